@@ -1,0 +1,66 @@
+"""Non-life insurance reserving and pricing on Polars and Arrow.
+
+Every public name is reachable from here, and is imported when it is first used.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from claimframe._errors import ClaimframeError, ClaimframeWarning
+
+__version__ = "0.1.0"
+
+if _typing.TYPE_CHECKING:
+    from claimframe import datasets
+    from claimframe.io import Source
+    from claimframe.reserving import (
+        Development,
+        Pattern,
+        Reserve,
+        Tail,
+        benktander,
+        bornhuetter_ferguson,
+        cape_cod,
+        chain_ladder,
+        expected_loss,
+        mack,
+        poisson_ml,
+    )
+    from claimframe.triangles import Triangle
+
+__all__ = [
+    "ClaimframeError",
+    "ClaimframeWarning",
+    "Development",
+    "Pattern",
+    "Reserve",
+    "Source",
+    "Tail",
+    "Triangle",
+    "benktander",
+    "bornhuetter_ferguson",
+    "cape_cod",
+    "chain_ladder",
+    "datasets",
+    "expected_loss",
+    "mack",
+    "poisson_ml",
+]
+
+# Searched in this order, so that reserving never waits for the pricing half to load.
+_PACKAGES = ("io", "triangles", "reserving")
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name in (*_PACKAGES, "datasets"):
+            return _importlib.import_module(f"claimframe.{name}")
+        for package in _PACKAGES if name in __all__ else ():
+            module = _importlib.import_module(f"claimframe.{package}")
+            if name in module.__all__:
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+        raise AttributeError(f"module 'claimframe' has no attribute {name!r}")
+
+    def __dir__():
+        return [*__all__, "__version__"]

@@ -1,0 +1,104 @@
+"""The note collector: what a result left out, assumed or could not estimate."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import FrameType
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Ints
+from claimframe._errors import ClaimframeError, ClaimframeWarning, counted
+from claimframe._segments import Segments
+
+NOWHERE = np.iinfo(np.int32).min  # a note about no particular origin, age or year
+
+
+@dataclass(frozen=True)
+class Code:
+    """A kind of note. A serious one explains a null or doubts the data, and so warns."""
+
+    name: str
+    message: str
+    serious: bool = False
+
+
+@dataclass
+class Notes:
+    """Notes gathered as arrays, so that a million of them cost little until they are read.
+
+    `places` names the columns that locate a note within its segment, with their dtypes. They
+    are given as integers: a date as days since 1970.
+    """
+
+    places: Mapping[str, type[pl.DataType]] = field(default_factory=dict)
+    _entries: list[tuple[Code, Ints, dict[str, Ints]]] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
+    def add(self, code: Code, segments: ArrayLike, **places: ArrayLike) -> None:
+        """Record one note for each segment number, at the given places."""
+        numbers = np.atleast_1d(np.asarray(segments, dtype=np.int64))
+        if len(numbers):
+            at = {
+                name: np.broadcast_to(np.asarray(value, dtype=np.int64), numbers.shape)
+                for name, value in places.items()
+            }
+            self._entries.append((code, numbers, at))
+
+    def to_frame(self, segments: Segments) -> pl.DataFrame:
+        """Return the notes sorted by segment, place and code."""
+        entries = self._entries or [(Code("", ""), np.zeros(0, dtype=np.int64), {})]
+        entries = sorted(entries, key=lambda entry: (entry[0].name, entry[0].message))
+        numbers = np.concatenate([entry[1] for entry in entries])
+        kind = np.repeat(np.arange(len(entries)), [len(entry[1]) for entry in entries])
+        places = {
+            name: np.concatenate([at.get(name, np.full(len(n), NOWHERE)) for _, n, at in entries])
+            for name in self.places
+        }
+        order = np.lexsort([kind, *reversed(places.values()), numbers])
+        columns = [
+            pl.Series(name, places[name][order]).replace(NOWHERE, None).cast(pl.Int32).cast(dtype)
+            for name, dtype in self.places.items()
+        ]
+        columns.append(pl.Series("code", [entry[0].name for entry in entries])[kind[order]])
+        columns.append(pl.Series("message", [entry[0].message for entry in entries])[kind[order]])
+        return segments.label(numbers[order], columns)
+
+    def report(self, segments: Segments, *, strict: bool) -> None:
+        """Give the one warning for the serious notes, or raise if `strict`."""
+        serious = [entry for entry in self._entries if entry[0].serious]
+        if not serious:
+            return
+        counts: Counter[str] = Counter()
+        for code, numbers, _ in serious:
+            counts[code.name] += len(numbers)
+        affected = np.unique(np.concatenate([entry[1] for entry in serious]))
+        example = min(serious, key=lambda entry: (entry[1].min(), entry[0].name))[0].message
+        listed = ", ".join(f"{name} ({count:,})" for name, count in sorted(counts.items()))
+        if segments.by:
+            text = (
+                f"Check {len(affected):,} of {counted(len(segments), 'segment')}: {listed}. "
+                f"For {segments.name(affected[0])}: {example}"
+            )
+        else:
+            text = f"Check the result: {listed}. {example}"
+        if strict:
+            raise ClaimframeError(text, Notes(self.places, serious).to_frame(segments).head(1000))
+        warnings.warn(f"{text} The notes have the details.", ClaimframeWarning, _caller_level())
+
+
+def _caller_level() -> int:
+    """Return the stack level of the first caller outside the package."""
+    frame: FrameType | None = sys._getframe(1)
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("claimframe."):
+        frame, level = frame.f_back, level + 1
+    return level

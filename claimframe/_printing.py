@@ -1,0 +1,55 @@
+"""Plain-text tables, as the objects print themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+
+def decimals_for(values: Iterable[float | None]) -> int:
+    """Return the decimals that show the largest value to about four figures."""
+    known = [abs(value) for value in values if value is not None and math.isfinite(value)]
+    if all(value == round(value) for value in known):
+        return 0
+    return min(max(0, 3 - math.floor(math.log10(max(known)))), 8)
+
+
+def cells_of(column: pl.Series, decimals: int | None = None) -> list[str]:
+    """Return a column as text: floats with thousands marks, the rest as they are."""
+    values = column.to_list()
+    if not column.dtype.is_float():
+        return ["null" if value is None else str(value) for value in values]
+    places = decimals_for(values) if decimals is None else decimals
+    return ["null" if value is None else f"{value:z,.{places}f}" for value in values]
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Return rows of cells as lines, the first `left` columns flush left and the rest right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if position < left else cell.rjust(width)
+            for position, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+def rows_of(frame: pl.DataFrame, limit: int | None = None) -> list[list[str]]:
+    """Return the header and the rows as text, with the middle left out past `limit` rows."""
+    cut = limit // 2 if limit is not None and frame.height > limit else 0
+    shown = pl.concat([frame.head(cut), frame.tail(cut)]) if cut else frame
+    rows = [list(row) for row in zip(*map(cells_of, shown.get_columns()), strict=True)]
+    if cut:
+        rows.insert(cut, ["…"] * frame.width)
+    return [frame.columns, *rows]
+
+
+def notes_line(notes: pl.DataFrame) -> str:
+    """Return a line that counts the notes by code, or nothing if there are none."""
+    if notes.is_empty():
+        return ""
+    counts = notes["code"].value_counts().sort(["count", "code"], descending=[True, False])
+    return "Notes: " + ", ".join(f"{code} ({count:,})" for code, count in counts.iter_rows())

@@ -1,0 +1,167 @@
+"""Segments: numbering them, naming them, and finding them in another table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Ints
+from claimframe._errors import ClaimframeError, counted
+
+_INDEX = "\0index"  # no user's column has this name
+
+
+def names_of(columns: str | Iterable[str] | None, role: str = "by") -> list[str]:
+    """Return one column name, several or none as a list."""
+    if columns is None:
+        return []
+    several = isinstance(columns, Iterable) and not isinstance(columns, str)
+    names = list(columns) if several else [columns]
+    if not all(isinstance(name, str) for name in names):
+        raise ClaimframeError(f"{role}= takes a column name or a list of names, not {columns!r}.")
+    if len(set(names)) < len(names):
+        raise ClaimframeError(f"{role}= names a column twice: {names}.")
+    return [str(name) for name in names]
+
+
+def check_not_reserved(names: Iterable[str], reserved: Iterable[str], role: str = "key") -> None:
+    """Refuse a user's column whose name a result needs for itself."""
+    if clashes := sorted(set(names) & set(reserved)):
+        raise ClaimframeError(
+            f"{counted(len(clashes), f'{role} column')} named like a result column, such as "
+            f"{clashes[0]!r}. Rename it first, for example to '{clashes[0]}_{role}'."
+        )
+
+
+def describe(row: Mapping[str, object]) -> str:
+    """Return a row as a message shows it: `company=86, line='auto'`."""
+    return ", ".join(
+        f"{name}={value!r}" if isinstance(value, str) else f"{name}={_shown(value)}"
+        for name, value in row.items()
+    )
+
+
+def _shown(value: object) -> object:
+    return "null" if value is None else value
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """The distinct key rows, sorted with nulls last. Without key columns there is one segment."""
+
+    keys: pl.DataFrame
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, by: Sequence[str]) -> tuple[Segments, Ints]:
+        """Return the segments among the rows, and each row's segment number."""
+        if not by:
+            return cls(pl.DataFrame()), np.zeros(rows.height, dtype=np.int64)
+        keys = rows.select(by)
+        if nested := [name for name, dtype in keys.schema.items() if _is_unsortable(dtype)]:
+            raise ClaimframeError(
+                f"The key column {nested[0]!r} holds {keys.schema[nested[0]]} values. "
+                "A key must be text, a number, a date or a boolean."
+            )
+        # Rows of one segment mostly lie together, so only the first of each run is looked up.
+        changed = pl.any_horizontal(c.ne_missing(c.shift()) for c in map(column_named, by))
+        is_start = keys.select(changed).to_series().to_numpy(writable=True)
+        is_start[:1] = True
+        starts = np.flatnonzero(is_start)
+        heads = keys[starts]
+        segments = cls(heads.unique().sort(list(map(column_named, by)), nulls_last=True))
+        return segments, np.repeat(segments.find(heads), np.diff(starts, append=rows.height))
+
+    @property
+    def by(self) -> list[str]:
+        return self.keys.columns
+
+    def __len__(self) -> int:
+        return self.keys.height if self.keys.width else 1
+
+    def take(self, index: Ints) -> Segments:
+        return Segments(self.keys[index]) if self.by else self
+
+    def label(self, index: Ints, columns: Iterable[pl.Series]) -> pl.DataFrame:
+        """Return a result table: the keys of each row's segment, then the columns."""
+        columns = list(columns)
+        if not self.by:
+            return pl.DataFrame(columns)
+        check_not_reserved(self.by, [column.name for column in columns])
+        return self.keys[index].hstack(columns)
+
+    def name(self, index: int) -> str:
+        return describe(self.keys.row(int(index), named=True)) if self.by else "the only segment"
+
+    def grouped(self, by: Sequence[str]) -> tuple[Segments, Ints]:
+        """Return the coarser segments that some of the keys make, and each segment's group."""
+        if not by:
+            return Segments(pl.DataFrame()), np.zeros(len(self), dtype=np.int64)
+        return Segments.of(self.keys, by)
+
+    def find(self, rows: pl.DataFrame) -> Ints:
+        """Return each row's segment number, or -1. The rows hold every key column."""
+        if not self.by:
+            return np.zeros(rows.height, dtype=np.int64)
+        pairs = [comparable(rows[name], self.keys[name]) for name in self.by]
+        on = [str(position) for position in range(len(pairs))]
+        theirs = pl.DataFrame([pair[0].alias(name) for name, pair in zip(on, pairs, strict=True)])
+        ours = pl.DataFrame([pair[1].alias(name) for name, pair in zip(on, pairs, strict=True)])
+        found = theirs.join(
+            ours.with_row_index(_INDEX), on=on, how="left", nulls_equal=True, maintain_order="left"
+        )
+        return found[_INDEX].cast(pl.Int64).fill_null(-1).to_numpy()
+
+    def match(self, table: pl.DataFrame, what: str | None) -> tuple[Ints, Ints]:
+        """Join a table of assumptions, which may have some of the keys, all of them or none.
+
+        Returns the group of each segment and the group of each row (-1 where no segment has the
+        row's keys). With `what`, a segment that the table lacks raises.
+        """
+        groups, of_segment = self.grouped([name for name in self.by if name in table.columns])
+        of_row = groups.find(table)
+        if what is not None:
+            present = np.zeros(len(groups), dtype=bool)
+            present[of_row[of_row >= 0]] = True
+            self.require(present[of_segment], what)
+        return of_segment, of_row
+
+    def require(self, present: np.typing.NDArray[np.bool_], what: str) -> None:
+        """Refuse an assumption that lacks some segments, and name them."""
+        if len(lacking := np.flatnonzero(~present)):
+            raise ClaimframeError(
+                f"{what} lacks {counted(len(lacking), 'segment')}, such as "
+                f"{self.name(lacking[0])}. Add the missing rows, or filter those segments out.",
+                self.keys[lacking[:1000]] if self.by else None,
+            )
+
+
+def column_named(name: str) -> pl.Expr:
+    """Return `pl.col(name)`, also for the names that Polars would take for a pattern."""
+    if name == "*" or (name.startswith("^") and name.endswith("$")):
+        raise ClaimframeError(f"Polars reads the column name {name!r} as a pattern. Rename it.")
+    return pl.col(name)
+
+
+def comparable(theirs: pl.Series, ours: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Return two key columns in one dtype, so that 86, 86.0 and "86" are the same key."""
+    if theirs.dtype == ours.dtype:
+        return theirs, ours
+    if theirs.dtype.is_integer() and ours.dtype.is_integer():
+        return theirs.cast(pl.Int128), ours.cast(pl.Int128)
+    return _as_text(theirs), _as_text(ours)
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    text = column.cast(pl.String)
+    if column.dtype.is_float():
+        return text.str.strip_suffix(".0")
+    if column.dtype == pl.Datetime:
+        return text.str.replace(r" 00:00:00(\.0+)?$", "")
+    return text
+
+
+def _is_unsortable(dtype: pl.DataType) -> bool:
+    return dtype.is_nested() or dtype == pl.Object

@@ -1,0 +1,5 @@
+"""Files and foreign frames in, tables out."""
+
+from claimframe.io._source import Source
+
+__all__ = ["Source"]

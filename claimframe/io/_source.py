@@ -1,0 +1,49 @@
+"""What may be passed as data, and the options that settle how a file is read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, TypeAlias
+
+from claimframe._errors import check_choice
+
+# Anything `open_table` takes. pandas and Arrow are optional at type-checking time, hence Any.
+Data: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Source:
+    """Data together with how to read it, for what the data cannot settle by itself.
+
+    A `Source` goes wherever a frame or a path goes. Whatever is left at `None` is decided from
+    the whole column or file.
+
+    Args:
+        data: A path, a folder, a glob, or a frame whose dates or numbers are text.
+        day_first: Whether 03/04/2021 is the third of April.
+        decimal: The decimal mark, `"."` or `","`.
+        separator: The character between the fields of a text file.
+        encoding: The encoding of a text file, such as `"cp1252"`.
+        storage_options: Passed to Polars for Parquet and IPC files in an object store.
+
+    Examples:
+        >>> payments = {"loss": ["03/04/2021"], "paid": ["05/06/2021"], "amount": ["1.234,50"]}
+        >>> cf.Triangle.from_transactions(
+        ...     cf.Source(payments, day_first=True), origin="loss", valuation="paid",
+        ...     values="amount", grain="month",
+        ... ).latest().row(0)
+        (datetime.date(2021, 4, 1), 3, datetime.date(2021, 6, 30), 1234.5)
+    """
+
+    data: Data
+    _: KW_ONLY
+    day_first: bool | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    storage_options: Mapping[str, str] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, [".", ","])

@@ -1,0 +1,157 @@
+"""The one way in: any data becomes a lazy table whose columns are read by their role."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import polars as pl
+
+from claimframe._errors import ClaimframeError, counted, nearest
+from claimframe._segments import column_named, describe, names_of
+from claimframe.io._files import scan_files
+from claimframe.io._foreign import from_foreign
+from claimframe.io._numbers import number_reader
+from claimframe.io._source import Data, Source
+
+_ROW = "\0row"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A user's table. `what` names it in messages; `untyped` says that it came as plain text."""
+
+    frame: pl.LazyFrame
+    schema: pl.Schema
+    source: Source
+    what: str
+    untyped: bool = False
+
+    def find(self, name: str) -> str | None:
+        """Return the column of this name, regardless of case and stray spaces, if there is one."""
+        if name in self.schema:
+            return name
+        alike = [column for column in self.schema if _plain(column) == _plain(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def column(self, name: str, role: str | None = None) -> str:
+        """Return the column of this name, or raise and suggest the nearest."""
+        if not isinstance(name, str):
+            raise ClaimframeError(f"{role}= takes the name of a column, not {name!r}.")
+        if (found := self.find(name)) is None:
+            given = f" (given as {role}=)" if role else ""
+            raise ClaimframeError(
+                f"There is no column {name!r}{given} in {self.what}. {nearest(name, self.schema)}"
+            )
+        return found
+
+    def select(
+        self, roles: Mapping[str, str | Iterable[str] | None], optional: Iterable[str] = ()
+    ) -> Table:
+        """Return the columns that the roles name, spelled as the caller spelled them."""
+        wanted = {
+            name: self.column(name, role if role != name else None)
+            for role, names in roles.items()
+            for name in names_of(names, role)
+        }
+        wanted |= {name: found for name in optional if (found := self.find(name))}
+        frame = self.frame.select(column_named(old).alias(new) for new, old in wanted.items())
+        schema = pl.Schema({new: self.schema[old] for new, old in wanted.items()})
+        return replace(self, frame=frame, schema=schema)
+
+    def loaded(self) -> tuple[Table, pl.DataFrame]:
+        """Read the table into memory once, and refuse it if it is empty."""
+        rows = self.collect(self.frame, streaming=False)
+        if rows.is_empty():
+            self.refuse_empty()
+        return replace(self, frame=rows.lazy()), rows
+
+    def collect(self, query: pl.LazyFrame, *, streaming: bool = True) -> pl.DataFrame:
+        with _reading(self.what):
+            return query.collect(engine="streaming" if streaming else "in-memory")
+
+    def number(self, name: str) -> pl.Expr:
+        """Return the column as Float64, however its numbers are typed or spelled."""
+        dtype = self.schema[name]
+        if dtype.is_numeric() or dtype in (pl.Null, pl.Boolean):
+            return pl.col(name).cast(pl.Float64)
+        if dtype in (pl.String, pl.Categorical, pl.Enum):
+            return number_reader(self, name)
+        raise ClaimframeError(f"The column {name!r} of {self.what} holds {dtype}, not numbers.")
+
+    def amounts(self, rows: pl.DataFrame, name: str) -> pl.Series:
+        """Return a column of the loaded rows as finite numbers. NaN becomes null."""
+        column = rows[name]
+        if column.dtype != pl.Float64:
+            column = rows.select(self.number(name)).to_series()
+        if not column.is_finite().all():
+            self.refuse_infinite(name)
+            column = column.fill_nan(None)
+        return column
+
+    def keys(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+        """Return the rows with their keys typed. Text becomes an integer if that loses nothing."""
+        for name in by if self.untyped else ():
+            whole = rows[name].cast(pl.Int64, strict=False)
+            if whole.cast(pl.String).eq_missing(rows[name]).all():
+                rows = rows.with_columns(whole)
+        return rows
+
+    def refuse_empty(self) -> NoReturn:
+        raise ClaimframeError(f"There are no rows in {self.what}. Check the path or the filter.")
+
+    def refuse_infinite(self, name: str) -> None:
+        self.refuse(
+            self.number(name).is_infinite(),
+            f"{name!r} is infinite",
+            "Correct the amounts, or use null for one that is unknown.",
+        )
+
+    def refuse(self, faulty: pl.Expr, problem: str, remedy: str) -> None:
+        """Raise if any row is faulty, with the count, the first such row and the remedy."""
+        failing = self.frame.with_row_index(_ROW, offset=1).filter(faulty)
+        if count := self.collect(failing.select(pl.len())).item():
+            rows = self.collect(failing.head(1000))
+            example = rows.drop(_ROW).row(0, named=True)
+            raise ClaimframeError(
+                f"{problem} in {counted(count, 'row')} of {self.what}, such as row "
+                f"{rows[_ROW][0]:,} ({describe(dict(list(example.items())[:8]))}). {remedy}",
+                rows.drop(_ROW),
+            )
+
+
+def open_table(data: Data, what: str = "the data") -> Table:
+    """Return a frame, a path or a `Source` as a table, without reading more than its schema."""
+    source = data if isinstance(data, Source) else Source(data)
+    data, untyped = source.data, False
+    paths = list(data) if isinstance(data, list | tuple) else [data]
+    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        what = repr(os.fspath(paths[0])) + (" and the other files" if len(paths) > 1 else "")
+        with _reading(what):
+            frame, source, untyped = scan_files([os.fspath(path) for path in paths], source)
+    elif isinstance(data, pl.DataFrame):
+        return Table(data.lazy(), data.schema, source, what)
+    else:
+        with _reading(what):
+            frame = data if isinstance(data, pl.LazyFrame) else from_foreign(data, what).lazy()
+    with _reading(what):
+        return Table(frame, frame.collect_schema(), source, what, untyped)
+
+
+@contextmanager
+def _reading(what: str) -> Iterator[None]:
+    """Turn the failures of Polars and of the file system into our own error."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
+        if isinstance(error, pl.exceptions.SchemaError):
+            reason += ". Files that are read together must agree on their columns and types"
+        raise ClaimframeError(f"Cannot read {what}: {reason.rstrip('.')}.") from error
+
+
+def _plain(name: str) -> str:
+    return " ".join(name.replace("_", " ").casefold().split())

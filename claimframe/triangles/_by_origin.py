@@ -1,0 +1,129 @@
+"""Tables with a number for each origin: exposures, priors, loss ratios."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, Ints, floats, unfold
+from claimframe._errors import ClaimframeError, counted
+from claimframe._segments import Segments, describe
+from claimframe.io._source import Data
+from claimframe.io._table import Table, open_table
+from claimframe.triangles._grid import Calendar, Grid
+from claimframe.triangles._months import GRAIN_OF
+from claimframe.triangles._periods import read_periods
+
+
+@dataclass(frozen=True, eq=False)
+class OriginTable:
+    """A table with some of a triangle's keys, perhaps an origin, and one column of numbers."""
+
+    what: str
+    rows: pl.DataFrame
+    origin: Ints | None  # the first month of the triangle's origin that holds each row
+    period: Ints | None  # the row's own first day, by which finer periods differ
+    amounts: Floats
+
+    def spread(self, grid: Grid, *, add_up: bool) -> Floats:
+        """Return the number for each row of the grid, NaN where the table has none.
+
+        With `add_up` the numbers are money, and shorter periods within an origin are summed.
+        """
+        of_segment, of_row = grid.segments.match(self.rows, self.what)
+        segment, origin = grid.rows
+        wanted, given = of_segment[segment] << 20, of_row << 20
+        if self.origin is not None:
+            wanted, given = wanted + origin, given + self.origin
+        used = np.flatnonzero(of_row >= 0)
+        period = self.period if add_up and self.period is not None else 0
+        self._refuse_repeats(used, (given << 20) + period)
+        slots, slot = np.unique(given[used], return_inverse=True)
+        sums = np.bincount(slot, self.amounts[used])
+        at = np.minimum(np.searchsorted(slots, wanted), len(slots) - 1)
+        return np.where(slots[at] == wanted, sums[at], np.nan)
+
+    def require_keys(self, segments: Segments) -> None:
+        """Refuse money that is not told apart by every key, since it would count several times."""
+        groups, _ = segments.grouped([name for name in segments.by if name in self.rows.columns])
+        if len(groups) < len(segments):
+            lacking = [name for name in segments.by if name not in self.rows.columns]
+            raise ClaimframeError(
+                f"{self.what} has no column {lacking[0]!r}, so several segments would each get "
+                "the same amount. Give it a row for each segment and origin."
+            )
+        if self.origin is None:
+            raise ClaimframeError(f"{self.what} has no column 'origin'. Give it one.")
+
+    def _refuse_repeats(self, used: Ints, identity: Ints) -> None:
+        repeated = used[pl.Series(identity[used]).is_duplicated().to_numpy()]
+        if len(repeated):
+            raise ClaimframeError(
+                f"{self.what} has {counted(len(repeated), 'row')} that repeat a segment and "
+                f"origin, such as {describe(self.rows.row(int(repeated[0]), named=True))}. "
+                "Keep one row for each, summing them if that is what they mean.",
+                self.rows[repeated[:1000]],
+            )
+
+
+def read_by_origin(
+    data: Data,
+    name: str,
+    calendar: Calendar,
+    by: Sequence[str],
+    *,
+    origin_names: Iterable[str] = (),
+    value_names: Iterable[str] = (),
+) -> OriginTable:
+    """Read the table given as the argument `name`.
+
+    The numbers are in the column `name`, or one of `value_names`, or the only column left over.
+    """
+    table = open_table(data, f"{name}=")
+    keys = [key for key in by if table.find(key)]
+    taken = {table.find(key) for key in keys}
+    origin = next(filter(None, map(table.find, [*origin_names, "origin"])), None)
+    others = [column for column in table.schema if column not in {*taken, origin}]
+    named = (table.find(candidate) for candidate in [name, *value_names])
+    value = next((column for column in named if column in others), None)
+    if value is None and len(others) == 1:
+        value = others[0]
+    if origin is None and value is not None and len(others) == 2:
+        origin = next(column for column in others if column != value)
+    if value is None:
+        raise ClaimframeError(
+            f"Cannot tell which columns of {table.what} to use among {others}. Keep the keys, "
+            f"call the period 'origin' and call the numbers {name!r}."
+        )
+    table, rows = table.select({"by": keys, "origin": origin, name: value}).loaded()
+    amounts = floats(table.amounts(rows, value))
+    rows = table.keys(rows, keys)
+    if origin is None:
+        return OriginTable(table.what, rows, None, None, amounts)
+    return OriginTable(table.what, rows, *origin_months(table, rows, origin, calendar), amounts)
+
+
+def origin_months(
+    table: Table, rows: pl.DataFrame, name: str, calendar: Calendar
+) -> tuple[Ints, Ints]:
+    """Return the first month of the origin that holds each row's period, and the period's day."""
+    periods = read_periods(table, name, year_end=calendar.year_end, plain=calendar.grain)
+    origin = calendar.origin_of(periods.start)
+    if (straddles := origin != calendar.origin_of(periods.end)).any():
+        raise ClaimframeError(
+            f"The period {periods.values[int(straddles.argmax())]!r} in {table.what} does not fit "
+            f"within one of the triangle's origins, each a {GRAIN_OF[calendar.grain]}. Give the "
+            "table the triangle's own periods."
+        )
+    return periods.of_rows(rows, origin), periods.of_rows(rows, periods.first_day)
+
+
+def pair_up(of_segment: Ints, of_row: Ints) -> tuple[Ints, Ints]:
+    """Return every (row, segment) pair of the same group, from `Segments.match`."""
+    order = np.argsort(of_segment, kind="stable")
+    starts = np.searchsorted(of_segment[order], of_row)
+    row, offset = unfold(np.searchsorted(of_segment[order], of_row, side="right") - starts)
+    return row, order[starts[row] + offset]

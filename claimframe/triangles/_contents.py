@@ -1,0 +1,142 @@
+"""What a triangle holds, and its assembly from a list of cells."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, Ints
+from claimframe._errors import ClaimframeError
+from claimframe._notes import Code, Notes
+from claimframe._segments import Segments, check_not_reserved
+from claimframe.triangles._amounts import Amounts
+from claimframe.triangles._grid import Calendar, Grid
+
+_AXES = ("origin", "age", "valuation", "exposure", "observed")
+_RESULTS = (
+    *("latest", "developed", "ultimate", "reserve", "std_error", "process_error"),
+    *("parameter_error", "factor", "to_ultimate", "ratio", "ratios", "sigma", "code", "message"),
+)
+
+STARTS_LATER = Code(
+    "starts_later", "The segment's first origin is after as_of, so it has no cells."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """`cumulative` is the form shown. `exposure` has an element for each row of the grid."""
+
+    grid: Grid
+    values: Mapping[str, Amounts]
+    cumulative: bool
+    exposure: Floats | None = None
+    origin_name: str = "origin"  # the data's own word, which other tables may use too
+    notes: pl.DataFrame | None = None
+
+    def noted(self, notes: Notes, segments: Segments | None = None) -> Contents:
+        """Return the contents with these notes added."""
+        if not notes:
+            return self
+        added = notes.to_frame(self.grid.segments if segments is None else segments)
+        return replace(self, notes=merge_notes(self.notes, added))
+
+    def shown(self, name: str) -> Floats:
+        return self.values[name].flat(self.grid, cumulative=self.cumulative)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Rows of input, placed: segment number, origin month, and position among the ages."""
+
+    segment: Ints
+    origin: Ints
+    position: Ints
+    values: Mapping[str, Floats]
+
+
+def merge_notes(earlier: pl.DataFrame | None, later: pl.DataFrame) -> pl.DataFrame:
+    if earlier is None:
+        return later
+    both = pl.concat([earlier, later]).unique()
+    keys = both.columns.index("origin")
+    return both.sort(both.columns, nulls_last=[n < keys for n in range(both.width)])
+
+
+def check_names(by: Sequence[str], values: Sequence[str]) -> None:
+    """Refuse key and value names that would clash with each other or with a result column."""
+    if not values:
+        raise ClaimframeError("values= must name at least one column of amounts.")
+    check_not_reserved(by, _AXES + _RESULTS)
+    check_not_reserved(values, _AXES, "value")
+    if both := set(by) & set(values):
+        raise ClaimframeError(f"The column {min(both)!r} is both a key and a value. Choose one.")
+
+
+def extents(count: int, segment: Ints, numbers: Ints) -> tuple[Ints, Ints]:
+    """Return the least and the greatest number in each segment; far apart in one that has none."""
+    low, high = np.full(count, 1 << 40), np.full(count, -1)
+    if len(segment):
+        runs = np.flatnonzero(np.concatenate([[True], segment[1:] != segment[:-1]]))
+        np.minimum.at(low, segment[runs], np.minimum.reduceat(numbers, runs))
+        np.maximum.at(high, segment[runs], np.maximum.reduceat(numbers, runs))
+    return low, high
+
+
+def lay_out(
+    calendar: Calendar, segments: Segments, first: Ints, last: Ints, ages: Ints | None, notes: Notes
+) -> tuple[Grid, Ints]:
+    """Return the grid of these first and last origins, as far as they are past.
+
+    Without `ages`, every segment runs to `as_of`. Also returns each old segment's new number,
+    which is -1 for one that has not started.
+    """
+    started = first <= calendar.as_of
+    if not started.any():
+        raise ClaimframeError("as_of is before the first origin, so the triangle would be empty.")
+    notes.add(STARTS_LATER, np.flatnonzero(~started))
+    kept = np.flatnonzero(started)
+    first, last = first[kept], np.minimum(last[kept], calendar.as_of)
+    steps = calendar.diagonal(first) + 1
+    grid = Grid(
+        calendar,
+        segments if started.all() else segments.take(kept),
+        first,
+        (last - first) // calendar.grain + 1,
+        steps if ages is None else np.minimum(ages[kept], steps),
+    )
+    return grid, np.where(started, np.cumsum(started) - 1, -1)
+
+
+def place(grid: Grid, renumbered: Ints, cells: Cells) -> tuple[Cells, Ints]:
+    """Return the past cells, with the grid's segment numbers, and their flat indices."""
+    calendar = grid.calendar
+    past = cells.origin + cells.position * calendar.step <= calendar.as_of
+    if not past.all():
+        cells = Cells(
+            renumbered[cells.segment[past]],
+            cells.origin[past],
+            cells.position[past],
+            {name: column[past] for name, column in cells.values.items()},
+        )
+    corner = grid.cell_starts[:-1] - grid.first // calendar.grain * grid.ages
+    index = cells.origin // calendar.grain
+    index *= grid.ages[cells.segment]
+    index += corner[cells.segment]
+    index += cells.position
+    return cells, index
+
+
+def fill(grid: Grid, index: Ints, amounts: Floats, *, cumulative: bool, repeats: bool) -> Amounts:
+    """Return the amounts in their cells. An absent cell is unknown if cumulative, else zero."""
+    cells = np.full(grid.cell_starts[-1], np.nan)
+    if not cumulative:
+        cells[grid.past()[2]] = 0.0
+    if repeats:
+        cells[index] = np.bincount(index, amounts, len(cells))[index]
+    else:
+        cells[index] = amounts
+    return Amounts(cells, cumulative)

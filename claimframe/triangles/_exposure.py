@@ -1,0 +1,144 @@
+"""Exposure, from a column that repeats on each row or from a table of its own."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, Ints, sums_by
+from claimframe._errors import ClaimframeError, counted
+from claimframe._notes import Code, Notes
+from claimframe._segments import Segments, comparable
+from claimframe.io._files import find_files
+from claimframe.io._source import Data
+from claimframe.io._table import Table
+from claimframe.triangles._by_origin import OriginTable, read_by_origin
+from claimframe.triangles._grid import Calendar, Grid
+from claimframe.triangles._months import first_days, period_label
+
+VARIES = Code(
+    "exposure_varies",
+    "The exposure differs between the origin's ages. The latest one is used.",
+    serious=True,
+)
+UNUSED = Code(
+    "exposure_unused",
+    "The origin has exposure but no row of cumulative amounts, so it is not in the triangle. "
+    "Add a row with 0 if it has no claims yet.",
+    serious=True,
+)
+NO_CLAIMS = Code("no_claims", "The segment has exposure but no rows, so its amounts are all 0.")
+
+
+def exposure_column(table: Table, exposure: Data) -> str | None:
+    """Return `exposure` if it names a column, and None if it is a table or the path of one."""
+    if not isinstance(exposure, str):
+        return None
+    if table.find(exposure) is None and "." in exposure:
+        find_files(exposure)
+        return None
+    table.column(exposure, "exposure")
+    return exposure
+
+
+def read_exposure(data: Data, calendar: Calendar, segments: Segments, origin: str) -> OriginTable:
+    premium = ["premium", "earned_premium"]
+    table = read_by_origin(
+        data, "exposure", calendar, segments.by, origin_names=[origin], value_names=premium
+    )
+    table.require_keys(segments)
+    return table
+
+
+def add_claim_free(
+    segments: Segments, first: Ints, last: Ints, exposure: OriginTable, notes: Notes
+) -> tuple[Segments, Ints, Ints, Ints]:
+    """Widen incremental data to the origins and segments that have exposure but no rows.
+
+    Returns the segments, their first and last origins, and the old segments' new numbers.
+    """
+    assert exposure.origin is not None
+    old = np.arange(len(segments))
+    exposed = np.nan_to_num(exposure.amounts) != 0
+    of_segment, of_row = segments.match(exposure.rows, exposure.what)
+    if set(segments.by) <= set(exposure.rows.columns) and (new := exposed & (of_row < 0)).any():
+        extra = exposure.rows.filter(new).select(segments.by)
+        segments, number = Segments.of(_stack_keys(segments.keys, extra), segments.by)
+        old = number[: len(old)]
+        notes.add(NO_CLAIMS, np.unique(number[len(old) :]))
+        of_segment, of_row = segments.match(exposure.rows, None)
+    low, high = np.full(len(segments), 1 << 40), np.full(len(segments), -1)
+    low[old], high[old] = first, last
+    exposed &= of_row >= 0
+    owner = np.argsort(of_segment)[of_row[exposed]]
+    np.minimum.at(low, owner, exposure.origin[exposed])
+    np.maximum.at(high, owner, exposure.origin[exposed])
+    return segments, low, high, old
+
+
+def _stack_keys(ours: pl.DataFrame, extra: pl.DataFrame) -> pl.DataFrame:
+    """Append key rows, in our dtypes where they fit."""
+    columns = []
+    for name, column in ours.to_dict().items():
+        added = extra[name]
+        if added.dtype != column.dtype:
+            as_text = comparable(added, column.cast(pl.String))[0]
+            added = as_text.cast(column.dtype, strict=False)
+            if added.null_count() > as_text.null_count():
+                added, column = comparable(extra[name], column)
+        columns.append(pl.concat([column, added]))
+    return pl.DataFrame(columns)
+
+
+def note_unused(grid: Grid, exposure: OriginTable, notes: Notes) -> None:
+    """Note the past origins that have exposure but come after a segment's last row."""
+    assert exposure.origin is not None
+    of_segment, of_row = grid.segments.match(exposure.rows, None)
+    segment = np.argsort(of_segment)[of_row]
+    unused = (of_row >= 0) & (np.nan_to_num(exposure.amounts) != 0)
+    unused &= exposure.origin >= (grid.first + grid.origins * grid.calendar.grain)[segment]
+    unused &= exposure.origin <= grid.calendar.as_of
+    notes.add(UNUSED, segment[unused], origin=first_days(exposure.origin[unused]))
+
+
+def exposure_of_rows(
+    grid: Grid, row: Ints, cell: Ints, amounts: Floats, notes: Notes, *, repeats: bool
+) -> Floats:
+    """Return each origin's exposure from the input rows, given their grid rows and cells.
+
+    Rows that share a cell lack a key, so their exposures add up. It is never summed over ages.
+    """
+    known = ~np.isnan(amounts)
+    row, cell, amounts = row[known], cell[known], amounts[known]
+    uneven = np.zeros(grid.row_starts[-1], dtype=bool)
+    if repeats:
+        count = np.bincount(cell)[cell]
+        uneven = _varies(grid, row, count.astype(np.float64))
+        if not uneven.any() or _varies(grid, row, amounts).any():
+            amounts = sums_by(cell, amounts)[cell]
+    varies = _varies(grid, row, amounts)
+    if (varies & uneven).any():
+        refuse_unclear(grid, np.flatnonzero(varies & uneven))
+    grid.note_rows(notes, VARIES, np.flatnonzero(varies))
+    exposure = np.full(len(varies), np.nan)
+    order = np.argsort(cell, kind="stable") if varies.any() else slice(None)
+    exposure[row[order]] = amounts[order]
+    return exposure
+
+
+def _varies(grid: Grid, row: Ints, amounts: Floats) -> np.typing.NDArray[np.bool_]:
+    one = np.zeros(grid.row_starts[-1])
+    one[row] = amounts
+    varies = np.zeros(len(one), dtype=bool)
+    varies[row[np.abs(one[row] - amounts) > 1e-12 * np.abs(amounts)]] = True
+    return varies
+
+
+def refuse_unclear(grid: Grid, rows: Ints) -> None:
+    segment, origin = grid.rows
+    raise ClaimframeError(
+        f"The rows of {counted(len(rows), 'origin')} disagree on the exposure, such as "
+        f"{period_label(origin[rows[0]], grid.calendar.grain)} of "
+        f"{grid.segments.name(segment[rows[0]])}. Add the missing key to by=, or give exposure= "
+        "as a table of its own, with a row for each segment and origin."
+    )

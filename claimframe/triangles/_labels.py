@@ -1,0 +1,117 @@
+"""The one period parser: what a year, a label or a date stands for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+from claimframe.io._dates import FIRST_YEAR, LAST_YEAR, MONTHS, full_year, read_dates
+from claimframe.triangles._months import month_of
+
+PLAIN_YEAR = 2000  # the plain origin number 0 starts in January of this year
+
+
+class Span(NamedTuple):
+    """A period by its first month and its length in months. A date has its day too."""
+
+    start: int
+    length: int
+    day: int = 0
+
+
+_PREFIX = re.compile(
+    r"^(?:(?:accident|underwriting|policy|calendar|report|loss|origin|treaty|fiscal)\s*)?"
+    r"(?:year|yr|period|quarter|month|ay|uy|uwy|py|cy|ry|fy|yoa|y)?[\s:._-]*"
+)
+_YEAR = re.compile(r"(\d{4})(?:\s*(?:ay|uy|uwy|py|cy|fy))?")
+_TWO_YEARS = re.compile(r"(\d{4})\s*[-/–]\s*(\d{4}|\d\d)")
+_YEAR_PART = re.compile(r"(?P<year>\d{4}|\d\d)[-/ _.]*(?P<unit>[qthsm])\s*(?P<n>\d\d?)")
+_PART_YEAR = re.compile(r"(?P<unit>[qths])(?P<n>\d)[-/ _.']*(?P<year>\d{4}|\d\d)")
+_PART_YEAR_US = re.compile(r"(?P<n>\d)(?P<unit>[qh])[-/ _.']*(?P<year>\d{4}|\d\d)")
+_YEAR_MONTH = re.compile(r"(?P<year>\d{4})(?:[-/. ]|(?=\d\d$))(?P<n>\d\d?)")
+_MONTH_YEAR = re.compile(r"(?P<n>\d\d?)[-/. ](?P<year>\d{4})")
+_NAME_YEAR = re.compile(r"(?P<n>[^\W\d_]+)[-/., ']*(?P<year>\d{4}|\d\d)")
+_YEAR_NAME = re.compile(r"(?P<year>\d{4})[-/. ]*(?P<n>[^\W\d_]+)")
+_RANGE = re.compile(r"(\d{4})-(\d\d)\.\.(\d{4})-(\d\d)")
+_UNITS = {"m": 1, "q": 3, "t": 3, "h": 6, "s": 6}
+
+
+def read_labels(
+    texts: Sequence[str], *, year_end: int | None, plain: int, day_first: bool | None, what: str
+) -> list[Span | None]:
+    """Return what each distinct text of one column stands for, or None if it is no period.
+
+    A year is named after the calendar year in which it ends. `plain` is the length of the
+    periods that plain numbers count.
+    """
+    clean = [_clean(text) for text in texts]
+    if spans := _plain_numbers(clean, plain, year_end or 12):
+        return spans
+    split = are_split_years(texts)
+    spans = [_label(text, year_end, split) for text in clean]
+    rest = [text for text, span in zip(texts, spans, strict=True) if span is None]
+    dates = read_dates(rest, day_first=day_first, what=what)
+    spans = [span or _day(dates.get(text)) for text, span in zip(texts, spans, strict=True)]
+    return [
+        span if span and FIRST_YEAR <= span.start // 12 <= LAST_YEAR else None for span in spans
+    ]
+
+
+def are_split_years(texts: Sequence[str]) -> bool:
+    """Whether all are years such as 2019/20. Alone, 2011-12 is a month, and 2011/12 a year."""
+    matches = [_TWO_YEARS.fullmatch(_clean(text)) for text in texts]
+    if not all(match and (int(match[1]) + 1 - int(match[2])) % 100 == 0 for match in matches):
+        return False
+    return len(texts) > 1 or not re.fullmatch(r"\d{4}-(0\d|1[012])", texts[0].strip())
+
+
+def _clean(text: str) -> str:
+    return _PREFIX.sub("", text.strip().casefold()).removesuffix(".0")
+
+
+def _day(day: date | None) -> Span | None:
+    return Span(month_of(day), 1, day.day) if day else None
+
+
+def _plain_numbers(texts: list[str], length: int, year_end: int) -> list[Span | None]:
+    """Read 0, 1, 2 … as consecutive periods, and 98, 99, 00, 01 as years."""
+    if not all(re.fullmatch(r"[0-9]{1,3}", text) for text in texts):
+        return []
+    numbers = [int(text) for text in texts]
+    low, high = min(numbers), max(numbers)
+    if length == 12 and low < 40 and 70 <= high < 100 and not any(40 <= n < 70 for n in numbers):
+        return [_year(full_year(f"{number:02}"), year_end) for number in numbers]
+    zero = _year(PLAIN_YEAR, year_end).start
+    return [Span(zero + number * length, length) for number in numbers]
+
+
+def _year(ending_in: int, year_end: int) -> Span:
+    return Span(ending_in * 12 + year_end - 12, 12)
+
+
+def _label(text: str, year_end: int | None, split: bool) -> Span | None:
+    if match := _YEAR.fullmatch(text):
+        return _year(int(match[1]), year_end or 12)
+    if split and (match := _TWO_YEARS.fullmatch(text)):
+        return Span(int(match[1]) * 12 + (year_end or 6) % 12, 12)
+    if match := _RANGE.fullmatch(text):
+        first, last = (int(match[n]) * 12 + int(match[n + 1]) - 1 for n in (1, 3))
+        return Span(first, last - first + 1) if last - first + 1 in (1, 3, 6, 12) else None
+    parts = (
+        _YEAR_PART,
+        _PART_YEAR,
+        _PART_YEAR_US,
+        _YEAR_MONTH,
+        _MONTH_YEAR,
+        _NAME_YEAR,
+        _YEAR_NAME,
+    )
+    for pattern in parts:
+        if match := pattern.fullmatch(text):
+            length = _UNITS[match.groupdict().get("unit", "m")]
+            number = int(match["n"]) if match["n"].isdecimal() else MONTHS.get(match["n"], 0)
+            if 1 <= number <= 12 // length:
+                return Span(full_year(match["year"]) * 12 + (number - 1) * length, length)
+    return None

@@ -1,0 +1,151 @@
+"""Columns of periods or dates, read through their distinct values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import TypeAlias
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Flags, Ints
+from claimframe._errors import ClaimframeError
+from claimframe.io._dates import FIRST_YEAR, LAST_YEAR, TIME_OF_DAY, order_shown_by
+from claimframe.io._numbers import is_blank
+from claimframe.io._table import Table
+from claimframe.triangles._labels import read_labels
+from claimframe.triangles._months import first_days
+
+# One period or date, as an argument: 1997, "2019Q1", 202510, date(2023, 6, 30).
+When: TypeAlias = int | str | date
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The distinct values of a column, and what each stands for. `day` is 0 unless it is a date."""
+
+    key: pl.Expr
+    values: pl.Series
+    start: Ints
+    length: Ints
+    day: Ints
+
+    @property
+    def end(self) -> Ints:
+        """The last month of each period."""
+        return self.start + self.length - 1
+
+    @property
+    def first_day(self) -> Ints:
+        return first_days(self.start) + np.maximum(self.day - 1, 0)
+
+    @property
+    def last_day(self) -> Ints:
+        return np.where(self.day > 0, self.first_day, first_days(self.end + 1) - 1)
+
+    @property
+    def is_month_end(self) -> Flags:
+        return np.equal(self.last_day, first_days(self.end + 1) - 1)
+
+    def expression(self, of_value: Ints) -> pl.Expr:
+        """Return the expression that gives each row the number that its value has here."""
+        numbers = pl.Series(of_value, dtype=pl.Int32)
+        return self.key.replace_strict(self.values, numbers, return_dtype=pl.Int32)
+
+    def of_rows(self, rows: pl.DataFrame, of_value: Ints) -> Ints:
+        """Return, for each row in memory, the number that its value has here."""
+        if self.values.dtype.is_integer() or self.values.dtype == pl.Date:
+            known = self.values.to_physical().to_numpy().astype(np.int64)
+            if (span := np.ptp(known)) < 1 << 22:  # a table beats a hash by far
+                table = np.zeros(span + 1, dtype=np.int64)
+                table[known - known.min()] = of_value
+                raw = rows.select(self.key.to_physical()).to_series().to_numpy()
+                at: Ints = np.subtract(raw, known.min(), dtype=np.int64, casting="unsafe")
+                return table[at]
+        return rows.select(self.expression(of_value).cast(pl.Int64)).to_series().to_numpy()
+
+
+def period_key(table: Table, name: str) -> pl.Expr:
+    """Return the column without its time of day, which leaves few distinct values."""
+    dtype, column = table.schema[name], pl.col(name)
+    if dtype == pl.Datetime:
+        return column.dt.date()
+    if dtype == pl.Date or dtype.is_integer():
+        return column
+    if dtype.is_numeric():
+        return column.cast(pl.Float64).fill_nan(None)
+    if dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
+        return column.cast(pl.String).str.replace(TIME_OF_DAY, "")
+    raise ClaimframeError(f"The column {name!r} holds {dtype}, not dates or periods.")
+
+
+def read_periods(
+    table: Table, name: str, *, year_end: int | None, plain: int = 12, beside: Iterable[str] = ()
+) -> Periods:
+    """Read periods or dates. Columns `beside` this one may show the order of day and month."""
+    key = period_key(table, name)
+    values = _distinct(table, key)
+    if values.is_empty():
+        table.refuse_empty()
+    if values.dtype == pl.Date and not values.has_nulls():
+        days = values.to_numpy()
+        months = days.astype("datetime64[M]")
+        start = months.astype(np.int64) + 1970 * 12
+        if start.min() // 12 < FIRST_YEAR or start.max() // 12 > LAST_YEAR:
+            refuse_far_dates(table, name)
+        return Periods(key, values, start, np.ones_like(start), (days - months).astype(int) + 1)
+    if values.has_nulls():
+        refuse_missing(table, name)
+    texts = values.cast(pl.String).to_list()
+    day_first = table.source.day_first
+    for other in [name, *beside] if values.dtype == pl.String else ():
+        if day_first is None and table.schema[other] == pl.String:
+            shown = values if other == name else _distinct(table, period_key(table, other))
+            day_first = order_shown_by(shown.drop_nulls())
+    what = f"the column {name!r} of {table.what}"
+    spans = read_labels(texts, year_end=year_end, plain=plain, day_first=day_first, what=what)
+    if None in spans:
+        refuse_missing(table, name)
+        unread = values.filter(pl.Series([span is None for span in spans]))
+        table.refuse(
+            key.is_in(unread.implode()),
+            f"{name!r} is no date or period between {FIRST_YEAR} and {LAST_YEAR}",
+            "Write it like 2019, 2019Q1, 2019-03, 201903 or 2019-03-31.",
+        )
+    start, length, day = np.array(spans, dtype=np.int64).T
+    return Periods(key, values, start, length, day)
+
+
+def read_one(when: When, name: str, *, year_end: int | None = None, plain: int = 12) -> Periods:
+    """Read one period or date that was given as an argument."""
+    text = str(when.date() if isinstance(when, datetime) else when)
+    span = read_labels([text], year_end=year_end, plain=plain, day_first=None, what=f"{name}=")[0]
+    if span is None:
+        raise ClaimframeError(
+            f"{name}={when!r} is no date or period between {FIRST_YEAR} and {LAST_YEAR}. "
+            "Write it like 2019, '2019Q1', '2019-03' or '2019-03-31'."
+        )
+    start, length, day = np.array([span], dtype=np.int64).T
+    return Periods(pl.lit(text), pl.Series([text]), start, length, day)
+
+
+def refuse_missing(table: Table, name: str) -> None:
+    table.refuse(
+        is_blank(period_key(table, name).cast(pl.String)),
+        f"{name!r} is null",
+        "Every row needs its date: fill it in, or filter those rows out.",
+    )
+
+
+def refuse_far_dates(table: Table, name: str) -> None:
+    table.refuse(
+        ~period_key(table, name).is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31)),
+        f"{name!r} is outside the years {FIRST_YEAR} to {LAST_YEAR}",
+        "Correct the mistyped year or the placeholder, or filter those rows out.",
+    )
+
+
+def _distinct(table: Table, key: pl.Expr) -> pl.Series:
+    return table.collect(table.frame.select(key.unique())).to_series().sort()

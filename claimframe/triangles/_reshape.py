@@ -1,0 +1,182 @@
+"""Triangles from triangles: an earlier valuation, fewer segments, sums, longer periods."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Flags, Ints, sums_by
+from claimframe._errors import ClaimframeError, nearest
+from claimframe._notes import Code
+from claimframe.triangles._amounts import Amounts
+from claimframe.triangles._contents import Contents, extents, lay_out, merge_notes
+from claimframe.triangles._grid import Grid, triangle_notes
+from claimframe.triangles._months import GRAIN_OF, end_date
+
+AS_OF_MOVED = Code(
+    "as_of_moved",
+    "as_of lies between two valuations of the data, so the earlier one is used.",
+    serious=True,
+)
+
+
+def cut(contents: Contents, month: int) -> Contents:
+    """Return the triangle as it stood at the end of the month."""
+    old = contents.grid
+    if month >= old.calendar.as_of + old.calendar.step:
+        raise ClaimframeError(
+            f"The triangle is as of {end_date(old.calendar.as_of)}, and cannot be moved on to "
+            f"{end_date(month)}. Build it again with a later as_of=."
+        )
+    calendar, gone, notes = old.calendar.cut(month), triangle_notes(), triangle_notes()
+    last = old.first + (old.origins - 1) * calendar.grain
+    grid, renumbered = lay_out(calendar, old.segments, old.first, last, old.ages, gone)
+    notes.add(AS_OF_MOVED, [] if calendar.as_of == month else np.arange(len(grid.segments)))
+    notes.report(grid.segments, strict=False)
+    part = _part(contents, grid, np.flatnonzero(renumbered >= 0))
+    if part.notes is not None:
+        past = (pl.col("origin") <= end_date(calendar.as_of)).fill_null(True)
+        part = replace(part, notes=part.notes.filter(past))
+    return part.noted(gone, old.segments).noted(notes)
+
+
+def keep(contents: Contents, predicates: Sequence[pl.Expr]) -> Contents:
+    """Return the segments and origins for which all the predicates hold."""
+    old = contents.grid
+    if not predicates or not all(isinstance(predicate, pl.Expr) for predicate in predicates):
+        raise ClaimframeError("filter takes Polars expressions, such as pl.col('line') == 'auto'.")
+    known = [*old.segments.by, "origin"]
+    for name in (name for predicate in predicates for name in predicate.meta.root_names()):
+        if name not in known:
+            raise ClaimframeError(
+                f"filter chooses by keys and origin, not by {name!r}; as_of() cuts at a "
+                f"valuation. {nearest(name, known)}"
+            )
+    try:
+        rows = old.label_rows(slice(None), [pl.Series("\0row", np.arange(old.row_starts[-1]))])
+        kept = rows.filter(*predicates)["\0row"].to_numpy()
+    except pl.exceptions.PolarsError as error:
+        raise ClaimframeError(f"Cannot apply the filter: {str(error).splitlines()[0]}") from error
+    if not len(kept):
+        raise ClaimframeError("The filter keeps no segment. Compare it with the triangle's keys.")
+    segment, origin = old.rows
+    first, last = extents(len(old.segments), segment[kept], origin[kept])
+    members = np.flatnonzero(last >= 0)
+    first, origins = first[members], (last - first)[members] // old.calendar.grain + 1
+    if origins.sum() > len(kept):
+        raise ClaimframeError(
+            "The filter leaves a gap among the origins. To leave an origin out of the factors, "
+            "use cf.Development(exclude=...)."
+        )
+    ages = np.minimum(old.ages[members], old.calendar.diagonal(first) + 1)
+    part = _part(
+        contents, Grid(old.calendar, old.segments.take(members), first, origins, ages), members
+    )
+    if part.notes is None:
+        return part
+    return replace(part, notes=part.notes.filter(part.grid.segments.find(part.notes) >= 0))
+
+
+def _part(contents: Contents, grid: Grid, members: Ints) -> Contents:
+    """Copy the cells of a smaller grid, whose segments had the numbers `members`."""
+    segment, origin = grid.rows
+    source_row = contents.grid.row_of(members[segment], origin)
+    row, position, cell = grid.past()
+    source = contents.grid.row_cells[source_row[row]] + position
+    values = {}
+    for name, amounts in contents.values.items():
+        cells = np.full(grid.cell_starts[-1], np.nan)
+        cells[cell] = amounts.cells[source]
+        values[name] = Amounts(cells, amounts.cumulative)
+    exposure = None if contents.exposure is None else contents.exposure[source_row]
+    return replace(contents, grid=grid, values=values, exposure=exposure)
+
+
+def summed_grid(old: Grid, by: Sequence[str]) -> tuple[Grid, Ints]:
+    """Return the grid that spans each group of segments, and each segment's group."""
+    for name in by:
+        if name not in old.segments.by:
+            raise ClaimframeError(f"{name!r} is not a key. {nearest(name, old.segments.by)}")
+    segments, group = old.segments.grouped(by)
+    first = extents(len(segments), group, old.first)[0]
+    last = extents(len(segments), group, old.first + (old.origins - 1) * old.calendar.grain)[1]
+    ages = extents(len(segments), group, old.ages)[1]
+    return Grid(
+        old.calendar, segments, first, (last - first) // old.calendar.grain + 1, ages
+    ), group
+
+
+def add_up(contents: Contents, by: Sequence[str]) -> Contents:
+    """Return the sums over the keys that are not in `by`."""
+    old = contents.grid
+    grid, group = summed_grid(old, by)
+    segment, origin = old.rows
+    target = grid.row_of(group[segment], origin)
+    row, position, _ = old.past()
+    summed = _merge(contents, grid, target, position, np.ones(len(row), dtype=bool))
+    if contents.notes is None:
+        return summed
+    notes = contents.notes.select(*by, "origin", "age", "code", "message")
+    return replace(summed, notes=merge_notes(notes.clear(), notes))
+
+
+def regrain(contents: Contents, grain: int, step: int) -> Contents:
+    """Return the triangle with longer origins or steps, which still end at its `as_of`."""
+    old = contents.grid
+    if (grain, step) == (old.calendar.grain, old.calendar.step):
+        return contents
+    for name, new, own in (("grain", grain, old.calendar.grain), ("step", step, old.calendar.step)):
+        if new < own:
+            raise ClaimframeError(
+                f"The triangle's {name} is a {GRAIN_OF[own]}, and cannot be split into "
+                f"{GRAIN_OF[new]!r}. Build it again from finer data."
+            )
+    calendar = replace(old.calendar, grain=grain, step=step)
+    segment, origin = old.rows
+    row, position, _ = old.past()
+    merged = calendar.origin_of(origin)
+    months_back = calendar.as_of - (origin[row] + old.calendar.age(position) - 1)
+    new_position = calendar.diagonal(merged[row]) - months_back // step
+    first, last = extents(len(old.segments), segment, merged)
+    ages = extents(len(old.segments), segment[row], new_position)[1] + 1
+    grid = Grid(calendar, old.segments, first, (last - first) // grain + 1, ages)
+    return _merge(
+        contents, grid, grid.row_of(segment, merged), new_position, months_back % step == 0
+    )
+
+
+def _merge(contents: Contents, grid: Grid, target: Ints, position: Ints, valued: Flags) -> Contents:
+    """Sum the past cells into another grid. A sum with an unknown part is unknown.
+
+    `target` is each old row's new row. Each old past cell has a new `position`, and is `valued`
+    at that position's own date or not: only then does a cumulative amount count.
+    """
+    old = contents.grid
+    row, _, source = old.past()
+    index = grid.row_cells[target[row]] + position
+    # A row whose ages stop before as_of leaves the later sums of its new row unknown.
+    known = np.zeros(grid.row_starts[-1], dtype=np.int64)
+    known[target] = grid.row_lengths[target]
+    final = np.cumsum(old.row_lengths) - 1
+    short = old.row_lengths <= old.calendar.diagonal(old.rows[1])
+    np.minimum.at(known, target[short], (position[final] + valued[final])[short])
+    new_row, new_position, cell = grid.past()
+    unknown = np.ones(grid.cell_starts[-1], dtype=bool)
+    unknown[cell] = new_position >= known[new_row]
+    vacant = cell[np.bincount(target, minlength=len(known))[new_row] == 0]
+
+    def merged(amounts: Amounts) -> Amounts:
+        used = valued if amounts.cumulative else slice(None)
+        cells = sums_by(index[used], amounts.cells[source[used]], len(unknown))
+        cells[unknown] = np.nan
+        cells[vacant] = 0.0  # an origin between two segments' histories had no business
+        return Amounts(cells, amounts.cumulative)
+
+    exposure = contents.exposure
+    if exposure is not None:
+        exposure = sums_by(target, exposure, len(known))
+    values = {name: merged(amounts) for name, amounts in contents.values.items()}
+    return replace(contents, grid=grid, values=values, exposure=exposure)

@@ -1,0 +1,318 @@
+"""The `Triangle` that users hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import floats, nullable
+from claimframe._errors import ClaimframeError, nearest
+from claimframe._segments import names_of
+from claimframe.io._source import Data
+from claimframe.io._table import open_table
+from claimframe.triangles import _reshape, _views
+from claimframe.triangles._amounts import Amounts
+from claimframe.triangles._contents import Contents, check_names
+from claimframe.triangles._from_frame import from_frame
+from claimframe.triangles._from_transactions import from_transactions
+from claimframe.triangles._grid import triangle_notes
+from claimframe.triangles._months import GRAIN_OF, Grain, end_date, months_in
+from claimframe.triangles._periods import When, read_one
+
+
+class Triangle:
+    """Amounts by segment, origin and age, as of one date.
+
+    Build one with `from_frame` or `from_transactions`. A triangle never changes: its methods
+    return new triangles, or Polars frames sorted by keys, origin and age.
+
+    Examples:
+        >>> cf.datasets.raa().as_of(1984)
+        Triangle of cumulative amount by year, as of 1984-12-31
+                 12     24      36      48
+        1981  5,012  8,269  10,907  11,805
+        1982    106  4,285   5,396
+        1983  3,410  8,992
+        1984  5,655
+    """
+
+    __slots__ = ("_contents",)
+
+    def __init__(self, contents: Contents) -> None:
+        if not isinstance(contents, Contents):
+            raise ClaimframeError(
+                "Build a triangle with cf.Triangle.from_frame(...) or .from_transactions(...)."
+            )
+        self._contents = contents
+
+    @classmethod
+    def from_frame(
+        cls,
+        data: Data,
+        *,
+        origin: str,
+        values: str | Sequence[str],
+        cumulative: bool,
+        valuation: str | None = None,
+        age: str | None = None,
+        lag: str | None = None,
+        first_lag: int | None = None,
+        by: str | Sequence[str] | None = None,
+        exposure: Data = None,
+        as_of: When | None = None,
+        grain: Grain | None = None,
+        step: Grain | None = None,
+        year_end: int | None = None,
+        strict: bool = False,
+    ) -> Triangle:
+        """Build a triangle from a long table with a row for each cell.
+
+        A null is unknown. An absent row is unknown if `cumulative`, and zero if not. Rows that
+        share a cell are summed, with a note.
+
+        Args:
+            data: A Polars, pandas or Arrow frame, or a path, folder or glob.
+            origin: The column of accident, underwriting or report periods.
+            values: The column or columns of amounts.
+            cumulative: Whether the amounts are running totals.
+            valuation: The column of valuation dates or periods. Or give `age` or `lag`.
+            age: The column of months from the origin's start to the valuation.
+            lag: The column of development periods, each one `step` long.
+            first_lag: Whether `lag` counts from 0 or from 1. By default, its smallest value.
+            by: The key columns that tell segments apart.
+            exposure: A column that repeats each origin's premium, or a table of keys, origin
+                and exposure.
+            as_of: Leave out later valuations. By default, the latest one.
+            grain: The length of an origin, if not the data's own.
+            step: The time between valuations, if not the data's own.
+            year_end: The month in which the year ends. By default, as the origins show.
+            strict: Raise where there would be a warning.
+        """
+        return cls(
+            from_frame(
+                data,
+                origin=origin,
+                development={"valuation": valuation, "age": age, "lag": lag},
+                first_lag=first_lag,
+                values=values,
+                cumulative=cumulative,
+                by=by,
+                exposure=exposure,
+                as_of=as_of,
+                grain=grain,
+                step=step,
+                year_end=year_end,
+                strict=strict,
+            )
+        )
+
+    @classmethod
+    def from_transactions(
+        cls,
+        data: Data,
+        *,
+        origin: str,
+        valuation: str,
+        values: str | Sequence[str],
+        by: str | Sequence[str] | None = None,
+        exposure: Data = None,
+        grain: Grain = "year",
+        step: Grain | None = None,
+        year_end: int = 12,
+        as_of: When | None = None,
+        strict: bool = False,
+    ) -> Triangle:
+        """Build an incremental triangle from dated payments or movements.
+
+        The rows are summed in a streaming query, so memory follows the cells. A past cell
+        without transactions is zero.
+
+        Args:
+            data: A Polars, pandas or Arrow frame, or a path, folder or glob.
+            origin: The column of loss, policy or report dates.
+            valuation: The column of transaction dates.
+            values: The column or columns of amounts.
+            by: The key columns that tell segments apart.
+            exposure: A table of keys, origin and exposure, or a column that repeats it.
+            grain: The length of an origin.
+            step: The time between valuations. By default, `grain`.
+            year_end: The month in which the year ends.
+            as_of: The date at which the data is cut. Valuations run back from it, so the end of
+                June gives ages 6, 18, 30. By default, the end of the last step with a transaction.
+            strict: Raise where there would be a warning.
+        """
+        return cls(
+            from_transactions(
+                data,
+                origin=origin,
+                valuation=valuation,
+                values=values,
+                by=by,
+                exposure=exposure,
+                grain=grain,
+                step=step,
+                year_end=year_end,
+                as_of=as_of,
+                strict=strict,
+            )
+        )
+
+    @property
+    def by(self) -> list[str]:
+        """The names of the key columns."""
+        return self._contents.grid.segments.by
+
+    @property
+    def segments(self) -> pl.DataFrame:
+        """The keys, with a row for each segment."""
+        return self._contents.grid.segments.keys.clone()
+
+    @property
+    def values(self) -> list[str]:
+        """The names of the value columns."""
+        return list(self._contents.values)
+
+    @property
+    def is_cumulative(self) -> bool:
+        """Whether the tables show running totals. Reserves are the same either way."""
+        return self._contents.cumulative
+
+    @property
+    def grain(self) -> Grain:
+        """The length of an origin."""
+        return GRAIN_OF[self._contents.grid.calendar.grain]
+
+    @property
+    def step(self) -> Grain:
+        """The time between valuations."""
+        return GRAIN_OF[self._contents.grid.calendar.step]
+
+    @property
+    def year_end(self) -> int:
+        """The month in which the year ends."""
+        return self._contents.grid.calendar.year_end
+
+    @property
+    def valuation(self) -> date:
+        """The date that the triangle is as of."""
+        return end_date(self._contents.grid.calendar.as_of)
+
+    @property
+    def exposure(self) -> pl.DataFrame | None:
+        """Keys, `origin` and `exposure`; or None if the triangle has none."""
+        contents = self._contents
+        if contents.exposure is None:
+            return None
+        return contents.grid.label_rows(slice(None), [nullable("exposure", contents.exposure)])
+
+    @property
+    def notes(self) -> pl.DataFrame:
+        """Keys, `origin, age, code, message`: what was assumed in reading the data."""
+        if self._contents.notes is None:
+            return triangle_notes().to_frame(self._contents.grid.segments)
+        return self._contents.notes.clone()
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return every past cell: keys, `origin, age, valuation`, values. Unknown is null."""
+        return _views.long_table(self._contents)
+
+    def to_wide(self, value: str | None = None) -> pl.DataFrame:
+        """Return keys, `origin`, and a column for each age in months."""
+        return _views.wide_table(self._contents, self._value(value))
+
+    def latest(self) -> pl.DataFrame:
+        """Return each origin's latest cell, in the columns of `to_frame`.
+
+        Where the cumulative amounts on the diagonal are unknown, it is the last known one.
+        """
+        return _views.latest_table(self._contents)
+
+    def link_ratios(self, value: str | None = None) -> pl.DataFrame:
+        """Return keys, `origin, age, ratio`: the growth from each age to the next.
+
+        The ratio is null from a zero, and where either cell is unknown.
+        """
+        contents = self._contents
+        return _views.link_ratio_table(contents.grid, contents.values[self._value(value)])
+
+    def cumulative(self) -> Triangle:
+        """Return the running totals. They are unknown from the first unknown increment on."""
+        return Triangle(replace(self._contents, cumulative=True))
+
+    def incremental(self) -> Triangle:
+        """Return the movements. One next to an unknown cumulative cell is unknown."""
+        return Triangle(replace(self._contents, cumulative=False))
+
+    def as_of(self, when: When) -> Triangle:
+        """Return the triangle as it stood at the end of an earlier period."""
+        calendar = self._contents.grid.calendar
+        period = read_one(when, "as_of", year_end=calendar.year_end, plain=calendar.grain)
+        return Triangle(_reshape.cut(self._contents, int(period.end[0])))
+
+    def regrain(self, *, grain: Grain | None = None, step: Grain | None = None) -> Triangle:
+        """Return longer origins, longer steps or both. The latest diagonal stays the latest."""
+        lengths = months_in("grain", grain or self.grain), months_in("step", step or self.step)
+        return Triangle(_reshape.regrain(self._contents, *lengths))
+
+    def filter(self, *predicates: pl.Expr) -> Triangle:
+        """Return the segments and origins that meet conditions on the keys and on `origin`."""
+        return Triangle(_reshape.keep(self._contents, predicates))
+
+    def sum(self, by: str | Sequence[str] | None = None) -> Triangle:
+        """Return the sums over all keys but those in `by`. A sum with an unknown is unknown."""
+        return Triangle(_reshape.add_up(self._contents, names_of(by)))
+
+    def with_values(self, **expressions: pl.Expr) -> Triangle:
+        """Return the triangle with value columns added or replaced.
+
+        The expressions see the columns of `to_frame`, and `exposure` if there is one.
+        """
+        contents, grid = self._contents, self._contents.grid
+        check_names(self.by, list(expressions))
+        row, _, cell = grid.past()
+        frame = self.to_frame()
+        if contents.exposure is not None:
+            frame = frame.with_columns(nullable("exposure", contents.exposure[row]))
+        table = open_table(frame, "the triangle")
+        for expression in expressions.values():
+            for name in expression.meta.root_names() if isinstance(expression, pl.Expr) else ():
+                table.column(name)
+        table, rows = open_table(frame.lazy().with_columns(**expressions), "the triangle").loaded()
+        values = dict(contents.values)
+        for name in expressions:
+            cells = np.full(grid.cell_starts[-1], np.nan)
+            cells[cell] = floats(table.amounts(rows, name))
+            values[name] = Amounts(cells, contents.cumulative)
+        return Triangle(replace(contents, values=values))
+
+    def _value(self, value: str | None) -> str:
+        """Return the value column that the caller means."""
+        if value is None and len(self.values) == 1:
+            return self.values[0]
+        if value is None:
+            raise ClaimframeError(f"The triangle has several values. Name one of {self.values}.")
+        if not isinstance(value, str) or value not in self.values:
+            raise ClaimframeError(
+                f"The triangle has no value {value!r}. {nearest(str(value), self.values)}"
+            )
+        return value
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Triangle):
+            return NotImplemented
+        ours, theirs = self.exposure, other.exposure
+        return (
+            self._contents.grid.calendar == other._contents.grid.calendar
+            and self.is_cumulative == other.is_cumulative
+            and self.to_frame().equals(other.to_frame())
+            and (ours is theirs if ours is None or theirs is None else ours.equals(theirs))
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        return _views.as_text(self._contents)
