@@ -1,0 +1,30 @@
+"""Small public data with its sources, and seeded generators of invented books."""
+
+from claimframe.datasets._generators import book, transactions
+from claimframe.datasets._published import (
+    abc,
+    annual_by_quarter,
+    danish_fire,
+    merz_wuthrich_2008,
+    mortgage,
+    raa,
+    schedule_p,
+    schedule_p_frame,
+    taylor_ashe,
+    uk_motor,
+)
+
+__all__ = [
+    "abc",
+    "annual_by_quarter",
+    "book",
+    "danish_fire",
+    "merz_wuthrich_2008",
+    "mortgage",
+    "raa",
+    "schedule_p",
+    "schedule_p_frame",
+    "taylor_ashe",
+    "transactions",
+    "uk_motor",
+]

@@ -1,0 +1,75 @@
+"""Cape Cod: Bornhuetter-Ferguson with the loss ratio taken from the triangle."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from claimframe._errors import check_number
+from claimframe._notes import Code
+from claimframe._parallel import map_blocks
+from claimframe.reserving._bornhuetter_ferguson import blend
+from claimframe.reserving._development import Development
+from claimframe.reserving._factors import develop
+from claimframe.reserving._pattern import Pattern
+from claimframe.reserving._priors import NEGATIVE_PRIOR, exposure_of
+from claimframe.reserving._reserve import Reserve
+from claimframe.triangles._grid import Block
+from claimframe.triangles._triangle import Triangle
+
+LEFT_OUT = Code(
+    "not_in_loss_ratio",
+    "The origin's latest amount, exposure or share developed is unknown, so it does not enter the "
+    "loss ratio.",
+)
+NO_LOSS_RATIO = Code(
+    "no_loss_ratio",
+    "The origin's exposure is unknown, or the used-up exposure is not positive, so the reserve is "
+    "null.",
+    serious=True,
+)
+
+
+def cape_cod(
+    triangle: Triangle,
+    value: str | None = None,
+    *,
+    trend: float = 0.0,
+    decay: float = 1.0,
+    development: Development | Pattern | None = None,
+    strict: bool = False,
+) -> Reserve:
+    """Reserve with the loss ratio of the latest amounts to the exposure used up so far.
+
+    This is Gluck's (1997) generalised Cape Cod. `priors` shows each origin's loss ratio.
+
+    Args:
+        triangle: The amounts, with exposure.
+        value: The value column, if there are several.
+        trend: The yearly growth of the loss ratio, by which other origins are brought to each
+            origin's level.
+        decay: The weight of an origin one year away: 1 weighs all alike, and 0 gives the chain
+            ladder.
+        development: How to estimate the factors, or a given pattern.
+        strict: Raise where there would be a warning.
+    """
+    growth = 1 + check_number("trend", trend, above=-1)
+    decay = check_number("decay", decay, at_least=0, at_most=1)
+    state = develop(triangle, value, development)
+    exposure = exposure_of(state)
+    prior = np.empty(len(exposure))
+
+    def work(block: Block) -> None:
+        latest, exposed = state.latest[block.rows], exposure[block.rows]
+        used_up = exposed / state.latest_to_ultimate[block.rows]
+        known = np.isfinite(latest + used_up)
+        years = (block.origin_months[:, None] - block.origin_months) / 12
+        weight = decay ** np.abs(years)
+        losses = np.einsum("ij,js->is", weight * growth**years, np.where(known, latest, 0.0))
+        earned = np.einsum("ij,js->is", weight, np.where(known, used_up, 0.0))
+        ratio = np.where(earned > 0, losses / earned, np.nan)
+        prior[block.rows] = np.where(exposed == 0, 0.0, exposed * ratio)
+        block.note(state.notes, LEFT_OUT, ~known, "os")
+
+    map_blocks(work, state.blocks)
+    state.grid.note_rows(state.notes, NEGATIVE_PRIOR, np.flatnonzero(prior < 0))
+    return Reserve(blend("cape_cod", state, prior, 1, NO_LOSS_RATIO), strict=strict)

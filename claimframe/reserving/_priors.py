@@ -1,0 +1,91 @@
+"""Prior ultimates: given outright, or a loss ratio times the exposure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Number
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, nullable
+from claimframe._errors import ClaimframeError, check_number
+from claimframe._notes import Code
+from claimframe.io._source import Data
+from claimframe.reserving._factors import Developed
+from claimframe.reserving._reserve import Reserve
+from claimframe.triangles._by_origin import read_by_origin
+from claimframe.triangles._exposure import note_unused
+from claimframe.triangles._grid import Grid
+
+NO_PRIOR = Code(
+    "no_prior",
+    "The origin has no exposure, loss ratio or prior, so its reserve is null. Give 0 if nothing "
+    "was written.",
+    serious=True,
+)
+NEGATIVE_PRIOR = Code("negative_prior", "The origin's exposure or prior is negative.")
+
+
+def exposure_of(state: Developed) -> Floats:
+    """Return the triangle's exposure, which every segment must have."""
+    exposure, grid = state.triangle._contents.exposure, state.grid
+    if exposure is None:
+        raise ClaimframeError(
+            "The triangle has no exposure. Build it with exposure=, or give prior= ultimates."
+        )
+    known = np.logical_or.reduceat(~np.isnan(exposure), grid.row_starts[:-1])
+    grid.segments.require(known, "The exposure")
+    return exposure
+
+
+def prior_ultimates(state: Developed, loss_ratio: Data, prior: Data) -> Floats:
+    """Return the prior for each row of the grid, from exactly one of the two arguments."""
+    if (loss_ratio is None) == (prior is None):
+        raise ClaimframeError("Give either loss_ratio= (with the triangle's exposure) or prior=.")
+    if prior is not None:
+        ultimates = _by_row(state, prior, "prior")
+    else:
+        exposure = exposure_of(state)
+        ultimates = np.where(
+            exposure == 0, 0.0, exposure * _by_row(state, loss_ratio, "loss_ratio")
+        )
+    state.grid.note_rows(state.notes, NEGATIVE_PRIOR, np.flatnonzero(ultimates < 0))
+    return ultimates
+
+
+def _by_row(state: Developed, data: Data, name: str) -> Floats:
+    grid = state.grid
+    if isinstance(data, Number):
+        return np.full(grid.row_starts[-1], check_number(name, data, at_least=0))
+    if isinstance(data, Reserve):
+        data = data.by_origin
+    elif isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
+        data = {"origin": list(data), name: [float(value) for value in data.values()]}
+    is_money = name == "prior"
+    table = read_by_origin(
+        data,
+        name,
+        grid.calendar,
+        grid.segments.by,
+        origin_names=[state.triangle._contents.origin_name],
+        value_names=["ultimate"] if is_money else [],
+    )
+    if is_money:
+        table.require_keys(grid.segments)
+    numbers = table.spread(grid, add_up=is_money)
+    if is_money:
+        note_unused(grid, table, state.notes)
+    return numbers
+
+
+def prior_table(state: Developed, prior: Floats) -> dict[str, Callable[[], pl.DataFrame]]:
+    return {"priors": partial(_table, state.grid, state.triangle._contents.exposure, prior)}
+
+
+def _table(grid: Grid, exposure: Floats | None, prior: Floats) -> pl.DataFrame:
+    exposure = np.full(len(prior), np.nan) if exposure is None else exposure
+    with np.errstate(all="ignore"):
+        numbers = {"exposure": exposure, "loss_ratio": prior / exposure, "prior": prior}
+    return grid.label_rows(slice(None), [nullable(*pair) for pair in numbers.items()])

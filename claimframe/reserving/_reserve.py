@@ -1,0 +1,199 @@
+"""The result of every reserving method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import nullable
+from claimframe._errors import ClaimframeError, counted
+from claimframe._printing import aligned, cells_of, decimals_for, notes_line, rows_of
+from claimframe.reserving import _quantiles, _tables
+from claimframe.reserving._development import Development
+from claimframe.reserving._fit import Fit
+from claimframe.reserving._pattern import Pattern
+from claimframe.triangles._contents import merge_notes
+from claimframe.triangles._grid import triangle_notes
+from claimframe.triangles._months import period_label
+from claimframe.triangles._triangle import Triangle
+
+
+class Reserve:
+    """Reserves by one method. Its tables are Polars frames, built when first asked for.
+
+    Every table starts with the keys, and is sorted by keys, origin and age. What cannot be
+    estimated is null, and `notes` says why.
+    """
+
+    _fit: Fit
+
+    def __init__(self, fit: Fit, *, strict: bool) -> None:
+        self.__dict__["_fit"] = fit
+        fit.note_nulls()
+        fit.developed.notes.report(fit.developed.grid.segments, strict=strict)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Reserve cannot be changed. Fit again with other assumptions.")
+
+    @property
+    def method(self) -> str:
+        """The name of the function that made it."""
+        return self._fit.method
+
+    @property
+    def triangle(self) -> Triangle:
+        """The triangle that was reserved."""
+        return self._fit.developed.triangle
+
+    @property
+    def value(self) -> str:
+        """The value column that was reserved."""
+        return self._fit.developed.value
+
+    @property
+    def development(self) -> Development | Pattern | None:
+        """The assumptions or the pattern that were given."""
+        return self._fit.developed.development
+
+    @cached_property
+    def by_origin(self) -> pl.DataFrame:
+        """Keys, `origin, latest, developed, ultimate, reserve`.
+
+        `developed` is the pattern's share at the origin's latest age. Stochastic methods add
+        `std_error, process_error, parameter_error`.
+        """
+        return _tables.by_origin(self._fit)
+
+    @cached_property
+    def total(self) -> pl.DataFrame:
+        """The same for each segment, with `developed` as latest over ultimate."""
+        return _tables.total(self._fit)
+
+    @cached_property
+    def factors(self) -> pl.DataFrame:
+        """Keys, `age, factor, to_ultimate, developed, ratios`. The last age's factor is the tail.
+
+        `ratios` counts the link ratios in the average. `mack` adds `sigma` and the factor's
+        `std_error`.
+        """
+        return _tables.factors(self._fit)
+
+    @cached_property
+    def link_ratios(self) -> pl.DataFrame:
+        """Keys, `origin, age, ratio, used, reason`: every link ratio, and why any was left out."""
+        return _tables.link_ratios(self._fit)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The factors, to apply to another triangle. Pooled ones have the pool's keys."""
+        return _tables.pattern(self._fit.developed)
+
+    @cached_property
+    def projection(self) -> pl.DataFrame:
+        """Keys, `origin, age, valuation`, the cumulative amount under its own name, `observed`.
+
+        A tail is shown as one more step, so the last age always holds the ultimate.
+        """
+        return _tables.projection(self._fit)
+
+    @cached_property
+    def parameters(self) -> pl.DataFrame:
+        """Of `poisson_ml`: keys, `parameter` (`"mu"` or `"gamma"`), `origin, age, estimate`."""
+        return self._table("parameters", "poisson_ml")
+
+    @cached_property
+    def priors(self) -> pl.DataFrame:
+        """Of the methods that use one: keys, `origin, exposure, loss_ratio, prior`."""
+        return self._table("priors", "bornhuetter_ferguson, benktander, cape_cod or expected_loss")
+
+    @cached_property
+    def notes(self) -> pl.DataFrame:
+        """Keys, `origin, age, code, message`, including the triangle's own notes."""
+        state = self._fit.developed
+        return merge_notes(self.triangle._contents.notes, state.notes.to_frame(state.grid.segments))
+
+    def quantile(self, p: float | Iterable[float], *, by_origin: bool = False) -> pl.DataFrame:
+        """Return keys, `p, reserve`: the reserve that suffices with each probability.
+
+        The ultimate is taken as lognormal, with the fitted mean and standard error.
+
+        Args:
+            p: One probability or several.
+            by_origin: Give each origin's quantiles, not the segment's.
+        """
+        fit, grid, chances = self._fit, self._fit.developed.grid, _quantiles.levels(p)
+        if (found := fit.variances) is None:
+            raise ClaimframeError(f"{self.method} gives no errors. For quantiles, use cf.mack.")
+        latest, ultimate, variance = (
+            fit.developed.latest,
+            fit.ultimate,
+            found.process + found.parameter,
+        )
+        if not by_origin:
+            latest, ultimate = fit.summed(latest), fit.summed(ultimate)
+            variance = found.total_process + found.total_parameter
+        points = _quantiles.lognormal_quantiles(
+            ultimate, variance, _quantiles.normal_scores(chances)
+        )
+        notes, lawless = triangle_notes(), np.flatnonzero((ultimate <= 0) & (variance > 0))
+        notes.add(_quantiles.NO_LOGNORMAL, grid.rows[0][lawless] if by_origin else lawless)
+        notes.report(grid.segments, strict=False)
+        index = np.repeat(np.arange(len(latest)), len(chances))
+        columns = [
+            pl.Series("p", np.tile(chances, len(latest))),
+            nullable("reserve", (points - latest[:, None]).ravel()),
+        ]
+        return grid.label_rows(index, columns) if by_origin else grid.segments.label(index, columns)
+
+    def _table(self, name: str, methods: str) -> pl.DataFrame:
+        if name not in self._fit.tables:
+            raise ClaimframeError(f"{self.method} has no {name}. Use {methods}.")
+        return self._fit.tables[name]()
+
+    def __repr__(self) -> str:
+        rows = summary_rows(self)
+        table = aligned(rows, left=max(1, len(self.triangle.by) * (self.total.height > 1)))
+        return "\n".join(filter(None, [heading(self), table, notes_line(self.notes)]))
+
+
+def heading(reserve: Reserve) -> str:
+    segments = reserve._fit.developed.grid.segments
+    text = f"Reserve of {reserve.value} by {reserve.method}, as of {reserve.triangle.valuation}"
+    if len(segments) > 1:
+        return f"{text}, {counted(len(segments), 'segment')}"
+    return f"{text}, for {segments.name(0)}" if segments.by else text
+
+
+def summary_rows(reserve: Reserve, largest: int = 10) -> list[list[str]]:
+    """Return one segment's origins, or a book's largest reserves, above their total, as text."""
+    grid, total = reserve._fit.developed.grid, reserve.total
+    names = [n for n in ("latest", "developed", "ultimate", "reserve", "std_error") if n in total]
+    if total.height == 1:
+        labels = [period_label(month, grid.calendar.grain) for month in grid.rows[1]]
+        heads = pl.DataFrame({"origin": [*labels, "total"]})
+        numbers = pl.concat([reserve.by_origin.select(names), total.select(names)])
+    else:
+        top = total.sort(
+            pl.col("reserve").abs(), descending=True, nulls_last=True, maintain_order=True
+        )
+        top = top.head(largest) if total.height > largest + 2 else total
+        known = total.drop_nulls(["reserve", "latest"])
+        sums = known.select(pl.col("latest", "ultimate", "reserve").sum())
+        numbers = pl.concat([top.select(names), sums], how="diagonal")
+        label = f"total of {known.height:,}" if known.height != top.height else "total"
+        ends = [label] + [""] * (len(grid.segments.by) - 1)
+        keys = zip(top.select(grid.segments.by).get_columns(), ends, strict=True)
+        heads = pl.DataFrame({key.name: [*cells_of(key), end] for key, end in keys})
+    places = decimals_for(numbers["ultimate"].to_list() + numbers["latest"].to_list())
+    shown = {name: cells_of(numbers[name], places) for name in names}
+    shown["developed"] = ["null" if s is None else f"{s:z.1%}" for s in numbers["developed"]]
+    rows = rows_of(heads.hstack(pl.DataFrame(shown)), 30)
+    if total.height > 1:
+        rows[-1] = ["" if cell == "null" else cell for cell in rows[-1]]
+        if len(rows) - 2 < total.height:
+            rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))
+    return rows

@@ -1,0 +1,85 @@
+"""Bornhuetter-Ferguson, Benktander, expected loss and Cape Cod."""
+
+import polars as pl
+import pytest
+from hypothesis import given
+
+import claimframe as cf
+from tests.building import _, book, build, cells, close, codes, positive_rows, triangle
+
+# Shares developed are 1, 0.8 and 0.4.
+THREE = triangle([40, 80, 100], [50, 100], [30], premium=200)
+
+
+def test_an_origin_with_premium_and_no_claims_gets_a_reserve():
+    fit = cf.bornhuetter_ferguson(triangle([80, 100], [0], premium=150), loss_ratio=0.8)
+    close(fit.by_origin["reserve"], [0, 24])
+
+
+def test_by_hand():
+    close(cf.bornhuetter_ferguson(THREE, loss_ratio=0.5).by_origin["reserve"], [0, 20, 60])
+    close(cf.benktander(THREE, loss_ratio=0.5).by_origin["reserve"], [0, 0.2 * 120, 0.6 * 90])
+    close(cf.expected_loss(THREE, loss_ratio=0.45).by_origin["reserve"], [-10, -10, 60])
+    close(cf.cape_cod(THREE).priors["loss_ratio"], [230 / 440] * 3)
+    close(cf.bornhuetter_ferguson(THREE, loss_ratio=0.5).projection["paid"][-3:], [30, 70, 90])
+
+
+def test_cape_cod_trend_and_decay_against_a_loop():
+    latest, used_up = [100, 100, 30], [200, 160, 80]
+    expected = [
+        sum(latest[j] * 1.05 ** (i - j) * 0.75 ** abs(i - j) for j in range(3))
+        / sum(used_up[j] * 0.75 ** abs(i - j) for j in range(3))
+        for i in range(3)
+    ]
+    close(cf.cape_cod(THREE, trend=0.05, decay=0.75).priors["loss_ratio"], expected)
+
+
+@given(positive_rows())
+def test_limits_that_give_the_chain_ladder(rows):
+    tri = triangle(*rows, premium=500)
+    ladder = cf.chain_ladder(tri)
+    for fit in (
+        cf.bornhuetter_ferguson(tri, prior=ladder),
+        cf.bornhuetter_ferguson(tri, prior=ladder.by_origin.select("origin", "ultimate")),
+        cf.benktander(tri, loss_ratio=0.1, iterations=5000),
+        cf.cape_cod(tri, decay=0),
+    ):
+        close(fit.by_origin["ultimate"], ladder.by_origin["ultimate"], rtol=1e-9)
+
+
+LINES = build(
+    book(a=[[1, 2], [1]], b=[[1, 4], [1]]).with_columns(premium=100), by="line", exposure="premium"
+)
+
+
+def test_loss_ratios_by_segment_or_origin():
+    def reserves(loss_ratio):
+        return cf.bornhuetter_ferguson(LINES, loss_ratio=loss_ratio).total["reserve"]
+
+    close(reserves({"line": ["b", "a"], "loss_ratio": [0.8, 0.6]}), [30, 60])
+    close(reserves({"year": [2023], "elr": [0.4]}), [20, 30])
+    close(reserves({2022: 1, 2023: 0.4}), [20, 30])
+
+
+def test_a_missing_origin_is_null_and_a_missing_segment_raises():
+    prior = pl.DataFrame({"line": ["a", "b"], "origin": [2023, 2022], "prior": [10, 10]})
+    with pytest.warns(cf.ClaimframeWarning, match="no_prior"):
+        fit = cf.bornhuetter_ferguson(LINES, prior=prior)
+    assert (fit.total["reserve"].to_list(), codes(fit)) == ([5, _], {"no_prior"})
+    for options in ({"prior": prior.head(1)}, {"loss_ratio": {"line": ["a"], "loss_ratio": [1]}}):
+        with pytest.raises(cf.ClaimframeError, match="lacks 1 segment, such as line='b'"):
+            cf.bornhuetter_ferguson(LINES, **options)
+    bare = pl.concat([cells([[1]], line="a", premium=1.0), cells([[1]], line="b")], how="diagonal")
+    with pytest.raises(cf.ClaimframeError, match="exposure lacks 1 segment, such as line='b'"):
+        cf.cape_cod(build(bare, by="line", exposure="premium"))
+
+
+def test_bad_calls():
+    for call, message in [
+        (lambda: cf.bornhuetter_ferguson(THREE), "either loss_ratio="),
+        (lambda: cf.bornhuetter_ferguson(cf.datasets.raa(), loss_ratio=1), "no exposure"),
+        (lambda: cf.expected_loss(THREE, loss_ratio=-1), "at least 0"),
+        (lambda: cf.cape_cod(THREE, decay=2), "at most 1"),
+    ]:
+        with pytest.raises(cf.ClaimframeError, match=message):
+            call()

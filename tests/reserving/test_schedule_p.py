@@ -1,0 +1,62 @@
+"""A real, messy book goes through every method whole."""
+
+from functools import partial
+
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import close, no_nan, quiet
+
+pytestmark = quiet
+KEYS = ["company", "line"]
+BOOK = cf.datasets.schedule_p()
+METHODS = {
+    "chain_ladder": cf.chain_ladder,
+    "mack": cf.mack,
+    "log_linear": partial(cf.mack, sigma="log_linear"),
+    "trimmed": partial(cf.mack, development=cf.Development(average="simple", last=5, drop_high=1)),
+    "regression": partial(cf.mack, development=cf.Development(average="regression", tail=1.02)),
+    "bornhuetter_ferguson": partial(cf.bornhuetter_ferguson, loss_ratio=0.7),
+    "benktander": partial(cf.benktander, loss_ratio=0.7),
+    "expected_loss": partial(cf.expected_loss, loss_ratio=0.7),
+    "cape_cod": partial(cf.cape_cod, trend=0.03, decay=0.8),
+    "poisson_ml": cf.poisson_ml,
+}
+
+
+@pytest.mark.parametrize("value", ["paid", "reported"])
+@pytest.mark.parametrize("name", METHODS)
+def test_no_segment_is_lost_and_every_null_has_a_note(name, value):
+    fit = METHODS[name](BOOK, value)
+    assert (fit.total.height, fit.by_origin.height) == (779, 7790)
+    for table in (fit.total, fit.by_origin, fit.factors, fit.projection):
+        assert no_nan(table)
+        nulls = table.filter(pl.any_horizontal(pl.all().is_null()))
+        assert nulls.join(fit.notes, on=KEYS, how="anti").is_empty()
+    last = fit.projection.group_by(*KEYS, "origin", maintain_order=True).last()
+    close(last[value], fit.by_origin["ultimate"])
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_segment_alone_has_the_numbers_it_has_in_the_book(name):
+    whole = METHODS[name](BOOK, "paid")
+    for company, line in BOOK.segments.gather_every(60).rows():
+        one = BOOK.filter(pl.col("company") == company, pl.col("line") == line)
+        alone, within = (
+            METHODS[name](one, "paid").total,
+            whole.total.filter(company=company, line=line),
+        )
+        close(alone.row(0)[2:], within.row(0)[2:], rtol=1e-11, atol=1e-9)
+
+
+def test_poisson_solves_whatever_the_chain_ladder_can_with_positive_means():
+    ladder, poisson = cf.chain_ladder(BOOK, "paid"), cf.poisson_ml(BOOK, "paid")
+    solved = poisson.total["reserve"].is_not_null() & ladder.total["reserve"].is_not_null()
+    close(
+        poisson.total.filter(solved)["reserve"], ladder.total.filter(solved)["reserve"], 1e-9, 1e-9
+    )
+    growing = ladder.factors.filter(pl.col("age") < 120).group_by(KEYS, maintain_order=True)
+    growing = growing.agg((pl.col("factor") > 1).fill_null(False).all())["factor"]
+    positive = ladder.by_origin.group_by(KEYS, maintain_order=True).agg(pl.col("latest").min())
+    assert solved.filter(growing & (positive["latest"] > 0)).all()
