@@ -1,0 +1,52 @@
+"""The commands put together, with their exit codes."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from claimframe import __version__
+from claimframe._errors import ClaimframeError, ClaimframeWarning
+from claimframe.cli._config import from_config_file
+from claimframe.cli._reserve import reserve
+from claimframe.cli._triangle import triangle
+
+app = App(
+    name="claimframe",
+    help="Non-life reserving and pricing. Try: claimframe reserve --example schedule_p",
+    version=__version__,
+    help_format="markdown",
+    config=from_config_file,
+)
+for command in (reserve, triangle):
+    app.command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0 when it is done, and 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ClaimframeWarning)
+            command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
+            command(*bound.args, **bound.kwargs)
+            sys.stdout.flush()
+    except (ClaimframeError, CycloptsError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 130
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        hint = message.replace("The notes have the details.", "--table notes has the details.")
+        print(f"Warning: {hint}", file=sys.stderr)
+    return 0

@@ -1,0 +1,59 @@
+"""`--config job.toml`: a command's flags, kept in a file."""
+
+from __future__ import annotations
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from cyclopts import App, ArgumentCollection
+from cyclopts.config import Dict
+
+from claimframe._errors import ClaimframeError, nearest
+
+
+def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCollection) -> None:
+    """Fill in the flags that the command line leaves out."""
+    given = [token.value for a in arguments if "--config" in a.names for token in a.tokens]
+    if not given:
+        return
+    settings = _load(Path(given[-1]))
+    sections = {name: settings.pop(name) for name in list(settings) if _is_section(name, settings)}
+    settings |= sections.get(commands[0], {})
+    flags = {name[2:].replace("-", "_") for a in arguments for name in a.names if name[:2] == "--"}
+    for name in settings:
+        if name.replace("-", "_") not in flags:
+            raise ClaimframeError(
+                f"{given[-1]} sets {name!r}, which is no flag. {nearest(name, sorted(flags))}"
+            )
+    values = {name.replace("_", "-"): _as_typed(value) for name, value in settings.items()}
+    Dict(values, use_commands_as_keys=False, source=given[-1])(app, commands, arguments)
+
+
+def _is_section(name: str, settings: dict[str, Any]) -> bool:
+    commands = ("reserve", "triangle", "backtest", "fit", "aggregate", "price")
+    return name in commands and isinstance(settings[name], dict)
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise ClaimframeError(f"Cannot read {str(path)!r}: {error.strerror}.") from error
+    except ValueError as error:
+        raise ClaimframeError(f"{str(path)!r} is not valid TOML: {error}.") from error
+
+
+def _as_typed(value: Any) -> Any:
+    """Return a TOML value as it would be typed: a table as `name=value` words."""
+    if isinstance(value, dict):
+        return [f"{name}={entry}" for name, entry in value.items()]
+    if isinstance(value, list):
+        return [_joined(entry) for entry in value]
+    return value if isinstance(value, bool) else str(value)
+
+
+def _joined(entry: Any) -> str:
+    if isinstance(entry, dict):
+        return ",".join(f"{name}={_joined(value)}" for name, value in entry.items())
+    return ":".join(map(str, entry)) if isinstance(entry, list) else str(entry)

@@ -1,0 +1,83 @@
+"""The flags that several commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import polars as pl
+from cyclopts import Group, Parameter
+
+from claimframe._errors import ClaimframeError
+from claimframe.io._files import find_files
+from claimframe.io._source import Source
+from claimframe.io._writer import check_table_path, without_formulas, write_table
+
+OUTPUT = Group("Output", sort_key=9)
+Names = Annotated[list[str] | None, Parameter(negative=())]
+Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
+
+
+@Parameter(name="*", group=Group("Reading files", sort_key=8))
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    day_first: bool | None = None
+    """Whether 03/04/2021 is the third of April, where the dates do not show it."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers do not show it."""
+    separator: str | None = None
+    """The character between fields."""
+    encoding: str | None = None
+    """The text encoding, such as cp1252."""
+
+    def source(self, path: str) -> Source:
+        return Source(path, **asdict(self))
+
+    def number_or_source(self, text: str | None) -> float | Source | None:
+        try:
+            return None if text is None else float(text)
+        except ValueError:
+            return self.source(str(text))
+
+
+@Parameter(name="*", group=OUTPUT)
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    out: Path | None = None
+    """Write the table to this .parquet, .csv, .json or .xlsx file."""
+    strict: Switch = False
+    """Stop with an error where there would be a warning."""
+    config: Path | None = None
+    """A TOML file that holds any of these flags. Those on the command line win."""
+
+    def check(self, inputs: Iterable[object]) -> None:
+        """Refuse an output that cannot be written, or that is one of the inputs."""
+        if self.out is None:
+            return
+        check_table_path(self.out)
+        target = self.out.expanduser()
+        for path in (path for path in inputs if isinstance(path, str) and target.exists()):
+            try:
+                files = find_files(path)
+            except ClaimframeError:  # a column's name or a number, not a path
+                continue
+            if any(target.samefile(file) for file in files):
+                raise ClaimframeError(
+                    f"--out would overwrite the input {path!r}. Name another file."
+                )
+
+    def deliver(self, summary: object, table: Callable[[], pl.DataFrame], *, asked: bool) -> None:
+        """Write the table to `--out`, or as CSV to standard output if it was `asked` for."""
+        if self.out is not None:
+            write_table(table(), self.out.expanduser())
+        if asked and self.out is None:
+            sys.stdout.write(without_formulas(table()).write_csv())
+        else:
+            print(summary)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,153 @@
+"""`claimframe reserve`, and the flags that choose a method and its assumptions."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+from claimframe import reserving
+from claimframe._errors import ClaimframeError
+from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag
+from claimframe.cli._triangle import Shape
+from claimframe.io._source import Data
+from claimframe.reserving import Development, Pattern, Reserve, Tail
+
+MethodName = Literal[
+    "chain_ladder", "mack", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss",
+    "poisson_ml",
+]  # fmt: skip
+Table = Literal[
+    "by_origin", "total", "factors", "link_ratios", "projection", "parameters", "priors", "notes"
+]
+
+
+@Parameter(name="*", group=Group("Factors", sort_key=3))
+@dataclass(frozen=True, kw_only=True)
+class Factors:
+    average: Literal["volume", "simple", "regression"] | None = None
+    """How the ratios of an age are averaged; by volume unless given."""
+    last: int | None = None
+    """Use the latest so many ratios of each age."""
+    drop_high: int | None = None
+    """Leave out so many of the highest ratios of each age."""
+    drop_low: int | None = None
+    """Leave out so many of the lowest."""
+    exclude: Names = None
+    """A ratio to leave out, as ORIGIN:AGE, repeated; or a file of them."""
+    selected: Names = None
+    """A factor to use, as AGE=FACTOR, repeated; or a file of them."""
+    pool: Names = None
+    """A key by which to pool the estimates, repeated; or "all" for the whole book."""
+    tail: float | None = None
+    """The factor from the last age to ultimate."""
+    tail_std_error: float | None = None
+    """Its standard error, for Mack."""
+    tail_sigma: float | None = None
+    """Its sigma, for Mack."""
+    pattern: str | None = None
+    """In place of all these, a file of keys, age and factor."""
+
+    def development(self, reading: Reading) -> Development | Pattern | None:
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        if self.pattern is not None:
+            if others := sorted(given.keys() - {"pattern"}):
+                raise ClaimframeError(f"{flag(others[0])} does not go with --pattern.")
+            return Pattern.from_factors(reading.source(self.pattern))
+        errors = {n: given.pop(f"tail_{n}") for n in ("std_error", "sigma") if f"tail_{n}" in given}
+        if errors or self.tail is not None:
+            given["tail"] = Tail.constant(1.0 if self.tail is None else self.tail, **errors)
+        if self.exclude:
+            given["exclude"] = pairs_or_file(self.exclude, ":", reading)
+        if self.selected:
+            pairs = pairs_or_file(self.selected, "=", reading)
+            given["selected"] = dict(pairs) if isinstance(pairs, list) else pairs
+        if self.pool == ["all"]:
+            given["pool"] = []
+        return Development(**given) if given else None
+
+    def files(self) -> list[str | None]:
+        return [self.pattern, *(self.exclude or []), *(self.selected or [])]
+
+
+@Parameter(name="*", group=Group("Method", sort_key=2))
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    method: MethodName | None = None
+    """The reserving method: chain_ladder unless given, and mack for an example."""
+    sigma: Literal["mack", "log_linear"] | None = None
+    """How Mack's last sigma is found."""
+    loss_ratio: str | None = None
+    """The expected loss ratio: a number, or a file of them."""
+    prior: str | None = None
+    """In its place, a file of keys, origin and prior ultimate."""
+    iterations: int | None = None
+    """Benktander's iterations."""
+    trend: float | None = None
+    """Cape Cod's yearly trend."""
+    decay: float | None = None
+    """Cape Cod's weight for an origin one year away."""
+    dispersion: float | None = None
+    """A fixed dispersion for poisson_ml; 1 for counts."""
+
+    def function(self, factors: Factors, reading: Reading, default: str) -> Callable[..., Reserve]:
+        """Return the method with its arguments, and refuse flags that it would ignore."""
+        given: dict[str, Any] = {n: value for n, value in asdict(self).items() if value is not None}
+        name = given.pop("method", default)
+        for argument in given.keys() & {"loss_ratio", "prior"}:
+            given[argument] = reading.number_or_source(given[argument])
+        function = getattr(reserving, name)
+        accepted = inspect.signature(function).parameters
+        if "development" in accepted:
+            given["development"] = factors.development(reading)
+        else:
+            given |= {n: value for n, value in asdict(factors).items() if value is not None}
+            if factors.exclude:
+                given["exclude"] = pairs_or_file(factors.exclude, ":", reading)
+        if unused := sorted(given.keys() - accepted.keys()):
+            raise ClaimframeError(f"{flag(unused[0])} does not apply to --method {name}.")
+        return partial(function, **given)
+
+
+def pairs_or_file(words: list[str], mark: str, reading: Reading) -> Data:
+    """Return words such as 1982:12 as pairs, or the one word that is a file's path."""
+    pairs = [tuple(word.rsplit(mark, 1)) for word in words]
+    if all(len(pair) == 2 and pair[1].replace(".", "", 1).strip().isdigit() for pair in pairs):
+        return pairs
+    if len(words) > 1:
+        raise ClaimframeError(f"Expected one file, or pairs joined by {mark!r}, not {words}.")
+    return reading.source(words[0])
+
+
+def reserve(
+    data: str | None = None,
+    *,
+    shape: Shape = Shape(),
+    method: Method = Method(),
+    factors: Factors = Factors(),
+    table: Annotated[Table | None, Parameter(group=OUTPUT)] = None,
+    reading: Reading = Reading(),
+    output: Output = Output(),
+) -> None:
+    """Reserve every segment of a book.
+
+    ```
+    claimframe reserve --example schedule_p
+    claimframe reserve book.parquet --origin accident_year \\
+        --valuation calendar_year --values paid --by company --by line \\
+        --cumulative --method mack --out reserves.parquet
+    ```
+
+    Args:
+        data: A CSV, Parquet or IPC file, a folder or a glob.
+        table: The table to write, by default by_origin. Without --out it is printed as CSV.
+    """
+    output.check([data, shape.exposure, method.loss_ratio, method.prior, *factors.files()])
+    function = method.function(factors, reading, "mack" if shape.example else "chain_ladder")
+    built = shape.build(data, reading, strict=output.strict)
+    fit = function(built, shape.value(built), strict=output.strict)
+    output.deliver(fit, lambda: getattr(fit, table or "by_origin"), asked=table is not None)

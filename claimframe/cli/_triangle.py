@@ -1,0 +1,155 @@
+"""`claimframe triangle`, and the flags that say how data becomes a triangle."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
+
+import polars as pl
+from cyclopts import Group, Parameter
+
+from claimframe import datasets
+from claimframe._errors import ClaimframeError
+from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag
+from claimframe.io._table import open_table
+from claimframe.triangles import Triangle
+from claimframe.triangles._exposure import exposure_column
+from claimframe.triangles._months import Grain
+
+Example = Literal[
+    "schedule_p", "raa", "taylor_ashe", "uk_motor", "abc", "merz_wuthrich_2008", "mortgage",
+    "annual_by_quarter",
+]  # fmt: skip
+
+
+@Parameter(name="*", group=Group("Triangle", sort_key=1))
+@dataclass(frozen=True, kw_only=True)
+class Shape:
+    example: Example | None = None
+    """Use public data in place of a file."""
+    origin: str | None = None
+    """The column of origin periods or loss dates."""
+    valuation: str | None = None
+    """The column of valuation periods or transaction dates."""
+    age: str | None = None
+    """In its place, the column of ages in months."""
+    lag: str | None = None
+    """In its place, the column of development periods."""
+    first_lag: int | None = None
+    """Whether lags count from 0 or 1."""
+    values: Names = None
+    """A column of amounts. May be repeated."""
+    by: Names = None
+    """A key column. May be repeated."""
+    cumulative: Annotated[bool | None, Parameter(negative=["--incremental", "--no-cumulative"])] = (
+        None
+    )
+    """Whether each row is a cell's running total or its movement."""
+    transactions: Switch = False
+    """The rows are dated transactions, to be summed into cells."""
+    exposure: str | None = None
+    """The column of premium, or a file of keys, origin and exposure."""
+    as_of: str | None = None
+    """Leave out later valuations: 1997, 2024Q3 or 2024-06-30."""
+    grain: Grain | None = None
+    """The length of an origin."""
+    step: Grain | None = None
+    """The time between valuations."""
+    year_end: int | None = None
+    """The month in which the year ends."""
+
+    def build(self, data: str | None, reading: Reading, *, strict: bool) -> Triangle:
+        given = {name: value for name, value in asdict(self).items() if value is not None}
+        given.pop("transactions")
+        if (data is None) == (given.pop("example", None) is None):
+            raise ClaimframeError("Give either a file or --example, as in: --example schedule_p")
+        if data is None:
+            return self._example(given)
+        source = reading.source(data)
+        table = open_table(source)
+        if self.exposure is not None and exposure_column(table, self.exposure) is None:
+            given["exposure"] = reading.source(self.exposure)
+        needed = ["origin", "values", *["valuation"] * self.transactions]
+        if missing := [flag(name) for name in needed if name not in given]:
+            raise ClaimframeError(
+                f"Name the columns with {' and '.join(missing)}. The file has: "
+                f"{', '.join(table.schema)}."
+            )
+        if self.transactions:
+            _refuse(
+                given,
+                ["age", "lag", "first_lag", *["cumulative"] * bool(self.cumulative)],
+                "--transactions",
+            )
+            given.pop("cumulative", None)
+            return Triangle.from_transactions(source, **given, strict=strict)
+        if self.cumulative is None:
+            raise ClaimframeError(
+                "Say what a row is: --cumulative, --incremental or --transactions."
+            )
+        return Triangle.from_frame(source, **given, strict=strict)
+
+    def _example(self, given: dict[str, Any]) -> Triangle:
+        _refuse(
+            given, sorted(given.keys() - {"values", "by", "as_of", "grain", "step"}), "--example"
+        )
+        if self.example == "schedule_p":
+            built = datasets.schedule_p(as_of=self.as_of or 1997)
+        else:
+            built = getattr(datasets, str(self.example))()
+            built = built.as_of(self.as_of) if self.as_of else built
+        return (built.sum(self.by) if self.by else built).regrain(grain=self.grain, step=self.step)
+
+    def value(self, built: Triangle) -> str:
+        """Return the one value to work on: the one named, or an example's first."""
+        if self.values and len(self.values) > 1:
+            raise ClaimframeError("This works on one column of amounts. Give --values once.")
+        return self.values[0] if self.values else built.values[0]
+
+
+def _refuse(given: dict[str, Any], names: list[str], beside: str) -> None:
+    if clashing := [name for name in names if name in given]:
+        raise ClaimframeError(f"{flag(clashing[0])} does not go with {beside}. Leave it out.")
+
+
+def triangle(
+    data: str | None = None,
+    *,
+    shape: Shape = Shape(),
+    table: Annotated[
+        Literal["cells", "wide", "latest", "link_ratios", "notes"] | None, Parameter(group=OUTPUT)
+    ] = None,
+    form: Annotated[Literal["cumulative", "incremental"] | None, Parameter(group=OUTPUT)] = None,
+    reading: Reading = Reading(),
+    output: Output = Output(),
+) -> None:
+    """Build a triangle, and show it or write its cells.
+
+    ```
+    claimframe triangle --example raa
+    claimframe triangle payments/ --transactions --origin loss_date \\
+        --valuation paid_date --values paid --by line --out cells.parquet
+    ```
+
+    Args:
+        data: A CSV, Parquet or IPC file, a folder or a glob.
+        table: The table to write, by default the cells. Without --out it is printed as CSV.
+        form: Show running totals or movements. By default, as the data has them.
+    """
+    output.check([data, shape.exposure])
+    built = shape.build(data, reading, strict=output.strict)
+    if form is not None:
+        built = built.cumulative() if form == "cumulative" else built.incremental()
+
+    def chosen() -> pl.DataFrame:
+        if table in ("wide", "link_ratios"):
+            return (built.to_wide if table == "wide" else built.link_ratios)(shape.value(built))
+        return (
+            built.notes
+            if table == "notes"
+            else built.latest()
+            if table == "latest"
+            else built.to_frame()
+        )
+
+    output.deliver(built, chosen, asked=table is not None)

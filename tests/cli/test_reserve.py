@@ -1,0 +1,110 @@
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import book, build, close
+
+BOOK = cf.datasets.book(3, origins=5)
+FLAGS = "--origin accident_year --valuation calendar_year --values paid --by segment --cumulative"
+TRIANGLE = build(
+    BOOK,
+    origin="accident_year",
+    age=None,
+    valuation="calendar_year",
+    by="segment",
+    exposure="premium",
+)
+
+
+@pytest.fixture(autouse=True)
+def files(run):
+    BOOK.write_parquet("book.parquet")
+
+
+def test_the_example_as_a_process():
+    command = [sys.executable, "-m", "claimframe", "reserve", "--example", "schedule_p"]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", check=True)
+    assert "779 segments" in done.stdout
+    assert len(done.stdout.splitlines()) < 20
+    assert done.stderr.startswith("Warning:")
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "csv", "json", "xlsx"])
+def test_out(run, suffix):
+    assert run(f"reserve book.parquet {FLAGS} --method mack --out r.{suffix}")[0] == 0
+    written = getattr(pl, "read_excel" if suffix == "xlsx" else f"read_{suffix}")(f"r.{suffix}")
+    assert written.columns == cf.mack(TRIANGLE).by_origin.columns
+    close(written["std_error"], cf.mack(TRIANGLE).by_origin["std_error"])
+    assert sorted(path.name for path in Path().iterdir()) == ["book.parquet", f"r.{suffix}"]
+
+
+def test_flags_and_config_are_the_python_arguments(run):
+    development = cf.Development(last=3, exclude=[(2022, 12)], selected={24: 1.3}, tail=1.05)
+    expected = cf.benktander(TRIANGLE, loss_ratio=0.7, development=development).total["reserve"]
+    Path("job.toml").write_text(
+        'data = "book.parquet"\norigin = "accident_year"\nvaluation = "calendar_year"\n'
+        'values = "paid"\nby = ["segment"]\ncumulative = true\nexposure = "premium"\nas_of = 2024\n'
+        '[reserve]\nmethod = "benktander"\nloss_ratio = 0.7\nlast = 2\ntail = 1.05\n'
+        "exclude = [[2022, 12]]\nselected = {24 = 1.3}\n"
+    )
+    for line in (
+        f"book.parquet {FLAGS} --exposure premium --method benktander --loss-ratio 0.7 --last 3 "
+        "--exclude 2022:12 --selected 24=1.3 --tail 1.05",
+        "--config job.toml --last 3",
+    ):
+        code, out, errors = run(f"reserve {line} --table total")
+        assert (code, errors) == (0, "")
+        close(pl.read_csv(io.StringIO(out))["reserve"], expected)
+
+
+def test_transactions_to_cells_to_reserves(run):
+    cf.datasets.transactions(5000).write_csv("rows.csv")
+    dates = "--transactions --origin loss_date --valuation paid_date --values paid --by line"
+    assert run(f"triangle rows.csv {dates} --form cumulative --out cells.csv")[0] == 0
+    cells = "cells.csv --origin origin --age age --values paid --by line --cumulative"
+    assert run(f"reserve {cells}") == run(f"reserve rows.csv {dates}")
+
+
+def test_text_like_a_formula_stays_text(run):
+    book(**{"=1+1": [[1, 2], [1]]}).write_parquet("odd.parquet")
+    line = "reserve odd.parquet --origin year --age age --values paid --by line --cumulative"
+    assert "=1+1" in run(f"{line} --out r.csv")[1]
+    assert pl.read_csv("r.csv")["line"][0] == "'=1+1"
+    run(f"{line} --out r.xlsx")
+    assert pl.read_excel("r.xlsx")["line"][0] == "=1+1"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("reserve", "either a file or --example"),
+        (f"reserve missing.csv {FLAGS}", "no file or folder"),
+        (f"reserve book.parquet {FLAGS} --by lin", "Did you mean 'line'"),
+        (f"reserve book.parquet {FLAGS.removesuffix('--cumulative')}", "--cumulative"),
+        (f"reserve book.parquet {FLAGS} --out book.parquet", "overwrite the input"),
+        (f"reserve book.parquet {FLAGS} --out r.txt", "suffix"),
+        (f"reserve book.parquet {FLAGS} --out no/r.csv", "folder does not exist"),
+        ("reserve --example raa --loss-ratio 0.7", "--loss-ratio does not apply to --method mack"),
+        ("reserve --example raa --method poisson_ml --last 3", "--last does not apply"),
+        ("reserve --example raa --method bf", "--method"),
+        ("reserve --example schedule_p --strict --out r.csv", "growth_from_zero"),
+        ("reserve --config none.toml", "Cannot read"),
+        ("reserve --config typo.toml", "Did you mean 'method'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(run, line, message):
+    Path("typo.toml").write_text('metod = "mack"')
+    code, out, errors = run(line)
+    assert (code, out) == (2, "")
+    assert message in errors
+    assert sorted(path.name for path in Path().iterdir()) == ["book.parquet", "typo.toml"]
+
+
+@pytest.mark.parametrize("command", ["reserve", "triangle"])
+def test_help_shows_an_example(run, command):
+    assert f"claimframe {command} --example" in run(f"{command} --help")[1]
