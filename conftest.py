@@ -1,4 +1,4 @@
-"""Settings for the tests and for the examples in the docs."""
+"""Settings for the tests and for the examples in the docstrings."""
 
 import warnings
 
@@ -18,15 +18,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-PLAIN_TABLES = {
-    "tbl_formatting": "NOTHING",
-    "tbl_hide_column_data_types": True,
-    "tbl_hide_dataframe_shape": True,
-    "tbl_width_chars": 110,
-    "tbl_cols": 12,
-    "fmt_str_lengths": 40,
-}
-
 
 @pytest.fixture(autouse=True)
 def examples_run_in_an_empty_folder(request):
@@ -35,6 +26,6 @@ def examples_run_in_an_empty_folder(request):
         return
     request.getfixturevalue("doctest_namespace").update(cf=cf, pl=pl)
     request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
-    with warnings.catch_warnings(), pl.Config(**PLAIN_TABLES):
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", cf.ClaimframeWarning)
         yield

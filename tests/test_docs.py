@@ -1,0 +1,38 @@
+"""The Python examples in the manual run, and print what it shows."""
+
+import doctest
+import re
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import quiet
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PLAIN_TABLES = {
+    "tbl_formatting": "NOTHING",
+    "tbl_hide_column_data_types": True,
+    "tbl_hide_dataframe_shape": True,
+    "tbl_width_chars": 110,
+    "tbl_cols": 12,
+    "fmt_str_lengths": 40,
+}
+
+
+def examples(page):
+    return "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), flags=re.S))
+
+
+@quiet
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    test = doctest.DocTestParser().get_doctest(
+        examples(page), {"cf": cf, "pl": pl}, page.name, None, 0
+    )
+    with pl.Config(**PLAIN_TABLES):
+        result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
+    assert (result.failed, result.attempted > 0) == (0, True)
