@@ -13,6 +13,7 @@ from cyclopts import App, CycloptsError
 from claimframe import __version__
 from claimframe._errors import ClaimframeError, ClaimframeWarning
 from claimframe.cli._config import from_config_file
+from claimframe.cli._fit import fit
 from claimframe.cli._reserve import reserve
 from claimframe.cli._triangle import triangle
 
@@ -23,7 +24,7 @@ app = App(
     help_format="markdown",
     config=from_config_file,
 )
-for command in (reserve, triangle):
+for command in (reserve, triangle, fit):
     app.command(command)
 
 

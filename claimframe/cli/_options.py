@@ -81,3 +81,12 @@ class Output:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def named_numbers(words: Iterable[str]) -> dict[str, float]:
+    """Return words such as shape=2, or several of them joined by commas, as a dict."""
+    pairs = [part.partition("=") for word in words for part in word.split(",") if part.strip()]
+    try:
+        return {name.strip(): float(value) for name, _, value in pairs}
+    except ValueError:
+        raise ClaimframeError(f"Expected NAME=NUMBER, not {', '.join(words)!r}.") from None

@@ -100,6 +100,17 @@ class Table:
                 rows = rows.with_columns(whole)
         return rows
 
+    def guess_types(self, rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+        """Type text columns that have no role, where they are plainly numbers or ISO dates."""
+        rows = self.keys(rows, names)
+        for column in (rows[name] for name in names if rows[name].dtype == pl.String):
+            if column.str.contains(r"^-?(0|[1-9]\d{0,14})(\.\d{1,2}|\.\d{4,})?$").all():
+                rows = rows.with_columns(column.cast(pl.Float64))
+            elif column.str.contains(r"^\d{4}-\d\d-\d\d$").all():
+                days = column.str.to_date("%Y-%m-%d", strict=False)
+                rows = rows.with_columns(days) if days.null_count() == column.null_count() else rows
+        return rows
+
     def refuse_empty(self) -> NoReturn:
         raise ClaimframeError(f"There are no rows in {self.what}. Check the path or the filter.")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from numbers import Number
 
@@ -61,8 +61,6 @@ def _by_row(state: Developed, data: Data, name: str) -> Floats:
         return np.full(grid.row_starts[-1], check_number(name, data, at_least=0))
     if isinstance(data, Reserve):
         data = data.by_origin
-    elif isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
-        data = {"origin": list(data), name: [float(value) for value in data.values()]}
     is_money = name == "prior"
     table = read_by_origin(
         data,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Number
 
 import numpy as np
 import polars as pl
@@ -56,7 +57,7 @@ class OriginTable:
                 "the same amount. Give it a row for each segment and origin."
             )
         if self.origin is None:
-            raise ClaimframeError(f"{self.what} has no column 'origin'. Give it one.")
+            raise ClaimframeError(f"{self.what} has no column of periods. Give it one.")
 
     def _refuse_repeats(self, used: Ints, identity: Ints) -> None:
         repeated = used[pl.Series(identity[used]).is_duplicated().to_numpy()]
@@ -78,10 +79,12 @@ def read_by_origin(
     origin_names: Iterable[str] = (),
     value_names: Iterable[str] = (),
 ) -> OriginTable:
-    """Read the table given as the argument `name`.
+    """Read the table, or the dict by origin, given as the argument `name`.
 
     The numbers are in the column `name`, or one of `value_names`, or the only column left over.
     """
+    if isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
+        data = {"origin": list(data), name: [float(value) for value in data.values()]}
     table = open_table(data, f"{name}=")
     keys = [key for key in by if table.find(key)]
     taken = {table.find(key) for key in keys}

@@ -1,0 +1,59 @@
+"""Numbers, lists and arrays in; a number or an array of the same shape out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError, check_whole
+
+# A float for a number and an array for an array. Overloads for each call would double the classes.
+Numbers: TypeAlias = Any
+
+MAX_DRAWS = 500_000_000
+
+
+def as_floats(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.inf) -> Floats:
+    """Return the values as an array, and refuse nulls and whatever is out of range."""
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ClaimframeError(f"{name} must be numbers: {error}.") from error
+    if (outside := ~((array >= low) & (array <= high))).any():
+        span = (
+            f" from {low:g} to {high:g}"
+            if high < np.inf
+            else f" of at least {low:g}"
+            if low > -np.inf
+            else ""
+        )
+        raise ClaimframeError(f"{name} must be a number{span}, not {array[outside].flat[0]}.")
+    return array
+
+
+def apply(kernel: Callable[..., Any], *arrays: Floats) -> Numbers:
+    """Call a kernel on flat arrays of one length, and give the result the arguments' shape."""
+    spread = np.broadcast_arrays(*arrays)
+    with np.errstate(all="ignore"):
+        result = kernel(*(array.ravel() for array in spread)).reshape(spread[0].shape)
+    return result if result.ndim else result.item()
+
+
+def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(check_whole("seed", seed))
+
+
+def probabilities_of(name: str, values: ArrayLike) -> Floats:
+    """Return probabilities that add up to 1, but for rounding."""
+    array = as_floats(name, values, 0, 1)
+    if array.ndim != 1 or abs(array.sum() - 1) > 1e-9:
+        raise ClaimframeError(
+            f"{name} must be a list that adds up to 1, not to {array.sum():.10g}."
+        )
+    return array.copy()

@@ -1,0 +1,120 @@
+"""Sums of lattice laws by direct arithmetic, which keeps every probability's relative accuracy.
+
+The work is quadratic in the number of points, and is cast as matrix products so that BLAS does it.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from claimframe._arrays import Floats
+
+_BLOCK = 128
+_STRETCH = 1024
+_ROWS = 512  # of a window matrix at a time, 4.7 MB
+_LARGE = 1e120
+
+
+def _windows(sequence: Floats, first: int, rows: int, width: int, stride: int) -> Floats:
+    """Return the rows sequence[first + stride × r :][:width], with zeros outside the sequence."""
+    padded = np.zeros((rows - 1) * stride + width)
+    part = sequence[max(first, 0) : max(first + len(padded), 0)]
+    padded[max(-first, 0) :][: len(part)] = part
+    return np.ascontiguousarray(sliding_window_view(padded, width)[::stride])
+
+
+def add_product(target: Floats, piece: Floats, kernel: Floats, lag: int) -> None:
+    """Add Σ piece[j] × kernel[lag + i − j] to each target[i], for a piece of moderate length."""
+    size = len(piece)
+    count = min(len(target), len(kernel) + size - 1 - lag)
+    if count <= 0 or not piece.any():
+        return
+    width = size + _BLOCK - 1
+    toeplitz = _windows(piece[::-1], 1 - _BLOCK, _BLOCK, width, 1)[::-1].copy()
+    for start in range(0, count, _ROWS * _BLOCK):
+        length = min(count - start, _ROWS * _BLOCK)
+        windows = _windows(kernel, lag + start - size + 1, -(-length // _BLOCK), width, _BLOCK)
+        target[start : start + length] += (windows @ toeplitz.T).ravel()[:length]
+
+
+def convolve(first: Floats, second: Floats, points: int) -> Floats:
+    """Return the first `points` probabilities of the sum of two lattice laws."""
+    first, second = sorted((_trimmed(first[:points]), _trimmed(second[:points])), key=len)
+    total = np.zeros(points)
+    if len(first) < 32:
+        product = np.convolve(first, second)[:points]
+        total[: len(product)] = product
+        return total
+    for start in range(0, len(first), _STRETCH):
+        add_product(total[start:], first[start : start + _STRETCH], second, 0)
+    return total
+
+
+def _trimmed(masses: Floats) -> Floats:
+    return masses[: len(masses) - int(np.argmax(masses[::-1] != 0))]
+
+
+def convolution_power(masses: Floats, power: int, points: int) -> Floats:
+    """Return the law of the sum of so many copies, by repeated squaring."""
+    total: Floats = np.eye(1, points)[0]
+    for bit in bin(power)[2:]:
+        total = convolve(total, total, points)
+        if bit == "1":
+            total = convolve(total, masses, points)
+        total[total < 1e-300] = 0.0
+    return total
+
+
+def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) -> Floats:
+    """Return the compound probabilities g for counts with p[k] / p[k − 1] = a + b / k, a ≥ 0.
+
+    The recursion is k (1 − a f[0]) g[k] = extra × k f[k] + Σ (a + b) j f[j] g[k − j]
+    + Σ a f[j] (k − j) g[k − j], from log g[0] = `log_start`. A block of it is one triangular
+    system; what a finished stretch adds to all later points is one matrix product.
+
+    g is held divided by a running scale, so that it may start far below the smallest float.
+    """
+    from scipy.linalg.blas import dtrsv
+
+    points, k = len(f), np.arange(len(f), dtype=np.float64)
+    f = _trimmed(f)
+    kernels = [(a + b) * k[: len(f)] * f] + ([a * np.append(0.0, f[1:])] if a else [])
+    # Row i holds the kernel at the lags from i + _STRETCH down to i − _BLOCK + 1.
+    width = _STRETCH + _BLOCK
+    nearby = [_windows(h, 1 - _BLOCK, _BLOCK, width, 1)[:, ::-1].copy() for h in kernels]
+    g, pending, log_scale, halvings = np.zeros(points), np.zeros(points), 0.0, 0
+    if extra:
+        g[0], pending[: len(f)] = math.exp(log_start), extra * k[: len(f)] * f
+    else:
+        g[0], log_scale = 1.0, log_start
+
+    done = 1
+    for first in range(0, points, _STRETCH):
+        last = min(first + _STRETCH, points)
+        while done < last:
+            size, past = min(_BLOCK, last - done), done - first
+            here, known = slice(done, done + size), slice(first, done)
+            right = pending[here] + nearby[0][:size, _STRETCH - past : _STRETCH] @ g[known]
+            system = -nearby[0][:size, _STRETCH : _STRETCH + size]
+            if a:
+                right += nearby[1][:size, _STRETCH - past : _STRETCH] @ (g[known] * k[known])
+                system -= nearby[1][:size, _STRETCH : _STRETCH + size] * k[here]
+            system.flat[:: size + 1] = k[here] * (1 - a * f[0])
+            solved = dtrsv(system.T, right, trans=1)
+            large = np.flatnonzero(~(solved < _LARGE))
+            size = int(large[0]) + 1 if len(large) else size
+            g[done : done + size] = solved[:size]
+            done += size
+            if len(large):
+                exponent = math.frexp(g[done - 1])[1]
+                g[:done] *= 2.0**-exponent
+                pending[done:] *= 2.0**-exponent
+                g[g < 1e-300] = 0.0
+                halvings += exponent
+        for h, piece in zip(kernels, (g[first:last], g[first:last] * k[first:last]), strict=False):
+            add_product(pending[last:], piece, h, last - first)
+    root = math.exp((log_scale + halvings * math.log(2)) / 2)
+    return np.maximum(g, 0.0) * root * root

@@ -1,0 +1,166 @@
+"""Counts from a table, and the beta mixtures."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError, check_number, check_whole
+from claimframe.distributions._ab0 import log_binomial
+from claimframe.distributions._calls import probabilities_of
+from claimframe.distributions._count_law import CountLaw, Points
+from claimframe.distributions._family import Parametric
+
+
+class Counts(CountLaw):
+    """The probabilities of 0, 1, 2 … claims."""
+
+    probabilities: Floats
+
+    def __init__(self, probabilities: ArrayLike) -> None:
+        table = np.trim_zeros(probabilities_of("probabilities", probabilities), "b")
+        table /= table.sum() if abs(table.sum() - 1) > 1e-14 else 1.0
+        table.flags.writeable = False
+        self._define(probabilities=table)
+        self._keep(_largest=len(table) - 1.0)
+
+    def _pmf(self, k: Floats) -> Floats:
+        return np.append(self.probabilities, 0.0)[np.minimum(k, self._largest + 1).astype(np.int64)]
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        return np.log(self._pmf(k))
+
+    def _table(self, largest: float) -> Floats:
+        return self.probabilities
+
+    def _factorial(self, order: int) -> float:
+        k = np.arange(len(self.probabilities), dtype=np.float64)
+        return float(np.prod(k - np.arange(order)[:, None], axis=0) @ self.probabilities)
+
+    def _cumulants(self) -> tuple[float, float, float]:
+        gap = np.arange(len(self.probabilities)) - self.mean()
+        return self.mean(), float(gap**2 @ self.probabilities), float(gap**3 @ self.probabilities)
+
+    def _thinned(self, probability: float) -> CountLaw:
+        table = np.zeros(1)
+        for entry in self.probabilities[::-1]:
+            table = np.convolve(table, [1 - probability, probability])
+            table[0] += entry
+        return Counts(np.minimum(table, 1))
+
+
+class BetaBinomial(Parametric, CountLaw):
+    """Binomial counts whose probability has the beta law with shapes `a` and `b`."""
+
+    trials: int
+    a: float
+    b: float
+
+    def __init__(self, *, trials: int, a: float, b: float) -> None:
+        trials = check_whole("trials", trials, at_least=1, at_most=1_000_000)
+        self._define(
+            trials=trials, a=check_number("a", a, above=0), b=check_number("b", b, above=0)
+        )
+        self._keep(_largest=float(trials))
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        n, some = self.trials, np.minimum(k, self.trials)
+        ways = -np.log(n + 1.0) - special.betaln(some + 1, n - some + 1)
+        inside = (
+            ways + special.betaln(some + self.a, n - some + self.b) - special.betaln(self.a, self.b)
+        )
+        return np.where(k <= n, inside, -np.inf)
+
+    def _factorial(self, order: int) -> float:
+        return math.prod(
+            max(self.trials - j, 0) * (self.a + j) / (self.a + self.b + j) for j in range(order)
+        )
+
+    def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
+        return random.binomial(self.trials, random.beta(self.a, self.b, n))
+
+    def _thinned(self, probability: float) -> CountLaw:
+        return Thinned(self, probability)
+
+
+class GeneralizedWaring(Parametric, CountLaw):
+    """Negative binomial counts of this size, whose 1 / (1 + beta) has the beta law of `a` and `b`.
+
+    The tail is a power: moments exist below the order `a`.
+    """
+
+    size: float
+    a: float
+    b: float
+
+    def __init__(self, *, size: float, a: float, b: float) -> None:
+        self._start(size=size, a=a, b=b)
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        ways = -np.log(self.size + k) - special.betaln(self.size, k + 1)
+        return np.asarray(
+            ways + special.betaln(self.a + self.size, self.b + k) - special.betaln(self.a, self.b)
+        )
+
+    def _factorial(self, order: int) -> float:
+        if order >= self.a:
+            return math.inf
+        return math.prod((self.size + j) * (self.b + j) / (self.a - 1 - j) for j in range(order))
+
+    def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
+        beta = random.standard_gamma(self.b, n) / random.standard_gamma(self.a, n)
+        return random.poisson(np.minimum(random.standard_gamma(self.size, n) * beta, 1e18))
+
+    def _thinned(self, probability: float) -> CountLaw:
+        return Thinned(self, probability)
+
+
+class Thinned(CountLaw):
+    """A thinning that has no family of its own."""
+
+    law: CountLaw
+    probability: float
+
+    def __init__(self, law: CountLaw, probability: float) -> None:
+        self._define(law=law, probability=probability)
+        self._keep(_largest=law._largest)
+
+    def __repr__(self) -> str:
+        return f"{self.law!r}.thinned({self.probability:g})"
+
+    def _pmf(self, k: Floats) -> Floats:
+        def one(kept: float) -> Any:  # only totals near kept / probability contribute
+            reach = 12 * math.sqrt(kept) + 60
+            first, last = (
+                max(kept, (kept - reach) // self.probability),
+                (kept + reach) / self.probability,
+            )
+            if last - first > 1e8:
+                raise ClaimframeError(f"{self!r} is thinned too far to tabulate.")
+            totals = np.arange(
+                min(first, max(self._largest - reach, kept)) // 1, min(last, self._largest) + 1
+            )
+            chances = log_binomial(kept, totals, self.probability, 1 - self.probability)
+            return np.exp(np.where(totals > 0, chances, 0.0) + self.law._log_pmf(totals)).sum()
+
+        return np.array([one(kept) for kept in k.tolist()])
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        return np.log(self._pmf(k))
+
+    def _factorial(self, order: int) -> float:
+        return self.probability**order * self.law._factorial(order)
+
+    def _pgf(self, w: Points) -> Points:
+        return self.law._pgf(self.probability * w)
+
+    def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
+        return random.binomial(self.law._sample(n, random), self.probability)
+
+    def _thinned(self, probability: float) -> CountLaw:
+        return Thinned(self.law, self.probability * probability)

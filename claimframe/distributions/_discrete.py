@@ -1,0 +1,154 @@
+"""A law with finitely many amounts."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats, sums_by
+from claimframe._errors import ClaimframeError
+from claimframe.distributions._calls import as_floats, probabilities_of
+from claimframe.distributions._decay import BOUNDED, Decay
+from claimframe.distributions._law import Law
+from claimframe.distributions._polyline import Polyline
+
+_FUZZ = 1e-12  # 0.1 + 0.7 must reach 0.8
+
+
+class Discrete(Law):
+    """Amounts with their probabilities, which add up to 1.
+
+    Examples:
+        >>> cf.Discrete(values=[1, 5, 10], probabilities=[0.2, 0.3, 0.5]).quantile([0.5, 0.6])
+        array([ 5., 10.])
+    """
+
+    values: Floats
+    probabilities: Floats
+
+    def __init__(self, *, values: ArrayLike, probabilities: ArrayLike) -> None:
+        self._tabulate(
+            as_floats("values", values), probabilities_of("probabilities", probabilities)
+        )
+
+    def _tabulate(self, values: Floats, weights: Floats) -> None:
+        if values.shape != weights.shape or values.ndim != 1 or not np.isfinite(values).all():
+            raise ClaimframeError("Give a list of finite values, and one probability for each.")
+        if not weights.sum() > 0:
+            raise ClaimframeError("A law needs at least one value with a positive weight.")
+        levels, group = np.unique(values[weights > 0], return_inverse=True)
+        masses = sums_by(group, weights[weights > 0])
+        masses /= masses.sum() if abs(masses.sum() - 1) > 1e-15 * len(masses) else 1.0
+        levels.flags.writeable = masses.flags.writeable = False
+        self._define(values=levels, probabilities=masses)
+
+    @staticmethod
+    def _weighted(values: Floats, weights: Floats) -> Discrete:
+        law = Discrete.__new__(Discrete)
+        law._tabulate(values, weights)
+        return law
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.values[0]), float(self.values[-1])
+
+    @cached_property
+    def _below(self) -> Floats:
+        """P(X < each value), and then 1."""
+        return np.concatenate([[0.0], _running(self.probabilities)[:-1], [1.0]])
+
+    @cached_property
+    def _above(self) -> Floats:
+        """P(X ≥ each value), and then 0."""
+        return np.concatenate([[1.0], _running(self.probabilities[::-1])[-2::-1], [0.0]])
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._below[np.searchsorted(self.values, x, side="right")]
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._above[np.searchsorted(self.values, x, side="right")]
+
+    def _pdf(self, x: Floats) -> Floats:
+        return np.zeros(len(x))
+
+    def _density(self, x: Floats) -> Floats:
+        return self._pmf(x)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self.values[np.searchsorted(self._below[1:-1], p * (1 - _FUZZ))]
+
+    def _isf(self, q: Floats) -> Floats:
+        return self.values[
+            np.searchsorted(-self._above[1:-1], -(q * (1 + _FUZZ) + 1.2e-16 * (q > 1e-12)))
+        ]
+
+    def _decay(self) -> Decay:
+        return Decay(BOUNDED)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self.values, self.probabilities
+
+    @cached_property
+    def _areas(self) -> tuple[Floats, Floats]:
+        """The area under the survival function up to each value, and beyond it."""
+        strips = np.diff(self.values) * self._above[1:-1]
+        return np.append(0.0, _running(strips)), np.append(_running(strips[::-1])[::-1], 0.0)
+
+    def _layer(self, start: Floats, width: Floats) -> Floats:
+        values, (before, beyond) = self.values, self._areas
+        first = np.searchsorted(values, start, side="right")
+        last = np.searchsorted(values, start + width, side="right") - 1
+        i, j = np.minimum(first, len(values) - 1), np.maximum(last, 0)
+        whole = np.where(before[j] < beyond[i], before[j] - before[i], beyond[i] - beyond[j])
+        rest = np.where(
+            j < len(values) - 1, (width - (values[j] - start)) * self._above[j + 1], 0.0
+        )
+        within = np.where(first < len(values), width * self._above[first], 0.0)
+        return np.where(first > last, within, (values[i] - start) * self._above[i] + whole + rest)
+
+    def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
+        pairs = zip(start, width, strict=True)
+        return np.array(
+            [
+                np.clip((self.values - s) * side, 0, w) ** order @ self.probabilities
+                for s, w in pairs
+            ]
+        )
+
+    def _limited(self, cap: Floats, order: float) -> Floats:
+        if self.values[0] < 0:
+            self._require_whole(order)
+        at = np.searchsorted(self.values, cap, side="right")
+        partial = np.append(0.0, _running(self.values**order * self.probabilities))
+        capped = np.where(at < len(self.values), cap**order * self._above[at], 0.0)
+        return np.asarray(partial[at] + capped)
+
+    def _about(self, centre: float, order: float) -> float:
+        if self.values[0] < centre:
+            self._require_whole(order)
+        return float((self.values - centre) ** order @ self.probabilities)
+
+    def _central(self, order: int) -> float:
+        return self._about(self._moment(1), order) if len(self.values) > 1 else 0.0
+
+    def _mgf(self, t: Floats) -> Floats:
+        return np.array([np.exp(s * self.values) @ self.probabilities for s in t])
+
+    def _mapped(self, line: Polyline) -> Law:
+        return self._weighted(line.at(self.values), self.probabilities)
+
+    def _truncated(self, lower: float, upper: float) -> Law:
+        return self._weighted(
+            self.values, self.probabilities * ((self.values >= lower) & (self.values <= upper))
+        )
+
+    def _powered(self, exponent: float) -> Law:
+        return self._weighted(self.values**exponent, self.probabilities)
+
+
+def _running(terms: Floats) -> Floats:
+    """A running sum that does not drift over a million terms: its rounding is summed apart."""
+    sums = np.cumsum(terms)
+    return sums + np.cumsum(terms - np.diff(sums, prepend=0.0))

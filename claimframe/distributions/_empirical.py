@@ -1,0 +1,199 @@
+"""Laws read straight from the data: individual claims, or bands."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats, sums_by
+from claimframe._errors import ClaimframeError, check_choice, check_whole
+from claimframe._notes import Code, Notes
+from claimframe._segments import Segments
+from claimframe.distributions._calls import Numbers, apply, as_floats
+from claimframe.distributions._discrete import Discrete
+from claimframe.distributions._law import Law
+from claimframe.distributions._mapped import Mapped
+from claimframe.distributions._pareto import Uniform
+from claimframe.distributions._polyline import Polyline
+from claimframe.distributions._product_limit import product_limit
+from claimframe.losses import GroupedLosses, LossTable
+
+POOLED = Code(
+    "segments_pooled", "The segments are pooled into one law. Filter to have one alone.", True
+)
+OPEN_END = Code(
+    "open_end",
+    "The largest claims are known only to pass an amount, and are put at that amount. Moments and "
+    "anything beyond it are too low: fit a tail, or use limited moments.",
+    serious=True,
+)
+EXHAUSTED = Code(
+    "risk_set_empty",
+    "No claim spans the gap between the lower thresholds and the higher ones, so the larger claims "
+    "get no weight. Use losses.above(...) with a higher threshold.",
+    serious=True,
+)
+
+
+class Empirical(Discrete):
+    """Observed amounts, each as likely as its weight. Its variance divides by n.
+
+    Examples:
+        >>> claims = cf.Empirical([30, 10, 40, 20])
+        >>> claims.quantile(0.5), claims.quantile(0.5, rule="upper"), claims.mean_excess(20)
+        (20.0, 30.0, 15.0)
+    """
+
+    def __init__(self, values: ArrayLike, *, probabilities: ArrayLike | None = None) -> None:
+        amounts = as_floats("values", values)
+        weights = (
+            np.ones(amounts.shape)
+            if probabilities is None
+            else as_floats("probabilities", probabilities, 0)
+        )
+        self._tabulate(amounts, weights)
+
+    @staticmethod
+    def from_losses(losses: LossTable | GroupedLosses) -> Empirical | Ogive:
+        """Return the law of the claims, given that they reach the lowest threshold.
+
+        Under thresholds and censoring it is the product-limit estimate. Grouped losses give their
+        ogive, which spreads each band's claims evenly over it.
+        """
+        notes = Notes()
+        if isinstance(losses, GroupedLosses):
+            law: Empirical | Ogive = _ogive(losses, notes)
+            segments = losses._segments
+        elif isinstance(losses, LossTable):
+            law, segments = _individual(losses, notes), losses._claims.segments
+        else:
+            raise ClaimframeError(
+                "from_losses takes a LossTable or GroupedLosses. "
+                "For amounts, use cf.Empirical(amounts)."
+            )
+        notes.add(POOLED, [0] if len(segments) > 1 else [])
+        notes.report(Segments(pl.DataFrame()), strict=False)
+        return law
+
+    def quantile(self, p: ArrayLike, *, rule: Literal["lower", "upper"] = "lower") -> Numbers:
+        """The least x with F(x) ≥ p; by the upper rule, with F(x) > p: order statistic ⌊np⌋ + 1."""
+        check_choice("rule", rule, ["lower", "upper"])
+        if rule == "lower":
+            return super().quantile(p)
+        return apply(
+            lambda p: self.values[
+                np.searchsorted(self._below[1:-1], p * (1 + 1e-12), side="right")
+            ],
+            as_floats("p", p, 0, 1),
+        )
+
+    def ogive(self, bounds: int | ArrayLike = 20) -> Ogive:
+        """Return the law that spreads the claims evenly within bands: so many, or these bounds."""
+        if isinstance(bounds, int):
+            edges = np.linspace(
+                *self.support, check_whole("bounds", bounds, at_least=1, at_most=10**6) + 1
+            )
+        else:
+            edges = as_floats("bounds", bounds)
+        if (
+            edges.ndim != 1
+            or len(edges) < 2
+            or edges[0] > self.values[0]
+            or edges[-1] < self.values[-1]
+        ):
+            raise ClaimframeError(
+                f"The bounds must span the amounts, {self.values[0]:g} to {self.values[-1]:g}."
+            )
+        return Ogive(bounds=edges, probabilities=np.diff(np.append(0.0, self._cdf(edges[1:]))))
+
+    def histogram(self, bounds: int | ArrayLike = 20) -> pl.DataFrame:
+        """Return `lower, upper, probability, density` for so many bands, or for these bounds."""
+        return self.ogive(bounds).histogram()
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return `amount, probability, cdf` for each distinct amount."""
+        return pl.DataFrame(
+            {"amount": self.values, "probability": self.probabilities, "cdf": self._below[1:]}
+        )
+
+
+class Ogive(Mapped):
+    """The law of grouped claims: its distribution function is linear within each band.
+
+    Args:
+        bounds: The bands' bounds, in rising order. A repeated one makes an atom.
+        probabilities: The weight of each band.
+    """
+
+    bounds: Floats
+    probabilities: Floats
+
+    def __init__(self, *, bounds: ArrayLike, probabilities: ArrayLike) -> None:
+        edges, weights = (
+            as_floats("bounds", bounds, -1e300, 1e300).copy(),
+            as_floats("probabilities", probabilities, 0),
+        )
+        if (
+            edges.shape != (weights.size + 1,)
+            or (np.diff(edges) < 0).any()
+            or not weights.sum() > 0
+        ):
+            raise ClaimframeError(
+                "An Ogive needs rising bounds, and a weight for each band between them."
+            )
+        shares = np.append(0.0, np.cumsum(weights))
+        line = Polyline(tuple((shares / shares[-1]).tolist()), tuple(edges.tolist()), 0.0, 0.0)
+        self._define(
+            bounds=edges, probabilities=weights / (shares[-1] if abs(shares[-1] - 1) > 1e-12 else 1)
+        )
+        self._keep(_law=Uniform(upper=1), _line=line)
+
+    __repr__ = Law.__repr__
+
+    def histogram(self) -> pl.DataFrame:
+        """Return `lower, upper, probability, density`. An atom's density is null."""
+        bands = {
+            "lower": self.bounds[:-1],
+            "upper": self.bounds[1:],
+            "probability": self.probabilities,
+        }
+        width = pl.col("upper") - pl.col("lower")
+        return pl.DataFrame(bands).with_columns(
+            density=pl.when(width > 0).then(pl.col("probability") / width)
+        )
+
+
+def _individual(losses: LossTable, notes: Notes) -> Empirical:
+    claims = losses._claims
+    if not claims.weight.sum() > 0:
+        raise ClaimframeError("The loss table has no claims, so it has no law.")
+    if not claims.censored.any() and claims.threshold.max() <= claims.amount.min():
+        return Empirical(claims.amount, probabilities=claims.weight)
+    steps = product_limit(claims, np.zeros_like(claims.segment))
+    left = steps.survival[-1]
+    notes.add(OPEN_END, [0] if left > 0 else [])
+    notes.add(EXHAUSTED, [0] if (steps.survival[:-1] == 0).any() else [])
+    masses = -np.diff(steps.survival, prepend=1.0)
+    return Empirical(
+        np.append(steps.amount, steps.amount[-1]), probabilities=np.append(masses, left)
+    )
+
+
+def _ogive(losses: GroupedLosses, notes: Notes) -> Ogive:
+    closed = np.isfinite(losses._upper)
+    edges = np.union1d(losses._lower, losses._upper[closed])
+    rate = np.where(closed, losses._count / (losses._upper - losses._lower), 0.0)
+    first, last = np.searchsorted(edges, losses._lower), np.searchsorted(edges, losses._upper)
+    counts = np.zeros(len(edges))
+    for start, end, density in zip(first, last, rate, strict=True):
+        counts[start:end] += density
+    counts = counts[:-1] * np.diff(edges)
+    beyond = sums_by(first[~closed], losses._count[~closed], len(edges))
+    notes.add(OPEN_END, [0] if beyond.any() else [])
+    at = np.flatnonzero(beyond)
+    return Ogive(
+        bounds=np.insert(edges, at, edges[at]), probabilities=np.insert(counts, at, beyond[at])
+    )

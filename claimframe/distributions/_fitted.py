@@ -1,0 +1,221 @@
+"""The result of fitting a family to each segment."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Flags, Floats, Ints, nullable
+from claimframe._errors import ClaimframeError, check_choice, check_number, counted
+from claimframe._notes import Code, Notes
+from claimframe._printing import aligned, notes_line, rows_of
+from claimframe._segments import Segments
+from claimframe.distributions._likelihood import Estimates
+
+Fitted = TypeVar("Fitted")
+
+TOO_FEW = Code(
+    "too_few", "There are too few different observations for so many parameters.", serious=True
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Generic[Fitted]):
+    """A family fitted to each segment. A segment that could not be fitted has nulls and a note.
+
+    `fit[key]` is one segment's fit; with several key columns the key is a tuple. A fit of one
+    segment is accepted wherever its law is.
+    """
+
+    family: type
+    method: str
+    _data: Any
+    _all: Segments
+    _observations: Floats
+    _threshold: Floats
+    _estimates: Estimates
+    _free: int
+    _build: Callable[..., Fitted]
+    _tests: Callable[[Fit[Fitted]], Mapping[str, Floats]]
+    _notes: Notes
+    _chosen: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    @property
+    def _members(self) -> Ints:
+        return self._chosen if len(self._chosen) else np.arange(len(self._all))
+
+    @property
+    def by(self) -> list[str]:
+        """The names of the key columns."""
+        return self._all.by
+
+    def _law(self, segment: int) -> Fitted:
+        return self._build(
+            **{name: float(v[segment]) for name, v in self._estimates.values.items()}
+        )
+
+    def _only(self) -> int:
+        if len(self._members) > 1:
+            key = self._all.keys.row(0)
+            raise ClaimframeError(
+                f"The fit has {counted(len(self._members), 'segment')}. Choose one, as in "
+                f"fit[{key[0] if len(key) == 1 else key!r}]."
+            )
+        return int(self._members[0])
+
+    @property
+    def distribution(self) -> Fitted:
+        """The fitted law, of a fit with one segment."""
+        if not self._estimates.converged[segment := self._only()]:
+            reasons = " ".join(self.notes["message"])
+            raise ClaimframeError(
+                f"No {self.family.__name__} law was fitted to {self._all.name(segment)}. {reasons}"
+            )
+        return self._law(segment)
+
+    @property
+    def threshold(self) -> float:
+        """The lowest threshold among the claims of a fit with one segment; 0 if they have none."""
+        return float(self._threshold[self._only()])
+
+    @cached_property
+    def parameters(self) -> pl.DataFrame:
+        """Keys, `parameter, estimate, std_error`. A fixed parameter has no error."""
+        found, members = self._estimates, self._members
+        unknown = np.full(len(self._all), np.nan)
+
+        def column(name: str, numbers: Mapping[str, Floats]) -> pl.Series:
+            table = np.where(
+                found.converged, [numbers.get(p, unknown) for p in found.values], np.nan
+            )
+            return nullable(name, table.T[members].ravel())
+
+        names = pl.Series("parameter", list(found.values) * len(members))
+        columns = [names, column("estimate", found.values), column("std_error", found.errors)]
+        return self._all.label(np.repeat(members, len(found.values)), columns)
+
+    @cached_property
+    def statistics(self) -> pl.DataFrame:
+        """Keys, `log_likelihood, aic, bic`, the tests of fit, `observations`, `converged`."""
+        found, members = self._estimates, self._members
+        with np.errstate(all="ignore"):
+            numbers = {
+                "log_likelihood": found.log_likelihood,
+                "aic": 2 * self._free - 2 * found.log_likelihood,
+                "bic": self._free * np.log(self._observations) - 2 * found.log_likelihood,
+                **self._tests(self),
+            }
+        columns = [
+            nullable(name, np.where(found.converged, v, np.nan)[members])
+            for name, v in numbers.items()
+        ]
+        columns.append(pl.Series("observations", self._observations[members]))
+        return self._all.label(
+            members, [*columns, pl.Series("converged", found.converged[members])]
+        )
+
+    @cached_property
+    def notes(self) -> pl.DataFrame:
+        """Keys, `code, message`."""
+        notes = self._notes.to_frame(self._all)
+        return notes.filter(np.isin(self._all.find(notes), self._members))
+
+    def __getitem__(self, key: object) -> Fit[Fitted]:
+        values = key if isinstance(key, tuple) else (key,)
+        if len(values) != len(self.by):
+            raise ClaimframeError(f"The fit's keys are {self.by}, so {key!r} names no segment.")
+        number = self._all.find(
+            pl.DataFrame({n: [v] for n, v in zip(self.by, values, strict=True)})
+        )
+        if number[0] not in self._members:
+            raise ClaimframeError(
+                f"The fit has no segment {key!r}. "
+                f"One that it has is {self._all.name(self._members[0])}."
+            )
+        return replace(self, _chosen=number)
+
+    __iter__ = None  # indexing is by key, not by position
+
+    def _heading(self) -> str:
+        method = "maximum likelihood" if self.method == "likelihood" else self.method
+        size = f"{self._observations[self._members].sum():,.0f} observations"
+        segments = f" in {counted(len(self._members), 'segment')}" if self.by else ""
+        return f"{self.family.__name__} fitted by {method} to {size}{segments}"
+
+    def __repr__(self) -> str:
+        shown = self.parameters.with_columns(
+            pl.Series(
+                name, [None if v is None else f"{v:,.6g}" for v in self.parameters[name]], pl.String
+            )
+            for name in ("estimate", "std_error")
+        )
+        table = aligned(rows_of(shown, 16), left=len(self.by) + 1)
+        return "\n".join(filter(None, [self._heading(), table, notes_line(self.notes)]))
+
+
+def check_family(
+    family: object, known: Mapping[type, object] | tuple[type, ...], example: str
+) -> type:
+    """Return the family, given as a class or by a name such as "generalized_pareto"."""
+    names = {snake_case(member.__name__): member for member in known}
+    if isinstance(family, str):
+        plain = {name.replace("_", ""): name for name in names}
+        name = plain.get(family.casefold().replace("_", "").replace("-", ""), family)
+        check_choice("family", name, names)
+        return names[name]
+    if not isinstance(family, type) or family not in known:
+        raise ClaimframeError(
+            f"Give a family such as {example}, not {family!r}. The choices are: {', '.join(names)}."
+        )
+    return family
+
+
+def snake_case(name: str) -> str:
+    return "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in name).lstrip(
+        "_"
+    )
+
+
+def check_fixed(
+    family: type, fixed: Mapping[str, float] | None, trial: Mapping[str, float]
+) -> dict[str, float]:
+    """Return the fixed parameters, which with a trial value of the others must make a law."""
+    given = {}
+    for name, value in (fixed or {}).items():
+        check_choice("fixed", name, trial)
+        given[name] = check_number(name, value)
+    accepted = inspect.signature(family).parameters
+    family(**{name: value for name, value in {**trial, **given}.items() if name in accepted})
+    return given
+
+
+def note_failures(notes: Notes, estimates: Estimates, tried: Flags, advice: str) -> None:
+    """Say of each search that failed which way its parameters were going."""
+    failed = tried & ~estimates.converged
+    impossible = failed & ~np.isfinite(estimates.log_likelihood)
+    message = "Some observations are impossible under this family or its fixed parameters."
+    notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(impossible))
+    if not estimates.drift:
+        return
+    failed &= ~impossible
+    drift = np.nan_to_num(np.array(list(estimates.drift.values())))
+    ways = np.sign(drift) * (np.abs(drift) >= 0.3 * np.abs(drift).max(axis=0))
+    for way in np.unique(ways[:, failed], axis=1).T:
+        moving = zip(estimates.drift, way, strict=True)
+        trend = " and ".join(
+            f"{name} {'grows' if sign > 0 else 'falls'}" for name, sign in moving if sign
+        )
+        message = (
+            f"The likelihood has no maximum: it runs to a boundary as "
+            f"{trend or 'the parameters move'}. {advice}"
+        )
+        notes.add(
+            Code("boundary", message, serious=True),
+            np.flatnonzero(failed & (way == ways.T).all(axis=1)),
+        )

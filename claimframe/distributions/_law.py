@@ -1,0 +1,285 @@
+"""The calls that every law of amounts answers."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe.distributions._calls import MAX_DRAWS, Numbers, apply, as_floats, generator
+from claimframe.distributions._kernel import Kernel
+from claimframe.distributions._polyline import Polyline
+
+Per: TypeAlias = Literal["loss", "payment"]
+
+
+class Law(Kernel):
+    """A law of amounts: a claim's size, a payment, or a year's total.
+
+    Each call takes a number or an array, and returns the same. A moment that diverges is `inf`,
+    and one that is undefined raises. Transforms return a law again.
+
+    Examples:
+        >>> severity = cf.Pareto(shape=3, minimum=2)
+        >>> severity.mean(), severity.sf([2, 4]).tolist()
+        (3.0, [1.0, 0.125])
+    """
+
+    def cdf(self, x: ArrayLike) -> Numbers:
+        """P(X ≤ x)."""
+        return apply(self._cdf, as_floats("x", x))
+
+    def sf(self, x: ArrayLike) -> Numbers:
+        """P(X > x), accurate far into the tail."""
+        return apply(self._sf, as_floats("x", x))
+
+    def pdf(self, x: ArrayLike) -> Numbers:
+        """The density, without the atoms of `pmf`. A wholly discrete law gives those instead."""
+        return apply(self._density, as_floats("x", x))
+
+    def _density(self, x: Floats) -> Floats:
+        return self._pdf(x)
+
+    def pmf(self, x: ArrayLike) -> Numbers:
+        """P(X = x)."""
+        return apply(self._pmf, as_floats("x", x))
+
+    def _pmf(self, x: Floats) -> Floats:
+        values, masses = self._atoms()
+        at = np.searchsorted(values, x)
+        return np.where(np.append(values, np.nan)[at] == x, np.append(masses, 0.0)[at], 0.0)
+
+    def hazard(self, x: ArrayLike) -> Numbers:
+        """The density over the survival function; `inf` where nothing survives."""
+        return apply(
+            lambda x: np.where(self._sf(x) > 0, self._pdf(x) / self._sf(x), np.inf),
+            as_floats("x", x),
+        )
+
+    def quantile(self, p: ArrayLike) -> Numbers:
+        """The least x with P(X ≤ x) ≥ p."""
+        return apply(lambda p: self._invert(p, 1 - p), as_floats("p", p, 0, 1))
+
+    def isf(self, q: ArrayLike) -> Numbers:
+        """The least x with P(X > x) ≤ q: the quantile at 1 − q, for a q too small to subtract."""
+        return apply(lambda q: self._invert(1 - q, q), as_floats("q", q, 0, 1))
+
+    def tvar(self, p: ArrayLike) -> Numbers:
+        """The mean of the quantiles above p, which splits an atom at the quantile."""
+        return apply(self._tvar, as_floats("p", p, 0, 1))
+
+    def _tvar(self, p: Floats) -> Floats:
+        result = self._invert(p, 1 - p)
+        inner = (p > 0) & (p < 1)
+        result[inner] += self._layer(result[inner], np.full(inner.sum(), np.inf)) / (1 - p[inner])
+        return np.where(p == 0, self.mean(), result) if (p == 0).any() else result
+
+    def moment(self, order: ArrayLike) -> Numbers:
+        """E[X^order]. The order need not be whole or positive, unless X can be negative."""
+
+        def one(k: float) -> float:
+            return 1.0 if k == 0 else self._moment(k) if k > 0 else self._inverse_moment(-k)
+
+        return apply(
+            lambda orders: np.array([one(k) for k in orders.tolist()]), as_floats("order", order)
+        )
+
+    def _inverse_moment(self, order: float) -> float:
+        return self.power(-1)._moment(order)
+
+    def central_moment(self, order: int) -> float:
+        """E[(X − mean)^order]."""
+        with np.errstate(all="ignore"):
+            return float(self._central(check_whole("order", order, at_least=1)))
+
+    def mean(self) -> float:
+        """E[X]."""
+        return float(self.moment(1))
+
+    def variance(self) -> float:
+        """E[(X − mean)²]."""
+        return self.central_moment(2)
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.variance())
+
+    def cv(self) -> float:
+        """The standard deviation over the mean."""
+        if self.mean() == 0:
+            raise ClaimframeError(
+                f"{self!r} has a mean of 0, so it has no coefficient of variation."
+            )
+        return math.inf if math.isinf(self.std()) else self.std() / self.mean()
+
+    def skewness(self) -> float:
+        """The third central moment over the variance to the power 3/2; `inf` if it diverges."""
+        third, variance = self.central_moment(3), self.variance()
+        if variance == 0:
+            raise ClaimframeError(f"{self!r} does not vary, so it has no skewness.")
+        return third if math.isinf(third) else third / variance / math.sqrt(variance)
+
+    def limited_moment(self, cap: ArrayLike, order: float = 1) -> Numbers:
+        """E[min(X, cap)^order], which is finite even where the moment is not."""
+        order = check_number("order", order, above=0)
+
+        def kernel(cap: Floats) -> Floats:
+            result = np.full(len(cap), self._moment(order) if np.isposinf(cap).any() else 0.0)
+            result[cap < np.inf] = self._limited(cap[cap < np.inf], order)
+            return result
+
+        return apply(kernel, as_floats("cap", cap, -np.inf if order.is_integer() else 0))
+
+    def layer_mean(self, *, limit: ArrayLike | None = None, retention: ArrayLike = 0.0) -> Numbers:
+        """E[min((X − retention)₊, limit)], accurate for a thin, high layer too."""
+        return self.layer_moment(limit=limit, retention=retention)
+
+    def layer_moment(
+        self, *, limit: ArrayLike | None = None, retention: ArrayLike = 0.0, order: float = 1
+    ) -> Numbers:
+        """E[min((X − retention)₊, limit)^order]."""
+        order = check_number("order", order, above=0)
+        width = as_floats("limit", np.inf if limit is None else limit, 0)
+        start = np.minimum(as_floats("retention", retention), 1e308)
+        return apply(lambda start, width: self._layer_moment(start, width, order), start, width)
+
+    def ler(self, deductible: ArrayLike) -> Numbers:
+        """The loss elimination ratio, E[min(X, deductible)] / E[X]."""
+        if not self.mean() > 0:
+            raise ClaimframeError(f"{self!r} has no positive mean, so it has no elimination ratio.")
+        kept = np.asarray(self.limited_moment(deductible))
+        return apply(lambda kept: np.where(np.isinf(kept), 1.0, kept / self.mean()), kept)
+
+    def mean_excess(self, threshold: ArrayLike) -> Numbers:
+        """E[X − threshold | X > threshold]; 0 at and beyond the greatest possible amount."""
+
+        def kernel(x: Floats) -> Floats:
+            survival = self._sf(x)
+            if (lost := (survival < 1e-250) & (x < self.support[1])).any():
+                raise ClaimframeError(
+                    f"{x[lost][0]:g} is too far out for {self!r}: nothing survives."
+                )
+            return np.where(survival > 0, self._layer(x, np.full(len(x), np.inf)) / survival, 0.0)
+
+        return apply(kernel, as_floats("threshold", threshold))
+
+    def mgf(self, t: ArrayLike) -> Numbers:
+        """E[exp(tX)]."""
+        return apply(self._mgf, as_floats("t", t))
+
+    def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
+        """Return n independent draws."""
+        with np.errstate(all="ignore"):
+            return self._sample(check_whole("n", n, at_most=MAX_DRAWS), generator(seed))
+
+    def scaled(self, factor: float) -> Law:
+        """The law of factor × X: inflation, a share, or another currency."""
+        return self._mapped(Polyline.affine(check_number("factor", factor, above=0), 0.0))
+
+    def shifted(self, amount: float) -> Law:
+        """The law of X + amount."""
+        return self._mapped(Polyline.affine(1.0, check_number("amount", amount)))
+
+    def power(self, exponent: float) -> Law:
+        """The law of X^exponent, for an X that is never negative. −1 gives the inverse."""
+        exponent = check_number("exponent", exponent)
+        if exponent == 0 or self.support[0] < 0 or (exponent < 0 and self.cdf(0) > 0):
+            raise ClaimframeError(
+                f"Cannot raise {self!r} to the power {exponent:g}. The exponent must not be 0, and "
+                "the law must be positive: truncate it first."
+            )
+        return self._powered(exponent)
+
+    def truncated(self, *, lower: float | None = None, upper: float | None = None) -> Law:
+        """The law of X given lower ≤ X ≤ upper."""
+        low = -np.inf if lower is None else check_number("lower", lower, infinite=True)
+        high = (
+            np.inf if upper is None else check_number("upper", upper, at_least=low, infinite=True)
+        )
+        if low <= self.support[0] and high >= self.support[1]:
+            return self
+        if not self._mass(low, high) > 1e-280:
+            raise ClaimframeError(f"{self!r} has no probability between {low:g} and {high:g}.")
+        return self._truncated(low, high)
+
+    def _mass(self, low: float, high: float) -> float:
+        """P(low ≤ X ≤ high)."""
+        return float(apply(self._between, np.array(low), np.array(high)) + self.pmf(low))
+
+    def covered(
+        self,
+        *,
+        deductible: float = 0.0,
+        limit: float | None = None,
+        share: float = 1.0,
+        franchise: bool = False,
+        per: Per = "loss",
+    ) -> Law:
+        """The law of the payment, share × min((X − deductible)₊, limit).
+
+        Args:
+            deductible: The part of each loss that is not paid.
+            limit: The largest payment at a share of 100%.
+            share: The payer's share.
+            franchise: A loss above the deductible is paid from the ground up.
+            per: `"loss"` counts every loss, and `"payment"` only those above the deductible.
+        """
+        line = Polyline.cover(deductible, limit, share, franchise=franchise)
+        return self._given(per, deductible)._mapped(line)
+
+    def retained(
+        self,
+        *,
+        deductible: float = 0.0,
+        limit: float | None = None,
+        share: float = 1.0,
+        franchise: bool = False,
+        per: Per = "loss",
+    ) -> Law:
+        """The law of what is left of X after the payment that `covered` describes."""
+        from claimframe.distributions._mixture import Mixture
+
+        law = self._given(per, deductible)
+        line = Polyline.cover(deductible, limit, share, franchise=franchise)
+        paid = float(law.sf(deductible))
+        if not franchise or deductible == 0:
+            return law._mapped(line.remainder())
+        if paid == 0:
+            return law
+        # What is kept drops at a franchise, so the two sides of it are mapped apart.
+        rest = Polyline.cover(0.0, limit, share, franchise=False).remainder()
+        large = law._given("payment", deductible)._mapped(rest)
+        if law.cdf(deductible) == 0:
+            return large
+        return Mixture(
+            [law.truncated(upper=deductible), large], weights=[law.cdf(deductible), paid]
+        )
+
+    def _given(self, per: Per, deductible: float) -> Law:
+        check_choice("per", per, ["loss", "payment"])
+        if per == "loss":
+            return self
+        return self.truncated(
+            lower=math.nextafter(deductible, math.inf) if self.pmf(deductible) else deductible
+        )
+
+    # The general transforms are laws themselves, so they are imported late.
+
+    def _mapped(self, line: Polyline) -> Law:
+        from claimframe.distributions._mapped import Mapped
+
+        return Mapped(self, line)
+
+    def _truncated(self, lower: float, upper: float) -> Law:
+        from claimframe.distributions._truncated import Truncated
+
+        return Truncated(self, lower=lower, upper=upper)
+
+    def _powered(self, exponent: float) -> Law:
+        from claimframe.distributions._powered import Powered
+
+        return Powered(self, exponent)

@@ -1,0 +1,198 @@
+"""Maximum likelihood for all segments of a sample, whatever its terms are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from claimframe._arrays import Flags, Floats, Ints, starts_of, sums_by
+from claimframe._parallel import map_blocks
+from claimframe.distributions._optimiser import Objective, Optimum, maximise
+
+_BLOCK = 1 << 15  # observations: the temporaries of one evaluation stay in the cache
+_SKETCH = 2_000  # observations that bring a long segment near its optimum cheaply
+
+
+@dataclass(frozen=True)
+class Term:
+    """Σ weight × `log_value(parameters, *columns)` over rows that are sorted by segment."""
+
+    log_value: Callable[..., Floats]
+    segment: Ints
+    weight: Floats
+    columns: Sequence[Floats]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How a parameter follows from θ, by segment. θ = 0 gives `start`.
+
+    On a "log" scale it stays above `unit`; on a "linear" one it moves by `unit` for each step of θ.
+    """
+
+    kind: Literal["log", "linear", "logit", "fixed"]
+    start: Floats
+    unit: Any = 0.0
+
+    def at(self, theta: Floats, segments: Ints) -> Floats:
+        start, unit = self.start[segments], np.broadcast_to(self.unit, self.start.shape)[segments]
+        if self.kind == "log":
+            return np.asarray(unit + (start - unit) * np.exp(theta))
+        if self.kind == "logit":
+            return special.expit(special.logit(start) + theta)
+        return np.asarray(start + unit * theta)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """By parameter and segment. `drift` is θ, which shows where a failed search was heading."""
+
+    values: dict[str, Floats]
+    errors: dict[str, Floats]
+    log_likelihood: Floats
+    converged: Flags
+    drift: dict[str, Floats]
+
+
+def parameters_at(scales: Mapping[str, Scale], theta: Floats, segments: Ints) -> dict[str, Floats]:
+    free = iter(theta.T)
+    return {
+        name: scale.start[segments] if scale.kind == "fixed" else scale.at(next(free), segments)
+        for name, scale in scales.items()
+    }
+
+
+def fit_terms(
+    terms: Sequence[Term], scales: Mapping[str, Scale], size: Floats, wanted: Flags
+) -> Estimates:
+    """Return the estimates for the `wanted` segments, of which `size` counts the observations."""
+    free = [name for name, scale in scales.items() if scale.kind != "fixed"]
+    count = len(size)
+    theta, variance = np.full((2, count, len(free)), np.nan)
+    value, converged = np.full(count, np.nan), np.zeros(count, dtype=bool)
+    starts = [starts_of(np.bincount(term.segment, minlength=count)) for term in terms]
+
+    def work(members: Ints) -> None:
+        found = _search(terms, starts, scales, size, members, np.zeros((len(members), len(free))))
+        theta[members], value[members], converged[members] = (
+            found.theta,
+            found.value,
+            found.converged,
+        )
+        variance[members] = np.einsum("sii->si", found.covariance) / size[members, None]
+
+    map_blocks(work, list(_blocks(np.max([np.diff(s) for s in starts], axis=0), wanted)))
+    everyone = np.arange(count)
+    with np.errstate(all="ignore"):
+        values, nudged = (parameters_at(scales, theta + nudge, everyone) for nudge in (0, 1e-7))
+        errors = {
+            n: np.abs(nudged[n] - values[n]) * 1e7 * np.sqrt(variance[:, i])
+            for i, n in enumerate(free)
+        }
+    return Estimates(values, errors, value * size, converged, dict(zip(free, theta.T, strict=True)))
+
+
+def _blocks(lengths: Ints, wanted: Flags) -> Iterator[Ints]:
+    """Yield segments of like length together, so that padding them to one length costs little."""
+    classes = np.where(wanted, np.log(np.maximum(lengths, 8)) // np.log(1.5), -1)
+    for kind in np.unique(classes[wanted]):
+        members = np.flatnonzero(classes == kind)
+        yield from np.array_split(
+            members, min(len(members), -(-lengths[members].sum() // (2 * _BLOCK))) or 1
+        )
+
+
+def _search(
+    terms: Sequence[Term],
+    starts: list[Ints],
+    scales: Mapping[str, Scale],
+    size: Floats,
+    members: Ints,
+    theta: Floats,
+) -> Optimum:
+    padded = [_pad(term, first, members) for term, first in zip(terms, starts, strict=True)]
+    padded = [term for term in padded if term.weight.size]
+    axes = None
+    if len(members) <= 8 and max(term.weight.shape[1] for term in padded) > 8 * _SKETCH:
+        rough = maximise(
+            _objective([_sketch(term) for term in padded], scales, size, members), theta
+        )
+        if rough.converged.all():
+            theta, axes = rough.theta, rough.axes
+    objective = _objective(padded, scales, size, members)
+    found = maximise(objective, theta, axes)
+    return (
+        found if axes is None or np.isfinite(found.value).all() else maximise(objective, theta * 0)
+    )
+
+
+def _pad(term: Term, starts: Ints, members: Ints) -> Term:
+    """Return the members' rows as `(segment, row)`, repeating the last one with no weight."""
+    lengths = np.diff(starts)[members]
+    if len(members) == 1:
+        rows = slice(starts[members[0]], starts[members[0] + 1])
+        return Term(
+            term.log_value, members, term.weight[None, rows], [c[None, rows] for c in term.columns]
+        )
+    offset = np.arange(lengths.max())
+    index = np.maximum(starts[members, None] + np.minimum(offset, lengths[:, None] - 1), 0)
+    weight = np.where(offset < lengths[:, None], term.weight[index], 0.0)
+    return Term(term.log_value, members, weight, [column[index] for column in term.columns])
+
+
+def _sketch(term: Term) -> Term:
+    """Return an even selection of a padded term's rows, with the same total weight."""
+    stride = max(term.weight.shape[1] // _SKETCH, 1)
+    weight = term.weight[:, ::stride]
+    weight = np.nan_to_num(weight * (term.weight.sum(axis=1) / weight.sum(axis=1))[:, None])
+    return Term(term.log_value, term.segment, weight, [c[:, ::stride].copy() for c in term.columns])
+
+
+def _objective(
+    terms: Sequence[Term], scales: Mapping[str, Scale], size: Floats, members: Ints
+) -> Objective:
+    def objective(theta: Floats, rows: Ints) -> Floats:
+        given = parameters_at(scales, theta, members[rows])
+        parameters = {name: column[:, None] for name, column in given.items()}
+        chosen = slice(None) if len(rows) == len(members) else rows
+        total, width = np.zeros(len(rows)), max(_BLOCK // len(rows), 256)
+        for term in terms:
+            for first in range(0, term.weight.shape[1], width):
+                part = chosen, slice(first, first + width)
+                logs, weight = (
+                    term.log_value(parameters, *(c[part] for c in term.columns)),
+                    term.weight[part],
+                )
+                sums = np.einsum("sn,sn->s", logs, weight)
+                if not np.isfinite(sums).all():  # padding may hold what is impossible for a segment
+                    sums = (np.where(weight != 0, logs, 0.0) * weight).sum(axis=1)
+                total += sums
+        return np.where(np.isfinite(total), total / size[members[rows]], -np.inf)
+
+    return objective
+
+
+def collapsed(segment: Ints, weight: Floats, *columns: Floats) -> tuple[Ints, Floats, list[Floats]]:
+    """Return the distinct rows sorted by segment, with their summed weights."""
+    names = [str(number) for number in range(len(columns) + 1)]
+    frame = pl.DataFrame({**dict(zip(names, (segment, *columns), strict=True)), "weight": weight})
+    rows = frame.group_by(names).sum().filter(pl.col("weight") != 0).sort(names)
+    return (
+        rows["0"].to_numpy(),
+        rows["weight"].to_numpy(),
+        [rows[name].to_numpy() for name in names[1:]],
+    )
+
+
+def weighted_moments(
+    segment: Ints, weight: Floats, values: Floats, count: int
+) -> tuple[Floats, Floats]:
+    """Return each segment's mean and its standard deviation, dividing by n."""
+    total = sums_by(segment, weight, count)
+    mean = sums_by(segment, weight * values, count) / total
+    return mean, np.sqrt(sums_by(segment, weight * (values - mean[segment]) ** 2, count) / total)

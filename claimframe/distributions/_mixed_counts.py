@@ -1,0 +1,195 @@
+"""Counts built from two laws: a mixed Poisson, and clusters of claims."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from claimframe._arrays import Floats, Ints
+from claimframe._errors import ClaimframeError
+from claimframe.distributions._ab0 import NegativeBinomial, Poisson
+from claimframe.distributions._count_law import CountLaw, Points, as_count_law
+from claimframe.distributions._discrete import Discrete
+from claimframe.distributions._foreign import as_law
+from claimframe.distributions._gamma import GammaFamily
+from claimframe.distributions._law import Law
+from claimframe.distributions._mixture import Mixture
+from claimframe.distributions._numerics import integrate, log_poisson
+
+Parts = list[tuple[float, CountLaw]]
+
+
+class MixedPoisson(CountLaw):
+    """Poisson counts whose mean is drawn from a law that is never negative.
+
+    Gamma laws, discrete laws and mixtures of them are in closed form, and others by quadrature.
+    """
+
+    mixing: Law
+    _parts: Parts | None
+
+    def __init__(self, *, mixing: Any) -> None:
+        law = as_law(mixing)
+        if law.support[0] < 0:
+            raise ClaimframeError(
+                f"A Poisson mean cannot be negative, but {law!r} can. Truncate it at 0."
+            )
+        self._define(mixing=law)
+        self._keep(_parts=_closed_form(law))
+
+    def _mix(self, call: str, argument: Points) -> Points:
+        assert self._parts is not None
+        return np.asarray(sum(weight * getattr(law, call)(argument) for weight, law in self._parts))
+
+    def _arrival(self, k: Floats, *, upper: bool) -> Floats:
+        """N > k when the (k + 1)th arrival, a gamma variable, comes before the mean drawn."""
+        tail = self.mixing._sf if upper else self.mixing._cdf
+        around = np.maximum(k[:, None] + np.sqrt(k + 1)[:, None] * [-40, -12, -4, 0, 4, 12], 0)
+        end = (k + 40 * np.sqrt(k + 1) + 750)[:, None]
+        knots = np.minimum(self.mixing._knots, end)
+        edges = np.sort(np.hstack([np.zeros_like(end), around, knots, end]))
+
+        def integrand(mean: Floats, row: Ints) -> Floats:
+            return np.exp(log_poisson(k[row, None], mean)) * tail(mean.ravel()).reshape(mean.shape)
+
+        return np.minimum(integrate(integrand, edges), 1)
+
+    def _cdf(self, k: Floats) -> Floats:
+        return self._mix("_cdf", k) if self._parts else self._arrival(k, upper=False)
+
+    def _sf(self, k: Floats) -> Floats:
+        return self._mix("_sf", k) if self._parts else self._arrival(k, upper=True)
+
+    def _pmf(self, k: Floats) -> Floats:
+        if self._parts:
+            return self._mix("_pmf", k)
+        result, low = np.empty(len(k)), k <= self.mixing._ppf(np.array([0.5]))
+        for part, upper in ((low, False), (~low, True)):
+            counts, at = np.unique(np.append(k[part], k[part] - 1), return_inverse=True)
+            levels = np.where(
+                counts < 0, float(upper), self._arrival(np.maximum(counts, 0), upper=upper)
+            )
+            result[part] = np.abs(np.subtract(*levels[at].reshape(2, -1)))
+        return result
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        return np.log(self._pmf(k))
+
+    def _factorial(self, order: int) -> float:
+        return self.mixing._moment(order)
+
+    def _cumulants(self) -> tuple[float, float, float]:
+        mean, variance = self.mixing.mean(), self.mixing.variance()
+        return mean, mean + variance, mean + 3 * variance + self.mixing.central_moment(3)
+
+    def _pgf(self, w: Points) -> Points:
+        return self._mix("_pgf", w) if self._parts else super()._pgf(w)
+
+    def _compound(self, f: Floats, *, recursive: bool) -> Floats:
+        if not (recursive and self._parts):
+            return super()._compound(f, recursive=recursive)
+        return np.asarray(
+            sum(weight * law._compound(f, recursive=True) for weight, law in self._parts)
+        )
+
+    def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
+        return random.poisson(np.minimum(self.mixing._sample(n, random), 1e18))
+
+    def _thinned(self, probability: float) -> CountLaw:
+        return MixedPoisson(mixing=self.mixing.scaled(probability))
+
+    _scaled = _thinned  # type: ignore[assignment]
+
+
+def _closed_form(law: Law) -> Parts | None:
+    if isinstance(law, GammaFamily) and law._tau == 1:
+        return [(1.0, NegativeBinomial(size=law._a, beta=law.scale))]
+    if isinstance(law, Discrete):
+        return [
+            (p, Poisson(mean=mean)) for mean, p in zip(law.values, law.probabilities, strict=True)
+        ]
+    if isinstance(law, Mixture):
+        parts = [(weight, _closed_form(member)) for weight, member in law._parts]
+        if all(inner for _, inner in parts):
+            return [
+                (weight * share, count) for weight, inner in parts for share, count in inner or []
+            ]
+    return None
+
+
+class CompoundCounts(CountLaw):
+    """The claims of a `primary` number of events, each with a `secondary` number of claims."""
+
+    primary: CountLaw
+    secondary: CountLaw
+
+    def __init__(self, *, primary: Any, secondary: Any) -> None:
+        self._define(primary=as_count_law(primary), secondary=as_count_law(secondary))
+        ends = self.primary._largest, self.secondary._largest
+        self._keep(_largest=math.prod(ends) if all(ends) else 0.0)
+
+    def _tabulate(self, size: int) -> Floats:
+        if size > 1 << 18:
+            raise ClaimframeError(
+                f"The probabilities of {self!r} are known up to {1 << 18:,} claims."
+            )
+        each = self.secondary._pmf(np.arange(size, dtype=np.float64))
+        try:
+            return self.primary._compound(each, recursive=True)
+        except ClaimframeError:  # the primary law has no recursion
+            return self.primary._compound(each, recursive=False)
+
+    def _pmf(self, k: Floats) -> Floats:
+        table = np.append(self._table(k.max(initial=0)), 0.0)
+        return table[np.minimum(k, len(table) - 1).astype(np.int64)]
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        return np.log(self._pmf(k))
+
+    def _factorial(self, order: int) -> float:
+        inner = [self.secondary._factorial(j) for j in range(1, order + 1)]
+        return composed([self.primary._factorial(j) for j in range(1, order + 1)], inner)
+
+    def _cumulants(self) -> tuple[float, float, float]:
+        outer, inner = list(self.primary._cumulants()), list(self.secondary._cumulants())
+        return (
+            composed(outer[:1], inner[:1]),
+            composed(outer[:2], inner[:2]),
+            composed(outer, inner),
+        )
+
+    def _pgf(self, w: Points) -> Points:
+        return self.primary._pgf(self.secondary._pgf(w) - 1)
+
+    def _compound(self, f: Floats, *, recursive: bool) -> Floats:
+        return self.primary._compound(
+            self.secondary._compound(f, recursive=recursive), recursive=recursive
+        )
+
+    def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
+        ends = np.cumsum(self.primary._sample(n, random))
+        claims = np.append(0, np.cumsum(self.secondary._sample(int(ends[-1]) if n else 0, random)))
+        return np.diff(claims[ends], prepend=0)
+
+    def _thinned(self, probability: float) -> CountLaw:
+        return CompoundCounts(primary=self.primary, secondary=self.secondary._thinned(probability))
+
+
+def composed(outer: list[float], inner: list[float]) -> float:
+    """The nth derivative of f(g(t)), from the first n of f and of g (Faà di Bruno's formula).
+
+    It turns the cumulants, or the factorial moments, of a count and of what it sums into the sum's.
+    """
+    order = len(inner)
+    bell = [[1.0] + [0.0] * order] + [[0.0] * (order + 1) for _ in range(order)]
+    for n in range(1, order + 1):
+        for k in range(1, n + 1):
+            terms = (
+                (math.comb(n - 1, i), inner[i], bell[n - 1 - i][k - 1]) for i in range(n - k + 1)
+            )
+            bell[n][k] = sum(ways * x * rest for ways, x, rest in terms if x and rest)
+    terms_ = [f * b for f, b in zip(outer, bell[order][1:], strict=True) if f and b]
+    return math.inf if any(map(math.isinf, terms_)) else math.fsum(terms_)

@@ -1,0 +1,160 @@
+"""Laws made of several: finite mixtures, and a body spliced to a tail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats, sums_by
+from claimframe._errors import ClaimframeError, check_number
+from claimframe.distributions._calls import probabilities_of
+from claimframe.distributions._decay import Decay
+from claimframe.distributions._foreign import as_law
+from claimframe.distributions._law import Law
+from claimframe.distributions._polyline import Polyline
+
+
+class Mixture(Law):
+    """An amount that follows one of several laws, each with its probability.
+
+    Args:
+        laws: The laws.
+        weights: Their probabilities, which add up to 1. By default they are equal.
+    """
+
+    _parts: list[tuple[float, Law]]
+
+    def __init__(self, laws: Sequence[Any], *, weights: ArrayLike | None = None) -> None:
+        if not isinstance(laws, Sequence) or not laws:
+            raise ClaimframeError("A Mixture takes a list of laws.")
+        members = tuple(map(as_law, laws))
+        shares = (
+            np.full(len(members), 1 / len(members))
+            if weights is None
+            else probabilities_of("weights", weights)
+        )
+        if len(shares) != len(members):
+            raise ClaimframeError(f"There are {len(members)} laws and {len(shares)} weights.")
+        self._define(laws=members, weights=tuple(shares.tolist()))
+        self._keep(
+            _parts=[(w, law) for w, law in zip(shares.tolist(), members, strict=True) if w > 0]
+        )
+
+    def _mix(self, call: Callable[[Law], Any]) -> Floats:
+        return np.asarray(sum(weight * call(law) for weight, law in self._parts))
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(law.support for _, law in self._parts), strict=True)
+        return min(lows), max(highs)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.where(
+            x >= self.support[1], 1.0, np.minimum(self._mix(lambda law: law._cdf(x)), 1)
+        )
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.where(x < self.support[0], 1.0, np.minimum(self._mix(lambda law: law._sf(x)), 1))
+
+    def _pdf(self, x: Floats) -> Floats:
+        return self._mix(lambda law: law._pdf(x))
+
+    def _decay(self) -> Decay:
+        return min(law._decay() for _, law in self._parts)
+
+    def _left_decay(self) -> Decay:
+        return min(law._left_decay() for _, law in self._parts)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        atoms = [(law._atoms()[0], weight * law._atoms()[1]) for weight, law in self._parts]
+        values, group = np.unique(np.concatenate([a[0] for a in atoms]), return_inverse=True)
+        return values, sums_by(group, np.concatenate([a[1] for a in atoms]))
+
+    def _bends(self) -> Floats:
+        return np.unique(np.concatenate([law._bends() for _, law in self._parts]))
+
+    @cached_property
+    def _knots(self) -> Floats:
+        return np.unique(np.concatenate([law._knots for _, law in self._parts]))
+
+    def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
+        return self._mix(lambda law: law._integral(start, width, order, side))
+
+    def _layer(self, start: Floats, width: Floats) -> Floats:
+        return self._mix(lambda law: law._layer(start, width))
+
+    def _limited(self, cap: Floats, order: float) -> Floats:
+        return self._mix(lambda law: law._limited(cap, order))
+
+    def _moment(self, order: float) -> float:
+        return float(self._mix(lambda law: law._moment(order)))
+
+    def _inverse_moment(self, order: float) -> float:
+        return float(self._mix(lambda law: law._inverse_moment(order)))
+
+    def _mgf(self, t: Floats) -> Floats:
+        return self._mix(lambda law: law._mgf(t))
+
+    def _sample(self, n: int, random: np.random.Generator) -> Floats:
+        chosen = np.searchsorted(
+            np.cumsum([weight for weight, _ in self._parts])[:-1], random.random(n)
+        )
+        draws = np.empty(n)
+        for number, (_, law) in enumerate(self._parts):
+            draws[chosen == number] = law._sample(int(np.count_nonzero(chosen == number)), random)
+        return draws
+
+    def _mapped(self, line: Polyline) -> Law:
+        return Mixture(
+            [law._mapped(line) for _, law in self._parts], weights=[w for w, _ in self._parts]
+        )
+
+    def _powered(self, exponent: float) -> Law:
+        return Mixture(
+            [law._powered(exponent) for _, law in self._parts], weights=[w for w, _ in self._parts]
+        )
+
+    def _truncated(self, lower: float, upper: float) -> Law:
+        kept = [(weight, law, law._mass(lower, upper)) for weight, law in self._parts]
+        kept = [part for part in kept if part[2] > 1e-280]
+        weights = np.array([weight * mass for weight, _, mass in kept])
+        return Mixture(
+            [law.truncated(lower=lower, upper=upper) for _, law, _ in kept],
+            weights=weights / weights.sum(),
+        )
+
+
+class Spliced(Mixture):
+    """One law up to a threshold, and another above it.
+
+    Args:
+        body: The law up to and including the threshold, to which it is truncated.
+        tail: The law above the threshold, to which it is truncated. It is on the ground-up scale,
+            so a generalized Pareto tail has the threshold as its location.
+        threshold: Where they meet.
+        tail_probability: The probability of passing the threshold. By default, the body's own.
+    """
+
+    def __init__(
+        self, body: Any, tail: Any, *, threshold: float, tail_probability: float | None = None
+    ) -> None:
+        body, tail, threshold = as_law(body), as_law(tail), check_number("threshold", threshold)
+        above = body.sf(threshold) if tail_probability is None else tail_probability
+        if above == 0 and tail_probability is None:
+            raise ClaimframeError(
+                "The body ends at or below the threshold. Give tail_probability=."
+            )
+        above = check_number("tail_probability", above, above=0, below=1)
+        start = math.nextafter(threshold, math.inf) if tail.pmf(threshold) else threshold
+        self._define(body=body, tail=tail, threshold=threshold, tail_probability=tail_probability)
+        self._keep(
+            _parts=[
+                (1 - above, body.truncated(upper=threshold)),
+                (above, tail.truncated(lower=start)),
+            ]
+        )

@@ -1,0 +1,208 @@
+"""The Pareto law above a minimum, and the generalized Pareto law of extreme-value theory."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from claimframe._arrays import Floats
+from claimframe._errors import check_number
+from claimframe.distributions._decay import BOUNDED, POWER, WEIBULL, Decay
+from claimframe.distributions._family import Family, mean_and_cv
+from claimframe.distributions._law import Law
+
+
+def pareto_layer(
+    law: Law, xi: float, sigma: float, location: float, start: Floats, width: Floats
+) -> Floats:
+    """The layer mean of a generalized Pareto law, for any shape and without a difference.
+
+    Above any point the law is generalized Pareto again, with a scale that has grown by ξ times
+    the distance. With h the cumulative hazard across the layer, the mean is that scale times
+    (1 − e^(−(1 − ξ)h)) / (1 − ξ).
+    """
+    certain, begin = np.clip(location - start, 0, width), np.maximum(start, location)
+    scale = sigma + xi * (begin - location)
+    hazard = _hazard(xi, (width - certain) / scale)
+    share = hazard if xi == 1 else -np.expm1((xi - 1) * hazard) / (1 - xi)
+    return certain + np.where(scale > 0, law._sf(begin) * scale * share, 0.0)
+
+
+def _hazard(xi: Any, z: Floats) -> Floats:
+    """−log S at z scales above the location."""
+    return np.where(xi == 0, z, np.log1p(np.maximum(xi * z, -1)) / xi)
+
+
+class GeneralizedPareto(Family):
+    """S(x) = (1 + shape × (x − location) / scale)^(−1 / shape).
+
+    A shape of 0 is the exponential law, and a negative one has an upper end.
+    """
+
+    _REAL = ("shape", "location")
+    _MONEY = ("scale", "location")
+    shape: float
+    scale: float
+    location: float
+
+    def __init__(self, *, shape: float, scale: float, location: float = 0.0) -> None:
+        self._start(shape=shape, scale=scale, location=location)
+
+    @classmethod
+    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
+        """The law from 0 with this mean and coefficient of variation."""
+        mean, cv = mean_and_cv(mean, cv)
+        shape = (1 - 1 / cv**2) / 2
+        return cls(shape=shape, scale=mean * (1 - shape))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return (
+            self.location,
+            self.location - self.scale / self.shape if self.shape < 0 else math.inf,
+        )
+
+    def _log_sf(self, x: Floats) -> Floats:
+        return -_hazard(self.shape, np.maximum(x - self.location, 0) / self.scale)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.exp(self._log_sf(x))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return -np.expm1(self._log_sf(x)) + 0.0
+
+    def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
+        log_sf = self._log_sf(x)
+        return np.where(log_sf > -np.inf, (1 + self.shape) * log_sf - np.log(self.scale), -np.inf)
+
+    def _at_hazard(self, hazard: Floats) -> Floats:
+        return np.asarray(self.location + self.scale * hazard * special.exprel(self.shape * hazard))
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self._at_hazard(-np.log1p(-p))
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._at_hazard(-np.log(q))
+
+    def _sample(self, n: int, random: np.random.Generator) -> Floats:
+        return self._at_hazard(random.standard_exponential(n))
+
+    def _decay(self) -> Decay:
+        if self.shape == 0:
+            return Decay(WEIBULL, 1.0, 1 / self.scale)
+        return Decay(POWER, rate=1 / self.shape) if self.shape > 0 else Decay(BOUNDED)
+
+    def _layer(self, start: Floats, width: Floats) -> Floats:
+        return pareto_layer(self, self.shape, self.scale, self.location, start, width)
+
+    def _moment(self, order: float) -> float:
+        if order * self.shape >= 1:
+            return math.inf
+        if order != int(order):
+            return super()._moment(order)
+        excess = np.cumprod(
+            [1.0, *(k * self.scale / (1 - k * self.shape) for k in range(1, int(order) + 1))]
+        )
+        return math.fsum(
+            math.comb(int(order), k) * m * self.location ** (int(order) - k)
+            for k, m in enumerate(excess)
+        )
+
+    def _inverse_moment(self, order: float) -> float:
+        return Law._inverse_moment(self, order)
+
+
+class Uniform(GeneralizedPareto):
+    """Every amount between two bounds is equally likely."""
+
+    _REAL = _MONEY = ("lower", "upper")
+
+    def __init__(self, *, lower: float = 0.0, upper: float) -> None:
+        self._start(
+            lower=lower, upper=check_number("upper", upper, above=check_number("lower", lower))
+        )
+
+    def _derive(self, **given: Any) -> None:
+        self._keep(shape=-1.0, scale=given["upper"] - given["lower"], location=given["lower"])
+
+    @classmethod
+    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
+        """The law with this mean and coefficient of variation."""
+        mean, cv = mean_and_cv(mean, cv)
+        return cls(lower=mean * (1 - cv * 3**0.5), upper=mean * (1 + cv * 3**0.5))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.clip((x - self.location) / self.scale, 0, 1)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.clip((float(self._arguments["upper"]) - x) / self.scale, 0, 1)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self.location + p * self.scale
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._ppf(1 - q)
+
+
+class Pareto(Family):
+    """S(x) = (minimum / x)^shape above the minimum."""
+
+    _MONEY = ("minimum",)
+    shape: float
+    minimum: float
+
+    def __init__(self, *, shape: float, minimum: float) -> None:
+        self._start(shape=shape, minimum=minimum)
+
+    @classmethod
+    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
+        """The law with this mean and coefficient of variation."""
+        mean, cv = mean_and_cv(mean, cv)
+        shape = 1 + math.sqrt(1 + 1 / cv**2)
+        return cls(shape=shape, minimum=mean * (shape - 1) / shape)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.minimum, math.inf
+
+    def _log_ratio(self, x: Floats) -> Floats:
+        return np.log1p(np.maximum(x - self.minimum, 0) / self.minimum)
+
+    def _log_sf(self, x: Floats) -> Floats:
+        return -self.shape * self._log_ratio(x)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray((self.minimum / np.maximum(x, self.minimum)) ** self.shape)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return -np.expm1(self._log_sf(x)) + 0.0
+
+    def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
+        return np.asarray(np.log(self.shape) - self.shape * (log_x - np.log(self.minimum)) - log_x)
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self._isf(1 - p)
+
+    def _isf(self, q: Floats) -> Floats:
+        return self.minimum * q ** (-1 / self.shape)
+
+    def _decay(self) -> Decay:
+        return Decay(POWER, rate=self.shape)
+
+    def _moment(self, order: float) -> float:
+        if order >= self.shape:
+            return math.inf
+        return float(self.shape * np.float64(self.minimum) ** order / (self.shape - order))
+
+    def _limited(self, cap: Floats, order: float) -> Floats:
+        span = self._log_ratio(cap)
+        growth = 1 + order * span * special.exprel((order - self.shape) * span)
+        return np.asarray(np.minimum(cap, self.minimum) ** order * growth)
+
+    def _layer(self, start: Floats, width: Floats) -> Floats:
+        return pareto_layer(
+            self, 1 / self.shape, self.minimum / self.shape, self.minimum, start, width
+        )

@@ -1,0 +1,153 @@
+"""Individual or grouped claims, arranged for a severity fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from claimframe._arrays import Floats, Ints, sums_by
+from claimframe._errors import ClaimframeError
+from claimframe._segments import Segments
+from claimframe.distributions._family import Family
+from claimframe.distributions._likelihood import Term, collapsed, weighted_moments
+from claimframe.losses import GroupedLosses, LossTable
+
+Rows = tuple[Ints, Floats, list[Floats]]  # segment, weight and columns, sorted by segment
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What a likelihood needs, with repeated thresholds and limits collapsed.
+
+    `information` counts the observations that tell parameters apart. `typical` has the mean and
+    deviation of the amounts and of their logs.
+    """
+
+    data: LossTable | GroupedLosses
+    segments: Segments
+    exact: Rows
+    passed: Rows  # the censored amounts, and with negative weights the thresholds
+    bands: Rows
+    size: Floats
+    information: Floats
+    threshold: Floats
+    smallest: Floats
+    typical: tuple[Floats, Floats, Floats, Floats]
+
+    def terms(self, family: type[Family]) -> list[Term]:
+        parts = ((_log_density, self.exact), (_log_survival, self.passed), (_log_band, self.bands))
+        return [Term(partial(function, family), *rows) for function, rows in parts if len(rows[0])]
+
+
+def _log_density(family: type[Family], parameters: Any, x: Floats, log_x: Floats) -> Floats:
+    law = family._batch(**parameters)
+    return law._log_pdf(x, log_x)
+
+
+def _log_survival(family: type[Family], parameters: Any, x: Floats) -> Floats:
+    return family._batch(**parameters)._log_sf(x)
+
+
+def _log_band(family: type[Family], parameters: Any, lower: Floats, upper: Floats) -> Floats:
+    return np.log(family._batch(**parameters)._between(lower, upper))
+
+
+def as_losses(losses: Any) -> LossTable | GroupedLosses:
+    """Return losses as they are, and a plain list or array of amounts as a table."""
+    if isinstance(losses, LossTable | GroupedLosses):
+        return losses
+    if isinstance(losses, str) or np.ndim(losses) != 1:
+        raise ClaimframeError(
+            f"Expected a LossTable, GroupedLosses or a list of amounts, not a "
+            f"{type(losses).__name__}. Use cf.LossTable.from_frame(data, amount=...)."
+        )
+    return LossTable.from_frame({"amount": losses}, amount="amount")
+
+
+def arrange(losses: Any) -> Sample:
+    losses = as_losses(losses)
+    with np.errstate(all="ignore"):
+        return _individual(losses) if isinstance(losses, LossTable) else _grouped(losses)
+
+
+def _nothing(columns: int) -> Rows:
+    return np.zeros(0, dtype=np.int64), np.zeros(0), [np.zeros(0)] * columns
+
+
+def _least(segment: Ints, values: Floats, count: int) -> Floats:
+    if count == 1:
+        return np.array([values.min(initial=np.inf)])
+    least = np.full(count, np.inf)
+    np.minimum.at(least, segment, values)
+    return least
+
+
+def _individual(losses: LossTable) -> Sample:
+    claims = losses._claims
+    if not claims.weight.all():
+        claims = claims.take(claims.weight > 0)
+    count, segment, weight, amount = (
+        len(claims.segments),
+        claims.segment,
+        claims.weight,
+        claims.amount,
+    )
+    logs, censored, cut = np.log(amount), claims.censored, claims.threshold > 0
+    order = np.flatnonzero(~censored)
+    if count > 1:
+        order = order[np.argsort(segment[order], kind="stable")]
+    exact = segment[order], weight[order], [amount[order], logs[order]]
+    passed = collapsed(
+        np.concatenate([segment[censored], segment[cut]]),
+        np.concatenate([weight[censored], -weight[cut]]),
+        np.concatenate([amount[censored], claims.threshold[cut]]),
+    )
+    information = np.maximum(
+        np.bincount(exact[0], minlength=count), sums_by(exact[0], exact[1], count)
+    )
+    typical = weighted_moments(segment, weight, amount, count) + weighted_moments(
+        segment, weight, logs, count
+    )
+    threshold = np.nan_to_num(_least(segment, claims.threshold, count), posinf=0)
+    size, smallest = sums_by(segment, weight, count), _least(segment, amount, count)
+    return Sample(
+        losses,
+        claims.segments,
+        exact,
+        passed,
+        _nothing(2),
+        size,
+        information,
+        threshold,
+        smallest,
+        typical,
+    )
+
+
+def _grouped(losses: GroupedLosses) -> Sample:
+    count, filled = len(losses._segments), losses._count > 0
+    segment, weight = losses._segment[filled], losses._count[filled]
+    lower, upper = losses._lower[filled], losses._upper[filled]
+    size, threshold = sums_by(segment, weight, count), np.full(count, losses.threshold)
+    middle = np.where(np.isinf(upper), 2 * lower, (lower + upper) / 2)
+    typical = weighted_moments(segment, weight, middle, count) + weighted_moments(
+        segment, weight, np.log(middle), count
+    )
+    passed = (np.arange(count), -size, [threshold]) if losses.threshold else _nothing(1)
+    information = np.bincount(segment, minlength=count).astype(np.float64)
+    bands = segment, weight, [lower, upper]
+    return Sample(
+        losses,
+        losses._segments,
+        _nothing(2),
+        passed,
+        bands,
+        size,
+        information,
+        threshold,
+        _least(segment, lower, count),
+        typical,
+    )

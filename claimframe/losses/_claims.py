@@ -1,0 +1,224 @@
+"""What a loss table holds, and how it is read and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Flags, Floats, Ints, floats
+from claimframe._errors import ClaimframeError, check_number, check_whole
+from claimframe._segments import Segments, check_not_reserved, names_of
+from claimframe.io._dates import FIRST_YEAR, LAST_YEAR
+from claimframe.io._source import Data
+from claimframe.io._table import Table, open_table
+from claimframe.triangles._periods import (
+    When,
+    period_key,
+    read_one,
+    read_periods,
+    refuse_far_dates,
+    refuse_missing,
+)
+
+MONEY = ("amount", "threshold", "censored_at", "sum_insured")
+_RESULTS = ("parameter", "estimate", "std_error", "count", "period", "code", "message", "layer")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    """The rows in their input order. `columns` maps each role that is filled to its column.
+
+    `segments` may include some without rows: a filter on amounts leaves them in place, since no
+    claims is a result too.
+    """
+
+    rows: pl.DataFrame
+    columns: Mapping[str, str]
+    segments: Segments
+    segment: Ints
+    period: tuple[date, date] | None
+    year_end: int
+
+    def numbers(self, role: str, missing: float) -> Floats:
+        """Return a role's numbers, with `missing` for a null or if the role is not filled."""
+        if role not in self.columns:
+            return np.full(self.rows.height, missing)
+        return floats(self.rows[self.columns[role]].fill_null(missing))
+
+    @cached_property
+    def amount(self) -> Floats:
+        return self.numbers("amount", np.nan)
+
+    @cached_property
+    def weight(self) -> Floats:
+        return self.numbers("weight", 1.0)
+
+    @cached_property
+    def threshold(self) -> Floats:
+        return self.numbers("threshold", 0.0)
+
+    @cached_property
+    def censored(self) -> Flags:
+        return self.amount >= self.numbers("censored_at", np.inf)
+
+    def column(self, role: str, purpose: str) -> pl.Series:
+        if role not in self.columns:
+            raise ClaimframeError(
+                f"{purpose} needs each claim's {role}. Build the LossTable with {role}=."
+            )
+        return self.rows[self.columns[role]]
+
+    def take(self, index: Ints | Flags) -> Claims:
+        rows = self.rows.filter(index) if index.dtype == bool else self.rows[index]
+        return replace(self, rows=rows, segment=self.segment[index])
+
+
+def day_of(days: int) -> date:
+    return date.fromordinal(_EPOCH + int(days))
+
+
+def days_of(day: date) -> int:
+    return day.toordinal() - _EPOCH
+
+
+def load(data: Data, named: Mapping[str, object], by: Sequence[str]) -> tuple[Table, pl.DataFrame]:
+    """Read every column, with those that `named` and `by` name spelled as they are there."""
+    table = open_table(data)
+    wanted = [("by", key) for key in by] + [(r, n) for r, n in named.items() if isinstance(n, str)]
+    spelled = {table.column(name, role): name for role, name in wanted}
+    return table.select({"columns": [spelled.get(name, name) for name in table.schema]}).loaded()
+
+
+def read_claims(
+    table: Table,
+    rows: pl.DataFrame,
+    roles: Mapping[str, str | float | None],
+    by: str | Sequence[str] | None,
+    period: tuple[When, When] | None,
+    year_end: int,
+) -> Claims:
+    """Type and check the columns. A role given as a number gets a column of its own."""
+    keys = names_of(by)
+    check_not_reserved(keys, _RESULTS)
+    year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
+    columns: dict[str, str] = {}
+    for role, given in roles.items():
+        if isinstance(given, str):
+            typed = _typed(table, rows, role, given, year_end)
+            # A column in two roles, such as a sum insured that also censors, is trended once.
+            columns[role], rows = given, rows.with_columns(typed)
+        elif given is not None and role in MONEY[1:]:
+            number = check_number(role, given, at_least=0, infinite=role == "censored_at")
+            columns[role] = free_name(role, rows.columns)
+            rows = rows.with_columns(pl.lit(number).alias(columns[role]))
+        elif given is not None or role == "amount":
+            raise ClaimframeError(f"{role}= takes the name of a column, not {given!r}.")
+    rows = table.keys(rows, keys)
+    if table.untyped:
+        rows = table.guess_types(
+            rows, [name for name in rows.columns if name not in {*keys, *columns.values()}]
+        )
+    span = None if period is None else _read_period(period, year_end)
+    _check(replace(open_table(rows), what=table.what), columns, span)
+    if span is None and "date" in columns:
+        span = _whole_years(rows[columns["date"]], year_end)
+    return Claims(rows, columns, *Segments.of(rows, keys), span, year_end)
+
+
+def free_name(name: str, taken: Sequence[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _typed(table: Table, rows: pl.DataFrame, role: str, name: str, year_end: int) -> pl.Series:
+    if role == "event":
+        return table.keys(rows, [name])[name]
+    if role == "date":
+        return read_days(table, rows, name, year_end)
+    if role == "censored_at":  # no limit may be written as infinity
+        return rows.select(table.number(name).fill_nan(None).alias(name)).to_series()
+    return table.amounts(rows, name).alias(name)
+
+
+def read_days(table: Table, rows: pl.DataFrame, name: str, year_end: int) -> pl.Series:
+    """Return a column as dates. A period stands for its middle day."""
+    if rows[name].dtype in (pl.Date, pl.Datetime):
+        days = rows.select(period_key(table, name)).to_series()
+        if days.has_nulls():
+            refuse_missing(table, name)
+        first, last = days.to_physical().to_numpy().min(), days.to_physical().to_numpy().max()
+        if first < days_of(date(FIRST_YEAR, 1, 1)) or last > days_of(date(LAST_YEAR, 12, 31)):
+            refuse_far_dates(table, name)
+        return days
+    periods = read_periods(table, name, year_end=year_end)
+    middle = periods.of_rows(rows, (periods.first_day + periods.last_day) // 2)
+    return pl.Series(name, middle.astype(np.int32)).cast(pl.Date)
+
+
+def _read_period(period: tuple[When, When], year_end: int) -> tuple[date, date]:
+    if isinstance(period, str) or not isinstance(period, Sequence) or len(period) != 2:
+        raise ClaimframeError(f"period= takes (start, end), such as (1980, 1990), not {period!r}.")
+    start, end = (read_one(when, "period", year_end=year_end) for when in period)
+    first, last = day_of(start.first_day[0]), day_of(end.last_day[0])
+    if last < first:
+        raise ClaimframeError(f"period= ends on {last}, before it starts on {first}.")
+    return first, last
+
+
+def _whole_years(dates: pl.Series, year_end: int) -> tuple[date, date]:
+    """Return the treaty years from the first claim's to the last one's."""
+    days = dates.to_physical().to_numpy()
+    first, last = (
+        day.year + (day.month > year_end) for day in map(day_of, (days.min(), days.max()))
+    )
+    return _read_period((first, last), year_end)
+
+
+def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] | None) -> None:
+    role = {role: pl.col(name) for role, name in columns.items()}
+    amount, name = role["amount"], columns["amount"]
+    checks = [
+        (amount.is_null(), f"{name!r} is null", "Fill in the amounts, or filter those rows out."),
+        (
+            amount <= 0,
+            f"{name!r} is zero or negative",
+            "A loss is a claim's positive total: sum its payments and recoveries first, and "
+            "filter out the claims that closed at nil.",
+        ),
+    ]
+    if "threshold" in role:
+        remedy = (
+            "Amounts are ground-up: use from_payments if they are net of a deductible, or "
+            "filter the small ones out."
+        )
+        checks.append((amount < role["threshold"], f"{name!r} is below its threshold", remedy))
+        checks.append((role["threshold"] < 0, "The threshold is negative", "Use 0 for none."))
+    if "censored_at" in role:
+        problem = "The censoring point is not above 0, or is below the threshold,"
+        low = (role["censored_at"] <= 0) | (role["censored_at"] < role.get("threshold", 0))
+        checks.append((low, problem, "Use null for no limit."))
+    if "weight" in role:
+        faulty = (role["weight"] < 0).fill_null(True)
+        checks.append(
+            (faulty, "The weight is null or negative", "It counts claims: use 0 or more.")
+        )
+    if "sum_insured" in role:
+        checks.append(
+            (role["sum_insured"] <= 0, "The sum insured is not above 0", "Use null if unknown.")
+        )
+    if period is not None and "date" in role:
+        remedy = "Widen period=, or filter those rows out."
+        checks.append((~role["date"].is_between(*period), "The date is outside the period", remedy))
+    found = table.collect(
+        table.frame.select(c[0].any().alias(str(n)) for n, c in enumerate(checks)), streaming=False
+    )
+    for check, fails in zip(checks, found.row(0), strict=True):
+        if fails:
+            table.refuse(*check)

@@ -1,0 +1,96 @@
+"""Claims known only as counts in bands of size."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, Ints, floats
+from claimframe._errors import ClaimframeError, check_number, counted
+from claimframe._printing import aligned, rows_of
+from claimframe._segments import Segments, names_of
+from claimframe.io._source import Data
+from claimframe.io._table import open_table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupedLosses:
+    """Counts of claims in bands, each above its lower bound and up to its upper one."""
+
+    _segments: Segments
+    _segment: Ints
+    _lower: Floats
+    _upper: Floats
+    _count: Floats
+    threshold: float
+
+    @classmethod
+    def from_frame(
+        cls,
+        data: Data,
+        *,
+        lower: str,
+        upper: str,
+        count: str,
+        by: str | Sequence[str] | None = None,
+        threshold: float = 0.0,
+    ) -> GroupedLosses:
+        """Build grouped losses from a table with a row for each band.
+
+        Args:
+            data: A Polars, pandas or Arrow frame, or a path, folder or glob.
+            lower: The column of lower bounds.
+            upper: The column of upper bounds. Null or infinity leaves the last band open.
+            count: The column of numbers of claims.
+            by: The key columns that tell segments apart.
+            threshold: Smaller losses were never recorded. Without it, a range that no band
+                covers is taken to have had no claims.
+        """
+        keys, threshold = names_of(by), check_number("threshold", threshold, at_least=0)
+        roles = {"by": keys, "lower": lower, "upper": upper, "count": count}
+        table, rows = open_table(data).select(roles).loaded()
+        top = table.number(upper).fill_nan(None).fill_null(np.inf)
+        bottom, number = (table.number(name).fill_nan(None) for name in (lower, count))
+        for faulty, problem, remedy in [
+            (number < 0, "The count is null or negative", "Use 0 for an empty band."),
+            (bottom < threshold, f"The lower bound is null or below {threshold:g}", "Correct it."),
+            (top <= bottom, "The upper bound is not above the lower", "Use null for an open band."),
+        ]:
+            table.refuse(faulty.fill_null(True), problem, remedy)
+        segments, segment = Segments.of(table.keys(rows, keys), keys)
+        low, high = floats(table.amounts(rows, lower)), floats(rows.select(top).to_series())
+        order = np.lexsort([low, segment])
+        segment, low, high = segment[order], low[order], high[order]
+        if (overlaps := (segment[1:] == segment[:-1]) & (low[1:] < high[:-1])).any():
+            at = int(overlaps.argmax())
+            raise ClaimframeError(
+                f"{counted(int(overlaps.sum()), 'band')} overlap the next, such as {low[at]:g} to "
+                f"{high[at]:g} in {segments.name(segment[at])}. Add the missing key to by=."
+            )
+        return cls(
+            segments, segment, low, high, floats(table.amounts(rows, count))[order], threshold
+        )
+
+    @property
+    def by(self) -> list[str]:
+        """The names of the key columns."""
+        return self._segments.by
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return keys, `lower, upper, count`, sorted. An open band's upper bound is infinite."""
+        numbers = {"lower": self._lower, "upper": self._upper, "count": self._count}
+        return self._segments.label(self._segment, [pl.Series(*pair) for pair in numbers.items()])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, GroupedLosses):
+            return NotImplemented
+        return self.threshold == other.threshold and self.to_frame().equals(other.to_frame())
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        table = aligned(rows_of(self.to_frame(), 16), left=len(self.by))
+        return f"GroupedLosses of {self._count.sum():,.0f} claims\n{table}"

@@ -1,0 +1,298 @@
+"""The `LossTable` that users hold."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import nullable, sums_by
+from claimframe._errors import ClaimframeError, check_number, counted, nearest
+from claimframe._printing import aligned, rows_of
+from claimframe._segments import Segments, names_of
+from claimframe.io._source import Data
+from claimframe.io._table import open_table
+from claimframe.losses._claims import MONEY, Claims, free_name, load, read_claims
+from claimframe.losses._trend import trend_factors
+from claimframe.losses._years import years_of
+from claimframe.triangles._months import Grain, months_in, start_dates
+from claimframe.triangles._periods import When
+
+
+class LossTable:
+    """Individual claims, with what is known about how they were recorded.
+
+    Build one with `from_frame` or `from_payments`. It keeps the rows in their order, with all
+    their columns.
+
+    Examples:
+        >>> fires = cf.datasets.danish_fire()
+        >>> cf.LossTable.from_frame(fires, amount="loss", date="date", threshold=1)
+        LossTable of 2,167 claims, 1980-01-01 to 1990-12-31
+        claims  censored  total   mean  median  largest  threshold
+         2,167         0  7,335  3.385   1.778    263.3          1
+    """
+
+    __slots__ = ("_claims",)
+
+    def __init__(self, claims: Claims) -> None:
+        if not isinstance(claims, Claims):
+            raise ClaimframeError(
+                "Build a loss table with cf.LossTable.from_frame(data, amount=...)."
+            )
+        self._claims = claims
+
+    @classmethod
+    def from_frame(
+        cls,
+        data: Data,
+        *,
+        amount: str,
+        date: str | None = None,
+        by: str | Sequence[str] | None = None,
+        event: str | None = None,
+        sum_insured: str | float | None = None,
+        weight: str | None = None,
+        threshold: str | float | None = None,
+        censored_at: str | float | None = None,
+        period: tuple[When, When] | None = None,
+        year_end: int = 12,
+    ) -> LossTable:
+        """Build a loss table from ground-up amounts.
+
+        Args:
+            data: A Polars, pandas or Arrow frame, or a path, folder or glob.
+            amount: The column of losses before any deductible. Each must be positive.
+            date: The column of loss dates. A year or other period stands for its middle day.
+            by: The key columns that tell segments apart.
+            event: The column that ties claims to one event. A null is an event of its own.
+            sum_insured: The column of sums insured or probable maximum losses, or one number.
+            weight: The column that says how many such claims each row stands for.
+            threshold: A number or a column: smaller losses were never recorded. Null is none.
+            censored_at: A number or a column: an amount that reaches it is a lower bound.
+            period: The first and last day, or period, of observation. By default, the whole
+                years from the first claim to the last.
+            year_end: The month in which the treaty year ends.
+        """
+        roles = {"amount": amount, "date": date, "event": event, "sum_insured": sum_insured}
+        roles |= {"weight": weight, "threshold": threshold, "censored_at": censored_at}
+        table, rows = load(data, roles, names_of(by))
+        return cls(read_claims(table, rows, roles, by, period, year_end))
+
+    @classmethod
+    def from_payments(
+        cls,
+        data: Data,
+        *,
+        amount: str,
+        deductible: str | float | None = None,
+        limit: str | float | None = None,
+        share: str | float | None = None,
+        franchise: bool = False,
+        date: str | None = None,
+        by: str | Sequence[str] | None = None,
+        event: str | None = None,
+        sum_insured: str | float | None = None,
+        weight: str | None = None,
+        period: tuple[When, When] | None = None,
+        year_end: int = 12,
+    ) -> LossTable:
+        """Build a loss table from what was paid under each policy's terms.
+
+        The ground-up loss goes in the column `amount`, the deductible becomes the threshold, and
+        a payment that reaches the limit is censored. The other arguments are `from_frame`'s.
+
+        Args:
+            data: A Polars, pandas or Arrow frame, or a path, folder or glob.
+            amount: The column of payments, each share × min(loss − deductible, limit).
+            deductible: A number or a column. Null is none.
+            limit: The largest payment at a share of 100%: a number or a column. Null is none.
+            share: The insurer's share: a number or a column. Null is all.
+            franchise: The deductible is not taken off a loss that passes it.
+        """
+        terms = {"deductible": deductible, "limit": limit, "share": share}
+        roles = {"date": date, "event": event, "sum_insured": sum_insured, "weight": weight}
+        table, rows = load(data, {"amount": amount, **terms, **roles}, names_of(by))
+
+        def term(name: str, missing: float) -> pl.Expr:
+            given = terms[name]
+            if isinstance(given, str):
+                return table.number(given).fill_nan(None).fill_null(missing)
+            return pl.lit(missing if given is None else check_number(name, given, infinite=True))
+
+        kept, cap, part = term("deductible", 0.0), term("limit", np.inf), term("share", 1.0)
+        paid = table.number(table.column(amount, "amount")).fill_nan(None)
+        remedy = "Sum each claim's payments first, and filter out the claims that closed at nil."
+        table.refuse((paid <= 0).fill_null(True), f"{amount!r} is null, zero or negative", remedy)
+        faulty = (part <= 0) | (part > 1) | (cap <= 0) | (kept < 0)
+        remedy = "A share is above 0 and at most 1, a limit above 0, and a deductible 0 or more."
+        table.refuse(faulty & paid.is_not_null(), "The policy terms are impossible", remedy)
+        # Dividing by the share may leave a payment at the limit a hair short of it.
+        whole = pl.when((paid / part / cap - 1).abs() < 1e-12).then(cap).otherwise(paid / part)
+        base = pl.lit(0.0) if franchise else kept
+        derived = {
+            "amount": base + whole,
+            "threshold": kept,
+            "censored_at": (base + cap).replace(np.inf, None),
+        }
+        taken = [name for name in rows.columns if name != amount]
+        names = {role: free_name(role, taken) for role in derived}
+        rows = rows.with_columns(value.alias(names[role]) for role, value in derived.items())
+        table = replace(table, frame=rows.lazy(), schema=rows.schema)
+        return cls(read_claims(table, rows, {**names, **roles}, by, period, year_end))
+
+    @property
+    def by(self) -> list[str]:
+        """The names of the key columns."""
+        return self._claims.segments.by
+
+    @property
+    def segments(self) -> pl.DataFrame:
+        """The keys, with a row for each segment."""
+        return self._claims.segments.keys.clone()
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column of `to_frame` that holds each of `amount`, `date`, `threshold` and so on."""
+        return dict(self._claims.columns)
+
+    @property
+    def period(self) -> tuple[datetime.date, datetime.date] | None:
+        """The first and last day of observation."""
+        return self._claims.period
+
+    @property
+    def year_end(self) -> int:
+        """The month in which the treaty year ends."""
+        return self._claims.year_end
+
+    def __len__(self) -> int:
+        return self._claims.rows.height
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return the claims in their input order, keys first."""
+        rows = self._claims.rows
+        return rows.select(*self.by, *(name for name in rows.columns if name not in self.by))
+
+    def trend(self, trend: Data, *, to: When) -> LossTable:
+        """Return the claims at the price level of one date. Their dates stay.
+
+        Each claim's threshold, censoring point and sum insured move with its amount.
+
+        Args:
+            trend: A yearly rate, compounded over days / 365.25. Or an index: `{period: level}`,
+                or a table of any keys, a period and `index`. An index by date is interpolated.
+            to: The date. A period stands for its middle day.
+        """
+        claims = self._claims
+        factor = pl.Series(trend_factors(claims, trend, to))
+        names = {claims.columns[role] for role in MONEY if role in claims.columns}
+        rows = claims.rows.with_columns(claims.rows[name] * factor for name in names)
+        return LossTable(replace(claims, rows=rows))
+
+    def filter(self, *predicates: pl.Expr) -> LossTable:
+        """Return the claims that meet all the conditions, over the same period.
+
+        A condition on keys alone drops whole segments. Any other keeps every segment, even if it
+        is left without claims. To keep large claims for a fit, use `above`; to drop years, give
+        `period=` again.
+        """
+        claims, table = self._claims, open_table(self._claims.rows, "the loss table")
+        if not predicates or not all(isinstance(predicate, pl.Expr) for predicate in predicates):
+            raise ClaimframeError(
+                "filter takes Polars expressions, such as pl.col('line') == 'fire'."
+            )
+        for name in (name for predicate in predicates for name in predicate.meta.root_names()):
+            if name not in table.schema:
+                raise ClaimframeError(
+                    f"The loss table has no column {name!r}. {nearest(name, table.schema)}"
+                )
+
+        def holds(rows: pl.DataFrame, tests: Sequence[pl.Expr]) -> np.typing.NDArray[np.bool_]:
+            found = rows.lazy().with_columns(pl.all_horizontal(tests).fill_null(False).alias("\0"))
+            return table.collect(found.select("\0"), streaming=False).to_series().to_numpy()
+
+        kept = claims.take(holds(claims.rows, predicates))
+        on_keys = [p for p in predicates if self.by and set(p.meta.root_names()) <= set(self.by)]
+        if on_keys:
+            stays = holds(claims.segments.keys, on_keys).copy()
+            stays[kept.segment] = True
+            if not stays.any():
+                raise ClaimframeError("The filter keeps no segment. Compare it with the keys.")
+            segments = claims.segments.take(np.flatnonzero(stays))
+            kept = replace(kept, segments=segments, segment=(np.cumsum(stays) - 1)[kept.segment])
+        return LossTable(kept)
+
+    def above(self, threshold: float) -> LossTable:
+        """Return the claims of at least this size, with it as their threshold."""
+        threshold = check_number("threshold", threshold, at_least=0)
+        kept = self._claims.take(self._claims.amount >= threshold)
+        name = kept.columns.get("threshold") or free_name("threshold", kept.rows.columns)
+        rows = kept.rows.with_columns(pl.Series(name, np.maximum(kept.threshold, threshold)))
+        return LossTable(replace(kept, rows=rows, columns={**kept.columns, "threshold": name}))
+
+    def regroup(self, by: str | Sequence[str] | None = None) -> LossTable:
+        """Return the same claims with other keys, or with none."""
+        table = open_table(self._claims.rows, "the loss table")
+        segments, segment = Segments.of(
+            self._claims.rows, [table.column(k, "by") for k in names_of(by)]
+        )
+        return LossTable(replace(self._claims, segments=segments, segment=segment))
+
+    def counts(self, grain: Grain = "year") -> pl.DataFrame:
+        """Return keys, `period` (its first day), `year`, `count`, `total` and `observed`.
+
+        Every segment has every period, also without claims. `year` is the calendar year in which
+        the treaty year ends, and `observed` the share of the period that was observed.
+        """
+        claims = self._claims
+        years = years_of(claims, "Counting", months_in("grain", grain))
+        count = pl.Series("count", years.sums(claims, claims.weight).ravel())
+        segment, period = np.indices((len(claims.segments), len(years.start))).reshape(2, -1)
+        columns = [
+            start_dates("period", years.start[period]),
+            pl.Series("year", ((years.start - claims.year_end) // 12 + 1)[period], pl.Int32),
+            count if "weight" in claims.columns else count.cast(pl.Int64),
+            pl.Series("total", years.sums(claims, claims.weight * claims.amount).ravel()),
+            pl.Series("observed", years.observed[period]),
+        ]
+        return claims.segments.label(segment, columns)
+
+    def summary(self) -> pl.DataFrame:
+        """Return keys, `claims, censored, total, mean, median, largest` and the top `threshold`."""
+        claims, size = self._claims, len(self._claims.segments)
+        parts = (claims.weight, claims.weight * claims.censored, claims.weight * claims.amount)
+        count, censored, total = (sums_by(claims.segment, part, size) for part in parts)
+        order = np.lexsort([claims.amount, claims.segment])
+        middle = np.searchsorted(np.cumsum(claims.weight[order]), np.cumsum(count) - count / 2)
+        median = np.append(claims.amount[order], np.nan)[np.where(count > 0, middle, -1)]
+        largest, threshold = np.full((2, size), np.nan)
+        np.fmax.at(largest, claims.segment, claims.amount)
+        np.fmax.at(threshold, claims.segment, claims.threshold)
+        numbers = {"claims": count, "censored": censored, "total": total}
+        numbers |= {"mean": total / np.where(count > 0, count, np.nan), "median": median}
+        numbers |= {"largest": largest, "threshold": threshold}
+        return claims.segments.label(np.arange(size), [nullable(*pair) for pair in numbers.items()])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LossTable):
+            return NotImplemented
+        ours, theirs = ((t.roles, t.period, t.year_end) for t in (self, other))
+        return (
+            ours == theirs
+            and self.segments.equals(other.segments)
+            and self.to_frame().equals(other.to_frame())
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def _heading(self) -> str:
+        text = f"LossTable of {counted(len(self), 'claim')}"
+        text += f" in {counted(len(self._claims.segments), 'segment')}" if self.by else ""
+        return text + (f", {self.period[0]} to {self.period[1]}" if self.period else "")
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{aligned(rows_of(self.summary(), 10), left=len(self.by))}"
