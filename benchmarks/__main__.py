@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.harness import PEERS
 
-MODULES = ("reserving",)
+MODULES = ("reserving", "fitting")
 HERE = Path(__file__).parent
 
 

@@ -25,6 +25,7 @@ from claimframe.distributions._gamma import (
 )
 from claimframe.distributions._law import Law
 from claimframe.distributions._normal import InverseGaussian, Lognormal, Normal
+from claimframe.distributions._numerics import least_where
 from claimframe.distributions._pareto import GeneralizedPareto, Pareto, Uniform
 
 # SciPy's names, at its location 0 and scale 1. Our own forms are faster, and exact in the tail.
@@ -106,7 +107,14 @@ class SciPyLaw(Law):
         return self._call("cdf", x)
 
     def _sf(self, x: Floats) -> Floats:
-        return self._call("sf", x)
+        survival, decay = self._call("sf", x), self._decay()
+        if decay.kind == POWER and (far := (survival < 1e-7) & (x > 0) & (x < 1e100)).any():
+            # Many of SciPy's are 1 − F, which has no digits left here. The density still has.
+            nodes, weights = np.polynomial.laguerre.laggauss(24)
+            beyond = x[far, None] * np.exp(nodes / decay.rate)
+            density = np.nan_to_num(self._pdf(beyond) * beyond)
+            survival[far] = density @ (weights * np.exp(nodes)) / decay.rate
+        return survival
 
     def _pdf(self, x: Floats) -> Floats:
         return self._call("pdf", x)
@@ -126,7 +134,11 @@ class SciPyLaw(Law):
 
     @cached_property
     def _decays(self) -> tuple[Decay, Decay]:
-        return self._side(self.support[1], self._isf), self._side(self.support[0], self._ppf)
+        def upper(q: Floats) -> Floats:
+            ends = (np.full(len(q), end) for end in self.support)
+            return least_where(lambda x: self._call("sf", x) <= q, *ends)
+
+        return self._side(self.support[1], upper), self._side(self.support[0], self._ppf)
 
     def _decay(self) -> Decay:
         return self._decays[0]

@@ -17,6 +17,10 @@ from claimframe.distributions._optimiser import Objective, Optimum, maximise
 _BLOCK = 1 << 15  # observations: the temporaries of one evaluation stay in the cache
 _SKETCH = 2_000  # observations that bring a long segment near its optimum cheaply
 
+# A shape that ends this far from its start, in logs, is on the ridge to a limiting family, where
+# rounding in the likelihood can pass for a peak.
+_RUNAWAY = 8.0
+
 
 @dataclass(frozen=True)
 class Term:
@@ -87,6 +91,9 @@ def fit_terms(
         variance[members] = np.einsum("sii->si", found.covariance) / size[members, None]
 
     map_blocks(work, list(_blocks(np.max([np.diff(s) for s in starts], axis=0), wanted)))
+    for position, name in enumerate(free):
+        if name.endswith(("shape", "power")) and scales[name].kind == "log":
+            converged &= np.abs(theta[:, position]) < _RUNAWAY
     everyone = np.arange(count)
     with np.errstate(all="ignore"):
         values, nudged = (parameters_at(scales, theta + nudge, everyone) for nudge in (0, 1e-7))

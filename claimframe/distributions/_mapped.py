@@ -97,7 +97,8 @@ class Mapped(Law):
         return np.unique(np.clip(points, *self.support))
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
-        total = np.zeros(len(start))
+        floor = -np.inf if self._line.before else self._line.y[0]
+        total = np.clip(floor - start, 0, width)
         for x0, x1, y0, y1, slope in self._line.pieces():
             begin = np.maximum(start, y0)
             length = np.minimum(width - (begin - start), y1 - begin)

@@ -55,7 +55,10 @@ class Truncated(Law):
     def _invert(self, p: Floats, q: Floats) -> Floats:
         below = self.law._cdf(self._floor) + p * self._kept
         above = self.law._sf(np.array([self.upper])) + q * self._kept
-        return np.clip(self.law._invert(np.minimum(below, 1), np.minimum(above, 1)), *self.support)
+        inside = np.clip(
+            self.law._invert(np.minimum(below, 1), np.minimum(above, 1)), *self.support
+        )
+        return np.select([p == 0, q == 0], self.support, inside)
 
     def _ppf(self, p: Floats) -> Floats:
         return self._invert(p, 1 - p)

@@ -1,0 +1,33 @@
+import polars as pl
+
+import claimframe as cf
+from tests.building import close
+
+
+def test_a_tail_from_a_file(run):
+    cf.datasets.danish_fire().write_csv("fires.csv")
+    code, _, _ = run(
+        "fit fires.csv --amount loss --above 10 --family generalized_pareto --out fit.csv"
+    )
+    assert code == 0
+    close(pl.read_csv("fit.csv")["estimate"], [0.496986, 6.975466, 10], rtol=1e-6)
+
+
+def test_payments_with_a_fixed_parameter(run):
+    pl.DataFrame({"paid": [100, 200, 400], "excess": 500}).write_csv("paid.csv")
+    code, out, _ = run(
+        "fit paid.csv --amount paid --deductible excess --family gamma --fixed shape=1"
+    )
+    assert code == 0
+    assert "233.333" in out
+
+
+def test_rankings_and_counts(run):
+    assert run("fit --example danish_fire")[1].splitlines()[1].startswith("Burr")
+    assert "197" in run("fit --example danish_fire --frequency --family poisson")[1]
+
+
+def test_bad_input(run):
+    code, out, error = run("fit --example danish_fire --family pareto --threshold 2")
+    assert (code, out) == (2, "")
+    assert "below its threshold" in error
