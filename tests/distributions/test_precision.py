@@ -115,13 +115,16 @@ def test_limited_moments_and_layers(law, survival):
     caps = np.array([start, *law.isf(LEVELS)])
 
     def strips(order):
-        def integrand(t):
-            return order * mp.exp(order * t) * survival(mp.exp(t))
+        def strip(a, b):
+            unit = mp.mpf(b) ** order * survival(mp.mpf(a))  # mpmath's tolerance is absolute
 
-        spans = (
-            mp.linspace(mp.log(a), mp.log(b), 2 + int(mp.log(b / a) / 4)) for a, b in pairwise(caps)
-        )
-        return [mp.quad(integrand, span, method="gauss-legendre", maxdegree=4) for span in spans]
+            def integrand(t):
+                return order * mp.exp(order * t) * survival(mp.exp(t)) / unit
+
+            span = mp.linspace(mp.log(a), mp.log(b), 2 + int(mp.log(b / a) / 4))
+            return unit * mp.quad(integrand, span, method="gauss-legendre", maxdegree=4)
+
+        return [strip(a, b) for a, b in pairwise(caps)]
 
     for order in (1, 2):
         exact = np.cumsum([mp.mpf(start) ** order, *strips(order)])
