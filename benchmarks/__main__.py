@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.harness import PEERS
 
-MODULES = ("reserving", "fitting")
+MODULES = ("reserving", "fitting", "totals")
 HERE = Path(__file__).parent
 
 

@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
     from claimframe import datasets
+    from claimframe.aggregate import Aggregate, compare_methods, compound, compound_by, discretise
     from claimframe.distributions import (
         BetaBinomial,
         Binomial,
@@ -78,6 +79,7 @@ if _typing.TYPE_CHECKING:
     from claimframe.triangles import Triangle
 
 __all__ = [
+    "Aggregate",
     "BetaBinomial",
     "Binomial",
     "Burr",
@@ -134,9 +136,13 @@ __all__ = [
     "cape_cod",
     "chain_ladder",
     "compare_frequencies",
+    "compare_methods",
     "compare_severities",
     "compare_tails",
+    "compound",
+    "compound_by",
     "datasets",
+    "discretise",
     "expected_loss",
     "fit_frequency",
     "fit_severity",
@@ -145,7 +151,7 @@ __all__ = [
 ]
 
 # Searched in this order, so that reserving never waits for the pricing half to load.
-_PACKAGES = ("io", "triangles", "reserving", "losses", "distributions")
+_PACKAGES = ("io", "triangles", "reserving", "losses", "distributions", "aggregate")
 
 if not _typing.TYPE_CHECKING:
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import FrameType
 
@@ -72,10 +74,22 @@ class Notes:
         columns.append(pl.Series("message", [entry[0].message for entry in entries])[kind[order]])
         return segments.label(numbers[order], columns)
 
+    def by_segment(self, segments: Segments) -> pl.Series:
+        """Return a `note` column: each segment's messages, or null."""
+        messages: list[list[str]] = [[] for _ in range(len(segments))]
+        for code, numbers, _ in self._entries:
+            for number in np.unique(numbers).tolist():
+                messages[number].append(code.message)
+        return pl.Series("note", [" ".join(own) or None for own in messages], pl.String)
+
     def report(self, segments: Segments, *, strict: bool) -> None:
         """Give the one warning for the serious notes, or raise if `strict`."""
         serious = [entry for entry in self._entries if entry[0].serious]
         if not serious:
+            return
+        if (outer := _GATHERER.get()) is not None:
+            for code, _, _ in serious:
+                outer[0].add(code, outer[1])
             return
         counts: Counter[str] = Counter()
         for code, numbers, _ in serious:
@@ -93,6 +107,19 @@ class Notes:
         if strict:
             raise ClaimframeError(text, Notes(self.places, serious).to_frame(segments).head(1000))
         warnings.warn(f"{text} The notes have the details.", ClaimframeWarning, _caller_level())
+
+
+_GATHERER: ContextVar[tuple[Notes, int] | None] = ContextVar("gatherer", default=None)
+
+
+@contextmanager
+def gathering(notes: Notes, segment: int) -> Iterator[None]:
+    """Have what inner calls would warn of become notes on one segment of an outer result."""
+    token = _GATHERER.set((notes, segment))
+    try:
+        yield
+    finally:
+        _GATHERER.reset(token)
 
 
 def _caller_level() -> int:

@@ -53,3 +53,16 @@ def notes_line(notes: pl.DataFrame) -> str:
         return ""
     counts = notes["code"].value_counts().sort(["count", "code"], descending=[True, False])
     return "Notes: " + ", ".join(f"{code} ({count:,})" for code, count in counts.iter_rows())
+
+
+def table_text(frame: pl.DataFrame, left: int, limit: int = 40) -> str:
+    """Return a table for the terminal. A `note` column follows it, as lines of its own."""
+    table = aligned(rows_of(frame.drop("note", strict=False), limit), left)
+    if "note" not in frame.columns:
+        return table
+    noted = frame.filter(pl.col("note").is_not_null()).head(limit // 4)
+    labels = (" ".join(map(str, row[:left])) for row in noted.iter_rows())
+    lines = (
+        f"{label or 'Note'}: {note}" for label, note in zip(labels, noted["note"], strict=True)
+    )
+    return "\n".join([table, *dict.fromkeys(lines)])

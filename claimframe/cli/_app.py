@@ -12,6 +12,7 @@ from cyclopts import App, CycloptsError
 
 from claimframe import __version__
 from claimframe._errors import ClaimframeError, ClaimframeWarning
+from claimframe.cli._aggregate import aggregate
 from claimframe.cli._config import from_config_file
 from claimframe.cli._fit import fit
 from claimframe.cli._reserve import reserve
@@ -24,7 +25,7 @@ app = App(
     help_format="markdown",
     config=from_config_file,
 )
-for command in (reserve, triangle, fit):
+for command in (reserve, triangle, fit, aggregate):
     app.command(command)
 
 

@@ -9,7 +9,7 @@ from cyclopts import Group, Parameter
 
 import claimframe as cf
 from claimframe._errors import ClaimframeError
-from claimframe._printing import aligned, rows_of
+from claimframe._printing import table_text
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag, named_numbers
 
 if TYPE_CHECKING:
@@ -129,7 +129,5 @@ def fit(
         )
     compare = cf.compare_frequencies if frequency else cf.compare_severities
     ranking = compare(losses, family) if family else compare(losses)
-    shown = rows_of(ranking.drop("note", "observations", "converged"), 40)
-    output.deliver(
-        aligned(shown, left=len(losses.by) + 1), lambda: ranking, asked=table is not None
-    )
+    shown = table_text(ranking.drop("observations", "converged"), len(losses.by) + 1)
+    output.deliver(shown, lambda: ranking, asked=table is not None)

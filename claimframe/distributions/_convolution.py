@@ -64,7 +64,7 @@ def convolution_power(masses: Floats, power: int, points: int) -> Floats:
         total = convolve(total, total, points)
         if bit == "1":
             total = convolve(total, masses, points)
-        total[total < 1e-300] = 0.0
+        total[np.abs(total) < 1e-300] = 0.0
     return total
 
 
@@ -104,7 +104,7 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
                 system -= nearby[1][:size, _STRETCH : _STRETCH + size] * k[here]
             system.flat[:: size + 1] = k[here] * (1 - a * f[0])
             solved = dtrsv(system.T, right, trans=1)
-            large = np.flatnonzero(~(solved < _LARGE))
+            large = np.flatnonzero(~(np.abs(solved) < _LARGE))
             size = int(large[0]) + 1 if len(large) else size
             g[done : done + size] = solved[:size]
             done += size
@@ -112,9 +112,9 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
                 exponent = math.frexp(g[done - 1])[1]
                 g[:done] *= 2.0**-exponent
                 pending[done:] *= 2.0**-exponent
-                g[g < 1e-300] = 0.0
+                g[np.abs(g) < 1e-300] = 0.0
                 halvings += exponent
         for h, piece in zip(kernels, (g[first:last], g[first:last] * k[first:last]), strict=False):
             add_product(pending[last:], piece, h, last - first)
     root = math.exp((log_scale + halvings * math.log(2)) / 2)
-    return np.maximum(g, 0.0) * root * root
+    return (g if f.min() < 0 else np.maximum(g, 0.0)) * root * root

@@ -93,6 +93,11 @@ class CountLaw(Value, ABC):
             active = active[np.abs(power[active]) * rest > 1e-17]
         return np.where(w == 0, 1, total)
 
+    def _growth(self, w: Floats) -> Floats:
+        """`_pgf` for any real w ≥ −1, and infinite where it diverges."""
+        values = np.nan_to_num(self._pgf(np.minimum(w, 1e300)), nan=np.inf, posinf=np.inf)
+        return np.where(np.isinf(w) & (self._largest > 0), np.inf, values)
+
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         """The law of the sum of N amounts with the lattice probabilities f, on the same points.
 

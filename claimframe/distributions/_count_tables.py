@@ -112,6 +112,9 @@ class GeneralizedWaring(Parametric, CountLaw):
             return math.inf
         return math.prod((self.size + j) * (self.b + j) / (self.a - 1 - j) for j in range(order))
 
+    def _growth(self, w: Floats) -> Floats:
+        return np.where(w > 0, np.inf, self._pgf(np.minimum(w, 0)))
+
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
         beta = random.standard_gamma(self.b, n) / random.standard_gamma(self.a, n)
         return random.poisson(np.minimum(random.standard_gamma(self.size, n) * beta, 1e18))
@@ -158,6 +161,9 @@ class Thinned(CountLaw):
 
     def _pgf(self, w: Points) -> Points:
         return self.law._pgf(self.probability * w)
+
+    def _growth(self, w: Floats) -> Floats:
+        return self.law._growth(self.probability * w)
 
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
         return random.binomial(self.law._sample(n, random), self.probability)

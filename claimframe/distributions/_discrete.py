@@ -12,6 +12,7 @@ from claimframe._errors import ClaimframeError
 from claimframe.distributions._calls import as_floats, probabilities_of
 from claimframe.distributions._decay import BOUNDED, Decay
 from claimframe.distributions._law import Law
+from claimframe.distributions._numerics import running_sum
 from claimframe.distributions._polyline import Polyline
 
 _FUZZ = 1e-12  # 0.1 + 0.7 must reach 0.8
@@ -57,12 +58,12 @@ class Discrete(Law):
     @cached_property
     def _below(self) -> Floats:
         """P(X < each value), and then 1."""
-        return np.concatenate([[0.0], _running(self.probabilities)[:-1], [1.0]])
+        return np.concatenate([[0.0], running_sum(self.probabilities)[:-1], [1.0]])
 
     @cached_property
     def _above(self) -> Floats:
         """P(X ≥ each value), and then 0."""
-        return np.concatenate([[1.0], _running(self.probabilities[::-1])[-2::-1], [0.0]])
+        return np.concatenate([[1.0], running_sum(self.probabilities[::-1])[-2::-1], [0.0]])
 
     def _cdf(self, x: Floats) -> Floats:
         return self._below[np.searchsorted(self.values, x, side="right")]
@@ -94,7 +95,7 @@ class Discrete(Law):
     def _areas(self) -> tuple[Floats, Floats]:
         """The area under the survival function up to each value, and beyond it."""
         strips = np.diff(self.values) * self._above[1:-1]
-        return np.append(0.0, _running(strips)), np.append(_running(strips[::-1])[::-1], 0.0)
+        return np.append(0.0, running_sum(strips)), np.append(running_sum(strips[::-1])[::-1], 0.0)
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
         values, (before, beyond) = self.values, self._areas
@@ -121,7 +122,7 @@ class Discrete(Law):
         if self.values[0] < 0:
             self._require_whole(order)
         at = np.searchsorted(self.values, cap, side="right")
-        partial = np.append(0.0, _running(self.values**order * self.probabilities))
+        partial = np.append(0.0, running_sum(self.values**order * self.probabilities))
         capped = np.where(at < len(self.values), cap**order * self._above[at], 0.0)
         return np.asarray(partial[at] + capped)
 
@@ -146,9 +147,3 @@ class Discrete(Law):
 
     def _powered(self, exponent: float) -> Law:
         return self._weighted(self.values**exponent, self.probabilities)
-
-
-def _running(terms: Floats) -> Floats:
-    """A running sum that does not drift over a million terms: its rounding is summed apart."""
-    sums = np.cumsum(terms)
-    return sums + np.cumsum(terms - np.diff(sums, prepend=0.0))

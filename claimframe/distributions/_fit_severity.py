@@ -115,9 +115,7 @@ def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
         raise ClaimframeError("Give at least one family to compare.")
     segments, tables = fits[0]._all, []
     for fit in fits:
-        reasons = pl.Series("note", [None] * len(segments), pl.String)
-        if len(fit.notes):
-            reasons = reasons.scatter(*_first_notes(fit))
+        reasons = fit._notes.by_segment(segments)
         columns = {"\0": np.arange(len(segments)), "family": [fit.family.__name__] * len(segments)}
         tables.append(
             pl.DataFrame(columns).hstack(fit.statistics.drop(fit.by)).with_columns(reasons)
@@ -132,11 +130,6 @@ def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
     return segments.label(
         table["\0"].to_numpy(), table.drop("\0").insert_column(1, rank).get_columns()
     )
-
-
-def _first_notes(fit: Fit[Any]) -> tuple[pl.Series, pl.Series]:
-    numbers, first = np.unique(fit._all.find(fit.notes), return_index=True)
-    return pl.Series(numbers), fit.notes["message"][first]
 
 
 def _fit(

@@ -88,6 +88,9 @@ class MixedPoisson(CountLaw):
     def _pgf(self, w: Points) -> Points:
         return self._mix("_pgf", w) if self._parts else super()._pgf(w)
 
+    def _growth(self, w: Floats) -> Floats:
+        return np.where(np.isinf(w), np.inf, self.mixing._mgf(np.minimum(w, 1e300)))
+
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         if not (recursive and self._parts):
             return super()._compound(f, recursive=recursive)
@@ -163,6 +166,9 @@ class CompoundCounts(CountLaw):
 
     def _pgf(self, w: Points) -> Points:
         return self.primary._pgf(self.secondary._pgf(w) - 1)
+
+    def _growth(self, w: Floats) -> Floats:
+        return self.primary._growth(self.secondary._growth(w) - 1)
 
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         return self.primary._compound(

@@ -107,3 +107,9 @@ def log1p(z: np.typing.NDArray[np.inexact]) -> np.typing.NDArray[np.inexact]:
     return np.asarray(
         np.where(x > -0.5, near, np.log(np.hypot(1 + x, y))) + 1j * np.arctan2(y, 1 + x)
     )
+
+
+def running_sum(terms: Floats) -> Floats:
+    """A running sum that does not drift over a million terms: its rounding is summed apart."""
+    sums = np.cumsum(terms)
+    return sums + np.cumsum(terms - np.diff(sums, prepend=0.0))

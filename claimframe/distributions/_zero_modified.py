@@ -65,6 +65,9 @@ class ZeroModified(CountLaw):
             return super()._pgf(w)
         return np.asarray(self.probability + self._ratio * (self.law._pgf(w) - self.law.pmf(0)))
 
+    def _growth(self, w: Floats) -> Floats:
+        return np.asarray(self.probability + self._ratio * (self.law._growth(w) - self.law.pmf(0)))
+
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         total = self._ratio * self.law._compound(f, recursive=recursive)
         total[0] = max(self._pgf(f[:1] - 1)[0], 0.0) if f[0] else self.probability

@@ -1,0 +1,89 @@
+"""Aggregate-loss workloads: Poisson counts of lognormal(0, 2) claims."""
+
+import subprocess
+
+from benchmarks.harness import Workload
+
+STEP, POINTS = 0.5, 65_536
+ACTUAR = f"""
+suppressMessages(library(actuar))
+took <- system.time({{
+  f <- discretize(plnorm(x, 0, 2), from = 0, to = {STEP * POINTS}, step = {STEP}, method = "rounding")
+  total <- suppressWarnings(aggregateDist("recursive", model.freq = "poisson", model.sev = f,
+                                          lambda = 100, x.scale = {STEP}, maxit = {POINTS}, tol = 0))
+}})
+cat(quantile(total, 0.999), took[["elapsed"]])
+"""
+
+
+def our_point(mean, **options):
+    import claimframe as cf
+
+    laws = cf.Poisson(mean=mean), cf.Lognormal(mu=0, sigma=2)
+    return lambda: cf.compound(*laws, **options).quantile(0.999)
+
+
+def on_lattice(method):
+    title = {"panjer": "Panjer's recursion", "fft": "FFT"}[method]
+    job = Workload(method, f"{title} on 65,536 points, with discretisation")
+
+    @job.contender
+    def claimframe():
+        return our_point(100, method=method, step=STEP, points=POINTS)
+
+    @job.contender
+    def prospicio():
+        from prospicio import aggregate
+        from prospicio.distributions import Grid, Lognormal, Poisson
+
+        def work():
+            claims = Grid.rounding(Lognormal(0.0, 2.0), STEP, POINTS)[0]
+            return getattr(aggregate, method)(Poisson(100.0), claims, POINTS)[0].quantile(0.999)
+
+        return work
+
+    def actuar():
+        def work():
+            done = subprocess.run(["Rscript", "-e", ACTUAR], capture_output=True, check=True)
+            return tuple(map(float, done.stdout.split()))
+
+        return work
+
+    if method == "panjer":
+        job.contender(actuar)
+    return job
+
+
+def by_default(mean, truth):
+    job = Workload(
+        f"default_{mean}", f"The default 99.9% point at a mean count of {mean:,}", truth=truth
+    )
+
+    @job.contender
+    def claimframe():
+        return our_point(mean)
+
+    @job.contender
+    def prospicio():
+        from prospicio.aggregate import fft_auto
+        from prospicio.distributions import Lognormal, Poisson
+
+        return lambda: fft_auto(Poisson(float(mean)), Lognormal(0.0, 2.0))[0].quantile(0.999)
+
+    @job.contender
+    def aggregate():
+        from aggregate import build
+
+        return lambda: build(f"agg Total {mean} claims sev lognorm 2 poisson").q(0.999)
+
+    return job
+
+
+WORKLOADS = [
+    on_lattice("panjer"),
+    on_lattice("fft"),
+    # The true points are from a plain FFT on 2²³ points, and are good to about 2 in a million.
+    by_default(10, 1779.158),
+    by_default(1000, 21149.40),
+    by_default(1_000_000, 7597460),
+]

@@ -1,0 +1,151 @@
+"""Laws that stand for S through its first moments. With z = (x − mean) / std and skewness g."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError
+from claimframe.aggregate._model import Model
+from claimframe.aggregate._series import Series, Summable
+from claimframe.distributions._count_tables import Counts
+from claimframe.distributions._decay import BOUNDED, WEIBULL, Decay
+from claimframe.distributions._law import Law
+from claimframe.distributions._normal import Lognormal, Normal, phi
+from claimframe.distributions._numerics import least_where
+
+APPROXIMATIONS = ("normal", "normal_power", "translated_gamma", "translated_lognormal", "edgeworth")
+
+
+def approximate(model: Model, method: str) -> Law:
+    needed = 2 if method == "normal" else 3
+    mean, variance, *third = (model.cumulant(order + 1) for order in range(needed))
+    if not all(map(math.isfinite, (mean, variance, *third))) or variance == 0:
+        lack = (
+            "does not vary"
+            if variance == 0
+            else f"has no {'third moment' if third else 'variance'}"
+        )
+        raise ClaimframeError(
+            f"method={method!r} matches {needed} moments, and this total {lack}. Use method='fft'."
+        )
+    std = math.sqrt(variance)
+    skewness = third[0] / variance / std if third else 0.0
+    if abs(skewness) < 1e-5:
+        return Normal(mean=mean, std=std)
+    if method == "translated_gamma":
+        return Series(Counts([0, 1]), Summable.with_moments(mean, std, skewness))
+    if (method == "translated_lognormal" and skewness < 0) or (
+        method == "edgeworth" and abs(skewness) > 3
+    ):
+        valid = "from −3 to 3" if method == "edgeworth" else "above 0"
+        raise ClaimframeError(
+            f"method={method!r} is a law only for a skewness {valid}, and this total has "
+            f"{skewness:.3g}. Use method='fft' or 'translated_gamma'."
+        )
+    if method == "translated_lognormal":
+        cv = 2 * math.sinh(math.asinh(skewness / 2) / 3)  # solves cv³ + 3 cv = skewness
+        return Lognormal.from_mean_cv(mean=std / cv, cv=cv).shifted(mean - std / cv)
+    standard = NormalPower(skewness) if method == "normal_power" else Edgeworth(skewness)
+    return standard.scaled(std).shifted(mean)
+
+
+def modified_gamma(model: Model) -> Law:
+    """Mong (1980): the exact series, with a shifted gamma law in place of the severity."""
+    frequency, severity = model.active[0]
+    if len(model.active) > 1 or severity.variance() == 0 or math.isinf(severity.skewness()):
+        raise ClaimframeError(
+            "method='modified_gamma' matches three moments of one severity, which must vary and "
+            f"have a third moment. {severity!r} does not qualify. Use method='fft'."
+        )
+    return Series(
+        frequency, Summable.with_moments(severity.mean(), severity.std(), severity.skewness())
+    )
+
+
+class _Skewed(Law):
+    """A standard law that ends on its short side. A negative skewness mirrors it."""
+
+    g: float
+
+    def __init__(self, g: float) -> None:
+        self._define(g=g)
+
+    @property
+    def _end(self) -> float:
+        raise NotImplementedError
+
+    def _tails(self, z: Floats) -> tuple[Floats, Floats]:
+        """F and 1 − F from the end on, for the skewness |g|."""
+        raise NotImplementedError
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return (self._end, math.inf) if self.g > 0 else (-math.inf, -self._end)
+
+    def _both(self, x: Floats) -> tuple[Floats, Floats]:
+        z = np.clip(x if self.g > 0 else -x, self._end, 1e10)
+        below, above = self._tails(z) if self.g > 0 else self._tails(z)[::-1]
+        outside = [x < self.support[0], x >= self.support[1]]
+        return np.select(outside, [0.0, 1.0], below), np.select(outside, [1.0, 0.0], above)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.clip(self._both(x)[0], 0, 1)
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.clip(self._both(x)[1], 0, 1)
+
+    def _decay(self) -> Decay:
+        return Decay(WEIBULL, 1.0) if self.g > 0 else Decay(BOUNDED)
+
+    def _left_decay(self) -> Decay:
+        return Decay(BOUNDED) if self.g > 0 else Decay(WEIBULL, 1.0)
+
+
+class NormalPower(_Skewed):
+    """F = Φ(√(9/g² + 1 + 6z/g) − 3/g). Where the root ends, what is left of Φ is an atom."""
+
+    @property
+    def _end(self) -> float:
+        return -1.5 / abs(self.g) - abs(self.g) / 6
+
+    def _root(self, z: Floats) -> Floats:
+        return np.sqrt(np.maximum(2 * abs(self.g) / 3 * (z - self._end), 0))
+
+    def _normal(self, z: Floats) -> Floats:
+        return (2 * z + abs(self.g) / 3) / (self._root(z) + 1)
+
+    def _tails(self, z: Floats) -> tuple[Floats, Floats]:
+        return special.ndtr(self._normal(z)), special.ndtr(-self._normal(z))
+
+    def _pdf(self, x: Floats) -> Floats:
+        z = np.clip(x if self.g > 0 else -x, self._end, 1e10)
+        return np.where(z > self._end, phi(self._normal(z)) / self._root(z), 0.0)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return np.array([math.copysign(self._end, -self.g)]), special.ndtr([-3 / abs(self.g)])
+
+
+class Edgeworth(_Skewed):
+    """F = Φ(z) − (g/6)(z² − 1) φ(z), cut off where it would leave [0, 1]."""
+
+    @cached_property
+    def _end(self) -> float:
+        def is_positive(z: Floats) -> np.typing.NDArray[np.bool_]:  # F / φ, which cannot underflow
+            return np.asarray(
+                special.erfcx(-z / 2**0.5) * (np.pi / 2) ** 0.5 >= abs(self.g) / 6 * (z * z - 1)
+            )
+
+        return float(least_where(is_positive, np.array([-1e3]), np.array([-1.0]))[0])
+
+    def _tails(self, z: Floats) -> tuple[Floats, Floats]:
+        correction = abs(self.g) / 6 * (z * z - 1) * phi(z)
+        return special.ndtr(z) - correction, np.add(special.ndtr(-z), correction)
+
+    def _pdf(self, x: Floats) -> Floats:
+        z = np.clip(x if self.g > 0 else -x, self._end, 1e10)
+        return np.where(z > self._end, phi(z) * (1 + abs(self.g) / 6 * z * (z * z - 3)), 0.0)

@@ -1,0 +1,97 @@
+"""A severity on the points 0, step, 2 × step, …, held as P(Y > each point)."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe.aggregate._inputs import severity_of
+from claimframe.distributions._discrete import Discrete
+from claimframe.distributions._law import Law
+
+Discretisation: TypeAlias = Literal["rounding", "mean", "two_moments", "lower", "upper"]
+
+MAX_POINTS = 1 << 24
+FUZZ = 1e-12  # 3 × 0.1 must count as 0.3
+
+
+def discretise(
+    severity: Any, *, step: float, points: int, method: Discretisation = "rounding"
+) -> pl.DataFrame:
+    """Return `amount, probability, sf` on a lattice. The last `sf` is the mass beyond it.
+
+    Args:
+        severity: A law, a fit or a `LossTable`.
+        step: The distance between points.
+        points: How many there are, from 0.
+        method: `"rounding"` to the nearest point; `"mean"` and `"two_moments"` match so many
+            moments locally, the second perhaps with negative masses; `"lower"` rounds amounts
+            down and `"upper"` rounds them up, which bound every quantile.
+
+    Examples:
+        >>> lattice = cf.discretise(cf.Uniform(upper=10), step=2, points=4)
+        >>> lattice["probability"].round(9).to_list(), lattice["sf"][-1]
+        ([0.1, 0.2, 0.2, 0.2], 0.3)
+    """
+    law, step = severity_of(severity), check_number("step", step, above=0)
+    points = check_whole("points", points, at_least=1, at_most=MAX_POINTS)
+    check_choice("method", method, get_args(Discretisation))
+    if law.cdf(-5e-324) > 1e-10:
+        raise ClaimframeError(f"{law!r} can be negative, and a lattice starts at 0. Truncate it.")
+    with np.errstate(all="ignore"):
+        above = lattice_tails(law, step, points, method)
+    return pl.DataFrame(
+        {"amount": np.arange(points) * step, "probability": masses_of(above), "sf": above}
+    )
+
+
+def masses_of(above: Floats) -> Floats:
+    return np.asarray(np.append(1.0, above[:-1]) - above)
+
+
+def lattice_tails(law: Law, step: float, points: int, method: str) -> Floats:
+    if method == "two_moments":
+        return _two_moments(law, step, points)
+    if method == "mean":
+        return np.minimum.accumulate(cell_means(law, step, points))
+    edges = np.arange(points, dtype=np.float64)
+    edges += {"rounding": 0.5, "lower": 1.0, "upper": 0.0}[method]
+    fuzz = FUZZ if len(law._atoms()[0]) else 0.0
+    return law._sf(edges * (step * (1 - fuzz if method == "lower" else 1 + fuzz)))
+
+
+def cell_means(law: Law, step: float, points: int) -> Floats:
+    """The mean of the survival function over each cell, which keeps the law's own mean.
+
+    It is Simpson's rule less its leading error, a fourth difference. Where that difference is not
+    small, or the function bends, the law's exact layer mean is taken.
+    """
+    if isinstance(law, Discrete):
+        means, rough = law._sf((np.arange(points) + 0.5) * step), np.zeros(points, dtype=bool)
+    else:
+        samples = law._sf(np.arange(-1, 2 * points + 2, dtype=float) * (step / 2))
+        middle, edges = samples[2:-1:2], samples[1:-2:2] + samples[3::2]
+        fourth = samples[:-4:2] + samples[4::2] - 4 * edges + 6 * middle
+        means = (edges + 4 * middle) / 6 - fourth / 180
+        rough = np.abs(fourth) > 1e-8 * middle + 1e-22 * samples[1]
+    bends = law._bends()
+    near = (bends[(bends > -step) & (bends < (points + 1) * step)] / step).astype(np.int64)
+    rough[np.clip(near[:, None] + [-1, 0, 1], 0, points - 1)] = True
+    cells = np.flatnonzero(rough)
+    means[cells] = law._layer(cells.astype(float) * step, np.full(len(cells), step)) / step
+    return np.maximum(means, 0)
+
+
+def _two_moments(law: Law, step: float, points: int) -> Floats:
+    """Three points to each span of two steps, with the span's mass, mean and second moment."""
+    spans = -(-points // 2)
+    first = 2 * cell_means(law, 2 * step, spans)
+    second = (
+        law._layer_moment(np.arange(spans, dtype=float) * 2 * step, np.full(spans, 2 * step), 2)
+        / step**2
+    )
+    return np.column_stack([3 * first - second, second - first]).ravel()[:points] / 2

@@ -1,0 +1,130 @@
+"""The collective model, and what is known of it in closed form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError
+from claimframe.distributions._count_law import CountLaw
+from claimframe.distributions._decay import BOUNDED, POWER, WEIBULL, Decay
+from claimframe.distributions._law import Law
+from claimframe.distributions._mixed_counts import composed
+
+
+class Part(NamedTuple):
+    """So many independent claims, each of this law."""
+
+    frequency: CountLaw
+    severity: Law
+
+    @property
+    def usual_count(self) -> float:
+        """The mean count, or a high quantile where there is no mean."""
+        mean = self.frequency.mean()
+        return mean if math.isfinite(mean) else max(float(self.frequency.quantile(0.9)), 1.0)
+
+
+@dataclass(frozen=True)
+class Model:
+    """S is the sum of all the claims of independent parts."""
+
+    parts: tuple[Part, ...]
+
+    @cached_property
+    def active(self) -> list[Part]:
+        """The parts that can add anything."""
+        return [p for p in self.parts if p.frequency.mean() > 0 and p.severity.support != (0, 0)]
+
+    def cumulant(self, order: int) -> float:
+        """The mean, the variance or the third central moment."""
+        return sum(
+            composed(
+                list(frequency._cumulants()[:order]),
+                [severity.mean(), *map(severity.central_moment, range(2, order + 1))],
+            )
+            for frequency, severity in self.active
+        )
+
+    def moment(self, order: int) -> float:
+        """E[S^order]."""
+        total = [1.0] + [0.0] * order
+        for frequency, severity in self.active:
+            counts = [frequency.factorial_moment(k + 1) for k in range(order)]
+            sizes = [float(severity.moment(k + 1)) for k in range(order)]
+            own = [1.0, *(composed(counts[:k], sizes[:k]) for k in range(1, order + 1))]
+            if math.isinf(own[-1]):
+                return own[-1]
+            total = [
+                math.fsum(math.comb(n, k) * total[k] * own[n - k] for k in range(n + 1))
+                for n in range(order + 1)
+            ]
+        return total[order]
+
+    def moment_about(self, x: Floats, order: int) -> Floats:
+        """E[(S − x)^order], up to the third."""
+        if order >= self.decay.moments_below:
+            return np.full(len(x), np.inf)
+        gap = self.cumulant(1) - x
+        if order < 3:
+            return gap if order == 1 else gap**2 + self.cumulant(2)
+        return gap**3 + 3 * gap * self.cumulant(2) + self.cumulant(3)
+
+    def mgf(self, t: Floats) -> Floats:
+        total = np.ones(len(t))
+        for frequency, severity in self.active:
+            total *= frequency._growth(severity._mgf(t) - 1)
+        return total
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low = high = 0.0
+        for frequency, severity in self.active:
+            counts = frequency.quantile([0, 1]).tolist()
+            if frequency._log_pmf(np.zeros(1))[0] > -np.inf:  # however far it underflows
+                counts[0] = 0.0
+            ends = [n * x if n and x else 0.0 for n in counts for x in severity.support]
+            low, high = low + min(ends), high + max(ends)
+        return low, high
+
+    @cached_property
+    def decay(self) -> Decay:
+        """The heaviest of the severities' tails, or of the counts'."""
+        decays = [Decay(BOUNDED)]
+        for frequency, severity in self.active:
+            decays.append(severity._decay())
+            if math.isinf(frequency._largest):
+                decays.append(Decay(WEIBULL, 1.0, math.inf))
+            diverging = (k for k in range(1, 9) if math.isinf(frequency.factorial_moment(k)))
+            decays += [Decay(POWER, rate=order) for order in diverging]
+        return min(decays)
+
+    @cached_property
+    def nothing(self) -> float:
+        """P(S = 0), for claims that are never negative."""
+        return math.prod(float(f._pgf(-s._sf(np.zeros(1)))[0]) for f, s in self.active)
+
+    def rough_quantile(self, q: Floats) -> Floats:
+        """About what S passes with probability q: one large claim, and the usual small ones."""
+        largest, rest = np.zeros(len(q)), np.zeros(len(q))
+        for part in self.active:
+            count, severity = part.usual_count, part.severity
+            size = severity._isf(np.minimum(q / count, severity.sf(0) / 2))
+            largest = np.maximum(largest, size)
+            rest += count * severity.layer_mean(limit=np.median(size))
+        return np.minimum(largest + rest, 1e150)
+
+    def require_positive(self, method: str) -> None:
+        """Refuse claims below zero, unless a period is all but sure to have none."""
+        for part in self.active:
+            if part.usual_count * part.severity.cdf(-5e-324) > 1e-10:
+                raise ClaimframeError(
+                    f"{part.severity!r} can be negative, and method={method!r} works on amounts "
+                    "from zero up. Use method='exact' for normal claims and 'simulation' for "
+                    "others, or truncate the law at 0."
+                )

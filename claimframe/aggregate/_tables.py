@@ -1,0 +1,174 @@
+"""Aggregates side by side: by segment, and by method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, get_args
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError, check_choice
+from claimframe._notes import Code, Notes
+from claimframe._segments import Segments
+from claimframe.aggregate._aggregate import Aggregate
+from claimframe.aggregate._compound import compound
+from claimframe.aggregate._inputs import reconcile
+from claimframe.aggregate._methods import Method
+from claimframe.aggregate._segment_laws import NOTHING, segment_laws
+from claimframe.distributions._ab0 import Poisson
+from claimframe.distributions._calls import as_floats
+from claimframe.distributions._count_law import CountLaw
+from claimframe.distributions._law import Law
+from claimframe.losses import LossTable
+
+
+def compound_by(
+    losses: LossTable,
+    *,
+    quantiles: ArrayLike = (0.99,),
+    frequency: Any = Poisson,
+    severity: Any = None,
+    strict: bool = False,
+    **options: Any,
+) -> pl.DataFrame:
+    """Return the law of a year's total for each segment, summed up in a row.
+
+    The columns are keys, `threshold`, `claims` (expected in a year, from the threshold up),
+    `mean, std`, then `quantile_0.99, error_0.99, tvar_0.99` for each level, and `note`. A segment
+    that cannot be worked out has nulls, and the reason as its note.
+
+    Args:
+        losses: The claims, with dates.
+        quantiles: The levels.
+        frequency: A family to fit to each segment's yearly counts, a fit, or one law for all.
+        severity: The same for sizes. By default, each segment's empirical law.
+        strict: Raise where there would be a warning.
+        options: Those of `compound`.
+    """
+    if not isinstance(losses, LossTable):
+        raise ClaimframeError("compound_by takes a LossTable. Build one with LossTable.from_frame.")
+    sizes = losses if severity is None else severity
+    return totals_table(losses, frequency, sizes, quantiles, options, strict=strict)
+
+
+def laws_alone(losses: LossTable | None, frequency: Any, severity: Any) -> tuple[CountLaw, Law]:
+    """Return the two laws of a table without keys."""
+    if losses is not None and losses.by:
+        raise ClaimframeError("This is for one segment. Leave out the keys, or filter first.")
+    notes, alone = Notes(), Segments(pl.DataFrame())
+    (found,) = segment_laws(alone, frequency, severity, notes, losses)
+    notes.report(alone, strict=False)
+    assert found is not None
+    return found[:2]
+
+
+def totals_table(
+    losses: LossTable | None,
+    frequency: Any,
+    severity: Any,
+    quantiles: ArrayLike,
+    options: dict[str, Any],
+    *,
+    strict: bool,
+) -> pl.DataFrame:
+    levels = np.array(list(dict.fromkeys(np.ravel(as_floats("quantiles", quantiles, 0, 1)))))
+    names = ["threshold", "claims", "mean", "std"]
+    names += [f"{kind}_{p:.12g}" for p in levels for kind in ("quantile", "error", "tvar")]
+    compound(Poisson(mean=0), NOTHING, **options)  # a bad option is no segment's fault
+    notes, segments = (
+        Notes(),
+        Segments(pl.DataFrame()) if losses is None else losses._claims.segments,
+    )
+    table = np.full((len(segments), len(names)), np.nan)
+    laws = segment_laws(segments, frequency, severity, notes, losses)
+    for number, found in enumerate(laws):
+        if found is None:
+            continue
+        try:
+            total = compound(found.frequency, found.severity, **options)
+            table[number, :4] = found.threshold, found.frequency.mean(), total.mean(), total.std()
+            table[number, 4:] = np.column_stack(tail_measures(total, levels)).ravel()
+        except ClaimframeError as error:
+            if not segments.by:
+                raise
+            notes.add(Code("not_computed", str(error), serious=True), number)
+    notes.report(segments, strict=strict)
+    columns = [
+        pl.Series(name, column, nan_to_null=True)
+        for name, column in zip(names, table.T, strict=True)
+    ]
+    return segments.label(np.arange(len(segments)), [*columns, notes.by_segment(segments)])
+
+
+def tail_measures(total: Aggregate, levels: Floats) -> tuple[Floats, Floats, Floats]:
+    return total.quantile(levels), total.quantile_error(levels), total.tvar(levels)
+
+
+def compare_methods(
+    frequency: Any,
+    severity: Any,
+    *,
+    quantiles: ArrayLike | None = None,
+    amounts: ArrayLike | None = None,
+    methods: Iterable[Method] | None = None,
+    seed: int = 0,
+) -> pl.DataFrame:
+    """Return `method, measure, at, value, difference, note` for each method and point.
+
+    `measure` is `"quantile"` at each of `quantiles`, and `"cdf"` at each of `amounts`.
+    `difference` is from the `"auto"` method: relative for a quantile, and absolute for a
+    probability. A method that does not apply has nulls, and the reason as its note.
+
+    Args:
+        frequency: As in `compound`.
+        severity: As in `compound`.
+        quantiles: The levels; by default 0.5, 0.9, 0.99 and 0.999, unless `amounts` are given.
+        amounts: Where to compare the distribution functions.
+        methods: By default all but Panjer's and the convolution, which give what the FFT does.
+        seed: For the simulation, which draws up to 100,000 periods.
+    """
+    usual = (0.5, 0.9, 0.99, 0.999) if amounts is None else ()
+    levels = np.ravel(as_floats("quantiles", usual if quantiles is None else quantiles, 0, 1))
+    points = np.ravel(as_floats("amounts", () if amounts is None else amounts))
+    chosen = (
+        [m for m in get_args(Method) if m not in ("panjer", "convolution")]
+        if methods is None
+        else list(methods)
+    )
+    for method in chosen:
+        check_choice("methods", method, get_args(Method))
+    counts, sizes, _ = reconcile(frequency, severity)
+    periods = int(np.clip(1e8 / (counts.mean() + 1), 100, 100_000))
+
+    def run(method: Method) -> tuple[Floats, str | None]:
+        options: dict[str, Any] = (
+            {"simulations": periods, "seed": seed} if method == "simulation" else {}
+        )
+        try:
+            total = compound(counts, sizes, method=method, **options)
+            return np.append(total.quantile(levels), total.cdf(points)), None
+        except ClaimframeError as error:
+            return np.full(len(levels) + len(points), np.nan), str(error)
+
+    true = run("auto")[0]
+    unit = np.append(np.abs(true[: len(levels)]), np.ones(len(points)))
+    tables = []
+    for method in chosen:
+        values, note = run(method)
+        with np.errstate(all="ignore"):
+            difference = np.where(values == true, 0.0, (values - true) / unit)
+        columns = [
+            pl.Series("method", [method] * len(values), pl.String),
+            pl.Series("measure", ["quantile"] * len(levels) + ["cdf"] * len(points), pl.String),
+            pl.Series("at", np.append(levels, points)),
+            pl.Series("value", values, nan_to_null=True),
+            pl.Series("difference", difference, nan_to_null=True),
+            pl.Series("note", [note] * len(values), pl.String),
+        ]
+        tables.append(pl.DataFrame(columns))
+    if not tables:
+        raise ClaimframeError("Give at least one method to compare.")
+    return pl.concat(tables)

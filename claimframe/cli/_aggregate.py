@@ -1,0 +1,92 @@
+"""`claimframe aggregate`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+import claimframe as cf
+from claimframe._errors import ClaimframeError
+from claimframe._printing import table_text
+from claimframe.cli._fit import Claims
+from claimframe.cli._options import OUTPUT, Names, Output, Reading
+from claimframe.cli._terms import law_or_family
+
+
+@Parameter(name="*", group=Group("Method", sort_key=3))
+@dataclass(frozen=True, kw_only=True)
+class Computation:
+    method: str | None = None
+    """auto, panjer, fft, convolution, exact, simulation, modified_gamma, normal, normal_power,
+    translated_gamma, translated_lognormal or edgeworth."""
+    rtol: float | None = None
+    """The relative error allowed; 1e-5 where the grid is chosen for you."""
+    step: float | None = None
+    """The step of your own lattice."""
+    points: int | None = None
+    """Its number of points."""
+    discretisation: Literal["rounding", "mean", "two_moments", "lower", "upper"] | None = None
+    """How claims are put on it."""
+    simulations: int | None = None
+    """The number of periods to simulate."""
+    seed: int | None = None
+    """The simulation's seed."""
+
+
+def aggregate(
+    data: str | None = None,
+    *,
+    frequency: Names = None,
+    severity: Names = None,
+    above: float | None = None,
+    quantiles: Annotated[list[float] | None, Parameter(negative=(), consume_multiple=True)] = None,
+    claims: Claims = Claims(),
+    computation: Computation = Computation(),
+    table: Annotated[
+        Literal["total", "distribution", "diagnostics", "methods"] | None, Parameter(group=OUTPUT)
+    ] = None,
+    reading: Reading = Reading(),
+    output: Output = Output(),
+) -> None:
+    """Work out the law of a year's total claims, from a file of claims or from named laws.
+
+    ```
+    claimframe aggregate --example danish_fire --quantiles 0.99 0.995
+    claimframe aggregate --frequency poisson:mean=100 --severity lognormal:mu=0,sigma=2
+    ```
+
+    Args:
+        data: A file, folder or glob with a row for each claim.
+        frequency: A law such as poisson:mean=12, or a family to fit; by default poisson.
+        severity: A law such as gamma:mean=5,cv=2, or a family to fit; by default the claims.
+        above: Use only the claims of at least this size, as the threshold.
+        quantiles: The levels; by default 0.9, 0.99 and 0.995.
+        table: The table to write, by default total. Without --out it is printed as CSV.
+    """
+    from claimframe.aggregate._tables import laws_alone, totals_table
+
+    output.check([data, claims.trend])
+    options: dict[str, Any] = {n: v for n, v in asdict(computation).items() if v is not None}
+    counts, sizes = law_or_family(frequency, "CountLaw"), law_or_family(severity, "Law")
+    levels, losses = quantiles or [0.9, 0.99, 0.995], None
+    if data is not None or claims != Claims():
+        losses = claims.build(data, reading)
+        losses = losses if above is None else losses.above(above)
+        counts, sizes = counts or cf.Poisson, losses if sizes is None else sizes
+    elif not (isinstance(counts, cf.CountLaw) and isinstance(sizes, cf.Law)) or above is not None:
+        raise ClaimframeError(
+            "Give a file of claims, or both laws with their parameters, as in "
+            "--frequency poisson:mean=12 --severity lognormal:mu=10,sigma=2."
+        )
+    if table in (None, "total"):
+        result = totals_table(losses, counts, sizes, levels, options, strict=output.strict)
+    elif table == "methods":
+        result = cf.compare_methods(*laws_alone(losses, counts, sizes), quantiles=levels)
+    else:
+        total = cf.compound(*laws_alone(losses, counts, sizes), **options)
+        result = total.to_frame() if table == "distribution" else total.diagnostics
+    output.deliver(
+        table_text(result, len(claims.by or [])), lambda: result, asked=table is not None
+    )

@@ -1,0 +1,65 @@
+"""Laws and other assumptions as words: `lognormal:mu=10,sigma=2`."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import claimframe as cf
+from claimframe._errors import ClaimframeError, check_choice
+
+
+def terms_of(words: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
+    """Return the leading name, if any, and the NAME=VALUE pairs. A list is joined by colons."""
+    text = ",".join(words)
+    head, _, rest = text.partition(":")
+    kind, pairs = (None, text) if "=" in head else (head.strip(), rest)
+    terms: dict[str, Any] = {}
+    for pair in filter(str.strip, pairs.split(",")):
+        name, mark, value = (part.strip() for part in pair.partition("="))
+        if not mark:
+            raise ClaimframeError(f"Expected NAME=VALUE, not {pair!r}, in {text!r}.")
+        terms[name.replace("-", "_")] = value if name == "name" else _typed(value)
+    return terms.pop("family", kind), terms
+
+
+def _typed(text: str) -> Any:
+    try:
+        return (
+            [float(part) for part in text.split(":") if part]
+            if ":" in text or not text
+            else float(text)
+        )
+    except ValueError:
+        return text
+
+
+def build(maker: Callable[..., Any], terms: dict[str, Any], what: str) -> Any:
+    """Call a constructor, and name a term that it lacks or does not know."""
+    accepted = inspect.signature(maker).parameters
+    for name in terms:
+        check_choice(f"The term of {what}", name, accepted)
+    if lacking := [n for n, p in accepted.items() if p.default is p.empty and n not in terms]:
+        raise ClaimframeError(f"{what} lacks {lacking[0]}=.")
+    return maker(**terms)
+
+
+def law_or_family(words: Sequence[str] | None, base: str) -> Any:
+    """Return a law of this base class if parameters are given, and otherwise its family."""
+    if not words:
+        return None
+    from claimframe import distributions
+    from claimframe.distributions._fitted import check_family
+
+    name, terms = terms_of(words)
+    members = (getattr(distributions, member) for member in distributions.__all__)
+    families = tuple(
+        m
+        for m in members
+        if isinstance(m, type) and issubclass(m, getattr(cf, base)) and not inspect.isabstract(m)
+    )
+    family: Any = check_family(name, families, "lognormal:mu=10,sigma=2")
+    if "cv" in terms and hasattr(family, "from_mean_cv"):
+        return build(family.from_mean_cv, terms, str(name))
+    return build(family, terms, str(name)) if terms else family
