@@ -8,9 +8,9 @@ STEP, POINTS = 0.5, 65_536
 ACTUAR = f"""
 suppressMessages(library(actuar))
 took <- system.time({{
-  f <- discretize(plnorm(x, 0, 2), from = 0, to = {STEP * POINTS}, step = {STEP}, method = "rounding")
+  f <- discretize(plnorm(x, 0, 2), 0, {STEP * POINTS}, step = {STEP}, method = "rounding")
   total <- suppressWarnings(aggregateDist("recursive", model.freq = "poisson", model.sev = f,
-                                          lambda = 100, x.scale = {STEP}, maxit = {POINTS}, tol = 0))
+    lambda = 100, x.scale = {STEP}, maxit = {POINTS}, tol = 0))
 }})
 cat(quantile(total, 0.999), took[["elapsed"]])
 """

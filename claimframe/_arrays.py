@@ -43,3 +43,12 @@ def unfold(lengths: Ints) -> tuple[Ints, Ints]:
     starts = starts_of(lengths)
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(starts[-1]) - starts[run]
+
+
+def keep_heap_warm() -> None:
+    """Spare a kernel's arrays of a megabyte or so from each being mapped afresh.
+
+    glibc hands freed memory back to the system until it has once seen a larger block, and the page
+    faults can then cost as much as the arithmetic. This block is never touched, so it is free.
+    """
+    np.empty(3 << 20)

@@ -9,6 +9,8 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from claimframe._arrays import keep_heap_warm
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -24,6 +26,7 @@ def map_blocks(work: Callable[[Item], Result], blocks: Sequence[Item]) -> list[R
         with np.errstate(all="ignore"):
             return work(block)
 
+    keep_heap_warm()
     threads = min(pl.thread_pool_size(), len(blocks), 8)
     if threads < 2:
         return [quietly(block) for block in blocks]

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats, nullable
+from claimframe._arrays import Floats, keep_heap_warm, nullable
 from claimframe._errors import ClaimframeError
 from claimframe.aggregate._adaptive import Adaptive
 from claimframe.aggregate._lattice import Lattice
@@ -39,6 +39,7 @@ class Aggregate(Law):
     def __init__(self, model: Model, settings: Settings) -> None:
         if not isinstance(model, Model):
             raise ClaimframeError("Build an aggregate with cf.compound(frequency, severity).")
+        keep_heap_warm()
         with np.errstate(all="ignore"):
             method, law = solve(model, settings)
             model.support  # noqa: B018  (cached while NumPy's warnings are off)
@@ -215,12 +216,9 @@ class Aggregate(Law):
             columns += [nullable(name, true[[at]]), nullable(f"{name}_error", errors[[at]])]
         return pl.DataFrame(columns)
 
-    def _heading(self) -> str:
+    def __repr__(self) -> str:
         parts = " + ".join(f"{f!r} claims of {s!r}" for f, s in self._model.parts[:3])
         return f"Aggregate of {parts}{' + …' * (len(self._model.parts) > 3)}, by {self.method}"
-
-    def __repr__(self) -> str:
-        return self._heading()
 
     @property
     def support(self) -> tuple[float, float]:

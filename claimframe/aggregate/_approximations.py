@@ -127,7 +127,8 @@ class NormalPower(_Skewed):
         return np.where(z > self._end, phi(self._normal(z)) / self._root(z), 0.0)
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        return np.array([math.copysign(self._end, -self.g)]), special.ndtr([-3 / abs(self.g)])
+        mass = math.erfc(3 / abs(self.g) / 2**0.5) / 2
+        return np.array([math.copysign(self._end, -self.g)]), np.array([mass])
 
 
 class Edgeworth(_Skewed):
@@ -144,7 +145,8 @@ class Edgeworth(_Skewed):
 
     def _tails(self, z: Floats) -> tuple[Floats, Floats]:
         correction = abs(self.g) / 6 * (z * z - 1) * phi(z)
-        return special.ndtr(z) - correction, np.add(special.ndtr(-z), correction)
+        below, above = np.asarray(special.ndtr([z, -z]), dtype=np.float64)
+        return below - correction, above + correction
 
     def _pdf(self, x: Floats) -> Floats:
         z = np.clip(x if self.g > 0 else -x, self._end, 1e10)

@@ -41,33 +41,39 @@ def transform(
     less 1, is (z − 1) times that of its tails: a large count multiplies no rounding error.
     """
     size = int(fft.next_fast_len(size, real=True))
-    rate = tilt / size
-    spectrum = np.ones(1, dtype=np.complex128)
+    z_less_one, damping = (_factors if size <= 1 << 18 else _factors.__wrapped__)(size, tilt)
+    spectra = []
     for frequency, above, under in parts:
         tails = np.zeros(size)
-        tails[: len(above)] = (above - above[-1]) * np.exp(-rate * np.arange(len(above)))
-        tails[-1] = -under * math.exp(rate)
+        np.subtract(above, above[-1], out=tails[: len(above)])
+        tails[: len(above)] *= damping[: len(above)]
+        tails[-1] = -under / damping[1]
         w = fft.rfft(tails, overwrite_x=True)
-        w *= (_z_less_one if size <= 1 << 18 else _z_less_one.__wrapped__)(size, rate)
+        w *= z_less_one
         w -= above[-1]
-        spectrum = frequency._pgf(w) * spectrum
-    damped = np.roll(fft.irfft(spectrum, size, overwrite_x=True), -first)[:count]
-    return np.asarray(damped * np.exp(rate * np.arange(first, first + count)))
+        spectra.append(frequency._spectrum(w))
+    damped = fft.irfft(reduce(np.multiply, spectra), size, overwrite_x=True)
+    if first:
+        damped = np.roll(damped, -first) * math.exp(tilt * first / size)
+    return np.asarray(damped[:count] / damping[:count])
 
 
 @lru_cache(maxsize=16)
-def _z_less_one(size: int, rate: float) -> NDArray[np.complex128]:
-    return np.expm1(-rate - 2j * np.pi / size * np.arange(size // 2 + 1))
+def _factors(size: int, tilt: float) -> tuple[NDArray[np.complex128], Floats]:
+    """z − 1 at each frequency, and the damping of each point."""
+    z_less_one = np.expm1(-(tilt + 2j * np.pi * np.arange(size // 2 + 1)) / size)
+    return z_less_one, np.exp(-tilt / size * np.arange(size))
 
 
 def from_zero(parts: Sequence[LatticePart], method: str) -> Floats:
     """Return the compound law on the severities' own points."""
     points = len(parts[0].above)
     if method == "fft":
-        masses = transform(parts, 0, points * 3 // 2, 2 * points + 2, 16)
-        finite = math.prod(part.frequency._pgf(-part.above[-1:])[0] for part in parts)
-        if points > 2048 and finite - masses.sum() < 1e-7:  # too little is left to wrap around
-            return masses[:points]
+        if points > 2048:
+            masses = transform(parts, 0, points * 3 // 2, 2 * points, 16)
+            finite = math.prod(part.frequency._pgf(-part.above[-1:])[0] for part in parts)
+            if finite - masses.sum() < 1e-7:  # too little is left to wrap around
+                return masses[:points]
         return transform(parts, 0, points, (8 if points <= 1 << 20 else 4) * points, 34)
     if not affordable(parts):
         raise ClaimframeError(

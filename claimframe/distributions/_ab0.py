@@ -57,6 +57,12 @@ class Poisson(Parametric, CountLaw):
     def _pgf(self, w: Points) -> Points:
         return np.exp(self._mean * w)
 
+    def _spectrum(self, w: Points) -> Points:
+        matters = np.flatnonzero((w.real - w[0].real) * self._mean > -50)
+        values = np.zeros_like(w)
+        values[matters] = self._pgf(w[matters])
+        return values
+
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         if not recursive:
             return super()._compound(f, recursive=False)

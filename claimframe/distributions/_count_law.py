@@ -93,6 +93,10 @@ class CountLaw(Value, ABC):
             active = active[np.abs(power[active]) * rest > 1e-17]
         return np.where(w == 0, 1, total)
 
+    def _spectrum(self, w: Points) -> Points:
+        """`_pgf` for a Fourier transform: what is negligible beside the first value may be 0."""
+        return self._pgf(w)
+
     def _growth(self, w: Floats) -> Floats:
         """`_pgf` for any real w ≥ −1, and infinite where it diverges."""
         values = np.nan_to_num(self._pgf(np.minimum(w, 1e300)), nan=np.inf, posinf=np.inf)

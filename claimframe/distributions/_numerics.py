@@ -112,4 +112,7 @@ def log1p(z: np.typing.NDArray[np.inexact]) -> np.typing.NDArray[np.inexact]:
 def running_sum(terms: Floats) -> Floats:
     """A running sum that does not drift over a million terms: its rounding is summed apart."""
     sums = np.cumsum(terms)
-    return sums + np.cumsum(terms - np.diff(sums, prepend=0.0))
+    lost = sums[:-1] - sums[1:]
+    lost += terms[1:]
+    sums[1:] += np.cumsum(lost, out=lost)
+    return sums

@@ -44,6 +44,7 @@ class Claims:
     segment: Ints
     period: tuple[date, date] | None
     year_end: int
+    period_given: bool = False
 
     def numbers(self, role: str, missing: float) -> Floats:
         """Return a role's numbers, with `missing` for a null or if the role is not filled."""
@@ -128,7 +129,7 @@ def read_claims(
     _check(replace(open_table(rows), what=table.what), columns, span)
     if span is None and "date" in columns:
         span = _whole_years(rows[columns["date"]], year_end)
-    return Claims(rows, columns, *Segments.of(rows, keys), span, year_end)
+    return Claims(rows, columns, *Segments.of(rows, keys), span, year_end, period is not None)
 
 
 def free_name(name: str, taken: Sequence[str]) -> str:
