@@ -16,6 +16,14 @@ def decimals_for(values: Iterable[float | None]) -> int:
     return min(max(0, 3 - math.floor(math.log10(max(known)))), 8)
 
 
+def short_money(amount: float) -> str:
+    """Return an amount as layers and axes show it: 750, 400k, 2.5M, 1bn."""
+    for unit, mark in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if abs(amount) >= unit:
+            return f"{amount / unit:.10g}{mark}"
+    return f"{amount:z.10g}"
+
+
 def cells_of(column: pl.Series, decimals: int | None = None) -> list[str]:
     """Return a column as text: floats with thousands marks, the rest as they are."""
     values = column.to_list()

@@ -50,9 +50,6 @@ def segment_laws(
         _picker(frequency, segments, "The frequency"),
         _picker(severity, segments, "The severity"),
     )
-    if not isinstance(frequency, Fit) and not isinstance(severity, Fit | LossTable):
-        yield from [reconcile(frequency, severity)] * len(segments)
-        return
     for number in range(len(segments)):
         found = None
         try:

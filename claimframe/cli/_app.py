@@ -15,6 +15,7 @@ from claimframe._errors import ClaimframeError, ClaimframeWarning
 from claimframe.cli._aggregate import aggregate
 from claimframe.cli._config import from_config_file
 from claimframe.cli._fit import fit
+from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
 from claimframe.cli._triangle import triangle
 
@@ -25,7 +26,7 @@ app = App(
     help_format="markdown",
     config=from_config_file,
 )
-for command in (reserve, triangle, fit, aggregate):
+for command in (reserve, triangle, fit, aggregate, price):
     app.command(command)
 
 

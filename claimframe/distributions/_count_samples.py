@@ -11,11 +11,12 @@ import polars as pl
 
 from claimframe._arrays import Floats, Ints, floats, nullable, starts_of, sums_by, unfold
 from claimframe._errors import ClaimframeError
+from claimframe._notes import Notes
 from claimframe._segments import Segments, names_of
 from claimframe.distributions._likelihood import collapsed
 from claimframe.io._table import Table, open_table
 from claimframe.losses import LossTable
-from claimframe.losses._years import yearly, years_of
+from claimframe.losses._experience import experience_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,25 +83,20 @@ def _check_exposure(table: Table, name: str) -> None:
 
 def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     claims = losses._claims
-    years = years_of(claims, "A frequency fit")
+    record = experience_of(claims, exposure, "A frequency fit", Notes(), "exposure")
+    claims, years = record.claims, record.years
     counts = years.sums(claims, claims.weight)
-    exposures = np.broadcast_to(years.observed, counts.shape)
-    if exposure is not None:
-        exposures = yearly(exposure, "exposure", claims.segments, years.start, claims.year_end)
-        if not (exposures > 0).all():
-            segment, year = np.argwhere(~(exposures > 0))[0]
-            raise ClaimframeError(
-                f"exposure= has no positive value for {years.labels[year]} in "
-                f"{claims.segments.name(segment)}. Give one for each year of the period."
-            )
+    exposures = (
+        np.broadcast_to(years.observed, counts.shape) if exposure is None else record.premium
+    )
     threshold = np.full(len(counts), np.inf)
     np.minimum.at(threshold, claims.segment, claims.threshold)
     threshold[np.isinf(threshold)] = claims.threshold.min() if len(claims.threshold) else 0.0
-    owner = np.repeat(np.arange(len(counts)), counts.shape[1])
-    segment, weight, columns = collapsed(
-        owner, np.ones(counts.size), counts.ravel(), exposures.ravel()
+    owner, seen = np.nonzero(record.counts)[0], record.counts
+    segment, weight, columns = collapsed(owner, np.ones(len(owner)), counts[seen], exposures[seen])
+    return CountSample(
+        claims.segments, segment, weight, columns[0], columns[1], threshold, LossTable(claims)
     )
-    return CountSample(claims.segments, segment, weight, columns[0], columns[1], threshold, losses)
 
 
 def ab0_diagnostic(

@@ -56,14 +56,24 @@ class Polyline(NamedTuple):
         """Return the sum of two lines that have no jump."""
         x = np.union1d(self.x, other.x)
         y = self.at(x) + other.at(x)
-        return Polyline(tuple(x.tolist()), tuple(y.tolist()), self.before + other.before, self.after + other.after)
+        return Polyline(
+            tuple(x.tolist()),
+            tuple(y.tolist()),
+            self.before + other.before,
+            self.after + other.after,
+        )
 
     def then(self, other: Polyline) -> Polyline:
         """Return the other line of this one. Neither may have a jump."""
         x = np.union1d(self.x, self.inverse(np.array(other.x)))
         x = x[np.isfinite(x)]
         y = other.at(self.at(x))
-        return Polyline(tuple(x.tolist()), tuple(y.tolist()), self.before * other.before, self.after * other.after)
+        return Polyline(
+            tuple(x.tolist()),
+            tuple(y.tolist()),
+            self.before * other.before,
+            self.after * other.after,
+        )
 
     @property
     def is_affine(self) -> bool:

@@ -69,10 +69,3 @@ def spread_yearly(table: OriginTable, segments: Segments, start: Ints, *, add_up
         np.ones(count, dtype=np.int64),
     )
     return table.spread(grid, add_up=add_up).reshape(count, -1)
-
-
-def yearly(data: Data, name: str, segments: Segments, start: Ints, year_end: int) -> Floats:
-    """Return an amount for each segment and year, from a table that tells them all apart."""
-    table = read_yearly(data, name, segments, year_end)
-    table.require_keys(segments)
-    return spread_yearly(table, segments, start, add_up=True)

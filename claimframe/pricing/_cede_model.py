@@ -1,0 +1,184 @@
+"""The laws of a year's gross, ceded and retained claims, from a frequency and a severity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, floats, sums_by
+from claimframe._errors import ClaimframeError, check_number, check_whole
+from claimframe._printing import aligned, rows_of
+from claimframe._segments import Segments
+from claimframe.aggregate import Aggregate, compound
+from claimframe.aggregate._inputs import reconcile
+from claimframe.aggregate._segment_laws import NOTHING
+from claimframe.aggregate._simulation import MAX_SIMULATIONS
+from claimframe.distributions import CountLaw, Empirical, Law
+from claimframe.distributions._polyline import Polyline
+from claimframe.pricing._engine import apply_stages
+from claimframe.pricing._premiums import share_premiums
+from claimframe.pricing._programme import Stage, Treaties, stages_of
+from claimframe.pricing._treaties import Layer, Proportional, Treaty
+
+_WHOLE = Polyline.affine(1.0, 0.0)
+_MAX_CLAIMS = 1e9
+
+
+@dataclass(frozen=True, repr=False)
+class Cession:
+    """The laws of a year's `gross`, `ceded` and `retained` claims.
+
+    `simulated` names those that come from simulated years. With 99% confidence, none of their
+    probabilities is off by more than `probability_error`.
+    """
+
+    gross: Aggregate
+    ceded: Law
+    retained: Law
+    simulated: tuple[str, ...]
+    probability_error: float
+
+    def __repr__(self) -> str:
+        sides = {"gross": self.gross, "ceded": self.ceded, "retained": self.retained}
+        rows = [
+            (
+                name + " (simulated)" * (name in self.simulated),
+                law.mean(),
+                law.std(),
+                law.quantile(0.99),
+            )
+            for name, law in sides.items()
+        ]
+        return aligned(
+            rows_of(pl.DataFrame(rows, ["side", "mean", "std", "quantile_0.99"], orient="row"))
+        )
+
+
+def cede_model(
+    frequency: Any,
+    severity: Any,
+    treaty: Treaties,
+    *,
+    subject_premium: float | None = None,
+    simulations: int = 200_000,
+    seed: int = 0,
+) -> Cession:
+    """Return the laws of a year's claims on each side of a treaty.
+
+    A side that is a function of one aggregate is computed, to the tolerance of `compound`. One that
+    depends on two at once, such as what is retained under a layer with yearly terms, is simulated.
+
+    Args:
+        frequency: As in `compound`. For a per-event cover, it counts events.
+        severity: As in `compound`.
+        treaty: A treaty, a list of them or a `Programme`, none of which may need sums insured.
+        subject_premium: The gross premium, for a stop loss by loss ratio.
+        simulations: The number of years, where a side is simulated.
+        seed: Their seed.
+    """
+    stages, (counts, sizes, _) = stages_of(treaty), reconcile(frequency, severity)
+    simulations = check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
+    treaties = [member for stage in stages for member in stage]
+    _check(treaties, subject_premium)
+    premium = np.full((1, 1), np.nan if subject_premium is None else subject_premium)
+    premiums, _ = share_premiums(stages, premium, Segments(pl.DataFrame()), None)
+    gross, sides = compound(counts, sizes), dict[str, Law]()
+
+    if lines := _retained_lines(stages, premiums):
+        each, yearly = lines
+        sides["retained"] = _through(compound(counts, _through(sizes, each)), yearly)
+        if yearly == _WHOLE:
+            sides["ceded"] = compound(counts, sizes._mapped(each.remainder()))
+        elif each.is_affine:
+            sides["ceded"] = gross._mapped(each.then(yearly).remainder())
+    elif len(treaties) == 1 and isinstance(layer := treaties[0], Layer):
+        inside = compound(counts, sizes.covered(deductible=layer.retention, limit=layer.limit))
+        sides["ceded"] = inside._mapped(Polyline.cover(*layer._yearly(None), layer.share))
+
+    simulated = tuple(side for side in ("ceded", "retained") if side not in sides)
+    if simulated:
+        years = _simulate(counts, sizes, stages, premiums, simulations, check_whole("seed", seed))
+        sides |= {side: Empirical(years[side]) for side in simulated}
+    error = math.sqrt(math.log(200) / (2 * simulations)) if simulated else 0.0
+    return Cession(gross, sides["ceded"], sides["retained"], simulated, error)
+
+
+def _check(treaties: list[Treaty], subject_premium: float | None) -> None:
+    if subject_premium is not None:
+        check_number("subject_premium", subject_premium, above=0)
+    for treaty in treaties:
+        if isinstance(treaty, Proportional) and treaty._by_size:
+            raise ClaimframeError(
+                f"{treaty.label!r} needs each risk's sum insured. Use cf.cede on claims."
+            )
+        if isinstance(treaty, Layer) and treaty._needs_premium and subject_premium is None:
+            raise ClaimframeError(
+                f"{treaty.label!r} is a loss ratio, so it needs subject_premium=."
+            )
+    if {"risk", "event"} <= {treaty.per for treaty in treaties if isinstance(treaty, Layer)}:
+        raise ClaimframeError(
+            "One severity cannot be that of both risks and events. Use cf.cede on claims."
+        )
+
+
+def _through(law: Law, line: Polyline) -> Law:
+    if not (any(line.y) or line.after):
+        return NOTHING
+    return law if line == _WHOLE else law._mapped(line)
+
+
+def _retained_lines(
+    stages: Sequence[Stage], premiums: list[Floats]
+) -> tuple[Polyline, Polyline] | None:
+    """Return what is retained as a function of each claim and then of their total, if it is one."""
+    each = yearly = _WHOLE
+    for stage, premium in zip(stages, premiums, strict=True):
+        layers = [treaty for treaty in stage if isinstance(treaty, Layer)]
+        if not layers:
+            kept = Polyline.affine(1 - stage[0].share, 0.0)
+            each, yearly = (
+                (each.then(kept), yearly) if yearly == _WHOLE else (each, yearly.then(kept))
+            )
+        elif layers[0].per == "year":
+            covers = (
+                Polyline.cover(*layer._yearly(premium.item()), layer.share) for layer in layers
+            )
+            yearly = yearly.then(reduce(Polyline.plus, covers).remainder())
+        elif yearly == _WHOLE and not any(layer._has_yearly_terms for layer in layers):
+            covers = (Polyline.cover(*layer._each, layer.share) for layer in layers)
+            each = each.then(reduce(Polyline.plus, covers).remainder())
+        else:
+            return None
+    return each, yearly
+
+
+def _simulate(
+    counts: CountLaw,
+    sizes: Law,
+    stages: Sequence[Stage],
+    premiums: list[Floats],
+    years: int,
+    seed: int,
+) -> dict[str, Floats]:
+    if years * counts.mean() > _MAX_CLAIMS:
+        raise ClaimframeError(
+            f"{years:,} years would have over {_MAX_CLAIMS:.0g} claims to cede. Give fewer "
+            "simulations."
+        )
+    size, blocks = max(int(1e6 / (counts.mean() + 1)), 1), []
+    for first in range(0, years, size):
+        random, length = np.random.default_rng([seed, first]), min(size, years - first)
+        year = np.repeat(np.arange(length), counts.sample(length, seed=random))
+        gross, order = sizes.sample(len(year), seed=random), np.arange(len(year))
+        rows = pl.DataFrame({"subject": gross, "cell": year, "order": order, "event": order})
+        by_year = [np.full(length, premium.item()) for premium in premiums]
+        *_, last = apply_stages(rows.with_columns(weight=1.0), stages, by_year)
+        kept = floats(last.after["subject"])
+        blocks.append([sums_by(year, part, length) for part in (gross - kept, kept)])
+    return dict(zip(("ceded", "retained"), np.hstack(blocks), strict=True))

@@ -1,0 +1,186 @@
+"""Exposure curves: the share G(d) of the expected loss that lies below d sums insured."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Number
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats, floats
+from claimframe._errors import ClaimframeError, check_choice, check_number
+from claimframe._notes import Code, Notes
+from claimframe._segments import Segments
+from claimframe._value import Value
+from claimframe.aggregate._inputs import severity_of
+from claimframe.distributions import Empirical, Law
+from claimframe.distributions._calls import Numbers, apply, as_floats
+from claimframe.io._source import Data
+from claimframe.io._table import open_table
+from claimframe.losses import LossTable
+from claimframe.losses._claims import Claims
+
+SMALL_MISSING = Code(
+    "small_losses_missing",
+    "The losses have a threshold, so the curve lacks the small ones and puts too much in high "
+    "layers.",
+    serious=True,
+)
+
+
+class ExposureCurve(Value):
+    """G(d) = E[min(Y, d)] / E[Y], for the loss degree Y = loss / sum insured. Call it for G.
+
+    Build one with `from_table`, `from_severity` or `from_losses`, or take an `Mbbefd`. It is not a
+    distribution function.
+    """
+
+    def __call__(self, degree: ArrayLike) -> Numbers:
+        return apply(lambda d: self._below(d, self._unit(d)), as_floats("degree", degree, 0))
+
+    def mean_degree(self) -> float:
+        """E[Y], which is 1 over the curve's slope at 0."""
+        with np.errstate(all="ignore"):
+            return float(1 / self._slope(np.zeros(1), self._unit(np.zeros(1)))[0])
+
+    def _unit(self, like: Floats) -> Floats:
+        return np.ones(len(like))
+
+    def _below(self, degree: Floats, insured: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _slope(self, degree: Floats, insured: Floats) -> Floats:
+        """G′ just above the degree, which is P(Y > degree) / E[Y]."""
+        raise NotImplementedError
+
+    @staticmethod
+    def from_table(data: Data, *, shows: Literal["below", "above"]) -> ExposureCurve:
+        """Build a curve that is linear between points, which may run past 100% of the sum insured.
+
+        Args:
+            data: `{degree: share}`, or a table of these two columns, as fractions.
+            shows: Whether the shares are of the loss `"below"` each degree, G, or `"above"` it.
+        """
+        check_choice("shows", shows, ["below", "above"])
+        if isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
+            data = {"degree": [float(d) for d in data], "share": [float(s) for s in data.values()]}
+        table, rows = open_table(data, "the curve").loaded()
+        names = [table.find("degree"), table.find("share")]
+        rest = [name for name in rows.columns if name not in names]
+        if len(rest) != names.count(None) and None in names:
+            raise ClaimframeError(
+                f"A curve's table has the columns 'degree' and 'share', not {rows.columns}."
+            )
+        degrees, shares = (floats(table.amounts(rows, name or rest.pop(0))) for name in names)
+        order = np.argsort(degrees)
+        return TabulatedCurve(
+            degrees=degrees[order], shares=(shares if shows == "below" else 1 - shares)[order]
+        )
+
+    @staticmethod
+    def from_severity(severity: Any, *, sum_insured: float | None = None) -> ExposureCurve:
+        """Build the curve of losses that follow a law, cut off at the sum insured.
+
+        Args:
+            severity: A law, a fit or a `LossTable`.
+            sum_insured: The one that the law is for; 1 for a law of degrees. By default the law is
+                the same in money for every risk, as in liability, and each has its own curve.
+        """
+        return SeverityCurve(severity=severity_of(severity), sum_insured=sum_insured, cap=1.0)
+
+    @staticmethod
+    def from_losses(losses: LossTable) -> ExposureCurve:
+        """Build the curve of the observed loss degrees, which may pass 100%."""
+        degrees, claims = loss_degrees(losses)
+        notes = Notes()
+        notes.add(SMALL_MISSING, [0] if claims.threshold.any() else [])
+        notes.report(Segments(pl.DataFrame()), strict=False)
+        law = Empirical(degrees, probabilities=claims.weight)
+        return SeverityCurve(severity=law, sum_insured=1.0, cap=law.support[1])
+
+
+def loss_degrees(losses: LossTable) -> tuple[Floats, Claims]:
+    if not isinstance(losses, LossTable):
+        raise ClaimframeError("Give a LossTable with sums insured.")
+    claims = losses._claims
+    insured = claims.column("sum_insured", "An exposure curve")
+    table = open_table(claims.rows, "the loss table")
+    table.refuse(
+        pl.col(insured.name).is_null(), "The sum insured is null", "Filter those rows out."
+    )
+    return claims.amount / floats(insured), claims
+
+
+class TabulatedCurve(ExposureCurve):
+    degrees: Floats
+    shares: Floats
+
+    def __init__(self, *, degrees: ArrayLike, shares: ArrayLike) -> None:
+        x, y = as_floats("A degree", degrees, 0, 10), np.round(as_floats("A share", shares), 14)
+        if x[0] > 0:
+            x, y = np.append(0.0, x), np.append(0.0, y)
+        if x[-1] < 1 and y[-1] < 1:
+            x, y = np.append(x, 1.0), np.append(y, 1.0)
+        for fails, problem in (
+            ((np.diff(x) <= 0).any(), "repeats a degree"),
+            (np.abs(y).max() > 1, "has shares outside 0 to 1. Write 45% as 0.45"),
+            (
+                (falls := np.diff(y) < 0).any(),
+                f"decreases after the degree {x[falls.argmax()]:g}. Check the table, and shows=",
+            ),
+            (
+                y[0] != 0 or y[-1] != 1,
+                "must run from none of the loss at degree 0 to all of it at the last",
+            ),
+        ):
+            if fails:
+                raise ClaimframeError(f"The curve {problem}.")
+        self._define(degrees=x, shares=y)
+
+    def _below(self, degree: Floats, insured: Floats) -> Floats:
+        return np.asarray(np.interp(degree, self.degrees, self.shares))
+
+    def _slope(self, degree: Floats, insured: Floats) -> Floats:
+        slopes = np.append(np.diff(self.shares) / np.diff(self.degrees), 0.0)
+        return slopes[np.searchsorted(self.degrees, degree, side="right") - 1]
+
+
+class SeverityCurve(ExposureCurve):
+    severity: Law
+    sum_insured: float | None
+    cap: float
+
+    def __init__(self, *, severity: Law, sum_insured: float | None, cap: float) -> None:
+        if severity.support[0] < 0 or severity.support[1] == 0:
+            raise ClaimframeError(
+                f"An exposure curve needs positive losses, which {severity!r} does not give."
+            )
+        insured = None if sum_insured is None else check_number("sum_insured", sum_insured, above=0)
+        self._define(severity=severity, sum_insured=insured, cap=cap)
+
+    def _unit(self, like: Floats) -> Floats:
+        if self.sum_insured is None:
+            raise ClaimframeError(
+                "This curve differs by sum insured. Build it with sum_insured= to read it alone."
+            )
+        return super()._unit(like)
+
+    def _money(self, insured: Floats) -> Floats:
+        return insured if self.sum_insured is None else np.array([self.sum_insured])
+
+    def _below(self, degree: Floats, insured: Floats) -> Floats:
+        money, law = self._money(insured), self.severity
+        return law._limited(np.minimum(degree, self.cap) * money, 1) / law._limited(
+            self.cap * money, 1
+        )
+
+    def _slope(self, degree: Floats, insured: Floats) -> Floats:
+        money, law = self._money(insured), self.severity
+        return (
+            np.where(degree < self.cap, law._sf(degree * money), 0.0)
+            * money
+            / law._limited(self.cap * money, 1)
+        )

@@ -1,0 +1,88 @@
+"""The price of one limit or retention, relative to another's."""
+
+from __future__ import annotations
+
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError, check_number
+from claimframe.aggregate._inputs import severity_of
+from claimframe.distributions._calls import as_floats
+from claimframe.distributions._foreign import as_law
+from claimframe.pricing._loading import Loading, check_loading
+
+
+def increased_limits(
+    severity: Any,
+    *,
+    limits: ArrayLike,
+    base: float,
+    deductible: float = 0.0,
+    loading: Loading | float | None = None,
+) -> pl.DataFrame:
+    """Return `limit, expected_loss, variance, factor`: each limit's loaded cost over the base's.
+
+    `expected_loss` is the limited mean of a claim. `variance` is what a claim adds to that of a
+    Poisson total, which is its limited second moment (Miccolis, 1977).
+
+    Args:
+        severity: A law, a fit or a `LossTable`.
+        limits: The limits per claim.
+        base: The basic limit.
+        deductible: The limits apply above it.
+        loading: A `Loading`, or a number for the variance's coefficient.
+
+    Examples:
+        >>> law = cf.Lomax(shape=2, scale=100)
+        >>> cf.increased_limits(law, limits=[100, 300], base=100)["factor"].round(9).to_list()
+        [1.0, 1.5]
+    """
+    law, retention = severity_of(severity), check_number("deductible", deductible, at_least=0)
+    points = np.append(as_floats("limits", limits, 0), check_number("base", base, above=0))
+    mean, second = (law.layer_moment(limit=points, retention=retention, order=k) for k in (1, 2))
+    return _factors("limit", points, mean, second, loading)
+
+
+def stop_loss_factors(
+    total: Any,
+    *,
+    retentions: ArrayLike,
+    base: float,
+    limit: float | None = None,
+    loading: Loading | float | None = None,
+) -> pl.DataFrame:
+    """Return `retention, expected_loss, variance, factor` for stop-loss covers on a year's total.
+
+    Args:
+        total: The law of the total, such as an aggregate.
+        retentions: The covers' retentions.
+        base: The retention whose factor is 1.
+        limit: The limit of each cover; by default none.
+        loading: A `Loading`, or a number for the variance's coefficient.
+    """
+    points = np.append(as_floats("retentions", retentions), check_number("base", base))
+    mean, second = (
+        as_law(total).layer_moment(limit=limit, retention=points, order=k) for k in (1, 2)
+    )
+    variance = np.maximum(second - np.where(np.isinf(second), 0.0, mean) ** 2, 0)
+    return _factors("retention", points, mean, variance, loading)
+
+
+def _factors(
+    name: str, points: Floats, mean: Floats, variance: Floats, loading: Any
+) -> pl.DataFrame:
+    """The last point is the base."""
+    loading = Loading(variance=loading) if isinstance(loading, Number) else check_loading(loading)  # type: ignore[arg-type]
+    cost = loading._premium(mean, variance)
+    if not 0 < cost[-1] < np.inf:
+        raise ClaimframeError(
+            f"The base's loaded cost is {cost[-1]:g}, so nothing can be set against it."
+        )
+    return pl.DataFrame(
+        {name: points, "expected_loss": mean, "variance": variance, "factor": cost / cost[-1]}
+    ).head(-1)

@@ -1,0 +1,59 @@
+"""From an expected loss to a premium."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError, check_number
+from claimframe._value import Value
+
+
+class Loading(Value):
+    """The premium ((1 + mean) μ + std × σ + variance × σ²) / (1 − expenses − brokerage).
+
+    μ and σ are the mean and the standard deviation of the year's ceded loss. Expenses and
+    brokerage are shares of the premium.
+    """
+
+    mean: float
+    std: float
+    variance: float
+    expenses: float
+    brokerage: float
+
+    def __init__(
+        self,
+        *,
+        mean: float = 0.0,
+        std: float = 0.0,
+        variance: float = 0.0,
+        expenses: float = 0.0,
+        brokerage: float = 0.0,
+    ) -> None:
+        expenses = check_number("expenses", expenses, at_least=0, below=1)
+        self._define(
+            mean=check_number("mean", mean, at_least=0),
+            std=check_number("std", std, at_least=0),
+            variance=check_number("variance", variance, at_least=0),
+            expenses=expenses,
+            brokerage=check_number("brokerage", brokerage, at_least=0, below=1 - expenses),
+        )
+
+    @property
+    def _needs_spread(self) -> bool:
+        return bool(self.std or self.variance)
+
+    def _premium(self, mean: Floats, variance: Floats) -> Floats:
+        loaded = (1 + self.mean) * mean
+        for factor, spread in ((self.std, np.sqrt(variance)), (self.variance, variance)):
+            loaded = loaded + factor * spread if factor else loaded
+        return loaded / (1 - self.expenses - self.brokerage)
+
+
+def check_loading(loading: Loading | None) -> Loading:
+    if loading is not None and not isinstance(loading, Loading):
+        raise ClaimframeError(
+            f"loading= takes cf.Loading(mean=, std=, expenses=), not {loading!r}."
+        )
+    return loading or Loading()

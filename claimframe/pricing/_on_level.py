@@ -1,0 +1,97 @@
+"""Premium at today's rates, by the parallelogram method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Number
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, Ints, floats
+from claimframe._errors import check_number, check_whole
+from claimframe._segments import Segments, names_of
+from claimframe.io._source import Data
+from claimframe.io._table import open_table
+from claimframe.triangles._months import first_days
+from claimframe.triangles._periods import read_periods
+
+
+def on_level_factors(
+    rate_changes: Data,
+    years: Iterable[int],
+    *,
+    by: str | Sequence[str] | None = None,
+    policy_term: float = 12,
+    year_end: int = 12,
+) -> pl.DataFrame:
+    """Return keys, `year` and `on_level`: the latest rate level over the year's average one.
+
+    Policies are taken to be written evenly, and a change applies to those written from its date.
+
+    Args:
+        rate_changes: `{date: change}` with 0.05 for +5%, or a table of keys, `date` and `change`.
+        years: The treaty years, each named by the calendar year in which it ends.
+        by: The table's key columns.
+        policy_term: In months, for earned premium. Use 0 for written premium.
+        year_end: The month in which the treaty year ends.
+
+    Examples:
+        >>> cf.on_level_factors({"2021-07-01": 0.1}, [2020, 2021])["on_level"].round(4).to_list()
+        [1.1, 1.0864]
+    """
+    labels = np.array([check_whole("A year", year, at_least=1900, at_most=2200) for year in years])
+    year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
+    table = open_table(_as_table(rate_changes), "rate_changes=")
+    table, rows = table.select({"by": by, "date": "date"}).loaded()
+    segments, _ = Segments.of(table.keys(rows, names_of(by)), names_of(by))
+    factors = rate_levels(
+        rate_changes, segments, (labels - 1) * 12 + year_end, policy_term, year_end
+    )
+    segment, year = np.indices(factors.shape).reshape(2, -1)
+    return segments.label(
+        segment, [pl.Series("year", labels[year], pl.Int32), pl.Series("on_level", factors.ravel())]
+    )
+
+
+def _as_table(changes: Data) -> Data:
+    if isinstance(changes, Mapping) and all(
+        isinstance(value, Number) for value in changes.values()
+    ):
+        return {"date": list(map(str, changes)), "change": [float(v) for v in changes.values()]}
+    return changes
+
+
+def rate_levels(
+    changes: Data, segments: Segments, start: Ints, term: float, year_end: int
+) -> Floats:
+    """Return the factors `(segment, year)` for the years that start in these months."""
+    term = check_number("policy_term", term, at_least=0)
+    table = open_table(_as_table(changes), "rate_changes=")
+    keys = [key for key in segments.by if table.find(key)]
+    table, rows = table.select({"by": keys, "date": "date", "change": "change"}).loaded()
+    faulty = ~table.number("change").is_between(-1, 3, closed="none").fill_null(False)
+    table.refuse(faulty, "The change is null, or not between −1 and 3,", "Write +5% as 0.05.")
+    table.refuse(
+        pl.struct(*keys, "date").is_duplicated(),
+        "A date is repeated",
+        "Keep one change for each date and segment.",
+    )
+    dates = read_periods(table, "date", year_end=year_end)
+    month, day = dates.of_rows(rows, dates.start), dates.of_rows(rows, np.maximum(dates.day - 1, 0))
+    when = month + day / (first_days(month + 1) - first_days(month))
+    group, of_row = segments.match(table.keys(rows, keys), "rate_changes=")
+    growth = 1 + floats(table.amounts(rows, "change"))
+
+    def earned(until: Ints) -> Floats:  # months of exposure at the new rates by then
+        since = until.astype(float) - when[:, None]
+        rising = np.clip(since, 0, term)
+        return np.asarray(rising**2 / (2 * (term or 1)) + np.maximum(since - term, 0))
+
+    level, average = np.ones(group.max() + 1), np.ones((group.max() + 1, len(start)))
+    shares = (earned(start + 12) - earned(start)) / 12
+    for row in np.argsort(when):
+        if (own := of_row[row]) >= 0:
+            average[own] += level[own] * (growth[row] - 1) * shares[row]
+            level[own] *= growth[row]
+    return np.asarray((level[:, None] / average)[group])

@@ -1,0 +1,175 @@
+"""The `Price` that every approach returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, floats, nullable
+from claimframe._errors import ClaimframeError, check_number, counted
+from claimframe._notes import Code, Notes
+from claimframe._printing import aligned, notes_line, rows_of
+from claimframe._segments import Segments
+from claimframe.io._source import Data
+from claimframe.io._table import open_table
+from claimframe.pricing._loading import Loading
+from claimframe.pricing._programme import labels_of
+from claimframe.pricing._treaties import Layer
+
+NO_PREMIUM = Code("no_subject_premium", "There is no subject premium, and so no rate.")
+UNLIMITED = Code("unlimited", "The layer has no limit, and so no rate on line.")
+NO_SPREAD = Code(
+    "no_spread", "The loading needs the loss's variance, which is infinite or not known.", True
+)
+
+
+def price_notes() -> Notes:
+    return Notes({"layer": pl.Int32, "year": pl.Int32})
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """A year's expectations at a share of 100%, each `(segment, layer)`; NaN where not known.
+
+    `reinstated` is the reinstatement premium, in initial premiums.
+    """
+
+    mean: Floats
+    variance: Floats
+    reinstated: Floats
+    count: Floats
+    more: Mapping[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Price:
+    """The price of each layer in each segment, by one approach. Amounts are after `share`.
+
+    `method` names the approach, and `assumptions` holds what it was given.
+    """
+
+    method: str
+    layers: tuple[Layer, ...]
+    loading: Loading
+    assumptions: Mapping[str, Any]
+    _segments: Segments
+    _costs: Costs
+    _subject: Floats
+    _notes: Notes
+    _detail: Callable[[], pl.DataFrame]
+
+    @property
+    def by(self) -> list[str]:
+        """The names of the key columns."""
+        return self._segments.by
+
+    @cached_property
+    def _numbers(self) -> dict[str, Floats]:
+        costs, subject = self._costs, self._subject[:, None]
+        share = np.array([layer.share for layer in self.layers])
+        scale = np.where([layer._needs_premium for layer in self.layers], subject, 1.0)
+        limit = np.array([layer.limit or np.nan for layer in self.layers])
+        mean, variance = costs.mean * share, costs.variance * share**2
+        with np.errstate(all="ignore"):
+            initial = self.loading._premium(mean, variance) / (1 + costs.reinstated)
+            return {
+                "limit": limit,
+                "retention": np.array([layer.retention for layer in self.layers]),
+                "expected_loss": mean,
+                "rate": mean / subject,
+                "initial_premium": initial,
+                "rate_on_line": initial / (share * limit * scale),
+                "reinstatement_premium": initial * costs.reinstated,
+                "std": np.sqrt(variance),
+                "expected_count": costs.count,
+                "share": share,
+                "subject_premium": subject,
+                **costs.more,
+            }
+
+    @cached_property
+    def total(self) -> pl.DataFrame:
+        """Keys, `layer, limit, retention, expected_loss, rate, initial_premium, rate_on_line`.
+
+        Then the expected `reinstatement_premium`, the `std` of the year's loss, the
+        `expected_count` of losses that pass the retention, `share` and `subject_premium`.
+        """
+        shape = self._costs.mean.shape
+        segment, layer = np.indices(shape).reshape(2, -1)
+        columns = [nullable(n, np.broadcast_to(v, shape).ravel()) for n, v in self._numbers.items()]
+        return self._segments.label(segment, [layer_names(self.layers)[layer], *columns])
+
+    @cached_property
+    def detail(self) -> pl.DataFrame:
+        """The workings, by year or by band."""
+        return self._detail()
+
+    @cached_property
+    def notes(self) -> pl.DataFrame:
+        """Keys, `layer, year, code, message`."""
+        notes = self._notes.to_frame(self._segments)
+        return notes.with_columns(layer_names(self.layers).gather(notes["layer"]))
+
+    def _reported(self, *, strict: bool) -> Price:
+        notes, numbers = self._notes, self._numbers
+        notes.add(NO_PREMIUM, np.flatnonzero(~(self._subject > 0)))
+        unlimited = np.broadcast_to(np.isnan(numbers["limit"]), self._costs.mean.shape)
+        unloaded = np.isfinite(numbers["expected_loss"]) & ~np.isfinite(numbers["initial_premium"])
+        for code, where in ((UNLIMITED, unlimited), (NO_SPREAD, unloaded)):
+            notes.add(code, np.nonzero(where)[0], layer=np.nonzero(where)[1])
+        notes.report(self._segments, strict=strict)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "detail": self.detail, "_detail": None}
+
+    def _heading(self) -> str:
+        segments = f", {counted(len(self._segments), 'segment')}" if self.by else ""
+        return f"Price by {self.method} of {counted(len(self.layers), 'layer')}{segments}"
+
+    def _summary(self) -> pl.DataFrame:
+        rates = [name for name in ("rate", "rate_on_line") if self.total[name].count()]
+        shown = self.total.select(*self.by, "layer", "expected_loss", "initial_premium", *rates)
+        return shown.with_columns(
+            pl.Series(name, [None if v is None else f"{v:.2%}" for v in shown[name]], pl.String)
+            for name in rates
+        )
+
+    def __repr__(self) -> str:
+        table = aligned(rows_of(self._summary(), 20), left=len(self.by) + 1)
+        return "\n".join(filter(None, [self._heading(), table, notes_line(self.notes)]))
+
+
+def layer_names(layers: Sequence[Layer]) -> pl.Series:
+    return pl.Series("layer", labels_of(layers))
+
+
+def by_segment(
+    given: Data | float | None, name: str, segments: Segments, *, is_money: bool
+) -> Floats:
+    """Return a positive number for each segment, from one number or a table of keys and `name`."""
+    if given is None:
+        return np.full(len(segments), np.nan)
+    if isinstance(given, Number):
+        return np.full(len(segments), check_number(name, given, above=0))
+    table = open_table(given, f"{name}=")
+    keys = [key for key in segments.by if is_money or table.find(key)]
+    value = "premium" if is_money and not table.find(name) and table.find("premium") else name
+    table, rows = table.select({"by": keys, name: value}).loaded()
+    table.refuse(
+        (table.number(value) <= 0).fill_null(True),
+        f"{value!r} is null or not above 0",
+        "Correct it.",
+    )
+    group, of_row = segments.match(table.keys(rows, keys), table.what)
+    if len(np.unique(of_row[of_row >= 0])) < np.count_nonzero(of_row >= 0):
+        raise ClaimframeError(f"{table.what} has several rows for one segment. Keep one for each.")
+    numbers = np.empty(group.max() + 1)
+    numbers[of_row[of_row >= 0]] = floats(table.amounts(rows, value))[of_row >= 0]
+    return numbers[group]

@@ -1,0 +1,104 @@
+"""Several treaties: towers, and the order in which they inure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby, pairwise
+from typing import Any, TypeAlias, Union
+
+from claimframe._errors import ClaimframeError
+from claimframe._value import Value
+from claimframe.pricing._treaties import Layer, Treaty
+
+Treaties: TypeAlias = Union[Treaty, "Programme", Sequence[Any]]
+Stage: TypeAlias = tuple[Treaty, ...]
+
+
+class Programme(Value):
+    """Treaties in inuring order: each applies to what those before it leave.
+
+    Neighbouring layers on one basis (per risk, per event or per year) form a tower: they share one
+    subject loss, and must not overlap. An inner list is a stage of its own, so `[[a], [b]]` has
+    layer a inure to layer b. A plain list is accepted wherever a programme is.
+
+    Examples:
+        >>> layers = [cf.ExcessOfLoss(limit=r, retention=r) for r in (1e6, 2e6)]
+        >>> cf.Programme([cf.QuotaShare(share=0.3), *layers])
+        Programme: 30% quota share, then 1M xs 1M + 2M xs 2M
+    """
+
+    treaties: tuple[Stage, ...]
+
+    def __init__(self, treaties: Iterable[Any]) -> None:
+        stages: list[Stage] = []
+        if not isinstance(treaties, Iterable) or isinstance(treaties, str):
+            raise _not_a_treaty(treaties)
+        for basis, members in groupby(treaties, _basis):
+            if basis:
+                stages.append(tuple(members))
+                continue
+            for member in members:
+                stages += [(member,)] if isinstance(member, Treaty) else stages_of(member)
+        if not stages:
+            raise ClaimframeError("Give at least one treaty.")
+        for stage in stages:
+            _check_tower([layer for layer in stage if isinstance(layer, Layer)])
+        self._define(treaties=tuple(stages))
+
+    def __repr__(self) -> str:
+        stages = (" + ".join(treaty.label for treaty in stage) for stage in self.treaties)
+        return f"Programme: {', then '.join(stages)}"
+
+
+def _basis(member: object) -> tuple[str, bool] | None:
+    return (member.per, member._needs_premium) if isinstance(member, Layer) else None
+
+
+def _not_a_treaty(given: object) -> ClaimframeError:
+    return ClaimframeError(
+        "Expected a treaty such as cf.ExcessOfLoss(limit=, retention=), or a list of them, not "
+        f"{given!r}."
+    )
+
+
+def _check_tower(layers: list[Layer]) -> None:
+    """Layers may cover the same amounts only if their shares, or their years' totals, part them."""
+    for low, high in pairwise(sorted(layers, key=lambda layer: layer.retention)):
+        meeting = [
+            layer
+            for layer in layers
+            if layer.retention <= high.retention < layer._top * (1 - 1e-12)
+        ]
+        if sum(layer.share for layer in meeting) > 1 + 1e-12:
+            raise ClaimframeError(
+                f"The layers {low.label!r} and {high.label!r} overlap, so a loss would be ceded "
+                "twice. Correct their terms, or price alternatives in separate calls. To have one "
+                "inure to the other, write cf.Programme([[first], [second]])."
+            )
+
+
+def stages_of(treaty: Treaties) -> tuple[Stage, ...]:
+    if isinstance(treaty, Programme):
+        return treaty.treaties
+    return Programme([treaty] if isinstance(treaty, Treaty) else treaty).treaties
+
+
+def labels_of(treaties: Iterable[Treaty]) -> list[str]:
+    """Return the labels, numbered where they repeat."""
+    labels = [treaty.label for treaty in treaties]
+    return [
+        label if labels.count(label) == 1 else f"{label} ({labels[: at + 1].count(label)})"
+        for at, label in enumerate(labels)
+    ]
+
+
+def layers_of(treaty: Treaties, purpose: str) -> list[Layer]:
+    """Return the layers of one tower."""
+    stages = stages_of(treaty)
+    layers = [member for member in stages[0] if isinstance(member, Layer)]
+    if len(stages) > 1 or not layers:
+        raise ClaimframeError(
+            f"{purpose} prices one layer, or the layers of one tower. Apply what inures to them "
+            "first, with cf.retained_losses; for a proportional treaty use cf.treaty_account."
+        )
+    return layers
