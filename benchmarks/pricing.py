@@ -117,7 +117,7 @@ def reinstatements():
             layer = gem.Layer(cover=100, deductible=100, n_reinst=1, reinst_percentage=1)
             model = gem.LossModel(
                 frequency=gem.Frequency(dist="poisson", par={"mu": 0.5}),
-                severity=gem.Severity(dist="pareto2", par={"scale": 100, "shape": 1.2, "min": 100}),
+                severity=gem.Severity("genpareto", {"c": 1 / 1.2, "scale": 100 / 1.2, "loc": 100}),
                 policystructure=gem.PolicyStructure(layers=layer),
                 aggr_loss_dist_method="fft",
                 n_sev_discr_nodes=256,

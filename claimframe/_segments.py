@@ -12,6 +12,7 @@ from claimframe._arrays import Ints
 from claimframe._errors import ClaimframeError, counted
 
 _INDEX = "\0index"  # no user's column has this name
+_SMALL_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)
 
 
 def names_of(columns: str | Iterable[str] | None, role: str = "by") -> list[str]:
@@ -65,11 +66,16 @@ class Segments:
                 f"The key column {nested[0]!r} holds {keys.schema[nested[0]]} values. "
                 "A key must be text, a number, a date or a boolean."
             )
+        if rows.height and (found := _by_table(keys)):
+            return cls(found[0]), found[1]
         # Rows of one segment mostly lie together, so only the first of each run is looked up.
         changed = pl.any_horizontal(c.ne_missing(c.shift()) for c in map(column_named, by))
         is_start = keys.select(changed).to_series().to_numpy(writable=True)
         is_start[:1] = True
         starts = np.flatnonzero(is_start)
+        if len(starts) > rows.height // 2:
+            segments = cls(keys.unique().sort(list(map(column_named, by)), nulls_last=True))
+            return segments, segments.find(keys)
         heads = keys[starts]
         segments = cls(heads.unique().sort(list(map(column_named, by)), nulls_last=True))
         return segments, np.repeat(segments.find(heads), np.diff(starts, append=rows.height))
@@ -136,6 +142,24 @@ class Segments:
                 f"{self.name(lacking[0])}. Add the missing rows, or filter those segments out.",
                 self.keys[lacking[:1000]] if self.by else None,
             )
+
+
+def _by_table(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints] | None:
+    """Number one key of small whole numbers by direct look-up, which beats a hash by far."""
+    column = keys.to_series()
+    if keys.width > 1 or column.dtype not in _SMALL_INTEGERS or column.has_nulls():
+        return None
+    values = column.to_numpy()
+    low, high = int(values.min()), int(values.max())
+    if high - low > 1 << 22:
+        return None
+    offsets, present = (
+        np.subtract(values, low, dtype=np.int64),
+        np.zeros(high - low + 1, dtype=bool),
+    )
+    present[offsets] = True
+    distinct = pl.Series(column.name, np.flatnonzero(present) + low).cast(column.dtype)
+    return distinct.to_frame(), offsets if present.all() else (np.cumsum(present) - 1)[offsets]
 
 
 def column_named(name: str) -> pl.Expr:

@@ -20,6 +20,10 @@ _AROUND = np.array([-2.5, -1.0, 0.0, 1.0, 2.5])
 _WIDTHS = 2.0 ** np.array([-12, *range(-2, 17)])
 
 
+def error_of(fine: Floats, middle: Floats, coarse: Floats) -> Floats:
+    return np.maximum(1.5 * np.abs(fine - middle), np.abs(middle - coarse) / 3)
+
+
 class Levels(NamedTuple):
     fine: Level
     middle: Level
@@ -30,10 +34,7 @@ class Levels(NamedTuple):
         fine = measure(self.fine)
         if self.fine.window.exact:
             return fine, np.zeros(len(fine))
-        middle = measure(self.middle)
-        return fine, np.maximum(
-            1.5 * np.abs(fine - middle), np.abs(middle - measure(self.coarse)) / 3
-        )
+        return fine, error_of(fine, measure(self.middle), measure(self.coarse))
 
     def cdf_error(self, x: Floats) -> Floats:
         """Looking at the cells around x also finds an atom that is off the lattice."""

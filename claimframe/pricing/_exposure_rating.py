@@ -23,7 +23,7 @@ from claimframe.pricing._profile import Profile, read_profile
 from claimframe.pricing._programme import Treaties, layers_of
 from claimframe.pricing._treaties import Layer
 
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,19 +87,21 @@ class Mbbefd(ExposureCurve):
         return (self.g - 1) * self.b
 
     def _below(self, degree: Floats, insured: Floats) -> Floats:
-        degree, log_gb = np.minimum(degree, 1), self._log_gb
+        result, partial, log_gb = np.ones(len(degree)), np.flatnonzero(degree < 1), self._log_gb
         if log_gb < -5:  # the other form would cancel
-            return np.asarray(np.log(_d(self._log_b, self._odds, degree)) / log_gb)
-        share = _phi(self._log_b, degree)
-        return np.log1p(math.expm1(log_gb) * share) / log_gb if abs(log_gb) > 1e-17 else share
+            result[partial] = np.log(_d(self._log_b, self._odds, degree[partial])) / log_gb
+            return result
+        share = _phi(self._log_b, degree[partial])
+        result[partial] = np.log1p(math.expm1(log_gb) * share) / log_gb if log_gb else share
+        return result
 
     def _slope(self, degree: Floats, insured: Floats) -> Floats:
+        result, partial = np.zeros(len(degree)), np.flatnonzero(degree < 1)
         at_zero = special.exprel(self._log_gb) / special.exprel(self._log_b)
         # 1 / survival is 1 + (g − 1) b φ / b^d, and φ / b^d is φ of 1 / b, over b.
-        survival = 1 / (
-            1 + self._odds * math.exp(-self._log_b) * _phi(-self._log_b, np.minimum(degree, 1))
-        )
-        return np.where(degree < 1, at_zero * survival, 0.0)
+        odds = self._odds * math.exp(-self._log_b)
+        result[partial] = at_zero / (1 + odds * _phi(-self._log_b, degree[partial]))
+        return result
 
 
 def _phi(log_b: float, degree: Floats) -> Floats:

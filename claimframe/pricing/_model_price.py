@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from claimframe._errors import ClaimframeError, check_number
 from claimframe._notes import Code
 from claimframe._segments import Segments
 from claimframe.aggregate import compound
+from claimframe.aggregate._capped import quick_layers
 from claimframe.aggregate._inputs import severity_of
+from claimframe.aggregate._methods import RTOL
 from claimframe.aggregate._segment_laws import segment_laws, segments_in
 from claimframe.distributions import CountLaw, Law, Poisson
 from claimframe.io._source import Data
@@ -130,13 +133,17 @@ def yearly_costs(
 
     `inside` is the law of what each loss puts in the layer.
     """
-    total = compound(counts, inside, rtol=rtol)
+    total = cache(lambda: compound(counts, inside, rtol=rtol))
     if not layer._has_yearly_terms:
-        return total.mean(), total.variance(), 0.0
+        return total().mean(), total().variance(), 0.0
     deductible, limit = layer._yearly(premium)
     start, width, price = layer._reinstatement_bands()
-    means = total.stop_loss(deductible + np.append(0.0, start), limit=np.append(limit, width))
-    variance = total.stop_loss_variance(deductible, limit=limit) if with_variance else np.nan
+    start, width = deductible + np.append(0.0, start), np.append(limit, width)
+    with np.errstate(all="ignore"):
+        means = quick_layers(counts, inside, start, width, rtol or RTOL)
+    if means is None:
+        means = total().stop_loss(start, limit=width)
+    variance = total().stop_loss_variance(deductible, limit=limit) if with_variance else np.nan
     return float(means[0]), variance, float(means[1:] @ price)
 
 

@@ -40,7 +40,7 @@ def read_profile(
     labels = {table.find(name) for name in _LABELS}
     table, rows = table.select({"columns": [spelled.get(c, c) for c in table.schema]}).loaded()
     numbers = [name for name in _ROLES if name in rows.columns and name != "curve"]
-    rows = table.keys(rows.with_columns(table.amounts(rows, name) for name in numbers), named)
+    rows = table.keys(rows.with_columns([table.amounts(rows, name) for name in numbers]), named)
     others = [name for name in rows.columns if name not in {*numbers, *named}]
     rows = table.guess_types(rows, others) if table.untyped else rows
     if by is None:

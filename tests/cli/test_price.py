@@ -52,7 +52,7 @@ def test_three_approaches_from_files_and_a_job(run):
 
 
 def test_named_laws(run):
-    line = 'price --frequency poisson:mean=0.5 --severity pareto:shape=1.2,minimum=100'
+    line = "price --frequency poisson:mean=0.5 --severity pareto:shape=1.2,minimum=100"
     line += ' --layer "0.1k xs 100,reinstatements={}"'
     assert "24.98" in run(line.format(1))[1]
     assert "27.85" in run(line.format(""))[1]
