@@ -119,4 +119,50 @@ def transactions():
     return job
 
 
-WORKLOADS = [mack(), transactions()]
+def bootstrap():
+    path = DATA / "taylor_ashe.parquet"
+
+    def cells():
+        import claimframe as cf
+
+        return cf.datasets.taylor_ashe().to_frame()
+
+    title = "100,000 bootstrap simulations of Taylor-Ashe"
+    job = Workload(
+        "bootstrap", title, rtol=1e-2, prepare=parquet(path.name, cells)
+    )  # sampling error
+
+    @job.contender
+    def claimframe():
+        import claimframe as cf
+
+        triangle = cf.datasets.taylor_ashe()
+        return lambda: cf.bootstrap(triangle, simulations=100_000, seed=1).total["reserve"][0]
+
+    @job.contender
+    def prospicio():
+        import polars as pl
+        from prospicio.reserving import OdpBootstrap, Triangle
+
+        rows = pl.read_parquet(path)
+        columns = rows["origin"].dt.year(), rows["age"], rows["amount"]
+        triangle = Triangle.from_long(*(column.to_list() for column in columns))
+        return lambda: OdpBootstrap(n_sims=100_000, seed=1).fit(triangle, "values").reserves.mean()
+
+    @job.contender
+    def chainladder():
+        import chainladder as cl
+
+        def work():
+            simulated = cl.BootstrapODPSample(100_000, random_state=1, hat_adj=False).fit_transform(
+                triangle
+            )
+            return cl.Chainladder().fit(simulated).ibnr_.sum("origin").values.mean()
+
+        triangle = cl.load_sample("genins")
+        return work
+
+    return job
+
+
+WORKLOADS = [mack(), transactions(), bootstrap()]

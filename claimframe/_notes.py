@@ -45,6 +45,9 @@ class Notes:
     def __bool__(self) -> bool:
         return bool(self._entries)
 
+    def copy(self) -> Notes:
+        return Notes(self.places, list(self._entries))
+
     def add(self, code: Code, segments: ArrayLike, **places: ArrayLike) -> None:
         """Record one note for each segment number, at the given places."""
         numbers = np.atleast_1d(np.asarray(segments, dtype=np.int64))
@@ -74,6 +77,11 @@ class Notes:
         columns.append(pl.Series("message", [entry[0].message for entry in entries])[kind[order]])
         return segments.label(numbers[order], columns)
 
+    def adopt(self, other: Notes, theirs: int, ours: int) -> None:
+        """Take over the serious notes of one segment of another result."""
+        for code, numbers, _ in other._entries:
+            self.add(code, [ours] if code.serious and theirs in numbers else [])
+
     def by_segment(self, segments: Segments) -> pl.Series:
         """Return a `note` column: each segment's messages, or null."""
         messages: list[list[str]] = [[] for _ in range(len(segments))]
@@ -82,7 +90,7 @@ class Notes:
                 messages[number].append(code.message)
         return pl.Series("note", [" ".join(own) or None for own in messages], pl.String)
 
-    def report(self, segments: Segments, *, strict: bool) -> None:
+    def report(self, segments: Segments, *, strict: bool, has_table: bool = True) -> None:
         """Give the one warning for the serious notes, or raise if `strict`."""
         serious = [entry for entry in self._entries if entry[0].serious]
         if not serious:
@@ -106,7 +114,15 @@ class Notes:
             text = f"Check the result: {listed}. {example}"
         if strict:
             raise ClaimframeError(text, Notes(self.places, serious).to_frame(segments).head(1000))
-        warnings.warn(f"{text} The notes have the details.", ClaimframeWarning, _caller_level())
+        text += " The notes have the details." * has_table
+        warnings.warn(text, ClaimframeWarning, _caller_level())
+
+
+def warn(code: Code) -> None:
+    """Report a doubt about a result that has no table of notes."""
+    notes = Notes()
+    notes.add(code, 0)
+    notes.report(Segments(pl.DataFrame()), strict=False, has_table=False)
 
 
 _GATHERER: ContextVar[tuple[Notes, int] | None] = ContextVar("gatherer", default=None)

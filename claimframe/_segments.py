@@ -175,10 +175,10 @@ def comparable(theirs: pl.Series, ours: pl.Series) -> tuple[pl.Series, pl.Series
         return theirs, ours
     if theirs.dtype.is_integer() and ours.dtype.is_integer():
         return theirs.cast(pl.Int128), ours.cast(pl.Int128)
-    return _as_text(theirs), _as_text(ours)
+    return as_text(theirs), as_text(ours)
 
 
-def _as_text(column: pl.Series) -> pl.Series:
+def as_text(column: pl.Series) -> pl.Series:
     text = column.cast(pl.String)
     if column.dtype.is_float():
         return text.str.strip_suffix(".0")

@@ -9,8 +9,7 @@ import polars as pl
 
 from claimframe._arrays import floats, sums_by
 from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments
+from claimframe._notes import Code, warn
 from claimframe.distributions._ab0 import Poisson
 from claimframe.distributions._count_law import MAX_TABLE, CountLaw, as_count_law
 from claimframe.distributions._count_tables import Counts
@@ -26,6 +25,15 @@ BELOW_THRESHOLD = Code(
     "severity_below_threshold",
     "The frequency counts only claims above a threshold, but the severity has smaller ones too, "
     "so the total is too low. Pass the severity's fit, or severity.truncated(lower=threshold).",
+    serious=True,
+)
+
+GROUND_UP = Code(
+    "frequency_taken_as_ground_up",
+    "The severity was fitted above a threshold and is ground-up, so the frequency is taken to "
+    "count "
+    "all claims, however small. If it counts the recorded ones, the total is too low: fit it too, "
+    "or pass fit.distribution.truncated(lower=fit.threshold).",
     serious=True,
 )
 
@@ -50,6 +58,8 @@ def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
         return frequency
     if isinstance(frequency, LossTable):
         return fit_frequency(frequency.regroup(), Poisson)
+    if hasattr(getattr(frequency, "dist", None), "pmf"):  # a frozen SciPy law
+        return Counts(frequency.pmf(np.arange(min(frequency.isf(1e-16), MAX_TABLE) + 1)))
     if isinstance(frequency, Law | int | float | type | list | tuple | np.ndarray):
         raise ClaimframeError(
             "The first argument is the frequency: a law such as cf.Poisson(mean=12) or "
@@ -81,13 +91,14 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     counted, sizes = frequency_of(frequency), severity_of(severity)
     counts, known_from = as_count_law(counted), _known_from(severity)
     if not isinstance(counted, Fit):
+        if known_from and sizes.cdf(known_from * (1 - 1e-9)) > 0:
+            warn(GROUND_UP)
         return Reconciled(counts, sizes, 0.0)
     losses = counted._data.losses
     threshold = known_from or 0.0 if losses is None else counted.threshold
     if known_from is None:
-        notes = Notes()
-        notes.add(BELOW_THRESHOLD, [0] if sizes.cdf(threshold * (1 - 1e-9)) > 0 < threshold else [])
-        notes.report(Segments(pl.DataFrame()), strict=False)
+        if sizes.cdf(threshold * (1 - 1e-9)) > 0 < threshold:
+            warn(BELOW_THRESHOLD)
         return Reconciled(counts, sizes, threshold)
     if known_from > threshold * (1 + 1e-12):
         raise ClaimframeError(

@@ -55,6 +55,9 @@ def segment_laws(
         try:
             with gathering(notes, number):
                 own = counts(number)
+                for fit in (fit for fit in (own, sizes(number)) if isinstance(fit, Fit)):
+                    if fit._estimates.converged[fit._only()]:
+                        notes.adopt(fit._notes, fit._only(), number)
                 if isinstance(own, Fit) and (law := as_count_law(own)).mean() == 0:
                     found = Reconciled(law, NOTHING, own.threshold)
                 else:

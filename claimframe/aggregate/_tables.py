@@ -36,7 +36,8 @@ def compound_by(
 ) -> pl.DataFrame:
     """Return the law of a year's total for each segment, summed up in a row.
 
-    The columns are keys, `threshold`, `claims` (expected in a year, from the threshold up),
+    The columns are keys, `threshold`, `claims` (expected from the threshold up, in a year or
+    in a frequency fit's unit of exposure),
     `mean, std`, then `quantile_0.99, error_0.99, tvar_0.99` for each level, and `note`. A segment
     that cannot be worked out has nulls, and the reason as its note.
 

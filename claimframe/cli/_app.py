@@ -13,6 +13,7 @@ from cyclopts import App, CycloptsError
 from claimframe import __version__
 from claimframe._errors import ClaimframeError, ClaimframeWarning
 from claimframe.cli._aggregate import aggregate
+from claimframe.cli._backtest import backtest
 from claimframe.cli._config import from_config_file
 from claimframe.cli._fit import fit
 from claimframe.cli._price import price
@@ -26,7 +27,7 @@ app = App(
     help_format="markdown",
     config=from_config_file,
 )
-for command in (reserve, triangle, fit, aggregate, price):
+for command in (reserve, triangle, backtest, fit, aggregate, price):
     app.command(command)
 
 

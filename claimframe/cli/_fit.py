@@ -43,6 +43,8 @@ class Claims:
     """A number or column: the amounts are payments of at most this."""
     period: Annotated[tuple[str, str] | None, Parameter(negative=())] = None
     """The start and end of observation, such as 1980 1990."""
+    during: Annotated[tuple[str, str] | None, Parameter(negative=())] = None
+    """Use only the claims of this shorter period."""
     year_end: int | None = None
     """The month in which the treaty year ends."""
     trend: str | None = None
@@ -65,6 +67,7 @@ class Claims:
         }:
             number = reading.number_or_source(given[name])
             given[name] = number if isinstance(number, float) else given[name]
+        given.pop("during", None)
         source: Any = cf.datasets.danish_fire() if data is None else reading.source(data)
         if data is None:
             given = {"amount": "loss", "date": "date", "threshold": 1.0} | given
@@ -77,6 +80,7 @@ class Claims:
         else:
             limit = given.pop("policy_limit", None)
             losses = cf.LossTable.from_payments(source, limit=limit, **given)
+        losses = losses.during(*self.during) if self.during else losses
         return losses.trend(reading.number_or_source(self.trend), to=self.to) if self.to else losses
 
 

@@ -11,6 +11,7 @@ from cyclopts import Group, Parameter
 
 import claimframe as cf
 from claimframe._errors import ClaimframeError
+from claimframe._notes import Code, warn
 from claimframe._printing import table_text
 from claimframe.cli._fit import Claims
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag, named_numbers
@@ -200,6 +201,14 @@ def price(
         )
     if severity:
         prices.append(_modelled(losses, above, frequency, severity, layers, prices[:1], shared))
+    if severity and (history.development or history.pattern):
+        warn(
+            Code(
+                "model_not_developed",
+                "Only the burning cost is developed, so the model's price is lower.",
+                True,
+            )
+        )
     if not prices:
         raise ClaimframeError(
             "Give a file of claims, a --profile, or a --frequency and a --severity."
@@ -226,6 +235,8 @@ def _modelled(
                 "Without claims to fit, give --frequency and --severity their parameters."
             )
         return cf.model_price(counts, sizes, layers, **shared)
+    if layers[0].per == "event":
+        losses = losses.by_event()
     losses = losses if above is None else losses.above(above)
     if isinstance(sizes, type):
         sizes = cf.fit_severity(losses, sizes, strict=shared["strict"])

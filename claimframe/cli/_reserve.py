@@ -5,25 +5,29 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
 from claimframe._errors import ClaimframeError
+from claimframe._printing import table_text
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag
+from claimframe.cli._ranges import Ranges
 from claimframe.cli._triangle import Shape
-from claimframe.io._source import Data
+from claimframe.io._source import Data, Source
 from claimframe.reserving import Development, Pattern, Reserve, Tail
 
 MethodName = Literal[
     "chain_ladder", "mack", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss",
-    "poisson_ml",
+    "poisson_ml", "bootstrap",
 ]  # fmt: skip
 Table = Literal[
-    "by_origin", "total", "factors", "link_ratios", "projection", "parameters", "priors", "notes"
-]
+    "by_origin", "total", "factors", "link_ratios", "projection", "parameters", "priors", "tail",
+    "notes", "quantiles", "tvar", "simulations", "cash_flows", "risk_adjustment", "one_year",
+    "residuals", "tests",
+]  # fmt: skip
 
 
 @Parameter(name="*", group=Group("Factors", sort_key=3))
@@ -43,8 +47,12 @@ class Factors:
     """A factor to use, as AGE=FACTOR, repeated; or a file of them."""
     pool: Names = None
     """A key by which to pool the estimates, repeated; or "all" for the whole book."""
-    tail: float | None = None
-    """The factor from the last age to ultimate."""
+    tail: str | None = None
+    """The factor to ultimate, or a curve: exponential, inverse_power, weibull or bondy."""
+    tail_ages: Annotated[list[int] | None, Parameter(negative=(), consume_multiple=True)] = None
+    """The starting ages of the factors to fit the curve to."""
+    tail_years: int | None = None
+    """How far past the last age the curve runs."""
     tail_std_error: float | None = None
     """Its standard error, for Mack."""
     tail_sigma: float | None = None
@@ -58,9 +66,15 @@ class Factors:
             if others := sorted(given.keys() - {"pattern"}):
                 raise ClaimframeError(f"{flag(others[0])} does not go with --pattern.")
             return Pattern.from_factors(reading.source(self.pattern))
-        errors = {n: given.pop(f"tail_{n}") for n in ("std_error", "sigma") if f"tail_{n}" in given}
-        if errors or self.tail is not None:
-            given["tail"] = Tail.constant(1.0 if self.tail is None else self.tail, **errors)
+        terms = {name[5:]: given.pop(name) for name in list(given) if name.startswith("tail_")}
+        if isinstance(factor := reading.number_or_source(self.tail or "1"), Source):
+            given["tail"] = Tail(curve=self.tail, **terms)
+        elif terms.keys() & {"ages", "years"}:
+            raise ClaimframeError(
+                "--tail-ages and --tail-years are for a curve, such as --tail exponential."
+            )
+        elif terms or self.tail:
+            given["tail"] = Tail.constant(factor or 0.0, **terms)
         if self.exclude:
             given["exclude"] = pairs_or_file(self.exclude, ":", reading)
         if self.selected:
@@ -93,6 +107,12 @@ class Method:
     """Cape Cod's weight for an origin one year away."""
     dispersion: float | None = None
     """A fixed dispersion for poisson_ml; 1 for counts."""
+    simulations: int | None = None
+    """The bootstrap's number of simulations."""
+    seed: int | None = None
+    """Its seed."""
+    dependence: Literal["independent", "in_step"] | None = None
+    """Whether its segments are resampled in step."""
 
     def function(self, factors: Factors, reading: Reading, default: str) -> Callable[..., Reserve]:
         """Return the method with its arguments, and refuse flags that it would ignore."""
@@ -129,6 +149,7 @@ def reserve(
     shape: Shape = Shape(),
     method: Method = Method(),
     factors: Factors = Factors(),
+    ranges: Ranges = Ranges(),
     table: Annotated[Table | None, Parameter(group=OUTPUT)] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
@@ -144,10 +165,28 @@ def reserve(
 
     Args:
         data: A CSV, Parquet or IPC file, a folder or a glob.
-        table: The table to write, by default by_origin. Without --out it is printed as CSV.
+        table: The table to write: by default by_origin, or what --quantiles, --confidence or
+            --discount ask for. Without --out it is printed as CSV.
     """
-    output.check([data, shape.exposure, method.loss_ratio, method.prior, *factors.files()])
+    output.check(
+        [
+            data,
+            shape.exposure,
+            method.loss_ratio,
+            method.prior,
+            *factors.files(),
+            ranges.discount,
+            ranges.calibration,
+        ]
+    )
     function = method.function(factors, reading, "mack" if shape.example else "chain_ladder")
     built = shape.build(data, reading, strict=output.strict)
     fit = function(built, shape.value(built), strict=output.strict)
-    output.deliver(fit, lambda: getattr(fit, table or "by_origin"), asked=table is not None)
+    name = ranges.table_for(table)
+    chosen = cache(lambda: ranges.table(fit, name, reading))
+    shown = (
+        repr(fit)
+        if table or name == "by_origin"
+        else f"{fit!r}\n\n{table_text(chosen(), len(built.by), 20)}"
+    )
+    output.deliver(shown, chosen, asked=table is not None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from claimframe._segments import Segments, names_of
 from claimframe.distributions._likelihood import collapsed
 from claimframe.io._table import Table, open_table
 from claimframe.losses import LossTable
-from claimframe.losses._experience import experience_of
+from claimframe.losses._experience import experience_of, note_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class CountSample:
     exposure: Floats
     threshold: Floats
     losses: LossTable | None = None
+    notes: Notes = field(default_factory=Notes)
 
     def total(self, values: Floats | float) -> Floats:
         return sums_by(self.segment, self.weight * values, len(self.segments))
@@ -84,7 +85,9 @@ def _check_exposure(table: Table, name: str) -> None:
 def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     claims = losses._claims
     record = experience_of(claims, exposure, "A frequency fit", Notes(), "exposure")
-    claims, years = record.claims, record.years
+    claims, years, notes = record.claims, record.years, Notes()
+    if exposure is None:
+        note_gaps(record, notes)
     counts = years.sums(claims, claims.weight)
     exposures = (
         np.broadcast_to(years.observed, counts.shape) if exposure is None else record.premium
@@ -95,7 +98,14 @@ def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     owner, seen = np.nonzero(record.counts)[0], record.counts
     segment, weight, columns = collapsed(owner, np.ones(len(owner)), counts[seen], exposures[seen])
     return CountSample(
-        claims.segments, segment, weight, columns[0], columns[1], threshold, LossTable(claims)
+        claims.segments,
+        segment,
+        weight,
+        columns[0],
+        columns[1],
+        threshold,
+        LossTable(claims),
+        notes,
     )
 
 

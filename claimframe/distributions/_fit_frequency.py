@@ -11,7 +11,7 @@ import polars as pl
 
 from claimframe._arrays import Floats, starts_of, sums_by, unfold
 from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Code, Notes
+from claimframe._notes import Code
 from claimframe.distributions._ab0 import Binomial, Geometric, NegativeBinomial, Poisson
 from claimframe.distributions._count_law import CountLaw
 from claimframe.distributions._count_samples import CountSample, arrange_counts
@@ -123,7 +123,7 @@ def _fit(
         raise ClaimframeError(
             f"Give a {family.__name__} fit its number of trials, as in fixed={{'trials': 10}}."
         )
-    size, notes = sample.total(1.0), Notes()
+    size, notes = sample.total(1.0), sample.notes.copy()
     with np.errstate(all="ignore"):
         mean = sample.total(sample.count) / sample.total(sample.exposure)
         gaps = sample.count - mean[sample.segment] * sample.exposure

@@ -125,7 +125,7 @@ def read_claims(
         rows = table.guess_types(
             rows, [name for name in rows.columns if name not in {*keys, *columns.values()}]
         )
-    span = None if period is None else _read_period(period, year_end)
+    span = None if period is None else read_period(period, year_end)
     _check(replace(open_table(rows), what=table.what), columns, span)
     if span is None and "date" in columns:
         span = _whole_years(rows[columns["date"]], year_end)
@@ -163,7 +163,7 @@ def read_days(table: Table, rows: pl.DataFrame, name: str, year_end: int) -> pl.
     return pl.Series(name, middle.astype(np.int32)).cast(pl.Date)
 
 
-def _read_period(period: tuple[When, When], year_end: int) -> tuple[date, date]:
+def read_period(period: tuple[When, When], year_end: int) -> tuple[date, date]:
     if isinstance(period, str) or not isinstance(period, Sequence) or len(period) != 2:
         raise ClaimframeError(f"period= takes (start, end), such as (1980, 1990), not {period!r}.")
     start, end = (read_one(when, "period", year_end=year_end) for when in period)
@@ -179,7 +179,7 @@ def _whole_years(dates: pl.Series, year_end: int) -> tuple[date, date]:
     first, last = (
         day.year + (day.month > year_end) for day in map(day_of, (days.min(), days.max()))
     )
-    return _read_period((first, last), year_end)
+    return read_period((first, last), year_end)
 
 
 def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] | None) -> None:
@@ -223,3 +223,15 @@ def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] |
     for check, fails in zip(checks, found.row(0), strict=True):
         if fails:
             table.refuse(*check)
+
+
+def event_numbers(claims: Claims) -> Ints:
+    """Number the events within each segment. A claim without one is an event of its own."""
+    events = claims.column("event", "A per-event cover")
+    if events.dtype == pl.String:
+        events = events.str.strip_chars().replace("", None)
+    rows = pl.DataFrame({"segment": claims.segment, "event": events})
+    alone = pl.when(pl.col("event").is_null()).then(pl.int_range(pl.len()))
+    if rows.is_empty():
+        return claims.segment
+    return Segments.of(rows.with_columns(alone=alone), ["segment", "event", "alone"])[1]

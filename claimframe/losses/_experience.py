@@ -13,14 +13,23 @@ from claimframe._errors import ClaimframeError, counted
 from claimframe._notes import Code, Notes
 from claimframe._segments import Segments, comparable
 from claimframe.io._source import Data
-from claimframe.losses._claims import Claims, day_of
+from claimframe.losses._claims import Claims, day_of, days_of
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._years import Years, read_yearly, spread_yearly, years_of
 from claimframe.triangles._by_origin import OriginTable
+from claimframe.triangles._contents import extents
 from claimframe.triangles._months import first_days
 
 OUTSIDE = Code(
     "premium_outside_period", "Premium for years outside the period of observation is left out."
+)
+
+EMPTY_END = Code(
+    "period_looks_too_long",
+    "The claims start much later, or stop much earlier, than the period of observation, and the "
+    "empty time counts as claim-free. Set it with period= or losses.during(start, end), or give "
+    "each segment's premium or exposure by year.",
+    serious=True,
 )
 
 
@@ -113,11 +122,18 @@ def _widened(claims: Claims, premium: OriginTable) -> Claims:
     return replace(claims, segments=segments, segment=number[claims.segment])
 
 
-def event_numbers(claims: Claims) -> Ints:
-    """Number the events within each segment. A claim without one is an event of its own."""
-    events = claims.column("event", "A per-event cover")
-    rows = pl.DataFrame({"segment": claims.segment, "event": events})
-    alone = pl.when(pl.col("event").is_null()).then(pl.int_range(pl.len()))
-    if rows.is_empty():
-        return claims.segment
-    return Segments.of(rows.with_columns(alone=alone), ["segment", "event", "alone"])[1]
+def note_gaps(record: Experience, notes: Notes) -> None:
+    """Note a segment whose claims start too late, or stop too early, for chance to explain."""
+    claims = record.claims
+    assert claims.period is not None
+    days = claims.rows[claims.columns["date"]].to_physical().to_numpy().astype(np.int64)
+    (start, end), count = (
+        map(days_of, claims.period),
+        np.bincount(claims.segment, minlength=len(claims.segments)),
+    )
+    first, last = extents(len(count), claims.segment, days)
+    gap = np.maximum(first - start, end - last)
+    # A year or a half that stands for its middle day leaves a gap of its own.
+    is_dated = len(np.unique(days[:10_000])) > 2 * len(record.years.start)
+    longest = 60 if is_dated and not claims.period_given else 366
+    notes.add(EMPTY_END, np.flatnonzero((gap > longest) & (count * gap > 15 * (end - start))))

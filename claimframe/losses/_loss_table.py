@@ -15,7 +15,15 @@ from claimframe._printing import aligned, rows_of
 from claimframe._segments import Segments, names_of
 from claimframe.io._source import Data
 from claimframe.io._table import open_table
-from claimframe.losses._claims import MONEY, Claims, free_name, load, read_claims
+from claimframe.losses._claims import (
+    MONEY,
+    Claims,
+    event_numbers,
+    free_name,
+    load,
+    read_claims,
+    read_period,
+)
 from claimframe.losses._trend import trend_factors
 from claimframe.losses._years import years_of
 from claimframe.triangles._months import Grain, months_in, start_dates
@@ -130,8 +138,9 @@ class LossTable:
         faulty = (part <= 0) | (part > 1) | (cap <= 0) | (kept < 0)
         remedy = "A share is above 0 and at most 1, a limit above 0, and a deductible 0 or more."
         table.refuse(faulty & paid.is_not_null(), "The policy terms are impossible", remedy)
-        # Dividing by the share may leave a payment at the limit a hair short of it.
-        whole = pl.when((paid / part / cap - 1).abs() < 1e-12).then(cap).otherwise(paid / part)
+        # A share of the limit is paid to the cent or to the unit, and so may fall just short.
+        short = (paid - part * cap).abs() <= (1e-4 * part * cap).clip(0, 0.5) * (part < 1)
+        whole = pl.when(short).then(cap).otherwise(paid / part)
         base = pl.lit(0.0) if franchise else kept
         derived = {
             "amount": base + whole,
@@ -197,8 +206,8 @@ class LossTable:
         """Return the claims that meet all the conditions, over the same period.
 
         A condition on keys alone drops whole segments. Any other keeps every segment, even if it
-        is left without claims. To keep large claims for a fit, use `above`; to drop years, give
-        `period=` again.
+        is left without claims. To keep large claims for a fit, use `above`; to drop years, use
+        `during`.
         """
         claims, table = self._claims, open_table(self._claims.rows, "the loss table")
         if not predicates or not all(isinstance(predicate, pl.Expr) for predicate in predicates):
@@ -233,6 +242,43 @@ class LossTable:
         name = kept.columns.get("threshold") or free_name("threshold", kept.rows.columns)
         rows = kept.rows.with_columns(pl.Series(name, np.maximum(kept.threshold, threshold)))
         return LossTable(replace(kept, rows=rows, columns={**kept.columns, "threshold": name}))
+
+    def during(self, start: When, end: When) -> LossTable:
+        """Return the claims of a shorter period of observation, such as `during(1986, 1990)`."""
+        claims, (first, last) = self._claims, read_period((start, end), self.year_end)
+        dates = claims.column("date", "A period")
+        if claims.period_given and claims.period is not None:
+            first, last = read_period(
+                (max(first, claims.period[0]), min(last, claims.period[1])), self.year_end
+            )
+        kept = claims.take(dates.is_between(first, last).to_numpy())
+        return LossTable(replace(kept, period=(first, last), period_given=True))
+
+    def by_event(self) -> LossTable:
+        """Return a row for each event: the sum of its claims, on the date of the first.
+
+        It is censored if any of them is. Thresholds are not carried over.
+        """
+        claims, event = self._claims, event_numbers(self._claims)
+        name, first = claims.columns["amount"], np.unique(event, return_index=True)[1]
+        columns = {
+            role: claims.columns[role]
+            for role in ("amount", "date", "event")
+            if role in claims.columns
+        }
+        rows = claims.rows.select(*dict.fromkeys([*self.by, *columns.values()])).with_columns(
+            pl.Series("\0", event)
+        )
+        if "date" in columns:
+            rows = rows.with_columns(pl.col(columns["date"]).min().over("\0"))
+        rows = rows.drop("\0")[first].with_columns(
+            pl.Series(name, sums_by(event, claims.amount * claims.weight))
+        )
+        if claims.censored.any():
+            columns["censored_at"] = free_name("censored_at", rows.columns)
+            is_open = pl.Series(sums_by(event, claims.censored.astype(float)) > 0)
+            rows = rows.with_columns(pl.when(is_open).then(name).alias(columns["censored_at"]))
+        return LossTable(replace(claims, rows=rows, columns=columns, segment=claims.segment[first]))
 
     def regroup(self, by: str | Sequence[str] | None = None) -> LossTable:
         """Return the same claims with other keys, or with none."""

@@ -6,13 +6,15 @@ import numpy as np
 import polars as pl
 
 from claimframe._arrays import Floats, floats, nullable, sums_by
-from claimframe._notes import Code, Notes
+from claimframe._notes import Code
 from claimframe.io._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._experience import claims_of, experience_of
 from claimframe.pricing._commission import Commission
+from claimframe.pricing._doubts import note_missing_losses
 from claimframe.pricing._engine import apply_stages, working_rows
 from claimframe.pricing._premiums import share_premiums
+from claimframe.pricing._price import price_notes
 from claimframe.pricing._programme import Treaties, labels_of, stages_of
 from claimframe.pricing._treaties import Layer, Proportional, Treaty
 
@@ -50,7 +52,7 @@ def treaty_account(
             the premium a surplus or a quota share with a capacity takes.
         strict: Raise where there would be a warning.
     """
-    notes, stages = Notes(), stages_of(treaty)
+    notes, stages = price_notes(), stages_of(treaty)
     record = experience_of(claims_of(losses, "treaty_account"), premium, "A treaty account", notes)
     segments, shape = record.claims.segments, record.premium.shape
     subjects, costs = share_premiums(stages, record.premium, segments, profile)
@@ -70,7 +72,8 @@ def treaty_account(
             reasons.append(_lack(member, has_premium=premium is not None))
             unknown = (np.isnan(cost) & record.counts).any(axis=1) & (premium is not None)
             notes.add(Code("premium_unknown", reasons[-1], serious=True), np.flatnonzero(unknown))
-    notes.report(segments, strict=strict)
+    note_missing_losses(record, [member for stage in stages for member in stage], None, notes)
+    notes.report(segments, strict=strict, has_table=False)
 
     segment, year, which = np.nonzero(np.repeat(record.counts[..., None], len(accounts), axis=2))
     table = np.array(accounts)[which, :, segment, year]

@@ -8,14 +8,15 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints, nullable, sums_by
+from claimframe._arrays import Floats, nullable, sums_by
 from claimframe._errors import ClaimframeError, check_choice
 from claimframe._notes import Code, Notes
 from claimframe.io._source import Data
 from claimframe.losses import LossTable
-from claimframe.losses._claims import day_of
-from claimframe.losses._experience import Experience, claims_of, event_numbers, experience_of
+from claimframe.losses._claims import day_of, event_numbers
+from claimframe.losses._experience import Experience, claims_of, experience_of, note_gaps
 from claimframe.losses._trend import trend_factors
+from claimframe.pricing._doubts import cells_among, note_cells, note_missing_losses
 from claimframe.pricing._loading import Loading, check_loading
 from claimframe.pricing._on_level import rate_levels
 from claimframe.pricing._price import Costs, Price, by_segment, layer_names, price_notes
@@ -26,26 +27,16 @@ from claimframe.reserving._pattern import developed_at
 from claimframe.triangles._months import first_days, month_of
 from claimframe.triangles._periods import When, read_one
 
-THRESHOLD = Code(
-    "threshold_above_retention",
-    "Losses that reach the layer may be missing, since the reporting threshold, after any trend, "
-    "is above the retention. The price is too low.",
-    serious=True,
-)
-SMALL_MISSING = Code(
-    "small_losses_missing",
-    "The sums that this layer covers lack the losses below the reporting threshold.",
-)
-CENSORED = Code(
-    "censored_loss",
-    "A loss below the top of the layer is only a lower bound, so the price may be too low.",
-    serious=True,
-)
 UNUSED = Code(
     "top_not_reached",
     "No loss has reached the top of the layer, so part of it is priced at nothing.",
 )
 PART_YEAR = Code("part_year", "The year was only partly observed. Its premium is taken as given.")
+PAST_LIMIT = Code(
+    "developed_past_limit",
+    "Development takes the year past the most that the layer can pay, so the cost is too high.",
+    serious=True,
+)
 NO_YEARS = Code("no_years", "The segment has no year with premium.", serious=True)
 
 
@@ -146,7 +137,18 @@ def burning_cost(
             },
         )
     notes.add(NO_YEARS, np.flatnonzero(size == 0))
-    _note_cells(notes, PART_YEAR, record, counts & (years.observed < 1) & (premium is not None))
+    note_cells(notes, PART_YEAR, record, counts & (years.observed < 1) & (premium is not None))
+    note_missing_losses(record, layers, growth, notes)
+    for at, own in enumerate(layers):
+        note_cells(
+            notes,
+            PAST_LIMIT,
+            record,
+            ultimate[at] > own._yearly(levelled)[1] * (1 + 1e-12),
+            layer=at,
+        )
+    if premium is None:
+        note_gaps(record, notes)
 
     def detail() -> pl.DataFrame:
         segment, which, year = np.nonzero(np.repeat(counts[:, None], len(layers), axis=1))
@@ -253,10 +255,6 @@ def _in_layers(
     amount, cell = claims.amount if growth is None else claims.amount * growth, record.cell
     weight = claims.weight if "weight" in claims.columns else None
 
-    def cells_with(chosen: Flags, cells: Ints = record.cell) -> Flags:
-        return (np.bincount(cells[chosen], minlength=record.counts.size) > 0).reshape(shape)
-
-    threshold = _thresholds(record, growth)
     if layers[0].per == "event":
         event = event_numbers(claims)
         amount, weight = sums_by(event, amount * claims.weight), None
@@ -265,7 +263,7 @@ def _in_layers(
     elif layers[0].per == "year":
         amount, weight = sums_by(cell, amount * claims.weight, record.counts.size), None
         cell = np.arange(len(amount))
-    gross, (inside, number) = amount, np.zeros((2, len(layers), record.counts.size))
+    inside, number = np.zeros((2, len(layers), record.counts.size))
     for at in sorted(range(len(layers)), key=lambda at: layers[at].retention):
         layer = layers[at]
         start, width = layer._each
@@ -285,36 +283,7 @@ def _in_layers(
             )
             number[at], reached = np.bincount(cell, weight, record.counts.size), part == width
         if layer.limit is not None:
-            notes.add(UNUSED, np.flatnonzero(~cells_with(reached, cell).any(axis=1)), layer=at)
-        if layer.per == "risk":
-            _note_cells(
-                notes,
-                THRESHOLD,
-                record,
-                record.counts & (threshold > layer.retention * (1 + 1e-12)),
-                at,
+            notes.add(
+                UNUSED, np.flatnonzero(~cells_among(record, cell[reached]).any(axis=1)), layer=at
             )
-        else:
-            notes.add(SMALL_MISSING, np.flatnonzero(threshold.any(axis=1)), layer=at)
-        if "censored_at" in claims.columns:
-            short = claims.censored & (gross < layer._top if layer.per == "risk" else True)
-            _note_cells(notes, CENSORED, record, cells_with(short), at)
     return inside.reshape(-1, *shape), number.reshape(-1, *shape)
-
-
-def _thresholds(record: Experience, growth: Floats | None) -> Floats:
-    """Return the highest trended threshold among each year's claims."""
-    highest = np.zeros(record.counts.size)
-    if "threshold" in record.claims.columns:
-        levels = record.claims.threshold
-        np.maximum.at(highest, record.cell, levels if growth is None else levels * growth)
-    return highest.reshape(record.counts.shape)
-
-
-def _note_cells(
-    notes: Notes, code: Code, record: Experience, cells: Flags, layer: int | None = None
-) -> None:
-    segment, year = np.nonzero(cells)
-    notes.add(
-        code, segment, year=record.years.labels[year], **({} if layer is None else {"layer": layer})
-    )

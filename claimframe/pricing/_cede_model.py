@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import polars as pl
 
 from claimframe._arrays import Floats, floats, sums_by
 from claimframe._errors import ClaimframeError, check_number, check_whole
+from claimframe._notes import warn
 from claimframe._printing import aligned, rows_of
 from claimframe._segments import Segments
 from claimframe.aggregate import Aggregate, compound
@@ -22,6 +23,7 @@ from claimframe.aggregate._simulation import MAX_SIMULATIONS
 from claimframe.distributions import CountLaw, Empirical, Law
 from claimframe.distributions._polyline import Polyline
 from claimframe.pricing._engine import apply_stages
+from claimframe.pricing._model_price import THRESHOLD, require_events
 from claimframe.pricing._premiums import share_premiums
 from claimframe.pricing._programme import Stage, Treaties, stages_of
 from claimframe.pricing._treaties import Layer, Proportional, Treaty
@@ -30,19 +32,44 @@ _WHOLE = Polyline.affine(1.0, 0.0)
 _MAX_CLAIMS = 1e9
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cession:
     """The laws of a year's `gross`, `ceded` and `retained` claims.
 
-    `simulated` names those that come from simulated years. With 99% confidence, none of their
-    probabilities is off by more than `probability_error`.
+    `simulated` names those that come from simulated years, which are drawn when first needed. With
+    99% confidence, none of their probabilities is off by more than `probability_error`. The mean of
+    such a side is exact if the other side is; its other moments are poor under a heavy tail.
     """
 
     gross: Aggregate
-    ceded: Law
-    retained: Law
     simulated: tuple[str, ...]
     probability_error: float
+    _computed: dict[str, Law]
+    _unlimited: set[str]
+    _simulate: Callable[[], dict[str, Floats]]
+
+    @cached_property
+    def _years(self) -> dict[str, Floats]:
+        return self._simulate()
+
+    def _side(self, side: str, other: str) -> Law:
+        if side in self._computed:
+            return self._computed[side]
+        mean = (
+            self.gross.mean() - self._computed[other].mean() if other in self._computed else np.nan
+        )
+        tail = self.gross._decay().moments_below if side in self._unlimited else math.inf
+        return _Simulated(self._years[side], mean, tail)
+
+    @cached_property
+    def ceded(self) -> Law:
+        """What the reinsurers pay."""
+        return self._side("ceded", "retained")
+
+    @cached_property
+    def retained(self) -> Law:
+        """What the cedant keeps."""
+        return self._side("retained", "ceded")
 
     def __repr__(self) -> str:
         sides = {"gross": self.gross, "ceded": self.ceded, "retained": self.retained}
@@ -60,13 +87,42 @@ class Cession:
         )
 
 
+class _Simulated(Empirical):
+    """Simulated years, which know their exact mean, and from which order moments diverge."""
+
+    _mean: float
+    _tail: float
+
+    def __init__(self, years: Floats, mean: float, tail: float) -> None:
+        super().__init__(years)
+        self._keep(_mean=mean, _tail=tail)
+
+    def _moment(self, order: float) -> float:
+        if order >= self._tail:
+            return math.inf
+        return self._mean if order == 1 and math.isfinite(self._mean) else super()._moment(order)
+
+    def _central(self, order: int) -> float:
+        return math.inf if order >= self._tail else super()._central(order)
+
+    def _layer_moment(self, start: Floats, width: Floats, order: float) -> Floats:
+        return np.where(
+            np.isinf(width) & (order >= self._tail),
+            np.inf,
+            super()._layer_moment(start, width, order),
+        )
+
+    def _tvar(self, p: Floats) -> Floats:
+        return super()._tvar(p) + (np.inf if self._tail <= 1 else 0.0)
+
+
 def cede_model(
     frequency: Any,
     severity: Any,
     treaty: Treaties,
     *,
     subject_premium: float | None = None,
-    simulations: int = 200_000,
+    simulations: int | None = None,
     seed: int = 0,
 ) -> Cession:
     """Return the laws of a year's claims on each side of a treaty.
@@ -79,13 +135,21 @@ def cede_model(
         severity: As in `compound`.
         treaty: A treaty, a list of them or a `Programme`, none of which may need sums insured.
         subject_premium: The gross premium, for a stop loss by loss ratio.
-        simulations: The number of years, where a side is simulated.
+        simulations: The number of years, where a side is simulated: 200,000, or fewer if they
+            would have over 20 million claims.
         seed: Their seed.
     """
-    stages, (counts, sizes, _) = stages_of(treaty), reconcile(frequency, severity)
+    stages, (counts, sizes, threshold) = stages_of(treaty), reconcile(frequency, severity)
+    if simulations is None:
+        simulations = int(np.clip(2e7 / (counts.mean() + 1), 1000, 200_000))
     simulations = check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
     treaties = [member for stage in stages for member in stage]
     _check(treaties, subject_premium)
+    layers = [member for member in treaties if isinstance(member, Layer)]
+    if any(layer.per == "event" for layer in layers):
+        require_events(frequency, severity)
+    if any(layer._each[0] < threshold for layer in layers):
+        warn(THRESHOLD)
     premium = np.full((1, 1), np.nan if subject_premium is None else subject_premium)
     premiums, _ = share_premiums(stages, premium, Segments(pl.DataFrame()), None)
     gross, sides = compound(counts, sizes), dict[str, Law]()
@@ -102,11 +166,16 @@ def cede_model(
         sides["ceded"] = inside._mapped(Polyline.cover(*layer._yearly(None), layer.share))
 
     simulated = tuple(side for side in ("ceded", "retained") if side not in sides)
-    if simulated:
-        years = _simulate(counts, sizes, stages, premiums, simulations, check_whole("seed", seed))
-        sides |= {side: Empirical(years[side]) for side in simulated}
     error = math.sqrt(math.log(200) / (2 * simulations)) if simulated else 0.0
-    return Cession(gross, sides["ceded"], sides["retained"], simulated, error)
+    open_ended = [t for t in treaties if t not in layers] + [
+        layer for layer in layers if layer.limit is None and math.isinf(layer._yearly(1.0)[1])
+    ]
+    unlimited = {"ceded"} if open_ended else set()
+    unlimited |= set() if any(member.share == 1 for member in open_ended) else {"retained"}
+    years = partial(
+        _simulate, counts, sizes, stages, premiums, simulations, check_whole("seed", seed)
+    )
+    return Cession(gross, simulated, error, sides, unlimited, years)
 
 
 def _check(treaties: list[Treaty], subject_premium: float | None) -> None:

@@ -18,8 +18,8 @@ from claimframe.pricing._price import Price
 
 OTHER_PREMIUMS = Code(
     "subject_premiums_differ",
-    "The prices are for different subject premiums. Give each the same subject_premium=, or "
-    "compare with measure='rate'.",
+    "The prices are for books with different premiums. Give the burning cost the profile's sum as "
+    "subject_premium=, scale the profile, or compare with measure='rate'.",
     serious=True,
 )
 
@@ -58,16 +58,16 @@ def compare_prices(
     values = np.array(
         [price._numbers[measure][rows] for price, rows in zip(members, order, strict=True)]
     )
-    if measure != "rate":
-        notes, subjects = (
-            Notes(),
-            np.array([p._subject[rows] for p, rows in zip(members, order, strict=True)]),
-        )
-        notes.add(
-            OTHER_PREMIUMS,
-            np.flatnonzero(np.fmax.reduce(subjects) > 1.001 * np.fmin.reduce(subjects)),
-        )
-        notes.report(first._segments, strict=False)
+    volumes = np.array(
+        [
+            (p._subject if p._volume is None else p._volume)[rows]
+            for p, rows in zip(members, order, strict=True)
+        ]
+    )
+    notes = Notes()
+    differ = np.fmax.reduce(volumes) > 1.001 * np.fmin.reduce(volumes)
+    notes.add(OTHER_PREMIUMS, np.flatnonzero(differ & (measure != "rate")))
+    notes.report(first._segments, strict=False, has_table=False)
     columns = [nullable(name, column.ravel()) for name, column in zip(names, values, strict=True)]
     if weights is not None:
         shares = _shares(weights, names, len(first.layers))[:, None]

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._arrays import Floats, floats
 from claimframe._errors import ClaimframeError, check_choice, check_number
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments
+from claimframe._notes import Code, warn
 from claimframe._value import Value
 from claimframe.aggregate._inputs import severity_of
 from claimframe.distributions import Empirical, Law
@@ -95,9 +94,8 @@ class ExposureCurve(Value):
     def from_losses(losses: LossTable) -> ExposureCurve:
         """Build the curve of the observed loss degrees, which may pass 100%."""
         degrees, claims = loss_degrees(losses)
-        notes = Notes()
-        notes.add(SMALL_MISSING, [0] if claims.threshold.any() else [])
-        notes.report(Segments(pl.DataFrame()), strict=False)
+        if claims.threshold.any():
+            warn(SMALL_MISSING)
         law = Empirical(degrees, probabilities=claims.weight)
         return SeverityCurve(severity=law, sum_insured=1.0, cap=law.support[1])
 

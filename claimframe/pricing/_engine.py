@@ -17,8 +17,7 @@ import polars as pl
 from claimframe._arrays import Floats, Ints
 from claimframe._errors import ClaimframeError
 from claimframe.io._table import open_table
-from claimframe.losses._claims import Claims
-from claimframe.losses._experience import event_numbers
+from claimframe.losses._claims import Claims, event_numbers
 from claimframe.pricing._programme import Stage
 from claimframe.pricing._treaties import Layer, Proportional, Treaty, layer_of
 

@@ -106,9 +106,10 @@ def exposure_rating(
         layer: An `ExcessOfLoss`, or a list of them.
         curve: An exposure curve, or a dict of them by the profile's column `curve`.
         loss_ratio: A number or a table by segment, unless the profile has such a column.
-        by: The key columns. By default, every other column that holds no decimals and is not
-            called `band`, `risk`, `policy`, `id`, `count` or the like. `[]` is none.
-        subject_premium: The premium that `rate` is on; by default the profile's.
+        by: The key columns. By default, every other column of text or of repeated whole numbers
+            that is not called `band`, `risk`, `policy`, `id`, `count` or the like. `[]` is none.
+        subject_premium: The premium that `rate` is on; by default the profile's. It does not
+            scale the expected loss, which is that of the profile.
         loading: As in `model_price`.
         strict: Raise where there would be a warning.
 
@@ -192,6 +193,7 @@ def exposure_rating(
         subject,
         price_notes(),
         detail,
+        premium,
     )
     return price._reported(strict=strict)
 

@@ -20,8 +20,9 @@ from claimframe.aggregate._capped import quick_layers
 from claimframe.aggregate._inputs import severity_of
 from claimframe.aggregate._methods import RTOL
 from claimframe.aggregate._segment_laws import segment_laws, segments_in
-from claimframe.distributions import CountLaw, Law, Poisson
+from claimframe.distributions import CountLaw, Fit, Law, Poisson
 from claimframe.io._source import Data
+from claimframe.losses import LossTable
 from claimframe.pricing._loading import Loading, check_loading
 from claimframe.pricing._price import Costs, Price, by_segment, layer_names, price_notes
 from claimframe.pricing._programme import Treaties, layers_of
@@ -75,6 +76,8 @@ def model_price(
     subject = by_segment(subject_premium, "subject_premium", segments, is_money=True)
     if layers[0]._needs_premium and subject_premium is None:
         raise ClaimframeError("A stop loss by loss ratio needs subject_premium=.")
+    if layers[0].per == "event":
+        require_events(frequency, severity)
     table = np.full((5, len(segments), len(layers)), np.nan)
     for number, laws in enumerate(segment_laws(segments, frequency, severity, notes)):
         for at, own in enumerate(layers) if laws else ():
@@ -118,6 +121,22 @@ def model_price(
         detail,
     )
     return price._reported(strict=strict)
+
+
+def require_events(*inputs: Any) -> None:
+    """Refuse laws of single claims where a cover applies to the sums of events."""
+    for given in inputs:
+        data = given._data if isinstance(given, Fit) else given
+        losses = getattr(data, "losses", data)
+        if (
+            isinstance(losses, LossTable)
+            and "event" in losses.roles
+            and len(losses.by_event()) < len(losses)
+        ):
+            raise ClaimframeError(
+                "A per-event layer needs the count and the size of events, and these are of single "
+                "claims. Use losses.by_event(), and fit to that."
+            )
 
 
 def yearly_costs(

@@ -63,6 +63,7 @@ class Price:
     _subject: Floats
     _notes: Notes
     _detail: Callable[[], pl.DataFrame]
+    _volume: Floats | None = None  # the premium behind the losses, if not the subject premium
 
     @property
     def by(self) -> list[str]:

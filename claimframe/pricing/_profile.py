@@ -30,7 +30,7 @@ class Profile:
 def read_profile(
     data: Data, by: str | Sequence[str] | None, *, optional_keys: bool = False
 ) -> Profile:
-    """By default the keys are the columns that have no role, label no row and are not decimals."""
+    """By default the keys are the other columns of text or of repeated whole numbers."""
     table = open_table(data, "the profile")
     named = [key for key in names_of(by) if not optional_keys or table.find(key)]
     is_banded = table.find("sum_insured") is None and table.find("lower") and table.find("upper")
@@ -44,7 +44,7 @@ def read_profile(
     others = [name for name in rows.columns if name not in {*numbers, *named}]
     rows = table.guess_types(rows, others) if table.untyped else rows
     if by is None:
-        named = [n for n in others if n not in {*labels, "curve"} and not rows[n].dtype.is_float()]
+        named = [name for name in others if name not in {*labels, "curve"} and _is_key(rows[name])]
     if is_banded:
         rows = rows.with_columns(sum_insured=(pl.col("lower") + pl.col("upper")) / 2)
     table = open_table(rows, table.what)
@@ -69,3 +69,9 @@ def read_profile(
             faulty, "The deductible is negative, or not below the sum insured,", "Correct it."
         )
     return Profile(table, rows, named, insured, premium, deductible)
+
+
+def _is_key(column: pl.Series) -> bool:
+    if column.dtype.is_integer():
+        return column.n_unique() < len(column) or len(column) == 1
+    return not (column.dtype.is_numeric() or column.dtype.is_temporal())

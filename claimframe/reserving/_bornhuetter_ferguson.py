@@ -101,7 +101,15 @@ def expected_loss(
         to_come = 1 - 1 / state.latest_to_ultimate
         basis = np.where(to_come == 0, 0.0, reserve / to_come)
     tables = prior_table(state, ultimate)
-    fit = Fit("expected_loss", state, reserve, basis, tables=tables, given_ultimate=ultimate)
+    fit = Fit(
+        "expected_loss",
+        state,
+        reserve,
+        basis,
+        tables=tables,
+        given_ultimate=ultimate,
+        prior=ultimate,
+    )
     return Reserve(fit, strict=strict)
 
 
@@ -120,4 +128,12 @@ def blend(
     reserve[diverged] = np.nan
     state.grid.note_rows(state.notes, DIVERGES, np.flatnonzero(diverged))
     state.grid.note_rows(state.notes, missing, np.flatnonzero(np.isnan(prior) & (to_come != 0)))
-    return Fit(method, state, reserve, basis, tables=prior_table(state, prior))
+    return Fit(
+        method,
+        state,
+        reserve,
+        basis,
+        tables=prior_table(state, prior),
+        prior=prior,
+        iterations=iterations,
+    )

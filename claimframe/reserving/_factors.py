@@ -15,8 +15,9 @@ from claimframe.reserving import _overrides
 from claimframe.reserving._development import Development
 from claimframe.reserving._pattern import Pattern, on_ages, to_ultimate
 from claimframe.reserving._pooling import Pools, pool
-from claimframe.reserving._ratios import Estimates, choose, estimate
+from claimframe.reserving._ratios import Choice, Estimates, choose, estimate
 from claimframe.reserving._tail import Tail
+from claimframe.reserving._tail_curves import fitted_tails
 from claimframe.triangles._amounts import Amounts
 from claimframe.triangles._grid import Block, Grid, triangle_notes
 from claimframe.triangles._triangle import Triangle
@@ -197,6 +198,14 @@ def steps_of(
     return cells[:, :-1], cells[:, 1:], flags
 
 
+def own_steps(
+    state: Developed, block: Block, excluded: Flags | None
+) -> tuple[Floats, Floats, Choice]:
+    """Return the start and the end of each step, and the choice among the segment's own ratios."""
+    x, y, flags = steps_of(block, state.amounts.of_block(block, cumulative=True), excluded)
+    return x, y, choose(x, y, flags, state.settings)
+
+
 def blank_estimates(size: int) -> Estimates:
     factor, variance, spread = np.full((3, size), np.nan)
     no_claims, from_zero = np.zeros((2, size), dtype=bool)
@@ -295,10 +304,15 @@ def _settle_factors(state: Developed, given: _overrides.Given | None) -> None:
         factor[place], estimated[place] = factors, False
     for block in state.blocks:
         ages = state.ages_of(block)
+        if isinstance(tail, Tail) and tail.curve:
+            with np.errstate(all="ignore"):
+                factor[ages[-1]] = fitted_tails(tail, factor[ages], block, state.notes)
         state.to_ultimate[ages] = to_ultimate(factor[ages])
     state.note_ages(SIGN_CHANGE, factor <= 0)
     state.note_ages(ZERO_TO_ZERO, found.no_claims & estimated)
     state.note_ages(FROM_ZERO, found.from_zero & estimated)
-    state.note_ages(NO_RATIOS, np.isnan(factor) & ~(found.from_zero & estimated))
+    unexplained = np.isnan(factor) & ~(found.from_zero & estimated)
+    unexplained[tails] &= tail is None
+    state.note_ages(NO_RATIOS, unexplained)
     if tail is None:
         state.notes.add(ONE_AGE, np.flatnonzero((state.horizon == 1) & estimated[tails]))

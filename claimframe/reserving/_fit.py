@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats
+from claimframe._arrays import Floats, Ints
 from claimframe._notes import Code
+from claimframe.reserving._draws import Draws
 from claimframe.reserving._factors import Developed
 
 NEEDS_FACTOR = Code("needs_null_factor", "The origin needs a null factor, so its reserve is null.")
@@ -48,6 +49,10 @@ class Fit:
     total_columns: Mapping[str, Floats] = field(default_factory=dict)
     tables: Mapping[str, Callable[[], pl.DataFrame]] = field(default_factory=dict)
     given_ultimate: Floats | None = None
+    prior: Floats | None = None
+    iterations: int = 0  # of Bornhuetter-Ferguson, from the prior
+    variance_until: Callable[[Ints], Floats] | None = None  # by segment, to each row's position
+    draws: Draws | None = None
 
     @cached_property
     def ultimate(self) -> Floats:

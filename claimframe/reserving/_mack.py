@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from claimframe._arrays import Floats, Ints
 from claimframe._errors import check_choice
-from claimframe._notes import Code
+from claimframe._notes import Code, Notes
 from claimframe._parallel import map_blocks
 from claimframe.reserving._chain_ladder import ladder_reserve
 from claimframe.reserving._development import POWERS, Development
@@ -18,6 +20,7 @@ from claimframe.reserving._pattern import Pattern
 from claimframe.reserving._reserve import Reserve
 from claimframe.reserving._sigmas import by_log_linear, by_mack_rule
 from claimframe.reserving._tail import Tail
+from claimframe.reserving._tail_curves import tail_variance
 from claimframe.triangles._grid import Block
 from claimframe.triangles._triangle import Triangle
 
@@ -75,7 +78,7 @@ def mack(
 
     def work(block: Block) -> None:
         ages, rows = state.ages_of(block), block.rows
-        process, parameter = by_age[:, ages] = _step_variances(state, block, sigma)
+        process, parameter = by_age[:, ages] = step_variances(state, block, sigma, state.notes)
         by_row[:, rows], by_segment[1, block.members] = mack_variances(
             state.latest[rows],
             state.position[rows],
@@ -95,12 +98,52 @@ def mack(
     grid.note_rows(state.notes, NEGATIVE, np.flatnonzero(state.latest < 0))
     columns = {"sigma": np.sqrt(by_age[0]), "std_error": np.sqrt(by_age[1])}
     variances = Variances(by_row[0], by_row[1], by_segment[0], by_segment[1])
-    return Reserve(Fit("mack", state, reserve, None, variances, columns), strict=strict)
+    until = partial(_variance_until, state, columns)
+    return Reserve(
+        Fit("mack", state, reserve, None, variances, columns, variance_until=until), strict=strict
+    )
 
 
-def _step_variances(state: Developed, block: Block, sigma: str) -> tuple[Floats, Floats]:
+def mack_steps(
+    state: Developed, columns: Mapping[str, Floats], block: Block
+) -> tuple[Floats, Floats, Floats]:
+    """Return a block's factors, their sigmas squared and their variances."""
+    ages = state.ages_of(block)
+    return state.factor[ages], columns["sigma"][ages] ** 2, columns["std_error"][ages] ** 2
+
+
+def projected(latest: Floats, position: Ints, f: Floats) -> Floats:
+    """Return each origin's amount at each age from its latest on, and 0 before."""
+    ahead = np.arange(len(f))[:, None] - position[:, None]
+    growth = np.cumprod(np.where(ahead > 0, np.roll(f, 1, axis=0), 1.0), axis=1)
+    return np.where((ahead >= 0) & (latest != 0)[:, None], latest[:, None] * growth, 0.0)
+
+
+def _variance_until(state: Developed, columns: Mapping[str, Floats], ends: Ints) -> Floats:
+    """Return each segment's variance if its origins develop only to these positions."""
+    variance, alpha = np.empty(len(state.horizon)), POWERS[state.settings.average]
+
+    def work(block: Block) -> None:
+        f, sigma2, f_variance = mack_steps(state, columns, block)
+        amount = projected(state.latest[block.rows], state.position[block.rows], f)
+        is_open = np.arange(len(f))[:, None] < ends[block.rows][:, None]
+        later = np.roll(np.where(is_open, f, 1.0), -1, axis=1)
+        later[:, -1] = 1.0
+        later, counts = np.cumprod(later[:, ::-1], axis=1)[:, ::-1], is_open & (amount != 0)
+        process = np.where(counts, sigma2 * np.abs(amount) ** (2 - alpha) * later**2, 0.0)
+        shared = np.where(counts, amount * later, 0.0).sum(axis=0)
+        parameter = np.where(shared == 0, 0.0, f_variance * shared**2)
+        variance[block.members] = process.sum(axis=(0, 1)) + parameter.sum(axis=0)
+
+    map_blocks(work, state.blocks)
+    return variance
+
+
+def step_variances(
+    state: Developed, block: Block, sigma: str, notes: Notes
+) -> tuple[Floats, Floats]:
     """Return sigma squared and the factor's variance, `(age, segment)`, the tail's last."""
-    ages, notes = state.ages_of(block), state.notes
+    ages = state.ages_of(block)
     process, spread = state.estimates.variance[ages], state.estimates.spread[ages]
     own = np.arange(len(ages))[:, None] < state.estimated_ages[block.members] - 1
     if sigma == "log_linear":
@@ -111,8 +154,12 @@ def _step_variances(state: Developed, block: Block, sigma: str) -> tuple[Floats,
     process[~own], parameter[~own] = 0.0, 0.0
     certain = ~own & (state.factor[ages] != 1)
     tail = state.settings.tail
-    if isinstance(tail, Tail) and (tail.sigma is not None or tail.std_error is not None):
-        process[-1], parameter[-1] = (tail.sigma or 0.0) ** 2, (tail.std_error or 0.0) ** 2
+    if isinstance(tail, Tail) and (tail.curve or (tail.sigma, tail.std_error) != (None, None)):
+        for variance, given in ((process, tail.sigma), (parameter, tail.std_error)):
+            is_fitted = tail.curve and given is None
+            variance[-1] = (
+                tail_variance(state.factor[ages], variance) if is_fitted else (given or 0.0) ** 2
+            )
         certain[-1] = False
     block.note(notes, CERTAIN, certain, "as")
     return process, parameter

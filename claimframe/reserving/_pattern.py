@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._arrays import Floats, Ints, floats, nullable, unfold
-from claimframe._errors import ClaimframeError, check_number, counted
+from claimframe._errors import ClaimframeError, check_number, check_whole, counted
 from claimframe._printing import aligned, cells_of, rows_of
 from claimframe._segments import Segments, names_of
 from claimframe.io._source import Data
@@ -90,6 +90,23 @@ class Pattern:
             to_ultimate(self._factors)[position, segment],
         )
         return self._segments.label(segment, columns)
+
+    def interpolate(self, ages: Iterable[int]) -> Pattern:
+        """Return the pattern at other ages in months, such as 9, 21, 33 for a third-quarter close.
+
+        The share still to come decays exponentially between two ages, and a tail runs off within
+        one step. Before the first age, which must be at most 12, the share developed grows with
+        the square of the age. A method does this itself when its triangle has other ages.
+        """
+        wanted = np.unique([check_whole("An age", age, at_least=1) for age in ages])
+        if not len(wanted) or wanted[0] < self._ages[0] > 12:
+            raise ClaimframeError(
+                f"Give ages that the pattern covers. It starts at {self._ages[0]} months."
+            )
+        shares = np.vstack([developed_at(self, wanted), np.ones(len(self._segments))])
+        with np.errstate(all="ignore"):
+            factors = shares[1:] / shares[:-1]
+        return Pattern(self._segments, wanted, factors, np.full(len(self._segments), len(wanted)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Pattern):

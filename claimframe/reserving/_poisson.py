@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, nullable, unfold
+from claimframe._arrays import Flags, Floats, Ints, nullable, unfold
 from claimframe._errors import check_number
 from claimframe._notes import Code
 from claimframe._parallel import map_blocks
@@ -98,11 +98,7 @@ def poisson_ml(
 
     def work(block: Block) -> None:
         read_latest(state, block)
-        y = state.amounts.of_block(block, cumulative=False)
-        known = (
-            ~np.isnan(y) if excluded is None else ~np.isnan(y) & ~block.take(excluded).astype(bool)
-        )
-        y[~known] = 0.0
+        y, known = _observed(state, block, excluded)
         found, at = solve(y, known), state.ages_of(block)
         means = found.mu[:, None] * found.gamma
         future = means * (np.arange(block.ages)[:, None] > position[block.rows][:, None])
@@ -140,9 +136,38 @@ def poisson_ml(
     )
     columns = dict(zip(("dispersion", "deviance", "log_likelihood"), totals[1:], strict=True))
     tables = {"parameters": partial(_parameters, state, mu, gamma)}
-    return Reserve(
-        Fit("poisson_ml", state, reserve, mu, variances, {}, columns, tables), strict=strict
+    until = partial(_variance_until, state, excluded, totals[1])
+    fit = Fit(
+        "poisson_ml", state, reserve, mu, variances, {}, columns, tables, variance_until=until
     )
+    return Reserve(fit, strict=strict)
+
+
+def _observed(state: Developed, block: Block, excluded: Flags | None) -> tuple[Floats, Flags]:
+    y = state.amounts.of_block(block, cumulative=False)
+    known = ~np.isnan(y) if excluded is None else ~np.isnan(y) & ~block.take(excluded).astype(bool)
+    y[~known] = 0.0
+    return y, known
+
+
+def _variance_until(
+    state: Developed, excluded: Flags | None, dispersion: Floats, ends: Ints
+) -> Floats:
+    """Return each segment's variance if its origins develop only to these positions."""
+    variance = np.empty(len(dispersion))
+
+    def work(block: Block) -> None:
+        found, age = solve(*_observed(state, block, excluded)), np.arange(block.ages)[:, None]
+        means = found.mu[:, None] * found.gamma
+        future = means * (
+            (age > state.position[block.rows][:, None]) & (age <= ends[block.rows][:, None])
+        )
+        variance[block.members] = (
+            future.sum(axis=(0, 1)) + parameter_variances(means * found.live, future)[1]
+        )
+
+    map_blocks(work, state.blocks)
+    return _scaled(variance, dispersion)
 
 
 def _scaled(variance: Floats, dispersion: Floats) -> Floats:

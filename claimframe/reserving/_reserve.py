@@ -9,15 +9,16 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import nullable
+from claimframe._arrays import Flags, nullable
 from claimframe._errors import ClaimframeError, counted
 from claimframe._printing import aligned, cells_of, decimals_for, notes_line, rows_of
 from claimframe.reserving import _quantiles, _tables
+from claimframe.reserving._calibration import Calibration
 from claimframe.reserving._development import Development
 from claimframe.reserving._fit import Fit
 from claimframe.reserving._pattern import Pattern
+from claimframe.reserving._quantiles import Level
 from claimframe.triangles._contents import merge_notes
-from claimframe.triangles._grid import triangle_notes
 from claimframe.triangles._months import period_label
 from claimframe.triangles._triangle import Triangle
 
@@ -116,38 +117,52 @@ class Reserve:
         state = self._fit.developed
         return merge_notes(self.triangle._contents.notes, state.notes.to_frame(state.grid.segments))
 
-    def quantile(self, p: float | Iterable[float], *, by_origin: bool = False) -> pl.DataFrame:
+    @cached_property
+    def tail(self) -> pl.DataFrame:
+        """Of a fitted tail: keys, `age, factor`, the curve's own `fitted`, and `used`."""
+        return _tables.tail(self._fit.developed)
+
+    def quantile(
+        self,
+        p: float | Iterable[float],
+        *,
+        calibration: Calibration | None = None,
+        level: Level = "segment",
+    ) -> pl.DataFrame:
         """Return keys, `p, reserve`: the reserve that suffices with each probability.
 
-        The ultimate is taken as lognormal, with the fitted mean and standard error.
+        A bootstrap reads it from its simulations. Otherwise, and under any calibration, the
+        ultimate is lognormal with the fitted mean and standard error.
 
         Args:
             p: One probability or several.
-            by_origin: Give each origin's quantiles, not the segment's.
+            calibration: Widens the range as back-tests showed: `cf.Calibration.schedule_p()`.
+            level: `"origin"`, `"segment"`, or for a bootstrap the whole `"book"`.
         """
-        fit, grid, chances = self._fit, self._fit.developed.grid, _quantiles.levels(p)
-        if (found := fit.variances) is None:
-            raise ClaimframeError(f"{self.method} gives no errors. For quantiles, use cf.mack.")
-        latest, ultimate, variance = (
-            fit.developed.latest,
-            fit.ultimate,
-            found.process + found.parameter,
+        return _quantiles.tail_table(self._fit, p, level, calibration, mean_beyond=False)
+
+    def tvar(self, p: float | Iterable[float], *, level: Level = "segment") -> pl.DataFrame:
+        """Return keys, `p, reserve`: the mean of the quantiles above each probability."""
+        return _quantiles.tail_table(self._fit, p, level, None, mean_beyond=True)
+
+    def simulations(self, *, level: Level = "segment") -> pl.DataFrame:
+        """Of a bootstrap: keys, `simulation` from 1, and `reserve`. Up to 200 million rows."""
+        draws, grid = self._fit.draws, self._fit.developed.grid
+        if draws is None:
+            raise ClaimframeError(f"{self.method} has no simulations. Use cf.bootstrap.")
+        _quantiles.check_level(self._fit, level)
+        rows = {"origin": int(grid.row_starts[-1]), "segment": len(grid.segments), "book": 1}[level]
+        if rows * draws.count > 200_000_000:
+            raise ClaimframeError(
+                f"That would be {rows * draws.count:,} rows. Filter the triangle, or simulate less."
+            )
+        amounts = nullable("reserve", np.vstack(draws.map(level, lambda part: part)).ravel())
+        number = pl.Series(
+            "simulation", np.tile(np.arange(1, draws.count + 1, dtype=np.int32), rows)
         )
-        if not by_origin:
-            latest, ultimate = fit.summed(latest), fit.summed(ultimate)
-            variance = found.total_process + found.total_parameter
-        points = _quantiles.lognormal_quantiles(
-            ultimate, variance, _quantiles.normal_scores(chances)
+        return _quantiles.label(
+            grid, level, np.repeat(np.arange(rows), draws.count), [number, amounts]
         )
-        notes, lawless = triangle_notes(), np.flatnonzero((ultimate <= 0) & (variance > 0))
-        notes.add(_quantiles.NO_LOGNORMAL, grid.rows[0][lawless] if by_origin else lawless)
-        notes.report(grid.segments, strict=False)
-        index = np.repeat(np.arange(len(latest)), len(chances))
-        columns = [
-            pl.Series("p", np.tile(chances, len(latest))),
-            nullable("reserve", (points - latest[:, None]).ravel()),
-        ]
-        return grid.label_rows(index, columns) if by_origin else grid.segments.label(index, columns)
 
     def _table(self, name: str, methods: str) -> pl.DataFrame:
         if name not in self._fit.tables:
@@ -158,6 +173,20 @@ class Reserve:
         rows = summary_rows(self)
         table = aligned(rows, left=max(1, len(self.triangle.by) * (self.total.height > 1)))
         return "\n".join(filter(None, [heading(self), table, notes_line(self.notes)]))
+
+
+def fit_of(reserve: Reserve) -> Fit:
+    if not isinstance(reserve, Reserve):
+        raise ClaimframeError(
+            f"Expected the result of a method such as cf.mack, not a {type(reserve).__name__}."
+        )
+    return reserve._fit
+
+
+def null_note(
+    where: Flags, reason: str = "A reserve is null, as the notes of its fit explain."
+) -> pl.Series:
+    return pl.Series("note", [None, reason])[where.astype(np.int8)]
 
 
 def heading(reserve: Reserve) -> str:

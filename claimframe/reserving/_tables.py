@@ -6,11 +6,14 @@ import numpy as np
 import polars as pl
 
 from claimframe._arrays import Floats, nullable, starts_of, unfold
+from claimframe._errors import ClaimframeError
 from claimframe._parallel import map_blocks
 from claimframe.reserving._factors import Developed, prepare, steps_of
 from claimframe.reserving._fit import Fit
 from claimframe.reserving._pattern import Pattern, pattern_columns
 from claimframe.reserving._ratios import choose
+from claimframe.reserving._tail import Tail
+from claimframe.reserving._tail_curves import fit_curve
 from claimframe.triangles._grid import Block, triangle_notes
 from claimframe.triangles._views import link_ratio_table, ratio_cells
 
@@ -57,17 +60,48 @@ def factors(fit: Fit) -> pl.DataFrame:
     return state.grid.segments.label(segment, columns)
 
 
-def pattern(state: Developed) -> Pattern:
+def segment_pattern(state: Developed) -> Pattern:
     segment, position = unfold(state.horizon)
     matrix = np.ones((state.horizon.max(), len(state.horizon)))
     matrix[position, segment] = state.factor
-    ages = state.grid.calendar.age(np.arange(len(matrix)))
-    pool = state.settings.pool
+    return Pattern(
+        state.grid.segments, state.grid.calendar.age(np.arange(len(matrix))), matrix, state.horizon
+    )
+
+
+def pattern(state: Developed) -> Pattern:
+    own, pool = segment_pattern(state), state.settings.pool
     if pool is None or state.settings.selected is not None:
-        return Pattern(state.grid.segments, ages, matrix, state.horizon)
+        return own
     pools, group = state.grid.segments.grouped(list(pool))
     one = np.unique(group, return_index=True)[1]
-    return Pattern(pools, ages, matrix[:, one], state.horizon[one])
+    return Pattern(pools, own._ages, own._factors[:, one], state.horizon[one])
+
+
+def tail(state: Developed) -> pl.DataFrame:
+    curve = state.settings.tail
+    if not (isinstance(curve, Tail) and curve.curve):
+        raise ClaimframeError(
+            "No tail was fitted. Give cf.Development(tail=cf.Tail.exponential())."
+        )
+    fitted, used = np.empty(len(state.factor)), np.empty(len(state.factor), dtype=bool)
+
+    def work(block: Block) -> None:
+        ages = state.ages_of(block)
+        found = fit_curve(curve, state.factor[ages], state.grid.calendar)
+        fitted[ages], used[ages] = found.at(found.t), found.used
+
+    map_blocks(work, state.blocks)
+    fitted[state.age_starts[1:] - 1] = state.factor[state.age_starts[1:] - 1]
+    segment, position = unfold(state.horizon)
+    age = pl.Series("age", state.grid.calendar.age(position), pl.Int32)
+    columns = [
+        age,
+        nullable("factor", state.factor),
+        nullable("fitted", fitted),
+        pl.Series("used", used),
+    ]
+    return state.grid.segments.label(segment, columns)
 
 
 def link_ratios(fit: Fit) -> pl.DataFrame:

@@ -1,25 +1,60 @@
-"""Development beyond the last age."""
+"""Development beyond the last age: a given factor, or a curve through the factors."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
 
-from claimframe._errors import check_number
+from claimframe._errors import ClaimframeError, check_choice, check_number, check_whole
+
+CURVES = ("exponential", "inverse_power", "weibull", "bondy")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Tail:
-    """The factor from the last age to ultimate. Build one with `Tail.constant`."""
+    """The factor from the last age to ultimate. Build one with `constant`, or name a curve.
 
+    A curve is a least-squares line through the factors above 1, after any selections, and is
+    multiplied out from the last age. `Reserve.tail` shows the points. Each curve takes:
+
+    Args:
+        ages: The starting ages of the factors to fit, such as `range(48, 120, 12)`; by default all.
+        years: How far past the last age the curve runs.
+        std_error: The tail's standard error. By default it is read off a log-linear line through
+            the factors' own, at the age whose factor would equal the tail.
+        sigma: The same for Mack's sigma.
+
+    Examples:
+        >>> development = cf.Development(tail=cf.Tail.exponential())
+        >>> fit = cf.chain_ladder(cf.datasets.raa(), development=development)
+        >>> round(fit.factors["factor"][-1], 6)
+        1.009436
+    """
+
+    curve: str | None = None
     factor: float = 1.0
+    ages: tuple[int, ...] | None = None
+    years: int = 100
     std_error: float | None = None
     sigma: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "factor", check_number("The tail factor", self.factor, above=0))
+        settled: dict[str, Any] = {"factor": check_number("The tail factor", self.factor, above=0)}
+        settled["years"] = check_whole("years", self.years, at_least=1, at_most=200)
+        if self.curve is not None:
+            check_choice("curve", self.curve, CURVES)
+        if self.ages is not None:
+            if not isinstance(self.ages, Iterable):
+                raise ClaimframeError("ages= lists the ages to fit, such as range(48, 120, 12).")
+            settled["ages"] = tuple(
+                sorted({check_whole("An age", a, at_least=1) for a in self.ages})
+            )
         for name in ("std_error", "sigma"):
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, check_number(name, value, at_least=0))
+                settled[name] = check_number(name, value, at_least=0)
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
 
     @classmethod
     def constant(
@@ -29,7 +64,74 @@ class Tail:
 
         Args:
             factor: The factor from the last age to ultimate.
-            std_error: The standard error of that factor, for `mack`.
+            std_error: The standard error of that factor, for `mack` and `bootstrap`.
             sigma: Mack's sigma for the step to ultimate, on the scale of `factors["sigma"]`.
         """
         return cls(factor=factor, std_error=std_error, sigma=sigma)
+
+    @classmethod
+    def exponential(
+        cls,
+        *,
+        ages: Iterable[int] | None = None,
+        years: int = 100,
+        std_error: float | None = None,
+        sigma: float | None = None,
+    ) -> Tail:
+        """log(f − 1) is a line in the age."""
+        return cls._fitted("exponential", ages, years, std_error, sigma)
+
+    @classmethod
+    def inverse_power(
+        cls,
+        *,
+        ages: Iterable[int] | None = None,
+        years: int = 100,
+        std_error: float | None = None,
+        sigma: float | None = None,
+    ) -> Tail:
+        """log(f − 1) is a line in the log of the age (Sherman, 1984). `years` matters here."""
+        return cls._fitted("inverse_power", ages, years, std_error, sigma)
+
+    @classmethod
+    def weibull(
+        cls,
+        *,
+        ages: Iterable[int] | None = None,
+        years: int = 100,
+        std_error: float | None = None,
+        sigma: float | None = None,
+    ) -> Tail:
+        """log(−log(1 − 1 / f)) is a line in the log of the age."""
+        return cls._fitted("weibull", ages, years, std_error, sigma)
+
+    @classmethod
+    def bondy(
+        cls,
+        *,
+        ages: Iterable[int] | None = None,
+        years: int = 100,
+        std_error: float | None = None,
+        sigma: float | None = None,
+    ) -> Tail:
+        """Each factor is a power of the one before.
+
+        By default it is the square root, from the last factor, so the tail repeats that factor.
+        With `ages` the power is fitted: log log f is a line in the age.
+        """
+        return cls._fitted("bondy", ages, years, std_error, sigma)
+
+    @classmethod
+    def _fitted(
+        cls, curve: str, ages: Any, years: int, std_error: float | None, sigma: float | None
+    ) -> Tail:
+        return cls(curve=curve, ages=ages, years=years, std_error=std_error, sigma=sigma)
+
+    def _given(self) -> dict[str, Any]:
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {field.name: value for field, value in values if value != field.default}
+
+    def __repr__(self) -> str:
+        terms = [f"{n}={v!r}" for n, v in self._given().items() if n not in ("curve", "factor")]
+        terms = terms if self.curve else [repr(self.factor), *terms]
+        return f"Tail.{self.curve or 'constant'}({', '.join(terms)})"

@@ -54,7 +54,7 @@ class OriginTable:
             lacking = [name for name in segments.by if name not in self.rows.columns]
             raise ClaimframeError(
                 f"{self.what} has no column {lacking[0]!r}, so several segments would each get "
-                "the same amount. Give it a row for each segment and origin."
+                "the same amount. Give it a row for each segment and period."
             )
         if self.origin is None:
             raise ClaimframeError(f"{self.what} has no column of periods. Give it one.")
@@ -64,7 +64,7 @@ class OriginTable:
         if len(repeated):
             raise ClaimframeError(
                 f"{self.what} has {counted(len(repeated), 'row')} that repeat a segment and "
-                f"origin, such as {describe(self.rows.row(int(repeated[0]), named=True))}. "
+                f"period, such as {describe(self.rows.row(int(repeated[0]), named=True))}. "
                 "Keep one row for each, summing them if that is what they mean.",
                 self.rows[repeated[:1000]],
             )

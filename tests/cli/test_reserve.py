@@ -108,3 +108,18 @@ def test_bad_input_exits_with_2_and_writes_nothing(run, line, message):
 @pytest.mark.parametrize("command", ["reserve", "triangle"])
 def test_help_shows_an_example(run, command):
     assert f"claimframe {command} --example" in run(f"{command} --help")[1]
+
+
+def test_ranges_and_cash_flows(run):
+    fit = cf.mack(cf.datasets.raa())
+    assert (
+        run("reserve --example raa --quantiles 0.9 --calibration schedule_p --out q.parquet")[0]
+        == 0
+    )
+    assert pl.read_parquet("q.parquet").equals(
+        fit.quantile(0.9, calibration=cf.Calibration.schedule_p())
+    )
+    assert "present_value" in run("reserve --example raa --discount 0.03")[1]
+    assert "81080.5" in run("reserve --example merz_wuthrich_2008 --table one_year")[1]
+    code, _, errors = run("reserve --example raa --discount 0.03 --table factors")
+    assert (code, "--discount does not apply" in errors) == (2, True)

@@ -128,3 +128,45 @@ def test_filters():
 def test_refusals(amounts, options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         table(ROWS.with_columns(loss=pl.Series(amounts)), **options)
+
+
+def test_a_share_of_the_limit_rounded_to_cents_is_censored():
+    paid = {"p": [33_333.33, 33_333.0, 33_000.0]}
+    losses = cf.LossTable.from_payments(paid, amount="p", limit=1e5, share=1 / 3)
+    assert losses.summary()["censored"][0] == 2
+
+
+def test_time_that_was_never_observed_is_doubted():
+    frame = cf.datasets.danish_fire()
+    fires = cf.LossTable.from_frame(frame, amount="loss", date="date")
+    recent = pl.col("date").dt.year() >= 1986
+    assert (
+        cf.fit_frequency(fires.during(1986, 1990), "poisson").distribution.mean()
+        == frame.filter(recent).height / 5
+    )
+    for doubtful in (
+        fires.filter(recent),
+        cf.LossTable.from_frame(frame, amount="loss", date="date", year_end=6),
+    ):
+        with pytest.warns(cf.ClaimframeWarning, match="period_looks_too_long"):
+            cf.fit_frequency(doubtful, "poisson")
+        with pytest.warns(cf.ClaimframeWarning, match="period_looks_too_long"):
+            cf.compound_by(doubtful)
+
+
+def test_events():
+    rows = {
+        "x": [1, 2, 4, 8],
+        "day": [2021, 2020, 2020, 2020],
+        "e": ["a", "a", "", ""],
+        "cap": [1, 9, 9, 9],
+    }
+    losses = cf.LossTable.from_frame(rows, amount="x", date="day", event="e", censored_at="cap")
+    events = losses.by_event().to_frame()
+    assert sorted(events.select("x", pl.col("day").dt.year(), "censored_at").rows()) == [
+        (3, 2020, 3),
+        (4, 2020, None),
+        (8, 2020, None),
+    ]
+    with pytest.raises(cf.ClaimframeError, match=r"by_event\(\)"):
+        cf.model_price(losses, cf.Exponential(mean=1), cf.ExcessOfLoss(retention=1, per="event"))

@@ -275,3 +275,28 @@ def test_a_model_price_agrees_with_ceding_simulated_years():
         account["reinstatement_premium"].sum() / 0.4 / 40_000,
         rtol=0.02,
     )
+
+
+def test_a_simulated_side_keeps_what_is_known_exactly():
+    layer = XL(limit=25, retention=25, reinstatements=[1])
+    heavy = cf.cede_model(COUNTS, cf.Pareto(shape=0.9, minimum=10), layer, simulations=500).retained
+    assert (heavy.mean(), heavy.std(), heavy.tvar(0.9)) == (np.inf,) * 3
+    laws = cf.cede_model(COUNTS, SIZES, layer, simulations=500)
+    close(laws.retained.mean() + laws.ceded.mean(), 4 * SIZES.mean())
+    close(cf.cede_model(cf.Poisson(mean=1e6), SIZES, layer).ceded.mean(), 50)
+
+
+def test_missing_small_losses_are_doubted():
+    large = YEARS.above(200)
+    with pytest.warns(cf.ClaimframeWarning, match="small_losses_missing"):
+        cf.treaty_account(large, cf.QuotaShare(share=0.5), premium=PREMIUM)
+    with pytest.warns(cf.ClaimframeWarning, match="threshold_above_retention"):
+        cf.cede_model(large, large, XL(retention=100))
+    with pytest.warns(cf.ClaimframeWarning, match="taken to count all claims"):
+        cf.compound(COUNTS, cf.fit_severity(large, cf.Exponential))
+    with pytest.warns(cf.ClaimframeWarning, match="developed_past_limit"):
+        cf.burning_cost(
+            YEARS,
+            XL(limit=9, retention=9, reinstatements=[]),
+            development=dict.fromkeys(PREMIUM, 1.5),
+        )

@@ -106,7 +106,7 @@ def test_bad_calls():
         (lambda: cf.chain_ladder(two, "payd"), "Did you mean 'paid'"),
         (lambda: cf.chain_ladder(pl.DataFrame()), "Expected a Triangle"),
         (lambda: cf.chain_ladder(two, "x", development={12: 2}), "cf.Development or a cf.Pattern"),
-        (lambda: cf.chain_ladder(cf.datasets.raa()).quantile(0.5), "use cf.mack"),
+        (lambda: cf.chain_ladder(cf.datasets.raa()).quantile(0.5), "Use cf.mack"),
         (lambda: cf.chain_ladder(cf.datasets.raa()).parameters, "Use poisson_ml"),
     ]:
         with pytest.raises(cf.ClaimframeError, match=message):

@@ -103,6 +103,6 @@ def test_quantiles_are_lognormal_in_the_ultimate():
     law = stats.lognorm(shape, scale=ultimate * math.exp(-(shape**2) / 2))
     assert fit.quantile([0.05, 0.95]).columns == ["p", "reserve"]
     close(fit.quantile([0.05, 0.95])["reserve"], law.ppf([0.05, 0.95]) - latest)
-    assert fit.quantile(0.9, by_origin=True)["reserve"][0] == 0
+    assert fit.quantile(0.9, level="origin")["reserve"][0] == 0
     with pytest.raises(cf.ClaimframeError, match="above 0 and below 1"):
         fit.quantile(95)

@@ -119,7 +119,7 @@ def test_exposure_as_a_table_or_a_column(tmp_path):
         assert build(frame, by="line", exposure=table) == expected
     with pytest.raises(cf.ClaimframeError, match="lacks 1 segment, such as line='b'"):
         build(frame, by="line", exposure=premium.head(2))
-    with pytest.raises(cf.ClaimframeError, match="repeat a segment and origin"):
+    with pytest.raises(cf.ClaimframeError, match="repeat a segment and period"):
         build(frame, by="line", exposure=pl.concat([premium, premium]))
     with pytest.raises(cf.ClaimframeError, match="no column 'line'"):
         build(frame, by="line", exposure=premium.head(2).drop("line"))

@@ -1,0 +1,60 @@
+"""`claimframe backtest`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from claimframe import reserving
+from claimframe._errors import ClaimframeError
+from claimframe.cli._options import OUTPUT, Output, Reading
+from claimframe.cli._ranges import calibration_from
+from claimframe.cli._reserve import Factors, Method
+from claimframe.cli._triangle import Shape
+
+
+def backtest(
+    data: str | None = None,
+    *,
+    shape: Shape = Shape(),
+    method: Method = Method(),
+    factors: Factors = Factors(),
+    calibration: str | None = None,
+    table: Annotated[
+        Literal["total", "by_origin", "summary", "notes"] | None, Parameter(group=OUTPUT)
+    ] = None,
+    reading: Reading = Reading(),
+    output: Output = Output(),
+) -> None:
+    """Refit a method at past valuations, and compare it with what emerged.
+
+    --as-of names the valuations, joined by commas. The method is mack unless given.
+
+    ```
+    claimframe backtest --example schedule_p --as-of 1997
+    claimframe backtest --example taylor_ashe --as-of 2007,2008 --method bootstrap --seed 1
+    ```
+
+    Args:
+        data: A file, folder or glob.
+        calibration: For the percentiles: schedule_p, schedule_p_reported, or a saved calibration.
+        table: The table to write, by default total. Without --out it is printed as CSV.
+    """
+    output.check(
+        [data, shape.exposure, method.loss_ratio, method.prior, calibration, *factors.files()]
+    )
+    if shape.as_of is None:
+        raise ClaimframeError("Name the past valuations, as in --as-of 2021,2022.")
+    whole = replace(shape, as_of="2006" if shape.example == "schedule_p" else None)
+    built = whole.build(data, reading, strict=output.strict)
+    found = reserving.backtest(
+        built,
+        shape.value(built),
+        as_of=shape.as_of.split(","),
+        method=method.function(factors, reading, "mack"),
+        calibration=calibration_from(calibration),
+        strict=output.strict,
+    )
+    output.deliver(found, lambda: getattr(found, table or "total"), asked=table is not None)

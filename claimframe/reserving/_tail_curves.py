@@ -1,0 +1,105 @@
+"""Tail curves fitted to factors of the shape `(age, segment)`. t is the age in steps."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimframe._arrays import Flags, Floats
+from claimframe._errors import ClaimframeError
+from claimframe._notes import Code, Notes
+from claimframe.reserving._sigmas import fit_line
+from claimframe.reserving._tail import Tail
+from claimframe.triangles._grid import Block, Calendar
+
+FINISHED = Code(
+    "tail_finished",
+    "No falling curve fits the factors, but the last is not above 1, so the tail is 1.",
+)
+NO_CURVE = Code(
+    "no_tail",
+    "The factors above 1 are too few, or barely fall, so no tail can be fitted. Choose other "
+    "ages=, pool the segment, or give a factor.",
+    serious=True,
+)
+LARGE = Code("tail_large", "The fitted tail is above 2. Look at the points that it rests on.", True)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`t` has every age, the tail's too. A segment without a curve has an intercept of NaN."""
+
+    tail: Tail
+    t: Floats
+    steps: int
+    used: Flags
+    intercept: Floats
+    slope: Floats
+
+    def at(self, t: Floats) -> Floats:
+        """The factors from these ages."""
+        line = self.intercept + self.slope * _abscissa(self.tail, t)[:, None]
+        if self.tail.curve == "weibull":
+            return np.asarray(-1 / np.expm1(-np.exp(line)))
+        return np.asarray(np.exp(np.exp(line)) if self.tail.curve == "bondy" else 1 + np.exp(line))
+
+    def beyond(self) -> Floats:
+        """The factors from the last age on."""
+        return self.at(self.t[-1] + np.arange(self.steps))
+
+
+def _abscissa(tail: Tail, t: Floats) -> Floats:
+    return np.log(t) if tail.curve in ("inverse_power", "weibull") else t
+
+
+def fit_curve(tail: Tail, factors: Floats, calendar: Calendar) -> Curve:
+    """Fit all of the factors but the last, which stands for the tail."""
+    ages = calendar.age(np.arange(len(factors)))
+    t, used = ages / calendar.step, (factors > 1) & (ages < ages[-1])[:, None]
+    if tail.ages is not None:
+        if strange := [age for age in tail.ages if (age - calendar.first_age) % calendar.step]:
+            raise ClaimframeError(
+                f"The tail's ages= has {strange[0]}, which is none of the triangle's. They are in "
+                f"months: {calendar.first_age}, {calendar.first_age + calendar.step} and so on."
+            )
+        used &= np.isin(ages, tail.ages)[:, None]
+    if tail.curve == "weibull":
+        y = np.log(-np.log1p(-1 / factors))
+    else:
+        y = np.log(np.log(factors) if tail.curve == "bondy" else factors - 1)
+    intercept, slope = fit_line(_abscissa(tail, t)[:, None], y, used)
+    if tail.curve == "bondy" and tail.ages is None and len(t) > 1:
+        used[:-2], slope = False, np.full(len(slope), -math.log(2))
+        intercept = np.where(used[-2], y[-2] - slope * t[-2], np.nan)
+    falls = (slope if tail.curve == "weibull" else -slope) > 1e-9
+    steps = tail.years * 12 // calendar.step
+    return Curve(tail, t, steps, used, np.where(falls, intercept, np.nan), slope)
+
+
+def fitted_tails(tail: Tail, factors: Floats, block: Block, notes: Notes) -> Floats:
+    whole = fit_curve(tail, factors, block.grid.calendar).beyond().prod(axis=0)
+    failed = ~(whole < 10)
+    finished = failed & (factors[-2] <= 1 if len(factors) > 1 else False)
+    for code, where in (
+        (FINISHED, finished),
+        (NO_CURVE, failed & ~finished),
+        (LARGE, ~failed & (whole > 2)),
+    ):
+        block.note(notes, code, where, "s")
+    return np.where(finished, 1.0, np.where(failed, np.nan, whole))
+
+
+def tail_variance(factors: Floats, variance: Floats) -> Floats:
+    """Extrapolate a variance by age to the tail, as Mack (1999) suggests.
+
+    The tail is placed at the age at which a log-linear line through the factors has its size, but
+    never before the first.
+    """
+    t, known = np.arange(len(factors) - 1.0)[:, None], factors[:-1]
+    intercept, slope = fit_line(t, np.log(known - 1), known > 1)
+    place = np.where(slope < 0, (np.log(factors[-1] - 1) - intercept) / slope, len(t))
+    intercept, slope = fit_line(t, np.log(variance[:-1]), variance[:-1] > 0)
+    found = np.exp(intercept + slope * np.clip(place, 0, np.where(slope < 0, np.inf, len(t))))
+    return np.where((factors[-1] == 1) | (variance[:-1] == 0).all(axis=0), 0.0, found)
