@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.harness import PEERS
 
-MODULES = ("reserving", "fitting", "totals", "pricing")
+MODULES = ("reserving", "fitting", "totals", "pricing", "reading")
 HERE = Path(__file__).parent
 
 

@@ -61,7 +61,7 @@ if _typing.TYPE_CHECKING:
         fit_frequency,
         fit_severity,
     )
-    from claimframe.io import Source
+    from claimframe.io import Source, load, save
     from claimframe.losses import GroupedLosses, LossTable
     from claimframe.pricing import (
         Cession,
@@ -116,7 +116,7 @@ if _typing.TYPE_CHECKING:
         risk_adjustment,
         roll_forward,
     )
-    from claimframe.triangles import Triangle
+    from claimframe.triangles import Triangle, read_triangle
 
 __all__ = [
     "Aggregate",
@@ -216,14 +216,17 @@ __all__ = [
     "fit_severity",
     "increased_limits",
     "ler_rating",
+    "load",
     "mack",
     "model_price",
     "on_level_factors",
     "one_year",
     "poisson_ml",
+    "read_triangle",
     "retained_losses",
     "risk_adjustment",
     "roll_forward",
+    "save",
     "stop_loss_factors",
     "treaty_account",
 ]

@@ -153,10 +153,10 @@ def _by_table(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints] | None:
     low, high = int(values.min()), int(values.max())
     if high - low > 1 << 22:
         return None
-    offsets, present = (
-        np.subtract(values, low, dtype=np.int64),
-        np.zeros(high - low + 1, dtype=bool),
+    offsets = (
+        np.subtract(values, low, dtype=np.int64) if low else values.astype(np.int64, copy=False)
     )
+    present = np.zeros(high - low + 1, dtype=bool)
     present[offsets] = True
     distinct = pl.Series(column.name, np.flatnonzero(present) + low).cast(column.dtype)
     return distinct.to_frame(), offsets if present.all() else (np.cumsum(present) - 1)[offsets]

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,12 +17,14 @@ from claimframe._errors import ClaimframeError
 from claimframe.aggregate._adaptive import Adaptive
 from claimframe.aggregate._lattice import Lattice
 from claimframe.aggregate._methods import RTOL, Settings, solve
-from claimframe.aggregate._model import Model
+from claimframe.aggregate._model import Model, Part
 from claimframe.aggregate._series import Series
 from claimframe.aggregate._simulation import claims_in, simulate
 from claimframe.distributions._calls import Numbers, apply, as_floats
+from claimframe.distributions._count_law import as_count_law
 from claimframe.distributions._decay import Decay
 from claimframe.distributions._discrete import Discrete
+from claimframe.distributions._foreign import as_law
 from claimframe.distributions._law import Law
 
 
@@ -45,6 +48,13 @@ class Aggregate(Law):
             model.support  # noqa: B018  (cached while NumPy's warnings are off)
         self._keep(_arguments={"parts": model.parts, **asdict(settings)})
         self._keep(method=method, _model=model, _settings=settings, _law=law)
+
+    @classmethod
+    def _restored(cls, parts: list[list[Any]], **settings: Any) -> Aggregate:
+        from claimframe.aggregate._compound import settings_of
+
+        laws = (Part(as_count_law(frequency), as_law(severity)) for frequency, severity in parts)
+        return cls(Model(tuple(laws)), settings_of(**settings))
 
     def __add__(self, other: Aggregate) -> Aggregate:
         if not isinstance(other, Aggregate):

@@ -50,6 +50,19 @@ def compound(
         >>> round(total.quantile(0.999), -1), total.quantile_error(0.999) < 8.3
         (822350.0, True)
     """
+    settings = settings_of(method, rtol, step, points, discretisation, simulations, seed)
+    return Aggregate(Model((Part(*reconcile(frequency, severity)[:2]),)), settings)
+
+
+def settings_of(
+    method: str,
+    rtol: float | None = None,
+    step: float | None = None,
+    points: int | None = None,
+    discretisation: str | None = None,
+    simulations: int | None = None,
+    seed: int | None = None,
+) -> Settings:
     check_choice("method", method, get_args(Method))
     has_grid = step is not None or points is not None
     for name, is_given, applies, advice in (
@@ -76,7 +89,7 @@ def compound(
         simulations = 100_000 if simulations is None else simulations
         simulations = check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
         seed = secrets.randbits(62) if seed is None else check_whole("seed", seed)
-    settings = Settings(
+    return Settings(
         method,
         None if rtol is None else check_number("rtol", rtol, above=0, below=1),
         None if step is None else check_number("step", step, above=0),
@@ -85,4 +98,3 @@ def compound(
         simulations,
         seed,
     )
-    return Aggregate(Model((Part(*reconcile(frequency, severity)[:2]),)), settings)

@@ -67,7 +67,7 @@ def aggregate(
     """
     from claimframe.aggregate._tables import laws_alone, totals_table
 
-    output.check([data, claims.trend])
+    output.check([data, claims.trend, *(frequency or []), *(severity or [])])
     options: dict[str, Any] = {n: v for n, v in asdict(computation).items() if v is not None}
     counts, sizes = law_or_family(frequency, "CountLaw"), law_or_family(severity, "Law")
     levels, losses = quantiles or [0.9, 0.99, 0.995], None

@@ -68,7 +68,7 @@ class Claims:
             number = reading.number_or_source(given[name])
             given[name] = number if isinstance(number, float) else given[name]
         given.pop("during", None)
-        source: Any = cf.datasets.danish_fire() if data is None else reading.source(data)
+        source: Any = cf.datasets.danish_fire() if data is None else reading.main_source(data)
         if data is None:
             given = {"amount": "loss", "date": "date", "threshold": 1.0} | given
         if "amount" not in given:

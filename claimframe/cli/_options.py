@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -32,9 +32,22 @@ class Reading:
     """The character between fields."""
     encoding: str | None = None
     """The text encoding, such as cp1252."""
+    sheet: Names = None
+    """The sheet of the main file. For a wide triangle it may be repeated."""
+    cells: str | None = None
+    """The range of the main file's table, such as B4:K14."""
+    skip_totals: bool = True
+    """Leave out rows that are totals of the others."""
+
+    def main_source(self, path: str) -> Source:
+        return Source(path, **asdict(self))
 
     def source(self, path: str) -> Source:
-        return Source(path, **asdict(self))
+        """Any other file names its sheet as FILE#SHEET."""
+        file, mark, sheet = path.rpartition("#")
+        if not mark or Path(path).exists():
+            file, sheet = path, ""
+        return replace(self.main_source(file), sheet=sheet or None, cells=None)
 
     def number_or_source(self, text: str | None) -> float | Source | None:
         try:
@@ -61,7 +74,7 @@ class Output:
         target = self.out.expanduser()
         for path in (path for path in inputs if isinstance(path, str) and target.exists()):
             try:
-                files = find_files(path)
+                files = find_files(path if Path(path).exists() else path.rpartition("#")[0] or path)
             except ClaimframeError:  # a column's name or a number, not a path
                 continue
             if any(target.samefile(file) for file in files):

@@ -115,6 +115,16 @@ def layer_from(text: str) -> Any:
     return build(cf.ExcessOfLoss, terms, "--layer")
 
 
+def _layers_from(text: str) -> list[Any]:
+    from claimframe.pricing._programme import layers_of
+
+    return (
+        layers_of(cf.load(text), "price")
+        if text.lower().endswith((".json", ".toml"))
+        else [layer_from(text)]
+    )
+
+
 def price(
     data: str | None = None,
     *,
@@ -158,11 +168,22 @@ def price(
         table: The table to write, by default total. Without --out it is printed as CSV.
     """
     output.check(
-        [data, claims.trend, subject_premium, *asdict(history).values(), *asdict(exposure).values()]
+        [
+            data,
+            claims.trend,
+            subject_premium,
+            *(layer or []),
+            *(frequency or []),
+            *(severity or []),
+            *asdict(history).values(),
+            *asdict(exposure).values(),
+        ]
     )
     if claims.example and not severity:
         severity, above = ["generalized_pareto"], above or 10
-    layers = [layer_from(text) for text in layer or (_EXAMPLE if claims.example else [])]
+    layers = [
+        own for text in layer or (_EXAMPLE if claims.example else []) for own in _layers_from(text)
+    ]
     if not layers:
         raise ClaimframeError(
             'Give a layer, such as --layer "400k xs 100k", or try --example danish_fire.'

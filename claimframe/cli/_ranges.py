@@ -11,7 +11,9 @@ from cyclopts import Group, Parameter
 from claimframe import reserving
 from claimframe._errors import ClaimframeError
 from claimframe.cli._options import Reading, flag
+from claimframe.io import load
 from claimframe.reserving import Calibration, Reserve
+from claimframe.reserving._calibration import check_calibration
 
 _FLAGS_OF = {
     "quantiles": {"quantiles", "calibration", "level"},
@@ -83,6 +85,4 @@ class Ranges:
 def calibration_from(text: str | None) -> Calibration | None:
     if text in ("schedule_p", "schedule_p_reported"):
         return Calibration.schedule_p("paid" if text == "schedule_p" else "reported")
-    if text is None:
-        return None
-    raise ClaimframeError("--calibration takes schedule_p or schedule_p_reported.")
+    return None if text is None else check_calibration(load(text))

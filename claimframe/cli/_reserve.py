@@ -16,6 +16,7 @@ from claimframe._printing import table_text
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag
 from claimframe.cli._ranges import Ranges
 from claimframe.cli._triangle import Shape
+from claimframe.io import load
 from claimframe.io._source import Data, Source
 from claimframe.reserving import Development, Pattern, Reserve, Tail
 
@@ -59,12 +60,18 @@ class Factors:
     """Its sigma, for Mack."""
     pattern: str | None = None
     """In place of all these, a file of keys, age and factor."""
+    development: str | None = None
+    """Or a saved Development or Pattern."""
 
-    def development(self, reading: Reading) -> Development | Pattern | None:
+    def assumptions(self, reading: Reading) -> Development | Pattern | None:
         given = {name: value for name, value in asdict(self).items() if value is not None}
+        for whole in given.keys() & {"pattern", "development"}:
+            if others := sorted(given.keys() - {whole}):
+                raise ClaimframeError(f"{flag(others[0])} does not go with {flag(whole)}.")
+        if self.development is not None:
+            saved: Development | Pattern = load(self.development)
+            return saved
         if self.pattern is not None:
-            if others := sorted(given.keys() - {"pattern"}):
-                raise ClaimframeError(f"{flag(others[0])} does not go with --pattern.")
             return Pattern.from_factors(reading.source(self.pattern))
         terms = {name[5:]: given.pop(name) for name in list(given) if name.startswith("tail_")}
         if isinstance(factor := reading.number_or_source(self.tail or "1"), Source):
@@ -85,7 +92,7 @@ class Factors:
         return Development(**given) if given else None
 
     def files(self) -> list[str | None]:
-        return [self.pattern, *(self.exclude or []), *(self.selected or [])]
+        return [self.pattern, self.development, *(self.exclude or []), *(self.selected or [])]
 
 
 @Parameter(name="*", group=Group("Method", sort_key=2))
@@ -123,7 +130,7 @@ class Method:
         function = getattr(reserving, name)
         accepted = inspect.signature(function).parameters
         if "development" in accepted:
-            given["development"] = factors.development(reading)
+            given["development"] = factors.assumptions(reading)
         else:
             given |= {n: value for n, value in asdict(factors).items() if value is not None}
             if factors.exclude:
@@ -158,13 +165,14 @@ def reserve(
 
     ```
     claimframe reserve --example schedule_p
+    claimframe reserve paid.xlsx --cumulative --out reserves.csv
     claimframe reserve book.parquet --origin accident_year \\
         --valuation calendar_year --values paid --by company --by line \\
         --cumulative --method mack --out reserves.parquet
     ```
 
     Args:
-        data: A CSV, Parquet or IPC file, a folder or a glob.
+        data: A wide sheet, a long table or a saved triangle: a file, a folder or a glob.
         table: The table to write: by default by_origin, or what --quantiles, --confidence or
             --discount ask for. Without --out it is printed as CSV.
     """

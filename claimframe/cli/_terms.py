@@ -49,6 +49,8 @@ def law_or_family(words: Sequence[str] | None, base: str) -> Any:
     """Return a law of this base class if parameters are given, and otherwise its family."""
     if not words:
         return None
+    if words[0].lower().endswith((".json", ".toml")):
+        return cf.load(words[0])
     from claimframe import distributions
     from claimframe.distributions._fitted import check_family
 

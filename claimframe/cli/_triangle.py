@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import polars as pl
@@ -11,9 +12,10 @@ from cyclopts import Group, Parameter
 from claimframe import datasets
 from claimframe._errors import ClaimframeError
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag
+from claimframe.io._source import Source
+from claimframe.io._stored import stored_facts
 from claimframe.io._table import open_table
 from claimframe.triangles import Triangle
-from claimframe.triangles._exposure import exposure_column
 from claimframe.triangles._months import Grain
 
 Example = Literal[
@@ -58,6 +60,15 @@ class Shape:
     year_end: int | None = None
     """The month in which the year ends."""
 
+    columns: Literal["age", "lag", "valuation"] | None = None
+    """For a wide sheet, what its labels are."""
+    transposed: bool | None = None
+    """For a wide sheet, whether its origins run across."""
+    gaps: Literal["zero", "unknown"] | None = None
+    """For a wide sheet, what blanks and dashes in past cells are."""
+    sheets_as: Literal["segments", "values"] | None = None
+    """What several wide sheets become."""
+
     def build(self, data: str | None, reading: Reading, *, strict: bool) -> Triangle:
         given = {name: value for name, value in asdict(self).items() if value is not None}
         given.pop("transactions")
@@ -65,15 +76,24 @@ class Shape:
             raise ClaimframeError("Give either a file or --example, as in: --example schedule_p")
         if data is None:
             return self._example(given)
-        source = reading.source(data)
-        table = open_table(source)
-        if self.exposure is not None and exposure_column(table, self.exposure) is None:
+        source = reading.main_source(data)
+        if (
+            self.exposure is not None
+            and Path(self.exposure.rpartition("#")[0] or self.exposure).is_file()
+        ):
             given["exposure"] = reading.source(self.exposure)
+        if not self.transactions and not given.keys() & {"valuation", "age", "lag"}:
+            return self._whole(source, given, strict=strict)
+        _refuse(
+            given,
+            ["columns", "transposed", "gaps", "sheets_as"],
+            "a table that has a row for each cell",
+        )
         needed = ["origin", "values", *["valuation"] * self.transactions]
         if missing := [flag(name) for name in needed if name not in given]:
             raise ClaimframeError(
                 f"Name the columns with {' and '.join(missing)}. The file has: "
-                f"{', '.join(table.schema)}."
+                f"{', '.join(open_table(source).schema)}."
             )
         if self.transactions:
             _refuse(
@@ -89,15 +109,28 @@ class Shape:
             )
         return Triangle.from_frame(source, **given, strict=strict)
 
+    def _whole(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
+        """Return a saved triangle, or a wide sheet."""
+        if "://" not in source.data and (stored_facts(source.data) or {}).get("kind") == "Triangle":
+            return self._reshaped(Triangle.load(source.data), given, "a saved triangle")
+        if self.cumulative is None:
+            raise ClaimframeError(
+                "Say what the amounts are: --cumulative, --incremental or --transactions."
+            )
+        if (values := given.pop("values", None)) and self.sheets_as != "values":
+            given["value"] = values[0]
+        return Triangle.from_wide(source, **given, strict=strict)
+
     def _example(self, given: dict[str, Any]) -> Triangle:
-        _refuse(
-            given, sorted(given.keys() - {"values", "by", "as_of", "grain", "step"}), "--example"
-        )
         if self.example == "schedule_p":
-            built = datasets.schedule_p(as_of=self.as_of or 1997)
+            built = datasets.schedule_p(as_of=given.pop("as_of", 1997))
         else:
             built = getattr(datasets, str(self.example))()
-            built = built.as_of(self.as_of) if self.as_of else built
+        return self._reshaped(built, given, "--example")
+
+    def _reshaped(self, built: Triangle, given: dict[str, Any], what: str) -> Triangle:
+        _refuse(given, sorted(given.keys() - {"values", "by", "as_of", "grain", "step"}), what)
+        built = built.as_of(given["as_of"]) if "as_of" in given else built
         return (built.sum(self.by) if self.by else built).regrain(grain=self.grain, step=self.step)
 
     def value(self, built: Triangle) -> str:
@@ -132,7 +165,7 @@ def triangle(
     ```
 
     Args:
-        data: A CSV, Parquet or IPC file, a folder or a glob.
+        data: A wide sheet, a long table or a saved triangle: a file, a folder or a glob.
         table: The table to write, by default the cells. Without --out it is printed as CSV.
         form: Show running totals or movements. By default, as the data has them.
     """

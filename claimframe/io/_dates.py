@@ -67,6 +67,10 @@ def read_dates(texts: Iterable[str], *, day_first: bool | None, what: str) -> di
     return dates
 
 
+def has_open_order(texts: Iterable[str]) -> bool:
+    return any(_YEAR_LAST.fullmatch(text.strip()) for text in texts)
+
+
 def order_shown_by(texts: Iterable[str]) -> bool | None:
     """Return whether the day comes first, if some text can be read in one way only."""
     matches = [_YEAR_LAST.fullmatch(re.sub(TIME_OF_DAY, "", text.strip())) for text in texts]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import glob
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -10,41 +12,87 @@ from urllib.parse import unquote
 import polars as pl
 
 from claimframe._errors import ClaimframeError, nearest
+from claimframe._segments import names_of
+from claimframe.io._encoding import read_bytes, read_text
+from claimframe.io._hasty import Plan, scan_hasty
+from claimframe.io._json import read_json
+from claimframe.io._record import remark
+from claimframe.io._sheet import Sheet
 from claimframe.io._source import Source
 from claimframe.io._text import scan_text
+from claimframe.io._tidy import Scan, is_datum, tidy_sheet
+from claimframe.io._workbook import read_sheets
 
 _SIGNATURES = {b"PAR1": "parquet", b"ARROW1": "ipc", b"\xff\xff\xff\xff": "stream"}
+_SIGNATURES |= {b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}
 _SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".parq": "parquet"}
 _SUFFIXES |= {".arrow": "ipc", ".ipc": "ipc", ".feather": "ipc"}
+_SUFFIXES |= {".json": "json", ".jsonl": "json", ".ndjson": "json"}
 _TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".gz"}
+_WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
 
 
-def scan_files(paths: list[str], source: Source) -> tuple[pl.LazyFrame, Source, bool]:
-    """Return the files as one lazy frame, how they were read, and whether they are plain text."""
+def scan_files(paths: list[str], source: Source, plan: Plan | None) -> Scan:
+    """Return the files as one table."""
     if "://" in paths[0]:
-        return _scan_remote(paths, source), source, False
+        return Scan(_scan_remote(paths, source), source)
     files = [file for path in paths for file in find_files(path)]
-    kind = _kind(files[0])
-    other = next((f for f in files if f.suffix != files[0].suffix and _kind(f) != kind), None)
+    kind = kind_of(files[0])
+    other = next((f for f in files if f.suffix != files[0].suffix and kind_of(f) != kind), None)
     if other is not None:
         raise ClaimframeError(
             f"{files[0].name!r} and {other.name!r} are different kinds of file. "
             f"Name one kind with a pattern such as '*{files[0].suffix}'."
         )
-    names = [str(file) for file in files]
+    if source.sheet is not None and kind != "workbook":
+        raise ClaimframeError(f"{files[0].name!r} is no workbook, so sheet= does not apply.")
     hive = all(_partitions(file) for file in files)
-    if kind == "parquet":
-        return pl.scan_parquet(names, hive_partitioning=hive, glob=False), source, False
-    if kind == "ipc":
-        return pl.scan_ipc(names, hive_partitioning=hive, glob=False), source, False
-    if kind == "stream":
-        return pl.concat([pl.read_ipc_stream(name) for name in names]).lazy(), source, False
-    scans = [scan_text(file, source) for file in files]
+    if kind in ("parquet", "ipc") and files[0].suffix != ".gz":
+        scan_typed = pl.scan_parquet if kind == "parquet" else pl.scan_ipc
+        return Scan(
+            scan_typed([str(file) for file in files], hive_partitioning=hive, glob=False), source
+        )
+    scans = [_scan(file, kind, source, plan if len(files) == 1 else None) for file in files]
     frames = [
-        _with_partitions(scan[0], file) if hive else scan[0]
+        _with_partitions(scan.frame, file) if hive else scan.frame
         for scan, file in zip(scans, files, strict=True)
     ]
-    return _stack(frames, files), scans[0][1], True
+    if len(files) == 1:
+        return replace(scans[0], frame=frames[0])
+    return replace(scans[0], frame=_stack(frames, files, relaxed=kind == "json"), first_row=None)
+
+
+def _scan(file: Path, kind: str, source: Source, plan: Plan | None) -> Scan:
+    if kind == "text":
+        return (plan and scan_hasty(file, source, plan)) or scan_text(file, source)
+    if kind == "json":
+        return Scan(
+            read_json(read_text(file, source.encoding), repr(file.name)).lazy(),
+            source,
+            has_numbers=True,
+        )
+    if kind != "workbook":
+        readers = {"parquet": pl.read_parquet, "ipc": pl.read_ipc, "stream": pl.read_ipc_stream}
+        return Scan(readers[kind](read_bytes(file)).lazy(), source)
+    sheets = workbook_sheets(file, source)
+    tables = [
+        sheet for sheet in sheets if sheet.cells.height > 1 and sheet.cells.width > 1
+    ] or sheets
+    tables = [
+        sheet for sheet in tables if any(map(is_datum, sheet.cells.head(300).to_numpy().ravel()))
+    ] or tables
+    if len(tables) > 1:
+        raise ClaimframeError(
+            f"{file.name!r} has tables on {[sheet.name for sheet in tables]}. Choose one with "
+            "cf.Source(path, sheet=...); on the command line, --sheet."
+        )
+    if len(sheets) > 1:
+        remark("sheets_skipped", f"Only {tables[0].what} holds a table. sheet= names another.")
+    return tidy_sheet(tables[0], replace(source, separator=None))
+
+
+def workbook_sheets(file: Path, source: Source) -> list[Sheet]:
+    return read_sheets(read_bytes(file), repr(file.name), names_of(source.sheet, "sheet") or None)
 
 
 def find_files(path: str) -> list[Path]:
@@ -58,10 +106,10 @@ def find_files(path: str) -> list[Path]:
             for file in sorted(place.rglob("*"))
             if file.is_file() and not any(map(_is_hidden, file.relative_to(place).parts))
         ]
-        known = {*_SUFFIXES, *_TEXT_SUFFIXES, ""}
+        known = {*_SUFFIXES, *_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, ""}
         if files := [file for file in visible if file.suffix.lower() in known]:
             return files
-        raise ClaimframeError(f"The folder {path!r} holds no Parquet, IPC or CSV file.")
+        raise ClaimframeError(f"The folder {path!r} holds no file of a kind that can be read.")
     matches = sorted(glob.glob(str(place), recursive=True))  # noqa: PTH207 (Path.glob is relative)
     found = [match for match in map(Path, matches) if not _is_hidden(match.name)]
     if found:
@@ -78,12 +126,14 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "_", "~$")) and "=" not in name
 
 
-def _kind(file: Path) -> str:
+def kind_of(file: Path) -> str:
     """Tell the format by the first bytes, then by the suffix."""
-    with file.open("rb") as handle:
-        head = handle.read(8)
+    head = read_bytes(file, 64)
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    if re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*\{|\{\s*")', head):
+        return "json"
     signed = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), None)
-    return signed or _SUFFIXES.get(file.suffix.lower(), "text")
+    return signed or _SUFFIXES.get(suffix, "text")
 
 
 def _partitions(file: Path) -> dict[str, str | None]:
@@ -103,7 +153,7 @@ def _with_partitions(frame: pl.LazyFrame, file: Path) -> pl.LazyFrame:
     )
 
 
-def _stack(frames: list[pl.LazyFrame], files: list[Path]) -> pl.LazyFrame:
+def _stack(frames: list[pl.LazyFrame], files: list[Path], *, relaxed: bool) -> pl.LazyFrame:
     columns = frames[0].collect_schema().names()
     for frame, file in zip(frames[1:], files[1:], strict=True):
         if differing := set(columns) ^ set(frame.collect_schema()):
@@ -111,7 +161,10 @@ def _stack(frames: list[pl.LazyFrame], files: list[Path]) -> pl.LazyFrame:
                 f"{files[0].name!r} and {file.name!r} have different columns: only one of them "
                 f"has {min(differing)!r}. Files that are read together must agree."
             )
-    return pl.concat([frame.select(columns) for frame in frames]) if frames[1:] else frames[0]
+    return pl.concat(
+        [frame.select(columns) for frame in frames],
+        how="vertical_relaxed" if relaxed else "vertical",
+    )
 
 
 def _scan_remote(paths: list[str], source: Source) -> pl.LazyFrame:

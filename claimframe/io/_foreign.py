@@ -11,12 +11,12 @@ import polars as pl
 from claimframe._errors import ClaimframeError
 
 
-def from_foreign(data: Any, what: str) -> pl.DataFrame:
+def from_foreign(data: Any, what: str, *, with_index: bool = False) -> pl.DataFrame:
     """Return pandas, Arrow, a dict of columns or a list of row dicts as a Polars frame."""
     pandas = sys.modules.get("pandas")
     try:
         if pandas and isinstance(data, pandas.DataFrame | pandas.Series):
-            return _from_pandas(pandas.DataFrame(data), pandas)
+            return _from_pandas(pandas.DataFrame(data), pandas, with_index)
         if hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
             return pl.DataFrame(data)
         if type(data).__module__.startswith("pyarrow") and hasattr(data, "to_table"):
@@ -33,10 +33,13 @@ def from_foreign(data: Any, what: str) -> pl.DataFrame:
     )
 
 
-def _from_pandas(frame: Any, pandas: Any) -> pl.DataFrame:
-    """Convert column by column. Named index levels are columns too."""
+def _from_pandas(frame: Any, pandas: Any, with_index: bool) -> pl.DataFrame:
+    """Convert column by column. Named index levels are columns too, and an unnamed one if asked."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     named = [(name, pandas.Series(frame.index.get_level_values(name))) for name in levels]
+    is_counted = isinstance(frame.index, pandas.RangeIndex) and frame.index.start == 0
+    if with_index and frame.index.names == [None] and not is_counted:
+        named.append(("", pandas.Series(frame.index)))
     named += list(frame.items())
     return pl.DataFrame([_column(column, pandas).alias(str(name)) for name, column in named])
 

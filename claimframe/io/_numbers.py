@@ -7,14 +7,30 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from claimframe._errors import ClaimframeError
+from claimframe.io._record import remark
 
 if TYPE_CHECKING:
     from claimframe.io._table import Table
 
 NO_VALUE = ["", "-", "–", "—", "--", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat"]
-NO_VALUE += ["null", "none", "(null)", "\\n", "missing", "unknown"]
+NO_VALUE += [
+    "null",
+    "none",
+    "(null)",
+    "\\n",
+    "missing",
+    "unknown",
+    "#na",
+    "n.a",
+    "k.a.",
+    "nd",
+    "n/d",
+    "…",
+    "...",
+]
 
 _CURRENCY = r"\p{Sc}|\b(?:[A-Z]{3}|kr\.?|zł|Kč|Fr\.?)|\b(?:US|AU|NZ|HK|CA|[ACRS])\$"
+_FULL_WIDTH = list("０１２３４５６７８９．，－")
 _SPACING = r"[\s'’]"
 # The spellings that each decimal mark allows. Indian grouping has pairs before the last three.
 _SPELLING = {
@@ -24,32 +40,45 @@ _SPELLING = {
 
 
 def number_reader(table: Table, name: str) -> pl.Expr:
-    """Return the expression that reads a text column, with one decimal mark for all of it."""
-    text = pl.col(name).cast(pl.String)
-    mark = table.source.decimal
-    if mark == "." or (mark is None and table.source.separator != ";"):
+    """Return the expression that reads a text column, and refuse text that is no number."""
+    number, mark = number_parser(table, name)
+    if mark is not None:
+        table.refuse(
+            number.is_null() & ~is_blank(pl.col(name).cast(pl.String)),
+            f"{name!r} is not a number with the decimal mark {mark!r}",
+            "Correct the text, or leave the cell empty if the value is unknown.",
+        )
+    return number
+
+
+def number_parser(table: Table, name: str) -> tuple[pl.Expr, str | None]:
+    """Return the expression, and the one decimal mark that it reads; None if all are plain."""
+    text, mark = pl.col(name).cast(pl.String), table.source.decimal
+    if mark == "." or (mark is None and table.source.separator in (None, ",", " ")):
         plain = text.cast(pl.Float64, strict=False)
         unread = table.frame.select(plain.null_count() - text.null_count())
         if not table.collect(unread).item():
-            return plain
+            return plain, None
     mark = mark or _decimal_mark(table, name)
-    number = _parse(text, mark)
-    table.refuse(
-        number.is_null() & ~is_blank(text),
-        f"{name!r} is not a number with the decimal mark {mark!r}",
-        "Correct the text, or leave the cell empty if the value is unknown.",
-    )
-    return number
+    if mark == "," and table.source.decimal is None:
+        remark(
+            "decimal_comma",
+            f"The numbers of {name!r} have a decimal comma. decimal= sets the mark.",
+        )
+    return parse_numbers(text, mark), mark
 
 
 def is_blank(text: pl.Expr) -> pl.Expr:
     """Whether the text is null or one of the usual words for no value."""
+    text = text.str.replace(r"^\p{Sc}\s*(-+)$|^(-+)\s*\p{Sc}$", "-")
     return text.str.strip_chars().str.to_lowercase().is_in(NO_VALUE).fill_null(True)
 
 
 def _bare(text: pl.Expr) -> pl.Expr:
     """Drop currencies and spacing, and write every minus as a hyphen."""
-    without = text.str.replace_all(f"{_CURRENCY}|{_SPACING}", "")
+    without = text.str.replace_many(_FULL_WIDTH, list("0123456789.,-")).str.replace_all(
+        f"{_CURRENCY}|{_SPACING}", ""
+    )
     return without.str.replace_all("[−–—]", "-")
 
 
@@ -58,7 +87,7 @@ def _digits(text: pl.Expr) -> pl.Expr:
     return _bare(text).str.replace(r"^(?:\((.*)\)|[-+](.*)|(.*)-)$", "$1$2$3").str.strip_suffix("%")
 
 
-def _parse(text: pl.Expr, mark: str) -> pl.Expr:
+def parse_numbers(text: pl.Expr, mark: str) -> pl.Expr:
     bare, digits = _bare(text), _digits(text)
     plain = digits.str.replace_all("," if mark == "." else ".", "", literal=True)
     plain = plain.str.replace(",", ".", literal=True)
@@ -69,15 +98,16 @@ def _parse(text: pl.Expr, mark: str) -> pl.Expr:
 
 
 def _decimal_mark(table: Table, name: str) -> str:
-    """Decide from the column, and failing that from the other text columns that were asked for."""
-    point, comma, marked = _evidence(table, name)
+    """Decide from the column, and failing that from the rest of the table."""
+    point, comma, marked = _evidence(table, table.frame, name)
     if marked and point == comma == 0:
-        texts = [other for other, dtype in table.schema.items() if dtype == pl.String]
-        votes = [_evidence(table, other) for other in texts if other != name]
+        whole = table.frame if table.scan is None else table.scan.frame
+        texts = [other for other, dtype in whole.collect_schema().items() if dtype == pl.String]
+        votes = [_evidence(table, whole, other) for other in texts]
         point, comma = sum(vote[0] for vote in votes), sum(vote[1] for vote in votes)
     if point != comma or not marked:
         return "." if point >= comma else ","
-    if point or table.source.separator == ",":
+    if point or table.source.separator == "," or table.has_numbers:
         return "."
     text = pl.col(name).cast(pl.String)
     example = table.collect(table.frame.select(text.filter(text.str.contains("[.,]")).first()))
@@ -88,11 +118,11 @@ def _decimal_mark(table: Table, name: str) -> str:
     )
 
 
-def _evidence(table: Table, name: str) -> tuple[int, int, int]:
+def _evidence(table: Table, frame: pl.LazyFrame, name: str) -> tuple[int, int, int]:
     """Count the cells that only a point fits, that only a comma fits, and that both fit apart."""
     digits = _digits(pl.col(name).cast(pl.String))
     point, comma = (digits.str.contains(_SPELLING[mark]) for mark in ".,")
-    counts = table.frame.select(
+    counts = frame.select(
         point=(point & ~comma).sum(),
         comma=(comma & ~point).sum(),
         marked=(point & comma & digits.str.contains("[.,]")).sum(),

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
-from claimframe._errors import check_choice
+from claimframe._errors import ClaimframeError, check_choice
 
 # Anything `open_table` takes. pandas and Arrow are optional at type-checking time, hence Any.
 Data: TypeAlias = Any
@@ -25,6 +25,9 @@ class Source:
         decimal: The decimal mark, `"."` or `","`.
         separator: The character between the fields of a text file.
         encoding: The encoding of a text file, such as `"cp1252"`.
+        sheet: The sheet of a workbook; for a wide triangle, perhaps several.
+        cells: The table's range, header first, such as `"B4:K14"`, or `"4:"` for all from row 4.
+        skip_totals: Leave out rows that are totals of the others.
         storage_options: Passed to Polars for Parquet and IPC files in an object store.
 
     Examples:
@@ -42,8 +45,15 @@ class Source:
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
+    sheet: str | Sequence[str] | None = None
+    cells: str | None = None
+    skip_totals: bool = True
     storage_options: Mapping[str, str] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
             check_choice("decimal", self.decimal, [".", ","])
+        if self.separator == "\\t":  # as typed in a shell
+            object.__setattr__(self, "separator", "\t")
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise ClaimframeError(f"separator must be one character, not {self.separator!r}.")

@@ -8,14 +8,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
+import numpy as np
 import polars as pl
 
 from claimframe._errors import ClaimframeError, counted, nearest
 from claimframe._segments import column_named, describe, names_of
-from claimframe.io._files import scan_files
+from claimframe.io._files import find_files, kind_of, scan_files, workbook_sheets
 from claimframe.io._foreign import from_foreign
+from claimframe.io._hasty import Plan
 from claimframe.io._numbers import number_reader
+from claimframe.io._sheet import Sheet, frame_sheet, sheet_of
 from claimframe.io._source import Data, Source
+from claimframe.io._text import text_sheet
+from claimframe.io._tidy import Scan, file_row
 
 _ROW = "\0row"
 
@@ -29,6 +34,8 @@ class Table:
     source: Source
     what: str
     untyped: bool = False
+    has_numbers: bool = False  # its text was partly numbers, and so has a decimal point
+    scan: Scan | None = None
 
     def find(self, name: str) -> str | None:
         """Return the column of this name, regardless of case and stray spaces, if there is one."""
@@ -95,6 +102,19 @@ class Table:
     def keys(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         """Return the rows with their keys typed. Text becomes an integer if that loses nothing."""
         for name in by if self.untyped else ():
+            if rows[name].dtype != pl.String:
+                continue
+            if (
+                self.scan
+                and self.scan.is_hasty
+                and rows.select(pl.col(name).str.contains(r"^\s|\s$|^$").any()).item()
+            ):
+                raise ClaimframeError(f"{name!r} has stray spaces.")  # so it is read with care
+            if (
+                rows[name].head(100).cast(pl.Int64, strict=False).count()
+                < rows[name].head(100).count()
+            ):
+                continue
             whole = rows[name].cast(pl.Int64, strict=False)
             if whole.cast(pl.String).eq_missing(rows[name]).all():
                 rows = rows.with_columns(whole)
@@ -127,29 +147,81 @@ class Table:
         if count := self.collect(failing.select(pl.len())).item():
             rows = self.collect(failing.head(1000))
             example = rows.drop(_ROW).row(0, named=True)
+            row = rows[_ROW][0]
+            if self.scan and self.scan.first_row:
+                row = file_row(self.scan, row - 1)
             raise ClaimframeError(
                 f"{problem} in {counted(count, 'row')} of {self.what}, such as row "
-                f"{rows[_ROW][0]:,} ({describe(dict(list(example.items())[:8]))}). {remedy}",
+                f"{row:,} ({describe(dict(list(example.items())[:8]))}). {remedy}",
                 rows.drop(_ROW),
             )
 
 
-def open_table(data: Data, what: str = "the data") -> Table:
-    """Return a frame, a path or a `Source` as a table, without reading more than its schema."""
+def open_table(data: Data, what: str = "the data", plan: Plan | None = None) -> Table:
+    """Return a frame, a path or a `Source` as a table. Typed files are not read yet."""
     source = data if isinstance(data, Source) else Source(data)
-    data, untyped = source.data, False
-    paths = list(data) if isinstance(data, list | tuple) else [data]
-    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        what = repr(os.fspath(paths[0])) + (" and the other files" if len(paths) > 1 else "")
+    data = source.data
+    if paths := _paths(data):
+        what = _name(paths)
         with _reading(what):
-            frame, source, untyped = scan_files([os.fspath(path) for path in paths], source)
-    elif isinstance(data, pl.DataFrame):
+            scan = scan_files(paths, source, plan)
+            schema = scan.frame.collect_schema()
+        return Table(scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan)
+    if isinstance(data, pl.DataFrame):
         return Table(data.lazy(), data.schema, source, what)
-    else:
-        with _reading(what):
-            frame = data if isinstance(data, pl.LazyFrame) else from_foreign(data, what).lazy()
     with _reading(what):
-        return Table(frame, frame.collect_schema(), source, what, untyped)
+        frame = data if isinstance(data, pl.LazyFrame) else from_foreign(data, what).lazy()
+        return Table(frame, frame.collect_schema(), source, what)
+
+
+def open_sheets(data: Data) -> tuple[list[Sheet], Source, str]:
+    """Return any data as grids of text, how it was read, and its name in messages."""
+    source = data if isinstance(data, Source) else Source(data)
+    data, what, sheets = source.data, "the data", []
+    if paths := _paths(data):
+        what, files = _name(paths), [file for path in paths for file in find_files(path)]
+        for file in files:
+            with _reading(what):
+                if (kind := kind_of(file)) == "workbook":
+                    found = workbook_sheets(file, source)
+                elif kind == "text" and source.sheet is None:
+                    sheet, read = text_sheet(file, source)
+                    found, source = [sheet], read if file == files[-1] else source
+                else:
+                    found = [frame_sheet(open_table(replace(source, data=file)).loaded()[1], what)]
+            names = (
+                " ".join(filter(None, [file.stem * (len(files) > 1), own.name])) or file.stem
+                for own in found
+            )
+            sheets += [replace(own, name=name) for own, name in zip(found, names, strict=True)]
+    elif isinstance(data, np.ndarray) or (
+        isinstance(data, list | tuple) and data and not isinstance(data[0], Mapping)
+    ):
+        if not all(isinstance(row, list | tuple | np.ndarray) for row in data):
+            raise ClaimframeError("An array of amounts has a row for each origin.")
+        records = [["" if cell is None else str(cell) for cell in row] for row in data]
+        sheets = [replace(sheet_of(records, what), has_numbers=True, is_frame=True)]
+    else:
+        frame = (
+            data
+            if isinstance(data, pl.DataFrame | pl.LazyFrame)
+            else from_foreign(data, what, with_index=True)
+        )
+        sheets = [frame_sheet(open_table(frame).loaded()[1], what)]
+    return [sheet.within(source.cells) for sheet in sheets], source, what
+
+
+def _paths(data: Data) -> list[str]:
+    paths = list(data) if isinstance(data, list | tuple) else [data]
+    return (
+        [os.fspath(path) for path in paths]
+        if all(isinstance(path, str | os.PathLike) for path in paths)
+        else []
+    )
+
+
+def _name(paths: list[str]) -> str:
+    return repr(paths[0]) + (" and the other files" if len(paths) > 1 else "")
 
 
 @contextmanager

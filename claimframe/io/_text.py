@@ -1,13 +1,10 @@
-"""Delimited text files: their encoding, their separator and where their header is."""
+"""Delimited text files: their separator, and their cells."""
 
 from __future__ import annotations
 
-import codecs
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -15,147 +12,150 @@ from pathlib import Path
 import polars as pl
 
 from claimframe._errors import ClaimframeError
+from claimframe.io._encoding import GZIP, is_plain_utf8, read_text
+from claimframe.io._record import remark
+from claimframe.io._sheet import Sheet, corners, sheet_of, trimmed
 from claimframe.io._source import Source
+from claimframe.io._tidy import Scan, find_header, tidy, tidy_sheet
 
-_SAMPLE_BYTES = 1 << 16
+SAMPLE_BYTES = 1 << 16
+LARGE = 1 << 21  # from here Polars splits the lines, which is faster but less forgiving
+_IN_MEMORY = 1 << 28
 _SEPARATORS = "\t;|,"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
-def scan_text(file: Path, source: Source) -> tuple[pl.LazyFrame, Source]:
-    """Return the file with every column as text, and the source with its separator filled in.
+def text_sheet(file: Path, source: Source) -> tuple[Sheet, Source]:
+    """Return the file's cells, and the source with its separator filled in."""
+    text = read_text(file, source.encoding)
+    source = with_separator(text[:SAMPLE_BYTES], source, file.name)
+    assert source.separator is not None
+    return sheet_of(split(text, source.separator, file.name), repr(file.name)), source
 
-    A plain UTF-8 file is scanned where it lies. Any other is recoded in memory first.
-    """
+
+def scan_text(file: Path, source: Source) -> Scan:
+    """Return the file's table, with every column as text."""
     with file.open("rb") as handle:
-        head = handle.read(_SAMPLE_BYTES)
+        head = handle.read(SAMPLE_BYTES)
+    size = file.stat().st_size * (8 if head.startswith(GZIP) else 1)
+    if size < LARGE or (source.cells and corners(source.cells)[::2] != (1, 1 << 30)):
+        return tidy_sheet(*text_sheet(file, source))
     content: Path | bytes = file
-    if source.encoding or not _is_plain(file, head):
-        content = re.sub(r"\r+\n?", "\n", _decode(file, source.encoding)).encode()
-        head = content[:_SAMPLE_BYTES]
-    sample = head.decode("utf-8-sig", errors="ignore")
-    if len(head) == _SAMPLE_BYTES:
-        sample = sample.rpartition("\n")[0] or sample
+    if source.encoding or b"\0" in head or re.search(rb"\r[^\n]", head) or not is_plain_utf8(file):
+        content = read_text(file, source.encoding).encode()
+        head = content[:SAMPLE_BYTES]
+    sample = whole_lines(head)
+    source = with_separator(sample, source, file.name)
+    assert source.separator is not None
+    if len(source.separator.encode()) > 1 or f'{source.separator} "' in sample:
+        return tidy_sheet(*text_sheet(file, source))
+    top = sheet_of(split(sample, source.separator, file.name, whole=False), repr(file.name))
+    _, first, _, last = corners(source.cells or "1")
+    header, names = find_header(top.within(source.cells), is_given=source.cells is not None)
+    header += first - 1
+    reader = csv.reader(io.StringIO(sample), delimiter=source.separator)
+    for _ in range(header + 1):
+        width = len(next(reader))
+    try:
+        body = pl.scan_csv(
+            content,
+            separator=source.separator,
+            has_header=False,
+            skip_lines=reader.line_num - 1,
+            skip_rows_after_header=1,
+            schema=dict.fromkeys(names[:width], pl.String),
+            glob=False,
+        ).select(trimmed(pl.all()))
+        body = body.head(last - header - 1) if source.cells else body
+        return tidy(
+            body.collect().lazy() if size < _IN_MEMORY else body,
+            header + 2,
+            repr(file.name),
+            source,
+        )
+    except pl.exceptions.ComputeError:  # ragged rows or stray quotes, which the other way names
+        if size >= _IN_MEMORY:
+            raise
+        return tidy_sheet(*text_sheet(file, source))
+
+
+def whole_lines(head: bytes) -> str:
+    sample = head.decode("utf-8-sig", errors="ignore").replace("\r\n", "\n")
+    return sample.rpartition("\n")[0] or sample
+
+
+def with_separator(sample: str, source: Source, name: str) -> Source:
     if not sample.strip():
-        raise ClaimframeError(f"The file {file.name!r} is empty.")
-    declared = re.match(r'"?sep=(.)"?\s*\n', sample)
-    separator = source.separator or (declared[1] if declared else _separator(sample))
-    if len(separator.encode()) != 1:
-        raise ClaimframeError(f"separator must be one character, not {separator!r}.")
-    lines, names = _header(sample, separator, skip=1 if declared else 0)
-    frame = pl.scan_csv(
-        content,
-        separator=separator,
-        has_header=False,
-        skip_lines=lines - 1,
-        skip_rows_after_header=1,
-        schema=dict.fromkeys(names, pl.String),
-        glob=False,
+        raise ClaimframeError(f"The file {name!r} is empty.")
+    if source.separator is not None:
+        return source
+    declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', sample, flags=re.IGNORECASE)
+    separator = declared[1] if declared else _separator(sample)
+    if separator != "," and not declared:
+        remark(
+            "separator_inferred",
+            f"The fields of {name!r} are parted by {separator!r}. separator= sets another.",
+        )
+    return replace(source, separator=separator)
+
+
+def split(text: str, separator: str, name: str, *, whole: bool = True) -> list[list[str]]:
+    """Return the records. A `sep=` line is an empty one, so that rows keep their numbers."""
+    text = re.sub(r'\A"?sep=."?[^\S\n]*\n', "\n", text, flags=re.IGNORECASE)
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    records, line = [], 0
+    try:
+        for record in reader:
+            records.append(record)
+            # A quote that is never closed would swallow the rows after it.
+            if whole and reader.line_num > line + 1 and _swallows(record, separator, text):
+                raise csv.Error("a quote is never closed")
+            line = reader.line_num
+    except csv.Error as error:
+        if whole:
+            raise ClaimframeError(
+                f"Cannot read line {line + 1:,} of {name!r}: {error}. Check its quotes."
+            ) from error
+    return records
+
+
+def _swallows(record: list[str], separator: str, text: str) -> bool:
+    last = record[-1]
+    return (
+        "\n" in last
+        and separator in last
+        and text.endswith(last[-200:])
+        and text.count('"') % 2 == 1
     )
-    frame = frame.select(pl.all().str.strip_chars().replace("", None))
-    frame = frame.filter(pl.any_horizontal(pl.all().is_not_null()))
-    return frame, replace(source, separator=separator)
 
 
-def _is_plain(file: Path, head: bytes) -> bool:
-    """Whether the file is uncompressed UTF-8 with line ends that Polars knows."""
-    if b"\0" in head or re.search(rb"\r[^\n]", head):
-        return False
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        with file.open("rb") as handle:
-            while block := handle.read(1 << 20):
-                if not block.isascii() or decoder.getstate()[0]:
-                    decoder.decode(block)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _decode(file: Path, encoding: str | None) -> str:
-    raw = file.read_bytes()
-    try:
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
-        text = raw.decode(encoding or _encoding(raw)).removeprefix("\ufeff")
-    except (EOFError, zlib.error) as error:
-        raise ClaimframeError(f"The compressed file {file.name!r} is damaged: {error}.") from error
-    except (UnicodeError, LookupError) as error:
-        raise ClaimframeError(
-            f"Cannot decode {file.name!r}: {error}. Name its encoding with "
-            "cf.Source(path, encoding=...)."
-        ) from error
-    if "\0" in text:
-        raise ClaimframeError(f"{file.name!r} is not a CSV, Parquet or Arrow IPC file.")
-    return text.rstrip("\x1a")
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if raw.startswith(mark):
-            return name
-    head = raw[:4096]
-    if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        raw.decode()
-    except UnicodeDecodeError:
-        return _code_page(raw)
-    return "utf-8"
-
-
-def _code_page(raw: bytes) -> str:
-    """Guess a legacy code page. Western text has lone accents among ASCII letters."""
-    words = re.findall(rb"[\x80-\xff]+", raw[: 1 << 22])
-    if max(map(len, words), default=0) <= 2 and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(raw).best()
-    return best.encoding if best else "cp1252"
-
-
-def _records(sample: str, separator: str) -> list[tuple[int, list[str]]]:
-    """Return each record of the sample with the number of lines up to its end."""
-    reader = csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True)
-    try:
-        return [(reader.line_num, record) for record in reader]
-    except csv.Error:
-        return []
-
-
-def _usual_width(records: list[tuple[int, list[str]]]) -> tuple[int, int]:
-    """Return how many records have the commonest number of fields above one, and that number."""
-    widths = Counter(len(record) for _, record in records if len(record) > 1)
-    return max(((count, width) for width, count in widths.items()), default=(0, 1))
+def _fit(sample: str, separator: str) -> float:
+    """Return the share of the lines that a separator cuts into the commonest number of fields."""
+    records = [record for record in split(sample, separator, "", whole=False) if any(record)]
+    if separator != ",":  # it is hardly ever text, so ragged rows count too
+        return sum(len(record) > 1 for record in records) / max(len(records), 1)
+    widths = Counter(len(record) for record in records if len(record) > 1)
+    return max(widths.values(), default=0) / max(len(records), 1)
 
 
 def _separator(sample: str) -> str:
-    """Return the separator that cuts most lines alike. The comma loses ties: it is in numbers."""
-    best = max(_SEPARATORS, key=lambda mark: _usual_width(_records(sample, mark))[0])
-    lines = _records(sample, best)
-    return best if 2 * _usual_width(lines)[0] >= sum(bool(line) for _, line in lines) else ","
-
-
-def _header(sample: str, separator: str, skip: int) -> tuple[int, list[str]]:
-    """Return the line on which the header ends, and its names made distinct.
-
-    The header is the first record that fills more than half of the table; titles come before.
-    """
-    records = _records(sample, separator)[skip:]
-    filled = [sum(bool(cell.strip()) for cell in record) for _, record in records]
-    if not any(filled):
-        raise ClaimframeError("The file has no header that can be read.")
-    first = next(row for row, count in enumerate(filled) if 2 * count > max(filled))
-    lines, cells = records[first]
-    names: list[str] = []
-    for position, cell in enumerate(cells, 1):
-        name = cell.strip() or f"column {position}"
-        names.append(f"{name} ({position})" if name in names else name)
-    return lines, names
+    """The comma loses ties, since it is in numbers too."""
+    fits = {mark: _fit(sample, mark) for mark in _SEPARATORS}
+    best = max(_SEPARATORS[:-1], key=fits.__getitem__)
+    if fits[best] >= min(fits[","], 0.7) and fits[best] > 0.3:
+        return best
+    lines = [line.strip() for line in sample.splitlines() if line.strip()]
+    # One column of numbers with commas in them, under a header that has none.
+    if (
+        "," not in lines[0]
+        and all(re.fullmatch(r"[-(]?\d[\d.,]*\)?", line) for line in lines[1:])
+        and "," in sample
+    ):
+        return ";"
+    is_spaced = re.search(r"\d  +[-\d]", sample) or (
+        " " in lines[0]
+        and _fit(sample, " ") > 0.7
+        and not re.search(r"\d \d{3}\b(?!\.)[^ ]*$", sample)
+    )
+    return " " if fits[","] < 0.3 and is_spaced else ","

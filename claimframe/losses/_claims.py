@@ -12,8 +12,11 @@ import polars as pl
 
 from claimframe._arrays import Flags, Floats, Ints, floats
 from claimframe._errors import ClaimframeError, check_number, check_whole
+from claimframe._notes import Notes
 from claimframe._segments import Segments, check_not_reserved, names_of
 from claimframe.io._dates import FIRST_YEAR, LAST_YEAR
+from claimframe.io._hasty import Plan
+from claimframe.io._record import note_reading
 from claimframe.io._source import Data
 from claimframe.io._table import Table, open_table
 from claimframe.triangles._periods import (
@@ -45,6 +48,7 @@ class Claims:
     period: tuple[date, date] | None
     year_end: int
     period_given: bool = False
+    notes: pl.DataFrame | None = None
 
     def numbers(self, role: str, missing: float) -> Floats:
         """Return a role's numbers, with `missing` for a null or if the role is not filled."""
@@ -90,7 +94,8 @@ def days_of(day: date) -> int:
 
 def load(data: Data, named: Mapping[str, object], by: Sequence[str]) -> tuple[Table, pl.DataFrame]:
     """Read every column, with those that `named` and `by` name spelled as they are there."""
-    table = open_table(data)
+    numbers = [name for role, name in named.items() if role not in ("date", "event")]
+    table = open_table(data, plan=Plan(numbers, [named.get("date")], takes_all=True))
     wanted = [("by", key) for key in by] + [(r, n) for r, n in named.items() if isinstance(n, str)]
     spelled = {table.column(name, role): name for role, name in wanted}
     return table.select({"columns": [spelled.get(name, name) for name in table.schema]}).loaded()
@@ -126,10 +131,16 @@ def read_claims(
             rows, [name for name in rows.columns if name not in {*keys, *columns.values()}]
         )
     span = None if period is None else read_period(period, year_end)
-    _check(replace(open_table(rows), what=table.what), columns, span)
+    _check(replace(open_table(rows), what=table.what, scan=table.scan), columns, span)
     if span is None and "date" in columns:
         span = _whole_years(rows[columns["date"]], year_end)
-    return Claims(rows, columns, *Segments.of(rows, keys), span, year_end, period is not None)
+    notes, alone = Notes(), Segments(pl.DataFrame())
+    note_reading(notes, 1)
+    notes.report(alone, strict=False)
+    record = notes.to_frame(alone) if notes else None
+    return Claims(
+        rows, columns, *Segments.of(rows, keys), span, year_end, period is not None, record
+    )
 
 
 def free_name(name: str, taken: Sequence[str]) -> str:

@@ -11,10 +11,14 @@ import polars as pl
 
 from claimframe._arrays import nullable, sums_by
 from claimframe._errors import ClaimframeError, check_number, counted, nearest
+from claimframe._notes import Notes
 from claimframe._printing import aligned, rows_of
 from claimframe._segments import Segments, names_of
+from claimframe.io._record import reads_files
 from claimframe.io._source import Data
+from claimframe.io._stored import FilePath
 from claimframe.io._table import open_table
+from claimframe.losses import _storage
 from claimframe.losses._claims import (
     MONEY,
     Claims,
@@ -54,6 +58,7 @@ class LossTable:
         self._claims = claims
 
     @classmethod
+    @reads_files
     def from_frame(
         cls,
         data: Data,
@@ -91,6 +96,7 @@ class LossTable:
         return cls(read_claims(table, rows, roles, by, period, year_end))
 
     @classmethod
+    @reads_files
     def from_payments(
         cls,
         data: Data,
@@ -152,6 +158,21 @@ class LossTable:
         rows = rows.with_columns(value.alias(names[role]) for role, value in derived.items())
         table = replace(table, frame=rows.lazy(), schema=rows.schema)
         return cls(read_claims(table, rows, {**names, **roles}, by, period, year_end))
+
+    def save(self, path: FilePath) -> None:
+        """Write the claims as ordinary Parquet, from which `load` restores all of the table."""
+        _storage.save(self._claims, path)
+
+    @classmethod
+    def load(cls, path: FilePath) -> LossTable:
+        """Return a loss table that `save` wrote."""
+        return cls(_storage.load(path))
+
+    @property
+    def notes(self) -> pl.DataFrame:
+        """`code, message`: what was skipped or inferred in reading the data."""
+        notes = self._claims.notes
+        return Notes().to_frame(Segments(pl.DataFrame())) if notes is None else notes.clone()
 
     @property
     def by(self) -> list[str]:

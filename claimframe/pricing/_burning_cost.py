@@ -11,6 +11,7 @@ import polars as pl
 from claimframe._arrays import Floats, nullable, sums_by
 from claimframe._errors import ClaimframeError, check_choice
 from claimframe._notes import Code, Notes
+from claimframe.io._record import reads_files
 from claimframe.io._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import day_of, event_numbers
@@ -40,6 +41,7 @@ PAST_LIMIT = Code(
 NO_YEARS = Code("no_years", "The segment has no year with premium.", serious=True)
 
 
+@reads_files
 def burning_cost(
     losses: LossTable,
     layer: Treaties,

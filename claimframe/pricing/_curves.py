@@ -151,7 +151,7 @@ class SeverityCurve(ExposureCurve):
     sum_insured: float | None
     cap: float
 
-    def __init__(self, *, severity: Law, sum_insured: float | None, cap: float) -> None:
+    def __init__(self, *, severity: Law, sum_insured: float | None = None, cap: float) -> None:
         if severity.support[0] < 0 or severity.support[1] == 0:
             raise ClaimframeError(
                 f"An exposure curve needs positive losses, which {severity!r} does not give."

@@ -14,6 +14,7 @@ from claimframe._errors import ClaimframeError
 from claimframe._parallel import map_blocks
 from claimframe._segments import Segments, check_not_reserved
 from claimframe.distributions import Discrete, Poisson
+from claimframe.io._record import reads_files
 from claimframe.io._source import Data
 from claimframe.pricing._curves import ExposureCurve
 from claimframe.pricing._loading import Loading, check_loading
@@ -82,6 +83,7 @@ class Risks:
         return np.diff([unit @ self._read("_below", edge) for edge in edges]) / np.diff(edges)
 
 
+@reads_files
 def exposure_rating(
     profile: Data,
     layer: Treaties,

@@ -16,6 +16,7 @@ from claimframe._errors import ClaimframeError, check_number, counted
 from claimframe._notes import Code, Notes
 from claimframe._printing import aligned, notes_line, rows_of
 from claimframe._segments import Segments
+from claimframe.io._record import note_reading
 from claimframe.io._source import Data
 from claimframe.io._table import open_table
 from claimframe.pricing._loading import Loading
@@ -119,6 +120,7 @@ class Price:
 
     def _reported(self, *, strict: bool) -> Price:
         notes, numbers = self._notes, self._numbers
+        note_reading(notes, len(self._segments))
         notes.add(NO_PREMIUM, np.flatnonzero(~(self._subject > 0)))
         unlimited = np.broadcast_to(np.isnan(numbers["limit"]), self._costs.mean.shape)
         unloaded = np.isfinite(numbers["expected_loss"]) & ~np.isfinite(numbers["initial_premium"])

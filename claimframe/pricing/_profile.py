@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -47,7 +47,7 @@ def read_profile(
         named = [name for name in others if name not in {*labels, "curve"} and _is_key(rows[name])]
     if is_banded:
         rows = rows.with_columns(sum_insured=(pl.col("lower") + pl.col("upper")) / 2)
-    table = open_table(rows, table.what)
+    table = replace(open_table(rows, table.what), scan=table.scan)
     insured, premium = floats(rows["sum_insured"]), floats(rows["premium"])
     if not insured.min() > 0:
         remedy = "Give each band's average sum insured, the open one's too."

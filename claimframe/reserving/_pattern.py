@@ -14,6 +14,7 @@ from claimframe._errors import ClaimframeError, check_number, check_whole, count
 from claimframe._printing import aligned, cells_of, rows_of
 from claimframe._segments import Segments, names_of
 from claimframe.io._source import Data
+from claimframe.io._stored import FilePath, loading, save_table
 from claimframe.io._table import open_table
 from claimframe.triangles._axes import whole_numbers
 
@@ -90,6 +91,24 @@ class Pattern:
             to_ultimate(self._factors)[position, segment],
         )
         return self._segments.label(segment, columns)
+
+    def save(self, path: FilePath) -> None:
+        """Write `to_frame` as ordinary Parquet, from which `load` restores the pattern."""
+        save_table(path, "Pattern", self.to_frame(), {"by": self.by})
+
+    @classmethod
+    def load(cls, path: FilePath) -> Pattern:
+        """Return a pattern that `save` wrote."""
+        with loading(path, "Pattern") as (rows, facts):
+            return cls._restored(rows, facts["by"])
+
+    def _stored(self) -> dict[str, object]:
+        return {"factors": self.to_frame().select(*self.by, "age", "factor"), "by": self.by}
+
+    @classmethod
+    def _restored(cls, factors: pl.DataFrame, by: list[str]) -> Pattern:
+        """A fitted pattern may have null factors, and some that are not positive."""
+        return cls(*_matrix(factors.with_columns(pl.col("age").cast(pl.Int64)), "factor", by))
 
     def interpolate(self, ages: Iterable[int]) -> Pattern:
         """Return the pattern at other ages in months, such as 9, 21, 33 for a third-quarter close.

@@ -1,5 +1,6 @@
 """Triangles: amounts by segment, origin and age."""
 
+from claimframe.triangles._read_triangle import read_triangle
 from claimframe.triangles._triangle import Triangle
 
-__all__ = ["Triangle"]
+__all__ = ["Triangle", "read_triangle"]

@@ -12,6 +12,8 @@ from claimframe._arrays import Ints, floats
 from claimframe._errors import ClaimframeError, check_whole
 from claimframe._notes import Code, Notes
 from claimframe._segments import Segments, names_of
+from claimframe.io._hasty import Plan
+from claimframe.io._record import note_reading, reads_files
 from claimframe.io._source import Data
 from claimframe.io._table import Table, open_table
 from claimframe.triangles import _axes, _exposure
@@ -41,9 +43,10 @@ FEWER_ROWS = Code(
     "may be missing there.",
     serious=True,
 )
-_EXPOSURE = "\0exposure"
+_EXPOSURE = "\0\0exposure"
 
 
+@reads_files
 def from_frame(
     data: Data,
     *,
@@ -59,8 +62,12 @@ def from_frame(
     step: Grain | None,
     year_end: int | None,
     strict: bool,
+    own_lengths: tuple[int, int] | None = None,
 ) -> Contents:
-    """Do the work of `Triangle.from_frame`. `development` has valuation, age and lag."""
+    """Do the work of `Triangle.from_frame`. `development` has valuation, age and lag.
+
+    `own_lengths` are the grain and the step of a wide sheet, whose ages also end where it does.
+    """
     keys, names = names_of(by), names_of(values, "values")
     check_names(keys, names)
     given = {role: name for role, name in development.items() if name is not None}
@@ -70,14 +77,14 @@ def from_frame(
         )
     if not isinstance(cumulative, bool | np.bool_):
         raise ClaimframeError(f"cumulative must be True or False, not {cumulative!r}.")
-    table = open_table(data)
+    table = open_table(data, plan=Plan(names, [origin, given.get("valuation")]))
     column = _exposure.exposure_column(table, exposure)
     roles = {"by": keys, "origin": origin, **given, "values": names, "exposure": column}
     table, rows = table.select(roles).loaded()
 
     wanted = [None if g is None else months_in(n, g) for n, g in (("grain", grain), ("step", step))]
-    calendar, origins, positions, remarks = _place_rows(
-        table, rows, origin, given, first_lag, wanted[0], wanted[1], year_end
+    calendar, origins, positions, remarks = place_rows(
+        table, rows, origin, given, first_lag, *(own_lengths or (wanted[0], wanted[1])), year_end
     )
     if as_of is not None:
         cut = read_one(as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain)
@@ -89,15 +96,18 @@ def from_frame(
         amounts[_EXPOSURE] = floats(table.amounts(rows, column))
     cells = Cells(segment, origins, positions, amounts)
     own_table = None if column is not None else exposure
-    contents, notes = _assemble(calendar, segments, cells, bool(cumulative), own_table, origin)
+    contents, notes = _assemble(
+        calendar, segments, cells, bool(cumulative), own_table, origin, own_lengths is not None
+    )
     for remark in remarks:
         notes.add(remark, np.arange(len(contents.grid.segments)))
+    note_reading(notes, len(contents.grid.segments))
     notes.report(contents.grid.segments, strict=strict)
     to_grain = wanted[0] or calendar.grain
     return regrain(contents.noted(notes), to_grain, wanted[1] or calendar.step)
 
 
-def _place_rows(
+def place_rows(
     table: Table,
     rows: pl.DataFrame,
     origin: str,
@@ -115,14 +125,12 @@ def _place_rows(
         year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
     elif year_end := _axes.split_year_end(table, origin, dated):
         remarks.append(_axes.ASSUMED_YEAR_END)
-    periods = read_periods(
-        table, origin, year_end=year_end, plain=grain or 12, beside=names_of(dated)
-    )
+    periods = read_periods(table, origin, year_end=year_end, plain=grain or 12)
     length, year_end = _axes.origin_calendar(periods, year_end, grain)
     origins = periods.of_rows(rows, periods.start - (periods.start - year_end) % length)
 
     if role == "valuation":
-        dates = read_periods(table, name, year_end=year_end, plain=grain or 12, beside=[origin])
+        dates = read_periods(table, name, year_end=year_end, plain=grain or 12)
         ends, moved = _axes.valuation_months(dates, length, year_end)
         remarks += [_axes.PERIOD_STARTS] if moved else []
         ages = dates.of_rows(rows, ends + 1) - origins
@@ -176,15 +184,20 @@ def _assemble(
     cumulative: bool,
     exposure: Data,
     origin_name: str,
+    is_wide: bool,
 ) -> tuple[Contents, Notes]:
     """Return the contents, and the notes about its segments that are not yet among its own."""
     before, notes = triangle_notes(), triangle_notes()
     first, last = extents(len(segments), cells.segment, cells.origin)
-    ages = extents(len(segments), cells.segment, cells.position)[1] + 1 if cumulative else None
+    ages = (
+        extents(len(segments), cells.segment, cells.position)[1] + 1
+        if cumulative or is_wide
+        else None
+    )
     table = None
     if exposure is not None:
         table = _exposure.read_exposure(exposure, calendar, segments, origin_name)
-        if not cumulative:
+        if ages is None:
             segments, first, last, moved = _exposure.add_claim_free(
                 segments, first, last, table, before
             )

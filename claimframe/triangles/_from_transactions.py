@@ -13,6 +13,8 @@ from claimframe._errors import ClaimframeError, check_whole
 from claimframe._notes import Code
 from claimframe._segments import Segments, names_of
 from claimframe.io._dates import FIRST_YEAR, LAST_YEAR
+from claimframe.io._hasty import Plan
+from claimframe.io._record import note_reading, reads_files
 from claimframe.io._source import Data
 from claimframe.io._table import Table, open_table
 from claimframe.triangles import _exposure
@@ -58,6 +60,7 @@ class _Days:
     valuation: pl.Expr
 
 
+@reads_files
 def from_transactions(
     data: Data,
     *,
@@ -82,7 +85,7 @@ def from_transactions(
     if as_of is not None:
         cut = read_one(as_of, "as_of", year_end=year_end, plain=length)
         calendar, last_day = replace(calendar, as_of=int(cut.end[0])), int(cut.last_day[0])
-    table = open_table(data)
+    table = open_table(data, plan=Plan(names, [origin, valuation]))
     column = _exposure.exposure_column(table, exposure)
     roles = {"origin": origin, "valuation": valuation, "values": names, "exposure": column}
     table = table.select({"by": keys, **roles})
@@ -126,6 +129,7 @@ def from_transactions(
     at = first_days(cells.origin[unknown]), calendar.age(cells.position[unknown])
     notes.add(NULL_AMOUNT, cells.segment[unknown], origin=at[0], age=at[1])
     notes.add(PART_PERIOD, [] if is_whole else np.arange(len(grid.segments)))
+    note_reading(notes, len(grid.segments))
     notes.report(grid.segments, strict=strict)
     return Contents(grid, filled, False, exposures, origin).noted(before, segments).noted(notes)
 
@@ -133,12 +137,10 @@ def from_transactions(
 def _read_days(table: Table, origin: str, valuation: str, calendar: Calendar) -> _Days:
     """Dates are used as they are. Labels and text are parsed through their distinct values."""
 
-    def days(name: str, other: str, length: int, phase: int) -> pl.Expr:
+    def days(name: str, length: int, phase: int) -> pl.Expr:
         if table.schema[name] in (pl.Date, pl.Datetime):
             return period_key(table, name).to_physical()
-        periods = read_periods(
-            table, name, year_end=calendar.year_end, plain=calendar.grain, beside=[other]
-        )
+        periods = read_periods(table, name, year_end=calendar.year_end, plain=calendar.grain)
         if (straddles := (periods.start - phase) % length + periods.length > length).any():
             raise ClaimframeError(
                 f"The period {periods.values[int(straddles.argmax())]!r} in {name!r} does not fit "
@@ -148,8 +150,8 @@ def _read_days(table: Table, origin: str, valuation: str, calendar: Calendar) ->
         return periods.expression(periods.first_day if name == origin else periods.last_day)
 
     return _Days(
-        days(origin, valuation, calendar.grain, calendar.year_end),
-        days(valuation, origin, calendar.step, calendar.as_of + 1),
+        days(origin, calendar.grain, calendar.year_end),
+        days(valuation, calendar.step, calendar.as_of + 1),
     )
 
 

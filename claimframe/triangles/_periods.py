@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import TypeAlias
@@ -12,8 +11,9 @@ import polars as pl
 
 from claimframe._arrays import Flags, Ints
 from claimframe._errors import ClaimframeError
-from claimframe.io._dates import FIRST_YEAR, LAST_YEAR, TIME_OF_DAY, order_shown_by
+from claimframe.io._dates import FIRST_YEAR, LAST_YEAR, TIME_OF_DAY, has_open_order, order_shown_by
 from claimframe.io._numbers import is_blank
+from claimframe.io._record import remark
 from claimframe.io._table import Table
 from claimframe.triangles._labels import read_labels
 from claimframe.triangles._months import first_days
@@ -81,10 +81,8 @@ def period_key(table: Table, name: str) -> pl.Expr:
     raise ClaimframeError(f"The column {name!r} holds {dtype}, not dates or periods.")
 
 
-def read_periods(
-    table: Table, name: str, *, year_end: int | None, plain: int = 12, beside: Iterable[str] = ()
-) -> Periods:
-    """Read periods or dates. Columns `beside` this one may show the order of day and month."""
+def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 12) -> Periods:
+    """Read periods or dates."""
     key = period_key(table, name)
     values = _distinct(table, key)
     if values.is_empty():
@@ -100,10 +98,8 @@ def read_periods(
         refuse_missing(table, name)
     texts = values.cast(pl.String).to_list()
     day_first = table.source.day_first
-    for other in [name, *beside] if values.dtype == pl.String else ():
-        if day_first is None and table.schema[other] == pl.String:
-            shown = values if other == name else _distinct(table, period_key(table, other))
-            day_first = order_shown_by(shown.drop_nulls())
+    if day_first is None and values.dtype == pl.String and has_open_order(texts):
+        day_first = _order_of(table, name, texts)
     what = f"the column {name!r} of {table.what}"
     spans = read_labels(texts, year_end=year_end, plain=plain, day_first=day_first, what=what)
     if None in spans:
@@ -116,6 +112,25 @@ def read_periods(
         )
     start, length, day = np.array(spans, dtype=np.int64).T
     return Periods(key, values, start, length, day)
+
+
+def _order_of(table: Table, name: str, texts: list[str]) -> bool | None:
+    """Whether days come first, as the column shows, or failing that any other in the table."""
+    day_first, whole = (
+        order_shown_by(texts),
+        table.frame if table.scan is None else table.scan.frame,
+    )
+    for other, dtype in whole.collect_schema().items():
+        if day_first is None and dtype == pl.String:
+            cells = pl.col(other).filter(pl.col(other).str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d\d"))
+            day_first = order_shown_by(table.collect(whole.select(cells.unique())).to_series())
+    if day_first is not None:
+        first = "day" if day_first else "month"
+        remark(
+            "date_order_inferred",
+            f"The dates of {name!r} have the {first} first. day_first= sets the order.",
+        )
+    return day_first
 
 
 def read_one(when: When, name: str, *, year_end: int | None = None, plain: int = 12) -> Periods:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -13,8 +14,9 @@ from claimframe._arrays import floats, nullable
 from claimframe._errors import ClaimframeError, nearest
 from claimframe._segments import names_of
 from claimframe.io._source import Data
+from claimframe.io._stored import FilePath
 from claimframe.io._table import open_table
-from claimframe.triangles import _reshape, _views
+from claimframe.triangles import _reshape, _storage, _views
 from claimframe.triangles._amounts import Amounts
 from claimframe.triangles._contents import Contents, check_names
 from claimframe.triangles._from_frame import from_frame
@@ -160,6 +162,66 @@ class Triangle:
                 strict=strict,
             )
         )
+
+    @classmethod
+    def from_wide(
+        cls,
+        data: Data,
+        *,
+        cumulative: bool,
+        value: str = "amount",
+        origin: str | None = None,
+        by: str | Sequence[str] | None = None,
+        exposure: Data = None,
+        columns: Literal["age", "lag", "valuation"] | None = None,
+        first_lag: int | None = None,
+        transposed: bool | None = None,
+        gaps: Literal["zero", "unknown"] | None = None,
+        sheets_as: Literal["segments", "values"] | None = None,
+        as_of: When | None = None,
+        grain: Grain | None = None,
+        step: Grain | None = None,
+        year_end: int | None = None,
+        strict: bool = False,
+    ) -> Triangle:
+        """Build a triangle from a row for each origin and a column for each age, or the reverse.
+
+        What is left at None is inferred, and `notes` says how. The last five are `from_frame`'s.
+
+        Args:
+            data: A frame, an array or list of rows, or a file. Rows without origins count from 1.
+            cumulative: Whether the amounts are running totals.
+            value: The name to give the amounts.
+            origin: The column of origins.
+            by: The key columns.
+            exposure: The column of premium, or a table; False for none.
+            columns: Whether the labels are months, counts of periods, or calendar periods.
+            first_lag: Whether counts start from 0 or from 1.
+            transposed: Whether the origins run across.
+            gaps: What blanks and dashes in past cells are. By default a blank is unknown, and a
+                dash is 0 where an amount could be.
+            sheets_as: Several sheets or files become a key `sheet`, or value columns.
+
+        Examples:
+            >>> tri = cf.Triangle.from_wide([[100, 150], [120]], cumulative=True)
+            >>> tri.latest()["amount"].to_list()
+            [150.0, 120.0]
+        """
+        given = {
+            name: argument for name, argument in locals().items() if name not in ("cls", "data")
+        }
+        from claimframe.triangles._from_wide import Wide, from_wide
+
+        return cls(from_wide(data, Wide(**given)))
+
+    def save(self, path: FilePath) -> None:
+        """Write the cells as ordinary Parquet, from which `load` restores all of the triangle."""
+        _storage.save(self._contents, path)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Triangle:
+        """Return a triangle that `save` wrote."""
+        return cls(_storage.load(path))
 
     @property
     def by(self) -> list[str]:

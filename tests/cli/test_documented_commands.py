@@ -19,6 +19,7 @@ PAGES = [
 def test_page(run, page):
     cf.datasets.book(8).write_parquet("book.parquet")
     cf.datasets.transactions(5000).write_parquet("payments.parquet")
+    cf.datasets.raa().to_wide().write_excel("paid.xlsx")
     for kind, text in re.findall(r"```(sh|toml)\n(.*?)```", page.read_text("utf-8"), flags=re.S):
         if kind == "toml":
             Path("job.toml").write_text(text, encoding="utf-8")

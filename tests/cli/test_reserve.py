@@ -123,3 +123,17 @@ def test_ranges_and_cash_flows(run):
     assert "81080.5" in run("reserve --example merz_wuthrich_2008 --table one_year")[1]
     code, _, errors = run("reserve --example raa --discount 0.03 --table factors")
     assert (code, "--discount does not apply" in errors) == (2, True)
+
+
+def test_a_sheet_a_saved_triangle_and_saved_assumptions(run):
+    sheet = Path(__file__).parents[1] / "io/files/workbook.xlsx"
+    Path("paid.xlsx").write_bytes(sheet.read_bytes())
+    tri, development = cf.read_triangle(sheet, cumulative=True), cf.Development(last=2)
+    tri.save("saved.parquet")
+    cf.save(development, "development.toml")
+    for data in ("paid.xlsx --cumulative", "saved.parquet"):
+        assert run(f"reserve {data} --development development.toml --out out.parquet")[0] == 0
+        assert pl.read_parquet("out.parquet").equals(
+            cf.chain_ladder(tri, development=development).by_origin
+        )
+    assert "overwrite the input" in run("reserve paid.xlsx --cumulative --out paid.xlsx")[2]

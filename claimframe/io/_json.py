@@ -1,0 +1,84 @@
+"""JSON and JSON Lines, as lists of rows or in the layouts that pandas writes."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import polars as pl
+
+from claimframe._errors import ClaimframeError
+
+
+def read_json(text: str, what: str) -> pl.DataFrame:
+    try:
+        try:
+            document = json.loads(text)
+        except json.JSONDecodeError as error:
+            if not error.msg.startswith("Extra data"):
+                raise
+            document = _lines(text, what)
+        columns = _columns(document)
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, ClaimframeError):
+            raise
+        raise ClaimframeError(f"{what} is not valid JSON: {error}.") from error
+    if columns is None:
+        raise ClaimframeError(f"{what} holds no table. Expected a list of rows, each an object.")
+    return pl.DataFrame([_column(name, values) for name, values in columns.items()])
+
+
+def _lines(text: str, what: str) -> list[Any]:
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            rows += [json.loads(line)] if line.strip() else []
+        except json.JSONDecodeError as error:
+            raise ClaimframeError(
+                f"Line {number:,} of {what} is not valid JSON: {error.msg}."
+            ) from error
+    return rows
+
+
+def _columns(document: Any) -> dict[str, list[Any]] | None:
+    if isinstance(document, list):
+        if document and all(isinstance(row, list) for row in document):
+            return _columns({"columns": document[0], "data": document[1:]})
+        if not all(isinstance(row, dict) for row in document):
+            return None
+        fields = dict.fromkeys(name for row in document for name in row)
+        return {name: [row.get(name) for row in document] for name in fields}
+    if not isinstance(document, dict) or not document:
+        return None
+    if isinstance(names := document.get("columns"), list) and isinstance(
+        rows := document.get("data"), list
+    ):
+        if all(isinstance(row, list) and len(row) == len(names) for row in rows):
+            return {str(name): [row[at] for row in rows] for at, name in enumerate(names)}
+        return None
+    tables = [v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if tables:
+        return _columns(tables[0]) if len(tables) == 1 else None
+    if all(isinstance(values, dict) for values in document.values()):
+        index = dict.fromkeys(key for values in document.values() for key in values)
+        return {name: [values.get(key) for key in index] for name, values in document.items()}
+    if all(isinstance(values, list) for values in document.values()):
+        return document if len({len(values) for values in document.values()}) == 1 else None
+    return _columns([document])
+
+
+def _column(name: str, values: list[Any]) -> pl.Series:
+    """A column that mixes numbers and text is text, which the parsers read."""
+    kinds = {type(value) for value in values} - {type(None)}
+    if kinds == {bool} or (kinds == {int} and all(abs(v or 0) < 1 << 63 for v in values)):
+        return pl.Series(name, values)
+    if (
+        float in kinds
+        and kinds <= {int, float}
+        and all(abs(v) < 1e300 for v in values if isinstance(v, int))
+    ):
+        return pl.Series(name, [None if v is None else float(v) for v in values], pl.Float64)
+    texts = (v if v is None or isinstance(v, str) else json.dumps(v) for v in values)
+    return pl.Series(
+        name, [text and text.encode(errors="replace").decode() for text in texts], pl.String
+    )

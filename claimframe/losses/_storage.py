@@ -1,0 +1,44 @@
+"""A loss table as a saved table: its rows as they are."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import polars as pl
+
+from claimframe._segments import Segments
+from claimframe.io._stored import FilePath, loading, packed, save_table, unpacked
+from claimframe.losses._claims import Claims
+
+
+def save(claims: Claims, path: FilePath) -> None:
+    facts = {
+        "by": claims.segments.by,
+        "roles": dict(claims.columns),
+        "period": claims.period and [day.isoformat() for day in claims.period],
+        "period_given": claims.period_given,
+        "year_end": claims.year_end,
+        "segments": packed(claims.segments.keys),  # some may have no claims
+        "notes": packed(claims.notes),
+    }
+    save_table(path, "LossTable", claims.rows, facts)
+
+
+def load(path: FilePath) -> Claims:
+    with loading(path, "LossTable") as (rows, facts):
+        keys = unpacked(facts["segments"])
+        segments = Segments(pl.DataFrame() if keys is None else keys)
+        segment = segments.find(rows)
+        if (segment < 0).any() or not set(facts["roles"].values()) <= set(rows.columns):
+            raise ValueError("its rows do not fit its description")
+        period = facts["period"] and tuple(map(date.fromisoformat, facts["period"]))
+        return Claims(
+            rows,
+            facts["roles"],
+            segments,
+            segment,
+            period,
+            facts["year_end"],
+            facts["period_given"],
+            unpacked(facts["notes"]),
+        )

@@ -1,0 +1,80 @@
+"""A triangle as a saved table: a row for each past cell."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import floats, nullable
+from claimframe._segments import Segments
+from claimframe.io._stored import FilePath, loading, packed, save_table, unpacked
+from claimframe.triangles._amounts import Amounts
+from claimframe.triangles._contents import Contents, extents
+from claimframe.triangles._grid import Calendar, Grid
+from claimframe.triangles._months import end_date
+from claimframe.triangles._views import long_table
+
+
+def save(contents: Contents, path: FilePath) -> None:
+    """A value given in the other form is saved in that too, since converting loses cells."""
+    rows, (row, _, cell), values = long_table(contents), contents.grid.past(), []
+    for name, amounts in contents.values.items():
+        column = name
+        if amounts.cumulative != contents.cumulative:
+            column = f"{name} ({'cumulative' if amounts.cumulative else 'incremental'})"
+            column += "_" * (column in rows.columns)
+            rows = rows.with_columns(nullable(column, amounts.cells[cell]))
+        values.append({"name": name, "column": column, "cumulative": amounts.cumulative})
+    if contents.exposure is not None:
+        rows = rows.with_columns(nullable("exposure", contents.exposure[row]))
+    calendar = contents.grid.calendar
+    facts = asdict(calendar) | {
+        "as_of": f"{end_date(calendar.as_of)}",
+        "by": contents.grid.segments.by,
+    }
+    facts |= {
+        "values": values,
+        "cumulative": contents.cumulative,
+        "origin_name": contents.origin_name,
+    }
+    plain = {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in facts.items()
+    }
+    save_table(path, "Triangle", rows, plain | {"notes": packed(contents.notes)})
+
+
+def load(path: FilePath) -> Contents:
+    with loading(path, "Triangle") as (rows, facts):
+        year, month, _ = map(int, facts["as_of"].split("-"))
+        calendar = Calendar(facts["grain"], facts["step"], facts["year_end"], year * 12 + month - 1)
+        segments, segment = Segments.of(rows, facts["by"])
+        months = pl.col("origin").dt.year().cast(pl.Int64) * 12 + pl.col("origin").dt.month() - 1
+        origin = rows.select(months).to_series().to_numpy()
+        position = (rows["age"].to_numpy().astype(np.int64) - 1) // calendar.step
+        first, last = extents(len(segments), segment, origin)
+        ages = extents(len(segments), segment, position)[1] + 1
+        grid = Grid(calendar, segments, first, (last - first) // calendar.grain + 1, ages)
+        row = grid.row_of(segment, origin)
+        cell = grid.row_cells[row] + position
+        if not np.array_equal(np.sort(cell), grid.past()[2]):
+            raise ValueError("its rows are not those of a triangle's cells")
+        values = {}
+        for value in facts["values"]:
+            cells = np.full(grid.cell_starts[-1], np.nan)
+            cells[cell] = floats(rows[value["column"]])
+            values[value["name"]] = Amounts(cells, value["cumulative"])
+        exposure = None
+        if "exposure" in rows.columns:
+            exposure = np.empty(grid.row_starts[-1])
+            exposure[row] = floats(rows["exposure"])
+        return Contents(
+            grid,
+            values,
+            facts["cumulative"],
+            exposure,
+            facts["origin_name"],
+            unpacked(facts["notes"]),
+        )

@@ -1,0 +1,106 @@
+"""Telling a wide triangle's future cells, its zeros and its unknown cells apart."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Flags, Floats, Ints, floats
+from claimframe._errors import ClaimframeError
+from claimframe._segments import Segments
+from claimframe.io._record import remark
+from claimframe.triangles._grid import Calendar
+from claimframe.triangles._months import end_date
+from claimframe.triangles._periods import When, read_one
+
+
+def past_cells(
+    cells: pl.DataFrame,
+    keys: list[str],
+    calendar: Calendar,
+    *,
+    cumulative: bool,
+    given_as_of: When | None,
+    gaps: str | None,
+) -> tuple[pl.DataFrame, int]:
+    """Return the cells up to the latest valuation, with their dashes and blanks settled."""
+    row = Segments.of(cells, ["\0sheet", *keys, "\0origin"])[1]
+    order = np.lexsort([cells["\0age"].to_numpy(), row])
+    cells, row = cells[order], row[order]
+    amount, origin = floats(cells["\0amount"]), cells["\0origin"].to_numpy()
+    valued = origin + cells["\0age"].to_numpy() - 1
+    is_dash = cells["\0text"].str.contains(r"^\W*[-–—]+$").fill_null(False).to_numpy()
+    if np.isnan(amount).all():
+        raise ClaimframeError(
+            "The triangle has no amounts. A workbook's formulas must have been calculated and "
+            "saved."
+        )
+    before = np.where(np.diff(row, prepend=-1) == 0, np.roll(amount, 1), np.nan)
+    as_of = _latest(amount, before, origin, valued, cumulative=cumulative)
+    if given_as_of is not None:
+        as_of = int(
+            read_one(given_as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain).end[0]
+        )
+    elif (~np.isnan(amount[valued > as_of])).any():
+        remark(
+            "future_cells",
+            f"The cells after {end_date(as_of)} only fill the square, and are left out. as_of= "
+            "sets the date.",
+        )
+
+    is_gap = (is_dash | (cells["\0text"].is_null().to_numpy() & (gaps == "zero"))) & (
+        valued <= as_of
+    )
+    is_zero = is_gap & (gaps != "unknown")
+    if gaps is None:
+        is_zero &= _may_be_zero(amount, row, valued, is_dash, cumulative=cumulative)
+        if is_zero.any():
+            remark(
+                "dashes_as_zero",
+                "Dashes in past cells are read as 0. gaps='unknown' reads them as unknown.",
+            )
+    cells = cells.with_columns(
+        pl.Series("\0amount", np.where(is_zero, 0.0, amount), nan_to_null=True)
+    )
+    # A column or a last row with nothing in it is only part of a template.
+    has = cells["\0amount"].is_not_null().to_numpy() & (valued <= as_of)
+    kept = (valued <= as_of) & (
+        cells["\0age"].to_numpy() <= cells["\0age"].to_numpy()[has].max(initial=0)
+    )
+    if not kept.any():
+        raise ClaimframeError("as_of is before the first amount, so the triangle would be empty.")
+    return cells.filter(kept), min(as_of, int(valued.max()))
+
+
+def _latest(amount: Floats, before: Floats, origin: Ints, valued: Ints, *, cumulative: bool) -> int:
+    """Return the latest valuation. Cells past it may hold zeros, or repeat the last amount."""
+    filled, moved = ~np.isnan(amount), np.nan_to_num(amount) != 0
+    last = int(valued[filled].max())
+    if not moved.any():
+        return int(valued[origin == origin[filled].max()].min())
+    newest = int(valued[origin == origin[filled].max()].min())  # the youngest origin's first cell
+    later = filled & (valued > newest)
+    if (
+        cumulative
+        and later.sum() > 2
+        and (amount[later] == before[later]).all()
+        and moved[later].any()
+    ):
+        return newest
+    if cumulative:
+        falls = filled & ~moved & (np.nan_to_num(before) != 0) & (valued > valued[moved].max())
+        return int(valued[moved].max()) if falls.any() or later.any() else last
+    return max(int(valued[moved].max()), newest) if later.any() else last
+
+
+def _may_be_zero(
+    amount: Floats, row: Ints, valued: Ints, is_dash: Flags, *, cumulative: bool
+) -> Flags:
+    """A dash is 0, but not before a history that is cut off, nor after a running total."""
+    moved = np.nan_to_num(amount) != 0
+    is_early = is_dash & (valued < valued[moved].min(initial=1 << 40))
+    possible = ~is_early if is_early.sum() > 2 and moved.any() else np.ones(len(row), dtype=bool)
+    if not cumulative:
+        return possible
+    seen = np.cumsum(moved)
+    return np.asarray(possible & (seen == (seen - moved)[np.searchsorted(row, row)]))

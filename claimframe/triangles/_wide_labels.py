@@ -1,0 +1,137 @@
+"""What the labels along the two sides of a wide triangle stand for."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from claimframe._errors import ClaimframeError
+from claimframe.triangles._labels import read_labels
+
+_NUMBERS = (
+    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
+    "sixteen seventeen eighteen nineteen twenty"
+)
+_UNITS = {
+    "month": r"m|mo|mos|mths?|months?|mois|monate?|meses",
+    "quarter": r"q|qtrs?|quarters?|dq",
+    "year": r"y|yrs?|years?|dy|ej|jahre?|ans?|années?|años?",
+}
+_WORDS = (
+    "dev|devel|development|d|dp|lag|age|periods?|at|after|later|delay|x|t|n|l|p|v|col|column|paid|"
+    "incurred|reported|abwicklungsjahr|entwicklungsjahr"
+)
+_RANGE = re.compile(r"(\d{1,3}) ?(?:[-–:/>→]+|to) ?(\d{1,3}|ult\w*\.?)(?: ?(?:m|months?))?")
+_PLAIN = re.compile(
+    r"(?i)(?:[a-z ]*(?:year|yr|period|quarter|month|origin)|[aupcrf]?y)?\W*\d{1,3}(\.0)?"
+)
+PREMIUM = re.compile(
+    r"premium|\bprem\b|\bprimes?\b|\bprimas?\b|prämie|praemie|beitr|exposure|\b[gn]?[ew]p\b",
+    re.IGNORECASE,
+)
+
+
+class Step(NamedTuple):
+    """A development label: a `number` of some `unit`, a `range` that ends at it, or a `period`."""
+
+    kind: str
+    number: int = 0
+    unit: str | None = None
+    start: int = 0
+
+
+def unmarked(label: str) -> str:
+    """Return a label without a footnote's mark."""
+    return re.sub(r"(?<=\d)\s*(?:[*†‡¹²³]+|\(\w\)|\[\w\])$", "", label)
+
+
+@lru_cache(maxsize=1 << 14)
+def step_of(label: str | None) -> Step | None:
+    if label is None or len(label) > 60:
+        return None
+    text = " ".join(
+        unicodedata.normalize("NFKC", unmarked(label)).casefold().replace("_", " ").split()
+    )
+    if re.match(
+        r"(at )?(the )?end of|same year|current year|original(ly)? estimate|initial estimate", text
+    ):
+        return Step("number", 0, "year")
+    if re.fullmatch(r"\d\.\d+e\+?0?\d", text):
+        text = f"{float(text):g}"
+    match = _RANGE.fullmatch(text)
+    if match and (end := int(match[2]) if match[2].isdecimal() else 9999) > int(match[1]):
+        return Step("range", end, None, int(match[1]))
+    words = re.findall(r"[0-9]+(?:[.,]0+\b)?|[^\W\d]+", text)
+    words = [
+        str(_NUMBERS.split().index(w)) if w in _NUMBERS.split() else re.sub(r"[.,]0+", "", w)
+        for w in words
+    ]
+    numbers, rest = [w for w in words if w.isdecimal()], [w for w in words if not w.isdecimal()]
+    units = [
+        unit for word in rest for unit, pattern in _UNITS.items() if re.fullmatch(pattern, word)
+    ]
+    others = [word for word in rest if not re.fullmatch("|".join([_WORDS, *_UNITS.values()]), word)]
+    if (
+        len(numbers) == 1
+        and len(numbers[0]) <= 4
+        and int(numbers[0]) <= 1200
+        and not others
+        and not text.startswith(("-", "("))
+    ):
+        return Step("number", int(numbers[0]), units[0] if units else None)
+    month = month_of_label(re.sub(r"(?i)^as (?:at|of) ", "", unmarked(label)))
+    return None if month is None or month[1] == "plain" else Step("period", month[0])
+
+
+@lru_cache(maxsize=1 << 14)
+def month_of_label(label: str | None) -> tuple[int, str] | None:
+    """Return a label's first month and its kind, or its number if it is a plain one."""
+    if label is None or len(label) > 60 or not re.search(r"\d", label):
+        return None
+    for day_first in (True, False):
+        if span := read_labels(
+            [unmarked(label)], year_end=None, plain=1, day_first=day_first, what=""
+        )[0]:
+            if span.length == 1 and _PLAIN.fullmatch(unmarked(label)):
+                return span.start - 2000 * 12, "plain"
+            return span.start, "date" if span.day else "period"
+    return None
+
+
+def is_regular(labels: Sequence[str]) -> bool:
+    """Whether labels are periods that follow one another, give or take a few gaps."""
+    distinct = list(dict.fromkeys(map(unmarked, labels)))
+    kinds = {found[1] == "plain" for found in map(month_of_label, labels) if found}
+    for day_first in (True, False) if len(kinds) == 1 else ():
+        try:
+            spans = read_labels(distinct, year_end=None, plain=12, day_first=day_first, what="")
+        except ClaimframeError:
+            continue
+        months = np.unique([span.start for span in spans if span])
+        if len(months) < len(distinct):
+            continue
+        gaps = np.diff(months)
+        if not len(gaps) or (
+            gaps.min() in (1, 3, 6, 12)
+            and not (gaps % gaps.min()).any()
+            and np.median(gaps) <= (1 if kinds == {True} else 1.5) * gaps.min()
+        ):
+            return True
+    return False
+
+
+def run_of(steps: Sequence[Step | None]) -> list[int]:
+    """Return the places of the first run of labels of one kind that only rise or only fall."""
+    run: list[tuple[int, Step]] = []
+    for place, step in ((place, step) for place, step in enumerate(steps) if step):
+        if run:
+            move, so_far = step.number - run[-1][1].number, run[-1][1].number - run[0][1].number
+            if step.kind != run[0][1].kind or move == 0 or move * so_far < 0:
+                break
+        run.append((place, step))
+    return [place for place, _ in run]
