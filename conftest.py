@@ -1,5 +1,7 @@
 """Settings for the tests and for the examples in the docstrings."""
 
+import os
+import sys
 import warnings
 
 import polars as pl
@@ -8,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import claimframe as cf
 
+os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -29,3 +32,10 @@ def examples_run_in_an_empty_folder(request):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cf.ClaimframeWarning)
         yield
+
+
+@pytest.fixture(autouse=True)
+def charts_are_closed():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -90,6 +90,7 @@ if _typing.TYPE_CHECKING:
         stop_loss_factors,
         treaty_account,
     )
+    from claimframe.reports import plot, report
     from claimframe.reserving import (
         Backtest,
         Calibration,
@@ -221,8 +222,10 @@ __all__ = [
     "model_price",
     "on_level_factors",
     "one_year",
+    "plot",
     "poisson_ml",
     "read_triangle",
+    "report",
     "retained_losses",
     "risk_adjustment",
     "roll_forward",
@@ -232,7 +235,16 @@ __all__ = [
 ]
 
 # Searched in this order, so that reserving never waits for the pricing half to load.
-_PACKAGES = ("io", "triangles", "reserving", "losses", "distributions", "aggregate", "pricing")
+_PACKAGES = (
+    "io",
+    "triangles",
+    "reserving",
+    "losses",
+    "distributions",
+    "aggregate",
+    "pricing",
+    "reports",
+)
 
 if not _typing.TYPE_CHECKING:
 

@@ -77,6 +77,9 @@ class Notes:
         columns.append(pl.Series("message", [entry[0].message for entry in entries])[kind[order]])
         return segments.label(numbers[order], columns)
 
+    def serious_codes(self) -> list[str]:
+        return sorted({code.name for code, _, _ in self._entries if code.serious})
+
     def adopt(self, other: Notes, theirs: int, ours: int) -> None:
         """Take over the serious notes of one segment of another result."""
         for code, numbers, _ in other._entries:

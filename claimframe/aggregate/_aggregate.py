@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from claimframe import _html
 from claimframe._arrays import Floats, keep_heap_warm, nullable
 from claimframe._errors import ClaimframeError
 from claimframe.aggregate._adaptive import Adaptive
@@ -225,6 +226,16 @@ class Aggregate(Law):
         for at, name in enumerate(("mean", "variance", "skewness")):
             columns += [nullable(name, true[[at]]), nullable(f"{name}_error", errors[[at]])]
         return pl.DataFrame(columns)
+
+    def _repr_html_(self) -> str:
+        try:
+            p = np.array([0.5, 0.9, 0.99, 0.995])
+            numbers = {"mean": self.mean(), "std": self.std()} | dict(
+                zip((f"{level:.1%}" for level in p), self.quantile(p), strict=True)
+            )
+        except ClaimframeError as error:
+            return _html.card(repr(self), _html.paragraph(str(error)))
+        return _html.card(repr(self), _html.frame_table(pl.DataFrame([numbers]), 0))
 
     def __repr__(self) -> str:
         parts = " + ".join(f"{f!r} claims of {s!r}" for f, s in self._model.parts[:3])

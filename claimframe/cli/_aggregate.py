@@ -87,6 +87,12 @@ def aggregate(
     else:
         total = cf.compound(*laws_alone(losses, counts, sizes), **options)
         result = total.to_frame() if table == "distribution" else total.diagnostics
+    whole = None
+    if output.out and output.out.suffix.lower() == ".html" and not claims.by:
+        whole = cf.compound(*laws_alone(losses, counts, sizes), **options)
     output.deliver(
-        table_text(result, len(claims.by or [])), lambda: result, asked=table is not None
+        table_text(result, len(claims.by or [])),
+        lambda: result,
+        asked=table is not None,
+        result=whole,
     )

@@ -57,4 +57,6 @@ def backtest(
         calibration=calibration_from(calibration),
         strict=output.strict,
     )
-    output.deliver(found, lambda: getattr(found, table or "total"), asked=table is not None)
+    output.deliver(
+        found, lambda: getattr(found, table or "total"), asked=table is not None, result=found
+    )

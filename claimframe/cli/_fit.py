@@ -124,7 +124,10 @@ def fit(
             losses, family[0], method=method, fixed=named_numbers(fixed or []), strict=output.strict
         )
         output.deliver(
-            found, lambda: getattr(found, table or "parameters"), asked=table is not None
+            found,
+            lambda: getattr(found, table or "parameters"),
+            asked=table is not None,
+            result=found,
         )
         return
     if fixed or method != "likelihood" or table in ("parameters", "notes"):

@@ -60,7 +60,7 @@ class Reading:
 @dataclass(frozen=True, kw_only=True)
 class Output:
     out: Path | None = None
-    """Write the table to this .parquet, .csv, .json or .xlsx file."""
+    """Write the table to .parquet, .csv or .json, or a report to .xlsx or .html."""
     strict: Switch = False
     """Stop with an error where there would be a warning."""
     config: Path | None = None
@@ -82,9 +82,25 @@ class Output:
                     f"--out would overwrite the input {path!r}. Name another file."
                 )
 
-    def deliver(self, summary: object, table: Callable[[], pl.DataFrame], *, asked: bool) -> None:
-        """Write the table to `--out`, or as CSV to standard output if it was `asked` for."""
-        if self.out is not None:
+    def deliver(
+        self,
+        summary: object,
+        table: Callable[[], pl.DataFrame],
+        *,
+        asked: bool,
+        result: object = None,
+    ) -> None:
+        """Write the table to `--out`, or as CSV to standard output if it was `asked` for.
+
+        A page or a workbook is the report of the `result`, unless a table was asked for.
+        """
+        suffix = None if self.out is None else self.out.suffix.lower()
+        is_whole = result is not None and not asked
+        if self.out is not None and (suffix == ".html" or (suffix == ".xlsx" and is_whole)):
+            from claimframe.reports import report
+
+            report(result if is_whole else table(), self.out.expanduser())
+        elif self.out is not None:
             write_table(table(), self.out.expanduser())
         if asked and self.out is None:
             sys.stdout.write(without_formulas(table()).write_csv())

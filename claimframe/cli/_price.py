@@ -294,4 +294,4 @@ def _deliver(
     if len(prices) > 1:
         shown = table_text(comparison.drop("limit", "retention"), len(prices[0].by) + 1)
         summary.append(f"Side by side: {measure}\n{shown}")
-    output.deliver("\n\n".join(summary), stacked, asked=table is not None)
+    output.deliver("\n\n".join(summary), stacked, asked=table is not None, result=prices)

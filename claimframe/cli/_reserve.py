@@ -197,4 +197,6 @@ def reserve(
         if table or name == "by_origin"
         else f"{fit!r}\n\n{table_text(chosen(), len(built.by), 20)}"
     )
-    output.deliver(shown, chosen, asked=table is not None)
+    output.deliver(
+        shown, chosen, asked=table is not None, result=fit if name == "by_origin" else None
+    )

@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Flags, Floats, Ints, nullable
 from claimframe._errors import ClaimframeError, check_choice, check_number, counted
 from claimframe._notes import Code, Notes
@@ -148,14 +149,23 @@ class Fit(Generic[Fitted]):
         segments = f" in {counted(len(self._members), 'segment')}" if self.by else ""
         return f"{self.family.__name__} fitted by {method} to {size}{segments}"
 
-    def __repr__(self) -> str:
-        shown = self.parameters.with_columns(
+    def _repr_html_(self) -> str:
+        tables = (
+            _html.frame_table(table, len(self.by) + left)
+            for table, left in ((self._shown(), 1), (self.statistics, 0))
+        )
+        return _html.card(self._heading(), *tables, _html.notes_table(self.notes))
+
+    def _shown(self) -> pl.DataFrame:
+        return self.parameters.with_columns(
             pl.Series(
                 name, [None if v is None else f"{v:,.6g}" for v in self.parameters[name]], pl.String
             )
             for name in ("estimate", "std_error")
         )
-        table = aligned(rows_of(shown, 16), left=len(self.by) + 1)
+
+    def __repr__(self) -> str:
+        table = aligned(rows_of(self._shown(), 16), left=len(self.by) + 1)
         return "\n".join(filter(None, [self._heading(), table, notes_line(self.notes)]))
 
 

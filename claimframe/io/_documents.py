@@ -62,7 +62,7 @@ def save(thing: Any, path: FilePath) -> None:
             raise ClaimframeError(f"Assumptions are saved as .json or .toml, not as {suffix!r}.")
         thing.save(path)
         return
-    document = {"claimframe_format": FORMAT, "content": _encoded(thing)}
+    document = {"claimframe_format": FORMAT, "content": encoded(thing)}
     if suffix == ".toml":
         import tomli_w
 
@@ -91,7 +91,7 @@ def _type(name: str, homes: Mapping[str, str]) -> Any:
     return getattr(importlib.import_module(f"claimframe.{homes[name]}"), name)
 
 
-def _encoded(thing: Any) -> Any:
+def encoded(thing: Any) -> Any:
     """None is left out, since TOML has none, and it is every such argument's default."""
     if isinstance(thing, np.ndarray | np.generic):
         return thing.tolist()
@@ -100,7 +100,7 @@ def _encoded(thing: Any) -> Any:
     if isinstance(thing, bool | int | float | str):
         return thing
     if isinstance(thing, list | tuple):
-        return [_encoded(entry) for entry in thing]
+        return [encoded(entry) for entry in thing]
     if isinstance(thing, pl.DataFrame):
         plain = thing.with_columns(
             pl.col(pl.Date, pl.Datetime, pl.Categorical, pl.Enum, pl.Decimal).cast(pl.String)
@@ -121,8 +121,8 @@ def _encoded(thing: Any) -> Any:
             return _fields(thing)
         return {
             "type": "pairs",
-            "keys": _encoded(list(thing)),
-            "values": _encoded(list(thing.values())),
+            "keys": encoded(list(thing)),
+            "values": encoded(list(thing.values())),
         }
     known = (
         kind.__name__ for kind in type(thing).__mro__ if kind.__module__.startswith("claimframe.")
@@ -144,7 +144,7 @@ def _encoded(thing: Any) -> Any:
 
 
 def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _encoded(value) for name, value in values.items() if value is not None}
+    return {name: encoded(value) for name, value in values.items() if value is not None}
 
 
 def _decoded(entry: Any) -> Any:

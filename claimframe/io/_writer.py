@@ -12,10 +12,10 @@ from typing import BinaryIO
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError, counted, nearest
+from claimframe._errors import ClaimframeError, nearest
+from claimframe.io._spreadsheet import new_book
 
-TABLE_SUFFIXES = (".parquet", ".csv", ".json", ".xlsx")
-_SHEET_ROWS = 1_048_575
+TABLE_SUFFIXES = (".parquet", ".csv", ".json", ".xlsx", ".html")
 
 
 @contextmanager
@@ -62,7 +62,8 @@ def write_table(frame: pl.DataFrame, path: Path) -> None:
             case ".json":
                 handle.write(frame.write_json().encode())
             case _:
-                _write_workbook(frame, handle)
+                with new_book(handle) as book:
+                    book.add_table("table", frame)
 
 
 def without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
@@ -76,33 +77,3 @@ def without_formulas(frame: pl.DataFrame) -> pl.DataFrame:
     ]
     names = pl.Series(frame.columns).str.replace(start, "'$1")
     return pl.DataFrame([column.alias(name) for column, name in zip(columns, names, strict=True)])
-
-
-def _write_workbook(frame: pl.DataFrame, handle: BinaryIO) -> None:
-    import xlsxwriter
-
-    if frame.height > _SHEET_ROWS:
-        raise ClaimframeError(
-            f"A worksheet cannot hold {counted(frame.height, 'row')}. Write .parquet or .csv."
-        )
-    options = {
-        "in_memory": True,
-        "strings_to_formulas": False,
-        "strings_to_urls": False,
-        "nan_inf_to_errors": True,
-        "remove_timezone": True,
-        "default_date_format": "yyyy-mm-dd",
-    }
-    with xlsxwriter.Workbook(handle, options) as book:
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        bold, amount = book.add_format({"bold": True}), book.add_format({"num_format": "#,##0.00"})
-        for position, column in enumerate(frame.get_columns()):
-            is_text = column.dtype in (pl.String, pl.Categorical, pl.Enum)
-            write = sheet.write_string if is_text else sheet.write
-            style = amount if column.dtype.is_float() else None
-            sheet.set_column(position, position, max(14, len(column.name) + 2))
-            sheet.write_string(0, position, column.name, bold)
-            for row, value in enumerate(column, 1):
-                if value is not None:
-                    write(row, position, value, style)

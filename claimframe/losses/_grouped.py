@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, Ints, floats
 from claimframe._errors import ClaimframeError, check_number, counted
 from claimframe._printing import aligned, rows_of
@@ -90,6 +91,11 @@ class GroupedLosses:
         return self.threshold == other.threshold and self.to_frame().equals(other.to_frame())
 
     __hash__ = None  # type: ignore[assignment]
+
+    def _repr_html_(self) -> str:
+        return _html.card(
+            "Grouped losses", _html.frame_table(self.to_frame(), len(self._segments.by))
+        )
 
     def __repr__(self) -> str:
         table = aligned(rows_of(self.to_frame(), 16), left=len(self.by))

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import nullable, sums_by
 from claimframe._errors import ClaimframeError, check_number, counted, nearest
 from claimframe._notes import Notes
@@ -360,6 +361,13 @@ class LossTable:
         text = f"LossTable of {counted(len(self), 'claim')}"
         text += f" in {counted(len(self._claims.segments), 'segment')}" if self.by else ""
         return text + (f", {self.period[0]} to {self.period[1]}" if self.period else "")
+
+    def _repr_html_(self) -> str:
+        return _html.card(
+            self._heading(),
+            _html.frame_table(self.summary(), len(self.by)),
+            _html.notes_table(self.notes),
+        )
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{aligned(rows_of(self.summary(), 10), left=len(self.by))}"

@@ -170,6 +170,7 @@ def burning_cost(
 
     assumptions = {
         "losses": losses,
+        "premium": None if premium is None else pl.DataFrame({"premium": levelled[counts]}),
         "trend": trend,
         "to": to,
         "development": development,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, floats, nullable
 from claimframe._errors import ClaimframeError, check_number, counted
 from claimframe._notes import Code, Notes
@@ -142,6 +143,13 @@ class Price:
         return shown.with_columns(
             pl.Series(name, [None if v is None else f"{v:.2%}" for v in shown[name]], pl.String)
             for name in rates
+        )
+
+    def _repr_html_(self) -> str:
+        return _html.card(
+            self._heading(),
+            _html.frame_table(self._summary(), len(self.by) + 1),
+            _html.notes_table(self.notes),
         )
 
     def __repr__(self) -> str:

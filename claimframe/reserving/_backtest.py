@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, floats, nullable
 from claimframe._errors import ClaimframeError, check_number, counted
 from claimframe._notes import Code, Notes, gathering
@@ -108,6 +109,11 @@ class Backtest:
         first = self.fits[0]
         dates = counted(len(self.fits), "valuation")
         return f"Back-test of {first.value} by {first.method}, at {dates}"
+
+    def _repr_html_(self) -> str:
+        return _html.card(
+            self._heading(), _html.frame_table(self.summary, 1), _html.notes_table(self.notes)
+        )
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -105,7 +105,7 @@ def bootstrap(
     fit = Fit(
         "bootstrap", state, reserve, basis, variances, {}, {"dispersion": dispersion}, draws=draws
     )
-    return Reserve(fit, strict=strict)
+    return Reserve(fit, strict=strict, simulations=simulations, seed=seed, dependence=dependence)
 
 
 def _resamplers(state: Developed) -> list[Resampler]:

@@ -55,7 +55,7 @@ def bornhuetter_ferguson(
     """
     state = develop(triangle, value, development)
     fit = blend("bornhuetter_ferguson", state, prior_ultimates(state, loss_ratio, prior), 1)
-    return Reserve(fit, strict=strict)
+    return Reserve(fit, strict=strict, loss_ratio=loss_ratio, prior=prior)
 
 
 def benktander(
@@ -76,7 +76,7 @@ def benktander(
     iterations = check_whole("iterations", iterations, at_least=1, at_most=10_000)
     state = develop(triangle, value, development)
     fit = blend("benktander", state, prior_ultimates(state, loss_ratio, prior), iterations)
-    return Reserve(fit, strict=strict)
+    return Reserve(fit, strict=strict, loss_ratio=loss_ratio, prior=prior, iterations=iterations)
 
 
 def expected_loss(
@@ -110,7 +110,7 @@ def expected_loss(
         given_ultimate=ultimate,
         prior=ultimate,
     )
-    return Reserve(fit, strict=strict)
+    return Reserve(fit, strict=strict, loss_ratio=loss_ratio, prior=prior)
 
 
 def blend(

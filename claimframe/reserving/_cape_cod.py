@@ -72,4 +72,6 @@ def cape_cod(
 
     map_blocks(work, state.blocks)
     state.grid.note_rows(state.notes, NEGATIVE_PRIOR, np.flatnonzero(prior < 0))
-    return Reserve(blend("cape_cod", state, prior, 1, NO_LOSS_RATIO), strict=strict)
+    return Reserve(
+        blend("cape_cod", state, prior, 1, NO_LOSS_RATIO), strict=strict, trend=trend, decay=decay
+    )

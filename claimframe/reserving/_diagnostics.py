@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, nullable, sums_by
 from claimframe._notes import Code
 from claimframe._parallel import map_blocks
 from claimframe._printing import notes_line, table_text
+from claimframe._segments import Segments
 from claimframe.reserving._development import POWERS
 from claimframe.reserving._factors import own_steps, prepare
 from claimframe.reserving._ratios import estimate
@@ -54,9 +56,10 @@ class Diagnostics:
     residuals: pl.DataFrame
     tests: pl.DataFrame
     notes: pl.DataFrame
+    _segments: Segments
 
     def _means(self, axis: str) -> pl.DataFrame:
-        places = [*self.tests.columns[: -len(_TESTS)], axis]
+        places = [*self._segments.by, axis]
         means = self.residuals.group_by(places).agg(pl.col("residual").mean(), count=pl.len())
         return means.sort(places, nulls_last=True)
 
@@ -74,6 +77,10 @@ class Diagnostics:
     def by_valuation(self) -> pl.DataFrame:
         """The same by calendar period."""
         return self._means("valuation")
+
+    def _repr_html_(self) -> str:
+        tests = _html.frame_table(self.tests, len(self._segments.by))
+        return _html.card("Mack's tests", tests, _html.notes_table(self.notes))
 
     def __repr__(self) -> str:
         shown = self.tests.drop("calendar_variance", "correlation_variance")
@@ -122,7 +129,7 @@ def diagnose(fit: Reserve) -> Diagnostics:
         pl.col("age") - grid.calendar.step
     )
     table = grid.segments.label(np.arange(len(z)), [nullable(*pair) for pair in numbers])
-    return Diagnostics(residuals, table, notes.to_frame(grid.segments))
+    return Diagnostics(residuals, table, notes.to_frame(grid.segments), grid.segments)
 
 
 def _calendar(ratios: Floats, block: Block) -> Floats:

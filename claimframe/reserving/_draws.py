@@ -109,6 +109,11 @@ class Draws:
             results = map_blocks(lambda chunk: work(chunk[0], self._draw(chunk, ends)), batch)
             yield from ((*chunk[:2], result) for chunk, result in zip(batch, results, strict=True))
 
+    def of_segment(self, segment: int) -> Floats:
+        return np.concatenate(
+            map_blocks(lambda chunk: self._draw(chunk).outcome.sum(axis=0), self._chunks(segment))
+        )
+
     def keep(self, segment: int, first: int, totals: Floats) -> None:
         """Add a chunk to the book's total, and keep the segments' own if they are few."""
         if not self._kept:

@@ -19,6 +19,12 @@ PATTERN_GAP = Code(
     "no_share_developed",
     "The factor to ultimate is null or 0 here, so the share developed is null.",
 )
+TOTAL_NEGATIVE = Code(
+    "negative_ultimate",
+    "The amounts to date are positive in total, but the ultimate is negative. Look for a negative "
+    "latest amount under a large factor.",
+    serious=True,
+)
 TOTAL_ZERO = Code("zero_ultimate", "The total ultimate is 0, so the share developed is null.")
 
 
@@ -53,6 +59,7 @@ class Fit:
     iterations: int = 0  # of Bornhuetter-Ferguson, from the prior
     variance_until: Callable[[Ints], Floats] | None = None  # by segment, to each row's position
     draws: Draws | None = None
+    options: Mapping[str, object] = field(default_factory=dict)  # for a report to state
 
     @cached_property
     def ultimate(self) -> Floats:
@@ -73,4 +80,6 @@ class Fit:
             grid.note_rows(state.notes, PATTERN_GAP, np.flatnonzero(gap & ~lost))
         state.note_ages(PATTERN_GAP, state.factor == 0)
         vanishes = (self.summed(self.ultimate) == 0) & (self.summed(state.latest) != 0)
+        turns = (self.summed(self.ultimate) < 0) & (self.summed(state.latest) > 0)
+        state.notes.add(TOTAL_NEGATIVE, np.flatnonzero(turns))
         state.notes.add(TOTAL_ZERO, np.flatnonzero(vanishes))

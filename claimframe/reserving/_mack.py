@@ -100,7 +100,9 @@ def mack(
     variances = Variances(by_row[0], by_row[1], by_segment[0], by_segment[1])
     until = partial(_variance_until, state, columns)
     return Reserve(
-        Fit("mack", state, reserve, None, variances, columns, variance_until=until), strict=strict
+        Fit("mack", state, reserve, None, variances, columns, variance_until=until),
+        strict=strict,
+        sigma=sigma,
     )
 
 

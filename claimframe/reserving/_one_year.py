@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, Ints, nullable
 from claimframe._errors import ClaimframeError
 from claimframe._parallel import map_blocks
@@ -24,6 +25,11 @@ class OneYear:
     by_origin: pl.DataFrame
     total: pl.DataFrame
     notes: pl.DataFrame
+
+    def _repr_html_(self) -> str:
+        shown = [self.by_origin, self.total] if self.total.height == 1 else [self.total]
+        tables = (_html.frame_table(table, table.width - 3) for table in shown)
+        return _html.card("One-year risk", *tables, _html.notes_table(self.notes))
 
     def __repr__(self) -> str:
         shown = self.by_origin if self.total.height == 1 else self.total

@@ -9,6 +9,7 @@ from numbers import Real
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, Ints, floats, nullable, unfold
 from claimframe._errors import ClaimframeError, check_number, check_whole, counted
 from claimframe._printing import aligned, cells_of, rows_of
@@ -135,15 +136,23 @@ class Pattern:
     def __hash__(self) -> int:
         return hash((tuple(self.by), self._ages.tobytes()))
 
-    def __repr__(self) -> str:
+    def _repr_html_(self) -> str:
+        return _html.card(self._heading(), _html.table(self._rows(), len(self.by)))
+
+    def _rows(self) -> list[list[str]]:
         frame = self.to_frame()
         if frame.height > 16:
             frame = pl.concat([frame.head(9), frame.tail(9)])
         shown = frame.with_columns(
             pl.Series(name, cells_of(frame[name], 4)) for name in frame.columns[-3:]
         )
-        title = f"Pattern for {counted(len(self._segments), 'segment')}" if self.by else "Pattern"
-        return f"{title}\n{aligned(rows_of(shown, 16), left=len(self.by))}"
+        return rows_of(shown, 16)
+
+    def _heading(self) -> str:
+        return f"Pattern for {counted(len(self._segments), 'segment')}" if self.by else "Pattern"
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{aligned(self._rows(), left=len(self.by))}"
 
 
 def to_ultimate(factors: Floats) -> Floats:

@@ -140,7 +140,7 @@ def poisson_ml(
     fit = Fit(
         "poisson_ml", state, reserve, mu, variances, {}, columns, tables, variance_until=until
     )
-    return Reserve(fit, strict=strict)
+    return Reserve(fit, strict=strict, dispersion=dispersion, exclude=cells)
 
 
 def _observed(state: Developed, block: Block, excluded: Flags | None) -> tuple[Floats, Flags]:

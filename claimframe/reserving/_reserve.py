@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import NoReturn
 
@@ -10,16 +11,16 @@ import numpy as np
 import polars as pl
 
 from claimframe._arrays import Flags, nullable
-from claimframe._errors import ClaimframeError, counted
-from claimframe._printing import aligned, cells_of, decimals_for, notes_line, rows_of
+from claimframe._errors import ClaimframeError
+from claimframe._printing import aligned, notes_line
 from claimframe.reserving import _quantiles, _tables
 from claimframe.reserving._calibration import Calibration
 from claimframe.reserving._development import Development
+from claimframe.reserving._display import as_html, heading, summary_rows
 from claimframe.reserving._fit import Fit
 from claimframe.reserving._pattern import Pattern
 from claimframe.reserving._quantiles import Level
 from claimframe.triangles._contents import merge_notes
-from claimframe.triangles._months import period_label
 from claimframe.triangles._triangle import Triangle
 
 
@@ -32,8 +33,8 @@ class Reserve:
 
     _fit: Fit
 
-    def __init__(self, fit: Fit, *, strict: bool) -> None:
-        self.__dict__["_fit"] = fit
+    def __init__(self, fit: Fit, *, strict: bool, **options: object) -> None:
+        self.__dict__["_fit"] = fit = replace(fit, options=options)
         fit.note_nulls()
         fit.developed.notes.report(fit.developed.grid.segments, strict=strict)
 
@@ -169,6 +170,9 @@ class Reserve:
             raise ClaimframeError(f"{self.method} has no {name}. Use {methods}.")
         return self._fit.tables[name]()
 
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
     def __repr__(self) -> str:
         rows = summary_rows(self)
         table = aligned(rows, left=max(1, len(self.triangle.by) * (self.total.height > 1)))
@@ -187,42 +191,3 @@ def null_note(
     where: Flags, reason: str = "A reserve is null, as the notes of its fit explain."
 ) -> pl.Series:
     return pl.Series("note", [None, reason])[where.astype(np.int8)]
-
-
-def heading(reserve: Reserve) -> str:
-    segments = reserve._fit.developed.grid.segments
-    text = f"Reserve of {reserve.value} by {reserve.method}, as of {reserve.triangle.valuation}"
-    if len(segments) > 1:
-        return f"{text}, {counted(len(segments), 'segment')}"
-    return f"{text}, for {segments.name(0)}" if segments.by else text
-
-
-def summary_rows(reserve: Reserve, largest: int = 10) -> list[list[str]]:
-    """Return one segment's origins, or a book's largest reserves, above their total, as text."""
-    grid, total = reserve._fit.developed.grid, reserve.total
-    names = [n for n in ("latest", "developed", "ultimate", "reserve", "std_error") if n in total]
-    if total.height == 1:
-        labels = [period_label(month, grid.calendar.grain) for month in grid.rows[1]]
-        heads = pl.DataFrame({"origin": [*labels, "total"]})
-        numbers = pl.concat([reserve.by_origin.select(names), total.select(names)])
-    else:
-        top = total.sort(
-            pl.col("reserve").abs(), descending=True, nulls_last=True, maintain_order=True
-        )
-        top = top.head(largest) if total.height > largest + 2 else total
-        known = total.drop_nulls(["reserve", "latest"])
-        sums = known.select(pl.col("latest", "ultimate", "reserve").sum())
-        numbers = pl.concat([top.select(names), sums], how="diagonal")
-        label = f"total of {known.height:,}" if known.height != top.height else "total"
-        ends = [label] + [""] * (len(grid.segments.by) - 1)
-        keys = zip(top.select(grid.segments.by).get_columns(), ends, strict=True)
-        heads = pl.DataFrame({key.name: [*cells_of(key), end] for key, end in keys})
-    places = decimals_for(numbers["ultimate"].to_list() + numbers["latest"].to_list())
-    shown = {name: cells_of(numbers[name], places) for name in names}
-    shown["developed"] = ["null" if s is None else f"{s:z.1%}" for s in numbers["developed"]]
-    rows = rows_of(heads.hstack(pl.DataFrame(shown)), 30)
-    if total.height > 1:
-        rows[-1] = ["" if cell == "null" else cell for cell in rows[-1]]
-        if len(rows) - 2 < total.height:
-            rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))
-    return rows

@@ -376,5 +376,8 @@ class Triangle:
 
     __hash__ = None  # type: ignore[assignment]
 
+    def _repr_html_(self) -> str:
+        return _views.as_html(self._contents)
+
     def __repr__(self) -> str:
         return _views.as_text(self._contents)

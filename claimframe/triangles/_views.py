@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, Ints, nullable
 from claimframe._errors import counted
 from claimframe._printing import aligned, decimals_for, notes_line, rows_of
@@ -90,10 +91,34 @@ def heading(contents: Contents) -> str:
 
 def as_text(contents: Contents) -> str:
     """Return the first segment's first value as a triangle, and a word on the rest."""
+    segments = contents.grid.segments
+    lines = [heading(contents), _caption(contents), aligned(_first_rows(contents))]
+    if len(segments) > 1:
+        lines.append(f"and {counted(len(segments) - 1, 'more segment')}:")
+        lines.append(aligned(rows_of(segments.keys[1:], 4), left=len(segments.by)))
+    if contents.notes is not None:
+        lines.append(notes_line(contents.notes))
+    return "\n".join(filter(None, lines))
+
+
+def as_html(contents: Contents) -> str:
+    segments = contents.grid.segments
+    parts = [_html.paragraph(_caption(contents)), _html.table(_first_rows(contents))]
+    if len(segments) > 1:
+        parts.append(_html.paragraph(f"and {counted(len(segments) - 1, 'more segment')}:"))
+        parts.append(_html.frame_table(segments.keys[1:], len(segments.by), 4))
+    if contents.notes is not None:
+        parts.append(_html.notes_table(contents.notes))
+    return _html.card(heading(contents), *parts)
+
+
+def _caption(contents: Contents) -> str:
+    name, segments = next(iter(contents.values)), contents.grid.segments
+    return f"{name} for {segments.name(0)}" if segments.by else name * (len(contents.values) > 1)
+
+
+def _first_rows(contents: Contents) -> list[list[str]]:
     grid, name = contents.grid, next(iter(contents.values))
-    lines = [heading(contents)]
-    if grid.segments.by or len(contents.values) > 1:
-        lines.append(f"{name} for {grid.segments.name(0)}" if grid.segments.by else name)
     block = Block(grid, np.array([0]))
     cells = contents.values[name].of_block(block, cumulative=contents.cumulative)[:, :, 0]
     decimals = decimals_for(cells.ravel().tolist())
@@ -111,13 +136,7 @@ def as_text(contents: Contents) -> str:
         start = None if origin is None else block.origin_months[origin]
         label = "…" if start is None else period_label(start, grid.calendar.grain)
         rows.append([label, *(cell(origin, age) for age in ages)])
-    lines.append(aligned(rows))
-    if len(grid.segments) > 1:
-        lines.append(f"and {counted(len(grid.segments) - 1, 'more segment')}:")
-        lines.append(aligned(rows_of(grid.segments.keys[1:], 4), left=len(grid.segments.by)))
-    if contents.notes is not None and not contents.notes.is_empty():
-        lines.append(notes_line(contents.notes))
-    return "\n".join(lines)
+    return rows
 
 
 def _ends(count: int) -> list[int | None]:

@@ -137,3 +137,23 @@ def test_a_sheet_a_saved_triangle_and_saved_assumptions(run):
             cf.chain_ladder(tri, development=development).by_origin
         )
     assert "overwrite the input" in run("reserve paid.xlsx --cumulative --out paid.xlsx")[2]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit --example danish_fire --family pareto",
+        "aggregate --example danish_fire",
+        "price --example danish_fire",
+    ],
+)
+def test_every_command_writes_a_page(run, command):
+    assert run(f"{command} --out page.html")[0] == 0
+    assert "<svg" in Path("page.html").read_text("utf-8")
+
+
+def test_names_reach_the_terminal_as_typed(run):
+    names = ["<b>A&B</b>", "=1+1", "$x$", "[red]"]
+    pl.DataFrame({"k": names}).with_columns(year=2020, age=12, paid=1).write_csv("a.csv")
+    out = run("reserve a.csv --origin year --age age --values paid --by k --cumulative")[1]
+    assert all(name in out for name in names)

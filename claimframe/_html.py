@@ -1,0 +1,79 @@
+"""Tables as HTML, for notebooks and reports. They take their colours from the page around them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import polars as pl
+
+from claimframe._printing import rows_of
+
+STYLE = (
+    ".claimframe{max-width:100%;font-variant-numeric:tabular-nums}"
+    ".claimframe .scroll{overflow-x:auto}"
+    ".claimframe table{border-collapse:collapse;margin:.3em 0 .8em;color:inherit}"
+    ".claimframe table tr{background:none!important}"
+    ".claimframe table td,.claimframe table th{padding:.2em "
+    ".6em;text-align:right;white-space:nowrap;border:0}"
+    ".claimframe table th{border-bottom:1px solid #8889}"
+    ".claimframe table .left{text-align:left;white-space:pre}"
+    ".claimframe table .prose{text-align:left;white-space:normal}"
+    ".claimframe table .sum td{border-top:1px solid #8889;font-weight:600}"
+    ".claimframe p{margin:.3em 0}"
+)
+
+
+def table(
+    rows: Sequence[Sequence[str]],
+    left: int = 1,
+    *,
+    styles: Mapping[tuple[int, int], str] | None = None,
+    has_sum: bool = False,
+) -> str:
+    """Return rows of text, the first being the header. `styles` are by row and column."""
+    kinds = [
+        "prose" if name in ("message", "note") else "left" * (at < left)
+        for at, name in enumerate(rows[0])
+    ]
+    lines = []
+    for number, row in enumerate(rows):
+        tag, cells = "td" if number else "th", ""
+        for at, cell in enumerate(row):
+            marks = f" class={kinds[at]}" if kinds[at] else ""
+            marks += f' style="{styles[number, at]}"' if styles and (number, at) in styles else ""
+            text = escape(cell) if number else escape(cell).replace("_error", "_<wbr>error")
+            cells += f"<{tag}{marks}>{text}</{tag}>"
+        lines.append(
+            f"<tr{' class=sum' if has_sum and number == len(rows) - 1 else ''}>{cells}</tr>"
+        )
+    parts = f"<thead>{lines[0]}</thead><tbody>{''.join(lines[1:])}</tbody>"
+    return f"<div class=scroll><table>{parts}</table></div>"
+
+
+def frame_table(frame: pl.DataFrame, left: int, limit: int | None = 20) -> str:
+    return table(rows_of(frame, limit), left)
+
+
+def paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def notes_table(notes: pl.DataFrame, limit: int = 8) -> str:
+    """Return each kind of note once, with its count."""
+    if notes.is_empty():
+        return ""
+    kinds = notes.group_by("code", "message", maintain_order=True).len("count")
+    return frame_table(
+        kinds.sort("count", descending=True, maintain_order=True)
+        .select("code", "count", "message")
+        .head(limit),
+        1,
+        None,
+    )
+
+
+def card(heading: str, *parts: str) -> str:
+    """The classes keep a notebook from typesetting a user's dollar signs."""
+    opening = '<div class="claimframe tex2jax_ignore mathjax_ignore">'
+    return f"{opening}<style>{STYLE}</style><p><b>{escape(heading)}</b></p>{''.join(parts)}</div>"

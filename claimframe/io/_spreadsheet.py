@@ -1,0 +1,111 @@
+"""Tables as worksheets, with number formats and frozen headers. Text always stays text."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, BinaryIO
+
+import polars as pl
+
+from claimframe._errors import ClaimframeError, counted
+from claimframe._printing import decimals_for
+
+SHEET_ROWS = 1_048_575
+_SHARES = (
+    "developed",
+    "rate",
+    "rate_on_line",
+    "share",
+    "loss_ratio",
+    "percentile",
+    "p",
+    "in_layer",
+)
+_FACTORS = ("factor", "to_ultimate", "ratio", "development", "discount_factor", "fitted")
+
+
+class Book:
+    def __init__(self, workbook: Any) -> None:
+        self.workbook, self._styles = workbook, dict[str, Any]()
+
+    def style(self, **properties: Any) -> Any:
+        if (key := repr(sorted(properties.items()))) not in self._styles:
+            self._styles[key] = self.workbook.add_format(properties)
+        return self._styles[key]
+
+    def put(
+        self, sheet: Any, row: int, column: int, value: Any, formula: str | None = None, **look: Any
+    ) -> None:
+        """Write a value, or a formula with it as the cached result. NaN is an empty cell."""
+        if isinstance(value, float) and not math.isfinite(value):
+            value = None
+        if isinstance(value, datetime.date):
+            look["num_format"] = "yyyy-mm-dd"
+        style = self.style(**look)
+        if formula is not None:
+            sheet.write_formula(row, column, f"={formula}", style, "" if value is None else value)
+        elif value is None:
+            sheet.write_blank(row, column, None, style)
+        elif isinstance(value, float | datetime.date) or (
+            isinstance(value, int) and abs(value) < 1e15
+        ):
+            sheet.write(row, column, value, style)
+        else:
+            sheet.write_string(row, column, str(value), style)
+
+    def add_table(
+        self, name: str, frame: pl.DataFrame, formulas: Mapping[tuple[int, str], str] | None = None
+    ) -> None:
+        """Add a sheet. `formulas` are by the frame's row and column."""
+        if frame.height > SHEET_ROWS:
+            raise ClaimframeError(
+                f"A worksheet cannot hold {counted(frame.height, 'row')}. Write .parquet or .csv."
+            )
+        sheet = self.workbook.add_worksheet(name)
+        sheet.freeze_panes(1, 0)
+        for position, column in enumerate(frame.get_columns()):
+            look = {"num_format": number_format(column)} if column.dtype.is_float() else {}
+            widest = (
+                max((len(str(value)) for value in column.head(200)), default=0) if not look else 14
+            )
+            sheet.set_column(position, position, min(max(widest, len(column.name), 8) + 2, 110))
+            self.put(
+                sheet,
+                0,
+                position,
+                column.name,
+                bold=True,
+                bottom=1,
+                align="right" if column.dtype.is_numeric() else "left",
+            )
+            for row, value in enumerate(column):
+                self.put(
+                    sheet,
+                    row + 1,
+                    position,
+                    value,
+                    formulas.get((row, column.name)) if formulas else None,
+                    **look,
+                )
+
+
+def number_format(column: pl.Series) -> str:
+    if column.name in _SHARES:
+        return "0.00%"
+    places = 4 if column.name in _FACTORS else decimals_for(column.head(5000).to_list())
+    return "#,##0" + ("." + "0" * places if places else "")
+
+
+@contextmanager
+def new_book(handle: BinaryIO) -> Iterator[Book]:
+    import xlsxwriter
+
+    workbook = xlsxwriter.Workbook(handle, {"in_memory": True, "remove_timezone": True})
+    yield Book(workbook)
+    try:
+        workbook.close()
+    except xlsxwriter.exceptions.XlsxFileError as error:
+        raise OSError(str(error)) from error

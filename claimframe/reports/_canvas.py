@@ -1,0 +1,139 @@
+"""What all charts share: colours, axes of money, and the choice of a segment."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats
+from claimframe._errors import ClaimframeError
+from claimframe._printing import short_money
+from claimframe._segments import Segments
+
+Axes: TypeAlias = Any  # Matplotlib is optional
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+)
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE)
+GREY = "#777777"
+
+
+def extra(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ClaimframeError(
+            f"Charts and reports need {name.partition('.')[0]}. Install it with: pip install "
+            "matplotlib jinja2, or install claimframe[plot]."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which part of a thing to draw."""
+
+    segment: Any = None
+    value: str | None = None
+    layer: str | None = None
+
+    def among(self, segments: Segments, sizes: Floats) -> tuple[int, str]:
+        """Return the segment's number, by default the largest's, and its name for a title."""
+        if self.segment is None:
+            number = int(np.argmax(np.nan_to_num(np.abs(sizes), nan=-1, posinf=-1)))
+        else:
+            key = self.segment
+            values = (
+                [key.get(name) for name in segments.by]
+                if isinstance(key, Mapping)
+                else key
+                if isinstance(key, tuple | list)
+                else [key]
+            )
+            fits = segments.by and len(values) == len(segments.by)
+            number = (
+                segments.find(
+                    pl.DataFrame(
+                        [pl.Series(n, [v]) for n, v in zip(segments.by, values, strict=True)]
+                    )
+                )[0]
+                if fits
+                else -1
+            )
+            if number < 0:
+                raise ClaimframeError(f"There is no segment {key!r}. The keys are {segments.by}.")
+        return number, key_text(segments, number)
+
+
+def key_text(segments: Segments, number: int) -> str:
+    return (
+        ", ".join("null" if v is None else str(v) for v in segments.keys.row(number))
+        if segments.by
+        else ""
+    )
+
+
+def plain(text: str) -> str:
+    """Matplotlib would typeset what lies between dollar signs."""
+    return text.replace("$", r"\$")
+
+
+def finish(
+    ax: Axes,
+    title: str,
+    x: str,
+    y: str,
+    *,
+    of: str = "",
+    money: str = "",
+    log: str = "",
+    legend: bool = True,
+) -> None:
+    """Label the axes. `money` and `log` name those, of x and y, that are so."""
+    ticker = extra("matplotlib.ticker")
+    ax.set_title(plain(f"{title}: {of}" if of else title), loc="left", fontsize=11, wrap=True)
+    ax.set(xlabel=plain(x), ylabel=plain(y))
+    for name in "xy":
+        axis = getattr(ax, f"{name}axis")
+        if name in log:
+            getattr(ax, f"set_{name}scale")("log")
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+            axis.set_minor_formatter(ticker.NullFormatter())
+            axis.set_major_formatter(
+                ticker.FuncFormatter(lambda v, _: f"{v:,.10g}" if v >= 1e-3 else f"{v:.0e}")
+            )
+        if name in money:
+            axis.set_major_formatter(ticker.FuncFormatter(lambda v, _: short_money(v)))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    ax.grid(alpha=0.25, linewidth=0.6)
+    if legend and len(ax.get_legend_handles_labels()[1]) > 1:
+        ax.legend(frameon=False, fontsize=9)
+
+
+def name_ticks(ax: Axes, labels: Sequence[str], axis: str = "x") -> None:
+    """Label the positions 0, 1, 2 …, thinned so that the labels do not collide."""
+    letters = int(ax.get_position().width * ax.figure.get_figwidth() * 12)
+    room = 30 if axis == "y" else max(letters // (max(map(len, labels), default=1) + 2), 1)
+    every = -(-len(labels) // room) or 1
+    shown = [plain(label if len(label) < 44 else f"{label[:42]}…") for label in labels[::every]]
+    getattr(ax, f"set_{axis}ticks")(range(0, len(labels), every), shown)
+
+
+def percent(ax: Axes, axis: str = "y") -> None:
+    getattr(ax, f"{axis}axis").set_major_formatter(
+        extra("matplotlib.ticker").FuncFormatter(lambda v, _: f"{v * 100:.6g}%")
+    )

@@ -1,0 +1,245 @@
+"""Charts of laws, and of fits against their data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._arrays import Floats, floats, sums_by
+from claimframe._notes import Notes, gathering
+from claimframe._segments import Segments
+from claimframe.aggregate import Aggregate
+from claimframe.distributions import CountLaw, Discrete, Empirical, Fit, Law, Ogive, ab0_diagnostic
+from claimframe.losses import GroupedLosses, LossTable
+from claimframe.reports._canvas import BLUE, GREY, ORANGE, SKY, Axes, Choice, finish, percent
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The claims' own law and a fitted one, both from the lowest threshold up."""
+
+    seen: Law
+    fitted: Law | None
+    label: str
+    name: str
+
+    @property
+    def points(self) -> Floats:
+        """The amounts to draw: all of the largest, and an even selection of the rest."""
+        x: Floats = (
+            np.unique(self.seen.bounds) if isinstance(self.seen, Ogive) else self.seen._atoms()[0]
+        )
+        chosen: Floats = x[
+            np.unique(
+                np.append(np.linspace(0, len(x) - 1, 250).astype(int), np.arange(len(x))[-150:])
+            )
+        ]
+        return chosen
+
+    def draw(self, ax: Axes, call: str, x: Floats) -> None:
+        ax.plot(x, getattr(self.seen, call)(x), "o", color=BLUE, markersize=3, label="claims")
+        if self.fitted is not None and len(x):
+            line = np.geomspace(x[x > 0].min(initial=x[-1]), x[-1], 200)
+            line = line[self.fitted.sf(line) > 1e-12]
+            ax.plot(
+                line,
+                getattr(self.fitted, call)(line),
+                color=ORANGE,
+                linewidth=1.8,
+                label=self.label,
+            )
+
+
+def one_segment(fit: Fit[Any], choice: Choice) -> tuple[Fit[Any], int, str]:
+    sizes = (fit._observations * fit._estimates.converged)[fit._members]
+    at, name = choice.among(fit._all.take(fit._members), sizes)
+    return replace(fit, _chosen=fit._members[[at]]), int(fit._members[at]), name
+
+
+def _pair(thing: Fit[Law] | LossTable | GroupedLosses, choice: Choice) -> Pair:
+    fitted, label, data = None, "", thing._data if isinstance(thing, Fit) else thing
+    if isinstance(thing, Fit):
+        own, number, name = one_segment(thing, choice)
+        fitted, label = (
+            own.distribution.truncated(lower=own.threshold or None),
+            thing.family.__name__,
+        )
+    else:
+        segments, segment = (
+            (data._claims.segments, data._claims.segment)
+            if isinstance(data, LossTable)
+            else (data._segments, data._segment)
+        )
+        number, name = choice.among(
+            segments, np.bincount(segment, minlength=len(segments)).astype(float)
+        )
+    if isinstance(data, LossTable):
+        data = LossTable(data._claims.take(data._claims.segment == number))
+    else:
+        own_bands = {
+            part: getattr(data, part)[data._segment == number]
+            for part in ("_segment", "_lower", "_upper", "_count")
+        }
+        data = replace(data, **own_bands)
+    with gathering(Notes(), 0):
+        return Pair(Empirical.from_losses(data), fitted, label, name)
+
+
+def survival(ax: Axes, thing: Any, choice: Choice) -> None:
+    pair = _pair(thing, choice)
+    x = pair.points[pair.points > 0] * (1 - 1e-12)
+    pair.draw(ax, "sf", x[pair.seen.sf(x) > 1e-10])
+    finish(ax, "Survival", "amount", "chance of at least this", of=pair.name, money="x", log="xy")
+
+
+def ogive(ax: Axes, thing: Any, choice: Choice) -> None:
+    pair = _pair(thing, choice)
+    pair.draw(ax, "cdf", pair.points[pair.points > 0])
+    percent(ax)
+    finish(
+        ax,
+        "Distribution function",
+        "amount",
+        "share of the claims",
+        of=pair.name,
+        money="x",
+        log="x",
+    )
+
+
+def density(ax: Axes, thing: Any, choice: Choice) -> None:
+    pair = _pair(thing, choice)
+    low, high = pair.seen.support[0], pair.seen.quantile(0.95)
+    edges = (
+        pair.points if isinstance(pair.seen, Ogive) else np.linspace(low, max(high, low * 1.01), 31)
+    )
+    heights = np.diff(np.append(0.0, pair.seen.cdf(edges[1:]))) / np.diff(edges)
+    ax.stairs(heights, edges, fill=True, color=SKY, label="claims")
+    if pair.fitted is not None:
+        x = np.linspace(edges[0], edges[-1], 300)[1:]
+        ax.plot(x, pair.fitted.pdf(x), color=ORANGE, linewidth=1.8, label=pair.label)
+    finish(ax, "Density", "amount", "density", of=pair.name, money="x")
+
+
+def qq(ax: Axes, thing: Fit[Law], choice: Choice) -> None:
+    pair = _pair(thing, choice)
+    assert pair.fitted is not None
+    x = pair.points[pair.points > 0]
+    p = pair.seen.cdf(x) - pair.seen.pmf(x) / 2
+    x, p = x[(p > 0) & (p < 1)], p[(p > 0) & (p < 1)]
+    ax.plot(pair.fitted.quantile(p), x, "o", color=BLUE, markersize=3)
+    ax.plot(x, x, color=GREY, linewidth=0.8)
+    finish(ax, "Quantiles", f"fitted {pair.label}", "claims", of=pair.name, money="xy", log="xy")
+
+
+def mean_excess(ax: Axes, thing: Any, choice: Choice) -> None:
+    pair = _pair(thing, choice)
+    pair.draw(ax, "mean_excess", pair.points[: -3 if len(pair.points) > 8 else -1])
+    finish(ax, "Mean excess", "threshold", "mean excess", of=pair.name, money="xy")
+
+
+def limited_mean(ax: Axes, thing: Any, choice: Choice) -> None:
+    pair = _pair(thing, choice)
+    pair.draw(ax, "limited_moment", pair.points[pair.points > 0])
+    finish(
+        ax, "Limited mean", "cap", "mean of the capped claims", of=pair.name, money="xy", log="x"
+    )
+
+
+def _count_table(fit: Fit[CountLaw], choice: Choice) -> tuple[CountLaw, Floats, Floats, str]:
+    own, number, name = one_segment(fit, choice)
+    rows = fit._data.segment == number
+    return (
+        own.distribution,
+        (fit._data.count / fit._data.exposure)[rows],
+        fit._data.weight[rows],
+        name,
+    )
+
+
+def counts(ax: Axes, thing: Fit[CountLaw] | CountLaw, choice: Choice) -> None:
+    law, seen, weight, name = (
+        _count_table(thing, choice)
+        if isinstance(thing, Fit)
+        else (thing, np.zeros(0), np.zeros(0), "")
+    )
+    ends = np.append(law.quantile([0.001, 0.999]), seen)
+    width = max(int(np.ptp(ends) // (7 if 0 < weight.sum() < 100 else 60)), 1)
+    edges = np.arange(np.floor(ends.min()), ends.max() + width + 1, width) - 0.5
+    if len(seen):
+        ax.hist(
+            seen,
+            edges,
+            weights=weight / weight.sum() / width,
+            color=SKY,
+            edgecolor="white",
+            label="observed",
+        )
+    ax.plot(
+        edges[:-1] + width / 2,
+        np.diff(law.cdf(edges)) / width,
+        "o-",
+        color=ORANGE,
+        markersize=4,
+        label=type(law).__name__,
+    )
+    finish(ax, "Claim counts", "claims", "probability", of=name)
+
+
+def ab0(ax: Axes, thing: Fit[CountLaw] | pl.DataFrame, choice: Choice) -> None:
+
+    if isinstance(thing, Fit):
+        law, seen, weight, name = _count_table(thing, choice)
+        table = ab0_diagnostic(
+            {"count": seen.round(), "weight": weight}, count="count", weight="weight"
+        )
+        k = np.arange(max(seen.min().round(), 1), seen.max() + 1)
+        ax.plot(
+            k,
+            k * law.pmf(k) / np.maximum(law.pmf(k - 1), 1e-300),
+            color=ORANGE,
+            linewidth=1.8,
+            label=type(law).__name__,
+        )
+    else:
+        segments, segment = Segments.of(thing, thing.columns[: thing.columns.index("k")])
+        number, name = choice.among(segments, sums_by(segment, floats(thing["observed"])))
+        table = thing.filter(segment == number)
+    ax.plot(table["k"], floats(table["ratio"]), "o", color=BLUE, label="observed")
+    finish(ax, "The (a, b, 0) diagnostic", "claims k", "k × n[k] / n[k − 1]", of=name)
+
+
+def law_density(ax: Axes, law: Law, choice: Choice) -> None:
+    """Bands of equal width show atoms and densities alike. An atom at 0 is stated apart."""
+    none = float(law.pmf(0)) if law.support[0] == 0 else 0.0
+    with np.errstate(all="ignore"):
+        p = none + (1 - none) * np.array([0.0005, 0.5, 0.995])
+        low, middle, high = law._invert(p, 1 - p)
+    high = min(high, middle + 12 * (middle - low)) if middle > low else high
+    edges = np.linspace(
+        low - abs(low) * 1e-9,
+        max(high, low + abs(low) * 0.01 + 1e-9),
+        41 if isinstance(law, Discrete) else 121,
+    )
+    ax.stairs(np.diff(law.cdf(edges)) / np.diff(edges), edges, fill=True, color=SKY)
+    if law._left_decay().moments_below > 1 and low <= law.mean() <= high:
+        ax.axvline(law.mean(), color=BLUE, label="mean")
+        ax.legend(frameon=False, fontsize=9)
+    what = "total" if isinstance(law, Aggregate) else "amount"
+    finish(
+        ax,
+        "Density" + f", beside a {none:.1%} chance of 0" * (none > 5e-4),
+        what,
+        "density",
+        money="x",
+    )
+
+
+def return_periods(ax: Axes, law: Law, choice: Choice) -> None:
+    years, marked = np.geomspace(2, 1000, 40), np.array([10.0, 100, 200])
+    ax.plot(years, law.quantile(1 - 1 / years), color=BLUE, linewidth=1.8)
+    ax.plot(marked, law.quantile(1 - 1 / marked), "o", color=BLUE)
+    finish(ax, "Return periods", "once in so many periods", "amount passed", money="y", log="x")

@@ -1,0 +1,120 @@
+"""`plot`: the charts that each kind of thing has."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._errors import ClaimframeError, check_choice
+from claimframe.distributions import CountLaw, Fit, Law
+from claimframe.losses import GroupedLosses, LossTable
+from claimframe.pricing import ExposureCurve, Price
+from claimframe.reports import _law_charts as laws
+from claimframe.reports import _pricing_charts as pricing
+from claimframe.reports import _reserving_charts as reserving
+from claimframe.reports._canvas import Axes, Choice, extra
+from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve
+from claimframe.triangles import Triangle
+
+Chart = Callable[[Axes, Any, Choice], None]
+SIZE = (7.2, 4.2)
+
+
+def plot(
+    thing: Any,
+    kind: str | None = None,
+    *,
+    ax: Axes = None,
+    segment: Any = None,
+    value: str | None = None,
+    layer: str | None = None,
+) -> Axes:
+    """Draw a chart with Matplotlib, and return its axes. It needs the extra `plot`.
+
+    Args:
+        thing: A triangle, a pattern, a law, a loss table, a result, or a list or a dict of curves
+            or of prices.
+        kind: Which of its charts; by default the first that the manual lists.
+        ax: The axes to draw on; four of them for `"residuals"`. By default, a new figure.
+        segment: The key, or a tuple of the keys. By default, the largest segment.
+        value: A triangle's value column; by default the first.
+        layer: A burning cost's layer, by its name; by default the first.
+    """
+    charts = charts_of(thing, is_one=segment is not None)
+    check_choice("kind", kind := kind or next(iter(charts)), charts)
+    pyplot, is_new = extra("matplotlib.pyplot"), ax is None
+    if is_new:
+        ax = axes_for(pyplot.figure(figsize=SIZE, layout="constrained"), kind)
+    elif np.size(ax) != (4 if kind == "residuals" else 1):
+        raise ClaimframeError(
+            f"kind={kind!r} draws on {'four axes' if kind == 'residuals' else 'one'}."
+        )
+    try:
+        with np.errstate(all="ignore"):
+            charts[kind](ax, thing, Choice(segment, value, layer))
+    except ClaimframeError:
+        if is_new:
+            pyplot.close(np.ravel(ax)[0].figure)
+        raise
+    return ax
+
+
+def axes_for(figure: Any, kind: str) -> Axes:
+    return figure.subplots(2, 2, sharey=True) if kind == "residuals" else figure.subplots()
+
+
+def charts_of(thing: Any, *, is_one: bool = False) -> dict[str, Chart]:
+    """Return a thing's charts by kind, the default first."""
+    members = (
+        list(thing.values())
+        if isinstance(thing, Mapping)
+        else thing
+        if isinstance(thing, list | tuple)
+        else [thing]
+    )
+    sizes = (laws.survival, laws.density, laws.ogive, laws.mean_excess, laws.limited_mean)
+    charts: tuple[Chart, ...] = ()
+    if isinstance(thing, Triangle):
+        charts = reserving.development, reserving.link_ratios
+    elif isinstance(thing, Reserve):
+        first = (reserving.segments,) if thing.total.height > 1 and not is_one else ()
+        charts = (
+            *first,
+            reserving.origins,
+            reserving.development,
+            reserving.link_ratios,
+            reserving.pattern,
+        )
+        charts += (reserving.residuals, reserving.histogram, reserving.segments)
+    elif isinstance(thing, Pattern | Diagnostics):
+        charts = (reserving.pattern if isinstance(thing, Pattern) else reserving.residuals,)
+    elif isinstance(thing, Backtest):
+        charts = (reserving.percentiles,) * ("percentile" in thing.total.columns) + (
+            reserving.outcomes,
+        )
+    elif isinstance(thing, Fit):
+        charts = (
+            (laws.counts, laws.ab0) if issubclass(thing.family, CountLaw) else (*sizes, laws.qq)
+        )
+    elif isinstance(thing, LossTable | GroupedLosses):
+        charts = sizes
+    elif isinstance(thing, Law):
+        return {"density": laws.law_density, "return_periods": laws.return_periods}
+    elif isinstance(thing, CountLaw):
+        charts = (laws.counts,)
+    elif isinstance(thing, pl.DataFrame) and {"k", "observed", "ratio"} <= set(thing.columns):
+        charts = (laws.ab0,)
+    elif members and all(isinstance(member, ExposureCurve) for member in members):
+        charts = (pricing.curves,)
+    elif members and all(isinstance(member, Price) for member in members):
+        charts = (pricing.years,) * (
+            isinstance(thing, Price) and thing.method == "burning_cost"
+        ) + (pricing.tower,)
+    if not charts:
+        raise ClaimframeError(
+            f"There is no chart of a {type(thing).__name__}. Give a triangle, a law or a result."
+        )
+    return {chart.__name__: chart for chart in charts}

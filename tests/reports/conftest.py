@@ -1,0 +1,46 @@
+import warnings
+
+import polars as pl
+import pytest
+
+import claimframe as cf
+
+NAMES = ["<b>A&B</b>", "=1+1", "$x$", "[red]"]
+
+
+@pytest.fixture(scope="session")
+def named():
+    """Four segments whose names could be taken for markup."""
+    cells = cf.datasets.uk_motor().to_frame()
+    rows = pl.concat(
+        cells.with_columns(pl.col("amount") * (n + 1), line=pl.lit(name))
+        for n, name in enumerate(NAMES)
+    )
+    return cf.Triangle.from_frame(
+        rows, origin="origin", age="age", values="amount", by="line", cumulative=True
+    )
+
+
+@pytest.fixture(scope="session")
+def results(named):
+    fires = cf.LossTable.from_frame(
+        cf.datasets.danish_fire(), amount="loss", date="date", threshold=1
+    ).above(10)
+    counts, sizes = cf.fit_frequency(fires, cf.Poisson), cf.fit_severity(fires, cf.Pareto)
+    tower = [
+        cf.ExcessOfLoss(limit=r, retention=r, name=name)
+        for r, name in zip((10, 20, 40, 80), NAMES, strict=True)
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cf.ClaimframeWarning)
+        book = cf.mack(cf.datasets.schedule_p(), "paid")
+    return {
+        "reserve": cf.bootstrap(cf.datasets.taylor_ashe(), simulations=500, seed=1),
+        "named": cf.chain_ladder(named),
+        "book": book,
+        "backtest": cf.backtest(named, as_of=2011),
+        "sizes": sizes,
+        "counts": counts,
+        "aggregate": cf.compound(counts, sizes),
+        "prices": [cf.burning_cost(fires, tower), cf.model_price(counts, sizes, tower)],
+    }

@@ -1,0 +1,101 @@
+import json
+import sys
+from html import unescape
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import claimframe as cf
+from claimframe.reports._plot import charts_of
+from tests.building import close, quiet, triangle
+from tests.reports.conftest import NAMES
+
+
+def test_every_chart_draws_something_on_labelled_axes(results):
+    bands = cf.GroupedLosses.from_frame(
+        {"a": [0, 10, 30], "b": [10, 30, None], "n": [50, 30, 9]}, lower="a", upper="b", count="n"
+    )
+    reserve = results["reserve"]
+    things = [thing for name, thing in results.items() if name not in ("book", "named")]
+    things += [
+        reserve.triangle,
+        reserve.pattern,
+        cf.diagnose(reserve),
+        results["prices"][0],
+        cf.Poisson(mean=3),
+    ]
+    things += [
+        cf.fit_severity(bands, "lognormal"),
+        cf.Mbbefd.swiss_re(3),
+        cf.ab0_diagnostic([0, 0, 1, 1, 2]),
+    ]
+    for thing in things:
+        for kind in charts_of(thing):
+            ax = np.ravel(cf.plot(thing, kind))[0]
+            assert ax.get_xlabel() and ax.get_title("left") and ax.has_data(), kind
+            pyplot.close(ax.figure)
+
+
+def test_what_is_drawn_is_the_result(named):
+    fit, ax = cf.chain_ladder(named), pyplot.subplots()[1]
+    assert cf.plot(fit, ax=ax, segment="$x$") is ax
+    close(
+        [bar.get_height() for bar in ax.containers[1]], fit.by_origin.filter(line="$x$")["reserve"]
+    )
+    assert ax.yaxis.get_major_formatter()(2_500_000) == "2.5M"
+    for options, message in (
+        ({"kind": "orgins"}, "Did you mean"),
+        ({"segment": "z"}, "no segment"),
+        ({"kind": "histogram"}, "bootstrap"),
+    ):
+        with pytest.raises(cf.ClaimframeError, match=message):
+            cf.plot(fit, **options)
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(cf.ClaimframeError, match="pip install"):
+        cf.plot(cf.datasets.raa())
+
+
+@quiet
+def test_objects_show_themselves_in_a_notebook(results, named):
+    for thing in (
+        results["named"],
+        results["prices"][0],
+        named,
+        cf.diagnose(results["named"]),
+        cf.one_year(cf.mack(named)),
+    ):
+        html = thing._repr_html_()
+        assert "<b>A" not in html and all(name in unescape(html) for name in NAMES)
+    assert len(results["book"]._repr_html_()) < 10_000
+    for thing in (
+        results["sizes"],
+        results["aggregate"],
+        results["backtest"],
+        results["named"].pattern,
+        cf.chain_ladder(triangle([1])),
+    ):
+        assert "<td" in thing._repr_html_()
+    html = cf.mack(
+        cf.datasets.raa(), development=cf.Development(exclude=[(1982, 12)])
+    )._repr_html_()
+    assert html.count("line-through") == 1 and 'line-through;opacity:.7">40.425<' in html
+
+
+@quiet
+@pytest.mark.parametrize(
+    "notebook",
+    sorted(Path(__file__).parents[2].glob("examples/*.ipynb")),
+    ids=lambda path: path.stem,
+)
+def test_the_notebooks_run(notebook, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for cell in json.loads(notebook.read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert len(pyplot.get_fignums()) >= 2
