@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 
 from cyclopts import App, CycloptsError
 
@@ -16,9 +18,10 @@ from claimframe.cli._aggregate import aggregate
 from claimframe.cli._backtest import backtest
 from claimframe.cli._config import from_config_file
 from claimframe.cli._fit import fit
+from claimframe.cli._options import Reading, flag
 from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
-from claimframe.cli._triangle import triangle
+from claimframe.cli._triangle import Shape, triangle
 
 app = App(
     name="claimframe",
@@ -29,6 +32,13 @@ app = App(
 )
 for command in (reserve, triangle, backtest, fit, aggregate, price):
     app.command(command)
+
+
+def _with_flags(message: str) -> str:
+    """Spell the arguments that a remedy names as flags, leaving quoted text and keys alone."""
+    names = {field.name for group in (Reading, Shape) for field in fields(group)}
+    pattern = rf"'[^']*'|\b({'|'.join(names)})=(?=[\s,.;:)]|$)"
+    return re.sub(pattern, lambda found: flag(found[1]) if found[1] else found[0], message)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             command(*bound.args, **bound.kwargs)
             sys.stdout.flush()
     except (ClaimframeError, CycloptsError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {_with_flags(str(error))}", file=sys.stderr)
         return 2
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -52,5 +62,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         hint = message.replace("The notes have the details.", "--table notes has the details.")
-        print(f"Warning: {hint}", file=sys.stderr)
+        print(f"Warning: {_with_flags(hint)}", file=sys.stderr)
     return 0

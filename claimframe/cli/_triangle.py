@@ -185,4 +185,8 @@ def triangle(
             else built.to_frame()
         )
 
-    output.deliver(built, chosen, asked=table is not None)
+    if table is None and output.out is not None and output.out.suffix.lower() == ".parquet":
+        built.save(output.out)  # the same cells, in a file that the other commands take whole
+        print(built)
+    else:
+        output.deliver(built, chosen, asked=table is not None)

@@ -12,7 +12,7 @@ from claimframe._errors import ClaimframeError
 FIRST_YEAR, LAST_YEAR = 1901, 2099
 
 # What follows the day in a timestamp. Dropping it keeps the local date, whatever the zone.
-TIME_OF_DAY = r"(?:T|,?\s+)\d{1,2}:\d{2}.*$"
+TIME_OF_DAY = r"(?:T|,?\s+)\d{1,2}:\d{2}.*$|:\d\d:\d\d:\d\d(?:\.\d+)?$"
 
 _MONTH_NAMES = [
     "january januar janvier janv enero ene gennaio januari jän",
@@ -33,7 +33,9 @@ MONTHS = {
     for number, names in enumerate(_MONTH_NAMES, 1)
     for name in [names[:3], *names.split()]
 }
-_YEAR_FIRST = re.compile(r"(\d{4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,2})[.日]?|(\d{4})(\d\d)(\d\d)")
+_YEAR_FIRST = re.compile(
+    r"(\d{4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,2})[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0)?"
+)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
@@ -71,6 +73,10 @@ def has_open_order(texts: Iterable[str]) -> bool:
     return any(_YEAR_LAST.fullmatch(text.strip()) for text in texts)
 
 
+def has_serials(texts: Iterable[str]) -> bool:
+    return any(_SERIAL.fullmatch(text.strip()) for text in texts)
+
+
 def order_shown_by(texts: Iterable[str]) -> bool | None:
     """Return whether the day comes first, if some text can be read in one way only."""
     matches = [_YEAR_LAST.fullmatch(re.sub(TIME_OF_DAY, "", text.strip())) for text in texts]
@@ -97,6 +103,8 @@ def _plain_date(text: str) -> date | None:
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (int(part) for part in match.groups() if part)
         return date(year, month, day)
+    if re.fullmatch(r"\d{7,8}00000", text):  # a midnight in milliseconds, as pandas writes JSON
+        return date(1970, 1, 1) + timedelta(milliseconds=int(text))
     if match := _SERIAL.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(int(match[1]))
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b| (?:of|de)\b", "", _WEEKDAY.sub("", text))

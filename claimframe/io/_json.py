@@ -54,14 +54,21 @@ def _columns(document: Any) -> dict[str, list[Any]] | None:
         rows := document.get("data"), list
     ):
         if all(isinstance(row, list) and len(row) == len(names) for row in rows):
-            return {str(name): [row[at] for row in rows] for at, name in enumerate(names)}
+            index = document.get("index")
+            has_index = isinstance(index, list) and len(index) == len(rows)
+            first: dict[str, Any] = (
+                {"index": index} if has_index and index != list(range(len(rows))) else {}
+            )
+            return first | {str(name): [row[at] for row in rows] for at, name in enumerate(names)}
         return None
     tables = [v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
     if tables:
         return _columns(tables[0]) if len(tables) == 1 else None
     if all(isinstance(values, dict) for values in document.values()):
         index = dict.fromkeys(key for values in document.values() for key in values)
-        return {name: [values.get(key) for key in index] for name, values in document.items()}
+        columns = {name: [values.get(key) for key in index] for name, values in document.items()}
+        is_counted = list(index) == [str(number) for number in range(len(index))]
+        return columns if is_counted else {"index": list(index)} | columns
     if all(isinstance(values, list) for values in document.values()):
         return document if len({len(values) for values in document.values()}) == 1 else None
     return _columns([document])

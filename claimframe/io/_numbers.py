@@ -51,6 +51,19 @@ def number_reader(table: Table, name: str) -> pl.Expr:
     return number
 
 
+def _note_currencies(table: Table, name: str) -> None:
+    signs = pl.col(name).cast(pl.String).str.extract(f"({_CURRENCY})").drop_nulls().unique()
+    found = sorted(table.collect(table.frame.select(signs)).to_series())
+    codes = [sign for sign in found if sign.isalpha()]
+    if max(len(codes), len(found) - len(codes)) > 1:
+        remark(
+            "mixed_currencies",
+            f"The amounts of {name!r} are in several currencies, {', '.join(found)}, and are added "
+            "as they stand. Convert them to one.",
+            serious=True,
+        )
+
+
 def number_parser(table: Table, name: str) -> tuple[pl.Expr, str | None]:
     """Return the expression, and the one decimal mark that it reads; None if all are plain."""
     text, mark = pl.col(name).cast(pl.String), table.source.decimal
@@ -60,6 +73,7 @@ def number_parser(table: Table, name: str) -> tuple[pl.Expr, str | None]:
         if not table.collect(unread).item():
             return plain, None
     mark = mark or _decimal_mark(table, name)
+    _note_currencies(table, name)
     if mark == "," and table.source.decimal is None:
         remark(
             "decimal_comma",
@@ -75,11 +89,12 @@ def is_blank(text: pl.Expr) -> pl.Expr:
 
 
 def _bare(text: pl.Expr) -> pl.Expr:
-    """Drop currencies and spacing, and write every minus as a hyphen."""
+    """Drop currencies, spacing and Excel's ="…", and write every minus as a hyphen."""
     without = text.str.replace_many(_FULL_WIDTH, list("0123456789.,-")).str.replace_all(
         f"{_CURRENCY}|{_SPACING}", ""
     )
-    return without.str.replace_all("[−–—]", "-")
+    hyphens = without.str.replace_all("[−–—]", "-")
+    return hyphens.str.replace(r'^="(.*)"$|(.*\d[.,])-+$', "$1$2")  # 1.420,- is a whole amount
 
 
 def _digits(text: pl.Expr) -> pl.Expr:
@@ -103,7 +118,11 @@ def _decimal_mark(table: Table, name: str) -> str:
     if marked and point == comma == 0:
         whole = table.frame if table.scan is None else table.scan.frame
         texts = [other for other, dtype in whole.collect_schema().items() if dtype == pl.String]
-        votes = [_evidence(table, whole, other) for other in texts]
+        # A cell such as 1.2 may be the number of a section.
+        votes = [
+            _evidence(table, whole.filter(~pl.col(other).str.contains(r"^[1-9]\d?\.\d$")), other)
+            for other in texts
+        ]
         point, comma = sum(vote[0] for vote in votes), sum(vote[1] for vote in votes)
     if point != comma or not marked:
         return "." if point >= comma else ","

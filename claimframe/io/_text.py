@@ -16,7 +16,7 @@ from claimframe.io._encoding import GZIP, is_plain_utf8, read_text
 from claimframe.io._record import remark
 from claimframe.io._sheet import Sheet, corners, sheet_of, trimmed
 from claimframe.io._source import Source
-from claimframe.io._tidy import Scan, find_header, tidy, tidy_sheet
+from claimframe.io._tidy import Scan, find_header, is_datum, tidy, tidy_sheet
 
 SAMPLE_BYTES = 1 << 16
 LARGE = 1 << 21  # from here Polars splits the lines, which is faster but less forgiving
@@ -102,7 +102,7 @@ def split(text: str, separator: str, name: str, *, whole: bool = True) -> list[l
     """Return the records. A `sep=` line is an empty one, so that rows keep their numbers."""
     text = re.sub(r'\A"?sep=."?[^\S\n]*\n', "\n", text, flags=re.IGNORECASE)
     if separator == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text)
+        text = re.sub(r"(?m)^ +| +$", "", _with_blanks(text))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     records, line = [], 0
     try:
@@ -120,8 +120,28 @@ def split(text: str, separator: str, name: str, *, whole: bool = True) -> list[l
     return records
 
 
+def _with_blanks(text: str) -> str:
+    """Write the gaps of a table that is aligned by spaces as empty fields."""
+    if '"' in text or "   " not in text:
+        return text
+    lines = text.split("\n")
+    fields = [list(re.finditer(r"[^ ]+", line)) for line in lines]
+    numeric = [own for own in fields if len(own) > 1 and is_datum(own[-1][0])]
+    full = max(numeric, key=len, default=[])
+    starts, ends = ({field.span()[edge]: at for at, field in enumerate(full)} for edge in (0, 1))
+    for number, own in enumerate(fields):
+        places = [0, *(ends.get(f.end(), starts.get(f.start(), -1)) for f in own[1:])]
+        if 1 < len(own) < len(full) and places == sorted(set(places)):
+            placed = dict(zip(places, own, strict=True))
+            row = (placed[at][0] if at in placed else '""' for at in range(places[-1] + 1))
+            lines[number] = " ".join(row)
+    return "\n".join(lines)
+
+
 def _swallows(record: list[str], separator: str, text: str) -> bool:
-    last = record[-1]
+    last, lines = record[-1], separator.join(record).split("\n")
+    if len(record) > 2 and {line.count(separator) for line in lines} == {len(record) - 1}:
+        return True  # each line is a whole row, so a stray quote closed the first
     return (
         "\n" in last
         and separator in last

@@ -15,9 +15,14 @@ from claimframe.io._record import remark
 from claimframe.io._sheet import Sheet
 from claimframe.io._source import Source
 
-_SUMS = "totals?|totaux|totale?s?|totaal|summe?|gesamt(?:summe|ergebnis)?|somme|合計|合计|итого"
-TOTAL = rf"(?i)^(?:grand |sub-? ?|overall )?(?:{_SUMS}|average|mean)(?: général| general)?\s*:?$"
+_SUMS = "totals?|totaux|totale?s?|totaal|summe?|gesamt(?:summe|ergebnis)?|somme"
+_SUMS += "|suma|soma|summa|razem|celkem|összesen|yhteensä|i alt|toplam|合計|合计|总计|итого|всего"
+TOTAL = (
+    rf"(?i)^(?:grand |sub-? ?|overall )?(?:{_SUMS}|average|mean|all)(?: général| general)?\s*:?$"
+)
 PART_TOTAL = rf"(?i)^(?:grand |sub-? ?)?(?:{_SUMS})\b|\b(?:sub-?)?(?:{_SUMS})\s*:?$"
+_NEVER_DATA = rf"(?i)^(?:grand |sub-? ?)(?:{_SUMS})\s*:?$"
+_COMMENT = r"^(#+(\s|$)|-{3,}|={3,}|```|\(\d+ rows?(\(s\))?( affected)?\)$)"
 _DATUM = re.compile(
     r"(?:\W{0,3}|(?:[A-Z]{2,3}|kr\.?)[\s$]+-?|[A-Za-z]{3,9}\.? (?=\d\d?\w*,? \d))"  # what may lead
     r"\d[\d\W]*(?:[^\W\d]{1,9}(?![^\W\d])[\d\W]*){0,2}"  # a month's name, a unit, a time zone
@@ -53,10 +58,14 @@ def find_header(sheet: Sheet, *, is_given: bool) -> tuple[int, list[str]]:
     if not any(filled):
         raise ClaimframeError(f"There is no header in {sheet.what}.")
     wide = [
-        at for at, count in enumerate(filled) if count and (is_given or 2 * count > max(filled))
+        at
+        for at, count in enumerate(filled)
+        if count
+        and (is_given or 2 * count > max(filled))
+        and not re.match("[-=]{3}", rows[at][0] or "")
     ]
     named = [at for at in wide if not any(map(is_datum, rows[at]))]
-    header = wide[0]
+    header = wide[0] if wide else 0
     if named and not is_given and (named[0] < 20 and 2 * len(named) <= len(wide) + 1):
         start = next((at for at in wide if at > named[0] and at not in named), len(rows))
         early = max((at for at in named if at < start), key=lambda at: (filled[at], at))
@@ -137,7 +146,7 @@ def tidy(
         (cell == name).fill_null(name.startswith("column "))
         for cell, name in zip(cells, names, strict=True)
     )
-    is_comment = cells[0].str.contains(r"^(#+(\s|$)|-{3,}|={3,}|```)").fill_null(False)
+    is_comment = cells[0].str.contains(_COMMENT).fill_null(False)
     says_total = pl.any_horizontal(
         cell.str.contains(PART_TOTAL) | cell.str.contains(TOTAL) for cell in cells
     ).fill_null(False)
@@ -170,6 +179,7 @@ def tidy(
             [first_row + row for row in totals], "as a total", what, "skip_totals=False keeps it."
         )
         dropped |= set(totals)
+        _doubt([row for row in candidates if row[-1] not in dropped], first_row, what)
     frame = numbered.filter(~pl.col(_ROW).is_in(list(dropped))).drop(_ROW) if dropped else body
     return Scan(frame, source, True, has_numbers, False, first_row, sorted(dropped))
 
@@ -227,7 +237,9 @@ def _totals(
         ]
         is_plain = any(isinstance(cell, str) and re.search(TOTAL, cell) for cell in cells)
         has_gap = any(cell is None and wanted for cell, wanted in zip(cells, always, strict=True))
-        is_out_of_place = any(is_data[at] for at in labels) or (is_plain and has_gap)
+        is_out_of_place = (is_plain and has_gap) or any(
+            is_data[at] or re.search(_NEVER_DATA, str(cells[at])) for at in labels
+        )
         (sure if is_out_of_place else unsure).append(number)
     if last is not None and last[0] is None and last[-1] not in sure and last[-1] not in unsure:
         unsure.append(last[-1])  # a total without a label
@@ -240,7 +252,7 @@ def _totals(
 
 
 def _add_up(rows: pl.LazyFrame, unsure: list[str | int | None], is_data: list[bool]) -> list[int]:
-    """Return the unsure rows that in some column sum all the rows above, or their own."""
+    """Return the unsure rows that in some column sum or average the others, or their own."""
     is_unsure = pl.col(_ROW).is_in(unsure)
     for at in (at for at, wanted in enumerate(is_data) if wanted):
         for mark in ".,":
@@ -248,20 +260,36 @@ def _add_up(rows: pl.LazyFrame, unsure: list[str | int | None], is_data: list[bo
             above = pl.when(is_unsure).then(0).otherwise(value.fill_null(0)).cum_sum()
             table = (
                 rows.select(_ROW, value=value, above=above, count=(~is_unsure).cum_sum())
+                .with_columns(whole=pl.col("above").last(), size=pl.col("count").last())
                 .filter(is_unsure)
                 .collect()
             )
-            own, slack = (
-                pl.col("above") - pl.col("above").shift(fill_value=0),
-                1e-6 * pl.col("value").abs() + 0.005 * pl.col("count").sqrt(),
-            )
-            fits = ((pl.col("value") - own).abs() <= slack) | (
-                (pl.col("value") - pl.col("above")).abs() <= slack
-            )
-            found = table.filter(fits & (pl.col("value") != 0))
-            if 2 * found.height > table.height and (found["count"] > 1).any():
+            value, above, root = pl.col("value"), pl.col("above"), pl.col("size").sqrt()
+            # The rows may have been rounded after they were summed, to cents or to units.
+            slack = 1e-6 * value.abs() + (0.005 * value.abs()).clip(0.005 * root, root)
+            own, whole = above - above.shift(fill_value=0), pl.col("whole")
+            fits = [(value - target).abs() <= slack for target in (own, above, whole)]
+            found = table.filter(value != 0).filter(pl.any_horizontal(fits))
+            if found.height:
+                is_mean = (value - whole / pl.col("size")).abs() <= slack
+                found = table.filter(value != 0).filter(pl.any_horizontal(*fits, is_mean))
+            enough = (pl.col("size") > 1) & (pl.col("count") != 1)
+            if 2 * found.height > table.height and found.filter(enough).height:
                 return found[_ROW].to_list()
     return []
+
+
+def _doubt(kept: list[tuple[str | int | None, ...]], first_row: int, what: str) -> None:
+    """A few rows that say no more than "total" are suspect. Many are a kind of claim."""
+    plain = [row for row in kept if any(re.search(TOTAL, str(cell)) for cell in row[:-1])]
+    if 0 < len(plain) <= 3:
+        remark(
+            "total_kept",
+            f"Row {first_row + int(plain[0][-1] or 0):,} of {what} is labelled like a total, but "
+            "does not add up the others, and is read as data. Remove it, or confirm it with "
+            "skip_totals=False.",
+            serious=True,
+        )
 
 
 def _skipped(

@@ -24,7 +24,7 @@ from claimframe.pricing._price import Costs, Price, by_segment, layer_names, pri
 from claimframe.pricing._programme import Treaties, layers_of
 from claimframe.pricing._treaties import Layer, layer_of
 from claimframe.reserving import Pattern
-from claimframe.reserving._pattern import developed_at
+from claimframe.reserving._pattern import developed_at, refuse_lags
 from claimframe.triangles._months import first_days, month_of
 from claimframe.triangles._periods import When, read_one
 
@@ -241,6 +241,7 @@ def _development(
         index = development._segments.find(claims.segments.keys)
         claims.segments.require(index >= 0, "The pattern")
     ages = last + 1 - record.years.start
+    refuse_lags(development)
     shares = np.where(ages[:, None] > 0, developed_at(development, ages), np.nan).T[index]
     if (lacking := record.counts & ~(shares > 0)).any():
         raise ClaimframeError(

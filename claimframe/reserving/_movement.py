@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, nullable
+from claimframe._arrays import Flags, Floats, Ints, nullable
 from claimframe._errors import ClaimframeError
 from claimframe._segments import Segments
 from claimframe.reserving._factors import check_triangle
@@ -19,6 +19,7 @@ from claimframe.triangles._triangle import Triangle
 from claimframe.triangles._views import latest_of
 
 _UNKNOWN = "An amount or a factor is null, or the later triangle lacks the origin."
+_STALE = "The later triangle has no amount at its own date, so both figures stop at an earlier one."
 
 
 def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
@@ -39,7 +40,7 @@ def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
         grid.segments.require(
             later._contents.grid.segments.find(grid.segments.keys) >= 0, "The later triangle"
         )
-    expected, actual, _ = _emerged(found, later, found.developed.value)
+    expected, actual, _, is_stale = _emerged(found, later, found.developed.value)
     numbers = {
         "latest": found.developed.latest,
         "expected": expected,
@@ -47,9 +48,8 @@ def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
         "difference": actual - expected,
     }
     columns = [nullable(*pair) for pair in numbers.items()]
-    return grid.label_rows(
-        slice(None), [*columns, null_note(~np.isfinite(actual - expected), _UNKNOWN)]
-    )
+    note = null_note(~np.isfinite(actual - expected), _UNKNOWN)
+    return grid.label_rows(slice(None), [*columns, note.fill_null(null_note(is_stale, _STALE))])
 
 
 def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
@@ -66,7 +66,7 @@ def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
             f"One fit is of {fit.value!r} and the other of {later.value!r}. Use one value."
         )
     before, after = old.developed.grid, new.developed.grid
-    expected, actual, share = _emerged(old, later.triangle, later.value)
+    expected, actual, share, _ = _emerged(old, later.triangle, later.value)
     with np.errstate(all="ignore"):
         experience = np.where(actual == expected, 0.0, (actual - expected) / share)
         if old.prior is not None:
@@ -122,8 +122,9 @@ def _later_rows(before: Grid, after: Grid) -> Ints:
     return after.row_of(number[before.rows[0]], before.rows[1])
 
 
-def _emerged(fit: Fit, later: Triangle, value: str) -> tuple[Floats, Floats, Floats]:
-    """Return, for each row of the fit, the expected and actual change, and the share developed."""
+def _emerged(fit: Fit, later: Triangle, value: str) -> tuple[Floats, Floats, Floats, Flags]:
+    """Return, for each row of the fit, the expected and actual change, the share developed,
+    and whether the later triangle stops before its date while more was to come."""
     state, grid, amounts = fit.developed, later._contents.grid, later._contents.values[value]
     rows = _later_rows(state.grid, grid)
     position, latest = np.empty(grid.row_starts[-1], dtype=np.int64), np.empty(grid.row_starts[-1])
@@ -148,4 +149,5 @@ def _emerged(fit: Fit, later: Triangle, value: str) -> tuple[Floats, Floats, Flo
         np.where(rows >= 0, expected, np.nan),
         np.where(rows >= 0, latest[rows], np.nan) - state.latest,
         share,
+        (position[rows] < grid.calendar.diagonal(state.grid.rows[1])) & (share != 1),
     )

@@ -231,6 +231,16 @@ def developed_at(pattern: Pattern, ages: Ints) -> Floats:
     return np.where((ages < knots[0])[:, None], early, 1 - between)
 
 
+def refuse_lags(pattern: Pattern) -> None:
+    """Refuse ages 1, 2, 3 … on longer steps, where they would all lie in the first years."""
+    if np.array_equal(ages := pattern._ages, np.arange(1, min(len(ages), 48) + 1)):
+        raise ClaimframeError(
+            f"The pattern's ages 1 to {ages[-1]} are read as months, but look like development "
+            "periods. Give them in months, such as 12, 24, 36; if they are months, use "
+            "pattern.interpolate(ages)."
+        )
+
+
 def on_ages(pattern: Pattern, first_age: int, step: int) -> tuple[Floats, Ints, bool]:
     """Return the factors `(age, segment)` on a triangle's ages, the lengths, and if estimated."""
     ages = pattern._ages
@@ -238,6 +248,7 @@ def on_ages(pattern: Pattern, first_age: int, step: int) -> tuple[Floats, Ints, 
         lacking = (ages[0] - first_age) // step
         unknown = np.full((lacking, len(pattern._segments)), np.nan)
         return np.vstack([unknown, pattern._factors]), pattern._lengths + lacking, False
+    refuse_lags(pattern)
     ends = np.append(ages, ages[-1] + _last_step(ages))[pattern._lengths]
     lengths = np.maximum(-((first_age - ends) // step), 1)
     wanted = first_age + step * np.arange(lengths.max() + 1)

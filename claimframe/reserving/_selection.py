@@ -54,6 +54,11 @@ def compare_reserves(
             places.columns
         ).equals(places):
             raise ClaimframeError(f"{name!r} has other segments or origins than {names[0]!r}.")
+        if member.triangle.valuation != members[0].triangle.valuation:
+            raise ClaimframeError(
+                f"{name!r} is as of {member.triangle.valuation} and {names[0]!r} as of "
+                f"{members[0].triangle.valuation}. To compare two dates, use cf.roll_forward."
+            )
     values = np.array([fit.ultimate for fit in found]) - (
         found[0].developed.latest if measure == "reserve" else 0
     )

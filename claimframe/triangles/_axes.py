@@ -13,6 +13,7 @@ from claimframe.triangles._grid import MAX_STEPS
 from claimframe.triangles._labels import are_split_years
 from claimframe.triangles._months import GRAIN_OF, longest_grain
 from claimframe.triangles._periods import Periods, read_periods
+from claimframe.triangles._wide_labels import step_of
 
 ASSUMED_YEAR_END = Code(
     "assumed_year_end",
@@ -99,6 +100,8 @@ def whole_numbers(table: Table, rows: pl.DataFrame, name: str, least: int, remed
     numbers: Ints | Floats
     if column.dtype.is_integer() and not column.has_nulls():
         numbers = column.to_numpy()
+    elif (labelled := _labelled(column)) is not None:
+        numbers = labelled
     else:
         numbers = floats(table.amounts(rows, name))
         number = table.number(name).fill_nan(None)
@@ -111,6 +114,23 @@ def whole_numbers(table: Table, rows: pl.DataFrame, name: str, least: int, remed
         problem = f"{name!r} is above {12 * MAX_STEPS:,}"
         table.refuse(table.number(name) > 12 * MAX_STEPS, problem, remedy)
     return numbers.astype(np.int64, copy=False)
+
+
+def _labelled(column: pl.Series) -> Ints | None:
+    """Read labels such as "Dev 1" or "12m" as their number, and "12-24" as its start."""
+    if column.dtype not in (pl.String, pl.Categorical, pl.Enum) or column.has_nulls():
+        return None
+    column = column.cast(pl.String)
+    labels = column.unique()
+    if labels.cast(pl.Float64, strict=False).count() == len(labels) or len(labels) > MAX_STEPS:
+        return None
+    steps = [step for step in map(step_of, labels) if step and step.kind != "period"]
+    if len(steps) < len(labels) or len({(step.kind, step.unit) for step in steps}) > 1:
+        return None
+    numbers = [step.start if step.kind == "range" else step.number for step in steps]
+    if steps[0].kind == "range" and min(numbers) < 2:  # 0-12 is a period, and no factor's ages
+        return None
+    return column.replace_strict(labels, numbers, return_dtype=pl.Int64).to_numpy()
 
 
 def refuse_lags_as_ages(name: str, origin: Ints, ages: Ints, grain: int) -> None:

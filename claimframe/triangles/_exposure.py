@@ -42,7 +42,7 @@ def exposure_column(table: Table, exposure: Data) -> str | None:
 
 
 def read_exposure(data: Data, calendar: Calendar, segments: Segments, origin: str) -> OriginTable:
-    premium = ["premium", "earned_premium"]
+    premium = ["premium", "earned_premium", "ep"]
     table = read_by_origin(
         data, "exposure", calendar, segments.by, origin_names=[origin], value_names=premium
     )

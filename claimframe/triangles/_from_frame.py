@@ -43,6 +43,12 @@ FEWER_ROWS = Code(
     "may be missing there.",
     serious=True,
 )
+FUTURE_ZEROS = Code(
+    "future_zeros",
+    "Every amount at the latest valuation is 0. If those rows only fill the square, give the "
+    "true date as as_of=.",
+    serious=True,
+)
 _EXPOSURE = "\0\0exposure"
 
 
@@ -95,6 +101,8 @@ def from_frame(
     if column is not None:
         amounts[_EXPOSURE] = floats(table.amounts(rows, column))
     cells = Cells(segment, origins, positions, amounts)
+    if as_of is None and _is_padded(calendar, cells, names, cumulative=bool(cumulative)):
+        remarks.append(FUTURE_ZEROS)
     own_table = None if column is not None else exposure
     contents, notes = _assemble(
         calendar, segments, cells, bool(cumulative), own_table, origin, own_lengths is not None
@@ -141,7 +149,7 @@ def place_rows(
                 "Correct the rows, or use lag= or age= if the column counts from the origin.",
             )
         spacing = longest_grain(ends, length)
-        if dates.length.min() > 1:
+        if dates.length.min() > 1 and (len(ends) == 1 or (step or 12) < spacing):
             spacing = min(spacing, int(dates.length.min()))
     elif role == "age":
         remedy = "age= is in months from the origin's start; use lag= for periods counted from 0."
@@ -175,6 +183,21 @@ def _lags(table: Table, rows: pl.DataFrame, name: str, first_lag: int | None, gr
             f"from 0 or from 1. Give first_lag=, or use age={name!r} if these are months."
         )
     return lags - first_lag
+
+
+def _is_padded(calendar: Calendar, cells: Cells, names: list[str], *, cumulative: bool) -> bool:
+    """Whether the youngest origin has later cells, and the latest valuation nothing but zeros."""
+    youngest = cells.origin.max()
+    if calendar.as_of < youngest + calendar.step:
+        return False
+    is_last = cells.origin + (cells.position + 1) * calendar.step > calendar.as_of
+    is_square = cells.position[cells.origin == youngest].max() == cells.position.max()
+    return (
+        (cumulative or is_square)
+        and all((cells.values[name][is_last] == 0).all() for name in names)
+        and any(np.nan_to_num(cells.values[name]).any() for name in names)
+        and youngest > cells.origin.min()
+    )
 
 
 def _assemble(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -128,6 +129,8 @@ def from_wide(data: Data, how: Wide) -> Contents:
     cells, as_of = past_cells(
         cells, keys, calendar, cumulative=how.cumulative, given_as_of=how.as_of, gaps=how.gaps
     )
+    if how.as_of is None:
+        _doubt_date(layouts[0], as_of)
     for code in remarks:
         remark(code.name, code.message, serious=code.serious)
     cells, values = _long(cells, keys, names, how)
@@ -152,6 +155,21 @@ def from_wide(data: Data, how: Wide) -> Contents:
         own_lengths=(calendar.grain, calendar.step),
     )
     return replace(contents, origin_name="origin")
+
+
+def _doubt_date(layout: Layout, as_of: int) -> None:
+    """Warn if a title dates the triangle otherwise than its labels do."""
+    for title in filter(None, layout.grid[: layout.header or 0].ravel()):
+        stated = re.search(r"(?i)\bas (?:at|of) ([^()]*\d)", title)
+        month = month_of_label(stated[1]) if stated else None
+        if month and month[1] == "date" and month[0] != as_of:
+            remark(
+                "date_in_title",
+                f"The title says {title!r}, but the labels make the triangle as of "
+                f"{end_date(as_of)}. If the title is right, head the columns with their ages in "
+                "months, such as 9, 21, 33.",
+                serious=True,
+            )
 
 
 def _is_factors(layout: Layout) -> bool:

@@ -23,7 +23,7 @@ class Span(NamedTuple):
 
 _PREFIX = re.compile(
     r"^(?:(?:accident|underwriting|policy|calendar|report|loss|origin|treaty|fiscal)\s*)?"
-    r"(?:year|yr|period|quarter|month|ay|uy|uwy|py|cy|ry|fy|yoa|y)?[\s:._-]*"
+    r"(?:year|yr|period|quarter|month|ay|uy|uwy|py|cy|ry|fy|yoa|ye|y|x)?[\s:._'’-]*"
 )
 _YEAR = re.compile(r"(\d{4})(?:\s*(?:ay|uy|uwy|py|cy|fy))?")
 _TWO_YEARS = re.compile(r"(\d{4})\s*[-/–]\s*(\d{4}|\d\d)")
@@ -35,6 +35,7 @@ _MONTH_YEAR = re.compile(r"(?P<n>\d\d?)[-/. ](?P<year>\d{4})")
 _NAME_YEAR = re.compile(r"(?P<n>[^\W\d_]+)[-/., ']*(?P<year>\d{4}|\d\d)")
 _YEAR_NAME = re.compile(r"(?P<year>\d{4})[-/. ]*(?P<n>[^\W\d_]+)")
 _RANGE = re.compile(r"(\d{4})-(\d\d)\.\.(\d{4})-(\d\d)")
+_NUMBERED_PART = re.compile(r"((?:19|20)\d\d)([-/. ]?)([1-4])")
 _UNITS = {"m": 1, "q": 3, "t": 3, "h": 6, "s": 6}
 
 
@@ -47,7 +48,7 @@ def read_labels(
     periods that plain numbers count.
     """
     clean = [_clean(text) for text in texts]
-    if spans := _plain_numbers(clean, plain, year_end or 12):
+    if spans := _plain_numbers(clean, plain, year_end or 12) or _numbered_parts(clean, plain):
         return spans
     split = are_split_years(texts)
     spans = [_label(text, year_end, split) for text in clean]
@@ -80,11 +81,38 @@ def _plain_numbers(texts: list[str], length: int, year_end: int) -> list[Span | 
     if not all(re.fullmatch(r"[0-9]{1,3}", text) for text in texts):
         return []
     numbers = [int(text) for text in texts]
-    low, high = min(numbers), max(numbers)
-    if length == 12 and low < 40 and 70 <= high < 100 and not any(40 <= n < 70 for n in numbers):
+    high = max(numbers)
+    if length == 12 and 70 <= high < 100 and not any(40 <= number < 70 for number in numbers):
         return [_year(full_year(f"{number:02}"), year_end) for number in numbers]
     zero = _year(PLAIN_YEAR, year_end).start
     return [Span(zero + number * length, length) for number in numbers]
+
+
+def _numbered_parts(texts: list[str], plain: int) -> list[Span | None]:
+    """Read 2022-4, 2023-1 as quarters, and 2022-2, 2023-1 as halves, where months make no sense."""
+    matches = [match for text in texts if (match := _NUMBERED_PART.fullmatch(text))]
+    if len(matches) < len(texts):
+        return []
+    parts = sorted({(int(match[1]), int(match[3])) for match in matches})
+    count = 12 // plain if plain in (3, 6) else max(number for _, number in parts)
+    places = [year * count + number for year, number in parts]
+    follow = places[-1] - places[0] == len(places) - 1 and len(places) > 2
+    is_telling = parts[0][0] < parts[-1][0] or matches[0][2] in (".", "")
+    fits = count in (2, 4) and all(number <= count for _, number in parts)
+    if not fits or not (plain in (3, 6) or (follow and is_telling)):
+        return []
+    length = 12 // count
+    return [Span(int(match[1]) * 12 + (int(match[3]) - 1) * length, length) for match in matches]
+
+
+def may_be_quarters(months: Sequence[int]) -> bool:
+    """Whether months such as 202204, 202301 follow one another only if they are quarters."""
+    places = sorted({month // 12 * 4 + month % 12 for month in months})
+    return (
+        max(month % 12 for month in months) == 3
+        and min(months) // 12 < max(months) // 12
+        and 3 < len(places) == places[-1] - places[0] + 1
+    )
 
 
 def _year(ending_in: int, year_end: int) -> Span:

@@ -11,11 +11,18 @@ import polars as pl
 
 from claimframe._arrays import Flags, Ints
 from claimframe._errors import ClaimframeError
-from claimframe.io._dates import FIRST_YEAR, LAST_YEAR, TIME_OF_DAY, has_open_order, order_shown_by
+from claimframe.io._dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    TIME_OF_DAY,
+    has_open_order,
+    has_serials,
+    order_shown_by,
+)
 from claimframe.io._numbers import is_blank
 from claimframe.io._record import remark
 from claimframe.io._table import Table
-from claimframe.triangles._labels import read_labels
+from claimframe.triangles._labels import may_be_quarters, read_labels
 from claimframe.triangles._months import first_days
 
 # One period or date, as an argument: 1997, "2019Q1", 202510, date(2023, 6, 30).
@@ -111,6 +118,20 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
             "Write it like 2019, 2019Q1, 2019-03, 201903 or 2019-03-31.",
         )
     start, length, day = np.array(spans, dtype=np.int64).T
+    if day.any() and has_serials(texts):
+        remark(
+            "excel_serials",
+            f"The numbers in {name!r} are read as Excel's days since 1900. Convert them first if "
+            "they count from another date, as those of SAS and R do.",
+            serious=start.max() < 1980 * 12,
+        )
+    if (length == 1).all() and not day.any() and may_be_quarters(start.tolist()):
+        remark(
+            "months_or_quarters",
+            f"{name!r} is read as months, but has only those up to April. If they are quarters, "
+            "write them like 2023Q1.",
+            serious=True,
+        )
     return Periods(key, values, start, length, day)
 
 
@@ -121,9 +142,16 @@ def _order_of(table: Table, name: str, texts: list[str]) -> bool | None:
         table.frame if table.scan is None else table.scan.frame,
     )
     for other, dtype in whole.collect_schema().items():
-        if day_first is None and dtype == pl.String:
+        is_heard = day_first is None or (other in table.schema and other != name)
+        if is_heard and dtype == pl.String:
             cells = pl.col(other).filter(pl.col(other).str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d\d"))
-            day_first = order_shown_by(table.collect(whole.select(cells.unique())).to_series())
+            shown = order_shown_by(table.collect(whole.select(cells.unique())).to_series())
+            if {shown, day_first} == {True, False}:
+                raise ClaimframeError(
+                    f"The dates of {name!r} and {other!r} in {table.what} have day and month in "
+                    "different orders. Correct the mistyped ones; day_first= shows which they are."
+                )
+            day_first = shown if day_first is None else day_first
     if day_first is not None:
         first = "day" if day_first else "month"
         remark(

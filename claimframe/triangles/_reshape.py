@@ -18,7 +18,8 @@ from claimframe.triangles._months import GRAIN_OF, end_date
 
 AS_OF_MOVED = Code(
     "as_of_moved",
-    "as_of lies between two valuations of the data, so the earlier one is used.",
+    "as_of lies between two valuations of the data, so the earlier one is used. If lags were in "
+    "fact valued at as_of, give them as ages in months, such as 9, 21, 33.",
     serious=True,
 )
 

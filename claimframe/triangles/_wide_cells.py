@@ -17,9 +17,10 @@ from claimframe.io._source import Source
 from claimframe.io._table import open_table
 from claimframe.io._tidy import PART_TOTAL, TOTAL, is_datum
 from claimframe.triangles._wide_labels import PREMIUM, month_of_label, step_of, unmarked
-from claimframe.triangles._wide_layout import Layout, is_header
+from claimframe.triangles._wide_layout import Layout, holds_only_amount, is_header
 
-_LEFT_OUT = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]")
+_LEFT_OUT = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
+_LATER = re.compile(r"(?i)^(later|tail|thereafter|beyond)( years)?$")
 _FACTORS = re.compile(r"(?i)factor|ratio|ldf|cdf|link|age.to|select|average|avg|\bata\b")
 
 
@@ -41,6 +42,13 @@ def cells_of(
             "columns_skipped",
             f"Skipped in {layout.sheet.what}, as neither ages nor premium: "
             f"{', '.join(map(repr, spare))}.",
+        )
+    if later := [heading for heading in spare if _LATER.search(heading)]:
+        remark(
+            "column_not_an_age",
+            f"The column {later[0]!r} of {layout.sheet.what} is no single age, so its amounts are "
+            "left out. Give them as a tail.",
+            serious=True,
         )
     texts, numbers = _numbers(layout, source, [*columns, *([] if premium is None else [premium])])
     width = len(texts) // len(rows)
@@ -154,7 +162,7 @@ def _exposure_column(layout: Layout, exposure: str | Literal[False] | None) -> i
         if at not in (layout.label, *layout.columns)
         and (heading := layout.heading(at))
         and PREMIUM.search(heading)
-        and not re.search(r"(?i)ratio|%", heading)
+        and not re.search(r"(?i)ratio|[%/]|rate\b|change|growth|index", heading)
     }
     if len(found) > 1:
         remark(
@@ -185,11 +193,12 @@ def _check_neighbours(layout: Layout, used: set[int | None]) -> None:
         fits = first < column < last or (
             starts_late if column < first else own <= before < len(rows)
         )
+        is_named = re.fullmatch(r"\D*[^\W\d]{3}[^\d!?]*|.*(?i:ult|tail|prior).*|9999?", heading)
+        is_first = column < first and holds_only_amount(layout.grid, rows, column, layout.columns)
         if (
             column not in used
             and own
-            and fits
-            and not re.fullmatch(r"\D*[^\W\d]{3}[^\d!?]*|.*(?i:ult|tail|prior).*", heading)
+            and ((fits and not is_named) or (is_first and not PREMIUM.search(heading)))
         ):
             raise ClaimframeError(
                 f"Cell {layout.address(layout.header, column)} of {layout.sheet.what} holds "

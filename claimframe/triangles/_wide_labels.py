@@ -24,7 +24,7 @@ _UNITS = {
 }
 _WORDS = (
     "dev|devel|development|d|dp|lag|age|periods?|at|after|later|delay|x|t|n|l|p|v|col|column|paid|"
-    "incurred|reported|abwicklungsjahr|entwicklungsjahr"
+    "incurred|reported|report|st|nd|rd|th|abwicklungsjahr|entwicklungsjahr"
 )
 _RANGE = re.compile(r"(\d{1,3}) ?(?:[-–:/>→]+|to) ?(\d{1,3}|ult\w*\.?)(?: ?(?:m|months?))?")
 _PLAIN = re.compile(
@@ -61,6 +61,8 @@ def step_of(label: str | None) -> Step | None:
         r"(at )?(the )?end of|same year|current year|original(ly)? estimate|initial estimate", text
     ):
         return Step("number", 0, "year")
+    if text in ("999", "9999"):  # the ultimate, which is no age
+        return None
     if re.fullmatch(r"\d\.\d+e\+?0?\d", text):
         text = f"{float(text):g}"
     match = _RANGE.fullmatch(text)

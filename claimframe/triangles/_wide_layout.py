@@ -13,9 +13,17 @@ from numpy.typing import NDArray
 from claimframe._errors import ClaimframeError
 from claimframe.io._sheet import Sheet
 from claimframe.io._tidy import is_datum
-from claimframe.triangles._wide_labels import Step, is_regular, month_of_label, run_of, step_of
+from claimframe.triangles._wide_labels import (
+    PREMIUM,
+    Step,
+    is_regular,
+    month_of_label,
+    run_of,
+    step_of,
+)
 
 _DEVELOPMENT = re.compile(r"(?i)\s*(dev|lag|age\b|delay|valuation|abwick|entwick)")
+_PARTS = {"quarter": "Q", "qtr": "Q", "half": "H", "month": "M"}
 _LABEL_COLUMNS = 8
 
 
@@ -47,6 +55,7 @@ def find_layout(
 ) -> Layout | None:
     """Return the sheet's triangle, or None if it has none."""
     grid = sheet.cells.to_numpy().astype(object)
+    _join_periods(grid)
     found = [
         _oriented(sheet, grid.T if turned else grid, turned, origin, by)
         for turned in ((False, True) if transposed is None else (transposed,))
@@ -56,6 +65,20 @@ def find_layout(
     if not layouts:
         return _bare(sheet, grid.T if transposed else grid, bool(transposed))
     return max(layouts, key=_plausibility)
+
+
+def _join_periods(grid: NDArray[Any]) -> None:
+    """Make one column of a column of years and the next one of their quarters, halves or months."""
+    for at in range(1, min(grid.shape[1], _LABEL_COLUMNS)):
+        year, unit, joined = "", "", {}
+        for row, (left, part) in enumerate(grid[:, at - 1 : at + 1].tolist()):
+            year = left if re.fullmatch(r"(19|20)\d\d", left or "") else "" if left else year
+            unit = unit or _PARTS.get(_plain(part), "")
+            label = f"{year} {unit * (part or '').isdecimal()}{part}"
+            if year and part and (unit or part[0].isalpha()) and month_of_label(label):
+                joined[row] = label
+        if len(joined) > 1:
+            grid[list(joined), at - 1], grid[list(joined), at] = list(joined.values()), None
 
 
 def _plausibility(layout: Layout) -> tuple[float, ...]:
@@ -121,8 +144,9 @@ def _at(
             c for c in range(label + 1, grid.shape[1]) if any(map(is_datum, grid[rows[:500], c]))
         ]
         above = [cell for cell in grid[rows[0] - 1, label + 1 :] if cell] if rows[0] else []
-        if len(columns) < 2 or len(rows) < 2 or len(above) > 1:
+        if min(len(columns), len(rows)) < 2 or len(above) > 1 or _is_zigzag(grid[rows, label]):
             return None
+        columns = _without_totals(grid, rows, columns)
         steps = [Step("number", at) for at in range(len(columns))]
     else:
         found = [step_of(cell) if at > label else None for at, cell in enumerate(grid[header])]
@@ -145,8 +169,21 @@ def _at(
         end = next((row for row in others if is_header(grid[row], columns)), len(grid))
         rows = [row for row in rows if row < end]
         corner = month_of_label(grid[header, label])
-        if corner and (len(steps) < 3 or is_regular([grid[row, label] for row in [header, *rows]])):
+        if corner and (
+            len(steps) < 3
+            or is_regular([grid[row, label] for row in [header, *rows]])
+            or is_regular([grid[header, at] for at in [label, *columns]])
+        ):
             return None
+        # Whatever heads the column before "One year later" or "N+1" is the origin's own year.
+        if (
+            steps[0].number == 1
+            and re.search(r"(?i)later|after|\+", grid[header, columns[0]])
+            and columns[0] - 1 > label
+            and holds_only_amount(grid, rows, columns[0] - 1, columns)
+            and not PREMIUM.search(grid[header, columns[0] - 1] or "")
+        ):
+            columns, steps = [columns[0] - 1, *columns], [steps[0]._replace(number=0), *steps]
     strays = [
         r
         for r in range(first, min(end, 500))
@@ -163,6 +200,28 @@ def _at(
     ):
         return None
     return Layout(sheet, grid, turned, header, label, rows, columns, steps)
+
+
+def _is_zigzag(labels: NDArray[Any]) -> bool:
+    """Whether plain numbers do not count up or down, and so are small amounts. 99, 00 counts."""
+    numbers = [month[0] for month in map(month_of_label, labels) if month and month[1] == "plain"]
+    return len(set(np.diff(numbers) % 100)) > 1
+
+
+def _without_totals(grid: NDArray[Any], rows: list[int], columns: list[int]) -> list[int]:
+    """Without a header, a full column after the triangle's tip holds totals or the like."""
+    counts = [sum(map(is_datum, grid[rows[:500], at])) for at in columns]
+    while len(counts) > 2 and counts[-1] >= counts[0] > min(counts) + 1:
+        counts.pop()
+    return columns[: len(counts)]
+
+
+def holds_only_amount(grid: NDArray[Any], rows: list[int], column: int, ages: list[int]) -> bool:
+    """Whether the column has an amount for the first or the last origin, and no age has."""
+    return any(
+        is_datum(grid[row, column]) and not any(map(is_datum, grid[row, ages]))
+        for row in (rows[0], rows[-1])
+    )
 
 
 def is_header(cells: NDArray[Any], columns: list[int]) -> bool:
@@ -192,7 +251,8 @@ def _bare(sheet: Sheet, grid: NDArray[Any], turned: bool) -> Layout | None:
     ]
     rows = [row for row in rows if row != above]
     named = [cell for cell in grid[max(rows[0] - 1, 0) : rows[0]].ravel() if cell]
-    if None in steps or (above is None and len(named) > 1):
+    has_corner = (grid[rows[0], columns[0]] or "")[:1].isalpha() and not has[rows[0], columns[0]]
+    if None in steps or (above is None and (len(named) > 1 or has_corner)):
         return None
     return Layout(sheet, grid, turned, above, None, rows, columns, [step for step in steps if step])
 

@@ -157,3 +157,10 @@ def test_names_reach_the_terminal_as_typed(run):
     pl.DataFrame({"k": names}).with_columns(year=2020, age=12, paid=1).write_csv("a.csv")
     out = run("reserve a.csv --origin year --age age --values paid --by k --cumulative")[1]
     assert all(name in out for name in names)
+
+
+def test_a_written_triangle_is_read_whole_and_remedies_are_flags(run):
+    assert run("triangle --example raa --out raa.parquet")[0] == 0
+    assert "52,135" in run("reserve raa.parquet")[1]
+    Path("t.csv").write_text("AY,First,24\n2021,1,2\n2022,1,\n")
+    assert "range with --cells." in run("reserve t.csv --cumulative")[2]
