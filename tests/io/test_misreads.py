@@ -2,7 +2,6 @@
 
 from datetime import date
 
-import pandas as pd
 import pytest
 
 import claimframe as cf
@@ -68,7 +67,7 @@ def test_places_and_labels(tmp_path):
     assert rows_of(small) == [[1, 2, 3, 4], [2, 3, 5], [1, 4], [3]]
     assert wide(tmp_path, "AY,12,24|88,1,2|89,3").valuation == date(1989, 12, 31)
     for orient in ("columns", "split"):
-        frame = pd.DataFrame(ROWS, index=[2021, 2022, 2023], columns=[12, 24, 36])
+        frame = cells(ROWS, 2021).to_pandas().pivot(index="year", columns="age", values="paid")
         frame.to_json(tmp_path / "t.json", orient=orient)
         assert cf.read_triangle(tmp_path / "t.json", cumulative=True).valuation.year == 2023
     long = cells(ROWS).with_columns(age=(cells(ROWS)["age"].cast(str) + "m"))
