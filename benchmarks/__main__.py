@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.harness import PEERS
 
-MODULES = ("reserving", "fitting", "totals", "pricing", "reading")
+MODULES = ("reserving", "fitting", "totals", "pricing", "reading", "small", "growth")
 HERE = Path(__file__).parent
 
 
@@ -47,7 +47,9 @@ def row(workload, name, result, ours):
         check = "" if name == "claimframe" else f"agrees to {workload.rtol:.0e}"
     cells.append(f"{result['seconds'] / ours['seconds']:.3g}×")
     cells.append(
-        f"{result['megabytes']:,.0f} MB" if result["megabytes"] and name != "actuar" else ""
+        f"{result['megabytes']:,.0f} MB"
+        if result["megabytes"] and name not in workload.in_child
+        else ""
     )
     return "| " + " | ".join([*cells, check]) + " |"
 

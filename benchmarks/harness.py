@@ -31,6 +31,7 @@ class Workload:
     truth: float | None = None
     prepare: Callable[[], None] = lambda: None
     contenders: dict[str, Callable] = field(default_factory=dict)
+    in_child: tuple[str, ...] = ("actuar",)  # whose memory is another process's, and not shown
 
     def contender(self, function):
         self.contenders[function.__name__.rstrip("_")] = function
@@ -56,12 +57,12 @@ def peak_megabytes():
 
 
 def measure(module, workload, contender):
-    """Return the best time of up to seven runs within about five seconds, after a warm-up."""
+    """Return the best time of the runs that fit in a few seconds, and the first one's memory."""
     warnings.simplefilter("ignore")
     workloads = importlib.import_module(f"benchmarks.{module}").WORKLOADS
     job = next(w for w in workloads if w.name == workload).contenders[contender]()
     times = []
-    while len(times) < 2 or (len(times) < 8 and sum(times) < 5):
+    while len(times) < 2 or sum(times) < (5 if len(times) < 8 else 2):
         start = time.perf_counter()
         answer = job()
         times.append(time.perf_counter() - start)

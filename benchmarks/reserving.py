@@ -9,10 +9,10 @@ def generated_book(segments):
     return cf.datasets.book(segments).select("segment", "accident_year", "calendar_year", "paid")
 
 
-def generated_payments(rows):
+def generated_payments(rows, seed=0):
     import claimframe as cf
 
-    payments = cf.datasets.transactions(rows, segments=200)
+    payments = cf.datasets.transactions(rows, segments=200, seed=seed)
     return payments.select("segment", "loss_date", "paid_date", "paid")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -40,6 +39,8 @@ def counted(count: int, noun: str) -> str:
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that suggests the closest known word, and lists the known ones."""
+    import difflib
+
     by_lower = {name.casefold(): name for name in known}
     close = difflib.get_close_matches(word.casefold(), by_lower, n=1, cutoff=0.5)
     names = list(by_lower.values())

@@ -26,18 +26,25 @@ def _windows(sequence: Floats, first: int, rows: int, width: int, stride: int) -
     return np.ascontiguousarray(sliding_window_view(padded, width)[::stride])
 
 
-def add_product(target: Floats, piece: Floats, kernel: Floats, lag: int) -> None:
-    """Add Σ piece[j] × kernel[lag + i − j] to each target[i], for a piece of moderate length."""
+def _toeplitz(piece: Floats) -> Floats:
+    """Return the matrix that takes a window of a kernel to a block of its product with a piece."""
+    return (
+        sliding_window_view(np.pad(piece[::-1], _BLOCK - 1), len(piece) + _BLOCK - 1)[::-1].copy().T
+    )
+
+
+def _add_product(target: Floats, piece: Floats, kernel: Floats) -> None:
+    """Add Σ piece[j] × kernel[i − j] to each target[i], for a piece of moderate length."""
     size = len(piece)
-    count = min(len(target), len(kernel) + size - 1 - lag)
+    count = min(len(target), len(kernel) + size - 1)
     if count <= 0 or not piece.any():
         return
     width = size + _BLOCK - 1
-    toeplitz = _windows(piece[::-1], 1 - _BLOCK, _BLOCK, width, 1)[::-1].copy()
+    toeplitz = _toeplitz(piece)
     for start in range(0, count, _ROWS * _BLOCK):
         length = min(count - start, _ROWS * _BLOCK)
-        windows = _windows(kernel, lag + start - size + 1, -(-length // _BLOCK), width, _BLOCK)
-        target[start : start + length] += (windows @ toeplitz.T).ravel()[:length]
+        windows = _windows(kernel, start - size + 1, -(-length // _BLOCK), width, _BLOCK)
+        target[start : start + length] += (windows @ toeplitz).ravel()[:length]
 
 
 def convolve(first: Floats, second: Floats, points: int) -> Floats:
@@ -49,7 +56,7 @@ def convolve(first: Floats, second: Floats, points: int) -> Floats:
         total[: len(product)] = product
         return total
     for start in range(0, len(first), _STRETCH):
-        add_product(total[start:], first[start : start + _STRETCH], second, 0)
+        _add_product(total[start:], first[start : start + _STRETCH], second)
     return total
 
 
@@ -85,6 +92,9 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
     # Row i holds the kernel at the lags from i + _STRETCH down to i − _BLOCK + 1.
     width = _STRETCH + _BLOCK
     nearby = [_windows(h, 1 - _BLOCK, _BLOCK, width, 1)[:, ::-1].copy() for h in kernels]
+    blocks = -(-min(len(f), points - _STRETCH) // _BLOCK)
+    far = [_windows(h, 1, max(blocks, 1), width - 1, _BLOCK) for h in kernels]
+    within = -nearby[0][:, _STRETCH:]
     g, pending, log_scale, halvings = np.zeros(points), np.zeros(points), 0.0, 0
     if extra:
         g[0], pending[: len(f)] = math.exp(log_start), extra * k[: len(f)] * f
@@ -98,10 +108,10 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
             size, past = min(_BLOCK, last - done), done - first
             here, known = slice(done, done + size), slice(first, done)
             right = pending[here] + nearby[0][:size, _STRETCH - past : _STRETCH] @ g[known]
-            system = -nearby[0][:size, _STRETCH : _STRETCH + size]
+            system = within[:size, :size]
             if a:
                 right += nearby[1][:size, _STRETCH - past : _STRETCH] @ (g[known] * k[known])
-                system -= nearby[1][:size, _STRETCH : _STRETCH + size] * k[here]
+                system = system - nearby[1][:size, _STRETCH : _STRETCH + size] * k[here]
             system.flat[:: size + 1] = k[here] * (1 - a * f[0])
             solved = dtrsv(system.T, right, trans=1)
             large = np.flatnonzero(~(np.abs(solved) < _LARGE))
@@ -114,7 +124,9 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
                 pending[done:] *= 2.0**-exponent
                 g[np.abs(g) < 1e-300] = 0.0
                 halvings += exponent
-        for h, piece in zip(kernels, (g[first:last], g[first:last] * k[first:last]), strict=False):
-            add_product(pending[last:], piece, h, last - first)
+        later = pending[last : last + blocks * _BLOCK]
+        for rows, piece in zip(far, (g[first:last], g[first:last] * k[first:last]), strict=False):
+            if last < points and piece.any():
+                later += (rows[: -(-len(later) // _BLOCK)] @ _toeplitz(piece)).ravel()[: len(later)]
     root = math.exp((log_scale + halvings * math.log(2)) / 2)
     return (g if f.min() < 0 else np.maximum(g, 0.0)) * root * root

@@ -55,10 +55,11 @@ class GammaFamily(Family):
         u = x / self.scale if _is_one(tau) else np.exp(t)
         if np.any(a > 1000):
             return np.asarray(log_poisson(a, u) + np.log(a * np.abs(tau)) - log_x)
-        t *= a
+        t = t if _is_one(a) else t * a
         t -= u
         t -= log_x
-        return np.asarray(t + (np.log(np.abs(tau)) - special.gammaln(a)))
+        t += np.log(np.abs(tau)) - special.gammaln(a)
+        return np.asarray(t)
 
     def _ppf(self, p: Floats) -> Floats:
         return self._from_gamma((_lower_inverse if self._rises else _upper_inverse)(self._a, p))

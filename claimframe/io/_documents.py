@@ -7,7 +7,6 @@ import importlib
 import json
 import math
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -78,6 +77,8 @@ def load(path: FilePath) -> Any:
     if (facts := stored_facts(path)) is not None:
         with damage_named(path):
             return _type(facts["kind"], _TABLES).load(path)
+    import tomllib
+
     with damage_named(path):
         text = read_text(find_files(os.fspath(path))[0], None)
         document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)

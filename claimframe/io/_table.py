@@ -36,6 +36,7 @@ class Table:
     untyped: bool = False
     has_numbers: bool = False  # its text was partly numbers, and so has a decimal point
     scan: Scan | None = None
+    rows: pl.DataFrame | None = None  # once it is loaded
 
     def find(self, name: str) -> str | None:
         """Return the column of this name, regardless of case and stray spaces, if there is one."""
@@ -67,14 +68,14 @@ class Table:
         wanted |= {name: found for name in optional if (found := self.find(name))}
         frame = self.frame.select(column_named(old).alias(new) for new, old in wanted.items())
         schema = pl.Schema({new: self.schema[old] for new, old in wanted.items()})
-        return replace(self, frame=frame, schema=schema)
+        return replace(self, frame=frame, schema=schema, rows=None)
 
     def loaded(self) -> tuple[Table, pl.DataFrame]:
         """Read the table into memory once, and refuse it if it is empty."""
         rows = self.collect(self.frame, streaming=False)
         if rows.is_empty():
             self.refuse_empty()
-        return replace(self, frame=rows.lazy()), rows
+        return replace(self, frame=rows.lazy(), rows=rows), rows
 
     def collect(self, query: pl.LazyFrame, *, streaming: bool = True) -> pl.DataFrame:
         with _reading(self.what):

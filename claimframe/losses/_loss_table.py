@@ -157,7 +157,7 @@ class LossTable:
         taken = [name for name in rows.columns if name != amount]
         names = {role: free_name(role, taken) for role in derived}
         rows = rows.with_columns(value.alias(names[role]) for role, value in derived.items())
-        table = replace(table, frame=rows.lazy(), schema=rows.schema)
+        table = replace(table, frame=rows.lazy(), schema=rows.schema, rows=rows)
         return cls(read_claims(table, rows, {**names, **roles}, by, period, year_end))
 
     def save(self, path: FilePath) -> None:

@@ -81,8 +81,8 @@ def extents(count: int, segment: Ints, numbers: Ints) -> tuple[Ints, Ints]:
     low, high = np.full(count, 1 << 40), np.full(count, -1)
     if len(segment):
         runs = np.flatnonzero(np.concatenate([[True], segment[1:] != segment[:-1]]))
-        np.minimum.at(low, segment[runs], np.minimum.reduceat(numbers, runs))
-        np.maximum.at(high, segment[runs], np.maximum.reduceat(numbers, runs))
+        np.minimum.at(low, segment[runs], np.minimum.reduceat(numbers, runs).astype(np.int64))
+        np.maximum.at(high, segment[runs], np.maximum.reduceat(numbers, runs).astype(np.int64))
     return low, high
 
 
@@ -114,7 +114,7 @@ def lay_out(
 def place(grid: Grid, renumbered: Ints, cells: Cells) -> tuple[Cells, Ints]:
     """Return the past cells, with the grid's segment numbers, and their flat indices."""
     calendar = grid.calendar
-    past = cells.origin + cells.position * calendar.step <= calendar.as_of
+    past = cells.position * calendar.step <= calendar.as_of - cells.origin
     if not past.all():
         cells = Cells(
             renumbered[cells.segment[past]],
@@ -123,10 +123,11 @@ def place(grid: Grid, renumbered: Ints, cells: Cells) -> tuple[Cells, Ints]:
             {name: column[past] for name, column in cells.values.items()},
         )
     corner = grid.cell_starts[:-1] - grid.first // calendar.grain * grid.ages
-    index = cells.origin // calendar.grain
-    index *= grid.ages[cells.segment]
-    index += corner[cells.segment]
-    index += cells.position
+    within = cells.origin // calendar.grain
+    within *= grid.ages[cells.segment] if np.ptp(grid.ages) else int(grid.ages[0])
+    within += cells.position
+    index = corner[cells.segment]
+    index += within
     return cells, index
 
 

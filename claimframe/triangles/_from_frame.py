@@ -135,13 +135,14 @@ def place_rows(
         remarks.append(_axes.ASSUMED_YEAR_END)
     periods = read_periods(table, origin, year_end=year_end, plain=grain or 12)
     length, year_end = _axes.origin_calendar(periods, year_end, grain)
-    origins = periods.of_rows(rows, periods.start - (periods.start - year_end) % length)
+    origins = periods.of_rows(rows, _narrow(periods.start - (periods.start - year_end) % length))
 
     if role == "valuation":
         dates = read_periods(table, name, year_end=year_end, plain=grain or 12)
         ends, moved = _axes.valuation_months(dates, length, year_end)
         remarks += [_axes.PERIOD_STARTS] if moved else []
-        ages = dates.of_rows(rows, ends + 1) - origins
+        ages = dates.of_rows(rows, _narrow(ends + 1))
+        ages -= origins
         if ages.min() < 1:
             table.refuse(
                 pl.lit(pl.Series(ages < 1)),
@@ -168,6 +169,11 @@ def place_rows(
         spacing = step
     calendar = Calendar(length, spacing, year_end, int((origins + ages).max()) - 1)
     return calendar, origins, (ages - 1) // spacing, remarks
+
+
+def _narrow(months: Ints) -> Ints:
+    """Months fit 32 bits, which halves the memory that every pass over the rows touches."""
+    return months.astype(np.int32)
 
 
 def _lags(table: Table, rows: pl.DataFrame, name: str, first_lag: int | None, grain: int) -> Ints:

@@ -23,7 +23,7 @@ from claimframe.triangles._months import GRAIN_OF, end_date, end_dates, first_da
 
 MAX_STEPS = 1_200
 MAX_CELLS = 200_000_000
-_BLOCK_CELLS = 1 << 18  # 2 MB an array: within the cache, yet long enough to hide Python
+_BLOCK_CELLS = 1 << 19  # 4 MB an array: within the cache, yet long enough to hide Python
 
 
 def triangle_notes() -> Notes:

@@ -62,14 +62,19 @@ class Periods:
         return self.key.replace_strict(self.values, numbers, return_dtype=pl.Int32)
 
     def of_rows(self, rows: pl.DataFrame, of_value: Ints) -> Ints:
-        """Return, for each row in memory, the number that its value has here."""
+        """Return, for each row in memory, the number that its value has here, in that dtype."""
         if self.values.dtype.is_integer() or self.values.dtype == pl.Date:
             known = self.values.to_physical().to_numpy().astype(np.int64)
-            if (span := np.ptp(known)) < 1 << 22:  # a table beats a hash by far
-                table = np.zeros(span + 1, dtype=np.int64)
-                table[known - known.min()] = of_value
+            if (span := known[-1] - known[0]) < 1 << 22:  # a table beats a hash by far
                 raw = rows.select(self.key.to_physical()).to_series().to_numpy()
-                at: Ints = np.subtract(raw, known.min(), dtype=np.int64, casting="unsafe")
+                slope = (of_value[-1] - of_value[0]) // max(span, 1)
+                if (of_value == of_value[0] + slope * (known - known[0])).all():  # as for years
+                    line: Ints = np.multiply(raw, slope, dtype=of_value.dtype, casting="unsafe")
+                    line += int(of_value[0] - slope * known[0])
+                    return line
+                table = np.zeros(span + 1, dtype=of_value.dtype)
+                table[known - known[0]] = of_value
+                at: Ints = np.subtract(raw, known[0], dtype=np.int64, casting="unsafe")
                 return table[at]
         return rows.select(self.expression(of_value).cast(pl.Int64)).to_series().to_numpy()
 
@@ -91,7 +96,7 @@ def period_key(table: Table, name: str) -> pl.Expr:
 def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 12) -> Periods:
     """Read periods or dates."""
     key = period_key(table, name)
-    values = _distinct(table, key)
+    values = _distinct(table, name, key)
     if values.is_empty():
         table.refuse_empty()
     if values.dtype == pl.Date and not values.has_nulls():
@@ -190,5 +195,9 @@ def refuse_far_dates(table: Table, name: str) -> None:
     )
 
 
-def _distinct(table: Table, key: pl.Expr) -> pl.Series:
+def _distinct(table: Table, name: str, key: pl.Expr) -> pl.Series:
+    if table.rows is not None and (column := table.rows[name]).dtype.is_integer():
+        head = column.head(2000).unique().sort()  # years mostly all show early, and leave no gap
+        if not column.has_nulls() and len(head) == column.max() - column.min() + 1:  # type: ignore[operator]
+            return head
     return table.collect(table.frame.select(key.unique())).to_series().sort()
