@@ -14,7 +14,8 @@ from pathlib import Path
 
 from benchmarks.harness import PEERS
 
-MODULES = ("reserving", "fitting", "totals", "pricing", "reading", "small", "growth")
+MODULES = ("reserving", "fitting", "totals", "pricing", "reading", "small", "growth", "cluster")
+PROGRAMS = {"actuar": "Rscript", "spark": "java"}  # without its program, one is left out
 HERE = Path(__file__).parent
 
 
@@ -64,7 +65,7 @@ def main(wanted):
             workload.prepare()
             results = {}
             for name in workload.contenders:
-                if name == "actuar" and not shutil.which("Rscript"):
+                if name in PROGRAMS and not shutil.which(PROGRAMS[name]):
                     continue
                 python = peers if name in PEERS else sys.executable
                 results[name] = run(python, module, workload.name, name)

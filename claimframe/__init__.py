@@ -11,7 +11,7 @@ from claimframe._errors import ClaimframeError, ClaimframeWarning
 __version__ = "0.1.0"
 
 if _typing.TYPE_CHECKING:
-    from claimframe import datasets
+    from claimframe import datasets, spark
     from claimframe.aggregate import Aggregate, compare_methods, compound, compound_by, discretise
     from claimframe.distributions import (
         BetaBinomial,
@@ -230,6 +230,7 @@ __all__ = [
     "risk_adjustment",
     "roll_forward",
     "save",
+    "spark",
     "stop_loss_factors",
     "treaty_account",
 ]
@@ -249,7 +250,7 @@ _PACKAGES = (
 if not _typing.TYPE_CHECKING:
 
     def __getattr__(name):
-        if name in (*_PACKAGES, "datasets"):
+        if name in (*_PACKAGES, "datasets", "spark"):
             return _importlib.import_module(f"claimframe.{name}")
         for package in _PACKAGES if name in __all__ else ():
             module = _importlib.import_module(f"claimframe.{package}")

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._arrays import Ints
 from claimframe._errors import ClaimframeError, ClaimframeWarning, counted
+from claimframe._listening import LISTENER
 from claimframe._segments import Segments
 
 NOWHERE = np.iinfo(np.int32).min  # a note about no particular origin, age or year
@@ -93,8 +94,14 @@ class Notes:
                 messages[number].append(code.message)
         return pl.Series("note", [" ".join(own) or None for own in messages], pl.String)
 
+    def announce(self, segments: Segments) -> None:
+        if self._entries and (heard := LISTENER.get()) is not None:
+            heard.notes.append((segments.by, self.to_frame(segments)))
+
     def report(self, segments: Segments, *, strict: bool, has_table: bool = True) -> None:
         """Give the one warning for the serious notes, or raise if `strict`."""
+        if _GATHERER.get() is None:
+            self.announce(segments)
         serious = [entry for entry in self._entries if entry[0].serious]
         if not serious:
             return

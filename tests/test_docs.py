@@ -26,13 +26,21 @@ def examples(page):
     return "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), flags=re.S))
 
 
-@quiet
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run_page(page, **names):
     test = doctest.DocTestParser().get_doctest(
-        examples(page), {"cf": cf, "pl": pl}, page.name, None, 0
+        examples(page), {"cf": cf, "pl": pl, **names}, page.name, None, 0
     )
     with pl.Config(**PLAIN_TABLES):
         result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test)
     assert (result.failed, result.attempted > 0) == (0, True)
+
+
+@quiet
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if examples(page) and page.name != "spark.md"],  # that needs a cluster
+    ids=lambda page: page.name,
+)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_page(page)

@@ -19,6 +19,7 @@ from claimframe.io._hasty import Plan
 from claimframe.io._numbers import number_reader
 from claimframe.io._sheet import Sheet, frame_sheet, sheet_of
 from claimframe.io._source import Data, Source
+from claimframe.io._spark import fetched, is_spark
 from claimframe.io._text import text_sheet
 from claimframe.io._tidy import Scan, file_row
 
@@ -158,8 +159,13 @@ class Table:
             )
 
 
-def open_table(data: Data, what: str = "the data", plan: Plan | None = None) -> Table:
-    """Return a frame, a path or a `Source` as a table. Typed files are not read yet."""
+def open_table(
+    data: Data, what: str = "the data", plan: Plan | None = None, *, fetch: bool = True
+) -> Table:
+    """Return a frame, a path or a `Source` as a table. Typed files are not read yet.
+
+    A Spark frame comes to the driver, but without `fetch` only its column names and types do.
+    """
     source = data if isinstance(data, Source) else Source(data)
     data = source.data
     if paths := _paths(data):
@@ -168,6 +174,8 @@ def open_table(data: Data, what: str = "the data", plan: Plan | None = None) -> 
             scan = scan_files(paths, source, plan)
             schema = scan.frame.collect_schema()
         return Table(scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan)
+    if is_spark(data):
+        data, what = fetched(data if fetch else data.limit(0)), "the Spark frame"
     if isinstance(data, pl.DataFrame):
         return Table(data.lazy(), data.schema, source, what)
     with _reading(what):
@@ -205,7 +213,7 @@ def open_sheets(data: Data) -> tuple[list[Sheet], Source, str]:
     else:
         frame = (
             data
-            if isinstance(data, pl.DataFrame | pl.LazyFrame)
+            if isinstance(data, pl.DataFrame | pl.LazyFrame) or is_spark(data)
             else from_foreign(data, what, with_index=True)
         )
         sheets = [frame_sheet(open_table(frame).loaded()[1], what)]

@@ -12,6 +12,7 @@ import polars as pl
 
 from claimframe._arrays import Flags, Floats, Ints, floats
 from claimframe._errors import ClaimframeError, check_number, check_whole
+from claimframe._listening import decided
 from claimframe._notes import Notes
 from claimframe._segments import Segments, check_not_reserved, names_of
 from claimframe.io._dates import FIRST_YEAR, LAST_YEAR
@@ -134,6 +135,7 @@ def read_claims(
     _check(replace(open_table(rows), what=table.what, scan=table.scan), columns, span)
     if span is None and "date" in columns:
         span = _whole_years(rows[columns["date"]], year_end)
+        decided(period=f"{span[0]} to {span[1]}")
     notes, alone = Notes(), Segments(pl.DataFrame())
     note_reading(notes, 1)
     notes.report(alone, strict=False)

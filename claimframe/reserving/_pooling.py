@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._arrays import Flags, Floats, Ints
+from claimframe._listening import decided
 from claimframe.triangles._amounts import Amounts
 from claimframe.triangles._grid import Block, Grid
 from claimframe.triangles._reshape import summed_grid
@@ -36,6 +37,7 @@ class Pools:
 
 
 def pool(grid: Grid, amounts: Amounts, by: Sequence[str], excluded: Flags | None) -> Pools:
+    decided(pool=tuple(by))
     pooled, group = summed_grid(grid, by)
     cells = amounts.flat(grid, cumulative=True)
     row, position, cell = ratio_cells(grid)

@@ -98,6 +98,7 @@ def lay_out(
     if not started.any():
         raise ClaimframeError("as_of is before the first origin, so the triangle would be empty.")
     notes.add(STARTS_LATER, np.flatnonzero(~started))
+    notes.announce(segments)
     kept = np.flatnonzero(started)
     first, last = first[kept], np.minimum(last[kept], calendar.as_of)
     steps = calendar.diagonal(first) + 1

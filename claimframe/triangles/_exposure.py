@@ -102,20 +102,28 @@ def note_unused(grid: Grid, exposure: OriginTable, notes: Notes) -> None:
 
 
 def exposure_of_rows(
-    grid: Grid, row: Ints, cell: Ints, amounts: Floats, notes: Notes, *, repeats: bool
+    grid: Grid,
+    row: Ints,
+    cell: Ints,
+    amounts: Floats,
+    weights: Floats | None,
+    notes: Notes,
+    *,
+    repeats: bool,
 ) -> Floats:
     """Return each origin's exposure from the input rows, given their grid rows and cells.
 
     Rows that share a cell lack a key, so their exposures add up. It is never summed over ages.
+    `weights` say how many rows each one stands for.
     """
     known = ~np.isnan(amounts)
     row, cell, amounts = row[known], cell[known], amounts[known]
     uneven = np.zeros(grid.row_starts[-1], dtype=bool)
     if repeats:
-        count = np.bincount(cell)[cell]
-        uneven = _varies(grid, row, count.astype(np.float64))
+        weights = np.ones(len(cell)) if weights is None else weights[known]
+        uneven = _varies(grid, row, sums_by(cell, weights)[cell])
         if not uneven.any() or _varies(grid, row, amounts).any():
-            amounts = sums_by(cell, amounts)[cell]
+            amounts = sums_by(cell, amounts * weights)[cell]
     varies = _varies(grid, row, amounts)
     if (varies & uneven).any():
         refuse_unclear(grid, np.flatnonzero(varies & uneven))

@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Ints, floats
+from claimframe._arrays import Floats, Ints, floats
 from claimframe._errors import ClaimframeError, check_whole
+from claimframe._listening import decided
 from claimframe._notes import Code, Notes
 from claimframe._segments import Segments, names_of
 from claimframe.io._hasty import Plan
 from claimframe.io._record import note_reading, reads_files
 from claimframe.io._source import Data
+from claimframe.io._spark import is_spark
 from claimframe.io._table import Table, open_table
 from claimframe.triangles import _axes, _exposure
 from claimframe.triangles._contents import (
@@ -27,7 +29,7 @@ from claimframe.triangles._contents import (
     place,
 )
 from claimframe.triangles._grid import Calendar, Grid, triangle_notes
-from claimframe.triangles._months import GRAIN_OF, Grain, longest_grain, months_in
+from claimframe.triangles._months import GRAIN_OF, Grain, end_date, longest_grain, months_in
 from claimframe.triangles._periods import When, read_one, read_periods
 from claimframe.triangles._reshape import AS_OF_MOVED, regrain
 
@@ -50,6 +52,7 @@ FUTURE_ZEROS = Code(
     serious=True,
 )
 _EXPOSURE = "\0\0exposure"
+_ROWS = "\0\0rows"  # how many rows each one stands for, where Spark has summed them
 
 
 @reads_files
@@ -83,10 +86,15 @@ def from_frame(
         )
     if not isinstance(cumulative, bool | np.bool_):
         raise ClaimframeError(f"cumulative must be True or False, not {cumulative!r}.")
-    table = open_table(data, plan=Plan(names, [origin, given.get("valuation")]))
+    table = open_table(data, plan=Plan(names, [origin, given.get("valuation")]), fetch=False)
     column = _exposure.exposure_column(table, exposure)
     roles = {"by": keys, "origin": origin, **given, "values": names, "exposure": column}
-    table, rows = table.select(roles).loaded()
+    if is_spark(table.source.data):
+        from claimframe.triangles._in_spark import summed_cells
+
+        table, rows = summed_cells(table, roles, names, _ROWS).loaded()
+    else:
+        table, rows = table.select(roles).loaded()
 
     wanted = [None if g is None else months_in(n, g) for n, g in (("grain", grain), ("step", step))]
     calendar, origins, positions, remarks = place_rows(
@@ -100,6 +108,14 @@ def from_frame(
     amounts = {name: floats(table.amounts(rows, name)) for name in names}
     if column is not None:
         amounts[_EXPOSURE] = floats(table.amounts(rows, column))
+    if _ROWS in rows.columns:
+        amounts[_ROWS] = floats(rows[_ROWS])
+    decided(
+        as_of=end_date(calendar.as_of),
+        grain=GRAIN_OF[calendar.grain],
+        step=GRAIN_OF[calendar.step],
+        year_end=calendar.year_end,
+    )
     cells = Cells(segment, origins, positions, amounts)
     if as_of is None and _is_padded(calendar, cells, names, cumulative=bool(cumulative)):
         remarks.append(FUTURE_ZEROS)
@@ -183,6 +199,7 @@ def _lags(table: Table, rows: pl.DataFrame, name: str, first_lag: int | None, gr
     remedy = "lag= counts development periods from 0 or from 1, as first_lag= says."
     lags = _axes.whole_numbers(table, rows, name, first_lag or 0, remedy)
     first_lag = int(lags.min()) if first_lag is None else first_lag
+    decided(first_lag=first_lag)
     if first_lag > 1:
         raise ClaimframeError(
             f"The smallest lag in {name!r} is {first_lag}, so it is unclear whether lags count "
@@ -233,11 +250,12 @@ def _assemble(
             cells = replace(cells, segment=moved[cells.segment])
     grid, renumbered = lay_out(calendar, segments, first, last, ages, before)
     cells, index = place(grid, renumbered, cells)
-    repeats = _note_repeats(grid, index, notes, cumulative=cumulative)
+    counts = cells.values.get(_ROWS)
+    repeats = _note_repeats(grid, index, counts, notes, cumulative=cumulative)
     values = {
         name: fill(grid, index, amounts, cumulative=cumulative, repeats=repeats)
         for name, amounts in cells.values.items()
-        if name != _EXPOSURE
+        if name not in (_EXPOSURE, _ROWS)
     }
     exposures = None
     if table is not None:
@@ -246,18 +264,20 @@ def _assemble(
     elif _EXPOSURE in cells.values:
         row = grid.row_of(cells.segment, cells.origin)
         exposures = _exposure.exposure_of_rows(
-            grid, row, index, cells.values[_EXPOSURE], notes, repeats=repeats
+            grid, row, index, cells.values[_EXPOSURE], counts, notes, repeats=repeats
         )
     return Contents(grid, values, cumulative, exposures, origin_name).noted(before, segments), notes
 
 
-def _note_repeats(grid: Grid, index: Ints, notes: Notes, *, cumulative: bool) -> bool:
+def _note_repeats(
+    grid: Grid, index: Ints, weights: Floats | None, notes: Notes, *, cumulative: bool
+) -> bool:
     """Note the segments in which rows share a cell, and return whether there are any."""
     taken = np.zeros(grid.cell_starts[-1], dtype=bool)
     taken[index] = True
-    if np.count_nonzero(taken) == len(index):
+    if np.count_nonzero(taken) == (len(index) if weights is None else weights.sum()):
         return False
-    counts = np.bincount(index, minlength=len(taken))
+    counts = np.bincount(index, weights, minlength=len(taken))
     notes.add(SUMMED, np.flatnonzero(np.maximum.reduceat(counts, grid.cell_starts[:-1]) > 1))
     if cumulative:
         row, position, cell = grid.past()

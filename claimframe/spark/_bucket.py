@@ -1,0 +1,120 @@
+"""The executor's side of `by_segment`: one bucket of segments in, one table out."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._errors import ClaimframeError, ClaimframeWarning, nearest
+from claimframe._listening import Heard, listening
+from claimframe._segments import Segments
+from claimframe.triangles._by_origin import pair_up
+
+Decisions = Mapping[str, set[Hashable]]
+_MAIN_TABLES = ("by_origin", "parameters", "total", "by_segment", "tests")
+
+
+@dataclass(frozen=True)
+class Job:
+    """`decisions` and the Arrow `schema` are those of the trial on the driver."""
+
+    function: Callable[[pl.DataFrame], Any]
+    keys: list[str]
+    table: str | None
+    decisions: Decisions | None = None
+    schema: Any = None
+
+    def __call__(self, batches: Iterable[Any]) -> Iterator[Any]:
+        if parts := [pl.DataFrame(batch) for batch in batches if batch.num_rows]:
+            rows, decisions = self.run(pl.concat(parts))
+            self._check_agreement(decisions)
+            if rows.columns != self.schema.names:
+                raise ClaimframeError(
+                    f"The function gave the columns {rows.columns} for some segments and "
+                    f"{self.schema.names} for others. It must always give the same."
+                )
+            yield from rows.to_arrow().cast(self.schema).to_batches()
+
+    def run(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Decisions]:
+        # A shuffle delivers rows in any order, and a task that is run again must add up alike.
+        sortable = [name for name, dtype in rows.schema.items() if not dtype.is_nested()]
+        rows = rows.sort([*self.keys, *(name for name in sortable if name not in self.keys)])
+        with listening() as heard, warnings.catch_warnings():
+            warnings.simplefilter("ignore", ClaimframeWarning)  # the notes come back in the table
+            result = self._table_of(self.function(rows))
+        if lacking := [key for key in self.keys if key not in result.columns]:
+            raise ClaimframeError(
+                f"The function's table has no column {lacking[0]!r}. Give its triangle or loss "
+                f"table by={self.keys}, so that each row says which segment it is of."
+            )
+        for pool in heard.decisions.pop("pool", set()):
+            if not (isinstance(pool, tuple) and set(self.keys) <= set(pool)):
+                raise ClaimframeError(
+                    "A pool would be split between tasks. Give by_segment the pool's keys as by=."
+                )
+        # A table of premiums may add segments, which are another bucket's to report.
+        shared = set(rows.columns) & set(result.columns)
+        keys = max([self.keys, *(by for by, _ in heard.notes if set(by) <= shared)], key=len)
+        segments = Segments.of(rows, keys)[0]
+        result = result.filter(segments.find(result) >= 0)
+        return _for_spark(_with_notes(result, segments, heard)), heard.decisions
+
+    def _table_of(self, result: Any) -> pl.DataFrame:
+        if isinstance(result, pl.LazyFrame):
+            result = result.collect()
+        if isinstance(result, pl.DataFrame) and self.table is None:
+            return result
+        names = [name for name in dir(result) if not name.startswith("_")]
+        wanted = self.table or next((n for n in _MAIN_TABLES if n in names), "to_frame")
+        found = getattr(result, wanted, None)
+        found = found() if wanted == "to_frame" and found is not None else found
+        if isinstance(found, pl.DataFrame):
+            return found
+        raise ClaimframeError(
+            f"The function returned a {type(result).__name__}, which has no table {wanted!r}. "
+            + (nearest(wanted, names) if self.table else "Return a Polars frame.")
+        )
+
+    def _check_agreement(self, decisions: Decisions) -> None:
+        """Refuse numbers that would depend on which segments share a bucket."""
+        for argument, theirs in (self.decisions or {}).items():
+            if (ours := decisions.get(argument, theirs)) != theirs:
+                shown = [", ".join(sorted(map(str, values))) for values in (ours, theirs)]
+                raise ClaimframeError(
+                    f"Some segments make {argument} {shown[0]}, and others {shown[1]}. Give "
+                    f"{argument}= in the function, so that every task uses the same."
+                )
+
+
+def _with_notes(result: pl.DataFrame, segments: Segments, heard: Heard) -> pl.DataFrame:
+    """Add the column `note`, and a row of nulls for a segment that has only notes."""
+    if {"code", "message"} <= set(result.columns):
+        return result
+    parts = [pl.DataFrame(schema={"segment": pl.Int64, "note": pl.String})]
+    for by, notes in heard.notes:
+        distinct = notes.select(*by, note=pl.col("code") + ": " + pl.col("message")).unique()
+        row, segment = pair_up(*segments.match(distinct, None))
+        parts.append(pl.DataFrame({"segment": segment, "note": distinct["note"][row]}))
+    texts = pl.concat(parts).unique().sort("segment", "note")
+    texts = texts.group_by("segment").agg(pl.col("note").str.join(" "))
+    notes_of = pl.Series("note", [None] * len(segments), pl.String)
+    notes_of.scatter(texts["segment"], texts["note"])
+    if len(silent := np.setdiff1d(texts["segment"].to_numpy(), segments.find(result))):
+        result = pl.concat([result, segments.keys[silent]], how="diagonal_relaxed")
+    note = pl.lit(notes_of[segments.find(result)])
+    if "note" in result.columns:
+        note = pl.concat_str("note", note, separator=" ", ignore_nulls=True).replace("", None)
+    return result.with_columns(note=note)
+
+
+def _for_spark(result: pl.DataFrame) -> pl.DataFrame:
+    """Spark has no unsigned integers and no categories."""
+    return result.with_columns(
+        pl.col(pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64).cast(pl.Int64),
+        pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String),
+    )

@@ -1,0 +1,82 @@
+"""`by_segment`: the driver's side, which tries the function once and lays out the tasks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from claimframe._errors import ClaimframeError, check_whole
+from claimframe._segments import names_of
+from claimframe.io._spark import is_spark, spark_column, with_local_times
+from claimframe.io._table import open_table
+from claimframe.spark._bucket import Job
+
+_BUCKET_ROWS = 250_000
+_LEAST_BUCKETS = 8
+
+
+def by_segment(
+    frame: Any,
+    function: Callable[[pl.DataFrame], Any],
+    *,
+    by: str | Sequence[str],
+    table: str | None = None,
+    buckets: int | None = None,
+) -> Any:
+    """Run a function on the executors, on many whole segments at a time. Return a Spark frame.
+
+    The result has the columns of the function's table, and `note`: every note on the row's segment,
+    or null. Its rows come in no order. The function is first tried on one segment on the driver,
+    which gives the schema and shows most mistakes at once.
+
+    Args:
+        frame: A Spark frame, classic or of Spark Connect.
+        function: Takes a Polars frame of whole segments, sorted by its columns. Returns a Polars
+            frame that has the keys, or a result such as a `Reserve`, a `Fit` or a `Price`.
+        by: The key columns. Rows that agree in them go to the same task.
+        table: The table of a result to return. By default `by_origin` of reserves, `parameters`
+            of a fit, and `total` of a price.
+        buckets: The number of tasks. By default one for every 250,000 rows, and at least 8.
+    """
+    if not is_spark(frame):
+        raise ClaimframeError(
+            f"by_segment takes a Spark frame, not a {type(frame).__name__}. Call the function on "
+            "other frames directly. For PySpark itself, install claimframe[spark]."
+        )
+    if not callable(function):
+        raise ClaimframeError(f"by_segment takes a function of a Polars frame, not {function!r}.")
+    names = open_table(frame, fetch=False)
+    if not (keys := [names.column(key, "by") for key in names_of(by)]):
+        raise ClaimframeError("by= must name at least one key column.")
+    from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+    if buckets is None:
+        buckets = max(math.ceil(frame.count() / _BUCKET_ROWS), _LEAST_BUCKETS)
+    buckets = check_whole("buckets", buckets, at_least=1)
+    frame, job = with_local_times(frame, but=keys), Job(function, keys, table)
+    if (sample := _one_segment(frame, keys)) is None:
+        names.refuse_empty()
+    rows, decisions = job.run(sample)
+    schema = from_arrow_schema(rows.to_arrow().schema, prefer_timestamp_ntz=True)
+    job = replace(job, decisions=decisions, schema=to_arrow_schema(schema))
+    # Hashing the keys makes each partition a bucket of whole segments, null keys included.
+    return frame.repartition(buckets, *map(spark_column, keys)).mapInArrow(job, schema)
+
+
+def _one_segment(frame: Any, keys: list[str]) -> pl.DataFrame | None:
+    """Return the largest segment of up to a bucket's size, or failing that the smallest."""
+    from pyspark.sql import functions
+
+    named = [spark_column(key).alias(f"claimframe_key_{at}") for at, key in enumerate(keys)]
+    size, own = functions.col("count"), [f"claimframe_key_{at}" for at in range(len(keys))]
+    order = functions.when(size <= _BUCKET_ROWS, -size).otherwise(size)
+    one = frame.groupBy(*named).count().orderBy(order, *own).limit(1).select(*own)
+    same = [
+        spark_column(key).eqNullSafe(functions.col(n)) for key, n in zip(keys, own, strict=True)
+    ]
+    rows = pl.DataFrame(frame.join(functions.broadcast(one), same, "left_semi").toArrow())
+    return rows if rows.height else None

@@ -1,0 +1,96 @@
+"""Transactions summed into cells by one streaming query, which also shows up faulty rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._errors import ClaimframeError
+from claimframe.io._dates import FIRST_YEAR, LAST_YEAR
+from claimframe.io._table import Table
+from claimframe.triangles._grid import Calendar
+from claimframe.triangles._months import GRAIN_OF, first_days, period_of_days
+from claimframe.triangles._periods import period_key, read_periods, refuse_far_dates, refuse_missing
+
+_CELL, FROM, UNTIL, LEAST, MOST = (f"\0{n}" for n in ("cell", "from", "until", "least", "most"))
+DAYS = first_days([FIRST_YEAR * 12, (LAST_YEAR + 1) * 12])  # the first allowed, and the first not
+
+
+@dataclass(frozen=True)
+class Summing:
+    """The columns by their roles, the calendar of the cells, and the last day that counts."""
+
+    keys: list[str]
+    origin: str
+    valuation: str
+    values: list[str]
+    exposure: str | None
+    calendar: Calendar
+    last_day: int | None
+
+    @property
+    def roles(self) -> dict[str, Any]:
+        dates = {"origin": self.origin, "valuation": self.valuation}
+        return {"by": self.keys, **dates, "values": self.values, "exposure": self.exposure}
+
+    def sums(self, table: Table) -> pl.DataFrame:
+        """Return a row for each segment and cell: the sums, the first origin day `FROM`, the last
+        valuation day `UNTIL`, and the `LEAST` and the `MOST` exposure."""
+        calendar = self.calendar
+        start = self.days_of(table, self.origin, is_origin=True)
+        end = self.days_of(table, self.valuation, is_origin=False)
+        origin = period_of_days(start, calendar.grain, calendar.year_end + 1900 * 12)
+        step = period_of_days(end, calendar.step, (calendar.as_of + 1) % 12 + 1900 * 12)
+        if self.last_day is not None:
+            step = pl.when(end <= self.last_day).then(step).otherwise(4095)
+        # One narrow key hashes faster than two. Dates so far off that it overflows are refused.
+        cell = pl.when(end >= start).then(origin * 4096 + step)
+        sums = [table.number(name).fill_null(np.nan).sum().alias(name) for name in self.values]
+        sums += [start.min().alias(FROM), end.max().alias(UNTIL)]
+        if self.exposure is not None:
+            number = table.number(self.exposure).fill_nan(None)
+            sums += [number.min().alias(LEAST), number.max().alias(MOST)]
+        cells = table.collect(table.frame.group_by(*self.keys, cell.alias(_CELL)).agg(sums))
+        self._check(table, cells, end < start)
+        return cells
+
+    def days_of(self, table: Table, name: str, *, is_origin: bool) -> pl.Expr:
+        """Return an origin's first day or a valuation's last, as days since 1970.
+
+        Dates are used as they are. Labels and text are parsed through their distinct values.
+        """
+        if table.schema[name] in (pl.Date, pl.Datetime):
+            return period_key(table, name).to_physical()
+        calendar = self.calendar
+        length = calendar.grain if is_origin else calendar.step
+        phase = calendar.year_end if is_origin else calendar.as_of + 1
+        periods = read_periods(table, name, year_end=calendar.year_end, plain=calendar.grain)
+        if (straddles := (periods.start - phase) % length + periods.length > length).any():
+            raise ClaimframeError(
+                f"The period {periods.values[int(straddles.argmax())]!r} in {name!r} does not fit "
+                f"within one {GRAIN_OF[length]} of the triangle. Check grain=, step=, year_end= "
+                "and as_of=, or give dates."
+            )
+        return periods.expression(periods.first_day if is_origin else periods.last_day)
+
+    def _check(self, table: Table, cells: pl.DataFrame, is_early: pl.Expr) -> None:
+        """Look at the sums for signs of bad rows, and only then go back to find the rows."""
+        if cells.is_empty():
+            table.refuse_empty()
+        far = (cells[FROM] < DAYS[0]).any() or (cells[UNTIL] >= DAYS[1]).any()
+        if far or cells[_CELL].has_nulls():
+            for name in (self.origin, self.valuation):
+                refuse_missing(table, name)
+                if table.schema[name] in (pl.Date, pl.Datetime):
+                    refuse_far_dates(table, name)
+            table.refuse(
+                is_early,
+                f"The valuation {self.valuation!r} is before the origin {self.origin!r}",
+                "Correct the dates, or filter those rows out.",
+            )
+        for name in self.values:
+            if not cells[name].is_finite().all():
+                table.refuse_infinite(name)
