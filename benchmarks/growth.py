@@ -1,5 +1,7 @@
 """Ten times the usual size, and awkward shapes, each beside the usual job."""
 
+import time
+
 from benchmarks.harness import DATA, Workload, parquet
 from benchmarks.reserving import (
     book_triangle,
@@ -8,18 +10,26 @@ from benchmarks.reserving import (
     payments_triangle,
 )
 
+TENTH = "a tenth of them"
 BOOK = parquet("book.parquet", lambda: generated_book(20_000))
 
 
 def beside(name, title, usual, prepare, work, ours, theirs, rtol):
     """`work(cf, case)` returns a number that does not depend on the size, such as a share."""
 
-    def contender(case):
+    def contender(case, repeats=1):
         import claimframe as cf
 
-        return lambda: work(cf, case)
+        def timed():
+            start = time.perf_counter()
+            answers = [work(cf, case) for _ in range(repeats)]
+            return answers[0], (time.perf_counter() - start) / repeats
 
-    contenders = {"claimframe": lambda: contender(ours), usual: lambda: contender(theirs)}
+        return timed
+
+    # The best of many short runs would flatter the small job, so ten of them count as one.
+    repeats = 10 if usual == TENTH else 1
+    contenders = {"claimframe": lambda: contender(ours), usual: lambda: contender(theirs, repeats)}
     return Workload(
         name, title, rtol, prepare=lambda: [step() for step in prepare], contenders=contenders
     )
@@ -61,7 +71,7 @@ WORKLOADS = [
     beside(
         "more_segments",
         "Mack on 200,000 segments",
-        "a tenth of them",
+        TENTH,
         [BOOK, parquet("book_200k.parquet", lambda: generated_book(200_000))],
         mack,
         "book_200k.parquet",
@@ -71,7 +81,7 @@ WORKLOADS = [
     beside(
         "more_transactions",
         "100 million transactions to reserves",
-        "a tenth of them",
+        TENTH,
         [many_payments],
         lambda cf, name: developed(cf.chain_ladder(payments_triangle(cf, DATA / name))),
         "payments_100m",
@@ -81,7 +91,7 @@ WORKLOADS = [
     beside(
         "more_simulations",
         "1 million bootstrap simulations",
-        "a tenth of them",
+        TENTH,
         [],
         lambda cf, n: developed(cf.bootstrap(cf.datasets.taylor_ashe(), simulations=n, seed=1)),
         1_000_000,

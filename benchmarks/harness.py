@@ -62,7 +62,7 @@ def measure(module, workload, contender):
     workloads = importlib.import_module(f"benchmarks.{module}").WORKLOADS
     job = next(w for w in workloads if w.name == workload).contenders[contender]()
     times = []
-    while len(times) < 2 or sum(times) < (5 if len(times) < 8 else 2):
+    while sum(times) < (20 if len(times) < 3 else 5 if len(times) < 8 else 2):
         start = time.perf_counter()
         answer = job()
         times.append(time.perf_counter() - start)
@@ -70,8 +70,6 @@ def measure(module, workload, contender):
             answer, times[-1] = answer
         if len(times) == 1:
             peak = peak_megabytes()
-            if times[0] > 10:
-                break
     return {"seconds": min(times), "megabytes": peak, "answer": float(answer)}
 
 

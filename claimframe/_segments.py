@@ -28,6 +28,11 @@ def names_of(columns: str | Iterable[str] | None, role: str = "by") -> list[str]
     return [str(name) for name in names]
 
 
+def plain_name(name: str | None) -> str:
+    """Return a column's name without what does not matter: case, underscores and stray spaces."""
+    return " ".join((name or "").replace("_", " ").casefold().split())
+
+
 def check_not_reserved(names: Iterable[str], reserved: Iterable[str], role: str = "key") -> None:
     """Refuse a user's column whose name a result needs for itself."""
     if clashes := sorted(set(names) & set(reserved)):

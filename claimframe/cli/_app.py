@@ -45,14 +45,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 when it is done, and 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows would write to a pipe in a code page that lacks most scripts.
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ClaimframeWarning)
             command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
             command(*bound.args, **bound.kwargs)
             sys.stdout.flush()
-    except (ClaimframeError, CycloptsError) as error:
+    except (ClaimframeError, ClaimframeWarning, CycloptsError) as error:
         print(f"Error: {_with_flags(str(error))}", file=sys.stderr)
         return 2
     except BrokenPipeError:  # the reader, such as head, has seen enough

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Annotated, Literal
 import polars as pl
 from cyclopts import Group, Parameter
 
-from claimframe._errors import ClaimframeError
+from claimframe._errors import ClaimframeError, ClaimframeWarning
 from claimframe.io._files import find_files
 from claimframe.io._source import Source
 from claimframe.io._writer import check_table_path, without_formulas, write_table
@@ -67,7 +68,9 @@ class Output:
     """A TOML file that holds any of these flags. Those on the command line win."""
 
     def check(self, inputs: Iterable[object]) -> None:
-        """Refuse an output that cannot be written, or that is one of the inputs."""
+        """Start a command. Refuse an output that cannot be written, or is one of the inputs."""
+        if self.strict:  # main restores the filters
+            warnings.simplefilter("error", ClaimframeWarning)
         if self.out is None:
             return
         check_table_path(self.out)

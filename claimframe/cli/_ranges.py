@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import polars as pl
 from cyclopts import Group, Parameter
@@ -70,7 +70,7 @@ class Ranges:
                 reserving.one_year(fit), "by_origin" if level == "origin" else "total"
             ),
             "cash_flows": lambda: reserving.cash_flows(
-                fit, discount=discount, by_origin=level == "origin"
+                fit, discount=discount, level=cast("Any", level)
             ),
             "risk_adjustment": lambda: reserving.risk_adjustment(
                 fit, confidence=confidence, discount=discount, calibration=calibration

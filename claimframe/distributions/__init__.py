@@ -11,7 +11,6 @@ from claimframe.distributions._empirical import Empirical, Ogive
 from claimframe.distributions._fit_frequency import compare_frequencies, fit_frequency
 from claimframe.distributions._fit_severity import compare_severities, fit_severity
 from claimframe.distributions._fitted import Fit
-from claimframe.distributions._foreign import as_law
 from claimframe.distributions._gamma import (
     Exponential,
     Gamma,
@@ -72,7 +71,6 @@ __all__ = [
     "Uniform",
     "Weibull",
     "ab0_diagnostic",
-    "as_law",
     "compare_frequencies",
     "compare_severities",
     "compare_tails",

@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from claimframe._arrays import Floats
 
 _BLOCK = 128
-_STRETCH = 1024
-_ROWS = 512  # of a window matrix at a time, 4.7 MB
+_STRETCH = 2048
+_ROWS = 256  # of a window matrix at a time, 4.5 MB
 _LARGE = 1e120
 
 

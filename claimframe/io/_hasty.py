@@ -16,7 +16,8 @@ import polars as pl
 from claimframe.io._record import hastened, may_hasten, remark
 from claimframe.io._source import Source
 from claimframe.io._text import LARGE, split, whole_lines, with_separator
-from claimframe.io._tidy import PART_TOTAL, TOTAL, Scan, is_datum
+from claimframe.io._tidy import Scan, is_datum
+from claimframe.io._totals import PART_TOTAL, TOTAL
 
 _SAMPLE_BYTES = 1 << 13
 _POINT = r"-?\d+(\.\d*)?([eE][-+]?\d+)?|"

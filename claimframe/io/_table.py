@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._errors import ClaimframeError, counted, nearest
-from claimframe._segments import column_named, describe, names_of
+from claimframe._segments import column_named, describe, names_of, plain_name
 from claimframe.io._files import find_files, kind_of, scan_files, workbook_sheets
 from claimframe.io._foreign import from_foreign
 from claimframe.io._hasty import Plan
@@ -43,7 +43,7 @@ class Table:
         """Return the column of this name, regardless of case and stray spaces, if there is one."""
         if name in self.schema:
             return name
-        alike = [column for column in self.schema if _plain(column) == _plain(name)]
+        alike = [column for column in self.schema if plain_name(column) == plain_name(name)]
         return alike[0] if len(alike) == 1 else None
 
     def column(self, name: str, role: str | None = None) -> str:
@@ -243,7 +243,3 @@ def _reading(what: str) -> Iterator[None]:
         if isinstance(error, pl.exceptions.SchemaError):
             reason += ". Files that are read together must agree on their columns and types"
         raise ClaimframeError(f"Cannot read {what}: {reason.rstrip('.')}.") from error
-
-
-def _plain(name: str) -> str:
-    return " ".join(name.replace("_", " ").casefold().split())

@@ -10,24 +10,16 @@ import numpy as np
 import polars as pl
 
 from claimframe._errors import ClaimframeError, counted
-from claimframe.io._numbers import parse_numbers
 from claimframe.io._record import remark
 from claimframe.io._sheet import Sheet
 from claimframe.io._source import Source
+from claimframe.io._totals import PART_TOTAL, ROW, TOTAL, doubt_totals, find_totals
 
-_SUMS = "totals?|totaux|totale?s?|totaal|summe?|gesamt(?:summe|ergebnis)?|somme"
-_SUMS += "|suma|soma|summa|razem|celkem|összesen|yhteensä|i alt|toplam|合計|合计|总计|итого|всего"
-TOTAL = (
-    rf"(?i)^(?:grand |sub-? ?|overall )?(?:{_SUMS}|average|mean|all)(?: général| general)?\s*:?$"
-)
-PART_TOTAL = rf"(?i)^(?:grand |sub-? ?)?(?:{_SUMS})\b|\b(?:sub-?)?(?:{_SUMS})\s*:?$"
-_NEVER_DATA = rf"(?i)^(?:grand |sub-? ?)(?:{_SUMS})\s*:?$"
 _COMMENT = r"^(#+(\s|$)|-{3,}|={3,}|```|\(\d+ rows?(\(s\))?( affected)?\)$)"
 _DATUM = re.compile(
     r"(?:\W{0,3}|(?:[A-Z]{2,3}|kr\.?)[\s$]+-?|[A-Za-z]{3,9}\.? (?=\d\d?\w*,? \d))"  # what may lead
     r"\d[\d\W]*(?:[^\W\d]{1,9}(?![^\W\d])[\d\W]*){0,2}"  # a month's name, a unit, a time zone
 )
-_ROW = "\0row"
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +129,7 @@ def tidy(
     names = body.collect_schema().names()
     cells, numbered = (
         [pl.nth(at) for at in range(len(names))],
-        body.with_columns(pl.int_range(pl.len()).alias(_ROW)),
+        body.with_columns(pl.int_range(pl.len()).alias(ROW)),
     )
     sample = body.head(300).collect()
     is_data = [2 * sum(map(is_datum, column)) > column.count() for column in sample]
@@ -153,8 +145,8 @@ def tidy(
     kind = pl.when(is_blank).then(0).when(repeats | is_comment).then(1).when(says_total).then(2)
     odd = numbered.with_columns(kind.alias("\0kind")).drop_nulls("\0kind").collect()
     blank, other, sums = (odd.filter(pl.col("\0kind") == number) for number in range(3))
-    dropped = {*blank[_ROW], *other[_ROW]}
-    _skipped([first_row + row for row in other[_ROW]], "as a comment or a repeated header", what)
+    dropped = {*blank[ROW], *other[ROW]}
+    _skipped([first_row + row for row in other[ROW]], "as a comment or a repeated header", what)
 
     if any(is_data) and sample.height > 1 and _are_units(sample.row(0), is_data):
         _skipped([first_row], "as units", what)
@@ -165,22 +157,22 @@ def tidy(
         if row[-1] not in dropped
     ]
     footnotes = (
-        _footnotes(ending, is_data, {*blank[_ROW], *sums[_ROW]}) if source.cells is None else []
+        _footnotes(ending, is_data, {*blank[ROW], *sums[ROW]}) if source.cells is None else []
     )
     _skipped([first_row + row for row in footnotes], "as a footnote", what)
     dropped |= set(footnotes)
     if source.skip_totals:
         last = next((row for row in ending[::-1] if row[-1] not in dropped), None)
         candidates = [row[:-1] for row in sums.rows() if row[-2] not in dropped]
-        totals = _totals(
-            numbered.filter(~pl.col(_ROW).is_in(list(dropped))), candidates, last, is_data, sample
+        totals = find_totals(
+            numbered.filter(~pl.col(ROW).is_in(list(dropped))), candidates, last, is_data, sample
         )
         _skipped(
             [first_row + row for row in totals], "as a total", what, "skip_totals=False keeps it."
         )
         dropped |= set(totals)
-        _doubt([row for row in candidates if row[-1] not in dropped], first_row, what)
-    frame = numbered.filter(~pl.col(_ROW).is_in(list(dropped))).drop(_ROW) if dropped else body
+        doubt_totals([row for row in candidates if row[-1] not in dropped], first_row, what)
+    frame = numbered.filter(~pl.col(ROW).is_in(list(dropped))).drop(ROW) if dropped else body
     return Scan(frame, source, True, has_numbers, False, first_row, sorted(dropped))
 
 
@@ -214,82 +206,6 @@ def _footnotes(
             break
         found.append(number)
     return found[::-1]
-
-
-def _totals(
-    rows: pl.LazyFrame,
-    candidates: list[tuple[str | int | None, ...]],
-    last: tuple[str | int | None, ...] | None,
-    is_data: list[bool],
-    sample: pl.DataFrame,
-) -> list[int]:
-    """A row that says "total" is one if it does not fit the data, or adds up what precedes."""
-    always = [
-        wanted and column.drop_nulls().len() >= 0.8 * len(column)
-        for wanted, column in zip(is_data, sample, strict=True)
-    ]
-    sure, unsure = list[str | int | None](), list[str | int | None]()
-    for *cells, number in candidates:
-        labels = [
-            at
-            for at, cell in enumerate(cells)
-            if isinstance(cell, str) and re.search(PART_TOTAL, cell)
-        ]
-        is_plain = any(isinstance(cell, str) and re.search(TOTAL, cell) for cell in cells)
-        has_gap = any(cell is None and wanted for cell, wanted in zip(cells, always, strict=True))
-        is_out_of_place = (is_plain and has_gap) or any(
-            is_data[at] or re.search(_NEVER_DATA, str(cells[at])) for at in labels
-        )
-        (sure if is_out_of_place else unsure).append(number)
-    if last is not None and last[0] is None and last[-1] not in sure and last[-1] not in unsure:
-        unsure.append(last[-1])  # a total without a label
-    verified = (
-        _add_up(rows.filter(~pl.col(_ROW).is_in(sure)), unsure, is_data)
-        if unsure and any(is_data)
-        else []
-    )
-    return sorted(row for row in [*sure, *verified] if isinstance(row, int))
-
-
-def _add_up(rows: pl.LazyFrame, unsure: list[str | int | None], is_data: list[bool]) -> list[int]:
-    """Return the unsure rows that in some column sum or average the others, or their own."""
-    is_unsure = pl.col(_ROW).is_in(unsure)
-    for at in (at for at, wanted in enumerate(is_data) if wanted):
-        for mark in ".,":
-            value = parse_numbers(pl.nth(at), mark)
-            above = pl.when(is_unsure).then(0).otherwise(value.fill_null(0)).cum_sum()
-            table = (
-                rows.select(_ROW, value=value, above=above, count=(~is_unsure).cum_sum())
-                .with_columns(whole=pl.col("above").last(), size=pl.col("count").last())
-                .filter(is_unsure)
-                .collect()
-            )
-            value, above, root = pl.col("value"), pl.col("above"), pl.col("size").sqrt()
-            # The rows may have been rounded after they were summed, to cents or to units.
-            slack = 1e-6 * value.abs() + (0.005 * value.abs()).clip(0.005 * root, root)
-            own, whole = above - above.shift(fill_value=0), pl.col("whole")
-            fits = [(value - target).abs() <= slack for target in (own, above, whole)]
-            found = table.filter(value != 0).filter(pl.any_horizontal(fits))
-            if found.height:
-                is_mean = (value - whole / pl.col("size")).abs() <= slack
-                found = table.filter(value != 0).filter(pl.any_horizontal(*fits, is_mean))
-            enough = (pl.col("size") > 1) & (pl.col("count") != 1)
-            if 2 * found.height > table.height and found.filter(enough).height:
-                return found[_ROW].to_list()
-    return []
-
-
-def _doubt(kept: list[tuple[str | int | None, ...]], first_row: int, what: str) -> None:
-    """A few rows that say no more than "total" are suspect. Many are a kind of claim."""
-    plain = [row for row in kept if any(re.search(TOTAL, str(cell)) for cell in row[:-1])]
-    if 0 < len(plain) <= 3:
-        remark(
-            "total_kept",
-            f"Row {first_row + int(plain[0][-1] or 0):,} of {what} is labelled like a total, but "
-            "does not add up the others, and is read as data. Remove it, or confirm it with "
-            "skip_totals=False.",
-            serious=True,
-        )
 
 
 def _skipped(

@@ -66,9 +66,9 @@ class Backtest:
     notes: pl.DataFrame
     fits: tuple[Reserve, ...]
 
-    def coverage(self, level: float = 0.9) -> float:
+    def coverage(self, confidence: float = 0.9) -> float:
         """The share of the outcomes that lay within the central range of this probability."""
-        edge = check_number("level", level, above=0, below=1) / 2
+        edge = check_number("confidence", confidence, above=0, below=1) / 2
         if "percentile" not in self.total.columns or not self.total["percentile"].count():
             raise ClaimframeError(
                 "No outcome has a percentile. Back-test a method with errors, such as cf.mack."

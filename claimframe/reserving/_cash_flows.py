@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from numbers import Number
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from claimframe._arrays import Floats, Ints, floats, nullable, sums_by
-from claimframe._errors import check_number, check_whole
+from claimframe._errors import check_choice, check_number, check_whole
 from claimframe._parallel import map_blocks
 from claimframe.io._source import Data
 from claimframe.io._table import open_table
@@ -27,7 +28,7 @@ def cash_flows(
     fit: Reserve,
     *,
     discount: Data | float | None = None,
-    by_origin: bool = False,
+    level: Literal["origin", "segment"] = "segment",
     tail_years: int | None = None,
 ) -> pl.DataFrame:
     """Return keys, `valuation, cash_flow, discount_factor, present_value, note` by future period.
@@ -39,7 +40,7 @@ def cash_flows(
         fit: A reserve of paid amounts.
         discount: A yearly rate, or spot rates as `{years: rate}` or a table of `years` and `rate`.
             Rates are linear between the terms given, and level outside them.
-        by_origin: Give each origin's rows.
+        level: `"origin"` gives each origin's rows.
         tail_years: Pay the tail evenly over so many years. By default a fitted tail follows its
             curve, and any other is paid one step after the last age.
 
@@ -48,7 +49,8 @@ def cash_flows(
         >>> round(flows["cash_flow"].sum()), flows.height
         (52135, 9)
     """
-    found = fit_of(fit)
+    check_choice("level", level, ["origin", "segment"])
+    found, by_origin = fit_of(fit), level == "origin"
     grid = found.developed.grid
     if tail_years is not None:
         tail_years = check_whole("tail_years", tail_years, at_least=1, at_most=200)

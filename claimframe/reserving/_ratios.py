@@ -84,13 +84,15 @@ def estimate(x: Floats, y: Floats, choice: Choice, average: str, *, variance: bo
     positive = start > 0
     count = positive.sum(axis=0)
     gap = end - start * factor
-    scaled = np.divide(gap, start ** (2 - alpha), out=np.zeros_like(gap), where=positive)
+    scaled = np.divide(
+        gap, start if alpha == 1 else start ** (2 - alpha), out=np.zeros_like(gap), where=positive
+    )
     squares = _dot(gap, scaled)
     # Equal ratios leave rounding noise, which a log-linear fit would take for a tiny sigma.
     squares[squares < 1e-28 * np.abs(bottom) * factor**2] = 0.0
     sigma_squared = np.where(count > 1, squares / (count - 1), np.nan)
     sigma_squared[no_claims] = 0.0
-    weight = np.abs(start).sum(axis=0) if alpha == 1 else bottom
+    weight = np.abs(start).sum(axis=0) if alpha == 1 and start.min(initial=0) < 0 else bottom
     spread = np.where(no_claims, 0.0, weight / bottom / bottom)
     return Estimates(factor, ratios, no_claims, from_zero, sigma_squared, spread)
 

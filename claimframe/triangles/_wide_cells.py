@@ -11,11 +11,13 @@ import numpy as np
 import polars as pl
 
 from claimframe._errors import ClaimframeError, counted, nearest
+from claimframe._segments import plain_name
 from claimframe.io._numbers import is_blank, number_parser
 from claimframe.io._record import remark
 from claimframe.io._source import Source
 from claimframe.io._table import open_table
-from claimframe.io._tidy import PART_TOTAL, TOTAL, is_datum
+from claimframe.io._tidy import is_datum
+from claimframe.io._totals import PART_TOTAL, TOTAL
 from claimframe.triangles._wide_labels import PREMIUM, month_of_label, step_of, unmarked
 from claimframe.triangles._wide_layout import Layout, holds_only_amount, is_header
 
@@ -117,11 +119,8 @@ def _named(layout: Layout, name: str, role: str) -> int:
     headings = {
         heading: at for at in range(layout.grid.shape[1])[::-1] if (heading := layout.heading(at))
     }
-    plain = {
-        " ".join(heading.replace("_", " ").casefold().split()): at
-        for heading, at in headings.items()
-    }
-    if (found := plain.get(" ".join(name.replace("_", " ").casefold().split()))) is None:
+    plain = {plain_name(heading): at for heading, at in headings.items()}
+    if (found := plain.get(plain_name(name))) is None:
         raise ClaimframeError(
             f"There is no column {name!r} (given as {role}=) in {layout.sheet.what}. "
             f"{nearest(name, headings)}"

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claimframe._errors import ClaimframeError
+from claimframe._segments import plain_name
 from claimframe.io._sheet import Sheet
 from claimframe.io._tidy import is_datum
 from claimframe.triangles._wide_labels import (
@@ -73,7 +74,7 @@ def _join_periods(grid: NDArray[Any]) -> None:
         year, unit, joined = "", "", {}
         for row, (left, part) in enumerate(grid[:, at - 1 : at + 1].tolist()):
             year = left if re.fullmatch(r"(19|20)\d\d", left or "") else "" if left else year
-            unit = unit or _PARTS.get(_plain(part), "")
+            unit = unit or _PARTS.get(plain_name(part), "")
             label = f"{year} {unit * (part or '').isdecimal()}{part}"
             if year and part and (unit or part[0].isalpha()) and month_of_label(label):
                 joined[row] = label
@@ -114,13 +115,13 @@ def _oriented(
     sheet: Sheet, grid: NDArray[Any], turned: bool, origin: str | None, by: Sequence[str]
 ) -> Layout | None:
     """Look for development labels above a column of origins, and then for origins alone."""
-    wanted, keys = _plain(origin), {_plain(name) for name in by}
+    wanted, keys = plain_name(origin), {plain_name(name) for name in by}
     for header in [*range(min(len(grid) - 1, 200)), None]:
         if header is not None and not any(map(step_of, grid[header, 1:400])):
             continue
         layouts = []
         for label in range(min(grid.shape[1] - 1, _LABEL_COLUMNS + len(by))):
-            name = _plain(None if header is None else grid[header, label])
+            name = plain_name(None if header is None else grid[header, label])
             if name in keys or (origin is not None and name != wanted):
                 continue
             if layout := _at(sheet, grid, turned, header, label):
@@ -263,7 +264,3 @@ def refuse_missing(what: str) -> NoReturn:
         "such as 12, 24 along the other. For a table with a row for each cell, use "
         "cf.Triangle.from_frame; on the command line, --origin, --valuation and --values."
     )
-
-
-def _plain(name: str | None) -> str:
-    return " ".join((name or "").replace("_", " ").casefold().split())

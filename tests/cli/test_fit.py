@@ -31,3 +31,10 @@ def test_bad_input(run):
     code, out, error = run("fit --example danish_fire --family pareto --threshold 2")
     assert (code, out) == (2, "")
     assert "below its threshold" in error
+
+
+def test_strict_stops_at_a_warning_about_the_file(run, tmp_path):
+    (tmp_path / "t.csv").write_text("id,loss\na,1\nTotal,5\nb,2\n")
+    line = "fit t.csv --amount loss --family exponential --out fit.csv"
+    assert (run(f"{line} --strict")[0], (tmp_path / "fit.csv").exists()) == (2, False)
+    assert "total_kept" in run(line)[2]

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import claimframe as cf
+from claimframe.distributions._foreign import as_law
 from tests.building import close, reference
 
 ACTUAR = reference("actuar.csv").partition_by("law")
@@ -118,7 +119,7 @@ def test_a_splice_follows_its_body_and_then_its_tail():
     ids=lambda frozen: frozen.dist.name,
 )
 def test_scipy_laws(frozen):
-    law = cf.as_law(frozen)
+    law = as_law(frozen)
     close([law.mean(), law.variance()], frozen.stats(), rtol=1e-9, atol=1e-12)
     close(law.quantile([0.1, 0.99]), frozen.ppf([0.1, 0.99]), rtol=1e-9)
 

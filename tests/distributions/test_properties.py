@@ -9,6 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import claimframe as cf
+from claimframe.distributions._foreign import as_law
 from tests.building import close
 
 GAMMA, BURR = cf.Gamma(shape=2.5, scale=4), cf.Burr(shape=3, power=2, scale=10)
@@ -38,7 +39,7 @@ LAWS = [
     cf.Ogive(bounds=[0, 5, 10, 10, 40], probabilities=[4, 3, 1, 2]),
     cf.Spliced(GAMMA, cf.Pareto(shape=5, minimum=10), threshold=15),
     cf.Spliced(POINTS, BURR, threshold=10, tail_probability=0.3),
-    cf.as_law(stats.halfnorm(scale=10)),
+    as_law(stats.halfnorm(scale=10)),
     *BASES,
     *(law.scaled(1.1).shifted(-3) for law in BASES),
     *(law.truncated(lower=5) for law in BASES),

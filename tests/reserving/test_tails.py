@@ -42,7 +42,7 @@ def test_each_curve_continues_itself_from_the_chosen_points(name, curve):
     close(tail_of(fit), curve(np.arange(8.0, 38)).prod(), rtol=1e-10)
     assert fit.tail["used"].to_list() == [False, True, True, True, False, True, True, False]
     close(fit.tail["fitted"][:7], curve(np.arange(1.0, 8)), rtol=1e-10)
-    flows = cf.cash_flows(fit, by_origin=True)["cash_flow"]
+    flows = cf.cash_flows(fit, level="origin")["cash_flow"]
     close(flows[0], fit.by_origin["latest"][0] * (curve(8) - 1), rtol=1e-9)
 
 

@@ -1,0 +1,43 @@
+site_name: claimframe
+strict: true
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_toc_entry: false
+            show_source: false
+nav:
+  - index.md
+  - Reserving: [triangles.md, files.md, reserving.md, ranges.md]
+  - Pricing: [distributions.md, aggregate.md, pricing.md]
+  - In use: [reports.md, command-line.md, spark.md, migrating.md]
+  - Reference: [methods.md, agreement.md, benchmarks.md, notes.md, saving.md]
+  - API:
+      - api/triangles.md
+      - api/reserving.md
+      - api/losses.md
+      - api/distributions.md
+      - api/aggregate.md
+      - api/pricing.md
+      - api/reports.md
+      - api/io.md
+      - api/spark.md
+      - api/datasets.md
+  - Development: [architecture.md, contributing.md]
