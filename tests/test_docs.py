@@ -1,5 +1,6 @@
 """The Python examples in the manual run, and print what it shows."""
 
+import ast
 import doctest
 import re
 from pathlib import Path
@@ -44,3 +45,15 @@ def run_page(page, **names):
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(page)
+
+
+def test_every_note_code_is_listed_and_bold_if_it_warns():
+    warns = {}
+    for file in (ROOT / "claimframe").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            is_note = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Code", "remark")
+            if is_note and (code := getattr(node.args[0], "value", None)) and isinstance(code, str):
+                warns[code] = warns.get(code, False) or len(node.args) + len(node.keywords) > 2
+    cells = re.findall(r"(?m)^\| ([*`].*?) \|", (ROOT / "docs" / "notes.md").read_text("utf-8"))
+    listed = re.findall(r"(\*\*)?`(\w+)`", " ".join(cells))
+    assert {code: bool(bold) for bold, code in listed} == warns

@@ -1,5 +1,10 @@
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 import claimframe as cf
 
@@ -16,3 +21,14 @@ def test_a_first_reserve_loads_no_heavy_library():
         "print([m for m in ('scipy', 'pandas', 'pyarrow', 'rich') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_the_oldest_versions_of_ci_are_the_stated_bounds():
+    root = Path(__file__).parents[1]
+    project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
+    pins = (root / ".ci" / "oldest.txt").read_text("utf-8").splitlines()
+    pinned = dict(line.split("==") for line in pins if "==" in line)
+    extras = [line for lines in project["optional-dependencies"].values() for line in lines]
+    for requirement in map(Requirement, [*project["dependencies"], *extras]):
+        [bound] = requirement.specifier
+        assert requirement.marker or Version(pinned[requirement.name]) == Version(bound.version)

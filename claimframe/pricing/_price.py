@@ -53,13 +53,13 @@ class Costs:
 class Price:
     """The price of each layer in each segment, by one approach. Amounts are after `share`.
 
-    `method` names the approach, and `assumptions` holds what it was given.
+    `method` names the approach, and `layers` and `loading` are as they were given.
     """
 
     method: str
     layers: tuple[Layer, ...]
     loading: Loading
-    assumptions: Mapping[str, Any]
+    _assumptions: Mapping[str, Any]
     _segments: Segments
     _costs: Costs
     _subject: Floats

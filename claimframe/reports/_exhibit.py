@@ -272,7 +272,7 @@ def _of_prices(prices: dict[str, Price]) -> Exhibit:
         with gathering(Notes(), 0):
             tables["comparison"] = compare_prices(prices)
     for name, price in prices.items():
-        given = {**price.assumptions, "loading": price.loading}
+        given = {**price._assumptions, "loading": price.loading}
         assumptions |= {
             f"{name}: {term}": _described(value)
             for term, value in given.items()
@@ -284,6 +284,6 @@ def _of_prices(prices: dict[str, Price]) -> Exhibit:
                 (price, "years", Choice(layer=label))
                 for label in price.total["layer"].unique(maintain_order=True)[:5]
             ]
-    inputs = [value for price in prices.values() for value in price.assumptions.values()]
+    inputs = [value for price in prices.values() for value in price._assumptions.values()]
     title = first._heading() if len(prices) == 1 else f"Prices by {', '.join(prices)}"
     return Exhibit(title, figures, assumptions, tables, inputs, charts, stacked("notes"))

@@ -86,7 +86,7 @@ class Backtest:
         """
         known, p = pl.col("error").is_not_null(), pl.col("percentile").drop_nulls().sort()
         columns = {
-            "segments": known.sum(),
+            "segments": known.sum().cast(pl.Int32),
             "predicted": pl.col("predicted").filter(known).sum(),
             "actual": pl.col("actual").filter(known).sum(),
             "median_error": pl.col("relative_error").abs().median(),
@@ -94,7 +94,7 @@ class Backtest:
         if "percentile" in self.total.columns:
             gap = p - (p.rank("ordinal") - 0.5) / p.len()
             columns |= {
-                "outcomes": p.len(),
+                "outcomes": p.len().cast(pl.Int32),
                 "below_5": (p < 0.05).mean(),
                 "coverage": p.is_between(0.05, 0.95).mean(),
             }

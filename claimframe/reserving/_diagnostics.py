@@ -60,7 +60,9 @@ class Diagnostics:
 
     def _means(self, axis: str) -> pl.DataFrame:
         places = [*self._segments.by, axis]
-        means = self.residuals.group_by(places).agg(pl.col("residual").mean(), count=pl.len())
+        means = self.residuals.group_by(places).agg(
+            pl.col("residual").mean(), count=pl.len().cast(pl.Int32)
+        )
         return means.sort(places, nulls_last=True)
 
     @cached_property

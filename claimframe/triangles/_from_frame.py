@@ -157,8 +157,7 @@ def place_rows(
         dates = read_periods(table, name, year_end=year_end, plain=grain or 12)
         ends, moved = _axes.valuation_months(dates, length, year_end)
         remarks += [_axes.PERIOD_STARTS] if moved else []
-        ages = dates.of_rows(rows, _narrow(ends + 1))
-        ages -= origins
+        ages = dates.of_rows(rows, _narrow(ends + 1)) - origins
         if ages.min() < 1:
             table.refuse(
                 pl.lit(pl.Series(ages < 1)),

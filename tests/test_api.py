@@ -1,0 +1,168 @@
+"""The public surface is the lines of `api.txt`. A line may be added or gain an option, no more."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import polars as pl
+
+import claimframe as cf
+from claimframe.cli._app import app
+from tests.building import quiet
+
+# These come from functions or class methods. Their constructors are private.
+RESULTS = "Aggregate Backtest Cession Diagnostics Fit GroupedLosses LossTable OneYear Pattern"
+RESULTS += " Price Reserve Triangle ExposureCurve Law CountLaw"
+
+
+def signature(function):
+    def shown(default):
+        if isinstance(default, tuple):
+            return tuple(map(shown, default))
+        return getattr(default, "__name__", default)
+
+    parameters = [
+        own.replace(
+            annotation=own.empty,
+            default=own.default if own.default is own.empty else shown(own.default),
+        )
+        for own in inspect.signature(function).parameters.values()
+        if own.name != "self"
+    ]
+    return str(inspect.Signature(parameters))
+
+
+def names():
+    for module, prefix in ((cf, ""), (cf.datasets, "datasets."), (cf.spark, "spark.")):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            is_plain = not callable(thing) or name in RESULTS.split() or name.endswith("Warning")
+            yield prefix + name + ("" if is_plain else signature(thing))
+            if inspect.isclass(thing) and not issubclass(thing, Exception):
+                yield from members(name, thing)
+
+
+def members(name, kind):
+    bases = [base for base in kind.__mro__[1:] if base.__name__ in RESULTS.split()]
+    if bases:
+        yield f"{name} is a {bases[0].__name__}"
+    declared = (
+        {field.name for field in dataclasses.fields(kind)}
+        if dataclasses.is_dataclass(kind)
+        else set()
+    )
+    annotated = set().union(*map(inspect.get_annotations, kind.__mro__))
+    if name not in RESULTS.split():  # a law's attributes count where they are its arguments
+        annotated &= {"parameters", *inspect.signature(kind).parameters}
+    declared = declared.union(dir(kind), annotated)
+    for member in sorted(member for member in declared if not member.startswith("_")):
+        found = getattr(kind, member, None)
+        call = signature(found) if inspect.isroutine(found) and callable(found) else ""
+        inherited = getattr(bases[0], member, ...) if bases else ...
+        is_same = inherited is not ... and (not call or call == signature(inherited))
+        if not is_same:
+            yield f"{name}.{member}{call}"
+
+
+def flags():
+    for command in (name for name in app if not name.startswith("-")):
+        for argument in app[command].assemble_argument_collection(parse_docstring=False):
+            if not argument.children:
+                choices = "".join(f" {choice}" for choice in argument.get_choices(force=True) or ())
+                yield f"claimframe {command} {' '.join(sorted(argument.names))}{choices}"
+
+
+def tables():
+    raa, lines = cf.datasets.raa(), cf.datasets.schedule_p().sum()
+    fires = cf.LossTable.from_frame(cf.datasets.danish_fire(), amount="loss", date="date")
+    counts, sizes = cf.Poisson(mean=2), cf.Gamma(shape=2, scale=10)
+    layer, premium = cf.ExcessOfLoss(limit=20, retention=20), dict.fromkeys(range(1980, 1991), 1e3)
+    mack, total = cf.mack(raa), cf.compound(counts, sizes)
+    earlier, simulated = cf.mack(raa.as_of(1989)), cf.bootstrap(raa, simulations=10, seed=1)
+    tailed = cf.chain_ladder(raa, development=cf.Development(tail=cf.Tail.exponential()))
+    profile = {"sum_insured": [50], "premium": [1]}
+    bands = {"from": [0, 1], "to": [1, 2], "n": [3, 4]}
+    results = {
+        "Triangle": lines,
+        "LossTable": fires,
+        "chain_ladder": tailed,
+        "mack": mack,
+        "bootstrap": simulated,
+        "poisson_ml": cf.poisson_ml(raa),
+        "cape_cod": cf.cape_cod(lines, "paid"),
+        "bornhuetter_ferguson": cf.bornhuetter_ferguson(lines, "paid", loss_ratio=0.7),
+        "one_year": cf.one_year(mack),
+        "diagnose": cf.diagnose(mack),
+        "backtest": cf.backtest(raa, as_of=1988),
+        "fit_severity": cf.fit_severity(fires, cf.Lognormal),
+        "fit_frequency": cf.fit_frequency(fires, cf.Poisson),
+        "compound": total,
+        "burning_cost": cf.burning_cost(fires, layer, premium=premium),
+        "exposure_rating": cf.exposure_rating(
+            profile, layer, curve=cf.Mbbefd.swiss_re(2), loss_ratio=1
+        ),
+        "model_price": cf.model_price(counts, sizes, layer),
+        "ler_rating": cf.ler_rating(sizes, layer, subject_premium=1),
+    }
+    for name, result in results.items():
+        for member in (member for member in dir(result) if not member.startswith("_")):
+            try:
+                found = getattr(result, member)
+            except cf.ClaimframeError:  # a table of another method
+                continue
+            if isinstance(found, pl.DataFrame) and found.width:
+                yield f"{name}.{member}", found
+    empirical = cf.Empirical.from_losses(fires)
+    yield from {
+        "Triangle.to_frame": raa.to_frame(),
+        "Triangle.latest": raa.latest(),
+        "Triangle.link_ratios": raa.link_ratios(),
+        "Triangle.to_wide": raa.as_of(1982).to_wide(),
+        "Pattern.to_frame": mack.pattern.to_frame(),
+        "Calibration.to_frame": cf.Calibration(range(1, 30)).to_frame(),
+        "Reserve.quantile": mack.quantile(0.5),
+        "Reserve.tvar": mack.tvar(0.5, level="origin"),
+        "Reserve.simulations": simulated.simulations(),
+        "cash_flows": cf.cash_flows(mack),
+        "risk_adjustment": cf.risk_adjustment(mack),
+        "actual_vs_expected": cf.actual_vs_expected(earlier, raa),
+        "roll_forward": cf.roll_forward(earlier, mack),
+        "compare_reserves": cf.compare_reserves([mack], weights={"mack": 1}),
+        "LossTable.counts": fires.counts(),
+        "LossTable.summary": fires.summary(),
+        "GroupedLosses.to_frame": cf.GroupedLosses.from_frame(
+            bands, lower="from", upper="to", count="n"
+        ).to_frame(),
+        "Empirical.to_frame": empirical.to_frame(),
+        "Empirical.histogram": empirical.histogram(),
+        "ab0_diagnostic": cf.ab0_diagnostic(fires),
+        "compare_severities": cf.compare_severities(fires, [cf.Lognormal]),
+        "compare_frequencies": cf.compare_frequencies(fires),
+        "compare_tails": cf.compare_tails(sizes, sizes),
+        "Aggregate.to_frame": total.to_frame(),
+        "discretise": cf.discretise(sizes, step=1, points=2),
+        "compound_by": cf.compound_by(fires.above(50)),
+        "compare_methods": cf.compare_methods(counts, sizes, quantiles=[0.9], methods=["normal"]),
+        "cede": cf.cede(fires, layer),
+        "treaty_account": cf.treaty_account(fires, layer, premium=premium),
+        "compare_prices": cf.compare_prices([results["model_price"]], weights=[1]),
+        "increased_limits": cf.increased_limits(sizes, limits=[2], base=1),
+        "stop_loss_factors": cf.stop_loss_factors(total, retentions=[2], base=1),
+        "on_level_factors": cf.on_level_factors({"date": ["2020-07-01"], "change": [0.1]}, [2020]),
+    }.items()
+
+
+def surface():
+    columns = (
+        f"{name}: {', '.join(f'{column} {dtype}' for column, dtype in table.schema.items())}"
+        for name, table in tables()
+    )
+    return [*names(), *columns, *flags()]
+
+
+@quiet
+def test_the_public_surface_is_the_pinned_one():
+    pinned = set((Path(__file__).parent / "api.txt").read_text("utf-8").splitlines())
+    found = set(surface())
+    assert not pinned - found, "removed or changed, which breaks users' programs"
+    assert not found - pinned, "new: add these lines to api.txt"
