@@ -80,7 +80,7 @@ def cell_means(law: Law, step: float, points: int) -> Floats:
         rough = np.abs(fourth) > 1e-8 * middle + 1e-22 * samples[1]
     bends = law._bends()
     near = (bends[(bends > -step) & (bends < (points + 1) * step)] / step).astype(np.int64)
-    rough[np.clip(near[:, None] + [-1, 0, 1], 0, points - 1)] = True
+    rough[(near[:, None] + np.arange(-1, 2)).clip(0, points - 1)] = True
     cells = np.flatnonzero(rough)
     means[cells] = law._layer(cells.astype(float) * step, np.full(len(cells), step)) / step
     return np.maximum(means, 0)

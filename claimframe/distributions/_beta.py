@@ -120,7 +120,7 @@ def _beta(a: Any, b: Any, log_odds: Floats) -> Floats:
     cancels = ~low & (result > 0.99) & (near >= 1e-300)
     result = np.where(low, result, 1 - result)
     result[cancels] = special.betaincc(b[cancels], a[cancels], near[cancels])
-    return result
+    return np.asarray(result, dtype=np.float64)
 
 
 def _odds(a: float, b: float, p: Floats) -> Floats:

@@ -90,7 +90,8 @@ def fit_terms(
         )
         variance[members] = np.einsum("sii->si", found.covariance) / size[members, None]
 
-    map_blocks(work, list(_blocks(np.max([np.diff(s) for s in starts], axis=0), wanted)))
+    lengths: Ints = np.diff(np.array(starts, dtype=np.int64)).max(axis=0)
+    map_blocks(work, list(_blocks(lengths, wanted)))
     for position, name in enumerate(free):
         if name.endswith(("shape", "power")) and scales[name].kind == "log":
             converged &= np.abs(theta[:, position]) < _RUNAWAY
@@ -110,7 +111,7 @@ def _blocks(lengths: Ints, wanted: Flags) -> Iterator[Ints]:
     for kind in np.unique(classes[wanted]):
         members = np.flatnonzero(classes == kind)
         yield from np.array_split(
-            members, min(len(members), -(-lengths[members].sum() // (2 * _BLOCK))) or 1
+            members, min(len(members), -(-int(lengths[members].sum()) // (2 * _BLOCK))) or 1
         )
 
 

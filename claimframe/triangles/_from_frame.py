@@ -214,7 +214,7 @@ def _is_padded(calendar: Calendar, cells: Cells, names: list[str], *, cumulative
         return False
     is_last = cells.origin + (cells.position + 1) * calendar.step > calendar.as_of
     is_square = cells.position[cells.origin == youngest].max() == cells.position.max()
-    return (
+    return bool(
         (cumulative or is_square)
         and all((cells.values[name][is_last] == 0).all() for name in names)
         and any(np.nan_to_num(cells.values[name]).any() for name in names)

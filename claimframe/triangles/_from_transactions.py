@@ -92,7 +92,7 @@ def from_transactions(
     until = sums[UNTIL].to_numpy().astype(np.int64)
     valued = _months(until)
     if last_day is None:
-        calendar = calendar.cut(valued.max() + calendar.step - 1)
+        calendar = calendar.cut(int(valued.max()) + calendar.step - 1)
         is_whole = calendar.as_of == valued.max()
     else:
         is_whole = last_day == first_days(calendar.as_of + 1) - 1
