@@ -90,7 +90,7 @@ def fit_terms(
         )
         variance[members] = np.einsum("sii->si", found.covariance) / size[members, None]
 
-    lengths: Ints = np.diff(np.array(starts, dtype=np.int64)).max(axis=0)
+    lengths = np.max([first[1:] - first[:-1] for first in starts], axis=0)
     map_blocks(work, list(_blocks(lengths, wanted)))
     for position, name in enumerate(free):
         if name.endswith(("shape", "power")) and scales[name].kind == "log":
