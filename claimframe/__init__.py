@@ -7,8 +7,7 @@ import importlib as _importlib
 import typing as _typing
 
 from claimframe._errors import ClaimframeError, ClaimframeWarning
-
-__version__ = "0.1.0"
+from claimframe._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from claimframe import datasets, spark

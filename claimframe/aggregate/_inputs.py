@@ -37,6 +37,13 @@ GROUND_UP = Code(
     serious=True,
 )
 
+PER_UNIT = Code(
+    "frequency_per_unit",
+    "The frequency was fitted per unit of exposure, so the result is for one unit. Pass "
+    "fit.for_exposure(...), with the exposure of the period.",
+    serious=True,
+)
+
 
 class Reconciled(NamedTuple):
     """The count and the size of the claims of at least `threshold`."""
@@ -76,10 +83,8 @@ def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
         )
     if {"period", "count", "observed"} <= set(rows.columns) and not table.untyped:
         # From LossTable.counts: segments are added up, as their claims are pooled.
-        rows = rows.group_by("period").agg(
-            pl.col("count").sum(), exposure=pl.col("observed").first()
-        )
-        return fit_frequency(rows, Poisson, count="count", exposure="exposure")
+        rows = rows.group_by("period").agg(pl.col("count").sum(), pl.col("observed").first())
+        return fit_frequency(rows, Poisson)
     return fit_frequency(frequency, Poisson, exposure=names.get("exposure"))
 
 
@@ -94,13 +99,14 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
         if known_from and sizes.cdf(known_from * (1 - 1e-9)) > 0:
             warn(GROUND_UP)
         return Reconciled(counts, sizes, 0.0)
+    if counted._data.per_unit and counted._exposure is None:
+        warn(PER_UNIT)
     losses = counted._data.losses
     threshold = known_from or 0.0 if losses is None else counted.threshold
     if known_from is None:
         if sizes.cdf(threshold * (1 - 1e-9)) > 0 < threshold:
             warn(BELOW_THRESHOLD)
-        return Reconciled(counts, sizes, threshold)
-    if known_from > threshold * (1 + 1e-12):
+    elif known_from > threshold * (1 + 1e-12):
         raise ClaimframeError(
             f"The frequency counts claims from {threshold:g}, but the severity knows only those "
             f"from {known_from:g}. Fit both to losses.above({known_from:g})."
@@ -116,7 +122,9 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
                     "frequency's claims. Fit both to the same claims."
                 )
             counts = counts._scaled(float(np.average(reached.max() / reached, weights=weights)))
-    return Reconciled(counts, sizes.truncated(lower=threshold) if threshold else sizes, threshold)
+    if threshold and known_from is not None:
+        sizes = sizes.truncated(lower=threshold)
+    return Reconciled(counts, sizes, threshold)
 
 
 def _known_from(severity: Any) -> float | None:

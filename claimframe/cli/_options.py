@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,7 +13,7 @@ import polars as pl
 from cyclopts import Group, Parameter
 
 from claimframe._errors import ClaimframeError, ClaimframeWarning
-from claimframe.io._files import find_files
+from claimframe.io._files import find_files, would_find
 from claimframe.io._source import Source
 from claimframe.io._writer import check_table_path, without_formulas, write_table
 
@@ -67,14 +67,22 @@ class Output:
     config: Path | None = None
     """A TOML file that holds any of these flags. Those on the command line win."""
 
-    def check(self, inputs: Iterable[object]) -> None:
-        """Start a command. Refuse an output that cannot be written, or is one of the inputs."""
+    def check(self, inputs: Sequence[object]) -> None:
+        """Start a command. Refuse an output that cannot be written, or is one of the inputs.
+
+        The main input comes first.
+        """
         if self.strict:  # main restores the filters
             warnings.simplefilter("error", ClaimframeWarning)
         if self.out is None:
             return
         check_table_path(self.out)
         target = self.out.expanduser()
+        if isinstance(inputs[0], str) and would_find(inputs[0], target):
+            raise ClaimframeError(
+                f"--out lies among the input {inputs[0]!r}, so the next run would read it as data. "
+                "Write it elsewhere."
+            )
         for path in (path for path in inputs if isinstance(path, str) and target.exists()):
             try:
                 files = find_files(path if Path(path).exists() else path.rpartition("#")[0] or path)

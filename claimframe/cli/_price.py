@@ -273,6 +273,7 @@ def _modelled(
             )
             shared = shared | {"subject_premium": subject.drop("layer").unique()}
         counts = cf.fit_frequency(losses, counts, exposure=exposure, strict=shared["strict"])
+        counts = counts.for_exposure(1)
     return cf.model_price(counts, sizes, layers, **shared)
 
 

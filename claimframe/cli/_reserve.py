@@ -61,7 +61,7 @@ class Factors:
     pattern: str | None = None
     """In place of all these, a file of keys, age and factor."""
     development: str | None = None
-    """Or a saved Development or Pattern."""
+    """Or a saved Development or Pattern, alone or under the name "development"."""
 
     def assumptions(self, reading: Reading) -> Development | Pattern | None:
         given = {name: value for name, value in asdict(self).items() if value is not None}
@@ -69,7 +69,13 @@ class Factors:
             if others := sorted(given.keys() - {whole}):
                 raise ClaimframeError(f"{flag(others[0])} does not go with {flag(whole)}.")
         if self.development is not None:
-            saved: Development | Pattern = load(self.development)
+            saved = load(self.development)
+            saved = saved.get("development") if isinstance(saved, dict) else saved
+            if not isinstance(saved, Development | Pattern):
+                raise ClaimframeError(
+                    f"{self.development!r} holds no Development or Pattern, either alone or under "
+                    "the name 'development'."
+                )
             return saved
         if self.pattern is not None:
             return Pattern.from_factors(reading.source(self.pattern))

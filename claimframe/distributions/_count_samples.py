@@ -31,6 +31,7 @@ class CountSample:
     threshold: Floats
     losses: LossTable | None = None
     notes: Notes = field(default_factory=Notes)
+    per_unit: bool = False  # of the user's exposure, and not per year
 
     def total(self, values: Floats | float) -> Floats:
         return sums_by(self.segment, self.weight * values, len(self.segments))
@@ -74,7 +75,10 @@ def arrange_counts(
     )
     segments, segment = Segments.of(table.keys(rows, keys), keys)
     segment, weights, (counts, exposures) = collapsed(segment, weights, counts, exposures)
-    return CountSample(segments, segment, weights, counts, exposures, np.zeros(len(segments)))
+    per_unit = exposure not in (None, "observed")
+    return CountSample(
+        segments, segment, weights, counts, exposures, np.zeros(len(segments)), per_unit=per_unit
+    )
 
 
 def _check_exposure(table: Table, name: str) -> None:
@@ -106,6 +110,7 @@ def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
         threshold,
         LossTable(claims),
         notes,
+        per_unit=exposure is not None,
     )
 
 

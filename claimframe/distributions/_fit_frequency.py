@@ -70,6 +70,7 @@ def fit_frequency(
         exposure: The table's column of exposures, or for a `LossTable` a table of keys, `year`
             and `exposure`. It multiplies the mean; a negative binomial keeps its size. By
             default a year that was partly observed has that share as its exposure.
+            `Fit.for_exposure` then gives the counts of the period to be priced.
         weight: The column that says how many policies or years had the row's count.
         by: The table's key columns.
         method: Maximum likelihood, or matching the first moments.
@@ -112,11 +113,8 @@ def _fit(
 ) -> Fit[CountLaw]:
     if zero is not None:
         check_choice("zero", zero, ["truncated", "modified"])
-    if (sample.exposure != 1).any() and (zero or family not in _EXPOSED):
-        raise ClaimframeError(
-            "Only the plain Poisson, NegativeBinomial, Geometric and Binomial laws take exposure, "
-            "or years that are partly observed."
-        )
+    if (sample.exposure != 1).any():
+        _check_exposable(family, zero)
     free_zero = {"zero_probability": 0.5} if zero == "modified" else {}
     given = check_fixed(family, fixed, _STARTS[family](1.0, 1.0) | free_zero)
     if family in (Binomial, BetaBinomial) and "trials" not in given:
@@ -178,9 +176,22 @@ def _scale(family: type, name: str, start: Floats, is_fixed: bool) -> Scale:
     )
 
 
-def _build(family: Any, zero: Zero, zero_probability: float = 0.0, **parameters: float) -> CountLaw:
+def _build(
+    family: Any, zero: Zero, zero_probability: float = 0.0, exposure: float = 1, **parameters: float
+) -> CountLaw:
+    if exposure != 1:
+        _check_exposable(family, zero)
+        parameters = _exposed(family, parameters, exposure)
     law: CountLaw = family(**parameters)
     return law.zero_modified(zero_probability) if zero else law
+
+
+def _check_exposable(family: type, zero: Zero) -> None:
+    if zero or family not in _EXPOSED:
+        raise ClaimframeError(
+            "Only the plain Poisson, NegativeBinomial, Geometric and Binomial laws take exposure, "
+            "or years that are partly observed."
+        )
 
 
 def _exposed(family: type, parameters: Mapping[str, Any], exposure: Any) -> dict[str, Any]:

@@ -17,7 +17,10 @@ from claimframe._errors import ClaimframeError, check_choice, check_number, coun
 from claimframe._notes import Code, Notes
 from claimframe._printing import aligned, notes_line, rows_of
 from claimframe._segments import Segments
+from claimframe.distributions._count_law import CountLaw
 from claimframe.distributions._likelihood import Estimates
+from claimframe.io._per_segment import per_segment
+from claimframe.io._source import Data
 
 Fitted = TypeVar("Fitted")
 
@@ -46,6 +49,7 @@ class Fit(Generic[Fitted]):
     _tests: Callable[[Fit[Fitted]], Mapping[str, Floats]]
     _notes: Notes
     _chosen: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    _exposure: Floats | None = None
 
     @property
     def _members(self) -> Ints:
@@ -57,9 +61,30 @@ class Fit(Generic[Fitted]):
         return self._all.by
 
     def _law(self, segment: int) -> Fitted:
-        return self._build(
-            **{name: float(v[segment]) for name, v in self._estimates.values.items()}
-        )
+        values = {name: float(v[segment]) for name, v in self._estimates.values.items()}
+        exposure = {} if self._exposure is None else {"exposure": float(self._exposure[segment])}
+        return self._build(**values, **exposure)
+
+    def for_exposure(self, exposure: Data | float) -> Fit[Fitted]:
+        """Return a frequency fit whose law counts the claims of so much exposure.
+
+        `parameters` and `statistics` stay as they were fitted.
+
+        Args:
+            exposure: A number, or a table of keys and `exposure`. It is in the unit of
+                `fit_frequency`'s `exposure=`, or without that in years.
+
+        Examples:
+            >>> fit = cf.fit_frequency([3, 5], cf.Poisson, exposure=[100, 300])
+            >>> fit.for_exposure(500).distribution
+            Poisson(mean=10)
+        """
+        if not issubclass(self.family, CountLaw):
+            raise ClaimframeError("Exposure scales the number of claims. Use the frequency's fit.")
+        amounts = np.full(len(self._all), np.nan)
+        own = self._all.take(self._members)
+        amounts[self._members] = per_segment(exposure, "exposure", own, is_money=True)
+        return replace(self, _exposure=amounts)
 
     def _only(self) -> int:
         if len(self._members) > 1:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import glob
 import re
 from dataclasses import replace
+from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import polars as pl
 
@@ -21,6 +22,7 @@ from claimframe.io._sheet import Sheet
 from claimframe.io._source import Source
 from claimframe.io._text import scan_text
 from claimframe.io._tidy import Scan, is_datum, tidy_sheet
+from claimframe.io._typed import first_fault, partitions, scan_typed
 from claimframe.io._workbook import read_sheets
 
 _SIGNATURES = {b"PAR1": "parquet", b"ARROW1": "ipc", b"\xff\xff\xff\xff": "stream"}
@@ -30,6 +32,7 @@ _SUFFIXES |= {".arrow": "ipc", ".ipc": "ipc", ".feather": "ipc"}
 _SUFFIXES |= {".json": "json", ".jsonl": "json", ".ndjson": "json"}
 _TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".gz"}
 _WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
+_KNOWN_SUFFIXES = {*_SUFFIXES, *_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, ""}
 
 
 def scan_files(paths: list[str], source: Source, plan: Plan | None) -> Scan:
@@ -46,12 +49,12 @@ def scan_files(paths: list[str], source: Source, plan: Plan | None) -> Scan:
         )
     if source.sheet is not None and kind != "workbook":
         raise ClaimframeError(f"{files[0].name!r} is no workbook, so sheet= does not apply.")
-    hive = all(_partitions(file) for file in files)
     if kind in ("parquet", "ipc") and files[0].suffix != ".gz":
-        scan_typed = pl.scan_parquet if kind == "parquet" else pl.scan_ipc
+        reader = partial(pl.scan_parquet if kind == "parquet" else pl.scan_ipc, glob=False)
         return Scan(
-            scan_typed([str(file) for file in files], hive_partitioning=hive, glob=False), source
+            scan_typed(reader, files), source, find_fault=partial(first_fault, reader, files)
         )
+    hive = all(map(partitions, files))
     scans = [_scan(file, kind, source, plan if len(files) == 1 else None) for file in files]
     frames = [
         _with_partitions(scan.frame, file) if hive else scan.frame
@@ -106,12 +109,15 @@ def find_files(path: str) -> list[Path]:
             for file in sorted(place.rglob("*"))
             if file.is_file() and not any(map(_is_hidden, file.relative_to(place).parts))
         ]
-        known = {*_SUFFIXES, *_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, ""}
-        if files := [file for file in visible if file.suffix.lower() in known]:
+        if files := [file for file in visible if file.suffix.lower() in _KNOWN_SUFFIXES]:
             return files
         raise ClaimframeError(f"The folder {path!r} holds no file of a kind that can be read.")
     matches = sorted(glob.glob(str(place), recursive=True))  # noqa: PTH207 (Path.glob is relative)
-    found = [match for match in map(Path, matches) if not _is_hidden(match.name)]
+    found = [
+        match
+        for match in map(Path, matches)
+        if not any(_is_hidden(part) for part in match.parts if part not in place.parts)
+    ]
     if found:
         return list(dict.fromkeys(file for match in found for file in find_files(str(match))))
     if any(mark in path for mark in "*?["):
@@ -119,6 +125,20 @@ def find_files(path: str) -> list[Path]:
     beside = [file.name for file in place.parent.iterdir()] if place.parent.is_dir() else []
     guess = nearest(place.name, beside).partition("The choices")[0]
     raise ClaimframeError(f"There is no file or folder {path!r}. {guess}".strip())
+
+
+def would_find(path: str, file: Path) -> bool:
+    """Whether a folder or a glob would stand for this file too, once it is written."""
+    place, file = Path(path).expanduser().resolve(), file.resolve()
+    if place.is_file() or file.suffix.lower() not in _KNOWN_SUFFIXES:
+        return False
+    if any(_is_hidden(part) for part in file.parts if part not in place.parts):
+        return False
+    if place.is_dir():
+        return file.is_relative_to(place)
+    if "**" in place.parts:
+        return fnmatch(file.as_posix(), place.as_posix().replace("**/", "*"))
+    return any(own.match(str(place)) for own in (file, *file.parents))
 
 
 def _is_hidden(name: str) -> bool:
@@ -136,20 +156,9 @@ def kind_of(file: Path) -> str:
     return signed or _SUFFIXES.get(suffix, "text")
 
 
-def _partitions(file: Path) -> dict[str, str | None]:
-    """Return the `name=value` folders that directly hold a file."""
-    found: dict[str, str | None] = {}
-    for folder in file.parents:
-        name, equals, value = folder.name.partition("=")
-        if not equals:
-            break
-        found[name] = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-    return found
-
-
 def _with_partitions(frame: pl.LazyFrame, file: Path) -> pl.LazyFrame:
     return frame.with_columns(
-        pl.lit(value, dtype=pl.String).alias(name) for name, value in _partitions(file).items()
+        pl.lit(value, dtype=pl.String).alias(name) for name, value in partitions(file).items()
     )
 
 

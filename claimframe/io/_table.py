@@ -79,7 +79,7 @@ class Table:
         return replace(self, frame=rows.lazy(), rows=rows), rows
 
     def collect(self, query: pl.LazyFrame, *, streaming: bool = True) -> pl.DataFrame:
-        with _reading(self.what):
+        with _reading(self.what, self.scan):
             return query.collect(engine="streaming" if streaming else "in-memory")
 
     def number(self, name: str) -> pl.Expr:
@@ -172,6 +172,7 @@ def open_table(
         what = _name(paths)
         with _reading(what):
             scan = scan_files(paths, source, plan)
+        with _reading(what, scan):
             schema = scan.frame.collect_schema()
         return Table(scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan)
     if is_spark(data):
@@ -234,12 +235,16 @@ def _name(paths: list[str]) -> str:
 
 
 @contextmanager
-def _reading(what: str) -> Iterator[None]:
+def _reading(what: str, scan: Scan | None = None) -> Iterator[None]:
     """Turn the failures of Polars and of the file system into our own error."""
     try:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
-        if isinstance(error, pl.exceptions.SchemaError):
+        if scan and scan.find_fault and (fault := scan.find_fault()):
+            reason = fault
+        elif "month_day_nano" in reason:
+            reason = "Polars cannot hold its column of intervals. Leave that column out"
+        elif isinstance(error, pl.exceptions.SchemaError):
             reason += ". Files that are read together must agree on their columns and types"
         raise ClaimframeError(f"Cannot read {what}: {reason.rstrip('.')}.") from error

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,7 @@ class Scan:
     is_hasty: bool = False
     first_row: int | None = None
     skipped: Sequence[int] = ()
+    find_fault: Callable[[], str | None] | None = None  # asked once a query has failed
 
 
 def is_datum(cell: str | None) -> bool:

@@ -11,6 +11,7 @@ import polars as pl
 from claimframe._arrays import Floats, nullable, sums_by
 from claimframe._errors import ClaimframeError, check_choice
 from claimframe._notes import Code, Notes
+from claimframe.io._per_segment import per_segment
 from claimframe.io._record import reads_files
 from claimframe.io._source import Data
 from claimframe.losses import LossTable
@@ -20,7 +21,7 @@ from claimframe.losses._trend import trend_factors
 from claimframe.pricing._doubts import cells_among, note_cells, note_missing_losses
 from claimframe.pricing._loading import Loading, check_loading
 from claimframe.pricing._on_level import rate_levels
-from claimframe.pricing._price import Costs, Price, by_segment, layer_names, price_notes
+from claimframe.pricing._price import Costs, Price, layer_names, price_notes
 from claimframe.pricing._programme import Treaties, layers_of
 from claimframe.pricing._treaties import Layer, layer_of
 from claimframe.reserving import Pattern
@@ -111,7 +112,7 @@ def burning_cost(
         [own._reinstated(part) for own, part in zip(layers, ultimate, strict=True)]
     )
     exposure = np.where(counts, years.observed if premium is None else levelled, 0.0)
-    subject = by_segment(subject_premium, "subject_premium", claims.segments, is_money=True)
+    subject = per_segment(subject_premium, "subject_premium", claims.segments, is_money=True)
     if subject_premium is None:
         subject = levelled[np.arange(len(counts)), -1 - np.argmax(counts[:, ::-1], axis=1)]
     scale = np.ones(len(counts)) if premium is None else subject

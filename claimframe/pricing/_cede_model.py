@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe import _html
 from claimframe._arrays import Floats, floats, sums_by
 from claimframe._errors import ClaimframeError, check_number, check_whole
 from claimframe._notes import warn
@@ -71,7 +72,7 @@ class Cession:
         """What the cedant keeps."""
         return self._side("retained", "ceded")
 
-    def __repr__(self) -> str:
+    def _summary(self) -> pl.DataFrame:
         sides = {"gross": self.gross, "ceded": self.ceded, "retained": self.retained}
         rows = [
             (
@@ -82,9 +83,13 @@ class Cession:
             )
             for name, law in sides.items()
         ]
-        return aligned(
-            rows_of(pl.DataFrame(rows, ["side", "mean", "std", "quantile_0.99"], orient="row"))
-        )
+        return pl.DataFrame(rows, ["side", "mean", "std", "quantile_0.99"], orient="row")
+
+    def _repr_html_(self) -> str:
+        return _html.card("A year's claims", _html.frame_table(self._summary(), 1))
+
+    def __repr__(self) -> str:
+        return aligned(rows_of(self._summary()))
 
 
 class _Simulated(Empirical):

@@ -14,12 +14,13 @@ from claimframe._errors import ClaimframeError
 from claimframe._parallel import map_blocks
 from claimframe._segments import Segments, check_not_reserved
 from claimframe.distributions import Discrete, Poisson
+from claimframe.io._per_segment import per_segment
 from claimframe.io._record import reads_files
 from claimframe.io._source import Data
 from claimframe.pricing._curves import ExposureCurve
 from claimframe.pricing._loading import Loading, check_loading
 from claimframe.pricing._model_price import yearly_costs
-from claimframe.pricing._price import Costs, Price, by_segment, layer_names, price_notes
+from claimframe.pricing._price import Costs, Price, layer_names, price_notes
 from claimframe.pricing._profile import Profile, read_profile
 from claimframe.pricing._programme import Treaties, layers_of
 from claimframe.pricing._treaties import Layer
@@ -159,7 +160,7 @@ def exposure_rating(
     subject = (
         premium
         if subject_premium is None
-        else by_segment(subject_premium, "subject_premium", segments, is_money=True)
+        else per_segment(subject_premium, "subject_premium", segments, is_money=True)
     )
 
     def detail() -> pl.DataFrame:
@@ -215,7 +216,7 @@ def _loss_ratios(
         )
         ratios = floats(profile.rows["loss_ratio"])
     else:
-        ratios = by_segment(given, "loss_ratio", segments, is_money=False)
+        ratios = per_segment(given, "loss_ratio", segments, is_money=False)
         ratios = ratios[:1] if (ratios == ratios[0]).all() else ratios[segment]
     if ratios.max() > 10:
         raise ClaimframeError(f"A loss ratio of {ratios.max():g} is too high. Write 60% as 0.6.")

@@ -21,10 +21,11 @@ from claimframe.aggregate._inputs import severity_of
 from claimframe.aggregate._methods import RTOL
 from claimframe.aggregate._segment_laws import segment_laws, segments_in
 from claimframe.distributions import CountLaw, Fit, Law, Poisson
+from claimframe.io._per_segment import per_segment
 from claimframe.io._source import Data
 from claimframe.losses import LossTable
 from claimframe.pricing._loading import Loading, check_loading
-from claimframe.pricing._price import Costs, Price, by_segment, layer_names, price_notes
+from claimframe.pricing._price import Costs, Price, layer_names, price_notes
 from claimframe.pricing._programme import Treaties, layers_of
 from claimframe.pricing._treaties import Layer
 
@@ -32,6 +33,12 @@ THRESHOLD = Code(
     "threshold_above_retention",
     "The laws cover only losses from their threshold up, and smaller ones reach the layer. The "
     "price is too low.",
+    serious=True,
+)
+PAST_LIMITS = Code(
+    "policy_limits_ignored",
+    "The severity was fitted to claims with limits, and runs on past them into the layer. If the "
+    "limits will apply again, the price is too high: cap the law with covered(limit=...).",
     serious=True,
 )
 NO_MEAN = Code("infinite_mean", "The expected loss is infinite. Give the layer a limit.", True)
@@ -73,11 +80,12 @@ def model_price(
     layers, notes, loading = layers_of(layer, "model_price"), price_notes(), check_loading(loading)
     rtol = None if rtol is None else check_number("rtol", rtol, above=0, below=1)
     segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
-    subject = by_segment(subject_premium, "subject_premium", segments, is_money=True)
+    subject = per_segment(subject_premium, "subject_premium", segments, is_money=True)
     if layers[0]._needs_premium and subject_premium is None:
         raise ClaimframeError("A stop loss by loss ratio needs subject_premium=.")
     if layers[0].per == "event":
         require_events(frequency, severity)
+    limits = _lowest_limits(severity, segments)
     table = np.full((5, len(segments), len(layers)), np.nan)
     for number, laws in enumerate(segment_laws(segments, frequency, severity, notes)):
         for at, own in enumerate(layers) if laws else ():
@@ -106,6 +114,11 @@ def model_price(
                 inside.mean() * counts.mean(),
             )
             notes.add(THRESHOLD, [number] if threshold > retention else [], layer=at)
+            notes.add(
+                PAST_LIMITS,
+                [number] if limits[number] < retention + (limit or math.inf) else [],
+                layer=at,
+            )
             notes.add(NO_MEAN, [number] if math.isinf(costs[0]) else [], layer=at)
     assumptions = {"frequency": frequency, "severity": severity}
     detail = _workings(segments, layers, table[3], table[4])
@@ -121,6 +134,17 @@ def model_price(
         detail,
     )
     return price._reported(strict=strict)
+
+
+def _lowest_limits(severity: Any, segments: Segments) -> Floats:
+    """Return each segment's lowest censoring point among the claims behind a fitted severity."""
+    if not (isinstance(severity, Fit) and isinstance(severity._data, LossTable)):
+        return np.full(len(segments), np.inf)
+    claims = severity._data._claims
+    lowest = np.full(len(claims.segments), np.inf)
+    np.fmin.at(lowest, claims.segment, claims.numbers("censored_at", np.inf))
+    found = claims.segments.find(segments.keys) if claims.segments.by else 0
+    return np.broadcast_to(lowest[found], len(segments))
 
 
 def require_events(*inputs: Any) -> None:

@@ -5,21 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Number
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from claimframe import _html
-from claimframe._arrays import Floats, floats, nullable
-from claimframe._errors import ClaimframeError, check_number, counted
+from claimframe._arrays import Floats, nullable
+from claimframe._errors import counted
 from claimframe._notes import Code, Notes
 from claimframe._printing import aligned, notes_line, rows_of
 from claimframe._segments import Segments
 from claimframe.io._record import note_reading
-from claimframe.io._source import Data
-from claimframe.io._table import open_table
 from claimframe.pricing._loading import Loading
 from claimframe.pricing._programme import labels_of
 from claimframe.pricing._treaties import Layer
@@ -159,28 +156,3 @@ class Price:
 
 def layer_names(layers: Sequence[Layer]) -> pl.Series:
     return pl.Series("layer", labels_of(layers))
-
-
-def by_segment(
-    given: Data | float | None, name: str, segments: Segments, *, is_money: bool
-) -> Floats:
-    """Return a positive number for each segment, from one number or a table of keys and `name`."""
-    if given is None:
-        return np.full(len(segments), np.nan)
-    if isinstance(given, Number):
-        return np.full(len(segments), check_number(name, given, above=0))
-    table = open_table(given, f"{name}=")
-    keys = [key for key in segments.by if is_money or table.find(key)]
-    value = "premium" if is_money and not table.find(name) and table.find("premium") else name
-    table, rows = table.select({"by": keys, name: value}).loaded()
-    table.refuse(
-        (table.number(value) <= 0).fill_null(True),
-        f"{value!r} is null or not above 0",
-        "Correct it.",
-    )
-    group, of_row = segments.match(table.keys(rows, keys), table.what)
-    if len(np.unique(of_row[of_row >= 0])) < np.count_nonzero(of_row >= 0):
-        raise ClaimframeError(f"{table.what} has several rows for one segment. Keep one for each.")
-    numbers = np.empty(group.max() + 1)
-    numbers[of_row[of_row >= 0]] = floats(table.amounts(rows, value))[of_row >= 0]
-    return numbers[group]

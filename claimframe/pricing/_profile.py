@@ -56,6 +56,12 @@ def read_profile(
             "The sum insured is null or not above 0",
             remedy,
         )
+    if {"lower", "upper"} <= set(numbers):
+        table.refuse(
+            (pl.col("sum_insured") > pl.col("upper")).fill_null(False),
+            "The sum insured is above its band's upper bound",
+            "Give the average sum insured of a band's risks, and not their total.",
+        )
     if not premium.min() >= 0:
         table.refuse(
             (pl.col("premium") < 0).fill_null(True),

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats
+from claimframe._arrays import Floats, Ints
 from claimframe._errors import ClaimframeError
 from claimframe._printing import short_money
 from claimframe._segments import Segments
@@ -137,3 +137,28 @@ def percent(ax: Axes, axis: str = "y") -> None:
     getattr(ax, f"{axis}axis").set_major_formatter(
         extra("matplotlib.ticker").FuncFormatter(lambda v, _: f"{v * 100:.6g}%")
     )
+
+
+def mark_unknown(ax: Axes, places: Floats | Ints, amounts: Floats, axis: str = "x") -> None:
+    """Write at the foot of each missing bar why it is missing, lest it be read as 0."""
+    is_missing = ~np.isfinite(amounts)
+    for place, amount in zip(places[is_missing], amounts[is_missing], strict=True):
+        text = " null" if np.isnan(amount) else " infinite"
+        look = {"color": RED, "fontsize": 8}
+        if axis == "x":
+            ax.text(
+                place,
+                0.02,
+                text,
+                rotation=90,
+                ha="center",
+                transform=ax.get_xaxis_transform(),
+                backgroundcolor="white",
+                **look,
+            )
+        else:
+            ax.text(0, place, text, va="center", transform=ax.get_yaxis_transform(), **look)
+    if is_missing.any():  # a bar without a length does not widen the axis
+        getattr(ax, f"set_{axis}lim")(
+            np.floor(places.min() + 0.5) - 0.6, np.ceil(places.max() - 0.5) + 0.6
+        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from claimframe._errors import ClaimframeError
 from claimframe._notes import Notes, gathering
 from claimframe._printing import cells_of
 from claimframe.aggregate import Aggregate
-from claimframe.distributions import CountLaw, Fit
+from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.io._documents import encoded
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.pricing import Price, compare_prices
@@ -104,11 +104,17 @@ def exhibit_of(result: Any) -> Exhibit:
     for kind, maker in makers.items():
         if isinstance(result, kind):
             return maker(result)
+    if isinstance(result, Law):
+        return _of_law(result)
     if isinstance(result, pl.DataFrame):
         return Exhibit("Table", {}, {}, {"table": result}, [result])
+    if members and all(isinstance(member, Reserve) for member in members):
+        raise ClaimframeError(
+            "A report is of one reserve. Report cf.compare_reserves(fits) for several."
+        )
     raise ClaimframeError(
-        f"There is no report of a {type(result).__name__}. Give a reserve, a back-test, a fit, an "
-        "aggregate, or one or more prices."
+        f"There is no report of a {type(result).__name__}. Give a reserve, a back-test, a fit, a "
+        "law of amounts, a table, or one or more prices."
     )
 
 
@@ -190,18 +196,19 @@ def _of_fit(fit: Fit[Any]) -> Exhibit:
     )
 
 
-def _of_aggregate(total: Aggregate) -> Exhibit:
+def _of_law(law: Law) -> Exhibit:
     p = np.array([0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.999])
-    table = pl.DataFrame(
-        {
-            "p": p,
-            "quantile": total.quantile(p),
-            "error": total.quantile_error(p),
-            "tvar": total.tvar(p),
-        }
-    )
-    amounts = _money(total.mean(), total.std(), table["quantile"][5], table["tvar"][4])
+    table = pl.DataFrame({"p": p, "quantile": law.quantile(p), "tvar": law.tvar(p)})
+    amounts = _money(law.mean(), law.std(), table["quantile"][5], table["tvar"][4])
     figures = dict(zip(("mean", "std", "99.5% quantile", "99% TVaR"), amounts, strict=True))
+    charts = [(law, kind, Choice()) for kind in ("density", "return_periods")]
+    return Exhibit("Loss", figures, {"law": _described(law)}, {"quantiles": table}, [law], charts)
+
+
+def _of_aggregate(total: Aggregate) -> Exhibit:
+    plain = _of_law(total)
+    table = plain.tables["quantiles"]
+    table.insert_column(2, pl.Series("error", total.quantile_error(table["p"].to_numpy())))
     assumptions = {"method": total.method}
     for number, part in enumerate(total._model.parts, 1):
         mark = f" {number}" * (len(total._model.parts) > 1)
@@ -214,15 +221,8 @@ def _of_aggregate(total: Aggregate) -> Exhibit:
         for n, v in total.parameters.items()
         if n not in ("parts", "method") and v is not None
     }
-    charts = [(total, kind, Choice()) for kind in ("density", "return_periods")]
-    return Exhibit(
-        "Aggregate loss",
-        figures,
-        assumptions,
-        {"quantiles": table, "diagnostics": total.diagnostics},
-        [total],
-        charts,
-    )
+    tables = {"quantiles": table, "diagnostics": total.diagnostics}
+    return replace(plain, heading="Aggregate loss", assumptions=assumptions, tables=tables)
 
 
 def _of_backtest(test: Backtest) -> Exhibit:

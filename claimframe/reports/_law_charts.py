@@ -150,11 +150,13 @@ def limited_mean(ax: Axes, thing: Any, choice: Choice) -> None:
 
 
 def _count_table(fit: Fit[CountLaw], choice: Choice) -> tuple[CountLaw, Floats, Floats, str]:
+    """Counts are brought to the middle one of the exposures."""
     own, number, name = one_segment(fit, choice)
     rows = fit._data.segment == number
+    typical = float(np.quantile(fit._data.exposure[rows], 0.5, method="higher"))
     return (
-        own.distribution,
-        (fit._data.count / fit._data.exposure)[rows],
+        own.for_exposure(typical).distribution,
+        (fit._data.count / fit._data.exposure)[rows] * typical,
         fit._data.weight[rows],
         name,
     )

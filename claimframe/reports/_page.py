@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe import __version__, _html
+from claimframe import _html
 from claimframe._errors import ClaimframeError
 from claimframe._printing import rows_of
+from claimframe._version import __version__
 from claimframe.reports._canvas import Choice, extra
 from claimframe.reports._exhibit import Exhibit
 from claimframe.reports._plot import axes_for, charts_of

@@ -11,7 +11,7 @@ import polars as pl
 from claimframe._errors import ClaimframeError, check_choice
 from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.losses import GroupedLosses, LossTable
-from claimframe.pricing import ExposureCurve, Price
+from claimframe.pricing import Cession, ExposureCurve, Price
 from claimframe.reports import _law_charts as laws
 from claimframe.reports import _pricing_charts as pricing
 from claimframe.reports import _reserving_charts as reserving
@@ -113,6 +113,8 @@ def charts_of(thing: Any, *, is_one: bool = False) -> dict[str, Chart]:
         charts = (pricing.years,) * (
             isinstance(thing, Price) and thing.method == "burning_cost"
         ) + (pricing.tower,)
+    if isinstance(thing, Cession):
+        raise ClaimframeError("A cession has three laws. Plot its gross, ceded or retained.")
     if not charts:
         raise ClaimframeError(
             f"There is no chart of a {type(thing).__name__}. Give a triangle, a law or a result."

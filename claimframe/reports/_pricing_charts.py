@@ -20,6 +20,7 @@ from claimframe.reports._canvas import (
     Axes,
     Choice,
     finish,
+    mark_unknown,
     name_ticks,
     percent,
     plain,
@@ -70,6 +71,7 @@ def years(ax: Axes, price: Price, choice: Choice) -> None:
     unit = floats(table["on_level_premium"]) if has_premium else 1.0
     ceded, ultimate = floats(table["ceded"]) / unit, floats(table["ultimate"]) / unit
     ax.bar(x, ceded, color=BLUE, label="to date")
+    mark_unknown(ax, x, ultimate)
     if (ultimate != ceded).any():
         ax.bar(x, ultimate - ceded, bottom=ceded, color=SKY, label="development")
     mean = price._numbers["rate" if has_premium else "expected_loss"][number, labels.index(label)]
@@ -102,8 +104,10 @@ def tower(ax: Axes, things: Price | Sequence[Price] | Mapping[str, Price], choic
         if price.layers != first.layers:
             raise ClaimframeError("The prices are of different layers. Use the same list for all.")
         premium = price._numbers["initial_premium"][own.among(price._segments, price._subject)[0]]
+        middles = place + 0.4 - (at + 0.5) * height
+        mark_unknown(ax, middles, premium, "y")
         ax.barh(
-            place + 0.4 - (at + 0.5) * height,
+            middles,
             np.where(np.isfinite(premium), premium, np.nan),
             height,
             color=COLOURS[at % 6],

@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 
 import polars as pl
 
-from claimframe import __version__
 from claimframe._errors import ClaimframeError
+from claimframe._version import __version__
 from claimframe.io._spreadsheet import SHEET_ROWS, new_book
 from claimframe.io._stored import FilePath
 from claimframe.io._writer import replacing
@@ -26,7 +26,8 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     live formulas from the triangle to the reserves, for up to 50 segments.
 
     Args:
-        result: A reserve, a back-test, a fit, an aggregate, a price, or a list or a dict of prices.
+        result: A reserve, a back-test, a fit, an aggregate or another law of amounts, a table, a
+            price, or a list or a dict of prices.
         path: The file, which is replaced only once the new one is whole.
         title: By default, the result's own heading.
     """

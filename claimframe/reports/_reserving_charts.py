@@ -21,6 +21,7 @@ from claimframe.reports._canvas import (
     extra,
     finish,
     key_text,
+    mark_unknown,
     name_ticks,
     percent,
 )
@@ -134,6 +135,7 @@ def origins(ax: Axes, thing: Reserve, choice: Choice) -> None:
     ax.bar(x, fit.reserve[rows], bottom=latest, color=ORANGE, label="reserve")
     if (ranges := _ranges(reserve, "origin")) is not None:
         ax.vlines(x, *(latest + ranges[rows].T), color="#444444", label="5–95%")
+    mark_unknown(ax, x, fit.reserve[rows])
     name_ticks(ax, _origins(block))
     ax.use_sticky_edges = False
     finish(ax, "Latest and reserve", "origin", reserve.value, of=name, money="y", legend=False)
@@ -144,6 +146,7 @@ def segments(ax: Axes, reserve: Reserve, choice: Choice) -> None:
     amounts = floats(reserve.total["reserve"])
     top = np.argsort(-np.nan_to_num(np.abs(amounts), nan=-1), kind="stable")[:15]
     ax.barh(range(len(top)), amounts[top], color=ORANGE, label="reserve")
+    mark_unknown(ax, np.arange(len(top)), amounts[top], "y")
     limits = ax.get_xlim()
     if (ranges := _ranges(reserve, "segment")) is not None:
         ax.hlines(range(len(top)), *ranges[top].T, color="#444444", label="5–95%")

@@ -52,7 +52,7 @@ def cape_cod(
         development: How to estimate the factors, or a given pattern.
         strict: Raise where there would be a warning.
     """
-    growth = 1 + check_number("trend", trend, above=-1)
+    growth = 1 + check_number("trend", trend, above=-1, below=1)
     decay = check_number("decay", decay, at_least=0, at_most=1)
     state = develop(triangle, value, development)
     exposure = exposure_of(state)

@@ -25,6 +25,11 @@ NO_PRIOR = Code(
     "was written.",
     serious=True,
 )
+PERCENTAGE = Code(
+    "loss_ratio_large",
+    "The loss ratio is above 10, and expects over ten times the amounts to date. Write 70% as 0.7.",
+    serious=True,
+)
 NEGATIVE_PRIOR = Code("negative_prior", "The origin's exposure or prior is negative.")
 
 
@@ -47,12 +52,24 @@ def prior_ultimates(state: Developed, loss_ratio: Data, prior: Data) -> Floats:
     if prior is not None:
         ultimates = _by_row(state, prior, "prior")
     else:
-        exposure = exposure_of(state)
-        ultimates = np.where(
-            exposure == 0, 0.0, exposure * _by_row(state, loss_ratio, "loss_ratio")
-        )
+        exposure, ratios = exposure_of(state), _by_row(state, loss_ratio, "loss_ratio")
+        ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
+        if (ratios > 10).any():
+            _note_percentages(state, ratios, ultimates)
     state.grid.note_rows(state.notes, NEGATIVE_PRIOR, np.flatnonzero(ultimates < 0))
     return ultimates
+
+
+def _note_percentages(state: Developed, ratios: Floats, ultimates: Floats) -> None:
+    """A ratio above 10 is sound if the exposure counts policies, so the amounts decide."""
+    with np.errstate(all="ignore"):
+        expected = ultimates / state.latest_to_ultimate
+    counts = (ratios > 10) & np.isfinite(expected + state.latest)
+    due, seen = (
+        np.add.reduceat(np.where(counts, amounts, 0.0), state.grid.row_starts[:-1])
+        for amounts in (expected, state.latest)
+    )
+    state.notes.add(PERCENTAGE, np.flatnonzero(due > 10 * np.abs(seen)))
 
 
 def _by_row(state: Developed, data: Data, name: str) -> Floats:

@@ -1,4 +1,4 @@
-"""Several methods side by side, and a selection among them."""
+"""Several methods side by side, and their blend."""
 
 from __future__ import annotations
 
@@ -24,16 +24,17 @@ def compare_reserves(
     weights: Data | None = None,
     measure: Literal["reserve", "ultimate"] = "reserve",
 ) -> pl.DataFrame:
-    """Return keys, `origin, latest`, a column for each fit, `selected` and `note`.
+    """Return keys, `origin, latest`, a column for each fit, `blended` and `note`.
 
     Every reserve is its ultimate less the first fit's latest amount, so that a fit to reported
     amounts compares with a first one to paid amounts.
 
     Args:
         fits: Fits with the same segments and origins: a list, or a dict by the names to show.
-        weights: `{name: weight}`, where a weight is a number or `{origin: weight}`; or a table with
-            any of the keys, `origin` and a column for each name. One that is not given is 0, and
-            each origin's add up to 1. Without them there is no selection.
+        weights: A list in the order of the fits, or `{name: weight}`, where a weight is a number or
+            `{origin: weight}`; or a table with any of the keys, `origin` and a column for each
+            name. One that is not given is 0, and each origin's add up to 1. Without them there is
+            no blend.
         measure: What to show.
     """
     check_choice("measure", measure, ["reserve", "ultimate"])
@@ -47,7 +48,7 @@ def compare_reserves(
     if len(set(names)) < len(names):
         raise ClaimframeError("Two fits are by the same method. Name them in a dict.")
     table = members[0].by_origin.select(*members[0].triangle.by, "origin", "latest")
-    check_not_reserved(names, [*table.columns, "selected", "note"], "fit")
+    check_not_reserved(names, [*table.columns, "blended", "note"], "fit")
     places = table.drop("latest")
     for name, member in zip(names, members, strict=True):
         if member.triangle.by != members[0].triangle.by or not member.by_origin.select(
@@ -76,7 +77,7 @@ def compare_reserves(
                 f"such as {describe(places.row(int(wrong[0]), named=True))}."
             )
         columns.append(
-            nullable("selected", (np.where(shares > 0, values, 0.0) * shares).sum(axis=0))
+            nullable("blended", (np.where(shares > 0, values, 0.0) * shares).sum(axis=0))
         )
     return table.hstack([*columns, null_note(np.isnan(values.sum(axis=0)))])
 
@@ -84,7 +85,11 @@ def compare_reserves(
 def _shares(weights: Data, names: list[str], first: Reserve) -> Floats:
     contents = first.triangle._contents
     grid, given = contents.grid, dict[str, Any]()
-    if isinstance(weights, Mapping) and not any(
+    if isinstance(weights, list | tuple) and any(isinstance(w, Number) for w in weights):
+        if len(weights) != len(names):
+            raise ClaimframeError(f"Give a weight for each of {names}.")
+        given = dict(zip(names, weights, strict=True))
+    elif isinstance(weights, Mapping) and not any(
         isinstance(w, list | tuple) for w in weights.values()
     ):
         given = dict(weights)

@@ -40,7 +40,9 @@ class Tail:
     sigma: float | None = None
 
     def __post_init__(self) -> None:
-        settled: dict[str, Any] = {"factor": check_number("The tail factor", self.factor, above=0)}
+        settled: dict[str, Any] = {
+            "factor": check_number("The tail factor", self.factor, above=0.5)
+        }
         settled["years"] = check_whole("years", self.years, at_least=1, at_most=200)
         if self.curve is not None:
             check_choice("curve", self.curve, CURVES)
@@ -63,7 +65,7 @@ class Tail:
         """Return a given tail factor.
 
         Args:
-            factor: The factor from the last age to ultimate.
+            factor: The factor from the last age to ultimate, such as 1.05. It is above 0.5.
             std_error: The standard error of that factor, for `mack` and `bootstrap`.
             sigma: Mack's sigma for the step to ultimate, on the scale of `factors["sigma"]`.
         """

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from claimframe._errors import ClaimframeError, ClaimframeWarning, nearest
 from claimframe._listening import Heard, listening
 from claimframe._segments import Segments
 from claimframe.triangles._by_origin import pair_up
+from claimframe.triangles._contents import STARTS_LATER
 
 Decisions = Mapping[str, set[Hashable]]
 _MAIN_TABLES = ("by_origin", "parameters", "total", "by_segment", "tests")
@@ -21,17 +23,23 @@ _MAIN_TABLES = ("by_origin", "parameters", "total", "by_segment", "tests")
 
 @dataclass(frozen=True)
 class Job:
-    """`decisions` and the Arrow `schema` are those of the trial on the driver."""
+    """`columns` are the frame's own names, since Spark hands them over under plain ones.
+
+    `decisions` and the Arrow `schema` are those of the trial on the driver.
+    """
 
     function: Callable[[pl.DataFrame], Any]
     keys: list[str]
     table: str | None
+    columns: list[str]
     decisions: Decisions | None = None
     schema: Any = None
 
     def __call__(self, batches: Iterable[Any]) -> Iterator[Any]:
         if parts := [pl.DataFrame(batch) for batch in batches if batch.num_rows]:
-            rows, decisions = self.run(pl.concat(parts))
+            rows = pl.concat(parts)
+            rows.columns = self.columns
+            rows, decisions = self.run(rows)
             self._check_agreement(decisions)
             if rows.columns != self.schema.names:
                 raise ClaimframeError(
@@ -46,7 +54,14 @@ class Job:
         rows = rows.sort([*self.keys, *(name for name in sortable if name not in self.keys)])
         with listening() as heard, warnings.catch_warnings():
             warnings.simplefilter("ignore", ClaimframeWarning)  # the notes come back in the table
-            result = self._table_of(self.function(rows))
+            try:
+                result = self._table_of(self.function(rows))
+            except ClaimframeError:
+                if self.schema is None or not _all_start_later(rows, heard):
+                    raise
+                result = pl.DataFrame(self.schema.empty_table())
+                if "code" in result.columns:
+                    result = pl.concat([result, heard.notes[-1][1]], how="diagonal_relaxed")
         if lacking := [key for key in self.keys if key not in result.columns]:
             raise ClaimframeError(
                 f"The function's table has no column {lacking[0]!r}. Give its triangle or loss "
@@ -75,6 +90,11 @@ class Job:
         found = found() if wanted == "to_frame" and found is not None else found
         if isinstance(found, pl.DataFrame):
             return found
+        names = [
+            name
+            for name in names
+            if isinstance(getattr(type(result), name, None), property | cached_property)
+        ]
         raise ClaimframeError(
             f"The function returned a {type(result).__name__}, which has no table {wanted!r}. "
             + (nearest(wanted, names) if self.table else "Return a Polars frame.")
@@ -89,6 +109,15 @@ class Job:
                     f"Some segments make {argument} {shown[0]}, and others {shown[1]}. Give "
                     f"{argument}= in the function, so that every task uses the same."
                 )
+
+
+def _all_start_later(rows: pl.DataFrame, heard: Heard) -> bool:
+    """Whether the bucket's triangle is empty only because other buckets have the older segments."""
+    if not heard.notes:
+        return False
+    by, notes = heard.notes[-1]
+    later = notes.filter(pl.col("code") == STARTS_LATER.name).height
+    return set(by) <= set(rows.columns) and later >= len(Segments.of(rows, by)[0])
 
 
 def _with_notes(result: pl.DataFrame, segments: Segments, heard: Heard) -> pl.DataFrame:

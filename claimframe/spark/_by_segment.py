@@ -11,7 +11,7 @@ import polars as pl
 
 from claimframe._errors import ClaimframeError, check_whole
 from claimframe._segments import names_of
-from claimframe.io._spark import is_spark, spark_column, with_local_times
+from claimframe.io._spark import is_spark, with_local_times
 from claimframe.io._table import open_table
 from claimframe.spark._bucket import Job
 
@@ -57,26 +57,42 @@ def by_segment(
     if buckets is None:
         buckets = max(math.ceil(frame.count() / _BUCKET_ROWS), _LEAST_BUCKETS)
     buckets = check_whole("buckets", buckets, at_least=1)
-    frame, job = with_local_times(frame, but=keys), Job(function, keys, table)
-    if (sample := _one_segment(frame, keys)) is None:
+    _check_sendable(function)
+    job, plain = (
+        Job(function, keys, table, frame.columns),
+        [f"c{at}" for at in range(len(frame.columns))],
+    )
+    frame = with_local_times(frame, but=keys).toDF(*plain)  # mapInArrow trips on dots in names
+    keys = [plain[job.columns.index(key)] for key in keys]
+    if (sample := _one_segment(frame, keys)).is_empty():
         names.refuse_empty()
+    sample.columns = job.columns
     rows, decisions = job.run(sample)
     schema = from_arrow_schema(rows.to_arrow().schema, prefer_timestamp_ntz=True)
     job = replace(job, decisions=decisions, schema=to_arrow_schema(schema))
     # Hashing the keys makes each partition a bucket of whole segments, null keys included.
-    return frame.repartition(buckets, *map(spark_column, keys)).mapInArrow(job, schema)
+    return frame.repartition(buckets, *keys).mapInArrow(job, schema)
 
 
-def _one_segment(frame: Any, keys: list[str]) -> pl.DataFrame | None:
+def _check_sendable(function: object) -> None:
+    from pyspark import cloudpickle
+
+    try:
+        cloudpickle.dumps(function)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        raise ClaimframeError(
+            "The function cannot be sent to the executors. If it uses a Spark frame or session, "
+            f"fetch that table first with pl.DataFrame(table.toArrow()). The cause: {error}"
+        ) from error
+
+
+def _one_segment(frame: Any, keys: list[str]) -> pl.DataFrame:
     """Return the largest segment of up to a bucket's size, or failing that the smallest."""
     from pyspark.sql import functions
 
-    named = [spark_column(key).alias(f"claimframe_key_{at}") for at, key in enumerate(keys)]
-    size, own = functions.col("count"), [f"claimframe_key_{at}" for at in range(len(keys))]
+    size = functions.col("count")
     order = functions.when(size <= _BUCKET_ROWS, -size).otherwise(size)
-    one = frame.groupBy(*named).count().orderBy(order, *own).limit(1).select(*own)
-    same = [
-        spark_column(key).eqNullSafe(functions.col(n)) for key, n in zip(keys, own, strict=True)
-    ]
-    rows = pl.DataFrame(frame.join(functions.broadcast(one), same, "left_semi").toArrow())
-    return rows if rows.height else None
+    one = frame.groupBy(*keys).count().orderBy(order, *keys).limit(1)
+    one = one.select(*(functions.col(key).alias(f"one_{key}") for key in keys))
+    same = [functions.col(key).eqNullSafe(functions.col(f"one_{key}")) for key in keys]
+    return pl.DataFrame(frame.join(functions.broadcast(one), same, "left_semi").toArrow())

@@ -84,6 +84,11 @@ def read_by_origin(
     The numbers are in the column `name`, or one of `value_names`, or the only column left over.
     """
     if isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
+        if by and not any(mark.isdigit() for key in data for mark in str(key)):
+            raise ClaimframeError(
+                f"A dict for {name}= is by origin. For one by segment, give a table such as "
+                f"{{{by[0]!r}: {list(data)[:3]}, {name!r}: [...]}}."
+            )
         data = {"origin": list(data), name: [float(value) for value in data.values()]}
     table = open_table(data, f"{name}=")
     keys = [key for key in by if table.find(key)]

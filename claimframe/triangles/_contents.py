@@ -95,10 +95,10 @@ def lay_out(
     which is -1 for one that has not started.
     """
     started = first <= calendar.as_of
-    if not started.any():
-        raise ClaimframeError("as_of is before the first origin, so the triangle would be empty.")
     notes.add(STARTS_LATER, np.flatnonzero(~started))
     notes.announce(segments)
+    if not started.any():
+        raise ClaimframeError("as_of is before the first origin, so the triangle would be empty.")
     kept = np.flatnonzero(started)
     first, last = first[kept], np.minimum(last[kept], calendar.as_of)
     steps = calendar.diagonal(first) + 1

@@ -48,6 +48,12 @@ PART_PERIOD = Code(
     "date at which the data was cut, a month's end, as as_of=.",
     serious=True,
 )
+EMPTY_STEP = Code(
+    "empty_last_step",
+    "No transaction falls in the last step before as_of, so all its cells are 0. Check the date, "
+    "and that the latest data has arrived.",
+    serious=True,
+)
 NULL_AMOUNT = Code(
     "null_amount",
     "A transaction has no amount, so its cell is unknown. Fill the nulls with 0 if they mean that.",
@@ -126,6 +132,8 @@ def from_transactions(
     at = first_days(cells.origin[unknown]), calendar.age(cells.position[unknown])
     notes.add(NULL_AMOUNT, cells.segment[unknown], origin=at[0], age=at[1])
     notes.add(PART_PERIOD, [] if is_whole else np.arange(len(grid.segments)))
+    if valued.max() <= calendar.as_of - calendar.step:
+        notes.add(EMPTY_STEP, np.arange(len(grid.segments)))
     note_reading(notes, len(grid.segments))
     notes.report(grid.segments, strict=strict)
     return Contents(grid, filled, False, exposures, origin).noted(before, segments).noted(notes)

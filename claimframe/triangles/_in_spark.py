@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from pyspark.sql import Column, functions
 
-from claimframe._errors import ClaimframeError, counted
+from claimframe._errors import ClaimframeError
 from claimframe.io._dates import TIME_OF_DAY
 from claimframe.io._spark import fetched, spark_column
 from claimframe.io._table import Table, open_table
@@ -158,8 +158,8 @@ def _grouped(
 
 def _faulty_rows(frame: Any, own: Mapping[str, Column], table: Table, count: int) -> Table:
     rows = fetched(frame.select(*own.values()).limit(_SHOWN))
-    some = f"first {_SHOWN:,} of the " if count > _SHOWN else ""
-    what = f"the {some}{counted(count, 'faulty row')} of {_WHAT}"
+    some = f"{_SHOWN:,} of {count:,}" if count > _SHOWN else "those"
+    what = f"{_WHAT} (counting only {some} that are faulty)"
     return open_table(
         replace(table.source, data=rows.rename(dict(zip(rows.columns, own, strict=True)))), what
     )

@@ -164,3 +164,21 @@ def test_a_written_triangle_is_read_whole_and_remedies_are_flags(run):
     assert "52,135" in run("reserve raa.parquet")[1]
     Path("t.csv").write_text("AY,First,24\n2021,1,2\n2022,1,\n")
     assert "range with --cells." in run("reserve t.csv --cumulative")[2]
+
+
+@pytest.mark.parametrize("data", ["in", "in/*.csv", "in/**/*.csv", "i*"])
+def test_an_output_that_the_next_run_would_read_is_refused(run, data):
+    Path("in").mkdir()
+    BOOK.write_csv("in/book.csv")
+    code, _, errors = run(f"reserve {data} {FLAGS} --out in/reserves.csv")
+    assert code and "the next run" in errors and not Path("in/reserves.csv").exists()
+    assert run(f"reserve {data} {FLAGS} --out reserves.csv")[0] == 0
+
+
+def test_development_from_a_file_of_several_assumptions(run):
+    cf.save({"development": cf.Development(tail=1.5), "other": cf.Poisson(mean=1)}, "all.toml")
+    assert run("reserve --example raa --development all.toml") == run(
+        "reserve --example raa --tail 1.5"
+    )
+    cf.save(cf.Poisson(mean=1), "law.toml")
+    assert "holds no Development" in run("reserve --example raa --development law.toml")[2]

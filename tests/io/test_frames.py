@@ -125,3 +125,33 @@ def test_bad_sources_are_named(tmp_path):
             read(tmp_path / name)
     with pytest.raises(cf.ClaimframeError, match="from a float"):
         read(3.5)
+
+
+def write_parts(root, **parts):
+    for name, frame in parts.items():
+        (root / name).mkdir(parents=True)
+        frame.write_parquet(root / name / "part.parquet")
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"), [(["01", "001"], None), (["1.1", "1.10"], None), (["0", "7"], [0, 7])]
+)
+def test_hive_keys_stay_as_typed(tmp_path, keys, expected):
+    motor = FRAME.filter(line="motor").drop("line")
+    write_parts(tmp_path, **{f"batch=3/line={key}": motor for key in keys})
+    found = build(tmp_path, by=["batch", "line"]).segments
+    assert found.rows() == [(3, key) for key in expected or sorted(keys)]
+
+
+def test_a_glob_skips_unfinished_folders(tmp_path):
+    write_parts(tmp_path / "_lake", done=FRAME, _temporary=FRAME)
+    same(read(tmp_path / "_lake" / "**" / "*.parquet"))
+
+
+def test_the_file_at_fault_is_named(tmp_path):
+    write_parts(tmp_path, first=FRAME, odd=FRAME.cast({"paid": pl.String}))
+    with pytest.raises(cf.ClaimframeError, match=r"'paid' is Float64 in .* and String in .*odd"):
+        read(tmp_path)
+    (tmp_path / "odd" / "part.parquet").write_bytes(b"PAR1 cut short")
+    with pytest.raises(cf.ClaimframeError, match=r"odd.*is damaged"):
+        read(tmp_path)

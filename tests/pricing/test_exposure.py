@@ -170,3 +170,10 @@ ONE = {"sum_insured": [100], "premium": [1]}
 def test_bad_input(call, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         call()
+
+
+def test_a_band_s_total_sum_insured_is_refused():
+    profile = {"lower": [0, 10], "upper": [10, None], "sum_insured": [900, 700], "premium": [1, 1]}
+    layer, curve = cf.ExcessOfLoss(limit=5, retention=5), cf.Mbbefd.swiss_re(3)
+    with pytest.raises(cf.ClaimframeError, match=r"upper bound in 1 row.*not their total"):
+        cf.exposure_rating(profile, layer, curve=curve, loss_ratio=0.6)

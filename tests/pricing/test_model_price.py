@@ -126,3 +126,34 @@ def test_prices_side_by_side():
     ):
         with pytest.raises(cf.ClaimframeError, match=message):
             cf.compare_prices(prices, weights=weights)
+
+
+CLAIMS = {"x": [12, 30, 50, 25, 50, 44], "year": [2020, 2020, 2020, 2021, 2021, 2021]}
+
+
+def test_a_frequency_per_unit_of_exposure_is_not_priced_in_silence():
+    counts = {"line": ["a", "a", "b"], "count": [3, 5, 2], "exposure": [100, 300, 10]}
+    fit = cf.fit_frequency(counts, cf.Poisson, exposure="exposure", by="line")
+    sizes, layer = cf.Uniform(lower=0, upper=10), XL(limit=10, retention=0)
+    with pytest.warns(cf.ClaimframeWarning, match="for_exposure"):
+        cf.compound(fit["a"], sizes)
+    with pytest.raises(cf.ClaimframeError, match="frequency_per_unit"):
+        cf.model_price(fit, sizes, layer, strict=True)
+    coming = fit.for_exposure({"line": ["b", "a"], "exposure": [20, 500]})
+    close(cf.model_price(coming, sizes, layer).total["expected_loss"], [50, 20])
+    close(cf.cede_model(fit["b"].for_exposure(5), sizes, layer).ceded.mean(), 5)
+
+
+@quiet
+def test_policy_limits_that_the_layer_passes():
+    losses = cf.LossTable.from_frame(CLAIMS, amount="x", date="year", censored_at=50)
+    fit = cf.fit_severity(losses, cf.Exponential)
+    price = cf.model_price(PARETO[0], fit, [XL(limit=20, retention=30), XL(limit=9, retention=50)])
+    assert price.notes.filter(code="policy_limits_ignored")["layer"].to_list() == ["9 xs 50"]
+
+
+def test_counts_above_varying_thresholds_are_scaled_for_a_given_law_too():
+    rows = CLAIMS | {"from": [10, 10, 10, 20, 20, 20]}
+    losses = cf.LossTable.from_frame(rows, amount="x", date="year", threshold="from")
+    total = cf.compound(cf.fit_frequency(losses, cf.Poisson), cf.Pareto(shape=2, minimum=10))
+    close(total.mean(), (3 + 3 * 4) / 2 * 20)

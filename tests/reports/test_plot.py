@@ -99,3 +99,18 @@ def test_the_notebooks_run(notebook, tmp_path, monkeypatch):
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
     assert len(pyplot.get_fignums()) >= 2
+
+
+@quiet
+def test_an_unknown_reserve_is_not_drawn_as_zero():
+    ax = cf.plot(cf.chain_ladder(triangle([0, 5, 6], [0, 4], [3])), "origins")
+    assert [(text.get_position()[0], text.get_text()) for text in ax.texts] == [(2, " null")]
+    pyplot.close(ax.figure)
+
+
+def test_counts_are_drawn_at_a_typical_exposure():
+    fit = cf.fit_frequency([30, 45, 80], cf.Poisson, exposure=[1e6, 2e6, 4e6])
+    ax = cf.plot(fit)
+    x, y = ax.lines[0].get_data()
+    close(np.average(x, weights=y), 155 / 7 * 2, rtol=0.01)
+    pyplot.close(ax.figure)

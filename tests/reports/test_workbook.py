@@ -108,3 +108,11 @@ def test_many_segments_give_values_only(tmp_path):
     assert list(sheets) == ["by_origin", "total", "factors", "about"]
     assert sheets["about"]["value"].str.contains("past 50 segments").any()
     close(sheets["by_origin"]["reserve"], fit.by_origin["reserve"])
+
+
+def test_a_side_of_a_cession(tmp_path):
+    laws = cf.Poisson(mean=3), cf.Exponential(scale=10)
+    cession = cf.cede_model(*laws, cf.StopLoss(limit=20, retention=30))
+    cf.report(cession.ceded, tmp_path / "ceded.xlsx")
+    assert pl.read_excel(tmp_path / "ceded.xlsx")["quantile"].to_list()[::6] == [0, 20]
+    assert "retained" in cession._repr_html_()

@@ -140,7 +140,9 @@ def test_a_selection_by_origin():
         "chain_ladder": [1, 1, 0.25],
         "bornhuetter_ferguson": [0, 0, 0.75],
     }
-    close(cf.compare_reserves(fits, weights=weights)["selected"], [0, 10, 24 + 135])
+    close(cf.compare_reserves(fits, weights=weights)["blended"], [0, 10, 24 + 135])
+    halves = cf.compare_reserves(fits, weights=[0.5, 0.5])
+    close(halves["blended"], (halves["chain_ladder"] + halves["bornhuetter_ferguson"]) / 2)
     with pytest.raises(cf.ClaimframeError, match="in 2 origins"):
         cf.compare_reserves(fits, weights={"chain_ladder": {2020: 1}})
 

@@ -83,3 +83,20 @@ def test_bad_calls():
     ]:
         with pytest.raises(cf.ClaimframeError, match=message):
             call()
+
+
+def test_percentages_are_caught_and_a_pure_premium_is_not():
+    with pytest.warns(cf.ClaimframeWarning, match="Write 70% as 0.7"):
+        cf.bornhuetter_ferguson(THREE, loss_ratio=70)
+    by_policy = triangle([40, 80, 100], [50, 100], [30], premium=2)
+    close(cf.bornhuetter_ferguson(by_policy, loss_ratio=50).by_origin["reserve"], [0, 20, 60])
+    with pytest.raises(cf.ClaimframeError, match="trend must be"):
+        cf.cape_cod(THREE, trend=3)
+    with pytest.raises(cf.ClaimframeError, match="tail factor must be"):
+        cf.Development(tail=0.05)
+
+
+def test_a_dict_by_segment_is_explained():
+    lines = build(book(motor=[[1, 2], [1]]).with_columns(premium=3), by="line", exposure="premium")
+    with pytest.raises(cf.ClaimframeError, match="For one by segment, give a table"):
+        cf.expected_loss(lines, loss_ratio={"motor": 0.7})

@@ -168,6 +168,20 @@ def test_what_would_depend_on_the_buckets_is_refused(lift):
     same(pooled, reserve(late, 2024, ["line"]).total)
 
 
+def test_odd_names_and_a_bucket_that_starts_after_the_date(lift):
+    def reserve(rows):
+        roles = {"origin": "lo`ss", "valuation": "lo`ss", "values": "x", "by": "a.b"}
+        return cf.chain_ladder(cf.Triangle.from_transactions(rows, **roles, as_of=2022))
+
+    rows = lift(pl.DataFrame({"a.b": [0, 0, 1, 2, 3], "lo`ss": [2022] * 2 + [2024] * 3, "x": 1}))
+    found = cf.spark.by_segment(rows, reserve, by="a.b", table="total", buckets=3)
+    found = pl.DataFrame(found.toArrow()).sort("a.b")
+    assert found["latest"].to_list() == [2, None, None, None]
+    assert found["note"][1:].str.starts_with("starts_later").all()
+    with pytest.raises(cf.ClaimframeError, match="cannot be sent"):
+        cf.spark.by_segment(rows, lambda own: rows, by="a.b")
+
+
 CONNECT = """
 import sys, polars as pl, claimframe as cf
 from pyspark.sql import SparkSession

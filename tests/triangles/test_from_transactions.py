@@ -146,3 +146,12 @@ def test_bad_options():
         read(PAYMENTS.clear())
     with pytest.raises(cf.ClaimframeError, match="does not fit within one quarter"):
         read(PAYMENTS.with_columns(pl.col("loss_date").dt.year()), grain="quarter")
+
+
+def test_a_last_step_without_transactions_warns():
+    rows = {"loss": ["2024-02-01"] * 2, "paid": ["2024-03-01", "2024-07-01"], "x": [1, 2]}
+    roles = {"origin": "loss", "valuation": "paid", "values": "x", "grain": "quarter"}
+    for as_of in ("2024Q2", "2024Q3"):
+        assert cf.Triangle.from_transactions(rows, **roles, as_of=as_of).notes.is_empty()
+    with pytest.raises(cf.ClaimframeError, match="empty_last_step"):
+        cf.Triangle.from_transactions(rows, **roles, as_of="2024Q4", strict=True)

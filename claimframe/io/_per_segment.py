@@ -1,0 +1,38 @@
+"""An argument that is one number, or a table with a number for each segment."""
+
+from __future__ import annotations
+
+from numbers import Number
+
+import numpy as np
+
+from claimframe._arrays import Floats, floats
+from claimframe._errors import ClaimframeError, check_number
+from claimframe._segments import Segments
+from claimframe.io._source import Data
+from claimframe.io._table import open_table
+
+
+def per_segment(
+    given: Data | float | None, name: str, segments: Segments, *, is_money: bool
+) -> Floats:
+    """Return a positive number for each segment, from one number or a table of keys and `name`."""
+    if given is None:
+        return np.full(len(segments), np.nan)
+    if isinstance(given, Number):
+        return np.full(len(segments), check_number(name, given, above=0))
+    table = open_table(given, f"{name}=")
+    keys = [key for key in segments.by if is_money or table.find(key)]
+    value = "premium" if is_money and not table.find(name) and table.find("premium") else name
+    table, rows = table.select({"by": keys, name: value}).loaded()
+    table.refuse(
+        (table.number(value) <= 0).fill_null(True),
+        f"{value!r} is null or not above 0",
+        "Correct it.",
+    )
+    group, of_row = segments.match(table.keys(rows, keys), table.what)
+    if len(np.unique(of_row[of_row >= 0])) < np.count_nonzero(of_row >= 0):
+        raise ClaimframeError(f"{table.what} has several rows for one segment. Keep one for each.")
+    numbers = np.empty(group.max() + 1)
+    numbers[of_row[of_row >= 0]] = floats(table.amounts(rows, value))[of_row >= 0]
+    return numbers[group]
