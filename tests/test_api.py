@@ -69,7 +69,7 @@ def flags():
         for argument in app[command].assemble_argument_collection(parse_docstring=False):
             if not argument.children:
                 choices = "".join(f" {choice}" for choice in argument.get_choices(force=True) or ())
-                yield f"claimframe {command} {' '.join(sorted(argument.names))}{choices}"
+                yield f"claimframe {command} {' '.join(sorted(set(argument.names)))}{choices}"
 
 
 def tables():
