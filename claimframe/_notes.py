@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import FrameType
@@ -146,6 +146,11 @@ def gathering(notes: Notes, segment: int) -> Iterator[None]:
         yield
     finally:
         _GATHERER.reset(token)
+
+
+def quietly() -> AbstractContextManager[None]:
+    """Keep inner calls from warning, where their notes are shown already or do not matter."""
+    return gathering(Notes(), 0)
 
 
 def _caller_level() -> int:

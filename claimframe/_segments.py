@@ -71,19 +71,20 @@ class Segments:
                 f"The key column {nested[0]!r} holds {keys.schema[nested[0]]} values. "
                 "A key must be text, a number, a date or a boolean."
             )
-        if rows.height and (found := _by_table(keys)):
-            return cls(found[0]), found[1]
+        if rows.height and (numbered := _by_table(keys)):
+            return cls(numbered[0]), numbered[1]
         # Rows of one segment mostly lie together, so only the first of each run is looked up.
         changed = pl.any_horizontal(c.ne_missing(c.shift()) for c in map(column_named, by))
         is_start = keys.select(changed).to_series().to_numpy(writable=True)
         is_start[:1] = True
         starts = np.flatnonzero(is_start)
-        if len(starts) > rows.height // 2:
-            segments = cls(keys.unique().sort(list(map(column_named, by)), nulls_last=True))
-            return segments, segments.find(keys)
-        heads = keys[starts]
+        has_runs = len(starts) <= rows.height // 2
+        heads = keys[starts] if has_runs else keys
         segments = cls(heads.unique().sort(list(map(column_named, by)), nulls_last=True))
-        return segments, np.repeat(segments.find(heads), np.diff(starts, append=rows.height))
+        found = segments.find(heads)
+        if has_runs:
+            found = np.repeat(found, np.diff(starts, append=rows.height))
+        return segments, found
 
     @property
     def by(self) -> list[str]:
@@ -124,6 +125,17 @@ class Segments:
             ours.with_row_index(_INDEX), on=on, how="left", nulls_equal=True, maintain_order="left"
         )
         return found[_INDEX].cast(pl.Int64).fill_null(-1).to_numpy()
+
+    def find_key(self, values: Sequence[object]) -> int:
+        """Return the number of the segment that has these key values, or -1."""
+        if not self.by or len(values) != len(self.by):
+            return -1
+        key = pl.DataFrame({name: [value] for name, value in zip(self.by, values, strict=True)})
+        return int(self.find(key)[0])
+
+    def find_segments(self, other: Segments) -> Ints:
+        """Return the number here of each of the other's segments, or -1."""
+        return self.find(other.keys) if self.by else np.zeros(len(other), dtype=np.int64)
 
     def match(self, table: pl.DataFrame, what: str | None) -> tuple[Ints, Ints]:
         """Join a table of assumptions, which may have some of the keys, all of them or none.

@@ -10,7 +10,7 @@ import numpy as np
 
 from claimframe._arrays import starts_of
 from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes, gathering
+from claimframe._notes import Code, Notes, gathering, quietly
 from claimframe._segments import Segments
 from claimframe.aggregate._inputs import Reconciled, reconcile
 from claimframe.distributions._count_law import as_count_law
@@ -39,7 +39,7 @@ def segment_laws(
         # The counts are of recorded claims, and a law given outright is ground-up.
         lowest = float(losses._claims.threshold.min(initial=np.inf))
         severity = severity.truncated(lower=lowest) if 0 < lowest < np.inf else severity
-    with gathering(Notes(), 0):  # a segment that was not fitted says so when its turn comes
+    with quietly():  # a segment that was not fitted says so when its turn comes
         if losses is not None and isinstance(frequency, type | str):
             frequency = fit_frequency(losses, frequency)
         elif isinstance(frequency, LossTable):

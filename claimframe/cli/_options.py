@@ -45,10 +45,8 @@ class Reading:
 
     def source(self, path: str) -> Source:
         """Any other file names its sheet as FILE#SHEET."""
-        file, mark, sheet = path.rpartition("#")
-        if not mark or Path(path).exists():
-            file, sheet = path, ""
-        return replace(self.main_source(file), sheet=sheet or None, cells=None)
+        file, sheet = file_and_sheet(path)
+        return replace(self.main_source(file), sheet=sheet, cells=None)
 
     def number_or_source(self, text: str | None) -> float | Source | None:
         try:
@@ -85,7 +83,7 @@ class Output:
             )
         for path in (path for path in inputs if isinstance(path, str) and target.exists()):
             try:
-                files = find_files(path if Path(path).exists() else path.rpartition("#")[0] or path)
+                files = find_files(file_and_sheet(path)[0])
             except ClaimframeError:  # a column's name or a number, not a path
                 continue
             if any(target.samefile(file) for file in files):
@@ -117,6 +115,12 @@ class Output:
             sys.stdout.write(without_formulas(table()).write_csv())
         else:
             print(summary)
+
+
+def file_and_sheet(path: str) -> tuple[str, str | None]:
+    """Split FILE#SHEET, unless a file has that whole name."""
+    file, _, sheet = path.rpartition("#")
+    return (file, sheet or None) if file and not Path(path).exists() else (path, None)
 
 
 def flag(name: str) -> str:

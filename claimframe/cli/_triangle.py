@@ -11,7 +11,7 @@ from cyclopts import Group, Parameter
 
 from claimframe import datasets
 from claimframe._errors import ClaimframeError
-from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag
+from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, file_and_sheet, flag
 from claimframe.io._source import Source
 from claimframe.io._stored import stored_facts
 from claimframe.io._table import open_table
@@ -77,10 +77,7 @@ class Shape:
         if data is None:
             return self._example(given)
         source = reading.main_source(data)
-        if (
-            self.exposure is not None
-            and Path(self.exposure.rpartition("#")[0] or self.exposure).is_file()
-        ):
+        if self.exposure is not None and Path(file_and_sheet(self.exposure)[0]).is_file():
             given["exposure"] = reading.source(self.exposure)
         if not self.transactions and not given.keys() & {"valuation", "age", "lag"}:
             return self._whole(source, given, strict=strict)

@@ -156,15 +156,12 @@ class Fit(Generic[Fitted]):
         values = key if isinstance(key, tuple) else (key,)
         if len(values) != len(self.by):
             raise ClaimframeError(f"The fit's keys are {self.by}, so {key!r} names no segment.")
-        number = self._all.find(
-            pl.DataFrame({n: [v] for n, v in zip(self.by, values, strict=True)})
-        )
-        if number[0] not in self._members:
+        if (number := self._all.find_key(values)) not in self._members:
             raise ClaimframeError(
                 f"The fit has no segment {key!r}. "
                 f"One that it has is {self._all.name(self._members[0])}."
             )
-        return replace(self, _chosen=number)
+        return replace(self, _chosen=np.array([number]))
 
     __iter__ = None  # indexing is by key, not by position
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from claimframe.io._record import hastened, may_hasten, remark
+from claimframe.io._numbers import note_decimal_comma
+from claimframe.io._record import hastened, may_hasten
 from claimframe.io._source import Source
 from claimframe.io._text import LARGE, split, whole_lines, with_separator
 from claimframe.io._tidy import Scan, is_datum
@@ -94,10 +95,7 @@ def scan_hasty(file: Path, source: Source, plan: Plan) -> Scan | None:
             text = pl.col(name)
             frame = frame.with_columns(_only_if((text >= "1") | (text == "0"), text).cast(pl.Int64))
     for name in with_commas:
-        remark(
-            "decimal_comma",
-            f"The numbers of {name!r} have a decimal comma. decimal= sets the mark.",
-        )
+        note_decimal_comma(name)
         text = pl.col(name)
         plain = text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
         frame = frame.with_columns(_only_if(text.str.contains(_COMMA), plain).cast(pl.Float64))

@@ -51,6 +51,12 @@ def number_reader(table: Table, name: str) -> pl.Expr:
     return number
 
 
+def note_decimal_comma(name: str) -> None:
+    remark(
+        "decimal_comma", f"The numbers of {name!r} have a decimal comma. decimal= sets the mark."
+    )
+
+
 def _note_currencies(table: Table, name: str) -> None:
     signs = pl.col(name).cast(pl.String).str.extract(f"({_CURRENCY})").drop_nulls().unique()
     found = sorted(table.collect(table.frame.select(signs)).to_series())
@@ -75,10 +81,7 @@ def number_parser(table: Table, name: str) -> tuple[pl.Expr, str | None]:
     mark = mark or _decimal_mark(table, name)
     _note_currencies(table, name)
     if mark == "," and table.source.decimal is None:
-        remark(
-            "decimal_comma",
-            f"The numbers of {name!r} have a decimal comma. decimal= sets the mark.",
-        )
+        note_decimal_comma(name)
     return parse_numbers(text, mark), mark
 
 

@@ -8,13 +8,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
+import numpy as np
 import polars as pl
 
 from claimframe._errors import ClaimframeError, counted
 from claimframe._printing import decimals_for
 
 SHEET_ROWS = 1_048_575
-_SHARES = (
+SHARES = (
     "developed",
     "rate",
     "rate_on_line",
@@ -40,6 +41,7 @@ class Book:
         self, sheet: Any, row: int, column: int, value: Any, formula: str | None = None, **look: Any
     ) -> None:
         """Write a value, or a formula with it as the cached result. NaN is an empty cell."""
+        value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, float) and not math.isfinite(value):
             value = None
         if isinstance(value, datetime.date):
@@ -93,7 +95,7 @@ class Book:
 
 
 def number_format(column: pl.Series) -> str:
-    if column.name in _SHARES:
+    if column.name in SHARES:
         return "0.00%"
     places = 4 if column.name in _FACTORS else decimals_for(column.head(5000).to_list())
     return "#,##0" + ("." + "0" * places if places else "")

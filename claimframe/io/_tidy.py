@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -105,15 +105,7 @@ def tidy_sheet(sheet: Sheet, source: Source) -> Scan:
                 "commas in quotes."
             )
     kept = [name for name, has in zip(names, titled, strict=True) if has or rows[name].count()]
-    return Scan(
-        rows.select(pl.nth([names.index(n) for n in kept])).lazy(),
-        source,
-        True,
-        sheet.has_numbers,
-        False,
-        scan.first_row,
-        scan.skipped,
-    )
+    return replace(scan, frame=rows.select(pl.nth([names.index(name) for name in kept])).lazy())
 
 
 def file_row(scan: Scan, index: int) -> int:
@@ -174,7 +166,14 @@ def tidy(
         dropped |= set(totals)
         doubt_totals([row for row in candidates if row[-1] not in dropped], first_row, what)
     frame = numbered.filter(~pl.col(ROW).is_in(list(dropped))).drop(ROW) if dropped else body
-    return Scan(frame, source, True, has_numbers, False, first_row, sorted(dropped))
+    return Scan(
+        frame,
+        source,
+        untyped=True,
+        has_numbers=has_numbers,
+        first_row=first_row,
+        skipped=sorted(dropped),
+    )
 
 
 def _are_units(cells: tuple[str | None, ...], is_data: list[bool]) -> bool:

@@ -143,8 +143,7 @@ def _lowest_limits(severity: Any, segments: Segments) -> Floats:
     claims = severity._data._claims
     lowest = np.full(len(claims.segments), np.inf)
     np.fmin.at(lowest, claims.segment, claims.numbers("censored_at", np.inf))
-    found = claims.segments.find(segments.keys) if claims.segments.by else 0
-    return np.broadcast_to(lowest[found], len(segments))
+    return lowest[claims.segments.find_segments(segments)]
 
 
 def require_events(*inputs: Any) -> None:

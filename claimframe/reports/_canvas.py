@@ -9,7 +9,6 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
-import polars as pl
 
 from claimframe._arrays import Floats, Ints
 from claimframe._errors import ClaimframeError
@@ -54,27 +53,21 @@ class Choice:
         if self.segment is None:
             number = int(np.argmax(np.nan_to_num(np.abs(sizes), nan=-1, posinf=-1)))
         else:
-            key = self.segment
-            values = (
-                [key.get(name) for name in segments.by]
-                if isinstance(key, Mapping)
-                else key
-                if isinstance(key, tuple | list)
-                else [key]
-            )
-            fits = segments.by and len(values) == len(segments.by)
-            number = (
-                segments.find(
-                    pl.DataFrame(
-                        [pl.Series(n, [v]) for n, v in zip(segments.by, values, strict=True)]
-                    )
-                )[0]
-                if fits
-                else -1
-            )
-            if number < 0:
+            key = values = self.segment
+            if isinstance(key, Mapping):
+                values = [key.get(name) for name in segments.by]
+            elif not isinstance(key, tuple | list):
+                values = [key]
+            if (number := segments.find_key(values)) < 0:
                 raise ClaimframeError(f"There is no segment {key!r}. The keys are {segments.by}.")
         return number, key_text(segments, number)
+
+
+def members_of(things: Any) -> list[Any]:
+    """Return the things in a dict or a list, or the one thing alone."""
+    if isinstance(things, Mapping):
+        return list(things.values())
+    return list(things) if isinstance(things, list | tuple) else [things]
 
 
 def key_text(segments: Segments, number: int) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,14 +11,14 @@ import numpy as np
 import polars as pl
 
 from claimframe._errors import ClaimframeError
-from claimframe._notes import Notes, gathering
+from claimframe._notes import quietly
 from claimframe._printing import cells_of
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.io._documents import encoded
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.pricing import Price, compare_prices
-from claimframe.reports._canvas import Choice
+from claimframe.reports._canvas import Choice, members_of
 from claimframe.reports._pricing_charts import named
 from claimframe.reserving import Backtest, Reserve
 from claimframe.reserving._display import heading
@@ -86,13 +86,7 @@ def _described(value: Any) -> str:
 
 
 def exhibit_of(result: Any) -> Exhibit:
-    members = (
-        list(result.values())
-        if isinstance(result, Mapping)
-        else result
-        if isinstance(result, list | tuple)
-        else [result]
-    )
+    members = members_of(result)
     if members and all(isinstance(member, Price) for member in members):
         return _of_prices(named(result))
     makers: dict[type, Callable[[Any], Exhibit]] = {
@@ -146,7 +140,7 @@ def _of_reserve(reserve: Reserve) -> Exhibit:
     tables = {"by_origin": reserve.by_origin, "total": reserve.total, "factors": reserve.factors}
     tables |= {name: getattr(reserve, name) for name in reserve._fit.tables}
     if reserve._fit.variances is not None:
-        with gathering(Notes(), 0):
+        with quietly():
             tables["quantiles"] = reserve.quantile([0.05, 0.5, 0.75, 0.95, 0.995])
     kinds = ["segments"] * (count > 1) + ["origins", "development", "pattern"]
     kinds += ["residuals"] * (count < 2000) + ["histogram"] * (reserve._fit.draws is not None)
@@ -269,7 +263,7 @@ def _of_prices(prices: dict[str, Price]) -> Exhibit:
     tables = {"total": stacked("total")}
     charts: list[tuple[Any, str, Choice]] = [(prices, "tower", Choice())]
     if len(prices) > 1:
-        with gathering(Notes(), 0):
+        with quietly():
             tables["comparison"] = compare_prices(prices)
     for name, price in prices.items():
         given = {**price._assumptions, "loading": price.loading}

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._arrays import Floats, floats, sums_by
-from claimframe._notes import Notes, gathering
+from claimframe._notes import quietly
 from claimframe._segments import Segments
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import CountLaw, Discrete, Empirical, Fit, Law, Ogive, ab0_diagnostic
@@ -84,7 +84,7 @@ def _pair(thing: Fit[Law] | LossTable | GroupedLosses, choice: Choice) -> Pair:
             for part in ("_segment", "_lower", "_upper", "_count")
         }
         data = replace(data, **own_bands)
-    with gathering(Notes(), 0):
+    with quietly():
         return Pair(Empirical.from_losses(data), fitted, label, name)
 
 

@@ -15,6 +15,7 @@ from claimframe import _html
 from claimframe._errors import ClaimframeError
 from claimframe._printing import rows_of
 from claimframe._version import __version__
+from claimframe.io._spreadsheet import SHARES
 from claimframe.reports._canvas import Choice, extra
 from claimframe.reports._exhibit import Exhibit
 from claimframe.reports._plot import axes_for, charts_of
@@ -22,17 +23,7 @@ from claimframe.reserving import Reserve
 from claimframe.reserving._display import ratios_html, summary_html
 
 _MOST_ROWS = 1000
-_SHARES = (
-    "developed",
-    "rate",
-    "rate_on_line",
-    "share",
-    "in_layer",
-    "p",
-    "percentile",
-    "coverage",
-    "loss_ratio",
-)
+_SHARES = (*SHARES, "coverage")
 
 
 def page(exhibit: Exhibit, title: str | None) -> str:
@@ -71,10 +62,8 @@ def page(exhibit: Exhibit, title: str | None) -> str:
 
 def _reserve_sections(reserve: Reserve) -> dict[str, str]:
     if reserve.total.height == 1:
-        ratios = {"Link ratios": ratios_html(reserve, 0)} if reserve.method != "poisson_ml" else {}
-        return {"By origin": summary_html(reserve)} | {
-            name: html for name, html in ratios.items() if html
-        }
+        sections = {"By origin": summary_html(reserve), "Link ratios": ratios_html(reserve)}
+        return {name: html for name, html in sections.items() if html}
     sections, keys = {"The largest reserves": summary_html(reserve, 15)}, reserve.triangle.by
     serious = reserve.notes.filter(
         pl.col("code").is_in(reserve._fit.developed.notes.serious_codes())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from claimframe.pricing import Cession, ExposureCurve, Price
 from claimframe.reports import _law_charts as laws
 from claimframe.reports import _pricing_charts as pricing
 from claimframe.reports import _reserving_charts as reserving
-from claimframe.reports._canvas import Axes, Choice, extra
+from claimframe.reports._canvas import Axes, Choice, extra, members_of
 from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve
 from claimframe.triangles import Triangle
 
@@ -68,13 +68,7 @@ def axes_for(figure: Any, kind: str) -> Axes:
 
 def charts_of(thing: Any, *, is_one: bool = False) -> dict[str, Chart]:
     """Return a thing's charts by kind, the default first."""
-    members = (
-        list(thing.values())
-        if isinstance(thing, Mapping)
-        else thing
-        if isinstance(thing, list | tuple)
-        else [thing]
-    )
+    members = members_of(thing)
     sizes = (laws.survival, laws.density, laws.ogive, laws.mean_excess, laws.limited_mean)
     charts: tuple[Chart, ...] = ()
     if isinstance(thing, Triangle):

@@ -21,6 +21,7 @@ from claimframe.reports._canvas import (
     Choice,
     finish,
     mark_unknown,
+    members_of,
     name_ticks,
     percent,
     plain,
@@ -30,7 +31,7 @@ from claimframe.reports._canvas import (
 def named(things: Any) -> dict[str, Any]:
     if isinstance(things, Mapping):
         return {str(name): thing for name, thing in things.items()}
-    members = things if isinstance(things, Sequence) else [things]
+    members = members_of(things)
     names = [thing.method if isinstance(thing, Price) else repr(thing)[:44] for thing in members]
     return {
         name if names.count(name) == 1 else f"{name} {at + 1}": thing

@@ -9,7 +9,7 @@ import polars as pl
 
 from claimframe._arrays import Floats, floats
 from claimframe._errors import ClaimframeError
-from claimframe._notes import Notes, gathering
+from claimframe._notes import quietly
 from claimframe.reports._canvas import (
     BLUE,
     GREY,
@@ -35,7 +35,7 @@ from claimframe.triangles._months import period_label
 
 def _chosen(thing: Triangle | Reserve, choice: Choice) -> tuple[Reserve, Block, str]:
     if isinstance(thing, Triangle):
-        with gathering(Notes(), 0):
+        with quietly():
             thing = chain_ladder(thing, choice.value or thing.values[0])
     fit = thing._fit
     number, name = choice.among(
@@ -123,7 +123,7 @@ def link_ratios(ax: Axes, thing: Triangle | Reserve, choice: Choice) -> None:
 def _ranges(reserve: Reserve, level: Any) -> Floats | None:
     if reserve._fit.variances is None:
         return None
-    with gathering(Notes(), 0):
+    with quietly():
         return floats(reserve.quantile([0.05, 0.95], level=level)["reserve"]).reshape(-1, 2)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -52,17 +52,7 @@ class Workings:
         sheet.freeze_panes(1, 1)
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
-
-        def put(row: int, column: int, value: Any, formula: str | None = None, **look: Any) -> None:
-            book.put(
-                sheet,
-                row,
-                column,
-                value.item() if isinstance(value, np.generic) else value,
-                formula,
-                **look,
-            )
-
+        put = partial(book.put, sheet)
         put(
             0,
             0,

@@ -13,7 +13,7 @@ import polars as pl
 from claimframe import _html
 from claimframe._arrays import Floats, floats, nullable
 from claimframe._errors import ClaimframeError, check_number, counted
-from claimframe._notes import Code, Notes, gathering
+from claimframe._notes import Code, Notes, quietly
 from claimframe._parallel import map_blocks
 from claimframe._printing import notes_line, table_text
 from claimframe.reserving._calibration import Calibration, check_calibration
@@ -159,7 +159,7 @@ def backtest(
         raise ClaimframeError(
             f"as_of= must name valuations before the triangle's own, {triangle.valuation}."
         )
-    with gathering(Notes(), 0):
+    with quietly():
         fits = tuple(method(cuts[day], value, **options) for day in sorted(cuts))
     segments, notes = triangle._contents.grid.segments, Notes({"as_of": pl.Date})
     tables = [_compare(fit_of(fit), triangle, calibration, notes) for fit in fits]
@@ -173,9 +173,7 @@ def _compare(
     fit: Fit, later: Triangle, calibration: Calibration | None, notes: Notes
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     state, grid, full = fit.developed, fit.developed.grid, later._contents.grid
-    number = (
-        full.segments.find(grid.segments.keys) if full.segments.by else np.zeros(1, dtype=np.int64)
-    )
+    number = full.segments.find_segments(grid.segments)
     rows = full.row_of(number[grid.rows[0]], grid.rows[1])
     cells = later._contents.values[state.value].flat(full, cumulative=True)
     row, position, cell = full.past()

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._arrays import Floats
 from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Notes, gathering
+from claimframe._notes import quietly
 from claimframe._value import Value
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Calibration(Value):
         beyond, sizes, last = 2 * np.minimum(p, 1 - p), self._sizes(), self._beyond[-1]
         body = np.interp(-beyond, -self._beyond, sizes)
         learned = np.where(beyond < last, sizes[-1] * (last / beyond) ** (1 / self._index), body)
-        normal = [-NormalDist().inv_cdf(chance / 2) for chance in beyond]
+        normal = -normal_scores(beyond / 2)
         return np.asarray(np.sign(p - 0.5) * np.maximum(learned, normal))
 
     def _percentile(self, scores: Floats) -> Floats:
@@ -103,12 +103,16 @@ class Calibration(Value):
         from claimframe.reserving._quantiles import levels
 
         chances = levels(p)
-        normal = [NormalDist().inv_cdf(chance) for chance in chances]
+        normal = normal_scores(chances)
         return pl.DataFrame({"p": chances, "normal": normal, "calibrated": self._score(chances)})
 
     def __repr__(self) -> str:
         score = self._score(np.array([0.95]))[0]
         return f"Calibration from {len(self.scores):,} outcomes: 95% is at {score:.2f}, not 1.64"
+
+
+def normal_scores(p: Floats) -> Floats:
+    return np.array([NormalDist().inv_cdf(level) for level in p])
 
 
 def check_calibration(calibration: Calibration | None) -> Calibration | None:
@@ -138,5 +142,5 @@ def _schedule_p(value: str) -> Calibration:
         by=keys,
         cumulative=True,
     )
-    with gathering(Notes(), 0):
+    with quietly():
         return Calibration.from_backtest(backtest(book, as_of=1997))

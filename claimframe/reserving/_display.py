@@ -10,7 +10,7 @@ import polars as pl
 from claimframe import _html
 from claimframe._arrays import Flags, Floats, floats
 from claimframe._errors import counted
-from claimframe._printing import cells_of, decimals_for, rows_of
+from claimframe._printing import aligned, cells_of, decimals_for, notes_line, rows_of
 from claimframe.triangles._months import period_label
 
 if TYPE_CHECKING:
@@ -38,10 +38,15 @@ def heights(ratios: Floats) -> Floats:
     )
 
 
-def ratios_html(reserve: Reserve, segment: int) -> str:
-    """High ratios are shaded orange and low ones blue. Those left out are struck through."""
+def ratios_html(reserve: Reserve) -> str:
+    """Return a lone segment's link ratios, or nothing for a book or a method that uses none.
+
+    High ratios are shaded orange and low ones blue. Those left out are struck through.
+    """
+    if reserve.total.height > 1 or reserve.method == "poisson_ml":
+        return ""
     state, grid = reserve._fit.developed, reserve._fit.developed.grid
-    ratios, used = ratio_grid(reserve, segment)
+    ratios, used = ratio_grid(reserve, 0)
     if not ratios.size:
         return ""
     shade, ages = heights(ratios), range(min(ratios.shape[1], _MOST))
@@ -59,16 +64,14 @@ def ratios_html(reserve: Reserve, segment: int) -> str:
                 else "text-decoration:line-through;opacity:.7"
             )
             styles[len(rows), int(age) + 1] = look
-        label = period_label(
-            grid.first[segment] + origin * grid.calendar.grain, grid.calendar.grain
-        )
+        label = period_label(grid.first[0] + origin * grid.calendar.grain, grid.calendar.grain)
         rows.append(
             [
                 label,
                 *("" if np.isnan(ratio) else f"{ratio:,.3f}" for ratio in ratios[origin, :_MOST]),
             ]
         )
-    factors = state.factor[state.age_starts[segment] :][: len(ages)]
+    factors = state.factor[: len(ages)]
     rows.append(
         ["selected", *("null" if np.isnan(factor) else f"{factor:,.3f}" for factor in factors)]
     )
@@ -80,20 +83,22 @@ def ratios_html(reserve: Reserve, segment: int) -> str:
     return _html.table(rows, styles=styles, has_sum=True) + more
 
 
+def _label_columns(reserve: Reserve) -> int:
+    return len(reserve.triangle.by) if reserve.total.height > 1 else 1
+
+
 def summary_html(reserve: Reserve, largest: int = 10) -> str:
-    left = max(1, len(reserve.triangle.by) * (reserve.total.height > 1))
-    return _html.table(summary_rows(reserve, largest), left, has_sum=True)
+    return _html.table(summary_rows(reserve, largest), _label_columns(reserve), has_sum=True)
 
 
 def as_html(reserve: Reserve) -> str:
-    ratios = (
-        ratios_html(reserve, 0)
-        if reserve.total.height == 1 and reserve.method != "poisson_ml"
-        else ""
-    )
-    return _html.card(
-        heading(reserve), summary_html(reserve), ratios, _html.notes_table(reserve.notes)
-    )
+    parts = summary_html(reserve), ratios_html(reserve), _html.notes_table(reserve.notes)
+    return _html.card(heading(reserve), *parts)
+
+
+def as_text(reserve: Reserve) -> str:
+    table = aligned(summary_rows(reserve), left=_label_columns(reserve))
+    return "\n".join(filter(None, [heading(reserve), table, notes_line(reserve.notes)]))
 
 
 def heading(reserve: Reserve) -> str:

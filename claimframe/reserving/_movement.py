@@ -114,11 +114,7 @@ def _later_rows(before: Grid, after: Grid) -> Ints:
             f"The second is as of {end_date(theirs.as_of)}, before the first at "
             f"{end_date(ours.as_of)}. Give the earlier one first."
         )
-    number = (
-        after.segments.find(before.segments.keys)
-        if before.segments.by
-        else np.zeros(1, dtype=np.int64)
-    )
+    number = after.segments.find_segments(before.segments)
     return after.row_of(number[before.rows[0]], before.rows[1])
 
 

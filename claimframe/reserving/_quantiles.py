@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
@@ -12,7 +11,7 @@ import polars as pl
 from claimframe._arrays import Floats, Ints, nullable
 from claimframe._errors import ClaimframeError, check_choice, check_number
 from claimframe._notes import Code
-from claimframe.reserving._calibration import Calibration, check_calibration
+from claimframe.reserving._calibration import Calibration, check_calibration, normal_scores
 from claimframe.triangles._grid import Grid, triangle_notes
 
 if TYPE_CHECKING:
@@ -110,11 +109,7 @@ def _of_lognormal(
     notes.add(NO_LOGNORMAL, grid.rows[0][lawless] if level == "origin" else lawless)
     notes.report(grid.segments, strict=False)
     mu, sigma = (column[:, None] for column in log_parameters(ultimate, variance))
-    scores = (
-        np.array([NormalDist().inv_cdf(x) for x in p])
-        if calibration is None
-        else calibration._score(p)
-    )
+    scores = normal_scores(p) if calibration is None else calibration._score(p)
     if mean_beyond:
         from scipy.special import ndtr
 

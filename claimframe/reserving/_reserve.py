@@ -12,11 +12,10 @@ import polars as pl
 
 from claimframe._arrays import Flags, nullable
 from claimframe._errors import ClaimframeError
-from claimframe._printing import aligned, notes_line
 from claimframe.reserving import _quantiles, _tables
 from claimframe.reserving._calibration import Calibration
 from claimframe.reserving._development import Development
-from claimframe.reserving._display import as_html, heading, summary_rows
+from claimframe.reserving._display import as_html, as_text
 from claimframe.reserving._fit import Fit
 from claimframe.reserving._pattern import Pattern
 from claimframe.reserving._quantiles import Level
@@ -174,9 +173,7 @@ class Reserve:
         return as_html(self)
 
     def __repr__(self) -> str:
-        rows = summary_rows(self)
-        table = aligned(rows, left=max(1, len(self.triangle.by) * (self.total.height > 1)))
-        return "\n".join(filter(None, [heading(self), table, notes_line(self.notes)]))
+        return as_text(self)
 
 
 def fit_of(reserve: Reserve) -> Fit:

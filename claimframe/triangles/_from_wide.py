@@ -37,23 +37,23 @@ from claimframe.triangles._wide_layout import Layout, find_layout, refuse_missin
 
 @dataclass(frozen=True, kw_only=True)
 class Wide:
-    """The arguments of `read_triangle`."""
+    """The arguments of `Triangle.from_wide`."""
 
     cumulative: bool
-    value: str = "amount"
-    origin: str | None = None
-    by: str | Sequence[str] | None = None
-    exposure: Data = None
-    columns: Literal["age", "lag", "valuation"] | None = None
-    first_lag: int | None = None
-    transposed: bool | None = None
-    gaps: Literal["zero", "unknown"] | None = None
-    sheets_as: Literal["segments", "values"] | None = None
-    as_of: When | None = None
-    grain: Grain | None = None
-    step: Grain | None = None
-    year_end: int | None = None
-    strict: bool = False
+    value: str
+    origin: str | None
+    by: str | Sequence[str] | None
+    exposure: Data
+    columns: Literal["age", "lag", "valuation"] | None
+    first_lag: int | None
+    transposed: bool | None
+    gaps: Literal["zero", "unknown"] | None
+    sheets_as: Literal["segments", "values"] | None
+    as_of: When | None
+    grain: Grain | None
+    step: Grain | None
+    year_end: int | None
+    strict: bool
 
 
 @reads_files
