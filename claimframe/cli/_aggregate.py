@@ -88,7 +88,7 @@ def aggregate(
         total = cf.compound(*laws_alone(losses, counts, sizes), **options)
         result = total.to_frame() if table == "distribution" else total.diagnostics
     whole = None
-    if output.out and output.out.suffix.lower() == ".html" and not claims.by:
+    if table is None and output.out and output.out.suffix.lower() == ".html" and not claims.by:
         whole = cf.compound(*laws_alone(losses, counts, sizes), **options)
     output.deliver(
         table_text(result, len(claims.by or [])),

@@ -27,10 +27,13 @@ from claimframe.reports._canvas import (
 )
 from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve, chain_ladder, diagnose
 from claimframe.reserving._display import heights, ratio_grid
+from claimframe.reserving._quantiles import of_draws
 from claimframe.reserving._tables import projected_cells, segment_pattern
 from claimframe.triangles import Triangle
 from claimframe.triangles._grid import Block
 from claimframe.triangles._months import period_label
+
+_RANGE = np.array([0.05, 0.95])
 
 
 def _chosen(thing: Triangle | Reserve, choice: Choice) -> tuple[Reserve, Block, str]:
@@ -124,7 +127,14 @@ def _ranges(reserve: Reserve, level: Any) -> Floats | None:
     if reserve._fit.variances is None:
         return None
     with quietly():
-        return floats(reserve.quantile([0.05, 0.95], level=level)["reserve"]).reshape(-1, 2)
+        return floats(reserve.quantile(_RANGE, level=level)["reserve"]).reshape(-1, 2)
+
+
+def _origin_ranges(reserve: Reserve, block: Block) -> Floats | None:
+    if (draws := reserve._fit.draws) is not None:  # quantile would draw the whole book again
+        return of_draws(draws.of_segment(int(block.members[0]), "origin"), _RANGE)
+    ranges = _ranges(reserve, "origin")
+    return None if ranges is None else ranges[block.rows[:, 0]]
 
 
 def origins(ax: Axes, thing: Reserve, choice: Choice) -> None:
@@ -133,8 +143,8 @@ def origins(ax: Axes, thing: Reserve, choice: Choice) -> None:
     x, latest = np.arange(len(rows)), fit.developed.latest[rows]
     ax.bar(x, latest, color=BLUE, label="latest")
     ax.bar(x, fit.reserve[rows], bottom=latest, color=ORANGE, label="reserve")
-    if (ranges := _ranges(reserve, "origin")) is not None:
-        ax.vlines(x, *(latest + ranges[rows].T), color="#444444", label="5–95%")
+    if (ranges := _origin_ranges(reserve, block)) is not None:
+        ax.vlines(x, *(latest + ranges.T), color="#444444", label="5–95%")
     mark_unknown(ax, x, fit.reserve[rows])
     name_ticks(ax, _origins(block))
     ax.use_sticky_edges = False
@@ -179,7 +189,7 @@ def histogram(ax: Axes, thing: Reserve, choice: Choice) -> None:
     reserve, block, name = _chosen(thing, choice)
     if (draws := reserve._fit.draws) is None:
         raise ClaimframeError(f"{reserve.method} has no simulations. Use cf.bootstrap.")
-    totals = draws.of_segment(int(block.members[0]))
+    totals = draws.of_segment(int(block.members[0]), "segment")[0]
     if not len(totals := totals[~np.isnan(totals)]):
         raise ClaimframeError("The segment has no simulations. Its notes say why.")
     ax.hist(totals, bins=60, range=tuple(np.quantile(totals, [0.0005, 0.9995])), color=SKY)

@@ -109,10 +109,10 @@ class Draws:
             results = map_blocks(lambda chunk: work(chunk[0], self._draw(chunk, ends)), batch)
             yield from ((*chunk[:2], result) for chunk, result in zip(batch, results, strict=True))
 
-    def of_segment(self, segment: int) -> Floats:
-        return np.concatenate(
-            map_blocks(lambda chunk: self._draw(chunk).outcome.sum(axis=0), self._chunks(segment))
-        )
+    def of_segment(self, segment: int, level: str) -> Floats:
+        """Return one segment's simulations `(row, simulation)`, without drawing the others."""
+        chunks = self._chunks(segment)
+        return np.hstack(map_blocks(lambda chunk: _rows(self._draw(chunk), level), chunks))
 
     def keep(self, segment: int, first: int, totals: Floats) -> None:
         """Add a chunk to the book's total, and keep the segments' own if they are few."""
@@ -132,13 +132,14 @@ class Draws:
             kept = self._kept[level]
             return map_blocks(work, np.array_split(kept, min(len(kept), 1 + kept.size // _CHUNK)))
 
-        def rows(_: int, drawn: Drawn) -> Floats:
-            return drawn.outcome if level == "origin" else drawn.outcome.sum(axis=0, keepdims=True)
-
         results, parts = [], []
-        for _, first, part in self.each_chunk(rows, ends):
+        for _, first, part in self.each_chunk(lambda _, drawn: _rows(drawn, level), ends):
             parts.append(part)
             if first + part.shape[1] == self.count:
                 results.append(work(np.hstack(parts)))
                 parts = []
         return results
+
+
+def _rows(drawn: Drawn, level: str) -> Floats:
+    return drawn.outcome if level == "origin" else drawn.outcome.sum(axis=0, keepdims=True)

@@ -76,7 +76,7 @@ def tail_table(
     check_level(fit, level)
     if fit.draws is not None and calibration is None:
         points = np.vstack(
-            fit.draws.map(level, lambda draws: _of_draws(draws, chances, mean_beyond))
+            fit.draws.map(level, lambda draws: of_draws(draws, chances, mean_beyond))
         )
     elif level == "book":
         raise ClaimframeError("A calibration is learned on single segments, not on a whole book.")
@@ -87,7 +87,7 @@ def tail_table(
     return label(fit.developed.grid, level, index, columns)
 
 
-def _of_draws(draws: Floats, p: Floats, mean_beyond: bool) -> Floats:
+def of_draws(draws: Floats, p: Floats, mean_beyond: bool = False) -> Floats:
     """The least draw that reaches each level, or the mean of the quantiles above it."""
     order = np.ceil(p * draws.shape[1] * (1 - 1e-12)).astype(np.int64) - 1
     points = np.sort(draws, axis=1)[:, order]

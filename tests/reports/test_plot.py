@@ -114,3 +114,14 @@ def test_counts_are_drawn_at_a_typical_exposure():
     x, y = ax.lines[0].get_data()
     close(np.average(x, weights=y), 155 / 7 * 2, rtol=0.01)
     pyplot.close(ax.figure)
+
+
+@quiet
+def test_a_bootstraps_ranges_are_drawn_for_the_chosen_segment():
+    fit = cf.bootstrap(cf.datasets.schedule_p().sum(by="line"), "paid", simulations=400, seed=1)
+    ax = cf.plot(fit, "origins", segment="other_liability")
+    draws = fit.simulations(level="origin").filter(line="other_liability")["reserve"].to_numpy()
+    latest = fit.by_origin.filter(line="other_liability")["latest"].to_numpy()
+    drawn = np.array(ax.collections[0].get_segments())[:, :, 1]
+    close(drawn, latest[:, None] + np.sort(draws.reshape(10, 400))[:, [19, 379]])
+    pyplot.close(ax.figure)
