@@ -127,6 +127,11 @@ def find_files(path: str) -> list[Path]:
     raise ClaimframeError(f"There is no file or folder {path!r}. {guess}".strip())
 
 
+def names_a_file(text: str) -> bool:
+    """Whether the text ends as the files do that can be read."""
+    return text.lower().endswith(tuple(_KNOWN_SUFFIXES - {""}))
+
+
 def would_find(path: str, file: Path) -> bool:
     """Whether a folder or a glob would stand for this file too, once it is written."""
     place, file = Path(path).expanduser().resolve(), file.resolve()

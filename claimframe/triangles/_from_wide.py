@@ -14,6 +14,7 @@ from claimframe._arrays import floats
 from claimframe._errors import ClaimframeError, check_choice
 from claimframe._notes import Code
 from claimframe._segments import names_of
+from claimframe.io._files import names_a_file
 from claimframe.io._record import reads_files, remark
 from claimframe.io._source import Data, Source
 from claimframe.io._table import open_sheets, open_table
@@ -97,8 +98,7 @@ def from_wide(data: Data, how: Wide) -> Contents:
         )
 
     is_column = how.exposure is False or (
-        isinstance(how.exposure, str)
-        and not how.exposure.lower().endswith((".csv", ".parquet", ".xlsx", ".json"))
+        isinstance(how.exposure, str) and not names_a_file(how.exposure)
     )
     placed = [
         _placed(

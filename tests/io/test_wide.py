@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 from datetime import date
 from pathlib import Path
@@ -308,3 +309,12 @@ def test_any_sheet_gives_a_triangle_or_our_error(tmp_path_factory, grid, cumulat
 def test_a_saved_hole_stays_unknown(tmp_path):
     tri = triangle([1, _, 3], [4, 5], [6])
     assert rows_of(read(tmp_path, tri.to_wide().write_csv())) == rows_of(tri)
+
+
+@pytest.mark.parametrize("name", ["premium.csv", "premium.tsv", "premium.TXT", "premium.csv.gz"])
+def test_exposure_is_a_file_of_any_kind_that_can_be_read(tmp_path, name):
+    text = b"origin\tpremium\n2021\t500\n2022\t600\n"
+    (tmp_path / name).write_bytes(gzip.compress(text) if name.endswith(".gz") else text)
+    wide = {"year": [2021, 2022], "12": [100, 120], "24": [150, None]}
+    tri = cf.Triangle.from_wide(wide, cumulative=True, exposure=str(tmp_path / name))
+    assert tri.exposure["exposure"].to_list() == [500, 600]
