@@ -6,7 +6,7 @@ Every public name is reachable from here, and is imported when it is first used.
 import importlib as _importlib
 import typing as _typing
 
-from claimframe._errors import ClaimframeError, ClaimframeWarning
+from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:

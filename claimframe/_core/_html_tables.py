@@ -7,7 +7,7 @@ from html import escape
 
 import polars as pl
 
-from claimframe._printing import rows_of
+from claimframe._core._text_tables import rows_of
 
 STYLE = (
     ".claimframe{max-width:100%;font-variant-numeric:tabular-nums}"

@@ -15,10 +15,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Ints
-from claimframe._errors import ClaimframeError, ClaimframeWarning, counted
-from claimframe._listening import LISTENER
-from claimframe._segments import Segments
+from claimframe._core._arrays import Ints
+from claimframe._core._errors import ClaimframeError, ClaimframeWarning, counted
+from claimframe._core._partition_log import LISTENER
+from claimframe._core._segments import Segments
 
 NOWHERE = np.iinfo(np.int32).min  # a note about no particular origin, age or year
 

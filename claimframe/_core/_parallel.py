@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import keep_heap_warm
+from claimframe._core._arrays import keep_heap_warm
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

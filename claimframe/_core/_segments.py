@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Ints
-from claimframe._errors import ClaimframeError, counted
+from claimframe._core._arrays import Ints
+from claimframe._core._errors import ClaimframeError, counted
 
 _INDEX = "\0index"  # no user's column has this name
 _SMALL_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)

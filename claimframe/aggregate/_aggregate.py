@@ -12,21 +12,21 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe import _html
-from claimframe._arrays import Floats, keep_heap_warm, nullable
-from claimframe._errors import ClaimframeError
-from claimframe.aggregate._adaptive import Adaptive
-from claimframe.aggregate._lattice import Lattice
-from claimframe.aggregate._methods import RTOL, Settings, solve
-from claimframe.aggregate._model import Model, Part
-from claimframe.aggregate._series import Series
-from claimframe.aggregate._simulation import claims_in, simulate
-from claimframe.distributions._calls import Numbers, apply, as_floats
-from claimframe.distributions._count_law import as_count_law
-from claimframe.distributions._decay import Decay
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._foreign import as_law
-from claimframe.distributions._law import Law
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, keep_heap_warm, nullable
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import Model, Part
+from claimframe.aggregate.solvers._adaptive import Adaptive
+from claimframe.aggregate.solvers._choose import RTOL, Settings, solve
+from claimframe.aggregate.solvers._lattice import Lattice
+from claimframe.aggregate.solvers._series import Series
+from claimframe.aggregate.solvers._simulation import claims_in, simulate
+from claimframe.distributions.base._count_law import as_count_law
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._tail_decay import Decay
+from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
+from claimframe.distributions.severity._discrete import Discrete
+from claimframe.distributions.severity._scipy import as_law
 
 
 class Aggregate(Law):
@@ -234,8 +234,8 @@ class Aggregate(Law):
                 zip((f"{level:.1%}" for level in p), self.quantile(p), strict=True)
             )
         except ClaimframeError as error:
-            return _html.card(repr(self), _html.paragraph(str(error)))
-        return _html.card(repr(self), _html.frame_table(pl.DataFrame([numbers]), 0))
+            return _html_tables.card(repr(self), _html_tables.paragraph(str(error)))
+        return _html_tables.card(repr(self), _html_tables.frame_table(pl.DataFrame([numbers]), 0))
 
     def __repr__(self) -> str:
         parts = " + ".join(f"{f!r} claims of {s!r}" for f, s in self._model.parts[:3])

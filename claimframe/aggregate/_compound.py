@@ -5,13 +5,13 @@ from __future__ import annotations
 import secrets
 from typing import Any, get_args
 
-from claimframe._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
 from claimframe.aggregate._aggregate import Aggregate
-from claimframe.aggregate._discretise import MAX_POINTS, Discretisation
-from claimframe.aggregate._inputs import reconcile
-from claimframe.aggregate._methods import ON_LATTICE, Method, Settings
-from claimframe.aggregate._model import Model, Part
-from claimframe.aggregate._simulation import MAX_SIMULATIONS
+from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.model._model import Model, Part
+from claimframe.aggregate.solvers._choose import ON_LATTICE, Method, Settings
+from claimframe.aggregate.solvers._discretise import MAX_POINTS, Discretisation
+from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 
 
 def compound(

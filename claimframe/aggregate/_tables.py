@@ -9,19 +9,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate._compound import compound
-from claimframe.aggregate._inputs import reconcile
-from claimframe.aggregate._methods import Method
-from claimframe.aggregate._segment_laws import NOTHING, segment_laws
-from claimframe.distributions._ab0 import Poisson
-from claimframe.distributions._calls import as_floats
-from claimframe.distributions._count_law import CountLaw
-from claimframe.distributions._law import Law
+from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.model._segment_laws import NOTHING, segment_laws
+from claimframe.aggregate.solvers._choose import Method
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.frequency._ab0 import Poisson
+from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.losses import LossTable
 
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 import claimframe as cf
-from claimframe._errors import ClaimframeError
-from claimframe._printing import table_text
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._text_tables import table_text
 from claimframe.cli._fit import Claims
 from claimframe.cli._options import OUTPUT, Names, Output, Reading
 from claimframe.cli._terms import law_or_family

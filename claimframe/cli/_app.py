@@ -13,7 +13,7 @@ from dataclasses import fields
 from cyclopts import App, CycloptsError
 
 from claimframe import __version__
-from claimframe._errors import ClaimframeError, ClaimframeWarning
+from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe.cli._aggregate import aggregate
 from claimframe.cli._backtest import backtest
 from claimframe.cli._config import from_config_file

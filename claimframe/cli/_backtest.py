@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from claimframe import reserving
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 from claimframe.cli._options import OUTPUT, Output, Reading
 from claimframe.cli._ranges import calibration_from
 from claimframe.cli._reserve import Factors, Method

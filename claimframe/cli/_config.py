@@ -9,7 +9,7 @@ from typing import Any
 from cyclopts import App, ArgumentCollection
 from cyclopts.config import Dict
 
-from claimframe._errors import ClaimframeError, nearest
+from claimframe._core._errors import ClaimframeError, nearest
 
 
 def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCollection) -> None:

@@ -12,10 +12,10 @@ from typing import Annotated, Literal
 import polars as pl
 from cyclopts import Group, Parameter
 
-from claimframe._errors import ClaimframeError, ClaimframeWarning
-from claimframe.io._files import find_files, would_find
-from claimframe.io._source import Source
-from claimframe.io._writer import check_table_path, without_formulas, write_table
+from claimframe._core._errors import ClaimframeError, ClaimframeWarning
+from claimframe.io.formats._files import find_files, would_find
+from claimframe.io.parsing._source import Source
+from claimframe.io.saving._writer import check_table_path, without_formulas, write_table
 
 OUTPUT = Group("Output", sort_key=9)
 Names = Annotated[list[str] | None, Parameter(negative=())]

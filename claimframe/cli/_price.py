@@ -10,9 +10,9 @@ import polars as pl
 from cyclopts import Group, Parameter
 
 import claimframe as cf
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, warn
-from claimframe._printing import table_text
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, warn
+from claimframe._core._text_tables import table_text
 from claimframe.cli._fit import Claims
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag, named_numbers
 from claimframe.cli._terms import build, law_or_family, terms_of
@@ -116,7 +116,7 @@ def layer_from(text: str) -> Any:
 
 
 def _layers_from(text: str) -> list[Any]:
-    from claimframe.pricing._programme import layers_of
+    from claimframe.pricing.treaties._programme import layers_of
 
     return (
         layers_of(cf.load(text), "price")

@@ -9,11 +9,11 @@ import polars as pl
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 from claimframe.cli._options import Reading, flag
 from claimframe.io import load
 from claimframe.reserving import Calibration, Reserve
-from claimframe.reserving._calibration import check_calibration
+from claimframe.reserving.results._calibration import check_calibration
 
 _FLAGS_OF = {
     "quantiles": {"quantiles", "calibration", "level"},

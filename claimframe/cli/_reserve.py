@@ -11,13 +11,13 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
-from claimframe._errors import ClaimframeError
-from claimframe._printing import table_text
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._text_tables import table_text
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag
 from claimframe.cli._ranges import Ranges
 from claimframe.cli._triangle import Shape
 from claimframe.io import load
-from claimframe.io._source import Data, Source
+from claimframe.io.parsing._source import Data, Source
 from claimframe.reserving import Development, Pattern, Reserve, Tail
 
 MethodName = Literal[

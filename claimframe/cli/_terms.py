@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import claimframe as cf
-from claimframe._errors import ClaimframeError, check_choice
+from claimframe._core._errors import ClaimframeError, check_choice
 
 
 def terms_of(words: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
@@ -52,7 +52,7 @@ def law_or_family(words: Sequence[str] | None, base: str) -> Any:
     if words[0].lower().endswith((".json", ".toml")):
         return cf.load(words[0])
     from claimframe import distributions
-    from claimframe.distributions._fitted import check_family
+    from claimframe.distributions.fitting._fitted import check_family
 
     name, terms = terms_of(words)
     members = (getattr(distributions, member) for member in distributions.__all__)

@@ -10,13 +10,13 @@ import polars as pl
 from cyclopts import Group, Parameter
 
 from claimframe import datasets
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, file_and_sheet, flag
-from claimframe.io._source import Source
-from claimframe.io._stored import stored_facts
 from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Source
+from claimframe.io.saving._stored import stored_facts
 from claimframe.triangles import Triangle
-from claimframe.triangles._months import Grain
+from claimframe.triangles.periods._months import Grain
 
 Example = Literal[
     "schedule_p", "raa", "taylor_ashe", "uk_motor", "abc", "merz_wuthrich_2008", "mortgage",

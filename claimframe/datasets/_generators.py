@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from claimframe._errors import check_whole
+from claimframe._core._errors import check_whole
 
 _LINES = ["liability", "marine", "motor", "property"]
 _LAST_YEAR = 2024

@@ -6,8 +6,8 @@ from importlib import resources
 
 import polars as pl
 
-from claimframe.triangles._periods import When
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._periods import When
 
 
 def _read(name: str) -> pl.DataFrame:

@@ -1,17 +1,24 @@
 """Laws of claim size and of claim count, their transforms, and fitting them to claims."""
 
-from claimframe.distributions._ab0 import Binomial, Geometric, NegativeBinomial, Poisson
-from claimframe.distributions._beta import Burr, Loglogistic, Lomax, TransformedBeta
-from claimframe.distributions._cauchy import Cauchy
-from claimframe.distributions._count_law import CountLaw
-from claimframe.distributions._count_samples import ab0_diagnostic
-from claimframe.distributions._count_tables import BetaBinomial, Counts, GeneralizedWaring
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._empirical import Empirical, Ogive
-from claimframe.distributions._fit_frequency import compare_frequencies, fit_frequency
-from claimframe.distributions._fit_severity import compare_severities, fit_severity
-from claimframe.distributions._fitted import Fit
-from claimframe.distributions._gamma import (
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.fitting._count_samples import ab0_diagnostic
+from claimframe.distributions.fitting._fit_frequency import compare_frequencies, fit_frequency
+from claimframe.distributions.fitting._fit_severity import compare_severities, fit_severity
+from claimframe.distributions.fitting._fitted import Fit
+from claimframe.distributions.frequency._ab0 import Binomial, Geometric, NegativeBinomial, Poisson
+from claimframe.distributions.frequency._ab1 import ExtendedNegativeBinomial, Logarithmic
+from claimframe.distributions.frequency._beta_mixtures import (
+    BetaBinomial,
+    Counts,
+    GeneralizedWaring,
+)
+from claimframe.distributions.frequency._mixed_counts import CompoundCounts, MixedPoisson
+from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax, TransformedBeta
+from claimframe.distributions.severity._cauchy import Cauchy
+from claimframe.distributions.severity._discrete import Discrete
+from claimframe.distributions.severity._empirical import Empirical, Ogive
+from claimframe.distributions.severity._gamma import (
     Exponential,
     Gamma,
     InverseExponential,
@@ -21,14 +28,11 @@ from claimframe.distributions._gamma import (
     TransformedGamma,
     Weibull,
 )
-from claimframe.distributions._law import Law
-from claimframe.distributions._log_gamma import LogGamma
-from claimframe.distributions._mixed_counts import CompoundCounts, MixedPoisson
-from claimframe.distributions._mixture import Mixture, Spliced
-from claimframe.distributions._normal import InverseGaussian, Lognormal, Normal
-from claimframe.distributions._pareto import GeneralizedPareto, Pareto, Uniform
-from claimframe.distributions._tails import compare_tails
-from claimframe.distributions._zero_modified import ExtendedNegativeBinomial, Logarithmic
+from claimframe.distributions.severity._log_gamma import LogGamma
+from claimframe.distributions.severity._mixture import Mixture, Spliced
+from claimframe.distributions.severity._normal import InverseGaussian, Lognormal, Normal
+from claimframe.distributions.severity._pareto import GeneralizedPareto, Pareto, Uniform
+from claimframe.distributions.severity._tails import compare_tails
 
 __all__ = [
     "BetaBinomial",

@@ -1,6 +1,6 @@
 """Files and foreign frames in, tables out."""
 
-from claimframe.io._documents import load, save
-from claimframe.io._source import Source
+from claimframe.io.parsing._source import Source
+from claimframe.io.saving._documents import load, save
 
 __all__ = ["Source", "load", "save"]

@@ -6,11 +6,11 @@ from numbers import Number
 
 import numpy as np
 
-from claimframe._arrays import Floats, floats
-from claimframe._errors import ClaimframeError, check_number
-from claimframe._segments import Segments
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._segments import Segments
 from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Data
 
 
 def per_segment(

@@ -11,17 +11,17 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError, counted, nearest
-from claimframe._segments import column_named, describe, names_of, plain_name
-from claimframe.io._files import find_files, kind_of, scan_files, workbook_sheets
-from claimframe.io._foreign import from_foreign
-from claimframe.io._hasty import Plan
-from claimframe.io._numbers import number_reader
-from claimframe.io._sheet import Sheet, frame_sheet, sheet_of
-from claimframe.io._source import Data, Source
-from claimframe.io._spark import fetched, is_spark
-from claimframe.io._text import text_sheet
-from claimframe.io._tidy import Scan, file_row
+from claimframe._core._errors import ClaimframeError, counted, nearest
+from claimframe._core._segments import column_named, describe, names_of, plain_name
+from claimframe.io.formats._csv import text_sheet
+from claimframe.io.formats._csv_fast import Plan
+from claimframe.io.formats._files import find_files, kind_of, scan_files, workbook_sheets
+from claimframe.io.formats._frames import from_foreign
+from claimframe.io.formats._spark import fetched, is_spark
+from claimframe.io.parsing._numbers import number_reader
+from claimframe.io.parsing._sheet import Sheet, frame_sheet, sheet_of
+from claimframe.io.parsing._source import Data, Source
+from claimframe.io.parsing._tidy import Scan, file_row
 
 _ROW = "\0row"
 

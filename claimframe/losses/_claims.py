@@ -10,17 +10,17 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints, floats
-from claimframe._errors import ClaimframeError, check_number, check_whole
-from claimframe._listening import decided
-from claimframe._notes import Notes
-from claimframe._segments import Segments, check_not_reserved, names_of
-from claimframe.io._dates import FIRST_YEAR, LAST_YEAR
-from claimframe.io._hasty import Plan
-from claimframe.io._record import note_reading
-from claimframe.io._source import Data
+from claimframe._core._arrays import Flags, Floats, Ints, floats
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe._core._notes import Notes
+from claimframe._core._partition_log import decided
+from claimframe._core._segments import Segments, check_not_reserved, names_of
 from claimframe.io._table import Table, open_table
-from claimframe.triangles._periods import (
+from claimframe.io.formats._csv_fast import Plan
+from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
+from claimframe.io.parsing._read_log import note_reading
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.periods._periods import (
     When,
     period_key,
     read_one,

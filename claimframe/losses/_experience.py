@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints
-from claimframe._errors import ClaimframeError, counted
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments, comparable
-from claimframe.io._source import Data
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments, comparable
+from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, day_of, days_of
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._years import Years, read_yearly, spread_yearly, years_of
-from claimframe.triangles._by_origin import OriginTable
-from claimframe.triangles._contents import extents
-from claimframe.triangles._months import first_days
+from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.storage._by_origin import OriginTable
+from claimframe.triangles.storage._contents import extents
 
 OUTSIDE = Code(
     "premium_outside_period", "Premium for years outside the period of observation is left out."

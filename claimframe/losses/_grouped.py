@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, Ints, floats
-from claimframe._errors import ClaimframeError, check_number, counted
-from claimframe._printing import aligned, rows_of
-from claimframe._segments import Segments, names_of
-from claimframe.io._source import Data
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._segments import Segments, names_of
+from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Data
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,8 +93,8 @@ class GroupedLosses:
     __hash__ = None  # type: ignore[assignment]
 
     def _repr_html_(self) -> str:
-        return _html.card(
-            "Grouped losses", _html.frame_table(self.to_frame(), len(self._segments.by))
+        return _html_tables.card(
+            "Grouped losses", _html_tables.frame_table(self.to_frame(), len(self._segments.by))
         )
 
     def __repr__(self) -> str:

@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import nullable, sums_by
-from claimframe._errors import ClaimframeError, check_number, counted, nearest
-from claimframe._notes import Notes
-from claimframe._printing import aligned, rows_of
-from claimframe._segments import Segments, names_of
-from claimframe.io._record import reads_files
-from claimframe.io._source import Data
-from claimframe.io._stored import FilePath
+from claimframe._core import _html_tables
+from claimframe._core._arrays import nullable, sums_by
+from claimframe._core._errors import ClaimframeError, check_number, counted, nearest
+from claimframe._core._notes import Notes
+from claimframe._core._segments import Segments, names_of
+from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
+from claimframe.io.parsing._read_log import reads_files
+from claimframe.io.parsing._source import Data
+from claimframe.io.saving._stored import FilePath
 from claimframe.losses import _storage
 from claimframe.losses._claims import (
     MONEY,
@@ -31,8 +31,8 @@ from claimframe.losses._claims import (
 )
 from claimframe.losses._trend import trend_factors
 from claimframe.losses._years import years_of
-from claimframe.triangles._months import Grain, months_in, start_dates
-from claimframe.triangles._periods import When
+from claimframe.triangles.periods._months import Grain, months_in, start_dates
+from claimframe.triangles.periods._periods import When
 
 
 class LossTable:
@@ -363,10 +363,10 @@ class LossTable:
         return text + (f", {self.period[0]} to {self.period[1]}" if self.period else "")
 
     def _repr_html_(self) -> str:
-        return _html.card(
+        return _html_tables.card(
             self._heading(),
-            _html.frame_table(self.summary(), len(self.by)),
-            _html.notes_table(self.notes),
+            _html_tables.frame_table(self.summary(), len(self.by)),
+            _html_tables.notes_table(self.notes),
         )
 
     def __repr__(self) -> str:

@@ -6,8 +6,8 @@ from datetime import date
 
 import polars as pl
 
-from claimframe._segments import Segments
-from claimframe.io._stored import FilePath, loading, packed, save_table, unpacked
+from claimframe._core._segments import Segments
+from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
 from claimframe.losses._claims import Claims
 
 

@@ -8,12 +8,12 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats
-from claimframe._errors import ClaimframeError, check_number, counted
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, day_of
-from claimframe.triangles._periods import When, read_one, read_periods
+from claimframe.triangles.periods._periods import When, read_one, read_periods
 
 DAYS_A_YEAR = 365.25
 

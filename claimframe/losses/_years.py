@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._arrays import Floats, Ints, sums_by
-from claimframe._segments import Segments
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._segments import Segments
+from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, days_of
-from claimframe.triangles._by_origin import OriginTable, read_by_origin
-from claimframe.triangles._grid import Calendar, Grid
-from claimframe.triangles._months import first_days, month_of
+from claimframe.triangles.periods._months import first_days, month_of
+from claimframe.triangles.storage._by_origin import OriginTable, read_by_origin
+from claimframe.triangles.storage._grid import Calendar, Grid
 
 
 @dataclass(frozen=True, eq=False)

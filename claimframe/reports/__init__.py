@@ -1,6 +1,6 @@
 """Charts, and exhibits to hand to a reviewer."""
 
-from claimframe.reports._plot import plot
 from claimframe.reports._report import report
+from claimframe.reports.charts._plot import plot
 
 __all__ = ["plot", "report"]

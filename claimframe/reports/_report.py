@@ -8,13 +8,13 @@ from typing import Any, BinaryIO
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 from claimframe._version import __version__
-from claimframe.io._spreadsheet import SHEET_ROWS, new_book
-from claimframe.io._stored import FilePath
-from claimframe.io._writer import replacing
-from claimframe.reports._exhibit import Exhibit, exhibit_of
-from claimframe.reports._page import page
+from claimframe.io.saving._excel import SHEET_ROWS, new_book
+from claimframe.io.saving._stored import FilePath
+from claimframe.io.saving._writer import replacing
+from claimframe.reports.documents._exhibit import Exhibit, exhibit_of
+from claimframe.reports.documents._page import page
 
 LIVE_SEGMENTS = 50
 
@@ -43,7 +43,7 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
 
 
 def _workbook(exhibit: Exhibit, title: str | None, handle: BinaryIO) -> None:
-    from claimframe.reports._workings import LIVE_METHODS, Workings
+    from claimframe.reports.documents._workings import LIVE_METHODS, Workings
 
     reserve, workings, formulas = exhibit.reserve, [], "None: the workbook holds values only."
     if reserve is not None and reserve.method in LIVE_METHODS:

@@ -1,26 +1,26 @@
 """Development patterns, reserving methods and their uncertainty."""
 
-from claimframe.reserving._backtest import Backtest, backtest
-from claimframe.reserving._bootstrap import bootstrap
-from claimframe.reserving._bornhuetter_ferguson import (
+from claimframe.reserving.analysis._backtest import Backtest, backtest
+from claimframe.reserving.analysis._cash_flows import cash_flows, risk_adjustment
+from claimframe.reserving.analysis._diagnostics import Diagnostics, diagnose
+from claimframe.reserving.analysis._movement import actual_vs_expected, roll_forward
+from claimframe.reserving.analysis._one_year import OneYear, one_year
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.judgement._compare import compare_reserves
+from claimframe.reserving.methods._bootstrap import bootstrap
+from claimframe.reserving.methods._bornhuetter_ferguson import (
     benktander,
     bornhuetter_ferguson,
     expected_loss,
 )
-from claimframe.reserving._calibration import Calibration
-from claimframe.reserving._cape_cod import cape_cod
-from claimframe.reserving._cash_flows import cash_flows, risk_adjustment
-from claimframe.reserving._chain_ladder import chain_ladder
-from claimframe.reserving._development import Development
-from claimframe.reserving._diagnostics import Diagnostics, diagnose
-from claimframe.reserving._mack import mack
-from claimframe.reserving._movement import actual_vs_expected, roll_forward
-from claimframe.reserving._one_year import OneYear, one_year
-from claimframe.reserving._pattern import Pattern
-from claimframe.reserving._poisson import poisson_ml
-from claimframe.reserving._reserve import Reserve
-from claimframe.reserving._selection import compare_reserves
-from claimframe.reserving._tail import Tail
+from claimframe.reserving.methods._cape_cod import cape_cod
+from claimframe.reserving.methods._chain_ladder import chain_ladder
+from claimframe.reserving.methods._mack import mack
+from claimframe.reserving.methods._poisson import poisson_ml
+from claimframe.reserving.results._calibration import Calibration
+from claimframe.reserving.results._reserve import Reserve
 
 __all__ = [
     "Backtest",

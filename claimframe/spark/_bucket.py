@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError, ClaimframeWarning, nearest
-from claimframe._listening import Heard, listening
-from claimframe._segments import Segments
-from claimframe.triangles._by_origin import pair_up
-from claimframe.triangles._contents import STARTS_LATER
+from claimframe._core._errors import ClaimframeError, ClaimframeWarning, nearest
+from claimframe._core._partition_log import Heard, listening
+from claimframe._core._segments import Segments
+from claimframe.triangles.storage._by_origin import pair_up
+from claimframe.triangles.storage._contents import STARTS_LATER
 
 Decisions = Mapping[str, set[Hashable]]
 _MAIN_TABLES = ("by_origin", "parameters", "total", "by_segment", "tests")

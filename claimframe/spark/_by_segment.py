@@ -9,10 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError, check_whole
-from claimframe._segments import names_of
-from claimframe.io._spark import is_spark, with_local_times
+from claimframe._core._errors import ClaimframeError, check_whole
+from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
+from claimframe.io.formats._spark import is_spark, with_local_times
 from claimframe.spark._bucket import Job
 
 _BUCKET_ROWS = 250_000

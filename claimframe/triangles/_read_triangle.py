@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from claimframe.io._source import Data, Source
+from claimframe.io.parsing._source import Data, Source
 from claimframe.triangles._triangle import Triangle
 
 

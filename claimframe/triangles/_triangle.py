@@ -10,20 +10,20 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import floats, nullable
-from claimframe._errors import ClaimframeError, nearest
-from claimframe._segments import names_of
-from claimframe.io._source import Data
-from claimframe.io._stored import FilePath
+from claimframe._core._arrays import floats, nullable
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
-from claimframe.triangles import _reshape, _storage, _views
-from claimframe.triangles._amounts import Amounts
-from claimframe.triangles._contents import Contents, check_names
-from claimframe.triangles._from_frame import from_frame
-from claimframe.triangles._from_transactions import from_transactions
-from claimframe.triangles._grid import triangle_notes
-from claimframe.triangles._months import GRAIN_OF, Grain, end_date, months_in
-from claimframe.triangles._periods import When, read_one
+from claimframe.io.parsing._source import Data
+from claimframe.io.saving._stored import FilePath
+from claimframe.triangles.long._from_frame import from_frame
+from claimframe.triangles.long._from_transactions import from_transactions
+from claimframe.triangles.periods._months import GRAIN_OF, Grain, end_date, months_in
+from claimframe.triangles.periods._periods import When, read_one
+from claimframe.triangles.storage import _parquet, _reshape, _views
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents, check_names
+from claimframe.triangles.storage._grid import triangle_notes
 
 
 class Triangle:
@@ -210,18 +210,18 @@ class Triangle:
         given = {
             name: argument for name, argument in locals().items() if name not in ("cls", "data")
         }
-        from claimframe.triangles._from_wide import Wide, from_wide
+        from claimframe.triangles.wide._from_wide import Wide, from_wide
 
         return cls(from_wide(data, Wide(**given)))
 
     def save(self, path: FilePath) -> None:
         """Write the cells as ordinary Parquet, from which `load` restores all of the triangle."""
-        _storage.save(self._contents, path)
+        _parquet.save(self._contents, path)
 
     @classmethod
     def load(cls, path: FilePath) -> Triangle:
         """Return a triangle that `save` wrote."""
-        return cls(_storage.load(path))
+        return cls(_parquet.load(path))
 
     @property
     def by(self) -> list[str]:

@@ -17,7 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import claimframe as cf
-from claimframe.io import _text, _workbook
+from claimframe.io.formats import _csv as _text
+from claimframe.io.formats import _excel as _workbook
 from tests.building import close, codes, quiet
 
 ROLES = {"amount": "loss", "date": "day", "by": "line"}

@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import claimframe as cf
-from claimframe.reports._plot import charts_of
+from claimframe.reports.charts._plot import charts_of
 from tests.building import close, quiet, triangle
 from tests.reports.conftest import NAMES
 

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from claimframe import _progress
-from claimframe.reserving import _draws
+from claimframe._core import _progress
+from claimframe.reserving.methods import _draws
 from tests.building import _, book, build, close, codes, quiet, rows_of, triangle
 
 TAYLOR_ASHE = cf.datasets.taylor_ashe()

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from claimframe.triangles._months import period_of_days
+from claimframe.triangles.periods._months import period_of_days
 from tests.building import _, close, codes, quiet, rows_of
 
 LENGTHS = {"month": 1, "quarter": 3, "half": 6, "year": 12}

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import floats, sums_by
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, warn
-from claimframe.distributions._ab0 import Poisson
-from claimframe.distributions._count_law import MAX_TABLE, CountLaw, as_count_law
-from claimframe.distributions._count_tables import Counts
-from claimframe.distributions._empirical import Empirical
-from claimframe.distributions._fit_frequency import fit_frequency
-from claimframe.distributions._fitted import Fit
-from claimframe.distributions._foreign import as_law
-from claimframe.distributions._law import Law
+from claimframe._core._arrays import floats, sums_by
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, warn
+from claimframe.distributions.base._count_law import MAX_TABLE, CountLaw, as_count_law
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.fitting._fit_frequency import fit_frequency
+from claimframe.distributions.fitting._fitted import Fit
+from claimframe.distributions.frequency._ab0 import Poisson
+from claimframe.distributions.frequency._beta_mixtures import Counts
+from claimframe.distributions.severity._empirical import Empirical
+from claimframe.distributions.severity._scipy import as_law
 from claimframe.io._table import open_table
 from claimframe.losses import GroupedLosses, LossTable
 

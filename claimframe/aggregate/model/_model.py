@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe.distributions._count_law import CountLaw
-from claimframe.distributions._decay import BOUNDED, POWER, WEIBULL, Decay
-from claimframe.distributions._law import Law
-from claimframe.distributions._mixed_counts import composed
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.frequency._mixed_counts import composed
+from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, WEIBULL, Decay
 
 
 class Part(NamedTuple):

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._arrays import starts_of
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes, gathering, quietly
-from claimframe._segments import Segments
-from claimframe.aggregate._inputs import Reconciled, reconcile
-from claimframe.distributions._count_law import as_count_law
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._fit_frequency import fit_frequency
-from claimframe.distributions._fit_severity import fit_severity
-from claimframe.distributions._fitted import Fit
-from claimframe.distributions._law import Law
+from claimframe._core._arrays import starts_of
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes, gathering, quietly
+from claimframe._core._segments import Segments
+from claimframe.aggregate.model._inputs import Reconciled, reconcile
+from claimframe.distributions.base._count_law import as_count_law
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.fitting._fit_frequency import fit_frequency
+from claimframe.distributions.fitting._fit_severity import fit_severity
+from claimframe.distributions.fitting._fitted import Fit
+from claimframe.distributions.severity._discrete import Discrete
 from claimframe.losses import LossTable
 
 NOTHING = Discrete(values=[0], probabilities=[1])

@@ -14,15 +14,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats, Ints
-from claimframe._errors import ClaimframeError
-from claimframe.aggregate._level import Level
-from claimframe.aggregate._model import Model
-from claimframe.aggregate._settling import NOISE, Levels, bracket_error, brackets
-from claimframe.aggregate._window import MAX_CELLS, Window, lowest_total
-from claimframe.distributions._decay import Decay
-from claimframe.distributions._law import Law
-from claimframe.distributions._numerics import least_where
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import Model
+from claimframe.aggregate.solvers._error_bounds import NOISE, Levels, bracket_error, brackets
+from claimframe.aggregate.solvers._resolution import Level
+from claimframe.aggregate.solvers._window import MAX_CELLS, Window, lowest_total
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._numerics import least_where
+from claimframe.distributions.numerics._tail_decay import Decay
 
 DEEPEST = 1e-11  # the smallest tail probability that rounding leaves a digit or two of
 _USED = 0.88  # of a window's reach; the rest is for looking around an answer

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe.aggregate._model import Model
-from claimframe.aggregate._series import Series, Summable
-from claimframe.distributions._count_tables import Counts
-from claimframe.distributions._decay import BOUNDED, WEIBULL, Decay
-from claimframe.distributions._law import Law
-from claimframe.distributions._normal import Lognormal, Normal, phi
-from claimframe.distributions._numerics import least_where
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import Model
+from claimframe.aggregate.solvers._series import Series, Summable
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.frequency._beta_mixtures import Counts
+from claimframe.distributions.numerics._numerics import least_where
+from claimframe.distributions.numerics._tail_decay import BOUNDED, WEIBULL, Decay
+from claimframe.distributions.severity._normal import Lognormal, Normal, phi
 
 APPROXIMATIONS = ("normal", "normal_power", "translated_gamma", "translated_lognormal", "edgeworth")
 

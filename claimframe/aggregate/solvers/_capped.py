@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe.aggregate._discretise import cell_means
-from claimframe.aggregate._fft import LatticePart, transform
-from claimframe.aggregate._settling import error_of
-from claimframe.distributions._count_law import CountLaw
-from claimframe.distributions._law import Law
+from claimframe._core._arrays import Floats
+from claimframe.aggregate.solvers._discretise import cell_means
+from claimframe.aggregate.solvers._error_bounds import error_of
+from claimframe.aggregate.solvers._fft import LatticePart, transform
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
 
 _CELLS = 256
 _MOST_CAPS = 16

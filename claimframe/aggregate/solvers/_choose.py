@@ -8,16 +8,16 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from claimframe._errors import ClaimframeError
-from claimframe.aggregate._adaptive import Adaptive
-from claimframe.aggregate._approximations import APPROXIMATIONS, approximate, modified_gamma
-from claimframe.aggregate._lattice import Lattice
-from claimframe.aggregate._model import Model
-from claimframe.aggregate._series import Series, Summable, is_short
-from claimframe.aggregate._simulation import simulate
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._empirical import Empirical
-from claimframe.distributions._law import Law
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import Model
+from claimframe.aggregate.solvers._adaptive import Adaptive
+from claimframe.aggregate.solvers._approximations import APPROXIMATIONS, approximate, modified_gamma
+from claimframe.aggregate.solvers._lattice import Lattice
+from claimframe.aggregate.solvers._series import Series, Summable, is_short
+from claimframe.aggregate.solvers._simulation import simulate
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.severity._discrete import Discrete
+from claimframe.distributions.severity._empirical import Empirical
 
 Method: TypeAlias = Literal[
     "auto",

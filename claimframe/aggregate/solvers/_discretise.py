@@ -7,11 +7,11 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_choice, check_number, check_whole
-from claimframe.aggregate._inputs import severity_of
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._law import Law
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe.aggregate.model._inputs import severity_of
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.severity._discrete import Discrete
 
 Discretisation: TypeAlias = Literal["rounding", "mean", "two_moments", "lower", "upper"]
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats
-from claimframe.aggregate._level import Level
+from claimframe._core._arrays import Flags, Floats
+from claimframe.aggregate.solvers._resolution import Level
 
 NOISE = 3e-13  # in a probability, from rounding and from what wraps around
 _AROUND = np.array([-2.5, -1.0, 0.0, 1.0, 2.5])

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe.aggregate._discretise import masses_of
-from claimframe.distributions._convolution import convolve
-from claimframe.distributions._count_law import CountLaw
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.solvers._discretise import masses_of
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.numerics._convolution import convolve
 
 _MAX_PRODUCTS = 1 << 39  # about half a minute
 

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe.aggregate._discretise import FUZZ, lattice_tails
-from claimframe.aggregate._fft import LatticePart, from_zero
-from claimframe.aggregate._model import Model
-from claimframe.distributions._decay import BOUNDED, Decay
-from claimframe.distributions._law import Law
-from claimframe.distributions._mixed_counts import composed
-from claimframe.distributions._numerics import running_sum
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import Model
+from claimframe.aggregate.solvers._discretise import FUZZ, lattice_tails
+from claimframe.aggregate.solvers._fft import LatticePart, from_zero
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.frequency._mixed_counts import composed
+from claimframe.distributions.numerics._numerics import running_sum
+from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
 _NEGLIGIBLE = 1e-10
 

@@ -17,14 +17,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._arrays import Floats, sums_by
-from claimframe.aggregate._discretise import FUZZ, cell_means
-from claimframe.aggregate._fft import LatticePart, from_zero, transform
-from claimframe.aggregate._model import Model, Part
-from claimframe.aggregate._window import Window
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._law import Law
-from claimframe.distributions._numerics import running_sum
+from claimframe._core._arrays import Floats, sums_by
+from claimframe.aggregate.model._model import Model, Part
+from claimframe.aggregate.solvers._discretise import FUZZ, cell_means
+from claimframe.aggregate.solvers._fft import LatticePart, from_zero, transform
+from claimframe.aggregate.solvers._window import Window
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._numerics import running_sum
+from claimframe.distributions.severity._discrete import Discrete
 
 _PADDING, _TILT = 4, 30.0
 _SHIFTS = 24

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe.aggregate._model import Model, Part
-from claimframe.distributions._count_law import CountLaw
-from claimframe.distributions._decay import BOUNDED, WEIBULL, Decay
-from claimframe.distributions._gamma import Gamma, GammaFamily
-from claimframe.distributions._law import Law
-from claimframe.distributions._mapped import Mapped
-from claimframe.distributions._normal import InverseGaussian, Normal, phi
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import Model, Part
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mapped import Mapped
+from claimframe.distributions.numerics._tail_decay import BOUNDED, WEIBULL, Decay
+from claimframe.distributions.severity._gamma import Gamma, GammaFamily
+from claimframe.distributions.severity._normal import InverseGaussian, Normal, phi
 
 MAX_TERMS = 1 << 20
 _LEFT_OUT = 1e-25  # of the counts, on either side

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe._parallel import map_blocks
-from claimframe.aggregate._model import Model
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._parallel import map_blocks
+from claimframe.aggregate.model._model import Model
 
 MAX_SIMULATIONS = 50_000_000
 MAX_CLAIMS = 2e10

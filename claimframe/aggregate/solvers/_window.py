@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe.aggregate._model import Model
+from claimframe._core._arrays import Floats
+from claimframe.aggregate.model._model import Model
 
 FIRST_CELLS = 1024
 MAX_CELLS = 1 << 22

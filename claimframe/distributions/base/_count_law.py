@@ -10,11 +10,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number, check_whole
-from claimframe._value import Value
-from claimframe.distributions._calls import MAX_DRAWS, Numbers, apply, as_floats, generator
-from claimframe.distributions._convolution import convolve
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe._core._value import Value
+from claimframe.distributions.numerics._convolution import convolve
+from claimframe.distributions.numerics._vectorise import (
+    MAX_DRAWS,
+    Numbers,
+    apply,
+    as_floats,
+    generator,
+)
 
 Points: TypeAlias = NDArray[Any]  # real or complex
 
@@ -248,7 +254,7 @@ class CountLaw(Value, ABC):
 
     def thinned(self, probability: float) -> CountLaw:
         """The count of the claims that pass a test with this probability, such as a retention."""
-        from claimframe.distributions._count_tables import Counts
+        from claimframe.distributions.frequency._beta_mixtures import Counts
 
         probability = check_number("probability", probability, at_least=0, at_most=1)
         if probability in (0, 1):
@@ -257,7 +263,7 @@ class CountLaw(Value, ABC):
 
     def zero_modified(self, probability: float) -> CountLaw:
         """The law with this probability of no claim, and the others in their old proportions."""
-        from claimframe.distributions._zero_modified import ZeroModified
+        from claimframe.distributions.frequency._ab1 import ZeroModified
 
         return ZeroModified(self, probability)
 

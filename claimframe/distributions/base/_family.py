@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number
-from claimframe._value import Value
-from claimframe.distributions._law import Law
-from claimframe.distributions._polyline import Polyline
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._value import Value
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._polyline import Polyline
 
 
 class Parametric(Value):

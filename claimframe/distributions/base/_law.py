@@ -8,11 +8,17 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_choice, check_number, check_whole
-from claimframe.distributions._calls import MAX_DRAWS, Numbers, apply, as_floats, generator
-from claimframe.distributions._kernel import Kernel
-from claimframe.distributions._polyline import Polyline
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe.distributions.base._law_defaults import Kernel
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._vectorise import (
+    MAX_DRAWS,
+    Numbers,
+    apply,
+    as_floats,
+    generator,
+)
 
 Per: TypeAlias = Literal["loss", "payment"]
 
@@ -241,7 +247,7 @@ class Law(Kernel):
         per: Per = "loss",
     ) -> Law:
         """The law of what is left of X after the payment that `covered` describes."""
-        from claimframe.distributions._mixture import Mixture
+        from claimframe.distributions.severity._mixture import Mixture
 
         law = self._given(per, deductible)
         line = Polyline.cover(deductible, limit, share, franchise=franchise)
@@ -270,16 +276,16 @@ class Law(Kernel):
     # The general transforms are laws themselves, so they are imported late.
 
     def _mapped(self, line: Polyline) -> Law:
-        from claimframe.distributions._mapped import Mapped
+        from claimframe.distributions.base._mapped import Mapped
 
         return Mapped(self, line)
 
     def _truncated(self, lower: float, upper: float) -> Law:
-        from claimframe.distributions._truncated import Truncated
+        from claimframe.distributions.base._truncated import Truncated
 
         return Truncated(self, lower=lower, upper=upper)
 
     def _powered(self, exponent: float) -> Law:
-        from claimframe.distributions._powered import Powered
+        from claimframe.distributions.base._powered import Powered
 
         return Powered(self, exponent)

@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._arrays import Floats, Ints
-from claimframe._errors import ClaimframeError
-from claimframe._value import Value
-from claimframe.distributions._decay import BOUNDED, POWER, Decay
-from claimframe.distributions._numerics import integrate, least_where
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._value import Value
+from claimframe.distributions.numerics._numerics import integrate, least_where
+from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
 
 _DEPTHS = 10.0 ** -np.array([0.4, 1, 2, 4, 8, 16, 32, 64, 128, 280])
 

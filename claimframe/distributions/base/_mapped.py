@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._arrays import Floats, sums_by
-from claimframe.distributions._decay import Decay
-from claimframe.distributions._law import Law
-from claimframe.distributions._polyline import Polyline
+from claimframe._core._arrays import Floats, sums_by
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._tail_decay import Decay
 
 
 class Mapped(Law):

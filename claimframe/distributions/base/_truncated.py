@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe.distributions._decay import BOUNDED, Decay
-from claimframe.distributions._law import Law
+from claimframe._core._arrays import Floats
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
 
 class Truncated(Law):

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats, nullable, starts_of, sums_by, unfold
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Notes
-from claimframe._segments import Segments, names_of
-from claimframe.distributions._likelihood import collapsed
+from claimframe._core._arrays import Floats, Ints, floats, nullable, starts_of, sums_by, unfold
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Notes
+from claimframe._core._segments import Segments, names_of
+from claimframe.distributions.fitting._likelihood import collapsed
 from claimframe.io._table import Table, open_table
 from claimframe.losses import LossTable
 from claimframe.losses._experience import experience_of, note_gaps

@@ -9,19 +9,25 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, starts_of, sums_by, unfold
-from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Code
-from claimframe.distributions._ab0 import Binomial, Geometric, NegativeBinomial, Poisson
-from claimframe.distributions._count_law import CountLaw
-from claimframe.distributions._count_samples import CountSample, arrange_counts
-from claimframe.distributions._count_tables import BetaBinomial, GeneralizedWaring
-from claimframe.distributions._fit_severity import ranked
-from claimframe.distributions._fitted import TOO_FEW, Fit, check_family, check_fixed, note_failures
-from claimframe.distributions._goodness import chi_square
-from claimframe.distributions._likelihood import Scale, Term, fit_terms
-from claimframe.distributions._moment_fit import fit_moments, sample_moments
-from claimframe.distributions._zero_modified import ExtendedNegativeBinomial, Logarithmic
+from claimframe._core._arrays import Floats, starts_of, sums_by, unfold
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import Code
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.fitting._count_samples import CountSample, arrange_counts
+from claimframe.distributions.fitting._fit_severity import ranked
+from claimframe.distributions.fitting._fitted import (
+    TOO_FEW,
+    Fit,
+    check_family,
+    check_fixed,
+    note_failures,
+)
+from claimframe.distributions.fitting._goodness import chi_square
+from claimframe.distributions.fitting._likelihood import Scale, Term, fit_terms
+from claimframe.distributions.fitting._moment_fit import fit_moments, sample_moments
+from claimframe.distributions.frequency._ab0 import Binomial, Geometric, NegativeBinomial, Poisson
+from claimframe.distributions.frequency._ab1 import ExtendedNegativeBinomial, Logarithmic
+from claimframe.distributions.frequency._beta_mixtures import BetaBinomial, GeneralizedWaring
 
 Zero = Literal["truncated", "modified"] | None
 

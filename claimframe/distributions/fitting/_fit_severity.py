@@ -10,27 +10,33 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Code, Notes
-from claimframe.distributions._beta import Burr, Loglogistic, Lomax
-from claimframe.distributions._empirical import Ogive
-from claimframe.distributions._fitted import TOO_FEW, Fit, check_family, check_fixed, note_failures
-from claimframe.distributions._gamma import (
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import Code, Notes
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.fitting._fitted import (
+    TOO_FEW,
+    Fit,
+    check_family,
+    check_fixed,
+    note_failures,
+)
+from claimframe.distributions.fitting._goodness import severity_tests
+from claimframe.distributions.fitting._likelihood import Scale, collapsed, fit_terms
+from claimframe.distributions.fitting._moment_fit import fit_moments, sample_moments
+from claimframe.distributions.fitting._samples import Sample, arrange
+from claimframe.distributions.fitting._starts import ADVICE, LOCATIONS, STARTS, Summary
+from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax
+from claimframe.distributions.severity._empirical import Ogive
+from claimframe.distributions.severity._gamma import (
     Exponential,
     Gamma,
     InverseGamma,
     InverseWeibull,
     Weibull,
 )
-from claimframe.distributions._goodness import severity_tests
-from claimframe.distributions._law import Law
-from claimframe.distributions._likelihood import Scale, collapsed, fit_terms
-from claimframe.distributions._moment_fit import fit_moments, sample_moments
-from claimframe.distributions._normal import InverseGaussian, Lognormal
-from claimframe.distributions._pareto import Pareto
-from claimframe.distributions._samples import Sample, arrange
-from claimframe.distributions._starts import ADVICE, LOCATIONS, STARTS, Summary
+from claimframe.distributions.severity._normal import InverseGaussian, Lognormal
+from claimframe.distributions.severity._pareto import Pareto
 from claimframe.losses import GroupedLosses
 
 USUAL = (

@@ -11,16 +11,16 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Flags, Floats, Ints, nullable
-from claimframe._errors import ClaimframeError, check_choice, check_number, counted
-from claimframe._notes import Code, Notes
-from claimframe._printing import aligned, notes_line, rows_of
-from claimframe._segments import Segments
-from claimframe.distributions._count_law import CountLaw
-from claimframe.distributions._likelihood import Estimates
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Flags, Floats, Ints, nullable
+from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe._core._text_tables import aligned, notes_line, rows_of
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.fitting._likelihood import Estimates
 from claimframe.io._per_segment import per_segment
-from claimframe.io._source import Data
+from claimframe.io.parsing._source import Data
 
 Fitted = TypeVar("Fitted")
 
@@ -173,10 +173,10 @@ class Fit(Generic[Fitted]):
 
     def _repr_html_(self) -> str:
         tables = (
-            _html.frame_table(table, len(self.by) + left)
+            _html_tables.frame_table(table, len(self.by) + left)
             for table, left in ((self._shown(), 1), (self.statistics, 0))
         )
-        return _html.card(self._heading(), *tables, _html.notes_table(self.notes))
+        return _html_tables.card(self._heading(), *tables, _html_tables.notes_table(self.notes))
 
     def _shown(self) -> pl.DataFrame:
         return self.parameters.with_columns(

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from claimframe._arrays import Floats, Ints, sums_by
-from claimframe.distributions._fitted import Fit
-from claimframe.distributions._product_limit import product_limit
+from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe.distributions.fitting._fitted import Fit
+from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import GroupedLosses
 
 

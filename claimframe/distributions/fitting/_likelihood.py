@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from claimframe._arrays import Flags, Floats, Ints, starts_of, sums_by
-from claimframe._parallel import map_blocks
-from claimframe.distributions._optimiser import Objective, Optimum, maximise
+from claimframe._core._arrays import Flags, Floats, Ints, starts_of, sums_by
+from claimframe._core._parallel import map_blocks
+from claimframe.distributions.fitting._optimiser import Objective, Optimum, maximise
 
 _BLOCK = 1 << 15  # observations: the temporaries of one evaluation stay in the cache
 _SKETCH = 2_000  # observations that bring a long segment near its optimum cheaply

@@ -6,10 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes
-from claimframe.distributions._likelihood import Estimates, Scale, Term, fit_terms, parameters_at
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe.distributions.fitting._likelihood import (
+    Estimates,
+    Scale,
+    Term,
+    fit_terms,
+    parameters_at,
+)
 
 NO_MATCH = Code(
     "no_moment_match",

@@ -13,7 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints
 
 # The mean log-likelihood of some segments, given their θ and their numbers.
 Objective = Callable[[Floats, Ints], Floats]

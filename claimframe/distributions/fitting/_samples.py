@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._arrays import Floats, Ints, sums_by
-from claimframe._errors import ClaimframeError
-from claimframe._segments import Segments
-from claimframe.distributions._family import Family
-from claimframe.distributions._likelihood import Term, collapsed, weighted_moments
+from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments
+from claimframe.distributions.base._family import Family
+from claimframe.distributions.fitting._likelihood import Term, collapsed, weighted_moments
 from claimframe.losses import GroupedLosses, LossTable
 
 Rows = tuple[Ints, Floats, list[Floats]]  # segment, weight and columns, sorted by segment

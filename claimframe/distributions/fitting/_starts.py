@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe.distributions import _beta, _gamma, _normal, _pareto
-from claimframe.distributions._cauchy import Cauchy
-from claimframe.distributions._log_gamma import LogGamma
+from claimframe._core._arrays import Floats
+from claimframe.distributions.severity import _beta, _gamma, _normal, _pareto
+from claimframe.distributions.severity._cauchy import Cauchy
+from claimframe.distributions.severity._log_gamma import LogGamma
 
 
 @dataclass(frozen=True)

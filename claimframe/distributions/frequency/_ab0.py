@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number, check_whole
-from claimframe.distributions._convolution import convolution_power, panjer
-from claimframe.distributions._count_law import CountLaw, Points
-from claimframe.distributions._family import Parametric
-from claimframe.distributions._numerics import log1p, log_poisson
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe.distributions.base._count_law import CountLaw, Points
+from claimframe.distributions.base._family import Parametric
+from claimframe.distributions.numerics._convolution import convolution_power, panjer
+from claimframe.distributions.numerics._numerics import log1p, log_poisson
 
 
 def log_binomial(k: Any, n: Any, p: Any, q: Any) -> Floats:

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number, check_whole
-from claimframe.distributions._ab0 import log_binomial
-from claimframe.distributions._calls import probabilities_of
-from claimframe.distributions._count_law import CountLaw, Points
-from claimframe.distributions._family import Parametric
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe.distributions.base._count_law import CountLaw, Points
+from claimframe.distributions.base._family import Parametric
+from claimframe.distributions.frequency._ab0 import log_binomial
+from claimframe.distributions.numerics._vectorise import probabilities_of
 
 
 class Counts(CountLaw):

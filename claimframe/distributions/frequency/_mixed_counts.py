@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from claimframe._arrays import Floats, Ints
-from claimframe._errors import ClaimframeError
-from claimframe.distributions._ab0 import NegativeBinomial, Poisson
-from claimframe.distributions._count_law import CountLaw, Points, as_count_law
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._foreign import as_law
-from claimframe.distributions._gamma import GammaFamily
-from claimframe.distributions._law import Law
-from claimframe.distributions._mixture import Mixture
-from claimframe.distributions._numerics import integrate, log_poisson
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.base._count_law import CountLaw, Points, as_count_law
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.frequency._ab0 import NegativeBinomial, Poisson
+from claimframe.distributions.numerics._numerics import integrate, log_poisson
+from claimframe.distributions.severity._discrete import Discrete
+from claimframe.distributions.severity._gamma import GammaFamily
+from claimframe.distributions.severity._mixture import Mixture
+from claimframe.distributions.severity._scipy import as_law
 
 Parts = list[tuple[float, CountLaw]]
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from claimframe._arrays import Floats
+from claimframe._core._arrays import Floats
 
 _BLOCK = 128
 _STRETCH = 2048

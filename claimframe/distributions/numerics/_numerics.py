@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from claimframe._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _TOLERANCE = 1e-13

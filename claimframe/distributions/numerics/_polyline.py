@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import check_number
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import check_number
 
 
 class Polyline(NamedTuple):

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_whole
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_whole
 
 # A float for a number and an array for an array. Overloads for each call would double the classes.
 Numbers: TypeAlias = Any

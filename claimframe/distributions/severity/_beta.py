@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import check_number
-from claimframe.distributions._decay import POWER, Decay
-from claimframe.distributions._family import Family, mean_and_cv, solve_for_cv
-from claimframe.distributions._law import Law
-from claimframe.distributions._pareto import pareto_layer
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import check_number
+from claimframe.distributions.base._family import Family, mean_and_cv, solve_for_cv
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._tail_decay import POWER, Decay
+from claimframe.distributions.severity._pareto import pareto_layer
 
 
 class BetaFamily(Family):

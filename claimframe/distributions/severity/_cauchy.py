@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe.distributions._decay import POWER, Decay
-from claimframe.distributions._family import Family
-from claimframe.distributions._law import Law
+from claimframe._core._arrays import Floats
+from claimframe.distributions.base._family import Family
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._tail_decay import POWER, Decay
 
 
 class Cauchy(Family):

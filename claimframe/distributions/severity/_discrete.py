@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats, sums_by
-from claimframe._errors import ClaimframeError
-from claimframe.distributions._calls import as_floats, probabilities_of
-from claimframe.distributions._decay import BOUNDED, Decay
-from claimframe.distributions._law import Law
-from claimframe.distributions._numerics import running_sum
-from claimframe.distributions._polyline import Polyline
+from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._numerics import running_sum
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
+from claimframe.distributions.numerics._vectorise import as_floats, probabilities_of
 
 _FUZZ = 1e-12  # 0.1 + 0.7 must reach 0.8
 

@@ -8,17 +8,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats, sums_by
-from claimframe._errors import ClaimframeError, check_choice, check_whole
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments
-from claimframe.distributions._calls import Numbers, apply, as_floats
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._law import Law
-from claimframe.distributions._mapped import Mapped
-from claimframe.distributions._pareto import Uniform
-from claimframe.distributions._polyline import Polyline
-from claimframe.distributions._product_limit import product_limit
+from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._errors import ClaimframeError, check_choice, check_whole
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mapped import Mapped
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
+from claimframe.distributions.severity._discrete import Discrete
+from claimframe.distributions.severity._pareto import Uniform
+from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import GroupedLosses, LossTable
 
 POOLED = Code(

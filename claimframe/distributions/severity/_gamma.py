@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe.distributions._decay import POWER, WEIBULL, Decay
-from claimframe.distributions._family import Family, mean_and_cv, solve_for_cv
-from claimframe.distributions._law import Law
-from claimframe.distributions._numerics import log_poisson
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.base._family import Family, mean_and_cv, solve_for_cv
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._numerics import log_poisson
+from claimframe.distributions.numerics._tail_decay import POWER, WEIBULL, Decay
 
 
 class GammaFamily(Family):

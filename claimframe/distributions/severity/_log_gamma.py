@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import check_number
-from claimframe.distributions._decay import POWER, Decay
-from claimframe.distributions._family import Family, solve_for_cv
-from claimframe.distributions._gamma import Gamma
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import check_number
+from claimframe.distributions.base._family import Family, solve_for_cv
+from claimframe.distributions.numerics._tail_decay import POWER, Decay
+from claimframe.distributions.severity._gamma import Gamma
 
 
 class LogGamma(Family):

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats, sums_by
-from claimframe._errors import ClaimframeError, check_number
-from claimframe.distributions._calls import probabilities_of
-from claimframe.distributions._decay import Decay
-from claimframe.distributions._foreign import as_law
-from claimframe.distributions._law import Law
-from claimframe.distributions._polyline import Polyline
+from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._tail_decay import Decay
+from claimframe.distributions.numerics._vectorise import probabilities_of
+from claimframe.distributions.severity._scipy import as_law
 
 
 class Mixture(Law):

@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe.distributions._decay import LOGNORMAL, WEIBULL, Decay
-from claimframe.distributions._family import Family, mean_and_cv
-from claimframe.distributions._law import Law
-from claimframe.distributions._polyline import Polyline
+from claimframe._core._arrays import Floats
+from claimframe.distributions.base._family import Family, mean_and_cv
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._tail_decay import LOGNORMAL, WEIBULL, Decay
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 

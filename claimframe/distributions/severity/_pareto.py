@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import check_number
-from claimframe.distributions._decay import BOUNDED, POWER, WEIBULL, Decay
-from claimframe.distributions._family import Family, mean_and_cv
-from claimframe.distributions._law import Law
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import check_number
+from claimframe.distributions.base._family import Family, mean_and_cv
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, WEIBULL, Decay
 
 
 def pareto_layer(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints
+from claimframe._core._arrays import Floats, Ints
 from claimframe.losses._claims import Claims
 
 

@@ -10,23 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError
-from claimframe.distributions._beta import Burr, Loglogistic, Lomax, TransformedBeta
-from claimframe.distributions._cauchy import Cauchy
-from claimframe.distributions._decay import BOUNDED, LOGNORMAL, POWER, Decay
-from claimframe.distributions._discrete import Discrete
-from claimframe.distributions._gamma import (
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._numerics import least_where
+from claimframe.distributions.numerics._tail_decay import BOUNDED, LOGNORMAL, POWER, Decay
+from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax, TransformedBeta
+from claimframe.distributions.severity._cauchy import Cauchy
+from claimframe.distributions.severity._discrete import Discrete
+from claimframe.distributions.severity._gamma import (
     Exponential,
     Gamma,
     InverseGamma,
     InverseWeibull,
     Weibull,
 )
-from claimframe.distributions._law import Law
-from claimframe.distributions._normal import InverseGaussian, Lognormal, Normal
-from claimframe.distributions._numerics import least_where
-from claimframe.distributions._pareto import GeneralizedPareto, Pareto, Uniform
+from claimframe.distributions.severity._normal import InverseGaussian, Lognormal, Normal
+from claimframe.distributions.severity._pareto import GeneralizedPareto, Pareto, Uniform
 
 # SciPy's names, at its location 0 and scale 1. Our own forms are faster, and exact in the tail.
 _EQUALS: dict[str, Callable[..., Law]] = {

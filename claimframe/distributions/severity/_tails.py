@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe.distributions._decay import BOUNDED, Decay
-from claimframe.distributions._foreign import as_law
-from claimframe.distributions._law import Law
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
+from claimframe.distributions.severity._scipy import as_law
 
 
 def compare_tails(first: Any, second: Any) -> pl.DataFrame:

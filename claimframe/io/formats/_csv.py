@@ -11,12 +11,12 @@ from pathlib import Path
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError
-from claimframe.io._encoding import GZIP, is_plain_utf8, read_text
-from claimframe.io._record import remark
-from claimframe.io._sheet import Sheet, corners, sheet_of, trimmed
-from claimframe.io._source import Source
-from claimframe.io._tidy import Scan, find_header, is_datum, tidy, tidy_sheet
+from claimframe._core._errors import ClaimframeError
+from claimframe.io.formats._encoding import GZIP, is_plain_utf8, read_text
+from claimframe.io.parsing._read_log import remark
+from claimframe.io.parsing._sheet import Sheet, corners, sheet_of, trimmed
+from claimframe.io.parsing._source import Source
+from claimframe.io.parsing._tidy import Scan, find_header, is_datum, tidy, tidy_sheet
 
 SAMPLE_BYTES = 1 << 16
 LARGE = 1 << 21  # from here Polars splits the lines, which is faster but less forgiving

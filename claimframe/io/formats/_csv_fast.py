@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from claimframe.io._numbers import note_decimal_comma
-from claimframe.io._record import hastened, may_hasten
-from claimframe.io._source import Source
-from claimframe.io._text import LARGE, split, whole_lines, with_separator
-from claimframe.io._tidy import Scan, is_datum
-from claimframe.io._totals import PART_TOTAL, TOTAL
+from claimframe.io.formats._csv import LARGE, split, whole_lines, with_separator
+from claimframe.io.parsing._numbers import note_decimal_comma
+from claimframe.io.parsing._read_log import hastened, may_hasten
+from claimframe.io.parsing._source import Source
+from claimframe.io.parsing._tidy import Scan, is_datum
+from claimframe.io.parsing._totals import PART_TOTAL, TOTAL
 
 _SAMPLE_BYTES = 1 << 13
 _POINT = r"-?\d+(\.\d*)?([eE][-+]?\d+)?|"

@@ -8,9 +8,9 @@ import re
 import zlib
 from pathlib import Path
 
-from claimframe._errors import ClaimframeError
-from claimframe.io._record import remark
-from claimframe.io._workbook import MAX_UNPACKED
+from claimframe._core._errors import ClaimframeError
+from claimframe.io.formats._excel import MAX_UNPACKED
+from claimframe.io.parsing._read_log import remark
 
 GZIP = b"\x1f\x8b"
 _MARKS = {

@@ -11,8 +11,8 @@ from typing import Any
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError, nearest
-from claimframe.io._sheet import Sheet, check_size, column_number, trimmed
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.io.parsing._sheet import Sheet, check_size, column_number, trimmed
 
 MAX_UNPACKED = 2_000_000_000
 _ERRORS = {

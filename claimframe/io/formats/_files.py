@@ -12,18 +12,18 @@ from typing import Any
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError, nearest
-from claimframe._segments import names_of
-from claimframe.io._encoding import read_bytes, read_text
-from claimframe.io._hasty import Plan, scan_hasty
-from claimframe.io._json import read_json
-from claimframe.io._record import remark
-from claimframe.io._sheet import Sheet
-from claimframe.io._source import Source
-from claimframe.io._text import scan_text
-from claimframe.io._tidy import Scan, is_datum, tidy_sheet
-from claimframe.io._typed import first_fault, partitions, scan_typed
-from claimframe.io._workbook import read_sheets
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._segments import names_of
+from claimframe.io.formats._csv import scan_text
+from claimframe.io.formats._csv_fast import Plan, scan_hasty
+from claimframe.io.formats._encoding import read_bytes, read_text
+from claimframe.io.formats._excel import read_sheets
+from claimframe.io.formats._json import read_json
+from claimframe.io.formats._parquet import first_fault, partitions, scan_typed
+from claimframe.io.parsing._read_log import remark
+from claimframe.io.parsing._sheet import Sheet
+from claimframe.io.parsing._source import Source
+from claimframe.io.parsing._tidy import Scan, is_datum, tidy_sheet
 
 _SIGNATURES = {b"PAR1": "parquet", b"ARROW1": "ipc", b"\xff\xff\xff\xff": "stream"}
 _SIGNATURES |= {b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}

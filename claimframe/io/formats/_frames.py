@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 
 
 def from_foreign(data: Any, what: str, *, with_index: bool = False) -> pl.DataFrame:

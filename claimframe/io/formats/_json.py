@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 
 
 def read_json(text: str, what: str) -> pl.DataFrame:

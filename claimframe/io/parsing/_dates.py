@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 
 # Wide enough for any book, and narrow enough to catch 0202, 1900-01-01 and 9999-12-31.
 FIRST_YEAR, LAST_YEAR = 1901, 2099

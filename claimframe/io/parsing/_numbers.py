@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError
-from claimframe.io._record import remark
+from claimframe._core._errors import ClaimframeError
+from claimframe.io.parsing._read_log import remark
 
 if TYPE_CHECKING:
     from claimframe.io._table import Table

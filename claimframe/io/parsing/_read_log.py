@@ -10,8 +10,8 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes, warn
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes, warn
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

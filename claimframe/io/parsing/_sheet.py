@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError
 
 MAX_SHEET_CELLS = 50_000_000
 _CORNER = r"\$?([A-Za-z]{0,3})\$?([1-9]\d*|)"

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
-from claimframe._errors import ClaimframeError, check_choice
+from claimframe._core._errors import ClaimframeError, check_choice
 
 # Anything `open_table` takes. pandas and Arrow are optional at type-checking time, hence Any.
 Data: TypeAlias = Any

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError, counted
-from claimframe.io._record import remark
-from claimframe.io._sheet import Sheet
-from claimframe.io._source import Source
-from claimframe.io._totals import PART_TOTAL, ROW, TOTAL, doubt_totals, find_totals
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe.io.parsing._read_log import remark
+from claimframe.io.parsing._sheet import Sheet
+from claimframe.io.parsing._source import Source
+from claimframe.io.parsing._totals import PART_TOTAL, ROW, TOTAL, doubt_totals, find_totals
 
 _COMMENT = r"^(#+(\s|$)|-{3,}|={3,}|```|\(\d+ rows?(\(s\))?( affected)?\)$)"
 _DATUM = re.compile(

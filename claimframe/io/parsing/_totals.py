@@ -6,8 +6,8 @@ import re
 
 import polars as pl
 
-from claimframe.io._numbers import parse_numbers
-from claimframe.io._record import remark
+from claimframe.io.parsing._numbers import parse_numbers
+from claimframe.io.parsing._read_log import remark
 
 _SUMS = "totals?|totaux|totale?s?|totaal|summe?|gesamt(?:summe|ergebnis)?|somme"
 _SUMS += "|suma|soma|summa|razem|celkem|összesen|yhteensä|i alt|toplam|合計|合计|总计|итого|всего"

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError, nearest
-from claimframe._value import Value
-from claimframe.io._encoding import read_text
-from claimframe.io._files import find_files
-from claimframe.io._stored import FORMAT, FilePath, check_format, damage_named, stored_facts
-from claimframe.io._writer import replacing
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._value import Value
+from claimframe.io.formats._encoding import read_text
+from claimframe.io.formats._files import find_files
+from claimframe.io.saving._stored import FORMAT, FilePath, check_format, damage_named, stored_facts
+from claimframe.io.saving._writer import replacing
 
 # These names are part of the stored format. Each is found in the module of its line.
 _MODULES = {

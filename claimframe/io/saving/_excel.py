@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError, counted
-from claimframe._printing import decimals_for
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._text_tables import decimals_for
 
 SHEET_ROWS = 1_048_575
 SHARES = (

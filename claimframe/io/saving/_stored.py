@@ -13,9 +13,9 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError
-from claimframe.io._files import find_files
-from claimframe.io._writer import replacing
+from claimframe._core._errors import ClaimframeError
+from claimframe.io.formats._files import find_files
+from claimframe.io.saving._writer import replacing
 
 FilePath: TypeAlias = str | os.PathLike[str]
 FORMAT = 1

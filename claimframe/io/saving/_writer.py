@@ -12,8 +12,8 @@ from typing import BinaryIO
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError, nearest
-from claimframe.io._spreadsheet import new_book
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.io.saving._excel import new_book
 
 TABLE_SUFFIXES = (".parquet", ".csv", ".json", ".xlsx", ".html")
 

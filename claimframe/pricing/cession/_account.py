@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, floats, nullable, sums_by
-from claimframe._notes import Code
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, floats, nullable, sums_by
+from claimframe._core._notes import Code
+from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._experience import claims_of, experience_of
-from claimframe.pricing._commission import Commission
-from claimframe.pricing._doubts import note_missing_losses
-from claimframe.pricing._engine import apply_stages, working_rows
-from claimframe.pricing._premiums import share_premiums
-from claimframe.pricing._price import price_notes
-from claimframe.pricing._programme import Treaties, labels_of, stages_of
-from claimframe.pricing._treaties import Layer, Proportional, Treaty
+from claimframe.pricing.cession._apply import apply_stages, working_rows
+from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.rating._missing_losses import note_missing_losses
+from claimframe.pricing.rating._price import price_notes
+from claimframe.pricing.treaties._commission import Commission
+from claimframe.pricing.treaties._programme import Treaties, labels_of, stages_of
+from claimframe.pricing.treaties._treaties import Layer, Proportional, Treaty
 
 _COLUMNS = (
     "subject_loss",

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints
-from claimframe._errors import ClaimframeError
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import open_table
 from claimframe.losses._claims import Claims, event_numbers
-from claimframe.pricing._programme import Stage
-from claimframe.pricing._treaties import Layer, Proportional, Treaty, layer_of
+from claimframe.pricing.treaties._programme import Stage
+from claimframe.pricing.treaties._treaties import Layer, Proportional, Treaty, layer_of
 
 SUBJECT, WEIGHT = pl.col("subject"), pl.col("weight")
 

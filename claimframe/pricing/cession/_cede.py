@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, floats
-from claimframe._notes import Notes
-from claimframe._segments import check_not_reserved
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, floats
+from claimframe._core._notes import Notes
+from claimframe._core._segments import check_not_reserved
+from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims, free_name
 from claimframe.losses._experience import claims_of, experience_of
-from claimframe.pricing._engine import Applied, apply_stages, needs_years, working_rows
-from claimframe.pricing._premiums import share_premiums
-from claimframe.pricing._programme import Stage, Treaties, labels_of, stages_of
+from claimframe.pricing.cession._apply import Applied, apply_stages, needs_years, working_rows
+from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.treaties._programme import Stage, Treaties, labels_of, stages_of
 
 
 def cede(

@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, floats, sums_by
-from claimframe._errors import ClaimframeError, check_number, check_whole
-from claimframe._notes import warn
-from claimframe._printing import aligned, rows_of
-from claimframe._segments import Segments
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe._core._notes import warn
+from claimframe._core._segments import Segments
+from claimframe._core._text_tables import aligned, rows_of
 from claimframe.aggregate import Aggregate, compound
-from claimframe.aggregate._inputs import reconcile
-from claimframe.aggregate._segment_laws import NOTHING
-from claimframe.aggregate._simulation import MAX_SIMULATIONS
+from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.model._segment_laws import NOTHING
+from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions import CountLaw, Empirical, Law
-from claimframe.distributions._polyline import Polyline
-from claimframe.pricing._engine import apply_stages
-from claimframe.pricing._model_price import THRESHOLD, require_events
-from claimframe.pricing._premiums import share_premiums
-from claimframe.pricing._programme import Stage, Treaties, stages_of
-from claimframe.pricing._treaties import Layer, Proportional, Treaty
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.pricing.cession._apply import apply_stages
+from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.rating._model_price import THRESHOLD, require_events
+from claimframe.pricing.treaties._programme import Stage, Treaties, stages_of
+from claimframe.pricing.treaties._treaties import Layer, Proportional, Treaty
 
 _WHOLE = Polyline.affine(1.0, 0.0)
 _MAX_CLAIMS = 1e9
@@ -86,7 +86,7 @@ class Cession:
         return pl.DataFrame(rows, ["side", "mean", "std", "quantile_0.99"], orient="row")
 
     def _repr_html_(self) -> str:
-        return _html.card("A year's claims", _html.frame_table(self._summary(), 1))
+        return _html_tables.card("A year's claims", _html_tables.frame_table(self._summary(), 1))
 
     def __repr__(self) -> str:
         return aligned(rows_of(self._summary()))

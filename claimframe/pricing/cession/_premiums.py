@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, floats, sums_by
-from claimframe._segments import Segments
-from claimframe.io._source import Data
-from claimframe.pricing._profile import read_profile
-from claimframe.pricing._programme import Stage
-from claimframe.pricing._treaties import Layer, Proportional
+from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._segments import Segments
+from claimframe.io.parsing._source import Data
+from claimframe.pricing.rating._profile import read_profile
+from claimframe.pricing.treaties._programme import Stage
+from claimframe.pricing.treaties._treaties import Layer, Proportional
 
 
 def share_premiums(

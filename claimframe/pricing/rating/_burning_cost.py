@@ -8,26 +8,26 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, nullable, sums_by
-from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Code, Notes
+from claimframe._core._arrays import Floats, nullable, sums_by
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import Code, Notes
 from claimframe.io._per_segment import per_segment
-from claimframe.io._record import reads_files
-from claimframe.io._source import Data
+from claimframe.io.parsing._read_log import reads_files
+from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import day_of, event_numbers
 from claimframe.losses._experience import Experience, claims_of, experience_of, note_gaps
 from claimframe.losses._trend import trend_factors
-from claimframe.pricing._doubts import cells_among, note_cells, note_missing_losses
-from claimframe.pricing._loading import Loading, check_loading
-from claimframe.pricing._on_level import rate_levels
-from claimframe.pricing._price import Costs, Price, layer_names, price_notes
-from claimframe.pricing._programme import Treaties, layers_of
-from claimframe.pricing._treaties import Layer, layer_of
+from claimframe.pricing.rating._loading import Loading, check_loading
+from claimframe.pricing.rating._missing_losses import cells_among, note_cells, note_missing_losses
+from claimframe.pricing.rating._on_level import rate_levels
+from claimframe.pricing.rating._price import Costs, Price, layer_names, price_notes
+from claimframe.pricing.treaties._programme import Treaties, layers_of
+from claimframe.pricing.treaties._treaties import Layer, layer_of
 from claimframe.reserving import Pattern
-from claimframe.reserving._pattern import developed_at, refuse_lags
-from claimframe.triangles._months import first_days, month_of
-from claimframe.triangles._periods import When, read_one
+from claimframe.reserving.development._pattern import developed_at, refuse_lags
+from claimframe.triangles.periods._months import first_days, month_of
+from claimframe.triangles.periods._periods import When, read_one
 
 UNUSED = Code(
     "top_not_reached",

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats, nullable
-from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Code, Notes
-from claimframe._segments import check_not_reserved
-from claimframe.distributions._calls import as_floats
-from claimframe.pricing._price import Price
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import check_not_reserved
+from claimframe.distributions.numerics._vectorise import as_floats
+from claimframe.pricing.rating._price import Price
 
 OTHER_PREMIUMS = Code(
     "subject_premiums_differ",

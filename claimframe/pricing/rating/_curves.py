@@ -10,15 +10,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats, floats
-from claimframe._errors import ClaimframeError, check_choice, check_number
-from claimframe._notes import Code, warn
-from claimframe._value import Value
-from claimframe.aggregate._inputs import severity_of
+from claimframe._core._arrays import Floats, floats
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._notes import Code, warn
+from claimframe._core._value import Value
+from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions import Empirical, Law
-from claimframe.distributions._calls import Numbers, apply, as_floats
-from claimframe.io._source import Data
+from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
 from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 

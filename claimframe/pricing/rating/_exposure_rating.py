@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats, starts_of, sums_by
-from claimframe._errors import ClaimframeError
-from claimframe._parallel import map_blocks
-from claimframe._segments import Segments, check_not_reserved
+from claimframe._core._arrays import Floats, Ints, floats, starts_of, sums_by
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._parallel import map_blocks
+from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.distributions import Discrete, Poisson
 from claimframe.io._per_segment import per_segment
-from claimframe.io._record import reads_files
-from claimframe.io._source import Data
-from claimframe.pricing._curves import ExposureCurve
-from claimframe.pricing._loading import Loading, check_loading
-from claimframe.pricing._model_price import yearly_costs
-from claimframe.pricing._price import Costs, Price, layer_names, price_notes
-from claimframe.pricing._profile import Profile, read_profile
-from claimframe.pricing._programme import Treaties, layers_of
-from claimframe.pricing._treaties import Layer
+from claimframe.io.parsing._read_log import reads_files
+from claimframe.io.parsing._source import Data
+from claimframe.pricing.rating._curves import ExposureCurve
+from claimframe.pricing.rating._loading import Loading, check_loading
+from claimframe.pricing.rating._model_price import yearly_costs
+from claimframe.pricing.rating._price import Costs, Price, layer_names, price_notes
+from claimframe.pricing.rating._profile import Profile, read_profile
+from claimframe.pricing.treaties._programme import Treaties, layers_of
+from claimframe.pricing.treaties._treaties import Layer
 
 _BLOCK = 1 << 16
 

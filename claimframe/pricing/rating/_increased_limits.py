@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number
-from claimframe.aggregate._inputs import severity_of
-from claimframe.distributions._calls import as_floats
-from claimframe.distributions._foreign import as_law
-from claimframe.pricing._loading import Loading, check_loading
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe.aggregate.model._inputs import severity_of
+from claimframe.distributions.numerics._vectorise import as_floats
+from claimframe.distributions.severity._scipy import as_law
+from claimframe.pricing.rating._loading import Loading, check_loading
 
 
 def increased_limits(

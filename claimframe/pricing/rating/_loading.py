@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number
-from claimframe._value import Value
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._value import Value
 
 
 class Loading(Value):

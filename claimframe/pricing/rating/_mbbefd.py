@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number
-from claimframe.distributions._calls import as_floats
-from claimframe.distributions._optimiser import maximise
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe.distributions.fitting._optimiser import maximise
+from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.losses import LossTable
-from claimframe.pricing._curves import ExposureCurve, loss_degrees
+from claimframe.pricing.rating._curves import ExposureCurve, loss_degrees
 
 
 class Mbbefd(ExposureCurve):

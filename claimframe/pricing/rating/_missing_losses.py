@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats, Ints
-from claimframe._notes import Code, Notes
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._notes import Code, Notes
 from claimframe.losses._experience import Experience
-from claimframe.pricing._treaties import Layer, Treaty
+from claimframe.pricing.treaties._treaties import Layer, Treaty
 
 THRESHOLD = Code(
     "threshold_above_retention",

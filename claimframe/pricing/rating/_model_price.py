@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, nullable
-from claimframe._errors import ClaimframeError, check_number
-from claimframe._notes import Code
-from claimframe._segments import Segments
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._notes import Code
+from claimframe._core._segments import Segments
 from claimframe.aggregate import compound
-from claimframe.aggregate._capped import quick_layers
-from claimframe.aggregate._inputs import severity_of
-from claimframe.aggregate._methods import RTOL
-from claimframe.aggregate._segment_laws import segment_laws, segments_in
+from claimframe.aggregate.model._inputs import severity_of
+from claimframe.aggregate.model._segment_laws import segment_laws, segments_in
+from claimframe.aggregate.solvers._capped import quick_layers
+from claimframe.aggregate.solvers._choose import RTOL
 from claimframe.distributions import CountLaw, Fit, Law, Poisson
 from claimframe.io._per_segment import per_segment
-from claimframe.io._source import Data
+from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
-from claimframe.pricing._loading import Loading, check_loading
-from claimframe.pricing._price import Costs, Price, layer_names, price_notes
-from claimframe.pricing._programme import Treaties, layers_of
-from claimframe.pricing._treaties import Layer
+from claimframe.pricing.rating._loading import Loading, check_loading
+from claimframe.pricing.rating._price import Costs, Price, layer_names, price_notes
+from claimframe.pricing.treaties._programme import Treaties, layers_of
+from claimframe.pricing.treaties._treaties import Layer
 
 THRESHOLD = Code(
     "threshold_above_retention",

@@ -8,13 +8,13 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats
-from claimframe._errors import check_number, check_whole
-from claimframe._segments import Segments, names_of
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._errors import check_number, check_whole
+from claimframe._core._segments import Segments, names_of
 from claimframe.io._table import open_table
-from claimframe.triangles._months import first_days
-from claimframe.triangles._periods import read_periods
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._periods import read_periods
 
 
 def on_level_factors(

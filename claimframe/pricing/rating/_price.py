@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, nullable
-from claimframe._errors import counted
-from claimframe._notes import Code, Notes
-from claimframe._printing import aligned, notes_line, rows_of
-from claimframe._segments import Segments
-from claimframe.io._record import note_reading
-from claimframe.pricing._loading import Loading
-from claimframe.pricing._programme import labels_of
-from claimframe.pricing._treaties import Layer
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._errors import counted
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe._core._text_tables import aligned, notes_line, rows_of
+from claimframe.io.parsing._read_log import note_reading
+from claimframe.pricing.rating._loading import Loading
+from claimframe.pricing.treaties._programme import labels_of
+from claimframe.pricing.treaties._treaties import Layer
 
 NO_PREMIUM = Code("no_subject_premium", "There is no subject premium, and so no rate.")
 UNLIMITED = Code("unlimited", "The layer has no limit, and so no rate on line.")
@@ -143,10 +143,10 @@ class Price:
         )
 
     def _repr_html_(self) -> str:
-        return _html.card(
+        return _html_tables.card(
             self._heading(),
-            _html.frame_table(self._summary(), len(self.by) + 1),
-            _html.notes_table(self.notes),
+            _html_tables.frame_table(self._summary(), len(self.by) + 1),
+            _html_tables.notes_table(self.notes),
         )
 
     def __repr__(self) -> str:

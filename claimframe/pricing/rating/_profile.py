@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, floats
-from claimframe._segments import names_of
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, floats
+from claimframe._core._segments import names_of
 from claimframe.io._table import Table, open_table
+from claimframe.io.parsing._source import Data
 
 _ROLES = ("sum_insured", "premium", "deductible", "loss_ratio", "curve", "lower", "upper")
 _LABELS = ("band", "risk", "risk_id", "risks", "policy", "policy_id", "policies", "id", "count")

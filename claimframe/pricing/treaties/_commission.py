@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_number
-from claimframe._value import Value
-from claimframe.distributions._calls import Numbers, apply, as_floats
-from claimframe.distributions._foreign import as_law
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._value import Value
+from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
+from claimframe.distributions.severity._scipy import as_law
 
 
 class Commission(Value):

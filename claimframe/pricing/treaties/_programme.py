@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
 from typing import Any, TypeAlias, Union
 
-from claimframe._errors import ClaimframeError
-from claimframe._value import Value
-from claimframe.pricing._treaties import Layer, Treaty
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._value import Value
+from claimframe.pricing.treaties._treaties import Layer, Treaty
 
 Treaties: TypeAlias = Union[Treaty, "Programme", Sequence[Any]]
 Stage: TypeAlias = tuple[Treaty, ...]

@@ -9,11 +9,11 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_choice, check_number
-from claimframe._printing import short_money
-from claimframe._value import Value
-from claimframe.pricing._commission import Commission, check_commission
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._text_tables import short_money
+from claimframe._core._value import Value
+from claimframe.pricing.treaties._commission import Commission, check_commission
 
 Amounts = TypeVar("Amounts", Floats, pl.Expr)
 

@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from claimframe._arrays import Floats, Ints
-from claimframe._errors import ClaimframeError
-from claimframe._printing import short_money
-from claimframe._segments import Segments
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments
+from claimframe._core._text_tables import short_money
 
 Axes: TypeAlias = Any  # Matplotlib is optional
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, floats, sums_by
-from claimframe._notes import quietly
-from claimframe._segments import Segments
+from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._notes import quietly
+from claimframe._core._segments import Segments
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import CountLaw, Discrete, Empirical, Fit, Law, Ogive, ab0_diagnostic
 from claimframe.losses import GroupedLosses, LossTable
-from claimframe.reports._canvas import BLUE, GREY, ORANGE, SKY, Axes, Choice, finish, percent
+from claimframe.reports.charts._canvas import BLUE, GREY, ORANGE, SKY, Axes, Choice, finish, percent
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError, check_choice
+from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.pricing import Cession, ExposureCurve, Price
-from claimframe.reports import _law_charts as laws
-from claimframe.reports import _pricing_charts as pricing
-from claimframe.reports import _reserving_charts as reserving
-from claimframe.reports._canvas import Axes, Choice, extra, members_of
+from claimframe.reports.charts import _law_charts as laws
+from claimframe.reports.charts import _pricing_charts as pricing
+from claimframe.reports.charts import _reserving_charts as reserving
+from claimframe.reports.charts._canvas import Axes, Choice, extra, members_of
 from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve
 from claimframe.triangles import Triangle
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._arrays import floats
-from claimframe._errors import ClaimframeError, check_choice
+from claimframe._core._arrays import floats
+from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.pricing import ExposureCurve, Price
-from claimframe.pricing._programme import labels_of
-from claimframe.reports._canvas import (
+from claimframe.pricing.treaties._programme import labels_of
+from claimframe.reports.charts._canvas import (
     BLUE,
     COLOURS,
     GREY,

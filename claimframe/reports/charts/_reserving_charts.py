@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, floats
-from claimframe._errors import ClaimframeError
-from claimframe._notes import quietly
-from claimframe.reports._canvas import (
+from claimframe._core._arrays import Floats, floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import quietly
+from claimframe.reports.charts._canvas import (
     BLUE,
     GREY,
     ORANGE,
@@ -26,12 +26,12 @@ from claimframe.reports._canvas import (
     percent,
 )
 from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve, chain_ladder, diagnose
-from claimframe.reserving._display import heights, ratio_grid
-from claimframe.reserving._quantiles import of_draws
-from claimframe.reserving._tables import projected_cells, segment_pattern
+from claimframe.reserving.results._display import heights, ratio_grid
+from claimframe.reserving.results._quantiles import of_draws
+from claimframe.reserving.results._tables import projected_cells, segment_pattern
 from claimframe.triangles import Triangle
-from claimframe.triangles._grid import Block
-from claimframe.triangles._months import period_label
+from claimframe.triangles.periods._months import period_label
+from claimframe.triangles.storage._grid import Block
 
 _RANGE = np.array([0.05, 0.95])
 

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError
-from claimframe._notes import quietly
-from claimframe._printing import cells_of
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import quietly
+from claimframe._core._text_tables import cells_of
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import CountLaw, Fit, Law
-from claimframe.io._documents import encoded
+from claimframe.io.saving._documents import encoded
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.pricing import Price, compare_prices
-from claimframe.reports._canvas import Choice, members_of
-from claimframe.reports._pricing_charts import named
+from claimframe.reports.charts._canvas import Choice, members_of
+from claimframe.reports.charts._pricing_charts import named
 from claimframe.reserving import Backtest, Reserve
-from claimframe.reserving._display import heading
+from claimframe.reserving.results._display import heading
 from claimframe.triangles import Triangle
 
 

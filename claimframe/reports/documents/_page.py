@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._errors import ClaimframeError
-from claimframe._printing import rows_of
+from claimframe._core import _html_tables
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._text_tables import rows_of
 from claimframe._version import __version__
-from claimframe.io._spreadsheet import SHARES
-from claimframe.reports._canvas import Choice, extra
-from claimframe.reports._exhibit import Exhibit
-from claimframe.reports._plot import axes_for, charts_of
+from claimframe.io.saving._excel import SHARES
+from claimframe.reports.charts._canvas import Choice, extra
+from claimframe.reports.charts._plot import axes_for, charts_of
+from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reserving import Reserve
-from claimframe.reserving._display import ratios_html, summary_html
+from claimframe.reserving.results._display import ratios_html, summary_html
 
 _MOST_ROWS = 1000
 _SHARES = (*SHARES, "coverage")
@@ -50,11 +50,11 @@ def page(exhibit: Exhibit, title: str | None) -> str:
         template.render(
             title=title or exhibit.heading,
             exhibit=exhibit,
-            style=_html.STYLE,
+            style=_html_tables.STYLE,
             leading=leading,
             charts=list(filter(None, charts)),
             sections=sections,
-            notes=_html.notes_table(exhibit.notes, 60),
+            notes=_html_tables.notes_table(exhibit.notes, 60),
             version=__version__,
         )
     )
@@ -104,11 +104,11 @@ def _table(frame: pl.DataFrame, most: int = _MOST_ROWS) -> str:
     ]
     parts = np.array_split(np.array(rest, dtype=object), max(-(-len(rest) // 8), 1))
     html = "".join(
-        _html.table(rows_of(shown.select(*places, *part)), left)
+        _html_tables.table(rows_of(shown.select(*places, *part)), left)
         for part in parts
         if places or len(part)
     )
-    return html + _html.paragraph(
+    return html + _html_tables.paragraph(
         f"The first {most:,} of {frame.height:,} rows. A workbook holds them all."
     ) * (frame.height > most)
 

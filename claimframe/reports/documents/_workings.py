@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
-from claimframe._arrays import Floats
-from claimframe.io._spreadsheet import Book, number_format
-from claimframe.reports._canvas import key_text
+from claimframe._core._arrays import Floats
+from claimframe.io.saving._excel import Book, number_format
+from claimframe.reports.charts._canvas import key_text
 from claimframe.reserving import Reserve
-from claimframe.reserving._display import ratio_grid
-from claimframe.triangles._grid import Block
-from claimframe.triangles._months import period_label
+from claimframe.reserving.results._display import ratio_grid
+from claimframe.triangles.periods._months import period_label
+from claimframe.triangles.storage._grid import Block
 
 LIVE_METHODS = ("chain_ladder", "mack", "bornhuetter_ferguson")
 _INPUT = {"font_color": "#0050A0", "bg_color": "#FFF6DD"}

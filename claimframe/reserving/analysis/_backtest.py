@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, floats, nullable
-from claimframe._errors import ClaimframeError, check_number, counted
-from claimframe._notes import Code, Notes, quietly
-from claimframe._parallel import map_blocks
-from claimframe._printing import notes_line, table_text
-from claimframe.reserving._calibration import Calibration, check_calibration
-from claimframe.reserving._factors import check_triangle
-from claimframe.reserving._fit import Fit
-from claimframe.reserving._mack import mack
-from claimframe.reserving._quantiles import log_parameters
-from claimframe.reserving._reserve import Reserve, fit_of
-from claimframe.reserving._tables import projected_cells
-from claimframe.triangles._grid import Block
-from claimframe.triangles._months import first_days
-from claimframe.triangles._periods import When
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, floats, nullable
+from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._notes import Code, Notes, quietly
+from claimframe._core._parallel import map_blocks
+from claimframe._core._text_tables import notes_line, table_text
+from claimframe.reserving.development._factors import check_triangle
+from claimframe.reserving.methods._mack import mack
+from claimframe.reserving.results._calibration import Calibration, check_calibration
+from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.results._quantiles import log_parameters
+from claimframe.reserving.results._reserve import Reserve, fit_of
+from claimframe.reserving.results._tables import projected_cells
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._periods import When
+from claimframe.triangles.storage._grid import Block
 
 NO_PREDICTION = Code(
     "no_prediction",
@@ -111,8 +111,10 @@ class Backtest:
         return f"Back-test of {first.value} by {first.method}, at {dates}"
 
     def _repr_html_(self) -> str:
-        return _html.card(
-            self._heading(), _html.frame_table(self.summary, 1), _html.notes_table(self.notes)
+        return _html_tables.card(
+            self._heading(),
+            _html_tables.frame_table(self.summary, 1),
+            _html_tables.notes_table(self.notes),
         )
 
     def __repr__(self) -> str:

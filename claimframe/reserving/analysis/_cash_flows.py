@@ -9,19 +9,19 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats, nullable, sums_by
-from claimframe._errors import check_choice, check_number, check_whole
-from claimframe._parallel import map_blocks
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, Ints, floats, nullable, sums_by
+from claimframe._core._errors import check_choice, check_number, check_whole
+from claimframe._core._parallel import map_blocks
 from claimframe.io._table import open_table
-from claimframe.reserving._calibration import Calibration
-from claimframe.reserving._fit import Fit
-from claimframe.reserving._mack import projected
-from claimframe.reserving._reserve import Reserve, fit_of, null_note
-from claimframe.reserving._tail import Tail
-from claimframe.reserving._tail_curves import fit_curve
-from claimframe.triangles._grid import Block
-from claimframe.triangles._months import end_dates
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.development._tail_curves import fit_curve
+from claimframe.reserving.methods._mack import projected
+from claimframe.reserving.results._calibration import Calibration
+from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.results._reserve import Reserve, fit_of, null_note
+from claimframe.triangles.periods._months import end_dates
+from claimframe.triangles.storage._grid import Block
 
 
 def cash_flows(

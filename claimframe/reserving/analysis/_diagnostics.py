@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, nullable, sums_by
-from claimframe._notes import Code
-from claimframe._parallel import map_blocks
-from claimframe._printing import notes_line, table_text
-from claimframe._segments import Segments
-from claimframe.reserving._development import POWERS
-from claimframe.reserving._factors import own_steps, prepare
-from claimframe.reserving._ratios import estimate
-from claimframe.reserving._reserve import Reserve, fit_of
-from claimframe.triangles._grid import Block, triangle_notes
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, nullable, sums_by
+from claimframe._core._notes import Code
+from claimframe._core._parallel import map_blocks
+from claimframe._core._segments import Segments
+from claimframe._core._text_tables import notes_line, table_text
+from claimframe.reserving.development._development import POWERS
+from claimframe.reserving.development._factors import own_steps, prepare
+from claimframe.reserving.development._ratios import estimate
+from claimframe.reserving.results._reserve import Reserve, fit_of
+from claimframe.triangles.storage._grid import Block, triangle_notes
 
 NO_RESIDUALS = Code("no_residuals", "No age has two different ratios, so there are no residuals.")
 NO_CALENDAR = Code(
@@ -81,8 +81,8 @@ class Diagnostics:
         return self._means("valuation")
 
     def _repr_html_(self) -> str:
-        tests = _html.frame_table(self.tests, len(self._segments.by))
-        return _html.card("Mack's tests", tests, _html.notes_table(self.notes))
+        tests = _html_tables.frame_table(self.tests, len(self._segments.by))
+        return _html_tables.card("Mack's tests", tests, _html_tables.notes_table(self.notes))
 
     def __repr__(self) -> str:
         shown = self.tests.drop("calendar_variance", "correlation_variance")

@@ -5,18 +5,18 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints, nullable
-from claimframe._errors import ClaimframeError
-from claimframe._segments import Segments
-from claimframe.reserving._factors import check_triangle
-from claimframe.reserving._fit import Fit
-from claimframe.reserving._pattern import developed_at
-from claimframe.reserving._reserve import Reserve, fit_of, null_note
-from claimframe.reserving._tables import segment_pattern
-from claimframe.triangles._grid import Grid
-from claimframe.triangles._months import end_date, start_dates
+from claimframe._core._arrays import Flags, Floats, Ints, nullable
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments
+from claimframe.reserving.development._factors import check_triangle
+from claimframe.reserving.development._pattern import developed_at
+from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.results._reserve import Reserve, fit_of, null_note
+from claimframe.reserving.results._tables import segment_pattern
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles._views import latest_of
+from claimframe.triangles.periods._months import end_date, start_dates
+from claimframe.triangles.storage._grid import Grid
+from claimframe.triangles.storage._views import latest_of
 
 _UNKNOWN = "An amount or a factor is null, or the later triangle lacks the origin."
 _STALE = "The later triangle has no amount at its own date, so both figures stop at an earlier one."

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, Ints, nullable
-from claimframe._errors import ClaimframeError
-from claimframe._parallel import map_blocks
-from claimframe._printing import table_text
-from claimframe.reserving._development import POWERS
-from claimframe.reserving._mack import mack_steps, projected
-from claimframe.reserving._reserve import Reserve, fit_of
-from claimframe.triangles._grid import Block
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, Ints, nullable
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._parallel import map_blocks
+from claimframe._core._text_tables import table_text
+from claimframe.reserving.development._development import POWERS
+from claimframe.reserving.methods._mack import mack_steps, projected
+from claimframe.reserving.results._reserve import Reserve, fit_of
+from claimframe.triangles.storage._grid import Block
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,8 +28,8 @@ class OneYear:
 
     def _repr_html_(self) -> str:
         shown = [self.by_origin, self.total] if self.total.height == 1 else [self.total]
-        tables = (_html.frame_table(table, table.width - 3) for table in shown)
-        return _html.card("One-year risk", *tables, _html.notes_table(self.notes))
+        tables = (_html_tables.frame_table(table, table.width - 3) for table in shown)
+        return _html_tables.card("One-year risk", *tables, _html_tables.notes_table(self.notes))
 
     def __repr__(self) -> str:
         shown = self.by_origin if self.total.height == 1 else self.total

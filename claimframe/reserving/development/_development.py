@@ -8,12 +8,12 @@ from typing import Literal
 
 import polars as pl
 
-from claimframe._errors import ClaimframeError, check_choice, check_whole
-from claimframe._segments import names_of
-from claimframe.io._source import Data
+from claimframe._core._errors import ClaimframeError, check_choice, check_whole
+from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
-from claimframe.reserving._pattern import factor_table
-from claimframe.reserving._tail import Tail
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._pattern import factor_table
+from claimframe.reserving.development._tail import Tail
 
 # A ratio's weight is its starting amount to this power: Mack's alpha.
 POWERS = {"volume": 1, "simple": 0, "regression": 2}

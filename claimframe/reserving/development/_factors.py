@@ -7,21 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats, Ints, starts_of, unfold
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes
-from claimframe._parallel import map_blocks
-from claimframe.reserving import _overrides
-from claimframe.reserving._development import Development
-from claimframe.reserving._pattern import Pattern, on_ages, to_ultimate
-from claimframe.reserving._pooling import Pools, pool
-from claimframe.reserving._ratios import Choice, Estimates, choose, estimate
-from claimframe.reserving._tail import Tail
-from claimframe.reserving._tail_curves import fitted_tails
-from claimframe.triangles._amounts import Amounts
-from claimframe.triangles._grid import Block, Grid, triangle_notes
+from claimframe._core._arrays import Flags, Floats, Ints, starts_of, unfold
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development import _overrides
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern, on_ages, to_ultimate
+from claimframe.reserving.development._pooling import Pools, pool
+from claimframe.reserving.development._ratios import Choice, Estimates, choose, estimate
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.development._tail_curves import fitted_tails
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles._views import latest_of
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
+from claimframe.triangles.storage._views import latest_of
 
 ZERO_TO_ZERO = Code(
     "zero_over_zero", "The amounts are 0 at this age and the next, so the factor is taken as 1."

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints, floats, unfold
-from claimframe._errors import ClaimframeError, nearest
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments
+from claimframe._core._arrays import Flags, Floats, Ints, floats, unfold
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
-from claimframe.reserving._pattern import key_columns
-from claimframe.triangles._axes import whole_numbers
-from claimframe.triangles._by_origin import origin_months, pair_up
-from claimframe.triangles._grid import Calendar, Grid
-from claimframe.triangles._periods import read_periods
+from claimframe.reserving.development._pattern import key_columns
+from claimframe.triangles.long._calendar import whole_numbers
+from claimframe.triangles.periods._periods import read_periods
+from claimframe.triangles.storage._by_origin import origin_months, pair_up
+from claimframe.triangles.storage._grid import Calendar, Grid
 
 EXCLUSION_UNUSED = Code("exclusion_unused", "A row of exclude= matches no cell of the segment.")
 NOTHING_MATCHED = Code(

@@ -9,15 +9,15 @@ from numbers import Real
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, Ints, floats, nullable, unfold
-from claimframe._errors import ClaimframeError, check_number, check_whole, counted
-from claimframe._printing import aligned, cells_of, rows_of
-from claimframe._segments import Segments, names_of
-from claimframe.io._source import Data
-from claimframe.io._stored import FilePath, loading, save_table
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, Ints, floats, nullable, unfold
+from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted
+from claimframe._core._segments import Segments, names_of
+from claimframe._core._text_tables import aligned, cells_of, rows_of
 from claimframe.io._table import open_table
-from claimframe.triangles._axes import whole_numbers
+from claimframe.io.parsing._source import Data
+from claimframe.io.saving._stored import FilePath, loading, save_table
+from claimframe.triangles.long._calendar import whole_numbers
 
 _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "std_error"}
 
@@ -137,7 +137,7 @@ class Pattern:
         return hash((tuple(self.by), self._ages.tobytes()))
 
     def _repr_html_(self) -> str:
-        return _html.card(self._heading(), _html.table(self._rows(), len(self.by)))
+        return _html_tables.card(self._heading(), _html_tables.table(self._rows(), len(self.by)))
 
     def _rows(self) -> list[list[str]]:
         frame = self.to_frame()

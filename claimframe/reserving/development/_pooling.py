@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats, Ints
-from claimframe._listening import decided
-from claimframe.triangles._amounts import Amounts
-from claimframe.triangles._grid import Block, Grid
-from claimframe.triangles._reshape import summed_grid
-from claimframe.triangles._views import ratio_cells
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._partition_log import decided
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Block, Grid
+from claimframe.triangles.storage._reshape import summed_grid
+from claimframe.triangles.storage._views import ratio_cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats
-from claimframe.reserving._development import POWERS, Development
+from claimframe._core._arrays import Flags, Floats
+from claimframe.reserving.development._development import POWERS, Development
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats
 
 
 def by_mack_rule(variance: Floats) -> Flags:

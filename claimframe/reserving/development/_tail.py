@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from claimframe._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
 
 CURVES = ("exponential", "inverse_power", "weibull", "bondy")
 

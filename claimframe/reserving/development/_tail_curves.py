@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes
-from claimframe.reserving._sigmas import fit_line
-from claimframe.reserving._tail import Tail
-from claimframe.triangles._grid import Block, Calendar
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe.reserving.development._sigmas import fit_line
+from claimframe.reserving.development._tail import Tail
+from claimframe.triangles.storage._grid import Block, Calendar
 
 FINISHED = Code(
     "tail_finished",

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, nullable
-from claimframe._errors import ClaimframeError, check_choice, counted
-from claimframe._segments import check_not_reserved, describe
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._errors import ClaimframeError, check_choice, counted
+from claimframe._core._segments import check_not_reserved, describe
 from claimframe.io._table import open_table
-from claimframe.reserving._reserve import Reserve, fit_of, null_note
-from claimframe.triangles._by_origin import read_by_origin
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.results._reserve import Reserve, fit_of, null_note
+from claimframe.triangles.storage._by_origin import read_by_origin
 
 
 def compare_reserves(

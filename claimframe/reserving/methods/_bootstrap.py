@@ -7,23 +7,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import check_choice, check_whole
-from claimframe._notes import Code
-from claimframe._parallel import map_blocks
-from claimframe.reserving._chain_ladder import ladder_reserve
-from claimframe.reserving._development import POWERS, Development
-from claimframe.reserving._draws import Draws
-from claimframe.reserving._factors import Developed, develop, own_steps, prepare
-from claimframe.reserving._fit import Fit, Variances
-from claimframe.reserving._mack import step_variances
-from claimframe.reserving._pattern import Pattern
-from claimframe.reserving._ratios import estimate
-from claimframe.reserving._resampling import Drawn, Resampler, refit
-from claimframe.reserving._reserve import Reserve
-from claimframe.reserving._tail import Tail
-from claimframe.triangles._grid import Block, triangle_notes
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import check_choice, check_whole
+from claimframe._core._notes import Code
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._development import POWERS, Development
+from claimframe.reserving.development._factors import Developed, develop, own_steps, prepare
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._ratios import estimate
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.methods._chain_ladder import ladder_reserve
+from claimframe.reserving.methods._draws import Draws
+from claimframe.reserving.methods._mack import step_variances
+from claimframe.reserving.methods._resampling import Drawn, Resampler, refit
+from claimframe.reserving.results._estimate import Fit, Variances
+from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Block, triangle_notes
 
 MAX_SIMULATIONS = 10_000_000
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe._errors import check_whole
-from claimframe._notes import Code
-from claimframe.io._source import Data
-from claimframe.reserving._development import Development
-from claimframe.reserving._factors import Developed, develop
-from claimframe.reserving._fit import Fit
-from claimframe.reserving._pattern import Pattern
-from claimframe.reserving._priors import NO_PRIOR, prior_table, prior_ultimates
-from claimframe.reserving._reserve import Reserve
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import check_whole
+from claimframe._core._notes import Code
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import Developed, develop
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.methods._priors import NO_PRIOR, prior_table, prior_ultimates
+from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
 
 DIVERGES = Code(

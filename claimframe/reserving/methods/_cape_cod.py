@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._errors import check_number
-from claimframe._notes import Code
-from claimframe._parallel import map_blocks
-from claimframe.reserving._bornhuetter_ferguson import blend
-from claimframe.reserving._development import Development
-from claimframe.reserving._factors import develop
-from claimframe.reserving._pattern import Pattern
-from claimframe.reserving._priors import NEGATIVE_PRIOR, exposure_of
-from claimframe.reserving._reserve import Reserve
-from claimframe.triangles._grid import Block
+from claimframe._core._errors import check_number
+from claimframe._core._notes import Code
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import develop
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.methods._bornhuetter_ferguson import blend
+from claimframe.reserving.methods._priors import NEGATIVE_PRIOR, exposure_of
+from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Block
 
 LEFT_OUT = Code(
     "not_in_loss_ratio",

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe.reserving._development import Development
-from claimframe.reserving._factors import Developed, develop
-from claimframe.reserving._fit import Fit
-from claimframe.reserving._pattern import Pattern
-from claimframe.reserving._reserve import Reserve
+from claimframe._core._arrays import Floats
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import Developed, develop
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
 
 

@@ -10,12 +10,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from claimframe._arrays import Floats, Ints
-from claimframe._parallel import map_blocks
-from claimframe._progress import with_progress
-from claimframe._segments import as_text
-from claimframe.reserving._resampling import Drawn, Resampler
-from claimframe.triangles._grid import Grid
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._parallel import map_blocks
+from claimframe._core._progress import with_progress
+from claimframe._core._segments import as_text
+from claimframe.reserving.methods._resampling import Drawn, Resampler
+from claimframe.triangles.storage._grid import Grid
 
 Result = TypeVar("Result")
 _CHUNK = 1 << 16  # origins × simulations at a time, within the cache

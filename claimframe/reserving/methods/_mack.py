@@ -8,21 +8,21 @@ from typing import Literal
 
 import numpy as np
 
-from claimframe._arrays import Floats, Ints
-from claimframe._errors import check_choice
-from claimframe._notes import Code, Notes
-from claimframe._parallel import map_blocks
-from claimframe.reserving._chain_ladder import ladder_reserve
-from claimframe.reserving._development import POWERS, Development
-from claimframe.reserving._factors import Developed, develop
-from claimframe.reserving._fit import Fit, Variances
-from claimframe.reserving._pattern import Pattern
-from claimframe.reserving._reserve import Reserve
-from claimframe.reserving._sigmas import by_log_linear, by_mack_rule
-from claimframe.reserving._tail import Tail
-from claimframe.reserving._tail_curves import tail_variance
-from claimframe.triangles._grid import Block
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import check_choice
+from claimframe._core._notes import Code, Notes
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._development import POWERS, Development
+from claimframe.reserving.development._factors import Developed, develop
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._sigmas import by_log_linear, by_mack_rule
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.development._tail_curves import tail_variance
+from claimframe.reserving.methods._chain_ladder import ladder_reserve
+from claimframe.reserving.results._estimate import Fit, Variances
+from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Block
 
 COPIED = Code("sigma_copied", "The age has too few ratios for a sigma, and takes the one before.")
 NO_LINE = Code(

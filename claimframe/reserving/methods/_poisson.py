@@ -7,26 +7,26 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints, nullable, unfold
-from claimframe._errors import check_number
-from claimframe._notes import Code
-from claimframe._parallel import map_blocks
-from claimframe.io._source import Data
-from claimframe.reserving._development import cell_table
-from claimframe.reserving._factors import (
+from claimframe._core._arrays import Flags, Floats, Ints, nullable, unfold
+from claimframe._core._errors import check_number
+from claimframe._core._notes import Code
+from claimframe._core._parallel import map_blocks
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._development import cell_table
+from claimframe.reserving.development._factors import (
     ONE_AGE,
     Developed,
     blank_estimates,
     check_triangle,
     read_latest,
 )
-from claimframe.reserving._fit import Fit, Variances
-from claimframe.reserving._overrides import excluded_cells
-from claimframe.reserving._poisson_kernel import Solution, parameter_variances, solve
-from claimframe.reserving._reserve import Reserve
-from claimframe.triangles._grid import Block, triangle_notes
-from claimframe.triangles._months import start_dates
+from claimframe.reserving.development._overrides import excluded_cells
+from claimframe.reserving.methods._poisson_kernel import Solution, parameter_variances, solve
+from claimframe.reserving.results._estimate import Fit, Variances
+from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._months import start_dates
+from claimframe.triangles.storage._grid import Block, triangle_notes
 
 DISCONNECTED = Code(
     "not_connected",

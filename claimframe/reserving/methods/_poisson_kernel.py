@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats
 
 _ITERATIONS = 60
 _SETTLED = 1e-11  # the last change in log gamma; the next would be about its square

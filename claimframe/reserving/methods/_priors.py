@@ -9,15 +9,15 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, nullable
-from claimframe._errors import ClaimframeError, check_number
-from claimframe._notes import Code
-from claimframe.io._source import Data
-from claimframe.reserving._factors import Developed
-from claimframe.reserving._reserve import Reserve
-from claimframe.triangles._by_origin import read_by_origin
-from claimframe.triangles._exposure import note_unused
-from claimframe.triangles._grid import Grid
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._notes import Code
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._factors import Developed
+from claimframe.reserving.results._reserve import Reserve
+from claimframe.triangles.long._exposure import note_unused
+from claimframe.triangles.storage._by_origin import read_by_origin
+from claimframe.triangles.storage._grid import Grid
 
 NO_PRIOR = Code(
     "no_prior",

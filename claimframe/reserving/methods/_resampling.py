@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints
 
 _LEAST_SUM = 0.1  # of its fitted value, below which a simulated column gives no usable factor
 

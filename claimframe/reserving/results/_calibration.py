@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Floats
-from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import quietly
-from claimframe._value import Value
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import quietly
+from claimframe._core._value import Value
 
 if TYPE_CHECKING:
-    from claimframe.reserving._backtest import Backtest
+    from claimframe.reserving.analysis._backtest import Backtest
 
 _FEWEST = 20
 _TAIL_SHARE = 0.1
@@ -100,7 +100,7 @@ class Calibration(Value):
 
     def to_frame(self, p: Iterable[float] = (0.75, 0.9, 0.95, 0.99, 0.995)) -> pl.DataFrame:
         """Return `p`, the `normal` score that it would have, and the `calibrated` one."""
-        from claimframe.reserving._quantiles import levels
+        from claimframe.reserving.results._quantiles import levels
 
         chances = levels(p)
         normal = normal_scores(chances)
@@ -125,7 +125,7 @@ def check_calibration(calibration: Calibration | None) -> Calibration | None:
 
 @cache
 def _schedule_p(value: str) -> Calibration:
-    from claimframe.reserving._backtest import backtest
+    from claimframe.reserving.analysis._backtest import backtest
     from claimframe.triangles import Triangle
 
     # The datasets package lies above this one, so its file is read directly.

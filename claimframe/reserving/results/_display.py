@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Flags, Floats, floats
-from claimframe._errors import counted
-from claimframe._printing import aligned, cells_of, decimals_for, notes_line, rows_of
-from claimframe.triangles._months import period_label
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Flags, Floats, floats
+from claimframe._core._errors import counted
+from claimframe._core._text_tables import aligned, cells_of, decimals_for, notes_line, rows_of
+from claimframe.triangles.periods._months import period_label
 
 if TYPE_CHECKING:
-    from claimframe.reserving._reserve import Reserve
+    from claimframe.reserving.results._reserve import Reserve
 
 _MOST = 24  # origins and ages of a table of ratios
 
@@ -76,11 +76,11 @@ def ratios_html(reserve: Reserve) -> str:
         ["selected", *("null" if np.isnan(factor) else f"{factor:,.3f}" for factor in factors)]
     )
     more = (
-        _html.paragraph(f"The latest {_MOST} origins and the first {_MOST} ages.")
+        _html_tables.paragraph(f"The latest {_MOST} origins and the first {_MOST} ages.")
         if max(ratios.shape) > _MOST + 1
         else ""
     )
-    return _html.table(rows, styles=styles, has_sum=True) + more
+    return _html_tables.table(rows, styles=styles, has_sum=True) + more
 
 
 def _label_columns(reserve: Reserve) -> int:
@@ -88,12 +88,12 @@ def _label_columns(reserve: Reserve) -> int:
 
 
 def summary_html(reserve: Reserve, largest: int = 10) -> str:
-    return _html.table(summary_rows(reserve, largest), _label_columns(reserve), has_sum=True)
+    return _html_tables.table(summary_rows(reserve, largest), _label_columns(reserve), has_sum=True)
 
 
 def as_html(reserve: Reserve) -> str:
-    parts = summary_html(reserve), ratios_html(reserve), _html.notes_table(reserve.notes)
-    return _html.card(heading(reserve), *parts)
+    parts = summary_html(reserve), ratios_html(reserve), _html_tables.notes_table(reserve.notes)
+    return _html_tables.card(heading(reserve), *parts)
 
 
 def as_text(reserve: Reserve) -> str:

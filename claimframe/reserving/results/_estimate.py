@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints
-from claimframe._notes import Code
-from claimframe.reserving._draws import Draws
-from claimframe.reserving._factors import Developed
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._notes import Code
+from claimframe.reserving.development._factors import Developed
+from claimframe.reserving.methods._draws import Draws
 
 NEEDS_FACTOR = Code("needs_null_factor", "The origin needs a null factor, so its reserve is null.")
 PATTERN_GAP = Code(

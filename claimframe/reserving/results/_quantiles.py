@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, nullable
-from claimframe._errors import ClaimframeError, check_choice, check_number
-from claimframe._notes import Code
-from claimframe.reserving._calibration import Calibration, check_calibration, normal_scores
-from claimframe.triangles._grid import Grid, triangle_notes
+from claimframe._core._arrays import Floats, Ints, nullable
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._notes import Code
+from claimframe.reserving.results._calibration import Calibration, check_calibration, normal_scores
+from claimframe.triangles.storage._grid import Grid, triangle_notes
 
 if TYPE_CHECKING:
-    from claimframe.reserving._fit import Fit
+    from claimframe.reserving.results._estimate import Fit
 
 Level: TypeAlias = Literal["origin", "segment", "book"]
 

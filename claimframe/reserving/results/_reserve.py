@@ -10,17 +10,17 @@ from typing import NoReturn
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, nullable
-from claimframe._errors import ClaimframeError
-from claimframe.reserving import _quantiles, _tables
-from claimframe.reserving._calibration import Calibration
-from claimframe.reserving._development import Development
-from claimframe.reserving._display import as_html, as_text
-from claimframe.reserving._fit import Fit
-from claimframe.reserving._pattern import Pattern
-from claimframe.reserving._quantiles import Level
-from claimframe.triangles._contents import merge_notes
+from claimframe._core._arrays import Flags, nullable
+from claimframe._core._errors import ClaimframeError
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.results import _quantiles, _tables
+from claimframe.reserving.results._calibration import Calibration
+from claimframe.reserving.results._display import as_html, as_text
+from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.results._quantiles import Level
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._contents import merge_notes
 
 
 class Reserve:

@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, nullable, starts_of, unfold
-from claimframe._errors import ClaimframeError
-from claimframe._parallel import map_blocks
-from claimframe.reserving._factors import Developed, prepare, steps_of
-from claimframe.reserving._fit import Fit
-from claimframe.reserving._pattern import Pattern, pattern_columns
-from claimframe.reserving._ratios import choose
-from claimframe.reserving._tail import Tail
-from claimframe.reserving._tail_curves import fit_curve
-from claimframe.triangles._grid import Block, triangle_notes
-from claimframe.triangles._views import link_ratio_table, ratio_cells
+from claimframe._core._arrays import Floats, nullable, starts_of, unfold
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._factors import Developed, prepare, steps_of
+from claimframe.reserving.development._pattern import Pattern, pattern_columns
+from claimframe.reserving.development._ratios import choose
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.development._tail_curves import fit_curve
+from claimframe.reserving.results._estimate import Fit
+from claimframe.triangles.storage._grid import Block, triangle_notes
+from claimframe.triangles.storage._views import link_ratio_table, ratio_cells
 
 _REASONS = ["unknown", "window", "excluded", "not_positive", "high", "low", "pattern"]
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code
+from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
 from claimframe.io._table import Table
-from claimframe.triangles._grid import MAX_STEPS
-from claimframe.triangles._labels import are_split_years
-from claimframe.triangles._months import GRAIN_OF, longest_grain
-from claimframe.triangles._periods import Periods, read_periods
-from claimframe.triangles._wide_labels import step_of
+from claimframe.triangles.periods._headers import step_of
+from claimframe.triangles.periods._labels import are_split_years
+from claimframe.triangles.periods._months import GRAIN_OF, longest_grain
+from claimframe.triangles.periods._periods import Periods, read_periods
+from claimframe.triangles.storage._grid import MAX_STEPS
 
 ASSUMED_YEAR_END = Code(
     "assumed_year_end",

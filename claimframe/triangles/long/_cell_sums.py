@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError
-from claimframe.io._dates import FIRST_YEAR, LAST_YEAR
+from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table
-from claimframe.triangles._grid import Calendar
-from claimframe.triangles._months import GRAIN_OF, first_days, period_of_days
-from claimframe.triangles._periods import period_key, read_periods, refuse_far_dates, refuse_missing
+from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
+from claimframe.triangles.periods._months import GRAIN_OF, first_days, period_of_days
+from claimframe.triangles.periods._periods import (
+    period_key,
+    read_periods,
+    refuse_far_dates,
+    refuse_missing,
+)
+from claimframe.triangles.storage._grid import Calendar
 
 _CELL, FROM, UNTIL, LEAST, MOST = (f"\0{n}" for n in ("cell", "from", "until", "least", "most"))
 DAYS = first_days([FIRST_YEAR * 12, (LAST_YEAR + 1) * 12])  # the first allowed, and the first not

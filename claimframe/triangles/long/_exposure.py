@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, sums_by
-from claimframe._errors import ClaimframeError, counted
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments, comparable
-from claimframe.io._files import find_files
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments, comparable
 from claimframe.io._table import Table
-from claimframe.triangles._by_origin import OriginTable, read_by_origin
-from claimframe.triangles._grid import Calendar, Grid
-from claimframe.triangles._months import first_days, period_label
+from claimframe.io.formats._files import find_files
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.periods._months import first_days, period_label
+from claimframe.triangles.storage._by_origin import OriginTable, read_by_origin
+from claimframe.triangles.storage._grid import Calendar, Grid
 
 VARIES = Code(
     "exposure_varies",

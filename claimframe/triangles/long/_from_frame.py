@@ -8,18 +8,21 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats
-from claimframe._errors import ClaimframeError, check_whole
-from claimframe._listening import decided
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments, names_of
-from claimframe.io._hasty import Plan
-from claimframe.io._record import note_reading, reads_files
-from claimframe.io._source import Data
-from claimframe.io._spark import is_spark
+from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._errors import ClaimframeError, check_whole
+from claimframe._core._notes import Code, Notes
+from claimframe._core._partition_log import decided
+from claimframe._core._segments import Segments, names_of
 from claimframe.io._table import Table, open_table
-from claimframe.triangles import _axes, _exposure
-from claimframe.triangles._contents import (
+from claimframe.io.formats._csv_fast import Plan
+from claimframe.io.formats._spark import is_spark
+from claimframe.io.parsing._read_log import note_reading, reads_files
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.long import _calendar as _axes
+from claimframe.triangles.long import _exposure
+from claimframe.triangles.periods._months import GRAIN_OF, Grain, end_date, longest_grain, months_in
+from claimframe.triangles.periods._periods import When, read_one, read_periods
+from claimframe.triangles.storage._contents import (
     Cells,
     Contents,
     check_names,
@@ -28,10 +31,8 @@ from claimframe.triangles._contents import (
     lay_out,
     place,
 )
-from claimframe.triangles._grid import Calendar, Grid, triangle_notes
-from claimframe.triangles._months import GRAIN_OF, Grain, end_date, longest_grain, months_in
-from claimframe.triangles._periods import When, read_one, read_periods
-from claimframe.triangles._reshape import AS_OF_MOVED, regrain
+from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
+from claimframe.triangles.storage._reshape import AS_OF_MOVED, regrain
 
 SUMMED = Code(
     "rows_summed",
@@ -90,7 +91,7 @@ def from_frame(
     column = _exposure.exposure_column(table, exposure)
     roles = {"by": keys, "origin": origin, **given, "values": names, "exposure": column}
     if is_spark(table.source.data):
-        from claimframe.triangles._in_spark import summed_cells
+        from claimframe.triangles.long._in_spark import summed_cells
 
         table, rows = summed_cells(table, roles, names, _ROWS).loaded()
     else:

@@ -8,19 +8,30 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats
-from claimframe._errors import check_whole
-from claimframe._listening import decided
-from claimframe._notes import Code
-from claimframe._segments import Segments, names_of
-from claimframe.io._hasty import Plan
-from claimframe.io._record import note_reading, reads_files
-from claimframe.io._source import Data
-from claimframe.io._spark import is_spark
+from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._errors import check_whole
+from claimframe._core._notes import Code
+from claimframe._core._partition_log import decided
+from claimframe._core._segments import Segments, names_of
 from claimframe.io._table import open_table
-from claimframe.triangles import _exposure
-from claimframe.triangles._cell_sums import FROM, LEAST, MOST, UNTIL, Summing
-from claimframe.triangles._contents import (
+from claimframe.io.formats._csv_fast import Plan
+from claimframe.io.formats._spark import is_spark
+from claimframe.io.parsing._read_log import note_reading, reads_files
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.long import _exposure
+from claimframe.triangles.long._cell_sums import FROM, LEAST, MOST, UNTIL, Summing
+from claimframe.triangles.periods._months import (
+    Grain,
+    end_date,
+    first_days,
+    months_in,
+    period_of_days,
+)
+from claimframe.triangles.periods._periods import (
+    When,
+    read_one,
+)
+from claimframe.triangles.storage._contents import (
     Cells,
     Contents,
     check_names,
@@ -29,18 +40,7 @@ from claimframe.triangles._contents import (
     lay_out,
     place,
 )
-from claimframe.triangles._grid import Calendar, Grid, triangle_notes
-from claimframe.triangles._months import (
-    Grain,
-    end_date,
-    first_days,
-    months_in,
-    period_of_days,
-)
-from claimframe.triangles._periods import (
-    When,
-    read_one,
-)
+from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
 
 PART_PERIOD = Code(
     "part_period",
@@ -90,7 +90,7 @@ def from_transactions(
     column = _exposure.exposure_column(table, exposure)
     job = Summing(keys, origin, valuation, names, column, calendar, last_day)
     if is_spark(table.source.data):
-        from claimframe.triangles._in_spark import summed_transactions
+        from claimframe.triangles.long._in_spark import summed_transactions
 
         sums = summed_transactions(table, job)
     else:

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 from pyspark.sql import Column, functions
 
-from claimframe._errors import ClaimframeError
-from claimframe.io._dates import TIME_OF_DAY
-from claimframe.io._spark import fetched, spark_column
+from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table, open_table
-from claimframe.triangles._cell_sums import DAYS, FROM, LEAST, MOST, UNTIL, Summing
+from claimframe.io.formats._spark import fetched, spark_column
+from claimframe.io.parsing._dates import TIME_OF_DAY
+from claimframe.triangles.long._cell_sums import DAYS, FROM, LEAST, MOST, UNTIL, Summing
 
 _WHAT = "the Spark frame"
 _SHOWN = 1000

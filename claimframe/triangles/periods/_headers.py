@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._errors import ClaimframeError
-from claimframe.triangles._labels import read_labels
+from claimframe._core._errors import ClaimframeError
+from claimframe.triangles.periods._labels import read_labels
 
 _NUMBERS = (
     "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "

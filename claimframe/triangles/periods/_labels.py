@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
-from claimframe.io._dates import FIRST_YEAR, LAST_YEAR, MONTHS, full_year, read_dates
-from claimframe.triangles._months import month_of
+from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR, MONTHS, full_year, read_dates
+from claimframe.triangles.periods._months import month_of
 
 PLAIN_YEAR = 2000  # the plain origin number 0 starts in January of this year
 

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._arrays import Ints
-from claimframe._errors import check_choice
+from claimframe._core._arrays import Ints
+from claimframe._core._errors import check_choice
 
 Grain: TypeAlias = Literal["month", "quarter", "half", "year"]
 MONTHS_IN: dict[Grain, int] = {"month": 1, "quarter": 3, "half": 6, "year": 12}

@@ -9,9 +9,10 @@ from typing import TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Ints
-from claimframe._errors import ClaimframeError
-from claimframe.io._dates import (
+from claimframe._core._arrays import Flags, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe.io._table import Table
+from claimframe.io.parsing._dates import (
     FIRST_YEAR,
     LAST_YEAR,
     TIME_OF_DAY,
@@ -19,11 +20,10 @@ from claimframe.io._dates import (
     has_serials,
     order_shown_by,
 )
-from claimframe.io._numbers import is_blank
-from claimframe.io._record import remark
-from claimframe.io._table import Table
-from claimframe.triangles._labels import may_be_quarters, read_labels
-from claimframe.triangles._months import first_days
+from claimframe.io.parsing._numbers import is_blank
+from claimframe.io.parsing._read_log import remark
+from claimframe.triangles.periods._labels import may_be_quarters, read_labels
+from claimframe.triangles.periods._months import first_days
 
 # One period or date, as an argument: 1997, "2019Q1", 202510, date(2023, 6, 30).
 When: TypeAlias = int | str | date

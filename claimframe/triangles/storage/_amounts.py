@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._arrays import Floats
-from claimframe.triangles._grid import Block, Grid
+from claimframe._core._arrays import Floats
+from claimframe.triangles.storage._grid import Block, Grid
 
 # A payment and its reversal rarely cancel exactly in floating point, and a factor from what is
 # left would be astronomic. A running sum this small beside the segment's largest increment is 0.

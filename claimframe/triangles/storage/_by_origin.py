@@ -9,14 +9,14 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints, floats, unfold
-from claimframe._errors import ClaimframeError, counted
-from claimframe._segments import Segments, describe
-from claimframe.io._source import Data
+from claimframe._core._arrays import Floats, Ints, floats, unfold
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._segments import Segments, describe
 from claimframe.io._table import Table, open_table
-from claimframe.triangles._grid import Calendar, Grid
-from claimframe.triangles._months import GRAIN_OF
-from claimframe.triangles._periods import read_periods
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.periods._months import GRAIN_OF
+from claimframe.triangles.periods._periods import read_periods
+from claimframe.triangles.storage._grid import Calendar, Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Floats, Ints
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments, check_not_reserved
-from claimframe.triangles._amounts import Amounts
-from claimframe.triangles._grid import Calendar, Grid
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments, check_not_reserved
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Calendar, Grid
 
 _AXES = ("origin", "age", "valuation", "exposure", "observed")
 _RESULTS = (

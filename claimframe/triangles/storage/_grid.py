@@ -15,11 +15,17 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints, starts_of, unfold
-from claimframe._errors import ClaimframeError
-from claimframe._notes import Code, Notes
-from claimframe._segments import Segments
-from claimframe.triangles._months import GRAIN_OF, end_date, end_dates, first_days, start_dates
+from claimframe._core._arrays import Flags, Floats, Ints, starts_of, unfold
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe.triangles.periods._months import (
+    GRAIN_OF,
+    end_date,
+    end_dates,
+    first_days,
+    start_dates,
+)
 
 MAX_STEPS = 1_200
 MAX_CELLS = 200_000_000

@@ -7,14 +7,14 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import floats, nullable
-from claimframe._segments import Segments
-from claimframe.io._stored import FilePath, loading, packed, save_table, unpacked
-from claimframe.triangles._amounts import Amounts
-from claimframe.triangles._contents import Contents, extents
-from claimframe.triangles._grid import Calendar, Grid
-from claimframe.triangles._months import end_date
-from claimframe.triangles._views import long_table
+from claimframe._core._arrays import floats, nullable
+from claimframe._core._segments import Segments
+from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
+from claimframe.triangles.periods._months import end_date
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents, extents
+from claimframe.triangles.storage._grid import Calendar, Grid
+from claimframe.triangles.storage._views import long_table
 
 
 def save(contents: Contents, path: FilePath) -> None:

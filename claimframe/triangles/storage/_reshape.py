@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Ints, sums_by
-from claimframe._errors import ClaimframeError, nearest
-from claimframe._notes import Code
-from claimframe.triangles._amounts import Amounts
-from claimframe.triangles._contents import Contents, extents, lay_out, merge_notes
-from claimframe.triangles._grid import Grid, triangle_notes
-from claimframe.triangles._months import GRAIN_OF, end_date
+from claimframe._core._arrays import Flags, Ints, sums_by
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._notes import Code
+from claimframe.triangles.periods._months import GRAIN_OF, end_date
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents, extents, lay_out, merge_notes
+from claimframe.triangles.storage._grid import Grid, triangle_notes
 
 AS_OF_MOVED = Code(
     "as_of_moved",

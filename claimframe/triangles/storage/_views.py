@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe import _html
-from claimframe._arrays import Floats, Ints, nullable
-from claimframe._errors import counted
-from claimframe._printing import aligned, decimals_for, notes_line, rows_of
-from claimframe.triangles._amounts import Amounts
-from claimframe.triangles._contents import Contents
-from claimframe.triangles._grid import Block, Grid
-from claimframe.triangles._months import GRAIN_OF, end_date, period_label
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, Ints, nullable
+from claimframe._core._errors import counted
+from claimframe._core._text_tables import aligned, decimals_for, notes_line, rows_of
+from claimframe.triangles.periods._months import GRAIN_OF, end_date, period_label
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents
+from claimframe.triangles.storage._grid import Block, Grid
 
 _SHOWN = 12  # origins or ages, beyond which the middle is left out
 
@@ -103,13 +103,13 @@ def as_text(contents: Contents) -> str:
 
 def as_html(contents: Contents) -> str:
     segments = contents.grid.segments
-    parts = [_html.paragraph(_caption(contents)), _html.table(_first_rows(contents))]
+    parts = [_html_tables.paragraph(_caption(contents)), _html_tables.table(_first_rows(contents))]
     if len(segments) > 1:
-        parts.append(_html.paragraph(f"and {counted(len(segments) - 1, 'more segment')}:"))
-        parts.append(_html.frame_table(segments.keys[1:], len(segments.by), 4))
+        parts.append(_html_tables.paragraph(f"and {counted(len(segments) - 1, 'more segment')}:"))
+        parts.append(_html_tables.frame_table(segments.keys[1:], len(segments.by), 4))
     if contents.notes is not None:
-        parts.append(_html.notes_table(contents.notes))
-    return _html.card(heading(contents), *parts)
+        parts.append(_html_tables.notes_table(contents.notes))
+    return _html_tables.card(heading(contents), *parts)
 
 
 def _caption(contents: Contents) -> str:

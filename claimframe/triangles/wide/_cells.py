@@ -10,16 +10,16 @@ from typing import Literal, NoReturn
 import numpy as np
 import polars as pl
 
-from claimframe._errors import ClaimframeError, counted, nearest
-from claimframe._segments import plain_name
-from claimframe.io._numbers import is_blank, number_parser
-from claimframe.io._record import remark
-from claimframe.io._source import Source
+from claimframe._core._errors import ClaimframeError, counted, nearest
+from claimframe._core._segments import plain_name
 from claimframe.io._table import open_table
-from claimframe.io._tidy import is_datum
-from claimframe.io._totals import PART_TOTAL, TOTAL
-from claimframe.triangles._wide_labels import PREMIUM, month_of_label, step_of, unmarked
-from claimframe.triangles._wide_layout import Layout, holds_only_amount, is_header
+from claimframe.io.parsing._numbers import is_blank, number_parser
+from claimframe.io.parsing._read_log import remark
+from claimframe.io.parsing._source import Source
+from claimframe.io.parsing._tidy import is_datum
+from claimframe.io.parsing._totals import PART_TOTAL, TOTAL
+from claimframe.triangles.periods._headers import PREMIUM, month_of_label, step_of, unmarked
+from claimframe.triangles.wide._layout import Layout, holds_only_amount, is_header
 
 _LEFT_OUT = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
 _LATER = re.compile(r"(?i)^(later|tail|thereafter|beyond)( years)?$")

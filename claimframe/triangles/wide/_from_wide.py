@@ -10,18 +10,17 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import floats
-from claimframe._errors import ClaimframeError, check_choice
-from claimframe._notes import Code
-from claimframe._segments import names_of
-from claimframe.io._files import names_a_file
-from claimframe.io._record import reads_files, remark
-from claimframe.io._source import Data, Source
+from claimframe._core._arrays import floats
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import Code
+from claimframe._core._segments import names_of
 from claimframe.io._table import open_sheets, open_table
-from claimframe.triangles._contents import Contents
-from claimframe.triangles._from_frame import from_frame, place_rows
-from claimframe.triangles._grid import Calendar
-from claimframe.triangles._months import (
+from claimframe.io.formats._files import names_a_file
+from claimframe.io.parsing._read_log import reads_files, remark
+from claimframe.io.parsing._source import Data, Source
+from claimframe.triangles.long._from_frame import from_frame, place_rows
+from claimframe.triangles.periods._headers import month_of_label, unmarked
+from claimframe.triangles.periods._months import (
     GRAIN_OF,
     MONTHS_IN,
     Grain,
@@ -29,11 +28,12 @@ from claimframe.triangles._months import (
     months_in,
     start_dates,
 )
-from claimframe.triangles._periods import When, read_periods
-from claimframe.triangles._wide_cells import cells_of, refuse_factors
-from claimframe.triangles._wide_future import past_cells
-from claimframe.triangles._wide_labels import month_of_label, unmarked
-from claimframe.triangles._wide_layout import Layout, find_layout, refuse_missing
+from claimframe.triangles.periods._periods import When, read_periods
+from claimframe.triangles.storage._contents import Contents
+from claimframe.triangles.storage._grid import Calendar
+from claimframe.triangles.wide._cells import cells_of, refuse_factors
+from claimframe.triangles.wide._future import past_cells
+from claimframe.triangles.wide._layout import Layout, find_layout, refuse_missing
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._arrays import Flags, Floats, Ints, floats
-from claimframe._errors import ClaimframeError
-from claimframe._segments import Segments
-from claimframe.io._record import remark
-from claimframe.triangles._grid import Calendar
-from claimframe.triangles._months import end_date
-from claimframe.triangles._periods import When, read_one
+from claimframe._core._arrays import Flags, Floats, Ints, floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments
+from claimframe.io.parsing._read_log import remark
+from claimframe.triangles.periods._months import end_date
+from claimframe.triangles.periods._periods import When, read_one
+from claimframe.triangles.storage._grid import Calendar
 
 
 def past_cells(

@@ -10,11 +10,11 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from claimframe._errors import ClaimframeError
-from claimframe._segments import plain_name
-from claimframe.io._sheet import Sheet
-from claimframe.io._tidy import is_datum
-from claimframe.triangles._wide_labels import (
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import plain_name
+from claimframe.io.parsing._sheet import Sheet
+from claimframe.io.parsing._tidy import is_datum
+from claimframe.triangles.periods._headers import (
     PREMIUM,
     Step,
     is_regular,

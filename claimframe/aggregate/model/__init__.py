@@ -1,0 +1,1 @@
+"""The counts and sizes that make up a total."""

@@ -1,0 +1,1 @@
+"""Ways to work out the law of a total."""

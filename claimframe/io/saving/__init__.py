@@ -1,0 +1,1 @@
+"""Writing tables, workbooks and saved objects."""

@@ -1,0 +1,1 @@
+"""Applying treaties to losses and laws."""

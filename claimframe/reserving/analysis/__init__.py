@@ -1,0 +1,1 @@
+"""What follows from a reserve: tests, cash flows and movements."""

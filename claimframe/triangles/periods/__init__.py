@@ -1,0 +1,1 @@
+"""Months, periods and the labels that name them."""

@@ -1,0 +1,1 @@
+"""How a triangle's cells are held, reshaped and shown."""

@@ -1,0 +1,1 @@
+"""Triangles from a row for each origin."""
