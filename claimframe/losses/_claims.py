@@ -20,6 +20,7 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
+from claimframe.losses._price_level import PriceLevel
 from claimframe.triangles.periods._periods import (
     When,
     period_key,
@@ -50,6 +51,7 @@ class Claims:
     year_end: int
     period_given: bool = False
     notes: pl.DataFrame | None = None
+    price_level: PriceLevel | None = None
 
     def numbers(self, role: str, missing: float) -> Floats:
         """Return a role's numbers, with `missing` for a null or if the role is not filled."""

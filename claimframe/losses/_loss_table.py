@@ -21,7 +21,6 @@ from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath
 from claimframe.losses import _storage
 from claimframe.losses._claims import (
-    MONEY,
     Claims,
     event_numbers,
     free_name,
@@ -29,7 +28,8 @@ from claimframe.losses._claims import (
     read_claims,
     read_period,
 )
-from claimframe.losses._trend import trend_factors
+from claimframe.losses._price_level import PriceLevel
+from claimframe.losses._trend import trended
 from claimframe.losses._years import years_of
 from claimframe.triangles.periods._months import Grain, months_in, start_dates
 from claimframe.triangles.periods._periods import When
@@ -200,6 +200,11 @@ class LossTable:
         """The month in which the treaty year ends."""
         return self._claims.year_end
 
+    @property
+    def _price_level(self) -> PriceLevel | None:
+        """How the claims were trended, or None if they are as they were recorded."""
+        return self._claims.price_level
+
     def __len__(self) -> int:
         return self._claims.rows.height
 
@@ -218,11 +223,7 @@ class LossTable:
                 or a table of any keys, a period and `index`. An index by date is interpolated.
             to: The date. A period stands for its middle day.
         """
-        claims = self._claims
-        factor = pl.Series(trend_factors(claims, trend, to))
-        names = {claims.columns[role] for role in MONEY if role in claims.columns}
-        rows = claims.rows.with_columns(claims.rows[name] * factor for name in names)
-        return LossTable(replace(claims, rows=rows))
+        return LossTable(trended(self._claims, trend, to))
 
     def filter(self, *predicates: pl.Expr) -> LossTable:
         """Return the claims that meet all the conditions, over the same period.

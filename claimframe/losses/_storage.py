@@ -9,6 +9,7 @@ import polars as pl
 from claimframe._core._segments import Segments
 from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
 from claimframe.losses._claims import Claims
+from claimframe.losses._price_level import level_from_json, level_to_json
 
 
 def save(claims: Claims, path: FilePath) -> None:
@@ -20,6 +21,7 @@ def save(claims: Claims, path: FilePath) -> None:
         "year_end": claims.year_end,
         "segments": packed(claims.segments.keys),  # some may have no claims
         "notes": packed(claims.notes),
+        "price_level": level_to_json(claims.price_level),
     }
     save_table(path, "LossTable", claims.rows, facts)
 
@@ -41,4 +43,5 @@ def load(path: FilePath) -> Claims:
             facts["year_end"],
             facts["period_given"],
             unpacked(facts["notes"]),
+            level_from_json(facts.get("price_level")),
         )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Number
 
 import numpy as np
@@ -12,34 +14,54 @@ from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import Claims, day_of
+from claimframe.losses._claims import MONEY, Claims, day_of
+from claimframe.losses._price_level import PriceLevel
 from claimframe.triangles.periods._periods import When, read_one, read_periods
 
 DAYS_A_YEAR = 365.25
 
 
-def trend_factors(claims: Claims, trend: Data, to: When) -> Floats:
-    """Return each claim's factor, from a yearly rate or an index. A period means its middle."""
+def trended(claims: Claims, trend: Data, to: When) -> Claims:
+    """Return the claims with all their money at the prices of `to`. A period means its middle."""
     days = claims.column("date", "A trend").to_physical().to_numpy().astype(np.int64)
-    target = read_one(to, "to", year_end=claims.year_end)
-    day = int(target.first_day[0] + target.last_day[0]) // 2
+    period = read_one(to, "to", year_end=claims.year_end)
+    target = int(period.first_day[0] + period.last_day[0]) // 2
+    if isinstance(trend, Number):
+        rate = check_number("The trend", trend, above=-1, below=1)
+        if rate == 0:
+            return claims
+        factors = _compounded(rate, days, target)
+        level = PriceLevel(day_of(target), rate=rate, earlier=claims.price_level)
+    else:
+        index = _Index(claims, trend)
+        factors = index.factors(claims.segment, days, target)
+        level = PriceLevel(day_of(target), index=index.digest, earlier=claims.price_level)
+    names = {claims.columns[role] for role in MONEY if role in claims.columns}
+    rows = claims.rows.with_columns(claims.rows[name] * pl.Series(factors) for name in names)
+    return replace(claims, rows=rows, price_level=level)
+
+
+def _compounded(rate: float, days: Ints, target: int) -> Floats:
+    """Return each day's growth until the target. There are fewer days than claims to raise."""
     if not len(days):
         return np.ones(0)
-    if isinstance(trend, Number):
-        growth = 1 + check_number("The trend", trend, above=-1, below=1)
-        each_day = np.arange(days.min(), days.max() + 1)
-        return np.asarray((growth ** ((day - each_day) / DAYS_A_YEAR))[days - days.min()])
-    if isinstance(trend, Mapping) and all(isinstance(value, Number) for value in trend.values()):
-        trend = {"period": list(trend), "index": [float(value) for value in trend.values()]}
-    index = _Index(claims, trend)
-    at_target = index.at(np.arange(len(claims.segments)), np.full(len(claims.segments), day))
-    return at_target[claims.segment] / index.at(claims.segment, days)
+    each_day = np.arange(days.min(), days.max() + 1)
+    growth: Floats = (1 + rate) ** ((target - each_day) / DAYS_A_YEAR)
+    return growth[days - days.min()]
+
+
+def _digest(keys: pl.DataFrame, first_days: Ints, levels: Floats) -> str:
+    """Return a short name for an index, whatever the order of its rows."""
+    rows = zip(keys.rows() or [()] * len(levels), first_days.tolist(), levels.tolist(), strict=True)
+    return hashlib.sha256("".join(sorted(map(repr, rows))).encode()).hexdigest()[:8]
 
 
 class _Index:
     """An index by period holds for the whole period. One by date is interpolated in logs."""
 
     def __init__(self, claims: Claims, data: Data) -> None:
+        if isinstance(data, Mapping) and all(isinstance(level, Number) for level in data.values()):
+            data = {"period": list(data), "index": [float(level) for level in data.values()]}
         table = open_table(data, "The index")
         keys = [key for key in claims.segments.by if table.find(key)]
         others = [name for name in table.schema if name not in map(table.find, keys)]
@@ -63,8 +85,17 @@ class _Index:
         order = np.lexsort([first, of_row])
         self.first, self.last = ((of_row << 20)[order] + day[order] for day in (first, last))
         self.owner = of_row[order]
-        self.log = np.log(floats(table.amounts(rows, value)))[order]
+        levels = floats(table.amounts(rows, value))
+        self.log = np.log(levels)[order]
+        self.digest = _digest(rows.select(keys), first, levels)
         self.by_date = bool((first == last).all())
+
+    def factors(self, segment: Ints, days: Ints, target: int) -> Floats:
+        if not len(days):
+            return np.ones(0)
+        segments = np.arange(len(self.group))
+        at_target = self.at(segments, np.full(len(segments), target))
+        return at_target[segment] / self.at(segment, days)
 
     def at(self, segment: Ints, days: Ints) -> Floats:
         group = self.group[segment]

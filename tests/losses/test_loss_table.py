@@ -170,3 +170,19 @@ def test_events():
     ]
     with pytest.raises(cf.ClaimframeError, match=r"by_event\(\)"):
         cf.model_price(losses, cf.Exponential(mean=1), cf.ExcessOfLoss(retention=1, per="event"))
+
+
+def test_the_price_level_is_remembered(tmp_path):
+    assert table()._price_level is None
+    assert table().trend(0, to=2027)._price_level is None
+    trended = table().trend(0.04, to=date(2027, 7, 1))
+    level = trended._price_level
+    assert str(level) == "trended by 4% a year to 2027-07-01"
+    assert trended.above(200).filter(pl.col("loss") > 0).during(2020, 2021)._price_level == level
+    assert table().above(200).trend(0.04, to=date(2027, 7, 1))._price_level == level
+    assert table().trend(0.05, to=date(2027, 7, 1))._price_level != level
+    twice = trended.trend({2020: 1, 2022: 2}, to=2022)
+    twice.save(tmp_path / "losses.parquet")
+    assert cf.LossTable.load(tmp_path / "losses.parquet")._price_level == twice._price_level
+    assert twice._price_level == trended.trend({2022: 2, 2020: 1}, to=2022)._price_level
+    assert twice._price_level != trended.trend({2022: 3, 2020: 1}, to=2022)._price_level

@@ -17,7 +17,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import day_of, event_numbers
 from claimframe.losses._experience import Experience, claims_of, experience_of, note_gaps
-from claimframe.losses._trend import trend_factors
+from claimframe.losses._trend import trended
 from claimframe.pricing.rating._loading import Loading, check_loading
 from claimframe.pricing.rating._missing_losses import cells_among, note_cells, note_missing_losses
 from claimframe.pricing.rating._on_level import rate_levels
@@ -92,7 +92,7 @@ def burning_cost(
     growth = None
     if trend is not None:
         to = day_of(first_days(years.start[-1:] + 18)[0]) if to is None else to
-        growth = trend_factors(claims, trend, to)
+        growth = trended(claims, trend, to).amount / claims.amount
     levelled = record.premium
     if on_level is not None:
         levelled = levelled * record.by_year(on_level, "on_level", ["factor"])
