@@ -7,7 +7,7 @@ from html import escape
 
 import polars as pl
 
-from claimframe._core._text_tables import rows_of
+from claimframe._core._text_tables import kinds_of_notes, rows_of
 
 STYLE = (
     ".claimframe{max-width:100%;font-variant-numeric:tabular-nums}"
@@ -32,23 +32,28 @@ def table(
     has_sum: bool = False,
 ) -> str:
     """Return rows of text, the first being the header. `styles` are by row and column."""
-    kinds = [
-        "prose" if name in ("message", "note") else "left" * (at < left)
-        for at, name in enumerate(rows[0])
-    ]
+    classes = [_class_of(name, is_label=at < left) for at, name in enumerate(rows[0])]
     lines = []
     for number, row in enumerate(rows):
-        tag, cells = "td" if number else "th", ""
+        cells = ""
         for at, cell in enumerate(row):
-            marks = f" class={kinds[at]}" if kinds[at] else ""
-            marks += f' style="{styles[number, at]}"' if styles and (number, at) in styles else ""
-            text = escape(cell) if number else escape(cell).replace("_error", "_<wbr>error")
-            cells += f"<{tag}{marks}>{text}</{tag}>"
-        lines.append(
-            f"<tr{' class=sum' if has_sum and number == len(rows) - 1 else ''}>{cells}</tr>"
-        )
+            marks = classes[at]
+            if styles and (number, at) in styles:
+                marks += f' style="{styles[number, at]}"'
+            if number == 0:
+                cells += f"<th{marks}>{escape(cell).replace('_error', '_<wbr>error')}</th>"
+            else:
+                cells += f"<td{marks}>{escape(cell)}</td>"
+        is_sum = has_sum and number == len(rows) - 1
+        lines.append(f"<tr class=sum>{cells}</tr>" if is_sum else f"<tr>{cells}</tr>")
     parts = f"<thead>{lines[0]}</thead><tbody>{''.join(lines[1:])}</tbody>"
     return f"<div class=scroll><table>{parts}</table></div>"
+
+
+def _class_of(column: str, *, is_label: bool) -> str:
+    if column in ("message", "note"):
+        return " class=prose"
+    return " class=left" if is_label else ""
 
 
 def frame_table(frame: pl.DataFrame, left: int, limit: int | None = 20) -> str:
@@ -59,18 +64,17 @@ def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
 
 
+def bullets(sentences: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
+    return f"<ul>{items}</ul>" if items else ""
+
+
 def notes_table(notes: pl.DataFrame, limit: int = 8) -> str:
     """Return each kind of note once, with its count."""
     if notes.is_empty():
         return ""
-    kinds = notes.group_by("code", "message", maintain_order=True).len("count")
-    return frame_table(
-        kinds.sort("count", descending=True, maintain_order=True)
-        .select("code", "count", "message")
-        .head(limit),
-        1,
-        None,
-    )
+    kinds = kinds_of_notes(notes).select(note="message", count="count")
+    return frame_table(kinds.head(limit), 1, None)
 
 
 def card(heading: str, *parts: str) -> str:

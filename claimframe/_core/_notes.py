@@ -21,6 +21,7 @@ from claimframe._core._partition_log import LISTENER
 from claimframe._core._segments import Segments
 
 NOWHERE = np.iinfo(np.int32).min  # a note about no particular origin, age or year
+SERIOUS_CODES: set[str] = set()  # a table of notes has only the names, and a summary ranks them
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Code:
     name: str
     message: str
     serious: bool = False
+
+    def __post_init__(self) -> None:
+        if self.serious:
+            SERIOUS_CODES.add(self.name)
 
 
 @dataclass

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
+from claimframe._core._notes import SERIOUS_CODES
+
 
 def decimals_for(values: Iterable[float | None]) -> int:
     """Return the decimals that show the largest value to about four figures."""
@@ -55,12 +57,27 @@ def rows_of(frame: pl.DataFrame, limit: int | None = None) -> list[list[str]]:
     return [frame.columns, *rows]
 
 
+def kinds_of_notes(notes: pl.DataFrame) -> pl.DataFrame:
+    """Return each `code` and `message` once with its `count`: serious first, then most frequent."""
+    kinds = notes.group_by("code", "message").len("count")
+    is_serious = pl.col("code").is_in(list(SERIOUS_CODES))
+    return kinds.sort(is_serious, "count", "code", "message", descending=[True, True, False, False])
+
+
+def note_sentences(notes: pl.DataFrame, most: int = 3) -> list[str]:
+    """Return the first sentence of the notes that matter most, and a count of the rest."""
+    kinds, sentences = kinds_of_notes(notes), []
+    for _, message, count in kinds.head(most).iter_rows():
+        sentence = message.partition(". ")[0].removesuffix(".")
+        sentences.append(f"{sentence}." if count == 1 else f"{sentence} ({count:,} times).")
+    if others := kinds["count"][most:].sum():
+        sentences.append(f"The table of notes has {others:,} more.")
+    return sentences
+
+
 def notes_line(notes: pl.DataFrame) -> str:
-    """Return a line that counts the notes by code, or nothing if there are none."""
-    if notes.is_empty():
-        return ""
-    counts = notes["code"].value_counts().sort(["count", "code"], descending=[True, False])
-    return "Notes: " + ", ".join(f"{code} ({count:,})" for code, count in counts.iter_rows())
+    """Return a few notes as lines of text, or nothing if there are none."""
+    return "\n".join(f"Note: {sentence}" for sentence in note_sentences(notes))
 
 
 def table_text(frame: pl.DataFrame, left: int, limit: int = 40) -> str:

@@ -75,7 +75,7 @@ def model_price(
         Price by model_price of 1 layer
         layer       expected_loss  initial_premium  rate_on_line
         100 xs 100          31.94            24.98        24.98%
-        Notes: no_subject_premium (1)
+        Note: There is no subject premium, and so no rate.
     """
     layers, notes, loading = layers_of(layer, "model_price"), price_notes(), check_loading(loading)
     rtol = None if rtol is None else check_number("rtol", rtol, above=0, below=1)
