@@ -1,6 +1,9 @@
 """Triangles: amounts by segment, origin and age."""
 
+from claimframe.io.saving._types import register_types
 from claimframe.triangles._read_triangle import read_triangle
 from claimframe.triangles._triangle import Triangle
 
 __all__ = ["Triangle", "read_triangle"]
+
+register_types(Triangle)

@@ -171,3 +171,13 @@ def test_a_process_that_dies_while_writing_leaves_the_old_file(tmp_path):
     script = "import os, claimframe as cf; os.fsync = os._exit; cf.datasets.raa().save('a.parquet')"
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=False).returncode
     assert (tmp_path / "a.parquet").read_text() == "old"
+
+
+def test_a_fresh_process_imports_only_the_packages_that_a_file_needs(tmp_path):
+    cf.save(cf.Development(last=5), tmp_path / "a.toml")
+    script = (
+        "import sys, claimframe as cf; cf.load(sys.argv[1]);"
+        "print('claimframe.pricing' in sys.modules, len(cf.load(sys.argv[2])))"
+    )
+    command = [sys.executable, "-c", script, tmp_path / "a.toml", SAVED / "format_1.json"]
+    assert subprocess.check_output(command, text=True).split() == ["False", "7"]

@@ -1,9 +1,8 @@
-"""Assumptions as JSON or TOML. Only the types listed here are ever built, by their constructors."""
+"""Assumptions as JSON or TOML. Only registered types are ever built, by their constructors."""
 
 from __future__ import annotations
 
 import dataclasses
-import importlib
 import json
 import math
 import os
@@ -14,33 +13,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._value import Value
 from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._files import find_files
 from claimframe.io.saving._stored import FORMAT, FilePath, check_format, damage_named, stored_facts
+from claimframe.io.saving._types import stored_name, type_named
 from claimframe.io.saving._writer import replacing
-
-# These names are part of the stored format. Each is found in the module of its line.
-_MODULES = {
-    "reserving": "Calibration Development Pattern Tail",
-    "distributions": "BetaBinomial Binomial Burr Cauchy CompoundCounts Counts Discrete Empirical "
-    "Exponential ExtendedNegativeBinomial Gamma GeneralizedPareto GeneralizedWaring Geometric "
-    "InverseExponential InverseGamma InverseGaussian InverseTransformedGamma InverseWeibull "
-    "LogGamma Logarithmic Loglogistic Lognormal Lomax MixedPoisson Mixture NegativeBinomial Normal "
-    "Ogive Pareto Poisson Spliced TransformedBeta TransformedGamma Uniform Weibull",
-    "distributions._mapped": "Mapped",
-    "distributions._truncated": "Truncated",
-    "distributions._powered": "Powered",
-    "distributions._count_tables": "Thinned",
-    "distributions._zero_modified": "ZeroModified",
-    "aggregate": "Aggregate",
-    "pricing": "ExcessOfLoss Loading Mbbefd ProfitCommission Programme QuotaShare SlidingScale "
-    "StopLoss Surplus",
-    "pricing._curves": "SeverityCurve TabulatedCurve",
-}
-_HOME = {name: module for module, names in _MODULES.items() for name in names.split()}
-_TABLES = {"Triangle": "triangles", "LossTable": "losses", "Pattern": "reserving"}
 
 
 def save(thing: Any, path: FilePath) -> None:
@@ -57,7 +36,7 @@ def save(thing: Any, path: FilePath) -> None:
     """
     suffix = Path(path).suffix.lower()
     if suffix not in (".json", ".toml"):
-        if type(thing).__name__ not in _TABLES:
+        if stored_name(thing) is None or not hasattr(thing, "save"):
             raise ClaimframeError(f"Assumptions are saved as .json or .toml, not as {suffix!r}.")
         thing.save(path)
         return
@@ -73,10 +52,19 @@ def save(thing: Any, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """Return whatever `save`, or a `save` method, wrote. Nothing is unpickled or evaluated."""
+    """Return whatever `save`, or a `save` method, wrote.
+
+    Use it when the file may hold any kind of thing. Nothing is unpickled or evaluated: each object
+    is built by its own constructor, which checks the arguments again.
+
+    Examples:
+        >>> cf.datasets.raa().save("raa.parquet")
+        >>> cf.load("raa.parquet") == cf.datasets.raa()
+        True
+    """
     if (facts := stored_facts(path)) is not None:
         with damage_named(path):
-            return _type(facts["kind"], _TABLES).load(path)
+            return type_named(facts["kind"]).load(path)
     import tomllib
 
     with damage_named(path):
@@ -86,14 +74,8 @@ def load(path: FilePath) -> Any:
         return _decoded(document["content"])
 
 
-def _type(name: str, homes: Mapping[str, str]) -> Any:
-    if name not in homes:
-        raise ClaimframeError(f"The type {name!r} is not known. {nearest(str(name), homes)}")
-    return getattr(importlib.import_module(f"claimframe.{homes[name]}"), name)
-
-
 def encoded(thing: Any) -> Any:
-    """None is left out, since TOML has none, and it is every such argument's default."""
+    """Return a thing as plain values, lists and dicts, which JSON and TOML can both hold."""
     if isinstance(thing, np.ndarray | np.generic):
         return thing.tolist()
     if isinstance(thing, float) and not math.isfinite(thing):
@@ -103,48 +85,51 @@ def encoded(thing: Any) -> Any:
     if isinstance(thing, list | tuple):
         return [encoded(entry) for entry in thing]
     if isinstance(thing, pl.DataFrame):
-        plain = thing.with_columns(
-            pl.col(pl.Date, pl.Datetime, pl.Categorical, pl.Enum, pl.Decimal).cast(pl.String)
-        )
-        dates = [name for name, dtype in thing.schema.items() if dtype == pl.Date]
-        return {
-            "type": "table",
-            "columns": thing.columns,
-            "dates": dates,
-            "rows": [_fields(row) for row in plain.to_dicts()],
-        }
+        return _encoded_table(thing)
     if isinstance(thing, Mapping):
-        if (
-            all(isinstance(key, str) for key in thing)
-            and "type" not in thing
-            and None not in thing.values()
-        ):
-            return _fields(thing)
-        return {
-            "type": "pairs",
-            "keys": encoded(list(thing)),
-            "values": encoded(list(thing.values())),
-        }
-    known = (
-        kind.__name__ for kind in type(thing).__mro__ if kind.__module__.startswith("claimframe.")
-    )
-    if (name := next((name for name in known if name in _HOME), None)) is None:
+        return _encoded_mapping(thing)
+    name = stored_name(thing)
+    arguments = None if name is None else _arguments(thing)
+    if arguments is None:
         raise ClaimframeError(
             f"A {type(thing).__name__} cannot be saved as an assumption. Of a fit, save its "
             "distribution; of a result, write its tables; a Triangle or a LossTable goes to "
             "Parquet."
         )
-    if hasattr(thing, "_stored"):
-        return {"type": name, **_fields(thing._stored())}
-    if isinstance(thing, Value):
-        return {"type": name, **_fields(thing.parameters)}
+    return {"type": name, **_fields(arguments)}
+
+
+def _encoded_table(table: pl.DataFrame) -> dict[str, Any]:
+    as_text = pl.col(pl.Date, pl.Datetime, pl.Categorical, pl.Enum, pl.Decimal).cast(pl.String)
     return {
-        "type": name,
-        **_fields({f.name: getattr(thing, f.name) for f in dataclasses.fields(thing)}),
+        "type": "table",
+        "columns": table.columns,
+        "dates": [name for name, dtype in table.schema.items() if dtype == pl.Date],
+        "rows": [_fields(row) for row in table.with_columns(as_text).to_dicts()],
     }
 
 
+def _encoded_mapping(mapping: Mapping[Any, Any]) -> dict[str, Any]:
+    has_names = all(isinstance(key, str) for key in mapping) and "type" not in mapping
+    if has_names and None not in mapping.values():
+        return _fields(mapping)
+    keys, values = encoded(list(mapping)), encoded(list(mapping.values()))
+    return {"type": "pairs", "keys": keys, "values": values}
+
+
+def _arguments(thing: Any) -> Mapping[str, Any] | None:
+    """Return what builds an assumption again, or None for a table."""
+    if hasattr(thing, "_stored"):
+        return dict(thing._stored())
+    if isinstance(thing, Value):
+        return thing.parameters
+    if dataclasses.is_dataclass(thing):
+        return {field.name: getattr(thing, field.name) for field in dataclasses.fields(thing)}
+    return None
+
+
 def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
+    """None is left out, since TOML has none, and it is every such argument's default."""
     return {name: encoded(value) for name, value in values.items() if value is not None}
 
 
@@ -165,5 +150,5 @@ def _decoded(entry: Any) -> Any:
         return float(given["value"])
     if name == "pairs":
         return dict(zip(given["keys"], given["values"], strict=True))
-    kind = _type(name, _HOME)
+    kind = type_named(name)
     return getattr(kind, "_restored", kind)(**given)
