@@ -60,7 +60,8 @@ class Aggregate(Law):
     def __add__(self, other: Aggregate) -> Aggregate:
         if not isinstance(other, Aggregate):
             return NotImplemented
-        ours, theirs = self._settings, other._settings
+        ours = self._settings
+        theirs = other._settings
         if ours != replace(theirs, seed=ours.seed) or ours.method in ("exact", "modified_gamma"):
             ours = Settings(rtol=min(ours.rtol or RTOL, theirs.rtol or RTOL))
         return Aggregate(Model(self._model.parts + other._model.parts), ours)
@@ -80,8 +81,10 @@ class Aggregate(Law):
 
     def _bounded(self, p: Floats, *, errors: bool) -> tuple[Floats, Floats]:
         """Quantiles, and their errors: all of them if asked, or else those past the tolerance."""
-        law, inner = self._law, (p > 0) & (p < 1)
-        x, error = np.where(p == 0, *self.support), np.zeros(len(p))
+        law = self._law
+        inner = (p > 0) & (p < 1)
+        x = np.where(p == 0, *self.support)
+        error = np.zeros(len(p))
         if isinstance(law, Adaptive):
             x[inner], error[inner] = law.bounded_quantile(p[inner], errors=errors)
             return x, error
@@ -138,9 +141,12 @@ class Aggregate(Law):
 
     def _tvar(self, p: Floats) -> Floats:
         def compute(total: Aggregate) -> Floats:
-            law, inner = total._law, (p > 0) & (p < 1)
+            law = total._law
+            inner = (p > 0) & (p < 1)
             x = total._strict_quantile(p) if total._is_true else law._invert(p, 1 - p)
-            start, width, q = x[inner], np.full(inner.sum(), np.inf), 1 - p[inner]
+            start = x[inner]
+            width = np.full(inner.sum(), np.inf)
+            q = 1 - p[inner]
             if isinstance(law, Adaptive):
                 x[inner] += law.layer(start, width, 1, start * q / 2) / q
             else:
@@ -172,12 +178,14 @@ class Aggregate(Law):
         By default the rows are the lattice, or the amounts that S can take, or else 1,001 evenly
         spaced amounts up to the 99.99% point.
         """
-        law, masses = self._law, None
+        law = self._law
+        masses = None
         with np.errstate(all="ignore"):
             if amounts is not None:
                 x = np.unique(as_floats("amounts", amounts))
             elif isinstance(law, Lattice):
-                x, masses = law.amounts, law.masses
+                x = law.amounts
+                masses = law.masses
             elif law._atoms()[1].sum() > 1 - 1e-9:
                 x, masses = law._atoms()
             else:
@@ -199,15 +207,19 @@ class Aggregate(Law):
         A chosen grid differs by question; the row describes that of the 99.9% point, and has no
         moment errors, since it stops where the question does. A moment that diverges is null.
         """
-        law, kind, own = self._law, None, [np.nan] * 3
+        law = self._law
+        kind = None
+        own = [np.nan] * 3
         grid: tuple[float, int | None, float] = (np.nan, None, np.nan)
         with np.errstate(all="ignore"):
             if isinstance(law, Adaptive):
                 level = law.describe(0.999)
                 end = np.array([level.window.start + 0.97 * level.window.reach])
-                kind, grid = "mean", (level.step, level.cells - 1, max(1 - level.cdf(end)[0], 0))
+                kind = "mean"
+                grid = (level.step, level.cells - 1, max(1 - level.cdf(end)[0], 0))
             elif isinstance(law, Lattice):
-                kind, grid = self._settings.discretisation, (law.step, law.points, law.lost)
+                kind = self._settings.discretisation
+                grid = (law.step, law.points, law.lost)
                 own = law.cumulants()
             exact = [self._model.cumulant(order) for order in (1, 2, 3)]
             if self.method in ("exact", "modified_gamma", "translated_gamma"):

@@ -59,7 +59,8 @@ def laws_alone(losses: LossTable | None, frequency: Any, severity: Any) -> tuple
     """Return the two laws of a table without keys."""
     if losses is not None and losses.by:
         raise ClaimframeError("This is for one segment. Leave out the keys, or filter first.")
-    notes, alone = Notes(), Segments(pl.DataFrame())
+    notes = Notes()
+    alone = Segments(pl.DataFrame())
     (found,) = segment_laws(alone, frequency, severity, notes, losses)
     notes.report(alone, strict=False)
     assert found is not None
@@ -79,10 +80,8 @@ def totals_table(
     names = ["threshold", "claims", "mean", "std"]
     names += [f"{kind}_{p:.12g}" for p in levels for kind in ("quantile", "error", "tvar")]
     compound(Poisson(mean=0), NOTHING, **options)  # a bad option is no segment's fault
-    notes, segments = (
-        Notes(),
-        Segments(pl.DataFrame()) if losses is None else losses._claims.segments,
-    )
+    notes = Notes()
+    segments = Segments(pl.DataFrame()) if losses is None else losses._claims.segments
     table = np.full((len(segments), len(names)), np.nan)
     laws = segment_laws(segments, frequency, severity, notes, losses)
     for number, found in enumerate(laws):

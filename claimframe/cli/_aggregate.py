@@ -69,12 +69,15 @@ def aggregate(
 
     output.check([data, claims.trend, *(frequency or []), *(severity or [])])
     options: dict[str, Any] = {n: v for n, v in asdict(computation).items() if v is not None}
-    counts, sizes = law_or_family(frequency, "CountLaw"), law_or_family(severity, "Law")
-    levels, losses = quantiles or [0.9, 0.99, 0.995], None
+    counts = law_or_family(frequency, "CountLaw")
+    sizes = law_or_family(severity, "Law")
+    levels = quantiles or [0.9, 0.99, 0.995]
+    losses = None
     if data is not None or claims != Claims():
         losses = claims.build(data, reading)
         losses = losses if above is None else losses.above(above)
-        counts, sizes = counts or cf.Poisson, losses if sizes is None else sizes
+        counts = counts or cf.Poisson
+        sizes = losses if sizes is None else sizes
     elif not (isinstance(counts, cf.CountLaw) and isinstance(sizes, cf.Law)) or above is not None:
         raise ClaimframeError(
             "Give a file of claims, or both laws with their parameters, as in "

@@ -93,8 +93,10 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
 
     A claim recorded above a higher threshold stands for more than one above the lowest.
     """
-    counted, sizes = frequency_of(frequency), severity_of(severity)
-    counts, known_from = as_count_law(counted), _known_from(severity)
+    counted = frequency_of(frequency)
+    sizes = severity_of(severity)
+    counts = as_count_law(counted)
+    known_from = _known_from(severity)
     if not isinstance(counted, Fit):
         if known_from and sizes.cdf(known_from * (1 - 1e-9)) > 0:
             warn(GROUND_UP)
@@ -113,7 +115,8 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
         )
     if losses is not None and (own := losses._claims.segment == counted._only()).any():
         claims = losses._claims
-        levels, weights = claims.threshold[own], claims.weight[own]
+        levels = claims.threshold[own]
+        weights = claims.weight[own]
         if levels.max() > threshold:
             reached = sizes.sf(levels) + sizes.pmf(levels)
             if not reached.min() > 0:

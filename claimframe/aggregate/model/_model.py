@@ -89,7 +89,8 @@ class Model:
             if frequency._log_pmf(np.zeros(1))[0] > -np.inf:  # however far it underflows
                 counts[0] = 0.0
             ends = [n * x if n and x else 0.0 for n in counts for x in severity.support]
-            low, high = low + min(ends), high + max(ends)
+            low = low + min(ends)
+            high = high + max(ends)
         return low, high
 
     @cached_property
@@ -111,9 +112,11 @@ class Model:
 
     def rough_quantile(self, q: Floats) -> Floats:
         """About what S passes with probability q: one large claim, and the usual small ones."""
-        largest, rest = np.zeros(len(q)), np.zeros(len(q))
+        largest = np.zeros(len(q))
+        rest = np.zeros(len(q))
         for part in self.active:
-            count, severity = part.usual_count, part.severity
+            count = part.usual_count
+            severity = part.severity
             size = severity._isf(np.minimum(q / count, severity.sf(0) / 2))
             largest = np.maximum(largest, size)
             rest += count * severity.layer_mean(limit=np.median(size))

@@ -46,10 +46,8 @@ def segment_laws(
             frequency = fit_frequency(frequency, "poisson")
         if losses is not None and isinstance(severity, type | str):
             severity = fit_severity(losses, severity)
-    counts, sizes = (
-        _picker(frequency, segments, "The frequency"),
-        _picker(severity, segments, "The severity"),
-    )
+    counts = _picker(frequency, segments, "The frequency")
+    sizes = _picker(severity, segments, "The severity")
     for number in range(len(segments)):
         found = None
         try:

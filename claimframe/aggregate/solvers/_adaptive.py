@@ -96,12 +96,14 @@ class Adaptive(Law):
         self, x: Floats, attempt: Callable[[Levels, Ints], tuple[Floats, Floats]], what: str
     ) -> Floats:
         """Answer questions that reach to x. `attempt` gives values, and errors over tolerances."""
-        values, rungs = np.zeros(len(x)), self._rung(x)
+        values = np.zeros(len(x))
+        rungs = self._rung(x)
         for rung in np.unique(rungs).tolist():
             rows = np.flatnonzero(rungs == rung)
             for levels in self._refinements(rung):
                 values[rows], excess = attempt(levels, rows)
-                rows, excess = rows[~(excess <= 1)], excess[~(excess <= 1)]
+                rows = rows[~(excess <= 1)]
+                excess = excess[~(excess <= 1)]
                 if not len(rows):
                     break
             else:
@@ -139,14 +141,16 @@ class Adaptive(Law):
     def _cdf(self, x: Floats) -> Floats:
         def attempt(levels: Levels, rows: Ints) -> tuple[Floats, Floats]:
             at = x[inside][rows]
-            value, error = levels.fine.cdf(at), levels.cdf_error(at)
+            value = levels.fine.cdf(at)
+            error = levels.cdf_error(at)
             allowed = self.rtol * np.abs(np.minimum(value, 1 - value)) + 3 * NOISE
             if levels.fine.cells > _PATIENT_CELLS:  # then the amount may be off by rtol instead
                 low, high = (levels.fine.cdf(at * (1 + s * self.rtol)) for s in (-1, 1))
                 allowed = np.maximum(allowed + 30 * NOISE, (high - low) / 2)
             return value, error / allowed
 
-        inside, result = self._within(x), (x > self._bottom) * 1.0
+        inside = self._within(x)
+        result = (x > self._bottom) * 1.0
         result[inside] = self._settle(x[inside], attempt, "the probability")
         if (lowest := x == self.support[0]).any():
             result[lowest] = self._pmf(x[lowest][:1])
@@ -164,7 +168,8 @@ class Adaptive(Law):
             allowed = 10 * self.rtol * np.abs(value) + 10 * NOISE / levels.fine.step
             return value, error / allowed * (levels.fine.cells < _PATIENT_CELLS)
 
-        inside, result = self._within(x), np.zeros(len(x))
+        inside = self._within(x)
+        result = np.zeros(len(x))
         result[inside] = self._settle(x[inside], attempt, "the density")
         return np.maximum(result, 0)
 
@@ -177,7 +182,8 @@ class Adaptive(Law):
 
     def _pmf(self, x: Floats) -> Floats:
         inside = (self._within(x) | np.isin(x, self.support)) & (x > 0) & np.isfinite(x)
-        result, rungs = np.where(x == 0, self.model.nothing, 0.0), self._rung(x)
+        result = np.where(x == 0, self.model.nothing, 0.0)
+        rungs = self._rung(x)
         for rung in np.unique(rungs[inside]).tolist():
             rows = inside & (rungs == rung)
             result[rows] = np.maximum(self._level(rung, 0).pmf(x[rows]), 0)
@@ -199,7 +205,8 @@ class Adaptive(Law):
     def _search(self, p: Floats, *, errors: bool, quick: bool = False) -> tuple[Floats, Floats]:
         """Return quantiles, and their errors: all if asked, or else those past the tolerance."""
         found, error = np.zeros((2, len(p)))
-        rungs, may_fall = self._rung(self.model.rough_quantile(1 - p)), np.ones(len(p), dtype=bool)
+        rungs = self._rung(self.model.rough_quantile(1 - p))
+        may_fall = np.ones(len(p), dtype=bool)
         waiting = p > self.model.nothing * (1 + 1e-15)
         while waiting.any():
             rung = int(rungs[waiting].max())
@@ -214,7 +221,9 @@ class Adaptive(Law):
             for levels in self._refinements(rung) if len(rows) else ():
                 found[rows] = x = _solve(levels.fine, p[rows])
                 beyond = x > levels.fine.window.start + 0.95 * levels.fine.window.reach
-                rungs[rows[beyond]], may_fall[rows[beyond]], waiting[rows] = rung + 1, False, beyond
+                rungs[rows[beyond]] = rung + 1
+                may_fall[rows[beyond]] = False
+                waiting[rows] = beyond
                 settled = quick | brackets(levels, x, p[rows], self.rtol * x)
                 bounded = ~beyond & (errors | ~settled)
                 error[rows] = 0.0
@@ -230,12 +239,14 @@ class Adaptive(Law):
         """Return quantiles for levels strictly between 0 and 1, and errors as `_search` does."""
         deep = (np.minimum(p, 1 - p) < DEEPEST) & (p > self.model.nothing)
         found, error = self._search(np.where(deep, 0.5, p), errors=errors)
-        found[deep], error[deep] = self._invert(p[deep], 1 - p[deep]), np.inf
+        found[deep] = self._invert(p[deep], 1 - p[deep])
+        error[deep] = np.inf
         return found, error
 
     def _invert(self, p: Floats, q: Floats) -> Floats:
         """As near as a modest lattice comes: for draws, and for the knots of quadrature."""
-        result, inner = np.where(p == 0, *self.support), (p > 0) & (q > 0)
+        result = np.where(p == 0, *self.support)
+        inner = (p > 0) & (q > 0)
         usual = inner & (np.minimum(p, q) >= 1e-6)
         for rows, quick in ((usual, len(p) > 1000), (inner & ~usual, True)):
             levels = np.clip(p[rows], DEEPEST, 1 - DEEPEST)
@@ -281,7 +292,8 @@ class Adaptive(Law):
 
         def attempt(levels: Levels, among: Ints) -> tuple[Floats, Floats]:
             rows = asked[among]
-            capped, free = rows[~is_open[rows]], rows[is_open[rows]]
+            capped = rows[~is_open[rows]]
+            free = rows[is_open[rows]]
 
             def measure(level: Level) -> Floats:
                 values = np.empty(len(start))
@@ -297,7 +309,8 @@ class Adaptive(Law):
         result = np.where(certain, np.where(is_open, whole, seen**order), 0.0)
         result[asked] = self._settle(reach[asked], attempt, "the layer")
         faint = ~certain & ~wide & (result <= noise)
-        result[faint], seen[faint] = 0.0, 0.0
+        result[faint] = 0.0
+        seen[faint] = 0.0
         for cap, sign in ((width, 1), (seen, -1)) if (rest := seen < width).any() else ():
             call = methodcaller("_layer_moment", start[rest], cap[rest], order)
             result[rest] += sign * self._one_large(call)
@@ -314,7 +327,8 @@ class Adaptive(Law):
 
 def _solve(level: Level, p: Floats) -> Floats:
     """The least amount in the window at which the level reaches p, or the window's end."""
-    start, reach = level.window.start, level.window.reach
+    start = level.window.start
+    reach = level.window.reach
     quarter = start + reach / 4  # ripples further down must not pass for the answer
     low = np.where(level.cdf(np.array([quarter])) < p - NOISE, quarter, start)
     high = np.full(len(p), start + 0.97 * reach)

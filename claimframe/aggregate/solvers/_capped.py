@@ -24,12 +24,14 @@ def quick_layers(
     frequency: CountLaw, severity: Law, start: Floats, width: Floats, rtol: float
 ) -> Floats | None:
     """Return E[min((S − start)₊, width)], or None unless three lattices show it within rtol."""
-    (low, cap), end = severity.support, start + width
+    (low, cap) = severity.support
+    end = start + width
     is_open = np.isinf(end)
     reach = np.where(is_open, start, end).max()
     if low < 0 or not 0 < reach / _MOST_CAPS <= cap < math.inf:
         return None
-    above, levels = cell_means(severity, cap / _CELLS, _CELLS), list[Floats]()
+    above = cell_means(severity, cap / _CELLS, _CELLS)
+    levels = list[Floats]()
     mean = frequency.mean() * above.mean() * cap
     while len(levels) < 3:
         step = cap / len(above)

@@ -52,7 +52,8 @@ class Settings:
 
 def solve(model: Model, settings: Settings) -> tuple[str, Law]:
     """Return the method used, and its law."""
-    method, has_grid = settings.method, bool(settings.step or settings.points)
+    method = settings.method
+    has_grid = bool(settings.step or settings.points)
     if not model.active and not settings.step:
         return "exact", Discrete(values=[0], probabilities=[1])
     if method in APPROXIMATIONS:
@@ -86,7 +87,8 @@ def solve(model: Model, settings: Settings) -> tuple[str, Law]:
 
 def _grid(model: Model, settings: Settings, method: str) -> tuple[float, int]:
     """Complete a step, or a number of points, to a lattice that holds nearly all of S."""
-    step, points = settings.step, settings.points
+    step = settings.step
+    points = settings.points
     if step and points:
         return step, points
     if not model.active:

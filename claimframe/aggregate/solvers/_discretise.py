@@ -37,7 +37,8 @@ def discretise(
         >>> lattice["probability"].round(9).to_list(), lattice["sf"][-1]
         ([0.1, 0.2, 0.2, 0.2], 0.3)
     """
-    law, step = severity_of(severity), check_number("step", step, above=0)
+    law = severity_of(severity)
+    step = check_number("step", step, above=0)
     points = check_whole("points", points, at_least=1, at_most=MAX_POINTS)
     check_choice("method", method, get_args(Discretisation))
     if law.cdf(-5e-324) > 1e-10:
@@ -71,10 +72,12 @@ def cell_means(law: Law, step: float, points: int) -> Floats:
     small, or the function bends, the law's exact layer mean is taken.
     """
     if isinstance(law, Discrete):
-        means, rough = law._sf((np.arange(points) + 0.5) * step), np.zeros(points, dtype=bool)
+        means = law._sf((np.arange(points) + 0.5) * step)
+        rough = np.zeros(points, dtype=bool)
     else:
         samples = law._sf(np.arange(-1, 2 * points + 2, dtype=float) * (step / 2))
-        middle, edges = samples[2:-1:2], samples[1:-2:2] + samples[3::2]
+        middle = samples[2:-1:2]
+        edges = samples[1:-2:2] + samples[3::2]
         fourth = samples[:-4:2] + samples[4::2] - 4 * edges + 6 * middle
         means = (edges + 4 * middle) / 6 - fourth / 180
         rough = np.abs(fourth) > 1e-8 * middle + 1e-22 * samples[1]

@@ -46,7 +46,8 @@ class Levels(NamedTuple):
 def brackets(levels: Levels, x: Floats, p: Floats, width: Floats) -> Flags:
     """Whether F, give or take its error, passes p between x − width and x + width."""
     window = levels.fine.window
-    low, high = x - width, np.minimum(x + width, window.start + 0.97 * window.reach)
+    low = x - width
+    high = np.minimum(x + width, window.start + 0.97 * window.reach)
     below = levels.fine.cdf(low) + levels.cdf_error(low)
     above = levels.fine.cdf(high) - levels.cdf_error(high)
     # A level that equals the top of a clear rise counts as reached, though noise may hide that.

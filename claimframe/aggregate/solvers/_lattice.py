@@ -118,7 +118,9 @@ class Lattice(Law):
 
     def _unbounded(self, order: int) -> float:
         """A cumulant of S on the endless lattice, with claims past the last point as they are."""
-        total, k, end = 0.0, np.arange(self.points + 1.0), np.array([self.points * self.step])
+        total = 0.0
+        k = np.arange(self.points + 1.0)
+        end = np.array([self.points * self.step])
         for (frequency, severity), part in zip(self.model.active, self._parts, strict=True):
             excess = [
                 severity._layer_moment(end, np.array([np.inf]), n)[0] for n in range(1, order + 1)
@@ -136,7 +138,8 @@ class Lattice(Law):
         areas = np.append(running_sum(self._above[::-1])[::-1], 0.0) * self.step
 
         def beyond(x: Floats) -> Floats:  # the area from x to the end of the last cell
-            index, inside = np.maximum(self._index(x), 0), np.clip(x, 0, self.points * self.step)
+            index = np.maximum(self._index(x), 0)
+            inside = np.clip(x, 0, self.points * self.step)
             return np.asarray(
                 areas[index] - (inside - index * self.step) * self._above[index] - np.minimum(x, 0)
             )

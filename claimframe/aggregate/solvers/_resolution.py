@@ -26,7 +26,8 @@ from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import running_sum
 from claimframe.distributions.severity._discrete import Discrete
 
-_PADDING, _TILT = 4, 30.0
+_PADDING = 4
+_TILT = 30.0
 _SHIFTS = 24
 
 
@@ -52,7 +53,9 @@ class Single(NamedTuple):
 
 class Level:
     def __init__(self, model: Model, window: Window, halvings: int, method: str) -> None:
-        self.window, self.method, self.step = window, method, window.step(halvings)
+        self.window = window
+        self.method = method
+        self.step = window.step(halvings)
         self.cells = math.ceil(window.reach / self.step) + 1
         self.singles: list[Single] = []
         unit = window.unit or 2 * window.reach
@@ -63,8 +66,10 @@ class Level:
         first = math.floor(window.start / unit)
         jumps = self._on_units(lattices, first)
         amounts = np.arange(first, first + len(jumps), dtype=float) * unit
-        self.amounts, self.jumps = amounts, np.maximum(jumps, 0)
-        self.first, self.masses = 0, np.zeros(2)
+        self.amounts = amounts
+        self.jumps = np.maximum(jumps, 0)
+        self.first = 0
+        self.masses = np.zeros(2)
         if window.exact:
             return
 
@@ -99,7 +104,8 @@ class Level:
 
     def _fine(self, part: Part, atoms: tuple[Floats, Floats]) -> tuple[LatticePart, Floats]:
         """Return the claims on the cells, and the masses from −1 of those that are not atoms."""
-        step, cells = self.step, self.cells
+        step = self.step
+        cells = self.cells
         above = np.minimum.accumulate(cell_means(part.severity, step, cells))
         above[above * part.usual_count < 1e-20] = 0.0
         kept = _atoms_only(part, atoms, step, cells).above
@@ -186,7 +192,8 @@ class Level:
         if order != 1:
             tables = self._expect(lambda s, row: np.maximum(x[row] - s, 0) ** order, len(x))
             return tables + self._singles(lambda law, x, y: law._integral(x, y, order, -1), x, x)
-        (cell, share), passed = self._locate(x), self._passed(x)
+        (cell, share) = self._locate(x)
+        passed = self._passed(x)
         jumps = self._areas[0][passed] + self._sums[0][passed] * (x - self.amounts[passed - 1])
         partial = share * self.step * (self._sums[1][cell] + share * self.masses[cell] / 2)
         return jumps + self._areas[1][cell] + partial + self._singles(_shortfall, x, x)
@@ -206,7 +213,8 @@ class Level:
 
     def _expect(self, payoff: Callable[[Floats, int], Floats], count: int) -> Floats:
         nodes = (self.first + np.arange(len(self.masses))) * self.step
-        amounts, masses = np.append(self.amounts, nodes), np.append(self.jumps, self.masses)
+        amounts = np.append(self.amounts, nodes)
+        masses = np.append(self.jumps, self.masses)
         return np.array([payoff(amounts, row) @ masses for row in range(count)])
 
 
@@ -226,5 +234,6 @@ def _atoms_only(part: Part, atoms: tuple[Floats, Floats], step: float, cells: in
 
 
 def _known_atoms(severity: Law, atoms: tuple[Floats, Floats]) -> tuple[Discrete, float]:
-    values, masses = np.append(0.0, atoms[0]), np.append(severity.cdf(0), atoms[1])
+    values = np.append(0.0, atoms[0])
+    masses = np.append(severity.cdf(0), atoms[1])
     return Discrete._weighted(values, masses if masses.any() else masses + 1), float(masses.sum())

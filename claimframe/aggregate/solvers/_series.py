@@ -36,7 +36,8 @@ class Summable:
     @classmethod
     def of(cls, law: Law) -> Summable | None:
         if isinstance(law, Mapped) and law._line.is_affine and (inner := cls.of(law._law)):
-            factor, shift = law._line.after, law._line.y[0]
+            factor = law._line.after
+            shift = law._line.y[0]
             return cls(inner.law.scaled(factor), inner.shift * factor + shift)
         if isinstance(law, GammaFamily) and law._tau == 1:
             return cls(Gamma(shape=law._a, scale=law.scale))
@@ -61,7 +62,8 @@ class Summable:
 
     def excess(self, n: Floats, y: Floats) -> Floats:
         """E[(Y₁ + … + Yₙ − y)₊]."""
-        total, mean = self.sums(n), n * self.law.mean()
+        total = self.sums(n)
+        mean = n * self.law.mean()
         if isinstance(total, Gamma):
             density = np.where(y > 0, np.exp(total._log_pdf(y, np.log(y))), 0.0)
             return np.asarray((mean - y) * total._sf(y) + total.scale * y * density)
@@ -120,7 +122,8 @@ class Series(Law):
 
     def _mix(self, term: Callable[[Floats], Floats], x: Floats) -> Floats:
         """Return Σ P(N = n) term(y) over n ≥ 1, where Y₁ + … + Yₙ = y makes S = x."""
-        rows, claim = max((1 << 16) // len(self._counts), 1), self.claim
+        rows = max((1 << 16) // len(self._counts), 1)
+        claim = self.claim
         blocks = (
             term(claim.sign * (x[at : at + rows, None] - self._counts * claim.shift))
             @ self._weights
@@ -166,7 +169,8 @@ class Series(Law):
         return np.maximum(result, 0)
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
-        counts, totals = self.frequency._sample(n, random), np.zeros(n)
+        counts = self.frequency._sample(n, random)
+        totals = np.zeros(n)
         totals[counts > 0] = self.claim.sample(counts[counts > 0].astype(np.float64), random)
         return totals
 
@@ -177,7 +181,9 @@ class Series(Law):
         for width in widths.T[::3]:
             if not len(rows := np.flatnonzero(np.isinf(error))):
                 break
-            at, level, away = x[rows], p[rows], width[rows]
+            at = x[rows]
+            level = p[rows]
+            away = width[rows]
             low, high = (
                 np.where(level <= 0.5, self._cdf(end) - level, (1 - level) - self._sf(end))
                 for end in (at - away, at + away)

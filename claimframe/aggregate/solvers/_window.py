@@ -48,12 +48,14 @@ class Window:
             return cls(start, reach, unit, found, exact=True)
 
         shares = np.concatenate([p / some for (_, p), some in zip(found, positive, strict=True)])
-        unit, kept = common_unit(values, reach / _MIXED_CELLS), values
+        unit = common_unit(values, reach / _MIXED_CELLS)
+        kept = values
         if not unit:  # the heaviest atoms, such as a limit, for as long as they share a lattice
             kept = np.zeros(0)
             for value in values[np.argsort(-shares)[: min(8, np.count_nonzero(shares > _HEAVY))]]:
                 if finer := common_unit(np.append(kept, value), reach / (4 * FIRST_CELLS)):
-                    unit, kept = finer, np.append(kept, value)
+                    unit = finer
+                    kept = np.append(kept, value)
         atoms = [(x[np.isin(x, kept)], p[np.isin(x, kept)]) for x, p in found]
         return cls(start, reach, unit, atoms, exact=False)
 
@@ -71,7 +73,9 @@ def common_unit(values: Floats, least: float) -> float:
     """Return the greatest amount, of at least `least`, that divides all the values; or 0."""
     if not len(values):
         return 0.0
-    smallest, parts, slack = float(values.min()), 1, 1e-13 * values.max()
+    smallest = float(values.min())
+    parts = 1
+    slack = 1e-13 * values.max()
     while (unit := smallest / parts) >= least:
         off = np.abs(values - np.round(values / unit) * unit) > slack
         if not off.any():

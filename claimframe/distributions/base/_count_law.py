@@ -89,8 +89,11 @@ class CountLaw(Value, ABC):
 
         The series is summed in blocks, for as long as a point's powers still matter.
         """
-        z, total = 1 + w, np.zeros_like(w)
-        active, power, start = np.flatnonzero(w != 0), np.ones_like(w), 0
+        z = 1 + w
+        total = np.zeros_like(w)
+        active = np.flatnonzero(w != 0)
+        power = np.ones_like(w)
+        start = 0
         while len(active) and start < len(table := self._table(start + 63)):
             total[active] += power[active] * np.polyval(table[start : start + 64][::-1], z[active])
             power[active] *= z[active] ** 64
@@ -140,18 +143,15 @@ class CountLaw(Value, ABC):
                 self._sf(k) <= q * (1 + 1e-13),
             )
 
-        low, high = np.full(len(p), -1.0), np.full(len(p), min(15.0, self._largest))
+        low = np.full(len(p), -1.0)
+        high = np.full(len(p), min(15.0, self._largest))
         while (short := ~reached(high) & (q > 0) & (high < min(self._largest, 2.0**52))).any():
-            low, high = (
-                np.where(short, high, low),
-                np.where(short, np.minimum(2 * high + 1, self._largest), high),
-            )
+            low = np.where(short, high, low)
+            high = np.where(short, np.minimum(2 * high + 1, self._largest), high)
         while (high - low > 1).any():
             middle = np.ceil((low + high) / 2)
-            low, high = (
-                np.where(found := reached(middle) | (middle == high), low, middle),
-                np.where(found, middle, high),
-            )
+            low = np.where(found := reached(middle) | (middle == high), low, middle)
+            high = np.where(found, middle, high)
         return np.where(q == 0, self._largest, high)
 
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:

@@ -87,7 +87,8 @@ class Family(Parametric, Law):
     def _layer(self, start: Floats, width: Floats) -> Floats:
         """A difference of limited means or of stop losses, unless both would cancel."""
         end = start + width
-        first, last = self._partial(start, 1), self._partial(end, 1)
+        first = self._partial(start, 1)
+        last = self._partial(end, 1)
         if first is None or last is None:
             return self._integral(start, width, 1)
         edges = [x * self._sf(x) for x in (start, np.where(np.isinf(end), 0.0, end))]

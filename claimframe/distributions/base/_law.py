@@ -124,7 +124,8 @@ class Law(Kernel):
 
     def skewness(self) -> float:
         """The third central moment over the variance to the power 3/2; `inf` if it diverges."""
-        third, variance = self.central_moment(3), self.variance()
+        third = self.central_moment(3)
+        variance = self.variance()
         if variance == 0:
             raise ClaimframeError(f"{self!r} does not vary, so it has no skewness.")
         return third if math.isinf(third) else third / variance / math.sqrt(variance)

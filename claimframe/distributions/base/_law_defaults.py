@@ -151,7 +151,8 @@ class Kernel(Value, ABC):
 
     def _about(self, centre: float, order: float) -> float:
         """E[(X − centre)^order], from the two sides of the centre."""
-        at, whole = np.array([centre]), np.array([np.inf])
+        at = np.array([centre])
+        whole = np.array([np.inf])
         above = (
             np.inf
             if order >= self._decay().moments_below
@@ -183,8 +184,10 @@ class Kernel(Value, ABC):
     def _mgf(self, t: Floats) -> Floats:
         """E[exp(tX)] = exp(tc) + t ∫ exp(tx) S(x) dx above any c, less the same of F below."""
         finite = np.where(t > 0, t < self._decay().hazard, -t < self._left_decay().hazard)
-        result, s = np.where(t == 0, 1.0, np.inf), t[finite]
-        knots, positive = self._knots, t[finite] > 0
+        result = np.where(t == 0, 1.0, np.inf)
+        s = t[finite]
+        knots = self._knots
+        positive = t[finite] > 0
         # With c at the far end on the side where exp(tx) is small, nothing cancels.
         steps = np.abs(1 / s)[:, None] * 2.0 ** np.arange(-2, 10)
         extra = np.clip(np.hstack([knots[0] + steps, knots[-1] - steps]), knots[0], knots[-1])

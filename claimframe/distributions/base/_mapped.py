@@ -40,11 +40,13 @@ class Mapped(Law):
 
     def _source(self, y: Floats) -> Floats:
         """The greatest x that maps to at most y, such that rounding moves no atom across it."""
-        x, atoms = self._line.inverse(y), self._law._atoms()[0]
+        x = self._line.inverse(y)
+        atoms = self._law._atoms()[0]
         if not len(atoms):
             return x
         passed = np.searchsorted(self._line.at(atoms), y, side="right")
-        below, above = np.append(-np.inf, atoms), np.append(np.nextafter(atoms, -np.inf), np.inf)
+        below = np.append(-np.inf, atoms)
+        above = np.append(np.nextafter(atoms, -np.inf), np.inf)
         return np.clip(x, below[passed], above[passed])
 
     def _cdf(self, x: Floats) -> Floats:
@@ -85,7 +87,8 @@ class Mapped(Law):
                 with np.errstate(all="ignore"):
                     mass = self._law._between(np.array([start]), np.array([end]))
                 inside = end if end < np.inf else np.nextafter(start, np.inf)
-                values, masses = np.append(values[apart], inside), np.append(masses[apart], mass)
+                values = np.append(values[apart], inside)
+                masses = np.append(masses[apart], mass)
         levels, group = np.unique(self._line.at(values[masses > 0]), return_inverse=True)
         return levels, sums_by(group, masses[masses > 0])
 

@@ -30,13 +30,15 @@ class Powered(Law):
 
     def _source(self, y: Floats) -> Floats:
         """The x that parts the amounts whose power is at most y from the rest, atoms included."""
-        x, atoms = np.maximum(y, 0) ** (1 / self.exponent), self.law._atoms()[0]
+        x = np.maximum(y, 0) ** (1 / self.exponent)
+        atoms = self.law._atoms()[0]
         if self.exponent > 0:
             x = np.where(y < 0, -1.0, x)
             passed = np.searchsorted(atoms**self.exponent, y, side="right")
         else:
             passed = np.searchsorted(-(atoms**self.exponent), -y, side="left")
-        below, above = np.append(-np.inf, atoms), np.append(np.nextafter(atoms, -np.inf), np.inf)
+        below = np.append(-np.inf, atoms)
+        above = np.append(np.nextafter(atoms, -np.inf), np.inf)
         return np.clip(x, below[passed], above[passed])
 
     def _cdf(self, x: Floats) -> Floats:

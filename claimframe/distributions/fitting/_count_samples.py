@@ -50,7 +50,8 @@ def arrange_counts(
     if listed and len(data) and not isinstance(data[0], dict | str):
         data = {"count": data} | ({} if exposure is None else {"exposure": exposure})
         exposure = None if exposure is None else "exposure"
-    table, keys = open_table(data), names_of(by)
+    table = open_table(data)
+    keys = names_of(by)
     if count is None:
         count = next(iter(table.schema)) if len(table.schema) == 1 else "count"
     if exposure is None and table.find("period") and table.find("observed"):
@@ -89,7 +90,9 @@ def _check_exposure(table: Table, name: str) -> None:
 def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     claims = losses._claims
     record = experience_of(claims, exposure, "A frequency fit", Notes(), "exposure")
-    claims, years, notes = record.claims, record.years, Notes()
+    claims = record.claims
+    years = record.years
+    notes = Notes()
     if exposure is None:
         note_gaps(record, notes)
     counts = years.sums(claims, claims.weight)
@@ -99,7 +102,8 @@ def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     threshold = np.full(len(counts), np.inf)
     np.minimum.at(threshold, claims.segment, claims.threshold)
     threshold[np.isinf(threshold)] = claims.threshold.min() if len(claims.threshold) else 0.0
-    owner, seen = np.nonzero(record.counts)[0], record.counts
+    owner = np.nonzero(record.counts)[0]
+    seen = record.counts
     segment, weight, columns = collapsed(owner, np.ones(len(owner)), counts[seen], exposures[seen])
     return CountSample(
         claims.segments,
@@ -133,10 +137,8 @@ def ab0_diagnostic(
         [None, 0.2, 0.4, 0.75]
     """
     sample = arrange_counts(data, count, None, weight, by)
-    counts, lengths = (
-        sample.count.round().astype(np.int64),
-        np.ones(len(sample.segments), dtype=np.int64),
-    )
+    counts = sample.count.round().astype(np.int64)
+    lengths = np.ones(len(sample.segments), dtype=np.int64)
     np.maximum.at(lengths, sample.segment, counts + 1)
     if lengths.sum() > 10_000_000:
         raise ClaimframeError(

@@ -127,7 +127,8 @@ def _fit(
         raise ClaimframeError(
             f"Give a {family.__name__} fit its number of trials, as in fixed={{'trials': 10}}."
         )
-    size, notes = sample.total(1.0), sample.notes.copy()
+    size = sample.total(1.0)
+    notes = sample.notes.copy()
     with np.errstate(all="ignore"):
         mean = sample.total(sample.count) / sample.total(sample.exposure)
         gaps = sample.count - mean[sample.segment] * sample.exposure
@@ -164,8 +165,10 @@ def _fit(
             notes, found, enough, _ADVICE.get(family, "Try a family with fewer parameters.")
         )
     if family is Poisson and zero is None and not given:  # exact, and valid at a mean of 0 too
-        found.values["mean"][:], found.converged[:] = mean, size > 0
-        found.log_likelihood[mean == 0], enough = 0.0, size > 0
+        found.values["mean"][:] = mean
+        found.converged[:] = size > 0
+        found.log_likelihood[mean == 0] = 0.0
+        enough = size > 0
         notes.add(NO_CLAIMS, np.flatnonzero(mean == 0))
     notes.add(TOO_FEW, np.flatnonzero(~enough))
     observed = sample, sample.segments, size, sample.threshold
@@ -236,14 +239,16 @@ def _moments(
 
 def _tests(zero: Zero, fit: Fit[CountLaw]) -> dict[str, Floats]:
     """Pearson's chi-square, over runs of counts that each expect at least five observations."""
-    sample, count = fit._data, len(fit._all)
+    sample = fit._data
+    count = len(fit._all)
     lengths = np.ones(count, dtype=np.int64)
     np.maximum.at(lengths, sample.segment, np.ceil(sample.count).astype(np.int64) + 1)
     lengths[
         ~fit._estimates.converged | (lengths * np.bincount(sample.segment, minlength=count) > 2e7)
     ] = 0
     row, k = unfold(lengths[sample.segment])
-    owner, starts = sample.segment[row], starts_of(lengths)
+    owner = sample.segment[row]
+    starts = starts_of(lengths)
     parameters = {name: values[owner] for name, values in fit._estimates.values.items()}
     chances = np.exp(
         _log_pmf(fit.family, zero, parameters, k.astype(np.float64), sample.exposure[row])
@@ -258,7 +263,8 @@ def _tests(zero: Zero, fit: Fit[CountLaw]) -> dict[str, Floats]:
         seen, due = (
             np.cumsum(a[starts[segment] : starts[segment + 1]]) for a in (observed, expected)
         )
-        size, done = fit._observations[segment], (0.0, 0.0)
+        size = fit._observations[segment]
+        done = (0.0, 0.0)
         while (end := np.searchsorted(due, done[1] + 5)) < len(due) and due[end] <= size - 5:
             cells.append((segment, seen[end] - done[0], due[end] - done[1]))
             done = seen[end], due[end]

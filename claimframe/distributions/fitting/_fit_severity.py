@@ -119,7 +119,8 @@ def compare_severities(
 def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
     if not fits:
         raise ClaimframeError("Give at least one family to compare.")
-    segments, tables = fits[0]._all, []
+    segments = fits[0]._all
+    tables = []
     for fit in fits:
         reasons = fit._notes.by_segment(segments)
         columns = {"\0": np.arange(len(segments)), "family": [fit.family.__name__] * len(segments)}
@@ -141,7 +142,9 @@ def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
 def _fit(
     sample: Sample, family: Any, method: str, fixed: Mapping[str, float] | None, at_smallest: bool
 ) -> Fit[Law]:
-    notes, count, location = Notes(), len(sample.segments), LOCATIONS.get(family)
+    notes = Notes()
+    count = len(sample.segments)
+    location = LOCATIONS.get(family)
     one = np.ones(1)
     given = check_fixed(
         family, fixed, dict.fromkeys(STARTS[family](Summary(one, one, one, one, one)), 1.0)
@@ -210,7 +213,8 @@ def _fit(
 
 def _guesses(family: Any, summary: Summary, segment: int) -> list[dict[str, float]]:
     """Where to start matching moments. A heavy-tailed family must start where they exist."""
-    mean, cv = summary.mean[segment], summary.std[segment] / summary.mean[segment]
+    mean = summary.mean[segment]
+    cv = summary.std[segment] / summary.mean[segment]
     guesses = [{}, {"shape": 6.0, "power": 1.0, "scale": 5 * mean}, {"shape": 0.05, "power": 6.0}]
     with contextlib.suppress(ClaimframeError, AttributeError):
         guesses.insert(0, family.from_mean_cv(mean=mean, cv=cv).parameters)
@@ -221,10 +225,13 @@ def _moments(
     sample: Sample, family: Any, segment: int, count: int
 ) -> tuple[Floats, Floats, Callable[[dict[str, float]], Floats]]:
     """The moments of what was recorded: each claim above its threshold, and cut at its limit."""
-    orders, data = range(1, count + 1), sample.data
+    orders = range(1, count + 1)
+    data = sample.data
     if isinstance(data, GroupedLosses):
         own = data._segment == segment
-        lower, upper, weight = data._lower[own], data._upper[own], data._count[own]
+        lower = data._lower[own]
+        upper = data._upper[own]
+        weight = data._count[own]
         cap = lower[-1] if np.isinf(upper[-1]) else np.inf
         bounds = np.column_stack([lower, np.minimum(upper, cap)]).ravel()
         ogive = Ogive(
@@ -233,7 +240,8 @@ def _moments(
         raw = ogive.moment(np.arange(2 * count + 1))
         target = raw[1 : count + 1]
         covariance = (raw[np.add.outer(orders, orders)] - np.outer(target, target)) / weight.sum()
-        shares, (floors, caps) = np.ones(1), np.array([[data.threshold], [cap]])
+        shares = np.ones(1)
+        (floors, caps) = np.array([[data.threshold], [cap]])
     else:
         claims = data._claims.take(data._claims.segment == segment)
         caps = claims.numbers("censored_at", np.inf)
@@ -243,7 +251,8 @@ def _moments(
         )
 
     def model(parameters: dict[str, float]) -> Floats:
-        law, cut = family(**parameters), floors > 0
+        law = family(**parameters)
+        cut = floors > 0
         moments = np.array([law.limited_moment(caps, order) for order in orders])
         for row, order in enumerate(orders):
             gain = moments[row, cut] - law.limited_moment(floors[cut], order)

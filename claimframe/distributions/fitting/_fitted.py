@@ -113,7 +113,8 @@ class Fit(Generic[Fitted]):
     @cached_property
     def parameters(self) -> pl.DataFrame:
         """Keys, `parameter, estimate, std_error`. A fixed parameter has no error."""
-        found, members = self._estimates, self._members
+        found = self._estimates
+        members = self._members
         unknown = np.full(len(self._all), np.nan)
 
         def column(name: str, numbers: Mapping[str, Floats]) -> pl.Series:
@@ -129,7 +130,8 @@ class Fit(Generic[Fitted]):
     @cached_property
     def statistics(self) -> pl.DataFrame:
         """Keys, `log_likelihood, aic, bic`, the tests of fit, `observations`, `converged`."""
-        found, members = self._estimates, self._members
+        found = self._estimates
+        members = self._members
         with np.errstate(all="ignore"):
             numbers = {
                 "log_likelihood": found.log_likelihood,

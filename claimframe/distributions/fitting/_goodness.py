@@ -27,18 +27,19 @@ def _claims(fit: Fit[Any]) -> dict[str, Floats]:
     Both statistics run up to the largest amount, and on to infinity if no claim survives it.
     Between two amounts the estimate is level, so Anderson-Darling's integral is in closed form.
     """
-    claims, count = fit._data._claims, len(fit._all)
+    claims = fit._data._claims
+    count = len(fit._all)
     steps = product_limit(claims, claims.segment)
-    segment, after = steps.segment, steps.survival
-    law, floor = _laws(fit, segment), fit._threshold[segment]
+    segment = steps.segment
+    after = steps.survival
+    law = _laws(fit, segment)
+    floor = fit._threshold[segment]
     log_s = np.minimum(
         law._log_sf(steps.amount) - np.where(floor > 0, law._log_sf(floor), 0.0), 0.0
     )
     first = np.diff(segment, prepend=-1) != 0
-    before, log_s_before = (
-        np.where(first, 1.0, np.roll(after, 1)),
-        np.where(first, 0.0, np.roll(log_s, 1)),
-    )
+    before = np.where(first, 1.0, np.roll(after, 1))
+    log_s_before = np.where(first, 0.0, np.roll(log_s, 1))
     distance = np.zeros(count)
     np.fmax.at(
         distance, segment, np.maximum(np.abs(np.exp(log_s) - before), np.abs(np.exp(log_s) - after))
@@ -59,7 +60,8 @@ def _claims(fit: Fit[Any]) -> dict[str, Floats]:
 
 def _bands(fit: Fit[Any]) -> dict[str, Floats]:
     losses = fit._data
-    law, segment = _laws(fit, losses._segment), losses._segment
+    law = _laws(fit, losses._segment)
+    segment = losses._segment
     recorded = law._sf(np.full(len(segment), losses.threshold)) if losses.threshold else 1.0
     expected = fit._observations[segment] * law._between(losses._lower, losses._upper) / recorded
     return chi_square(segment, losses._count, expected, fit._observations, fit._free)

@@ -44,7 +44,8 @@ class Scale:
     unit: Any = 0.0
 
     def at(self, theta: Floats, segments: Ints) -> Floats:
-        start, unit = self.start[segments], np.broadcast_to(self.unit, self.start.shape)[segments]
+        start = self.start[segments]
+        unit = np.broadcast_to(self.unit, self.start.shape)[segments]
         if self.kind == "log":
             return np.asarray(unit + (start - unit) * np.exp(theta))
         if self.kind == "logit":
@@ -78,16 +79,15 @@ def fit_terms(
     free = [name for name, scale in scales.items() if scale.kind != "fixed"]
     count = len(size)
     theta, variance = np.full((2, count, len(free)), np.nan)
-    value, converged = np.full(count, np.nan), np.zeros(count, dtype=bool)
+    value = np.full(count, np.nan)
+    converged = np.zeros(count, dtype=bool)
     starts = [starts_of(np.bincount(term.segment, minlength=count)) for term in terms]
 
     def work(members: Ints) -> None:
         found = _search(terms, starts, scales, size, members, np.zeros((len(members), len(free))))
-        theta[members], value[members], converged[members] = (
-            found.theta,
-            found.value,
-            found.converged,
-        )
+        theta[members] = found.theta
+        value[members] = found.value
+        converged[members] = found.converged
         variance[members] = np.einsum("sii->si", found.covariance) / size[members, None]
 
     lengths = np.max([first[1:] - first[:-1] for first in starts], axis=0)
@@ -131,7 +131,8 @@ def _search(
             _objective([_sketch(term) for term in padded], scales, size, members), theta
         )
         if rough.converged.all():
-            theta, axes = rough.theta, rough.axes
+            theta = rough.theta
+            axes = rough.axes
     objective = _objective(padded, scales, size, members)
     found = maximise(objective, theta, axes)
     return (
@@ -168,14 +169,13 @@ def _objective(
         given = parameters_at(scales, theta, members[rows])
         parameters = {name: column[:, None] for name, column in given.items()}
         chosen = slice(None) if len(rows) == len(members) else rows
-        total, width = np.zeros(len(rows)), max(_BLOCK // len(rows), 256)
+        total = np.zeros(len(rows))
+        width = max(_BLOCK // len(rows), 256)
         for term in terms:
             for first in range(0, term.weight.shape[1], width):
                 part = chosen, slice(first, first + width)
-                logs, weight = (
-                    term.log_value(parameters, *(c[part] for c in term.columns)),
-                    term.weight[part],
-                )
+                logs = term.log_value(parameters, *(c[part] for c in term.columns))
+                weight = term.weight[part]
                 sums = np.einsum("sn,sn->s", logs, weight)
                 if not np.isfinite(sums).all():  # padding may hold what is impossible for a segment
                     sums = (np.where(weight != 0, logs, 0.0) * weight).sum(axis=1)

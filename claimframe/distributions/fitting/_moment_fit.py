@@ -40,7 +40,8 @@ def fit_moments(
     """Match as many moments as there are free parameters. Errors are by the delta method."""
     free = [name for name, scale in scales.items() if scale.kind != "fixed"]
     values = {name: scale.start.copy() for name, scale in scales.items()}
-    errors, matched = {name: np.full(len(size), np.nan) for name in free}, wanted & (not free)
+    errors = {name: np.full(len(size), np.nan) for name in free}
+    matched = wanted & (not free)
     for segment in np.flatnonzero(wanted & bool(free)).tolist():
         with np.errstate(all="ignore"):
             problem = moments(segment, len(free))
@@ -108,7 +109,8 @@ def _match(
         if np.abs(step).max() < 1e-7:
             inverse = np.linalg.inv(slopes) / target
             spread = np.sqrt(np.maximum(np.diag(inverse @ covariance @ inverse.T), 0))
-            found, nudged = parameters(theta + step), parameters(theta + step + 1e-7)
+            found = parameters(theta + step)
+            nudged = parameters(theta + step + 1e-7)
             free = [name for name, scale in scales.items() if scale.kind != "fixed"]
             return {
                 n: (found[n], abs(nudged[n] - found[n]) * 1e7 * s)

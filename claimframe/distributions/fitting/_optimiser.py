@@ -39,12 +39,11 @@ class Optimum:
 def maximise(objective: Objective, theta: Floats, axes: Floats | None = None) -> Optimum:
     """Climb from θ. A segment has not converged if it ends on a plateau, or far away."""
     count, size = theta.shape
-    theta, axes = (
-        theta.copy(),
-        np.tile(np.eye(size), (count, 1, 1)) if axes is None else axes.copy(),
-    )
+    theta = theta.copy()
+    axes = np.tile(np.eye(size), (count, 1, 1)) if axes is None else axes.copy()
     value = objective(theta, np.arange(count))
-    covariance, converged = np.full((count, size, size), np.nan), np.isfinite(value) & (size == 0)
+    covariance = np.full((count, size, size), np.nan)
+    converged = np.isfinite(value) & (size == 0)
     active = np.flatnonzero(np.isfinite(value) & (size > 0))
     for _ in range(_ITERATIONS):
         if not len(active):
@@ -53,7 +52,8 @@ def maximise(objective: Objective, theta: Floats, axes: Floats | None = None) ->
             objective, theta[active], value[active], axes[active], active
         )
         blocked = ~np.isfinite(hessian).all(axis=(1, 2))  # a point fell outside the support
-        gradient[blocked], hessian[blocked] = 0.0, -100 * np.eye(size)
+        gradient[blocked] = 0.0
+        hessian[blocked] = -100 * np.eye(size)
         curvature, turn = np.linalg.eigh(-hessian)
         steepness = np.sqrt(np.maximum(np.abs(curvature), 1e-8))
         unit = axes[active] @ turn / steepness[:, None]
@@ -63,7 +63,8 @@ def maximise(objective: Objective, theta: Floats, axes: Floats | None = None) ->
         axes[active] = unit / np.maximum(lengths / _LONGEST_AXIS, 1)
         covariance[active] = unit @ unit.transpose(0, 2, 1)
 
-        gain, stride = (whitened**2).sum(axis=1), np.abs(step).max(axis=1)
+        gain = (whitened**2).sum(axis=1)
+        stride = np.abs(step).max(axis=1)
         flat = lengths.max(axis=(1, 2)) ** -2 < _FLAT
         peak = (curvature > 0).all(axis=1) & ~blocked & ~flat & (curvature < 100).all(axis=1)
         settled = peak & (gain < 1e-11) & (stride < 1e-3)
@@ -92,7 +93,8 @@ def _derivatives(
         return (ahead - behind) / (2 * _DIFFERENCE), (ahead + behind - 2 * value) / _DIFFERENCE**2
 
     size = theta.shape[1]
-    gradient, hessian = np.empty_like(theta), np.empty_like(axes)
+    gradient = np.empty_like(theta)
+    hessian = np.empty_like(axes)
     for i in range(size):
         gradient[:, i], hessian[:, i, i] = both_ways(axes[:, :, i])
     for i, j in combinations(range(size), 2):
@@ -114,10 +116,8 @@ def _climb(
         trial = theta[at] + step[trying] / 2**halving
         reached = objective(trial, at)
         gains = np.isfinite(reached) & ((reached > value[at]) | sure[trying])
-        theta[at[gains]], value[at[gains]], moved[trying[gains]] = (
-            trial[gains],
-            reached[gains],
-            True,
-        )
+        theta[at[gains]] = trial[gains]
+        value[at[gains]] = reached[gains]
+        moved[trying[gains]] = True
         trying = trying[~gains]
     return moved

@@ -89,13 +89,13 @@ def _individual(losses: LossTable) -> Sample:
     claims = losses._claims
     if not claims.weight.all():
         claims = claims.take(claims.weight > 0)
-    count, segment, weight, amount = (
-        len(claims.segments),
-        claims.segment,
-        claims.weight,
-        claims.amount,
-    )
-    logs, censored, cut = np.log(amount), claims.censored, claims.threshold > 0
+    count = len(claims.segments)
+    segment = claims.segment
+    weight = claims.weight
+    amount = claims.amount
+    logs = np.log(amount)
+    censored = claims.censored
+    cut = claims.threshold > 0
     order = np.flatnonzero(~censored)
     if count > 1:
         order = order[np.argsort(segment[order], kind="stable")]
@@ -112,7 +112,8 @@ def _individual(losses: LossTable) -> Sample:
         segment, weight, logs, count
     )
     threshold = np.nan_to_num(_least(segment, claims.threshold, count), posinf=0)
-    size, smallest = sums_by(segment, weight, count), _least(segment, amount, count)
+    size = sums_by(segment, weight, count)
+    smallest = _least(segment, amount, count)
     return Sample(
         losses,
         claims.segments,
@@ -128,10 +129,14 @@ def _individual(losses: LossTable) -> Sample:
 
 
 def _grouped(losses: GroupedLosses) -> Sample:
-    count, filled = len(losses._segments), losses._count > 0
-    segment, weight = losses._segment[filled], losses._count[filled]
-    lower, upper = losses._lower[filled], losses._upper[filled]
-    size, threshold = sums_by(segment, weight, count), np.full(count, losses.threshold)
+    count = len(losses._segments)
+    filled = losses._count > 0
+    segment = losses._segment[filled]
+    weight = losses._count[filled]
+    lower = losses._lower[filled]
+    upper = losses._upper[filled]
+    size = sums_by(segment, weight, count)
+    threshold = np.full(count, losses.threshold)
     middle = np.where(np.isinf(upper), 2 * lower, (lower + upper) / 2)
     typical = weighted_moments(segment, weight, middle, count) + weighted_moments(
         segment, weight, np.log(middle), count

@@ -108,7 +108,8 @@ class NegativeBinomial(Parametric, CountLaw):
         self._start(size=size, beta=beta)
 
     def _log_pmf(self, k: Floats) -> Floats:
-        size, beta = self.size, self.beta
+        size = self.size
+        beta = self.beta
         chances = beta / (1 + beta), 1 / (1 + beta)
         counts = log_poisson(k, (size + k) * chances[0]) + log_poisson(
             size, (size + k) * chances[1]
@@ -196,7 +197,8 @@ class Binomial(Parametric, CountLaw):
         return math.perm(self.trials, order) * self.probability**order
 
     def _cumulants(self) -> tuple[float, float, float]:
-        mean, rest = self.trials * self.probability, 1 - self.probability
+        mean = self.trials * self.probability
+        rest = 1 - self.probability
         return mean, mean * rest, mean * rest * (rest - self.probability)
 
     def _pgf(self, w: Points) -> Points:

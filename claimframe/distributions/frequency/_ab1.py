@@ -54,7 +54,8 @@ class ZeroModified(CountLaw):
         return self._ratio * self.law._factorial(order)
 
     def _cumulants(self) -> tuple[float, float, float]:
-        (mean, variance, third), c = self.law._cumulants(), self._ratio
+        (mean, variance, third) = self.law._cumulants()
+        c = self._ratio
         if math.isinf(third) or c > 2:
             return super()._cumulants()
         third += 3 * (1 - c) * mean * variance + (1 - c) * (1 - 2 * c) * mean**3
@@ -89,7 +90,9 @@ class _StartsAtOne(Parametric, CountLaw):
         return np.log1p(self.beta) * special.exprel(-self.size * np.log1p(self.beta))
 
     def _log_pmf(self, k: Floats) -> Floats:
-        size, beta, some = self.size, self.beta, np.maximum(k, 1)
+        size = self.size
+        beta = self.beta
+        some = np.maximum(k, 1)
         terms = -np.log(special.poch(some + size, 1 - size)) - special.gammaln(1 + size)
         terms = terms - some * np.log1p(1 / beta) - size * np.log1p(beta) - np.log(self._norm)
         return np.where(k == 0, -np.inf, terms)
@@ -108,7 +111,8 @@ class _StartsAtOne(Parametric, CountLaw):
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         if not recursive:
             return super()._compound(f, recursive=False)
-        a, start = self.beta / (1 + self.beta), self._pgf(f[:1] - 1)[0] if f[0] else 0.0
+        a = self.beta / (1 + self.beta)
+        start = self._pgf(f[:1] - 1)[0] if f[0] else 0.0
         return panjer(
             a, (self.size - 1) * a, math.log(start) if start > 0 else -math.inf, f, self.pmf(1)
         )

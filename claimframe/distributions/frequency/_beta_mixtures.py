@@ -69,7 +69,8 @@ class BetaBinomial(Parametric, CountLaw):
         self._keep(_largest=float(trials))
 
     def _log_pmf(self, k: Floats) -> Floats:
-        n, some = self.trials, np.minimum(k, self.trials)
+        n = self.trials
+        some = np.minimum(k, self.trials)
         ways = -np.log(n + 1.0) - special.betaln(some + 1, n - some + 1)
         inside = (
             ways + special.betaln(some + self.a, n - some + self.b) - special.betaln(self.a, self.b)
@@ -139,10 +140,8 @@ class Thinned(CountLaw):
     def _pmf(self, k: Floats) -> Floats:
         def one(kept: float) -> Any:  # only totals near kept / probability contribute
             reach = 12 * math.sqrt(kept) + 60
-            first, last = (
-                max(kept, (kept - reach) // self.probability),
-                (kept + reach) / self.probability,
-            )
+            first = max(kept, (kept - reach) // self.probability)
+            last = (kept + reach) / self.probability
             if last - first > 1e8:
                 raise ClaimframeError(f"{self!r} is thinned too far to tabulate.")
             totals = np.arange(

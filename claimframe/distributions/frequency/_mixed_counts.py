@@ -66,7 +66,8 @@ class MixedPoisson(CountLaw):
     def _pmf(self, k: Floats) -> Floats:
         if self._parts:
             return self._mix("_pmf", k)
-        result, low = np.empty(len(k)), k <= self.mixing._ppf(np.array([0.5]))
+        result = np.empty(len(k))
+        low = k <= self.mixing._ppf(np.array([0.5]))
         for part, upper in ((low, False), (~low, True)):
             counts, at = np.unique(np.append(k[part], k[part] - 1), return_inverse=True)
             levels = np.where(
@@ -82,7 +83,8 @@ class MixedPoisson(CountLaw):
         return self.mixing._moment(order)
 
     def _cumulants(self) -> tuple[float, float, float]:
-        mean, variance = self.mixing.mean(), self.mixing.variance()
+        mean = self.mixing.mean()
+        variance = self.mixing.variance()
         return mean, mean + variance, mean + 3 * variance + self.mixing.central_moment(3)
 
     def _pgf(self, w: Points) -> Points:
@@ -157,7 +159,8 @@ class CompoundCounts(CountLaw):
         return composed([self.primary._factorial(j) for j in range(1, order + 1)], inner)
 
     def _cumulants(self) -> tuple[float, float, float]:
-        outer, inner = list(self.primary._cumulants()), list(self.secondary._cumulants())
+        outer = list(self.primary._cumulants())
+        inner = list(self.secondary._cumulants())
         return (
             composed(outer[:1], inner[:1]),
             composed(outer[:2], inner[:2]),

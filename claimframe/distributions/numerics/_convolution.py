@@ -86,7 +86,8 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
     """
     from scipy.linalg.blas import dtrsv
 
-    points, k = len(f), np.arange(len(f), dtype=np.float64)
+    points = len(f)
+    k = np.arange(len(f), dtype=np.float64)
     f = _trimmed(f)
     kernels = [(a + b) * k[: len(f)] * f] + ([a * np.append(0.0, f[1:])] if a else [])
     # Row i holds the kernel at the lags from i + _STRETCH down to i − _BLOCK + 1.
@@ -95,18 +96,25 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
     blocks = -(-min(len(f), points - _STRETCH) // _BLOCK)
     far = [_windows(h, 1, max(blocks, 1), width - 1, _BLOCK) for h in kernels]
     within = -nearby[0][:, _STRETCH:]
-    g, pending, log_scale, halvings = np.zeros(points), np.zeros(points), 0.0, 0
+    g = np.zeros(points)
+    pending = np.zeros(points)
+    log_scale = 0.0
+    halvings = 0
     if extra:
-        g[0], pending[: len(f)] = math.exp(log_start), extra * k[: len(f)] * f
+        g[0] = math.exp(log_start)
+        pending[: len(f)] = extra * k[: len(f)] * f
     else:
-        g[0], log_scale = 1.0, log_start
+        g[0] = 1.0
+        log_scale = log_start
 
     done = 1
     for first in range(0, points, _STRETCH):
         last = min(first + _STRETCH, points)
         while done < last:
-            size, past = min(_BLOCK, last - done), done - first
-            here, known = slice(done, done + size), slice(first, done)
+            size = min(_BLOCK, last - done)
+            past = done - first
+            here = slice(done, done + size)
+            known = slice(first, done)
             right = pending[here] + nearby[0][:size, _STRETCH - past : _STRETCH] @ g[known]
             system = within[:size, :size]
             if a:

@@ -32,24 +32,28 @@ def integrate(function: Callable[[Floats, Ints], Floats], edges: Floats) -> Floa
 
 def _adapt(function: Callable[[Floats, Ints], Floats], edges: Floats, offset: int) -> Floats:
     row, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
-    low, high = edges[row, column], edges[row, column + 1]
+    low = edges[row, column]
+    high = edges[row, column + 1]
 
     def rule(low: Floats, high: Floats, row: Ints) -> Floats:
         half = (high - low) / 2
         points = (low + half)[:, None] + half[:, None] * _NODES
         return np.asarray(function(points, row + offset) @ _WEIGHTS * half)
 
-    done, whole = np.zeros(len(edges)), rule(low, high, row)
+    done = np.zeros(len(edges))
+    whole = rule(low, high, row)
     for _ in range(120):
         wide = (low > 0) & (high > 8 * low)
         middle = np.where(wide, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)
-        left, right = rule(low, middle, row), rule(middle, high, row)
+        left = rule(low, middle, row)
+        right = rule(middle, high, row)
         size = np.abs(done) + sums_by(row, np.abs(left + right), len(done))
         # Rounding noise in the integrand would otherwise split panels without end.
         slack = _TOLERANCE * np.maximum(np.bincount(row)[row] / 50, 1) ** 4
         again = (np.abs(left + right - whole) > slack * size[row]) | (wide & (high > 1e3 * low))
         done += sums_by(row[~again], (left + right)[~again], len(done))
-        row, whole = np.tile(row[again], 2), np.concatenate([left[again], right[again]])
+        row = np.tile(row[again], 2)
+        whole = np.concatenate([left[again], right[again]])
         low = np.concatenate([low[again], middle[again]])
         high = np.concatenate([middle[again], high[again]])
         if not len(row):
@@ -62,14 +66,13 @@ def least_where(holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> 
 
     Floats are ordered as their bits are, so 64 halvings find it exactly, atoms included.
     """
-    below, above = _ordinal(low) - 1, _ordinal(high)
+    below = _ordinal(low) - 1
+    above = _ordinal(high)
     for _ in range(64):
         middle = np.maximum((below >> 1) + (above >> 1) + (below & above & 1), below + 1)
         found = holds(_flip(middle).view(np.float64))
-        below, above = (
-            np.where(found | (middle == above), below, middle),
-            np.where(found, middle, above),
-        )
+        below = np.where(found | (middle == above), below, middle)
+        above = np.where(found, middle, above)
     return np.asarray(_flip(above).view(np.float64) + 0.0)
 
 
@@ -87,11 +90,13 @@ def log_poisson(k: ArrayLike, mean: ArrayLike) -> Floats:
     This is Loader's (2000) saddle-point form, from which the gamma density and the binomial and
     negative binomial probabilities follow too.
     """
-    k, mean = np.asarray(k, dtype=np.float64), np.asarray(mean, dtype=np.float64)
+    k = np.asarray(k, dtype=np.float64)
+    mean = np.asarray(mean, dtype=np.float64)
     plain = special.xlogy(k, mean) - mean - special.gammaln(k + 1)
     if not (k > 30).any():
         return np.asarray(plain)
-    big, v = np.maximum(k, 30), (k - mean) / (k + mean)
+    big = np.maximum(k, 30)
+    v = (k - mean) / (k + mean)
     series = v * (k - mean) + 2 * k * v**3 * np.polyval(1 / np.arange(19, 2, -2), v * v)
     deviance = np.where(np.abs(v) < 0.1, series, k * np.log(k / mean) + mean - k)
     stirling = np.polyval([-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / big**2) / big
@@ -102,7 +107,8 @@ def log1p(z: np.typing.NDArray[np.inexact]) -> np.typing.NDArray[np.inexact]:
     """NumPy's own complex log1p loses the digits of a small argument."""
     if not np.iscomplexobj(z):
         return np.asarray(np.log1p(z))
-    x, y = z.real, z.imag
+    x = z.real
+    y = z.imag
     near = np.log1p(x * (2 + x) + y * y) / 2
     return np.asarray(
         np.where(x > -0.5, near, np.log(np.hypot(1 + x, y))) + 1j * np.arctan2(y, 1 + x)

@@ -89,7 +89,8 @@ class Polyline(NamedTuple):
 
     def pieces(self) -> Iterator[tuple[float, float, float, float, float]]:
         """Yield each stretch as x from, x to, y from, y to, slope. A jump's slope is infinite."""
-        x, y = self.x, self.y
+        x = self.x
+        y = self.y
         yield -math.inf, x[0], -math.inf if self.before else y[0], y[0], self.before
         for (x0, x1), (y0, y1) in zip(pairwise(x), pairwise(y), strict=True):
             yield x0, x1, y0, y1, (y1 - y0) / (x1 - x0) if x1 > x0 else math.inf
@@ -99,7 +100,8 @@ class Polyline(NamedTuple):
 def _follow(
     xs: tuple[float, ...], ys: tuple[float, ...], before: float, after: float, x: Floats, side: str
 ) -> Floats:
-    corners_x, corners_y = np.array(xs), np.array(ys)
+    corners_x = np.array(xs)
+    corners_y = np.array(ys)
     piece = np.searchsorted(corners_x, x, side="left" if side == "left" else "right")
     anchor = np.maximum(piece - 1, 0)
     with np.errstate(all="ignore"):

@@ -49,7 +49,8 @@ class BetaFamily(Family):
         return _beta(self._alpha, self._tau, -self._log_v(x))
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
-        alpha, tau = self._alpha, self._tau
+        alpha = self._alpha
+        tau = self._tau
         t = (log_x - np.log(self.scale)) * self._gamma
         norm = np.log(alpha) if self._is_burr else -special.betaln(alpha, tau)
         return np.asarray(
@@ -90,12 +91,14 @@ class BetaFamily(Family):
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
         if not math.isfinite(whole := self._moment(order)):
             return None
-        a, b = self._tau + order / self._gamma, self._alpha - order / self._gamma
+        a = self._tau + order / self._gamma
+        b = self._alpha - order / self._gamma
         return whole * _beta(a, b, self._log_v(x)), whole * _beta(b, a, -self._log_v(x))
 
     def _powered(self, exponent: float) -> Law:
         shape, lower = (self._alpha, self._tau) if exponent > 0 else (self._tau, self._alpha)
-        power, scale = self._gamma / abs(exponent), self.scale**exponent
+        power = self._gamma / abs(exponent)
+        scale = self.scale**exponent
         return TransformedBeta(shape=shape, power=power, lower_shape=lower, scale=scale)
 
 
@@ -107,7 +110,8 @@ def _softplus(t: Floats) -> Floats:
 def _beta(a: Any, b: Any, log_odds: Floats) -> Floats:
     """I(a, b) at the point with these log odds, always evaluated at the end nearer to 0."""
     a, b, log_odds = np.broadcast_arrays(a, b, log_odds)
-    near, low = special.expit(-np.abs(log_odds)), log_odds <= 0
+    near = special.expit(-np.abs(log_odds))
+    low = log_odds <= 0
     result = special.betainc(np.where(low, a, b), np.where(low, b, a), near)
     # Below 1e-300 the point underflows, while a small shape keeps the result in range.
     first = np.where(low, a, b)
@@ -183,10 +187,8 @@ class Lomax(BetaFamily):
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
         """The law with this mean and coefficient of variation, which must be above 1."""
-        mean, cv = (
-            check_number("mean", mean, above=0),
-            check_number("A Lomax law's cv", cv, above=1),
-        )
+        mean = check_number("mean", mean, above=0)
+        cv = check_number("A Lomax law's cv", cv, above=1)
         shape = 2 * cv**2 / (cv**2 - 1)
         return cls(shape=shape, scale=mean * (shape - 1))
 

@@ -98,10 +98,12 @@ class Discrete(Law):
         return np.append(0.0, running_sum(strips)), np.append(running_sum(strips[::-1])[::-1], 0.0)
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
-        values, (before, beyond) = self.values, self._areas
+        values = self.values
+        (before, beyond) = self._areas
         first = np.searchsorted(values, start, side="right")
         last = np.searchsorted(values, start + width, side="right") - 1
-        i, j = np.minimum(first, len(values) - 1), np.maximum(last, 0)
+        i = np.minimum(first, len(values) - 1)
+        j = np.maximum(last, 0)
         whole = np.where(before[j] < beyond[i], before[j] - before[i], beyond[i] - beyond[j])
         rest = np.where(
             j < len(values) - 1, (width - (values[j] - start)) * self._above[j + 1], 0.0

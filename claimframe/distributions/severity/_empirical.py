@@ -68,7 +68,8 @@ class Empirical(Discrete):
             law: Empirical | Ogive = _ogive(losses, notes)
             segments = losses._segments
         elif isinstance(losses, LossTable):
-            law, segments = _individual(losses, notes), losses._claims.segments
+            law = _individual(losses, notes)
+            segments = losses._claims.segments
         else:
             raise ClaimframeError(
                 "from_losses takes a LossTable or GroupedLosses. "
@@ -132,10 +133,8 @@ class Ogive(Mapped):
     probabilities: Floats
 
     def __init__(self, *, bounds: ArrayLike, probabilities: ArrayLike) -> None:
-        edges, weights = (
-            as_floats("bounds", bounds, -1e300, 1e300).copy(),
-            as_floats("probabilities", probabilities, 0),
-        )
+        edges = as_floats("bounds", bounds, -1e300, 1e300).copy()
+        weights = as_floats("probabilities", probabilities, 0)
         if (
             edges.shape != (weights.size + 1,)
             or (np.diff(edges) < 0).any()
@@ -186,7 +185,8 @@ def _ogive(losses: GroupedLosses, notes: Notes) -> Ogive:
     closed = np.isfinite(losses._upper)
     edges = np.union1d(losses._lower, losses._upper[closed])
     rate = np.where(closed, losses._count / (losses._upper - losses._lower), 0.0)
-    first, last = np.searchsorted(edges, losses._lower), np.searchsorted(edges, losses._upper)
+    first = np.searchsorted(edges, losses._lower)
+    last = np.searchsorted(edges, losses._upper)
     counts = np.zeros(len(edges))
     for start, end, density in zip(first, last, rate, strict=True):
         counts[start:end] += density

@@ -42,7 +42,8 @@ class GammaFamily(Family):
     def _log_sf(self, x: Floats) -> Floats:
         if not self._rises:
             return np.log(self._sf(x))
-        a, u = self._a, self._u(x)
+        a = self._a
+        u = self._u(x)
         if _is_one(a):
             return -u
         survival = _upper(a, u)
@@ -50,7 +51,8 @@ class GammaFamily(Family):
         return np.where(survival > 1e-290, np.log(survival), far)
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
-        a, tau = self._a, self._tau
+        a = self._a
+        tau = self._tau
         t = (log_x - np.log(self.scale)) * tau
         u = x / self.scale if _is_one(tau) else np.exp(t)
         if np.any(a > 1000):
@@ -86,7 +88,8 @@ class GammaFamily(Family):
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
         if math.isinf(whole := self._moment(order)):
             return None
-        shape, u = self._a + order / self._tau, self._u(x)
+        shape = self._a + order / self._tau
+        u = self._u(x)
         parts = whole * _lower(shape, u), whole * _upper(shape, u)
         return parts if self._rises else (parts[1], parts[0])
 

@@ -77,5 +77,6 @@ class LogGamma(Family):
         if math.isinf(whole := self._moment(order)):
             return None
         u: Floats = (self.rate - order) * np.log(np.maximum(x, 1))
-        below, above = special.gammainc(self.shape, u), special.gammaincc(self.shape, u)
+        below = special.gammainc(self.shape, u)
+        above = special.gammaincc(self.shape, u)
         return np.asarray(whole * below), np.asarray(whole * above)

@@ -143,7 +143,9 @@ class Spliced(Mixture):
     def __init__(
         self, body: Any, tail: Any, *, threshold: float, tail_probability: float | None = None
     ) -> None:
-        body, tail, threshold = as_law(body), as_law(tail), check_number("threshold", threshold)
+        body = as_law(body)
+        tail = as_law(tail)
+        threshold = check_number("threshold", threshold)
         above = body.sf(threshold) if tail_probability is None else tail_probability
         if above == 0 and tail_probability is None:
             raise ClaimframeError(

@@ -149,11 +149,13 @@ class Lognormal(Family):
     def _central(self, order: int) -> float:
         if order not in (2, 3):
             return super()._central(order)
-        spread, mean = np.expm1(self.sigma**2), np.float64(self._moment(1))
+        spread = np.expm1(self.sigma**2)
+        mean = np.float64(self._moment(1))
         return float(mean**2 * spread if order == 2 else mean**3 * spread**2 * (spread + 3))
 
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
-        z, whole = self._z(x) - order * self.sigma, self._moment(order)
+        z = self._z(x) - order * self.sigma
+        whole = self._moment(order)
         return None if math.isinf(whole) else (whole * special.ndtr(z), whole * special.ndtr(-z))
 
     def _mapped(self, line: Polyline) -> Law:
@@ -188,7 +190,8 @@ class InverseGaussian(Family):
         """Return z and the two terms of the nearer tail, over exp(−z²/2) against overflow."""
         x = np.clip(x, self._mean * 1e-200, self._mean * 1e200)
         root = np.sqrt(self.shape / x)
-        z, mirror = root * (x - self._mean) / self._mean, root * (x + self._mean) / self._mean
+        z = root * (x - self._mean) / self._mean
+        mirror = root * (x + self._mean) / self._mean
         return z, special.erfcx(np.abs(z) / 2**0.5) / 2, special.erfcx(mirror / 2**0.5) / 2
 
     def _cdf(self, x: Floats) -> Floats:

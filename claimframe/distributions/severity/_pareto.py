@@ -24,7 +24,8 @@ def pareto_layer(
     the distance. With h the cumulative hazard across the layer, the mean is that scale times
     (1 − e^(−(1 − ξ)h)) / (1 − ξ).
     """
-    certain, begin = np.clip(location - start, 0, width), np.maximum(start, location)
+    certain = np.clip(location - start, 0, width)
+    begin = np.maximum(start, location)
     scale = sigma + xi * (begin - location)
     hazard = _hazard(xi, (width - certain) / scale)
     share = hazard if xi == 1 else -np.expm1((xi - 1) * hazard) / (1 - xi)

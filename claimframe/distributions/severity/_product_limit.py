@@ -22,7 +22,8 @@ class Steps:
 
 def product_limit(claims: Claims, segment: Ints) -> Steps:
     """A claim is at risk from its threshold to its amount, both included."""
-    weight, none = claims.weight, np.zeros(len(segment))
+    weight = claims.weight
+    none = np.zeros(len(segment))
     events = pl.DataFrame(
         {
             "segment": np.tile(segment, 2),

@@ -107,7 +107,8 @@ class SciPyLaw(Law):
         return self._call("cdf", x)
 
     def _sf(self, x: Floats) -> Floats:
-        survival, decay = self._call("sf", x), self._decay()
+        survival = self._call("sf", x)
+        decay = self._decay()
         if decay.kind == POWER and (far := (survival < 1e-7) & (x > 0) & (x < 1e100)).any():
             # Many of SciPy's are 1 − F, which has no digits left here. The density still has.
             nodes, weights = np.polynomial.laguerre.laggauss(24)

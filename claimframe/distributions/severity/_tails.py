@@ -28,10 +28,8 @@ def compare_tails(first: Any, second: Any) -> pl.DataFrame:
     laws = as_law(first), as_law(second)
     with np.errstate(all="ignore"):
         ratio = np.float64(_ratio_limit(*laws))
-        ratios, hazards = (
-            np.array([ratio, 1 / ratio]),
-            np.array([law._decay().hazard for law in laws]),
-        )
+        ratios = np.array([ratio, 1 / ratio])
+        hazards = np.array([law._decay().hazard for law in laws])
         columns = {
             "law": [repr(law) for law in laws],
             "moments_below": [float(law._decay().moments_below) for law in laws],
@@ -45,7 +43,8 @@ def compare_tails(first: Any, second: Any) -> pl.DataFrame:
 
 def _ratio_limit(first: Law, second: Law) -> float:
     """The leading terms decide if they differ. Otherwise the ratio is followed far out."""
-    ours, theirs = _rank(first), _rank(second)
+    ours = _rank(first)
+    theirs = _rank(second)
     for one, other in zip(ours, theirs, strict=True):
         if not math.isclose(one, other, rel_tol=1e-12):
             return math.inf if one < other else 0.0

@@ -60,13 +60,13 @@ def one_segment(fit: Fit[Any], choice: Choice) -> tuple[Fit[Any], int, str]:
 
 
 def _pair(thing: Fit[Law] | LossTable | GroupedLosses, choice: Choice) -> Pair:
-    fitted, label, data = None, "", thing._data if isinstance(thing, Fit) else thing
+    fitted = None
+    label = ""
+    data = thing._data if isinstance(thing, Fit) else thing
     if isinstance(thing, Fit):
         own, number, name = one_segment(thing, choice)
-        fitted, label = (
-            own.distribution.truncated(lower=own.threshold or None),
-            thing.family.__name__,
-        )
+        fitted = own.distribution.truncated(lower=own.threshold or None)
+        label = thing.family.__name__
     else:
         segments, segment = (
             (data._claims.segments, data._claims.segment)
@@ -112,7 +112,8 @@ def ogive(ax: Axes, thing: Any, choice: Choice) -> None:
 
 def density(ax: Axes, thing: Any, choice: Choice) -> None:
     pair = _pair(thing, choice)
-    low, high = pair.seen.support[0], pair.seen.quantile(0.95)
+    low = pair.seen.support[0]
+    high = pair.seen.quantile(0.95)
     edges = (
         pair.points if isinstance(pair.seen, Ogive) else np.linspace(low, max(high, low * 1.01), 31)
     )
@@ -129,7 +130,8 @@ def qq(ax: Axes, thing: Fit[Law], choice: Choice) -> None:
     assert pair.fitted is not None
     x = pair.points[pair.points > 0]
     p = pair.seen.cdf(x) - pair.seen.pmf(x) / 2
-    x, p = x[(p > 0) & (p < 1)], p[(p > 0) & (p < 1)]
+    x = x[(p > 0) & (p < 1)]
+    p = p[(p > 0) & (p < 1)]
     ax.plot(pair.fitted.quantile(p), x, "o", color=BLUE, markersize=3)
     ax.plot(x, x, color=GREY, linewidth=0.8)
     finish(ax, "Quantiles", f"fitted {pair.label}", "claims", of=pair.name, money="xy", log="xy")
@@ -241,7 +243,8 @@ def law_density(ax: Axes, law: Law, choice: Choice) -> None:
 
 
 def return_periods(ax: Axes, law: Law, choice: Choice) -> None:
-    years, marked = np.geomspace(2, 1000, 40), np.array([10.0, 100, 200])
+    years = np.geomspace(2, 1000, 40)
+    marked = np.array([10.0, 100, 200])
     ax.plot(years, law.quantile(1 - 1 / years), color=BLUE, linewidth=1.8)
     ax.plot(marked, law.quantile(1 - 1 / marked), "o", color=BLUE)
     finish(ax, "Return periods", "once in so many periods", "amount passed", money="y", log="x")
