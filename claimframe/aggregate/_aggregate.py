@@ -13,26 +13,36 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, keep_heap_warm, nullable
+from claimframe._core._arrays import Floats, keep_heap_warm
 from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate._diagnostics import diagnostics_of
 from claimframe.aggregate.model._model import Model, Part
 from claimframe.aggregate.solvers._adaptive import Adaptive
-from claimframe.aggregate.solvers._choose import RTOL, Settings, solve
+from claimframe.aggregate.solvers._choose import RTOL, solve
 from claimframe.aggregate.solvers._lattice import Lattice
 from claimframe.aggregate.solvers._series import Series
+from claimframe.aggregate.solvers._settings import Settings, settings_of
 from claimframe.aggregate.solvers._simulation import claims_in, simulate
+from claimframe.distributions.base._as_law import as_law
 from claimframe.distributions.base._count_law import as_count_law
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import Decay
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
-from claimframe.distributions.severity._discrete import Discrete
-from claimframe.distributions.severity._scipy import as_law
+
+_MOST_CLAIMS_TO_DRAW = 5e7  # past this, draws come from the quantiles instead
 
 
 class Aggregate(Law):
     """The law of a period's total claims, from `compound`. Independent ones add with `+`.
 
     Its moments are exact, whatever the method. `method` is the one that was used.
+
+    Examples:
+        >>> fire = cf.compound(cf.Poisson(mean=2), cf.Gamma(shape=2, scale=10))
+        >>> storm = cf.compound(cf.Poisson(mean=0.5), cf.Exponential(mean=100))
+        >>> (fire + storm).mean(), round(fire.stop_loss(50), 2)
+        (90.0, 9.91)
     """
 
     method: str
@@ -52,8 +62,6 @@ class Aggregate(Law):
 
     @classmethod
     def _restored(cls, parts: list[list[Any]], **settings: Any) -> Aggregate:
-        from claimframe.aggregate._compound import settings_of
-
         laws = (Part(as_count_law(frequency), as_law(severity)) for frequency, severity in parts)
         return cls(Model(tuple(laws)), settings_of(**settings))
 
@@ -70,12 +78,12 @@ class Aggregate(Law):
         return self if other == 0 else NotImplemented  # so that sum() works
 
     @cached_property
-    def _is_true(self) -> bool:
+    def _knows_its_error(self) -> bool:
         """Whether the method aims at S itself, and knows its own error."""
         return isinstance(self._law, Adaptive) or self.method == "exact"
 
     @cached_property
-    def _truth(self) -> Aggregate:
+    def _reference(self) -> Aggregate:
         """What a given lattice, a simulation or an approximation is checked against."""
         return Aggregate(self._model, Settings(rtol=min(RTOL, (self._settings.rtol or 1) / 10)))
 
@@ -83,30 +91,33 @@ class Aggregate(Law):
         """Quantiles, and their errors: all of them if asked, or else those past the tolerance."""
         law = self._law
         inner = (p > 0) & (p < 1)
-        x = np.where(p == 0, *self.support)
         error = np.zeros(len(p))
         if isinstance(law, Adaptive):
+            x = np.where(p == 0, *self.support)
             x[inner], error[inner] = law.bounded_quantile(p[inner], errors=errors)
             return x, error
         x = law._invert(p, 1 - p)
-        if self._is_true:
+        if self._knows_its_error:
             if isinstance(law, Series) and errors:
                 error[inner] = law.quantile_error(p[inner], x[inner])
         elif self._settings.rtol or (errors and isinstance(law, Lattice | Discrete)):
-            try:
-                true, doubt = self._truth._bounded(p, errors=True)
-                error = np.where(x == true, 0.0, np.abs(x - true)) + doubt
-            except ClaimframeError:
-                error[:] = np.inf
+            error = self._distance_from_reference(p, x)
         elif errors:
             error[:] = np.inf
         return x, error
+
+    def _distance_from_reference(self, p: Floats, x: Floats) -> Floats:
+        try:
+            reference, its_error = self._reference._bounded(p, errors=True)
+        except ClaimframeError:
+            return np.full(len(p), np.inf)
+        return np.where(x == reference, 0.0, np.abs(x - reference)) + its_error
 
     def _enforce(self, what: str, at: Floats, values: Floats, errors: Floats) -> Floats:
         rtol = self._settings.rtol or RTOL
         if (missed := np.flatnonzero(errors > rtol * np.abs(values) * (1 + 1e-9))).size:
             first = missed[0]
-            remedy = "" if self._is_true else ", or use method='auto' without a step"
+            remedy = "" if self._knows_its_error else ", or use method='auto' without a step"
             raise ClaimframeError(
                 f"Cannot find {what} {at[first]:.12g} to rtol={rtol:g}. Method {self.method!r} "
                 f"reached {values[first]:.8g}, with an error of up to {errors[first]:.2g}. "
@@ -116,9 +127,9 @@ class Aggregate(Law):
 
     def _checked(self, what: str, at: Floats, call: Callable[[Aggregate], Floats]) -> Floats:
         values = call(self)
-        if self._is_true or self._settings.rtol is None:
+        if self._knows_its_error or self._settings.rtol is None:
             return values
-        true = call(self._truth)
+        true = call(self._reference)
         return self._enforce(what, at, values, np.where(values == true, 0.0, np.abs(values - true)))
 
     def _strict_quantile(self, p: Floats) -> Floats:
@@ -143,7 +154,7 @@ class Aggregate(Law):
         def compute(total: Aggregate) -> Floats:
             law = total._law
             inner = (p > 0) & (p < 1)
-            x = total._strict_quantile(p) if total._is_true else law._invert(p, 1 - p)
+            x = total._strict_quantile(p) if total._knows_its_error else law._invert(p, 1 - p)
             start = x[inner]
             width = np.full(inner.sum(), np.inf)
             q = 1 - p[inner]
@@ -163,10 +174,13 @@ class Aggregate(Law):
         self, retention: ArrayLike, *, limit: ArrayLike | None = None
     ) -> Numbers:
         """The variance of min((S − retention)₊, limit)."""
-        first, second = (
-            np.asarray(self.layer_moment(limit=limit, retention=retention, order=k)) for k in (1, 2)
-        )
-        return apply(lambda m, s: np.where(np.isinf(s), s, np.maximum(s - m * m, 0)), first, second)
+
+        def variance(mean: Floats, square: Floats) -> Floats:
+            return np.where(np.isinf(square), square, np.maximum(square - mean * mean, 0))
+
+        mean = self.layer_mean(limit=limit, retention=retention)
+        square = self.layer_moment(limit=limit, retention=retention, order=2)
+        return apply(variance, np.asarray(mean), np.asarray(square))
 
     def ruin_probability(self, capital: ArrayLike) -> Numbers:
         """P(S > capital): the chance that one period's claims pass the capital."""
@@ -178,26 +192,30 @@ class Aggregate(Law):
         By default the rows are the lattice, or the amounts that S can take, or else 1,001 evenly
         spaced amounts up to the 99.99% point.
         """
-        law = self._law
-        masses = None
-        with np.errstate(all="ignore"):
-            if amounts is not None:
-                x = np.unique(as_floats("amounts", amounts))
-            elif isinstance(law, Lattice):
-                x = law.amounts
-                masses = law.masses
-            elif law._atoms()[1].sum() > 1 - 1e-9:
-                x, masses = law._atoms()
-            else:
-                p = np.array([0.0 if law.support[0] > -np.inf else 1e-6, 0.9999])
-                low, high = law._invert(p, 1 - p)
-                x = np.linspace(
-                    low, high if high > low else low + self._model.rough_quantile(p[1:])[0], 1001
-                )
+        if amounts is None:
+            with np.errstate(all="ignore"):
+                x, masses = self._usual_amounts()
+        else:
+            x = np.unique(as_floats("amounts", amounts))
+            masses = None
         below = np.maximum.accumulate(self.cdf(x))
-        masses = np.diff(below, prepend=0.0) if masses is None else masses
-        columns = {"probability": masses, "cdf": below, "sf": np.minimum.accumulate(self.sf(x))}
-        return pl.DataFrame({"amount": x, **columns})
+        above = np.minimum.accumulate(self.sf(x))
+        if masses is None:
+            masses = np.diff(below, prepend=0.0)
+        return pl.DataFrame({"amount": x, "probability": masses, "cdf": below, "sf": above})
+
+    def _usual_amounts(self) -> tuple[Floats, Floats | None]:
+        """The amounts to tabulate, and their probabilities if S takes no others."""
+        law = self._law
+        if isinstance(law, Lattice):
+            return law.amounts, law.masses
+        if law._atoms()[1].sum() > 1 - 1e-9:
+            return law._atoms()
+        p = np.array([0.0 if law.support[0] > -np.inf else 1e-6, 0.9999])
+        low, high = law._invert(p, 1 - p)
+        if high <= low:
+            high = low + self._model.rough_quantile(p[1:])[0]
+        return np.linspace(low, high, 1001), None
 
     @cached_property
     def diagnostics(self) -> pl.DataFrame:
@@ -207,51 +225,24 @@ class Aggregate(Law):
         A chosen grid differs by question; the row describes that of the 99.9% point, and has no
         moment errors, since it stops where the question does. A moment that diverges is null.
         """
-        law = self._law
-        kind = None
-        own = [np.nan] * 3
-        grid: tuple[float, int | None, float] = (np.nan, None, np.nan)
         with np.errstate(all="ignore"):
-            if isinstance(law, Adaptive):
-                level = law.describe(0.999)
-                end = np.array([level.window.start + 0.97 * level.window.reach])
-                kind = "mean"
-                grid = (level.step, level.cells - 1, max(1 - level.cdf(end)[0], 0))
-            elif isinstance(law, Lattice):
-                kind = self._settings.discretisation
-                grid = (law.step, law.points, law.lost)
-                own = law.cumulants()
-            exact = [self._model.cumulant(order) for order in (1, 2, 3)]
-            if self.method in ("exact", "modified_gamma", "translated_gamma"):
-                own = exact
-            elif kind is None:
-                own = [law.mean(), law.variance(), law.central_moment(3)]
-            true, found = (np.array([m, v, t / np.float64(v) ** 1.5]) for m, v, t in (exact, own))
-            errors = np.where(found == true, 0.0, found / true - 1) + 0 * true
-        columns = [
-            pl.Series("method", [self.method]),
-            pl.Series("discretisation", [kind], pl.String),
-            nullable("step", np.array([grid[0]])),
-            pl.Series("points", [grid[1]], pl.Int64),
-            nullable("lost_mass", np.array([grid[2]], dtype=np.float64)),
-        ]
-        for at, name in enumerate(("mean", "variance", "skewness")):
-            columns += [nullable(name, true[[at]]), nullable(f"{name}_error", errors[[at]])]
-        return pl.DataFrame(columns)
+            return diagnostics_of(self._model, self.method, self._law)
 
     def _repr_html_(self) -> str:
+        levels = [0.5, 0.9, 0.99, 0.995]
         try:
-            p = np.array([0.5, 0.9, 0.99, 0.995])
-            numbers = {"mean": self.mean(), "std": self.std()} | dict(
-                zip((f"{level:.1%}" for level in p), self.quantile(p), strict=True)
-            )
+            numbers = {"mean": self.mean(), "std": self.std()}
+            for level, amount in zip(levels, self.quantile(levels), strict=True):
+                numbers[f"{level:.1%}"] = amount
         except ClaimframeError as error:
             return _html_tables.card(repr(self), _html_tables.paragraph(str(error)))
         return _html_tables.card(repr(self), _html_tables.frame_table(pl.DataFrame([numbers]), 0))
 
     def __repr__(self) -> str:
-        parts = " + ".join(f"{f!r} claims of {s!r}" for f, s in self._model.parts[:3])
-        return f"Aggregate of {parts}{' + …' * (len(self._model.parts) > 3)}, by {self.method}"
+        parts = [f"{counts!r} claims of {sizes!r}" for counts, sizes in self._model.parts[:3]]
+        if len(self._model.parts) > len(parts):
+            parts.append("…")
+        return f"Aggregate of {' + '.join(parts)}, by {self.method}"
 
     @property
     def support(self) -> tuple[float, float]:
@@ -269,7 +260,7 @@ class Aggregate(Law):
         return self._model.mgf(t)
 
     def _decay(self) -> Decay:
-        return self._model.decay if self._is_true else self._law._decay()
+        return self._model.decay if self._knows_its_error else self._law._decay()
 
     def _left_decay(self) -> Decay:
         return self._law._left_decay()
@@ -307,6 +298,6 @@ class Aggregate(Law):
         )
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
-        if isinstance(self._law, Adaptive) and claims_in(self._model, n) < 5e7:
+        if isinstance(self._law, Adaptive) and claims_in(self._model, n) < _MOST_CLAIMS_TO_DRAW:
             return simulate(self._model, n, int(random.integers(1 << 62)))
         return self._law._sample(n, random)

@@ -17,12 +17,16 @@ from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate._compound import compound
 from claimframe.aggregate.model._inputs import reconcile
 from claimframe.aggregate.model._segment_laws import NOTHING, segment_laws
-from claimframe.aggregate.solvers._choose import Method
+from claimframe.aggregate.solvers._settings import Method
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.frequency._ab0 import Poisson
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.losses import LossTable
+
+_USUAL_LEVELS = (0.5, 0.9, 0.99, 0.999)
+_USUAL_METHODS = [method for method in get_args(Method) if method not in ("panjer", "convolution")]
+_SIMULATED_CLAIMS = 1e8
 
 
 def compound_by(
@@ -34,12 +38,11 @@ def compound_by(
     strict: bool = False,
     **options: Any,
 ) -> pl.DataFrame:
-    """Return the law of a year's total for each segment, summed up in a row.
+    """Work out a year's total for every segment of a loss table, as `compound` does for one.
 
-    The columns are keys, `threshold`, `claims` (expected from the threshold up, in a year or
-    in a frequency fit's unit of exposure),
-    `mean, std`, then `quantile_0.99, error_0.99, tvar_0.99` for each level, and `note`. A segment
-    that cannot be worked out has nulls, and the reason as its note.
+    Returns keys, `threshold`, `claims` (expected from the threshold up, in a year or in a frequency
+    fit's unit of exposure), `mean, std`, then `quantile_0.99, error_0.99, tvar_0.99` for each
+    level, and `note`. A segment that cannot be worked out has nulls, and the reason as its note.
 
     Args:
         losses: The claims, with dates.
@@ -48,6 +51,12 @@ def compound_by(
         severity: The same for sizes. By default, each segment's empirical law.
         strict: Raise where there would be a warning.
         options: Those of `compound`.
+
+    Examples:
+        >>> claims = {"year": [2022, 2023, 2023], "line": ["a", "a", "b"], "loss": [10, 10, 30]}
+        >>> losses = cf.LossTable.from_frame(claims, amount="loss", date="year", by="line")
+        >>> cf.compound_by(losses).select("line", "mean", "quantile_0.99").rows()
+        [('a', 10.0, 40.0), ('b', 15.0, 90.0)]
     """
     if not isinstance(losses, LossTable):
         raise ClaimframeError("compound_by takes a LossTable. Build one with LossTable.from_frame.")
@@ -116,8 +125,9 @@ def compare_methods(
     methods: Iterable[Method] | None = None,
     seed: int = 0,
 ) -> pl.DataFrame:
-    """Return `method, measure, at, value, difference, note` for each method and point.
+    """See how far an approximation or a simulation is from the total that `compound` computes.
 
+    Returns `method, measure, at, value, difference, note` for each method and point.
     `measure` is `"quantile"` at each of `quantiles`, and `"cdf"` at each of `amounts`.
     `difference` is from the `"auto"` method: relative for a quantile, and absolute for a
     probability. A method that does not apply has nulls, and the reason as its note.
@@ -129,46 +139,53 @@ def compare_methods(
         amounts: Where to compare the distribution functions.
         methods: By default all but Panjer's and the convolution, which give what the FFT does.
         seed: For the simulation, which draws up to 100,000 periods.
+
+    Examples:
+        >>> laws = cf.Poisson(mean=20), cf.Exponential(mean=1)
+        >>> table = cf.compare_methods(*laws, quantiles=[0.99], methods=["exact", "normal"])
+        >>> table["difference"].round(3).to_list()
+        [0.0, -0.058]
     """
-    usual = (0.5, 0.9, 0.99, 0.999) if amounts is None else ()
-    levels = np.ravel(as_floats("quantiles", usual if quantiles is None else quantiles, 0, 1))
+    if quantiles is None:
+        quantiles = _USUAL_LEVELS if amounts is None else ()
+    levels = np.ravel(as_floats("quantiles", quantiles, 0, 1))
     points = np.ravel(as_floats("amounts", () if amounts is None else amounts))
-    chosen = (
-        [m for m in get_args(Method) if m not in ("panjer", "convolution")]
-        if methods is None
-        else list(methods)
-    )
+    chosen = _USUAL_METHODS if methods is None else list(methods)
+    if not chosen:
+        raise ClaimframeError("Give at least one method to compare.")
     for method in chosen:
         check_choice("methods", method, get_args(Method))
     counts, sizes, _ = reconcile(frequency, severity)
-    periods = int(np.clip(1e8 / (counts.mean() + 1), 100, 100_000))
+    periods = int(np.clip(_SIMULATED_CLAIMS / (counts.mean() + 1), 100, 100_000))
 
-    def run(method: Method) -> tuple[Floats, str | None]:
-        options: dict[str, Any] = (
-            {"simulations": periods, "seed": seed} if method == "simulation" else {}
-        )
+    def values_by(method: Method) -> tuple[Floats, str | None]:
+        options: dict[str, Any] = {}
+        if method == "simulation":
+            options = {"simulations": periods, "seed": seed}
         try:
             total = compound(counts, sizes, method=method, **options)
             return np.append(total.quantile(levels), total.cdf(points)), None
         except ClaimframeError as error:
             return np.full(len(levels) + len(points), np.nan), str(error)
 
-    true = run("auto")[0]
-    unit = np.append(np.abs(true[: len(levels)]), np.ones(len(points)))
-    tables = []
-    for method in chosen:
-        values, note = run(method)
-        with np.errstate(all="ignore"):
-            difference = np.where(values == true, 0.0, (values - true) / unit)
-        columns = [
-            pl.Series("method", [method] * len(values), pl.String),
-            pl.Series("measure", ["quantile"] * len(levels) + ["cdf"] * len(points), pl.String),
-            pl.Series("at", np.append(levels, points)),
-            pl.Series("value", values, nan_to_null=True),
-            pl.Series("difference", difference, nan_to_null=True),
-            pl.Series("note", [note] * len(values), pl.String),
-        ]
-        tables.append(pl.DataFrame(columns))
-    if not tables:
-        raise ClaimframeError("Give at least one method to compare.")
-    return pl.concat(tables)
+    reference, _ = values_by("auto")
+    return pl.concat(
+        _comparison(method, *values_by(method), reference, levels, points) for method in chosen
+    )
+
+
+def _comparison(
+    method: str, values: Floats, note: str | None, reference: Floats, levels: Floats, points: Floats
+) -> pl.DataFrame:
+    unit = np.append(np.abs(reference[: len(levels)]), np.ones(len(points)))
+    with np.errstate(all="ignore"):
+        difference = np.where(values == reference, 0.0, (values - reference) / unit)
+    columns = [
+        pl.Series("method", [method] * len(values), pl.String),
+        pl.Series("measure", ["quantile"] * len(levels) + ["cdf"] * len(points), pl.String),
+        pl.Series("at", np.append(levels, points)),
+        pl.Series("value", values, nan_to_null=True),
+        pl.Series("difference", difference, nan_to_null=True),
+        pl.Series("note", [note] * len(values), pl.String),
+    ]
+    return pl.DataFrame(columns)

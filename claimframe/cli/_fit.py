@@ -15,6 +15,8 @@ from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag
 if TYPE_CHECKING:
     from claimframe.losses import LossTable
 
+_NUMBER_OR_COLUMN = {"threshold", "censored_at", "deductible", "policy_limit", "sum_insured"}
+
 
 @Parameter(name="*", group=Group("Claims", sort_key=1))
 @dataclass(frozen=True, kw_only=True)
@@ -53,35 +55,45 @@ class Claims:
     """The date to trend them to."""
 
     def build(self, data: str | None, reading: Reading) -> LossTable:
-        given: dict[str, Any] = {n: value for n, value in asdict(self).items() if value is not None}
-        if (data is None) == (given.pop("example", None) is None):
+        if (data is None) == (self.example is None):
             raise ClaimframeError("Give either a file of claims or --example danish_fire.")
-        if (given.pop("trend", None) is None) != (given.pop("to", None) is None):
+        if (self.trend is None) != (self.to is None):
             raise ClaimframeError("--trend and --to go together.")
-        for name in given.keys() & {
-            "threshold",
-            "censored_at",
-            "deductible",
-            "policy_limit",
-            "sum_insured",
-        }:
-            number = reading.number_or_source(given[name])
-            given[name] = number if isinstance(number, float) else given[name]
-        given.pop("during", None)
-        source: Any = cf.datasets.danish_fire() if data is None else reading.main_source(data)
+        roles = self._roles(reading)
         if data is None:
-            given = {"amount": "loss", "date": "date", "threshold": 1.0} | given
-        if "amount" not in given:
-            raise ClaimframeError("Name the column of losses with --amount.")
-        if not given.keys() & {"deductible", "policy_limit"}:
-            losses = cf.LossTable.from_frame(source, **given)
-        elif clashing := given.keys() & {"threshold", "censored_at"}:
-            raise ClaimframeError(f"{flag(min(clashing))} is for ground-up amounts, not payments.")
+            roles = {"amount": "loss", "date": "date", "threshold": 1.0} | roles
+            losses = _loss_table(cf.datasets.danish_fire(), roles)
         else:
-            limit = given.pop("policy_limit", None)
-            losses = cf.LossTable.from_payments(source, limit=limit, **given)
-        losses = losses.during(*self.during) if self.during else losses
-        return losses.trend(reading.number_or_source(self.trend), to=self.to) if self.to else losses
+            losses = _loss_table(reading.main_source(data), roles)
+        if self.during:
+            losses = losses.during(*self.during)
+        if self.to:
+            losses = losses.trend(reading.number_or_source(self.trend), to=self.to)
+        return losses
+
+    def _roles(self, reading: Reading) -> dict[str, Any]:
+        """Return the flags that the loss table takes, with those that are numbers as numbers."""
+        roles = {
+            name: value
+            for name, value in asdict(self).items()
+            if value is not None and name not in ("example", "during", "trend", "to")
+        }
+        for name in roles.keys() & _NUMBER_OR_COLUMN:
+            number = reading.number_or_source(roles[name])
+            if isinstance(number, float):
+                roles[name] = number
+        return roles
+
+
+def _loss_table(source: Any, roles: dict[str, Any]) -> LossTable:
+    if "amount" not in roles:
+        raise ClaimframeError("Name the column of losses with --amount.")
+    if not roles.keys() & {"deductible", "policy_limit"}:
+        return cf.LossTable.from_frame(source, **roles)
+    if clashing := roles.keys() & {"threshold", "censored_at"}:
+        raise ClaimframeError(f"{flag(min(clashing))} is for ground-up amounts, not payments.")
+    limit = roles.pop("policy_limit", None)
+    return cf.LossTable.from_payments(source, limit=limit, **roles)
 
 
 def fit(

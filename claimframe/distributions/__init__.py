@@ -1,7 +1,9 @@
 """Laws of claim size and of claim count, their transforms, and fitting them to claims."""
 
-from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._count_law import CountLaw, Counts
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mixture import Mixture
 from claimframe.distributions.fitting._count_samples import ab0_diagnostic
 from claimframe.distributions.fitting._fit_frequency import compare_frequencies, fit_frequency
 from claimframe.distributions.fitting._fit_severity import compare_severities, fit_severity
@@ -10,13 +12,11 @@ from claimframe.distributions.frequency._ab0 import Binomial, Geometric, Negativ
 from claimframe.distributions.frequency._ab1 import ExtendedNegativeBinomial, Logarithmic
 from claimframe.distributions.frequency._beta_mixtures import (
     BetaBinomial,
-    Counts,
     GeneralizedWaring,
 )
 from claimframe.distributions.frequency._mixed_counts import CompoundCounts, MixedPoisson
 from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax, TransformedBeta
 from claimframe.distributions.severity._cauchy import Cauchy
-from claimframe.distributions.severity._discrete import Discrete
 from claimframe.distributions.severity._empirical import Empirical, Ogive
 from claimframe.distributions.severity._gamma import (
     Exponential,
@@ -29,9 +29,9 @@ from claimframe.distributions.severity._gamma import (
     Weibull,
 )
 from claimframe.distributions.severity._log_gamma import LogGamma
-from claimframe.distributions.severity._mixture import Mixture, Spliced
 from claimframe.distributions.severity._normal import InverseGaussian, Lognormal, Normal
 from claimframe.distributions.severity._pareto import GeneralizedPareto, Pareto, Uniform
+from claimframe.distributions.severity._spliced import Spliced
 from claimframe.distributions.severity._tails import compare_tails
 
 __all__ = [

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import claimframe as cf
-from claimframe.distributions.severity._scipy import as_law
+from claimframe.distributions.base._as_law import as_law
 from tests.building import close, reference
 
 ACTUAR = reference("actuar.csv").partition_by("law")

@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import claimframe as cf
-from claimframe.distributions.severity._scipy import as_law
+from claimframe.distributions.base._as_law import as_law
 from tests.building import close
 
 GAMMA, BURR = cf.Gamma(shape=2.5, scale=4), cf.Burr(shape=3, power=2, scale=10)

@@ -10,16 +10,17 @@ import polars as pl
 from claimframe._core._arrays import floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, warn
-from claimframe.distributions.base._count_law import MAX_TABLE, CountLaw, as_count_law
+from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
+from claimframe.distributions.base._count_defaults import MAX_TABLE
+from claimframe.distributions.base._count_law import CountLaw, Counts, as_count_law
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._fit_frequency import fit_frequency
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.distributions.frequency._ab0 import Poisson
-from claimframe.distributions.frequency._beta_mixtures import Counts
 from claimframe.distributions.severity._empirical import Empirical
-from claimframe.distributions.severity._scipy import as_law
 from claimframe.io._table import open_table
 from claimframe.losses import GroupedLosses, LossTable
+from claimframe.losses._claims import Claims
 
 BELOW_THRESHOLD = Code(
     "severity_below_threshold",
@@ -31,9 +32,8 @@ BELOW_THRESHOLD = Code(
 GROUND_UP = Code(
     "frequency_taken_as_ground_up",
     "The severity was fitted above a threshold and is ground-up, so the frequency is taken to "
-    "count "
-    "all claims, however small. If it counts the recorded ones, the total is too low: fit it too, "
-    "or pass fit.distribution.truncated(lower=fit.threshold).",
+    "count all claims, however small. If it counts the recorded ones, the total is too low: fit it "
+    "too, or pass fit.distribution.truncated(lower=fit.threshold).",
     serious=True,
 )
 
@@ -65,7 +65,7 @@ def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
         return frequency
     if isinstance(frequency, LossTable):
         return fit_frequency(frequency.regroup(), Poisson)
-    if hasattr(getattr(frequency, "dist", None), "pmf"):  # a frozen SciPy law
+    if is_scipy_discrete(frequency):
         return Counts(frequency.pmf(np.arange(min(frequency.isf(1e-16), MAX_TABLE) + 1)))
     if isinstance(frequency, Law | int | float | type | list | tuple | np.ndarray):
         raise ClaimframeError(
@@ -93,41 +93,60 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
 
     A claim recorded above a higher threshold stands for more than one above the lowest.
     """
-    counted = frequency_of(frequency)
+    fit = frequency_of(frequency)
     sizes = severity_of(severity)
-    counts = as_count_law(counted)
+    counts = as_count_law(fit)
     known_from = _known_from(severity)
-    if not isinstance(counted, Fit):
-        if known_from and sizes.cdf(known_from * (1 - 1e-9)) > 0:
+    if not isinstance(fit, Fit):
+        if known_from and _has_claims_below(sizes, known_from):
             warn(GROUND_UP)
         return Reconciled(counts, sizes, 0.0)
-    if counted._data.per_unit and counted._exposure is None:
+    if fit._data.per_unit and fit._exposure is None:
         warn(PER_UNIT)
-    losses = counted._data.losses
-    threshold = known_from or 0.0 if losses is None else counted.threshold
+
+    counted = _claims_behind(fit)
+    threshold = (known_from or 0.0) if counted is None else fit.threshold
     if known_from is None:
-        if sizes.cdf(threshold * (1 - 1e-9)) > 0 < threshold:
+        if threshold > 0 and _has_claims_below(sizes, threshold):
             warn(BELOW_THRESHOLD)
     elif known_from > threshold * (1 + 1e-12):
         raise ClaimframeError(
             f"The frequency counts claims from {threshold:g}, but the severity knows only those "
             f"from {known_from:g}. Fit both to losses.above({known_from:g})."
         )
-    if losses is not None and (own := losses._claims.segment == counted._only()).any():
-        claims = losses._claims
-        levels = claims.threshold[own]
-        weights = claims.weight[own]
-        if levels.max() > threshold:
-            reached = sizes.sf(levels) + sizes.pmf(levels)
-            if not reached.min() > 0:
-                raise ClaimframeError(
-                    f"The severity has no claims above {levels.max():g}, a threshold of the "
-                    "frequency's claims. Fit both to the same claims."
-                )
-            counts = counts._scaled(float(np.average(reached.max() / reached, weights=weights)))
+    if counted is not None and counted.threshold.max(initial=0) > threshold:
+        counts = counts._scaled(_claims_per_recorded_claim(counted, sizes))
     if threshold and known_from is not None:
         sizes = sizes.truncated(lower=threshold)
     return Reconciled(counts, sizes, threshold)
+
+
+def _has_claims_below(sizes: Law, threshold: float) -> bool:
+    return bool(sizes.cdf(threshold * (1 - 1e-9)) > 0)
+
+
+def _claims_behind(given: Any) -> Claims | None:
+    """Return the claims of a loss table, or of a fit's one segment, if it was fitted to any."""
+    if isinstance(given, LossTable):
+        return given._claims
+    if not isinstance(given, Fit):
+        return None
+    losses = getattr(given._data, "losses", given._data)
+    if not isinstance(losses, LossTable):
+        return None
+    claims = losses._claims
+    return claims if len(claims.segments) == 1 else claims.take(claims.segment == given._only())
+
+
+def _claims_per_recorded_claim(counted: Claims, sizes: Law) -> float:
+    """Each claim stands for the chance of the lowest threshold over the chance of its own."""
+    reached = sizes.sf(counted.threshold) + sizes.pmf(counted.threshold)
+    if not reached.min() > 0:
+        raise ClaimframeError(
+            f"The severity has no claims above {counted.threshold.max():g}, a threshold of the "
+            "frequency's claims. Fit both to the same claims."
+        )
+    return float(np.average(reached.max() / reached, weights=counted.weight))
 
 
 def _known_from(severity: Any) -> float | None:

@@ -16,6 +16,8 @@ from claimframe.distributions.base._law import Law
 from claimframe.distributions.frequency._mixed_counts import composed
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, WEIBULL, Decay
 
+FARTHEST = 1e150  # the square of a larger amount would come near the greatest float
+
 
 class Part(NamedTuple):
     """So many independent claims, each of this law."""
@@ -106,9 +108,12 @@ class Model:
         return min(decays)
 
     @cached_property
-    def nothing(self) -> float:
+    def chance_of_zero(self) -> float:
         """P(S = 0), for claims that are never negative."""
-        return math.prod(float(f._pgf(-s._sf(np.zeros(1)))[0]) for f, s in self.active)
+        return math.prod(
+            float(frequency._pgf(-severity._sf(np.zeros(1)))[0])
+            for frequency, severity in self.active
+        )
 
     def rough_quantile(self, q: Floats) -> Floats:
         """About what S passes with probability q: one large claim, and the usual small ones."""
@@ -120,12 +125,12 @@ class Model:
             size = severity._isf(np.minimum(q / count, severity.sf(0) / 2))
             largest = np.maximum(largest, size)
             rest += count * severity.layer_mean(limit=np.median(size))
-        return np.minimum(largest + rest, 1e150)
+        return np.minimum(largest + rest, FARTHEST)
 
     def require_positive(self, method: str) -> None:
         """Refuse claims below zero, unless a period is all but sure to have none."""
         for part in self.active:
-            if part.usual_count * part.severity.cdf(-5e-324) > 1e-10:
+            if part.usual_count * part.severity._chance_below_zero() > 1e-10:
                 raise ClaimframeError(
                     f"{part.severity!r} can be negative, and method={method!r} works on amounts "
                     "from zero up. Use method='exact' for normal claims and 'simulation' for "

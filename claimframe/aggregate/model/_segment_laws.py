@@ -14,11 +14,11 @@ from claimframe._core._notes import Code, Notes, gathering, quietly
 from claimframe._core._segments import Segments
 from claimframe.aggregate.model._inputs import Reconciled, reconcile
 from claimframe.distributions.base._count_law import as_count_law
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._fit_frequency import fit_frequency
 from claimframe.distributions.fitting._fit_severity import fit_severity
 from claimframe.distributions.fitting._fitted import Fit
-from claimframe.distributions.severity._discrete import Discrete
 from claimframe.losses import LossTable
 
 NOTHING = Discrete(values=[0], probabilities=[1])
@@ -35,36 +35,45 @@ def segment_laws(
     segments: Segments, frequency: Any, severity: Any, notes: Notes, losses: LossTable | None = None
 ) -> Iterator[Reconciled | None]:
     """Yield each segment's laws, or None with a note. A family is fitted to `losses`."""
-    if losses is not None and isinstance(frequency, type | str) and isinstance(severity, Law):
-        # The counts are of recorded claims, and a law given outright is ground-up.
-        lowest = float(losses._claims.threshold.min(initial=np.inf))
-        severity = severity.truncated(lower=lowest) if 0 < lowest < np.inf else severity
-    with quietly():  # a segment that was not fitted says so when its turn comes
-        if losses is not None and isinstance(frequency, type | str):
-            frequency = fit_frequency(losses, frequency)
-        elif isinstance(frequency, LossTable):
-            frequency = fit_frequency(frequency, "poisson")
-        if losses is not None and isinstance(severity, type | str):
-            severity = fit_severity(losses, severity)
-    counts = _picker(frequency, segments, "The frequency")
-    sizes = _picker(severity, segments, "The severity")
+    frequency, severity = _fitted(frequency, severity, losses)
+    counts_of = _picker(frequency, segments, "The frequency")
+    sizes_of = _picker(severity, segments, "The severity")
     for number in range(len(segments)):
         found = None
         try:
             with gathering(notes, number):
-                own = counts(number)
-                for fit in (fit for fit in (own, sizes(number)) if isinstance(fit, Fit)):
-                    if fit._estimates.converged[fit._only()]:
-                        notes.adopt(fit._notes, fit._only(), number)
-                if isinstance(own, Fit) and (law := as_count_law(own)).mean() == 0:
-                    found = Reconciled(law, NOTHING, own.threshold)
-                else:
-                    found = reconcile(own, sizes(number))
+                found = _laws_of(counts_of(number), sizes_of(number), notes, number)
         except ClaimframeError as error:
             if not segments.by:
                 raise
             notes.add(Code("not_computed", str(error), serious=True), number)
         yield found
+
+
+def _fitted(frequency: Any, severity: Any, losses: LossTable | None) -> tuple[Any, Any]:
+    """Fit what was given as a family. A segment that was not fitted says so when its turn comes."""
+    with quietly():
+        if losses is not None and isinstance(frequency, type | str):
+            frequency = fit_frequency(losses, frequency)
+            # The counts are of recorded claims, and a law given outright is ground-up.
+            lowest = float(losses._claims.threshold.min(initial=np.inf))
+            if isinstance(severity, Law) and 0 < lowest < np.inf:
+                severity = severity.truncated(lower=lowest)
+        elif isinstance(frequency, LossTable):
+            frequency = fit_frequency(frequency, "poisson")
+        if losses is not None and isinstance(severity, type | str):
+            severity = fit_severity(losses, severity)
+    return frequency, severity
+
+
+def _laws_of(frequency: Any, severity: Any, notes: Notes, number: int) -> Reconciled:
+    """A segment without claims has a total of 0, though it has no law of size."""
+    for fit in (frequency, severity):
+        if isinstance(fit, Fit) and fit._estimates.converged[fit._only()]:
+            notes.adopt(fit._notes, fit._only(), number)
+    if isinstance(frequency, Fit) and as_count_law(frequency).mean() == 0:
+        return Reconciled(frequency.distribution, NOTHING, frequency.threshold)
+    return reconcile(frequency, severity)
 
 
 def _picker(given: Any, segments: Segments, what: str) -> Callable[[int], Any]:

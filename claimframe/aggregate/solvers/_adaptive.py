@@ -1,48 +1,50 @@
-"""A law of S that fits a lattice to each question, and halves its cells until the answer settles.
+"""A law of the total S that fits a lattice to each question, and refines it until that settles.
 
-Each amount belongs to a window of a fixed ladder that doubles in reach, and takes the first level
-that is good enough for it. So an answer does not depend on what else was asked.
+`Grids` holds the lattices and does the refining. Here each kind of question says how it is read
+from a lattice, and what error it may have. Far out, where rounding hides the tail, S is taken to
+be large through one claim.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from operator import methodcaller
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints
-from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import Model
-from claimframe.aggregate.solvers._error_bounds import NOISE, Levels, bracket_error, brackets
-from claimframe.aggregate.solvers._resolution import Level
-from claimframe.aggregate.solvers._window import MAX_CELLS, Window, lowest_total
+from claimframe.aggregate.solvers._error_bounds import NOISE, Refinement
+from claimframe.aggregate.solvers._grids import Grids
+from claimframe.aggregate.solvers._quantile_search import search_quantiles
+from claimframe.aggregate.solvers._resolution import Resolution
 from claimframe.distributions.base._law import Law
-from claimframe.distributions.numerics._numerics import least_where
 from claimframe.distributions.numerics._tail_decay import Decay
 
-DEEPEST = 1e-11  # the smallest tail probability that rounding leaves a digit or two of
-_USED = 0.88  # of a window's reach; the rest is for looking around an answer
-_PATIENT_CELLS = 1 << 16
-_CACHED_CELLS = 1 << 22
+_SMALLEST_TAIL = 1e-11  # the smallest tail probability that rounding leaves a digit or two of
+_USUAL_TAIL = 1e-6  # draws and knots further out take the first lattice's answer
+_MANY_CELLS = 1 << 16  # past this, probabilities and densities are held to a looser standard
+_FAR_WINDOW = 4  # an amount past this window may be beyond what lattices can tell
+_WIDE_WINDOW = 2  # a layer that ends past this window is worked out in two parts
+_EXACT_ORDERS = (1, 2, 3)  # the model knows these moments about any amount
 
 
 class Adaptive(Law):
     model: Model
     method: str
     rtol: float
-    _windows: dict[int, Window]
-    _levels: dict[tuple[int, int], Level]
 
     def __init__(self, model: Model, method: str, rtol: float) -> None:
         self._define(model=model, method=method, rtol=rtol)
-        self._keep(_windows={}, _levels={})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Adaptive, (self.model, self.method, self.rtol)
+
+    @cached_property
+    def _grids(self) -> Grids:
+        return Grids(self.model, self.method, self.rtol)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -52,207 +54,133 @@ class Adaptive(Law):
     def _decay(self) -> Decay:
         return self.model.decay
 
-    @cached_property
-    def _ladder(self) -> tuple[float, float, int]:
-        """Where every window starts, the reach of number 0, and the lowest number."""
-        usual = float(self.model.rough_quantile(np.array([0.5]))[0])
-        start = lowest_total(self.model, usual) if self.method == "fft" else 0.0
-        return start, max(usual - start, start / 16) * 1.2, 0 if start else -300
-
-    def _rung(self, x: Floats) -> Ints:
-        start, reach, lowest = self._ladder
-        rung = np.ceil(np.log2(np.clip(x - start, 1e-300, 1e150) / (_USED * reach)))
-        return np.maximum(rung, lowest).astype(np.int64)
-
-    def _level(self, rung: int, halvings: int) -> Level:
-        if rung not in self._windows:
-            start, reach, _ = self._ladder
-            self._windows[rung] = Window.of(self.model, start, math.ldexp(reach, rung))
-        key = rung, 0 if self._windows[rung].exact else halvings
-        if (level := self._levels.get(key)) is None:
-            if sum(known.cells for known in list(self._levels.values())) > _CACHED_CELLS:
-                self._levels.clear()
-            level = Level(self.model, self._windows[rung], key[1], self.method)
-            self._levels[key] = level
-        return level
-
-    def _refinements(self, rung: int) -> Iterator[Levels]:
-        levels = Levels(*(self._level(rung, halvings) for halvings in (2, 1, 0)))
-        yield levels
-        for halvings in range(3, 64):
-            if levels.fine.window.exact or 2 * levels.fine.cells > self._most_cells(rung) + 2:
-                return
-            yield (levels := Levels(self._level(rung, halvings), *levels[:2]))
-
-    def _most_cells(self, rung: int) -> int:
-        """Direct arithmetic is quadratic, unless a claim covers few of the cells."""
-        if self.method == "fft":
-            return MAX_CELLS
-        largest = max(p.severity.isf(1e-20 / max(p.usual_count, 1)) for p in self.model.active)
-        covered = min(largest / self._windows[rung].reach, 1.0)
-        return min(MAX_CELLS, int(((1 << 37) / covered) ** 0.5))
-
-    def _settle(
-        self, x: Floats, attempt: Callable[[Levels, Ints], tuple[Floats, Floats]], what: str
-    ) -> Floats:
-        """Answer questions that reach to x. `attempt` gives values, and errors over tolerances."""
-        values = np.zeros(len(x))
-        rungs = self._rung(x)
-        for rung in np.unique(rungs).tolist():
-            rows = np.flatnonzero(rungs == rung)
-            for levels in self._refinements(rung):
-                values[rows], excess = attempt(levels, rows)
-                rows = rows[~(excess <= 1)]
-                excess = excess[~(excess <= 1)]
-                if not len(rows):
-                    break
-            else:
-                self.give_up(f"{what} at {x[rows[0]]:.7g}", values[rows[0]], excess[0], levels.fine)
-        return values
-
-    def give_up(self, what: str, value: float, excess: float, level: Level) -> NoReturn:
-        other = "" if self.method == "fft" else ", or use method='fft'"
-        raise ClaimframeError(
-            f"Cannot find {what} to rtol={self.rtol:g}. On {level.cells - 1:,} points it is "
-            f"{value:.8g}, with a relative error of up to {excess * self.rtol:.1g}. "
-            f"Pass a larger rtol{other}."
-        )
-
-    @cached_property
-    def _horizon(self) -> float:
-        return float(self._search(np.array([1 - DEEPEST]), errors=False, quick=True)[0][0])
-
-    def _top(self, x: Floats) -> Floats:
-        """Where lattices stop for these amounts. The horizon is looked for only if they are far."""
-        far = (self._rung(x) > 4) & (x < self.support[1])
-        return np.where(far, self._horizon, np.inf) if far.any() else np.full(len(x), np.inf)
+    # The amounts that lattices cover
 
     @property
-    def _bottom(self) -> float:
-        return max(self._ladder[0], self.support[0])
+    def _lattice_start(self) -> float:
+        return max(self._grids.start, self.support[0])
 
-    def _within(self, x: Floats) -> Flags:
-        return (x > self._bottom) & (x < np.minimum(self._top(x), self.support[1]))
+    @cached_property
+    def _last_known_amount(self) -> float:
+        """The amount beyond which the tail is lost in rounding."""
+        p = np.array([1 - _SMALLEST_TAIL])
+        return float(self._search(p, errors=False, quick=True)[0][0])
 
-    def _one_large(self, call: Callable[[Law], Floats]) -> Floats:
-        """Far out, S is large through one claim. That is all that is known below the noise."""
-        return np.asarray(sum(part.usual_count * call(part.severity) for part in self.model.active))
+    def _lattice_end(self, x: Floats) -> Floats:
+        """Where lattices stop. That is costly to find, and left infinite for amounts well short."""
+        far = (self._grids.window_number(x) > _FAR_WINDOW) & (x < self.support[1])
+        if not far.any():
+            return np.full(len(x), np.inf)
+        return np.where(far, self._last_known_amount, np.inf)
+
+    def _is_on_lattice(self, x: Floats) -> Flags:
+        return (x > self._lattice_start) & (x < np.minimum(self._lattice_end(x), self.support[1]))
+
+    def _from_one_large_claim(self, measure: Callable[[Law], Floats]) -> Floats:
+        parts = self.model.active
+        return np.asarray(sum(part.usual_count * measure(part.severity) for part in parts))
+
+    # Probabilities
 
     def _cdf(self, x: Floats) -> Floats:
-        def attempt(levels: Levels, rows: Ints) -> tuple[Floats, Floats]:
-            at = x[inside][rows]
-            value = levels.fine.cdf(at)
-            error = levels.cdf_error(at)
-            allowed = self.rtol * np.abs(np.minimum(value, 1 - value)) + 3 * NOISE
-            if levels.fine.cells > _PATIENT_CELLS:  # then the amount may be off by rtol instead
-                low, high = (levels.fine.cdf(at * (1 + s * self.rtol)) for s in (-1, 1))
-                allowed = np.maximum(allowed + 30 * NOISE, (high - low) / 2)
-            return value, error / allowed
+        inside = self._is_on_lattice(x)
+        amounts = x[inside]
 
-        inside = self._within(x)
-        result = (x > self._bottom) * 1.0
-        result[inside] = self._settle(x[inside], attempt, "the probability")
-        if (lowest := x == self.support[0]).any():
-            result[lowest] = self._pmf(x[lowest][:1])
-        return np.clip(result, np.where(x >= 0, self.model.nothing, 0.0), 1)
+        def attempt(view: Refinement, rows: Ints) -> tuple[Floats, Floats]:
+            at = amounts[rows]
+            value = view.fine.cdf(at)
+            allowed = self.rtol * np.abs(np.minimum(value, 1 - value)) + 3 * NOISE
+            if view.fine.cells > _MANY_CELLS:  # then the amount may be off by rtol instead
+                rise = view.fine.cdf(at * (1 + self.rtol)) - view.fine.cdf(at * (1 - self.rtol))
+                allowed = np.maximum(allowed + 30 * NOISE, rise / 2)
+            return value, view.cdf_error(at) / allowed
+
+        result = np.where(x > self._lattice_start, 1.0, 0.0)
+        result[inside] = self._grids.settle(amounts, attempt, "the probability")
+        is_least = x == self.support[0]
+        if is_least.any():
+            result[is_least] = self._pmf(x[is_least][:1])
+        return np.clip(result, np.where(x >= 0, self.model.chance_of_zero, 0.0), 1)
 
     def _sf(self, x: Floats) -> Floats:
         survival = 1 - self._cdf(x)
-        if (faint := (survival < 3 * NOISE) & (x < self.support[1])).any():
-            survival[faint] = np.minimum(self._one_large(lambda law: law._sf(x[faint])), DEEPEST)
+        is_noise = (survival < 3 * NOISE) & (x < self.support[1])
+        if is_noise.any():
+            tail = self._from_one_large_claim(lambda severity: severity._sf(x[is_noise]))
+            survival[is_noise] = np.minimum(tail, _SMALLEST_TAIL)
         return survival
 
     def _pdf(self, x: Floats) -> Floats:
-        def attempt(levels: Levels, rows: Ints) -> tuple[Floats, Floats]:
-            value, error = levels.estimate(lambda level: level.pdf(x[inside][rows]))
-            allowed = 10 * self.rtol * np.abs(value) + 10 * NOISE / levels.fine.step
-            return value, error / allowed * (levels.fine.cells < _PATIENT_CELLS)
+        inside = self._is_on_lattice(x)
+        amounts = x[inside]
 
-        inside = self._within(x)
+        def attempt(view: Refinement, rows: Ints) -> tuple[Floats, Floats]:
+            value, error = view.estimate(lambda law: law.pdf(amounts[rows]))
+            if view.fine.cells >= _MANY_CELLS:  # a density has no promised tolerance
+                return value, np.zeros(len(rows))
+            return value, error / (10 * self.rtol * np.abs(value) + 10 * NOISE / view.fine.step)
+
         result = np.zeros(len(x))
-        result[inside] = self._settle(x[inside], attempt, "the density")
+        result[inside] = self._grids.settle(amounts, attempt, "the density")
         return np.maximum(result, 0)
 
     def _density(self, x: Floats) -> Floats:
-        return self._pmf(x) if self.is_discrete else self._pdf(x)
+        return self._pmf(x) if self._is_discrete else self._pdf(x)
 
     @cached_property
-    def is_discrete(self) -> bool:
+    def _is_discrete(self) -> bool:
         return all(part.severity._atoms()[1].sum() > 1 - 1e-14 for part in self.model.active)
 
     def _pmf(self, x: Floats) -> Floats:
-        inside = (self._within(x) | np.isin(x, self.support)) & (x > 0) & np.isfinite(x)
-        result = np.where(x == 0, self.model.nothing, 0.0)
-        rungs = self._rung(x)
-        for rung in np.unique(rungs[inside]).tolist():
-            rows = inside & (rungs == rung)
-            result[rows] = np.maximum(self._level(rung, 0).pmf(x[rows]), 0)
+        inside = (self._is_on_lattice(x) | np.isin(x, self.support)) & (x > 0) & np.isfinite(x)
+        result = np.where(x == 0, self.model.chance_of_zero, 0.0)
+        numbers = self._grids.window_number(x)
+        for number in np.unique(numbers[inside]).tolist():
+            rows = inside & (numbers == number)
+            result[rows] = np.maximum(self._grids.resolution(number).pmf(x[rows]), 0)
         return result
 
     @cached_property
     def _own_atoms(self) -> tuple[Floats, Floats]:
-        atoms = [severity._atoms()[0] for _, severity in self.model.active]
-        amounts = np.unique(np.concatenate([[0.0], *atoms]))
+        of_claims = [severity._atoms()[0] for _, severity in self.model.active]
+        amounts = np.unique(np.concatenate([[0.0], *of_claims]))
         if len(amounts) > 1:
-            level = self._level(int(self._rung(np.array([self._horizon]))[0]), 0)
-            amounts = np.union1d(level.snapped(amounts), level.amounts[level.jumps > NOISE / 100])
+            number = self._grids.window_number(np.array([self._last_known_amount]))[0]
+            widest = self._grids.resolution(int(number))
+            of_sums = widest.amounts[widest.jumps > NOISE / 100]
+            amounts = np.union1d(widest.snapped(amounts), of_sums)
         masses = self._pmf(amounts)
         return amounts[masses > 0], masses[masses > 0]
 
     def _atoms(self) -> tuple[Floats, Floats]:
         return self._own_atoms
 
+    # Quantiles
+
     def _search(self, p: Floats, *, errors: bool, quick: bool = False) -> tuple[Floats, Floats]:
-        """Return quantiles, and their errors: all if asked, or else those past the tolerance."""
-        found, error = np.zeros((2, len(p)))
-        rungs = self._rung(self.model.rough_quantile(1 - p))
-        may_fall = np.ones(len(p), dtype=bool)
-        waiting = p > self.model.nothing * (1 + 1e-15)
-        while waiting.any():
-            rung = int(rungs[waiting].max())
-            rows = np.flatnonzero(waiting & (rungs == rung))
-            fitting = self._rung(_solve(self._level(rung, 0), p[rows]))
-            moves = (fitting > rung) | (may_fall[rows] & (fitting < rung))
-            rungs[rows[moves]] = np.minimum(fitting[moves], rung + 1)
-            may_fall[rows[fitting > rung]] = False
-            if self._windows[rung].reach > 1e150:
-                raise ClaimframeError("The quantile is beyond 1e150, too far out to find.")
-            rows = rows[~moves]
-            for levels in self._refinements(rung) if len(rows) else ():
-                found[rows] = x = _solve(levels.fine, p[rows])
-                beyond = x > levels.fine.window.start + 0.95 * levels.fine.window.reach
-                rungs[rows[beyond]] = rung + 1
-                may_fall[rows[beyond]] = False
-                waiting[rows] = beyond
-                settled = quick | brackets(levels, x, p[rows], self.rtol * x)
-                bounded = ~beyond & (errors | ~settled)
-                error[rows] = 0.0
-                error[rows[bounded]] = bracket_error(
-                    levels, x[bounded], p[rows[bounded]], self.rtol
-                )
-                rows = rows[~(beyond | settled | (levels.cdf_error(x) < NOISE))]
-                if not len(rows):
-                    break
+        found, error = search_quantiles(self._grids, p, errors=errors, quick=quick)
         return np.clip(found, *self.support), error
 
     def bounded_quantile(self, p: Floats, *, errors: bool) -> tuple[Floats, Floats]:
-        """Return quantiles for levels strictly between 0 and 1, and errors as `_search` does."""
-        deep = (np.minimum(p, 1 - p) < DEEPEST) & (p > self.model.nothing)
-        found, error = self._search(np.where(deep, 0.5, p), errors=errors)
-        found[deep] = self._invert(p[deep], 1 - p[deep])
-        error[deep] = np.inf
+        """Return quantiles strictly between 0 and 1, and errors as `search_quantiles` does."""
+        too_far = (np.minimum(p, 1 - p) < _SMALLEST_TAIL) & (p > self.model.chance_of_zero)
+        found, error = self._search(np.where(too_far, 0.5, p), errors=errors)
+        found[too_far] = self._invert(p[too_far], 1 - p[too_far])
+        error[too_far] = np.inf
         return found, error
 
     def _invert(self, p: Floats, q: Floats) -> Floats:
         """As near as a modest lattice comes: for draws, and for the knots of quadrature."""
         result = np.where(p == 0, *self.support)
         inner = (p > 0) & (q > 0)
-        usual = inner & (np.minimum(p, q) >= 1e-6)
+        usual = inner & (np.minimum(p, q) >= _USUAL_TAIL)
         for rows, quick in ((usual, len(p) > 1000), (inner & ~usual, True)):
-            levels = np.clip(p[rows], DEEPEST, 1 - DEEPEST)
-            result[rows] = self._search(levels, errors=False, quick=quick)[0] if rows.any() else 0
-        if (deep := inner & (q < DEEPEST)).any():
-            result[deep] = np.maximum(result[deep], self.model.rough_quantile(q[deep]))
+            if rows.any():
+                reachable = np.clip(p[rows], _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)
+                result[rows] = self._search(reachable, errors=False, quick=quick)[0]
+        too_far = inner & (q < _SMALLEST_TAIL)
+        if too_far.any():
+            result[too_far] = np.maximum(result[too_far], self.model.rough_quantile(q[too_far]))
         return np.clip(result, *self.support)
 
     def _ppf(self, p: Floats) -> Floats:
@@ -261,75 +189,122 @@ class Adaptive(Law):
     def _isf(self, q: Floats) -> Floats:
         return self._invert(1 - q, q)
 
+    def resolution_for(self, p: float) -> Resolution:
+        """Return the lattice that answers for this quantile."""
+        level = np.array([p])
+        x = np.maximum(self._search(level, errors=False)[0], self._grids.first_reach * 1e-9)
+        for view in self._grids.refinements(int(self._grids.window_number(x)[0])):
+            if p <= self.model.chance_of_zero or view.brackets(x, level, self.rtol * x)[0]:
+                break
+        return view.fine
+
+    # Layers
+
     def _layer(self, start: Floats, width: Floats) -> Floats:
         return self.layer(start, width, 1, np.zeros(len(start)))
 
     def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
-        if side < 0 or (np.isinf(width).any() and order not in (1, 2, 3)):
+        if side < 0 or (np.isinf(width).any() and order not in _EXACT_ORDERS):
             return super()._integral(start, width, order, side)
         return self.layer(start, width, order, np.zeros(len(start)))
 
     def layer(self, start: Floats, width: Floats, order: float, slack: Floats) -> Floats:
-        """E[min((S − start)₊, width)^order], to within rtol times itself plus `slack`.
-
-        Without a top, it is an exact moment about the start, less the part below the start.
-        """
-        is_open = (start + width >= self.support[1]) & (order in (1, 2, 3))
-        whole = self.model.moment_about(start, int(order)) if is_open.any() else 0 * start
-        top = self._top(np.where(is_open, start, start + width))
-        seen = np.where(is_open, width, np.clip(top - start, 0, width))
-        reach = np.where(is_open, start, start + seen)
-        span = np.abs(np.minimum(reach - self._ladder[0], seen))
-        noise = span ** (order - 1) * (3 * NOISE * span + np.where(is_open, 1e-13, 1e-15) * reach)
-        certain = (reach <= self._bottom) | (is_open & np.isinf(whole))
-        asked = np.flatnonzero(~certain & (start < np.minimum(top, self.support[1])))
-        # The foot of a wide layer needs finer cells than its top, and is a question of its own.
-        foot = self._ladder[0] + (reach - self._ladder[0]) / 16 - start
-        foot = np.where(~is_open & (self._rung(reach) > 2) & (start < top), np.maximum(foot, 0), 0)
-        known = np.zeros(len(start))
-        if (wide := foot > 0).any():
-            known[wide] = self.layer(start[wide], foot[wide], order, slack[wide])
-
-        def attempt(levels: Levels, among: Ints) -> tuple[Floats, Floats]:
-            rows = asked[among]
-            capped = rows[~is_open[rows]]
-            free = rows[is_open[rows]]
-
-            def measure(level: Level) -> Floats:
-                values = np.empty(len(start))
-                values[capped] = level.layer(start[capped], seen[capped], order) + known[capped]
-                if len(split := capped[wide[capped]]):
-                    values[split] -= level.layer(start[split], foot[split], order)
-                values[free] = whole[free] - (-1) ** order * level.shortfall(start[free], order)
-                return values[rows]
-
-            value, error = levels.estimate(measure)
-            return value, error / (self.rtol * (np.abs(value) + slack[rows]) + noise[rows])
-
-        result = np.where(certain, np.where(is_open, whole, seen**order), 0.0)
-        result[asked] = self._settle(reach[asked], attempt, "the layer")
-        faint = ~certain & ~wide & (result <= noise)
-        result[faint] = 0.0
-        seen[faint] = 0.0
-        for cap, sign in ((width, 1), (seen, -1)) if (rest := seen < width).any() else ():
-            call = methodcaller("_layer_moment", start[rest], cap[rest], order)
-            result[rest] += sign * self._one_large(call)
+        """E[min((S − start)₊, width)^order], to within rtol times itself plus `slack`."""
+        is_unlimited = (start + width >= self.support[1]) & (order in _EXACT_ORDERS)
+        result = np.empty(len(start))
+        for rows, work in ((is_unlimited, self._unlimited), (~is_unlimited, self._limited_layers)):
+            if rows.any():
+                result[rows] = work(_Layers(start[rows], width[rows], order, slack[rows]))
         return result
 
-    def describe(self, p: float) -> Level:
-        """The level that answers for this quantile."""
-        x = np.maximum(self._search(np.array([p]), errors=False)[0], self._ladder[1] * 1e-9)
-        for levels in self._refinements(int(self._rung(x)[0])):
-            if p <= self.model.nothing or brackets(levels, x, np.array([p]), self.rtol * x)[0]:
-                break
-        return levels.fine
+    def _unlimited(self, layers: _Layers) -> Floats:
+        """The exact moment about the start, less the part of it that lies below the start."""
+        start = layers.start
+        order = layers.order
+        whole = self.model.moment_about(start, int(order))
+        is_whole = (start <= self._lattice_start) | np.isinf(whole)
+        span = np.abs(np.minimum(start - self._grids.start, layers.width))
+        noise = span ** (order - 1) * (3 * NOISE * span + 1e-13 * start)
+
+        def measure(law: Resolution, rows: Ints) -> Floats:
+            return np.asarray(whole[rows] - (-1) ** order * law.shortfall(start[rows], order))
+
+        result = np.where(is_whole, whole, 0.0)
+        asked = np.flatnonzero(~is_whole & self._is_on_lattice(start))
+        result[asked] = self._settle_layers(layers, asked, start, noise, measure)
+        is_noise = ~is_whole & (result <= noise)
+        result[is_noise] = 0.0
+        return result + self._beyond(layers, np.where(is_noise, 0.0, layers.width))
+
+    def _limited_layers(self, layers: _Layers) -> Floats:
+        """The part of each layer that lattices cover, and one large claim for the rest."""
+        start = layers.start
+        order = layers.order
+        lattice_end = self._lattice_end(start + layers.width)
+        covered = np.clip(lattice_end - start, 0, layers.width)
+        end = start + covered
+        is_full = end <= self._lattice_start
+        span = np.abs(np.minimum(end - self._grids.start, covered))
+        noise = span ** (order - 1) * (3 * NOISE * span + 1e-15 * end)
+
+        # The lowest sixteenth of a wide layer needs finer cells, and is a question of its own.
+        lower_width = self._grids.start + (end - self._grids.start) / 16 - start
+        is_split = (lower_width > 0) & (start < lattice_end)
+        is_split &= self._grids.window_number(end) > _WIDE_WINDOW
+        lower = np.zeros(len(start))
+        lower[is_split] = self.layer(
+            start[is_split], lower_width[is_split], order, layers.slack[is_split]
+        )
+
+        def measure(law: Resolution, rows: Ints) -> Floats:
+            values = law.layer(start[rows], covered[rows], order) + lower[rows]
+            split = rows[is_split[rows]]
+            if len(split):
+                values[is_split[rows]] -= law.layer(start[split], lower_width[split], order)
+            return values
+
+        result = np.where(is_full, covered**order, 0.0)
+        asked = np.flatnonzero(~is_full & (start < np.minimum(lattice_end, self.support[1])))
+        result[asked] = self._settle_layers(layers, asked, end, noise, measure)
+        is_noise = ~is_full & ~is_split & (result <= noise)
+        result[is_noise] = 0.0
+        return result + self._beyond(layers, np.where(is_noise, 0.0, covered))
+
+    def _settle_layers(
+        self,
+        layers: _Layers,
+        asked: Ints,
+        reach: Floats,
+        noise: Floats,
+        measure: Callable[[Resolution, Ints], Floats],
+    ) -> Floats:
+        def attempt(view: Refinement, among: Ints) -> tuple[Floats, Floats]:
+            rows = asked[among]
+            value, error = view.estimate(lambda law: measure(law, rows))
+            return value, error / (self.rtol * (np.abs(value) + layers.slack[rows]) + noise[rows])
+
+        return self._grids.settle(reach[asked], attempt, "the layer")
+
+    def _beyond(self, layers: _Layers, covered: Floats) -> Floats:
+        """What one large claim puts into each layer above the width that is already covered."""
+        result = np.zeros(len(covered))
+        rows = covered < layers.width
+
+        def up_to(width: Floats) -> Floats:
+            return self._from_one_large_claim(
+                lambda claim: claim._layer_moment(layers.start[rows], width[rows], layers.order)
+            )
+
+        if rows.any():
+            result[rows] = up_to(layers.width) - up_to(covered)
+        return result
 
 
-def _solve(level: Level, p: Floats) -> Floats:
-    """The least amount in the window at which the level reaches p, or the window's end."""
-    start = level.window.start
-    reach = level.window.reach
-    quarter = start + reach / 4  # ripples further down must not pass for the answer
-    low = np.where(level.cdf(np.array([quarter])) < p - NOISE, quarter, start)
-    high = np.full(len(p), start + 0.97 * reach)
-    return level.snapped(least_where(lambda x: level.cdf(x) >= p - NOISE, low, high))
+@dataclass(frozen=True)
+class _Layers:
+    """The arguments of `Adaptive.layer`."""
+
+    start: Floats
+    width: Floats
+    order: float
+    slack: Floats

@@ -11,9 +11,9 @@ from scipy import special
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import Model
-from claimframe.aggregate.solvers._series import Series, Summable
+from claimframe.aggregate.solvers._series import NO_SKEWNESS, Series, Summable
+from claimframe.distributions.base._count_law import Counts
 from claimframe.distributions.base._law import Law
-from claimframe.distributions.frequency._beta_mixtures import Counts
 from claimframe.distributions.numerics._numerics import least_where
 from claimframe.distributions.numerics._tail_decay import BOUNDED, WEIBULL, Decay
 from claimframe.distributions.severity._normal import Lognormal, Normal, phi
@@ -22,36 +22,44 @@ APPROXIMATIONS = ("normal", "normal_power", "translated_gamma", "translated_logn
 
 
 def approximate(model: Model, method: str) -> Law:
-    needed = 2 if method == "normal" else 3
-    mean, variance, *third = (model.cumulant(order + 1) for order in range(needed))
-    if not all(map(math.isfinite, (mean, variance, *third))) or variance == 0:
-        lack = (
-            "does not vary"
-            if variance == 0
-            else f"has no {'third moment' if third else 'variance'}"
-        )
-        raise ClaimframeError(
-            f"method={method!r} matches {needed} moments, and this total {lack}. Use method='fft'."
-        )
-    std = math.sqrt(variance)
-    skewness = third[0] / variance / std if third else 0.0
-    if abs(skewness) < 1e-5:
+    mean, std, skewness = _moments_for(model, method)
+    if abs(skewness) < NO_SKEWNESS:
         return Normal(mean=mean, std=std)
     if method == "translated_gamma":
         return Series(Counts([0, 1]), Summable.with_moments(mean, std, skewness))
-    if (method == "translated_lognormal" and skewness < 0) or (
-        method == "edgeworth" and abs(skewness) > 3
-    ):
-        valid = "from −3 to 3" if method == "edgeworth" else "above 0"
-        raise ClaimframeError(
-            f"method={method!r} is a law only for a skewness {valid}, and this total has "
-            f"{skewness:.3g}. Use method='fft' or 'translated_gamma'."
-        )
     if method == "translated_lognormal":
+        if skewness < 0:
+            _refuse_skewness(method, "above 0", skewness)
         cv = 2 * math.sinh(math.asinh(skewness / 2) / 3)  # solves cv³ + 3 cv = skewness
         return Lognormal.from_mean_cv(mean=std / cv, cv=cv).shifted(mean - std / cv)
+    if method == "edgeworth" and abs(skewness) > 3:
+        _refuse_skewness(method, "from −3 to 3", skewness)
     standard = NormalPower(skewness) if method == "normal_power" else Edgeworth(skewness)
     return standard.scaled(std).shifted(mean)
+
+
+def _moments_for(model: Model, method: str) -> tuple[float, float, float]:
+    """Return the mean, the standard deviation and the skewness, which the normal law takes as 0."""
+    needed = 2 if method == "normal" else 3
+    mean = model.cumulant(1)
+    variance = model.cumulant(2)
+    third = model.cumulant(3) if needed == 3 else 0.0
+    if variance == 0:
+        lack = "does not vary"
+    elif all(map(math.isfinite, (mean, variance, third))):
+        return mean, math.sqrt(variance), third / variance / math.sqrt(variance)
+    else:
+        lack = "has no third moment" if needed == 3 else "has no variance"
+    raise ClaimframeError(
+        f"method={method!r} matches {needed} moments, and this total {lack}. Use method='fft'."
+    )
+
+
+def _refuse_skewness(method: str, valid: str, skewness: float) -> None:
+    raise ClaimframeError(
+        f"method={method!r} is a law only for a skewness {valid}, and this total has "
+        f"{skewness:.3g}. Use method='fft' or 'translated_gamma'."
+    )
 
 
 def modified_gamma(model: Model) -> Law:

@@ -24,23 +24,29 @@ def quick_layers(
     frequency: CountLaw, severity: Law, start: Floats, width: Floats, rtol: float
 ) -> Floats | None:
     """Return E[min((S − start)₊, width)], or None unless three lattices show it within rtol."""
-    (low, cap) = severity.support
+    low, cap = severity.support
     end = start + width
-    is_open = np.isinf(end)
-    reach = np.where(is_open, start, end).max()
+    is_unlimited = np.isinf(end)
+    reach = np.where(is_unlimited, start, end).max()
     if low < 0 or not 0 < reach / _MOST_CAPS <= cap < math.inf:
         return None
     above = cell_means(severity, cap / _CELLS, _CELLS)
-    levels = list[Floats]()
     mean = frequency.mean() * above.mean() * cap
-    while len(levels) < 3:
-        step = cap / len(above)
-        points = math.ceil(reach / step)
-        part = LatticePart(frequency, np.append(above, 0.0)[: max(points, 1)])
-        survival = 1 - np.cumsum(transform([part], 0, points, max(4 * points, 64), 30))
-        limited = np.interp(
-            [start, end], np.arange(points + 1) * step, np.append(0, survival).cumsum() * step
-        )
-        levels.append(np.where(is_open, mean, limited[1]) - limited[0])
+    answers = []
+    for _ in ("fine", "middle", "coarse"):
+        points, limited = _limited_means(frequency, above, cap / len(above), reach)
+        at_start, at_end = np.interp([start, end], points, limited)
+        answers.append(np.where(is_unlimited, mean, at_end) - at_start)
         above = above.reshape(-1, 2).mean(axis=1)
-    return levels[0] if (error_of(*levels) + 1e-12 * reach <= rtol * levels[0]).all() else None
+    error = error_of(*answers) + 1e-12 * reach
+    return np.asarray(answers[0]) if (error <= rtol * answers[0]).all() else None
+
+
+def _limited_means(
+    frequency: CountLaw, above: Floats, step: float, reach: float
+) -> tuple[Floats, Floats]:
+    """Return the lattice's points up to the reach, and E[min(S, point)] at each."""
+    points = math.ceil(reach / step)
+    part = LatticePart(frequency, np.append(above, 0.0)[: max(points, 1)])
+    survival = 1 - np.cumsum(transform([part], 0, points, size=max(4 * points, 64), tilt=30))
+    return np.arange(points + 1.0) * step, np.append(0, survival).cumsum() * step

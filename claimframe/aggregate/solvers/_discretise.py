@@ -10,8 +10,8 @@ import polars as pl
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
 from claimframe.aggregate.model._inputs import severity_of
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
-from claimframe.distributions.severity._discrete import Discrete
 
 Discretisation: TypeAlias = Literal["rounding", "mean", "two_moments", "lower", "upper"]
 
@@ -22,7 +22,10 @@ FUZZ = 1e-12  # 3 × 0.1 must count as 0.3
 def discretise(
     severity: Any, *, step: float, points: int, method: Discretisation = "rounding"
 ) -> pl.DataFrame:
-    """Return `amount, probability, sf` on a lattice. The last `sf` is the mass beyond it.
+    """Put a severity on a lattice, to see what `compound` with a `step` works from.
+
+    Returns `amount, probability, sf` for each point. The last `sf` is the mass beyond the lattice.
+    Matching moments locally is after Gerber (1982).
 
     Args:
         severity: A law, a fit or a `LossTable`.
@@ -41,7 +44,7 @@ def discretise(
     step = check_number("step", step, above=0)
     points = check_whole("points", points, at_least=1, at_most=MAX_POINTS)
     check_choice("method", method, get_args(Discretisation))
-    if law.cdf(-5e-324) > 1e-10:
+    if law._chance_below_zero() > 1e-10:
         raise ClaimframeError(f"{law!r} can be negative, and a lattice starts at 0. Truncate it.")
     with np.errstate(all="ignore"):
         above = lattice_tails(law, step, points, method)

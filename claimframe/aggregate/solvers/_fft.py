@@ -18,6 +18,8 @@ from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.numerics._convolution import convolve
 
 _MAX_PRODUCTS = 1 << 39  # about half a minute
+_LARGEST_KEPT = 1 << 18  # the factors of a longer transform are not cached
+_FEW_POINTS = 2048  # a lattice so short is padded generously at once
 
 
 class LatticePart(NamedTuple):
@@ -41,7 +43,8 @@ def transform(
     less 1, is (z − 1) times that of its tails: a large count multiplies no rounding error.
     """
     size = int(fft.next_fast_len(size, real=True))
-    z_less_one, damping = (_factors if size <= 1 << 18 else _factors.__wrapped__)(size, tilt)
+    factors = _kept_factors if size <= _LARGEST_KEPT else _factors
+    z_less_one, damping = factors(size, tilt)
     spectra = []
     for frequency, above, under in parts:
         tails = np.zeros(size)
@@ -58,31 +61,37 @@ def transform(
     return np.asarray(damped[:count] / damping[:count])
 
 
-@lru_cache(maxsize=16)
 def _factors(size: int, tilt: float) -> tuple[NDArray[np.complex128], Floats]:
     """z − 1 at each frequency, and the damping of each point."""
     z_less_one = np.expm1(-(tilt + 2j * np.pi * np.arange(size // 2 + 1)) / size)
     return z_less_one, np.exp(-tilt / size * np.arange(size))
 
 
+_kept_factors = lru_cache(maxsize=16)(_factors)
+
+
 def from_zero(parts: Sequence[LatticePart], method: str) -> Floats:
     """Return the compound law on the severities' own points."""
     points = len(parts[0].above)
     if method == "fft":
-        if points > 2048:
-            masses = transform(parts, 0, points * 3 // 2, 2 * points, 16)
-            finite = math.prod(part.frequency._pgf(-part.above[-1:])[0] for part in parts)
-            if finite - masses.sum() < 1e-7:  # too little is left to wrap around
-                return masses[:points]
-        return transform(parts, 0, points, (8 if points <= 1 << 20 else 4) * points, 34)
-    if not affordable(parts):
+        return _transformed(parts, points)
+    if any(points * np.count_nonzero(part.above) > _MAX_PRODUCTS for part in parts):
         raise ClaimframeError(
             f"method={method!r} would take minutes on {points:,} points. Use method='fft'."
         )
-    laws = (p.frequency._compound(masses_of(p.above), recursive=method == "panjer") for p in parts)
+    laws = (
+        part.frequency._compound(masses_of(part.above), recursive=method == "panjer")
+        for part in parts
+    )
     return reduce(lambda total, law: convolve(total, law, points), laws)
 
 
-def affordable(parts: Sequence[LatticePart]) -> bool:
-    """Whether direct arithmetic, which takes the points times a claim's points, is bearable."""
-    return all(len(p.above) * np.count_nonzero(p.above) <= _MAX_PRODUCTS for p in parts)
+def _transformed(parts: Sequence[LatticePart], points: int) -> Floats:
+    """Try a short transform first, and keep it if too little is left over to wrap around."""
+    if points > _FEW_POINTS:
+        masses = transform(parts, 0, points * 3 // 2, size=2 * points, tilt=16)
+        on_lattice = math.prod(part.frequency._pgf(-part.above[-1:])[0] for part in parts)
+        if on_lattice - masses.sum() < 1e-7:
+            return masses[:points]
+    padding = 8 if points <= 1 << 20 else 4
+    return transform(parts, 0, points, size=padding * points, tilt=34)

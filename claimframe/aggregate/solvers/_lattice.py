@@ -17,7 +17,8 @@ from claimframe.distributions.frequency._mixed_counts import composed
 from claimframe.distributions.numerics._numerics import running_sum
 from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
-_NEGLIGIBLE = 1e-10
+_NEGLIGIBLE = 1e-10  # a lost mass that no question is refused for
+_ROUNDING = 1e-13  # a lost mass that adds nothing to an unlimited layer
 
 
 class Lattice(Law):
@@ -26,6 +27,7 @@ class Lattice(Law):
     model: Model
     step: float
     points: int
+    discretisation: str
     masses: Floats
     _parts: list[LatticePart]
 
@@ -79,7 +81,8 @@ class Lattice(Law):
     def _index(self, x: Floats) -> np.typing.NDArray[np.intp]:
         """The last point at or below each amount, from −1."""
         position = np.floor(x / self.step * (1 + FUZZ))
-        if self.lost > _NEGLIGIBLE and (past := (position >= self.points) & (x < np.inf)).any():
+        past = (position >= self.points) & (x < np.inf)
+        if self.lost > _NEGLIGIBLE and past.any():
             self._refuse(f"The amount {x[past][0]:g}")
         return np.clip(position, -1, self.points - 1).astype(np.intp)
 
@@ -145,14 +148,14 @@ class Lattice(Law):
             )
 
         result = beyond(start) - beyond(start + width)
-        if np.isinf(width).any() and (self.lost > 1e-13 or math.isinf(self.model.cumulant(1))):
+        if np.isinf(width).any() and (self.lost > _ROUNDING or math.isinf(self.model.cumulant(1))):
             result[np.isinf(width)] += max(self._unbounded(1) - areas[0], 0.0)
         return np.asarray(np.maximum(result, 0))
 
     def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
         def one(at: float, cap: float) -> float:
             paid = np.clip((self.amounts - at) * side, 0, cap) ** order @ self.masses
-            if side < 0 or self.lost <= 1e-13:
+            if side < 0 or self.lost <= _ROUNDING:
                 return float(paid)
             if cap < np.inf:
                 return float(paid + self.lost * cap**order)
@@ -168,5 +171,6 @@ class Lattice(Law):
 
     def cumulants(self) -> list[float]:
         """The mean, variance and third central moment of the masses on the points."""
-        gap = self.amounts - (mean := float(self.amounts @ self.masses))
+        mean = float(self.amounts @ self.masses)
+        gap = self.amounts - mean
         return [mean, float(gap**2 @ self.masses), float(gap**3 @ self.masses)]

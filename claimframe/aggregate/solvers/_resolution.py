@@ -21,17 +21,18 @@ from claimframe._core._arrays import Floats, sums_by
 from claimframe.aggregate.model._model import Model, Part
 from claimframe.aggregate.solvers._discretise import FUZZ, cell_means
 from claimframe.aggregate.solvers._fft import LatticePart, from_zero, transform
-from claimframe.aggregate.solvers._window import Window
+from claimframe.aggregate.solvers._window import Atoms, Window
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import running_sum
-from claimframe.distributions.severity._discrete import Discrete
 
-_PADDING = 4
+_PADDING = 4  # the transform is so many times as long as the window
 _TILT = 30.0
-_SHIFTS = 24
+_MOST_SHIFTS = 24  # the likeliest atoms to which one other claim is added exactly
+_STRONGEST_FILTER = 1 / 8  # what spreading a claim over two points can add to its variance, halved
 
 
-class Single(NamedTuple):
+class OneClaim(NamedTuple):
     """One claim that is none of the `atoms`, added to each of `shifts` with its weight."""
 
     severity: Law
@@ -51,44 +52,60 @@ class Single(NamedTuple):
         return np.asarray(values.reshape(len(x), len(self.shifts)) @ self.weights)
 
 
-class Level:
+class Resolution:
+    """The three terms are `jumps` at `amounts`; `one_claim_terms`; and `masses` on the cells.
+
+    The cells are `step` wide, and are centred on the multiples of it from `first` up.
+    """
+
     def __init__(self, model: Model, window: Window, halvings: int, method: str) -> None:
         self.window = window
         self.method = method
         self.step = window.step(halvings)
         self.cells = math.ceil(window.reach / self.step) + 1
-        self.singles: list[Single] = []
-        unit = window.unit or 2 * window.reach
-        lattices = [
-            _atoms_only(part, atoms, unit, math.ceil(window.reach / unit) + 1)
+        self._unit = window.unit or 2 * window.reach
+        self._first_unit = math.floor(window.start / self._unit)
+
+        units = math.ceil(window.reach / self._unit) + 1
+        on_units = [
+            _atoms_only(part, atoms, self._unit, units)
             for part, atoms in zip(model.active, window.atoms, strict=True)
         ]
-        first = math.floor(window.start / unit)
-        jumps = self._on_units(lattices, first)
-        amounts = np.arange(first, first + len(jumps), dtype=float) * unit
-        self.amounts = amounts
+        jumps = self._jumps_of(on_units)
+        self.amounts = (self._first_unit + np.arange(len(jumps), dtype=float)) * self._unit
         self.jumps = np.maximum(jumps, 0)
+        self.one_claim_terms: list[OneClaim] = []
         self.first = 0
         self.masses = np.zeros(2)
-        if window.exact:
-            return
+        if not window.exact:
+            self._fill_cells(model, on_units, jumps)
 
-        fine, others = zip(*map(self._fine, model.active, window.atoms), strict=True)
-        guard = self.cells // 2 if method == "fft" else 0  # the filter's ripples reach below
-        self.first = math.floor(window.start / self.step) - guard
-        self.masses = self._compound(list(fine), self.first, guard)
-        places = np.round(amounts / self.step).astype(np.int64) - self.first
+    def _fill_cells(self, model: Model, on_units: list[LatticePart], jumps: Floats) -> None:
+        """Compound all claims on the cells, and take out the two terms that are known exactly."""
+        atoms = self.window.atoms
+        on_cells, continuous = zip(*map(self._on_cells, model.active, atoms), strict=True)
+        guard = self.cells // 2 if self.method == "fft" else 0  # the filter's ripples reach below
+        self.first = math.floor(self.window.start / self.step) - guard
+        self.masses = self._compound(list(on_cells), self.first, guard)
+
+        places = np.round(self.amounts / self.step).astype(np.int64) - self.first
         inside = (places >= 0) & (places < len(self.masses))
         self.masses[places[inside]] -= self.jumps[inside]
-        for number, (part, atoms) in enumerate(zip(model.active, window.atoms, strict=True)):
-            weights = self._single_weights(lattices, number, part, first, jumps) * inside
-            chosen = np.argsort(-weights)[: min(_SHIFTS, np.count_nonzero(weights > 1e-9))]
+
+        for number, part in enumerate(model.active):
+            weights = np.where(inside, self._one_claim_weights(on_units, number, part, jumps), 0)
+            chosen = np.argsort(-weights)[: min(_MOST_SHIFTS, np.count_nonzero(weights > 1e-9))]
             for place, weight in zip(places[chosen], weights[chosen], strict=True):
-                shifted = others[number][int(place == 0) : len(self.masses) - place + 1]
-                self.masses[max(place - 1, 0) :][: len(shifted)] -= weight * shifted
+                self._subtract(weight * continuous[number], place - 1)
             if len(chosen):
-                known = _known_atoms(part.severity, atoms)
-                self.singles.append(Single(part.severity, *known, amounts[chosen], weights[chosen]))
+                known, mass = _known_atoms(part.severity, atoms[number])
+                term = OneClaim(part.severity, known, mass, self.amounts[chosen], weights[chosen])
+                self.one_claim_terms.append(term)
+
+    def _subtract(self, masses: Floats, place: int) -> None:
+        """Take masses out of the cells from this place on, as far as there are cells."""
+        inside = masses[max(-place, 0) : len(self.masses) - place]
+        self.masses[max(place, 0) :][: len(inside)] -= inside
 
     def _compound(self, parts: list[LatticePart], first: int, guard: int = 0) -> Floats:
         if self.method != "fft":
@@ -96,47 +113,49 @@ class Level:
         cells = len(parts[0].above)
         return transform(parts, first, cells + guard, max(_PADDING * (cells - 1), 64), _TILT)
 
-    def _on_units(self, parts: list[LatticePart], first: int) -> Floats:
+    def _jumps_of(self, on_units: list[LatticePart]) -> Floats:
+        """The probabilities of the totals that are made of atoms alone."""
         if self.window.unit:
-            return self._compound(parts, first)
-        none = math.prod(float(part.frequency._pgf(-part.above[:1])[0]) for part in parts)
-        return np.array([none if first == 0 else 0.0])
+            return self._compound(on_units, self._first_unit)
+        none = math.prod(float(part.frequency._pgf(-part.above[:1])[0]) for part in on_units)
+        return np.array([none if self._first_unit == 0 else 0.0])
 
-    def _fine(self, part: Part, atoms: tuple[Floats, Floats]) -> tuple[LatticePart, Floats]:
+    def _on_cells(self, part: Part, atoms: Atoms) -> tuple[LatticePart, Floats]:
         """Return the claims on the cells, and the masses from −1 of those that are not atoms."""
-        step = self.step
-        cells = self.cells
-        above = np.minimum.accumulate(cell_means(part.severity, step, cells))
+        above = np.minimum.accumulate(cell_means(part.severity, self.step, self.cells))
         above[above * part.usual_count < 1e-20] = 0.0
-        kept = _atoms_only(part, atoms, step, cells).above
-        others = np.append(0.0, np.diff(kept - above, prepend=0.0))
-        if self.method != "fft" or (mass := others.sum()) <= 0:
-            return LatticePart(part.frequency, above), others
-        exact = part.severity._limited(np.array([cells * step]), 2)[0] / step**2
-        added = above @ (2 * np.arange(cells) + 1.0) - exact
-        moved = np.clip(np.nan_to_num(added / (2 * mass)), 0, 1 / 8) * np.diff(others, append=0.0)
-        moved[-1] = 0.0
-        return (
-            LatticePart(part.frequency, above + moved[1:], -moved[0]),
-            others - np.diff(moved, prepend=0.0),
-        )
+        of_atoms = _atoms_only(part, atoms, self.step, self.cells).above
+        continuous = np.append(0.0, np.diff(of_atoms - above, prepend=0.0))
+        mass = continuous.sum()
+        if self.method != "fft" or mass <= 0:
+            return LatticePart(part.frequency, above), continuous
 
-    def _single_weights(
-        self, lattices: list[LatticePart], number: int, part: Part, first: int, jumps: Floats
+        # The filter pulls mass in from each point's neighbours, until the second moment is right.
+        reach = np.array([self.cells * self.step])
+        true_square = part.severity._limited(reach, 2)[0] / self.step**2
+        added = above @ (2 * np.arange(self.cells) + 1.0) - true_square
+        strength = np.clip(np.nan_to_num(added / (2 * mass)), 0, _STRONGEST_FILTER)
+        moved = strength * np.diff(continuous, append=0.0)
+        moved[-1] = 0.0
+        filtered = LatticePart(part.frequency, above + moved[1:], under=-moved[0])
+        return filtered, continuous - np.diff(moved, prepend=0.0)
+
+    def _one_claim_weights(
+        self, on_units: list[LatticePart], number: int, part: Part, jumps: Floats
     ) -> Floats:
         """How each jump grows with a little more mass at zero in one part.
 
         The same term leaves the lattice and comes back exactly, so any weights would be right.
         A secant over the first half cell also serves a density that is infinite at zero.
         """
-        room = lattices[number].above[-1]
+        room = on_units[number].above[-1]
         tiny = part.severity._between(np.zeros(1), np.array([self.step / 2]))[0]
         extra = min(max(tiny, 1e-5 / max(part.usual_count, 1)), room)
         if not (extra > 0 and (jumps.sum() > 1e-12 or math.isfinite(part.frequency._largest))):
             return np.zeros(len(jumps))
-        nudged = lattices.copy()
-        nudged[number] = LatticePart(part.frequency, lattices[number].above - extra)
-        return (self._on_units(nudged, first) - jumps) / extra
+        nudged = on_units.copy()
+        nudged[number] = LatticePart(part.frequency, on_units[number].above - extra)
+        return (self._jumps_of(nudged) - jumps) / extra
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
@@ -161,26 +180,26 @@ class Level:
     def _passed(self, x: Floats) -> np.typing.NDArray[np.intp]:
         return np.searchsorted(self.amounts, x * (1 + FUZZ), side="right")
 
-    def _singles(
+    def _one_claim(
         self, call: Callable[[Law, Floats, Floats], Floats], x: Floats, y: Floats
     ) -> Floats:
-        return sum((single.total(call, x, y) for single in self.singles), np.zeros(len(x)))
+        return sum((term.total(call, x, y) for term in self.one_claim_terms), np.zeros(len(x)))
 
     def cdf(self, x: Floats) -> Floats:
         cell, share = self._locate(x)
         total = self._sums[0][self._passed(x)] + self._sums[1][cell] + share * self.masses[cell]
-        return total + self._singles(lambda law, x, _: law._cdf(x), x, x)
+        return total + self._one_claim(lambda law, x, _: law._cdf(x), x, x)
 
     def pdf(self, x: Floats) -> Floats:
         cell, share = self._locate(x - self.step / 2)
         following = self.masses[np.minimum(cell + 1, len(self.masses) - 1)]
         lattice = ((1 - share) * self.masses[cell] + share * following) / self.step
-        return lattice + self._singles(lambda law, x, _: law._pdf(x), x, x)
+        return lattice + self._one_claim(lambda law, x, _: law._pdf(x), x, x)
 
     def pmf(self, x: Floats) -> Floats:
         last = self._passed(x) - 1
         jump = np.where(np.abs(self.amounts[last] - x) <= FUZZ * x, self.jumps[last], 0.0)
-        return jump + self._singles(lambda law, x, _: law._pmf(x), x, x)
+        return jump + self._one_claim(lambda law, x, _: law._pmf(x), x, x)
 
     def snapped(self, x: Floats) -> Floats:
         """Return amounts within rounding of an atom as that atom."""
@@ -191,12 +210,12 @@ class Level:
         """E[(x − S)₊^order]."""
         if order != 1:
             tables = self._expect(lambda s, row: np.maximum(x[row] - s, 0) ** order, len(x))
-            return tables + self._singles(lambda law, x, y: law._integral(x, y, order, -1), x, x)
+            return tables + self._one_claim(lambda law, x, y: law._integral(x, y, order, -1), x, x)
         (cell, share) = self._locate(x)
         passed = self._passed(x)
         jumps = self._areas[0][passed] + self._sums[0][passed] * (x - self.amounts[passed - 1])
         partial = share * self.step * (self._sums[1][cell] + share * self.masses[cell] / 2)
-        return jumps + self._areas[1][cell] + partial + self._singles(_shortfall, x, x)
+        return jumps + self._areas[1][cell] + partial + self._one_claim(_shortfall, x, x)
 
     def layer(self, start: Floats, width: Floats, order: float) -> Floats:
         """E[min((S − start)₊, width)^order], for layers that end inside the window."""
@@ -206,10 +225,10 @@ class Level:
         def unpaid(s: Floats, row: int) -> Floats:
             return np.asarray(width[row] ** order - np.clip(s - start[row], 0, width[row]) ** order)
 
-        singles = self._singles(
+        one_claim = self._one_claim(
             lambda law, x, y: y**order - law._layer_moment(x, y, order), start, width
         )
-        return width**order - self._expect(unpaid, len(start)) - singles
+        return width**order - self._expect(unpaid, len(start)) - one_claim
 
     def _expect(self, payoff: Callable[[Floats, int], Floats], count: int) -> Floats:
         nodes = (self.first + np.arange(len(self.masses))) * self.step
@@ -223,7 +242,7 @@ def _shortfall(law: Law, x: Floats, _: Floats) -> Floats:
     return x - law._layer(np.zeros(len(x)), x)
 
 
-def _atoms_only(part: Part, atoms: tuple[Floats, Floats], step: float, cells: int) -> LatticePart:
+def _atoms_only(part: Part, atoms: Atoms, step: float, cells: int) -> LatticePart:
     """The claims that are zero or one of the atoms. Any other leaves the lattice."""
     values, masses = atoms
     on_cells = sums_by(np.round(values / step).astype(np.int64), masses, cells)[:cells]
@@ -233,7 +252,7 @@ def _atoms_only(part: Part, atoms: tuple[Floats, Floats], step: float, cells: in
     return LatticePart(part.frequency, later + (rest if rest > 1e-14 * some else 0.0))
 
 
-def _known_atoms(severity: Law, atoms: tuple[Floats, Floats]) -> tuple[Discrete, float]:
+def _known_atoms(severity: Law, atoms: Atoms) -> tuple[Discrete, float]:
     values = np.append(0.0, atoms[0])
     masses = np.append(severity.cdf(0), atoms[1])
     return Discrete._weighted(values, masses if masses.any() else masses + 1), float(masses.sum())

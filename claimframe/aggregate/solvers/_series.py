@@ -21,6 +21,7 @@ from claimframe.distributions.severity._gamma import Gamma, GammaFamily
 from claimframe.distributions.severity._normal import InverseGaussian, Normal, phi
 
 MAX_TERMS = 1 << 20
+NO_SKEWNESS = 1e-5  # with less, a shifted gamma law is the normal one but for rounding
 _LEFT_OUT = 1e-25  # of the counts, on either side
 _WIDTHS = 2.0 ** np.arange(-43, 1)
 
@@ -46,7 +47,7 @@ class Summable:
     @classmethod
     def with_moments(cls, mean: float, std: float, skewness: float) -> Summable:
         """The shifted gamma law with these moments, which is the normal one without skewness."""
-        if abs(skewness) < 1e-5:
+        if abs(skewness) < NO_SKEWNESS:
             return cls(Normal(mean=mean, std=std))
         gamma = Gamma(shape=(2 / skewness) ** 2, scale=std * abs(skewness) / 2)
         return cls(gamma, mean - 2 * std / skewness, 1 if skewness > 0 else -1)
@@ -90,7 +91,7 @@ class Series(Law):
     claim: Summable
     _counts: Floats
     _weights: Floats
-    _none: float
+    _no_claim: float
 
     def __init__(self, frequency: CountLaw, claim: Summable) -> None:
         if not is_short(frequency, MAX_TERMS):
@@ -101,7 +102,7 @@ class Series(Law):
         self._define(frequency=frequency, claim=claim)
         low, high = frequency._invert(np.array([_LEFT_OUT, 1.0]), np.array([1.0, _LEFT_OUT]))
         counts = np.arange(max(low, 1), max(high, 1) + 1)
-        self._keep(_counts=counts, _weights=frequency._pmf(counts), _none=frequency.pmf(0))
+        self._keep(_counts=counts, _weights=frequency._pmf(counts), _no_claim=frequency.pmf(0))
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -118,7 +119,9 @@ class Series(Law):
         return Decay(WEIBULL, 1.0) if math.isinf(self.support[0]) else Decay(BOUNDED)
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        return np.zeros(int(self._none > 0)), np.full(int(self._none > 0), self._none)
+        if self._no_claim == 0:
+            return super()._atoms()
+        return np.zeros(1), np.array([self._no_claim])
 
     def _mix(self, term: Callable[[Floats], Floats], x: Floats) -> Floats:
         """Return Σ P(N = n) term(y) over n ≥ 1, where Y₁ + … + Yₙ = y makes S = x."""
@@ -137,11 +140,13 @@ class Series(Law):
 
     def _cdf(self, x: Floats) -> Floats:
         term = self._sums._cdf if self.claim.sign > 0 else self._sums._sf
-        return np.where(x == np.inf, 1.0, np.minimum(self._mix(term, x) + self._none * (x >= 0), 1))
+        return np.where(
+            x == np.inf, 1.0, np.minimum(self._mix(term, x) + self._no_claim * (x >= 0), 1)
+        )
 
     def _sf(self, x: Floats) -> Floats:
         term = self._sums._sf if self.claim.sign > 0 else self._sums._cdf
-        above = np.minimum(self._mix(term, x) + self._none * (x < 0), 1)
+        above = np.minimum(self._mix(term, x) + self._no_claim * (x < 0), 1)
         return np.where(x == -np.inf, 1.0, above)
 
     def _pdf(self, x: Floats) -> Floats:
@@ -159,12 +164,15 @@ class Series(Law):
             )
 
         finite = np.where(np.isinf(x), 0.0, x)
-        return np.where(np.isinf(x), 0.0, self._mix(term, finite) + self._none * np.maximum(-x, 0))
+        return np.where(
+            np.isinf(x), 0.0, self._mix(term, finite) + self._no_claim * np.maximum(-x, 0)
+        )
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
         whole = self._stop_loss(start)
         result = whole - self._stop_loss(start + width)
-        if (cancels := (result < 1e-4 * whole) | (self.claim.sign < 0)).any():
+        cancels = (result < 1e-4 * whole) | (self.claim.sign < 0)
+        if cancels.any():
             result[cancels] = self._integral(start[cancels], width[cancels], 1)
         return np.maximum(result, 0)
 
@@ -177,9 +185,10 @@ class Series(Law):
     def quantile_error(self, p: Floats, x: Floats) -> Floats:
         """The least width that brackets p, if each probability is good to ten digits."""
         widths = np.outer(np.where(x == 0, self.claim.law.std(), np.abs(x)), _WIDTHS)
-        error = np.where((x == 0) & (self._none > 0), 0.0, np.inf)
+        error = np.where((x == 0) & (self._no_claim > 0), 0.0, np.inf)
         for width in widths.T[::3]:
-            if not len(rows := np.flatnonzero(np.isinf(error))):
+            rows = np.flatnonzero(np.isinf(error))
+            if not len(rows):
                 break
             at = x[rows]
             level = p[rows]

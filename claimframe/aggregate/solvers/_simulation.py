@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
 from claimframe.aggregate.model._model import Model
+from claimframe.distributions.base._law import Law
 
 MAX_SIMULATIONS = 50_000_000
 MAX_CLAIMS = 2e10
@@ -31,15 +32,18 @@ def simulate(model: Model, periods: int, seed: int) -> Floats:
         random = np.random.default_rng([seed, first])
         totals = np.zeros(min(size, periods - first))
         for frequency, severity in model.active:
-            counts = frequency._sample(len(totals), random)
-            busy = np.flatnonzero(counts)
-            ends = np.cumsum(counts[busy])
-            for done in range(0, int(counts.sum()), _CLAIMS):
-                draws = severity._sample(min(_CLAIMS, int(ends[-1]) - done), random)
-                low, high = np.searchsorted(ends, [done, done + len(draws) - 1], side="right")
-                totals[busy[low : high + 1]] += np.add.reduceat(
-                    draws, np.append(0, ends[low:high] - done)
-                )
+            _add_claims(totals, frequency._sample(len(totals), random), severity, random)
         return totals
 
     return np.concatenate([np.zeros(0), *map_blocks(block, range(0, periods, size))])
+
+
+def _add_claims(totals: Floats, counts: Ints, severity: Law, random: np.random.Generator) -> None:
+    """Add so many claims to each period's total, drawing a bounded number at a time."""
+    with_claims = np.flatnonzero(counts)
+    ends = np.cumsum(counts[with_claims])
+    for done in range(0, int(counts.sum()), _CLAIMS):
+        draws = severity._sample(min(_CLAIMS, int(ends[-1]) - done), random)
+        first, last = np.searchsorted(ends, [done, done + len(draws) - 1], side="right")
+        starts = np.append(0, ends[first:last] - done)
+        totals[with_claims[first : last + 1]] += np.add.reduceat(draws, starts)

@@ -5,16 +5,23 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TypeAlias
 
 import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.aggregate.model._model import Model
+from claimframe.distributions.base._law import Law
 
 FIRST_CELLS = 1024
 MAX_CELLS = 1 << 22
 _MIXED_CELLS = 1 << 16  # a lattice that must still be halved several times
-_HEAVY = 0.005
+_HEAVY_SHARE = 0.005  # of the claims: an atom with less is spread like any other amount
+_MOST_HEAVY_ATOMS = 8
+_READABLE = 0.97  # of a window's reach
+_ALL_BUT_NEVER = 1e-20
+
+Atoms: TypeAlias = tuple[Floats, Floats]  # amounts and their probabilities
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,35 +36,39 @@ class Window:
     start: float
     reach: float
     unit: float
-    atoms: list[tuple[Floats, Floats]]
+    atoms: list[Atoms]
     exact: bool
 
     @classmethod
     def of(cls, model: Model, start: float, reach: float) -> Window:
-        found = [severity._atoms() for _, severity in model.active]
-        found = [(x[(x > 0) & (x <= reach)], p[(x > 0) & (x <= reach)]) for x, p in found]
-        positive = [float(severity.sf(0)) for _, severity in model.active]
-        nothing_else = all(
-            some - part.severity.sf(reach) - masses.sum() < 1e-14 * some
-            for part, some, (_, masses) in zip(model.active, positive, found, strict=True)
+        severities = [part.severity for part in model.active]
+        atoms = [_positive_atoms(severity, reach) for severity in severities]
+        values = np.concatenate([values for values, _ in atoms])
+        positive = [float(severity.sf(0)) for severity in severities]
+        has_only_atoms = all(
+            some - severity.sf(reach) - masses.sum() < 1e-14 * some
+            for severity, some, (_, masses) in zip(severities, positive, atoms, strict=True)
         )
-        values = np.concatenate([values for values, _ in found])
-        if nothing_else and not len(values):
-            return cls(start, reach, reach, found, exact=True)
-        if nothing_else and (unit := common_unit(values, reach / MAX_CELLS)):
-            return cls(start, reach, unit, found, exact=True)
+        if has_only_atoms:
+            unit = common_unit(values, reach / MAX_CELLS) if len(values) else reach
+            if unit:
+                return cls(start, reach, unit, atoms, exact=True)
 
-        shares = np.concatenate([p / some for (_, p), some in zip(found, positive, strict=True)])
         unit = common_unit(values, reach / _MIXED_CELLS)
-        kept = values
-        if not unit:  # the heaviest atoms, such as a limit, for as long as they share a lattice
-            kept = np.zeros(0)
-            for value in values[np.argsort(-shares)[: min(8, np.count_nonzero(shares > _HEAVY))]]:
-                if finer := common_unit(np.append(kept, value), reach / (4 * FIRST_CELLS)):
-                    unit = finer
-                    kept = np.append(kept, value)
-        atoms = [(x[np.isin(x, kept)], p[np.isin(x, kept)]) for x, p in found]
+        if not unit:
+            shares = [masses / some for (_, masses), some in zip(atoms, positive, strict=True)]
+            unit, kept = _heaviest_on_a_lattice(values, np.concatenate(shares), reach)
+            atoms = [(x[np.isin(x, kept)], masses[np.isin(x, kept)]) for x, masses in atoms]
         return cls(start, reach, unit, atoms, exact=False)
+
+    def at(self, share: float) -> float:
+        """The amount at this share of the reach."""
+        return self.start + share * self.reach
+
+    @property
+    def end(self) -> float:
+        """The greatest amount to read from a lattice: its last cells lack their neighbours."""
+        return self.at(_READABLE)
 
     def step(self, halvings: int) -> float:
         """The cell width, which divides the unit."""
@@ -67,6 +78,24 @@ class Window:
         if self.unit:
             width = self.unit / 2 ** max(round(math.log2(self.unit / width)), 0)
         return math.ldexp(width, -halvings)
+
+
+def _positive_atoms(severity: Law, reach: float) -> Atoms:
+    values, masses = severity._atoms()
+    inside = (values > 0) & (values <= reach)
+    return values[inside], masses[inside]
+
+
+def _heaviest_on_a_lattice(values: Floats, shares: Floats, reach: float) -> tuple[float, Floats]:
+    """Return the likeliest atoms, such as a limit, that share a coarse lattice, after its unit."""
+    unit = 0.0
+    kept = np.zeros(0)
+    heavy = min(_MOST_HEAVY_ATOMS, np.count_nonzero(shares > _HEAVY_SHARE))
+    for value in values[np.argsort(-shares)[:heavy]]:
+        if finer := common_unit(np.append(kept, value), reach / (4 * FIRST_CELLS)):
+            unit = finer
+            kept = np.append(kept, value)
+    return unit, kept
 
 
 def common_unit(values: Floats, least: float) -> float:
@@ -88,11 +117,11 @@ def common_unit(values: Floats, least: float) -> float:
 
 
 def lowest_total(model: Model, usual: float) -> float:
-    """Return an amount that S falls short of once in 1e20, by Chernoff's bound."""
-    if model.nothing > 1e-20:
+    """Return an amount that S all but never falls short of, by Chernoff's bound."""
+    if model.chance_of_zero > _ALL_BUT_NEVER:
         return 0.0
     t = 2.0 ** np.arange(5, 10.6, 0.5) / usual
     transform = model.mgf(-t)
-    bounds = (math.log(1e-20) - np.log(transform)) / t
+    bounds = (math.log(_ALL_BUT_NEVER) - np.log(transform)) / t
     best = float(bounds[transform > 1e-280].max(initial=0.0))
     return best if best > usual / 2 else 0.0

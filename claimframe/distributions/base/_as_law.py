@@ -12,42 +12,16 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import least_where
 from claimframe.distributions.numerics._tail_decay import BOUNDED, LOGNORMAL, POWER, Decay
-from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax, TransformedBeta
-from claimframe.distributions.severity._cauchy import Cauchy
-from claimframe.distributions.severity._discrete import Discrete
-from claimframe.distributions.severity._gamma import (
-    Exponential,
-    Gamma,
-    InverseGamma,
-    InverseWeibull,
-    Weibull,
-)
-from claimframe.distributions.severity._normal import InverseGaussian, Lognormal, Normal
-from claimframe.distributions.severity._pareto import GeneralizedPareto, Pareto, Uniform
 
-# SciPy's names, at its location 0 and scale 1. Our own forms are faster, and exact in the tail.
-_EQUALS: dict[str, Callable[..., Law]] = {
-    "betaprime": lambda a, b: TransformedBeta(shape=b, power=1, lower_shape=a, scale=1),
-    "burr12": lambda c, d: Burr(shape=d, power=c, scale=1),
-    "cauchy": lambda: Cauchy(scale=1),
-    "expon": lambda: Exponential(scale=1),
-    "fisk": lambda c: Loglogistic(shape=c, scale=1),
-    "gamma": lambda a: Gamma(shape=a, scale=1),
-    "genpareto": lambda c: GeneralizedPareto(shape=c, scale=1),
-    "invgamma": lambda a: InverseGamma(shape=a, scale=1),
-    "invgauss": lambda mu: InverseGaussian(mean=mu, shape=1),
-    "invweibull": lambda c: InverseWeibull(shape=c, scale=1),
-    "levy": lambda: InverseGamma(shape=0.5, scale=0.5),
-    "lognorm": lambda s: Lognormal(mu=0, sigma=s),
-    "lomax": lambda c: Lomax(shape=c, scale=1),
-    "norm": lambda: Normal(mean=0, std=1),
-    "pareto": lambda b: Pareto(shape=b, minimum=1),
-    "uniform": lambda: Uniform(upper=1),
-    "weibull_min": lambda c: Weibull(shape=c, scale=1),
-}
+# By SciPy's name, what builds our own form of a law at location 0 and scale 1. The families fill
+# it.
+SCIPY_EQUIVALENTS: dict[str, Callable[..., Law]] = {}
+
+_FAR_TAIL = 1e-7  # below this, a survival function that is 1 − F has too few digits
 
 
 def as_law(severity: Any) -> Law:
@@ -56,29 +30,47 @@ def as_law(severity: Any) -> Law:
         return severity
     if isinstance(getattr(type(severity), "distribution", None), property):
         return as_law(severity.distribution)
-    if not (hasattr(severity, "dist") and hasattr(severity, "kwds")):
-        shown = (
-            f"the family {severity.__name__}"
-            if isinstance(severity, type)
-            else f"a {type(severity).__name__}"
+    if hasattr(severity, "dist") and hasattr(severity, "kwds"):
+        return (
+            _from_discrete(severity) if is_scipy_discrete(severity) else _from_continuous(severity)
         )
-        raise ClaimframeError(
-            f"Expected a law of amounts such as cf.Lognormal(mu=10, sigma=2), or a frozen SciPy "
-            f"law, not {shown}."
-        )
-    if hasattr(severity.dist, "pmf"):
-        values = getattr(severity.dist, "xk", None)
-        if values is None:
-            values = np.arange(severity.ppf(1e-16), severity.isf(1e-16) + 1)
-        return Discrete._weighted(np.asarray(values, dtype=np.float64), severity.pmf(values))
-    if severity.dist.name not in _EQUALS:
-        return SciPyLaw(severity)
-    shapes = [name.strip() for name in (severity.dist.shapes or "").split(",") if name]
-    given = dict(zip([*shapes, "loc", "scale"], severity.args, strict=False)) | severity.kwds
-    law = _EQUALS[severity.dist.name](*(given[name] for name in shapes)).scaled(
-        given.get("scale", 1)
+    if isinstance(severity, type):
+        shown = f"the family {severity.__name__}"
+    else:
+        shown = f"a {type(severity).__name__}"
+    raise ClaimframeError(
+        f"Expected a law of amounts such as cf.Lognormal(mu=10, sigma=2), or a frozen SciPy "
+        f"law, not {shown}."
     )
-    return law.shifted(given["loc"]) if given.get("loc") else law
+
+
+def is_scipy_discrete(thing: Any) -> bool:
+    return hasattr(getattr(thing, "dist", None), "pmf")
+
+
+def _from_discrete(frozen: Any) -> Discrete:
+    values = getattr(frozen.dist, "xk", None)
+    if values is None:
+        values = np.arange(frozen.ppf(1e-16), frozen.isf(1e-16) + 1)
+    return Discrete._weighted(np.asarray(values, dtype=np.float64), frozen.pmf(values))
+
+
+def _from_continuous(frozen: Any) -> Law:
+    if frozen.dist.name not in SCIPY_EQUIVALENTS:
+        return SciPyLaw(frozen)
+    given = _arguments_of(frozen)
+    location = given.pop("loc", 0)
+    scale = given.pop("scale", 1)
+    law = SCIPY_EQUIVALENTS[frozen.dist.name](**given).scaled(scale)
+    return law.shifted(location) if location else law
+
+
+def _arguments_of(frozen: Any) -> dict[str, Any]:
+    """Return a frozen law's arguments by name, in SciPy's order, however they were given."""
+    shapes = [name.strip() for name in (frozen.dist.shapes or "").split(",") if name]
+    names = [*shapes, "loc", "scale"]
+    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    return {name: given[name] for name in names if name in given}
 
 
 class SciPyLaw(Law):
@@ -109,7 +101,8 @@ class SciPyLaw(Law):
     def _sf(self, x: Floats) -> Floats:
         survival = self._call("sf", x)
         decay = self._decay()
-        if decay.kind == POWER and (far := (survival < 1e-7) & (x > 0) & (x < 1e100)).any():
+        far = (survival < _FAR_TAIL) & (x > 0) & (x < 1e100)
+        if decay.kind == POWER and far.any():
             # Many of SciPy's are 1 − F, which has no digits left here. The density still has.
             nodes, weights = np.polynomial.laguerre.laggauss(24)
             beyond = x[far, None] * np.exp(nodes / decay.rate)

@@ -39,11 +39,11 @@ class Discrete(Law):
             raise ClaimframeError("Give a list of finite values, and one probability for each.")
         if not weights.sum() > 0:
             raise ClaimframeError("A law needs at least one value with a positive weight.")
-        levels, group = np.unique(values[weights > 0], return_inverse=True)
+        distinct, group = np.unique(values[weights > 0], return_inverse=True)
         masses = sums_by(group, weights[weights > 0])
         masses /= masses.sum() if abs(masses.sum() - 1) > 1e-15 * len(masses) else 1.0
-        levels.flags.writeable = masses.flags.writeable = False
-        self._define(values=levels, probabilities=masses)
+        distinct.flags.writeable = masses.flags.writeable = False
+        self._define(values=distinct, probabilities=masses)
 
     @staticmethod
     def _weighted(values: Floats, weights: Floats) -> Discrete:
@@ -81,9 +81,8 @@ class Discrete(Law):
         return self.values[np.searchsorted(self._below[1:-1], p * (1 - _FUZZ))]
 
     def _isf(self, q: Floats) -> Floats:
-        return self.values[
-            np.searchsorted(-self._above[1:-1], -(q * (1 + _FUZZ) + 1.2e-16 * (q > 1e-12)))
-        ]
+        rounding = np.where(q > 1e-12, 1.2e-16, 0.0)  # q may have come from 1 − p
+        return self.values[np.searchsorted(-self._above[1:-1], -(q * (1 + _FUZZ) + rounding))]
 
     def _decay(self) -> Decay:
         return Decay(BOUNDED)
@@ -143,9 +142,8 @@ class Discrete(Law):
         return self._weighted(line.at(self.values), self.probabilities)
 
     def _truncated(self, lower: float, upper: float) -> Law:
-        return self._weighted(
-            self.values, self.probabilities * ((self.values >= lower) & (self.values <= upper))
-        )
+        kept = (self.values >= lower) & (self.values <= upper)
+        return self._weighted(self.values[kept], self.probabilities[kept])
 
     def _powered(self, exponent: float) -> Law:
         return self._weighted(self.values**exponent, self.probabilities)

@@ -96,7 +96,8 @@ class Family(Parametric, Law):
         from_above = np.abs(first[1]) + np.abs(edges[0])
         inside = np.where(from_below < from_above, last[0] - first[0], first[1] - last[1])
         result = inside + (edges[1] - edges[0])
-        if (cancels := ~(result >= 1e-3 * np.minimum(from_below, from_above))).any():
+        cancels = ~(result >= 1e-3 * np.minimum(from_below, from_above))
+        if cancels.any():
             result[cancels] = self._integral(start[cancels], width[cancels], 1)
         return result
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
-from claimframe.distributions.base._law_defaults import Kernel
+from claimframe.distributions.base._law_defaults import LawDefaults
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._vectorise import (
     MAX_DRAWS,
@@ -22,8 +22,10 @@ from claimframe.distributions.numerics._vectorise import (
 
 Per: TypeAlias = Literal["loss", "payment"]
 
+LEAST_MASS = 1e-280  # a smaller probability cannot be divided by
 
-class Law(Kernel):
+
+class Law(LawDefaults):
     """A law of amounts: a claim's size, a payment, or a year's total.
 
     Each call takes a number or an array, and returns the same. A moment that diverges is `inf`,
@@ -88,7 +90,9 @@ class Law(Kernel):
         """E[X^order]. The order need not be whole or positive, unless X can be negative."""
 
         def one(k: float) -> float:
-            return 1.0 if k == 0 else self._moment(k) if k > 0 else self._inverse_moment(-k)
+            if k == 0:
+                return 1.0
+            return self._moment(k) if k > 0 else self._inverse_moment(-k)
 
         return apply(
             lambda orders: np.array([one(k) for k in orders.tolist()]), as_floats("order", order)
@@ -166,7 +170,8 @@ class Law(Kernel):
 
         def kernel(x: Floats) -> Floats:
             survival = self._sf(x)
-            if (lost := (survival < 1e-250) & (x < self.support[1])).any():
+            lost = (survival < 1e-250) & (x < self.support[1])
+            if lost.any():
                 raise ClaimframeError(
                     f"{x[lost][0]:g} is too far out for {self!r}: nothing survives."
                 )
@@ -209,7 +214,7 @@ class Law(Kernel):
         )
         if low <= self.support[0] and high >= self.support[1]:
             return self
-        if not self._mass(low, high) > 1e-280:
+        if not self._mass(low, high) > LEAST_MASS:
             raise ClaimframeError(f"{self!r} has no probability between {low:g} and {high:g}.")
         return self._truncated(low, high)
 
@@ -248,8 +253,6 @@ class Law(Kernel):
         per: Per = "loss",
     ) -> Law:
         """The law of what is left of X after the payment that `covered` describes."""
-        from claimframe.distributions.severity._mixture import Mixture
-
         law = self._given(per, deductible)
         line = Polyline.cover(deductible, limit, share, franchise=franchise)
         paid = float(law.sf(deductible))
@@ -262,9 +265,8 @@ class Law(Kernel):
         large = law._given("payment", deductible)._mapped(rest)
         if law.cdf(deductible) == 0:
             return large
-        return Mixture(
-            [law.truncated(upper=deductible), large], weights=[law.cdf(deductible), paid]
-        )
+        small = law.truncated(upper=deductible)
+        return small._mixed_with(large, [law.cdf(deductible), paid])
 
     def _given(self, per: Per, deductible: float) -> Law:
         check_choice("per", per, ["loss", "payment"])
@@ -274,7 +276,16 @@ class Law(Kernel):
             lower=math.nextafter(deductible, math.inf) if self.pmf(deductible) else deductible
         )
 
-    # The general transforms are laws themselves, so they are imported late.
+    def _chance_below_zero(self) -> float:
+        return float(self.cdf(math.nextafter(0.0, -math.inf)))
+
+    # These four results are subclasses of Law, so they are imported late. It is the one import
+    # circle, and stays inside this folder.
+
+    def _mixed_with(self, other: Law, weights: list[float]) -> Law:
+        from claimframe.distributions.base._mixture import Mixture
+
+        return Mixture([self, other], weights=weights)
 
     def _mapped(self, line: Polyline) -> Law:
         from claimframe.distributions.base._mapped import Mapped

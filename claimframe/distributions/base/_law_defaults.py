@@ -19,10 +19,11 @@ from claimframe._core._value import Value
 from claimframe.distributions.numerics._numerics import integrate, least_where
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
 
+# The tail probabilities at which quadrature has a knot.
 _DEPTHS = 10.0 ** -np.array([0.4, 1, 2, 4, 8, 16, 32, 64, 128, 280])
 
 
-class Kernel(Value, ABC):
+class LawDefaults(Value, ABC):
     @property
     @abstractmethod
     def support(self) -> tuple[float, float]:
@@ -74,12 +75,12 @@ class Kernel(Value, ABC):
     def _invert(self, p: Floats, q: Floats) -> Floats:
         """The quantile at p, given q = 1 − p too, since only the smaller of them is exact."""
         result = np.where(p == 0, *self.support)
-        for part, inverse, level in (
-            ((p > 0) & (p <= 0.5), self._ppf, p),
-            ((p > 0.5) & (q > 0), self._isf, q),
-        ):
-            if part.any():
-                result[part] = inverse(level[part])
+        lower = (p > 0) & (p <= 0.5)
+        upper = (p > 0.5) & (q > 0)
+        if lower.any():
+            result[lower] = self._ppf(p[lower])
+        if upper.any():
+            result[upper] = self._isf(q[upper])
         return np.clip(result, *self.support)
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
@@ -95,28 +96,28 @@ class Kernel(Value, ABC):
 
     def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
         """E[min((X − start)₊, width)^order] by quadrature, or of (start − X)₊ if `side` is −1."""
-        tail, decay = (self._sf, self._decay()) if side > 0 else (self._cdf, self._left_decay())
+        tail = self._sf if side > 0 else self._cdf
+        decay = self._decay() if side > 0 else self._left_decay()
         knots = (self._knots[::side] - start[:, None]) * side
-        # A power tail is followed as far as floats allow, and what remains is added in closed form.
-        reach = np.clip(knots[:, -1], 0, 10 ** (280 / max(order, 1)))
-        if decay.kind == POWER:
-            reach = np.maximum(reach, np.minimum(np.abs(start) * 1e16, 10 ** (280 / max(order, 1))))
-        end = (
-            np.minimum(width, reach)
-            if decay.kind != POWER
-            else np.where(np.isinf(width), reach, width)
-        )
+        farthest = 10 ** (280 / max(order, 1))  # its power must still be a float
+        reach = np.clip(knots[:, -1], 0, farthest)
+        is_unlimited = np.isinf(width)
+        if decay.kind == POWER:  # followed as far as floats allow, and then in closed form
+            reach = np.maximum(reach, np.minimum(np.abs(start) * 1e16, farthest))
+            end = np.where(is_unlimited, reach, width)
+        else:
+            end = np.minimum(width, reach)
         edges = np.column_stack([np.zeros(len(end)), np.clip(knots, 0, end[:, None]), end])
 
         def integrand(t: Floats, row: Ints) -> Floats:
             distance = t ** (1 / order) if order < 1 else t
-            level = tail((start[row, None] + side * distance).ravel()).reshape(t.shape)
-            return level if order <= 1 else order * t ** (order - 1) * level
+            chance = tail((start[row, None] + side * distance).ravel()).reshape(t.shape)
+            return chance if order <= 1 else order * t ** (order - 1) * chance
 
         result = integrate(integrand, edges**order if order < 1 else edges)
-        if decay.kind == POWER and (open_ended := np.isinf(width)).any():
+        if decay.kind == POWER and is_unlimited.any():
             rest = end**order * tail(start + side * end) * order / np.float64(decay.rate - order)
-            result += np.where(open_ended, rest if order < decay.rate else np.inf, 0.0)
+            result += np.where(is_unlimited, rest if order < decay.rate else np.inf, 0.0)
         return result
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
@@ -183,29 +184,25 @@ class Kernel(Value, ABC):
 
     def _mgf(self, t: Floats) -> Floats:
         """E[exp(tX)] = exp(tc) + t ∫ exp(tx) S(x) dx above any c, less the same of F below."""
-        finite = np.where(t > 0, t < self._decay().hazard, -t < self._left_decay().hazard)
-        result = np.where(t == 0, 1.0, np.inf)
-        s = t[finite]
+        exists = np.where(t > 0, t < self._decay().hazard, -t < self._left_decay().hazard)
+        rate = t[exists]
         knots = self._knots
-        positive = t[finite] > 0
-        # With c at the far end on the side where exp(tx) is small, nothing cancels.
-        steps = np.abs(1 / s)[:, None] * 2.0 ** np.arange(-2, 10)
-        extra = np.clip(np.hstack([knots[0] + steps, knots[-1] - steps]), knots[0], knots[-1])
-        edges = np.sort(
-            np.hstack([np.tile(knots, (len(s), 1)), np.nan_to_num(extra, nan=knots[0])])
-        )
+        first, last = knots[0], knots[-1]
+        # exp(tx) changes on the scale 1 / t, so each end gets knots at multiples of that.
+        steps = np.abs(1 / rate)[:, None] * 2.0 ** np.arange(-2, 10)
+        extra = np.clip(np.hstack([first + steps, last - steps]), first, last)
+        edges = np.hstack([np.tile(knots, (len(rate), 1)), np.nan_to_num(extra, nan=first)])
 
         def integrand(x: Floats, row: Ints) -> Floats:
-            level = np.where(
-                positive[row, None],
-                self._sf(x.ravel()).reshape(x.shape),
-                self._cdf(x.ravel()).reshape(x.shape),
-            )
-            return np.exp(s[row, None] * x + np.log(level))
+            above = self._sf(x.ravel()).reshape(x.shape)
+            below = self._cdf(x.ravel()).reshape(x.shape)
+            chance = np.where(rate[row, None] > 0, above, below)
+            return np.exp(rate[row, None] * x + np.log(chance))
 
-        result[finite] = np.exp(s * np.where(positive, knots[0], knots[-1])) + np.abs(
-            s
-        ) * integrate(integrand, edges)
+        # With c at the far end on the side where exp(tx) is small, nothing cancels.
+        at_end = np.exp(rate * np.where(rate > 0, first, last))
+        result = np.full(len(t), np.inf)
+        result[exists] = at_end + np.abs(rate) * integrate(integrand, np.sort(edges))
         return np.where(t == 0, 1.0, result)
 
     def _require_whole(self, order: float) -> None:

@@ -24,9 +24,8 @@ class Mapped(Law):
     def __repr__(self) -> str:
         line = self._line
         if line.is_affine:
-            return f"{self._law!r}" + (
-                f".shifted({line.y[0]:g})" if line.y[0] else f".scaled({line.after:g})"
-            )
+            call = f"shifted({line.y[0]:g})" if line.y[0] else f"scaled({line.after:g})"
+            return f"{self._law!r}.{call}"
         corners = ", ".join(f"{x:g} → {y:g}" for x, y in zip(line.x, line.y, strict=True))
         return f"{self._law!r} through {corners}, then at the slope {line.after:g}"
 
@@ -100,12 +99,13 @@ class Mapped(Law):
         return np.unique(np.clip(points, *self.support))
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
-        floor = -np.inf if self._line.before else self._line.y[0]
-        total = np.clip(floor - start, 0, width)
+        least = -np.inf if self._line.before else self._line.y[0]
+        total = np.clip(least - start, 0, width)
         for x0, x1, y0, y1, slope in self._line.pieces():
             begin = np.maximum(start, y0)
             length = np.minimum(width - (begin - start), y1 - begin)
-            if slope == 0 or not (part := length > 0).any():
+            part = length > 0
+            if slope == 0 or not part.any():
                 continue
             if np.isinf(slope):
                 total[part] += length[part] * self._law._sf(np.array([x0]))

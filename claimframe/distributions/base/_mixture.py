@@ -1,8 +1,7 @@
-"""Laws made of several: finite mixtures, and a body spliced to a tail."""
+"""A finite mixture of laws."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, sums_by
-from claimframe._core._errors import ClaimframeError, check_number
-from claimframe.distributions.base._law import Law
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.base._as_law import as_law
+from claimframe.distributions.base._law import LEAST_MASS, Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import Decay
 from claimframe.distributions.numerics._vectorise import probabilities_of
-from claimframe.distributions.severity._scipy import as_law
 
 
 class Mixture(Law):
@@ -25,6 +24,10 @@ class Mixture(Law):
     Args:
         laws: The laws.
         weights: Their probabilities, which add up to 1. By default they are equal.
+
+    Examples:
+        >>> round(cf.Mixture([cf.Exponential(mean=10), cf.Exponential(mean=30)]).mean(), 2)
+        20.0
     """
 
     _parts: list[tuple[float, Law]]
@@ -121,42 +124,9 @@ class Mixture(Law):
 
     def _truncated(self, lower: float, upper: float) -> Law:
         kept = [(weight, law, law._mass(lower, upper)) for weight, law in self._parts]
-        kept = [part for part in kept if part[2] > 1e-280]
+        kept = [part for part in kept if part[2] > LEAST_MASS]
         weights = np.array([weight * mass for weight, _, mass in kept])
         return Mixture(
             [law.truncated(lower=lower, upper=upper) for _, law, _ in kept],
             weights=weights / weights.sum(),
-        )
-
-
-class Spliced(Mixture):
-    """One law up to a threshold, and another above it.
-
-    Args:
-        body: The law up to and including the threshold, to which it is truncated.
-        tail: The law above the threshold, to which it is truncated. It is on the ground-up scale,
-            so a generalized Pareto tail has the threshold as its location.
-        threshold: Where they meet.
-        tail_probability: The probability of passing the threshold. By default, the body's own.
-    """
-
-    def __init__(
-        self, body: Any, tail: Any, *, threshold: float, tail_probability: float | None = None
-    ) -> None:
-        body = as_law(body)
-        tail = as_law(tail)
-        threshold = check_number("threshold", threshold)
-        above = body.sf(threshold) if tail_probability is None else tail_probability
-        if above == 0 and tail_probability is None:
-            raise ClaimframeError(
-                "The body ends at or below the threshold. Give tail_probability=."
-            )
-        above = check_number("tail_probability", above, above=0, below=1)
-        start = math.nextafter(threshold, math.inf) if tail.pmf(threshold) else threshold
-        self._define(body=body, tail=tail, threshold=threshold, tail_probability=tail_probability)
-        self._keep(
-            _parts=[
-                (1 - above, body.truncated(upper=threshold)),
-                (above, tail.truncated(lower=start)),
-            ]
         )

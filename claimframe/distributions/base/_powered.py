@@ -55,12 +55,16 @@ class Powered(Law):
     def _ppf(self, p: Floats) -> Floats:
         if self.exponent < 0 and len(self.law._atoms()[0]):
             return super()._ppf(p)
-        return self.law._invert(*((p, 1 - p) if self.exponent > 0 else (1 - p, p))) ** self.exponent
+        return self._power_of_quantile(p, 1 - p)
 
     def _isf(self, q: Floats) -> Floats:
         if self.exponent < 0 and len(self.law._atoms()[0]):
             return super()._isf(q)
-        return self.law._invert(*((1 - q, q) if self.exponent > 0 else (q, 1 - q))) ** self.exponent
+        return self._power_of_quantile(1 - q, q)
+
+    def _power_of_quantile(self, p: Floats, q: Floats) -> Floats:
+        source = self.law._invert(p, q) if self.exponent > 0 else self.law._invert(q, p)
+        return source**self.exponent
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
         return self.law._sample(n, random) ** self.exponent

@@ -90,6 +90,7 @@ class Truncated(Law):
             return certain + whole / self._kept
         inside = whole - length * self.law._sf(np.array([self.upper]))
         result = certain + inside / self._kept
-        if (cancels := inside < 1e-3 * whole).any():
+        cancels = inside < 1e-3 * whole
+        if cancels.any():
             result[cancels] = self._integral(start[cancels], width[cancels], 1)
         return result

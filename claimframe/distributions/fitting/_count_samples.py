@@ -46,45 +46,54 @@ def arrange_counts(
                 "A LossTable has its own counts and keys. Leave out count=, weight= and by=."
             )
         return _of_losses(data, exposure)
-    listed = isinstance(data, np.ndarray | pl.Series | range | list | tuple)
-    if listed and len(data) and not isinstance(data[0], dict | str):
-        data = {"count": data} | ({} if exposure is None else {"exposure": exposure})
-        exposure = None if exposure is None else "exposure"
-    table = open_table(data)
-    keys = names_of(by)
+    is_list = isinstance(data, np.ndarray | pl.Series | range | list | tuple)
+    if is_list and len(data) and not isinstance(data[0], dict | str):
+        data = {"count": data}
+        if exposure is not None:
+            data["exposure"] = exposure
+            exposure = "exposure"
+    return _of_table(open_table(data), count, exposure, weight, names_of(by))
+
+
+def _of_table(
+    table: Table, count: str | None, exposure: str | None, weight: str | None, keys: list[str]
+) -> CountSample:
     if count is None:
         count = next(iter(table.schema)) if len(table.schema) == 1 else "count"
     if exposure is None and table.find("period") and table.find("observed"):
         exposure = "observed"  # the table came from LossTable.counts
-    table, rows = table.select(
-        {"by": keys, "count": count, "exposure": exposure, "weight": weight}
-    ).loaded()
+    roles = {"by": keys, "count": count, "exposure": exposure, "weight": weight}
+    table, rows = table.select(roles).loaded()
+    _check_rows(table, count, exposure, weight)
+
+    def numbers(name: str | None) -> Floats:
+        return np.ones(rows.height) if name is None else floats(table.amounts(rows, name))
+
+    segments, segment = Segments.of(table.keys(rows, keys), keys)
+    segment, weights, columns = collapsed(
+        segment, numbers(weight), numbers(count), numbers(exposure)
+    )
+    return CountSample(
+        segments=segments,
+        segment=segment,
+        weight=weights,
+        count=columns[0],
+        exposure=columns[1],
+        threshold=np.zeros(len(segments)),
+        per_unit=exposure not in (None, "observed"),
+    )
+
+
+def _check_rows(table: Table, count: str, exposure: str | None, weight: str | None) -> None:
     number = table.number(count).fill_nan(None)
     faulty = ((number < 0) | (number != number.round())).fill_null(True)
     table.refuse(faulty, f"{count!r} is not a whole number of at least 0", "Use 0 for no claims.")
     if exposure is not None:
-        _check_exposure(table, exposure)
+        faulty = (table.number(exposure).fill_nan(None) <= 0).fill_null(True)
+        table.refuse(faulty, "The exposure is null, zero or negative", "Filter those rows out.")
     if weight is not None:
-        table.refuse(
-            (table.number(weight) < 0).fill_null(True),
-            "The weight is null or negative",
-            "Use 0 or more.",
-        )
-    counts, exposures, weights = (
-        np.ones(rows.height) if n is None else floats(table.amounts(rows, n))
-        for n in (count, exposure, weight)
-    )
-    segments, segment = Segments.of(table.keys(rows, keys), keys)
-    segment, weights, (counts, exposures) = collapsed(segment, weights, counts, exposures)
-    per_unit = exposure not in (None, "observed")
-    return CountSample(
-        segments, segment, weights, counts, exposures, np.zeros(len(segments)), per_unit=per_unit
-    )
-
-
-def _check_exposure(table: Table, name: str) -> None:
-    faulty = (table.number(name).fill_nan(None) <= 0).fill_null(True)
-    table.refuse(faulty, "The exposure is null, zero or negative", "Filter those rows out.")
+        faulty = (table.number(weight) < 0).fill_null(True)
+        table.refuse(faulty, "The weight is null or negative", "Use 0 or more.")
 
 
 def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
@@ -106,14 +115,14 @@ def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     seen = record.counts
     segment, weight, columns = collapsed(owner, np.ones(len(owner)), counts[seen], exposures[seen])
     return CountSample(
-        claims.segments,
-        segment,
-        weight,
-        columns[0],
-        columns[1],
-        threshold,
-        LossTable(claims),
-        notes,
+        segments=claims.segments,
+        segment=segment,
+        weight=weight,
+        count=columns[0],
+        exposure=columns[1],
+        threshold=threshold,
+        losses=LossTable(claims),
+        notes=notes,
         per_unit=exposure is not None,
     )
 
@@ -125,11 +134,12 @@ def ab0_diagnostic(
     weight: str | None = None,
     by: str | Sequence[str] | None = None,
 ) -> pl.DataFrame:
-    """Return keys, `k`, `observed` (how often k claims were seen) and `ratio`, k n[k] / n[k − 1].
+    """See which law of counts suits the claims per policy, before fitting one.
 
-    For counts of the (a, b, 0) class the ratio is a straight line in k: level for the Poisson
-    law, rising for the negative binomial and falling for the binomial. It is null where n[k − 1]
-    is 0. The arguments are those of `fit_frequency`.
+    Returns keys, `k`, `observed` (how often k claims were seen) and `ratio`, k n[k] / n[k − 1],
+    which is null where n[k − 1] is 0. For counts of the (a, b, 0) class the ratio is a straight
+    line in k: level for the Poisson law, rising for the negative binomial and falling for the
+    binomial (Klugman, Panjer and Willmot, *Loss Models*). The arguments are `fit_frequency`'s.
 
     Examples:
         >>> policies = {"claims": [0, 1, 2, 3], "policies": [800, 160, 32, 8]}

@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
+from claimframe.distributions._registry import SEVERITIES
 from claimframe.distributions.base._law import Law
-from claimframe.distributions.fitting._fitted import (
-    TOO_FEW,
-    Fit,
-    check_family,
-    check_fixed,
-    note_failures,
-)
+from claimframe.distributions.base._summary import Summary
+from claimframe.distributions.fitting._failures import TOO_FEW, note_failures
+from claimframe.distributions.fitting._fitted import Fit, check_family, check_fixed
 from claimframe.distributions.fitting._goodness import severity_tests
-from claimframe.distributions.fitting._likelihood import Scale, collapsed, fit_terms
-from claimframe.distributions.fitting._moment_fit import fit_moments, sample_moments
+from claimframe.distributions.fitting._likelihood import Scale, collapsed, fit_terms, free_names
+from claimframe.distributions.fitting._moment_fit import Moments, fit_moments, sample_moments
+from claimframe.distributions.fitting._ranking import ranked
 from claimframe.distributions.fitting._samples import Sample, arrange
-from claimframe.distributions.fitting._starts import ADVICE, LOCATIONS, STARTS, Summary
 from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax
 from claimframe.distributions.severity._empirical import Ogive
 from claimframe.distributions.severity._gamma import (
@@ -37,7 +35,7 @@ from claimframe.distributions.severity._gamma import (
 )
 from claimframe.distributions.severity._normal import InverseGaussian, Lognormal
 from claimframe.distributions.severity._pareto import Pareto
-from claimframe.losses import GroupedLosses
+from claimframe.losses import GroupedLosses, LossTable
 
 USUAL = (
     Exponential,
@@ -52,7 +50,6 @@ USUAL = (
     InverseWeibull,
 )
 AT_SMALLEST = Code("starts_at_smallest", "The law is taken to start at the smallest claim.")
-NONE_FITS = Code("no_family_fits", "None of the families could be fitted to the segment.", True)
 
 
 def fit_severity(
@@ -66,8 +63,10 @@ def fit_severity(
 ) -> Fit[Law]:
     """Fit the ground-up law of each segment's claims, allowing for thresholds and censoring.
 
-    No start values are needed. A search that runs to a boundary of the family gives nulls and a
-    note, never an extreme estimate.
+    Use it to price layers beyond the largest claims seen. Each claim's likelihood is conditioned on
+    its own threshold, as in Klugman, Panjer and Willmot's *Loss Models*. No start values are
+    needed. A search that runs to a boundary of the family gives nulls and a note, never an extreme
+    estimate.
 
     Args:
         losses: A `LossTable`, `GroupedLosses`, or a list of amounts.
@@ -79,19 +78,16 @@ def fit_severity(
             starts at 0, and a Pareto law at the smallest claim.
         strict: Raise where there would be a warning.
 
+    Returns:
+        A `Fit`, with `parameters`, `statistics` and the fitted `distribution`.
+
     Examples:
         >>> losses = cf.LossTable.from_frame({"x": [600, 700, 900]}, amount="x", threshold=500)
         >>> cf.fit_severity(losses, cf.Exponential).distribution
         Exponential(scale=233.333)
     """
     check_choice("method", method, ["likelihood", "moments"])
-    fit = _fit(
-        arrange(losses),
-        check_family(family, STARTS, "cf.Lognormal"),
-        method,
-        fixed,
-        estimate_location,
-    )
+    fit = fit_sample(arrange(losses), _family(family), method, fixed, estimate_location)
     fit._notes.report(fit._all, strict=strict)
     return fit
 
@@ -99,116 +95,123 @@ def fit_severity(
 def compare_severities(
     losses: Any, families: Iterable[type[Law] | str] | None = None
 ) -> pl.DataFrame:
-    """Fit several families by maximum likelihood, and rank them by AIC within each segment.
+    """Choose a family: fit several by maximum likelihood, and rank them within each segment.
 
     Returns keys, `family, rank`, the columns of `Fit.statistics`, and `note` on a family that
-    could not be fitted, which comes last. By default it tries ten families, and the Pareto law if
-    the claims have a threshold.
+    could not be fitted, which comes last. The rank is by Akaike's (1974) criterion. By default it
+    tries ten families, and the Pareto law if the claims have a threshold.
+
+    Examples:
+        >>> amounts = cf.Lognormal(mu=8, sigma=1.5).sample(500, seed=1)
+        >>> cf.compare_severities(amounts, ["gamma", "lognormal"]).select("family", "rank").rows()
+        [('Lognormal', 1), ('Gamma', 2)]
     """
     sample = arrange(losses)
     if families is None:
         families = [*USUAL, Pareto] if (sample.threshold > 0).all() else USUAL
-    return ranked(
-        [
-            _fit(sample, check_family(f, STARTS, "cf.Lognormal"), "likelihood", None, False)
-            for f in families
-        ]
-    )
+    return ranked([fit_sample(sample, _family(family)) for family in families])
 
 
-def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
-    if not fits:
-        raise ClaimframeError("Give at least one family to compare.")
-    segments = fits[0]._all
-    tables = []
-    for fit in fits:
-        reasons = fit._notes.by_segment(segments)
-        columns = {"\0": np.arange(len(segments)), "family": [fit.family.__name__] * len(segments)}
-        tables.append(
-            pl.DataFrame(columns).hstack(fit.statistics.drop(fit.by)).with_columns(reasons)
-        )
-    table = pl.concat(tables).sort("\0", "aic", nulls_last=True, maintain_order=True)
-    rank = table.select(rank=pl.col("aic").rank("ordinal").over("\0").cast(pl.Int32)).to_series()
-    notes = Notes()
-    notes.add(
-        NONE_FITS, np.flatnonzero(~np.any([fit._estimates.converged for fit in fits], axis=0))
-    )
-    notes.report(segments, strict=False)
-    return segments.label(
-        table["\0"].to_numpy(), table.drop("\0").insert_column(1, rank).get_columns()
-    )
+def _family(given: type[Law] | str) -> type:
+    fittable = tuple(family for family, row in SEVERITIES.items() if row.start)
+    return check_family(given, fittable, "cf.Lognormal")
 
 
-def _fit(
-    sample: Sample, family: Any, method: str, fixed: Mapping[str, float] | None, at_smallest: bool
+def fit_sample(
+    sample: Sample,
+    family: Any,
+    method: str = "likelihood",
+    fixed: Mapping[str, float] | None = None,
+    estimate_location: bool = False,
 ) -> Fit[Law]:
+    """Fit one family to an arranged sample, and leave its notes unreported."""
+    row = SEVERITIES[family]
     notes = Notes()
-    count = len(sample.segments)
-    location = LOCATIONS.get(family)
-    one = np.ones(1)
-    given = check_fixed(
-        family, fixed, dict.fromkeys(STARTS[family](Summary(one, one, one, one, one)), 1.0)
+    given = check_fixed(fixed, row.example)
+    origin, is_at_smallest = _origins(sample, family, given, estimate_location)
+    varies = sample.summary.sigma > 1e-12
+    summary = replace(
+        sample.summary,
+        std=np.where(varies, sample.summary.std, sample.summary.mean),
+        sigma=np.where(varies, sample.summary.sigma, 1.0),
+        origin=origin,
     )
-    if at_smallest and (location is None or location in given):
+    scales = _scales(family, summary, given)
+    free = len(free_names(scales))
+
+    wanted = (sample.information > free) & (varies | (free < 2))
+    notes.add(TOO_FEW, np.flatnonzero(~wanted))
+    if row.location is not None and len(sample.exact[0]):
+        too_small = wanted & (sample.smallest < origin)
+        message = (
+            f"Some claims are below the {row.location}. Keep the others with losses.above(...)."
+        )
+        notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(too_small))
+        wanted &= ~too_small
+    notes.add(AT_SMALLEST, np.flatnonzero(is_at_smallest & wanted))
+
+    terms = sample.terms(family)
+    if method == "moments":
+        moments = partial(_moments, sample, family)
+        guesses = partial(_guesses, family, summary)
+        estimates = fit_moments(moments, guesses, terms, scales, sample.size, wanted, notes)
+    else:
+        estimates = fit_terms(terms, scales, sample.size, wanted)
+        note_failures(notes, estimates, wanted, row.advice)
+    return Fit(
+        family=family,
+        method=method,
+        _data=sample.data,
+        _all=sample.segments,
+        _observations=sample.size,
+        _threshold=sample.threshold,
+        _estimates=estimates,
+        _free=free + 1 if is_at_smallest.any() else free,
+        _build=family,
+        _tests=severity_tests,
+        _notes=notes,
+    )
+
+
+def _origins(
+    sample: Sample, family: type, given: Mapping[str, float], estimate_location: bool
+) -> tuple[Floats, Flags]:
+    """Return where each segment's Pareto tail starts, and whether that is its smallest claim."""
+    location = SEVERITIES[family].location
+    count = len(sample.segments)
+    if estimate_location and (location is None or location in given):
         raise ClaimframeError(
             "estimate_location is for a Pareto or GeneralizedPareto law whose start is not fixed."
         )
-    estimated = np.full(count, at_smallest) | (
-        (sample.threshold == 0) & (family is Pareto and location not in given)
-    )
-    origin = (
-        np.full(count, given[location])
-        if location in given
-        else np.where(estimated, sample.smallest, sample.threshold)
-    )
+    if location is not None and location in given:
+        return np.full(count, given[location]), np.zeros(count, dtype=bool)
+    is_at_smallest = np.full(count, estimate_location)
+    if family is Pareto:  # it cannot start at 0
+        is_at_smallest |= sample.threshold == 0
+    return np.where(is_at_smallest, sample.smallest, sample.threshold), is_at_smallest
 
-    mean, std, mu, sigma = sample.typical
-    varies = sigma > 1e-12
-    summary = Summary(mean, np.where(varies, std, mean), mu, np.where(varies, sigma, 1.0), origin)
+
+def _scales(family: Any, summary: Summary, given: Mapping[str, float]) -> dict[str, Scale]:
+    """Positive parameters are sought in logs, and the others in steps of the data's spread."""
+    row = SEVERITIES[family]
+    assert row.start is not None
     with np.errstate(all="ignore"):
-        starts = STARTS[family](summary) | given
-        units = {
+        starts = row.start(summary) | dict(given)
+        steps = {
             "mu": summary.sigma,
             "mean": summary.std,
             "location": summary.centre * summary.sigma,
         }
     scales = {}
     for name, start in starts.items():
-        column = np.broadcast_to(start, count).astype(np.float64)
-        if name in given or name == location:
+        column = np.broadcast_to(start, summary.mean.shape).astype(np.float64)
+        if name in given or name == row.location:
             scales[name] = Scale("fixed", column)
+        elif name in family._REAL:
+            scales[name] = Scale("linear", column, steps.get(name, 1.0))
         else:
-            scales[name] = (
-                Scale("linear", column, units.get(name, 1.0))
-                if name in family._REAL
-                else Scale("log", column)
-            )
-    free = sum(scale.kind != "fixed" for scale in scales.values())
-
-    enough = (sample.information > free) & (varies | (free < 2))
-    notes.add(TOO_FEW, np.flatnonzero(~enough))
-    if (
-        location is not None
-        and (outside := enough & (sample.smallest < origin) & bool(len(sample.exact[0]))).any()
-    ):
-        message = f"Some claims are below the {location}. Keep the others with losses.above(...)."
-        notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(outside))
-        enough &= ~outside
-    notes.add(AT_SMALLEST, np.flatnonzero(estimated & enough))
-    terms = sample.terms(family)
-    if method == "moments":
-        guesses = partial(_guesses, family, summary)
-        found = fit_moments(
-            partial(_moments, sample, family), guesses, terms, scales, sample.size, enough, notes
-        )
-    else:
-        found = fit_terms(terms, scales, sample.size, enough)
-        note_failures(
-            notes, found, enough, ADVICE.get(family, "Try a family with fewer parameters.")
-        )
-    free += bool(estimated.any())
-    observed = sample.data, sample.segments, sample.size, sample.threshold
-    return Fit(family, method, *observed, found, free, family, severity_tests, notes)
+            scales[name] = Scale("log", column)
+    return scales
 
 
 def _guesses(family: Any, summary: Summary, segment: int) -> list[dict[str, float]]:
@@ -221,42 +224,57 @@ def _guesses(family: Any, summary: Summary, segment: int) -> list[dict[str, floa
     return guesses
 
 
-def _moments(
-    sample: Sample, family: Any, segment: int, count: int
-) -> tuple[Floats, Floats, Callable[[dict[str, float]], Floats]]:
+def _moments(sample: Sample, family: Any, segment: int, count: int) -> Moments:
     """The moments of what was recorded: each claim above its threshold, and cut at its limit."""
-    orders = range(1, count + 1)
-    data = sample.data
-    if isinstance(data, GroupedLosses):
-        own = data._segment == segment
-        lower = data._lower[own]
-        upper = data._upper[own]
-        weight = data._count[own]
-        cap = lower[-1] if np.isinf(upper[-1]) else np.inf
-        bounds = np.column_stack([lower, np.minimum(upper, cap)]).ravel()
-        ogive = Ogive(
-            bounds=bounds, probabilities=np.column_stack([weight, 0 * weight]).ravel()[:-1]
-        )
-        raw = ogive.moment(np.arange(2 * count + 1))
-        target = raw[1 : count + 1]
-        covariance = (raw[np.add.outer(orders, orders)] - np.outer(target, target)) / weight.sum()
-        shares = np.ones(1)
-        (floors, caps) = np.array([[data.threshold], [cap]])
-    else:
-        claims = data._claims.take(data._claims.segment == segment)
-        caps = claims.numbers("censored_at", np.inf)
-        target, covariance = sample_moments(np.minimum(claims.amount, caps), claims.weight, count)
-        _, shares, (floors, caps) = collapsed(
-            claims.segment, claims.weight / claims.weight.sum(), claims.threshold, caps
-        )
+    if isinstance(sample.data, GroupedLosses):
+        return _moments_of_bands(sample.data, family, segment, count)
+    return _moments_of_claims(sample.data, family, segment, count)
 
-    def model(parameters: dict[str, float]) -> Floats:
-        law = family(**parameters)
-        cut = floors > 0
-        moments = np.array([law.limited_moment(caps, order) for order in orders])
-        for row, order in enumerate(orders):
-            gain = moments[row, cut] - law.limited_moment(floors[cut], order)
-            moments[row, cut] = floors[cut] ** order + gain / law.sf(floors[cut])
-        return np.asarray(moments @ shares)
 
-    return target, covariance, model
+def _moments_of_claims(losses: LossTable, family: Any, segment: int, count: int) -> Moments:
+    claims = losses._claims.take(losses._claims.segment == segment)
+    caps = claims.numbers("censored_at", np.inf)
+    observed, covariance = sample_moments(np.minimum(claims.amount, caps), claims.weight, count)
+    shares = claims.weight / claims.weight.sum()
+    _, shares, (thresholds, caps) = collapsed(claims.segment, shares, claims.threshold, caps)
+    return Moments(
+        observed, covariance, partial(_recorded, family, count, shares, thresholds, caps)
+    )
+
+
+def _moments_of_bands(losses: GroupedLosses, family: Any, segment: int, count: int) -> Moments:
+    """Claims are spread evenly within each band. An open band counts as a limit."""
+    own = losses._segment == segment
+    lower = losses._lower[own]
+    upper = losses._upper[own]
+    weight = losses._count[own]
+    cap = lower[-1] if np.isinf(upper[-1]) else np.inf
+    bounds = np.column_stack([lower, np.minimum(upper, cap)]).ravel()
+    with_gaps = np.column_stack([weight, np.zeros(len(weight))]).ravel()[:-1]
+    raw = Ogive(bounds=bounds, probabilities=with_gaps).moment(np.arange(2 * count + 1))
+    orders = np.arange(1, count + 1)
+    observed = raw[orders]
+    covariance = (raw[np.add.outer(orders, orders)] - np.outer(observed, observed)) / weight.sum()
+    terms = np.ones(1), np.array([losses.threshold]), np.array([cap])
+    return Moments(observed, covariance, partial(_recorded, family, count, *terms))
+
+
+def _recorded(
+    family: Any,
+    count: int,
+    shares: Floats,
+    thresholds: Floats,
+    caps: Floats,
+    parameters: dict[str, float],
+) -> Floats:
+    """A law's first moments, averaged over pairs of threshold and cap with these shares."""
+    law = family(**parameters)
+    truncated = thresholds > 0
+    floors = thresholds[truncated]
+    moments = []
+    for order in range(1, count + 1):
+        capped = law.limited_moment(caps, order)
+        gain = capped[truncated] - law.limited_moment(floors, order)
+        capped[truncated] = floors**order + gain / law.sf(floors)
+        moments.append(capped @ shares)
+    return np.array(moments)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,21 +12,18 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Flags, Floats, Ints, nullable
+from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, notes_line, rows_of
+from claimframe._core._value import Value
 from claimframe.distributions.base._count_law import CountLaw
-from claimframe.distributions.fitting._likelihood import Estimates
+from claimframe.distributions.fitting._likelihood import ParameterEstimates
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 
 Fitted = TypeVar("Fitted")
-
-TOO_FEW = Code(
-    "too_few", "There are too few different observations for so many parameters.", serious=True
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,15 +32,21 @@ class Fit(Generic[Fitted]):
 
     `fit[key]` is one segment's fit; with several key columns the key is a tuple. A fit of one
     segment is accepted wherever its law is.
+
+    Examples:
+        >>> claims = {"line": ["a", "a", "b", "b"], "loss": [1, 3, 10, 30]}
+        >>> losses = cf.LossTable.from_frame(claims, amount="loss", by="line")
+        >>> cf.fit_severity(losses, cf.Exponential)["b"].distribution
+        Exponential(scale=20)
     """
 
     family: type
     method: str
-    _data: Any
-    _all: Segments
+    _data: Any  # the losses, or a CountSample
+    _all: Segments  # the arrays cover all segments, also once one is chosen
     _observations: Floats
     _threshold: Floats
-    _estimates: Estimates
+    _estimates: ParameterEstimates
     _free: int
     _build: Callable[..., Fitted]
     _tests: Callable[[Fit[Fitted]], Mapping[str, Floats]]
@@ -98,7 +101,8 @@ class Fit(Generic[Fitted]):
     @property
     def distribution(self) -> Fitted:
         """The fitted law, of a fit with one segment."""
-        if not self._estimates.converged[segment := self._only()]:
+        segment = self._only()
+        if not self._estimates.converged[segment]:
             reasons = " ".join(self.notes["message"])
             raise ClaimframeError(
                 f"No {self.family.__name__} law was fitted to {self._all.name(segment)}. {reasons}"
@@ -158,7 +162,8 @@ class Fit(Generic[Fitted]):
         values = key if isinstance(key, tuple) else (key,)
         if len(values) != len(self.by):
             raise ClaimframeError(f"The fit's keys are {self.by}, so {key!r} names no segment.")
-        if (number := self._all.find_key(values)) not in self._members:
+        number = self._all.find_key(values)
+        if number not in self._members:
             raise ClaimframeError(
                 f"The fit has no segment {key!r}. "
                 f"One that it has is {self._all.name(self._members[0])}."
@@ -174,11 +179,12 @@ class Fit(Generic[Fitted]):
         return f"{self.family.__name__} fitted by {method} to {size}{segments}"
 
     def _repr_html_(self) -> str:
-        tables = (
-            _html_tables.frame_table(table, len(self.by) + left)
-            for table, left in ((self._shown(), 1), (self.statistics, 0))
+        return _html_tables.card(
+            self._heading(),
+            _html_tables.frame_table(self._shown(), len(self.by) + 1),
+            _html_tables.frame_table(self.statistics, len(self.by)),
+            _html_tables.notes_table(self.notes),
         )
-        return _html_tables.card(self._heading(), *tables, _html_tables.notes_table(self.notes))
 
     def _shown(self) -> pl.DataFrame:
         return self.parameters.with_columns(
@@ -211,45 +217,18 @@ def check_family(
 
 
 def snake_case(name: str) -> str:
-    return "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in name).lstrip(
-        "_"
-    )
+    return re.sub(r"(?<=.)(?=[A-Z])", "_", name).lower()
 
 
-def check_fixed(
-    family: type, fixed: Mapping[str, float] | None, trial: Mapping[str, float]
-) -> dict[str, float]:
-    """Return the fixed parameters, which with a trial value of the others must make a law."""
+def check_fixed(fixed: Mapping[str, float] | None, example: Value, *more: str) -> dict[str, float]:
+    """Return the fixed parameters, which with the example's others must make a law.
+
+    `more` names parameters of the fit that are not the family's own.
+    """
+    own = example.parameters
     given = {}
     for name, value in (fixed or {}).items():
-        check_choice("fixed", name, trial)
+        check_choice("fixed", name, [*own, *more])
         given[name] = check_number(name, value)
-    accepted = inspect.signature(family).parameters
-    family(**{name: value for name, value in {**trial, **given}.items() if name in accepted})
+    type(example)(**{name: given.get(name, value) for name, value in own.items()})
     return given
-
-
-def note_failures(notes: Notes, estimates: Estimates, tried: Flags, advice: str) -> None:
-    """Say of each search that failed which way its parameters were going."""
-    failed = tried & ~estimates.converged
-    impossible = failed & ~np.isfinite(estimates.log_likelihood)
-    message = "Some observations are impossible under this family or its fixed parameters."
-    notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(impossible))
-    if not estimates.drift:
-        return
-    failed &= ~impossible
-    drift = np.nan_to_num(np.array(list(estimates.drift.values())))
-    ways = np.sign(drift) * (np.abs(drift) >= 0.3 * np.abs(drift).max(axis=0))
-    for way in np.unique(ways[:, failed], axis=1).T:
-        moving = zip(estimates.drift, way, strict=True)
-        trend = " and ".join(
-            f"{name} {'grows' if sign > 0 else 'falls'}" for name, sign in moving if sign
-        )
-        message = (
-            f"The likelihood has no maximum: it runs to a boundary as "
-            f"{trend or 'the parameters move'}. {advice}"
-        )
-        notes.add(
-            Code("boundary", message, serious=True),
-            np.flatnonzero(failed & (way == ways.T).all(axis=1)),
-        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -15,7 +16,7 @@ from claimframe._core._parallel import map_blocks
 from claimframe.distributions.fitting._optimiser import Objective, Optimum, maximise
 
 _BLOCK = 1 << 15  # observations: the temporaries of one evaluation stay in the cache
-_SKETCH = 2_000  # observations that bring a long segment near its optimum cheaply
+_SUBSAMPLE = 2_000  # observations that bring a long segment near its optimum cheaply
 
 # A shape that ends this far from its start, in logs, is on the ridge to a limiting family, where
 # rounding in the likelihood can pass for a peak.
@@ -52,16 +53,52 @@ class Scale:
             return special.expit(special.logit(start) + theta)
         return np.asarray(start + unit * theta)
 
+    def slope(self, value: Floats) -> Floats:
+        """The change of the parameter with θ, where it has this value."""
+        if self.kind == "log":
+            return np.asarray(value - self.unit)
+        if self.kind == "logit":
+            return value * (1 - value)
+        return np.broadcast_to(self.unit, value.shape)
+
 
 @dataclass(frozen=True)
-class Estimates:
-    """By parameter and segment. `drift` is θ, which shows where a failed search was heading."""
+class ParameterEstimates:
+    """What a search found in each segment.
+
+    Attributes:
+        values: Each parameter, fixed ones included.
+        free: The names of those that were estimated.
+        covariance: Of their estimates, `(segment, parameter, parameter)`.
+        log_likelihood: At the values.
+        converged: Whether the values are an answer.
+        drift: Each free parameter's θ, which shows where a failed search was heading.
+    """
 
     values: dict[str, Floats]
-    errors: dict[str, Floats]
+    free: list[str]
+    covariance: Floats
     log_likelihood: Floats
     converged: Flags
     drift: dict[str, Floats]
+
+    @property
+    def errors(self) -> dict[str, Floats]:
+        return {name: np.sqrt(self.covariance[:, i, i]) for i, name in enumerate(self.free)}
+
+
+def free_names(scales: Mapping[str, Scale]) -> list[str]:
+    return [name for name, scale in scales.items() if scale.kind != "fixed"]
+
+
+def parameter_covariance(
+    scales: Mapping[str, Scale], values: Mapping[str, Floats], of_theta: Floats
+) -> Floats:
+    """Carry θ's covariance over to the parameters, by the delta method."""
+    slopes = np.empty(of_theta.shape[:2])
+    for position, name in enumerate(free_names(scales)):
+        slopes[:, position] = scales[name].slope(values[name])
+    return of_theta * (slopes[:, :, None] * slopes[:, None, :])
 
 
 def parameters_at(scales: Mapping[str, Scale], theta: Floats, segments: Ints) -> dict[str, Floats]:
@@ -74,35 +111,38 @@ def parameters_at(scales: Mapping[str, Scale], theta: Floats, segments: Ints) ->
 
 def fit_terms(
     terms: Sequence[Term], scales: Mapping[str, Scale], size: Floats, wanted: Flags
-) -> Estimates:
+) -> ParameterEstimates:
     """Return the estimates for the `wanted` segments, of which `size` counts the observations."""
-    free = [name for name, scale in scales.items() if scale.kind != "fixed"]
+    free = free_names(scales)
     count = len(size)
-    theta, variance = np.full((2, count, len(free)), np.nan)
-    value = np.full(count, np.nan)
+    theta = np.full((count, len(free)), np.nan)
+    covariance = np.full((count, len(free), len(free)), np.nan)
+    mean_log = np.full(count, np.nan)
     converged = np.zeros(count, dtype=bool)
     starts = [starts_of(np.bincount(term.segment, minlength=count)) for term in terms]
 
     def work(members: Ints) -> None:
-        found = _search(terms, starts, scales, size, members, np.zeros((len(members), len(free))))
+        found = _search(terms, starts, scales, size, members)
         theta[members] = found.theta
-        value[members] = found.value
+        mean_log[members] = found.value
         converged[members] = found.converged
-        variance[members] = np.einsum("sii->si", found.covariance) / size[members, None]
+        covariance[members] = found.covariance / size[members, None, None]
 
     lengths = np.max([first[1:] - first[:-1] for first in starts], axis=0)
     map_blocks(work, list(_blocks(lengths, wanted)))
     for position, name in enumerate(free):
         if name.endswith(("shape", "power")) and scales[name].kind == "log":
             converged &= np.abs(theta[:, position]) < _RUNAWAY
-    everyone = np.arange(count)
     with np.errstate(all="ignore"):
-        values, nudged = (parameters_at(scales, theta + nudge, everyone) for nudge in (0, 1e-7))
-        errors = {
-            n: np.abs(nudged[n] - values[n]) * 1e7 * np.sqrt(variance[:, i])
-            for i, n in enumerate(free)
-        }
-    return Estimates(values, errors, value * size, converged, dict(zip(free, theta.T, strict=True)))
+        values = parameters_at(scales, theta, np.arange(count))
+        return ParameterEstimates(
+            values=values,
+            free=free,
+            covariance=parameter_covariance(scales, values, covariance),
+            log_likelihood=mean_log * size,
+            converged=converged,
+            drift=dict(zip(free, theta.T, strict=True)),
+        )
 
 
 def _blocks(lengths: Ints, wanted: Flags) -> Iterator[Ints]:
@@ -110,9 +150,8 @@ def _blocks(lengths: Ints, wanted: Flags) -> Iterator[Ints]:
     classes = np.where(wanted, np.log(np.maximum(lengths, 8)) // np.log(1.5), -1)
     for kind in np.unique(classes[wanted]):
         members = np.flatnonzero(classes == kind)
-        yield from np.array_split(
-            members, min(len(members), -(-int(lengths[members].sum()) // (2 * _BLOCK))) or 1
-        )
+        blocks = math.ceil(lengths[members].sum() / (2 * _BLOCK))
+        yield from np.array_split(members, min(len(members), blocks) or 1)
 
 
 def _search(
@@ -121,23 +160,21 @@ def _search(
     scales: Mapping[str, Scale],
     size: Floats,
     members: Ints,
-    theta: Floats,
 ) -> Optimum:
+    """Maximise for a block of segments. A few long ones first climb on a subsample."""
     padded = [_pad(term, first, members) for term, first in zip(terms, starts, strict=True)]
     padded = [term for term in padded if term.weight.size]
-    axes = None
-    if len(members) <= 8 and max(term.weight.shape[1] for term in padded) > 8 * _SKETCH:
-        rough = maximise(
-            _objective([_sketch(term) for term in padded], scales, size, members), theta
-        )
-        if rough.converged.all():
-            theta = rough.theta
-            axes = rough.axes
     objective = _objective(padded, scales, size, members)
-    found = maximise(objective, theta, axes)
-    return (
-        found if axes is None or np.isfinite(found.value).all() else maximise(objective, theta * 0)
-    )
+    origin = np.zeros((len(members), len(free_names(scales))))
+    longest = max(term.weight.shape[1] for term in padded)
+    if len(members) <= 8 and longest > 8 * _SUBSAMPLE:
+        subsamples = [_subsample(term) for term in padded]
+        rough = maximise(_objective(subsamples, scales, size, members), origin)
+        if rough.converged.all():
+            found = maximise(objective, rough.theta, rough.axes)
+            if np.isfinite(found.value).all():
+                return found
+    return maximise(objective, origin)
 
 
 def _pad(term: Term, starts: Ints, members: Ints) -> Term:
@@ -154,9 +191,9 @@ def _pad(term: Term, starts: Ints, members: Ints) -> Term:
     return Term(term.log_value, members, weight, [column[index] for column in term.columns])
 
 
-def _sketch(term: Term) -> Term:
+def _subsample(term: Term) -> Term:
     """Return an even selection of a padded term's rows, with the same total weight."""
-    stride = max(term.weight.shape[1] // _SKETCH, 1)
+    stride = max(term.weight.shape[1] // _SUBSAMPLE, 1)
     weight = term.weight[:, ::stride]
     weight = np.nan_to_num(weight * (term.weight.sum(axis=1) / weight.sum(axis=1))[:, None])
     return Term(term.log_value, term.segment, weight, [c[:, ::stride].copy() for c in term.columns])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe.distributions.fitting._likelihood import (
-    Estimates,
+    ParameterEstimates,
     Scale,
     Term,
     fit_terms,
+    free_names,
+    parameter_covariance,
     parameters_at,
 )
 
@@ -23,101 +26,107 @@ NO_MATCH = Code(
     serious=True,
 )
 
-# Given a segment and k: the sample's first k moments, their covariance, and the function that
-# gives a law's moments from its parameters.
-Moments = Callable[[int, int], tuple[Floats, Floats, Callable[[dict[str, float]], Floats]]]
+_ITERATIONS = 80
+_HALVINGS = 30
+_DIFFERENCE = 1e-6
+_SETTLED = 1e-7  # a step in θ
+_SINGULAR = 1e11  # a condition number at which the moments no longer tell the parameters apart
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A sample's first moments, their covariance, and a law's same moments by its parameters."""
+
+    observed: Floats
+    covariance: Floats
+    of_law: Callable[[dict[str, float]], Floats]
 
 
 def fit_moments(
-    moments: Moments,
+    moments_of: Callable[[int, int], Moments],
     guesses: Callable[[int], list[dict[str, float]]],
     terms: Sequence[Term],
     scales: Mapping[str, Scale],
     size: Floats,
     wanted: Flags,
     notes: Notes,
-) -> Estimates:
-    """Match as many moments as there are free parameters. Errors are by the delta method."""
-    free = [name for name, scale in scales.items() if scale.kind != "fixed"]
+) -> ParameterEstimates:
+    """Match as many moments as there are free parameters. Errors are by the delta method.
+
+    `moments_of` takes a segment and the number of moments, and `guesses` a segment.
+    """
+    free = free_names(scales)
     values = {name: scale.start.copy() for name, scale in scales.items()}
-    errors = {name: np.full(len(size), np.nan) for name in free}
-    matched = wanted & (not free)
-    for segment in np.flatnonzero(wanted & bool(free)).tolist():
+    covariance = np.full((len(size), len(free), len(free)), np.nan)
+    matched = wanted.copy()
+    for segment in np.flatnonzero(wanted).tolist() if free else []:
         with np.errstate(all="ignore"):
-            problem = moments(segment, len(free))
-            attempts = (
-                _match(*problem, _from(scales, segment, guess)) for guess in guesses(segment)
-            )
-            if found := next(filter(None, attempts), None):
-                matched[segment] = True
-                for name in free:
-                    values[name][segment], errors[name][segment] = found[name]
+            moments = moments_of(segment, len(free))
+            starts = (_starting_at(guess, scales, segment) for guess in guesses(segment))
+            found = next(filter(None, (_match(moments, start) for start in starts)), None)
+        matched[segment] = found is not None
+        if found is not None:
+            parameters, covariance[segment] = found
+            for name in free:
+                values[name][segment] = parameters[name]
     notes.add(NO_MATCH, np.flatnonzero(wanted & ~matched))
-    at_values = fit_terms(
-        terms, {name: Scale("fixed", v) for name, v in values.items()}, size, matched
-    )
-    return Estimates(values, errors, at_values.log_likelihood, matched, {})
+    all_fixed = {name: Scale("fixed", column) for name, column in values.items()}
+    log_likelihood = fit_terms(terms, all_fixed, size, matched).log_likelihood
+    return ParameterEstimates(values, free, covariance, log_likelihood, matched, drift={})
 
 
-def _from(scales: Mapping[str, Scale], segment: int, guess: dict[str, float]) -> dict[str, Scale]:
-    """Return one segment's scales, starting at the guess."""
-    return {
-        name: Scale(
-            scale.kind,
-            np.array(
-                [
-                    scale.start[segment]
-                    if scale.kind == "fixed"
-                    else guess.get(name, scale.start[segment])
-                ]
-            ),
-            np.broadcast_to(scale.unit, scale.start.shape)[segment],
-        )
-        for name, scale in scales.items()
-    }
+def _starting_at(
+    guess: dict[str, float], scales: Mapping[str, Scale], segment: int
+) -> dict[str, Scale]:
+    """Return one segment's scales, with its free parameters starting at the guess."""
+    own = {}
+    for name, scale in scales.items():
+        start = scale.start[segment]
+        if scale.kind != "fixed":
+            start = guess.get(name, start)
+        unit = np.broadcast_to(scale.unit, scale.start.shape)[segment]
+        own[name] = Scale(scale.kind, np.array([start]), unit)
+    return own
 
 
-def _match(
-    target: Floats,
-    covariance: Floats,
-    model: Callable[[dict[str, float]], Floats],
-    scales: Mapping[str, Scale],
-) -> dict[str, tuple[float, float]] | None:
-    """Solve by Newton's method in the logs of the moments, halving a step that does not help."""
+def _match(moments: Moments, scales: Mapping[str, Scale]) -> tuple[dict[str, float], Floats] | None:
+    """Return the parameters that have the moments, and the covariance of the free ones."""
+
+    def columns(theta: Floats) -> dict[str, Floats]:
+        return parameters_at(scales, theta[None], np.zeros(1, dtype=np.int64))
 
     def parameters(theta: Floats) -> dict[str, float]:
-        return {
-            n: float(v[0])
-            for n, v in parameters_at(scales, theta[None], np.zeros(1, dtype=np.int64)).items()
-        }
+        return {name: float(column[0]) for name, column in columns(theta).items()}
 
-    def gap(theta: Floats) -> Floats:
+    def log_gap(theta: Floats) -> Floats:
         try:
-            return np.log(model(parameters(theta)) / target)
+            return np.log(moments.of_law(parameters(theta)) / moments.observed)
         except (ClaimframeError, OverflowError):
-            return np.full(len(target), np.nan)
+            return np.full(len(theta), np.nan)
 
-    theta = np.zeros(len(target))
-    for _ in range(80):
+    root = _newton(log_gap, np.zeros(len(moments.observed)))
+    if root is None:
+        return None
+    theta, slopes = root
+    inverse = np.linalg.inv(slopes) / moments.observed
+    of_theta = inverse @ moments.covariance @ inverse.T
+    np.fill_diagonal(of_theta, np.maximum(of_theta.diagonal(), 0))
+    return parameters(theta), parameter_covariance(scales, columns(theta), of_theta[None])[0]
+
+
+def _newton(gap: Callable[[Floats], Floats], theta: Floats) -> tuple[Floats, Floats] | None:
+    """Return a root and the slopes there, halving a step that does not help; or None."""
+    for _ in range(_ITERATIONS):
         here = gap(theta)
-        slopes = (
-            np.array([gap(theta + h) - gap(theta - h) for h in 1e-6 * np.eye(len(theta))]).T / 2e-6
-        )
-        if not np.isfinite(slopes + here).all() or np.linalg.cond(slopes) > 1e11:
+        changes = [gap(theta + h) - gap(theta - h) for h in _DIFFERENCE * np.eye(len(theta))]
+        slopes = np.array(changes).T / (2 * _DIFFERENCE)
+        if not np.isfinite(slopes + here).all() or np.linalg.cond(slopes) > _SINGULAR:
             return None
         step = -np.linalg.solve(slopes, here)
-        if np.abs(step).max() < 1e-7:
-            inverse = np.linalg.inv(slopes) / target
-            spread = np.sqrt(np.maximum(np.diag(inverse @ covariance @ inverse.T), 0))
-            found = parameters(theta + step)
-            nudged = parameters(theta + step + 1e-7)
-            free = [name for name, scale in scales.items() if scale.kind != "fixed"]
-            return {
-                n: (found[n], abs(nudged[n] - found[n]) * 1e7 * s)
-                for n, s in zip(free, spread, strict=True)
-            }
+        if np.abs(step).max() < _SETTLED:
+            return theta + step, slopes
         step /= max(np.abs(step).max(), 1)
-        trials = (theta + step / 2**halving for halving in range(30))
+        trials = (theta + step / 2**halving for halving in range(_HALVINGS))
         better = next((t for t in trials if np.linalg.norm(gap(t)) < np.linalg.norm(here)), None)
         if better is None:
             return None

@@ -22,7 +22,10 @@ _DIFFERENCE = 2e-4
 _LONGEST_AXIS = 100.0
 _ITERATIONS = 150
 _FLAT = 2e-8  # a claim's curvature below which the data cannot tell the law from its limit
-_FAR = 40.0
+_FAR = 40.0  # a θ so large is on its way to a boundary
+_STEEP = 100.0  # a curvature at which the axes are still too long to measure it
+_LONGEST_STEP = 2.0
+_HALVINGS = 14
 
 
 @dataclass(frozen=True)
@@ -48,39 +51,51 @@ def maximise(objective: Objective, theta: Floats, axes: Floats | None = None) ->
     for _ in range(_ITERATIONS):
         if not len(active):
             break
-        gradient, hessian = _derivatives(
-            objective, theta[active], value[active], axes[active], active
-        )
-        blocked = ~np.isfinite(hessian).all(axis=(1, 2))  # a point fell outside the support
-        gradient[blocked] = 0.0
-        hessian[blocked] = -100 * np.eye(size)
-        curvature, turn = np.linalg.eigh(-hessian)
-        steepness = np.sqrt(np.maximum(np.abs(curvature), 1e-8))
-        unit = axes[active] @ turn / steepness[:, None]
-        whitened = np.einsum("sij,si->sj", turn, gradient) / steepness
-        step = np.einsum("sij,sj->si", unit, whitened)
-        lengths = np.linalg.norm(unit, axis=1, keepdims=True)
-        axes[active] = unit / np.maximum(lengths / _LONGEST_AXIS, 1)
-        covariance[active] = unit @ unit.transpose(0, 2, 1)
+        slopes = _derivatives(objective, theta[active], value[active], axes[active], active)
+        newton = _NewtonStep(*slopes, axes[active])
+        axes[active] = newton.next_axes
+        covariance[active] = newton.covariance
 
-        gain = (whitened**2).sum(axis=1)
-        stride = np.abs(step).max(axis=1)
-        flat = lengths.max(axis=(1, 2)) ** -2 < _FLAT
-        peak = (curvature > 0).all(axis=1) & ~blocked & ~flat & (curvature < 100).all(axis=1)
-        settled = peak & (gain < 1e-11) & (stride < 1e-3)
-        moved = _climb(
-            objective, theta, value, step / np.maximum(stride / 2, 1)[:, None], active, settled
-        )
-        settled |= peak & ~moved & (gain < 1e-9) & (stride < 1e-2)
+        settled = newton.is_at_peak(gain=1e-11, length=1e-3)
+        moved = _climb(objective, theta, value, newton.bounded_step, active, settled)
+        settled |= ~moved & newton.is_at_peak(gain=1e-9, length=1e-2)
         converged[active[settled]] = True
-        rescaled = (np.abs(curvature) > 10).any(axis=1) & (lengths.min(axis=(1, 2)) > 1e-9)
-        lost = (
-            (flat & (gain < 1e-9))
-            | (np.abs(theta[active]).max(axis=1) > _FAR)
-            | ~(moved | rescaled)
-        )
-        active = active[~settled & ~lost]
+        is_far = np.abs(theta[active]).max(axis=1) > _FAR
+        is_stuck = ~moved & ~newton.has_better_axes
+        active = active[~(settled | newton.is_on_plateau | is_far | is_stuck)]
     return Optimum(theta, value, covariance, converged, axes)
+
+
+class _NewtonStep:
+    """The step to the top of the local quadratic, and what that says of the ground around θ."""
+
+    def __init__(self, gradient: Floats, hessian: Floats, axes: Floats) -> None:
+        is_blocked = ~np.isfinite(hessian).all(axis=(1, 2))  # a point fell outside the support
+        gradient[is_blocked] = 0.0
+        hessian[is_blocked] = -_STEEP * np.eye(hessian.shape[1])
+        curvature, rotation = np.linalg.eigh(-hessian)
+        steepness = np.sqrt(np.maximum(np.abs(curvature), 1e-8))
+        unit_axes = axes @ rotation / steepness[:, None]  # along each, the curvature is 1
+        slopes = np.einsum("sij,si->sj", rotation, gradient) / steepness
+        step = np.einsum("sij,sj->si", unit_axes, slopes)
+        axis_lengths = np.linalg.norm(unit_axes, axis=1, keepdims=True)
+
+        self.gain = (slopes**2).sum(axis=1)
+        self.length = np.abs(step).max(axis=1)
+        self.bounded_step = step / np.maximum(self.length / _LONGEST_STEP, 1)[:, None]
+        self.next_axes = unit_axes / np.maximum(axis_lengths / _LONGEST_AXIS, 1)
+        self.covariance = unit_axes @ unit_axes.transpose(0, 2, 1)
+
+        is_flat = axis_lengths.max(axis=(1, 2)) ** -2 < _FLAT
+        self.is_on_plateau = is_flat & (self.gain < 1e-9)
+        self.is_concave = (
+            ((curvature > 0) & (curvature < _STEEP)).all(axis=1) & ~is_blocked & ~is_flat
+        )
+        can_shrink = axis_lengths.min(axis=(1, 2)) > 1e-9
+        self.has_better_axes = (np.abs(curvature) > 10).any(axis=1) & can_shrink
+
+    def is_at_peak(self, *, gain: float, length: float) -> Flags:
+        return np.asarray(self.is_concave & (self.gain < gain) & (self.length < length))
 
 
 def _derivatives(
@@ -109,7 +124,7 @@ def _climb(
     """Take each step in place, halved until it gains. A `sure` one is below the rounding noise."""
     moved = np.zeros(len(segments), dtype=bool)
     trying = np.flatnonzero(np.isfinite(step).all(axis=1))
-    for halving in range(14):
+    for halving in range(_HALVINGS):
         if not len(trying):
             break
         at = segments[trying]

@@ -12,6 +12,7 @@ from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.distributions.base._family import Family
+from claimframe.distributions.base._summary import Summary
 from claimframe.distributions.fitting._likelihood import Term, collapsed, weighted_moments
 from claimframe.losses import GroupedLosses, LossTable
 
@@ -22,8 +23,8 @@ Rows = tuple[Ints, Floats, list[Floats]]  # segment, weight and columns, sorted 
 class Sample:
     """What a likelihood needs, with repeated thresholds and limits collapsed.
 
-    `information` counts the observations that tell parameters apart. `typical` has the mean and
-    deviation of the amounts and of their logs.
+    `information` counts the observations that tell parameters apart. `threshold` is each segment's
+    lowest, and the summary starts there.
     """
 
     data: LossTable | GroupedLosses
@@ -35,7 +36,7 @@ class Sample:
     information: Floats
     threshold: Floats
     smallest: Floats
-    typical: tuple[Floats, Floats, Floats, Floats]
+    summary: Summary
 
     def terms(self, family: type[Family]) -> list[Term]:
         parts = ((_log_density, self.exact), (_log_survival, self.passed), (_log_band, self.bands))
@@ -73,7 +74,7 @@ def arrange(losses: Any) -> Sample:
         return _individual(losses) if isinstance(losses, LossTable) else _grouped(losses)
 
 
-def _nothing(columns: int) -> Rows:
+def _no_rows(columns: int) -> Rows:
     return np.zeros(0, dtype=np.int64), np.zeros(0), [np.zeros(0)] * columns
 
 
@@ -83,6 +84,14 @@ def _least(segment: Ints, values: Floats, count: int) -> Floats:
     least = np.full(count, np.inf)
     np.minimum.at(least, segment, values)
     return least
+
+
+def _summary(
+    segment: Ints, weight: Floats, amount: Floats, logs: Floats, origin: Floats
+) -> Summary:
+    mean, std = weighted_moments(segment, weight, amount, len(origin))
+    mu, sigma = weighted_moments(segment, weight, logs, len(origin))
+    return Summary(mean=mean, std=std, mu=mu, sigma=sigma, origin=origin)
 
 
 def _individual(losses: LossTable) -> Sample:
@@ -95,36 +104,27 @@ def _individual(losses: LossTable) -> Sample:
     amount = claims.amount
     logs = np.log(amount)
     censored = claims.censored
-    cut = claims.threshold > 0
-    order = np.flatnonzero(~censored)
+    truncated = claims.threshold > 0
+    exact = np.flatnonzero(~censored)
     if count > 1:
-        order = order[np.argsort(segment[order], kind="stable")]
-    exact = segment[order], weight[order], [amount[order], logs[order]]
-    passed = collapsed(
-        np.concatenate([segment[censored], segment[cut]]),
-        np.concatenate([weight[censored], -weight[cut]]),
-        np.concatenate([amount[censored], claims.threshold[cut]]),
-    )
-    information = np.maximum(
-        np.bincount(exact[0], minlength=count), sums_by(exact[0], exact[1], count)
-    )
-    typical = weighted_moments(segment, weight, amount, count) + weighted_moments(
-        segment, weight, logs, count
-    )
+        exact = exact[np.argsort(segment[exact], kind="stable")]
+    exact_rows = np.bincount(segment[exact], minlength=count)
     threshold = np.nan_to_num(_least(segment, claims.threshold, count), posinf=0)
-    size = sums_by(segment, weight, count)
-    smallest = _least(segment, amount, count)
     return Sample(
-        losses,
-        claims.segments,
-        exact,
-        passed,
-        _nothing(2),
-        size,
-        information,
-        threshold,
-        smallest,
-        typical,
+        data=losses,
+        segments=claims.segments,
+        exact=(segment[exact], weight[exact], [amount[exact], logs[exact]]),
+        passed=collapsed(
+            np.concatenate([segment[censored], segment[truncated]]),
+            np.concatenate([weight[censored], -weight[truncated]]),
+            np.concatenate([amount[censored], claims.threshold[truncated]]),
+        ),
+        bands=_no_rows(2),
+        size=sums_by(segment, weight, count),
+        information=np.maximum(exact_rows, sums_by(segment[exact], weight[exact], count)),
+        threshold=threshold,
+        smallest=_least(segment, amount, count),
+        summary=_summary(segment, weight, amount, logs, threshold),
     )
 
 
@@ -138,21 +138,15 @@ def _grouped(losses: GroupedLosses) -> Sample:
     size = sums_by(segment, weight, count)
     threshold = np.full(count, losses.threshold)
     middle = np.where(np.isinf(upper), 2 * lower, (lower + upper) / 2)
-    typical = weighted_moments(segment, weight, middle, count) + weighted_moments(
-        segment, weight, np.log(middle), count
-    )
-    passed = (np.arange(count), -size, [threshold]) if losses.threshold else _nothing(1)
-    information = np.bincount(segment, minlength=count).astype(np.float64)
-    bands = segment, weight, [lower, upper]
     return Sample(
-        losses,
-        losses._segments,
-        _nothing(2),
-        passed,
-        bands,
-        size,
-        information,
-        threshold,
-        _least(segment, lower, count),
-        typical,
+        data=losses,
+        segments=losses._segments,
+        exact=_no_rows(2),
+        passed=(np.arange(count), -size, [threshold]) if losses.threshold else _no_rows(1),
+        bands=(segment, weight, [lower, upper]),
+        size=size,
+        information=np.bincount(segment, minlength=count).astype(np.float64),
+        threshold=threshold,
+        smallest=_least(segment, lower, count),
+        summary=_summary(segment, weight, middle, np.log(middle), threshold),
     )

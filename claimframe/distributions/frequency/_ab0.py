@@ -11,10 +11,13 @@ from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe.distributions.base._count_law import CountLaw, Points
+from claimframe.distributions.base._count_defaults import Points
+from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._family import Parametric
 from claimframe.distributions.numerics._convolution import convolution_power, panjer
 from claimframe.distributions.numerics._numerics import log1p, log_poisson
+
+_LOG_NEGLIGIBLE = -50
 
 
 def log_binomial(k: Any, n: Any, p: Any, q: Any) -> Floats:
@@ -23,7 +26,12 @@ def log_binomial(k: Any, n: Any, p: Any, q: Any) -> Floats:
 
 
 class Poisson(Parametric, CountLaw):
-    """The Poisson law. Two of them add with `+`."""
+    """The Poisson law. Two of them add with `+`.
+
+    Examples:
+        >>> round(cf.Poisson(mean=2).pmf(0), 4)
+        0.1353
+    """
 
     _mean: float
 
@@ -58,7 +66,7 @@ class Poisson(Parametric, CountLaw):
         return np.exp(self._mean * w)
 
     def _spectrum(self, w: Points) -> Points:
-        matters = np.flatnonzero((w.real - w[0].real) * self._mean > -50)
+        matters = np.flatnonzero((w.real - w[0].real) * self._mean > _LOG_NEGLIGIBLE)
         values = np.zeros_like(w)
         values[matters] = self._pgf(w[matters])
         return values
@@ -78,7 +86,12 @@ class Poisson(Parametric, CountLaw):
 
 
 class NegativeBinomial(Parametric, CountLaw):
-    """The law with mean size × beta and variance mean × (1 + beta). Give any two of the four."""
+    """The law with mean size × beta and variance mean × (1 + beta). Give any two of the four.
+
+    Examples:
+        >>> round(cf.NegativeBinomial(mean=4, variance=12).pmf(0), 4)
+        0.1111
+    """
 
     size: float
     beta: float
@@ -152,7 +165,12 @@ class NegativeBinomial(Parametric, CountLaw):
 
 
 class Geometric(NegativeBinomial):
-    """The negative binomial law of size 1, which starts at 0. Its mean is its beta."""
+    """The negative binomial law of size 1, which starts at 0. Its mean is its beta.
+
+    Examples:
+        >>> round(cf.Geometric(mean=3).pmf(0), 4)
+        0.25
+    """
 
     def __init__(self, *, beta: float | None = None, mean: float | None = None) -> None:
         if (beta is None) == (mean is None):
@@ -164,7 +182,12 @@ class Geometric(NegativeBinomial):
 
 
 class Binomial(Parametric, CountLaw):
-    """The number of claims among so many trials, each with one probability."""
+    """The number of claims among so many trials, each with one probability.
+
+    Examples:
+        >>> round(cf.Binomial(trials=10, probability=0.2).variance(), 2)
+        1.6
+    """
 
     trials: int
     probability: float
@@ -175,7 +198,7 @@ class Binomial(Parametric, CountLaw):
         self._derive()
 
     def _derive(self, **given: Any) -> None:
-        self._keep(_largest=self.trials * (self.probability > 0) * 1.0)
+        self._keep(_largest=np.where(self.probability > 0, self.trials, 0.0)[()])
 
     def _log_pmf(self, k: Floats) -> Floats:
         inside = log_binomial(

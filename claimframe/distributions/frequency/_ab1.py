@@ -1,4 +1,4 @@
-"""The (a, b, 1) class: a free probability of no claim, and the laws that start at one claim."""
+"""The (a, b, 1) class: the laws that start at one claim. `zero_modified` gives the others."""
 
 from __future__ import annotations
 
@@ -10,72 +10,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from claimframe._core._arrays import Floats
-from claimframe._core._errors import ClaimframeError, check_number
-from claimframe.distributions.base._count_law import CountLaw, Points
+from claimframe._core._errors import check_number
+from claimframe.distributions.base._count_defaults import Points
+from claimframe.distributions.base._count_law import CountLaw, ZeroModified
 from claimframe.distributions.base._family import Parametric
 from claimframe.distributions.numerics._convolution import panjer
 from claimframe.distributions.numerics._numerics import log1p
-
-
-class ZeroModified(CountLaw):
-    law: CountLaw
-    probability: float
-    _ratio: float  # of each positive count's probability to its old one
-
-    def __init__(self, law: CountLaw, probability: float) -> None:
-        law = law.law if isinstance(law, ZeroModified) else law
-        probability = check_number("The probability of no claim", probability, at_least=0, below=1)
-        if not law.sf(0) > 0:
-            raise ClaimframeError(f"{law!r} never has a claim, so it cannot be modified at zero.")
-        self._define(law=law, probability=probability)
-        self._keep(_ratio=(1 - probability) / law.sf(0), _largest=law._largest)
-
-    def __repr__(self) -> str:
-        return f"{self.law!r}." + (
-            f"zero_modified({self.probability:g})" if self.probability else "zero_truncated()"
-        )
-
-    def _log_pmf(self, k: Floats) -> Floats:
-        return np.where(
-            k == 0, np.log(self.probability), self.law._log_pmf(k) + math.log(self._ratio)
-        )
-
-    def _sf(self, k: Floats) -> Floats:
-        return np.minimum(self._ratio * self.law._sf(k), 1)
-
-    def _cdf(self, k: Floats) -> Floats:
-        if (none := self.law.pmf(0)) > 0.5:
-            return np.where(k == 0, self.probability, 1 - self._sf(k))
-        return np.where(
-            k == 0, self.probability, self.probability + self._ratio * (self.law._cdf(k) - none)
-        )
-
-    def _factorial(self, order: int) -> float:
-        return self._ratio * self.law._factorial(order)
-
-    def _cumulants(self) -> tuple[float, float, float]:
-        (mean, variance, third) = self.law._cumulants()
-        c = self._ratio
-        if math.isinf(third) or c > 2:
-            return super()._cumulants()
-        third += 3 * (1 - c) * mean * variance + (1 - c) * (1 - 2 * c) * mean**3
-        return c * mean, c * (variance + (1 - c) * mean**2), c * third
-
-    def _pgf(self, w: Points) -> Points:
-        if self._ratio > 100:  # the difference below would cancel, and the series is short
-            return super()._pgf(w)
-        return np.asarray(self.probability + self._ratio * (self.law._pgf(w) - self.law.pmf(0)))
-
-    def _growth(self, w: Floats) -> Floats:
-        return np.asarray(self.probability + self._ratio * (self.law._growth(w) - self.law.pmf(0)))
-
-    def _compound(self, f: Floats, *, recursive: bool) -> Floats:
-        total = self._ratio * self.law._compound(f, recursive=recursive)
-        total[0] = max(self._pgf(f[:1] - 1)[0], 0.0) if f[0] else self.probability
-        return total
-
-    def _thinned(self, probability: float) -> CountLaw:
-        return ZeroModified(self.law._thinned(probability), self.pgf(1 - probability))
 
 
 class _StartsAtOne(Parametric, CountLaw):
@@ -125,7 +65,12 @@ class _StartsAtOne(Parametric, CountLaw):
 
 
 class Logarithmic(_StartsAtOne):
-    """p[k] = (beta / (1 + beta))^k / (k log(1 + beta)), from k = 1."""
+    """p[k] = (beta / (1 + beta))^k / (k log(1 + beta)), from k = 1.
+
+    Examples:
+        >>> round(cf.Logarithmic(beta=1).pmf(1), 4)
+        0.7213
+    """
 
     def __init__(self, *, beta: float) -> None:
         self._start(beta=beta)
@@ -138,7 +83,12 @@ class Logarithmic(_StartsAtOne):
 
 
 class ExtendedNegativeBinomial(_StartsAtOne):
-    """The zero-truncated negative binomial law, extended to any size above −1."""
+    """The zero-truncated negative binomial law, extended to any size above −1.
+
+    Examples:
+        >>> round(cf.ExtendedNegativeBinomial(size=-0.5, beta=1).pmf(1), 4)
+        0.8536
+    """
 
     def __init__(self, *, size: float, beta: float) -> None:
         self._define(

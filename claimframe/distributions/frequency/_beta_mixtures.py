@@ -1,4 +1,4 @@
-"""Counts from a table, and the beta mixtures."""
+"""Counts whose probability has a beta law, and their thinnings."""
 
 from __future__ import annotations
 
@@ -6,56 +6,24 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe.distributions.base._count_law import CountLaw, Points
+from claimframe.distributions.base._count_defaults import Points
+from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._family import Parametric
 from claimframe.distributions.frequency._ab0 import log_binomial
-from claimframe.distributions.numerics._vectorise import probabilities_of
-
-
-class Counts(CountLaw):
-    """The probabilities of 0, 1, 2 … claims."""
-
-    probabilities: Floats
-
-    def __init__(self, probabilities: ArrayLike) -> None:
-        table = np.trim_zeros(probabilities_of("probabilities", probabilities), "b")
-        table /= table.sum() if abs(table.sum() - 1) > 1e-14 else 1.0
-        table.flags.writeable = False
-        self._define(probabilities=table)
-        self._keep(_largest=len(table) - 1.0)
-
-    def _pmf(self, k: Floats) -> Floats:
-        return np.append(self.probabilities, 0.0)[np.minimum(k, self._largest + 1).astype(np.int64)]
-
-    def _log_pmf(self, k: Floats) -> Floats:
-        return np.log(self._pmf(k))
-
-    def _table(self, largest: float) -> Floats:
-        return self.probabilities
-
-    def _factorial(self, order: int) -> float:
-        k = np.arange(len(self.probabilities), dtype=np.float64)
-        return float(np.prod(k - np.arange(order)[:, None], axis=0) @ self.probabilities)
-
-    def _cumulants(self) -> tuple[float, float, float]:
-        gap = np.arange(len(self.probabilities)) - self.mean()
-        return self.mean(), float(gap**2 @ self.probabilities), float(gap**3 @ self.probabilities)
-
-    def _thinned(self, probability: float) -> CountLaw:
-        table = np.zeros(1)
-        for entry in self.probabilities[::-1]:
-            table = np.convolve(table, [1 - probability, probability])
-            table[0] += entry
-        return Counts(np.minimum(table, 1))
 
 
 class BetaBinomial(Parametric, CountLaw):
-    """Binomial counts whose probability has the beta law with shapes `a` and `b`."""
+    """Binomial counts whose probability has the beta law with shapes `a` and `b`.
+
+    Examples:
+        >>> round(cf.BetaBinomial(trials=10, a=1, b=4).mean(), 2)
+        2.0
+    """
 
     trials: int
     a: float
@@ -93,6 +61,10 @@ class GeneralizedWaring(Parametric, CountLaw):
     """Negative binomial counts of this size, whose 1 / (1 + beta) has the beta law of `a` and `b`.
 
     The tail is a power: moments exist below the order `a`.
+
+    Examples:
+        >>> round(cf.GeneralizedWaring(size=2, a=5, b=6).mean(), 2)
+        3.0
     """
 
     size: float

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,30 @@ from numpy.typing import NDArray
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
-from claimframe.distributions.base._count_law import CountLaw, Points, as_count_law
+from claimframe.distributions.base._as_law import as_law
+from claimframe.distributions.base._count_defaults import Points
+from claimframe.distributions.base._count_law import CountLaw, as_count_law
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mixture import Mixture
 from claimframe.distributions.frequency._ab0 import NegativeBinomial, Poisson
 from claimframe.distributions.numerics._numerics import integrate, log_poisson
-from claimframe.distributions.severity._discrete import Discrete
 from claimframe.distributions.severity._gamma import GammaFamily
-from claimframe.distributions.severity._mixture import Mixture
-from claimframe.distributions.severity._scipy import as_law
 
 Parts = list[tuple[float, CountLaw]]
+
+_MOST_TABULATED = 1 << 18
 
 
 class MixedPoisson(CountLaw):
     """Poisson counts whose mean is drawn from a law that is never negative.
 
     Gamma laws, discrete laws and mixtures of them are in closed form, and others by quadrature.
+
+    Examples:
+        >>> law = cf.MixedPoisson(mixing=cf.Lognormal.from_mean_cv(mean=10, cv=0.2))
+        >>> round(law.variance(), 2)
+        14.0
     """
 
     mixing: Law
@@ -40,9 +49,9 @@ class MixedPoisson(CountLaw):
         self._define(mixing=law)
         self._keep(_parts=_closed_form(law))
 
-    def _mix(self, call: str, argument: Points) -> Points:
+    def _mix(self, call: Callable[[CountLaw], Points]) -> Points:
         assert self._parts is not None
-        return np.asarray(sum(weight * getattr(law, call)(argument) for weight, law in self._parts))
+        return np.asarray(sum(weight * call(law) for weight, law in self._parts))
 
     def _arrival(self, k: Floats, *, upper: bool) -> Floats:
         """N > k when the (k + 1)th arrival, a gamma variable, comes before the mean drawn."""
@@ -58,22 +67,22 @@ class MixedPoisson(CountLaw):
         return np.minimum(integrate(integrand, edges), 1)
 
     def _cdf(self, k: Floats) -> Floats:
-        return self._mix("_cdf", k) if self._parts else self._arrival(k, upper=False)
+        return self._mix(lambda law: law._cdf(k)) if self._parts else self._arrival(k, upper=False)
 
     def _sf(self, k: Floats) -> Floats:
-        return self._mix("_sf", k) if self._parts else self._arrival(k, upper=True)
+        return self._mix(lambda law: law._sf(k)) if self._parts else self._arrival(k, upper=True)
 
     def _pmf(self, k: Floats) -> Floats:
         if self._parts:
-            return self._mix("_pmf", k)
+            return self._mix(lambda law: law._pmf(k))
         result = np.empty(len(k))
         low = k <= self.mixing._ppf(np.array([0.5]))
         for part, upper in ((low, False), (~low, True)):
             counts, at = np.unique(np.append(k[part], k[part] - 1), return_inverse=True)
-            levels = np.where(
+            tails = np.where(
                 counts < 0, float(upper), self._arrival(np.maximum(counts, 0), upper=upper)
             )
-            result[part] = np.abs(np.subtract(*levels[at].reshape(2, -1)))
+            result[part] = np.abs(np.subtract(*tails[at].reshape(2, -1)))
         return result
 
     def _log_pmf(self, k: Floats) -> Floats:
@@ -88,7 +97,7 @@ class MixedPoisson(CountLaw):
         return mean, mean + variance, mean + 3 * variance + self.mixing.central_moment(3)
 
     def _pgf(self, w: Points) -> Points:
-        return self._mix("_pgf", w) if self._parts else super()._pgf(w)
+        return self._mix(lambda law: law._pgf(w)) if self._parts else super()._pgf(w)
 
     def _growth(self, w: Floats) -> Floats:
         return np.where(np.isinf(w), np.inf, self.mixing._mgf(np.minimum(w, 1e300)))
@@ -96,9 +105,7 @@ class MixedPoisson(CountLaw):
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         if not (recursive and self._parts):
             return super()._compound(f, recursive=recursive)
-        return np.asarray(
-            sum(weight * law._compound(f, recursive=True) for weight, law in self._parts)
-        )
+        return self._mix(lambda law: law._compound(f, recursive=True))
 
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
         return random.poisson(np.minimum(self.mixing._sample(n, random), 1e18))
@@ -126,7 +133,13 @@ def _closed_form(law: Law) -> Parts | None:
 
 
 class CompoundCounts(CountLaw):
-    """The claims of a `primary` number of events, each with a `secondary` number of claims."""
+    """The claims of a `primary` number of events, each with a `secondary` number of claims.
+
+    Examples:
+        >>> law = cf.CompoundCounts(primary=cf.Poisson(mean=2), secondary=cf.Poisson(mean=3))
+        >>> round(law.mean(), 2)
+        6.0
+    """
 
     primary: CountLaw
     secondary: CountLaw
@@ -137,9 +150,9 @@ class CompoundCounts(CountLaw):
         self._keep(_largest=math.prod(ends) if all(ends) else 0.0)
 
     def _tabulate(self, size: int) -> Floats:
-        if size > 1 << 18:
+        if size > _MOST_TABULATED:
             raise ClaimframeError(
-                f"The probabilities of {self!r} are known up to {1 << 18:,} claims."
+                f"The probabilities of {self!r} are known up to {_MOST_TABULATED:,} claims."
             )
         each = self.secondary._pmf(np.arange(size, dtype=np.float64))
         try:
@@ -200,5 +213,5 @@ def composed(outer: list[float], inner: list[float]) -> float:
                 (math.comb(n - 1, i), inner[i], bell[n - 1 - i][k - 1]) for i in range(n - k + 1)
             )
             bell[n][k] = sum(ways * x * rest for ways, x, rest in terms if x and rest)
-    terms_ = [f * b for f, b in zip(outer, bell[order][1:], strict=True) if f and b]
-    return math.inf if any(map(math.isinf, terms_)) else math.fsum(terms_)
+    products = [f * b for f, b in zip(outer, bell[order][1:], strict=True) if f and b]
+    return math.inf if any(map(math.isinf, products)) else math.fsum(products)

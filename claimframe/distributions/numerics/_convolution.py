@@ -16,6 +16,11 @@ _BLOCK = 128
 _STRETCH = 2048
 _ROWS = 256  # of a window matrix at a time, 4.5 MB
 _LARGE = 1e120
+_TINY = 1e-300  # smaller numbers are dropped, since arithmetic on them is slow
+
+
+def _blocks_in(length: int) -> int:
+    return math.ceil(length / _BLOCK)
 
 
 def _windows(sequence: Floats, first: int, rows: int, width: int, stride: int) -> Floats:
@@ -43,7 +48,7 @@ def _add_product(target: Floats, piece: Floats, kernel: Floats) -> None:
     toeplitz = _toeplitz(piece)
     for start in range(0, count, _ROWS * _BLOCK):
         length = min(count - start, _ROWS * _BLOCK)
-        windows = _windows(kernel, start - size + 1, -(-length // _BLOCK), width, _BLOCK)
+        windows = _windows(kernel, start - size + 1, _blocks_in(length), width, _BLOCK)
         target[start : start + length] += (windows @ toeplitz).ravel()[:length]
 
 
@@ -71,7 +76,7 @@ def convolution_power(masses: Floats, power: int, points: int) -> Floats:
         total = convolve(total, total, points)
         if bit == "1":
             total = convolve(total, masses, points)
-        total[np.abs(total) < 1e-300] = 0.0
+        total[np.abs(total) < _TINY] = 0.0
     return total
 
 
@@ -84,57 +89,92 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
 
     g is held divided by a running scale, so that it may start far below the smallest float.
     """
-    from scipy.linalg.blas import dtrsv
+    recursion = _Recursion(a, b, _trimmed(f), len(f))
+    recursion.start(log_start, extra)
+    for first in range(0, len(f), _STRETCH):
+        last = min(first + _STRETCH, len(f))
+        while recursion.done < last:
+            recursion.solve_block(first, last)
+        recursion.pass_on(first, last)
+    return recursion.probabilities()
 
-    points = len(f)
-    k = np.arange(len(f), dtype=np.float64)
-    f = _trimmed(f)
-    kernels = [(a + b) * k[: len(f)] * f] + ([a * np.append(0.0, f[1:])] if a else [])
-    # Row i holds the kernel at the lags from i + _STRETCH down to i − _BLOCK + 1.
-    width = _STRETCH + _BLOCK
-    nearby = [_windows(h, 1 - _BLOCK, _BLOCK, width, 1)[:, ::-1].copy() for h in kernels]
-    blocks = -(-min(len(f), points - _STRETCH) // _BLOCK)
-    far = [_windows(h, 1, max(blocks, 1), width - 1, _BLOCK) for h in kernels]
-    within = -nearby[0][:, _STRETCH:]
-    g = np.zeros(points)
-    pending = np.zeros(points)
-    log_scale = 0.0
-    halvings = 0
-    if extra:
-        g[0] = math.exp(log_start)
-        pending[: len(f)] = extra * k[: len(f)] * f
-    else:
-        g[0] = 1.0
-        log_scale = log_start
 
-    done = 1
-    for first in range(0, points, _STRETCH):
-        last = min(first + _STRETCH, points)
-        while done < last:
-            size = min(_BLOCK, last - done)
-            past = done - first
-            here = slice(done, done + size)
-            known = slice(first, done)
-            right = pending[here] + nearby[0][:size, _STRETCH - past : _STRETCH] @ g[known]
-            system = within[:size, :size]
-            if a:
-                right += nearby[1][:size, _STRETCH - past : _STRETCH] @ (g[known] * k[known])
-                system = system - nearby[1][:size, _STRETCH : _STRETCH + size] * k[here]
-            system.flat[:: size + 1] = k[here] * (1 - a * f[0])
-            solved = dtrsv(system.T, right, trans=1)
-            large = np.flatnonzero(~(np.abs(solved) < _LARGE))
-            size = int(large[0]) + 1 if len(large) else size
-            g[done : done + size] = solved[:size]
-            done += size
-            if len(large):
-                exponent = math.frexp(g[done - 1])[1]
-                g[:done] *= 2.0**-exponent
-                pending[done:] *= 2.0**-exponent
-                g[np.abs(g) < 1e-300] = 0.0
-                halvings += exponent
-        later = pending[last : last + blocks * _BLOCK]
-        for rows, piece in zip(far, (g[first:last], g[first:last] * k[first:last]), strict=False):
-            if last < points and piece.any():
-                later += (rows[: -(-len(later) // _BLOCK)] @ _toeplitz(piece)).ravel()[: len(later)]
-    root = math.exp((log_scale + halvings * math.log(2)) / 2)
-    return (g if f.min() < 0 else np.maximum(g, 0.0)) * root * root
+class _Recursion:
+    """The state of `panjer`. `pending` is what finished stretches add to each later point.
+
+    There is a kernel for each of the recursion's two sums; with a = 0 the second vanishes.
+    """
+
+    def __init__(self, a: float, b: float, f: Floats, points: int) -> None:
+        self.a = a
+        self.f = f
+        self.k = np.arange(points, dtype=np.float64)
+        self.g = np.zeros(points)
+        self.pending = np.zeros(points)
+        self.done = 1
+        self.log_scale = 0.0
+        self.halvings = 0
+        kernels = [(a + b) * self.k[: len(f)] * f]
+        if a:
+            kernels.append(a * np.append(0.0, f[1:]))
+        # Row i holds the kernel at the lags from i + _STRETCH down to i − _BLOCK + 1.
+        width = _STRETCH + _BLOCK
+        self.near = [_windows(h, 1 - _BLOCK, _BLOCK, width, 1)[:, ::-1].copy() for h in kernels]
+        self.within = -self.near[0][:, _STRETCH:]
+        self.far_blocks = _blocks_in(min(len(f), points - _STRETCH))
+        self.far = [_windows(h, 1, max(self.far_blocks, 1), width - 1, _BLOCK) for h in kernels]
+
+    def start(self, log_start: float, extra: float) -> None:
+        if extra:
+            self.g[0] = math.exp(log_start)
+            self.pending[: len(self.f)] = extra * self.k[: len(self.f)] * self.f
+        else:
+            self.g[0] = 1.0
+            self.log_scale = log_start
+
+    def solve_block(self, first: int, last: int) -> None:
+        """Solve for the next points of the stretch, stopping at one that is about to overflow."""
+        from scipy.linalg.blas import dtrsv
+
+        size = min(_BLOCK, last - self.done)
+        here = slice(self.done, self.done + size)
+        known = slice(first, self.done)
+        lags = slice(_STRETCH - (self.done - first), _STRETCH)
+        right = self.pending[here] + self.near[0][:size, lags] @ self.g[known]
+        system = self.within[:size, :size]
+        if self.a:
+            right += self.near[1][:size, lags] @ (self.g[known] * self.k[known])
+            system = system - self.near[1][:size, _STRETCH : _STRETCH + size] * self.k[here]
+        system.flat[:: size + 1] = self.k[here] * (1 - self.a * self.f[0])
+        solved = dtrsv(system.T, right, trans=1)
+        large = np.flatnonzero(~(np.abs(solved) < _LARGE))
+        if len(large):
+            solved = solved[: large[0] + 1]
+        self.g[self.done : self.done + len(solved)] = solved
+        self.done += len(solved)
+        if len(large):
+            self._rescale()
+
+    def _rescale(self) -> None:
+        """Divide by the power of two that brings the last point near 1."""
+        exponent = math.frexp(self.g[self.done - 1])[1]
+        self.g[: self.done] *= 2.0**-exponent
+        self.pending[self.done :] *= 2.0**-exponent
+        self.g[np.abs(self.g) < _TINY] = 0.0
+        self.halvings += exponent
+
+    def pass_on(self, first: int, last: int) -> None:
+        """Add what a finished stretch contributes to all later points."""
+        later = self.pending[last : last + self.far_blocks * _BLOCK]
+        stretch = self.g[first:last]
+        if not len(later) or not stretch.any():
+            return
+        for rows, piece in zip(self.far, (stretch, stretch * self.k[first:last]), strict=False):
+            later += (rows[: _blocks_in(len(later))] @ _toeplitz(piece)).ravel()[: len(later)]
+
+    def probabilities(self) -> Floats:
+        g = self.g if self.f.min() < 0 else np.maximum(self.g, 0.0)
+        root = math.exp(
+            (self.log_scale + self.halvings * math.log(2)) / 2
+        )  # the scale may underflow
+        return g * root * root

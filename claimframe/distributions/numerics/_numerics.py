@@ -13,6 +13,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _TOLERANCE = 1e-13
 _QUESTIONS = 2048  # at a time, to bound memory
+_MOST_HALVINGS = 120
 _SIGN = np.iinfo(np.int64).max
 
 
@@ -42,7 +43,7 @@ def _adapt(function: Callable[[Floats, Ints], Floats], edges: Floats, offset: in
 
     done = np.zeros(len(edges))
     whole = rule(low, high, row)
-    for _ in range(120):
+    for _ in range(_MOST_HALVINGS):
         wide = (low > 0) & (high > 8 * low)
         middle = np.where(wide, np.sqrt(np.abs(low)) * np.sqrt(np.abs(high)), low / 2 + high / 2)
         left = rule(low, middle, row)

@@ -23,16 +23,15 @@ def as_floats(name: str, values: ArrayLike, low: float = -np.inf, high: float = 
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ClaimframeError(f"{name} must be numbers: {error}.") from error
-    if (outside := ~((array >= low) & (array <= high))).any():
-        span = (
-            f" from {low:g} to {high:g}"
-            if high < np.inf
-            else f" of at least {low:g}"
-            if low > -np.inf
-            else ""
-        )
-        raise ClaimframeError(f"{name} must be a number{span}, not {array[outside].flat[0]}.")
-    return array
+    outside = ~((array >= low) & (array <= high))
+    if not outside.any():
+        return array
+    wanted = "a number"
+    if high < np.inf:
+        wanted += f" from {low:g} to {high:g}"
+    elif low > -np.inf:
+        wanted += f" of at least {low:g}"
+    raise ClaimframeError(f"{name} must be {wanted}, not {array[outside].flat[0]}.")
 
 
 def apply(kernel: Callable[..., Any], *arrays: Floats) -> Numbers:

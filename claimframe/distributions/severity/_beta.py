@@ -110,19 +110,16 @@ def _softplus(t: Floats) -> Floats:
 def _beta(a: Any, b: Any, log_odds: Floats) -> Floats:
     """I(a, b) at the point with these log odds, always evaluated at the end nearer to 0."""
     a, b, log_odds = np.broadcast_arrays(a, b, log_odds)
+    is_low = log_odds <= 0
     near = special.expit(-np.abs(log_odds))
-    low = log_odds <= 0
-    result = special.betainc(np.where(low, a, b), np.where(low, b, a), near)
-    # Below 1e-300 the point underflows, while a small shape keeps the result in range.
-    first = np.where(low, a, b)
-    far = (
-        np.exp(-first * np.abs(log_odds) - np.log(first) - special.betaln(a, b))
-        if (near < 1e-300).any()
-        else 0.0
-    )
-    result = np.where(near < 1e-300, far, result)
-    cancels = ~low & (result > 0.99) & (near >= 1e-300)
-    result = np.where(low, result, 1 - result)
+    first = np.where(is_low, a, b)
+    result = special.betainc(first, np.where(is_low, b, a), near)
+    underflows = near < 1e-300  # the point does, while a small shape keeps the result in range
+    if underflows.any():
+        leading = np.exp(-first * np.abs(log_odds) - np.log(first) - special.betaln(a, b))
+        result = np.where(underflows, leading, result)
+    cancels = ~is_low & (result > 0.99) & ~underflows
+    result = np.where(is_low, result, 1 - result)
     result[cancels] = special.betaincc(b[cancels], a[cancels], near[cancels])
     return np.asarray(result, dtype=np.float64)
 
@@ -135,7 +132,12 @@ def _odds(a: float, b: float, p: Floats) -> Floats:
 
 
 class TransformedBeta(BetaFamily):
-    """The four-parameter family. With `power=1` it is the actuarial "generalised Pareto"."""
+    """The four-parameter family. With `power=1` it is the actuarial "generalised Pareto".
+
+    Examples:
+        >>> round(cf.TransformedBeta(shape=3, power=1, lower_shape=2, scale=10).mean(), 2)
+        10.0
+    """
 
     def __init__(self, *, shape: float, power: float, lower_shape: float, scale: float) -> None:
         self._start(shape=shape, power=power, lower_shape=lower_shape, scale=scale)
@@ -145,7 +147,12 @@ class TransformedBeta(BetaFamily):
 
 
 class Burr(BetaFamily):
-    """S(x) = (1 + (x / scale)^power)^(−shape)."""
+    """S(x) = (1 + (x / scale)^power)^(−shape).
+
+    Examples:
+        >>> round(cf.Burr(shape=3, power=2, scale=10).sf(10), 4)
+        0.125
+    """
 
     def __init__(self, *, shape: float, power: float, scale: float) -> None:
         self._start(shape=shape, power=power, scale=scale)
@@ -155,7 +162,12 @@ class Burr(BetaFamily):
 
 
 class Loglogistic(BetaFamily):
-    """S(x) = 1 / (1 + (x / scale)^shape)."""
+    """S(x) = 1 / (1 + (x / scale)^shape).
+
+    Examples:
+        >>> round(cf.Loglogistic(shape=2, scale=10).sf(30), 4)
+        0.1
+    """
 
     shape: float
 
@@ -174,7 +186,12 @@ class Loglogistic(BetaFamily):
 
 
 class Lomax(BetaFamily):
-    """S(x) = (scale / (scale + x))^shape, the Pareto law that starts at 0."""
+    """S(x) = (scale / (scale + x))^shape, the Pareto law that starts at 0.
+
+    Examples:
+        >>> round(cf.Lomax(shape=3, scale=10).layer_mean(limit=10, retention=10), 4)
+        0.6944
+    """
 
     shape: float
 

@@ -13,7 +13,12 @@ from claimframe.distributions.numerics._tail_decay import POWER, Decay
 
 
 class Cauchy(Family):
-    """F(x) = 1/2 + arctan((x − location) / scale) / π. It can be negative, and has no mean."""
+    """F(x) = 1/2 + arctan((x − location) / scale) / π. It can be negative, and has no mean.
+
+    Examples:
+        >>> round(cf.Cauchy(scale=2).quantile(0.75), 2)
+        2.0
+    """
 
     _REAL = ("location",)
     _MONEY = ("location", "scale")

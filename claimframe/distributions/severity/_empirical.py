@@ -12,11 +12,11 @@ from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_choice, check_whole
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.base._mapped import Mapped
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
-from claimframe.distributions.severity._discrete import Discrete
 from claimframe.distributions.severity._pareto import Uniform
 from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import GroupedLosses, LossTable
@@ -84,12 +84,10 @@ class Empirical(Discrete):
         check_choice("rule", rule, ["lower", "upper"])
         if rule == "lower":
             return super().quantile(p)
-        return apply(
-            lambda p: self.values[
-                np.searchsorted(self._below[1:-1], p * (1 + 1e-12), side="right")
-            ],
-            as_floats("p", p, 0, 1),
-        )
+        return apply(self._upper_quantile, as_floats("p", p, 0, 1))
+
+    def _upper_quantile(self, p: Floats) -> Floats:
+        return self.values[np.searchsorted(self._below[1:-1], p * (1 + 1e-12), side="right")]
 
     def ogive(self, bounds: int | ArrayLike = 20) -> Ogive:
         """Return the law that spreads the claims evenly within bands: so many, or these bounds."""
@@ -127,6 +125,10 @@ class Ogive(Mapped):
     Args:
         bounds: The bands' bounds, in rising order. A repeated one makes an atom.
         probabilities: The weight of each band.
+
+    Examples:
+        >>> round(cf.Ogive(bounds=[0, 10, 50], probabilities=[3, 1]).cdf(30), 4)
+        0.875
     """
 
     bounds: Floats

@@ -130,7 +130,12 @@ def _upper_inverse(a: float, q: Floats) -> Floats:
 
 
 class TransformedGamma(GammaFamily):
-    """F(x) = P(shape, (x / scale)^power), the regularised incomplete gamma function."""
+    """F(x) = P(shape, (x / scale)^power), the regularised incomplete gamma function.
+
+    Examples:
+        >>> round(cf.TransformedGamma(shape=2, power=0.5, scale=10).mean(), 2)
+        60.0
+    """
 
     def __init__(self, *, shape: float, power: float, scale: float) -> None:
         self._start(shape=shape, power=power, scale=scale)
@@ -140,7 +145,12 @@ class TransformedGamma(GammaFamily):
 
 
 class Gamma(GammaFamily):
-    """The gamma law, with mean shape × scale."""
+    """The gamma law, with mean shape × scale.
+
+    Examples:
+        >>> round(cf.Gamma(shape=2, scale=10).quantile(0.99), 2)
+        66.38
+    """
 
     shape: float
 
@@ -158,7 +168,12 @@ class Gamma(GammaFamily):
 
 
 class Exponential(GammaFamily):
-    """S(x) = exp(−x / scale). Give the scale, or the mean, which is the same."""
+    """S(x) = exp(−x / scale). Give the scale, or the mean, which is the same.
+
+    Examples:
+        >>> round(cf.Exponential(mean=10).sf(10), 4)
+        0.3679
+    """
 
     def __init__(self, *, scale: float | None = None, mean: float | None = None) -> None:
         if (scale is None) == (mean is None):
@@ -170,7 +185,12 @@ class Exponential(GammaFamily):
 
 
 class Weibull(GammaFamily):
-    """S(x) = exp(−(x / scale)^shape)."""
+    """S(x) = exp(−(x / scale)^shape).
+
+    Examples:
+        >>> round(cf.Weibull(shape=2.3, scale=2).cdf(3.4), 6)
+        0.966247
+    """
 
     shape: float
 
@@ -189,7 +209,12 @@ class Weibull(GammaFamily):
 
 
 class InverseTransformedGamma(GammaFamily):
-    """S(x) = P(shape, (scale / x)^power)."""
+    """S(x) = P(shape, (scale / x)^power).
+
+    Examples:
+        >>> round(cf.InverseTransformedGamma(shape=3, power=2, scale=10).moment(2), 2)
+        50.0
+    """
 
     def __init__(self, *, shape: float, power: float, scale: float) -> None:
         self._start(shape=shape, power=power, scale=scale)
@@ -199,7 +224,12 @@ class InverseTransformedGamma(GammaFamily):
 
 
 class InverseGamma(GammaFamily):
-    """S(x) = P(shape, scale / x)."""
+    """S(x) = P(shape, scale / x).
+
+    Examples:
+        >>> round(cf.InverseGamma(shape=3, scale=10).mean(), 2)
+        5.0
+    """
 
     shape: float
 
@@ -217,7 +247,12 @@ class InverseGamma(GammaFamily):
 
 
 class InverseExponential(GammaFamily):
-    """F(x) = exp(−scale / x)."""
+    """F(x) = exp(−scale / x).
+
+    Examples:
+        >>> round(cf.InverseExponential(scale=10).limited_moment(100), 2)
+        27.75
+    """
 
     def __init__(self, *, scale: float) -> None:
         self._start(scale=scale)
@@ -227,7 +262,12 @@ class InverseExponential(GammaFamily):
 
 
 class InverseWeibull(GammaFamily):
-    """F(x) = exp(−(scale / x)^shape), also called Fréchet."""
+    """F(x) = exp(−(scale / x)^shape), also called Fréchet.
+
+    Examples:
+        >>> round(cf.InverseWeibull(shape=2, scale=10).cdf(10), 4)
+        0.3679
+    """
 
     shape: float
 

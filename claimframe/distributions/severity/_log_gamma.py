@@ -16,7 +16,12 @@ from claimframe.distributions.severity._gamma import Gamma
 
 
 class LogGamma(Family):
-    """The law of exp(G) for a gamma variable G. Its moments exist below the order `rate`."""
+    """The law of exp(G) for a gamma variable G. Its moments exist below the order `rate`.
+
+    Examples:
+        >>> round(cf.LogGamma(shape=2, rate=3).mean(), 2)
+        2.25
+    """
 
     _MONEY = ()
     shape: float

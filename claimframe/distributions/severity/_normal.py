@@ -23,7 +23,12 @@ def phi(z: Floats) -> Floats:
 
 
 class Normal(Family):
-    """The normal law. It can be negative."""
+    """The normal law. It can be negative.
+
+    Examples:
+        >>> round(cf.Normal(mean=100, std=10).quantile(0.995), 2)
+        125.76
+    """
 
     _REAL = ("mean",)
     _MONEY = ("mean", "std")
@@ -99,7 +104,12 @@ class Normal(Family):
 
 
 class Lognormal(Family):
-    """log X is normal, with mean `mu` and standard deviation `sigma`."""
+    """log X is normal, with mean `mu` and standard deviation `sigma`.
+
+    Examples:
+        >>> round(cf.Lognormal(mu=10, sigma=2).mean())
+        162755
+    """
 
     _REAL = ("mu",)
     _MONEY = ()
@@ -168,7 +178,12 @@ class Lognormal(Family):
 
 
 class InverseGaussian(Family):
-    """The inverse Gaussian law, whose variance is mean³ / shape."""
+    """The inverse Gaussian law, whose variance is mean³ / shape.
+
+    Examples:
+        >>> round(cf.InverseGaussian(mean=10, shape=40).std(), 2)
+        5.0
+    """
 
     _MONEY = ("mean", "shape")
     shape: float

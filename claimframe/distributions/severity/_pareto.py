@@ -41,6 +41,10 @@ class GeneralizedPareto(Family):
     """S(x) = (1 + shape × (x − location) / scale)^(−1 / shape).
 
     A shape of 0 is the exponential law, and a negative one has an upper end.
+
+    Examples:
+        >>> round(cf.GeneralizedPareto(shape=0.5, scale=7, location=10).mean_excess(20), 2)
+        24.0
     """
 
     _REAL = ("shape", "location")
@@ -117,7 +121,12 @@ class GeneralizedPareto(Family):
 
 
 class Uniform(GeneralizedPareto):
-    """Every amount between two bounds is equally likely."""
+    """Every amount between two bounds is equally likely.
+
+    Examples:
+        >>> round(cf.Uniform(upper=10).limited_moment(4), 2)
+        3.2
+    """
 
     _REAL = _MONEY = ("lower", "upper")
 
@@ -149,7 +158,12 @@ class Uniform(GeneralizedPareto):
 
 
 class Pareto(Family):
-    """S(x) = (minimum / x)^shape above the minimum."""
+    """S(x) = (minimum / x)^shape above the minimum.
+
+    Examples:
+        >>> round(cf.Pareto(shape=3, minimum=2).cdf(3.4), 6)
+        0.796458
+    """
 
     _MONEY = ("minimum",)
     shape: float

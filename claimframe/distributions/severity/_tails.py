@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe.distributions.base._as_law import as_law
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
-from claimframe.distributions.severity._scipy import as_law
 
 
 def compare_tails(first: Any, second: Any) -> pl.DataFrame:
-    """Return a row for each of two laws, with the limits of their tails as the amount grows.
+    """Compare the tails of two laws, to see which matters more in a high layer.
+
+    Returns a row for each law, with its limits as the amount grows. The measures are those of
+    Klugman, Panjer and Willmot's *Loss Models*.
 
     The columns are `law`; `moments_below`, the order from which moments are infinite; `hazard`
     and `mean_excess`, the limits of those functions; `survival_ratio`, the limit of this law's

@@ -16,6 +16,9 @@ from claimframe.distributions import CountLaw, Discrete, Empirical, Fit, Law, Og
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.reports.charts._canvas import BLUE, GREY, ORANGE, SKY, Axes, Choice, finish, percent
 
+_SPREAD_POINTS = 250
+_LARGEST_POINTS = 150
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -29,15 +32,13 @@ class Pair:
     @property
     def points(self) -> Floats:
         """The amounts to draw: all of the largest, and an even selection of the rest."""
-        x: Floats = (
-            np.unique(self.seen.bounds) if isinstance(self.seen, Ogive) else self.seen._atoms()[0]
-        )
-        chosen: Floats = x[
-            np.unique(
-                np.append(np.linspace(0, len(x) - 1, 250).astype(int), np.arange(len(x))[-150:])
-            )
-        ]
-        return chosen
+        if isinstance(self.seen, Ogive):
+            x: Floats = np.unique(self.seen.bounds)
+        else:
+            x = self.seen._atoms()[0]
+        spread = np.linspace(0, len(x) - 1, _SPREAD_POINTS).astype(int)
+        largest = np.arange(len(x))[-_LARGEST_POINTS:]
+        return np.asarray(x[np.union1d(spread, largest)])
 
     def draw(self, ax: Axes, call: str, x: Floats) -> None:
         ax.plot(x, getattr(self.seen, call)(x), "o", color=BLUE, markersize=3, label="claims")
@@ -60,32 +61,34 @@ def one_segment(fit: Fit[Any], choice: Choice) -> tuple[Fit[Any], int, str]:
 
 
 def _pair(thing: Fit[Law] | LossTable | GroupedLosses, choice: Choice) -> Pair:
-    fitted = None
-    label = ""
-    data = thing._data if isinstance(thing, Fit) else thing
     if isinstance(thing, Fit):
         own, number, name = one_segment(thing, choice)
         fitted = own.distribution.truncated(lower=own.threshold or None)
-        label = thing.family.__name__
+        return Pair(_law_of_segment(thing._data, number), fitted, thing.family.__name__, name)
+    if isinstance(thing, LossTable):
+        segments = thing._claims.segments
+        rows = np.bincount(thing._claims.segment, minlength=len(segments))
     else:
-        segments, segment = (
-            (data._claims.segments, data._claims.segment)
-            if isinstance(data, LossTable)
-            else (data._segments, data._segment)
-        )
-        number, name = choice.among(
-            segments, np.bincount(segment, minlength=len(segments)).astype(float)
-        )
-    if isinstance(data, LossTable):
-        data = LossTable(data._claims.take(data._claims.segment == number))
+        segments = thing._segments
+        rows = np.bincount(thing._segment, minlength=len(segments))
+    number, name = choice.among(segments, rows.astype(float))
+    return Pair(_law_of_segment(thing, number), None, "", name)
+
+
+def _law_of_segment(losses: LossTable | GroupedLosses, number: int) -> Law:
+    if isinstance(losses, LossTable):
+        losses = LossTable(losses._claims.take(losses._claims.segment == number))
     else:
-        own_bands = {
-            part: getattr(data, part)[data._segment == number]
-            for part in ("_segment", "_lower", "_upper", "_count")
-        }
-        data = replace(data, **own_bands)
+        own = losses._segment == number
+        losses = replace(
+            losses,
+            _segment=losses._segment[own],
+            _lower=losses._lower[own],
+            _upper=losses._upper[own],
+            _count=losses._count[own],
+        )
     with quietly():
-        return Pair(Empirical.from_losses(data), fitted, label, name)
+        return Empirical.from_losses(losses)
 
 
 def survival(ax: Axes, thing: Any, choice: Choice) -> None:
@@ -233,13 +236,8 @@ def law_density(ax: Axes, law: Law, choice: Choice) -> None:
         ax.axvline(law.mean(), color=BLUE, label="mean")
         ax.legend(frameon=False, fontsize=9)
     what = "total" if isinstance(law, Aggregate) else "amount"
-    finish(
-        ax,
-        "Density" + f", beside a {none:.1%} chance of 0" * (none > 5e-4),
-        what,
-        "density",
-        money="x",
-    )
+    title = f"Density, beside a {none:.1%} chance of 0" if none > 5e-4 else "Density"
+    finish(ax, title, what, "density", money="x")
 
 
 def return_periods(ax: Axes, law: Law, choice: Choice) -> None:

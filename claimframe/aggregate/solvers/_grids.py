@@ -1,0 +1,113 @@
+"""The lattices on which a total is worked out, each built when a question first needs it.
+
+Windows are numbered, and each reaches twice as far as the one before. An amount belongs to the
+first window that holds it, and takes the first resolution there that is good enough for it. So an
+answer does not depend on what else was asked.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import FARTHEST, Model
+from claimframe.aggregate.solvers._error_bounds import Refinement
+from claimframe.aggregate.solvers._resolution import Resolution
+from claimframe.aggregate.solvers._window import MAX_CELLS, Window, lowest_total
+
+# For the questions with the given numbers: their values, and their errors over what is allowed.
+Attempt: TypeAlias = Callable[[Refinement, Ints], tuple[Floats, Floats]]
+
+_USED = 0.88  # of a window's reach; the rest is for looking around an answer
+_NARROWEST_WINDOW = -300
+_CACHED_CELLS = 1 << 22
+_DIRECT_PRODUCTS = 1 << 37  # the multiplications allowed for one lattice without the FFT
+
+
+class Grids:
+    """Every window starts at `start`. Number 0 has `first_reach`, and holds the usual total."""
+
+    def __init__(self, model: Model, method: str, rtol: float) -> None:
+        self.model = model
+        self.method = method
+        self.rtol = rtol
+        usual = float(model.rough_quantile(np.array([0.5]))[0])
+        self.start = lowest_total(model, usual) if method == "fft" else 0.0
+        self.first_reach = 1.2 * max(usual - self.start, self.start / 16)
+        self._windows: dict[int, Window] = {}
+        self._resolutions: dict[tuple[int, int], Resolution] = {}
+
+    def window_number(self, x: Floats) -> Ints:
+        """Return the number of the window that each amount belongs to."""
+        distance = np.clip(x - self.start, 1e-300, FARTHEST)
+        number = np.ceil(np.log2(distance / (_USED * self.first_reach)))
+        return np.maximum(number, 0 if self.start else _NARROWEST_WINDOW).astype(np.int64)
+
+    def window(self, number: int) -> Window:
+        if number not in self._windows:
+            reach = math.ldexp(self.first_reach, number)
+            self._windows[number] = Window.of(self.model, self.start, reach)
+        return self._windows[number]
+
+    def resolution(self, number: int, halvings: int = 0) -> Resolution:
+        """Return the total's law on a window whose first cells are halved so many times."""
+        window = self.window(number)
+        if window.exact:
+            halvings = 0
+        found = self._resolutions.get((number, halvings))
+        if found is None:
+            if sum(known.cells for known in list(self._resolutions.values())) > _CACHED_CELLS:
+                self._resolutions.clear()
+            found = Resolution(self.model, window, halvings, self.method)
+            self._resolutions[number, halvings] = found
+        return found
+
+    def refinements(self, number: int) -> Iterator[Refinement]:
+        """Yield ever finer views of a window, until it is exact or its cells are too many."""
+        halvings = 2
+        view = Refinement(*(self.resolution(number, times) for times in (2, 1, 0)))
+        yield view
+        while not view.window.exact and 2 * view.fine.cells <= self._most_cells(view.window) + 2:
+            halvings += 1
+            view = Refinement(self.resolution(number, halvings), view.fine, view.middle)
+            yield view
+
+    def _most_cells(self, window: Window) -> int:
+        """Direct arithmetic is quadratic, unless a claim covers few of the cells."""
+        if self.method == "fft":
+            return MAX_CELLS
+        largest_claim = max(
+            part.severity.isf(1e-20 / max(part.usual_count, 1)) for part in self.model.active
+        )
+        covered = min(largest_claim / window.reach, 1.0)
+        return min(MAX_CELLS, int((_DIRECT_PRODUCTS / covered) ** 0.5))
+
+    def settle(self, x: Floats, attempt: Attempt, what: str) -> Floats:
+        """Answer questions that reach to the amounts x, halving the cells until each is settled."""
+        values = np.zeros(len(x))
+        numbers = self.window_number(x)
+        for number in np.unique(numbers).tolist():
+            rows = np.flatnonzero(numbers == number)
+            for view in self.refinements(number):
+                values[rows], excess = attempt(view, rows)
+                unsettled = ~(excess <= 1)
+                rows = rows[unsettled]
+                if not len(rows):
+                    break
+            else:
+                question = f"{what} at {x[rows[0]]:.7g}"
+                self._give_up(question, values[rows[0]], excess[unsettled][0], view.fine.cells)
+        return values
+
+    def _give_up(self, question: str, value: float, excess: float, cells: int) -> NoReturn:
+        other = "" if self.method == "fft" else ", or use method='fft'"
+        raise ClaimframeError(
+            f"Cannot find {question} to rtol={self.rtol:g}. On {cells - 1:,} points it is "
+            f"{value:.8g}, with a relative error of up to {excess * self.rtol:.1g}. "
+            f"Pass a larger rtol{other}."
+        )

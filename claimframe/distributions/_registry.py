@@ -1,0 +1,187 @@
+"""Every law that users can build, with what fitting it needs. A new law gets one row here.
+
+Each row has an example of its law. The shared tests of laws run on these, and a fit tries the
+parameters that a user fixed beside the example's others.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe.distributions.base._count_law import CountLaw, Counts
+from claimframe.distributions.base._discrete import Discrete
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mixture import Mixture
+from claimframe.distributions.base._summary import Summary
+from claimframe.distributions.frequency import _ab0, _ab1, _beta_mixtures, _mixed_counts
+from claimframe.distributions.severity import _beta, _gamma, _normal, _pareto
+from claimframe.distributions.severity._cauchy import Cauchy
+from claimframe.distributions.severity._empirical import Empirical, Ogive
+from claimframe.distributions.severity._log_gamma import LogGamma
+from claimframe.distributions.severity._spliced import Spliced
+
+_FEWER = "Try a family with fewer parameters."
+_HEAVIER = "The tail may be too heavy for it: try a Lognormal, Lomax or Pareto law."
+_LIGHTER = "The tail may be too light for it: try an Exponential, Gamma or Weibull law."
+
+
+@dataclass(frozen=True)
+class SeverityRow:
+    """A law of amounts.
+
+    Attributes:
+        example: One law of the family.
+        start: Where the search for each parameter starts. Without it the law cannot be fitted.
+        location: The parameter at which the support starts. It is set, not searched for.
+        advice: What to say when the likelihood has no maximum.
+    """
+
+    example: Law
+    start: Callable[[Summary], dict[str, Any]] | None = None
+    location: str | None = None
+    advice: str = _FEWER
+
+
+@dataclass(frozen=True)
+class FrequencyRow:
+    """A law of counts.
+
+    Attributes:
+        example: One law of the family.
+        start: Where the search starts, from the mean and the overdispersion, which is the
+            variance over the mean, less 1. Without it the law cannot be fitted.
+        exposed: The parameter that exposure multiplies, if the family takes exposure.
+        advice: What to say when the likelihood has no maximum.
+    """
+
+    example: CountLaw
+    start: Callable[[Floats, Floats], dict[str, Any]] | None = None
+    exposed: str | None = None
+    advice: str = _FEWER
+
+
+_GAMMA = _gamma.Gamma(shape=2.5, scale=4)
+_PARETO = _pareto.Pareto(shape=5, minimum=8)
+_POINTS = Discrete(values=[1, 5, 10, 30], probabilities=[0.2, 0.3, 0.4, 0.1])
+_POISSON = _ab0.Poisson(mean=3)
+
+_SEVERITY_ROWS = [
+    SeverityRow(_gamma.Exponential(mean=10), lambda s: {"scale": s.mean}),
+    SeverityRow(
+        _GAMMA, lambda s: {"shape": s.gamma_shape, "scale": s.mean / s.gamma_shape}, advice=_HEAVIER
+    ),
+    SeverityRow(
+        _gamma.Weibull(shape=0.7, scale=10),
+        lambda s: {"shape": s.weibull_shape / 2, "scale": s.mean},
+        advice=_HEAVIER,
+    ),
+    SeverityRow(
+        _gamma.TransformedGamma(shape=2, power=0.8, scale=5),
+        lambda s: {"shape": 1.0, "power": s.weibull_shape / 2, "scale": s.mean},
+    ),
+    SeverityRow(_gamma.InverseExponential(scale=10), lambda s: {"scale": s.centre}),
+    SeverityRow(
+        _gamma.InverseGamma(shape=6, scale=50),
+        lambda s: {"shape": s.gamma_shape, "scale": s.centre * s.gamma_shape},
+    ),
+    SeverityRow(
+        _gamma.InverseWeibull(shape=5, scale=10),
+        lambda s: {"shape": s.weibull_shape / 2, "scale": s.centre},
+    ),
+    SeverityRow(
+        _gamma.InverseTransformedGamma(shape=3, power=2, scale=10),
+        lambda s: {"shape": 1.0, "power": s.weibull_shape / 2, "scale": s.centre},
+    ),
+    SeverityRow(
+        _PARETO,
+        lambda s: {"shape": 1 / np.maximum(s.mu - np.log(s.origin), 1e-9), "minimum": s.origin},
+        location="minimum",
+    ),
+    SeverityRow(
+        _beta.Lomax(shape=6, scale=50),
+        lambda s: {"shape": 2.0, "scale": 2 * s.centre},
+        advice=f"{_LIGHTER} If its scale falls, try a Pareto law.",
+    ),
+    SeverityRow(
+        _pareto.GeneralizedPareto(shape=0.15, scale=5, location=2),
+        lambda s: {"shape": 0.3, "scale": s.excess, "location": s.origin},
+        location="location",
+    ),
+    SeverityRow(
+        _beta.Loglogistic(shape=5, scale=10),
+        lambda s: {"shape": s.logistic_shape, "scale": s.centre},
+    ),
+    SeverityRow(
+        _beta.Burr(shape=3, power=2, scale=10),
+        lambda s: {"shape": 1.0, "power": s.logistic_shape, "scale": s.centre},
+    ),
+    SeverityRow(
+        _beta.TransformedBeta(shape=4, power=1.5, lower_shape=2, scale=10),
+        lambda s: {"shape": 1.0, "power": s.logistic_shape, "lower_shape": 1.0, "scale": s.centre},
+    ),
+    SeverityRow(
+        _normal.Lognormal(mu=2, sigma=0.6),
+        lambda s: {"mu": s.mu, "sigma": s.sigma},
+        advice="The claims may follow a power law: try a Pareto law.",
+    ),
+    SeverityRow(
+        _normal.InverseGaussian(mean=10, shape=12),
+        lambda s: {"mean": s.mean, "shape": s.centre / s.sigma**2},
+    ),
+    SeverityRow(
+        LogGamma(shape=12, rate=7),
+        lambda s: {"shape": (s.mu / s.sigma) ** 2, "rate": np.abs(s.mu) / s.sigma**2},
+    ),
+    SeverityRow(
+        _normal.Normal(mean=10, std=6), lambda s: {"mean": s.mean, "std": s.std}, advice=_HEAVIER
+    ),
+    SeverityRow(
+        Cauchy(location=10, scale=2), lambda s: {"location": s.centre, "scale": s.centre * s.sigma}
+    ),
+    SeverityRow(_pareto.Uniform(lower=2, upper=20)),
+    SeverityRow(_POINTS),
+    SeverityRow(Empirical([3, 3, 8, 9, 14, 40])),
+    SeverityRow(Ogive(bounds=[0, 5, 10, 10, 40], probabilities=[4, 3, 1, 2])),
+    SeverityRow(Mixture([_GAMMA, _POINTS])),
+    SeverityRow(Spliced(_GAMMA, _PARETO, threshold=15)),
+]
+
+_FREQUENCY_ROWS = [
+    FrequencyRow(_POISSON, lambda mean, over: {"mean": mean}, exposed="mean"),
+    FrequencyRow(
+        _ab0.NegativeBinomial(size=2.5, beta=2),
+        lambda mean, over: {"size": mean / over, "beta": over},
+        exposed="beta",
+        advice="The counts may vary no more than Poisson counts do: try a Poisson law.",
+    ),
+    FrequencyRow(_ab0.Geometric(mean=2), lambda mean, over: {"beta": mean}, exposed="beta"),
+    FrequencyRow(
+        _ab0.Binomial(trials=12, probability=0.7),
+        lambda mean, over: {"trials": 1, "probability": 0.5},
+        exposed="trials",
+    ),
+    FrequencyRow(_ab1.Logarithmic(beta=3), lambda mean, over: {"beta": mean}),
+    FrequencyRow(
+        _ab1.ExtendedNegativeBinomial(size=-0.5, beta=3),
+        lambda mean, over: {"size": 0.5, "beta": mean},
+    ),
+    FrequencyRow(
+        _beta_mixtures.BetaBinomial(trials=20, a=2, b=5),
+        lambda mean, over: {"trials": 1, "a": 1.0, "b": 2.0},
+    ),
+    FrequencyRow(
+        _beta_mixtures.GeneralizedWaring(size=3, a=25, b=9),
+        lambda mean, over: {"size": 2 * mean**0.5, "a": 7.0, "b": 3 * mean**0.5},
+    ),
+    FrequencyRow(Counts([0.6, 0, 0.3, 0.1])),
+    FrequencyRow(_mixed_counts.CompoundCounts(primary=_POISSON, secondary=_ab0.Geometric(mean=1))),
+    FrequencyRow(_mixed_counts.MixedPoisson(mixing=_normal.Lognormal(mu=1, sigma=0.4))),
+]
+
+SEVERITIES: dict[type, SeverityRow] = {type(row.example): row for row in _SEVERITY_ROWS}
+FREQUENCIES: dict[type, FrequencyRow] = {type(row.example): row for row in _FREQUENCY_ROWS}

@@ -1,0 +1,48 @@
+"""A body spliced to a tail."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe.distributions.base._as_law import as_law
+from claimframe.distributions.base._mixture import Mixture
+
+
+class Spliced(Mixture):
+    """One law up to a threshold, and another above it.
+
+    Args:
+        body: The law up to and including the threshold, to which it is truncated.
+        tail: The law above the threshold, to which it is truncated. It is on the ground-up scale,
+            so a generalized Pareto tail has the threshold as its location.
+        threshold: Where they meet.
+        tail_probability: The probability of passing the threshold. By default, the body's own.
+
+    Examples:
+        >>> law = cf.Spliced(cf.Uniform(upper=20), cf.Pareto(shape=2, minimum=10), threshold=10)
+        >>> round(law.sf(20), 4)
+        0.125
+    """
+
+    def __init__(
+        self, body: Any, tail: Any, *, threshold: float, tail_probability: float | None = None
+    ) -> None:
+        body = as_law(body)
+        tail = as_law(tail)
+        threshold = check_number("threshold", threshold)
+        above = body.sf(threshold) if tail_probability is None else tail_probability
+        if above == 0 and tail_probability is None:
+            raise ClaimframeError(
+                "The body ends at or below the threshold. Give tail_probability=."
+            )
+        above = check_number("tail_probability", above, above=0, below=1)
+        start = math.nextafter(threshold, math.inf) if tail.pmf(threshold) else threshold
+        self._define(body=body, tail=tail, threshold=threshold, tail_probability=tail_probability)
+        self._keep(
+            _parts=[
+                (1 - above, body.truncated(upper=threshold)),
+                (above, tail.truncated(lower=start)),
+            ]
+        )
