@@ -29,6 +29,7 @@ from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import Decay
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
+from claimframe.io.saving._types import register_types
 
 _MOST_CLAIMS_TO_DRAW = 5e7  # past this, draws come from the quantiles instead
 
@@ -301,3 +302,6 @@ class Aggregate(Law):
         if isinstance(self._law, Adaptive) and claims_in(self._model, n) < _MOST_CLAIMS_TO_DRAW:
             return simulate(self._model, n, int(random.integers(1 << 62)))
         return self._law._sample(n, random)
+
+
+register_types(Aggregate)

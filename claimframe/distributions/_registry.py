@@ -13,17 +13,21 @@ from typing import Any
 import numpy as np
 
 from claimframe._core._arrays import Floats
-from claimframe.distributions.base._count_law import CountLaw, Counts
+from claimframe.distributions.base._count_law import CountLaw, Counts, ZeroModified
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mapped import Mapped
 from claimframe.distributions.base._mixture import Mixture
+from claimframe.distributions.base._powered import Powered
 from claimframe.distributions.base._summary import Summary
+from claimframe.distributions.base._truncated import Truncated
 from claimframe.distributions.frequency import _ab0, _ab1, _beta_mixtures, _mixed_counts
 from claimframe.distributions.severity import _beta, _gamma, _normal, _pareto
 from claimframe.distributions.severity._cauchy import Cauchy
 from claimframe.distributions.severity._empirical import Empirical, Ogive
 from claimframe.distributions.severity._log_gamma import LogGamma
 from claimframe.distributions.severity._spliced import Spliced
+from claimframe.io.saving._types import register_types
 
 _FEWER = "Try a family with fewer parameters."
 _HEAVIER = "The tail may be too heavy for it: try a Lognormal, Lomax or Pareto law."
@@ -185,3 +189,7 @@ _FREQUENCY_ROWS = [
 
 SEVERITIES: dict[type, SeverityRow] = {type(row.example): row for row in _SEVERITY_ROWS}
 FREQUENCIES: dict[type, FrequencyRow] = {type(row.example): row for row in _FREQUENCY_ROWS}
+
+# The results of transforms are saved too, though users do not build them by name.
+register_types(*SEVERITIES, *FREQUENCIES)
+register_types(Mapped, Powered, Truncated, ZeroModified, _beta_mixtures.Thinned)

@@ -9,6 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 import claimframe as cf
+from claimframe.distributions._registry import SEVERITIES
 from claimframe.distributions.base._as_law import as_law
 from tests.building import close
 
@@ -17,30 +18,11 @@ POINTS = cf.Discrete(values=[1, 5, 10, 30], probabilities=[0.2, 0.3, 0.4, 0.1])
 BASES = [GAMMA, BURR, POINTS, cf.Normal(mean=10, std=6), cf.Mixture([GAMMA, POINTS])]
 TERMS = {"deductible": 5, "limit": 8, "share": 0.7}
 LAWS = [
-    cf.Exponential(mean=10),
-    cf.Weibull(shape=0.7, scale=10),
-    cf.TransformedGamma(shape=2, power=0.8, scale=5),
-    cf.InverseExponential(scale=10),
-    cf.InverseGamma(shape=6, scale=50),
-    cf.InverseWeibull(shape=5, scale=10),
-    cf.InverseTransformedGamma(shape=3, power=2, scale=10),
-    cf.Pareto(shape=5, minimum=8),
+    *(row.example for row in SEVERITIES.values()),
     cf.Pareto(shape=0.8, minimum=8),
-    cf.Lomax(shape=6, scale=50),
-    cf.GeneralizedPareto(shape=0.15, scale=5, location=2),
     cf.GeneralizedPareto(shape=-0.4, scale=9),
-    cf.Uniform(lower=2, upper=20),
-    cf.Loglogistic(shape=5, scale=10),
-    cf.TransformedBeta(shape=4, power=1.5, lower_shape=2, scale=10),
-    cf.Lognormal(mu=2, sigma=0.6),
-    cf.InverseGaussian(mean=10, shape=12),
-    cf.LogGamma(shape=12, rate=7),
-    cf.Empirical([3, 3, 8, 9, 14, 40]),
-    cf.Ogive(bounds=[0, 5, 10, 10, 40], probabilities=[4, 3, 1, 2]),
-    cf.Spliced(GAMMA, cf.Pareto(shape=5, minimum=10), threshold=15),
     cf.Spliced(POINTS, BURR, threshold=10, tail_probability=0.3),
     as_law(stats.halfnorm(scale=10)),
-    *BASES,
     *(law.scaled(1.1).shifted(-3) for law in BASES),
     *(law.truncated(lower=5) for law in BASES),
     *(law.truncated(lower=2, upper=12) for law in BASES),
@@ -61,6 +43,15 @@ DRAWS = 20_000
 def area(law, start, end):
     cuts = np.unique(np.clip([start, *law._bends(), *law.quantile(LEVELS), end], start, end))
     return sum(integrate.fixed_quad(law.sf, a, b, n=400)[0] for a, b in pairwise(cuts))
+
+
+def has_no_mean(law):
+    """Where both tails diverge the mean is undefined, and asking for it must raise."""
+    if max(law._decay().moments_below, law._left_decay().moments_below) > 1:
+        return False
+    with pytest.raises(cf.ClaimframeError, match="both tails diverge"):
+        law.mean()
+    return True
 
 
 def test_the_quantile_is_the_least_amount_that_reaches_the_level(law):
@@ -93,10 +84,14 @@ def test_a_layer_is_the_area_under_the_survival_function(law):
         layer = law.layer_mean(limit=end - start, retention=start)
         # The tolerance is the plain Gauss rule's, which meets a root singularity in some laws.
         close(layer, area(law, start, end), rtol=1e-7)
-        close(law.limited_moment(end) - law.limited_moment(start), layer, rtol=1e-9, atol=1e-13)
+        if not has_no_mean(law):
+            gain = law.limited_moment(end) - law.limited_moment(start)
+            close(gain, layer, rtol=1e-9, atol=1e-13)
 
 
 def test_the_mean_splits_at_any_amount(law):
+    if has_no_mean(law):
+        return
     x = law.quantile(0.3)
     close(law.limited_moment(x) + law.sf(x) * law.mean_excess(x), law.mean(), rtol=1e-10)
     close(law.limited_moment(np.inf, 2), law.moment(2))
@@ -104,6 +99,8 @@ def test_the_mean_splits_at_any_amount(law):
 
 
 def test_moments_are_integrals_of_the_quantile_function(law):
+    if has_no_mean(law):
+        return
     if math.isinf(law.mean()):
         assert (law.variance(), law.skewness(), law.tvar(0.5)) == (np.inf,) * 3
         return

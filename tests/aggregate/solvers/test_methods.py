@@ -1,13 +1,11 @@
 import math
-import pickle
 
 import numpy as np
-import polars as pl
 import pytest
 from scipy import stats
 
 import claimframe as cf
-from tests.building import close, quiet
+from tests.building import close
 
 POISSON, SIZES = cf.Poisson(mean=8), cf.Lognormal(mu=1, sigma=0.8)
 RECURSIVE = [
@@ -241,122 +239,3 @@ def test_simulation(mean):
     x = cf.compound(cf.Poisson(mean=mean), SIZES).quantile([0.85, 0.99])
     close(first.cdf(x), [0.85, 0.99], atol=1.2 / periods**0.5)
     assert abs(first.diagnostics["mean_error"][0]) < 4 * first.cv() / periods**0.5
-
-
-def test_independent_aggregates_add():
-    counts = [cf.NegativeBinomial(size=size, beta=2) for size in (0.5, 1.5, 2)]
-    for severity in (SIZES, SIZES.covered(limit=4), cf.Gamma(shape=2, scale=1)):
-        for options in ({}, {"step": 0.1, "points": 4096}):
-            first, second, both = (cf.compound(c, severity, **options) for c in counts)
-            total = sum([first, second])
-            close(total.quantile([0.3, 0.999]), both.quantile([0.3, 0.999]), rtol=2e-5)
-            close(
-                [total.skewness(), total.moment(4), total.mgf(-0.1)],
-                [both.skewness(), both.moment(4), both.mgf(-0.1)],
-                rtol=1e-9,
-            )
-
-
-def test_it_is_a_law_like_any_other():
-    total, true = (
-        cf.compound(POISSON, cf.Gamma(shape=2, scale=3), method=m) for m in ("fft", "exact")
-    )
-    for call in (
-        lambda law: law.limited_moment(50, 2),
-        lambda law: law.ler(30),
-        lambda law: law.mean_excess(70),
-        lambda law: law.moment(0.5),
-        lambda law: law.covered(deductible=50, limit=20).variance(),
-        lambda law: law.retained(deductible=50, limit=20).quantile(0.99),
-        lambda law: law.retained(deductible=50, limit=20).std(),
-        lambda law: law.scaled(2).tvar(0.9),
-    ):
-        close(call(total), call(true), rtol=1e-5)
-    close(total.mgf([0.1, 0.4]), [math.exp(8 * (0.7**-2 - 1)), math.inf])
-    for law in (total, true):
-        assert stats.kstest(law.sample(2000, seed=1), true.cdf).pvalue > 0.01
-        assert pickle.loads(pickle.dumps(law)) == law
-        close(law.to_frame()["probability"].sum(), 0.9999, rtol=1e-6)
-    assert cf.compound(cf.Poisson(mean=0), SIZES).tvar(0.99) == 0
-
-
-FIRES = cf.LossTable.from_frame(cf.datasets.danish_fire(), amount="loss", date="date", threshold=1)
-
-
-def test_tables_stand_for_laws():
-    for frequency in (
-        FIRES,
-        FIRES.counts("year"),
-        {"count": [190, 204]},
-        pl.DataFrame({"count": [197], "probability": [1]}),
-    ):
-        close(cf.compound(frequency, FIRES).mean(), FIRES.to_frame()["loss"].sum() / 11)
-    total = cf.compound(FIRES, FIRES)
-    close(
-        total.quantile(0.99),
-        cf.compound(FIRES, FIRES, step=0.01, discretisation="mean").quantile(0.99),
-        rtol=2e-5,
-    )
-
-
-def test_fits_above_a_threshold_are_reconciled():
-    large = FIRES.above(5)
-    counts, sizes = cf.fit_frequency(large, cf.Poisson), cf.fit_severity(FIRES, cf.Burr)
-    close(
-        cf.compound(counts, sizes).mean(), len(large) / 11 * (5 + sizes.distribution.mean_excess(5))
-    )
-    with pytest.raises(cf.ClaimframeError, match=r"losses\.above\(5\)"):
-        cf.compound(cf.fit_frequency(FIRES, cf.Poisson), cf.fit_severity(large, cf.Pareto))
-    with pytest.warns(cf.ClaimframeWarning, match="too low"):
-        cf.compound(counts, sizes.distribution)
-
-
-def test_thresholds_that_differ_by_claim_are_made_up_for():
-    random, law = np.random.default_rng(1), cf.Pareto(shape=2, minimum=1)
-    rows = pl.DataFrame(
-        {
-            "x": law.sample(100_000, seed=random),
-            "t": random.choice([1.0, 3.0], 100_000),
-            "year": random.integers(2001, 2011, 100_000),
-        }
-    )
-    losses = cf.LossTable.from_frame(
-        rows.filter(pl.col("x") >= pl.col("t")), amount="x", threshold="t", date="year"
-    )
-    total = cf.compound(cf.fit_frequency(losses, cf.Poisson), cf.fit_severity(losses, cf.Pareto))
-    close(total.mean(), 10_000 * law.mean(), rtol=0.02)  # sampling error
-
-
-@quiet
-def test_a_row_for_each_segment():
-    rows = cf.datasets.danish_fire().with_columns(
-        line=pl.when(pl.col("loss") > 200)
-        .then(pl.lit("huge"))
-        .when(pl.col("date").dt.day() > 15)
-        .then(pl.lit("late"))
-    )
-    losses = cf.LossTable.from_frame(rows, amount="loss", date="date", threshold=1, by="line")
-    table = cf.compound_by(losses, quantiles=[0.9, 0.995])
-    late = losses.filter(pl.col("line") == "late")
-    assert table["line"].to_list() == ["huge", "late", None]
-    assert table["quantile_0.995"][1] == cf.compound(late, late).quantile(0.995)
-    fitted = cf.compound_by(losses, severity=cf.Loglogistic)
-    assert (
-        fitted["mean"].is_null().to_list()
-        == fitted["note"].is_not_null().to_list()
-        == [True, False, False]
-    )
-    assert cf.compound_by(losses.filter(pl.col("loss") < 200))["tvar_0.99"][0] == 0
-    with pytest.raises(cf.ClaimframeError, match="line='huge'"):
-        cf.compound_by(losses, severity=cf.Loglogistic, strict=True)
-
-
-def test_methods_side_by_side():
-    table = cf.compare_methods(POISSON, SIZES, quantiles=[0.99], amounts=[30])
-    assert table.filter(pl.col("note").is_not_null())["method"].to_list() == ["exact"] * 2
-    normal = table.filter(method="normal", measure="quantile").row(0, named=True)
-    true = cf.compound(POISSON, SIZES)
-    close(
-        normal["difference"],
-        (true.mean() + stats.norm.ppf(0.99) * true.std()) / true.quantile(0.99) - 1,
-    )

@@ -7,28 +7,19 @@ import pytest
 from scipy import stats
 
 import claimframe as cf
+from claimframe.distributions._registry import FREQUENCIES
 from tests.building import close
 
 K = np.arange(600)
 POISSON, SPREAD = cf.Poisson(mean=3), cf.NegativeBinomial(size=2.5, beta=2)
 LAWS = [
-    POISSON,
-    SPREAD,
-    cf.Geometric(mean=2),
-    cf.Binomial(trials=12, probability=0.7),
-    cf.Logarithmic(beta=3),
-    cf.ExtendedNegativeBinomial(size=-0.5, beta=3),
+    *(row.example for row in FREQUENCIES.values()),
     POISSON.zero_truncated(),
     cf.Poisson(mean=1e-3).zero_truncated(),
     SPREAD.zero_modified(0.6),
     cf.Logarithmic(beta=3).zero_modified(0.2),
-    cf.Counts([0.6, 0, 0.3, 0.1]),
-    cf.BetaBinomial(trials=20, a=2, b=5),
-    cf.GeneralizedWaring(size=3, a=25, b=9),
-    cf.CompoundCounts(primary=POISSON, secondary=cf.Geometric(mean=1)),
     cf.CompoundCounts(primary=cf.Counts([0.5, 0.2, 0.3]), secondary=POISSON),
     cf.MixedPoisson(mixing=cf.Discrete(values=[0, 2, 9], probabilities=[0.1, 0.6, 0.3])),
-    cf.MixedPoisson(mixing=cf.Lognormal(mu=1, sigma=0.4)),
 ]
 each_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: repr(law)[:60])
 

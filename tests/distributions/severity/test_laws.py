@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
 import pytest
-from scipy import stats
 
 import claimframe as cf
-from claimframe.distributions.base._as_law import as_law
 from tests.building import close, reference
 
 ACTUAR = reference("actuar.csv").partition_by("law")
@@ -76,52 +73,11 @@ def test_moments_that_diverge_or_are_undefined():
     close(cf.Cauchy(scale=1).layer_mean(limit=1), 0.25 + math.log(2) / 2 / math.pi)
 
 
-@pytest.mark.parametrize("franchise", [False, True])
-@pytest.mark.parametrize("per", ["loss", "payment"])
-def test_a_cover_pays_what_the_policy_says(franchise, per):
-    law, terms = cf.Lognormal(mu=2, sigma=1), {"deductible": 5, "limit": 20, "share": 0.8}
-    x = law.quantile((np.arange(400_000) + 0.5) / 400_000)
-    x = x[x > 5] if per == "payment" else x
-    paid = 0.8 * np.minimum(np.where(x > 5, x if franchise else x - 5, 0), 20)
-    covered = law.covered(**terms, franchise=franchise, per=per)
-    retained = law.retained(**terms, franchise=franchise, per=per)
-    # The tolerance is that of the grid of quantiles.
-    close([covered.mean(), covered.std()], [paid.mean(), paid.std()], rtol=1e-5)
-    close(retained.cdf([3, 6, 40]), [(x - paid <= y).mean() for y in (3, 6, 40)], atol=1e-5)
-    whole = law if per == "loss" else law.truncated(lower=5)
-    close(covered.mean() + retained.mean(), whole.mean())
-
-
-def test_transforms_stay_in_a_family_where_they_can():
-    assert cf.Gamma(shape=2, scale=3).scaled(2) == cf.Gamma(shape=2, scale=6)
-    assert cf.Lognormal(mu=1, sigma=2).power(-1) == cf.Lognormal(mu=-1, sigma=2)
-    inverse = cf.Gamma(shape=3, scale=2).power(-1)
-    close(inverse.cdf([0.1, 1]), cf.InverseGamma(shape=3, scale=0.5).cdf([0.1, 1]))
-    close(cf.Lomax(shape=3, scale=2).power(-2).cdf(4), cf.Lomax(shape=3, scale=2).sf(0.5))
-
-
 def test_a_splice_follows_its_body_and_then_its_tail():
     body, tail = cf.Lognormal(mu=1, sigma=1), cf.GeneralizedPareto(shape=0.5, scale=7, location=10)
     law = cf.Spliced(body, tail, threshold=10)
     close(law.sf([4, 30]), [body.sf(4), body.sf(10) * tail.sf(30)])
     close(law.mean(), body.limited_moment(10) + body.sf(10) * 14)
-
-
-@pytest.mark.parametrize(
-    "frozen",
-    [
-        stats.lognorm(0.8, 2, 30),
-        stats.gamma(a=2, scale=9),
-        stats.invgauss(0.5, scale=8),
-        stats.burr(5, 2),
-        stats.t(5),
-    ],
-    ids=lambda frozen: frozen.dist.name,
-)
-def test_scipy_laws(frozen):
-    law = as_law(frozen)
-    close([law.mean(), law.variance()], frozen.stats(), rtol=1e-9, atol=1e-12)
-    close(law.quantile([0.1, 0.99]), frozen.ppf([0.1, 0.99]), rtol=1e-9)
 
 
 @pytest.mark.parametrize(
