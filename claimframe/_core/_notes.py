@@ -5,9 +5,8 @@ from __future__ import annotations
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from types import FrameType
 
@@ -16,8 +15,9 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Ints
+from claimframe._core._context import collecting, open_collector
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning, counted
-from claimframe._core._partition_log import LISTENER
+from claimframe._core._partition_log import PartitionLog
 from claimframe._core._segments import Segments
 
 NOWHERE = np.iinfo(np.int32).min  # a note about no particular origin, age or year
@@ -100,19 +100,22 @@ class Notes:
         return pl.Series("note", [" ".join(own) or None for own in messages], pl.String)
 
     def announce(self, segments: Segments) -> None:
-        if self._entries and (heard := LISTENER.get()) is not None:
-            heard.notes.append((segments.by, self.to_frame(segments)))
+        """Make the notes known to a caller that runs this on part of a book."""
+        log = open_collector(PartitionLog)
+        if self._entries and log is not None:
+            log.notes.append((segments.by, self.to_frame(segments)))
 
     def report(self, segments: Segments, *, strict: bool, has_table: bool = True) -> None:
         """Give the one warning for the serious notes, or raise if `strict`."""
-        if _GATHERER.get() is None:
+        outer = open_collector(_OuterResult)
+        if outer is None:
             self.announce(segments)
         serious = [entry for entry in self._entries if entry[0].serious]
         if not serious:
             return
-        if (outer := _GATHERER.get()) is not None:
+        if outer is not None:
             for code, _, _ in serious:
-                outer[0].add(code, outer[1])
+                outer.notes.add(code, outer.segment)
             return
         counts: Counter[str] = Counter()
         for code, numbers, _ in serious:
@@ -140,20 +143,18 @@ def warn(code: Code) -> None:
     notes.report(Segments(pl.DataFrame()), strict=False, has_table=False)
 
 
-_GATHERER: ContextVar[tuple[Notes, int] | None] = ContextVar("gatherer", default=None)
+@dataclass(frozen=True)
+class _OuterResult:
+    notes: Notes
+    segment: int
 
 
-@contextmanager
-def gathering(notes: Notes, segment: int) -> Iterator[None]:
+def gathering(notes: Notes, segment: int) -> AbstractContextManager[object]:
     """Have what inner calls would warn of become notes on one segment of an outer result."""
-    token = _GATHERER.set((notes, segment))
-    try:
-        yield
-    finally:
-        _GATHERER.reset(token)
+    return collecting(_OuterResult(notes, segment))
 
 
-def quietly() -> AbstractContextManager[None]:
+def quietly() -> AbstractContextManager[object]:
     """Keep inner calls from warning, where their notes are shown already or do not matter."""
     return gathering(Notes(), 0)
 

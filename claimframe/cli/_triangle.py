@@ -81,24 +81,22 @@ class Shape:
             given["exposure"] = reading.source(self.exposure)
         if not self.transactions and not given.keys() & {"valuation", "age", "lag"}:
             return self._whole(source, given, strict=strict)
-        _refuse(
-            given,
-            ["columns", "transposed", "gaps", "sheets_as"],
-            "a table that has a row for each cell",
-        )
-        needed = ["origin", "values", *["valuation"] * self.transactions]
+        return self._long(source, given, strict=strict)
+
+    def _long(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
+        """Return the triangle of a table of cells or of transactions."""
+        only_wide = ["columns", "transposed", "gaps", "sheets_as"]
+        _refuse(given, only_wide, "a table that has a row for each cell")
+        needed = ["origin", "values", "valuation"] if self.transactions else ["origin", "values"]
         if missing := [flag(name) for name in needed if name not in given]:
             raise ClaimframeError(
                 f"Name the columns with {' and '.join(missing)}. The file has: "
                 f"{', '.join(open_table(source).schema)}."
             )
         if self.transactions:
-            _refuse(
-                given,
-                ["age", "lag", "first_lag", *["cumulative"] * bool(self.cumulative)],
-                "--transactions",
-            )
-            given.pop("cumulative", None)
+            if self.cumulative is False:  # as transactions are
+                del given["cumulative"]
+            _refuse(given, ["age", "lag", "first_lag", "cumulative"], "--transactions")
             return Triangle.from_transactions(source, **given, strict=strict)
         if self.cumulative is None:
             raise ClaimframeError(
@@ -108,8 +106,9 @@ class Shape:
 
     def _whole(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
         """Return a saved triangle, or a wide sheet."""
-        if "://" not in source.data and (stored_facts(source.data) or {}).get("kind") == "Triangle":
-            return self._reshaped(Triangle.load(source.data), given, "a saved triangle")
+        path = str(source.data)
+        if "://" not in path and (stored_facts(path) or {}).get("kind") == "Triangle":
+            return self._reshaped(Triangle.load(path), given, "a saved triangle")
         if self.cumulative is None:
             raise ClaimframeError(
                 "Say what the amounts are: --cumulative, --incremental or --transactions."
@@ -174,13 +173,9 @@ def triangle(
     def chosen() -> pl.DataFrame:
         if table in ("wide", "link_ratios"):
             return (built.to_wide if table == "wide" else built.link_ratios)(shape.value(built))
-        return (
-            built.notes
-            if table == "notes"
-            else built.latest()
-            if table == "latest"
-            else built.to_frame()
-        )
+        if table == "notes":
+            return built.notes
+        return built.latest() if table == "latest" else built.to_frame()
 
     if table is None and output.out is not None and output.out.suffix.lower() == ".parquet":
         built.save(output.out)  # the same cells, in a file that the other commands take whole

@@ -10,11 +10,11 @@ from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments
 from claimframe.io._table import open_table
-from claimframe.io.parsing._source import Data
+from claimframe.io.parsing._source import Tabular
 
 
 def per_segment(
-    given: Data | float | None, name: str, segments: Segments, *, is_money: bool
+    given: Tabular | float | None, name: str, segments: Segments, *, is_money: bool
 ) -> Floats:
     """Return a positive number for each segment, from one number or a table of keys and `name`."""
     if given is None:

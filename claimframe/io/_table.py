@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import NoReturn
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 import polars as pl
@@ -18,10 +18,14 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._files import find_files, kind_of, scan_files, workbook_sheets
 from claimframe.io.formats._frames import from_foreign
 from claimframe.io.formats._spark import fetched, is_spark
-from claimframe.io.parsing._numbers import number_reader
+from claimframe.io.parsing._decimal_mark import TextColumn
+from claimframe.io.parsing._numbers import is_blank
+from claimframe.io.parsing._read_log import ReadLog, default_log
 from claimframe.io.parsing._sheet import Sheet, frame_sheet, sheet_of
-from claimframe.io.parsing._source import Data, Source
+from claimframe.io.parsing._source import Source, Tabular
 from claimframe.io.parsing._tidy import Scan, file_row
+
+Result = TypeVar("Result")
 
 _ROW = "\0row"
 
@@ -38,6 +42,7 @@ class Table:
     has_numbers: bool = False  # its text was partly numbers, and so has a decimal point
     scan: Scan | None = None
     rows: pl.DataFrame | None = None  # once it is loaded
+    log: ReadLog = field(default_factory=default_log)
 
     def find(self, name: str) -> str | None:
         """Return the column of this name, regardless of case and stray spaces, if there is one."""
@@ -88,8 +93,31 @@ class Table:
         if dtype.is_numeric() or dtype in (pl.Null, pl.Boolean):
             return pl.col(name).cast(pl.Float64)
         if dtype in (pl.String, pl.Categorical, pl.Enum):
-            return number_reader(self, name)
+            return self._number_from_text(name)
         raise ClaimframeError(f"The column {name!r} of {self.what} holds {dtype}, not numbers.")
+
+    def text_column(self, name: str) -> TextColumn:
+        return TextColumn(
+            name=name,
+            frame=self.frame,
+            whole=self.frame if self.scan is None else self.scan.frame,
+            source=self.source,
+            what=self.what,
+            has_numbers=self.has_numbers,
+            log=self.log,
+            collect=self.collect,
+        )
+
+    def _number_from_text(self, name: str) -> pl.Expr:
+        column = self.text_column(name)
+        number, mark = column.parser()
+        if mark is not None:
+            self.refuse(
+                number.is_null() & ~is_blank(column.text),
+                f"{name!r} is not a number with the decimal mark {mark!r}",
+                "Correct the text, or leave the cell empty if the value is unknown.",
+            )
+        return number
 
     def amounts(self, rows: pl.DataFrame, name: str) -> pl.Series:
         """Return a column of the loaded rows as finite numbers. NaN becomes null."""
@@ -106,12 +134,6 @@ class Table:
         for name in by if self.untyped else ():
             if rows[name].dtype != pl.String:
                 continue
-            if (
-                self.scan
-                and self.scan.is_hasty
-                and rows.select(pl.col(name).str.contains(r"^\s|\s$|^$").any()).item()
-            ):
-                raise ClaimframeError(f"{name!r} has stray spaces.")  # so it is read with care
             if (
                 rows[name].head(100).cast(pl.Int64, strict=False).count()
                 < rows[name].head(100).count()
@@ -160,12 +182,53 @@ class Table:
 
 
 def open_table(
-    data: Data, what: str = "the data", plan: Plan | None = None, *, fetch: bool = True
+    data: object,
+    what: str = "the data",
+    plan: Plan | None = None,
+    *,
+    fetch: bool = True,
+    log: ReadLog | None = None,
 ) -> Table:
-    """Return a frame, a path or a `Source` as a table. Typed files are not read yet.
+    """Return a frame, a path or a `Source` as a table. Its `log` has the remarks of reading.
 
-    A Spark frame comes to the driver, but without `fetch` only its column names and types do.
+    Typed files are not read yet, unless a `plan` says that all of the table will be needed. A Spark
+    frame comes to the driver, but without `fetch` only its column names and types do.
     """
+    if plan is not None:
+        return read_table(data, plan, _in_memory, what, fetch=fetch, log=log)
+    return _open(data, what, None, fetch, log or default_log())
+
+
+def read_table(
+    data: object,
+    plan: Plan,
+    query: Callable[[Table], Result],
+    what: str = "the data",
+    *,
+    fetch: bool = True,
+    log: ReadLog | None = None,
+) -> Result:
+    """Open a table, and return the result of a query that passes over all of its rows.
+
+    A large text file is first taken to be clean. If a row proves otherwise, the query fails, and
+    the file is read again with care.
+    """
+    table = _open(data, what, plan, fetch, log or default_log())
+    if table.scan is None or not table.scan.is_fast:
+        return query(table)
+    try:
+        return query(table)
+    except ClaimframeError:
+        return query(_open(data, what, None, fetch, table.log))
+
+
+def _in_memory(table: Table) -> Table:
+    if table.scan is None or not table.scan.is_fast:
+        return table
+    return replace(table, frame=table.collect(table.frame, streaming=False).lazy())
+
+
+def _open(data: Any, what: str, plan: Plan | None, fetch: bool, log: ReadLog) -> Table:
     source = data if isinstance(data, Source) else Source(data)
     data = source.data
     if paths := _paths(data):
@@ -174,17 +237,19 @@ def open_table(
             scan = scan_files(paths, source, plan)
         with _reading(what, scan):
             schema = scan.frame.collect_schema()
-        return Table(scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan)
+        return Table(
+            scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan, log=log
+        )
     if is_spark(data):
-        data, what = fetched(data if fetch else data.limit(0)), "the Spark frame"
+        data, what = fetched(data, rows=fetch), "the Spark frame"
     if isinstance(data, pl.DataFrame):
-        return Table(data.lazy(), data.schema, source, what)
+        return Table(data.lazy(), data.schema, source, what, log=log)
     with _reading(what):
         frame = data if isinstance(data, pl.LazyFrame) else from_foreign(data, what).lazy()
-        return Table(frame, frame.collect_schema(), source, what)
+        return Table(frame, frame.collect_schema(), source, what, log=log)
 
 
-def open_sheets(data: Data) -> tuple[list[Sheet], Source, str]:
+def open_sheets(data: Tabular) -> tuple[list[Sheet], Source, str]:
     """Return any data as grids of text, how it was read, and its name in messages."""
     source = data if isinstance(data, Source) else Source(data)
     data, what, sheets = source.data, "the data", []
@@ -221,7 +286,7 @@ def open_sheets(data: Data) -> tuple[list[Sheet], Source, str]:
     return [sheet.within(source.cells) for sheet in sheets], source, what
 
 
-def _paths(data: Data) -> list[str]:
+def _paths(data: Any) -> list[str]:
     paths = list(data) if isinstance(data, list | tuple) else [data]
     return (
         [os.fspath(path) for path in paths]

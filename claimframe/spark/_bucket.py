@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe._core._context import collecting
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning, nearest
-from claimframe._core._partition_log import Heard, listening
+from claimframe._core._partition_log import PartitionLog
 from claimframe._core._segments import Segments
 from claimframe.triangles.storage._by_origin import pair_up
 from claimframe.triangles.storage._contents import STARTS_LATER
@@ -52,32 +53,32 @@ class Job:
         # A shuffle delivers rows in any order, and a task that is run again must add up alike.
         sortable = [name for name, dtype in rows.schema.items() if not dtype.is_nested()]
         rows = rows.sort([*self.keys, *(name for name in sortable if name not in self.keys)])
-        with listening() as heard, warnings.catch_warnings():
+        with collecting(PartitionLog()) as log, warnings.catch_warnings():
             warnings.simplefilter("ignore", ClaimframeWarning)  # the notes come back in the table
             try:
                 result = self._table_of(self.function(rows))
             except ClaimframeError:
-                if self.schema is None or not _all_start_later(rows, heard):
+                if self.schema is None or not _all_start_later(rows, log):
                     raise
                 result = pl.DataFrame(self.schema.empty_table())
                 if "code" in result.columns:
-                    result = pl.concat([result, heard.notes[-1][1]], how="diagonal_relaxed")
+                    result = pl.concat([result, log.notes[-1][1]], how="diagonal_relaxed")
         if lacking := [key for key in self.keys if key not in result.columns]:
             raise ClaimframeError(
                 f"The function's table has no column {lacking[0]!r}. Give its triangle or loss "
                 f"table by={self.keys}, so that each row says which segment it is of."
             )
-        for pool in heard.decisions.pop("pool", set()):
+        for pool in log.decisions.pop("pool", set()):
             if not (isinstance(pool, tuple) and set(self.keys) <= set(pool)):
                 raise ClaimframeError(
                     "A pool would be split between tasks. Give by_segment the pool's keys as by=."
                 )
         # A table of premiums may add segments, which are another bucket's to report.
         shared = set(rows.columns) & set(result.columns)
-        keys = max([self.keys, *(by for by, _ in heard.notes if set(by) <= shared)], key=len)
+        keys = max([self.keys, *(by for by, _ in log.notes if set(by) <= shared)], key=len)
         segments = Segments.of(rows, keys)[0]
         result = result.filter(segments.find(result) >= 0)
-        return _for_spark(_with_notes(result, segments, heard)), heard.decisions
+        return _for_spark(_with_notes(result, segments, log)), log.decisions
 
     def _table_of(self, result: Any) -> pl.DataFrame:
         if isinstance(result, pl.LazyFrame):
@@ -111,21 +112,21 @@ class Job:
                 )
 
 
-def _all_start_later(rows: pl.DataFrame, heard: Heard) -> bool:
+def _all_start_later(rows: pl.DataFrame, log: PartitionLog) -> bool:
     """Whether the bucket's triangle is empty only because other buckets have the older segments."""
-    if not heard.notes:
+    if not log.notes:
         return False
-    by, notes = heard.notes[-1]
+    by, notes = log.notes[-1]
     later = notes.filter(pl.col("code") == STARTS_LATER.name).height
     return set(by) <= set(rows.columns) and later >= len(Segments.of(rows, by)[0])
 
 
-def _with_notes(result: pl.DataFrame, segments: Segments, heard: Heard) -> pl.DataFrame:
+def _with_notes(result: pl.DataFrame, segments: Segments, log: PartitionLog) -> pl.DataFrame:
     """Add the column `note`, and a row of nulls for a segment that has only notes."""
     if {"code", "message"} <= set(result.columns):
         return result
     parts = [pl.DataFrame(schema={"segment": pl.Int64, "note": pl.String})]
-    for by, notes in heard.notes:
+    for by, notes in log.notes:
         distinct = notes.select(*by, note=pl.col("code") + ": " + pl.col("message")).unique()
         row, segment = pair_up(*segments.match(distinct, None))
         parts.append(pl.DataFrame({"segment": segment, "note": distinct["note"][row]}))

@@ -41,6 +41,14 @@ def by_segment(
         table: The table of a result to return. By default `by_origin` of reserves, `parameters`
             of a fit, and `total` of a price.
         buckets: The number of tasks. By default one for every 250,000 rows, and at least 8.
+
+    Examples:
+        >>> def reserve(rows):
+        ...     roles = {"origin": "loss_date", "valuation": "paid_date", "values": "paid"}
+        ...     return cf.mack(cf.Triangle.from_transactions(rows, **roles, by="line", as_of=2024))
+        >>> reserve(cf.datasets.transactions(5_000)).total.height  # first, on one machine
+        4
+        >>> cf.spark.by_segment(payments, reserve, by="line", table="total")  # doctest: +SKIP
     """
     if not is_spark(frame):
         raise ClaimframeError(

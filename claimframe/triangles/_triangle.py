@@ -5,20 +5,27 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from claimframe._core._arrays import floats, nullable
-from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._errors import ClaimframeError, check_whole, nearest
 from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
-from claimframe.io.parsing._source import Data
-from claimframe.io.saving._stored import FilePath
-from claimframe.triangles.long._from_frame import from_frame
-from claimframe.triangles.long._from_transactions import from_transactions
-from claimframe.triangles.periods._months import GRAIN_OF, Grain, end_date, months_in
+from claimframe.io.parsing._source import FilePath, Tabular
+from claimframe.triangles.long._from_frame import LongTable, development_column, from_frame
+from claimframe.triangles.long._from_transactions import Transactions, from_transactions
+from claimframe.triangles.long._placing import Axes
+from claimframe.triangles.periods._months import (
+    GRAIN_OF,
+    Grain,
+    end_date,
+    months_if_given,
+    months_in,
+)
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage import _parquet, _reshape, _views
 from claimframe.triangles.storage._amounts import Amounts
@@ -54,7 +61,7 @@ class Triangle:
     @classmethod
     def from_frame(
         cls,
-        data: Data,
+        data: Tabular,
         *,
         origin: str,
         values: str | Sequence[str],
@@ -64,7 +71,7 @@ class Triangle:
         lag: str | None = None,
         first_lag: int | None = None,
         by: str | Sequence[str] | None = None,
-        exposure: Data = None,
+        exposure: Tabular | None = None,
         as_of: When | None = None,
         grain: Grain | None = None,
         step: Grain | None = None,
@@ -93,35 +100,48 @@ class Triangle:
             step: The time between valuations, if not the data's own.
             year_end: The month in which the year ends. By default, as the origins show.
             strict: Raise where there would be a warning.
+
+        Examples:
+            >>> cells = {"year": [2022, 2022, 2023], "months": [12, 24, 12], "paid": [40, 90, 52]}
+            >>> cf.Triangle.from_frame(
+            ...     cells, origin="year", age="months", values="paid", cumulative=True
+            ... )
+            Triangle of cumulative paid by year, as of 2023-12-31
+                  12  24
+            2022  40  90
+            2023  52
         """
-        return cls(
-            from_frame(
-                data,
-                origin=origin,
-                development={"valuation": valuation, "age": age, "lag": lag},
-                first_lag=first_lag,
-                values=values,
-                cumulative=cumulative,
-                by=by,
-                exposure=exposure,
-                as_of=as_of,
-                grain=grain,
-                step=step,
-                year_end=year_end,
-                strict=strict,
-            )
+        role, column = development_column({"valuation": valuation, "age": age, "lag": lag})
+        axes = Axes(
+            origin=origin,
+            development=column,
+            role=role,
+            first_lag=first_lag,
+            grain=months_if_given("grain", grain),
+            step=months_if_given("step", step),
+            year_end=year_end,
         )
+        how = LongTable(
+            axes=axes,
+            keys=names_of(by),
+            values=names_of(values, "values"),
+            cumulative=cumulative,
+            exposure=exposure,
+            as_of=as_of,
+            strict=strict,
+        )
+        return cls(from_frame(data, how))
 
     @classmethod
     def from_transactions(
         cls,
-        data: Data,
+        data: Tabular,
         *,
         origin: str,
         valuation: str,
         values: str | Sequence[str],
         by: str | Sequence[str] | None = None,
-        exposure: Data = None,
+        exposure: Tabular | None = None,
         grain: Grain = "year",
         step: Grain | None = None,
         year_end: int = 12,
@@ -146,33 +166,45 @@ class Triangle:
             as_of: The date at which the data is cut. Valuations run back from it, so the end of
                 June gives ages 6, 18, 30. By default, the end of the last step with a transaction.
             strict: Raise where there would be a warning.
+
+        Examples:
+            >>> payments = {
+            ...     "loss": ["2022-03-14", "2022-03-14", "2023-05-02"],
+            ...     "booked": ["2022-06-30", "2023-01-15", "2023-12-20"],
+            ...     "paid": [40, 50, 52],
+            ... }
+            >>> cf.Triangle.from_transactions(
+            ...     payments, origin="loss", valuation="booked", values="paid"
+            ... )
+            Triangle of incremental paid by year, as of 2023-12-31
+                  12  24
+            2022  40  50
+            2023  52
         """
-        return cls(
-            from_transactions(
-                data,
-                origin=origin,
-                valuation=valuation,
-                values=values,
-                by=by,
-                exposure=exposure,
-                grain=grain,
-                step=step,
-                year_end=year_end,
-                as_of=as_of,
-                strict=strict,
-            )
+        how = Transactions(
+            origin=origin,
+            valuation=valuation,
+            keys=names_of(by),
+            values=names_of(values, "values"),
+            exposure=exposure,
+            grain=months_in("grain", grain),
+            step=months_in("step", step or grain),
+            year_end=check_whole("year_end", year_end, at_least=1, at_most=12),
+            as_of=as_of,
+            strict=strict,
         )
+        return cls(from_transactions(data, how))
 
     @classmethod
     def from_wide(
         cls,
-        data: Data,
+        data: Tabular | NDArray[Any],
         *,
         cumulative: bool,
         value: str = "amount",
         origin: str | None = None,
         by: str | Sequence[str] | None = None,
-        exposure: Data = None,
+        exposure: Tabular | Literal[False] | None = None,
         columns: Literal["age", "lag", "valuation"] | None = None,
         first_lag: int | None = None,
         transposed: bool | None = None,
@@ -207,12 +239,26 @@ class Triangle:
             >>> tri.latest()["amount"].to_list()
             [150.0, 120.0]
         """
-        given = {
-            name: argument for name, argument in locals().items() if name not in ("cls", "data")
-        }
-        from claimframe.triangles.wide._from_wide import Wide, from_wide
+        from claimframe.triangles.wide._from_wide import Wide, from_wide  # loads on first use
 
-        return cls(from_wide(data, Wide(**given)))
+        how = Wide(
+            cumulative=cumulative,
+            value=value,
+            origin=origin,
+            by=by,
+            exposure=exposure,
+            columns=columns,
+            first_lag=first_lag,
+            transposed=transposed,
+            gaps=gaps,
+            sheets_as=sheets_as,
+            as_of=as_of,
+            grain=grain,
+            step=step,
+            year_end=year_end,
+            strict=strict,
+        )
+        return cls(from_wide(data, how))
 
     def save(self, path: FilePath) -> None:
         """Write the cells as ordinary Parquet, from which `load` restores all of the triangle."""

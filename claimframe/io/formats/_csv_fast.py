@@ -1,6 +1,6 @@
 """One typed pass over a large text file whose first and last lines are clean.
 
-Anything untidy in between makes the pass fail, and `reads_files` then reads the file with care.
+Anything untidy in between makes the pass fail, and `read_table` then reads the file with care.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ from typing import NamedTuple
 import polars as pl
 
 from claimframe.io.formats._csv import LARGE, split, whole_lines, with_separator
-from claimframe.io.parsing._numbers import note_decimal_comma
-from claimframe.io.parsing._read_log import hastened, may_hasten
+from claimframe.io.parsing._decimal_mark import decimal_comma
+from claimframe.io.parsing._read_log import default_log
+from claimframe.io.parsing._sheet import trimmed
 from claimframe.io.parsing._source import Source
 from claimframe.io.parsing._tidy import Scan, is_datum
 from claimframe.io.parsing._totals import PART_TOTAL, TOTAL
@@ -33,8 +34,8 @@ class Plan(NamedTuple):
     takes_all: bool = False
 
 
-def scan_hasty(file: Path, source: Source, plan: Plan) -> Scan | None:
-    if not may_hasten() or source.cells or source.encoding or file.stat().st_size < LARGE:
+def scan_fast(file: Path, source: Source, plan: Plan) -> Scan | None:
+    if source.cells or source.encoding or file.stat().st_size < LARGE:
         return None
     with file.open("rb") as handle:
         head = handle.read(_SAMPLE_BYTES)
@@ -86,7 +87,6 @@ def scan_hasty(file: Path, source: Source, plan: Plan) -> Scan | None:
         name not in names for name in [*plan.numbers, *plan.dates] if isinstance(name, str)
     ):
         return None
-    hastened()
     frame = pl.scan_csv(file, separator=separator, schema=schema, glob=False)
     if not plan.takes_all:  # unless every field is parsed, a row with one too many would pass
         frame = frame.filter(pl.any_horizontal(pl.all().is_not_null()))
@@ -94,12 +94,16 @@ def scan_hasty(file: Path, source: Source, plan: Plan) -> Scan | None:
         if all_match(name, r"0|[1-9]\d{0,8}"):  # such a key is a number, unless one is like 007
             text = pl.col(name)
             frame = frame.with_columns(_only_if((text >= "1") | (text == "0"), text).cast(pl.Int64))
+        else:
+            frame = frame.with_columns(trimmed(pl.col(name)))
+    for name in (name for name in names if name in plan.dates and schema[name] == pl.Date):
+        frame = frame.filter(_only_if(pl.col(name).is_not_null(), pl.lit("1")).cast(pl.Int8) == 1)
     for name in with_commas:
-        note_decimal_comma(name)
+        default_log().add(decimal_comma(name))
         text = pl.col(name)
         plain = text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
         frame = frame.with_columns(_only_if(text.str.contains(_COMMA), plain).cast(pl.Float64))
-    return Scan(frame, replace(source, separator=separator), untyped=True, is_hasty=True)
+    return Scan(frame, replace(source, separator=separator), untyped=True, is_fast=True)
 
 
 def _only_if(holds: pl.Expr, text: pl.Expr) -> pl.Expr:

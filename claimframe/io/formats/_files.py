@@ -15,7 +15,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._segments import names_of
 from claimframe.io.formats._csv import scan_text
-from claimframe.io.formats._csv_fast import Plan, scan_hasty
+from claimframe.io.formats._csv_fast import Plan, scan_fast
 from claimframe.io.formats._encoding import read_bytes, read_text
 from claimframe.io.formats._excel import read_sheets
 from claimframe.io.formats._json import read_json
@@ -67,7 +67,7 @@ def scan_files(paths: list[str], source: Source, plan: Plan | None) -> Scan:
 
 def _scan(file: Path, kind: str, source: Source, plan: Plan | None) -> Scan:
     if kind == "text":
-        return (plan and scan_hasty(file, source, plan)) or scan_text(file, source)
+        return (plan and scan_fast(file, source, plan)) or scan_text(file, source)
     if kind == "json":
         return Scan(
             read_json(read_text(file, source.encoding), repr(file.name)).lazy(),

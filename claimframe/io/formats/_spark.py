@@ -33,5 +33,6 @@ def with_local_times(frame: Any, but: Iterable[str] = ()) -> Any:
     )
 
 
-def fetched(frame: Any) -> pl.DataFrame:
-    return pl.DataFrame(with_local_times(frame).toArrow())
+def fetched(frame: Any, *, rows: bool = True) -> pl.DataFrame:
+    """Bring a frame to the driver, or without `rows` only its columns' names and types."""
+    return pl.DataFrame(with_local_times(frame if rows else frame.limit(0)).toArrow())

@@ -2,13 +2,36 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, Union
+
+import polars as pl
 
 from claimframe._core._errors import ClaimframeError, check_choice
 
-# Anything `open_table` takes. pandas and Arrow are optional at type-checking time, hence Any.
+
+class ArrowStream(Protocol):
+    """A frame that speaks Arrow: one of pandas, PyArrow, DuckDB and others."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+class ArrowDataset(Protocol):
+    def to_table(self) -> ArrowStream: ...
+
+
+class SparkFrame(Protocol):
+    def toArrow(self) -> ArrowStream: ...
+
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Frame: TypeAlias = pl.DataFrame | pl.LazyFrame | ArrowStream | ArrowDataset | SparkFrame
+# A dict of columns, or of numbers by period; or a list of rows, each a dict or a sequence.
+Records: TypeAlias = Mapping[Any, Any] | Sequence[Mapping[str, Any]] | Sequence[Sequence[Any]]
+# Whatever may be passed as a table.
+Tabular: TypeAlias = Union[Frame, Records, FilePath, Sequence[FilePath], "Source"]
 Data: TypeAlias = Any
 
 
@@ -39,7 +62,7 @@ class Source:
         (datetime.date(2021, 4, 1), 3, datetime.date(2021, 6, 30), 1234.5)
     """
 
-    data: Data
+    data: Tabular
     _: KW_ONLY
     day_first: bool | None = None
     decimal: str | None = None

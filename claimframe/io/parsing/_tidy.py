@@ -30,7 +30,7 @@ class Scan:
     source: Source
     untyped: bool = False
     has_numbers: bool = False
-    is_hasty: bool = False
+    is_fast: bool = False
     first_row: int | None = None
     skipped: Sequence[int] = ()
     find_fault: Callable[[], str | None] | None = None  # asked once a query has failed

@@ -9,15 +9,15 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._files import find_files
+from claimframe.io.parsing._source import FilePath as FilePath
 from claimframe.io.saving._writer import replacing
 
-FilePath: TypeAlias = str | os.PathLike[str]
 FORMAT = 1
 _KEY = "claimframe"
 

@@ -11,7 +11,8 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, comparable
 from claimframe.io._table import Table
 from claimframe.io.formats._files import find_files
-from claimframe.io.parsing._source import Data
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.periods._months import first_days, period_label
 from claimframe.triangles.storage._by_origin import OriginTable, read_by_origin
 from claimframe.triangles.storage._grid import Calendar, Grid
@@ -30,7 +31,7 @@ UNUSED = Code(
 NO_CLAIMS = Code("no_claims", "The segment has exposure but no rows, so its amounts are all 0.")
 
 
-def exposure_column(table: Table, exposure: Data) -> str | None:
+def exposure_column(table: Table, exposure: Tabular | None) -> str | None:
     """Return `exposure` if it names a column, and None if it is a table or the path of one."""
     if not isinstance(exposure, str):
         return None
@@ -41,10 +42,12 @@ def exposure_column(table: Table, exposure: Data) -> str | None:
     return exposure
 
 
-def read_exposure(data: Data, calendar: Calendar, segments: Segments, origin: str) -> OriginTable:
+def read_exposure(
+    data: Tabular, calendar: Calendar, segments: Segments, origin: str, log: ReadLog
+) -> OriginTable:
     premium = ["premium", "earned_premium", "ep"]
     table = read_by_origin(
-        data, "exposure", calendar, segments.by, origin_names=[origin], value_names=premium
+        data, "exposure", calendar, segments.by, origin_names=[origin], value_names=premium, log=log
     )
     table.require_keys(segments)
     return table

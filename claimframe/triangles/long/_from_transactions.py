@@ -2,35 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
-from claimframe._core._errors import check_whole
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, Notes
 from claimframe._core._partition_log import decided
-from claimframe._core._segments import Segments, names_of
-from claimframe.io._table import open_table
+from claimframe._core._segments import Segments
+from claimframe.io._table import Table, read_table
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
-from claimframe.io.parsing._read_log import note_reading, reads_files
-from claimframe.io.parsing._source import Data
+from claimframe.io.parsing._read_log import ReadLog, reads_files
+from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.long import _exposure
+from claimframe.triangles.long._assembly import reported
 from claimframe.triangles.long._cell_sums import FROM, LEAST, MOST, UNTIL, Summing
-from claimframe.triangles.periods._months import (
-    Grain,
-    end_date,
-    first_days,
-    months_in,
-    period_of_days,
-)
-from claimframe.triangles.periods._periods import (
-    When,
-    read_one,
-)
+from claimframe.triangles.periods._months import end_date, first_days, period_of_days
+from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._contents import (
     Cells,
     Contents,
@@ -61,82 +51,114 @@ NULL_AMOUNT = Code(
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Transactions:
+    """The arguments of `Triangle.from_transactions`, with the lengths in months."""
+
+    origin: str
+    valuation: str
+    keys: list[str]
+    values: list[str]
+    exposure: Tabular | None
+    grain: int
+    step: int
+    year_end: int
+    as_of: When | None
+    strict: bool
+
+
 @reads_files
-def from_transactions(
-    data: Data,
-    *,
-    origin: str,
-    valuation: str,
-    values: str | Sequence[str],
-    by: str | Sequence[str] | None,
-    exposure: Data,
-    grain: Grain,
-    step: Grain | None,
-    year_end: int,
-    as_of: When | None,
-    strict: bool,
-) -> Contents:
+def from_transactions(data: Tabular, how: Transactions) -> Contents:
     """Do the work of `Triangle.from_transactions`."""
-    keys, names = names_of(by), names_of(values, "values")
-    check_names(keys, names)
-    year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
-    length = months_in("grain", grain)
-    calendar = Calendar(length, months_in("step", step or grain), year_end, year_end - 1)
+    check_names(how.keys, how.values)
+    plan = Plan(how.values, [how.origin, how.valuation])
+    table, job, sums = read_table(data, plan, lambda whole: _sum(whole, how), fetch=False)
+    calendar, valued = _valuations(job, sums, table.log)
+    decided(as_of=end_date(calendar.as_of))
+
+    segments, segment = Segments.of(table.keys(sums, how.keys), how.keys)
+    origins = calendar.origin_of(_months(sums[FROM].to_numpy()))
+    positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
+    cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})
+    contents, notes = _assemble(calendar, segments, cells, sums, how, table.log)
+    return reported(contents, notes, table.log, strict=how.strict)
+
+
+def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]:
+    """Sum the rows into cells, which end at `as_of`, or else are the steps of the year."""
+    calendar = Calendar(how.grain, how.step, how.year_end, as_of=how.year_end - 1)
     last_day = None
-    if as_of is not None:
-        cut = read_one(as_of, "as_of", year_end=year_end, plain=length)
-        calendar, last_day = replace(calendar, as_of=int(cut.end[0])), int(cut.last_day[0])
-    table = open_table(data, plan=Plan(names, [origin, valuation]), fetch=False)
-    column = _exposure.exposure_column(table, exposure)
-    job = Summing(keys, origin, valuation, names, column, calendar, last_day)
+    if how.as_of is not None:
+        cut = read_one(how.as_of, "as_of", year_end=how.year_end, plain=how.grain)
+        calendar = replace(calendar, as_of=int(cut.end[0]))
+        last_day = int(cut.last_day[0])
+    column = _exposure.exposure_column(table, how.exposure)
+    job = Summing(how.keys, how.origin, how.valuation, how.values, column, calendar, last_day)
     if is_spark(table.source.data):
         from claimframe.triangles.long._in_spark import summed_transactions
 
-        sums = summed_transactions(table, job)
-    else:
-        sums = job.sums(table.select(job.roles))
+        return table, job, summed_transactions(table, job)
+    return table, job, job.sums(table.select(job.roles))
+
+
+def _valuations(job: Summing, sums: pl.DataFrame, log: ReadLog) -> tuple[Calendar, Ints]:
+    """Return the calendar with its `as_of`, and the month of each cell's last transaction."""
+    calendar = job.calendar
     until = sums[UNTIL].to_numpy().astype(np.int64)
     valued = _months(until)
-    if last_day is None:
+    if job.last_day is None:
         calendar = calendar.cut(int(valued.max()) + calendar.step - 1)
         is_whole = calendar.as_of == valued.max()
     else:
-        is_whole = last_day == first_days(calendar.as_of + 1) - 1
-        valued = np.where(until > last_day, calendar.as_of + 1, valued)
-    decided(as_of=end_date(calendar.as_of))
-    origins = calendar.origin_of(_months(sums[FROM].to_numpy()))
-    positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
+        is_whole = job.last_day == first_days(calendar.as_of + 1) - 1
+        valued = np.where(until > job.last_day, calendar.as_of + 1, valued)
+    if not is_whole:
+        log.add(PART_PERIOD)
+    if valued.max() <= calendar.as_of - calendar.step:
+        log.add(EMPTY_STEP)
+    return calendar, valued
 
+
+def _assemble(
+    calendar: Calendar,
+    segments: Segments,
+    cells: Cells,
+    sums: pl.DataFrame,
+    how: Transactions,
+    log: ReadLog,
+) -> tuple[Contents, Notes]:
+    """Return the contents, and the notes about its segments that are not yet among its own."""
     before, notes = triangle_notes(), triangle_notes()
-    segments, segment = Segments.of(table.keys(sums, keys), keys)
-    first, last = extents(len(segments), segment, origins)
-    own = None
-    if exposure is not None and column is None:
-        own = _exposure.read_exposure(exposure, calendar, segments, origin)
-        segments, first, last, moved = _exposure.add_claim_free(segments, first, last, own, before)
-        segment = moved[segment]
-    grid, renumbered = lay_out(
-        calendar, segments, first, np.full_like(last, calendar.as_of), None, before
-    )
-    amounts = {name: floats(sums[name]) for name in names}
-    cells, index = place(grid, renumbered, Cells(segment, origins, positions, amounts))
-    filled = {
+    first, last = extents(len(segments), cells.segment, cells.origin)
+    table = None
+    if how.exposure is not None and MOST not in sums.columns:
+        table = _exposure.read_exposure(how.exposure, calendar, segments, how.origin, log)
+        segments, first, last, moved = _exposure.add_claim_free(
+            segments, first, last, table, before
+        )
+        cells = replace(cells, segment=moved[cells.segment])
+    last = np.full_like(last, calendar.as_of)  # every origin since the first is in the triangle
+    grid, renumbered = lay_out(calendar, segments, first, last, None, before)
+
+    exposure = None
+    if table is not None:
+        exposure = table.spread(grid, add_up=True)
+    elif MOST in sums.columns:
+        row = grid.row_of(renumbered[cells.segment], cells.origin)
+        exposure = _repeated_exposure(grid, row, sums)
+    cells, index = place(grid, renumbered, cells)
+    values = {
         name: fill(grid, index, summed, cumulative=False, repeats=False)
         for name, summed in cells.values.items()
     }
-    exposures = own.spread(grid, add_up=True) if own is not None else None
-    if column is not None:
-        exposures = _repeated_exposure(grid, grid.row_of(renumbered[segment], origins), sums)
-
     unknown = np.isnan(list(cells.values.values())).any(axis=0)
-    at = first_days(cells.origin[unknown]), calendar.age(cells.position[unknown])
-    notes.add(NULL_AMOUNT, cells.segment[unknown], origin=at[0], age=at[1])
-    notes.add(PART_PERIOD, [] if is_whole else np.arange(len(grid.segments)))
-    if valued.max() <= calendar.as_of - calendar.step:
-        notes.add(EMPTY_STEP, np.arange(len(grid.segments)))
-    note_reading(notes, len(grid.segments))
-    notes.report(grid.segments, strict=strict)
-    return Contents(grid, filled, False, exposures, origin).noted(before, segments).noted(notes)
+    notes.add(
+        NULL_AMOUNT,
+        cells.segment[unknown],
+        origin=first_days(cells.origin[unknown]),
+        age=calendar.age(cells.position[unknown]),
+    )
+    return Contents(grid, values, False, exposure, how.origin).noted(before, segments), notes
 
 
 def _months(days: Ints) -> Ints:

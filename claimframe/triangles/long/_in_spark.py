@@ -71,7 +71,9 @@ def summed_cells(
     if found := int(cells["\0faulty"].sum()):
         _refuse_text(_faulty_rows(frame.filter(is_faulty), own, table, found), values)
     what = f"the cells of {_WHAT}"
-    return open_table(replace(whole.source, data=cells.drop("\0faulty").sort(list(places))), what)
+    return open_table(
+        replace(whole.source, data=cells.drop("\0faulty").sort(list(places))), what, log=whole.log
+    )
 
 
 def _selected(whole: Table, roles: Mapping[str, Any]) -> tuple[Any, Table, dict[str, Column]]:
@@ -82,11 +84,9 @@ def _selected(whole: Table, roles: Mapping[str, Any]) -> tuple[Any, Table, dict[
     for name in table.schema:
         if name in roles["values"] or name == roles["exposure"]:
             table.number(name)  # refuses dates and the like
-    return (
-        whole.source.data.select(*columns),
-        table,
-        {n: functions.col(a) for n, a in plain.items()},
-    )
+    frame: Any = whole.source.data
+    by_name = {name: functions.col(alias) for name, alias in plain.items()}
+    return frame.select(*columns), table, by_name
 
 
 def _with_days(

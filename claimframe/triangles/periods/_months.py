@@ -26,6 +26,10 @@ def months_in(name: str, grain: Grain) -> int:
     return MONTHS_IN[grain]
 
 
+def months_if_given(name: str, grain: Grain | None) -> int | None:
+    return None if grain is None else months_in(name, grain)
+
+
 def longest_grain(months: Ints, within: int = 12) -> int:
     """Return the longest grain that divides `within` and every distance between the months."""
     common = int(np.gcd.reduce(months - months[0], initial=within))

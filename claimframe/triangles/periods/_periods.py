@@ -147,8 +147,8 @@ def _order_of(table: Table, name: str, texts: list[str]) -> bool | None:
         table.frame if table.scan is None else table.scan.frame,
     )
     for other, dtype in whole.collect_schema().items():
-        is_heard = day_first is None or (other in table.schema and other != name)
-        if is_heard and dtype == pl.String:
+        is_needed = day_first is None or (other in table.schema and other != name)
+        if is_needed and dtype == pl.String:
             cells = pl.col(other).filter(pl.col(other).str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d\d"))
             shown = order_shown_by(table.collect(whole.select(cells.unique())).to_series())
             if {shown, day_first} == {True, False}:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Number
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,8 @@ from claimframe._core._arrays import Floats, Ints, floats, unfold
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._segments import Segments, describe
 from claimframe.io._table import Table, open_table
-from claimframe.io.parsing._source import Data
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.periods._months import GRAIN_OF
 from claimframe.triangles.periods._periods import read_periods
 from claimframe.triangles.storage._grid import Calendar, Grid
@@ -71,47 +73,61 @@ class OriginTable:
 
 
 def read_by_origin(
-    data: Data,
+    data: Tabular | float,
     name: str,
     calendar: Calendar,
     by: Sequence[str],
     *,
     origin_names: Iterable[str] = (),
     value_names: Iterable[str] = (),
+    log: ReadLog | None = None,
 ) -> OriginTable:
     """Read the table, or the dict by origin, given as the argument `name`.
 
     The numbers are in the column `name`, or one of `value_names`, or the only column left over.
     """
     if isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
-        if by and not any(mark.isdigit() for key in data for mark in str(key)):
-            raise ClaimframeError(
-                f"A dict for {name}= is by origin. For one by segment, give a table such as "
-                f"{{{by[0]!r}: {list(data)[:3]}, {name!r}: [...]}}."
-            )
-        data = {"origin": list(data), name: [float(value) for value in data.values()]}
-    table = open_table(data, f"{name}=")
+        data = _dict_as_columns(data, name, by)
+    table = open_table(data, f"{name}=", log=log)
     keys = [key for key in by if table.find(key)]
-    taken = {table.find(key) for key in keys}
-    origin = next(filter(None, map(table.find, [*origin_names, "origin"])), None)
-    others = [column for column in table.schema if column not in {*taken, origin}]
-    named = (table.find(candidate) for candidate in [name, *value_names])
-    value = next((column for column in named if column in others), None)
-    if value is None and len(others) == 1:
-        value = others[0]
-    if origin is None and value is not None and len(others) == 2:
-        origin = next(column for column in others if column != value)
-    if value is None:
-        raise ClaimframeError(
-            f"Cannot tell which columns of {table.what} to use among {others}. Keep the keys, "
-            f"call the period 'origin' and call the numbers {name!r}."
-        )
+    origin, value = _origin_and_value(table, keys, [*origin_names, "origin"], [name, *value_names])
     table, rows = table.select({"by": keys, "origin": origin, name: value}).loaded()
     amounts = floats(table.amounts(rows, value))
     rows = table.keys(rows, keys)
     if origin is None:
         return OriginTable(table.what, rows, None, None, amounts)
     return OriginTable(table.what, rows, *origin_months(table, rows, origin, calendar), amounts)
+
+
+def _dict_as_columns(
+    numbers: Mapping[Any, Any], name: str, by: Sequence[str]
+) -> dict[str, list[Any]]:
+    if by and not any(mark.isdigit() for key in numbers for mark in str(key)):
+        raise ClaimframeError(
+            f"A dict for {name}= is by origin. For one by segment, give a table such as "
+            f"{{{by[0]!r}: {list(numbers)[:3]}, {name!r}: [...]}}."
+        )
+    return {"origin": list(numbers), name: [float(value) for value in numbers.values()]}
+
+
+def _origin_and_value(
+    table: Table, keys: list[str], origin_names: list[str], value_names: list[str]
+) -> tuple[str | None, str]:
+    """Find the two columns by their names, or as the only ones that are left over."""
+    origin = next(filter(None, map(table.find, origin_names)), None)
+    taken = {origin, *map(table.find, keys)}
+    others = [column for column in table.schema if column not in taken]
+    value = next((column for column in map(table.find, value_names) if column in others), None)
+    if value is None and len(others) == 1:
+        value = others[0]
+    if value is None:
+        raise ClaimframeError(
+            f"Cannot tell which columns of {table.what} to use among {others}. Keep the keys, "
+            f"call the period 'origin' and call the numbers {value_names[0]!r}."
+        )
+    if origin is None and len(others) == 2:
+        origin = next(column for column in others if column != value)
+    return origin, value
 
 
 def origin_months(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import floats, nullable
+from claimframe._core._arrays import Ints, floats, nullable
 from claimframe._core._segments import Segments
 from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
-from claimframe.triangles.periods._months import end_date
+from claimframe.triangles.periods._months import end_date, month_of
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents
 from claimframe.triangles.storage._grid import Calendar, Grid
@@ -19,48 +21,37 @@ from claimframe.triangles.storage._views import long_table
 
 def save(contents: Contents, path: FilePath) -> None:
     """A value given in the other form is saved in that too, since converting loses cells."""
-    rows, (row, _, cell), values = long_table(contents), contents.grid.past(), []
+    rows = long_table(contents)
+    row, _, cell = contents.grid.past()
+    values = []
     for name, amounts in contents.values.items():
         column = name
         if amounts.cumulative != contents.cumulative:
             column = f"{name} ({'cumulative' if amounts.cumulative else 'incremental'})"
-            column += "_" * (column in rows.columns)
+            while column in rows.columns:
+                column += "_"
             rows = rows.with_columns(nullable(column, amounts.cells[cell]))
         values.append({"name": name, "column": column, "cumulative": amounts.cumulative})
     if contents.exposure is not None:
         rows = rows.with_columns(nullable("exposure", contents.exposure[row]))
     calendar = contents.grid.calendar
-    facts = asdict(calendar) | {
-        "as_of": f"{end_date(calendar.as_of)}",
+    facts = {
+        "grain": int(calendar.grain),
+        "step": int(calendar.step),
+        "year_end": int(calendar.year_end),
+        "as_of": end_date(calendar.as_of).isoformat(),
         "by": contents.grid.segments.by,
-    }
-    facts |= {
         "values": values,
-        "cumulative": contents.cumulative,
+        "cumulative": bool(contents.cumulative),
         "origin_name": contents.origin_name,
+        "notes": packed(contents.notes),
     }
-    plain = {
-        name: value.item() if isinstance(value, np.generic) else value
-        for name, value in facts.items()
-    }
-    save_table(path, "Triangle", rows, plain | {"notes": packed(contents.notes)})
+    save_table(path, "Triangle", rows, facts)
 
 
 def load(path: FilePath) -> Contents:
     with loading(path, "Triangle") as (rows, facts):
-        year, month, _ = map(int, facts["as_of"].split("-"))
-        calendar = Calendar(facts["grain"], facts["step"], facts["year_end"], year * 12 + month - 1)
-        segments, segment = Segments.of(rows, facts["by"])
-        months = pl.col("origin").dt.year().cast(pl.Int64) * 12 + pl.col("origin").dt.month() - 1
-        origin = rows.select(months).to_series().to_numpy()
-        position = (rows["age"].to_numpy().astype(np.int64) - 1) // calendar.step
-        first, last = extents(len(segments), segment, origin)
-        ages = extents(len(segments), segment, position)[1] + 1
-        grid = Grid(calendar, segments, first, (last - first) // calendar.grain + 1, ages)
-        row = grid.row_of(segment, origin)
-        cell = grid.row_cells[row] + position
-        if not np.array_equal(np.sort(cell), grid.past()[2]):
-            raise ValueError("its rows are not those of a triangle's cells")
+        grid, row, cell = _grid_of(rows, facts)
         values = {}
         for value in facts["values"]:
             cells = np.full(grid.cell_starts[-1], np.nan)
@@ -71,10 +62,28 @@ def load(path: FilePath) -> Contents:
             exposure = np.empty(grid.row_starts[-1])
             exposure[row] = floats(rows["exposure"])
         return Contents(
-            grid,
-            values,
-            facts["cumulative"],
-            exposure,
-            facts["origin_name"],
-            unpacked(facts["notes"]),
+            grid=grid,
+            values=values,
+            cumulative=facts["cumulative"],
+            exposure=exposure,
+            origin_name=facts["origin_name"],
+            notes=unpacked(facts["notes"]),
         )
+
+
+def _grid_of(rows: pl.DataFrame, facts: Mapping[str, Any]) -> tuple[Grid, Ints, Ints]:
+    """Return the grid that the saved rows span, and the row and the cell of each."""
+    as_of = month_of(date.fromisoformat(facts["as_of"]))
+    calendar = Calendar(facts["grain"], facts["step"], facts["year_end"], as_of)
+    segments, segment = Segments.of(rows, facts["by"])
+    months = pl.col("origin").dt.year().cast(pl.Int64) * 12 + pl.col("origin").dt.month() - 1
+    origin = rows.select(months).to_series().to_numpy()
+    position = (rows["age"].to_numpy().astype(np.int64) - 1) // calendar.step
+    first, last = extents(len(segments), segment, origin)
+    ages = extents(len(segments), segment, position)[1] + 1
+    grid = Grid(calendar, segments, first, (last - first) // calendar.grain + 1, ages)
+    row = grid.row_of(segment, origin)
+    cell = grid.row_cells[row] + position
+    if not np.array_equal(np.sort(cell), grid.past()[2]):
+        raise ValueError("its rows are not those of a triangle's cells")
+    return grid, row, cell

@@ -113,8 +113,11 @@ def as_html(contents: Contents) -> str:
 
 
 def _caption(contents: Contents) -> str:
-    name, segments = next(iter(contents.values)), contents.grid.segments
-    return f"{name} for {segments.name(0)}" if segments.by else name * (len(contents.values) > 1)
+    name = next(iter(contents.values))
+    segments = contents.grid.segments
+    if segments.by:
+        return f"{name} for {segments.name(0)}"
+    return name if len(contents.values) > 1 else ""
 
 
 def _first_rows(contents: Contents) -> list[list[str]]:

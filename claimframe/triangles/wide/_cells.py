@@ -13,7 +13,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._segments import plain_name
 from claimframe.io._table import open_table
-from claimframe.io.parsing._numbers import is_blank, number_parser
+from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import remark
 from claimframe.io.parsing._source import Source
 from claimframe.io.parsing._tidy import is_datum
@@ -90,7 +90,7 @@ def _numbers(layout: Layout, source: Source, columns: list[int]) -> tuple[pl.Ser
         "amounts", layout.grid[np.ix_(layout.rows, columns)].ravel().tolist(), pl.String
     )
     table = open_table(replace(source, data=texts.to_frame()), layout.sheet.what)
-    parser, _ = number_parser(replace(table, has_numbers=layout.sheet.has_numbers), "amounts")
+    parser, _ = replace(table, has_numbers=layout.sheet.has_numbers).text_column("amounts").parser()
     numbers, blank = (
         texts.to_frame().select(parser, blank=is_blank(pl.col("amounts"))).get_columns()
     )

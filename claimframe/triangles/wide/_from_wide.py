@@ -12,25 +12,27 @@ import polars as pl
 
 from claimframe._core._arrays import floats
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe._core._notes import Code
 from claimframe._core._segments import names_of
 from claimframe.io._table import open_sheets, open_table
 from claimframe.io.formats._files import names_a_file
 from claimframe.io.parsing._read_log import reads_files, remark
 from claimframe.io.parsing._source import Data, Source
-from claimframe.triangles.long._from_frame import from_frame, place_rows
+from claimframe.triangles.long._from_frame import LongTable, from_rows
+from claimframe.triangles.long._placing import Axes, place_rows
 from claimframe.triangles.periods._headers import month_of_label, unmarked
 from claimframe.triangles.periods._months import (
     GRAIN_OF,
     MONTHS_IN,
     Grain,
     end_date,
+    months_if_given,
     months_in,
     start_dates,
 )
 from claimframe.triangles.periods._periods import When, read_periods
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Calendar
+from claimframe.triangles.storage._reshape import regrain
 from claimframe.triangles.wide._cells import cells_of, refuse_factors
 from claimframe.triangles.wide._future import past_cells
 from claimframe.triangles.wide._layout import Layout, find_layout, refuse_missing
@@ -109,12 +111,12 @@ def from_wide(data: Data, how: Wide) -> Contents:
         )
         for layout in layouts
     ]
-    (_, keys, calendar), remarks = placed[0][:3], [code for part in placed for code in part[3]]
+    _, keys, calendar = placed[0]
     if any(
         own != keys
         or (other.grain, other.step, other.year_end)
         != (calendar.grain, calendar.step, calendar.year_end)
-        for _, own, other, _ in placed
+        for _, own, other in placed
     ):
         raise ClaimframeError(
             f"The sheets {names} differ in their keys or in the lengths of their periods."
@@ -131,28 +133,34 @@ def from_wide(data: Data, how: Wide) -> Contents:
     )
     if how.as_of is None:
         _doubt_date(layouts[0], as_of)
-    for code in remarks:
-        remark(code.name, code.message, serious=code.serious)
     cells, values = _long(cells, keys, names, how)
     cells = cells.with_columns(start_dates("\0origin", cells["\0origin"].to_numpy()))
     exposure = (
         "\0exposure" if "\0exposure" in cells.columns else None if is_column else how.exposure
     )
-    contents = from_frame(
-        cells,
+    axes = Axes(
         origin="\0origin",
-        development={"age": "\0age"},
-        first_lag=None,
+        development="\0age",
+        role="age",
+        grain=calendar.grain,
+        step=calendar.step,
+        year_end=calendar.year_end,
+    )
+    long = LongTable(
+        axes=axes,
+        keys=["sheet", *keys] if how.sheets_as == "segments" else keys,
         values=values,
         cumulative=how.cumulative,
-        by=[*["sheet"] * (how.sheets_as == "segments"), *keys],
         exposure=exposure,
         as_of=end_date(as_of),
-        grain=how.grain or GRAIN_OF[calendar.grain],
-        step=how.step or GRAIN_OF[calendar.step],
-        year_end=calendar.year_end,
         strict=how.strict,
-        own_lengths=(calendar.grain, calendar.step),
+        was_wide=True,
+    )
+    contents = from_rows(open_table(cells), cells, long)
+    contents = regrain(
+        contents,
+        months_if_given("grain", how.grain) or calendar.grain,
+        months_if_given("step", how.step) or calendar.step,
     )
     return replace(contents, origin_name="origin")
 
@@ -178,8 +186,8 @@ def _is_factors(layout: Layout) -> bool:
 
 def _placed(
     layout: Layout, source: Source, how: Wide, exposure: Any
-) -> tuple[pl.DataFrame, list[str], Calendar, list[Code]]:
-    """Return a sheet's cells with their origin month and age, its keys, calendar and remarks."""
+) -> tuple[pl.DataFrame, list[str], Calendar]:
+    """Return a sheet's cells with their origin month and age, its keys and calendar."""
     cells, keys = cells_of(layout, source, names_of(how.by), exposure)
     what, column = layout.sheet.what, cells["\0column"].to_numpy()
     if how.columns is None and (_is_factors(layout) or (how.cumulative and _falls_to_one(cells))):
@@ -209,15 +217,21 @@ def _placed(
         is_early &= np.nan_to_num(floats(cells["\0amount"])) == 0
         cells, rows = cells.filter(~is_early), rows.filter(~is_early)
         table = open_table(replace(source, data=rows), what)
-    calendar, origins, positions, remarks = place_rows(
-        table, rows, "origin", {role: role}, how.first_lag, grain, step, how.year_end
+    axes = Axes(
+        origin="origin",
+        development=role,
+        role=role,
+        first_lag=how.first_lag,
+        grain=grain,
+        step=step,
+        year_end=how.year_end,
     )
+    calendar, origins, positions = place_rows(table, rows, axes)
     placed = {"\0origin": origins, "\0age": calendar.age(positions)}
     return (
         cells.with_columns(pl.Series(name, values) for name, values in placed.items()),
         keys,
         calendar,
-        remarks,
     )
 
 
@@ -238,7 +252,7 @@ def _falls_to_one(cells: pl.DataFrame) -> bool:
 
 def _development(
     layout: Layout, cells: pl.DataFrame, how: Wide
-) -> tuple[str, list[Any], int | None, int | None]:
+) -> tuple[Any, list[Any], int | None, int | None]:
     """Return what the columns are, their labels as that, and the grain and step if known."""
     first, numbers = layout.steps[0], np.array([step.number for step in layout.steps])
     grain, step = (

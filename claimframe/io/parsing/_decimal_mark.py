@@ -1,0 +1,111 @@
+"""A column of numbers that are text: which decimal mark it has, and how it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import polars as pl
+
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
+from claimframe.io.parsing._numbers import CURRENCY, SPELLING, digits_of, parse_numbers
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._source import Source
+
+
+class _Votes(NamedTuple):
+    """The cells that only a point fits, that only a comma fits, and that each reads its own way."""
+
+    point: int
+    comma: int
+    either: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TextColumn:
+    """The column `name` of `frame`. `whole` has the file's other columns too.
+
+    `has_numbers` says that some of the text was numbers, which are written with a point.
+    """
+
+    name: str
+    frame: pl.LazyFrame
+    whole: pl.LazyFrame
+    source: Source
+    what: str
+    has_numbers: bool
+    log: ReadLog
+    collect: Callable[[pl.LazyFrame], pl.DataFrame]
+
+    @property
+    def text(self) -> pl.Expr:
+        return pl.col(self.name).cast(pl.String)
+
+    def parser(self) -> tuple[pl.Expr, str | None]:
+        """Return the expression, and the one decimal mark that it reads; None if all are plain."""
+        mark = self.source.decimal
+        if mark == "." or (mark is None and self.source.separator in (None, ",", " ")):
+            plain = self.text.cast(pl.Float64, strict=False)
+            if not self._one(plain.null_count() - self.text.null_count()):
+                return plain, None
+        mark = mark or self._decimal_mark()
+        self._note_currencies()
+        if mark == "," and self.source.decimal is None:
+            self.log.add(decimal_comma(self.name))
+        return parse_numbers(self.text, mark), mark
+
+    def _one(self, value: pl.Expr) -> object:
+        return self.collect(self.frame.select(value)).item()
+
+    def _decimal_mark(self) -> str:
+        """Decide from the column, and failing that from the rest of the table."""
+        point, comma, either = self._votes(self.frame, self.name)
+        if either and point == comma == 0:
+            point, comma = self._votes_of_all()
+        if point != comma or not either:
+            return "." if point >= comma else ","
+        if point or self.source.separator == "," or self.has_numbers:
+            return "."
+        example = self._one(self.text.filter(self.text.str.contains("[.,]")).first())
+        raise ClaimframeError(
+            f"The column {self.name!r} of {self.what} has numbers such as {example!r}, whose mark "
+            "may stand for decimals or for thousands. Settle it with cf.Source(data, decimal='.') "
+            "or decimal=','; on the command line, --decimal."
+        )
+
+    def _votes_of_all(self) -> tuple[int, int]:
+        section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts
+        votes = [
+            self._votes(self.whole.filter(~pl.col(name).str.contains(section_number)), name)
+            for name, dtype in self.whole.collect_schema().items()
+            if dtype == pl.String
+        ]
+        return sum(own.point for own in votes), sum(own.comma for own in votes)
+
+    def _votes(self, frame: pl.LazyFrame, name: str) -> _Votes:
+        digits = digits_of(pl.col(name).cast(pl.String))
+        point, comma = (digits.str.contains(SPELLING[mark]) for mark in ".,")
+        counts = frame.select(
+            point=(point & ~comma).sum(),
+            comma=(comma & ~point).sum(),
+            either=(point & comma & digits.str.contains("[.,]")).sum(),
+        )
+        return _Votes(*self.collect(counts).row(0))
+
+    def _note_currencies(self) -> None:
+        signs = self.text.str.extract(f"({CURRENCY})").drop_nulls().unique()
+        found = sorted(self.collect(self.frame.select(signs)).to_series())
+        codes = [sign for sign in found if sign.isalpha()]
+        if max(len(codes), len(found) - len(codes)) > 1:
+            message = (
+                f"The amounts of {self.name!r} are in several currencies, {', '.join(found)}, and "
+                "are added as they stand. Convert them to one."
+            )
+            self.log.add(Code("mixed_currencies", message, serious=True))
+
+
+def decimal_comma(name: str) -> Code:
+    message = f"The numbers of {name!r} have a decimal comma. decimal= sets the mark."
+    return Code("decimal_comma", message)

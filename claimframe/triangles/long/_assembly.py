@@ -1,0 +1,110 @@
+"""From placed rows to a triangle's contents: the grid, its amounts, its exposure and its notes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.triangles.long import _exposure
+from claimframe.triangles.storage._by_origin import OriginTable
+from claimframe.triangles.storage._contents import Cells, Contents, extents, fill, lay_out, place
+from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
+
+SUMMED = Code(
+    "rows_summed",
+    "Several rows share a cell and were summed. If a key column is missing, add it to by=; if "
+    "the rows are duplicates, remove them.",
+    serious=True,
+)
+FEWER_ROWS = Code(
+    "fewer_rows",
+    "Fewer rows were summed at one age than at the age before, so part of the cumulative amount "
+    "may be missing there.",
+    serious=True,
+)
+# Two columns that may travel among the values of the cells. No user's column has such a name.
+EXPOSURE = "\0\0exposure"
+ROWS = "\0\0rows"  # how many rows each one stands for, where Spark has summed them
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Placed:
+    """Rows that know their cells.
+
+    If the ages `run_to_as_of`, as those of increments in a long table do, a cell without a row is
+    0. Otherwise each segment ends at its own last age.
+    """
+
+    calendar: Calendar
+    segments: Segments
+    cells: Cells
+    cumulative: bool
+    run_to_as_of: bool
+    exposure: OriginTable | None
+    origin_name: str
+
+
+def assemble(placed: Placed) -> tuple[Contents, Notes]:
+    """Return the contents, and the notes about its segments that are not yet among its own."""
+    segments, cells, table = placed.segments, placed.cells, placed.exposure
+    before, notes = triangle_notes(), triangle_notes()
+    first, last = extents(len(segments), cells.segment, cells.origin)
+    ages = None
+    if not placed.run_to_as_of:
+        ages = extents(len(segments), cells.segment, cells.position)[1] + 1
+    elif table is not None:
+        segments, first, last, moved = _exposure.add_claim_free(
+            segments, first, last, table, before
+        )
+        cells = replace(cells, segment=moved[cells.segment])
+    grid, renumbered = lay_out(placed.calendar, segments, first, last, ages, before)
+    cells, index = place(grid, renumbered, cells)
+
+    counts = cells.values.get(ROWS)
+    repeats = _note_repeats(grid, index, counts, notes, cumulative=placed.cumulative)
+    values = {
+        name: fill(grid, index, amounts, cumulative=placed.cumulative, repeats=repeats)
+        for name, amounts in cells.values.items()
+        if name not in (EXPOSURE, ROWS)
+    }
+    exposure = None
+    if table is not None:
+        exposure = table.spread(grid, add_up=True)
+        _exposure.note_unused(grid, table, notes)
+    elif EXPOSURE in cells.values:
+        row = grid.row_of(cells.segment, cells.origin)
+        exposure = _exposure.exposure_of_rows(
+            grid, row, index, cells.values[EXPOSURE], counts, notes, repeats=repeats
+        )
+    contents = Contents(grid, values, placed.cumulative, exposure, placed.origin_name)
+    return contents.noted(before, segments), notes
+
+
+def reported(contents: Contents, notes: Notes, log: ReadLog, *, strict: bool) -> Contents:
+    """Warn of the notes and of the remarks of reading, and return the contents with both."""
+    segments = contents.grid.segments
+    log.add_to(notes, len(segments))
+    notes.report(segments, strict=strict)
+    return contents.noted(notes)
+
+
+def _note_repeats(
+    grid: Grid, index: Ints, weights: Floats | None, notes: Notes, *, cumulative: bool
+) -> bool:
+    """Note the segments in which rows share a cell, and return whether there are any."""
+    taken = np.zeros(grid.cell_starts[-1], dtype=bool)
+    taken[index] = True
+    if np.count_nonzero(taken) == (len(index) if weights is None else weights.sum()):
+        return False
+    counts = np.bincount(index, weights, minlength=len(taken))
+    notes.add(SUMMED, np.flatnonzero(np.maximum.reduceat(counts, grid.cell_starts[:-1]) > 1))
+    if cumulative:
+        row, position, cell = grid.past()
+        fewer = (position > 0) & (counts[cell] > 0) & (counts[cell] < counts[cell - 1])
+        grid.note_rows(notes, FEWER_ROWS, np.unique(row[fewer]))
+    return True
