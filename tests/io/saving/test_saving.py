@@ -12,7 +12,7 @@ import claimframe as cf
 from tests.building import _, book, build, quiet
 from tests.distributions.test_properties import LAWS
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 def tables():

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import claimframe as cf
 from tests.building import _, close, codes, quiet, rows_of, triangle
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parents[2] / "io" / "files"
 ROWS = [
     [1250.5, 2610, 3302.25, 3590, 3655],
     [0, 1980, 2875, 3120.75],
