@@ -15,8 +15,8 @@ from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.rating._missing_losses import note_missing_losses
 from claimframe.pricing.rating._price import price_notes
 from claimframe.pricing.treaties._commission import Commission
+from claimframe.pricing.treaties._layers import Layer, Proportional, Treaty
 from claimframe.pricing.treaties._programme import Treaties, labels_of, stages_of
-from claimframe.pricing.treaties._treaties import Layer, Proportional, Treaty
 
 _COLUMNS = (
     "subject_loss",

@@ -18,8 +18,8 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import open_table
 from claimframe.losses._claims import Claims, event_numbers
+from claimframe.pricing.treaties._layers import Layer, Proportional, Treaty, layer_of
 from claimframe.pricing.treaties._programme import Stage
-from claimframe.pricing.treaties._treaties import Layer, Proportional, Treaty, layer_of
 
 SUBJECT, WEIGHT = pl.col("subject"), pl.col("weight")
 

@@ -26,8 +26,8 @@ from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.cession._apply import apply_stages
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.rating._model_price import THRESHOLD, require_events
+from claimframe.pricing.treaties._layers import Layer, Proportional, Treaty
 from claimframe.pricing.treaties._programme import Stage, Treaties, stages_of
-from claimframe.pricing.treaties._treaties import Layer, Proportional, Treaty
 
 _WHOLE = Polyline.affine(1.0, 0.0)
 _MAX_CLAIMS = 1e9

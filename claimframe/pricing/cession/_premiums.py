@@ -11,8 +11,8 @@ from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.rating._profile import read_profile
+from claimframe.pricing.treaties._layers import Layer, Proportional
 from claimframe.pricing.treaties._programme import Stage
-from claimframe.pricing.treaties._treaties import Layer, Proportional
 
 
 def share_premiums(

@@ -22,8 +22,8 @@ from claimframe.pricing.rating._loading import Loading, check_loading
 from claimframe.pricing.rating._missing_losses import cells_among, note_cells, note_missing_losses
 from claimframe.pricing.rating._on_level import rate_levels
 from claimframe.pricing.rating._price import Costs, Price, layer_names, price_notes
+from claimframe.pricing.treaties._layers import Layer, layer_of
 from claimframe.pricing.treaties._programme import Treaties, layers_of
-from claimframe.pricing.treaties._treaties import Layer, layer_of
 from claimframe.reserving import Pattern
 from claimframe.reserving.development._pattern import developed_at, refuse_lags
 from claimframe.triangles.periods._months import first_days, month_of

@@ -22,8 +22,8 @@ from claimframe.pricing.rating._loading import Loading, check_loading
 from claimframe.pricing.rating._model_price import yearly_costs
 from claimframe.pricing.rating._price import Costs, Price, layer_names, price_notes
 from claimframe.pricing.rating._profile import Profile, read_profile
+from claimframe.pricing.treaties._layers import Layer
 from claimframe.pricing.treaties._programme import Treaties, layers_of
-from claimframe.pricing.treaties._treaties import Layer
 
 _BLOCK = 1 << 16
 

@@ -9,7 +9,7 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._notes import Code, Notes
 from claimframe.losses._experience import Experience
-from claimframe.pricing.treaties._treaties import Layer, Treaty
+from claimframe.pricing.treaties._layers import Layer, Treaty
 
 THRESHOLD = Code(
     "threshold_above_retention",

@@ -26,8 +26,8 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.pricing.rating._loading import Loading, check_loading
 from claimframe.pricing.rating._price import Costs, Price, layer_names, price_notes
+from claimframe.pricing.treaties._layers import Layer
 from claimframe.pricing.treaties._programme import Treaties, layers_of
-from claimframe.pricing.treaties._treaties import Layer
 
 THRESHOLD = Code(
     "threshold_above_retention",

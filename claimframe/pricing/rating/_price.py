@@ -18,8 +18,8 @@ from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, notes_line, rows_of
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.pricing.rating._loading import Loading
+from claimframe.pricing.treaties._layers import Layer
 from claimframe.pricing.treaties._programme import labels_of
-from claimframe.pricing.treaties._treaties import Layer
 
 NO_PREMIUM = Code("no_subject_premium", "There is no subject premium, and so no rate.")
 UNLIMITED = Code("unlimited", "The layer has no limit, and so no rate on line.")

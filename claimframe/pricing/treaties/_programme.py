@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, Union
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._value import Value
-from claimframe.pricing.treaties._treaties import Layer, Treaty
+from claimframe.pricing.treaties._layers import Layer, Treaty
 
 Treaties: TypeAlias = Union[Treaty, "Programme", Sequence[Any]]
 Stage: TypeAlias = tuple[Treaty, ...]
