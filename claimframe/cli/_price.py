@@ -15,7 +15,7 @@ from claimframe._core._notes import Code, warn
 from claimframe._core._text_tables import table_text
 from claimframe.cli._fit import Claims
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag, named_numbers
-from claimframe.cli._terms import build, law_or_family, terms_of
+from claimframe.cli._terms import build, law_or_family, layers_from, terms_of
 
 if TYPE_CHECKING:
     from claimframe.losses import LossTable
@@ -27,6 +27,12 @@ _EXAMPLE = [
     "50 xs 50,reinstatements=1:1",
     "200 xs 100,reinstatements=1",
 ]
+NOT_DEVELOPED = Code(
+    "model_not_developed",
+    "Only the burning cost is developed, so the model's price is lower.",
+    serious=True,
+)
+_FILES = {"premium", "on_level", "rate_changes", "development", "pattern"}
 
 
 @Parameter(name="*", group=Group("Burning cost", sort_key=3))
@@ -51,13 +57,7 @@ class History:
 
     def arguments(self, reading: Reading) -> dict[str, Any]:
         given: dict[str, Any] = {n: value for n, value in asdict(self).items() if value is not None}
-        for name in given.keys() & {
-            "premium",
-            "on_level",
-            "rate_changes",
-            "development",
-            "pattern",
-        }:
+        for name in given.keys() & _FILES:
             given[name] = reading.source(given[name])
         if "pattern" in given:
             if "development" in given:
@@ -77,8 +77,24 @@ class Exposure:
     """Whether that file's shares are of the loss below each degree, or above it."""
     loss_ratio: str | None = None
     """The expected loss ratio: a number, or a file by segment."""
+    scale: bool | None = None
+    """Whether the profile is brought to the subject premium, as it is unless you say no."""
 
-    def built_curve(self, reading: Reading) -> Any:
+    def rated(
+        self, layers: list[Any], by: Names, reading: Reading, shared: dict[str, Any]
+    ) -> Price:
+        assert self.profile is not None
+        return cf.exposure_rating(
+            reading.source(self.profile),
+            layers,
+            curve=self._curve(reading),
+            loss_ratio=reading.number_or_source(self.loss_ratio),
+            by=by,
+            scale=self.scale is not False and shared["subject_premium"] is not None,
+            **shared,
+        )
+
+    def _curve(self, reading: Reading) -> Any:
         if self.curve is None:
             raise ClaimframeError("--profile needs --curve, such as --curve 3.")
         if re.match(r"\s*[bg]\s*=", self.curve):
@@ -90,39 +106,6 @@ class Exposure:
                 "Say what the curve's file holds, with --shows below or --shows above."
             )
         return cf.ExposureCurve.from_table(given, shows=self.shows)
-
-
-def layer_from(text: str) -> Any:
-    """Return a layer from "400k xs 100k", NAME=VALUE terms, or the first and then the second."""
-    amount = r"(\d[\d_]*\.?\d*(?:e\d+)?)\s*(k|m|bn|)"
-    terms: dict[str, Any] = {}
-    if short := re.match(
-        rf"\s*(?:unlimited|{amount})\s*xs\s*{amount}\s*(,|$)", text, flags=re.IGNORECASE
-    ):
-        units = {"": 1, "k": 1e3, "m": 1e6, "bn": 1e9}
-        terms["limit"] = short[1] and float(short[1]) * units[short[2].lower()]
-        terms["retention"], text = float(short[3]) * units[short[4].lower()], text[short.end() :]
-    kind, named = terms_of([text])
-    if kind:
-        raise ClaimframeError(
-            f"Write a layer like '400k xs 100k' or limit=4e5,retention=1e5, not {text!r}."
-        )
-    terms |= named
-    if isinstance(terms.get("reinstatements"), float):
-        terms["reinstatements"] = [terms["reinstatements"]]
-    if terms.get("per") == "year":
-        return build(cf.StopLoss, {n: v for n, v in terms.items() if n != "per"}, "--layer")
-    return build(cf.ExcessOfLoss, terms, "--layer")
-
-
-def _layers_from(text: str) -> list[Any]:
-    from claimframe.pricing.treaties._programme import layers_of
-
-    return (
-        layers_of(cf.load(text), "price")
-        if text.lower().endswith((".json", ".toml"))
-        else [layer_from(text)]
-    )
 
 
 def price(
@@ -167,74 +150,56 @@ def price(
         measure: What is compared and blended.
         table: The table to write, by default total. Without --out it is printed as CSV.
     """
-    output.check(
-        [
-            data,
-            claims.trend,
-            subject_premium,
-            *(layer or []),
-            *(frequency or []),
-            *(severity or []),
-            *asdict(history).values(),
-            *asdict(exposure).values(),
-        ]
-    )
-    if claims.example and not severity:
-        severity, above = ["generalized_pareto"], above or 10
-    layers = [
-        own for text in layer or (_EXAMPLE if claims.example else []) for own in _layers_from(text)
-    ]
-    if not layers:
-        raise ClaimframeError(
-            'Give a layer, such as --layer "400k xs 100k", or try --example danish_fire.'
-        )
+    inputs = [data, claims.trend, subject_premium, *asdict(history).values()]
+    inputs += [*asdict(exposure).values(), *(layer or []), *(frequency or []), *(severity or [])]
+    output.check(inputs)
+    if claims.example:
+        layer = layer or _EXAMPLE
+        if not severity:
+            severity = ["generalized_pareto"]
+            above = above or 10
+    layers = layers_from(layer or [])
+    losses = claims.build(data, reading) if data is not None or claims.example else None
+    if losses is None:
+        _refuse_without("a file of claims", **asdict(history), above=above)
+    if exposure.profile is None:
+        _refuse_without("--profile", **asdict(exposure))
+    if not severity:
+        _refuse_without("--severity", frequency=frequency, above=above)
+
+    # Each approach is for the volume of the first that has one.
     shared: dict[str, Any] = {
         "strict": output.strict,
         "subject_premium": reading.number_or_source(subject_premium),
+        "loading": build(cf.Loading, named_numbers(loading or []), "--loading"),
     }
-    shared["loading"] = build(cf.Loading, named_numbers(loading or []), "--loading")
-
-    losses = claims.build(data, reading) if data is not None or claims.example else None
-    for needed, is_there, dependents in (
-        ("a file of claims", losses is not None, {**asdict(history), "above": above}),
-        ("--profile", exposure.profile is not None, asdict(exposure)),
-        ("--severity", bool(severity), {"frequency": frequency, "above": above}),
-    ):
-        if not is_there and (
-            idle := [name for name, value in dependents.items() if value is not None]
-        ):
-            raise ClaimframeError(f"{flag(idle[0])} needs {needed}.")
     prices: list[Price] = []
     if losses is not None:
         prices.append(cf.burning_cost(losses, layers, **history.arguments(reading), **shared))
+        shared["subject_premium"] = _subject_premium(prices[0])
     if exposure.profile is not None:
-        ratio, curve = reading.number_or_source(exposure.loss_ratio), exposure.built_curve(reading)
         keys = claims.by or ([] if losses is not None else None)
-        prices.append(
-            cf.exposure_rating(
-                reading.source(exposure.profile),
-                layers,
-                curve=curve,
-                loss_ratio=ratio,
-                by=keys,
-                **shared,
-            )
-        )
+        prices.append(exposure.rated(layers, keys, reading, shared))
     if severity:
         prices.append(_modelled(losses, above, frequency, severity, layers, prices[:1], shared))
     if severity and (history.development or history.pattern):
-        warn(
-            Code(
-                "model_not_developed",
-                "Only the burning cost is developed, so the model's price is lower.",
-                True,
-            )
-        )
+        warn(NOT_DEVELOPED)
     if not prices:
         raise ClaimframeError(
             "Give a file of claims, a --profile, or a --frequency and a --severity."
         )
     _deliver(prices, named_numbers(weights) if weights else None, measure, table, output)
+
+
+def _refuse_without(needed: str, **flags: object) -> None:
+    for name, value in flags.items():
+        if value is not None:
+            raise ClaimframeError(f"{flag(name)} needs {needed}.")
+
+
+def _subject_premium(price: Price) -> pl.DataFrame | None:
+    table = price.total.select(*price.by, "subject_premium").unique(maintain_order=True)
+    return table if table["subject_premium"].count() else None
 
 
 def _modelled(
@@ -246,10 +211,8 @@ def _modelled(
     history: list[Price],
     shared: dict[str, Any],
 ) -> Price:
-    counts, sizes = (
-        law_or_family(frequency, "CountLaw") or cf.Poisson,
-        law_or_family(severity, "Law"),
-    )
+    counts = law_or_family(frequency, "CountLaw") or cf.Poisson
+    sizes = law_or_family(severity, "Law")
     if losses is None:
         if isinstance(counts, type) or isinstance(sizes, type):
             raise ClaimframeError(
@@ -262,19 +225,21 @@ def _modelled(
     if isinstance(sizes, type):
         sizes = cf.fit_severity(losses, sizes, strict=shared["strict"])
     if isinstance(counts, type):
-        # Counts are per unit of the priced year's premium, as the burning cost is.
-        burnt, exposure = history[0], None
-        years = burnt.detail.filter(pl.col("layer") == burnt.total["layer"][0])
-        if years["on_level_premium"].count():
-            subject = burnt.total.select(*burnt.by, "layer", "subject_premium")
-            years = years.join(subject, on=[*burnt.by, "layer"], nulls_equal=True)
-            exposure = years.select(
-                *burnt.by, "year", exposure=pl.col("on_level_premium") / pl.col("subject_premium")
-            )
-            shared = shared | {"subject_premium": subject.drop("layer").unique()}
+        exposure = _yearly_exposure(history[0])
         counts = cf.fit_frequency(losses, counts, exposure=exposure, strict=shared["strict"])
         counts = counts.for_exposure(1)
     return cf.model_price(counts, sizes, layers, **shared)
+
+
+def _yearly_exposure(experience: Price) -> pl.DataFrame | None:
+    """Return each year's volume in units of the year being priced, as the burning cost has it."""
+    keys = [*experience.by, "layer"]
+    years = experience.detail.filter(pl.col("layer") == experience.total["layer"][0])
+    if not years["on_level_premium"].count():
+        return None
+    years = years.join(experience.total.select(*keys, "subject_premium"), on=keys, nulls_equal=True)
+    volume = pl.col("on_level_premium") / pl.col("subject_premium")
+    return years.select(*experience.by, "year", exposure=volume)
 
 
 def _deliver(

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError, check_choice
+
+_AMOUNT = r"\d[\d_]*\.?\d*(?:e\d+)?\s*(?:k|m|bn|)"
+_SHORT_LAYER = re.compile(
+    rf"\s*(?:unlimited|(?P<limit>{_AMOUNT}))\s*xs\s*(?P<retention>{_AMOUNT})\s*(,|$)", re.IGNORECASE
+)
+_UNITS = {"": 1, "k": 1e3, "m": 1e6, "bn": 1e9}
+_SAVED = (".json", ".toml")
 
 
 def terms_of(words: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
@@ -26,11 +34,9 @@ def terms_of(words: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
 
 def _typed(text: str) -> Any:
     try:
-        return (
-            [float(part) for part in text.split(":") if part]
-            if ":" in text or not text
-            else float(text)
-        )
+        if ":" in text or not text:
+            return [float(part) for part in text.split(":") if part]
+        return float(text)
     except ValueError:
         return text
 
@@ -49,7 +55,7 @@ def law_or_family(words: Sequence[str] | None, base: str) -> Any:
     """Return a law of this base class if parameters are given, and otherwise its family."""
     if not words:
         return None
-    if words[0].lower().endswith((".json", ".toml")):
+    if words[0].lower().endswith(_SAVED):
         return cf.load(words[0])
     from claimframe import distributions
     from claimframe.distributions.fitting._fitted import check_family
@@ -65,3 +71,46 @@ def law_or_family(words: Sequence[str] | None, base: str) -> Any:
     if "cv" in terms and hasattr(family, "from_mean_cv"):
         return build(family.from_mean_cv, terms, str(name))
     return build(family, terms, str(name)) if terms else family
+
+
+def layers_from(texts: Sequence[str]) -> list[Any]:
+    """Return the layers that are written out, or that are in saved files."""
+    from claimframe.pricing.treaties._programme import layers_of
+
+    if not texts:
+        raise ClaimframeError(
+            'Give a layer, such as --layer "400k xs 100k", or try --example danish_fire.'
+        )
+    layers: list[Any] = []
+    for text in texts:
+        if text.lower().endswith(_SAVED):
+            layers += layers_of(cf.load(text), "price")
+        else:
+            layers.append(_layer_from(text))
+    return layers
+
+
+def _layer_from(text: str) -> Any:
+    """Return a layer from "400k xs 100k", NAME=VALUE terms, or the first and then the second."""
+    terms: dict[str, Any] = {}
+    if short := _SHORT_LAYER.match(text):
+        terms = {name: amount and _money(amount) for name, amount in short.groupdict().items()}
+        text = text[short.end() :]
+    kind, named = terms_of([text])
+    if kind:
+        raise ClaimframeError(
+            f"Write a layer like '400k xs 100k' or limit=4e5,retention=1e5, not {text!r}."
+        )
+    terms |= named
+    if isinstance(terms.get("reinstatements"), float):
+        terms["reinstatements"] = [terms["reinstatements"]]
+    if terms.get("per") == "year":
+        del terms["per"]
+        return build(cf.StopLoss, terms, "--layer")
+    return build(cf.ExcessOfLoss, terms, "--layer")
+
+
+def _money(text: str) -> float:
+    text = text.lower().strip()
+    number = text.rstrip("kmbn")
+    return float(number) * _UNITS[text[len(number) :]]

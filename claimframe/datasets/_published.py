@@ -26,6 +26,10 @@ def raa() -> Triangle:
     """General liability, automatic facultative business, incurred, 1981 to 1990.
 
     Source: Reinsurance Association of America (1991), *Historical Loss Development Study*.
+
+    Examples:
+        >>> round(cf.chain_ladder(cf.datasets.raa()).total["reserve"][0])
+        52135
     """
     return _triangle("raa")
 
@@ -34,6 +38,10 @@ def taylor_ashe() -> Triangle:
     """Ten years of payments, the usual test of stochastic reserving. The years are labels.
 
     Source: Taylor and Ashe (1983), *Second moments of estimates of outstanding claims*.
+
+    Examples:
+        >>> round(cf.chain_ladder(cf.datasets.taylor_ashe()).total["reserve"][0])
+        18680856
     """
     return _triangle("taylor_ashe")
 
@@ -42,6 +50,10 @@ def uk_motor() -> Triangle:
     """Seven years of UK motor payments. The years are labels.
 
     Source: Christofides (1997), *Regression models based on log-incremental payments*.
+
+    Examples:
+        >>> round(cf.chain_ladder(cf.datasets.uk_motor()).total["reserve"][0])
+        28656
     """
     return _triangle("uk_motor")
 
@@ -50,6 +62,10 @@ def abc() -> Triangle:
     """Eleven years of a workers' compensation book with a calendar trend.
 
     Source: Barnett and Zehnwirth (2000), *Best estimates for reserves*.
+
+    Examples:
+        >>> round(cf.chain_ladder(cf.datasets.abc()).total["reserve"][0])
+        5277760
     """
     return _triangle("abc")
 
@@ -59,6 +75,10 @@ def merz_wuthrich_2008() -> Triangle:
 
     Source: Merz and Wüthrich (2008), *Modelling the claims development result for solvency
     purposes*.
+
+    Examples:
+        >>> round(cf.chain_ladder(cf.datasets.merz_wuthrich_2008()).total["reserve"][0])
+        2237826
     """
     return _triangle("merz_wuthrich_2008")
 
@@ -67,6 +87,10 @@ def mortgage() -> Triangle:
     """Nine years of mortgage guarantee claims, which start very slowly. The years are labels.
 
     Source: Sanders (1990), as used by Mack (1993).
+
+    Examples:
+        >>> round(cf.chain_ladder(cf.datasets.mortgage()).total["reserve"][0])
+        14546730
     """
     return _triangle("mortgage")
 
@@ -75,6 +99,10 @@ def annual_by_quarter() -> Triangle:
     """Paid and incurred amounts of the years 1995 to 2006, developed by quarter.
 
     Source: the quarterly example of the R package ChainLadder.
+
+    Examples:
+        >>> cf.datasets.annual_by_quarter().step
+        'quarter'
     """
     first_month = (pl.col("valuation") + "-01").str.to_date()
     cells = _read("annual_by_quarter.csv").with_columns(
@@ -89,6 +117,10 @@ def schedule_p_frame() -> pl.DataFrame:
     """The long table behind `schedule_p`, with the outcomes of 1998 to 2006.
 
     Its columns are `company, line, accident_year, lag, calendar_year, paid, reported, premium`.
+
+    Examples:
+        >>> cf.datasets.schedule_p_frame().shape
+        (77900, 8)
     """
     return _read("schedule_p.parquet")
 
@@ -101,6 +133,10 @@ def schedule_p(*, as_of: When | None = 1997) -> Triangle:
 
     Source: NAIC Schedule P, compiled by Glenn Meyers and Peng Shi for the Casualty Actuarial
     Society.
+
+    Examples:
+        >>> cf.datasets.schedule_p().segments.height
+        779
     """
     return Triangle.from_frame(
         schedule_p_frame(),
@@ -120,5 +156,9 @@ def danish_fire() -> pl.DataFrame:
     The columns are `date` and `loss`, in millions.
 
     Source: Copenhagen Reinsurance, by Mette Rytgaard; McNeil (1997).
+
+    Examples:
+        >>> cf.datasets.danish_fire().shape
+        (2167, 2)
     """
     return _read("danish_fire.csv").with_columns(pl.col("date").str.to_date())

@@ -82,6 +82,24 @@ class Claims:
             )
         return self.rows[self.columns[role]]
 
+    def days(self, purpose: str) -> Ints:
+        """Return the dates of loss, as days since 1970."""
+        return self.column("date", purpose).to_physical().to_numpy().astype(np.int64)
+
+    def with_numbers(self, roles: Mapping[str, Floats]) -> Claims:
+        """Return the claims with new numbers in these roles, and null for NaN.
+
+        A column that had two of the roles keeps the first, and the other gets its own.
+        """
+        rows, columns = self.rows, dict(self.columns)
+        written: list[str] = []
+        for role, values in roles.items():
+            if role not in columns or columns[role] in written:
+                columns[role] = free_name(role, rows.columns)
+            written.append(columns[role])
+            rows = rows.with_columns(pl.Series(columns[role], values, nan_to_null=True))
+        return replace(self, rows=rows, columns=columns)
+
     def take(self, index: Ints | Flags) -> Claims:
         rows = self.rows.filter(index) if index.dtype == bool else self.rows[index]
         return replace(self, rows=rows, segment=self.segment[index])
@@ -119,9 +137,9 @@ def read_claims(
     columns: dict[str, str] = {}
     for role, given in roles.items():
         if isinstance(given, str):
-            typed = _typed(table, rows, role, given, year_end)
             # A column in two roles, such as a sum insured that also censors, is trended once.
-            columns[role], rows = given, rows.with_columns(typed)
+            columns[role] = given
+            rows = rows.with_columns(_typed(table, rows, role, given, year_end))
         elif given is not None and role in MONEY[1:]:
             number = check_number(role, given, at_least=0, infinite=role == "censored_at")
             columns[role] = free_name(role, rows.columns)
@@ -138,13 +156,25 @@ def read_claims(
     if span is None and "date" in columns:
         span = _whole_years(rows[columns["date"]], year_end)
         decided(period=f"{span[0]} to {span[1]}")
-    notes, alone = Notes(), Segments(pl.DataFrame())
-    note_reading(notes, 1)
-    notes.report(alone, strict=False)
-    record = notes.to_frame(alone) if notes else None
+    segments, segment = Segments.of(rows, keys)
     return Claims(
-        rows, columns, *Segments.of(rows, keys), span, year_end, period is not None, record
+        rows=rows,
+        columns=columns,
+        segments=segments,
+        segment=segment,
+        period=span,
+        year_end=year_end,
+        period_given=period is not None,
+        notes=reading_notes(Notes(), strict=False),
     )
+
+
+def reading_notes(notes: Notes, *, strict: bool) -> pl.DataFrame | None:
+    """Add what reading inferred to the notes on a whole table, and warn of the serious ones."""
+    whole = Segments(pl.DataFrame())
+    note_reading(notes, 1)
+    notes.report(whole, strict=strict)
+    return notes.to_frame(whole) if notes else None
 
 
 def free_name(name: str, taken: Sequence[str]) -> str:
@@ -191,15 +221,19 @@ def read_period(period: tuple[When, When], year_end: int) -> tuple[date, date]:
 def _whole_years(dates: pl.Series, year_end: int) -> tuple[date, date]:
     """Return the treaty years from the first claim's to the last one's."""
     days = dates.to_physical().to_numpy()
-    first, last = (
-        day.year + (day.month > year_end) for day in map(day_of, (days.min(), days.max()))
-    )
+    first, last = (treaty_year(day_of(day), year_end) for day in (days.min(), days.max()))
     return read_period((first, last), year_end)
+
+
+def treaty_year(day: date, year_end: int) -> int:
+    """Return the calendar year in which the day's treaty year ends."""
+    return day.year + 1 if day.month > year_end else day.year
 
 
 def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] | None) -> None:
     role = {role: pl.col(name) for role, name in columns.items()}
-    amount, name = role["amount"], columns["amount"]
+    amount = role["amount"]
+    name = columns["amount"]
     checks = [
         (amount.is_null(), f"{name!r} is null", "Fill in the amounts, or filter those rows out."),
         (
@@ -232,9 +266,13 @@ def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] |
     if period is not None and "date" in role:
         remedy = "Widen period=, or filter those rows out."
         checks.append((~role["date"].is_between(*period), "The date is outside the period", remedy))
-    found = table.collect(
-        table.frame.select(c[0].any().alias(str(n)) for n, c in enumerate(checks)), streaming=False
-    )
+    refuse_first(table, checks)
+
+
+def refuse_first(table: Table, checks: Sequence[tuple[pl.Expr, str, str]]) -> None:
+    """Run checks of faulty rows, each with its problem and remedy, in one pass. Raise the first."""
+    tests = [faulty.any().alias(str(number)) for number, (faulty, _, _) in enumerate(checks)]
+    found = table.collect(table.frame.select(tests), streaming=False)
     for check, fails in zip(checks, found.row(0), strict=True):
         if fails:
             table.refuse(*check)

@@ -8,15 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, comparable
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, day_of, days_of
 from claimframe.losses._loss_table import LossTable
+from claimframe.losses._trend import trended
 from claimframe.losses._years import Years, read_yearly, spread_yearly, years_of
-from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._months import first_days, month_of
+from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._by_origin import OriginTable
 from claimframe.triangles.storage._contents import extents
 
@@ -31,24 +33,42 @@ EMPTY_END = Code(
     "each segment's premium or exposure by year.",
     serious=True,
 )
+BEYOND_LOSSES = (
+    "The year has premium but lies {side} all of the losses, and counts as free of losses. If it "
+    "was not observed, leave it out, and give the coming year's premium as subject_premium=. If it "
+    "was, say so with the loss table's period=."
+)
+# A run of years without losses is doubted from this many expected claims. A last year is often
+# only an estimate, so there it takes little.
+DOUBTED_AFTER = 1.0
+DOUBTED_BEFORE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
 class Experience:
-    """`premium` and `counts`, which says whether a year is part of the record, are by cell."""
+    """A cell is a segment's treaty year. `premium` and `in_use` are `(segment, year)`."""
 
     claims: Claims
     years: Years
     cell: Ints  # of each claim, in the flattened (segment, year)
-    premium: Floats
-    counts: Flags
+    premium: Floats  # NaN where none was given
+    in_use: Flags  # whether the year is part of the segment's record
+    has_premium: bool
+
+    def sums(self, values: Floats) -> Floats:
+        """Return the sum of a value of each claim, `(segment, year)`."""
+        return sums_by(self.cell, values, self.in_use.size).reshape(self.in_use.shape)
+
+    def trended(self, trend: Data, to: When) -> Experience:
+        return replace(self, claims=trended(self.claims, trend, to))
 
     def by_year(self, data: Data, name: str, also: Iterable[str] = ()) -> Floats:
-        """Return a table of factors by cell, and refuse one that lacks a year that counts."""
+        """Return a table of factors by cell, and refuse one that lacks a year in use."""
         segments = self.claims.segments
         table = read_yearly(data, name, segments, self.claims.year_end, also)
         factors = spread_yearly(table, segments, self.years.start, add_up=False)
-        if (lacking := self.counts & ~(factors > 0)).any():
+        lacking = self.in_use & ~(factors > 0)
+        if lacking.any():
             raise ClaimframeError(
                 f"{name}= has no positive factor for {self.describe(lacking)}. Give one for each "
                 "year, and 1 where nothing changes."
@@ -59,6 +79,10 @@ class Experience:
         segment, year = np.argwhere(cells)[0]
         where = f" in {self.claims.segments.name(segment)}" if self.claims.segments.by else ""
         return f"{counted(int(cells.sum()), 'year')}, such as {self.years.labels[year]}{where}"
+
+    @property
+    def counts(self) -> Flags:
+        return self.in_use
 
 
 def claims_of(losses: LossTable, purpose: str) -> Claims:
@@ -74,38 +98,55 @@ def experience_of(
 ) -> Experience:
     """A segment or a year with premium and no claims is part of the record."""
     claims.column("date", purpose)
-    table = None
-    if premium is not None:
-        table = read_yearly(premium, name, claims.segments, claims.year_end)
-        table.require_keys(claims.segments)
-        claims = _widened(claims, table)
-    years = years_of(claims, purpose)
-    shape = len(claims.segments), len(years.start)
-    cell = claims.segment * shape[1] + years.of_claim
-    if table is None:
-        return Experience(claims, years, cell, np.full(shape, np.nan), np.ones(shape, dtype=bool))
-    amounts = spread_yearly(table, claims.segments, years.start, add_up=True)
-    found = Experience(claims, years, cell, amounts, amounts > 0)
+    if premium is None:
+        return _without_premium(claims, purpose)
+    table = read_yearly(premium, name, claims.segments, claims.year_end)
+    table.require_keys(claims.segments)
+    record = _without_premium(_with_segments_of(_with_years_of(claims, table), table), purpose)
+    segments, start = record.claims.segments, record.years.start
+    amounts = spread_yearly(table, segments, start, add_up=True)
     if (amounts < 0).any():
-        raise ClaimframeError(f"The {name} is negative in {found.describe(amounts < 0)}.")
-    if not found.counts.all():
-        unpaid = ~found.counts & (np.bincount(cell, minlength=amounts.size) > 0).reshape(shape)
+        raise ClaimframeError(f"The {name} is negative in {record.describe(amounts < 0)}.")
+    record = replace(record, premium=amounts, in_use=amounts > 0, has_premium=True)
+    if not record.in_use.all():
+        unpaid = ~record.in_use & (record.sums(np.ones(len(record.cell))) > 0)
         if unpaid.any():
             raise ClaimframeError(
-                f"There are losses but no {name} in {found.describe(unpaid)}. Add the {name}, "
+                f"There are losses but no {name} in {record.describe(unpaid)}. Add the {name}, "
                 "or filter those losses out."
             )
-    if not np.isin(table.origin, years.start).all():  # type: ignore[arg-type]
-        notes.add(OUTSIDE, np.arange(shape[0]))
-    return found
+    assert table.origin is not None
+    if not np.isin(table.origin, start).all():
+        notes.add(OUTSIDE, np.arange(len(segments)))
+    return record
 
 
-def _widened(claims: Claims, premium: OriginTable) -> Claims:
+def _without_premium(claims: Claims, purpose: str) -> Experience:
+    years = years_of(claims, purpose)
+    shape = len(claims.segments), len(years.start)
+    return Experience(
+        claims=claims,
+        years=years,
+        cell=claims.segment * shape[1] + years.of_claim,
+        premium=np.full(shape, np.nan),
+        in_use=np.ones(shape, dtype=bool),
+        has_premium=False,
+    )
+
+
+def _with_years_of(claims: Claims, premium: OriginTable) -> Claims:
+    """Extend a period that was only inferred to all the years with premium."""
     assert claims.period is not None and premium.origin is not None
-    if not claims.period_given and len(known := premium.origin[premium.amounts > 0]):
-        first, after = first_days([known.min(), known.max() + 12])
-        period = min(claims.period[0], day_of(first)), max(claims.period[1], day_of(after - 1))
-        claims = replace(claims, period=period)
+    starts = premium.origin[premium.amounts > 0]
+    if claims.period_given or not len(starts):
+        return claims
+    first, after = first_days([starts.min(), starts.max() + 12])
+    period = min(claims.period[0], day_of(first)), max(claims.period[1], day_of(after - 1))
+    return replace(claims, period=period)
+
+
+def _with_segments_of(claims: Claims, premium: OriginTable) -> Claims:
+    """Add the segments that have premium and no claims."""
     keys = claims.segments.keys
     if not keys.width or not set(keys.columns) <= set(premium.rows.columns):
         return claims
@@ -123,17 +164,51 @@ def _widened(claims: Claims, premium: OriginTable) -> Claims:
 
 
 def note_gaps(record: Experience, notes: Notes) -> None:
+    """Note time that counts as free of losses, but that may never have been observed."""
+    if not record.has_premium:
+        _note_empty_ends(record, notes)
+    elif not record.claims.period_given and len(record.cell):
+        _note_premium_beyond_losses(record, notes)
+
+
+def _note_empty_ends(record: Experience, notes: Notes) -> None:
     """Note a segment whose claims start too late, or stop too early, for chance to explain."""
     claims = record.claims
     assert claims.period is not None
-    days = claims.rows[claims.columns["date"]].to_physical().to_numpy().astype(np.int64)
-    (start, end), count = (
-        map(days_of, claims.period),
-        np.bincount(claims.segment, minlength=len(claims.segments)),
-    )
+    days = claims.days("A period")
+    start, end = map(days_of, claims.period)
+    count = np.bincount(claims.segment, minlength=len(claims.segments))
     first, last = extents(len(count), claims.segment, days)
     gap = np.maximum(first - start, end - last)
     # A year or a half that stands for its middle day leaves a gap of its own.
-    is_dated = len(np.unique(days[:10_000])) > 2 * len(record.years.start)
-    longest = 60 if is_dated and not claims.period_given else 366
-    notes.add(EMPTY_END, np.flatnonzero((gap > longest) & (count * gap > 15 * (end - start))))
+    has_exact_dates = len(np.unique(days[:10_000])) > 2 * len(record.years.start)
+    longest = 60 if has_exact_dates and not claims.period_given else 366
+    is_unlikely = count * gap > DOUBTED_BEFORE * (end - start)
+    notes.add(EMPTY_END, np.flatnonzero((gap > longest) & is_unlikely))
+
+
+def _note_premium_beyond_losses(record: Experience, notes: Notes) -> None:
+    """Note the years that only their premium adds to the record, and warn if chance is no cause."""
+    years, claims = record.years, record.claims
+    year = np.arange(len(years.start))
+    is_before = year < years.of_claim.min()
+    is_after = year > years.of_claim.max()
+    volume = np.nansum(record.premium, axis=0)
+
+    def expected_in(run: Flags) -> float:
+        """The claims that the other years lead one to expect."""
+        return round(float(len(record.cell) * volume[run].sum() / volume[~run].sum()), 9)
+
+    doubts_start = expected_in(is_before) >= DOUBTED_BEFORE
+    doubts_end = expected_in(is_after) >= DOUBTED_AFTER
+    if claims.price_level is not None and is_after.any():
+        # Losses are trended to the year being priced, which has no experience yet.
+        doubts_end |= month_of(claims.price_level.to) < years.start[-1] + years.length
+    for side, is_beyond, is_doubted in (
+        ("before", is_before, doubts_start),
+        ("after", is_after, doubts_end),
+    ):
+        name = "premium_beyond_losses" if is_doubted else "year_without_losses"
+        code = Code(name, BEYOND_LOSSES.format(side=side), serious=bool(is_doubted))
+        segment, position = np.nonzero(record.in_use & is_beyond)
+        notes.add(code, segment, year=years.labels[position])

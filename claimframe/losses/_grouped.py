@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, Ints, floats
-from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._arrays import Flags, Floats, Ints, floats
+from claimframe._core._errors import check_number
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
@@ -41,6 +41,9 @@ class GroupedLosses:
     ) -> GroupedLosses:
         """Build grouped losses from a table with a row for each band.
 
+        Bands may overlap, as when claims are each known only within their own interval. Rows with
+        the same band are added up.
+
         Args:
             data: A Polars, pandas or Arrow frame, or a path, folder or glob.
             lower: The column of lower bounds.
@@ -49,12 +52,22 @@ class GroupedLosses:
             by: The key columns that tell segments apart.
             threshold: Smaller losses were never recorded. Without it, a range that no band
                 covers is taken to have had no claims.
+
+        Examples:
+            >>> bands = {"from": [0, 10], "to": [10, None], "claims": [70, 30]}
+            >>> cf.GroupedLosses.from_frame(bands, lower="from", upper="to", count="claims")
+            GroupedLosses of 100 claims
+            lower  upper  count
+                0     10     70
+               10    inf     30
         """
-        keys, threshold = names_of(by), check_number("threshold", threshold, at_least=0)
+        keys = names_of(by)
+        threshold = check_number("threshold", threshold, at_least=0)
         roles = {"by": keys, "lower": lower, "upper": upper, "count": count}
         table, rows = open_table(data).select(roles).loaded()
         top = table.number(upper).fill_nan(None).fill_null(np.inf)
-        bottom, number = (table.number(name).fill_nan(None) for name in (lower, count))
+        bottom = table.number(lower).fill_nan(None)
+        number = table.number(count).fill_nan(None)
         for faulty, problem, remedy in [
             (number < 0, "The count is null or negative", "Use 0 for an empty band."),
             (bottom < threshold, f"The lower bound is null or below {threshold:g}", "Correct it."),
@@ -62,18 +75,31 @@ class GroupedLosses:
         ]:
             table.refuse(faulty.fill_null(True), problem, remedy)
         segments, segment = Segments.of(table.keys(rows, keys), keys)
-        low, high = floats(table.amounts(rows, lower)), floats(rows.select(top).to_series())
-        order = np.lexsort([low, segment])
-        segment, low, high = segment[order], low[order], high[order]
-        if (overlaps := (segment[1:] == segment[:-1]) & (low[1:] < high[:-1])).any():
-            at = int(overlaps.argmax())
-            raise ClaimframeError(
-                f"{counted(int(overlaps.sum()), 'band')} overlap the next, such as {low[at]:g} to "
-                f"{high[at]:g} in {segments.name(segment[at])}. Add the missing key to by=."
-            )
-        return cls(
-            segments, segment, low, high, floats(table.amounts(rows, count))[order], threshold
+        bands = pl.DataFrame(
+            {
+                "segment": segment,
+                "lower": table.amounts(rows, lower),
+                "upper": rows.select(top).to_series(),
+                "count": table.amounts(rows, count),
+            }
         )
+        places = ["segment", "lower", "upper"]
+        bands = bands.group_by(places).agg(pl.col("count").sum()).sort(places)
+        return cls(
+            _segments=segments,
+            _segment=bands["segment"].to_numpy(),
+            _lower=floats(bands["lower"]),
+            _upper=floats(bands["upper"]),
+            _count=floats(bands["count"]),
+            threshold=threshold,
+        )
+
+    @property
+    def _overlaps(self) -> Flags:
+        """Whether any two of each segment's bands overlap."""
+        is_same_segment = self._segment[1:] == self._segment[:-1]
+        overlaps = is_same_segment & (self._lower[1:] < self._upper[:-1])
+        return np.bincount(self._segment[1:][overlaps], minlength=len(self._segments)) > 0
 
     @property
     def by(self) -> list[str]:

@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import nullable, sums_by
-from claimframe._core._errors import ClaimframeError, check_number, counted, nearest
+from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of
@@ -22,16 +21,16 @@ from claimframe.io.saving._stored import FilePath
 from claimframe.losses import _storage
 from claimframe.losses._claims import (
     Claims,
-    event_numbers,
-    free_name,
     load,
     read_claims,
     read_period,
 )
+from claimframe.losses._payments import ground_up
 from claimframe.losses._price_level import PriceLevel
+from claimframe.losses._reshape import filtered, summed_by_event
+from claimframe.losses._tables import counts_table, summary_table
 from claimframe.losses._trend import trended
-from claimframe.losses._years import years_of
-from claimframe.triangles.periods._months import Grain, months_in, start_dates
+from claimframe.triangles.periods._months import Grain, months_in
 from claimframe.triangles.periods._periods import When
 
 
@@ -127,38 +126,18 @@ class LossTable:
             limit: The largest payment at a share of 100%: a number or a column. Null is none.
             share: The insurer's share: a number or a column. Null is all.
             franchise: The deductible is not taken off a loss that passes it.
+
+        Examples:
+            >>> paid = {"paid": [40, 500]}
+            >>> losses = cf.LossTable.from_payments(paid, amount="paid", deductible=10, limit=500)
+            >>> losses.to_frame().select("amount", "threshold", "censored_at").rows()
+            [(50.0, 10.0, 510.0), (510.0, 10.0, 510.0)]
         """
         terms = {"deductible": deductible, "limit": limit, "share": share}
         roles = {"date": date, "event": event, "sum_insured": sum_insured, "weight": weight}
         table, rows = load(data, {"amount": amount, **terms, **roles}, names_of(by))
-
-        def term(name: str, missing: float) -> pl.Expr:
-            given = terms[name]
-            if isinstance(given, str):
-                return table.number(given).fill_nan(None).fill_null(missing)
-            return pl.lit(missing if given is None else check_number(name, given, infinite=True))
-
-        kept, cap, part = term("deductible", 0.0), term("limit", np.inf), term("share", 1.0)
-        paid = table.number(table.column(amount, "amount")).fill_nan(None)
-        remedy = "Sum each claim's payments first, and filter out the claims that closed at nil."
-        table.refuse((paid <= 0).fill_null(True), f"{amount!r} is null, zero or negative", remedy)
-        faulty = (part <= 0) | (part > 1) | (cap <= 0) | (kept < 0)
-        remedy = "A share is above 0 and at most 1, a limit above 0, and a deductible 0 or more."
-        table.refuse(faulty & paid.is_not_null(), "The policy terms are impossible", remedy)
-        # A share of the limit is paid to the cent or to the unit, and so may fall just short.
-        short = (paid - part * cap).abs() <= (1e-4 * part * cap).clip(0, 0.5) * (part < 1)
-        whole = pl.when(short).then(cap).otherwise(paid / part)
-        base = pl.lit(0.0) if franchise else kept
-        derived = {
-            "amount": base + whole,
-            "threshold": kept,
-            "censored_at": (base + cap).replace(np.inf, None),
-        }
-        taken = [name for name in rows.columns if name != amount]
-        names = {role: free_name(role, taken) for role in derived}
-        rows = rows.with_columns(value.alias(names[role]) for role, value in derived.items())
-        table = replace(table, frame=rows.lazy(), schema=rows.schema, rows=rows)
-        return cls(read_claims(table, rows, {**names, **roles}, by, period, year_end))
+        table, rows, derived = ground_up(table, rows, amount, terms, franchise=franchise)
+        return cls(read_claims(table, rows, {**derived, **roles}, by, period, year_end))
 
     def save(self, path: FilePath) -> None:
         """Write the claims as ordinary Parquet, from which `load` restores all of the table."""
@@ -222,6 +201,11 @@ class LossTable:
             trend: A yearly rate, compounded over days / 365.25. Or an index: `{period: level}`,
                 or a table of any keys, a period and `index`. An index by date is interpolated.
             to: The date. A period stands for its middle day.
+
+        Examples:
+            >>> losses = cf.LossTable.from_frame({"x": [80], "on": [2020]}, amount="x", date="on")
+            >>> losses.trend({2020: 100, 2025: 125}, to=2025).to_frame()["x"].round(9).to_list()
+            [100.0]
         """
         return LossTable(trended(self._claims, trend, to))
 
@@ -232,43 +216,18 @@ class LossTable:
         is left without claims. To keep large claims for a fit, use `above`; to drop years, use
         `during`.
         """
-        claims, table = self._claims, open_table(self._claims.rows, "the loss table")
-        if not predicates or not all(isinstance(predicate, pl.Expr) for predicate in predicates):
-            raise ClaimframeError(
-                "filter takes Polars expressions, such as pl.col('line') == 'fire'."
-            )
-        for name in (name for predicate in predicates for name in predicate.meta.root_names()):
-            if name not in table.schema:
-                raise ClaimframeError(
-                    f"The loss table has no column {name!r}. {nearest(name, table.schema)}"
-                )
-
-        def holds(rows: pl.DataFrame, tests: Sequence[pl.Expr]) -> np.typing.NDArray[np.bool_]:
-            found = rows.lazy().with_columns(pl.all_horizontal(tests).fill_null(False).alias("\0"))
-            return table.collect(found.select("\0"), streaming=False).to_series().to_numpy()
-
-        kept = claims.take(holds(claims.rows, predicates))
-        on_keys = [p for p in predicates if self.by and set(p.meta.root_names()) <= set(self.by)]
-        if on_keys:
-            stays = holds(claims.segments.keys, on_keys).copy()
-            stays[kept.segment] = True
-            if not stays.any():
-                raise ClaimframeError("The filter keeps no segment. Compare it with the keys.")
-            segments = claims.segments.take(np.flatnonzero(stays))
-            kept = replace(kept, segments=segments, segment=(np.cumsum(stays) - 1)[kept.segment])
-        return LossTable(kept)
+        return LossTable(filtered(self._claims, predicates)[0])
 
     def above(self, threshold: float) -> LossTable:
         """Return the claims of at least this size, with it as their threshold."""
         threshold = check_number("threshold", threshold, at_least=0)
         kept = self._claims.take(self._claims.amount >= threshold)
-        name = kept.columns.get("threshold") or free_name("threshold", kept.rows.columns)
-        rows = kept.rows.with_columns(pl.Series(name, np.maximum(kept.threshold, threshold)))
-        return LossTable(replace(kept, rows=rows, columns={**kept.columns, "threshold": name}))
+        return LossTable(kept.with_numbers({"threshold": np.maximum(kept.threshold, threshold)}))
 
     def during(self, start: When, end: When) -> LossTable:
         """Return the claims of a shorter period of observation, such as `during(1986, 1990)`."""
-        claims, (first, last) = self._claims, read_period((start, end), self.year_end)
+        claims = self._claims
+        first, last = read_period((start, end), self.year_end)
         dates = claims.column("date", "A period")
         if claims.period_given and claims.period is not None:
             first, last = read_period(
@@ -282,26 +241,7 @@ class LossTable:
 
         It is censored if any of them is. Thresholds are not carried over.
         """
-        claims, event = self._claims, event_numbers(self._claims)
-        name, first = claims.columns["amount"], np.unique(event, return_index=True)[1]
-        columns = {
-            role: claims.columns[role]
-            for role in ("amount", "date", "event")
-            if role in claims.columns
-        }
-        rows = claims.rows.select(*dict.fromkeys([*self.by, *columns.values()])).with_columns(
-            pl.Series("\0", event)
-        )
-        if "date" in columns:
-            rows = rows.with_columns(pl.col(columns["date"]).min().over("\0"))
-        rows = rows.drop("\0")[first].with_columns(
-            pl.Series(name, sums_by(event, claims.amount * claims.weight))
-        )
-        if claims.censored.any():
-            columns["censored_at"] = free_name("censored_at", rows.columns)
-            is_open = pl.Series(sums_by(event, claims.censored.astype(float)) > 0)
-            rows = rows.with_columns(pl.when(is_open).then(name).alias(columns["censored_at"]))
-        return LossTable(replace(claims, rows=rows, columns=columns, segment=claims.segment[first]))
+        return LossTable(summed_by_event(self._claims))
 
     def regroup(self, by: str | Sequence[str] | None = None) -> LossTable:
         """Return the same claims with other keys, or with none."""
@@ -317,34 +257,11 @@ class LossTable:
         Every segment has every period, also without claims. `year` is the calendar year in which
         the treaty year ends, and `observed` the share of the period that was observed.
         """
-        claims = self._claims
-        years = years_of(claims, "Counting", months_in("grain", grain))
-        count = pl.Series("count", years.sums(claims, claims.weight).ravel())
-        segment, period = np.indices((len(claims.segments), len(years.start))).reshape(2, -1)
-        columns = [
-            start_dates("period", years.start[period]),
-            pl.Series("year", ((years.start - claims.year_end) // 12 + 1)[period], pl.Int32),
-            count if "weight" in claims.columns else count.cast(pl.Int64),
-            pl.Series("total", years.sums(claims, claims.weight * claims.amount).ravel()),
-            pl.Series("observed", years.observed[period]),
-        ]
-        return claims.segments.label(segment, columns)
+        return counts_table(self._claims, months_in("grain", grain))
 
     def summary(self) -> pl.DataFrame:
         """Return keys, `claims, censored, total, mean, median, largest` and the top `threshold`."""
-        claims, size = self._claims, len(self._claims.segments)
-        parts = (claims.weight, claims.weight * claims.censored, claims.weight * claims.amount)
-        count, censored, total = (sums_by(claims.segment, part, size) for part in parts)
-        order = np.lexsort([claims.amount, claims.segment])
-        middle = np.searchsorted(np.cumsum(claims.weight[order]), np.cumsum(count) - count / 2)
-        median = np.append(claims.amount[order], np.nan)[np.where(count > 0, middle, -1)]
-        largest, threshold = np.full((2, size), np.nan)
-        np.fmax.at(largest, claims.segment, claims.amount)
-        np.fmax.at(threshold, claims.segment, claims.threshold)
-        numbers = {"claims": count, "censored": censored, "total": total}
-        numbers |= {"mean": total / np.where(count > 0, count, np.nan), "median": median}
-        numbers |= {"largest": largest, "threshold": threshold}
-        return claims.segments.label(np.arange(size), [nullable(*pair) for pair in numbers.items()])
+        return summary_table(self._claims)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LossTable):

@@ -35,13 +35,13 @@ def load(path: FilePath) -> Claims:
             raise ValueError("its rows do not fit its description")
         period = facts["period"] and tuple(map(date.fromisoformat, facts["period"]))
         return Claims(
-            rows,
-            facts["roles"],
-            segments,
-            segment,
-            period,
-            facts["year_end"],
-            facts["period_given"],
-            unpacked(facts["notes"]),
-            level_from_json(facts.get("price_level")),
+            rows=rows,
+            columns=facts["roles"],
+            segments=segments,
+            segment=segment,
+            period=period,
+            year_end=facts["year_end"],
+            period_given=facts["period_given"],
+            notes=unpacked(facts["notes"]),
+            price_level=level_from_json(facts.get("price_level")),
         )

@@ -19,11 +19,12 @@ from claimframe.losses._price_level import PriceLevel
 from claimframe.triangles.periods._periods import When, read_one, read_periods
 
 DAYS_A_YEAR = 365.25
+_DAYS_APART = 1 << 20  # between groups, so that one sorted array of days holds them all
 
 
 def trended(claims: Claims, trend: Data, to: When) -> Claims:
     """Return the claims with all their money at the prices of `to`. A period means its middle."""
-    days = claims.column("date", "A trend").to_physical().to_numpy().astype(np.int64)
+    days = claims.days("A trend")
     period = read_one(to, "to", year_end=claims.year_end)
     target = int(period.first_day[0] + period.last_day[0]) // 2
     if isinstance(trend, Number):
@@ -47,7 +48,7 @@ def _compounded(rate: float, days: Ints, target: int) -> Floats:
         return np.ones(0)
     each_day = np.arange(days.min(), days.max() + 1)
     growth: Floats = (1 + rate) ** ((target - each_day) / DAYS_A_YEAR)
-    return growth[days - days.min()]
+    return np.asarray(growth[days - days.min()])
 
 
 def _digest(keys: pl.DataFrame, first_days: Ints, levels: Floats) -> str:
@@ -83,7 +84,8 @@ class _Index:
         self.group, of_row = claims.segments.match(table.keys(rows, keys), "The index")
         first, last = (periods.of_rows(rows, day) for day in (periods.first_day, periods.last_day))
         order = np.lexsort([first, of_row])
-        self.first, self.last = ((of_row << 20)[order] + day[order] for day in (first, last))
+        self.first = (of_row * _DAYS_APART + first)[order]
+        self.last = (of_row * _DAYS_APART + last)[order]
         self.owner = of_row[order]
         levels = floats(table.amounts(rows, value))
         self.log = np.log(levels)[order]
@@ -99,12 +101,13 @@ class _Index:
 
     def at(self, segment: Ints, days: Ints) -> Floats:
         group = self.group[segment]
-        wanted = (group << 20) + days
+        wanted = group * _DAYS_APART + days
         row = np.searchsorted(self.first, wanted, side="right") - 1
         covered = wanted <= self.last[row]
         if self.by_date:
             covered |= np.append(self.owner, -2)[row + 1] == group
-        if (lacking := ~covered | (row < 0) | (self.owner[row] != group)).any():
+        lacking = ~covered | (row < 0) | (self.owner[row] != group)
+        if lacking.any():
             raise ClaimframeError(
                 f"The index does not cover {counted(int(lacking.sum()), 'date')}, such as "
                 f"{day_of(days[lacking.argmax()])}. It must span the claims and the date to=."

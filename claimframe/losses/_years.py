@@ -60,7 +60,8 @@ def read_yearly(
 
 def spread_yearly(table: OriginTable, segments: Segments, start: Ints, *, add_up: bool) -> Floats:
     """Return the table's numbers for consecutive years, `(segment, year)`, NaN for none."""
-    calendar, count = Calendar(12, 12, int(start[0]) % 12 or 12, int(start[-1]) + 11), len(segments)
+    calendar = Calendar(12, 12, int(start[0]) % 12 or 12, int(start[-1]) + 11)
+    count = len(segments)
     grid = Grid(
         calendar,
         segments,

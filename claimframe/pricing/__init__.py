@@ -14,8 +14,9 @@ from claimframe.pricing.rating._model_price import ler_rating, model_price
 from claimframe.pricing.rating._on_level import on_level_factors
 from claimframe.pricing.rating._price import Price
 from claimframe.pricing.treaties._commission import ProfitCommission, SlidingScale
-from claimframe.pricing.treaties._layers import ExcessOfLoss, QuotaShare, StopLoss, Surplus
+from claimframe.pricing.treaties._layers import ExcessOfLoss, StopLoss
 from claimframe.pricing.treaties._programme import Programme
+from claimframe.pricing.treaties._proportional import QuotaShare, Surplus
 
 __all__ = [
     "Cession",

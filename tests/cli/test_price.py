@@ -24,6 +24,7 @@ def test_three_approaches_from_files_and_a_job(run):
         """data = "fires.csv"
         amount = "loss"
         date = "date"
+        period = [1979, 1990]
         premium = "premium.csv"
         profile = "profile.csv"
         curve = 3
@@ -70,3 +71,21 @@ def test_named_laws(run):
 def test_bad_input(run, line, message):
     code, _, errors = run(line)
     assert (code, message in errors) == (2, True), errors
+
+
+def test_all_approaches_are_for_one_volume(run):
+    pl.DataFrame({"year": range(1980, 1991), "premium": 1000}).write_csv("premium.csv")
+    Path("profile.csv").write_text("sum_insured,premium\n20,400\n300,100\n")
+    line = "price --example danish_fire --premium premium.csv --profile profile.csv --curve 3"
+    line += ' --loss-ratio 0.6 --layer "10 xs 10" --strict --out prices.csv'
+    curve = cf.Mbbefd.swiss_re(3)
+    own = 240 * (1 - curve(0.5)) + 60 * (curve(20 / 300) - curve(10 / 300))
+    for more, subject, scale in (
+        ("", 1000, 2),
+        ("--subject-premium 1500", 1500, 3),
+        ("--no-scale", 1000, 1),
+    ):
+        assert run(f"{line} {more}")[0] == 0
+        prices = pl.read_csv("prices.csv")
+        close(prices["subject_premium"], [subject] * 3)
+        close(prices["expected_loss"][1], own * scale)

@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, floats, nullable, sums_by
+from claimframe._core._arrays import Floats, floats, nullable
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
-from claimframe.losses._experience import claims_of, experience_of
+from claimframe.losses._experience import Experience, claims_of, experience_of
 from claimframe.pricing.cession._apply import apply_stages, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.rating._missing_losses import note_missing_losses
 from claimframe.pricing.rating._price import price_notes
-from claimframe.pricing.treaties._commission import Commission
-from claimframe.pricing.treaties._layers import Layer, Proportional, Treaty
-from claimframe.pricing.treaties._programme import Treaties, labels_of, stages_of
+from claimframe.pricing.treaties._programme import Treaties, labels_of, stages_of, treaties_in
+from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
-_COLUMNS = (
-    "subject_loss",
-    "ceded_loss",
-    "subject_premium",
-    "ceded_premium",
-    "commission",
-    "reinstatement_premium",
-    "result",
-)
+
+class _Account(NamedTuple):
+    """One treaty's columns, each `(segment, year)`."""
+
+    subject_loss: Floats
+    ceded_loss: Floats
+    subject_premium: Floats
+    ceded_premium: Floats
+    commission: Floats
+    reinstatement_premium: Floats
+    result: Floats
 
 
 def treaty_account(
@@ -39,6 +42,7 @@ def treaty_account(
 ) -> pl.DataFrame:
     """Return a row for each segment, year and treaty, years without a loss included.
 
+    Use it to see how a programme would have done in past years, with its premiums and commissions.
     The columns are keys, `year, treaty, subject_loss, ceded_loss, subject_premium, ceded_premium,
     commission, reinstatement_premium`, the reinsurer's `result`, and a `note` on any null. An event
     belongs to the year of its first claim.
@@ -51,53 +55,84 @@ def treaty_account(
         profile: Sums insured and their premiums, as in `exposure_rating`, which say what share of
             the premium a surplus or a quota share with a capacity takes.
         strict: Raise where there would be a warning.
+
+    Examples:
+        >>> losses = cf.LossTable.from_frame({"x": [600], "year": [2023]}, amount="x", date="year")
+        >>> half = cf.QuotaShare(share=0.5, commission=0.25)
+        >>> account = cf.treaty_account(losses, half, premium={2023: 1000})
+        >>> account.select("ceded_loss", "ceded_premium", "commission", "result").row(0)
+        (300.0, 500.0, 125.0, 75.0)
     """
-    notes, stages = price_notes(), stages_of(treaty)
+    stages = stages_of(treaty)
+    treaties = treaties_in(stages)
+    notes = price_notes()
     record = experience_of(claims_of(losses, "treaty_account"), premium, "A treaty account", notes)
-    segments, shape = record.claims.segments, record.premium.shape
-    subjects, costs = share_premiums(stages, record.premium, segments, profile)
-    applied = apply_stages(working_rows(record.claims, stages, record.cell), stages, subjects)
+    segments = record.claims.segments
+    premiums = share_premiums(stages, record.premium, segments, profile)
+    rows = working_rows(record.claims, stages, record.cell)
 
-    def yearly(amounts: pl.Series) -> Floats:
-        return sums_by(record.cell, floats(amounts), record.premium.size).reshape(shape)
+    accounts = []
+    for number, applied in enumerate(apply_stages(rows, stages, premiums.subject)):
+        subject_loss = record.sums(floats(applied.before["subject"] * applied.before["weight"]))
+        members = zip(stages[number], applied.shares, premiums.ceded[number], strict=True)
+        for member, share, ceded_premium in members:
+            ceded_loss = record.sums(floats(share["booked"]))
+            accounts.append(
+                _account(member, subject_loss, ceded_loss, premiums.subject[number], ceded_premium)
+            )
 
-    accounts, reasons = [], []
-    for stage, found, subject, own in zip(stages, applied, subjects, costs, strict=True):
-        gross = yearly(found.before["subject"] * found.before["weight"])
-        for member, share, cost in zip(stage, found.shares, own, strict=True):
-            ceded = yearly(share["booked"])
-            commission, reinstated = _extras(member, ceded, cost)
-            result = cost + reinstated - commission - ceded
-            accounts.append([gross, ceded, subject, cost, commission, reinstated, result])
-            reasons.append(_lack(member, has_premium=premium is not None))
-            unknown = (np.isnan(cost) & record.counts).any(axis=1) & (premium is not None)
-            notes.add(Code("premium_unknown", reasons[-1], serious=True), np.flatnonzero(unknown))
-    note_missing_losses(record, [member for stage in stages for member in stage], None, notes)
+    reasons = [_why_unknown(member, has_premium=record.has_premium) for member in treaties]
+    if record.has_premium:
+        for account, reason in zip(accounts, reasons, strict=True):
+            is_unknown = (np.isnan(account.ceded_premium) & record.in_use).any(axis=1)
+            notes.add(Code("premium_unknown", reason, serious=True), np.flatnonzero(is_unknown))
+    note_missing_losses(record, treaties, notes)
     notes.report(segments, strict=strict, has_table=False)
+    return _table(record, treaties, accounts, reasons)
 
-    segment, year, which = np.nonzero(np.repeat(record.counts[..., None], len(accounts), axis=2))
-    table = np.array(accounts)[which, :, segment, year]
-    labels = pl.Series("treaty", labels_of(member for stage in stages for member in stage))
-    columns = [pl.Series("year", record.years.labels[year], pl.Int32), labels[which]]
-    columns += [nullable(name, column) for name, column in zip(_COLUMNS, table.T, strict=True)]
-    note = pl.Series("note", [*reasons, None])[
-        np.where(np.isnan(table).any(axis=1), which, len(reasons))
+
+def _account(
+    treaty: Treaty,
+    subject_loss: Floats,
+    ceded_loss: Floats,
+    subject_premium: Floats,
+    ceded_premium: Floats,
+) -> _Account:
+    commission = reinstatement = np.zeros(ceded_loss.shape)
+    if isinstance(treaty, Proportional):
+        commission = treaty._commission_on(ceded_loss, ceded_premium)
+    elif isinstance(treaty, Layer):
+        reinstated = treaty._reinstatement_bands.value(ceded_loss / treaty.share)
+        reinstatement = np.where(reinstated > 0, reinstated * ceded_premium, 0.0)
+    return _Account(
+        subject_loss=subject_loss,
+        ceded_loss=ceded_loss,
+        subject_premium=subject_premium,
+        ceded_premium=ceded_premium,
+        commission=commission,
+        reinstatement_premium=reinstatement,
+        result=ceded_premium + reinstatement - commission - ceded_loss,
+    )
+
+
+def _table(
+    record: Experience, treaties: list[Treaty], accounts: list[_Account], reasons: list[str]
+) -> pl.DataFrame:
+    shown = np.repeat(record.in_use[..., None], len(treaties), axis=2)
+    segment, year, treaty = np.nonzero(shown)
+    numbers = np.array(accounts)[treaty, :, segment, year]
+    no_reason = len(reasons)
+    reason = np.where(np.isnan(numbers).any(axis=1), treaty, no_reason)
+    columns = [
+        pl.Series("year", record.years.labels[year], pl.Int32),
+        pl.Series("treaty", labels_of(treaties))[treaty],
+        *map(nullable, _Account._fields, numbers.T),
+        pl.Series("note", [*reasons, None])[reason],
     ]
-    return segments.label(segment, [*columns, note])
+    return record.claims.segments.label(segment, columns)
 
 
-def _extras(treaty: Treaty, ceded: Floats, cost: Floats) -> tuple[Floats, Floats]:
-    """Return the commission and the reinstatement premium."""
-    if isinstance(treaty, Layer):
-        reinstated = treaty._reinstated(ceded / treaty.share)
-        return 0 * ceded, np.where(reinstated > 0, reinstated * cost, 0.0)
-    assert isinstance(treaty, Proportional)
-    if not isinstance(treaty.commission, Commission):
-        return treaty.commission * cost, 0 * ceded
-    return treaty.commission._rate(ceded / np.where(cost > 0, cost, np.inf)) * cost, 0 * ceded
-
-
-def _lack(treaty: Treaty, *, has_premium: bool) -> str:
+def _why_unknown(treaty: Treaty, *, has_premium: bool) -> str:
     if isinstance(treaty, Layer) and treaty.premium is None and treaty.rate is None:
         return f"The layer {treaty.label!r} states no premium= or rate=, so its cost is not known."
     if not has_premium:

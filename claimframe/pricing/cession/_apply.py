@@ -9,19 +9,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Notes
 from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, event_numbers
-from claimframe.pricing.treaties._layers import Layer, Proportional, Treaty, layer_of
-from claimframe.pricing.treaties._programme import Stage
+from claimframe.losses._experience import experience_of
+from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
+from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty, layer_of
 
-SUBJECT, WEIGHT = pl.col("subject"), pl.col("weight")
+Side: TypeAlias = Literal["ceded", "retained"]
+SUBJECT = pl.col("subject")
+WEIGHT = pl.col("weight")
 
 
 class Applied(NamedTuple):
@@ -35,31 +41,77 @@ class Applied(NamedTuple):
     after: pl.DataFrame
 
 
+class _Erosion(NamedTuple):
+    """The parts of `inside` that fall in the aggregate deductible, and past the year's limit."""
+
+    deducted: pl.Expr
+    exhausted: pl.Expr
+
+
+_NO_EROSION = _Erosion(pl.lit(0.0), pl.lit(0.0))
+
+
 def needs_years(stages: Sequence[Stage]) -> bool:
-    return any(isinstance(t, Layer) and t._has_yearly_terms for stage in stages for t in stage)
+    return any(layer._has_yearly_terms for layer in layers_in(stages))
+
+
+class Prepared(NamedTuple):
+    """Claims that are ready for a programme, with each stage's subject premium if it is needed."""
+
+    rows: pl.DataFrame
+    stages: Sequence[Stage]
+    premiums: Sequence[Floats] | None
+
+    def apply(self) -> Iterator[Applied]:
+        return apply_stages(self.rows, self.stages, self.premiums)
+
+
+def prepare(
+    claims: Claims, stages: Sequence[Stage], premium: Data | None, profile: Data | None
+) -> Prepared:
+    if not needs_years(stages):
+        return Prepared(working_rows(claims, stages, None), stages, None)
+    record = experience_of(claims, premium, "A treaty with yearly terms", Notes())
+    premiums = share_premiums(stages, record.premium, record.claims.segments, profile)
+    return Prepared(working_rows(claims, stages, record.cell), stages, premiums.subject)
+
+
+def total_ceded(applied: Sequence[Applied]) -> Floats:
+    """What all the stages take of each claim, which rounding must not make more than the claim."""
+    ceded = sum_of([share for stage in applied for share in stage.shares], "ceded")
+    return np.minimum(floats(ceded), floats(applied[0].before["subject"]))
+
+
+def side_of(applied: Sequence[Applied], side: Side) -> Floats:
+    ceded = total_ceded(applied)
+    return ceded if side == "ceded" else floats(applied[0].before["subject"]) - ceded
 
 
 def working_rows(claims: Claims, stages: Sequence[Stage], cell: Ints | None) -> pl.DataFrame:
-    treaties = [treaty for stage in stages for treaty in stage]
     rows = pl.DataFrame({"subject": claims.amount, "weight": claims.weight})
-    for treaty in treaties:
-        if isinstance(treaty, Proportional) and treaty._by_size:
-            insured = claims.column("sum_insured", f"The treaty {treaty.label!r}")
-            if insured.has_nulls():
-                open_table(claims.rows, "the loss table").refuse(
-                    pl.col(insured.name).is_null(),
-                    "The sum insured is null",
-                    f"The treaty {treaty.label!r} needs it.",
-                )
-            rows = rows.with_columns(insured=insured)
-    if by_event := any(isinstance(treaty, Layer) and treaty.per == "event" for treaty in treaties):
+    for treaty in treaties_in(stages):
+        if isinstance(treaty, Proportional) and treaty._needs_sum_insured:
+            rows = rows.with_columns(insured=_sums_insured(claims, treaty))
+    needs_events = any(layer.per == "event" for layer in layers_in(stages))
+    if needs_events:
         rows = rows.with_columns(event=event_numbers(claims))
-    if by_event or needs_years(stages):
-        order = pl.int_range(rows.height, eager=True)
+    if needs_events or needs_years(stages):
+        order = np.arange(rows.height)
         if "date" in claims.columns:
-            order += claims.rows[claims.columns["date"]].to_physical().cast(pl.Int64) * rows.height
+            order += claims.days("An order") * rows.height
         rows = rows.with_columns(order=order)
     return rows if cell is None else rows.with_columns(cell=cell)
+
+
+def _sums_insured(claims: Claims, treaty: Treaty) -> pl.Series:
+    insured = claims.column("sum_insured", f"The treaty {treaty.label!r}")
+    if insured.has_nulls():
+        open_table(claims.rows, "the loss table").refuse(
+            pl.col(insured.name).is_null(),
+            "The sum insured is null",
+            f"The treaty {treaty.label!r} needs it.",
+        )
+    return insured
 
 
 def apply_stages(
@@ -75,30 +127,42 @@ def apply_stages(
     """
     rows = rows.with_columns(uncovered=0.0)
     for number, stage in enumerate(stages):
-        if any(isinstance(t, Layer) and t._needs_premium for t in stage) and not each_alone:
-            premium = (
-                None if premiums is None else premiums[number].ravel()[rows["cell"].to_numpy()]
-            )
-            if premium is None or np.isnan(premium).any():
-                raise ClaimframeError(
-                    f"The stop loss {stage[0].label!r} is a loss ratio, so it needs premium=, and "
-                    "after a treaty that cedes by sum insured also profile=."
-                )
-            rows = rows.with_columns(premium=premium)
+        if any(layer._needs_premium for layer in layers_in([stage])) and not each_alone:
+            rows = _with_premium(rows, stage, None if premiums is None else premiums[number])
         shares = [_apply(treaty, rows, each_alone) for treaty in stage]
-        # Only what passes the highest layer is beyond a tower.
-        highest = max(range(len(stage)), key=lambda at: getattr(stage[at], "_top", 0))
-        ceded = sum((share["ceded"] for share in shares[1:]), shares[0]["ceded"])
-        beyond = sum((share["exhausted"] for share in shares), shares[highest]["above"])
-        left = (SUBJECT - ceded).clip(0)
-        earlier = (pl.col("uncovered") * left / SUBJECT).fill_nan(0)
-        columns = {
-            "subject": left,
-            "uncovered": pl.min_horizontal(pl.max_horizontal(earlier, beyond), left),
-        }
-        if isinstance(stage[0], Proportional) and "insured" in rows.columns:
-            columns["insured"] = pl.col("insured") * (1 - stage[0]._shares(pl.col("insured"))[0])
-        yield Applied(rows, shares, rows := rows.with_columns(**columns))
+        after = _left_by(stage, rows, shares)
+        yield Applied(rows, shares, after)
+        rows = after
+
+
+def _with_premium(rows: pl.DataFrame, stage: Stage, by_cell: Floats | None) -> pl.DataFrame:
+    premium = None if by_cell is None else by_cell.ravel()[rows["cell"].to_numpy()]
+    if premium is None or np.isnan(premium).any():
+        raise ClaimframeError(
+            f"The stop loss {stage[0].label!r} is a loss ratio, so it needs premium=, and "
+            "after a treaty that cedes by sum insured also profile=."
+        )
+    return rows.with_columns(premium=premium)
+
+
+def _left_by(stage: Stage, rows: pl.DataFrame, shares: list[pl.DataFrame]) -> pl.DataFrame:
+    """Return the rows as the next stage sees them."""
+    treaty = stage[0]
+    # Only what passes the highest layer is beyond a tower.
+    tops = [layer._top for layer in layers_in([stage])]
+    highest = shares[int(np.argmax(tops))] if tops else shares[0]
+    beyond = highest["above"] + sum_of(shares, "exhausted")
+    left = (SUBJECT - sum_of(shares, "ceded")).clip(0)
+    beyond_earlier = (pl.col("uncovered") * left / SUBJECT).fill_nan(0)
+    uncovered = pl.min_horizontal(pl.max_horizontal(beyond_earlier, beyond), left)
+    columns = {"subject": left, "uncovered": uncovered}
+    if isinstance(treaty, Proportional) and "insured" in rows.columns:
+        columns["insured"] = pl.col("insured") * (1 - treaty._shares(pl.col("insured")).ceded)
+    return rows.with_columns(**columns)
+
+
+def sum_of(shares: Sequence[pl.DataFrame], name: str) -> pl.Series:
+    return sum((share[name] for share in shares[1:]), shares[0][name])
 
 
 def _apply(treaty: Treaty, rows: pl.DataFrame, each_alone: bool) -> pl.DataFrame:
@@ -114,44 +178,47 @@ def _apply(treaty: Treaty, rows: pl.DataFrame, each_alone: bool) -> pl.DataFrame
 
 
 def _per_risk(layer: Layer, rows: pl.LazyFrame, each_alone: bool) -> pl.DataFrame:
-    retention, limit = layer._each
-    inside = layer_of(SUBJECT, retention, limit)
-    above = layer_of(SUBJECT, retention + limit, math.inf)
-    if each_alone and layer.per == "year":
-        inside = SUBJECT * 0
+    retention, limit = layer._loss_terms
+    inside = SUBJECT * 0 if layer.per == "year" else layer_of(SUBJECT, retention, limit)
     rows = rows.with_columns(inside=inside * WEIGHT)
-    deducted, exhausted = (pl.lit(0.0),) * 2 if each_alone else _eroded(layer)
-    deducted, exhausted = ((part / WEIGHT).fill_nan(0) for part in (deducted, exhausted))
+    erosion = _NO_EROSION if each_alone else _erosion(layer)
+    deducted = (erosion.deducted / WEIGHT).fill_nan(0)
+    exhausted = (erosion.exhausted / WEIGHT).fill_nan(0)
     ceded = (inside - deducted - exhausted).clip(0) * layer.share
     return rows.select(
-        ceded=ceded, above=above, exhausted=exhausted + 0 * SUBJECT, booked=ceded * WEIGHT
+        ceded=ceded,
+        booked=ceded * WEIGHT,
+        above=layer_of(SUBJECT, retention + limit, math.inf),
+        exhausted=exhausted,
     ).collect()
 
 
 def _per_group(layer: Layer, rows: pl.LazyFrame, group: str) -> pl.DataFrame:
     """A group's recovery goes back to its claims in proportion to their subject losses."""
-    retention, limit = layer._each if layer.per == "event" else layer._yearly(pl.col("premium"))
-    total, is_first = pl.col("total"), pl.col("order") == pl.col("order").min().over(group)
+    if layer.per == "event":
+        terms, erosion = layer._loss_terms, _erosion(layer)
+    else:
+        terms, erosion = layer._yearly_terms(pl.col("premium")), _NO_EROSION
+    total = pl.col("total")
+    is_first = pl.col("order") == pl.col("order").min().over(group)
     rows = rows.with_columns(total=(SUBJECT * WEIGHT).sum().over(group), is_first=is_first)
-    rows = rows.with_columns(inside=layer_of(total, retention, limit) * pl.col("is_first"))
-    deducted, exhausted = _eroded(layer) if layer.per == "event" else (pl.lit(0.0),) * 2
-    rows = rows.with_columns(
-        booked=(pl.col("inside") - deducted - exhausted).clip(0) * layer.share, exhausted=exhausted
-    )
-    portion = (SUBJECT / total).fill_nan(0).replace(math.inf, 0)
+    rows = rows.with_columns(inside=layer_of(total, *terms) * pl.col("is_first"))
+    paid = (pl.col("inside") - erosion.deducted - erosion.exhausted).clip(0)
+    rows = rows.with_columns(booked=paid * layer.share, exhausted=erosion.exhausted)
+    portion = pl.when(total > 0).then(SUBJECT / total).otherwise(0.0)
     return rows.select(
         "booked",
         ceded=pl.col("booked").sum().over(group) * portion,
-        above=layer_of(total, retention + limit, math.inf) * portion,
+        above=layer_of(total, terms.retention + terms.limit, math.inf) * portion,
         exhausted=pl.col("exhausted").sum().over(group) * portion,
     ).collect()
 
 
-def _eroded(layer: Layer) -> tuple[pl.Expr, pl.Expr]:
-    """The parts of `inside` that fall in the aggregate deductible, and past the year's limit."""
+def _erosion(layer: Layer) -> _Erosion:
     if not layer._has_yearly_terms:
-        return pl.lit(0.0), pl.lit(0.0)
-    (deductible, limit), inside = layer._yearly(None), pl.col("inside")
+        return _NO_EROSION
+    deductible, limit = layer._yearly_terms()
+    inside = pl.col("inside")
     so_far = inside.cum_sum().over("cell", order_by="order")
     deducted = layer_of(deductible + inside, so_far, inside) if deductible else pl.lit(0.0)
-    return deducted, layer_of(so_far, deductible + limit, inside)
+    return _Erosion(deducted, exhausted=layer_of(so_far, deductible + limit, inside))

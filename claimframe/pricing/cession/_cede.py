@@ -3,21 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, floats
-from claimframe._core._notes import Notes
+from claimframe._core._arrays import Floats
 from claimframe._core._segments import check_not_reserved
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
-from claimframe.losses._claims import Claims, free_name
-from claimframe.losses._experience import claims_of, experience_of
-from claimframe.pricing.cession._apply import Applied, apply_stages, needs_years, working_rows
-from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.treaties._programme import Stage, Treaties, labels_of, stages_of
+from claimframe.losses._claims import Claims
+from claimframe.losses._experience import claims_of
+from claimframe.pricing.cession._apply import (
+    Applied,
+    Side,
+    apply_stages,
+    prepare,
+    side_of,
+    total_ceded,
+)
+from claimframe.pricing.treaties._programme import (
+    Stage,
+    Treaties,
+    labels_of,
+    stages_of,
+    treaties_in,
+)
+from claimframe.pricing.treaties._treaty import ROUNDING
+
+_MUCH_LARGER = 1e6
 
 
 def cede(
@@ -25,6 +38,7 @@ def cede(
 ) -> pl.DataFrame:
     """Return the claims in their input order, with `gross, ceded, retained, uncovered`.
 
+    Use it to see what a treaty takes of each claim.
     The treaty applies to each segment and treaty year apart. Aggregate terms erode in date order.
     An event's or a stop loss's recovery goes to its claims in proportion to their size.
     `uncovered` is the part of `retained` beyond the treaty's capacity. With several treaties, a
@@ -41,89 +55,88 @@ def cede(
         >>> cf.cede(losses, cf.ExcessOfLoss(limit=400, retention=100)).drop("loss").rows()
         [(50.0, 0.0, 50.0, 0.0), (180.0, 80.0, 100.0, 0.0), (700.0, 400.0, 300.0, 200.0)]
     """
-    claims, stages = claims_of(losses, "cede"), stages_of(treaty)
+    claims = claims_of(losses, "cede")
+    stages = stages_of(treaty)
     applied = _applied(claims, stages, premium, profile)
-    parts = [share["ceded"] for stage in applied for share in stage.shares]
-    gross, ceded = pl.Series(claims.amount), _ceded(applied)
-    columns = {"gross": gross, "ceded": ceded, "retained": gross - ceded}
-    columns["uncovered"] = applied[-1].after["uncovered"]
-    if len(parts) > 1:
-        labels = labels_of(treaty for stage in stages for treaty in stage)
-        columns |= {f"ceded_{label}": part for label, part in zip(labels, parts, strict=True)}
+    gross = pl.Series(claims.amount)
+    ceded = pl.Series(total_ceded(applied))
+    columns = {
+        "gross": gross,
+        "ceded": ceded,
+        "retained": gross - ceded,
+        "uncovered": applied[-1].after["uncovered"],
+    }
+    shares = [share for stage in applied for share in stage.shares]
+    if len(shares) > 1:
+        for label, share in zip(labels_of(treaties_in(stages)), shares, strict=True):
+            columns[f"ceded_{label}"] = share["ceded"]
     frame = losses.to_frame()
-    own = {"gross"} & {claims.columns["amount"]}
-    check_not_reserved(set(frame.columns) - own, columns, "input")
+    may_stay = {"gross"} & {claims.columns["amount"]}
+    check_not_reserved(set(frame.columns) - may_stay, columns, "input")
     return frame.with_columns(**columns)
 
 
 def ceded_losses(
     losses: LossTable, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
 ) -> LossTable:
-    """Return the ceded side of `cede` as a loss table, without the claims that cede nothing."""
-    return _side(
-        claims_of(losses, "ceded_losses"), stages_of(treaty), premium, profile, is_ceded=True
-    )
+    """Return the ceded side of `cede` as a loss table, without the claims that cede nothing.
+
+    Use it to fit or to price what the reinsurer sees. The arguments are those of `cede`.
+
+    Examples:
+        >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
+        >>> layer = cf.ExcessOfLoss(limit=400, retention=100)
+        >>> cf.ceded_losses(losses, layer).to_frame()["loss"].to_list()
+        [80.0, 400.0]
+    """
+    return _side(claims_of(losses, "ceded_losses"), stages_of(treaty), premium, profile, "ceded")
 
 
 def retained_losses(
     losses: LossTable, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
 ) -> LossTable:
-    """Return the cedant's side of `cede` as a loss table, without the claims that leave nothing."""
-    return _side(
-        claims_of(losses, "retained_losses"), stages_of(treaty), premium, profile, is_ceded=False
-    )
+    """Return the cedant's side of `cede` as a loss table, without the claims that leave nothing.
+
+    Use it to price a layer net of the treaties that inure to it. The arguments are those of `cede`.
+
+    Examples:
+        >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
+        >>> layer = cf.ExcessOfLoss(limit=400, retention=100)
+        >>> cf.retained_losses(losses, layer).to_frame()["loss"].to_list()
+        [50.0, 100.0, 300.0]
+    """
+    claims = claims_of(losses, "retained_losses")
+    return _side(claims, stages_of(treaty), premium, profile, "retained")
 
 
 def _applied(
     claims: Claims, stages: Sequence[Stage], premium: Data | None, profile: Data | None
 ) -> list[Applied]:
-    if not needs_years(stages):
-        return list(apply_stages(working_rows(claims, stages, None), stages))
-    record = experience_of(claims, premium, "A treaty with yearly terms", Notes())
-    subjects, _ = share_premiums(stages, record.premium, record.claims.segments, profile)
-    return list(apply_stages(working_rows(claims, stages, record.cell), stages, subjects))
-
-
-def _ceded(applied: list[Applied]) -> pl.Series:
-    parts = [share["ceded"] for stage in applied for share in stage.shares]
-    total = floats(sum(parts[1:], parts[0]))
-    return pl.Series(np.minimum(total, floats(applied[0].before["subject"])))
+    return list(prepare(claims, stages, premium, profile).apply())
 
 
 def _side(
-    claims: Claims,
-    stages: Sequence[Stage],
-    premium: Data | None,
-    profile: Data | None,
-    *,
-    is_ceded: bool,
+    claims: Claims, stages: Sequence[Stage], premium: Data | None, profile: Data | None, side: Side
 ) -> LossTable:
-    """Thresholds move as a lone claim of that size would. A claim stays censored if more of it
-    would still reach this side."""
-    applied = _applied(claims, stages, premium, profile)
+    """Return one side's claims.
 
-    def side(gross: Floats, found: list[Applied]) -> Floats:
-        ceded = floats(_ceded(found))
-        return ceded if is_ceded else gross - ceded
+    Thresholds and sums insured move as a lone claim of that size would. A claim stays censored if
+    more of it would still reach this side.
+    """
+    applied = _applied(claims, stages, premium, profile)
 
     def alone(gross: Floats) -> Floats:
         rows = applied[0].before.with_columns(subject=gross, weight=1.0)
-        return side(gross, list(apply_stages(rows, stages, each_alone=True)))
+        return side_of(list(apply_stages(rows, stages, each_alone=True)), side)
 
-    amount, rows, columns = side(claims.amount, applied), claims.rows, dict(claims.columns)
-    moved = {"amount": pl.Series(amount)}
-    if "threshold" in columns:
-        moved["threshold"] = pl.Series(np.minimum(alone(claims.threshold), amount))
-    if "censored_at" in columns:
-        is_open = claims.censored & (alone(claims.amount * 1e6) > alone(claims.amount))
-        moved["censored_at"] = pl.Series(np.where(is_open, amount, np.nan), nan_to_null=True)
-    if "sum_insured" in columns:
+    amount = side_of(applied, side)
+    moved = {"amount": amount}
+    if "threshold" in claims.columns:
+        moved["threshold"] = np.minimum(alone(claims.threshold), amount)
+    if "censored_at" in claims.columns:
+        may_grow = alone(claims.amount * _MUCH_LARGER) > alone(claims.amount)
+        moved["censored_at"] = np.where(claims.censored & may_grow, amount, np.nan)
+    if "sum_insured" in claims.columns:
         insured = alone(claims.numbers("sum_insured", np.nan))
-        moved["sum_insured"] = pl.Series(np.where(insured > 0, insured, np.nan), nan_to_null=True)
-    for at, (role, values) in enumerate(moved.items()):
-        if columns[role] in [columns[earlier] for earlier in list(moved)[:at]]:
-            columns[role] = free_name(role, rows.columns)
-        rows = rows.with_columns(values.alias(columns[role]))
-    return LossTable(
-        replace(claims, rows=rows, columns=columns).take(amount > 1e-13 * claims.amount)
-    )
+        moved["sum_insured"] = np.where(insured > 0, insured, np.nan)
+    return LossTable(claims.with_numbers(moved).take(amount > ROUNDING * claims.amount))

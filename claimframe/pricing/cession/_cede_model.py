@@ -26,11 +26,21 @@ from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.cession._apply import apply_stages
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.rating._model_price import THRESHOLD, require_events
-from claimframe.pricing.treaties._layers import Layer, Proportional, Treaty
-from claimframe.pricing.treaties._programme import Stage, Treaties, stages_of
+from claimframe.pricing.treaties._programme import (
+    Stage,
+    Treaties,
+    layers_in,
+    stages_of,
+    treaties_in,
+)
+from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
 _WHOLE = Polyline.affine(1.0, 0.0)
 _MAX_CLAIMS = 1e9
+_USUAL_CLAIMS = 2e7
+_USUAL_YEARS = (1000, 200_000)
+_CLAIMS_IN_A_BLOCK = 1e6
+_CONFIDENCE = 0.99
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +86,7 @@ class Cession:
         sides = {"gross": self.gross, "ceded": self.ceded, "retained": self.retained}
         rows = [
             (
-                name + " (simulated)" * (name in self.simulated),
+                f"{name} (simulated)" if name in self.simulated else name,
                 law.mean(),
                 law.std(),
                 law.quantile(0.99),
@@ -132,8 +142,9 @@ def cede_model(
 ) -> Cession:
     """Return the laws of a year's claims on each side of a treaty.
 
-    A side that is a function of one aggregate is computed, to the tolerance of `compound`. One that
-    depends on two at once, such as what is retained under a layer with yearly terms, is simulated.
+    Use it to see what a treaty does to the spread and the tail of the net result. A side that is a
+    function of one aggregate is computed, to the tolerance of `compound`. One that depends on two
+    at once, such as what is retained under a layer with yearly terms, is simulated.
 
     Args:
         frequency: As in `compound`. For a per-event cover, it counts events.
@@ -143,51 +154,87 @@ def cede_model(
         simulations: The number of years, where a side is simulated: 200,000, or fewer if they
             would have over 20 million claims.
         seed: Their seed.
+
+    Examples:
+        >>> layer = cf.ExcessOfLoss(retention=50)
+        >>> cession = cf.cede_model(cf.Poisson(mean=2), cf.Uniform(upper=100), layer)
+        >>> round(cession.ceded.mean(), 6), round(cession.retained.mean(), 6)
+        (25.0, 75.0)
     """
-    stages, (counts, sizes, threshold) = stages_of(treaty), reconcile(frequency, severity)
-    if simulations is None:
-        simulations = int(np.clip(2e7 / (counts.mean() + 1), 1000, 200_000))
-    simulations = check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
-    treaties = [member for stage in stages for member in stage]
-    _check(treaties, subject_premium)
-    layers = [member for member in treaties if isinstance(member, Layer)]
+    stages = stages_of(treaty)
+    layers = layers_in(stages)
+    laws = reconcile(frequency, severity)
+    counts, sizes = laws.frequency, laws.severity
+    years = _years_to_simulate(simulations, counts)
+    _check(treaties_in(stages), subject_premium)
     if any(layer.per == "event" for layer in layers):
         require_events(frequency, severity)
-    if any(layer._each[0] < threshold for layer in layers):
+    if any(layer._loss_terms.retention < laws.threshold for layer in layers):
         warn(THRESHOLD)
     premium = np.full((1, 1), np.nan if subject_premium is None else subject_premium)
-    premiums, _ = share_premiums(stages, premium, Segments(pl.DataFrame()), None)
-    gross, sides = compound(counts, sizes), dict[str, Law]()
+    premiums = share_premiums(stages, premium, Segments(pl.DataFrame()), None).subject
 
-    if lines := _retained_lines(stages, premiums):
-        each, yearly = lines
-        sides["retained"] = _through(compound(counts, _through(sizes, each)), yearly)
-        if yearly == _WHOLE:
-            sides["ceded"] = compound(counts, sizes._mapped(each.remainder()))
-        elif each.is_affine:
-            sides["ceded"] = gross._mapped(each.then(yearly).remainder())
-    elif len(treaties) == 1 and isinstance(layer := treaties[0], Layer):
-        inside = compound(counts, sizes.covered(deductible=layer.retention, limit=layer.limit))
-        sides["ceded"] = inside._mapped(Polyline.cover(*layer._yearly(None), layer.share))
-
-    simulated = tuple(side for side in ("ceded", "retained") if side not in sides)
-    error = math.sqrt(math.log(200) / (2 * simulations)) if simulated else 0.0
-    open_ended = [t for t in treaties if t not in layers] + [
-        layer for layer in layers if layer.limit is None and math.isinf(layer._yearly(1.0)[1])
-    ]
-    unlimited = {"ceded"} if open_ended else set()
-    unlimited |= set() if any(member.share == 1 for member in open_ended) else {"retained"}
-    years = partial(
-        _simulate, counts, sizes, stages, premiums, simulations, check_whole("seed", seed)
+    gross = compound(counts, sizes)
+    computed = _computed_sides(gross, counts, sizes, stages, premiums)
+    simulated = tuple(side for side in ("ceded", "retained") if side not in computed)
+    # The inequality of Dvoretzky, Kiefer and Wolfowitz.
+    error = math.sqrt(math.log(2 / (1 - _CONFIDENCE)) / (2 * years)) if simulated else 0.0
+    return Cession(
+        gross=gross,
+        simulated=simulated,
+        probability_error=error,
+        _computed=computed,
+        _unlimited=_unlimited_sides(treaties_in(stages)),
+        _simulate=partial(
+            _simulate, counts, sizes, stages, premiums, years, check_whole("seed", seed)
+        ),
     )
-    return Cession(gross, simulated, error, sides, unlimited, years)
+
+
+def _years_to_simulate(simulations: int | None, counts: CountLaw) -> int:
+    if simulations is None:
+        return int(np.clip(_USUAL_CLAIMS / (counts.mean() + 1), *_USUAL_YEARS))
+    return check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
+
+
+def _computed_sides(
+    gross: Aggregate, counts: CountLaw, sizes: Law, stages: Sequence[Stage], premiums: list[Floats]
+) -> dict[str, Law]:
+    """Return the sides that are a function of one aggregate."""
+    lines = _retained_lines(stages, premiums)
+    if lines is None:
+        only, *others = treaties_in(stages)
+        if others or not isinstance(only, Layer):
+            return {}
+        inside = compound(counts, sizes.covered(deductible=only.retention, limit=only.limit))
+        return {"ceded": inside._mapped(Polyline.cover(*only._yearly_terms(), only.share))}
+    each, yearly = lines
+    sides = {"retained": _through(compound(counts, _through(sizes, each)), yearly)}
+    if yearly == _WHOLE:
+        sides["ceded"] = compound(counts, sizes._mapped(each.remainder()))
+    elif each.is_affine:
+        sides["ceded"] = gross._mapped(each.then(yearly).remainder())
+    return sides
+
+
+def _unlimited_sides(treaties: list[Treaty]) -> set[str]:
+    """Return the sides that grow without bound as the gross losses do."""
+    shares = [
+        treaty.share
+        for treaty in treaties
+        if not isinstance(treaty, Layer)
+        or (treaty.limit is None and math.isinf(treaty._yearly_terms(1.0).limit))
+    ]
+    if not shares:
+        return {"retained"}
+    return {"ceded"} if 1 in shares else {"ceded", "retained"}
 
 
 def _check(treaties: list[Treaty], subject_premium: float | None) -> None:
     if subject_premium is not None:
         check_number("subject_premium", subject_premium, above=0)
     for treaty in treaties:
-        if isinstance(treaty, Proportional) and treaty._by_size:
+        if isinstance(treaty, Proportional) and treaty._needs_sum_insured:
             raise ClaimframeError(
                 f"{treaty.label!r} needs each risk's sum insured. Use cf.cede on claims."
             )
@@ -216,16 +263,18 @@ def _retained_lines(
         layers = [treaty for treaty in stage if isinstance(treaty, Layer)]
         if not layers:
             kept = Polyline.affine(1 - stage[0].share, 0.0)
-            each, yearly = (
-                (each.then(kept), yearly) if yearly == _WHOLE else (each, yearly.then(kept))
-            )
+            if yearly == _WHOLE:
+                each = each.then(kept)
+            else:
+                yearly = yearly.then(kept)
         elif layers[0].per == "year":
             covers = (
-                Polyline.cover(*layer._yearly(premium.item()), layer.share) for layer in layers
+                Polyline.cover(*layer._yearly_terms(premium.item()), layer.share)
+                for layer in layers
             )
             yearly = yearly.then(reduce(Polyline.plus, covers).remainder())
         elif yearly == _WHOLE and not any(layer._has_yearly_terms for layer in layers):
-            covers = (Polyline.cover(*layer._each, layer.share) for layer in layers)
+            covers = (Polyline.cover(*layer._loss_terms, layer.share) for layer in layers)
             each = each.then(reduce(Polyline.plus, covers).remainder())
         else:
             return None
@@ -245,11 +294,14 @@ def _simulate(
             f"{years:,} years would have over {_MAX_CLAIMS:.0g} claims to cede. Give fewer "
             "simulations."
         )
-    size, blocks = max(int(1e6 / (counts.mean() + 1)), 1), []
+    size = max(int(_CLAIMS_IN_A_BLOCK / (counts.mean() + 1)), 1)
+    blocks = []
     for first in range(0, years, size):
-        random, length = np.random.default_rng([seed, first]), min(size, years - first)
+        random = np.random.default_rng([seed, first])
+        length = min(size, years - first)
         year = np.repeat(np.arange(length), counts.sample(length, seed=random))
-        gross, order = sizes.sample(len(year), seed=random), np.arange(len(year))
+        gross = sizes.sample(len(year), seed=random)
+        order = np.arange(len(year))
         rows = pl.DataFrame({"subject": gross, "cell": year, "order": order, "event": order})
         by_year = [np.full(length, premium.item()) for premium in premiums]
         *_, last = apply_stages(rows.with_columns(weight=1.0), stages, by_year)

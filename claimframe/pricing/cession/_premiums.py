@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,44 +12,59 @@ from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.rating._profile import read_profile
-from claimframe.pricing.treaties._layers import Layer, Proportional
 from claimframe.pricing.treaties._programme import Stage
+from claimframe.pricing.treaties._treaty import Layer, Proportional
+
+
+class Premiums(NamedTuple):
+    """By stage: its subject premium, and each of its treaties' own. All are `(segment, year)`."""
+
+    subject: list[Floats]
+    ceded: list[list[Floats]]
 
 
 def share_premiums(
     stages: Sequence[Stage], premium: Floats, segments: Segments, profile: Data | None
-) -> tuple[list[Floats], list[list[Floats]]]:
-    """Return each stage's subject premium and each treaty's own, `(segment, year)`; NaN if unknown.
+) -> Premiums:
+    """A stage's subject premium is net of what earlier ones are known to cost. NaN is unknown.
 
-    A stage's subject premium is net of what earlier ones are known to cost. A treaty that cedes by
-    sum insured takes the share that it would take of the profile's premium.
+    A treaty that cedes by sum insured takes the share that it would take of the profile's premium.
     """
-    risks = None
-    if profile is not None:
-        read = read_profile(profile, segments.by, optional_keys=True)
-        group, of_row = segments.match(read.rows, "The profile")
-        risks = pl.DataFrame({"insured": read.insured, "premium": read.premium, "group": of_row})
-        risks = risks.filter(pl.col("group") >= 0)
-    subjects, taken = [], []
+    risks = None if profile is None else _NetProfile(profile, segments)
+    premiums = Premiums([], [])
     for stage in stages:
-        subjects.append(premium)
-        if not isinstance(treaty := stage[0], Proportional):
-            taken.append([_cost(layer, premium) for layer in stage if isinstance(layer, Layer)])
-            premium = premium - np.nansum(taken[-1], axis=0)
-            continue
-        share = np.full(len(segments), np.nan if treaty._by_size else treaty.share)
-        if risks is not None:
-            ceded = treaty._shares(pl.col("insured"))[0]
-            sums = risks.select(ceded=pl.col("premium") * ceded, whole="premium").get_columns()
-            part, whole = (sums_by(risks["group"].to_numpy(), floats(column)) for column in sums)
-            share = (part / np.where(whole > 0, whole, np.nan))[group]
-            risks = risks.with_columns(pl.col("insured", "premium") * (1 - ceded))
-        taken.append([premium * share[:, None]])
-        premium = premium - taken[-1][0]
-    return subjects, taken
+        premiums.subject.append(premium)
+        treaty = stage[0]
+        if isinstance(treaty, Proportional):
+            if risks is not None:
+                share = risks.cede(treaty)
+            else:
+                share = np.full(
+                    len(segments), np.nan if treaty._needs_sum_insured else treaty.share
+                )
+            ceded = [premium * share[:, None]]
+            premium = premium - ceded[0]
+        else:
+            ceded = [layer._own_premium(premium) for layer in stage if isinstance(layer, Layer)]
+            premium = premium - np.nansum(ceded, axis=0)
+        premiums.ceded.append(ceded)
+    return premiums
 
 
-def _cost(layer: Layer, subject: Floats) -> Floats:
-    if layer.premium is not None:
-        return np.full(subject.shape, layer.premium * layer.share)
-    return subject * (np.nan if layer.rate is None else layer.rate * layer.share)
+class _NetProfile:
+    """What the treaties so far have left of a profile's sums insured and premiums."""
+
+    def __init__(self, data: Data, segments: Segments) -> None:
+        profile = read_profile(data, segments.by, optional_keys=True)
+        self.group, of_row = segments.match(profile.rows, "The profile")
+        risks = pl.DataFrame({"insured": profile.line, "premium": profile.premium, "group": of_row})
+        self.risks = risks.filter(pl.col("group") >= 0)
+
+    def cede(self, treaty: Proportional) -> Floats:
+        """Take the treaty's part off the risks, and return its share of each segment's premium."""
+        ceded = treaty._shares(pl.col("insured")).ceded
+        rows = self.risks.with_columns(ceded=pl.col("premium") * ceded)
+        part = sums_by(rows["group"].to_numpy(), floats(rows["ceded"]))
+        whole = sums_by(rows["group"].to_numpy(), floats(rows["premium"]))
+        self.risks = self.risks.with_columns(pl.col("insured", "premium") * (1 - ceded))
+        return (part / np.where(whole > 0, whole, np.nan))[self.group]

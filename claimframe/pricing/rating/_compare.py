@@ -9,17 +9,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats, nullable
+from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import check_not_reserved
 from claimframe.distributions.numerics._vectorise import as_floats
-from claimframe.pricing.rating._price import Price
+from claimframe.pricing.rating._price import Price, volumes_differ
 
 OTHER_PREMIUMS = Code(
     "subject_premiums_differ",
-    "The prices are for books with different premiums. Give the burning cost the profile's sum as "
-    "subject_premium=, scale the profile, or compare with measure='rate'.",
+    "The prices are for books with different premiums. Give each the same subject_premium=, and "
+    "the exposure rating scale=True.",
     serious=True,
 )
 
@@ -32,52 +32,61 @@ def compare_prices(
 ) -> pl.DataFrame:
     """Return keys, `layer, limit, retention`, a column for each approach, and `blended`.
 
+    Use it to see how far the approaches agree, before one price is selected.
+
     Args:
         prices: Prices of the same layers and segments: a list, or a dict by the names to show.
         weights: For each approach a number, or a list with one for each layer. They add up to 1.
             Without them there is no blend.
         measure: The column of `Price.total` to compare.
+
+    Examples:
+        >>> sizes, layer = cf.Uniform(upper=100), cf.ExcessOfLoss(retention=50)
+        >>> low, high = (cf.model_price(cf.Poisson(mean=m), sizes, layer) for m in (2, 4))
+        >>> table = cf.compare_prices({"low": low, "high": high}, weights=[0.5, 0.5])
+        >>> table.select(pl.col("low", "high", "blended").round(6)).row(0)
+        (25.0, 50.0, 37.5)
     """
     check_choice("measure", measure, ["expected_loss", "rate", "initial_premium", "rate_on_line"])
-    members = list(
-        prices.values()
-        if isinstance(prices, Mapping)
-        else prices
-        if isinstance(prices, Sequence)
-        else []
-    )
-    if not members or not all(isinstance(price, Price) for price in members):
-        raise ClaimframeError("compare_prices takes a list or a dict of prices.")
-    names = list(prices) if isinstance(prices, Mapping) else [price.method for price in members]
-    if len(set(names)) < len(names):
-        raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
-    first = members[0]
+    named = named_prices(prices, "compare_prices")
+    first = next(iter(named.values()))
     table = first.total.select(*first.by, "layer", "limit", "retention")
-    check_not_reserved(names, [*table.columns, "blended"], "price")
-    order = [_rows_like(first, price, name) for name, price in zip(names, members, strict=True)]
-    values = np.array(
-        [price._numbers[measure][rows] for price, rows in zip(members, order, strict=True)]
-    )
-    volumes = np.array(
-        [
-            (p._subject if p._volume is None else p._volume)[rows]
-            for p, rows in zip(members, order, strict=True)
-        ]
-    )
-    notes = Notes()
-    differ = np.fmax.reduce(volumes) > 1.001 * np.fmin.reduce(volumes)
-    notes.add(OTHER_PREMIUMS, np.flatnonzero(differ & (measure != "rate")))
-    notes.report(first._segments, strict=False, has_table=False)
-    columns = [nullable(name, column.ravel()) for name, column in zip(names, values, strict=True)]
+    check_not_reserved(named, [*table.columns, "blended"], "price")
+    rows = {name: rows_like(first, price, name) for name, price in named.items()}
+    values = np.array([price._numbers[measure][rows[name]] for name, price in named.items()])
+    if measure != "rate":
+        volumes = [price._volume_priced[rows[name]] for name, price in named.items()]
+        notes = Notes()
+        notes.add(OTHER_PREMIUMS, np.flatnonzero(volumes_differ(*volumes)))
+        notes.report(first._segments, strict=False, has_table=False)
+    columns = [nullable(name, column.ravel()) for name, column in zip(named, values, strict=True)]
     if weights is not None:
-        shares = _shares(weights, names, len(first.layers))[:, None]
-        columns.append(
-            nullable("blended", (np.where(shares > 0, values, 0.0) * shares).sum(axis=0).ravel())
-        )
+        shares = typed_weights(weights, list(named), len(first.layers))[:, None]
+        columns.append(nullable("blended", blend(values, shares).ravel()))
     return table.hstack(columns)
 
 
-def _rows_like(first: Price, price: Price, name: str) -> np.typing.NDArray[np.int64]:
+def blend(values: Floats, weights: Floats) -> Floats:
+    """Sum over the first axis. An approach without weight may be unknown."""
+    return np.asarray((np.where(weights > 0, values, 0.0) * weights).sum(axis=0))
+
+
+def named_prices(prices: object, purpose: str) -> dict[str, Price]:
+    """Return the prices by name. In a list, a price is named by its method."""
+    members = list(prices.values()) if isinstance(prices, Mapping) else prices
+    is_list = isinstance(members, Sequence) and all(isinstance(own, Price) for own in members)
+    if not is_list or not members:
+        raise ClaimframeError(f"{purpose} takes a list or a dict of prices.")
+    if isinstance(prices, Mapping):
+        return dict(prices)
+    assert isinstance(members, Sequence)
+    named = {price.method: price for price in members}
+    if len(named) < len(members):
+        raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
+    return named
+
+
+def rows_like(first: Price, price: Price, name: str) -> Ints:
     """Return where each of the first price's segments is in another."""
     if price.layers != first.layers:
         raise ClaimframeError(
@@ -95,9 +104,10 @@ def _rows_like(first: Price, price: Price, name: str) -> np.typing.NDArray[np.in
     return rows
 
 
-def _shares(
+def typed_weights(
     weights: Sequence[ArrayLike] | Mapping[str, ArrayLike], names: list[str], layers: int
 ) -> Floats:
+    """Return the weights `(approach, layer)`."""
     if isinstance(weights, Mapping):
         for name in weights:
             check_choice("weights", name, names)

@@ -62,22 +62,14 @@ class ExposureCurve(Value):
         Args:
             data: `{degree: share}`, or a table of these two columns, as fractions.
             shows: Whether the shares are of the loss `"below"` each degree, G, or `"above"` it.
+
+        Examples:
+            >>> cf.ExposureCurve.from_table({0.5: 0.8, 1.0: 1.0}, shows="below")(0.25)
+            0.4
         """
         check_choice("shows", shows, ["below", "above"])
-        if isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
-            data = {"degree": [float(d) for d in data], "share": [float(s) for s in data.values()]}
-        table, rows = open_table(data, "the curve").loaded()
-        names = [table.find("degree"), table.find("share")]
-        rest = [name for name in rows.columns if name not in names]
-        if len(rest) != names.count(None) and None in names:
-            raise ClaimframeError(
-                f"A curve's table has the columns 'degree' and 'share', not {rows.columns}."
-            )
-        degrees, shares = (floats(table.amounts(rows, name or rest.pop(0))) for name in names)
-        order = np.argsort(degrees)
-        return TabulatedCurve(
-            degrees=degrees[order], shares=(shares if shows == "below" else 1 - shares)[order]
-        )
+        degrees, shares = read_points(data, "degree", "share", "the curve")
+        return TabulatedCurve(degrees=degrees, shares=shares if shows == "below" else 1 - shares)
 
     @staticmethod
     def from_severity(severity: Any, *, sum_insured: float | None = None) -> ExposureCurve:
@@ -87,17 +79,43 @@ class ExposureCurve(Value):
             severity: A law, a fit or a `LossTable`.
             sum_insured: The one that the law is for; 1 for a law of degrees. By default the law is
                 the same in money for every risk, as in liability, and each has its own curve.
+
+        Examples:
+            >>> cf.ExposureCurve.from_severity(cf.Uniform(upper=100), sum_insured=100)(0.5)
+            0.75
         """
         return SeverityCurve(severity=severity_of(severity), sum_insured=sum_insured, cap=1.0)
 
     @staticmethod
     def from_losses(losses: LossTable) -> ExposureCurve:
-        """Build the curve of the observed loss degrees, which may pass 100%."""
+        """Build the curve of the observed loss degrees, which may pass 100%.
+
+        Examples:
+            >>> losses = cf.LossTable.from_frame({"x": [10, 30]}, amount="x", sum_insured=100)
+            >>> round(cf.ExposureCurve.from_losses(losses)(0.1), 9)
+            0.5
+        """
         degrees, claims = loss_degrees(losses)
         if claims.threshold.any():
             warn(SMALL_MISSING)
         law = Empirical(degrees, probabilities=claims.weight)
         return SeverityCurve(severity=law, sum_insured=1.0, cap=law.support[1])
+
+
+def read_points(data: Data, x: str, y: str, what: str) -> tuple[Floats, Floats]:
+    """Return a dict `{x: y}`, or a table's two columns by name or else by position, sorted."""
+    if isinstance(data, Mapping) and all(isinstance(value, Number) for value in data.values()):
+        data = {x: [float(key) for key in data], y: [float(value) for value in data.values()]}
+    table, rows = open_table(data, what).loaded()
+    names = [table.find(x), table.find(y)]
+    others = [name for name in rows.columns if name not in names]
+    if None in names and len(others) != names.count(None):
+        raise ClaimframeError(
+            f"The table of {what} has the columns {x!r} and {y!r}, not {rows.columns}."
+        )
+    xs, ys = (floats(table.amounts(rows, name or others.pop(0))) for name in names)
+    order = np.argsort(xs)
+    return xs[order], ys[order]
 
 
 def loss_degrees(losses: LossTable) -> tuple[Floats, Claims]:
@@ -117,25 +135,26 @@ class TabulatedCurve(ExposureCurve):
     shares: Floats
 
     def __init__(self, *, degrees: ArrayLike, shares: ArrayLike) -> None:
-        x, y = as_floats("A degree", degrees, 0, 10), np.round(as_floats("A share", shares), 14)
+        x = as_floats("A degree", degrees, 0, 10)
+        y = np.round(as_floats("A share", shares), 14)  # so that 1 − (1 − G) is G
         if x[0] > 0:
             x, y = np.append(0.0, x), np.append(0.0, y)
         if x[-1] < 1 and y[-1] < 1:
             x, y = np.append(x, 1.0), np.append(y, 1.0)
-        for fails, problem in (
-            ((np.diff(x) <= 0).any(), "repeats a degree"),
-            (np.abs(y).max() > 1, "has shares outside 0 to 1. Write 45% as 0.45"),
-            (
-                (falls := np.diff(y) < 0).any(),
-                f"decreases after the degree {x[falls.argmax()]:g}. Check the table, and shows=",
-            ),
-            (
-                y[0] != 0 or y[-1] != 1,
-                "must run from none of the loss at degree 0 to all of it at the last",
-            ),
-        ):
-            if fails:
-                raise ClaimframeError(f"The curve {problem}.")
+        if (np.diff(x) <= 0).any():
+            raise ClaimframeError("The curve repeats a degree.")
+        if np.abs(y).max() > 1:
+            raise ClaimframeError("The curve has shares outside 0 to 1. Write 45% as 0.45.")
+        falls = np.diff(y) < 0
+        if falls.any():
+            raise ClaimframeError(
+                f"The curve decreases after the degree {x[falls.argmax()]:g}. Check the table, and "
+                "shows=."
+            )
+        if y[0] != 0 or y[-1] != 1:
+            raise ClaimframeError(
+                "The curve must run from none of the loss at degree 0 to all of it at the last."
+            )
         self._define(degrees=x, shares=y)
 
     def _below(self, degree: Floats, insured: Floats) -> Floats:
@@ -170,15 +189,11 @@ class SeverityCurve(ExposureCurve):
         return insured if self.sum_insured is None else np.array([self.sum_insured])
 
     def _below(self, degree: Floats, insured: Floats) -> Floats:
-        money, law = self._money(insured), self.severity
-        return law._limited(np.minimum(degree, self.cap) * money, 1) / law._limited(
-            self.cap * money, 1
-        )
+        money = self._money(insured)
+        below = self.severity._limited(np.minimum(degree, self.cap) * money, 1)
+        return below / self.severity._limited(self.cap * money, 1)
 
     def _slope(self, degree: Floats, insured: Floats) -> Floats:
-        money, law = self._money(insured), self.severity
-        return (
-            np.where(degree < self.cap, law._sf(degree * money), 0.0)
-            * money
-            / law._limited(self.cap * money, 1)
-        )
+        money = self._money(insured)
+        survival = np.where(degree < self.cap, self.severity._sf(degree * money), 0.0)
+        return survival * money / self.severity._limited(self.cap * money, 1)

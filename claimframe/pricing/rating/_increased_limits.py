@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Number
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,9 @@ def increased_limits(
 ) -> pl.DataFrame:
     """Return `limit, expected_loss, variance, factor`: each limit's loaded cost over the base's.
 
-    `expected_loss` is the limited mean of a claim. `variance` is what a claim adds to that of a
-    Poisson total, which is its limited second moment (Miccolis, 1977).
+    Use it to price higher policy limits from the basic one. `expected_loss` is the limited mean of
+    a claim. `variance` is what a claim adds to that of a Poisson total, which is its limited second
+    moment (Miccolis, 1977).
 
     Args:
         severity: A law, a fit or a `LossTable`.
@@ -42,7 +43,8 @@ def increased_limits(
         >>> cf.increased_limits(law, limits=[100, 300], base=100)["factor"].round(9).to_list()
         [1.0, 1.5]
     """
-    law, retention = severity_of(severity), check_number("deductible", deductible, at_least=0)
+    law = severity_of(severity)
+    retention = check_number("deductible", deductible, at_least=0)
     points = np.append(as_floats("limits", limits, 0), check_number("base", base, above=0))
     mean, second = (law.layer_moment(limit=points, retention=retention, order=k) for k in (1, 2))
     return _factors("limit", points, mean, second, loading)
@@ -58,12 +60,20 @@ def stop_loss_factors(
 ) -> pl.DataFrame:
     """Return `retention, expected_loss, variance, factor` for stop-loss covers on a year's total.
 
+    Use it to price other retentions from one whose price is known. `factor` is each cover's loaded
+    cost over the base's (Mong, 1980).
+
     Args:
         total: The law of the total, such as an aggregate.
         retentions: The covers' retentions.
         base: The retention whose factor is 1.
         limit: The limit of each cover; by default none.
         loading: A `Loading`, or a number for the variance's coefficient.
+
+    Examples:
+        >>> table = cf.stop_loss_factors(cf.Uniform(upper=100), retentions=[50, 75], base=50)
+        >>> table["factor"].round(9).to_list()
+        [1.0, 0.25]
     """
     points = np.append(as_floats("retentions", retentions), check_number("base", base))
     mean, second = (
@@ -77,8 +87,9 @@ def _factors(
     name: str, points: Floats, mean: Floats, variance: Floats, loading: Any
 ) -> pl.DataFrame:
     """The last point is the base."""
-    loading = Loading(variance=loading) if isinstance(loading, Number) else check_loading(loading)  # type: ignore[arg-type]
-    cost = loading._premium(mean, variance)
+    if isinstance(loading, Real):
+        loading = Loading(variance=float(loading))
+    cost = check_loading(loading)._premium(mean, variance)
     if not 0 < cost[-1] < np.inf:
         raise ClaimframeError(
             f"The base's loaded cost is {cost[-1]:g}, so nothing can be set against it."

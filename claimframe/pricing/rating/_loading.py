@@ -13,7 +13,14 @@ class Loading(Value):
     """The premium ((1 + mean) μ + std × σ + variance × σ²) / (1 − expenses − brokerage).
 
     μ and σ are the mean and the standard deviation of the year's ceded loss. Expenses and
-    brokerage are shares of the premium.
+    brokerage are shares of the premium. Give it to any approach as `loading=`.
+
+    Examples:
+        >>> laws = cf.Poisson(mean=2), cf.Uniform(upper=100)
+        >>> loading = cf.Loading(mean=0.2, brokerage=0.2)
+        >>> price = cf.model_price(*laws, cf.ExcessOfLoss(retention=50), loading=loading)
+        >>> price.total.select(pl.col("expected_loss", "initial_premium").round(6)).row(0)
+        (25.0, 37.5)
     """
 
     mean: float
@@ -46,8 +53,10 @@ class Loading(Value):
 
     def _premium(self, mean: Floats, variance: Floats) -> Floats:
         loaded = (1 + self.mean) * mean
-        for factor, spread in ((self.std, np.sqrt(variance)), (self.variance, variance)):
-            loaded = loaded + factor * spread if factor else loaded
+        if self.std:  # an unknown variance must not spoil a price that does not use it
+            loaded = loaded + self.std * np.sqrt(variance)
+        if self.variance:
+            loaded = loaded + self.variance * variance
         return loaded / (1 - self.expenses - self.brokerage)
 
 

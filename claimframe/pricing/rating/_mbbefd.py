@@ -7,18 +7,26 @@ survival function is b^d / D. Written so, b = 1 and gb = 1 are ordinary values.
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import optimize, special
 
-from claimframe._core._arrays import Floats
-from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._notes import Code, warn
 from claimframe.distributions.fitting._optimiser import maximise
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.losses import LossTable
 from claimframe.pricing.rating._curves import ExposureCurve, loss_degrees
+
+_SEARCH_UNIT = 4  # the optimiser's steps of about 1 suit the logarithms when divided by this
+_LOG_RANGE = 40  # the logarithms of b and of the odds are sought within so much of 0
+# A fit misses the mean if it is off by this share, and by more than chance would explain.
+_MEAN_TOLERANCE = 0.1
+_STANDARD_ERRORS = 3
 
 
 class Mbbefd(ExposureCurve):
@@ -48,46 +56,39 @@ class Mbbefd(ExposureCurve):
         return cls(b=math.exp(3.1 - 0.15 * c * (1 + c)), g=math.exp(c * (0.78 + 0.12 * c)))
 
     @classmethod
-    def fit(cls, losses: LossTable | ArrayLike) -> Mbbefd:
-        """Fit by maximum likelihood to loss degrees, or to a `LossTable` with sums insured.
+    def fit(
+        cls, losses: LossTable | ArrayLike, *, method: Literal["likelihood", "mean"] = "likelihood"
+    ) -> Mbbefd:
+        """Return the curve fitted to loss degrees, or to a `LossTable` with sums insured.
 
         A degree of 1 or more is a total loss. A table's thresholds and censoring are allowed for.
+        The many small losses decide the likelihood, so it warns if it misses the observed mean.
+
+        Args:
+            losses: The degrees, or the claims.
+            method: Maximum likelihood; or `"mean"` for the likeliest curve with the observed mean.
+
+        Examples:
+            >>> degrees = [0.01, 0.02, 0.04, 0.05, 0.1, 0.18, 0.6, 1.0]
+            >>> round(cf.Mbbefd.fit(degrees, method="mean").mean_degree(), 6)
+            0.25
         """
-        if isinstance(losses, LossTable):
-            degrees, claims = loss_degrees(losses)
-            floor = np.minimum(claims.threshold * degrees / claims.amount, 1)
-            weight, is_open = claims.weight, claims.censored | (degrees >= 1)
-        else:
-            degrees = np.ravel(as_floats("A loss degree", losses, 0, 10))
-            floor, weight, is_open = 0 * degrees, np.ones(len(degrees)), degrees >= 1
-        if len(np.unique(degrees[~is_open])) < 3:
-            raise ClaimframeError("An MBBEFD fit needs at least three different partial losses.")
-        degrees, weight = np.minimum(degrees, 1), weight / weight.sum()
-        start = -math.log(np.average(degrees, weights=weight))
-
-        def likelihood(theta: Floats, _: Any) -> Floats:
-            log_b, odds = 4 * theta[:, :1], np.exp(start + theta[:, 1:] * 4)  # odds is (g − 1) b
-            at, below = (_d(log_b, odds, x) for x in (degrees, floor))
-            density = np.log(odds / special.exprel(log_b) / at)
-            terms = (degrees - floor) * log_b - np.log(at / below) + np.where(is_open, 0, density)
-            return np.asarray(np.nan_to_num(terms @ weight, nan=-np.inf))
-
-        with np.errstate(all="ignore"):
-            found = maximise(likelihood, np.zeros((1, 2)))
-        if not found.converged[0]:
-            raise ClaimframeError(
-                "The MBBEFD likelihood has no maximum for these degrees. Use "
-                "cf.ExposureCurve.from_losses."
-            )
-        log_b, log_odds = 4 * found.theta[0]
-        return cls(b=math.exp(log_b), g=1 + math.exp(start + log_odds - log_b))
+        check_choice("method", method, ["likelihood", "mean"])
+        sample = _read_degrees(losses)
+        if method == "mean":
+            return _likeliest_with_mean(sample)
+        curve = _likeliest(sample)
+        _warn_if_mean_is_missed(curve, sample)
+        return curve
 
     @property
     def _odds(self) -> float:
         return (self.g - 1) * self.b
 
     def _below(self, degree: Floats, insured: Floats) -> Floats:
-        result, partial, log_gb = np.ones(len(degree)), np.flatnonzero(degree < 1), self._log_gb
+        result = np.ones(len(degree))
+        partial = np.flatnonzero(degree < 1)
+        log_gb = self._log_gb
         if log_gb < -5:  # the other form would cancel
             result[partial] = np.log(_d(self._log_b, self._odds, degree[partial])) / log_gb
             return result
@@ -96,7 +97,8 @@ class Mbbefd(ExposureCurve):
         return result
 
     def _slope(self, degree: Floats, insured: Floats) -> Floats:
-        result, partial = np.zeros(len(degree)), np.flatnonzero(degree < 1)
+        result = np.zeros(len(degree))
+        partial = np.flatnonzero(degree < 1)
         at_zero = special.exprel(self._log_gb) / special.exprel(self._log_b)
         # 1 / survival is 1 + (g − 1) b φ / b^d, and φ / b^d is φ of 1 / b, over b.
         odds = self._odds * math.exp(-self._log_b)
@@ -111,3 +113,117 @@ def _phi(log_b: float, degree: Floats) -> Floats:
 def _d(log_b: Any, odds: Any, degree: Floats) -> Floats:
     phi = degree * special.exprel(degree * log_b) / special.exprel(log_b)
     return np.asarray(np.exp(degree * log_b) + odds * phi)
+
+
+@dataclass(frozen=True, eq=False)
+class _Degrees:
+    """Each loss, its threshold and its censoring point, as degrees of at most 1."""
+
+    degree: Floats
+    threshold: Floats
+    cap: Floats
+    weight: Floats
+
+    @property
+    def is_lower_bound(self) -> Flags:
+        return self.degree >= self.cap
+
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values, weights=self.weight))
+
+    def log_likelihood(self, log_b: Any, log_odds: Any) -> Floats:
+        """The mean for each loss, at one point or at a column of them. The odds are (g − 1) b."""
+        odds = np.exp(log_odds)
+        at_loss = _d(log_b, odds, self.degree)
+        at_threshold = _d(log_b, odds, self.threshold)
+        survival = (self.degree - self.threshold) * log_b - np.log(at_loss / at_threshold)
+        hazard = np.log(odds / special.exprel(log_b) / at_loss)
+        terms = survival + np.where(self.is_lower_bound, 0, hazard)
+        return np.asarray(np.nan_to_num(terms @ self.weight / self.weight.sum(), nan=-np.inf))
+
+    def expected(self, curve: Mbbefd) -> Floats:
+        """What the curve expects each loss to be, above its threshold and up to its cap."""
+        unit = np.ones(len(self.degree))
+        between = curve._below(self.cap, unit) - curve._below(self.threshold, unit)
+        slope = curve._slope(self.threshold, unit)
+        return self.threshold + np.divide(between, slope, out=0 * unit, where=slope > 0)
+
+
+def _read_degrees(losses: LossTable | ArrayLike) -> _Degrees:
+    if isinstance(losses, LossTable):
+        degree, claims = loss_degrees(losses)
+        insured = claims.numbers("sum_insured", np.nan)
+        threshold = np.minimum(claims.threshold / insured, 1)
+        cap = np.minimum(claims.numbers("censored_at", np.inf) / insured, 1)
+        cap = np.where(claims.censored, np.minimum(degree, 1), cap)
+        sample = _Degrees(np.minimum(degree, 1), threshold, cap, claims.weight)
+    else:
+        degree = np.minimum(np.ravel(as_floats("A loss degree", losses, 0, 10)), 1)
+        ones = np.ones(len(degree))
+        sample = _Degrees(degree, np.zeros(len(degree)), ones, ones)
+    if len(np.unique(sample.degree[~sample.is_lower_bound])) < 3:
+        raise ClaimframeError("An MBBEFD fit needs at least three different partial losses.")
+    return sample
+
+
+def _curve_at(log_b: float, log_odds: float) -> Mbbefd:
+    return Mbbefd(b=math.exp(log_b), g=1 + math.exp(log_odds - log_b))
+
+
+def _likeliest(sample: _Degrees) -> Mbbefd:
+    start = np.array([0.0, -math.log(sample.mean(sample.degree))])
+
+    def likelihood(theta: Floats, _: Any) -> Floats:
+        points = start + _SEARCH_UNIT * theta
+        return sample.log_likelihood(points[:, :1], points[:, 1:])
+
+    with np.errstate(all="ignore"):
+        found = maximise(likelihood, np.zeros((1, 2)))
+    if not found.converged[0]:
+        raise ClaimframeError(
+            "The MBBEFD likelihood has no maximum for these degrees. Use method='mean', or "
+            "cf.ExposureCurve.from_losses."
+        )
+    return _curve_at(*(start + _SEARCH_UNIT * found.theta[0]))
+
+
+def _likeliest_with_mean(sample: _Degrees) -> Mbbefd:
+    """At each b the mean falls as the odds grow, so one value of them gives the observed mean."""
+    observed = sample.mean(sample.degree)
+
+    def excess(log_odds: float, log_b: float) -> float:
+        return sample.mean(sample.expected(_curve_at(log_b, log_odds))) - observed
+
+    def matching_odds(log_b: float) -> float:
+        low, high = log_b - _LOG_RANGE, _LOG_RANGE
+        if not excess(low, log_b) > 0 > excess(high, log_b):
+            return math.nan
+        return float(optimize.brentq(excess, low, high, args=(log_b,)))
+
+    def misfit(log_b: float) -> float:
+        return -float(sample.log_likelihood(log_b, matching_odds(log_b)))
+
+    with np.errstate(all="ignore"):
+        coarse = np.linspace(-_LOG_RANGE, _LOG_RANGE / 2, 16)
+        best = coarse[np.argmin([misfit(log_b) for log_b in coarse])]
+        step = coarse[1] - coarse[0]
+        log_b = optimize.minimize_scalar(misfit, bounds=(best - step, best + step)).x
+        log_odds = matching_odds(log_b)
+    if math.isnan(log_odds):
+        raise ClaimframeError(
+            "No MBBEFD curve has the mean of these degrees. Use cf.ExposureCurve.from_losses."
+        )
+    return _curve_at(log_b, log_odds)
+
+
+def _warn_if_mean_is_missed(curve: Mbbefd, sample: _Degrees) -> None:
+    observed = sample.mean(sample.degree)
+    fitted = sample.mean(sample.expected(curve))
+    error = math.sqrt(sample.mean((sample.degree - observed) ** 2) / sample.weight.sum())
+    if abs(fitted - observed) > max(_MEAN_TOLERANCE * observed, _STANDARD_ERRORS * error):
+        message = (
+            f"The fitted curve has a mean loss degree of {fitted:.3g}, and the losses have "
+            f"{observed:.3g}, so it splits their cost wrongly between layers. Use method='mean', "
+            "or cf.ExposureCurve.from_losses."
+        )
+        warn(Code("mean_degree_missed", message, serious=True))

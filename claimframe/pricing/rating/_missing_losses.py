@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags
 from claimframe._core._notes import Code, Notes
 from claimframe.losses._experience import Experience
-from claimframe.pricing.treaties._layers import Layer, Treaty
+from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Treaty
 
 THRESHOLD = Code(
     "threshold_above_retention",
@@ -29,32 +29,26 @@ CENSORED = Code(
 )
 
 
-def note_missing_losses(
-    record: Experience, treaties: Sequence[Treaty], growth: Floats | None, notes: Notes
-) -> None:
-    """`growth` is each claim's trend factor. A note's `layer` is the treaty's number."""
-    claims, highest = record.claims, np.zeros(record.counts.size)
+def note_missing_losses(record: Experience, treaties: Sequence[Treaty], notes: Notes) -> None:
+    """A note's `layer` is the treaty's number."""
+    claims = record.claims
     if not {"threshold", "censored_at"} & set(claims.columns):
         return
-    trended = 1.0 if growth is None else growth
-    np.maximum.at(highest, record.cell, claims.threshold * trended)
-    threshold = highest.reshape(record.counts.shape)
-    for at, treaty in enumerate(treaties):
-        short = claims.censored
+    highest = np.zeros(record.in_use.size)
+    np.maximum.at(highest, record.cell, claims.threshold)
+    threshold = highest.reshape(record.in_use.shape)
+    for number, treaty in enumerate(treaties):
+        may_grow = claims.censored
         if isinstance(treaty, Layer) and treaty.per == "risk":
-            short = short & (claims.amount * trended < treaty._top)
-            note_cells(
-                notes, THRESHOLD, record, threshold > treaty.retention * (1 + 1e-12), layer=at
-            )
+            may_grow = may_grow & (claims.amount < treaty._top)
+            is_above = threshold > treaty.retention * (1 + ROUNDING)
+            note_cells(notes, THRESHOLD, record, is_above, layer=number)
         else:
-            notes.add(SMALL_MISSING, np.flatnonzero(threshold.any(axis=1)), layer=at)
-        note_cells(notes, CENSORED, record, cells_among(record, record.cell[short]), layer=at)
-
-
-def cells_among(record: Experience, cells: Ints) -> Flags:
-    return (np.bincount(cells, minlength=record.counts.size) > 0).reshape(record.counts.shape)
+            notes.add(SMALL_MISSING, np.flatnonzero(threshold.any(axis=1)), layer=number)
+        has_censored = record.sums(may_grow.astype(float)) > 0
+        note_cells(notes, CENSORED, record, has_censored, layer=number)
 
 
 def note_cells(notes: Notes, code: Code, record: Experience, cells: Flags, **places: int) -> None:
-    segment, year = np.nonzero(cells & record.counts)
+    segment, year = np.nonzero(cells & record.in_use)
     notes.add(code, segment, year=record.years.labels[year], **places)

@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, nullable
+from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
-from claimframe.aggregate import compound
-from claimframe.aggregate.model._inputs import severity_of
+from claimframe.aggregate.model._inputs import Reconciled, severity_of
 from claimframe.aggregate.model._segment_laws import segment_laws, segments_in
-from claimframe.aggregate.solvers._capped import quick_layers
-from claimframe.aggregate.solvers._choose import RTOL
-from claimframe.distributions import CountLaw, Fit, Law, Poisson
+from claimframe.distributions import Fit, Poisson
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.pricing.rating._loading import Loading, check_loading
-from claimframe.pricing.rating._price import Costs, Price, layer_names, price_notes
-from claimframe.pricing.treaties._layers import Layer
+from claimframe.pricing.rating._price import (
+    Costs,
+    Price,
+    by_layer,
+    note_layers,
+    price_notes,
+    shares_of,
+)
+from claimframe.pricing.rating._yearly_costs import yearly_costs
 from claimframe.pricing.treaties._programme import Treaties, layers_of
+from claimframe.pricing.treaties._treaty import Layer
 
 THRESHOLD = Code(
     "threshold_above_retention",
@@ -44,6 +48,16 @@ PAST_LIMITS = Code(
 NO_MEAN = Code("infinite_mean", "The expected loss is infinite. Give the layer a limit.", True)
 
 
+class _Figures(NamedTuple):
+    """One layer's, at a share of 100%: its `YearlyCosts`, and the losses before yearly terms."""
+
+    mean: Any
+    variance: Any
+    reinstated: Any
+    count: Any
+    layer_loss: Any
+
+
 def model_price(
     frequency: Any,
     severity: Any,
@@ -56,9 +70,10 @@ def model_price(
 ) -> Price:
     """Price a layer or a tower from a frequency and a severity.
 
-    The initial premium is such that it and the expected reinstatement premiums add up to the loaded
-    expected loss. `detail` has the `expected_count`, the `mean_loss` of one that reaches the layer,
-    and the `layer_loss` before yearly terms. With yearly terms, `std` needs a risk load.
+    Use it for layers above most of the experience, and for those with yearly terms. The initial
+    premium is such that it and the expected reinstatement premiums add up to the loaded expected
+    loss. `detail` has the `expected_count`, the `mean_loss` of one that reaches the
+    layer, and the `layer_loss` before yearly terms. With yearly terms, `std` needs a risk load.
 
     Args:
         frequency: As in `compound`, or a fit with segments. For a per-event layer it counts events.
@@ -77,63 +92,80 @@ def model_price(
         100 xs 100          31.94            24.98        24.98%
         Note: There is no subject premium, and so no rate.
     """
-    layers, notes, loading = layers_of(layer, "model_price"), price_notes(), check_loading(loading)
+    layers = layers_of(layer, "model_price")
+    loading = check_loading(loading)
     rtol = None if rtol is None else check_number("rtol", rtol, above=0, below=1)
-    segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
-    subject = per_segment(subject_premium, "subject_premium", segments, is_money=True)
     if layers[0]._needs_premium and subject_premium is None:
         raise ClaimframeError("A stop loss by loss ratio needs subject_premium=.")
     if layers[0].per == "event":
         require_events(frequency, severity)
-    limits = _lowest_limits(severity, segments)
-    table = np.full((5, len(segments), len(layers)), np.nan)
-    for number, laws in enumerate(segment_laws(segments, frequency, severity, notes)):
-        for at, own in enumerate(layers) if laws else ():
-            assert laws is not None
-            (counts, sizes, threshold), (retention, limit) = laws, own._each
-            inside = (
-                sizes if own.per == "year" else sizes.covered(deductible=retention, limit=limit)
-            )
+    segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
+    subject = per_segment(subject_premium, "subject_premium", segments, is_money=True)
+
+    notes = price_notes()
+    table = np.full((len(_Figures._fields), len(segments), len(layers)), np.nan)
+    thresholds = np.zeros(len(segments))
+    for segment, laws in enumerate(segment_laws(segments, frequency, severity, notes)):
+        if laws is None:
+            continue
+        thresholds[segment] = laws.threshold
+        for number, own in enumerate(layers):
             try:
-                costs = yearly_costs(
-                    counts,
-                    inside,
-                    own,
-                    subject[number],
-                    with_variance=loading._needs_spread,
-                    rtol=rtol,
-                )
+                table[:, segment, number] = _figures(laws, own, subject[segment], loading, rtol)
             except ClaimframeError as error:
                 if not segments.by:
                     raise
-                notes.add(Code("not_computed", str(error), serious=True), number, layer=at)
-                continue
-            table[:, number, at] = (
-                *costs,
-                counts.mean() * sizes.sf(retention),
-                inside.mean() * counts.mean(),
-            )
-            notes.add(THRESHOLD, [number] if threshold > retention else [], layer=at)
-            notes.add(
-                PAST_LIMITS,
-                [number] if limits[number] < retention + (limit or math.inf) else [],
-                layer=at,
-            )
-            notes.add(NO_MEAN, [number] if math.isinf(costs[0]) else [], layer=at)
-    assumptions = {"frequency": frequency, "severity": severity}
-    detail = _workings(segments, layers, table[3], table[4])
+                notes.add(Code("not_computed", str(error), serious=True), segment, layer=number)
+    found = _Figures(*table)
+
+    _note_doubts(found, layers, thresholds, _lowest_limits(severity, segments), notes)
+    costs = Costs(
+        mean=found.mean, variance=found.variance, reinstated=found.reinstated, count=found.count
+    )
     price = Price(
-        "model_price",
-        tuple(layers),
-        loading,
-        assumptions,
-        segments,
-        Costs(*table[:4]),
-        subject,
-        notes,
-        detail,
+        method="model_price",
+        layers=tuple(layers),
+        loading=loading,
+        _assumptions={"frequency": frequency, "severity": severity},
+        _segments=segments,
+        _costs=costs,
+        _subject=subject,
+        _notes=notes,
+        _detail=partial(_detail, segments, layers, found),
     )
     return price._reported(strict=strict)
+
+
+def _figures(
+    laws: Reconciled, layer: Layer, premium: float, loading: Loading, rtol: float | None
+) -> _Figures:
+    counts, sizes = laws.frequency, laws.severity
+    retention, limit = layer._loss_terms
+    inside = sizes if layer.per == "year" else sizes.covered(deductible=retention, limit=limit)
+    costs = yearly_costs(
+        counts, inside, layer, premium, with_variance=loading._needs_spread, rtol=rtol
+    )
+    return _Figures(
+        *costs, count=counts.mean() * sizes.sf(retention), layer_loss=counts.mean() * inside.mean()
+    )
+
+
+def _note_doubts(
+    found: _Figures, layers: list[Layer], thresholds: Floats, policy_limits: Floats, notes: Notes
+) -> None:
+    retention, limit = np.array([layer._loss_terms for layer in layers]).T
+    is_priced = ~np.isnan(found.mean)
+    note_layers(notes, THRESHOLD, is_priced & (thresholds[:, None] > retention))
+    note_layers(notes, PAST_LIMITS, is_priced & (policy_limits[:, None] < retention + limit))
+    note_layers(notes, NO_MEAN, np.isinf(found.mean))
+
+
+def _detail(segments: Segments, layers: list[Layer], found: _Figures) -> pl.DataFrame:
+    loss = found.layer_loss * shares_of(layers)
+    with np.errstate(all="ignore"):
+        mean_loss = loss / found.count
+    numbers = {"expected_count": found.count, "mean_loss": mean_loss, "layer_loss": loss}
+    return by_layer(segments, layers, numbers)
 
 
 def _lowest_limits(severity: Any, segments: Segments) -> Floats:
@@ -162,49 +194,6 @@ def require_events(*inputs: Any) -> None:
             )
 
 
-def yearly_costs(
-    counts: CountLaw,
-    inside: Law,
-    layer: Layer,
-    premium: float,
-    *,
-    with_variance: bool,
-    rtol: float | None = None,
-) -> tuple[float, float, float]:
-    """Return the mean and the variance of a year's recoveries, and the mean reinstatement premium.
-
-    `inside` is the law of what each loss puts in the layer.
-    """
-    total = cache(lambda: compound(counts, inside, rtol=rtol))
-    if not layer._has_yearly_terms:
-        return total().mean(), total().variance(), 0.0
-    deductible, limit = layer._yearly(premium)
-    start, width, price = layer._reinstatement_bands()
-    start, width = deductible + np.append(0.0, start), np.append(limit, width)
-    with np.errstate(all="ignore"):
-        means = quick_layers(counts, inside, start, width, rtol or RTOL)
-    if means is None:
-        means = total().stop_loss(start, limit=width)
-    variance = total().stop_loss_variance(deductible, limit=limit) if with_variance else np.nan
-    return float(means[0]), variance, float(means[1:] @ price)
-
-
-def _workings(
-    segments: Segments, layers: list[Layer], count: Floats, loss: Floats
-) -> Callable[[], pl.DataFrame]:
-    def detail() -> pl.DataFrame:
-        segment, which = np.indices(count.shape).reshape(2, -1)
-        shared = loss * [own.share for own in layers]
-        with np.errstate(all="ignore"):
-            numbers = {"expected_count": count, "mean_loss": shared / count, "layer_loss": shared}
-        return segments.label(
-            segment,
-            [layer_names(layers)[which], *(nullable(n, v.ravel()) for n, v in numbers.items())],
-        )
-
-    return detail
-
-
 def ler_rating(
     severity: Any,
     layer: Treaties,
@@ -215,8 +204,9 @@ def ler_rating(
 ) -> Price:
     """Price a layer as premium × loss ratio × (LER(top) − LER(retention)).
 
-    Without a limit that is the simple premium × (1 − LER). It is `model_price` with as many Poisson
-    claims as the premium pays for.
+    Use it when there is a severity and a premium, but no frequency. LER is the loss elimination
+    ratio, so without a limit the price is the simple premium × (1 − LER). It is `model_price` with
+    as many Poisson claims as the premium pays for, and returns the same `Price`.
 
     Args:
         severity: A law with a finite mean, a fit or a `LossTable`.
@@ -224,11 +214,15 @@ def ler_rating(
         subject_premium: The premium for the whole of the losses.
         loss_ratio: The share of it that is expected loss.
         loading: As in `model_price`.
+
+    Examples:
+        >>> sizes, layer = cf.Uniform(upper=100), cf.ExcessOfLoss(retention=50)
+        >>> cf.ler_rating(sizes, layer, subject_premium=1000).total["expected_loss"].round(6)[0]
+        250.0
     """
     sizes = severity_of(severity)
-    expected = check_number("subject_premium", subject_premium, above=0) * check_number(
-        "loss_ratio", loss_ratio, above=0, at_most=10
-    )
+    premium = check_number("subject_premium", subject_premium, above=0)
+    expected = premium * check_number("loss_ratio", loss_ratio, above=0, at_most=10)
     if not 0 < sizes.mean() < math.inf:
         raise ClaimframeError(
             f"{sizes!r} has no finite positive mean, and so no elimination ratio. Use model_price."

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
-from claimframe._core._errors import check_number, check_whole
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._segments import Segments, names_of
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
+from claimframe.losses._experience import Experience
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods
 
@@ -27,7 +28,9 @@ def on_level_factors(
 ) -> pl.DataFrame:
     """Return keys, `year` and `on_level`: the latest rate level over the year's average one.
 
-    Policies are taken to be written evenly, and a change applies to those written from its date.
+    Multiply a year's premium by its factor to have it at today's rates. Policies are taken to be
+    written evenly, and a change applies to those written from its date. Source: the parallelogram
+    method, in Werner and Modlin, *Basic Ratemaking*, chapter 5.
 
     Args:
         rate_changes: `{date: change}` with 0.05 for +5%, or a table of keys, `date` and `change`.
@@ -51,6 +54,24 @@ def on_level_factors(
     segment, year = np.indices(factors.shape).reshape(2, -1)
     return segments.label(
         segment, [pl.Series("year", labels[year], pl.Int32), pl.Series("on_level", factors.ravel())]
+    )
+
+
+def on_level_premium(
+    record: Experience, factors: Data | None, rate_changes: Data | None, policy_term: float
+) -> Floats:
+    """Return the premium `(segment, year)` at today's rates, by factors or by rate changes."""
+    if factors is None and rate_changes is None:
+        return record.premium
+    if factors is not None and rate_changes is not None:
+        raise ClaimframeError("Give on_level= or rate_changes=, not both.")
+    if not record.has_premium:
+        raise ClaimframeError("On-levelling needs premium=.")
+    if factors is not None:
+        return record.premium * record.by_year(factors, "on_level", ["factor"])
+    claims = record.claims
+    return record.premium * rate_levels(
+        rate_changes, claims.segments, record.years.start, policy_term, claims.year_end
     )
 
 
@@ -78,20 +99,28 @@ def rate_levels(
         "Keep one change for each date and segment.",
     )
     dates = read_periods(table, "date", year_end=year_end)
-    month, day = dates.of_rows(rows, dates.start), dates.of_rows(rows, np.maximum(dates.day - 1, 0))
-    when = month + day / (first_days(month + 1) - first_days(month))
+    month = dates.of_rows(rows, dates.start)
+    days_gone = dates.of_rows(rows, np.maximum(dates.day - 1, 0))
+    when = month.astype(float) + days_gone / (first_days(month + 1) - first_days(month))
     group, of_row = segments.match(table.keys(rows, keys), "rate_changes=")
-    growth = 1 + floats(table.amounts(rows, "change"))
+    change = floats(table.amounts(rows, "change"))
+    affected = (_months_earned(when, start + 12, term) - _months_earned(when, start, term)) / 12
 
-    def earned(until: Ints) -> Floats:  # months of exposure at the new rates by then
-        since = until.astype(float) - when[:, None]
-        rising = np.clip(since, 0, term)
-        return np.asarray(rising**2 / (2 * (term or 1)) + np.maximum(since - term, 0))
-
-    level, average = np.ones(group.max() + 1), np.ones((group.max() + 1, len(start)))
-    shares = (earned(start + 12) - earned(start)) / 12
+    level = np.ones(group.max() + 1)
+    average = np.ones((len(level), len(start)))
     for row in np.argsort(when):
-        if (own := of_row[row]) >= 0:
-            average[own] += level[own] * (growth[row] - 1) * shares[row]
-            level[own] *= growth[row]
+        own = of_row[row]
+        if own >= 0:
+            average[own] += level[own] * change[row] * affected[row]
+            level[own] *= 1 + change[row]
     return np.asarray((level[:, None] / average)[group])
+
+
+def _months_earned(changed: Floats, until: Ints, term: float) -> Floats:
+    """Return the months of exposure earned since each change, `(change, until)`.
+
+    The share of policies at the new rates rises evenly over one term, and then stays at all.
+    """
+    since = until - changed[:, None]
+    while_rising = np.clip(since, 0, term) ** 2 / (2 * term) if term else 0.0
+    return np.asarray(while_rising + np.maximum(since - term, 0))

@@ -11,42 +11,44 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, nullable
+from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, notes_line, rows_of
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.pricing.rating._loading import Loading
-from claimframe.pricing.treaties._layers import Layer
 from claimframe.pricing.treaties._programme import labels_of
+from claimframe.pricing.treaties._treaty import Layer
 
 NO_PREMIUM = Code("no_subject_premium", "There is no subject premium, and so no rate.")
 UNLIMITED = Code("unlimited", "The layer has no limit, and so no rate on line.")
 NO_SPREAD = Code(
     "no_spread", "The loading needs the loss's variance, which is infinite or not known.", True
 )
+_SAME_VOLUME = 1.01  # a profile rarely adds up to the premium exactly
 
 
 def price_notes() -> Notes:
     return Notes({"layer": pl.Int32, "year": pl.Int32})
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Costs:
     """A year's expectations at a share of 100%, each `(segment, layer)`; NaN where not known.
 
-    `reinstated` is the reinstatement premium, in initial premiums.
+    `reinstated` is the reinstatement premium, in initial premiums. `columns` are an approach's own
+    additions to `Price.total`, and are after the share.
     """
 
     mean: Floats
     variance: Floats
     reinstated: Floats
     count: Floats
-    more: Mapping[str, Floats] = field(default_factory=dict)
+    columns: Mapping[str, Floats] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Price:
     """The price of each layer in each segment, by one approach. Amounts are after `share`.
 
@@ -59,7 +61,7 @@ class Price:
     _assumptions: Mapping[str, Any]
     _segments: Segments
     _costs: Costs
-    _subject: Floats
+    _subject: Floats  # each segment's subject premium, or NaN
     _notes: Notes
     _detail: Callable[[], pl.DataFrame]
     _volume: Floats | None = None  # the premium behind the losses, if not the subject premium
@@ -69,13 +71,21 @@ class Price:
         """The names of the key columns."""
         return self._segments.by
 
+    @property
+    def _volume_priced(self) -> Floats:
+        return self._subject if self._volume is None else self._volume
+
     @cached_property
     def _numbers(self) -> dict[str, Floats]:
-        costs, subject = self._costs, self._subject[:, None]
-        share = np.array([layer.share for layer in self.layers])
-        scale = np.where([layer._needs_premium for layer in self.layers], subject, 1.0)
+        """The columns of `total`, in shapes that broadcast to `(segment, layer)`."""
+        costs = self._costs
+        subject = self._subject[:, None]
+        share = shares_of(self.layers)
         limit = np.array([layer.limit or np.nan for layer in self.layers])
-        mean, variance = costs.mean * share, costs.variance * share**2
+        is_ratio = [layer._needs_premium for layer in self.layers]
+        line = share * np.where(is_ratio, limit * subject, limit)
+        mean = costs.mean * share
+        variance = costs.variance * share**2
         with np.errstate(all="ignore"):
             initial = self.loading._premium(mean, variance) / (1 + costs.reinstated)
             return {
@@ -84,13 +94,13 @@ class Price:
                 "expected_loss": mean,
                 "rate": mean / subject,
                 "initial_premium": initial,
-                "rate_on_line": initial / (share * limit * scale),
+                "rate_on_line": initial / line,
                 "reinstatement_premium": initial * costs.reinstated,
                 "std": np.sqrt(variance),
                 "expected_count": costs.count,
                 "share": share,
                 "subject_premium": subject,
-                **costs.more,
+                **costs.columns,
             }
 
     @cached_property
@@ -100,10 +110,7 @@ class Price:
         Then the expected `reinstatement_premium`, the `std` of the year's loss, the
         `expected_count` of losses that pass the retention, `share` and `subject_premium`.
         """
-        shape = self._costs.mean.shape
-        segment, layer = np.indices(shape).reshape(2, -1)
-        columns = [nullable(n, np.broadcast_to(v, shape).ravel()) for n, v in self._numbers.items()]
-        return self._segments.label(segment, [layer_names(self.layers)[layer], *columns])
+        return by_layer(self._segments, self.layers, self._numbers)
 
     @cached_property
     def detail(self) -> pl.DataFrame:
@@ -117,13 +124,13 @@ class Price:
         return notes.with_columns(layer_names(self.layers).gather(notes["layer"]))
 
     def _reported(self, *, strict: bool) -> Price:
+        """Explain the nulls of `total`, and then warn of the serious notes."""
         notes, numbers = self._notes, self._numbers
         note_reading(notes, len(self._segments))
         notes.add(NO_PREMIUM, np.flatnonzero(~(self._subject > 0)))
-        unlimited = np.broadcast_to(np.isnan(numbers["limit"]), self._costs.mean.shape)
-        unloaded = np.isfinite(numbers["expected_loss"]) & ~np.isfinite(numbers["initial_premium"])
-        for code, where in ((UNLIMITED, unlimited), (NO_SPREAD, unloaded)):
-            notes.add(code, np.nonzero(where)[0], layer=np.nonzero(where)[1])
+        has_loss = np.isfinite(numbers["expected_loss"])
+        note_layers(notes, UNLIMITED, np.broadcast_to(np.isnan(numbers["limit"]), has_loss.shape))
+        note_layers(notes, NO_SPREAD, has_loss & ~np.isfinite(numbers["initial_premium"]))
         notes.report(self._segments, strict=strict)
         return self
 
@@ -156,3 +163,30 @@ class Price:
 
 def layer_names(layers: Sequence[Layer]) -> pl.Series:
     return pl.Series("layer", labels_of(layers))
+
+
+def shares_of(layers: Sequence[Layer]) -> Floats:
+    return np.array([layer.share for layer in layers])
+
+
+def volumes_differ(*premiums: Floats) -> Flags:
+    """Whether the premiums that are known differ materially, for each segment."""
+    return np.asarray(np.fmax.reduce(premiums) > _SAME_VOLUME * np.fmin.reduce(premiums))
+
+
+def by_layer(
+    segments: Segments, layers: Sequence[Layer], numbers: Mapping[str, Floats]
+) -> pl.DataFrame:
+    """Return keys, `layer` and these columns, each of which broadcasts to `(segment, layer)`."""
+    shape = len(segments), len(layers)
+    segment, layer = np.indices(shape).reshape(2, -1)
+    columns = [
+        nullable(name, np.broadcast_to(values, shape).ravel()) for name, values in numbers.items()
+    ]
+    return segments.label(segment, [layer_names(layers)[layer], *columns])
+
+
+def note_layers(notes: Notes, code: Code, where: Flags) -> None:
+    """Add a note wherever `(segment, layer)` is true."""
+    segment, layer = np.nonzero(where)
+    notes.add(code, segment, layer=layer)

@@ -1,7 +1,8 @@
-"""A risk profile: bands or single risks, with their sums insured and premiums."""
+"""A risk profile: bands or single risks, with their sums insured, terms and premiums."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,22 +10,56 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats
-from claimframe._core._segments import names_of
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import names_of, plain_name
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Data
+from claimframe.losses._claims import refuse_first
 
-_ROLES = ("sum_insured", "premium", "deductible", "loss_ratio", "curve", "lower", "upper")
+_NUMBERS = (
+    *("sum_insured", "lower", "upper", "premium", "loss_ratio"),
+    *("deductible", "limit", "share"),
+)
+_OTHER_NAMES = {"deductible": "attachment", "limit": "policy_limit"}
 _LABELS = ("band", "risk", "risk_id", "risks", "policy", "policy_id", "policies", "id", "count")
+_LIKE_A_TERM = re.compile(
+    r"\b(limit|share|deduct|attach|excess|retention|coinsur|particip|pml\b|eml\b|mpl\b|sir\b)"
+)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Profile:
+    """A term is None if the profile has no column for it. All but `premium` are at 100%."""
+
     table: Table
     rows: pl.DataFrame
     by: list[str]
     insured: Floats
     premium: Floats
     deductible: Floats | None
+    limit: Floats | None
+    share: Floats | None
+
+    @property
+    def line(self) -> Floats:
+        """The insurer's own part of each sum insured, which is what a surplus treaty sees."""
+        covered = self.insured if self.limit is None else np.minimum(self.insured, self.limit)
+        return covered if self.share is None else covered * self.share
+
+    def note_unused(self, notes: Notes, segments: int) -> None:
+        """Name each column that is no term. One that is called like a term warns."""
+        labels = set(map(plain_name, _LABELS))
+        for name, dtype in self.rows.schema.items():
+            if name in (*_NUMBERS, *self.by) or plain_name(name) in labels:
+                continue
+            message = (
+                f"The profile's column {name!r} does not enter the price. The terms that do are "
+                "'sum_insured', 'deductible', 'limit' and 'share'. Rename it, or drop it."
+            )
+            if dtype.is_numeric() and _LIKE_A_TERM.search(plain_name(name)):
+                notes.add(Code("unused_term", message, serious=True), np.arange(segments))
+            elif dtype.is_numeric():
+                notes.add(Code("unused_column", message), np.arange(segments))
 
 
 def read_profile(
@@ -32,52 +67,94 @@ def read_profile(
 ) -> Profile:
     """By default the keys are the other columns of text or of repeated whole numbers."""
     table = open_table(data, "the profile")
-    named = [key for key in names_of(by) if not optional_keys or table.find(key)]
-    is_banded = table.find("sum_insured") is None and table.find("lower") and table.find("upper")
-    needed = ["premium", *([] if is_banded else ["sum_insured"]), *named]
-    spelled = {table.column(name): name for name in needed}
-    spelled |= {found: name for name in _ROLES if (found := table.find(name))}
-    labels = {table.find(name) for name in _LABELS}
-    table, rows = table.select({"columns": [spelled.get(c, c) for c in table.schema]}).loaded()
-    numbers = [name for name in _ROLES if name in rows.columns and name != "curve"]
-    rows = table.keys(rows.with_columns([table.amounts(rows, name) for name in numbers]), named)
-    others = [name for name in rows.columns if name not in {*numbers, *named}]
-    rows = table.guess_types(rows, others) if table.untyped else rows
+    keys = [key for key in names_of(by) if not optional_keys or table.find(key)]
+    table, rows = _loaded(table, keys)
     if by is None:
-        named = [name for name in others if name not in {*labels, "curve"} and _is_key(rows[name])]
-    if is_banded:
+        keys = [name for name in rows.columns if _is_key(rows[name])]
+    if "sum_insured" not in rows.columns:
         rows = rows.with_columns(sum_insured=(pl.col("lower") + pl.col("upper")) / 2)
     table = replace(open_table(rows, table.what), scan=table.scan)
-    insured, premium = floats(rows["sum_insured"]), floats(rows["premium"])
-    if not insured.min() > 0:
-        remedy = "Give each band's average sum insured, the open one's too."
-        table.refuse(
-            (pl.col("sum_insured") <= 0).fill_null(True),
-            "The sum insured is null or not above 0",
-            remedy,
-        )
-    if {"lower", "upper"} <= set(numbers):
-        table.refuse(
-            (pl.col("sum_insured") > pl.col("upper")).fill_null(False),
-            "The sum insured is above its band's upper bound",
-            "Give the average sum insured of a band's risks, and not their total.",
-        )
-    if not premium.min() >= 0:
-        table.refuse(
-            (pl.col("premium") < 0).fill_null(True),
-            "The premium is null or negative",
-            "Correct it.",
-        )
-    deductible = floats(rows["deductible"].fill_null(0)) if "deductible" in numbers else None
-    if deductible is not None and not np.all((deductible >= 0) & (deductible < insured)):
-        faulty = ~pl.col("deductible").is_between(0, pl.col("sum_insured"), closed="left")
-        table.refuse(
-            faulty, "The deductible is negative, or not below the sum insured,", "Correct it."
-        )
-    return Profile(table, rows, named, insured, premium, deductible)
+    _check(table, rows)
+
+    def term(name: str, missing: float) -> Floats | None:
+        return floats(rows[name].fill_null(missing)) if name in rows.columns else None
+
+    return Profile(
+        table=table,
+        rows=rows,
+        by=keys,
+        insured=floats(rows["sum_insured"]),
+        premium=floats(rows["premium"]),
+        deductible=term("deductible", 0.0),
+        limit=term("limit", np.inf),
+        share=term("share", 1.0),
+    )
+
+
+def _loaded(table: Table, keys: list[str]) -> tuple[Table, pl.DataFrame]:
+    """Read every column, with those that have a role spelled and typed as the role needs."""
+    has_bands = table.find("lower") and table.find("upper")
+    needed = ["premium", *keys] if has_bands else ["premium", "sum_insured", *keys]
+    spelled = {table.column(name): name for name in needed}
+    for role in (*_NUMBERS, "curve"):
+        found = table.find(role) or table.find(_OTHER_NAMES.get(role, role))
+        if found is not None:
+            spelled[found] = role
+    rows = table.collect(table.frame.rename(spelled), streaming=False)
+    if rows.is_empty():
+        table.refuse_empty()
+    table = replace(table, frame=rows.lazy(), schema=rows.schema, rows=rows)
+    numbers = [name for name in _NUMBERS if name in rows.columns]
+    rows = table.keys(rows.with_columns(_typed(table, rows, name) for name in numbers), keys)
+    if table.untyped:
+        others = [name for name in rows.columns if name not in {*numbers, *keys}]
+        rows = table.guess_types(rows, others)
+    return table, rows
+
+
+def _typed(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:
+    if name == "limit":  # no limit may be written as infinity
+        return rows.select(table.number(name).fill_nan(None).alias(name)).to_series()
+    return table.amounts(rows, name)
 
 
 def _is_key(column: pl.Series) -> bool:
+    name = plain_name(column.name)
+    if name in map(plain_name, (*_LABELS, "curve")):
+        return False
     if column.dtype.is_integer():
-        return column.n_unique() < len(column) or len(column) == 1
+        repeats = column.n_unique() < len(column) or len(column) == 1
+        return repeats and not _LIKE_A_TERM.search(name)
     return not (column.dtype.is_numeric() or column.dtype.is_temporal())
+
+
+def _check(table: Table, rows: pl.DataFrame) -> None:
+    insured = pl.col("sum_insured")
+    checks = [
+        (
+            (insured <= 0).fill_null(True),
+            "The sum insured is null or not above 0",
+            "Give each band's average sum insured, the open one's too.",
+        ),
+        ((pl.col("premium") < 0).fill_null(True), "The premium is null or negative", "Correct it."),
+    ]
+    optional = {
+        "upper": (
+            insured > pl.col("upper"),
+            "The sum insured is above its band's upper bound",
+            "Give the average sum insured of a band's risks, and not their total.",
+        ),
+        "deductible": (
+            ~pl.col("deductible").is_between(0, insured, closed="left"),
+            "The deductible is negative, or not below the sum insured,",
+            "Correct it.",
+        ),
+        "limit": (pl.col("limit") <= 0, "The limit is not above 0", "Use null for no limit."),
+        "share": (
+            ~pl.col("share").is_between(0, 1, closed="right"),
+            "The share is not above 0 and at most 1",
+            "Write the insurer's 25% of a risk as 0.25.",
+        ),
+    }
+    checks += [check for name, check in optional.items() if name in rows.columns]
+    refuse_first(table, checks)

@@ -32,8 +32,14 @@ class Commission(Value):
         Args:
             total: The law of the year's losses, such as an aggregate.
             premium: The premium for those same losses.
+
+        Examples:
+            >>> scale = cf.SlidingScale({0.5: 0.35, 0.7: 0.25})
+            >>> round(scale.expected(cf.Gamma(shape=16, scale=35), premium=1000), 4)
+            0.3127
         """
-        premium, widths = check_number("premium", premium, above=0), np.diff(self._ratios)
+        premium = check_number("premium", premium, above=0)
+        widths = np.diff(self._ratios)
         layers = as_law(total).layer_mean(
             limit=widths * premium, retention=self._ratios[:-1] * premium
         )
@@ -78,6 +84,10 @@ class ProfitCommission(Commission):
         share: The cedant's share of the profit.
         expenses: The allowance for the reinsurer's expenses, as a share of the premium.
         fixed: The commission that is paid in any case.
+
+    Examples:
+        >>> round(cf.ProfitCommission(share=0.5, expenses=0.1, fixed=0.2).rate(0.6), 9)
+        0.25
     """
 
     def __init__(self, *, share: float, expenses: float = 0.0, fixed: float = 0.0) -> None:

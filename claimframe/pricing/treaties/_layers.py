@@ -1,207 +1,15 @@
-"""Treaties as values. Their terms are at 100%, and `share` applies to what those give."""
+"""Treaties that take a layer of each loss, each event or each year."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
-import polars as pl
 
-from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
-from claimframe._core._text_tables import short_money
-from claimframe._core._value import Value
-from claimframe.pricing.treaties._commission import Commission, check_commission
-
-Amounts = TypeVar("Amounts", Floats, pl.Expr)
-
-
-def layer_of(amounts: Amounts, retention: Any, limit: Any) -> Amounts:
-    """min((amounts − retention)₊, limit)."""
-    excess: Amounts = amounts - retention
-    return excess.clip(0, limit)
-
-
-class Treaty(Value):
-    name: str | None
-    share: float
-
-    def _start(self, *, share: float, name: str | None, **terms: Any) -> None:
-        if name is not None and not (isinstance(name, str) and name):
-            raise ClaimframeError(f"name must be text, not {name!r}.")
-        self._define(**terms, share=check_number("share", share, above=0, at_most=1), name=name)
-
-    @property
-    def label(self) -> str:
-        """The name, or else the main terms."""
-        return self.name or self._terms()
-
-    def _terms(self) -> str:
-        raise NotImplementedError
-
-
-def _optional(name: str, value: float | None) -> float | None:
-    number = None if value is None else check_number(name, value, above=0, infinite=True)
-    return None if number == math.inf else number
-
-
-class Proportional(Treaty):
-    commission: float | Commission
-
-    @property
-    def _by_size(self) -> bool:
-        """Whether the share depends on the sum insured."""
-        return True
-
-    def _shares(self, insured: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-        """The share of a risk that is ceded, and the share that is beyond the capacity."""
-        raise NotImplementedError
-
-
-class QuotaShare(Proportional):
-    """A share of every risk.
-
-    Args:
-        share: The share ceded.
-        capacity: A larger sum insured cedes only share × capacity / sum insured.
-        commission: A share of the ceded premium, a `SlidingScale` or a `ProfitCommission`.
-        name: What results call it.
-    """
-
-    capacity: float | None
-
-    def __init__(
-        self,
-        *,
-        share: float,
-        capacity: float | None = None,
-        commission: float | Commission = 0.0,
-        name: str | None = None,
-    ) -> None:
-        self._start(
-            share=share,
-            capacity=_optional("capacity", capacity),
-            commission=check_commission(commission),
-            name=name,
-        )
-
-    def _terms(self) -> str:
-        return f"{self.share * 100:g}% quota share"
-
-    @property
-    def _by_size(self) -> bool:
-        return self.capacity is not None
-
-    def _shares(self, insured: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-        within = pl.lit(1.0) if self.capacity is None else (self.capacity / insured).clip(0, 1)
-        return self.share * within, 1 - within
-
-
-class Surplus(Proportional):
-    """Each risk cedes the share min((sum insured − retention)₊, lines × retention) / sum insured.
-
-    Args:
-        retention: The line that the cedant keeps.
-        lines: The capacity, in lines.
-        share: The share of the treaty that is placed.
-        commission: As for a `QuotaShare`.
-        name: What results call it.
-    """
-
-    retention: float
-    lines: float
-
-    def __init__(
-        self,
-        *,
-        retention: float,
-        lines: float,
-        share: float = 1.0,
-        commission: float | Commission = 0.0,
-        name: str | None = None,
-    ) -> None:
-        self._start(
-            retention=check_number("retention", retention, above=0),
-            lines=check_number("lines", lines, above=0),
-            commission=check_commission(commission),
-            share=share,
-            name=name,
-        )
-
-    def _terms(self) -> str:
-        return f"surplus of {self.lines:g} × {short_money(self.retention)}"
-
-    def _shares(self, insured: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-        capacity = self.lines * self.retention
-        ceded = layer_of(insured, self.retention, capacity)
-        beyond = layer_of(insured, self.retention + capacity, math.inf)
-        return (self.share * ceded / insured).fill_nan(0), (beyond / insured).fill_nan(0)
-
-
-class Layer(Treaty):
-    limit: float | None
-    retention: float
-    premium: float | None
-    rate: float | None
-    per: str
-
-    def _start_layer(
-        self,
-        limit: float | None,
-        retention: float,
-        premium: float | None,
-        rate: float | None,
-        **terms: Any,
-    ) -> None:
-        if premium is not None and rate is not None:
-            raise ClaimframeError("Give the treaty's premium= in money or its rate=, not both.")
-        self._start(
-            limit=_optional("limit", limit),
-            retention=check_number("retention", retention, at_least=0),
-            premium=None if premium is None else check_number("premium", premium, at_least=0),
-            rate=None if rate is None else check_number("rate", rate, at_least=0, at_most=1),
-            **terms,
-        )
-
-    @property
-    def _width(self) -> float:
-        return self.limit or math.inf
-
-    @property
-    def _top(self) -> float:
-        return self.retention + self._width
-
-    def _terms(self) -> str:
-        limit = "unlimited" if self.limit is None else short_money(self.limit)
-        return f"{limit} xs {short_money(self.retention)}"
-
-    @property
-    def _each(self) -> tuple[float, float]:
-        """The retention and the limit for each risk or event."""
-        raise NotImplementedError
-
-    def _yearly(self, premium: Any) -> tuple[Any, Any]:
-        """The retention and the limit for a year's total of those, given the subject premium."""
-        raise NotImplementedError
-
-    @property
-    def _needs_premium(self) -> bool:
-        return False
-
-    @property
-    def _has_yearly_terms(self) -> bool:
-        return self._yearly(1.0) != (0, math.inf)
-
-    def _reinstatement_bands(self) -> tuple[Floats, Floats, Floats]:
-        """The start, the width and the price per unit of each paid band of a year's recoveries."""
-        return np.zeros(0), np.zeros(0), np.zeros(0)
-
-    def _reinstated(self, paid: Floats) -> Floats:
-        """The reinstatement premium for a year's recoveries, in initial premiums."""
-        start, width, price = self._reinstatement_bands()
-        return np.asarray(layer_of(paid[..., None], start, width) @ price)
+from claimframe.pricing.treaties._treaty import NO_BANDS, Bands, Layer, Terms, optional_limit
 
 
 class ExcessOfLoss(Layer):
@@ -244,52 +52,57 @@ class ExcessOfLoss(Layer):
         name: str | None = None,
     ) -> None:
         check_choice("per", per, ["risk", "event"])
-        if reinstatements is not None:
-            if np.ndim(reinstatements) != 1:
-                raise ClaimframeError(
-                    "reinstatements= lists the price of each: [1.0, 1.0] is two at 100%, and "
-                    f"[0.0] is one for free. It is not {reinstatements!r}."
-                )
-            if _optional("limit", limit) is None:
-                raise ClaimframeError("A layer without a limit has nothing to reinstate.")
-            reinstatements = tuple(
-                check_number("A reinstatement's price", c, at_least=0, at_most=10)
-                for c in reinstatements
-            )
-        self._start_layer(
-            limit,
-            retention,
-            premium,
-            rate,
-            reinstatements=reinstatements,
+        self._define_layer(
+            limit=limit,
+            retention=retention,
+            premium=premium,
+            rate=rate,
+            reinstatements=_checked_reinstatements(reinstatements, limit),
             aggregate_deductible=check_number(
                 "aggregate_deductible", aggregate_deductible, at_least=0
             ),
-            aggregate_limit=_optional("aggregate_limit", aggregate_limit),
+            aggregate_limit=optional_limit("aggregate_limit", aggregate_limit),
             per=per,
             share=share,
             name=name,
         )
 
     @property
-    def _each(self) -> tuple[float, float]:
-        return self.retention, self._width
+    def _loss_terms(self) -> Terms:
+        return Terms(self.retention, self._width)
 
-    def _yearly(self, premium: Any) -> tuple[Any, Any]:
+    def _yearly_terms(self, premium: Any = None) -> Terms:
         covers = math.inf if self.reinstatements is None else len(self.reinstatements) + 1
-        return self.aggregate_deductible, min(
-            covers * self._width, self.aggregate_limit or math.inf
-        )
+        limit = min(covers * self._width, self.aggregate_limit or math.inf)
+        return Terms(self.aggregate_deductible, limit)
 
-    def _reinstatement_bands(self) -> tuple[Floats, Floats, Floats]:
+    @property
+    def _reinstatement_bands(self) -> Bands:
         if not self.reinstatements:
-            return super()._reinstatement_bands()
+            return NO_BANDS
         price = np.array(self.reinstatements) / self._width
         start = np.arange(len(price), dtype=float) * self._width
         # Cover that an aggregate limit makes unusable is not reinstated.
-        width = np.clip(self._yearly(None)[1] - self._width - start, 0, self._width)
-        paid = price * width > 0
-        return start[paid], width[paid], price[paid]
+        width = np.clip(self._yearly_terms().limit - self._width - start, 0, self._width)
+        is_paid = price * width > 0
+        return Bands(start[is_paid], width[is_paid], price[is_paid])
+
+
+def _checked_reinstatements(
+    prices: Sequence[float] | None, limit: float | None
+) -> tuple[float, ...] | None:
+    if prices is None:
+        return None
+    if np.ndim(prices) != 1:
+        raise ClaimframeError(
+            "reinstatements= lists the price of each: [1.0, 1.0] is two at 100%, and "
+            f"[0.0] is one for free. It is not {prices!r}."
+        )
+    if optional_limit("limit", limit) is None:
+        raise ClaimframeError("A layer without a limit has nothing to reinstate.")
+    return tuple(
+        check_number("A reinstatement's price", price, at_least=0, at_most=10) for price in prices
+    )
 
 
 class StopLoss(Layer):
@@ -303,6 +116,10 @@ class StopLoss(Layer):
         premium: The treaty's premium, for `treaty_account`.
         rate: In its place, a rate on the subject premium.
         name: What results call it.
+
+    Examples:
+        >>> cf.StopLoss(limit=0.3, retention=1.1, basis="loss_ratio").label
+        '30% xs 110%'
     """
 
     basis: str
@@ -321,7 +138,15 @@ class StopLoss(Layer):
         check_choice("basis", basis, ["money", "loss_ratio"])
         if basis == "loss_ratio":
             check_number("A retention as a loss ratio, such as 1.1,", retention, at_most=20)
-        self._start_layer(limit, retention, premium, rate, basis=basis, share=share, name=name)
+        self._define_layer(
+            limit=limit,
+            retention=retention,
+            premium=premium,
+            rate=rate,
+            basis=basis,
+            share=share,
+            name=name,
+        )
         self._keep(per="year")
 
     def _terms(self) -> str:
@@ -331,14 +156,15 @@ class StopLoss(Layer):
         return f"{limit} xs {self.retention * 100:g}%"
 
     @property
-    def _each(self) -> tuple[float, float]:
-        return 0.0, math.inf
+    def _loss_terms(self) -> Terms:
+        return Terms(0.0, math.inf)
 
     @property
     def _needs_premium(self) -> bool:
         return self.basis == "loss_ratio"
 
-    def _yearly(self, premium: Any) -> tuple[Any, Any]:
+    def _yearly_terms(self, premium: Any = None) -> Terms:
         if not self._needs_premium:
-            return self.retention, self._width
-        return self.retention * premium, math.inf if self.limit is None else self.limit * premium
+            return Terms(self.retention, self._width)
+        limit = math.inf if self.limit is None else self.limit * premium
+        return Terms(self.retention * premium, limit)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, Union
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._value import Value
-from claimframe.pricing.treaties._layers import Layer, Treaty
+from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Treaty
 
 Treaties: TypeAlias = Union[Treaty, "Programme", Sequence[Any]]
 Stage: TypeAlias = tuple[Treaty, ...]
@@ -67,9 +67,9 @@ def _check_tower(layers: list[Layer]) -> None:
         meeting = [
             layer
             for layer in layers
-            if layer.retention <= high.retention < layer._top * (1 - 1e-12)
+            if layer.retention <= high.retention < layer._top * (1 - ROUNDING)
         ]
-        if sum(layer.share for layer in meeting) > 1 + 1e-12:
+        if sum(layer.share for layer in meeting) > 1 + ROUNDING:
             raise ClaimframeError(
                 f"The layers {low.label!r} and {high.label!r} overlap, so a loss would be ceded "
                 "twice. Correct their terms, or price alternatives in separate calls. To have one "
@@ -81,6 +81,14 @@ def stages_of(treaty: Treaties) -> tuple[Stage, ...]:
     if isinstance(treaty, Programme):
         return treaty.treaties
     return Programme([treaty] if isinstance(treaty, Treaty) else treaty).treaties
+
+
+def treaties_in(stages: Iterable[Stage]) -> list[Treaty]:
+    return [treaty for stage in stages for treaty in stage]
+
+
+def layers_in(stages: Iterable[Stage]) -> list[Layer]:
+    return [treaty for treaty in treaties_in(stages) if isinstance(treaty, Layer)]
 
 
 def labels_of(treaties: Iterable[Treaty]) -> list[str]:

@@ -4,41 +4,19 @@ from datetime import date
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import claimframe as cf
 from tests.building import close, codes, quiet
+from tests.pricing.building import XL, losses_of, random_losses
 
 # Clark, Basics of Reinsurance Pricing. He rounds his trend factors to three decimals.
-CLARK = [
-    "1988-09-20",
-    "240946",
-    "1988-10-11",
-    "821499",
-    "1989-03-15",
-    "158129",
-    "1990-06-21",
-    "114051",
-    "1990-10-24",
-    "78043",
-    "1991-01-10",
-    "162533",
-    "1992-02-23",
-    "324298",
-    "1992-04-30",
-    "100549",
-    "1992-09-22",
-    "75476",
-    "1993-01-01",
-    "171885",
-    "1993-05-18",
-    "94218",
-    "1993-08-01",
-    "170297",
-    "1994-08-15",
-    "87133",
-    "1995-07-12",
-    "771249",
-]
+CLARK = """
+    1988-09-20 240946  1988-10-11 821499  1989-03-15 158129  1990-06-21 114051  1990-10-24 78043
+    1991-01-10 162533  1992-02-23 324298  1992-04-30 100549  1992-09-22 75476   1993-01-01 171885
+    1993-05-18 94218   1993-08-01 170297  1994-08-15 87133   1995-07-12 771249
+""".split()  # noqa: SIM905
 PREMIUM = dict(
     enumerate([1422554, 1823103, 2054034, 2147147, 2151541, 2159198, 2167158, 2187654], 1988)
 )
@@ -172,3 +150,103 @@ def test_doubts_are_noted():
 def test_bad_input(options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         cf.burning_cost(clark(), LAYER, **options)
+
+
+@pytest.mark.parametrize(
+    ("layer", "expected"),
+    [
+        (XL(limit=5, retention=5, reinstatements=[1.0]), 10),
+        (XL(limit=5, retention=5, aggregate_deductible=10), 10),
+        (cf.StopLoss(limit=30, retention=25), 15),
+        (cf.StopLoss(limit=0.2, retention=0.15, basis="loss_ratio"), 10),
+    ],
+)
+def test_yearly_terms_apply_at_the_volume_being_priced(layer, expected):
+    losses = losses_of([10] * 4, date=[2020, 2020, 2021, 2021])
+    price = cf.burning_cost(losses, layer, premium={2020: 100, 2021: 100}, subject_premium=200)
+    close(price.total["expected_loss"], [expected])
+    close(price.detail["as_if"], [expected] * 2)
+
+
+def test_yearly_terms_apply_after_development():
+    losses = losses_of([10] * 6, date=[2020] * 4 + [2021] * 2)
+    layer = XL(limit=5, retention=5, aggregate_deductible=10)
+    price = cf.burning_cost(losses, layer, development={2020: 1, 2021: 2})
+    close(price.total["expected_loss"], [10])
+    close([price.detail["ceded"], price.detail["ultimate"]], [[10, 0], [10, 10]])
+
+
+def test_half_a_year_is_brought_to_a_whole_one_before_the_yearly_terms():
+    losses = cf.LossTable.from_frame(
+        {"x": [10, 10], "day": ["2020-02-01"] * 2},
+        amount="x",
+        date="day",
+        period=("2020-01-01", "2020-07-01"),
+    )
+    price = cf.burning_cost(losses, XL(limit=5, retention=5, aggregate_deductible=10))
+    close(price.total["expected_loss"], [10])
+
+
+@quiet
+@given(
+    seed=st.integers(0, 100),
+    covers=st.integers(1, 3),
+    factor=st.floats(0.5, 5),
+    subject=st.floats(1, 1e4),
+    average=st.sampled_from(["volume", "simple"]),
+    per=st.sampled_from(["risk", "event", "year"]),
+)
+def test_no_price_exceeds_what_the_treaty_can_pay(seed, covers, factor, subject, average, per):
+    layer = cf.StopLoss(limit=30 * covers, retention=20, share=0.5)
+    if per != "year":
+        layer = XL(limit=30, retention=20, reinstatements=[1.0] * (covers - 1), per=per, share=0.5)
+    row = cf.burning_cost(
+        random_losses(seed).regroup(),
+        layer,
+        premium={2020: 100, 2021: 300, 2022: 200},
+        development={2020: 1, 2021: factor, 2022: factor**2},
+        subject_premium=subject,
+        average=average,
+    ).total.row(0, named=True)
+    assert 0 <= row["expected_loss"] <= 15 * covers * (1 + 1e-12)
+    assert row["reinstatement_premium"] <= row["initial_premium"] * (covers - 1) * (1 + 1e-12)
+
+
+def test_a_premium_year_beyond_the_losses_is_doubted():
+    with pytest.warns(cf.ClaimframeWarning, match="premium_beyond_losses"):
+        price = cf.burning_cost(clark(), LAYER, premium=PREMIUM | {1996: 2.2e6})
+    assert price.notes.filter(code="premium_beyond_losses")["year"].to_list() == [1996]
+    cf.burning_cost(clark(period=(1988, 1996)), LAYER, premium=PREMIUM | {1996: 2.2e6}, strict=True)
+    rare, premium = losses_of([2e5], date=[2021]), dict.fromkeys(range(2018, 2023), 1e6)
+    assert "year_without_losses" in codes(cf.burning_cost(rare, LAYER, premium=premium))
+    with pytest.warns(cf.ClaimframeWarning, match="premium_beyond_losses"):
+        cf.burning_cost(rare, LAYER, premium=premium, trend=0.03, to=2022)
+
+
+TOWER = [XL(limit=100, retention=100), XL(limit=200, retention=200, name="top")]
+BY_LAYER = {"layer": ["100 xs 100"] * 2 + ["top"] * 2}
+LOW, HIGH = (cf.Pattern.from_to_ultimate({12: a, 24: b}) for a, b in ((2, 1), (3, 1.5)))
+
+
+@pytest.mark.parametrize(
+    "development",
+    [
+        BY_LAYER | {"year": [2020, 2021] * 2, "factor": [1, 2, 1.5, 3]},
+        pl.DataFrame({"Layer": [2, 2, 1, 1], "year": [2020, 2021] * 2, "factor": [1.5, 3, 1, 2]}),
+        cf.Pattern.from_to_ultimate(
+            BY_LAYER | {"age": [24, 12] * 2, "to_ultimate": [1, 2, 1.5, 3]}
+        ),
+        {"top": HIGH, TOWER[0]: {2020: 1, 2021: 2}},
+        [LOW, HIGH],
+    ],
+)
+def test_each_layer_has_its_own_development(development):
+    price = cf.burning_cost(
+        losses_of([250, 300], date=[2020, 2021]), TOWER, development=development
+    )
+    close(price.detail["ultimate"], [100, 200, 75, 300])
+
+
+def test_a_layer_without_its_development_is_named():
+    with pytest.raises(cf.ClaimframeError, match="nothing for the layer 'top'"):
+        cf.burning_cost(losses_of([250], date=[2020]), TOWER, development={"100 xs 100": LOW})

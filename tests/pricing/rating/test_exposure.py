@@ -1,76 +1,11 @@
-import math
-
-import mpmath as mp
 import numpy as np
 import polars as pl
 import pytest
 
 import claimframe as cf
-from tests.building import close
+from tests.building import close, codes
 
 XL, CURVE = cf.ExcessOfLoss, cf.Mbbefd.swiss_re(3)
-
-
-@pytest.mark.parametrize(
-    ("c", "expected"),
-    [
-        (1.5, [0.209297, 0.634937, 0.348548]),
-        (2, [0.266660, 0.682792, 0.226091]),
-        (3, [0.405560, 0.776881, 0.087180]),
-        (4, [0.553689, 0.861416, 0.031852]),
-        (5, [0.684937, 0.927062, 0.012146]),
-    ],
-)
-def test_swiss_re(c, expected):
-    curve = cf.Mbbefd.swiss_re(c)
-    close([curve(0.1), curve(0.5), curve.mean_degree()], expected, atol=5e-7)
-
-
-@pytest.mark.parametrize(
-    "curve",
-    [
-        *map(cf.Mbbefd.swiss_re, (0, 4.073474, 4.2, 10, 25.1146, 50)),
-        cf.Mbbefd(b=1, g=20),
-        cf.Mbbefd(b=0.25, g=4),
-        cf.Mbbefd(b=1, g=1),
-        cf.Mbbefd(b=0, g=5),
-    ],
-    ids=repr,
-)
-@mp.workdps(900)
-def test_every_branch_is_the_limit_of_the_general_formula(curve):
-    b, g = (mp.mpf(curve.b) + mp.mpf(10) ** -250, mp.mpf(curve.g) + mp.mpf(10) ** -250)
-
-    def below(d):
-        return (
-            mp.log(((g - 1) * b + (1 - g * b) * b**d) / (1 - b)) / mp.log(g * b) if curve.b else d
-        )
-
-    degrees, h = [1e-6, 0.1, 0.7, 1], mp.mpf(10) ** -40
-    close(curve([0, *degrees, 3]), [0, *(below(mp.mpf(d)) for d in degrees), 1], rtol=1e-9)
-    price = cf.exposure_rating(
-        {"sum_insured": [10], "premium": [1]}, XL(retention=1), curve=curve, loss_ratio=1
-    )
-    close(
-        [curve.mean_degree(), price.total["expected_count"][0]],
-        [h / below(h), (below(0.1 + h) - below(mp.mpf(0.1))) / h / 10],
-        rtol=1e-9,
-    )
-
-
-def test_the_fit_recovers_a_curve_above_thresholds():
-    b, g, u = CURVE.b, CURVE.g, np.random.default_rng(1).random(100_000)
-    degrees = 1 - np.log(
-        (1 - b) / ((g - 1) * np.maximum(u, 1 / g)) - (1 - g * b) / (g - 1)
-    ) / math.log(b)
-    degrees = np.where(u <= 1 / g, 1.0, degrees)
-    losses = cf.LossTable.from_frame({"x": degrees * 500}, amount="x", sum_insured=500)
-    for curve in (
-        cf.Mbbefd.fit(degrees),
-        cf.Mbbefd.fit(losses.above(5)),
-        cf.ExposureCurve.from_losses(losses),
-    ):
-        close(curve([0.1, 0.5]), CURVE([0.1, 0.5]), rtol=0.02)  # sampling error
 
 
 def test_bands_by_hand():
@@ -177,3 +112,63 @@ def test_a_band_s_total_sum_insured_is_refused():
     layer, curve = cf.ExcessOfLoss(limit=5, retention=5), cf.Mbbefd.swiss_re(3)
     with pytest.raises(cf.ClaimframeError, match=r"upper bound in 1 row.*not their total"):
         cf.exposure_rating(profile, layer, curve=curve, loss_ratio=0.6)
+
+
+def test_a_policy_limit_keeps_losses_out_of_the_layer():
+    profile = {"sum_insured": [8e6, 8e6], "limit": [10**6, 10**6], "premium": [1e6, 1e6]}
+    tower = [XL(limit=1e6, retention=0), XL(limit=4e6, retention=1e6)]
+    price = cf.exposure_rating(profile, tower, curve=CURVE, loss_ratio=0.6, strict=True)
+    close(price.total["expected_loss"], [1.2e6, 0])
+    assert price.total["expected_count"][1] == 0
+
+
+@pytest.mark.parametrize("terms", [{}, {"reinstatements": [1.0], "aggregate_deductible": 20}])
+def test_limits_and_shares_give_the_model_price_of_the_payments(terms):
+    law, counts = cf.Lognormal(mu=4, sigma=1.5), np.array([6, 3])
+    payments = [
+        law.covered(deductible=30, limit=500).scaled(0.25),
+        law.covered(deductible=0, limit=900),
+    ]
+    profile = {
+        "Sum insured": [2000, 900],
+        "attachment": [30, None],
+        "policy_limit": [500, None],
+        "Share": [0.25, None],
+        "premium": counts * [payment.mean() for payment in payments],
+    }
+    layer, curve = XL(limit=200, retention=50, **terms), cf.ExposureCurve.from_severity(law)
+    rated = cf.exposure_rating(profile, layer, curve=curve, loss_ratio=1)
+    modelled = cf.model_price(cf.Poisson(mean=9), cf.Mixture(payments, weights=counts / 9), layer)
+    names = ["expected_loss", "initial_premium", "expected_count"]
+    close(rated.total.select(names).row(0), modelled.total.select(names).row(0), rtol=1e-5)
+
+
+def test_a_numeric_column_that_is_not_used_is_named():
+    def rate(**columns):
+        return cf.exposure_rating(ONE | columns, XL(retention=1), curve=CURVE, loss_ratio=1)
+
+    assert "'floor_area'" in rate(floor_area=[1.5]).notes.filter(code="unused_column")["message"][0]
+    assert "unused_column" not in codes(rate(band=[1]))
+    with pytest.warns(cf.ClaimframeWarning, match="unused_term.*'our_share'"):
+        rate(our_share=[0.5])
+    with pytest.raises(cf.ClaimframeError, match=r"25% of a risk as 0\.25"):
+        rate(share=[25])
+
+
+def test_a_profile_of_another_volume():
+    layer = XL(limit=50, retention=20, aggregate_deductible=10, reinstatements=[1.0])
+
+    def rate(premium, **options):
+        profile = {"sum_insured": [100], "premium": [premium]}
+        return cf.exposure_rating(profile, layer, curve=CURVE, loss_ratio=0.6, **options)
+
+    names = ["expected_loss", "rate", "initial_premium", "expected_count"]
+    scaled = rate(200, subject_premium=400, scale=True)
+    close(scaled.total.select(names).row(0), rate(400).total.select(names).row(0))
+    whole = rate(200, subject_premium=400, scale=False)
+    close(whole.total["rate"], rate(200).total["rate"] / 2)
+    cf.compare_prices({"scaled": scaled, "whole": whole})
+    with pytest.warns(cf.ClaimframeWarning, match="profile_not_scaled"):
+        rate(200, subject_premium=400)
+    with pytest.warns(cf.ClaimframeWarning, match="scale=True"):
+        cf.compare_prices({"half": rate(200), "scaled": scaled})

@@ -1,0 +1,65 @@
+"""Claims filtered, and claims summed into events."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, sums_by
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.io._table import open_table
+from claimframe.losses._claims import Claims, event_numbers
+
+_OWN = "\0"  # no user's column has this name
+
+
+def filtered(claims: Claims, predicates: Sequence[pl.Expr]) -> tuple[Claims, Flags]:
+    """Return the claims that meet the conditions, and which those are.
+
+    A condition on keys alone also drops the segments that fail it.
+    """
+    if not predicates or not all(isinstance(predicate, pl.Expr) for predicate in predicates):
+        raise ClaimframeError("filter takes Polars expressions, such as pl.col('line') == 'fire'.")
+    for name in (name for predicate in predicates for name in predicate.meta.root_names()):
+        if name not in claims.rows.columns:
+            raise ClaimframeError(
+                f"The claims have no column {name!r}. {nearest(name, claims.rows.columns)}"
+            )
+    is_kept = _meet(claims.rows, predicates)
+    kept = claims.take(is_kept)
+    keys = set(claims.segments.by)
+    on_keys = [test for test in predicates if keys and set(test.meta.root_names()) <= keys]
+    if not on_keys:
+        return kept, is_kept
+    stays = _meet(claims.segments.keys, on_keys)
+    stays[kept.segment] = True
+    if not stays.any():
+        raise ClaimframeError("The filter keeps no segment. Compare it with the keys.")
+    segments = claims.segments.take(np.flatnonzero(stays))
+    return replace(kept, segments=segments, segment=(np.cumsum(stays) - 1)[kept.segment]), is_kept
+
+
+def _meet(rows: pl.DataFrame, predicates: Sequence[pl.Expr]) -> Flags:
+    table = open_table(rows, "the claims")
+    tested = table.frame.with_columns(pl.all_horizontal(predicates).fill_null(False).alias(_OWN))
+    return table.collect(tested.select(_OWN), streaming=False)[_OWN].to_numpy(writable=True)
+
+
+def summed_by_event(claims: Claims) -> Claims:
+    event = event_numbers(claims)
+    first = np.unique(event, return_index=True)[1]
+    roles = [role for role in ("amount", "date", "event") if role in claims.columns]
+    columns = {role: claims.columns[role] for role in roles}
+    rows = claims.rows.select(*dict.fromkeys([*claims.segments.by, *columns.values()]))
+    if "date" in columns:
+        earliest = pl.col(columns["date"]).min().over(_OWN)
+        rows = rows.with_columns(pl.Series(_OWN, event)).with_columns(earliest).drop(_OWN)
+    events = replace(claims, rows=rows, columns=columns).take(first)
+    numbers = {"amount": sums_by(event, claims.amount * claims.weight)}
+    if claims.censored.any():
+        is_censored = sums_by(event, claims.censored.astype(float)) > 0
+        numbers["censored_at"] = np.where(is_censored, numbers["amount"], np.nan)
+    return events.with_numbers(numbers)

@@ -1,0 +1,169 @@
+"""The two kinds of treaty. Their terms are at 100%, and `share` applies to what those give.
+
+A new treaty extends one kind and is exported. A `Proportional` one gives `_terms` and `_shares`,
+and a `Layer` gives `_loss_terms` and `_yearly_terms`. Cessions, accounts and prices then take it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._text_tables import short_money
+from claimframe._core._value import Value
+from claimframe.pricing.treaties._commission import Commission
+
+Amounts = TypeVar("Amounts", Floats, pl.Expr)
+ROUNDING = 1e-12  # amounts that differ by less than this share of their size are equal
+
+
+def layer_of(amounts: Amounts, retention: Any, limit: Any) -> Amounts:
+    """min((amounts − retention)₊, limit)."""
+    excess: Amounts = amounts - retention
+    return excess.clip(0, limit)
+
+
+def optional_limit(name: str, value: float | None) -> float | None:
+    """Return a positive number, or None for no limit, which may also be given as infinity."""
+    number = None if value is None else check_number(name, value, above=0, infinite=True)
+    return None if number == math.inf else number
+
+
+class Shares(NamedTuple):
+    """The shares of a risk that are ceded, and that lie beyond the treaty's capacity."""
+
+    ceded: pl.Expr
+    beyond: pl.Expr
+
+
+class Terms(NamedTuple):
+    """A retention and a limit: numbers, or arrays or expressions if they follow the premium."""
+
+    retention: Any
+    limit: Any
+
+
+class Bands(NamedTuple):
+    """Bands of an amount, and what each unit within a band is worth."""
+
+    start: Floats
+    width: Floats
+    rate: Floats
+
+    def value(self, amounts: Floats) -> Floats:
+        return np.asarray(layer_of(amounts[..., None], self.start, self.width) @ self.rate)
+
+
+NO_BANDS = Bands(np.zeros(0), np.zeros(0), np.zeros(0))
+
+
+class Treaty(Value):
+    name: str | None
+    share: float
+
+    def _define_treaty(self, *, share: float, name: str | None, **terms: Any) -> None:
+        if name is not None and not (isinstance(name, str) and name):
+            raise ClaimframeError(f"name must be text, not {name!r}.")
+        self._define(**terms, share=check_number("share", share, above=0, at_most=1), name=name)
+
+    @property
+    def label(self) -> str:
+        """The name, or else the main terms."""
+        return self.name or self._terms()
+
+    def _terms(self) -> str:
+        raise NotImplementedError
+
+
+class Proportional(Treaty):
+    commission: float | Commission
+
+    @property
+    def _needs_sum_insured(self) -> bool:
+        return True
+
+    def _shares(self, insured: pl.Expr) -> Shares:
+        raise NotImplementedError
+
+    def _commission_on(self, ceded: Floats, premium: Floats) -> Floats:
+        """The commission for years with these ceded losses and ceded premiums."""
+        if not isinstance(self.commission, Commission):
+            return self.commission * premium
+        loss_ratio = ceded / np.where(premium > 0, premium, np.inf)
+        return self.commission._rate(loss_ratio) * premium
+
+
+class Layer(Treaty):
+    limit: float | None
+    retention: float
+    premium: float | None
+    rate: float | None
+    per: str  # "risk", "event" or "year"
+
+    def _define_layer(
+        self,
+        *,
+        limit: float | None,
+        retention: float,
+        premium: float | None = None,
+        rate: float | None = None,
+        **terms: Any,
+    ) -> None:
+        if premium is not None and rate is not None:
+            raise ClaimframeError("Give the treaty's premium= in money or its rate=, not both.")
+        self._define_treaty(
+            limit=optional_limit("limit", limit),
+            retention=check_number("retention", retention, at_least=0),
+            premium=None if premium is None else check_number("premium", premium, at_least=0),
+            rate=None if rate is None else check_number("rate", rate, at_least=0, at_most=1),
+            **terms,
+        )
+
+    @property
+    def _width(self) -> float:
+        return self.limit or math.inf
+
+    @property
+    def _top(self) -> float:
+        return self.retention + self._width
+
+    def _terms(self) -> str:
+        limit = "unlimited" if self.limit is None else short_money(self.limit)
+        return f"{limit} xs {short_money(self.retention)}"
+
+    @property
+    def _loss_terms(self) -> Terms:
+        """The terms for each risk or event."""
+        raise NotImplementedError
+
+    def _yearly_terms(self, premium: Any = None) -> Terms:
+        """The terms for a year's total of those, given the subject premium."""
+        raise NotImplementedError
+
+    @property
+    def _needs_premium(self) -> bool:
+        return False
+
+    @property
+    def _has_yearly_terms(self) -> bool:
+        return self._yearly_terms(premium=1.0) != (0, math.inf)
+
+    def _recovery(self, total: Floats, premium: Floats) -> Floats:
+        """What the layer pays of a year's losses in it, at a share of 100%."""
+        return layer_of(total, *self._yearly_terms(premium))
+
+    @property
+    def _reinstatement_bands(self) -> Bands:
+        """The bands of a year's recoveries that are reinstated, priced in initial premiums."""
+        return NO_BANDS
+
+    def _own_premium(self, subject: Floats) -> Floats:
+        """The initial premium that the treaty states, after `share`; NaN if it states none."""
+        if self.premium is not None:
+            return np.full(subject.shape, self.premium * self.share)
+        return subject * (np.nan if self.rate is None else self.rate * self.share)
