@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import warnings
 from collections.abc import Callable
@@ -30,7 +31,8 @@ def as_law(severity: Any) -> Law:
         return severity
     if isinstance(getattr(type(severity), "distribution", None), property):
         return as_law(severity.distribution)
-    if hasattr(severity, "dist") and hasattr(severity, "kwds"):
+    if _is_frozen(severity):
+        _check_parameters(severity)
         return (
             _from_discrete(severity) if is_scipy_discrete(severity) else _from_continuous(severity)
         )
@@ -48,15 +50,56 @@ def is_scipy_discrete(thing: Any) -> bool:
     return hasattr(getattr(thing, "dist", None), "pmf")
 
 
+def without_scipy(thing: Any) -> Any:
+    """Return a frozen SciPy law as ours, which prints its parameters, and all else as it is."""
+    return as_law(thing) if _is_frozen(thing) else thing
+
+
+def _is_frozen(thing: Any) -> bool:
+    return hasattr(thing, "dist") and hasattr(thing, "kwds")
+
+
+def _check_parameters(frozen: Any) -> None:
+    """SciPy answers NaN for parameters out of range, and arrays for arrays of them."""
+    low, _ = frozen.support()
+    if np.ndim(low) or any(map(np.ndim, _arguments_of(frozen).values())):
+        raise ClaimframeError(f"{_label(frozen)} has arrays of parameters. Give one law.")
+    if np.isnan(low):
+        raise ClaimframeError(f"{_label(frozen)} has parameters that SciPy does not allow.")
+
+
 def _from_discrete(frozen: Any) -> Discrete:
-    values = getattr(frozen.dist, "xk", None)
-    if values is None:
-        values = np.arange(frozen.ppf(1e-16), frozen.isf(1e-16) + 1)
-    return Discrete._weighted(np.asarray(values, dtype=np.float64), frozen.pmf(values))
+    """The shift is added last: SciPy would subtract it again, and rounding could miss an amount."""
+    shapes = _arguments_of(frozen)
+    shift = shapes.pop("loc", 0)
+    family = frozen.dist
+    if hasattr(family, "xk"):
+        values, masses = family.xk, family.pk
+    else:
+        values = _likely_values(frozen, family(**shapes))
+        masses = family.pmf(values, **shapes)
+    return Discrete._weighted(np.asarray(values, dtype=np.float64) + shift, masses)
+
+
+def _likely_values(frozen: Any, unshifted: Any) -> Floats:
+    """Return the whole numbers that hold all of a law's probability, but for rounding."""
+    low, high = unshifted.support()
+    centre = unshifted.median()
+    reaches = 2.0 ** np.arange(6, 23) if np.isfinite(centre) else np.zeros(0)
+    for reach in reaches:
+        values = np.arange(max(centre - reach, low), min(centre + reach, high) + 1.0)
+        masses = unshifted.pmf(values)
+        outer = masses[np.abs(values - centre) > reach / 2].sum()
+        if outer < 1e-16 and masses.sum() > 1 - 1e-6:
+            return np.asarray(values[masses > 1e-20])
+    raise ClaimframeError(
+        f"{_label(frozen)} spreads over millions of values, too many to list. Use one of "
+        "claimframe's families."
+    )
 
 
 def _from_continuous(frozen: Any) -> Law:
-    if frozen.dist.name not in SCIPY_EQUIVALENTS:
+    if frozen.dist.name not in SCIPY_EQUIVALENTS or not _is_standard(frozen):
         return SciPyLaw(frozen)
     given = _arguments_of(frozen)
     location = given.pop("loc", 0)
@@ -73,6 +116,22 @@ def _arguments_of(frozen: Any) -> dict[str, Any]:
     return {name: given[name] for name in names if name in given}
 
 
+def _is_standard(frozen: Any) -> bool:
+    """Whether the name says what the family is. A histogram or a user's class may have any name."""
+    from scipy import stats
+
+    return type(getattr(stats, frozen.dist.name, None)) is type(frozen.dist)
+
+
+def _label(frozen: Any) -> str:
+    arguments = ", ".join(
+        f"{name}={np.asarray(value).tolist()}" for name, value in _arguments_of(frozen).items()
+    )
+    if _is_standard(frozen):
+        return f"scipy.stats.{frozen.dist.name}({arguments})"
+    return f"{type(frozen.dist).__name__}({arguments})"
+
+
 class SciPyLaw(Law):
     """A continuous SciPy law that is none of our families. It is as accurate as SciPy's."""
 
@@ -82,7 +141,15 @@ class SciPyLaw(Law):
         self._define(frozen=frozen)
 
     def __repr__(self) -> str:
-        return f"scipy.stats.{self.frozen.dist.name}{self.frozen.args or ''}"
+        if _is_standard(self.frozen):
+            return _label(self.frozen)
+        return f"{_label(self.frozen)} #{self._digest}"
+
+    @cached_property
+    def _digest(self) -> str:
+        """What tells laws apart whose arguments do not: their percentiles."""
+        percentiles = self._call("ppf", np.linspace(0, 1, 101))
+        return hashlib.sha256(" ".join(f"{x:.9g}" for x in percentiles).encode()).hexdigest()[:8]
 
     def _call(self, name: str, x: Floats) -> Floats:
         with warnings.catch_warnings():  # far out, where our questions reach, SciPy may overflow
