@@ -1,6 +1,7 @@
 import math
 import pickle
 
+import pytest
 from scipy import stats
 
 import claimframe as cf
@@ -45,3 +46,12 @@ def test_it_is_a_law_like_any_other():
         assert pickle.loads(pickle.dumps(law)) == law
         close(law.to_frame()["probability"].sum(), 0.9999, rtol=1e-6)
     assert cf.compound(cf.Poisson(mean=0), SIZES).tvar(0.99) == 0
+
+
+@pytest.mark.parametrize("question", ["quantile", "tvar", "cdf", "stop_loss"])
+def test_a_total_too_narrow_for_a_lattice_is_refused_before_the_work(question):
+    total = cf.compound(cf.Poisson(mean=1e12), SIZES)
+    close(total.mean(), 1e12 * SIZES.mean())
+    with pytest.raises(cf.ClaimframeError, match="method='normal_power'"):
+        getattr(total, question)(0.99 if question in ("quantile", "tvar") else total.mean())
+    assert max(lattice.cells for lattice in total._law._grids._resolutions.values()) < 40_000

@@ -28,6 +28,12 @@ _NARROWEST_WINDOW = -300
 _CACHED_CELLS = 1 << 22
 _DIRECT_PRODUCTS = 1 << 37  # the multiplications allowed for one lattice without the FFT
 
+# A total of billions of claims may vary by less than the finest lattice can show.
+_VERY_MANY_CLAIMS = 1e9
+_LEAST_CV = 2e-5
+_LOOSE_RTOL = 1e-4  # with which such a total is still tried
+_CHEAP_CELLS = 1 << 14
+
 
 class Grids:
     """Every window starts at `start`. Number 0 has `first_reach`, and holds the usual total."""
@@ -73,9 +79,24 @@ class Grids:
         view = Refinement(*(self.resolution(number, times) for times in (2, 1, 0)))
         yield view
         while not view.window.exact and 2 * view.fine.cells <= self._most_cells(view.window) + 2:
+            if view.fine.cells > _CHEAP_CELLS:
+                self._refuse_if_too_narrow()
             halvings += 1
             view = Refinement(self.resolution(number, halvings), view.fine, view.middle)
             yield view
+
+    def _refuse_if_too_narrow(self) -> None:
+        claims = sum(part.usual_count for part in self.model.active)
+        if claims < _VERY_MANY_CLAIMS or self.rtol >= _LOOSE_RTOL:
+            return
+        std = math.sqrt(self.model.cumulant(2))
+        mean = self.model.cumulant(1)
+        if std < _LEAST_CV * mean:
+            raise ClaimframeError(
+                f"A total of {claims:.3g} claims has a standard deviation of {std / mean:.1g} of "
+                f"its mean, and a lattice needs at least {_LEAST_CV:g}. Use "
+                "method='normal_power', which is accurate for so many claims."
+            )
 
     def _most_cells(self, window: Window) -> int:
         """Direct arithmetic is quadratic, unless a claim covers few of the cells."""
