@@ -58,6 +58,7 @@ if _typing.TYPE_CHECKING:
         compare_tails,
         fit_frequency,
         fit_severity,
+        threshold_scan,
     )
     from claimframe.io import Source, load, save
     from claimframe.losses import GroupedLosses, LossTable
@@ -229,6 +230,7 @@ __all__ = [
     "save",
     "spark",
     "stop_loss_factors",
+    "threshold_scan",
     "treaty_account",
 ]
 

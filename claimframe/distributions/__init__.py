@@ -8,6 +8,7 @@ from claimframe.distributions.fitting._count_samples import ab0_diagnostic
 from claimframe.distributions.fitting._fit_frequency import compare_frequencies, fit_frequency
 from claimframe.distributions.fitting._fit_severity import compare_severities, fit_severity
 from claimframe.distributions.fitting._fitted import Fit
+from claimframe.distributions.fitting._threshold_scan import threshold_scan
 from claimframe.distributions.frequency._ab0 import Binomial, Geometric, NegativeBinomial, Poisson
 from claimframe.distributions.frequency._ab1 import ExtendedNegativeBinomial, Logarithmic
 from claimframe.distributions.frequency._beta_mixtures import (
@@ -80,4 +81,5 @@ __all__ = [
     "compare_tails",
     "fit_frequency",
     "fit_severity",
+    "threshold_scan",
 ]

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import floats, sums_by
+from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, warn
+from claimframe.aggregate.model._price_levels import counted_claims
 from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
 from claimframe.distributions.base._count_defaults import MAX_TABLE
 from claimframe.distributions.base._count_law import CountLaw, Counts, as_count_law
@@ -66,7 +67,7 @@ def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
     if isinstance(frequency, LossTable):
         return fit_frequency(frequency.regroup(), Poisson)
     if is_scipy_discrete(frequency):
-        return Counts(frequency.pmf(np.arange(min(frequency.isf(1e-16), MAX_TABLE) + 1)))
+        return _listed_counts(*as_law(frequency)._atoms())
     if isinstance(frequency, Law | int | float | type | list | tuple | np.ndarray):
         raise ClaimframeError(
             "The first argument is the frequency: a law such as cf.Poisson(mean=12) or "
@@ -76,11 +77,7 @@ def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
     names = {name.casefold(): name for name in rows.columns}
     if "probability" in names:
         counts = floats(table.amounts(rows, table.column("count", "count")))
-        if not ((counts >= 0) & (counts == np.floor(counts)) & (counts < MAX_TABLE)).all():
-            raise ClaimframeError(f"Each count must be a whole number from 0 to {MAX_TABLE:,}.")
-        return Counts(
-            sums_by(counts.astype(np.int64), floats(table.amounts(rows, names["probability"])))
-        )
+        return _listed_counts(counts, floats(table.amounts(rows, names["probability"])))
     if {"period", "count", "observed"} <= set(rows.columns) and not table.untyped:
         # From LossTable.counts: segments are added up, as their claims are pooled.
         rows = rows.group_by("period").agg(pl.col("count").sum(), pl.col("observed").first())
@@ -88,10 +85,17 @@ def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
     return fit_frequency(frequency, Poisson, exposure=names.get("exposure"))
 
 
+def _listed_counts(counts: Floats, probabilities: Floats) -> Counts:
+    if not ((counts >= 0) & (counts == np.floor(counts)) & (counts < MAX_TABLE)).all():
+        raise ClaimframeError(f"Each count must be a whole number from 0 to {MAX_TABLE:,}.")
+    return Counts(sums_by(counts.astype(np.int64), probabilities))
+
+
 def reconcile(frequency: Any, severity: Any) -> Reconciled:
     """Return the two laws of the claims that reach the frequency's lowest threshold.
 
-    A claim recorded above a higher threshold stands for more than one above the lowest.
+    A claim recorded above a higher threshold stands for more than one above the lowest. Counts
+    and sizes at different price levels are reconciled or refused.
     """
     fit = frequency_of(frequency)
     sizes = severity_of(severity)
@@ -104,8 +108,11 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     if fit._data.per_unit and fit._exposure is None:
         warn(PER_UNIT)
 
-    counted = _claims_behind(fit)
-    threshold = (known_from or 0.0) if counted is None else fit.threshold
+    counted = counted_claims(fit, severity)
+    if counted is None:
+        threshold = known_from or 0.0
+    else:
+        threshold = float(counted.threshold.min()) if len(counted.threshold) else fit.threshold
     if known_from is None:
         if threshold > 0 and _has_claims_below(sizes, threshold):
             warn(BELOW_THRESHOLD)
@@ -123,19 +130,6 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
 
 def _has_claims_below(sizes: Law, threshold: float) -> bool:
     return bool(sizes.cdf(threshold * (1 - 1e-9)) > 0)
-
-
-def _claims_behind(given: Any) -> Claims | None:
-    """Return the claims of a loss table, or of a fit's one segment, if it was fitted to any."""
-    if isinstance(given, LossTable):
-        return given._claims
-    if not isinstance(given, Fit):
-        return None
-    losses = getattr(given._data, "losses", given._data)
-    if not isinstance(losses, LossTable):
-        return None
-    claims = losses._claims
-    return claims if len(claims.segments) == 1 else claims.take(claims.segment == given._only())
 
 
 def _claims_per_recorded_claim(counted: Claims, sizes: Law) -> float:

@@ -13,6 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes, gathering, quietly
 from claimframe._core._segments import Segments
 from claimframe.aggregate.model._inputs import Reconciled, reconcile
+from claimframe.aggregate.model._price_levels import counted_claims
 from claimframe.distributions.base._count_law import as_count_law
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
@@ -70,8 +71,9 @@ def _laws_of(frequency: Any, severity: Any, notes: Notes, number: int) -> Reconc
     """A segment without claims has a total of 0, though it has no law of size."""
     for fit in (frequency, severity):
         if isinstance(fit, Fit) and fit._estimates.converged[fit._only()]:
-            notes.adopt(fit._notes, fit._only(), number)
+            notes.adopt(fit._notes_on_law, fit._only(), number)
     if isinstance(frequency, Fit) and as_count_law(frequency).mean() == 0:
+        counted_claims(frequency, severity)  # at other prices it might have had claims
         return Reconciled(frequency.distribution, NOTHING, frequency.threshold)
     return reconcile(frequency, severity)
 

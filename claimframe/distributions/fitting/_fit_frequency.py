@@ -143,7 +143,7 @@ def _fit(
         _free=free,
         _build=build,
         _tests=partial(count_tests, log_pmf),
-        _notes=notes,
+        _notes_on_law=notes,
     )
 
 

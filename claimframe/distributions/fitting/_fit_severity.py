@@ -20,6 +20,7 @@ from claimframe.distributions.base._summary import Summary
 from claimframe.distributions.fitting._failures import TOO_FEW, note_failures
 from claimframe.distributions.fitting._fitted import Fit, check_family, check_fixed
 from claimframe.distributions.fitting._goodness import severity_tests
+from claimframe.distributions.fitting._invalid_errors import drop_invalid_errors
 from claimframe.distributions.fitting._likelihood import Scale, collapsed, fit_terms, free_names
 from claimframe.distributions.fitting._moment_fit import Moments, fit_moments, sample_moments
 from claimframe.distributions.fitting._ranking import ranked
@@ -169,7 +170,8 @@ def fit_sample(
         _free=free + 1 if is_at_smallest.any() else free,
         _build=family,
         _tests=severity_tests,
-        _notes=notes,
+        _notes_on_law=notes,
+        _notes_on_errors=drop_invalid_errors(estimates, sample, family, method),
     )
 
 

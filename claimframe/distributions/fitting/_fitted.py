@@ -22,6 +22,8 @@ from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.fitting._likelihood import ParameterEstimates
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
+from claimframe.losses import LossTable
+from claimframe.losses._price_level import PriceLevel
 
 Fitted = TypeVar("Fitted")
 
@@ -50,7 +52,8 @@ class Fit(Generic[Fitted]):
     _free: int
     _build: Callable[..., Fitted]
     _tests: Callable[[Fit[Fitted]], Mapping[str, Floats]]
-    _notes: Notes
+    _notes_on_law: Notes
+    _notes_on_errors: Notes = field(default_factory=Notes)  # a total or a price does not take these
     _chosen: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     _exposure: Floats | None = None
 
@@ -62,6 +65,22 @@ class Fit(Generic[Fitted]):
     def by(self) -> list[str]:
         """The names of the key columns."""
         return self._all.by
+
+    @cached_property
+    def _notes(self) -> Notes:
+        notes = self._notes_on_law.copy()
+        notes._entries += self._notes_on_errors._entries
+        return notes
+
+    @property
+    def _losses(self) -> LossTable | None:
+        """The individual claims that were fitted, if it was not bands or a table of counts."""
+        losses = self._data.losses if issubclass(self.family, CountLaw) else self._data
+        return losses if isinstance(losses, LossTable) else None
+
+    @property
+    def _price_level(self) -> PriceLevel | None:
+        return None if self._losses is None else self._losses._price_level
 
     def _law(self, segment: int) -> Fitted:
         values = {name: float(v[segment]) for name, v in self._estimates.values.items()}
@@ -132,6 +151,27 @@ class Fit(Generic[Fitted]):
         return self._all.label(np.repeat(members, len(found.values)), columns)
 
     @cached_property
+    def covariance(self) -> pl.DataFrame:
+        """Keys, `parameter`, and a column for each estimated parameter: their covariance matrix.
+
+        Fixed parameters are left out, and the diagonal is the square of `std_error`. It is the
+        inverse of the observed information, or for matched moments comes from the delta method.
+
+        Examples:
+            >>> fit = cf.fit_severity([1, 2, 3, 6], cf.Exponential)
+            >>> fit.covariance.with_columns(pl.col("scale").round(4)).rows()
+            [('scale', 2.25)]
+        """
+        found = self._estimates
+        members = self._members
+        matrices = np.where(found.converged[:, None, None], found.covariance, np.nan)[members]
+        columns = [pl.Series("parameter", found.free * len(members), pl.String)]
+        columns += [
+            nullable(name, matrices[:, :, at].ravel()) for at, name in enumerate(found.free)
+        ]
+        return self._all.label(np.repeat(members, len(found.free)), columns)
+
+    @cached_property
     def statistics(self) -> pl.DataFrame:
         """Keys, `log_likelihood, aic, bic`, the tests of fit, `observations`, `converged`."""
         found = self._estimates
@@ -176,7 +216,8 @@ class Fit(Generic[Fitted]):
         method = "maximum likelihood" if self.method == "likelihood" else self.method
         size = f"{self._observations[self._members].sum():,.0f} observations"
         segments = f" in {counted(len(self._members), 'segment')}" if self.by else ""
-        return f"{self.family.__name__} fitted by {method} to {size}{segments}"
+        prices = f", {self._price_level}" if self._price_level else ""
+        return f"{self.family.__name__} fitted by {method} to {size}{segments}{prices}"
 
     def _repr_html_(self) -> str:
         return _html_tables.card(

@@ -158,7 +158,8 @@ def test_small_awkward_samples_fit_sensibly_or_say_why(family):
     fit = cf.fit_severity(losses, family)
     shapes = fit.parameters.filter(pl.col("parameter").is_in(["shape", "power", "lower_shape"]))
     assert shapes["estimate"].abs().is_between(1e-5, 1e5).all()
-    assert set(fit.statistics.filter(~pl.col("converged"))["k"]) == set(fit.notes["k"])
+    failures = fit.notes.filter(pl.col("code") != "errors_not_valid")
+    assert set(fit.statistics.filter(~pl.col("converged"))["k"]) == set(failures["k"])
     assert no_nan(fit.statistics) and no_nan(fit.parameters)
 
 

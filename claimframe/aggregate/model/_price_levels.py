@@ -1,0 +1,72 @@
+"""Counts and sizes must be of claims at one price level, since a trend moves the threshold.
+
+More claims pass 1,000,000 at next year's prices than passed it when they occurred. Counts of the
+latter times sizes of the former give too low a total.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions.fitting._fitted import Fit
+from claimframe.losses import LossTable
+from claimframe.losses._claims import Claims
+from claimframe.losses._price_level import PriceLevel
+
+
+def counted_claims(frequency: Fit[Any], severity: Any) -> Claims | None:
+    """Return the claims behind a frequency, with their thresholds at the severity's prices.
+
+    It is None for a fit to a table of counts. Counts of all claims, however small, hold at any
+    prices. Counts above a threshold hold only if the severity is of the very same claims, trended
+    further; anything else is refused.
+    """
+    counted = _claims_behind(frequency)
+    if counted is None or not _has_threshold(counted) or not isinstance(severity, LossTable | Fit):
+        return counted
+    ours = frequency._price_level
+    theirs = severity._price_level
+    if ours == theirs:
+        return counted
+    sized = _claims_behind(severity)
+    if sized is None:  # bands do not say how they were trended
+        return counted
+    if _is_trended_from(ours, theirs) and _are_the_same_claims(counted, sized):
+        return sized
+    raise ClaimframeError(
+        "The frequency counts claims above a threshold, and they are "
+        f"{ours or 'not trended'}, but the severity's claims are {theirs or 'not trended'}. A "
+        "trend changes how many claims pass a threshold. Fit both to one table: trend the losses "
+        "first, and then take above(...)."
+    )
+
+
+def _claims_behind(given: LossTable | Fit[Any]) -> Claims | None:
+    """Return the claims of a loss table, or of a fit's one segment if it was fitted to claims."""
+    if isinstance(given, LossTable):
+        return given._claims
+    if given._losses is None:
+        return None
+    claims = given._losses._claims
+    return claims if len(claims.segments) == 1 else claims.take(claims.segment == given._only())
+
+
+def _has_threshold(claims: Claims) -> bool:
+    """Without claims there are no thresholds to look at, only the column that held them."""
+    return bool(claims.threshold.any()) if claims.rows.height else "threshold" in claims.columns
+
+
+def _is_trended_from(earlier: PriceLevel | None, later: PriceLevel | None) -> bool:
+    while later is not None:
+        later = later.earlier
+        if later == earlier:
+            return True
+    return False
+
+
+def _are_the_same_claims(counted: Claims, sized: Claims) -> bool:
+    if counted.period != sized.period:
+        return False
+    dates = [claims.column("date", "A trend").to_list() for claims in (counted, sized)]
+    return dates[0] == dates[1] and bool((counted.weight == sized.weight).all())
