@@ -18,7 +18,7 @@ from claimframe.cli._aggregate import aggregate
 from claimframe.cli._backtest import backtest
 from claimframe.cli._config import from_config_file
 from claimframe.cli._fit import fit
-from claimframe.cli._options import Reading, flag
+from claimframe.cli._options import Reading, check_whole_numbers, flag
 from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
 from claimframe.cli._triangle import Shape, triangle
@@ -28,7 +28,7 @@ app = App(
     help="Non-life reserving and pricing. Try: claimframe reserve --example schedule_p",
     version=__version__,
     help_format="markdown",
-    config=from_config_file,
+    config=[from_config_file, check_whole_numbers],
 )
 for command in (reserve, triangle, backtest, fit, aggregate, price):
     app.command(command)

@@ -31,7 +31,7 @@ def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCol
 
 
 def _is_section(name: str, settings: dict[str, Any]) -> bool:
-    commands = ("reserve", "triangle", "backtest", "fit", "aggregate", "price")
+    commands = ("reserve", "review", "triangle", "check", "backtest", "fit", "aggregate", "price")
     return name in commands and isinstance(settings[name], dict)
 
 

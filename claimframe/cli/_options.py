@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args, get_origin
 
 import polars as pl
-from cyclopts import Group, Parameter
+from cyclopts import App, ArgumentCollection, Group, Parameter
 
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe.io.formats._files import find_files, would_find
@@ -115,6 +115,28 @@ class Output:
             sys.stdout.write(without_formulas(table()).write_csv())
         else:
             print(summary)
+
+
+def check_whole_numbers(_app: App, _commands: object, arguments: ArgumentCollection) -> None:
+    """Refuse 2.6 for any flag that takes whole numbers. The parser would round it."""
+    for argument in arguments:
+        if _leaf_types(argument.hint) != {int}:
+            continue
+        for token in argument.tokens:
+            try:
+                is_whole = float(token.value).is_integer()
+            except ValueError:  # no number at all, which the parser reports
+                continue
+            if not is_whole:
+                raise ClaimframeError(f"{argument.name} takes a whole number, not {token.value}.")
+
+
+def _leaf_types(hint: object) -> set[object]:
+    """Return the types within a hint such as `list[int] | None`, leaving out None."""
+    inner = get_args(hint)[:1] if get_origin(hint) is Annotated else get_args(hint)
+    if not inner:
+        return {hint} - {type(None), ...}
+    return {leaf for part in inner for leaf in _leaf_types(part)}
 
 
 def file_and_sheet(path: str) -> tuple[str, str | None]:

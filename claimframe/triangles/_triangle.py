@@ -7,14 +7,12 @@ from dataclasses import replace
 from datetime import date
 from typing import Any, Literal
 
-import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from claimframe._core._arrays import floats, nullable
+from claimframe._core._arrays import nullable
 from claimframe._core._errors import ClaimframeError, check_whole, nearest
 from claimframe._core._segments import names_of
-from claimframe.io._table import open_table
 from claimframe.io.parsing._source import FilePath, Tabular
 from claimframe.triangles.long._from_frame import LongTable, development_column, from_frame
 from claimframe.triangles.long._from_transactions import Transactions, from_transactions
@@ -27,9 +25,8 @@ from claimframe.triangles.periods._months import (
     months_in,
 )
 from claimframe.triangles.periods._periods import When, read_one
-from claimframe.triangles.storage import _parquet, _reshape, _views
-from claimframe.triangles.storage._amounts import Amounts
-from claimframe.triangles.storage._contents import Contents, check_names
+from claimframe.triangles.storage import _derived, _join, _parquet, _reshape, _views
+from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import triangle_notes
 
 
@@ -349,53 +346,69 @@ class Triangle:
 
     def cumulative(self) -> Triangle:
         """Return the running totals. They are unknown from the first unknown increment on."""
-        return Triangle(replace(self._contents, cumulative=True))
+        return self._in_form(cumulative=True)
 
     def incremental(self) -> Triangle:
         """Return the movements. One next to an unknown cumulative cell is unknown."""
-        return Triangle(replace(self._contents, cumulative=False))
+        return self._in_form(cumulative=False)
+
+    def _in_form(self, *, cumulative: bool) -> Triangle:
+        contents = replace(self._contents, cumulative=cumulative)
+        converted = [contents.values[name].cumulative != cumulative for name in contents.ratios]
+        return _reshaped(contents, were_added=any(converted))
 
     def as_of(self, when: When) -> Triangle:
         """Return the triangle as it stood at the end of an earlier period."""
         calendar = self._contents.grid.calendar
         period = read_one(when, "as_of", year_end=calendar.year_end, plain=calendar.grain)
-        return Triangle(_reshape.cut(self._contents, int(period.end[0])))
+        return _reshaped(_reshape.cut(self._contents, int(period.end[0])), were_added=False)
 
     def regrain(self, *, grain: Grain | None = None, step: Grain | None = None) -> Triangle:
         """Return longer origins, longer steps or both. The latest diagonal stays the latest."""
         lengths = months_in("grain", grain or self.grain), months_in("step", step or self.step)
-        return Triangle(_reshape.regrain(self._contents, *lengths))
+        contents = _reshape.regrain(self._contents, *lengths)
+        return _reshaped(contents, were_added=contents is not self._contents)
 
     def filter(self, *predicates: pl.Expr) -> Triangle:
         """Return the segments and origins that meet conditions on the keys and on `origin`."""
-        return Triangle(_reshape.keep(self._contents, predicates))
+        return _reshaped(_reshape.keep(self._contents, predicates), were_added=False)
 
     def sum(self, by: str | Sequence[str] | None = None) -> Triangle:
         """Return the sums over all keys but those in `by`. A sum with an unknown is unknown."""
-        return Triangle(_reshape.add_up(self._contents, names_of(by)))
+        contents = _reshape.add_up(self._contents, names_of(by))
+        is_coarser = len(contents.grid.segments) < len(self._contents.grid.segments)
+        return _reshaped(contents, were_added=is_coarser)
 
     def with_values(self, **expressions: pl.Expr) -> Triangle:
         """Return the triangle with value columns added or replaced.
 
-        The expressions see the columns of `to_frame`, and `exposure` if there is one.
+        The expressions see the columns of `to_frame`, and `exposure` if there is one. A ratio,
+        such as paid over a count, is worked out again after `sum`, `regrain`, `cumulative` and
+        `incremental`. Any other value is added up.
+
+        Examples:
+            >>> tri = cf.datasets.raa().with_values(thousands=pl.col("amount") / 1000)
+            >>> tri.latest()["thousands"][0]
+            18.834
         """
-        contents, grid = self._contents, self._contents.grid
-        check_names(self.by, list(expressions))
-        row, _, cell = grid.past()
-        frame = self.to_frame()
-        if contents.exposure is not None:
-            frame = frame.with_columns(nullable("exposure", contents.exposure[row]))
-        table = open_table(frame, "the triangle")
-        for expression in expressions.values():
-            for name in expression.meta.root_names() if isinstance(expression, pl.Expr) else ():
-                table.column(name)
-        table, rows = open_table(frame.lazy().with_columns(**expressions), "the triangle").loaded()
-        values = dict(contents.values)
-        for name in expressions:
-            cells = np.full(grid.cell_starts[-1], np.nan)
-            cells[cell] = floats(table.amounts(rows, name))
-            values[name] = Amounts(cells, contents.cumulative)
-        return Triangle(replace(contents, values=values))
+        return Triangle(_derived.with_values(self._contents, expressions))
+
+    def join(self, other: Triangle) -> Triangle:
+        """Return one triangle with the values of both, such as paid and reported amounts.
+
+        They must agree in their key columns, periods and date. Every segment and origin of either
+        is kept; where one triangle lacks it, its amounts are unknown, with a warning. The result
+        is cumulative if this triangle is, and has the exposure of whichever has one.
+
+        Examples:
+            >>> paid = cf.Triangle.from_wide([[40, 90], [52]], cumulative=True, value="paid")
+            >>> case = cf.Triangle.from_wide([[70, 15], [80]], cumulative=True, value="case")
+            >>> paid.join(case).latest().select("paid", "case").rows()
+            [(90.0, 15.0), (52.0, 80.0)]
+        """
+        if not isinstance(other, Triangle):
+            raise ClaimframeError(f"join takes a Triangle, not a {type(other).__name__}.")
+        return _reshaped(_join.join(self._contents, other._contents), were_added=False)
 
     def _value(self, value: str | None) -> str:
         """Return the value column that the caller means."""
@@ -427,3 +440,7 @@ class Triangle:
 
     def __repr__(self) -> str:
         return _views.as_text(self._contents)
+
+
+def _reshaped(contents: Contents, *, were_added: bool) -> Triangle:
+    return Triangle(_derived.with_ratios_redone(contents, were_added=were_added))

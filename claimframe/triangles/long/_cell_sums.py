@@ -23,6 +23,20 @@ from claimframe.triangles.storage._grid import Calendar
 _CELL, FROM, UNTIL, LEAST, MOST = (f"\0{n}" for n in ("cell", "from", "until", "least", "most"))
 DAYS = first_days([FIRST_YEAR * 12, (LAST_YEAR + 1) * 12])  # the first allowed, and the first not
 
+_SUMMING_ERROR = 1e-12  # of the largest sum: what adding millions of floats may be off by
+
+
+def to_the_cent(sums: pl.Series) -> pl.Series:
+    """Return sums of whole cents exactly, and any others as they are.
+
+    Threads add in no fixed order, so the last binary digits of a sum vary from run to run.
+    """
+    found = sums.to_numpy()
+    cents = np.round(found, 2)
+    slack = min(_SUMMING_ERROR * np.fmax.reduce(np.abs(found)), 0.001)
+    is_in_cents = not (np.abs(cents - found) > slack).any()
+    return pl.Series(sums.name, cents + 0.0) if is_in_cents else sums
+
 
 @dataclass(frozen=True)
 class Summing:
@@ -60,7 +74,7 @@ class Summing:
             sums += [number.min().alias(LEAST), number.max().alias(MOST)]
         cells = table.collect(table.frame.group_by(*self.keys, cell.alias(_CELL)).agg(sums))
         self._check(table, cells, end < start)
-        return cells
+        return cells.with_columns(to_the_cent(cells[name]) for name in self.values)
 
     def days_of(self, table: Table, name: str, *, is_origin: bool) -> pl.Expr:
         """Return an origin's first day or a valuation's last, as days since 1970.

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
-from claimframe._core._segments import Segments, comparable
+from claimframe._core._segments import Segments
 from claimframe.io._table import Table
 from claimframe.io.formats._files import find_files
 from claimframe.io.parsing._read_log import ReadLog
@@ -16,6 +15,7 @@ from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.periods._months import first_days, period_label
 from claimframe.triangles.storage._by_origin import OriginTable, read_by_origin
 from claimframe.triangles.storage._grid import Calendar, Grid
+from claimframe.triangles.storage._join import stack_keys
 
 VARIES = Code(
     "exposure_varies",
@@ -66,7 +66,7 @@ def add_claim_free(
     of_segment, of_row = segments.match(exposure.rows, exposure.what)
     if set(segments.by) <= set(exposure.rows.columns) and (new := exposed & (of_row < 0)).any():
         extra = exposure.rows.filter(new).select(segments.by)
-        segments, number = Segments.of(_stack_keys(segments.keys, extra), segments.by)
+        segments, number = Segments.of(stack_keys(segments.keys, extra), segments.by)
         old = number[: len(old)]
         notes.add(NO_CLAIMS, np.unique(number[len(old) :]))
         of_segment, of_row = segments.match(exposure.rows, None)
@@ -77,20 +77,6 @@ def add_claim_free(
     np.minimum.at(low, owner, exposure.origin[exposed])
     np.maximum.at(high, owner, exposure.origin[exposed])
     return segments, low, high, old
-
-
-def _stack_keys(ours: pl.DataFrame, extra: pl.DataFrame) -> pl.DataFrame:
-    """Append key rows, in our dtypes where they fit."""
-    columns = []
-    for name, column in ours.to_dict().items():
-        added = extra[name]
-        if added.dtype != column.dtype:
-            as_text = comparable(added, column.cast(pl.String))[0]
-            added = as_text.cast(column.dtype, strict=False)
-            if added.null_count() > as_text.null_count():
-                added, column = comparable(extra[name], column)
-        columns.append(pl.concat([column, added]))
-    return pl.DataFrame(columns)
 
 
 def note_unused(grid: Grid, exposure: OriginTable, notes: Notes) -> None:

@@ -14,7 +14,15 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table, open_table
 from claimframe.io.formats._spark import fetched, spark_column
 from claimframe.io.parsing._dates import TIME_OF_DAY
-from claimframe.triangles.long._cell_sums import DAYS, FROM, LEAST, MOST, UNTIL, Summing
+from claimframe.triangles.long._cell_sums import (
+    DAYS,
+    FROM,
+    LEAST,
+    MOST,
+    UNTIL,
+    Summing,
+    to_the_cent,
+)
 
 _WHAT = "the Spark frame"
 _SHOWN = 1000
@@ -47,7 +55,7 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
         faulty = _faulty_rows(frame.filter(is_faulty), own, table, count)
         job.sums(faulty)
         _refuse_text(faulty, list(numbers))
-    return cells
+    return cells.with_columns(to_the_cent(cells[name]) for name in job.values)
 
 
 def summed_cells(

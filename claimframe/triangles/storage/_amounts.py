@@ -16,13 +16,19 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class Amounts:
-    """The cells in the form in which they were given, since converting loses known cells."""
+    """The cells in the form in which they were given, since converting loses known cells.
+
+    A ratio cannot be converted by adding or subtracting, and so brings its `other_form` along.
+    """
 
     cells: Floats
     cumulative: bool
+    other_form: Floats | None = None
 
     def of_block(self, block: Block, *, cumulative: bool) -> Floats:
         """Return a fresh array `(origin, age, segment)` in the form asked for."""
+        if cumulative != self.cumulative and self.other_form is not None:
+            return block.take(self.other_form)
         cells = block.take(self.cells)
         if cumulative == self.cumulative:
             return cells

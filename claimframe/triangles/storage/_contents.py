@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -28,7 +28,11 @@ STARTS_LATER = Code(
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """`cumulative` is the form shown. `exposure` has an element for each row of the grid."""
+    """`cumulative` is the form shown. `exposure` has an element for each row of the grid.
+
+    `ratios` names the values that must not be added up, each with the expression that makes it
+    from the others, or None if that is lost.
+    """
 
     grid: Grid
     values: Mapping[str, Amounts]
@@ -36,6 +40,8 @@ class Contents:
     exposure: Floats | None = None
     origin_name: str = "origin"  # the data's own word, which other tables may use too
     notes: pl.DataFrame | None = None
+    ratios: Mapping[str, pl.Expr | None] = field(default_factory=dict)
+    unit: str | None = None
 
     def noted(self, notes: Notes, segments: Segments | None = None) -> Contents:
         """Return the contents with these notes added."""

@@ -45,6 +45,8 @@ def save(contents: Contents, path: FilePath) -> None:
         "cumulative": bool(contents.cumulative),
         "origin_name": contents.origin_name,
         "notes": packed(contents.notes),
+        "ratios": list(contents.ratios),
+        "unit": contents.unit,
     }
     save_table(path, "Triangle", rows, facts)
 
@@ -68,6 +70,8 @@ def load(path: FilePath) -> Contents:
             exposure=exposure,
             origin_name=facts["origin_name"],
             notes=unpacked(facts["notes"]),
+            ratios=dict.fromkeys(facts.get("ratios", [])),
+            unit=facts.get("unit"),
         )
 
 

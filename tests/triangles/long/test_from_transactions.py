@@ -155,3 +155,12 @@ def test_a_last_step_without_transactions_warns():
         assert cf.Triangle.from_transactions(rows, **roles, as_of=as_of).notes.is_empty()
     with pytest.raises(cf.ClaimframeError, match="empty_last_step"):
         cf.Triangle.from_transactions(rows, **roles, as_of="2024Q4", strict=True)
+
+
+def test_cents_add_up_exactly_in_any_order():
+    cents = np.random.default_rng(0).integers(-(10**6), 10**8, 50_000)
+    day = date(2020, 12, 31)
+    for order in (cents, np.sort(cents)):
+        rows = pl.DataFrame({"paid": order / 100}).with_columns(loss_date=day, paid_date=day)
+        assert rows_of(read(rows)) == [[int(cents.sum()) / 100]]
+    assert rows_of(read(payments((day, day, 1 / 3), (day, day, 1e-9)))) == [[1 / 3 + 1e-9]]

@@ -1,0 +1,144 @@
+"""Two triangles side by side, as one with the values of both."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments, comparable
+from claimframe.triangles.periods._months import GRAIN_OF, end_date, period_label
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents, extents, merge_notes
+from claimframe.triangles.storage._grid import Grid, triangle_notes
+
+UNMATCHED = Code(
+    "join_unmatched",
+    "Only one of the joined triangles has this origin, so the other's amounts are unknown here.",
+    serious=True,
+)
+
+
+def join(left: Contents, right: Contents) -> Contents:
+    """Return the values of both on a grid that spans both, in the form of the left one."""
+    _check_alike(left, right)
+    grid, *numbers = _spanning(left.grid, right.grid)
+    sides = [_moved(side, grid, own) for side, own in zip((left, right), numbers, strict=True)]
+    joined = replace(
+        sides[0],
+        values={**sides[0].values, **sides[1].values},
+        ratios={**left.ratios, **right.ratios},
+        exposure=_one_exposure(grid, sides[0].exposure, sides[1].exposure),
+        unit=left.unit or right.unit,
+    )
+    if sides[1].notes is not None:
+        joined = replace(joined, notes=merge_notes(joined.notes, sides[1].notes))
+    notes = _unmatched(grid, [left.grid, right.grid], numbers)
+    notes.report(grid.segments, strict=False)
+    return joined.noted(notes)
+
+
+def stack_keys(ours: pl.DataFrame, extra: pl.DataFrame) -> pl.DataFrame:
+    """Append key rows, in our dtypes where they fit."""
+    columns = []
+    for name, column in ours.to_dict().items():
+        added = extra[name]
+        if added.dtype != column.dtype:
+            as_text = comparable(added, column.cast(pl.String))[0]
+            added = as_text.cast(column.dtype, strict=False)
+            is_kept = added.null_count() == as_text.null_count()
+            if not (is_kept and comparable(added, as_text)[0].equals(as_text)):  # 007 is not 7
+                added, column = comparable(extra[name], column)
+        columns.append(pl.concat([column, added]))
+    return pl.DataFrame(columns)
+
+
+def _check_alike(left: Contents, right: Contents) -> None:
+    if both := sorted(set(left.values) & set(right.values)):
+        raise ClaimframeError(
+            f"Both triangles have a value {both[0]!r}. Build them with different names, such as "
+            "value='paid' and value='reported' for wide sheets."
+        )
+    ours, theirs = left.grid.calendar, right.grid.calendar
+    terms = [
+        ("keys", sorted(left.grid.segments.by), sorted(right.grid.segments.by), "sum(by=)"),
+        ("grain", GRAIN_OF[ours.grain], GRAIN_OF[theirs.grain], "regrain(grain=)"),
+        ("step", GRAIN_OF[ours.step], GRAIN_OF[theirs.step], "regrain(step=)"),
+        ("year end", ours.year_end, theirs.year_end, "year_end="),
+        ("date", end_date(ours.as_of), end_date(theirs.as_of), "as_of()"),
+        ("unit", left.unit or right.unit, right.unit or left.unit, "with_values() and unit="),
+    ]
+    for name, one, other, remedy in terms:
+        if one != other:
+            raise ClaimframeError(
+                f"The triangles differ in their {name}: {one} and {other}. Align them with "
+                f"{remedy} first."
+            )
+
+
+def _spanning(left: Grid, right: Grid) -> tuple[Grid, Ints, Ints]:
+    """Return the grid that holds both, and the numbers there of the segments of each."""
+    by, grain = left.segments.by, left.calendar.grain
+    if by:
+        segments, number = Segments.of(stack_keys(left.segments.keys, right.segments.keys), by)
+    else:
+        segments, number = left.segments, np.zeros(2, dtype=np.int64)
+    starts = np.concatenate([left.first, right.first])
+    ends = starts + (np.concatenate([left.origins, right.origins]) - 1) * grain
+    first = extents(len(segments), number, starts)[0]
+    last = extents(len(segments), number, ends)[1]
+    ages = extents(len(segments), number, np.concatenate([left.ages, right.ages]))[1]
+    grid = Grid(left.calendar, segments, first, (last - first) // grain + 1, ages)
+    return grid, number[: len(left.segments)], number[len(left.segments) :]
+
+
+def _rows_in(grid: Grid, old: Grid, numbers: Ints) -> Ints:
+    segment, origin = old.rows
+    return grid.row_of(numbers[segment], origin)
+
+
+def _moved(contents: Contents, grid: Grid, numbers: Ints) -> Contents:
+    """Copy the contents into a larger grid, in which its segments have these numbers."""
+    target = _rows_in(grid, contents.grid, numbers)
+    row, position, source = contents.grid.past()
+    values = {}
+    for name, amounts in contents.values.items():
+        cells = np.full(grid.cell_starts[-1], np.nan)
+        cells[grid.row_cells[target[row]] + position] = amounts.cells[source]
+        values[name] = Amounts(cells, amounts.cumulative)
+    exposure = None
+    if contents.exposure is not None:
+        exposure = np.full(grid.row_starts[-1], np.nan)
+        exposure[target] = contents.exposure
+    notes = contents.notes
+    if notes is not None:
+        segment = grid.segments.find(notes)
+        rest = notes.drop(grid.segments.by).filter(segment >= 0)
+        notes = grid.segments.label(segment[segment >= 0], rest.get_columns())
+    return replace(contents, grid=grid, values=values, exposure=exposure, notes=notes)
+
+
+def _one_exposure(grid: Grid, left: Floats | None, right: Floats | None) -> Floats | None:
+    if left is None or right is None:
+        return right if left is None else left
+    differing = np.flatnonzero(np.abs(left - right) > 1e-9 * np.abs(left))
+    if len(differing):
+        row = differing[0]
+        segment, origin = grid.rows
+        raise ClaimframeError(
+            f"The triangles give {period_label(origin[row], grid.calendar.grain)} of "
+            f"{grid.segments.name(segment[row])} the exposures {left[row]:,g} and {right[row]:,g}. "
+            "Build one of them without its exposure."
+        )
+    return np.where(np.isnan(left), right, left)
+
+
+def _unmatched(grid: Grid, parts: list[Grid], numbers: list[Ints]) -> Notes:
+    rows = [_rows_in(grid, part, own) for part, own in zip(parts, numbers, strict=True)]
+    notes = triangle_notes()
+    grid.note_rows(notes, UNMATCHED, np.setxor1d(rows[0], rows[1]))
+    return notes
