@@ -61,7 +61,7 @@ if _typing.TYPE_CHECKING:
         threshold_scan,
     )
     from claimframe.io import Source, load, save
-    from claimframe.losses import GroupedLosses, LossTable
+    from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
     from claimframe.pricing import (
         Cession,
         ExcessOfLoss,
@@ -127,6 +127,7 @@ __all__ = [
     "Calibration",
     "Cauchy",
     "Cession",
+    "ClaimHistory",
     "ClaimframeError",
     "ClaimframeWarning",
     "CompoundCounts",

@@ -1,5 +1,6 @@
 """Small public data with its sources, and seeded generators of invented books."""
 
+from claimframe.datasets._claim_history import claim_history
 from claimframe.datasets._generators import book, transactions
 from claimframe.datasets._published import (
     abc,
@@ -18,6 +19,7 @@ __all__ = [
     "abc",
     "annual_by_quarter",
     "book",
+    "claim_history",
     "danish_fire",
     "merz_wuthrich_2008",
     "mortgage",

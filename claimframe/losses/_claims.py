@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,12 +15,13 @@ from claimframe._core._arrays import Flags, Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._notes import Notes
 from claimframe._core._partition_log import decided
-from claimframe._core._segments import Segments, check_not_reserved, names_of
+from claimframe._core._segments import Segments, check_not_reserved, comparable, names_of
 from claimframe.io._table import Table, open_table
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
+from claimframe.losses._own_periods import is_table, read_own_periods
 from claimframe.losses._price_level import PriceLevel
 from claimframe.triangles.periods._periods import (
     When,
@@ -32,6 +34,7 @@ from claimframe.triangles.periods._periods import (
 
 MONEY = ("amount", "threshold", "censored_at", "sum_insured")
 _RESULTS = ("parameter", "estimate", "std_error", "count", "period", "code", "message", "layer")
+_WIDEN = "Widen period=, or filter those rows out."
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -52,6 +55,8 @@ class Claims:
     period_given: bool = False
     notes: pl.DataFrame | None = None
     price_level: PriceLevel | None = None
+    own_periods: pl.DataFrame | None = None  # keys, start and end, if the segments' periods differ
+    valued: date | None = None  # the date of the history that the claims come from
 
     def numbers(self, role: str, missing: float) -> Floats:
         """Return a role's numbers, with `missing` for a null or if the role is not filled."""
@@ -85,6 +90,42 @@ class Claims:
     def days(self, purpose: str) -> Ints:
         """Return the dates of loss, as days since 1970."""
         return self.column("date", purpose).to_physical().to_numpy().astype(np.int64)
+
+    def bounds(self) -> tuple[Ints, Ints]:
+        """Return each segment's first and last day of observation, as days since 1970."""
+        assert self.period is not None
+        first, last = (np.full(len(self.segments), days_of(day)) for day in self.period)
+        if self.own_periods is None:
+            return first, last
+        periods = self.own_periods
+        group, of_row = self.segments.match(periods, "period=")
+        is_used = of_row >= 0
+        own = np.empty((2, group.max() + 1), dtype=np.int64)
+        days = periods.select(pl.col("start", "end").to_physical()).to_numpy().T[:, is_used]
+        start, end = np.maximum(days[0], first[0]), np.minimum(days[1], last[0])
+        own[:, of_row[is_used]] = start, end
+        if (own[:, of_row[is_used]] != [start, end]).any():
+            raise ClaimframeError(
+                "Segments with different periods of observation were put together, so their claims "
+                "cannot be counted by year. Keep their keys, or first cut them to a common period "
+                "with during(start, end)."
+            )
+        return own[0, group], own[1, group]
+
+    def with_segments_of(self, table: pl.DataFrame) -> Claims:
+        """Add the segments that a table with all the keys has, and the claims do not."""
+        keys = self.segments.keys
+        if not keys.width or not set(keys.columns) <= set(table.columns):
+            return self
+        extra = table.filter(self.segments.find(table) < 0).select(keys.columns)
+        if extra.is_empty():
+            return self
+        try:
+            both = pl.concat([keys, extra.cast(keys.schema)])
+        except pl.exceptions.PolarsError:
+            both = pl.DataFrame([pl.concat(comparable(keys[n], extra[n])) for n in keys.columns])
+        segments, number = Segments.of(both, keys.columns)
+        return replace(self, segments=segments, segment=number[self.segment])
 
     def with_numbers(self, roles: Mapping[str, Floats]) -> Claims:
         """Return the claims with new numbers in these roles, and null for NaN.
@@ -127,7 +168,7 @@ def read_claims(
     rows: pl.DataFrame,
     roles: Mapping[str, str | float | None],
     by: str | Sequence[str] | None,
-    period: tuple[When, When] | None,
+    period: Any,
     year_end: int,
 ) -> Claims:
     """Type and check the columns. A role given as a number gets a column of its own."""
@@ -151,13 +192,19 @@ def read_claims(
         rows = table.guess_types(
             rows, [name for name in rows.columns if name not in {*keys, *columns.values()}]
         )
-    span = None if period is None else read_period(period, year_end)
-    _check(replace(open_table(rows), what=table.what, scan=table.scan), columns, span)
+    own_periods = span = None
+    if is_table(period):
+        own_periods = read_own_periods(period, keys, year_end)
+        span = own_periods["start"].sort()[0], own_periods["end"].sort()[-1]
+    elif period is not None:
+        span = read_period(period, year_end)
+    typed = replace(open_table(rows), what=table.what, scan=table.scan)
+    _check(typed, columns, span)
     if span is None and "date" in columns:
-        span = _whole_years(rows[columns["date"]], year_end)
+        span = whole_years(rows[columns["date"]], year_end)
         decided(period=f"{span[0]} to {span[1]}")
     segments, segment = Segments.of(rows, keys)
-    return Claims(
+    claims = Claims(
         rows=rows,
         columns=columns,
         segments=segments,
@@ -166,7 +213,19 @@ def read_claims(
         year_end=year_end,
         period_given=period is not None,
         notes=reading_notes(Notes(), strict=False),
+        own_periods=own_periods,
     )
+    if own_periods is None:
+        return claims
+    claims = claims.with_segments_of(own_periods)
+    if "date" in columns:
+        start, end = claims.bounds()
+        days = claims.days("A period")
+        is_outside = pl.lit(
+            pl.Series((days < start[claims.segment]) | (days > end[claims.segment]))
+        )
+        typed.refuse(is_outside, "The date is outside its segment's period", _WIDEN)
+    return claims
 
 
 def reading_notes(notes: Notes, *, strict: bool) -> pl.DataFrame | None:
@@ -218,7 +277,7 @@ def read_period(period: tuple[When, When], year_end: int) -> tuple[date, date]:
     return first, last
 
 
-def _whole_years(dates: pl.Series, year_end: int) -> tuple[date, date]:
+def whole_years(dates: pl.Series, year_end: int) -> tuple[date, date]:
     """Return the treaty years from the first claim's to the last one's."""
     days = dates.to_physical().to_numpy()
     first, last = (treaty_year(day_of(day), year_end) for day in (days.min(), days.max()))
@@ -264,8 +323,7 @@ def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] |
             (role["sum_insured"] <= 0, "The sum insured is not above 0", "Use null if unknown.")
         )
     if period is not None and "date" in role:
-        remedy = "Widen period=, or filter those rows out."
-        checks.append((~role["date"].is_between(*period), "The date is outside the period", remedy))
+        checks.append((~role["date"].is_between(*period), "The date is outside the period", _WIDEN))
     refuse_first(table, checks)
 
 

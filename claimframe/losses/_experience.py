@@ -6,14 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
-from claimframe._core._segments import Segments, comparable
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import Claims, day_of, days_of
+from claimframe.losses._claims import Claims, day_of
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._trend import trended
 from claimframe.losses._years import Years, read_yearly, spread_yearly, years_of
@@ -88,7 +86,8 @@ class Experience:
 def claims_of(losses: LossTable, purpose: str) -> Claims:
     if not isinstance(losses, LossTable):
         raise ClaimframeError(
-            f"{purpose} takes a LossTable. Build one with cf.LossTable.from_frame."
+            f"{purpose} takes a LossTable. Build one with cf.LossTable.from_frame, or take a "
+            "history's losses()."
         )
     return losses._claims
 
@@ -102,12 +101,15 @@ def experience_of(
         return _without_premium(claims, purpose)
     table = read_yearly(premium, name, claims.segments, claims.year_end)
     table.require_keys(claims.segments)
-    record = _without_premium(_with_segments_of(_with_years_of(claims, table), table), purpose)
+    record = _without_premium(_with_years_of(claims, table).with_segments_of(table.rows), purpose)
     segments, start = record.claims.segments, record.years.start
     amounts = spread_yearly(table, segments, start, add_up=True)
     if (amounts < 0).any():
         raise ClaimframeError(f"The {name} is negative in {record.describe(amounts < 0)}.")
-    record = replace(record, premium=amounts, in_use=amounts > 0, has_premium=True)
+    is_outside = (amounts > 0) & ~record.in_use
+    record = replace(
+        record, premium=amounts, in_use=record.in_use & (amounts > 0), has_premium=True
+    )
     if not record.in_use.all():
         unpaid = ~record.in_use & (record.sums(np.ones(len(record.cell))) > 0)
         if unpaid.any():
@@ -116,8 +118,8 @@ def experience_of(
                 "or filter those losses out."
             )
     assert table.origin is not None
-    if not np.isin(table.origin, start).all():
-        notes.add(OUTSIDE, np.arange(len(segments)))
+    has_other_years = not np.isin(table.origin, start).all()
+    notes.add(OUTSIDE, np.flatnonzero(is_outside.any(axis=1) | has_other_years))
     return record
 
 
@@ -129,7 +131,7 @@ def _without_premium(claims: Claims, purpose: str) -> Experience:
         years=years,
         cell=claims.segment * shape[1] + years.of_claim,
         premium=np.full(shape, np.nan),
-        in_use=np.ones(shape, dtype=bool),
+        in_use=years.observed > 0,
         has_premium=False,
     )
 
@@ -141,26 +143,9 @@ def _with_years_of(claims: Claims, premium: OriginTable) -> Claims:
     if claims.period_given or not len(starts):
         return claims
     first, after = first_days([starts.min(), starts.max() + 12])
-    period = min(claims.period[0], day_of(first)), max(claims.period[1], day_of(after - 1))
+    last = max(claims.period[1], day_of(after - 1))
+    period = min(claims.period[0], day_of(first)), min(last, claims.valued or last)
     return replace(claims, period=period)
-
-
-def _with_segments_of(claims: Claims, premium: OriginTable) -> Claims:
-    """Add the segments that have premium and no claims."""
-    keys = claims.segments.keys
-    if not keys.width or not set(keys.columns) <= set(premium.rows.columns):
-        return claims
-    extra = premium.rows.filter(claims.segments.find(premium.rows) < 0).select(keys.columns)
-    if extra.is_empty():
-        return claims
-    try:
-        both = pl.concat([keys, extra.cast(keys.schema)])
-    except pl.exceptions.PolarsError:
-        both = pl.DataFrame(
-            [pl.concat(comparable(keys[name], extra[name])) for name in keys.columns]
-        )
-    segments, number = Segments.of(both, keys.columns)
-    return replace(claims, segments=segments, segment=number[claims.segment])
 
 
 def note_gaps(record: Experience, notes: Notes) -> None:
@@ -174,9 +159,8 @@ def note_gaps(record: Experience, notes: Notes) -> None:
 def _note_empty_ends(record: Experience, notes: Notes) -> None:
     """Note a segment whose claims start too late, or stop too early, for chance to explain."""
     claims = record.claims
-    assert claims.period is not None
     days = claims.days("A period")
-    start, end = map(days_of, claims.period)
+    start, end = claims.bounds()
     count = np.bincount(claims.segment, minlength=len(claims.segments))
     first, last = extents(len(count), claims.segment, days)
     gap = np.maximum(first - start, end - last)
@@ -192,7 +176,8 @@ def _note_premium_beyond_losses(record: Experience, notes: Notes) -> None:
     years, claims = record.years, record.claims
     year = np.arange(len(years.start))
     is_before = year < years.of_claim.min()
-    is_after = year > years.of_claim.max()
+    # A history says up to when it was observed, so its late years are truly free of losses.
+    is_after = (year > years.of_claim.max()) & (claims.valued is None)
     volume = np.nansum(record.premium, axis=0)
 
     def expected_in(run: Flags) -> float:

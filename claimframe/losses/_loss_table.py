@@ -17,7 +17,7 @@ from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
-from claimframe.io.saving._stored import FilePath
+from claimframe.io.saving._stored import FilePath, packed
 from claimframe.losses import _storage
 from claimframe.losses._claims import (
     Claims,
@@ -71,7 +71,7 @@ class LossTable:
         weight: str | None = None,
         threshold: str | float | None = None,
         censored_at: str | float | None = None,
-        period: tuple[When, When] | None = None,
+        period: tuple[When, When] | Data | None = None,
         year_end: int = 12,
     ) -> LossTable:
         """Build a loss table from ground-up amounts.
@@ -87,7 +87,8 @@ class LossTable:
             threshold: A number or a column: smaller losses were never recorded. Null is none.
             censored_at: A number or a column: an amount that reaches it is a lower bound.
             period: The first and last day, or period, of observation. By default, the whole
-                years from the first claim to the last.
+                years from the first claim to the last. Where segments differ, a table of keys,
+                `start` and `end`, or `{key: (start, end)}`.
             year_end: The month in which the treaty year ends.
         """
         roles = {"amount": amount, "date": date, "event": event, "sum_insured": sum_insured}
@@ -111,7 +112,7 @@ class LossTable:
         event: str | None = None,
         sum_insured: str | float | None = None,
         weight: str | None = None,
-        period: tuple[When, When] | None = None,
+        period: tuple[When, When] | Data | None = None,
         year_end: int = 12,
     ) -> LossTable:
         """Build a loss table from what was paid under each policy's terms.
@@ -171,8 +172,18 @@ class LossTable:
 
     @property
     def period(self) -> tuple[datetime.date, datetime.date] | None:
-        """The first and last day of observation."""
+        """The first and last day of observation, of any segment."""
         return self._claims.period
+
+    @property
+    def periods(self) -> pl.DataFrame | None:
+        """Keys, and each segment's `start` and `end` of observation."""
+        claims = self._claims
+        if claims.period is None:
+            return None
+        days = zip(("start", "end"), claims.bounds(), strict=True)
+        columns = [pl.Series(name, own, pl.Int32).cast(pl.Date) for name, own in days]
+        return claims.segments.label(np.arange(len(claims.segments)), columns)
 
     @property
     def year_end(self) -> int:
@@ -233,6 +244,8 @@ class LossTable:
             first, last = read_period(
                 (max(first, claims.period[0]), min(last, claims.period[1])), self.year_end
             )
+        if claims.valued is not None:
+            first, last = read_period((first, min(last, claims.valued)), self.year_end)
         kept = claims.take(dates.is_between(first, last).to_numpy())
         return LossTable(replace(kept, period=(first, last), period_given=True))
 
@@ -254,8 +267,8 @@ class LossTable:
     def counts(self, grain: Grain = "year") -> pl.DataFrame:
         """Return keys, `period` (its first day), `year`, `count`, `total` and `observed`.
 
-        Every segment has every period, also without claims. `year` is the calendar year in which
-        the treaty year ends, and `observed` the share of the period that was observed.
+        Every segment has each of its periods, also without claims. `year` is the calendar year in
+        which the treaty year ends, and `observed` the share of the period that was observed.
         """
         return counts_table(self._claims, months_in("grain", grain))
 
@@ -267,8 +280,10 @@ class LossTable:
         if not isinstance(other, LossTable):
             return NotImplemented
         ours, theirs = ((t.roles, t.period, t.year_end) for t in (self, other))
+        periods = [own._claims.own_periods for own in (self, other)]
         return (
             ours == theirs
+            and packed(periods[0]) == packed(periods[1])
             and self.segments.equals(other.segments)
             and self.to_frame().equals(other.to_frame())
         )

@@ -22,6 +22,8 @@ def save(claims: Claims, path: FilePath) -> None:
         "segments": packed(claims.segments.keys),  # some may have no claims
         "notes": packed(claims.notes),
         "price_level": level_to_json(claims.price_level),
+        "own_periods": packed(claims.own_periods),
+        "valued": claims.valued and claims.valued.isoformat(),
     }
     save_table(path, "LossTable", claims.rows, facts)
 
@@ -44,4 +46,6 @@ def load(path: FilePath) -> Claims:
             period_given=facts["period_given"],
             notes=unpacked(facts["notes"]),
             price_level=level_from_json(facts.get("price_level")),
+            own_periods=unpacked(facts.get("own_periods")),
+            valued=facts.get("valued") and date.fromisoformat(facts["valued"]),
         )

@@ -13,15 +13,15 @@ from claimframe.triangles.periods._months import start_dates
 
 def counts_table(claims: Claims, months: int) -> pl.DataFrame:
     years = years_of(claims, "Counting", months)
-    count = pl.Series("count", years.sums(claims, claims.weight).ravel())
-    segment, period = np.indices((len(claims.segments), len(years.start))).reshape(2, -1)
+    segment, period = np.nonzero(years.observed)
+    count = pl.Series("count", years.sums(claims, claims.weight)[segment, period])
     treaty_year = (years.start - claims.year_end) // 12 + 1
     columns = [
         start_dates("period", years.start[period]),
         pl.Series("year", treaty_year[period], pl.Int32),
         count if "weight" in claims.columns else count.cast(pl.Int64),
-        pl.Series("total", years.sums(claims, claims.weight * claims.amount).ravel()),
-        pl.Series("observed", years.observed[period]),
+        pl.Series("total", years.sums(claims, claims.weight * claims.amount)[segment, period]),
+        pl.Series("observed", years.observed[segment, period]),
     ]
     return claims.segments.label(segment, columns)
 

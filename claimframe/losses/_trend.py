@@ -12,6 +12,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._segments import Segments
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import MONEY, Claims, day_of
@@ -22,21 +23,28 @@ DAYS_A_YEAR = 365.25
 _DAYS_APART = 1 << 20  # between groups, so that one sorted array of days holds them all
 
 
-def trended(claims: Claims, trend: Data, to: When) -> Claims:
+def trended(claims: Claims, trend: Data | float, to: When) -> Claims:
     """Return the claims with all their money at the prices of `to`. A period means its middle."""
+    return with_trend(claims, *trend_factors(claims, trend, to))
+
+
+def trend_factors(
+    claims: Claims, trend: Data | float, to: When
+) -> tuple[Floats, PriceLevel | None]:
+    """Return each claim's factor, and the price level that they lead to."""
     days = claims.days("A trend")
     period = read_one(to, "to", year_end=claims.year_end)
     target = int(period.first_day[0] + period.last_day[0]) // 2
+    level = PriceLevel(day_of(target), earlier=claims.price_level)
     if isinstance(trend, Number):
         rate = check_number("The trend", trend, above=-1, below=1)
-        if rate == 0:
-            return claims
         factors = _compounded(rate, days, target)
-        level = PriceLevel(day_of(target), rate=rate, earlier=claims.price_level)
-    else:
-        index = _Index(claims, trend)
-        factors = index.factors(claims.segment, days, target)
-        level = PriceLevel(day_of(target), index=index.digest, earlier=claims.price_level)
+        return factors, replace(level, rate=rate) if rate else claims.price_level
+    index = PriceIndex(trend, claims.segments, claims.year_end)
+    return index.factors(claims.segment, days, target), replace(level, index=index.digest)
+
+
+def with_trend(claims: Claims, factors: Floats, level: PriceLevel | None) -> Claims:
     names = {claims.columns[role] for role in MONEY if role in claims.columns}
     rows = claims.rows.with_columns(claims.rows[name] * pl.Series(factors) for name in names)
     return replace(claims, rows=rows, price_level=level)
@@ -57,14 +65,14 @@ def _digest(keys: pl.DataFrame, first_days: Ints, levels: Floats) -> str:
     return hashlib.sha256("".join(sorted(map(repr, rows))).encode()).hexdigest()[:8]
 
 
-class _Index:
+class PriceIndex:
     """An index by period holds for the whole period. One by date is interpolated in logs."""
 
-    def __init__(self, claims: Claims, data: Data) -> None:
+    def __init__(self, data: Data, segments: Segments, year_end: int) -> None:
         if isinstance(data, Mapping) and all(isinstance(level, Number) for level in data.values()):
             data = {"period": list(data), "index": [float(level) for level in data.values()]}
         table = open_table(data, "The index")
-        keys = [key for key in claims.segments.by if table.find(key)]
+        keys = [key for key in segments.by if table.find(key)]
         others = [name for name in table.schema if name not in map(table.find, keys)]
         if len(others) != 2:
             raise ClaimframeError(
@@ -80,8 +88,8 @@ class _Index:
         table.refuse(
             pl.struct(*keys, when).is_duplicated(), "A period is repeated", "Keep one row."
         )
-        periods = read_periods(table, when, year_end=claims.year_end)
-        self.group, of_row = claims.segments.match(table.keys(rows, keys), "The index")
+        periods = read_periods(table, when, year_end=year_end)
+        self.group, of_row = segments.match(table.keys(rows, keys), "The index")
         first, last = (periods.of_rows(rows, day) for day in (periods.first_day, periods.last_day))
         order = np.lexsort([first, of_row])
         self.first = (of_row * _DAYS_APART + first)[order]

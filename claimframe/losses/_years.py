@@ -10,7 +10,7 @@ import numpy as np
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import Claims, days_of
+from claimframe.losses._claims import Claims
 from claimframe.triangles.periods._months import first_days, month_of
 from claimframe.triangles.storage._by_origin import OriginTable, read_by_origin
 from claimframe.triangles.storage._grid import Calendar, Grid
@@ -22,7 +22,7 @@ class Years:
 
     start: Ints
     length: int
-    observed: Floats
+    observed: Floats  # (segment, period)
     of_claim: Ints
 
     @property
@@ -43,7 +43,8 @@ def years_of(claims: Claims, purpose: str, length: int = 12) -> Years:
     first, last = (month_of(day) for day in claims.period)
     start = np.arange(first - (first - claims.year_end) % length, last + 1, length)
     bounds = first_days(np.append(start, start[-1] + length))
-    seen = np.clip(bounds, days_of(claims.period[0]), days_of(claims.period[1]) + 1)
+    first_day, last_day = claims.bounds()
+    seen = np.clip(bounds, first_day[:, None], last_day[:, None] + 1)
     of_day = np.repeat(np.arange(len(start)), np.diff(bounds))
     return Years(start, length, np.diff(seen) / np.diff(bounds), of_day[days - bounds[0]])
 

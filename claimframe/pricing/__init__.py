@@ -1,11 +1,12 @@
 """Reinsurance treaties, what they cede, and their prices."""
 
+from claimframe.io.saving._types import register_types
 from claimframe.pricing.cession._account import treaty_account
 from claimframe.pricing.cession._cede import cede, ceded_losses, retained_losses
 from claimframe.pricing.cession._cede_model import Cession, cede_model
 from claimframe.pricing.rating._burning_cost import burning_cost
 from claimframe.pricing.rating._compare import compare_prices
-from claimframe.pricing.rating._curves import ExposureCurve
+from claimframe.pricing.rating._curves import ExposureCurve, SeverityCurve, TabulatedCurve
 from claimframe.pricing.rating._exposure_rating import exposure_rating
 from claimframe.pricing.rating._increased_limits import increased_limits, stop_loss_factors
 from claimframe.pricing.rating._loading import Loading
@@ -45,3 +46,7 @@ __all__ = [
     "stop_loss_factors",
     "treaty_account",
 ]
+
+register_types(ExcessOfLoss, Programme, QuotaShare, StopLoss, Surplus)
+register_types(ProfitCommission, SlidingScale)
+register_types(Loading, Mbbefd, SeverityCurve, TabulatedCurve)

@@ -62,6 +62,9 @@ class Prepared(NamedTuple):
     stages: Sequence[Stage]
     premiums: Sequence[Floats] | None
 
+    def with_subject(self, gross: Floats) -> Prepared:
+        return self._replace(rows=self.rows.with_columns(subject=gross))
+
     def apply(self) -> Iterator[Applied]:
         return apply_stages(self.rows, self.stages, self.premiums)
 
@@ -79,12 +82,18 @@ def prepare(
 def total_ceded(applied: Sequence[Applied]) -> Floats:
     """What all the stages take of each claim, which rounding must not make more than the claim."""
     ceded = sum_of([share for stage in applied for share in stage.shares], "ceded")
-    return np.minimum(floats(ceded), floats(applied[0].before["subject"]))
+    return np.minimum(floats(ceded), np.maximum(floats(applied[0].before["subject"]), 0))
 
 
 def side_of(applied: Sequence[Applied], side: Side) -> Floats:
     ceded = total_ceded(applied)
     return ceded if side == "ceded" else floats(applied[0].before["subject"]) - ceded
+
+
+def side_alone(prepared: Prepared, gross: Floats, side: Side) -> Floats:
+    """What a side would get of each amount as the only claim, without yearly terms."""
+    rows = prepared.rows.with_columns(subject=gross, weight=1.0)
+    return side_of(list(apply_stages(rows, prepared.stages, each_alone=True)), side)
 
 
 def working_rows(claims: Claims, stages: Sequence[Stage], cell: Ints | None) -> pl.DataFrame:
@@ -152,7 +161,8 @@ def _left_by(stage: Stage, rows: pl.DataFrame, shares: list[pl.DataFrame]) -> pl
     tops = [layer._top for layer in layers_in([stage])]
     highest = shares[int(np.argmax(tops))] if tops else shares[0]
     beyond = highest["above"] + sum_of(shares, "exhausted")
-    left = (SUBJECT - sum_of(shares, "ceded")).clip(0)
+    # A history's claim is below 0 if more was recovered than paid. No other is left so.
+    left = (SUBJECT - sum_of(shares, "ceded")).clip(pl.min_horizontal(SUBJECT, 0))
     beyond_earlier = (pl.col("uncovered") * left / SUBJECT).fill_nan(0)
     uncovered = pl.min_horizontal(pl.max_horizontal(beyond_earlier, beyond), left)
     columns = {"subject": left, "uncovered": uncovered}

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats
 from claimframe._core._segments import check_not_reserved
 from claimframe.io.parsing._source import Data
-from claimframe.losses import LossTable
+from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._experience import claims_of
 from claimframe.pricing.cession._apply import (
-    Applied,
     Side,
-    apply_stages,
     prepare,
+    side_alone,
     side_of,
     total_ceded,
 )
+from claimframe.pricing.cession._cede_history import history_side
+from claimframe.pricing.cession._cede_triangle import scaled_triangle, share_of_side
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,
@@ -29,6 +31,9 @@ from claimframe.pricing.treaties._programme import (
     treaties_in,
 )
 from claimframe.pricing.treaties._treaty import ROUNDING
+from claimframe.triangles import Triangle
+
+Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle)
 
 _MUCH_LARGER = 1e6
 
@@ -57,7 +62,7 @@ def cede(
     """
     claims = claims_of(losses, "cede")
     stages = stages_of(treaty)
-    applied = _applied(claims, stages, premium, profile)
+    applied = list(prepare(claims, stages, premium, profile).apply())
     gross = pl.Series(claims.amount)
     ceded = pl.Series(total_ceded(applied))
     columns = {
@@ -77,11 +82,13 @@ def cede(
 
 
 def ceded_losses(
-    losses: LossTable, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
-) -> LossTable:
-    """Return the ceded side of `cede` as a loss table, without the claims that cede nothing.
+    losses: Gross, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
+) -> Gross:
+    """Return what the reinsurers pay, as the same kind of thing that was given.
 
-    Use it to fit or to price what the reinsurer sees. The arguments are those of `cede`.
+    Use it to fit, price or reserve the ceded side. A loss table comes back without the claims that
+    cede nothing. Of a `ClaimHistory`, each claim's paid and reported amounts are ceded at each
+    valuation. A triangle takes quota shares only. The other arguments are those of `cede`.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -89,15 +96,16 @@ def ceded_losses(
         >>> cf.ceded_losses(losses, layer).to_frame()["loss"].to_list()
         [80.0, 400.0]
     """
-    return _side(claims_of(losses, "ceded_losses"), stages_of(treaty), premium, profile, "ceded")
+    ceded: Gross = _side_of_any(losses, treaty, premium, profile, "ceded")
+    return ceded
 
 
 def retained_losses(
-    losses: LossTable, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
-) -> LossTable:
-    """Return the cedant's side of `cede` as a loss table, without the claims that leave nothing.
+    losses: Gross, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
+) -> Gross:
+    """Return what `ceded_losses` leaves with the cedant, as the same kind of thing that was given.
 
-    Use it to price a layer net of the treaties that inure to it. The arguments are those of `cede`.
+    Use it for net triangles, or to price a layer net of the treaties that inure to it.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -105,14 +113,19 @@ def retained_losses(
         >>> cf.retained_losses(losses, layer).to_frame()["loss"].to_list()
         [50.0, 100.0, 300.0]
     """
-    claims = claims_of(losses, "retained_losses")
-    return _side(claims, stages_of(treaty), premium, profile, "retained")
+    retained: Gross = _side_of_any(losses, treaty, premium, profile, "retained")
+    return retained
 
 
-def _applied(
-    claims: Claims, stages: Sequence[Stage], premium: Data | None, profile: Data | None
-) -> list[Applied]:
-    return list(prepare(claims, stages, premium, profile).apply())
+def _side_of_any(
+    losses: Any, treaty: Treaties, premium: Data | None, profile: Data | None, side: Side
+) -> Any:
+    stages = stages_of(treaty)
+    if isinstance(losses, ClaimHistory):
+        return history_side(losses, stages, premium, profile, side)
+    if isinstance(losses, Triangle):
+        return scaled_triangle(losses, share_of_side(stages, side))
+    return _side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side)
 
 
 def _side(
@@ -123,13 +136,9 @@ def _side(
     Thresholds and sums insured move as a lone claim of that size would. A claim stays censored if
     more of it would still reach this side.
     """
-    applied = _applied(claims, stages, premium, profile)
-
-    def alone(gross: Floats) -> Floats:
-        rows = applied[0].before.with_columns(subject=gross, weight=1.0)
-        return side_of(list(apply_stages(rows, stages, each_alone=True)), side)
-
-    amount = side_of(applied, side)
+    prepared = prepare(claims, stages, premium, profile)
+    alone = partial(side_alone, prepared, side=side)
+    amount = side_of(list(prepared.apply()), side)
     moved = {"amount": amount}
     if "threshold" in claims.columns:
         moved["threshold"] = np.minimum(alone(claims.threshold), amount)

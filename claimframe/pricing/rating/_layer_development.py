@@ -122,7 +122,7 @@ def _from_pattern(record: Experience, pattern: Pattern, as_of: When | None) -> F
     claims = record.claims
     assert claims.period is not None
     if as_of is None:
-        last_month = month_of(claims.period[1])
+        last_month = month_of(claims.valued or claims.period[1])
     else:
         last_month = read_one(as_of, "as_of", year_end=claims.year_end).end[0]
     if extra := set(pattern.by) - set(claims.segments.by):

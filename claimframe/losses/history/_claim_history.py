@@ -1,0 +1,306 @@
+"""The `ClaimHistory` that users hold."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import polars as pl
+
+from claimframe._core import _html_tables
+from claimframe._core._arrays import sums_by
+from claimframe._core._errors import (
+    ClaimframeError,
+    check_choice,
+    check_number,
+    check_whole,
+    counted,
+)
+from claimframe._core._notes import Notes
+from claimframe._core._segments import Segments, names_of
+from claimframe._core._text_tables import aligned, notes_line, rows_of
+from claimframe.io._table import open_table
+from claimframe.io.formats._spark import is_spark
+from claimframe.io.parsing._read_log import reads_files
+from claimframe.io.parsing._source import Data
+from claimframe.io.saving._stored import FilePath
+from claimframe.losses._claims import day_of
+from claimframe.losses._loss_table import LossTable
+from claimframe.losses.history import _history, _storage
+from claimframe.losses.history._columns import Columns
+from claimframe.losses.history._history import History, moving_values
+from claimframe.losses.history._read import outline_of, read_history
+from claimframe.losses.history._triangle import triangle_of
+from claimframe.triangles import Triangle
+from claimframe.triangles.periods._months import Grain
+from claimframe.triangles.periods._periods import When, read_one
+
+if TYPE_CHECKING:
+    from claimframe.losses.history._in_spark import SparkHistory
+
+
+class ClaimHistory:
+    """Claims as they developed: the source of triangles for reserving, and of losses for pricing.
+
+    Build one with `from_frame`. It never changes: its methods return new histories.
+
+    Examples:
+        >>> rows = {
+        ...     "claim": ["a", "a", "b"],
+        ...     "loss": [2022, 2022, 2023],
+        ...     "booked": [2022, 2023, 2023],
+        ...     "paid": [100, 450, 0],
+        ...     "case": [400, -400, 900],
+        ... }
+        >>> claims = cf.ClaimHistory.from_frame(
+        ...     rows, claim="claim", date="loss", valuation="booked", paid="paid", case="case"
+        ... )
+        >>> claims
+        ClaimHistory of 2 claims, as of 2023-12-31
+        claims  open  paid  case  reported
+             2     1   550   900     1,450
+        >>> claims.capped(500).triangle().to_frame()["reported"].to_list()
+        [500.0, 500.0, 500.0]
+    """
+
+    __slots__ = ("_record",)
+
+    def __init__(self, record: History | SparkHistory) -> None:
+        if not hasattr(record, "outline"):
+            raise ClaimframeError("Build a history with cf.ClaimHistory.from_frame(data, ...).")
+        self._record = record
+
+    @classmethod
+    @reads_files
+    def from_frame(
+        cls,
+        data: Data,
+        *,
+        claim: str | Sequence[str] | None = None,
+        date: str,
+        valuation: str | None = None,
+        paid: str | None = None,
+        case: str | None = None,
+        reported: str | None = None,
+        cumulative: bool = False,
+        by: str | Sequence[str] | None = None,
+        report_date: str | None = None,
+        close_date: str | None = None,
+        status: str | None = None,
+        event: str | None = None,
+        sum_insured: str | None = None,
+        threshold: float | None = None,
+        as_of: When | None = None,
+        year_end: int = 12,
+        strict: bool = False,
+    ) -> ClaimHistory:
+        """Build a history from movements, from positions, or from a listing with a row a claim.
+
+        The rows may come in any order. A claim keeps its last position until its next row. Its date
+        of loss, keys and event are those of its latest row throughout, with a note if they changed.
+
+        Args:
+            data: A Polars, pandas, Arrow or Spark frame, or a path, folder or glob.
+            claim: The column, or columns, that name a claim. Without it each row is one.
+            date: The column of dates of loss.
+            valuation: The column that dates each row. A listing without one needs `as_of`.
+            paid: The column of payments, net of recoveries.
+            case: The column of case reserves.
+            reported: In its place, the column of paid plus case.
+            cumulative: False if the amounts are movements, the case reserve's too. True if each
+                row is the claim's position at its valuation.
+            by: The key columns that tell segments apart.
+            report_date: The column of dates of report. By default, a claim's first valuation.
+            close_date: The column of dates of closing, blank while a claim is open.
+            status: The column that says open, reopened or closed. Without it or `close_date`, a
+                claim is closed while its case reserve is zero.
+            event: The column that ties claims to one event.
+            sum_insured: The column of sums insured, for a surplus treaty.
+            threshold: Smaller claims are not listed, as in a list of large losses.
+            as_of: The date at which the data is cut. By default, the last valuation.
+            year_end: The month in which the year ends.
+            strict: Raise where there would be a warning.
+        """
+        year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
+        columns = Columns(
+            claim=names_of(claim, "claim"),
+            date=date,
+            valuation=valuation,
+            paid=paid,
+            case=case,
+            reported=reported,
+            cumulative=cumulative,
+            by=names_of(by),
+            report_date=report_date,
+            close_date=close_date,
+            status=status,
+            event=event,
+            sum_insured=sum_insured,
+            threshold=None if threshold is None else check_number("threshold", threshold, above=0),
+            year_end=year_end,
+            as_of=None if as_of is None else _last_day(as_of, year_end),
+        )
+        table = open_table(data, plan=columns.plan, fetch=False)
+        if is_spark(table.source.data):
+            from claimframe.losses.history._in_spark import read_in_spark
+
+            return cls(read_in_spark(table, columns, strict=strict))
+        history, dates, findings = read_history(table, columns)
+        return cls(
+            replace(history, outline=outline_of(columns, dates, findings, [], strict=strict))
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write the positions as ordinary Parquet, from which `load` restores the history."""
+        _storage.save(self._record.local(), path)
+
+    @classmethod
+    def load(cls, path: FilePath) -> ClaimHistory:
+        """Return a history that `save` wrote."""
+        return cls(_storage.load(path))
+
+    @property
+    def by(self) -> list[str]:
+        """The names of the key columns."""
+        return list(self._record.outline.by)
+
+    @property
+    def values(self) -> list[str]:
+        """The names of the values that its triangle has."""
+        return list(self._record.outline.values)
+
+    @property
+    def valuation(self) -> datetime.date:
+        """The date of the history."""
+        return day_of(self._record.outline.valuations.last_day)
+
+    @property
+    def notes(self) -> pl.DataFrame:
+        """`code, message`: what was found, skipped or inferred in reading the data."""
+        notes = self._record.outline.notes
+        return Notes().to_frame(Segments(pl.DataFrame())) if notes is None else notes.clone()
+
+    def triangle(
+        self,
+        grain: Grain = "year",
+        step: Grain | None = None,
+        exposure: Data | None = None,
+        *,
+        strict: bool = False,
+    ) -> Triangle:
+        """Return the cumulative triangle of all the amounts and counts that the history has.
+
+        They are `paid, reported, case, reported_count, closed_count, open_count`.
+
+        Args:
+            grain: The length of an origin.
+            step: The time between valuations. By default, `grain`.
+            exposure: A table of keys, origin and exposure, or `{origin: exposure}`.
+            strict: Raise where there would be a warning.
+        """
+        return triangle_of(self._record, grain, step or grain, exposure, strict=strict)
+
+    def losses(self, value: Literal["reported", "paid"] | None = None) -> LossTable:
+        """Return each claim's latest amount as a loss table, without the claims at nil or below.
+
+        Args:
+            value: By default `"reported"`, or `"paid"` if the history has no more.
+        """
+        history = self._record.local()
+        value = value or ("reported" if "reported" in self.values else "paid")
+        check_choice("value", value, history.amounts.names)
+        return LossTable(_history.latest_losses(history, value))
+
+    def capped(self, cap: float) -> ClaimHistory:
+        """Return every claim, with its paid and its reported amount each at most `cap`."""
+        return self._then(_history.capped, cap=check_number("cap", cap, above=0))
+
+    def excess(self, cap: float) -> ClaimHistory:
+        """Return what `capped` leaves out. A claim is counted from when it first passes the cap."""
+        return self._then(_history.excess, cap=check_number("cap", cap, at_least=0))
+
+    def trend(self, trend: Data | float, *, to: When) -> ClaimHistory:
+        """Return the claims as if each had happened at the prices of one date. Their dates stay.
+
+        All of a claim's amounts get the one factor that `LossTable.trend` gives its date of loss.
+        """
+        return self._then(_history.trended, trend=trend, to=to)
+
+    def as_of(self, when: When) -> ClaimHistory:
+        """Return the history as it stood at the end of an earlier date or period."""
+        outline = self._record.outline
+        day = _last_day(when, outline.year_end)
+        if day > outline.valuations.step_end(12, outline.year_end):
+            raise ClaimframeError(f"The history ends on {self.valuation}, before {day_of(day)}.")
+        outline = replace(outline, valuations=outline.valuations.cut(day))
+        return ClaimHistory(replace(self._record, outline=outline))
+
+    def filter(self, *predicates: pl.Expr) -> ClaimHistory:
+        """Return the claims that meet conditions on their keys, names, date of loss or event."""
+        return ClaimHistory(_history.kept_claims(self._record.local(), predicates))
+
+    def _then(self, step: Any, **arguments: Any) -> ClaimHistory:
+        return ClaimHistory(self._record.then(partial(step, **arguments)))
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return a claim's position wherever it changes, sorted by claim and valuation.
+
+        The columns are the claims' own, then `valuation, paid, reported, case, closed`.
+        """
+        return _storage.to_frame(self._record.local())
+
+    def summary(self) -> pl.DataFrame:
+        """Return keys, the numbers of `claims` and of `open` ones, and `paid, case, reported`."""
+        outline = self._record.outline
+        cells = self._record.cells(12, np.array([outline.valuations.last_day]))
+        segments, segment = Segments.of(cells, outline.by)
+        sums = {n: sums_by(segment, cells[n].to_numpy()) for n in moving_values(outline.values)}
+        columns = {"claims": sums["reported_count"].astype(np.int64)}
+        if "closed_count" in sums:
+            columns["open"] = (sums["reported_count"] - sums["closed_count"]).astype(np.int64)
+        if "case" in outline.values:
+            sums["case"] = sums["reported"] - sums["paid"]
+        amounts = [pl.Series(n, sums[n]) for n in ("paid", "case", "reported") if n in sums]
+        counts = map(pl.Series, columns, columns.values())
+        return segments.label(np.arange(len(segments)), [*counts, *amounts])
+
+    def __len__(self) -> int:
+        return int(self.summary()["claims"].sum())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ClaimHistory):
+            return NotImplemented
+        ours, theirs = (replace(own._record.outline, notes=None) for own in (self, other))
+        return ours == theirs and self.to_frame().equals(other.to_frame())
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[type, tuple[History]]:
+        history = self._record.local()
+        return ClaimHistory, (replace(history, amounts=history.listed()),)
+
+    def _heading(self, summary: pl.DataFrame) -> str:
+        claims = counted(int(summary["claims"].sum()), "claim")
+        segments = f" in {counted(summary.height, 'segment')}" if self.by else ""
+        return f"ClaimHistory of {claims}{segments}, as of {self.valuation}"
+
+    def _repr_html_(self) -> str:
+        summary = self.summary()
+        return _html_tables.card(
+            self._heading(summary),
+            _html_tables.frame_table(summary, len(self.by)),
+            _html_tables.notes_table(self.notes),
+        )
+
+    def __repr__(self) -> str:
+        summary = self.summary()
+        table = aligned(rows_of(summary, 10), left=len(self.by))
+        return "\n".join(filter(None, [self._heading(summary), table, notes_line(self.notes)]))
+
+
+def _last_day(when: When, year_end: int) -> int:
+    return int(read_one(when, "as_of", year_end=year_end).last_day[0])

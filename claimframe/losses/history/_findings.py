@@ -1,0 +1,100 @@
+"""What reading found among the claims, and the notes that it leads to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from claimframe._core._arrays import Flags
+from claimframe._core._errors import counted
+from claimframe._core._notes import Code
+
+_TOO_FEW_TO_JUDGE = 10
+
+
+class _Kind(NamedTuple):
+    """A finding warns once it holds for more than `warns_above` of the cases looked at."""
+
+    message: str
+    warns_above: float = 1.0
+    is_noted: bool = True  # also where it does not warn
+
+
+_KINDS = {
+    "claim_changed_segment": _Kind(
+        "The keys change in {claims}. Each is in the segment of its latest row throughout. If the "
+        "numbers repeat between segments, add the keys to claim=.",
+        warns_above=0.2,
+    ),
+    "claim_changed_date": _Kind(
+        "The date of loss changes in {claims}. Each has the date of its latest row throughout.",
+        warns_above=0.5,
+    ),
+    "repeated_position": _Kind("A position is repeated in {rows}, and counts once."),
+    "claim_dropped_out": _Kind(
+        "The last valuation lacks {claims}, though a case reserve was left. Each keeps its last "
+        "position. Add a row for any that was settled."
+    ),
+    "blank_amount": _Kind("An amount is blank in {rows}, and is taken as no movement, or as 0."),
+    "unknown_amount": _Kind(
+        "No amount is known in {rows}. Each is taken to leave its claim as it was. Fill in the "
+        "amounts, with 0 if they mean that.",
+        warns_above=0.0,
+    ),
+    "case_never_falls": _Kind(
+        "The case reserve never falls in {claims}, though payments follow it. It looks like a "
+        "balance, and is read as a movement. Give cumulative=True if the rows are positions, or "
+        "else take each claim's differences first.",
+        warns_above=0.9,
+        is_noted=False,
+    ),
+    "paid_keeps_falling": _Kind(
+        "The paid amount falls in {claims}. It looks like a movement, and is read as a running "
+        "total. Give cumulative=False if the rows are movements.",
+        warns_above=0.4,
+        is_noted=False,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    count: int
+    among: int
+    example: str
+
+    @classmethod
+    def of(
+        cls, name: str, holds: Flags, describe: Callable[[int], str], among: int | None = None
+    ) -> Finding:
+        count = int(holds.sum())
+        example = describe(int(holds.argmax())) if count else ""
+        return cls(name, count, len(holds) if among is None else among, example)
+
+
+def codes_of(findings: Iterable[Finding]) -> list[Code]:
+    """Return the notes. Findings of one name, from parts of a table, add up."""
+    whole: dict[str, Finding] = {}
+    for found in findings:
+        earlier = whole.get(found.name, replace(found, count=0, among=0))
+        whole[found.name] = Finding(
+            found.name,
+            earlier.count + found.count,
+            earlier.among + found.among,
+            earlier.example or found.example,
+        )
+    codes = []
+    for found in whole.values():
+        kind = _KINDS[found.name]
+        can_judge = found.count >= _TOO_FEW_TO_JUDGE or kind.warns_above == 0
+        warns = can_judge and found.count > kind.warns_above * found.among
+        if found.count and (warns or kind.is_noted):
+            such_as = f" (such as {found.example})"
+            message = kind.message.format(
+                claims=counted(found.count, "claim") + such_as,
+                rows=counted(found.count, "row") + such_as,
+            )
+            codes.append(Code(found.name, message, serious=warns))
+    return codes

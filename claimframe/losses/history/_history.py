@@ -1,0 +1,230 @@
+"""What a claim history holds, and the histories and loss tables that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe.io.parsing._source import Data
+from claimframe.losses._claims import Claims, day_of, free_name, whole_years
+from claimframe.losses._reshape import filtered
+from claimframe.losses._trend import trend_factors, with_trend
+from claimframe.losses.history._positions import Amounts, Computed, Movements, Positions
+from claimframe.losses.history._valuations import Valuations, month_end
+from claimframe.triangles.periods._months import period_of_days, start_dates
+from claimframe.triangles.periods._periods import When
+
+NEVER = 1 << 20  # a day after all others
+ORIGIN = "\0origin"
+VALUATION = "\0valuation"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outline:
+    """What is known of a history without looking at its claims.
+
+    `values` are its triangle's. Those in `dated` have dates of their own, and so are known even
+    before the first valuation.
+    """
+
+    by: list[str]
+    values: list[str]
+    dated: list[str]
+    year_end: int
+    valuations: Valuations
+    notes: pl.DataFrame | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class History:
+    """`claims` has a row for each claim, in the order of their numbers, and no amounts.
+
+    `closings` has the amount "closed", 1 or 0. If `counts_nil` is false, as for a part above a
+    cap, a claim is only counted from its first amount.
+    """
+
+    outline: Outline
+    claims: Claims
+    identity: list[str]  # the columns that name a claim
+    amounts: Positions | Computed
+    reported_on: Ints
+    closings: Positions | None
+    counts_nil: bool = True
+
+    def then(self, step: Callable[[History], History]) -> History:
+        """Apply a step that treats each claim by itself."""
+        return step(self)
+
+    def local(self) -> History:
+        return self
+
+    def listed(self) -> Positions:
+        """Return the amounts as rows. Those that are computed are listed by month."""
+        valuations = self.outline.valuations
+        return self.amounts.listed(valuations.cut(valuations.last_day).days(1, 12))
+
+    def counted_from(self, days: Ints) -> Ints:
+        """Return the day from which each claim counts as reported."""
+        if self.counts_nil:
+            return self.reported_on
+        first = np.full(len(self.reported_on), NEVER)
+        for moved in self.amounts.movements(days):
+            has_amount = np.any([change != 0 for change in moved.changes.values()], axis=0)
+            np.minimum.at(first, moved.claim[has_amount], moved.day[has_amount].astype(np.int64))
+        return np.asarray(np.maximum(first, self.reported_on))
+
+    def _movements(self, days: Ints) -> Iterator[Movements]:
+        yield from self.amounts.movements(days)
+        counted_from = self.counted_from(days)
+        claim = np.flatnonzero(counted_from <= days[-1])
+        yield Movements(claim, counted_from[claim], {"reported_count": np.ones(len(claim))})
+        for moved in self.closings.movements(days) if self.closings else ():
+            day = np.maximum(moved.day, counted_from[moved.claim])
+            kept = day <= days[-1]
+            changes = {"closed_count": moved.changes["closed"][kept]}
+            yield Movements(moved.claim[kept], day[kept], changes)
+
+    def cells(self, grain: int, days: Ints) -> pl.DataFrame:
+        """Return keys, `ORIGIN`, `VALUATION` and the movements up to each of the days.
+
+        A cell may have several rows. Every origin with a claim has one, even if nothing has moved.
+        """
+        claims, year_end = self.claims, self.outline.year_end
+        period = period_of_days(pl.lit(pl.Series(claims.days("A triangle"))), grain, year_end)
+        origin = pl.select(period).to_series().to_numpy()
+        first = int(origin.min())
+        span = int(origin.max()) - first + 1
+        row_of_claim = claims.segment * span + origin - first
+        first_day = self.outline.valuations.first_day
+        step_of_day = np.searchsorted(days, np.arange(first_day, days[-1] + 1))
+
+        def label(row: Ints, columns: list[pl.Series]) -> pl.DataFrame:
+            origins = start_dates(ORIGIN, (row % span + first) * grain + year_end)
+            keys = claims.segments.keys[row // span] if claims.segments.by else pl.DataFrame()
+            return pl.DataFrame([*keys.get_columns(), origins, *columns])
+
+        parts = [
+            label(_numbered(row_of_claim)[0], []).with_columns(pl.col(ORIGIN).alias(VALUATION))
+        ]
+        for moved in self._movements(days):
+            step = step_of_day[moved.day - first_day]
+            cell, number = _numbered(row_of_claim[moved.claim] * len(days) + step)
+            columns = [pl.Series(VALUATION, days[cell % len(days)], pl.Int32).cast(pl.Date)]
+            columns += [pl.Series(n, sums_by(number, own)) for n, own in moved.changes.items()]
+            parts.append(label(cell // len(days), columns))
+        cells = pl.concat(parts, how="diagonal")
+        moving = moving_values(self.outline.values)
+        return cells.select(
+            *self.outline.by,
+            ORIGIN,
+            VALUATION,
+            *(
+                (pl.col(n) if n in cells.columns else pl.lit(0.0)).fill_null(0).alias(n)
+                for n in moving
+            ),
+        )
+
+
+def moving_values(values: Sequence[str]) -> list[str]:
+    """Return the values that are summed from movements. The others are their differences."""
+    return [name for name in values if name not in ("case", "open_count")]
+
+
+def _numbered(values: Ints) -> tuple[Ints, Ints]:
+    """Return the distinct values in order, and each value's place among them."""
+    distinct, number = Segments.of(pl.DataFrame({"value": values}), ["value"])
+    return distinct.keys["value"].to_numpy(), number
+
+
+def capped(history: History, cap: float) -> History:
+    return _with_part(history, lambda amount: np.minimum(amount, cap))
+
+
+def excess(history: History, cap: float) -> History:
+    part = _with_part(history, lambda amount: np.maximum(amount - cap, 0))
+    return replace(part, counts_nil=False)
+
+
+def _with_part(history: History, part: Callable[[Floats], Floats]) -> History:
+    def rule(amounts: Amounts, claim: Ints) -> Amounts:
+        return {name: part(values) for name, values in amounts.items()}
+
+    claims = history.claims
+    roles = [role for role in ("threshold", "sum_insured") if role in claims.columns]
+    claims = claims.with_numbers({role: part(claims.numbers(role, np.nan)) for role in roles})
+    return replace(history, claims=claims, amounts=history.amounts.mapped(rule))
+
+
+def trended(history: History, trend: Data | float, to: When) -> History:
+    factors, level = trend_factors(history.claims, trend, to)
+
+    def rule(amounts: Amounts, claim: Ints) -> Amounts:
+        factor = factors[claim]
+        return {name: values * factor for name, values in amounts.items()}
+
+    claims = with_trend(history.claims, factors, level)
+    return replace(history, claims=claims, amounts=history.amounts.mapped(rule))
+
+
+def kept_claims(history: History, predicates: Sequence[pl.Expr]) -> History:
+    claims, is_kept = filtered(history.claims, predicates)
+    if not is_kept.any():
+        raise ClaimframeError("The filter keeps no claim. Compare it with to_frame().")
+    return taken(history, is_kept, claims)
+
+
+def taken(history: History, is_kept: Flags, claims: Claims) -> History:
+    return replace(
+        history,
+        claims=claims,
+        amounts=history.amounts.take(is_kept),
+        reported_on=history.reported_on[is_kept],
+        closings=history.closings and history.closings.take(is_kept),
+    )
+
+
+def observed(history: History) -> tuple[Claims, Flags]:
+    """Return the claims reported so far, over their years up to the valuation, and which they are.
+
+    The claims still have no amounts.
+    """
+    valuations = history.outline.valuations
+    valued = day_of(valuations.last_day) if valuations.is_cut else month_end(valuations.last_day)
+    is_reported = history.reported_on <= valuations.last_day
+    claims = history.claims.take(is_reported)
+    name = claims.columns["date"]
+    # The middle day of a period of loss may still be to come.
+    rows = claims.rows.with_columns(pl.col(name).clip(upper_bound=valued))
+    dates = history.claims.rows[name].clip(upper_bound=valued)
+    first, last = whole_years(dates, claims.year_end)
+    period = first, min(last, valued)
+    return replace(claims, rows=rows, period=period, valued=valued), is_reported
+
+
+def latest_losses(history: History, value: str) -> Claims:
+    claims, is_reported = observed(history)
+    amount = history.amounts.at(history.outline.valuations.last_day)[value][is_reported]
+    return as_losses(history, claims, value, amount)
+
+
+def as_losses(history: History, claims: Claims, name: str, amount: Floats) -> Claims:
+    """Give the claims their amounts, and leave out those that are no losses."""
+    name = free_name(name, claims.rows.columns)
+    rows = claims.rows.with_columns(pl.Series(name, amount))
+    claims = replace(claims, rows=rows, columns={"amount": name, **claims.columns})
+    is_loss = (amount > 0) & (amount >= claims.threshold)
+    notes = Notes()
+    if not is_loss.all():
+        left_out = counted(int((~is_loss).sum()), "claim")
+        message = f"Left out: {left_out} at nil, below nil or below the threshold."
+        notes.add(Code("nil_claims", message), 0)
+    tables = [history.outline.notes, notes.to_frame(Segments(pl.DataFrame()))]
+    table = pl.concat([own for own in tables if own is not None])
+    return replace(claims.take(is_loss), notes=table if table.height else None)

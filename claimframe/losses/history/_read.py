@@ -1,0 +1,187 @@
+"""From rows of movements or positions, in any order, to a history."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Ints
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe.io._table import Table
+from claimframe.losses._claims import Claims, reading_notes
+from claimframe.losses.history._closings import closings_of, read_status
+from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
+from claimframe.losses.history._findings import Finding, codes_of
+from claimframe.losses.history._history import History, Outline
+from claimframe.losses.history._positions import Positions
+from claimframe.losses.history._running import running_amounts
+from claimframe.losses.history._sorted_rows import SortedRows, sort_rows
+from claimframe.losses.history._valuations import Dates
+
+
+class Reading(NamedTuple):
+    """The history's outline is provisional until `outline_of` has seen all parts of the table."""
+
+    history: History
+    dates: Dates
+    findings: list[Finding]
+
+
+def read_history(table: Table, columns: Columns) -> Reading:
+    table, rows = table.select(columns.roles).loaded()
+    loss = days_in(table, rows, columns.date, columns.year_end)
+    valuation = _valuation_days(table, rows, columns)
+    rows = table.keys(rows, [*columns.by, *columns.claim, *filter(None, [columns.event])])
+    ordered = sort_rows(table, rows, columns, valuation.last)
+
+    findings: list[Finding] = []
+    claims = _claims(ordered, columns, loss, findings)
+    earliest = loss.first[ordered.latest_rows]
+    ordered.refuse_before(earliest, ordered.day, "The valuation", columns.valuation or "as_of")
+    amounts = running_amounts(ordered, columns, findings)
+    positions = Positions(
+        claims=claims.rows.height,
+        claim=ordered.at_day_ends(ordered.claim),
+        day=ordered.at_day_ends(ordered.day),
+        amounts=amounts,
+    )
+    if columns.cumulative and len(amounts) > 1:
+        findings.append(_dropped_out(positions, ordered))
+
+    dates = _dates(ordered, earliest, loss, valuation)
+    history = History(
+        outline=_outline(columns, dates),
+        claims=claims,
+        identity=columns.claim,
+        amounts=positions,
+        reported_on=_report_days(ordered, columns, earliest),
+        closings=_closings(ordered, columns, positions, earliest),
+    )
+    return Reading(history, dates, findings)
+
+
+def outline_of(
+    columns: Columns, dates: Dates, findings: list[Finding], remarks: list[Code], *, strict: bool
+) -> Outline:
+    """Return the outline of the whole table, and warn of what was found in it."""
+    notes = Notes()
+    for code in [*codes_of(findings), *remarks]:
+        notes.add(code, 0)
+    outline = _outline(columns, dates)
+    if columns.as_of is not None:
+        outline = replace(outline, valuations=outline.valuations.cut(columns.as_of))
+    return replace(outline, notes=reading_notes(notes, strict=strict))
+
+
+def _outline(columns: Columns, dates: Dates) -> Outline:
+    valuations = dates.valuations(are_positions=columns.cumulative, year_end=columns.year_end)
+    if columns.valuation is None:
+        valuations = replace(valuations, known_from=valuations.last_day)
+    return Outline(
+        by=columns.by,
+        values=columns.values,
+        dated=columns.dated,
+        year_end=columns.year_end,
+        valuations=valuations,
+    )
+
+
+def _valuation_days(table: Table, rows: pl.DataFrame, columns: Columns) -> Days:
+    if columns.valuation is not None:
+        return days_in(table, rows, columns.valuation, columns.year_end)
+    days = np.full(rows.height, columns.as_of)
+    return Days(days, days, 1)
+
+
+def _claims(ordered: SortedRows, columns: Columns, loss: Days, findings: list[Finding]) -> Claims:
+    """Return a row for each claim, as its latest row describes it."""
+    table, rows, latest = ordered.table, ordered.rows, ordered.latest_rows
+    segments, segment = Segments.of(rows, columns.by)
+    findings.append(ordered.changes("claim_changed_date", loss.first))
+    if len(segments) > 1:
+        findings.append(ordered.changes("claim_changed_segment", segment))
+    segment = segment[latest]
+    is_used = np.bincount(segment, minlength=len(segments)) > 0
+
+    roles = {"date": columns.date, "event": columns.event, "sum_insured": columns.sum_insured}
+    named = {role: name for role, name in roles.items() if name is not None}
+    if columns.sum_insured is not None:
+        name = columns.sum_insured
+        table.refuse(
+            table.number(name) <= 0, "The sum insured is not above 0", "Use null if unknown."
+        )
+        rows = rows.with_columns(table.amounts(rows, name))
+    middle = (loss.first[latest] + loss.last[latest]) // 2
+    kept = list(dict.fromkeys([*columns.by, *columns.claim, *named.values()]))
+    own = rows.select(kept)[latest].with_columns(
+        pl.Series(columns.date, middle, pl.Int32).cast(pl.Date)
+    )
+    claims = Claims(
+        rows=own,
+        columns=named,
+        segments=segments.take(np.flatnonzero(is_used)),
+        segment=(np.cumsum(is_used) - 1)[segment],
+        period=None,
+        year_end=columns.year_end,
+    )
+    if columns.threshold is None:
+        return claims
+    return claims.with_numbers({"threshold": np.full(len(latest), columns.threshold)})
+
+
+def _dates(ordered: SortedRows, earliest: Ints, loss: Days, valuation: Days) -> Dates:
+    first = int(ordered.day.min())
+    days = np.flatnonzero(np.bincount(ordered.day - first)) + first
+    first_valued = earliest[ordered.claim[ordered.day == first]]
+    return Dates(
+        days=frozenset(days.tolist()),
+        rows=len(ordered.day),
+        first_loss=int(earliest.min()),
+        first_valued=(int(first_valued.min()), int(first_valued.max())),
+        date_months=loss.months,
+        valuation_months=valuation.months,
+    )
+
+
+def _dropped_out(positions: Positions, ordered: SortedRows) -> Finding:
+    """Where most open claims have a row at the last valuation, find those that have none."""
+    last = np.roll(positions.is_first, -1)
+    has_reserve = (positions.amounts["reported"] != positions.amounts["paid"])[last]
+    is_absent = has_reserve & (positions.day[last] < positions.day.max())
+    are_snapshots = 2 * is_absent.sum() <= has_reserve.sum()
+    return Finding.of("claim_dropped_out", is_absent & are_snapshots, ordered.name_claim)
+
+
+def _report_days(ordered: SortedRows, columns: Columns, earliest: Ints) -> Ints:
+    """A claim is reported on its earliest date of report, and at the latest by its first row."""
+    first_row = ordered.day[ordered.starts].astype(np.int64)
+    if columns.report_date is None:
+        return first_row
+    days = optional_days(ordered.table, ordered.rows, columns.report_date, columns.year_end)
+    days = ordered.of(days)
+    ordered.refuse_before(earliest, days, "The date of report", columns.report_date)
+    return np.minimum(np.minimum.reduceat(days, ordered.starts), first_row)
+
+
+def _closings(
+    ordered: SortedRows, columns: Columns, positions: Positions, earliest: Ints
+) -> Positions | None:
+    """Among one day's movements closed wins over open, so that their order does not matter."""
+    status = close_day = None
+    if columns.status is not None:
+        status = ordered.of(read_status(ordered.table, ordered.rows, columns.status))
+        if columns.cumulative:
+            ordered.refuse_conflicts([status])
+        status = (
+            ordered.at_day_ends(status) if columns.cumulative else ordered.by_day(np.fmax, status)
+        )
+    if columns.close_date is not None:
+        days = optional_days(ordered.table, ordered.rows, columns.close_date, columns.year_end)
+        days = ordered.of(days)
+        ordered.refuse_before(earliest, days, "The date of closing", columns.close_date)
+        close_day = ordered.by_day(np.minimum, days)
+    return closings_of(positions, status, close_day, cumulative=columns.cumulative)

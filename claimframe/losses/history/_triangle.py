@@ -1,0 +1,105 @@
+"""A history's cells as a triangle."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
+from claimframe.io.parsing._source import Data
+from claimframe.losses._claims import day_of
+from claimframe.losses.history._history import ORIGIN, VALUATION, Outline, moving_values
+from claimframe.triangles import Triangle
+from claimframe.triangles.periods._months import GRAIN_OF, Grain, first_days, months_in
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Grid, triangle_notes
+
+STARTS_LATE = Code(
+    "before_first_valuation",
+    "The first valuation already holds older claims, so the cells before it are unknown.",
+)
+STEP_TOO_SHORT = Code(
+    "step_without_valuation",
+    "The claims are valued less often than every step, so most steps show no movement. Use a "
+    "longer step.",
+    serious=True,
+)
+_ROUNDING = 1e-11  # of a cell's reported amount, which sums very many movements
+
+
+class HasCells(Protocol):
+    @property
+    def outline(self) -> Outline: ...
+
+    def cells(self, grain: int, days: Ints) -> pl.DataFrame: ...
+
+
+def triangle_of(
+    history: HasCells, grain: Grain, step: Grain, exposure: Data | None, *, strict: bool
+) -> Triangle:
+    outline = history.outline
+    valuations = outline.valuations
+    if months_in("grain", grain) < valuations.date_months:
+        raise ClaimframeError(
+            f"grain={grain!r} is shorter than the periods of loss, each a "
+            f"{GRAIN_OF[valuations.date_months]}. Use a longer grain, or give dates."
+        )
+    days = valuations.days(months_in("step", step), outline.year_end)
+    cells = history.cells(months_in("grain", grain), days)
+    if not valuations.is_cut:  # so that the triangle sees how much of its last step is filled
+        last_day = day_of(valuations.last_day)
+        no_movement = pl.col(moving_values(outline.values)) * 0
+        last = cells.head(1).with_columns(no_movement, pl.lit(last_day).alias(VALUATION))
+        cells = pl.concat([cells, last]).with_columns(pl.col(VALUATION).clip(upper_bound=last_day))
+    summed = Triangle.from_transactions(
+        cells.rename({ORIGIN: "origin", VALUATION: "valuation"}),
+        origin="origin",
+        valuation="valuation",
+        values=moving_values(outline.values),
+        by=outline.by,
+        exposure=exposure,
+        grain=grain,
+        step=step,
+        year_end=outline.year_end,
+        as_of=day_of(valuations.last_day) if valuations.is_cut else None,
+        strict=strict,
+    )
+    return _completed(summed, outline, strict=strict)
+
+
+def _completed(summed: Triangle, outline: Outline, *, strict: bool) -> Triangle:
+    """Return running totals, with the values that are differences, and unknown cells as such."""
+    contents = summed._contents
+    grid = contents.grid
+    cells = {name: own.flat(grid, cumulative=True) for name, own in contents.values.items()}
+    if "case" in outline.values:
+        case = cells["reported"] - cells["paid"]
+        is_settled = np.abs(case) <= _ROUNDING * np.abs(cells["reported"])
+        cells["case"] = np.where(is_settled, 0.0, case)
+        cells["reported"] = np.where(is_settled, cells["paid"], cells["reported"])
+    if "open_count" in outline.values:
+        cells["open_count"] = cells["reported_count"] - cells["closed_count"]
+
+    notes = triangle_notes()
+    if outline.valuations.known_from is not None:
+        row, cell = _cells_before(grid, outline.valuations.known_from)
+        notes.add(STARTS_LATE, np.unique(grid.rows[0][row]))
+        for name in set(outline.values) - set(outline.dated):
+            cells[name][cell] = np.nan
+    if grid.calendar.step < outline.valuations.spacing:
+        notes.add(STEP_TOO_SHORT, np.arange(len(grid.segments)))
+    notes.report(grid.segments, strict=strict)
+    values = {name: Amounts(cells[name], cumulative=True) for name in outline.values}
+    return Triangle(replace(contents, values=values, cumulative=True).noted(notes))
+
+
+def _cells_before(grid: Grid, day: int) -> tuple[Ints, Ints]:
+    """Return the row and the flat index of each cell that is valued before a day."""
+    row, position, cell = grid.past()
+    next_day = first_days(grid.rows[1][row] + grid.calendar.age(position))
+    return row[next_day <= day], cell[next_day <= day]

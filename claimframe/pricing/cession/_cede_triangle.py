@@ -1,0 +1,41 @@
+"""A quota share of a triangle or of a reserve."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import plain_name
+from claimframe.pricing.cession._apply import Side
+from claimframe.pricing.treaties._programme import Stage, treaties_in
+from claimframe.pricing.treaties._proportional import QuotaShare
+from claimframe.triangles import Triangle
+
+_NOT_MONEY = re.compile(r"\b(counts?|number|ratio|frequency|rate)\b")
+
+
+def share_of_side(stages: Sequence[Stage], side: Side) -> float:
+    """Return the one share of every amount that a side gets, or refuse the programme."""
+    treaties = treaties_in(stages)
+    for treaty in treaties:
+        if not isinstance(treaty, QuotaShare) or treaty.capacity is not None:
+            raise ClaimframeError(
+                f"The treaty {treaty.label!r} needs single claims, which a triangle or a reserve "
+                "no longer shows. Apply it to a cf.ClaimHistory, and build the triangle of that."
+            )
+    retained = math.prod(1 - treaty.share for treaty in treaties)
+    return retained if side == "retained" else 1 - retained
+
+
+def scaled_triangle(triangle: Triangle, share: float) -> Triangle:
+    """Scale the amounts and the premium. Values that are named as counts or ratios stay."""
+    contents = triangle._contents
+    values = {
+        name: own if _NOT_MONEY.search(plain_name(name)) else replace(own, cells=own.cells * share)
+        for name, own in contents.values.items()
+    }
+    exposure = None if contents.exposure is None else contents.exposure * share
+    return Triangle(replace(contents, values=values, exposure=exposure))
