@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import polars as pl
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
+Record = TypeVar("Record", bound=Any)  # a dataclass whose fields are arrays of one shape
 
 
 def nullable(name: str, values: Floats) -> pl.Series:
@@ -43,6 +46,33 @@ def unfold(lengths: Ints) -> tuple[Ints, Ints]:
     starts = starts_of(lengths)
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(starts[-1]) - starts[run]
+
+
+def scattered(parts: Sequence[Floats], places: Sequence[Ints]) -> Floats:
+    """Return one flat array from the arrays of several blocks, whose places cover it."""
+    whole = np.empty(sum(place.size for place in places), dtype=parts[0].dtype)
+    for part, place in zip(parts, places, strict=True):
+        whole[place] = part
+    return whole
+
+
+def joined(parts: Sequence[Record], places: Sequence[Ints], blank: Record | None = None) -> Record:
+    """Return one record of flat arrays from the records of several blocks.
+
+    Where the places leave gaps, give a `blank` record to write them into.
+    """
+    fields = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
+    if blank is None:
+        return replace(parts[0], **{name: scattered(own, places) for name, own in fields.items()})
+    for name, arrays in fields.items():
+        for array, place in zip(arrays, places, strict=True):
+            getattr(blank, name)[place] = array
+    return blank
+
+
+def taken(record: Record, index: Any) -> Record:
+    """Return the record with each of its arrays indexed."""
+    return replace(record, **{name: array[index] for name, array in vars(record).items()})
 
 
 def keep_heap_warm() -> None:

@@ -24,6 +24,10 @@ class ClaimframeError(ValueError):
         self.rows = rows
 
 
+class MissingTableError(ClaimframeError, AttributeError):
+    """A result lacks a table that only other methods have. `hasattr` then says False."""
+
+
 class ClaimframeWarning(UserWarning):
     """Sums up the notes of a result that has nulls or rests on a doubtful reading of the data."""
 

@@ -6,11 +6,10 @@ import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cache, partial
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag
@@ -19,11 +18,12 @@ from claimframe.cli._triangle import Shape
 from claimframe.io import load
 from claimframe.io.parsing._source import Data, Source
 from claimframe.reserving import Development, Pattern, Reserve, Tail
+from claimframe.reserving.methods._registry import METHODS
 
-MethodName = Literal[
-    "chain_ladder", "mack", "bornhuetter_ferguson", "benktander", "cape_cod", "expected_loss",
-    "poisson_ml", "bootstrap",
-]  # fmt: skip
+if TYPE_CHECKING:
+    MethodName = str
+else:
+    MethodName = Literal[tuple(METHODS)]
 Table = Literal[
     "by_origin", "total", "factors", "link_ratios", "projection", "parameters", "priors", "tail",
     "notes", "quantiles", "tvar", "simulations", "cash_flows", "risk_adjustment", "one_year",
@@ -133,7 +133,7 @@ class Method:
         name = given.pop("method", default)
         for argument in given.keys() & {"loss_ratio", "prior"}:
             given[argument] = reading.number_or_source(given[argument])
-        function = getattr(reserving, name)
+        function = METHODS[name].function
         accepted = inspect.signature(function).parameters
         if "development" in accepted:
             given["development"] = factors.assumptions(reading)

@@ -22,14 +22,18 @@ LIVE_SEGMENTS = 50
 def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     """Write a result as one offline `.html` page, or as an `.xlsx` workbook.
 
-    A page needs the extra `plot`. A workbook of the chain ladder, Mack or Bornhuetter-Ferguson has
-    live formulas from the triangle to the reserves, for up to 50 segments.
+    Use it to hand a result to someone who has no Python, with its assumptions and a fingerprint of
+    its input. A page needs the extra `plot`. A workbook of the chain ladder, Mack or
+    Bornhuetter-Ferguson has live formulas from the triangle to the reserves, for up to 50 segments.
 
     Args:
         result: A reserve, a back-test, a fit, an aggregate or another law of amounts, a table, a
             price, or a list or a dict of prices.
         path: The file, which is replaced only once the new one is whole.
         title: By default, the result's own heading.
+
+    Examples:
+        >>> cf.report(cf.mack(cf.datasets.raa()), "raa.xlsx", title="Liability at the end of 1990")
     """
     suffix = Path(path).suffix.lower()
     if suffix not in (".html", ".xlsx"):
@@ -43,10 +47,10 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
 
 
 def _workbook(exhibit: Exhibit, title: str | None, handle: BinaryIO) -> None:
-    from claimframe.reports.documents._workings import LIVE_METHODS, Workings
+    from claimframe.reports.documents._workings import Workings
 
     reserve, workings, formulas = exhibit.reserve, [], "None: the workbook holds values only."
-    if reserve is not None and reserve.method in LIVE_METHODS:
+    if reserve is not None and reserve._estimate.description.has_formulas:
         if reserve.total.height > LIVE_SEGMENTS:
             formulas = f"None: past {LIVE_SEGMENTS} segments, the workbook holds values only."
         else:

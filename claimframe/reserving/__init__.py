@@ -9,7 +9,6 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.judgement._compare import compare_reserves
-from claimframe.reserving.methods._bootstrap import bootstrap
 from claimframe.reserving.methods._bornhuetter_ferguson import (
     benktander,
     bornhuetter_ferguson,
@@ -17,8 +16,9 @@ from claimframe.reserving.methods._bornhuetter_ferguson import (
 )
 from claimframe.reserving.methods._cape_cod import cape_cod
 from claimframe.reserving.methods._chain_ladder import chain_ladder
-from claimframe.reserving.methods._mack import mack
-from claimframe.reserving.methods._poisson import poisson_ml
+from claimframe.reserving.methods.bootstrap._bootstrap import bootstrap
+from claimframe.reserving.methods.mack._mack import mack
+from claimframe.reserving.methods.poisson._poisson import poisson_ml
 from claimframe.reserving.results._calibration import Calibration
 from claimframe.reserving.results._reserve import Reserve
 

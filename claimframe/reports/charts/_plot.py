@@ -12,6 +12,7 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.pricing import Cession, ExposureCurve, Price
+from claimframe.reports.charts import _check_charts as checks
 from claimframe.reports.charts import _law_charts as laws
 from claimframe.reports.charts import _pricing_charts as pricing
 from claimframe.reports.charts import _reserving_charts as reserving
@@ -42,9 +43,14 @@ def plot(
         segment: The key, or a tuple of the keys. By default, the largest segment.
         value: A triangle's value column; by default the first.
         layer: A burning cost's layer, by its name; by default the first.
+
+    Examples:
+        >>> cf.plot(cf.mack(cf.datasets.raa())).get_title(loc="left")
+        'Latest and reserve'
     """
     charts = charts_of(thing, is_one=segment is not None)
-    check_choice("kind", kind := kind or next(iter(charts)), charts)
+    kind = kind or next(iter(charts))
+    check_choice("kind", kind, charts)
     pyplot, is_new = extra("matplotlib.pyplot"), ax is None
     if is_new:
         ax = axes_for(pyplot.figure(figsize=SIZE, layout="constrained"), kind)
@@ -67,50 +73,64 @@ def axes_for(figure: Any, kind: str) -> Axes:
 
 
 def charts_of(thing: Any, *, is_one: bool = False) -> dict[str, Chart]:
-    """Return a thing's charts by kind, the default first."""
-    members = members_of(thing)
-    sizes = (laws.survival, laws.density, laws.ogive, laws.mean_excess, laws.limited_mean)
-    charts: tuple[Chart, ...] = ()
-    if isinstance(thing, Triangle):
-        charts = reserving.development, reserving.link_ratios
-    elif isinstance(thing, Reserve):
-        first = (reserving.segments,) if thing.total.height > 1 and not is_one else ()
-        charts = (
-            *first,
-            reserving.origins,
-            reserving.development,
-            reserving.link_ratios,
-            reserving.pattern,
-        )
-        charts += (reserving.residuals, reserving.histogram, reserving.segments)
-    elif isinstance(thing, Pattern | Diagnostics):
-        charts = (reserving.pattern if isinstance(thing, Pattern) else reserving.residuals,)
-    elif isinstance(thing, Backtest):
-        charts = (reserving.percentiles,) * ("percentile" in thing.total.columns) + (
-            reserving.outcomes,
-        )
-    elif isinstance(thing, Fit):
-        charts = (
-            (laws.counts, laws.ab0) if issubclass(thing.family, CountLaw) else (*sizes, laws.qq)
-        )
-    elif isinstance(thing, LossTable | GroupedLosses):
-        charts = sizes
-    elif isinstance(thing, Law):
-        return {"density": laws.law_density, "return_periods": laws.return_periods}
-    elif isinstance(thing, CountLaw):
-        charts = (laws.counts,)
-    elif isinstance(thing, pl.DataFrame) and {"k", "observed", "ratio"} <= set(thing.columns):
-        charts = (laws.ab0,)
-    elif members and all(isinstance(member, ExposureCurve) for member in members):
-        charts = (pricing.curves,)
-    elif members and all(isinstance(member, Price) for member in members):
-        charts = (pricing.years,) * (
-            isinstance(thing, Price) and thing.method == "burning_cost"
-        ) + (pricing.tower,)
+    """Return a thing's charts by kind, the default first. `is_one` if a segment was named."""
     if isinstance(thing, Cession):
         raise ClaimframeError("A cession has three laws. Plot its gross, ceded or retained.")
+    if isinstance(thing, Law):
+        return {"density": laws.law_density, "return_periods": laws.return_periods}
+    charts = _of_reserving(thing, is_one) or _of_losses(thing) or _of_pricing(thing)
     if not charts:
         raise ClaimframeError(
             f"There is no chart of a {type(thing).__name__}. Give a triangle, a law or a result."
         )
     return {chart.__name__: chart for chart in charts}
+
+
+def _of_reserving(thing: Any, is_one: bool) -> list[Chart]:
+    if isinstance(thing, Triangle):
+        return [reserving.development, reserving.link_ratios]
+    if isinstance(thing, Reserve):
+        is_book = thing.total.height > 1 and not is_one
+        return [
+            reserving.segments if is_book else reserving.origins,
+            reserving.origins,
+            reserving.development,
+            reserving.link_ratios,
+            reserving.pattern,
+            checks.residuals,
+            reserving.histogram,
+            reserving.segments,
+        ]
+    if isinstance(thing, Pattern):
+        return [reserving.pattern]
+    if isinstance(thing, Diagnostics):
+        return [checks.residuals]
+    if isinstance(thing, Backtest):
+        has_ranges = "percentile" in thing.total.columns
+        return [checks.percentiles, checks.outcomes] if has_ranges else [checks.outcomes]
+    return []
+
+
+def _of_losses(thing: Any) -> list[Chart]:
+    sizes: list[Chart] = [laws.survival, laws.density, laws.ogive, laws.mean_excess]
+    sizes.append(laws.limited_mean)
+    if isinstance(thing, Fit):
+        return [laws.counts, laws.ab0] if issubclass(thing.family, CountLaw) else [*sizes, laws.qq]
+    if isinstance(thing, LossTable | GroupedLosses):
+        return sizes
+    if isinstance(thing, CountLaw):
+        return [laws.counts]
+    if isinstance(thing, pl.DataFrame) and {"k", "observed", "ratio"} <= set(thing.columns):
+        return [laws.ab0]
+    return []
+
+
+def _of_pricing(thing: Any) -> list[Chart]:
+    members = members_of(thing)
+    if members and all(isinstance(member, ExposureCurve) for member in members):
+        return [pricing.curves]
+    if isinstance(thing, Price) and thing.method == "burning_cost":
+        return [pricing.years, pricing.tower]
+    if members and all(isinstance(member, Price) for member in members):
+        return [pricing.tower]
+    return []

@@ -21,7 +21,8 @@ from claimframe.pricing import Price, compare_prices
 from claimframe.reports.charts._canvas import Choice, members_of
 from claimframe.reports.charts._pricing_charts import named
 from claimframe.reserving import Backtest, Reserve
-from claimframe.reserving.results._display import heading
+from claimframe.reserving.results._simulated import Simulated
+from claimframe.reserving.results._summary import heading
 from claimframe.triangles import Triangle
 
 
@@ -113,48 +114,50 @@ def exhibit_of(result: Any) -> Exhibit:
 
 
 def _of_reserve(reserve: Reserve) -> Exhibit:
-    known, count = reserve.total.drop_nulls(["reserve", "latest"]), reserve.total.height
-    names = [
-        "reserve",
-        "latest",
-        "ultimate",
-        *["std_error"] * (count == 1 and "std_error" in known.columns),
-    ]
-    sums = (known[name].sum() if known[name].count() else None for name in names)
-    scope = f" of {known.height:,} segments" * (known.height < count and count > 1)
-    figures = {name + scope: text for name, text in zip(names, _money(*sums), strict=True)}  # type: ignore[arg-type]
-    if count > 1:
-        figures["segments without a reserve"] = f"{count - known.height:,}"
-    development = (
-        "volume-weighted, all origins, no tail"
-        if reserve.development is None
-        else _described(reserve.development)
-    )
-    assumptions = {
-        "method": reserve.method,
-        "development": "by maximum likelihood" if reserve.method == "poisson_ml" else development,
-    }
-    assumptions |= {
-        name: _described(value) for name, value in reserve._fit.options.items() if value is not None
-    }
+    estimate, count = reserve._estimate, reserve.total.height
     tables = {"by_origin": reserve.by_origin, "total": reserve.total, "factors": reserve.factors}
-    tables |= {name: getattr(reserve, name) for name in reserve._fit.tables}
-    if reserve._fit.variances is not None:
+    tables |= {name: getattr(reserve, name) for name in estimate.tables}
+    if estimate.uncertainty is not None:
         with quietly():
             tables["quantiles"] = reserve.quantile([0.05, 0.5, 0.75, 0.95, 0.995])
-    kinds = ["segments"] * (count > 1) + ["origins", "development", "pattern"]
-    kinds += ["residuals"] * (count < 2000) + ["histogram"] * (reserve._fit.draws is not None)
-    charts = [(reserve, kind, Choice()) for kind in kinds]
+
+    kinds = ["origins", "development", "pattern"]
+    if count > 1:
+        kinds.insert(0, "segments")
+    if "workings" in estimate.tables:
+        kinds.append("workings")
+    if estimate.description.rests_on_ratios:
+        kinds.append("residuals")
+    if isinstance(estimate.uncertainty, Simulated):
+        kinds.append("histogram")
     return Exhibit(
-        heading(reserve),
-        figures,
-        assumptions,
-        tables,
-        [reserve.triangle],
-        charts,
-        reserve.notes,
-        reserve,
+        heading=heading(estimate),
+        figures=_reserve_figures(reserve),
+        assumptions=_reserve_assumptions(reserve),
+        tables=tables,
+        inputs=[reserve.triangle],
+        charts=[(reserve, kind, Choice()) for kind in kinds],
+        notes=reserve.notes,
+        reserve=reserve,
     )
+
+
+def _reserve_figures(reserve: Reserve) -> dict[str, str]:
+    known, count = reserve.total.drop_nulls(["reserve", "latest"]), reserve.total.height
+    names = ["reserve", "latest", "ultimate"]
+    if count == 1 and "std_error" in known.columns:
+        names.append("std_error")
+    sums = [float(known[name].sum()) if known[name].count() else None for name in names]
+    scope = f" of {known.height:,} segments" if count > 1 and known.height < count else ""
+    figures = {name + scope: text for name, text in zip(names, _money(*sums), strict=True)}
+    if known.height < count and count > 1:
+        figures["segments without a reserve"] = f"{count - known.height:,}"
+    return figures
+
+
+def _reserve_assumptions(reserve: Reserve) -> dict[str, str]:
+    given = {"method": reserve.method, **reserve._estimate.description.assumptions}
+    return {name: _described(value) for name, value in given.items() if value is not None}
 
 
 def _of_fit(fit: Fit[Any]) -> Exhibit:
@@ -220,25 +223,19 @@ def _of_aggregate(total: Aggregate) -> Exhibit:
 
 
 def _of_backtest(test: Backtest) -> Exhibit:
-    figures = dict(
-        zip(
-            ("predicted", "actual"),
-            _money(*test.summary.select("predicted", "actual").row(-1)),
-            strict=True,
-        )
-    )
-    has_ranges = "percentile" in test.total.columns and test.total["percentile"].count() > 0
-    figures |= {"within the 5–95% range": f"{test.coverage():.1%}"} if has_ranges else {}
-    tables = {"total": test.total, "summary": test.summary, "by_origin": test.by_origin}
-    charts = [(test, kind, Choice()) for kind in ["percentiles"] * has_ranges + ["outcomes"]]
+    predicted, actual = _money(*test.summary.select("predicted", "actual").row(-1))
+    figures, kinds = {"predicted": predicted, "actual": actual}, ["outcomes"]
+    if "percentile" in test.total.columns and test.total["percentile"].count():
+        figures["within the 5–95% range"] = f"{test.coverage():.1%}"
+        kinds.insert(0, "percentiles")
     return Exhibit(
-        test._heading(),
-        figures,
-        _of_reserve(test.fits[-1]).assumptions,
-        tables,
-        [test.total],
-        charts,
-        test.notes,
+        heading=test._heading(),
+        figures=figures,
+        assumptions=_reserve_assumptions(test.fits[-1]),
+        tables={"total": test.total, "summary": test.summary, "by_origin": test.by_origin},
+        inputs=[test.total],
+        charts=[(test, kind, Choice()) for kind in kinds],
+        notes=test.notes,
     )
 
 

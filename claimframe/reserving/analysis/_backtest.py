@@ -11,22 +11,19 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, floats, nullable
+from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Code, Notes, quietly
-from claimframe._core._parallel import map_blocks
 from claimframe._core._text_tables import notes_line, table_text
-from claimframe.reserving.development._factors import check_triangle
-from claimframe.reserving.methods._mack import mack
+from claimframe.reserving.development._developed import Developed, check_triangle
+from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.results._calibration import Calibration, check_calibration
-from claimframe.reserving.results._estimate import Fit
-from claimframe.reserving.results._quantiles import log_parameters
-from claimframe.reserving.results._reserve import Reserve, fit_of
-from claimframe.reserving.results._tables import projected_cells
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._reserve import Reserve, estimate_of
+from claimframe.reserving.results._uncertainty import Uncertainty, log_parameters
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import When
-from claimframe.triangles.storage._grid import Block
 
 NO_PREDICTION = Code(
     "no_prediction",
@@ -135,6 +132,7 @@ def backtest(
 ) -> Backtest:
     """Cut the triangle at past valuations, refit the method, and compare with what emerged.
 
+    Use it to see how a method, and its ranges, would have done on your own data.
     Each origin is compared at its latest known age, or at the last age that the earlier fit
     projects if that comes first. Errors are those of that horizon, and a tail is never compared.
 
@@ -142,7 +140,7 @@ def backtest(
         triangle: The amounts, as they are known now.
         value: The value column, if there are several.
         as_of: One past valuation, or several.
-        method: Any function of a triangle and a value that returns a `Reserve`.
+        method: Any function of a triangle and a value that returns a `Reserve`, or a sum of one.
         calibration: Take the percentiles from it.
         strict: Raise where there would be a warning.
         options: Passed to the method, such as `development=` or `loss_ratio=`.
@@ -163,8 +161,11 @@ def backtest(
         )
     with quietly():
         fits = tuple(method(cuts[day], value, **options) for day in sorted(cuts))
+    estimates = [estimate_of(fit) for fit in fits]
+    if fits[0].triangle.by != triangle.by:  # the method returns a sum
+        triangle = triangle.sum(fits[0].triangle.by)
     segments, notes = triangle._contents.grid.segments, Notes({"as_of": pl.Date})
-    tables = [_compare(fit_of(fit), triangle, calibration, notes) for fit in fits]
+    tables = [_compare(estimate, triangle, calibration, notes) for estimate in estimates]
     notes.report(segments, strict=strict)
     total, by_origin = (pl.concat(parts) for parts in zip(*tables, strict=True))
     total, by_origin = (t[np.argsort(segments.find(t), kind="stable")] for t in (total, by_origin))
@@ -172,78 +173,87 @@ def backtest(
 
 
 def _compare(
-    fit: Fit, later: Triangle, calibration: Calibration | None, notes: Notes
+    estimate: Estimate, later: Triangle, calibration: Calibration | None, notes: Notes
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    state, grid, full = fit.developed, fit.developed.grid, later._contents.grid
-    number = full.segments.find_segments(grid.segments)
-    rows = full.row_of(number[grid.rows[0]], grid.rows[1])
-    cells = later._contents.values[state.value].flat(full, cumulative=True)
-    row, position, cell = full.past()
-    reach = np.zeros(full.row_starts[-1], dtype=np.int64)
-    reach[rows] = state.horizon[grid.rows[0]]
-    usable, last = ~np.isnan(cells[cell]) & (position < reach[row]), np.zeros_like(reach)
-    np.maximum.at(last, row[usable], position[usable])
-    ends, predicted = np.maximum(last[rows], state.position), np.empty(len(rows))
-
-    def work(block: Block) -> None:
-        at = ends[block.rows][:, None]
-        predicted[block.rows] = np.take_along_axis(projected_cells(fit, block), at, axis=1)[:, 0]
-
-    map_blocks(work, state.blocks)
-    numbers = {"latest": state.latest, "predicted": predicted - state.latest}
-    numbers["actual"] = cells[full.row_cells[rows] + ends] - state.latest
-    numbers["error"] = numbers["actual"] - numbers["predicted"]
-    sums = {name: fit.summed(column) for name, column in numbers.items()}
+    """Return one valuation's rows of `total` and of `by_origin`."""
+    developed, grid = estimate.developed, estimate.developed.grid
+    later_segments = later._contents.grid.segments
+    number = later_segments.find_segments(grid.segments)
+    ends, reached = _last_known(developed, later, number)
+    predicted = estimate.emergence.by_age(grid.calendar.age(ends))
+    predicted[np.isnan(developed.latest)] = np.nan
+    by_row = {
+        "latest": developed.latest,
+        "predicted": predicted,
+        "actual": reached - developed.latest,
+        "error": reached - developed.latest - predicted,
+    }
+    sums = {name: developed.by_segment(column) for name, column in by_row.items()}
     with np.errstate(all="ignore"):
         sums["relative_error"] = sums["error"] / np.abs(sums["predicted"])
-    flags = [
-        (NO_PREDICTION, np.isnan(sums["error"])),
-        (NOTHING_LATER, fit.summed((ends - state.position).astype(float)) == 0),
-        (NOTHING_PREDICTED, sums["predicted"] == 0),
-    ]
-    if fit.variances is not None:
-        sums |= _scores(fit, ends, sums, calibration)
-        flags.append(
-            (NO_PERCENTILE, np.isnan(sums["percentile"] + sums["std_error"]) & ~flags[0][1])
-        )
-        flags.append((NO_SCORE, ~np.isfinite(sums["score"]) & ~np.isnan(sums["percentile"])))
+    if estimate.uncertainty is not None:
+        sums |= _scores(estimate.uncertainty, ends, sums, calibration)
+
     day = first_days([grid.calendar.as_of + 1])[0] - 1
-    for code, where in flags:
+    has_later = developed.any_in_segment(ends > developed.position)
+    for code, where in _gaps(sums, has_later).items():
         notes.add(code, number[where], as_of=day)
-    notes.add(NOT_STARTED, np.delete(np.arange(len(full.segments)), number), as_of=day)
+    notes.add(NOT_STARTED, np.delete(np.arange(len(later_segments)), number), as_of=day)
 
     age = pl.Series("age", grid.calendar.age(ends), pl.Int32)
-    tables = (
-        grid.segments.label(np.arange(len(number)), [nullable(*pair) for pair in sums.items()]),
-        grid.label_rows(slice(None), [age, *(nullable(*pair) for pair in numbers.items())]),
-    )
-    total, by_origin = (
-        t.insert_column(len(grid.segments.by), pl.lit(state.triangle.valuation).alias("as_of"))
-        for t in tables
-    )
-    return total, by_origin
+    total = grid.segments.label(np.arange(len(number)), [nullable(*pair) for pair in sums.items()])
+    by_origin = grid.label_rows(slice(None), [age, *(nullable(*pair) for pair in by_row.items())])
+    as_of, keys = pl.lit(developed.triangle.valuation).alias("as_of"), len(grid.segments.by)
+    return total.insert_column(keys, as_of), by_origin.insert_column(keys, as_of)
+
+
+def _last_known(developed: Developed, later: Triangle, number: Ints) -> tuple[Ints, Floats]:
+    """Return the position at which each row is compared, and the later triangle's amount there.
+
+    `number` is each segment's number in the later triangle.
+    """
+    grid, full = developed.grid, later._contents.grid
+    rows = full.row_of(number[grid.rows[0]], grid.rows[1])
+    cells = later._contents.values[developed.value].flat(full, cumulative=True)
+    row, position, cell = full.past()
+    horizon = np.zeros(full.row_starts[-1], dtype=np.int64)
+    horizon[rows] = developed.horizon[grid.rows[0]]
+    usable = ~np.isnan(cells[cell]) & (position < horizon[row])
+    last = np.zeros_like(horizon)
+    np.maximum.at(last, row[usable], position[usable])
+    ends = np.maximum(last[rows], developed.position)
+    return ends, cells[full.row_cells[rows] + ends]
+
+
+def _gaps(sums: dict[str, Floats], has_later: Flags) -> dict[Code, Flags]:
+    """Return, for each reason for a null, the segments that it applies to."""
+    is_null = np.isnan(sums["error"])
+    gaps = {
+        NO_PREDICTION: is_null,
+        NOTHING_LATER: ~has_later,
+        NOTHING_PREDICTED: sums["predicted"] == 0,
+    }
+    if "percentile" in sums:
+        gaps[NO_PERCENTILE] = np.isnan(sums["percentile"] + sums["std_error"]) & ~is_null
+        gaps[NO_SCORE] = ~np.isfinite(sums["score"]) & ~np.isnan(sums["percentile"])
+    return gaps
 
 
 def _scores(
-    fit: Fit, ends: Any, sums: dict[str, Floats], calibration: Calibration | None
+    uncertainty: Uncertainty, ends: Ints, sums: dict[str, Floats], calibration: Calibration | None
 ) -> dict[str, Floats]:
     from scipy.special import ndtr
 
-    ranks = None
-    if fit.draws is None:
-        assert fit.variance_until is not None
-        variance = fit.variance_until(ends)
-    else:
-        outcomes = iter(sums["actual"])
-        variance, ranks = np.array(
-            fit.draws.map("segment", lambda d: (d.var(ddof=1), (d <= next(outcomes)).mean()), ends)
-        ).T
+    variance, percentile = uncertainty.outcome_until(ends, sums["predicted"], sums["actual"])
     variance = np.where(np.isnan(sums["predicted"]), np.nan, variance)
     mu, sigma = log_parameters(sums["latest"] + sums["predicted"], variance)
     with np.errstate(all="ignore"):
         reached = np.log(np.maximum(sums["latest"] + sums["actual"], 0))
         score = np.where(sigma > 1e-12, (reached - mu) / sigma, np.nan)
-    percentile = ndtr(score) if ranks is None else np.where(variance > 0, ranks, np.nan)
     if calibration is not None:
         percentile = calibration._percentile(score)
+    elif percentile is None:
+        percentile = ndtr(score)
+    else:
+        percentile = np.where(variance > 0, percentile, np.nan)
     return {"std_error": np.sqrt(variance), "score": score, "percentile": percentile}

@@ -3,25 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Number
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats, nullable, sums_by
+from claimframe._core._arrays import Floats, Ints, floats, nullable, starts_of, sums_by, unfold
 from claimframe._core._errors import check_choice, check_number, check_whole
 from claimframe._core._parallel import map_blocks
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.analysis._unpaid import warn_unless_paid
+from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._tail_curves import fit_curve
-from claimframe.reserving.methods._mack import projected
 from claimframe.reserving.results._calibration import Calibration
-from claimframe.reserving.results._estimate import Fit
-from claimframe.reserving.results._reserve import Reserve, fit_of, null_note
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
 from claimframe.triangles.periods._months import end_dates
 from claimframe.triangles.storage._grid import Block
+
+_ROUNDING = 1e-13  # of the ultimate
+_LAST_CRUMBS = 1e-4  # of a fitted tail, which are paid together
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Amounts by row or segment, and by future period from 0; sorted in that order."""
+
+    owner: Ints
+    period: Ints
+    amount: Floats
 
 
 def cash_flows(
@@ -33,6 +46,7 @@ def cash_flows(
 ) -> pl.DataFrame:
     """Return keys, `valuation, cash_flow, discount_factor, present_value, note` by future period.
 
+    Use it to discount a reserve of paid amounts, or to plan for its payment.
     `valuation` is the period's end, and its payments are discounted from its middle. The cash flows
     add up to the reserve. What is overdue falls in the first period.
 
@@ -50,106 +64,122 @@ def cash_flows(
         (52135, 9)
     """
     check_choice("level", level, ["origin", "segment"])
-    found, by_origin = fit_of(fit), level == "origin"
-    grid = found.developed.grid
+    estimate, by_origin = estimate_of(fit), level == "origin"
+    grid, step = estimate.developed.grid, estimate.developed.grid.calendar.step
     if tail_years is not None:
         tail_years = check_whole("tail_years", tail_years, at_least=1, at_most=200)
-    parts = map_blocks(
-        lambda block: _flows(found, block, by_origin, tail_years), found.developed.blocks
-    )
-    owner, period, amount = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(owner, kind="stable")
-    owner, period, amount = owner[order], period[order], amount[order]
-    factor = _discount_factors(
-        discount, (np.arange(period.max() + 1) + 0.5) * grid.calendar.step / 12
-    )[period]
+    warn_unless_paid(estimate.developed)
+    flows = _flows(estimate, by_origin, tail_years)
+    years = (np.arange(flows.period.max() + 1) + 0.5) * step / 12
+    factor = _discount_factors(discount, years)[flows.period]
     columns = [
-        end_dates("valuation", grid.calendar.as_of + (period + 1) * grid.calendar.step),
-        nullable("cash_flow", amount),
+        end_dates("valuation", grid.calendar.as_of + (flows.period + 1) * step),
+        nullable("cash_flow", flows.amount),
         pl.Series("discount_factor", factor),
-        nullable("present_value", amount * factor),
-        null_note(np.isnan(amount)),
+        nullable("present_value", flows.amount * factor),
+        null_note(np.isnan(flows.amount)),
     ]
-    return (grid.label_rows if by_origin else grid.segments.label)(owner, columns)
+    if by_origin:
+        return grid.label_rows(flows.owner, columns)
+    return grid.segments.label(flows.owner, columns)
 
 
-def _flows(
-    fit: Fit, block: Block, by_origin: bool, tail_years: int | None
-) -> tuple[Ints, Ints, Floats]:
-    """Return the rows or segments, the periods from 0 and the amounts, up to each one's last."""
-    state, calendar = fit.developed, block.grid.calendar
-    ages, position, reserve = (
-        state.ages_of(block),
-        state.position[block.rows],
-        fit.reserve[block.rows],
+def _flows(estimate: Estimate, by_origin: bool, tail_years: int | None) -> Flows:
+    """Return the flows of each row or segment, up to its last."""
+    if estimate.parts is not None:
+        parts, grouping = estimate.parts
+        group = grouping.of_row if by_origin else grouping.of_segment
+        count = len(estimate.reserve) if by_origin else len(grouping.grid.segments)
+        return _added_up(_flows(parts, by_origin, tail_years), group, count)
+    found = map_blocks(
+        lambda block: _of_block(estimate, block, by_origin, tail_years), estimate.developed.blocks
     )
-    factor = state.factor[ages]
-    if fit.basis is None:
-        steps = projected(state.latest[block.rows], position, factor)[:, :-1] * (factor[:-1] - 1)
-    else:
-        share = np.nan_to_num(1 / state.to_ultimate[ages], posinf=0, neginf=0)
-        steps = fit.basis[block.rows][:, None] * np.diff(share, axis=0)
-        steps *= np.arange(len(ages) - 1)[:, None] >= position[:, None]
-    steps = np.nan_to_num(steps)
-    rest = reserve - steps.sum(axis=1)
-    rest[np.abs(rest) <= 1e-13 * np.abs(state.latest[block.rows] + reserve)] = 0.0
-    steps = np.concatenate([steps, rest[:, None] * _tail_shares(fit, factor, tail_years)], axis=1)
+    owner = np.concatenate([own.owner for own in found])
+    order = np.argsort(owner, kind="stable")
+    period = np.concatenate([own.period for own in found])
+    return Flows(owner[order], period[order], np.concatenate([own.amount for own in found])[order])
 
-    period = np.maximum(
-        np.arange(steps.shape[1]) - calendar.diagonal(block.origin_months)[:, None], 0
-    )
+
+def _added_up(flows: Flows, group: Ints, count: int) -> Flows:
+    periods = np.ones(count, dtype=np.int64)
+    np.maximum.at(periods, group[flows.owner], flows.period + 1)
+    starts = starts_of(periods)
+    amount = sums_by(starts[group[flows.owner]] + flows.period, flows.amount, starts[-1])
+    owner, period = unfold(periods)
+    amount[np.isnan(sums_by(owner, amount))[owner]] = np.nan
+    return Flows(owner, period, amount)
+
+
+def _of_block(estimate: Estimate, block: Block, by_origin: bool, tail_years: int | None) -> Flows:
+    steps = _payments_by_age(estimate, block, tail_years)
+    length, segments = steps.shape[1:]
+    diagonal = block.grid.calendar.diagonal(block.origin_months)
+    period = np.maximum(np.arange(length) - diagonal[:, None], 0)  # what is overdue comes first
+
     owners = block.rows if by_origin else block.members
-    slot = (
-        np.arange(owners.size).reshape(-1, 1, len(block.members)) * steps.shape[1]
-        + period[..., None]
-    )
-    flows = sums_by(
-        slot.ravel(), np.nan_to_num(steps).ravel(), owners.size * steps.shape[1]
-    ).reshape(owners.size, -1)
+    slot = np.arange(owners.size).reshape(-1, 1, segments) * length + period[..., None]
+    flows = sums_by(slot.ravel(), steps.ravel(), owners.size * length).reshape(owners.size, length)
     is_due = np.logical_or.accumulate(flows[:, ::-1] != 0, axis=1)[:, ::-1]
     is_due[:, 0] = True
+    reserve = estimate.reserve[block.rows]
     flows[np.isnan(reserve if by_origin else reserve.sum(axis=0)).ravel()] = np.nan
     owner, when = np.nonzero(is_due)
-    return owners.ravel()[owner], when, flows[is_due]
+    return Flows(owners.ravel()[owner], when, flows[is_due])
 
 
-def _tail_shares(fit: Fit, factor: Floats, tail_years: int | None) -> Floats:
+def _payments_by_age(estimate: Estimate, block: Block, tail_years: int | None) -> Floats:
+    """Return the payments in the step from each age, `(origin, age, segment)`, then the tail's."""
+    developed, reserve = estimate.developed, estimate.reserve[block.rows]
+    steps = np.nan_to_num(
+        np.diff(estimate.emergence.to_come(block)[:, :-1], axis=1), posinf=0, neginf=0
+    )
+    rest = reserve - steps.sum(axis=1)
+    rest[np.abs(rest) <= _ROUNDING * np.abs(developed.latest[block.rows] + reserve)] = 0.0
+    tail = np.nan_to_num(rest[:, None] * _tail_shares(developed, block, tail_years))
+    return np.concatenate([steps, tail], axis=1)
+
+
+def _tail_shares(developed: Developed, block: Block, tail_years: int | None) -> Floats:
     """Return the share of the tail in each step after the last age, `(step, segment)`."""
-    tail, calendar = fit.developed.settings.tail, fit.developed.grid.calendar
-    if tail_years is not None or not (isinstance(tail, Tail) and tail.curve):
+    tail, calendar = developed.settings._tail, developed.grid.calendar
+    if tail_years is not None or not tail.curve:
         steps = 1 if tail_years is None else tail_years * 12 // calendar.step
         return np.full((steps, 1), 1 / steps)
-    growth = np.cumprod(fit_curve(tail, factor, calendar).beyond(), axis=0) - 1
+    curve = fit_curve(tail, developed.factor[developed.ages_of(block)], calendar)
+    growth = np.cumprod(curve.beyond(), axis=0) - 1
     paid = np.nan_to_num(growth / growth[-1], nan=1.0)
-    paid = np.where(paid > 1 - 1e-4, 1.0, paid)  # the last crumbs come together
+    paid = np.where(paid > 1 - _LAST_CRUMBS, 1.0, paid)
     return np.diff(paid[: (paid < 1).sum(axis=0).max() + 1], axis=0, prepend=0.0)
 
 
 def _discount_factors(discount: Data | float | None, years: Floats) -> Floats:
-    if discount is None or isinstance(discount, Number):
-        return np.asarray(
-            (1 + check_number("discount", discount or 0.0, above=-0.5, below=1)) ** -years
-        )
-    if isinstance(discount, Mapping) and all(
-        isinstance(rate, Number) for rate in discount.values()
-    ):
+    if discount is None:
+        return np.ones(len(years))
+    if isinstance(discount, Number):
+        return np.asarray((1 + check_number("discount", discount, above=-0.5, below=1)) ** -years)
+    terms, rates = _spot_rates(discount)
+    return np.asarray((1 + np.interp(years, terms, rates)) ** -years)
+
+
+def _spot_rates(discount: Data) -> tuple[Floats, Floats]:
+    """Return the terms in rising order, and their rates."""
+    if isinstance(discount, Mapping) and all(isinstance(r, Number) for r in discount.values()):
         discount = {
-            "years": [float(term) for term in discount],
-            "rate": [float(r) for r in discount.values()],
+            "years": list(map(float, discount)),
+            "rate": list(map(float, discount.values())),
         }
-    table, rows = (
-        open_table(discount, "discount=").select({"years": "years", "rate": "rate"}).loaded()
-    )
+    table = open_table(discount, "discount=").select({"years": "years", "rate": "rate"})
+    table, rows = table.loaded()
     term, rate = table.number("years"), table.number("rate")
-    faulty = ~(term.is_between(0, 200) & rate.is_between(-0.5, 1, closed="none")).fill_null(False)
+    is_possible = term.is_between(0, 200) & rate.is_between(-0.5, 1, closed="none")
     table.refuse(
-        faulty | term.is_duplicated(),
+        ~is_possible.fill_null(False) | term.is_duplicated(),
         "A term is repeated, or it or its rate is impossible,",
         "Give terms in years, and 3% as 0.03.",
     )
-    terms, rates = (floats(table.amounts(rows, name)) for name in ("years", "rate"))
+    terms, rates = floats(table.amounts(rows, "years")), floats(table.amounts(rows, "rate"))
     order = np.argsort(terms)
-    return np.asarray((1 + np.interp(years, terms[order], rates[order])) ** -years)
+    return terms[order], rates[order]
 
 
 def risk_adjustment(
@@ -162,6 +192,7 @@ def risk_adjustment(
 ) -> pl.DataFrame:
     """Return keys, `reserve, present_value, risk_adjustment, liability, note` for each segment.
 
+    Use it for the liability for incurred claims under IFRS 17, by the confidence-level approach.
     The adjustment is the quantile less the reserve, discounted in the same proportion as the
     reserve. `liability` is its sum with the present value. For a skew law it can be negative.
 
@@ -171,9 +202,15 @@ def risk_adjustment(
         discount: As in `cash_flows`.
         calibration: As in `Reserve.quantile`.
         tail_years: As in `cash_flows`.
+
+    Examples:
+        >>> table = cf.risk_adjustment(cf.mack(cf.datasets.taylor_ashe()), discount=0.03)
+        >>> round(table["risk_adjustment"].item())
+        1504950
     """
-    found, flows = fit_of(fit), cash_flows(fit, discount=discount, tail_years=tail_years)
-    segments, reserve = found.developed.grid.segments, found.summed(found.reserve)
+    estimate, flows = estimate_of(fit), cash_flows(fit, discount=discount, tail_years=tail_years)
+    segments = estimate.developed.grid.segments
+    reserve = estimate.developed.by_segment(estimate.reserve)
     confidence = check_number("confidence", confidence, above=0, below=1)
     margin = floats(fit.quantile(confidence, calibration=calibration)["reserve"]) - reserve
     owner, amounts = segments.find(flows), floats(flows["cash_flow"])

@@ -9,16 +9,17 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, nullable, sums_by
+from claimframe._core._arrays import Floats, Ints, joined, nullable, sums_by
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import notes_line, table_text
+from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import POWERS
-from claimframe.reserving.development._factors import own_steps, prepare
-from claimframe.reserving.development._ratios import estimate
-from claimframe.reserving.results._reserve import Reserve, fit_of
-from claimframe.triangles.storage._grid import Block, triangle_notes
+from claimframe.reserving.development._factors import RatioSource
+from claimframe.reserving.development._ratios import LinkRatios, average
+from claimframe.reserving.results._reserve import Reserve, estimate_of
+from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
 
 NO_RESIDUALS = Code("no_residuals", "No age has two different ratios, so there are no residuals.")
 NO_CALENDAR = Code(
@@ -29,15 +30,19 @@ NO_CORRELATION = Code(
     "no_correlation_test",
     "No two neighbouring ages share two different ratios, so the correlation test is null.",
 )
-_TESTS = (
-    "calendar_z",
-    "calendar_mean",
-    "calendar_variance",
-    "calendar_p",
-    "correlation_t",
-    "correlation_variance",
-    "correlation_p",
-)
+
+
+@dataclass(frozen=True)
+class _Tests:
+    """The columns of `Diagnostics.tests`."""
+
+    calendar_z: Floats
+    calendar_mean: Floats
+    calendar_variance: Floats
+    calendar_p: Floats
+    correlation_t: Floats
+    correlation_variance: Floats
+    correlation_p: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,44 +99,73 @@ class Diagnostics:
 def diagnose(fit: Reserve) -> Diagnostics:
     """Return the residuals of the link ratios about each segment's own averages, and Mack's tests.
 
+    Use it to see whether the chain ladder suits a triangle. Source: Mack (1994), *Measuring the
+    Variability of Chain Ladder Reserve Estimates*.
+
     Examples:
         >>> cf.diagnose(cf.mack(cf.datasets.raa())).tests.row(0)[:2]
         (14.0, 12.875)
     """
-    from scipy.special import ndtr
-
-    state, notes = fit_of(fit).developed, triangle_notes()
-    grid, average = state.grid, state.settings.average
-    excluded = prepare(grid, state.amounts, state.settings, triangle_notes())[0]
+    developed, notes = estimate_of(fit).developed, triangle_notes()
+    grid, source = developed.grid, RatioSource.behind(developed)
     fitted, residual = np.full((2, grid.cell_starts[-1]), np.nan)
-    tests = np.empty((5, len(grid.segments)))
 
-    def work(block: Block) -> None:
-        x, y, choice = own_steps(state, block, excluded)
-        found, used = estimate(x, y, choice, average, variance=True), choice.used & (x > 0)
-        scale = np.sqrt(found.variance * x ** (2 - POWERS[average]))
-        scores = np.where(used & (scale > 0), (y - found.factor * x) / scale, np.nan)
-        for flat, cells in ((fitted, found.factor * x), (residual, scores)):
+    def work(block: Block) -> _Tests:
+        ratios = source.own(block)
+        expected, scores = _standardised(ratios, developed.settings.average)
+        for flat, cells in ((fitted, expected), (residual, scores)):
             block.put(flat, np.pad(cells, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan))
-        block.note(notes, NO_RESIDUALS, np.asarray(np.isnan(scores).all(axis=(0, 1))), "s")
-        ratios = np.where(used, y / x, np.nan)
-        tests[:, block.members] = *_calendar(ratios, block), *_correlation(ratios)
+        block.note_segments(notes, NO_RESIDUALS, np.asarray(np.isnan(scores).all(axis=(0, 1))))
+        used = np.where(ratios.used & (ratios.x > 0), ratios.y / ratios.x, np.nan)
+        z, mean, variance = _calendar(used, block)
+        t, t_variance = _correlation(used)
+        calendar_p = _two_sided((z - mean) / np.sqrt(variance))
+        return _Tests(
+            z, mean, variance, calendar_p, t, t_variance, _two_sided(t / np.sqrt(t_variance))
+        )
 
-    map_blocks(work, list(grid.blocks()))
-    z, mean, variance, t, t_variance = tests
-    with np.errstate(all="ignore"):
-        chances = 2 * ndtr(-np.abs([(z - mean) / np.sqrt(variance), t / np.sqrt(t_variance)]))
-    notes.add(NO_CALENDAR, np.flatnonzero(np.isnan(chances[0])))
-    notes.add(NO_CORRELATION, np.flatnonzero(np.isnan(chances[1])))
-    numbers = zip(_TESTS, (z, mean, variance, chances[0], t, t_variance, chances[1]), strict=True)
+    blocks = list(grid.blocks())
+    tests = joined(map_blocks(work, blocks), [block.members for block in blocks])
+    notes.add(NO_CALENDAR, np.flatnonzero(np.isnan(tests.calendar_p)))
+    notes.add(NO_CORRELATION, np.flatnonzero(np.isnan(tests.correlation_p)))
+    columns = [nullable(name, numbers) for name, numbers in vars(tests).items()]
+    table = grid.segments.label(np.arange(len(grid.segments)), columns)
     row, position, cell = grid.past()
     has = ~np.isnan(residual[cell])
-    columns = [pl.Series("fitted", fitted[cell[has]]), pl.Series("residual", residual[cell[has]])]
-    residuals = grid.label_cells(row[has], position[has] + 1, columns).with_columns(
-        pl.col("age") - grid.calendar.step
-    )
-    table = grid.segments.label(np.arange(len(z)), [nullable(*pair) for pair in numbers])
+    residuals = _labelled(grid, row[has], position[has], fitted[cell[has]], residual[cell[has]])
     return Diagnostics(residuals, table, notes.to_frame(grid.segments), grid.segments)
+
+
+def residuals_of_segment(developed: Developed, block: Block) -> pl.DataFrame:
+    """Return `origin, age, valuation, fitted, residual` of a block of one segment."""
+    ratios = RatioSource.behind(developed).own(block)
+    fitted, residual = _standardised(ratios, developed.settings.average)
+    origin, position, _ = at = np.nonzero(~np.isnan(residual))
+    return _labelled(developed.grid, block.rows[origin, 0], position, fitted[at], residual[at])
+
+
+def _standardised(ratios: LinkRatios, kind: str) -> tuple[Floats, Floats]:
+    """Return the amount expected at the end of each step, and Mack's residual, or NaN."""
+    averages = average(ratios, kind, variance=True)
+    expected = averages.factor * ratios.x
+    scale = np.sqrt(averages.variance * ratios.x ** (2 - POWERS[kind]))
+    has_residual = ratios.used & (ratios.x > 0) & (scale > 0)
+    return expected, np.where(has_residual, (ratios.y - expected) / scale, np.nan)
+
+
+def _labelled(
+    grid: Grid, row: Ints, position: Ints, fitted: Floats, residual: Floats
+) -> pl.DataFrame:
+    """A row has the starting age of its ratio, and the valuation of the later cell."""
+    columns = [pl.Series("fitted", fitted), pl.Series("residual", residual)]
+    table = grid.label_cells(row, position + 1, columns)
+    return table.with_columns(pl.col("age") - grid.calendar.step)
+
+
+def _two_sided(score: Floats) -> Floats:
+    from scipy.special import ndtr
+
+    return np.asarray(2 * ndtr(-np.abs(score)))
 
 
 def _calendar(ratios: Floats, block: Block) -> Floats:

@@ -5,18 +5,17 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, nullable
+from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
-from claimframe.reserving.development._factors import check_triangle
+from claimframe.reserving.development._developed import check_triangle, latest_amounts
 from claimframe.reserving.development._pattern import developed_at
-from claimframe.reserving.results._estimate import Fit
-from claimframe.reserving.results._reserve import Reserve, fit_of, null_note
-from claimframe.reserving.results._tables import segment_pattern
+from claimframe.reserving.results._emergence import Outturn
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import end_date, start_dates
 from claimframe.triangles.storage._grid import Grid
-from claimframe.triangles.storage._views import latest_of
 
 _UNKNOWN = "An amount or a factor is null, or the later triangle lacks the origin."
 _STALE = "The later triangle has no amount at its own date, so both figures stop at an earlier one."
@@ -25,6 +24,7 @@ _STALE = "The later triangle has no amount at its own date, so both figures stop
 def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
     """Return keys, `origin, latest, expected, actual, difference, note` for the fit's origins.
 
+    Use it at a close, before refitting, to see where experience has surprised.
     `actual` is the change in each origin's latest amount, restatements included, and `expected`
     what the fit projected for the same time. Between its ages the pattern is interpolated.
 
@@ -33,61 +33,62 @@ def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
         >>> cf.actual_vs_expected(cf.chain_ladder(raa.as_of(1989)), raa)["actual"].sum()
         15231.0
     """
-    found = fit_of(fit)
-    grid = found.developed.grid
-    check_triangle(later, found.developed.value)
-    if later._contents.grid.segments.by and later.by == grid.segments.by:
-        grid.segments.require(
-            later._contents.grid.segments.find(grid.segments.keys) >= 0, "The later triangle"
-        )
-    expected, actual, _, is_stale = _emerged(found, later, found.developed.value)
+    estimate = estimate_of(fit)
+    grid = estimate.developed.grid
+    check_triangle(later, estimate.developed.value)
+    if later.by and later.by == grid.segments.by:
+        is_there = later._contents.grid.segments.find(grid.segments.keys) >= 0
+        grid.segments.require(is_there, "The later triangle")
+    outturn = outturn_of(estimate, later)
+    difference = outturn.actual - outturn.expected
     numbers = {
-        "latest": found.developed.latest,
-        "expected": expected,
-        "actual": actual,
-        "difference": actual - expected,
+        "latest": estimate.developed.latest,
+        "expected": outturn.expected,
+        "actual": outturn.actual,
+        "difference": difference,
     }
-    columns = [nullable(*pair) for pair in numbers.items()]
-    note = null_note(~np.isfinite(actual - expected), _UNKNOWN)
-    return grid.label_rows(slice(None), [*columns, note.fill_null(null_note(is_stale, _STALE))])
+    later_calendar = later._contents.grid.calendar
+    is_stale = outturn.age < later_calendar.age(later_calendar.diagonal(grid.rows[1]))
+    note = null_note(~np.isfinite(difference), _UNKNOWN)
+    note = note.fill_null(null_note(is_stale & (outturn.share != 1), _STALE))
+    return grid.label_rows(slice(None), [*(nullable(*pair) for pair in numbers.items()), note])
 
 
 def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
     """Return keys, `origin, opening, experience, pattern, new_origins, closing, note`.
 
-    The ultimate goes from `opening` to `closing` in three steps, which add up exactly.
-    `experience` is the effect of the new amounts under the old assumptions, and `pattern` that of
-    every change of assumption or method. An origin that has left the triangle is negative in
-    `new_origins`.
+    Use it to explain the change in the ultimate between two valuations. It goes from `opening` to
+    `closing` in three steps, which add up exactly. `experience` is the effect of the new amounts
+    under the old assumptions, and `pattern` that of every change of assumption or method. An
+    origin that has left the triangle is negative in `new_origins`.
+
+    Examples:
+        >>> raa = cf.datasets.raa()
+        >>> moved = cf.roll_forward(cf.chain_ladder(raa.as_of(1989)), cf.chain_ladder(raa))
+        >>> round(moved["experience"].sum()), round(moved["pattern"].sum())
+        (-15574, 390)
     """
-    old, new = fit_of(fit), fit_of(later)
-    if old.developed.value != new.developed.value:
+    old, new = estimate_of(fit), estimate_of(later)
+    if fit.value != later.value:
         raise ClaimframeError(
             f"One fit is of {fit.value!r} and the other of {later.value!r}. Use one value."
         )
     before, after = old.developed.grid, new.developed.grid
-    expected, actual, share, _ = _emerged(old, later.triangle, later.value)
-    with np.errstate(all="ignore"):
-        experience = np.where(actual == expected, 0.0, (actual - expected) / share)
-        if old.prior is not None:
-            ultimate = old.prior
-            for _ in range(old.iterations):
-                to_come = np.where((share == 1) | (ultimate == 0), 0.0, (1 - share) * ultimate)
-                ultimate = old.developed.latest + actual + to_come
-            experience = ultimate - old.ultimate
     rows = _later_rows(before, after)
-    stays, fresh = rows >= 0, np.delete(np.arange(len(new.reserve)), rows[rows >= 0])
-    none = np.zeros(len(fresh))
-    opening = np.append(old.ultimate, none)
-    closing = np.append(np.where(stays, new.ultimate[rows], 0.0), new.ultimate[fresh])
-    experience = np.append(np.where(stays, experience, 0.0), none)
+    stays = rows >= 0
+    fresh = np.delete(np.arange(len(new.reserve)), rows[stays])
+    zeros = np.zeros(len(fresh))
+    opening = np.append(old.ultimate, zeros)
+    experience = np.append(np.where(stays, _experience(old, new), 0.0), zeros)
     entered = np.append(np.where(stays, 0.0, -old.ultimate), new.ultimate[fresh])
+    closing = np.append(np.where(stays, new.ultimate[rows], 0.0), new.ultimate[fresh])
     numbers = {
         "opening": opening,
         "experience": experience,
         "pattern": closing - opening - experience - entered,
+        "new_origins": entered,
+        "closing": closing,
     }
-    numbers |= {"new_origins": entered, "closing": closing}
 
     segments, segment = before.segments, np.zeros(len(opening), dtype=np.int64)
     if segments.by:
@@ -98,6 +99,17 @@ def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
     columns = [nullable(name, column[order]) for name, column in numbers.items()]
     note = null_note(~np.isfinite(numbers["pattern"][order]), _UNKNOWN)
     return segments.label(segment[order], [start_dates("origin", origin[order]), *columns, note])
+
+
+def _experience(old: Estimate, new: Estimate) -> Floats:
+    """The experience of a sum is that of its parts, where both sums still have theirs."""
+    if old.parts is not None and new.parts is not None:
+        (old_parts, grouping), (new_parts, _) = old.parts, new.parts
+        if old_parts.developed.triangle.by == new_parts.developed.triangle.by:
+            stays = _later_rows(old_parts.developed.grid, new_parts.developed.grid) >= 0
+            return grouping.add_rows(np.where(stays, _experience(old_parts, new_parts), 0.0))
+    with np.errstate(all="ignore"):
+        return old.emergence.experience(outturn_of(old, new.developed.triangle))
 
 
 def _later_rows(before: Grid, after: Grid) -> Ints:
@@ -118,32 +130,18 @@ def _later_rows(before: Grid, after: Grid) -> Ints:
     return after.row_of(number[before.rows[0]], before.rows[1])
 
 
-def _emerged(fit: Fit, later: Triangle, value: str) -> tuple[Floats, Floats, Floats, Flags]:
-    """Return, for each row of the fit, the expected and actual change, the share developed,
-    and whether the later triangle stops before its date while more was to come."""
-    state, grid, amounts = fit.developed, later._contents.grid, later._contents.values[value]
-    rows = _later_rows(state.grid, grid)
-    position, latest = np.empty(grid.row_starts[-1], dtype=np.int64), np.empty(grid.row_starts[-1])
-    for block in grid.blocks():
-        position[block.rows], latest[block.rows] = latest_of(
-            block, amounts.of_block(block, cumulative=True), amounts
-        )
-    ages, at = np.unique(grid.calendar.age(position[rows]), return_inverse=True)
-    share = developed_at(segment_pattern(state), ages)[at, state.grid.rows[0]]
-    with np.errstate(all="ignore"):
-        whole = state.latest_to_ultimate
-        basis = (
-            np.where(state.latest == 0, 0.0, state.latest * whole)
-            if fit.basis is None
-            else fit.basis
-        )
-        gained = share - 1 / whole
-        expected = np.where(
-            (basis == 0) & (whole != 0), 0.0, basis * np.where(np.abs(gained) < 1e-15, 0.0, gained)
-        )
-    return (
-        np.where(rows >= 0, expected, np.nan),
-        np.where(rows >= 0, latest[rows], np.nan) - state.latest,
-        share,
-        (position[rows] < grid.calendar.diagonal(state.grid.rows[1])) & (share != 1),
+def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
+    """Return what the later triangle shows for each row of the estimate, and what was expected."""
+    developed, later_grid = estimate.developed, later._contents.grid
+    rows = _later_rows(developed.grid, later_grid)
+    latest = latest_amounts(later, developed.value)
+    age = later_grid.calendar.age(latest.position[rows])
+    ages, at = np.unique(age, return_inverse=True)
+    return Outturn(
+        later=later,
+        later_rows=rows,
+        age=age,
+        share=developed_at(developed.segment_pattern, ages)[at, developed.grid.rows[0]],
+        expected=np.where(rows >= 0, estimate.emergence.by_age(age), np.nan),
+        actual=np.where(rows >= 0, latest.amount[rows], np.nan) - developed.latest,
     )

@@ -75,6 +75,11 @@ class Development:
         for name, value in settled.items():
             object.__setattr__(self, name, value)
 
+    @property
+    def _tail(self) -> Tail:
+        """The tail, which is a factor of 1 if none was given."""
+        return self.tail if isinstance(self.tail, Tail) else Tail()
+
     def _given(self) -> dict[str, object]:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return {

@@ -1,16 +1,18 @@
-"""Tables of exclusions and of selected factors, placed on a triangle's grid."""
+"""Exclusions, selected factors and given patterns, placed on a triangle's grid."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, floats, unfold
+from claimframe._core._arrays import Flags, Floats, Ints, floats, starts_of, unfold
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
-from claimframe.reserving.development._pattern import key_columns
+from claimframe.reserving.development._pattern import Pattern, key_columns, on_ages
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.periods._periods import read_periods
 from claimframe.triangles.storage._by_origin import origin_months, pair_up
@@ -23,8 +25,27 @@ NOTHING_MATCHED = Code(
 SELECTION_UNUSED = Code(
     "selection_unused", "The selected factor lies beyond the segment's ages, and is not used."
 )
-Given = tuple[Ints, Ints, Floats]  # factors by segment and position among the ages
+INTERPOLATED = Code("pattern_interpolated", "The pattern is interpolated to the triangle's ages.")
+PAST_PATTERN = Code(
+    "beyond_pattern", "The origin is older than the pattern's ages, and taken as fully developed."
+)
+ENDS_EARLY = Code(
+    "pattern_ends_early",
+    "The pattern stops at under 90% developed, yet this older origin is taken as fully developed. "
+    "Extend the pattern to the triangle's last age.",
+    serious=True,
+)
+_NEARLY_DEVELOPED = 0.9
 _REMARKS = ("ratio", "used", "reason", "note", "comment")
+
+
+@dataclass(frozen=True)
+class GivenFactors:
+    """Factors that replace the averages, at their places in the arrays by segment and age."""
+
+    horizon: Ints  # by segment, the number of ages, which given factors can extend
+    places: Ints
+    factors: Floats
 
 
 def excluded_cells(grid: Grid, cells: pl.DataFrame, notes: Notes, *, of_ratios: bool) -> Flags:
@@ -70,10 +91,12 @@ def excluded_cells(grid: Grid, cells: pl.DataFrame, notes: Notes, *, of_ratios: 
     return excluded
 
 
-def selections(
-    grid: Grid, selected: pl.DataFrame, horizon: Ints, notes: Notes
-) -> tuple[Given, Ints]:
-    """Return the selections, and the horizon they extend."""
+def from_selections(
+    grid: Grid, selected: pl.DataFrame | None, horizon: Ints, notes: Notes
+) -> GivenFactors:
+    """Place the selected factors. Those that adjoin a segment's last age extend its horizon."""
+    if selected is None:
+        return GivenFactors(horizon, np.zeros(0, dtype=np.int64), np.zeros(0))
     rows = with_keys_of(grid.segments, selected, key_columns(selected), "selected=")
     table = open_table(rows, "selected=")
     table.refuse(
@@ -91,7 +114,37 @@ def selections(
     used = position < horizon[segment] - 1
     notes.add(SELECTION_UNUSED, segment[~used], age=grid.calendar.age(position[~used]))
     notes.add(NOTHING_MATCHED, [] if used.any() else np.arange(len(grid.segments)))
-    return (segment[used], position[used], factor[used]), horizon
+    return GivenFactors(horizon, starts_of(horizon)[segment[used]] + position[used], factor[used])
+
+
+def from_pattern(grid: Grid, pattern: Pattern, notes: Notes) -> GivenFactors:
+    """Place a pattern's factor at every age, and 1 after its last."""
+    keys = with_keys_of(grid.segments, pattern._segments.keys, pattern.by, "The pattern")
+    source = np.zeros(len(grid.segments), dtype=np.int64)
+    if pattern.by:
+        of_segment, of_row = grid.segments.match(keys, "The pattern")
+        order = np.argsort(of_row)
+        source = order[np.searchsorted(of_row[order], of_segment)]
+    factors, lengths, interpolated = on_ages(pattern, grid.calendar.first_age, grid.calendar.step)
+    if interpolated:
+        notes.add(INTERPOLATED, np.arange(len(source)))
+    of_row = source[grid.rows[0]]
+    grid.note_rows(notes, PAST_PATTERN, np.flatnonzero(grid.row_lengths > lengths[of_row] + 1))
+    grid.note_rows(notes, ENDS_EARLY, np.flatnonzero(_cut_short(grid, pattern, of_row)))
+
+    horizon = np.maximum(grid.ages, lengths[source])
+    segment, position = unfold(horizon)
+    factors = np.vstack([factors, np.ones(factors.shape[1])])
+    given = factors[np.minimum(position, len(factors) - 1), source[segment]]
+    return GivenFactors(horizon, np.arange(len(given)), given)
+
+
+def _cut_short(grid: Grid, pattern: Pattern, of_row: Ints) -> Flags:
+    """Flag the origins that lie past the end of a pattern that is far from finished."""
+    last = pattern._lengths[of_row] - 1
+    is_unfinished = pattern._factors[last, of_row] > 1 / _NEARLY_DEVELOPED
+    last_age_covered = pattern._ages[last] if pattern._ends_in_tail else pattern._knots[last + 1]
+    return is_unfinished & (grid.calendar.age(grid.row_lengths - 1) > last_age_covered)
 
 
 def with_keys_of(

@@ -39,8 +39,11 @@ class Pattern:
 
     _segments: Segments
     _ages: Ints
-    _factors: Floats  # (age, segment), filled with 1 after a segment's last age
+    _factors: (
+        Floats  # (age, segment); infinite from nothing developed, and 1 after a segment's last age
+    )
     _lengths: Ints
+    _ends_in_tail: bool = False  # the last factor may span many steps, not only one
 
     @classmethod
     def from_factors(
@@ -59,7 +62,7 @@ class Pattern:
             matrix = np.vstack([matrix, np.ones(len(segments))])
             matrix[lengths, np.arange(len(segments))] = check_number("tail", tail, above=0)
             lengths = lengths + 1
-        return cls(segments, ages, matrix, lengths)
+        return cls(segments, ages, matrix, lengths, _ends_in_tail=tail is not None)
 
     @classmethod
     def from_developed(cls, developed: Data, *, by: str | Sequence[str] | None = None) -> Pattern:
@@ -68,20 +71,30 @@ class Pattern:
         segments, ages, shares, lengths = _matrix(table, "developed", by)
         if (shares > 5).any():
             raise ClaimframeError("developed= takes shares such as 0.65, not percentages.")
-        following = np.vstack([shares[1:], np.ones(len(segments))])
-        return cls(segments, ages, following / shares, lengths)
+        if ((shares[1:] == 0) & (shares[:-1] > 0)).any():
+            raise ClaimframeError(
+                "A share developed falls back to 0. Only the first ones can be 0."
+            )
+        factors = _between_shares(np.vstack([shares, np.ones(len(segments))]))
+        return cls(segments, ages, factors, lengths, _ends_in_tail=True)
 
     @classmethod
     def from_to_ultimate(cls, factors: Data, *, by: str | Sequence[str] | None = None) -> Pattern:
         """Build a pattern from `{age: factor to ultimate}`, or keys, `age` and `to_ultimate`."""
         table = factor_table(factors, "factors=", "to_ultimate")
         segments, ages, whole, lengths = _matrix(table, "to_ultimate", by)
-        return cls(segments, ages, whole / np.vstack([whole[1:], np.ones(len(segments))]), lengths)
+        factors = whole / np.vstack([whole[1:], np.ones(len(segments))])
+        return cls(segments, ages, factors, lengths, _ends_in_tail=True)
 
     @property
     def by(self) -> list[str]:
         """The names of the key columns."""
         return self._segments.by
+
+    @property
+    def _knots(self) -> Ints:
+        """The ages, and one more at which all is developed."""
+        return np.append(self._ages, self._ages[-1] + _last_step(self._ages))
 
     def to_frame(self) -> pl.DataFrame:
         """Return keys, `age, factor, to_ultimate, developed`, sorted."""
@@ -95,21 +108,31 @@ class Pattern:
 
     def save(self, path: FilePath) -> None:
         """Write `to_frame` as ordinary Parquet, from which `load` restores the pattern."""
-        save_table(path, "Pattern", self.to_frame(), {"by": self.by})
+        save_table(path, "Pattern", self.to_frame(), self._facts())
 
     @classmethod
     def load(cls, path: FilePath) -> Pattern:
         """Return a pattern that `save` wrote."""
         with loading(path, "Pattern") as (rows, facts):
-            return cls._restored(rows, facts["by"])
+            return cls._restored(rows, facts["by"], facts.get("ends_in_tail", False))
+
+    def _facts(self) -> dict[str, object]:
+        return {"by": self.by, "ends_in_tail": True} if self._ends_in_tail else {"by": self.by}
 
     def _stored(self) -> dict[str, object]:
-        return {"factors": self.to_frame().select(*self.by, "age", "factor"), "by": self.by}
+        columns = [*self.by, "age", "factor"]
+        if np.isinf(self._factors).any():
+            columns.append("developed")
+        return {"factors": self.to_frame().select(columns), **self._facts()}
 
     @classmethod
-    def _restored(cls, factors: pl.DataFrame, by: list[str]) -> Pattern:
+    def _restored(cls, factors: pl.DataFrame, by: list[str], ends_in_tail: bool = False) -> Pattern:
         """A fitted pattern may have null factors, and some that are not positive."""
-        return cls(*_matrix(factors.with_columns(pl.col("age").cast(pl.Int64)), "factor", by))
+        rows = factors.with_columns(pl.col("age").cast(pl.Int64))
+        if "developed" in rows.columns:
+            from_nothing = pl.col("factor").is_null() & (pl.col("developed") == 0)
+            rows = rows.with_columns(factor=pl.when(from_nothing).then(np.inf).otherwise("factor"))
+        return cls(*_matrix(rows, "factor", by), _ends_in_tail=ends_in_tail)
 
     def interpolate(self, ages: Iterable[int]) -> Pattern:
         """Return the pattern at other ages in months, such as 9, 21, 33 for a third-quarter close.
@@ -124,9 +147,8 @@ class Pattern:
                 f"Give ages that the pattern covers. It starts at {self._ages[0]} months."
             )
         shares = np.vstack([developed_at(self, wanted), np.ones(len(self._segments))])
-        with np.errstate(all="ignore"):
-            factors = shares[1:] / shares[:-1]
-        return Pattern(self._segments, wanted, factors, np.full(len(self._segments), len(wanted)))
+        lengths = np.full(len(self._segments), len(wanted))
+        return Pattern(self._segments, wanted, _between_shares(shares), lengths, _ends_in_tail=True)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Pattern):
@@ -160,6 +182,12 @@ def to_ultimate(factors: Floats) -> Floats:
     return np.cumprod(factors[::-1], axis=0, dtype=np.float64)[::-1]
 
 
+def _between_shares(shares: Floats) -> Floats:
+    """Return the factors that lead from each share developed to the next."""
+    with np.errstate(all="ignore"):
+        return np.where(shares[:-1] == 0, np.inf, shares[1:] / shares[:-1])
+
+
 def pattern_columns(ages: Ints, factors: Floats, whole: Floats) -> list[pl.Series]:
     with np.errstate(divide="ignore"):
         developed = 1 / whole
@@ -179,7 +207,10 @@ def factor_table(data: Data, what: str, column: str = "factor") -> pl.DataFrame:
     ages = whole_numbers(table, rows, "age", 1, "Ages are in months: 12, 24, 36.")
     numbers = table.amounts(rows, column)
     remedy = "Give a positive number, such as 1.05."
-    table.refuse(table.number(column) <= 0, f"{column!r} is not above 0", remedy)
+    if column == "developed":
+        table.refuse(table.number(column) < 0, "A share is below 0", "Give one such as 0.65.")
+    else:
+        table.refuse(table.number(column) <= 0, f"{column!r} is not above 0", remedy)
     rows = table.keys(rows, [name for name in rows.columns if name not in _NOT_KEYS])
     return rows.with_columns(pl.Series("age", ages), numbers)
 
@@ -219,7 +250,7 @@ def developed_at(pattern: Pattern, ages: Ints) -> Floats:
     where it is not positive at both. Within the first year the share grows with the square of
     the age, as it does while claims both occur and develop evenly.
     """
-    knots = np.append(pattern._ages, pattern._ages[-1] + _last_step(pattern._ages))
+    knots = pattern._knots
     with np.errstate(all="ignore"):
         rest = 1 - 1 / to_ultimate(np.vstack([pattern._factors, np.ones(len(pattern._segments))]))
         left = np.clip(np.searchsorted(knots, ages, side="right") - 1, 0, len(knots) - 2)
@@ -242,20 +273,16 @@ def refuse_lags(pattern: Pattern) -> None:
 
 
 def on_ages(pattern: Pattern, first_age: int, step: int) -> tuple[Floats, Ints, bool]:
-    """Return the factors `(age, segment)` on a triangle's ages, the lengths, and if estimated."""
+    """Return the factors `(age, segment)` on a triangle's ages, the lengths, and whether they
+    had to be interpolated."""
     ages = pattern._ages
     if (np.diff(ages) == step).all() and (ages[0] - first_age) % step == 0:
         lacking = (ages[0] - first_age) // step
         unknown = np.full((lacking, len(pattern._segments)), np.nan)
         return np.vstack([unknown, pattern._factors]), pattern._lengths + lacking, False
     refuse_lags(pattern)
-    ends = np.append(ages, ages[-1] + _last_step(ages))[pattern._lengths]
+    ends = pattern._knots[pattern._lengths]
     lengths = np.maximum(-((first_age - ends) // step), 1)
     wanted = first_age + step * np.arange(lengths.max() + 1)
-    shares = developed_at(pattern, wanted)
-    with np.errstate(all="ignore"):
-        return (
-            shares[1:] / shares[:-1],
-            lengths,
-            not np.isin(wanted[wanted <= ages[-1]], ages).all(),
-        )
+    is_interpolated = not np.isin(wanted[wanted <= ages[-1]], ages).all()
+    return _between_shares(developed_at(pattern, wanted)), lengths, is_interpolated

@@ -1,12 +1,12 @@
 """Which link ratios count, and their average and variance at each age.
 
-Arrays of ratios have the shape `(origin, age, segment)`; estimates have `(age, segment)`. `x` is
+Arrays of ratios have the shape `(origin, age, segment)`; averages have `(age, segment)`. `x` is
 the amount at the start of a step and `y` the amount at its end.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,26 +15,54 @@ from claimframe.reserving.development._development import POWERS, Development
 
 
 @dataclass(frozen=True)
-class Choice:
-    """The ratios used, and for each reason the ones that it left out."""
+class LinkRatios:
+    """The steps from one age to the next: which are used, and what each reason left out."""
 
+    x: Floats
+    y: Floats
     used: Flags
-    reasons: dict[str, Flags]
+    left_out: dict[str, Flags]
+    excluded: Flags | None
+
+    @property
+    def not_positive(self) -> Flags:
+        """The ratios from 0 or less, which can enter no simple average and no variance."""
+        return self.left_out.get("not_positive", self.used & (self.x <= 0))
+
+    @property
+    def is_left_out(self) -> Flags:
+        """The ratios that exist and are not used."""
+        return ~np.isnan(self.x + self.y) & ~self.used
+
+    def with_window_restored(self) -> LinkRatios:
+        """Return the ratios with those before the window used too, unless they are excluded."""
+        if "window" not in self.left_out:
+            return self
+        older = self.left_out["window"]
+        if self.excluded is not None:
+            older = older & ~self.excluded
+        return replace(self, used=self.used | older)
 
 
 @dataclass(frozen=True)
-class Estimates:
-    """`spread` is the factor's variance for a sigma of 1. `variance` is sigma squared."""
+class Averages:
+    """The average of each age's link ratios."""
 
     factor: Floats
-    ratios: Floats
+    ratios: Floats  # how many were used
     no_claims: Flags  # 0/0, for which the factor is 1
     from_zero: Flags  # x/0, for which it is unknown
-    variance: Floats
-    spread: Floats
+    variance: Floats  # Mack's sigma squared
+    spread: Floats  # the factor's variance if sigma were 1
+
+    @classmethod
+    def blank(cls, size: int) -> Averages:
+        factor, variance, spread = np.full((3, size), np.nan)
+        no_claims, from_zero = np.zeros((2, size), dtype=bool)
+        return cls(factor, np.zeros(size), no_claims, from_zero, variance, spread)
 
 
-def choose(x: Floats, y: Floats, excluded: Flags | None, development: Development) -> Choice:
+def choose(x: Floats, y: Floats, excluded: Flags | None, development: Development) -> LinkRatios:
     """Apply the window, the exclusions, and high and low, in that order."""
     used = ~np.isnan(x + y)
     reasons: dict[str, Flags] = {}
@@ -56,45 +84,55 @@ def choose(x: Floats, y: Floats, excluded: Flags | None, development: Developmen
         ranked = (rank < count) & (count > development.drop_high + development.drop_low)
         leave_out("high", ranked & (rank >= count - development.drop_high))
         leave_out("low", ranked & (rank < development.drop_low))
-    return Choice(used, reasons)
+    return LinkRatios(x, y, used, reasons, excluded)
 
 
-def estimate(x: Floats, y: Floats, choice: Choice, average: str, *, variance: bool) -> Estimates:
+def average(ratios: LinkRatios, kind: str, *, variance: bool) -> Averages:
     """Return the weighted average of the ratios, with weights x to the power alpha."""
-    alpha, used = POWERS[average], choice.used
-    ratios = used.sum(axis=0, dtype=np.float64)
-    start, end = np.where(used, x, 0.0), np.where(used, y, 0.0)
+    alpha, used = POWERS[kind], ratios.used
+    count = used.sum(axis=0, dtype=np.float64)
+    start, end = np.where(used, ratios.x, 0.0), np.where(used, ratios.y, 0.0)
     if alpha == 0:
-        top, bottom = np.where(used, y / x, 0.0).sum(axis=0), ratios
+        top, weight = np.where(used, ratios.y / ratios.x, 0.0).sum(axis=0), count
     elif alpha == 1:
-        top, bottom = end.sum(axis=0), start.sum(axis=0)
+        top, weight = end.sum(axis=0), start.sum(axis=0)
     else:
-        top, bottom = _dot(start, end), _dot(start, start)
-    factor = top / bottom
-    no_claims = from_zero = bottom == 0
-    if no_claims.any():
-        seen = used | choice.reasons.get("not_positive", False)
-        is_zero = no_claims & seen.any(axis=0) & (np.where(seen, x, 0.0).sum(axis=0) == 0)
-        grows = np.where(seen, y, 0.0).sum(axis=0) != 0
-        factor = np.where(no_claims, np.where(is_zero & ~grows, 1.0, np.nan), factor)
-        no_claims, from_zero = is_zero & ~grows, is_zero & grows
+        top, weight = _dot(start, end), _dot(start, start)
+    no_claims, from_zero = _starts_from_zero(ratios, weight == 0)
+    factor = np.where(weight == 0, np.where(no_claims, 1.0, np.nan), top / weight)
     if not variance:
-        return Estimates(factor, ratios, no_claims, from_zero, *np.full((2, *top.shape), np.nan))
+        unknown = np.full(factor.shape, np.nan)
+        return Averages(factor, count, no_claims, from_zero, unknown, unknown)
 
+    sigma_squared = _sigma_squared(start, end, factor, weight, alpha)
+    sigma_squared[no_claims] = 0.0
+    # A negative amount has the variance of its size.
+    size = np.abs(start).sum(axis=0) if alpha == 1 and start.min(initial=0) < 0 else weight
+    spread = np.where(no_claims, 0.0, size / weight / weight)
+    return Averages(factor, count, no_claims, from_zero, sigma_squared, spread)
+
+
+def _starts_from_zero(ratios: LinkRatios, has_no_weight: Flags) -> tuple[Flags, Flags]:
+    """Return the ages that go from 0 to 0, and those that go from 0 to something."""
+    if not has_no_weight.any():
+        return has_no_weight, has_no_weight
+    seen = ratios.used | ratios.left_out.get("not_positive", False)
+    is_zero = has_no_weight & seen.any(axis=0) & (np.where(seen, ratios.x, 0.0).sum(axis=0) == 0)
+    grows = np.where(seen, ratios.y, 0.0).sum(axis=0) != 0
+    return is_zero & ~grows, is_zero & grows
+
+
+def _sigma_squared(
+    start: Floats, end: Floats, factor: Floats, weight: Floats, alpha: int
+) -> Floats:
     positive = start > 0
     count = positive.sum(axis=0)
     gap = end - start * factor
-    scaled = np.divide(
-        gap, start if alpha == 1 else start ** (2 - alpha), out=np.zeros_like(gap), where=positive
-    )
-    squares = _dot(gap, scaled)
+    scale = start if alpha == 1 else start ** (2 - alpha)
+    squares = _dot(gap, np.divide(gap, scale, out=np.zeros_like(gap), where=positive))
     # Equal ratios leave rounding noise, which a log-linear fit would take for a tiny sigma.
-    squares[squares < 1e-28 * np.abs(bottom) * factor**2] = 0.0
-    sigma_squared = np.where(count > 1, squares / (count - 1), np.nan)
-    sigma_squared[no_claims] = 0.0
-    weight = np.abs(start).sum(axis=0) if alpha == 1 and start.min(initial=0) < 0 else bottom
-    spread = np.where(no_claims, 0.0, weight / bottom / bottom)
-    return Estimates(factor, ratios, no_claims, from_zero, sigma_squared, spread)
+    squares[squares < 1e-28 * np.abs(weight) * factor**2] = 0.0
+    return np.where(count > 1, squares / (count - 1), np.nan)
 
 
 def _dot(left: Floats, right: Floats) -> Floats:

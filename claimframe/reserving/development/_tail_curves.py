@@ -87,7 +87,7 @@ def fitted_tails(tail: Tail, factors: Floats, block: Block, notes: Notes) -> Flo
         (NO_CURVE, failed & ~finished),
         (LARGE, ~failed & (whole > 2)),
     ):
-        block.note(notes, code, where, "s")
+        block.note_segments(notes, code, where)
     return np.where(finished, 1.0, np.where(failed, np.nan, whole))
 
 

@@ -14,7 +14,7 @@ from claimframe._core._errors import ClaimframeError, check_choice, counted
 from claimframe._core._segments import check_not_reserved, describe
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.results._reserve import Reserve, fit_of, null_note
+from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
 from claimframe.triangles.storage._by_origin import read_by_origin
 
 
@@ -26,6 +26,7 @@ def compare_reserves(
 ) -> pl.DataFrame:
     """Return keys, `origin, latest`, a column for each fit, `blended` and `note`.
 
+    Use it to see methods side by side, and to blend them.
     Every reserve is its ultimate less the first fit's latest amount, so that a fit to reported
     amounts compares with a first one to paid amounts.
 
@@ -36,50 +37,63 @@ def compare_reserves(
             name. One that is not given is 0, and each origin's add up to 1. Without them there is
             no blend.
         measure: What to show.
+
+    Examples:
+        >>> raa = cf.datasets.raa()
+        >>> recent = cf.chain_ladder(raa, development=cf.Development(last=3))
+        >>> fits = {"all": cf.chain_ladder(raa), "recent": recent}
+        >>> cf.compare_reserves(fits, weights=[0.5, 0.5]).columns
+        ['origin', 'latest', 'all', 'recent', 'blended', 'note']
     """
     check_choice("measure", measure, ["reserve", "ultimate"])
-    members = list(
-        fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Sequence) else []
-    )
-    if not members:
-        raise ClaimframeError("compare_reserves takes a list or a dict of reserves.")
-    found = [fit_of(member) for member in members]
-    names = list(fits) if isinstance(fits, Mapping) else [fit.method for fit in found]
-    if len(set(names)) < len(names):
-        raise ClaimframeError("Two fits are by the same method. Name them in a dict.")
-    table = members[0].by_origin.select(*members[0].triangle.by, "origin", "latest")
-    check_not_reserved(names, [*table.columns, "blended", "note"], "fit")
+    named = _named(fits)
+    first = next(iter(named.values()))
+    table = first.by_origin.select(*first.triangle.by, "origin", "latest")
+    check_not_reserved(named, [*table.columns, "blended", "note"], "fit")
     places = table.drop("latest")
-    for name, member in zip(names, members, strict=True):
-        if member.triangle.by != members[0].triangle.by or not member.by_origin.select(
-            places.columns
-        ).equals(places):
-            raise ClaimframeError(f"{name!r} has other segments or origins than {names[0]!r}.")
-        if member.triangle.valuation != members[0].triangle.valuation:
-            raise ClaimframeError(
-                f"{name!r} is as of {member.triangle.valuation} and {names[0]!r} as of "
-                f"{members[0].triangle.valuation}. To compare two dates, use cf.roll_forward."
-            )
-    values = np.array([fit.ultimate for fit in found]) - (
-        found[0].developed.latest if measure == "reserve" else 0
-    )
-    columns = [nullable(name, column) for name, column in zip(names, values, strict=True)]
+    _check_alike(named, places)
+
+    values = np.array([fit._estimate.ultimate for fit in named.values()])
+    if measure == "reserve":
+        values = values - first._estimate.developed.latest
+    columns = [nullable(name, column) for name, column in zip(named, values, strict=True)]
     if weights is not None:
-        shares = _shares(weights, names, members[0])
-        if len(
-            wrong := np.flatnonzero(
-                ~(np.abs(shares.sum(axis=0) - 1) < 1e-9) | (shares < 0).any(axis=0)
-            )
-        ):
+        shares = _shares(weights, list(named), first)
+        wrong = np.flatnonzero(~(np.abs(shares.sum(axis=0) - 1) < 1e-9) | (shares < 0).any(axis=0))
+        if len(wrong):
             raise ClaimframeError(
-                "The weights are negative or do not add up to 1 in "
-                f"{counted(len(wrong), 'origin')}, "
-                f"such as {describe(places.row(int(wrong[0]), named=True))}."
+                f"The weights are negative or do not add up to 1 in {counted(len(wrong), 'origin')}"
+                f", such as {describe(places.row(int(wrong[0]), named=True))}."
             )
-        columns.append(
-            nullable("blended", (np.where(shares > 0, values, 0.0) * shares).sum(axis=0))
-        )
+        blended = (np.where(shares > 0, values, 0.0) * shares).sum(axis=0)
+        columns.append(nullable("blended", blended))
     return table.hstack([*columns, null_note(np.isnan(values.sum(axis=0)))])
+
+
+def _named(fits: Sequence[Reserve] | Mapping[str, Reserve]) -> dict[str, Reserve]:
+    if not isinstance(fits, Mapping | Sequence) or not fits:
+        raise ClaimframeError("compare_reserves takes a list or a dict of reserves.")
+    if isinstance(fits, Mapping):
+        for fit in fits.values():
+            estimate_of(fit)
+        return dict(fits)
+    named = {estimate_of(fit).method: fit for fit in fits}
+    if len(named) < len(fits):
+        raise ClaimframeError("Two fits are by the same method. Name them in a dict.")
+    return named
+
+
+def _check_alike(named: Mapping[str, Reserve], places: pl.DataFrame) -> None:
+    first_name, first = next(iter(named.items()))
+    for name, fit in named.items():
+        has_same_keys = fit.triangle.by == first.triangle.by
+        if not has_same_keys or not fit.by_origin.select(places.columns).equals(places):
+            raise ClaimframeError(f"{name!r} has other segments or origins than {first_name!r}.")
+        if fit.triangle.valuation != first.triangle.valuation:
+            raise ClaimframeError(
+                f"{name!r} is as of {fit.triangle.valuation} and {first_name!r} as of "
+                f"{first.triangle.valuation}. To compare two dates, use cf.roll_forward."
+            )
 
 
 def _shares(weights: Data, names: list[str], first: Reserve) -> Floats:

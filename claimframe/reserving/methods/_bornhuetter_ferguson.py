@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import check_whole
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._factors import Developed, develop
+from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.methods._priors import NO_PRIOR, prior_table, prior_ultimates
-from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.methods._priors import NO_PRIOR, FromPrior, prior_table, prior_ultimates
+from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
 
@@ -27,12 +30,15 @@ def bornhuetter_ferguson(
     triangle: Triangle,
     value: str | None = None,
     *,
-    loss_ratio: Data = None,
-    prior: Data = None,
+    loss_ratio: Data | None = None,
+    prior: Data | None = None,
     development: Development | Pattern | None = None,
     strict: bool = False,
 ) -> Reserve:
-    """Reserve the share of a prior ultimate that has yet to develop.
+    """Reserve the share of an a priori ultimate that has yet to develop.
+
+    Use it for immature origins, whose own amounts say little yet. Source: Bornhuetter and
+    Ferguson (1972), *The Actuary and IBNR*.
 
     Args:
         triangle: The amounts, with exposure if `loss_ratio` is given.
@@ -44,6 +50,9 @@ def bornhuetter_ferguson(
         development: How to estimate the factors, or a given pattern.
         strict: Raise where there would be a warning.
 
+    Returns:
+        A `Reserve` without errors, whose `priors` shows the a priori ultimates.
+
     Examples:
         >>> cells = {"year": [2022, 2022, 2023], "age": [12, 24, 12], "paid": [80, 100, 0],
         ...          "premium": [150, 150, 150]}
@@ -53,87 +62,115 @@ def bornhuetter_ferguson(
         >>> cf.bornhuetter_ferguson(tri, loss_ratio=0.8).by_origin["reserve"].round(6).to_list()
         [0.0, 24.0]
     """
-    state = develop(triangle, value, development)
-    fit = blend("bornhuetter_ferguson", state, prior_ultimates(state, loss_ratio, prior), 1)
-    return Reserve(fit, strict=strict, loss_ratio=loss_ratio, prior=prior)
+    developed = develop(triangle, value, development)
+    description = Description.of_factors(
+        developed, has_formulas=True, loss_ratio=loss_ratio, prior=prior
+    )
+    priors = prior_ultimates(developed, loss_ratio, prior)
+    return Reserve(
+        from_prior("bornhuetter_ferguson", description, developed, priors), strict=strict
+    )
 
 
 def benktander(
     triangle: Triangle,
     value: str | None = None,
     *,
-    loss_ratio: Data = None,
-    prior: Data = None,
+    loss_ratio: Data | None = None,
+    prior: Data | None = None,
     iterations: int = 2,
     development: Development | Pattern | None = None,
     strict: bool = False,
 ) -> Reserve:
     """Apply Bornhuetter-Ferguson again, with its own ultimate as the prior.
 
-    One iteration is Bornhuetter-Ferguson, two are Benktander's method, and many approach the
-    chain ladder. The other arguments are those of `bornhuetter_ferguson`.
+    It lies between the two: one iteration is Bornhuetter-Ferguson, two are Benktander's method, and
+    many approach the chain ladder. The other arguments, and the result, are those of
+    `bornhuetter_ferguson`. Source: Mack (2000), *Credible Claims Reserves: the Benktander Method*.
+
+    Examples:
+        >>> lines = cf.datasets.schedule_p().sum(by="line")
+        >>> round(cf.benktander(lines, "paid", loss_ratio=0.75).total["reserve"][0])
+        0
     """
     iterations = check_whole("iterations", iterations, at_least=1, at_most=10_000)
-    state = develop(triangle, value, development)
-    fit = blend("benktander", state, prior_ultimates(state, loss_ratio, prior), iterations)
-    return Reserve(fit, strict=strict, loss_ratio=loss_ratio, prior=prior, iterations=iterations)
+    developed = develop(triangle, value, development)
+    description = Description.of_factors(
+        developed, loss_ratio=loss_ratio, prior=prior, iterations=iterations
+    )
+    priors = prior_ultimates(developed, loss_ratio, prior)
+    estimate = from_prior("benktander", description, developed, priors, iterations=iterations)
+    return Reserve(estimate, strict=strict)
 
 
 def expected_loss(
     triangle: Triangle,
     value: str | None = None,
     *,
-    loss_ratio: Data = None,
-    prior: Data = None,
+    loss_ratio: Data | None = None,
+    prior: Data | None = None,
     development: Development | Pattern | None = None,
     strict: bool = False,
 ) -> Reserve:
     """Take the prior as the ultimate, whatever has emerged.
 
-    The reserve is negative where the latest amount has passed the prior. The factors only time
-    the projection. The arguments are those of `bornhuetter_ferguson`.
+    Use it where there is no experience to trust, or to book ultimates chosen elsewhere. The reserve
+    is negative where the latest amount has passed the prior. The factors only time the projection.
+    The arguments, and the result, are those of `bornhuetter_ferguson`. Source: Friedland (2010),
+    *Estimating Unpaid Claims Using Basic Techniques*, the expected claims technique.
+
+    Examples:
+        >>> ultimates = dict.fromkeys(range(1981, 1991), 30_000)
+        >>> cf.expected_loss(cf.datasets.raa(), prior=ultimates).total["ultimate"].item()
+        300000.0
     """
-    state = develop(triangle, value, development)
-    ultimate = prior_ultimates(state, loss_ratio, prior)
-    state.grid.note_rows(state.notes, NO_PRIOR, np.flatnonzero(np.isnan(ultimate)))
-    reserve = ultimate - state.latest
+    developed = develop(triangle, value, development)
+    ultimate = prior_ultimates(developed, loss_ratio, prior)
+    developed.note_rows(NO_PRIOR, np.isnan(ultimate))
+    reserve, to_come = ultimate - developed.latest, developed.share_to_come
     with np.errstate(all="ignore"):
-        to_come = 1 - 1 / state.latest_to_ultimate
         basis = np.where(to_come == 0, 0.0, reserve / to_come)
-    tables = prior_table(state, ultimate)
-    fit = Fit(
-        "expected_loss",
-        state,
-        reserve,
-        basis,
-        tables=tables,
+    estimate = Estimate(
+        method="expected_loss",
+        description=Description.of_factors(developed, loss_ratio=loss_ratio, prior=prior),
+        developed=developed,
+        reserve=reserve,
         given_ultimate=ultimate,
+        emergence=FromPrior(developed, basis, prior=ultimate, ultimate=ultimate, iterations=0),
         prior=ultimate,
+        tables={"priors": partial(prior_table, developed, ultimate)},
     )
-    return Reserve(fit, strict=strict, loss_ratio=loss_ratio, prior=prior)
+    return Reserve(estimate, strict=strict)
 
 
-def blend(
-    method: str, state: Developed, prior: Floats, iterations: int, missing: Code = NO_PRIOR
-) -> Fit:
-    """A fully developed origin needs no prior, and a prior of 0 needs no factor."""
+def from_prior(
+    method: str,
+    description: Description,
+    developed: Developed,
+    prior: Floats,
+    *,
+    iterations: int = 1,
+    if_missing: Code = NO_PRIOR,
+) -> Estimate:
+    """Apply Bornhuetter-Ferguson so many times.
+
+    A fully developed origin needs no prior, and a prior of 0 needs no factor.
+    """
+    to_come, ultimate = developed.share_to_come, prior
     with np.errstate(all="ignore"):
-        to_come = 1 - 1 / state.latest_to_ultimate
-        ultimate = prior
         for _ in range(iterations):
             basis = np.where(to_come == 0, np.nan_to_num(ultimate), ultimate)
-            reserve = np.where(basis == 0, 0.0, basis * to_come) + 0.0
-            ultimate = state.latest + reserve
-    diverged = np.isinf(reserve)
-    reserve[diverged] = np.nan
-    state.grid.note_rows(state.notes, DIVERGES, np.flatnonzero(diverged))
-    state.grid.note_rows(state.notes, missing, np.flatnonzero(np.isnan(prior) & (to_come != 0)))
-    return Fit(
-        method,
-        state,
-        reserve,
-        basis,
-        tables=prior_table(state, prior),
+            reserve = np.where(basis == 0, 0.0, basis * to_come) + 0.0  # the sum turns −0 into 0
+            ultimate = developed.latest + reserve
+    developed.note_rows(DIVERGES, np.isinf(reserve))
+    developed.note_rows(if_missing, np.isnan(prior) & (to_come != 0))
+    reserve[np.isinf(reserve)] = np.nan
+    return Estimate(
+        method=method,
+        description=description,
+        developed=developed,
+        reserve=reserve,
+        emergence=FromPrior(developed, basis, prior, developed.latest + reserve, iterations),
         prior=prior,
-        iterations=iterations,
+        tables={"priors": partial(prior_table, developed, prior)},
     )

@@ -5,12 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe._core._notes import Code
+from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._factors import Developed, develop
+from claimframe.reserving.development._factors import FROM_ZERO, develop
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.results._estimate import Fit
+from claimframe.reserving.results._emergence import ByFactors
+from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
+
+NOTHING_TO_PROJECT = Code(
+    "immature_at_zero",
+    "The origin is immature and still at 0, so this method reserves nothing for it. Use "
+    "cf.best_estimate or cf.bornhuetter_ferguson.",
+    serious=True,
+)
+_IMMATURE = 0.25  # of the ultimate still to come
 
 
 def chain_ladder(
@@ -20,7 +31,11 @@ def chain_ladder(
     development: Development | Pattern | None = None,
     strict: bool = False,
 ) -> Reserve:
-    """Project each origin from its own latest amount, by the factors still to come.
+    """Project each origin from its own latest amount, by the age-to-age factors still to come.
+
+    It suits a large, stable triangle. It multiplies up whatever an immature origin happens to
+    show, so prefer `best_estimate` for small or erratic ones. Source: Friedland (2010),
+    *Estimating Unpaid Claims Using Basic Techniques*, the development technique.
 
     Args:
         triangle: The amounts, cumulative or incremental.
@@ -29,15 +44,45 @@ def chain_ladder(
             volume-weighted over all origins, without a tail.
         strict: Raise where there would be a warning.
 
+    Returns:
+        A `Reserve` without errors.
+
     Examples:
         >>> round(cf.chain_ladder(cf.datasets.raa()).total["reserve"].item())
         52135
     """
     developed = develop(triangle, value, development)
-    return Reserve(Fit("chain_ladder", developed, ladder_reserve(developed)), strict=strict)
+    estimate = Estimate(
+        method="chain_ladder",
+        description=Description.of_factors(developed, has_formulas=True),
+        developed=developed,
+        reserve=ladder_reserve(developed),
+        emergence=ByFactors(developed),
+    )
+    return Reserve(estimate, strict=strict)
 
 
 def ladder_reserve(developed: Developed) -> Floats:
-    """An origin at 0 stays at 0, even where its factor is unknown."""
-    latest = developed.latest
-    return np.where(latest == 0, 0.0, latest * (developed.latest_to_ultimate - 1)) + 0.0
+    """Return each row's reserve. An origin at 0 stays at 0, even where its factor is unknown."""
+    from_nothing = np.isinf(developed.to_ultimate) & np.isnan(developed.factor)
+    developed.note_ages(FROM_ZERO, from_nothing)
+    note_immature_at_zero(developed)
+    latest, whole = developed.latest, developed.latest_to_ultimate
+    growth = np.where(np.isinf(whole), np.nan, whole - 1)
+    return np.where(latest == 0, 0.0, latest * growth) + 0.0  # the sum turns −0 into 0
+
+
+def note_immature_at_zero(developed: Developed) -> None:
+    """Note the young origins that had business and get no reserve.
+
+    Without exposure, an origin is taken to have had business if the one before it has amounts.
+    """
+    is_at_zero = developed.latest == 0
+    if not is_at_zero.any():
+        return
+    had_business = np.roll(np.nan_to_num(developed.latest) != 0, 1)
+    had_business[developed.grid.row_starts[:-1]] = False
+    if (exposure := developed.triangle._contents.exposure) is not None:
+        had_business = np.where(np.isnan(exposure), had_business, exposure > 0)
+    is_immature = developed.share_to_come > _IMMATURE
+    developed.note_rows(NOTHING_TO_PROJECT, is_at_zero & is_immature & had_business)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from numbers import Number
 
 import numpy as np
@@ -11,13 +10,14 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._errors import ClaimframeError, check_number
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.development._factors import Developed
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.results._emergence import ByShares, Outturn
 from claimframe.reserving.results._reserve import Reserve
+from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.long._exposure import note_unused
 from claimframe.triangles.storage._by_origin import read_by_origin
-from claimframe.triangles.storage._grid import Grid
 
 NO_PRIOR = Code(
     "no_prior",
@@ -31,11 +31,12 @@ PERCENTAGE = Code(
     serious=True,
 )
 NEGATIVE_PRIOR = Code("negative_prior", "The origin's exposure or prior is negative.")
+_LARGE_RATIO = 10
 
 
-def exposure_of(state: Developed) -> Floats:
+def exposure_of(developed: Developed) -> Floats:
     """Return the triangle's exposure, which every segment must have."""
-    exposure, grid = state.triangle._contents.exposure, state.grid
+    exposure, grid = developed.triangle._contents.exposure, developed.grid
     if exposure is None:
         raise ClaimframeError(
             "The triangle has no exposure. Build it with exposure=, or give prior= ultimates."
@@ -45,35 +46,42 @@ def exposure_of(state: Developed) -> Floats:
     return exposure
 
 
-def prior_ultimates(state: Developed, loss_ratio: Data, prior: Data) -> Floats:
+def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data | None) -> Floats:
     """Return the prior for each row of the grid, from exactly one of the two arguments."""
-    if (loss_ratio is None) == (prior is None):
-        raise ClaimframeError("Give either loss_ratio= (with the triangle's exposure) or prior=.")
-    if prior is not None:
-        ultimates = _by_row(state, prior, "prior")
+    if loss_ratio is not None and prior is None:
+        ultimates = from_loss_ratio(developed, loss_ratio)
+    elif prior is not None and loss_ratio is None:
+        ultimates = numbers_by_row(developed.triangle, prior, "prior", developed.notes)
     else:
-        exposure, ratios = exposure_of(state), _by_row(state, loss_ratio, "loss_ratio")
-        ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
-        if (ratios > 10).any():
-            _note_percentages(state, ratios, ultimates)
-    state.grid.note_rows(state.notes, NEGATIVE_PRIOR, np.flatnonzero(ultimates < 0))
+        raise ClaimframeError("Give either loss_ratio= (with the triangle's exposure) or prior=.")
+    developed.note_rows(NEGATIVE_PRIOR, ultimates < 0)
     return ultimates
 
 
-def _note_percentages(state: Developed, ratios: Floats, ultimates: Floats) -> None:
-    """A ratio above 10 is sound if the exposure counts policies, so the amounts decide."""
+def from_loss_ratio(developed: Developed, loss_ratio: Data) -> Floats:
+    """Return the exposure times the loss ratio."""
+    exposure = exposure_of(developed)
+    ratios = numbers_by_row(developed.triangle, loss_ratio, "loss_ratio", developed.notes)
+    ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
+    note_percentages(developed, ratios, ultimates)
+    return ultimates
+
+
+def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) -> None:
+    """A large ratio is sound if the exposure counts policies, so the amounts decide."""
+    if not (ratios > _LARGE_RATIO).any():
+        return
     with np.errstate(all="ignore"):
-        expected = ultimates / state.latest_to_ultimate
-    counts = (ratios > 10) & np.isfinite(expected + state.latest)
-    due, seen = (
-        np.add.reduceat(np.where(counts, amounts, 0.0), state.grid.row_starts[:-1])
-        for amounts in (expected, state.latest)
-    )
-    state.notes.add(PERCENTAGE, np.flatnonzero(due > 10 * np.abs(seen)))
+        expected = ultimates / developed.latest_to_ultimate
+    counts = (ratios > _LARGE_RATIO) & np.isfinite(expected + developed.latest)
+    due = developed.by_segment(np.where(counts, expected, 0.0))
+    seen = developed.by_segment(np.where(counts, developed.latest, 0.0))
+    developed.note_segments(PERCENTAGE, due > _LARGE_RATIO * np.abs(seen))
 
 
-def _by_row(state: Developed, data: Data, name: str) -> Floats:
-    grid = state.grid
+def numbers_by_row(triangle: Triangle, data: Data, name: str, notes: Notes) -> Floats:
+    """Return a number, a dict by origin or a table on the grid's rows; NaN where it has none."""
+    grid = triangle._contents.grid
     if isinstance(data, Number):
         return np.full(grid.row_starts[-1], check_number(name, data, at_least=0))
     if isinstance(data, Reserve):
@@ -84,23 +92,37 @@ def _by_row(state: Developed, data: Data, name: str) -> Floats:
         name,
         grid.calendar,
         grid.segments.by,
-        origin_names=[state.triangle._contents.origin_name],
+        origin_names=[triangle._contents.origin_name],
         value_names=["ultimate"] if is_money else [],
     )
     if is_money:
         table.require_keys(grid.segments)
     numbers = table.spread(grid, add_up=is_money)
     if is_money:
-        note_unused(grid, table, state.notes)
+        note_unused(grid, table, notes)
     return numbers
 
 
-def prior_table(state: Developed, prior: Floats) -> dict[str, Callable[[], pl.DataFrame]]:
-    return {"priors": partial(_table, state.grid, state.triangle._contents.exposure, prior)}
+@dataclass(frozen=True, eq=False)
+class FromPrior(ByShares):
+    """The ultimate is the prior, after so many `iterations` of Bornhuetter-Ferguson."""
+
+    prior: Floats
+    ultimate: Floats
+    iterations: int
+
+    def experience(self, outturn: Outturn) -> Floats:
+        ultimate, latest = self.prior, self.developed.latest + outturn.actual
+        for _ in range(self.iterations):
+            is_done = (outturn.share == 1) | (ultimate == 0)
+            ultimate = latest + np.where(is_done, 0.0, (1 - outturn.share) * ultimate)
+        return ultimate - self.ultimate
 
 
-def _table(grid: Grid, exposure: Floats | None, prior: Floats) -> pl.DataFrame:
-    exposure = np.full(len(prior), np.nan) if exposure is None else exposure
+def prior_table(developed: Developed, prior: Floats) -> pl.DataFrame:
+    exposure = developed.triangle._contents.exposure
+    if exposure is None:
+        exposure = np.full(len(prior), np.nan)
     with np.errstate(all="ignore"):
         numbers = {"exposure": exposure, "loss_ratio": prior / exposure, "prior": prior}
-    return grid.label_rows(slice(None), [nullable(*pair) for pair in numbers.items()])
+    return developed.grid.label_rows(slice(None), [nullable(*pair) for pair in numbers.items()])

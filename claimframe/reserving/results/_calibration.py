@@ -6,22 +6,25 @@ from collections.abc import Iterable
 from functools import cache
 from importlib import resources
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats
-from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe._core._notes import quietly
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._value import Value
-
-if TYPE_CHECKING:
-    from claimframe.reserving.analysis._backtest import Backtest
 
 _FEWEST = 20
 _TAIL_SHARE = 0.1
+
+
+class Scored(Protocol):
+    """A back-test."""
+
+    @property
+    def total(self) -> pl.DataFrame: ...
 
 
 class Calibration(Value):
@@ -52,15 +55,14 @@ class Calibration(Value):
                 f"{np.isfinite(sizes).sum()} of {len(sizes)}. Back-test more segments or dates."
             )
         body = len(sizes) - max(round(_TAIL_SHARE * len(sizes)), 5)
-        growth = np.log(
-            np.maximum(sizes[body:], 1e-9) / max(sizes[body - 1], 1e-9)
-        ).mean()  # Hill's
+        # Hill's estimator of the tail's index.
+        growth = np.log(np.maximum(sizes[body:], 1e-9) / max(sizes[body - 1], 1e-9)).mean()
         sizes.flags.writeable = False
         self._define(scores=sizes)
         self._keep(_beyond=1 - np.arange(body + 1) / (len(sizes) + 1), _index=1 / max(growth, 1e-9))
 
     @classmethod
-    def from_backtest(cls, backtest: Backtest) -> Calibration:
+    def from_backtest(cls, backtest: Scored) -> Calibration:
         """Learn from the outcomes of a back-test of a stochastic method that have a score."""
         total = getattr(backtest, "total", None)
         if not isinstance(total, pl.DataFrame) or "score" not in total.columns:
@@ -100,8 +102,6 @@ class Calibration(Value):
 
     def to_frame(self, p: Iterable[float] = (0.75, 0.9, 0.95, 0.99, 0.995)) -> pl.DataFrame:
         """Return `p`, the `normal` score that it would have, and the `calibrated` one."""
-        from claimframe.reserving.results._quantiles import levels
-
         chances = levels(p)
         normal = normal_scores(chances)
         return pl.DataFrame({"p": chances, "normal": normal, "calibrated": self._score(chances)})
@@ -109,6 +109,12 @@ class Calibration(Value):
     def __repr__(self) -> str:
         score = self._score(np.array([0.95]))[0]
         return f"Calibration from {len(self.scores):,} outcomes: 95% is at {score:.2f}, not 1.64"
+
+
+def levels(p: float | Iterable[float]) -> Floats:
+    """Return one probability or several as an array, each strictly between 0 and 1."""
+    several = p if isinstance(p, Iterable) and not isinstance(p, str) else [p]
+    return np.array([check_number("p", level, above=0, below=1) for level in several])
 
 
 def normal_scores(p: Floats) -> Floats:
@@ -125,22 +131,6 @@ def check_calibration(calibration: Calibration | None) -> Calibration | None:
 
 @cache
 def _schedule_p(value: str) -> Calibration:
-    from claimframe.reserving.analysis._backtest import backtest
-    from claimframe.triangles import Triangle
-
-    # The datasets package lies above this one, so its file is read directly.
-    cells = pl.read_parquet(
-        (resources.files("claimframe") / "datasets/data/schedule_p.parquet").read_bytes()
-    )
-    keys = ["company", "line"]
-    is_positive = pl.col(value).filter(pl.col("calendar_year") <= 1997).min().over(keys) > 0
-    book = Triangle.from_frame(
-        cells.filter(is_positive),
-        origin="accident_year",
-        valuation="calendar_year",
-        values=value,
-        by=keys,
-        cumulative=True,
-    )
-    with quietly():
-        return Calibration.from_backtest(backtest(book, as_of=1997))
+    """The scores are shipped as data, and a test works them out again."""
+    content = (resources.files("claimframe.reserving") / "schedule_p_scores.csv").read_bytes()
+    return Calibration(pl.read_csv(content).filter(value=value)["score"])

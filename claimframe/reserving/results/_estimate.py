@@ -9,10 +9,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code
-from claimframe.reserving.development._factors import Developed
-from claimframe.reserving.methods._draws import Draws
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.results._emergence import Emergence
+from claimframe.reserving.results._grouping import Grouping
+from claimframe.reserving.results._uncertainty import Uncertainty
+from claimframe.triangles.storage._grid import Block
 
 NEEDS_FACTOR = Code("needs_null_factor", "The origin needs a null factor, so its reserve is null.")
 PATTERN_GAP = Code(
@@ -28,38 +31,64 @@ TOTAL_NEGATIVE = Code(
 TOTAL_ZERO = Code("zero_ultimate", "The total ultimate is 0, so the share developed is null.")
 
 
-@dataclass(frozen=True)
-class Variances:
-    """Process and parameter variance, by row of the grid and by segment."""
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What summaries and reports say of a method's result.
 
-    process: Floats
-    parameter: Floats
-    total_process: Floats
-    total_parameter: Floats
+    Attributes:
+        assumptions: By name, for a report to state. None is left out.
+        rests_on_ratios: Whether the link ratios, and their residuals, explain the result.
+        has_formulas: Whether a workbook can redo it from the factors and any prior.
+        summary_by: The keys by which a summary adds the segments up. By default it lists them.
+        shows_range: Whether a summary gives the 90% range in place of the standard error.
+        remarks: Turns the table of notes into plain sentences on what needs a look.
+    """
+
+    assumptions: Mapping[str, object]
+    rests_on_ratios: bool = True
+    has_formulas: bool = False
+    summary_by: tuple[str, ...] | None = None
+    shows_range: bool = False
+    remarks: Callable[[pl.DataFrame], list[str]] | None = None
+
+    @classmethod
+    def of_factors(
+        cls, developed: Developed, *, has_formulas: bool = False, **options: object
+    ) -> Description:
+        """Describe a method that takes `development=`."""
+        development = developed.given or "volume-weighted, all origins, no tail"
+        return cls(assumptions={"development": development, **options}, has_formulas=has_formulas)
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A method's results, by row of the grid.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """A method's results. Arrays are by row of the grid, unless their name says otherwise.
 
-    Future amounts are `basis` times the growth in the share developed. Without a basis, they are
-    the latest amount times the factors. `tables` build a method's further tables on demand.
+    Attributes:
+        prior: The a priori ultimates, if the method rests on them.
+        given_ultimate: The ultimates, if they are known even where the latest amount is not.
+        age_columns: Further columns of `factors`.
+        total_columns: Further columns of `total`.
+        added_columns: Further amounts, shown in `by_origin` and added up in `total` and in sums.
+        other_values: The projections of other value columns, by their names.
+        tables: Further tables, built on demand.
+        parts: For a sum, the estimate that was summed, and how.
     """
 
     method: str
+    description: Description
     developed: Developed
     reserve: Floats
-    basis: Floats | None = None
-    variances: Variances | None = None
+    emergence: Emergence
+    uncertainty: Uncertainty | None = None
+    prior: Floats | None = None
+    given_ultimate: Floats | None = None
     age_columns: Mapping[str, Floats] = field(default_factory=dict)
     total_columns: Mapping[str, Floats] = field(default_factory=dict)
+    added_columns: Mapping[str, Floats] = field(default_factory=dict)
+    other_values: Mapping[str, Emergence] = field(default_factory=dict)
     tables: Mapping[str, Callable[[], pl.DataFrame]] = field(default_factory=dict)
-    given_ultimate: Floats | None = None
-    prior: Floats | None = None
-    iterations: int = 0  # of Bornhuetter-Ferguson, from the prior
-    variance_until: Callable[[Ints], Floats] | None = None  # by segment, to each row's position
-    draws: Draws | None = None
-    options: Mapping[str, object] = field(default_factory=dict)  # for a report to state
+    parts: tuple[Estimate, Grouping] | None = None
 
     @cached_property
     def ultimate(self) -> Floats:
@@ -67,19 +96,22 @@ class Fit:
             return self.given_ultimate
         return self.developed.latest + self.reserve
 
-    def summed(self, by_row: Floats) -> Floats:
-        return np.add.reduceat(by_row, self.developed.grid.row_starts[:-1])
+    def projected(self, block: Block) -> Floats:
+        """Return cumulative amounts `(origin, age, segment)`, the ultimate last."""
+        return self.emergence.cumulative(block, self.ultimate)
 
     def note_nulls(self) -> None:
-        """Explain the nulls that follow from the factors."""
-        state = self.developed
-        whole, grid = state.latest_to_ultimate, state.grid
-        if (gap := np.isnan(whole) | (whole == 0)).any():
-            lost = np.isnan(self.reserve) & ~np.isnan(state.latest) & np.isnan(whole)
-            grid.note_rows(state.notes, NEEDS_FACTOR, np.flatnonzero(lost))
-            grid.note_rows(state.notes, PATTERN_GAP, np.flatnonzero(gap & ~lost))
-        state.note_ages(PATTERN_GAP, state.factor == 0)
-        vanishes = (self.summed(self.ultimate) == 0) & (self.summed(state.latest) != 0)
-        turns = (self.summed(self.ultimate) < 0) & (self.summed(state.latest) > 0)
-        state.notes.add(TOTAL_NEGATIVE, np.flatnonzero(turns))
-        state.notes.add(TOTAL_ZERO, np.flatnonzero(vanishes))
+        """Explain the nulls that follow from the factors, and totals that cannot be right."""
+        developed = self.developed
+        whole = developed.latest_to_ultimate
+        has_no_share = np.isnan(whole) | (whole == 0)
+        is_lost = np.isnan(self.reserve) & ~np.isnan(developed.latest) & ~np.isfinite(whole)
+        developed.note_rows(NEEDS_FACTOR, is_lost)
+        developed.note_rows(PATTERN_GAP, has_no_share & ~is_lost)
+        developed.note_ages(PATTERN_GAP, developed.factor == 0)
+        latest, ultimate = (
+            developed.by_segment(developed.latest),
+            developed.by_segment(self.ultimate),
+        )
+        developed.note_segments(TOTAL_NEGATIVE, (ultimate < 0) & (latest > 0))
+        developed.note_segments(TOTAL_ZERO, (ultimate == 0) & (latest != 0))

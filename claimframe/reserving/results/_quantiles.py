@@ -1,121 +1,93 @@
-"""Quantiles and TVaR of a reserve: from its simulations, or from its mean and standard error."""
+"""The tables of a reserve's law: quantiles, TVaR and simulations."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, nullable
-from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._arrays import Ints, nullable
+from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
-from claimframe.reserving.results._calibration import Calibration, check_calibration, normal_scores
+from claimframe.reserving.results._calibration import Calibration, check_calibration, levels
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._simulated import Simulated, check_rows
+from claimframe.reserving.results._uncertainty import Level, Uncertainty
 from claimframe.triangles.storage._grid import Grid, triangle_notes
 
-if TYPE_CHECKING:
-    from claimframe.reserving.results._estimate import Fit
-
-Level: TypeAlias = Literal["origin", "segment", "book"]
-
-NO_LOGNORMAL = Code(
-    "no_lognormal",
-    "The ultimate is not positive, so it has no lognormal law and its quantiles are null.",
-    serious=True,
-)
 NO_BOOK = Code(
     "null_in_book",
-    "The segment has no simulations, so the book's total is null. Filter it out.",
-    True,
+    "The segment's reserve or its error is null, and so is that of any sum with it. Filter it out.",
+    serious=True,
 )
 
 
-def levels(p: float | Iterable[float]) -> Floats:
-    """Return one probability or several as an array, each strictly between 0 and 1."""
-    several = p if isinstance(p, Iterable) and not isinstance(p, str) else [p]
-    return np.array([check_number("p", level, above=0, below=1) for level in several])
-
-
-def log_parameters(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Return mu and sigma of the lognormal with these moments; NaN unless the mean is positive."""
-    with np.errstate(all="ignore"):
-        log_variance = np.where(mean > 0, np.log1p(variance / mean**2), np.nan)
-        return np.log(mean) - log_variance / 2, np.sqrt(log_variance)
-
-
-def label(grid: Grid, level: Level, index: Ints, columns: list[pl.Series]) -> pl.DataFrame:
-    if level == "book":
-        return pl.DataFrame(columns)
-    return (grid.label_rows if level == "origin" else grid.segments.label)(index, columns)
-
-
-def check_level(fit: Fit, level: Level) -> None:
-    check_choice("level", level, ["origin", "segment", "book"])
-    if fit.variances is None:
-        raise ClaimframeError(f"{fit.method} gives no errors. Use cf.mack or cf.bootstrap.")
-    if level == "book" and fit.draws is None:
-        raise ClaimframeError(
-            "A whole book's range needs cf.bootstrap, or a fit to triangle.sum()."
-        )
-    if level == "book":
-        notes, unknown = triangle_notes(), np.isnan(fit.variances.total_process)
-        notes.add(NO_BOOK, np.flatnonzero(unknown))
-        notes.report(fit.developed.grid.segments, strict=False)
-
-
-def tail_table(
-    fit: Fit,
+def quantile_table(
+    estimate: Estimate,
     p: float | Iterable[float],
     level: Level,
-    calibration: Calibration | None,
     *,
-    mean_beyond: bool,
+    calibration: Calibration | None = None,
+    mean_beyond: bool = False,
 ) -> pl.DataFrame:
     chances, calibration = levels(p), check_calibration(calibration)
-    check_level(fit, level)
-    if fit.draws is not None and calibration is None:
-        points = np.vstack(
-            fit.draws.map(level, lambda draws: of_draws(draws, chances, mean_beyond))
-        )
+    if level == "book" and estimate.parts is not None and not estimate.developed.triangle.by:
+        level = "segment"  # the sum is the book already
+    uncertainty = _uncertainty_at(estimate, level)
+    if calibration is None:
+        points = uncertainty.points(chances, level, mean_beyond=mean_beyond)
     elif level == "book":
         raise ClaimframeError("A calibration is learned on single segments, not on a whole book.")
     else:
-        points = _of_lognormal(fit, chances, level, calibration, mean_beyond)
+        points = uncertainty.lognormal_points(
+            chances, level, mean_beyond=mean_beyond, calibration=calibration
+        )
     index = np.repeat(np.arange(len(points)), len(chances))
     columns = [pl.Series("p", np.tile(chances, len(points))), nullable("reserve", points.ravel())]
-    return label(fit.developed.grid, level, index, columns)
+    return _label(estimate.developed.grid, level, index, columns)
 
 
-def of_draws(draws: Floats, p: Floats, mean_beyond: bool = False) -> Floats:
-    """The least draw that reaches each level, or the mean of the quantiles above it."""
-    order = np.ceil(p * draws.shape[1] * (1 - 1e-12)).astype(np.int64) - 1
-    points = np.sort(draws, axis=1)[:, order]
-    for at, level in enumerate(p) if mean_beyond else ():
-        points[:, at] += np.maximum(draws - points[:, [at]], 0).mean(axis=1) / (1 - level)
-    return np.where(np.isnan(draws).any(axis=1, keepdims=True), np.nan, points)
+def simulation_table(estimate: Estimate, level: Level) -> pl.DataFrame:
+    if not isinstance(estimate.uncertainty, Simulated):
+        raise ClaimframeError(f"{estimate.method} has no simulations. Use cf.bootstrap.")
+    _uncertainty_at(estimate, level)
+    draws, grid = estimate.uncertainty.draws, estimate.developed.grid
+    rows = rows_at(grid, level)
+    check_rows(rows, draws.count)
+    amounts = nullable("reserve", np.vstack(draws.map(level, lambda part: part)).ravel())
+    number = pl.Series("simulation", np.tile(np.arange(1, draws.count + 1, dtype=np.int32), rows))
+    return _label(grid, level, np.repeat(np.arange(rows), draws.count), [number, amounts])
 
 
-def _of_lognormal(
-    fit: Fit, p: Floats, level: Level, calibration: Calibration | None, mean_beyond: bool
-) -> Floats:
-    found, grid = fit.variances, fit.developed.grid
-    assert found is not None
-    latest, ultimate, variance = fit.developed.latest, fit.ultimate, found.process + found.parameter
-    if level == "segment":
-        latest, ultimate = fit.summed(latest), fit.summed(ultimate)
-        variance = found.total_process + found.total_parameter
-    notes, lawless = triangle_notes(), np.flatnonzero((ultimate <= 0) & (variance > 0))
-    notes.add(NO_LOGNORMAL, grid.rows[0][lawless] if level == "origin" else lawless)
-    notes.report(grid.segments, strict=False)
-    mu, sigma = (column[:, None] for column in log_parameters(ultimate, variance))
-    scores = normal_scores(p) if calibration is None else calibration._score(p)
-    if mean_beyond:
-        from scipy.special import ndtr
+def rows_at(grid: Grid, level: Level) -> int:
+    """Return how many origins, segments or books there are."""
+    return {"origin": int(grid.row_starts[-1]), "segment": len(grid.segments), "book": 1}[level]
 
-        points = ultimate[:, None] * ndtr(sigma - scores) / (1 - p)
-    else:
-        points = np.exp(np.minimum(mu + sigma * scores, 700))
-    return np.asarray(
-        np.where((variance == 0)[:, None], ultimate[:, None], points) - latest[:, None]
-    )
+
+def _label(grid: Grid, level: Level, index: Ints, columns: list[pl.Series]) -> pl.DataFrame:
+    if level == "book":
+        return pl.DataFrame(columns)
+    if level == "origin":
+        return grid.label_rows(index, columns)
+    return grid.segments.label(index, columns)
+
+
+def _uncertainty_at(estimate: Estimate, level: Level) -> Uncertainty:
+    """Return the estimate's errors, or refuse a level at which it has no law."""
+    check_choice("level", level, ["origin", "segment", "book"])
+    uncertainty = estimate.uncertainty
+    if uncertainty is None:
+        raise ClaimframeError(
+            f"{estimate.method} gives no errors. Use cf.best_estimate, cf.mack or cf.bootstrap."
+        )
+    if level == "book":
+        if not uncertainty.adds_up:
+            raise ClaimframeError(
+                "A whole book's range needs cf.bootstrap, cf.best_estimate, a fit to "
+                "triangle.sum(), or a correlation, as in fit.sum(correlation=0.5)."
+            )
+        notes = triangle_notes()
+        notes.add(NO_BOOK, np.flatnonzero(np.isnan(uncertainty.by_segment.process)))
+        notes.report(estimate.developed.grid.segments, strict=False)
+    return uncertainty

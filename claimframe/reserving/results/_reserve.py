@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Flags, nullable
-from claimframe._core._errors import ClaimframeError
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Flags
+from claimframe._core._errors import ClaimframeError, MissingTableError
+from claimframe._core._segments import names_of
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.results import _quantiles, _tables
+from claimframe.reserving.results import _tables
 from claimframe.reserving.results._calibration import Calibration
-from claimframe.reserving.results._display import as_html, as_text
-from claimframe.reserving.results._estimate import Fit
-from claimframe.reserving.results._quantiles import Level
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._quantiles import quantile_table, simulation_table
+from claimframe.reserving.results._ratio_grid import ratios_html
+from claimframe.reserving.results._summary import summary_of
+from claimframe.reserving.results._sums import summed
+from claimframe.reserving.results._uncertainty import Level
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._contents import merge_notes
 
@@ -30,12 +35,12 @@ class Reserve:
     estimated is null, and `notes` says why.
     """
 
-    _fit: Fit
+    _estimate: Estimate
 
-    def __init__(self, fit: Fit, *, strict: bool, **options: object) -> None:
-        self.__dict__["_fit"] = fit = replace(fit, options=options)
-        fit.note_nulls()
-        fit.developed.notes.report(fit.developed.grid.segments, strict=strict)
+    def __init__(self, estimate: Estimate, *, strict: bool) -> None:
+        self.__dict__["_estimate"] = estimate
+        estimate.note_nulls()
+        estimate.developed.notes.report(estimate.developed.grid.segments, strict=strict)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Reserve cannot be changed. Fit again with other assumptions.")
@@ -43,36 +48,36 @@ class Reserve:
     @property
     def method(self) -> str:
         """The name of the function that made it."""
-        return self._fit.method
+        return self._estimate.method
 
     @property
     def triangle(self) -> Triangle:
         """The triangle that was reserved."""
-        return self._fit.developed.triangle
+        return self._estimate.developed.triangle
 
     @property
     def value(self) -> str:
         """The value column that was reserved."""
-        return self._fit.developed.value
+        return self._estimate.developed.value
 
     @property
     def development(self) -> Development | Pattern | None:
         """The assumptions or the pattern that were given."""
-        return self._fit.developed.development
+        return self._estimate.developed.given
 
     @cached_property
     def by_origin(self) -> pl.DataFrame:
         """Keys, `origin, latest, developed, ultimate, reserve`.
 
         `developed` is the pattern's share at the origin's latest age. Stochastic methods add
-        `std_error, process_error, parameter_error`.
+        `std_error, process_error, parameter_error`, and a best estimate `case, ibnr`.
         """
-        return _tables.by_origin(self._fit)
+        return _tables.by_origin(self._estimate)
 
     @cached_property
     def total(self) -> pl.DataFrame:
         """The same for each segment, with `developed` as latest over ultimate."""
-        return _tables.total(self._fit)
+        return _tables.total(self._estimate)
 
     @cached_property
     def factors(self) -> pl.DataFrame:
@@ -81,17 +86,17 @@ class Reserve:
         `ratios` counts the link ratios in the average. `mack` adds `sigma` and the factor's
         `std_error`.
         """
-        return _tables.factors(self._fit)
+        return _tables.factors(self._estimate)
 
     @cached_property
     def link_ratios(self) -> pl.DataFrame:
         """Keys, `origin, age, ratio, used, reason`: every link ratio, and why any was left out."""
-        return _tables.link_ratios(self._fit)
+        return _tables.link_ratios(self._estimate.developed)
 
     @cached_property
     def pattern(self) -> Pattern:
         """The factors, to apply to another triangle. Pooled ones have the pool's keys."""
-        return _tables.pattern(self._fit.developed)
+        return _tables.pattern(self._estimate.developed)
 
     @cached_property
     def projection(self) -> pl.DataFrame:
@@ -99,7 +104,7 @@ class Reserve:
 
         A tail is shown as one more step, so the last age always holds the ultimate.
         """
-        return _tables.projection(self._fit)
+        return _tables.projection(self._estimate)
 
     @cached_property
     def parameters(self) -> pl.DataFrame:
@@ -112,15 +117,21 @@ class Reserve:
         return self._table("priors", "bornhuetter_ferguson, benktander, cape_cod or expected_loss")
 
     @cached_property
+    def workings(self) -> pl.DataFrame:
+        """Of `best_estimate`: by keys and `origin`, what each reserve rests on."""
+        return self._table("workings", "best_estimate")
+
+    @cached_property
     def notes(self) -> pl.DataFrame:
         """Keys, `origin, age, code, message`, including the triangle's own notes."""
-        state = self._fit.developed
-        return merge_notes(self.triangle._contents.notes, state.notes.to_frame(state.grid.segments))
+        developed = self._estimate.developed
+        own = developed.notes.to_frame(developed.grid.segments)
+        return merge_notes(self.triangle._contents.notes, own)
 
     @cached_property
     def tail(self) -> pl.DataFrame:
         """Of a fitted tail: keys, `age, factor`, the curve's own `fitted`, and `used`."""
-        return _tables.tail(self._fit.developed)
+        return _tables.tail(self._estimate.developed)
 
     def quantile(
         self,
@@ -131,57 +142,80 @@ class Reserve:
     ) -> pl.DataFrame:
         """Return keys, `p, reserve`: the reserve that suffices with each probability.
 
-        A bootstrap reads it from its simulations. Otherwise, and under any calibration, the
-        ultimate is lognormal with the fitted mean and standard error.
+        A bootstrap reads it from its simulations, and a best estimate has a law of its own.
+        Otherwise, and under any calibration, the ultimate is lognormal with the fitted mean and
+        standard error.
 
         Args:
             p: One probability or several.
             calibration: Widens the range as back-tests showed: `cf.Calibration.schedule_p()`.
-            level: `"origin"`, `"segment"`, or for a bootstrap the whole `"book"`.
+            level: `"origin"`, `"segment"`, or the whole `"book"` where segments add up.
         """
-        return _quantiles.tail_table(self._fit, p, level, calibration, mean_beyond=False)
+        return quantile_table(self._estimate, p, level, calibration=calibration)
 
     def tvar(self, p: float | Iterable[float], *, level: Level = "segment") -> pl.DataFrame:
         """Return keys, `p, reserve`: the mean of the quantiles above each probability."""
-        return _quantiles.tail_table(self._fit, p, level, None, mean_beyond=True)
+        return quantile_table(self._estimate, p, level, mean_beyond=True)
 
     def simulations(self, *, level: Level = "segment") -> pl.DataFrame:
         """Of a bootstrap: keys, `simulation` from 1, and `reserve`. Up to 200 million rows."""
-        draws, grid = self._fit.draws, self._fit.developed.grid
-        if draws is None:
-            raise ClaimframeError(f"{self.method} has no simulations. Use cf.bootstrap.")
-        _quantiles.check_level(self._fit, level)
-        rows = {"origin": int(grid.row_starts[-1]), "segment": len(grid.segments), "book": 1}[level]
-        if rows * draws.count > 200_000_000:
-            raise ClaimframeError(
-                f"That would be {rows * draws.count:,} rows. Filter the triangle, or simulate less."
-            )
-        amounts = nullable("reserve", np.vstack(draws.map(level, lambda part: part)).ravel())
-        number = pl.Series(
-            "simulation", np.tile(np.arange(1, draws.count + 1, dtype=np.int32), rows)
-        )
-        return _quantiles.label(
-            grid, level, np.repeat(np.arange(rows), draws.count), [number, amounts]
-        )
+        return simulation_table(self._estimate, level)
+
+    def sum(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        correlation: ArrayLike | None = None,
+        strict: bool = False,
+    ) -> Reserve:
+        """Return the reserve of the sums over all keys but those in `by`.
+
+        A sum with a null is null. A best estimate and a bootstrap know how their segments move
+        together, so their sums have errors. For other methods the errors need a `correlation`.
+
+        Args:
+            by: The keys to keep. By default none, which gives the whole book.
+            correlation: Between the errors of any two segments; or a matrix in the order of
+                `total`. The summed ultimate is then lognormal.
+            strict: Raise where there would be a warning.
+
+        Examples:
+            >>> fit = cf.mack(cf.datasets.schedule_p().sum(by="line"), "paid")
+            >>> fit.sum(correlation=0.5).total.select("reserve", "std_error").cast(int).row(0)
+            (25162040, 1069158)
+        """
+        return Reserve(summed(self._estimate, names_of(by), correlation), strict=strict)
 
     def _table(self, name: str, methods: str) -> pl.DataFrame:
-        if name not in self._fit.tables:
-            raise ClaimframeError(f"{self.method} has no {name}. Use {methods}.")
-        return self._fit.tables[name]()
+        if name not in self._estimate.tables:
+            if self._estimate.parts is not None:
+                raise MissingTableError(f"A sum has no {name}. Look at those of the segments.")
+            raise MissingTableError(f"{self.method} has no {name}. Use {methods}.")
+        return self._estimate.tables[name]()
+
+    def _ratios_html(self) -> str:
+        """Return the link ratios of a lone segment, where they explain the reserve."""
+        if self.total.height > 1 or not self._estimate.description.rests_on_ratios:
+            return ""
+        return ratios_html(self._estimate.developed, self.link_ratios)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        summary = summary_of(self._estimate, self.notes)
+        remarks = _html_tables.bullets(summary.remarks)
+        return _html_tables.card(
+            summary.heading, summary.table_html(), self._ratios_html(), remarks
+        )
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return summary_of(self._estimate, self.notes).text()
 
 
-def fit_of(reserve: Reserve) -> Fit:
+def estimate_of(reserve: Reserve) -> Estimate:
     if not isinstance(reserve, Reserve):
         raise ClaimframeError(
             f"Expected the result of a method such as cf.mack, not a {type(reserve).__name__}."
         )
-    return reserve._fit
+    return reserve._estimate
 
 
 def null_note(

@@ -5,40 +5,49 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, nullable, starts_of, unfold
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._arrays import Flags, Floats, Ints, nullable, starts_of, unfold
+from claimframe._core._errors import MissingTableError
 from claimframe._core._parallel import map_blocks
-from claimframe.reserving.development._factors import Developed, prepare, steps_of
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._factors import RatioSource
 from claimframe.reserving.development._pattern import Pattern, pattern_columns
-from claimframe.reserving.development._ratios import choose
-from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.development._tail_curves import fit_curve
-from claimframe.reserving.results._estimate import Fit
-from claimframe.triangles.storage._grid import Block, triangle_notes
+from claimframe.reserving.results._emergence import Emergence
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._uncertainty import Variance
+from claimframe.triangles.storage._grid import Block
 from claimframe.triangles.storage._views import link_ratio_table, ratio_cells
 
 _REASONS = ["unknown", "window", "excluded", "not_positive", "high", "low", "pattern"]
+_USED = -1
 
 
-def by_origin(fit: Fit) -> pl.DataFrame:
-    state = fit.developed
+def by_origin(estimate: Estimate) -> pl.DataFrame:
+    developed = estimate.developed
     with np.errstate(divide="ignore"):
-        share = 1 / state.latest_to_ultimate
-    columns = _amounts(state.latest, share, fit.ultimate, fit.reserve)
-    if fit.variances is not None:
-        columns += _errors(fit.variances.process, fit.variances.parameter)
-    return state.grid.label_rows(slice(None), columns)
+        share = 1 / developed.latest_to_ultimate
+    columns = _amounts(developed.latest, share, estimate.ultimate, estimate.reserve)
+    if estimate.uncertainty is not None:
+        columns += _errors(estimate.uncertainty.by_origin)
+    columns += [nullable(name, values) for name, values in estimate.added_columns.items()]
+    return developed.grid.label_rows(slice(None), columns)
 
 
-def total(fit: Fit) -> pl.DataFrame:
-    latest, ultimate = fit.summed(fit.developed.latest), fit.summed(fit.ultimate)
+def total(estimate: Estimate) -> pl.DataFrame:
+    developed = estimate.developed
+    latest, ultimate = (
+        developed.by_segment(developed.latest),
+        developed.by_segment(estimate.ultimate),
+    )
     with np.errstate(all="ignore"):
         share = np.where(latest == ultimate, 1.0, latest / ultimate)
-    columns = _amounts(latest, share, ultimate, fit.summed(fit.reserve))
-    if fit.variances is not None:
-        columns += _errors(fit.variances.total_process, fit.variances.total_parameter)
-    columns += [nullable(name, values) for name, values in fit.total_columns.items()]
-    return fit.developed.grid.segments.label(np.arange(len(latest)), columns)
+    columns = _amounts(latest, share, ultimate, developed.by_segment(estimate.reserve))
+    if estimate.uncertainty is not None:
+        columns += _errors(estimate.uncertainty.by_segment)
+    for name, values in estimate.added_columns.items():
+        columns.append(nullable(name, developed.by_segment(values)))
+    columns += [nullable(name, values) for name, values in estimate.total_columns.items()]
+    return developed.grid.segments.label(np.arange(len(latest)), columns)
 
 
 def _amounts(*columns: Floats) -> list[pl.Series]:
@@ -46,138 +55,131 @@ def _amounts(*columns: Floats) -> list[pl.Series]:
     return [nullable(name, column) for name, column in zip(names, columns, strict=True)]
 
 
-def _errors(process: Floats, parameter: Floats) -> list[pl.Series]:
-    parts = {"std": process + parameter, "process": process, "parameter": parameter}
-    return [nullable(f"{name}_error", np.sqrt(variance)) for name, variance in parts.items()]
+def _errors(variance: Variance) -> list[pl.Series]:
+    return [
+        nullable("std_error", np.sqrt(variance.whole)),
+        nullable("process_error", np.sqrt(variance.process)),
+        nullable("parameter_error", np.sqrt(variance.parameter)),
+    ]
 
 
-def factors(fit: Fit) -> pl.DataFrame:
-    state = fit.developed
-    segment, position = unfold(state.horizon)
-    columns = pattern_columns(state.grid.calendar.age(position), state.factor, state.to_ultimate)
-    columns.append(pl.Series("ratios", state.estimates.ratios).cast(pl.Int32))
-    columns += [nullable(name, values) for name, values in fit.age_columns.items()]
-    return state.grid.segments.label(segment, columns)
+def factors(estimate: Estimate) -> pl.DataFrame:
+    developed, grid = estimate.developed, estimate.developed.grid
+    segment, position = unfold(developed.horizon)
+    columns = pattern_columns(grid.calendar.age(position), developed.factor, developed.to_ultimate)
+    columns.append(pl.Series("ratios", developed.averages.ratios).cast(pl.Int32))
+    columns += [nullable(name, values) for name, values in estimate.age_columns.items()]
+    return grid.segments.label(segment, columns)
 
 
-def segment_pattern(state: Developed) -> Pattern:
-    segment, position = unfold(state.horizon)
-    matrix = np.ones((state.horizon.max(), len(state.horizon)))
-    matrix[position, segment] = state.factor
-    return Pattern(
-        state.grid.segments, state.grid.calendar.age(np.arange(len(matrix))), matrix, state.horizon
-    )
-
-
-def pattern(state: Developed) -> Pattern:
-    own, pool = segment_pattern(state), state.settings.pool
-    if pool is None or state.settings.selected is not None:
+def pattern(developed: Developed) -> Pattern:
+    """Pooled factors are given once for each pool."""
+    own, pool = developed.segment_pattern, developed.settings.pool
+    if pool is None or developed.settings.selected is not None:
         return own
-    pools, group = state.grid.segments.grouped(list(pool))
+    pools, group = developed.grid.segments.grouped(list(pool))
     one = np.unique(group, return_index=True)[1]
-    return Pattern(pools, own._ages, own._factors[:, one], state.horizon[one])
+    return Pattern(pools, own._ages, own._factors[:, one], own._lengths[one], _ends_in_tail=True)
 
 
-def tail(state: Developed) -> pl.DataFrame:
-    curve = state.settings.tail
-    if not (isinstance(curve, Tail) and curve.curve):
-        raise ClaimframeError(
+def tail(developed: Developed) -> pl.DataFrame:
+    curve, grid = developed.settings._tail, developed.grid
+    if not curve.curve:
+        raise MissingTableError(
             "No tail was fitted. Give cf.Development(tail=cf.Tail.exponential())."
         )
-    fitted, used = np.empty(len(state.factor)), np.empty(len(state.factor), dtype=bool)
+    fitted, used = developed.factor.copy(), np.zeros(len(developed.factor), dtype=bool)
 
     def work(block: Block) -> None:
-        ages = state.ages_of(block)
-        found = fit_curve(curve, state.factor[ages], state.grid.calendar)
-        fitted[ages], used[ages] = found.at(found.t), found.used
+        ages = developed.ages_of(block)
+        found = fit_curve(curve, developed.factor[ages], grid.calendar)
+        fitted[ages[:-1]] = found.at(found.t[:-1])
+        used[ages] = found.used
 
-    map_blocks(work, state.blocks)
-    fitted[state.age_starts[1:] - 1] = state.factor[state.age_starts[1:] - 1]
-    segment, position = unfold(state.horizon)
-    age = pl.Series("age", state.grid.calendar.age(position), pl.Int32)
+    map_blocks(work, developed.blocks)
+    segment, position = unfold(developed.horizon)
     columns = [
-        age,
-        nullable("factor", state.factor),
+        pl.Series("age", grid.calendar.age(position), pl.Int32),
+        nullable("factor", developed.factor),
         nullable("fitted", fitted),
         pl.Series("used", used),
     ]
-    return state.grid.segments.label(segment, columns)
+    return grid.segments.label(segment, columns)
 
 
-def link_ratios(fit: Fit) -> pl.DataFrame:
-    """Repeat the choice of ratios, this time keeping the reasons."""
-    state, grid = fit.developed, fit.developed.grid
-    excluded, pools = prepare(grid, state.amounts, state.settings, triangle_notes())
-    chosen_on = grid if pools is None else pools.grid
-    codes = np.zeros(chosen_on.cell_starts[-1])
+def link_ratios(developed: Developed) -> pl.DataFrame:
+    table = link_ratio_table(developed.grid, developed.amounts)
+    if isinstance(developed.given, Pattern):
+        codes = np.full(table.height, _REASONS.index("pattern"))
+    else:
+        codes = _reasons_left_out(RatioSource.behind(developed))
+    reason = pl.Series("reason", [*_REASONS, None])[codes]
+    return table.with_columns(reason.is_null().alias("used"), reason)
+
+
+def _reasons_left_out(source: RatioSource) -> Ints:
+    """Repeat the choice of ratios, this time keeping each one's place in `_REASONS`."""
+    pools = source.pools
+    chosen_on = source.grid if pools is None else pools.grid
+    by_cell = np.zeros(chosen_on.cell_starts[-1])
 
     def work(block: Block) -> None:
-        if pools is None:
-            x, y, flags = steps_of(block, state.amounts.of_block(block, cumulative=True), excluded)
-        else:
-            x, y, flags = pools.steps(block)
-        choice = choose(x, y, flags, state.settings)
-        found = np.where(choice.used, -1.0, 0.0)
-        for reason, where in choice.reasons.items():
-            found[where] = _REASONS.index(reason)
-        block.put(codes, np.pad(found, [(0, 0), (0, 1), (0, 0)]))
+        ratios = source.own(block) if pools is None else source.pooled(block)
+        codes = np.where(ratios.used, float(_USED), _REASONS.index("unknown"))
+        for reason, where in ratios.left_out.items():
+            codes[where] = _REASONS.index(reason)
+        block.put(by_cell, np.pad(codes, [(0, 0), (0, 1), (0, 0)]))
 
     map_blocks(work, list(chosen_on.blocks()))
-    cell = ratio_cells(grid)[2]
-    code = codes[cell if pools is None else pools.of_ratio].astype(np.int64)
-    if pools is not None:
-        cells = state.amounts.flat(grid, cumulative=True)
-        if excluded is not None:
-            code[excluded[cell] & (code != _REASONS.index("window"))] = _REASONS.index("excluded")
-        code[np.isnan(cells[cell] + cells[cell + 1])] = _REASONS.index("unknown")
-    if isinstance(state.development, Pattern):
-        code[:] = _REASONS.index("pattern")
-    reason = pl.Series("reason", [*_REASONS, None])[code]
-    return link_ratio_table(grid, state.amounts).with_columns(
-        reason.is_null().alias("used"), reason
-    )
-
-
-def projected_cells(fit: Fit, block: Block) -> Floats:
-    """Return `(origin, age, segment)` cumulative amounts, with one age more for the ultimate."""
-    state, ages = fit.developed, fit.developed.ages_of(block)
-    position, latest = state.position[block.rows], state.latest[block.rows][:, None]
-    later = np.arange(len(ages) + 1)[:, None] > position[:, None]
-    if fit.basis is None:
-        steps = np.vstack([np.ones(len(block.members)), state.factor[ages]])
-        future = np.where(
-            latest == 0, 0.0, latest * np.cumprod(np.where(later, steps, 1.0), axis=1)
+    cell = ratio_cells(source.grid)[2]
+    if pools is None:
+        return by_cell[cell].astype(np.int64)
+    # The pool's ratio may be used while this segment's part of it is not.
+    codes = by_cell[pools.of_ratio].astype(np.int64)
+    if source.excluded is not None:
+        codes[source.excluded[cell] & (codes != _REASONS.index("window"))] = _REASONS.index(
+            "excluded"
         )
-    else:
-        share = np.vstack([1 / state.to_ultimate[ages], np.ones(len(block.members))])
-        to_come = share - np.take_along_axis(share, position, axis=0)[:, None]
-        basis = fit.basis[block.rows][:, None]
-        future = latest + np.where(basis == 0, 0.0, basis * to_come)
-    future[:, -1] = fit.ultimate[block.rows]
-    past = state.amounts.of_block(block, cumulative=True)
-    past = np.pad(past, [(0, 0), (0, later.shape[1] - block.ages), (0, 0)], constant_values=np.nan)
-    return np.where(later, future, past)
+    cells = source.amounts.flat(source.grid, cumulative=True)
+    codes[np.isnan(cells[cell] + cells[cell + 1])] = _REASONS.index("unknown")
+    return codes
 
 
-def projection(fit: Fit) -> pl.DataFrame:
-    state, grid = fit.developed, fit.developed.grid
-    segment = grid.rows[0]
-    at_end = state.position == state.horizon[segment] - 1
-    moves = fit.summed((at_end & (np.nan_to_num(fit.reserve) != 0)).astype(np.float64)) > 0
-    widths = state.horizon + (moves | (state.factor[state.age_starts[1:] - 1] != 1))
-    starts = starts_of(widths[segment])
+def projection(estimate: Estimate) -> pl.DataFrame:
+    developed, grid = estimate.developed, estimate.developed.grid
+    widths = developed.horizon + _needs_tail_step(estimate)
+    row, position = unfold(widths[grid.rows[0]])
+    amounts = _projected(estimate.emergence, estimate.ultimate, widths)
+    columns = [nullable(developed.value, amounts)]
+    for name, emergence in estimate.other_values.items():
+        columns.append(nullable(name, _projected(emergence, estimate.ultimate, widths)))
+    observed = (position <= developed.position[row]) & ~np.isnan(amounts)
+    return grid.label_cells(row, position, [*columns, pl.Series("observed", observed)])
+
+
+def _needs_tail_step(estimate: Estimate) -> Ints:
+    """Return 1 for each segment whose ultimate is not reached at its last age, and otherwise 0."""
+    developed = estimate.developed
+    is_at_end = developed.position == developed.horizon[developed.grid.rows[0]] - 1
+    still_moves = is_at_end & (np.nan_to_num(estimate.reserve) != 0)
+    has_tail: Flags = developed.factor[developed.age_starts[1:] - 1] != 1
+    return (has_tail | developed.any_in_segment(still_moves)).astype(np.int64)
+
+
+def _projected(emergence: Emergence, ultimate: Floats, widths: Ints) -> Floats:
+    """Return the cumulative amounts row after row, each as long as its segment's width."""
+    developed = emergence.developed
+    starts = starts_of(widths[developed.grid.rows[0]])
     amounts = np.empty(starts[-1])
 
     def work(block: Block) -> None:
-        cells = projected_cells(fit, block)
-        no_tail = widths[block.members] < cells.shape[1]
-        projected = no_tail & (state.position[block.rows] < cells.shape[1] - 2)
-        cells[:, -2][projected] = cells[:, -1][projected]  # equal already, but for rounding
+        cells = emergence.cumulative(block, ultimate)
+        has_no_tail = widths[block.members] < cells.shape[1]
+        ends_here = has_no_tail & (developed.position[block.rows] < cells.shape[1] - 2)
+        cells[:, -2][ends_here] = cells[:, -1][ends_here]  # equal already, but for rounding
         age = np.arange(cells.shape[1])[:, None]
         wanted = np.broadcast_to(age < widths[block.members], cells.shape)
         amounts[(starts[block.rows][:, None] + age)[wanted]] = cells[wanted]
 
-    map_blocks(work, state.blocks)
-    row, position = unfold(widths[segment])
-    observed = pl.Series("observed", (position <= state.position[row]) & ~np.isnan(amounts))
-    return grid.label_cells(row, position, [nullable(state.value, amounts), observed])
+    map_blocks(work, developed.blocks)
+    return amounts

@@ -211,13 +211,23 @@ class Block:
         size = len(self.origin_months) * self.ages
         flat[self.spread(self.grid.cell_starts, size)] = cells.reshape(size, -1)
 
-    def note(self, notes: Notes, code: Code, where: Flags, axes: str) -> None:
-        """Record a note wherever the mask holds. `axes` spells its axes: o, a and lastly s."""
+    def note_segments(self, notes: Notes, code: Code, where: Flags) -> None:
+        notes.add(code, self.members[where])
+
+    def note_origins(self, notes: Notes, code: Code, where: Flags) -> None:
+        """Record a note wherever a mask `(origin, segment)` holds."""
         if where.any():
-            found = dict(zip(axes, np.nonzero(where), strict=True))
-            places = {}
-            if "o" in found:
-                places["origin"] = first_days(self.origin_months)[found["o"]]
-            if "a" in found:
-                places["age"] = self.grid.calendar.age(found["a"])
-            notes.add(code, self.members[found["s"]], **places)
+            origin, segment = np.nonzero(where)
+            notes.add(code, self.members[segment], origin=first_days(self.origin_months)[origin])
+
+    def note_ages(self, notes: Notes, code: Code, where: Flags) -> None:
+        """Record a note wherever a mask `(age, segment)` holds."""
+        position, segment = np.nonzero(where)
+        notes.add(code, self.members[segment], age=self.grid.calendar.age(position))
+
+    def note_cells(self, notes: Notes, code: Code, where: Flags) -> None:
+        """Record a note wherever a mask `(origin, age, segment)` holds."""
+        if where.any():
+            origin, position, segment = np.nonzero(where)
+            days, ages = first_days(self.origin_months)[origin], self.grid.calendar.age(position)
+            notes.add(code, self.members[segment], origin=days, age=ages)

@@ -7,7 +7,7 @@ import pytest
 
 import claimframe as cf
 from claimframe._core import _progress
-from claimframe.reserving.methods import _draws
+from claimframe.reserving.methods.bootstrap import _draws
 from tests.building import _, book, build, close, codes, quiet, rows_of, triangle
 
 TAYLOR_ASHE = cf.datasets.taylor_ashe()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import secrets
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,21 +12,27 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import check_choice, check_whole
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
-from claimframe.reserving.development._development import POWERS, Development
-from claimframe.reserving.development._factors import Developed, develop, own_steps, prepare
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import RatioSource, develop
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.development._ratios import estimate
-from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.development._ratios import average
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
-from claimframe.reserving.methods._draws import Draws
-from claimframe.reserving.methods._mack import step_variances
-from claimframe.reserving.methods._resampling import Drawn, Resampler, refit
-from claimframe.reserving.results._estimate import Fit, Variances
+from claimframe.reserving.methods.bootstrap._draws import SeededDraws
+from claimframe.reserving.methods.bootstrap._resampling import Drawn, Resampler
+from claimframe.reserving.methods.bootstrap._residuals import fitted_past, residuals
+from claimframe.reserving.methods.mack._steps import steps_of
+from claimframe.reserving.results._emergence import ByShares
+from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
+from claimframe.reserving.results._simulated import Simulated
+from claimframe.reserving.results._uncertainty import Variance
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block, triangle_notes
 
 MAX_SIMULATIONS = 10_000_000
+_MOST_UNSTABLE = 0.01  # of the simulations
+_FEWEST_FREE = 5  # degrees of freedom
 
 NO_DISPERSION = Code(
     "no_dispersion",
@@ -40,6 +47,12 @@ UNSTABLE = Code(
     "bootstrap_unstable",
     "In over 1% of the simulations the amounts of an age all but vanish, and keep their original "
     "factor. The triangle is too thin or erratic for the bootstrap to be trusted.",
+    serious=True,
+)
+FEW_RESIDUALS = Code(
+    "few_residuals",
+    "So many ratios are left out that the dispersion rests on under five degrees of freedom. Leave "
+    "out fewer, or use last=, which keeps all residuals.",
     serious=True,
 )
 NEGATIVE = Code("negative_mean", "Amounts fall from this age. A fall's variance follows its size.")
@@ -58,10 +71,11 @@ def bootstrap(
 ) -> Reserve:
     """Simulate the reserve by resampling scaled Pearson residuals, with gamma process error.
 
-    `reserve` is the mean of the simulations, and `total` adds `dispersion`. Ratios that are left
-    out enter neither the simulated factors nor the residuals. A selected, pooled or given factor
-    moves as the segment's own average does. A cell with a mean of 0 stays 0 and has no residual;
-    a negative mean has the variance of its size.
+    Use it for the whole law of a chain-ladder reserve. Excluded ratios, and those dropped as high
+    or low, enter neither the simulated factors nor the residuals. Ratios before the window of
+    `last=` keep their residuals. A selected, pooled or given factor moves as the segment's own
+    average does. Source: England and Verrall (2002), *Stochastic Claims Reserving in General
+    Insurance*.
 
     Args:
         triangle: The amounts, cumulative or incremental.
@@ -73,6 +87,9 @@ def bootstrap(
             the correlation of their residuals. Process error stays independent.
         strict: Raise where there would be a warning.
 
+    Returns:
+        A `Reserve` with `simulations`, whose `reserve` is their mean. `total` adds `dispersion`.
+
     Examples:
         >>> fit = cf.bootstrap(cf.datasets.taylor_ashe(), seed=1)
         >>> round(fit.total["std_error"].item() / 1e6), fit.quantile(0.995).columns
@@ -81,115 +98,143 @@ def bootstrap(
     simulations = check_whole("simulations", simulations, at_least=2, at_most=MAX_SIMULATIONS)
     seed = secrets.randbits(62) if seed is None else check_whole("seed", seed)
     check_choice("dependence", dependence, ["independent", "in_step"])
-    tail = getattr(development, "tail", None)
-    state = develop(
-        triangle, value, development, variance=isinstance(tail, Tail) and bool(tail.curve)
+    has_curve = isinstance(development, Development) and bool(development._tail.curve)
+    developed = develop(triangle, value, development, variance=has_curve)
+    centre = ladder_reserve(developed)
+    draws = SeededDraws(
+        developed.grid, _resamplers(developed), simulations, seed, dependence == "in_step"
     )
-    grid, centre = state.grid, ladder_reserve(state)
-    draws = Draws(grid, _resamplers(state), simulations, seed, dependence == "in_step")
-    by_row, by_segment, unstable = _moments(draws, centre)
+    by_origin, by_segment, unstable = _moments(draws, centre)
+    reserve = centre + np.nan_to_num(by_origin.outcome)
 
     dispersion = np.array([own.dispersion for own in draws.resamplers])
-    lost = np.add.reduceat(np.isnan(by_row[0]) & ~np.isnan(centre), grid.row_starts[:-1]) > 0
-    state.notes.add(NO_DISPERSION, np.flatnonzero(lost))
-    state.notes.add(NO_FREEDOM, np.flatnonzero(np.isnan(dispersion) & ~lost))
-    state.notes.add(UNSTABLE, np.flatnonzero(unstable > 0.01 * simulations))
-    state.note_ages(NEGATIVE, state.factor < 1)
-    reserve = centre + np.nan_to_num(by_row[0])
+    is_lost = developed.any_in_segment(np.isnan(by_origin.outcome) & ~np.isnan(centre))
+    developed.note_segments(NO_DISPERSION, is_lost)
+    developed.note_segments(NO_FREEDOM, np.isnan(dispersion) & ~is_lost)
+    developed.note_segments(UNSTABLE, unstable > _MOST_UNSTABLE * simulations)
+    developed.note_ages(NEGATIVE, developed.factor < 1)
+    law = Simulated(
+        developed=developed,
+        reserve=reserve,
+        by_origin=by_origin.variance(simulations),
+        by_segment=by_segment.variance(simulations),
+        draws=draws,
+    )
+    estimate = Estimate(
+        method="bootstrap",
+        description=Description.of_factors(
+            developed, simulations=simulations, seed=seed, dependence=dependence
+        ),
+        developed=developed,
+        reserve=reserve,
+        emergence=ByShares(developed, _basis(developed, reserve)),
+        uncertainty=law,
+        total_columns={"dispersion": dispersion},
+    )
+    return Reserve(estimate, strict=strict)
+
+
+def _basis(developed: Developed, reserve: Floats) -> Floats:
+    """Return the ultimate whose share to come is the simulated reserve."""
     with np.errstate(all="ignore"):
-        basis = reserve / (1 - 1 / state.latest_to_ultimate)
-    basis = np.where(
-        np.isfinite(basis), basis, state.latest * np.nan_to_num(state.latest_to_ultimate)
-    )
-    variances = Variances(*_split(by_row, simulations), *_split(by_segment, simulations))
-    fit = Fit(
-        "bootstrap", state, reserve, basis, variances, {}, {"dispersion": dispersion}, draws=draws
-    )
-    return Reserve(fit, strict=strict, simulations=simulations, seed=seed, dependence=dependence)
+        basis = reserve / developed.share_to_come
+    ladder = developed.latest * np.nan_to_num(developed.latest_to_ultimate, posinf=0, neginf=0)
+    return np.where(np.isfinite(basis), basis, ladder)
 
 
-def _resamplers(state: Developed) -> list[Resampler]:
-    excluded = prepare(state.grid, state.amounts, state.settings, triangle_notes())[0]
-    average, tail = state.settings.average, state.settings.tail
-
-    def work(block: Block) -> list[tuple[int, Resampler]]:
-        x, y, choice = own_steps(state, block, excluded)
-        factor, latest, position = (
-            state.factor[state.ages_of(block)],
-            state.latest[block.rows],
-            state.position[block.rows],
-        )
-        own = estimate(x, y, choice, average, variance=False).factor
-        is_estimated = ~np.isnan(own)
-        own = np.where(is_estimated, own, factor[: len(own)])
-        increments = state.amounts.of_block(block, cumulative=False)
-        fitted, spread, residual, dispersion = refit(
-            increments, latest, position, own, choice.used, ~np.isnan(x + y)
-        )
-        counts = choice.used & is_estimated & (fitted[:, :-1] != 0)
-        weight = np.where(counts, np.abs(fitted[:, :-1]) ** (POWERS[average] - 1), 0.0)
-        error = np.zeros(len(block.members))
-        if isinstance(tail, Tail) and tail.curve:
-            error = np.nan_to_num(
-                np.sqrt(step_variances(state, block, "mack", triangle_notes())[1][-1])
-            )
-        elif isinstance(tail, Tail):
-            error += tail.std_error or 0.0
-        block.note(
-            state.notes, FIXED_TAIL, (np.nan_to_num(factor[-1], nan=1) != 1) & (error == 0), "s"
-        )
-        arrays: tuple[Any, ...] = (
-            latest,
-            position,
-            fitted,
-            spread,
-            residual,
-            weight,
-            own,
-            factor,
-            dispersion,
-            error,
-        )
-        return [
-            (int(segment), Resampler(*(a[..., at].copy()[()] for a in arrays)))
-            for at, segment in enumerate(block.members)
-        ]
-
-    found = dict(pair for pairs in map_blocks(work, state.blocks) for pair in pairs)
+def _resamplers(developed: Developed) -> list[Resampler]:
+    source, found = RatioSource.behind(developed), dict[int, Resampler]()
+    blocks = developed.blocks
+    built = map_blocks(lambda block: _of_block(developed, source, block), blocks)
+    for block, resamplers in zip(blocks, built, strict=True):
+        found.update(zip(block.members.tolist(), resamplers, strict=True))
     return [found[segment] for segment in range(len(found))]
 
 
-def _moments(draws: Draws, centre: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the mean and the mean square about the chain ladder, of the outcomes and then of their
-    expectations, by row and by segment; and each segment's count of unstable simulations."""
+def _of_block(developed: Developed, source: RatioSource, block: Block) -> list[Resampler]:
+    factor = developed.factor[developed.ages_of(block)]
+    latest, position = developed.latest[block.rows], developed.position[block.rows]
+    ratios, kind = source.own(block), developed.settings.average
+    own = average(ratios, kind, variance=False).factor
+    is_estimated = ~np.isnan(own)
+    own = np.where(is_estimated, own, factor[: len(own)])
+    fitted, spread = fitted_past(latest, position, own)
+    counts = ratios.used & is_estimated & (fitted[:, :-1] != 0)
+    weight = np.where(counts, np.abs(fitted[:, :-1]) ** (developed.alpha - 1), 0.0)
+
+    # A window is a choice of factors, and no reason to doubt the noise of the older cells.
+    judged = ratios.with_window_restored()
+    whole = average(judged, kind, variance=False).factor
+    whole = np.where(np.isnan(whole), own, whole)
+    increments = developed.amounts.of_block(block, cumulative=False)
+    pool = residuals(increments, position, whole, judged.is_left_out)
+    is_thin = judged.is_left_out.any(axis=(0, 1)) & (pool.freedom < _FEWEST_FREE)
+    block.note_segments(developed.notes, FEW_RESIDUALS, is_thin)
+
+    tail_error = _tail_error(developed, block)
+    has_tail = np.nan_to_num(factor[-1], nan=1) != 1
+    block.note_segments(developed.notes, FIXED_TAIL, has_tail & (tail_error == 0))
+    return [
+        Resampler(
+            latest=latest[:, at].copy(),
+            position=position[:, at].copy(),
+            fitted=fitted[..., at].copy(),
+            spread=spread[..., at].copy(),
+            residual=pool.scaled[..., at].copy(),
+            weight=weight[..., at].copy(),
+            own=own[:, at].copy(),
+            factor=factor[:, at].copy(),
+            dispersion=float(pool.dispersion[at]),
+            tail_error=float(tail_error[at]),
+        )
+        for at in range(len(block.members))
+    ]
+
+
+def _tail_error(developed: Developed, block: Block) -> Floats:
+    tail = developed.settings._tail
+    if not tail.curve:
+        return np.full(len(block.members), tail.std_error or 0.0)
+    steps = steps_of(developed, block, "mack", triangle_notes())
+    return np.asarray(np.nan_to_num(np.sqrt(steps.factor_variance[-1])))
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """Means and mean squares about the chain ladder: of outcomes, and of their expectations."""
+
+    outcome: Floats
+    outcome_square: Floats
+    expected: Floats
+    expected_square: Floats
+
+    def variance(self, count: int) -> Variance:
+        unbiased = count / (count - 1)
+        whole = np.maximum(self.outcome_square - self.outcome**2, 0) * unbiased
+        parameter = np.maximum(self.expected_square - self.expected**2, 0) * unbiased
+        parameter = np.minimum(parameter, whole)
+        return Variance(whole - parameter, parameter)
+
+
+def _moments(draws: SeededDraws, centre: Floats) -> tuple[_Moments, _Moments, Floats]:
+    """Return the moments by row and by segment, and each segment's unstable simulations."""
     starts = draws.grid.row_starts
 
-    def sums(segment: int, drawn: Drawn) -> tuple[Floats, Floats, Floats, int]:
+    def sums(segment: int, drawn: Drawn) -> tuple[Floats, Floats, int]:
+        """The four sums, for each origin and then for their total."""
         own, found = centre[starts[segment] : starts[segment + 1], None], []
         for gap in (drawn.outcome - own, drawn.expected - own):
             total = gap.sum(axis=0)
-            found += [
-                np.append(gap.sum(axis=1), total.sum()),
-                np.append(np.einsum("os,os->o", gap, gap), np.einsum("s,s", total, total)),
-            ]
-        table = np.array(found)
-        return table[:, :-1], table[:, -1], drawn.outcome.sum(axis=0), drawn.unstable
+            found.append(np.append(gap.sum(axis=1), total.sum()))
+            found.append(np.append(np.einsum("os,os->o", gap, gap), np.einsum("s,s", total, total)))
+        return np.array(found), drawn.outcome.sum(axis=0), drawn.unstable
 
-    by_row, by_segment, unstable = (
-        np.zeros((4, len(centre))),
-        np.zeros((4, len(starts) - 1)),
-        np.zeros(len(starts) - 1),
-    )
-    for segment, first, (rows, whole, totals, count) in draws.each_chunk(sums):
-        by_row[:, starts[segment] : starts[segment + 1]] += rows
-        by_segment[:, segment] += whole
+    by_row = np.zeros((4, len(centre)))
+    by_segment = np.zeros((4, len(starts) - 1))
+    unstable = np.zeros(len(starts) - 1)
+    for segment, first, (found, totals, count) in draws.each_chunk(sums):
+        by_row[:, starts[segment] : starts[segment + 1]] += found[:, :-1]
+        by_segment[:, segment] += found[:, -1]
         unstable[segment] += count
         draws.keep(segment, first, totals)
-    return by_row / draws.count, by_segment / draws.count, unstable
-
-
-def _split(moments: Floats, count: int) -> tuple[Floats, Floats]:
-    """Return the process and the parameter variance, which add up to that of the outcomes."""
-    whole, parameter = np.maximum(moments[1::2] - moments[::2] ** 2, 0) * (count / (count - 1))
-    parameter = np.minimum(parameter, whole)
-    return whole - parameter, parameter
+    return _Moments(*by_row / draws.count), _Moments(*by_segment / draws.count), unstable

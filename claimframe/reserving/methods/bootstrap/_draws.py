@@ -14,17 +14,19 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._parallel import map_blocks
 from claimframe._core._progress import with_progress
 from claimframe._core._segments import as_text
-from claimframe.reserving.methods._resampling import Drawn, Resampler
+from claimframe.reserving.methods.bootstrap._resampling import Drawn, Resampler
+from claimframe.reserving.results._simulated import Draws
+from claimframe.reserving.results._uncertainty import Level
 from claimframe.triangles.storage._grid import Grid
 
 Result = TypeVar("Result")
 _CHUNK = 1 << 16  # origins × simulations at a time, within the cache
-_BATCH = 32
-_KEPT = 1 << 24
+_BATCH = 32  # chunks between two reports of progress
+_KEPT = 1 << 24  # the most segments × simulations that are kept
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class SeededDraws(Draws):
     """A segment's stream comes from the seed, its key values and the chunk's first simulation."""
 
     grid: Grid
@@ -62,10 +64,8 @@ class Draws:
 
     def _draw(self, chunk: tuple[int, int, int], ends: Ints | None = None) -> Drawn:
         segment, first, count = chunk
-        own, random = (
-            self.resamplers[segment],
-            np.random.default_rng([self.seed, self._streams[segment], first]),
-        )
+        own = self.resamplers[segment]
+        random = np.random.default_rng([self.seed, self._streams[segment], first])
         pool = own.residual[~np.isnan(own.residual)]
         pool = pool if len(pool) else np.zeros(1)
 
@@ -74,10 +74,8 @@ class Draws:
 
         def in_step(age: int, origins: int) -> Floats:
             """Every segment takes its residual of one drawn cell, or any if it has none there."""
-            start, shared = (
-                int(self._book_cells[0][segment]),
-                np.random.default_rng([self.seed, 1, age, first]),
-            )
+            start = int(self._book_cells[0][segment])
+            shared = np.random.default_rng([self.seed, 1, age, first])
             values = by_cell.take(
                 shared.integers(len(by_cell), size=(start + origins, count))[start:]
             )
@@ -109,7 +107,7 @@ class Draws:
             results = map_blocks(lambda chunk: work(chunk[0], self._draw(chunk, ends)), batch)
             yield from ((*chunk[:2], result) for chunk, result in zip(batch, results, strict=True))
 
-    def of_segment(self, segment: int, level: str) -> Floats:
+    def of_segment(self, segment: int, level: Level) -> Floats:
         """Return one segment's simulations `(row, simulation)`, without drawing the others."""
         chunks = self._chunks(segment)
         return np.hstack(map_blocks(lambda chunk: _rows(self._draw(chunk), level), chunks))
@@ -125,7 +123,7 @@ class Draws:
             self._kept["segment"][segment, first : first + len(totals)] = totals
 
     def map(
-        self, level: str, work: Callable[[Floats], Result], ends: Ints | None = None
+        self, level: Level, work: Callable[[Floats], Result], ends: Ints | None = None
     ) -> list[Result]:
         """Return `work` of the simulations `(row, simulation)`, some rows at a time."""
         if ends is None and level in self._kept:
@@ -141,5 +139,5 @@ class Draws:
         return results
 
 
-def _rows(drawn: Drawn, level: str) -> Floats:
+def _rows(drawn: Drawn, level: Level) -> Floats:
     return drawn.outcome if level == "origin" else drawn.outcome.sum(axis=0, keepdims=True)

@@ -14,6 +14,9 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints
 
 _LEAST_SUM = 0.1  # of its fitted value, below which a simulated column gives no usable factor
+# A gamma of shape 0 takes no random number, and one of any other shape does. So what rounding
+# leaves of a zero must be cleared, or the processor would decide the rest of the stream.
+_RESIDUE = 1e-9
 
 
 class Drawn(NamedTuple):
@@ -51,32 +54,44 @@ class Resampler:
         ends: Ints,
     ) -> Drawn:
         """Simulate up to each origin's end position. `residuals(age, origins)` draws a column."""
-        noise = np.zeros((len(self.latest), count))
-        factor, unstable = (
-            np.repeat(self.factor[:, None], count, axis=1),
-            np.zeros(count, dtype=bool),
-        )
-        for age in range(self.fitted.shape[1]):
-            weight = self.weight[:, age - 1] if age else self.latest * 0
-            before = weight @ noise
-            if len(live := np.flatnonzero(self.spread[:, age])):
-                column = residuals(age, live[-1] + 1)
-                column *= self.spread[: len(column), age, None]
-                noise[: len(column)] += column
-            if (base := weight @ self.fitted[:, age - 1]) != 0:
-                # The simulated ratio of sums, less the fitted one, moves the chosen factor.
-                column_sum = before + base
-                usable = column_sum / base > _LEAST_SUM
-                factor[age - 1] += np.where(
-                    usable, (weight @ noise - self.own[age - 1] * before) / column_sum, 0.0
-                )
-                unstable |= ~usable
+        noise, factor, is_unstable = self._refitted(count, residuals)
         if self.tail_error:
             variance = np.log1p((self.tail_error / self.factor[-1]) ** 2)
             factor[-1] *= random.lognormal(-variance / 2, np.sqrt(variance), count)
+        expected, size = self._to_come(noise + self.latest[:, None], factor, ends)
+        outcome = self._with_process_error(expected, size, random)
+        return Drawn(outcome, expected, int(is_unstable.sum()))
 
+    def _refitted(
+        self, count: int, residuals: Callable[[int, int], Floats]
+    ) -> tuple[Floats, Floats, Flags]:
+        """Return the resampled noise in each latest amount, the factors, and where one was kept."""
+        noise = np.zeros((len(self.latest), count))
+        factor = np.repeat(self.factor[:, None], count, axis=1)
+        is_unstable = np.zeros(count, dtype=bool)
+        for age in range(self.fitted.shape[1]):
+            weight = self.weight[:, age - 1] if age else np.zeros(len(self.latest))
+            before = weight @ noise
+            live = np.flatnonzero(self.spread[:, age])
+            if len(live):
+                column = residuals(age, live[-1] + 1)
+                column *= self.spread[: len(column), age, None]
+                noise[: len(column)] += column
+            fitted_sum = weight @ self.fitted[:, age - 1]
+            if fitted_sum != 0:
+                # The simulated ratio of sums, less the fitted one, moves the chosen factor.
+                column_sum = before + fitted_sum
+                move = (weight @ noise - self.own[age - 1] * before) / column_sum
+                is_usable = column_sum / fitted_sum > _LEAST_SUM
+                factor[age - 1] += np.where(is_usable, move, 0.0)
+                is_unstable |= ~is_usable
+        return noise, factor, is_unstable
+
+    def _to_come(self, latest: Floats, factor: Floats, ends: Ints) -> tuple[Floats, Floats]:
+        """Return the sum of each origin's expected increments, and the sum of their sizes."""
         # From each age on: the growth of a unit, and the sum of the sizes of its increments.
-        growth, travel = np.ones((len(factor) + 1, count)), np.zeros((len(factor) + 1, count))
+        growth = np.ones((len(factor) + 1, factor.shape[1]))
+        travel = np.zeros_like(growth)
         for age in range(len(factor) - 1, -1, -1):
             growth[age] = factor[age] * growth[age + 1]
             travel[age] = np.abs(factor[age] - 1) + np.abs(factor[age]) * travel[age + 1]
@@ -84,13 +99,11 @@ class Resampler:
         if (ends < len(factor)).any():
             reached /= growth[ends]
             size -= np.abs(reached) * travel[ends]
-        noise += self.latest[:, None]
-        expected, size = noise * (reached - 1), np.abs(noise) * size
-        nothing = (self.latest == 0) | (ends <= self.position)
-        expected[nothing], size[nothing] = 0.0, 0.0
-        return Drawn(
-            self._with_process_error(expected, size, random), expected, int(unstable.sum())
-        )
+        is_still = (size < _RESIDUE) | ((self.latest == 0) | (ends <= self.position))[:, None]
+        expected, size = latest * (reached - 1), np.abs(latest) * size
+        expected[is_still] = 0.0
+        size[is_still] = 0.0
+        return expected, size
 
     def _with_process_error(
         self, expected: Floats, size: Floats, random: np.random.Generator
@@ -98,49 +111,11 @@ class Resampler:
         """Gammas of one scale add, so an origin needs one for its rises and one for its falls."""
         if not self.dispersion > 0:
             return expected
-        falls = (size - expected) / 2
-        falling = np.flatnonzero(falls > 1e-12 * size)
-        outcome = random.standard_gamma(np.fmax(size + expected, 0) / (2 * self.dispersion))
+        rises, falls = (size + expected) / 2, (size - expected) / 2
+        falling = np.flatnonzero(falls > _RESIDUE * size)
+        rises[~(rises > _RESIDUE * size)] = 0.0
+        outcome = random.standard_gamma(rises / self.dispersion)
         outcome.ravel()[falling] -= random.standard_gamma(falls.ravel()[falling] / self.dispersion)
         outcome *= self.dispersion
         outcome[np.isnan(expected[:, 0])] = np.nan
         return outcome
-
-
-def refit(
-    increments: Floats, latest: Floats, position: Ints, own: Floats, used: Flags, known: Flags
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the fitted running totals, the spread of each cell, the residuals and the dispersion.
-
-    Arrays are `(origin, age, segment)`. `known` and `used` flag the ratios that exist and that
-    count. An increment has a residual unless its ratio is left out or its mean is 0.
-    """
-    share = 1 / np.cumprod(np.vstack([own, np.ones(own.shape[1])])[::-1], axis=0)[::-1]
-    share = np.where(np.isfinite(share), share, 0.0)
-    step = np.diff(share, axis=0, prepend=0.0)
-    step[np.abs(step) < 1e-13] = 0.0
-    is_past = np.arange(len(share))[:, None] <= position[:, None]
-    level = latest / np.take_along_axis(share, position, axis=0)
-    level = np.where(np.isfinite(level), level, 0.0)[:, None]
-
-    left_out = known & ~used
-    kept = is_past & ~np.isnan(increments)
-    kept[:, 1:] &= ~left_out
-    kept[:, :1] &= ~left_out[:, :1].any(axis=1, keepdims=True)
-    # An origin's level comes from its kept cells alone, so that an outlier distorts no residual.
-    own_level = _over_ages(np.where(kept, increments, 0.0)) / _over_ages(np.where(kept, step, 0.0))
-    mean = np.where(np.isfinite(own_level), own_level, 0.0)[:, None] * step
-    kept &= mean != 0
-    residual = np.where(kept, (increments - mean) / np.sqrt(np.abs(mean)), np.nan)
-    cells = kept.sum(axis=(0, 1))
-    freedom = cells - (kept.any(axis=1).sum(axis=0) + kept.any(axis=0).sum(axis=0) - 1)
-    freedom = np.where((freedom > 0) & (cells > 0), freedom, np.nan)
-    dispersion = _over_ages(np.nan_to_num(residual) ** 2).cumsum(axis=0)[-1] / freedom
-    dispersion[dispersion < 1e-24 * np.abs(level).max(axis=(0, 1))] = 0.0
-    spread = np.sqrt(np.abs(level * step)) * is_past
-    return level * share * is_past, spread, residual * np.sqrt(cells / freedom), dispersion
-
-
-def _over_ages(cells: Floats) -> Floats:
-    """A sum in a fixed order, so that a segment rounds alike alone and in a batch."""
-    return np.cumsum(cells, axis=1)[:, -1]

@@ -162,3 +162,36 @@ def parameter_variances(fitted: Floats, future: Floats) -> tuple[Floats, Floats]
     own = leverage * reserve
     by_origin = own + np.einsum("aos,aos->os", whitened, whitened)
     return by_origin, own.sum(axis=0) + (whitened.sum(axis=1) ** 2).sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """By segment."""
+
+    dispersion: Floats
+    deviance: Floats
+    log_likelihood: Floats
+
+
+def statistics(y: Floats, fitted: Floats, found: Solution, dispersion: float | None) -> Statistics:
+    """Return the deviance, the Poisson log-likelihood, and Pearson's dispersion unless given."""
+    from scipy.special import gammaln
+
+    live = found.live
+    parameters = live.any(axis=1).sum(axis=0) + live.any(axis=0).sum(axis=0) - 1
+    freedom = np.where(live.any(axis=(0, 1)), live.sum(axis=(0, 1)) - parameters, 0)
+    somewhere = live.any(axis=2)
+    y, mean = y[somewhere], np.where(live[somewhere], fitted[somewhere], 1.0)
+    gap = np.where(live[somewhere], y - mean, 0.0)
+    pearson = np.where(
+        found.solved & (freedom > 0), (gap * gap / mean).sum(axis=0) / freedom, np.nan
+    )
+    size = np.where(y > 0, y, 1.0)
+    deviance = np.maximum(2 * (y * np.log(size / mean) - gap).sum(axis=0), 0.0)
+    saturated = (y * np.log(size) - y - gammaln(size + 1)).sum(axis=0)
+    deviance[(y < 0).any(axis=0) | ~found.solved] = np.nan
+    return Statistics(
+        dispersion=pearson if dispersion is None else np.full_like(pearson, dispersion),
+        deviance=deviance,
+        log_likelihood=saturated - deviance / 2,
+    )

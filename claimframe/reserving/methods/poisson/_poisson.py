@@ -2,30 +2,49 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, nullable, unfold
+from claimframe._core._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    joined,
+    nullable,
+    scattered,
+    starts_of,
+    unfold,
+)
 from claimframe._core._errors import check_number
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.development._development import cell_table
-from claimframe.reserving.development._factors import (
+from claimframe.reserving.development._developed import (
     ONE_AGE,
     Developed,
-    blank_estimates,
+    Latest,
     check_triangle,
     read_latest,
 )
+from claimframe.reserving.development._development import cell_table
 from claimframe.reserving.development._overrides import excluded_cells
-from claimframe.reserving.methods._poisson_kernel import Solution, parameter_variances, solve
-from claimframe.reserving.results._estimate import Fit, Variances
+from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
+from claimframe.reserving.methods.poisson._likelihood import (
+    Statistics,
+    parameter_variances,
+    solve,
+    statistics,
+)
+from claimframe.reserving.results._emergence import ByShares
+from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
+from claimframe.reserving.results._uncertainty import Uncertainty, Variance
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import start_dates
+from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Block, triangle_notes
 
 DISCONNECTED = Code(
@@ -58,14 +77,15 @@ def poisson_ml(
     value: str | None = None,
     *,
     dispersion: float | None = None,
-    exclude: Data = None,
+    exclude: Data | None = None,
     strict: bool = False,
 ) -> Reserve:
     """Fit each increment's mean as an origin's level times an age's share.
 
-    On a plain triangle the reserves equal the chain ladder's. With a hole or an excluded cell
-    they differ, since every other increment still counts. The errors are the analytic
-    prediction errors. `total` adds `dispersion, deviance, log_likelihood`.
+    Use it for counts, or for a triangle with holes. On a plain triangle the reserves equal the
+    chain ladder's. With a hole or an excluded cell they differ, since every other increment still
+    counts. Source: Renshaw and Verrall (1998), *A Stochastic Model Underlying the Chain-Ladder
+    Technique*.
 
     Args:
         triangle: The amounts or counts, cumulative or incremental.
@@ -75,6 +95,10 @@ def poisson_ml(
         exclude: Increments to leave out of the fit: `(origin, age)` pairs, or a table with any
             of the keys, `origin`, `age` and `valuation`. They still count in `latest`.
         strict: Raise where there would be a warning.
+
+    Returns:
+        A `Reserve` with the analytic prediction errors, and `parameters`. Its `total` adds
+        `dispersion, deviance, log_likelihood`.
 
     Examples:
         >>> cf.poisson_ml(cf.datasets.taylor_ashe()).total["dispersion"].round().item()
@@ -86,114 +110,151 @@ def poisson_ml(
     grid, notes = triangle._contents.grid, triangle_notes()
     cells = None if exclude is None else cell_table(exclude)
     excluded = None if cells is None else excluded_cells(grid, cells, notes, of_ratios=False)
-    ages, rows = int(grid.ages.sum()), grid.row_starts[-1]
-    factor, whole, gamma = np.empty((3, ages))
-    latest, mu, reserve, process, parameter = np.empty((5, rows))
-    totals = np.empty((4, len(grid.segments)))
-    position = np.empty(rows, dtype=np.int64)
-    state = Developed(
-        triangle, value, None, grid.ages, grid.ages, blank_estimates(ages), factor, whole,
-        position, latest, notes,
-    )  # fmt: skip
+    increments = Increments(triangle._contents.values[value], excluded)
 
-    def work(block: Block) -> None:
-        read_latest(state, block)
-        y, known = _observed(state, block, excluded)
-        found, at = solve(y, known), state.ages_of(block)
-        means = found.mu[:, None] * found.gamma
-        future = means * (np.arange(block.ages)[:, None] > position[block.rows][:, None])
-        fitted = means * found.live
-        phi, *likelihoods = _statistics(y, fitted, found)
-        phi = phi if dispersion is None else np.full_like(phi, dispersion)
-        by_origin, in_total = parameter_variances(fitted, future)
+    blocks = list(grid.blocks())
+    fits = map_blocks(lambda block: _fit(block, increments, dispersion, notes), blocks)
+    rows, members = [block.rows for block in blocks], [block.members for block in blocks]
+    age_starts = starts_of(grid.ages)
+    origins = joined([fit.origins for fit in fits], rows)
+    ages = joined([fit.ages for fit in fits], [b.spread(age_starts, b.ages) for b in blocks])
+    totals = joined([fit.statistics for fit in fits], members)
+    total_parameter = scattered([fit.total_parameter for fit in fits], members)
 
-        unseen = ~known.any(axis=1)
-        lost = unseen & (position[block.rows] < block.ages - 1)
-        expected = np.where(lost, np.nan, future.sum(axis=1))
-        reserve[block.rows], process[block.rows] = expected, _scaled(expected, phi)
-        parameter[block.rows] = _scaled(np.where(lost, np.nan, by_origin), phi)
-        in_total[lost.any(axis=0)] = np.nan
-        totals[:, block.members] = _scaled(in_total, phi), phi, *likelihoods
-        mu[block.rows], gamma[at] = np.where(unseen, np.nan, found.mu), found.gamma
-        share = np.cumsum(found.gamma, axis=0)
-        following = np.vstack([share[1:], share[-1:]])
-        factor[at] = np.where(following == 0, 1.0, following / np.where(share == 0, np.nan, share))
-        whole[at] = share[-1] / np.where(share == 0, np.nan, share)
-        state.estimates.ratios[at[:-1]] = known[:, 1:].sum(axis=0)
-
-        block.note(notes, DISCONNECTED, ~found.connected, "s")
-        block.note(notes, NO_SOLUTION, found.connected & ~found.solved, "s")
-        block.note(notes, NO_INCREMENT, unseen & found.solved, "os")
-        block.note(notes, NEGATIVE, y < 0, "oas")
-        block.note(notes, NOTHING_YET, share == 0, "as")
-        block.note(notes, NO_FREEDOM, np.isnan(phi) & found.solved, "s")
-        block.note(notes, NO_ERROR, np.isnan(phi) & (expected > 0).any(axis=0), "s")
-
-    map_blocks(work, state.blocks)
-    notes.add(ONE_AGE, np.flatnonzero(grid.ages == 1))
-    variances = Variances(
-        process, parameter, np.add.reduceat(process, grid.row_starts[:-1]), totals[0]
+    latest = joined([fit.latest for fit in fits], rows)
+    developed = Developed.implied(
+        triangle, value, horizon=grid.ages, share=ages.share, latest=latest, notes=notes
     )
-    columns = dict(zip(("dispersion", "deviance", "log_likelihood"), totals[1:], strict=True))
-    tables = {"parameters": partial(_parameters, state, mu, gamma)}
-    until = partial(_variance_until, state, excluded, totals[1])
-    fit = Fit(
-        "poisson_ml", state, reserve, mu, variances, {}, columns, tables, variance_until=until
+    developed.averages.ratios[:] = ages.next_known
+    developed.note_segments(ONE_AGE, grid.ages == 1)
+    note_immature_at_zero(developed)
+    errors = PoissonErrors(
+        developed=developed,
+        reserve=origins.reserve,
+        by_origin=Variance(origins.process, origins.parameter),
+        by_segment=Variance(developed.by_segment(origins.process), total_parameter),
+        increments=increments,
+        dispersion=totals.dispersion,
     )
-    return Reserve(fit, strict=strict, dispersion=dispersion, exclude=cells)
+    assumptions = {
+        "development": "by maximum likelihood",
+        "dispersion": dispersion,
+        "exclude": cells,
+    }
+    estimate = Estimate(
+        method="poisson_ml",
+        description=Description(assumptions=assumptions, rests_on_ratios=False),
+        developed=developed,
+        reserve=origins.reserve,
+        emergence=ByShares(developed, origins.mu),
+        uncertainty=errors,
+        total_columns=vars(totals),
+        tables={"parameters": partial(_parameters, developed, origins.mu, ages.gamma)},
+    )
+    return Reserve(estimate, strict=strict)
 
 
-def _observed(state: Developed, block: Block, excluded: Flags | None) -> tuple[Floats, Flags]:
-    y = state.amounts.of_block(block, cumulative=False)
-    known = ~np.isnan(y) if excluded is None else ~np.isnan(y) & ~block.take(excluded).astype(bool)
-    y[~known] = 0.0
-    return y, known
+@dataclass(frozen=True)
+class Increments:
+    amounts: Amounts
+    excluded: Flags | None
+
+    def of_block(self, block: Block) -> tuple[Floats, Flags]:
+        """Return the increments, with 0 for those that do not count, and which do."""
+        cells = self.amounts.of_block(block, cumulative=False)
+        known = ~np.isnan(cells)
+        if self.excluded is not None:
+            known &= ~block.take(self.excluded).astype(bool)
+        return np.where(known, cells, 0.0), known
 
 
-def _variance_until(
-    state: Developed, excluded: Flags | None, dispersion: Floats, ends: Ints
-) -> Floats:
-    """Return each segment's variance if its origins develop only to these positions."""
-    variance = np.empty(len(dispersion))
+@dataclass(frozen=True)
+class _ByOrigin:
+    mu: Floats
+    reserve: Floats
+    process: Floats
+    parameter: Floats
 
-    def work(block: Block) -> None:
-        found, age = solve(*_observed(state, block, excluded)), np.arange(block.ages)[:, None]
-        means = found.mu[:, None] * found.gamma
-        future = means * (
-            (age > state.position[block.rows][:, None]) & (age <= ends[block.rows][:, None])
-        )
-        variance[block.members] = (
-            future.sum(axis=(0, 1)) + parameter_variances(means * found.live, future)[1]
-        )
 
-    map_blocks(work, state.blocks)
-    return _scaled(variance, dispersion)
+@dataclass(frozen=True)
+class _ByAge:
+    gamma: Floats
+    share: Floats
+    next_known: Floats  # how many increments the next age has
+
+
+@dataclass(frozen=True)
+class _BlockFit:
+    latest: Latest
+    origins: _ByOrigin
+    ages: _ByAge
+    statistics: Statistics
+    total_parameter: Floats
+
+
+def _fit(block: Block, increments: Increments, dispersion: float | None, notes: Notes) -> _BlockFit:
+    amounts = increments.amounts
+    latest = read_latest(block, amounts.of_block(block, cumulative=True), amounts, notes)
+    y, known = increments.of_block(block)
+    solution = solve(y, known)
+    means = solution.mu[:, None] * solution.gamma
+    future = means * (np.arange(block.ages)[:, None] > latest.position[:, None])
+    fitted = means * solution.live
+    found = statistics(y, fitted, solution, dispersion)
+    parameter, total_parameter = parameter_variances(fitted, future)
+
+    is_unseen = ~known.any(axis=1)
+    is_lost = is_unseen & (latest.position < block.ages - 1)
+    reserve = np.where(is_lost, np.nan, future.sum(axis=1))
+    parameter[is_lost] = np.nan
+    total_parameter[is_lost.any(axis=0)] = np.nan
+    origins = _ByOrigin(
+        mu=np.where(is_unseen, np.nan, solution.mu),
+        reserve=reserve,
+        process=_scaled(reserve, found.dispersion),
+        parameter=_scaled(parameter, found.dispersion),
+    )
+    share = np.cumsum(solution.gamma, axis=0)
+    share = np.where(share == 0, 0.0, share / share[-1])
+    next_known = np.pad(known[:, 1:].sum(axis=0, dtype=np.float64), [(0, 1), (0, 0)])
+
+    has_no_dispersion = np.isnan(found.dispersion)
+    block.note_segments(notes, DISCONNECTED, ~solution.connected)
+    block.note_segments(notes, NO_SOLUTION, solution.connected & ~solution.solved)
+    block.note_origins(notes, NO_INCREMENT, is_unseen & solution.solved)
+    block.note_cells(notes, NEGATIVE, y < 0)
+    block.note_ages(notes, NOTHING_YET, share == 0)
+    block.note_segments(notes, NO_FREEDOM, has_no_dispersion & solution.solved)
+    block.note_segments(notes, NO_ERROR, has_no_dispersion & (reserve > 0).any(axis=0))
+    ages = _ByAge(solution.gamma, share, next_known)
+    return _BlockFit(latest, origins, ages, found, _scaled(total_parameter, found.dispersion))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PoissonErrors(Uncertainty):
+    increments: Increments
+    dispersion: Floats  # by segment
+
+    def variance_until(self, ends: Ints) -> Floats:
+        def work(block: Block) -> Floats:
+            solution, age = solve(*self.increments.of_block(block)), np.arange(block.ages)[:, None]
+            means = solution.mu[:, None] * solution.gamma
+            first, last = self.developed.position[block.rows] + 1, ends[block.rows]
+            future = means * ((age >= first[:, None]) & (age <= last[:, None]))
+            parameter = parameter_variances(means * solution.live, future)[1]
+            return np.asarray(future.sum(axis=(0, 1)) + parameter)
+
+        blocks = self.developed.blocks
+        variance = scattered(map_blocks(work, blocks), [block.members for block in blocks])
+        return _scaled(variance, self.dispersion)
 
 
 def _scaled(variance: Floats, dispersion: Floats) -> Floats:
     return np.where(variance == 0, 0.0, variance * dispersion)
 
 
-def _statistics(y: Floats, fitted: Floats, found: Solution) -> tuple[Floats, Floats, Floats]:
-    """Return Pearson's dispersion, the deviance and the Poisson log-likelihood."""
-    from scipy.special import gammaln
-
-    live = found.live
-    parameters = live.any(axis=1).sum(axis=0) + live.any(axis=0).sum(axis=0) - 1
-    freedom = np.where(live.any(axis=(0, 1)), live.sum(axis=(0, 1)) - parameters, 0)
-    somewhere = live.any(axis=2)
-    y, mean = y[somewhere], np.where(live[somewhere], fitted[somewhere], 1.0)
-    gap = np.where(live[somewhere], y - mean, 0.0)
-    pearson = np.where(freedom > 0, (gap * gap / mean).sum(axis=0) / freedom, np.nan)
-    size = np.where(y > 0, y, 1.0)
-    deviance = np.maximum(2 * (y * np.log(size / mean) - gap).sum(axis=0), 0.0)
-    saturated = (y * np.log(size) - y - gammaln(size + 1)).sum(axis=0)
-    deviance[(y < 0).any(axis=0) | ~found.solved] = np.nan
-    return np.where(found.solved, pearson, np.nan), deviance, saturated - deviance / 2
-
-
-def _parameters(state: Developed, mu: Floats, gamma: Floats) -> pl.DataFrame:
-    grid = state.grid
+def _parameters(developed: Developed, mu: Floats, gamma: Floats) -> pl.DataFrame:
+    grid = developed.grid
     segment, position = unfold(grid.ages)
     levels = pl.DataFrame([start_dates("origin", grid.rows[1]), nullable("estimate", mu)])
     shares = pl.DataFrame(

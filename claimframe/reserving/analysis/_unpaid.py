@@ -1,0 +1,51 @@
+"""Whether a reserve is of cash, so that it can be discounted."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._notes import Code, warn
+from claimframe.reserving.development._developed import Developed
+
+NOT_PAID = Code(
+    "not_paid",
+    "The reserve is of reported amounts, so it leaves out the case reserves and its timing is not "
+    "that of payments. Use cf.best_estimate(triangle, 'paid', reported=...), or keep these "
+    "ultimates with cf.expected_loss(triangle, 'paid', prior=fit).",
+    serious=True,
+)
+_PAID_NAME = re.compile(r"paid|payment", re.IGNORECASE)
+_REPORTED_NAME = re.compile(r"reported|incurred|(?<![a-z])case(?![a-z])|outstanding", re.IGNORECASE)
+_CLOSE_BEHIND = 0.8
+
+
+def warn_unless_paid(developed: Developed) -> None:
+    """Warn if the value's name, or another value of the triangle, shows it to be reported."""
+    if _PAID_NAME.search(developed.value):
+        return
+    others = [name for name in developed.triangle.values if name != developed.value]
+    if _REPORTED_NAME.search(developed.value) or any(_catches_up(developed, n) for n in others):
+        warn(NOT_PAID)
+
+
+def _catches_up(developed: Developed, other: str) -> bool:
+    """Whether the other value stays below this one and nears it with age, as payments do."""
+    grid = developed.grid
+    _, position, cell = grid.past()
+    ours = developed.amounts.flat(grid, cumulative=True)[cell]
+    theirs = developed.triangle._contents.values[other].flat(grid, cumulative=True)[cell]
+    known = ~np.isnan(ours + theirs)
+
+    def by_age(cells: Floats) -> Floats:
+        return sums_by(position[known], cells[known], 1)
+
+    with np.errstate(all="ignore"):
+        ratio = by_age(theirs) / by_age(ours)
+    ratio = ratio[np.isfinite(ratio)]
+    if len(ratio) < 2 or ratio.max() > 1.01:
+        return False
+    is_payments = ratio[-1] > _CLOSE_BEHIND or _PAID_NAME.search(other)
+    return bool(is_payments and ratio[0] < _CLOSE_BEHIND * ratio[-1])

@@ -1,0 +1,201 @@
+"""The factors and latest amounts that a method starts from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats, Ints, joined, starts_of, unfold
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._development import POWERS, Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._ratios import Averages
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Block, Grid
+from claimframe.triangles.storage._views import latest_of
+
+UNKNOWN_CELLS = Code("unknown_cells", "The origin has unknown cells, whose ratios are not used.")
+STALE = Code(
+    "stale_latest",
+    "The origin has no amount at the latest valuation, and is projected from an earlier one.",
+    serious=True,
+)
+NO_LATEST = Code(
+    "unknown_latest",
+    "The origin's amount to date is unknown. If it has no claims, give it a row with 0.",
+    serious=True,
+)
+ONE_AGE = Code(
+    "one_age",
+    "The segment has one age only, so no development is projected. Pool it or give a pattern.",
+    serious=True,
+)
+
+
+@dataclass(frozen=True)
+class Latest:
+    """Each origin's amount to date, and the position of its age among the ages."""
+
+    position: Ints
+    amount: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Developed:
+    """A triangle with its development pattern, as flat arrays.
+
+    Attributes:
+        settings: How the factors were estimated.
+        given: What the user gave as `development=`.
+        horizon: By segment, the number of ages. The factor of the last one is the tail.
+        data_ages: By segment, how many of those ages its own data or its pool's cover.
+        averages: By segment and age, the data's own factors, before any selection.
+        factor: By segment and age, the factor used.
+        to_ultimate: By segment and age. It is infinite while nothing has developed.
+        position: By row of the grid, the position of the latest amount among the ages.
+        latest: By row of the grid.
+    """
+
+    triangle: Triangle
+    value: str
+    settings: Development = field(default_factory=Development)
+    given: Development | Pattern | None = None
+    horizon: Ints
+    data_ages: Ints
+    averages: Averages
+    factor: Floats
+    to_ultimate: Floats
+    position: Ints
+    latest: Floats
+    notes: Notes
+
+    @classmethod
+    def implied(
+        cls,
+        triangle: Triangle,
+        value: str,
+        *,
+        horizon: Ints,
+        share: Floats,
+        latest: Latest,
+        notes: Notes,
+    ) -> Developed:
+        """Return the record of a method that finds each age's share developed in its own way."""
+        following = np.roll(share, -1)
+        following[starts_of(horizon)[1:] - 1] = 1.0
+        with np.errstate(all="ignore"):
+            factor, whole = np.where(share == 0, np.nan, following / share), 1 / share
+        return cls(
+            triangle=triangle,
+            value=value,
+            horizon=horizon,
+            data_ages=horizon,
+            averages=Averages.blank(len(share)),
+            factor=np.where((share == 0) & (following == 0), 1.0, factor),
+            to_ultimate=whole,
+            position=latest.position,
+            latest=latest.amount,
+            notes=notes,
+        )
+
+    @property
+    def grid(self) -> Grid:
+        return self.triangle._contents.grid
+
+    @property
+    def amounts(self) -> Amounts:
+        return self.triangle._contents.values[self.value]
+
+    @property
+    def alpha(self) -> int:
+        """The power of its starting amount by which a link ratio is weighted."""
+        return POWERS[self.settings.average]
+
+    @cached_property
+    def age_starts(self) -> Ints:
+        return starts_of(self.horizon)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return list(self.grid.blocks(self.horizon))
+
+    @cached_property
+    def latest_to_ultimate(self) -> Floats:
+        """For each row, the factor from its latest age to ultimate."""
+        at: Ints = np.repeat(self.age_starts[:-1], self.grid.origins) + self.position
+        return self.to_ultimate[at]
+
+    @cached_property
+    def share_to_come(self) -> Floats:
+        """For each row, the share of the ultimate that has yet to develop."""
+        with np.errstate(all="ignore"):
+            return 1 - 1 / self.latest_to_ultimate
+
+    @cached_property
+    def segment_pattern(self) -> Pattern:
+        """The factors as a pattern with all of the triangle's keys."""
+        segment, position = unfold(self.horizon)
+        matrix = np.ones((self.horizon.max(), len(self.horizon)))
+        from_nothing = np.isinf(self.to_ultimate) & np.isnan(self.factor)
+        matrix[position, segment] = np.where(from_nothing, np.inf, self.factor)
+        ages = self.grid.calendar.age(np.arange(len(matrix)))
+        return Pattern(self.grid.segments, ages, matrix, self.horizon, _ends_in_tail=True)
+
+    def ages_of(self, block: Block) -> Ints:
+        """Return the indices `(age, segment)` of a block in the arrays by age."""
+        return block.spread(self.age_starts, int(self.horizon[block.members[0]]))
+
+    def by_segment(self, by_row: Floats) -> Floats:
+        """Return the sums over each segment's origins."""
+        return np.add.reduceat(by_row, self.grid.row_starts[:-1])
+
+    def any_in_segment(self, by_row: Flags) -> Flags:
+        return np.logical_or.reduceat(by_row, self.grid.row_starts[:-1])
+
+    def note_ages(self, code: Code, where: Flags) -> None:
+        found = np.flatnonzero(where)
+        segment = np.searchsorted(self.age_starts, found, side="right") - 1
+        self.notes.add(code, segment, age=self.grid.calendar.age(found - self.age_starts[segment]))
+
+    def note_rows(self, code: Code, where: Flags) -> None:
+        self.grid.note_rows(self.notes, code, np.flatnonzero(where))
+
+    def note_segments(self, code: Code, where: Flags) -> None:
+        self.notes.add(code, np.flatnonzero(where))
+
+
+def check_triangle(triangle: Triangle, value: str | None) -> str:
+    """Return the value column to reserve."""
+    if not isinstance(triangle, Triangle):
+        raise ClaimframeError(
+            f"Expected a Triangle, not a {type(triangle).__name__}. Build one with "
+            "cf.Triangle.from_frame or cf.Triangle.from_transactions."
+        )
+    return triangle._value(value)
+
+
+def read_latest(block: Block, cells: Floats, amounts: Amounts, notes: Notes) -> Latest:
+    """Return the latest of a block's cumulative cells, `(origin, segment)`, and note the holes."""
+    position, latest = latest_of(block, cells, amounts)
+    future_cells = np.count_nonzero(~block.is_past) * len(block.members)
+    if np.count_nonzero(np.isnan(cells)) > future_cells:
+        has_holes = np.asarray((np.isnan(cells) & block.is_past).any(axis=1))
+        block.note_origins(notes, UNKNOWN_CELLS, has_holes)
+        block.note_origins(notes, STALE, position < block.diagonal[:, None])
+        block.note_origins(notes, NO_LATEST, np.isnan(latest))
+    return Latest(position, latest)
+
+
+def latest_amounts(triangle: Triangle, value: str) -> Latest:
+    """Return the latest amounts of a whole triangle, by row of its grid."""
+    amounts, blocks = triangle._contents.values[value], list(triangle._contents.grid.blocks())
+
+    def work(block: Block) -> Latest:
+        return Latest(*latest_of(block, amounts.of_block(block, cumulative=True), amounts))
+
+    return joined(map_blocks(work, blocks), [block.rows for block in blocks])

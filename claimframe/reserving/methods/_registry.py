@@ -1,0 +1,43 @@
+"""The reserving methods by name. The command line and the shared tests go through this list."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from claimframe.reserving.methods._bornhuetter_ferguson import (
+    benktander,
+    bornhuetter_ferguson,
+    expected_loss,
+)
+from claimframe.reserving.methods._cape_cod import cape_cod
+from claimframe.reserving.methods._chain_ladder import chain_ladder
+from claimframe.reserving.methods.bootstrap._bootstrap import bootstrap
+from claimframe.reserving.methods.mack._mack import mack
+from claimframe.reserving.methods.poisson._poisson import poisson_ml
+from claimframe.reserving.results._reserve import Reserve
+
+
+@dataclass(frozen=True)
+class Method:
+    """A function of a triangle and a value, and its name in the profession's words.
+
+    `needs` are the arguments without which it cannot run.
+    """
+
+    function: Callable[..., Reserve]
+    title: str
+    needs: tuple[str, ...] = ()
+
+
+_METHODS = (
+    Method(chain_ladder, "chain ladder"),
+    Method(mack, "chain ladder with Mack's errors"),
+    Method(bornhuetter_ferguson, "Bornhuetter-Ferguson", needs=("loss_ratio",)),
+    Method(benktander, "Benktander", needs=("loss_ratio",)),
+    Method(cape_cod, "Cape Cod"),
+    Method(expected_loss, "expected loss", needs=("loss_ratio",)),
+    Method(poisson_ml, "over-dispersed Poisson model"),
+    Method(bootstrap, "over-dispersed Poisson bootstrap"),
+)
+METHODS = {method.function.__name__: method for method in _METHODS}

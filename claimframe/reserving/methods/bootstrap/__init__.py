@@ -1,0 +1,1 @@
+"""The over-dispersed Poisson bootstrap."""

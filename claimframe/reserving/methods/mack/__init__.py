@@ -1,0 +1,1 @@
+"""The chain ladder with Mack's errors, to ultimate and over one year."""

@@ -1,0 +1,49 @@
+"""The sigma and the factor's variance at every age, also where the ratios give none."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from claimframe._core._notes import Code, Notes
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._sigmas import by_log_linear, by_mack_rule
+from claimframe.reserving.development._tail_curves import tail_variance
+from claimframe.reserving.methods.mack._variances import Steps
+from claimframe.triangles.storage._grid import Block
+
+COPIED = Code("sigma_copied", "The age has too few ratios for a sigma, and takes the one before.")
+NO_LINE = Code(
+    "sigma_not_log_linear", "There are too few positive sigmas for a line, so Mack's rule is used."
+)
+CERTAIN = Code(
+    "tail_without_error",
+    "The factor lies beyond the data and is taken as certain, so the errors are too low. Give "
+    "cf.Tail.constant(factor, std_error=, sigma=).",
+    serious=True,
+)
+
+
+def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> Steps:
+    """Fill the missing sigmas by the rule, `"mack"` or `"log_linear"`, and add the tail's."""
+    ages = developed.ages_of(block)
+    factor, sigma_squared = developed.factor[ages], developed.averages.variance[ages]
+    has_data = np.arange(len(ages))[:, None] < developed.data_ages[block.members] - 1
+    if rule == "log_linear":
+        block.note_ages(notes, NO_LINE, by_log_linear(sigma_squared) & has_data)
+    block.note_ages(notes, COPIED, by_mack_rule(sigma_squared) & has_data)
+    variance = np.where(sigma_squared == 0, 0.0, sigma_squared * developed.averages.spread[ages])
+    variance[np.isinf(variance)] = np.nan
+    sigma_squared[~has_data] = 0.0
+    variance[~has_data] = 0.0
+
+    is_certain = ~has_data & (factor != 1)
+    tail = developed.settings._tail
+    if tail.curve or tail.sigma is not None or tail.std_error is not None:
+        for by_age, given in ((sigma_squared, tail.sigma), (variance, tail.std_error)):
+            if given is not None:
+                by_age[-1] = given**2
+            elif tail.curve:
+                by_age[-1] = tail_variance(factor, by_age)
+        is_certain[-1] = False
+    block.note_ages(notes, CERTAIN, is_certain)
+    return Steps(factor, sigma_squared, variance)

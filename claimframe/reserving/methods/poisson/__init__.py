@@ -1,0 +1,1 @@
+"""The over-dispersed Poisson model, fitted by maximum likelihood."""

@@ -1,0 +1,153 @@
+"""How a reserve is expected to emerge: for projections, cash flows and the next valuation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints, scattered, starts_of
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._developed import Developed
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Block
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outturn:
+    """What a later triangle shows for each row of an earlier estimate.
+
+    Attributes:
+        later_rows: The row's place in the later grid, or −1.
+        age: The age of its later amount, in months.
+        share: The share that the estimate's pattern has developed at that age.
+        expected: The change in the amount to date that the estimate expected by then.
+        actual: The change that happened.
+    """
+
+    later: Triangle
+    later_rows: Ints
+    age: Ints
+    share: Floats
+    expected: Floats
+    actual: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Emergence(ABC):
+    """Each method supplies one of these."""
+
+    developed: Developed
+
+    @abstractmethod
+    def to_come(self, block: Block) -> Floats:
+        """Return what is added to the latest amounts by each age, `(origin, age, segment)`.
+
+        It is 0 up to an origin's latest age. There is one age more than the horizon, for the tail.
+        """
+
+    def cumulative(self, block: Block, ultimate: Floats) -> Floats:
+        """Return the past amounts and then the projected ones, in the shape of `to_come`."""
+        developed = self.developed
+        cells = developed.latest[block.rows][:, None] + self.to_come(block)
+        cells[:, -1] = ultimate[block.rows]
+        is_past = np.arange(block.ages)[:, None] <= developed.position[block.rows][:, None]
+        past = developed.amounts.of_block(block, cumulative=True)
+        np.copyto(cells[:, : block.ages], past, where=is_past)
+        return cells
+
+    def by_age(self, age: Ints) -> Floats:
+        """Return what is to come for each row by an age in months, which need not be the grid's."""
+        developed, calendar = self.developed, self.developed.grid.calendar
+
+        def work(block: Block) -> Floats:
+            to_come = self.to_come(block)
+            ultimate = np.nan_to_num(developed.latest[block.rows]) + to_come[:, -1]
+            steps = (age[block.rows] - calendar.first_age) / calendar.step
+            return _between_ages(to_come, steps, np.sign(ultimate))
+
+        blocks = developed.blocks
+        return scattered(map_blocks(work, blocks), [block.rows for block in blocks])
+
+    def experience(self, outturn: Outturn) -> Floats:
+        """Return the change in each ultimate that the outturn alone brings.
+
+        By default a surprise is carried to ultimate, as in the chain ladder.
+        """
+        surprise = outturn.actual - outturn.expected
+        return np.where(surprise == 0, 0.0, surprise / outturn.share)
+
+
+@dataclass(frozen=True, eq=False)
+class ByFactors(Emergence):
+    """The latest amounts grow by the age-to-age factors."""
+
+    def to_come(self, block: Block) -> Floats:
+        developed = self.developed
+        factors = developed.factor[developed.ages_of(block)]
+        into_age = np.vstack([np.ones(len(block.members)), factors])
+        is_future = np.arange(len(into_age))[:, None] > developed.position[block.rows][:, None]
+        growth = np.cumprod(np.where(is_future, into_age, 1.0), axis=1)
+        latest = developed.latest[block.rows][:, None]
+        return np.where(latest == 0, 0.0, latest * (growth - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class ByShares(Emergence):
+    """Each origin's `basis`, an ultimate, emerges as the share developed grows."""
+
+    basis: Floats
+
+    def to_come(self, block: Block) -> Floats:
+        developed = self.developed
+        position = developed.position[block.rows]
+        shares = 1 / developed.to_ultimate[developed.ages_of(block)]
+        shares = np.vstack([shares, np.ones(len(block.members))])
+        gain = shares - np.take_along_axis(shares, position, axis=0)[:, None]
+        basis = self.basis[block.rows][:, None]
+        is_future = np.arange(len(shares))[:, None] > position[:, None]
+        return np.where(is_future & (basis != 0), basis * gain, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Listed(Emergence):
+    """The amounts to come are listed, row after row, each with its horizon and one more."""
+
+    amounts: Floats
+
+    @cached_property
+    def _row_starts(self) -> Ints:
+        return listing_starts(self.developed.horizon, self.developed.grid.rows[0])
+
+    def places(self, block: Block) -> Ints:
+        """Return the indices `(origin, age, segment)` of a block in such a list."""
+        ages = np.arange(self.developed.horizon[block.members[0]] + 1)
+        return np.asarray(self._row_starts[block.rows][:, None] + ages[:, None])
+
+    def to_come(self, block: Block) -> Floats:
+        return self.amounts[self.places(block)]
+
+
+def listing_starts(horizon: Ints, segment_of_row: Ints) -> Ints:
+    """Return where each row starts in the amounts of a `Listed` emergence, and then their count."""
+    return starts_of(horizon[segment_of_row] + 1)
+
+
+def _between_ages(to_come: Floats, steps: Floats, sign: Floats) -> Floats:
+    """Return `to_come` at each origin's own age, which may lie between two of the triangle's.
+
+    `steps` and `sign`, that of the ultimate, are `(origin, segment)`. What remains decays
+    exponentially between two ages, or linearly unless it has that sign at both.
+    """
+    steps = np.clip(steps, 0, to_come.shape[1] - 1)
+    before, after = (
+        np.take_along_axis(to_come, rounded(steps).astype(np.int64)[:, None], axis=1)[:, 0]
+        for rounded in (np.floor, np.ceil)
+    )
+    weight, whole = steps % 1, to_come[:, -1]
+    rest_before, rest_after = whole - before, whole - after
+    decayed = whole - rest_before * (rest_after / rest_before) ** weight
+    decays = (weight > 0) & (rest_before * sign > 0) & (rest_after * sign > 0)
+    return np.where(decays, decayed, before + weight * (after - before))

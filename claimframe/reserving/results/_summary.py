@@ -1,0 +1,141 @@
+"""A reserve in brief: a heading, a small table, and what needs a look."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from claimframe._core import _html_tables
+from claimframe._core._errors import counted
+from claimframe._core._text_tables import aligned, cells_of, decimals_for, note_sentences, rows_of
+from claimframe.reserving.results import _tables
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._sums import summed, wild_segments
+from claimframe.reserving.results._uncertainty import Level
+from claimframe.triangles.periods._months import period_label
+
+_COLUMNS = ("latest", "developed", "ultimate", "reserve", "std_error")
+_RANGE = {"5%": 0.05, "95%": 0.95}
+_MOST_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`rows` start with the header and end with the total. The first `labels` columns are text."""
+
+    heading: str
+    rows: list[list[str]]
+    labels: int
+    remarks: list[str]
+
+    def text(self) -> str:
+        remarks = (f"Note: {remark}" for remark in self.remarks)
+        return "\n".join([self.heading, aligned(self.rows, left=self.labels), *remarks])
+
+    def table_html(self) -> str:
+        return _html_tables.table(self.rows, self.labels, has_sum=True)
+
+
+def summary_of(estimate: Estimate, notes: pl.DataFrame, largest: int = 10) -> Summary:
+    """Show one segment's origins, or a book's largest reserves, above their total."""
+    segments = estimate.developed.grid.segments
+    if len(segments) == 1:
+        rows, labels = _rows_by_origin(estimate), 1
+    else:
+        shown = estimate
+        if estimate.description.summary_by:
+            shown = summed(estimate, estimate.description.summary_by, None)
+        rows, labels = _rows_by_segment(shown, largest), len(shown.developed.triangle.by)
+    return Summary(heading(estimate), rows, labels, _remarks(estimate, notes))
+
+
+def heading(estimate: Estimate) -> str:
+    developed, segments = estimate.developed, estimate.developed.grid.segments
+    text = (
+        f"Reserve of {developed.value} by {estimate.method}, as of {developed.triangle.valuation}"
+    )
+    if len(segments) > 1:
+        return f"{text}, {counted(len(segments), 'segment')}"
+    return f"{text}, for {segments.name(0)}" if segments.by else text
+
+
+def _numbers(estimate: Estimate, table: pl.DataFrame, level: Level) -> pl.DataFrame:
+    """Return the columns to show, with the range if the method asks for that."""
+    numbers = table.select(name for name in _COLUMNS if name in table.columns)
+    uncertainty = estimate.uncertainty
+    if uncertainty is None or not estimate.description.shows_range or not uncertainty.adds_up:
+        return numbers
+    points = uncertainty.points(np.array(list(_RANGE.values())), level, mean_beyond=False)
+    ends = [
+        pl.Series(name, end, nan_to_null=True) for name, end in zip(_RANGE, points.T, strict=True)
+    ]
+    return numbers.drop("std_error").hstack(ends)
+
+
+def _rows_by_origin(estimate: Estimate) -> list[list[str]]:
+    grid = estimate.developed.grid
+    origins = [period_label(month, grid.calendar.grain) for month in grid.rows[1]]
+    numbers = [
+        _numbers(estimate, _tables.by_origin(estimate), "origin"),
+        _numbers(estimate, _tables.total(estimate), "segment"),
+    ]
+    return _as_text(pl.DataFrame({"origin": [*origins, "total"]}), pl.concat(numbers))
+
+
+def _rows_by_segment(estimate: Estimate, largest: int) -> list[list[str]]:
+    total, keys = _tables.total(estimate), estimate.developed.triangle.by
+    numbers = _numbers(estimate, total, "segment")
+    shown = np.arange(total.height)
+    if total.height > largest + 2:
+        size = total["reserve"].abs().fill_null(-1).to_numpy()
+        shown = np.argsort(-size, kind="stable")[:largest]
+
+    known = total.drop_nulls(["reserve", "latest"])
+    if "5%" in numbers.columns:
+        book = summed(estimate, [], None)
+        sums = _numbers(book, _tables.total(book), "segment")
+    else:
+        sums = known.select(pl.col("latest", "ultimate", "reserve").sum())
+    label = "total" if known.height == len(shown) else f"total of {known.height:,}"
+    labels = {key: [*cells_of(total[key][shown]), label if key == keys[0] else ""] for key in keys}
+    rows = _as_text(pl.DataFrame(labels), pl.concat([numbers[shown], sums], how="diagonal"))
+    rows[-1] = ["" if cell == "null" else cell for cell in rows[-1]]
+    if len(shown) < total.height:
+        rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))
+    return rows
+
+
+def _as_text(labels: pl.DataFrame, numbers: pl.DataFrame) -> list[list[str]]:
+    places = decimals_for(numbers["ultimate"].to_list() + numbers["latest"].to_list())
+    cells = {name: cells_of(numbers[name], places) for name in numbers.columns}
+    cells["developed"] = ["null" if s is None else f"{s:z.1%}" for s in numbers["developed"]]
+    return rows_of(labels.hstack(pl.DataFrame(cells)), _MOST_ROWS)
+
+
+def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:
+    if estimate.description.remarks is not None:
+        return estimate.description.remarks(notes)
+    on_total = _remarks_on_total(estimate)
+    return on_total + note_sentences(notes, most=max(3 - len(on_total), 1))
+
+
+def _remarks_on_total(estimate: Estimate) -> list[str]:
+    """Say what the total of a book leaves out, and what distorts it."""
+    developed, segments = estimate.developed, estimate.developed.grid.segments
+    if len(segments) == 1:
+        return []
+    reserve, latest = developed.by_segment(estimate.reserve), developed.by_segment(developed.latest)
+    is_known, remarks = ~np.isnan(reserve + latest), []
+    for wild in wild_segments(estimate, np.zeros(len(segments), dtype=np.int64))[:2]:
+        amounts = pl.Series([reserve[wild], latest[wild], reserve[is_known].sum() - reserve[wild]])
+        own, to_date, others = cells_of(amounts)
+        remarks.append(
+            f"One wild segment dominates the total: {segments.name(wild)} has a reserve of {own} "
+            f"on {to_date} to date. The others come to {others}."
+        )
+    if not is_known.all():
+        left_out = counted(int((~is_known).sum()), "segment")
+        remarks.append(f"The total leaves out {left_out} whose reserve or amount to date is null.")
+    return remarks
