@@ -91,7 +91,7 @@ def benktander(
     Examples:
         >>> lines = cf.datasets.schedule_p().sum(by="line")
         >>> round(cf.benktander(lines, "paid", loss_ratio=0.75).total["reserve"][0])
-        0
+        1755586
     """
     iterations = check_whole("iterations", iterations, at_least=1, at_most=10_000)
     developed = develop(triangle, value, development)

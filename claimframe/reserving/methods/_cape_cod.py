@@ -61,7 +61,7 @@ def cape_cod(
     Examples:
         >>> fit = cf.cape_cod(cf.datasets.schedule_p().sum(), "paid")
         >>> round(fit.priors["loss_ratio"][-1], 3)
-        0
+        0.757
     """
     growth = 1 + check_number("trend", trend, above=-1, below=1)
     decay = check_number("decay", decay, at_least=0, at_most=1)

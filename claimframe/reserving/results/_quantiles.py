@@ -79,7 +79,7 @@ def _uncertainty_at(estimate: Estimate, level: Level) -> Uncertainty:
     uncertainty = estimate.uncertainty
     if uncertainty is None:
         raise ClaimframeError(
-            f"{estimate.method} gives no errors. Use cf.best_estimate, cf.mack or cf.bootstrap."
+            f"{estimate.method} gives no errors. Use cf.mack, cf.bootstrap or cf.best_estimate."
         )
     if level == "book":
         if not uncertainty.adds_up:

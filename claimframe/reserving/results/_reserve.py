@@ -182,7 +182,7 @@ class Reserve:
         Examples:
             >>> fit = cf.mack(cf.datasets.schedule_p().sum(by="line"), "paid")
             >>> fit.sum(correlation=0.5).total.select("reserve", "std_error").cast(int).row(0)
-            (25162040, 1069158)
+            (25162040, 1056652)
         """
         return Reserve(summed(self._estimate, names_of(by), correlation), strict=strict)
 

@@ -108,11 +108,13 @@ def test_a_pattern_applies_to_a_bare_diagonal():
 def test_a_pattern_longer_or_shorter_than_the_triangle():
     long = cf.Pattern.from_factors({12: 2, 24: 1.5, 36: 1.2, 48: 1.1})
     close(cf.chain_ladder(triangle([1]), development=long).by_origin["ultimate"], [3.96])
-    fit = cf.chain_ladder(
-        triangle([1, 2, 3], [1, 2], [1]), development=cf.Pattern.from_factors({12: 3})
-    )
-    close(fit.by_origin["ultimate"], [3, 2, 3])
+    tri = triangle([1, 2, 3], [1, 2], [1])
+    fit = cf.chain_ladder(tri, development=cf.Pattern.from_factors({12: 1.1}))
+    close(fit.by_origin["ultimate"], [3, 2, 1.1])
     assert codes(fit) == {"beyond_pattern"}
+    with pytest.warns(cf.ClaimframeWarning, match="pattern_ends_early"):
+        fit = cf.chain_ladder(tri, development=cf.Pattern.from_factors({12: 3}))
+    close(fit.by_origin["ultimate"], [3, 2, 3])
 
 
 def test_a_quarterly_pattern_serves_annual_ages_exactly():
