@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -61,6 +61,14 @@ class Choice:
             if (number := segments.find_key(values)) < 0:
                 raise ClaimframeError(f"There is no segment {key!r}. The keys are {segments.by}.")
         return number, key_text(segments, number)
+
+
+Chart: TypeAlias = Callable[[Axes, Any, Choice], None]
+
+
+def by_name(*charts: Chart) -> dict[str, Chart]:
+    """A chart's kind is the name of the function that draws it."""
+    return {chart.__name__: chart for chart in charts}
 
 
 def members_of(things: Any) -> list[Any]:

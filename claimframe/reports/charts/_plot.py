@@ -2,25 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe.distributions import CountLaw, Fit, Law
-from claimframe.losses import GroupedLosses, LossTable
-from claimframe.pricing import Cession, ExposureCurve, Price
-from claimframe.reports.charts import _check_charts as checks
-from claimframe.reports.charts import _law_charts as laws
-from claimframe.reports.charts import _pricing_charts as pricing
-from claimframe.reports.charts import _reserving_charts as reserving
-from claimframe.reports.charts._canvas import Axes, Choice, extra, members_of
-from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve
-from claimframe.triangles import Triangle
+from claimframe.reports.charts import _law_kinds, _loss_kinds, _pricing_kinds, _reserving_kinds
+from claimframe.reports.charts._canvas import Axes, Chart, Choice, extra
 
-Chart = Callable[[Axes, Any, Choice], None]
 SIZE = (7.2, 4.2)
 
 
@@ -74,63 +63,14 @@ def axes_for(figure: Any, kind: str) -> Axes:
 
 def charts_of(thing: Any, *, is_one: bool = False) -> dict[str, Chart]:
     """Return a thing's charts by kind, the default first. `is_one` if a segment was named."""
-    if isinstance(thing, Cession):
-        raise ClaimframeError("A cession has three laws. Plot its gross, ceded or retained.")
-    if isinstance(thing, Law):
-        return {"density": laws.law_density, "return_periods": laws.return_periods}
-    charts = _of_reserving(thing, is_one) or _of_losses(thing) or _of_pricing(thing)
+    charts = (
+        _reserving_kinds.charts_of(thing, is_one=is_one)
+        or _pricing_kinds.charts_of(thing)
+        or _loss_kinds.charts_of(thing)
+        or _law_kinds.charts_of(thing)
+    )
     if not charts:
         raise ClaimframeError(
             f"There is no chart of a {type(thing).__name__}. Give a triangle, a law or a result."
         )
-    return {chart.__name__: chart for chart in charts}
-
-
-def _of_reserving(thing: Any, is_one: bool) -> list[Chart]:
-    if isinstance(thing, Triangle):
-        return [reserving.development, reserving.link_ratios]
-    if isinstance(thing, Reserve):
-        is_book = thing.total.height > 1 and not is_one
-        return [
-            reserving.segments if is_book else reserving.origins,
-            reserving.origins,
-            reserving.development,
-            reserving.link_ratios,
-            reserving.pattern,
-            checks.residuals,
-            reserving.histogram,
-            reserving.segments,
-        ]
-    if isinstance(thing, Pattern):
-        return [reserving.pattern]
-    if isinstance(thing, Diagnostics):
-        return [checks.residuals]
-    if isinstance(thing, Backtest):
-        has_ranges = "percentile" in thing.total.columns
-        return [checks.percentiles, checks.outcomes] if has_ranges else [checks.outcomes]
-    return []
-
-
-def _of_losses(thing: Any) -> list[Chart]:
-    sizes: list[Chart] = [laws.survival, laws.density, laws.ogive, laws.mean_excess]
-    sizes.append(laws.limited_mean)
-    if isinstance(thing, Fit):
-        return [laws.counts, laws.ab0] if issubclass(thing.family, CountLaw) else [*sizes, laws.qq]
-    if isinstance(thing, LossTable | GroupedLosses):
-        return sizes
-    if isinstance(thing, CountLaw):
-        return [laws.counts]
-    if isinstance(thing, pl.DataFrame) and {"k", "observed", "ratio"} <= set(thing.columns):
-        return [laws.ab0]
-    return []
-
-
-def _of_pricing(thing: Any) -> list[Chart]:
-    members = members_of(thing)
-    if members and all(isinstance(member, ExposureCurve) for member in members):
-        return [pricing.curves]
-    if isinstance(thing, Price) and thing.method == "burning_cost":
-        return [pricing.years, pricing.tower]
-    if members and all(isinstance(member, Price) for member in members):
-        return [pricing.tower]
-    return []
+    return charts

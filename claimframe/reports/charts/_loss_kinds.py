@@ -1,0 +1,15 @@
+"""Which charts tables of losses have."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from claimframe.losses import GroupedLosses, LossTable
+from claimframe.reports.charts._canvas import Chart, by_name
+from claimframe.reports.charts._law_kinds import SIZE_CHARTS
+
+
+def charts_of(thing: Any) -> dict[str, Chart] | None:
+    if isinstance(thing, LossTable | GroupedLosses):
+        return by_name(*SIZE_CHARTS)
+    return None
