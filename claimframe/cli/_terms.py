@@ -14,6 +14,7 @@ _AMOUNT = r"\d[\d_]*\.?\d*(?:e\d+)?\s*(?:k|m|bn|)"
 _SHORT_LAYER = re.compile(
     rf"\s*(?:unlimited|(?P<limit>{_AMOUNT}))\s*xs\s*(?P<retention>{_AMOUNT})\s*(,|$)", re.IGNORECASE
 )
+_QUOTA_SHARE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*(?:quota share|qs)\s*", re.IGNORECASE)
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "bn": 1e9}
 _SAVED = (".json", ".toml")
 
@@ -88,6 +89,17 @@ def layers_from(texts: Sequence[str]) -> list[Any]:
         else:
             layers.append(_layer_from(text))
     return layers
+
+
+def treaties_from(texts: Sequence[str]) -> list[Any]:
+    """Return the treaties of a programme: layers, "30% quota share", or saved files."""
+    treaties = []
+    for text in texts:
+        if quota := _QUOTA_SHARE.fullmatch(text):
+            treaties.append(cf.QuotaShare(share=float(quota[1]) / 100))
+        else:
+            treaties.append(cf.load(text) if text.lower().endswith(_SAVED) else _layer_from(text))
+    return treaties
 
 
 def _layer_from(text: str) -> Any:

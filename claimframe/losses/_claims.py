@@ -32,7 +32,8 @@ from claimframe.triangles.periods._periods import (
     refuse_missing,
 )
 
-MONEY = ("amount", "threshold", "censored_at", "sum_insured")
+_MAY_BE_NUMBERS = ("threshold", "censored_at", "sum_insured")
+MONEY = ("amount", *_MAY_BE_NUMBERS, "expenses")
 _RESULTS = ("parameter", "estimate", "std_error", "count", "period", "code", "message", "layer")
 _WIDEN = "Widen period=, or filter those rows out."
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -57,6 +58,7 @@ class Claims:
     price_level: PriceLevel | None = None
     own_periods: pl.DataFrame | None = None  # keys, start and end, if the segments' periods differ
     valued: date | None = None  # the date of the history that the claims come from
+    reported: pl.DataFrame | None = None  # keys, year, and the share of its claims that is known
 
     def numbers(self, role: str, missing: float) -> Floats:
         """Return a role's numbers, with `missing` for a null or if the role is not filled."""
@@ -77,13 +79,17 @@ class Claims:
         return self.numbers("threshold", 0.0)
 
     @cached_property
+    def expenses(self) -> Floats:
+        return self.numbers("expenses", 0.0)
+
+    @cached_property
     def censored(self) -> Flags:
         return self.amount >= self.numbers("censored_at", np.inf)
 
     def column(self, role: str, purpose: str) -> pl.Series:
         if role not in self.columns:
             raise ClaimframeError(
-                f"{purpose} needs each claim's {role}. Build the LossTable with {role}=."
+                f"{purpose} needs each claim's {role}. Name its column with {role}=."
             )
         return self.rows[self.columns[role]]
 
@@ -181,7 +187,7 @@ def read_claims(
             # A column in two roles, such as a sum insured that also censors, is trended once.
             columns[role] = given
             rows = rows.with_columns(_typed(table, rows, role, given, year_end))
-        elif given is not None and role in MONEY[1:]:
+        elif given is not None and role in _MAY_BE_NUMBERS:
             number = check_number(role, given, at_least=0, infinite=role == "censored_at")
             columns[role] = free_name(role, rows.columns)
             rows = rows.with_columns(pl.lit(number).alias(columns[role]))
@@ -322,6 +328,8 @@ def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] |
         checks.append(
             (role["sum_insured"] <= 0, "The sum insured is not above 0", "Use null if unknown.")
         )
+    if "expenses" in role:
+        checks.append((role["expenses"] < 0, "The expenses are negative", "Use 0 for none."))
     if period is not None and "date" in role:
         checks.append((~role["date"].is_between(*period), "The date is outside the period", _WIDEN))
     refuse_first(table, checks)

@@ -73,6 +73,23 @@ class Experience:
             )
         return factors
 
+    def share_reported(self) -> Floats:
+        """Return the share of each year's claims that is known so far, `(segment, year)`."""
+        table, segments = self.claims.reported, self.claims.segments
+        shares = np.ones(self.in_use.shape)
+        if table is None:
+            return shares
+        if set(table.columns) - {"year", "share"} != set(segments.by):
+            raise ClaimframeError(
+                "The losses allow for late reports by segment, and were regrouped since. Build the "
+                "history with the keys that you want, and take its ultimate_losses()."
+            )
+        segment = segments.find(table)
+        year = table["year"].to_numpy() - self.years.labels[0]
+        is_used = (segment >= 0) & (year >= 0) & (year < shares.shape[1])
+        shares[segment[is_used], year[is_used]] = table["share"].to_numpy()[is_used]
+        return shares
+
     def describe(self, cells: Flags) -> str:
         segment, year = np.argwhere(cells)[0]
         where = f" in {self.claims.segments.name(segment)}" if self.claims.segments.by else ""
@@ -161,9 +178,10 @@ def _note_empty_ends(record: Experience, notes: Notes) -> None:
     claims = record.claims
     days = claims.days("A period")
     start, end = claims.bounds()
-    count = np.bincount(claims.segment, minlength=len(claims.segments))
+    count = sums_by(claims.segment, np.minimum(claims.weight, 1), len(claims.segments))
     first, last = extents(len(count), claims.segment, days)
-    gap = np.maximum(first - start, end - last)
+    # A history's last months are thin because their claims are yet to be reported.
+    gap = first - start if claims.valued else np.maximum(first - start, end - last)
     # A year or a half that stands for its middle day leaves a gap of its own.
     has_exact_dates = len(np.unique(days[:10_000])) > 2 * len(record.years.start)
     longest = 60 if has_exact_dates and not claims.period_given else 366

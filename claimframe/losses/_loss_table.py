@@ -71,6 +71,7 @@ class LossTable:
         weight: str | None = None,
         threshold: str | float | None = None,
         censored_at: str | float | None = None,
+        expenses: str | None = None,
         period: tuple[When, When] | Data | None = None,
         year_end: int = 12,
     ) -> LossTable:
@@ -86,6 +87,8 @@ class LossTable:
             weight: The column that says how many such claims each row stands for.
             threshold: A number or a column: smaller losses were never recorded. Null is none.
             censored_at: A number or a column: an amount that reaches it is a lower bound.
+            expenses: The column of each claim's own expenses (ALAE), beside its amount. Treaties
+                share them. Fits and summaries are of the amounts alone.
             period: The first and last day, or period, of observation. By default, the whole
                 years from the first claim to the last. Where segments differ, a table of keys,
                 `start` and `end`, or `{key: (start, end)}`.
@@ -93,6 +96,7 @@ class LossTable:
         """
         roles = {"amount": amount, "date": date, "event": event, "sum_insured": sum_insured}
         roles |= {"weight": weight, "threshold": threshold, "censored_at": censored_at}
+        roles |= {"expenses": expenses}
         table, rows = load(data, roles, names_of(by))
         return cls(read_claims(table, rows, roles, by, period, year_end))
 
@@ -206,7 +210,7 @@ class LossTable:
     def trend(self, trend: Data, *, to: When) -> LossTable:
         """Return the claims at the price level of one date. Their dates stay.
 
-        Each claim's threshold, censoring point and sum insured move with its amount.
+        Each claim's threshold, censoring point, sum insured and expenses move with its amount.
 
         Args:
             trend: A yearly rate, compounded over days / 365.25. Or an index: `{period: level}`,
@@ -292,6 +296,8 @@ class LossTable:
 
     def _heading(self) -> str:
         text = f"LossTable of {counted(len(self), 'claim')}"
+        if self._claims.reported is not None:  # an open claim has several rows
+            text = f"LossTable of {counted(round(self._claims.weight.sum()), 'claim')} at ultimate"
         text += f" in {counted(len(self._claims.segments), 'segment')}" if self.by else ""
         return text + (f", {self.period[0]} to {self.period[1]}" if self.period else "")
 

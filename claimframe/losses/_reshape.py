@@ -59,6 +59,8 @@ def summed_by_event(claims: Claims) -> Claims:
         rows = rows.with_columns(pl.Series(_OWN, event)).with_columns(earliest).drop(_OWN)
     events = replace(claims, rows=rows, columns=columns).take(first)
     numbers = {"amount": sums_by(event, claims.amount * claims.weight)}
+    if "expenses" in claims.columns:
+        numbers["expenses"] = sums_by(event, claims.expenses * claims.weight)
     if claims.censored.any():
         is_censored = sums_by(event, claims.censored.astype(float)) > 0
         numbers["censored_at"] = np.where(is_censored, numbers["amount"], np.nan)

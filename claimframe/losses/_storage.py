@@ -24,6 +24,7 @@ def save(claims: Claims, path: FilePath) -> None:
         "price_level": level_to_json(claims.price_level),
         "own_periods": packed(claims.own_periods),
         "valued": claims.valued and claims.valued.isoformat(),
+        "reported": packed(claims.reported),
     }
     save_table(path, "LossTable", claims.rows, facts)
 
@@ -48,4 +49,5 @@ def load(path: FilePath) -> Claims:
             price_level=level_from_json(facts.get("price_level")),
             own_periods=unpacked(facts.get("own_periods")),
             valued=facts.get("valued") and date.fromisoformat(facts["valued"]),
+            reported=unpacked(facts.get("reported")),
         )

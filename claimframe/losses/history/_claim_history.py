@@ -35,6 +35,7 @@ from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._history import History, moving_values
 from claimframe.losses.history._read import outline_of, read_history
 from claimframe.losses.history._triangle import triangle_of
+from claimframe.losses.history._ultimates import ultimate_losses
 from claimframe.triangles import Triangle
 from claimframe.triangles.periods._months import Grain
 from claimframe.triangles.periods._periods import When, read_one
@@ -93,6 +94,7 @@ class ClaimHistory:
         status: str | None = None,
         event: str | None = None,
         sum_insured: str | None = None,
+        expenses: str | None = None,
         threshold: float | None = None,
         as_of: When | None = None,
         year_end: int = 12,
@@ -120,6 +122,7 @@ class ClaimHistory:
                 claim is closed while its case reserve is zero.
             event: The column that ties claims to one event.
             sum_insured: The column of sums insured, for a surplus treaty.
+            expenses: The column of each claim's own expenses (ALAE), beside its amounts.
             threshold: Smaller claims are not listed, as in a list of large losses.
             as_of: The date at which the data is cut. By default, the last valuation.
             year_end: The month in which the year ends.
@@ -140,6 +143,7 @@ class ClaimHistory:
             status=status,
             event=event,
             sum_insured=sum_insured,
+            expenses=expenses,
             threshold=None if threshold is None else check_number("threshold", threshold, above=0),
             year_end=year_end,
             as_of=None if as_of is None else _last_day(as_of, year_end),
@@ -211,9 +215,34 @@ class ClaimHistory:
             value: By default `"reported"`, or `"paid"` if the history has no more.
         """
         history = self._record.local()
-        value = value or ("reported" if "reported" in self.values else "paid")
-        check_choice("value", value, history.amounts.names)
-        return LossTable(_history.latest_losses(history, value))
+        chosen = value or _history.main_amount(self.values)
+        check_choice(
+            "value", chosen, [name for name in ("paid", "reported") if name in self.values]
+        )
+        return LossTable(_history.latest_losses(history, chosen))
+
+    def ultimate_losses(self, *, outcomes: int = 20) -> LossTable:
+        """Return the claims at their expected ultimate sizes, to fit a severity and a frequency to.
+
+        A closed claim keeps its amount. An open one becomes several weighted rows, each of which
+        develops year by year as an earlier claim did that was open at the same age with a similar
+        case reserve. So the spread of the outcomes is kept, which one factor for all would lose.
+        The table also knows what share of each year's claims has been reported, and
+        `fit_frequency` allows for the rest. Nothing is random.
+
+        Args:
+            outcomes: The number of rows for an open claim.
+
+        Examples:
+            >>> rows = cf.datasets.claim_history(2000)
+            >>> roles = {"claim": "claim", "date": "loss_date", "valuation": "booked"}
+            >>> claims = cf.ClaimHistory.from_frame(rows, **roles, paid="paid", case="case")
+            >>> ultimate = claims.ultimate_losses().summary()["total"].item()
+            >>> ultimate > claims.losses().summary()["total"].item()
+            True
+        """
+        outcomes = check_whole("outcomes", outcomes, at_least=1, at_most=1000)
+        return LossTable(ultimate_losses(self._record.local(), outcomes))
 
     def capped(self, cap: float) -> ClaimHistory:
         """Return every claim, with its paid and its reported amount each at most `cap`."""
@@ -264,7 +293,9 @@ class ClaimHistory:
             columns["open"] = (sums["reported_count"] - sums["closed_count"]).astype(np.int64)
         if "case" in outline.values:
             sums["case"] = sums["reported"] - sums["paid"]
-        amounts = [pl.Series(n, sums[n]) for n in ("paid", "case", "reported") if n in sums]
+        amounts = [
+            pl.Series(n, sums[n]) for n in ("paid", "case", "reported", "expenses") if n in sums
+        ]
         counts = map(pl.Series, columns, columns.values())
         return segments.label(np.arange(len(segments)), [*counts, *amounts])
 

@@ -41,6 +41,7 @@ class Columns:
     status: str | None
     event: str | None
     sum_insured: str | None
+    expenses: str | None
     threshold: float | None
     year_end: int
     as_of: int | None
@@ -74,6 +75,7 @@ class Columns:
             "status",
             "event",
             "sum_insured",
+            "expenses",
         )
         named = {role: getattr(self, role) for role in others}
         for role, name in named.items():
@@ -84,13 +86,15 @@ class Columns:
     @property
     def plan(self) -> Plan:
         dates = [name for name in (self.date, self.valuation) if name is not None]
-        return Plan(list(self.amounts.values()), dates)
+        return Plan([*self.amounts.values(), *filter(None, [self.expenses])], dates)
 
     @property
     def values(self) -> list[str]:
         """The values of the triangle."""
         has_case = len(self.amounts) > 1
         amounts = ["paid", "reported", "case"] if has_case else list(self.amounts)
+        if self.expenses is not None:
+            amounts.append("expenses")
         knows_closings = has_case or self.close_date or self.status
         return [*amounts, *(COUNTS if knows_closings else COUNTS[:1])]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -137,6 +137,11 @@ def moving_values(values: Sequence[str]) -> list[str]:
     return [name for name in values if name not in ("case", "open_count")]
 
 
+def main_amount(names: Iterable[str]) -> str:
+    """Return the name of the amount that says most about what a claim will cost."""
+    return "reported" if "reported" in names else "paid"
+
+
 def _numbered(values: Ints) -> tuple[Ints, Ints]:
     """Return the distinct values in order, and each value's place among them."""
     distinct, number = Segments.of(pl.DataFrame({"value": values}), ["value"])
@@ -154,7 +159,12 @@ def excess(history: History, cap: float) -> History:
 
 def _with_part(history: History, part: Callable[[Floats], Floats]) -> History:
     def rule(amounts: Amounts, claim: Ints) -> Amounts:
-        return {name: part(values) for name, values in amounts.items()}
+        parts = {name: part(values) for name, values in amounts.items()}
+        if "expenses" in amounts:  # they follow the loss, and stay below the cap if there is none
+            loss = amounts[main_amount(amounts)]
+            loss = np.where(loss > 0, loss, np.finfo(float).tiny)
+            parts["expenses"] = amounts["expenses"] * (part(loss) / loss)
+        return parts
 
     claims = history.claims
     roles = [role for role in ("threshold", "sum_insured") if role in claims.columns]
@@ -210,19 +220,25 @@ def observed(history: History) -> tuple[Claims, Flags]:
 
 def latest_losses(history: History, value: str) -> Claims:
     claims, is_reported = observed(history)
-    amount = history.amounts.at(history.outline.valuations.last_day)[value][is_reported]
-    return as_losses(history, claims, value, amount)
+    latest = history.amounts.at(history.outline.valuations.last_day)
+    if "expenses" in latest:
+        claims = claims.with_numbers({"expenses": np.maximum(latest["expenses"][is_reported], 0)})
+    return as_losses(history, claims, value, latest[value][is_reported])
 
 
-def as_losses(history: History, claims: Claims, name: str, amount: Floats) -> Claims:
+def as_losses(
+    history: History, claims: Claims, name: str, amount: Floats, remarks: Sequence[Code] = ()
+) -> Claims:
     """Give the claims their amounts, and leave out those that are no losses."""
     name = free_name(name, claims.rows.columns)
     rows = claims.rows.with_columns(pl.Series(name, amount))
     claims = replace(claims, rows=rows, columns={"amount": name, **claims.columns})
     is_loss = (amount > 0) & (amount >= claims.threshold)
     notes = Notes()
+    for code in remarks:
+        notes.add(code, 0)
     if not is_loss.all():
-        left_out = counted(int((~is_loss).sum()), "claim")
+        left_out = counted(max(round(claims.weight[~is_loss].sum()), 1), "claim")
         message = f"Left out: {left_out} at nil, below nil or below the threshold."
         notes.add(Code("nil_claims", message), 0)
     tables = [history.outline.notes, notes.to_frame(Segments(pl.DataFrame()))]

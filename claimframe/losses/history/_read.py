@@ -18,7 +18,7 @@ from claimframe.losses.history._columns import Columns, Days, days_in, optional_
 from claimframe.losses.history._findings import Finding, codes_of
 from claimframe.losses.history._history import History, Outline
 from claimframe.losses.history._positions import Positions
-from claimframe.losses.history._running import running_amounts
+from claimframe.losses.history._running import running_amounts, running_expenses
 from claimframe.losses.history._sorted_rows import SortedRows, sort_rows
 from claimframe.losses.history._valuations import Dates
 
@@ -52,6 +52,11 @@ def read_history(table: Table, columns: Columns) -> Reading:
     if columns.cumulative and len(amounts) > 1:
         findings.append(_dropped_out(positions, ordered))
 
+    closings = _closings(ordered, columns, positions, earliest)
+    if columns.expenses is not None:
+        expenses = running_expenses(ordered, columns.expenses, cumulative=columns.cumulative)
+        positions = replace(positions, amounts={**amounts, "expenses": expenses})
+
     dates = _dates(ordered, earliest, loss, valuation)
     history = History(
         outline=_outline(columns, dates),
@@ -59,7 +64,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
         identity=columns.claim,
         amounts=positions,
         reported_on=_report_days(ordered, columns, earliest),
-        closings=_closings(ordered, columns, positions, earliest),
+        closings=closings,
     )
     return Reading(history, dates, findings)
 

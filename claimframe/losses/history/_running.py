@@ -48,6 +48,15 @@ def running_amounts(ordered: SortedRows, columns: Columns, findings: list[Findin
     return {"paid": paid, "reported": np.where(np.abs(reported - paid) <= noise, paid, reported)}
 
 
+def running_expenses(ordered: SortedRows, name: str, *, cumulative: bool) -> Floats:
+    """Return the expenses at the end of each claim's days. A blank is no movement."""
+    values = ordered.of(floats(ordered.table.amounts(ordered.rows, name)))
+    if not cumulative:
+        return ordered.at_day_ends(running_totals(np.nan_to_num(values), ordered.is_first))
+    ordered.refuse_conflicts([values])
+    return ordered.at_day_ends(carried_forward(values, ordered.is_first))
+
+
 def _without_noise(values: Floats, noise: Floats) -> Floats:
     values[np.abs(values) <= noise] = 0.0
     return values

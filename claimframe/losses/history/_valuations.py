@@ -49,6 +49,11 @@ class Valuations:
         month = month_of(day_of(self.last_day))
         return int(first_days([month + 1 + (year_end - month - 1) % step])[0]) - 1
 
+    def known_days(self, year_end: int) -> Ints:
+        """Return a yearly triangle's valuation days, without those before the records start."""
+        days = self.days(12, year_end)
+        return days if self.known_from is None else days[days >= self.known_from]
+
     def days(self, step: int, year_end: int) -> Ints:
         """Return a triangle's valuation days, in order."""
         last_day = self.step_end(step, year_end)

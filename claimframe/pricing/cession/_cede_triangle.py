@@ -30,11 +30,15 @@ def share_of_side(stages: Sequence[Stage], side: Side) -> float:
     return retained if side == "retained" else 1 - retained
 
 
+def is_money(name: str) -> bool:
+    return not _NOT_MONEY.search(plain_name(name))
+
+
 def scaled_triangle(triangle: Triangle, share: float) -> Triangle:
     """Scale the amounts and the premium. Values that are named as counts or ratios stay."""
     contents = triangle._contents
     values = {
-        name: own if _NOT_MONEY.search(plain_name(name)) else replace(own, cells=own.cells * share)
+        name: replace(own, cells=own.cells * share) if is_money(name) else own
         for name, own in contents.values.items()
     }
     exposure = None if contents.exposure is None else contents.exposure * share

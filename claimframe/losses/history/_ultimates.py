@@ -1,0 +1,177 @@
+"""Open claims developed to ultimate one by one, and the share of each year's claims reported."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code, warn
+from claimframe.losses._claims import Claims
+from claimframe.losses._years import Years, years_of
+from claimframe.losses.history._history import History, as_losses, observed
+
+NO_PRECEDENT = (
+    "No earlier claim shows how {claims} will develop from their age, so they stay at their "
+    "reported amounts. They hold {share:.0%} of all that is reported."
+)
+_MATERIAL_SHARE = 0.1
+_GROUPS_APART = 4096.0  # more than the range of any logarithm
+
+
+class _State(NamedTuple):
+    """Claims at one valuation. `unpaid` is what can still develop, and 0 for a closed claim."""
+
+    reported: Floats
+    unpaid: Floats
+
+
+class _Steps(NamedTuple):
+    """A year in the life of each claim that was open, sorted by `key`.
+
+    A `group` is a segment and an age, and the key orders its claims by their case reserves.
+    `change` and `left` are the change in the reported amount and the next reserve, as multiples of
+    this one.
+    """
+
+    group: Ints
+    key: Floats
+    change: Floats
+    left: Floats
+
+
+def ultimate_losses(history: History, outcomes: int) -> Claims:
+    if "reported" not in history.outline.values:
+        raise ClaimframeError(
+            "Developing single claims needs their reported amounts. Give case= or reported=."
+        )
+    days = yearly_valuations(history, "Developing the claims")
+    claims, is_known = observed(history)
+    years = years_of(claims, "Developing the claims")
+    ages = len(years.start)
+    group = claims.segment * ages + (ages - 1 - years.of_claim)  # at the latest valuation
+
+    states = _states(history, days, is_known)
+    latest = next(states)
+    steps = _steps(latest, states, group, ages)
+    rows = np.repeat(np.arange(len(group)), np.where(latest.unpaid > 0, outcomes, 1))
+    start = _State(latest.reported[rows], latest.unpaid[rows])
+    ultimate, is_stuck = _run_off(start, group[rows], _places(rows), steps, outcomes)
+
+    weight = np.where(start.unpaid > 0, 1 / outcomes, 1.0)
+    numbers = {"weight": weight}
+    if "expenses" in history.amounts.names:
+        spent = history.amounts.at(int(days[-1]))["expenses"][is_known][rows].clip(0)
+        growth = np.divide(
+            ultimate, start.reported, out=np.ones(len(rows)), where=start.reported > 0
+        )
+        numbers["expenses"] = spent * growth
+    shares = _shares_reported(history.counted_from(days)[is_known], claims, years, days)
+    developed = replace(claims.take(rows).with_numbers(numbers), reported=shares)
+    remarks = _doubts(is_stuck, weight, start.reported)
+    return as_losses(history, developed, "ultimate", ultimate, remarks)
+
+
+def yearly_valuations(history: History, purpose: str) -> Ints:
+    """Return the days of the history's yearly diagonals, and refuse it if it has only one."""
+    days = history.outline.valuations.known_days(history.outline.year_end)
+    if len(days) < 2:
+        raise ClaimframeError(
+            f"{purpose} needs their amounts at two valuations a year apart, and this history has "
+            "one. Give the earlier positions, or a pattern from elsewhere."
+        )
+    return days
+
+
+def _states(history: History, days: Ints, is_known: Flags) -> Iterator[_State]:
+    """Yield the claims at each valuation, the latest first."""
+    for day in days[::-1].tolist():
+        amounts = history.amounts.at(day)
+        unpaid = amounts["reported"] - amounts.get("paid", 0.0)
+        if history.closings is not None:
+            unpaid = np.where(history.closings.at(day)["closed"] > 0, 0.0, unpaid)
+        yield _State(amounts["reported"][is_known], unpaid[is_known].clip(0))
+
+
+def _steps(later: _State, earlier_states: Iterator[_State], group: Ints, ages: int) -> _Steps:
+    parts = []
+    for years_back, state in enumerate(earlier_states, 1):
+        was_open = (state.unpaid > 0) & (group % ages >= years_back)
+        unpaid, own_group = state.unpaid[was_open], group[was_open] - years_back
+        change = (later.reported - state.reported)[was_open] / unpaid
+        parts.append((own_group, _key(own_group, unpaid), change, later.unpaid[was_open] / unpaid))
+        later = state
+    steps = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
+    order = np.lexsort([steps.left, steps.change, steps.key])
+    return _Steps(steps.group[order], steps.key[order], steps.change[order], steps.left[order])
+
+
+def _key(group: Ints, unpaid: Floats) -> Floats:
+    # Rounded logarithms add exactly, so that a segment's ties do not depend on its number.
+    return np.asarray(group * _GROUPS_APART + np.round(np.log(unpaid) * 2**16) / 2**16)
+
+
+def _places(rows: Ints) -> Ints:
+    """Number each claim's rows from 0."""
+    return np.arange(len(rows)) - np.searchsorted(rows, rows)
+
+
+def _run_off(
+    start: _State, group: Ints, outcome: Ints, steps: _Steps, outcomes: int
+) -> tuple[Floats, Flags]:
+    """Return each row's ultimate, and whether it had no precedent from the start."""
+    reported, unpaid = start.reported.copy(), start.unpaid.copy()
+    is_stuck = (unpaid > 0) & ~np.isin(group, steps.group)
+    rows, group = np.flatnonzero(unpaid > 0), group.copy()
+    while len(rows := rows[(unpaid[rows] > 0) & np.isin(group[rows], steps.group)]):
+        first = np.searchsorted(steps.group, group[rows], side="left")
+        count = np.searchsorted(steps.group, group[rows], side="right") - first
+        width = np.minimum(count, outcomes)
+        nearest = np.searchsorted(steps.key, _key(group[rows], unpaid[rows]))
+        window = np.clip(nearest - width // 2, first, first + count - width)
+        precedent = window + outcome[rows] % width
+        reported[rows] += unpaid[rows] * steps.change[precedent]
+        unpaid[rows] *= steps.left[precedent]
+        group[rows] += 1  # the oldest age has no steps, so no row runs into the next segment
+    return np.where(reported > 1e-9 * start.reported, reported, 0.0), is_stuck
+
+
+def _shares_reported(reported_on: Ints, claims: Claims, years: Years, days: Ints) -> pl.DataFrame:
+    """Return keys, `year` and `share`, by the chain ladder on the numbers of claims."""
+    segments, ages = len(claims.segments), len(years.start)
+    before, after = np.zeros((2, segments, ages))  # by age
+    later = years.sums(claims, np.ones(len(reported_on)))[:, ::-1]  # the youngest year first
+    for years_back, day in enumerate(days[-2::-1].tolist()[: ages - 1], 1):
+        cell = claims.segment * ages + (ages - 1 - years.of_claim)
+        known = sums_by(cell, (reported_on <= day).astype(float), segments * ages)
+        known = known.reshape(segments, ages)
+        before[:, :-years_back] += known[:, years_back:]
+        after[:, :-years_back] += later[:, years_back:]
+        later = known
+    # With no claim yet at an age, half a claim keeps the factor finite.
+    factors = np.where(after > 0, after / np.maximum(before, 0.5), 1.0)
+    shares = 1 / np.cumprod(factors[:, ::-1], axis=1)  # the oldest year first again
+    # The last year's share is of the claims of the part of it that was observed.
+    shares[:, -1] = np.minimum(shares[:, -1] / years.observed[:, -1], 1)
+    segment, year = np.indices(shares.shape).reshape(2, -1)
+    columns = [pl.Series("year", years.labels[year], pl.Int32), pl.Series("share", shares.ravel())]
+    return claims.segments.label(segment, columns)
+
+
+def _doubts(is_stuck: Flags, weight: Floats, reported: Floats) -> list[Code]:
+    if not is_stuck.any():
+        return []
+    amounts = weight * reported.clip(0)
+    share = amounts[is_stuck].sum() / max(amounts.sum(), 1e-300)
+    claims = counted(round(weight[is_stuck].sum()), "open claim")
+    message = NO_PRECEDENT.format(claims=claims, share=share)
+    if share < _MATERIAL_SHARE:
+        return [Code("no_precedent", message)]
+    code = Code("few_precedents", message, serious=True)
+    warn(code)
+    return [code]

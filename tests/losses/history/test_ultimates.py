@@ -1,0 +1,69 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import close
+from tests.losses.history.building import MOVEMENTS, cells, history, small
+
+
+def test_an_open_claim_follows_each_of_its_precedents():
+    claims = small(
+        (1, 2020, 2020, 0, 100),
+        (1, 2020, 2021, 300, -100),
+        (2, 2020, 2020, 0, 100),
+        (2, 2020, 2021, 50, -100),
+        (3, 2020, 2021, 70, 0),
+        (4, 2021, 2021, 10, 40),
+    )
+    losses = claims.ultimate_losses(outcomes=2)
+    rows = losses.to_frame().select("claim", "ultimate", "weight").rows()
+    assert rows == [(1, 300, 1), (2, 50, 1), (3, 70, 1), (4, 30, 0.5), (4, 130, 0.5)]
+    assert losses._claims.reported.rows() == [(2020, 1), (2021, 2 / 3)]
+    assert "4 claims at ultimate" in repr(losses)
+
+
+def test_a_segment_is_developed_as_it_would_be_alone(tmp_path):
+    whole = history().ultimate_losses()
+    alone = history(MOVEMENTS.filter(line="marine").reverse()).ultimate_losses()
+    close(whole.to_frame().filter(line="marine")["ultimate"], alone.to_frame()["ultimate"])
+    whole.save(tmp_path / "losses.parquet")
+    assert cf.load(tmp_path / "losses.parquet")._claims.reported.equals(whole._claims.reported)
+
+
+def test_what_cannot_be_developed_is_said():
+    with pytest.raises(cf.ClaimframeError, match="two valuations"):
+        small((1, 2020, 2020, 0, 100)).ultimate_losses()
+    with pytest.raises(cf.ClaimframeError, match="case= or reported="):
+        history(case=None).ultimate_losses()
+    with pytest.warns(cf.ClaimframeWarning, match="few_precedents.*1 open claim"):
+        small((1, 2020, 2020, 0, 100), (1, 2020, 2021, 5, 0)).ultimate_losses()
+
+
+def test_expenses_follow_the_loss(tmp_path):
+    columns = ("claim", "loss_date", "booked", "paid", "case", "fees")
+    rows = [(1, 2020, 2020, 0, 400, 8), (1, 2020, 2021, 0, 0, 32), (2, 2020, 2020, 0, 0, 5)]
+    claims = small(*rows, columns=columns, expenses="fees")
+    assert cells(claims, "expenses")[:2] == [(13,), (45,)]
+    assert cells(claims.capped(100), "expenses")[:2] == [(7,), (15,)]
+    assert cells(claims.excess(100), "expenses")[:2] == [(6,), (30,)]
+    assert claims.losses().to_frame().select("reported", "expenses").rows() == [(400, 40)]
+    claims.save(tmp_path / "claims.parquet")
+    assert cf.load(tmp_path / "claims.parquet") == claims
+
+
+@pytest.mark.parametrize("kind", ["origins", "counts"])
+def test_bars_show_the_latest_diagonal(kind):
+    claims = history()
+    bars = cf.plot(claims, kind, segment="marine").patches
+    total = claims.summary().filter(line="marine")["reported" if kind == "origins" else "claims"]
+    close(sum(bar.get_height() for bar in bars), total.item())
+
+
+def test_the_largest_claims_are_drawn_and_reported(tmp_path):
+    claims = history(by=None)
+    ends = [line.get_ydata()[-1] for line in cf.plot(claims, "largest").lines]
+    totals = MOVEMENTS.group_by("claim").agg((pl.col("paid") + pl.col("case")).sum())["paid"]
+    close(ends, np.sort(totals)[::-1][:6])
+    cf.report(claims, tmp_path / "claims.html")
+    assert f"{totals.max():,.0f}" in (tmp_path / "claims.html").read_text("utf-8")
