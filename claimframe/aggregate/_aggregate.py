@@ -17,6 +17,7 @@ from claimframe._core._arrays import Floats, keep_heap_warm
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate._diagnostics import diagnostics_of
 from claimframe.aggregate.model._model import Model, Part
+from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.solvers._adaptive import Adaptive
 from claimframe.aggregate.solvers._choose import RTOL, solve
 from claimframe.aggregate.solvers._lattice import Lattice
@@ -101,6 +102,8 @@ class Aggregate(Law):
         if self._knows_its_error:
             if isinstance(law, Series) and errors:
                 error[inner] = law.quantile_error(p[inner], x[inner])
+            elif isinstance(law, Sampled) and errors:
+                error = law.quantile_error(p)
         elif self._settings.rtol or (errors and isinstance(law, Lattice | Discrete)):
             error = self._distance_from_reference(p, x)
         elif errors:
@@ -136,6 +139,19 @@ class Aggregate(Law):
     def _strict_quantile(self, p: Floats) -> Floats:
         return self._enforce("the quantile at", p, *self._bounded(p, errors=False))
 
+    def _quantile_with_error(self, p: Floats) -> tuple[Floats, Floats]:
+        """`quantile` and `quantile_error`, from one search where that gives both."""
+        if not isinstance(self._law, Adaptive):
+            return self.quantile(p), self.quantile_error(p)
+        with np.errstate(all="ignore"):
+            amounts, errors = self._bounded(p, errors=True)
+        return self._enforce("the quantile at", p, amounts, errors), errors
+
+    def _many_quantiles(self, p: Floats, q: Floats) -> Floats:
+        """Thousands of quantiles to draw from, given q = 1 − p too."""
+        law = self._law
+        return law.for_drawing(p, q) if isinstance(law, Adaptive | Series) else law._invert(p, q)
+
     def quantile(self, p: ArrayLike) -> Numbers:
         """The least x with P(S ≤ x) ≥ p: the capital that suffices with probability p."""
         return apply(self._strict_quantile, as_floats("p", p, 0, 1))
@@ -148,7 +164,10 @@ class Aggregate(Law):
         return self.quantile(np.where(levels > 0, np.minimum(1 - levels, 1 - 2e-16), 1.0))
 
     def quantile_error(self, p: ArrayLike) -> Numbers:
-        """An absolute error that the true quantile stays inside; `inf` where none is known."""
+        """An absolute error that the true quantile stays inside; `inf` where none is known.
+
+        Of a year loss table, it is the standard error from the number of simulated years.
+        """
         return apply(lambda p: self._bounded(p, errors=True)[1], as_floats("p", p, 0, 1))
 
     def _tvar(self, p: Floats) -> Floats:

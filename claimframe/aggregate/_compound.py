@@ -5,15 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from claimframe.aggregate._aggregate import Aggregate
-from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.events._event_table import EventTable
+from claimframe.aggregate.model._inputs import check_severity_given, reconcile
 from claimframe.aggregate.model._model import Model, Part
+from claimframe.aggregate.model._years import part_of
 from claimframe.aggregate.solvers._discretise import Discretisation
 from claimframe.aggregate.solvers._settings import Method, settings_of
 
 
 def compound(
     frequency: Any,
-    severity: Any,
+    severity: Any = None,
     *,
     method: Method = "auto",
     rtol: float | None = None,
@@ -32,7 +34,8 @@ def compound(
 
     Args:
         frequency: A law of counts or a fit. A `LossTable` or a table of observed counts gives a
-            Poisson fit; a table of `count` and `probability` is taken as it is.
+            Poisson fit; a table of `count` and `probability` is taken as it is. An `EventTable`
+            needs no severity, and gives the total of all its segments.
         severity: A law of amounts, a fit, or a `LossTable` for its empirical law.
         method: `"auto"` takes the exact series where it can, and otherwise the FFT.
         rtol: The relative error allowed in each quantile, TVaR and stop-loss value, past which
@@ -54,5 +57,12 @@ def compound(
         (822350.0, True)
     """
     settings = settings_of(method, rtol, step, points, discretisation, simulations, seed)
+    return Aggregate(Model((_part(frequency, severity),)), settings)
+
+
+def _part(frequency: Any, severity: Any) -> Part:
+    check_severity_given(frequency, severity)
+    if isinstance(frequency, EventTable):
+        return part_of(*frequency._whole._pair(0))
     laws = reconcile(frequency, severity)
-    return Aggregate(Model((Part(laws.frequency, laws.severity),)), settings)
+    return part_of(laws.frequency, laws.severity)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
 import numpy as np
@@ -84,7 +84,9 @@ def totals_table(
     options: dict[str, Any],
     *,
     strict: bool,
+    keep: Callable[[Aggregate], None] = lambda total: None,
 ) -> pl.DataFrame:
+    """`keep` is given each aggregate, for a caller that will ask it more."""
     levels = np.array(list(dict.fromkeys(np.ravel(as_floats("quantiles", quantiles, 0, 1)))))
     names = ["threshold", "claims", "mean", "std"]
     names += [f"{kind}_{p:.12g}" for p in levels for kind in ("quantile", "error", "tvar")]
@@ -98,6 +100,7 @@ def totals_table(
             continue
         try:
             total = compound(found.frequency, found.severity, **options)
+            keep(total)
             table[number, :4] = found.threshold, found.frequency.mean(), total.mean(), total.std()
             table[number, 4:] = np.column_stack(tail_measures(total, levels)).ravel()
         except ClaimframeError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
@@ -83,8 +84,11 @@ def aggregate(
             "Give a file of claims, or both laws with their parameters, as in "
             "--frequency poisson:mean=12 --severity lognormal:mu=10,sigma=2."
         )
+    last: deque[cf.Aggregate] = deque(maxlen=1)
     if table in (None, "total"):
-        result = totals_table(losses, counts, sizes, levels, options, strict=output.strict)
+        result = totals_table(
+            losses, counts, sizes, levels, options, strict=output.strict, keep=last.append
+        )
     elif table == "methods":
         result = cf.compare_methods(*laws_alone(losses, counts, sizes), quantiles=levels)
     else:
@@ -92,7 +96,7 @@ def aggregate(
         result = total.to_frame() if table == "distribution" else total.diagnostics
     whole = None
     if table is None and output.out and output.out.suffix.lower() == ".html" and not claims.by:
-        whole = cf.compound(*laws_alone(losses, counts, sizes), **options)
+        whole = last[0]
     output.deliver(
         table_text(result, len(claims.by or [])),
         lambda: result,

@@ -1,6 +1,8 @@
 """Reinsurance treaties, what they cede, and their prices."""
 
 from claimframe.io.saving._types import register_types
+from claimframe.pricing.catastrophe._cede_events import EventCession, cede_events
+from claimframe.pricing.catastrophe._compare_programmes import compare_programmes
 from claimframe.pricing.cession._account import treaty_account
 from claimframe.pricing.cession._cede import cede, ceded_losses, retained_losses
 from claimframe.pricing.cession._cede_model import Cession, cede_model
@@ -21,6 +23,7 @@ from claimframe.pricing.treaties._proportional import QuotaShare, Surplus
 
 __all__ = [
     "Cession",
+    "EventCession",
     "ExcessOfLoss",
     "ExposureCurve",
     "Loading",
@@ -34,9 +37,11 @@ __all__ = [
     "Surplus",
     "burning_cost",
     "cede",
+    "cede_events",
     "cede_model",
     "ceded_losses",
     "compare_prices",
+    "compare_programmes",
     "exposure_rating",
     "increased_limits",
     "ler_rating",

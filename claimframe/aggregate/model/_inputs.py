@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, warn
+from claimframe._core._segments import Segments
 from claimframe.aggregate.model._price_levels import counted_claims
 from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
 from claimframe.distributions.base._count_defaults import MAX_TABLE
@@ -52,6 +54,27 @@ class Reconciled(NamedTuple):
     frequency: CountLaw
     severity: Law
     threshold: float
+
+
+class HasOwnLaws(ABC):
+    """What stands for a frequency and a severity at once, in each segment: an event table."""
+
+    @property
+    @abstractmethod
+    def _segments(self) -> Segments: ...
+
+    @abstractmethod
+    def _pair(self, number: int) -> tuple[CountLaw, Law]: ...
+
+
+def check_severity_given(frequency: Any, severity: Any) -> None:
+    if isinstance(frequency, HasOwnLaws) and severity is not None:
+        raise ClaimframeError(
+            "An EventTable holds its own losses. Leave out the severity, and name what follows, "
+            "as in model_price(events, layer=...)."
+        )
+    if severity is None and not isinstance(frequency, HasOwnLaws):
+        raise ClaimframeError("Give a severity after the frequency, or an EventTable alone.")
 
 
 def severity_of(severity: Any) -> Law:
@@ -97,6 +120,12 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     A claim recorded above a higher threshold stands for more than one above the lowest. Counts
     and sizes at different price levels are reconciled or refused.
     """
+    if isinstance(frequency, HasOwnLaws):
+        raise ClaimframeError(
+            "This takes a frequency and a severity. An EventTable goes to compound, model_price, "
+            "cede_events, compare_programmes or portfolio."
+        )
+    check_severity_given(frequency, severity)
     fit = frequency_of(frequency)
     sizes = severity_of(severity)
     counts = as_count_law(fit)

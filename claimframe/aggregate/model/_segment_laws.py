@@ -12,7 +12,12 @@ from claimframe._core._arrays import starts_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes, gathering, quietly
 from claimframe._core._segments import Segments
-from claimframe.aggregate.model._inputs import Reconciled, reconcile
+from claimframe.aggregate.model._inputs import (
+    HasOwnLaws,
+    Reconciled,
+    check_severity_given,
+    reconcile,
+)
 from claimframe.aggregate.model._price_levels import counted_claims
 from claimframe.distributions.base._count_law import as_count_law
 from claimframe.distributions.base._discrete import Discrete
@@ -29,6 +34,7 @@ def segments_in(*inputs: Any) -> Segments | None:
     """Return the finest segments among fits and loss tables, if any has keys."""
     found = [i._all.take(i._members) for i in inputs if isinstance(i, Fit)]
     found += [i._claims.segments for i in inputs if isinstance(i, LossTable)]
+    found += [i._segments for i in inputs if isinstance(i, HasOwnLaws)]
     return max((s for s in found if s.by), key=lambda s: len(s.by), default=None)
 
 
@@ -36,6 +42,11 @@ def segment_laws(
     segments: Segments, frequency: Any, severity: Any, notes: Notes, losses: LossTable | None = None
 ) -> Iterator[Reconciled | None]:
     """Yield each segment's laws, or None with a note. A family is fitted to `losses`."""
+    check_severity_given(frequency, severity)
+    if isinstance(frequency, HasOwnLaws):
+        for number in range(len(segments)):
+            yield Reconciled(*frequency._pair(number), threshold=0.0)
+        return
     frequency, severity = _fitted(frequency, severity, losses)
     counts_of = _picker(frequency, segments, "The frequency")
     sizes_of = _picker(severity, segments, "The severity")

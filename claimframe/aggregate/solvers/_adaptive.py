@@ -7,6 +7,7 @@ be large through one claim.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +26,7 @@ from claimframe.distributions.numerics._tail_decay import Decay
 
 _SMALLEST_TAIL = 1e-11  # the smallest tail probability that rounding leaves a digit or two of
 _USUAL_TAIL = 1e-6  # draws and knots further out take the first lattice's answer
+_FEW_QUESTIONS = 1000  # more at once do so too
 _MANY_CELLS = 1 << 16  # past this, probabilities and densities are held to a looser standard
 _FAR_WINDOW = 4  # an amount past this window may be beyond what lattices can tell
 _WIDE_WINDOW = 2  # a layer that ends past this window is worked out in two parts
@@ -174,7 +176,7 @@ class Adaptive(Law):
         result = np.where(p == 0, *self.support)
         inner = (p > 0) & (q > 0)
         usual = inner & (np.minimum(p, q) >= _USUAL_TAIL)
-        for rows, quick in ((usual, len(p) > 1000), (inner & ~usual, True)):
+        for rows, quick in ((usual, len(p) > _FEW_QUESTIONS), (inner & ~usual, True)):
             if rows.any():
                 reachable = np.clip(p[rows], _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)
                 result[rows] = self._search(reachable, errors=False, quick=quick)[0]
@@ -182,6 +184,15 @@ class Adaptive(Law):
         if too_far.any():
             result[too_far] = np.maximum(result[too_far], self.model.rough_quantile(q[too_far]))
         return np.clip(result, *self.support)
+
+    def for_drawing(self, p: Floats, q: Floats) -> Floats:
+        """Quantiles, each within a thousandth of the total's spread, or of itself."""
+        low, middle, high = self._invert(np.array([0.1, 0.5, 0.9]), np.array([0.9, 0.5, 0.1]))
+        spread = min((high - low) / middle, 1.0) if high > low and middle > 0 else 1.0
+        looser = Adaptive(self.model, self.method, max(1e-3 * spread, self.rtol))
+        parts = np.array_split(np.arange(len(p)), math.ceil(len(p) / _FEW_QUESTIONS))
+        found = np.concatenate([looser._invert(p[rows], q[rows]) for rows in parts])
+        return np.maximum.accumulate(found) if (np.diff(p) >= 0).all() else found
 
     def _ppf(self, p: Floats) -> Floats:
         return self._invert(p, 1 - p)

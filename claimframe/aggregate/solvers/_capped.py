@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe.aggregate.model._years import LossesOfYears
 from claimframe.aggregate.solvers._discretise import cell_means
 from claimframe.aggregate.solvers._error_bounds import error_of
 from claimframe.aggregate.solvers._fft import LatticePart, transform
@@ -24,6 +25,8 @@ def quick_layers(
     frequency: CountLaw, severity: Law, start: Floats, width: Floats, rtol: float
 ) -> Floats | None:
     """Return E[min((S − start)₊, width)], or None unless three lattices show it within rtol."""
+    if isinstance(severity, LossesOfYears):  # their total needs no lattice
+        return None
     low, cap = severity.support
     end = start + width
     is_unlimited = np.isinf(end)

@@ -8,6 +8,7 @@ import numpy as np
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import Model
+from claimframe.aggregate.model._sampled import ONCE, Sampled
 from claimframe.aggregate.solvers._adaptive import Adaptive
 from claimframe.aggregate.solvers._approximations import APPROXIMATIONS, approximate, modified_gamma
 from claimframe.aggregate.solvers._lattice import Lattice
@@ -35,6 +36,8 @@ def solve(model: Model, settings: Settings) -> tuple[str, Law]:
     if method == "simulation":
         assert settings.simulations is not None and settings.seed is not None
         return method, Empirical(simulate(model, settings.simulations, settings.seed))
+    if method in ("auto", "exact") and not settings.has_grid and _is_simulated_years(model):
+        return "exact", model.active[0].severity
     if method == "exact" or (method == "auto" and not settings.has_grid and _suits_series(model)):
         return "exact", _series(model)
 
@@ -48,6 +51,11 @@ def solve(model: Model, settings: Settings) -> tuple[str, Law]:
     assert settings.discretisation is not None
     step, points = _grid(model, settings, method)
     return method, Lattice(model, method, step, points, settings.discretisation)
+
+
+def _is_simulated_years(model: Model) -> bool:
+    frequency, severity = model.active[0]
+    return len(model.active) == 1 and isinstance(severity, Sampled) and frequency == ONCE
 
 
 def _suits_series(model: Model) -> bool:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
@@ -23,6 +24,7 @@ from claimframe.distributions.severity._normal import InverseGaussian, Normal, p
 MAX_TERMS = 1 << 20
 NO_SKEWNESS = 1e-5  # with less, a shifted gamma law is the normal one but for rounding
 _LEFT_OUT = 1e-25  # of the counts, on either side
+_SEARCHED = 32  # quantiles at a time
 _WIDTHS = 2.0 ** np.arange(-43, 1)
 
 
@@ -181,6 +183,19 @@ class Series(Law):
         totals = np.zeros(n)
         totals[counts > 0] = self.claim.sample(counts[counts > 0].astype(np.float64), random)
         return totals
+
+    def for_drawing(self, p: Floats, q: Floats) -> Floats:
+        """Many quantiles, read from a table of F, since a search for each would be slow."""
+        if len(p) <= _SEARCHED:
+            return self._invert(p, q)
+        scores = np.where(p < 0.5, special.ndtri(p), -special.ndtri(q))
+        spread = np.linspace(scores.min(), scores.max(), _SEARCHED)
+        knots = self._invert(special.ndtr(spread), special.ndtr(-spread))
+        x = np.linspace(knots[:-1], knots[1:], 4 * _SEARCHED).ravel()
+        x = np.union1d(x, np.clip([-1e-300, 0.0], knots[0], knots[-1]))  # both sides of no claim
+        below = self._cdf(x)
+        reached = np.where(below < 0.5, special.ndtri(below), -special.ndtri(self._sf(x)))
+        return np.asarray(np.interp(scores, np.maximum.accumulate(reached.clip(-40, 40)), x))
 
     def quantile_error(self, p: Floats, x: Floats) -> Floats:
         """The least width that brackets p, if each probability is good to ten digits."""

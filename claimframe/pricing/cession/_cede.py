@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import check_not_reserved
+from claimframe.aggregate import EventTable
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims
@@ -23,6 +25,7 @@ from claimframe.pricing.cession._apply import (
 )
 from claimframe.pricing.cession._cede_history import history_side
 from claimframe.pricing.cession._cede_triangle import scaled_triangle, share_of_side
+from claimframe.pricing.cession._cede_years import years_side
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,
@@ -33,7 +36,7 @@ from claimframe.pricing.treaties._programme import (
 from claimframe.pricing.treaties._treaty import ROUNDING
 from claimframe.triangles import Triangle
 
-Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle)
+Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle, EventTable)
 
 _MUCH_LARGER = 1e6
 
@@ -60,6 +63,8 @@ def cede(
         >>> cf.cede(losses, cf.ExcessOfLoss(limit=400, retention=100)).drop("loss").rows()
         [(50.0, 0.0, 50.0, 0.0), (180.0, 80.0, 100.0, 0.0), (700.0, 400.0, 300.0, 200.0)]
     """
+    if isinstance(losses, EventTable):
+        raise ClaimframeError("cede takes claims. For an EventTable, use cf.cede_events.")
     claims = claims_of(losses, "cede")
     stages = stages_of(treaty)
     applied = list(prepare(claims, stages, premium, profile).apply())
@@ -88,7 +93,8 @@ def ceded_losses(
 
     Use it to fit, price or reserve the ceded side. A loss table comes back without the claims that
     cede nothing. Of a `ClaimHistory`, each claim's paid and reported amounts are ceded at each
-    valuation. A triangle takes quota shares only. The other arguments are those of `cede`.
+    valuation. A triangle takes quota shares only. A year loss table takes one `premium` for all
+    its years. The other arguments are those of `cede`.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -123,6 +129,8 @@ def _side_of_any(
     stages = stages_of(treaty)
     if isinstance(losses, ClaimHistory):
         return history_side(losses, stages, premium, profile, side)
+    if isinstance(losses, EventTable):
+        return years_side(losses, stages, premium, side)
     if isinstance(losses, Triangle):
         return scaled_triangle(losses, share_of_side(stages, side))
     return _side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side)

@@ -19,9 +19,10 @@ from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, rows_of
 from claimframe.aggregate import Aggregate, compound
 from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._segment_laws import NOTHING
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
-from claimframe.distributions import CountLaw, Empirical, Law
+from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.cession._apply import apply_stages
 from claimframe.pricing.cession._premiums import share_premiums
@@ -67,10 +68,14 @@ class Cession:
         if side in self._computed:
             return self._computed[side]
         mean = (
-            self.gross.mean() - self._computed[other].mean() if other in self._computed else np.nan
+            self.gross.mean() - self._computed[other].mean()
+            if other in self._computed
+            else math.nan
         )
         tail = self.gross._decay().moments_below if side in self._unlimited else math.inf
-        return _Simulated(self._years[side], mean, tail)
+        return Sampled(
+            self._years[side], mean=mean if math.isfinite(mean) else None, moments_below=tail
+        )
 
     @cached_property
     def ceded(self) -> Law:
@@ -100,35 +105,6 @@ class Cession:
 
     def __repr__(self) -> str:
         return aligned(rows_of(self._summary()))
-
-
-class _Simulated(Empirical):
-    """Simulated years, which know their exact mean, and from which order moments diverge."""
-
-    _mean: float
-    _tail: float
-
-    def __init__(self, years: Floats, mean: float, tail: float) -> None:
-        super().__init__(years)
-        self._keep(_mean=mean, _tail=tail)
-
-    def _moment(self, order: float) -> float:
-        if order >= self._tail:
-            return math.inf
-        return self._mean if order == 1 and math.isfinite(self._mean) else super()._moment(order)
-
-    def _central(self, order: int) -> float:
-        return math.inf if order >= self._tail else super()._central(order)
-
-    def _layer_moment(self, start: Floats, width: Floats, order: float) -> Floats:
-        return np.where(
-            np.isinf(width) & (order >= self._tail),
-            np.inf,
-            super()._layer_moment(start, width, order),
-        )
-
-    def _tvar(self, p: Floats) -> Floats:
-        return super()._tvar(p) + (np.inf if self._tail <= 1 else 0.0)
 
 
 def cede_model(

@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from claimframe._core._arrays import Floats
-from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._value import Value
+from claimframe.distributions import Law
+
+_USUAL_CONFIDENCE = 0.995
 
 
 class Loading(Value):
-    """The premium ((1 + mean) μ + std × σ + variance × σ²) / (1 − expenses − brokerage).
+    """How an expected loss becomes a premium. Give it to any approach as `loading=`.
 
-    μ and σ are the mean and the standard deviation of the year's ceded loss. Expenses and
-    brokerage are shares of the premium. Give it to any approach as `loading=`.
+    With μ and σ the mean and the standard deviation of the year's ceded loss, the premium is
+    (1 + mean) μ + std × σ + variance × σ² + cost_of_capital × capital, divided by
+    1 − expenses − brokerage.
+
+    Args:
+        mean: The load on the expected loss.
+        std: The load on its standard deviation.
+        variance: The load on its variance.
+        expenses: A share of the premium.
+        brokerage: A share of the premium.
+        cost_of_capital: The return on the capital that the cover needs on its own for one year.
+            It takes a law of the year's loss, which a burning cost does not have.
+        confidence: The level of that capital.
+        capital: The capital is the loss's `"quantile"` at that level less its mean, as under
+            Solvency II, or its `"tvar"` less its mean. The second also loads remote layers.
 
     Examples:
         >>> laws = cf.Poisson(mean=2), cf.Uniform(upper=100)
@@ -28,6 +46,9 @@ class Loading(Value):
     variance: float
     expenses: float
     brokerage: float
+    cost_of_capital: float
+    confidence: float
+    capital: str
 
     def __init__(
         self,
@@ -37,7 +58,19 @@ class Loading(Value):
         variance: float = 0.0,
         expenses: float = 0.0,
         brokerage: float = 0.0,
+        cost_of_capital: float = 0.0,
+        confidence: float = _USUAL_CONFIDENCE,
+        capital: Literal["quantile", "tvar"] = "quantile",
     ) -> None:
+        check_choice("capital", capital, ["quantile", "tvar"])
+        on_capital = {
+            "cost_of_capital": check_number(
+                "cost_of_capital", cost_of_capital, at_least=0, below=1
+            ),
+            "confidence": check_number("confidence", confidence, above=0.5, below=1),
+            "capital": capital,
+        }
+        self._keep(**on_capital)
         expenses = check_number("expenses", expenses, at_least=0, below=1)
         self._define(
             mean=check_number("mean", mean, at_least=0),
@@ -45,18 +78,31 @@ class Loading(Value):
             variance=check_number("variance", variance, at_least=0),
             expenses=expenses,
             brokerage=check_number("brokerage", brokerage, at_least=0, below=1 - expenses),
+            **(on_capital if cost_of_capital else {}),
         )
 
     @property
     def _needs_spread(self) -> bool:
         return bool(self.std or self.variance)
 
-    def _premium(self, mean: Floats, variance: Floats) -> Floats:
+    def _capital(self, loss: Law) -> float:
+        """The capital for a year's loss. It is never negative, so that it is never a discount."""
+        measure = loss.tvar if self.capital == "tvar" else loss.quantile
+        return float(np.maximum(measure(self.confidence) - loss.mean(), 0))
+
+    def _premium(self, mean: Floats, variance: Floats, capital: Floats | None = None) -> Floats:
         loaded = (1 + self.mean) * mean
         if self.std:  # an unknown variance must not spoil a price that does not use it
             loaded = loaded + self.std * np.sqrt(variance)
         if self.variance:
             loaded = loaded + self.variance * variance
+        if self.cost_of_capital:
+            if capital is None:
+                raise ClaimframeError(
+                    "A cost of capital needs the law of a year's loss, as model_price and "
+                    "exposure_rating have. Here, use a load on the mean, std or variance."
+                )
+            loaded = loaded + self.cost_of_capital * capital
         return loaded / (1 - self.expenses - self.brokerage)
 
 

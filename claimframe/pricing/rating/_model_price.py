@@ -14,12 +14,15 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
-from claimframe.aggregate.model._inputs import Reconciled, severity_of
+from claimframe.aggregate import EventTable
+from claimframe.aggregate.model._inputs import Reconciled, check_severity_given, severity_of
 from claimframe.aggregate.model._segment_laws import segment_laws, segments_in
+from claimframe.aggregate.model._years import CountsOfYears
 from claimframe.distributions import Fit, Poisson
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
+from claimframe.pricing.rating._capital import capital_of
 from claimframe.pricing.rating._loading import Loading, check_loading
 from claimframe.pricing.rating._price import (
     Costs,
@@ -56,19 +59,20 @@ class _Figures(NamedTuple):
     reinstated: Any
     count: Any
     layer_loss: Any
+    capital: Any
 
 
 def model_price(
     frequency: Any,
-    severity: Any,
-    layer: Treaties,
+    severity: Any = None,
+    layer: Treaties | None = None,
     *,
     loading: Loading | None = None,
     subject_premium: Data | float | None = None,
     rtol: float | None = None,
     strict: bool = False,
 ) -> Price:
-    """Price a layer or a tower from a frequency and a severity.
+    """Price a layer or a tower from a frequency and a severity, or from a catastrophe table.
 
     Use it for layers above most of the experience, and for those with yearly terms. The initial
     premium is such that it and the expected reinstatement premiums add up to the loaded expected
@@ -77,9 +81,12 @@ def model_price(
 
     Args:
         frequency: As in `compound`, or a fit with segments. For a per-event layer it counts events.
-        severity: The same. Two fits are reconciled at their threshold.
+            Or an `EventTable`, each of whose segments is priced apart. Simulated years add the
+            expected loss's `std_error` to `total`.
+        severity: The same, or none for an `EventTable`. Two fits are reconciled at their
+            threshold.
         layer: An `ExcessOfLoss` or a `StopLoss`, or a list of them.
-        loading: Risk loads and expenses.
+        loading: Risk loads and expenses. With a cost of capital, `total` gains the `capital`.
         subject_premium: The premium that `rate` is on: a number, or a table by segment.
         rtol: The relative error allowed where there are yearly terms; by default 1e-5.
         strict: Raise where there would be a warning.
@@ -92,6 +99,9 @@ def model_price(
         100 xs 100          31.94            24.98        24.98%
         Note: There is no subject premium, and so no rate.
     """
+    check_severity_given(frequency, severity)
+    if layer is None:
+        raise ClaimframeError("Give the layer to price, as layer=.")
     layers = layers_of(layer, "model_price")
     loading = check_loading(loading)
     rtol = None if rtol is None else check_number("rtol", rtol, above=0, below=1)
@@ -119,8 +129,17 @@ def model_price(
     found = _Figures(*table)
 
     _note_doubts(found, layers, thresholds, _lowest_limits(severity, segments), notes)
+    columns = {}
+    if loading.cost_of_capital:
+        columns["capital"] = found.capital * shares_of(layers)
+    if isinstance(frequency, EventTable) and frequency.years:
+        columns["std_error"] = np.sqrt(found.variance / frequency.years) * shares_of(layers)
     costs = Costs(
-        mean=found.mean, variance=found.variance, reinstated=found.reinstated, count=found.count
+        mean=found.mean,
+        variance=found.variance,
+        reinstated=found.reinstated,
+        count=found.count,
+        columns=columns,
     )
     price = Price(
         method="model_price",
@@ -142,11 +161,16 @@ def _figures(
     counts, sizes = laws.frequency, laws.severity
     retention, limit = layer._loss_terms
     inside = sizes if layer.per == "year" else sizes.covered(deductible=retention, limit=limit)
-    costs = yearly_costs(
-        counts, inside, layer, premium, with_variance=loading._needs_spread, rtol=rtol
-    )
+    with_variance = loading._needs_spread or isinstance(counts, CountsOfYears)
+    costs = yearly_costs(counts, inside, layer, premium, with_variance=with_variance, rtol=rtol)
+    capital = np.nan
+    if loading.cost_of_capital:
+        capital = capital_of(counts, inside, layer, premium, loading)
     return _Figures(
-        *costs, count=counts.mean() * sizes.sf(retention), layer_loss=counts.mean() * inside.mean()
+        *costs,
+        count=counts.mean() * sizes.sf(retention),
+        layer_loss=counts.mean() * inside.mean(),
+        capital=capital,
     )
 
 

@@ -2,31 +2,69 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe._core._segments import Segments
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import CountLaw, Discrete, Empirical, Fit, Law, Ogive, ab0_diagnostic
 from claimframe.losses import GroupedLosses, LossTable
-from claimframe.reports.charts._canvas import BLUE, GREY, ORANGE, SKY, Axes, Choice, finish, percent
+from claimframe.reports.charts._canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    Axes,
+    Choice,
+    finish,
+    members_of,
+    percent,
+    plain,
+)
 
 _SPREAD_POINTS = 250
 _LARGEST_POINTS = 150
+_FIT_COLOURS = (ORANGE, GREEN, RED, PURPLE, GREY, "black")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fitted law from its `threshold` up, and the `share` of the claims shown that lie there."""
+
+    law: Law
+    label: str
+    colour: str
+    threshold: float
+    share: float
+
+    def at(self, call: str, x: Floats, seen: Law) -> Floats:
+        """Evaluate one of a law's methods. Below the threshold, the claims stand for the law."""
+        values: Floats = getattr(self.law, call)(x)
+        if call == "cdf":
+            return 1 - self.share * (1 - values)
+        if call == "limited_moment" and self.share < 1:
+            below = float(seen.limited_moment(self.threshold))
+            return below + self.share * (values - self.threshold)
+        return values if call == "mean_excess" else self.share * values
 
 
 @dataclass(frozen=True)
 class Pair:
-    """The claims' own law and a fitted one, both from the lowest threshold up."""
+    """The claims' own law from the lowest threshold up, and the laws fitted to them."""
 
     seen: Law
-    fitted: Law | None
-    label: str
+    fits: list[Fitted]
     name: str
 
     @property
@@ -42,16 +80,14 @@ class Pair:
 
     def draw(self, ax: Axes, call: str, x: Floats) -> None:
         ax.plot(x, getattr(self.seen, call)(x), "o", color=BLUE, markersize=3, label="claims")
-        if self.fitted is not None and len(x):
-            line = np.geomspace(x[x > 0].min(initial=x[-1]), x[-1], 200)
-            line = line[self.fitted.sf(line) > 1e-12]
-            ax.plot(
-                line,
-                getattr(self.fitted, call)(line),
-                color=ORANGE,
-                linewidth=1.8,
-                label=self.label,
-            )
+        if len(x):
+            self.draw_fits(ax, call, np.geomspace(x[x > 0].min(initial=x[-1]), x[-1], 200))
+
+    def draw_fits(self, ax: Axes, call: str, x: Floats) -> None:
+        for fit in self.fits:
+            line = x[(fit.law.sf(x) > 1e-12) & ((x >= fit.threshold) | (fit.share == 1))]
+            values = fit.at(call, line, self.seen)
+            ax.plot(line, values, color=fit.colour, linewidth=1.8, label=fit.label)
 
 
 def one_segment(fit: Fit[Any], choice: Choice) -> tuple[Fit[Any], int, str]:
@@ -60,11 +96,43 @@ def one_segment(fit: Fit[Any], choice: Choice) -> tuple[Fit[Any], int, str]:
     return replace(fit, _chosen=fit._members[[at]]), int(fit._members[at]), name
 
 
-def _pair(thing: Fit[Law] | LossTable | GroupedLosses, choice: Choice) -> Pair:
-    if isinstance(thing, Fit):
-        own, number, name = one_segment(thing, choice)
-        fitted = own.distribution.truncated(lower=own.threshold or None)
-        return Pair(_law_of_segment(thing._data, number), fitted, thing.family.__name__, name)
+def _pair_of_fits(given: Any, choice: Choice) -> Pair:
+    """The claims are those of the fit with the lowest threshold, which also picks the segment."""
+    fits: list[Fit[Law]] = members_of(given)
+    lowest = min(fits, key=lambda fit: fit._threshold[fit._members].min())
+    _, number, name = one_segment(lowest, choice)
+    seen = _law_of_segment(lowest._data, number)
+    if lowest._all.by:
+        choice = Choice(segment=lowest._all.keys.row(number))
+    chosen = [one_segment(fit, choice) for fit in fits]
+    start = one_segment(lowest, choice)[0].threshold
+    drawn = []
+    for position, ((own, at, _), colour) in enumerate(zip(chosen, cycle(_FIT_COLOURS))):
+        label = own.family.__name__
+        share = 1.0
+        if own._data is not lowest._data:
+            _check_same_claims(seen, _law_of_segment(own._data, at))
+        if own.threshold > start:
+            label += f" from {own.threshold:,.10g}"
+            share = float(seen.sf(own.threshold) + seen.pmf(own.threshold))
+        if isinstance(given, Mapping):
+            label = plain(str(list(given)[position]))
+        law = own.distribution.truncated(lower=own.threshold or None)
+        drawn.append(Fitted(law, label, colour, own.threshold, share))
+    return Pair(seen, drawn, name)
+
+
+def _check_same_claims(seen: Law, other: Law) -> None:
+    if not np.isclose(seen.support[1], other.support[1], rtol=1e-9):
+        raise ClaimframeError(
+            "Fits share a chart only if they are of the same claims, perhaps above different "
+            "thresholds. The largest claims of these differ."
+        )
+
+
+def _pair(thing: Any, choice: Choice) -> Pair:
+    if not isinstance(thing, LossTable | GroupedLosses):
+        return _pair_of_fits(thing, choice)
     if isinstance(thing, LossTable):
         segments = thing._claims.segments
         rows = np.bincount(thing._claims.segment, minlength=len(segments))
@@ -72,7 +140,7 @@ def _pair(thing: Fit[Law] | LossTable | GroupedLosses, choice: Choice) -> Pair:
         segments = thing._segments
         rows = np.bincount(thing._segment, minlength=len(segments))
     number, name = choice.among(segments, rows.astype(float))
-    return Pair(_law_of_segment(thing, number), None, "", name)
+    return Pair(_law_of_segment(thing, number), [], name)
 
 
 def _law_of_segment(losses: LossTable | GroupedLosses, number: int) -> Law:
@@ -122,22 +190,25 @@ def density(ax: Axes, thing: Any, choice: Choice) -> None:
     )
     heights = np.diff(np.append(0.0, pair.seen.cdf(edges[1:]))) / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color=SKY, label="claims")
-    if pair.fitted is not None:
-        x = np.linspace(edges[0], edges[-1], 300)[1:]
-        ax.plot(x, pair.fitted.pdf(x), color=ORANGE, linewidth=1.8, label=pair.label)
+    pair.draw_fits(ax, "pdf", np.linspace(edges[0], edges[-1], 300)[1:])
     finish(ax, "Density", "amount", "density", of=pair.name, money="x")
 
 
-def qq(ax: Axes, thing: Fit[Law], choice: Choice) -> None:
+def qq(ax: Axes, thing: Any, choice: Choice) -> None:
     pair = _pair(thing, choice)
-    assert pair.fitted is not None
     x = pair.points[pair.points > 0]
     p = pair.seen.cdf(x) - pair.seen.pmf(x) / 2
     x = x[(p > 0) & (p < 1)]
     p = p[(p > 0) & (p < 1)]
-    ax.plot(pair.fitted.quantile(p), x, "o", color=BLUE, markersize=3)
+    is_alone = len(pair.fits) == 1
+    for fit in pair.fits:
+        own = 1 - p < fit.share
+        fitted = fit.law.isf((1 - p[own]) / fit.share)
+        colour = BLUE if is_alone else fit.colour
+        ax.plot(fitted, x[own], "o", color=colour, markersize=3, label=fit.label)
     ax.plot(x, x, color=GREY, linewidth=0.8)
-    finish(ax, "Quantiles", f"fitted {pair.label}", "claims", of=pair.name, money="xy", log="xy")
+    label = f"fitted {pair.fits[0].label}" if is_alone else "fitted"
+    finish(ax, "Quantiles", label, "claims", of=pair.name, money="xy", log="xy")
 
 
 def mean_excess(ax: Axes, thing: Any, choice: Choice) -> None:
@@ -197,7 +268,6 @@ def counts(ax: Axes, thing: Fit[CountLaw] | CountLaw, choice: Choice) -> None:
 
 
 def ab0(ax: Axes, thing: Fit[CountLaw] | pl.DataFrame, choice: Choice) -> None:
-
     if isinstance(thing, Fit):
         law, seen, weight, name = _count_table(thing, choice)
         table = ab0_diagnostic(

@@ -1,4 +1,4 @@
-"""Which charts laws and fits have."""
+"""Which charts laws, fits, catastrophe tables and whole books have."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from typing import Any
 import polars as pl
 
 from claimframe.distributions import CountLaw, Fit, Law
+from claimframe.reports.charts import _capital_charts as capital
 from claimframe.reports.charts import _law_charts as laws
-from claimframe.reports.charts._canvas import Chart, by_name
+from claimframe.reports.charts import _tail_charts as tails
+from claimframe.reports.charts._canvas import Chart, by_name, members_of
 
 SIZE_CHARTS = (laws.survival, laws.density, laws.ogive, laws.mean_excess, laws.limited_mean)
 
@@ -24,4 +26,9 @@ def charts_of(thing: Any) -> dict[str, Chart] | None:
         return by_name(laws.counts)
     if isinstance(thing, pl.DataFrame) and {"k", "observed", "ratio"} <= set(thing.columns):
         return by_name(laws.ab0)
-    return None
+    if tails.is_scan(thing):
+        return by_name(*tails.CHARTS)
+    members = members_of(thing)
+    if members and all(isinstance(own, Fit) and issubclass(own.family, Law) for own in members):
+        return by_name(*SIZE_CHARTS, laws.qq)
+    return capital.charts_of(thing)

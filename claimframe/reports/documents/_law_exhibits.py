@@ -11,6 +11,8 @@ import polars as pl
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.reports.charts._canvas import Choice
+from claimframe.reports.charts._tail_charts import CHARTS, is_scan
+from claimframe.reports.documents import _capital_exhibits
 from claimframe.reports.documents._exhibit import Exhibit, described, money
 
 
@@ -21,7 +23,10 @@ def exhibit_of(result: Any) -> Exhibit | None:
         return _of_aggregate(result)
     if isinstance(result, Law):
         return _of_law(result)
-    return None
+    if is_scan(result):
+        charts = [(result, chart.__name__, Choice()) for chart in CHARTS]
+        return Exhibit("Threshold scan", {}, {}, {"scan": result}, [result], charts)
+    return _capital_exhibits.exhibit_of(result)
 
 
 def _of_fit(fit: Fit[Any]) -> Exhibit:
@@ -72,7 +77,7 @@ def _of_aggregate(total: Aggregate) -> Exhibit:
     table.insert_column(2, pl.Series("error", total.quantile_error(table["p"].to_numpy())))
     assumptions = {"method": total.method}
     for number, part in enumerate(total._model.parts, 1):
-        mark = f" {number}" * (len(total._model.parts) > 1)
+        mark = f" {number}" if len(total._model.parts) > 1 else ""
         assumptions |= {
             f"frequency{mark}": repr(part.frequency),
             f"severity{mark}": repr(part.severity),

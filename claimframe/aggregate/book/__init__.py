@@ -1,0 +1,1 @@
+"""The whole book: its parts joined by a copula, and its capital."""

@@ -1,0 +1,103 @@
+"""Each part of a book as a law, and as a quick map from a copula's scores to its amounts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from claimframe._core._arrays import Floats, floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import quietly
+from claimframe.aggregate._aggregate import Aggregate
+from claimframe.aggregate._compound import compound
+from claimframe.aggregate.book._copula import Copula
+from claimframe.aggregate.events._event_table import EventTable
+from claimframe.distributions.base._as_law import as_law
+from claimframe.distributions.base._discrete import Discrete
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mapped import Mapped
+from claimframe.distributions.severity._empirical import Ogive
+from claimframe.reserving import Reserve
+
+_LEAST_CHANCE = 1e-9  # quantiles are tabulated out to this on each side
+_CELLS = 4096
+_RESERVE_BANDS = 2048
+
+
+def law_of_part(name: str, part: Any) -> Law:
+    try:
+        if isinstance(part, EventTable):
+            return compound(part)
+        return _law_of_reserve(part) if isinstance(part, Reserve) else as_law(part)
+    except ClaimframeError as error:
+        raise ClaimframeError(
+            f"The part {name!r} must be a law, an EventTable or a reserve with a range. {error}"
+        ) from error
+
+
+def _law_of_reserve(reserve: Reserve) -> Law:
+    """Return the law of the whole reserve, as narrow bands between its quantiles."""
+    whole = reserve.sum() if reserve.total.height > 1 else reserve
+    reach = special.ndtri(_LEAST_CHANCE)
+    p = special.ndtr(np.linspace(reach, -reach, _RESERVE_BANDS + 1))
+    with quietly():  # a null is refused below
+        amounts = floats(whole.quantile(p.tolist())["reserve"])
+    if not np.isfinite(amounts).all():
+        raise ClaimframeError(
+            "Its quantiles are null. Use a method with errors, and for several segments one that "
+            "adds them up, or pass reserve.sum(correlation=...)."
+        )
+    return _ReserveLaw(bounds=np.maximum.accumulate(amounts), probabilities=np.diff(p))
+
+
+class _ReserveLaw(Ogive):
+    def __repr__(self) -> str:
+        return f"The law of a reserve, with a mean of {self.mean():,.6g}"
+
+
+class Margin:
+    """A law's quantiles at evenly spaced scores, between which a draw is interpolated.
+
+    That moves an amount by about a millionth, far less than the sampling error. A law of listed
+    amounts is looked up exactly, so that it takes no others.
+    """
+
+    def __init__(self, law: Law, copula: Copula) -> None:
+        self.law = (
+            law._law if isinstance(law, Aggregate) and isinstance(law._law, Discrete) else law
+        )
+        self.copula = copula
+        self.reach = copula.score_passed(_LEAST_CHANCE)
+        self.table = self._exact(np.linspace(-self.reach, self.reach, _CELLS + 1))
+        self.rise = np.append(np.diff(self.table), 0.0)
+
+    def _exact(self, scores: Floats) -> Floats:
+        below = self.copula.below(scores)
+        above = self.copula.below(-scores)
+        with np.errstate(all="ignore"):
+            return _quantiles(self.law, below, above)
+
+    def amounts(self, scores: Floats) -> Floats:
+        position = (scores + self.reach) * (_CELLS / (2 * self.reach))
+        cell = position.astype(np.intp)
+        rise = self.rise.take(cell, mode="clip")
+        amounts: Floats = self.table.take(cell, mode="clip") + (position - cell) * rise
+        if isinstance(self.law, Discrete):
+            unsure = np.flatnonzero((rise > 0) | (np.abs(scores) > self.reach))
+        elif len(scores) and max(scores.max(), -scores.min()) > self.reach:
+            unsure = np.flatnonzero(np.abs(scores) > self.reach)
+        else:
+            return amounts
+        amounts[unsure] = self._exact(scores[unsure])
+        return amounts
+
+
+def _quantiles(law: Law, below: Floats, above: Floats) -> Floats:
+    """An aggregate would answer so many questions from its first, coarse lattices."""
+    if isinstance(law, Aggregate):
+        return law._many_quantiles(below, above)
+    if type(law) is Mapped:
+        return np.clip(law._line.at(_quantiles(law._law, below, above)), *law.support)
+    return law._invert(below, above)

@@ -1,0 +1,243 @@
+"""`portfolio`: the law of a whole book, and who uses its capital."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._errors import (
+    ClaimframeError,
+    check_choice,
+    check_number,
+    check_whole,
+    counted,
+)
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe._core._text_tables import aligned, rows_of
+from claimframe.aggregate.book._copula import Copula
+from claimframe.aggregate.book._correlation import as_table, correlation_matrix
+from claimframe.aggregate.book._margins import Margin, law_of_part
+from claimframe.aggregate.book._scenarios import Allocation, Scenarios
+from claimframe.aggregate.model._sampled import Sampled
+from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._vectorise import as_floats
+
+NO_VARIANCE = Code(
+    "part_without_variance",
+    "A part has no variance, so a simulated TVaR is mostly too low, and has no standard error. "
+    "Cap that part with covered(limit=...).",
+    serious=True,
+)
+FEW_IN_TAIL = Code(
+    "few_simulations_in_tail",
+    "Fewer than 20 simulations lie beyond the level, too few for the figures or their errors. "
+    "Simulate more.",
+    serious=True,
+)
+_FEWEST_IN_TAIL = 20
+_USUAL_FREEDOM = 4.0
+_MOST_PARTS = 1000
+_SHOWN_LEVEL = 0.99
+
+
+def portfolio(
+    parts: Mapping[str, Any],
+    *,
+    correlation: Any = 0.0,
+    copula: Literal["gaussian", "student"] = "gaussian",
+    degrees_of_freedom: float | None = None,
+    simulations: int = 1_000_000,
+    seed: int = 0,
+) -> Portfolio:
+    """Join the parts of a book under a copula, to find its total's law and allocate its capital.
+
+    Use it where lines are not independent; independent aggregates add exactly with `+`. TVaR is
+    allocated by Euler's rule, as each part's mean in the years when the total passes its quantile
+    (Tasche, 1999). The order of the parts changes nothing.
+
+    Args:
+        parts: By name, a law of a year's losses, an `EventTable`, or a reserve that has quantiles.
+            The last two stand for the sum of their segments.
+        correlation: The copula's own parameter. One number for every pair; a dict such as
+            `{("fire", "storm"): 0.5}`, with 0 for the other pairs; a table with a column and a
+            named row for each part; or a matrix in the order of `parts`.
+        copula: Under `"student"`, extreme years of the parts coincide more often.
+        degrees_of_freedom: Of the Student copula; by default 4.
+        simulations: The number of years. Memory grows with these, and not with the parts.
+        seed: Their seed.
+
+    Returns:
+        A `Portfolio`, with the law `total`, `allocation` and `diversification`.
+
+    Examples:
+        >>> parts = {"fire": cf.Normal(mean=100, std=30), "motor": cf.Normal(mean=200, std=40)}
+        >>> book = cf.portfolio(parts, correlation=0.25, simulations=200_000)
+        >>> table = book.allocation(0.99)
+        >>> table.select("name", pl.col("standalone", "allocated").round_sig_figs(2)).rows()
+        [('fire', 180.0, 160.0), ('motor', 310.0, 290.0)]
+    """
+    _check_parts(parts)
+    freedom = _freedom_of(copula, degrees_of_freedom)
+    simulations = check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
+    seed = check_whole("seed", seed)
+    given = list(parts)
+    order = sorted(range(len(given)), key=given.__getitem__)
+    joint = Copula(correlation_matrix(correlation, given)[np.ix_(order, order)], freedom)
+    laws = {name: law_of_part(name, parts[name]) for name in sorted(parts)}
+    for name, law in laws.items():
+        if _moments_below(law) <= 1:
+            raise ClaimframeError(
+                f"The part {name!r} has no mean, so no TVaR can be found or allocated. Cap it "
+                "with covered(limit=...)."
+            )
+    scenarios = Scenarios(joint, [Margin(law, joint) for law in laws.values()], simulations, seed)
+    total = Sampled(
+        scenarios.totals,
+        mean=math.fsum(law.mean() for law in laws.values()),
+        moments_below=min(map(_moments_below, laws.values())),
+    )
+    return Portfolio(parts=laws, total=total, _scenarios=scenarios)
+
+
+def _check_parts(parts: Mapping[str, Any]) -> None:
+    if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
+        raise ClaimframeError("Give the parts by name, as in {'fire': law, 'motor': reserve}.")
+    check_whole("The number of parts", len(parts), at_least=1, at_most=_MOST_PARTS)
+
+
+def _freedom_of(copula: str, degrees_of_freedom: float | None) -> float | None:
+    check_choice("copula", copula, ["gaussian", "student"])
+    if degrees_of_freedom is None:
+        return _USUAL_FREEDOM if copula == "student" else None
+    if copula != "student":
+        raise ClaimframeError("degrees_of_freedom= is for copula='student'.")
+    return check_number("degrees_of_freedom", degrees_of_freedom, at_least=1)
+
+
+def _moments_below(law: Law) -> float:
+    with np.errstate(all="ignore"):
+        return min(law._decay().moments_below, law._left_decay().moments_below)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Portfolio:
+    """A whole book, from `portfolio`.
+
+    Attributes:
+        parts: Each part's own law, sorted by name.
+        total: The law of the simulated totals, with the exact mean. Its `quantile_error` and
+            `tvar_error` are their standard errors.
+    """
+
+    parts: dict[str, Law]
+    total: Sampled
+    _scenarios: Scenarios
+
+    @property
+    def correlation(self) -> pl.DataFrame:
+        """`name`, and a column for each part: the copula's matrix."""
+        return as_table(self._scenarios.copula.correlation, list(self.parts))
+
+    @cached_property
+    def _allocations(self) -> dict[float, Allocation]:
+        return {}
+
+    def allocation(self, p: float = 0.99, *, strict: bool = False) -> pl.DataFrame:
+        """Return `name, mean, standalone, allocated, std_error, share`, sorted by name.
+
+        `standalone` is the part's exact TVaR alone. `allocated` is its part of the whole's TVaR,
+        to which the column adds up, with its `std_error` and as a `share`. The capital that a part
+        uses is `allocated` less `mean`.
+        """
+        level = check_number("p", p, above=0, below=1)
+        self._report_doubts(np.array([level]), strict=strict)
+        return self._allocation(level)
+
+    def _allocation(self, p: float) -> pl.DataFrame:
+        if p not in self._allocations:
+            self._allocations[p] = self._scenarios.allocate(self.total, p)
+        amount, error = self._allocations[p]
+        laws = self.parts.values()
+        has_variance = np.array([_moments_below(law) > 2 for law in laws])
+        with np.errstate(all="ignore"):
+            numbers = {
+                "mean": np.array([law.mean() for law in laws]),
+                "standalone": np.array([law.tvar(p) for law in laws]),
+                "allocated": amount,
+                "std_error": np.where(has_variance, error, np.nan),
+                "share": amount / amount.sum(),
+            }
+        return pl.DataFrame([pl.Series("name", list(self.parts)), *_columns(numbers)])
+
+    def diversification(self, p: ArrayLike = 0.99, *, strict: bool = False) -> pl.DataFrame:
+        """Return what holding the parts together saves, with a row for each level.
+
+        The columns are `p`; the total's `quantile` and `tvar`, each with its `_error`; the sum of
+        the parts' own TVaRs as `standalone`; the `diversification`, which is that less `tvar` and
+        has its error; and the `share` that it is of the standalone capital above the mean.
+        """
+        levels = np.ravel(as_floats("p", p, 0, 1))
+        for level in levels:
+            check_number("p", level, above=0, below=1)
+        self._report_doubts(levels, strict=strict)
+        tvar = self.total.tvar(levels)
+        standalone = np.sum([law.tvar(levels) for law in self.parts.values()], axis=0)
+        with np.errstate(all="ignore"):
+            numbers = {
+                "p": levels,
+                "quantile": self.total.quantile(levels),
+                "quantile_error": self.total.quantile_error(levels),
+                "tvar": tvar,
+                "tvar_error": self.total.tvar_error(levels),
+                "standalone": standalone,
+                "diversification": standalone - tvar,
+                "share": (standalone - tvar) / (standalone - self.total.mean()),
+            }
+        return pl.DataFrame(_columns(numbers))
+
+    def _report_doubts(self, levels: Floats, *, strict: bool) -> None:
+        notes = Notes()
+        if self.total._moments_below <= 2:
+            notes.add(NO_VARIANCE, 0)
+        if (self._scenarios.count * (1 - levels) < _FEWEST_IN_TAIL * (1 - 1e-9)).any():
+            notes.add(FEW_IN_TAIL, 0)
+        notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
+
+    def _copula_name(self) -> str:
+        freedom = self._scenarios.copula.degrees_of_freedom
+        if freedom is None:
+            return "Gaussian copula"
+        return f"Student copula of {freedom:g} degrees of freedom"
+
+    def _heading(self) -> str:
+        return (
+            f"Portfolio of {counted(len(self.parts), 'part')} under a {self._copula_name()}, "
+            f"{counted(self._scenarios.count, 'simulation')}"
+        )
+
+    def _summary(self) -> pl.DataFrame:
+        table = self._allocation(_SHOWN_LEVEL).select("name", "mean", "standalone", "allocated")
+        whole = table.select(pl.lit("Total").alias("name"), pl.exclude("name").sum())
+        return pl.concat([table, whole])
+
+    def _repr_html_(self) -> str:
+        table = _html_tables.frame_table(self._summary(), 1)
+        return _html_tables.card(self._heading(), _html_tables.paragraph("TVaR at 99%"), table)
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\nTVaR at 99%\n{aligned(rows_of(self._summary(), 20))}"
+
+
+def _columns(numbers: Mapping[str, Floats]) -> list[pl.Series]:
+    return [nullable(name, values) for name, values in numbers.items()]

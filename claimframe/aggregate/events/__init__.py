@@ -1,0 +1,1 @@
+"""Catastrophe models' tables of events and of simulated years."""

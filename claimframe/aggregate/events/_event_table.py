@@ -1,0 +1,247 @@
+"""`EventTable`: what a catastrophe model gives, as events with rates or as simulated years."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._core import _html_tables
+from claimframe._core._errors import (
+    ClaimframeError,
+    check_choice,
+    check_number,
+    check_whole,
+    counted,
+)
+from claimframe._core._notes import Code, warn
+from claimframe._core._segments import Segments, names_of
+from claimframe._core._text_tables import aligned, rows_of
+from claimframe.aggregate.events._curves import (
+    USUAL_PERIODS,
+    Curves,
+    checked_periods,
+    exceedance_table,
+)
+from claimframe.aggregate.events._rated import RatedEvents
+from claimframe.aggregate.events._reading import event_like_column, read_rated, read_simulated
+from claimframe.aggregate.events._simulated import SimulatedEvents
+from claimframe.aggregate.model._inputs import HasOwnLaws
+from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
+from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Data
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventTable(HasOwnLaws):
+    """A catastrophe model's losses: an event loss table, or a year loss table.
+
+    Build one with `from_frame` or `from_years`. `compound`, `model_price`, `cede_events`,
+    `compare_programmes` and `portfolio` take either kind. `events[key]` is one segment.
+
+    Examples:
+        >>> storms = {"rate": [0.1, 0.02, 0.004], "loss": [10, 50, 200]}
+        >>> events = cf.EventTable.from_frame(storms, rate="rate", mean="loss")
+        >>> events.exceedance([10, 100, 500]).select("occurrence", "aggregate").rows()
+        [(10.0, 10.0), (50.0, 50.0), (200.0, 200.0)]
+    """
+
+    _events: RatedEvents | SimulatedEvents
+    _unused_event_column: str | None = None
+
+    @classmethod
+    def from_frame(
+        cls,
+        data: Data,
+        *,
+        rate: str = "rate",
+        mean: str = "loss",
+        std: str | None = None,
+        maximum: str | None = None,
+        event: str | None = None,
+        by: str | Sequence[str] | None = None,
+    ) -> EventTable:
+        """Read an event loss table, whose events occur independently as Poisson processes.
+
+        Args:
+            data: A frame, path, folder or glob with a row for each event and segment.
+            rate: The column of expected occurrences a year.
+            mean: The column of mean losses, given that the event occurs.
+            std: The column of the loss's standard deviations, its secondary uncertainty. The loss
+                is then its maximum times a beta variable. Null or 0 is a certain loss.
+            maximum: The column of the largest possible losses, often called the exposure value.
+            event: The column that names events, by which segments share them.
+            by: The key columns that tell segments apart.
+        """
+        table = open_table(data)
+        events = read_rated(
+            table, names_of(by), rate=rate, mean=mean, std=std, maximum=maximum, event=event
+        )
+        return cls(events, None if event else event_like_column(table))
+
+    @classmethod
+    def from_years(
+        cls,
+        data: Data,
+        *,
+        year: str = "year",
+        amount: str = "loss",
+        years: int,
+        event: str | None = None,
+        day: str | None = None,
+        by: str | Sequence[str] | None = None,
+    ) -> EventTable:
+        """Read a year loss table, whose simulated years are equally likely.
+
+        Args:
+            data: A frame, path, folder or glob with a row for each event loss.
+            year: The column that numbers the years, from 1 or from 0.
+            amount: The column of losses.
+            years: How many were simulated. A year without a row had no loss.
+            event: The column that names events. Rows of one year, event and day are one
+                occurrence, and are added up. Without it, each row is an occurrence.
+            day: The column that orders a year's events, as aggregate terms erode. By default they
+                are in the order of their rows.
+            by: The key columns that tell segments apart.
+
+        Examples:
+            >>> rows = {"year": [1, 1, 4], "loss": [30, 50, 20]}
+            >>> cf.EventTable.from_years(rows, years=5).summary()["average_annual_loss"][0]
+            20.0
+        """
+        years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
+        table = open_table(data)
+        events = read_simulated(
+            table, names_of(by), year=year, amount=amount, years=years, event=event, day=day
+        )
+        return cls(events, None if event else event_like_column(table))
+
+    @property
+    def by(self) -> list[str]:
+        """The names of the key columns."""
+        return self._segments.by
+
+    @property
+    def years(self) -> int | None:
+        """The number of simulated years; None for an event loss table."""
+        return self._events.years if isinstance(self._events, SimulatedEvents) else None
+
+    @property
+    def _segments(self) -> Segments:
+        return self._events.segments
+
+    def _curves(self) -> Iterator[Curves]:
+        return map(self._events.curves, range(len(self._segments)))
+
+    def summary(self) -> pl.DataFrame:
+        """Return keys, the `rate` of events a year, and the `average_annual_loss`.
+
+        Then its `std_error` from the number of simulated years, and the `std` of a year's total.
+        """
+        return self._segments.label(np.arange(len(self._segments)), self._events.summary())
+
+    def exceedance(
+        self, return_periods: ArrayLike = USUAL_PERIODS, *, strict: bool = False
+    ) -> pl.DataFrame:
+        """Return the losses that are passed once in so many years: the OEP and AEP curves.
+
+        The columns are keys, `return_period`, then `occurrence` for a year's largest event and
+        `aggregate` for its total, each the quantile at 1 − 1 / return period. `occurrence_tvar`
+        and `aggregate_tvar` are the means beyond them. Each of the four has an `_error`: a bound
+        for an event loss table, and a standard error for simulated years. A period longer than the
+        simulated years has nulls and a `note`.
+        """
+        periods = checked_periods(return_periods)
+        return exceedance_table(self._segments, self._curves(), periods, strict=strict)
+
+    def sum(self, by: str | Sequence[str] | None = None, *, correlation: float = 1.0) -> EventTable:
+        """Return the table of the sums over all keys but those in `by`.
+
+        An event's losses in several segments become one loss, if `event=` named it.
+
+        Args:
+            by: The keys to keep. By default none, which gives the whole book.
+            correlation: Between the secondary uncertainties of one event's segments. At 1 their
+                standard deviations add up, and at 0 their variances. The sum is again a beta law.
+        """
+        kept = names_of(by)
+        for name in kept:
+            check_choice("by", name, self.by)
+        correlation = check_number("correlation", correlation, at_least=0, at_most=1)
+        segments, group = self._segments.grouped(kept)
+        if self._unused_event_column and len(segments) < len(self._segments):
+            message = (
+                "Each row is taken as an event of its own, so one that hits several segments "
+                f"counts as several smaller ones. If {self._unused_event_column!r} names the "
+                "events, give it as event=."
+            )
+            warn(Code("events_not_named", message, serious=True))
+        events = self._events
+        if isinstance(events, RatedEvents):
+            return replace(
+                self, _events=events.summed(segments, group[events.segment], correlation)
+            )
+        return replace(self, _events=events.summed(segments, group[events.segment]))
+
+    def simulate(self, years: int, *, seed: int = 0) -> EventTable:
+        """Return simulated years of an event loss table, in which segments share their events."""
+        if not isinstance(self._events, RatedEvents):
+            raise ClaimframeError("This table holds simulated years already.")
+        years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
+        return replace(self, _events=self._events.simulate(years, check_whole("seed", seed)))
+
+    @cached_property
+    def _whole(self) -> EventTable:
+        """The sum, kept since its law of secondary uncertainty takes a while to tabulate."""
+        return self.sum() if self.by else self
+
+    def _pair(self, number: int) -> tuple[CountLaw, Law]:
+        return self._events.pair(number)
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return keys, and `event, rate, mean, std, maximum` or `year, amount, event, day`.
+
+        `event` and `day` are there if they were named.
+        """
+        rows = self._events.rows
+        if isinstance(self._events, SimulatedEvents):
+            rows = rows.with_columns(pl.col("year") + self._events.first_year)
+        own = [column for column in rows.get_columns() if column.name not in self.by]
+        return self._segments.label(self._events.segment, own)
+
+    def __getitem__(self, key: object) -> EventTable:
+        number = self._segments.find_key(key if isinstance(key, tuple) else (key,))
+        if number < 0:
+            raise ClaimframeError(f"There is no segment {key!r}. The keys are {self.by}.")
+        return self._only(number)
+
+    def _only(self, number: int) -> EventTable:
+        events = self._events
+        rows = events.rows.filter(events.segment == number)
+        segments = self._segments.take(np.array([number]))
+        segment = np.zeros(rows.height, dtype=np.int64)
+        return replace(self, _events=replace(events, segments=segments, segment=segment, rows=rows))
+
+    __iter__ = None  # indexing is by key, not by position
+
+    def _heading(self) -> str:
+        text = f"EventTable of {counted(self._events.rows.height, 'event loss')}"
+        if self.years is not None:
+            text += f" in {counted(self.years, 'simulated year')}"
+        return f"{text}, {counted(len(self._segments), 'segment')}" if self.by else text
+
+    def _shown(self) -> pl.DataFrame:
+        return self.summary() if self.years else self.summary().drop("std_error")
+
+    def _repr_html_(self) -> str:
+        table = _html_tables.frame_table(self._shown(), len(self.by))
+        return _html_tables.card(self._heading(), table)
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{aligned(rows_of(self._shown(), 16), left=len(self.by))}"

@@ -1,0 +1,181 @@
+"""An event loss table: events that each occur as a Poisson process at their own rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints, floats, starts_of, sums_by, unfold
+from claimframe._core._segments import Segments
+from claimframe.aggregate._aggregate import Aggregate
+from claimframe.aggregate.events._curves import Curves, Largest, rows_by_segment
+from claimframe.aggregate.events._secondary import BetaMixture, tabulate
+from claimframe.aggregate.events._simulated import SimulatedEvents, check_size
+from claimframe.aggregate.model._model import Model, Part
+from claimframe.aggregate.model._segment_laws import NOTHING
+from claimframe.aggregate.solvers._settings import Settings
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._discrete import Discrete
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mixture import Mixture
+from claimframe.distributions.frequency._ab0 import Poisson
+
+_LEAST_CV = 1e-7  # a loss that varies less is taken as certain
+
+
+class EventLaws(NamedTuple):
+    """A year's count of events, the loss of one, and the relative error of that law."""
+
+    frequency: Poisson
+    severity: Law
+    accuracy: float = 0.0
+
+    def curves(self) -> Curves:
+        model = Model((Part(self.frequency, self.severity),))
+        rate = self.frequency.mean()
+        return Curves(
+            lambda: Aggregate(model, Settings()),
+            lambda: Largest(rate, self.severity),
+            self.accuracy,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class RatedEvents:
+    """`rows` has `rate, mean, std, maximum`, and `event` if events are named.
+
+    A certain loss has a `std` of 0, and its mean as its maximum.
+    """
+
+    segments: Segments
+    segment: Ints
+    rows: pl.DataFrame
+
+    def _numbers(self, *names: str) -> list[Floats]:
+        return [floats(self.rows[name]) for name in names]
+
+    @cached_property
+    def _members(self) -> list[Ints | slice]:
+        return rows_by_segment(self.segment, len(self.segments))
+
+    @cached_property
+    def _laws(self) -> dict[int, EventLaws]:
+        return {}
+
+    def laws(self, number: int) -> EventLaws:
+        if number not in self._laws:
+            own = self._members[number]
+            columns = self._numbers("rate", "mean", "std", "maximum")
+            self._laws[number] = _event_laws(*(column[own] for column in columns))
+        return self._laws[number]
+
+    def curves(self, number: int) -> Curves:
+        return self.laws(number).curves()
+
+    def pair(self, number: int) -> tuple[CountLaw, Law]:
+        laws = self.laws(number)
+        return laws.frequency, laws.severity
+
+    def summary(self) -> list[pl.Series]:
+        """The variance of a compound Poisson total is the rate times the second moment."""
+        rate, mean, std = self._numbers("rate", "mean", "std")
+        count = len(self.segments)
+        return [
+            pl.Series("rate", sums_by(self.segment, rate, count)),
+            pl.Series("average_annual_loss", sums_by(self.segment, rate * mean, count)),
+            pl.Series("std_error", np.zeros(count)),
+            pl.Series("std", np.sqrt(sums_by(self.segment, rate * (mean**2 + std**2), count))),
+        ]
+
+    def summed(self, segments: Segments, segment: Ints, correlation: float) -> RatedEvents:
+        """Add up each event's rows within the new segments."""
+        if "event" not in self.rows.columns:
+            return RatedEvents(segments, segment, self.rows)
+        std = pl.col("std")
+        variance = correlation * std.sum() ** 2 + (1 - correlation) * (std**2).sum()
+        rows = (
+            self.rows.with_columns(segment=segment)
+            .group_by("segment", "event", maintain_order=True)
+            .agg(
+                pl.col("rate").first(),
+                pl.col("mean").sum(),
+                variance.sqrt().alias("std"),
+                pl.col("maximum").sum(),
+            )
+        )
+        return RatedEvents(segments, rows["segment"].to_numpy(), rows.drop("segment"))
+
+    def simulate(self, years: int, seed: int) -> SimulatedEvents:
+        """Draw the occurrences of each event, and their losses in every segment that it hits.
+
+        An event's losses in its segments are all at one percentile of their own laws.
+        """
+        from scipy import special
+
+        rate, mean, std, maximum = self._numbers("rate", "mean", "std", "maximum")
+        check_size(rate.sum() * years, years)
+        random = np.random.default_rng(seed)
+        event, row_order = self._event_numbers()
+        event_rate = np.zeros(event.max() + 1)
+        event_rate[event] = rate
+        occurring = np.repeat(np.arange(len(event_rate)), random.poisson(event_rate * years))
+        occurring = random.permutation(occurring)
+        year = np.sort(random.integers(years, size=len(occurring)))
+
+        rows_of_event = np.bincount(event)
+        occurrence, offset = unfold(rows_of_event[occurring])
+        row = row_order[starts_of(rows_of_event)[occurring[occurrence]] + offset]
+        amount = mean[row]
+        varies = _varies(mean, std)[row]
+        own = row[varies]
+        beta = BetaMixture(rate[own], mean[own], std[own], maximum[own])
+        if rows_of_event.max() == 1:
+            degree = random.beta(beta.a, beta.b)
+        else:
+            percentile = random.random(len(occurring))[occurrence[varies]]
+            degree = special.betaincinv(beta.a, beta.b, percentile)
+        amount[varies] = degree * maximum[own]
+        rows = pl.DataFrame({"year": year[occurrence], "event": occurrence + 1, "amount": amount})
+        return SimulatedEvents(self.segments, self.segment[row], rows, years)
+
+    def _event_numbers(self) -> tuple[Ints, Ints]:
+        """Return each row's event from 0, and the rows in the order of their events."""
+        if "event" not in self.rows.columns:
+            return np.arange(self.rows.height), np.arange(self.rows.height)
+        event = Segments.of(self.rows, ["event"])[1]
+        return event, np.lexsort([self.segment, event])
+
+
+def _varies(mean: Floats, std: Floats) -> Flags:
+    return std > _LEAST_CV * mean
+
+
+def _event_laws(rate: Floats, mean: Floats, std: Floats, maximum: Floats) -> EventLaws:
+    """Events that cause no loss are left out of both laws."""
+    counts = (rate > 0) & (mean > 0)
+    uncertain = counts & _varies(mean, std)
+    certain = counts & ~uncertain
+    laws: list[Law] = []
+    rates = []
+    accuracy = 0.0
+    if certain.any():
+        laws.append(Discrete._weighted(mean[certain], rate[certain]))
+        rates.append(rate[certain].sum())
+    if uncertain.any():
+        rates.append(rate[uncertain].sum())
+        share = rate[uncertain] / rates[-1]
+        with np.errstate(all="ignore"):
+            table = tabulate(
+                BetaMixture(share, mean[uncertain], std[uncertain], maximum[uncertain])
+            )
+        laws.append(table)
+        accuracy = table.accuracy
+    if not laws:
+        return EventLaws(Poisson(mean=0), NOTHING)
+    total = float(sum(rates))
+    severity = laws[0] if len(laws) == 1 else Mixture(laws, weights=np.array(rates) / total)
+    return EventLaws(Poisson(mean=total), severity, accuracy)

@@ -1,0 +1,166 @@
+"""Reading and checking the two kinds of catastrophe table."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments, check_not_reserved, plain_name
+from claimframe.aggregate.events._rated import RatedEvents
+from claimframe.aggregate.events._simulated import SimulatedEvents
+from claimframe.io._table import Table
+
+_RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "side", "layer")
+_EVENT_NAME = re.compile(r"event ?(id|no|number|key)?")
+_FIRST_CALENDAR_YEAR = 1000
+
+
+def event_like_column(table: Table) -> str | None:
+    """Return a column that seems to name events, if there is one."""
+    return next((name for name in table.schema if _EVENT_NAME.fullmatch(plain_name(name))), None)
+
+
+def read_rated(
+    table: Table,
+    keys: list[str],
+    *,
+    rate: str,
+    mean: str,
+    std: str | None,
+    maximum: str | None,
+    event: str | None,
+) -> RatedEvents:
+    if std is not None and maximum is None:
+        raise ClaimframeError(
+            "std= needs maximum=, the largest loss that each event can cause, for its beta law. It "
+            "is often called the exposure value."
+        )
+    check_not_reserved(keys, _RESULTS)
+    roles = {"by": keys, "rate": rate, "mean": mean, "std": std, "maximum": maximum, "event": event}
+    table, rows = table.select(roles).loaded()
+    numbers = {
+        "rate": _never_negative(table, rows, rate, "It is the expected number of times a year."),
+        "mean": _never_negative(table, rows, mean, "Use 0 for no loss."),
+    }
+    if maximum is not None:
+        _check_uncertainty(table, mean, std, maximum)
+    columns = pl.DataFrame(numbers).with_columns(
+        std=0.0 if std is None else table.amounts(rows, std).fill_null(0.0),
+        maximum=numbers["mean"] if maximum is None else table.amounts(rows, maximum),
+    )
+    is_certain = pl.col("std") == 0
+    columns = columns.with_columns(maximum=pl.when(is_certain).then("mean").otherwise("maximum"))
+    if event is not None:
+        _check_events(table, keys, event, rate)
+        columns = columns.insert_column(0, table.keys(rows, [event])[event].alias("event"))
+    return RatedEvents(*Segments.of(table.keys(rows, keys), keys), columns)
+
+
+def _never_negative(table: Table, rows: pl.DataFrame, name: str, remedy: str) -> pl.Series:
+    values = table.amounts(rows, name)
+    if values.has_nulls() or values.to_numpy().min() < 0:
+        faulty = (table.number(name).fill_nan(None) < 0).fill_null(True)
+        table.refuse(faulty, f"{name!r} is null or negative", remedy)
+    return values
+
+
+def _check_uncertainty(table: Table, mean: str, std: str | None, maximum: str) -> None:
+    centre = table.number(mean)
+    top = table.number(maximum).fill_nan(None)
+    table.refuse(centre > top, f"{mean!r} is above its maximum {maximum!r}", "Correct either.")
+    if std is None:
+        return
+    spread = table.number(std).fill_nan(None)
+    table.refuse(spread < 0, f"{std!r} is negative", "Use 0 or null for a certain loss.")
+    table.refuse(
+        (spread > 0) & top.is_null(), f"{maximum!r} is null", "An uncertain loss needs its maximum."
+    )
+    table.refuse(
+        (spread > 0) & (spread**2 >= centre * (top - centre) * (1 - 1e-12)),
+        f"{std!r} is too large for a beta law",
+        "Its square must be below mean × (maximum − mean): lower it, or raise the maximum.",
+    )
+
+
+def _check_events(table: Table, keys: list[str], event: str, rate: str) -> None:
+    table.refuse(pl.col(event).is_null(), f"{event!r} is null", "Give every row its event.")
+    table.refuse(
+        pl.struct(*dict.fromkeys([*keys, event])).is_duplicated(),
+        "An event is repeated within a segment",
+        "If the rows are its regions or lines, name that column in by=.",
+    )
+    if keys:
+        number = table.number(rate)
+        table.refuse(
+            number.max().over(event) > number.min().over(event) * (1 + 1e-6),
+            "An event has different rates in its segments",
+            "If different events share a name, give each its own.",
+        )
+
+
+def read_simulated(
+    table: Table,
+    keys: list[str],
+    *,
+    year: str,
+    amount: str,
+    years: int,
+    event: str | None,
+    day: str | None,
+) -> SimulatedEvents:
+    check_not_reserved(keys, _RESULTS)
+    roles = {"by": keys, "year": year, "amount": amount, "event": event, "day": day}
+    table, rows = table.select(roles).loaded()
+    amounts = _never_negative(table, rows, amount, "Use 0 for no loss.")
+    numbers, first_year = _year_numbers(table, rows, year, years)
+    columns = {"year": pl.Series(numbers), "amount": amounts}
+    for role, name in (("event", event), ("day", day)):
+        if name is not None:
+            if rows[name].has_nulls():
+                table.refuse(pl.col(name).is_null(), f"{name!r} is null", "Fill it in.")
+            columns[role] = _typed(table, rows, role, name)
+    own = pl.DataFrame(columns)
+    segments, segment = Segments.of(table.keys(rows, keys), keys)
+    if day is not None:
+        order = own.select(pl.arg_sort_by("day", maintain_order=True)).to_series().to_numpy()
+        own = own[order]
+        segment = segment[order]
+    return SimulatedEvents(segments, segment, own, years, first_year).summed(segments, segment)
+
+
+def _typed(table: Table, rows: pl.DataFrame, role: str, name: str) -> pl.Series:
+    if role == "event" or rows[name].dtype.is_temporal():
+        return table.keys(rows, [name])[name]
+    column = table.guess_types(rows, [name])[name]
+    return column if column.dtype == pl.Date else table.amounts(rows, name)
+
+
+def _year_numbers(table: Table, rows: pl.DataFrame, year: str, years: int) -> tuple[Ints, int]:
+    """Return the years from 0, and the user's number for the first.
+
+    Years are numbered from 1, or from 0. Calendar years may start anywhere.
+    """
+    column = rows[year]
+    if not column.dtype.is_integer() or column.has_nulls():
+        number = table.number(year).fill_nan(None)
+        table.refuse(
+            (~number.is_finite() | (number != number.round())).fill_null(True),
+            f"{year!r} is not a whole number",
+            "Number the simulated years from 1.",
+        )
+        column = table.amounts(rows, year)
+    numbers = column.cast(pl.Int64).to_numpy()
+    lowest = int(numbers.min())
+    is_calendar = lowest > years and lowest >= _FIRST_CALENDAR_YEAR
+    first = lowest if is_calendar or lowest == 0 else 1
+    if lowest < first or numbers.max() >= first + years:
+        table.refuse(
+            ~table.number(year).is_between(first, first + years - 1),
+            f"{year!r} is outside the {years:,} years from {first}",
+            "Give years= the number that were simulated, those without a loss included.",
+        )
+    return np.subtract(numbers, first), first

@@ -1,0 +1,152 @@
+"""Secondary uncertainty: each event's loss is its maximum times a beta variable.
+
+The law of an event picked by rate is a mixture of perhaps 100,000 beta laws, too slow to evaluate
+at every point of every lattice. So it is tabulated once: exact values are taken at ever closer
+amounts, until a spline through every other one predicts the rest.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
+from claimframe._core._parallel import map_blocks
+from claimframe.aggregate.events._tabulated import Tabulated
+from claimframe.distributions.numerics._beta_tail import beta_tail
+
+_TOLERANCE = 1e-5  # of the spline through half the values
+_ACCURACY = 5e-6  # of the spline through all, as measured against exact values, with a margin
+_TOLERANCE_OF_FEW = 1e-7
+_FEW_EVENTS = 200
+_NEGLIGIBLE = 1e-13  # a probability
+_FIRST_SPACING = 1.5  # in the log of the amount
+_CLOSEST = 1e-9
+_MOST_KNOTS = 1 << 15
+_PAIRS = 1 << 16  # of an event and an amount, at a time
+_TABLE_POINTS = 1 << 16
+
+
+class BetaMixture:
+    """Events with these shares of the rate, means, standard deviations and maxima."""
+
+    def __init__(self, share: Floats, mean: Floats, std: Floats, maximum: Floats) -> None:
+        self.share = share
+        self.maximum = maximum
+        self.degree = mean / maximum
+        self.variance = (std / maximum) ** 2
+        size = self.degree * (1 - self.degree) / self.variance - 1
+        self.a = self.degree * size
+        self.b = (1 - self.degree) * size
+
+    def moments(self) -> tuple[float, ...]:
+        """E[X], E[X²] and E[X³]."""
+        factors = [self.maximum * (self.a + k) / (self.a + self.b + k) for k in range(3)]
+        return tuple(np.cumprod(factors, axis=0) @ self.share)
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """The amounts between which each loss all but surely lies (Skorski, 2023)."""
+        size = self.a + self.b
+        depth = -np.log(_NEGLIGIBLE)
+        normal = np.sqrt(2 * self.variance * depth)
+        skew = 4 / 3 * depth * (self.b - self.a) / (size * (size + 2))
+        low = self.degree - normal + np.minimum(skew, 0)
+        high = self.degree + normal + np.maximum(skew, 0)
+        return np.maximum(low, 0) * self.maximum, np.minimum(high, 1) * self.maximum
+
+    @cached_property
+    def _log_beta(self) -> Floats:
+        return np.asarray(special.betaln(self.a, self.b))
+
+    def survival(self, x: Floats) -> Floats:
+        """P(X > x) at rising amounts. Each event is evaluated only within its range."""
+        low, high = self.ranges
+        log_beta = self._log_beta
+        first = np.searchsorted(x, low, side="right")
+        lengths = np.maximum(np.searchsorted(x, high, side="left") - first, 0)
+        certain = np.cumsum(sums_by(first, self.share, len(x) + 1)[::-1])[::-1][1:]
+
+        def evaluate(events: Ints) -> Floats:
+            run, offset = unfold(lengths[events])
+            event = events[run]
+            point = first[event] + offset
+            degree = x[point] / self.maximum[event]
+            above = beta_tail(self.a[event], self.b[event], log_beta[event], degree)
+            return sums_by(point, self.share[event] * above, len(x))
+
+        cuts = np.searchsorted(np.cumsum(lengths), np.arange(_PAIRS, lengths.sum(), _PAIRS))
+        blocks = np.split(np.arange(len(lengths)), cuts)
+        return np.asarray(certain + np.sum(map_blocks(evaluate, blocks), axis=0))
+
+
+def tabulate(mixture: BetaMixture) -> Tabulated:
+    from scipy.interpolate import CubicSpline
+
+    logs, values, accuracy = _exact_values(mixture)
+    parts = max(_TABLE_POINTS // len(logs), 4)
+    fine = np.interp(np.arange((len(logs) - 1) * parts + 1) / parts, np.arange(len(logs)), logs)
+    # The spline may overshoot at a cliff, but the law cannot leave the exact values around it.
+    upper = np.append(np.repeat(values[:-1], parts), 0.0)
+    lower = np.append(np.repeat(values[1:], parts), 0.0)
+    survival = np.clip(CubicSpline(logs, values)(fine), lower, upper)
+    amounts = np.append(0.0, np.exp(fine))
+    amounts[-1] = mixture.ranges[1].max()
+    survival = np.minimum.accumulate(np.append(1.0, survival))
+    moments = mixture.moments()
+    return Tabulated(amounts, _with_mean(amounts, survival, moments[0]), accuracy, moments)
+
+
+def _exact_values(mixture: BetaMixture) -> tuple[Floats, Floats, float]:
+    """Return logs of amounts, the survival at each, and the error left between them.
+
+    The even places are the spline's knots, and the odd ones lie halfway and test it.
+    """
+    from scipy.interpolate import CubicSpline
+
+    tolerance = _TOLERANCE_OF_FEW if len(mixture.share) <= _FEW_EVENTS else _TOLERANCE
+    logs = _first_logs(mixture)
+    values = np.append(mixture.survival(np.exp(logs[:-1])), 0.0)
+    while True:
+        predicted = CubicSpline(logs[::2], values[::2])(logs[1::2])
+        spacing = np.diff(logs[::2])
+        # An error counts for little beside the value, or where a small shift would make up for it.
+        scale = values[1::2] - np.diff(values[::2]) / spacing + _NEGLIGIBLE / tolerance * 10
+        error = np.abs(predicted - values[1::2]) / scale
+        too_wide = (error > tolerance) & (spacing > _CLOSEST)
+        if not too_wide.any():
+            return logs, values, _ACCURACY
+        if len(spacing) > _MOST_KNOTS:
+            return logs, values, float(error[too_wide].max())
+        logs, values = _halved(mixture, logs, values, too_wide)
+
+
+def _first_logs(mixture: BetaMixture) -> Floats:
+    """From an amount too small to matter up to the largest loss, in an even number of steps."""
+    means = mixture.degree * mixture.maximum
+    least = min(1e-7 * float(means @ mixture.share), 1e-3 * float(means.min()))
+    start = np.log(max(least, 1e-15 * float(means.max())))
+    end = np.log(mixture.ranges[1].max())
+    return np.linspace(start, end, 2 * int(np.ceil((end - start) / _FIRST_SPACING)) + 1)
+
+
+def _halved(
+    mixture: BetaMixture, logs: Floats, values: Floats, too_wide: Flags
+) -> tuple[Floats, Floats]:
+    """Make the test points of these intervals knots, and test each half at a new point."""
+    halves = np.flatnonzero(np.repeat(too_wide, 2))
+    new = (logs[halves] + logs[halves + 1]) / 2
+    exact = mixture.survival(np.exp(new))
+    return np.insert(logs, halves + 1, new), np.insert(values, halves + 1, exact)
+
+
+def _with_mean(amounts: Floats, survival: Floats, mean: float) -> Floats:
+    """Nudge the table to the exact mean, from which the mean of an unlimited layer is found."""
+
+    def area(heights: Floats) -> float:
+        return float(np.diff(amounts) @ (heights[:-1] + heights[1:]) / 2)
+
+    room = survival * (1 - survival)
+    return survival + room * float(np.clip((mean - area(survival)) / area(room), -1, 1))

@@ -1,0 +1,95 @@
+"""A year loss table: the events of equally likely simulated years."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Ints, floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments
+from claimframe.aggregate.events._curves import Curves, mean_columns, rows_by_segment
+from claimframe.aggregate.model._sampled import Sampled
+from claimframe.aggregate.model._years import Occurrences
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
+
+_MOST_ROWS = 2e8
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedEvents:
+    """`rows` has `year` from 0 and `amount`, and `event` and `day` if they were named.
+
+    Attributes:
+        first_year: The user's number for year 0.
+    """
+
+    segments: Segments
+    segment: Ints
+    rows: pl.DataFrame
+    years: int
+    first_year: int = 1
+
+    @cached_property
+    def _members(self) -> list[Ints | slice]:
+        return rows_by_segment(self.segment, len(self.segments))
+
+    def occurrences(self, number: int) -> Occurrences:
+        own = self._members[number]
+        year = self.rows["year"].to_numpy()[own]
+        return Occurrences(year, floats(self.rows["amount"])[own], self.years)
+
+    def curves(self, number: int) -> Curves:
+        return curves_of(self.occurrences(number))
+
+    def pair(self, number: int) -> tuple[CountLaw, Law]:
+        return self.occurrences(number).laws()
+
+    def summary(self) -> list[pl.Series]:
+        count = len(self.segments)
+        rate = pl.Series("rate", np.bincount(self.segment, minlength=count) / self.years)
+        return [rate, *mean_columns(self.curves(number).total for number in range(count))]
+
+    def summed(self, segments: Segments, segment: Ints) -> SimulatedEvents:
+        """Add up the rows of each occurrence within the new segments."""
+        rows = self.rows
+        if "event" in rows.columns and _has_repeats(rows, segment if segments.by else None):
+            rows = (
+                rows.with_columns(segment=segment)
+                .group_by(pl.exclude("amount"), maintain_order=True)
+                .agg(pl.col("amount").sum())
+            )
+            segment = rows["segment"].to_numpy()
+            rows = rows.drop("segment")
+        return SimulatedEvents(segments, segment, rows, self.years, self.first_year)
+
+
+def curves_of(losses: Occurrences) -> Curves:
+    return Curves(lambda: Sampled(losses.totals()), lambda: Sampled(losses.largest()))
+
+
+def _has_repeats(rows: pl.DataFrame, segment: Ints | None) -> bool:
+    """Whether two rows may be of one occurrence. Sorting one number is faster than grouping."""
+    if not rows["event"].dtype.is_integer() or rows.is_empty():
+        return True
+    event = rows["event"].to_numpy()
+    if (event[1:] > event[:-1]).all():
+        return False
+    # Arithmetic that wraps around can only make different rows look alike, which is safe.
+    key = rows["year"].to_numpy() * 2**32 + event.astype(np.int64, copy=False)
+    if segment is not None:
+        key = key * 1_000_003 + segment
+    key.sort()
+    return bool((key[1:] == key[:-1]).any())
+
+
+def check_size(rows: float, years: int) -> None:
+    if rows > _MOST_ROWS:
+        raise ClaimframeError(
+            f"{years:,} years would have {rows:.2g} event losses, past the limit of "
+            f"{_MOST_ROWS:.0g}. Simulate fewer."
+        )

@@ -1,0 +1,92 @@
+"""The law of simulated years, which knows how far chance may have moved its figures."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from claimframe._core._arrays import Floats
+from claimframe.distributions.base._count_law import Counts
+from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
+from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
+from claimframe.distributions.severity._empirical import Empirical
+
+ONCE = Counts([0, 1])  # a year's total is one draw from the simulated years
+_RANK_ERRORS = 2.0  # how far to each side of a quantile its slope is read
+
+
+class Sampled(Empirical):
+    """Equally likely simulated amounts.
+
+    Args:
+        draws: The amounts.
+        mean: The true mean, where it is known.
+        moments_below: The order from which the true moments diverge, which no sample can show.
+    """
+
+    _draws: int
+    _mean: float | None
+    _moments_below: float
+
+    def __init__(
+        self, draws: Floats, *, mean: float | None = None, moments_below: float = math.inf
+    ) -> None:
+        values, repeats = np.unique(draws, return_counts=True)
+        probabilities = repeats / len(draws)
+        values.flags.writeable = False
+        probabilities.flags.writeable = False
+        self._define(values=values, probabilities=probabilities)
+        self._keep(_draws=len(draws), _mean=mean, _moments_below=moments_below)
+
+    def __repr__(self) -> str:
+        return f"The law of {self._draws:,} simulations, with a mean of {self.mean():,.6g}"
+
+    def quantile_error(self, p: ArrayLike) -> Numbers:
+        """The standard error of a quantile, from the quantiles that chance might have given."""
+
+        def error(p: Floats) -> Floats:
+            spread = _RANK_ERRORS * np.sqrt(p * (1 - p) / self._draws)
+            low = self.quantile(np.maximum(p - spread, 0))
+            high = self.quantile(np.minimum(p + spread, 1))
+            return np.asarray((high - low) / (2 * _RANK_ERRORS))
+
+        return apply(error, as_floats("p", p, 0, 1))
+
+    def tvar_error(self, p: ArrayLike) -> Numbers:
+        """The standard error of the TVaR; `inf` for a tail without a variance."""
+
+        def error(p: Floats) -> Floats:
+            start = self.quantile(p)
+            width = np.full(len(p), np.inf)
+            variance = self._integral(start, width, 2) - self._integral(start, width, 1) ** 2
+            found = np.sqrt(np.maximum(variance, 0) / self._draws) / (1 - p)
+            return np.where((self._moments_below > 2) & (p < 1), found, np.inf)
+
+        return apply(error, as_floats("p", p, 0, 1))
+
+    @property
+    def _mean_error(self) -> float:
+        return self.std() / math.sqrt(self._draws) if self._mean is None else 0.0
+
+    def _decay(self) -> Decay:
+        if math.isinf(self._moments_below):
+            return Decay(BOUNDED)
+        return Decay(POWER, rate=self._moments_below)
+
+    def _moment(self, order: float) -> float:
+        if order >= self._moments_below:
+            return math.inf
+        return self._mean if order == 1 and self._mean is not None else super()._moment(order)
+
+    def _central(self, order: int) -> float:
+        return math.inf if order >= self._moments_below else super()._central(order)
+
+    def _layer(self, start: Floats, width: Floats) -> Floats:
+        diverges = np.isinf(width) & (self._moments_below <= 1)
+        return np.where(diverges, np.inf, super()._layer(start, width))
+
+    def _layer_moment(self, start: Floats, width: Floats, order: float) -> Floats:
+        diverges = np.isinf(width) & (order >= self._moments_below)
+        return np.where(diverges, np.inf, super()._layer_moment(start, width, order))

@@ -1,0 +1,114 @@
+"""Simulated years as a frequency and a severity, so that whatever prices those prices these.
+
+The severity remembers the year of each loss, also through a cover. Compounding the two then adds
+up each year's own losses, and assumes nothing about their number or their independence.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate.model._model import Part
+from claimframe.aggregate.model._sampled import ONCE, Sampled
+from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
+
+
+class Occurrences(NamedTuple):
+    """Event losses, each with its year from 0, in the order in which they occur within a year."""
+
+    year: Ints
+    amount: Floats
+    years: int
+
+    def totals(self) -> Floats:
+        return sums_by(self.year, self.amount, self.years)
+
+    def largest(self) -> Floats:
+        largest = np.zeros(self.years)
+        np.maximum.at(largest, self.year, self.amount)
+        return largest
+
+    def laws(self) -> tuple[CountLaw, Law]:
+        count = max(len(self.amount), 1)
+        return CountsOfYears(count / self.years), LossesOfYears(self, count)
+
+
+class CountsOfYears(CountLaw):
+    """It has only a mean. Anything that needs more would treat the losses as independent."""
+
+    rate: float
+
+    def __init__(self, rate: float) -> None:
+        self._define(rate=rate)
+
+    def _refuse(self) -> NoReturn:
+        raise ClaimframeError("This needs laws of count and size, which simulated years are not.")
+
+    def _factorial(self, order: int) -> float:
+        return self.rate if order == 1 else self._refuse()
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        self._refuse()
+
+    def _thinned(self, probability: float) -> CountLaw:
+        self._refuse()
+
+
+class LossesOfYears(Law):
+    """The law of one of `count` losses. Those that `losses` does not list are 0."""
+
+    losses: Occurrences
+    count: int
+
+    def __init__(self, losses: Occurrences, count: int) -> None:
+        self._define(losses=losses, count=count)
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return 0.0, float(self.losses.amount.max(initial=0))
+
+    def _decay(self) -> Decay:
+        return Decay(BOUNDED)
+
+    def _sf(self, x: Floats) -> Floats:
+        passing = [np.count_nonzero(self.losses.amount > amount) for amount in x]
+        return np.where(x < 0, 1.0, np.array(passing) / self.count)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return 1 - self._sf(x)
+
+    def _pdf(self, x: Floats) -> Floats:
+        return np.zeros(len(x))
+
+    def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
+        unlisted = self.count - len(self.losses.amount)
+
+        def mean(at: float, cap: float) -> float:
+            listed = np.sum(np.clip((self.losses.amount - at) * side, 0, cap) ** order)
+            return float(listed + unlisted * np.clip(-at * side, 0, cap) ** order) / self.count
+
+        return np.array([mean(at, cap) for at, cap in zip(start, width, strict=True)])
+
+    def _mapped(self, line: Polyline) -> Law:
+        """The line must take 0 to 0, as a cover does."""
+        year, amount, years = self.losses
+        if line.before == 0:  # most losses lie below a layer
+            rows = np.flatnonzero(amount > line.x[0])
+            year = year[rows]
+            amount = amount[rows]
+        return LossesOfYears(Occurrences(year, line.at(amount), years), self.count)
+
+
+def part_of(frequency: CountLaw, severity: Law) -> Part:
+    """Return a count and a size as a part of a total. Simulated years are one draw of theirs."""
+    if isinstance(frequency, CountsOfYears) and isinstance(severity, LossesOfYears):
+        return Part(ONCE, Sampled(severity.losses.totals()))
+    return Part(frequency, severity)

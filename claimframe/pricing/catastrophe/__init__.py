@@ -1,0 +1,1 @@
+"""Programmes on catastrophe tables, and the capital that they save."""

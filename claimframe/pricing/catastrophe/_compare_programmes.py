@@ -1,0 +1,239 @@
+"""Candidate programmes side by side: what each costs, and what it saves in a bad year."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe._core._notes import Notes, warn
+from claimframe._core._segments import Segments
+from claimframe.aggregate import EventTable
+from claimframe.aggregate.events._curves import BEYOND_YEARS, checked_periods
+from claimframe.aggregate.events._simulated import check_size
+from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.model._sampled import Sampled
+from claimframe.aggregate.model._years import Occurrences
+from claimframe.io._per_segment import per_segment
+from claimframe.io.parsing._source import Data
+from claimframe.pricing.catastrophe._years import check_simulations, years_of, years_to_simulate
+from claimframe.pricing.cession._cede_years import cede_years, checked_stages, premiums_of
+from claimframe.pricing.rating._loading import Loading, check_loading
+from claimframe.pricing.rating._model_price import THRESHOLD, require_events
+from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
+from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
+
+GROSS = "gross"
+
+
+class _Account(NamedTuple):
+    """In each simulated year: the premiums paid, less commissions, and the losses recovered."""
+
+    premium: Floats
+    recovery: Floats
+
+
+def compare_programmes(
+    losses: EventTable | tuple[Any, Any],
+    programmes: Mapping[str, Treaties],
+    *,
+    return_periods: ArrayLike = (10, 100, 200),
+    confidence: float = 0.995,
+    loading: Loading | None = None,
+    subject_premium: Data | float | None = None,
+    simulations: int | None = None,
+    seed: int = 0,
+    strict: bool = False,
+) -> pl.DataFrame:
+    """Choose a reinsurance programme: set what each costs against the capital that it saves.
+
+    All candidates meet the same simulated years, so their differences are surer than their levels.
+    A year's net cost is its retained losses and its reinsurance premiums, reinstatements included,
+    less commissions. Capital is that cost's quantile less its mean, as under Solvency II.
+
+    Args:
+        losses: An `EventTable`, or a frequency and a severity as a pair.
+        programmes: The candidates by name: each a treaty, a list of them or a `Programme`.
+        return_periods: Where to show the net result.
+        confidence: The level of the capital.
+        loading: Prices the layers that state no `premium=` or `rate=`.
+        subject_premium: The gross premium: a number, or a table by segment. A quota share and a
+            layer with a `rate=` need it.
+        simulations: As in `cede_events`.
+        seed: As in `cede_events`.
+        strict: Raise where there would be a warning.
+
+    Returns:
+        Keys and `programme`, with a first row `"gross"` for none; `expected_premium`,
+        `expected_recovery`, and their difference `expected_cost`; `capital` and `capital_saved`;
+        `cost_of_capital`, the cost for each unit saved; the standard errors `cost_error` and
+        `capital_error`; `net_result_10` and so on, the subject premium, if any, less the net cost
+        that is passed once in so many years; and a `note` on any null.
+
+    Examples:
+        >>> events = cf.EventTable.from_years({"year": [1, 2], "loss": [100, 40]}, years=10)
+        >>> cover = {"cover": cf.ExcessOfLoss(limit=80, retention=20, premium=12)}
+        >>> table = cf.compare_programmes(events, cover, return_periods=[10], confidence=0.9)
+        >>> table.select("programme", "expected_cost", "capital_saved", "net_result_10").rows()
+        [('gross', 0.0, 0.0, -40.0), ('cover', 2.0, 10.0, -32.0)]
+    """
+    periods = np.array(list(dict.fromkeys(checked_periods(return_periods))))
+    confidence = check_number("confidence", confidence, above=0, below=1)
+    candidates = _checked(programmes, loading, has_premium=subject_premium is not None)
+    segments, years = _years(losses, candidates.values(), simulations, seed)
+    premiums = per_segment(subject_premium, "subject_premium", segments, is_money=True)
+
+    rows = []
+    for gross, premium in zip(years, premiums.tolist(), strict=True):
+        accounts = [_account(gross, stages, premium, loading) for stages in candidates.values()]
+        nothing = _Account(np.zeros(gross.years), np.zeros(gross.years))
+        totals = gross.totals()
+        own = [
+            _figures(totals, account, premium, periods, confidence)
+            for account in [nothing, *accounts]
+        ]
+        rows += [_with_savings(figures, own[0]["capital"]) for figures in own]
+    return _table(segments, [GROSS, *candidates], rows, strict=strict)
+
+
+def _checked(
+    programmes: Mapping[str, Treaties], loading: Loading | None, *, has_premium: bool
+) -> dict[str, tuple[Stage, ...]]:
+    """Refuse a treaty whose cost cannot be known."""
+    is_named = isinstance(programmes, Mapping) and all(isinstance(name, str) for name in programmes)
+    if not is_named or not programmes or GROSS in programmes:
+        raise ClaimframeError(
+            "Give the programmes by name, as in {'current': layers, 'higher': others}. The name "
+            f"{GROSS!r} is kept for no reinsurance."
+        )
+    check_loading(loading)
+    candidates = {
+        name: checked_stages(own, has_premium=has_premium) for name, own in programmes.items()
+    }
+    for name, stages in candidates.items():
+        for treaty in treaties_in(stages):
+            what = f"{treaty.label!r} in the programme {name!r}"
+            if (not isinstance(treaty, Layer) or treaty.rate is not None) and not has_premium:
+                raise ClaimframeError(
+                    f"{what} takes a share of the premium. Give subject_premium=."
+                )
+            if (
+                isinstance(treaty, Layer)
+                and treaty.premium is None
+                and treaty.rate is None
+                and loading is None
+            ):
+                raise ClaimframeError(
+                    f"{what} has no price. Give it premium= or rate=, or give loading=."
+                )
+    return candidates
+
+
+def _years(
+    losses: Any, candidates: Iterable[Sequence[Stage]], simulations: int | None, seed: int
+) -> tuple[Segments, Iterable[Occurrences]]:
+    if isinstance(losses, EventTable):
+        check_simulations(losses, simulations, seed)
+        numbers = range(len(losses._segments))
+        return losses._segments, (years_of(losses, number, simulations, seed) for number in numbers)
+    if not (isinstance(losses, tuple | list) and len(losses) == 2):
+        raise ClaimframeError("Give an EventTable, or the pair (frequency, severity).")
+    laws = reconcile(*losses)
+    layers = [layer for stages in candidates for layer in layers_in(stages)]
+    if any(layer.per == "event" for layer in layers):
+        require_events(*losses)
+    if any(layer._loss_terms.retention < laws.threshold for layer in layers):
+        warn(THRESHOLD)
+    if np.isinf(laws.severity.mean()) or laws.severity.support[0] < 0:
+        raise ClaimframeError(
+            f"{laws.severity!r} must have a mean, and no amounts below 0. Truncate it, or cap it "
+            "with covered(limit=...)."
+        )
+    years = years_to_simulate(simulations, laws.frequency.mean())
+    check_size(years * laws.frequency.mean(), years)
+    random = np.random.default_rng(check_whole("seed", seed))
+    year = np.repeat(np.arange(years), laws.frequency.sample(years, seed=random))
+    amount = laws.severity.sample(len(year), seed=random)
+    return Segments(pl.DataFrame()), [Occurrences(year, amount, years)]
+
+
+def _account(
+    gross: Occurrences, stages: Sequence[Stage], premium: float, loading: Loading | None
+) -> _Account:
+    recoveries = cede_years(gross, stages, premium).yearly()
+    stated = [own.item() for stage in premiums_of(stages, premium).ceded for own in stage]
+    paid = [
+        _premium_paid(treaty, recovery, initial, check_loading(loading))
+        for treaty, recovery, initial in zip(treaties_in(stages), recoveries, stated, strict=True)
+    ]
+    return _Account(np.sum(paid, axis=0), np.sum(recoveries, axis=0))
+
+
+def _premium_paid(treaty: Treaty, recovery: Floats, initial: float, loading: Loading) -> Floats:
+    """A treaty's premium in each year, with reinstatements and less commission."""
+    if isinstance(treaty, Proportional):
+        premium = np.full(len(recovery), initial)
+        return np.asarray(premium - treaty._commission_on(recovery, premium))
+    assert isinstance(treaty, Layer)
+    times_paid = 1 + treaty._reinstatement_bands.value(recovery / treaty.share)
+    if np.isnan(initial):
+        capital = loading._capital(Sampled(recovery)) if loading.cost_of_capital else np.nan
+        loaded = loading._premium(*np.array([recovery.mean(), recovery.var(), capital]))
+        initial = float(loaded / times_paid.mean())
+    return np.asarray(initial * times_paid)
+
+
+def _figures(
+    gross: Floats, account: _Account, premium: float, periods: Floats, confidence: float
+) -> dict[str, float]:
+    cost = account.premium - account.recovery
+    net = Sampled(gross + cost)
+    years = len(gross)
+    can_show = years * (1 - confidence) >= 1 - 1e-9
+    figures = {
+        "expected_premium": account.premium.mean(),
+        "expected_recovery": account.recovery.mean(),
+        "expected_cost": cost.mean(),
+        "capital": net.quantile(confidence) - net.mean() if can_show else np.nan,
+        "capital_saved": np.nan,
+        "cost_of_capital": np.nan,
+        "cost_error": cost.std() / years**0.5,
+        "capital_error": net.quantile_error(confidence) if can_show else np.nan,
+    }
+    results = np.nan_to_num(premium) - net.quantile(1 - 1 / periods)
+    for period, result in zip(periods, results, strict=True):
+        figures[f"net_result_{period:.12g}"] = result if period <= years else np.nan
+    return figures
+
+
+def _with_savings(figures: dict[str, float], gross_capital: float) -> dict[str, float]:
+    saved = gross_capital - figures["capital"]
+    rate = figures["expected_cost"] / saved if saved > 0 else np.nan
+    return figures | {"capital_saved": saved, "cost_of_capital": rate}
+
+
+def _table(
+    segments: Segments, names: list[str], rows: list[dict[str, float]], *, strict: bool
+) -> pl.DataFrame:
+    segment = np.arange(len(segments)).repeat(len(names))
+    numbers = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    is_beyond = np.isnan([own for name, own in numbers.items() if name != "cost_of_capital"]).any(
+        axis=0
+    )
+    notes = Notes()
+    notes.add(BEYOND_YEARS, np.unique(segment[is_beyond]))
+    notes.report(segments, strict=strict, has_table=False)
+
+    reasons: list[str | None] = [None] * len(rows)
+    for row in np.flatnonzero(np.isnan(numbers["cost_of_capital"])):
+        reasons[row] = "No capital is saved, so it has no cost."
+    for row in np.flatnonzero(is_beyond):
+        reasons[row] = BEYOND_YEARS.message
+    columns = [pl.Series("programme", names * len(segments))]
+    columns += [nullable(name, own) for name, own in numbers.items()]
+    return segments.label(segment, [*columns, pl.Series("note", reasons, pl.String)])

@@ -1,0 +1,128 @@
+"""A programme applied to each simulated year."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, Ints, floats, sums_by
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments
+from claimframe.aggregate import EventTable
+from claimframe.aggregate.events._simulated import SimulatedEvents
+from claimframe.aggregate.model._years import Occurrences
+from claimframe.io._per_segment import per_segment
+from claimframe.io.parsing._source import Data
+from claimframe.pricing.cession._apply import Side, apply_stages
+from claimframe.pricing.cession._premiums import Premiums, share_premiums
+from claimframe.pricing.treaties._programme import (
+    Programme,
+    Stage,
+    Treaties,
+    layers_in,
+    stages_of,
+    treaties_in,
+)
+from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
+
+
+class Ceded(NamedTuple):
+    """What each treaty takes of the `rows` of the gross losses. It takes nothing of the others."""
+
+    gross: Occurrences
+    rows: Ints
+    by_treaty: list[Floats]
+
+    def ceded(self) -> Occurrences:
+        amount = np.minimum(np.sum(self.by_treaty, axis=0), self.gross.amount[self.rows])
+        return Occurrences(self.gross.year[self.rows], amount, self.gross.years)
+
+    def retained(self) -> Occurrences:
+        amount = self.gross.amount.copy()
+        amount[self.rows] -= self.ceded().amount
+        return self.gross._replace(amount=amount)
+
+    def yearly(self) -> list[Floats]:
+        """Each treaty's recoveries in each year."""
+        year = self.gross.year[self.rows]
+        return [sums_by(year, amounts, self.gross.years) for amounts in self.by_treaty]
+
+
+def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
+    """Return a programme's stages, and refuse what needs more than each event's loss."""
+    stages = stages_of(treaty)
+    for member in treaties_in(stages):
+        if isinstance(member, Proportional) and member._needs_sum_insured:
+            raise ClaimframeError(
+                f"{member.label!r} needs each risk's sum insured, which an event's loss does not "
+                "have. Apply it in the catastrophe model."
+            )
+        if isinstance(member, Layer) and member._needs_premium and not has_premium:
+            raise ClaimframeError(
+                f"{member.label!r} is a loss ratio, so it needs subject_premium=."
+            )
+    if {"risk", "event"} <= {layer.per for layer in layers_in(stages)}:
+        raise ClaimframeError(
+            "A loss cannot be that of both a risk and an event. Apply the per-risk layers in the "
+            "catastrophe model."
+        )
+    return stages
+
+
+def premiums_of(stages: Sequence[Stage], subject_premium: float) -> Premiums:
+    return share_premiums(stages, np.full((1, 1), subject_premium), Segments(pl.DataFrame()), None)
+
+
+def cede_years(gross: Occurrences, stages: Sequence[Stage], subject_premium: float) -> Ceded:
+    """Aggregate terms erode in the order of the rows."""
+    rows = np.flatnonzero(gross.amount > min(map(_least_loss_ceded, treaties_in(stages))))
+    order = np.arange(len(rows))
+    columns = {
+        "subject": gross.amount[rows],
+        "cell": gross.year[rows],
+        "order": order,
+        "event": order,
+    }
+    subjects = [
+        np.full(gross.years, own.item()) for own in premiums_of(stages, subject_premium).subject
+    ]
+    per_row = [tuple(map(_per_row, stage)) for stage in stages]
+    applied = apply_stages(pl.DataFrame(columns).with_columns(weight=1.0), per_row, subjects)
+    return Ceded(
+        gross, rows, [floats(share["ceded"]) for stage in applied for share in stage.shares]
+    )
+
+
+def _least_loss_ceded(treaty: Treaty) -> float:
+    return float(treaty._loss_terms.retention) if isinstance(treaty, Layer) else 0.0
+
+
+def _per_row(treaty: Treaty) -> Treaty:
+    """A row is a whole event already, so a per-event layer need not group the rows."""
+    if isinstance(treaty, Layer) and treaty.per == "event":
+        return type(treaty)(**treaty.parameters | {"per": "risk"})
+    return treaty
+
+
+def years_side(
+    events: EventTable, stages: Sequence[Stage], premium: Data | float | None, side: Side
+) -> EventTable:
+    """Return a year loss table with one side's part of each loss."""
+    gross = events._events
+    if not isinstance(gross, SimulatedEvents):
+        raise ClaimframeError(
+            "This takes simulated years, such as events.simulate(100_000). For the curves and the "
+            "laws of an event loss table on each side, use cf.cede_events."
+        )
+    checked_stages(Programme(stages), has_premium=premium is not None)
+    premiums = per_segment(premium, "premium", gross.segments, is_money=True)
+    amount = np.zeros(gross.rows.height)
+    for number, rows in enumerate(gross._members):
+        found = cede_years(gross.occurrences(number), stages, premiums[number])
+        kept = found.retained().amount
+        amount[rows] = kept if side == "retained" else found.gross.amount - kept
+    return replace(events, _events=replace(gross, rows=gross.rows.with_columns(amount=amount)))

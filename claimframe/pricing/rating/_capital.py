@@ -1,0 +1,27 @@
+"""The capital that a layer needs, for a loading by the cost of capital."""
+
+from __future__ import annotations
+
+from claimframe._core._notes import Code
+from claimframe.aggregate import compound
+from claimframe.distributions import CountLaw, Law
+from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.pricing.rating._loading import Loading
+from claimframe.pricing.treaties._treaty import Layer
+
+NO_CAPITAL = Code(
+    "no_capital",
+    "The loss's quantile is not above its mean, as in a remote layer, so the cost of capital adds "
+    "nothing. Use capital='tvar' in the loading, or a higher confidence.",
+    serious=True,
+)
+
+
+def capital_of(
+    counts: CountLaw, inside: Law, layer: Layer, premium: float, loading: Loading
+) -> float:
+    """At a share of 100%. `inside` is the law of what each loss puts in the layer."""
+    total: Law = compound(counts, inside)
+    if layer._has_yearly_terms:
+        total = total._mapped(Polyline.cover(*layer._yearly_terms(premium), 1.0))
+    return loading._capital(total)
