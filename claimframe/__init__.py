@@ -11,7 +11,16 @@ from claimframe._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from claimframe import datasets, spark
-    from claimframe.aggregate import Aggregate, compare_methods, compound, compound_by, discretise
+    from claimframe.aggregate import (
+        Aggregate,
+        EventTable,
+        Portfolio,
+        compare_methods,
+        compound,
+        compound_by,
+        discretise,
+        portfolio,
+    )
     from claimframe.distributions import (
         BetaBinomial,
         Binomial,
@@ -64,6 +73,7 @@ if _typing.TYPE_CHECKING:
     from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
     from claimframe.pricing import (
         Cession,
+        EventCession,
         ExcessOfLoss,
         ExposureCurve,
         Loading,
@@ -77,9 +87,11 @@ if _typing.TYPE_CHECKING:
         Surplus,
         burning_cost,
         cede,
+        cede_events,
         cede_model,
         ceded_losses,
         compare_prices,
+        compare_programmes,
         exposure_rating,
         increased_limits,
         ler_rating,
@@ -137,6 +149,8 @@ __all__ = [
     "Diagnostics",
     "Discrete",
     "Empirical",
+    "EventCession",
+    "EventTable",
     "ExcessOfLoss",
     "Exponential",
     "ExposureCurve",
@@ -170,6 +184,7 @@ __all__ = [
     "Pareto",
     "Pattern",
     "Poisson",
+    "Portfolio",
     "Price",
     "ProfitCommission",
     "Programme",
@@ -196,12 +211,14 @@ __all__ = [
     "cape_cod",
     "cash_flows",
     "cede",
+    "cede_events",
     "cede_model",
     "ceded_losses",
     "chain_ladder",
     "compare_frequencies",
     "compare_methods",
     "compare_prices",
+    "compare_programmes",
     "compare_reserves",
     "compare_severities",
     "compare_tails",
@@ -223,6 +240,7 @@ __all__ = [
     "one_year",
     "plot",
     "poisson_ml",
+    "portfolio",
     "read_triangle",
     "report",
     "retained_losses",
