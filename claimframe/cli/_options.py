@@ -13,7 +13,7 @@ import polars as pl
 from cyclopts import App, ArgumentCollection, Group, Parameter
 
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning
-from claimframe.io.formats._files import find_files, would_find
+from claimframe.io.formats._listing import find_files, would_find
 from claimframe.io.parsing._source import Source
 from claimframe.io.saving._writer import check_table_path, without_formulas, write_table
 

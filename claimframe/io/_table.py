@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn, TypeVar
+from typing import NoReturn, TypeVar
 
-import numpy as np
 import polars as pl
 
+from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError, counted, nearest
-from claimframe._core._segments import column_named, describe, names_of, plain_name
-from claimframe.io.formats._csv import text_sheet
+from claimframe._core._notes import Code
+from claimframe._core._segments import Segments, column_named, describe, names_of, plain_name
+from claimframe.io._opening import named_failures, open_scan
 from claimframe.io.formats._csv_fast import Plan
-from claimframe.io.formats._files import find_files, kind_of, scan_files, workbook_sheets
-from claimframe.io.formats._frames import from_foreign
-from claimframe.io.formats._spark import fetched, is_spark
 from claimframe.io.parsing._decimal_mark import TextColumn
+from claimframe.io.parsing._keys import doubt_blanks, doubt_letters, doubt_twins, typed_key
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import ReadLog, default_log
-from claimframe.io.parsing._sheet import Sheet, frame_sheet, sheet_of
-from claimframe.io.parsing._source import Source, Tabular
-from claimframe.io.parsing._tidy import Scan, file_row
+from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._source import Source, source_of
+from claimframe.io.parsing._units import unit_note
 
 Result = TypeVar("Result")
 
@@ -55,12 +52,34 @@ class Table:
         """Return the column of this name, or raise and suggest the nearest."""
         if not isinstance(name, str):
             raise ClaimframeError(f"{role}= takes the name of a column, not {name!r}.")
-        if (found := self.find(name)) is None:
+        found = self.find(name)
+        if self.scan is not None and role != "columns":
+            self._check_whole(self.scan, found or name)
+        if found is None:
             given = f" (given as {role}=)" if role else ""
             raise ClaimframeError(
                 f"There is no column {name!r}{given} in {self.what}. {nearest(name, self.schema)}"
             )
         return found
+
+    def _check_whole(self, scan: Scan, name: str) -> None:
+        """A column's faults matter only once it has a role."""
+        for column, reason in scan.unreadable.items():
+            if plain_name(column) == plain_name(name):
+                raise ClaimframeError(f"Cannot read {self.what}: {reason}.")
+        if name in scan.incomplete:
+            message = (
+                f"Some files have no column {name!r}, such as {scan.incomplete[name]!r}, so it is "
+                "null in their rows. Add it there, or leave those files out."
+            )
+            self.log.add(Code("column_incomplete", message, serious=True))
+
+    def unit_of(self, name: str) -> str | None:
+        """Return what a column's amounts are in, as the user, its header or a title says."""
+        if self.source.unit is not None or self.scan is None:
+            return self.source.unit or None
+        units = {plain_name(own): unit for own, unit in self.scan.column_units.items()}
+        return units.get(plain_name(name), self.scan.unit)
 
     def select(
         self, roles: Mapping[str, str | Iterable[str] | None], optional: Iterable[str] = ()
@@ -84,7 +103,7 @@ class Table:
         return replace(self, frame=rows.lazy(), rows=rows), rows
 
     def collect(self, query: pl.LazyFrame, *, streaming: bool = True) -> pl.DataFrame:
-        with _reading(self.what, self.scan):
+        with named_failures(self.what, self.scan):
             return query.collect(engine="streaming" if streaming else "in-memory")
 
     def number(self, name: str) -> pl.Expr:
@@ -122,6 +141,8 @@ class Table:
     def amounts(self, rows: pl.DataFrame, name: str) -> pl.Series:
         """Return a column of the loaded rows as finite numbers. NaN becomes null."""
         column = rows[name]
+        if unit := self.unit_of(name):
+            self.log.add(unit_note(unit, self.what))
         if column.dtype != pl.Float64:
             column = rows.select(self.number(name)).to_series()
         if not column.is_finite().all():
@@ -132,21 +153,28 @@ class Table:
     def keys(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         """Return the rows with their keys typed. Text becomes an integer if that loses nothing."""
         for name in by if self.untyped else ():
-            if rows[name].dtype != pl.String:
-                continue
-            if (
-                rows[name].head(100).cast(pl.Int64, strict=False).count()
-                < rows[name].head(100).count()
-            ):
-                continue
-            whole = rows[name].cast(pl.Int64, strict=False)
-            if whole.cast(pl.String).eq_missing(rows[name]).all():
-                rows = rows.with_columns(whole)
+            if rows[name].dtype == pl.String:
+                doubt_letters(rows[name], self.what, self.log)
+                rows = rows.with_columns(typed_key(rows[name]))
         return rows
+
+    def segments(self, rows: pl.DataFrame, by: Sequence[str]) -> tuple[Segments, Ints]:
+        """Return the segments of the main data and each row's number, and check their keys."""
+        segments, segment = Segments.of(self.keys(rows, by), by)
+        self.check_keys(segments)
+        return segments, segment
+
+    def check_keys(self, segments: Segments) -> None:
+        """Warn of keys that seem to split a segment by mistake."""
+        doubt_twins(segments.keys, self.log)
+        for key in segments.keys if self.untyped else ():
+            if key.has_nulls() and key.name in self.schema:
+                column = self.collect(self.frame.select(key.name)).to_series()
+                doubt_blanks(column, self.what, self.log)
 
     def guess_types(self, rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
         """Type text columns that have no role, where they are plainly numbers or ISO dates."""
-        rows = self.keys(rows, names)
+        rows = rows.with_columns(typed_key(rows[n]) for n in names if rows[n].dtype == pl.String)
         for column in (rows[name] for name in names if rows[name].dtype == pl.String):
             if column.str.contains(r"^-?(0|[1-9]\d{0,14})(\.\d{1,2}|\.\d{4,})?$").all():
                 rows = rows.with_columns(column.cast(pl.Float64))
@@ -171,9 +199,7 @@ class Table:
         if count := self.collect(failing.select(pl.len())).item():
             rows = self.collect(failing.head(1000))
             example = rows.drop(_ROW).row(0, named=True)
-            row = rows[_ROW][0]
-            if self.scan and self.scan.first_row:
-                row = file_row(self.scan, row - 1)
+            row = rows[_ROW][0] if self.scan is None else self.scan.file_row(rows[_ROW][0] - 1)
             raise ClaimframeError(
                 f"{problem} in {counted(count, 'row')} of {self.what}, such as row "
                 f"{row:,} ({describe(dict(list(example.items())[:8]))}). {remedy}",
@@ -228,88 +254,18 @@ def _in_memory(table: Table) -> Table:
     return replace(table, frame=table.collect(table.frame, streaming=False).lazy())
 
 
-def _open(data: Any, what: str, plan: Plan | None, fetch: bool, log: ReadLog) -> Table:
-    source = data if isinstance(data, Source) else Source(data)
-    data = source.data
-    if paths := _paths(data):
-        what = _name(paths)
-        with _reading(what):
-            scan = scan_files(paths, source, plan)
-        with _reading(what, scan):
-            schema = scan.frame.collect_schema()
-        return Table(
-            scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan, log=log
-        )
-    if is_spark(data):
-        data, what = fetched(data, rows=fetch), "the Spark frame"
-    if isinstance(data, pl.DataFrame):
-        return Table(data.lazy(), data.schema, source, what, log=log)
-    with _reading(what):
-        frame = data if isinstance(data, pl.LazyFrame) else from_foreign(data, what).lazy()
-        return Table(frame, frame.collect_schema(), source, what, log=log)
-
-
-def open_sheets(data: Tabular) -> tuple[list[Sheet], Source, str]:
-    """Return any data as grids of text, how it was read, and its name in messages."""
-    source = data if isinstance(data, Source) else Source(data)
-    data, what, sheets = source.data, "the data", []
-    if paths := _paths(data):
-        what, files = _name(paths), [file for path in paths for file in find_files(path)]
-        for file in files:
-            with _reading(what):
-                if (kind := kind_of(file)) == "workbook":
-                    found = workbook_sheets(file, source)
-                elif kind == "text" and source.sheet is None:
-                    sheet, read = text_sheet(file, source)
-                    found, source = [sheet], read if file == files[-1] else source
-                else:
-                    found = [frame_sheet(open_table(replace(source, data=file)).loaded()[1], what)]
-            names = (
-                " ".join(filter(None, [file.stem * (len(files) > 1), own.name])) or file.stem
-                for own in found
-            )
-            sheets += [replace(own, name=name) for own, name in zip(found, names, strict=True)]
-    elif isinstance(data, np.ndarray) or (
-        isinstance(data, list | tuple) and data and not isinstance(data[0], Mapping)
-    ):
-        if not all(isinstance(row, list | tuple | np.ndarray) for row in data):
-            raise ClaimframeError("An array of amounts has a row for each origin.")
-        records = [["" if cell is None else str(cell) for cell in row] for row in data]
-        sheets = [replace(sheet_of(records, what), has_numbers=True, is_frame=True)]
+def _open(data: object, what: str, plan: Plan | None, fetch: bool, log: ReadLog) -> Table:
+    source = source_of(data)
+    scan, what = open_scan(source, what, log, plan, fetch=fetch)
+    if isinstance(source.data, pl.DataFrame):
+        schema = source.data.schema
     else:
-        frame = (
-            data
-            if isinstance(data, pl.DataFrame | pl.LazyFrame) or is_spark(data)
-            else from_foreign(data, what, with_index=True)
-        )
-        sheets = [frame_sheet(open_table(frame).loaded()[1], what)]
-    return [sheet.within(source.cells) for sheet in sheets], source, what
-
-
-def _paths(data: Any) -> list[str]:
-    paths = list(data) if isinstance(data, list | tuple) else [data]
-    return (
-        [os.fspath(path) for path in paths]
-        if all(isinstance(path, str | os.PathLike) for path in paths)
-        else []
+        with named_failures(what, scan):
+            schema = scan.frame.collect_schema()
+    table = Table(
+        scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan, log=log
     )
-
-
-def _name(paths: list[str]) -> str:
-    return repr(paths[0]) + (" and the other files" if len(paths) > 1 else "")
-
-
-@contextmanager
-def _reading(what: str, scan: Scan | None = None) -> Iterator[None]:
-    """Turn the failures of Polars and of the file system into our own error."""
-    try:
-        yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
-        if scan and scan.find_fault and (fault := scan.find_fault()):
-            reason = fault
-        elif "month_day_nano" in reason:
-            reason = "Polars cannot hold its column of intervals. Leave that column out"
-        elif isinstance(error, pl.exceptions.SchemaError):
-            reason += ". Files that are read together must agree on their columns and types"
-        raise ClaimframeError(f"Cannot read {what}: {reason.rstrip('.')}.") from error
+    if source.fill_down is None:
+        return table
+    filled = [table.column(name, "fill_down") for name in names_of(source.fill_down, "fill_down")]
+    return replace(table, frame=table.frame.with_columns(pl.col(filled).forward_fill()))

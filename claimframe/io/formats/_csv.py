@@ -12,70 +12,107 @@ from pathlib import Path
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.io.formats._encoding import GZIP, is_plain_utf8, read_text
-from claimframe.io.parsing._read_log import remark
-from claimframe.io.parsing._sheet import Sheet, corners, sheet_of, trimmed
+from claimframe._core._notes import Code
+from claimframe.io.formats._encoding import is_plain_utf8, read_text
+from claimframe.io.formats._packing import is_packed
+from claimframe.io.formats._stores import Place, size_of
+from claimframe.io.parsing._columns import is_datum
+from claimframe.io.parsing._header import find_header
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._row_names import with_row_names
+from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._sheet import Sheet, sheet_of, trimmed
 from claimframe.io.parsing._source import Source
-from claimframe.io.parsing._tidy import Scan, find_header, is_datum, tidy, tidy_sheet
+from claimframe.io.parsing._tidy import tidy, tidy_sheet
 
 SAMPLE_BYTES = 1 << 16
 LARGE = 1 << 21  # from here Polars splits the lines, which is faster but less forgiving
-_IN_MEMORY = 1 << 28
+_IN_MEMORY = 1 << 28  # from here the rows are not kept, but read again for each query
+_USUAL_PACKING = 8  # times smaller
 _SEPARATORS = "\t;|,"
 
 
-def text_sheet(file: Path, source: Source) -> tuple[Sheet, Source]:
+def text_sheet(file: Place, source: Source, log: ReadLog) -> tuple[Sheet, Source]:
     """Return the file's cells, and the source with its separator filled in."""
-    text = read_text(file, source.encoding)
-    source = with_separator(text[:SAMPLE_BYTES], source, file.name)
-    assert source.separator is not None
-    return sheet_of(split(text, source.separator, file.name), repr(file.name)), source
+    text = read_text(file, source.encoding, log)
+    source = with_separator(text[:SAMPLE_BYTES], source, file.name, log)
+    return _sheet(text, source, file.name, log, whole=True), source
 
 
-def scan_text(file: Path, source: Source) -> Scan:
-    """Return the file's table, with every column as text."""
-    with file.open("rb") as handle:
-        head = handle.read(SAMPLE_BYTES)
-    size = file.stat().st_size * (8 if head.startswith(GZIP) else 1)
-    if size < LARGE or (source.cells and corners(source.cells)[::2] != (1, 1 << 30)):
-        return tidy_sheet(*text_sheet(file, source))
-    content: Path | bytes = file
-    if source.encoding or b"\0" in head or re.search(rb"\r[^\n]", head) or not is_plain_utf8(file):
-        content = read_text(file, source.encoding).encode()
-        head = content[:SAMPLE_BYTES]
-    sample = whole_lines(head)
-    source = with_separator(sample, source, file.name)
-    assert source.separator is not None
-    if len(source.separator.encode()) > 1 or f'{source.separator} "' in sample:
-        return tidy_sheet(*text_sheet(file, source))
-    top = sheet_of(split(sample, source.separator, file.name, whole=False), repr(file.name))
-    _, first, _, last = corners(source.cells or "1")
-    header, names = find_header(top.within(source.cells), is_given=source.cells is not None)
-    header += first - 1
-    reader = csv.reader(io.StringIO(sample), delimiter=source.separator)
-    for _ in range(header + 1):
-        width = len(next(reader))
-    try:
-        body = pl.scan_csv(
-            content,
-            separator=source.separator,
-            has_header=False,
-            skip_lines=reader.line_num - 1,
-            skip_rows_after_header=1,
-            schema=dict.fromkeys(names[:width], pl.String),
-            glob=False,
-        ).select(trimmed(pl.all()))
-        body = body.head(last - header - 1) if source.cells else body
-        return tidy(
-            body.collect().lazy() if size < _IN_MEMORY else body,
-            header + 2,
-            repr(file.name),
-            source,
-        )
-    except pl.exceptions.ComputeError:  # ragged rows or stray quotes, which the other way names
-        if size >= _IN_MEMORY:
-            raise
-        return tidy_sheet(*text_sheet(file, source))
+def scan_text(file: Place, source: Source, log: ReadLog) -> Scan:
+    """Return the file's table, with every column as text.
+
+    The size decides only who splits the lines. The cells then meet the same rules.
+    """
+    size = size_of(file) * (_USUAL_PACKING if is_packed(file) else 1)
+    if size >= LARGE:
+        try:
+            scan = _scan_large(file, source, log, is_kept=size < _IN_MEMORY)
+        except pl.exceptions.ComputeError:  # ragged rows or stray quotes, which `split` names
+            if size >= _IN_MEMORY:
+                raise
+            scan = None
+        if scan is not None:
+            return scan
+    return tidy_sheet(*text_sheet(file, source, log), log)
+
+
+def _sheet(text: str, source: Source, name: str, log: ReadLog, *, whole: bool) -> Sheet:
+    records = split(text, source.separator or ",", name, whole=whole)
+    return sheet_of(with_row_names(records, text[:SAMPLE_BYTES], source, name, log), repr(name))
+
+
+def _scan_large(file: Place, source: Source, log: ReadLog, *, is_kept: bool) -> Scan | None:
+    """Have Polars split the rows below the header, unless it would do so otherwise than `split`."""
+    content, sample = _as_utf8(file, source, log)
+    source = with_separator(sample, source, file.name, log)
+    separator = source.separator or ","
+    if len(separator.encode()) > 1 or f'{separator} "' in sample or _is_aligned(sample, separator):
+        return None
+    top = _sheet(sample, source, file.name, log, whole=False)
+    header = find_header(top.within(source.cells), source)
+    above = top.within(source.cells).top - 1 + header.start
+    reader = csv.reader(io.StringIO(sample), delimiter=separator)
+    for _ in range(above):
+        next(reader)
+    body = pl.scan_csv(
+        content,
+        separator=separator,
+        has_header=False,
+        skip_lines=reader.line_num,
+        schema=dict.fromkeys(top.cells.columns, pl.String),
+        glob=False,
+    ).select(trimmed(pl.all()))
+    if is_kept or source.cells:
+        cells = pl.concat([top.cells.head(above), body.collect()])
+        if _has_swallowed_rows(cells, separator):
+            return None
+        return tidy_sheet(replace(top, cells=cells), source, log)
+    names = dict(zip(top.cells.columns, header.names, strict=True))
+    return tidy(body.rename(names), header, top, source, log)
+
+
+def _as_utf8(file: Place, source: Source, log: ReadLog) -> tuple[Path | bytes, str]:
+    """Return the file, or its text if Polars cannot read it as it is; and its first lines."""
+    if isinstance(file, Path) and not source.encoding and not is_packed(file):
+        with file.open("rb") as handle:
+            head = handle.read(SAMPLE_BYTES)
+        if not re.search(rb"\0|\r[^\n]", head) and is_plain_utf8(file):
+            return file, whole_lines(head)
+    content = read_text(file, source.encoding, log).encode()
+    return content, whole_lines(content[:SAMPLE_BYTES])
+
+
+def _has_swallowed_rows(cells: pl.DataFrame, separator: str) -> bool:
+    """Whether a cell holds a line end and a separator, as it does after a stray quote."""
+    has_both = pl.all().str.contains("\n", literal=True) & pl.all().str.contains(
+        separator, literal=True
+    )
+    return any(cells.select(has_both.any()).row(0))
+
+
+def _is_aligned(sample: str, separator: str) -> bool:
+    return separator == " " and ("  " in sample or "\n " in sample or " \n" in sample)
 
 
 def whole_lines(head: bytes) -> str:
@@ -83,7 +120,7 @@ def whole_lines(head: bytes) -> str:
     return sample.rpartition("\n")[0] or sample
 
 
-def with_separator(sample: str, source: Source, name: str) -> Source:
+def with_separator(sample: str, source: Source, name: str, log: ReadLog) -> Source:
     if not sample.strip():
         raise ClaimframeError(f"The file {name!r} is empty.")
     if source.separator is not None:
@@ -91,10 +128,8 @@ def with_separator(sample: str, source: Source, name: str) -> Source:
     declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', sample, flags=re.IGNORECASE)
     separator = declared[1] if declared else _separator(sample)
     if separator != "," and not declared:
-        remark(
-            "separator_inferred",
-            f"The fields of {name!r} are parted by {separator!r}. separator= sets another.",
-        )
+        message = f"The fields of {name!r} are parted by {separator!r}. separator= sets another."
+        log.add(Code("separator_inferred", message))
     return replace(source, separator=separator)
 
 
@@ -122,15 +157,18 @@ def split(text: str, separator: str, name: str, *, whole: bool = True) -> list[l
 
 def _with_blanks(text: str) -> str:
     """Write the gaps of a table that is aligned by spaces as empty fields."""
-    if '"' in text or "   " not in text:
+    if '"' in text or "   " not in text[:SAMPLE_BYTES]:
         return text
     lines = text.split("\n")
     fields = [list(re.finditer(r"[^ ]+", line)) for line in lines]
     numeric = [own for own in fields if len(own) > 1 and is_datum(own[-1][0])]
     full = max(numeric, key=len, default=[])
-    starts, ends = ({field.span()[edge]: at for at, field in enumerate(full)} for edge in (0, 1))
+    starts = {field.start(): at for at, field in enumerate(full)}
+    ends = {field.end(): at for at, field in enumerate(full)}
     for number, own in enumerate(fields):
-        places = [0, *(ends.get(f.end(), starts.get(f.start(), -1)) for f in own[1:])]
+        places = [ends.get(field.end(), starts.get(field.start(), -1)) for field in own]
+        if places and (places[0] < 0 or len(full) - len(own) != 1):
+            places[0] = 0  # only a header, which is one field short, starts further right
         if 1 < len(own) < len(full) and places == sorted(set(places)):
             placed = dict(zip(places, own, strict=True))
             row = (placed[at][0] if at in placed else '""' for at in range(places[-1] + 1))

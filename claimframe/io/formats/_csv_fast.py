@@ -1,29 +1,38 @@
 """One typed pass over a large text file whose first and last lines are clean.
 
-Anything untidy in between makes the pass fail, and `read_table` then reads the file with care.
+The pass makes no decision of its own. It applies only where those lines leave the careful reader
+none to make, and it fails on any row between them that would give it one. `read_table` then reads
+the file with care.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
-from claimframe.io.formats._csv import LARGE, split, whole_lines, with_separator
+from claimframe.io.formats import _csv
+from claimframe.io.formats._csv import split, whole_lines, with_separator
+from claimframe.io.formats._packing import is_packed
+from claimframe.io.parsing._columns import Columns, is_datum
+from claimframe.io.parsing._dates import FIRST_YEAR
 from claimframe.io.parsing._decimal_mark import decimal_comma
-from claimframe.io.parsing._read_log import default_log
-from claimframe.io.parsing._sheet import trimmed
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._sheet import sheet_of, trimmed
 from claimframe.io.parsing._source import Source
-from claimframe.io.parsing._tidy import Scan, is_datum
-from claimframe.io.parsing._totals import PART_TOTAL, TOTAL
+from claimframe.io.parsing._totals import SAYS_TOTAL, may_have_totals
+from claimframe.io.parsing._units import stated_unit
 
-_SAMPLE_BYTES = 1 << 13
-_POINT = r"-?\d+(\.\d*)?([eE][-+]?\d+)?|"
+_SAMPLE_BYTES = 1 << 14
+_WHOLE = r"^-?[0-9]+$"
+_POINT = r"^-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?$"
 _COMMA = r"^-?([0-9]+|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]+)?$"
+_NOT_THOUSANDS = r"([0-9]{1,2}|[0-9]{4,})$"  # after a mark, these digits can only be decimals
 
 
 class Plan(NamedTuple):
@@ -34,76 +43,135 @@ class Plan(NamedTuple):
     takes_all: bool = False
 
 
-def scan_fast(file: Path, source: Source, plan: Plan) -> Scan | None:
-    if source.cells or source.encoding or file.stat().st_size < LARGE:
+class _Column(NamedTuple):
+    """How Polars parses a column, and what then turns it into its values."""
+
+    dtype: type[pl.DataType]
+    values: pl.Expr
+
+
+def scan_fast(file: Path, source: Source, plan: Plan, log: ReadLog) -> Scan | None:
+    """Return the typed pass, or None if the file needs care."""
+    is_steered = source.cells or source.encoding or source.header is False or source.fill_down
+    if is_steered or file.stat().st_size < _csv.LARGE or is_packed(file):
         return None
-    with file.open("rb") as handle:
-        head = handle.read(_SAMPLE_BYTES)
-        handle.seek(-_SAMPLE_BYTES // 4, 2)
-        end = handle.read().partition(b"\n")[2]
-    sample = whole_lines(head) + "\n" + whole_lines(end.rstrip() + b"\n")
-    if re.search(r"[\0\r]", sample):
+    found = ReadLog()
+    sample = _clean_ends(file, source, found)
+    if sample is None:
         return None
-    separator = with_separator(sample, source, file.name).separator or ","
-    names, *rows = split(sample, separator, file.name, whole=False)
-    is_clean = all(name and name == name.strip() and not is_datum(name) for name in names)
-    if (
-        not is_clean
-        or len(set(names)) < len(names)
-        or not rows
-        or {len(row) for row in rows} != {len(names)}
+    source, head, tail = sample
+    if any(
+        name not in head.columns for name in [*plan.numbers, *plan.dates] if isinstance(name, str)
     ):
         return None
-    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
-    if not rows[-1][0] or any(
-        re.search(PART_TOTAL, cell) or re.search(TOTAL, cell)
-        for cell in {c for row in rows for c in row if not c[:1].isdigit() or not c[-1].isdigit()}
-    ):
-        return None
-
-    def all_match(name: str, pattern: str) -> bool:
-        return all(re.fullmatch(pattern, cell) for cell in columns[name])
-
-    schema: dict[str, type[pl.DataType]] = dict.fromkeys(names, pl.String)
-    with_commas = []
-    for name in (name for name in names if name in plan.numbers):
-        shown = " ".join(columns[name]) + " "
-        if (
-            source.decimal != ","
-            and all_match(name, _POINT)
-            and (separator != ";" or re.search(r"\.(\d\d?|\d{4,}) ", shown))
-        ):
-            schema[name] = pl.Float64
-        elif (
-            source.decimal != "."
-            and all_match(name, f"{_COMMA}|")
-            and re.search(r",(\d\d?|\d{4,}) ", shown)
-        ):
-            with_commas.append(name)
-        else:
+    columns = {}
+    for texts in pl.concat([head, tail]):
+        column = (
+            _amounts(texts, source, found) if texts.name in plan.numbers else _other(texts, plan)
+        )
+        if column is None:
             return None
-    schema |= {n: pl.Date for n in names if n in plan.dates and all_match(n, r"\d{4}-\d\d-\d\d")}
-    if len(separator.encode()) > 1 or any(
-        name not in names for name in [*plan.numbers, *plan.dates] if isinstance(name, str)
-    ):
+        columns[texts.name] = column
+    schema = {name: column.dtype for name, column in columns.items()}
+    frame = pl.scan_csv(file, separator=source.separator or ",", schema=schema, glob=False)
+    frame = frame.filter(_holds_or_fails(_is_data_row(schema, plan)))
+    for code in found.remarks:
+        log.add(code)
+    return Scan(
+        frame.select(column.values.alias(name) for name, column in columns.items()),
+        source,
+        untyped=True,
+        is_fast=True,
+        first_row=2,
+        column_units={name: unit for name in columns if (unit := stated_unit([name]))},
+    )
+
+
+def _clean_ends(
+    file: Path, source: Source, log: ReadLog
+) -> tuple[Source, pl.DataFrame, pl.DataFrame] | None:
+    """Return the first and the last rows, if they are a plain table without totals."""
+    with file.open("rb") as handle:
+        start = handle.read(_SAMPLE_BYTES)
+        handle.seek(max(file.stat().st_size - _SAMPLE_BYTES, 0))
+        end = handle.read().partition(b"\n")[2]
+    texts = [whole_lines(start), whole_lines(end.rstrip(b"\r\n") + b"\n")]
+    if any(re.search(r'[\0\r]|[,;|\t] "', text) for text in texts):
         return None
-    frame = pl.scan_csv(file, separator=separator, schema=schema, glob=False)
-    if not plan.takes_all:  # unless every field is parsed, a row with one too many would pass
-        frame = frame.filter(pl.any_horizontal(pl.all().is_not_null()))
-    for name in (n for n in names if schema[n] == pl.String and n not in with_commas):
-        if all_match(name, r"0|[1-9]\d{0,8}"):  # such a key is a number, unless one is like 007
-            text = pl.col(name)
-            frame = frame.with_columns(_only_if((text >= "1") | (text == "0"), text).cast(pl.Int64))
-        else:
-            frame = frame.with_columns(trimmed(pl.col(name)))
-    for name in (name for name in names if name in plan.dates and schema[name] == pl.Date):
-        frame = frame.filter(_only_if(pl.col(name).is_not_null(), pl.lit("1")).cast(pl.Int8) == 1)
-    for name in with_commas:
-        default_log().add(decimal_comma(name))
-        text = pl.col(name)
-        plain = text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
-        frame = frame.with_columns(_only_if(text.str.contains(_COMMA), plain).cast(pl.Float64))
-    return Scan(frame, replace(source, separator=separator), untyped=True, is_fast=True)
+    source = with_separator(texts[0], source, file.name, log)
+    separator = source.separator or ","
+    if separator == " " or len(separator.encode()) > 1:
+        return None
+    (names, *first), last = (split(text, separator, file.name, whole=False) for text in texts)
+    if not first or not _are_names(names) or {len(row) for row in first + last} != {len(names)}:
+        return None
+    head, tail = (sheet_of(rows, "").cells for rows in (first, last))
+    head.columns = tail.columns = names
+    if may_have_totals(head, tail, Columns.of(head)):
+        return None
+    return source, head, tail
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    are_plain = all(cell and cell == " ".join(cell.split()) and cell[0] != "#" for cell in cells)
+    return are_plain and len(set(cells)) == len(cells) and not any(map(is_datum, cells))
+
+
+def _amounts(texts: pl.Series, source: Source, log: ReadLog) -> _Column | None:
+    """Parse amounts by a mark that the sample proves, or as whole numbers, which need none."""
+    column = pl.col(texts.name)
+    mark = source.decimal or ("." if source.separator == "," else None)
+    has_point, has_comma = (texts.str.contains(rf"\{own}{_NOT_THOUSANDS}").any() for own in ".,")
+    if texts.str.contains(_POINT).all() and (mark == "." or (mark is None and has_point)):
+        return _Column(pl.Float64, column)
+    if texts.str.contains(_WHOLE).all():
+        return _Column(pl.Int64, column.cast(pl.Float64))
+    if texts.str.contains(_COMMA).all() and source.decimal != "." and has_comma:
+        if source.decimal is None:
+            log.add(decimal_comma(texts.name))
+        plain = column.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
+        return _Column(pl.String, _only_if(column.str.contains(_COMMA), plain).cast(pl.Float64))
+    return None
+
+
+def _other(texts: pl.Series, plan: Plan) -> _Column:
+    column = pl.col(texts.name)
+    if texts.name in plan.dates and texts.str.contains(r"^\d{4}-\d\d-\d\d$").all():
+        return _Column(pl.Date, column)
+    if texts.count() and texts.str.contains(r"^(0|[1-9][0-9]{0,8})$").all():
+        # Such a key is a number, unless one is like 007.
+        return _Column(
+            pl.String, _only_if((column >= "1") | (column == "0"), column).cast(pl.Int64)
+        )
+    return _Column(pl.String, trimmed(column))
+
+
+def _is_data_row(schema: dict[str, type[pl.DataType]], plan: Plan) -> pl.Expr:
+    """Whether a row is one that the careful reader would keep without a second look."""
+    dates = [name for name in schema if name in plan.dates]
+    texts = [pl.col(name) for name, dtype in schema.items() if dtype == pl.String]
+    # Unless every field is parsed, a row with one too many would pass.
+    holds = [pl.any_horizontal(pl.all().is_not_null())]
+    for name in dates:
+        is_parsed = schema[name] == pl.Date
+        holds.append(
+            pl.col(name) >= date(FIRST_YEAR, 1, 1)
+            if is_parsed
+            else pl.col(name).str.contains("^.{0,12}[0-9]")
+        )
+    if not dates:
+        holds += [pl.col(name).is_not_null() for name in schema if name in plan.numbers]
+    labels = [pl.coalesce(texts)] if dates and texts else texts
+    holds += [~label.str.contains(_SAYS_TOTAL_UNTRIMMED).fill_null(False) for label in labels]
+    return pl.all_horizontal(holds).fill_null(False)
+
+
+_SAYS_TOTAL_UNTRIMMED = SAYS_TOTAL.replace("^", r"^\s*")
+
+
+def _holds_or_fails(holds: pl.Expr) -> pl.Expr:
+    """True, or a failure of the query: -1 is no unsigned number."""
+    return (holds.cast(pl.Int8) - 1).cast(pl.UInt8) == 0
 
 
 def _only_if(holds: pl.Expr, text: pl.Expr) -> pl.Expr:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import io
 import re
 import zipfile
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, nearest
-from claimframe.io.parsing._sheet import Sheet, check_size, column_number, trimmed
+from claimframe.io.formats._workbook_parts import Archive, Markup, Merge
+from claimframe.io.formats._xls import xls_merges
+from claimframe.io.parsing._columns import is_date, is_datum
+from claimframe.io.parsing._numbers import POINT_OR_THOUSANDS, number_texts, without_mark
+from claimframe.io.parsing._sheet import Sheet, trimmed
 
-MAX_UNPACKED = 2_000_000_000
 _ERRORS = {
     "Div0": "#DIV/0!",
     "NA": "#N/A",
@@ -23,93 +27,129 @@ _ERRORS = {
     "Num": "#NUM!",
     "Ref": "#REF!",
 }
+_MAY_HAVE_COMMA = rf"{POINT_OR_THOUSANDS}|\d\.\d{{3}}[.,]\d|^\W*\d+,(\d\d?|\d{{4,}})\W*$"
 
 
 def read_sheets(content: bytes, what: str, wanted: Sequence[str] | None) -> list[Sheet]:
     """Return the sheets that are named, or else the visible ones that are not empty."""
     import fastexcel
 
+    damage = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, ParseError)
     try:
-        if content.startswith(b"PK"):
-            _check_archive(content, what)
-        book = fastexcel.read_excel(content)
-        known = {name.strip().casefold(): name for name in book.sheet_names}
-        for name in wanted or ():
-            if name.strip().casefold() not in known:
-                raise ClaimframeError(
-                    f"{what} has no sheet {name!r}. {nearest(name, book.sheet_names)}"
-                )
-        names = [known[name.strip().casefold()] for name in wanted] if wanted else book.sheet_names
-        sheets = [_read(book, name, what, is_named=bool(wanted)) for name in names]
-    except (
-        fastexcel.FastExcelError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        RuntimeError,
-    ) as error:
+        archive = Archive(content, what) if content.startswith(b"PK") else None
+        book = fastexcel.read_excel(content if archive is None else archive.for_fastexcel())
+        names = [_sheet_named(name, book.sheet_names, what) for name in wanted or ()]
+        sheets = []
+        for name in names or book.sheet_names:
+            sheet = _read(book, name, what, is_named=bool(wanted))
+            if sheet is not None:
+                sheets.append(_completed(sheet, archive, content, book.sheet_names.index(name)))
+    except (*damage, EOFError, RuntimeError, KeyError) as error:
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise ClaimframeError(
             f"Cannot read {what} as a workbook: {reason}. It may be damaged, or have a password."
         ) from error
-    if not any(sheets) or (wanted and not all(sheets)):
-        raise ClaimframeError(
-            f"{what} has nothing in {'a sheet that is named' if wanted else 'its visible sheets'}."
-        )
-    return [sheet for sheet in sheets if sheet]
+    filled = [sheet for sheet in sheets if sheet.cells.width]
+    if not filled or len(filled) < len(names):
+        where = "a sheet that is named" if wanted else "its visible sheets"
+        raise ClaimframeError(f"{what} has nothing in {where}.")
+    return filled
 
 
-def _check_archive(content: bytes, what: str) -> None:
-    """Refuse, before it is unpacked, a workbook that would not fit in memory."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if (size := sum(entry.file_size for entry in archive.infolist())) > MAX_UNPACKED:
-            raise ClaimframeError(
-                f"{what} unpacks to {size:,} bytes, past the limit of {MAX_UNPACKED:,}. Save the "
-                "table as Parquet or CSV."
-            )
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]*\.xml", name):
-                _check_extent(archive, name, what)
-
-
-def _check_extent(archive: zipfile.ZipFile, name: str, what: str) -> None:
-    """The stated extent includes cells that are only formatted, so a vast one is checked."""
-    with archive.open(name) as part:
-        stated = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
-    if stated and column_number(stated[1].decode()) * int(stated[2]) < 10_000_000:
-        return
-    rows, letters = 1, {b"A"}
-    for cell in re.finditer(rb'<c r="([A-Z]+)(\d+)"[^>/]*><[vif]', archive.read(name)):
-        rows = max(rows, int(cell[2]))
-        letters.add(cell[1])
-    check_size(rows, max(column_number(column.decode()) for column in letters), what)
+def _sheet_named(name: str, known: Sequence[str], what: str) -> str:
+    """Case and outer spaces do not matter, unless they are all that tells two sheets apart."""
+    if name in known:
+        return name
+    alike = [own for own in known if own.strip().casefold() == name.strip().casefold()]
+    if len(alike) > 1:
+        raise ClaimframeError(f"{what} has the sheets {alike}. Write sheet= exactly as one is.")
+    if not alike:
+        raise ClaimframeError(f"{what} has no sheet {name!r}. {nearest(name, known)}")
+    return alike[0]
 
 
 def _read(book: Any, name: str, what: str, *, is_named: bool) -> Sheet | None:
-    as_text, as_numbers = (
-        book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind)
-        for kind in ("string", "float")
-    )
-    if not as_text.width or not (is_named or as_text.visible == "visible"):
+    def load(kind: str) -> Any:
+        return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind)
+
+    what = f"the sheet {name!r} of {what}"
+    as_text = load("string")
+    if not is_named and as_text.visible != "visible":
         return None
+    if not as_text.width:
+        return Sheet(what, pl.DataFrame(), name, has_numbers=True)
     batch, errors = as_text.to_arrow_with_errors()
-    columns = []
-    for at, (text, number) in enumerate(
-        zip(pl.DataFrame(batch), as_numbers.to_polars(), strict=True)
-    ):
-        # A number's text is rounded to nine decimals, so it is written again from the number.
-        differs = text.cast(pl.Float64, strict=False).ne(number) | text.str.contains(r"\.\d{9}$")
-        columns.append(
-            number.cast(pl.String)
-            .zip_with((differs & number.is_not_null()).fill_null(False), text)
-            .alias(str(at))
-        )
+    texts = pl.DataFrame(batch)
+    columns = [_exact(*pair) for pair in zip(texts, load("float").to_polars(), strict=True)]
+    if any(column.str.contains(_MAY_HAVE_COMMA).any() for column in columns):
+        # Asked for booleans, fastexcel gives one for each true number, and none for text.
+        columns = _told_apart(columns, load("boolean").to_polars().get_columns())
     for error in errors.errors if errors else ():  # an error value must not pass for an empty cell
         row, column = error.position
         kind = re.search(r"Error\((\w+)\)", error.detail)
         columns[column].scatter(row, _ERRORS.get(kind[1] if kind else "", "#VALUE!"))
-    cells, left = (
-        pl.DataFrame(columns).select(trimmed(pl.all())),
-        as_text.selected_columns[0].absolute_index + 1,
+    cells = pl.DataFrame([own.alias(str(at)) for at, own in enumerate(columns)])
+    left = as_text.selected_columns[0].absolute_index + 1
+    return Sheet(what, cells.select(trimmed(pl.all())), name, left=left, has_numbers=True)
+
+
+def _exact(text: pl.Series, number: pl.Series) -> pl.Series:
+    """A number's text is rounded to nine decimals, so it is written again from the number."""
+    differs = text.cast(pl.Float64, strict=False).ne(number) | text.str.contains(r"\.\d{9}$")
+    return number.cast(pl.String).zip_with((differs & number.is_not_null()).fill_null(False), text)
+
+
+def _told_apart(columns: Sequence[pl.Series], booleans: Sequence[pl.Series]) -> list[pl.Series]:
+    """Write the true numbers so that only text can be in doubt about its decimal mark."""
+    pairs = [
+        pl.DataFrame({"text": column, "is_number": flags.is_not_null()})
+        for column, flags in zip(columns, booleans, strict=True)
+    ]
+    text = pl.col("text")
+    may_have_comma = (text.str.contains(_MAY_HAVE_COMMA) & ~pl.col("is_number")).any()
+    rewrite = (
+        without_mark if any(own.select(may_have_comma).item() for own in pairs) else number_texts
     )
-    return Sheet(f"the sheet {name!r} of {what}", cells, name, 1, left, has_numbers=True)
+    rewritten = pl.when("is_number").then(rewrite(text)).otherwise(text)
+    return [own.select(rewritten).to_series() for own in pairs]
+
+
+def _completed(sheet: Sheet, archive: Archive | None, content: bytes, number: int) -> Sheet:
+    """Add what the values alone do not show."""
+    if archive is None:
+        markup = Markup(merges=xls_merges(content, number))
+    else:
+        markup = archive.markup(sheet.name)
+        sheet = replace(sheet, counts_from_1904=archive.counts_from_1904)
+    sheet = sheet.with_cells(markup.texts)
+    return sheet.with_cells(_merged_labels(sheet, markup.merges))
+
+
+def _merged_labels(sheet: Sheet, merges: Sequence[Merge]) -> dict[tuple[int, int], str]:
+    """Repeat a label down its merged cells. An amount is not repeated, since it would add up.
+
+    A number is a label in the leading columns, where a pivot table has its index. Merged cells
+    that have no number beside them below the first are a tall heading.
+    """
+    tall = [
+        own
+        for own in merges
+        if own.bottom > own.top and 0 <= own.column - sheet.left < sheet.cells.width
+    ]
+    if not tall:
+        return {}
+    rows = sheet.cells.rows()
+    merged_columns = {own.column for own in tall}
+    index_end = sheet.left
+    while index_end in merged_columns:
+        index_end += 1
+    texts = {}
+    for column, top, bottom in tall:
+        spanned = rows[top - sheet.top : bottom + 1 - sheet.top]
+        label = spanned[0][column - sheet.left] if spanned else None
+        is_label = column < index_end or is_date(label) or not is_datum(label)
+        is_heading = not any(map(is_datum, spanned[0] if spanned else ())) and not is_datum(label)
+        for row, cells in enumerate(spanned[1:], top + 1):
+            if label and is_label and not is_heading and any(map(is_datum, cells)):
+                texts[row, column] = label
+    return texts

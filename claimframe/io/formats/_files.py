@@ -1,194 +1,171 @@
-"""Paths, folders and globs: finding the files and choosing their reader."""
+"""Paths, folders and globs: choosing the reader for their files."""
 
 from __future__ import annotations
 
-import glob
-import re
+import io
+from collections.abc import Sequence
 from dataclasses import replace
-from fnmatch import fnmatch
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
 from claimframe._core._segments import names_of
 from claimframe.io.formats._csv import scan_text
 from claimframe.io.formats._csv_fast import Plan, scan_fast
-from claimframe.io.formats._encoding import read_bytes, read_text
+from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._excel import read_sheets
+from claimframe.io.formats._hive import key_table
 from claimframe.io.formats._json import read_json
-from claimframe.io.formats._parquet import first_fault, partitions, scan_typed
-from claimframe.io.parsing._read_log import remark
+from claimframe.io.formats._kinds import Kind, kind_by_name, kind_of
+from claimframe.io.formats._lakehouse import scan_delta, table_format
+from claimframe.io.formats._listing import Found, list_files
+from claimframe.io.formats._packing import PACKED_SUFFIXES, is_packed, read_bytes
+from claimframe.io.formats._parquet import polars_reader, scan_typed
+from claimframe.io.formats._stack import Part, stack, with_keys
+from claimframe.io.formats._stores import Place, place_of, size_of
+from claimframe.io.parsing._columns import SAMPLE_ROWS, is_datum
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.io.parsing._source import Source
-from claimframe.io.parsing._tidy import Scan, is_datum, tidy_sheet
+from claimframe.io.parsing._tidy import tidy_sheet
 
-_SIGNATURES = {b"PAR1": "parquet", b"ARROW1": "ipc", b"\xff\xff\xff\xff": "stream"}
-_SIGNATURES |= {b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}
-_SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".parq": "parquet"}
-_SUFFIXES |= {".arrow": "ipc", ".ipc": "ipc", ".feather": "ipc"}
-_SUFFIXES |= {".json": "json", ".jsonl": "json", ".ndjson": "json"}
-_TEXT_SUFFIXES = {".csv", ".tsv", ".txt", ".gz"}
-_WORKBOOK_SUFFIXES = {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
-_KNOWN_SUFFIXES = {*_SUFFIXES, *_TEXT_SUFFIXES, *_WORKBOOK_SUFFIXES, ""}
+_COMPARED_BYTES = 1 << 16
 
 
-def scan_files(paths: list[str], source: Source, plan: Plan | None) -> Scan:
+def scan_files(paths: Sequence[str], source: Source, plan: Plan | None, log: ReadLog) -> Scan:
     """Return the files as one table."""
-    if "://" in paths[0]:
-        return Scan(_scan_remote(paths, source), source)
-    files = [file for path in paths for file in find_files(path)]
-    kind = kind_of(files[0])
-    other = next((f for f in files if f.suffix != files[0].suffix and kind_of(f) != kind), None)
-    if other is not None:
-        raise ClaimframeError(
-            f"{files[0].name!r} and {other.name!r} are different kinds of file. "
-            f"Name one kind with a pattern such as '*{files[0].suffix}'."
-        )
+    places = places_of(paths, source)
+    if places is None:
+        return _scan_unlisted(paths, source, log)
+    if is_delta(places):
+        return Scan(scan_delta(places[0]), source)
+    found = list_files(places, log)
+    files = [entry.file for entry in found]
+    kind = _one_kind(files)
     if source.sheet is not None and kind != "workbook":
         raise ClaimframeError(f"{files[0].name!r} is no workbook, so sheet= does not apply.")
-    if kind in ("parquet", "ipc") and files[0].suffix != ".gz":
-        reader = partial(pl.scan_parquet if kind == "parquet" else pl.scan_ipc, glob=False)
-        return Scan(
-            scan_typed(reader, files), source, find_fault=partial(first_fault, reader, files)
-        )
-    hive = all(map(partitions, files))
-    scans = [_scan(file, kind, source, plan if len(files) == 1 else None) for file in files]
-    frames = [
-        _with_partitions(scan.frame, file) if hive else scan.frame
-        for scan, file in zip(scans, files, strict=True)
-    ]
-    if len(files) == 1:
-        return replace(scans[0], frame=frames[0])
-    return replace(scans[0], frame=_stack(frames, files, relaxed=kind == "json"), first_row=None)
+    _note_copies(found, log)
+    wrapped = (file for file in files if len(files) == 1 or file.name.endswith(PACKED_SUFFIXES))
+    if kind in ("parquet", "ipc") and not any(map(is_packed, wrapped)):
+        return scan_typed(found, kind, source)
+    keys = key_table([entry.folders for entry in found])
+    parts = []
+    for at, file in enumerate(files):
+        scan = _scan(file, kind, source, plan if len(files) == 1 else None, log)
+        scan = with_keys(scan, {own.name: pl.lit(own[at], own.dtype) for own in keys})
+        parts.append(Part(str(file), scan, scan.frame.collect_schema()))
+    return stack(parts, mixes_text=kind not in ("parquet", "ipc", "stream"))
 
 
-def _scan(file: Path, kind: str, source: Source, plan: Plan | None) -> Scan:
-    if kind == "text":
-        return (plan and scan_fast(file, source, plan)) or scan_text(file, source)
-    if kind == "json":
-        return Scan(
-            read_json(read_text(file, source.encoding), repr(file.name)).lazy(),
-            source,
-            has_numbers=True,
-        )
-    if kind != "workbook":
-        readers = {"parquet": pl.read_parquet, "ipc": pl.read_ipc, "stream": pl.read_ipc_stream}
-        return Scan(readers[kind](read_bytes(file)).lazy(), source)
-    sheets = workbook_sheets(file, source)
-    tables = [
-        sheet for sheet in sheets if sheet.cells.height > 1 and sheet.cells.width > 1
-    ] or sheets
-    tables = [
-        sheet for sheet in tables if any(map(is_datum, sheet.cells.head(300).to_numpy().ravel()))
-    ] or tables
-    if len(tables) > 1:
-        raise ClaimframeError(
-            f"{file.name!r} has tables on {[sheet.name for sheet in tables]}. Choose one with "
-            "cf.Source(path, sheet=...); on the command line, --sheet."
-        )
-    if len(sheets) > 1:
-        remark("sheets_skipped", f"Only {tables[0].what} holds a table. sheet= names another.")
-    return tidy_sheet(tables[0], replace(source, separator=None))
+def places_of(paths: Sequence[str], source: Source) -> list[Place] | None:
+    """Return the places, or None if one is an address that only Polars can open."""
+    places = [place_of(path, source.storage_options) for path in paths]
+    return None if None in places else [place for place in places if place is not None]
 
 
-def workbook_sheets(file: Path, source: Source) -> list[Sheet]:
+def is_delta(places: Sequence[Place]) -> bool:
+    place = places[0]
+    is_folder = len(places) == 1 and "*" not in str(place) and place.is_dir()
+    return is_folder and table_format(place) == "Delta"
+
+
+def workbook_sheets(file: Place, source: Source) -> list[Sheet]:
     return read_sheets(read_bytes(file), repr(file.name), names_of(source.sheet, "sheet") or None)
 
 
-def find_files(path: str) -> list[Path]:
-    """Return the data files that a path, a folder or a glob stands for, in sorted order."""
-    place = Path(path).expanduser()
-    if place.is_file():
-        return [place]
-    if place.is_dir():
-        visible = [
-            file
-            for file in sorted(place.rglob("*"))
-            if file.is_file() and not any(map(_is_hidden, file.relative_to(place).parts))
-        ]
-        if files := [file for file in visible if file.suffix.lower() in _KNOWN_SUFFIXES]:
-            return files
-        raise ClaimframeError(f"The folder {path!r} holds no file of a kind that can be read.")
-    matches = sorted(glob.glob(str(place), recursive=True))  # noqa: PTH207 (Path.glob is relative)
-    found = [
-        match
-        for match in map(Path, matches)
-        if not any(_is_hidden(part) for part in match.parts if part not in place.parts)
-    ]
-    if found:
-        return list(dict.fromkeys(file for match in found for file in find_files(str(match))))
-    if any(mark in path for mark in "*?["):
-        raise ClaimframeError(f"No file matches {path!r}.")
-    beside = [file.name for file in place.parent.iterdir()] if place.parent.is_dir() else []
-    guess = nearest(place.name, beside).partition("The choices")[0]
-    raise ClaimframeError(f"There is no file or folder {path!r}. {guess}".strip())
-
-
-def names_a_file(text: str) -> bool:
-    """Whether the text ends as the files do that can be read."""
-    return text.lower().endswith(tuple(_KNOWN_SUFFIXES - {""}))
-
-
-def would_find(path: str, file: Path) -> bool:
-    """Whether a folder or a glob would stand for this file too, once it is written."""
-    place, file = Path(path).expanduser().resolve(), file.resolve()
-    if place.is_file() or file.suffix.lower() not in _KNOWN_SUFFIXES:
-        return False
-    if any(_is_hidden(part) for part in file.parts if part not in place.parts):
-        return False
-    if place.is_dir():
-        return file.is_relative_to(place)
-    if "**" in place.parts:
-        return fnmatch(file.as_posix(), place.as_posix().replace("**/", "*"))
-    return any(own.match(str(place)) for own in (file, *file.parents))
-
-
-def _is_hidden(name: str) -> bool:
-    """Whether this is a marker, a checksum or a lock file, such as Spark's _SUCCESS."""
-    return name.startswith((".", "_", "~$")) and "=" not in name
-
-
-def kind_of(file: Path) -> str:
-    """Tell the format by the first bytes, then by the suffix."""
-    head = read_bytes(file, 64)
-    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
-    if re.match(rb'(\xef\xbb\xbf)?\s*(\[\s*\{|\{\s*")', head):
-        return "json"
-    signed = next((kind for mark, kind in _SIGNATURES.items() if head.startswith(mark)), None)
-    return signed or _SUFFIXES.get(suffix, "text")
-
-
-def _with_partitions(frame: pl.LazyFrame, file: Path) -> pl.LazyFrame:
-    return frame.with_columns(
-        pl.lit(value, dtype=pl.String).alias(name) for name, value in partitions(file).items()
-    )
-
-
-def _stack(frames: list[pl.LazyFrame], files: list[Path], *, relaxed: bool) -> pl.LazyFrame:
-    columns = frames[0].collect_schema().names()
-    for frame, file in zip(frames[1:], files[1:], strict=True):
-        if differing := set(columns) ^ set(frame.collect_schema()):
+def _one_kind(files: Sequence[Place]) -> Kind:
+    """Files that are named like the first are not opened for this."""
+    kind, claimed = kind_of(files[0]), kind_by_name(files[0].name)
+    for file in files[1:]:
+        if (claimed is None or kind_by_name(file.name) != claimed) and kind_of(file) != kind:
             raise ClaimframeError(
-                f"{files[0].name!r} and {file.name!r} have different columns: only one of them "
-                f"has {min(differing)!r}. Files that are read together must agree."
+                f"{files[0].name!r} and {file.name!r} are different kinds of file. "
+                f"Name one kind with a pattern such as '*{Path(files[0].name).suffix}'."
             )
-    return pl.concat(
-        [frame.select(columns) for frame in frames],
-        how="vertical_relaxed" if relaxed else "vertical",
-    )
+    return kind
 
 
-def _scan_remote(paths: list[str], source: Source) -> pl.LazyFrame:
-    options: dict[str, Any] = {}
-    if source.storage_options:
-        options["storage_options"] = dict(source.storage_options)
-    suffix = Path(paths[0]).suffix.lower()
-    if suffix in _TEXT_SUFFIXES:
+def _note_copies(found: Sequence[Found], log: ReadLog) -> None:
+    """Warn of two files in one folder that have the same size, start and end."""
+    by_size: dict[object, list[Place]] = {}
+    for entry in found if len(found) > 1 else ():
+        keys = tuple(folder for folder in entry.folders if "=" in folder)
+        by_size.setdefault((keys, size_of(entry.file)), []).append(entry.file)
+    for files in (own for own in by_size.values() if len(own) > 1):
+        seen: dict[bytes, Place] = {}
+        for file in files:
+            with file.open("rb") as handle:
+                ends = handle.read(_COMPARED_BYTES)
+                handle.seek(max(size_of(file) - _COMPARED_BYTES, 0))
+                ends += handle.read()
+            first = seen.setdefault(ends, file)
+            if first is not file and _has_rows(file, ends):
+                message = (
+                    f"{str(first)!r} and {str(file)!r} are copies of one another, and both are "
+                    "counted. Remove one."
+                )
+                log.add(Code("file_repeated", message, serious=True))
+                return
+
+
+def _has_rows(file: Place, ends: bytes) -> bool:
+    """Spark writes a file for an empty partition too, and all of those are alike."""
+    if ends.startswith(b"PAR1") and size_of(file) < _COMPARED_BYTES:
+        from pyarrow import parquet
+
+        return bool(parquet.read_metadata(io.BytesIO(read_bytes(file))).num_rows)
+    return len(read_bytes(file, _COMPARED_BYTES).strip().splitlines()) > 1
+
+
+def _scan(file: Place, kind: Kind, source: Source, plan: Plan | None, log: ReadLog) -> Scan:
+    if kind == "text":
+        fast = scan_fast(file, source, plan, log) if plan and isinstance(file, Path) else None
+        return fast or scan_text(file, source, log)
+    if kind == "json":
+        frame = read_json(read_text(file, source.encoding, log), repr(file.name))
+        return Scan(frame.lazy(), source)
+    if kind == "workbook":
+        sheet = _sheet_with_table(workbook_sheets(file, source), file.name, log)
+        return tidy_sheet(sheet, replace(source, separator=None), log)
+    content = read_bytes(file)
+    if kind == "parquet":
+        return Scan(pl.read_parquet(content).lazy(), source)
+    return Scan((pl.read_ipc if kind == "ipc" else pl.read_ipc_stream)(content).lazy(), source)
+
+
+def _sheet_with_table(sheets: list[Sheet], name: str, log: ReadLog) -> Sheet:
+    blocks = [sheet for sheet in sheets if min(sheet.cells.shape) > 1] or sheets
+    tables = [
+        sheet
+        for sheet in blocks
+        if any(map(is_datum, sheet.cells.head(SAMPLE_ROWS).to_numpy().ravel()))
+    ] or blocks
+    if len(tables) > 1:
         raise ClaimframeError(
-            f"{paths[0]!r} is a text file in an object store. Pass pl.scan_csv(...) of it instead."
+            f"{name!r} has tables on {[sheet.name for sheet in tables]}. Choose one with "
+            "cf.Source(path, sheet=...); on the command line, --sheet."
         )
-    scan = pl.scan_ipc if _SUFFIXES.get(suffix) == "ipc" else pl.scan_parquet
-    return scan(paths if len(paths) > 1 else paths[0], **options)
+    if len(sheets) > 1:
+        message = f"Only {tables[0].what} holds a table. sheet= names another."
+        log.add(Code("sheets_skipped", message))
+    return tables[0]
+
+
+def _scan_unlisted(paths: Sequence[str], source: Source, log: ReadLog) -> Scan:
+    """Leave it to Polars to find and open the files: on the web, or with rare credentials."""
+    kind = kind_by_name(paths[0].partition("?")[0])
+    if kind not in (None, "parquet", "ipc"):
+        raise ClaimframeError(
+            f"{paths[0]!r} cannot be fetched with these options. Download it, or pass a frame of "
+            "it, such as pl.scan_csv(...)."
+        )
+    if kind is None or any("*" in path for path in paths):
+        message = (
+            f"With these options the files of {paths[0]!r} cannot be listed, so unfinished or "
+            "replaced ones may be among those read. Name the files, or pass a frame."
+        )
+        log.add(Code("folder_unchecked", message, serious=True))
+    return Scan(polars_reader(kind, source, glob=True)(list(paths)), source)

@@ -3,28 +3,42 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
+from claimframe.io.formats._arrow import from_arrow, period_labels
+from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._source import Source
 
 
-def from_foreign(data: Any, what: str, *, with_index: bool = False) -> pl.DataFrame:
-    """Return pandas, Arrow, a dict of columns or a list of row dicts as a Polars frame."""
+def scan_foreign(source: Source, what: str, *, with_index: bool = False) -> Scan:
+    """Return pandas, Arrow, a dict of columns or a list of row dicts as a table.
+
+    Named levels of a pandas index are columns, and so is an unnamed one `with_index`.
+    """
+    data: Any = source.data
     pandas = sys.modules.get("pandas")
     try:
         if pandas and isinstance(data, pandas.DataFrame | pandas.Series):
-            return _from_pandas(pandas.DataFrame(data), pandas, with_index)
+            return Scan(_from_pandas(pandas.DataFrame(data), pandas, with_index).lazy(), source)
+        if isinstance(data, pl.Series):
+            return Scan(pl.DataFrame(data).lazy(), source)
         if hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__"):
-            return pl.DataFrame(data)
+            import pyarrow as pa
+
+            return from_arrow(pa.table(data), source)
         if type(data).__module__.startswith("pyarrow") and hasattr(data, "to_table"):
-            return pl.DataFrame(data.to_table())
-        if isinstance(data, Mapping):
-            return pl.DataFrame(dict(data), strict=False)
+            return from_arrow(data.to_table(), source)
         if isinstance(data, list) and all(isinstance(row, Mapping) for row in data):
-            return pl.DataFrame(data, strict=False, infer_schema_length=None)
+            names = dict.fromkeys(name for row in data for name in row)
+            data = {name: [row.get(name) for row in data] for name in names}
+        if isinstance(data, Mapping):
+            columns = {name: _with_offsets(values) for name, values in data.items()}
+            return Scan(pl.DataFrame(columns, strict=False).lazy(), source)
     except (TypeError, ValueError) as error:
         raise ClaimframeError(f"Cannot read {what}: {error}") from error
     raise ClaimframeError(
@@ -33,15 +47,48 @@ def from_foreign(data: Any, what: str, *, with_index: bool = False) -> pl.DataFr
     )
 
 
+def _with_offsets(values: Any) -> Any:
+    """Write times with offsets as text. Polars would move them all to UTC, or to the first zone."""
+    if not isinstance(values, list | tuple):
+        return values
+    first = next((value for value in values if value is not None), None)
+    if not isinstance(first, datetime):
+        return values
+    zones = {str(value.tzinfo) for value in values if isinstance(value, datetime)}
+    is_named = first.tzinfo is None or hasattr(first.tzinfo, "key") or zones == {"UTC"}
+    if len(zones) == 1 and is_named:
+        return values
+    return [None if value is None else str(value) for value in values]
+
+
 def _from_pandas(frame: Any, pandas: Any, with_index: bool) -> pl.DataFrame:
-    """Convert column by column. Named index levels are columns too, and an unnamed one if asked."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    named = [(name, pandas.Series(frame.index.get_level_values(name))) for name in levels]
-    is_counted = isinstance(frame.index, pandas.RangeIndex) and frame.index.start == 0
-    if with_index and frame.index.names == [None] and not is_counted:
-        named.append(("", pandas.Series(frame.index)))
-    named += list(frame.items())
-    return pl.DataFrame([_column(column, pandas).alias(str(name)) for name, column in named])
+    index = frame.index
+    is_counted = isinstance(index, pandas.RangeIndex) and index.start == 0
+    named = []
+    for at, name in enumerate(index.names):
+        is_wanted = name not in frame.columns if name is not None else with_index and not is_counted
+        if is_wanted:
+            unnamed = "" if index.nlevels == 1 else f"level {at + 1}"
+            named.append(
+                (unnamed if name is None else name, pandas.Series(index.get_level_values(at)))
+            )
+    columns: dict[str, pl.Series] = {}
+    for at, (name, column) in enumerate([*named, *frame.items()]):
+        text = _name(name)
+        columns[f"{text} ({at + 1})" if text in columns else text] = _column(column, pandas)
+    return pl.DataFrame([column.alias(name) for name, column in columns.items()])
+
+
+def _name(name: object) -> str:
+    """Write a name of several levels as a tuple of plain values, as pandas does in Parquet."""
+    if isinstance(name, tuple):
+        return str(tuple(_plain(part) for part in name))
+    return str(name)
+
+
+def _plain(part: Any) -> object:
+    part = part.item() if hasattr(part, "item") else part
+    return part if isinstance(part, str | int | float) else str(part)
 
 
 def _column(column: Any, pandas: Any) -> pl.Series:
@@ -50,28 +97,28 @@ def _column(column: Any, pandas: Any) -> pl.Series:
         values = labels.gather(pl.Series(column.cat.codes.to_numpy()).replace(-1, None))
         return values.cast(pl.Enum(labels)) if labels.dtype == pl.String else values
     if isinstance(column.dtype, pandas.PeriodDtype):
-        codes, periods = pandas.factorize(column)
-        labels = pl.Series([_period_label(period) for period in periods], dtype=pl.String)
-        return labels.gather(pl.Series(codes).replace(-1, None))
-    try:
-        return pl.Series(pl.from_pandas(column.reset_index(drop=True).rename("")))
-    except (TypeError, ValueError, NotImplementedError):
-        # Numbers and text in one column, as a spreadsheet leaves them: the parsers read text.
-        missing = column.isna().to_list()
-        texts = [None if gone else str(value) for value, gone in zip(column, missing, strict=True)]
-        return pl.Series(texts, dtype=pl.String)
+        ordinals = pl.Series(column.array.asi8).replace(pandas.NaT.value, None)
+        labels_or_none = period_labels(ordinals, column.array.freqstr)
+        if labels_or_none is not None:
+            return labels_or_none
+        return _column(column.dt.end_time.dt.strftime("%Y-%m-%d"), pandas)
+    if not _has_offsets(column) and not isinstance(column.dtype, pandas.IntervalDtype):
+        import pyarrow as pa
+
+        try:
+            table = pa.table({"": pa.array(column, from_pandas=True)})
+            converted = from_arrow(table, Source({})).frame.collect()
+            if converted.width:
+                return converted.to_series()
+        except (TypeError, ValueError, NotImplementedError, OverflowError):
+            pass
+    # Numbers and text in one column, as a spreadsheet leaves them: the parsers read text.
+    missing: Sequence[bool] = column.isna().to_list()
+    texts = [None if gone else str(value) for value, gone in zip(column, missing, strict=True)]
+    return pl.Series(texts, dtype=pl.String)
 
 
-def _period_label(period: Any) -> str:
-    """Return a label that keeps the period's length and its fiscal alignment."""
-    start, end = period.start_time, period.end_time
-    months = (end.year - start.year) * 12 + end.month - start.month + 1
-    if start.day != 1 or not end.is_month_end:
-        return f"{end:%Y-%m-%d}"
-    if months == 1:
-        return f"{start:%Y-%m}"
-    if months == 3 and start.month % 3 == 1:
-        return f"{start.year}Q{start.quarter}"
-    if months == 12 and start.month == 1:
-        return str(start.year)
-    return f"{start:%Y-%m}..{end:%Y-%m}"
+def _has_offsets(column: Any) -> bool:
+    """Whether a column of objects holds times with zones, which may differ from row to row."""
+    first = next(iter(column.head(1000).dropna()), None) if column.dtype == object else None
+    return isinstance(first, datetime) and first.tzinfo is not None

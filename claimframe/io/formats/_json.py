@@ -50,17 +50,8 @@ def _columns(document: Any) -> dict[str, list[Any]] | None:
         return {name: [row.get(name) for row in document] for name in fields}
     if not isinstance(document, dict) or not document:
         return None
-    if isinstance(names := document.get("columns"), list) and isinstance(
-        rows := document.get("data"), list
-    ):
-        if all(isinstance(row, list) and len(row) == len(names) for row in rows):
-            index = document.get("index")
-            has_index = isinstance(index, list) and len(index) == len(rows)
-            first: dict[str, Any] = (
-                {"index": index} if has_index and index != list(range(len(rows))) else {}
-            )
-            return first | {str(name): [row[at] for row in rows] for at, name in enumerate(names)}
-        return None
+    if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
+        return _split_layout(document["columns"], document["data"], document.get("index"))
     tables = [v for v in document.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
     if tables:
         return _columns(tables[0]) if len(tables) == 1 else None
@@ -72,6 +63,14 @@ def _columns(document: Any) -> dict[str, list[Any]] | None:
     if all(isinstance(values, list) for values in document.values()):
         return document if len({len(values) for values in document.values()}) == 1 else None
     return _columns([document])
+
+
+def _split_layout(names: list[Any], rows: list[Any], index: Any) -> dict[str, list[Any]] | None:
+    if not all(isinstance(row, list) and len(row) == len(names) for row in rows):
+        return None
+    columns = {str(name): [row[at] for row in rows] for at, name in enumerate(names)}
+    has_labels = isinstance(index, list) and len(index) == len(rows)
+    return {"index": index} | columns if has_labels and index != [*range(len(rows))] else columns
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:

@@ -1,64 +1,163 @@
-"""Parquet and IPC files that are scanned as one table, perhaps from Hive folders."""
+"""Parquet and IPC files, which are scanned lazily, and together where their schemas agree."""
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Callable
-from pathlib import Path
-from urllib.parse import unquote
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import polars as pl
 
-Reader = Callable[..., pl.LazyFrame]
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import plain_name
+from claimframe.io.formats._arrow import from_arrow
+from claimframe.io.formats._hive import key_table, keys_of
+from claimframe.io.formats._kinds import Kind
+from claimframe.io.formats._listing import Found
+from claimframe.io.formats._stack import Part, stack, with_keys
+from claimframe.io.formats._stores import Place, in_memory, size_of
+from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._source import Source
+
+# What in a footer shows a column that Polars cannot hold, or would hold as bare numbers: a period
+# or an interval of pandas, and Parquet's own interval, which is declared as 12 fixed bytes.
+_NEEDS_ARROW = re.compile(rb"period\[|interval\[|pandas\.(period|interval)|\x15\x0e\x15\x18")
+_FOOTER_BYTES = 1 << 16
+_THREADS = 8  # they mostly wait for the disk or the store
 
 
-def scan_typed(reader: Reader, files: list[Path]) -> pl.LazyFrame:
-    """A partition key is a number only if that loses nothing: 01 and 001 stay apart, as text."""
-    names, keys = [str(file) for file in files], [partitions(file) for file in files]
-    frame = reader(names, hive_partitioning=all(keys))
-    if not all(keys):
+class _Look(NamedTuple):
+    """A file's schema, or None if it must be read through PyArrow; and its footer."""
+
+    schema: pl.Schema | None
+    footer: bytes
+
+
+def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
+    reader = polars_reader(kind, source, glob=False)
+    files = [entry.file for entry in found]
+    with ThreadPoolExecutor(min(_THREADS, len(files))) as pool:
+        looks = list(pool.map(partial(_look_at, reader, kind), files))
+    keys = key_table([entry.folders for entry in found])
+    schema = looks[0].schema
+    is_uniform = schema is not None and all(look.schema == schema for look in looks)
+    if is_uniform and keys.width and _polars_finds(keys, found, list(schema or ())):
+        frame = reader(list(map(str, files)), hive_partitioning=True, hive_schema=keys.schema)
+        scan = Scan(frame, source)
+    else:
+        scan = stack(_parts(reader, kind, files, looks, keys, source))
+    if len(files) == 1:
+        scan = replace(scan, frame=_with_pandas_index(scan.frame, looks[0].footer))
+    return replace(scan, find_fault=partial(_first_damaged, reader, files))
+
+
+def polars_reader(kind: Kind | None, source: Source, *, glob: bool) -> Callable[..., pl.LazyFrame]:
+    options: dict[str, Any] = {"glob": glob}
+    if source.storage_options:
+        options["storage_options"] = dict(source.storage_options)
+    return partial(pl.scan_ipc if kind == "ipc" else pl.scan_parquet, **options)
+
+
+def _look_at(reader: Callable[..., pl.LazyFrame], kind: Kind, file: Place) -> _Look:
+    with file.open("rb") as handle:
+        handle.seek(max(size_of(file) - _FOOTER_BYTES, 0))
+        end = handle.read()
+    if not end.endswith((b"PAR1", b"ARROW1")):
+        raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged, or not whole yet.")
+    trailer = 8 if kind == "parquet" else 10
+    length = int.from_bytes(end[-trailer : -trailer + 4], "little")
+    footer = end[-trailer - length : -trailer]
+    if _NEEDS_ARROW.search(footer):
+        return _Look(None, footer)
+    try:
+        return _Look(reader(str(file), hive_partitioning=False).collect_schema(), footer)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return _Look(None, footer)
+
+
+def _polars_finds(keys: pl.DataFrame, found: Sequence[Found], stored: Sequence[str]) -> bool:
+    """Whether Polars, which reads keys off the whole path and is the faster, finds just these."""
+    if {plain_name(name) for name in keys.columns} & {plain_name(name) for name in stored}:
+        return False
+    for entry in found:
+        whole = keys_of(re.split(r"[/\\]", str(entry.file))[:-1])
+        is_plain = not re.search(r"=(NULL)?[/\\]|=[^/\\]*[=%]", str(entry.file))
+        if not is_plain or not list(whole) == list(keys_of(entry.folders)) == keys.columns:
+            return False
+    return True
+
+
+def _parts(
+    reader: Callable[..., pl.LazyFrame],
+    kind: Kind,
+    files: Sequence[Place],
+    looks: Sequence[_Look],
+    keys: pl.DataFrame,
+    source: Source,
+) -> list[Part]:
+    """Scan each run of files that share their schema and their keys as one."""
+
+    def likeness(at: int) -> object:
+        schema = looks[at].schema
+        return at if schema is None else (list(schema.items()), keys.row(at) if keys.width else ())
+
+    parts = []
+    for _, run in groupby(range(len(files)), likeness):
+        members = list(run)
+        first = members[0]
+        if looks[first].schema is None:
+            scan = _through_arrow(files[first], kind, source)
+        else:
+            scan = Scan(reader([str(files[at]) for at in members], hive_partitioning=False), source)
+        scan = with_keys(scan, {own.name: pl.lit(own[first], own.dtype) for own in keys})
+        parts.append(Part(str(files[first]), scan, scan.frame.collect_schema()))
+    return parts
+
+
+def _through_arrow(file: Place, kind: Kind, source: Source) -> Scan:
+    import pyarrow as pa
+    from pyarrow import feather, parquet
+
+    try:
+        if kind == "parquet":
+            with parquet.ParquetFile(in_memory(file)) as opened:
+                table = opened.read()
+        else:
+            table = feather.read_table(in_memory(file), memory_map=False)
+    except (pa.ArrowException, OSError) as error:
+        raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged. {error}") from error
+    return from_arrow(table, source)
+
+
+def _with_pandas_index(frame: pl.LazyFrame, footer: bytes) -> pl.LazyFrame:
+    """Put a pandas index first. pandas stores it last, and one such as 2021 to 2023 not at all."""
+    found = re.search(rb'\{"index_columns": (\[.*?\]), "column_indexes"', footer)
+    try:
+        levels = json.loads(found[1]) if found else []
+    except ValueError:
         return frame
-    schema, stored = (
-        frame.collect_schema(),
-        reader(names[0], hive_partitioning=False).collect_schema(),
-    )
-    types = {name: dtype for name, dtype in schema.items() if name in keys[0] or name not in stored}
-    changed = {
-        name: pl.String
-        for name, dtype in types.items()
-        if name not in stored
-        and dtype.is_numeric()
-        and not all(re.fullmatch(r"0|-?[1-9]\d{0,17}", key.get(name) or "0") for key in keys)
-    }
-    return reader(names, hive_partitioning=True, hive_schema=types | changed) if changed else frame
+    names = frame.collect_schema().names()
+    first = []
+    for level in levels:
+        if isinstance(level, str):
+            first += [level] if level in names else []
+        elif level["name"] not in names and (level["name"] is not None or level["start"] != 0):
+            index = pl.int_range(pl.len()) * level["step"] + level["start"]
+            first.append("index" if level["name"] is None else str(level["name"]))
+            frame = frame if first[-1] in names else frame.with_columns(index.alias(first[-1]))
+    return frame.select(pl.col(first), pl.exclude(first)) if first else frame
 
 
-def partitions(file: Path) -> dict[str, str | None]:
-    """Return the `name=value` folders that directly hold a file."""
-    found: dict[str, str | None] = {}
-    for folder in file.parents:
-        name, equals, value = folder.name.partition("=")
-        if not equals:
-            break
-        found[name] = None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-    return found
-
-
-def first_fault(reader: Reader, files: list[Path]) -> str | None:
-    """After a scan has failed, name the first file that is damaged or unlike the first."""
-    first = None
+def _first_damaged(reader: Callable[..., pl.LazyFrame], files: Sequence[Place]) -> str | None:
+    """After a query has failed, name the first file that cannot be read by itself."""
     for file in files if len(files) > 1 else ():
         try:
-            schema = reader(str(file), hive_partitioning=False).collect_schema()
+            reader(str(file), hive_partitioning=False).null_count().collect(engine="streaming")
         except (pl.exceptions.PolarsError, OSError):
             return f"{str(file)!r} is damaged, or not whole yet"
-        first = first or schema
-        for name in dict.fromkeys([*first, *schema]):
-            if first.get(name) != schema.get(name):
-                return (
-                    f"the column {name!r} is {first.get(name, 'absent')} in {str(files[0])!r} and "
-                    f"{schema.get(name, 'absent')} in {str(file)!r}. Files that are read together "
-                    "must agree on their columns and types; or pass pl.concat of their scans, with "
-                    "how='diagonal_relaxed'"
-                )
     return None

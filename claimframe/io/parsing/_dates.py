@@ -12,7 +12,11 @@ from claimframe._core._errors import ClaimframeError
 FIRST_YEAR, LAST_YEAR = 1901, 2099
 
 # What follows the day in a timestamp. Dropping it keeps the local date, whatever the zone.
-TIME_OF_DAY = r"(?:T|,?\s+)\d{1,2}:\d{2}.*$|:\d\d:\d\d:\d\d(?:\.\d+)?$"
+TIME_OF_DAY = (
+    r"(?:T|,?\s+)\d{1,2}:\d{2}.*$"  # ISO and most others
+    r"|:\d\d:\d\d:\d\d(?:\.\d+)?$"  # SAS
+    r"|[\s-]\d\d\.\d\d\.\d\d(?:[.,]\d{3,9}.*|\s*[AP]M.*)$"  # Oracle and Db2
+)
 
 _MONTH_NAMES = [
     "january januar janvier janv enero ene gennaio januari jän",
@@ -40,6 +44,7 @@ _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _EXCEL_EPOCH = date(1899, 12, 30)
+_DAYS_TO_1904 = 1462
 
 
 def full_year(digits: str) -> int:
@@ -73,8 +78,14 @@ def has_open_order(texts: Iterable[str]) -> bool:
     return any(_YEAR_LAST.fullmatch(text.strip()) for text in texts)
 
 
-def has_serials(texts: Iterable[str]) -> bool:
-    return any(_SERIAL.fullmatch(text.strip()) for text in texts)
+def is_serial(text: str) -> bool:
+    return _SERIAL.fullmatch(text.strip()) is not None
+
+
+def from_1904(text: str) -> str:
+    """Return a day's number in Excel's 1904 system as its number in the usual one."""
+    match = _SERIAL.fullmatch(text.strip())
+    return str(int(match[1]) + _DAYS_TO_1904) if match else text
 
 
 def order_shown_by(texts: Iterable[str]) -> bool | None:

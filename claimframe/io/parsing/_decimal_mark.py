@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
-from claimframe.io.parsing._numbers import CURRENCY, SPELLING, digits_of, parse_numbers
+from claimframe.io.parsing._numbers import (
+    CURRENCY,
+    POINT_OR_THOUSANDS,
+    SPELLING,
+    digits_of,
+    factor_of,
+    parse_numbers,
+    word_after,
+)
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
+
+_ALIKE = 10  # amounts of one column are mostly within this factor of their median
 
 
 class _Votes(NamedTuple):
@@ -27,7 +37,7 @@ class _Votes(NamedTuple):
 class TextColumn:
     """The column `name` of `frame`. `whole` has the file's other columns too.
 
-    `has_numbers` says that some of the text was numbers, which are written with a point.
+    `has_numbers` says that some of the text was numbers, whose sizes are beyond doubt.
     """
 
     name: str
@@ -48,15 +58,37 @@ class TextColumn:
         mark = self.source.decimal
         if mark == "." or (mark is None and self.source.separator in (None, ",", " ")):
             plain = self.text.cast(pl.Float64, strict=False)
-            if not self._one(plain.null_count() - self.text.null_count()):
+            unread = plain.null_count() - self.text.null_count()
+            if self.has_numbers and mark is None:  # a workbook took this one for no number
+                unread += self.text.str.contains(POINT_OR_THOUSANDS).sum()
+            if not self._one(unread):
                 return plain, None
         mark = mark or self._decimal_mark()
-        self._note_currencies()
         if mark == "," and self.source.decimal is None:
             self.log.add(decimal_comma(self.name))
-        return parse_numbers(self.text, mark), mark
+        numbers = parse_numbers(self.text, mark)
+        if self._one(self.text.str.contains(r"[\p{Sc}\p{L}]").any()):
+            self._note_currencies()
+            numbers = self._with_words(numbers)
+        return numbers, mark
 
-    def _one(self, value: pl.Expr) -> object:
+    def _with_words(self, numbers: pl.Expr) -> pl.Expr:
+        """Apply the multiples and the credits, if there are any."""
+        word = word_after(self.text)
+        found = self.collect(self.frame.select(word.drop_nulls().value_counts()))
+        counts = dict(found.to_series().struct.unnest().rows())
+        if not counts:
+            return numbers
+        message = (
+            f"The numbers of {self.name!r} end in {', '.join(sorted(counts))}, and are multiplied "
+            "out. CR is read as a negative amount."
+        )
+        is_mostly_credit = 2 * counts.get("cr", 0) > self._one(self.text.count())
+        self.log.add(Code("number_words", message, serious=is_mostly_credit))
+        scaled = numbers * factor_of(word)
+        return pl.when(factor_of(word) > 1).then(scaled.round(6)).otherwise(scaled)
+
+    def _one(self, value: pl.Expr) -> Any:
         return self.collect(self.frame.select(value)).item()
 
     def _decimal_mark(self) -> str:
@@ -66,14 +98,35 @@ class TextColumn:
             point, comma = self._votes_of_all()
         if point != comma or not either:
             return "." if point >= comma else ","
-        if point or self.source.separator == "," or self.has_numbers:
+        if point or self.source.separator == ",":
             return "."
         example = self._one(self.text.filter(self.text.str.contains("[.,]")).first())
+        if self.has_numbers and (mark := self._mark_by_size(example)):
+            return mark
         raise ClaimframeError(
             f"The column {self.name!r} of {self.what} has numbers such as {example!r}, whose mark "
             "may stand for decimals or for thousands. Settle it with cf.Source(data, decimal='.') "
             "or decimal=','; on the command line, --decimal."
         )
+
+    def _mark_by_size(self, example: str) -> str | None:
+        """Among true numbers, text such as 2.200 is read so that it is of their size."""
+        has_point = digits_of(self.text).str.contains(POINT_OR_THOUSANDS)
+        if not self._one(has_point.any()):
+            return "."  # 2,200 is thousands
+        sizes = parse_numbers(self.text, ".").abs()
+        doubtful = self._one(sizes.filter(has_point).median())
+        usual = self._one(sizes.filter(~has_point & (sizes > 0)).median())
+        if usual is not None and usual < _ALIKE * doubtful:
+            return "."
+        if usual is None or usual * _ALIKE < 1000 * doubtful:
+            return None
+        message = (
+            f"Text such as {example!r} among the numbers of {self.what} is read as thousands, "
+            "since that is the size of the others. decimal= settles it."
+        )
+        self.log.add(Code("text_as_thousands", message, serious=True))
+        return ","
 
     def _votes_of_all(self) -> tuple[int, int]:
         section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts

@@ -1,4 +1,4 @@
-"""Numbers written as text: marks, currencies, brackets, percentages and words for no value."""
+"""Numbers written as text: marks, currencies, signs, multiples and words for no value."""
 
 from __future__ import annotations
 
@@ -10,14 +10,36 @@ NO_VALUE = [
     *("null", "(null)", "none", "missing", "unknown"),
 ]
 
-CURRENCY = r"\p{Sc}|\b(?:[A-Z]{3}|kr\.?|zł|Kč|Fr\.?)|\b(?:US|AU|NZ|HK|CA|[ACRS])\$"
+# ISO 4217, with the currencies that the euro replaced and a few customary codes. Any other three
+# capitals may be a multiple, such as MIO, or a remark, such as EST, and must not just be dropped.
+_CODES = """
+    AED AFN ALL AMD ANG AOA ARS ATS AUD AWG AZN BAM BBD BDT BEF BGN BHD BIF BMD BND BOB BRL BSD BTN
+    BWP BYN BZD CAD CDF CHF CLF CLP CNH CNY COP CRC CUP CVE CYP CZK DEM DJF DKK DOP DZD EEK EGP ERN
+    ESP ETB EUR FIM FJD FKP FRF GBP GEL GHS GIP GMD GNF GRD GTQ GYD HKD HNL HRK HTG HUF IDR IEP ILS
+    INR IQD IRR ISK ITL JMD JOD JPY KES KGS KHR KMF KPW KRW KWD KYD KZT LAK LBP LKR LRD LSL LTL LUF
+    LVL LYD MAD MDL MGA MKD MMK MNT MOP MRU MTL MUR MVR MWK MXN MYR MZN NAD NGN NIO NIS NLG NOK NPR
+    NTD NZD OMR PAB PEN PGK PHP PKR PLN PTE PYG QAR RMB RON RSD RUB RWF SAR SBD SCR SDG SDR SEK SGD
+    SHP SIT SKK SLE SOS SRD SSP STG STN SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU
+    UZS VES VND VUV WST XAF XCD XCG XDR XOF XPF YER ZAR ZMW ZWG
+"""
+CURRENCY_CODE = "|".join(_CODES.split())
+CURRENCY = rf"\p{{Sc}}|{CURRENCY_CODE}|\b(?:kr\.?|zł|Kč|Fr\.?)|\b(?:US|AU|NZ|HK|CA|[ACRS])\$"
+
+# M alone is a million to some and a thousand to others, and so is not among these.
+_MULTIPLES = {"k": 1e3, "tsd": 1e3, "mio": 1e6, "mn": 1e6, "mln": 1e6, "million": 1e6}
+_MULTIPLES |= {"bn": 1e9, "mrd": 1e9}
+_CREDIT, _DEBIT = "cr", "dr"
+_WORDS = "|".join([*_MULTIPLES, _CREDIT, _DEBIT])
+
 _FULL_WIDTH = list("０１２３４５６７８９．，－")
 _SPACING = r"[\s'’]"
+_ODD_SPACING = rf"\d{_SPACING}+(?:\d{{1,2}}|\d{{4,}})(?:\D|$)"  # 12 34 is two numbers
 # The spellings that each decimal mark allows. Indian grouping has pairs before the last three.
 SPELLING = {
     ".": r"^(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?(?:[eE][-+]?\d+)?$",
     ",": r"^(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][-+]?\d+)?$",
 }
+POINT_OR_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}$"
 
 
 def is_blank(text: pl.Expr) -> pl.Expr:
@@ -26,25 +48,52 @@ def is_blank(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars().str.to_lowercase().is_in(NO_VALUE).fill_null(True)
 
 
-def _bare(text: pl.Expr) -> pl.Expr:
-    """Drop currencies, spacing and Excel's ="…", and write every minus as a hyphen."""
-    without = text.str.replace_many(_FULL_WIDTH, list("0123456789.,-")).str.replace_all(
-        f"{CURRENCY}|{_SPACING}", ""
-    )
-    hyphens = without.str.replace_all("[−–—]", "-")
-    return hyphens.str.replace(r'^="(.*)"$|(.*\d[.,])-+$', "$1$2")  # 1.420,- is a whole amount
-
-
-def digits_of(text: pl.Expr) -> pl.Expr:
-    """Drop the sign, in front, behind or as brackets, and a percent sign."""
-    return _bare(text).str.replace(r"^(?:\((.*)\)|[-+](.*)|(.*)-)$", "$1$2$3").str.strip_suffix("%")
-
-
 def parse_numbers(text: pl.Expr, mark: str) -> pl.Expr:
+    """Return the numbers, and null for text that is none. `factor_of` reads a word after them."""
     bare, digits = _bare(text), digits_of(text)
     plain = digits.str.replace_all("," if mark == "." else ".", "", literal=True)
     plain = plain.str.replace(",", ".", literal=True)
-    size: pl.Expr
-    size = pl.when(digits.str.contains(SPELLING[mark])).then(plain.cast(pl.Float64, strict=False))
+    is_number = digits.str.contains(SPELLING[mark]) & ~text.str.contains(_ODD_SPACING)
+    size: pl.Expr = pl.when(is_number).then(plain.cast(pl.Float64, strict=False))
     size = pl.when(bare.str.contains("%", literal=True)).then(size / 100).otherwise(size)
     return pl.when(bare.str.contains(r"^[-(]|-$")).then(-size).otherwise(size)
+
+
+def word_after(text: pl.Expr) -> pl.Expr:
+    """Return the multiple, or the ledger's CR or DR, that ends the number, in lower case."""
+    return _compact(text).str.extract(rf"(?i)[\d)]({_WORDS})\.?\)?$").str.to_lowercase()
+
+
+def factor_of(word: pl.Expr) -> pl.Expr:
+    """Return what such a word multiplies by. A credit is negative."""
+    return word.replace_strict({**_MULTIPLES, _CREDIT: -1.0}, default=1.0, return_dtype=pl.Float64)
+
+
+def digits_of(text: pl.Expr) -> pl.Expr:
+    """Drop all but the digits and their marks: the sign too, in front, behind or as brackets."""
+    return _bare(text).str.replace(r"^(?:\((.*)\)|[-+](.*)|(.*)-)$", "$1$2$3").str.strip_suffix("%")
+
+
+def _compact(text: pl.Expr) -> pl.Expr:
+    narrow = text.str.replace_many(_FULL_WIDTH, list("0123456789.,-"))
+    return narrow.str.replace_all(f"{CURRENCY}|{_SPACING}", "")
+
+
+def _bare(text: pl.Expr) -> pl.Expr:
+    """Drop currencies, spacing, words and Excel's ="…", and write every minus as a hyphen."""
+    hyphens = _compact(text).str.replace_all("[−–—]", "-")
+    whole_amount = r"(.*\d[.,])-+$"  # such as 1.420,-
+    with_word = rf"(.*[\d)])(?i:{_WORDS})\.?(\)?)$"
+    return hyphens.str.replace(rf'^="(.*)"$|{whole_amount}|{with_word}', "$1$2$3$4")
+
+
+def number_texts(texts: pl.Expr) -> pl.Expr:
+    """Rewrite the text of true numbers so that it cannot pass for thousands: 1.234 as 1.2340."""
+    return pl.when(texts.str.contains(POINT_OR_THOUSANDS)).then(texts + "0").otherwise(texts)
+
+
+def without_mark(texts: pl.Expr) -> pl.Expr:
+    """Rewrite the text of true numbers so that either decimal mark reads it: 1.25 as 125e-2."""
+    decimals = texts.str.extract(r"^-?\d+\.(\d+)$").str.len_bytes()
+    digits = texts.str.replace(".", "", literal=True)
+    return pl.coalesce(digits + "e-" + decimals.cast(pl.String), texts)

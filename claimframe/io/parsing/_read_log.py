@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -21,10 +21,12 @@ class ReadLog:
     """Remarks in the order in which they were made, each once.
 
     A log that `is_kept` ends up in a result's notes. Any other warns at once of what is serious.
+    `doubtful_letters` came from a guessed encoding, and matter only if a key has one.
     """
 
     is_kept: bool = True
     remarks: list[Code] = field(default_factory=list)
+    doubtful_letters: set[str] = field(default_factory=set)
 
     def add(self, code: Code) -> None:
         if code in self.remarks:
@@ -39,6 +41,12 @@ class ReadLog:
             notes.add(code, np.arange(segments))
 
 
+def listed(things: Sequence[object], most: int = 5) -> str:
+    """Return the first few things, for a message."""
+    shown = [f"{thing:,}" if isinstance(thing, int) else repr(thing) for thing in things[:most]]
+    return ", ".join([*shown, "…"] if len(things) > most else shown)
+
+
 def default_log() -> ReadLog:
     """Return the log for a table whose reader brings none."""
     return open_collector(ReadLog) or ReadLog(is_kept=False)
@@ -49,7 +57,10 @@ def remark(name: str, message: str, *, serious: bool = False) -> None:
 
 
 def reads_files(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Have the tables that a function opens share one log, for `note_reading`."""
+    """Have the tables that a function opens share one log, for `note_reading`.
+
+    It suits a function that reads several tables of assumptions, deep within other calls.
+    """
 
     @wraps(function)
     def with_log(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:

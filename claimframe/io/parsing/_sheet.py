@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
+from claimframe.io.parsing._numbers import number_texts
 
 MAX_SHEET_CELLS = 50_000_000
+# What a cell holds whose formula has no saved value. Any refusal that shows it gives the remedy.
+UNSAVED = "#FORMULA without a value: recalculate the workbook and save it"
 _CORNER = r"\$?([A-Za-z]{0,3})\$?([1-9]\d*|)"
 
 
@@ -18,7 +22,7 @@ _CORNER = r"\$?([A-Za-z]{0,3})\$?([1-9]\d*|)"
 class Sheet:
     """Cells without their outer spaces, null where empty. `top` and `left` count from 1.
 
-    `has_numbers` says that some cells were numbers, which are written here with a decimal point.
+    `has_numbers` says that some cells were numbers, written as `number_texts` writes them.
     """
 
     what: str
@@ -29,6 +33,23 @@ class Sheet:
     has_numbers: bool = False
     is_frame: bool = False
     typed: pl.DataFrame | None = None  # the frame itself, whose keys keep their types
+    counts_from_1904: bool = False
+
+    def with_cells(self, texts: Mapping[tuple[int, int], str]) -> Sheet:
+        """Return the sheet with these texts at their rows and columns, which count from 1."""
+        if not texts:
+            return self
+        left = min(self.left, *(column for _, column in texts))
+        right = max(self.left + self.cells.width - 1, *(column for _, column in texts))
+        height = max(self.cells.height, *(row + 1 - self.top for row, _ in texts))
+        check_size(height, right + 1 - left, self.what)
+        columns = [[None] * height for _ in range(left, right + 1)]
+        for at, column in enumerate(self.cells, self.left - left):
+            columns[at][: len(column)] = column.to_list()
+        for (row, number), text in texts.items():
+            columns[number - left][row - self.top] = text  # type: ignore[call-overload]
+        cells = [pl.Series(str(at), own, pl.String) for at, own in enumerate(columns)]
+        return replace(self, cells=pl.DataFrame(cells), left=left)
 
     def within(self, cells: str | None) -> Sheet:
         """Return a range such as "B4:K14", "4:14" or "B4"."""
@@ -54,12 +75,8 @@ class Sheet:
 
 def corners(cells: str) -> tuple[int, int, int, int]:
     """Return the first column and row of a range, and the last."""
-    match = (
-        re.fullmatch(rf"{_CORNER}(?::{_CORNER})?", cells.strip())
-        if isinstance(cells, str)
-        else None
-    )
-    if not match or not any(match.groups()):
+    match = re.fullmatch(rf"{_CORNER}(?::{_CORNER})?", str(cells).strip())
+    if not isinstance(cells, str) or not match or not any(match.groups()):
         raise ClaimframeError(
             f"cells= takes a range such as 'B4:K14', '4:14' or 'B4', not {cells!r}."
         )
@@ -92,27 +109,41 @@ def sheet_of(records: Sequence[Sequence[str]], what: str) -> Sheet:
 
 
 def frame_sheet(frame: pl.DataFrame, what: str) -> Sheet:
-    """Return a frame as cells, with its names as the first row."""
-    if nested := [
-        name
-        for name, dtype in frame.schema.items()
-        if dtype.is_nested() or dtype in (pl.Object, pl.Binary)
-    ]:
-        raise ClaimframeError(f"The column {nested[0]!r} of {what} holds neither numbers nor text.")
-    columns = [
-        pl.concat([pl.Series([column.name], dtype=pl.String), column.cast(pl.String)]).alias(
-            str(at)
-        )
-        for at, column in enumerate(frame.fill_nan(None))
-    ]
-    has_numbers = any(dtype.is_numeric() for dtype in frame.dtypes)
+    """Return a frame as cells under its names. Columns of lists and the like are left out."""
+    frame = pl.DataFrame([column for column in frame if _is_plain(column.dtype)])
+    if not frame.width:
+        raise ClaimframeError(f"The columns of {what} hold neither numbers nor text.")
+    levels = [_levels(name) for name in frame.columns]
+    depth = max(map(len, levels))
+    columns = []
+    for at, (column, names) in enumerate(zip(frame.fill_nan(None), levels, strict=True)):
+        texts = column.cast(pl.String)
+        if column.dtype.is_numeric() and not column.dtype.is_integer():
+            texts = pl.select(number_texts(pl.lit(texts))).to_series()
+        head = pl.Series([""] * (depth - len(names)) + names, dtype=pl.String)
+        columns.append(pl.concat([head, texts]).alias(str(at)))
     return Sheet(
         what,
         pl.DataFrame(columns).select(trimmed(pl.all())),
-        has_numbers=has_numbers,
+        has_numbers=any(dtype.is_numeric() for dtype in frame.dtypes),
         is_frame=True,
-        typed=frame,
+        typed=frame if depth == 1 else None,
     )
+
+
+def _is_plain(dtype: pl.DataType) -> bool:
+    return not dtype.is_nested() and dtype not in (pl.Object, pl.Binary, pl.Duration)
+
+
+def _levels(name: str) -> list[str]:
+    """Return the parts of a name such as ('Motor', 12), which pandas gives a column of levels."""
+    try:
+        parts = ast.literal_eval(name) if re.fullmatch(r"\(.{1,200},.{1,200}\)", name) else name
+    except (ValueError, SyntaxError, TypeError):
+        return [name]
+    if not isinstance(parts, tuple):
+        return [name]
+    return [str(part) for part in parts if part != ""] or [""]
 
 
 def check_size(rows: int, columns: int, what: str) -> None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Protocol, TypeAlias, Union
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe.io.parsing._clock import check_timezone
 
 
 class ArrowStream(Protocol):
@@ -51,7 +52,16 @@ class Source:
         sheet: The sheet of a workbook; for a wide triangle, perhaps several.
         cells: The table's range, header first, such as `"B4:K14"`, or `"4:"` for all from row 4.
         skip_totals: Leave out rows that are totals of the others.
-        storage_options: Passed to Polars for Parquet and IPC files in an object store.
+        storage_options: The keys, region and endpoint of an object store, as Polars takes them.
+        header: Whether there is a row of names or of ages. Without one, a long table's columns
+            are `"column 1"`, `"column 2"` and so on.
+        row_names: Whether each row of a text file starts with a name that the header leaves out,
+            as R's `write.table` has it.
+        fill_down: The key columns in which a blank stands for the value above it.
+        timezone: The zone whose dates count, such as `"Europe/Berlin"`, for times stored in
+            another.
+        unit: What the amounts are in, such as `"thousands of EUR"`, or `""` for nothing. It is
+            shown with the results, and changes no number.
 
     Examples:
         >>> payments = {"loss": ["03/04/2021"], "paid": ["05/06/2021"], "amount": ["1.234,50"]}
@@ -72,11 +82,25 @@ class Source:
     cells: str | None = None
     skip_totals: bool = True
     storage_options: Mapping[str, str] | None = field(default=None, repr=False)
+    header: bool | None = None
+    row_names: bool | None = None
+    fill_down: str | Sequence[str] | None = None
+    timezone: str | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
+        if self.timezone is not None:
+            check_timezone(self.timezone)
         if self.decimal is not None:
             check_choice("decimal", self.decimal, [".", ","])
         if self.separator == "\\t":  # as typed in a shell
             object.__setattr__(self, "separator", "\t")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise ClaimframeError(f"separator must be one character, not {self.separator!r}.")
+
+
+def source_of(data: Any, **options: Any) -> Source:
+    """Return data as a `Source`, with those of the options that are not None."""
+    source = data if isinstance(data, Source) else Source(data)
+    given = {name: value for name, value in options.items() if value is not None}
+    return replace(source, **given) if given else source

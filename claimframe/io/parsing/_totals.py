@@ -1,95 +1,192 @@
-"""Telling a table's rows of totals from its data. Each row ends with its number, `ROW`."""
+"""Telling a table's totals from its data: by their arithmetic, with their looks as evidence.
+
+A row that has no date and says "total" is one if it adds up its neighbours. Any other row is one
+only if the table as a whole is runs of rows, each closed or opened by its sum.
+"""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
-from claimframe.io.parsing._numbers import parse_numbers
-from claimframe.io.parsing._read_log import remark
-
-_SUMS = "totals?|totaux|totale?s?|totaal|summe?|gesamt(?:summe|ergebnis)?|somme"
-_SUMS += "|suma|soma|summa|razem|celkem|összesen|yhteensä|i alt|toplam|合計|合计|总计|итого|всего"
-TOTAL = (
-    rf"(?i)^(?:grand |sub-? ?|overall )?(?:{_SUMS}|average|mean|all)(?: général| general)?\s*:?$"
+from claimframe._core._arrays import Floats
+from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row, is_datum
+from claimframe.io.parsing._sums import (
+    FINE,
+    adds_up,
+    closing_totals,
+    may_close_with_total,
+    steps_in,
+    subtotals_among,
+    summarises,
 )
-PART_TOTAL = rf"(?i)^(?:grand |sub-? ?)?(?:{_SUMS})\b|\b(?:sub-?)?(?:{_SUMS})\s*:?$"
-_NEVER_DATA = rf"(?i)^(?:grand |sub-? ?)(?:{_SUMS})\s*:?$"
-ROW = "\0row"
+
+_SUMS = (
+    "totals?|totaux|totale?s?|totaal|totalt|sum|summe|zwischensumme|gesamt(?:summe|ergebnis)?|"
+    "insgesamt|ergebnis|somme|suma|soma|summa|razem|celkem|összesen|yhteensä|i alt|toplam|"
+    "合計|合计|总计|小計|小计|итого|всего"
+)
+_FIGURES = "average|mean|median|min|max|minimum|maximum|count|all"
+_PLAIN = rf"^(?:grand |sub-? ?|sous-|overall )?(?:{_SUMS}|{_FIGURES})(?: g[ée]n[ée]ral)?\s*:?$"
+_NEVER_DATA = re.compile(rf"(?i)^(?:grand |sub-? ?)(?:{_SUMS})\s*:?$")
+SAYS_TOTAL = rf"(?i){_PLAIN}|^(?:grand |sub-? ?)?(?:{_SUMS})\b|\b(?:sub-?)?(?:{_SUMS})\s*:?$"
+_CERTAIN_ROWS, _CERTAIN_STEPS = 5, 1000  # from either, with FINE, an equal sum is no chance
+_FEW = 3  # more rows that say just "total" are a kind of claim, or a segment
 
 
-def find_totals(
-    rows: pl.LazyFrame,
-    candidates: list[tuple[str | int | None, ...]],
-    last: tuple[str | int | None, ...] | None,
-    is_data: list[bool],
-    sample: pl.DataFrame,
-) -> list[int]:
-    """A row that says "total" is one if it does not fit the data, or adds up what precedes."""
-    always = [
-        wanted and column.drop_nulls().len() >= 0.8 * len(column)
-        for wanted, column in zip(is_data, sample, strict=True)
+@dataclass
+class Totals:
+    """Rows by their index. All but those that are `kept` are left out.
+
+    Attributes:
+        proven: They add up the others, and look like totals.
+        guessed: They add up the others, but look like any other row.
+        unequal: They do not add up, but cannot be data either.
+        kept: They are read as data, though they say "total" or add up.
+    """
+
+    proven: list[int] = field(default_factory=list)
+    guessed: list[int] = field(default_factory=list)
+    unequal: list[int] = field(default_factory=list)
+    kept: list[int] = field(default_factory=list)
+
+    @property
+    def left_out(self) -> list[int]:
+        return [*self.proven, *self.guessed, *self.unequal]
+
+
+def says_total(cell: str | None) -> bool:
+    return cell is not None and re.search(SAYS_TOTAL, cell) is not None
+
+
+def may_have_totals(head: pl.DataFrame, tail: pl.DataFrame, columns: Columns) -> bool:
+    """Whether a long table's first or last rows could be sums of the others."""
+    ends = [*columns.amounts(head.reverse()), *columns.amounts(tail)]
+    return any(map(may_close_with_total, ends))
+
+
+def find_totals(rows: pl.LazyFrame, labelled: dict[int, Row], columns: Columns) -> Totals:
+    """Find the totals among the rows, of which the `labelled` ones say that they are."""
+    totals = Totals()
+    marked = [at for at, row in labelled.items() if _is_marked(row, columns)]
+    head = rows.head(SAMPLE_ROWS).collect()
+    is_short = head.height < SAMPLE_ROWS
+    if is_short or marked or may_have_totals(head, rows.tail(SAMPLE_ROWS).collect(), columns):
+        table = head if is_short else rows.collect()
+        amounts = columns.amounts(table)
+        _find_by_structure(table, amounts, marked, columns, totals)
+        _find_by_label(amounts, marked, totals)
+    left_out = set(totals.left_out)
+    rest = {at: row for at, row in labelled.items() if at not in left_out}
+    for at, row in rest.items():
+        if at in marked and not columns.has_data(row):
+            totals.proven.append(at)  # a label alone
+        elif at in marked and _cannot_be_data(row, columns):
+            totals.unequal.append(at)
+    left_out = set(totals.left_out)
+    plain = [
+        at
+        for at, row in rest.items()
+        if at not in left_out and re.search(f"(?i){_PLAIN}", _first_cell(row))
     ]
-    sure, unsure = list[str | int | None](), list[str | int | None]()
-    for *cells, number in candidates:
-        labels = [
-            at
-            for at, cell in enumerate(cells)
-            if isinstance(cell, str) and re.search(PART_TOTAL, cell)
-        ]
-        is_plain = any(isinstance(cell, str) and re.search(TOTAL, cell) for cell in cells)
-        has_gap = any(cell is None and wanted for cell, wanted in zip(cells, always, strict=True))
-        is_out_of_place = (is_plain and has_gap) or any(
-            is_data[at] or re.search(_NEVER_DATA, str(cells[at])) for at in labels
-        )
-        (sure if is_out_of_place else unsure).append(number)
-    if last is not None and last[0] is None and last[-1] not in sure and last[-1] not in unsure:
-        unsure.append(last[-1])  # a total without a label
-    verified = (
-        _add_up(rows.filter(~pl.col(ROW).is_in(sure)), unsure, is_data)
-        if unsure and any(is_data)
-        else []
-    )
-    return sorted(row for row in [*sure, *verified] if isinstance(row, int))
+    if len(plain) <= _FEW:
+        totals.kept = sorted({*totals.kept, *plain})
+    return totals
 
 
-def _add_up(rows: pl.LazyFrame, unsure: list[str | int | None], is_data: list[bool]) -> list[int]:
-    """Return the unsure rows that in some column sum or average the others, or their own."""
-    is_unsure = pl.col(ROW).is_in(unsure)
-    for at in (at for at, wanted in enumerate(is_data) if wanted):
-        for mark in ".,":
-            value = parse_numbers(pl.nth(at), mark)
-            above = pl.when(is_unsure).then(0).otherwise(value.fill_null(0)).cum_sum()
-            table = (
-                rows.select(ROW, value=value, above=above, count=(~is_unsure).cum_sum())
-                .with_columns(whole=pl.col("above").last(), size=pl.col("count").last())
-                .filter(is_unsure)
-                .collect()
-            )
-            value, above, root = pl.col("value"), pl.col("above"), pl.col("size").sqrt()
-            # The rows may have been rounded after they were summed, to cents or to units.
-            slack = 1e-6 * value.abs() + (0.005 * value.abs()).clip(0.005 * root, root)
-            own, whole = above - above.shift(fill_value=0), pl.col("whole")
-            fits = [(value - target).abs() <= slack for target in (own, above, whole)]
-            found = table.filter(value != 0).filter(pl.any_horizontal(fits))
-            if found.height:
-                is_mean = (value - whole / pl.col("size")).abs() <= slack
-                found = table.filter(value != 0).filter(pl.any_horizontal(*fits, is_mean))
-            enough = (pl.col("size") > 1) & (pl.col("count") != 1)
-            if 2 * found.height > table.height and found.filter(enough).height:
-                return found[ROW].to_list()
-    return []
+def _first_cell(row: Row) -> str:
+    return next((cell for cell in row if cell), "")
 
 
-def doubt_totals(kept: list[tuple[str | int | None, ...]], first_row: int, what: str) -> None:
-    """A few rows that say no more than "total" are suspect. Many are a kind of claim."""
-    plain = [row for row in kept if any(re.search(TOTAL, str(cell)) for cell in row[:-1])]
-    if 0 < len(plain) <= 3:
-        remark(
-            "total_kept",
-            f"Row {first_row + int(plain[0][-1] or 0):,} of {what} is labelled like a total, but "
-            "does not add up the others, and is read as data. Remove it, or confirm it with "
-            "skip_totals=False.",
-            serious=True,
-        )
+def _is_marked(row: Row, columns: Columns) -> bool:
+    """Whether the word stands for the row, and does not describe a claim, as in a total loss."""
+    leads = says_total(_first_cell(row))
+    if not columns.dates:
+        return leads or row[0] is None
+    dates = columns.dates_in(row)
+    return dates == 0 or (leads and dates < len(columns.dates))
+
+
+def _cannot_be_data(row: Row, columns: Columns) -> bool:
+    if any(says_total(row[at]) for at in columns.data) or _NEVER_DATA.search(_first_cell(row)):
+        return True
+    return bool(columns.dates) and columns.dates_in(row) == 0 and says_total(_first_cell(row))
+
+
+def _find_by_label(amounts: Sequence[Floats], marked: list[int], totals: Totals) -> None:
+    """Take the marked rows that add up, in the column and the direction where most of them do."""
+    if not marked or not amounts:
+        return
+    rows = np.setdiff1d(np.arange(len(amounts[0])), totals.left_out)
+    places = np.flatnonzero(np.isin(rows, marked))
+    best: list[int] = []
+    for numbers in amounts:
+        for order, at in ((rows, places), (rows[::-1], len(rows) - 1 - places[::-1])):
+            found = order[subtotals_among(numbers[order], at.tolist())].tolist()
+            best = max(best, found, key=len)
+    # Means and counts, and a total beyond them, stand outside the data and are of all of it.
+    data = np.setdiff1d(rows, marked)
+    outside = [at for at in marked if len(data) > 1 and not data[0] < at < data[-1]]
+    whole = [at for at in outside if any(summarises(own[at], own[data]) for own in amounts)]
+    totals.proven += sorted({*best, *whole} - set(totals.left_out))
+
+
+def _find_by_structure(
+    table: pl.DataFrame,
+    amounts: Sequence[Floats],
+    marked: list[int],
+    columns: Columns,
+    totals: Totals,
+) -> None:
+    """Look for totals in any language, or none, which close or open every run of rows."""
+    unmarked = np.setdiff1d(np.arange(table.height), marked)
+    for numbers in amounts:
+        for order in (unmarked, unmarked[::-1]):
+            found = order[closing_totals(numbers[order])].tolist()
+            if found:
+                _weigh(table, numbers, found, np.setdiff1d(unmarked, found), columns, totals)
+            if totals.left_out:
+                return
+
+
+def _weigh(
+    table: pl.DataFrame,
+    numbers: Floats,
+    found: list[int],
+    data: np.typing.NDArray[np.int64],
+    columns: Columns,
+    totals: Totals,
+) -> None:
+    """Decide whether rows that add up the others are totals, or do so by chance."""
+    rows, others = table[found].rows(), table[data[:SAMPLE_ROWS]]
+    if all(_stands_out(row, others, columns, among_several=len(rows) > 1) for row in rows):
+        totals.proven += found
+        return
+    largest = float(np.abs(numbers[found]).max())
+    steps = steps_in(largest, numbers[data])
+    is_exact = len(found) > 1 or adds_up(numbers[found[0]], numbers[data], rounded=False)
+    if len(data) < 3 or steps < FINE or not is_exact:
+        return
+    is_certain = len(data) >= _CERTAIN_ROWS or steps >= _CERTAIN_STEPS
+    has_name = any(cell and not is_datum(cell) for cell in rows[0])
+    if columns.dates:  # dated rows that add up in runs are data, such as net, ceded and gross
+        totals.kept += found if is_certain and len(found) == 1 else []
+    elif is_certain and has_name and len(found) == 1:
+        totals.proven += found
+    elif is_certain or has_name:
+        totals.guessed += found
+
+
+def _stands_out(row: Row, others: pl.DataFrame, columns: Columns, *, among_several: bool) -> bool:
+    """Whether a row says "total" in front, or lacks a name or a date that all others have."""
+    if says_total(_first_cell(row)) or (among_several and any(map(says_total, row))):
+        return True
+    for at, (cell, column) in enumerate(zip(row, others, strict=True)):
+        is_lacking = not is_datum(cell) if at in columns.data else cell is None
+        if is_lacking and not column.has_nulls() and (at == 0 or at not in columns.numbers):
+            return True
+    return False

@@ -16,7 +16,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._value import Value
 from claimframe.io.formats._encoding import read_text
-from claimframe.io.formats._files import find_files
+from claimframe.io.formats._listing import find_files
 from claimframe.io.saving._stored import FORMAT, FilePath, check_format, damage_named, stored_facts
 from claimframe.io.saving._types import stored_name, type_named
 from claimframe.io.saving._writer import replacing

@@ -14,7 +14,7 @@ from typing import Any
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.io.formats._files import find_files
+from claimframe.io.formats._listing import find_files
 from claimframe.io.parsing._source import FilePath as FilePath
 from claimframe.io.saving._writer import replacing
 

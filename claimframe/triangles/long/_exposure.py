@@ -9,7 +9,7 @@ from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table
-from claimframe.io.formats._files import find_files
+from claimframe.io.formats._listing import find_files
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.periods._months import first_days, period_label

@@ -13,7 +13,6 @@ from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._partition_log import decided
-from claimframe._core._segments import Segments
 from claimframe.io._table import Table, read_table
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
@@ -96,7 +95,7 @@ def _load(whole: Table, how: LongTable) -> tuple[Table, pl.DataFrame]:
 def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     """Return the triangle of loaded rows, in the data's own grain and step."""
     calendar, origins, positions = place_rows(table, rows, how.axes)
-    segments, segment = Segments.of(table.keys(rows, how.keys), how.keys)
+    segments, segment = table.segments(rows, how.keys)
     column = exposure_column(table, how.exposure)
     cells = Cells(segment, origins, positions, _amounts(table, rows, how.values, column))
     if how.as_of is not None:

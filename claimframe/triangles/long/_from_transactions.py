@@ -76,7 +76,7 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     calendar, valued = _valuations(job, sums, table.log)
     decided(as_of=end_date(calendar.as_of))
 
-    segments, segment = Segments.of(table.keys(sums, how.keys), how.keys)
+    segments, segment = table.segments(sums, how.keys)
     origins = calendar.origin_of(_months(sums[FROM].to_numpy()))
     positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
     cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})

@@ -10,18 +10,21 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Ints
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code
 from claimframe.io._table import Table
+from claimframe.io.formats._spark import is_spark
+from claimframe.io.parsing._clock import SAMPLE_ROWS, Clock, clock_of
 from claimframe.io.parsing._dates import (
     FIRST_YEAR,
     LAST_YEAR,
     TIME_OF_DAY,
+    from_1904,
     has_open_order,
-    has_serials,
+    is_serial,
     order_shown_by,
 )
 from claimframe.io.parsing._numbers import is_blank
-from claimframe.io.parsing._read_log import remark
 from claimframe.triangles.periods._labels import may_be_quarters, read_labels
 from claimframe.triangles.periods._months import first_days
 
@@ -82,15 +85,48 @@ class Periods:
 def period_key(table: Table, name: str) -> pl.Expr:
     """Return the column without its time of day, which leaves few distinct values."""
     dtype, column = table.schema[name], pl.col(name)
-    if dtype == pl.Datetime:
-        return column.dt.date()
+    if dtype == pl.Datetime or dtype == pl.Int64:
+        days = _days_of_times(table, name)
+        return days if days is not None else column if dtype == pl.Int64 else column.dt.date()
     if dtype == pl.Date or dtype.is_integer():
         return column
     if dtype.is_numeric():
         return column.cast(pl.Float64).fill_nan(None)
-    if dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        return column.cast(pl.String).str.replace(TIME_OF_DAY, "")
-    raise ClaimframeError(f"The column {name!r} holds {dtype}, not dates or periods.")
+    if dtype not in (pl.String, pl.Categorical, pl.Enum, pl.Null):
+        raise ClaimframeError(f"The column {name!r} holds {dtype}, not dates or periods.")
+    text = column.cast(pl.String).str.replace(TIME_OF_DAY, "")
+    days = _days_of_times(table, name)
+    return text if days is None else pl.coalesce(days.cast(pl.String), text).alias(name)
+
+
+def _days_of_times(table: Table, name: str) -> pl.Expr | None:
+    """Return the dates of timestamps, where they are more than what is written before the time."""
+    if table.rows is not None:
+        first = table.rows[name].head(SAMPLE_ROWS)
+    else:
+        first = table.collect(table.frame.select(name).head(SAMPLE_ROWS)).to_series()
+    clock = clock_of(first)
+    if clock is None or is_spark(table.source.data):  # Spark has applied the zone
+        return None
+    if table.source.timezone is not None:
+        return clock.days_in(table.source.timezone, first.to_frame()).alias(name)
+    _doubt_midnights(table, name, clock, first.to_frame())
+    return clock.shown.dt.date().alias(name) if first.dtype.is_integer() else None
+
+
+def _doubt_midnights(table: Table, name: str, clock: Clock, sample: pl.DataFrame) -> None:
+    """Warn of local midnights that were stored as UTC, if that moves any to another month."""
+    minutes = clock.shifted_midnights(sample)
+    if not minutes or not clock.is_plainly_shifted(minutes, sample):
+        return
+    moved = table.collect(table.frame.select(clock.changes_month(minutes).sum())).item()
+    times = " or ".join(f"{own // 60:02}:{own % 60:02}" for own in minutes)
+    message = (
+        f"Most times in {name!r} are {times}, as local midnights are when stored in UTC. If so, "
+        f"each date is a day early, and {counted(moved, 'row')} in the wrong month. Name the zone "
+        "whose dates count, as in timezone='Europe/Berlin', or confirm timezone='UTC'."
+    )
+    table.log.add(Code("shifted_midnights", message, serious=moved > 0))
 
 
 def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 12) -> Periods:
@@ -109,6 +145,8 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
     if values.has_nulls():
         refuse_missing(table, name)
     texts = values.cast(pl.String).to_list()
+    if table.scan is not None and table.scan.counts_from_1904:
+        texts = list(map(from_1904, texts))
     day_first = table.source.day_first
     if day_first is None and values.dtype == pl.String and has_open_order(texts):
         day_first = _order_of(table, name, texts)
@@ -123,20 +161,18 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
             "Write it like 2019, 2019Q1, 2019-03, 201903 or 2019-03-31.",
         )
     start, length, day = np.array(spans, dtype=np.int64).T
-    if day.any() and has_serials(texts):
-        remark(
-            "excel_serials",
+    if day.any() and any(map(is_serial, texts)):
+        message = (
             f"The numbers in {name!r} are read as Excel's days since 1900. Convert them first if "
-            "they count from another date, as those of SAS and R do.",
-            serious=start.max() < 1980 * 12,
+            "they count from another date, as those of SAS and R do."
         )
+        table.log.add(Code("excel_serials", message, serious=start.max() < 1980 * 12))
     if (length == 1).all() and not day.any() and may_be_quarters(start.tolist()):
-        remark(
-            "months_or_quarters",
+        message = (
             f"{name!r} is read as months, but has only those up to April. If they are quarters, "
-            "write them like 2023Q1.",
-            serious=True,
+            "write them like 2023Q1."
         )
+        table.log.add(Code("months_or_quarters", message, serious=True))
     return Periods(key, values, start, length, day)
 
 
@@ -159,10 +195,8 @@ def _order_of(table: Table, name: str, texts: list[str]) -> bool | None:
             day_first = shown if day_first is None else day_first
     if day_first is not None:
         first = "day" if day_first else "month"
-        remark(
-            "date_order_inferred",
-            f"The dates of {name!r} have the {first} first. day_first= sets the order.",
-        )
+        message = f"The dates of {name!r} have the {first} first. day_first= sets the order."
+        table.log.add(Code("date_order_inferred", message))
     return day_first
 
 
@@ -183,7 +217,8 @@ def refuse_missing(table: Table, name: str) -> None:
     table.refuse(
         is_blank(period_key(table, name).cast(pl.String)),
         f"{name!r} is null",
-        "Every row needs its date: fill it in, or filter those rows out.",
+        "Every row needs its date: fill it in, or filter those rows out. If a blank means the date "
+        "above it, name the column in fill_down=.",
     )
 
 
@@ -196,7 +231,8 @@ def refuse_far_dates(table: Table, name: str) -> None:
 
 
 def _distinct(table: Table, name: str, key: pl.Expr) -> pl.Series:
-    if table.rows is not None and (column := table.rows[name]).dtype.is_integer():
+    is_plain = table.rows is not None and key.meta.is_column()
+    if is_plain and table.rows is not None and (column := table.rows[name]).dtype.is_integer():
         head = column.head(2000).unique().sort()  # years mostly all show early, and leave no gap
         if not column.has_nulls() and len(head) == column.max() - column.min() + 1:  # type: ignore[operator]
             return head

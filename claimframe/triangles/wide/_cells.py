@@ -13,11 +13,11 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._segments import plain_name
 from claimframe.io._table import open_table
+from claimframe.io.parsing._columns import is_datum
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import remark
 from claimframe.io.parsing._source import Source
-from claimframe.io.parsing._tidy import is_datum
-from claimframe.io.parsing._totals import PART_TOTAL, TOTAL
+from claimframe.io.parsing._totals import says_total
 from claimframe.triangles.periods._headers import PREMIUM, month_of_label, step_of, unmarked
 from claimframe.triangles.wide._layout import Layout, holds_only_amount, is_header
 
@@ -236,12 +236,7 @@ def _check_surroundings(layout: Layout) -> None:
         title = label
         skipped.append(f"{label[:40]!r}")
         is_inside = (layout.header if layout.header is not None else layout.rows[0]) < row
-        if not (has_amounts and is_inside) or any(
-            re.search(p, cell)
-            for cell in grid[row, : columns[0]]
-            if cell
-            for p in (TOTAL, PART_TOTAL)
-        ):
+        if not (has_amounts and is_inside) or any(map(says_total, grid[row, : columns[0]])):
             continue
         if _LEFT_OUT.search(label):
             remark(

@@ -13,10 +13,11 @@ import polars as pl
 from claimframe._core._arrays import floats
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._segments import names_of
-from claimframe.io._table import open_sheets, open_table
-from claimframe.io.formats._files import names_a_file
-from claimframe.io.parsing._read_log import reads_files, remark
-from claimframe.io.parsing._source import Data, Source
+from claimframe.io._opening import open_sheets
+from claimframe.io._table import open_table
+from claimframe.io.formats._kinds import names_a_file
+from claimframe.io.parsing._read_log import default_log, reads_files, remark
+from claimframe.io.parsing._source import Data, Source, source_of
 from claimframe.triangles.long._from_frame import LongTable, from_rows
 from claimframe.triangles.long._placing import Axes, place_rows
 from claimframe.triangles.periods._headers import month_of_label, unmarked
@@ -68,7 +69,7 @@ def from_wide(data: Data, how: Wide) -> Contents:
     ):
         if getattr(how, name) is not None:
             check_choice(name, getattr(how, name), choices.split())
-    sheets, source, what = open_sheets(data)
+    sheets, source, what = open_sheets(source_of(data), default_log())
     found = {
         sheet: find_layout(sheet, transposed=how.transposed, origin=how.origin, by=names_of(how.by))
         for sheet in sheets

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import plain_name
+from claimframe.io.parsing._columns import is_datum
 from claimframe.io.parsing._sheet import Sheet
-from claimframe.io.parsing._tidy import is_datum
 from claimframe.triangles.periods._headers import (
     PREMIUM,
     Step,

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import claimframe as cf
 from claimframe.io.formats import _csv as _text
-from claimframe.io.formats import _excel as _workbook
+from claimframe.io.formats import _packing
 from tests.building import close, codes, quiet
 
 ROLES = {"amount": "loss", "date": "day", "by": "line"}
@@ -132,7 +132,6 @@ def test_every_format(tmp_path):
         ("id,loss\nTotal,420\na,100\nb,250\nc,70", [100, 250, 70]),
         ("id,loss\na,100\nb,250\nc,70\nRazem,421", [100, 250, 70]),
         ("id,loss\na,100\nb,250\nc,70\nAll,420", [100, 250, 70]),
-        ("id,loss\na,100\nb,250\nc,70\nGrand Total,9420", [100, 250, 70]),
         ("id,loss\n---,----\na,1\nb,2\n(2 rows)", [1, 2]),
         ("id;loss\na;1.420,-\nb;2,5", [1420, 2.5]),
         ('id,loss\na,="12.5"\nb,2', [12.5, 2]),
@@ -144,6 +143,14 @@ def test_every_format(tmp_path):
 )
 def test_rows_that_are_not_data(tmp_path, text, amounts):
     assert losses(tmp_path, text, roles={"amount": "loss"}).to_frame()["loss"].to_list() == amounts
+
+
+def test_a_total_that_does_not_add_up_warns_of_missing_rows(tmp_path):
+    with pytest.warns(cf.ClaimframeWarning, match="total_differs"):
+        found = losses(
+            tmp_path, "id,loss\na,100\nb,250\nGrand Total,9420", roles={"amount": "loss"}
+        )
+    assert found.to_frame()["loss"].to_list() == [100, 250]
 
 
 def test_what_was_skipped_or_inferred_is_on_record_and_can_be_overridden(tmp_path):
@@ -187,7 +194,7 @@ def test_clear_errors(tmp_path, text, message):
 
 @pytest.mark.parametrize("comma", [False, True])
 @pytest.mark.parametrize(
-    "odd", ["", "x;2021-05-05;1 500,25", " x ;2021-05-05;1500,25", "Subtotal;;9"]
+    "odd", ["", "x;2021-05-05;1 500,25", " x ;2021-05-05;1500,25", "Subtotal;;615000"]
 )
 def test_an_untidy_row_deep_in_a_large_file(tmp_path, comma, odd):
     rows = ["x;2021-03-04;10,25"] * 60_000
@@ -279,6 +286,6 @@ def test_input_past_a_limit_is_refused_under_a_memory_cap(tmp_path):
 def test_a_workbook_that_unpacks_too_far(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "t.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 2000)
-    monkeypatch.setattr(_workbook, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(_packing, "MAX_UNPACKED", 1000)
     with pytest.raises(cf.ClaimframeError, match="unpacks to 2,000 bytes"):
         cf.read_triangle(tmp_path / "t.xlsx", cumulative=True)

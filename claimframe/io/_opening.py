@@ -1,0 +1,158 @@
+"""From whatever a user passes to a scan of its table, or to the grids of its sheets."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._errors import ClaimframeError
+from claimframe.io.formats._csv import text_sheet
+from claimframe.io.formats._csv_fast import Plan
+from claimframe.io.formats._files import is_delta, places_of, scan_files, workbook_sheets
+from claimframe.io.formats._frames import scan_foreign
+from claimframe.io.formats._kinds import kind_by_name, kind_of
+from claimframe.io.formats._listing import list_files
+from claimframe.io.formats._spark import fetched, is_spark
+from claimframe.io.formats._stores import Place
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._sheet import Sheet, frame_sheet, sheet_of
+from claimframe.io.parsing._source import Source
+
+
+class Sheets(NamedTuple):
+    """Grids of text, the options with which they were read, and their name in messages."""
+
+    sheets: list[Sheet]
+    source: Source
+    what: str
+
+
+def open_scan(
+    source: Source, what: str, log: ReadLog, plan: Plan | None = None, *, fetch: bool = True
+) -> tuple[Scan, str]:
+    """Return the table, and its name in messages. A path names itself."""
+    data = source.data
+    if paths := paths_in(data):
+        what = _name(paths)
+        with named_failures(what):
+            return scan_files(paths, source, plan, log), what
+    if is_spark(data):
+        frame = fetched(data, rows=fetch, timezone=source.timezone)
+        return Scan(frame.lazy(), source), "the Spark frame"
+    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        return Scan(data.lazy(), source), what
+    with named_failures(what):
+        return scan_foreign(source, what), what
+
+
+def open_sheets(source: Source, log: ReadLog) -> Sheets:
+    """Return any data as grids of text."""
+    data: Any = source.data
+    paths = paths_in(data)
+    what = _name(paths) if paths else "the data"
+    with named_failures(what):
+        if paths:
+            sheets, source = _sheets_of_files(paths, source, what, log)
+        elif _is_array(data):
+            sheets = [_array_sheet(data, what)]
+        elif isinstance(data, pl.DataFrame | pl.LazyFrame) or is_spark(data):
+            sheets = [_scan_sheet(*open_scan(source, what, log))]
+        else:
+            sheets = [_scan_sheet(scan_foreign(source, what, with_index=True), what)]
+    return Sheets([sheet.within(source.cells) for sheet in sheets], source, what)
+
+
+def _sheets_of_files(
+    paths: Sequence[str], source: Source, what: str, log: ReadLog
+) -> tuple[list[Sheet], Source]:
+    places = places_of(paths, source)
+    files = [] if places is None or is_delta(places) else list_files(places, log)
+    is_parted = any(
+        "=" in "".join(entry.folders) or entry.file.name.startswith("part-") for entry in files
+    )
+    if not files or is_parted:  # one table, however many files hold it
+        scan = scan_files(paths, source, None, log)
+        return [replace(_scan_sheet(scan, what), name=PurePath(paths[0]).stem)], scan.source
+    sheets, read = [], source
+    for file, _ in files:
+        found, read = _sheets_of_file(file, source, what, log)
+        stem = PurePath(file.name).stem
+        for sheet in found:
+            parts = [stem, sheet.name] if len(files) > 1 else [sheet.name or stem]
+            sheets.append(replace(sheet, name=" ".join(filter(None, parts))))
+    return sheets, read
+
+
+def _sheets_of_file(
+    file: Place, source: Source, what: str, log: ReadLog
+) -> tuple[list[Sheet], Source]:
+    kind = kind_of(file)
+    if kind == "workbook":
+        return workbook_sheets(file, source), source
+    if kind == "text" and source.sheet is None and kind_by_name(file.name) != "parquet":
+        sheet, source = text_sheet(file, source, log)
+        return [sheet], source
+    return [_scan_sheet(scan_files([str(file)], source, None, log), what)], source
+
+
+def _scan_sheet(scan: Scan, what: str) -> Sheet:
+    with named_failures(what, scan):
+        rows = scan.frame.collect()
+    if rows.is_empty():
+        raise ClaimframeError(f"There are no rows in {what}. Check the path or the filter.")
+    return frame_sheet(rows, what)
+
+
+def _is_array(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return bool(data) and not isinstance(data[0], Mapping)
+    return isinstance(data, np.ndarray)
+
+
+def _array_sheet(rows: Any, what: str) -> Sheet:
+    if not all(isinstance(row, list | tuple | np.ndarray) for row in rows):
+        raise ClaimframeError("An array of amounts has a row for each origin.")
+    records = [[_cell_text(cell) for cell in row] for row in rows]
+    return replace(sheet_of(records, what), has_numbers=True, is_frame=True)
+
+
+def _cell_text(cell: object) -> str:
+    """A fourth decimal keeps a true 1.234 from passing for thousands."""
+    if cell is None or cell is np.ma.masked:
+        return ""
+    is_doubtful = not isinstance(cell, str) and str(cell)[-4:-3] == "." and "e" not in str(cell)
+    return f"{cell}0" if is_doubtful else str(cell)
+
+
+def paths_in(data: Any) -> list[str]:
+    """Return the paths, if the data is one or a list of them."""
+    paths = list(data) if isinstance(data, list | tuple) else [data]
+    if all(isinstance(path, str | os.PathLike) for path in paths):
+        return [os.fspath(path) for path in paths]
+    return []
+
+
+def _name(paths: Sequence[str]) -> str:
+    return repr(paths[0]) + (" and the other files" if len(paths) > 1 else "")
+
+
+@contextmanager
+def named_failures(what: str, scan: Scan | None = None) -> Iterator[None]:
+    """Turn the failures of Polars and of the file system into our own error."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
+        if scan and scan.find_fault and (fault := scan.find_fault()):
+            reason = fault
+        elif isinstance(error, pl.exceptions.SchemaError):
+            reason += ". Files that are read together must agree on their columns and types"
+        raise ClaimframeError(f"Cannot read {what}: {reason.rstrip('.')}.") from error

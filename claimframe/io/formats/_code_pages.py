@@ -1,0 +1,92 @@
+"""Guessing a legacy code page, from whether its letters spell words of some one language."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+_VOWEL = "[aeiouyáéíóúàèìòùâêîôûäöü]"
+_SAMPLE_BYTES = 1 << 22
+
+
+class _Language(NamedTuple):
+    """Its code page, its letters beyond ASCII, and what it never does with them."""
+
+    encoding: str
+    letters: str
+    never: str = "$^"
+
+
+# The more common come first, and win where several fit.
+_LANGUAGES = [
+    _Language("cp1252", "äöüßé"),
+    _Language("cp1252", "àâçéèêëîïôùûüœ", rf"ç[^aouâôû]|œ[^uiédl]|[èê]{_VOWEL}|ê\b|è\b|ù\w|\bè"),
+    _Language("cp1252", "áéíóúüñ", rf"ñ(?!{_VOWEL})"),
+    _Language("cp1252", "àèéìòù", r"[àèìòù]\w"),
+    _Language("cp1252", "áàâãçéêíóôõú", rf"ç[^aouãõáóú]|õ[^e]|ê{_VOWEL}|\bã"),
+    _Language("cp1252", "åäöæøé", "[æø][aeiouíáé]"),
+    _Language("cp1252", "éëïèóö", rf"è{_VOWEL}"),
+    _Language("cp1250", "ąćęłńóśźż", rf"[ńćśź]{_VOWEL}|\b[ąęń]"),
+    _Language(
+        "cp1250", "áčďéěíňóřšťúůýžäľĺŕô", r"\b[ěůýĺŕ]|[ĺŕ]\b|[^\Waeiouyáéíóú]ř[^\Waeiouyáéí]"
+    ),
+    _Language("cp1250", "áéíóöőúüű"),
+    _Language("cp1250", "čćđšž"),
+    _Language("cp1250", "ăâîşţ"),
+    _Language("cp1254", "çğıöşüâîİ", r"\bğ"),
+    _Language("cp1252", "áðéíóúýþæö", r"\bð|þ\b"),
+    _Language("cp1257", "ąčęėįšųūžāēģīķļņõäöü"),
+]
+_FOREIGN_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
+
+
+class Guess(NamedTuple):
+    """A code page, and the letters of the text that another plausible one reads differently."""
+
+    encoding: str
+    doubtful: set[str]
+
+
+def guess_code_page(raw: bytes) -> Guess:
+    sample = raw[:_SAMPLE_BYTES] if not raw[:_SAMPLE_BYTES].isascii() else raw
+    words = b" ".join(
+        {word for word in re.findall(rb"[A-Za-z\x80-\xff]+", sample) if not word.isascii()}
+    )
+    fitting = list(dict.fromkeys(own.encoding for own in _LANGUAGES if _spells(words, own)))
+    if not fitting:
+        encoding = _fallback(words, raw)
+        return Guess(
+            encoding, {own for own in words.decode(encoding, "ignore") if not own.isascii()}
+        )
+    best, *others = (words.decode(encoding) for encoding in fitting)
+    doubtful = {
+        ours for text in others for ours, theirs in zip(best, text, strict=True) if ours != theirs
+    }
+    return Guess(fitting[0], doubtful)
+
+
+def _spells(words: bytes, language: _Language) -> bool:
+    try:
+        text = words.decode(language.encoding)
+    except UnicodeDecodeError:
+        return False
+    # Signs such as € and § may stand by themselves, and dashes and quotation marks anywhere.
+    text = re.sub(
+        r"[\xa0–—‘’“”„«»…·°€®™]|(?<!\S)[^\w\s]+(?!\S)|m[²³]|\b[nN]º|£(?=[kKmM]\b)", " ", text
+    )
+    text = text.replace("İ", "I" if "İ" in language.letters else "?").lower()
+    is_known = all(letter.isascii() or letter in language.letters for letter in text)
+    return is_known and "?" not in text and not re.search(language.never, text)
+
+
+def _fallback(words: bytes, raw: bytes) -> str:
+    """Names from several languages fit no alphabet, and other scripts have no ASCII letters."""
+    is_western = not _FOREIGN_SCRIPT.search(words) and not re.search(
+        rb"[\x81\x8d\x8f\x90\x9d]", raw
+    )
+    if is_western:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(raw).best()
+    return best.encoding if best else "latin-1"

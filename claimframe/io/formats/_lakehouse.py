@@ -1,0 +1,106 @@
+"""Folders in which a log, and not the listing, says which files are the table."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from claimframe._core._errors import ClaimframeError
+from claimframe.io.formats._packing import read_bytes
+from claimframe.io.formats._stores import Place, StorePath
+
+_AS_A_FRAME = {
+    "Iceberg": "pl.scan_iceberg(table), or a Spark frame of it",
+    "Hudi": "a Spark frame of it, spark.read.format('hudi').load(path)",
+}
+
+
+def table_format(folder: Place) -> str | None:
+    """Return "Delta", "Iceberg" or "Hudi" if the folder is such a table."""
+    if (folder / "_delta_log").is_dir():
+        return "Delta"
+    if (folder / ".hoodie").is_dir():
+        return "Hudi"
+    metadata = folder / "metadata"
+    if metadata.is_dir() and any(".metadata.json" in own.name for own in metadata.iterdir()):
+        return "Iceberg"
+    return None
+
+
+def refuse_table(folder: Place) -> None:
+    """Refuse to read a table's files one by one, since old versions lie among the current ones."""
+    name = table_format(folder)
+    if name == "Delta":
+        raise ClaimframeError(
+            f"{str(folder)!r} is a Delta table, whose files include rows that were replaced. Name "
+            "that folder itself, and nothing else; for a part of it, pass "
+            "pl.scan_delta(path).filter(...)."
+        )
+    if name is not None:
+        raise ClaimframeError(
+            f"{str(folder)!r} is an Apache {name} table, whose files include rows that were "
+            f"replaced. Pass it as a frame: {_AS_A_FRAME[name]}."
+        )
+
+
+def refuse_part_of_table(folder: Place) -> None:
+    """Refuse a folder that is a table, or one of its partitions."""
+    folder = folder.resolve() if isinstance(folder, Path) else folder
+    refuse_table(folder)
+    while ("=" in folder.name or folder.name == "data") and folder.parent != folder:
+        folder = folder.parent
+        try:
+            refuse_table(folder)
+        except OSError:  # the user may have no right to look there
+            return
+
+
+def scan_delta(folder: Place) -> pl.LazyFrame:
+    """Return the current version of a Delta table."""
+    try:
+        from deltalake.exceptions import DeltaError
+    except ImportError as error:
+        raise ClaimframeError(
+            f"{str(folder)!r} is a Delta table. To read it: pip install 'claimframe[delta]'"
+        ) from error
+    options = dict(folder.store.options) if isinstance(folder, StorePath) else {}
+    if any(value.startswith("http://") for value in options.values()):
+        options.setdefault("aws_allow_http", "true")
+    try:
+        frame = pl.scan_delta(str(folder), storage_options=options or None)
+        frame.collect_schema()
+    except DeltaError as error:
+        raise ClaimframeError(
+            f"Cannot read the Delta table {str(folder)!r}: {str(error).splitlines()[0]}. Pass a "
+            "Spark frame of it instead."
+        ) from error
+    return frame
+
+
+def uncommitted(entries: Sequence[Place]) -> set[str]:
+    """Return the names among a folder's entries that its commit markers disown.
+
+    Databricks leaves the files of a failed or overwritten job in place. `_started_N` opens a job,
+    and `_committed_N` lists the files that it added and those that it removed.
+    """
+    started = {own.name[9:] for own in entries if own.name.startswith("_started_")}
+    commits = {own.name[11:]: own for own in entries if own.name.startswith("_committed_")}
+    added, removed = dict[str, set[str]](), set[str]()
+    for job, marker in commits.items():
+        try:
+            record = json.loads(read_bytes(marker))
+            added[job] = set(record["added"])
+            removed |= set(record["removed"])
+        except (ValueError, KeyError, TypeError):  # only a marker, with no lists
+            continue
+    for entry in entries if started or commits else ():
+        job_of = re.search(r"-tid-(\d+)-", entry.name)
+        job = job_of[1] if job_of else ""
+        has_failed = job in started and job not in commits
+        if has_failed or (job in added and entry.name not in added[job]):
+            removed.add(entry.name)
+    return removed

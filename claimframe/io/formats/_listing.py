@@ -1,0 +1,219 @@
+"""The files that a path, a folder or a glob stands for, on disk and in object stores alike."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatch
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._notes import Code
+from claimframe.io.formats._kinds import kind_by_name, kind_of, names_a_file
+from claimframe.io.formats._lakehouse import refuse_part_of_table, refuse_table, uncommitted
+from claimframe.io.formats._packing import read_bytes
+from claimframe.io.formats._stores import Place, StorePath, address_of, size_of
+from claimframe.io.parsing._read_log import ReadLog, listed
+
+_DOCUMENT = re.compile(
+    r"(?i)(readme|licen[cs]e|changelog|notice|manifest|thumbs\.db|desktop\.ini)\b.*|.*_\$folder\$"
+    r"|.*\.(crc|md5|sha\d*|md|rst|log|pdf|docx?|pptx?|html?|png|jpe?g|svg|gif|py|r|sql|sh|bat|ipynb"
+    r"|toml|ya?ml|ini|cfg|xml|lock|done|ok)"
+)
+_LEFT_OVER = re.compile(r"(?i).*(\.(tmp|temp|bak|old|orig|part|partial|crdownload|inprogress)|~)")
+_MOST_FOLDERS_DEEP = 40  # more means a link that leads back up
+
+
+class Found(NamedTuple):
+    """A file, and the names of the folders that lead to it from the one that was given."""
+
+    file: Place
+    folders: tuple[str, ...] = ()
+
+
+def list_files(places: Sequence[Place], log: ReadLog) -> list[Found]:
+    """Return the data files, each once, in the order of the places and then of their names."""
+    shared = _shared_depth(places)
+    found: dict[str, Found] = {}
+    for place in places:
+        is_file = place.is_file()
+        base, pattern = (place.parent, ()) if is_file else _base_and_pattern(place)
+        # The keys of one folder start with its own name, and those of several where they part.
+        start = shared if len(places) > 1 else len(_parts(base)) - (not is_file)
+        folders = _parts(base)[max(start, 0) :]
+        own = [Found(place, folders)] if is_file else _below(place, base, pattern, folders, log)
+        found |= {_identity(entry.file): entry for entry in own}
+    return list(found.values())
+
+
+def find_files(path: str) -> list[Path]:
+    """Return the data files on disk that a path stands for."""
+    found = list_files([Path(path).expanduser()], ReadLog())
+    return [entry.file for entry in found if isinstance(entry.file, Path)]
+
+
+def would_find(path: str, file: Path) -> bool:
+    """Whether a folder or a glob would stand for this file too, once it is written."""
+    address, target = address_of(path), address_of(file)
+    if address and target:
+        given, parts = PurePosixPath(address).parts, PurePosixPath(target).parts
+    else:
+        given, parts = Path(path).expanduser().resolve().parts, file.resolve().parts
+    if (not address and Path(path).expanduser().is_file()) or not names_a_file(file.name):
+        return False
+    is_hidden = any(_is_hidden(part) for part in parts if part not in given)
+    return not is_hidden and _starts_with(parts, given)
+
+
+def _starts_with(parts: Sequence[str], pattern: Sequence[str]) -> bool:
+    if not pattern or not parts:
+        return not pattern
+    if pattern[0] == "**":
+        return _starts_with(parts, pattern[1:]) or _starts_with(parts[1:], pattern)
+    return _fits(parts[0], pattern[0]) and _starts_with(parts[1:], pattern[1:])
+
+
+def _parts(place: Place) -> tuple[str, ...]:
+    return place.key.parts if isinstance(place, StorePath) else Path(os.path.abspath(place)).parts  # noqa: PTH100 (links keep their names)
+
+
+def _identity(file: Place) -> str:
+    return str(file) if isinstance(file, StorePath) else os.path.abspath(file)  # noqa: PTH100
+
+
+def _shared_depth(places: Sequence[Place]) -> int:
+    levels = zip(*(_parts(place)[:-1] for place in places), strict=False)
+    depth = 0
+    for names in levels:
+        if len(set(names)) > 1:
+            break
+        depth += 1
+    # Folders such as year=2023/line=motor are keys even where all files share the first.
+    parts = _parts(places[0])
+    while depth and "=" in parts[depth - 1] and len({_parts(own)[:-1] for own in places}) > 1:
+        depth -= 1
+    return depth
+
+
+def _base_and_pattern(place: Place) -> tuple[Place, tuple[str, ...]]:
+    """Split a glob at the last folder that exists by its very name, brackets and all."""
+    base, pattern = place, tuple[str, ...]()
+    while base.parent != base and ("*" in str(base) or not base.is_dir()):
+        if isinstance(base, Path) and base.is_dir():
+            break
+        base, pattern = base.parent, (base.name, *pattern)
+    if pattern and not any(map(glob.has_magic, pattern)):
+        beside = [own.name for own in base.iterdir()] if isinstance(base, Path) else []
+        guess = nearest(pattern[0], beside).partition("The choices")[0]
+        raise ClaimframeError(f"There is no file or folder {str(place)!r}. {guess}".strip())
+    return base, pattern
+
+
+def _below(
+    place: Place, base: Place, pattern: Sequence[str], folders: tuple[str, ...], log: ReadLog
+) -> list[Found]:
+    refuse_part_of_table(base)
+    # A file that the pattern names by more than a star is data, whatever its suffix.
+    names_files = bool(pattern) and pattern[-1].strip("*") != ""
+    named, others = list[Found](), list[Found]()
+    for entry in dict.fromkeys(_walk(base, pattern, folders, log)):
+        is_named = names_files and _fits(entry.file.name, pattern[-1])
+        (named if is_named and not _is_sidecar(entry.file.name) else others).append(entry)
+    found = sorted(
+        [*named, *_data_among(others, log)], key=lambda own: (*own.folders, own.file.name)
+    )
+    if found:
+        return found
+    if pattern:
+        raise ClaimframeError(f"No file matches {str(place)!r}.")
+    raise ClaimframeError(f"The folder {str(place)!r} holds no file of a kind that can be read.")
+
+
+def _walk(
+    folder: Place, pattern: Sequence[str], folders: tuple[str, ...], log: ReadLog
+) -> Iterator[Found]:
+    """Yield the files that fit the pattern, and all within the folders that do."""
+    if len(folders) > _MOST_FOLDERS_DEEP:
+        raise ClaimframeError(f"The folders down to {str(folder)!r} lead in a circle.")
+    entries: list[Place] = [*folder.iterdir()]
+    if any(own.name in ("_delta_log", ".hoodie", "metadata") for own in entries):
+        refuse_table(folder)
+    disowned = uncommitted(entries)
+    if disowned:
+        message = (
+            f"Skipped in {str(folder)!r}, as its commit markers say that they failed or were "
+            f"replaced: {listed(sorted(disowned), 2)}."
+        )
+        log.add(Code("files_skipped", message))
+    for entry in entries:
+        if entry.name in disowned:
+            continue
+        for rest in _after(entry.name, pattern):
+            if entry.is_dir():
+                yield from _walk(entry, rest, (*folders, entry.name), log)
+            elif not rest or (rest == ("**",) and pattern == rest):
+                yield Found(entry, folders)
+
+
+def _after(name: str, pattern: Sequence[str]) -> list[tuple[str, ...]]:
+    """Return what may be left of a pattern once it has taken this name."""
+    if not pattern:
+        return [] if _is_hidden(name) else [()]
+    if pattern[0] == "**":
+        deeper = [] if _is_hidden(name) else [tuple(pattern)]
+        return deeper + (_after(name, pattern[1:]) if pattern[1:] else [])
+    is_asked_for = _is_hidden(pattern[0]) or not _is_hidden(name)
+    return [tuple(pattern[1:])] if is_asked_for and _fits(name, pattern[0]) else []
+
+
+def _fits(name: str, part: str) -> bool:
+    """Brackets may be a set of letters, or stand for themselves as in Q4 [final]."""
+    return fnmatch(name, part) or fnmatch(name, part.replace("[", "[[]"))
+
+
+def _is_hidden(name: str) -> bool:
+    """Whether this is a marker, a checksum or a lock file, such as Spark's _SUCCESS."""
+    return name.startswith((".", "_", "~$")) and "=" not in name
+
+
+def _is_sidecar(name: str) -> bool:
+    return name.lower().endswith((".crc", ".md5", "_$folder$"))
+
+
+def _data_among(found: Sequence[Found], log: ReadLog) -> list[Found]:
+    """Keep the data files. One with an unknown suffix is judged by its contents."""
+    verdicts = {entry: _verdict(entry.file) for entry in found}
+    known = [entry for entry, verdict in verdicts.items() if verdict == "data"]
+    plain = [entry for entry, verdict in verdicts.items() if verdict == "text"]
+    if known and plain:
+        header = _first_line(known[0].file)
+        verdicts |= {own: "doubtful" for own in plain if _first_line(own.file) != header}
+    _note_skipped(verdicts, log)
+    return [entry for entry, verdict in verdicts.items() if verdict in ("data", "text")]
+
+
+def _verdict(file: Place) -> str:
+    """Return data, text (of an unknown suffix), document or doubtful."""
+    kind = kind_by_name(file.name)
+    if _DOCUMENT.fullmatch(file.name) and kind in (None, "text", "json"):
+        return "data" if file.name.lower().endswith((".csv", ".tsv")) else "document"
+    if _LEFT_OVER.fullmatch(file.name):
+        return "doubtful"
+    if kind in (None, "text") and not size_of(file):
+        return "document"
+    return "data" if kind or kind_of(file) != "text" else "text"
+
+
+def _first_line(file: Place) -> bytes:
+    return read_bytes(file, 4096).splitlines()[0]
+
+
+def _note_skipped(verdicts: Mapping[Found, str], log: ReadLog) -> None:
+    for verdict, why in (("document", "as they hold no data"), ("doubtful", "but may hold data")):
+        names = [entry.file.name for entry, own in verdicts.items() if own == verdict]
+        if names:
+            message = f"Files were skipped, {why}: {listed(names)}. A glob names those to read."
+            log.add(Code("files_skipped", message, serious=verdict == "doubtful"))

@@ -1,0 +1,128 @@
+"""Several files as one table, though columns were added or widened on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import polars as pl
+
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import plain_name
+from claimframe.io.parsing._scan import Scan
+
+
+class Part(NamedTuple):
+    """A file, or several with one schema, named by the first."""
+
+    name: str
+    scan: Scan
+    schema: Mapping[str, pl.DataType]
+
+
+def with_keys(scan: Scan, keys: Mapping[str, pl.Expr]) -> Scan:
+    """Add the keys of a file's folders, but never in place of a column that it stores."""
+    stored = {plain_name(name) for name in scan.frame.collect_schema()}
+    added = [key.alias(name) for name, key in keys.items() if plain_name(name) not in stored]
+    return replace(scan, frame=scan.frame.with_columns(added)) if added else scan
+
+
+def stack(parts: Sequence[Part], *, mixes_text: bool = False) -> Scan:
+    """Return the parts one below the other. Only JSON `mixes_text` and numbers in a column."""
+    if len(parts) == 1:
+        return parts[0].scan
+    _refuse_unrelated(parts)
+    _refuse_units(parts)
+    names = _spellings(parts)
+    dtypes: dict[str, pl.DataType] = {}
+    unreadable = {name: why for part in parts for name, why in part.scan.unreadable.items()}
+    incomplete = {}
+    for name in dict.fromkeys(names.values()):
+        own = [_dtype_in(part, name, names) for part in parts]
+        lacking = [part.name for part, dtype in zip(parts, own, strict=True) if dtype is None]
+        if lacking:
+            incomplete[name] = lacking[0]
+        common = _common_type([dtype for dtype in own if dtype is not None], mixes_text)
+        if common is None:
+            unreadable[name] = _disagreement(name, parts, own)
+        elif name not in unreadable:
+            dtypes[name] = common
+    return replace(
+        parts[0].scan,
+        frame=pl.concat([_aligned(part, dtypes, names) for part in parts]),
+        first_row=None,
+        unreadable=unreadable,
+        incomplete=incomplete,
+        has_numbers=any(part.scan.has_numbers for part in parts),
+    )
+
+
+def _spellings(parts: Sequence[Part]) -> dict[str, str]:
+    """Return for each name the first spelling of it, unless one file has several."""
+    first: dict[str, str] = {}
+    for part in parts:
+        if len({plain_name(name) for name in part.schema}) < len(part.schema):
+            return {name: name for part in parts for name in part.schema}
+        first = {plain_name(name): name for name in part.schema} | first
+    return {name: first[plain_name(name)] for part in parts for name in part.schema}
+
+
+def _dtype_in(part: Part, name: str, names: Mapping[str, str]) -> pl.DataType | None:
+    return next((dtype for own, dtype in part.schema.items() if names[own] == name), None)
+
+
+def _aligned(
+    part: Part, dtypes: Mapping[str, pl.DataType], names: Mapping[str, str]
+) -> pl.LazyFrame:
+    places = {names[own]: at for at, own in enumerate(part.schema)}
+    return part.scan.frame.select(
+        (pl.nth(places[name]) if name in places else pl.lit(None)).cast(dtype).alias(name)
+        for name, dtype in dtypes.items()
+    )
+
+
+def _common_type(dtypes: Sequence[pl.DataType], mixes_text: bool) -> pl.DataType | None:
+    """Return the type that holds all of these without changing what they mean, if there is one."""
+    distinct = list(dict.fromkeys(dtype for dtype in dtypes if dtype != pl.Null)) or [pl.Null()]
+    if len(distinct) == 1:
+        return distinct[0]
+    if all(dtype.is_integer() for dtype in distinct):
+        return pl.Int128() if pl.UInt64 in distinct else pl.Int64()
+    if all(dtype.is_numeric() for dtype in distinct):
+        return pl.Float64()
+    if mixes_text or all(dtype in (pl.String, pl.Categorical, pl.Enum) for dtype in distinct):
+        return pl.String()
+    zones = {getattr(dtype, "time_zone", None) for dtype in distinct}
+    if all(dtype in (pl.Date, pl.Datetime) for dtype in distinct) and len(zones) == 1:
+        return pl.Datetime("us", zones.pop())
+    return None
+
+
+def _disagreement(name: str, parts: Sequence[Part], dtypes: Sequence[pl.DataType | None]) -> str:
+    files = {dtype: part.name for part, dtype in zip(parts[::-1], dtypes[::-1], strict=True)}
+    found = [f"{dtype} in {files[dtype]!r}" for dtype in dict.fromkeys(dtypes) if dtype is not None]
+    return (
+        f"the column {name!r} is {' and '.join(found[:3])}. Files that are read together must "
+        "agree on their columns and types, though they may add a column or widen a type"
+    )
+
+
+def _refuse_unrelated(parts: Sequence[Part]) -> None:
+    """A file whose columns are mostly other ones holds another table."""
+    widest = max(parts, key=lambda part: len(part.schema))
+    known = {plain_name(name) for name in widest.schema}
+    for part in parts:
+        own = {plain_name(name) for name in part.schema}
+        if not own <= known and 3 * len(own & known) < 2 * len(known):
+            raise ClaimframeError(
+                f"{widest.name!r} and {part.name!r} have different columns: only one of them has "
+                f"{min(own ^ known)!r}. Files that are read together must hold one table."
+            )
+
+
+def _refuse_units(parts: Sequence[Part]) -> None:
+    units = {part.scan.unit: part.name for part in parts if part.scan.unit}
+    if len(units) > 1 and parts[0].scan.source.unit is None:
+        stated = " and ".join(f"{name!r} in {unit}" for unit, name in units.items())
+        raise ClaimframeError(f"The titles put {stated}. Convert the files to one unit.")

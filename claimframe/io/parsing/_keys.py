@@ -1,0 +1,75 @@
+"""Key columns: their types, and the signs that they split or merge segments by mistake."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
+from claimframe.io.parsing._read_log import ReadLog
+
+LOST = "\ufffd"  # what stands for a byte that could not be decoded
+
+
+def typed_key(texts: pl.Series) -> pl.Series:
+    """Return text as integers, if that loses nothing."""
+    head = texts.head(100)
+    if head.cast(pl.Int64, strict=False).count() < head.count():
+        return texts
+    whole = texts.cast(pl.Int64, strict=False)
+    return whole if whole.cast(pl.String).eq_missing(texts).all() else texts
+
+
+def doubt_letters(texts: pl.Series, what: str, log: ReadLog) -> None:
+    """Refuse a key that lost a letter, and warn of one whose letters rest on a guess."""
+    if not log.doubtful_letters:
+        return
+    distinct = texts.unique().sort()
+    touched = distinct.filter(distinct.str.contains_any(sorted(log.doubtful_letters)))
+    lost = touched.filter(touched.str.contains(LOST, literal=True))
+    if len(lost):
+        raise ClaimframeError(
+            f"The key {lost[0]!r} in {texts.name!r} of {what} has a byte that does not fit the "
+            "rest of the file. Correct it, or name the file's encoding with cf.Source(path, "
+            "encoding=...)."
+        )
+    if len(touched):
+        message = (
+            f"The encoding of {what} is a guess, and keys such as {touched[0]!r} in {texts.name!r} "
+            "depend on it. Name it with encoding=, such as 'cp1252' for western Europe, 'cp1250' "
+            "for central Europe or 'cp1254' for Turkish."
+        )
+        log.add(Code("encoding_doubtful", message, serious=True))
+
+
+def doubt_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
+    """Warn of a key that is written only where it changes, as a pivot table has it."""
+    if not keys.has_nulls() or keys[0] is None or 2 * keys.null_count() < len(keys):
+        return
+    is_named = keys.is_not_null()
+    repeats = (keys == keys.forward_fill().shift()).any()
+    if not repeats and not (is_named & is_named.shift()).sum() > keys.count() / 2:
+        message = (
+            f"{keys.name!r} in {what} is blank below each of its values, and those rows make a "
+            f"segment of their own. If a blank means the value above, give fill_down={keys.name!r}."
+        )
+        log.add(Code("blank_keys", message, serious=True))
+
+
+def doubt_twins(keys: pl.DataFrame, log: ReadLog) -> None:
+    """Warn of keys that differ only in case, in spaces or in how an accent is stored."""
+    for column in keys:
+        if column.dtype not in (pl.String, pl.Categorical, pl.Enum) or len(column) < 2:
+            continue
+        distinct = column.unique().drop_nulls().cast(pl.String)
+        plain = distinct.str.normalize("NFKC").str.replace_all(r"[\s\u200b\ufeff]+", " ")
+        plain = plain.str.strip_chars().str.to_lowercase()
+        if plain.n_unique() == len(plain):
+            continue
+        first = plain.filter(plain.is_duplicated()).min()
+        one, other, *_ = distinct.filter(plain == first).sort()
+        message = (
+            f"The keys {one!r} and {other!r} in {column.name!r} differ only in case or spaces, and "
+            "make two segments. If they are one, write them alike."
+        )
+        log.add(Code("keys_alike", message, serious=True))
