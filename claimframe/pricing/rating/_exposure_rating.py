@@ -145,7 +145,8 @@ def _costs(
     variance = np.full(mean.shape, np.nan)
     reinstated = np.zeros(mean.shape)
     needs_law = [layer._has_yearly_terms or loading._needs_spread for layer in layers]
-    if any(needs_law):
+    capital = np.zeros(mean.shape)
+    if any(needs_law) or loading.cost_of_capital:
         members = np.split(
             np.argsort(segment, kind="stable"), starts_of(np.bincount(segment))[1:-1]
         )
@@ -154,7 +155,10 @@ def _costs(
             for position in np.flatnonzero(needs_law):
                 cell = number, position
                 mean[cell], variance[cell], reinstated[cell] = own.yearly_costs(layers[position])
-    return Costs(mean=mean, variance=variance, reinstated=reinstated, count=count)
+            if loading.cost_of_capital:
+                capital[number] = [own.capital(layer, loading) for layer in layers]
+    columns = {"capital": capital * shares_of(layers)} if loading.cost_of_capital else {}
+    return Costs(mean=mean, variance=variance, reinstated=reinstated, count=count, columns=columns)
 
 
 def _detail(

@@ -17,6 +17,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, notes_line, rows_of
 from claimframe.io.parsing._read_log import note_reading
+from claimframe.pricing.rating._capital import NO_CAPITAL
 from claimframe.pricing.rating._loading import Loading
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
@@ -87,7 +88,8 @@ class Price:
         mean = costs.mean * share
         variance = costs.variance * share**2
         with np.errstate(all="ignore"):
-            initial = self.loading._premium(mean, variance) / (1 + costs.reinstated)
+            initial = self.loading._premium(mean, variance, costs.columns.get("capital"))
+            initial = initial / (1 + costs.reinstated)
             return {
                 "limit": limit,
                 "retention": np.array([layer.retention for layer in self.layers]),
@@ -131,6 +133,10 @@ class Price:
         has_loss = np.isfinite(numbers["expected_loss"])
         note_layers(notes, UNLIMITED, np.broadcast_to(np.isnan(numbers["limit"]), has_loss.shape))
         note_layers(notes, NO_SPREAD, has_loss & ~np.isfinite(numbers["initial_premium"]))
+        if "capital" in numbers:
+            note_layers(
+                notes, NO_CAPITAL, (numbers["expected_loss"] > 0) & (numbers["capital"] == 0)
+            )
         notes.report(self._segments, strict=strict)
         return self
 

@@ -12,7 +12,9 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.distributions import Discrete, Poisson
+from claimframe.pricing.rating._capital import capital_of
 from claimframe.pricing.rating._curves import ExposureCurve
+from claimframe.pricing.rating._loading import Loading
 from claimframe.pricing.rating._yearly_costs import YearlyCosts, yearly_costs
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -107,16 +109,26 @@ class Risks:
         return float(_MAX_DEGREE * largest if beyond.any() else largest)
 
     def yearly_costs(self, layer: Layer) -> YearlyCosts:
+        laws = self._laws(layer)
+        if laws is None:
+            return YearlyCosts(0.0, 0.0, 0.0)
+        return yearly_costs(*laws, layer, np.nan, with_variance=True)
+
+    def capital(self, layer: Layer, loading: Loading) -> float:
+        laws = self._laws(layer)
+        return 0.0 if laws is None else capital_of(*laws, layer, np.nan, loading)
+
+    def _laws(self, layer: Layer) -> tuple[Poisson, Discrete] | None:
         """Take the losses to be Poisson, with sizes on a lattice that keeps their mean."""
         width = self._highest_payment(layer) - layer.retention
         if width <= 0:
-            return YearlyCosts(0.0, 0.0, 0.0)
+            return None
         cells = _FINE_LATTICE if len(self.insured) < _MANY_RISKS else _COARSE_LATTICE
         sizes = np.linspace(0, width, cells + 1)
         passing = self._mean_counts(layer.retention + sizes)
         if not passing.any():
-            return YearlyCosts(0.0, 0.0, 0.0)
+            return None
         # A table that is not concave gives negative masses, so the counts are put in falling order.
         masses = -np.diff(np.sort(passing)[::-1], append=0.0)
         inside = Discrete._weighted(sizes[1:], masses)
-        return yearly_costs(Poisson(mean=masses.sum()), inside, layer, np.nan, with_variance=True)
+        return Poisson(mean=masses.sum()), inside
