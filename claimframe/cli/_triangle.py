@@ -11,6 +11,7 @@ from cyclopts import Group, Parameter
 
 from claimframe import datasets
 from claimframe._core._errors import ClaimframeError
+from claimframe.cli._claims import ClaimParts
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, file_and_sheet, flag
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Source
@@ -69,9 +70,19 @@ class Shape:
     sheets_as: Literal["segments", "values"] | None = None
     """What several wide sheets become."""
 
+    claims: Annotated[ClaimParts, Parameter(name="*")] = ClaimParts()  # noqa: RUF009
+
     def build(self, data: str | None, reading: Reading, *, strict: bool) -> Triangle:
+        is_history = self.claims.are_for(None if data is None else reading.main_source(data))
+        built = self._read(data, reading, is_history=is_history, strict=strict)
+        return built if is_history else self.claims.side_of(built)
+
+    def _read(
+        self, data: str | None, reading: Reading, *, is_history: bool, strict: bool
+    ) -> Triangle:
         given = {name: value for name, value in asdict(self).items() if value is not None}
         given.pop("transactions")
+        given.pop("claims")
         if (data is None) == (given.pop("example", None) is None):
             raise ClaimframeError("Give either a file or --example, as in: --example schedule_p")
         if data is None:
@@ -79,6 +90,9 @@ class Shape:
         source = reading.main_source(data)
         if self.exposure is not None and Path(file_and_sheet(self.exposure)[0]).is_file():
             given["exposure"] = reading.source(self.exposure)
+        if is_history:
+            given |= {"cumulative": False} if self.transactions else {}
+            return self.claims.triangle(source, given, strict=strict)
         if not self.transactions and not given.keys() & {"valuation", "age", "lag"}:
             return self._whole(source, given, strict=strict)
         return self._long(source, given, strict=strict)

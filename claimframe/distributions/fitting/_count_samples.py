@@ -108,6 +108,7 @@ def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     exposures = (
         np.broadcast_to(years.observed, counts.shape) if exposure is None else record.premium
     )
+    exposures = exposures * record.share_reported()
     threshold = np.full(len(counts), np.inf)
     np.minimum.at(threshold, claims.segment, claims.threshold)
     threshold[np.isinf(threshold)] = claims.threshold.min() if len(claims.threshold) else 0.0
