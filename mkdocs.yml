@@ -26,7 +26,7 @@ plugins:
 nav:
   - index.md
   - Reserving: [triangles.md, files.md, reserving.md, ranges.md]
-  - Pricing: [distributions.md, aggregate.md, pricing.md]
+  - Pricing: [distributions.md, aggregate.md, pricing.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
   - Reference: [methods.md, agreement.md, benchmarks.md, notes.md, saving.md]
   - API:

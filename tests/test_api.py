@@ -13,6 +13,7 @@ from tests.building import quiet
 # These come from functions or class methods. Their constructors are private.
 RESULTS = "Aggregate Backtest Cession Diagnostics Fit GroupedLosses LossTable OneYear Pattern"
 RESULTS += " Price Reserve Triangle ExposureCurve Law CountLaw"
+RESULTS += " EventCession EventTable Portfolio"
 
 
 def signature(function):
@@ -113,9 +114,26 @@ def tables():
             if isinstance(found, pl.DataFrame) and found.width:
                 yield f"{name}.{member}", found
     empirical = cf.Empirical.from_losses(fires)
+    storms = cf.EventTable.from_frame({"rate": [0.1], "loss": [30]})
+    years = cf.EventTable.from_years({"year": [1], "loss": [30]}, years=1000)
+    whole_book = cf.portfolio({"fire": sizes}, simulations=2000)
     yield from {
         "Triangle.to_frame": raa.to_frame(),
         "Triangle.latest": raa.latest(),
+        "threshold_scan": cf.threshold_scan(fires, [10]),
+        "EventTable.summary": storms.summary(),
+        "EventTable.exceedance": storms.exceedance([10]),
+        "EventTable.to_frame": storms.to_frame(),
+        "EventTable.to_frame of years": years.to_frame(),
+        "EventCession.summary": cf.cede_events(years, layer).summary(),
+        "EventCession.exceedance": cf.cede_events(years, layer).exceedance([10]),
+        "model_price.total of years": cf.model_price(
+            years, layer=layer, loading=cf.Loading(cost_of_capital=0.06)
+        ).total,
+        "compare_programmes": cf.compare_programmes(years, {"one": layer}, loading=cf.Loading()),
+        "Portfolio.allocation": whole_book.allocation(),
+        "Portfolio.diversification": whole_book.diversification(),
+        "Portfolio.correlation": whole_book.correlation,
         "Triangle.link_ratios": raa.link_ratios(),
         "Triangle.to_wide": raa.as_of(1982).to_wide(),
         "Pattern.to_frame": mack.pattern.to_frame(),

@@ -17,6 +17,7 @@ from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe.cli._aggregate import aggregate
 from claimframe.cli._backtest import backtest
 from claimframe.cli._config import from_config_file
+from claimframe.cli._events import events, portfolio
 from claimframe.cli._fit import fit
 from claimframe.cli._options import Reading, check_whole_numbers, flag
 from claimframe.cli._price import price
@@ -30,7 +31,7 @@ app = App(
     help_format="markdown",
     config=[from_config_file, check_whole_numbers],
 )
-for command in (reserve, triangle, backtest, fit, aggregate, price):
+for command in (reserve, triangle, backtest, fit, aggregate, events, portfolio, price):
     app.command(command)
 
 
