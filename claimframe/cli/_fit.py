@@ -11,6 +11,7 @@ import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag, named_numbers
+from claimframe.cli._terms import law_or_family
 
 if TYPE_CHECKING:
     from claimframe.losses import LossTable
@@ -96,6 +97,10 @@ def _loss_table(source: Any, roles: dict[str, Any]) -> LossTable:
     return cf.LossTable.from_payments(source, limit=limit, **roles)
 
 
+def _family(text: str) -> Any:
+    return law_or_family([text], "Law") if ":" in text else text
+
+
 def fit(
     data: str | None = None,
     *,
@@ -120,7 +125,8 @@ def fit(
 
     Args:
         data: A file, folder or glob with a row for each claim.
-        family: A family such as lognormal. Left out or repeated, the families are ranked.
+        family: A family such as lognormal, mixed_exponential:components=3 or
+            spliced:body=lognormal,tail=pareto,threshold=10. Left out or repeated, they are ranked.
         frequency: Fit the yearly counts, not the sizes.
         above: Use only the claims of at least this size, as the threshold.
         method: Maximum likelihood, or matching moments.
@@ -130,10 +136,15 @@ def fit(
     output.check([data, claims.trend])
     losses = claims.build(data, reading)
     losses = losses if above is None else losses.above(above)
-    if family and len(family) == 1:
+    families = [_family(text) for text in family or []]
+    if len(families) == 1:
         function: Any = cf.fit_frequency if frequency else cf.fit_severity
         found = function(
-            losses, family[0], method=method, fixed=named_numbers(fixed or []), strict=output.strict
+            losses,
+            families[0],
+            method=method,
+            fixed=named_numbers(fixed or []),
+            strict=output.strict,
         )
         output.deliver(
             found,
@@ -146,7 +157,7 @@ def fit(
         raise ClaimframeError(
             "--fixed, --method and --table apply to one family. Give --family once."
         )
-    compare = cf.compare_frequencies if frequency else cf.compare_severities
-    ranking = compare(losses, family) if family else compare(losses)
+    compare: Any = cf.compare_frequencies if frequency else cf.compare_severities
+    ranking = compare(losses, families) if families else compare(losses)
     shown = table_text(ranking.drop("observations", "converged"), len(losses.by) + 1)
     output.deliver(shown, lambda: ranking, asked=table is not None)

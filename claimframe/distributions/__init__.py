@@ -30,10 +30,12 @@ from claimframe.distributions.severity._gamma import (
     Weibull,
 )
 from claimframe.distributions.severity._log_gamma import LogGamma
+from claimframe.distributions.severity._mixed_exponential import MixedExponential
 from claimframe.distributions.severity._normal import InverseGaussian, Lognormal, Normal
 from claimframe.distributions.severity._pareto import GeneralizedPareto, Pareto, Uniform
 from claimframe.distributions.severity._spliced import Spliced
 from claimframe.distributions.severity._tails import compare_tails
+from claimframe.distributions.severity._truncated_pareto import TruncatedPareto
 
 __all__ = [
     "BetaBinomial",
@@ -63,6 +65,7 @@ __all__ = [
     "Loglogistic",
     "Lognormal",
     "Lomax",
+    "MixedExponential",
     "MixedPoisson",
     "Mixture",
     "NegativeBinomial",
@@ -73,6 +76,7 @@ __all__ = [
     "Spliced",
     "TransformedBeta",
     "TransformedGamma",
+    "TruncatedPareto",
     "Uniform",
     "Weibull",
     "ab0_diagnostic",

@@ -26,7 +26,9 @@ from claimframe.distributions.severity import _beta, _gamma, _normal, _pareto
 from claimframe.distributions.severity._cauchy import Cauchy
 from claimframe.distributions.severity._empirical import Empirical, Ogive
 from claimframe.distributions.severity._log_gamma import LogGamma
+from claimframe.distributions.severity._mixed_exponential import MixedExponential
 from claimframe.distributions.severity._spliced import Spliced
+from claimframe.distributions.severity._truncated_pareto import TruncatedPareto
 from claimframe.io.saving._types import register_types
 
 _FEWER = "Try a family with fewer parameters."
@@ -42,12 +44,14 @@ class SeverityRow:
         example: One law of the family.
         start: Where the search for each parameter starts. Without it the law cannot be fitted.
         location: The parameter at which the support starts. It is set, not searched for.
+        end: The parameter at which it ends, which is set too.
         advice: What to say when the likelihood has no maximum.
     """
 
     example: Law
     start: Callable[[Summary], dict[str, Any]] | None = None
     location: str | None = None
+    end: str | None = None
     advice: str = _FEWER
 
 
@@ -103,8 +107,15 @@ _SEVERITY_ROWS = [
     ),
     SeverityRow(
         _PARETO,
-        lambda s: {"shape": 1 / np.maximum(s.mu - np.log(s.origin), 1e-9), "minimum": s.origin},
+        lambda s: {"shape": s.pareto_shape, "minimum": s.origin},
         location="minimum",
+    ),
+    SeverityRow(
+        TruncatedPareto(shape=1.5, minimum=2, maximum=60),
+        lambda s: {"shape": s.pareto_shape, "minimum": s.origin, "maximum": s.end},
+        location="minimum",
+        end="maximum",
+        advice="The claims do not thin out towards the maximum as a power law does.",
     ),
     SeverityRow(
         _beta.Lomax(shape=6, scale=50),
@@ -152,6 +163,7 @@ _SEVERITY_ROWS = [
     SeverityRow(Empirical([3, 3, 8, 9, 14, 40])),
     SeverityRow(Ogive(bounds=[0, 5, 10, 10, 40], probabilities=[4, 3, 1, 2])),
     SeverityRow(Mixture([_GAMMA, _POINTS])),
+    SeverityRow(MixedExponential(means=[4, 15], weights=[0.8, 0.2], location=1)),
     SeverityRow(Spliced(_GAMMA, _PARETO, threshold=15)),
 ]
 

@@ -33,7 +33,9 @@ def test_a_start_is_enough_to_fit_the_example(family):
     amounts = law.truncated(lower=1).sample(2000, seed=1)
     losses = cf.LossTable.from_frame({"x": amounts}, amount="x", threshold=1)
     location = SEVERITIES[family].location
-    fixed = {location: law.parameters[location]} if location else None
+    fixed = {location: law.parameters[location]} if location else {}
+    if end := SEVERITIES[family].end:
+        fixed[end] = law.parameters[end]
     fit = cf.fit_severity(losses, family, fixed=fixed)
     for name, estimate, error in fit.parameters.drop_nulls().rows():
         assert abs(estimate - law.parameters[name]) < 4 * error

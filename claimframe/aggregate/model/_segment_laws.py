@@ -23,7 +23,7 @@ from claimframe.distributions.base._count_law import as_count_law
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._fit_frequency import fit_frequency
-from claimframe.distributions.fitting._fit_severity import fit_severity
+from claimframe.distributions.fitting._fit_severity import Composite, fit_severity
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
 
@@ -73,7 +73,7 @@ def _fitted(frequency: Any, severity: Any, losses: LossTable | None) -> tuple[An
                 severity = severity.truncated(lower=lowest)
         elif isinstance(frequency, LossTable):
             frequency = fit_frequency(frequency, "poisson")
-        if losses is not None and isinstance(severity, type | str):
+        if losses is not None and isinstance(severity, type | str | Composite):
             severity = fit_severity(losses, severity)
     return frequency, severity
 

@@ -11,13 +11,17 @@ from claimframe._core._arrays import Floats
 
 @dataclass(frozen=True)
 class Summary:
-    """The mean and deviation of the amounts and of their logs, and where a Pareto tail starts."""
+    """The mean and deviation of the amounts and of their logs.
+
+    `origin` is where a Pareto tail starts, and `end` where a truncated one stops.
+    """
 
     mean: Floats
     std: Floats
     mu: Floats
     sigma: Floats
     origin: Floats
+    end: Floats
 
     @property
     def centre(self) -> Floats:
@@ -35,6 +39,10 @@ class Summary:
     @property
     def logistic_shape(self) -> Floats:
         return np.pi / 3**0.5 / self.sigma
+
+    @property
+    def pareto_shape(self) -> Floats:
+        return 1 / np.maximum(self.mu - np.log(self.origin), 1e-9)
 
     @property
     def excess(self) -> Floats:

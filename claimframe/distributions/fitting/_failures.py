@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Flags
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code, Notes
 from claimframe.distributions.fitting._likelihood import ParameterEstimates
+from claimframe.distributions.fitting._samples import Sample
 
 TOO_FEW = Code(
     "too_few", "There are too few different observations for so many parameters.", serious=True
@@ -17,6 +18,14 @@ IMPOSSIBLE = Code(
     serious=True,
 )
 _NOTABLE = 0.3  # of the largest drift: a parameter that moved less is not named
+
+
+def note_below_start(notes: Notes, sample: Sample, tried: Flags, start: Floats, name: str) -> Flags:
+    """Note and return the segments with claims below the parameter at which the law starts."""
+    too_small = tried & (sample.smallest < start) & bool(len(sample.exact[0]))
+    message = f"Some claims are below the {name}. Keep the others with losses.above(...)."
+    notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(too_small))
+    return too_small
 
 
 def note_failures(notes: Notes, estimates: ParameterEstimates, tried: Flags, advice: str) -> None:

@@ -17,14 +17,23 @@ from claimframe._core._notes import Code, Notes
 from claimframe.distributions._registry import SEVERITIES
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.base._summary import Summary
-from claimframe.distributions.fitting._failures import TOO_FEW, note_failures
-from claimframe.distributions.fitting._fitted import Fit, check_family, check_fixed
+from claimframe.distributions.fitting._failures import TOO_FEW, note_below_start, note_failures
+from claimframe.distributions.fitting._fit_mixed import fit_mixed
+from claimframe.distributions.fitting._fit_spliced import fit_spliced
+from claimframe.distributions.fitting._fitted import Fit, check_fixed
 from claimframe.distributions.fitting._goodness import severity_tests
 from claimframe.distributions.fitting._invalid_errors import drop_invalid_errors
-from claimframe.distributions.fitting._likelihood import Scale, collapsed, fit_terms, free_names
+from claimframe.distributions.fitting._likelihood import collapsed, fit_terms, free_names
 from claimframe.distributions.fitting._moment_fit import Moments, fit_moments, sample_moments
 from claimframe.distributions.fitting._ranking import ranked
 from claimframe.distributions.fitting._samples import Sample, arrange
+from claimframe.distributions.fitting._scales import (
+    AT_LARGEST,
+    ends_at_largest,
+    plain_family,
+    scales_of,
+    varies,
+)
 from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax
 from claimframe.distributions.severity._empirical import Ogive
 from claimframe.distributions.severity._gamma import (
@@ -34,9 +43,17 @@ from claimframe.distributions.severity._gamma import (
     InverseWeibull,
     Weibull,
 )
+from claimframe.distributions.severity._mixed_exponential import (
+    MixedExponential,
+    MixedExponentialFamily,
+)
 from claimframe.distributions.severity._normal import InverseGaussian, Lognormal
 from claimframe.distributions.severity._pareto import Pareto
+from claimframe.distributions.severity._spliced import Spliced, SplicedFamily
 from claimframe.losses import GroupedLosses, LossTable
+
+Composite = MixedExponentialFamily | SplicedFamily
+SeverityFamily = type[Law] | str | Composite
 
 USUAL = (
     Exponential,
@@ -55,7 +72,7 @@ AT_SMALLEST = Code("starts_at_smallest", "The law is taken to start at the small
 
 def fit_severity(
     losses: Any,
-    family: type[Law] | str,
+    family: SeverityFamily,
     *,
     method: Literal["likelihood", "moments"] = "likelihood",
     fixed: Mapping[str, float] | None = None,
@@ -71,7 +88,8 @@ def fit_severity(
 
     Args:
         losses: A `LossTable`, `GroupedLosses`, or a list of amounts.
-        family: A family such as `cf.Lognormal`, or its name.
+        family: A family such as `cf.Lognormal`, or its name; or one from `cf.Spliced.family` or
+            `cf.MixedExponential.family`.
         method: Maximum likelihood, or matching the first moments of the recorded amounts.
         fixed: Parameters to hold at given values.
         estimate_location: Start a Pareto or generalized Pareto law at the smallest claim. By
@@ -94,7 +112,7 @@ def fit_severity(
 
 
 def compare_severities(
-    losses: Any, families: Iterable[type[Law] | str] | None = None
+    losses: Any, families: Iterable[SeverityFamily] | None = None
 ) -> pl.DataFrame:
     """Choose a family: fit several by maximum likelihood, and rank them within each segment.
 
@@ -113,9 +131,16 @@ def compare_severities(
     return ranked([fit_sample(sample, _family(family)) for family in families])
 
 
-def _family(given: type[Law] | str) -> type:
-    fittable = tuple(family for family, row in SEVERITIES.items() if row.start)
-    return check_family(given, fittable, "cf.Lognormal")
+def _family(given: SeverityFamily) -> Any:
+    if isinstance(given, Composite):
+        return given
+    family = plain_family(given, MixedExponential, Spliced)
+    if family is Spliced:
+        raise ClaimframeError(
+            "A spliced fit needs its parts, as in cf.Spliced.family(cf.Lognormal, "
+            "cf.GeneralizedPareto, threshold=...)."
+        )
+    return MixedExponential.family() if family is MixedExponential else family
 
 
 def fit_sample(
@@ -126,32 +151,33 @@ def fit_sample(
     estimate_location: bool = False,
 ) -> Fit[Law]:
     """Fit one family to an arranged sample, and leave its notes unreported."""
+    if isinstance(family, Composite):
+        if method != "likelihood" or estimate_location:
+            raise ClaimframeError(
+                "A mixed or spliced law is fitted by maximum likelihood, from the lowest threshold."
+            )
+        if isinstance(family, SplicedFamily):
+            return fit_spliced(sample, family, fixed)
+        return fit_mixed(sample, family, fixed)
     row = SEVERITIES[family]
     notes = Notes()
     given = check_fixed(fixed, row.example)
     origin, is_at_smallest = _origins(sample, family, given, estimate_location)
-    varies = sample.summary.sigma > 1e-12
-    summary = replace(
-        sample.summary,
-        std=np.where(varies, sample.summary.std, sample.summary.mean),
-        sigma=np.where(varies, sample.summary.sigma, 1.0),
-        origin=origin,
-    )
-    scales = _scales(family, summary, given)
+    is_at_largest = ends_at_largest(family, given)
+    summary = replace(sample.summary, origin=origin)
+    scales = scales_of(family, summary, given)
     free = len(free_names(scales))
 
-    wanted = (sample.information > free) & (varies | (free < 2))
+    wanted = (sample.information > free) & (varies(summary) | (free + is_at_largest < 2))
     notes.add(TOO_FEW, np.flatnonzero(~wanted))
-    if row.location is not None and len(sample.exact[0]):
-        too_small = wanted & (sample.smallest < origin)
-        message = (
-            f"Some claims are below the {row.location}. Keep the others with losses.above(...)."
-        )
-        notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(too_small))
-        wanted &= ~too_small
+    if row.location is not None:
+        wanted &= ~note_below_start(notes, sample, wanted, origin, row.location)
+    if row.end is not None:
+        wanted &= ~_note_past_end(notes, sample, wanted, scales[row.end].start)
     notes.add(AT_SMALLEST, np.flatnonzero(is_at_smallest & wanted))
+    notes.add(AT_LARGEST, np.flatnonzero(is_at_largest & wanted))
 
-    terms = sample.terms(family)
+    terms = sample.terms(family._batch)
     if method == "moments":
         moments = partial(_moments, sample, family)
         guesses = partial(_guesses, family, summary)
@@ -167,12 +193,24 @@ def fit_sample(
         _observations=sample.size,
         _threshold=sample.threshold,
         _estimates=estimates,
-        _free=free + 1 if is_at_smallest.any() else free,
+        _free=free + int(is_at_smallest.any()) + is_at_largest,
         _build=family,
         _tests=severity_tests,
         _notes_on_law=notes,
         _notes_on_errors=drop_invalid_errors(estimates, sample, family, method),
     )
+
+
+def _note_past_end(notes: Notes, sample: Sample, tried: Flags, end: Floats) -> Flags:
+    """Note and return the segments with claims that pass the law's maximum, or may do so."""
+    segment, weight, (amount,) = sample.passed
+    reaching = segment[(weight > 0) & (amount >= end[segment])]
+    passes = np.isinf(end) | np.isin(np.arange(len(end)), reaching)
+    if len(sample.exact[0]):
+        passes |= sample.summary.end > end
+    message = "Some claims pass the maximum, or are open-ended there. Give a higher fixed maximum."
+    notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(tried & passes))
+    return tried & passes
 
 
 def _origins(
@@ -188,38 +226,15 @@ def _origins(
     if location is not None and location in given:
         return np.full(count, given[location]), np.zeros(count, dtype=bool)
     is_at_smallest = np.full(count, estimate_location)
-    if family is Pareto:  # it cannot start at 0
+    if location == "minimum":  # it cannot start at 0
         is_at_smallest |= sample.threshold == 0
     return np.where(is_at_smallest, sample.smallest, sample.threshold), is_at_smallest
-
-
-def _scales(family: Any, summary: Summary, given: Mapping[str, float]) -> dict[str, Scale]:
-    """Positive parameters are sought in logs, and the others in steps of the data's spread."""
-    row = SEVERITIES[family]
-    assert row.start is not None
-    with np.errstate(all="ignore"):
-        starts = row.start(summary) | dict(given)
-        steps = {
-            "mu": summary.sigma,
-            "mean": summary.std,
-            "location": summary.centre * summary.sigma,
-        }
-    scales = {}
-    for name, start in starts.items():
-        column = np.broadcast_to(start, summary.mean.shape).astype(np.float64)
-        if name in given or name == row.location:
-            scales[name] = Scale("fixed", column)
-        elif name in family._REAL:
-            scales[name] = Scale("linear", column, steps.get(name, 1.0))
-        else:
-            scales[name] = Scale("log", column)
-    return scales
 
 
 def _guesses(family: Any, summary: Summary, segment: int) -> list[dict[str, float]]:
     """Where to start matching moments. A heavy-tailed family must start where they exist."""
     mean = summary.mean[segment]
-    cv = summary.std[segment] / summary.mean[segment]
+    cv = summary.std[segment] / mean if varies(summary)[segment] else 1.0
     guesses = [{}, {"shape": 6.0, "power": 1.0, "scale": 5 * mean}, {"shape": 0.05, "power": 6.0}]
     with contextlib.suppress(ClaimframeError, AttributeError):
         guesses.insert(0, family.from_mean_cv(mean=mean, cv=cv).parameters)

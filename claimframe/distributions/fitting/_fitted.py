@@ -56,6 +56,13 @@ class Fit(Generic[Fitted]):
     _notes_on_errors: Notes = field(default_factory=Notes)  # a total or a price does not take these
     _chosen: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     _exposure: Floats | None = None
+    # Of a family that is made of others: its name, and its formulas at arrays of parameters.
+    _composite: str | None = None
+    _formulas: Callable[..., Any] | None = None
+
+    @property
+    def _family_name(self) -> str:
+        return self._composite or self.family.__name__
 
     @property
     def _members(self) -> Ints:
@@ -124,7 +131,7 @@ class Fit(Generic[Fitted]):
         if not self._estimates.converged[segment]:
             reasons = " ".join(self.notes["message"])
             raise ClaimframeError(
-                f"No {self.family.__name__} law was fitted to {self._all.name(segment)}. {reasons}"
+                f"No {self._family_name} law was fitted to {self._all.name(segment)}. {reasons}"
             )
         return self._law(segment)
 
@@ -217,7 +224,7 @@ class Fit(Generic[Fitted]):
         size = f"{self._observations[self._members].sum():,.0f} observations"
         segments = f" in {counted(len(self._members), 'segment')}" if self.by else ""
         prices = f", {self._price_level}" if self._price_level else ""
-        return f"{self.family.__name__} fitted by {method} to {size}{segments}{prices}"
+        return f"{self._family_name} fitted by {method} to {size}{segments}{prices}"
 
     def _repr_html_(self) -> str:
         return _html_tables.card(
@@ -271,5 +278,7 @@ def check_fixed(fixed: Mapping[str, float] | None, example: Value, *more: str) -
     for name, value in (fixed or {}).items():
         check_choice("fixed", name, [*own, *more])
         given[name] = check_number(name, value)
+    if "maximum" in own:  # the example's other end must not be in the way
+        own |= {"minimum": given.get("maximum", 2.0) / 2, "maximum": given.get("minimum", 1.0) * 2}
     type(example)(**{name: given.get(name, value) for name, value in own.items()})
     return given

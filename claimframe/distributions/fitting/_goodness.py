@@ -22,7 +22,8 @@ def severity_tests(fit: Fit[Any]) -> dict[str, Floats]:
 
 
 def _laws(fit: Fit[Any], segment: Ints) -> Any:
-    return fit.family._batch(**{name: v[segment] for name, v in fit._estimates.values.items()})  # type: ignore[attr-defined]
+    formulas = fit._formulas or fit.family._batch  # type: ignore[attr-defined]
+    return formulas(**{name: v[segment] for name, v in fit._estimates.values.items()})
 
 
 def _claims(fit: Fit[Any]) -> dict[str, Floats]:

@@ -32,18 +32,22 @@ def drop_invalid_errors(
     estimates: ParameterEstimates, sample: Sample, family: Any, method: str
 ) -> Notes:
     """Make those errors unknown, and return the notes that say why. Bands are never affected."""
-    notes = Notes()
     if not isinstance(sample.data, LossTable) or not estimates.free:
-        return notes
+        return Notes()
     if method == "moments":
-        code = UNSTABLE_MOMENTS
-        invalid = _lacks_moments(estimates, sample.data, family)
-    elif family is GeneralizedPareto:
-        code = IRREGULAR
-        invalid = estimates.converged & (estimates.values["shape"] <= _LEAST_REGULAR_SHAPE)
-    else:
-        return notes
+        return _drop(estimates, _lacks_moments(estimates, sample.data, family), UNSTABLE_MOMENTS)
+    return drop_irregular_errors(estimates, "shape") if family is GeneralizedPareto else Notes()
+
+
+def drop_irregular_errors(estimates: ParameterEstimates, shape: str) -> Notes:
+    """The same for the parameter of this name, which is a generalized Pareto law's shape."""
+    invalid = estimates.converged & (estimates.values[shape] <= _LEAST_REGULAR_SHAPE)
+    return _drop(estimates, invalid, IRREGULAR)
+
+
+def _drop(estimates: ParameterEstimates, invalid: Flags, code: Code) -> Notes:
     estimates.covariance[invalid] = np.nan
+    notes = Notes()
     notes.add(code, np.flatnonzero(invalid))
     return notes
 

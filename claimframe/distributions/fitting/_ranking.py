@@ -35,5 +35,5 @@ def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
 
 def _rows_of(fit: Fit[Any]) -> pl.DataFrame:
     count = len(fit._all)
-    labels = pl.DataFrame({_SEGMENT: np.arange(count), "family": [fit.family.__name__] * count})
+    labels = pl.DataFrame({_SEGMENT: np.arange(count), "family": [fit._family_name] * count})
     return labels.hstack(fit.statistics.drop(fit.by)).with_columns(fit._notes.by_segment(fit._all))

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
-from claimframe.distributions.base._family import Family
 from claimframe.distributions.base._summary import Summary
 from claimframe.distributions.fitting._likelihood import Term, collapsed, weighted_moments
 from claimframe.losses import GroupedLosses, LossTable
 
 Rows = tuple[Ints, Floats, list[Floats]]  # segment, weight and columns, sorted by segment
+Formulas = Callable[..., Any]  # gives a law at arrays of parameters
+
+
+class Side(NamedTuple):
+    """The claims on one side of a threshold, described as in `Sample`."""
+
+    size: Floats
+    information: Floats
+    summary: Summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +47,48 @@ class Sample:
     smallest: Floats
     summary: Summary
 
-    def terms(self, family: type[Family]) -> list[Term]:
+    def terms(self, formulas: Formulas) -> list[Term]:
         parts = ((_log_density, self.exact), (_log_survival, self.passed), (_log_band, self.bands))
-        return [Term(partial(function, family), *rows) for function, rows in parts if len(rows[0])]
+        return [
+            Term(partial(function, formulas), *rows) for function, rows in parts if len(rows[0])
+        ]
+
+    def split(self, threshold: float) -> tuple[Side, Side]:
+        """Return the claims up to a threshold, and those above it. A band goes by its middle."""
+        if isinstance(self.data, LossTable):
+            claims = self.data._claims
+            segment, weight, amount = claims.segment, claims.weight, claims.amount
+            is_above = (amount > threshold) | (claims.censored & (amount == threshold))
+            information = np.where(claims.censored | (weight == 0), 0.0, np.maximum(weight, 1))
+        else:
+            segment, weight, (lower, upper) = self.bands
+            amount = _middles(lower, upper)
+            is_above = amount > threshold
+            information = np.ones(len(segment))
+        meeting = np.full(len(self.segments), threshold)
+
+        def side(rows: Flags, origin: Floats, end: Floats) -> Side:
+            own = segment[rows]
+            with np.errstate(all="ignore"):
+                summary = _summary(
+                    own, weight[rows], amount[rows], np.log(amount[rows]), origin, end
+                )
+            size = sums_by(own, weight[rows], len(end))
+            return Side(size, sums_by(own, information[rows], len(end)), summary)
+
+        return side(~is_above, self.threshold, meeting), side(is_above, meeting, self.summary.end)
 
 
-def _log_density(family: type[Family], parameters: Any, x: Floats, log_x: Floats) -> Floats:
-    law = family._batch(**parameters)
-    return law._log_pdf(x, log_x)
+def _log_density(formulas: Formulas, parameters: Any, x: Floats, log_x: Floats) -> Floats:
+    return np.asarray(formulas(**parameters)._log_pdf(x, log_x))
 
 
-def _log_survival(family: type[Family], parameters: Any, x: Floats) -> Floats:
-    return family._batch(**parameters)._log_sf(x)
+def _log_survival(formulas: Formulas, parameters: Any, x: Floats) -> Floats:
+    return np.asarray(formulas(**parameters)._log_sf(x))
 
 
-def _log_band(family: type[Family], parameters: Any, lower: Floats, upper: Floats) -> Floats:
-    return np.log(family._batch(**parameters)._between(lower, upper))
+def _log_band(formulas: Formulas, parameters: Any, lower: Floats, upper: Floats) -> Floats:
+    return np.asarray(np.log(formulas(**parameters)._between(lower, upper)))
 
 
 def as_losses(losses: Any) -> LossTable | GroupedLosses:
@@ -87,11 +122,15 @@ def _least(segment: Ints, values: Floats, count: int) -> Floats:
 
 
 def _summary(
-    segment: Ints, weight: Floats, amount: Floats, logs: Floats, origin: Floats
+    segment: Ints, weight: Floats, amount: Floats, logs: Floats, origin: Floats, end: Floats
 ) -> Summary:
     mean, std = weighted_moments(segment, weight, amount, len(origin))
     mu, sigma = weighted_moments(segment, weight, logs, len(origin))
-    return Summary(mean=mean, std=std, mu=mu, sigma=sigma, origin=origin)
+    return Summary(mean=mean, std=std, mu=mu, sigma=sigma, origin=origin, end=end)
+
+
+def _middles(lower: Floats, upper: Floats) -> Floats:
+    return np.where(np.isinf(upper), 2 * lower, (lower + upper) / 2)
 
 
 def _individual(losses: LossTable) -> Sample:
@@ -124,7 +163,9 @@ def _individual(losses: LossTable) -> Sample:
         information=np.maximum(exact_rows, sums_by(segment[exact], weight[exact], count)),
         threshold=threshold,
         smallest=_least(segment, amount, count),
-        summary=_summary(segment, weight, amount, logs, threshold),
+        summary=_summary(
+            segment, weight, amount, logs, threshold, -_least(segment, -amount, count)
+        ),
     )
 
 
@@ -137,7 +178,7 @@ def _grouped(losses: GroupedLosses) -> Sample:
     upper = losses._upper[filled]
     size = sums_by(segment, weight, count)
     threshold = np.full(count, losses.threshold)
-    middle = np.where(np.isinf(upper), 2 * lower, (lower + upper) / 2)
+    middle = _middles(lower, upper)
     return Sample(
         data=losses,
         segments=losses._segments,
@@ -148,5 +189,7 @@ def _grouped(losses: GroupedLosses) -> Sample:
         information=np.bincount(segment, minlength=count).astype(np.float64),
         threshold=threshold,
         smallest=_least(segment, lower, count),
-        summary=_summary(segment, weight, middle, np.log(middle), threshold),
+        summary=_summary(
+            segment, weight, middle, np.log(middle), threshold, -_least(segment, -upper, count)
+        ),
     )

@@ -3,11 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe.distributions.base._as_law import as_law
 from claimframe.distributions.base._mixture import Mixture
+
+
+@dataclass(frozen=True)
+class SplicedFamily:
+    """The spliced laws with a body and a tail from these families, which meet at the threshold."""
+
+    body: type | str
+    tail: type | str
+    threshold: float
 
 
 class Spliced(Mixture):
@@ -46,3 +56,26 @@ class Spliced(Mixture):
                 (above, tail.truncated(lower=start)),
             ]
         )
+
+    @staticmethod
+    def family(body: type | str, tail: type | str, *, threshold: float) -> SplicedFamily:
+        """Return the family with such a body and such a tail, to give to `fit_severity`.
+
+        Use it where one family cannot follow both the many small claims and the few large ones.
+        The fit starts at the claims' lowest reporting threshold, and its density may jump where
+        the parts meet (Klugman, Panjer and Willmot, *Loss Models*). Its parameters are the parts'
+        own, as `body_mu` or `tail_shape`, and the `tail_probability`.
+
+        Args:
+            body: A family, or its name.
+            tail: The same. A Pareto family starts at the threshold.
+            threshold: Where they meet. `threshold_scan` helps to choose it.
+
+        Examples:
+            >>> rows = cf.datasets.danish_fire()
+            >>> fires = cf.LossTable.from_frame(rows, amount="loss", threshold=1)
+            >>> family = cf.Spliced.family(cf.Lognormal, cf.GeneralizedPareto, threshold=10)
+            >>> round(cf.fit_severity(fires, family).distribution.sf(10) * len(fires))
+            109
+        """
+        return SplicedFamily(body, tail, check_number("threshold", threshold, above=0))

@@ -108,7 +108,7 @@ def _pair_of_fits(given: Any, choice: Choice) -> Pair:
     start = one_segment(lowest, choice)[0].threshold
     drawn = []
     for position, ((own, at, _), colour) in enumerate(zip(chosen, cycle(_FIT_COLOURS))):
-        label = own.family.__name__
+        label = own._family_name
         share = 1.0
         if own._data is not lowest._data:
             _check_same_claims(seen, _law_of_segment(own._data, at))

@@ -41,7 +41,7 @@ def _of_fit(fit: Fit[Any]) -> Exhibit:
         figures["AIC"] = money(fit.statistics["aic"][0])[0]
     lowest = fit._threshold[fit._members].min()
     assumptions = {
-        "family": fit.family.__name__,
+        "family": fit._family_name,
         "method": fit.method,
         "lowest threshold": f"{lowest:,.10g}" if np.isfinite(lowest) else "none",
     }
