@@ -17,7 +17,6 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.analysis._unpaid import warn_unless_paid
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._tail_curves import fit_curve
 from claimframe.reserving.results._calibration import Calibration
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
@@ -25,7 +24,6 @@ from claimframe.triangles.periods._months import end_dates
 from claimframe.triangles.storage._grid import Block
 
 _ROUNDING = 1e-13  # of the ultimate
-_LAST_CRUMBS = 1e-4  # of a fitted tail, which are paid together
 
 
 @dataclass(frozen=True)
@@ -141,15 +139,10 @@ def _payments_by_age(estimate: Estimate, block: Block, tail_years: int | None) -
 
 def _tail_shares(developed: Developed, block: Block, tail_years: int | None) -> Floats:
     """Return the share of the tail in each step after the last age, `(step, segment)`."""
-    tail, calendar = developed.settings._tail, developed.grid.calendar
-    if tail_years is not None or not tail.curve:
-        steps = 1 if tail_years is None else tail_years * 12 // calendar.step
-        return np.full((steps, 1), 1 / steps)
-    curve = fit_curve(tail, developed.factor[developed.ages_of(block)], calendar)
-    growth = np.cumprod(curve.beyond(), axis=0) - 1
-    paid = np.nan_to_num(growth / growth[-1], nan=1.0)
-    paid = np.where(paid > 1 - _LAST_CRUMBS, 1.0, paid)
-    return np.diff(paid[: (paid < 1).sum(axis=0).max() + 1], axis=0, prepend=0.0)
+    if tail_years is None:
+        return developed.tail_shares(block)
+    steps = tail_years * 12 // developed.grid.calendar.step
+    return np.full((steps, 1), 1 / steps)
 
 
 def _discount_factors(discount: Data | float | None, years: Floats) -> Floats:

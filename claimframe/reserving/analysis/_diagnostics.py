@@ -15,9 +15,8 @@ from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import notes_line, table_text
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._development import POWERS
 from claimframe.reserving.development._factors import RatioSource
-from claimframe.reserving.development._ratios import LinkRatios, average
+from claimframe.reserving.development._ratios import LinkRatios, average, powers_of
 from claimframe.reserving.results._reserve import Reserve, estimate_of
 from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
 
@@ -112,7 +111,7 @@ def diagnose(fit: Reserve) -> Diagnostics:
 
     def work(block: Block) -> _Tests:
         ratios = source.own(block)
-        expected, scores = _standardised(ratios, developed.settings.average)
+        expected, scores = _standardised(ratios)
         for flat, cells in ((fitted, expected), (residual, scores)):
             block.put(flat, np.pad(cells, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan))
         block.note_segments(notes, NO_RESIDUALS, np.asarray(np.isnan(scores).all(axis=(0, 1))))
@@ -139,16 +138,16 @@ def diagnose(fit: Reserve) -> Diagnostics:
 def residuals_of_segment(developed: Developed, block: Block) -> pl.DataFrame:
     """Return `origin, age, valuation, fitted, residual` of a block of one segment."""
     ratios = RatioSource.behind(developed).own(block)
-    fitted, residual = _standardised(ratios, developed.settings.average)
+    fitted, residual = _standardised(ratios)
     origin, position, _ = at = np.nonzero(~np.isnan(residual))
     return _labelled(developed.grid, block.rows[origin, 0], position, fitted[at], residual[at])
 
 
-def _standardised(ratios: LinkRatios, kind: str) -> tuple[Floats, Floats]:
+def _standardised(ratios: LinkRatios) -> tuple[Floats, Floats]:
     """Return the amount expected at the end of each step, and Mack's residual, or NaN."""
-    averages = average(ratios, kind, variance=True)
+    averages = average(ratios, variance=True)
     expected = averages.factor * ratios.x
-    scale = np.sqrt(averages.variance * ratios.x ** (2 - POWERS[kind]))
+    scale = np.sqrt(averages.variance * ratios.x ** (2 - powers_of(ratios.kinds)))
     has_residual = ratios.used & (ratios.x > 0) & (scale > 0)
     return expected, np.where(has_residual, (ratios.y - expected) / scale, np.nan)
 

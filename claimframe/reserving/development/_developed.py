@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,9 +12,10 @@ from claimframe._core._arrays import Flags, Floats, Ints, joined, starts_of, unf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
-from claimframe.reserving.development._development import POWERS, Development
+from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.development._ratios import Averages
+from claimframe.reserving.development._ratios import Averages, powers_of
+from claimframe.reserving.development._tail_curves import Curve, fit_curve, step_shares
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Block, Grid
@@ -59,6 +61,10 @@ class Developed:
         to_ultimate: By segment and age. It is infinite while nothing has developed.
         position: By row of the grid, the position of the latest amount among the ages.
         latest: By row of the grid.
+        unsmoothed: By segment and age, the factors before a tail's curve replaced any.
+        adjusted: The amounts whose link ratios were averaged, if they are not the value's own.
+        tail_growth: For a method with a curve of its own, a block's growth past the last age by
+            the end of each further step, `(step, segment)`.
     """
 
     triangle: Triangle
@@ -73,6 +79,9 @@ class Developed:
     position: Ints
     latest: Floats
     notes: Notes
+    unsmoothed: Floats | None = None
+    adjusted: Amounts | None = None
+    tail_growth: Callable[[Block], Floats] | None = None
 
     @classmethod
     def implied(
@@ -112,9 +121,31 @@ class Developed:
         return self.triangle._contents.values[self.value]
 
     @property
-    def alpha(self) -> int:
-        """The power of its starting amount by which a link ratio is weighted."""
-        return POWERS[self.settings.average]
+    def ratio_amounts(self) -> Amounts:
+        """The amounts whose link ratios were averaged."""
+        return self.amounts if self.adjusted is None else self.adjusted
+
+    def alpha(self, block: Block) -> int | Ints:
+        """Return the power of its starting amount by which a link ratio is weighted.
+
+        It is `(age, 1)` if the ages differ in it. The tail has that of the age before.
+        """
+        steps = int(self.horizon[block.members[0]]) - 1
+        ages = self.grid.calendar.age(np.minimum(np.arange(steps + 1), steps - 1))
+        return powers_of([self.settings._average_at(age) for age in ages])
+
+    def tail_curve(self, block: Block) -> Curve:
+        """Return the curve that gave the fitted tails of a block."""
+        factor = self.factor if self.unsmoothed is None else self.unsmoothed
+        return fit_curve(self.settings._tail, factor[self.ages_of(block)], self.grid.calendar)
+
+    def tail_shares(self, block: Block) -> Floats:
+        """Return the share of the tail in each step after the last age, `(step, segment)`."""
+        if self.tail_growth is not None:
+            return step_shares(self.tail_growth(block))
+        if self.settings._tail.curve:
+            return step_shares(np.cumprod(self.tail_curve(block).beyond(), axis=0) - 1)
+        return np.ones((1, 1))
 
     @cached_property
     def age_starts(self) -> Ints:
@@ -191,11 +222,14 @@ def read_latest(block: Block, cells: Floats, amounts: Amounts, notes: Notes) -> 
     return Latest(position, latest)
 
 
-def latest_amounts(triangle: Triangle, value: str) -> Latest:
-    """Return the latest amounts of a whole triangle, by row of its grid."""
+def latest_amounts(triangle: Triangle, value: str, notes: Notes | None = None) -> Latest:
+    """Return the latest amounts of a whole triangle, by row of its grid. `notes` get its holes."""
     amounts, blocks = triangle._contents.values[value], list(triangle._contents.grid.blocks())
 
     def work(block: Block) -> Latest:
-        return Latest(*latest_of(block, amounts.of_block(block, cumulative=True), amounts))
+        cells = amounts.of_block(block, cumulative=True)
+        if notes is None:
+            return Latest(*latest_of(block, cells, amounts))
+        return read_latest(block, cells, amounts, notes)
 
     return joined(map_blocks(work, blocks), [block.rows for block in blocks])

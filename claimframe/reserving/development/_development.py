@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, TypeAlias
 
+import numpy as np
 import polars as pl
 
+from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_choice, check_whole
 from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
@@ -15,19 +17,23 @@ from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._pattern import factor_table
 from claimframe.reserving.development._tail import Tail
 
+Average: TypeAlias = Literal["volume", "simple", "regression", "geometric"]
+
 # A ratio's weight is its starting amount to this power: Mack's alpha.
-POWERS = {"volume": 1, "simple": 0, "regression": 2}
+POWERS = {"volume": 1, "simple": 0, "regression": 2, "geometric": 0}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Development:
-    """How to estimate development factors.
+    """How to estimate age-to-age factors.
 
     The ratios of each age are narrowed in this order: the window, the exclusions, high and low.
 
     Args:
-        average: `"volume"`, `"simple"`, or `"regression"` through the origin.
-        last: Use only the latest so many ratios of each age.
+        average: `"volume"`, `"simple"`, `"geometric"`, or `"regression"` through the origin. Or
+            `{starting age: average}`, which leaves the other ages volume-weighted.
+        last: Use only the latest so many ratios of each age. Or `{starting age: how many}`, which
+            leaves the other ages whole.
         drop_high: Leave out so many of the highest ratios of each age, unless none would remain.
             Among equal ratios, the youngest origin's counts as the highest.
         drop_low: The same for the lowest.
@@ -46,8 +52,8 @@ class Development:
         4
     """
 
-    average: Literal["volume", "simple", "regression"] = "volume"
-    last: int | None = None
+    average: Average | Mapping[int, Average] = "volume"
+    last: int | Mapping[int, int | None] | None = None
     drop_high: int = 0
     drop_low: int = 0
     exclude: Data = None
@@ -56,13 +62,13 @@ class Development:
     tail: float | Tail | None = None
 
     def __post_init__(self) -> None:
-        check_choice("average", self.average, POWERS)
-        settled: dict[str, object] = {}
+        settled = {
+            "average": _once_or_by_age("average", self.average, _checked_average) or "volume",
+            "last": _once_or_by_age("last", self.last, _checked_window),
+        }
         for name in ("drop_high", "drop_low"):
             count = getattr(self, name)
             settled[name] = check_whole(name, int(count) if isinstance(count, bool) else count)
-        if self.last is not None:
-            settled["last"] = check_whole("last", self.last, at_least=1)
         if self.exclude is not None:
             settled["exclude"] = cell_table(self.exclude)
         if self.selected is not None:
@@ -80,6 +86,19 @@ class Development:
         """The tail, which is a factor of 1 if none was given."""
         return self.tail if isinstance(self.tail, Tail) else Tail()
 
+    def _average_at(self, age: int) -> str:
+        return self.average if isinstance(self.average, str) else self.average.get(age, "volume")
+
+    def _windows(self, ages: Ints) -> Floats:
+        """Return how many of the latest ratios each of these ages uses, `(age, 1)`."""
+        by_age = self.last if isinstance(self.last, Mapping) else dict.fromkeys(ages, self.last)
+        return np.array([by_age.get(age) or np.inf for age in ages]).reshape(-1, 1)
+
+    def _for_other_value(self) -> Development:
+        """Return the same choice of ratios, without the numbers that suit one value only."""
+        tail = replace(self._tail, std_error=None, sigma=None) if self._tail.curve else None
+        return replace(self, selected=None, tail=tail)
+
     def _given(self) -> dict[str, object]:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return {
@@ -92,7 +111,9 @@ class Development:
         return self._given() == other._given() if isinstance(other, Development) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash((self.average, self.last, self.drop_high, self.drop_low, self.pool, self.tail))
+        return hash(
+            (repr((self.average, self.last)), self.drop_high, self.drop_low, self.pool, self.tail)
+        )
 
     def __repr__(self) -> str:
         shown = (
@@ -102,6 +123,27 @@ class Development:
             for name, value in self._given().items()
         )
         return f"Development({', '.join(shown)})"
+
+
+def _once_or_by_age(name: str, given: object, check: Callable[[object], object]) -> Any:
+    """Return a checked choice, or a dict of them by age, or None for an empty dict."""
+    if not isinstance(given, Mapping):
+        return check(given)
+    by_age = {
+        check_whole(f"An age of {name}=", age, at_least=1): check(own) for age, own in given.items()
+    }
+    return {age: by_age[age] for age in sorted(by_age) if by_age[age] is not None} or None
+
+
+def _checked_average(average: object) -> object:
+    if isinstance(average, list | tuple):
+        raise ClaimframeError("To vary average= by age, give a dict such as {12: 'simple'}.")
+    check_choice("average", average, POWERS)
+    return average
+
+
+def _checked_window(last: object) -> int | None:
+    return None if last is None else check_whole("last", last, at_least=1)
 
 
 def cell_table(cells: Data) -> pl.DataFrame | None:

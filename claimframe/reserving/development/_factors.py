@@ -23,7 +23,7 @@ from claimframe.reserving.development._overrides import GivenFactors
 from claimframe.reserving.development._pattern import Pattern, to_ultimate
 from claimframe.reserving.development._pooling import Pools, pool
 from claimframe.reserving.development._ratios import Averages, LinkRatios, average, choose
-from claimframe.reserving.development._tail_curves import fitted_tails
+from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
@@ -51,7 +51,9 @@ SIGN_CHANGE = Code(
     serious=True,
 )
 NOT_POSITIVE = Code(
-    "ratio_left_out", "A ratio from an amount of 0 or less enters no simple average or variance."
+    "ratio_left_out",
+    "A ratio from an amount of 0 or less enters no simple or geometric average and no variance. "
+    "One to such an amount enters no geometric average.",
 )
 
 
@@ -67,6 +69,7 @@ class RatioSource:
 
     @classmethod
     def of(cls, grid: Grid, amounts: Amounts, settings: Development, notes: Notes) -> RatioSource:
+        _overrides.check_named_ages(settings, grid.calendar)
         excluded = None
         if settings.exclude is not None:
             excluded = _overrides.excluded_cells(grid, settings.exclude, notes, of_ratios=True)
@@ -76,7 +79,7 @@ class RatioSource:
     @classmethod
     def behind(cls, developed: Developed) -> RatioSource:
         """Return the source of a result's factors again. Its notes have been given."""
-        return cls.of(developed.grid, developed.amounts, developed.settings, triangle_notes())
+        return cls.of(developed.grid, developed.ratio_amounts, developed.settings, triangle_notes())
 
     @property
     def ages(self) -> Ints:
@@ -87,15 +90,23 @@ class RatioSource:
         """Return the segments' own ratios. Pass the cumulative `cells` if they are at hand."""
         if cells is None:
             cells = self.amounts.of_block(block, cumulative=True)
+        return self.chosen(block, cells[:, :-1], cells[:, 1:])
+
+    def chosen(self, block: Block, x: Floats, y: Floats) -> LinkRatios:
+        """Return the ratios of any two amounts that belong to each step between ages."""
         excluded = None
         if self.excluded is not None:
             excluded = block.take(self.excluded)[:, :-1].astype(bool)
-        return choose(cells[:, :-1], cells[:, 1:], excluded, self.settings)
+        return choose(x, y, excluded, self.settings, _starting_ages(block))
 
     def pooled(self, block: Block) -> LinkRatios:
         """Return the ratios of a block of pools."""
         assert self.pools is not None
-        return choose(*self.pools.steps(block), self.settings)
+        return choose(*self.pools.steps(block), self.settings, _starting_ages(block))
+
+
+def _starting_ages(block: Block) -> Ints:
+    return block.grid.calendar.age(np.arange(block.ages - 1))
 
 
 def develop(
@@ -104,15 +115,18 @@ def develop(
     development: Development | Pattern | None,
     *,
     variance: bool = False,
+    adjusted: Amounts | None = None,
+    notes: Notes | None = None,
 ) -> Developed:
     """Estimate the factors, apply what was selected or given, and find the latest amounts.
 
-    With `variance`, the averages also have Mack's sigmas.
+    With `variance`, the averages also have Mack's sigmas. `adjusted` amounts stand in for the
+    value's own. `notes` are those to add to.
     """
     value = check_triangle(triangle, value)
     settings, pattern = _told_apart(development)
-    grid, notes = triangle._contents.grid, triangle_notes()
-    source = RatioSource.of(grid, triangle._contents.values[value], settings, notes)
+    grid, notes = triangle._contents.grid, triangle_notes() if notes is None else notes
+    source = RatioSource.of(grid, adjusted or triangle._contents.values[value], settings, notes)
     if pattern is not None:
         given = _overrides.from_pattern(grid, pattern, notes)
     else:
@@ -122,7 +136,7 @@ def develop(
     latest, averages = _read_segments(source, given.horizon, notes, needs_own, variance)
     if source.pools is not None:
         averages = _pooled_averages(source, source.pools, given.horizon, notes, variance)
-    factor, whole = _factors_used(source, averages, given, notes)
+    factor, whole, unsmoothed = _factors_used(source, averages, given, notes)
 
     developed = Developed(
         triangle=triangle,
@@ -137,6 +151,8 @@ def develop(
         position=latest.position,
         latest=latest.amount,
         notes=notes,
+        unsmoothed=unsmoothed,
+        adjusted=adjusted,
     )
     _note_factors(developed, given)
     return developed
@@ -166,9 +182,9 @@ def _read_segments(
         if not needs_averages:
             return latest, None
         ratios = source.own(block, cells)
-        averages = average(ratios, source.settings.average, variance=variance)
-        if variance or source.settings.average == "simple":
-            block.note_cells(notes, NOT_POSITIVE, ratios.not_positive & ~averages.no_claims)
+        averages = average(ratios, variance=variance)
+        if (unusable := ratios.unusable(variance=variance)) is not None:
+            block.note_cells(notes, NOT_POSITIVE, unusable & ~averages.no_claims)
         return latest, averages
 
     blocks = list(grid.blocks())
@@ -189,9 +205,9 @@ def _pooled_averages(
 
     def work(block: Block) -> Averages:
         ratios = source.pooled(block)
-        if variance or source.settings.average == "simple":
-            has_left_out[block.spread(starts, block.ages - 1)] = ratios.not_positive.any(axis=0)
-        return average(ratios, source.settings.average, variance=variance)
+        if (unusable := ratios.unusable(variance=variance)) is not None:
+            has_left_out[block.spread(starts, block.ages - 1)] = unusable.any(axis=0)
+        return average(ratios, variance=variance)
 
     blocks = list(pools.grid.blocks())
     places = [block.spread(starts, block.ages - 1) for block in blocks]
@@ -207,8 +223,11 @@ def _pooled_averages(
 
 def _factors_used(
     source: RatioSource, averages: Averages, given: GivenFactors, notes: Notes
-) -> tuple[Floats, Floats]:
-    """Put the tail and the given factors over the averages. Also return them to ultimate."""
+) -> tuple[Floats, Floats, Floats]:
+    """Put the tail and the given factors over the averages.
+
+    Returns the factors, their products to ultimate, and the factors before a curve replaced any.
+    """
     age_starts, tail = starts_of(given.horizon), source.settings._tail
     factor = averages.factor.copy()
     if averages.from_zero.any():
@@ -218,14 +237,26 @@ def _factors_used(
 
     from_nothing = np.isinf(factor)
     factor[from_nothing] = np.nan
-    whole = np.empty(len(factor))
+    unsmoothed = factor
+    if tail.curve:
+        factor = _with_curves(source, unsmoothed, given, notes)
+        from_nothing &= np.isnan(factor)
+    growth, whole = np.where(from_nothing, np.inf, factor), np.empty(len(factor))
     for block in source.grid.blocks(given.horizon):
         ages = block.spread(age_starts, int(given.horizon[block.members[0]]))
         with np.errstate(all="ignore"):
-            if tail.curve:
-                factor[ages[-1]] = fitted_tails(tail, factor[ages], block, notes)
-            whole[ages] = to_ultimate(np.where(from_nothing[ages], np.inf, factor[ages]))
-    return factor, whole
+            whole[ages] = to_ultimate(growth[ages])
+    return factor, whole, unsmoothed
+
+
+def _with_curves(source: RatioSource, factor: Floats, given: GivenFactors, notes: Notes) -> Floats:
+    age_starts, smoothed = starts_of(given.horizon), np.empty(len(factor))
+    for block in source.grid.blocks(given.horizon):
+        ages = block.spread(age_starts, int(given.horizon[block.members[0]]))
+        with np.errstate(all="ignore"):
+            smoothed[ages] = with_curve(source.settings._tail, factor[ages], block, notes)
+    smoothed[given.places] = factor[given.places]
+    return smoothed
 
 
 def _nothing_yet(source: RatioSource, horizon: Ints) -> Flags:
@@ -244,6 +275,8 @@ def _note_factors(developed: Developed, given: GivenFactors) -> None:
     factor, averages, tails = developed.factor, developed.averages, developed.age_starts[1:] - 1
     is_estimated = np.ones(len(factor), dtype=bool)
     is_estimated[given.places] = False
+    if developed.settings._tail.from_age:
+        is_estimated &= np.isnan(factor) | (factor == averages.factor)
     # An age by which nothing has developed troubles only the methods that multiply amounts up.
     is_null = np.isnan(factor) & ~np.isinf(developed.to_ultimate)
     from_zero = averages.from_zero & is_estimated

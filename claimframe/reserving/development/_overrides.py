@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
+from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern, key_columns, on_ages
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.periods._periods import read_periods
@@ -159,6 +161,23 @@ def with_keys_of(
             + nearest(strange[0], segments.by)
         )
     return rows.rename(spelled)
+
+
+def check_named_ages(settings: Development, calendar: Calendar) -> None:
+    """Refuse an assumption for an age that the triangle can never have."""
+    tail, first, step = settings._tail, calendar.first_age, calendar.step
+    named = {
+        "average=": settings.average if isinstance(settings.average, Mapping) else (),
+        "last=": settings.last if isinstance(settings.last, Mapping) else (),
+        "The tail's ages=": tail.ages or (),
+        "The tail's from_age=": [tail.from_age] if tail.from_age else (),
+    }
+    for what, ages in named.items():
+        if strange := [age for age in ages if (age - first) % step]:
+            raise ClaimframeError(
+                f"{what} has {strange[0]}, which is none of the triangle's. Its ages are in "
+                f"months: {first}, {first + step} and so on."
+            )
 
 
 def age_positions(table: Table, rows: pl.DataFrame, calendar: Calendar) -> Ints:

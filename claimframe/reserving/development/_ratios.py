@@ -6,11 +6,12 @@ the amount at the start of a step and `y` the amount at its end.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe.reserving.development._development import POWERS, Development
 
 
@@ -23,11 +24,16 @@ class LinkRatios:
     used: Flags
     left_out: dict[str, Flags]
     excluded: Flags | None
+    kinds: Sequence[str]  # of average, by age
 
     @property
     def not_positive(self) -> Flags:
         """The ratios from 0 or less, which can enter no simple average and no variance."""
-        return self.left_out.get("not_positive", self.used & (self.x <= 0))
+        return self.left_out.get("not_positive", False) | (self.used & (self.x <= 0))
+
+    def unusable(self, *, variance: bool) -> Flags | None:
+        """Return the ratios that their sign keeps out of the average, or of the variance too."""
+        return self.not_positive if variance else self.left_out.get("not_positive")
 
     @property
     def is_left_out(self) -> Flags:
@@ -41,6 +47,8 @@ class LinkRatios:
         older = self.left_out["window"]
         if self.excluded is not None:
             older = older & ~self.excluded
+        if "not_positive" in self.left_out:
+            older = older & ~_has_no_ratio(self.x, self.y, self.kinds)
         return replace(self, used=self.used | older)
 
 
@@ -54,17 +62,26 @@ class Averages:
     from_zero: Flags  # x/0, for which it is unknown
     variance: Floats  # Mack's sigma squared
     spread: Floats  # the factor's variance if sigma were 1
+    size: Floats  # the mean starting amount, where the ages differ in their average
 
     @classmethod
     def blank(cls, size: int) -> Averages:
-        factor, variance, spread = np.full((3, size), np.nan)
+        factor, variance, spread, amount = np.full((4, size), np.nan)
         no_claims, from_zero = np.zeros((2, size), dtype=bool)
-        return cls(factor, np.zeros(size), no_claims, from_zero, variance, spread)
+        return cls(factor, np.zeros(size), no_claims, from_zero, variance, spread, amount)
 
 
-def choose(x: Floats, y: Floats, excluded: Flags | None, development: Development) -> LinkRatios:
-    """Apply the window, the exclusions, and high and low, in that order."""
-    used = ~np.isnan(x + y)
+def powers_of(kinds: Sequence[str]) -> int | Ints:
+    """Return Mack's alpha for these averages: one number if it can be, and otherwise `(age, 1)`."""
+    powers = [POWERS[kind] for kind in kinds] or [1]
+    return powers[0] if len(set(powers)) == 1 else np.array(powers)[:, None]
+
+
+def choose(
+    x: Floats, y: Floats, excluded: Flags | None, development: Development, ages: Ints
+) -> LinkRatios:
+    """Apply the window, the exclusions, and high and low, in that order. `ages` are in months."""
+    used, kinds = ~np.isnan(x + y), [development._average_at(age) for age in ages]
     reasons: dict[str, Flags] = {}
 
     def leave_out(reason: str, which: Flags) -> None:
@@ -72,11 +89,11 @@ def choose(x: Floats, y: Floats, excluded: Flags | None, development: Developmen
         np.logical_and(used, ~which, out=used)
 
     if development.last is not None:
-        leave_out("window", np.cumsum(used[::-1], axis=0)[::-1] > development.last)
+        leave_out("window", np.cumsum(used[::-1], axis=0)[::-1] > development._windows(ages))
     if excluded is not None:
         leave_out("excluded", excluded)
-    if development.average == "simple":
-        leave_out("not_positive", x <= 0)
+    if "simple" in kinds or "geometric" in kinds:
+        leave_out("not_positive", _has_no_ratio(x, y, kinds))
     if development.drop_high or development.drop_low:
         ratio = np.where(used, y / x, np.nan)
         rank = np.argsort(np.argsort(ratio, axis=0, kind="stable"), axis=0)  # NaN sorts last
@@ -84,15 +101,41 @@ def choose(x: Floats, y: Floats, excluded: Flags | None, development: Developmen
         ranked = (rank < count) & (count > development.drop_high + development.drop_low)
         leave_out("high", ranked & (rank >= count - development.drop_high))
         leave_out("low", ranked & (rank < development.drop_low))
-    return LinkRatios(x, y, used, reasons, excluded)
+    return LinkRatios(x, y, used, reasons, excluded, kinds)
 
 
-def average(ratios: LinkRatios, kind: str, *, variance: bool) -> Averages:
+def _has_no_ratio(x: Floats, y: Floats, kinds: Sequence[str]) -> Flags:
+    """A simple average needs a positive start, and a geometric one a positive end too."""
+    kind = np.array(kinds)[:, None]
+    return np.asarray(
+        ((kind == "simple") & (x <= 0)) | ((kind == "geometric") & ((x <= 0) | (y <= 0)))
+    )
+
+
+def average(ratios: LinkRatios, *, variance: bool) -> Averages:
+    """Return each age's average of its ratios."""
+    first, *others = sorted(set(ratios.kinds)) or ["volume"]
+    found = _average_of_kind(ratios, first, variance)
+    if not others:
+        return found
+    fields = vars(found).copy()
+    for kind in others:
+        applies = (np.array(ratios.kinds) == kind)[:, None]
+        for name, own in vars(_average_of_kind(ratios, kind, variance)).items():
+            fields[name] = np.where(applies, own, fields[name])
+    fields["size"] = np.where(ratios.used, np.abs(ratios.x), 0.0).sum(axis=0) / found.ratios
+    return Averages(**fields)
+
+
+def _average_of_kind(ratios: LinkRatios, kind: str, variance: bool) -> Averages:
     """Return the weighted average of the ratios, with weights x to the power alpha."""
     alpha, used = POWERS[kind], ratios.used
     count = used.sum(axis=0, dtype=np.float64)
     start, end = np.where(used, ratios.x, 0.0), np.where(used, ratios.y, 0.0)
-    if alpha == 0:
+    if kind == "geometric":
+        logs = np.where(used, np.log(ratios.y / ratios.x), 0.0).sum(axis=0)
+        top, weight = np.exp(logs / count) * count, count
+    elif alpha == 0:
         top, weight = np.where(used, ratios.y / ratios.x, 0.0).sum(axis=0), count
     elif alpha == 1:
         top, weight = end.sum(axis=0), start.sum(axis=0)
@@ -100,16 +143,16 @@ def average(ratios: LinkRatios, kind: str, *, variance: bool) -> Averages:
         top, weight = _dot(start, end), _dot(start, start)
     no_claims, from_zero = _starts_from_zero(ratios, weight == 0)
     factor = np.where(weight == 0, np.where(no_claims, 1.0, np.nan), top / weight)
+    unknown = np.full(factor.shape, np.nan)
     if not variance:
-        unknown = np.full(factor.shape, np.nan)
-        return Averages(factor, count, no_claims, from_zero, unknown, unknown)
+        return Averages(factor, count, no_claims, from_zero, unknown, unknown, unknown)
 
     sigma_squared = _sigma_squared(start, end, factor, weight, alpha)
     sigma_squared[no_claims] = 0.0
     # A negative amount has the variance of its size.
     size = np.abs(start).sum(axis=0) if alpha == 1 and start.min(initial=0) < 0 else weight
     spread = np.where(no_claims, 0.0, size / weight / weight)
-    return Averages(factor, count, no_claims, from_zero, sigma_squared, spread)
+    return Averages(factor, count, no_claims, from_zero, sigma_squared, spread, unknown)
 
 
 def _starts_from_zero(ratios: LinkRatios, has_no_weight: Flags) -> tuple[Flags, Flags]:

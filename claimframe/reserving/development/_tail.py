@@ -20,6 +20,8 @@ class Tail:
 
     Args:
         ages: The starting ages of the factors to fit, such as `range(48, 120, 12)`; by default all.
+        from_age: The curve also replaces the factors from this starting age on, except selected
+            ones. Use it where the last factors rest on one or two erratic ratios.
         years: How far past the last age the curve runs.
         std_error: The tail's standard error. By default it is read off a log-linear line through
             the factors' own, at the age whose factor would equal the tail.
@@ -38,6 +40,7 @@ class Tail:
     years: int = 100
     std_error: float | None = None
     sigma: float | None = None
+    from_age: int | None = None
 
     def __post_init__(self) -> None:
         settled: dict[str, Any] = {
@@ -52,6 +55,10 @@ class Tail:
             settled["ages"] = tuple(
                 sorted({check_whole("An age", a, at_least=1) for a in self.ages})
             )
+        if self.from_age is not None:
+            if self.curve is None:
+                raise ClaimframeError("from_age= is for a curve, such as cf.Tail.exponential.")
+            settled["from_age"] = check_whole("from_age", self.from_age, at_least=1)
         for name in ("std_error", "sigma"):
             if (value := getattr(self, name)) is not None:
                 settled[name] = check_number(name, value, at_least=0)
@@ -79,9 +86,10 @@ class Tail:
         years: int = 100,
         std_error: float | None = None,
         sigma: float | None = None,
+        from_age: int | None = None,
     ) -> Tail:
         """log(f − 1) is a line in the age."""
-        return cls._fitted("exponential", ages, years, std_error, sigma)
+        return cls._fitted("exponential", ages, years, std_error, sigma, from_age)
 
     @classmethod
     def inverse_power(
@@ -91,9 +99,10 @@ class Tail:
         years: int = 100,
         std_error: float | None = None,
         sigma: float | None = None,
+        from_age: int | None = None,
     ) -> Tail:
         """log(f − 1) is a line in the log of the age (Sherman, 1984). `years` matters here."""
-        return cls._fitted("inverse_power", ages, years, std_error, sigma)
+        return cls._fitted("inverse_power", ages, years, std_error, sigma, from_age)
 
     @classmethod
     def weibull(
@@ -103,9 +112,10 @@ class Tail:
         years: int = 100,
         std_error: float | None = None,
         sigma: float | None = None,
+        from_age: int | None = None,
     ) -> Tail:
         """log(−log(1 − 1 / f)) is a line in the log of the age."""
-        return cls._fitted("weibull", ages, years, std_error, sigma)
+        return cls._fitted("weibull", ages, years, std_error, sigma, from_age)
 
     @classmethod
     def bondy(
@@ -115,19 +125,29 @@ class Tail:
         years: int = 100,
         std_error: float | None = None,
         sigma: float | None = None,
+        from_age: int | None = None,
     ) -> Tail:
         """Each factor is a power of the one before.
 
-        By default it is the square root, from the last factor, so the tail repeats that factor.
-        With `ages` the power is fitted: log log f is a line in the age.
+        By default it is the square root, from the last factor, so the tail repeats that factor; or
+        from the one before `from_age`. With `ages` the power is fitted: log log f is a line in
+        the age.
         """
-        return cls._fitted("bondy", ages, years, std_error, sigma)
+        return cls._fitted("bondy", ages, years, std_error, sigma, from_age)
 
     @classmethod
     def _fitted(
-        cls, curve: str, ages: Any, years: int, std_error: float | None, sigma: float | None
+        cls,
+        curve: str,
+        ages: Any,
+        years: int,
+        std_error: float | None,
+        sigma: float | None,
+        from_age: int | None,
     ) -> Tail:
-        return cls(curve=curve, ages=ages, years=years, std_error=std_error, sigma=sigma)
+        return cls(
+            curve=curve, ages=ages, years=years, std_error=std_error, sigma=sigma, from_age=from_age
+        )
 
     def _given(self) -> dict[str, Any]:
         values = ((field, getattr(self, field.name)) for field in fields(self))

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
-from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe.reserving.development._sigmas import fit_line
 from claimframe.reserving.development._tail import Tail
@@ -25,6 +24,7 @@ NO_CURVE = Code(
     serious=True,
 )
 LARGE = Code("tail_large", "The fitted tail is above 2. Look at the points that it rests on.", True)
+_LAST_CRUMBS = 1e-4  # of a tail, which emerge together
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +59,6 @@ def fit_curve(tail: Tail, factors: Floats, calendar: Calendar) -> Curve:
     ages = calendar.age(np.arange(len(factors)))
     t, used = ages / calendar.step, (factors > 1) & (ages < ages[-1])[:, None]
     if tail.ages is not None:
-        if strange := [age for age in tail.ages if (age - calendar.first_age) % calendar.step]:
-            raise ClaimframeError(
-                f"The tail's ages= has {strange[0]}, which is none of the triangle's. They are in "
-                f"months: {calendar.first_age}, {calendar.first_age + calendar.step} and so on."
-            )
         used &= np.isin(ages, tail.ages)[:, None]
     if tail.curve == "weibull":
         y = np.log(-np.log1p(-1 / factors))
@@ -71,15 +66,19 @@ def fit_curve(tail: Tail, factors: Floats, calendar: Calendar) -> Curve:
         y = np.log(np.log(factors) if tail.curve == "bondy" else factors - 1)
     intercept, slope = fit_line(_abscissa(tail, t)[:, None], y, used)
     if tail.curve == "bondy" and tail.ages is None and len(t) > 1:
-        used[:-2], slope = False, np.full(len(slope), -math.log(2))
-        intercept = np.where(used[-2], y[-2] - slope * t[-2], np.nan)
+        last_kept = max(int((ages[:-1] < (tail.from_age or np.inf)).sum()) - 1, 0)
+        used &= (np.arange(len(t)) == last_kept)[:, None]
+        slope = np.full(len(slope), -math.log(2))
+        intercept = np.where(used[last_kept], y[last_kept] - slope * t[last_kept], np.nan)
     falls = (slope if tail.curve == "weibull" else -slope) > 1e-9
     steps = tail.years * 12 // calendar.step
     return Curve(tail, t, steps, used, np.where(falls, intercept, np.nan), slope)
 
 
-def fitted_tails(tail: Tail, factors: Floats, block: Block, notes: Notes) -> Floats:
-    whole = fit_curve(tail, factors, block.grid.calendar).beyond().prod(axis=0)
+def with_curve(tail: Tail, factors: Floats, block: Block, notes: Notes) -> Floats:
+    """Return the factors with the fitted tail last, and with the curve's own from `from_age` on."""
+    curve = fit_curve(tail, factors, block.grid.calendar)
+    whole = curve.beyond().prod(axis=0)
     failed = ~(whole < 10)
     finished = failed & (factors[-2] <= 1 if len(factors) > 1 else False)
     for code, where in (
@@ -88,7 +87,21 @@ def fitted_tails(tail: Tail, factors: Floats, block: Block, notes: Notes) -> Flo
         (LARGE, ~failed & (whole > 2)),
     ):
         block.note_segments(notes, code, where)
-    return np.where(finished, 1.0, np.where(failed, np.nan, whole))
+    ages = block.grid.calendar.age(np.arange(len(factors)))
+    is_replaced = (ages >= (tail.from_age or np.inf))[:, None] & ~failed
+    factors = np.where(is_replaced, curve.at(curve.t), factors)
+    factors[-1] = np.where(finished, 1.0, np.where(failed, np.nan, whole))
+    return factors
+
+
+def step_shares(growth: Floats) -> Floats:
+    """Return the share of a tail in each step, from its growth to the end of each.
+
+    Shapes are `(step, segment)`. Without growth it all falls in the first step.
+    """
+    reached = np.nan_to_num(growth / growth[-1], nan=1.0)
+    reached = np.where(reached > 1 - _LAST_CRUMBS, 1.0, reached)
+    return np.diff(reached[: (reached < 1).sum(axis=0).max() + 1], axis=0, prepend=0.0)
 
 
 def tail_variance(factors: Floats, variance: Floats) -> Floats:

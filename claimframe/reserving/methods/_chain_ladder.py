@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
@@ -17,7 +17,7 @@ from claimframe.triangles._triangle import Triangle
 
 NOTHING_TO_PROJECT = Code(
     "immature_at_zero",
-    "The origin is immature and still at 0, so this method reserves nothing for it. Use "
+    "The origin is immature, and what this method develops is 0, so it gets no reserve. Use "
     "cf.best_estimate or cf.bornhuetter_ferguson.",
     serious=True,
 )
@@ -66,18 +66,17 @@ def ladder_reserve(developed: Developed) -> Floats:
     """Return each row's reserve. An origin at 0 stays at 0, even where its factor is unknown."""
     from_nothing = np.isinf(developed.to_ultimate) & np.isnan(developed.factor)
     developed.note_ages(FROM_ZERO, from_nothing)
-    note_immature_at_zero(developed)
+    note_immature_at_zero(developed, developed.latest == 0)
     latest, whole = developed.latest, developed.latest_to_ultimate
     growth = np.where(np.isinf(whole), np.nan, whole - 1)
     return np.where(latest == 0, 0.0, latest * growth) + 0.0  # the sum turns −0 into 0
 
 
-def note_immature_at_zero(developed: Developed) -> None:
+def note_immature_at_zero(developed: Developed, is_at_zero: Flags) -> None:
     """Note the young origins that had business and get no reserve.
 
     Without exposure, an origin is taken to have had business if the one before it has amounts.
     """
-    is_at_zero = developed.latest == 0
     if not is_at_zero.any():
         return
     had_business = np.roll(np.nan_to_num(developed.latest) != 0, 1)

@@ -34,9 +34,10 @@ NEGATIVE_PRIOR = Code("negative_prior", "The origin's exposure or prior is negat
 _LARGE_RATIO = 10
 
 
-def exposure_of(developed: Developed) -> Floats:
+def exposure_of(source: Developed | Triangle) -> Floats:
     """Return the triangle's exposure, which every segment must have."""
-    exposure, grid = developed.triangle._contents.exposure, developed.grid
+    contents = (source if isinstance(source, Triangle) else source.triangle)._contents
+    exposure, grid = contents.exposure, contents.grid
     if exposure is None:
         raise ClaimframeError(
             "The triangle has no exposure. Build it with exposure=, or give prior= ultimates."

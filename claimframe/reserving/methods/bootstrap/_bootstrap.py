@@ -16,7 +16,7 @@ from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import RatioSource, develop
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.development._ratios import average
+from claimframe.reserving.development._ratios import average, powers_of
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.bootstrap._draws import SeededDraws
 from claimframe.reserving.methods.bootstrap._resampling import Drawn, Resampler
@@ -154,17 +154,17 @@ def _resamplers(developed: Developed) -> list[Resampler]:
 def _of_block(developed: Developed, source: RatioSource, block: Block) -> list[Resampler]:
     factor = developed.factor[developed.ages_of(block)]
     latest, position = developed.latest[block.rows], developed.position[block.rows]
-    ratios, kind = source.own(block), developed.settings.average
-    own = average(ratios, kind, variance=False).factor
+    ratios = source.own(block)
+    own = average(ratios, variance=False).factor
     is_estimated = ~np.isnan(own)
     own = np.where(is_estimated, own, factor[: len(own)])
     fitted, spread = fitted_past(latest, position, own)
     counts = ratios.used & is_estimated & (fitted[:, :-1] != 0)
-    weight = np.where(counts, np.abs(fitted[:, :-1]) ** (developed.alpha - 1), 0.0)
+    weight = np.where(counts, np.abs(fitted[:, :-1]) ** (powers_of(ratios.kinds) - 1), 0.0)
 
     # A window is a choice of factors, and no reason to doubt the noise of the older cells.
     judged = ratios.with_window_restored()
-    whole = average(judged, kind, variance=False).factor
+    whole = average(judged, variance=False).factor
     whole = np.where(np.isnan(whole), own, whole)
     increments = developed.amounts.of_block(block, cumulative=False)
     pool = residuals(increments, position, whole, judged.is_left_out)

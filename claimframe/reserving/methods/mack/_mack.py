@@ -100,10 +100,10 @@ def mack(
 class MackErrors(Uncertainty):
     steps: Steps  # flat, by segment and age
 
-    def _inputs(self, block: Block) -> tuple[Floats, Ints, Steps, int]:
+    def _inputs(self, block: Block) -> tuple[Floats, Ints, Steps, int | Ints]:
         developed = self.developed
         latest, position = developed.latest[block.rows], developed.position[block.rows]
-        return latest, position, taken(self.steps, developed.ages_of(block)), developed.alpha
+        return latest, position, taken(self.steps, developed.ages_of(block)), developed.alpha(block)
 
     def variance_until(self, ends: Ints) -> Floats:
         def work(block: Block) -> Floats:
@@ -126,7 +126,7 @@ def _errors(developed: Developed, reserve: Floats, rule: str) -> MackErrors:
     def work(block: Block) -> tuple[Steps, MackVariances]:
         steps = steps_of(developed, block, rule, developed.notes)
         latest, position = developed.latest[block.rows], developed.position[block.rows]
-        return steps, mack_variances(latest, position, steps, developed.alpha)
+        return steps, mack_variances(latest, position, steps, developed.alpha(block))
 
     blocks = developed.blocks
     steps, variances = zip(*map_blocks(work, blocks), strict=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code, Notes
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._sigmas import by_log_linear, by_mack_rule
@@ -28,10 +29,13 @@ def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> Ste
     ages = developed.ages_of(block)
     factor, sigma_squared = developed.factor[ages], developed.averages.variance[ages]
     has_data = np.arange(len(ages))[:, None] < developed.data_ages[block.members] - 1
+    unit = _units(developed, block)
+    sigma_squared *= unit
     if rule == "log_linear":
         block.note_ages(notes, NO_LINE, by_log_linear(sigma_squared) & has_data)
     block.note_ages(notes, COPIED, by_mack_rule(sigma_squared) & has_data)
-    variance = np.where(sigma_squared == 0, 0.0, sigma_squared * developed.averages.spread[ages])
+    spread = developed.averages.spread[ages] / unit
+    variance = np.where(sigma_squared == 0, 0.0, sigma_squared * spread)
     variance[np.isinf(variance)] = np.nan
     sigma_squared[~has_data] = 0.0
     variance[~has_data] = 0.0
@@ -46,4 +50,13 @@ def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> Ste
                 by_age[-1] = tail_variance(factor, by_age)
         is_certain[-1] = False
     block.note_ages(notes, CERTAIN, is_certain)
-    return Steps(factor, sigma_squared, variance)
+    return Steps(factor, sigma_squared / unit, variance)
+
+
+def _units(developed: Developed, block: Block) -> Floats | float:
+    """Return what brings each sigma squared to the scale of the last age's kind of average."""
+    alpha = developed.alpha(block)
+    if isinstance(alpha, int):
+        return 1.0
+    size = developed.averages.size[developed.ages_of(block)]
+    return np.where(size > 0, size ** (alpha[-1] - alpha), 1.0)

@@ -1,7 +1,7 @@
 """Mack's (1993, 1999) variances of the chain ladder.
 
 `latest` and `position` are `(origin, segment)`. Alpha is the power of the starting amount by which
-a link ratio is weighted: 1 for volume-weighted factors.
+a link ratio is weighted: 1 for volume-weighted factors. It is one number, or `(age, 1)`.
 """
 
 from __future__ import annotations
@@ -29,7 +29,9 @@ class MackVariances:
     total_parameter: Floats  # (segment,)
 
 
-def mack_variances(latest: Floats, position: Ints, steps: Steps, alpha: int) -> MackVariances:
+def mack_variances(
+    latest: Floats, position: Ints, steps: Steps, alpha: int | Ints
+) -> MackVariances:
     """Return the variances of the ultimates.
 
     Mack's recursion runs forward for each origin. Run backward it serves all origins at once: an
@@ -38,14 +40,19 @@ def mack_variances(latest: Floats, position: Ints, steps: Steps, alpha: int) -> 
     """
     f, sigma2, f_variance = steps.factor, steps.sigma_squared, steps.factor_variance
     ages, segments = f.shape
-    g, h = np.zeros((2, ages + 1, segments))
+    h = np.zeros((ages + 1, segments))
     after = np.ones((ages + 1, segments))  # the squared factor to ultimate
     for k in range(ages - 1, -1, -1):
-        g[k] = sigma2[k] * after[k + 1] + np.abs(f[k]) ** (2 - alpha) * g[k + 1]
         h[k] = f_variance[k] * after[k + 1] + f[k] ** 2 * h[k + 1]
         after[k] = f[k] ** 2 * after[k + 1]
     at = position * segments + np.arange(segments)
-    process = np.where(latest == 0, 0.0, np.abs(latest) ** (2 - alpha) * g.ravel()[at])
+    process = np.zeros(latest.shape)
+    for power in np.unique(alpha).tolist():  # each alpha has its own g, of its own ages
+        g, own = np.zeros_like(h), np.where(alpha == power, sigma2, 0.0)
+        for k in range(ages - 1, -1, -1):
+            g[k] = own[k] * after[k + 1] + np.abs(f[k]) ** (2 - power) * g[k + 1]
+        process += np.abs(latest) ** (2 - power) * g.ravel()[at]
+    process[latest == 0] = 0.0
     parameter = np.where(latest == 0, 0.0, latest**2 * h.ravel()[at])
 
     # All origins that pass through an age share its factor, so their sum bears its error.
@@ -57,7 +64,9 @@ def mack_variances(latest: Floats, position: Ints, steps: Steps, alpha: int) -> 
     return MackVariances(process, parameter, total)
 
 
-def variance_until(latest: Floats, position: Ints, steps: Steps, alpha: int, ends: Ints) -> Floats:
+def variance_until(
+    latest: Floats, position: Ints, steps: Steps, alpha: int | Ints, ends: Ints
+) -> Floats:
     """Return the variance of each segment's sum if its origins develop only to their `ends`."""
     amount = _projected(latest, position, steps.factor)
     is_taken = np.arange(len(steps.factor))[:, None] < ends[:, None]
@@ -72,7 +81,7 @@ def variance_until(latest: Floats, position: Ints, steps: Steps, alpha: int, end
 
 
 def one_year_variances(
-    latest: Floats, position: Ints, steps: Steps, alpha: int, steps_a_year: int
+    latest: Floats, position: Ints, steps: Steps, alpha: int | Ints, steps_a_year: int
 ) -> tuple[Floats, Floats]:
     """Return Merz and Wüthrich's (2008) variance by origin, and in total.
 

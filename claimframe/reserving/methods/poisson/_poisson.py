@@ -127,7 +127,7 @@ def poisson_ml(
     )
     developed.averages.ratios[:] = ages.next_known
     developed.note_segments(ONE_AGE, grid.ages == 1)
-    note_immature_at_zero(developed)
+    note_immature_at_zero(developed, developed.latest == 0)
     errors = PoissonErrors(
         developed=developed,
         reserve=origins.reserve,

@@ -1,0 +1,222 @@
+"""A triangle's past restated to today's case adequacy and speed of settlement.
+
+Cells are cumulative, with the shape `(origin, age, segment)`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._notes import Code, Notes
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._developed import check_triangle
+from claimframe.reserving.development._factors import develop
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._derived import with_ratios_redone
+from claimframe.triangles.storage._grid import Block, triangle_notes
+
+NOT_RESTATED = Code(
+    "not_restated",
+    "A count or an amount that the adjustment needs is unknown, or no claim is counted, so the "
+    "cell stays as it was.",
+    serious=True,
+)
+FAR_OUTSIDE = Code(
+    "restated_far_outside",
+    "The restated count lies far outside the origin's own, so its paid amount means little. "
+    "Exclude its ratios.",
+    serious=True,
+)
+_MATERIAL = 0.1  # of a paid amount
+_ROUNDING = 1e-12
+
+
+def berquist_sherman(
+    triangle: Triangle,
+    *,
+    adjust: Literal["case", "settlement", "both"],
+    trend: float = 0.0,
+    paid: str = "paid",
+    reported: str = "reported",
+    reported_count: str = "reported_count",
+    closed_count: str = "closed_count",
+    strict: bool = False,
+) -> Triangle:
+    """Restate the past as if claims had always been reserved, or settled, as they are now.
+
+    Use it before any method when case reserves were strengthened, or settlement has become faster
+    or slower. Source: Berquist and Sherman (1977), *Loss Reserve Adequacy Testing*.
+
+    Args:
+        triangle: Amounts and claim counts.
+        adjust: `"case"` restates the reported amounts: each open claim gets the latest average case
+            reserve of its age, deflated by the trend. `"settlement"` restates the closed counts to
+            the latest share closed at each age, of the chain ladder's ultimate counts. Paid amounts
+            follow, exponentially between the origin's own two nearest points. `"both"` does
+            settlement first.
+        trend: The yearly growth in the size of claims, for the case reserves.
+        paid: The column of paid amounts.
+        reported: The column of reported amounts. Settlement alone does not need it.
+        reported_count: The column of reported claims.
+        closed_count: The column of closed claims.
+        strict: Raise where there would be a warning.
+
+    Returns:
+        The restated `Triangle`, with the same latest diagonal. Values `case` and `open_count`
+        follow the others.
+
+    Examples:
+        >>> cells = {"year": [2022, 2022, 2023], "age": [12, 24, 12], "paid": [40, 90, 44],
+        ...          "reported": [70, 100, 110], "reported_count": [9, 10, 9],
+        ...          "closed_count": [3, 9, 3]}
+        >>> tri = cf.Triangle.from_frame(
+        ...     cells, origin="year", age="age", values=list(cells)[2:], cumulative=True
+        ... )
+        >>> restated = cf.berquist_sherman(tri, adjust="case", trend=0.1)
+        >>> restated.to_frame()["reported"].round(6).to_list()
+        [100.0, 100.0, 110.0]
+    """
+    check_choice("adjust", adjust, ["case", "settlement", "both"])
+    trend = check_number("trend", trend, above=-1, below=1)
+    names = {"paid": paid, "reported_count": reported_count, "closed_count": closed_count}
+    if adjust != "settlement":
+        names["reported"] = reported
+    _check_values(triangle, names)
+    contents, notes = triangle._contents, triangle_notes()
+    claims = None if adjust == "case" else _ultimate_counts(triangle, reported_count)
+    changed = ["paid", "closed_count"] if adjust != "case" else []
+    changed += ["reported"] if adjust != "settlement" else []
+    restated = {role: np.empty(contents.grid.cell_starts[-1]) for role in changed}
+
+    def work(block: Block) -> None:
+        own = {
+            role: contents.values[name].of_block(block, cumulative=True)
+            for role, name in names.items()
+        }
+        new = dict(own)
+        if claims is not None:
+            new["closed_count"], new["paid"] = _settled(block, own, claims[block.rows], notes)
+        if adjust != "settlement":
+            new["reported"] = new["paid"] + _case_reserves(
+                block, own, new["closed_count"], trend, notes
+            )
+            new["reported"] = np.where(_is_latest(block), own["reported"], new["reported"])
+        for role in changed:
+            block.put(restated[role], new[role])
+
+    map_blocks(work, list(contents.grid.blocks()))
+    values = {names[role]: Amounts(cells, cumulative=True) for role, cells in restated.items()}
+    values = {**contents.values, **values}
+    differences = {"case": (reported, paid), "open_count": (reported_count, closed_count)}
+    values |= _differences(triangle, values, differences)
+    how = f"adjust={adjust!r}" + (f", trend={trend:g}" if adjust != "settlement" else "")
+    message = f"The cells before the latest diagonal are restated by Berquist-Sherman: {how}."
+    notes.add(Code("restated", message), np.arange(len(contents.grid.segments)))
+    notes.report(contents.grid.segments, strict=strict)
+    return Triangle(
+        with_ratios_redone(replace(contents, values=values).noted(notes), were_added=False)
+    )
+
+
+def _check_values(triangle: Triangle, names: dict[str, str]) -> None:
+    for role, name in names.items():
+        if isinstance(triangle, Triangle) and name not in triangle.values:
+            raise ClaimframeError(
+                f"The adjustment needs a value {name!r}, and the triangle has {triangle.values}. "
+                f"Name it in {role}=, or build the triangle from a cf.ClaimHistory."
+            )
+        check_triangle(triangle, name)
+
+
+def _ultimate_counts(triangle: Triangle, reported_count: str) -> Floats:
+    developed = develop(triangle, reported_count, None)
+    with np.errstate(all="ignore"):
+        return np.where(developed.latest == 0, 0.0, developed.latest * developed.latest_to_ultimate)
+
+
+def _differences(
+    triangle: Triangle, values: dict[str, Amounts], parts: dict[str, tuple[str, str]]
+) -> dict[str, Amounts]:
+    """Return the values that are one restated value less another, where the triangle has them."""
+    grid, found = triangle._contents.grid, {}
+    for name, pair in parts.items():
+        if {name, *pair} <= values.keys() and name not in pair:
+            whole, part = (values[own].flat(grid, cumulative=True) for own in pair)
+            found[name] = Amounts(whole - part, cumulative=True)
+    return found
+
+
+def _is_latest(block: Block) -> Flags:
+    """Flag each origin's last cell, `(origin, age, 1)`."""
+    return np.equal(np.arange(block.ages), block.diagonal[:, None])[:, :, None]
+
+
+def _of_youngest(ratios: Floats) -> tuple[Floats, Ints]:
+    """Return each age's ratio in the youngest origin that has one, and that origin."""
+    youngest = len(ratios) - 1 - np.isfinite(ratios)[::-1].argmax(axis=0)
+    found = np.take_along_axis(ratios, youngest[None], axis=0)[0]
+    return np.where(np.isfinite(found), found, np.nan), youngest
+
+
+def _case_reserves(
+    block: Block, own: dict[str, Floats], closed: Floats, trend: float, notes: Notes
+) -> Floats:
+    """Return the restated case reserves, for these closed counts."""
+    case, was_open = own["reported"] - own["paid"], own["reported_count"] - own["closed_count"]
+    average, youngest = _of_youngest(np.where(was_open > 0, case / was_open, np.nan))
+    growth = (1 + trend) ** ((block.origin_months - block.origin_months[-1]) / 12)
+    is_open = np.maximum(own["reported_count"] - closed, 0)
+    restated = average / growth[youngest] * growth[:, None, None] * is_open
+    stays = (was_open <= 0) & ((is_open == 0) | np.isnan(average))
+    block.note_cells(
+        notes, NOT_RESTATED, np.isnan(restated) & ~stays & ~np.isnan(case) & ~_is_latest(block)
+    )
+    return np.where(stays | np.isnan(restated), case, restated)
+
+
+def _settled(
+    block: Block, own: dict[str, Floats], claims: Floats, notes: Notes
+) -> tuple[Floats, Floats]:
+    """Return the restated closed counts and paid amounts. `claims` are the ultimate counts."""
+    closed, paid = own["closed_count"], own["paid"]
+    share, _ = _of_youngest(np.where(claims[:, None] > 0, closed / claims[:, None], np.nan))
+    wanted = np.where(claims[:, None] == 0, closed, share * claims[:, None])
+    amount, weight = _paid_at(wanted, closed, paid)
+    stays = _is_latest(block) | (np.abs(wanted - closed) <= _ROUNDING * np.abs(closed))
+    is_lost = ~stays & np.isnan(amount + wanted + paid)
+    block.note_cells(notes, NOT_RESTATED, is_lost & ~np.isnan(paid))
+    is_far = (np.abs(weight - 0.5) > 1.5) & (np.abs(amount - paid) > _MATERIAL * np.abs(paid))
+    block.note_cells(notes, FAR_OUTSIDE, is_far & ~stays)
+    return np.where(stays | is_lost, closed, wanted), np.where(stays | is_lost, paid, amount)
+
+
+def _paid_at(wanted: Floats, closed: Floats, paid: Floats) -> tuple[Floats, Floats]:
+    """Return what each origin had paid when it had closed the counts wanted.
+
+    Also returns where each count lies between the two points used: 0 at one, and 1 at the other.
+    Between amounts that are not both positive the line is straight.
+    """
+    known = ~np.isnan(closed + paid)
+    points = known.sum(axis=1, keepdims=True)
+    counts, amounts = np.where(known, closed, np.nan), paid
+    if (known[:, 1:] & ~known[:, :-1]).any():  # close up the holes
+        order = np.argsort(~known, axis=1, kind="stable")
+        counts, amounts = (np.take_along_axis(own, order, axis=1) for own in (counts, paid))
+    counts = np.maximum.accumulate(counts, axis=1)  # a claim that reopens was closed once
+    passed = np.zeros(wanted.shape, dtype=np.int16)
+    for age in range(counts.shape[1]):
+        passed += counts[:, age, None] <= wanted
+    left = np.clip(passed - 1, 0, np.maximum(points - 2, 0))
+    right = np.minimum(left + 1, np.maximum(points - 1, 0))
+    x0, y0, x1, y1 = (
+        np.take_along_axis(own, at, axis=1) for at in (left, right) for own in (counts, amounts)
+    )
+    weight = np.where(x1 > x0, (wanted - x0) / (x1 - x0), passed > 0)
+    straight = np.maximum(y0 + weight * (y1 - y0), np.minimum(np.minimum(y0, y1), 0))
+    return np.where((y0 > 0) & (y1 > 0), y0 * (y1 / y0) ** weight, straight), weight

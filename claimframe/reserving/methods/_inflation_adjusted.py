@@ -1,0 +1,154 @@
+"""The chain ladder at constant prices, with future inflation put back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, scattered
+from claimframe._core._parallel import map_blocks
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._developed import check_triangle, latest_amounts
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import develop
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.methods._chain_ladder import ladder_reserve
+from claimframe.reserving.methods._price_levels import ConstantRate, Index, read_prices
+from claimframe.reserving.results._emergence import ByFactors, Emergence, Outturn
+from claimframe.reserving.results._estimate import Description, Estimate
+from claimframe.reserving.results._reserve import Reserve
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Block
+
+_ALL_AGES = 1 << 16  # months
+
+
+def inflation_adjusted(
+    triangle: Triangle,
+    value: str | None = None,
+    *,
+    past: Data | float,
+    future: Data | float,
+    development: Development | Pattern | None = None,
+    strict: bool = False,
+) -> Reserve:
+    """Run the chain ladder on payments at today's prices, and inflate those that it projects.
+
+    Use it when inflation has varied, or will not stay what it was: the plain chain ladder carries
+    the past's average into the future. Payments are made in the middle of their period, and today's
+    prices are those of the latest period. Source: Institute of Actuaries (1997), *Claims Reserving
+    Manual*, volume 1.
+
+    Args:
+        triangle: Paid amounts, cumulative or incremental.
+        value: The value column, if there are several.
+        past: A price index by calendar period, as `{period: level}` or a table of any keys, a
+            period and `index`; or one yearly rate.
+        future: A yearly rate, or such an index from the latest period on, whose last growth
+            continues.
+        development: How to estimate the factors at constant prices, or a given pattern of them.
+        strict: Raise where there would be a warning.
+
+    Returns:
+        A `Reserve` in the money of the day, without errors. `by_origin` and `total` add
+        `future_inflation`, the part of the reserve that it makes. The factors and link ratios are
+        at constant prices.
+
+    Examples:
+        >>> fit = cf.inflation_adjusted(cf.datasets.taylor_ashe(), past=0.05, future=0.02)
+        >>> fit.total.select("reserve", "future_inflation").cast(int).row(0)
+        (17075354, 937286)
+    """
+    value = check_triangle(triangle, value)
+    grid = triangle._contents.grid
+    before, after = read_prices(past, "past", grid), read_prices(future, "future", grid)
+    real = develop(
+        triangle, value, development, adjusted=_at_constant_prices(triangle, value, before)
+    )
+    real_reserve = ladder_reserve(real)
+
+    developed = replace(real, latest=latest_amounts(triangle, value).amount)
+    emergence = Inflated(developed, ByFactors(real), after)
+    parts = map_blocks(lambda block: emergence.to_come(block)[:, -1].copy(), real.blocks)
+    reserve = scattered(parts, [block.rows for block in real.blocks])
+    reserve[np.isnan(real_reserve)] = np.nan
+    estimate = Estimate(
+        method="inflation_adjusted",
+        description=Description.of_factors(developed, past=past, future=future),
+        developed=developed,
+        reserve=reserve,
+        emergence=emergence,
+        added_columns={"future_inflation": reserve - real_reserve},
+    )
+    return Reserve(estimate, strict=strict)
+
+
+def _log_prices(
+    prices: ConstantRate | Index, block: Block, ages: int, *, is_future: bool
+) -> Floats:
+    """Return the log of each step's price level over the latest period's, `(origin, age, segment)`.
+
+    It is 0 on the other side of the valuation. An origin's first step may be a short one.
+    """
+    calendar = block.grid.calendar
+    months = calendar.age(np.arange(ages))
+    ends = block.origin_months[:, None] + months
+    middle = ends - np.minimum(months, calendar.step) / 2
+    today = calendar.as_of + 1 - calendar.step / 2
+    middle = np.where((ends > calendar.as_of + 1) == is_future, middle, today)
+    times, at = np.unique(np.append(middle, today), return_inverse=True)
+    levels = prices.log_level(block.members, times, runs_on=is_future)
+    return np.asarray((levels - levels[at[-1]])[at[:-1].reshape(middle.shape)])
+
+
+def _at_constant_prices(triangle: Triangle, value: str, prices: ConstantRate | Index) -> Amounts:
+    grid, amounts = triangle._contents.grid, triangle._contents.values[value]
+    restated = np.empty_like(amounts.cells)
+
+    def work(block: Block) -> None:
+        cells = amounts.of_block(block, cumulative=amounts.cumulative)
+        uplift = np.exp(-_log_prices(prices, block, block.ages, is_future=False))
+        block.put(restated, _uplifted(cells, uplift) if amounts.cumulative else cells * uplift)
+
+    map_blocks(work, list(grid.blocks()))
+    return Amounts(restated, amounts.cumulative)
+
+
+def _uplifted(cumulative: Floats, uplift: Floats) -> Floats:
+    """Return the running totals of the uplifted payments. Those across a hole are spread evenly."""
+    restated = np.empty_like(cumulative)
+    known, total, uplifts, steps = np.zeros((4, *cumulative[:, 0].shape))
+    for age in range(cumulative.shape[1]):
+        amount = cumulative[:, age]
+        uplifts, steps, is_hole = uplifts + uplift[:, age], steps + 1, np.isnan(amount)
+        restated[:, age] = total + (amount - known) * uplifts / steps
+        known, total = np.where(is_hole, known, amount), np.where(is_hole, total, restated[:, age])
+        uplifts, steps = uplifts * is_hole, steps * is_hole
+    return restated
+
+
+@dataclass(frozen=True, eq=False)
+class Inflated(Emergence):
+    """The `real` payments to come, each at the prices of its own period."""
+
+    real: ByFactors
+    prices: ConstantRate | Index
+
+    def to_come(self, block: Block) -> Floats:
+        payments = np.diff(self.real.to_come(block), axis=1, prepend=0.0)
+        shares, ages = self.developed.tail_shares(block), payments.shape[1] - 1
+        level = np.exp(_log_prices(self.prices, block, ages + len(shares), is_future=True))
+        payments[:, :-1] *= level[:, :ages]
+        payments[:, -1] *= (level[:, ages:] * shares).sum(axis=1)
+        return np.cumsum(payments, axis=1)
+
+    def experience(self, outturn: Outturn) -> Floats:
+        """A surprise, at constant prices, changes all that remains in proportion."""
+        surprise, real = outturn.actual - outturn.expected, self.real.by_age(outturn.age)
+        level = np.where(real == 0, 1.0, outturn.expected / real)
+        remaining = self.by_age(outturn.age + _ALL_AGES) - outturn.expected
+        per_unit = remaining / (self.real.developed.latest + real)
+        per_unit = np.where(np.isfinite(per_unit), per_unit, 1 / outturn.share - 1)
+        return np.where(surprise == 0, 0.0, surprise * (1 + per_unit / level))
