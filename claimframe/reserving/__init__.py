@@ -9,14 +9,22 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.judgement._compare import compare_reserves
+from claimframe.reserving.methods._additive import additive
+from claimframe.reserving.methods._berquist_sherman import berquist_sherman
 from claimframe.reserving.methods._bornhuetter_ferguson import (
     benktander,
     bornhuetter_ferguson,
     expected_loss,
 )
 from claimframe.reserving.methods._cape_cod import cape_cod
+from claimframe.reserving.methods._case_development import case_development
 from claimframe.reserving.methods._chain_ladder import chain_ladder
+from claimframe.reserving.methods._frequency_severity import frequency_severity
+from claimframe.reserving.methods._inflation_adjusted import inflation_adjusted
+from claimframe.reserving.methods._munich import munich
+from claimframe.reserving.methods._ulae import ulae
 from claimframe.reserving.methods.bootstrap._bootstrap import bootstrap
+from claimframe.reserving.methods.clark._clark import clark
 from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.methods.poisson._poisson import poisson_ml
 from claimframe.reserving.results._calibration import Calibration
@@ -32,19 +40,27 @@ __all__ = [
     "Reserve",
     "Tail",
     "actual_vs_expected",
+    "additive",
     "backtest",
     "benktander",
+    "berquist_sherman",
     "bootstrap",
     "bornhuetter_ferguson",
     "cape_cod",
+    "case_development",
     "cash_flows",
     "chain_ladder",
+    "clark",
     "compare_reserves",
     "diagnose",
     "expected_loss",
+    "frequency_severity",
+    "inflation_adjusted",
     "mack",
+    "munich",
     "one_year",
     "poisson_ml",
     "risk_adjustment",
     "roll_forward",
+    "ulae",
 ]
