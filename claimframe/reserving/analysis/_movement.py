@@ -7,7 +7,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._segments import Segments
+from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.reserving.development._developed import check_triangle, latest_amounts
 from claimframe.reserving.development._pattern import developed_at
 from claimframe.reserving.results._emergence import Outturn
@@ -19,6 +19,10 @@ from claimframe.triangles.storage._grid import Grid
 
 _UNKNOWN = "An amount or a factor is null, or the later triangle lacks the origin."
 _STALE = "The later triangle has no amount at its own date, so both figures stop at an earlier one."
+_GIVEN = (
+    "The ultimate was given, so experience cannot move it. To follow a blend of methods, book it "
+    "with cf.review or cf.blend_reserves."
+)
 
 
 def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
@@ -74,9 +78,9 @@ def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
             f"One fit is of {fit.value!r} and the other of {later.value!r}. Use one value."
         )
     before, after = old.developed.grid, new.developed.grid
-    rows = _later_rows(before, after)
+    rows = later_rows(before, after)
     stays = rows >= 0
-    fresh = np.delete(np.arange(len(new.reserve)), rows[stays])
+    fresh, labels, order = both_grids(before, after, rows)
     zeros = np.zeros(len(fresh))
     opening = np.append(old.ultimate, zeros)
     experience = np.append(np.where(stays, _experience(old, new), 0.0), zeros)
@@ -89,16 +93,27 @@ def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
         "new_origins": entered,
         "closing": closing,
     }
+    columns = [nullable(name, column[order]) for name, column in numbers.items()]
+    note = null_note(~np.isfinite(numbers["pattern"][order]), _UNKNOWN)
+    if old.method == "expected_loss":
+        note = note.fill_null(null_note(numbers["pattern"][order] != 0, _GIVEN))
+    check_not_reserved(before.segments.by, [*numbers, "note"])
+    return labels.hstack([*columns, note])
 
-    segments, segment = before.segments, np.zeros(len(opening), dtype=np.int64)
+
+def both_grids(before: Grid, after: Grid, rows: Ints) -> tuple[Ints, pl.DataFrame, Ints]:
+    """Return the later rows that are new, and the sorted keys and origins of both grids.
+
+    `rows` are those of `later_rows`. The third result sorts the earlier rows followed by the new.
+    """
+    fresh = np.delete(np.arange(after.row_starts[-1]), rows[rows >= 0])
+    segments, segment = before.segments, np.zeros(len(rows) + len(fresh), dtype=np.int64)
     if segments.by:
         keys = [before.segments.keys[before.rows[0]], after.segments.keys[after.rows[0][fresh]]]
         segments, segment = Segments.of(pl.concat(keys, how="vertical_relaxed"), segments.by)
     origin = np.append(before.rows[1], after.rows[1][fresh])
     order = np.lexsort([origin, segment])
-    columns = [nullable(name, column[order]) for name, column in numbers.items()]
-    note = null_note(~np.isfinite(numbers["pattern"][order]), _UNKNOWN)
-    return segments.label(segment[order], [start_dates("origin", origin[order]), *columns, note])
+    return fresh, segments.label(segment[order], [start_dates("origin", origin[order])]), order
 
 
 def _experience(old: Estimate, new: Estimate) -> Floats:
@@ -106,13 +121,18 @@ def _experience(old: Estimate, new: Estimate) -> Floats:
     if old.parts is not None and new.parts is not None:
         (old_parts, grouping), (new_parts, _) = old.parts, new.parts
         if old_parts.developed.triangle.by == new_parts.developed.triangle.by:
-            stays = _later_rows(old_parts.developed.grid, new_parts.developed.grid) >= 0
+            stays = later_rows(old_parts.developed.grid, new_parts.developed.grid) >= 0
             return grouping.add_rows(np.where(stays, _experience(old_parts, new_parts), 0.0))
+    return experience_of(old, new.developed.triangle)
+
+
+def experience_of(estimate: Estimate, later: Triangle) -> Floats:
+    """Return the change in each ultimate that the later amounts bring under the old assumptions."""
     with np.errstate(all="ignore"):
-        return old.emergence.experience(outturn_of(old, new.developed.triangle))
+        return estimate.emergence.experience(outturn_of(estimate, later))
 
 
-def _later_rows(before: Grid, after: Grid) -> Ints:
+def later_rows(before: Grid, after: Grid) -> Ints:
     """Return each earlier row's place in the later grid, or −1."""
     ours, theirs = before.calendar, after.calendar
     if before.segments.by != after.segments.by:
@@ -133,7 +153,7 @@ def _later_rows(before: Grid, after: Grid) -> Ints:
 def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
     """Return what the later triangle shows for each row of the estimate, and what was expected."""
     developed, later_grid = estimate.developed, later._contents.grid
-    rows = _later_rows(developed.grid, later_grid)
+    rows = later_rows(developed.grid, later_grid)
     latest = latest_amounts(later, developed.value)
     age = later_grid.calendar.age(latest.position[rows])
     ages, at = np.unique(age, return_inverse=True)

@@ -11,11 +11,21 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._errors import ClaimframeError, check_choice, counted
+from claimframe._core._notes import Code
 from claimframe._core._segments import check_not_reserved, describe
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
+from claimframe.reserving.judgement._blend import Blend, blended_estimate
+from claimframe.reserving.results._estimate import Description
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
 from claimframe.triangles.storage._by_origin import read_by_origin
+from claimframe.triangles.storage._grid import triangle_notes
+
+NULL_IN_BLEND = Code(
+    "null_in_blend",
+    "A method that has weight here is null, and so is the blend. Give its weight to another.",
+    serious=True,
+)
 
 
 def compare_reserves(
@@ -26,7 +36,7 @@ def compare_reserves(
 ) -> pl.DataFrame:
     """Return keys, `origin, latest`, a column for each fit, `blended` and `note`.
 
-    Use it to see methods side by side, and to blend them.
+    Use it to see methods side by side. To book a blend, use `blend_reserves` or `review`.
     Every reserve is its ultimate less the first fit's latest amount, so that a fit to reported
     amounts compares with a first one to paid amounts.
 
@@ -50,8 +60,7 @@ def compare_reserves(
     first = next(iter(named.values()))
     table = first.by_origin.select(*first.triangle.by, "origin", "latest")
     check_not_reserved(named, [*table.columns, "blended", "note"], "fit")
-    places = table.drop("latest")
-    _check_alike(named, places)
+    _check_alike(named)
 
     values = np.array([fit._estimate.ultimate for fit in named.values()])
     if measure == "reserve":
@@ -59,20 +68,57 @@ def compare_reserves(
     columns = [nullable(name, column) for name, column in zip(named, values, strict=True)]
     if weights is not None:
         shares = _shares(weights, list(named), first)
-        wrong = np.flatnonzero(~(np.abs(shares.sum(axis=0) - 1) < 1e-9) | (shares < 0).any(axis=0))
-        if len(wrong):
-            raise ClaimframeError(
-                f"The weights are negative or do not add up to 1 in {counted(len(wrong), 'origin')}"
-                f", such as {describe(places.row(int(wrong[0]), named=True))}."
-            )
         blended = (np.where(shares > 0, values, 0.0) * shares).sum(axis=0)
         columns.append(nullable("blended", blended))
     return table.hstack([*columns, null_note(np.isnan(values.sum(axis=0)))])
 
 
+def blend_reserves(
+    fits: Sequence[Reserve] | Mapping[str, Reserve], *, weights: Data, strict: bool = False
+) -> Reserve:
+    """Return the weighted mean of several fits' ultimates, as a `Reserve` of the first one's value.
+
+    Use it to discount a blend, roll it forward or report it. Each method keeps its own timing and
+    its own response to experience. A fit to another value, such as reported amounts, is timed by
+    the first fit. The arguments are those of `compare_reserves`. For reasons, a range and a record
+    of the decisions, use `review`.
+
+    Examples:
+        >>> lines = cf.datasets.schedule_p().sum(by="line")
+        >>> fits = [cf.chain_ladder(lines, "paid"), cf.cape_cod(lines, "reported")]
+        >>> blend = cf.blend_reserves(fits, weights=[0.5, 0.5])
+        >>> round(cf.cash_flows(blend)["cash_flow"].sum()) == round(blend.total["reserve"].sum())
+        True
+    """
+    named = _named(fits)
+    _check_alike(named)
+    first = next(iter(named.values()))
+    shares = dict(zip(named, _shares(weights, list(named), first), strict=True))
+    parts = {name: fit._estimate for name, fit in named.items()}
+    blend = Blend(parts, shares, np.full(len(first._estimate.reserve), np.nan))
+    notes = triangle_notes()
+    first._estimate.developed.grid.note_rows(
+        notes, NULL_IN_BLEND, np.flatnonzero(np.isnan(blend.ultimate))
+    )
+    assumptions = {
+        name: f"{fit.method} of {fit.value}, with a mean weight of {shares[name].mean():.0%}"
+        for name, fit in named.items()
+    }
+    estimate = blended_estimate(
+        blend,
+        method="blend_reserves",
+        description=Description(assumptions=assumptions, rests_on_ratios=False),
+        timings=[
+            [part.emergence for part in parts.values() if part.developed.value == first.value]
+        ],
+        notes=notes,
+    )
+    return Reserve(estimate, strict=strict)
+
+
 def _named(fits: Sequence[Reserve] | Mapping[str, Reserve]) -> dict[str, Reserve]:
     if not isinstance(fits, Mapping | Sequence) or not fits:
-        raise ClaimframeError("compare_reserves takes a list or a dict of reserves.")
+        raise ClaimframeError("Give a list or a dict of reserves.")
     if isinstance(fits, Mapping):
         for fit in fits.values():
             estimate_of(fit)
@@ -83,8 +129,9 @@ def _named(fits: Sequence[Reserve] | Mapping[str, Reserve]) -> dict[str, Reserve
     return named
 
 
-def _check_alike(named: Mapping[str, Reserve], places: pl.DataFrame) -> None:
+def _check_alike(named: Mapping[str, Reserve]) -> None:
     first_name, first = next(iter(named.items()))
+    places = first.by_origin.select(*first.triangle.by, "origin")
     for name, fit in named.items():
         has_same_keys = fit.triangle.by == first.triangle.by
         if not has_same_keys or not fit.by_origin.select(places.columns).equals(places):
@@ -130,4 +177,10 @@ def _shares(weights: Data, names: list[str], first: Reserve) -> Floats:
             )
             weight = np.nan_to_num(table.spread(grid, add_up=False))
         shares[names.index(name)] = weight
+    wrong = np.flatnonzero(~(np.abs(shares.sum(axis=0) - 1) < 1e-9) | (shares < 0).any(axis=0))
+    if len(wrong):
+        raise ClaimframeError(
+            f"The weights are negative or do not add up to 1 in {counted(len(wrong), 'origin')}"
+            f", such as {describe(grid.label_rows(wrong[:1], []).row(0, named=True))}."
+        )
     return shares

@@ -1,0 +1,207 @@
+"""Weighted methods and given ultimates, as one estimate that emerges and moves as they do."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats, Ints, starts_of, sums_by, unfold
+from claimframe._core._notes import Notes
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.analysis._movement import experience_of
+from claimframe.reserving.development._developed import Developed, Latest
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.judgement._moved import moved
+from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts
+from claimframe.reserving.results._estimate import Description, Estimate
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Block
+
+_OVERSHOOT = 0.5  # of its whole, by which a pattern may swing and still time another amount
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """For each row, weights that add up to 1, or else none and a `given` ultimate."""
+
+    parts: Mapping[str, Estimate]
+    weights: Mapping[str, Floats]
+    given: Floats
+
+    @cached_property
+    def ultimate(self) -> Floats:
+        ultimates = {name: part.ultimate for name, part in self.parts.items()}
+        return np.where(np.isnan(self.given), weighted(self.weights, ultimates), self.given)
+
+    def experience(self, later: Triangle) -> Floats:
+        """Return what the later amounts do to each ultimate. A given one does not move."""
+        changes = {
+            name: experience_of(part, later)
+            if part.developed.value in later.values
+            else np.zeros(len(self.given))
+            for name, part in self.parts.items()
+        }
+        return weighted(self.weights, changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Blended(Listed):
+    blend: Blend
+
+    def experience(self, outturn: Outturn) -> Floats:
+        return self.blend.experience(outturn.later)
+
+
+def weighted(weights: Mapping[str, Floats], amounts: Mapping[str, Floats]) -> Floats:
+    """Return the weighted sum by row. An amount without weight may be null."""
+    terms = [np.where(share > 0, amounts[name], 0.0) * share for name, share in weights.items()]
+    return np.asarray(np.sum(terms, axis=0))
+
+
+def blended_estimate(
+    blend: Blend,
+    *,
+    method: str,
+    description: Description,
+    timings: Sequence[Sequence[Emergence]],
+    notes: Notes,
+    range_of: Estimate | None = None,
+) -> Estimate:
+    """Return the blend as an estimate.
+
+    Args:
+        blend: The parts and their weights.
+        method: The name to give the result.
+        description: What reports say of it.
+        timings: For each value to project, the reserved one first: the patterns that time the
+            parts that do not project that value themselves, in order of preference.
+        notes: The notes of the result.
+        range_of: The estimate whose range is moved to the blend.
+    """
+    used = [own for part in blend.parts.values() for own in _emergences(part)]
+    used += [own for timing in timings for own in timing]
+    horizon = np.maximum.reduce([own.developed.horizon for own in used])
+    main, *others = (_emergence(blend, timing, horizon, notes) for timing in timings)
+    reserve = blend.ultimate - main.developed.latest
+    return Estimate(
+        method=method,
+        description=description,
+        developed=main.developed,
+        reserve=reserve,
+        given_ultimate=blend.ultimate,
+        emergence=main,
+        uncertainty=moved(range_of.uncertainty if range_of else None, main.developed, reserve),
+        other_values={own.developed.value: own for own in others},
+    )
+
+
+def listing(emergence: Emergence, ultimate: Floats | None = None) -> Floats:
+    """Return the amounts to come, as `Listed` holds them. With `ultimate`, each row ends there."""
+    developed = emergence.developed
+    starts = listing_starts(developed.horizon, developed.grid.rows[0])
+    listed = Listed(developed, np.empty(starts[-1]))
+
+    def work(block: Block) -> None:
+        listed.amounts[listed.places(block)] = emergence.to_come(block)
+
+    map_blocks(work, developed.blocks)
+    if ultimate is not None:
+        listed.amounts[starts[1:] - 1] = ultimate - developed.latest
+    return listed.amounts
+
+
+def _emergences(part: Estimate) -> list[Emergence]:
+    return [part.emergence, *part.other_values.values()]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The places of a listing: the row and the step of each, and each row's last place."""
+
+    row: Ints
+    step: Ints
+    last: Ints
+
+    def of(self, emergence: Emergence, ultimate: Floats | None = None) -> Floats:
+        """Return an emergence's listing at these places. One that ends early stays level."""
+        developed = emergence.developed
+        segment = developed.grid.rows[0]
+        starts = listing_starts(developed.horizon, segment)
+        step = np.minimum(self.step, developed.horizon[segment][self.row])
+        return np.asarray(listing(emergence, ultimate)[starts[self.row] + step])
+
+    def all_in_row(self, holds: Flags) -> Flags:
+        return np.equal(np.bincount(self.row[~holds], minlength=len(self.last)), 0)
+
+
+def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: Notes) -> Blended:
+    """Each part that projects this value keeps its own timing. The rest follows `timing`."""
+    basis = timing[0].developed
+    lengths = horizon[basis.grid.rows[0]] + 1
+    layout = _Layout(*unfold(lengths), starts_of(lengths)[1:] - 1)
+    amounts = np.zeros(len(layout.row))
+    for name, part in blend.parts.items():
+        for own in _emergences(part):
+            if own.developed.value == basis.value:
+                to_come = layout.of(own, part.ultimate)
+                is_usable = layout.all_in_row(np.isfinite(to_come))
+                is_usable &= np.isclose(own.developed.latest, basis.latest, rtol=1e-9, atol=0)
+                share = np.where(is_usable, blend.weights[name], 0.0)[layout.row]
+                amounts += np.where(share > 0, to_come, 0.0) * share
+
+    reserve = blend.ultimate - basis.latest
+    rest = reserve - amounts[layout.last]
+    rest[np.abs(rest) <= 1e-12 * np.abs(blend.ultimate)] = 0.0
+    if rest.any():
+        amounts += rest[layout.row] * _shares_by_step(timing, layout)
+    amounts[layout.last] = reserve
+    return Blended(_implied(basis, horizon, amounts, layout, timing, notes), amounts, blend)
+
+
+def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:
+    """Return the share that has come by each step, by the first pattern that is sound for the row.
+
+    Where none is, all comes in the next step.
+    """
+    shares = (layout.step > timing[0].developed.position[layout.row]).astype(np.float64)
+    for emergence in reversed(timing):
+        to_come = layout.of(emergence)
+        with np.errstate(all="ignore"):
+            own = to_come / to_come[layout.last][layout.row]
+        is_sound = layout.all_in_row((own >= -_OVERSHOOT) & (own <= 1 + _OVERSHOOT))
+        shares = np.where(is_sound[layout.row], own, shares)
+    return shares
+
+
+def _implied(
+    basis: Developed,
+    horizon: Ints,
+    amounts: Floats,
+    layout: _Layout,
+    timing: Sequence[Emergence],
+    notes: Notes,
+) -> Developed:
+    """The pattern of a blend is its past and projected amounts by age, over its ultimates."""
+    grid, row, step = basis.grid, layout.row, layout.step
+    cells = basis.latest[row] + amounts
+    is_past = step <= basis.position[row]
+    past = basis.amounts.flat(grid, cumulative=True)
+    cells[is_past] = past[grid.row_cells[row[is_past]] + step[is_past]]
+    ultimate, segment = cells[layout.last][row], grid.rows[0][row]
+    counts = (step < horizon[segment]) & np.isfinite(cells + ultimate)
+    place, size = (starts_of(horizon)[segment] + step)[counts], int(horizon.sum())
+    so_far, whole = sums_by(place, cells[counts], size), sums_by(place, ultimate[counts], size)
+    implied = Developed.implied(
+        basis.triangle,
+        basis.value,
+        horizon=horizon,
+        share=np.divide(so_far, whole, out=np.ones(size), where=whole != 0),
+        latest=Latest(basis.position, basis.latest),
+        notes=notes,
+    )
+    tails = (own.developed.settings._tail for own in timing)
+    curve = next((tail for tail in tails if tail.curve), None)  # it times the tail's cash flows
+    return replace(implied, settings=Development(tail=curve))

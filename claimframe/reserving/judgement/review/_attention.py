@@ -1,0 +1,245 @@
+"""The segments to look at first, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, nullable, sums_by
+from claimframe._core._notes import quietly
+from claimframe._core._text_tables import decimals_for
+from claimframe.reserving.analysis._movement import outturn_of
+from claimframe.reserving.judgement.review._diagnostics import Diagnosis
+from claimframe.reserving.judgement.review._methods import BEST, Basis
+from claimframe.reserving.judgement.review._movement import Opening
+from claimframe.reserving.judgement.review._notes import (
+    CARRIED_FACTORS,
+    LAPSED,
+    NEGATIVE_UNPAID,
+    Flagged,
+    serious_rows,
+)
+from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.methods._chain_ladder import chain_ladder
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._months import end_date, period_label
+from claimframe.triangles.storage._reshape import cut
+
+_WIDE = 0.25  # of the unpaid amount, by which methods differ
+_FAR = 0.25  # of the expected payments
+_NOTICEABLE = 0.05  # of the segment's unpaid amount
+_MATERIAL = 0.0002  # of the book's unpaid amount
+_RECENT_MONTHS = 24
+_MOST_SENTENCES = 3
+
+
+@dataclass(frozen=True)
+class Concern:
+    """The money at stake in each segment, which is 0 where there is no cause, and its sentence."""
+
+    name: str
+    at_stake: Floats
+    sentence: Callable[[int], str]
+    is_always_listed: bool = False
+
+
+def attention(
+    state: State, flagged: Flagged, diagnosis: Diagnosis, opening: Opening | None
+) -> pl.DataFrame:
+    book = _Book(state)
+    with np.errstate(all="ignore"):
+        concerns = [
+            book.disagreement(),
+            book.surprise(opening),
+            *book.shifts(diagnosis),
+            *book.odd_data(),
+            *book.decisions(flagged),
+        ]
+    stakes = np.nan_to_num(np.array([concern.at_stake for concern in concerns]))
+    always = np.array([concern.is_always_listed for concern in concerns])[:, None]
+    stakes[(stakes < _MATERIAL * np.nansum(np.abs(book.unpaid))) & ~always] = 0.0
+    at_stake, ranks = stakes.max(axis=0), np.argsort(-stakes, axis=0, kind="stable")
+    listed = np.argsort(-at_stake, kind="stable")[: np.count_nonzero(at_stake)]
+
+    def message(segment: int) -> str:
+        own = [at for at in ranks[:, segment].tolist() if stakes[at, segment] > 0]
+        shown = [at for rank, at in enumerate(own) if rank < _MOST_SENTENCES or always[at]]
+        return " ".join(concerns[at].sentence(segment) for at in shown)
+
+    columns = [
+        pl.Series("at_stake", at_stake[listed]),
+        nullable("unpaid", book.unpaid[listed]),
+        pl.Series("concern", [concerns[at].name for at in ranks[0, listed]], pl.String),
+        pl.Series("message", [message(segment) for segment in listed.tolist()], pl.String),
+    ]
+    return state.basis.grid.segments.label(listed, columns)
+
+
+def _money(amount: float) -> str:
+    return f"{amount:z,.{0 if abs(amount) >= 100 else min(decimals_for([amount]), 2)}f}"
+
+
+class _Book:
+    """A review's amounts by segment, and the concerns that they raise."""
+
+    def __init__(self, state: State) -> None:
+        self.state, self.basis, self.grid = state, state.basis, state.basis.grid
+        self.paid, self.reported = (self.basis.latest[role] for role in ("paid", "reported"))
+        self.unpaid = self.sums(state.unpaid)
+        # A wild ladder must not lift a small segment to the top, so stakes stop at this.
+        case = np.nan_to_num(self.reported - self.paid)
+        self.size = self.sums(np.fmax(np.abs(state.unpaid), np.abs(case)))
+
+    def sums(self, by_row: Floats) -> Floats:
+        return np.add.reduceat(by_row, self.grid.row_starts[:-1])
+
+    def disagreement(self) -> Concern:
+        names = list(self.state.recipes)
+        unpaid = np.array([self.sums(self.state.ultimate_of(name) - self.paid) for name in names])
+        low = np.where(np.isnan(unpaid), np.inf, unpaid).argmin(axis=0)
+        high = np.where(np.isnan(unpaid), -np.inf, unpaid).argmax(axis=0)
+        spread = np.fmax.reduce(unpaid) - np.fmin.reduce(unpaid)
+
+        def sentence(at: int) -> str:
+            return (
+                f"The methods disagree: unpaid runs from {_money(unpaid[low[at], at])} by "
+                f"{names[low[at]]} to {_money(unpaid[high[at], at])} by {names[high[at]]}."
+            )
+
+        stake = np.where(spread > _WIDE * self.size, np.fmin(spread, self.size), 0.0)
+        return Concern("methods_disagree", stake, sentence)
+
+    def surprise(self, opening: Opening | None) -> Concern:
+        if opening is None:
+            actual, expected, month = _last_diagonal(self.basis)
+        else:
+            actual, expected = np.full((2, len(self.paid)), np.nan)
+            stays = opening.rows["_kind"].is_in(["plain", "restated"]).to_numpy()
+            rows, month = opening.places[stays], opening.month
+            actual[rows] = self.paid[rows] - opening.column("paid_before")[stays]
+            expected[rows] = opening.column("expected")[stays]
+        is_known = np.isfinite(actual + expected)
+        actual, expected = (self.sums(np.where(is_known, own, 0.0)) for own in (actual, expected))
+        gap = np.abs(actual - expected)
+        is_far = (gap > _FAR * np.abs(expected)) & (gap > _NOTICEABLE * self.size)
+        source = "the chain ladder" if opening is None else "the last review"
+
+        def sentence(at: int) -> str:
+            return (
+                f"Actual is far from expected: {_money(actual[at])} was paid since "
+                f"{end_date(month)}, where {source} expected {_money(expected[at])}."
+            )
+
+        stake = np.where(is_far, np.fmin(gap, np.fmax(self.size, np.abs(actual))), 0.0)
+        return Concern("actual_vs_expected", stake, sentence)
+
+    def shifts(self, diagnosis: Diagnosis) -> list[Concern]:
+        """A shift puts that share of the case reserves, or of all that is unpaid, in doubt."""
+        table, segment = diagnosis.shifts, diagnosis.segment
+        is_recent = diagnosis.month > self.grid.calendar.as_of - _RECENT_MONTHS
+        is_closure = (table["measure"] == "closure_rate").to_numpy()
+        share = np.minimum(np.abs(1 - 1 / (1 + table["change"].to_numpy())), 1)
+        case = np.abs(self.sums(np.nan_to_num(self.reported - self.paid)))
+
+        def concern(name: str, lead: str, which: Flags, base: Floats) -> Concern:
+            stake, place = np.zeros(len(base)), np.zeros(len(base), dtype=np.int64)
+            found = np.flatnonzero(which & is_recent)
+            found = found[np.argsort(share[found])]  # the largest is written last, and stays
+            stake[segment[found]], place[segment[found]] = (
+                share[found] * base[segment[found]],
+                found,
+            )
+            return Concern(
+                name, stake, lambda at: f"{lead}: a{table['message'][int(place[at])][1:]}"
+            )
+
+        return [
+            concern("case_reserving", "Case reserving has shifted", ~is_closure, case),
+            concern("settlement", "Settlement has shifted", is_closure, self.size),
+        ]
+
+    def odd_data(self) -> list[Concern]:
+        grid, exposure = self.grid, self.basis.latest["exposure"]
+        cells = self.basis.triangle._contents.values[self.basis.paid].flat(grid, cumulative=True)
+        row, _, cell = grid.past()
+        has_holes = sums_by(row, np.isnan(cells[cell]) * 1.0, len(self.paid)) > 0
+        last = grid.row_cells + grid.row_lengths - 1
+        fall = np.where(grid.row_lengths > 1, cells[last - 1] - cells[last], 0.0)
+        unpaid, excess = np.abs(self.state.unpaid), self.paid - self.reported
+        causes = [
+            ("paid is above reported", excess > 1e-9 * np.abs(self.paid), excess),
+            ("the paid amount to date is negative", self.paid < 0, -self.paid),
+            (
+                "the paid amount fell by over 5% in the last period",
+                fall > 0.05 * np.abs(self.paid),
+                fall,
+            ),
+            ("there are claims without exposure", (exposure <= 0) & (self.paid > 0), unpaid),
+            (
+                "paid amounts are missing",
+                has_holes,
+                np.where(np.isnan(unpaid), np.abs(self.state.ultimate), unpaid),
+            ),
+        ]
+        concerns = [
+            self.of_rows("odd_data", f"The data is odd: {text} in {{}}.", *own)
+            for text, *own in causes
+        ]
+        doubts: Flagged = {}
+        for code, rows in serious_rows(self.state.fit(BEST)._estimate.developed):
+            doubts[code] = doubts.get(code, rows) | rows
+        return concerns + [
+            self.of_rows("odd_data", f"For {{}}: {code.message}", rows, unpaid)
+            for code, rows in doubts.items()
+        ]
+
+    def decisions(self, flagged: Flagged) -> list[Concern]:
+        unpaid, none = np.abs(self.state.unpaid), np.zeros(len(self.paid), dtype=bool)
+        # Even a lapsed decision on an origin that is fully paid should be seen.
+        stale = np.fmax(unpaid, 1e-9)
+        causes = [
+            (NEGATIVE_UNPAID, "The unpaid amount is negative in {}.", unpaid, False),
+            (LAPSED, "An earlier decision on {} has lapsed.", stale, True),
+            (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _NOTICEABLE, True),
+        ]
+        return [
+            self.of_rows(code.name, text, flagged.get(code, none), stake, is_always_listed=always)
+            for code, text, stake, always in causes
+        ]
+
+    def of_rows(
+        self, name: str, text: str, rows: Flags, stake: Floats, *, is_always_listed: bool = False
+    ) -> Concern:
+        """Return a concern about some origins, whose names take the place of `{}` in the text."""
+        grid = self.grid
+
+        def sentence(at: int) -> str:
+            own = slice(grid.row_starts[at], grid.row_starts[at + 1])
+            names = [period_label(m, grid.calendar.grain) for m in grid.rows[1][own][rows[own]]]
+            if len(names) > 3:
+                names = [f"{len(names)} origins from {names[0]} to {names[-1]}"]
+            return text.replace(
+                "{}", " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+            )
+
+        stakes = self.sums(np.where(rows, np.nan_to_num(stake), 0.0))
+        return Concern(name, stakes, sentence, is_always_listed)
+
+
+def _last_diagonal(basis: Basis) -> tuple[Floats, Floats, int]:
+    """Return the last step's payments by row, what the ladder expected of it, and its start."""
+    grid = basis.grid
+    month = grid.calendar.as_of - grid.calendar.step
+    actual, expected = np.full((2, grid.row_starts[-1]), np.nan)
+    if month >= grid.first.min():
+        with quietly():
+            fit = chain_ladder(Triangle(cut(basis.triangle._contents, month)), basis.paid)
+        earlier = fit._estimate.developed
+        outturn = outturn_of(fit._estimate, basis.triangle)
+        has_factor = earlier.position < earlier.horizon[earlier.grid.rows[0]] - 1
+        rows = outturn.later_rows[has_factor]
+        actual[rows], expected[rows] = outturn.actual[has_factor], outturn.expected[has_factor]
+    return actual, expected, month

@@ -1,0 +1,100 @@
+"""The reserve that a review books, and the review in brief."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import polars as pl
+
+from claimframe._core._errors import counted
+from claimframe._core._notes import Notes, quietly
+from claimframe._core._text_tables import cells_of, decimals_for, rows_of
+from claimframe.reserving.judgement._blend import blended_estimate
+from claimframe.reserving.judgement.review import _tables
+from claimframe.reserving.judgement.review._methods import BEST
+from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.results._emergence import Emergence
+from claimframe.reserving.results._estimate import Description
+from claimframe.reserving.results._reserve import Reserve
+from claimframe.reserving.results._summary import Summary
+from claimframe.triangles.periods._months import period_label
+
+_SHOWN = ("paid", "case", "ibnr", "unpaid", "ultimate")
+_MOST_ROWS = 30
+_LARGEST = 10
+
+
+def assumptions(state: State) -> dict[str, str]:
+    basis = state.basis
+    given = {
+        **basis.values,
+        "pool": None if basis.pool is None else ", ".join(basis.pool) or "the whole book",
+        "tail": basis.tail,
+        "loss_ratio": basis.loss_ratio,
+        "development": basis.development or "volume-weighted, all origins",
+        "decisions": sum(entry.status != "lapsed" for entry in state.entries),
+    }
+    return {
+        name: str(value) if "\n" not in str(value) else "as given in a table"
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def booked(state: State, notes: Notes) -> Reserve:
+    basis, best = state.basis, state.fit(BEST)._estimate
+    description = Description(
+        assumptions=assumptions(state),
+        rests_on_ratios=False,
+        summary_by=best.description.summary_by,
+        shows_range=best.description.shows_range,
+    )
+
+    def timing(role: str) -> list[Emergence]:
+        own = {basis.paid: best.emergence, **best.other_values}.get(basis.values[role])
+        return [state.fit(f"{role}_chain_ladder")._estimate.emergence, *([own] if own else [])]
+
+    estimate = blended_estimate(
+        state.blend,
+        method="review",
+        description=description,
+        timings=[timing(role) for role in basis.values],
+        notes=notes,
+        range_of=best,
+    )
+    if basis.reported is not None:
+        amounts = _tables.amounts(state)
+        estimate = replace(estimate, added_columns={n: amounts[n] for n in ("case", "ibnr")})
+    with quietly():  # the review has given these warnings
+        return Reserve(estimate, strict=False)
+
+
+def summary(state: State, remarks: list[str]) -> Summary:
+    """Show one segment's origins, or a book's pools or largest segments, above their total."""
+    basis, segments = state.basis, state.basis.grid.segments
+    heading = f"Review as of {basis.triangle.valuation}"
+    if len(segments) > 1:
+        heading += f", {counted(len(segments), 'segment')}"
+        by = list(basis.pool or segments.by)
+    else:
+        heading += f", for {segments.name(0)}" if segments.by else ""
+        by = ["origin"]
+    heading += f", {counted(len(state.entries), 'decision')}"
+
+    table, hidden = _tables.total_by(state, by), 0
+    if by == ["origin"]:
+        origins = [period_label(month, basis.grid.calendar.grain) for month in basis.grid.rows[1]]
+        table = table.with_columns(origin=pl.Series(origins))
+    elif table.height > _LARGEST + 2:
+        hidden = table.height - _LARGEST
+        table = table.sort(pl.col("unpaid").abs(), descending=True, nulls_last=True).head(_LARGEST)
+    labels = {key: [*cells_of(table[key]), "total" if key == by[0] else ""] for key in by}
+    numbers = pl.concat([table.drop(by), _tables.total_by(state, [])])
+    places = decimals_for(numbers["ultimate"].to_list())
+    cells = {name: cells_of(numbers[name], places) for name in _SHOWN if numbers[name].count()}
+    if numbers["loss_ratio"].count():
+        cells["loss_ratio"] = ["null" if r is None else f"{r:z.1%}" for r in numbers["loss_ratio"]]
+    rows = rows_of(pl.DataFrame(labels | cells), _MOST_ROWS)
+    if hidden:
+        rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))
+    return Summary(heading, rows, len(by), remarks)

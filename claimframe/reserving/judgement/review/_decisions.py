@@ -1,0 +1,254 @@
+"""The decisions of a review, and the file that holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, ClassVar, TypeAlias
+
+from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted, nearest
+from claimframe.io.saving._types import register_types
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.judgement.review._methods import Recipe
+from claimframe.reserving.judgement.review._scope import Scope, plain_key
+
+TAIL = "tail"
+Typed: TypeAlias = tuple[tuple[int | str, float], ...]  # factors by starting age, or the tail
+_SCOPE = ("where", "origins", "min_age", "max_age")
+_CHOICES = ("weights", "ultimate", "development", "factors")
+_FIELDS = ("reason", "as_of", *_SCOPE, "value", *_CHOICES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decision:
+    """`as_of` is the valuation at which it was made. Without one, it counts as made now."""
+
+    kind: ClassVar[str]
+    reason: str
+    as_of: date | None
+    scope: Scope
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.reason, str) or not self.reason.strip():
+            raise ClaimframeError("Every decision needs a reason, such as reason='Mature years'.")
+
+    def choice(self) -> dict[str, object]:
+        """Return what was decided, as a file holds it."""
+        raise NotImplementedError
+
+    def choice_text(self) -> str:
+        raise NotImplementedError
+
+    def stored(self) -> dict[str, object]:
+        made = {} if self.as_of is None else {"as_of": self.as_of.isoformat()}
+        return {"reason": self.reason, **made, **self.scope.stored(), **self.choice()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weights(Decision):
+    kind = "weights"
+    weights: tuple[tuple[str, float], ...]
+
+    def choice(self) -> dict[str, object]:
+        return {"weights": dict(self.weights)}
+
+    def choice_text(self) -> str:
+        return ", ".join(f"{100 * share:.4g}% {name}" for name, share in self.weights if share)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ultimate(Decision):
+    kind = "ultimate"
+    ultimate: float
+
+    def choice(self) -> dict[str, object]:
+        return {"ultimate": int(self.ultimate) if self.ultimate.is_integer() else self.ultimate}
+
+    def choice_text(self) -> str:
+        return f"{self.ultimate:,.2f}".removesuffix(".00")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factors(Decision):
+    """A `development` replaces all earlier ones. `typed` factors go over those in force."""
+
+    kind = "factors"
+    value: str
+    development: Development | Pattern | None = None
+    typed: Typed = ()
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether it fixes factors, which new data then no longer moves."""
+        development = self.development
+        return not isinstance(development, Development) or development.selected is not None
+
+    def choice(self) -> dict[str, object]:
+        if self.development is None:
+            return {"value": self.value, "factors": {str(age): f for age, f in self.typed}}
+        if isinstance(self.development, Pattern):
+            return {"value": self.value, "development": self.development}
+        return {"value": self.value, "development": _plain(self.development)}
+
+    def choice_text(self) -> str:
+        if self.development is None:
+            typed = (f"{f:.6g} {'as the' if age == TAIL else 'at'} {age}" for age, f in self.typed)
+            return f"{self.value}: {', '.join(typed)}"
+        if isinstance(self.development, Pattern):
+            return f"{self.value}: a given pattern"
+        terms = [_term(name, given) for name, given in _plain(self.development).items()]
+        return f"{self.value}: {', '.join(terms) or 'volume-weighted, all origins'}"
+
+
+def _plain(development: Development) -> dict[str, Any]:
+    """Return the arguments that were given, with each table as a list of plain rows."""
+    given = development._given()
+    for name, rows in given.items():
+        if isinstance(rows, list):
+            given[name] = [
+                {n: plain_key(v) for n, v in row.items() if v is not None} for row in rows
+            ]
+    return given
+
+
+def _term(name: str, given: object) -> str:
+    if not isinstance(given, list):
+        return f"{name}={given}"
+    rows = [f"({', '.join(map(str, row.values()))})" for row in given]
+    return f"{name} {counted(len(rows), 'row') if len(rows) > 6 else ' '.join(rows)}"
+
+
+def selection(weights: object, ultimate: object, **common: Any) -> Decision:
+    """Return the decision for weights, or else for an ultimate."""
+    if weights is not None:
+        return Weights(weights=_checked_weights(weights), **common)
+    return Ultimate(ultimate=check_number("ultimate", ultimate), **common)
+
+
+def _checked_weights(weights: object) -> tuple[tuple[str, float], ...]:
+    if not isinstance(weights, Mapping):
+        raise ClaimframeError(
+            f"weights= takes methods and their weights, such as {{'paid_chain_ladder': 1}}, "
+            f"not {weights!r}."
+        )
+    pairs = tuple(
+        (str(name), check_number(f"The weight of {name}", share, at_least=0))
+        for name, share in weights.items()
+    )
+    if abs((whole := sum(share for _, share in pairs)) - 1) > 1e-9:
+        raise ClaimframeError(f"The weights add up to {whole:.10g}, and must add up to 1.")
+    return pairs
+
+
+def factors_decision(value: str, development: object, **common: Any) -> Factors:
+    if isinstance(development, Development):  # as it will come back from a file
+        development = Development(**_plain(development))
+    if isinstance(development, Development | Pattern):
+        return Factors(value=value, development=development, **common)
+    if not isinstance(development, Mapping) or not development:
+        raise ClaimframeError(
+            "Give a cf.Development, a cf.Pattern, or factors such as {12: 2.1, 'tail': 1.02}, "
+            f"not {development!r}."
+        )
+    typed = tuple(
+        (_age(age), check_number(f"The factor at {age}", factor, above=0))
+        for age, factor in development.items()
+    )
+    return Factors(value=value, typed=typed, **common)
+
+
+def _age(age: object) -> int | str:
+    if age == TAIL:
+        return TAIL
+    return check_whole("An age", int(age) if isinstance(age, str) and age.isdecimal() else age)
+
+
+def restored_decision(entry: Mapping[str, Any]) -> Decision:
+    """Return the decision that a file holds, which a person may have written."""
+    if not isinstance(entry, Mapping):
+        raise ClaimframeError(f"A decision is a table of a reason and a choice, not {entry!r}.")
+    for name in entry:
+        if name not in _FIELDS:
+            raise ClaimframeError(f"It has the field {name!r}. {nearest(name, _FIELDS)}")
+    if sum(name in entry for name in _CHOICES) != 1:
+        raise ClaimframeError(f"It needs exactly one of {', '.join(_CHOICES)}.")
+    scope = Scope.of(**{name: entry[name] for name in _SCOPE if name in entry})
+    common: dict[str, Any] = {"reason": entry.get("reason"), "scope": scope}
+    common["as_of"] = _date(entry["as_of"]) if "as_of" in entry else None
+    if "ultimate" in entry and common["as_of"] is None:
+        raise ClaimframeError("An ultimate needs as_of, the valuation for which it holds.")
+    if "weights" in entry or "ultimate" in entry:
+        return selection(entry.get("weights"), entry.get("ultimate"), **common)
+    if "value" not in entry or scope != Scope(groups=scope.groups):
+        raise ClaimframeError("Factors need a value, such as 'paid', and hold for all origins.")
+    given = entry.get("factors", entry.get("development"))
+    if "development" in entry and isinstance(given, Mapping):
+        if strange := sorted(given.keys() - vars(Development())):
+            known = nearest(strange[0], vars(Development()))
+            raise ClaimframeError(f"Its development has the field {strange[0]!r}. {known}")
+        given = Development(**given)
+    return factors_decision(entry["value"], given, **common)
+
+
+def _date(given: object) -> date:
+    try:
+        return date.fromisoformat(str(given))
+    except ValueError:
+        raise ClaimframeError(f"as_of is a date such as 2024-12-31, not {given!r}.") from None
+
+
+def named(number: int, decision: Decision) -> str:
+    return f"Decision {number} ({decision.reason!r})"
+
+
+@dataclass(frozen=True, repr=False)
+class Selections:
+    """The decisions of a review in their order, and the methods that were added to it.
+
+    Take them from `Review.selections`, keep them with `cf.save(selections, "selections.toml")`,
+    and give them or their file to `cf.review`. `Selections()` has none, and so starts afresh.
+
+    Examples:
+        >>> review = cf.review(cf.datasets.taylor_ashe())
+        >>> review.select(weights={"paid_chain_ladder": 1}, min_age=60, reason="Mature").selections
+        Selections: 1 decision
+        1. 100% paid_chain_ladder; segments: all; origins: aged 60 months or more. Mature
+    """
+
+    _decisions: tuple[Decision, ...] = ()
+    _methods: tuple[tuple[str, Recipe], ...] = ()
+
+    def __len__(self) -> int:
+        return len(self._decisions)
+
+    def _stored(self) -> dict[str, object]:
+        methods = {name: recipe.stored() for name, recipe in self._methods}
+        decisions = [decision.stored() for decision in self._decisions]
+        return {"methods": methods or None, "decisions": decisions}
+
+    @classmethod
+    def _restored(
+        cls, decisions: Sequence[Mapping[str, Any]] = (), methods: Mapping[str, Any] | None = None
+    ) -> Selections:
+        def each() -> Iterator[Decision]:
+            for number, entry in enumerate(decisions, 1):
+                try:
+                    yield restored_decision(entry)
+                except ClaimframeError as error:
+                    raise ClaimframeError(f"Decision {number} cannot be read. {error}") from error
+
+        recipes = ((name, Recipe.restored(entry)) for name, entry in (methods or {}).items())
+        return cls(tuple(each()), tuple(recipes))
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{number}. {own.choice_text()}; segments: {own.scope.segments_text()}; "
+            f"origins: {own.scope.origins_text()}. {own.reason}"
+            for number, own in enumerate(self._decisions, 1)
+        ]
+        return "\n".join([f"Selections: {counted(len(self), 'decision')}", *lines])
+
+
+register_types(Selections)

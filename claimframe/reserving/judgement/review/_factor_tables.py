@@ -1,0 +1,131 @@
+"""A review's tables of age-to-age factors and link ratios."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints, nullable, unfold
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import develop
+from claimframe.reserving.development._pattern import Pattern, on_ages, to_ultimate
+from claimframe.reserving.judgement.review._decisions import TAIL
+from claimframe.reserving.judgement.review._factors import developed_for
+from claimframe.reserving.judgement.review._methods import Basis
+from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.judgement.review._tables import reasons
+from claimframe.reserving.results import _tables
+
+AVERAGES = {
+    "volume": Development(),
+    "simple": Development(average="simple"),
+    "last_3": Development(last=3),
+    "last_5": Development(last=5),
+    "ex_high_low": Development(average="simple", drop_high=1, drop_low=1),
+}
+
+
+def usual_averages(basis: Basis) -> dict[str, dict[str, Pattern | None]]:
+    """Return, by role and name, the factors that no decision changes."""
+    kinds = {**AVERAGES, "pool": None if basis.pool is None else Development(pool=basis.pool)}
+    return {
+        role: {
+            name: None if kind is None else develop(basis.triangle, value, kind).segment_pattern
+            for name, kind in kinds.items()
+        }
+        for role, value in basis.values.items()
+    }
+
+
+def factor_choices(
+    state: State, averages: dict[str, dict[str, Pattern | None]], previous: dict[str, Pattern]
+) -> pl.DataFrame:
+    grid, parts = state.basis.grid, []
+    for role, value in state.basis.values.items():
+        selected = state.pattern(role)
+        segment, position = unfold(selected._lengths)
+        is_tail = position == selected._lengths[segment] - 1
+        columns = [
+            pl.Series("value", [value])[np.zeros(len(segment), dtype=np.int64)],
+            pl.Series("age", grid.calendar.age(position), pl.Int32),
+            *(nullable(n, _at(own, segment, position)) for n, own in averages[role].items()),
+            nullable("previous", _earlier(previous.get(role), state, segment, position, is_tail)),
+            nullable("selected", selected._factors[position, segment]),
+            nullable("to_ultimate", to_ultimate(selected._factors)[position, segment]),
+            reasons(state, _deciders(state, role, segment, position, is_tail)),
+        ]
+        parts.append((segment, grid.segments.label(segment, columns)))
+    return _by_segment(parts)
+
+
+def _by_segment(parts: Iterable[tuple[Ints, pl.DataFrame]]) -> pl.DataFrame:
+    segments, tables = zip(*parts, strict=True)
+    whole: pl.DataFrame = pl.concat(tables)
+    return whole[np.argsort(np.concatenate(segments), kind="stable")]
+
+
+def _at(pattern: Pattern | None, segment: Ints, position: Ints) -> Floats:
+    """Return an average's factors. It has none from its last age on."""
+    if pattern is None:
+        return np.full(len(segment), np.nan)
+    factors = pattern._factors[np.minimum(position, len(pattern._ages) - 1), segment]
+    return np.where(position < pattern._lengths[segment] - 1, factors, np.nan)
+
+
+def _earlier(
+    pattern: Pattern | None, state: State, segment: Ints, position: Ints, is_tail: Flags
+) -> Floats:
+    """Return last time's selection at today's ages. Its tail stands beside today's tail."""
+    if pattern is None:
+        return np.full(len(segment), np.nan)
+    grid = state.basis.grid
+    source = pattern._segments.find_segments(grid.segments)[segment]
+    factors, lengths, _ = on_ages(pattern, grid.calendar.first_age, grid.calendar.step)
+    tail = pattern._factors[pattern._lengths[source] - 1, source]
+    factor = factors[np.minimum(position, len(factors) - 1), source]
+    factor = np.where(is_tail, tail, np.where(position < lengths[source] - 1, factor, np.nan))
+    return np.where(source >= 0, factor, np.nan)
+
+
+def _deciders(state: State, role: str, segment: Ints, position: Ints, is_tail: Flags) -> Ints:
+    """Return the place in the log of the decision behind each factor, or -1."""
+    grid, places = state.basis.grid, np.full(len(segment), -1)
+    for entry, decision in state.developments(role):
+        covered = np.isin(segment, grid.rows[0][entry.rows])
+        if decision.development is None:
+            typed = dict(decision.typed)
+            ages = [age for age in typed if age != TAIL]
+            covered &= np.where(is_tail, TAIL in typed, np.isin(grid.calendar.age(position), ages))
+        places[covered] = state.entries.index(entry)
+    return places
+
+
+def developments_in_force(
+    state: State, role: str
+) -> tuple[list[Development | Pattern | None], Ints]:
+    """Return the assumptions that were given for a value, and each segment's place among them."""
+    grid, given = state.basis.grid, [state.basis.development]
+    place = np.zeros(len(grid.segments), dtype=np.int64)
+    for entry, decision in state.developments(role):
+        if decision.development is not None:
+            place[grid.rows[0][entry.rows]] = len(given)
+            given.append(decision.development)
+    return given, place
+
+
+def link_ratios(state: State) -> pl.DataFrame:
+    basis, parts = state.basis, []
+    for role, value in basis.values.items():
+        given, place = developments_in_force(state, role)
+        for number in np.unique(place).tolist():
+            developed, _ = developed_for(basis.triangle, value, given[number], place == number)
+            table = _tables.link_ratios(developed)
+            table = table.select(
+                *basis.triangle.by, pl.lit(value).alias("value"), pl.exclude(basis.triangle.by)
+            )
+            segment = basis.grid.segments.find(table)
+            is_member = place[segment] == number
+            parts.append((segment[is_member], table.filter(is_member)))
+    return _by_segment(parts)

@@ -1,0 +1,156 @@
+"""A method's results as they were saved, and as an `Estimate` again without running it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from claimframe._core._arrays import Floats
+from claimframe._core._notes import Code, Notes
+from claimframe.io.saving._documents import _decoded, encoded
+from claimframe.reserving.analysis._movement import experience_of
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._ratios import Averages
+from claimframe.reserving.judgement._blend import listing
+from claimframe.reserving.judgement.review._archive import Archive
+from claimframe.reserving.judgement.review._kept_range import keep_range, kept_range
+from claimframe.reserving.results._emergence import Emergence, Listed, Outturn
+from claimframe.reserving.results._estimate import Description, Estimate
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import triangle_notes
+
+_DEVELOPED = ("horizon", "data_ages", "factor", "to_ultimate", "position", "latest")
+_COLUMNS = ("age_columns", "total_columns", "added_columns")
+_FLAGS = ("rests_on_ratios", "shows_range")
+
+
+@dataclass(frozen=True, eq=False)
+class KeptEmergence(Listed):
+    """Only the method knows how it answers to experience, so `redo` runs it again for that."""
+
+    redo: Callable[[], Estimate] | None
+
+    def experience(self, outturn: Outturn) -> Floats:
+        if self.redo is None:
+            return super().experience(outturn)
+        return experience_of(self.redo(), outturn.later)
+
+
+def keep_estimate(
+    estimate: Estimate, archive: Archive, sums: Sequence[Sequence[str]] = ()
+) -> dict[str, Any]:
+    """Put the arrays in the archive, and return the facts that lead to them."""
+    arrays = {"reserve": estimate.reserve, "ultimate": estimate.ultimate}
+    if estimate.prior is not None:
+        arrays["prior"] = estimate.prior
+    for name, table in estimate.tables.items():
+        archive.within("tables").put_table(name, table())
+    description = estimate.description
+    return {
+        "method": estimate.method,
+        "assumptions": {
+            n: _in_words(v) for n, v in description.assumptions.items() if v is not None
+        },
+        "summary_by": description.summary_by,
+        **{flag: getattr(description, flag) for flag in _FLAGS},
+        "arrays": archive.put(arrays),
+        **{kind: archive.within(kind).put(getattr(estimate, kind)) for kind in _COLUMNS},
+        "tables": list(estimate.tables),
+        "values": [
+            _keep_emergence(own, archive.within(f"value {at}"))
+            for at, own in enumerate([estimate.emergence, *estimate.other_values.values()])
+        ],
+        "notes": _keep_notes(estimate.developed.notes, archive.within("notes")),
+        "range": keep_range(estimate, archive.within("range"), sums),
+    }
+
+
+def _in_words(assumption: object) -> str:
+    return "as given in a table" if "\n" in str(assumption) else str(assumption)
+
+
+def _keep_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
+    developed = emergence.developed
+    archive.put({name: getattr(developed, name) for name in _DEVELOPED})
+    archive.put({"ratios": developed.averages.ratios, "to_come": listing(emergence)})
+    given = {Development: "settings", Pattern: "pattern"}.get(type(developed.given))
+    return {"value": developed.value, "settings": encoded(developed.settings), "given": given}
+
+
+def _keep_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
+    return [
+        {**vars(code), "arrays": archive.within(at).put({"segments": segments, **places})}
+        for at, (code, segments, places) in enumerate(notes._entries)
+    ]
+
+
+def kept_estimate(
+    facts: Mapping[str, Any],
+    archive: Archive,
+    triangle: Triangle,
+    redo: Callable[[], Estimate],
+    *,
+    can_redo: bool,
+) -> Estimate:
+    notes = triangle_notes()
+    for at, note in enumerate(facts["notes"]):
+        code = Code(note["name"], note["message"], note["serious"])
+        notes.add(code, **archive.within("notes").within(at).arrays(note["arrays"]))
+    main, *others = (
+        _kept_emergence(
+            own, archive.within(f"value {at}"), triangle, notes, redo if can_redo else None
+        )
+        for at, own in enumerate(facts["values"])
+    )
+    arrays, summary_by = archive.arrays(facts["arrays"]), facts["summary_by"]
+    description = Description(
+        assumptions=facts["assumptions"],
+        summary_by=None if summary_by is None else tuple(summary_by),
+        **{flag: facts[flag] for flag in _FLAGS},
+    )
+    columns: dict[str, Any] = {kind: archive.within(kind).arrays(facts[kind]) for kind in _COLUMNS}
+    return Estimate(
+        method=facts["method"],
+        description=description,
+        developed=main.developed,
+        reserve=arrays["reserve"],
+        given_ultimate=arrays["ultimate"],
+        prior=arrays.get("prior"),
+        emergence=main,
+        other_values={own.developed.value: own for own in others},
+        uncertainty=kept_range(
+            facts["range"],
+            archive.within("range"),
+            main.developed,
+            arrays["reserve"],
+            lambda: redo().uncertainty,
+        ),
+        tables={name: partial(archive.within("tables").table, name) for name in facts["tables"]},
+        **columns,
+    )
+
+
+def _kept_emergence(
+    facts: Mapping[str, Any],
+    archive: Archive,
+    triangle: Triangle,
+    notes: Notes,
+    redo: Callable[[], Estimate] | None,
+) -> KeptEmergence:
+    ratios, settings = archive.array("ratios"), _decoded(facts["settings"])
+    developed = Developed(
+        triangle=triangle,
+        value=facts["value"],
+        settings=settings,
+        given=settings if facts["given"] == "settings" else None,
+        averages=replace(Averages.blank(len(ratios)), ratios=ratios),
+        notes=notes,
+        **archive.arrays(_DEVELOPED),
+    )
+    if facts["given"] == "pattern":
+        developed = replace(developed, given=developed.segment_pattern)
+    return KeptEmergence(developed, archive.array("to_come"), redo)

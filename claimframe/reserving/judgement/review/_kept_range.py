@@ -1,0 +1,154 @@
+"""A method's range as it was saved, which holds even if the method has changed since."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, quietly, warn
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.judgement._moved import moved
+from claimframe.reserving.judgement.review._archive import Archive
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._grouping import Grouping
+from claimframe.reserving.results._sums import summed
+from claimframe.reserving.results._uncertainty import Level, Uncertainty, Variance
+
+RANGE_REDONE = Code(
+    "range_not_saved",
+    "This figure of the range was not saved with the review, and the method has changed since. It "
+    "is today's, moved to the saved reserve.",
+    serious=True,
+)
+_KEPT = np.array(
+    [
+        0.005,
+        0.01,
+        0.025,
+        0.05,
+        0.1,
+        0.25,
+        0.5,
+        0.6,
+        0.65,
+        0.7,
+        0.75,
+        0.8,
+        0.85,
+        0.9,
+        0.95,
+        0.975,
+        0.99,
+        0.995,
+    ]
+)
+
+
+def keep_range(
+    estimate: Estimate, archive: Archive, sums: Sequence[Sequence[str]]
+) -> dict[str, Any] | None:
+    """Keep the errors, the usual points of segments and the book, and the same for these sums."""
+    own = estimate.uncertainty
+    if own is None:
+        return None
+    for level, variance in (("origin", own.by_origin), ("segment", own.by_segment)):
+        archive.within(level).put(vars(variance))
+    levels: list[Level] = ["segment", "book"] if own.adds_up else ["segment"]
+    with quietly():
+        for level in levels:
+            points = {"quantile": False, "tvar": True}.items()
+            archive.within(level).put(
+                {n: own.points(_KEPT, level, mean_beyond=b) for n, b in points}
+            )
+        kept = [
+            {
+                "by": list(by),
+                "range": keep_range(summed(estimate, by, None), archive.within(at), []),
+            }
+            for at, by in enumerate(sums if own.adds_up else [])
+        ]
+    return {"p": _KEPT.tolist(), "adds_up": own.adds_up, "sums": kept}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KeptRange(Uncertainty):
+    """What was not kept comes from `redo`, which runs the method again."""
+
+    facts: Mapping[str, Any]
+    archive: Archive
+    redo: Callable[[], Uncertainty | None]
+
+    @property
+    def adds_up(self) -> bool:
+        return bool(self.facts["adds_up"])
+
+    def points(self, p: Floats, level: Level, *, mean_beyond: bool) -> Floats:
+        matches = np.isclose(p[:, None], self.facts["p"], rtol=1e-12, atol=0)
+        if level == "origin" or not matches.any(axis=1).all():
+            return self._today().points(p, level, mean_beyond=mean_beyond)
+        points = self.archive.within(level).array("tvar" if mean_beyond else "quantile")
+        return np.asarray(points[:, matches.argmax(axis=1)])
+
+    def variance_until(self, ends: Ints) -> Floats:
+        return self._today().variance_until(ends)
+
+    def one_year(self) -> tuple[Floats, Floats] | None:
+        self._today()
+        return self._redone.one_year()
+
+    def summed(self, grouping: Grouping, developed: Developed) -> Uncertainty | None:
+        def redo() -> Uncertainty | None:
+            return self._today().summed(grouping, developed)
+
+        for at, kept in enumerate(self.facts["sums"]):
+            if kept["by"] == grouping.grid.segments.by:
+                reserve = grouping.add_rows(self.reserve)
+                return kept_range(kept["range"], self.archive.within(at), developed, reserve, redo)
+        return redo()
+
+    @cached_property
+    def _redone(self) -> Uncertainty:
+        if (redone := self.redo()) is None:
+            raise ClaimframeError("This figure was not saved, and the method no longer gives it.")
+        return redone
+
+    def _today(self) -> Uncertainty:
+        """Return the range that the method gives now, with a warning unless it is the saved one."""
+        today = moved(self._redone, self.developed, self.reserve)
+        assert today is not None
+        with quietly():
+            points = today.points(np.array(self.facts["p"]), "segment", mean_beyond=False)
+        saved = self.archive.within("segment").array("quantile")
+        if not np.allclose(points, saved, rtol=1e-6, atol=1e-6, equal_nan=True):
+            warn(RANGE_REDONE)
+        return today
+
+
+def kept_range(
+    facts: Mapping[str, Any] | None,
+    archive: Archive,
+    developed: Developed,
+    reserve: Floats,
+    redo: Callable[[], Uncertainty | None],
+) -> KeptRange | None:
+    if facts is None:
+        return None
+    by_origin, by_segment = (
+        Variance(**archive.within(level).arrays(["process", "parameter"]))
+        for level in ("origin", "segment")
+    )
+    return KeptRange(
+        developed=developed,
+        reserve=reserve,
+        by_origin=by_origin,
+        by_segment=by_segment,
+        facts=facts,
+        archive=archive,
+        redo=redo,
+    )

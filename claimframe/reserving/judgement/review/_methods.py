@@ -1,0 +1,161 @@
+"""What a review is made on, and how each of its methods is run."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import quietly
+from claimframe.io.parsing._source import Data
+from claimframe.io.saving._documents import encoded
+from claimframe.reserving.development._developed import latest_amounts
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.methods._bornhuetter_ferguson import bornhuetter_ferguson
+from claimframe.reserving.methods._cape_cod import cape_cod
+from claimframe.reserving.methods._chain_ladder import chain_ladder
+from claimframe.reserving.methods._registry import METHODS
+from claimframe.reserving.methods.mack._mack import mack
+from claimframe.reserving.results._reserve import Reserve, estimate_of
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Grid
+
+BEST = "best_estimate"
+
+
+def best_estimate(triangle: Triangle, value: str, **_: object) -> Reserve:
+    return mack(triangle, value)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Basis:
+    """The triangle, the names of its values, and the assumptions that hold for the whole book."""
+
+    triangle: Triangle
+    paid: str
+    reported: str | None
+    pool: tuple[str, ...] | None
+    tail: float | Tail | None
+    loss_ratio: Data | None
+    development: Development | Pattern | None
+
+    @property
+    def grid(self) -> Grid:
+        return self.triangle._contents.grid
+
+    @property
+    def values(self) -> dict[str, str]:
+        """The value columns by their roles, `paid` and perhaps `reported`."""
+        return {"paid": self.paid} | ({"reported": self.reported} if self.reported else {})
+
+    def role_of(self, value: str) -> str:
+        """Return the role of a value, which may be named by its column or by its role."""
+        roles = {role: role for role in self.values} | {v: r for r, v in self.values.items()}
+        check_choice("value", value, roles)
+        return roles[value]
+
+    @cached_property
+    def latest(self) -> dict[str, Floats]:
+        """By row: `exposure`, `paid` and `reported`. They are NaN where the triangle lacks them."""
+        unknown = np.full(self.grid.row_starts[-1], np.nan)
+        exposure = self.triangle._contents.exposure
+        known = {role: latest_amounts(self.triangle, v).amount for role, v in self.values.items()}
+        first = {"exposure": unknown if exposure is None else exposure}
+        return first | {"paid": unknown, "reported": unknown} | known
+
+    @property
+    def lacks_exposure(self) -> Flags:
+        """Flag the segments that have no exposure at all."""
+        is_unknown = np.isnan(self.latest["exposure"])
+        return np.logical_and.reduceat(is_unknown, self.grid.row_starts[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """A method with its arguments. A user's own function is None once it has been in a file."""
+
+    function: Callable[..., Reserve] | None
+    arguments: tuple[Any, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def follows(self, basis: Basis) -> str | None:
+        """Return the role of the value whose selected factors the method takes, if any."""
+        if self.function is None or self.options.keys() & {"development", "reported"}:
+            return None
+        if "development" not in inspect.signature(self.function).parameters:
+            return None
+        value = self.arguments[0] if self.arguments else self.options.get("value")
+        if value is None and len(basis.triangle.values) == 1:
+            return "paid"
+        return next((role for role, name in basis.values.items() if name == value), None)
+
+    def run(self, name: str, basis: Basis, **development: object) -> Reserve:
+        """Run it without warnings: the review gives those of the methods that have weight."""
+        if self.function is None:
+            raise ClaimframeError(
+                f"{name!r} is a function of your own, which no file can hold. Give it again, as in "
+                f"cf.review(..., methods={{{name!r}: function}})."
+            )
+        with quietly():
+            fit = self.function(basis.triangle, *self.arguments, **self.options, **development)
+        ours, theirs = basis.grid, estimate_of(fit).developed.grid
+        if theirs is not ours and not (
+            theirs.calendar.as_of == ours.calendar.as_of
+            and theirs.label_rows(slice(None), []).equals(ours.label_rows(slice(None), []))
+        ):
+            raise ClaimframeError(
+                f"{name!r} gives other segments, origins or dates than the review's triangle has."
+            )
+        return fit
+
+    def stored(self) -> dict[str, object]:
+        """A method of the library is kept by its name and arguments. Any other is only marked."""
+        name = next((n for n, known in METHODS.items() if known.function is self.function), None)
+        if name is None:
+            return {"own_function": True}
+        options = {option: value for option, value in self.options.items() if value is not None}
+        entry = {"function": name, "arguments": list(self.arguments), "options": options}
+        try:
+            encoded(entry)
+        except ClaimframeError:  # such as another reserve as the prior
+            return {"own_function": True}
+        return {key: value for key, value in entry.items() if value}
+
+    @classmethod
+    def restored(cls, entry: Mapping[str, Any]) -> Recipe:
+        if entry.get("own_function"):
+            return cls(None)
+        check_choice("function", entry.get("function"), METHODS)
+        function = METHODS[entry["function"]].function
+        return cls(function, tuple(entry.get("arguments", ())), entry.get("options", {}))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Recipe):
+            return NotImplemented
+        return bool(encoded(self.stored()) == encoded(other.stored()))
+
+    def __hash__(self) -> int:
+        return hash(self.stored().get("function"))
+
+
+def standard_recipes(basis: Basis) -> dict[str, Recipe]:
+    """Return the methods that the data allows. Only the best estimate borrows from the pool."""
+    options = {name: getattr(basis, name) for name in ("reported", "pool", "tail", "loss_ratio")}
+    functions: list[tuple[Callable[..., Reserve], dict[str, Any]]] = [(chain_ladder, {})]
+    if not basis.lacks_exposure.any():
+        functions.append((cape_cod, {}))
+    if basis.loss_ratio is not None:
+        functions.append((bornhuetter_ferguson, {"loss_ratio": basis.loss_ratio}))
+    return {BEST: Recipe(best_estimate, (basis.paid,), options)} | {
+        f"{role}_{function.__name__}": Recipe(function, (value,), given)
+        for function, given in functions
+        for role, value in basis.values.items()
+    }

@@ -1,0 +1,205 @@
+"""From the unpaid amount of one review to that of the next."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
+from claimframe._core._errors import ClaimframeError
+from claimframe.reserving.analysis._movement import both_grids, later_rows, outturn_of
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.judgement._blend import weighted
+from claimframe.reserving.judgement.review._methods import Basis
+from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Grid
+
+STEPS = ("new_origins", "experience", "assumptions", "selection", "restated", "scope")
+_WEIGHT = "weight of "
+_ROUNDING = 1e-9  # of an amount, within which it has not been restated
+_NOTES = {
+    "plain": None,
+    "gone": "It has left the triangle.",
+    "came": "It has joined the triangle with its history.",
+    "restated": "Its history was restated.",
+    "unknown": "An amount or an ultimate is null.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """All that a review needs of the one before it. No decision of its own changes this.
+
+    `rows` has the keys and `origin` of both reviews, and for each: `row`, its place in the later
+    grid or -1; `kind`, a key of `_NOTES` or `"new"`; the earlier `ultimate` and `paid`;
+    `paid_before`, that paid amount as the later triangle has it; `expected`, the payments that
+    were foreseen; the changes in the ultimate by `restated` history and by `experience`; and the
+    weight of each method. `patterns` are the factors that were selected, by role.
+    """
+
+    rows: pl.DataFrame
+    patterns: dict[str, Pattern]
+    month: int
+
+    def column(self, name: str) -> Floats:
+        return floats(self.rows[f"_{name}"])
+
+    @property
+    def places(self) -> Ints:
+        return self.rows["_row"].to_numpy()
+
+
+def check_previous(earlier: Basis, later: Basis) -> None:
+    later_rows(earlier.grid, later.grid)
+    if earlier.paid != later.paid:
+        raise ClaimframeError(
+            f"The previous review is of {earlier.paid!r} and this one of {later.paid!r}. Give the "
+            "paid amounts one name in both."
+        )
+
+
+def opening_of(earlier: State, booked: Estimate, later: Basis) -> Opening:
+    before, after = earlier.basis.grid, later.grid
+    rows = later_rows(before, after)
+    triangle, was_restated = _restated(earlier.basis, later.triangle, rows)
+    basis, blend, restated = earlier.basis, earlier.blend, np.zeros(len(rows))
+    if was_restated.any():
+        # Both are run now, so that a method that has changed since is not taken for restatement.
+        decisions = [entry.decision for entry in earlier.entries]
+        basis = replace(basis, triangle=triangle)
+        blend = earlier.replayed(decisions, basis).blend
+        as_it_was = earlier.replayed(decisions, earlier.basis).ultimate
+        restated = np.nan_to_num(blend.ultimate - as_it_was)
+
+    with np.errstate(all="ignore"):
+        expected = outturn_of(booked, later.triangle).expected
+        surprise = later.latest["paid"][rows] - basis.latest["paid"] - expected
+        experience = blend.experience(later.triangle)
+    old = {
+        "ultimate": earlier.ultimate,
+        "paid": earlier.basis.latest["paid"],
+        "paid_before": basis.latest["paid"],
+        "expected": expected,
+        "restated": restated,
+        "experience": np.where(np.isfinite(experience), experience, surprise),
+        **{_WEIGHT + name: share for name, share in earlier.blend.weights.items()},
+    }
+    fresh, labels, order = both_grids(before, after, rows)
+    numbers = {name: np.append(own, np.zeros(len(fresh))) for name, own in old.items()}
+    numbers["paid_before"][len(rows) :] = _paid_until(later, fresh, before.calendar.as_of)
+    is_new = after.rows[1][fresh] > before.calendar.as_of
+    is_new &= before.segments.find_segments(after.segments)[after.rows[0][fresh]] >= 0
+    kinds = np.append(
+        np.where(rows < 0, "gone", np.where(was_restated, "restated", "plain")),
+        np.where(is_new, "new", "came"),
+    )
+    columns = [pl.Series("_row", np.append(rows, fresh)[order]), pl.Series("_kind", kinds[order])]
+    columns += [nullable(f"_{name}", own[order]) for name, own in numbers.items()]
+    patterns = {role: earlier.pattern(role) for role in earlier.basis.values}
+    return Opening(labels.hstack(columns), patterns, before.calendar.as_of)
+
+
+def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
+    """Return the cell of each row that is valued at the end of a month, or -1."""
+    steps, rest = np.divmod(
+        month - grid.rows[1][rows] + 1 - grid.calendar.first_age, grid.calendar.step
+    )
+    is_there = (rows >= 0) & (rest == 0) & (steps >= 0) & (steps < grid.row_lengths[rows])
+    return np.where(is_there, grid.row_cells[rows] + steps, -1)
+
+
+def _paid_until(basis: Basis, rows: Ints, month: int) -> Floats:
+    """Return what had been paid by a month. Where that is unknown, all is taken as earlier."""
+    grid = basis.grid
+    cells = basis.triangle._contents.values[basis.paid].flat(grid, cumulative=True)
+    at = _cells_at(grid, rows, np.full(len(rows), month))
+    paid = np.where((at >= 0) & ~np.isnan(cells[at]), cells[at], basis.latest["paid"][rows])
+    return np.where(grid.rows[1][rows] > month, 0.0, paid)
+
+
+def _restated(earlier: Basis, later: Triangle, rows: Ints) -> tuple[Triangle, Flags]:
+    """Return the earlier triangle with its past as the later one has it, and the changed rows."""
+    ours, theirs, grid = earlier.triangle._contents, later._contents, earlier.grid
+    row, position, cell = grid.past()
+    source = _cells_at(theirs.grid, rows[row], grid.rows[1][row] + grid.calendar.age(position) - 1)
+    values, changed = dict(ours.values), np.zeros(len(rows), dtype=bool)
+    for value in set(earlier.values.values()) & theirs.values.keys():
+        cells = ours.values[value].flat(grid, cumulative=True).copy()
+        now = theirs.values[value].flat(theirs.grid, cumulative=True)[source]
+        differs = (source >= 0) & _differs(now, cells[cell])
+        if differs.any():
+            cells[cell[differs]] = now[differs]
+            values[value] = Amounts(cells, cumulative=True)
+            changed[row[differs]] = True
+    exposure = ours.exposure
+    if exposure is not None and theirs.exposure is not None:
+        had_ended = grid.rows[1] + grid.calendar.grain - 1 <= grid.calendar.as_of
+        differs = (rows >= 0) & had_ended & _differs(theirs.exposure[rows], exposure)
+        exposure = np.where(differs, theirs.exposure[rows], exposure)
+        changed |= differs
+    return Triangle(replace(ours, values=values, exposure=exposure)), changed
+
+
+def _differs(now: Floats, then: Floats) -> Flags:
+    return np.asarray(~np.isnan(now) & ~np.isclose(now, then, rtol=_ROUNDING, atol=0))
+
+
+def movement(state: State, opening: Opening) -> pl.DataFrame:
+    rows, kind = opening.places, opening.rows["_kind"].to_numpy()
+    stays, is_there = np.isin(kind, ["plain", "restated"]), rows >= 0
+    ultimate = np.where(is_there, state.ultimate[rows], 0.0)
+    paid = np.where(is_there, state.basis.latest["paid"][rows], 0.0)
+    opened, closing = opening.column("ultimate") - opening.column("paid"), ultimate - paid
+    paid_in_period = np.where(is_there, paid - opening.column("paid_before"), 0.0)
+
+    rolled = opening.column("ultimate") + opening.column("restated") + opening.column("experience")
+    on_old_weights = _on_old_weights(state, opening)
+    on_old_weights = np.where(np.isfinite(on_old_weights), on_old_weights, rolled)
+    earlier_payments = opening.column("paid_before") - opening.column("paid")
+    steps = {
+        "new_origins": np.where(kind == "new", closing + paid_in_period, 0.0),
+        "experience": np.where(stays, opening.column("experience"), 0.0),
+        "assumptions": np.where(stays, on_old_weights - rolled, 0.0),
+        "selection": np.where(stays, ultimate - on_old_weights, 0.0),
+        "restated": np.where(stays, opening.column("restated") - earlier_payments, 0.0),
+        "scope": np.where(stays | (kind == "new"), 0.0, closing + paid_in_period - opened),
+    }
+    numbers = {"opening": opened, "paid_in_period": paid_in_period, **steps, "closing": closing}
+    kinds = pl.Series(
+        "note", np.where(np.isfinite(np.sum(list(numbers.values()), axis=0)), kind, "unknown")
+    )
+    note = kinds.replace_strict(_NOTES, default=None, return_dtype=pl.String)
+    labels = opening.rows.select(*state.basis.triangle.by, "origin")
+    return labels.hstack([*(nullable(name, own + 0.0) for name, own in numbers.items()), note])
+
+
+def _on_old_weights(state: State, opening: Opening) -> Floats:
+    """Return today's methods under last time's weights; NaN where those cannot be applied."""
+    rows, prefix = opening.places, f"_{_WEIGHT}"
+    names = [name.removeprefix(prefix) for name in opening.rows.columns if name.startswith(prefix)]
+    weights = {name: opening.column(_WEIGHT + name) for name in names}
+    unknown = np.full(len(rows), np.nan)
+    ultimates = {n: state.ultimate_of(n)[rows] if n in state.recipes else unknown for n in names}
+    has_weights = np.sum(list(weights.values()), axis=0) > 0
+    return np.where(has_weights, weighted(weights, ultimates), np.nan)
+
+
+def actual_vs_expected(state: State, booked: Estimate, later: Triangle) -> pl.DataFrame:
+    basis, columns = state.basis, []
+    emergences = {basis.paid: booked.emergence, **booked.other_values}
+    for role, value in basis.values.items():
+        if value in later.values:
+            own = emergences[value]
+            with np.errstate(all="ignore"):
+                outturn = outturn_of(replace(booked, developed=own.developed, emergence=own), later)
+            columns += [
+                nullable(f"expected_{role}", outturn.expected),
+                nullable(f"actual_{role}", outturn.actual),
+                nullable(f"{role}_difference", outturn.actual - outturn.expected),
+            ]
+    return basis.grid.label_rows(slice(None), columns)

@@ -1,0 +1,152 @@
+"""What may be wrong with the figures that a review books."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.judgement.review._decisions import named
+from claimframe.reserving.judgement.review._methods import BEST
+from claimframe.reserving.judgement.review._state import Entry, State
+from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.storage._grid import triangle_notes
+
+NEGATIVE_UNPAID = Code(
+    "negative_unpaid",
+    "The origin's ultimate is below its paid amount, so its unpaid amount is negative. That is "
+    "right only if recoveries are due.",
+    serious=True,
+)
+NULL_METHOD = Code(
+    "selected_method_null",
+    "A selected method is null here, so the best estimate takes its weight.",
+    serious=True,
+)
+LAPSED = Code(
+    "lapsed_decision",
+    "A decision of an earlier valuation has lapsed, and is not applied. Make it again if it holds.",
+    serious=True,
+)
+CARRIED_FACTORS = Code(
+    "carried_factors", "Factors that were fixed at an earlier valuation are still in use."
+)
+NO_CAPE_COD = Code(
+    "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
+)
+
+Flagged = dict[Code, Flags]  # by row
+
+
+def is_negative(unpaid: Floats, ultimate: Floats) -> Flags:
+    return unpaid < -1e-9 * np.abs(ultimate)
+
+
+def flagged_rows(state: State) -> Flagged:
+    """Return the review's own notes, and the serious ones of the methods that were given weight."""
+    count = len(state.override)
+    found = {NEGATIVE_UNPAID: is_negative(state.unpaid, state.ultimate)}
+
+    def flag(code: Code, rows: Flags) -> None:
+        found[code] = found.get(code, np.zeros(count, dtype=bool)) | rows
+
+    for name, share in state.blend.weights.items():
+        if name != BEST:
+            flag(NULL_METHOD, (state.weights[name] > 0) & (share == 0) & np.isnan(state.override))
+            for code, rows in serious_rows(state.fit(name)._estimate.developed):
+                flag(code, rows & (share > 0))
+    for place, entry in enumerate(state.entries):
+        if entry.status == "lapsed":
+            flag(LAPSED, _undecided_since(state, place))
+    for role in state.basis.values:
+        flag(CARRIED_FACTORS, _carried_factors(state, role))
+    return {code: rows for code, rows in found.items() if rows.any()}
+
+
+def serious_rows(developed: Developed) -> list[tuple[Code, Flags]]:
+    """Return each serious note of a method with the rows on which it bears."""
+    segment, origin = developed.grid.rows
+    found = []
+    for code, numbers, at in developed.notes._entries:
+        if not code.serious:
+            continue
+        if "origin" in at:
+            rows = np.isin((segment << 20) + first_days(origin), (numbers << 20) + at["origin"])
+        else:
+            last_age = np.full(len(developed.horizon), -1)
+            np.maximum.at(last_age, numbers, at.get("age", 1 << 20))
+            rows = developed.grid.calendar.age(developed.position) <= last_age[segment]
+        found.append((code, rows))
+    return found
+
+
+def _undecided_since(state: State, place: int) -> Flags:
+    """Flag the rows of a lapsed decision that no later one of its kind has covered."""
+    entry, rows = state.entries[place], np.zeros(len(state.override), dtype=bool)
+    rows[entry.rows] = True
+    for later in state.entries[place + 1 :]:
+        if later.status != "lapsed" and _subject(later) == _subject(entry):
+            rows[later.rows] = False
+    return rows
+
+
+def _subject(entry: Entry) -> object:
+    return entry.decision.choice().get("value")
+
+
+def _carried_factors(state: State, role: str) -> Flags:
+    rows = np.zeros(len(state.override), dtype=bool)
+    for entry, decision in state.developments(role):
+        rows[entry.rows] = entry.status == "carried" and decision.has_numbers
+    return rows
+
+
+def notes_of(state: State, flagged: Flagged) -> Notes:
+    """Return the best estimate's notes and the flagged rows together."""
+    basis, notes = state.basis, state.fit(BEST)._estimate.developed.notes.copy()
+    for code, rows in flagged.items():
+        basis.grid.note_rows(notes, code, np.flatnonzero(rows))
+    if basis.triangle._contents.exposure is not None:
+        notes.add(NO_CAPE_COD, np.flatnonzero(basis.lacks_exposure))
+    return notes
+
+
+def note_column(flagged: Flagged, count: int) -> pl.Series:
+    """Return each row's messages as one text."""
+    kinds = np.zeros(count, dtype=np.int64)
+    for bit, rows in enumerate(flagged.values()):
+        kinds |= rows.astype(np.int64) << bit
+    distinct, kind = np.unique(kinds, return_inverse=True)
+    texts = [
+        " ".join(code.message for bit, code in enumerate(flagged) if bits >> bit & 1) or None
+        for bits in distinct.tolist()
+    ]
+    return pl.Series("note", texts, pl.String)[kind]
+
+
+def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
+    """Give the warnings of a new review. Lapsed decisions have one of their own that names them."""
+    lapsed = [
+        f"{named(place + 1, entry.decision)}: {entry.note}"
+        for place, entry in enumerate(state.entries)
+        if entry.status == "lapsed"
+        and (not len(entry.rows) or _undecided_since(state, place).any())
+    ]
+    if lapsed:
+        more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
+        notes = Notes()
+        notes.add(Code(LAPSED.name, f"{LAPSED.message} {' '.join(lapsed[:3])}{more}", True), 0)
+        notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
+    others = {code: rows for code, rows in flagged.items() if code != LAPSED}
+    notes_of(state, others).report(state.basis.grid.segments, strict=strict)
+
+
+def report_change(state: State, before: Flagged, after: Flagged, *, strict: bool) -> None:
+    """Warn of what a decision has newly brought, and of nothing that was said before."""
+    grid, notes = state.basis.grid, triangle_notes()
+    for code, rows in after.items():
+        grid.note_rows(notes, code, np.flatnonzero(rows & ~before.get(code, np.False_)))
+    notes.report(grid.segments, strict=strict)

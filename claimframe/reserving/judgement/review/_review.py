@@ -1,0 +1,335 @@
+"""The `Review` that users hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import polars as pl
+
+from claimframe._core import _html_tables
+from claimframe._core._errors import ClaimframeError, MissingTableError, check_whole
+from claimframe._core._segments import names_of
+from claimframe._core._text_tables import note_sentences
+from claimframe.io.saving._stored import FilePath
+from claimframe.io.saving._types import register_types
+from claimframe.reserving.development._developed import check_triangle
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.judgement.review import (
+    _attention,
+    _booked,
+    _decisions,
+    _factor_tables,
+    _movement,
+    _notes,
+    _tables,
+)
+from claimframe.reserving.judgement.review._common import Common
+from claimframe.reserving.judgement.review._decisions import Decision, Selections
+from claimframe.reserving.judgement.review._methods import Recipe
+from claimframe.reserving.judgement.review._scope import Scope, Where
+from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.results._reserve import Reserve
+from claimframe.reserving.results._summary import Summary
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._periods import When
+from claimframe.triangles.storage._contents import merge_notes
+
+
+class Review:
+    """Methods side by side, the decisions made on them, and the reserve that follows.
+
+    Start one with `cf.review`. A review never changes: each decision returns a new one. Its tables
+    are Polars frames that start with the keys.
+    """
+
+    _state: State
+    _common: Common
+
+    def __init__(self, state: State, common: Common) -> None:
+        self.__dict__.update(_state=state, _common=common)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Review cannot be changed. Keep the one that a decision returns.")
+
+    @property
+    def triangle(self) -> Triangle:
+        """The triangle under review."""
+        return self._state.basis.triangle
+
+    @property
+    def paid(self) -> str:
+        """The value column of paid amounts."""
+        return self._state.basis.paid
+
+    @property
+    def reported(self) -> str | None:
+        """The value column of reported amounts, if there is one."""
+        return self._state.basis.reported
+
+    @property
+    def pool(self) -> list[str] | None:
+        """The keys within which the best estimate lets segments learn from each other."""
+        return None if self._state.basis.pool is None else list(self._state.basis.pool)
+
+    @property
+    def assumptions(self) -> dict[str, str]:
+        """What holds for the whole book, in words."""
+        return _booked.assumptions(self._state)
+
+    @property
+    def methods(self) -> dict[str, Reserve]:
+        """Each method's result by its name, on the factors that are selected."""
+        return {name: self._state.fit(name) for name in self._state.recipes}
+
+    @cached_property
+    def by_origin(self) -> pl.DataFrame:
+        """Keys, `origin, exposure, paid, reported, case`, each method's ultimate under its name,
+        and the selected `ultimate, ibnr, unpaid, loss_ratio`, with its `reason` and a `note`."""
+        note = _notes.note_column(self._flagged, len(self._state.override))
+        return _tables.by_origin(self._state, note)
+
+    @cached_property
+    def total(self) -> pl.DataFrame:
+        """The same for each segment, without `reason`."""
+        return _tables.total(self._state)
+
+    def total_by(self, by: str | Sequence[str] | None = None) -> pl.DataFrame:
+        """Return the amounts for each value of some keys or of `"origin"`; by default, the book's.
+
+        A sum with a null is null. For the range of a sum, use `reserve.sum(by)`.
+        """
+        return _tables.total_by(self._state, names_of(by))
+
+    @cached_property
+    def weights(self) -> pl.DataFrame:
+        """Keys, `origin`, each method's weight, the `override` of the ultimate, and `reason`."""
+        return _tables.weights(self._state)
+
+    @property
+    def diagnostics(self) -> pl.DataFrame:
+        """Keys, `origin, age, valuation`, the ratios that the data allows, and a `note` on shifts.
+
+        They are `paid_to_reported, average_case, closure_rate, paid_severity, reported_severity,
+        paid_loss_ratio, reported_loss_ratio`.
+        """
+        return self._common.diagnosis.table
+
+    @property
+    def shifts(self) -> pl.DataFrame:
+        """Keys, `valuation, measure, change, score, message`: diagonals unlike earlier ones."""
+        return self._common.diagnosis.shifts
+
+    @cached_property
+    def factor_choices(self) -> pl.DataFrame:
+        """Keys, `value, age`, the averages `volume, simple, last_3, last_5, ex_high_low`, then
+        `pool, previous, selected, to_ultimate, reason`. The last age's factor is the tail."""
+        opening = self._common.opening
+        previous = {} if opening is None else opening.patterns
+        return _factor_tables.factor_choices(self._state, self._common.averages, previous)
+
+    @cached_property
+    def link_ratios(self) -> pl.DataFrame:
+        """Keys, `value, origin, age, ratio, used, reason`, under each segment's own decisions."""
+        return _factor_tables.link_ratios(self._state)
+
+    @cached_property
+    def attention(self) -> pl.DataFrame:
+        """Keys, `at_stake, unpaid, concern, message`: the segments to read first, largest first."""
+        common = self._common
+        return _attention.attention(self._state, self._flagged, common.diagnosis, common.opening)
+
+    @cached_property
+    def log(self) -> pl.DataFrame:
+        """`decision, as_of, kind, segments, origins, choice, reason, status, effect, note`.
+
+        `effect` is the change in the total ultimate, so the effects lead from the best estimate to
+        the selection. `status` is `new`, `carried` from an earlier valuation, or `lapsed`.
+        """
+        return _tables.log(self._state)
+
+    @cached_property
+    def selections(self) -> Selections:
+        """The decisions that have not lapsed, to save or to give to the next review."""
+        kept = (entry.decision for entry in self._state.entries if entry.status != "lapsed")
+        return Selections(tuple(kept), tuple(self._state.added.items()))
+
+    @cached_property
+    def reserve(self) -> Reserve:
+        """The booked reserve, on paid amounts. Its range is the best estimate's, moved to it."""
+        return _booked.booked(self._state, _notes.notes_of(self._state, self._flagged))
+
+    @cached_property
+    def movement(self) -> pl.DataFrame:
+        """Keys, `origin, opening, paid_in_period, new_origins, experience, assumptions, selection,
+        restated, scope, closing, note`: from the previous review's unpaid amount to this one's.
+
+        `closing` is `opening`, less `paid_in_period`, plus all the columns between.
+        """
+        if self._common.opening is None:
+            raise MissingTableError("A movement needs the review before. Give previous=.")
+        return _movement.movement(self._state, self._common.opening)
+
+    @cached_property
+    def notes(self) -> pl.DataFrame:
+        """Keys, `origin, age, code, message`: what bears on the booked figures."""
+        own = _notes.notes_of(self._state, self._flagged).to_frame(self._state.basis.grid.segments)
+        return merge_notes(self.triangle._contents.notes, own)
+
+    def select(
+        self,
+        *,
+        weights: Mapping[str, float] | None = None,
+        ultimate: float | Mapping[Any, float] | None = None,
+        where: Where | None = None,
+        origins: When | Iterable[When] | None = None,
+        min_age: int | None = None,
+        max_age: int | None = None,
+        reason: str,
+    ) -> Review:
+        """Return the review with weights or an ultimate selected. Later decisions win.
+
+        Args:
+            weights: By the names of `methods`. They add up to 1.
+            ultimate: In their place, one origin's amount, or `{origin: amount}`. For several
+                segments it is their total, which they share as they do the unpaid amount.
+            where: The segments: `{key: value or list}`, a list of those, a table of keys, or a
+                Polars expression. By default, all.
+            origins: Such as `range(2015, 2021)` or `["2024Q1"]`. By default, all.
+            min_age: Only origins that are at least so many months old, now and at later reviews.
+            max_age: The same for at most so many months.
+            reason: Why. It is kept in the log.
+
+        Examples:
+            >>> review = cf.review(cf.datasets.taylor_ashe())
+            >>> review = review.select(weights={"paid_chain_ladder": 1}, reason="A stable book")
+            >>> round(review.total["unpaid"].item())
+            18680856
+        """
+        if (weights is None) == (ultimate is None):
+            raise ClaimframeError("Select either weights= or ultimate=.")
+        if isinstance(ultimate, Mapping) and (origins is not None or not ultimate):
+            raise ClaimframeError("Name the origins once: in ultimate={...} or in origins=.")
+        amounts = ultimate.items() if isinstance(ultimate, Mapping) else [(origins, ultimate)]
+        return self._decided(
+            _decisions.selection(
+                weights, amount, **self._about(reason, where, own, min_age, max_age)
+            )
+            for own, amount in amounts
+        )
+
+    def develop(
+        self,
+        value: str,
+        development: Development | Pattern | Mapping[int | str, float],
+        *,
+        where: Where | None = None,
+        reason: str,
+    ) -> Review:
+        """Return the review with other age-to-age factors for one value.
+
+        They reach every method that takes `development=`, and so the ultimate as far as such
+        methods have weight. The best estimate keeps its own pattern.
+
+        Args:
+            value: The paid or the reported amounts.
+            development: A `Development` or a `Pattern` replaces the segments' earlier one. Factors
+                by starting age, such as `{12: 2.1, "tail": 1.02}`, replace only those.
+            where: The segments, as in `select`.
+            reason: Why. It is kept in the log.
+        """
+        about = self._about(reason, where)
+        return self._decided([_decisions.factors_decision(value, development, **about)])
+
+    def development_of(self, value: str, where: Where | None = None) -> Development | Pattern:
+        """Return the assumptions behind some segments' factors, to amend and give to `develop`."""
+        basis = self._state.basis
+        given, place = _factor_tables.developments_in_force(self._state, basis.role_of(value))
+        segments = basis.grid.segments
+        own = np.unique(place[Scope.of(where, segments=segments).members(segments, needs_all=True)])
+        if len(own) > 1:
+            raise ClaimframeError("These segments have different assumptions. Name one in where=.")
+        return given[own[0]] or Development()
+
+    def with_method(
+        self, name: str, function: Callable[..., Reserve], /, *arguments: Any, **options: Any
+    ) -> Review:
+        """Return the review with one more method: `function(triangle, *arguments, **options)`.
+
+        One that takes `development=` and is given none follows the selected factors.
+        """
+        if not callable(function):
+            raise ClaimframeError("with_method takes a name and a function, such as cf.mack.")
+        state = self._state.with_method(name, Recipe(function, arguments, options))
+        state.fit(name)
+        return Review(state, self._common)
+
+    def without(self, decision: int) -> Review:
+        """Return the review as if the decision with this number in `log` had not been made."""
+        decisions = [entry.decision for entry in self._state.entries]
+        if not decisions:
+            raise ClaimframeError("The review has no decision to take back.")
+        del decisions[check_whole("decision", decision, at_least=1, at_most=len(decisions)) - 1]
+        return self._followed_by(self._state.replayed(decisions))
+
+    def actual_vs_expected(self, later: Triangle) -> pl.DataFrame:
+        """Return what has happened by a later date beside what the booked reserve expected.
+
+        The columns are keys, `origin, expected_paid, actual_paid, paid_difference`, and the same
+        for `reported`. Use it between closes: the later triangle may be at any month. An origin
+        that it lacks is null.
+        """
+        check_triangle(later, self.paid)
+        return _movement.actual_vs_expected(self._state, self.reserve._estimate, later)
+
+    def save(self, path: FilePath) -> None:
+        """Write the whole review as one file, which opens with the figures that it has now."""
+        from claimframe.reserving.judgement.review._saving import save
+
+        save(self._state, self._common, self.reserve._estimate, path)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Review:
+        """Return a review that `save` wrote. No method is run again."""
+        from claimframe.reserving.judgement.review._saving import load
+
+        state, common, booked = load(path)
+        review = cls(state, common)
+        review.__dict__["reserve"] = booked
+        return review
+
+    @cached_property
+    def _flagged(self) -> _notes.Flagged:
+        return _notes.flagged_rows(self._state)
+
+    def _about(self, reason: str, where: Where | None, *origins: Any) -> dict[str, Any]:
+        scope = Scope.of(where, *origins, segments=self._state.basis.grid.segments)
+        return {"reason": reason, "as_of": self.triangle.valuation, "scope": scope}
+
+    def _decided(self, decisions: Iterable[Decision]) -> Review:
+        state = self._state
+        for decision in decisions:
+            state = state.decide(decision)
+        return self._followed_by(state)
+
+    def _followed_by(self, state: State) -> Review:
+        after = Review(state, self._common)
+        _notes.report_change(state, self._flagged, after._flagged, strict=self._common.strict)
+        return after
+
+    def _summary(self) -> Summary:
+        return _booked.summary(self._state, note_sentences(self.notes))
+
+    def _repr_html_(self) -> str:
+        summary = self._summary()
+        remarks = _html_tables.bullets(summary.remarks)
+        return _html_tables.card(summary.heading, summary.table_html(), remarks)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+
+register_types(Review)

@@ -1,0 +1,161 @@
+"""A whole review as one file: its data, its decisions, and every figure that they gave."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from claimframe._core._notes import quietly
+from claimframe._core._segments import Segments
+from claimframe._version import __version__
+from claimframe.io.saving._documents import _decoded, encoded
+from claimframe.io.saving._stored import FilePath, loading, save_table
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.judgement._blend import Blended
+from claimframe.reserving.judgement._moved import moved
+from claimframe.reserving.judgement.review._archive import Archive
+from claimframe.reserving.judgement.review._common import Common
+from claimframe.reserving.judgement.review._decisions import Selections
+from claimframe.reserving.judgement.review._kept_estimate import keep_estimate, kept_estimate
+from claimframe.reserving.judgement.review._methods import BEST, Basis, standard_recipes
+from claimframe.reserving.judgement.review._movement import Opening
+from claimframe.reserving.judgement.review._state import Entry, State
+from claimframe.reserving.results._emergence import Listed
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._reserve import Reserve
+
+_ASSUMPTIONS = ("paid", "reported", "pool", "tail", "loss_ratio", "development")
+
+
+def save(state: State, common: Common, booked: Estimate, path: FilePath) -> None:
+    archive, basis, opening = Archive(), state.basis, common.opening
+    archive.put_triangle(basis.triangle)
+    archive.put({"override": state.override, "decided_by": state.decided_by})
+    archive.within("rows").put({str(at): entry.rows for at, entry in enumerate(state.entries)})
+    decisions = tuple(entry.decision for entry in state.entries)
+    given = {name: getattr(basis, name) for name in _ASSUMPTIONS}
+    groups = [(), *((key,) for key in basis.triangle.by), basis.pool or ()]
+    sums = [by for by in dict.fromkeys(groups) if list(by) != basis.triangle.by]
+    facts = {
+        "made_by": __version__,
+        "assumptions": encoded({name: own for name, own in given.items() if own is not None}),
+        "selections": encoded(Selections(decisions, tuple(state.added.items()))),
+        "log": [{"status": e.status, "effect": e.effect, "note": e.note} for e in state.entries],
+        "weights": archive.within("weights").put(state.weights),
+        "factors": _keep_patterns(state.mixed, archive.within("factors")),
+        "mixed": [role for role, own in state.mixed.items() if own is state.factors[role]],
+        "methods": {
+            name: keep_estimate(state.fit(name)._estimate, archive.within(f"method {at}"), sums)
+            for at, name in enumerate(state.recipes)
+        },
+        "booked": keep_estimate(replace(booked, uncertainty=None), archive.within("booked")),
+        "opening": None,
+    }
+    if opening is not None:
+        archive.put_table("opening", opening.rows)
+        patterns = _keep_patterns(opening.patterns, archive.within("previous"))
+        facts["opening"] = {"month": int(opening.month), "factors": patterns}
+    save_table(path, "Review", archive.to_frame(), facts)
+
+
+def _keep_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[str, bool]:
+    """Return, by role, whether the pattern has keys."""
+    for role, own in patterns.items():
+        archive.within(role).put(
+            {"ages": own._ages, "factors": own._factors, "lengths": own._lengths}
+        )
+        if own.by:
+            archive.within(role).put_table("keys", own._segments.keys)
+    return {role: bool(own.by) for role, own in patterns.items()}
+
+
+def _kept_patterns(
+    roles: Mapping[str, bool], archive: Archive, keyless: Segments
+) -> dict[str, Pattern]:
+    def kept(own: Archive, has_keys: bool) -> Pattern:
+        segments = Segments(own.table("keys")) if has_keys else keyless
+        ages, factors, lengths = own.arrays(["ages", "factors", "lengths"]).values()
+        return Pattern(segments, ages, factors, lengths, _ends_in_tail=True)
+
+    return {role: kept(archive.within(role), has_keys) for role, has_keys in roles.items()}
+
+
+def load(path: FilePath) -> tuple[State, Common, Reserve]:
+    with loading(path, "Review") as (rows, facts):
+        archive = Archive.from_frame(rows)
+        state = _kept_state(facts, archive)
+        basis, opening = state.basis, None
+        for at, (name, own) in enumerate(facts["methods"].items()):
+            estimate = kept_estimate(
+                own,
+                archive.within(f"method {at}"),
+                basis.triangle,
+                cache(partial(_run_again, state, name)),
+                can_redo=state.recipes[name].function is not None,
+            )
+            state.fits[name] = _as_reserve(estimate)
+        if (earlier := facts["opening"]) is not None:
+            patterns = _kept_patterns(
+                earlier["factors"], archive.within("previous"), basis.grid.segments
+            )
+            opening = Opening(archive.table("opening"), patterns, earlier["month"])
+        return (
+            state,
+            Common(basis, opening),
+            _kept_booked(facts["booked"], archive.within("booked"), state),
+        )
+
+
+def _run_again(state: State, name: str) -> Estimate:
+    return state.run(name)._estimate
+
+
+def _as_reserve(estimate: Estimate) -> Reserve:
+    """Its notes were given when it was made, and are not to be added to."""
+    notes = estimate.developed.notes
+    count = len(notes._entries)
+    with quietly():
+        reserve = Reserve(estimate, strict=False)
+    del notes._entries[count:]
+    return reserve
+
+
+def _kept_state(facts: Mapping[str, Any], archive: Archive) -> State:
+    given = dict.fromkeys(_ASSUMPTIONS) | _decoded(facts["assumptions"])
+    given["pool"] = None if given["pool"] is None else tuple(given["pool"])
+    basis = Basis(triangle=archive.triangle(), **given)
+    selections: Selections = _decoded(facts["selections"])
+    recipes = standard_recipes(basis) | dict(selections._methods)
+    logged = zip(selections._decisions, facts["log"], strict=True)
+    state = State(
+        basis=basis,
+        added=dict(selections._methods),
+        recipes={name: recipes[name] for name in facts["methods"]},
+        factors={},
+        mixed=_kept_patterns(facts["factors"], archive.within("factors"), basis.grid.segments),
+        weights=archive.within("weights").arrays(facts["weights"]),
+        entries=tuple(
+            Entry(decision, rows=archive.within("rows").array(str(at)), **own)
+            for at, (decision, own) in enumerate(logged)
+        ),
+        **archive.arrays(["override", "decided_by"]),
+    )
+    factors: dict[str, Development | Pattern | None] = dict.fromkeys(
+        basis.values, basis.development
+    )
+    for role, pattern in state.mixed.items():
+        is_mixed = role in facts["mixed"]
+        factors[role] = pattern if is_mixed else state.developments(role)[-1][1].development
+    return replace(state, factors=factors)
+
+
+def _kept_booked(facts: Mapping[str, Any], archive: Archive, state: State) -> Reserve:
+    best = state.fit(BEST)._estimate
+    kept = kept_estimate(facts, archive, state.basis.triangle, lambda: best, can_redo=False)
+    assert isinstance(kept.emergence, Listed)
+    emergence = Blended(kept.developed, kept.emergence.amounts, state.blend)
+    uncertainty = moved(best.uncertainty, kept.developed, kept.reserve)
+    return _as_reserve(replace(kept, emergence=emergence, uncertainty=uncertainty))

@@ -1,0 +1,97 @@
+"""Several reviews of one book side by side: gross and net, or attritional and large."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import polars as pl
+
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._segments import check_not_reserved, names_of
+from claimframe.reserving.judgement.review._review import Review
+
+Measure = Literal["paid", "reported", "case", "ultimate", "ibnr", "unpaid"]
+_ABSENT = "A review lacks this row, which counts as 0 there."
+_CROSSED = "The second is above the first."
+
+
+def compare_reviews(
+    reviews: Mapping[str, Review],
+    *,
+    measure: Measure = "unpaid",
+    by: str | Sequence[str] | None = None,
+    parts: bool = False,
+) -> pl.DataFrame:
+    """Return keys, `origin`, a column for each review, and `note`.
+
+    Use it for reviews of one book at one date. Two reviews, such as gross and net, also get their
+    `difference` and the `ratio` of the second to the first, and a note where the second is larger.
+
+    Args:
+        reviews: By the names to show.
+        measure: The column of `by_origin` to show.
+        by: The keys to keep, and perhaps `"origin"`. By default all of them; `[]` gives the book.
+        parts: The reviews are parts of a whole, such as attritional and large claims. They get
+            their `total` instead.
+
+    Examples:
+        >>> gross = cf.datasets.taylor_ashe()
+        >>> net = gross.with_values(amount=pl.col("amount") * 0.75)
+        >>> table = cf.compare_reviews({"gross": cf.review(gross), "net": cf.review(net)}, by=[])
+        >>> round(table["ratio"].item(), 6)
+        0.75
+    """
+    check_choice("measure", measure, ["paid", "reported", "case", "ultimate", "ibnr", "unpaid"])
+    first = _checked(reviews)
+    keys = [*first.triangle.by, "origin"] if by is None else names_of(by)
+    check_not_reserved(reviews, [*keys, "total", "difference", "ratio", "note"], "review")
+    names = list(reviews)
+    listed = pl.concat(
+        [
+            own.total_by(keys).select(
+                *keys, pl.col(measure).alias("\0amount"), pl.lit(name).alias("\0of")
+            )
+            for name, own in reviews.items()
+        ],
+        how="vertical_relaxed",
+    )
+    amounts = [pl.col("\0amount").filter(pl.col("\0of") == name) for name in names]
+    columns = [
+        pl.when(own.null_count() == 0).then(own.sum()).alias(name)
+        for name, own in zip(names, amounts, strict=True)
+    ]
+    columns.append(pl.when(pl.len() < len(names)).then(pl.lit(_ABSENT)).alias("note"))
+    table = (
+        listed.group_by(keys).agg(columns).sort(keys, nulls_last=True)
+        if keys
+        else listed.select(columns)
+    )
+
+    note = pl.col("note")
+    if parts:
+        table = table.with_columns(total=pl.sum_horizontal(names, ignore_nulls=False))
+    elif len(names) == 2:
+        whole, part = pl.col(names[0]), pl.col(names[1])
+        table = table.with_columns(
+            difference=whole - part, ratio=pl.when(whole != 0).then(part / whole)
+        )
+        note = note.fill_null(pl.when(part - whole > 1e-9 * whole.abs()).then(pl.lit(_CROSSED)))
+    return table.select(pl.exclude("note"), note)
+
+
+def _checked(reviews: Mapping[str, Review]) -> Review:
+    """Return the first review, if all are of one date and have the same keys and periods."""
+    is_dict = isinstance(reviews, Mapping) and reviews
+    if not is_dict or not all(isinstance(own, Review) for own in reviews.values()):
+        raise ClaimframeError("Give a dict of reviews, such as {'gross': gross, 'net': net}.")
+    first_name, first = next(iter(reviews.items()))
+    for name, own in reviews.items():
+        for fact in ("valuation", "by", "grain", "year_end"):
+            ours, theirs = getattr(first.triangle, fact), getattr(own.triangle, fact)
+            if ours != theirs:
+                raise ClaimframeError(
+                    f"The reviews differ in {fact}: {ours} for {first_name!r}, and {theirs} for "
+                    f"{name!r}."
+                )
+    return first

@@ -1,0 +1,163 @@
+"""`review`: from a triangle, and what was decided before, to a `Review`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from numbers import Number
+from pathlib import Path
+
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import check_not_reserved, names_of
+from claimframe.io._table import open_table
+from claimframe.io.parsing._source import Data
+from claimframe.io.saving._documents import load
+from claimframe.io.saving._stored import FilePath
+from claimframe.reserving.development._developed import check_triangle
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.judgement.review._common import Common
+from claimframe.reserving.judgement.review._decisions import Selections
+from claimframe.reserving.judgement.review._methods import Basis, Recipe
+from claimframe.reserving.judgement.review._movement import Opening, check_previous, opening_of
+from claimframe.reserving.judgement.review._notes import report_start
+from claimframe.reserving.judgement.review._review import Review
+from claimframe.reserving.judgement.review._state import COLUMNS, State
+from claimframe.reserving.results._reserve import Reserve
+from claimframe.triangles._triangle import Triangle
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
+
+def review(
+    triangle: Triangle,
+    paid: str | None = None,
+    *,
+    reported: str | None = "auto",
+    pool: str | Sequence[str] | None = None,
+    tail: float | Tail | None = None,
+    loss_ratio: Data | None = None,
+    development: Development | Pattern | None = None,
+    selections: Selections | FilePath | None = None,
+    previous: Review | FilePath | None = None,
+    methods: Mapping[str, Callable[[Triangle], Reserve]] | None = None,
+    strict: bool = False,
+) -> Review:
+    """Run the standard methods on every segment, ready for judgement.
+
+    Use it for a close: to see where judgement is needed, to apply it with a reason, and to explain
+    the change since last time. Until something is selected, the ultimate is the best estimate.
+    Source: Friedland (2010), *Estimating Unpaid Claims Using Basic Techniques*, on diagnostics and
+    on the evaluation of techniques.
+
+    Args:
+        triangle: The amounts. With exposure, Cape Cod is run too. The values `reported_count` and
+            `closed_count` serve the diagnostics.
+        paid: The value column of paid amounts. By default `"paid"`, or the only one.
+        reported: That of paid amounts plus case reserves, or None. By default `"reported"` or
+            `"incurred"`, if the triangle has one.
+        pool: The keys within which the best estimate lets segments learn from each other.
+        tail: The development beyond the last age, as in `best_estimate`.
+        loss_ratio: Your own a priori loss ratio. It adds Bornhuetter-Ferguson.
+        development: The factors of all methods but the best estimate, until `develop` changes them.
+        selections: Decisions to apply: `Review.selections`, their `.toml` file, or the review's
+            workbook with what was typed into it. By default, those of `previous`.
+        previous: The review before, or its file, for the `movement`.
+        methods: Functions of your own from a triangle to a `Reserve`, by name.
+        strict: Raise where there would be a warning, now and at each decision.
+
+    Examples:
+        >>> lines = cf.datasets.schedule_p().sum(by="line")
+        >>> list(cf.review(lines).methods)
+        ['best_estimate', 'paid_chain_ladder', 'reported_chain_ladder', 'paid_cape_cod',
+         'reported_cape_cod']
+    """
+    paid, reported = _values(triangle, paid, reported)
+    check_not_reserved(triangle.by, [*COLUMNS, "value"])
+    basis = Basis(
+        triangle=triangle,
+        paid=paid,
+        reported=reported,
+        pool=None if pool is None else tuple(names_of(pool, "pool")),
+        tail=tail,
+        loss_ratio=_read_once(loss_ratio),
+        development=development,
+    )
+    earlier = _previous(previous)
+    if earlier is not None:
+        check_previous(earlier._state.basis, basis)
+    chosen = _selections(earlier if selections is None else selections)
+
+    state = State.start(basis)
+    own = {name: Recipe(function) for name, function in (methods or {}).items()}
+    for name, recipe in (dict(chosen._methods) | own).items():
+        state = state.with_method(name, recipe)
+    for decision in chosen._decisions:
+        state = state.decide(replace(decision, as_of=decision.as_of or triangle.valuation))
+    for name in state.recipes:
+        state.fit(name)
+
+    opened = None if earlier is None else partial(_opening, earlier, basis)
+    result = Review(state, Common(basis, opened, strict))
+    report_start(state, result._flagged, strict=strict)
+    return result
+
+
+def _opening(earlier: Review, basis: Basis) -> Opening:
+    return opening_of(earlier._state, earlier.reserve._estimate, basis)
+
+
+def _values(triangle: Triangle, paid: str | None, reported: str | None) -> tuple[str, str | None]:
+    known = (
+        {name.casefold(): name for name in triangle.values}
+        if isinstance(triangle, Triangle)
+        else {}
+    )
+    paid = check_triangle(triangle, known.get("paid") if paid is None else paid)
+    if reported == "auto":
+        usual = (known.get(name) for name in ("reported", "incurred"))
+        return paid, next((name for name in usual if name not in (None, paid)), None)
+    if reported is not None and check_triangle(triangle, reported) == paid:
+        raise ClaimframeError(f"paid= and reported= both name {paid!r}. Name two values, or one.")
+    return paid, reported
+
+
+def _read_once(loss_ratio: Data | None) -> Data | None:
+    """Return the loss ratios in a form that can be saved, and that no change to a file affects."""
+    if loss_ratio is None or isinstance(loss_ratio, Number):
+        return loss_ratio
+    if isinstance(loss_ratio, Mapping) and all(isinstance(r, Number) for r in loss_ratio.values()):
+        return {str(origin): ratio for origin, ratio in loss_ratio.items()}
+    return open_table(loss_ratio, "loss_ratio=").loaded()[1]
+
+
+def _previous(given: Review | FilePath | None) -> Review | None:
+    if isinstance(given, str | os.PathLike):
+        return Review.load(given)
+    if given is not None and not isinstance(given, Review):
+        raise ClaimframeError(
+            f"previous= takes a Review or its file, not a {type(given).__name__}."
+        )
+    return given
+
+
+def _selections(given: object) -> Selections:
+    if isinstance(given, str | os.PathLike):
+        if Path(given).suffix.lower() in _WORKBOOKS:
+            from claimframe.reserving.judgement.review._typed import read_workbook
+
+            return read_workbook(given)
+        given = load(given)
+    if given is None:
+        return Selections()
+    if isinstance(given, Review):
+        return given.selections
+    if not isinstance(given, Selections):
+        raise ClaimframeError(
+            "selections= takes a review's selections, their .toml file or the review's workbook, "
+            f"not a {type(given).__name__}."
+        )
+    return given

@@ -1,0 +1,242 @@
+"""A review's methods and choices, and what each decision does to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.judgement._blend import Blend
+from claimframe.reserving.judgement.review._decisions import (
+    Decision,
+    Factors,
+    Ultimate,
+    Weights,
+    named,
+)
+from claimframe.reserving.judgement.review._factors import overtyped, redeveloped
+from claimframe.reserving.judgement.review._methods import BEST, Basis, Recipe, standard_recipes
+from claimframe.reserving.judgement.review._scope import NoMatchError
+from claimframe.reserving.results._reserve import Reserve
+
+Status = Literal["new", "carried", "lapsed"]
+COLUMNS = (
+    *("origin", "exposure", "paid", "reported", "case", "ultimate", "ibnr", "unpaid"),
+    *("loss_ratio", "reason", "note", "override"),
+)
+_STALE = "An ultimate holds only for the valuation at which it was selected."
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A decision as it was applied: to which rows, and with what effect on the total ultimate."""
+
+    decision: Decision
+    status: Status
+    rows: Ints
+    effect: float = 0.0
+    note: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class State:
+    """Arrays are by row of the grid.
+
+    Attributes:
+        fits: The methods that have been run. `fit` runs one when it is first needed.
+        factors: By role, what the methods are given as `development=`.
+        mixed: By role, each segment's factors, once a decision has changed any.
+        weights: As they were selected, for the methods that ever had any.
+        override: The selected ultimates, and NaN elsewhere.
+        decided_by: The place in `entries` of each row's weights or ultimate, or -1.
+    """
+
+    basis: Basis
+    added: Mapping[str, Recipe] = field(default_factory=dict)
+    recipes: Mapping[str, Recipe]
+    fits: dict[str, Reserve] = field(default_factory=dict)
+    factors: Mapping[str, Development | Pattern | None]
+    mixed: Mapping[str, Pattern] = field(default_factory=dict)
+    weights: Mapping[str, Floats]
+    override: Floats
+    decided_by: Ints
+    entries: tuple[Entry, ...] = ()
+
+    @classmethod
+    def start(cls, basis: Basis) -> State:
+        rows = int(basis.grid.row_starts[-1])
+        return cls(
+            basis=basis,
+            recipes=standard_recipes(basis),
+            factors=dict.fromkeys(basis.values, basis.development),
+            weights={BEST: np.ones(rows)},
+            override=np.full(rows, np.nan),
+            decided_by=np.full(rows, -1),
+        )
+
+    def fit(self, name: str) -> Reserve:
+        if name not in self.fits:
+            self.fits[name] = self.run(name)
+        return self.fits[name]
+
+    def run(self, name: str) -> Reserve:
+        """Run a method afresh, on the factors that are selected."""
+        recipe = self.recipes[name]
+        role = recipe.follows(self.basis)
+        given = {} if role is None else {"development": self.factors[role]}
+        return recipe.run(name, self.basis, **given)
+
+    def ultimate_of(self, name: str) -> Floats:
+        return self.fit(name)._estimate.ultimate
+
+    def pattern(self, role: str) -> Pattern:
+        """Return the selected factors of a value, with all of the triangle's keys."""
+        if role in self.mixed:
+            return self.mixed[role]
+        return self.fit(f"{role}_chain_ladder")._estimate.developed.segment_pattern
+
+    def developments(self, role: str) -> list[tuple[Entry, Factors]]:
+        """Return the decisions on a value's factors that have not lapsed."""
+        return [
+            (entry, entry.decision)
+            for entry in self.entries
+            if isinstance(entry.decision, Factors)
+            and entry.status != "lapsed"
+            and self.basis.role_of(entry.decision.value) == role
+        ]
+
+    @cached_property
+    def blend(self) -> Blend:
+        """The weights at work. Where a method is null, the best estimate takes its weight."""
+        is_weighted = np.isnan(self.override)
+        weights = {BEST: np.where(is_weighted, self.weights[BEST], 0.0)}
+        for name in self.recipes:
+            if name != BEST and name in self.weights:
+                share = np.where(is_weighted, self.weights[name], 0.0)
+                if share.any():
+                    is_known = np.isfinite(self.ultimate_of(name))
+                    weights[BEST] += np.where(is_known, 0.0, share)
+                    weights[name] = np.where(is_known, share, 0.0)
+        return Blend({name: self.fit(name)._estimate for name in weights}, weights, self.override)
+
+    @property
+    def ultimate(self) -> Floats:
+        return self.blend.ultimate
+
+    @property
+    def unpaid(self) -> Floats:
+        return self.ultimate - self.basis.latest["paid"]
+
+    def with_method(self, name: str, recipe: Recipe) -> State:
+        taken = [*self.recipes, *COLUMNS, *self.basis.triangle.by]
+        if not isinstance(name, str) or not name.strip() or name in taken:
+            raise ClaimframeError(
+                f"A method needs a name that no other method or column has, not {name!r}."
+            )
+        return replace(
+            self,
+            added={**self.added, name: recipe},
+            recipes={**self.recipes, name: recipe},
+            fits=dict(self.fits),
+        )
+
+    def replayed(self, decisions: Iterable[Decision], basis: Basis | None = None) -> State:
+        """Return the state that these decisions give from the start, perhaps on other data.
+
+        On the same data, the methods that no factors can change are not run again.
+        """
+        state = State.start(basis or self.basis)
+        for name, recipe in self.added.items():
+            state = state.with_method(name, recipe)
+        for name, fit in self.fits.items():
+            if name in state.recipes:
+                role = state.recipes[name].follows(state.basis)
+                is_same = basis is None and (role is None or not self.developments(role))
+                if is_same or state.recipes[name].function is None:
+                    state.fits[name] = fit
+        for decision in decisions:
+            state = state.decide(decision)
+        return state
+
+    def decide(self, decision: Decision) -> State:
+        """Apply a decision, by the rule for those that come from an earlier valuation."""
+        today, name = self.basis.triangle.valuation, named(len(self.entries) + 1, decision)
+        if decision.as_of is not None and decision.as_of > today:
+            raise ClaimframeError(
+                f"{name} was made as of {decision.as_of}, but the triangle is as of {today}."
+            )
+        is_carried = decision.as_of is not None and decision.as_of < today
+        rows = np.zeros(len(self.override), dtype=bool)
+        try:
+            rows = decision.scope.rows(self.basis.grid, needs_all=not is_carried)
+            if is_carried and isinstance(decision, Ultimate):
+                raise NoMatchError(_STALE)
+            after = self._applied(decision, rows)
+        except NoMatchError as error:
+            if not is_carried:
+                raise ClaimframeError(f"{name} matches nothing. {error}", error.rows) from error
+            entry = Entry(decision, "lapsed", np.flatnonzero(rows), note=str(error))
+            return replace(self, entries=(*self.entries, entry))
+        except ClaimframeError as error:
+            raise ClaimframeError(f"{name} cannot be applied. {error}", error.rows) from error
+        effect = float(np.nansum(after.ultimate - self.ultimate))
+        entry = Entry(decision, "carried" if is_carried else "new", np.flatnonzero(rows), effect)
+        return replace(after, entries=(*self.entries, entry))
+
+    def _applied(self, decision: Decision, rows: Flags) -> State:
+        if isinstance(decision, Factors):
+            return self._with_factors(decision, rows[self.basis.grid.row_starts[:-1]])
+        decided_by = np.where(rows, len(self.entries), self.decided_by)
+        if isinstance(decision, Ultimate):
+            override = self.override.copy()
+            override[rows] = self._shared(decision.ultimate, rows)
+            return replace(self, override=override, decided_by=decided_by)
+        assert isinstance(decision, Weights)
+        given = dict(decision.weights)
+        for name in given:
+            if name not in self.recipes:
+                raise ClaimframeError(f"No method is named {name!r}. {nearest(name, self.recipes)}")
+        weights = {
+            name: np.where(rows, given.get(name, 0.0), self.weights.get(name, 0.0))
+            for name in {**self.weights, **given}
+        }
+        override = np.where(rows, np.nan, self.override)
+        return replace(self, weights=weights, override=override, decided_by=decided_by)
+
+    def _shared(self, ultimate: float, rows: Flags) -> Floats:
+        """Return one origin's ultimate by segment. They share its unpaid part as they did."""
+        if (count := len(np.unique(self.basis.grid.rows[1][rows]))) > 1:
+            raise ClaimframeError(
+                f"It gives one ultimate for {count} origins. Name one in origins=, or give "
+                "ultimate={origin: amount}."
+            )
+        if rows.sum() == 1:
+            return np.array([ultimate])
+        paid = np.nan_to_num(self.basis.latest["paid"][rows])
+        sizes = (self.unpaid[rows], self.basis.latest["exposure"][rows], paid, np.ones(len(paid)))
+        size = next(size for size in (np.fmax(own, 0) for own in sizes) if size.any())
+        return np.asarray(paid + (ultimate - paid.sum()) * size / size.sum())
+
+    def _with_factors(self, decision: Factors, members: Flags) -> State:
+        basis, given = self.basis, decision.development
+        role = basis.role_of(decision.value)
+        pattern = self.pattern(role)
+        if given is None:
+            pattern = overtyped(pattern, decision.typed, members)
+        else:
+            pattern = redeveloped(pattern, basis.triangle, basis.values[role], given, members)
+        if given is None or not members.all():
+            given = pattern
+        return replace(
+            self,
+            factors={**self.factors, role: given},
+            mixed={**self.mixed, role: pattern},
+            fits={n: fit for n, fit in self.fits.items() if self.recipes[n].follows(basis) != role},
+        )
