@@ -8,7 +8,11 @@ from claimframe.reserving.analysis._one_year import OneYear, one_year
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
-from claimframe.reserving.judgement._compare import compare_reserves
+from claimframe.reserving.judgement._compare import blend_reserves, compare_reserves
+from claimframe.reserving.judgement.review._decisions import Selections
+from claimframe.reserving.judgement.review._review import Review
+from claimframe.reserving.judgement.review._side_by_side import compare_reviews
+from claimframe.reserving.judgement.review._start import review
 from claimframe.reserving.methods._additive import additive
 from claimframe.reserving.methods._berquist_sherman import berquist_sherman
 from claimframe.reserving.methods._bornhuetter_ferguson import (
@@ -38,12 +42,15 @@ __all__ = [
     "OneYear",
     "Pattern",
     "Reserve",
+    "Review",
+    "Selections",
     "Tail",
     "actual_vs_expected",
     "additive",
     "backtest",
     "benktander",
     "berquist_sherman",
+    "blend_reserves",
     "bootstrap",
     "bornhuetter_ferguson",
     "cape_cod",
@@ -52,6 +59,7 @@ __all__ = [
     "chain_ladder",
     "clark",
     "compare_reserves",
+    "compare_reviews",
     "diagnose",
     "expected_loss",
     "frequency_severity",
@@ -60,6 +68,7 @@ __all__ = [
     "munich",
     "one_year",
     "poisson_ml",
+    "review",
     "risk_adjustment",
     "roll_forward",
     "ulae",
