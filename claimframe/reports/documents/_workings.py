@@ -124,7 +124,15 @@ class Workings:
         x, y = self._down(self.amounts, column), self._down(self.amounts, column + 1)
         ratio, flag = self._down(self.ratios, column), self._down(self.used, column)
         start, end = steps.T
-        kind = self.developed.settings.average
+        kind = self.developed.settings._average_at(
+            self.developed.grid.calendar.age(np.array(column - 1)).item()
+        )
+        if kind == "geometric":
+            average = float(np.exp(np.log(end / start).sum() / len(start)))
+            logs = f"{flag},LN({y}*{flag}+1-{flag})-LN({x}*{flag}+1-{flag})"
+            formula = f'IF(SUM({flag})=0,"",EXP(SUMPRODUCT({logs})/SUM({flag})))'
+            put(self.factors, column, average, formula, **_FACTOR)
+            return average
         if kind == "volume":
             top, bottom = f"{flag},{y}", f"{flag},{x}"
             above, below = end.sum(), start.sum()

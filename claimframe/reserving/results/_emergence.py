@@ -48,11 +48,12 @@ class Emergence(ABC):
         It is 0 up to an origin's latest age. There is one age more than the horizon, for the tail.
         """
 
-    def cumulative(self, block: Block, ultimate: Floats) -> Floats:
+    def cumulative(self, block: Block, ultimate: Floats | None) -> Floats:
         """Return the past amounts and then the projected ones, in the shape of `to_come`."""
         developed = self.developed
         cells = developed.latest[block.rows][:, None] + self.to_come(block)
-        cells[:, -1] = ultimate[block.rows]
+        if ultimate is not None:
+            cells[:, -1] = ultimate[block.rows]
         is_past = np.arange(block.ages)[:, None] <= developed.position[block.rows][:, None]
         past = developed.amounts.of_block(block, cumulative=True)
         np.copyto(cells[:, : block.ages], past, where=is_past)

@@ -68,6 +68,7 @@ class Estimate:
         prior: The a priori ultimates, if the method rests on them.
         given_ultimate: The ultimates, if they are known even where the latest amount is not.
         age_columns: Further columns of `factors`.
+        origin_columns: Further columns of `by_origin`, which do not add up.
         total_columns: Further columns of `total`.
         added_columns: Further amounts, shown in `by_origin` and added up in `total` and in sums.
         other_values: The projections of other value columns, by their names.
@@ -84,6 +85,7 @@ class Estimate:
     prior: Floats | None = None
     given_ultimate: Floats | None = None
     age_columns: Mapping[str, Floats] = field(default_factory=dict)
+    origin_columns: Mapping[str, Floats] = field(default_factory=dict)
     total_columns: Mapping[str, Floats] = field(default_factory=dict)
     added_columns: Mapping[str, Floats] = field(default_factory=dict)
     other_values: Mapping[str, Emergence] = field(default_factory=dict)

@@ -11,7 +11,6 @@ from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import RatioSource
 from claimframe.reserving.development._pattern import Pattern, pattern_columns
-from claimframe.reserving.development._tail_curves import fit_curve
 from claimframe.reserving.results._emergence import Emergence
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._uncertainty import Variance
@@ -30,6 +29,7 @@ def by_origin(estimate: Estimate) -> pl.DataFrame:
     if estimate.uncertainty is not None:
         columns += _errors(estimate.uncertainty.by_origin)
     columns += [nullable(name, values) for name, values in estimate.added_columns.items()]
+    columns += [nullable(name, values) for name, values in estimate.origin_columns.items()]
     return developed.grid.label_rows(slice(None), columns)
 
 
@@ -92,7 +92,7 @@ def tail(developed: Developed) -> pl.DataFrame:
 
     def work(block: Block) -> None:
         ages = developed.ages_of(block)
-        found = fit_curve(curve, developed.factor[ages], grid.calendar)
+        found = developed.tail_curve(block)
         fitted[ages[:-1]] = found.at(found.t[:-1])
         used[ages] = found.used
 
@@ -108,7 +108,7 @@ def tail(developed: Developed) -> pl.DataFrame:
 
 
 def link_ratios(developed: Developed) -> pl.DataFrame:
-    table = link_ratio_table(developed.grid, developed.amounts)
+    table = link_ratio_table(developed.grid, developed.ratio_amounts)
     if isinstance(developed.given, Pattern):
         codes = np.full(table.height, _REASONS.index("pattern"))
     else:
@@ -152,7 +152,7 @@ def projection(estimate: Estimate) -> pl.DataFrame:
     amounts = _projected(estimate.emergence, estimate.ultimate, widths)
     columns = [nullable(developed.value, amounts)]
     for name, emergence in estimate.other_values.items():
-        columns.append(nullable(name, _projected(emergence, estimate.ultimate, widths)))
+        columns.append(nullable(name, _projected(emergence, None, widths)))
     observed = (position <= developed.position[row]) & ~np.isnan(amounts)
     return grid.label_cells(row, position, [*columns, pl.Series("observed", observed)])
 
@@ -166,7 +166,7 @@ def _needs_tail_step(estimate: Estimate) -> Ints:
     return (has_tail | developed.any_in_segment(still_moves)).astype(np.int64)
 
 
-def _projected(emergence: Emergence, ultimate: Floats, widths: Ints) -> Floats:
+def _projected(emergence: Emergence, ultimate: Floats | None, widths: Ints) -> Floats:
     """Return the cumulative amounts row after row, each as long as its segment's width."""
     developed = emergence.developed
     starts = starts_of(widths[developed.grid.rows[0]])
