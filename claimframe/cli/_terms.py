@@ -69,6 +69,8 @@ def law_or_family(words: Sequence[str] | None, base: str) -> Any:
         if isinstance(m, type) and issubclass(m, getattr(cf, base)) and not inspect.isabstract(m)
     )
     family: Any = check_family(name, families, "lognormal:mu=10,sigma=2")
+    if terms.keys() & {"components", "body"} and hasattr(family, "family"):
+        return build(family.family, terms, str(name))
     if "cv" in terms and hasattr(family, "from_mean_cv"):
         return build(family.from_mean_cv, terms, str(name))
     return build(family, terms, str(name)) if terms else family

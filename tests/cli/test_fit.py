@@ -38,3 +38,10 @@ def test_strict_stops_at_a_warning_about_the_file(run, tmp_path):
     line = "fit t.csv --amount loss --family exponential --out fit.csv"
     assert (run(f"{line} --strict")[0], (tmp_path / "fit.csv").exists()) == (2, False)
     assert "total_kept" in run(line)[2]
+
+
+def test_families_that_are_made_of_others(run):
+    spliced = "spliced:body=lognormal,tail=generalized_pareto,threshold=10"
+    assert "0.4969" in run(f"fit --example danish_fire --family {spliced}")[1]
+    code, out, _ = run("fit --example danish_fire --family mixed_exponential:components=3")
+    assert (code, "mean_3" in out) == (0, True)
