@@ -111,7 +111,7 @@ def _encoded_table(table: pl.DataFrame) -> dict[str, Any]:
 
 def _encoded_mapping(mapping: Mapping[Any, Any]) -> dict[str, Any]:
     has_names = all(isinstance(key, str) for key in mapping) and "type" not in mapping
-    if has_names and None not in mapping.values():
+    if has_names and all(value is not None for value in mapping.values()):
         return _fields(mapping)
     keys, values = encoded(list(mapping)), encoded(list(mapping.values()))
     return {"type": "pairs", "keys": keys, "values": values}
