@@ -10,20 +10,21 @@ from claimframe.io.saving._excel import new_book
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._writer import replacing
 from claimframe.reports.documents._exhibits import exhibit_of
-from claimframe.reports.documents._page import page
 from claimframe.reports.documents._workbook import write_tables
+from claimframe.reports.pages._html import html_of
 
 
 def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     """Write a result as one offline `.html` page, or as an `.xlsx` workbook.
 
     Use it to hand a result to someone who has no Python, with its assumptions and a fingerprint of
-    its input. A page needs the extra `plot`. A workbook of the chain ladder, Mack or
+    its input. The page of a review, a reserve or a triangle opens on the book, and leads to every
+    segment. Other pages need the extra `plot`. A workbook of the chain ladder, Mack or
     Bornhuetter-Ferguson has live formulas from the triangle to the reserves, for up to 50 segments.
 
     Args:
-        result: A reserve, a back-test, a fit, an aggregate or another law of amounts, a table, a
-            price, or a list or a dict of prices.
+        result: A review, a reserve, a triangle, a table of losses, a fit, a law, a price, any other
+            result or a table; a list of prices; or a dict of results by name.
         path: The file, which is replaced only once the new one is whole.
         title: By default, the result's own heading.
 
@@ -36,7 +37,7 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     exhibit = exhibit_of(result)
     with replacing(path) as handle:
         if suffix == ".html":
-            handle.write(page(exhibit, title).encode())
+            handle.write(html_of(exhibit, title).encode())
         else:
             with new_book(handle) as book:
                 (exhibit.workbook or write_tables)(book, exhibit, title or exhibit.heading)

@@ -1,3 +1,5 @@
+import os
+import shutil
 import warnings
 
 import polars as pl
@@ -5,7 +7,7 @@ import pytest
 
 import claimframe as cf
 
-NAMES = ["<b>A&B</b>", "=1+1", "$x$", "[red]"]
+NAMES = ["<b>A&B</b>", "=1+1", "$x$", "</script><!--"]
 
 
 @pytest.fixture(scope="session")
@@ -44,3 +46,40 @@ def results(named):
         "aggregate": cf.compound(counts, sizes),
         "prices": [cf.burning_cost(fires, tower), cf.model_price(counts, sizes, tower)],
     }
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    flags = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    with sync_playwright() as driver:
+        opened = driver.chromium.launch(
+            executable_path=shutil.which("chromium"),
+            args=["--no-first-run", *(f"--disable-{flag}" for flag in flags)],
+            chromium_sandbox=os.name == "nt" or os.geteuid() != 0,
+        )
+        yield opened
+        opened.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a result's page. Afterwards, check that it logged nothing and fetched nothing."""
+    page, events = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page.set_default_timeout(20_000)
+    for event in ("console", "pageerror", "request"):
+        page.on(event, lambda found: events.append(getattr(found, "url", found)))
+    files = []
+
+    def opened(result, address="", **options):
+        files.append(tmp_path / f"{len(files)}.html")
+        cf.report(result, files[-1], **options)
+        page.goto(files[-1].as_uri() + address)
+        return page
+
+    yield opened
+    page.close()
+    assert events == [file.as_uri() for file in files]

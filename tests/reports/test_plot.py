@@ -4,6 +4,7 @@ from html import unescape
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from matplotlib import pyplot
 
@@ -104,7 +105,7 @@ def test_the_notebooks_run(notebook, tmp_path, monkeypatch):
 @quiet
 def test_an_unknown_reserve_is_not_drawn_as_zero():
     ax = cf.plot(cf.chain_ladder(triangle([0, 5, 6], [0, 4], [3])), "origins")
-    assert [(text.get_position()[0], text.get_text()) for text in ax.texts] == [(2, " null")]
+    assert [(text.get_position()[0], text.get_text()) for text in ax.texts] == [(2, " missing")]
     pyplot.close(ax.figure)
 
 
@@ -125,3 +126,15 @@ def test_a_bootstraps_ranges_are_drawn_for_the_chosen_segment():
     drawn = np.array(ax.collections[0].get_segments())[:, :, 1]
     close(drawn, latest[:, None] + np.sort(draws.reshape(10, 400))[:, [19, 379]])
     pyplot.close(ax.figure)
+
+
+@quiet
+def test_residuals_are_worked_out_for_the_one_segment_that_is_drawn(results, monkeypatch):
+    from claimframe.reserving.analysis import _diagnostics
+
+    fit = results["book"]
+    alone = fit.triangle.filter(pl.col("company") == 86, pl.col("line") == "workers_compensation")
+    expected = cf.diagnose(cf.mack(alone, "paid")).residuals["residual"]
+    monkeypatch.delattr(_diagnostics, "map_blocks")  # by which a whole book is gone through
+    axes = cf.plot(fit, "residuals", segment=(86, "workers_compensation"))
+    close(axes[0, 0].lines[0].get_ydata(), expected)

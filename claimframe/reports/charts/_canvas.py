@@ -36,7 +36,7 @@ def extra(name: str) -> ModuleType:
     except ImportError as error:
         raise ClaimframeError(
             f"Charts and reports need {name.partition('.')[0]}. Install it with: pip install "
-            "matplotlib jinja2, or install claimframe[plot]."
+            "matplotlib, or install claimframe[plot]."
         ) from error
 
 
@@ -80,7 +80,7 @@ def members_of(things: Any) -> list[Any]:
 
 def key_text(segments: Segments, number: int) -> str:
     return (
-        ", ".join("null" if v is None else str(v) for v in segments.keys.row(number))
+        ", ".join("(blank)" if v is None else str(v) for v in segments.keys.row(number))
         if segments.by
         else ""
     )
@@ -144,7 +144,7 @@ def mark_unknown(ax: Axes, places: Floats | Ints, amounts: Floats, axis: str = "
     """Write at the foot of each missing bar why it is missing, lest it be read as 0."""
     is_missing = ~np.isfinite(amounts)
     for place, amount in zip(places[is_missing], amounts[is_missing], strict=True):
-        text = " null" if np.isnan(amount) else " infinite"
+        text = " missing" if np.isnan(amount) else " infinite"
         look = {"color": RED, "fontsize": 8}
         if axis == "x":
             ax.text(

@@ -9,11 +9,14 @@ from typing import Any
 import polars as pl
 
 from claimframe._core._text_tables import cells_of
-from claimframe.distributions import Fit
+from claimframe._core._words import words
 from claimframe.io.saving._excel import Book
 from claimframe.reports.charts._canvas import Choice
 from claimframe.reports.documents._fingerprint import fingerprint
-from claimframe.reserving import Reserve
+from claimframe.reports.documents._prose import WithTables, described, in_words
+from claimframe.reports.pages._layout import Page
+
+__all__ = ["Exhibit", "described", "money"]
 
 
 @dataclass
@@ -28,9 +31,11 @@ class Exhibit:
         inputs: What the fingerprint is taken of.
         charts: Each is a thing, one of its kinds of chart, and a choice.
         notes: The result's notes.
-        reserve: The reserve, if the report is of one.
         workbook: Fills the workbook, given this exhibit and the title. Without it, the workbook
             holds the values of the tables, as `write_tables` writes them.
+        page: Lays out the page, given this exhibit. Without it, the page is one sheet of the
+            figures, tables and charts.
+        parts: For several results in one report, the exhibit of each by its name.
     """
 
     heading: str
@@ -40,21 +45,35 @@ class Exhibit:
     inputs: list[Any]
     charts: list[tuple[Any, str, Choice]] = field(default_factory=list)
     notes: pl.DataFrame = field(default_factory=pl.DataFrame)
-    reserve: Reserve | None = None
     workbook: Callable[[Book, Exhibit, str], None] | None = None
+    page: Callable[[Exhibit], Page] | None = None
+    parts: dict[str, Exhibit] = field(default_factory=dict)
 
     @property
     def fingerprint(self) -> str:
         return fingerprint(self.inputs)
 
+    @property
+    def stated(self) -> dict[str, str]:
+        """The assumptions, with whatever is left of Python in them put into words."""
+        return {_name(name): in_words(text) for name, text in self.assumptions.items()}
+
+    @property
+    def stated_tables(self) -> dict[str, pl.DataFrame]:
+        """The assumptions that are tables."""
+        return {
+            ", ".join(filter(None, [_name(name), part])): table
+            for name, text in self.assumptions.items()
+            if isinstance(text, WithTables)
+            for part, table in text.tables.items()
+        }
+
+
+def _name(assumption: str) -> str:
+    """An assumption is named by a term, which the name of a method or a part may precede."""
+    owner, colon, term = assumption.rpartition(": ")
+    return in_words(owner) + colon + (words(term) if term.islower() else term)
+
 
 def money(*amounts: float | None) -> list[str]:
     return cells_of(pl.Series(amounts, dtype=pl.Float64))
-
-
-def described(value: Any) -> str:
-    if isinstance(value, pl.DataFrame):
-        return f"a table of {value.height:,} rows"
-    if isinstance(value, Fit) and len(value._members) == 1 and not len(value.notes):
-        return f"{value.distribution!r}: {value._heading()}"
-    return (value if isinstance(value, str) else str(value)).partition("\n")[0][:400]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.reports.charts._canvas import members_of
+from claimframe._core._notes import quietly
 from claimframe.reports.documents import (
     _law_exhibits,
     _loss_exhibits,
@@ -15,7 +17,7 @@ from claimframe.reports.documents import (
     _reserving_exhibits,
 )
 from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reserving import Reserve
+from claimframe.reserving import Reserve, compare_reserves
 
 _AREAS = (_reserving_exhibits, _price_exhibits, _loss_exhibits, _law_exhibits)
 
@@ -27,12 +29,30 @@ def exhibit_of(result: Any) -> Exhibit:
             return exhibit
     if isinstance(result, pl.DataFrame):
         return Exhibit("Table", {}, {}, {"table": result}, [result])
-    members = members_of(result)
-    if members and all(isinstance(member, Reserve) for member in members):
-        raise ClaimframeError(
-            "A report is of one reserve. Report cf.compare_reserves(fits) for several."
-        )
+    if isinstance(result, Mapping) and result:
+        return _of_several({str(name): own for name, own in result.items()})
     raise ClaimframeError(
-        f"There is no report of a {type(result).__name__}. Give a reserve, a back-test, a fit, a "
-        "law of amounts, a table, or one or more prices."
+        f"There is no report of a {type(result).__name__}. Give a result, a triangle, a law or a "
+        "table; or several of them in a dict, by the names that the report is to show."
     )
+
+
+def _of_several(results: dict[str, Any]) -> Exhibit:
+    """Reserves of the same segments and origins are also set side by side."""
+    parts = {}
+    if len(results) > 1 and all(isinstance(own, Reserve) for own in results.values()):
+        with suppress(ClaimframeError), quietly():
+            table = compare_reserves(results)
+            parts["Side by side"] = Exhibit("Reserves by origin", {}, {}, {"reserves": table}, [])
+    for name, own in results.items():
+        part = exhibit_of(own)
+        parts |= {f"{name}, {inner}": one for inner, one in part.parts.items()} or {name: part}
+
+    whole = Exhibit("Results", {}, {}, {}, [], parts=parts)
+    for name, part in parts.items():
+        notes = {"notes": part.notes} if part.notes.height else {}
+        whole.tables |= {f"{name}, {own}": table for own, table in (part.tables | notes).items()}
+        whole.figures |= {f"{name}: {own}": text for own, text in part.figures.items()}
+        whole.assumptions |= {f"{name}: {own}": text for own, text in part.assumptions.items()}
+        whole.inputs += part.inputs
+    return whole

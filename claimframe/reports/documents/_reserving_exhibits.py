@@ -6,12 +6,17 @@ from functools import partial
 from typing import Any
 
 from claimframe._core._notes import quietly
+from claimframe._core._words import words
 from claimframe.reports.charts._canvas import Choice
 from claimframe.reports.documents._exhibit import Exhibit, described, money
 from claimframe.reports.documents._reserve_workbook import write_reserve
-from claimframe.reserving import Backtest, Reserve
+from claimframe.reports.pages._reserve_page import reserve_page
+from claimframe.reports.pages._triangle_page import triangle_page
+from claimframe.reserving import Backtest, Diagnostics, OneYear, Reserve
 from claimframe.reserving.results._simulated import Simulated
 from claimframe.reserving.results._summary import heading
+from claimframe.triangles import Triangle
+from claimframe.triangles.storage import _views
 
 
 def exhibit_of(result: Any) -> Exhibit | None:
@@ -19,20 +24,26 @@ def exhibit_of(result: Any) -> Exhibit | None:
         return _of_reserve(result)
     if isinstance(result, Backtest):
         return _of_backtest(result)
+    if isinstance(result, Triangle):
+        return _of_triangle(result)
+    if isinstance(result, OneYear):
+        return _of_one_year(result)
+    if isinstance(result, Diagnostics):
+        tables = {"tests": result.tests, "residuals": result.residuals}
+        charts = [(result, "residuals", Choice())]
+        return Exhibit("Mack's tests", {}, {}, tables, [result.residuals], charts, result.notes)
     return None
 
 
 def _of_reserve(reserve: Reserve) -> Exhibit:
-    estimate, count = reserve._estimate, reserve.total.height
+    estimate = reserve._estimate
     tables = {"by_origin": reserve.by_origin, "total": reserve.total, "factors": reserve.factors}
     tables |= {name: getattr(reserve, name) for name in estimate.tables}
     if estimate.uncertainty is not None:
         with quietly():
             tables["quantiles"] = reserve.quantile([0.05, 0.5, 0.75, 0.95, 0.995])
 
-    kinds = ["origins", "development", "pattern"]
-    if count > 1:
-        kinds.insert(0, "segments")
+    kinds = []  # the page draws the others itself
     if "workings" in estimate.tables:
         kinds.append("workings")
     if estimate.description.rests_on_ratios:
@@ -47,7 +58,7 @@ def _of_reserve(reserve: Reserve) -> Exhibit:
         inputs=[reserve.triangle],
         charts=[(reserve, kind, Choice()) for kind in kinds],
         notes=reserve.notes,
-        reserve=reserve,
+        page=partial(reserve_page, reserve),
         workbook=partial(write_reserve, reserve),
     )
 
@@ -59,14 +70,14 @@ def _reserve_figures(reserve: Reserve) -> dict[str, str]:
         names.append("std_error")
     sums = [float(known[name].sum()) if known[name].count() else None for name in names]
     scope = f" of {known.height:,} segments" if count > 1 and known.height < count else ""
-    figures = {name + scope: text for name, text in zip(names, money(*sums), strict=True)}
+    figures = {words(name) + scope: text for name, text in zip(names, money(*sums), strict=True)}
     if known.height < count and count > 1:
         figures["segments without a reserve"] = f"{count - known.height:,}"
     return figures
 
 
 def _reserve_assumptions(reserve: Reserve) -> dict[str, str]:
-    given = {"method": reserve.method, **reserve._estimate.description.assumptions}
+    given = {"method": words(reserve.method), **reserve._estimate.description.assumptions}
     return {name: described(value) for name, value in given.items() if value is not None}
 
 
@@ -84,4 +95,37 @@ def _of_backtest(test: Backtest) -> Exhibit:
         inputs=[test.total],
         charts=[(test, kind, Choice()) for kind in kinds],
         notes=test.notes,
+    )
+
+
+def _of_triangle(triangle: Triangle) -> Exhibit:
+    tables = {"latest": triangle.latest()}
+    tables |= {f"triangle of {name}": triangle.to_wide(name) for name in triangle.values}
+    if triangle.exposure is not None:
+        tables["exposure"] = triangle.exposure
+    return Exhibit(
+        heading=_views.heading(triangle._contents),
+        figures={},
+        assumptions={},
+        tables=tables,
+        inputs=[triangle],
+        notes=triangle.notes,
+        page=partial(triangle_page, triangle),
+    )
+
+
+def _of_one_year(risk: OneYear) -> Exhibit:
+    figures = {}
+    if risk.total.height == 1:
+        amounts = money(*risk.total.select("reserve", "one_year_error", "std_error").row(0))
+        names = ("reserve", "one-year error", "standard error to ultimate")
+        figures = dict(zip(names, amounts, strict=True))
+    tables = {"by_origin": risk.by_origin, "total": risk.total}
+    return Exhibit(
+        heading="One-year risk",
+        figures=figures,
+        assumptions={"measure": "the standard error of next year's change in the ultimate"},
+        tables=tables if figures else dict(reversed(tables.items())),
+        inputs=[risk.by_origin],
+        notes=risk.notes,
     )

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from claimframe._core._words import label
 from claimframe._version import __version__
 from claimframe.io.saving._excel import SHEET_ROWS, Book
 from claimframe.reports.documents._exhibit import Exhibit
+from claimframe.reports.documents._prose import in_words, plain_notes
 
 Formulas = Mapping[tuple[int, str], str]  # by a table's row and column
 
@@ -26,13 +28,46 @@ def write_tables(
 
     `formulas` are by the name of the table, and `about_formulas` says which figures are live.
     """
-    about = {"title": title, **exhibit.assumptions, "formulas": about_formulas}
-    about |= {"made by": f"claimframe {__version__}", "SHA-256 of the input": exhibit.fingerprint}
+    about = {"title": in_words(title) if title == exhibit.heading else title, **exhibit.stated}
+    about |= {"formulas": about_formulas, "made by": f"claimframe {__version__}"}
+    about["SHA-256 of the input"] = exhibit.fingerprint
     tables = exhibit.tables | ({"notes": exhibit.notes} if exhibit.notes.height else {})
-    for at, (name, table) in enumerate(tables.items()):
+    for at, (name, table) in enumerate((tables | exhibit.stated_tables | tables).items()):
         if at and table.height > SHEET_ROWS:
             about[name] = f"Left out, since a worksheet cannot hold its {table.height:,} rows."
             continue
-        tab = name if re.fullmatch(r"[\w, ]{1,31}", name) else f"detail {at}"
-        book.add_table(tab, table, (formulas or {}).get(name))
-    book.add_table("about", pl.DataFrame({"item": list(about), "value": list(about.values())}))
+        taken = {"about", "history", *(tab.lower() for tab in book.workbook.sheetnames)}
+        tab = name
+        if not re.fullmatch(r"[\w, ]{1,31}", name) or name.lower() in taken:
+            tab = f"detail {at}"
+            about[f"sheet {tab}"] = in_words(name)
+        add_sheet(book, tab, table, (formulas or {}).get(name))
+    add_sheet(book, "about", pl.DataFrame({"item": list(about), "value": list(about.values())}))
+
+
+def add_sheet(book: Book, name: str, table: pl.DataFrame, formulas: Formulas | None = None) -> None:
+    """Add a table whose headings and notes are in words.
+
+    A heading's cell holds the column's name, which programs read. Its format shows the words.
+    """
+    for sentences in ("note", "message"):
+        if table.schema.get(sentences) == pl.String:
+            table = plain_notes(table, sentences)
+    book.add_table(name, table, formulas)
+    sheet = book.workbook.get_worksheet_by_name(name)
+    for at, column in enumerate(table.get_columns()):
+        shown = label(column.name)
+        if re.fullmatch(r"[\w %.,'-]{1,100}", shown):
+            side = "right" if column.dtype.is_numeric() else "left"
+            book.put(
+                sheet,
+                0,
+                at,
+                column.name,
+                num_format=f';;;"{shown}"',
+                bold=True,
+                bottom=1,
+                align=side,
+            )
+            if column.dtype.is_numeric() and len(shown) > len(column.name):
+                sheet.set_column(at, at, max(len(shown) + 2, 16))

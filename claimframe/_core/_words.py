@@ -1,0 +1,78 @@
+"""The profession's words for the names that code uses: of columns, methods and options."""
+
+from __future__ import annotations
+
+import re
+
+DASH = "–"  # stands for a missing figure
+
+# Any other name is its own words, with spaces for underscores.
+WORDS = {
+    "above_95": "above 95%",
+    "above_99.5": "above 99.5%",
+    "aic": "AIC",
+    "anderson_darling": "Anderson-Darling",
+    "as_if": "as-if loss",
+    "below_5": "below 5%",
+    "benktander": "Benktander",
+    "bic": "BIC",
+    "bornhuetter_ferguson": "Bornhuetter-Ferguson",
+    "calendar_p": "calendar p-value",
+    "calendar_z": "calendar Z",
+    "cape_cod": "Cape Cod",
+    "cdf": "distribution function",
+    "chi_square": "chi-square",
+    "clark": "Clark's growth curve",
+    "correlation_p": "correlation p-value",
+    "correlation_t": "correlation T",
+    "fft": "FFT",
+    "frequency_severity": "frequency and severity",
+    "ibnr": "IBNR",
+    "ks": "K-S distance",
+    "ler_rating": "loss elimination rating",
+    "log_likelihood": "log-likelihood",
+    "log_linear": "log-linear",
+    "mack": "Mack's method",
+    "mbbefd": "MBBEFD",
+    "model_price": "frequency-severity model",
+    "munich": "Munich chain ladder",
+    "on_level": "on-level factor",
+    "on_level_premium": "on-level premium",
+    "one_year_error": "one-year error",
+    "p": "probability",
+    "p_value": "p-value",
+    "paid_cape_cod": "paid Cape Cod",
+    "panjer": "Panjer's recursion",
+    "poisson_ml": "over-dispersed Poisson",
+    "reported_cape_cod": "reported Cape Cod",
+    "sf": "survival function",
+    "std": "standard deviation",
+    "std_error": "standard error",
+    "tvar": "TVaR",
+    "ulae": "ULAE",
+}
+_AT_LEVEL = re.compile(r"(\w+)_(0\.\d+)")
+_PYTHON = re.compile(r"\bcf\.|\b[a-z_]+=(?=\W*(\s|$))|\b(?:True|False|None)\b|\w\(\)")
+
+
+def words(name: str) -> str:
+    """Return `standard error` for `std_error`, and `99% TVaR` for `tvar_0.99`."""
+    if found := _AT_LEVEL.fullmatch(name):
+        return f"{float(found[2]) * 100:.6g}% {words(found[1])}"
+    return WORDS.get(name) or name.replace("_", " ")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def label(name: str) -> str:
+    """Return a name's words as a heading."""
+    return capitalised(words(name))
+
+
+def plain_message(message: str) -> str:
+    """Return a note for a reader who has no Python: without the remedies that are code."""
+    first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
+    kept = [first, *(sentence for sentence in others if not _PYTHON.search(sentence))]
+    return re.sub(r"\bnull\b(?!['\"])", "missing", " ".join(kept))

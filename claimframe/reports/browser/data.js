@@ -1,0 +1,121 @@
+// Finds rows, and writes figures as people do. It computes none.
+
+/** @import { Column, Context, Listing, Report, Row, Table } from "./model" */
+
+export const DASH = "–";
+
+/** @type {WeakMap<Table, Row[]>} */
+const unpacked = new WeakMap();
+/** @type {Map<string, Intl.NumberFormat>} */
+const formatters = new Map();
+
+/** @param {Table} table */
+function allRows(table) {
+  const columns = Object.entries(table.columns);
+  const rows =
+    unpacked.get(table) ??
+    table.places.map((place, at) => {
+      const row = /** @type {Row} */ ({ place });
+      for (const [name, { values, texts }] of columns) {
+        row[name] = texts ? lookUp(texts, values[at]) : values[at];
+      }
+      return row;
+    });
+  unpacked.set(table, rows);
+  return rows;
+}
+
+/**
+ * @param {string[]} texts
+ * @param {unknown} value
+ * @returns {unknown}
+ */
+function lookUp(texts, value) {
+  if (Array.isArray(value)) return value.map((one) => lookUp(texts, one));
+  return typeof value === "number" ? texts[value] : null;
+}
+
+/**
+ * @param {Report} report
+ * @param {number | null} place
+ * @returns {number[]} The places from the book down to this one.
+ */
+export function pathTo(report, place) {
+  return place === null ? [] : [...pathTo(report, report.places[place].parent), place];
+}
+
+/**
+ * @param {Context} context
+ * @param {string} name
+ * @param {Listing["scope"]} [scope]
+ */
+export function rowsOf({ report, place }, name, scope) {
+  const rows = report.tables[name] ? allRows(report.tables[name]) : [];
+  const { places } = report;
+  return rows.filter(({ place: own }) => {
+    if (scope === "children") return places[own].parent === place;
+    if (scope !== "segments") return own === (scope === "book" ? 0 : place);
+    return places[own].view.endsWith("segment") && pathTo(report, own).includes(place);
+  });
+}
+
+/**
+ * @param {Context} context
+ * @param {string} table
+ * @param {string} name
+ */
+export function columnOf({ report }, table, name) {
+  return report.tables[table].columns[name];
+}
+
+/**
+ * @param {number} value
+ * @param {Intl.NumberFormatOptions} options
+ */
+export function written(value, options) {
+  const key = JSON.stringify(options);
+  const formatter =
+    formatters.get(key) ??
+    new Intl.NumberFormat("en-US", {
+      signDisplay: "negative",
+      roundingMode: "halfEven",
+      ...options,
+    });
+  formatters.set(key, formatter);
+  return formatter.format(value);
+}
+
+/**
+ * Money has the decimals of the place that is open, unless `decimals` are given.
+ * @param {Context} context
+ * @param {Column} column
+ * @param {unknown} value
+ * @param {number} [decimals]
+ */
+export function shown({ report, place }, column, value, decimals) {
+  if (typeof value !== "number") return String(value ?? (isText(column) ? "" : DASH));
+  if (column.format === "text") return String(value);
+  if (column.format === "significant") return written(value, { maximumSignificantDigits: 6 });
+  const digits =
+    decimals ?? (column.format === "money" ? report.places[place].decimals : column.decimals);
+  return written(value, {
+    style: column.format === "percent" ? "percent" : "decimal",
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+  });
+}
+
+/** @param {Column} column */
+export function isText(column) {
+  return column.format === "text" || column.format === "prose";
+}
+
+/**
+ * Return a test of whether a text holds every word of a query.
+ * @param {string} query
+ */
+export function matcher(query) {
+  const plain = (/** @type {string} */ text) => text.toLowerCase().replaceAll("_", " ");
+  const words = plain(query).split(/[\s,]+/);
+  return (/** @type {string} */ text) => words.every((word) => plain(text).includes(word));
+}

@@ -1,0 +1,103 @@
+"""What the pages of reserves, reviews and triangles share: notes, remarks and lists of places."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from claimframe._core._notes import SERIOUS_CODES
+from claimframe._core._words import capitalised
+from claimframe.reports.documents._prose import plain_notes
+from claimframe.reports.pages._layout import PROSE, Page, Section, listing
+from claimframe.reports.pages._outline import Outline
+
+REMARKS = Section("", [{"kind": "remarks", "table": "remarks"}])
+IS_SERIOUS = "is_serious"
+_BRIEF = "The book is too large for the page to hold more of this segment. Report it by itself."
+_MOST_KINDS = 200  # of notes, at the book or at a group
+
+
+def is_serious() -> pl.Expr:
+    return pl.col("code").is_in(list(SERIOUS_CODES))
+
+
+def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
+    """Add `why` a row lacks figures: the note on its origin, or else on its segment.
+
+    The rows and the notes have places.
+    """
+    explaining = notes.filter(pl.col("message").str.contains(r"\bnull\b") | is_serious())
+    explaining = plain_notes(
+        explaining.sort(
+            pl.col("message").str.contains(r"\bnull\b"), descending=True, maintain_order=True
+        )
+    )
+    why = pl.col("message").unique(maintain_order=True).head(2).str.join(" ")
+    reasons = ["why"] if "why" in rows.columns else []
+    for on in (["place", "origin"], ["place"]):
+        if set(on) <= set(rows.columns):
+            reasons.append(f"why {len(on)}")
+            found = explaining.group_by(on).agg(why.alias(reasons[-1]))
+            rows = rows.join(found, on=on, how="left", maintain_order="left")
+    lacks = pl.any_horizontal(pl.col(pl.Float64).is_null())
+    chosen = rows.select(pl.when(lacks).then(pl.coalesce(reasons)).alias("why"))
+    return rows.drop(reasons).hstack(chosen)
+
+
+def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
+    """Add each segment's notes with the cells they are about, and a count of them for the sums."""
+    notes = plain_notes(notes)
+    own = outline.details(notes)
+    cell = pl.concat_str(
+        pl.col("origin"), pl.format("{} months", "age"), separator=" at ", ignore_nulls=True
+    )
+    where = cell.replace("", None).drop_nulls().unique(maintain_order=True).str.join(", ")
+    own = own.group_by("place", "message").agg(is_serious().any().alias(IS_SERIOUS), where=where)
+    page.add("notes", _serious_first(own), labels={"message": "Note"}, looks={"where": PROSE})
+    counts = []
+    for by in outline.levels:
+        each = notes.select(*outline.segments.by, "message", is_serious().alias(IS_SERIOUS))
+        kinds = each.unique().group_by(*by, "message", IS_SERIOUS).len("\0count")
+        counts.append(outline.sums(kinds, by).rename({"\0count": "segments"}))
+    if counts:
+        kinds = _serious_first(pl.concat(counts), "segments")
+        kinds = kinds.filter(pl.int_range(pl.len()).over("place") < _MOST_KINDS)
+        page.add("kinds of notes", kinds, labels={"message": "Note"})
+
+
+def _serious_first(notes: pl.DataFrame, *largest_first: str) -> pl.DataFrame:
+    descending = [True, *(True for _ in largest_first), False]
+    ordered = notes.sort(IS_SERIOUS, *largest_first, "message", descending=descending)
+    kind = pl.when(IS_SERIOUS).then(pl.lit("Warning")).otherwise(pl.lit("Remark"))
+    return ordered.with_columns(kind=kind).drop(IS_SERIOUS)
+
+
+def notes_section(*, of_sums: bool) -> Section:
+    if of_sums:
+        return Section(
+            "Notes", [listing("kinds of notes", ["kind", "message", "segments"], limit=6)]
+        )
+    return Section("Notes", [listing("notes", ["kind", "message", "where"])])
+
+
+def add_remarks(page: Page, outline: Outline, remarks: Iterable[tuple[int, str]]) -> None:
+    """Add what a reader must know before trusting the headline figures, by place."""
+    listed = [*remarks, *((0, text) for text in outline.what_is_left_out())]
+    listed += [(at, _BRIEF) for at, place in enumerate(page.places) if "brief" in place.view]
+    schema = {"place": pl.Int64, "remark": pl.String}
+    page.add("remarks", pl.DataFrame(listed, schema=schema, orient="row"))
+
+
+def groups_section(outline: Outline, columns: Sequence[str], bar: str) -> list[Section]:
+    """Return the list of the groups, if there are any."""
+    if not outline.groups.by:
+        return []
+    name = outline.group_name
+    options = {"scope": "children", "link": capitalised(name), "total": "totals", "bar": bar}
+    return [Section(f"By {name}", [listing("totals", list(columns), **options)])]
+
+
+def segments_section(columns: Sequence[str], bar: str) -> Section:
+    options = {"scope": "segments", "link": "Segment", "bar": bar, "limit": 15}
+    return Section("Segments", [listing("totals", list(columns), total="totals", **options)])

@@ -1,0 +1,89 @@
+"""An exhibit as one HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import re
+from html import escape
+from importlib import resources
+from string import Template
+from typing import Any
+from urllib.parse import quote
+
+from claimframe._core import _html_tables
+from claimframe._core._text_tables import rows_of
+from claimframe._version import __version__
+from claimframe.reports.documents._exhibit import Exhibit
+from claimframe.reports.pages._exhibit_page import exhibit_page
+
+_IMPORT = re.compile(r'^import \{[^}]*\} from "\./(\w+\.js)";\n', flags=re.MULTILINE)
+_NO_SCRIPTS = "To explore this page, open it in a browser that runs scripts."
+
+
+def html_of(exhibit: Exhibit, title: str | None) -> str:
+    script = script_of("page.js")
+    content = {"title": title or exhibit.heading, "reports": _reports(exhibit, title)}
+    data = json.dumps(content, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
+    return Template(_file("page.html")).substitute(
+        title=escape(title or exhibit.heading),
+        style=style(),
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        report=data.replace("<", r"\u003c"),  # so that no text can end the element that holds it
+        without_scripts=_without_scripts(exhibit, title),
+        version=__version__,
+        fingerprint=exhibit.fingerprint,
+    )
+
+
+def _reports(exhibit: Exhibit, title: str | None) -> list[dict[str, Any]]:
+    """Return one report, or one for each part. Their addresses then start with its name."""
+    if not exhibit.parts:
+        return [(exhibit.page or exhibit_page)(exhibit).record(title)]
+    reports = []
+    for name, part in exhibit.parts.items():
+        report = (part.page or exhibit_page)(part).record(name)
+        for place in report["places"]:
+            own = [f"result={quote(name, safe='')}", place["address"]]
+            place["address"] = "&".join(filter(None, own))
+        reports.append(report)
+    return reports
+
+
+def _without_scripts(exhibit: Exhibit, title: str | None) -> str:
+    """Return what the preview of a mail program shows: the headline figures and the main table."""
+    figures = [f"{name}: {text}" for name, text in exhibit.figures.items()]
+    parts = [f"<h1>{escape(title or exhibit.heading)}</h1>", _html_tables.bullets(figures)]
+    for table in list(exhibit.tables.values())[:1]:
+        if table.width:
+            parts.append(_html_tables.table(rows_of(table, 40), 0))
+    return "".join([*parts, _html_tables.paragraph(_NO_SCRIPTS)])
+
+
+def _file(name: str) -> str:
+    return (resources.files("claimframe.reports") / "browser" / name).read_text("utf-8")
+
+
+def style() -> str:
+    return _file("report.css") + _file("tables.css")
+
+
+def script_of(entry: str) -> str:
+    """Return a module and all that it imports as one, so that users need no bundler.
+
+    The modules then share one scope, and so no two may define the same name.
+    """
+    sources: dict[str, str] = {}
+
+    def add(name: str) -> None:
+        source = _file(name)
+        for imported in _IMPORT.findall(source):
+            if imported not in sources:
+                add(imported)
+        source = re.sub(r"^export (?!default)", "", _IMPORT.sub("", source), flags=re.MULTILINE)
+        sources[name] = source
+
+    add(entry)
+    return "\n".join(sources.values())

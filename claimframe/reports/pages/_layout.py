@@ -1,0 +1,183 @@
+"""A page as the browser is given it: places, tables, and the sections that show the tables.
+
+`browser/model.d.ts` describes the same record, with every kind of block.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._words import label
+from claimframe.io.saving._excel import SHARES
+
+Block: TypeAlias = dict[str, Any]
+
+
+class Look(NamedTuple):
+    """How a column is written. Money has the decimals of its place."""
+
+    format: Literal["money", "number", "percent", "significant", "text", "prose"]
+    decimals: int = 0
+
+
+MONEY, TEXT, PROSE = Look("money"), Look("text"), Look("prose")
+COUNT, FACTOR, PERCENT = Look("number"), Look("number", 3), Look("percent", 1)
+SIGNIFICANT = Look("significant")
+
+_SHARES = {*SHARES, "coverage", "below_5", "above_95", "above_99.5", "median_error", "credibility"}
+_RATES = {"rate", "ratio_of_sums", "mean_of_ratios"}
+_FACTORS = {"factor", "to_ultimate", "ratio", "development", "discount_factor", "on_level"}
+_SENTENCES = {"note", "message", "reason", "remark", "choice"}
+_LABELS = {"age", "year", "origin", "period", "decision", "event", "claim"}
+
+
+class Place(NamedTuple):
+    """The book, a group or a segment. `view` names the sections that show it."""
+
+    name: str
+    address: str
+    parent: int | None
+    view: str
+    decimals: int
+
+
+@dataclass
+class Section:
+    """A section whose blocks have nothing to show at a place is left out there."""
+
+    title: str
+    blocks: list[Block]
+    text: str = ""
+    half: bool = False
+
+
+@dataclass
+class Page:
+    title: str
+    subtitle: str = ""
+    places: list[Place] = field(default_factory=lambda: [Place("", "", None, "whole", 0)])
+    ages: list[int] = field(default_factory=list)
+    views: dict[str, list[Section]] = field(default_factory=dict)
+    tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def add(
+        self,
+        name: str,
+        rows: pl.DataFrame,
+        *,
+        labels: Mapping[str, str] | None = None,
+        looks: Mapping[str, Look] | None = None,
+        exact: bool = False,
+    ) -> None:
+        """Add a table, whose column `place` says where each row belongs.
+
+        To keep the page small, figures are rounded as their place shows them. Those that other
+        places list too must be kept `exact`.
+        """
+        places = rows["place"].to_numpy()
+        money_decimals = np.array([place.decimals for place in self.places])[places]
+        columns = {}
+        for column in rows.drop("place").get_columns():
+            look = (looks or {}).get(column.name) or look_of(column)
+            decimals = {
+                "money": money_decimals,
+                "number": np.full(len(places), look.decimals),
+                "percent": np.full(len(places), look.decimals + 2),
+            }.get(look.format)
+            columns[column.name] = {
+                "label": (labels or {}).get(column.name) or label(column.name),
+                **look._asdict(),
+                **_packed(column, None if exact else decimals),
+            }
+        self.tables[name] = {"places": places.tolist(), "columns": columns}
+
+    def record(self, title: str | None = None) -> dict[str, Any]:
+        """Return the page as JSON's types. With a `title`, its own joins the subtitle."""
+        below = [self.title if title and title != self.title else "", self.subtitle]
+        return {
+            "title": title or self.title,
+            "subtitle": " · ".join(filter(None, below)),
+            "places": [place._asdict() for place in self.places],
+            "ages": self.ages,
+            "views": {name: list(map(vars, sections)) for name, sections in self.views.items()},
+            "tables": self.tables,
+        }
+
+
+def look_of(column: pl.Series) -> Look:
+    dtype = column.dtype.inner if isinstance(column.dtype, pl.List) else column.dtype
+    if not dtype.is_numeric():
+        return PROSE if column.name in _SENTENCES else TEXT
+    if dtype.is_integer():
+        return TEXT if column.name in _LABELS else COUNT
+    if column.name in _RATES:
+        return Look("percent", 2)
+    if column.name in _SHARES or column.name.endswith(("_weight", "_share", "loss_ratio")):
+        return PERCENT
+    return FACTOR if column.name in _FACTORS else MONEY
+
+
+def _packed(column: pl.Series, decimals: np.typing.NDArray[np.int64] | None) -> dict[str, Any]:
+    """Return a column's values. A text that repeats is stored once."""
+    lengths = None
+    if isinstance(column.dtype, pl.List):
+        lengths = column.list.len().fill_null(0).to_numpy().astype(np.int64)
+        column = pl.Series(column.to_arrow().flatten(), dtype=column.dtype.inner)
+        decimals = None if decimals is None else np.repeat(decimals, lengths)
+    packed: dict[str, Any] = {}
+    if column.dtype.is_float():
+        values = _numbers(column, decimals, keeps_infinity=lengths is None)
+    elif column.dtype.is_integer():
+        values = column.to_list()
+    else:
+        texts = column.cast(pl.String)
+        packed["texts"] = texts.drop_nulls().unique().sort().to_list()
+        values = (texts.rank("dense") - 1).to_list()
+    if lengths is not None:
+        ends = np.cumsum(lengths).tolist()
+        values = [values[end - n : end] for end, n in zip(ends, lengths.tolist(), strict=True)]
+    return {**packed, "values": values}
+
+
+def _numbers(
+    column: pl.Series, decimals: np.typing.NDArray[np.int64] | None, *, keeps_infinity: bool
+) -> list[Any]:
+    numbers = column.cast(pl.Float64).to_numpy()
+    if decimals is not None:
+        # Python's own rounding is exact, so the page shows the digits that the frame prints.
+        numbers = np.array(list(map(round, numbers.tolist(), decimals.tolist())))
+    values = numbers.astype(object)
+    is_whole = (np.abs(numbers) < 1e15) & (numbers == np.rint(numbers))
+    values[is_whole] = numbers[is_whole].astype(np.int64).astype(object)
+    values[~np.isfinite(numbers)] = None
+    if keeps_infinity:
+        values[numbers == math.inf], values[numbers == -math.inf] = "∞", "−∞"
+    return list(values.tolist())
+
+
+def at_place(rows: pl.DataFrame, place: int = 0) -> pl.DataFrame:
+    return rows.with_columns(place=pl.Series(np.full(rows.height, place, dtype=np.int64)))
+
+
+def figures(table: str, tiles: Mapping[str, str | tuple[str, str]]) -> Section:
+    """Return the headline figures: for each label a column, or two for a range."""
+    listed = [
+        {"label": name, "columns": [columns] if isinstance(columns, str) else list(columns)}
+        for name, columns in tiles.items()
+    ]
+    return Section("", [{"kind": "figures", "table": table, "tiles": listed}])
+
+
+def listing(table: str, columns: list[str], **options: Any) -> Block:
+    return {"kind": "table", "table": table, "columns": columns, **options}
+
+
+def tabs(name: str, blocks: Mapping[str, list[Block]]) -> Block:
+    listed = [{"title": title, "blocks": own} for title, own in blocks.items()]
+    return {"kind": "tabs", "name": name, "tabs": listed}

@@ -1,0 +1,185 @@
+"""The places of a book's page: the book, its groups such as lines, and its segments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from urllib.parse import quote
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._errors import counted
+from claimframe._core._segments import Segments, as_text
+from claimframe._core._text_tables import decimals_for
+from claimframe._core._words import label, words
+from claimframe.reports.pages._layout import Page, Place, at_place
+from claimframe.triangles import Triangle
+from claimframe.triangles.periods._months import period_label
+
+DETAILED_CELLS = 100_000  # of the segments' rectangles: a thousand triangles of ten years
+LISTED_SEGMENTS = 5_000
+_MOST_GROUPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """Places are numbered: the book, the groups, the segments. A lone segment is the book.
+
+    Attributes:
+        groups: What the segments are grouped by. It has no keys if they are not.
+        group_of: By segment, its group.
+        place_of: By segment, its place, or -1 if the book is too large to list it.
+        is_detailed: By segment, whether the page holds more than its totals.
+        has_sums: Whether the tables of the book and of the groups are wanted.
+    """
+
+    triangle: Triangle
+    groups: Segments
+    group_of: Ints
+    place_of: Ints
+    is_detailed: Flags
+    places: list[Place]
+    has_sums: bool
+
+    @classmethod
+    def of(
+        cls,
+        triangle: Triangle,
+        sizes: Floats,
+        *,
+        group_by: Sequence[str] | None = None,
+        first: Ints | None = None,
+    ) -> Outline:
+        """`sizes` are the segments' amounts. The largest have room, after those in `first`."""
+        grid = triangle._contents.grid
+        segments, sizes = grid.segments, np.nan_to_num(np.abs(sizes), posinf=0)
+        groups, group_of = segments.grouped(_grouping_keys(segments, group_by))
+        order = np.argsort(-sizes, kind="stable")
+        if first is not None:
+            order = np.concatenate([first, order[~np.isin(order, first)]])
+        listed = order[:LISTED_SEGMENTS]
+        is_detailed = np.zeros(len(segments), dtype=bool)
+        is_detailed[listed] = np.cumsum((grid.origins * grid.ages)[listed]) <= DETAILED_CELLS
+        is_detailed[order[0]] = True
+        listed = listed[np.argsort(-sizes[listed], kind="stable")]
+
+        places = []
+        if len(segments) > 1:
+            places.append(Place("The book", "", None, "book", _decimals(sizes.sum())))
+        if groups.by:
+            group_sizes = np.bincount(group_of, sizes).tolist()
+            for (name, address), size in zip(_named(groups.keys), group_sizes, strict=True):
+                places.append(Place(name, address, 0, "group", _decimals(size)))
+        place_of = np.full(len(segments), -1)
+        place_of[listed] = len(places) + np.arange(len(listed))
+        if len(segments) == 1:
+            places.append(Place("", "", None, "segment", _decimals(sizes[0])))
+        else:
+            for number, (name, address) in zip(listed, _named(segments.keys[listed]), strict=True):
+                parent = 1 + int(group_of[number]) if groups.by else 0
+                view = "segment" if is_detailed[number] else "brief segment"
+                places.append(Place(name, address, parent, view, _decimals(sizes[number])))
+        return cls(triangle, groups, group_of, place_of, is_detailed, places, len(segments) > 1)
+
+    @property
+    def segments(self) -> Segments:
+        return self.triangle._contents.grid.segments
+
+    @property
+    def levels(self) -> list[list[str]]:
+        """The keys of the sums that the page shows: none for the book, and those of the groups."""
+        if not self.has_sums:
+            return []
+        return [[], self.groups.by] if self.groups.by else [[]]
+
+    @property
+    def group_name(self) -> str:
+        return " and ".join(map(words, self.groups.by))
+
+    def new_page(self, title: str, ages: int) -> Page:
+        """Return a page without tables, whose triangles have up to so many ages."""
+        day, segments = self.triangle.valuation, self.segments
+        facts = [f"As of {day.day} {day:%B} {day.year}"]
+        if len(segments) > 1:
+            facts.append(counted(len(segments), "segment"))
+        elif segments.by:
+            facts.append(_named(segments.keys)[0][0])
+        months = self.triangle._contents.grid.calendar.age(np.arange(ages + 1))
+        return Page(title, " · ".join(facts), self.places, months.tolist())
+
+    def details(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Return the rows of the detailed segments, with their place instead of their keys."""
+        return self._placed(rows, np.where(self.is_detailed, self.place_of, -1))
+
+    def listed(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The same for all segments that have a place."""
+        return self._placed(rows, self.place_of)
+
+    def _placed(self, rows: pl.DataFrame, place_of: Ints) -> pl.DataFrame:
+        places = np.append(place_of, -1)[self.segments.find(rows)]
+        kept = rows.drop(self.segments.by).filter(places >= 0)
+        return self._labelled(kept.with_columns(place=pl.Series(places[places >= 0])))
+
+    def sums(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+        """The same for sums at one of the `levels`."""
+        if not by:
+            return self._labelled(at_place(rows))
+        found = self.groups.find(rows)
+        placed = rows.drop(by).with_columns(place=pl.Series(found + 1))
+        return self._labelled(placed.filter(found >= 0))
+
+    def _labelled(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if rows.schema.get("origin") != pl.Date:
+            return rows
+        grain = self.triangle._contents.grid.calendar.grain
+        days = rows["origin"].drop_nulls().unique()
+        labels = [period_label(day.year * 12 + day.month - 1, grain) for day in days]
+        if not labels:
+            return rows.cast({"origin": pl.String})
+        return rows.with_columns(pl.col("origin").replace_strict(days, labels, default=None))
+
+    def what_is_left_out(self) -> list[str]:
+        """Say what a book that is too large for one page leaves out."""
+        if self.is_detailed.all():
+            return []
+        count, listed = len(self.segments), int((self.place_of >= 0).sum())
+        text = (
+            f"The totals cover all {count:,} segments. The page holds the triangles of "
+            f"{self.is_detailed.sum():,}: those that most need attention, and the largest."
+        )
+        if listed < count:
+            text += f" It lists {counted(listed, 'segment')} in all."
+        return [text]
+
+
+def _grouping_keys(segments: Segments, wanted: Sequence[str] | None) -> list[str]:
+    """By default the key with the fewest values, if there are several keys."""
+    counts = {name: segments.keys[name].n_unique() for name in segments.by}
+    fewest = sorted((name for name in counts if counts[name] > 1), key=counts.__getitem__)[:1]
+    for keys in (list(wanted or ()), fewest):
+        count = segments.keys.select(keys).n_unique() if keys else 0
+        if 1 < count <= _MOST_GROUPS and count < len(segments):
+            return keys
+    return []
+
+
+def _decimals(size: float) -> int:
+    return decimals_for([size, size / np.pi])  # as for amounts of this size that are not whole
+
+
+def _named(keys: pl.DataFrame) -> list[tuple[str, str]]:
+    """Return each row's name and address: `Company 86, auto` and `company=86&line=auto`."""
+    named = []
+    for row in zip(*(as_text(column).to_list() for column in keys.get_columns()), strict=True):
+        address = "&".join(
+            quote(key, safe="") + ("" if value is None else f"={quote(value, safe='')}")
+            for key, value in zip(keys.columns, row, strict=True)
+        )
+        parts = (
+            f"{label(key)} {value}" if value and value.isdigit() else value or "(blank)"
+            for key, value in zip(keys.columns, row, strict=True)
+        )
+        named.append((", ".join(parts), address))
+    return named

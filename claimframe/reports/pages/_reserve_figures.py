@@ -1,0 +1,133 @@
+"""A reserve's totals and origins, with their ranges, at every place of its page."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._errors import counted
+from claimframe._core._notes import quietly
+from claimframe._core._text_tables import cells_of
+from claimframe.reports.pages._book_parts import with_reasons
+from claimframe.reports.pages._layout import Section, listing
+from claimframe.reports.pages._outline import Outline
+from claimframe.reserving import Reserve
+from claimframe.reserving.results._sums import wild_segments
+from claimframe.reserving.results._uncertainty import Level
+
+_PERCENTILES = {"low": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "high": 0.95, "p99.5": 0.995}
+ERRORS = ("std_error", "process_error", "parameter_error", *_PERCENTILES)
+LABELS = {name: f"{100 * p:g}%" for name, p in _PERCENTILES.items()} | {
+    "lowest_ultimate": "Ultimate at 5%",
+    "highest_ultimate": "Ultimate at 95%",
+    "case": "Case reserves",
+}
+_NULL_PART = "A segment of this sum has no such figure, so the sum has none."
+_NO_SUM = "This figure does not add up over segments, or no segment has it."
+_NO_RANGE = "The ultimate is not positive, so it has no range."
+
+
+def adds_up(reserve: Reserve) -> bool:
+    """Whether sums of the reserve's segments have errors."""
+    uncertainty = reserve._estimate.uncertainty
+    return uncertainty is not None and uncertainty.adds_up
+
+
+def percentiles_section(title: str = "Uncertainty of the reserve") -> Section:
+    text = "Its errors, and the amounts that suffice with each probability."
+    return Section(title, [listing("totals", list(ERRORS))], text)
+
+
+def with_ranges(reserve: Reserve, level: Level) -> pl.DataFrame:
+    """Return `total` or `by_origin`, with a column for each percentile of the reserve."""
+    table = reserve.by_origin if level == "origin" else reserve.total
+    table = table.drop(reserve._estimate.total_columns, strict=False)
+    if reserve._estimate.uncertainty is None:
+        return table
+    names = ["low", "high"] if level == "origin" else list(_PERCENTILES)
+    with quietly():
+        points = reserve.quantile([_PERCENTILES[name] for name in names], level=level)["reserve"]
+    return table.hstack([points[at :: len(names)].alias(name) for at, name in enumerate(names)])
+
+
+def figures_of(reserve: Reserve, outline: Outline) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the totals of all places, and their origins."""
+    notes = outline.listed(reserve.notes)
+    totals = [_explained(outline.listed(with_ranges(reserve, "segment")), notes).sort("place")]
+    origins = [_explained(outline.details(with_ranges(reserve, "origin")), notes)]
+    for by in outline.levels:
+        with quietly():
+            summed = reserve.sum(by) if adds_up(reserve) else None
+        why = _NO_SUM if summed is None and _is_known(reserve).any() else _NULL_PART
+        levels: list[tuple[Level, list[pl.DataFrame]]] = [("segment", totals), ("origin", origins)]
+        for level, tables in levels:
+            rows = _known_sums(reserve, by, level)
+            if summed is not None:
+                rows = _with_errors(rows, with_ranges(summed, level), by)
+            tables.append(outline.sums(rows, by).with_columns(why=pl.lit(why)))
+    by_origin = pl.concat(origins, how="diagonal_relaxed")
+    if "low" in by_origin.columns:
+        by_origin = by_origin.drop("process_error", "parameter_error").with_columns(
+            lowest_ultimate=pl.col("latest") + pl.col("low"),
+            highest_ultimate=pl.col("latest") + pl.col("high"),
+        )
+    return pl.concat(totals, how="diagonal_relaxed"), by_origin
+
+
+def _explained(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
+    if "low" in rows.columns:
+        lacks_law = pl.col("low").is_null() & pl.col("std_error").is_not_null()
+        rows = rows.with_columns(why=pl.when(lacks_law).then(pl.lit(_NO_RANGE)))
+    return with_reasons(rows, notes)
+
+
+def _is_known(reserve: Reserve) -> np.typing.NDArray[np.bool_]:
+    return (reserve.total["reserve"] + reserve.total["latest"]).is_not_null().to_numpy()
+
+
+def _known_sums(reserve: Reserve, by: Sequence[str], level: Level) -> pl.DataFrame:
+    """Add up the segments that have a reserve. `remarks_on_sums` says how many have none."""
+    is_known, table, keys = _is_known(reserve), reserve.total, list(by)
+    if level == "origin":
+        is_known = is_known[reserve._estimate.developed.grid.rows[0]]
+        table, keys = reserve.by_origin, [*by, "origin"]
+    sums = []
+    for name in ("latest", "ultimate", "reserve", *reserve._estimate.added_columns):
+        own = pl.col(name).filter("\0known")
+        sums.append(pl.when((own.len() > 0) & ~own.has_nulls()).then(own.sum()).alias(name))
+    table = table.with_columns(pl.Series("\0known", is_known))
+    rows = table.group_by(keys).agg(sums).sort(keys) if keys else table.select(sums)
+    share = pl.col("latest") / pl.col("ultimate")
+    return rows.with_columns(developed=pl.when(pl.col("ultimate") != 0).then(share))
+
+
+def _with_errors(rows: pl.DataFrame, summed: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+    keys = [name for name in (*by, "origin") if name in rows.columns]
+    errors = summed.select(*keys, *(name for name in ERRORS if name in summed.columns))
+    if not keys:
+        return rows.hstack(errors)
+    return rows.join(errors, on=keys, how="left", nulls_equal=True, maintain_order="left")
+
+
+def remarks_on_sums(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
+    """Say, by place, what each sum leaves out and what distorts it."""
+    remarks = []
+    is_known, amounts = _is_known(reserve), reserve.total["reserve"].fill_null(0).to_numpy()
+    for by in outline.levels:
+        place = outline.group_of + 1 if by else np.zeros(len(is_known), dtype=np.int64)
+        for wild in wild_segments(reserve._estimate, place).tolist():
+            others = amounts[is_known & (place == place[wild])].sum() - amounts[wild]
+            texts = cells_of(pl.Series([amounts[wild], reserve.total["latest"][wild], others]))
+            at = outline.place_of[wild]
+            name = outline.places[at].name if at >= 0 else outline.segments.name(wild)
+            text = (
+                f"One wild segment dominates the total: {name} has a reserve of {texts[0]} on "
+                f"{texts[1]} to date. The others come to {texts[2]}."
+            )
+            remarks.append((int(place[wild]), text))
+        for at, count in zip(*np.unique(place[~is_known], return_counts=True), strict=True):
+            left_out = counted(int(count), "segment")
+            remarks.append((int(at), f"The totals leave out {left_out} with no reserve."))
+    return remarks

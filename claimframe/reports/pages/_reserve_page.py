@@ -1,0 +1,202 @@
+"""The page of a reserve: the book, its groups, and each segment with its triangles."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import floats
+from claimframe._core._words import label, plain_message, words
+from claimframe.reports.documents._exhibit import Exhibit
+from claimframe.reports.documents._prose import plain_notes
+from claimframe.reports.pages import _book_parts as parts
+from claimframe.reports.pages import _reserve_figures as numbers
+from claimframe.reports.pages._exhibit_page import assumption_sections, pictures_of
+from claimframe.reports.pages._layout import (
+    COUNT,
+    MONEY,
+    PERCENT,
+    SIGNIFICANT,
+    Look,
+    Page,
+    Section,
+    figures,
+    listing,
+    look_of,
+)
+from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._triangle_parts import heat_map, heat_section, triangle_sections
+from claimframe.reserving import Reserve
+
+_FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
+_IMPLIED = (
+    "Orange is high for its age and blue is low. The method does not average these ratios: "
+    "the last rows are the pattern that its estimates imply."
+)
+
+
+def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
+    estimate, attention = reserve._estimate, _attention(reserve)
+    sizes = np.fmax(*(np.abs(floats(reserve.total[name])) for name in ("latest", "ultimate")))
+    outline = Outline.of(
+        reserve.triangle,
+        sizes,
+        group_by=estimate.description.summary_by or estimate.developed.settings.pool,
+        first=estimate.developed.grid.segments.find(attention.head(_FIRST_IN_LINE)),
+    )
+    of = "" if reserve.value == "amount" else f" on {words(reserve.value)} amounts"
+    title = f"Reserve by {words(reserve.method)}{of}"
+    page = outline.new_page(title, int(estimate.developed.horizon.max()))
+    totals, origins = numbers.figures_of(reserve, outline)
+    labels = _labels(reserve) | numbers.LABELS
+    page.add("totals", totals, labels=labels, exact=True)
+    page.add("origins", origins, labels=labels)
+    page.add("attention", outline.listed(attention), labels=labels, exact=True)
+    parts.add_notes(page, outline, reserve.notes)
+    parts.add_remarks(page, outline, _remarks(reserve, outline))
+
+    added = list(estimate.added_columns)
+    columns = ["latest", "developed", "ultimate", *added, "reserve", "std_error", "low", "high"]
+    columns = [name for name in columns if name in origins.columns]
+    assumptions = assumption_sections(page, exhibit)
+    own = _headline(labels, totals, added)
+    page.views["brief segment"] = own
+    page.views["segment"] = [
+        *own,
+        *_of_segment(page, outline, reserve, exhibit, columns),
+        parts.notes_section(of_sums=False),
+        *assumptions,
+    ]
+    if not outline.has_sums:
+        return page
+    has_errors = numbers.adds_up(reserve)
+    summed = [name for name in columns if has_errors or name not in numbers.ERRORS]
+    headline = _headline(labels, totals if has_errors else totals.select(summed), added)
+    sums = [
+        _attention_section(),
+        _chart(summed),
+        _by_origin([name for name in summed if name not in ("low", "high", *added)], half=True),
+        parts.segments_section(columns, "reserve"),
+        *([numbers.percentiles_section()] if has_errors else []),
+        parts.notes_section(of_sums=True),
+    ]
+    groups = parts.groups_section(outline, summed, "reserve")
+    page.views["book"] = [*headline, *groups, *sums, *assumptions]
+    page.views["group"] = [*headline, *sums]
+    return page
+
+
+def _labels(reserve: Reserve) -> dict[str, str]:
+    has_case = "case" in reserve._estimate.added_columns
+    to_date = "To date" if reserve.value == "amount" else f"{label(reserve.value)} to date"
+    return {"latest": to_date, "reserve": "Unpaid" if has_case else "Reserve", "note": "Why"}
+
+
+def _headline(labels: dict[str, str], totals: pl.DataFrame, added: list[str]) -> list[Section]:
+    tiles: dict[str, str | tuple[str, str]] = {labels["reserve"]: "reserve"}
+    tiles |= {labels.get(name) or label(name): name for name in reversed(added)}
+    if "low" in totals.columns:
+        tiles |= {"90% range": ("low", "high"), "Standard error": "std_error"}
+    tiles |= {labels["latest"]: "latest", "Ultimate": "ultimate"}
+    return [figures("totals", tiles), parts.REMARKS]
+
+
+def _chart(columns: list[str]) -> Section:
+    stack = (
+        ["latest", "case", "ibnr"] if {"case", "ibnr"} <= set(columns) else ["latest", "reserve"]
+    )
+    block = {"kind": "bars", "table": "origins", "x": "origin", "columns": stack}
+    if "low" in columns:
+        block["range"] = ["lowest_ultimate", "highest_ultimate"]
+    return Section("Ultimate by origin", [block], half=True)
+
+
+def _by_origin(columns: list[str], *, half: bool = False) -> Section:
+    block = listing("origins", ["origin", *columns], total="totals", strong=["reserve"])
+    return Section("By origin", [block], half=half)
+
+
+def _of_segment(
+    page: Page, outline: Outline, reserve: Reserve, exhibit: Exhibit, columns: list[str]
+) -> list[Section]:
+    estimate = reserve._estimate
+    values = [reserve.value, *estimate.other_values]
+    curves, triangles = triangle_sections(page, outline, values, reserve)
+    sections = [_chart(columns), curves, _by_origin(columns), _factors(page, outline, reserve)]
+    sections.append(triangles)
+    for name in estimate.tables:
+        sections.append(_further_table(page, outline, name, getattr(reserve, name)))
+    if estimate.total_columns:
+        statistics = reserve.total.select(*reserve.triangle.by, *estimate.total_columns)
+        sections.append(_further_table(page, outline, "statistics of the fit", statistics))
+    if estimate.uncertainty is not None:
+        sections.append(numbers.percentiles_section())
+    if len(outline.segments) == 1 and find_spec("matplotlib"):
+        sections += pictures_of(exhibit)
+    return sections
+
+
+def _factors(page: Page, outline: Outline, reserve: Reserve) -> Section:
+    rests_on_ratios = reserve._estimate.description.rests_on_ratios
+    ratios = reserve.link_ratios if rests_on_ratios else reserve.triangle.link_ratios(reserve.value)
+    by_age = outline.details(reserve.factors).drop("age", "ratios").rename({"factor": "selected"})
+    labels = {"selected": "Selected" if rests_on_ratios else "Implied"}
+    looks = {"developed": PERCENT, "sigma": Look("number", 2)}
+    block = heat_map(
+        page, reserve.value, outline.details(ratios), by_age, labels=labels, looks=looks
+    )
+    maps = {reserve.value: [block]}
+    for value in reserve._estimate.other_values:
+        maps[value] = [heat_map(page, value, outline.details(reserve.triangle.link_ratios(value)))]
+    return heat_section(maps) if rests_on_ratios else heat_section(maps, _IMPLIED)
+
+
+def _further_table(page: Page, outline: Outline, name: str, table: pl.DataFrame) -> Section:
+    """Add a table that only this method has, such as its priors."""
+    rows = outline.details(table)
+    columns = [column for column in rows.drop("place").get_columns() if column.count()]
+    looks = {}
+    for column in columns:
+        is_small = column.dtype.is_float() and not (column.abs() > 100).any()
+        if look_of(column) == MONEY and (is_small or column.name == "estimate"):
+            is_whole = (column == column.round()).all()
+            looks[column.name] = COUNT if is_whole else SIGNIFICANT
+    page.add(name, rows, looks=looks)
+    title = "A priori ultimates" if name == "priors" else label(name)
+    return Section(title, [listing(name, [column.name for column in columns])])
+
+
+def _attention(reserve: Reserve) -> pl.DataFrame:
+    """Return the segments that have warnings, the largest first."""
+    keys = reserve.triangle.by
+    serious = plain_notes(reserve.notes.filter(parts.is_serious()))
+    if not keys:
+        return pl.DataFrame(schema={"latest": pl.Float64, "reserve": pl.Float64, "note": pl.String})
+    first_sentence = pl.col("message").str.replace(r"\. .*", ".")
+    why = serious.group_by(keys).agg(note=first_sentence.unique().sort().str.join(" "))
+    noted = reserve.total.join(why, on=keys, nulls_equal=True, maintain_order="left")
+    size = pl.max_horizontal(pl.col("latest", "reserve").abs())
+    noted = noted.sort(size, descending=True, nulls_last=True, maintain_order=True)
+    return noted.select(*keys, "latest", "reserve", "note", why="note")
+
+
+def _attention_section() -> Section:
+    options = {"scope": "segments", "link": "Segment", "limit": 6}
+    block = listing("attention", ["latest", "reserve", "note"], **options)
+    block["empty"] = "No segment has a warning."
+    return Section("Needs attention", [block])
+
+
+def _remarks(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
+    remarks = numbers.remarks_on_sums(reserve, outline)
+    if outline.has_sums and reserve._estimate.uncertainty and not numbers.adds_up(reserve):
+        text = (
+            f"The total has no range, since {words(reserve.method)} does not say how the segments "
+            "move together. Each segment has its own."
+        )
+        remarks.append((0, text))
+    warnings = outline.details(reserve.notes.filter(parts.is_serious()))
+    own = warnings.select("place", "message").unique(maintain_order=True)
+    return remarks + [(place, plain_message(message)) for place, message in own.iter_rows()]
