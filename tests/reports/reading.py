@@ -2,7 +2,8 @@
 
 import re
 
-_CELLS = "rows => rows.map(row => [...row.children].map(c => c.firstChild?.value ?? c.textContent))"
+_CELLS = """rows => rows.map(row => [...row.children].map(
+    cell => cell.querySelector(":scope > input")?.value ?? cell.textContent))"""
 PYTHON = re.compile(r"\b(null|nan|NaN|undefined|True|False)\b|\w\(\)|\w=|cf\.|\d(\.\d+)?e[-+]?\d")
 
 

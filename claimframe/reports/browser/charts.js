@@ -206,7 +206,8 @@ export function curves(block, context) {
 
 /** @param {Picture} block */
 export function drawing(block) {
-  const picture = new DOMParser().parseFromString(block.svg, "text/html").querySelector("svg");
+  const template = /** @type {HTMLTemplateElement} */ (document.getElementById(block.template));
+  const picture = document.importNode(template.content, true).querySelector("svg");
   picture?.classList.add("drawing");
   return picture && hoverable(picture, block.points, block.label, false, 1);
 }

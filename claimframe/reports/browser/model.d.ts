@@ -99,7 +99,8 @@ export interface Curves {
 /** A chart that Matplotlib drew. A point is x and y in the picture's units, and its text. */
 export interface Picture {
   kind: "picture";
-  svg: string;
+  /** The id of the element that holds it. */
+  template: string;
   label: string;
   points: [number, number, string][];
 }

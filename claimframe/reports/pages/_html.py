@@ -24,10 +24,15 @@ _NO_SCRIPTS = "To explore this page, open it in a browser that runs scripts."
 
 def html_of(exhibit: Exhibit, title: str | None) -> str:
     script = script_of("page.js")
-    content = {"title": title or exhibit.heading, "reports": _reports(exhibit, title)}
+    reports = _reports(exhibit, title)
+    pictures = _moved_pictures(reports)
+    content = {"title": title or reports[0]["title"], "reports": reports}
+    if exhibit.parts:
+        content["title"] = title or exhibit.heading
     data = json.dumps(content, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
     return Template(_file("page.html")).substitute(
-        title=escape(title or exhibit.heading),
+        title=escape(str(content["title"])),
+        pictures=pictures,
         style=style(),
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -52,13 +57,25 @@ def _reports(exhibit: Exhibit, title: str | None) -> list[dict[str, Any]]:
     return reports
 
 
+def _moved_pictures(reports: list[dict[str, Any]]) -> str:
+    """Take Matplotlib's markup out of the data, so that the script never parses any."""
+    sections = (
+        section for report in reports for view in report["views"].values() for section in view
+    )
+    pictures = [block for section in sections for block in section["blocks"] if "svg" in block]
+    for number, block in enumerate(pictures):
+        block["template"] = f"picture-{number}"
+    return "".join(f'<template id="{p["template"]}">{p.pop("svg")}</template>' for p in pictures)
+
+
 def _without_scripts(exhibit: Exhibit, title: str | None) -> str:
-    """Return what the preview of a mail program shows: the headline figures and the main table."""
+    """Return what a mail program's preview shows: the figures, the main table, the assumptions."""
     figures = [f"{name}: {text}" for name, text in exhibit.figures.items()]
     parts = [f"<h1>{escape(title or exhibit.heading)}</h1>", _html_tables.bullets(figures)]
     for table in list(exhibit.tables.values())[:1]:
         if table.width:
             parts.append(_html_tables.table(rows_of(table, 40), 0))
+    parts.append(_html_tables.bullets([": ".join(pair) for pair in exhibit.stated.items()]))
     return "".join([*parts, _html_tables.paragraph(_NO_SCRIPTS)])
 
 
