@@ -17,6 +17,7 @@ from claimframe.reserving.methods._chain_ladder import chain_ladder
 from claimframe.reserving.methods._frequency_severity import frequency_severity
 from claimframe.reserving.methods._inflation_adjusted import inflation_adjusted
 from claimframe.reserving.methods._munich import munich
+from claimframe.reserving.methods.best_estimate._best_estimate import best_estimate
 from claimframe.reserving.methods.bootstrap._bootstrap import bootstrap
 from claimframe.reserving.methods.clark._clark import clark
 from claimframe.reserving.methods.mack._mack import mack
@@ -37,6 +38,7 @@ class Method:
 
 
 _METHODS = (
+    Method(best_estimate, "best estimate"),
     Method(chain_ladder, "chain ladder"),
     Method(mack, "chain ladder with Mack's errors"),
     Method(munich, "Munich chain ladder"),

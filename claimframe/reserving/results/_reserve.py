@@ -131,6 +131,8 @@ class Reserve:
     @cached_property
     def tail(self) -> pl.DataFrame:
         """Of a fitted tail: keys, `age, factor`, the curve's own `fitted`, and `used`."""
+        if "tail" in self._estimate.tables:
+            return self._estimate.tables["tail"]()
         return _tables.tail(self._estimate.developed)
 
     def quantile(

@@ -1,0 +1,204 @@
+"""`best_estimate`: check the input, fit each panel, and label the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, Ints, joined
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Notes
+from claimframe._core._parallel import map_blocks
+from claimframe._core._partition_log import decided
+from claimframe._core._segments import names_of
+from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._developed import (
+    Developed,
+    Latest,
+    check_triangle,
+    read_latest,
+)
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.methods._priors import note_percentages, numbers_by_row, prior_table
+from claimframe.reserving.methods.best_estimate._findings import findings_of
+from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
+from claimframe.reserving.methods.best_estimate._history import history_of
+from claimframe.reserving.methods.best_estimate._model import fit_panel
+from claimframe.reserving.methods.best_estimate._panel import Panel, panels_of
+from claimframe.reserving.methods.best_estimate._patterns import Patterns
+from claimframe.reserving.methods.best_estimate._predictive import Predictive, Source
+from claimframe.reserving.methods.best_estimate._rolled import Rolled, RolledPaid
+from claimframe.reserving.methods.best_estimate._workings import workings_table
+from claimframe.reserving.results._estimate import Description, Estimate
+from claimframe.reserving.results._reserve import Reserve
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
+from claimframe.triangles.storage._reshape import summed_grid
+
+
+def best_estimate(
+    triangle: Triangle,
+    value: str | None = None,
+    *,
+    reported: str | None = None,
+    pool: str | Sequence[str] | None = None,
+    tail: float | Tail | None = None,
+    loss_ratio: Data | None = None,
+    strict: bool = False,
+) -> Reserve:
+    """Reserve every segment from its payments, case reserves and exposure, with a range.
+
+    Use it for the first answer on a real book, most of whose segments are too thin for their own
+    age-to-age factors. The next payment and the next case reserve are predicted from an a priori
+    ultimate, the case reserve and the paid amount, by rules learned from the pool. A segment
+    departs from them as far as its own past is credible. Sources: Schnieper (1991), Gluck (1997),
+    Dahms (2008), and Gisler and Wüthrich (2008).
+
+    Args:
+        triangle: The amounts. Its exposure is used if it has one.
+        value: The paid amounts, if there are several value columns.
+        reported: The column of paid amounts plus case reserves.
+        pool: The keys within which segments borrow from each other; `[]` for the whole book. By
+            default each segment stands alone.
+        tail: A factor on the paid amount and case reserve at the last age, or a curve to fit.
+        loss_ratio: An a priori loss ratio in place of the learned one: a number, a dict by origin,
+            or a table by keys or origin.
+        strict: Raise where there would be a warning.
+
+    Returns:
+        A `Reserve` of all that is unpaid, with `std_error`, `case` and `ibnr`. `workings` shows
+        what each reserve rests on. Its ranges hold for any `sum` of segments.
+
+    Examples:
+        >>> book = cf.datasets.schedule_p()
+        >>> fit = cf.best_estimate(book, "paid", reported="reported", pool="line")
+        >>> fit.total["reserve"].null_count(), round(fit.total["reserve"].sum() / 1e6, 1)
+        (0, 24.1)
+    """
+    value, settings = check_triangle(triangle, value), Development(tail=tail)
+    reported = _check_reported(triangle, value, reported)
+    grid, notes = triangle._contents.grid, triangle_notes()
+    keys = triangle.by if pool is None else names_of(pool, "pool")
+    if pool is not None:
+        decided(pool=tuple(keys))
+    pools, pool_of = _pools(grid, keys)
+    latest = _latest(triangle, value, notes)
+    fits = _fit(triangle, value, reported, latest, panels_of(grid, pools, pool_of))
+
+    patterns = Patterns(fits, triangle, settings, pools.ages[pool_of], latest.position, notes)
+    tails = patterns.tail_factors(reported or value)
+    tail_of_row = tails[grid.rows[0]]
+    developed = patterns.of_paid(value, latest.amount, tails)
+    if loss_ratio is not None:
+        given = _given_priors(developed, loss_ratio) / tail_of_row
+        fits = Fits(map_blocks(lambda fit: fit.with_prior(given), fits.panels))
+
+    unpaid = fits.by_row(lambda fit: fit.future.unpaid)
+    before_tail = fits.by_row(lambda fit: fit.dynamics.filled(fit.position)[0]) + unpaid
+    reserve = unpaid + (tail_of_row - 1) * before_tail
+    source = _source(fits, developed, pool_of, tails, before_tail)
+    case, of_reported = np.full(len(reserve), np.nan), None
+    if reported is not None:
+        case = fits.by_row(lambda fit: np.asarray(fit.position.case))
+        assumed = fits.by_row(lambda fit: fit.future.case[0])
+        own = patterns.of_reported(reported, latest.amount + assumed, tails)
+        of_reported = Rolled(own, fits, reserve - assumed)
+
+    findings = findings_of(
+        fits, developed, source.segments.process, pools.segments, pool_of, has_tail=tail is not None
+    )
+    prior = fits.by_row(lambda fit: fit.position.prior) * tail_of_row
+    tables: dict[str, Callable[[], pl.DataFrame]] = {
+        "workings": partial(workings_table, fits, developed, reserve, tail_of_row),
+        "priors": partial(prior_table, developed, prior),
+    }
+    if settings._tail.curve:
+        tables["tail"] = partial(patterns.tail_table, reported or value, tails)
+    description = Description(
+        assumptions={"reported": reported, "pool": pool, "tail": tail, "loss_ratio": loss_ratio},
+        rests_on_ratios=False,
+        summary_by=None if pool is None else tuple(keys),
+        shows_range=True,
+        remarks=findings.remarks,
+    )
+    estimate = Estimate(
+        method="best_estimate",
+        description=description,
+        developed=developed,
+        reserve=reserve,
+        emergence=RolledPaid(developed, fits, reserve, of_reported, tail_of_row),
+        uncertainty=Predictive.of(source, developed, reserve),
+        prior=prior,
+        added_columns={"case": case, "ibnr": reserve - case},
+        other_values={of_reported.developed.value: of_reported} if of_reported else {},
+        tables=tables,
+    )
+    return Reserve(estimate, strict=strict)
+
+
+def _check_reported(triangle: Triangle, value: str, reported: str | None) -> str | None:
+    if reported is None:
+        return None
+    if triangle._value(reported) == value:
+        raise ClaimframeError(
+            f"reported= names {value!r}, which is being reserved. Give the paid amounts as the "
+            "value, and the paid amounts plus case reserves as reported=."
+        )
+    return triangle._value(reported)
+
+
+def _pools(grid: Grid, keys: list[str]) -> tuple[Grid, Ints]:
+    """Return the grid that spans each pool, and each segment's pool."""
+    if keys == grid.segments.by:
+        return grid, np.arange(len(grid.segments))
+    return summed_grid(grid, keys)
+
+
+def _latest(triangle: Triangle, value: str, notes: Notes) -> Latest:
+    amounts, blocks = triangle._contents.values[value], list(triangle._contents.grid.blocks())
+
+    def work(block: Block) -> Latest:
+        return read_latest(block, amounts.of_block(block, cumulative=True), amounts, notes)
+
+    return joined(map_blocks(work, blocks), [block.rows for block in blocks])
+
+
+def _fit(
+    triangle: Triangle, value: str, reported: str | None, latest: Latest, panels: list[Panel]
+) -> Fits:
+    values, exposure = triangle._contents.values, triangle._contents.exposure
+    reported_amounts = None if reported is None else values[reported]
+
+    def work(panel: Panel) -> Fitted:
+        history = history_of(panel, values[value], reported_amounts, latest.position, latest.amount)
+        exposed = np.full(panel.rows.shape, np.nan) if exposure is None else panel.take(exposure)
+        return Fitted.of(fit_panel(history, exposed))
+
+    return Fits(map_blocks(work, panels))
+
+
+def _given_priors(developed: Developed, loss_ratio: Data) -> Floats:
+    """Return the user's a priori ultimates, with NaN where there is no exposure or loss ratio."""
+    exposure = developed.triangle._contents.exposure
+    if exposure is None:
+        raise ClaimframeError("loss_ratio= needs exposure. Build the triangle with exposure=.")
+    ratios = numbers_by_row(developed.triangle, loss_ratio, "loss_ratio", developed.notes)
+    note_percentages(developed, ratios, exposure * ratios)
+    return np.where(exposure > 0, exposure * ratios, np.nan)
+
+
+def _source(fits: Fits, developed: Developed, pool: Ints, tails: Floats, amount: Floats) -> Source:
+    """Return the errors of the ultimates. `amount` is what each row's tail is a factor on."""
+    rows, segments = fits.errors()
+    tail = developed.settings._tail
+    if (tails != 1).any() or tail.std_error or tail.sigma:
+        error = np.abs(tails - 1) / 2 if tail.std_error is None else tail.std_error + 0 * tails
+        chance, size, segment = (tail.sigma or 0.0) ** 2, np.abs(amount), developed.grid.rows[0]
+        factor, total = tails[segment], developed.by_segment(size)
+        rows = rows.with_tail(factor, (factor - 1) * size, error[segment] * size, chance * size)
+        segments = segments.with_tail(tails, (tails - 1) * total, error * total, chance * total)
+    return Source(fits=fits, developed=developed, pool=pool, rows=rows, segments=segments)

@@ -1,0 +1,213 @@
+"""A pool's past steps, as averages for each unit of a priori ultimate and departures from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
+from claimframe.reserving.methods.best_estimate._history import History, Steps
+
+STARTING_DOUBT = 0.3  # paid amounts are half believed when they are this share of what is unpaid
+MOST_DOUBT = 2.0
+FEWEST_STEPS = 6  # with payments, to learn that from
+OWN_ORIGIN = 1.3  # an origin is part of its own prior, which hides some of their difference
+CASE_CLAIMS = 1.0  # so many typical claims are assumed to have kept their case reserves
+MOST_TRACE = 0.1
+LEAST_VOLUME = 0.6  # of the a priori ultimate
+LEAST_MOVEMENT = 0.05  # of what is unpaid, in a year
+LEAST_BASIS = 0.05  # of what is unpaid
+LEAST_PAID = 0.7  # of the payments at earlier ages
+LEAST_TRACE = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Averages:
+    """By age and pool, for each unit of a priori ultimate.
+
+    Attributes:
+        paid, case: At the start of the step.
+        payment, next_case: In the step, and at its end.
+        trace: A case reserve too small to show how case reserves run off.
+        doubt: By pool. Paid amounts are half believed when they are this share of what is unpaid.
+        steps_seen: How many steps from the age are known.
+    """
+
+    paid: Floats
+    case: Floats
+    payment: Floats
+    next_case: Floats
+    trace: Floats
+    doubt: Floats
+    steps_seen: Floats
+
+    @cached_property
+    def unpaid(self) -> Floats:
+        """What is still to be paid or recovered from each age."""
+        to_pay = np.cumsum(np.abs(self.payment)[::-1], axis=0)[::-1]
+        left = np.maximum(to_pay + np.abs(self.next_case[-1:]), np.abs(self.next_case))
+        return np.asarray(left + self.trace)
+
+    @cached_property
+    def case_basis(self) -> Floats:
+        """What a case reserve turns into within a step: a payment, or the next case reserve."""
+        turned = np.maximum(self.payment, 0.0) + np.maximum(self.next_case, 0.0)
+        return np.asarray(turned + self.trace)
+
+    @cached_property
+    def paid_basis(self) -> Floats:
+        """The chain ladder divides by the paid amount. Adding to it gives a credibility blend."""
+        blend = self._paid_so_far + self.doubt * self.unpaid
+        return np.maximum(blend, self.least_paid_basis)
+
+    @cached_property
+    def least_paid_basis(self) -> Floats:
+        """The chain ladder's, unless the paid amount is too small to be multiplied up."""
+        return np.maximum(self._paid_so_far, LEAST_BASIS * self.unpaid + self.trace)
+
+    @cached_property
+    def _paid_so_far(self) -> Floats:
+        """Younger origins may have paid what the older ones, which set the average, had not."""
+        payments = np.abs(self.payment)
+        earlier: Floats = np.cumsum(payments, axis=0) - payments
+        return np.maximum(self.paid, LEAST_PAID * earlier)
+
+    @cached_property
+    def case_share(self) -> Floats:
+        return np.asarray(np.maximum(self.case, 0.0) / self.case_basis)
+
+    @cached_property
+    def starting_weights(self) -> tuple[Floats, Floats]:
+        """Of an unusual case reserve, and of an unusual paid amount for what that leaves."""
+        return 1 / np.maximum(self.case_share, 1.0), np.maximum(1 - self.case_share, 0.0)
+
+    @cached_property
+    def volume_slopes(self) -> tuple[Floats, Floats]:
+        """By how much an unusual case reserve, and an unusual paid amount, enlarge an origin."""
+        on_case, on_paid = self.starting_weights
+        return (
+            on_case / np.maximum(self.case_basis, LEAST_BASIS * self.unpaid),
+            on_paid / self.paid_basis,
+        )
+
+    def movement(self, mean: Floats, step_years: float) -> Floats:
+        """Return the size to which the variance of a payment or case reserve is proportional."""
+        return np.maximum(np.abs(mean), LEAST_MOVEMENT * step_years * self.unpaid)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """Arrays by step.
+
+    Attributes:
+        case, paid: How far the starting amounts are above the pool's average. 0 if unknown.
+        volume: The size of the origin, to which a step's variance is proportional.
+    """
+
+    steps: Steps
+    averages: Averages
+    prior: Floats
+    case: Floats | None
+    paid: Floats
+    volume: Floats
+
+
+def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) -> Evidence:
+    """Return the evidence for the a priori ultimates `(origin, segment)`.
+
+    `weight` is that of each step in its pool, and `claim` is each segment's typical claim.
+    """
+    steps, panel = history.steps, history.steps.panel
+    prior, counted = prior[steps.origin], weight * history.payment.known
+    whole = panel.total(steps.by_age(counted, prior))
+
+    def average(amount: Floats, own: Floats = counted) -> Floats:
+        if np.isnan(amount).any():
+            amount, own = or_else(amount, 0.0), own * ~np.isnan(amount)
+        basis = whole if own is counted else panel.total(steps.by_age(own, prior))
+        return ratio(panel.total(steps.by_age(own, amount)), basis)
+
+    def excess(amount: Floats, mean: Floats) -> Floats:
+        return or_else(amount - steps.of_pools(mean) * prior, 0.0)
+
+    paid, payment = average(history.paid), average(history.payment.amount)
+    case = next_case = np.zeros_like(paid)
+    if history.case is not None and history.next_case is not None:
+        case = average(history.case)
+        next_case = average(history.next_case.amount, weight * history.next_case.known)
+    paid_excess = excess(history.paid, paid)
+    miss = excess(history.payment.amount, payment)
+    miss -= steps.of_pools(ratio(payment, paid)) * paid_excess
+    doubt = _doubt(
+        steps,
+        prior,
+        counted * ((history.paid > 0) | (history.payment.amount != 0)),
+        paid,
+        payment,
+        paid_excess,
+        miss,
+    )
+    claims = ratio(panel.total(weight.max(axis=0, initial=0) * claim), panel.sizes * whole)
+    averages = Averages(
+        paid=paid,
+        case=case,
+        payment=payment,
+        next_case=next_case,
+        trace=np.clip(CASE_CLAIMS * claims, LEAST_TRACE, MOST_TRACE),
+        doubt=doubt,
+        steps_seen=panel.total(steps.by_age(history.payment.known) + np.zeros(len(claim))),
+    )
+
+    case_slope, paid_slope = averages.volume_slopes
+    indicated, case_excess = prior + steps.of_pools(paid_slope) * paid_excess, None
+    if history.case is not None:
+        case_excess = excess(history.case, case)
+        indicated += steps.of_pools(case_slope) * case_excess
+    return Evidence(
+        steps=steps,
+        averages=averages,
+        prior=prior,
+        case=case_excess,
+        paid=paid_excess,
+        volume=volume_of(indicated, prior),
+    )
+
+
+def volume_of(indicated: Floats, prior: Floats) -> Floats:
+    return np.maximum(np.abs(indicated), LEAST_VOLUME * prior)
+
+
+def _doubt(
+    steps: Steps,
+    prior: Floats,
+    weight: Floats,
+    paid: Floats,
+    payment: Floats,
+    excess: Floats,
+    miss: Floats,
+) -> Floats:
+    """Return the credibility constant of paid amounts, after Bühlmann and Straub.
+
+    The variance within origins shows in what the chain ladder would `miss`, and that between them
+    in the `excess` of the paid amounts. Their ratio is met half-way by the starting value.
+    """
+    panel, inverse = steps.panel, ratio(weight, prior)
+    is_used = (paid > 0) & (payment > 0)
+
+    def by_age(*factors: Floats) -> Floats:
+        return np.where(is_used, panel.total(steps.by_age(*factors)), 0.0)
+
+    count, weights, whole = by_age(np.sign(weight)), by_age(weight), by_age(weight, prior)
+    freedom = (weights - ratio(weights, count)).sum(axis=0)
+    misses = ratio(by_age(inverse, miss, miss), payment * (1 + payment / paid))
+    within = ratio(misses.sum(axis=0), freedom)
+    apart = OWN_ORIGIN * ratio(by_age(inverse, excess, excess), paid) - weights * within
+    between = ratio(apart.sum(axis=0), (whole * paid).sum(axis=0))
+    found = ratio(within * weights.sum(axis=0), between * whole.sum(axis=0), MOST_DOUBT)
+    found = np.where(
+        count.sum(axis=0) >= FEWEST_STEPS, np.minimum(found, MOST_DOUBT), STARTING_DOUBT
+    )
+    return np.asarray(np.sqrt(found * STARTING_DOUBT))

@@ -1,0 +1,136 @@
+"""What is kept of a panel's fit, and the way back from panels to the rows of the grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints, joined
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.methods.best_estimate._errors import Errors, errors_of
+from claimframe.reserving.methods.best_estimate._model import Model
+from claimframe.reserving.methods.best_estimate._panel import Panel
+from claimframe.reserving.methods.best_estimate._prior import Prior
+from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
+from claimframe.reserving.methods.best_estimate._scatter import Scatter, case_shift, scatter_of
+
+START_CLAIMS = 3.0  # the pool's first amounts count as so many of the segment's typical claims
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitted:
+    """One panel.
+
+    Attributes:
+        prior: As it was learned. `position` has the one used, which may be the user's.
+        pattern, pool_pattern: How a typical origin of each segment, and of its pool, develops.
+        credibility: By age and segment, the weight of the segment's own payments.
+        case_shift: By segment, how far its pool's latest case reserves stand out, or 0.
+    """
+
+    dynamics: Dynamics
+    scatter: Scatter
+    prior: Prior
+    position: Position
+    future: Future
+    pattern: Future
+    pool_pattern: Future
+    credibility: Floats
+    case_shift: Floats
+
+    @classmethod
+    def of(cls, model: Model) -> Fitted:
+        dynamics, position = model.dynamics(), model.position()
+        return cls(
+            dynamics=dynamics,
+            scatter=scatter_of(model),
+            prior=model.prior,
+            position=position,
+            future=dynamics.project(position),
+            pattern=_typical_origin(model, dynamics, is_own=True),
+            pool_pattern=_typical_origin(model, dynamics.of_pool(), is_own=False),
+            credibility=model.payment.departure.credibility,
+            case_shift=case_shift(model),
+        )
+
+    @property
+    def panel(self) -> Panel:
+        return self.dynamics.panel
+
+    def with_prior(self, by_row: Floats) -> Fitted:
+        """Return the fit with the user's a priori ultimates, where there are any."""
+        given = self.panel.take(by_row)
+        prior = np.where(np.isnan(given), self.position.prior, np.maximum(given, 0.0))
+        position = replace(self.position, prior=prior, size=np.maximum(self.position.size, prior))
+        return replace(self, position=position, future=self.dynamics.project(position))
+
+
+def _typical_origin(model: Model, dynamics: Dynamics, *, is_own: bool) -> Future:
+    """Return the cumulative payments and the case reserves of one unit of prior, from its start."""
+    steps, panel, evidence = model.history.steps, dynamics.panel, model.evidence
+    count = len(panel.members)
+
+    def start(average: Floats, excess: Floats | None) -> Floats:
+        if not len(steps.spans):
+            return np.full((1, count), 1.0 if average is evidence.averages.paid else 0.0)
+        level, first = panel.each(average[:1]) + np.zeros(count), steps.spans[0]
+        if excess is None or not is_own:
+            return np.asarray(level)
+        basis = evidence.prior[first].sum(axis=0) + START_CLAIMS * model.payment.noise
+        own = np.where(panel.has_peers & (basis > 0), excess[first].sum(axis=0) / basis, 0.0)
+        return np.asarray(level + own)
+
+    paid, ones = start(evidence.averages.paid, evidence.paid), np.ones((1, count))
+    case = start(evidence.averages.case, evidence.case)
+    origin = Position(
+        age=np.zeros((1, count), np.int64), prior=ones, size=ones, paid=paid, case=case
+    )
+    future = dynamics.project(origin)
+    return replace(future, to_come=future.to_come + paid)
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """All of a triangle's panels."""
+
+    panels: list[Fitted]
+
+    def by_row(self, values: Callable[[Fitted], Floats]) -> Floats:
+        """Return values `(origin, segment)` of each panel by row of the grid."""
+        by_row = np.empty(self.panels[0].panel.grid.row_starts[-1])
+        with np.errstate(all="ignore"):
+            for fit in self.panels:
+                fit.panel.put(by_row, values(fit))
+        return by_row
+
+    def by_segment(self, values: Callable[[Fitted], Floats]) -> Floats:
+        by_segment = np.empty(len(self.panels[0].panel.grid.segments))
+        with np.errstate(all="ignore"):
+            for fit in self.panels:
+                by_segment[fit.panel.members] = values(fit)
+        return by_segment
+
+    def by_age(self, values: Callable[[Fitted], Floats], starts: Ints) -> Floats:
+        """Return values `(age, segment)` of each panel, one segment's ages after another's."""
+        by_age = np.empty(starts[-1])
+        with np.errstate(all="ignore"):
+            for fit in self.panels:
+                by_age[starts[fit.panel.members] + np.arange(fit.panel.ages)[:, None]] = values(fit)
+        return by_age
+
+    def errors(self, ends: Ints | None = None) -> tuple[Errors, Errors]:
+        """Return the errors by row and by segment: of the ultimate, or of the paid at `ends`."""
+        grid = self.panels[0].panel.grid
+        by_row = Errors(**{name: np.empty(grid.row_starts[-1]) for name in Errors.__annotations__})
+
+        def work(fit: Fitted) -> Errors:
+            own_ends = None if ends is None else ends[fit.panel.rows]
+            rows, total = errors_of(fit.dynamics, fit.scatter, fit.position, fit.future, own_ends)
+            for name, values in vars(rows).items():
+                fit.panel.put(getattr(by_row, name), values)
+            return total
+
+        totals = map_blocks(work, self.panels)
+        return by_row, joined(totals, [fit.panel.members for fit in self.panels])

@@ -1,0 +1,58 @@
+"""The predictive law: Johnson's S_U, with the reserve as its mean.
+
+It is `location + scale × sinh(lean + spread × Z)` for a standard normal Z. Both tails are heavier
+than the normal's, and the less certain a reserve is, the more it leans toward a lognormal.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe.reserving.results._calibration import normal_scores
+
+# These were fitted to back-tests of real triangles. One triangle has too few outcomes to show them.
+LEAST_SPREAD = 0.4
+SPREAD_GROWTH = 0.9
+LEAST_LEAN = 0.3
+LEAN_GROWTH = 1.2
+
+
+@dataclass(frozen=True)
+class Johnson:
+    location: Floats
+    scale: Floats
+    lean: Floats
+    spread: Floats
+
+    @classmethod
+    def of(cls, mean: Floats, variance: Floats, gross: Floats) -> Johnson:
+        """`gross` is the amount to come, against which the variance counts as large or small."""
+        with np.errstate(all="ignore"):
+            relative = np.where(variance > 0, np.minimum(variance / gross**2, 1e4), 0.0)
+        log_variance = np.log1p(relative)
+        spread = np.sqrt(LEAST_SPREAD**2 + SPREAD_GROWTH * log_variance)
+        lean = LEAST_LEAN + LEAN_GROWTH * np.sqrt(log_variance)
+        stretch = np.exp(spread**2)
+        scale = np.sqrt(2 * variance / ((stretch - 1) * (stretch * np.cosh(2 * lean) + 1)))
+        return cls(mean - scale * np.sqrt(stretch) * np.sinh(lean), scale, lean, spread)
+
+    def points(self, p: Floats, *, mean_beyond: bool) -> Floats:
+        """Return the quantiles `(law, p)`, or the means beyond them."""
+        location, scale, lean, spread = (column[:, None] for column in vars(self).values())
+        score = normal_scores(p)
+        if not mean_beyond:
+            return np.asarray(location + scale * np.sinh(lean + spread * score))
+        from scipy.special import ndtr
+
+        up, down = np.exp(lean) * ndtr(spread - score), np.exp(-lean) * ndtr(-spread - score)
+        return np.asarray(location + scale * np.exp(spread**2 / 2) * (up - down) / (2 * (1 - p)))
+
+    def percentile(self, outcome: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        with np.errstate(all="ignore"):
+            distance = np.arcsinh((outcome - self.location) / self.scale)
+        return np.asarray(ndtr((distance - self.lean) / self.spread))

@@ -1,0 +1,118 @@
+"""The segments of whole pools, laid side by side on their pool's origins and ages."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats, Ints, starts_of
+from claimframe._core._errors import ClaimframeError
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import MAX_CELLS, Block, Grid
+
+_PANEL_CELLS = 1 << 18  # small pools share a panel up to this size, which stays in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Pools of one shape. Arrays end in an axis of segments, sorted by pool, or in one of pools.
+
+    Attributes:
+        members: The segments' numbers in the grid.
+        sizes: The number of segments in each pool.
+        origin_months: The first month of each origin.
+        ages: The number of ages.
+    """
+
+    grid: Grid
+    members: Ints
+    sizes: Ints
+    origin_months: Ints
+    ages: int
+
+    @property
+    def is_unpooled(self) -> bool:
+        return len(self.sizes) == len(self.members)
+
+    @property
+    def step_years(self) -> float:
+        return self.grid.calendar.step / 12
+
+    @cached_property
+    def origin_years(self) -> Floats:
+        return np.asarray((self.origin_months - self.origin_months[0]) / 12)
+
+    @cached_property
+    def has_peers(self) -> Flags:
+        return np.repeat(self.sizes > 1, self.sizes)
+
+    @cached_property
+    def diagonal(self) -> Ints:
+        """For each origin, the position of the valuation among the ages. It may pass the last."""
+        return self.grid.calendar.diagonal(self.origin_months)
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The grid's rows `(origin, segment)`, with −1 outside a segment's own origins."""
+        return self.grid.row_of(self.members, self.origin_months[:, None])
+
+    def total(self, by_segment: Floats) -> Floats:
+        """Return the sums over each pool's segments."""
+        if self.is_unpooled:
+            return by_segment
+        return np.add.reduceat(by_segment, starts_of(self.sizes)[:-1], axis=-1)
+
+    def each(self, by_pool: Floats) -> Floats:
+        """Return a pool's values in a shape that broadcasts over its segments."""
+        if self.is_unpooled or len(self.sizes) == 1:
+            return by_pool
+        return np.repeat(by_pool, self.sizes, axis=-1)
+
+    def take(self, by_row: Floats, absent: float = np.nan) -> Floats:
+        """Return values by row of the grid as `(origin, segment)`."""
+        return np.where(self.rows >= 0, by_row[self.rows], absent)
+
+    def put(self, by_row: Floats, values: Floats) -> None:
+        present = self.rows >= 0
+        by_row[self.rows[present]] = values[present]
+
+    def cells(self, amounts: Amounts, *, cumulative: bool) -> Floats:
+        """Return the amounts `(origin, age, segment)`, with NaN outside a segment's own."""
+        grid, members = self.grid, self.members
+        shape = (len(self.origin_months), self.ages, len(members))
+        kinds = (grid.first[members] * 2048 + grid.origins[members]) * 2048 + grid.ages[members]
+        if (kinds == kinds[0]).all() and (np.diff(members) > 0).all():
+            return amounts.of_block(Block(grid, members), cumulative=cumulative)
+        cells = np.full(shape, np.nan)
+        order = np.lexsort([members, kinds])
+        for columns in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+            block = Block(grid, members[columns])
+            first = int(np.searchsorted(self.origin_months, block.origin_months[0]))
+            origins = slice(first, first + len(block.origin_months))
+            cells[origins, : block.ages, columns] = amounts.of_block(block, cumulative=cumulative)
+        return cells
+
+
+def panels_of(grid: Grid, pools: Grid, pool_of_segment: Ints) -> list[Panel]:
+    """Share the pools out. `pools` is the grid that spans each of them."""
+    sizes = np.bincount(pool_of_segment)
+    cells = sizes * pools.origins * pools.ages
+    if cells.max() > MAX_CELLS // 4:
+        largest = int(cells.argmax())
+        raise ClaimframeError(
+            f"A pool of {sizes[largest]:,} segments, {pools.origins[largest]:,} origins and "
+            f"{pools.ages[largest]:,} ages has {cells[largest]:,} cells, and the limit is "
+            f"{MAX_CELLS // 4:,}. Pool by more keys, or use a longer grain or step."
+        )
+    by_pool, starts = np.argsort(pool_of_segment, kind="stable"), starts_of(sizes)
+    panels = []
+    for block in pools.blocks():
+        share = np.cumsum(cells[block.members]) // _PANEL_CELLS
+        for together in np.split(block.members, np.flatnonzero(np.diff(share)) + 1):
+            counts = sizes[together]
+            places = np.repeat(starts[together] - starts_of(counts)[:-1], counts)
+            members = by_pool[places + np.arange(counts.sum())]
+            panels.append(Panel(grid, members, counts, block.origin_months, block.ages))
+    return panels

@@ -1,0 +1,85 @@
+"""The development patterns that a best estimate implies, and the tails fitted to them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, Ints, scattered, starts_of
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Notes
+from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._developed import Developed, Latest
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._tail_curves import with_curve
+from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
+from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
+from claimframe.reserving.methods.best_estimate._projection import Future
+from claimframe.reserving.results import _tables
+from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.storage._grid import Block
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    """`horizon` is by segment and `position` by row. `tails` are factors by segment."""
+
+    fits: Fits
+    triangle: Triangle
+    settings: Development
+    horizon: Ints
+    position: Ints
+    notes: Notes
+
+    def of_paid(self, value: str, latest: Floats, tails: Floats) -> Developed:
+        return self._developed(value, latest, tails, lambda fit: _shares(fit.pattern, 0))
+
+    def of_reported(self, value: str, latest: Floats, tails: Floats) -> Developed:
+        return self._developed(value, latest, tails, lambda fit: _shares(fit.pattern, 1))
+
+    def tail_factors(self, value: str) -> Floats:
+        """A curve is fitted to the pool's paid and case amounts. Where none fits, the tail is 1."""
+        tail, ones = self.settings._tail, np.ones(len(self.horizon))
+        if not tail.curve:
+            return ones * tail.factor
+        if tail.from_age:
+            raise ClaimframeError("best_estimate has no factors for from_age= to replace. Omit it.")
+        pools = self._of_pools(value, ones)
+
+        def work(block: Block) -> Floats:
+            factors = pools.factor[pools.ages_of(block)]
+            return np.asarray(with_curve(tail, factors, block, self.notes)[-1])
+
+        members = [block.members for block in pools.blocks]
+        return or_else(scattered(map_blocks(work, pools.blocks), members), 1.0)
+
+    def tail_table(self, value: str, tails: Floats) -> pl.DataFrame:
+        return _tables.tail(self._of_pools(value, tails))
+
+    def _of_pools(self, value: str, tails: Floats) -> Developed:
+        latest = np.zeros(len(self.position))
+        return self._developed(value, latest, tails, lambda fit: _shares(fit.pool_pattern, 1))
+
+    def _developed(
+        self, value: str, latest: Floats, tails: Floats, shares: Callable[[Fitted], Floats]
+    ) -> Developed:
+        share = self.fits.by_age(shares, starts_of(self.horizon)) / np.repeat(tails, self.horizon)
+        developed = Developed.implied(
+            self.triangle,
+            value,
+            horizon=self.horizon,
+            share=share,
+            latest=Latest(self.position, latest),
+            notes=self.notes,
+        )
+        return replace(developed, settings=self.settings)
+
+
+def _shares(pattern: Future, of_case: float) -> Floats:
+    """Return the shares `(age, segment)` of a typical origin's paid and case at the last age."""
+    amounts = (pattern.to_come + of_case * pattern.case)[:, 0]
+    shares = ratio(amounts, pattern.unpaid, 1.0)
+    return np.where(shares > 0, shares, np.maximum.accumulate(np.maximum(shares, 0.0), axis=0))

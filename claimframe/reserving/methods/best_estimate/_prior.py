@@ -1,0 +1,184 @@
+"""The a priori ultimates: exposure × the pool's loss ratio for the origin × the segment's level.
+
+It is a Cape Cod in which near origins count most (Gluck, 1997). Arrays are `(origin, segment)`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats
+from claimframe.reserving.methods.best_estimate._arithmetic import nearby, or_else, ratio
+from claimframe.reserving.methods.best_estimate._history import History
+from claimframe.reserving.methods.best_estimate._panel import Panel
+
+ORIGIN_DECAY = 0.75  # the weight of an origin one year away
+POOL_CLAIMS = 3.0  # the pool's loss ratio counts as so many of the segment's typical claims
+PEERS_FOR_HALF = 2.0  # with so many peers, half of their pattern across origins is believed
+GROWTH_DAMPING = 0.5
+GROWTH_SPREAD = 0.1  # of yearly growth rates, before any data
+LEAST_SHARE = 0.2  # amounts to date are never multiplied up by more than its inverse
+MOST_SHARE = 2.0
+LEAST_USED = 0.02  # of an origin's exposure, however young it is
+LEAST_PRIOR = 0.25  # of the largest amount that the origin has shown
+LEAST_SUM = 0.1  # of an average origin: smaller sums say nothing about the pattern
+SIZE_POWER = 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experience:
+    """The losses to date, the share of the ultimate that they stand for, and the exposure.
+
+    Both are 0 where the losses are unknown. An unknown exposure is NaN.
+    """
+
+    panel: Panel
+    losses: Floats
+    share: Floats
+    exposure: Floats
+    peak: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """`from_pool` is the ultimate at the pool's loss ratio, and NaN without exposure."""
+
+    ultimate: Floats
+    from_pool: Floats
+    own_weight: Floats  # of the segment's own loss ratio
+
+    @cached_property
+    def size(self) -> Floats:
+        """The ultimate of each segment's average origin, or what its exposure would lead to."""
+        return np.asarray(np.fmax(self.ultimate, self.from_pool).mean(axis=0))
+
+
+def experience_of(history: History, exposure: Floats) -> Experience:
+    """Take the reported amounts where they are known, on the pool's chain-ladder pattern."""
+    paid, payment = history.paid, history.payment
+    share = _shares(history, paid, paid + payment.amount, payment.known)
+    losses = history.latest_paid
+    if history.case is not None and history.next_case and history.latest_case is not None:
+        end = paid + payment.amount + history.next_case.amount
+        is_reported = ~np.isnan(history.latest_case)
+        reported_share = _shares(history, paid + history.case, end, history.next_case.known)
+        share = np.where(is_reported, reported_share, share)
+        losses = np.where(is_reported, losses + history.latest_case, losses)
+    return Experience(
+        panel=history.steps.panel,
+        losses=or_else(losses, 0.0),
+        share=np.where(np.isnan(losses), 0.0, share),
+        exposure=exposure,
+        peak=history.peak,
+    )
+
+
+def _shares(history: History, start: Floats, end: Floats, known: Floats) -> Floats:
+    """Return each origin's share developed. The largest segments do not decide alone."""
+    steps, panel = history.steps, history.steps.panel
+    is_unknown = np.isnan(start) | np.isnan(end)
+    if is_unknown.any():
+        start, end = np.where(is_unknown, 0.0, start), np.where(is_unknown, 0.0, end)
+    weight = size_weights(history.peak.sum(axis=0))
+    before, after = (panel.total(steps.by_age(own, known) * weight) for own in (start, end))
+    least = LEAST_SUM * panel.total(history.peak.mean(axis=0) * weight)
+    backward = ratio(np.maximum(before, least), np.maximum(after, least), 1.0)
+    shares = np.clip(np.cumprod(backward[::-1], axis=0)[::-1], LEAST_USED, MOST_SHARE)
+    shares = np.vstack([shares, np.ones(len(panel.sizes))])
+    shares = np.broadcast_to(panel.each(shares), (panel.ages, len(panel.members)))
+    return np.take_along_axis(shares, history.position, axis=0)
+
+
+def size_weights(size: Floats) -> Floats:
+    """Return weights for a unit of money before any noise is known. Larger books are noisier."""
+    return np.where(size > 0, size**-SIZE_POWER, 0.0)
+
+
+def prior_of(experience: Experience, weight: Floats, typical_claim: Floats | None) -> Prior:
+    """Return the a priori ultimates.
+
+    `weight` is that of a unit of each segment's money in its pool. Without a `typical_claim`, a
+    segment's own level is believed in full.
+    """
+    panel, losses, share = experience.panel, experience.losses, experience.share
+    is_exposed = experience.exposure > 0
+    exposure = np.where(is_exposed, experience.exposure, 0.0)
+    exposed_losses = np.where(is_exposed, losses, 0.0)
+
+    pool_ratio = ratio(
+        panel.total((exposed_losses * weight).sum(axis=0)),
+        panel.total((exposure * share * weight).sum(axis=0)),
+    )
+    base = exposure * _peers_index(panel, exposed_losses, exposure * share, weight)
+    from_pool = base * np.maximum(panel.each(pool_ratio), 0.0)
+    seen, used_up = _around(panel, exposed_losses), _around(panel, base * share)
+    own_weight = np.ones_like(base)
+    if typical_claim is not None and not panel.is_unpooled:
+        expected = used_up * np.maximum(panel.each(pool_ratio), 0.0)
+        borrowed = POOL_CLAIMS * typical_claim * panel.has_peers
+        own_weight = ratio(expected, expected + borrowed, 1.0)
+    own = base * np.maximum(ratio(seen, used_up), 0.0)
+    ultimate = own_weight * own + (1 - own_weight) * from_pool
+
+    indicated = np.maximum(losses, 0.0) / np.maximum(share, LEAST_SHARE)
+    ultimate = np.where(is_exposed, ultimate, indicated)
+    is_unknown = np.isnan(experience.exposure) & (panel.rows >= 0)
+    if is_unknown.any():
+        ultimate = np.where(is_unknown, _without_exposure(experience, weight), ultimate)
+    return Prior(
+        ultimate=np.maximum(ultimate, LEAST_PRIOR * experience.peak),
+        from_pool=np.where(is_exposed, from_pool, np.nan),
+        own_weight=np.where(is_exposed, own_weight, 1.0),
+    )
+
+
+def _around(panel: Panel, amounts: Floats) -> Floats:
+    return nearby(amounts, ORIGIN_DECAY ** (panel.grid.calendar.grain / 12))
+
+
+def _peers_index(panel: Panel, losses: Floats, used_up: Floats, weight: Floats) -> Floats:
+    """Return how each origin compares with the others, in the rest of a segment's pool."""
+    if panel.is_unpooled:
+        return np.ones_like(losses)
+    level = np.maximum(ratio(losses.sum(axis=0), used_up.sum(axis=0)), 0.0)
+    actual, expected = losses * weight, used_up * (level * weight)
+
+    def of_peers(values: Floats) -> Floats:
+        return panel.each(panel.total(values)) - values
+
+    peers_expected = of_peers(expected)
+    peers = ratio(peers_expected**2, of_peers(expected**2) + 1e-9 * expected**2)
+    index = np.maximum(ratio(of_peers(actual), peers_expected, 1.0), 0.0)
+    return np.asarray(1 + peers / (peers + PEERS_FOR_HALF) * (index - 1))
+
+
+def _without_exposure(experience: Experience, weight: Floats) -> Floats:
+    """Return the level of the near origins, from the first one that has claims."""
+    panel, losses, share = experience.panel, experience.losses, experience.share
+    has_started: Flags = np.logical_or.accumulate(losses != 0, axis=0)
+    has_started |= (share == 0) & has_started[-1]
+    volume = has_started * _peers_index(panel, losses, has_started * share, weight)
+    growth = np.where(panel.has_peers, 0.0, _growth(panel, losses, share))
+    volume *= np.exp(growth * (panel.origin_years - panel.origin_years.mean())[:, None])
+    level = ratio(_around(panel, losses), _around(panel, volume * share))
+    return np.asarray(volume * np.maximum(level, 0.0))
+
+
+def _growth(panel: Panel, losses: Floats, share: Floats) -> Floats:
+    """Return the yearly growth of the log ultimates, as far as it stands out from their scatter."""
+    is_used = (losses > 0) & (share > 0)
+    weight, count = np.where(is_used, np.minimum(share, 1.0), 0.0), is_used.sum(axis=0)
+
+    def centred(values: Floats) -> Floats:
+        return values - ratio((weight * values).sum(axis=0), weight.sum(axis=0))
+
+    logs = centred(np.where(is_used, np.log(losses / share), 0.0))
+    years = centred(panel.origin_years[:, None])
+    spread = (weight * years**2).sum(axis=0)
+    slope = ratio((weight * years * logs).sum(axis=0), spread)
+    scatter = (weight * (logs - slope * years) ** 2).sum(axis=0) / np.maximum(count - 2, 1)
+    belief = ratio(spread, spread + scatter / GROWTH_SPREAD**2) * (count > 2)
+    return np.asarray(GROWTH_DAMPING * belief * slope)
