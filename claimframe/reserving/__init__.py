@@ -27,6 +27,7 @@ from claimframe.reserving.methods._frequency_severity import frequency_severity
 from claimframe.reserving.methods._inflation_adjusted import inflation_adjusted
 from claimframe.reserving.methods._munich import munich
 from claimframe.reserving.methods._ulae import ulae
+from claimframe.reserving.methods.best_estimate._best_estimate import best_estimate
 from claimframe.reserving.methods.bootstrap._bootstrap import bootstrap
 from claimframe.reserving.methods.clark._clark import clark
 from claimframe.reserving.methods.mack._mack import mack
@@ -50,6 +51,7 @@ __all__ = [
     "backtest",
     "benktander",
     "berquist_sherman",
+    "best_estimate",
     "blend_reserves",
     "bootstrap",
     "bornhuetter_ferguson",
