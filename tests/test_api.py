@@ -88,6 +88,7 @@ def tables():
         "LossTable": fires,
         "chain_ladder": tailed,
         "mack": mack,
+        "best_estimate": cf.best_estimate(lines, "paid", reported="reported"),
         "bootstrap": simulated,
         "poisson_ml": cf.poisson_ml(raa),
         "cape_cod": cf.cape_cod(lines, "paid"),

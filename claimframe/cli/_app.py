@@ -24,9 +24,12 @@ from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
 from claimframe.cli._triangle import Shape, triangle
 
+_MANY_CODES = re.compile(r": \w+ \([\d,]+\)(, \w+ \([\d,]+\)){2,}")  # a table shows them better
+
 app = App(
     name="claimframe",
-    help="Non-life reserving and pricing. Try: claimframe reserve --example schedule_p",
+    help="Non-life reserving and pricing. Try: claimframe reserve --example schedule_p "
+    "--method best_estimate",
     version=__version__,
     help_format="markdown",
     config=[from_config_file, check_whole_numbers],
@@ -66,5 +69,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         hint = message.replace("The notes have the details.", "--table notes has the details.")
-        print(f"Warning: {_with_flags(hint)}", file=sys.stderr)
+        print(f"Warning: {_with_flags(_MANY_CODES.sub('', hint))}", file=sys.stderr)
     return 0

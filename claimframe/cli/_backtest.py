@@ -53,7 +53,7 @@ def backtest(
         built,
         shape.value(built),
         as_of=shape.as_of.split(","),
-        method=method.function(factors, reading, "mack"),
+        method=method.function(factors, reading, "mack", shape.example),
         calibration=calibration_from(calibration),
         strict=output.strict,
     )

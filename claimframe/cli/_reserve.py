@@ -26,9 +26,12 @@ else:
     MethodName = Literal[tuple(METHODS)]
 Table = Literal[
     "by_origin", "total", "factors", "link_ratios", "projection", "parameters", "priors", "tail",
-    "notes", "quantiles", "tvar", "simulations", "cash_flows", "risk_adjustment", "one_year",
-    "residuals", "tests",
+    "workings", "notes", "quantiles", "tvar", "simulations", "cash_flows", "risk_adjustment",
+    "one_year", "residuals", "tests",
 ]  # fmt: skip
+_EXAMPLE_OPTIONS: dict[tuple[str | None, str], dict[str, Any]] = {
+    ("schedule_p", "best_estimate"): {"reported": "reported", "pool": "line"}
+}
 
 
 @Parameter(name="*", group=Group("Factors", sort_key=3))
@@ -79,8 +82,14 @@ class Factors:
             return saved
         if self.pattern is not None:
             return Pattern.from_factors(reading.source(self.pattern))
+        return Development(**options) if (options := self.options(reading)) else None
+
+    def options(self, reading: Reading) -> dict[str, Any]:
+        """Return the flags that were given, as the arguments that they stand for."""
+        given = {name: value for name, value in asdict(self).items() if value is not None}
         terms = {name[5:]: given.pop(name) for name in list(given) if name.startswith("tail_")}
-        if isinstance(factor := reading.number_or_source(self.tail or "1"), Source):
+        factor = reading.number_or_source(self.tail or "1")
+        if isinstance(factor, Source):
             given["tail"] = Tail(curve=self.tail, **terms)
         elif terms.keys() & {"ages", "years"}:
             raise ClaimframeError(
@@ -95,7 +104,7 @@ class Factors:
             given["selected"] = dict(pairs) if isinstance(pairs, list) else pairs
         if self.pool == ["all"]:
             given["pool"] = []
-        return Development(**given) if given else None
+        return given
 
     def files(self) -> list[str | None]:
         return [self.pattern, self.development, *(self.exclude or []), *(self.selected or [])]
@@ -106,6 +115,8 @@ class Factors:
 class Method:
     method: MethodName | None = None
     """The reserving method: chain_ladder unless given, and mack for an example."""
+    reported: str | None = None
+    """The column of paid amounts plus case reserves, for the methods that use both."""
     sigma: Literal["mack", "log_linear"] | None = None
     """How Mack's last sigma is found."""
     loss_ratio: str | None = None
@@ -127,7 +138,9 @@ class Method:
     dependence: Literal["independent", "in_step"] | None = None
     """Whether its segments are resampled in step."""
 
-    def function(self, factors: Factors, reading: Reading, default: str) -> Callable[..., Reserve]:
+    def function(
+        self, factors: Factors, reading: Reading, default: str, example: str | None = None
+    ) -> Callable[..., Reserve]:
         """Return the method with its arguments, and refuse flags that it would ignore."""
         given: dict[str, Any] = {n: value for n, value in asdict(self).items() if value is not None}
         name = given.pop("method", default)
@@ -138,9 +151,7 @@ class Method:
         if "development" in accepted:
             given["development"] = factors.assumptions(reading)
         else:
-            given |= {n: value for n, value in asdict(factors).items() if value is not None}
-            if factors.exclude:
-                given["exclude"] = pairs_or_file(factors.exclude, ":", reading)
+            given = _EXAMPLE_OPTIONS.get((example, name), {}) | given | factors.options(reading)
         if unused := sorted(given.keys() - accepted.keys()):
             raise ClaimframeError(f"{flag(unused[0])} does not apply to --method {name}.")
         return partial(function, **given)
@@ -170,7 +181,7 @@ def reserve(
     """Reserve every segment of a book.
 
     ```
-    claimframe reserve --example schedule_p
+    claimframe reserve --example schedule_p --method best_estimate
     claimframe reserve paid.xlsx --cumulative --out reserves.csv
     claimframe reserve book.parquet --origin accident_year \\
         --valuation calendar_year --values paid --by company --by line \\
@@ -193,7 +204,8 @@ def reserve(
             ranges.calibration,
         ]
     )
-    function = method.function(factors, reading, "mack" if shape.example else "chain_ladder")
+    default = "mack" if shape.example else "chain_ladder"
+    function = method.function(factors, reading, default, shape.example)
     built = shape.build(data, reading, strict=output.strict)
     fit = function(built, shape.value(built), strict=output.strict)
     name = ranges.table_for(table)

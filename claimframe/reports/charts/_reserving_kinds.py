@@ -7,6 +7,7 @@ from typing import Any
 from claimframe.reports.charts import _check_charts as checks
 from claimframe.reports.charts import _reserving_charts as reserving
 from claimframe.reports.charts._canvas import Chart, by_name
+from claimframe.reports.charts._workings_chart import workings
 from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve
 from claimframe.triangles import Triangle
 
@@ -28,6 +29,7 @@ def _charts(thing: Any, is_one: bool) -> list[Chart]:
             reserving.pattern,
             checks.residuals,
             reserving.histogram,
+            workings,
             reserving.segments,
         ]
     if isinstance(thing, Pattern):

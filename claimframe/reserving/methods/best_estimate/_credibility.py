@@ -93,8 +93,8 @@ def _spread(panel: Panel, observed: Floats, precision: Floats) -> Floats:
         found = panel.total(excess) + starting * STARTING_SPREAD**2
         spread = panel.each(np.maximum(found / (panel.total(weight) + starting), LEAST_SPREAD**2))
     odd_ages = ODD_YEARS / panel.step_years
-    own: Floats = (excess + odd_ages * spread) / (weight + odd_ages)
-    return np.maximum(own, spread / 4)
+    own = (excess + odd_ages * spread) / (weight + odd_ages)
+    return np.asarray(np.maximum(own, spread / 4))
 
 
 def _smoothed(

@@ -128,23 +128,24 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) 
         if np.isnan(amount).any():
             amount, own = or_else(amount, 0.0), own * ~np.isnan(amount)
         basis = whole if own is counted else panel.total(steps.by_age(own, prior))
-        return ratio(panel.total(steps.by_age(own, amount)), basis)
+        return ratio(panel.total(steps.by_age(own, amount)), basis, np.nan)
 
     def excess(amount: Floats, mean: Floats) -> Floats:
         return or_else(amount - steps.of_pools(mean) * prior, 0.0)
 
-    paid, payment = average(history.paid), average(history.payment.amount)
-    case = next_case = np.zeros_like(paid)
+    paid, payment = average(history.paid), or_else(average(history.payment.amount), 0.0)
+    case, next_case = np.zeros_like(paid), np.zeros_like(paid)
     if history.case is not None and history.next_case is not None:
         case = average(history.case)
         next_case = average(history.next_case.amount, weight * history.next_case.known)
+    _carry_over(paid, case, payment, next_case)
     paid_excess = excess(history.paid, paid)
     miss = excess(history.payment.amount, payment)
     miss -= steps.of_pools(ratio(payment, paid)) * paid_excess
     doubt = _doubt(
         steps,
         prior,
-        counted * ((history.paid > 0) | (history.payment.amount != 0)),
+        counted * (np.abs(history.paid) + np.abs(history.payment.amount) > 0),
         paid,
         payment,
         paid_excess,
@@ -174,6 +175,14 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) 
         paid=paid_excess,
         volume=volume_of(indicated, prior),
     )
+
+
+def _carry_over(paid: Floats, case: Floats, payment: Floats, next_case: Floats) -> None:
+    """Fill each average that no origin shows from the age before. Payments use up case reserves."""
+    for age in np.flatnonzero(np.isnan(paid + case + next_case).any(axis=1)):
+        paid[age] = or_else(paid[age], paid[age - 1] + payment[age - 1] if age else 0.0)
+        case[age] = or_else(case[age], next_case[age - 1] if age else 0.0)
+        next_case[age] = or_else(next_case[age], np.maximum(case[age] - payment[age], 0.0))
 
 
 def volume_of(indicated: Floats, prior: Floats) -> Floats:

@@ -37,6 +37,12 @@ NO_EXPOSURE = Code(
 NO_CASE = Code(
     "unknown_case", "The origin's case reserve is unknown, so the pool's average stands in for it."
 )
+BELOW_PAID = Code(
+    "reported_below_paid",
+    "The pool's reported amounts are well below its paid amounts. Check that reported= names paid "
+    "amounts plus case reserves.",
+    serious=True,
+)
 LIMITED = Code(
     "reserve_limited",
     "The data are too thin for the rules that were learned from them, so the reserve was held to "
@@ -52,6 +58,7 @@ NO_STEPS = Code(
 _ODD_RATIO = 1.5
 _ODD_ERRORS = 2.0
 _LAST_GROWTH = 0.02
+_NEGATIVE_CASE = 0.03  # of the paid amounts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,6 +184,11 @@ def _note_inputs(fits: Fits, developed: Developed) -> None:
         marked = [(LIMITED, fit.future.kept < 1)]
         if position.case is not None:
             marked.append((NO_CASE, np.isnan(position.case)))
+            case, paid = (
+                panel.total(np.nansum(own, axis=0)) for own in (position.case, position.paid)
+            )
+            below = panel.each(case + _NEGATIVE_CASE * np.abs(paid)) + np.zeros(len(panel.members))
+            developed.notes.add(BELOW_PAID, panel.members[below < 0])
         for code, where in marked:
             developed.grid.note_rows(developed.notes, code, panel.rows[where & (panel.rows >= 0)])
         is_needed = position.age.min(axis=0) <= np.arange(panel.ages - 1)[:, None]

@@ -14,7 +14,7 @@ from claimframe.reserving.methods.best_estimate._credibility import (
     noise_of,
 )
 from claimframe.reserving.methods.best_estimate._evidence import Evidence, evidence_of
-from claimframe.reserving.methods.best_estimate._history import History, Outcome
+from claimframe.reserving.methods.best_estimate._history import History, Outcome, Steps
 from claimframe.reserving.methods.best_estimate._prior import (
     Prior,
     experience_of,
@@ -160,13 +160,10 @@ def _part(
     count = steps.by_age(outcome.known, scale > 0)
     freedom = np.maximum(count - ratio(count, panel.each(panel.total(count))), 0.0).sum(axis=0)
 
-    def noise_in(residual: Floats, freedom: Floats) -> Floats:
-        return noise_of(panel, np.einsum("is,is,is->s", residual, residual, inverse), freedom, size)
-
     rule = target.starting_rule()
     expected = rule.expected(evidence)
     if earlier is None:
-        noise = noise_in(outcome.amount - expected, freedom)
+        noise = noise_of(panel, *_within(steps, outcome.amount, expected, inverse, count), size)
     else:
         noise = np.maximum(earlier.noise, 1e-9 * size)
         residual = outcome.amount - earlier.multiple[steps.age] * expected
@@ -191,9 +188,22 @@ def _part(
         movement=movement,
         departure=departure,
         multiple=multiple,
-        noise=noise_in(residual, freedom),
+        noise=noise_of(panel, np.einsum("is,is,is->s", residual, residual, inverse), freedom, size),
         expected=expected,
         residual=residual,
         inverse=inverse,
         freedom=freedom,
     )
+
+
+def _within(
+    steps: Steps, amount: Floats, expected: Floats, inverse: Floats, count: Floats
+) -> tuple[Floats, Floats]:
+    """Return the squared residuals about each segment's own multiples, and their freedom.
+
+    A steady segment with a pattern of its own must not look noisy.
+    """
+    weighted = expected * inverse
+    along = ratio(steps.by_age(weighted, amount) ** 2, steps.by_age(weighted, expected))
+    squares = np.maximum(steps.by_age(amount, amount, inverse) - along, 0.0)
+    return np.where(count > 1, squares, 0.0).sum(axis=0), np.maximum(count - 1, 0.0).sum(axis=0)

@@ -20,6 +20,7 @@ CASE_SHIFT = 0.1  # of the case reserves
 
 # Residuals understate the errors to come. Back-tests of real triangles show by how much.
 FEW_RESIDUALS = 12.0  # variances grow by this over the degrees of freedom
+ALONE = 2.0  # the error of rules that rest on one triangle, whose a priori ultimates do too
 DRIFT = 2.4  # times the yearly shock, where case reserves are known...
 PAID_DRIFT = 3.5  # ...and where a change in the speed of settlement cannot be seen
 
@@ -96,7 +97,8 @@ def _errors_of_rules(model: Model) -> tuple[Floats, Floats]:
     in_claims = ratio(np.ones_like(part.noise), part.noise)
     of_pool = ratio(panel.total(spread * in_claims), panel.total(volume * in_claims) ** 2)
     of_multiple = part.departure.variance * panel.each(part.rule.mean**2 / part.movement)
-    return of_multiple * in_claims, panel.each(of_pool) * in_claims
+    of_pool = panel.each(of_pool) * np.where(panel.has_peers, 1.0, ALONE)
+    return of_multiple * in_claims, of_pool * in_claims
 
 
 def _drifts(model: Model, variance: Floats) -> tuple[Floats, Floats]:

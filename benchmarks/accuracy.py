@@ -1,0 +1,203 @@
+"""How well the best estimate predicts: `python -m benchmarks.accuracy [segments.csv]`.
+
+The optional file lists, by `company` and `line`, the 200 segments of Meyers (2015).
+"""
+
+import sys
+import warnings
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+import claimframe as cf
+
+KEYS = ["company", "line"]
+DECILES = np.arange(0.05, 1, 0.1)
+PUBLISHED = ["raa", "taylor_ashe", "uk_motor", "abc", "merz_wuthrich_2008", "mortgage"]
+SCENARIOS = {
+    "steady": {},
+    "inflation jumps to 8%": {"inflation": 0.08},
+    "settlement speeds up 8% a year": {"speed": 0.08},
+    "case reserves strengthen 30%": {"adequacy": 0.3},
+    "volume grows 20% a year": {"growth": 0.2},
+    "volume jumps about by 30%": {"jumps": 0.3},
+}
+
+
+def pooled(triangle, value="paid"):
+    return cf.best_estimate(triangle, value, reported="reported", pool="line")
+
+
+def without_exposure(triangle):
+    return cf.Triangle.from_frame(
+        triangle.to_frame(),
+        origin="origin",
+        age="age",
+        values=triangle.values,
+        by=triangle.by,
+        cumulative=True,
+    )
+
+
+def is_positive(triangle):
+    """Whether each segment's paid and reported amounts are positive throughout."""
+    least = pl.min_horizontal("paid", "reported").min() > 0
+    return triangle.to_frame().group_by(triangle.by, maintain_order=True).agg(least)["paid"]
+
+
+def beside(ours, theirs, where):
+    """Return the ratio of two back-tests' mean absolute errors, each relative to the outcome."""
+    errors = (
+        (own["error"] / (own["latest"] + own["actual"])).abs().filter(where).mean()
+        for own in (ours, theirs)
+    )
+    return next(errors) / next(errors)
+
+
+def ranges(fit):
+    """Score each segment's law of the ultimate against its reported amount at lag 10."""
+    last = cf.datasets.schedule_p_frame().filter(lag=10)
+    outcomes = last.group_by(KEYS).agg(outcome=pl.col("reported").sum())
+    total = fit.total.join(outcomes, on=KEYS, maintain_order="left")
+    p = np.append(DECILES, 0.995)
+    points = fit.quantile(p)["reserve"].to_numpy().reshape(-1, len(p))
+    miss = (total["outcome"] - total["latest"]).to_numpy()[:, None] - points
+    pinball = np.maximum(DECILES * miss[:, :-1], (DECILES - 1) * miss[:, :-1])
+    return total.select(*KEYS, "latest").with_columns(
+        positive=is_positive(fit.triangle),
+        inside=(miss[:, 0] >= 0) & (miss[:, -2] <= 0),
+        loss=pl.Series(2 * pinball.mean(axis=1)) / total["outcome"],
+        **{"past_99.5": miss[:, -1] > 0},
+    )
+
+
+def simulated(seed=1, inflation=0.0, speed=0.0, adequacy=0.0, growth=0.03, jumps=0.08):
+    """Return the full squares of 150 segments of 1988 to 1997. Changes start in 1994."""
+    random, years, shape = np.random.default_rng(seed), np.arange(10), (150, 10)
+    volume = growth * years + random.normal(0, jumps, shape).cumsum(axis=1)
+    premium = random.lognormal(np.log(600), 1, (150, 1)) * np.exp(volume)
+    ultimate = premium * random.lognormal(0, 0.15, (150, 1)) * random.lognormal(0, 0.08, shape)
+    reporting, settling = random.uniform(0.5, 0.7, (150, 1)), random.uniform(0.25, 0.45, (150, 1))
+    paid, outstanding, parts = np.zeros(shape), np.zeros(shape), []
+    for lag in years:
+        since = np.maximum(years + lag - 5, 0)
+        outstanding += random.gamma(ultimate * reporting * (1 - reporting) ** lag / 3, 3)
+        share = settling * (1 + speed) ** np.minimum(since, 4) * (0.6 if lag == 0 else 1)
+        claims = np.maximum(outstanding / 3, 0.5)
+        settled = outstanding * random.beta(share * claims, (1 - share) * claims)
+        outstanding -= settled
+        prices, strength = (1 + inflation) ** since, 1 + adequacy * np.clip(since / 2 - 1, 0, 1)
+        paid += settled * prices * random.lognormal(0, 0.1, shape)
+        case = 0.85 * outstanding * prices * strength * random.lognormal(0, 0.1, shape)
+        company, year = np.indices(shape).reshape(2, -1)
+        amounts = {"paid": paid, "reported": paid + case, "premium": premium}
+        columns = {name: values.flatten() for name, values in amounts.items()}
+        keys = {"company": company, "line": "all", "year": 1988 + year, "age": 12 * (lag + 1)}
+        parts.append(pl.DataFrame(keys | columns))
+    return cf.Triangle.from_frame(
+        pl.concat(parts),
+        origin="year",
+        age="age",
+        values=["paid", "reported"],
+        by=KEYS,
+        exposure="premium",
+        cumulative=True,
+    )
+
+
+def show(title, rows):
+    table = rows if isinstance(rows, pl.DataFrame) else pl.DataFrame(rows)
+    print(f"\n{title}\n\n{table}")
+
+
+def whole_book(book, listed):
+    tests = {
+        name: cf.backtest(book, "paid", as_of=1997, method=method).total.with_columns(
+            pl.col("predicted").fill_null(0)
+        )
+        for name, method in {"best estimate": pooled, "chain ladder": cf.chain_ladder}.items()
+    }
+    total = pl.concat(
+        [own.with_columns(method=pl.lit(name)) for name, own in tests.items()], how="diagonal"
+    )
+    miss, actual = (pl.col("actual") - pl.col("predicted")).abs(), pl.col("actual")
+    sums = total.group_by("method", maintain_order=True).agg(
+        absolute_errors=miss.sum() / actual.sum(), book=pl.col("predicted").sum() / actual.sum()
+    )
+    show("All 779 segments at 1997, over what was later paid", sums)
+    if listed:
+        chosen = total.join(pl.read_csv(listed, schema=total.select(KEYS).schema), on=KEYS)
+        error = (miss / (pl.col("latest") + actual)).mean().alias("error")
+        show("The listed segments", chosen.group_by("method", "line").agg(error).sort("*"))
+
+
+def coverage(book):
+    scored = ranges(pooled(book.as_of(1997)))
+    quarter = (4 * (pl.col("latest").rank() - 1) // pl.len() + 1).cast(int)
+    positive = scored.filter("positive").with_columns(size=pl.format("size quarter {}", quarter))
+    parts = [
+        positive.with_columns(group=pl.lit("positive throughout")),
+        positive.with_columns(group="line").sort("line"),
+        positive.with_columns(group="size").sort("size"),
+        scored.filter(~pl.col("positive")).with_columns(group=pl.lit("with zeros"), loss=None),
+    ]
+    groups = pl.concat(parts, how="diagonal_relaxed").group_by("group", maintain_order=True)
+    means = pl.col("inside", "past_99.5", "loss").mean()
+    show("Ranges against reported amounts at lag 10", groups.agg(pl.len(), means))
+
+
+def against_ladder(book, year):
+    """Return the error beside the chain ladder's, and the 90% range's coverage, of each set-up."""
+    bare, where = without_exposure(book), is_positive(book.as_of(year))
+    ladder, row = cf.backtest(book, "paid", as_of=year, method=cf.chain_ladder).total, {}
+    for name, triangle, method in (
+        ("pooled", book, pooled),
+        ("alone", bare, partial(cf.best_estimate, reported="reported")),
+        ("paid alone", bare, cf.best_estimate),
+    ):
+        total = cf.backtest(triangle, "paid", as_of=year, method=method).total
+        row[name] = beside(total, ladder, where)
+        row[f"{name} 90%"] = total["percentile"].filter(where).is_between(0.05, 0.95).mean()
+    return row
+
+
+def published():
+    for name in [*PUBLISHED, "annual_by_quarter"]:
+        triangle = getattr(cf.datasets, name)()
+        value = "paid" if "paid" in triangle.values else triangle.values[0]
+        dates = [triangle.valuation.replace(year=triangle.valuation.year - n) for n in (1, 2, 3)]
+        ours, ladder = (
+            cf.backtest(triangle, value, as_of=dates, method=method)
+            for method in (cf.best_estimate, cf.chain_ladder)
+        )
+        error = ours.by_origin["error"].abs().sum() / ladder.by_origin["error"].abs().sum()
+        yield {"triangle": name, "error": error, "90%": ours.coverage()}
+
+
+def main(listed=None):
+    warnings.simplefilter("ignore", cf.ClaimframeWarning)
+    pl.Config(
+        tbl_formatting="MARKDOWN",
+        tbl_rows=-1,
+        tbl_cols=-1,
+        tbl_width_chars=140,
+        float_precision=4,
+        tbl_hide_column_data_types=True,
+        tbl_hide_dataframe_shape=True,
+    )
+    book = cf.datasets.schedule_p(as_of=None)
+    whole_book(book, listed)
+    coverage(book)
+    years = [{"as of": year} | against_ladder(book, year) for year in range(1991, 1998)]
+    show("Earlier valuations: error over the chain ladder's, and coverage", years)
+    lines = book.segments["line"].unique().sort()
+    each = [{"line": n} | against_ladder(book.filter(pl.col("line") == n), 1997) for n in lines]
+    show("Each line by itself", each)
+    books = [{"book": n} | against_ladder(simulated(**own), 1997) for n, own in SCENARIOS.items()]
+    show("Simulated books", books)
+    show("Published triangles, one to three years back", list(published()))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
