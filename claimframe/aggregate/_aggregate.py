@@ -139,13 +139,14 @@ class Aggregate(Law):
     def _strict_quantile(self, p: Floats) -> Floats:
         return self._enforce("the quantile at", p, *self._bounded(p, errors=False))
 
-    def _quantile_with_error(self, p: Floats) -> tuple[Floats, Floats]:
-        """`quantile` and `quantile_error`, from one search where that gives both."""
+    def _tail_measures(self, p: Floats) -> tuple[Floats, Floats, Floats]:
+        """`quantile`, `quantile_error` and `tvar`, from one search where that gives them all."""
         if not isinstance(self._law, Adaptive):
-            return self.quantile(p), self.quantile_error(p)
+            return self.quantile(p), self.quantile_error(p), self.tvar(p)
         with np.errstate(all="ignore"):
             amounts, errors = self._bounded(p, errors=True)
-        return self._enforce("the quantile at", p, amounts, errors), errors
+            self._enforce("the quantile at", p, amounts, errors)
+            return amounts, errors, self._mean_beyond(p, amounts)
 
     def _many_quantiles(self, p: Floats, q: Floats) -> Floats:
         """Thousands of quantiles to draw from, given q = 1 − p too."""
@@ -173,18 +174,23 @@ class Aggregate(Law):
     def _tvar(self, p: Floats) -> Floats:
         def compute(total: Aggregate) -> Floats:
             law = total._law
-            inner = (p > 0) & (p < 1)
             x = total._strict_quantile(p) if total._knows_its_error else law._invert(p, 1 - p)
-            start = x[inner]
-            width = np.full(inner.sum(), np.inf)
-            q = 1 - p[inner]
-            if isinstance(law, Adaptive):
-                x[inner] += law.layer(start, width, 1, start * q / 2) / q
-            else:
-                x[inner] += law._layer(start, width) / q
-            return np.where(p == 0, self.mean(), x)
+            return total._mean_beyond(p, x)
 
         return self._checked("the TVaR at", p, compute)
+
+    def _mean_beyond(self, p: Floats, quantiles: Floats) -> Floats:
+        law = self._law
+        inner = (p > 0) & (p < 1)
+        start = quantiles[inner]
+        width = np.full(inner.sum(), np.inf)
+        q = 1 - p[inner]
+        means = np.where(p == 0, self.mean(), quantiles)
+        if isinstance(law, Adaptive):
+            means[inner] += law.layer(start, width, 1, start * q / 2) / q
+        else:
+            means[inner] += law._layer(start, width) / q
+        return means
 
     def stop_loss(self, retention: ArrayLike, *, limit: ArrayLike | None = None) -> Numbers:
         """E[min((S − retention)₊, limit)], the net stop-loss premium."""

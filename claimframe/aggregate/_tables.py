@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
+from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate._compound import compound
-from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.model._inputs import Reconciled, reconcile
+from claimframe.aggregate.model._model import Model, Part
 from claimframe.aggregate.model._segment_laws import NOTHING, segment_laws
 from claimframe.aggregate.solvers._settings import Method
 from claimframe.distributions.base._count_law import CountLaw
@@ -90,33 +92,36 @@ def totals_table(
     levels = np.array(list(dict.fromkeys(np.ravel(as_floats("quantiles", quantiles, 0, 1)))))
     names = ["threshold", "claims", "mean", "std"]
     names += [f"{kind}_{p:.12g}" for p in levels for kind in ("quantile", "error", "tvar")]
-    compound(Poisson(mean=0), NOTHING, **options)  # a bad option is no segment's fault
+    # A bad option is no segment's fault.
+    settings = compound(Poisson(mean=0), NOTHING, **options)._settings
     notes = Notes()
     segments = Segments(pl.DataFrame()) if losses is None else losses._claims.segments
     table = np.full((len(segments), len(names)), np.nan)
-    laws = segment_laws(segments, frequency, severity, notes, losses)
-    for number, found in enumerate(laws):
-        if found is None:
-            continue
+
+    def row_of(found: Reconciled) -> Floats | ClaimframeError:
         try:
-            total = compound(found.frequency, found.severity, **options)
+            total = Aggregate(Model((Part(found.frequency, found.severity),)), settings)
             keep(total)
-            table[number, :4] = found.threshold, found.frequency.mean(), total.mean(), total.std()
-            table[number, 4:] = np.column_stack(tail_measures(total, levels)).ravel()
+            moments = found.threshold, found.frequency.mean(), total.mean(), total.std()
+            return np.append(moments, np.column_stack(total._tail_measures(levels)))
         except ClaimframeError as error:
             if not segments.by:
                 raise
-            notes.add(Code("not_computed", str(error), serious=True), number)
+            return ClaimframeError(str(error))  # without the lattices that its traceback holds
+
+    laws = enumerate(segment_laws(segments, frequency, severity, notes, losses))
+    known = {number: found for number, found in laws if found is not None}
+    for number, row in zip(known, map_blocks(row_of, list(known.values())), strict=True):
+        if isinstance(row, ClaimframeError):
+            notes.add(Code("not_computed", str(row), serious=True), number)
+        else:
+            table[number] = row
     notes.report(segments, strict=strict)
     columns = [
         pl.Series(name, column, nan_to_null=True)
         for name, column in zip(names, table.T, strict=True)
     ]
     return segments.label(np.arange(len(segments)), [*columns, notes.by_segment(segments)])
-
-
-def tail_measures(total: Aggregate, levels: Floats) -> tuple[Floats, Floats, Floats]:
-    return total.quantile(levels), total.quantile_error(levels), total.tvar(levels)
 
 
 def compare_methods(

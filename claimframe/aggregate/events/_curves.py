@@ -154,11 +154,10 @@ def _measures(law: Law, p: Floats, accuracy: float) -> list[Floats]:
         error = shifted - amount + accuracy * amount if accuracy else np.zeros(len(p))
         return [amount, tvar, error, accuracy * tvar]
     if isinstance(law, Aggregate):
-        amount, error = law._quantile_with_error(p)
+        amount, error, tvar = law._tail_measures(p)
     else:  # a function of an aggregate
-        amount = law.quantile(p)
+        amount, tvar = law.quantile(p), law.tvar(p)
         error = RTOL * amount
-    tvar = law.tvar(p)
     return [amount, tvar, error + accuracy * amount, (RTOL + accuracy) * tvar]
 
 

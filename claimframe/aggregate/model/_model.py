@@ -87,9 +87,8 @@ class Model:
     def support(self) -> tuple[float, float]:
         low = high = 0.0
         for frequency, severity in self.active:
-            counts = frequency.quantile([0, 1]).tolist()
-            if frequency._log_pmf(np.zeros(1))[0] > -np.inf:  # however far it underflows
-                counts[0] = 0.0
+            may_be_none = frequency._log_pmf(np.zeros(1))[0] > -np.inf  # however far it underflows
+            counts = [0.0 if may_be_none else float(frequency.quantile(0)), frequency._largest]
             ends = [n * x if n and x else 0.0 for n in counts for x in severity.support]
             low = low + min(ends)
             high = high + max(ends)

@@ -6,13 +6,21 @@ latter times sizes of the former give too low a total.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
+import numpy as np
+
+from claimframe._core._arrays import Ints, starts_of
 from claimframe._core._errors import ClaimframeError
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._price_level import PriceLevel
+
+_SORTED: WeakKeyDictionary[Claims, tuple[Claims, Ints]] = WeakKeyDictionary()
 
 
 def counted_claims(frequency: Fit[Any], severity: Any) -> Claims | None:
@@ -46,10 +54,26 @@ def _claims_behind(given: LossTable | Fit[Any]) -> Claims | None:
     """Return the claims of a loss table, or of a fit's one segment if it was fitted to claims."""
     if isinstance(given, LossTable):
         return given._claims
-    if given._losses is None:
-        return None
-    claims = given._losses._claims
-    return claims if len(claims.segments) == 1 else claims.take(claims.segment == given._only())
+    return (
+        None if given._losses is None else claims_by_segment(given._losses._claims)(given._only())
+    )
+
+
+def claims_by_segment(claims: Claims) -> Callable[[int], Claims]:
+    """Return a function from a segment's number to its claims, which sorts them only once."""
+    if len(claims.segments) == 1:
+        return lambda number: claims
+    if claims not in _SORTED:
+        order = np.argsort(claims.segment, kind="stable")
+        starts = starts_of(np.bincount(claims.segment, minlength=len(claims.segments)))
+        _SORTED[claims] = claims.take(order), starts
+    ordered, starts = _SORTED[claims]
+
+    def own(number: int) -> Claims:
+        rows = slice(int(starts[number]), int(starts[number + 1]))
+        return replace(ordered, rows=ordered.rows[rows], segment=ordered.segment[rows])
+
+    return own
 
 
 def _has_threshold(claims: Claims) -> bool:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._core._arrays import starts_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes, gathering, quietly
 from claimframe._core._segments import Segments
@@ -18,7 +17,7 @@ from claimframe.aggregate.model._inputs import (
     check_severity_given,
     reconcile,
 )
-from claimframe.aggregate.model._price_levels import counted_claims
+from claimframe.aggregate.model._price_levels import claims_by_segment, counted_claims
 from claimframe.distributions.base._count_law import as_count_law
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
@@ -100,12 +99,10 @@ def _picker(given: Any, segments: Segments, what: str) -> Callable[[int], Any]:
     segments.require(index >= 0, what)
     if isinstance(given, Fit):
         return lambda number: replace(given, _chosen=given._members[index[[number]]])
-    claims = given._claims
-    order = np.argsort(claims.segment, kind="stable")
-    starts = starts_of(np.bincount(claims.segment, minlength=len(theirs)))
+    claims_of = claims_by_segment(given._claims)
 
     def own_claims(number: int) -> LossTable:
-        own = claims.take(order[starts[index[number]] : starts[index[number] + 1]])
+        own = claims_of(index[number])
         return LossTable(
             replace(own, segments=theirs.take(index[[number]]), segment=own.segment * 0)
         )

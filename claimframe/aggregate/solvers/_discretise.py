@@ -12,6 +12,7 @@ from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
+from claimframe.distributions.numerics._smooth import on_even_points
 
 Discretisation: TypeAlias = Literal["rounding", "mean", "two_moments", "lower", "upper"]
 
@@ -62,10 +63,11 @@ def lattice_tails(law: Law, step: float, points: int, method: str) -> Floats:
         return _two_moments(law, step, points)
     if method == "mean":
         return np.minimum.accumulate(cell_means(law, step, points))
-    edges = np.arange(points, dtype=np.float64)
-    edges += {"rounding": 0.5, "lower": 1.0, "upper": 0.0}[method]
-    fuzz = FUZZ if len(law._atoms()[0]) else 0.0
-    return law._sf(edges * (step * (1 - fuzz if method == "lower" else 1 + fuzz)))
+    first = {"rounding": 0.5, "lower": 1.0, "upper": 0.0}[method]
+    if not len(law._atoms()[0]):
+        return on_even_points(law._sf, first, points, step)
+    fuzzed = step * (1 - FUZZ if method == "lower" else 1 + FUZZ)
+    return law._sf((np.arange(points) + first) * fuzzed)
 
 
 def cell_means(law: Law, step: float, points: int) -> Floats:

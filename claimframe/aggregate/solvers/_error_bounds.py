@@ -54,10 +54,11 @@ class Refinement(NamedTuple):
 
     def brackets(self, x: Floats, p: Floats, width: Floats) -> Flags:
         """Whether F, give or take its error, passes p between x − width and x + width."""
-        low = x - width
-        high = np.minimum(x + width, self.window.end)
-        below = self.fine.cdf(low) + self.cdf_error(low)
-        above = self.fine.cdf(high) - self.cdf_error(high)
+        ends = np.append(x - width, np.minimum(x + width, self.window.end))
+        values = self.fine.cdf(ends)
+        errors = self.cdf_error(ends)
+        below = (values + errors)[: len(x)]
+        above = (values - errors)[len(x) :]
         # A p that equals the top of a clear rise counts as reached, though noise may hide that.
         is_reached = (above >= p + NOISE) | ((above >= p - NOISE) & (p - below > 8 * NOISE))
         return (below < p - NOISE) & is_reached

@@ -20,6 +20,7 @@ from claimframe.distributions.numerics._convolution import convolve
 _MAX_PRODUCTS = 1 << 39  # about half a minute
 _LARGEST_KEPT = 1 << 18  # the factors of a longer transform are not cached
 _FEW_POINTS = 2048  # a lattice so short is padded generously at once
+_WRAPPED = 1e-14  # the probability that may wrap around
 
 
 class LatticePart(NamedTuple):
@@ -58,7 +59,7 @@ def transform(
     damped = fft.irfft(reduce(np.multiply, spectra), size, overwrite_x=True)
     if first:
         damped = np.roll(damped, -first) * math.exp(tilt * first / size)
-    return np.asarray(damped[:count] / damping[:count])
+    return np.asarray(np.divide(damped[:count], damping[:count], out=damped[:count]))
 
 
 def _factors(size: int, tilt: float) -> tuple[NDArray[np.complex128], Floats]:
@@ -89,9 +90,13 @@ def from_zero(parts: Sequence[LatticePart], method: str) -> Floats:
 def _transformed(parts: Sequence[LatticePart], points: int) -> Floats:
     """Try a short transform first, and keep it if too little is left over to wrap around."""
     if points > _FEW_POINTS:
-        masses = transform(parts, 0, points * 3 // 2, size=2 * points, tilt=16)
+        size = points * 3 // 2
+        masses = transform(parts, 0, size, size=size, tilt=12)
         on_lattice = math.prod(part.frequency._pgf(-part.above[-1:])[0] for part in parts)
-        if on_lattice - masses.sum() < 1e-7:
+        left_over = abs(on_lattice - masses.sum())
+        if left_over * math.exp(-12) < _WRAPPED:
             return masses[:points]
+        if left_over * math.exp(-16) < _WRAPPED:
+            return transform(parts, 0, points, size=2 * points, tilt=16)
     padding = 8 if points <= 1 << 20 else 4
     return transform(parts, 0, points, size=padding * points, tilt=34)

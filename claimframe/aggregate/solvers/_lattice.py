@@ -19,6 +19,7 @@ from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
 _NEGLIGIBLE = 1e-10  # a lost mass that no question is refused for
 _ROUNDING = 1e-13  # a lost mass that adds nothing to an unlimited layer
+_RUN = 1024
 
 
 class Lattice(Law):
@@ -58,7 +59,7 @@ class Lattice(Law):
     @cached_property
     def lost(self) -> float:
         """The mass beyond the last point; 0 where rounding hides it."""
-        lost = 1 - float(self.below[-1])
+        lost = 1 - float(self.masses.sum())
         return lost if lost > 2e-15 else 0.0
 
     @cached_property
@@ -107,7 +108,10 @@ class Lattice(Law):
         return self.amounts[self.masses > 0], self.masses[self.masses > 0]
 
     def _ppf(self, p: Floats) -> Floats:
-        index = np.searchsorted(self.below, p * (1 - FUZZ))
+        # The running sum is the same however far it goes, so it need only pass the highest level.
+        runs = np.add.reduceat(self.masses, np.arange(0, self.points, _RUN)).cumsum()
+        end = (np.searchsorted(runs, p.max(initial=0) + _NEGLIGIBLE) + 1) * _RUN
+        index = np.searchsorted(running_sum(self.masses[:end]), p * (1 - FUZZ))
         if self.lost > _NEGLIGIBLE and (index == self.points).any():
             self._refuse(f"The quantile at {p[index == self.points][0]:.12g}")
         return np.minimum(index, self.points - 1) * self.step

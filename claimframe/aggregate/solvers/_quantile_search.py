@@ -10,9 +10,10 @@ from claimframe.aggregate.model._model import FARTHEST
 from claimframe.aggregate.solvers._error_bounds import NOISE, Refinement
 from claimframe.aggregate.solvers._grids import Grids
 from claimframe.aggregate.solvers._resolution import Resolution
-from claimframe.distributions.numerics._numerics import least_where
 
 _TOO_NEAR_THE_END = 0.95  # of a window's reach: such an answer is sought again in the next window
+_TRIED_AT_ONCE = 512
+_ROUGH_BITS = 37  # of an amount's 52, which do not matter in choosing its window
 
 
 def search_quantiles(
@@ -55,7 +56,7 @@ class _Search:
         coarse = self.grids.resolution(number)
         if coarse.window.reach > FARTHEST:
             raise ClaimframeError("The quantile is beyond 1e150, too far out to find.")
-        fitting = self.grids.window_number(_least_amount(coarse, self.p[rows]))
+        fitting = self.grids.window_number(_least_amount(coarse, self.p[rows], _ROUGH_BITS))
         rises = fitting > number
         moves = rises | (self.may_fall[rows] & (fitting < number))
         self.window[rows[moves]] = np.minimum(fitting[moves], number + 1)
@@ -80,17 +81,42 @@ class _Search:
         x = self.found[rows]
         p = self.p[rows]
         rtol = self.grids.rtol
-        is_close = self.is_quick | view.brackets(x, p, rtol * x)
-        stated = self.wants_errors | ~is_close
-        self.error[rows] = 0.0
-        self.error[rows[stated]] = view.quantile_error(x[stated], p[stated], rtol)
-        return np.asarray(is_close | (view.cdf_error(x) < NOISE))
+        if self.wants_errors:
+            self.error[rows] = view.quantile_error(x, p, rtol)
+            is_close = self.is_quick | (self.error[rows] <= rtol * x)
+        else:
+            is_close = self.is_quick | view.brackets(x, p, rtol * x)
+            self.error[rows] = 0.0
+            self.error[rows[~is_close]] = view.quantile_error(x[~is_close], p[~is_close], rtol)
+        return is_close if is_close.all() else is_close | (view.cdf_error(x) < NOISE)
 
 
-def _least_amount(law: Resolution, p: Floats) -> Floats:
-    """The least amount in the window at which the law reaches p, or the window's end."""
+def _least_amount(law: Resolution, p: Floats, ignored_bits: int = 0) -> Floats:
+    """The least amount in the window at which the law reaches p, or the window's end.
+
+    Floats are ordered as their bits are, so setting one bit after another finds the last amount
+    that falls short, and the next is the answer, atoms included. A call of `cdf` costs about the
+    same for one amount as for hundreds, so each tries all the settings of several bits.
+    """
     window = law.window
+    level = p - NOISE
     quarter = window.at(0.25)  # ripples further down must not pass for the answer
-    low = np.where(law.cdf(np.array([quarter])) < p - NOISE, quarter, window.start)
-    high = np.full(len(p), window.end)
-    return law.snapped(least_where(lambda x: law.cdf(x) >= p - NOISE, low, high))
+    low = np.where(law.cdf(np.array([quarter])) < level, quarter, window.start)
+    first = low.view(np.int64) - 1
+    room = np.float64(window.end).view(np.int64) - first
+    short = np.zeros(len(p), dtype=np.int64)  # counted from `first`
+    bits = int(room.max()).bit_length()
+    at_once = max((_TRIED_AT_ONCE // len(p)).bit_length() - 1, 1)
+    rows = np.arange(len(p))
+    while bits > ignored_bits:
+        taken = min(at_once, bits - ignored_bits)
+        bits -= taken
+        tried = np.minimum(short[:, None] + (np.arange(1, 1 << taken) << bits), room[:, None])
+        below = law.cdf((first[:, None] + tried).view(np.float64).ravel()).reshape(tried.shape)
+        falls_short = below < level[:, None]
+        setting = np.zeros(len(p), dtype=np.int64)
+        for bit in reversed(range(taken)):
+            setting += falls_short[rows, setting + ((1 << bit) - 1)] << bit
+        short += setting << bits
+    reached = first + np.minimum(short + ((1 << bits) - 1), room - 1) + 1
+    return law.snapped(reached.view(np.float64))

@@ -45,7 +45,7 @@ class OneClaim(NamedTuple):
         """Return the weighted sum of a linear functional, which takes x less the shift, and y."""
         gap = x[:, None] - self.shifts
         gap = np.where(np.abs(gap) < FUZZ * self.shifts, 0.0, gap).ravel()
-        y = np.repeat(y, len(self.shifts))
+        y = y.repeat(len(self.shifts))
         values = call(self.severity, gap, y)
         if self.atom_mass:
             values = values - self.atom_mass * call(self.atoms, gap, y)
@@ -98,7 +98,7 @@ class Resolution:
             for place, weight in zip(places[chosen], weights[chosen], strict=True):
                 self._subtract(weight * continuous[number], place - 1)
             if len(chosen):
-                known, mass = _known_atoms(part.severity, atoms[number])
+                known, mass = self.window.known_atoms[number]
                 term = OneClaim(part.severity, known, mass, self.amounts[chosen], weights[chosen])
                 self.one_claim_terms.append(term)
 
@@ -125,7 +125,8 @@ class Resolution:
         above = np.minimum.accumulate(cell_means(part.severity, self.step, self.cells))
         above[above * part.usual_count < 1e-20] = 0.0
         of_atoms = _atoms_only(part, atoms, self.step, self.cells).above
-        continuous = np.append(0.0, np.diff(of_atoms - above, prepend=0.0))
+        continuous = np.concatenate([[0.0, 0.0], of_atoms - above])
+        continuous = continuous[1:] - continuous[:-1]
         mass = continuous.sum()
         if self.method != "fft" or mass <= 0:
             return LatticePart(part.frequency, above), continuous
@@ -134,11 +135,13 @@ class Resolution:
         reach = np.array([self.cells * self.step])
         true_square = part.severity._limited(reach, 2)[0] / self.step**2
         added = above @ (2 * np.arange(self.cells) + 1.0) - true_square
-        strength = np.clip(np.nan_to_num(added / (2 * mass)), 0, _STRONGEST_FILTER)
-        moved = strength * np.diff(continuous, append=0.0)
-        moved[-1] = 0.0
+        strength = min(added / (2 * mass), _STRONGEST_FILTER) if added > 0 else 0.0
+        moved = np.zeros(self.cells + 1)
+        moved[:-1] = strength * (continuous[1:] - continuous[:-1])
         filtered = LatticePart(part.frequency, above + moved[1:], under=-moved[0])
-        return filtered, continuous - np.diff(moved, prepend=0.0)
+        continuous -= moved
+        continuous[1:] += moved[:-1]
+        return filtered, continuous
 
     def _one_claim_weights(
         self, on_units: list[LatticePart], number: int, part: Part, jumps: Floats
@@ -173,12 +176,12 @@ class Resolution:
 
     def _locate(self, x: Floats) -> tuple[np.typing.NDArray[np.intp], Floats]:
         """Return the cell around each amount, and the share of it that lies below the amount."""
-        position = np.clip(x / self.step - (self.first - 0.5), 0, len(self.masses))
+        position = np.minimum(np.maximum(x / self.step - (self.first - 0.5), 0), len(self.masses))
         cell = np.minimum(position.astype(np.intp), len(self.masses) - 1)
         return cell, position - cell
 
     def _passed(self, x: Floats) -> np.typing.NDArray[np.intp]:
-        return np.searchsorted(self.amounts, x * (1 + FUZZ), side="right")
+        return self.amounts.searchsorted(x * (1 + FUZZ), side="right")
 
     def _one_claim(
         self, call: Callable[[Law, Floats, Floats], Floats], x: Floats, y: Floats
@@ -245,14 +248,10 @@ def _shortfall(law: Law, x: Floats, _: Floats) -> Floats:
 def _atoms_only(part: Part, atoms: Atoms, step: float, cells: int) -> LatticePart:
     """The claims that are zero or one of the atoms. Any other leaves the lattice."""
     values, masses = atoms
+    some = float(part.severity._sf(np.zeros(1))[0])
+    if not len(values):
+        return LatticePart(part.frequency, np.full(cells, some))
     on_cells = sums_by(np.round(values / step).astype(np.int64), masses, cells)[:cells]
-    later = np.append(running_sum(on_cells[:0:-1])[::-1], 0.0) if len(values) else on_cells
-    some = float(part.severity.sf(0))
+    later = np.append(running_sum(on_cells[:0:-1])[::-1], 0.0)
     rest = some - on_cells.sum()
     return LatticePart(part.frequency, later + (rest if rest > 1e-14 * some else 0.0))
-
-
-def _known_atoms(severity: Law, atoms: Atoms) -> tuple[Discrete, float]:
-    values = np.append(0.0, atoms[0])
-    masses = np.append(severity.cdf(0), atoms[1])
-    return Discrete._weighted(values, masses if masses.any() else masses + 1), float(masses.sum())

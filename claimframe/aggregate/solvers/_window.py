@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.aggregate.model._model import Model
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 
 FIRST_CELLS = 1024
@@ -33,6 +35,7 @@ class Window:
     is `exact`.
     """
 
+    model: Model
     start: float
     reach: float
     unit: float
@@ -52,14 +55,26 @@ class Window:
         if has_only_atoms:
             unit = common_unit(values, reach / MAX_CELLS) if len(values) else reach
             if unit:
-                return cls(start, reach, unit, atoms, exact=True)
+                return cls(model, start, reach, unit, atoms, exact=True)
 
         unit = common_unit(values, reach / _MIXED_CELLS)
         if not unit:
             shares = [masses / some for (_, masses), some in zip(atoms, positive, strict=True)]
             unit, kept = _heaviest_on_a_lattice(values, np.concatenate(shares), reach)
             atoms = [(x[np.isin(x, kept)], masses[np.isin(x, kept)]) for x, masses in atoms]
-        return cls(start, reach, unit, atoms, exact=False)
+        return cls(model, start, reach, unit, atoms, exact=False)
+
+    @cached_property
+    def known_atoms(self) -> list[tuple[Discrete, float]]:
+        """For each part, the law of a claim that is 0 or one of the atoms, and its probability."""
+        known = []
+        for part, (values, masses) in zip(self.model.active, self.atoms, strict=True):
+            weights = np.append(part.severity._cdf(np.zeros(1)), masses)
+            law = Discrete._weighted(
+                np.append(0.0, values), weights if weights.any() else weights + 1
+            )
+            known.append((law, float(weights.sum())))
+        return known
 
     def at(self, share: float) -> float:
         """The amount at this share of the reach."""

@@ -1,6 +1,7 @@
 """Sums of lattice laws by direct arithmetic, which keeps every probability's relative accuracy.
 
 The work is quadratic in the number of points, and is cast as matrix products so that BLAS does it.
+Where a Fourier transform is as accurate, Panjer's recursion uses that instead.
 """
 
 from __future__ import annotations
@@ -9,12 +10,14 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from claimframe._core._arrays import Floats
 
 _BLOCK = 128
-_STRETCH = 2048
-_ROWS = 256  # of a window matrix at a time, 4.5 MB
+_STRETCH = 1024
+_ROWS = 256  # of a window matrix at a time, 2.4 MB
+_LEVEL = 64  # the most by which a level part of a kernel varies, as a factor
 _LARGE = 1e120
 _TINY = 1e-300  # smaller numbers are dropped, since arithmetic on them is slow
 
@@ -85,7 +88,7 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
 
     The recursion is k (1 − a f[0]) g[k] = extra × k f[k] + Σ (a + b) j f[j] g[k − j]
     + Σ a f[j] (k − j) g[k − j], from log g[0] = `log_start`. A block of it is one triangular
-    system; what a finished stretch adds to all later points is one matrix product.
+    system; what a finished stretch adds to all later points is left to `_FarLags`.
 
     g is held divided by a running scale, so that it may start far below the smallest float.
     """
@@ -99,6 +102,49 @@ def panjer(a: float, b: float, log_start: float, f: Floats, extra: float = 0.0) 
     return recursion.probabilities()
 
 
+class _FarLags:
+    """What finished stretches add to later ones, through one kernel.
+
+    A transform's rounding is relative to the largest of its terms, and so may swamp a small
+    probability. But where the kernel is about level over all the lags between two stretches, every
+    sum is about as large as any other, and keeps its digits. That holds in most of a heavy tail.
+    At the other distances the terms are multiplied out.
+    """
+
+    def __init__(self, kernel: Floats, points: int) -> None:
+        stretches = math.ceil(points / _STRETCH)
+        distances = max(min(stretches - 1, math.ceil(len(kernel) / _STRETCH)), 1)
+        if len(kernel) == points:  # longer lags are never used, and must not spoil the level
+            kernel = np.pad(kernel, (0, _STRETCH), mode="edge")
+        # Row d holds the lags from a stretch to the one that comes d + 1 later.
+        lags = _windows(kernel, 0, distances, 2 * _STRETCH, _STRETCH)
+        sizes = lags * np.sign(lags[:, :1])
+        is_level = (sizes.min(axis=1) > 0) & (sizes.max(axis=1) <= _LEVEL * sizes.min(axis=1))
+        self.level = np.flatnonzero(is_level)
+        self.level_spectra = fft.rfft(lags[is_level])
+        self.spectra = np.zeros((stretches if len(self.level) else 0, _STRETCH + 1), dtype=complex)
+
+        self.steep = np.flatnonzero(~is_level & lags.any(axis=1))
+        windows = sliding_window_view(lags[self.steep, 1:], _STRETCH + _BLOCK - 1, axis=1)
+        self.steep_rows = windows[:, ::_BLOCK].reshape(-1, _STRETCH + _BLOCK - 1).copy()
+
+    def pass_on(self, number: int, stretch: Floats, later: Floats) -> None:
+        """Add to `later`, which is `(stretch, point)` from the one after this number on."""
+        steep = self.steep[self.steep < len(later)]
+        if len(steep) and stretch.any():
+            rows = self.steep_rows[: len(steep) * (_STRETCH // _BLOCK)]
+            later[steep] += (rows @ _toeplitz(stretch)).reshape(-1, _STRETCH)
+        if len(self.level):
+            self.spectra[number] = fft.rfft(stretch, 2 * _STRETCH)
+            level = self.level[self.level <= number]
+            terms = self.level_spectra[: len(level)] * self.spectra[number - level]
+            later[0] += fft.irfft(terms.sum(axis=0))[_STRETCH:]
+
+    def rescale(self, factor: float) -> None:
+        self.spectra *= factor
+        self.spectra[np.abs(self.spectra) < _TINY] = 0.0
+
+
 class _Recursion:
     """The state of `panjer`. `pending` is what finished stretches add to each later point.
 
@@ -110,7 +156,7 @@ class _Recursion:
         self.f = f
         self.k = np.arange(points, dtype=np.float64)
         self.g = np.zeros(points)
-        self.pending = np.zeros(points)
+        self.pending = np.zeros(math.ceil(points / _STRETCH) * _STRETCH)
         self.done = 1
         self.log_scale = 0.0
         self.halvings = 0
@@ -121,8 +167,7 @@ class _Recursion:
         width = _STRETCH + _BLOCK
         self.near = [_windows(h, 1 - _BLOCK, _BLOCK, width, 1)[:, ::-1].copy() for h in kernels]
         self.within = -self.near[0][:, _STRETCH:]
-        self.far_blocks = _blocks_in(min(len(f), points - _STRETCH))
-        self.far = [_windows(h, 1, max(self.far_blocks, 1), width - 1, _BLOCK) for h in kernels]
+        self.far = [_FarLags(h, points) for h in kernels]
 
     def start(self, log_start: float, extra: float) -> None:
         if extra:
@@ -147,12 +192,12 @@ class _Recursion:
             system = system - self.near[1][:size, _STRETCH : _STRETCH + size] * self.k[here]
         system.flat[:: size + 1] = self.k[here] * (1 - self.a * self.f[0])
         solved = dtrsv(system.T, right, trans=1)
-        large = np.flatnonzero(~(np.abs(solved) < _LARGE))
-        if len(large):
-            solved = solved[: large[0] + 1]
+        is_large = not np.abs(solved).max() < _LARGE
+        if is_large:
+            solved = solved[: np.argmin(np.abs(solved) < _LARGE) + 1]
         self.g[self.done : self.done + len(solved)] = solved
         self.done += len(solved)
-        if len(large):
+        if is_large:
             self._rescale()
 
     def _rescale(self) -> None:
@@ -162,15 +207,15 @@ class _Recursion:
         self.pending[self.done :] *= 2.0**-exponent
         self.g[np.abs(self.g) < _TINY] = 0.0
         self.halvings += exponent
+        for lags in self.far:
+            lags.rescale(2.0**-exponent)
 
     def pass_on(self, first: int, last: int) -> None:
-        """Add what a finished stretch contributes to all later points."""
-        later = self.pending[last : last + self.far_blocks * _BLOCK]
+        later = self.pending[first + _STRETCH :].reshape(-1, _STRETCH)
         stretch = self.g[first:last]
-        if not len(later) or not stretch.any():
-            return
-        for rows, piece in zip(self.far, (stretch, stretch * self.k[first:last]), strict=False):
-            later += (rows[: _blocks_in(len(later))] @ _toeplitz(piece)).ravel()[: len(later)]
+        if len(later):
+            for lags, piece in zip(self.far, (stretch, stretch * self.k[first:last]), strict=False):
+                lags.pass_on(first // _STRETCH, piece, later)
 
     def probabilities(self) -> Floats:
         g = self.g if self.f.min() < 0 else np.maximum(self.g, 0.0)

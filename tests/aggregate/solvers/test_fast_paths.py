@@ -1,0 +1,60 @@
+"""Each short cut against the plain computation that it stands for."""
+
+import numpy as np
+import pytest
+
+import claimframe as cf
+from claimframe.distributions.numerics._convolution import panjer
+from claimframe.distributions.numerics._smooth import on_even_points
+from tests.building import close
+
+POINTS = 6000
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        cf.Lognormal(mu=0, sigma=2),
+        cf.Gamma(shape=3, scale=200),
+        cf.Pareto(shape=1.2, minimum=5000.3),
+        cf.Uniform(lower=700, upper=9000),
+        cf.Mixture(
+            [cf.Lomax(shape=1, scale=9), cf.Uniform(lower=7001, upper=7002)],
+            weights=[1 - 1e-12, 1e-12],
+        ),
+    ],
+)
+def test_polynomials_give_the_survival_function(law):
+    # The exponential of a large number is itself only this exact.
+    close(on_even_points(law.sf, 0.5, 30_001, 0.5), law.sf((np.arange(30_001) + 0.5) / 2), 2e-14)
+
+
+@pytest.mark.parametrize(("a", "b"), [(0, 3), (0.5, 1), (0, 900)])
+@pytest.mark.parametrize("kind", ["heavy", "light", "gap", "even"])
+def test_every_probability_of_the_recursion_keeps_its_digits(a, b, kind):
+    k = np.arange(POINTS)
+    f = np.exp(-k / 20) if kind == "light" else (k + 1.0) ** -2.5
+    f[{"gap": slice(4200, 4300), "even": slice(1, None, 2)}.get(kind, slice(0))] = 0
+    f[0] = 0
+    f /= f.sum()
+    plain = np.zeros(POINTS)
+    plain[0] = np.exp(-650) if b > 100 else 0.01  # so that it is rescaled on the way
+    for n in range(1, POINTS):
+        plain[n] = ((a + b * k[1 : n + 1] / n) * f[1 : n + 1]) @ plain[n - 1 :: -1]
+    close(panjer(a, b, np.log(plain[0]), f), plain, rtol=1e-11, atol=1e-290 * plain.max())
+
+
+@pytest.mark.parametrize("scale", [0.3, 1, 1.5, 2, 3, 10])
+def test_a_short_transform_is_kept_only_if_nothing_wraps_around(scale):
+    laws = cf.Poisson(mean=30), cf.Lognormal(mu=0, sigma=1.5).scaled(scale)
+    fast, slow = (
+        cf.compound(*laws, method=method, step=1, points=4096).to_frame()["probability"]
+        for method in ("fft", "panjer")
+    )
+    close(fast, slow, rtol=0, atol=2e-14)
+
+
+def test_a_quantile_is_the_same_alone_as_among_many():
+    total = cf.compound(cf.Poisson(mean=3), cf.Lognormal(mu=0, sigma=1).covered(limit=4))
+    levels = np.linspace(0.1, 0.99, 300)
+    assert total.quantile(levels)[::50].tolist() == [total.quantile(p) for p in levels[::50]]
