@@ -117,7 +117,7 @@ class _Book:
             actual, expected, month = _last_diagonal(self.basis)
         else:
             actual, expected = np.full((2, len(self.paid)), np.nan)
-            stays = opening.rows["_kind"].is_in(["plain", "restated"]).to_numpy()
+            stays = opening.stays
             rows, month = opening.places[stays], opening.month
             actual[rows] = self.paid[rows] - opening.column("paid_before")[stays]
             expected[rows] = opening.column("expected")[stays]

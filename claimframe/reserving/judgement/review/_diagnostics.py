@@ -1,8 +1,9 @@
 """Ratios that show how claims are reserved and settled, and shifts in them along the diagonals.
 
 A change of practice strikes every open origin in the same calendar period. So each cell is set
-against the origin before it at the same age, in logs. That change is scored by Student's t against
-the same age's changes on earlier diagonals, and a diagonal's scores are combined by Stouffer's
+against the origin before it at the same age, in logs. (The run-off of case reserves is a change
+already, of the same claims, and so is the sharpest test.) Each change is scored by Student's t
+against the same age's on earlier diagonals, and a diagonal's scores are combined by Stouffer's
 method, weighted by the root of what is open at each age.
 """
 
@@ -28,6 +29,7 @@ _LEAST_CHANGE = 0.1
 _LEAST_SPREAD = 0.01  # so that an all but constant ratio makes no shift of a trifle
 _RATIOS = {
     "paid_to_reported": ("paid", "reported"),
+    "case_run_off": ("run_off", "opening_case"),
     "average_case": ("case", "open_count"),
     "closure_rate": ("closed_count", "reported_count"),
     "paid_severity": ("paid", "closed_count"),
@@ -39,11 +41,13 @@ _RATIOS = {
 # where a share near 1 could hardly move.
 _TESTED = {
     "paid_to_reported": ("case", "paid", "case"),
+    "case_run_off": ("run_off", "opening_case", "opening_case"),
     "average_case": ("case", "open_count", "open_count"),
     "closure_rate": ("closed_count", "open_count", "open_count"),
 }
 _SENTENCES = {
     "paid_to_reported": "case reserves are {change} against payments",
+    "case_run_off": "opening case reserves ran off {change}",
     "average_case": "the average case reserve is {change}",
     "closure_rate": "closed claims are {change} against open ones",
 }
@@ -72,6 +76,8 @@ def diagnose(basis: Basis) -> Diagnosis:
         cells["exposure"] = np.repeat(contents.exposure, grid.ages[grid.rows[0]])
     if "reported" in cells:
         cells["case"] = cells["reported"] - cells["paid"]
+        cells["opening_case"] = _one_age_before(grid, cells["case"])
+        cells["run_off"] = cells["reported"] - _one_age_before(grid, cells["paid"])
     if {"reported_count", "closed_count"} <= cells.keys():
         cells.setdefault("open_count", cells["reported_count"] - cells["closed_count"])
 
@@ -86,6 +92,12 @@ def diagnose(basis: Basis) -> Diagnosis:
     valued = grid.rows[1][row] + grid.calendar.age(position) - 1
     note = _notes_at((grid.rows[0][row] << 20) + valued, (segment << 20) + month, shifts["message"])
     return Diagnosis(grid.label_cells(row, position, [*columns, note]), shifts, segment, month)
+
+
+def _one_age_before(grid: Grid, cells: Floats) -> Floats:
+    before = np.roll(cells, 1)
+    before[grid.row_cells] = np.nan
+    return before
 
 
 def _notes_at(places: Ints, shifted: Ints, messages: pl.Series) -> pl.Series:
@@ -103,7 +115,7 @@ def _shifts(grid: Grid, cells: Mapping[str, Floats]) -> tuple[pl.DataFrame, Ints
     for measure, names in _TESTED.items():
         if set(names) <= cells.keys():
             top, bottom, size = (cells[name] for name in names)
-            work = partial(_of_block, top, bottom, size)
+            work = partial(_of_block, top, bottom, size, is_change=measure == "case_run_off")
             for own in map_blocks(work, list(grid.blocks())):
                 found += [(s, m, measure, change, score) for s, m, change, score in own]
     found.sort()
@@ -125,18 +137,18 @@ def _sentence(month: int, measure: str, change: float) -> str:
 
 
 def _of_block(
-    top: Floats, bottom: Floats, size: Floats, block: Block
+    top: Floats, bottom: Floats, size: Floats, block: Block, *, is_change: bool
 ) -> list[tuple[int, int, float, float]]:
     """Return the segment, the month, the change and the score of each shifted diagonal."""
     above, below = block.take(top), block.take(bottom)
     logs = np.where((above > 0) & (below > 0), np.log(above / below), np.nan)
-    surprise, score = _scored(np.diff(logs, axis=0))
+    surprise, score = _scored(logs if is_change else np.diff(logs, axis=0, prepend=np.nan))
     is_scored = np.isfinite(score)
     typical = np.nansum(np.abs(block.take(size)), axis=0) / block.is_past.sum(axis=0)
     weight = np.where(is_scored, np.sqrt(typical), 0.0)
 
     calendar, count = block.grid.calendar, len(block.members)
-    valued = block.origin_months[1:, None] + calendar.age(np.arange(block.ages)) - 1
+    valued = block.origin_months[:, None] + calendar.age(np.arange(block.ages)) - 1
     months, diagonal = np.unique(valued.ravel(), return_inverse=True)
     place = (diagonal[:, None] * count + np.arange(count)).ravel()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,16 +23,12 @@ from claimframe.reserving.methods._bornhuetter_ferguson import bornhuetter_fergu
 from claimframe.reserving.methods._cape_cod import cape_cod
 from claimframe.reserving.methods._chain_ladder import chain_ladder
 from claimframe.reserving.methods._registry import METHODS
-from claimframe.reserving.methods.mack._mack import mack
+from claimframe.reserving.methods.best_estimate._best_estimate import best_estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Grid
 
 BEST = "best_estimate"
-
-
-def best_estimate(triangle: Triangle, value: str, **_: object) -> Reserve:
-    return mack(triangle, value)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,6 +51,13 @@ class Basis:
     def values(self) -> dict[str, str]:
         """The value columns by their roles, `paid` and perhaps `reported`."""
         return {"paid": self.paid} | ({"reported": self.reported} if self.reported else {})
+
+    def with_tail(self, development: Development | Pattern | None) -> Development | Pattern | None:
+        """Return the assumptions with the review's tail, unless they have one of their own."""
+        if self.tail is None or isinstance(development, Pattern):
+            return development
+        own = development or Development()
+        return own if own.tail is not None else replace(own, tail=self.tail)
 
     def role_of(self, value: str) -> str:
         """Return the role of a value, which may be named by its column or by its role."""

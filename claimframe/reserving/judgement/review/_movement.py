@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,7 @@ from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Grid
 
 STEPS = ("new_origins", "experience", "assumptions", "selection", "restated", "scope")
-_WEIGHT = "weight of "
+_WEIGHT = "_weight of "
 _ROUNDING = 1e-9  # of an amount, within which it has not been restated
 _NOTES = {
     "plain": None,
@@ -52,6 +53,23 @@ class Opening:
     @property
     def places(self) -> Ints:
         return self.rows["_row"].to_numpy()
+
+    @cached_property
+    def stays(self) -> Flags:
+        """Flag the rows that are in both reviews."""
+        return self.rows["_kind"].is_in(["plain", "restated"]).to_numpy()
+
+    @property
+    def rolled(self) -> Floats:
+        """The earlier ultimates, after restatements and experience."""
+        return self.column("ultimate") + self.column("restated") + self.column("experience")
+
+    @property
+    def weights(self) -> dict[str, Floats]:
+        names = (
+            name.removeprefix(_WEIGHT) for name in self.rows.columns if name.startswith(_WEIGHT)
+        )
+        return {name: floats(self.rows[_WEIGHT + name]) for name in names}
 
 
 def check_previous(earlier: Basis, later: Basis) -> None:
@@ -87,7 +105,7 @@ def opening_of(earlier: State, booked: Estimate, later: Basis) -> Opening:
         "expected": expected,
         "restated": restated,
         "experience": np.where(np.isfinite(experience), experience, surprise),
-        **{_WEIGHT + name: share for name, share in earlier.blend.weights.items()},
+        **{_WEIGHT[1:] + name: share for name, share in earlier.blend.weights.items()},
     }
     fresh, labels, order = both_grids(before, after, rows)
     numbers = {name: np.append(own, np.zeros(len(fresh))) for name, own in old.items()}
@@ -151,21 +169,19 @@ def _differs(now: Floats, then: Floats) -> Flags:
 
 def movement(state: State, opening: Opening) -> pl.DataFrame:
     rows, kind = opening.places, opening.rows["_kind"].to_numpy()
-    stays, is_there = np.isin(kind, ["plain", "restated"]), rows >= 0
+    stays, is_there = opening.stays, rows >= 0
     ultimate = np.where(is_there, state.ultimate[rows], 0.0)
     paid = np.where(is_there, state.basis.latest["paid"][rows], 0.0)
     opened, closing = opening.column("ultimate") - opening.column("paid"), ultimate - paid
     paid_in_period = np.where(is_there, paid - opening.column("paid_before"), 0.0)
 
-    rolled = opening.column("ultimate") + opening.column("restated") + opening.column("experience")
-    on_old_weights = _on_old_weights(state, opening)
-    on_old_weights = np.where(np.isfinite(on_old_weights), on_old_weights, rolled)
+    on_old = on_old_weights(state, opening)
     earlier_payments = opening.column("paid_before") - opening.column("paid")
     steps = {
         "new_origins": np.where(kind == "new", closing + paid_in_period, 0.0),
         "experience": np.where(stays, opening.column("experience"), 0.0),
-        "assumptions": np.where(stays, on_old_weights - rolled, 0.0),
-        "selection": np.where(stays, ultimate - on_old_weights, 0.0),
+        "assumptions": np.where(stays, on_old - opening.rolled, 0.0),
+        "selection": np.where(stays, ultimate - on_old, 0.0),
         "restated": np.where(stays, opening.column("restated") - earlier_payments, 0.0),
         "scope": np.where(stays | (kind == "new"), 0.0, closing + paid_in_period - opened),
     }
@@ -178,15 +194,14 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
     return labels.hstack([*(nullable(name, own + 0.0) for name, own in numbers.items()), note])
 
 
-def _on_old_weights(state: State, opening: Opening) -> Floats:
-    """Return today's methods under last time's weights; NaN where those cannot be applied."""
-    rows, prefix = opening.places, f"_{_WEIGHT}"
-    names = [name.removeprefix(prefix) for name in opening.rows.columns if name.startswith(prefix)]
-    weights = {name: opening.column(_WEIGHT + name) for name in names}
+def on_old_weights(state: State, opening: Opening) -> Floats:
+    """Return today's methods under last time's weights, or else the rolled-forward ultimate."""
+    rows, weights = opening.places, opening.weights
     unknown = np.full(len(rows), np.nan)
-    ultimates = {n: state.ultimate_of(n)[rows] if n in state.recipes else unknown for n in names}
+    ultimates = {n: state.ultimate_of(n)[rows] if n in state.recipes else unknown for n in weights}
+    blended = weighted(weights, ultimates)
     has_weights = np.sum(list(weights.values()), axis=0) > 0
-    return np.where(has_weights, weighted(weights, ultimates), np.nan)
+    return np.where(has_weights & np.isfinite(blended), blended, opening.rolled)
 
 
 def actual_vs_expected(state: State, booked: Estimate, later: Triangle) -> pl.DataFrame:

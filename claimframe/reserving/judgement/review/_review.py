@@ -113,8 +113,8 @@ class Review:
     def diagnostics(self) -> pl.DataFrame:
         """Keys, `origin, age, valuation`, the ratios that the data allows, and a `note` on shifts.
 
-        They are `paid_to_reported, average_case, closure_rate, paid_severity, reported_severity,
-        paid_loss_ratio, reported_loss_ratio`.
+        They are `paid_to_reported, case_run_off, average_case, closure_rate, paid_severity,
+        reported_severity, paid_loss_ratio, reported_loss_ratio`.
         """
         return self._common.diagnosis.table
 

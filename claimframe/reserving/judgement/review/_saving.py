@@ -12,7 +12,6 @@ from claimframe._core._segments import Segments
 from claimframe._version import __version__
 from claimframe.io.saving._documents import _decoded, encoded
 from claimframe.io.saving._stored import FilePath, loading, save_table
-from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blended
 from claimframe.reserving.judgement._moved import moved
@@ -143,12 +142,10 @@ def _kept_state(facts: Mapping[str, Any], archive: Archive) -> State:
         ),
         **archive.arrays(["override", "decided_by"]),
     )
-    factors: dict[str, Development | Pattern | None] = dict.fromkeys(
-        basis.values, basis.development
-    )
+    factors = dict(State.start(basis).factors)
     for role, pattern in state.mixed.items():
-        is_mixed = role in facts["mixed"]
-        factors[role] = pattern if is_mixed else state.developments(role)[-1][1].development
+        last = basis.with_tail(state.developments(role)[-1][1].development)
+        factors[role] = pattern if role in facts["mixed"] else last
     return replace(state, factors=factors)
 
 

@@ -60,7 +60,7 @@ def review(
         reported: That of paid amounts plus case reserves, or None. By default `"reported"` or
             `"incurred"`, if the triangle has one.
         pool: The keys within which the best estimate lets segments learn from each other.
-        tail: The development beyond the last age, as in `best_estimate`.
+        tail: The factor from the last age to ultimate, or a `Tail`, for every method.
         loss_ratio: Your own a priori loss ratio. It adds Bornhuetter-Ferguson.
         development: The factors of all methods but the best estimate, until `develop` changes them.
         selections: Decisions to apply: `Review.selections`, their `.toml` file, or the review's

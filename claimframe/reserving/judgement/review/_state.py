@@ -11,6 +11,7 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._segments import plain_name
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blend
@@ -29,7 +30,7 @@ from claimframe.reserving.results._reserve import Reserve
 Status = Literal["new", "carried", "lapsed"]
 COLUMNS = (
     *("origin", "exposure", "paid", "reported", "case", "ultimate", "ibnr", "unpaid"),
-    *("loss_ratio", "reason", "note", "override"),
+    *("loss_ratio", "reason", "note", "override", "row", "check"),
 )
 _STALE = "An ultimate holds only for the valuation at which it was selected."
 
@@ -75,7 +76,7 @@ class State:
         return cls(
             basis=basis,
             recipes=standard_recipes(basis),
-            factors=dict.fromkeys(basis.values, basis.development),
+            factors=dict.fromkeys(basis.values, basis.with_tail(basis.development)),
             weights={BEST: np.ones(rows)},
             override=np.full(rows, np.nan),
             decided_by=np.full(rows, -1),
@@ -136,7 +137,7 @@ class State:
 
     def with_method(self, name: str, recipe: Recipe) -> State:
         taken = [*self.recipes, *COLUMNS, *self.basis.triangle.by]
-        if not isinstance(name, str) or not name.strip() or name in taken:
+        if not isinstance(name, str) or plain_name(name) in ["", *map(plain_name, taken)]:
             raise ClaimframeError(
                 f"A method needs a name that no other method or column has, not {name!r}."
             )
@@ -231,12 +232,18 @@ class State:
         if given is None:
             pattern = overtyped(pattern, decision.typed, members)
         else:
-            pattern = redeveloped(pattern, basis.triangle, basis.values[role], given, members)
+            pattern = redeveloped(
+                pattern,
+                basis.triangle,
+                basis.values[role],
+                basis.with_tail(given) or given,
+                members,
+            )
         if given is None or not members.all():
             given = pattern
         return replace(
             self,
-            factors={**self.factors, role: given},
+            factors={**self.factors, role: basis.with_tail(given)},
             mixed={**self.mixed, role: pattern},
             fits={n: fit for n, fit in self.fits.items() if self.recipes[n].follows(basis) != role},
         )

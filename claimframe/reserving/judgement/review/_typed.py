@@ -15,10 +15,11 @@ from datetime import date
 from typing import Any
 
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import plain_name
 from claimframe.io.formats._excel import read_sheets
 from claimframe.io.formats._listing import find_files
 from claimframe.io.formats._packing import read_bytes
-from claimframe.io.parsing._sheet import Sheet
+from claimframe.io.parsing._sheet import UNSAVED, Sheet
 from claimframe.io.saving._documents import _decoded
 from claimframe.io.saving._stored import FilePath, check_format, damage_named
 from claimframe.reserving.judgement.review._decisions import (
@@ -50,11 +51,15 @@ class _Row:
     cells: tuple[str | None, ...]
 
     def text(self, name: str) -> str | None:
-        return self.cells[self.columns[name]] or None
+        return self.cells[self.columns[plain_name(name)]] or None
 
     def number(self, name: str) -> float | None:
         if (text := self.text(name)) is None:
             return None
+        if text == UNSAVED:
+            raise self.fault(
+                name, "Its formula has no value. Recalculate the workbook and save it."
+            )
         try:
             if math.isfinite(number := float(text)):
                 return number
@@ -63,7 +68,7 @@ class _Row:
         raise self.fault(name, f"{text!r} is no number.")
 
     def fault(self, name: str, message: str) -> ClaimframeError:
-        address = self.sheet.address(self.place, self.columns[name])
+        address = self.sheet.address(self.place, self.columns[plain_name(name)])
         return ClaimframeError(f"Check cell {address} of {self.sheet.what}. {message}")
 
     def reason(self) -> str:
@@ -93,8 +98,8 @@ def _rows(sheet: Sheet, needed: list[str], count: int) -> Iterator[tuple[int, _R
     """Yield each row with its number, in the order of those, wherever a sort has left it."""
     rows = sheet.cells.rows()
     top = next((at for at, cells in enumerate(rows) if NUMBER in cells and REASON in cells), 0)
-    columns = {name: at for at, name in enumerate(rows[top])}
-    if lacking := [name for name in [NUMBER, REASON, *needed] if name not in columns]:
+    columns = {plain_name(name): at for at, name in enumerate(rows[top])}
+    if lacking := [name for name in [NUMBER, REASON, *needed] if plain_name(name) not in columns]:
         raise ClaimframeError(f"The column {lacking[0]!r} is gone from {sheet.what}. Restore it.")
     found: dict[int, _Row] = {}
     for place in range(top + 1, len(rows)):
@@ -102,7 +107,7 @@ def _rows(sheet: Sheet, needed: list[str], count: int) -> Iterator[tuple[int, _R
         if (number := row.number(NUMBER)) is None:
             if any(row.text(name) for name in [REASON, *needed]):
                 raise row.fault(NUMBER, "A row that was added cannot be read. Use the review's.")
-        elif number in found or number not in range(1, count + 1):
+        elif number in found or not (number.is_integer() and 1 <= number <= count):
             raise row.fault(NUMBER, "The row's number is repeated, or is none of the review's.")
         else:
             found[int(number)] = row
@@ -131,7 +136,9 @@ def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
     """A shaded factor may be a formula, which has no value until a spreadsheet has saved it."""
     typed: dict[tuple[int, str, str], dict[int | str, float]] = {}
     for number, row in _rows(sheet, [SELECTED], len(record["factors"])):
-        segment, value, age, factor, reason = record["factors"][number]
+        segment, value, age, factor, is_formula, reason = record["factors"][number]
+        if is_formula and row.text(SELECTED) == UNSAVED and not _has_new_reason(row, reason):
+            continue
         now = row.number(SELECTED)
         is_changed = now is not None and not _is_same(now, factor)
         if is_changed or _has_new_reason(row, reason):
