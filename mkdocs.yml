@@ -25,7 +25,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Reserving: [triangles.md, files.md, reserving.md, ranges.md]
+  - Reserving: [triangles.md, files.md, best-estimate.md, reserving.md, ranges.md]
   - Pricing: [distributions.md, aggregate.md, pricing.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
   - Reference: [methods.md, agreement.md, benchmarks.md, notes.md, saving.md]

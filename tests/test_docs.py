@@ -12,7 +12,7 @@ import claimframe as cf
 from tests.building import quiet
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PLAIN_TABLES = {
     "tbl_formatting": "NOTHING",
     "tbl_hide_column_data_types": True,

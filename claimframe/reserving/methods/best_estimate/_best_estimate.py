@@ -77,7 +77,7 @@ def best_estimate(
         >>> book = cf.datasets.schedule_p()
         >>> fit = cf.best_estimate(book, "paid", reported="reported", pool="line")
         >>> fit.total["reserve"].null_count(), round(fit.total["reserve"].sum() / 1e6, 1)
-        (0, 24.1)
+        (0, 24.2)
     """
     value, settings = check_triangle(triangle, value), Development(tail=tail)
     reported = _check_reported(triangle, value, reported)

@@ -14,7 +14,7 @@ from claimframe.reserving.methods.best_estimate._history import History, Steps
 STARTING_DOUBT = 0.3  # paid amounts are half believed when they are this share of what is unpaid
 MOST_DOUBT = 2.0
 FEWEST_STEPS = 6  # with payments, to learn that from
-OWN_ORIGIN = 1.3  # an origin is part of its own prior, which hides some of their difference
+OWN_ORIGIN = 2.0  # an origin is part of its own prior, which hides some of their difference
 CASE_CLAIMS = 1.0  # so many typical claims are assumed to have kept their case reserves
 MOST_TRACE = 0.1
 LEAST_VOLUME = 0.6  # of the a priori ultimate

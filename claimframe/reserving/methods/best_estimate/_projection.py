@@ -144,7 +144,7 @@ class Dynamics:
     def _next(self, own: OwnRule, age: int, prior: Floats, paid: Floats, case: Floats) -> Floats:
         """It is negative only if the pool's average is, or the origin's case reserve."""
         rule, each = own.rule, self.panel.each
-        amount = each(rule.of_prior[age]) * prior + each(rule.of_paid[age]) * paid
+        amount = each(rule.of_prior[age]) * prior + each(rule.of_paid[age]) * np.maximum(paid, 0.0)
         if self.case is not None:
             amount += each(rule.of_case[age]) * case
         if amount.min() < 0:

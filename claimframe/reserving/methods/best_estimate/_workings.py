@@ -46,7 +46,8 @@ def _from_case(fit: Fitted) -> Floats:
 
 def _from_paid(fit: Fitted) -> Floats:
     slope = fit.position.at_own_age(fit.dynamics.sensitivity().paid) - 1
-    return np.asarray(slope * fit.dynamics.filled(fit.position)[0] * fit.future.kept)
+    paid = np.maximum(fit.dynamics.filled(fit.position)[0], 0.0)
+    return np.asarray(slope * paid * fit.future.kept)
 
 
 def at_pools_experience(fit: Fitted) -> Floats:
