@@ -25,13 +25,15 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Reserving: [triangles.md, files.md, best-estimate.md, reserving.md, ranges.md]
+  - Tutorials: [tutorials/year-end.md]
+  - Reserving: [triangles.md, files.md, best-estimate.md, reserving.md, ranges.md, review.md]
   - Pricing: [distributions.md, aggregate.md, pricing.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
   - Reference: [methods.md, agreement.md, benchmarks.md, notes.md, saving.md]
   - API:
       - api/triangles.md
       - api/reserving.md
+      - api/review.md
       - api/losses.md
       - api/distributions.md
       - api/aggregate.md

@@ -14,7 +14,17 @@ from pathlib import Path
 
 from benchmarks.harness import PEERS
 
-MODULES = ("reserving", "fitting", "totals", "pricing", "reading", "small", "growth", "cluster")
+MODULES = (
+    "reserving",
+    "review",
+    "fitting",
+    "totals",
+    "pricing",
+    "reading",
+    "small",
+    "growth",
+    "cluster",
+)
 PROGRAMS = {"actuar": "Rscript", "spark": "java"}  # without its program, one is left out
 HERE = Path(__file__).parent
 

@@ -73,6 +73,9 @@ def flags():
                 yield f"claimframe {command} {' '.join(sorted(set(argument.names)))}{choices}"
 
 
+RESULTS += " Review Selections"
+
+
 def tables():
     raa, lines = cf.datasets.raa(), cf.datasets.schedule_p().sum()
     fires = cf.LossTable.from_frame(cf.datasets.danish_fire(), amount="loss", date="date")
@@ -83,7 +86,9 @@ def tables():
     tailed = cf.chain_ladder(raa, development=cf.Development(tail=cf.Tail.exponential()))
     profile = {"sum_insured": [50], "premium": [1]}
     bands = {"from": [0, 1], "to": [1, 2], "n": [3, 4]}
+    review = cf.review(lines, previous=cf.review(lines.as_of(1996)))
     results = {
+        "review": review,
         "Triangle": lines,
         "LossTable": fires,
         "chain_ladder": tailed,
@@ -147,6 +152,9 @@ def tables():
         "actual_vs_expected": cf.actual_vs_expected(earlier, raa),
         "roll_forward": cf.roll_forward(earlier, mack),
         "compare_reserves": cf.compare_reserves([mack], weights={"mack": 1}),
+        "Review.total_by": review.total_by(),
+        "Review.actual_vs_expected": review.actual_vs_expected(lines),
+        "compare_reviews": cf.compare_reviews({"gross": review, "net": review}),
         "LossTable.counts": fires.counts(),
         "LossTable.summary": fires.summary(),
         "GroupedLosses.to_frame": cf.GroupedLosses.from_frame(

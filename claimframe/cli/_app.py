@@ -22,6 +22,7 @@ from claimframe.cli._fit import fit
 from claimframe.cli._options import Reading, check_whole_numbers, flag
 from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
+from claimframe.cli._review import review
 from claimframe.cli._triangle import Shape, triangle
 
 _MANY_CODES = re.compile(r": \w+ \([\d,]+\)(, \w+ \([\d,]+\)){2,}")  # a table shows them better
@@ -34,7 +35,7 @@ app = App(
     help_format="markdown",
     config=[from_config_file, check_whole_numbers],
 )
-for command in (reserve, triangle, backtest, fit, aggregate, events, portfolio, price):
+for command in (reserve, review, triangle, backtest, fit, aggregate, events, portfolio, price):
     app.command(command)
 
 
