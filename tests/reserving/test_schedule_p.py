@@ -60,3 +60,52 @@ def test_poisson_solves_whatever_the_chain_ladder_can_with_positive_means():
     growing = growing.agg((pl.col("factor") > 1).fill_null(False).all())["factor"]
     positive = ladder.by_origin.group_by(KEYS, maintain_order=True).agg(pl.col("latest").min())
     assert solved.filter(growing & (positive["latest"] > 0)).all()
+
+
+def explained(table, notes):
+    """No NaN, every segment is there, and a segment with a null has a note."""
+    assert no_nan(table) and table.select(KEYS).n_unique() == 779
+    gaps = table.filter(pl.any_horizontal(pl.col(pl.Float64).is_null()))
+    return (
+        gaps["note"].null_count() == 0
+        if notes is None
+        else gaps.join(notes, on=KEYS, how="anti").is_empty()
+    )
+
+
+@pytest.mark.parametrize("value", ["paid", "reported"])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        (cf.mack, {}),
+        (cf.mack, {"development": cf.Development(tail=cf.Tail.inverse_power())}),
+        (cf.bootstrap, {"simulations": 50, "seed": 1, "development": cf.Development(tail=1.02)}),
+        (cf.poisson_ml, {}),
+        (cf.expected_loss, {"loss_ratio": 0.7}),
+    ],
+)
+def test_every_analysis_takes_the_whole_book(value, method, options):
+    fit, before = method(BOOK, value, **options), method(BOOK.as_of(1996), value, **options)
+    assert explained(fit.total, fit.notes)
+    flows, moved = cf.cash_flows(fit, discount=0.03), cf.roll_forward(before, fit)
+    sums = flows.group_by(KEYS, maintain_order=True).agg(
+        pl.when(~pl.col("cash_flow").has_nulls()).then(pl.col("cash_flow").sum())
+    )
+    close(sums["cash_flow"], fit.total["reserve"], rtol=1e-9, atol=1e-6)
+    whole = moved.drop_nulls("pattern")
+    close(
+        whole.select(
+            pl.sum_horizontal("opening", "experience", "pattern", "new_origins")
+        ).to_series(),
+        whole["closing"],
+        rtol=1e-9,
+        atol=1e-6,
+    )
+    for table in (flows, moved, cf.actual_vs_expected(before, BOOK), cf.compare_reserves([fit])):
+        assert explained(table, None)
+    test, checks = cf.backtest(BOOK, value, as_of=1995, method=method, **options), cf.diagnose(fit)
+    assert explained(test.total, test.notes) and explained(checks.tests, checks.notes)
+    if method is cf.mack:
+        assert explained(cf.one_year(fit).total, fit.notes) and explained(
+            cf.risk_adjustment(fit), None
+        )

@@ -16,7 +16,7 @@ from claimframe._core._segments import Segments
 from claimframe._core._text_tables import notes_line, table_text
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import RatioSource
-from claimframe.reserving.development._ratios import LinkRatios, average, powers_of
+from claimframe.reserving.development._ratios import LinkRatios, average, comparable, powers_of
 from claimframe.reserving.results._reserve import Reserve, estimate_of
 from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
 
@@ -115,7 +115,7 @@ def diagnose(fit: Reserve) -> Diagnostics:
         for flat, cells in ((fitted, expected), (residual, scores)):
             block.put(flat, np.pad(cells, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan))
         block.note_segments(notes, NO_RESIDUALS, np.asarray(np.isnan(scores).all(axis=(0, 1))))
-        used = np.where(ratios.used & (ratios.x > 0), ratios.y / ratios.x, np.nan)
+        used = np.where(ratios.used & (ratios.x > 0), comparable(ratios.y / ratios.x), np.nan)
         z, mean, variance = _calendar(used, block)
         t, t_variance = _correlation(used)
         calendar_p = _two_sided((z - mean) / np.sqrt(variance))

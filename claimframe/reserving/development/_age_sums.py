@@ -15,6 +15,7 @@ from claimframe._core._partition_log import decided
 from claimframe.reserving.development._developed import ONE_AGE, Developed, Latest, latest_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import RatioSource
+from claimframe.reserving.development._ratios import sum_of_origins
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block, Grid
 from claimframe.triangles.storage._reshape import summed_grid
@@ -47,7 +48,7 @@ class AgeSums:
 
     def __call__(self, terms: Callable[[Block], Sequence[Floats | Flags]]) -> list[Floats]:
         """Return the sum of each term. A term is `(origin, age, segment)`, and may stop early."""
-        found = map_blocks(lambda block: [term.sum(axis=0) for term in terms(block)], self.blocks)
+        found = map_blocks(lambda block: list(map(sum_of_origins, terms(block))), self.blocks)
         sums = np.zeros((len(found[0]), self.starts[-1]))
         for block, own in zip(self.blocks, found, strict=True):
             for whole, part in zip(sums, own, strict=True):

@@ -14,6 +14,8 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe.reserving.development._development import POWERS, Development
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class LinkRatios:
@@ -71,6 +73,19 @@ class Averages:
         return cls(factor, np.zeros(size), no_claims, from_zero, variance, spread, amount)
 
 
+def sum_of_origins(cells: Floats | Flags) -> Floats:
+    """Return the sums over the first axis. Amounts that cancel give 0, not what rounding leaves."""
+    total: Floats = cells.sum(axis=0, dtype=np.float64)
+    if cells.min(initial=0) < 0:
+        total[np.abs(total) < _ROUNDING * np.abs(cells).sum(axis=0)] = 0.0
+    return total
+
+
+def comparable(ratios: Floats) -> Floats:
+    """Return the ratios rounded, so that equal ones tie in any unit of money."""
+    return np.round(ratios, 11)
+
+
 def powers_of(kinds: Sequence[str]) -> int | Ints:
     """Return Mack's alpha for these averages: one number if it can be, and otherwise `(age, 1)`."""
     powers = [POWERS[kind] for kind in kinds] or [1]
@@ -95,7 +110,7 @@ def choose(
     if "simple" in kinds or "geometric" in kinds:
         leave_out("not_positive", _has_no_ratio(x, y, kinds))
     if development.drop_high or development.drop_low:
-        ratio = np.where(used, y / x, np.nan)
+        ratio = np.where(used, comparable(y / x), np.nan)
         rank = np.argsort(np.argsort(ratio, axis=0, kind="stable"), axis=0)  # NaN sorts last
         count = np.count_nonzero(~np.isnan(ratio), axis=0)
         ranked = (rank < count) & (count > development.drop_high + development.drop_low)
@@ -138,11 +153,12 @@ def _average_of_kind(ratios: LinkRatios, kind: str, variance: bool) -> Averages:
     elif alpha == 0:
         top, weight = np.where(used, ratios.y / ratios.x, 0.0).sum(axis=0), count
     elif alpha == 1:
-        top, weight = end.sum(axis=0), start.sum(axis=0)
+        top, weight = sum_of_origins(end), sum_of_origins(start)
     else:
         top, weight = _dot(start, end), _dot(start, start)
     no_claims, from_zero = _starts_from_zero(ratios, weight == 0)
     factor = np.where(weight == 0, np.where(no_claims, 1.0, np.nan), top / weight)
+    factor[np.abs(factor - 1) < _ROUNDING] = 1.0  # or a tail's curve would take the rest for growth
     unknown = np.full(factor.shape, np.nan)
     if not variance:
         return Averages(factor, count, no_claims, from_zero, unknown, unknown, unknown)
@@ -160,8 +176,10 @@ def _starts_from_zero(ratios: LinkRatios, has_no_weight: Flags) -> tuple[Flags, 
     if not has_no_weight.any():
         return has_no_weight, has_no_weight
     seen = ratios.used | ratios.left_out.get("not_positive", False)
-    is_zero = has_no_weight & seen.any(axis=0) & (np.where(seen, ratios.x, 0.0).sum(axis=0) == 0)
-    grows = np.where(seen, ratios.y, 0.0).sum(axis=0) != 0
+    is_zero = (
+        has_no_weight & seen.any(axis=0) & (sum_of_origins(np.where(seen, ratios.x, 0.0)) == 0)
+    )
+    grows = sum_of_origins(np.where(seen, ratios.y, 0.0)) != 0
     return is_zero & ~grows, is_zero & grows
 
 

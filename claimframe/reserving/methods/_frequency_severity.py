@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import (
     NO_LATEST,
@@ -31,7 +32,8 @@ from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
-from claimframe.triangles.storage._grid import triangle_notes
+from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._reshape import summed_grid
 
 NO_SEVERITY = Code(
     "no_severity",
@@ -88,6 +90,7 @@ def frequency_severity(
     ultimate, claims = developed.latest + reserve, of_count.latest
     with np.errstate(all="ignore"):
         claims = np.where(claims == 0, 0.0, claims * of_count.latest_to_ultimate)
+        severity = ultimate / claims
         mean = developed.by_segment(ultimate) / developed.by_segment(claims)
     developed.note_rows(NO_SEVERITY, ~(claims > 0) | np.isinf(claims))
     described = Description.of_factors(developed, count=count, count_development=count_development)
@@ -98,6 +101,7 @@ def frequency_severity(
         reserve=reserve,
         emergence=ByFactors(developed),
         added_columns={"ultimate_count": claims},
+        origin_columns={"ultimate_severity": severity},
         total_columns={"ultimate_severity": mean},
         age_columns={"count_factor": count_factor, "severity_factor": of_severity.factor},
     )
@@ -116,11 +120,23 @@ def _develop_severity(
     amounts, counts = (
         triangle._contents.values[name].flat(grid, cumulative=True) for name in (value, count)
     )
+    if isinstance(development, Development) and development.pool is not None:
+        counts = _of_pools(grid, np.where(np.isnan(amounts), np.nan, counts), development.pool)
     severity = np.divide(amounts, counts, out=np.full(len(counts), np.nan), where=counts > 0)
     averages = Amounts(severity, cumulative=True)
     developed = develop(triangle, value, development, adjusted=averages, notes=about)
     latest = latest_amounts(triangle, value, notes)
     return replace(developed, position=latest.position, latest=latest.amount, notes=notes)
+
+
+def _of_pools(grid: Grid, counts: Floats, pool: Sequence[str]) -> Floats:
+    """Return each cell's count in its pool, so that the averages add up to the pool's own."""
+    pooled, group = summed_grid(grid, pool)
+    row, position, cell = grid.past()
+    target = pooled.row_cells[pooled.row_of(group[grid.rows[0]], grid.rows[1])][row] + position
+    in_pools = counts.copy()
+    in_pools[cell] = sums_by(target, np.nan_to_num(counts[cell]))[target]
+    return np.where(np.isnan(counts), np.nan, in_pools)
 
 
 def _with_factors(developed: Developed, factor: Floats) -> Developed:

@@ -9,6 +9,7 @@ import claimframe as cf
 from claimframe._core import _progress
 from claimframe.reserving.methods.bootstrap import _draws
 from tests.building import _, book, build, close, codes, quiet, rows_of, triangle
+from tests.reserving.building import scaled
 
 TAYLOR_ASHE = cf.datasets.taylor_ashe()
 ROWS = rows_of(TAYLOR_ASHE)
@@ -129,3 +130,45 @@ def test_long_work_shows_progress_on_a_terminal_only(monkeypatch):
         monkeypatch.setattr("sys.stderr", stream)
         moments(simulations=100)
         assert ("Simulating" in stream.getvalue()) == is_terminal
+
+
+def test_a_short_window_takes_its_dispersion_from_the_whole_triangle():
+    """The figures come from a simulation with a parametric law, where ours resamples."""
+    mean, error = moments(last=2)
+    close(mean, 21.4e6, rtol=0.01)
+    close(error, 4.9e6, rtol=0.07)  # sums of two cells make it sensitive to the law's left tail
+
+
+def test_older_origins_of_another_pattern_do_not_bias_a_window():
+    shares = [1 - (0.7 if origin < 5 else 0.5) ** np.arange(1, 11 - origin) for origin in range(10)]
+    tri = triangle(*((1000 * own).tolist() for own in shares))
+    ladder = cf.chain_ladder(tri, development=cf.Development(last=3)).total["reserve"].item()
+    close(moments(tri, last=3)[0], ladder, rtol=0.015)  # the bootstrap's own bias
+
+
+def test_few_residuals_warn():
+    with pytest.warns(cf.ClaimframeWarning, match="few_residuals"):
+        moments(triangle(*(row[:5] for row in ROWS[5:])), 100, exclude=[(2020, 24), (2021, 24)])
+
+
+@quiet
+@pytest.mark.parametrize("factor", [1.1, 1 + 2**-50])
+def test_rounding_decides_no_random_number(factor):
+    raa = cf.datasets.raa()
+    before, after = (cf.bootstrap(t, seed=3, simulations=2000) for t in (raa, scaled(raa, factor)))
+    close(after.quantile(0.995)["reserve"] / factor, before.quantile(0.995)["reserve"], 1e-9)
+
+
+@quiet
+def test_nor_does_it_on_real_triangles_with_zeros_falls_and_ties():
+    real = cf.datasets.schedule_p().filter(pl.col("line").str.contains("other|workers"))
+    for development in (None, cf.Development(last=4, drop_high=1)):
+        before, after = (
+            cf.bootstrap(tri, "paid", seed=3, simulations=100, development=development).total
+            for tri in (real, scaled(real, 1.1))
+        )
+        close(after["reserve"] / 1.1, before["reserve"], 1e-6, atol=1e-5)
+
+
+def test_the_streams_of_a_well_behaved_triangle_stay_as_released():
+    close(moments(simulations=2000), [18962090.213787496, 3068651.1605976205], 1e-9)

@@ -6,6 +6,7 @@ from hypothesis import given
 
 import claimframe as cf
 from tests.building import _, book, build, cells, close, codes, positive_rows, triangle
+from tests.reserving.building import bias, of_values, steady
 
 # Shares developed are 1, 0.8 and 0.4.
 THREE = triangle([40, 80, 100], [50, 100], [30], premium=200)
@@ -100,3 +101,49 @@ def test_a_dict_by_segment_is_explained():
     lines = build(book(motor=[[1, 2], [1]]).with_columns(premium=3), by="line", exposure="premium")
     with pytest.raises(cf.ClaimframeError, match="For one by segment, give a table"):
         cf.expected_loss(lines, loss_ratio={"motor": 0.7})
+
+
+def test_an_origin_with_nothing_developed_keeps_its_whole_prior():
+    tri = of_values(paid=[[0, 80, 100], [0, 90], [0]], premium=[150, 160, 170])
+    for development in (None, cf.Pattern.from_developed({12: 0, 24: 0.8, 36: 1})):
+        fit = cf.bornhuetter_ferguson(tri, loss_ratio=0.7, development=development, strict=True)
+        close(fit.by_origin["reserve"], [0, 22.4, 119])
+    close(cf.cape_cod(tri, strict=True).by_origin["reserve"][2], 170 * 190 / (150 + 128))
+    for method in (cf.chain_ladder, cf.mack, cf.bootstrap):
+        with pytest.raises(cf.ClaimframeError, match="immature_at_zero"):
+            method(tri, development=cf.Development(selected={12: 10}), strict=True)
+
+
+def test_on_level_factors_by_hand():
+    factors = {2020: 1.2, 2021: 1.1, 2022: 1}
+    ratio = 230 / (240 + 176 + 80)
+    close(
+        cf.cape_cod(THREE, on_level=factors).priors["loss_ratio"], [1.2 * ratio, 1.1 * ratio, ratio]
+    )
+    with pytest.warns(cf.ClaimframeWarning, match="no_on_level"):
+        assert cf.cape_cod(THREE, on_level={2020: 1.2, 2021: 1}).by_origin["reserve"][2] is None
+    with pytest.raises(cf.ClaimframeError, match="must be above 0"):
+        cf.cape_cod(THREE, on_level={2020: -0.05})
+
+
+def test_on_levelling_removes_the_bias_of_rate_changes():
+    square, tri = steady()
+    years = range(2015, 2025)
+    factors = cf.on_level_factors({"2021-01-01": 0.2, "2023-01-01": 0.2}, years)
+    premium = dict(zip(years, 1e8 / factors["on_level"], strict=True))
+    level, rising = (
+        build(tri.to_frame(), origin="origin", exposure=own)
+        for own in (dict.fromkeys(years, 1e8), premium)
+    )
+    noise = bias(cf.cape_cod(level), square)
+    assert bias(cf.cape_cod(rising), square) - noise > 0.15
+    close(bias(cf.cape_cod(rising, on_level=factors), square), noise, 1e-9)
+
+
+def test_a_pooled_loss_ratio():
+    """Shares developed are 1/2 and 1/4, or 1/3 if the factors are pooled too."""
+    close(cf.cape_cod(LINES, pool=[]).priors["loss_ratio"], 8 / (150 + 125))
+    both = cf.cape_cod(LINES, pool=[], development=cf.Development(pool=[]), trend=0.1, decay=0.5)
+    whole = cf.cape_cod(LINES.sum(), trend=0.1, decay=0.5)
+    close(both.sum().by_origin["reserve"], whole.by_origin["reserve"])
+    assert cf.cape_cod(LINES, pool="line").total.equals(cf.cape_cod(LINES).total)

@@ -20,7 +20,7 @@ from claimframe.reserving.development._ratios import average, powers_of
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.bootstrap._draws import SeededDraws
 from claimframe.reserving.methods.bootstrap._resampling import Drawn, Resampler
-from claimframe.reserving.methods.bootstrap._residuals import fitted_past, residuals
+from claimframe.reserving.methods.bootstrap._residuals import centred, fitted_past, residuals
 from claimframe.reserving.methods.mack._steps import steps_of
 from claimframe.reserving.results._emergence import ByShares
 from claimframe.reserving.results._estimate import Description, Estimate
@@ -73,9 +73,9 @@ def bootstrap(
 
     Use it for the whole law of a chain-ladder reserve. Excluded ratios, and those dropped as high
     or low, enter neither the simulated factors nor the residuals. Ratios before the window of
-    `last=` keep their residuals. A selected, pooled or given factor moves as the segment's own
-    average does. Source: England and Verrall (2002), *Stochastic Claims Reserving in General
-    Insurance*.
+    `last=` keep their residuals, which are centred. A selected, pooled or given factor moves as the
+    segment's own average does. Source: England and Verrall (2002), *Stochastic Claims Reserving in
+    General Insurance*.
 
     Args:
         triangle: The amounts, cumulative or incremental.
@@ -164,10 +164,11 @@ def _of_block(developed: Developed, source: RatioSource, block: Block) -> list[R
 
     # A window is a choice of factors, and no reason to doubt the noise of the older cells.
     judged = ratios.with_window_restored()
-    whole = average(judged, variance=False).factor
-    whole = np.where(np.isnan(whole), own, whole)
     increments = developed.amounts.of_block(block, cumulative=False)
-    pool = residuals(increments, position, whole, judged.is_left_out)
+    pool = residuals(increments, position, own, judged.is_left_out)
+    scaled = pool.scaled
+    if "window" in ratios.left_out:  # older cells may lie to one side of the window's factors
+        scaled = np.where(ratios.left_out["window"].any(axis=(0, 1)), centred(scaled), scaled)
     is_thin = judged.is_left_out.any(axis=(0, 1)) & (pool.freedom < _FEWEST_FREE)
     block.note_segments(developed.notes, FEW_RESIDUALS, is_thin)
 
@@ -180,7 +181,7 @@ def _of_block(developed: Developed, source: RatioSource, block: Block) -> list[R
             position=position[:, at].copy(),
             fitted=fitted[..., at].copy(),
             spread=spread[..., at].copy(),
-            residual=pool.scaled[..., at].copy(),
+            residual=scaled[..., at].copy(),
             weight=weight[..., at].copy(),
             own=own[:, at].copy(),
             factor=factor[:, at].copy(),

@@ -58,7 +58,9 @@ class Resampler:
         if self.tail_error:
             variance = np.log1p((self.tail_error / self.factor[-1]) ** 2)
             factor[-1] *= random.lognormal(-variance / 2, np.sqrt(variance), count)
-        expected, size = self._to_come(noise + self.latest[:, None], factor, ends)
+        latest = noise + self.latest[:, None]
+        latest[np.abs(latest) < _RESIDUE * np.abs(self.latest)[:, None]] = 0.0
+        expected, size = self._to_come(latest, factor, ends)
         outcome = self._with_process_error(expected, size, random)
         return Drawn(outcome, expected, int(is_unstable.sum()))
 

@@ -55,6 +55,12 @@ def residuals(increments: Floats, position: Ints, factors: Floats, left_out: Fla
     return Residuals(residual * np.sqrt(cells / freedom), dispersion, freedom)
 
 
+def centred(scaled: Floats) -> Floats:
+    """Return the residuals less each segment's mean."""
+    total = _over_ages(np.nan_to_num(scaled)).cumsum(axis=0)[-1]
+    return np.asarray(scaled - total / np.count_nonzero(~np.isnan(scaled), axis=(0, 1)))
+
+
 def _shares(factors: Floats) -> tuple[Floats, Floats]:
     """Return the share developed by each age, and its increments."""
     with_last = np.vstack([factors, np.ones(factors.shape[1])])

@@ -12,7 +12,7 @@ from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Latest, read_latest
 from claimframe.reserving.methods.clark._curves import Curve
 from claimframe.reserving.methods.clark._errors import Sensitivities
-from claimframe.reserving.methods.clark._likelihood import Sums, inverse, maximise, point
+from claimframe.reserving.methods.clark._likelihood import Sums, covariance, maximise, point
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block
 
@@ -126,7 +126,7 @@ def _of_block(
         rest=np.where(growth.rest < 1e-100, 0.0, growth.rest),
         gradient=growth.gradient,
         dispersion=np.where((freedom > 0) & ~np.isnan(parameters[0]), squares / freedom, np.nan),
-        covariance=inverse(point(curve, parameters, months, sums).observed),
+        covariance=covariance(point(curve, parameters, months, sums)),
         shares_level=volume is not None,
     )
     return Fitted(latest, parameters, np.broadcast_to(level, shape), sensitivities)

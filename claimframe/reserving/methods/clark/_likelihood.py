@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe.reserving.methods.clark._curves import Curve
 
 _MOST_STEPS = 200
-_SETTLED = 1e-15  # the gain in log-likelihood that is left, for amounts that sum to 1
+_SETTLED = 1e-11  # the gain in log-likelihood that is left, for amounts that sum to 1
 _NOISE = 1e-14  # in that log-likelihood
 
 
@@ -100,9 +100,7 @@ def maximise(curve: Curve, months: Floats, sums: Sums) -> Floats:
         gains = here.value >= reached - _NOISE
         newton = _newton(here)
         is_done = gains & ((newton * here.gradient).sum(axis=0) < _SETTLED)
-        found[:, active[is_done]] = (trial + newton * (np.abs(newton) < 1e-3).all(axis=0))[
-            :, is_done
-        ]
+        found[:, active[is_done]] = (trial + newton * _is_short(newton))[:, is_done]
 
         best, reached = np.where(gains, trial, best), np.where(gains, here.value, reached)
         step = np.where(gains, newton / np.maximum(np.abs(newton[1]) / best[1] * 2, 1), step / 2)
@@ -113,6 +111,15 @@ def maximise(curve: Curve, months: Floats, sums: Sums) -> Floats:
             best, step = best[:, goes_on], step[:, goes_on]
         trial = best + step
     return found
+
+
+def covariance(here: Point) -> Floats:
+    """Return that of the parameters for a dispersion of 1; NaN where they have no finite best."""
+    return np.where(_is_short(_newton(here)), inverse(here.observed), np.nan)
+
+
+def _is_short(step: Floats) -> Flags:
+    return np.asarray((np.abs(step) < 1e-3).all(axis=0))
 
 
 def _newton(here: Point) -> Floats:
