@@ -9,9 +9,10 @@ from cyclopts import Parameter
 
 from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import quietly
+from claimframe.cli._method import Method
 from claimframe.cli._options import OUTPUT, Output, Reading
 from claimframe.cli._ranges import calibration_from
-from claimframe.cli._reserve import Factors, Method
 from claimframe.cli._triangle import Shape
 
 
@@ -20,7 +21,6 @@ def backtest(
     *,
     shape: Shape = Shape(),
     method: Method = Method(),
-    factors: Factors = Factors(),
     calibration: str | None = None,
     table: Annotated[
         Literal["total", "by_origin", "summary", "notes"] | None, Parameter(group=OUTPUT)
@@ -42,18 +42,22 @@ def backtest(
         calibration: For the percentiles: schedule_p, schedule_p_reported, or a saved calibration.
         table: The table to write, by default total. Without --out it is printed as CSV.
     """
-    output.check(
-        [data, shape.exposure, method.loss_ratio, method.prior, calibration, *factors.files()]
-    )
+    output.check([data, shape.exposure, calibration, *method.files()])
     if shape.as_of is None:
         raise ClaimframeError("Name the past valuations, as in --as-of 2021,2022.")
     whole = replace(shape, as_of="2006" if shape.example == "schedule_p" else None)
-    built = whole.build(data, reading, strict=output.strict)
+    job = method.job(reading, "mack", shape.example)
+    built = job.triangle(whole, data, strict=output.strict)
+    compared = value = shape.value(built)
+    if method.steps.paid_expense is not None:  # the outcome is the expense that was paid
+        with quietly():
+            expense = replace(job, steps=replace(job.steps, adjust=None))(built, value)
+        built, compared = expense.triangle, expense.value
     found = reserving.backtest(
         built,
-        shape.value(built),
+        compared,
         as_of=shape.as_of.split(","),
-        method=method.function(factors, reading, "mack", shape.example),
+        method=lambda earlier, _: job(earlier, value),
         calibration=calibration_from(calibration),
         strict=output.strict,
     )

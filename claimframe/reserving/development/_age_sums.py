@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, starts_of, sums_by, unfold
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Notes
 from claimframe._core._parallel import map_blocks
 from claimframe._core._partition_log import decided
@@ -83,6 +84,15 @@ class Increments:
         sums = AgeSums.of(grid, settings.pool)
         latest = latest_amounts(triangle, value, notes)
         return cls(triangle, value, settings, source, sums, latest, notes)
+
+    @property
+    def tail(self) -> float:
+        if self.settings._tail.curve:
+            raise ClaimframeError(
+                "This method has no age-to-age factors of its own to fit a curve to. Give tail= a "
+                "factor, such as 1.05."
+            )
+        return self.settings._tail.factor
 
     def developed(self, share: Floats, ratios: Floats) -> Developed:
         """Return the record for these shares developed and counts of ratios, by segment and age."""

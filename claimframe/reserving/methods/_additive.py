@@ -16,6 +16,7 @@ from claimframe.reserving.development._age_sums import AgeSums, Increments
 from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._ratios import choose
+from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._priors import NEGATIVE_PRIOR, exposure_of, prior_table
 from claimframe.reserving.results._emergence import Emergence, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
@@ -54,7 +55,7 @@ def additive(
     last: int | Mapping[int, int | None] | None = None,
     exclude: Data | None = None,
     pool: str | Sequence[str] | None = None,
-    tail: float | None = None,
+    tail: float | Tail | None = None,
     strict: bool = False,
 ) -> Reserve:
     """Reserve each origin's exposure times the incremental loss ratios of the ages to come.
@@ -84,7 +85,6 @@ def additive(
     """
     value = check_triangle(triangle, value)
     growth = 1 + check_number("trend", trend, above=-1, below=1)
-    beyond = 1.0 if tail is None else check_number("tail", tail, above=0.5)
     settings = Development(last=last, exclude=exclude, pool=pool, tail=tail)
     data = Increments.of(triangle, value, settings, triangle_notes())
     grid = triangle._contents.grid
@@ -92,7 +92,7 @@ def additive(
     volume = exposure_of(triangle) * growth**years
 
     ratio, count, is_empty = _incremental_ratios(data, volume)
-    to_date, to_come = _split(data.sums, ratio, beyond)
+    to_date, to_come = _split(data.sums, ratio, data.tail)
     with np.errstate(all="ignore"):
         developed = data.developed(
             np.where(to_come == 0, 1.0, to_date / (to_date + to_come)), count

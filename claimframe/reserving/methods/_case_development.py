@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from claimframe._core._arrays import Floats, taken
-from claimframe._core._errors import check_number
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._age_sums import AgeSums, Increments
 from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._second_value import check_second
+from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
 from claimframe.reserving.methods._paid_and_case import Multiples, PaidAndCase, roll
 from claimframe.reserving.results._estimate import Description, Estimate
@@ -55,7 +55,7 @@ def case_development(
     last: int | Mapping[int, int | None] | None = None,
     exclude: Data | None = None,
     pool: str | Sequence[str] | None = None,
-    tail: float | None = None,
+    tail: float | Tail | None = None,
     strict: bool = False,
 ) -> Reserve:
     """Project each step's payments, and the next case reserve, from the case reserve.
@@ -87,12 +87,11 @@ def case_development(
     """
     value = check_triangle(triangle, value)
     reported = check_second(triangle, value, reported, "reported")
-    beyond = 1.0 if tail is None else check_number("tail", tail, above=0.5)
     settings = Development(last=last, exclude=exclude, pool=pool, tail=tail)
     data = Increments.of(triangle, value, settings, triangle_notes())
     count, opening, payments, closing, paid, case = _sums_by_age(data, reported)
 
-    is_last = np.zeros(len(count), dtype=bool)
+    beyond, is_last = data.tail, np.zeros(len(count), dtype=bool)
     is_last[data.sums.starts[1:] - 1] = True
     is_idle = (count > 0) & (opening == 0) & (payments == 0) & (closing == 0)
     with np.errstate(all="ignore"):

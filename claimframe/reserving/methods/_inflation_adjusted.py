@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,8 +22,6 @@ from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Block
-
-_ALL_AGES = 1 << 16  # months
 
 
 def inflation_adjusted(
@@ -71,9 +70,7 @@ def inflation_adjusted(
 
     developed = replace(real, latest=latest_amounts(triangle, value).amount)
     emergence = Inflated(developed, ByFactors(real), after)
-    parts = map_blocks(lambda block: emergence.to_come(block)[:, -1].copy(), real.blocks)
-    reserve = scattered(parts, [block.rows for block in real.blocks])
-    reserve[np.isnan(real_reserve)] = np.nan
+    reserve = np.where(np.isnan(real_reserve), np.nan, emergence.reserve)
     estimate = Estimate(
         method="inflation_adjusted",
         description=Description.of_factors(developed, past=past, future=future),
@@ -136,6 +133,12 @@ class Inflated(Emergence):
     real: ByFactors
     prices: ConstantRate | Index
 
+    @cached_property
+    def reserve(self) -> Floats:
+        blocks = self.developed.blocks
+        parts = map_blocks(lambda block: self.to_come(block)[:, -1].copy(), blocks)
+        return scattered(parts, [block.rows for block in blocks])
+
     def to_come(self, block: Block) -> Floats:
         payments = np.diff(self.real.to_come(block), axis=1, prepend=0.0)
         shares, ages = self.developed.tail_shares(block), payments.shape[1] - 1
@@ -148,7 +151,7 @@ class Inflated(Emergence):
         """A surprise, at constant prices, changes all that remains in proportion."""
         surprise, real = outturn.actual - outturn.expected, self.real.by_age(outturn.age)
         level = np.where(real == 0, 1.0, outturn.expected / real)
-        remaining = self.by_age(outturn.age + _ALL_AGES) - outturn.expected
+        remaining = self.reserve - outturn.expected
         per_unit = remaining / (self.real.developed.latest + real)
         per_unit = np.where(np.isfinite(per_unit), per_unit, 1 / outturn.share - 1)
         return np.where(surprise == 0, 0.0, surprise * (1 + per_unit / level))

@@ -67,6 +67,9 @@ class Emergence(ABC):
             to_come = self.to_come(block)
             ultimate = np.nan_to_num(developed.latest[block.rows]) + to_come[:, -1]
             steps = (age[block.rows] - calendar.first_age) / calendar.step
+            into_tail = int(np.ceil(steps.max())) - (to_come.shape[1] - 2)
+            if into_tail > 0:
+                to_come = _along_tail(to_come, developed.tail_shares(block)[:-1][:into_tail])
             return _between_ages(to_come, steps, np.sign(ultimate))
 
         blocks = developed.blocks
@@ -134,6 +137,13 @@ class Listed(Emergence):
 def listing_starts(horizon: Ints, segment_of_row: Ints) -> Ints:
     """Return where each row starts in the amounts of a `Listed` emergence, and then their count."""
     return starts_of(horizon[segment_of_row] + 1)
+
+
+def _along_tail(to_come: Floats, shares: Floats) -> Floats:
+    """Return `to_come` with ages before its last, in which these shares of the tail emerge."""
+    before, whole = to_come[:, -2:-1], to_come[:, -1:]
+    within = before + (whole - before) * np.cumsum(shares, axis=0)
+    return np.concatenate([to_come[:, :-1], within, whole], axis=1)
 
 
 def _between_ages(to_come: Floats, steps: Floats, sign: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """From one valuation to the next."""
 
+from functools import partial
+
 import polars as pl
 import pytest
 
@@ -45,3 +47,15 @@ def test_roll_forward_by_hand():
     table = cf.roll_forward(cf.chain_ladder(SMALL), cf.chain_ladder(LATER))
     close(table["experience"], [0, 11, -11, 0], atol=1e-12)
     close(table["pattern"], [0, 0, 150 * (341 / 300 - 1.1), 0], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [cf.clark, partial(cf.chain_ladder, development=cf.Development(tail=cf.Tail.inverse_power()))],
+)
+def test_a_curves_tail_is_expected_along_the_curve(method):
+    later = cf.datasets.taylor_ashe()
+    fit = method(later.as_of(2008))
+    flows = cf.cash_flows(fit, level="origin").filter(pl.col("valuation").dt.year() <= 2010)
+    expected = flows.group_by("origin", maintain_order=True).agg(pl.sum("cash_flow"))
+    close(cf.actual_vs_expected(fit, later)["expected"], expected["cash_flow"], 1e-9)
