@@ -26,6 +26,7 @@ from claimframe.reserving.methods.best_estimate._rates import Rule, Target
 from claimframe.reserving.methods.best_estimate._recency import STARTING_DECAY, decay_of
 
 OWN_DECAY = 0.8  # the weight, in a segment's departure, of a diagonal one year older
+MOST_CLAIMS = 200.0  # that an origin counts for in its pool
 FIRST_CLAIM = 0.01  # of an origin: the typical claim, until the first round has measured it
 
 
@@ -102,9 +103,9 @@ def fit_panel(history: History, exposure: Floats) -> Model:
 
 
 def _weights(first: Model) -> Floats:
-    """A unit of money counts as the inverse of its segment's typical claim."""
+    """Count money in typical claims. However many it has, one segment is only one example."""
     noise, size = first.payment.noise, first.prior.size
-    return ratio(np.ones_like(noise), np.maximum(noise, 1e-9 * size))
+    return ratio(np.ones_like(noise), noise + size / MOST_CLAIMS)
 
 
 def _decay(first: Model, weight: Floats) -> Floats:
