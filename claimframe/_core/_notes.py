@@ -91,6 +91,12 @@ class Notes:
         for code, numbers, _ in other._entries:
             self.add(code, [ours] if code.serious and theirs in numbers else [])
 
+    def carry(self, earlier: pl.DataFrame | None, segments: int) -> None:
+        """Put the notes of the data on each of so many segments. They have warned already."""
+        if earlier is not None:
+            for name, message in earlier.select("code", "message").unique().iter_rows():
+                self.add(Code(name, message), np.arange(segments))
+
     def by_segment(self, segments: Segments) -> pl.Series:
         """Return a `note` column: each segment's messages, or null."""
         messages: list[list[str]] = [[] for _ in range(len(segments))]

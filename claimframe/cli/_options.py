@@ -5,13 +5,15 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal, get_args, get_origin
 
 import polars as pl
 from cyclopts import App, ArgumentCollection, Group, Parameter
 
+from claimframe._core._context import collecting, open_collector
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe.io.formats._listing import find_files, would_find
 from claimframe.io.parsing._source import Source
@@ -20,6 +22,23 @@ from claimframe.io.saving._writer import check_table_path, without_formulas, wri
 OUTPUT = Group("Output", sort_key=9)
 Names = Annotated[list[str] | None, Parameter(negative=())]
 Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
+_OF_MAIN_FILE = ("sheet", "cells", "header", "row_names", "fill_down", "unit")
+
+
+@dataclass
+class ReadLines:
+    """What a command has read, to be said above its summary."""
+
+    lines: list[str] = field(default_factory=list)
+
+
+def say_read(lines: Sequence[str]) -> None:
+    if (read := open_collector(ReadLines)) is not None:
+        read.lines += lines
+
+
+def without_read_lines() -> AbstractContextManager[ReadLines]:
+    return collecting(ReadLines())
 
 
 @Parameter(name="*", group=Group("Reading files", sort_key=8))
@@ -39,6 +58,16 @@ class Reading:
     """The range of the main file's table, such as B4:K14."""
     skip_totals: bool = True
     """Leave out rows that are totals of the others."""
+    header: bool | None = None
+    """Whether the main file has a row of names or of ages."""
+    row_names: bool | None = None
+    """Whether each row of the main file starts with its name or its origin."""
+    fill_down: Names = None
+    """A column of the main file in which a blank means the value above. May be repeated."""
+    timezone: str | None = None
+    """The zone whose dates count, such as Europe/Berlin, for times stored in UTC."""
+    unit: str | None = None
+    """What the main file's amounts are in, such as "thousands of EUR". It is only shown."""
 
     def main_source(self, path: str) -> Source:
         return Source(path, **asdict(self))
@@ -46,7 +75,8 @@ class Reading:
     def source(self, path: str) -> Source:
         """Any other file names its sheet as FILE#SHEET."""
         file, sheet = file_and_sheet(path)
-        return replace(self.main_source(file), sheet=sheet, cells=None)
+        shared = {name: given for name, given in asdict(self).items() if name not in _OF_MAIN_FILE}
+        return Source(file, **shared, sheet=sheet)
 
     def number_or_source(self, text: str | None) -> float | Source | None:
         try:
@@ -111,10 +141,13 @@ class Output:
             report(result if is_whole else table(), self.out.expanduser())
         elif self.out is not None:
             write_table(table(), self.out.expanduser())
-        if asked and self.out is None:
-            sys.stdout.write(without_formulas(table()).write_csv())
-        else:
-            print(summary)
+        read = open_collector(ReadLines) or ReadLines()
+        if not asked or self.out is not None:
+            print(*read.lines, summary, sep="\n")
+            return
+        sys.stdout.write(without_formulas(table()).write_csv())
+        if read.lines and sys.stderr.isatty():  # a scheduler may take anything there for a fault
+            print(*read.lines, sep="\n", file=sys.stderr)
 
 
 def check_whole_numbers(_app: App, _commands: object, arguments: ArgumentCollection) -> None:

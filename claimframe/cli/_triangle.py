@@ -12,11 +12,21 @@ from cyclopts import Group, Parameter
 from claimframe import datasets
 from claimframe._core._errors import ClaimframeError
 from claimframe.cli._claims import ClaimParts
-from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, file_and_sheet, flag
+from claimframe.cli._options import (
+    OUTPUT,
+    Names,
+    Output,
+    Reading,
+    Switch,
+    file_and_sheet,
+    flag,
+    say_read,
+)
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Source
-from claimframe.io.saving._stored import stored_facts
+from claimframe.io.saving._stored import is_stored, stored_facts
 from claimframe.triangles import Triangle
+from claimframe.triangles.checks._cells import read_lines
 from claimframe.triangles.periods._months import Grain
 
 Example = Literal[
@@ -66,7 +76,7 @@ class Shape:
     transposed: bool | None = None
     """For a wide sheet, whether its origins run across."""
     gaps: Literal["zero", "unknown"] | None = None
-    """For a wide sheet, what blanks and dashes in past cells are."""
+    """What blanks, dashes and absent rows in past cells are."""
     sheets_as: Literal["segments", "values"] | None = None
     """What several wide sheets become."""
 
@@ -88,18 +98,21 @@ class Shape:
         if data is None:
             return self._example(given)
         source = reading.main_source(data)
-        if self.exposure is not None and Path(file_and_sheet(self.exposure)[0]).is_file():
+        if self.exposure is not None and _is_a_file(file_and_sheet(self.exposure)[0]):
             given["exposure"] = reading.source(self.exposure)
         if is_history:
             given |= {"cumulative": False} if self.transactions else {}
             return self.claims.triangle(source, given, strict=strict)
         if not self.transactions and not given.keys() & {"valuation", "age", "lag"}:
-            return self._whole(source, given, strict=strict)
-        return self._long(source, given, strict=strict)
+            built = self._whole(source, given, strict=strict)
+        else:
+            built = self._long(source, given, strict=strict)
+        say_read(read_lines(built._contents))
+        return built
 
     def _long(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
         """Return the triangle of a table of cells or of transactions."""
-        only_wide = ["columns", "transposed", "gaps", "sheets_as"]
+        only_wide = ["columns", "transposed", "sheets_as"]
         _refuse(given, only_wide, "a table that has a row for each cell")
         needed = ["origin", "values", "valuation"] if self.transactions else ["origin", "values"]
         if missing := [flag(name) for name in needed if name not in given]:
@@ -110,7 +123,7 @@ class Shape:
         if self.transactions:
             if self.cumulative is False:  # as transactions are
                 del given["cumulative"]
-            _refuse(given, ["age", "lag", "first_lag", "cumulative"], "--transactions")
+            _refuse(given, ["age", "lag", "first_lag", "cumulative", "gaps"], "--transactions")
             return Triangle.from_transactions(source, **given, strict=strict)
         if self.cumulative is None:
             raise ClaimframeError(
@@ -121,7 +134,7 @@ class Shape:
     def _whole(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
         """Return a saved triangle, or a wide sheet."""
         path = str(source.data)
-        if "://" not in path and (stored_facts(path) or {}).get("kind") == "Triangle":
+        if is_stored(path) and (stored_facts(path) or {}).get("kind") == "Triangle":
             return self._reshaped(Triangle.load(path), given, "a saved triangle")
         if self.cumulative is None:
             raise ClaimframeError(
@@ -148,6 +161,10 @@ class Shape:
         if self.values and len(self.values) > 1:
             raise ClaimframeError("This works on one column of amounts. Give --values once.")
         return self.values[0] if self.values else built.values[0]
+
+
+def _is_a_file(text: str) -> bool:
+    return "://" in text or Path(text).is_file()
 
 
 def _refuse(given: dict[str, Any], names: list[str], beside: str) -> None:

@@ -81,6 +81,20 @@ class Table:
         units = {plain_name(own): unit for own, unit in self.scan.column_units.items()}
         return units.get(plain_name(name), self.scan.unit)
 
+    def note_unit(self, name: str) -> None:
+        """Put a column's unit on record, and warn if the same result has read another."""
+        unit = self.unit_of(name)
+        if unit is None:
+            return
+        self.log.add(unit_note(unit, self.what))
+        first, where = self.log.first_unit = self.log.first_unit or (unit, self.what)
+        if first.split()[0] != unit.split()[0]:
+            message = (
+                f"Some amounts of {where} are in {first}, and {name!r} of {self.what} is in "
+                f"{unit}. Nothing is scaled. Convert them to one unit."
+            )
+            self.log.add(Code("units_differ", message, serious=True))
+
     def select(
         self, roles: Mapping[str, str | Iterable[str] | None], optional: Iterable[str] = ()
     ) -> Table:
@@ -101,6 +115,10 @@ class Table:
         if rows.is_empty():
             self.refuse_empty()
         return replace(self, frame=rows.lazy(), rows=rows), rows
+
+    def with_rows(self, rows: pl.DataFrame) -> Table:
+        """Return a table of other rows, read with the same options."""
+        return replace(self, frame=rows.lazy(), schema=rows.schema, rows=rows, scan=None)
 
     def collect(self, query: pl.LazyFrame, *, streaming: bool = True) -> pl.DataFrame:
         with named_failures(self.what, self.scan):
@@ -141,8 +159,7 @@ class Table:
     def amounts(self, rows: pl.DataFrame, name: str) -> pl.Series:
         """Return a column of the loaded rows as finite numbers. NaN becomes null."""
         column = rows[name]
-        if unit := self.unit_of(name):
-            self.log.add(unit_note(unit, self.what))
+        self.note_unit(name)
         if column.dtype != pl.Float64:
             column = rows.select(self.number(name)).to_series()
         if not column.is_finite().all():

@@ -1,9 +1,10 @@
 """Triangles: amounts by segment, origin and age."""
 
 from claimframe.io.saving._types import register_types
+from claimframe.triangles._check import Check, check
 from claimframe.triangles._read_triangle import read_triangle
 from claimframe.triangles._triangle import Triangle
 
-__all__ = ["Triangle", "read_triangle"]
+__all__ = ["Check", "Triangle", "check", "read_triangle"]
 
 register_types(Triangle)

@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from claimframe._core._arrays import nullable
-from claimframe._core._errors import ClaimframeError, check_whole, nearest
+from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import FilePath, Tabular
 from claimframe.triangles.long._from_frame import LongTable, development_column, from_frame
@@ -69,6 +69,7 @@ class Triangle:
         first_lag: int | None = None,
         by: str | Sequence[str] | None = None,
         exposure: Tabular | None = None,
+        gaps: Literal["zero", "unknown"] | None = None,
         as_of: When | None = None,
         grain: Grain | None = None,
         step: Grain | None = None,
@@ -92,7 +93,8 @@ class Triangle:
             by: The key columns that tell segments apart.
             exposure: A column that repeats each origin's premium, or a table of keys, origin
                 and exposure.
-            as_of: Leave out later valuations. By default, the latest one.
+            gaps: What all nulls and absent rows in the past are, in place of the rule above.
+            as_of: Leave out later valuations. By default, the latest that has an amount.
             grain: The length of an origin, if not the data's own.
             step: The time between valuations, if not the data's own.
             year_end: The month in which the year ends. By default, as the origins show.
@@ -124,6 +126,7 @@ class Triangle:
             values=names_of(values, "values"),
             cumulative=cumulative,
             exposure=exposure,
+            gaps=gaps,
             as_of=as_of,
             strict=strict,
         )
@@ -307,6 +310,11 @@ class Triangle:
         return end_date(self._contents.grid.calendar.as_of)
 
     @property
+    def unit(self) -> str | None:
+        """What the amounts are in, such as "thousands of EUR", if the file or its `Source` says."""
+        return self._contents.unit
+
+    @property
     def exposure(self) -> pl.DataFrame | None:
         """Keys, `origin` and `exposure`; or None if the triangle has none."""
         contents = self._contents
@@ -412,15 +420,7 @@ class Triangle:
 
     def _value(self, value: str | None) -> str:
         """Return the value column that the caller means."""
-        if value is None and len(self.values) == 1:
-            return self.values[0]
-        if value is None:
-            raise ClaimframeError(f"The triangle has several values. Name one of {self.values}.")
-        if not isinstance(value, str) or value not in self.values:
-            raise ClaimframeError(
-                f"The triangle has no value {value!r}. {nearest(str(value), self.values)}"
-            )
-        return value
+        return self._contents.value_named(value)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Triangle):

@@ -15,7 +15,7 @@ from claimframe._core._notes import Code
 from claimframe.io.formats._kinds import kind_by_name, kind_of, names_a_file
 from claimframe.io.formats._lakehouse import refuse_part_of_table, refuse_table, uncommitted
 from claimframe.io.formats._packing import read_bytes
-from claimframe.io.formats._stores import Place, StorePath, address_of, size_of
+from claimframe.io.formats._stores import Place, StorePath, address_of, place_of, size_of
 from claimframe.io.parsing._read_log import ReadLog, listed
 
 _DOCUMENT = re.compile(
@@ -53,6 +53,14 @@ def find_files(path: str) -> list[Path]:
     """Return the data files on disk that a path stands for."""
     found = list_files([Path(path).expanduser()], ReadLog())
     return [entry.file for entry in found if isinstance(entry.file, Path)]
+
+
+def one_file(path: str | os.PathLike[str]) -> Place:
+    """Return the file that a path names, on disk or in a store."""
+    place = place_of(path, None)
+    if place is None:
+        raise ClaimframeError(f"Cannot open {os.fspath(path)!r}. Download it first.")
+    return list_files([place], ReadLog())[0].file
 
 
 def would_find(path: str, file: Path) -> bool:
@@ -216,4 +224,7 @@ def _note_skipped(verdicts: Mapping[Found, str], log: ReadLog) -> None:
         names = [entry.file.name for entry, own in verdicts.items() if own == verdict]
         if names:
             message = f"Files were skipped, {why}: {listed(names)}. A glob names those to read."
-            log.add(Code("files_skipped", message, serious=verdict == "doubtful"))
+            if verdict == "doubtful":
+                log.add(Code("files_doubtful", message, serious=True))
+            else:
+                log.add(Code("files_skipped", message))

@@ -83,8 +83,13 @@ class TextColumn:
             f"The numbers of {self.name!r} end in {', '.join(sorted(counts))}, and are multiplied "
             "out. CR is read as a negative amount."
         )
-        is_mostly_credit = 2 * counts.get("cr", 0) > self._one(self.text.count())
-        self.log.add(Code("number_words", message, serious=is_mostly_credit))
+        self.log.add(Code("number_words", message))
+        if 2 * counts.get("cr", 0) > self._one(self.text.count()):
+            message = (
+                f"Most amounts of {self.name!r} are credits, which are read as negative. If they "
+                "are the payments, turn their signs."
+            )
+            self.log.add(Code("mostly_credits", message, serious=True))
         scaled = numbers * factor_of(word)
         return pl.when(factor_of(word) > 1).then(scaled.round(6)).otherwise(scaled)
 

@@ -10,10 +10,22 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 
 from claimframe._core._context import collecting, open_collector
-from claimframe._core._notes import Code, Notes, warn
+from claimframe._core._notes import SERIOUS_CODES, Code, Notes, warn
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+# These warnings are worded as they arise. A saved table of notes must be ranked without that.
+SERIOUS_CODES.update(
+    """
+    blank_keys column_incomplete column_not_an_age column_unreadable date_in_title
+    direction_guessed encoding_doubtful exposure_unclear file_repeated files_doubtful
+    folder_unchecked form_in_title keys_alike labels_guessed looks_cumulative looks_incremental
+    mixed_currencies months_or_quarters mostly_credits row_not_an_origin rows_repeated
+    shifted_midnights stray_date text_as_thousands total_differs total_guessed total_kept
+    units_differ
+    """.split()  # noqa: SIM905
+)
 
 
 @dataclass
@@ -27,6 +39,7 @@ class ReadLog:
     is_kept: bool = True
     remarks: list[Code] = field(default_factory=list)
     doubtful_letters: set[str] = field(default_factory=set)
+    first_unit: tuple[str, str] | None = None  # and the table that stated it
 
     def add(self, code: Code) -> None:
         if code in self.remarks:
@@ -50,10 +63,6 @@ def listed(things: Sequence[object], most: int = 5) -> str:
 def default_log() -> ReadLog:
     """Return the log for a table whose reader brings none."""
     return open_collector(ReadLog) or ReadLog(is_kept=False)
-
-
-def remark(name: str, message: str, *, serious: bool = False) -> None:
-    default_log().add(Code(name, message, serious))
 
 
 def reads_files(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

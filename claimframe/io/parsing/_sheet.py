@@ -33,7 +33,12 @@ class Sheet:
     has_numbers: bool = False
     is_frame: bool = False
     typed: pl.DataFrame | None = None  # the frame itself, whose keys keep their types
+    name_rows: int = 0  # how many of the first rows are a frame's names
     counts_from_1904: bool = False
+
+    @property
+    def is_array(self) -> bool:
+        return self.is_frame and not self.name_rows
 
     def with_cells(self, texts: Mapping[tuple[int, int], str]) -> Sheet:
         """Return the sheet with these texts at their rows and columns, which count from 1."""
@@ -61,9 +66,10 @@ class Sheet:
             top - self.top : max(bottom + 1 - self.top, 0),
             left - self.left : max(right + 1 - self.left, 0),
         ]
+        names = max(self.name_rows + self.top - top, 0)
         if part.is_empty():
             raise ClaimframeError(f"cells={cells!r} is outside the contents of {self.what}.")
-        return replace(self, cells=part, top=top, left=left, typed=None)
+        return replace(self, cells=part, top=top, left=left, typed=None, name_rows=names)
 
     def address(self, row: int, column: int) -> str:
         letters, number = "", column + self.left
@@ -127,6 +133,7 @@ def frame_sheet(frame: pl.DataFrame, what: str) -> Sheet:
         pl.DataFrame(columns).select(trimmed(pl.all())),
         has_numbers=any(dtype.is_numeric() for dtype in frame.dtypes),
         is_frame=True,
+        name_rows=depth,
         typed=frame if depth == 1 else None,
     )
 

@@ -16,7 +16,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._value import Value
 from claimframe.io.formats._encoding import read_text
-from claimframe.io.formats._listing import find_files
+from claimframe.io.formats._listing import one_file
 from claimframe.io.saving._stored import FORMAT, FilePath, check_format, damage_named, stored_facts
 from claimframe.io.saving._types import stored_name, type_named
 from claimframe.io.saving._writer import replacing
@@ -68,7 +68,7 @@ def load(path: FilePath) -> Any:
     import tomllib
 
     with damage_named(path):
-        text = read_text(find_files(os.fspath(path))[0], None)
+        text = read_text(one_file(path), None)
         document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
         check_format(document["claimframe_format"], repr(os.fspath(path)))
         return _decoded(document["content"])

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import datetime
+import io
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -15,6 +18,7 @@ from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._text_tables import decimals_for
 
 SHEET_ROWS = 1_048_575
+_NAME_LENGTH = 31
 SHARES = (
     "developed",
     "rate",
@@ -42,6 +46,7 @@ class Book:
     ) -> None:
         """Write a value, or a formula with it as the cached result. NaN is an empty cell."""
         value = value.item() if isinstance(value, np.generic) else value
+        value = float(value) if isinstance(value, Decimal) else value
         if isinstance(value, float) and not math.isfinite(value):
             value = None
         if isinstance(value, datetime.date):
@@ -58,6 +63,16 @@ class Book:
         else:
             sheet.write_string(row, column, str(value), style)
 
+    def add_sheet(self, name: str) -> Any:
+        """Add a sheet under a name that Excel allows, and that no other has in any case."""
+        taken = {sheet.name.casefold() for sheet in self.workbook.worksheets()} | {"history"}
+        plain = re.sub(r"[\[\]:*?/\\]", "_", name)[:_NAME_LENGTH].strip("'") or "table"
+        free, number = plain, 1
+        while free.casefold() in taken:
+            number += 1
+            free = f"{plain[: _NAME_LENGTH - len(str(number)) - 3]} ({number})"
+        return self.workbook.add_worksheet(free)
+
     def add_table(
         self, name: str, frame: pl.DataFrame, formulas: Mapping[tuple[int, str], str] | None = None
     ) -> None:
@@ -66,8 +81,9 @@ class Book:
             raise ClaimframeError(
                 f"A worksheet cannot hold {counted(frame.height, 'row')}. Write .parquet or .csv."
             )
-        sheet = self.workbook.add_worksheet(name)
+        sheet = self.add_sheet(name)
         sheet.freeze_panes(1, 0)
+        frame = frame.with_columns(pl.col(pl.Decimal).cast(pl.Float64))
         for position, column in enumerate(frame.get_columns()):
             look = {"num_format": number_format(column)} if column.dtype.is_float() else {}
             widest = (
@@ -105,9 +121,12 @@ def number_format(column: pl.Series) -> str:
 def new_book(handle: BinaryIO) -> Iterator[Book]:
     import xlsxwriter
 
-    workbook = xlsxwriter.Workbook(handle, {"in_memory": True, "remove_timezone": True})
+    # Written straight to a full disk, the half-made archive would complain again when collected.
+    content = io.BytesIO()
+    workbook = xlsxwriter.Workbook(content, {"in_memory": True, "remove_timezone": True})
     yield Book(workbook)
     try:
         workbook.close()
     except xlsxwriter.exceptions.XlsxFileError as error:
         raise OSError(str(error)) from error
+    handle.write(content.getvalue())

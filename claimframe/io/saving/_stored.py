@@ -14,7 +14,8 @@ from typing import Any
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.io.formats._listing import find_files
+from claimframe.io.formats._listing import one_file
+from claimframe.io.formats._stores import in_memory, place_of
 from claimframe.io.parsing._source import FilePath as FilePath
 from claimframe.io.saving._writer import replacing
 
@@ -66,7 +67,7 @@ def damage_named(path: FilePath) -> Iterator[None]:
 
 def stored_facts(path: FilePath) -> dict[str, Any] | None:
     """Return what was saved beside the rows, or None if the file is no saved table."""
-    with damage_named(path), find_files(os.fspath(path))[0].open("rb") as handle:
+    with damage_named(path), one_file(path).open("rb") as handle:
         if handle.read(4) != b"PAR1":
             return None
         handle.seek(0)
@@ -78,6 +79,13 @@ def stored_facts(path: FilePath) -> dict[str, Any] | None:
     return facts
 
 
+def is_stored(path: str) -> bool:
+    """Whether a path names one file, and that is a saved table."""
+    place = place_of(path, None)
+    with damage_named(path):
+        return place is not None and place.is_file() and stored_facts(path) is not None
+
+
 @contextmanager
 def loading(path: FilePath, kind: str) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
     facts = stored_facts(path)
@@ -85,7 +93,7 @@ def loading(path: FilePath, kind: str) -> Iterator[tuple[pl.DataFrame, dict[str,
         found = "was not saved by claimframe" if facts is None else f"holds a {facts.get('kind')}"
         raise ClaimframeError(f"{os.fspath(path)!r} is no saved {kind}: it {found}.")
     with damage_named(path):
-        yield pl.read_parquet(Path(path).expanduser(), glob=False, hive_partitioning=False), facts
+        yield pl.read_parquet(in_memory(one_file(path)), glob=False, hive_partitioning=False), facts
 
 
 def packed(frame: pl.DataFrame | None) -> str | None:

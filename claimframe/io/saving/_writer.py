@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
 import uuid
@@ -13,6 +14,7 @@ from typing import BinaryIO
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.io.formats._stores import StorePath, address_of, place_of
 from claimframe.io.saving._excel import new_book
 
 TABLE_SUFFIXES = (".parquet", ".csv", ".json", ".xlsx", ".html")
@@ -20,9 +22,33 @@ TABLE_SUFFIXES = (".parquet", ".csv", ".json", ".xlsx", ".html")
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Yield a file beside the path, which takes the path's place only once it is whole."""
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
+    """Yield a file that takes the path's place only once it is whole: on disk, or in a store."""
+    place = place_of(path, None)
+    name = address_of(path) or os.fspath(path)
+    if place is None:
+        raise ClaimframeError(
+            f"Cannot write {name!r}. Results go to a disk, or to an s3://, gs:// or az:// store "
+            "whose keys are in the environment."
+        )
+    try:
+        with _uploading(place) if isinstance(place, StorePath) else _drafting(place) as handle:
+            yield handle
+    except (OSError, pl.exceptions.PolarsError) as error:
+        reason = getattr(error, "strerror", None) or str(error).rstrip(".")
+        raise ClaimframeError(f"Cannot write {name!r}: {reason}.") from error
+
+
+@contextmanager
+def _uploading(target: StorePath) -> Iterator[BinaryIO]:
+    content = io.BytesIO()
+    yield content
+    target.write_bytes(content.getvalue())
+
+
+@contextmanager
+def _drafting(path: Path) -> Iterator[BinaryIO]:
+    target = path.resolve()
+    draft = target.with_name(f".{target.name[:200]}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with draft.open("xb") as handle:
             yield handle
@@ -31,9 +57,6 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         if target.is_file():
             shutil.copymode(target, draft)
         draft.replace(target)
-    except (OSError, pl.exceptions.PolarsError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise ClaimframeError(f"Cannot write {os.fspath(path)!r}: {reason}.") from error
     finally:
         if draft.exists():
             draft.unlink()
@@ -46,7 +69,7 @@ def check_table_path(path: Path) -> None:
             f"Cannot tell the format of {str(path)!r} from its suffix. "
             + nearest(path.suffix, TABLE_SUFFIXES)
         )
-    if not path.expanduser().parent.is_dir():
+    if address_of(path) is None and not path.expanduser().parent.is_dir():
         raise ClaimframeError(f"Cannot write {str(path)!r}: its folder does not exist.")
 
 

@@ -37,7 +37,7 @@ class Placed:
     """Rows that know their cells.
 
     If the ages `run_to_as_of`, as those of increments in a long table do, a cell without a row is
-    0. Otherwise each segment ends at its own last age.
+    0. Otherwise each segment ends at its own last age. `absent` overrides what such a cell holds.
     """
 
     calendar: Calendar
@@ -45,6 +45,7 @@ class Placed:
     cells: Cells
     cumulative: bool
     run_to_as_of: bool
+    absent: float | None = None
     exposure: OriginTable | None
     origin_name: str
 
@@ -68,7 +69,14 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
     counts = cells.values.get(ROWS)
     repeats = _note_repeats(grid, index, counts, notes, cumulative=placed.cumulative)
     values = {
-        name: fill(grid, index, amounts, cumulative=placed.cumulative, repeats=repeats)
+        name: fill(
+            grid,
+            index,
+            amounts,
+            cumulative=placed.cumulative,
+            repeats=repeats,
+            absent=placed.absent,
+        )
         for name, amounts in cells.values.items()
         if name not in (EXPOSURE, ROWS)
     }

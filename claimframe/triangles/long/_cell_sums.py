@@ -20,7 +20,9 @@ from claimframe.triangles.periods._periods import (
 )
 from claimframe.triangles.storage._grid import Calendar
 
-_CELL, FROM, UNTIL, LEAST, MOST = (f"\0{n}" for n in ("cell", "from", "until", "least", "most"))
+_CELL, COUNT, FROM, UNTIL, LEAST, MOST = (
+    f"\0{name}" for name in ("cell", "count", "from", "until", "least", "most")
+)
 DAYS = first_days([FIRST_YEAR * 12, (LAST_YEAR + 1) * 12])  # the first allowed, and the first not
 
 _SUMMING_ERROR = 1e-12  # of the largest sum: what adding millions of floats may be off by
@@ -56,8 +58,8 @@ class Summing:
         return {"by": self.keys, **dates, "values": self.values, "exposure": self.exposure}
 
     def sums(self, table: Table) -> pl.DataFrame:
-        """Return a row for each segment and cell: the sums, the first origin day `FROM`, the last
-        valuation day `UNTIL`, and the `LEAST` and the `MOST` exposure."""
+        """Return a row for each segment and cell: the sums, the `COUNT` of rows, the first origin
+        day `FROM`, the last valuation day `UNTIL`, and the `LEAST` and the `MOST` exposure."""
         calendar = self.calendar
         start = self.days_of(table, self.origin, is_origin=True)
         end = self.days_of(table, self.valuation, is_origin=False)
@@ -68,7 +70,7 @@ class Summing:
         # One narrow key hashes faster than two. Dates so far off that it overflows are refused.
         cell = pl.when(end >= start).then(origin * 4096 + step)
         sums = [table.number(name).fill_null(np.nan).sum().alias(name) for name in self.values]
-        sums += [start.min().alias(FROM), end.max().alias(UNTIL)]
+        sums += [pl.len().alias(COUNT), start.min().alias(FROM), end.max().alias(UNTIL)]
         if self.exposure is not None:
             number = table.number(self.exposure).fill_nan(None)
             sums += [number.min().alias(LEAST), number.max().alias(MOST)]

@@ -36,7 +36,8 @@ def exposure_column(table: Table, exposure: Tabular | None) -> str | None:
     if not isinstance(exposure, str):
         return None
     if table.find(exposure) is None and "." in exposure:
-        find_files(exposure)
+        if "://" not in exposure:
+            find_files(exposure)
         return None
     table.column(exposure, "exposure")
     return exposure

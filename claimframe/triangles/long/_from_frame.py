@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
 from claimframe._core._partition_log import decided
 from claimframe.io._table import Table, read_table
@@ -18,6 +18,9 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
+from claimframe.triangles.checks._form import doubt_form
+from claimframe.triangles.checks._strays import doubt_dates
+from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, reported
 from claimframe.triangles.long._exposure import exposure_column, read_exposure
 from claimframe.triangles.long._placing import Axes, Role, place_rows
@@ -37,7 +40,10 @@ FUTURE_ZEROS = Code(
 
 @dataclass(frozen=True, kw_only=True)
 class LongTable:
-    """The arguments of `Triangle.from_frame`. The ages of a table that `was_wide` end with it."""
+    """The arguments of `Triangle.from_frame`.
+
+    The ages of a table that `was_wide` end with it, and its `titles` say what its amounts are.
+    """
 
     axes: Axes
     keys: list[str]
@@ -46,10 +52,14 @@ class LongTable:
     exposure: Tabular | None
     as_of: When | None
     strict: bool
+    gaps: Literal["zero", "unknown"] | None = None
     was_wide: bool = False
+    titles: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_names(self.keys, self.values)
+        if self.gaps is not None:
+            check_choice("gaps", self.gaps, ["zero", "unknown"])
         if not isinstance(self.cumulative, bool | np.bool_):
             raise ClaimframeError(f"cumulative must be True or False, not {self.cumulative!r}.")
 
@@ -100,8 +110,14 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     cells = Cells(segment, origins, positions, _amounts(table, rows, how.values, column))
     if how.as_of is not None:
         calendar = _cut(calendar, how.as_of, table.log)
-    elif _is_padded(calendar, cells, how):
-        table.log.add(FUTURE_ZEROS)
+    else:
+        calendar = _without_blank_end(calendar, cells, how.values, table.log)
+        if _is_padded(calendar, cells, how):
+            table.log.add(FUTURE_ZEROS)
+    _doubt_dates(calendar, cells, how, table.log)
+    if how.gaps == "zero":
+        zeros = {name: np.nan_to_num(cells.values[name]) for name in how.values}
+        cells = replace(cells, values={**cells.values, **zeros})
     decided(
         as_of=end_date(calendar.as_of),
         grain=GRAIN_OF[calendar.grain],
@@ -117,10 +133,19 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         cells=cells,
         cumulative=bool(how.cumulative),
         run_to_as_of=not (how.cumulative or how.was_wide),
+        absent={"zero": 0.0, "unknown": np.nan, None: None}[how.gaps],
         exposure=exposure,
         origin_name=how.axes.origin,
     )
     contents, notes = assemble(placed)
+    counts = cells.values.get(ROWS)
+    contents = replace(
+        contents,
+        unit=table.unit_of(how.values[0]),
+        rows_read=rows.height if counts is None else int(counts.sum()),
+    )
+    doubt_form(contents, how.titles, table.log)
+    note_total_segments(contents, notes)
     return reported(contents, notes, table.log, strict=how.strict)
 
 
@@ -141,6 +166,37 @@ def _cut(calendar: Calendar, as_of: When, log: ReadLog) -> Calendar:
     if calendar.as_of != month:
         log.add(AS_OF_MOVED)
     return calendar
+
+
+def _without_blank_end(
+    calendar: Calendar, cells: Cells, values: list[str], log: ReadLog
+) -> Calendar:
+    """Date the triangle by its last amount. Rows with none may only fill the square."""
+    if not np.isnan(cells.values[values[0]].sum()):
+        return calendar
+    is_known = ~np.isnan([cells.values[name] for name in values]).all(axis=0)
+    if not is_known.any():
+        return calendar
+    as_of = int((cells.origin + calendar.age(cells.position))[is_known].max()) - 1
+    if as_of == calendar.as_of:
+        return calendar
+    message = (
+        f"The rows after {end_date(as_of)} have no amounts, and are left out. as_of= sets the date."
+    )
+    log.add(Code("future_cells", message))
+    return calendar.cut(as_of)
+
+
+def _doubt_dates(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> None:
+    if how.was_wide:  # its labels have been checked
+        return
+    valued = cells.position * calendar.step
+    valued += cells.origin
+    origins = cells.origin
+    if how.as_of is None and valued.max() > calendar.as_of:
+        origins, valued = origins[valued <= calendar.as_of], valued[valued <= calendar.as_of]
+    valued += calendar.first_age - 1
+    doubt_dates(origins, valued, log, is_cut=how.as_of is not None)
 
 
 def _is_padded(calendar: Calendar, cells: Cells, how: LongTable) -> bool:

@@ -11,14 +11,18 @@ from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._notes import Code, Notes
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import Segments
+from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table, read_table
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
+from claimframe.triangles.checks._form import doubt_form
+from claimframe.triangles.checks._strays import doubt_dates
+from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long import _exposure
 from claimframe.triangles.long._assembly import reported
-from claimframe.triangles.long._cell_sums import FROM, LEAST, MOST, UNTIL, Summing
+from claimframe.triangles.long._cell_sums import COUNT, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.periods._months import end_date, first_days, period_of_days
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._contents import (
@@ -77,10 +81,19 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     decided(as_of=end_date(calendar.as_of))
 
     segments, segment = table.segments(sums, how.keys)
-    origins = calendar.origin_of(_months(sums[FROM].to_numpy()))
+    first_months = _months(sums[FROM].to_numpy())
+    origins = calendar.origin_of(first_months)
+    last_months = _months(sums[UNTIL].to_numpy())
+    doubt_dates(first_months, last_months, table.log, is_cut=how.as_of is not None)
     positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
     cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})
     contents, notes = _assemble(calendar, segments, cells, sums, how, table.log)
+    unit = table.unit_of(how.values[0])
+    contents = replace(contents, unit=unit, rows_read=int(sums[COUNT].sum()))
+    for name in how.values:
+        table.note_unit(name)
+    doubt_form(contents, (), table.log)
+    note_total_segments(contents, notes)
     return reported(contents, notes, table.log, strict=how.strict)
 
 
@@ -98,7 +111,10 @@ def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]
         from claimframe.triangles.long._in_spark import summed_transactions
 
         return table, job, summed_transactions(table, job)
-    return table, job, job.sums(table.select(job.roles))
+    sums = job.sums(table.select(job.roles))
+    counts = sums[COUNT].to_numpy()
+    doubt_repeats(table, sums[how.values[0]], counts if counts.sum() > SEARCHED_ROWS else None)
+    return table, job, sums
 
 
 def _valuations(job: Summing, sums: pl.DataFrame, log: ReadLog) -> tuple[Calendar, Ints]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,11 +11,14 @@ import numpy as np
 import polars as pl
 from pyspark.sql import Column, functions
 
+from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
+from claimframe.io._repeats import every_row_repeated
 from claimframe.io._table import Table, open_table
-from claimframe.io.formats._spark import fetched, spark_column
+from claimframe.io.formats._spark import fetched, spark_column, with_local_times
 from claimframe.io.parsing._dates import TIME_OF_DAY
 from claimframe.triangles.long._cell_sums import (
+    COUNT,
     DAYS,
     FROM,
     LEAST,
@@ -43,7 +47,11 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
     if job.last_day is not None:
         step = functions.when(valuation <= job.last_day, step)
     sums = {name: _sum(numbers[name]) for name in job.values}
-    sums |= {FROM: functions.min(origin), UNTIL: functions.max(valuation)}
+    sums |= {
+        COUNT: functions.count("*"),
+        FROM: functions.min(origin),
+        UNTIL: functions.max(valuation),
+    }
     if job.exposure is not None:
         known = functions.nanvl(numbers[job.exposure], functions.lit(None))
         sums |= {LEAST: functions.min(known), MOST: functions.max(known)}
@@ -55,7 +63,21 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
         faulty = _faulty_rows(frame.filter(is_faulty), own, table, count)
         job.sums(faulty)
         _refuse_text(faulty, list(numbers))
+    _doubt_repeats(whole, cells[COUNT].to_numpy())
     return cells.with_columns(to_the_cent(cells[name]) for name in job.values)
+
+
+def _doubt_repeats(whole: Table, counts: Ints) -> None:
+    """Count the distinct rows only if every cell has a multiple of some number of them."""
+    copies = int(np.gcd.reduce(counts))
+    if copies > 1 and len(counts) > 2:
+        frame: Any = whole.source.data
+        plain = [name for name, kind in frame.dtypes if not re.search("<|variant", kind)]
+        times = frame.groupBy(*map(spark_column, plain)).agg(
+            functions.count("*").alias("times of the row")
+        )
+        if times.filter(spark_column("times of the row") % copies != 0).isEmpty():
+            whole.log.add(every_row_repeated(_WHAT, copies))
 
 
 def summed_cells(
@@ -93,6 +115,8 @@ def _selected(whole: Table, roles: Mapping[str, Any]) -> tuple[Any, Table, dict[
         if name in roles["values"] or name == roles["exposure"]:
             table.number(name)  # refuses dates and the like
     frame: Any = whole.source.data
+    if whole.source.timezone is not None:
+        frame = with_local_times(frame, but=roles["by"], timezone=whole.source.timezone)
     by_name = {name: functions.col(alias) for name, alias in plain.items()}
     return frame.select(*columns), table, by_name
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._core._errors import ClaimframeError
-from claimframe.triangles.periods._labels import read_labels
+from claimframe._core._arrays import Ints
+from claimframe.triangles.periods._labels import is_plain_number, read_labels
 
 _NUMBERS = (
     "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
@@ -27,9 +27,6 @@ _WORDS = (
     "incurred|reported|report|st|nd|rd|th|abwicklungsjahr|entwicklungsjahr"
 )
 _RANGE = re.compile(r"(\d{1,3}) ?(?:[-–:/>→]+|to) ?(\d{1,3}|ult\w*\.?)(?: ?(?:m|months?))?")
-_PLAIN = re.compile(
-    r"(?i)(?:[a-z ]*(?:year|yr|period|quarter|month|origin)|[aupcrf]?y)?\W*\d{1,3}(\.0)?"
-)
 PREMIUM = re.compile(
     r"premium|\bprem\b|\bprimes?\b|\bprimas?\b|prämie|praemie|beitr|exposure|\b[gn]?[ew]p\b",
     re.IGNORECASE,
@@ -99,32 +96,35 @@ def month_of_label(label: str | None) -> tuple[int, str] | None:
         if span := read_labels(
             [unmarked(label)], year_end=None, plain=1, day_first=day_first, what=""
         )[0]:
-            if span.length == 1 and _PLAIN.fullmatch(unmarked(label)):
+            if is_plain_number(unmarked(label)):
                 return span.start - 2000 * 12, "plain"
             return span.start, "date" if span.day else "period"
     return None
 
 
+def first_months(labels: Sequence[str]) -> Ints:
+    """Return the first month of each origin, read as one column. Plain numbers count years."""
+    texts, found = [unmarked(label) for label in labels], []
+    for day_first in (True, False):
+        spans = read_labels(texts, year_end=None, plain=12, day_first=day_first, what="")
+        found.append(np.array([span.start if span else 0 for span in spans]))
+    return max(found, key=lambda months: (months.all(), _follow(months)))
+
+
 def is_regular(labels: Sequence[str]) -> bool:
     """Whether labels are periods that follow one another, give or take a few gaps."""
     distinct = list(dict.fromkeys(map(unmarked, labels)))
-    kinds = {found[1] == "plain" for found in map(month_of_label, labels) if found}
-    for day_first in (True, False) if len(kinds) == 1 else ():
-        try:
-            spans = read_labels(distinct, year_end=None, plain=12, day_first=day_first, what="")
-        except ClaimframeError:
-            continue
-        months = np.unique([span.start for span in spans if span])
-        if len(months) < len(distinct):
-            continue
-        gaps = np.diff(months)
-        if not len(gaps) or (
-            gaps.min() in (1, 3, 6, 12)
-            and not (gaps % gaps.min()).any()
-            and np.median(gaps) <= (1 if kinds == {True} else 1.5) * gaps.min()
-        ):
-            return True
-    return False
+    are_plain = {found[1] == "plain" for found in map(month_of_label, labels) if found}
+    return len(are_plain) == 1 and _follow(first_months(distinct), 1 if True in are_plain else 1.5)
+
+
+def _follow(months: Ints, slack: float = 1.5) -> bool:
+    gaps = np.diff(np.sort(months))
+    if not len(gaps):
+        return bool(months.all())
+    least = gaps.min()
+    is_even = least in (1, 3, 6, 12) and not (gaps % least).any()
+    return bool(months.all() and is_even and np.median(gaps) <= slack * least)
 
 
 def run_of(steps: Sequence[Step | None]) -> list[int]:

@@ -68,6 +68,11 @@ def are_split_years(texts: Sequence[str]) -> bool:
     return len(texts) > 1 or not re.fullmatch(r"\d{4}-(0\d|1[012])", texts[0].strip())
 
 
+def is_plain_number(text: str) -> bool:
+    """Whether a label such as 3 or "Year 3" only counts periods."""
+    return re.fullmatch(r"[0-9]{1,3}", _clean(text)) is not None
+
+
 def _clean(text: str) -> str:
     return _PREFIX.sub("", text.strip().casefold()).removesuffix(".0")
 
@@ -78,7 +83,7 @@ def _day(day: date | None) -> Span | None:
 
 def _plain_numbers(texts: list[str], length: int, year_end: int) -> list[Span | None]:
     """Read 0, 1, 2 … as consecutive periods, and 98, 99, 00, 01 as years."""
-    if not all(re.fullmatch(r"[0-9]{1,3}", text) for text in texts):
+    if not all(map(is_plain_number, texts)):
         return []
     numbers = [int(text) for text in texts]
     high = max(numbers)

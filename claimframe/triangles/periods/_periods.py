@@ -120,13 +120,15 @@ def _doubt_midnights(table: Table, name: str, clock: Clock, sample: pl.DataFrame
     if not minutes or not clock.is_plainly_shifted(minutes, sample):
         return
     moved = table.collect(table.frame.select(clock.changes_month(minutes).sum())).item()
+    if not moved:
+        return
     times = " or ".join(f"{own // 60:02}:{own % 60:02}" for own in minutes)
     message = (
         f"Most times in {name!r} are {times}, as local midnights are when stored in UTC. If so, "
         f"each date is a day early, and {counted(moved, 'row')} in the wrong month. Name the zone "
         "whose dates count, as in timezone='Europe/Berlin', or confirm timezone='UTC'."
     )
-    table.log.add(Code("shifted_midnights", message, serious=moved > 0))
+    table.log.add(Code("shifted_midnights", message, serious=True))
 
 
 def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 12) -> Periods:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.triangles.storage._amounts import Amounts
@@ -31,7 +31,7 @@ class Contents:
     """`cumulative` is the form shown. `exposure` has an element for each row of the grid.
 
     `ratios` names the values that must not be added up, each with the expression that makes it
-    from the others, or None if that is lost.
+    from the others, or None if that is lost. `rows_read` counts the rows of the input.
     """
 
     grid: Grid
@@ -42,6 +42,7 @@ class Contents:
     notes: pl.DataFrame | None = None
     ratios: Mapping[str, pl.Expr | None] = field(default_factory=dict)
     unit: str | None = None
+    rows_read: int | None = None
 
     def noted(self, notes: Notes, segments: Segments | None = None) -> Contents:
         """Return the contents with these notes added."""
@@ -49,6 +50,19 @@ class Contents:
             return self
         added = notes.to_frame(self.grid.segments if segments is None else segments)
         return replace(self, notes=merge_notes(self.notes, added))
+
+    def value_named(self, value: str | None) -> str:
+        """Return the value column that a caller means. None means the only one."""
+        names = list(self.values)
+        if value is None and len(names) == 1:
+            return names[0]
+        if value is None:
+            raise ClaimframeError(f"The triangle has several values. Name one of {names}.")
+        if not isinstance(value, str) or value not in names:
+            raise ClaimframeError(
+                f"The triangle has no value {value!r}. {nearest(str(value), names)}"
+            )
+        return value
 
     def shown(self, name: str) -> Floats:
         return self.values[name].flat(self.grid, cumulative=self.cumulative)
@@ -138,10 +152,18 @@ def place(grid: Grid, renumbered: Ints, cells: Cells) -> tuple[Cells, Ints]:
     return cells, index
 
 
-def fill(grid: Grid, index: Ints, amounts: Floats, *, cumulative: bool, repeats: bool) -> Amounts:
-    """Return the amounts in their cells. An absent cell is unknown if cumulative, else zero."""
+def fill(
+    grid: Grid,
+    index: Ints,
+    amounts: Floats,
+    *,
+    cumulative: bool,
+    repeats: bool,
+    absent: float | None = None,
+) -> Amounts:
+    """Return the amounts in their cells. By default an absent one is unknown if cumulative."""
     cells = np.full(grid.cell_starts[-1], np.nan)
-    if not cumulative:
+    if absent == 0 or (absent is None and not cumulative):
         cells[grid.past()[2]] = 0.0
     if repeats:
         cells[index] = np.bincount(index, amounts, len(cells))[index]

@@ -86,6 +86,7 @@ def heading(contents: Contents) -> str:
         lengths += f" and {GRAIN_OF[calendar.step]}"
     text = f"Triangle of {form} {', '.join(contents.values)} by {lengths}"
     text += f", as of {end_date(calendar.as_of)}"
+    text += f", in {contents.unit}" if contents.unit else ""
     return text + (f", {counted(len(segments), 'segment')}" if segments.by else "")
 
 

@@ -1,118 +1,126 @@
-"""A wide triangle's cells as a long table, and an account of what was left around them."""
+"""A wide triangle's cells as a long table, with their keys and their premium."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, NoReturn
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted, nearest
+from claimframe._core._notes import Code
 from claimframe._core._segments import plain_name
 from claimframe.io._table import open_table
-from claimframe.io.parsing._columns import is_datum
 from claimframe.io.parsing._numbers import is_blank
-from claimframe.io.parsing._read_log import remark
+from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
-from claimframe.io.parsing._totals import says_total
-from claimframe.triangles.periods._headers import PREMIUM, month_of_label, step_of, unmarked
-from claimframe.triangles.wide._layout import Layout, holds_only_amount, is_header
+from claimframe.triangles.periods._headers import PREMIUM, unmarked
+from claimframe.triangles.wide._account import account_for, refuse_second
+from claimframe.triangles.wide._layout import (
+    SAMPLE_ROWS,
+    SAYS_FACTORS,
+    SAYS_ORIGIN,
+    Layout,
+    count_data,
+)
 
-_LEFT_OUT = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
-_LATER = re.compile(r"(?i)^(later|tail|thereafter|beyond)( years)?$")
-_FACTORS = re.compile(r"(?i)factor|ratio|ldf|cdf|link|age.to|select|average|avg|\bata\b")
+# The table's own columns. No key has such a name.
+ORIGIN, COLUMN, AGE, AMOUNT, TEXT, EXPOSURE, VALUE, SHEET = (
+    f"\0{name}"
+    for name in ("origin", "column", "age", "amount", "text", "exposure", "value", "sheet")
+)
+_SAYS_MEASURE = re.compile(
+    r"(?i)paid|payment|incurred|reported|outstanding|(\b|_)(case|os|gross|net|ceded)(\b|_)|reserve|"
+    r"count|number|amount|claims|zahlung|aufwand|charge|règlement"
+)
+_SAYS_FORM = re.compile(r"(?i)cumul|increm|kumul|\b(sum|mean|min|max)\b")
+
+
+class WideCells(NamedTuple):
+    """A row for each cell. `COLUMN` is the place of its label among the layout's `ages`."""
+
+    rows: pl.DataFrame
+    keys: list[str]
 
 
 def cells_of(
-    layout: Layout, source: Source, by: Sequence[str], exposure: str | Literal[False] | None
-) -> tuple[pl.DataFrame, list[str]]:
-    """Return the cells, whose own columns start with a null character, and the keys' names."""
-    grid, rows, columns = layout.grid, layout.rows, layout.columns
-    _check_surroundings(layout)
-    keys, premium = _keys(layout, by), _exposure_column(layout, exposure)
-    used = {layout.label, premium, *columns, *keys.values()}
-    _check_neighbours(layout, used)
-    if spare := [
-        layout.heading(c) or f"at {layout.address(rows[0], c)}"
-        for c in range(grid.shape[1])
-        if c not in used and any(grid[rows[:500], c])
-    ]:
-        remark(
-            "columns_skipped",
-            f"Skipped in {layout.sheet.what}, as neither ages nor premium: "
-            f"{', '.join(map(repr, spare))}.",
-        )
-    if later := [heading for heading in spare if _LATER.search(heading)]:
-        remark(
-            "column_not_an_age",
-            f"The column {later[0]!r} of {layout.sheet.what} is no single age, so its amounts are "
-            "left out. Give them as a tail.",
-            serious=True,
-        )
-    texts, numbers = _numbers(layout, source, [*columns, *([] if premium is None else [premium])])
-    width = len(texts) // len(rows)
-    row, column = np.divmod(np.arange(len(texts)), width)
-    origins = (
-        map(str, range(1, len(rows) + 1))
-        if layout.label is None
-        else map(unmarked, grid[rows, layout.label])
+    layout: Layout,
+    source: Source,
+    by: Sequence[str],
+    exposure: str | Literal[False] | None,
+    log: ReadLog,
+) -> WideCells:
+    across = _level_names(layout, by, log)
+    down = _key_columns(layout, [name for name in by if name not in across.values()], log)
+    premium = _exposure_column(layout, exposure, log)
+    account_for(layout, {premium, *down.values()} - {None}, log)
+
+    columns = [*layout.columns, *([] if premium is None else [premium])]
+    texts, numbers = _numbers(layout, source, columns, log)
+    row, column = np.divmod(np.arange(len(texts)), len(columns))
+    is_amount = column < len(layout.columns)
+    row, column = row[is_amount], column[is_amount]
+    cells = _rows(layout, down)[row].with_columns(
+        *(pl.Series(name, layout.levels[at])[column] for at, name in across.items()),
+        pl.Series(COLUMN, [layout.ages.index(step) for step in layout.steps])[column],
+        numbers.filter(is_amount).alias(AMOUNT),
+        texts.filter(is_amount).alias(TEXT),
     )
-    table = {
-        name: pl.Series(grid[rows, at].tolist(), dtype=pl.String)[row] for name, at in keys.items()
-    }
-    table |= {
-        "\0origin": pl.Series(list(origins))[row],
-        "\0column": pl.Series(column),
-        "\0amount": numbers,
-        "\0text": texts,
-    }
-    if (typed := layout.sheet.typed) is not None and not layout.is_turned and layout.header == 0:
-        table |= {name: typed.to_series(at)[np.array(rows)[row] - 1] for name, at in keys.items()}
     if premium is not None:
-        table["\0exposure"] = numbers[row * width + width - 1]
-    cells = pl.DataFrame(table).filter(pl.col("\0column") < len(columns))
-    if not layout.sheet.is_frame:  # a merged cell or a pivot table names its segment once
-        cells = cells.with_columns(pl.col(list(keys)).forward_fill())
-    if cells.select(*keys, "\0origin", "\0column").is_duplicated().any():
+        cells = cells.with_columns(numbers.filter(~is_amount)[row].alias(EXPOSURE))
+    if cells.select(*down, *across.values(), ORIGIN, COLUMN).is_duplicated().any():
         raise ClaimframeError(
             f"An origin comes twice in {layout.sheet.what}. Name the key columns with by=, or the "
             "range of one triangle with cf.Source(path, cells='A3:K13')."
         )
-    return cells, list(keys)
+    return WideCells(cells, [*down, *(name for name in across.values() if name != VALUE)])
 
 
-def _numbers(layout: Layout, source: Source, columns: list[int]) -> tuple[pl.Series, pl.Series]:
-    """One decimal mark serves all of the cells."""
-    texts = pl.Series(
-        "amounts", layout.grid[np.ix_(layout.rows, columns)].ravel().tolist(), pl.String
+def _rows(layout: Layout, keys: dict[str, int]) -> pl.DataFrame:
+    """Return the keys and the origin of each row."""
+    grid, rows, typed = layout.grid, layout.rows, layout.sheet.typed
+    if typed is not None and not layout.is_turned and layout.header == 0:
+        columns = [typed.to_series(at)[np.array(rows) - 1].alias(name) for name, at in keys.items()]
+    else:
+        columns = [pl.Series(name, grid[rows, at].tolist(), pl.String) for name, at in keys.items()]
+    if not layout.sheet.is_frame:  # a merged cell or a pivot table names its segment once
+        columns = [column.forward_fill() for column in columns]
+    if layout.label is not None:
+        return pl.DataFrame([*columns, pl.Series(ORIGIN, map(unmarked, grid[rows, layout.label]))])
+    table = pl.DataFrame([*columns, pl.Series(ORIGIN, np.ones(len(rows), dtype=np.int64))])
+    count = pl.col(ORIGIN).cum_sum()
+    return table.with_columns((count.over(list(keys)) if keys else count).cast(pl.String))
+
+
+def _numbers(
+    layout: Layout, source: Source, columns: list[int], log: ReadLog
+) -> tuple[pl.Series, pl.Series]:
+    """Return the cells, row by row, as text and as numbers. One decimal mark serves them all."""
+    cells = layout.grid[np.ix_(layout.rows, columns)]
+    texts = pl.Series("amounts", cells.ravel().tolist(), pl.String)
+    options = replace(source, data=texts.to_frame(), fill_down=None)
+    table = replace(
+        open_table(options, layout.sheet.what, log=log), has_numbers=layout.sheet.has_numbers
     )
-    table = open_table(replace(source, data=texts.to_frame()), layout.sheet.what)
-    parser, _ = replace(table, has_numbers=layout.sheet.has_numbers).text_column("amounts").parser()
-    numbers, blank = (
-        texts.to_frame().select(parser, blank=is_blank(pl.col("amounts"))).get_columns()
+    parser, _ = table.text_column("amounts").parser()
+    numbers, blank = texts.to_frame().select(parser, blank=is_blank(pl.col("amounts")))
+    unread = ((numbers.is_null() & ~blank) | numbers.is_infinite()).arg_true()
+    if not len(unread):
+        return texts, numbers.fill_nan(None)
+    place, at = divmod(int(unread[0]), len(columns))
+    row, column = layout.rows[place], columns[at]
+    where = layout.address(row, column)
+    if layout.label is not None and layout.heading(column):
+        labels = [layout.grid[row, layout.label], layout.heading(column)]
+        where += " (row {!r}, column {!r})".format(*labels[:: -1 if layout.is_turned else 1])
+    more = f", nor in {counted(len(unread) - 1, 'other cell')}" if len(unread) > 1 else ""
+    raise ClaimframeError(
+        f"{texts[int(unread[0])]!r} is not a number, in cell {where} of {layout.sheet.what}{more}. "
+        "Correct it, or leave the cell empty if the amount is unknown."
     )
-    if len(unread := ((numbers.is_null() & ~blank) | numbers.is_infinite()).arg_true()):
-        row, at = divmod(int(unread[0]), len(columns))
-        row, column = layout.rows[row], columns[at]
-        places = [
-            None if layout.label is None else layout.grid[row, layout.label],
-            layout.heading(column),
-        ]
-        named = (
-            " (row {!r}, column {!r})".format(*places[:: -1 if layout.is_turned else 1])
-            if all(places)
-            else ""
-        )
-        more = f", nor in {counted(len(unread) - 1, 'other cell')}" * (len(unread) > 1)
-        raise ClaimframeError(
-            f"{texts[int(unread[0])]!r} is not a number, in cell {layout.address(row, column)}"
-            f"{named} of {layout.sheet.what}{more}. "
-            "Correct it, or leave the cell empty if the amount is unknown."
-        )
-    return texts, numbers.fill_nan(None)
 
 
 def _named(layout: Layout, name: str, role: str) -> int:
@@ -128,31 +136,54 @@ def _named(layout: Layout, name: str, role: str) -> int:
     return found
 
 
-def _keys(layout: Layout, by: Sequence[str]) -> dict[str, int]:
+def _level_names(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[int, str]:
+    """Return the key that each further row of the header is, or `VALUE` for paid and the like."""
+    lead = range(min(layout.columns))
+    taken = {plain_name(layout.heading(at)) for at in lead if at != layout.label}
+    spare = [name for name in by if plain_name(name) not in taken]
+    names: dict[int, str] = {}
+    for row, labels in layout.levels.items():
+        measures = [bool(_SAYS_MEASURE.search(label)) for label in labels]
+        corner = next((cell for cell in layout.grid[row, lead][::-1] if cell), None)
+        corner = None if corner is None or SAYS_ORIGIN.search(corner) else corner
+        given = next((name for name in spare if plain_name(name) == plain_name(corner)), None)
+        is_form = any(SAYS_FACTORS.search(own) or _SAYS_FORM.search(own) for own in labels)
+        if given is None and all(measures) and not is_form and VALUE not in names.values():
+            names[row] = VALUE
+        elif corner is None and not spare and (is_form or any(measures)):
+            second = next(at for at, label in enumerate(labels) if label != labels[0])
+            refuse_second(layout, row, layout.columns[second])
+        else:
+            name = given or corner or next(iter(spare), "segment")
+            names[row] = f"{name} {row + 1}" if name in names.values() else name
+            spare = [own for own in spare if own != name]
+    if inferred := [name for name in names.values() if name not in (VALUE, *by)]:
+        message = f"The ages repeat, so the header's other rows are taken as keys, {inferred}."
+        log.add(Code("keys_inferred", message))
+    return names
+
+
+def _key_columns(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[str, int]:
     """By default, where origins repeat, the keys are the headed columns before the amounts."""
-    if (
-        by
-        or layout.label is None
-        or len(set(layout.grid[layout.rows, layout.label])) == len(layout.rows)
-    ):
+    label = layout.label
+    if by or label is None or len(set(layout.grid[layout.rows, label])) == len(layout.rows):
         return {name: _named(layout, name, "by") for name in by}
-    keys = {
-        heading: at
-        for at in range(layout.columns[0])
-        if at != layout.label
-        and (heading := layout.heading(at))
-        and not PREMIUM.search(heading)
-        and (at < layout.label or not any(map(is_datum, layout.grid[layout.rows[:500], at])))
-    }
+    keys = {}
+    for at in range(min(layout.columns)):
+        cells, heading = layout.grid[layout.rows, at], layout.heading(at)
+        is_index = len(set(cells)) == len(cells)  # it numbers the rows, and so is no key
+        may_be_key = at < label or not count_data(cells[:SAMPLE_ROWS])
+        if at != label and heading and may_be_key and not is_index and not PREMIUM.search(heading):
+            keys[heading] = at
     if keys:
-        remark(
-            "keys_inferred",
-            f"The origins repeat, so {list(keys)} are taken as keys. by= names others.",
-        )
+        message = f"The origins repeat, so {list(keys)} are taken as keys. by= names others."
+        log.add(Code("keys_inferred", message))
     return keys
 
 
-def _exposure_column(layout: Layout, exposure: str | Literal[False] | None) -> int | None:
+def _exposure_column(
+    layout: Layout, exposure: str | Literal[False] | None, log: ReadLog
+) -> int | None:
     if exposure is not None:
         return _named(layout, exposure, "exposure") if exposure else None
     found = {
@@ -163,117 +194,12 @@ def _exposure_column(layout: Layout, exposure: str | Literal[False] | None) -> i
         and PREMIUM.search(heading)
         and not re.search(r"(?i)ratio|[%/]|rate\b|change|growth|index", heading)
     }
-    if len(found) > 1:
-        remark(
-            "exposure_unclear",
-            f"Any of {list(found)} could be the exposure, so none is. Name one with exposure=.",
-            serious=True,
-        )
-    elif found:
-        remark(
-            "exposure_inferred",
-            f"The column {min(found)!r} is the exposure. exposure=False leaves it out.",
-        )
-    return found[min(found)] if len(found) == 1 else None
-
-
-def _check_neighbours(layout: Layout, used: set[int | None]) -> None:
-    """Refuse a column of amounts that belongs among the ages, but whose label is none."""
-    first, last, rows = layout.columns[0], layout.columns[-1], layout.rows[:500]
-    numbers = [step.number for step in layout.steps]
-    starts_late = len(numbers) > 1 and (
-        layout.steps[0].kind == "period" or min(numbers) > abs(numbers[1] - numbers[0])
-    )
-    if layout.header is None:
-        return
-    for column in range(max(first - 1, 0), min(last + 2, layout.grid.shape[1])):
-        heading = layout.grid[layout.header, column] or ""
-        own, before = (sum(map(is_datum, layout.grid[rows, at])) for at in (column, last))
-        fits = first < column < last or (
-            starts_late if column < first else own <= before < len(rows)
-        )
-        is_named = re.fullmatch(r"\D*[^\W\d]{3}[^\d!?]*|.*(?i:ult|tail|prior).*|9999?", heading)
-        is_first = column < first and holds_only_amount(layout.grid, rows, column, layout.columns)
-        if (
-            column not in used
-            and own
-            and ((fits and not is_named) or (is_first and not PREMIUM.search(heading)))
-        ):
-            raise ClaimframeError(
-                f"Cell {layout.address(layout.header, column)} of {layout.sheet.what} holds "
-                f"{heading!r}, which is no age, but there are "
-                "amounts under it. Correct it, or name the triangle's range with cells=."
-            )
-
-
-def _check_surroundings(layout: Layout) -> None:
-    """Refuse a second triangle and a broken origin, and put the rows that are skipped on record."""
-    grid, what, columns, kept = layout.grid, layout.sheet.what, layout.columns, set(layout.rows)
-    if layout.header is not None:
-        later = [step for step in map(step_of, grid[layout.header, columns[-1] + 1 :]) if step]
-        if len(later) > 1 and later[0].kind != "range" and layout.steps[0] in later:
-            _refuse_second(what, layout.address(layout.header, columns[-1] + 1))
-    skipped, title = [], ""
-    for row in (
-        row
-        for row in range(len(grid))
-        if row not in kept and row != layout.header and any(grid[row])
-    ):
-        label = next(cell for cell in grid[row] if cell)
-        has_amounts = any(map(is_datum, grid[row, columns]))
-        if row > layout.rows[-1] and is_header(grid[row], columns):
-            first = step_of(grid[row, columns[0]])
-            below = grid[row + 1 : row + 3, layout.label or 0]
-            if (
-                first
-                and first.kind != "range"
-                and any(map(month_of_label, below))
-                and not _FACTORS.search(f"{title} {label}")
-            ):
-                _refuse_second(what, layout.address(row, columns[0]))
-            skipped.append(f"all from {layout.address(row, 0)} on")
-            break
-        title = label
-        skipped.append(f"{label[:40]!r}")
-        is_inside = (layout.header if layout.header is not None else layout.rows[0]) < row
-        if not (has_amounts and is_inside) or any(map(says_total, grid[row, : columns[0]])):
-            continue
-        if _LEFT_OUT.search(label):
-            remark(
-                "row_not_an_origin",
-                f"The row {label!r} of {what} is no single origin, so its amounts are left out.",
-                serious=True,
-            )
-        elif layout.rows[0] < row < layout.rows[-1] or (
-            re.search(r"\d\d", label)
-            and grid[row, layout.label or 0] == label
-            and not _FACTORS.search(label)
-            and row in (layout.rows[0] - 1, layout.rows[-1] + 1)
-        ):
-            raise ClaimframeError(
-                f"Cell {layout.address(row, layout.label or 0)} of {what} holds "
-                f"{grid[row, layout.label or 0]!r}, "
-                "which is no origin, but there are amounts beside it. Correct it, or name the "
-                "triangle's range with cells=."
-            )
-    if skipped:
-        remark(
-            "rows_skipped",
-            f"Skipped in {what}: {', '.join(skipped[:6])}{', …' * (len(skipped) > 6)}. cells= "
-            "names the triangle's range.",
-        )
-
-
-def _refuse_second(what: str, where: str) -> NoReturn:
-    raise ClaimframeError(
-        f"There is a second triangle in {what}, at {where}. Name the range of one with "
-        "cf.Source(path, cells='A3:K13'); on the command line, --cells."
-    )
-
-
-def refuse_factors(what: str) -> NoReturn:
-    raise ClaimframeError(
-        f"The numbers in {what} look like development factors, not amounts. Select one for each "
-        "age and pass them to cf.Pattern.from_factors. If they are amounts, say what the columns "
-        "are with columns='age' or 'lag'."
-    )
+    if len(found) > 1 or (found and layout.levels):
+        message = f"It is unclear whether {list(found)} is the exposure. Name it with exposure=."
+        log.add(Code("exposure_unclear", message, serious=True))
+        return None
+    for heading, at in found.items():
+        message = f"The column {heading!r} is the exposure. exposure=False leaves it out."
+        log.add(Code("exposure_inferred", message))
+        return at
+    return None

@@ -7,29 +7,36 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
-from claimframe.io.parsing._read_log import remark
+from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._grid import Calendar
+from claimframe.triangles.wide._cells import AGE, AMOUNT, ORIGIN, TEXT
+
+DASHES = Code(
+    "dashes_as_zero", "Dashes in past cells are read as 0. gaps='unknown' reads them as unknown."
+)
 
 
 def past_cells(
     cells: pl.DataFrame,
     keys: list[str],
     calendar: Calendar,
+    log: ReadLog,
     *,
     cumulative: bool,
     given_as_of: When | None,
     gaps: str | None,
 ) -> tuple[pl.DataFrame, int]:
     """Return the cells up to the latest valuation, with their dashes and blanks settled."""
-    row = Segments.of(cells, ["\0sheet", *keys, "\0origin"])[1]
-    order = np.lexsort([cells["\0age"].to_numpy(), row])
+    row = Segments.of(cells, [*keys, ORIGIN])[1]
+    order = np.lexsort([cells[AGE].to_numpy(), row])
     cells, row = cells[order], row[order]
-    amount, origin = floats(cells["\0amount"]), cells["\0origin"].to_numpy()
-    valued = origin + cells["\0age"].to_numpy() - 1
-    is_dash = cells["\0text"].str.contains(r"^\W*[-–—]+$").fill_null(False).to_numpy()
+    amount, origin = floats(cells[AMOUNT]), cells[ORIGIN].to_numpy()
+    valued = origin + cells[AGE].to_numpy() - 1
+    is_dash = cells[TEXT].str.contains(r"^\W*[-–—]+$").fill_null(False).to_numpy()
     if np.isnan(amount).all():
         raise ClaimframeError(
             "The triangle has no amounts. A workbook's formulas must have been calculated and "
@@ -42,34 +49,26 @@ def past_cells(
             read_one(given_as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain).end[0]
         )
     elif (~np.isnan(amount[valued > as_of])).any():
-        remark(
-            "future_cells",
+        message = (
             f"The cells after {end_date(as_of)} only fill the square, and are left out. as_of= "
-            "sets the date.",
+            "sets the date."
         )
+        log.add(Code("future_cells", message))
 
-    is_gap = (is_dash | (cells["\0text"].is_null().to_numpy() & (gaps == "zero"))) & (
-        valued <= as_of
-    )
+    is_gap = (is_dash | (cells[TEXT].is_null().to_numpy() & (gaps == "zero"))) & (valued <= as_of)
     is_zero = is_gap & (gaps != "unknown")
     if gaps is None:
         is_zero &= _may_be_zero(amount, row, valued, is_dash, cumulative=cumulative)
         if is_zero.any():
-            remark(
-                "dashes_as_zero",
-                "Dashes in past cells are read as 0. gaps='unknown' reads them as unknown.",
-            )
-    cells = cells.with_columns(
-        pl.Series("\0amount", np.where(is_zero, 0.0, amount), nan_to_null=True)
-    )
+            log.add(DASHES)
+    cells = cells.with_columns(pl.Series(AMOUNT, np.where(is_zero, 0.0, amount), nan_to_null=True))
     # A column or a last row with nothing in it is only part of a template.
-    has = cells["\0amount"].is_not_null().to_numpy() & (valued <= as_of)
-    kept = (valued <= as_of) & (
-        cells["\0age"].to_numpy() <= cells["\0age"].to_numpy()[has].max(initial=0)
-    )
+    has = cells[AMOUNT].is_not_null().to_numpy() & (valued <= as_of)
+    kept = (valued <= as_of) & (cells[AGE].to_numpy() <= cells[AGE].to_numpy()[has].max(initial=0))
     if not kept.any():
         raise ClaimframeError("as_of is before the first amount, so the triangle would be empty.")
-    return cells.filter(kept), min(as_of, int(valued.max()))
+    as_read = np.argsort(order)
+    return cells[as_read].filter(kept[as_read]), min(as_of, int(valued.max()))
 
 
 def _latest(amount: Floats, before: Floats, origin: Ints, valued: Ints, *, cumulative: bool) -> int:

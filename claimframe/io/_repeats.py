@@ -1,0 +1,80 @@
+"""Rows that come twice, because a file or a part of it was loaded twice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Ints
+from claimframe._core._errors import counted
+from claimframe._core._notes import Code
+from claimframe.io._table import Table
+
+SEARCHED_ROWS = 100_000  # a larger table is searched only if its counts give a reason
+_LEAST_AMOUNTS = 4  # with fewer distinct ones, equal rows are to be expected
+_LEAST_RUN = 6  # so many rows do not come again in the same order by chance
+
+
+def doubt_repeats(
+    table: Table, amounts: pl.Series, counts: Sequence[int] | Ints | None = None
+) -> None:
+    """Warn if every row comes twice, or a run of rows does. Single pairs are ordinary.
+
+    `amounts` are some of the table's, or their sums. Of a large table, `counts` are the numbers of
+    rows in any groups of like rows, and it is searched only if they have a common factor.
+    """
+    if counts is not None and np.gcd.reduce(counts) == 1:
+        return
+    if amounts.head(SEARCHED_ROWS).n_unique() < _LEAST_AMOUNTS:
+        return
+    whole = table.frame if table.scan is None else table.scan.frame
+    plain = [
+        at
+        for at, dtype in enumerate(whole.collect_schema().dtypes())
+        if not dtype.is_nested() and dtype not in (pl.Object, pl.Null)
+    ]
+    if len(plain) < 2:
+        return
+    hashes = table.collect(whole.select(pl.struct(pl.nth(plain)).hash())).to_series()
+    if hashes.n_unique() == len(hashes):
+        return
+    _, first, kind, times = np.unique(
+        hashes.to_numpy(), return_index=True, return_inverse=True, return_counts=True
+    )
+    copies = int(np.gcd.reduce(times))
+    if copies > 1:
+        table.log.add(every_row_repeated(table.what, copies))
+        return
+    start, length = _longest_copy(first[kind])
+    if length >= _LEAST_RUN:
+        rows = [
+            own + 1 if table.scan is None else table.scan.file_row(own)
+            for own in (start, int(first[kind][start]))
+        ]
+        message = (
+            f"From row {rows[0]:,} of {table.what}, {counted(length, 'row')} repeat those from row "
+            f"{rows[1]:,}, and are counted twice. If they were loaded twice, remove them."
+        )
+        table.log.add(Code("rows_repeated", message, serious=True))
+
+
+def every_row_repeated(what: str, copies: int) -> Code:
+    times = "twice" if copies == 2 else f"{copies:,} times"
+    message = (
+        f"Every row of {what} comes {times}, and is counted so. If the data was loaded {times}, "
+        "remove the duplicates."
+    )
+    return Code("rows_repeated", message, serious=True)
+
+
+def _longest_copy(first_seen: Ints) -> tuple[int, int]:
+    """Return the start and the length of the longest run of rows that repeats an earlier run."""
+    is_copy = first_seen < np.arange(len(first_seen))
+    follows = is_copy[1:] & is_copy[:-1] & (np.diff(first_seen) == 1)
+    edges = np.flatnonzero(np.diff(follows, prepend=False, append=False))
+    if not len(edges):
+        return 0, 0
+    lengths = edges[1::2] - edges[::2] + 1
+    return int(edges[::2][lengths.argmax()]), int(lengths.max())

@@ -1,0 +1,1 @@
+"""Signs that data was read as written, but is not what its owner thinks."""

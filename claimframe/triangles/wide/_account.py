@@ -1,0 +1,315 @@
+"""The proof of a reading: each filled cell is an amount, a label, or something that has a name.
+
+A number that is none of these stops the reading, since it may be an amount whose label is broken.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from typing import NoReturn
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
+from claimframe.io.parsing._read_log import ReadLog, listed
+from claimframe.io.parsing._totals import says_total
+from claimframe.triangles.periods._headers import (
+    PREMIUM,
+    first_months,
+    is_regular,
+    month_of_label,
+    step_of,
+)
+from claimframe.triangles.wide._ages import is_header
+from claimframe.triangles.wide._layout import (
+    SAMPLE_ROWS,
+    SAYS_FACTORS,
+    Layout,
+    count_data,
+    holds_only_amount,
+    rough_numbers,
+    run_lengths,
+)
+
+_EARLIER = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
+_LATER = re.compile(r"(?i)^(later|tail|thereafter|beyond)( years)?$|^[>≥]")
+_IS_A_NAME = re.compile(r"\D*[^\W\d]{3}[^\d!?]*|.*(?i:ult|tail|prior|as (at|of)).*|9999?")
+_CORRECT = "Correct it, or name the triangle's range with cells=."
+
+
+def account_for(layout: Layout, used: Collection[int | None], log: ReadLog) -> None:
+    """Refuse what does not fit, and put on record what is skipped. `used` are keys and premium."""
+    _account_for_rows(layout, log)
+    _check_origins(layout)
+    _check_ages(layout)
+    _account_for_columns(layout, {layout.label, *layout.columns, *used}, log)
+    if not any(at is not None and at < min(layout.columns) for at in used):
+        _check_shape(layout)
+
+
+def _check_origins(layout: Layout) -> None:
+    if layout.label is None:
+        return
+    labels = layout.grid[layout.rows, layout.label].tolist()
+    distinct, odd = list(dict.fromkeys(labels)), None
+    if len(distinct) + 1 >= len(labels) and len(labels) <= SAMPLE_ROWS:
+        odd = _odd_one(first_months(labels), layout.lengths)
+    if odd is None and not is_regular(distinct):
+        months = first_months(distinct)
+        odd = labels.index(distinct[int(np.abs(months - np.median(months)).argmax())])
+    if odd is not None:
+        _refuse_origin(layout, layout.rows[odd], "which does not follow the other origins")
+
+
+def _check_ages(layout: Layout) -> None:
+    if layout.header is None or layout.levels or layout.steps[0].kind != "number":
+        return
+    numbers = np.array([step.number for step in layout.steps])
+    odd = _odd_one(numbers, np.count_nonzero(layout.is_moved, axis=0))
+    if odd is not None and len(numbers) > 3:
+        _refuse_age(layout, layout.columns[odd], "which does not follow the other ages")
+
+
+def _odd_one(numbers: Ints, lengths: Ints) -> int | None:
+    """Return the one label that breaks an even run, though its amounts do not break the stairs."""
+    if len(numbers) < 3 or len(set(np.diff(numbers))) == 1:
+        return None
+    places = np.arange(len(numbers))
+    distance = np.abs(numbers - np.median(numbers))
+    for odd in np.argsort(-distance, kind="stable")[:50].tolist():
+        slopes = set(np.diff(np.delete(numbers, odd)) / np.diff(np.delete(places, odd)))
+        if len(slopes) > 1 or abs(min(slopes)) not in (1, 3, 6, 12):
+            continue
+        near = min(max(odd - 1, 0), len(numbers) - 3)
+        before, after = np.diff(lengths[near : near + 3])
+        is_inside = 0 < odd < len(numbers) - 1 and len(numbers) > 3
+        return int(odd) if is_inside or before == after != 0 else None
+    return None
+
+
+def _account_for_rows(layout: Layout, log: ReadLog) -> None:
+    grid, columns, what = layout.grid, layout.columns, layout.sheet.what
+    kept = {*layout.rows, layout.header, *layout.levels}
+    if layout.levels and not any(grid[min(layout.rows) - 1, columns]):
+        kept.add(min(layout.rows) - 1)  # the names of the origins and the keys
+    top = min(layout.rows) if layout.header is None else layout.header
+    skipped: list[str] = []
+    for row in (row for row in range(len(grid)) if row not in kept and any(grid[row])):
+        name = next(cell for cell in grid[row] if cell)
+        if row > max(layout.rows) and is_header(grid[row], columns):
+            _check_table_below(layout, row, f"{skipped[-1] if skipped else ''} {name}")
+            skipped.append(f"all from {layout.address(row, 0)} on")
+            break
+        skipped.append(name[:40])
+        is_labels = row < min(layout.rows) and is_header(grid[row], columns)
+        if not count_data(grid[row, columns]) or (is_labels and not _EARLIER.search(name)):
+            continue
+        if row < top - (layout.header is None):
+            _check_row_above(layout, row)
+        else:
+            _check_row_of_amounts(layout, row, name, log)
+    if skipped:
+        message = f"Skipped in {what}: {listed(skipped, 6)}. cells= names the triangle's range."
+        log.add(Code("rows_skipped", message))
+
+
+def _check_table_below(layout: Layout, row: int, title: str) -> None:
+    first = step_of(layout.grid[row, layout.columns[0]])
+    has_origins = any(map(month_of_label, layout.grid[row + 1 : row + 3, layout.label or 0]))
+    if first and first.kind != "range" and has_origins and not SAYS_FACTORS.search(title):
+        refuse_second(layout, row, layout.columns[0])
+
+
+def _check_row_above(layout: Layout, row: int) -> None:
+    """Above the header, only origins with rows of amounts are more than titles."""
+    if layout.label is None or not layout.has_periods:
+        return
+    pair = layout.grid[row : row + 2]
+    are_origins = all(
+        (month_of_label(cell) or (0, "plain"))[1] != "plain" for cell in pair[:, layout.label]
+    )
+    if are_origins and all(count_data(cells[layout.columns]) > 1 for cells in pair):
+        refuse_second(layout, row, layout.columns[0])
+
+
+def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> None:
+    """A row of numbers that is no origin must be a total, or lie apart under a name of its own."""
+    grid, rows = layout.grid, layout.rows
+    if any(map(says_total, grid[row, : min(layout.columns)])):
+        return
+    if _EARLIER.search(name):
+        message = (
+            f"The row {name!r} of {layout.sheet.what} is no single origin, so its amounts are "
+            "left out."
+        )
+        log.add(Code("row_not_an_origin", message, serious=True))
+        return
+    numbers = rough_numbers(grid[row : row + 1, layout.columns])[0]
+    if np.isnan(numbers).all() or not np.nan_to_num(numbers).any() or _is_sum(layout, row, numbers):
+        return
+    if min(rows) < row < max(rows):
+        _refuse_origin(layout, row, "which is no origin")
+    is_first = row == min(rows) - 1
+    if not (is_first or row == max(rows) + 1) or SAYS_FACTORS.search(name):
+        return
+    label = grid[row, layout.label or 0]
+    if (label and re.search(r"\d\d", label)) or _continues_stairs(layout, numbers, is_first):
+        _refuse_origin(layout, row, "which is no origin")
+
+
+def _is_sum(layout: Layout, row: int, numbers: Floats) -> bool:
+    """Whether a row adds up those since the last such row, or all of them."""
+    rows = set(layout.rows)
+    start = row
+    while start - 1 in rows:
+        start -= 1
+    for part in (list(range(start, row)), layout.rows):
+        sums = (
+            np.nansum(rough_numbers(layout.grid[np.ix_(part, layout.columns)]), axis=0)
+            if part
+            else 0
+        )
+        if np.allclose(sums, np.nan_to_num(numbers), rtol=2e-3):
+            return True
+    return False
+
+
+def _continues_stairs(layout: Layout, numbers: Floats, is_first: bool) -> bool:
+    """Whether a row next to the first or the last origin has the length of one more origin."""
+    if len(layout.rows) > SAMPLE_ROWS:
+        return False
+    lengths = run_lengths(layout.is_moved)
+    near, far = (lengths[0], lengths[-1]) if is_first else (lengths[-1], lengths[0])
+    own = run_lengths(np.nan_to_num(numbers)[None] != 0)[0]
+    starts = np.nan_to_num(numbers[0]) != 0
+    if near < far:
+        return bool(own < near)
+    return bool(starts and (own > near or (own == near and is_first)))
+
+
+def _account_for_columns(layout: Layout, used: Collection[int | None], log: ReadLog) -> None:
+    grid, what, rows = layout.grid, layout.sheet.what, layout.rows[:SAMPLE_ROWS]
+    if layout.header is not None and not layout.levels:
+        after = max(layout.columns) + 1
+        later = [step for step in map(step_of, grid[layout.header, after:]) if step]
+        if len(later) > 1 and later[0].kind != "range" and layout.steps[0] in later:
+            refuse_second(layout, layout.header, after)
+    names = []
+    for column in (at for at in range(grid.shape[1]) if at not in used and any(grid[rows, at])):
+        names.append(layout.heading(column) or f"at {layout.address(rows[0], column)}")
+        if not count_data(grid[rows, column]):
+            continue
+        if _LATER.search(names[-1]):
+            message = (
+                f"The column {names[-1]!r} of {what} is no single age, so its amounts are left "
+                "out. Give them as a tail."
+            )
+            log.add(Code("column_not_an_age", message, serious=True))
+        else:
+            _check_column_of_numbers(layout, column, log)
+    if names:
+        message = f"Skipped in {what}, as neither ages nor premium: {listed(names, 12)}."
+        log.add(Code("columns_skipped", message))
+
+
+def _check_column_of_numbers(layout: Layout, column: int, log: ReadLog) -> None:
+    """A column that is no age must have a name, be a total, or lie clear of the ages."""
+    grid, rows = layout.grid, layout.rows[:SAMPLE_ROWS]
+    first, last = min(layout.columns), max(layout.columns)
+    if first < column < last and layout.levels and all(map(month_of_label, grid[rows, column])):
+        refuse_second(layout, rows[0], column)
+    if layout.label is None and column < first:
+        _refuse_cell(layout, rows[0], column, "which is neither an origin nor an amount")
+    if layout.header is None:
+        if column > last and not _is_summary(layout, column):
+            message = (
+                f"The column of {layout.address(rows[0], column)} in {layout.sheet.what} has no "
+                "name, and is neither an age nor a total. It is left out. Add a header, or name "
+                "the triangle's range with cells=."
+            )
+            log.add(Code("column_not_an_age", message, serious=True))
+        return
+    heading = grid[layout.header, column] or ""
+    if column == first - 1 and holds_only_amount(grid, rows, column, layout.columns):
+        if not PREMIUM.search(layout.heading(column) or ""):
+            _refuse_age(layout, column, "which is no age")
+    elif _lies_among_ages(layout, column) and not _IS_A_NAME.fullmatch(heading):
+        _refuse_age(layout, column, "which is no age")
+
+
+def _lies_among_ages(layout: Layout, column: int) -> bool:
+    rows, first, last = layout.rows[:SAMPLE_ROWS], min(layout.columns), max(layout.columns)
+    if column == last + 1:
+        own, before = (count_data(layout.grid[rows, at]) for at in (column, last))
+        is_filler = not np.nan_to_num(rough_numbers(layout.grid[rows[1:], column])).any()
+        return own <= before < len(rows) or (is_filler and before == len(rows) > 1)
+    if column == first - 1:
+        numbers = [step.number for step in layout.ages]
+        is_calendar = layout.steps[0].kind == "period"
+        return len(numbers) > 1 and (is_calendar or numbers[0] > numbers[1] - numbers[0])
+    return first < column < last
+
+
+def _is_summary(layout: Layout, column: int) -> bool:
+    """Whether a column has each row's sum or its latest amount."""
+    own = rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])
+    latest = layout.sample[np.arange(len(own)), np.maximum(layout.lengths - 1, 0)]
+    sums = np.nansum(layout.sample, axis=1)
+    return any(np.allclose(own, figure, rtol=2e-3, equal_nan=True) for figure in (sums, latest))
+
+
+def _check_shape(layout: Layout) -> None:
+    """Refuse amounts that are no triangle under these labels."""
+    if not layout.is_one_block or len(layout.rows) < 3 or layout.steps[0].kind == "period":
+        return
+    what, lengths, is_moved = layout.sheet.what, layout.lengths, layout.is_moved
+    if layout.label is not None:
+        order = np.argsort(first_months(list(layout.grid[layout.rows[:SAMPLE_ROWS], layout.label])))
+        lengths, is_moved = lengths[order], is_moved[order]
+    starts = is_moved.shape[1] - run_lengths(is_moved[:, ::-1])
+    if is_moved[:, -1].all() and _mostly_rises(starts):
+        raise ClaimframeError(
+            f"Each origin in {what} starts a column later than the one before, so the columns are "
+            "calendar periods. Head them with those, such as 2021, 2022, beside origins that are "
+            "periods too."
+        )
+    if layout.label is not None and _mostly_rises(lengths) and lengths[0] > 0:
+        raise ClaimframeError(
+            f"Each origin in {what} has more amounts than the one before it, though it is younger. "
+            "Check the order of the origins, and transposed=."
+        )
+    is_known = ~np.isnan(layout.sample)
+    longer = np.flatnonzero(np.diff(run_lengths(is_known)) > 0)
+    if layout.label is None and len(longer) and not layout.sheet.is_frame:
+        row = layout.rows[longer[0] + 1]
+        _refuse_cell(layout, row, layout.columns[0], "which starts a row longer than the last")
+
+
+def _mostly_rises(counts: Ints) -> bool:
+    moves = np.diff(counts)
+    return bool((moves >= 0).all() and np.count_nonzero(moves) >= max(0.7 * len(moves), 2))
+
+
+def _refuse_origin(layout: Layout, row: int, why: str) -> NoReturn:
+    _refuse_cell(layout, row, layout.label or 0, f"{why}, but there are amounts beside it")
+
+
+def _refuse_age(layout: Layout, column: int, why: str) -> NoReturn:
+    _refuse_cell(layout, layout.header or 0, column, f"{why}, but there are amounts under it")
+
+
+def _refuse_cell(layout: Layout, row: int, column: int, why: str) -> NoReturn:
+    raise ClaimframeError(
+        f"Cell {layout.address(row, column)} of {layout.sheet.what} holds "
+        f"{layout.grid[row, column] or ''!r}, {why}. {_CORRECT}"
+    )
+
+
+def refuse_second(layout: Layout, row: int, column: int) -> NoReturn:
+    raise ClaimframeError(
+        f"There is a second triangle in {layout.sheet.what}, at {layout.address(row, column)}. "
+        "Name the range of one with cf.Source(path, cells='A3:K13'); on the command line, --cells."
+    )

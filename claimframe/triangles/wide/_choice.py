@@ -1,0 +1,277 @@
+"""Choosing among a sheet's readings: by the evidence of its labels, or not at all."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._sheet import Sheet
+from claimframe.triangles.periods._headers import month_of_label
+from claimframe.triangles.wide._ages import SPACINGS, gaps_of
+from claimframe.triangles.wide._layout import (
+    SAMPLE_ROWS,
+    SAYS_DEVELOPMENT,
+    SAYS_ORIGIN,
+    Layout,
+    Texts,
+    run_lengths,
+)
+from claimframe.triangles.wide._readings import Given, Search
+
+_MOST_ORIGINS_ACROSS = 5000
+_HEADER = "cf.Source(path, header=True) or False; on the command line, --header or --no-header"
+_ROW_NAMES = (
+    "cf.Source(path, row_names=True) or False; on the command line, --row-names or --no-row-names"
+)
+
+
+class Evidence(NamedTuple):
+    """What speaks for a reading, the strongest first."""
+
+    has_several_periods: bool
+    has_several_ages: bool
+    fewest_before_origin: int
+    has_periods: bool
+    has_both_labels: bool
+    names_ages: bool
+    corner_agrees: int
+    runs_down: bool
+    has_header: bool
+    has_origins: bool
+    amounts: int
+
+
+def find_layout(sheet: Sheet, grid: Texts, given: Given) -> Layout | None:
+    """Return the reading that the labels speak for, or None if the sheet has no triangle."""
+    turns = [False, True] if given.transposed is None else [given.transposed]
+    readings = [
+        layout
+        for is_turned in turns
+        if not is_turned or len(grid) < _MOST_ORIGINS_ACROSS
+        for layout in Search(sheet, grid.T if is_turned else grid, is_turned, given).readings()
+        if not (sheet.is_array and _bare_labels_overhang(layout, given))
+    ]
+    best = max(readings, key=_evidence, default=None)
+    if best is None or best.header is not None or sheet.is_frame or given.header is False:
+        return best
+    return None if best.is_moved.all() else best  # a full block without ages may be anything
+
+
+def _evidence(layout: Layout) -> Evidence:
+    has_header, has_origins = layout.header is not None, layout.label is not None
+    corner = layout.heading(layout.label or 0) or ""
+    says_origin = bool(SAYS_ORIGIN.search(corner)) and not layout.is_turned
+    return Evidence(
+        has_several_periods=layout.has_periods and len(layout.rows) > 1,
+        has_several_ages=len(layout.ages) > 1,
+        fewest_before_origin=-_amounts_before_origin(layout),
+        has_periods=layout.has_periods,
+        has_both_labels=has_header and has_origins,
+        names_ages=_names_ages(layout),
+        corner_agrees=int(_says_across(layout) == layout.is_turned) + says_origin,
+        runs_down=not layout.is_turned,
+        has_header=has_header,
+        has_origins=has_origins,
+        amounts=len(layout.rows) * len(layout.columns),
+    )
+
+
+def _says_across(layout: Layout) -> bool:
+    """Whether the name at the head of the sheet's first column is one of development."""
+    if layout.header is None or layout.label is None:
+        return False
+    if not layout.is_turned:
+        corner = layout.heading(layout.label)
+    else:
+        above = layout.grid[layout.header, layout.label : min(layout.columns)]
+        corner = next((cell for cell in above[::-1] if cell), None)
+    return bool(SAYS_DEVELOPMENT.match(corner or ""))
+
+
+def _names_ages(layout: Layout) -> bool:
+    """Whether the labels are months, or say that they are development. "Year 1" does not."""
+    if layout.header is None or layout.steps[0].kind == "period":
+        return False
+    is_worded = month_of_label(layout.grid[layout.header, layout.columns[0]]) is None
+    is_numbering = re.fullmatch(
+        r"(?i)(v|x|col|column)[ _]?\d+", layout.grid[layout.header, layout.columns[0]] or ""
+    )
+    return (is_worded and not is_numbering) or max(gaps_of(layout.ages), default=1) > 1
+
+
+def _amounts_before_origin(layout: Layout) -> int:
+    """Count the amounts that calendar periods in the header would date before their origin."""
+    if layout.steps[0].kind != "period" or layout.label is None:
+        return 0
+    labels = layout.grid[layout.rows[:SAMPLE_ROWS], layout.label]
+    starts = np.array([(month_of_label(label) or (0, ""))[0] for label in labels])
+    is_early = np.array([step.number + 12 for step in layout.steps]) <= starts[:, None]
+    return int(np.count_nonzero(is_early & layout.is_moved))
+
+
+def doubt_choice(layout: Layout, given: Given, log: ReadLog, *, cumulative: bool) -> None:
+    """Refuse a reading that another fits as well, and warn of one that is only the likelier."""
+    what = layout.sheet.what
+    for side in _bare_sides(layout, given):
+        if side.overhangs:
+            raise ClaimframeError(
+                f"The first {side.line} of {what} may be {side.labels} or amounts: a triangle fits "
+                f"either way. Settle it with {side.option}."
+            )
+        if side.is_short_count:
+            message = (
+                f"The first {side.line} of {what} is read as {side.labels}, but its numbers could "
+                f"be amounts. Settle it with {side.option}."
+            )
+            log.add(Code("labels_guessed", message, serious=True))
+    if not layout.sheet.is_frame:
+        _doubt_amounts_as_labels(layout, given, log)
+    if layout.is_turned and given.transposed is None:
+        message = f"The origins run across {what}. transposed=False reads it the other way."
+        log.add(Code("transposed", message))
+    elif given.transposed is None and not _labels_show_direction(layout):
+        _doubt_direction(layout, log, cumulative=cumulative)
+
+
+class _Side(NamedTuple):
+    """Labels that are bare numbers, of the size of the amounts.
+
+    If the last one `overhangs`, it has no amount, and so could be the tip of the triangle.
+    """
+
+    line: str
+    labels: str
+    option: str
+    overhangs: bool
+    is_short_count: bool
+
+
+def _bare_sides(layout: Layout, given: Given) -> list[_Side]:
+    """Return the side whose labels could be amounts, where no other labels rule that out."""
+    lines = ("column", "row") if layout.is_turned else ("row", "column")
+    if layout.header is not None and layout.label is None and given.header is None:
+        cells, last = layout.grid[layout.header, layout.columns], layout.is_moved[:, -1]
+        names, is_name = (
+            (lines[0], "ages", _HEADER),
+            not layout.is_turned and layout.sheet.name_rows,
+        )
+    elif layout.header is None and layout.label is not None and given.row_names is None:
+        cells, last = (
+            layout.grid[layout.rows, layout.label],
+            layout.is_moved[layout.lengths.argmin()],
+        )
+        names, is_name = (
+            (lines[1], "origins", _ROW_NAMES),
+            layout.is_turned and layout.sheet.name_rows,
+        )
+    else:
+        return []
+    if is_name or layout.has_periods or not all(str(cell).isdecimal() for cell in cells):
+        return []
+    numbers = sorted(map(int, cells))
+    sizes = np.abs(layout.sample[layout.is_moved])
+    is_months = len(numbers) > 2 and numbers[1] - numbers[0] == 12
+    if is_months or not len(sizes) or np.median(sizes) > 5 * numbers[-1]:
+        return []
+    return [
+        _Side(*names, overhangs=not last.any(), is_short_count=len(numbers) < 5 or numbers[0] > 3)
+    ]
+
+
+def _bare_labels_overhang(layout: Layout, given: Given) -> bool:
+    return any(side.overhangs for side in _bare_sides(layout, given))
+
+
+def _doubt_amounts_as_labels(layout: Layout, given: Given, log: ReadLog) -> None:
+    """Look for uneven labels among what is read as amounts. They make the triangle blunt."""
+    what, lengths = layout.sheet.what, layout.lengths
+    if layout.header is not None:
+        return
+    first = layout.sample[0, : lengths[0]]
+    gaps = np.diff(first)
+    is_blunt = len(lengths) > 2 and lengths[0] <= lengths[1] and len(first) > 2
+    could_be_ages = is_blunt and gaps.min() in SPACINGS and not (gaps % gaps.min()).any()
+    could_be_ages &= given.header is None and layout.label is None
+    if could_be_ages and first[0] <= 24 and np.median(gaps) == gaps.min():
+        raise ClaimframeError(
+            f"The first row of {what} may be ages or amounts. Settle it with {_HEADER}."
+        )
+    is_stepwise = (np.abs(np.diff(np.sort(lengths))) <= 1).all()
+    if (
+        lengths.min() > 1
+        and is_stepwise
+        and not (given.header is False and given.row_names is not None)
+    ):
+        cell = layout.address(layout.rows[0], layout.columns[0])
+        message = (
+            f"No labels name the columns of {what}, and even the youngest origin has "
+            f"{lengths.min()} amounts. If the column of {cell} is no age, but premium or origins, "
+            "add a header, or name the range with cells=. If it is one, say so with header= and "
+            "row_names=."
+        )
+        log.add(Code("labels_guessed", message, serious=True))
+
+
+def _labels_show_direction(layout: Layout) -> bool:
+    corner = layout.heading(layout.label) if layout.label is not None else None
+    is_named = layout.has_periods or _names_ages(layout) or SAYS_ORIGIN.search(corner or "")
+    return bool(is_named) or not layout.is_one_block or min(layout.sample.shape) < 3
+
+
+def _doubt_direction(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
+    """Origins run down by custom. Speak up if the amounts develop down the sheet instead."""
+    amounts = np.where(layout.is_moved, layout.sample, np.nan)
+    down, across = _development_in(amounts, cumulative), _development_in(amounts.T, cumulative)
+    if across.breaks > 0.1 or (down.breaks < 0.25 and not across.range > 2 * down.range + 0.4):
+        return
+    problem = (
+        f"No label says which way the origins of {layout.sheet.what} run. They are usually down, "
+        "but here the amounts seem to develop down. Settle it with transposed=True or False; on "
+        "the command line, --transposed or --no-transposed."
+    )
+    if down.breaks >= 0.25 and across.breaks == 0 and not layout.sheet.is_frame:
+        raise ClaimframeError(problem)
+    if not layout.sheet.is_frame or down.breaks >= 0.25:
+        log.add(Code("direction_guessed", problem, serious=True))
+
+
+class _Development(NamedTuple):
+    """The share of steps that go against development, and the first row's range in logarithms."""
+
+    breaks: float
+    range: float
+
+
+def _development_in(amounts: Floats, cumulative: bool) -> _Development:
+    """Running totals rise along a row. Increments fall, once past their peak."""
+    moves = np.diff(amounts if cumulative else -amounts[:, 1:], axis=1)
+    moves = moves[~np.isnan(moves)]
+    sizes = np.abs(amounts[0, : run_lengths(~np.isnan(amounts))[0]])
+    spread = np.ptp(np.log(sizes[~np.isnan(sizes)])) if len(sizes) else 0.0
+    return _Development(float(np.mean(moves < 0)) if len(moves) > 2 else 0.2, float(spread))
+
+
+def without_total_row(layout: Layout) -> Layout:
+    """Without labels, a last row that is longer than the one before may be the columns' sums."""
+    if layout.label is not None or not 2 < len(layout.rows) <= SAMPLE_ROWS:
+        return layout
+    body, last = layout.sample[:-1], layout.sample[-1]
+    is_sum = np.allclose(np.nansum(body, axis=0), np.nan_to_num(last), rtol=1e-3)
+    is_longer = layout.lengths[-1] > layout.lengths[-2]
+    return replace(layout, rows=layout.rows[:-1]) if is_sum and is_longer else layout
+
+
+def refuse_missing(what: str) -> NoReturn:
+    raise ClaimframeError(
+        f"Found no triangle in {what}: that is, origins such as 2019, 2020 down one side, and ages "
+        "such as 12, 24 along the other. For a block of amounts alone, give cf.Source(path, "
+        "header=False). For a table with a row for each cell, use cf.Triangle.from_frame; on the "
+        "command line, --origin, --valuation and --values."
+    )

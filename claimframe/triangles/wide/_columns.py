@@ -1,0 +1,172 @@
+"""What a wide triangle's columns count, and so the origin and the age of each cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Ints, floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
+from claimframe.io._table import Table, open_table
+from claimframe.io.parsing._read_log import ReadLog
+from claimframe.io.parsing._source import Source
+from claimframe.triangles.long._placing import Axes, Role, place_rows
+from claimframe.triangles.periods._headers import month_of_label, unmarked
+from claimframe.triangles.periods._months import GRAIN_OF
+from claimframe.triangles.periods._periods import read_periods
+from claimframe.triangles.storage._grid import Calendar
+from claimframe.triangles.wide._cells import AGE, AMOUNT, COLUMN, ORIGIN
+from claimframe.triangles.wide._layout import Layout
+
+_MONTHS_IN = {"quarter": 3, "year": 12}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """What the caller said of the columns and of the calendar, with lengths in months."""
+
+    columns: Role | None
+    first_lag: int | None
+    grain: int | None
+    step: int | None
+    year_end: int | None
+
+
+class _Development(NamedTuple):
+    """What the columns are, their labels as that, and the grain and step if they show."""
+
+    role: Role
+    labels: list[int] | list[str]
+    grain: int | None
+    step: int | None
+
+
+def placed(
+    layout: Layout, cells: pl.DataFrame, source: Source, given: Timing, log: ReadLog
+) -> tuple[pl.DataFrame, Calendar]:
+    """Return the cells with their origin's first month and their age, and the calendar."""
+    role, labels, grain, step = _development(layout, cells, given, log)
+    rows = cells.select(origin=ORIGIN).with_columns(pl.Series(role, labels)[cells[COLUMN]])
+
+    def table_of(rows: pl.DataFrame) -> Table:
+        return open_table(replace(source, data=rows, fill_down=None), layout.sheet.what, log=log)
+
+    if role == "valuation":  # a square of calendar periods has cells from before each origin
+        starts, ends = (
+            read_periods(table_of(rows), name, year_end=given.year_end) for name in ("origin", role)
+        )
+        is_early = ends.of_rows(rows, ends.end) < starts.of_rows(rows, starts.start)
+        is_early &= np.nan_to_num(floats(cells[AMOUNT])) == 0
+        cells, rows = cells.filter(~is_early), rows.filter(~is_early)
+    axes = Axes(
+        origin="origin",
+        development=role,
+        role=role,
+        first_lag=given.first_lag,
+        grain=grain,
+        step=step,
+        year_end=given.year_end,
+    )
+    calendar, origins, positions = place_rows(table_of(rows), rows, axes)
+    ages = pl.Series(AGE, calendar.age(positions))
+    return cells.with_columns(pl.Series(ORIGIN, origins), ages), calendar
+
+
+def _development(layout: Layout, cells: pl.DataFrame, given: Timing, log: ReadLog) -> _Development:
+    first = layout.steps[0]
+    if given.columns is not None and (first.kind == "period") != (given.columns == "valuation"):
+        raise ClaimframeError(
+            f"columns={given.columns!r} does not fit labels such as "
+            f"{layout.heading(layout.columns[0])!r}."
+        )
+    if first.kind == "period":
+        columns = [layout.columns[layout.steps.index(step)] for step in layout.ages]
+        texts = (unmarked(label).lower() for label in layout.grid[layout.header, columns])
+        labels = [text.removeprefix("as at ").removeprefix("as of ") for text in texts]
+        return _Development("valuation", labels, given.grain, given.step)
+    numbers = np.array([step.number for step in layout.ages])
+    spacing = _spacing(numbers)
+    are_months = first.unit == "month" or (first.unit is None and (spacing > 1 or numbers[0] > 2))
+    if (given.columns or ("age" if are_months else "lag")) == "lag":
+        return _lags(layout, cells, given, log)
+    length = spacing * _stairs(cells)
+    grain = given.grain or (length if not layout.has_periods and length in GRAIN_OF else None)
+    ages = numbers + spacing if numbers[0] == 0 else numbers
+    return _Development("age", ages.tolist(), grain, given.step)
+
+
+def _spacing(numbers: Ints) -> int:
+    if len(numbers) > 1:
+        return int(np.gcd.reduce(np.diff(numbers)))
+    return int(numbers[0]) if numbers[0] in (3, 6, 12) else 1
+
+
+def _lags(layout: Layout, cells: pl.DataFrame, given: Timing, log: ReadLog) -> _Development:
+    """A lag is as long as its label says, or as an origin, unless the stairs are deeper."""
+    numbers = [step.number for step in layout.ages]
+    grain, step, stairs = given.grain, given.step, _stairs(cells)
+    if step is None and layout.steps[0].unit in _MONTHS_IN:
+        step = _MONTHS_IN[layout.steps[0].unit]
+        if grain is None and not layout.has_periods and step * stairs in GRAIN_OF:
+            grain = step * stairs
+    elif step is None and stairs > 1:
+        length = grain or _origin_length(layout, cells)
+        if length % stairs == 0 and length // stairs in GRAIN_OF:
+            step = length // stairs
+            message = (
+                f"Each origin has {stairs} more cells than the next, so a column is a "
+                f"{GRAIN_OF[step]}. step= sets it."
+            )
+            log.add(Code("step_inferred", message))
+    if given.columns is None:
+        message = (
+            f"The columns count periods from {numbers[0]}. columns='age' reads them as months."
+        )
+        log.add(Code("lags_inferred", message))
+    return _Development("lag", numbers, grain, step)
+
+
+def _origin_length(layout: Layout, cells: pl.DataFrame) -> int:
+    months = sorted({found[0] for found in map(month_of_label, cells[ORIGIN].unique()) if found})
+    return int(np.diff(months).min()) if layout.has_periods and len(months) > 1 else 12
+
+
+def _stairs(cells: pl.DataFrame) -> int:
+    """Return how many more columns an origin mostly fills than the next does.
+
+    Zeros may fill the square, but where there are blanks, those show the stairs.
+    """
+    amount = pl.col(AMOUNT)
+    is_filled = amount.is_not_null() if cells[AMOUNT].has_nulls() else amount != 0
+    rows = cells.group_by(ORIGIN, maintain_order=True).agg(pl.col(COLUMN).filter(is_filled).max())
+    lengths = floats(rows[COLUMN].drop_nulls())
+    drops = np.abs(np.diff(lengths))
+    drops = drops[drops > 0]
+    if not len(drops):
+        return 1
+    usual = int(np.median(drops))
+    return usual if np.mean(drops == usual) > 0.7 and lengths.max() >= usual * len(drops) else 1
+
+
+def falls_to_one(cells: pl.DataFrame) -> bool:
+    """Whether the numbers start high and settle near 1, as development factors do."""
+    by_age = cells.group_by(COLUMN).agg(pl.col(AMOUNT).median()).sort(COLUMN)
+    medians = floats(by_age[AMOUNT].drop_nulls())
+    return bool(
+        len(medians) > 2
+        and 0.9 < medians[-1] < 1.2
+        and medians[-1] * 1.02 < medians[0] == medians.max() < 100
+        and medians.min() > 0.8
+    )
+
+
+def refuse_factors(what: str) -> NoReturn:
+    raise ClaimframeError(
+        f"The numbers in {what} look like development factors, not amounts. Select one for each "
+        "age and pass them to cf.Pattern.from_factors. If they are amounts, say what the columns "
+        "are with columns='age' or 'lag'."
+    )

@@ -1,0 +1,47 @@
+"""Origins that a sheet does not spell out: in two columns, or counted back from this year."""
+
+from __future__ import annotations
+
+import re
+
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import plain_name
+from claimframe.triangles.periods._headers import month_of_label
+from claimframe.triangles.wide._layout import Texts
+
+LABEL_COLUMNS = 8  # how far from the edge origins are looked for
+_PARTS = {"quarter": "Q", "qtr": "Q", "half": "H", "month": "M"}
+_COUNTED_BACK = re.compile(r"(?i)(?:year |ay |uy )?(?:n|t|y|x|cy)(?: ?[-−–] ?(\d\d?))?")
+
+
+def join_periods(grid: Texts) -> None:
+    """Make one column of a column of years and the next one of their quarters, halves or months."""
+    for at in range(1, min(grid.shape[1], LABEL_COLUMNS)):
+        year, unit, joined = "", "", dict[int, str]()
+        for row, (left, part) in enumerate(grid[:, at - 1 : at + 1].tolist()):
+            if left:
+                year = left if re.fullmatch(r"(19|20)\d\d", left) else ""
+            unit = unit or _PARTS.get(plain_name(part), "")
+            if year and part and (unit or part[0].isalpha()):
+                label = f"{year} {unit}{part}" if part.isdecimal() else f"{year} {part}"
+                joined |= {row: label} if month_of_label(label) else {}
+        if len(joined) > 1:
+            grid[list(joined), at - 1], grid[list(joined), at] = list(joined.values()), None
+
+
+def name_years(grid: Texts, latest: int | None, what: str) -> bool:
+    """Write N-2, N-1, N as years that end with the `latest`. Return whether there were any."""
+    found = False
+    for line in [*grid.T[:LABEL_COLUMNS], *grid[: 3 * LABEL_COLUMNS]]:
+        matches = ((at, _COUNTED_BACK.fullmatch(cell or "")) for at, cell in enumerate(line[:5000]))
+        back = {at: int(match[1] or 0) for at, match in matches if match}
+        if not {0, 1} <= set(back.values()):
+            continue
+        if latest is None:
+            raise ClaimframeError(
+                f"The origins of {what}, such as {line[min(back)]!r}, count back from a year that "
+                "they do not name. Give it as as_of=, for example as_of=2023."
+            )
+        line[list(back)] = [str(latest - years) for years in back.values()]
+        found = True
+    return found
