@@ -91,11 +91,19 @@ class Notes:
         for code, numbers, _ in other._entries:
             self.add(code, [ours] if code.serious and theirs in numbers else [])
 
-    def carry(self, earlier: pl.DataFrame | None, segments: int) -> None:
-        """Put the notes of the data on each of so many segments. They have warned already."""
-        if earlier is not None:
-            for name, message in earlier.select("code", "message").unique().iter_rows():
-                self.add(Code(name, message), np.arange(segments))
+    def carry(self, earlier: pl.DataFrame | None, segments: Segments) -> None:
+        """Take over the data's table of notes, each once for a segment. They have warned already.
+
+        A table without the keys is about every segment.
+        """
+        if earlier is None:
+            return
+        known = {(code.name, code.message) for code, _, _ in self._entries}
+        has_keys = set(segments.by) <= set(earlier.columns)
+        for (name, message), rows in earlier.group_by("code", "message"):
+            numbers = np.unique(segments.find(rows)) if has_keys else np.arange(len(segments))
+            if (name, message) not in known:
+                self.add(Code(name, message), numbers[numbers >= 0])
 
     def by_segment(self, segments: Segments) -> pl.Series:
         """Return a `note` column: each segment's messages, or null."""

@@ -85,6 +85,8 @@ class Shape:
     def build(self, data: str | None, reading: Reading, *, strict: bool) -> Triangle:
         is_history = self.claims.are_for(None if data is None else reading.main_source(data))
         built = self._read(data, reading, is_history=is_history, strict=strict)
+        if data is not None:
+            say_read(read_lines(built._contents))
         return built if is_history else self.claims.side_of(built)
 
     def _read(
@@ -104,11 +106,8 @@ class Shape:
             given |= {"cumulative": False} if self.transactions else {}
             return self.claims.triangle(source, given, strict=strict)
         if not self.transactions and not given.keys() & {"valuation", "age", "lag"}:
-            built = self._whole(source, given, strict=strict)
-        else:
-            built = self._long(source, given, strict=strict)
-        say_read(read_lines(built._contents))
-        return built
+            return self._whole(source, given, strict=strict)
+        return self._long(source, given, strict=strict)
 
     def _long(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
         """Return the triangle of a table of cells or of transactions."""
