@@ -16,7 +16,7 @@ from claimframe.triangles.storage._views import latest_of
 
 UNKNOWN = Code("unknown_cells", "Some past cells are unknown. gaps='zero' reads them as 0.")
 NEGATIVE = Code("negative_cumulative", "A cumulative amount is below 0.")
-FROM_ZERO = Code(
+LIFTS_FACTOR = Code(
     "ratio_from_zero",
     "An amount grows from 0. That raises the volume-weighted factor of this age, and so the "
     "reserves of younger origins. Development(exclude=) leaves it out.",
@@ -76,7 +76,7 @@ def odd_cells(contents: Contents) -> Notes:
             block.note_segments(notes, UNKNOWN, np.asarray(is_unknown.any(axis=(0, 1))))
             cells = amounts.of_block(block, cumulative=True)
             block.note_origins(notes, NEGATIVE, np.asarray((cells < 0).any(axis=1)))
-            block.note_cells(notes, FROM_ZERO, (cells[:, :-1] == 0) & (cells[:, 1:] > 0))
+            block.note_cells(notes, LIFTS_FACTOR, (cells[:, :-1] == 0) & (cells[:, 1:] > 0))
     return notes
 
 
