@@ -27,7 +27,7 @@ _OF_MAIN_FILE = ("sheet", "cells", "header", "row_names", "fill_down", "unit")
 
 @dataclass
 class ReadLines:
-    """What a command has read, to be said above its summary."""
+    """What a command has read, to be said below its summary."""
 
     lines: list[str] = field(default_factory=list)
 
@@ -143,7 +143,7 @@ class Output:
             write_table(table(), self.out.expanduser())
         read = open_collector(ReadLines) or ReadLines()
         if not asked or self.out is not None:
-            print(*read.lines, summary, sep="\n")
+            print(summary, *read.lines, sep="\n")
             return
         sys.stdout.write(without_formulas(table()).write_csv())
         if read.lines and sys.stderr.isatty():  # a scheduler may take anything there for a fault
