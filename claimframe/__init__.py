@@ -144,7 +144,7 @@ if _typing.TYPE_CHECKING:
         roll_forward,
         ulae,
     )
-    from claimframe.triangles import Triangle, read_triangle
+    from claimframe.triangles import Check, Triangle, check, read_triangle
 
 __all__ = [
     "Aggregate",
@@ -155,6 +155,7 @@ __all__ = [
     "Calibration",
     "Cauchy",
     "Cession",
+    "Check",
     "ClaimHistory",
     "ClaimframeError",
     "ClaimframeWarning",
@@ -240,6 +241,7 @@ __all__ = [
     "cede_model",
     "ceded_losses",
     "chain_ladder",
+    "check",
     "clark",
     "compare_frequencies",
     "compare_methods",
