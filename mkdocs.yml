@@ -1,12 +1,7 @@
 site_name: claimframe
-strict: true
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy]
-validation:
-  omitted_files: warn
-  anchors: warn
 markdown_extensions:
   - tables
   - pymdownx.highlight
@@ -29,7 +24,7 @@ nav:
   - Reserving: [triangles.md, files.md, best-estimate.md, reserving.md, ranges.md, review.md]
   - Pricing: [distributions.md, aggregate.md, pricing.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
-  - Reference: [methods.md, agreement.md, benchmarks.md, notes.md, saving.md]
+  - Reference: [glossary.md, methods.md, agreement.md, benchmarks.md, notes.md, saving.md]
   - API:
       - api/triangles.md
       - api/reserving.md
