@@ -11,7 +11,7 @@ from claimframe.cli._app import app
 from tests.building import quiet
 
 # These come from functions or class methods. Their constructors are private.
-RESULTS = "Aggregate Backtest Cession Diagnostics Fit GroupedLosses LossTable OneYear Pattern"
+RESULTS = "Aggregate Backtest Cession Check Diagnostics Fit GroupedLosses LossTable OneYear Pattern"
 RESULTS += " Price Reserve Triangle ExposureCurve Law CountLaw"
 RESULTS += " EventCession EventTable Portfolio"
 
@@ -126,6 +126,9 @@ def tables():
     yield from {
         "Triangle.to_frame": raa.to_frame(),
         "Triangle.latest": raa.latest(),
+        "check.table": cf.check(raa).table,
+        "check.notes": cf.check(raa).notes,
+        "check.table of columns": cf.check(fires).table,
         "threshold_scan": cf.threshold_scan(fires, [10]),
         "EventTable.summary": storms.summary(),
         "EventTable.exceedance": storms.exceedance([10]),

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields
 
 from cyclopts import App, CycloptsError
 
 from claimframe import __version__
+from claimframe._core._context import collecting
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe.cli._aggregate import aggregate
 from claimframe.cli._backtest import backtest
+from claimframe.cli._check import check
 from claimframe.cli._config import from_config_file
 from claimframe.cli._events import events, portfolio
 from claimframe.cli._fit import fit
-from claimframe.cli._options import Reading, check_whole_numbers, flag
+from claimframe.cli._options import Reading, ReadLines, check_whole_numbers, flag
 from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
 from claimframe.cli._review import review
@@ -35,7 +39,18 @@ app = App(
     help_format="markdown",
     config=[from_config_file, check_whole_numbers],
 )
-for command in (reserve, review, triangle, backtest, fit, aggregate, events, portfolio, price):
+for command in (
+    reserve,
+    review,
+    triangle,
+    check,
+    backtest,
+    fit,
+    aggregate,
+    events,
+    portfolio,
+    price,
+):
     app.command(command)
 
 
@@ -55,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
             )
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, collecting(ReadLines()):
             warnings.simplefilter("always", ClaimframeWarning)
             command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
             command(*bound.args, **bound.kwargs)
@@ -63,8 +78,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ClaimframeError, ClaimframeWarning, CycloptsError) as error:
         print(f"Error: {_with_flags(str(error))}", file=sys.stderr)
         return 2
-    except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        # The reader, such as head, has seen enough. Windows says so with EINVAL.
+        is_closed = error.errno == errno.EINVAL and error.filename is None
+        if not (is_closed or isinstance(error, BrokenPipeError)):
+            raise
+        with suppress(OSError, AttributeError):  # or Python would flush, and fail, once more
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
         return 130

@@ -10,8 +10,18 @@ from cyclopts import Group, Parameter
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
-from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag, named_numbers
+from claimframe.cli._options import (
+    OUTPUT,
+    Names,
+    Output,
+    Reading,
+    Switch,
+    flag,
+    named_numbers,
+    say_read,
+)
 from claimframe.cli._terms import law_or_family
+from claimframe.triangles.checks._claims import claims_line
 
 if TYPE_CHECKING:
     from claimframe.losses import LossTable
@@ -66,6 +76,9 @@ class Claims:
             losses = _loss_table(cf.datasets.danish_fire(), roles)
         else:
             losses = _loss_table(reading.main_source(data), roles)
+            rows, named = losses.to_frame(), losses.roles
+            dates = rows[named["date"]] if "date" in named else None
+            say_read([claims_line(rows[named["amount"]], dates, len(losses._claims.segments))])
         if self.during:
             losses = losses.during(*self.during)
         if self.to:

@@ -23,6 +23,7 @@ from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
 from claimframe.losses._own_periods import is_table, read_own_periods
 from claimframe.losses._price_level import PriceLevel
+from claimframe.triangles.checks._claims import doubt_claims
 from claimframe.triangles.periods._periods import (
     When,
     period_key,
@@ -210,6 +211,8 @@ def read_claims(
         span = whole_years(rows[columns["date"]], year_end)
         decided(period=f"{span[0]} to {span[1]}")
     segments, segment = Segments.of(rows, keys)
+    dates = rows[columns["date"]] if period is None and "date" in columns else None
+    doubt_claims(table, rows[columns["amount"]], dates, segments)
     claims = Claims(
         rows=rows,
         columns=columns,

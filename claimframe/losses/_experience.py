@@ -115,11 +115,13 @@ def experience_of(
     """A segment or a year with premium and no claims is part of the record."""
     claims.column("date", purpose)
     if premium is None:
+        notes.carry(claims.notes, claims.segments)
         return _without_premium(claims, purpose)
     table = read_yearly(premium, name, claims.segments, claims.year_end)
     table.require_keys(claims.segments)
     record = _without_premium(_with_years_of(claims, table).with_segments_of(table.rows), purpose)
     segments, start = record.claims.segments, record.years.start
+    notes.carry(claims.notes, segments)
     amounts = spread_yearly(table, segments, start, add_up=True)
     if (amounts < 0).any():
         raise ClaimframeError(f"The {name} is negative in {record.describe(amounts < 0)}.")

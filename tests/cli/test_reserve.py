@@ -67,7 +67,8 @@ def test_transactions_to_cells_to_reserves(run):
     dates = "--transactions --origin loss_date --valuation paid_date --values paid --by line"
     assert run(f"triangle rows.csv {dates} --form cumulative --out cells.csv")[0] == 0
     cells = "cells.csv --origin origin --age age --values paid --by line --cumulative"
-    assert run(f"reserve {cells}") == run(f"reserve rows.csv {dates}")
+    of_cells, of_rows = run(f"reserve {cells}")[1], run(f"reserve rows.csv {dates}")[1]
+    assert of_cells.replace("Read 220 rows", "Read 5,000 rows") == of_rows
 
 
 def test_text_like_a_formula_stays_text(run):

@@ -77,6 +77,8 @@ class Fit(Generic[Fitted]):
     def _notes(self) -> Notes:
         notes = self._notes_on_law.copy()
         notes._entries += self._notes_on_errors._entries
+        if self._losses is not None:
+            notes.carry(self._losses._claims.notes, self._all)
         return notes
 
     @property

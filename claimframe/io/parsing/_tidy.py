@@ -79,10 +79,6 @@ def tidy(body: pl.LazyFrame, header: Header, top: Sheet, source: Source, log: Re
     )
 
 
-def file_row(scan: Scan, index: int) -> int:
-    return scan.file_row(index)
-
-
 def _without(numbered: pl.LazyFrame, rows: set[int]) -> pl.LazyFrame:
     return numbered.filter(~pl.col(_ROW).is_in(list(rows))) if rows else numbered
 

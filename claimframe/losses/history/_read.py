@@ -12,6 +12,7 @@ from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table
+from claimframe.io.parsing._keys import doubt_twins
 from claimframe.losses._claims import Claims, reading_notes
 from claimframe.losses.history._closings import closings_of, read_status
 from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
@@ -36,6 +37,8 @@ def read_history(table: Table, columns: Columns) -> Reading:
     loss = days_in(table, rows, columns.date, columns.year_end)
     valuation = _valuation_days(table, rows, columns)
     rows = table.keys(rows, [*columns.by, *columns.claim, *filter(None, [columns.event])])
+    if columns.by:
+        doubt_twins(rows.select(columns.by), table.log)
     ordered = sort_rows(table, rows, columns, valuation.last)
 
     findings: list[Finding] = []

@@ -15,7 +15,6 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._segments import Segments, describe
 from claimframe.io._table import Table
-from claimframe.io.parsing._tidy import file_row
 from claimframe.losses._claims import day_of
 from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._findings import Finding
@@ -100,7 +99,7 @@ class SortedRows:
 
     def _number(self, row: int) -> int:
         scan = self.table.scan
-        return file_row(scan, row) if scan and scan.first_row else row + 1
+        return row + 1 if scan is None else scan.file_row(row)
 
     def refuse_before(self, loss_day: Ints, days: Ints, what: str, name: str) -> None:
         """Refuse days, in sorted order, that come before their claim's date of loss."""

@@ -94,8 +94,9 @@ def _completed(summed: Triangle, outline: Outline, *, strict: bool) -> Triangle:
     if grid.calendar.step < outline.valuations.spacing:
         notes.add(STEP_TOO_SHORT, np.arange(len(grid.segments)))
     notes.report(grid.segments, strict=strict)
+    notes.carry(outline.notes, grid.segments)
     values = {name: Amounts(cells[name], cumulative=True) for name in outline.values}
-    return Triangle(replace(contents, values=values, cumulative=True).noted(notes))
+    return Triangle(replace(contents, values=values, cumulative=True, rows_read=None).noted(notes))
 
 
 def _cells_before(grid: Grid, day: int) -> tuple[Ints, Ints]:

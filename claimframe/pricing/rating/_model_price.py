@@ -115,6 +115,9 @@ def model_price(
     notes = price_notes()
     table = np.full((len(_Figures._fields), len(segments), len(layers)), np.nan)
     thresholds = np.zeros(len(segments))
+    for fit in (frequency, severity):
+        if isinstance(fit, Fit) and fit._losses is not None:
+            notes.carry(fit._losses._claims.notes, segments)
     for segment, laws in enumerate(segment_laws(segments, frequency, severity, notes)):
         if laws is None:
             continue

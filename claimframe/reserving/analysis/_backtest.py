@@ -167,6 +167,7 @@ def backtest(
     segments, notes = triangle._contents.grid.segments, Notes({"as_of": pl.Date})
     tables = [_compare(estimate, triangle, calibration, notes) for estimate in estimates]
     notes.report(segments, strict=strict)
+    notes.carry(triangle._contents.notes, segments)
     total, by_origin = (pl.concat(parts) for parts in zip(*tables, strict=True))
     total, by_origin = (t[np.argsort(segments.find(t), kind="stable")] for t in (total, by_origin))
     return Backtest(total, by_origin, notes.to_frame(segments), fits)

@@ -132,6 +132,7 @@ def diagnose(fit: Reserve) -> Diagnostics:
     row, position, cell = grid.past()
     has = ~np.isnan(residual[cell])
     residuals = _labelled(grid, row[has], position[has], fitted[cell[has]], residual[cell[has]])
+    notes.carry(developed.triangle._contents.notes, grid.segments)
     return Diagnostics(residuals, table, notes.to_frame(grid.segments), grid.segments)
 
 

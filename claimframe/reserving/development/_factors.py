@@ -25,6 +25,7 @@ from claimframe.reserving.development._pooling import Pools, pool
 from claimframe.reserving.development._ratios import Averages, LinkRatios, average, choose
 from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.checks._cells import LIFTS_FACTOR
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
 
@@ -185,6 +186,9 @@ def _read_segments(
         averages = average(ratios, variance=variance)
         if (unusable := ratios.unusable(variance=variance)) is not None:
             block.note_cells(notes, NOT_POSITIVE, unusable & ~averages.no_claims)
+        if (is_zero := ratios.x == 0).any() and source.settings.average == "volume":
+            lifts = is_zero & ratios.used & (ratios.y > 0) & ~averages.from_zero
+            block.note_cells(notes, LIFTS_FACTOR, lifts)
         return latest, averages
 
     blocks = list(grid.blocks())

@@ -56,6 +56,8 @@ def heading(estimate: Estimate) -> str:
     text = (
         f"Reserve of {developed.value} by {estimate.method}, as of {developed.triangle.valuation}"
     )
+    if developed.triangle.unit:
+        text += f", in {developed.triangle.unit}"
     if len(segments) > 1:
         return f"{text}, {counted(len(segments), 'segment')}"
     return f"{text}, for {segments.name(0)}" if segments.by else text

@@ -73,6 +73,8 @@ def summary(state: State, remarks: list[str]) -> Summary:
     """Show one segment's origins, or a book's pools or largest segments, above their total."""
     basis, segments = state.basis, state.basis.grid.segments
     heading = f"Review as of {basis.triangle.valuation}"
+    if basis.triangle.unit:
+        heading += f", in {basis.triangle.unit}"
     if len(segments) > 1:
         heading += f", {counted(len(segments), 'segment')}"
         by = list(basis.pool or segments.by)
