@@ -12,9 +12,9 @@ from cyclopts import Group, Parameter
 from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import cells_of, table_text
+from claimframe.cli._factors import Factors
 from claimframe.cli._options import OUTPUT, Output, Reading
 from claimframe.cli._ranges import Ranges
-from claimframe.cli._reserve import Factors
 from claimframe.cli._triangle import Shape
 from claimframe.io import save
 from claimframe.reserving import Review

@@ -20,7 +20,7 @@ _CALL = re.compile(r"\b([A-Z]\w+)(\.\w+)?\(")
 _NAME = re.compile(r"\b[a-z]+(?:_[a-z]+)*\b")
 _CLASS = re.compile(r"\b(?:[A-Z][a-z]+){2,}\b")
 _PEOPLE = {"Poisson", "Pareto", "Weibull", "Burr", "Cauchy", "Student", "Delaporte", "Sichel"}
-_AVERAGES = {"volume": "volume-weighted", "simple": "simple", "regression": "least-squares"}
+_AVERAGES = {"volume": "volume-weighted", "regression": "least-squares"}
 _LONGEST = 400  # letters
 
 
@@ -77,8 +77,9 @@ def _scalar(value: float | None) -> str:
 
 
 def _development(given: Development) -> str:
-    origins = "all origins" if given.last is None else f"the latest {given.last} origins"
-    parts = [f"{_AVERAGES[given.average]} average of {origins}"]
+    by_age = [own for own in (given.average, given.last) if isinstance(own, Mapping)]
+    parts = [_average(given, 0)]
+    parts += [f"at {age} months, {_average(given, age)}" for age in sorted(set().union(*by_age))]
     for count, end in ((given.drop_high, "highest"), (given.drop_low, "lowest")):
         if count:
             parts.append(f"without the {counted(count, f'{end} ratio')} of each age")
@@ -92,11 +93,21 @@ def _development(given: Development) -> str:
     return WithTables("; ".join([*parts, _tail(given._tail)]), tables)
 
 
+def _average(given: Development, age: int) -> str:
+    """The age 0 has what holds wherever no age is named."""
+    last = given.last.get(age) if isinstance(given.last, Mapping) else given.last
+    kind = given._average_at(age)
+    origins = "all origins" if last is None else f"the latest {last} origins"
+    return f"{_AVERAGES.get(kind, kind)} average of {origins}"
+
+
 def _tail(tail: Tail) -> str:
     if tail.curve:
         curve = {"weibull": "Weibull", "bondy": "Bondy"}.get(tail.curve, words(tail.curve))
         ages = f" to the ages {described(tail.ages)}" if tail.ages else ""
         text = f"{curve} tail fitted{ages} and run for {counted(tail.years, 'year')}"
+        if tail.from_age is not None:
+            text += f", in place of the factors from {tail.from_age} months on"
     else:
         text = "no tail" if tail.factor == 1 else f"tail factor {_scalar(tail.factor)}"
     for name in ("std_error", "sigma"):
