@@ -16,6 +16,7 @@ from benchmarks.harness import PEERS
 
 MODULES = (
     "reserving",
+    "best_estimate",
     "review",
     "fitting",
     "totals",
