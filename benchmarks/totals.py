@@ -79,6 +79,42 @@ def by_default(mean, truth):
     return job
 
 
+def by_segment(name, severity, segments=500, claims=200):
+    """The floor is the budget: five plain FFT round trips on 65,536 points for each segment."""
+    sizes = "observed" if severity is None else f"fitted {severity}"
+    job = Workload(name, f"The 99% point and TVaR of {segments} segments, with {sizes} claims")
+
+    @job.contender
+    def claimframe():
+        import numpy as np
+
+        import claimframe as cf
+
+        random, count = np.random.default_rng(1), segments * claims
+        rows = {
+            "loss": random.lognormal(9, 1.5, count),
+            "year": random.integers(2014, 2024, count),
+            "segment": np.arange(count) % segments,
+        }
+        losses = cf.LossTable.from_frame(rows, amount="loss", date="year", by="segment")
+        return lambda: cf.compound_by(losses, severity=severity)["tvar_0.99"].count()
+
+    @job.contender
+    def floor():
+        import numpy as np
+
+        masses = np.random.default_rng(1).random(POINTS)
+
+        def work():
+            for _ in range(5 * segments):
+                np.fft.irfft(np.fft.rfft(masses))
+            return segments
+
+        return work
+
+    return job
+
+
 WORKLOADS = [
     on_lattice("panjer"),
     on_lattice("fft"),
@@ -86,4 +122,6 @@ WORKLOADS = [
     by_default(10, 1779.158),
     by_default(1000, 21149.40),
     by_default(1_000_000, 7597460),
+    by_segment("segments_observed", None),
+    by_segment("segments_fitted", "lognormal"),
 ]

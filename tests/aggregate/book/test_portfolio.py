@@ -8,7 +8,7 @@ from scipy import stats
 import claimframe as cf
 from claimframe.aggregate.book._copula import Copula
 from claimframe.aggregate.book._margins import Margin
-from tests.building import close
+from tests.building import close, quiet
 
 MEANS = np.array([100, 200, 50])
 STDS = np.array([30, 40, 25])
@@ -152,3 +152,12 @@ def test_doubts_are_said():
 def test_refusals(options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         cf.portfolio(**{"parts": NORMALS} | options)
+
+
+@quiet
+def test_a_best_estimate_enters_with_the_range_of_its_book():
+    fit = cf.best_estimate(cf.datasets.schedule_p().sum(by="line"), "paid")
+    law = cf.portfolio({"reserves": fit}, simulations=10).parts["reserves"]
+    levels = [0.05, 0.995]
+    close(law.quantile(levels), fit.quantile(levels, level="book")["reserve"], rtol=1e-5)
+    close(law.mean(), fit.total["reserve"].sum(), rtol=1e-5)
