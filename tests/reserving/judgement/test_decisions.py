@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -30,6 +31,7 @@ def reached(review):
         ({"where": {"line": ["auto", "fire"]}, "origins": "2022"}, ["auto 2022", "fire 2022"]),
         ({"where": pl.col("line") != "auto", "max_age": 12}, ["fire 2023"]),
         ({"where": pl.DataFrame(FIRE), "min_age": 24, "max_age": 36}, ["fire 2021", "fire 2022"]),
+        ({"where": pd.DataFrame([AUTO]), "origins": 2020}, ["auto 2020"]),
         ({"where": [FIRE], "origins": [date(2021, 1, 1)]}, ["fire 2021"]),
     ],
 )
@@ -58,6 +60,11 @@ def test_later_decisions_win_and_the_log_leads_to_the_selection(review):
     assert review.log.is_empty()
     close(cell(chosen.without(3).by_origin, "ultimate", "auto", 2023), 525 + 1443.75)
     close(column(chosen.without(4).by_origin, "paid_chain_ladder"), [1100, 1375, 1650, 1925])
+
+
+def test_the_log_names_origins_that_are_not_there(review):
+    chosen = review.select(weights=LADDER, origins=[2023, 2032], reason="x")
+    assert chosen.log["note"].item() == "Its segments lack 2032."
 
 
 def test_one_ultimate_for_several_segments_is_their_total(review):
@@ -114,6 +121,7 @@ def test_factors_from_the_pool_a_pattern_or_beyond_the_last_age(review):
         ({"weights": LADDER, "reason": " "}, "needs a reason"),
         ({"weights": LADDER, "ultimate": 5}, "either"),
         ({"ultimate": 5, "where": AUTO}, "one ultimate for 4 origins"),
+        ({"ultimate": 5, "origins": [2023, 2032]}, "one ultimate for 2 origins"),
         ({"ultimate": float("nan"), "origins": 2023}, "finite"),
     ],
 )
@@ -158,7 +166,9 @@ def test_added_methods(review, tmp_path):
 def test_selections_come_back_from_their_file(tmp_path, suffix):
     review = decided()
     excluded = pl.DataFrame({"origin": [date(2020, 1, 1)], "age": [24]})
-    amended = replace(review.development_of("paid", FIRE), exclude=excluded, tail=1.01)
+    amended = replace(
+        review.development_of("paid", FIRE), exclude=excluded, tail=1.01, last={12: 2}
+    )
     review = review.develop("paid", amended, where=FIRE, reason='Said "no"\nand left: é')
     review = review.develop("paid", cf.Pattern.from_factors({12: 3}), where=AUTO, reason="Market")
     cf.save(review.selections, path := tmp_path / f"selections.{suffix}")

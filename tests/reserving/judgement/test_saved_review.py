@@ -128,6 +128,8 @@ def test_files_that_are_refused(path, tmp_path):
     (cut := tmp_path / "cut.review").write_bytes(path.read_bytes()[:-200])
     with pytest.raises(cf.ClaimframeError, match="damaged"):
         cf.Review.load(cut)
+    with pytest.raises(cf.ClaimframeError, match="writes its workbook"):
+        cf.load(path).save(tmp_path / "a.xlsx")
     book().save(other := tmp_path / "triangle.parquet")
     with pytest.raises(cf.ClaimframeError, match="holds a Triangle"):
         cf.review(book(), previous=other)

@@ -29,11 +29,11 @@ from claimframe.triangles.periods._months import end_date, period_label
 from claimframe.triangles.storage._reshape import cut
 
 _WIDE = 0.25  # of the unpaid amount, by which methods differ
-_FAR = 0.25  # of the expected payments
-_NOTICEABLE = 0.05  # of the segment's unpaid amount
+_FAR = 0.25  # of the expected movement
+_NOTICEABLE = {"paid": 0.05, "reported": 0.15}  # of the segment's unpaid amount
+_OF_OLD_FACTORS = 0.05  # the share of the unpaid amount that they put in doubt
 _MATERIAL = 0.0002  # of the book's unpaid amount
 _RECENT_MONTHS = 24
-_MOST_SENTENCES = 3
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def attention(
     with np.errstate(all="ignore"):
         concerns = [
             book.disagreement(),
-            book.surprise(opening),
+            *(book.surprise(role, opening) for role in state.basis.values),
             *book.shifts(diagnosis),
             *book.odd_data(),
             *book.decisions(flagged),
@@ -66,8 +66,7 @@ def attention(
 
     def message(segment: int) -> str:
         own = [at for at in ranks[:, segment].tolist() if stakes[at, segment] > 0]
-        shown = [at for rank, at in enumerate(own) if rank < _MOST_SENTENCES or always[at]]
-        return " ".join(concerns[at].sentence(segment) for at in shown)
+        return " ".join(concerns[at].sentence(segment) for at in own)
 
     columns = [
         pl.Series("at_stake", at_stake[listed]),
@@ -112,24 +111,25 @@ class _Book:
         stake = np.where(spread > _WIDE * self.size, np.fmin(spread, self.size), 0.0)
         return Concern("methods_disagree", stake, sentence)
 
-    def surprise(self, opening: Opening | None) -> Concern:
+    def surprise(self, role: str, opening: Opening | None) -> Concern:
         if opening is None:
-            actual, expected, month = _last_diagonal(self.basis)
+            actual, expected, month = _last_diagonal(self.basis, role)
         else:
             actual, expected = np.full((2, len(self.paid)), np.nan)
             stays = opening.stays
             rows, month = opening.places[stays], opening.month
-            actual[rows] = self.paid[rows] - opening.column("paid_before")[stays]
-            expected[rows] = opening.column("expected")[stays]
+            if f"_actual_{role}" in opening.rows.columns:
+                actual[rows] = opening.column(f"actual_{role}")[stays]
+                expected[rows] = opening.column(f"expected_{role}")[stays]
         is_known = np.isfinite(actual + expected)
         actual, expected = (self.sums(np.where(is_known, own, 0.0)) for own in (actual, expected))
         gap = np.abs(actual - expected)
-        is_far = (gap > _FAR * np.abs(expected)) & (gap > _NOTICEABLE * self.size)
+        is_far = (gap > _FAR * np.abs(expected)) & (gap > _NOTICEABLE[role] * self.size)
         source = "the chain ladder" if opening is None else "the last review"
 
         def sentence(at: int) -> str:
             return (
-                f"Actual is far from expected: {_money(actual[at])} was paid since "
+                f"Actual is far from expected: {_money(actual[at])} was {role} since "
                 f"{end_date(month)}, where {source} expected {_money(expected[at])}."
             )
 
@@ -203,7 +203,7 @@ class _Book:
         causes = [
             (NEGATIVE_UNPAID, "The unpaid amount is negative in {}.", unpaid, False),
             (LAPSED, "An earlier decision on {} has lapsed.", stale, True),
-            (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _NOTICEABLE, True),
+            (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _OF_OLD_FACTORS, True),
         ]
         return [
             self.of_rows(code.name, text, flagged.get(code, none), stake, is_always_listed=always)
@@ -229,14 +229,14 @@ class _Book:
         return Concern(name, stakes, sentence, is_always_listed)
 
 
-def _last_diagonal(basis: Basis) -> tuple[Floats, Floats, int]:
-    """Return the last step's payments by row, what the ladder expected of it, and its start."""
+def _last_diagonal(basis: Basis, role: str) -> tuple[Floats, Floats, int]:
+    """Return the last step's movement by row, what the ladder expected of it, and its start."""
     grid = basis.grid
     month = grid.calendar.as_of - grid.calendar.step
     actual, expected = np.full((2, grid.row_starts[-1]), np.nan)
     if month >= grid.first.min():
         with quietly():
-            fit = chain_ladder(Triangle(cut(basis.triangle._contents, month)), basis.paid)
+            fit = chain_ladder(Triangle(cut(basis.triangle._contents, month)), basis.values[role])
         earlier = fit._estimate.developed
         outturn = outturn_of(fit._estimate, basis.triangle)
         has_factor = earlier.position < earlier.horizon[earlier.grid.rows[0]] - 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, ClassVar, TypeAlias
@@ -90,7 +90,8 @@ class Factors(Decision):
             return {"value": self.value, "factors": {str(age): f for age, f in self.typed}}
         if isinstance(self.development, Pattern):
             return {"value": self.value, "development": self.development}
-        return {"value": self.value, "development": _plain(self.development)}
+        plain = _plain(self.development)
+        return {"value": self.value, "development": _with_ages_as(str, plain)}
 
     def choice_text(self) -> str:
         if self.development is None:
@@ -111,6 +112,16 @@ def _plain(development: Development) -> dict[str, Any]:
                 {n: plain_key(v) for n, v in row.items() if v is not None} for row in rows
             ]
     return given
+
+
+def _with_ages_as(kind: Callable[[Any], object], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert the ages of choices that vary by age. In TOML, a key is text."""
+    return {
+        name: {kind(age): own for age, own in given.items()}
+        if name in ("average", "last") and isinstance(given, Mapping)
+        else given
+        for name, given in arguments.items()
+    }
 
 
 def _term(name: str, given: object) -> str:
@@ -188,7 +199,7 @@ def restored_decision(entry: Mapping[str, Any]) -> Decision:
         if strange := sorted(given.keys() - vars(Development())):
             known = nearest(strange[0], vars(Development()))
             raise ClaimframeError(f"Its development has the field {strange[0]!r}. {known}")
-        given = Development(**given)
+        given = Development(**_with_ages_as(_age, given))
     return factors_decision(entry["value"], given, **common)
 
 

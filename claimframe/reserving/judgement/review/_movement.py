@@ -15,6 +15,7 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import weighted
 from claimframe.reserving.judgement.review._methods import Basis
 from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
@@ -36,11 +37,11 @@ _NOTES = {
 class Opening:
     """All that a review needs of the one before it. No decision of its own changes this.
 
-    `rows` has the keys and `origin` of both reviews, and for each: `row`, its place in the later
-    grid or -1; `kind`, a key of `_NOTES` or `"new"`; the earlier `ultimate` and `paid`;
-    `paid_before`, that paid amount as the later triangle has it; `expected`, the payments that
-    were foreseen; the changes in the ultimate by `restated` history and by `experience`; and the
-    weight of each method. `patterns` are the factors that were selected, by role.
+    `rows` has the keys and `origin` of both reviews. Its other columns start with an underscore:
+    `row`, the place in the later grid or -1; `kind`, a key of `_NOTES` or `"new"`; the earlier
+    `ultimate` and `paid`; `paid_before`, that paid amount as the later triangle has it; each role's
+    `actual` and `expected` movement; the changes in the ultimate by `restated` history and by
+    `experience`; and each method's weight. `patterns` are the selected factors, by role.
     """
 
     rows: pl.DataFrame
@@ -95,14 +96,18 @@ def opening_of(earlier: State, booked: Estimate, later: Basis) -> Opening:
         restated = np.nan_to_num(blend.ultimate - as_it_was)
 
     with np.errstate(all="ignore"):
-        expected = outturn_of(booked, later.triangle).expected
-        surprise = later.latest["paid"][rows] - basis.latest["paid"] - expected
+        outturns = _outturns(earlier.basis, booked, later.triangle)
         experience = blend.experience(later.triangle)
+    since = {}  # what has happened and what was expected, leaving restatements out
+    for role in (role for role in later.values if role in outturns):
+        since[f"actual_{role}"] = later.latest[role][rows] - basis.latest[role]
+        since[f"expected_{role}"] = outturns[role].expected
+    surprise = since["actual_paid"] - since["expected_paid"]
     old = {
         "ultimate": earlier.ultimate,
         "paid": earlier.basis.latest["paid"],
         "paid_before": basis.latest["paid"],
-        "expected": expected,
+        **since,
         "restated": restated,
         "experience": np.where(np.isfinite(experience), experience, surprise),
         **{_WEIGHT[1:] + name: share for name, share in earlier.blend.weights.items()},
@@ -204,17 +209,23 @@ def on_old_weights(state: State, opening: Opening) -> Floats:
     return np.where(has_weights & np.isfinite(blended), blended, opening.rolled)
 
 
-def actual_vs_expected(state: State, booked: Estimate, later: Triangle) -> pl.DataFrame:
-    basis, columns = state.basis, []
+def _outturns(basis: Basis, booked: Estimate, later: Triangle) -> dict[str, Outturn]:
+    """Return, by role, what a later triangle shows of each value that it has."""
     emergences = {basis.paid: booked.emergence, **booked.other_values}
-    for role, value in basis.values.items():
-        if value in later.values:
-            own = emergences[value]
-            with np.errstate(all="ignore"):
-                outturn = outturn_of(replace(booked, developed=own.developed, emergence=own), later)
+    return {
+        role: outturn_of(replace(booked, developed=own.developed, emergence=own), later)
+        for role, value in basis.values.items()
+        if value in later.values and (own := emergences.get(value)) is not None
+    }
+
+
+def actual_vs_expected(state: State, booked: Estimate, later: Triangle) -> pl.DataFrame:
+    columns = []
+    with np.errstate(all="ignore"):
+        for role, outturn in _outturns(state.basis, booked, later).items():
             columns += [
                 nullable(f"expected_{role}", outturn.expected),
                 nullable(f"actual_{role}", outturn.actual),
                 nullable(f"{role}_difference", outturn.actual - outturn.expected),
             ]
-    return basis.grid.label_rows(slice(None), columns)
+    return state.basis.grid.label_rows(slice(None), columns)

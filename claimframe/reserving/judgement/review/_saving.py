@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe._core._segments import Segments
 from claimframe._version import __version__
@@ -30,6 +32,11 @@ _ASSUMPTIONS = ("paid", "reported", "pool", "tail", "loss_ratio", "development")
 
 
 def save(state: State, common: Common, booked: Estimate, path: FilePath) -> None:
+    if (suffix := Path(path).suffix.lower()) in (".xlsx", ".html", ".csv", ".json", ".toml"):
+        raise ClaimframeError(
+            f"A whole review is saved as .review, not as {suffix}. cf.report writes its workbook "
+            "or page, and cf.save(review.selections, ...) its decisions."
+        )
     archive, basis, opening = Archive(), state.basis, common.opening
     archive.put_triangle(basis.triangle)
     archive.put({"override": state.override, "decided_by": state.decided_by})

@@ -48,6 +48,8 @@ class Scope:
         segments: Segments | None = None,
     ) -> Scope:
         """Check the arguments. An expression or a frame needs the `segments` that it is about."""
+        if hasattr(where, "columns") and not isinstance(where, pl.DataFrame):
+            where = open_table(where, "where=").loaded()[1]
         if segments is not None and isinstance(where, pl.Expr | pl.DataFrame):
             where = _listed_segments(where, segments)
         return cls(
@@ -114,6 +116,15 @@ class Scope:
         if not found.any():
             raise NoMatchError(f"Its segments have no such origin: {self.origins_text()}.")
         return found
+
+
+def absent_origins(scope: Scope, grid: Grid, rows: Ints) -> list[int | str]:
+    """Return the origins that are named, and that none of these rows belongs to."""
+    months = np.unique(grid.rows[1][rows])
+    spans = {origin: _spans((origin,), grid.calendar) for origin in scope.origins or ()}
+    return [
+        o for o, (first, last) in spans.items() if not ((months >= first) & (months <= last)).any()
+    ]
 
 
 def _several(given: Any) -> list[Any]:

@@ -197,7 +197,7 @@ class State:
         decided_by = np.where(rows, len(self.entries), self.decided_by)
         if isinstance(decision, Ultimate):
             override = self.override.copy()
-            override[rows] = self._shared(decision.ultimate, rows)
+            override[rows] = self._shared(decision, rows)
             return replace(self, override=override, decided_by=decided_by)
         assert isinstance(decision, Weights)
         given = dict(decision.weights)
@@ -211,9 +211,10 @@ class State:
         override = np.where(rows, np.nan, self.override)
         return replace(self, weights=weights, override=override, decided_by=decided_by)
 
-    def _shared(self, ultimate: float, rows: Flags) -> Floats:
+    def _shared(self, decision: Ultimate, rows: Flags) -> Floats:
         """Return one origin's ultimate by segment. They share its unpaid part as they did."""
-        if (count := len(np.unique(self.basis.grid.rows[1][rows]))) > 1:
+        ultimate, found = decision.ultimate, np.unique(self.basis.grid.rows[1][rows])
+        if (count := max(len(found), len(decision.scope.origins or ()))) > 1:
             raise ClaimframeError(
                 f"It gives one ultimate for {count} origins. Name one in origins=, or give "
                 "ultimate={origin: amount}."

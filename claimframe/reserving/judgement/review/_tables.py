@@ -9,6 +9,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, nullable, sums_by
 from claimframe.reserving.judgement.review._notes import NEGATIVE_UNPAID, is_negative
+from claimframe.reserving.judgement.review._scope import absent_origins
 from claimframe.reserving.judgement.review._state import State
 from claimframe.triangles.periods._months import start_dates
 from claimframe.triangles.storage._grid import Grid
@@ -105,11 +106,14 @@ def log(state: State) -> pl.DataFrame:
 
 
 def _remark(state: State, place: int) -> str | None:
-    """Say why a decision plays no part in the ultimates as they now stand."""
+    """Say why all or part of a decision plays no part in the ultimates as they now stand."""
     entry = state.entries[place]
     if entry.decision.kind != "factors":
         is_replaced = not (state.decided_by[entry.rows] == place).any()
-        return "Later decisions have replaced it." if is_replaced else None
+        if is_replaced:
+            return "Later decisions have replaced it."
+        absent = absent_origins(entry.decision.scope, state.basis.grid, entry.rows)
+        return f"Its segments lack {', '.join(map(str, absent))}." if absent else None
     role = state.basis.role_of(str(entry.decision.choice()["value"]))
     for name, share in state.blend.weights.items():
         if state.recipes[name].follows(state.basis) == role and share[entry.rows].any():
