@@ -15,6 +15,7 @@ WORDS = {
     "as_if": "as-if loss",
     "below_5": "below 5%",
     "benktander": "Benktander",
+    "best_estimate": "best estimate",
     "bic": "BIC",
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
     "calendar_p": "calendar p-value",
@@ -30,6 +31,7 @@ WORDS = {
     "ibnr": "IBNR",
     "ks": "K-S distance",
     "ler_rating": "loss elimination rating",
+    "likelihood": "maximum likelihood",
     "log_likelihood": "log-likelihood",
     "log_linear": "log-linear",
     "mack": "Mack's method",
@@ -77,4 +79,5 @@ def plain_message(message: str) -> str:
     """Return a note for a reader who has no Python: without the remedies that are code."""
     first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
     kept = [first, *(sentence for sentence in others if not _PYTHON.search(sentence))]
-    return re.sub(r"\bnull\b(?!['\"])", "missing", " ".join(kept))
+    text = re.sub(r"\bnull\b(?!['\"])", "missing", " ".join(kept))
+    return re.sub(r"\b[a-z]+_[a-z_]+\b", lambda found: WORDS.get(found[0], found[0]), text)

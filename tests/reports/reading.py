@@ -8,7 +8,7 @@ PYTHON = re.compile(r"\b(null|nan|NaN|undefined|True|False)\b|\w\(\)|\w=|cf\.|\d
 
 
 def section(page, title):
-    return page.locator("section").filter(has=page.get_by_role("heading", name=title, exact=True))
+    return page.locator(f'section:has(> h2:text-is("{title}"))')
 
 
 def rows(page, title):

@@ -4,25 +4,19 @@
 
 export const DASH = "–";
 
-/** @type {WeakMap<Table, Row[]>} */
-const unpacked = new WeakMap();
 /** @type {Map<string, Intl.NumberFormat>} */
 const formatters = new Map();
 
-/** @param {Table} table */
-function allRows(table) {
-  const columns = Object.entries(table.columns);
-  const rows =
-    unpacked.get(table) ??
-    table.places.map((place, at) => {
-      const row = /** @type {Row} */ ({ place });
-      for (const [name, { values, texts }] of columns) {
-        row[name] = texts ? lookUp(texts, values[at]) : values[at];
-      }
-      return row;
-    });
-  unpacked.set(table, rows);
-  return rows;
+/**
+ * @param {Table} table
+ * @param {number} at
+ */
+function rowAt(table, at) {
+  const row = /** @type {Row} */ ({ place: table.places[at] });
+  for (const [name, { values, texts }] of Object.entries(table.columns)) {
+    row[name] = texts ? lookUp(texts, values[at]) : values[at];
+  }
+  return row;
 }
 
 /**
@@ -50,13 +44,14 @@ export function pathTo(report, place) {
  * @param {Listing["scope"]} [scope]
  */
 export function rowsOf({ report, place }, name, scope) {
-  const rows = report.tables[name] ? allRows(report.tables[name]) : [];
-  const { places } = report;
-  return rows.filter(({ place: own }) => {
+  const [table, { places }] = [report.tables[name], report];
+  const isWanted = (/** @type {number} */ own) => {
     if (scope === "children") return places[own].parent === place;
     if (scope !== "segments") return own === (scope === "book" ? 0 : place);
     return places[own].view.endsWith("segment") && pathTo(report, own).includes(place);
-  });
+  };
+  const positions = [...(table?.places.keys() ?? [])];
+  return positions.filter((at) => isWanted(table.places[at])).map((at) => rowAt(table, at));
 }
 
 /**
@@ -95,7 +90,10 @@ export function written(value, options) {
 export function shown({ report, place }, column, value, decimals) {
   if (typeof value !== "number") return String(value ?? (isText(column) ? "" : DASH));
   if (column.format === "text") return String(value);
-  if (column.format === "significant") return written(value, { maximumSignificantDigits: 6 });
+  if (column.format === "significant") {
+    const limits = { maximumSignificantDigits: column.decimals, maximumFractionDigits: 0 };
+    return written(value, { ...limits, roundingPriority: "morePrecision" });
+  }
   const digits =
     decimals ?? (column.format === "money" ? report.places[place].decimals : column.decimals);
   return written(value, {

@@ -3,7 +3,22 @@
 import { columnOf, DASH, rowsOf, shown } from "./data.js";
 import { button, footnote, html, scroller } from "./dom.js";
 
-/** @import { Context, Grid, Row, Weights } from "./model" */
+/** @import { Context, Grid, Listing, Row } from "./model" */
+
+/**
+ * Call back once for what was typed, on Enter or on leaving the field.
+ * @param {HTMLInputElement} input
+ * @param {() => void} callback
+ */
+export function onEntered(input, callback) {
+  function enter() {
+    if (input.value === input.defaultValue) return;
+    input.defaultValue = input.value;
+    callback();
+  }
+  input.addEventListener("blur", enter);
+  input.addEventListener("keydown", (event) => event.key === "Enter" && enter());
+}
 
 /**
  * @param {Grid} block
@@ -39,7 +54,7 @@ export function factorInput({ edits }, { ask, report }, at, isTail, text) {
     "data-key": `${edits} factor ${age}`,
     "aria-label": isTail ? "Tail factor" : `Selected factor from ${age} months`,
   });
-  input.addEventListener("change", () =>
+  onEntered(input, () =>
     ask({ action: isTail ? "tail" : "factor", value: edits, age, factor: input.value }),
   );
   return input;
@@ -47,12 +62,12 @@ export function factorInput({ edits }, { ask, report }, at, isTail, text) {
 
 /**
  * A table of the methods' ultimates, in which a click selects one, and a form for a blend.
- * @param {Weights} block
+ * @param {Listing} block
  * @param {Context} context
  */
 export function weights(block, context) {
-  const { ask } = context;
-  if (!ask) return null;
+  const [{ methods }, { ask }] = [block, context];
+  if (!ask || !methods) return null;
   const rows = rowsOf(context, block.table);
   const column = (/** @type {string} */ name) => columnOf(context, block.table, name);
   const ticks = rows.map((row) =>
@@ -62,7 +77,7 @@ export function weights(block, context) {
   everything.addEventListener("change", () => {
     for (const tick of ticks) tick.checked = everything.checked;
   });
-  const inputs = block.methods.map(({ name, column: own }) =>
+  const inputs = methods.map(({ name, column: own }) =>
     html("input", {
       inputmode: "decimal",
       "data-key": `weight ${name}`,
@@ -70,7 +85,7 @@ export function weights(block, context) {
     }),
   );
   const lines = rows.map((row, at) => {
-    const choices = block.methods.map(({ name, column: own }) => {
+    const choices = methods.map(({ name, column: own }) => {
       const request = { action: "weights", origins: [row.origin], weights: { [name]: "1" } };
       const attributes = { "data-key": `method ${name} ${row.origin}`, title: "Select this" };
       const text = shown(context, column(own), row[own]);
@@ -85,27 +100,35 @@ export function weights(block, context) {
       {},
       html("td", { class: "text" }, html("label", {}, ticks[at], row.origin)),
       choices,
-      html("td", { class: "strong" }, shown(context, column("ultimate"), row.ultimate)),
+      html("td", { class: "strong" }, shown(context, column("selected"), row.selected)),
     );
   });
   const apply = button({ class: "action", "data-key": "apply" }, "Apply weights", () =>
     ask({
       action: "weights",
       origins: rows.filter((_, at) => ticks[at].checked).map((row) => row.origin),
-      weights: Object.fromEntries(block.methods.map(({ name }, at) => [name, inputs[at].value])),
+      weights: Object.fromEntries(methods.map(({ name }, at) => [name, inputs[at].value])),
     }),
   );
-  const heads = [...block.methods.map((method) => method.column), "ultimate"].map((name) =>
+  const heads = [...methods.map((method) => method.column), "selected"].map((name) =>
     html("th", { scope: "col" }, column(name).label),
   );
   const corner = html("th", { class: "text" }, html("label", {}, everything, "Origin"));
   const form = [...inputs, apply].map((control) => html("td", {}, control));
+  const [total] = rowsOf(context, block.total ?? "");
+  const sums = block.columns
+    .slice(1)
+    .map((n) => html("td", {}, shown(context, column(n), total[n])));
+  const foot = [
+    html("tr", {}, html("td", { class: "text" }, "Total"), sums),
+    html("tr", {}, html("td", { class: "text" }, "Weight"), form),
+  ];
   const table = html(
     "table",
-    { class: "choices" },
+    {},
     html("thead", {}, html("tr", {}, corner, heads)),
     html("tbody", {}, lines),
-    html("tfoot", {}, html("tr", {}, html("td", { class: "text" }, "Weight"), form)),
+    html("tfoot", {}, foot),
   );
   const help = "Click an ultimate to select it. Or tick some origins, and type weights for them.";
   return html("div", {}, scroller(table), footnote(help));

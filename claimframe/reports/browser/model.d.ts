@@ -6,6 +6,8 @@ export interface Place {
   address: string;
   parent: number | null;
   view: string;
+  /** What it covers, such as its number of segments. */
+  extent: string;
   decimals: number;
 }
 
@@ -64,6 +66,8 @@ export interface Listing {
   strong?: string[];
   limit?: number;
   empty?: string;
+  /** The columns among which the notebook widget may choose. */
+  methods?: { name: string; column: string }[];
 }
 
 export interface Grid {
@@ -111,12 +115,6 @@ export interface Steps {
   columns: string[];
 }
 
-export interface Weights {
-  kind: "weights";
-  table: string;
-  methods: { name: string; column: string }[];
-}
-
 export type Block =
   | Figures
   | Listing
@@ -125,7 +123,6 @@ export type Block =
   | Curves
   | Picture
   | Steps
-  | Weights
   | { kind: "facts"; facts: [string, string][] }
   | { kind: "remarks"; table: string }
   | { kind: "tabs"; name: string; tabs: { title: string; blocks: Block[] }[] };

@@ -6,6 +6,7 @@ import { button, footnote, html, scroller } from "./dom.js";
 /** @import { Context, Figures, Listing, Row, Steps } from "./model" */
 
 const SEARCHED_FROM = 25; // rows
+const NARROW = 6; // a table of fewer columns is not stretched over the page
 const MORE = 500; // rows that a click adds
 const NO_REASON = "The figure does not apply, or cannot be estimated.";
 
@@ -109,7 +110,8 @@ export function listing(block, context) {
   const foot = totals.map((row) => totalLine(block, context, row, names));
   const head = html("thead", {}, html("tr", {}, heads));
   const hasProse = used.some((name) => column(name).format === "prose");
-  const style = !hasProse && !block.bar && `max-width:${12 * names.length}em`;
+  const style =
+    !hasProse && !block.bar && names.length < NARROW && `max-width:${12 * names.length}em`;
   const box = scroller(html("table", { style }, head, body, html("tfoot", {}, foot)));
   const filter = html("input", { type: "search", placeholder: "Filter", "aria-label": "Filter" });
   filter.addEventListener("input", () => {

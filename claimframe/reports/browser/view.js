@@ -22,7 +22,7 @@ function drawn(block, context) {
     case "figures":
       return figures(block, context);
     case "table":
-      return listing(block, context);
+      return weights(block, context) ?? listing(block, context);
     case "steps":
       return steps(block, context);
     case "grid":
@@ -35,8 +35,6 @@ function drawn(block, context) {
       return curves(block, context);
     case "picture":
       return drawing(block);
-    case "weights":
-      return weights(block, context);
     case "tabs":
       return tabbed(block.name, block.tabs, context);
     case "facts": {
@@ -68,9 +66,9 @@ function tabbed(name, tabs, context) {
   const parts = tabs
     .map(({ title, blocks }) => ({ title, content: allDrawn(blocks, context) }))
     .filter(({ content }) => content.length)
-    .map(({ title, content }) => ({
+    .map(({ title, content }, _, all) => ({
       title,
-      panel: html("div", { class: "panel" }, html("h3", {}, title), content),
+      panel: html("div", { class: "panel" }, all.length > 1 && html("h3", {}, title), content),
       tab: button({ "data-key": `${name} ${title}` }, title, () => open(title)),
     }));
   function open(/** @type {string | undefined} */ wanted) {
@@ -160,13 +158,14 @@ function navigation(context) {
  */
 export function view(context) {
   const { report, place } = context;
-  const { name, view: kind } = report.places[place];
+  const { name, extent, view: kind } = report.places[place];
+  const subtitle = [report.subtitle, extent].filter(Boolean).join(" · ");
   const header = html(
     "header",
     {},
     report.places.length > 1 && navigation(context),
     html("h1", { tabindex: -1 }, place ? name : report.title),
-    report.subtitle && html("p", { class: "lead" }, report.subtitle),
+    subtitle && html("p", { class: "lead" }, subtitle),
   );
   const sections = report.views[kind].map((section) => sectionOf(section, context));
   return [header, html("div", { class: "sections" }, sections)];

@@ -1,6 +1,7 @@
 // Starts the notebook widget: the page's own views, with Python behind them.
 
 import { button, html } from "./dom.js";
+import { onEntered } from "./editing.js";
 import { view } from "./view.js";
 
 /** @import { Report, Request } from "./model" */
@@ -30,7 +31,7 @@ function toolbar({ decision, problem }, ask) {
     "aria-label": "Reason",
     "data-key": "reason",
   });
-  reason.addEventListener("change", () => ask({ action: "reason", reason: reason.value }));
+  onEntered(reason, () => ask({ action: "reason", reason: reason.value }));
   const undo = { class: "action", "data-key": "undo", disabled: !decision };
   const help = "Open a segment to leave out ratios, type factors and choose weights.";
   return html(
@@ -41,6 +42,26 @@ function toolbar({ decision, problem }, ask) {
     button(undo, "Undo", () => ask({ action: "undo" })),
     problem && html("p", { class: "problem", role: "alert" }, problem),
   );
+}
+
+/**
+ * What is being typed or ticked must outlast an answer that arrives meanwhile.
+ * @param {HTMLElement} root
+ */
+function unsentFields(root) {
+  const fields = [...root.querySelectorAll("input")];
+  return fields.filter(
+    (field) => field.checked || (field.type === "text" && field.value !== field.defaultValue),
+  );
+}
+
+/**
+ * Return the element that stands for one of before the last drawing.
+ * @param {HTMLElement} root
+ * @param {Element} old
+ */
+function successor(root, old) {
+  return root.querySelector(`[data-key="${CSS.escape(old.getAttribute("data-key") ?? "")}"]`);
 }
 
 /** @param {{ model: Model, el: HTMLElement }} parts */
@@ -59,7 +80,7 @@ function render({ model, el }) {
     const state = model.get("_state");
     const { report, place } = state;
     const ask = (/** @type {Request} */ request) => {
-      if (isDrawing) return; // a field that is replaced reports a change as it loses the focus
+      if (isDrawing) return; // a field that is replaced loses the focus, but nobody has entered it
       root.setAttribute("aria-busy", "true");
       model.send({ place, ...request });
     };
@@ -76,14 +97,18 @@ function render({ model, el }) {
     if (theme) frame.style.colorScheme = theme === "true" ? "light" : "dark";
     const width = root.clientWidth || 960;
     const [focused, top] = [shadow.activeElement, frame.scrollTop];
+    const unsent = place === lastPlace ? unsentFields(root) : [];
     isDrawing = true;
     root.replaceChildren(toolbar(state, ask), ...view({ report, place, width, link, tabs, ask }));
     isDrawing = false;
     root.removeAttribute("aria-busy");
     frame.scrollTop = place === lastPlace ? top : 0;
+    for (const field of unsent) {
+      const again = successor(root, field);
+      if (again) Object.assign(again, { value: field.value, checked: field.checked });
+    }
     if (focused) {
-      const key = CSS.escape(focused.getAttribute("data-key") ?? "");
-      const again = root.querySelector(`[data-key="${key}"]`) ?? root.querySelector("h1");
+      const again = successor(root, focused) ?? root.querySelector("h1");
       if (again instanceof HTMLElement) again.focus({ preventScroll: true });
     }
     lastPlace = place;

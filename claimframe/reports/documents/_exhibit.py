@@ -17,6 +17,11 @@ from claimframe.reports.documents._prose import WithTables, described, in_words
 from claimframe.reports.pages._layout import Page
 
 __all__ = ["Exhibit", "described", "money"]
+_TERMS = {
+    "paid": "column of paid amounts",
+    "reported": "column of reported amounts",
+    "pool": "pooled by",
+}
 
 
 @dataclass
@@ -72,7 +77,7 @@ class Exhibit:
 def _name(assumption: str) -> str:
     """An assumption is named by a term, which the name of a method or a part may precede."""
     owner, colon, term = assumption.rpartition(": ")
-    return in_words(owner) + colon + (words(term) if term.islower() else term)
+    return in_words(owner) + colon + (_TERMS.get(term) or words(term) if term.islower() else term)
 
 
 def money(*amounts: float | None) -> list[str]:

@@ -15,11 +15,12 @@ from claimframe.reports.documents import (
     _loss_exhibits,
     _price_exhibits,
     _reserving_exhibits,
+    _review_exhibit,
 )
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reserving import Reserve, compare_reserves
 
-_AREAS = (_reserving_exhibits, _price_exhibits, _loss_exhibits, _law_exhibits)
+_AREAS = (_review_exhibit, _reserving_exhibits, _price_exhibits, _loss_exhibits, _law_exhibits)
 
 
 def exhibit_of(result: Any) -> Exhibit:

@@ -15,11 +15,17 @@ from claimframe.reports.pages._outline import Outline
 REMARKS = Section("", [{"kind": "remarks", "table": "remarks"}])
 IS_SERIOUS = "is_serious"
 _BRIEF = "The book is too large for the page to hold more of this segment. Report it by itself."
+_MOST_CELLS = 6  # that a note names
 _MOST_KINDS = 200  # of notes, at the book or at a group
 
 
 def is_serious() -> pl.Expr:
     return pl.col("code").is_in(list(SERIOUS_CODES))
+
+
+def known_sum(name: str) -> pl.Expr:
+    """A sum with a missing part, or of nothing, is missing."""
+    return pl.when(~pl.col(name).has_nulls() & (pl.len() > 0)).then(pl.col(name).sum())
 
 
 def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
@@ -48,13 +54,9 @@ def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
 def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
     """Add each segment's notes with the cells they are about, and a count of them for the sums."""
     notes = plain_notes(notes)
-    own = outline.details(notes)
-    cell = pl.concat_str(
-        pl.col("origin"), pl.format("{} months", "age"), separator=" at ", ignore_nulls=True
+    page.add(
+        "notes", _by_message(outline, notes), labels={"message": "Note"}, looks={"where": PROSE}
     )
-    where = cell.replace("", None).drop_nulls().unique(maintain_order=True).str.join(", ")
-    own = own.group_by("place", "message").agg(is_serious().any().alias(IS_SERIOUS), where=where)
-    page.add("notes", _serious_first(own), labels={"message": "Note"}, looks={"where": PROSE})
     counts = []
     for by in outline.levels:
         each = notes.select(*outline.segments.by, "message", is_serious().alias(IS_SERIOUS))
@@ -66,9 +68,31 @@ def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
         page.add("kinds of notes", kinds, labels={"message": "Note"})
 
 
+def _by_message(outline: Outline, notes: pl.DataFrame) -> pl.DataFrame:
+    """Return each segment's messages once, with `where` they apply."""
+    months = pl.format("{} months", "age")
+    cell = pl.concat_str(pl.col("origin"), months, separator=" at ", ignore_nulls=True)
+    cells = cell.replace("", None).drop_nulls().unique(maintain_order=True)
+    rest = pl.when(cells.len() > _MOST_CELLS).then(
+        pl.format("and {} more", cells.len() - _MOST_CELLS)
+    )
+    where = pl.concat_str(
+        cells.head(_MOST_CELLS).str.join(", "), rest, separator=" ", ignore_nulls=True
+    )
+    own = outline.details(notes).group_by("place", "message")
+    return _serious_first(own.agg(is_serious().any().alias(IS_SERIOUS), where=where))
+
+
+def warnings_of(outline: Outline, notes: pl.DataFrame) -> list[tuple[int, str]]:
+    """Return the segments' serious notes as remarks."""
+    own = _by_message(outline, plain_notes(notes.filter(is_serious())))
+    rows = own.select("place", "where", "message").iter_rows()
+    return [(place, f"{where}: {text}" if where else text) for place, where, text in rows]
+
+
 def _serious_first(notes: pl.DataFrame, *largest_first: str) -> pl.DataFrame:
-    descending = [True, *(True for _ in largest_first), False]
-    ordered = notes.sort(IS_SERIOUS, *largest_first, "message", descending=descending)
+    descending = [True, *(True for _ in largest_first), False, False]
+    ordered = notes.sort(IS_SERIOUS, *largest_first, "message", "place", descending=descending)
     kind = pl.when(IS_SERIOUS).then(pl.lit("Warning")).otherwise(pl.lit("Remark"))
     return ordered.with_columns(kind=kind).drop(IS_SERIOUS)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from claimframe._core._text_tables import decimals_for, kinds_of_notes
-from claimframe._core._words import WORDS, capitalised, label, words
+from claimframe._core._words import DASH, WORDS, capitalised, label, words
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.documents._prose import in_words, plain_notes
 from claimframe.reports.pages._layout import (
@@ -23,6 +23,7 @@ from claimframe.reports.pages._layout import (
 from claimframe.reports.pages._pictures import picture
 
 MOST_ROWS = 2_000
+_NO_FIGURE = {"null": None, DASH: None, "inf": "infinite"}
 _HALF_WIDTH = 4  # columns
 _NAMES_OF_CODE = ("method", "measure", "parameter", "side", "family", "kind", "status")
 
@@ -31,11 +32,14 @@ def exhibit_page(exhibit: Exhibit) -> Page:
     page = Page(in_words(exhibit.heading))
     sections = []
     if exhibit.figures:
-        columns = {f"figure {at}": [text] for at, text in enumerate(exhibit.figures.values())}
+        texts = (_NO_FIGURE.get(text, text) for text in exhibit.figures.values())
+        columns = {f"figure {at}": pl.Series([t], dtype=pl.String) for at, t in enumerate(texts)}
         page.add("figures", at_place(pl.DataFrame(columns)))
         names = (capitalised(in_words(name)) for name in exhibit.figures)
         sections.append(figures("figures", dict(zip(names, columns, strict=True))))
-    tables = [table_section(page, name, table) for name, table in exhibit.tables.items()]
+    tables = [
+        table_section(page, name, table, exhibit.notes) for name, table in exhibit.tables.items()
+    ]
     sections += [*tables[:1], *pictures_of(exhibit), *tables[1:]]
     if exhibit.notes.height:
         notes = plain_notes(
@@ -58,7 +62,12 @@ def assumption_sections(page: Page, exhibit: Exhibit) -> list[Section]:
 
 
 def table_section(
-    page: Page, name: str, table: pl.DataFrame, *, everywhere: bool = False
+    page: Page,
+    name: str,
+    table: pl.DataFrame,
+    notes: pl.DataFrame | None = None,
+    *,
+    everywhere: bool = False,
 ) -> Section:
     """Add a result's own table to the page. Its columns are numbered, since any name may occur."""
     kept = [column for column in table.head(MOST_ROWS).get_columns() if _says_something(column)]
@@ -70,8 +79,9 @@ def table_section(
         labels[key] = label(column.name)
         looks[key] = _look(column, is_key=at < left, is_mixed=_is_mixed(table))
     rows = pl.DataFrame(columns)
-    if "note" in table.columns and columns:
-        rows = rows.with_columns(why=_for_reading(table["note"].head(MOST_ROWS)))
+    if columns and (why := _reasons(table.head(MOST_ROWS), notes)) is not None:
+        why = _for_reading(why)
+        rows = rows.with_columns(why=why if len(why) == rows.height else pl.lit(why.first()))
     page.add(f"table {name}", at_place(rows), labels=labels, looks=looks, exact=True)
     text = ""
     if table.height > MOST_ROWS:
@@ -82,6 +92,23 @@ def table_section(
     title = ", ".join(map(words, in_words(name).split(", ")))
     is_narrow = len(kept) <= _HALF_WIDTH and "note" not in table.columns
     return Section(capitalised(title), [block], text, half=is_narrow)
+
+
+def _reasons(table: pl.DataFrame, notes: pl.DataFrame | None) -> pl.Series | None:
+    """Return why each row may lack figures: its own note, or the result's note on its keys."""
+    if "note" in table.columns:
+        return table["note"]
+    if notes is None or notes.is_empty() or "message" in table.columns:
+        return None
+    explaining = notes.filter(pl.col("message").str.contains(r"\b(null|so no)\b"))
+    keys = [name for name, dtype in notes.schema.items() if table.schema.get(name) == dtype]
+    keys = [name for name in keys if explaining[name].count()]
+    if not keys:
+        return explaining["message"].head(1) if explaining.height else None
+    first = explaining.group_by(keys).agg(pl.col("message").first())
+    return table.join(first, on=keys, how="left", nulls_equal=True, maintain_order="left")[
+        "message"
+    ]
 
 
 def _says_something(column: pl.Series) -> bool:

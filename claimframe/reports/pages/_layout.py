@@ -20,7 +20,7 @@ Block: TypeAlias = dict[str, Any]
 
 
 class Look(NamedTuple):
-    """How a column is written. Money has the decimals of its place."""
+    """How a column is written. Money has its place's decimals; `significant` counts digits."""
 
     format: Literal["money", "number", "percent", "significant", "text", "prose"]
     decimals: int = 0
@@ -28,7 +28,7 @@ class Look(NamedTuple):
 
 MONEY, TEXT, PROSE = Look("money"), Look("text"), Look("prose")
 COUNT, FACTOR, PERCENT = Look("number"), Look("number", 3), Look("percent", 1)
-SIGNIFICANT = Look("significant")
+SIGNIFICANT = Look("significant", 6)
 
 _SHARES = {*SHARES, "coverage", "below_5", "above_95", "above_99.5", "median_error", "credibility"}
 _RATES = {"rate", "ratio_of_sums", "mean_of_ratios"}
@@ -45,6 +45,7 @@ class Place(NamedTuple):
     parent: int | None
     view: str
     decimals: int
+    extent: str = ""
 
 
 @dataclass
@@ -118,7 +119,9 @@ def look_of(column: pl.Series) -> Look:
         return TEXT if column.name in _LABELS else COUNT
     if column.name in _RATES:
         return Look("percent", 2)
-    if column.name in _SHARES or column.name.endswith(("_weight", "_share", "loss_ratio")):
+    if column.name in _SHARES or column.name.endswith(
+        ("_weight", "_share", "_credibility", "loss_ratio")
+    ):
         return PERCENT
     return FACTOR if column.name in _FACTORS else MONEY
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import quote
 
 import numpy as np
@@ -50,38 +50,37 @@ class Outline:
         sizes: Floats,
         *,
         group_by: Sequence[str] | None = None,
-        first: Ints | None = None,
+        first: Sequence[int] = (),
     ) -> Outline:
         """`sizes` are the segments' amounts. The largest have room, after those in `first`."""
         grid = triangle._contents.grid
         segments, sizes = grid.segments, np.nan_to_num(np.abs(sizes), posinf=0)
         groups, group_of = segments.grouped(_grouping_keys(segments, group_by))
         order = np.argsort(-sizes, kind="stable")
-        if first is not None:
-            order = np.concatenate([first, order[~np.isin(order, first)]])
+        order = np.concatenate([np.array(first, dtype=np.int64), order[~np.isin(order, first)]])
         listed = order[:LISTED_SEGMENTS]
         is_detailed = np.zeros(len(segments), dtype=bool)
         is_detailed[listed] = np.cumsum((grid.origins * grid.ages)[listed]) <= DETAILED_CELLS
         is_detailed[order[0]] = True
         listed = listed[np.argsort(-sizes[listed], kind="stable")]
 
-        places = []
-        if len(segments) > 1:
-            places.append(Place("The book", "", None, "book", _decimals(sizes.sum())))
-        if groups.by:
-            group_sizes = np.bincount(group_of, sizes).tolist()
-            for (name, address), size in zip(_named(groups.keys), group_sizes, strict=True):
-                places.append(Place(name, address, 0, "group", _decimals(size)))
+        places = _places(segments, groups, group_of, sizes, listed, is_detailed)
         place_of = np.full(len(segments), -1)
-        place_of[listed] = len(places) + np.arange(len(listed))
-        if len(segments) == 1:
-            places.append(Place("", "", None, "segment", _decimals(sizes[0])))
-        else:
-            for number, (name, address) in zip(listed, _named(segments.keys[listed]), strict=True):
-                parent = 1 + int(group_of[number]) if groups.by else 0
-                view = "segment" if is_detailed[number] else "brief segment"
-                places.append(Place(name, address, parent, view, _decimals(sizes[number])))
+        place_of[listed] = len(places) - len(listed) + np.arange(len(listed))
         return cls(triangle, groups, group_of, place_of, is_detailed, places, len(segments) > 1)
+
+    def all_in_detail(self) -> Outline:
+        """Return the outline for the widget, which fetches a segment when it is opened."""
+        places = [place._replace(view=place.view.removeprefix("brief ")) for place in self.places]
+        return replace(self, places=places, is_detailed=self.place_of >= 0)
+
+    def open_at(self, place: int) -> Outline:
+        """Return the outline of only what one place shows."""
+        is_open = self.place_of == place
+        if not is_open.any():
+            return replace(self, is_detailed=is_open)
+        place_of = np.where(is_open, place, -1)
+        return replace(self, place_of=place_of, is_detailed=is_open, has_sums=False)
 
     @property
     def segments(self) -> Segments:
@@ -100,14 +99,9 @@ class Outline:
 
     def new_page(self, title: str, ages: int) -> Page:
         """Return a page without tables, whose triangles have up to so many ages."""
-        day, segments = self.triangle.valuation, self.segments
-        facts = [f"As of {day.day} {day:%B} {day.year}"]
-        if len(segments) > 1:
-            facts.append(counted(len(segments), "segment"))
-        elif segments.by:
-            facts.append(_named(segments.keys)[0][0])
-        months = self.triangle._contents.grid.calendar.age(np.arange(ages + 1))
-        return Page(title, " · ".join(facts), self.places, months.tolist())
+        day, calendar = self.triangle.valuation, self.triangle._contents.grid.calendar
+        months = calendar.age(np.arange(ages + 1)).tolist()
+        return Page(title, f"As of {day.day} {day:%B} {day.year}", self.places, months)
 
     def details(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the rows of the detailed segments, with their place instead of their keys."""
@@ -120,17 +114,18 @@ class Outline:
     def _placed(self, rows: pl.DataFrame, place_of: Ints) -> pl.DataFrame:
         places = np.append(place_of, -1)[self.segments.find(rows)]
         kept = rows.drop(self.segments.by).filter(places >= 0)
-        return self._labelled(kept.with_columns(place=pl.Series(places[places >= 0])))
+        return self.labelled(kept.with_columns(place=pl.Series(places[places >= 0])))
 
     def sums(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         """The same for sums at one of the `levels`."""
         if not by:
-            return self._labelled(at_place(rows))
+            return self.labelled(at_place(rows))
         found = self.groups.find(rows)
         placed = rows.drop(by).with_columns(place=pl.Series(found + 1))
-        return self._labelled(placed.filter(found >= 0))
+        return self.labelled(placed.filter(found >= 0))
 
-    def _labelled(self, rows: pl.DataFrame) -> pl.DataFrame:
+    def labelled(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Return the rows with their origins as actuaries write them."""
         if rows.schema.get("origin") != pl.Date:
             return rows
         grain = self.triangle._contents.grid.calendar.grain
@@ -142,16 +137,41 @@ class Outline:
 
     def what_is_left_out(self) -> list[str]:
         """Say what a book that is too large for one page leaves out."""
-        if self.is_detailed.all():
+        views = [place.view for place in self.places]
+        count, detailed = len(self.segments), views.count("segment")
+        if detailed == count:
             return []
-        count, listed = len(self.segments), int((self.place_of >= 0).sum())
         text = (
             f"The totals cover all {count:,} segments. The page holds the triangles of "
-            f"{self.is_detailed.sum():,}: those that most need attention, and the largest."
+            f"{detailed:,}: those that most need attention, and the largest."
         )
-        if listed < count:
+        if (listed := detailed + views.count("brief segment")) < count:
             text += f" It lists {counted(listed, 'segment')} in all."
         return [text]
+
+
+def _places(
+    segments: Segments,
+    groups: Segments,
+    group_of: Ints,
+    sizes: Floats,
+    listed: Ints,
+    is_detailed: Flags,
+) -> list[Place]:
+    if len(segments) == 1:
+        name = _named(segments.keys)[0][0] if segments.by else ""
+        return [Place("", "", None, "segment", _decimals(sizes[0]), name)]
+    extent = counted(len(segments), "segment")
+    places = [Place("The book", "", None, "book", _decimals(sizes.sum()), extent)]
+    for group, (name, address) in enumerate(_named(groups.keys)):
+        own = sizes[group_of == group]
+        extent = counted(len(own), "segment")
+        places.append(Place(name, address, 0, "group", _decimals(own.sum()), extent))
+    for number, (name, address) in zip(listed, _named(segments.keys[listed]), strict=True):
+        parent = 1 + int(group_of[number]) if groups.by else 0
+        view = "segment" if is_detailed[number] else "brief segment"
+        places.append(Place(name, address, parent, view, _decimals(sizes[number])))
+    return places
 
 
 def _grouping_keys(segments: Segments, wanted: Sequence[str] | None) -> list[str]:

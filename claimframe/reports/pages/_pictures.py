@@ -108,6 +108,11 @@ def _values(ax: Axes) -> Iterator[tuple[str, Any, Any]]:
         for dots in ax.collections
         if dots.get_offset_transform() == ax.transData
     ]
+    for steps in ax.patches:
+        if isinstance(steps, extra("matplotlib.patches").StepPatch):
+            heights, edges, _ = steps.get_data()
+            middles = (edges[:-1] + edges[1:]) / 2
+            series.append((steps.get_label(), np.column_stack([middles, heights])))
     for name, points in series:
         points = points[np.isfinite(points).all(axis=1)]
         spread = np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS))

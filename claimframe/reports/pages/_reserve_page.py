@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import floats
-from claimframe._core._words import label, plain_message, words
+from claimframe._core._words import label, words
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.documents._prose import plain_notes
 from claimframe.reports.pages import _book_parts as parts
@@ -44,7 +44,7 @@ def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
         reserve.triangle,
         sizes,
         group_by=estimate.description.summary_by or estimate.developed.settings.pool,
-        first=estimate.developed.grid.segments.find(attention.head(_FIRST_IN_LINE)),
+        first=estimate.developed.grid.segments.find(attention.head(_FIRST_IN_LINE)).tolist(),
     )
     of = "" if reserve.value == "amount" else f" on {words(reserve.value)} amounts"
     title = f"Reserve by {words(reserve.method)}{of}"
@@ -127,6 +127,8 @@ def _of_segment(
     sections = [_chart(columns), curves, _by_origin(columns), _factors(page, outline, reserve)]
     sections.append(triangles)
     for name in estimate.tables:
+        if name == "priors" and "workings" in estimate.tables:  # which hold them
+            continue
         sections.append(_further_table(page, outline, name, getattr(reserve, name)))
     if estimate.total_columns:
         statistics = reserve.total.select(*reserve.triangle.by, *estimate.total_columns)
@@ -197,6 +199,4 @@ def _remarks(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
             "move together. Each segment has its own."
         )
         remarks.append((0, text))
-    warnings = outline.details(reserve.notes.filter(parts.is_serious()))
-    own = warnings.select("place", "message").unique(maintain_order=True)
-    return remarks + [(place, plain_message(message)) for place, message in own.iter_rows()]
+    return remarks + parts.warnings_of(outline, reserve.notes)

@@ -29,7 +29,7 @@ def triangle_page(triangle: Triangle, exhibit: Exhibit) -> Page:
         columns.append("exposure")
 
     def summed(by: list[str]) -> pl.DataFrame:
-        sums = [pl.when(~pl.col(name).has_nulls()).then(pl.col(name).sum()) for name in columns]
+        sums = [parts.known_sum(name) for name in columns]
         rows = (
             latest.group_by(by).agg(sums).sort(by, nulls_last=True) if by else latest.select(sums)
         )

@@ -1,0 +1,1 @@
+"""The widget in which a review is explored and decided on."""

@@ -1,0 +1,215 @@
+"""The page of a review: the book, its groups, and each segment's methods and selection."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from claimframe._core._arrays import floats
+from claimframe._core._errors import counted
+from claimframe._core._words import label, plain_message
+from claimframe.reports.documents._exhibit import Exhibit
+from claimframe.reports.documents._prose import plain_notes
+from claimframe.reports.pages import _book_parts as parts
+from claimframe.reports.pages import _review_tables as tables
+from claimframe.reports.pages._exhibit_page import assumption_sections
+from claimframe.reports.pages._layout import (
+    PERCENT,
+    Block,
+    Look,
+    Page,
+    Section,
+    figures,
+    listing,
+    tabs,
+)
+from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._reserve_figures import percentiles_section
+from claimframe.reports.pages._triangle_parts import (
+    add_grid,
+    heat_map,
+    heat_section,
+    triangle_sections,
+)
+from claimframe.reserving import Review
+
+_FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
+_AVERAGES = {
+    "volume": "Volume-weighted",
+    "simple": "Simple average",
+    "last_3": "Latest 3",
+    "last_5": "Latest 5",
+    "ex_high_low": "Without high and low",
+    "pool": "Pool",
+    "previous": "Last review",
+}
+_FACTORS = (
+    "Orange is high for its age and blue is low. A ratio that is struck through is left out. The "
+    "selected factors reach the ultimate through the methods that have weight; the best estimate "
+    "keeps its own pattern."
+)
+
+
+def outline_of(review: Review, first: int | None = None) -> Outline:
+    """`first` is the number of a segment that must have room."""
+    segments = review.triangle._contents.grid.segments
+    urgent = segments.find(review.attention.head(_FIRST_IN_LINE)).tolist()
+    wanted = list(dict.fromkeys(urgent if first is None else [first, *urgent]))
+    sizes = review.total.select(pl.max_horizontal(pl.col("paid", "ultimate").abs())).to_series()
+    return Outline.of(review.triangle, floats(sizes), group_by=review.pool, first=wanted)
+
+
+def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None) -> Page:
+    """The widget gives an outline of only the place that is open."""
+    outline = outline or outline_of(review)
+    ages = review.reserve._estimate.developed.horizon.max()
+    page = outline.new_page("Reserve review", int(ages) + 1)
+    tables.add_amounts(page, outline, review)
+    parts.add_notes(page, outline, review.notes)
+    parts.add_remarks(page, outline, _remarks(review, outline))
+    amounts = _amounts(review)
+    headline = [_headline(amounts), parts.REMARKS]
+    movement = tables.movement_section(page, outline, review)
+    closing = [tables.log_section(page, review), *assumption_sections(page, exhibit)]
+
+    page.views["brief segment"] = headline
+    if outline.is_detailed.any():
+        own = _of_segment(page, outline, review, movement)
+        page.views["segment"] = [*headline, *own, *(closing if len(page.places) == 1 else [])]
+    if outline.has_sums:
+        listed = [name for name in amounts if name != "exposure"]
+        first = [*(movement or [_trend(review)]), _stack(review), _attention(page, outline, review)]
+        later = [
+            Section("By origin", [_by_origin(amounts)]),
+            _side_by_side(review, of_sums=True),
+            parts.segments_section([*listed, "low", "high"], "unpaid"),
+            percentiles_section("Uncertainty of the unpaid amount"),
+            parts.notes_section(of_sums=True),
+        ]
+        groups = parts.groups_section(outline, [*listed, "low", "high"], "unpaid")
+        page.views["book"] = [*headline, *first, *groups, *later, *closing]
+        page.views["group"] = [*headline, *first, *later]
+    return page
+
+
+def _amounts(review: Review) -> list[str]:
+    """Return the columns that the review's data can fill."""
+    names = ["exposure", "paid", "case", "ibnr", "unpaid", "ultimate", "loss_ratio"]
+    lacking = ["case", "ibnr"] if review.reported is None else []
+    if review.triangle._contents.exposure is None:
+        lacking += ["exposure", "loss_ratio"]
+    return [name for name in names if name not in lacking]
+
+
+def _headline(amounts: list[str]) -> Section:
+    tiles = {"Unpaid": "unpaid", "IBNR": "ibnr", "Case reserves": "case"}
+    after = {"Ultimate": "ultimate", "Loss ratio": "loss_ratio"}
+    shown: dict[str, str | tuple[str, str]] = {k: v for k, v in tiles.items() if v in amounts}
+    shown["90% range of unpaid"] = ("low", "high")
+    return figures("totals", shown | {k: v for k, v in after.items() if v in amounts})
+
+
+def _chart(kind: str, columns: list[str], **options: object) -> Block:
+    return {"kind": kind, "table": "origins", "x": "origin", "columns": columns, **options}
+
+
+def _stack(review: Review) -> Section:
+    columns = ["paid", "unpaid"] if review.reported is None else ["paid", "case", "ibnr"]
+    block = _chart("bars", columns, range=["lowest_ultimate", "highest_ultimate"])
+    return Section("Ultimate by origin", [block], half=True)
+
+
+def _methods_chart(review: Review) -> Section:
+    block = _chart(
+        "lines", [*tables.method_columns(review).values(), "selected"], strong="selected"
+    )
+    return Section("Ultimate by method", [block], half=True)
+
+
+def _trend(review: Review) -> Section:
+    if "loss_ratio" not in _amounts(review):
+        return _methods_chart(review)
+    return Section("Loss ratio by origin", [_chart("lines", ["loss_ratio"])], half=True)
+
+
+def _by_origin(columns: list[str]) -> Block:
+    return listing("origins", ["origin", *columns], total="totals", strong=["unpaid"])
+
+
+def _side_by_side(review: Review, *, of_sums: bool = False) -> Section:
+    columns = ["origin", *tables.method_columns(review).values(), "selected"]
+    block = listing("origins", columns, total="totals", strong=["selected"])
+    text = "Each method's ultimate."
+    if of_sums and (count := int((~tables.is_comparable(review)).sum())):
+        text += (
+            " So that they can be compared, these sums leave out any segment for which a method "
+            f"has no figure: {count:,} in the whole book."
+        )
+    return Section("Methods side by side", [block], text)
+
+
+def _attention(page: Page, outline: Outline, review: Review) -> Section:
+    rows = outline.listed(review.attention).select("place", "at_stake", "unpaid", "message")
+    page.add("attention", plain_notes(rows), labels={"message": "Why"}, exact=True)
+    block = listing("attention", ["unpaid", "at_stake", "message"], scope="segments", limit=5)
+    return Section("Needs attention", [block | {"link": "Segment", "empty": "Nothing stands out."}])
+
+
+def _remarks(review: Review, outline: Outline) -> list[tuple[int, str]]:
+    """A segment is headed by what needs attention, and the book by decisions that have lapsed."""
+    own = outline.details(review.attention).select("place", "message").iter_rows()
+    remarks = [(at, plain_message(text)) for at, text in own]
+    remarks += parts.warnings_of(outline, review.notes)
+    if outline.has_sums and (count := review.total["unpaid"].null_count()):
+        text = f"The unpaid amount of {counted(count, 'segment')} is missing, and so is the book's."
+        remarks.append((0, text))
+    for number, note in review.log.filter(status="lapsed").select("decision", "note").iter_rows():
+        remarks.append((0, f"Decision {number} has lapsed. {plain_message(note or '')}"))
+    return list(dict.fromkeys(remarks))
+
+
+def _of_segment(
+    page: Page, outline: Outline, review: Review, movement: list[Section]
+) -> list[Section]:
+    values = [value for value in (review.paid, review.reported) if value is not None]
+    curves, triangles = triangle_sections(page, outline, values, review.reserve)
+    methods = [{"name": name, "column": own} for name, own in tables.method_columns(review).items()]
+    side_by_side = _side_by_side(review)
+    side_by_side.blocks[0]["methods"] = methods
+    return [
+        _methods_chart(review),
+        _stack(review),
+        Section("Selection", [_by_origin([*_amounts(review), "basis", "reason"])]),
+        side_by_side,
+        heat_section({value: _factors(page, outline, review, value) for value in values}, _FACTORS),
+        curves,
+        *(movement or ([_trend(review)] if "loss_ratio" in _amounts(review) else [])),
+        triangles,
+        _diagnostics(page, outline, review),
+        percentiles_section("Uncertainty of the unpaid amount"),
+        parts.notes_section(of_sums=False),
+    ]
+
+
+def _factors(page: Page, outline: Outline, review: Review, value: str) -> list[Block]:
+    ratios, choices = (
+        outline.details(table).filter(value=value)
+        for table in (review.link_ratios, review.factor_choices)
+    )
+    by_age = choices.select("place", *_AVERAGES, "selected", "to_ultimate")
+    heat = heat_map(page, value, ratios, by_age, labels=_AVERAGES) | {"edits": value}
+    reasons = choices.drop_nulls("reason").group_by("place", "reason", maintain_order=True)
+    ages = reasons.agg(ages=pl.col("age").cast(pl.String).str.join(", "))
+    page.add(f"reasons for {value}", ages, labels={"ages": "From the ages"})
+    return [heat, listing(f"reasons for {value}", ["ages", "reason"])]
+
+
+def _diagnostics(page: Page, outline: Outline, review: Review) -> Section:
+    cells, grids = outline.details(review.diagnostics), {}
+    for name in cells.select(pl.col(pl.Float64)).columns:
+        is_amount = name == "average_case" or name.endswith("severity")
+        look = Look("significant", 4) if is_amount else PERCENT
+        grids[label(name)] = [add_grid(page, f"diagnostic {name}", cells, name, look)]
+    shifts = outline.details(review.shifts).select("place", "valuation", "message")
+    page.add("shifts", plain_notes(shifts), labels={"message": "Shift along the diagonal"})
+    blocks = [tabs("diagnostics", grids), listing("shifts", ["valuation", "message"])]
+    return Section("Diagnostics", blocks, "By origin and age in months.")

@@ -1,0 +1,142 @@
+"""A review's amounts, movement and decisions, at every place of its page."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from claimframe._core._words import capitalised, label, words
+from claimframe.reports.documents._prose import described, in_words, plain_notes
+from claimframe.reports.pages._book_parts import known_sum, with_reasons
+from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, listing
+from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._reserve_figures import ERRORS, LABELS, figures_of
+from claimframe.reserving import Development, Review
+
+_AMOUNTS = ("exposure", "paid", "case", "ibnr", "unpaid", "ultimate", "loss_ratio")
+_STEPS = {
+    "opening": "Unpaid at the last review",
+    "paid_in_period": "Paid since",
+    "new_origins": "New origins",
+    "experience": "Experience",
+    "assumptions": "Changed assumptions",
+    "selection": "Changed selections",
+    "restated": "Restated history",
+    "scope": "Segments added or removed",
+    "closing": "Unpaid now",
+}
+_RARE_STEPS = ("restated", "scope")
+_NULL_PART = "Some segments have no such figure, so their sum has none."
+
+
+def method_columns(review: Review) -> dict[str, str]:
+    """Return each method's column on the page, which no name that a user gives can clash with."""
+    return {name: f"method {name}" for name in review.methods}
+
+
+def add_amounts(page: Page, outline: Outline, review: Review) -> None:
+    """Add the tables `totals` and `origins`."""
+    methods = method_columns(review)
+    kept = [*_AMOUNTS, *(pl.col(name).alias(own) for name, own in methods.items())]
+    kept.append(pl.col("ultimate").alias("selected"))
+    notes = outline.listed(review.notes)
+    totals = [_explained(outline.listed(review.total).select("place", *kept), notes, methods)]
+    own = outline.details(review.by_origin).select("place", "origin", *kept, "reason")
+    basis = _basis(outline.details(review.weights), list(methods))
+    origins = [_explained(own, notes, methods).with_columns(basis)]
+    for by in outline.levels:
+        for tables, keys in ((totals, []), (origins, ["origin"])):
+            rows = outline.sums(review.total_by([*by, *keys]), by)
+            rows = rows.select("place", *keys, *_AMOUNTS, why=pl.lit(_NULL_PART))
+            compared = outline.sums(_compared(review, [*by, *keys]), by)
+            on = ["place", *keys]
+            tables.append(rows.join(compared, on=on, how="left", maintain_order="left"))
+
+    labels = LABELS | {own: label(name) for name, own in methods.items()}
+    of_totals, of_origins = figures_of(review.reserve, outline)
+    ranges = of_totals.select("place", *ERRORS)
+    rows = pl.concat(totals, how="diagonal").join(ranges, on="place", how="left").sort("place")
+    page.add("totals", rows, labels=labels, exact=True)
+    ranges = of_origins.select("place", "origin", "lowest_ultimate", "highest_ultimate")
+    rows = pl.concat(origins, how="diagonal")
+    rows = rows.join(ranges, on=["place", "origin"], how="left", maintain_order="left")
+    page.add("origins", rows, labels=labels, looks={"basis": PROSE})
+
+
+def is_comparable(review: Review) -> pl.Series:
+    """Flag the segments that have a figure by every method that any segment has one by."""
+    names = [name for name in (*review.methods, "ultimate") if review.total[name].count()]
+    return review.total.select(
+        pl.all_horizontal(True, *(review.total[n].is_not_null() for n in names))
+    ).to_series()
+
+
+def _compared(review: Review, by: list[str]) -> pl.DataFrame:
+    """Return the methods' sums over the same segments, so that they can be compared."""
+    rows = review.by_origin.filter(is_comparable(review)[review.triangle._contents.grid.rows[0]])
+    columns = method_columns(review) | {"ultimate": "selected"}
+    sums = [known_sum(name).alias(own) for name, own in columns.items()]
+    return rows.group_by(by).agg(sums) if by else rows.select(sums)
+
+
+def _explained(rows: pl.DataFrame, notes: pl.DataFrame, methods: dict[str, str]) -> pl.DataFrame:
+    """Add why a row lacks figures. The review's notes do not cover methods that have no weight."""
+    lacks_method = pl.any_horizontal(pl.col(methods.values()).is_null())
+    why = (
+        pl.when(lacks_method & pl.col("ultimate").is_not_null())
+        .then(pl.lit("A method that has no figure lacks an age-to-age factor, or an exposure."))
+        .when(pl.col("loss_ratio").is_null() & pl.col("ultimate").is_not_null())
+        .then(pl.lit("There is no exposure, and so no loss ratio."))
+    )
+    return with_reasons(rows.with_columns(why=why), notes)
+
+
+def _basis(weights: pl.DataFrame, methods: list[str]) -> pl.Series:
+    """Say what each ultimate rests on."""
+    shares = [
+        pl.when(pl.col(name) == 1)
+        .then(pl.lit(label(name)))
+        .when(pl.col(name) > 0)
+        .then(
+            (100 * pl.col(name)).round(1).cast(pl.String).str.strip_suffix(".0")
+            + f"% {words(name)}"
+        )
+        for name in methods
+    ]
+    blend = pl.concat_str(shares, separator=", ", ignore_nulls=True)
+    text = pl.when(pl.col("override").is_null()).then(blend).otherwise(pl.lit("A selected amount"))
+    return weights.select(basis=text).to_series()
+
+
+def movement_section(page: Page, outline: Outline, review: Review) -> list[Section]:
+    """Return the steps from the last review to this one, if there was one."""
+    if not hasattr(review, "movement"):
+        return []
+    steps = review.movement.with_columns(-pl.col("paid_in_period"))
+    sums = [known_sum(name) for name in _STEPS]
+
+    def summed(by: list[str]) -> pl.DataFrame:
+        return steps.group_by(by).agg(sums) if by else steps.select(sums)
+
+    tables = [outline.details(summed(outline.segments.by))]
+    tables += [outline.sums(summed(by), by) for by in outline.levels]
+    rows = pl.concat(tables).with_columns(why=pl.lit("One of the two reviews lacks a figure."))
+    page.add("movement", rows.sort("place"), labels=_STEPS)
+    shown = [n for n in _STEPS if n not in _RARE_STEPS or steps[n].ne_missing(0).any()]
+    block = {"kind": "steps", "table": "movement", "columns": shown}
+    return [Section("Movement", [block], half=True)]
+
+
+def log_section(page: Page, review: Review) -> Section:
+    choices = []
+    for entry, text in zip(review._state.entries, review.log["choice"], strict=True):
+        if isinstance(development := getattr(entry.decision, "development", None), Development):
+            text = f"{text.partition(':')[0]}: {described(development)}".removesuffix("; no tail")
+        choices.append(capitalised(in_words(text.replace(" as listed", ""))))
+    log = plain_notes(review.log, "note").with_columns(choice=pl.Series(choices, dtype=pl.String))
+    log = log.with_columns(pl.col("segments").str.replace_all(r"(^|[,;] )(\w+)=", "$1$2 "))
+    labels = {"decision": "No.", "effect": "Effect on the ultimate"}
+    looks = dict.fromkeys(["segments", "origins"], PROSE)
+    page.add("log", at_place(log), labels=labels, looks=looks)
+    columns = ["decision", "segments", "origins", "choice", "reason", "status", "effect", "note"]
+    empty = "Nothing has been selected, so every ultimate is the best estimate."
+    return Section("Decisions", [listing("log", columns, empty=empty)])
