@@ -80,8 +80,6 @@ def test_decisions_are_made_by_pointing_in_a_real_notebook(browser, lab, named, 
     press("reason", "a <b>odd</b> year")  # letters that are the notebook's shortcuts too
     press("amount factor 24", "1.3")
     press("amount factor 36", "a lot")
-    page.screenshot(path="/tmp/pg/w.png")
-    page.set_default_timeout(15_000)
     assert "not “a lot”" in widget.get_by_role("alert").inner_text()
     for origin in (2012, 2013):
         key(f"origin {origin}").check()
@@ -160,6 +158,10 @@ def test_a_refused_request_changes_nothing_and_says_why():
     assert widget.review is start
     assert ask(widget, "tail", value="amount", age=120, factor="1.05") == ""
     assert widget.review.factor_choices["selected"][-1] == 1.05
+    assert widget._state["decision"]["text"].endswith("The ultimate does not move.")
+    ask(widget, "weights", origins=["1981"], weights={"paid_chain_ladder": "1"})
+    change = 18_834 * 1.05 - start.by_origin["ultimate"][0]
+    assert widget._state["decision"]["text"].endswith(f"moves by {change:+,.0f}.")
 
 
 def test_what_a_widget_cannot_show_is_an_error(named, monkeypatch):

@@ -53,7 +53,7 @@ def _number(text: str, name: str) -> float:
     except ValueError:
         number = math.nan
     if not math.isfinite(number) or number < 0:
-        raise ClaimframeError(f"{name} is a number of 0 or more, such as 1.05, not “{text}”.")
+        raise ClaimframeError(f"{name} is a positive number, written like 0.75, not “{text}”.")
     return number
 
 

@@ -87,7 +87,11 @@ class ReviewWidget(anywidget.AnyWidget):
         outline, decision = self._outline.open_at(self._place), None
         page = review_page(self._review, assumptions_only(self._review), outline)
         if self._made:
-            decision = {"text": self._made[-1].step.text, "reason": self._made[-1].reason}
+            before, step, reason = self._made[-1]
+            effect = self._review.log["effect"][before.log.height :].sum()
+            change = f"{effect:+z,.{page.places[self._place].decimals}f}"
+            moves = f"moves by {change}" if effect else "does not move"
+            decision = {"text": f"{step.text}. The ultimate {moves}.", "reason": reason}
         self._state = {
             "report": page.record(),
             "place": self._place,
