@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-import claimframe
+from claimframe import aggregate, distributions, losses, pricing, reserving, triangles
 from claimframe._core._errors import counted
 from claimframe._core._words import DASH, WORDS, capitalised, plain_message, words
 from claimframe.distributions import Fit
 from claimframe.reserving import Development, Pattern, Tail
 
+_PACKAGES = (aggregate, distributions, losses, pricing, reserving, triangles)
+_PUBLIC = {name for package in _PACKAGES for name in package.__all__}
 _CALL = re.compile(r"\b([A-Z]\w+)(\.\w+)?\(")
 _NAME = re.compile(r"\b[a-z]+(?:_[a-z]+)*\b")
 _CLASS = re.compile(r"\b(?:[A-Z][a-z]+){2,}\b")
@@ -128,7 +130,7 @@ def plain_notes(notes: pl.DataFrame, name: str = "message") -> pl.DataFrame:
 def in_words(text: str) -> str:
     """Reword the package's own names in a text, and its objects as Python would print them."""
     for found in _CALL.finditer(text):
-        call = _call_at(text, found.start()) if found[1] in claimframe.__all__ else None
+        call = _call_at(text, found.start()) if found[1] in _PUBLIC else None
         if call is not None:
             rest = text[found.start() + len(call) :]
             spoken = _spoken(ast.parse(call, mode="eval").body)
@@ -138,11 +140,11 @@ def in_words(text: str) -> str:
 
 def _names_in_words(text: str) -> str:
     def reworded(found: re.Match[str]) -> str:
-        is_ours = found[0] in claimframe.__all__ or ("_" in found[0] and found[0] in WORDS)
+        is_ours = found[0] in _PUBLIC or ("_" in found[0] and found[0] in WORDS)
         return words(found[0]) if is_ours or found[0] == text in WORDS else found[0]
 
     def spaced(found: re.Match[str]) -> str:
-        is_ours = found[0] in claimframe.__all__
+        is_ours = found[0] in _PUBLIC
         return capitalised(_class_name(found[0])) if is_ours else found[0]
 
     return _CLASS.sub(spaced, _NAME.sub(reworded, text))

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from claimframe._core._words import words
+from claimframe.io.saving._excel import Book
 from claimframe.reports.documents._exhibit import Exhibit, described, money
 from claimframe.reports.pages._review_page import review_page
 from claimframe.reserving import Review
@@ -27,7 +28,14 @@ def exhibit_of(result: Any) -> Exhibit | None:
         inputs=[result.triangle],
         notes=result.notes,
         page=partial(review_page, result),
+        workbook=partial(_workbook, result),
     )
+
+
+def _workbook(review: Review, book: Book, exhibit: Exhibit, title: str) -> None:
+    from claimframe.reports.documents._review_workbook import write_review  # loads XlsxWriter
+
+    write_review(review, book, exhibit, title)
 
 
 def assumptions_only(review: Review) -> Exhibit:

@@ -36,7 +36,7 @@ def method_columns(review: Review) -> dict[str, str]:
 def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     """Add the tables `totals` and `origins`."""
     methods = method_columns(review)
-    kept = [*_AMOUNTS, *(pl.col(name).alias(own) for name, own in methods.items())]
+    kept = [pl.col(_AMOUNTS), *(pl.col(name).alias(own) for name, own in methods.items())]
     kept.append(pl.col("ultimate").alias("selected"))
     notes = outline.listed(review.notes)
     totals = [_explained(outline.listed(review.total).select("place", *kept), notes, methods)]
