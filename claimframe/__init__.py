@@ -103,7 +103,7 @@ if _typing.TYPE_CHECKING:
         stop_loss_factors,
         treaty_account,
     )
-    from claimframe.reports import plot, report
+    from claimframe.reports import plot, report, widget
     from claimframe.reserving import (
         Backtest,
         Calibration,
@@ -285,6 +285,7 @@ __all__ = [
     "threshold_scan",
     "treaty_account",
     "ulae",
+    "widget",
 ]
 
 # Searched in this order, so that reserving never waits for the pricing half to load.
