@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import asdict, dataclass
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import polars as pl
@@ -11,15 +12,18 @@ from cyclopts import Group, Parameter
 
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code, warn
+from claimframe._core._notes import Code, quietly, warn
 from claimframe._core._text_tables import table_text
 from claimframe.cli._fit import Claims
 from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag, named_numbers
-from claimframe.cli._terms import build, law_or_family, layers_from, terms_of
+from claimframe.cli._price_inputs import Developing, Experience, Exposure, Model
+from claimframe.cli._terms import build, files_in, layers_from, numbers_in
 
 if TYPE_CHECKING:
-    from claimframe.losses import LossTable
+    from claimframe.losses import ClaimHistory, LossTable
     from claimframe.pricing import Price
+
+Table = Literal["total", "comparison", "detail", "losses", "triangles", "sensitivity", "notes"]
 
 _EXAMPLE = [
     "15 xs 10,reinstatements=1:1:1:1:1:1:1",
@@ -29,172 +33,231 @@ _EXAMPLE = [
 ]
 NOT_DEVELOPED = Code(
     "model_not_developed",
-    "Only the burning cost is developed, so the model's price is lower.",
+    "Only the burning cost is developed, so the model's price is lower. A claim history "
+    "would develop both.",
     serious=True,
 )
-_FILES = {"premium", "on_level", "rate_changes", "development", "pattern"}
 
 
-@Parameter(name="*", group=Group("Burning cost", sort_key=3))
+@Parameter(name="*", group=Group("Selection", sort_key=6))
 @dataclass(frozen=True, kw_only=True)
-class History:
-    premium: str | None = None
-    """A file of keys, year and premium. Without it the cost is per year of observation."""
-    on_level: str | None = None
-    """A file of factors on the premium, by year."""
-    rate_changes: str | None = None
-    """In its place, a file of date and change."""
-    policy_term: float | None = None
-    """For those changes, in months; 12 unless given."""
-    development: str | None = None
-    """A file of factors to ultimate, by year."""
-    pattern: str | None = None
-    """In its place, a file of keys, age and factor."""
-    as_of: str | None = None
-    """For a pattern, when the losses were valued."""
-    average: Literal["volume", "simple"] | None = None
-    """The ratio of the sums, or the mean of the yearly ratios."""
+class Selection:
+    weights: Names = None
+    """The word credibility, or such as burning_cost=0.4,model_price=0.6. By layer: 0.6:0.2."""
+    half_credibility: float | None = None
+    """The expected number of losses at which experience gets half the weight; 10 unless given."""
+    quote: Names = None
+    """The market's initial premium for each layer, such as 420k,150k, or a file."""
+    reason: str | None = None
+    """Why these weights."""
 
-    def arguments(self, reading: Reading) -> dict[str, Any]:
-        given: dict[str, Any] = {n: value for n, value in asdict(self).items() if value is not None}
-        for name in given.keys() & _FILES:
-            given[name] = reading.source(given[name])
-        if "pattern" in given:
-            if "development" in given:
-                raise ClaimframeError("Give --development or --pattern, not both.")
-            given["development"] = cf.Pattern.from_factors(given.pop("pattern"))
-        return given
-
-
-@Parameter(name="*", group=Group("Exposure rating", sort_key=4))
-@dataclass(frozen=True, kw_only=True)
-class Exposure:
-    profile: str | None = None
-    """A file of keys, sum_insured and premium."""
-    curve: str | None = None
-    """The c of a Swiss Re curve, MBBEFD terms as b=…,g=…, or a file of degree and share."""
-    shows: Literal["below", "above"] | None = None
-    """Whether that file's shares are of the loss below each degree, or above it."""
-    loss_ratio: str | None = None
-    """The expected loss ratio: a number, or a file by segment."""
-    scale: bool | None = None
-    """Whether the profile is brought to the subject premium, as it is unless you say no."""
-
-    def rated(
-        self, layers: list[Any], by: Names, reading: Reading, shared: dict[str, Any]
-    ) -> Price:
-        assert self.profile is not None
-        return cf.exposure_rating(
-            reading.source(self.profile),
-            layers,
-            curve=self._curve(reading),
-            loss_ratio=reading.number_or_source(self.loss_ratio),
-            by=by,
-            scale=self.scale is not False and shared["subject_premium"] is not None,
-            **shared,
-        )
-
-    def _curve(self, reading: Reading) -> Any:
-        if self.curve is None:
-            raise ClaimframeError("--profile needs --curve, such as --curve 3.")
-        if re.match(r"\s*[bg]\s*=", self.curve):
-            return build(cf.Mbbefd, terms_of([self.curve])[1], "--curve")
-        if isinstance(given := reading.number_or_source(self.curve), float):
-            return cf.Mbbefd.swiss_re(given)
-        if self.shows is None:
-            raise ClaimframeError(
-                "Say what the curve's file holds, with --shows below or --shows above."
+    def selected(self, prices: dict[str, Price], reading: Reading, *, strict: bool) -> Price | None:
+        if not self.weights:
+            _refuse_without("--weights", **asdict(self))
+            return None
+        given: dict[str, Any] = dict(prices)
+        if self.quote:
+            is_file = re.search(r"\.[a-zA-Z]", self.quote[0])
+            given["quote"] = (
+                reading.source(self.quote[0]) if is_file else numbers_in(self.quote, "--quote")
             )
-        return cf.ExposureCurve.from_table(given, shows=self.shows)
+        options: dict[str, Any] = {"reason": self.reason, "strict": strict}
+        if self.half_credibility is not None:
+            options["half_credibility"] = self.half_credibility
+        return cf.select_price(given, weights=self._weights(), **options)
+
+    def _weights(self) -> Any:
+        text = ",".join(self.weights or [])
+        if text.strip() == "credibility":
+            return "credibility"
+        before, *pairs = re.split(r"([A-Za-z_]\w*)\s*=", text)
+        if before.strip() or not pairs:
+            raise ClaimframeError(f"--weights is credibility, or NAME=NUMBER, not {text!r}.")
+        weights = [numbers_in([own], "--weights") for own in pairs[1::2]]
+        return {
+            name: own[0] if len(own) == 1 else own
+            for name, own in zip(pairs[::2], weights, strict=True)
+        }
 
 
 def price(
     data: str | None = None,
     *,
     layer: Names = None,
-    frequency: Names = None,
-    severity: Names = None,
-    above: float | None = None,
     subject_premium: str | None = None,
     loading: Names = None,
-    weights: Names = None,
+    claims_expenses: float | None = None,
+    payments: Names = None,
+    discount: str | None = None,
     measure: Literal["expected_loss", "rate", "initial_premium", "rate_on_line"] = "expected_loss",
     claims: Claims = Claims(),
-    history: History = History(),
+    developing: Developing = Developing(),
+    experience: Experience = Experience(),
     exposure: Exposure = Exposure(),
-    table: Annotated[
-        Literal["total", "comparison", "detail", "notes"] | None, Parameter(group=OUTPUT)
-    ] = None,
+    model: Model = Model(),
+    selection: Selection = Selection(),
+    table: Annotated[Table | None, Parameter(group=OUTPUT)] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
-    """Price layers by experience, by exposure and by a model: each whose inputs are given.
+    """Price layers by experience, by exposure and by a model, and select one price.
+
+    Each approach runs if its inputs are given. A whole renewal is best kept in a --config file.
 
     ```
-    claimframe price --example danish_fire
+    claimframe price --example danish_fire --weights credibility
     claimframe price claims.csv --amount loss --date date --premium premium.csv \\
         --layer "400k xs 100k,reinstatements=1:1" --layer "500k xs 500k" \\
         --severity pareto --above 100000 --profile profile.csv --curve 3 --loss-ratio 0.6
     ```
 
     Args:
-        data: A file, folder or glob with a row for each claim.
+        data: A file, folder or glob with a row for each claim, or for each of its movements.
         layer: A layer such as "400k xs 100k", with any other terms of an ExcessOfLoss after
-            commas. per=year makes it a stop loss. May be repeated.
-        frequency: For the model, a law such as poisson:mean=12, or a family; by default poisson.
-        severity: For the model, a law such as pareto:shape=2,minimum=1e5, or a family to fit.
-        above: Fit the model to the claims of at least this size.
+            commas, such as index=0.03,franchise=0.1. per=year makes it a stop loss. May repeat.
         subject_premium: The premium of the year being priced: a number, or a file by segment.
         loading: The terms of a Loading, such as std=0.1,expenses=0.05.
-        weights: To blend the approaches, such as burning_cost=0.4,model_price=0.6.
-        measure: What is compared and blended.
+        claims_expenses: For the exposure rating and the model, the claims' expenses as a share of
+            their losses. By default it is that of the claims.
+        payments: The share of the layers' losses that is paid in each year, such as 0.2,0.5,0.3,
+            or a file of age and factor. An index clause and --discount need it.
+        discount: A yearly rate, or a file of years and rate, at which the losses are discounted.
+        measure: What is shown side by side.
         table: The table to write, by default total. Without --out it is printed as CSV.
     """
-    inputs = [data, claims.trend, subject_premium, *asdict(history).values()]
-    inputs += [*asdict(exposure).values(), *(layer or []), *(frequency or []), *(severity or [])]
-    output.check(inputs)
+    inputs = [data, claims.trend, subject_premium, discount, *files_in(layer or [])]
+    for flags in (experience, exposure, model, selection):
+        for value in asdict(flags).values():
+            inputs += value if isinstance(value, list) else [value]
+    output.check([*inputs, *(payments or [])])
     if claims.example:
         layer = layer or _EXAMPLE
-        if not severity:
-            severity = ["generalized_pareto"]
-            above = above or 10
+        if not model.severity:
+            model = replace(model, severity=["generalized_pareto"], above=model.above or 10)
     layers = layers_from(layer or [])
-    losses = claims.build(data, reading) if data is not None or claims.example else None
-    if losses is None:
-        _refuse_without("a file of claims", **asdict(history), above=above)
-    if exposure.profile is None:
-        _refuse_without("--profile", **asdict(exposure))
-    if not severity:
-        _refuse_without("--severity", frequency=frequency, above=above)
+    losses = None
+    if data is not None or claims.example:
+        losses = developing.losses(data, claims, experience.as_of, reading, strict=output.strict)
+    _check_inputs(losses is not None, experience, exposure, model)
 
-    # Each approach is for the volume of the first that has one.
-    shared: dict[str, Any] = {
-        "strict": output.strict,
-        "subject_premium": reading.number_or_source(subject_premium),
-        "loading": build(cf.Loading, named_numbers(loading or []), "--loading"),
-    }
-    prices: list[Price] = []
-    if losses is not None:
-        prices.append(cf.burning_cost(losses, layers, **history.arguments(reading), **shared))
-        shared["subject_premium"] = _subject_premium(prices[0])
-    if exposure.profile is not None:
-        keys = claims.by or ([] if losses is not None else None)
-        prices.append(exposure.rated(layers, keys, reading, shared))
-    if severity:
-        prices.append(_modelled(losses, above, frequency, severity, layers, prices[:1], shared))
-    if severity and (history.development or history.pattern):
-        warn(NOT_DEVELOPED)
-    if not prices:
-        raise ClaimframeError(
-            "Give a file of claims, a --profile, or a --frequency and a --severity."
-        )
-    _deliver(prices, named_numbers(weights) if weights else None, measure, table, output)
+    job = _Job(
+        losses=losses,
+        layers=layers,
+        trend={"trend": reading.number_or_source(claims.trend), "to": claims.to},
+        experience=experience,
+        exposure=exposure,
+        model=model,
+        claims_expenses=claims_expenses,
+        payments=_payments(payments, discount, layers, reading),
+        reading=reading,
+    )
+    prices = job.prices(
+        strict=output.strict,
+        subject_premium=reading.number_or_source(subject_premium),
+        loading=build(cf.Loading, named_numbers(loading or []), "--loading"),
+    )
+    if discount is not None:
+        rate = reading.number_or_source(discount)
+        prices = {name: own.discounted(job.payments, rate) for name, own in prices.items()}
+    _deliver(
+        prices, selection.selected(prices, reading, strict=output.strict), measure, table, output
+    )
 
 
 def _refuse_without(needed: str, **flags: object) -> None:
     for name, value in flags.items():
-        if value is not None:
+        if value is not None and not (value is False and name == "cap_by_profile"):
             raise ClaimframeError(f"{flag(name)} needs {needed}.")
+
+
+def _check_inputs(
+    has_losses: bool, experience: Experience, exposure: Exposure, model: Model
+) -> None:
+    if not has_losses:
+        _refuse_without("a file of claims", **asdict(experience), above=model.above)
+    if exposure.profile is None:
+        _refuse_without("--profile", **asdict(exposure), cap_by_profile=model.cap_by_profile)
+    if not model.severity:
+        _refuse_without("--severity", **asdict(model))
+    if not (has_losses or exposure.profile or model.severity):
+        raise ClaimframeError(
+            "Give a file of claims, a --profile, or a --frequency and a --severity."
+        )
+
+
+def _payments(given: Names, discount: str | None, layers: list[Any], reading: Reading) -> Any:
+    if not given:
+        _refuse_without("--payments", discount=discount)
+        return None
+    if discount is None and not any(layer.index for layer in layers):
+        raise ClaimframeError("--payments needs --discount, or a layer with an index clause.")
+    if re.search(r"\.[a-zA-Z]", given[0]):
+        return cf.Pattern.from_factors(reading.source(given[0]))
+    return numbers_in(given, "--payments")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Job:
+    losses: LossTable | ClaimHistory | None
+    layers: list[Any]
+    trend: dict[str, Any]
+    experience: Experience
+    exposure: Exposure
+    model: Model
+    claims_expenses: float | None
+    payments: Any
+    reading: Reading
+
+    def prices(self, **shared: Any) -> dict[str, Price]:
+        """All are for one volume. The burning cost is made last, since it may take a prior."""
+        volumes = None
+        if self.losses is not None:
+            volume = self.experience.volume(self.reading)
+            with quietly():
+                volumes = cf.burning_cost(
+                    self.losses, self.layers, **volume, **self.trend, **shared
+                )
+            shared["subject_premium"] = _subject_premium(volumes)
+        others = self._by_laws(volumes, shared)
+        if self.losses is None:
+            return others
+        own = self.experience.arguments(self.reading, others)
+        burning_cost = cf.burning_cost(self.losses, self.layers, **own, **self.trend, **shared)
+        return {"burning_cost": burning_cost, **others}
+
+    def _by_laws(self, volumes: Price | None, shared: dict[str, Any]) -> dict[str, Price]:
+        shared = shared | {"claims_expenses": self._expense_ratio()}
+        if any(layer.index for layer in self.layers):
+            shared["payments"] = self.payments
+        prices = {}
+        if self.exposure.profile is not None:
+            keys = None if self.losses is None else self.losses.by
+            prices["exposure_rating"] = self.exposure.rated(self.layers, keys, self.reading, shared)
+        if self.model.cap_by_profile:
+            shared["profile"] = self.reading.source(str(self.exposure.profile))
+        if self.model.severity:
+            prices["model_price"] = self.model.priced(self._to_fit(), volumes, self.layers, shared)
+        return prices
+
+    def _expense_ratio(self) -> float:
+        """Where the claims have expenses, every approach must cover them, to be comparable."""
+        if self.claims_expenses is not None or self.losses is None:
+            return self.claims_expenses or 0.0
+        from claimframe.pricing.rating._layer_model import expense_ratio
+
+        losses = self.losses if isinstance(self.losses, cf.LossTable) else self.losses.losses()
+        return expense_ratio(losses)
+
+    def _to_fit(self) -> LossTable | None:
+        losses = self.losses
+        if losses is not None and self.trend["to"]:
+            losses = losses.trend(**self.trend)
+        is_developed = self.experience.development or self.experience.pattern
+        if isinstance(losses, cf.ClaimHistory):
+            return losses.ultimate_losses() if is_developed else losses.losses()
+        if is_developed:
+            warn(NOT_DEVELOPED)
+        return losses
 
 
 def _subject_premium(price: Price) -> pl.DataFrame | None:
@@ -202,62 +265,39 @@ def _subject_premium(price: Price) -> pl.DataFrame | None:
     return table if table["subject_premium"].count() else None
 
 
-def _modelled(
-    losses: LossTable | None,
-    above: float | None,
-    frequency: Names,
-    severity: Names,
-    layers: list[Any],
-    history: list[Price],
-    shared: dict[str, Any],
-) -> Price:
-    counts = law_or_family(frequency, "CountLaw") or cf.Poisson
-    sizes = law_or_family(severity, "Law")
-    if losses is None:
-        if isinstance(counts, type) or isinstance(sizes, type):
-            raise ClaimframeError(
-                "Without claims to fit, give --frequency and --severity their parameters."
-            )
-        return cf.model_price(counts, sizes, layers, **shared)
-    if layers[0].per == "event":
-        losses = losses.by_event()
-    losses = losses if above is None else losses.above(above)
-    if isinstance(sizes, type):
-        sizes = cf.fit_severity(losses, sizes, strict=shared["strict"])
-    if isinstance(counts, type):
-        exposure = _yearly_exposure(history[0])
-        counts = cf.fit_frequency(losses, counts, exposure=exposure, strict=shared["strict"])
-        counts = counts.for_exposure(1)
-    return cf.model_price(counts, sizes, layers, **shared)
-
-
-def _yearly_exposure(experience: Price) -> pl.DataFrame | None:
-    """Return each year's volume in units of the year being priced, as the burning cost has it."""
-    keys = [*experience.by, "layer"]
-    years = experience.detail.filter(pl.col("layer") == experience.total["layer"][0])
-    if not years["on_level_premium"].count():
-        return None
-    years = years.join(experience.total.select(*keys, "subject_premium"), on=keys, nulls_equal=True)
-    volume = pl.col("on_level_premium") / pl.col("subject_premium")
-    return years.select(*experience.by, "year", exposure=volume)
-
-
 def _deliver(
-    prices: list[Price], weights: Any, measure: Any, table: str | None, output: Output
+    prices: dict[str, Price],
+    selected: Price | None,
+    measure: Any,
+    table: str | None,
+    output: Output,
 ) -> None:
-    comparison = cf.compare_prices(prices, weights=weights, measure=measure)
+    """Every table that is written has the selected price that is printed, as `select_price`."""
+    compared = prices if selected is None else selected.approaches
+    with quietly() if selected else nullcontext():  # a selection has warned of the volumes
+        comparison = cf.compare_prices(compared, measure=measure)
+    if selected is not None:
+        comparison = comparison.with_columns(blended=selected.total[measure])
 
     def stacked() -> pl.DataFrame:
+        if table == "comparison":
+            return comparison
+        if table in ("losses", "triangles"):
+            chosen: pl.DataFrame = getattr(next(iter(prices.values())), table)
+            return chosen
         parts = (
             getattr(own, table or "total")
             .clone()
             .insert_column(len(own.by), pl.lit(own.method).alias("method"))
-            for own in prices
+            for own in [*compared.values(), *filter(None, [selected])]
         )
-        return comparison if table == "comparison" else pl.concat(parts, how="diagonal_relaxed")
+        return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
 
-    summary = [repr(own) for own in prices]
-    if len(prices) > 1:
-        shown = table_text(comparison.drop("limit", "retention"), len(prices[0].by) + 1)
-        summary.append(f"Side by side: {measure}\n{shown}")
-    output.deliver("\n\n".join(summary), stacked, asked=table is not None, result=prices)
+    summary = [repr(own) for own in [*filter(None, [selected]), *prices.values()]]
+    if len(compared) > 1:
+        keys = len(next(iter(prices.values())).by) + 1
+        summary.append(
+            f"Side by side: {measure}\n{table_text(comparison.drop('limit', 'retention'), keys)}"
+        )
+    result = selected or list(prices.values())
+    output.deliver("\n\n".join(summary), stacked, asked=table is not None, result=result)

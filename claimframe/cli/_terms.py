@@ -110,6 +110,8 @@ def _layer_from(text: str) -> Any:
     if short := _SHORT_LAYER.match(text):
         terms = {name: amount and _money(amount) for name, amount in short.groupdict().items()}
         text = text[short.end() :]
+    if found := re.search(r"(?:^|,)\s*layer=([^,]+)", text):  # a job file's table names it so
+        return _layer_from(f"{found[1]},{text[: found.start()]},{text[found.end() :]}")
     kind, named = terms_of([text])
     if kind:
         raise ClaimframeError(
@@ -118,10 +120,62 @@ def _layer_from(text: str) -> Any:
     terms |= named
     if isinstance(terms.get("reinstatements"), float):
         terms["reinstatements"] = [terms["reinstatements"]]
+    terms = _with_clauses({name: _plain(name, value) for name, value in terms.items()})
     if terms.get("per") == "year":
         del terms["per"]
         return build(cf.StopLoss, terms, "--layer")
     return build(cf.ExcessOfLoss, terms, "--layer")
+
+
+def _plain(name: str, value: Any) -> Any:
+    """Return 2M as a number, and true or false as such."""
+    if not isinstance(value, str) or name == "name":
+        return value
+    if re.fullmatch(_AMOUNT, value, re.IGNORECASE):
+        return _money(value)
+    return {"true": True, "false": False}.get(value.lower(), value)
+
+
+def _with_clauses(terms: dict[str, Any]) -> dict[str, Any]:
+    """Build the terms that are objects, from their flat spelling."""
+    if "index" in terms:
+        clause = {n: terms.pop(n) for n in ("base", "franchise", "margin", "future") if n in terms}
+        if isinstance(clause.get("base"), float):
+            clause["base"] = int(clause["base"])
+        terms["index"] = cf.IndexClause(terms["index"], **clause)
+    if "swing" in terms:
+        names = "minimum", "maximum", "factor", "plus"
+        terms["swing"] = cf.SwingRate(**_in_order(terms["swing"], names, "swing=0.02:0.08:1.25"))
+    if "corridor" in terms:
+        bounds = _in_order(terms["corridor"], ("lower", "upper", "share"), "corridor=0.7:0.9")
+        terms["corridor"] = cf.LossCorridor(
+            **bounds, basis=terms.pop("corridor_basis", "loss_ratio")
+        )
+    return terms
+
+
+def _in_order(given: Any, names: Sequence[str], example: str) -> dict[str, Any]:
+    numbers = numbers_in([str(given)], example)
+    if not 2 <= len(numbers) <= len(names):
+        raise ClaimframeError(f"Write it as {':'.join(names)}, such as {example}.")
+    return dict(zip(names, numbers, strict=False))
+
+
+def numbers_in(words: Sequence[str], what: str) -> list[float]:
+    """Return the numbers in words such as 0.2,0.5 or 400k:1M."""
+    parts = [part for word in words for part in re.split(r"[,:\[\]]", word) if part.strip()]
+    try:
+        return [_money(part) for part in parts]
+    except (ValueError, KeyError):
+        raise ClaimframeError(f"{what} takes numbers, not {','.join(words)!r}.") from None
+
+
+def files_in(layers: Sequence[str]) -> list[str]:
+    """Return whatever in the layers may name a file: each as a whole, and its index."""
+    return [
+        *layers,
+        *(name.strip() for text in layers for name in re.findall(r"index=([^,]+)", text)),
+    ]
 
 
 def _money(text: str) -> float:

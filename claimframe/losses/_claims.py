@@ -59,7 +59,9 @@ class Claims:
     price_level: PriceLevel | None = None
     own_periods: pl.DataFrame | None = None  # keys, start and end, if the segments' periods differ
     valued: date | None = None  # the date of the history that the claims come from
-    reported: pl.DataFrame | None = None  # keys, year, and the share of its claims that is known
+    # For claims developed to ultimate, the number of that history's yearly valuations. The role
+    # `years_listed` says at how many before the latest each claim was known.
+    diagonals: int | None = None
 
     def numbers(self, role: str, missing: float) -> Floats:
         """Return a role's numbers, with `missing` for a null or if the role is not filled."""
@@ -349,7 +351,7 @@ def refuse_first(table: Table, checks: Sequence[tuple[pl.Expr, str, str]]) -> No
 
 def event_numbers(claims: Claims) -> Ints:
     """Number the events within each segment. A claim without one is an event of its own."""
-    events = claims.column("event", "A per-event cover")
+    events = claims.column("event", "A per-event cover or an event limit")
     if events.dtype == pl.String:
         events = events.str.strip_chars().replace("", None)
     rows = pl.DataFrame({"segment": claims.segment, "event": events})

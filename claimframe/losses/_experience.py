@@ -12,11 +12,10 @@ from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, day_of
+from claimframe.losses._late_reports import shares_reported
 from claimframe.losses._loss_table import LossTable
-from claimframe.losses._trend import trended
 from claimframe.losses._years import Years, read_yearly, spread_yearly, years_of
 from claimframe.triangles.periods._months import first_days, month_of
-from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._by_origin import OriginTable
 from claimframe.triangles.storage._contents import extents
 
@@ -57,9 +56,6 @@ class Experience:
         """Return the sum of a value of each claim, `(segment, year)`."""
         return sums_by(self.cell, values, self.in_use.size).reshape(self.in_use.shape)
 
-    def trended(self, trend: Data, to: When) -> Experience:
-        return replace(self, claims=trended(self.claims, trend, to))
-
     def by_year(self, data: Data, name: str, also: Iterable[str] = ()) -> Floats:
         """Return a table of factors by cell, and refuse one that lacks a year in use."""
         segments = self.claims.segments
@@ -74,21 +70,16 @@ class Experience:
         return factors
 
     def share_reported(self) -> Floats:
-        """Return the share of each year's claims that is known so far, `(segment, year)`."""
-        table, segments = self.claims.reported, self.claims.segments
-        shares = np.ones(self.in_use.shape)
-        if table is None:
+        """Return the share of each year's claims that is known so far, `(segment, year)`.
+
+        A premium is that of a whole year. Without one, the share is of the part that was observed.
+        """
+        if self.claims.diagonals is None:
+            return np.ones(self.in_use.shape)
+        shares = shares_reported(self.claims, self.years)
+        if self.has_premium:
             return shares
-        if set(table.columns) - {"year", "share"} != set(segments.by):
-            raise ClaimframeError(
-                "The losses allow for late reports by segment, and were regrouped since. Build the "
-                "history with the keys that you want, and take its ultimate_losses()."
-            )
-        segment = segments.find(table)
-        year = table["year"].to_numpy() - self.years.labels[0]
-        is_used = (segment >= 0) & (year >= 0) & (year < shares.shape[1])
-        shares[segment[is_used], year[is_used]] = table["share"].to_numpy()[is_used]
-        return shares
+        return np.minimum(shares / np.where(self.in_use, self.years.observed, 1.0), 1.0)
 
     def describe(self, cells: Flags) -> str:
         segment, year = np.argwhere(cells)[0]

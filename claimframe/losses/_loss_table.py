@@ -116,6 +116,7 @@ class LossTable:
         event: str | None = None,
         sum_insured: str | float | None = None,
         weight: str | None = None,
+        expenses: str | None = None,
         period: tuple[When, When] | Data | None = None,
         year_end: int = 12,
     ) -> LossTable:
@@ -140,6 +141,7 @@ class LossTable:
         """
         terms = {"deductible": deductible, "limit": limit, "share": share}
         roles = {"date": date, "event": event, "sum_insured": sum_insured, "weight": weight}
+        roles |= {"expenses": expenses}
         table, rows = load(data, {"amount": amount, **terms, **roles}, names_of(by))
         table, rows, derived = ground_up(table, rows, amount, terms, franchise=franchise)
         return cls(read_claims(table, rows, {**derived, **roles}, by, period, year_end))
@@ -296,7 +298,7 @@ class LossTable:
 
     def _heading(self) -> str:
         text = f"LossTable of {counted(len(self), 'claim')}"
-        if self._claims.reported is not None:  # an open claim has several rows
+        if self._claims.diagonals is not None:  # an open claim has several rows
             text = f"LossTable of {counted(round(self._claims.weight.sum()), 'claim')} at ultimate"
         text += f" in {counted(len(self._claims.segments), 'segment')}" if self.by else ""
         return text + (f", {self.period[0]} to {self.period[1]}" if self.period else "")

@@ -61,6 +61,9 @@ def summed_by_event(claims: Claims) -> Claims:
     numbers = {"amount": sums_by(event, claims.amount * claims.weight)}
     if "expenses" in claims.columns:
         numbers["expenses"] = sums_by(event, claims.expenses * claims.weight)
+    if "years_listed" in claims.columns:
+        numbers["years_listed"] = np.zeros(len(first))
+        np.maximum.at(numbers["years_listed"], event, claims.numbers("years_listed", 0.0))
     if claims.censored.any():
         is_censored = sums_by(event, claims.censored.astype(float)) > 0
         numbers["censored_at"] = np.where(is_censored, numbers["amount"], np.nan)

@@ -24,7 +24,7 @@ def save(claims: Claims, path: FilePath) -> None:
         "price_level": level_to_json(claims.price_level),
         "own_periods": packed(claims.own_periods),
         "valued": claims.valued and claims.valued.isoformat(),
-        "reported": packed(claims.reported),
+        "diagonals": claims.diagonals,
     }
     save_table(path, "LossTable", claims.rows, facts)
 
@@ -49,5 +49,5 @@ def load(path: FilePath) -> Claims:
             price_level=level_from_json(facts.get("price_level")),
             own_periods=unpacked(facts.get("own_periods")),
             valued=facts.get("valued") and date.fromisoformat(facts["valued"]),
-            reported=unpacked(facts.get("reported")),
+            diagonals=facts.get("diagonals"),
         )

@@ -96,7 +96,8 @@ class PriceIndex:
         self.last = (of_row * _DAYS_APART + last)[order]
         self.owner = of_row[order]
         levels = floats(table.amounts(rows, value))
-        self.log = np.log(levels)[order]
+        self.levels = levels[order]
+        self.log = np.log(self.levels)
         self.digest = _digest(rows.select(keys), first, levels)
         self.by_date = bool((first == last).all())
 

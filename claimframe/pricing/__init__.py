@@ -8,16 +8,21 @@ from claimframe.pricing.cession._cede import cede, ceded_losses, retained_losses
 from claimframe.pricing.cession._cede_model import Cession, cede_model
 from claimframe.pricing.rating._burning_cost import burning_cost
 from claimframe.pricing.rating._compare import compare_prices
+from claimframe.pricing.rating._credibility import credibility
 from claimframe.pricing.rating._curves import ExposureCurve, SeverityCurve, TabulatedCurve
 from claimframe.pricing.rating._exposure_rating import exposure_rating
 from claimframe.pricing.rating._increased_limits import increased_limits, stop_loss_factors
+from claimframe.pricing.rating._limit_factors import LimitFactors
 from claimframe.pricing.rating._loading import Loading
 from claimframe.pricing.rating._mbbefd import Mbbefd
 from claimframe.pricing.rating._model_price import ler_rating, model_price
 from claimframe.pricing.rating._on_level import on_level_factors
 from claimframe.pricing.rating._price import Price
+from claimframe.pricing.rating._select import select_price
 from claimframe.pricing.treaties._commission import ProfitCommission, SlidingScale
+from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._layers import ExcessOfLoss, StopLoss
+from claimframe.pricing.treaties._loss_sensitive import LossCorridor, SwingRate
 from claimframe.pricing.treaties._programme import Programme
 from claimframe.pricing.treaties._proportional import QuotaShare, Surplus
 
@@ -26,7 +31,10 @@ __all__ = [
     "EventCession",
     "ExcessOfLoss",
     "ExposureCurve",
+    "IndexClause",
+    "LimitFactors",
     "Loading",
+    "LossCorridor",
     "Mbbefd",
     "Price",
     "ProfitCommission",
@@ -35,6 +43,7 @@ __all__ = [
     "SlidingScale",
     "StopLoss",
     "Surplus",
+    "SwingRate",
     "burning_cost",
     "cede",
     "cede_events",
@@ -42,16 +51,19 @@ __all__ = [
     "ceded_losses",
     "compare_prices",
     "compare_programmes",
+    "credibility",
     "exposure_rating",
     "increased_limits",
     "ler_rating",
     "model_price",
     "on_level_factors",
     "retained_losses",
+    "select_price",
     "stop_loss_factors",
     "treaty_account",
 ]
 
 register_types(ExcessOfLoss, Programme, QuotaShare, StopLoss, Surplus)
 register_types(ProfitCommission, SlidingScale)
-register_types(Loading, Mbbefd, SeverityCurve, TabulatedCurve)
+register_types(IndexClause, LossCorridor, SwingRate)
+register_types(LimitFactors, Loading, Mbbefd, SeverityCurve, TabulatedCurve)

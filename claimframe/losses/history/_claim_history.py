@@ -227,8 +227,8 @@ class ClaimHistory:
         A closed claim keeps its amount. An open one becomes several weighted rows, each of which
         develops year by year as an earlier claim did that was open at the same age with a similar
         case reserve. So the spread of the outcomes is kept, which one factor for all would lose.
-        The table also knows what share of each year's claims has been reported, and
-        `fit_frequency` allows for the rest. Nothing is random.
+        The table also knows how late each claim was reported, from which `fit_frequency` allows for
+        those still to come. Nothing is random.
 
         Args:
             outcomes: The number of rows for an open claim.

@@ -1,4 +1,4 @@
-"""Open claims developed to ultimate one by one, and the share of each year's claims reported."""
+"""Open claims developed to ultimate one by one."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, warn
 from claimframe.losses._claims import Claims
-from claimframe.losses._years import Years, years_of
-from claimframe.losses.history._history import History, as_losses, observed
+from claimframe.losses._years import years_of
+from claimframe.losses.history._history import NEVER, History, as_losses, observed
 
 NO_PRECEDENT = (
     "No earlier claim shows how {claims} will develop from their age, so they stay at their "
@@ -56,7 +55,8 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
     ages = len(years.start)
     group = claims.segment * ages + (ages - 1 - years.of_claim)  # at the latest valuation
 
-    states = _states(history, days, is_known)
+    listed_from = _listed_from(history, days)
+    states = _states(history, days, is_known, listed_from)
     latest = next(states)
     steps = _steps(latest, states, group, ages)
     rows = np.repeat(np.arange(len(group)), np.where(latest.unpaid > 0, outcomes, 1))
@@ -71,8 +71,9 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
             ultimate, start.reported, out=np.ones(len(rows)), where=start.reported > 0
         )
         numbers["expenses"] = spent * growth
-    shares = _shares_reported(history.counted_from(days)[is_known], claims, years, days)
-    developed = replace(claims.take(rows).with_numbers(numbers), reported=shares)
+    years_listed = len(days) - 1 - np.searchsorted(days, listed_from[is_known][rows])
+    numbers["years_listed"] = years_listed.clip(0).astype(float)
+    developed = replace(claims.take(rows).with_numbers(numbers), diagonals=len(days))
     remarks = _doubts(is_stuck, weight, start.reported)
     return as_losses(history, developed, "ultimate", ultimate, remarks)
 
@@ -88,11 +89,28 @@ def yearly_valuations(history: History, purpose: str) -> Ints:
     return days
 
 
-def _states(history: History, days: Ints, is_known: Flags) -> Iterator[_State]:
+def _listed_from(history: History, days: Ints) -> Ints:
+    """Return the day from which each claim would have been in the data.
+
+    A list of large losses has the early rows of the claims that grew, and lacks those of the
+    others. So a claim only counts from when it reached the threshold.
+    """
+    counted_from = history.counted_from(days)
+    if "threshold" not in history.claims.columns:
+        return counted_from
+    rows = history.listed()
+    is_large = rows.amounts["reported"] >= history.claims.threshold[rows.claim]
+    first = np.full(rows.claims, NEVER)
+    np.minimum.at(first, rows.claim[is_large], rows.day[is_large].astype(np.int64))
+    return np.asarray(np.maximum(first, counted_from))
+
+
+def _states(history: History, days: Ints, is_known: Flags, listed_from: Ints) -> Iterator[_State]:
     """Yield the claims at each valuation, the latest first."""
     for day in days[::-1].tolist():
         amounts = history.amounts.at(day)
         unpaid = amounts["reported"] - amounts.get("paid", 0.0)
+        unpaid = np.where(listed_from <= day, unpaid, 0.0)
         if history.closings is not None:
             unpaid = np.where(history.closings.at(day)["closed"] > 0, 0.0, unpaid)
         yield _State(amounts["reported"][is_known], unpaid[is_known].clip(0))
@@ -139,28 +157,6 @@ def _run_off(
         unpaid[rows] *= steps.left[precedent]
         group[rows] += 1  # the oldest age has no steps, so no row runs into the next segment
     return np.where(reported > 1e-9 * start.reported, reported, 0.0), is_stuck
-
-
-def _shares_reported(reported_on: Ints, claims: Claims, years: Years, days: Ints) -> pl.DataFrame:
-    """Return keys, `year` and `share`, by the chain ladder on the numbers of claims."""
-    segments, ages = len(claims.segments), len(years.start)
-    before, after = np.zeros((2, segments, ages))  # by age
-    later = years.sums(claims, np.ones(len(reported_on)))[:, ::-1]  # the youngest year first
-    for years_back, day in enumerate(days[-2::-1].tolist()[: ages - 1], 1):
-        cell = claims.segment * ages + (ages - 1 - years.of_claim)
-        known = sums_by(cell, (reported_on <= day).astype(float), segments * ages)
-        known = known.reshape(segments, ages)
-        before[:, :-years_back] += known[:, years_back:]
-        after[:, :-years_back] += later[:, years_back:]
-        later = known
-    # With no claim yet at an age, half a claim keeps the factor finite.
-    factors = np.where(after > 0, after / np.maximum(before, 0.5), 1.0)
-    shares = 1 / np.cumprod(factors[:, ::-1], axis=1)  # the oldest year first again
-    # The last year's share is of the claims of the part of it that was observed.
-    shares[:, -1] = np.minimum(shares[:, -1] / years.observed[:, -1], 1)
-    segment, year = np.indices(shares.shape).reshape(2, -1)
-    columns = [pl.Series("year", years.labels[year], pl.Int32), pl.Series("share", shares.ravel())]
-    return claims.segments.label(segment, columns)
 
 
 def _doubts(is_stuck: Flags, weight: Floats, reported: Floats) -> list[Code]:

@@ -10,13 +10,21 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats, nullable
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
-from claimframe.losses import LossTable
-from claimframe.losses._experience import Experience, claims_of, experience_of
-from claimframe.pricing.cession._apply import apply_stages, working_rows
+from claimframe.losses import ClaimHistory, LossTable
+from claimframe.losses._experience import Experience, experience_of
+from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.rating._missing_losses import note_missing_losses
 from claimframe.pricing.rating._price import price_notes
-from claimframe.pricing.treaties._programme import Treaties, labels_of, stages_of, treaties_in
+from claimframe.pricing.treaties._programme import (
+    Treaties,
+    labels_of,
+    layers_in,
+    stages_of,
+    treaties_in,
+)
+from claimframe.pricing.treaties._reinstatements import reinstated_in_time
+from claimframe.pricing.treaties._subject import latest_subject
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
 
@@ -33,7 +41,7 @@ class _Account(NamedTuple):
 
 
 def treaty_account(
-    losses: LossTable,
+    losses: LossTable | ClaimHistory,
     treaty: Treaties,
     *,
     premium: Data | None = None,
@@ -48,9 +56,9 @@ def treaty_account(
     belongs to the year of its first claim.
 
     Args:
-        losses: The claims, with dates.
+        losses: The claims, with dates. A history is taken at its latest reported amounts.
         treaty: A treaty, a list of them or a `Programme`. A layer states its own `premium=` or
-            `rate=`.
+            `rate=`, or a swing rate.
         premium: The gross premium: a table of keys, `year` and `premium`, or `{year: premium}`.
         profile: Sums insured and their premiums, as in `exposure_rating`, which say what share of
             the premium a surplus or a quota share with a capacity takes.
@@ -66,20 +74,19 @@ def treaty_account(
     stages = stages_of(treaty)
     treaties = treaties_in(stages)
     notes = price_notes()
-    record = experience_of(claims_of(losses, "treaty_account"), premium, "A treaty account", notes)
+    claims, subject = latest_subject(losses, layers_in(stages), "treaty_account")
+    record = experience_of(claims, premium, "A treaty account", notes)
     segments = record.claims.segments
     premiums = share_premiums(stages, record.premium, segments, profile)
-    rows = working_rows(record.claims, stages, record.cell)
+    prepared = Prepared(working_rows(record.claims, stages, record.cell), stages, premiums.subject)
 
     accounts = []
-    for number, applied in enumerate(apply_stages(rows, stages, premiums.subject)):
+    for number, applied in enumerate(prepared.with_subject(subject).apply()):
         subject_loss = record.sums(floats(applied.before["subject"] * applied.before["weight"]))
         members = zip(stages[number], applied.shares, premiums.ceded[number], strict=True)
         for member, share, ceded_premium in members:
-            ceded_loss = record.sums(floats(share["booked"]))
-            accounts.append(
-                _account(member, subject_loss, ceded_loss, premiums.subject[number], ceded_premium)
-            )
+            subjects = subject_loss, premiums.subject[number]
+            accounts.append(_account(member, record, share, *subjects, ceded_premium))
 
     reasons = [_why_unknown(member, has_premium=record.has_premium) for member in treaties]
     if record.has_premium:
@@ -93,16 +100,21 @@ def treaty_account(
 
 def _account(
     treaty: Treaty,
+    record: Experience,
+    share: pl.DataFrame,
     subject_loss: Floats,
-    ceded_loss: Floats,
     subject_premium: Floats,
     ceded_premium: Floats,
 ) -> _Account:
+    ceded_loss = record.sums(floats(share["booked"]))
     commission = reinstatement = np.zeros(ceded_loss.shape)
     if isinstance(treaty, Proportional):
         commission = treaty._commission_on(ceded_loss, ceded_premium)
     elif isinstance(treaty, Layer):
-        reinstated = treaty._reinstatement_bands.value(ceded_loss / treaty.share)
+        if treaty.swing is not None:
+            adjusted = treaty.swing._premium(ceded_loss / treaty.share, subject_premium)
+            ceded_premium = adjusted * treaty.share
+        reinstated = _reinstated(treaty, record, floats(share["used"]))
         reinstatement = np.where(reinstated > 0, reinstated * ceded_premium, 0.0)
     return _Account(
         subject_loss=subject_loss,
@@ -113,6 +125,14 @@ def _account(
         reinstatement_premium=reinstatement,
         result=ceded_premium + reinstatement - commission - ceded_loss,
     )
+
+
+def _reinstated(layer: Layer, record: Experience, used: Floats) -> Floats:
+    """Return each year's reinstatement premium, in initial premiums."""
+    if not layer.pro_rata_time:
+        return layer._reinstatement_bands.value(record.sums(used))
+    rows = np.flatnonzero(used)
+    return reinstated_in_time(record, rows, used[rows], layer._reinstatement_bands.value)
 
 
 def _table(
@@ -133,7 +153,7 @@ def _table(
 
 
 def _why_unknown(treaty: Treaty, *, has_premium: bool) -> str:
-    if isinstance(treaty, Layer) and treaty.premium is None and treaty.rate is None:
+    if isinstance(treaty, Layer) and (treaty.premium, treaty.rate, treaty.swing) == (None,) * 3:
         return f"The layer {treaty.label!r} states no premium= or rate=, so its cost is not known."
     if not has_premium:
         return "No premium= was given."

@@ -2,7 +2,8 @@
 
 The working frame has a row for each claim: `subject` (what earlier stages left of it), `weight`,
 and where treaties need them `insured`, `event`, `cell` (segment and year), `order` (by date) and
-`premium` (the year's subject premium).
+`premium` (the year's subject premium). A layer toward which only part of each claim counts has a
+column with that share, as `Subject.counted` gives it.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from claimframe.losses._claims import Claims, event_numbers
 from claimframe.losses._experience import experience_of
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
+from claimframe.pricing.treaties._subject import NEEDS_PAYMENTS, Subject
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty, layer_of
 
 Side: TypeAlias = Literal["ceded", "retained"]
@@ -34,6 +36,7 @@ class Applied(NamedTuple):
     """One stage: the rows before it, and each treaty's `ceded` and `booked`.
 
     `booked` is what a row adds to its year's account: an event's recovery is on its first claim.
+    A layer also has `used`, which is the cover that the row uses up, at 100%.
     """
 
     before: pl.DataFrame
@@ -52,7 +55,7 @@ _NO_EROSION = _Erosion(pl.lit(0.0), pl.lit(0.0))
 
 
 def needs_years(stages: Sequence[Stage]) -> bool:
-    return any(layer._has_yearly_terms for layer in layers_in(stages))
+    return any(treaty._has_yearly_terms for treaty in treaties_in(stages))
 
 
 class Prepared(NamedTuple):
@@ -62,11 +65,19 @@ class Prepared(NamedTuple):
     stages: Sequence[Stage]
     premiums: Sequence[Floats] | None
 
-    def with_subject(self, gross: Floats) -> Prepared:
-        return self._replace(rows=self.rows.with_columns(subject=gross))
+    def with_subject(self, subject: Subject) -> Prepared:
+        columns = {"subject": subject.amount}
+        for layer in layers_in(self.stages):
+            if (counted := subject.counted(layer)) is not None:
+                columns[_counted_column(layer)] = counted
+        return self._replace(rows=self.rows.with_columns(**columns))
 
     def apply(self) -> Iterator[Applied]:
         return apply_stages(self.rows, self.stages, self.premiums)
+
+
+def _counted_column(layer: Layer) -> str:
+    return f"counted {layer.expenses} {hash(layer.index)}"
 
 
 def prepare(
@@ -101,7 +112,7 @@ def working_rows(claims: Claims, stages: Sequence[Stage], cell: Ints | None) -> 
     for treaty in treaties_in(stages):
         if isinstance(treaty, Proportional) and treaty._needs_sum_insured:
             rows = rows.with_columns(insured=_sums_insured(claims, treaty))
-    needs_events = any(layer.per == "event" for layer in layers_in(stages))
+    needs_events = any(layer.per == "event" or layer.event_limit for layer in layers_in(stages))
     if needs_events:
         rows = rows.with_columns(event=event_numbers(claims))
     if needs_events or needs_years(stages):
@@ -136,7 +147,7 @@ def apply_stages(
     """
     rows = rows.with_columns(uncovered=0.0)
     for number, stage in enumerate(stages):
-        if any(layer._needs_premium for layer in layers_in([stage])) and not each_alone:
+        if any(treaty._needs_subject_premium for treaty in stage) and not each_alone:
             rows = _with_premium(rows, stage, None if premiums is None else premiums[number])
         shares = [_apply(treaty, rows, each_alone) for treaty in stage]
         after = _left_by(stage, rows, shares)
@@ -147,8 +158,10 @@ def apply_stages(
 def _with_premium(rows: pl.DataFrame, stage: Stage, by_cell: Floats | None) -> pl.DataFrame:
     premium = None if by_cell is None else by_cell.ravel()[rows["cell"].to_numpy()]
     if premium is None or np.isnan(premium).any():
+        treaty = next(treaty for treaty in stage if treaty._needs_subject_premium)
+        term = "stop loss" if treaty.corridor is None else "corridor of"
         raise ClaimframeError(
-            f"The stop loss {stage[0].label!r} is a loss ratio, so it needs premium=, and "
+            f"The {term} {treaty.label!r} is a loss ratio, so it needs premium=, and "
             "after a treaty that cedes by sum insured also profile=."
         )
     return rows.with_columns(premium=premium)
@@ -180,26 +193,58 @@ def _apply(treaty: Treaty, rows: pl.DataFrame, each_alone: bool) -> pl.DataFrame
     if isinstance(treaty, Proportional):
         ceded, beyond = treaty._shares(pl.col("insured"))
         parts = {"ceded": SUBJECT * ceded, "above": SUBJECT * beyond, "exhausted": SUBJECT * 0}
-        return rows.select(**parts, booked=SUBJECT * ceded * WEIGHT)
-    assert isinstance(treaty, Layer)
-    if treaty.per == "risk" or each_alone:
-        return _per_risk(treaty, rows.lazy(), each_alone)
-    return _per_group(treaty, rows.lazy(), "event" if treaty.per == "event" else "cell")
+        share = rows.select(**parts, booked=SUBJECT * ceded * WEIGHT)
+    else:
+        assert isinstance(treaty, Layer)
+        share = _apply_layer(treaty, rows, each_alone)
+    return share if treaty.corridor is None or each_alone else _less_corridor(treaty, rows, share)
+
+
+def _apply_layer(layer: Layer, rows: pl.DataFrame, each_alone: bool) -> pl.DataFrame:
+    counted = rows.get_column(_counted_column(layer), default=None)
+    if counted is None and not each_alone:
+        layer._refuse(["index"], "these losses", NEEDS_PAYMENTS)
+    if counted is not None:
+        rows = rows.with_columns(SUBJECT * counted)
+    group = None if each_alone else {"event": "event", "year": "cell"}.get(layer.per)
+    if group is None:
+        share = _per_risk(layer, rows.lazy(), each_alone)
+    else:
+        share = _per_group(layer, rows.lazy(), group)
+    share = share.with_columns(used=pl.col("booked") / layer.share)
+    if counted is None:
+        return share
+    share = share.with_columns((pl.col("ceded", "above", "exhausted") / counted).fill_nan(0))
+    booked = pl.col("ceded") * WEIGHT
+    if group is not None:
+        booked = booked.sum().over(group) * (pl.col("order") == pl.col("order").min().over(group))
+    return share.with_columns(rows.with_columns(share["ceded"]).select(booked=booked))
+
+
+def _less_corridor(treaty: Treaty, rows: pl.DataFrame, share: pl.DataFrame) -> pl.DataFrame:
+    """What falls back to the cedant comes off all of the year's recoveries in proportion."""
+    total = pl.col("booked").sum().over("cell") / treaty.share
+    left = treaty._after_corridor(total, pl.col("premium")) / total
+    factor = rows.with_columns(share["booked"]).select(left.fill_nan(1)).to_series()
+    return share.with_columns(pl.col("ceded", "booked") * factor)
 
 
 def _per_risk(layer: Layer, rows: pl.LazyFrame, each_alone: bool) -> pl.DataFrame:
     retention, limit = layer._loss_terms
-    inside = SUBJECT * 0 if layer.per == "year" else layer_of(SUBJECT, retention, limit)
-    rows = rows.with_columns(inside=inside * WEIGHT)
+    whole = SUBJECT * 0 if layer.per == "year" else layer_of(SUBJECT, retention, limit)
+    inside = whole
+    if layer.event_limit is not None and not each_alone:
+        inside = whole * (layer.event_limit / (whole * WEIGHT).sum().over("event")).clip(0, 1)
+    rows = rows.with_columns(each=inside).with_columns(inside=pl.col("each") * WEIGHT)
     erosion = _NO_EROSION if each_alone else _erosion(layer)
     deducted = (erosion.deducted / WEIGHT).fill_nan(0)
     exhausted = (erosion.exhausted / WEIGHT).fill_nan(0)
-    ceded = (inside - deducted - exhausted).clip(0) * layer.share
+    ceded = (pl.col("each") - deducted - exhausted).clip(0) * layer.share
     return rows.select(
         ceded=ceded,
         booked=ceded * WEIGHT,
         above=layer_of(SUBJECT, retention + limit, math.inf),
-        exhausted=exhausted,
+        exhausted=exhausted + (whole - pl.col("each")),
     ).collect()
 
 

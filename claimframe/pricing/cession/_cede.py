@@ -24,25 +24,33 @@ from claimframe.pricing.cession._apply import (
     total_ceded,
 )
 from claimframe.pricing.cession._cede_history import history_side
+from claimframe.pricing.cession._cede_reserve import scaled_reserve
 from claimframe.pricing.cession._cede_triangle import scaled_triangle, share_of_side
 from claimframe.pricing.cession._cede_years import years_side
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,
     labels_of,
+    layers_in,
     stages_of,
     treaties_in,
 )
+from claimframe.pricing.treaties._subject import Subject, latest_subject
 from claimframe.pricing.treaties._treaty import ROUNDING
+from claimframe.reserving import Reserve
 from claimframe.triangles import Triangle
 
-Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle, EventTable)
+Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle, Reserve, EventTable)
 
 _MUCH_LARGER = 1e6
 
 
 def cede(
-    losses: LossTable, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
+    losses: LossTable | ClaimHistory,
+    treaty: Treaties,
+    *,
+    premium: Data | None = None,
+    profile: Data | None = None,
 ) -> pl.DataFrame:
     """Return the claims in their input order, with `gross, ceded, retained, uncovered`.
 
@@ -51,11 +59,13 @@ def cede(
     An event's or a stop loss's recovery goes to its claims in proportion to their size.
     `uncovered` is the part of `retained` beyond the treaty's capacity. With several treaties, a
     column `ceded_<name>` follows for each. A weighted row shows one of its claims.
+    Where the claims have expenses, all amounts include them, and `ceded_expenses` is their part of
+    `ceded`.
 
     Args:
-        losses: The claims.
+        losses: The claims. A history is taken at its latest reported amounts.
         treaty: A treaty, a list of them or a `Programme`.
-        premium: For a stop loss by loss ratio: a table of keys, `year` and `premium`.
+        premium: For a stop loss or a corridor by loss ratio: a table of keys, `year` and `premium`.
         profile: For such a stop loss after a surplus, as in `treaty_account`.
 
     Examples:
@@ -65,10 +75,10 @@ def cede(
     """
     if isinstance(losses, EventTable):
         raise ClaimframeError("cede takes claims. For an EventTable, use cf.cede_events.")
-    claims = claims_of(losses, "cede")
     stages = stages_of(treaty)
-    applied = list(prepare(claims, stages, premium, profile).apply())
-    gross = pl.Series(claims.amount)
+    claims, subject = latest_subject(losses, layers_in(stages), "cede")
+    applied = list(prepare(claims, stages, premium, profile).with_subject(subject).apply())
+    gross = pl.Series(subject.amount)
     ceded = pl.Series(total_ceded(applied))
     columns = {
         "gross": gross,
@@ -76,11 +86,13 @@ def cede(
         "retained": gross - ceded,
         "uncovered": applied[-1].after["uncovered"],
     }
+    if subject.loss_share is not None:
+        columns["ceded_expenses"] = ceded * (1 - subject.loss_share)
     shares = [share for stage in applied for share in stage.shares]
     if len(shares) > 1:
         for label, share in zip(labels_of(treaties_in(stages)), shares, strict=True):
             columns[f"ceded_{label}"] = share["ceded"]
-    frame = losses.to_frame()
+    frame = LossTable(claims).to_frame()
     may_stay = {"gross"} & {claims.columns["amount"]}
     check_not_reserved(set(frame.columns) - may_stay, columns, "input")
     return frame.with_columns(**columns)
@@ -93,8 +105,8 @@ def ceded_losses(
 
     Use it to fit, price or reserve the ceded side. A loss table comes back without the claims that
     cede nothing. Of a `ClaimHistory`, each claim's paid and reported amounts are ceded at each
-    valuation. A triangle takes quota shares only. A year loss table takes one `premium` for all
-    its years. The other arguments are those of `cede`.
+    valuation. A triangle or a reserve takes quota shares only. A year loss table takes one
+    `premium` for all its years. The other arguments are those of `cede`.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -133,6 +145,8 @@ def _side_of_any(
         return years_side(losses, stages, premium, side)
     if isinstance(losses, Triangle):
         return scaled_triangle(losses, share_of_side(stages, side))
+    if isinstance(losses, Reserve):
+        return scaled_reserve(losses, share_of_side(stages, side))
     return _side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side)
 
 
@@ -146,8 +160,12 @@ def _side(
     """
     prepared = prepare(claims, stages, premium, profile)
     alone = partial(side_alone, prepared, side=side)
-    amount = side_of(list(prepared.apply()), side)
+    subject = Subject.of_claims(claims)
+    whole = side_of(list(prepared.with_subject(subject).apply()), side)
+    amount = whole if subject.loss_share is None else whole * subject.loss_share
     moved = {"amount": amount}
+    if subject.loss_share is not None:
+        moved["expenses"] = whole - amount
     if "threshold" in claims.columns:
         moved["threshold"] = np.minimum(alone(claims.threshold), amount)
     if "censored_at" in claims.columns:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Ints
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory
 from claimframe.losses.history._history import History, observed
@@ -16,6 +16,7 @@ from claimframe.losses.history._positions import Amounts, Computed
 from claimframe.pricing.cession._apply import (
     Prepared,
     Side,
+    needs_years,
     prepare,
     side_alone,
     side_of,
@@ -23,6 +24,7 @@ from claimframe.pricing.cession._apply import (
 )
 from claimframe.pricing.treaties._programme import Stage, layers_in
 from claimframe.pricing.treaties._proportional import QuotaShare
+from claimframe.pricing.treaties._subject import HistorySubjects, Subject
 
 
 def history_side(
@@ -33,7 +35,10 @@ def history_side(
     side: Side,
 ) -> ClaimHistory:
     """Paid and reported amounts each go through the programme on their own."""
-    if all(layer.per == "risk" and not layer._has_yearly_terms for layer in layers_in(stages)):
+    if not needs_years(stages) and all(
+        layer.per == "risk" and not (layer.index or layer.event_limit)
+        for layer in layers_in(stages)
+    ):
         return ClaimHistory(claims._record.then(partial(_claim_by_claim, stages=stages, side=side)))
     return ClaimHistory(_day_by_day(claims._record.local(), stages, premium, profile, side))
 
@@ -43,7 +48,8 @@ def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> Hi
 
     def rule(amounts: Amounts, claim: Ints) -> Amounts:
         own = prepared._replace(rows=prepared.rows[claim])
-        return {name: _side(own, values, side) for name, values in amounts.items()}
+        expenses = amounts.get("expenses")
+        return _sides(own, amounts, lambda name: Subject.of(amounts[name], expenses), side)
 
     return _finished(replace(history, amounts=history.amounts.mapped(rule)), prepared, side)
 
@@ -58,11 +64,16 @@ def _day_by_day(
     claims, is_known = observed(history)
     prepared = prepare(claims, stages, premium, profile)
     gross = history.amounts
+    subjects = HistorySubjects(history, layers_in(stages), history.claims.price_level)
 
     def at(day: int) -> Amounts:
+        amounts = gross.at(day)
         found = {name: np.zeros(gross.claims) for name in gross.names}
-        for name, values in gross.at(day).items():
-            found[name][is_known] = _side(prepared, values[is_known], side)
+        parts = _sides(
+            prepared, amounts, lambda name: subjects.at(day, name, amounts).take(is_known), side
+        )
+        for name, values in parts.items():
+            found[name][is_known] = values
         return found
 
     history = replace(history, amounts=Computed(gross.claims, gross.names, at))
@@ -71,8 +82,19 @@ def _day_by_day(
     )
 
 
-def _side(prepared: Prepared, gross: Floats, side: Side) -> Floats:
-    return side_of(list(prepared.with_subject(gross).apply()), side)
+def _sides(
+    prepared: Prepared, names: Iterable[str], subject_of: Callable[[str], Subject], side: Side
+) -> Amounts:
+    """A side has the same share of a claim's expenses as of its reported, or else paid, amount."""
+    found = {}
+    for name in ("paid", "reported"):
+        if name in names:
+            subject = subject_of(name)
+            found[name] = side_of(list(prepared.with_subject(subject).apply()), side)
+            if subject.loss_share is not None:
+                found["expenses"] = found[name] * (1 - subject.loss_share)
+                found[name] = found[name] * subject.loss_share
+    return {name: found[name] for name in names}
 
 
 def _finished(history: History, prepared: Prepared, side: Side) -> History:

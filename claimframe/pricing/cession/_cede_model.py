@@ -183,7 +183,8 @@ def _computed_sides(
         if others or not isinstance(only, Layer):
             return {}
         inside = compound(counts, sizes.covered(deductible=only.retention, limit=only.limit))
-        return {"ceded": inside._mapped(Polyline.cover(*only._yearly_terms(), only.share))}
+        line = only._payment_line(premiums[0].item()).then(Polyline.affine(only.share, 0.0))
+        return {"ceded": inside._mapped(line)}
     each, yearly = lines
     sides = {"retained": _through(compound(counts, _through(sizes, each)), yearly)}
     if yearly == _WHOLE:
@@ -210,13 +211,14 @@ def _check(treaties: list[Treaty], subject_premium: float | None) -> None:
     if subject_premium is not None:
         check_number("subject_premium", subject_premium, above=0)
     for treaty in treaties:
+        treaty._refuse(["index", "event_limit"], "a model", "Use cf.cede on a cf.ClaimHistory.")
         if isinstance(treaty, Proportional) and treaty._needs_sum_insured:
             raise ClaimframeError(
                 f"{treaty.label!r} needs each risk's sum insured. Use cf.cede on claims."
             )
-        if isinstance(treaty, Layer) and treaty._needs_premium and subject_premium is None:
+        if treaty._needs_subject_premium and subject_premium is None:
             raise ClaimframeError(
-                f"{treaty.label!r} is a loss ratio, so it needs subject_premium=."
+                f"{treaty.label!r} has a term by loss ratio, so it needs subject_premium=."
             )
     if {"risk", "event"} <= {treaty.per for treaty in treaties if isinstance(treaty, Layer)}:
         raise ClaimframeError(
@@ -237,6 +239,8 @@ def _retained_lines(
     each = yearly = _WHOLE
     for stage, premium in zip(stages, premiums, strict=True):
         layers = [treaty for treaty in stage if isinstance(treaty, Layer)]
+        if any(treaty.corridor for treaty in stage):
+            return None
         if not layers:
             kept = Polyline.affine(1 - stage[0].share, 0.0)
             if yearly == _WHOLE:

@@ -21,6 +21,7 @@ def share_of_side(stages: Sequence[Stage], side: Side) -> float:
     """Return the one share of every amount that a side gets, or refuse the programme."""
     treaties = treaties_in(stages)
     for treaty in treaties:
+        treaty._refuse(["corridor"], "a triangle or a reserve", "Apply it to a cf.ClaimHistory.")
         if not isinstance(treaty, QuotaShare) or treaty.capacity is not None:
             raise ClaimframeError(
                 f"The treaty {treaty.label!r} needs single claims, which a triangle or a reserve "

@@ -56,14 +56,15 @@ def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
     """Return a programme's stages, and refuse what needs more than each event's loss."""
     stages = stages_of(treaty)
     for member in treaties_in(stages):
+        member._refuse(["index", "event_limit"], "events", "It needs single claims.")
         if isinstance(member, Proportional) and member._needs_sum_insured:
             raise ClaimframeError(
                 f"{member.label!r} needs each risk's sum insured, which an event's loss does not "
                 "have. Apply it in the catastrophe model."
             )
-        if isinstance(member, Layer) and member._needs_premium and not has_premium:
+        if member._needs_subject_premium and not has_premium:
             raise ClaimframeError(
-                f"{member.label!r} is a loss ratio, so it needs subject_premium=."
+                f"{member.label!r} has a term by loss ratio, so it needs subject_premium=."
             )
     if {"risk", "event"} <= {layer.per for layer in layers_in(stages)}:
         raise ClaimframeError(

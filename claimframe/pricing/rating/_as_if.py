@@ -12,44 +12,62 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe.losses._experience import Experience
 from claimframe.pricing.rating._layer_losses import LayerLosses
+from claimframe.pricing.rating._loss_record import LossRecord
 from claimframe.pricing.rating._price import Costs, layer_names, shares_of
+from claimframe.pricing.treaties._reinstatements import reinstated_in_time
 from claimframe.pricing.treaties._treaty import Layer
+
+_WEEKS = (np.arange(52) + 0.5) / 52
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AsIfYears:
     """Amounts are at a share of 100%, and `(layer, segment, year)` unless a comment says else."""
 
-    record: Experience
-    layers: Sequence[Layer]
+    record: LossRecord
     on_level_premium: Floats  # (segment, year)
     subject_premium: Floats  # (segment,)
+    exposure: Floats  # (segment, year): the on-level premium, or else the share of a year
     losses: LayerLosses
-    to_ultimate: Floats
+    share_developed: Floats
+    prior_loss: Floats | None
     developed: Floats
+    developed_count: Floats
 
-    @cached_property
-    def exposure(self) -> Floats:
-        """Each year's on-level premium, or else its share observed; 0 if it is not in use."""
-        record = self.record
-        measure = self.on_level_premium if record.has_premium else record.years.observed
-        return np.where(record.in_use, measure, 0.0)
+    @property
+    def experience(self) -> Experience:
+        return self.record.experience
+
+    @property
+    def layers(self) -> Sequence[Layer]:
+        return self.record.layers
 
     @cached_property
     def priced_exposure(self) -> Floats:
         """That of the year being priced, `(segment, 1)`."""
-        if self.record.has_premium:
+        if self.experience.has_premium:
             return self.subject_premium[:, None]
         return np.ones((len(self.subject_premium), 1))
 
     def at_priced_volume(self, amounts: Floats) -> Floats:
         with np.errstate(all="ignore"):
             scale = self.priced_exposure / self.exposure
-            return np.where(self.record.in_use, amounts * scale, 0.0)
+            return np.where(self.experience.in_use, amounts * scale, 0.0)
 
     @cached_property
     def before_terms(self) -> Floats:
         return self.at_priced_volume(self.developed)
+
+    @cached_property
+    def uplift(self) -> Floats:
+        """What indexation and expenses pro rata make of each unit of cover.
+
+        A year without a loss so far takes the mean of the others.
+        """
+        total, counted = self.losses.total, self.losses.counted
+        with np.errstate(all="ignore"):
+            usual = np.nan_to_num(total.sum(axis=2) / counted.sum(axis=2), nan=1.0)
+            return np.where(counted > 0, total / counted, usual[..., None])
 
     @cached_property
     def recoveries(self) -> Floats:
@@ -57,8 +75,40 @@ class AsIfYears:
         return self._after_terms(self.before_terms, self.subject_premium[:, None])
 
     def _after_terms(self, totals: Floats, premium: Floats) -> Floats:
-        pairs = zip(self.layers, totals, strict=True)
-        return np.array([layer._recovery(total, premium) for layer, total in pairs])
+        return np.array(
+            [
+                layer._after_corridor(layer._recovery(total / uplift, premium) * uplift, premium)
+                for layer, total, uplift in zip(self.layers, totals, self.uplift, strict=True)
+            ]
+        )
+
+    def _reinstated(self, number: int) -> Floats:
+        """Each year's reinstatement premium in initial premiums, `(segment, year)`."""
+        layer, counted = self.layers[number], self.losses.counted[number]
+        total = self.before_terms[number] / self.uplift[number]
+
+        def reinstated(so_far: Floats) -> Floats:
+            premium = self.subject_premium[:, None]
+            return layer._reinstatement_bands.value(layer._recovery(so_far, premium))
+
+        if not layer.pro_rata_time:
+            return reinstated(total)
+        # A year's losses grow to their as-if total on their own dates, or evenly if it has none.
+        [(_, inside)] = self.record.cutter.each_layer(self.record.latest, [layer])
+        growth = np.divide(total, counted, out=np.zeros(total.shape), where=counted > 0)
+        amounts = inside.counted * growth.ravel()[self.experience.cell[inside.rows]]
+        on_dates = reinstated_in_time(self.experience, inside.rows, amounts, reinstated)
+        evenly = np.mean([reinstated(total * week) for week in _WEEKS], axis=0)
+        return np.where(counted > 0, on_dates, evenly)
+
+    def _swing_premiums(self) -> Floats:
+        subject = self.subject_premium[:, None]
+        return np.array(
+            [
+                paid * np.nan if layer.swing is None else layer.swing._premium(paid, subject)
+                for layer, paid in zip(self.layers, self.recoveries, strict=True)
+            ]
+        )
 
     def _stop_loss_reaches(self, depth: float) -> Flags:
         """Whether each year passes this share of the way through each layer on yearly totals."""
@@ -83,26 +133,30 @@ class AsIfYears:
 
     def mean(self, yearly: Floats, average: str) -> Floats:
         """Return the mean over the years in use, `(segment, layer)`."""
-        weight = self.exposure if average == "volume" else self.record.in_use
+        weight = self.exposure if average == "volume" else self.experience.in_use
         with np.errstate(all="ignore"):
             return np.asarray((yearly * weight).sum(axis=2) / weight.sum(axis=1)).T
 
     def _variance(self) -> Floats:
-        in_use = self.record.in_use
+        in_use = self.experience.in_use
         deviations = self.recoveries - self.mean(self.recoveries, "simple").T[..., None]
         freedom = np.where(in_use.sum(axis=1) > 1, in_use.sum(axis=1) - 1, np.nan)
         return np.asarray(np.where(in_use, deviations**2, 0.0).sum(axis=2) / freedom).T
 
     def costs(self, average: str) -> Costs:
-        pairs = zip(self.layers, self.recoveries, strict=True)
-        reinstated = np.array([layer._reinstatement_bands.value(paid) for layer, paid in pairs])
-        count = self.count if self.layers[0].per == "year" else self.at_priced_volume(self.count)
+        reinstated = np.array([self._reinstated(number) for number in range(len(self.layers))])
+        is_stop_loss = self.layers[0].per == "year"
+        count = self.count if is_stop_loss else self.at_priced_volume(self.developed_count)
         per_unit = shares_of(self.layers) / self.priced_exposure
         return Costs(
             mean=self.mean(self.recoveries, average),
             variance=self._variance(),
             reinstated=self.mean(reinstated, average),
             count=self.mean(count, average),
+            layer_loss=self.mean(self.before_terms, average),
+            swing_premium=self.mean(self._swing_premiums(), average),
+            years=(self.share_developed.clip(0, 1) * self.exposure).sum(axis=2).T
+            / self.priced_exposure,
             columns={
                 "ratio_of_sums": self.mean(self.recoveries, "volume") * per_unit,
                 "mean_of_ratios": self.mean(self.recoveries, "simple") * per_unit,
@@ -111,7 +165,7 @@ class AsIfYears:
 
     def detail(self) -> pl.DataFrame:
         """Return a row for each segment, layer and year in use."""
-        record = self.record
+        record = self.experience
         share = shares_of(self.layers)[:, None, None]
         per_unit = self.recoveries * share / self.priced_exposure
         numbers = {
@@ -120,12 +174,17 @@ class AsIfYears:
             "count": self.count,
             "layer_loss": self.losses.total * share,
             "ceded": self._after_terms(self.losses.total, self.on_level_premium) * share,
-            "development": self.to_ultimate,
+            "development": 1 / np.where(self.share_developed == 0, np.nan, self.share_developed),
             "ultimate": per_unit * self.exposure,
             "rate": per_unit if record.has_premium else np.array(np.nan),
             "developed_loss": self.developed * share,
             "as_if": self.recoveries * share,
         }
+        if self.prior_loss is not None:
+            numbers |= {
+                "share_developed": self.share_developed,
+                "prior_loss": self.prior_loss * share,
+            }
         shown = np.repeat(record.in_use[:, None], len(self.layers), axis=1)
         segment, layer, year = np.nonzero(shown)
         columns = [

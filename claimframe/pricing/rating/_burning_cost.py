@@ -2,43 +2,68 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
-from claimframe.losses import LossTable
-from claimframe.losses._claims import day_of
-from claimframe.losses._experience import Experience, claims_of, experience_of, note_gaps
+from claimframe.losses import ClaimHistory, LossTable
+from claimframe.losses._experience import Experience, note_gaps
 from claimframe.pricing.rating._as_if import AsIfYears
-from claimframe.pricing.rating._layer_development import LayerDevelopment, factors_to_ultimate
-from claimframe.pricing.rating._layer_losses import losses_in_layers
+from claimframe.pricing.rating._layer_development import LayerDevelopment, development_by_layer
+from claimframe.pricing.rating._layer_priors import Prior, prior_rates
 from claimframe.pricing.rating._loading import Loading, check_loading
+from claimframe.pricing.rating._loss_record import LossRecord
 from claimframe.pricing.rating._missing_losses import note_cells, note_missing_losses
 from claimframe.pricing.rating._on_level import on_level_premium
-from claimframe.pricing.rating._price import Price, note_layers, price_notes
+from claimframe.pricing.rating._price import Price, note_layers, price_notes, require_premium
+from claimframe.pricing.rating._study import Study
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
+from claimframe.reserving import Pattern
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import When
+
+Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"]
 
 TOP_NOT_REACHED = Code(
     "top_not_reached",
     "No loss has reached the top of the layer, so part of it is priced at nothing.",
 )
 PART_YEAR = Code("part_year", "The year was only partly observed. Its premium is taken as given.")
+DEVELOPED_WHOLE = Code(
+    "part_year",
+    "The year is still running, and is developed to its end. Its premium must be the whole year's.",
+)
+NOT_DEVELOPED = Code(
+    "not_developed",
+    "The claims are taken as they stand, without their growth and late reports. To allow for "
+    "those, give development='claims'.",
+)
+GREEN_YEAR = Code(
+    "green_year_at_nothing",
+    "The year is less than half developed and has no loss in the layer, so the chain ladder prices "
+    "it at nothing. method='cape_cod' would not.",
+)
+BASE_TOO_LATE = Code(
+    "index_base_after_losses",
+    "The index clause's base date is later than the year's losses, which are not trended to it. "
+    "Give trend=, or leave out the clause's base=.",
+    serious=True,
+)
 NO_YEARS = Code("no_years", "The segment has no year with premium.", serious=True)
 
 
 @reads_files
 def burning_cost(
-    losses: LossTable,
+    losses: LossTable | ClaimHistory,
     layer: Treaties,
     *,
     premium: Data | None = None,
@@ -48,6 +73,8 @@ def burning_cost(
     rate_changes: Data | None = None,
     policy_term: float = 12,
     development: LayerDevelopment | None = None,
+    method: Method = "chain_ladder",
+    prior: Prior | None = None,
     as_of: When | None = None,
     average: Literal["volume", "simple"] = "volume",
     subject_premium: Data | float | None = None,
@@ -62,8 +89,8 @@ def burning_cost(
     `detail` has a row for each layer and year. Source: Clark, *Basics of Reinsurance Pricing*.
 
     Args:
-        losses: The claims, with dates.
-        layer: An `ExcessOfLoss` or a `StopLoss`, or a list of them.
+        losses: The claims: a `LossTable` with dates, or a `ClaimHistory`.
+        layer: An `ExcessOfLoss` or a `StopLoss`, or a list of them, which may overlap.
         premium: A table of keys, `year` and `premium`, or `{year: premium}`. Without it, the cost
             is per year of observation.
         trend: As in `LossTable.trend`.
@@ -71,9 +98,17 @@ def burning_cost(
         on_level: Factors on the premium, by `year`.
         rate_changes: In their place, a history as in `on_level_factors`.
         policy_term: For that history, in months.
-        development: Factors to ultimate by `year`, or a `Pattern`. Either may have a
-            column `layer` of labels. Or a dict of them by label, or a list with one for each layer.
-        as_of: For a pattern, when the losses were valued; by default the end of the last year.
+        development: `"claims"` builds each layer's triangle from a history and develops it, and a
+            `Development` does so with your settings. Or factors to ultimate by `year`, or a
+            `Pattern`, either of which may have a column `layer` of labels. Or a dict of any of
+            these by label, or a list with one for each layer.
+        method: The chain ladder multiplies each year's losses up. The other two add the share of
+            an expected loss that is still to come: that of `prior`, or for Cape Cod that of all
+            the years together.
+        prior: Another `Price` of the layers. Or each layer's expected loss before yearly terms, as
+            a rate on the on-level premium; without `premium`, as an amount for a year.
+        as_of: When the losses were valued, for a pattern; by default the end of the last year. A
+            history is cut there.
         average: `"volume"` for the ratio of the sums, or `"simple"` for the mean of the ratios.
         subject_premium: That of the year being priced: a number or a table. By default, the latest
             year's on-level premium.
@@ -91,56 +126,76 @@ def burning_cost(
     """
     layers = layers_of(layer, "burning_cost")
     check_choice("average", average, ["volume", "simple"])
+    _check_method(method, development, prior)
     if to is not None and trend is None:
         raise ClaimframeError("to= goes with trend=.")
-    if premium is None and layers[0]._needs_premium:
-        raise ClaimframeError("A stop loss by loss ratio needs premium=.")
+    if premium is None:
+        require_premium(layers, "premium")
+    by_layer = development_by_layer(development, layers)
+    if isinstance(losses, ClaimHistory) and as_of is not None:
+        losses, as_of = losses.as_of(as_of), None
+    if as_of is not None and not any(isinstance(own, Pattern) for own in by_layer):
+        raise ClaimframeError("as_of= goes with a Pattern as development=.")
     notes = price_notes()
 
-    record = experience_of(claims_of(losses, "burning_cost"), premium, "A burning cost", notes)
-    if trend is not None:
-        to = _middle_of_next_year(record) if to is None else to
-        record = record.trended(trend, to)
-    levelled = on_level_premium(record, on_level, rate_changes, policy_term)
-    subject = _subject_premium(record, levelled, subject_premium)
-    found = losses_in_layers(record, layers)
-    factors = factors_to_ultimate(record, layers, development, as_of)
-    years = AsIfYears(
+    record = LossRecord.of(losses, layers, premium=premium, trend=trend, to=to, notes=notes)
+    experience = record.experience
+    levelled = on_level_premium(experience, on_level, rate_changes, policy_term)
+    subject = _subject_premium(experience, levelled, subject_premium)
+    study = Study(
         record=record,
-        layers=layers,
         on_level_premium=levelled,
         subject_premium=subject,
-        losses=found,
-        to_ultimate=factors,
-        developed=found.total * factors,
+        development=by_layer,
+        as_of=as_of,
+        method=method,
+        prior=None if prior is None else prior_rates(prior, experience, layers, subject),
+        average=average,
     )
+    years = study.years(notes)
 
-    _note_doubts(years, layers, notes)
+    _note_doubts(study, years, layers, notes)
+    premiums = pl.DataFrame({"premium": levelled[experience.in_use]})
     assumptions = {
         "losses": losses,
-        "premium": None if premium is None else pl.DataFrame({"premium": levelled[record.in_use]}),
+        "premium": None if premium is None else premiums,
         "trend": trend,
-        "to": to,
+        "to": record.to,
         "development": development,
+        "method": None if development is None else method,
+        "prior": prior,
         "average": average,
     }
+    tables: dict[str, Any] = {"detail": years.detail, "losses": record.as_if_losses}
+    if study.develops_claims:
+        tables["triangles"] = study.triangles.to_frame
     price = Price(
         method="burning_cost",
         layers=tuple(layers),
         loading=check_loading(loading),
         _assumptions=assumptions,
-        _segments=record.claims.segments,
+        _segments=experience.claims.segments,
         _costs=years.costs(average),
         _subject=subject,
         _notes=notes,
-        _detail=years.detail,
+        _tables=tables,
+        _what_ifs=partial(study.what_ifs, years),
+        _study=study,
     )
     return price._reported(strict=strict)
 
 
-def _middle_of_next_year(record: Experience) -> When:
-    next_year = record.years.start[-1] + 12
-    return day_of(first_days([next_year + 6])[0])
+def _check_method(method: str, development: object, prior: object) -> None:
+    check_choice("method", method, ["chain_ladder", "bornhuetter_ferguson", "cape_cod"])
+    if method != "chain_ladder" and development is None:
+        raise ClaimframeError(
+            f"method={method!r} needs development=: 'claims' for a history, or a pattern."
+        )
+    if (prior is None) == (method == "bornhuetter_ferguson"):
+        raise ClaimframeError(
+            "method='bornhuetter_ferguson' and prior= go together. The prior is a rate on the "
+            "premium, or another Price."
+        )
 
 
 def _subject_premium(record: Experience, levelled: Floats, given: Data | float | None) -> Floats:
@@ -151,12 +206,34 @@ def _subject_premium(record: Experience, levelled: Floats, given: Data | float |
     return levelled[np.arange(len(levelled)), -1 - years_back]
 
 
-def _note_doubts(years: AsIfYears, layers: list[Layer], notes: Notes) -> None:
-    record = years.record
+def _note_doubts(study: Study, years: AsIfYears, layers: list[Layer], notes: Notes) -> None:
+    record = years.experience
     notes.add(NO_YEARS, np.flatnonzero(~record.in_use.any(axis=1)))
     if record.has_premium:
-        note_cells(notes, PART_YEAR, record, record.years.observed < 1)
+        is_part = record.years.observed < 1
+        is_running = is_part & (record.years.start == record.years.start[-1])
+        is_running &= study.develops_whole_years
+        note_cells(notes, PART_YEAR, record, is_part & ~is_running)
+        note_cells(notes, DEVELOPED_WHOLE, record, is_running)
     has_top = np.array([layer.limit is not None for layer in layers])
     note_layers(notes, TOP_NOT_REACHED, has_top & ~years.reach_top())
     note_missing_losses(record, layers, notes)
     note_gaps(record, notes)
+    if study.develops_claims:
+        study.triangles.note_short_year(notes)
+    for number, layer in enumerate(layers):
+        if study.record.history is not None and study.development[number] is None:
+            notes.add(NOT_DEVELOPED, np.arange(len(record.claims.segments)), layer=number)
+        is_green = (years.share_developed[number] < 0.5) & (years.developed[number] == 0)
+        if study.method == "chain_ladder":
+            note_cells(notes, GREEN_YEAR, record, is_green, layer=number)
+        note_cells(notes, BASE_TOO_LATE, record, _precede_base(record, layer), layer=number)
+
+
+def _precede_base(record: Experience, layer: Layer) -> Flags:
+    """Whether each year ends before the base date of an index clause, at its own prices."""
+    claims = record.claims
+    base = None if layer.index is None else layer.index._base_day(claims.year_end)
+    if base is None or claims.price_level is not None:
+        return np.zeros(record.in_use.shape, dtype=bool)
+    return (first_days(record.years.start + 12) <= base) & (record.sums(claims.weight) > 0)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from claimframe._core._notes import Code
 from claimframe.aggregate import compound
 from claimframe.distributions import CountLaw, Law
-from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.rating._loading import Loading
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -18,10 +17,15 @@ NO_CAPITAL = Code(
 
 
 def capital_of(
-    counts: CountLaw, inside: Law, layer: Layer, premium: float, loading: Loading
+    counts: CountLaw,
+    inside: Law,
+    layer: Layer,
+    premium: float,
+    loading: Loading,
+    uplift: float = 1.0,
 ) -> float:
     """At a share of 100%. `inside` is the law of what each loss puts in the layer."""
     total: Law = compound(counts, inside)
-    if layer._has_yearly_terms:
-        total = total._mapped(Polyline.cover(*layer._yearly_terms(premium), 1.0))
+    if layer._has_yearly_terms or uplift != 1:
+        total = total._mapped(layer._payment_line(premium, uplift))
     return loading._capital(total)

@@ -14,6 +14,7 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import check_not_reserved
 from claimframe.distributions.numerics._vectorise import as_floats
+from claimframe.pricing.rating._blend import blend
 from claimframe.pricing.rating._price import Price, volumes_differ
 
 OTHER_PREMIUMS = Code(
@@ -64,11 +65,6 @@ def compare_prices(
         shares = typed_weights(weights, list(named), len(first.layers))[:, None]
         columns.append(nullable("blended", blend(values, shares).ravel()))
     return table.hstack(columns)
-
-
-def blend(values: Floats, weights: Floats) -> Floats:
-    """Sum over the first axis. An approach without weight may be unknown."""
-    return np.asarray((np.where(weights > 0, values, 0.0) * weights).sum(axis=0))
 
 
 def named_prices(prices: object, purpose: str) -> dict[str, Price]:

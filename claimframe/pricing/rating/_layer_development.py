@@ -1,4 +1,4 @@
-"""Factors to ultimate for each layer and year, from tables or patterns."""
+"""Each layer's development assumption, and the shares developed that a table or a pattern gives."""
 
 from __future__ import annotations
 
@@ -16,33 +16,30 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._experience import Experience
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
-from claimframe.reserving import Pattern
+from claimframe.reserving import Development, Pattern
 from claimframe.reserving.development._pattern import developed_at, refuse_lags
 from claimframe.triangles.periods._months import month_of
 from claimframe.triangles.periods._periods import When, read_one
 
-LayerDevelopment: TypeAlias = Pattern | Mapping[Any, Any] | Sequence[Pattern] | Data
+LayerDevelopment: TypeAlias = Pattern | Development | Mapping[Any, Any] | Sequence[Pattern] | Data
 
 
-def factors_to_ultimate(
-    record: Experience,
-    layers: Sequence[Layer],
-    development: LayerDevelopment | None,
-    as_of: When | None,
-) -> Floats:
-    """Return the factors `(layer, segment, year)`."""
+def development_by_layer(development: Any, layers: Sequence[Layer]) -> list[Any]:
+    """Return each layer's own pattern or table, a `Development` for its claims, or None."""
     parts = _split_by_layer(development, layers)
-    if as_of is not None and not any(isinstance(part, Pattern) for part in parts):
-        raise ClaimframeError("as_of= goes with a Pattern as development=.")
-    factors = np.array([_factors(record, part, as_of) for part in parts])
-    return np.broadcast_to(factors, (len(layers), *record.in_use.shape))
+    parts = [Development() if _is_claims(part) else part for part in parts]
+    return parts if len(parts) == len(layers) else parts * len(layers)
+
+
+def _is_claims(development: object) -> bool:
+    return isinstance(development, str) and development == "claims"
 
 
 def _split_by_layer(development: Any, layers: Sequence[Layer]) -> list[Any]:
     """Return each layer's own pattern or table, or a single one that serves them all."""
     labels = labels_of(layers)
-    if development is None:
-        return [None]
+    if development is None or isinstance(development, Development) or _is_claims(development):
+        return [development]
     if isinstance(development, Pattern):
         return _split_pattern(development, labels)
     if isinstance(development, list | tuple) and any(map(_is_one_layers, development)):
@@ -53,16 +50,14 @@ def _split_by_layer(development: Any, layers: Sequence[Layer]) -> list[Any]:
             )
         return list(development)
     if isinstance(development, Mapping):
-        if not any(
-            isinstance(own, Pattern | Mapping | pl.DataFrame) for own in development.values()
-        ):
+        if not any(isinstance(own, Mapping) or _is_one_layers(own) for own in development.values()):
             is_by_year = all(np.ndim(own) == 0 for own in development.values())
             return [development] if is_by_year else _split_table(development, labels)
         by_label = {
             labels[layers.index(key)] if key in layers else key: own
             for key, own in development.items()
         }
-        _require_labels(list(by_label), labels)
+        require_labels(list(by_label), labels, "development")
         return [by_label[label] for label in labels]
     return _split_table(development, labels)
 
@@ -71,7 +66,7 @@ def _is_one_layers(member: object) -> bool:
     """Tell a list of layers' assumptions from a list of paths, or of a table's rows."""
     if isinstance(member, Mapping):
         return all(str(key)[:4].isdigit() for key in member)
-    return isinstance(member, Pattern | pl.DataFrame)
+    return isinstance(member, Pattern | Development | pl.DataFrame) or _is_claims(member)
 
 
 def _split_pattern(pattern: Pattern, labels: list[str]) -> list[Pattern]:
@@ -97,28 +92,32 @@ def _rows_by_label(rows: pl.DataFrame, column: str, labels: list[str]) -> list[p
     given = rows[column].cast(pl.String).str.strip_chars()
     numbers = [str(number) for number in range(1, len(labels) + 1)]
     names = numbers if set(given) == set(numbers) != set(labels) else labels
-    _require_labels(given.drop_nulls().unique(maintain_order=True).to_list(), names)
+    require_labels(given.drop_nulls().unique(maintain_order=True).to_list(), names, "development")
     return [rows.filter(given == name).drop(column) for name in names]
 
 
-def _require_labels(given: list[Any], labels: list[str]) -> None:
+def require_labels(given: list[Any], labels: list[str], argument: str) -> None:
     for label in labels:
         if label not in given:
             raise ClaimframeError(
-                f"development= has nothing for the layer {label!r}. Add it, or give the layer one "
+                f"{argument}= has nothing for the layer {label!r}. Add it, or give the layer one "
                 f"of its labels as name=. {nearest(label, map(str, given))}"
             )
 
 
-def _factors(record: Experience, development: Any, as_of: When | None) -> Floats:
-    if development is None:
-        return np.ones(record.in_use.shape)
+def shares_developed(
+    record: Experience, development: Any, as_of: When | None, *, may_be_nil: bool
+) -> Floats:
+    """Return the share of each year's ultimate that is known, `(segment, year)`."""
     if isinstance(development, Pattern):
-        return _from_pattern(record, development, as_of)
-    return record.by_year(development, "development", ["to_ultimate", "factor"])
+        return _from_pattern(record, development, as_of, may_be_nil)
+    factors = record.by_year(development, "development", ["to_ultimate", "factor"])
+    return np.asarray(1 / np.where(record.in_use, factors, 1.0))
 
 
-def _from_pattern(record: Experience, pattern: Pattern, as_of: When | None) -> Floats:
+def _from_pattern(
+    record: Experience, pattern: Pattern, as_of: When | None, may_be_nil: bool
+) -> Floats:
     claims = record.claims
     assert claims.period is not None
     if as_of is None:
@@ -132,10 +131,10 @@ def _from_pattern(record: Experience, pattern: Pattern, as_of: When | None) -> F
     refuse_lags(pattern)
     ages = last_month + 1 - record.years.start
     developed = np.where(ages[:, None] > 0, developed_at(pattern, ages), np.nan).T[own]
-    lacking = record.in_use & ~(developed > 0)
+    lacking = record.in_use & ~(developed >= 0 if may_be_nil else developed > 0)
     if lacking.any():
         raise ClaimframeError(
             f"The pattern has no factor for the age of {record.describe(lacking)}. Extend it, or "
             "check as_of=."
         )
-    return np.asarray(1 / np.where(record.in_use, developed, 1))
+    return np.where(record.in_use, developed, 1.0)

@@ -3,36 +3,42 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cache, partial
+from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.model._inputs import Reconciled, check_severity_given, severity_of
-from claimframe.aggregate.model._segment_laws import segment_laws, segments_in
-from claimframe.aggregate.model._years import CountsOfYears
-from claimframe.distributions import Fit, Poisson
+from claimframe.aggregate.model._segment_laws import _picker, segment_laws, segments_in
+from claimframe.distributions import Fit, Poisson, fit_frequency
 from claimframe.io._per_segment import per_segment
+from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
-from claimframe.pricing.rating._capital import capital_of
+from claimframe.pricing.rating._layer_model import Figures, LayerModel, expense_ratio
 from claimframe.pricing.rating._loading import Loading, check_loading
+from claimframe.pricing.rating._modelled_terms import on_bare_losses
+from claimframe.pricing.rating._payments import Payments
+from claimframe.pricing.rating._policy_caps import PolicyCaps
 from claimframe.pricing.rating._price import (
     Costs,
     Price,
     by_layer,
     note_layers,
     price_notes,
+    require_premium,
     shares_of,
 )
-from claimframe.pricing.rating._yearly_costs import yearly_costs
+from claimframe.pricing.rating._profile import Profile, read_profile
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -45,23 +51,19 @@ THRESHOLD = Code(
 PAST_LIMITS = Code(
     "policy_limits_ignored",
     "The severity was fitted to claims with limits, and runs on past them into the layer. If the "
-    "limits will apply again, the price is too high: cap the law with covered(limit=...).",
+    "limits will apply again, the price is too high: give profile=, or cap the law.",
     serious=True,
 )
 NO_MEAN = Code("infinite_mean", "The expected loss is infinite. Give the layer a limit.", True)
+NO_RANGE = Code(
+    "no_range",
+    "The fits have no valid standard errors here, or the layer could not be priced within them, so "
+    "the range is null.",
+    serious=True,
+)
 
 
-class _Figures(NamedTuple):
-    """One layer's, at a share of 100%: its `YearlyCosts`, and the losses before yearly terms."""
-
-    mean: Any
-    variance: Any
-    reinstated: Any
-    count: Any
-    layer_loss: Any
-    capital: Any
-
-
+@reads_files
 def model_price(
     frequency: Any,
     severity: Any = None,
@@ -69,6 +71,10 @@ def model_price(
     *,
     loading: Loading | None = None,
     subject_premium: Data | float | None = None,
+    confidence: float | None = None,
+    profile: Data | None = None,
+    claims_expenses: float | None = None,
+    payments: Payments | None = None,
     rtol: float | None = None,
     strict: bool = False,
 ) -> Price:
@@ -85,9 +91,16 @@ def model_price(
             expected loss's `std_error` to `total`.
         severity: The same, or none for an `EventTable`. Two fits are reconciled at their
             threshold.
-        layer: An `ExcessOfLoss` or a `StopLoss`, or a list of them.
+        layer: An `ExcessOfLoss` or a `StopLoss`, or a list of them, which may overlap.
         loading: Risk loads and expenses. With a cost of capital, `total` gains the `capital`.
         subject_premium: The premium that `rate` is on: a number, or a table by segment.
+        confidence: Adds `lower` and `upper` to `total`: a range for the expected loss at this
+            level, from the errors of the fitted parameters. It takes the families to be right.
+        profile: A profile as in `exposure_rating`, whose sums insured and limits cap the losses.
+            Each risk has as many losses as its premium pays for.
+        claims_expenses: The claims' own expenses, as a share of each loss. By default it is that
+            of the claims behind the severity, or else 0.
+        payments: For an index clause, when the losses are paid, as in `Price.discounted`.
         rtol: The relative error allowed where there are yearly terms; by default 1e-5.
         strict: Raise where there would be a warning.
 
@@ -105,89 +118,166 @@ def model_price(
     layers = layers_of(layer, "model_price")
     loading = check_loading(loading)
     rtol = None if rtol is None else check_number("rtol", rtol, above=0, below=1)
-    if layers[0]._needs_premium and subject_premium is None:
-        raise ClaimframeError("A stop loss by loss ratio needs subject_premium=.")
+    if subject_premium is None:
+        require_premium(layers, "subject_premium")
     if layers[0].per == "event":
         require_events(frequency, severity)
+    for own in layers if isinstance(frequency, EventTable) and frequency.years else ():
+        own._refuse(["pro_rata_time"], "simulated years", "Their events have no dates.")
+    if claims_expenses is not None:
+        check_number("claims_expenses", claims_expenses, at_least=0, at_most=5)
+    if confidence is not None:
+        _check_confidence(confidence, frequency, severity)
     segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
     subject = per_segment(subject_premium, "subject_premium", segments, is_money=True)
+    risks = None if profile is None else _read_profile(profile, segments, layers)
 
     notes = price_notes()
-    table = np.full((len(_Figures._fields), len(segments), len(layers)), np.nan)
-    thresholds = np.zeros(len(segments))
-    for fit in (frequency, severity):
-        if isinstance(fit, Fit) and fit._losses is not None:
-            notes.carry(fit._losses._claims.notes, segments)
-    for segment, laws in enumerate(segment_laws(segments, frequency, severity, notes)):
-        if laws is None:
-            continue
-        thresholds[segment] = laws.threshold
-        for number, own in enumerate(layers):
-            try:
-                table[:, segment, number] = _figures(laws, own, subject[segment], loading, rtol)
-            except ClaimframeError as error:
-                if not segments.by:
-                    raise
-                notes.add(Code("not_computed", str(error), serious=True), segment, layer=number)
-    found = _Figures(*table)
+    bare_layers = cache(
+        lambda expenses: on_bare_losses(layers, expenses, payments, "a model price")
+    )
+    bare_layers(claims_expenses or 0.0)  # refuses a term even if no segment has laws
+    caps = [None] * len(segments) if risks is None else PolicyCaps.by_segment(risks, segments)
+    models = {}
+    for segment, (laws, counts, sizes) in _inputs(segments, frequency, severity, notes).items():
+        expenses = expense_ratio(sizes) if claims_expenses is None else claims_expenses
+        models[segment] = LayerModel(
+            frequency=counts,
+            severity=sizes,
+            laws=laws,
+            layers=bare_layers(expenses),
+            uplift=1 + expenses,
+            premium=subject[segment],
+            caps=caps[segment],
+        )
+    found = _figures(models, segments, len(layers), loading, rtol, notes)
 
-    _note_doubts(found, layers, thresholds, _lowest_limits(severity, segments), notes)
-    columns = {}
-    if loading.cost_of_capital:
-        columns["capital"] = found.capital * shares_of(layers)
+    limits = _lowest_limits(severity if risks is None else None, segments)
+    _note_doubts(found, models, limits, notes)
+    columns = {"capital": found.capital} if loading.cost_of_capital else {}
     if isinstance(frequency, EventTable) and frequency.years:
-        columns["std_error"] = np.sqrt(found.variance / frequency.years) * shares_of(layers)
+        columns["std_error"] = np.sqrt(found.variance / frequency.years)
+    if confidence is not None:
+        columns |= _range(models, found.mean, confidence, notes)
     costs = Costs(
         mean=found.mean,
         variance=found.variance,
         reinstated=found.reinstated,
         count=found.count,
-        columns=columns,
+        layer_loss=found.layer_loss,
+        swing_premium=found.swing_premium,
+        columns={name: own * shares_of(layers) for name, own in columns.items()},
     )
+    assumptions = {
+        "frequency": frequency,
+        "severity": severity,
+        "profile": None if risks is None else risks.rows,
+        "claims_expenses": [own.uplift - 1 for own in models.values() if own.uplift > 1] or None,
+        "payments": payments,
+        "confidence": confidence,
+    }
     price = Price(
         method="model_price",
         layers=tuple(layers),
         loading=loading,
-        _assumptions={"frequency": frequency, "severity": severity},
+        _assumptions=assumptions,
         _segments=segments,
         _costs=costs,
         _subject=subject,
         _notes=notes,
-        _detail=partial(_detail, segments, layers, found),
+        _tables={"detail": partial(_detail, segments, layers, found)},
+        _what_ifs=partial(_what_ifs, models, found.mean),
     )
     return price._reported(strict=strict)
 
 
+def _check_confidence(confidence: float, frequency: Any, severity: Any) -> None:
+    check_number("confidence, such as 0.9,", confidence, above=0, below=1)
+    if not (isinstance(frequency, Fit | LossTable) or isinstance(severity, Fit)):
+        raise ClaimframeError(
+            "confidence= comes from the errors of fitted parameters. Give the fits themselves, "
+            "and not their distributions."
+        )
+
+
+def _read_profile(profile: Data, segments: Segments, layers: list[Layer]) -> Profile:
+    if layers[0].per == "event":
+        raise ClaimframeError("A profile caps single risks, and this layer is on whole events.")
+    return read_profile(profile, segments.by, optional_keys=True)
+
+
+def _inputs(
+    segments: Segments, frequency: Any, severity: Any, notes: Notes
+) -> dict[int, tuple[Reconciled, Any, Any]]:
+    """Return the laws of each segment that has them, and its own part of the two inputs."""
+    for fit in (frequency, severity):
+        if isinstance(fit, Fit) and fit._losses is not None:
+            notes.carry(fit._losses._claims.notes, segments)
+    if isinstance(frequency, LossTable):
+        with quietly():
+            frequency = fit_frequency(frequency, Poisson)
+    found = enumerate(segment_laws(segments, frequency, severity, notes))
+    if severity is None:  # a catastrophe table, which is no fit
+        return {number: (laws, None, None) for number, laws in found if laws is not None}
+    counts = _picker(frequency, segments, "The frequency")
+    sizes = _picker(severity, segments, "The severity")
+    return {n: (laws, counts(n), sizes(n)) for n, laws in found if laws is not None}
+
+
 def _figures(
-    laws: Reconciled, layer: Layer, premium: float, loading: Loading, rtol: float | None
-) -> _Figures:
-    counts, sizes = laws.frequency, laws.severity
-    retention, limit = layer._loss_terms
-    inside = sizes if layer.per == "year" else sizes.covered(deductible=retention, limit=limit)
-    with_variance = loading._needs_spread or isinstance(counts, CountsOfYears)
-    costs = yearly_costs(counts, inside, layer, premium, with_variance=with_variance, rtol=rtol)
-    capital = np.nan
-    if loading.cost_of_capital:
-        capital = capital_of(counts, inside, layer, premium, loading)
-    return _Figures(
-        *costs,
-        count=counts.mean() * sizes.sf(retention),
-        layer_loss=counts.mean() * inside.mean(),
-        capital=capital,
-    )
+    models: Mapping[int, LayerModel],
+    segments: Segments,
+    layers: int,
+    loading: Loading,
+    rtol: float | None,
+    notes: Notes,
+) -> Figures:
+    """Return the figures `(segment, layer)`. In a book, one that fails is null with a note."""
+    table = np.full((len(Figures._fields), len(segments), layers), np.nan)
+    for segment, model in models.items():
+        for number, layer in enumerate(model.layers):
+            try:
+                table[:, segment, number] = model.figures(layer, loading, rtol)
+            except ClaimframeError as error:
+                if not segments.by:
+                    raise
+                notes.add(Code("not_computed", str(error), serious=True), segment, layer=number)
+    return Figures(*table)
+
+
+def _range(
+    models: Mapping[int, LayerModel], mean: Floats, confidence: float, notes: Notes
+) -> dict[str, Floats]:
+    ends = np.full((2, *mean.shape), np.nan)
+    for segment, model in models.items():
+        ends[:, segment] = model.range(NormalDist().inv_cdf((1 + confidence) / 2))
+    note_layers(notes, NO_RANGE, np.isnan(ends[0]) & ~np.isnan(mean))
+    return {"lower": np.minimum(ends[0], mean), "upper": np.maximum(ends[1], mean)}
+
+
+def _what_ifs(models: Mapping[int, LayerModel], mean: Floats) -> dict[str, Floats]:
+    changed: dict[str, Floats] = {}
+    for segment, model in models.items():
+        for name, means in model.what_ifs().items():
+            changed.setdefault(name, mean.copy())[segment] = means
+    return changed
 
 
 def _note_doubts(
-    found: _Figures, layers: list[Layer], thresholds: Floats, policy_limits: Floats, notes: Notes
+    found: Figures, models: Mapping[int, LayerModel], policy_limits: Floats, notes: Notes
 ) -> None:
-    retention, limit = np.array([layer._loss_terms for layer in layers]).T
-    is_priced = ~np.isnan(found.mean)
-    note_layers(notes, THRESHOLD, is_priced & (thresholds[:, None] > retention))
-    note_layers(notes, PAST_LIMITS, is_priced & (policy_limits[:, None] < retention + limit))
+    for segment, model in models.items():
+        for number, layer in enumerate(model.layers):
+            retention, limit = layer._loss_terms
+            is_priced = not np.isnan(found.mean[segment, number])
+            if is_priced and model.laws.threshold > retention:
+                notes.add(THRESHOLD, segment, layer=number)
+            if is_priced and policy_limits[segment] < retention + limit:
+                notes.add(PAST_LIMITS, segment, layer=number)
     note_layers(notes, NO_MEAN, np.isinf(found.mean))
 
 
-def _detail(segments: Segments, layers: list[Layer], found: _Figures) -> pl.DataFrame:
+def _detail(segments: Segments, layers: list[Layer], found: Figures) -> pl.DataFrame:
     loss = found.layer_loss * shares_of(layers)
     with np.errstate(all="ignore"):
         mean_loss = loss / found.count

@@ -39,12 +39,20 @@ class Profile:
     deductible: Floats | None
     limit: Floats | None
     share: Floats | None
+    is_liability: bool  # it has no sums insured, and `insured` is where each policy ends
 
     @property
     def line(self) -> Floats:
         """The insurer's own part of each sum insured, which is what a surplus treaty sees."""
         covered = self.insured if self.limit is None else np.minimum(self.insured, self.limit)
         return covered if self.share is None else covered * self.share
+
+    @property
+    def largest_loss(self) -> Floats:
+        """The most that the insurer pays for one loss on each risk."""
+        if self.deductible is None:
+            return self.line
+        return replace(self, insured=self.insured - self.deductible).line
 
     def note_unused(self, notes: Notes, segments: int) -> None:
         """Name each column that is no term. One that is called like a term warns."""
@@ -71,7 +79,8 @@ def read_profile(
     table, rows = _loaded(table, keys)
     if by is None:
         keys = [name for name in rows.columns if _is_key(rows[name])]
-    if "sum_insured" not in rows.columns:
+    is_liability = not {"sum_insured", "upper"} & set(rows.columns)
+    if "sum_insured" not in rows.columns and not is_liability:
         rows = rows.with_columns(sum_insured=(pl.col("lower") + pl.col("upper")) / 2)
     table = replace(open_table(rows, table.what), scan=table.scan)
     _check(table, rows)
@@ -79,22 +88,29 @@ def read_profile(
     def term(name: str, missing: float) -> Floats | None:
         return floats(rows[name].fill_null(missing)) if name in rows.columns else None
 
+    limit, deductible = term("limit", np.inf), term("deductible", 0.0)
+    if is_liability:
+        insured = floats(rows["limit"]) + (0.0 if deductible is None else deductible)
+    else:
+        insured = floats(rows["sum_insured"])
     return Profile(
         table=table,
         rows=rows,
         by=keys,
-        insured=floats(rows["sum_insured"]),
+        insured=insured,
         premium=floats(rows["premium"]),
-        deductible=term("deductible", 0.0),
-        limit=term("limit", np.inf),
+        deductible=deductible,
+        limit=limit,
         share=term("share", 1.0),
+        is_liability=is_liability,
     )
 
 
 def _loaded(table: Table, keys: list[str]) -> tuple[Table, pl.DataFrame]:
     """Read every column, with those that have a role spelled and typed as the role needs."""
     has_bands = table.find("lower") and table.find("upper")
-    needed = ["premium", *keys] if has_bands else ["premium", "sum_insured", *keys]
+    has_limits = (table.find("limit") or table.find("policy_limit")) and not table.find("upper")
+    needed = ["premium", *keys] if has_bands or has_limits else ["premium", "sum_insured", *keys]
     spelled = {table.column(name): name for name in needed}
     for role in (*_NUMBERS, "curve"):
         found = table.find(role) or table.find(_OTHER_NAMES.get(role, role))
@@ -130,12 +146,20 @@ def _is_key(column: pl.Series) -> bool:
 
 def _check(table: Table, rows: pl.DataFrame) -> None:
     insured = pl.col("sum_insured")
+    has_no_size = (
+        (insured <= 0).fill_null(True),
+        "The sum insured is null or not above 0",
+        "Give each band's average sum insured, the open one's too.",
+    )
+    if "sum_insured" not in rows.columns:
+        insured = pl.lit(np.inf)
+        has_no_size = (
+            pl.col("limit").is_infinite().fill_null(True),
+            "The limit is null or infinite",
+            "Without sums insured, each policy needs one. For no limit, give a very high one.",
+        )
     checks = [
-        (
-            (insured <= 0).fill_null(True),
-            "The sum insured is null or not above 0",
-            "Give each band's average sum insured, the open one's too.",
-        ),
+        has_no_size,
         ((pl.col("premium") < 0).fill_null(True), "The premium is null or negative", "Correct it."),
     ]
     optional = {

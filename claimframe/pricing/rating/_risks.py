@@ -108,15 +108,17 @@ class Risks:
         beyond = self._mean_counts(np.array([largest, _MAX_DEGREE * largest]))
         return float(_MAX_DEGREE * largest if beyond.any() else largest)
 
-    def yearly_costs(self, layer: Layer) -> YearlyCosts:
+    def yearly_costs(self, layer: Layer, premium: float, uplift: float) -> YearlyCosts:
         laws = self._laws(layer)
         if laws is None:
-            return YearlyCosts(0.0, 0.0, 0.0)
-        return yearly_costs(*laws, layer, np.nan, with_variance=True)
+            return YearlyCosts(
+                0.0, 0.0, 0.0, layer.swing.minimum * premium if layer.swing else np.nan
+            )
+        return yearly_costs(*laws, layer, premium, with_variance=True, uplift=uplift)
 
-    def capital(self, layer: Layer, loading: Loading) -> float:
+    def capital(self, layer: Layer, premium: float, uplift: float, loading: Loading) -> float:
         laws = self._laws(layer)
-        return 0.0 if laws is None else capital_of(*laws, layer, np.nan, loading)
+        return 0.0 if laws is None else capital_of(*laws, layer, premium, loading, uplift)
 
     def _laws(self, layer: Layer) -> tuple[Poisson, Discrete] | None:
         """Take the losses to be Poisson, with sizes on a lattice that keeps their mean."""

@@ -9,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe.pricing.treaties._index_clause import IndexClause
+from claimframe.pricing.treaties._loss_sensitive import LossCorridor, SwingRate, check_term
 from claimframe.pricing.treaties._treaty import NO_BANDS, Bands, Layer, Terms, optional_limit
 
 
@@ -26,6 +28,13 @@ class ExcessOfLoss(Layer):
         per: `"risk"`, or `"event"` for the sum of an event's claims.
         premium: The initial premium, for `treaty_account`.
         rate: In its place, a rate on the subject premium.
+        index: An `IndexClause`. The event limit and the yearly terms keep their value with it too.
+        event_limit: The most that a per-risk layer pays for all the claims of one event.
+        expenses: How a claim's own expenses are shared: `"pro_rata"` to the loss and on top of the
+            limit, or `"included"` in the loss.
+        pro_rata_time: A reinstatement is paid for the part of the year that is left.
+        swing: A `SwingRate`, by which the premium follows the losses.
+        corridor: A `LossCorridor`. One by loss ratio needs `premium` or `rate`.
         name: What results call it; by default like "400k xs 100k".
 
     Examples:
@@ -49,9 +58,18 @@ class ExcessOfLoss(Layer):
         per: Literal["risk", "event"] = "risk",
         premium: float | None = None,
         rate: float | None = None,
+        index: IndexClause | None = None,
+        event_limit: float | None = None,
+        expenses: Literal["pro_rata", "included"] = "pro_rata",
+        pro_rata_time: bool = False,
+        swing: SwingRate | None = None,
+        corridor: LossCorridor | None = None,
         name: str | None = None,
     ) -> None:
         check_choice("per", per, ["risk", "event"])
+        check_choice("expenses", expenses, ["pro_rata", "included"])
+        if not isinstance(pro_rata_time, bool):
+            raise ClaimframeError(f"pro_rata_time= is True or False, not {pro_rata_time!r}.")
         self._define_layer(
             limit=limit,
             retention=retention,
@@ -63,9 +81,28 @@ class ExcessOfLoss(Layer):
             ),
             aggregate_limit=optional_limit("aggregate_limit", aggregate_limit),
             per=per,
+            index=check_term("index", index, IndexClause),
+            event_limit=optional_limit("event_limit", event_limit),
+            expenses=expenses,
+            pro_rata_time=pro_rata_time,
+            swing=check_term("swing", swing, SwingRate),
+            corridor=check_term("corridor", corridor, LossCorridor),
             share=share,
             name=name,
         )
+        self._check_together()
+
+    def _check_together(self) -> None:
+        if self.event_limit is not None and self.per == "event":
+            raise ClaimframeError("event_limit= is for a per-risk layer. Here, limit= is that.")
+        if self.pro_rata_time and self.reinstatements is None:
+            raise ClaimframeError("pro_rata_time= needs reinstatements=, such as [1.0].")
+        is_by_ratio = self.corridor is not None and self.corridor.basis == "loss_ratio"
+        if is_by_ratio and not (self.premium or self.rate):
+            raise ClaimframeError(
+                "A corridor by loss ratio needs the layer's own premium= or rate=. Or give it in "
+                "money, with basis='money'."
+            )
 
     @property
     def _loss_terms(self) -> Terms:

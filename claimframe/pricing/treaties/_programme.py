@@ -61,8 +61,8 @@ def _not_a_treaty(given: object) -> ClaimframeError:
     )
 
 
-def _check_tower(layers: list[Layer]) -> None:
-    """Layers may cover the same amounts only if their shares, or their years' totals, part them."""
+def first_overlap(layers: Sequence[Layer]) -> tuple[Layer, Layer] | None:
+    """Return two layers that cover the same amounts, with shares that do not part them."""
     for low, high in pairwise(sorted(layers, key=lambda layer: layer.retention)):
         meeting = [
             layer
@@ -70,11 +70,17 @@ def _check_tower(layers: list[Layer]) -> None:
             if layer.retention <= high.retention < layer._top * (1 - ROUNDING)
         ]
         if sum(layer.share for layer in meeting) > 1 + ROUNDING:
-            raise ClaimframeError(
-                f"The layers {low.label!r} and {high.label!r} overlap, so a loss would be ceded "
-                "twice. Correct their terms, or price alternatives in separate calls. To have one "
-                "inure to the other, write cf.Programme([[first], [second]])."
-            )
+            return low, high
+    return None
+
+
+def _check_tower(layers: list[Layer]) -> None:
+    if (pair := first_overlap(layers)) is not None:
+        raise ClaimframeError(
+            f"The layers {pair[0].label!r} and {pair[1].label!r} overlap, so a loss would be ceded "
+            "twice. Correct their terms, or cede alternatives in separate calls. To have one "
+            "inure to the other, write cf.Programme([[first], [second]])."
+        )
 
 
 def stages_of(treaty: Treaties) -> tuple[Stage, ...]:
@@ -101,7 +107,10 @@ def labels_of(treaties: Iterable[Treaty]) -> list[str]:
 
 
 def layers_of(treaty: Treaties, purpose: str) -> list[Layer]:
-    """Return the layers of one tower."""
+    """Return layers on one basis. Each is priced alone, so those in a plain list may overlap."""
+    members = list(treaty) if isinstance(treaty, list | tuple) else []
+    if len(set(map(_basis, members))) == 1 and isinstance(members[0], Layer):
+        return members
     stages = stages_of(treaty)
     layers = [member for member in stages[0] if isinstance(member, Layer)]
     if len(stages) > 1 or not layers:

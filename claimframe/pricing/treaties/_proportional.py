@@ -6,9 +6,10 @@ import math
 
 import polars as pl
 
-from claimframe._core._errors import check_number
+from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._text_tables import short_money
 from claimframe.pricing.treaties._commission import Commission, check_commission
+from claimframe.pricing.treaties._loss_sensitive import LossCorridor, check_term
 from claimframe.pricing.treaties._treaty import Proportional, Shares, layer_of, optional_limit
 
 
@@ -19,6 +20,7 @@ class QuotaShare(Proportional):
         share: The share ceded.
         capacity: A larger sum insured cedes only share × capacity / sum insured.
         commission: A share of the ceded premium, a `SlidingScale` or a `ProfitCommission`.
+        corridor: A `LossCorridor`. A commission follows the loss ratio after it.
         name: What results call it.
 
     Examples:
@@ -35,14 +37,21 @@ class QuotaShare(Proportional):
         share: float,
         capacity: float | None = None,
         commission: float | Commission = 0.0,
+        corridor: LossCorridor | None = None,
         name: str | None = None,
     ) -> None:
         self._define_treaty(
             share=share,
             capacity=optional_limit("capacity", capacity),
             commission=check_commission(commission),
+            corridor=check_term("corridor", corridor, LossCorridor),
             name=name,
         )
+        if self.capacity is not None and self._needs_subject_premium:
+            raise ClaimframeError(
+                "With a capacity, the ceded premium depends on the risks. Give the corridor in "
+                "money, with basis='money'."
+            )
 
     def _terms(self) -> str:
         return f"{self.share * 100:g}% quota share"

@@ -7,7 +7,8 @@ and a `Layer` gives `_loss_terms` and `_yearly_terms`. Cessions, accounts and pr
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -16,10 +17,24 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._text_tables import short_money
 from claimframe._core._value import Value
+from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.treaties._commission import Commission
+from claimframe.pricing.treaties._loss_sensitive import LossCorridor, SwingRate
+
+if TYPE_CHECKING:
+    from claimframe.pricing.treaties._index_clause import IndexClause
 
 Amounts = TypeVar("Amounts", Floats, pl.Expr)
 ROUNDING = 1e-12  # amounts that differ by less than this share of their size are equal
+
+
+_TERM_NAMES = {
+    "index": "index clause",
+    "event_limit": "event limit",
+    "pro_rata_time": "reinstatement pro rata to time",
+    "swing": "swing rate",
+    "corridor": "loss corridor",
+}
 
 
 def layer_of(amounts: Amounts, retention: Any, limit: Any) -> Amounts:
@@ -55,6 +70,12 @@ class Bands(NamedTuple):
     width: Floats
     rate: Floats
 
+    @classmethod
+    def of(cls, line: Polyline) -> Bands:
+        """The stretches in which a line that starts level rises."""
+        rising = [(start, end - start, slope) for start, end, _, _, slope in line.pieces() if slope]
+        return cls(*np.array(rising).reshape(-1, 3).T)
+
     def value(self, amounts: Floats) -> Floats:
         return np.asarray(layer_of(amounts[..., None], self.start, self.width) @ self.rate)
 
@@ -63,12 +84,23 @@ NO_BANDS = Bands(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 class Treaty(Value):
+    _PLAIN_TERMS: ClassVar[dict[str, Any]] = {  # of a treaty that does not take these arguments
+        "corridor": None,
+        "index": None,
+        "event_limit": None,
+        "expenses": "included",
+        "pro_rata_time": False,
+        "swing": None,
+    }
+
     name: str | None
     share: float
+    corridor: LossCorridor | None
 
     def _define_treaty(self, *, share: float, name: str | None, **terms: Any) -> None:
         if name is not None and not (isinstance(name, str) and name):
             raise ClaimframeError(f"name must be text, not {name!r}.")
+        self._keep(**self._PLAIN_TERMS)
         self._define(**terms, share=check_number("share", share, above=0, at_most=1), name=name)
 
     @property
@@ -78,6 +110,41 @@ class Treaty(Value):
 
     def _terms(self) -> str:
         raise NotImplementedError
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._keep(**self._PLAIN_TERMS | state)
+
+    @property
+    def _has_yearly_terms(self) -> bool:
+        """Whether what a claim cedes depends on the year's other claims."""
+        return self.corridor is not None
+
+    @property
+    def _needs_subject_premium(self) -> bool:
+        """Whether what is ceded depends on the subject premium."""
+        return self.corridor is not None and self.corridor.basis == "loss_ratio"
+
+    def _whole_premium(self, subject: Any) -> Any:
+        """The treaty's premium at 100%, of which a corridor's loss ratios are shares."""
+        return subject
+
+    def _after_corridor(self, total: Any, subject: Any) -> Any:
+        """What is left of a year's recoveries at 100%, given the subject premium."""
+        if self.corridor is None:
+            return total
+        return total - self.corridor._kept(total, self._whole_premium(subject))
+
+    def _refusal(self, term: str, where: str, remedy: str) -> ClaimframeError:
+        return ClaimframeError(
+            f"The {_TERM_NAMES[term]} ({term}=) of {self.label!r} cannot be applied to {where}. "
+            f"{remedy}"
+        )
+
+    def _refuse(self, terms: Iterable[str], where: str, remedy: str) -> None:
+        """Refuse the first of these terms that the treaty has."""
+        for term in terms:
+            if getattr(self, term):
+                raise self._refusal(term, where, remedy)
 
 
 class Proportional(Treaty):
@@ -104,6 +171,11 @@ class Layer(Treaty):
     premium: float | None
     rate: float | None
     per: str  # "risk", "event" or "year"
+    index: IndexClause | None
+    event_limit: float | None
+    expenses: str  # "pro_rata" or "included"
+    pro_rata_time: bool
+    swing: SwingRate | None
 
     def _define_layer(
         self,
@@ -151,7 +223,26 @@ class Layer(Treaty):
 
     @property
     def _has_yearly_terms(self) -> bool:
-        return self._yearly_terms(premium=1.0) != (0, math.inf)
+        return self._yearly_terms(premium=1.0) != (0, math.inf) or self.corridor is not None
+
+    @property
+    def _needs_subject_premium(self) -> bool:
+        return self._needs_premium or (super()._needs_subject_premium and self.premium is None)
+
+    def _whole_premium(self, subject: Any) -> Any:
+        return subject * (self.rate or 0.0) if self.premium is None else self.premium
+
+    def _payment_line(self, subject: float, uplift: float = 1.0) -> Polyline:
+        """What is paid at 100%, as a function of the year's losses in the layer.
+
+        `uplift` is what an index clause, and expenses shared pro rata, make of each unit.
+        """
+        line = Polyline.cover(*self._yearly_terms(subject), 1.0)
+        if uplift != 1:
+            line = line.then(Polyline.affine(uplift, 0.0))
+        if self.corridor is not None:
+            line = line.then(self.corridor._line(self._whole_premium(subject)))
+        return line
 
     def _recovery(self, total: Floats, premium: Floats) -> Floats:
         """What the layer pays of a year's losses in it, at a share of 100%."""

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from claimframe._core._arrays import floats
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe.pricing import ExposureCurve, Price
+from claimframe._core._words import words
+from claimframe.losses._claims import free_name
+from claimframe.pricing import ExposureCurve, LimitFactors, Price
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.reports.charts._canvas import (
     BLUE,
@@ -19,6 +23,7 @@ from claimframe.reports.charts._canvas import (
     SKY,
     Axes,
     Choice,
+    extra,
     finish,
     mark_unknown,
     members_of,
@@ -26,6 +31,8 @@ from claimframe.reports.charts._canvas import (
     percent,
     plain,
 )
+
+_MOST_CHANGES = 8
 
 
 def named(things: Any) -> dict[str, Any]:
@@ -45,6 +52,9 @@ def curves(
     choice: Choice,
 ) -> None:
     members = named(things)
+    if all(isinstance(curve, LimitFactors) for curve in members.values()):
+        _limit_factors(ax, members)
+        return
     x = np.linspace(0, 1 if all(curve(1) > 1 - 1e-9 for curve in members.values()) else 1.5, 400)
     for at, (name, curve) in enumerate(members.items()):
         ax.plot(
@@ -61,13 +71,62 @@ def curves(
     finish(ax, "Exposure curves", "retention over sum insured", "share of the loss below it")
 
 
-def years(ax: Axes, price: Price, choice: Choice) -> None:
-    if price.method != "burning_cost":
-        raise ClaimframeError(f"{price.method} has no years. Use cf.burning_cost.")
+def _limit_factors(ax: Axes, members: Mapping[str, LimitFactors]) -> None:
+    for at, (name, curve) in enumerate(members.items()):
+        ax.plot(curve.limits, curve.factors, "o-", color=COLOURS[at % 6], label=plain(name))
+    finish(ax, "Increased limit factors", "limit", "factor", money="x")
+
+
+def _one_layer(price: Price, table: pl.DataFrame, choice: Choice) -> tuple[pl.DataFrame, str]:
+    """Return the chosen segment's and layer's rows of one of a price's tables, and their name."""
     labels = labels_of(price.layers)
-    check_choice("layer", label := choice.layer or labels[0], labels)
+    label = choice.layer or labels[0]
+    check_choice("layer", label, labels)
     number, name = choice.among(price._segments, price._costs.mean.sum(axis=1))
-    table = price.detail.filter(price._segments.find(price.detail) == number, layer=label)
+    rows = table.filter(price._segments.find(table) == number, layer=label)
+    return rows, ", ".join(filter(None, [label, name]))
+
+
+def development(ax: Axes, price: Price, choice: Choice) -> None:
+    table, name = _one_layer(price, price.triangles, choice)
+    by_year = table.partition_by("year")
+    colours = extra("matplotlib").colormaps["viridis"](np.linspace(0, 0.9, len(by_year)))
+    every = -(-len(by_year) // 12)
+    for at, rows in enumerate(by_year):
+        label = None if at % every else str(rows["year"][0])
+        ax.plot(rows["age"], rows["layer_loss"], ".-", color=colours[at], lw=1.3, label=label)
+    finish(
+        ax,
+        "Development in the layer",
+        "age in months",
+        "reported, trended",
+        of=name,
+        money="y",
+        legend=False,
+    )
+    ages = table["age"].unique().sort()
+    ax.set_xticks(ages[:: -(-len(ages) // 10)])
+    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def sensitivity(ax: Axes, price: Price, choice: Choice) -> None:
+    table, name = _one_layer(price, price.sensitivity, choice)
+    table = table.drop_nulls("effect").head(_MOST_CHANGES).reverse()
+    if table.is_empty():
+        raise ClaimframeError("The layer has no expected loss for a change to move.")
+    effect = floats(table["effect"])
+    ax.barh(np.arange(len(effect)), effect, color=np.where(effect > 0, RED, BLUE))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    changes = (text.replace("one standard error", "1 s.e.") for text in table["change"])
+    name_ticks(
+        ax, [re.sub(r"\w+_\w+", lambda found: words(found[0]), text) for text in changes], "y"
+    )
+    finish(ax, "What moves the price", "effect on the expected loss", "change", of=name)
+    percent(ax, "x")
+
+
+def years(ax: Axes, price: Price, choice: Choice) -> None:
+    table, name = _one_layer(price, price.detail, choice)
     has_premium, x = bool(table["rate"].count()), np.arange(table.height)
     unit = floats(table["on_level_premium"]) if has_premium else 1.0
     ceded, ultimate = floats(table["ceded"]) / unit, floats(table["ultimate"]) / unit
@@ -75,7 +134,8 @@ def years(ax: Axes, price: Price, choice: Choice) -> None:
     mark_unknown(ax, x, ultimate)
     if (ultimate != ceded).any():
         ax.bar(x, ultimate - ceded, bottom=ceded, color=SKY, label="development")
-    mean = price._numbers["rate" if has_premium else "expected_loss"][number, labels.index(label)]
+    total = _one_layer(price, price.total, choice)[0]
+    mean = floats(total["rate" if has_premium else "expected_loss"])[0]
     ax.axhline(mean, color=RED, linestyle="--", label="burning cost")
     name_ticks(ax, [str(year) for year in table["year"]])
     ax.margins(y=0.25)
@@ -85,7 +145,7 @@ def years(ax: Axes, price: Price, choice: Choice) -> None:
         "Burning cost",
         "year",
         y,
-        of=", ".join(filter(None, [label, name])),
+        of=name,
         money="" if has_premium else "y",
     )
     if has_premium:
@@ -94,6 +154,10 @@ def years(ax: Axes, price: Price, choice: Choice) -> None:
 
 def tower(ax: Axes, things: Price | Sequence[Price] | Mapping[str, Price], choice: Choice) -> None:
     prices = named(things)
+    if isinstance(things, Price) and things.approaches:
+        prices = {"selected": things} | {
+            free_name(n, ["selected"]): own for n, own in things.approaches.items()
+        }
     first = next(iter(prices.values()))
     number, name = choice.among(first._segments, first._costs.mean.sum(axis=1))
     own = Choice(first._segments.keys.row(number) if first.by else None)
@@ -112,7 +176,7 @@ def tower(ax: Axes, things: Price | Sequence[Price] | Mapping[str, Price], choic
             np.where(np.isfinite(premium), premium, np.nan),
             height,
             color=COLOURS[at % 6],
-            label=plain(label),
+            label=plain(words(label) if label == price.method else label),
         )
     name_ticks(ax, [labels_of(first.layers)[at] for at in np.argsort(place)], "y")
     finish(ax, "Prices", "initial premium", "layer", of=name, money="x", legend=False)

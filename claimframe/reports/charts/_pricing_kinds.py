@@ -17,7 +17,10 @@ def charts_of(thing: Any) -> dict[str, Chart] | None:
     if members and all(isinstance(member, ExposureCurve) for member in members):
         return by_name(pricing.curves)
     if isinstance(thing, Price) and thing.method == "burning_cost":
-        return by_name(pricing.years, pricing.tower)
+        developed = [pricing.development] if "triangles" in thing._tables else []
+        return by_name(pricing.years, pricing.tower, *developed, pricing.sensitivity)
+    if isinstance(thing, Price):
+        return by_name(pricing.tower, pricing.sensitivity)
     if members and all(isinstance(member, Price) for member in members):
         return by_name(pricing.tower)
     return None

@@ -1,61 +1,130 @@
-"""The exhibits of prices."""
+"""The exhibits of prices: the price first, then how each approach got there."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from claimframe._core._notes import quietly
+from claimframe.distributions import Fit
+from claimframe.losses import ClaimHistory
 from claimframe.pricing import Price, compare_prices
+from claimframe.pricing.treaties._programme import first_overlap, labels_of
 from claimframe.reports.charts._canvas import Choice, members_of
 from claimframe.reports.charts._pricing_charts import named
-from claimframe.reports.documents._exhibit import Exhibit, described, money
+from claimframe.reports.documents._exhibit import Exhibit, money
+from claimframe.reports.documents._price_page import price_page
+from claimframe.reports.documents._price_words import (
+    assumptions_of,
+    layer_in_words,
+    selection_in_words,
+)
+from claimframe.reports.documents._price_workbook import tab, write_workbook
 
 
 def exhibit_of(result: Any) -> Exhibit | None:
     members = members_of(result)
-    if members and all(isinstance(member, Price) for member in members):
-        return _of_prices(named(result))
-    return None
+    if not members or not all(isinstance(member, Price) for member in members):
+        return None
+    if len(members) == 1 and members[0].approaches:
+        return _exhibit(members[0].approaches, members[0])
+    return _exhibit(named(result), None)
 
 
-def _of_prices(prices: dict[str, Price]) -> Exhibit:
-    first = next(iter(prices.values()))
-
-    def stacked(table: str) -> pl.DataFrame:
-        parts = (
-            getattr(p, table).clone().insert_column(len(p.by), pl.lit(n).alias("method"))
-            for n, p in prices.items()
-        )
-        return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
-
-    sums = (
-        None if p.total["initial_premium"].has_nulls() else float(p.total["initial_premium"].sum())
-        for p in prices.values()
-    )
-    figures = dict(
-        zip((f"initial premium by {name}" for name in prices), money(*sums), strict=True)
-    )
-    assumptions = {layer.label: repr(layer) for layer in first.layers}
-    tables = {"total": stacked("total")}
-    charts: list[tuple[Any, str, Choice]] = [(prices, "tower", Choice())]
-    if len(prices) > 1:
-        with quietly():
-            tables["comparison"] = compare_prices(prices)
+def _exhibit(prices: Mapping[str, Price], selected: Price | None) -> Exhibit:
+    first = selected or next(iter(prices.values()))
+    terms = zip(labels_of(first.layers), first.layers, strict=True)
+    assumptions = {f"terms of {label}": layer_in_words(layer) for label, layer in terms}
+    if selected is None:
+        heading = first._heading() if len(prices) == 1 else f"Prices by {', '.join(prices)}"
+        figures = _figures({f"initial premium by {name}": own for name, own in prices.items()})
+        tables, notes = {"total": _stacked(prices, "total")}, _stacked(prices, "notes")
+        if len(prices) > 1:
+            with quietly():
+                tables["comparison"] = compare_prices(prices)
+        tables["sensitivity"] = _stacked(prices, "sensitivity")
+    else:
+        heading, figures, notes = selected._heading(), _headline(selected), selected.notes
+        tables = {"total": selected.total, "approaches": selected.detail}
+        tables["sensitivity"] = selected.sensitivity
+        assumptions |= selection_in_words(selected)
     for name, price in prices.items():
-        given = {**price._assumptions, "loading": price.loading}
-        assumptions |= {
-            f"{name}: {term}": described(value)
-            for term, value in given.items()
-            if value is not None
-        }
-        tables[f"detail, {name}"] = price.detail
-        if price.method == "burning_cost":
-            charts += [
-                (price, "years", Choice(layer=label))
-                for label in price.total["layer"].unique(maintain_order=True)[:5]
-            ]
-    inputs = [value for price in prices.values() for value in price._assumptions.values()]
-    title = first._heading() if len(prices) == 1 else f"Prices by {', '.join(prices)}"
-    return Exhibit(title, figures, assumptions, tables, inputs, charts, stacked("notes"))
+        assumptions |= {f"{name}: {term}": text for term, text in assumptions_of(price).items()}
+        tables |= {tab(kind, name, prices): table for kind, table in _workings(price).items()}
+    given = [*prices.values(), *filter(None, [selected])]
+    inputs = [value for price in given for value in price._assumptions.values()]
+    return Exhibit(
+        heading=heading,
+        figures=figures,
+        assumptions=assumptions,
+        tables=tables,
+        inputs=[own.to_frame() if isinstance(own, ClaimHistory) else own for own in inputs],
+        charts=[(selected or prices, "tower", Choice())],
+        notes=notes,
+        workbook=partial(write_workbook, prices, selected),
+        page=partial(price_page, prices, selected),
+    )
+
+
+def _stacked(prices: Mapping[str, Price], table: str) -> pl.DataFrame:
+    parts = (
+        getattr(price, table).clone().insert_column(len(price.by), pl.lit(name).alias("method"))
+        for name, price in prices.items()
+    )
+    return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
+
+
+def _sum(price: Price, column: str) -> float | None:
+    return None if price.total[column].has_nulls() else float(price.total[column].sum())
+
+
+def _figures(prices: Mapping[str, Price]) -> dict[str, str]:
+    """Alternatives that overlap have no sum."""
+    if first_overlap(next(iter(prices.values())).layers):
+        return {}
+    sums = money(*(_sum(price, "initial_premium") for price in prices.values()))
+    return dict(zip(prices, sums, strict=True))
+
+
+def _headline(price: Price) -> dict[str, str]:
+    if first_overlap(price.layers):
+        return {}
+    names = ("initial_premium", "expected_loss")
+    premium, loss = (_sum(price, name) for name in names)
+    figures = dict(
+        zip(("selected initial premium", "expected loss"), money(premium, loss), strict=True)
+    )
+    subject = float(price._subject.sum())
+    if premium is not None and subject > 0:
+        figures["premium as a rate on the subject premium"] = f"{premium / subject:.2%}"
+        figures["subject premium"] = money(subject)[0]
+    return figures
+
+
+def _workings(price: Price) -> dict[str, pl.DataFrame]:
+    """Return an approach's own tables, by their kinds."""
+    if price.method == "quote":
+        return {}
+    tables = {"detail": price.detail}
+    if "triangles" in price._tables:
+        wide = price.triangles.sort("age", maintain_order=True)
+        wide = wide.pivot("age", index=[*price.by, "layer", "year"], values="layer_loss")
+        order = price.triangles.select(*price.by, "layer", "year").unique(maintain_order=True)
+        tables["triangle"] = order.join(
+            wide, on=order.columns, nulls_equal=True, maintain_order="left"
+        )
+    if "losses" in price._tables:
+        tables["losses"] = price.losses
+    fits = {role: own for role, own in price._assumptions.items() if isinstance(own, Fit)}
+    for kind, table in (("fit", "parameters"), ("tests", "statistics")) if fits else ():
+        parts = (
+            getattr(fit, table).clone().insert_column(len(fit.by), pl.lit(role).alias("of"))
+            for role, fit in fits.items()
+        )
+        tables[kind] = pl.concat(parts, how="diagonal_relaxed")
+    if price.method == "model_price" and price._assumptions.get("profile") is not None:
+        tables["profile"] = price._assumptions["profile"]
+    return tables

@@ -19,7 +19,8 @@ def test_an_open_claim_follows_each_of_its_precedents():
     losses = claims.ultimate_losses(outcomes=2)
     rows = losses.to_frame().select("claim", "ultimate", "weight").rows()
     assert rows == [(1, 300, 1), (2, 50, 1), (3, 70, 1), (4, 30, 0.5), (4, 130, 0.5)]
-    assert losses._claims.reported.rows() == [(2020, 1), (2021, 2 / 3)]
+    close(cf.fit_frequency(losses, cf.Poisson).distribution.mean(), 4 / (1 + 2 / 3))
+    close(cf.fit_frequency(losses.above(60), cf.Poisson).distribution.mean(), 2.5 / (1 + 1 / 2))
     assert "4 claims at ultimate" in repr(losses)
 
 
@@ -28,7 +29,10 @@ def test_a_segment_is_developed_as_it_would_be_alone(tmp_path):
     alone = history(MOVEMENTS.filter(line="marine").reverse()).ultimate_losses()
     close(whole.to_frame().filter(line="marine")["ultimate"], alone.to_frame()["ultimate"])
     whole.save(tmp_path / "losses.parquet")
-    assert cf.load(tmp_path / "losses.parquet")._claims.reported.equals(whole._claims.reported)
+    fits = [
+        cf.fit_frequency(own, cf.Poisson) for own in (whole, cf.load(tmp_path / "losses.parquet"))
+    ]
+    assert fits[0].parameters.equals(fits[1].parameters)
 
 
 def test_what_cannot_be_developed_is_said():

@@ -73,3 +73,23 @@ def test_a_quota_share_of_a_triangle():
         close(found.exposure["exposure"], [share * 1e6] * 4)
     with pytest.raises(cf.ClaimframeError, match="ClaimHistory"):
         cf.ceded_losses(claims.triangle(), XL(retention=1))
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("mack", {}), ("cape_cod", {}), ("bootstrap", {"seed": 1, "simulations": 200})],
+)
+def test_a_quota_share_of_a_reserve_is_the_reserve_of_the_share(method, options):
+    triangle = cf.datasets.schedule_p().sum(by="line")
+    treaty, fit = cf.QuotaShare(share=0.75), getattr(cf, method)
+    net = cf.retained_losses(fit(triangle, "paid", **options), treaty)
+    direct = fit(cf.retained_losses(triangle, treaty), "paid", **options)
+    views = [lambda own: own.by_origin, lambda own: own.projection, lambda own: own.sum().total]
+    views.append(lambda own: cf.cash_flows(own, discount=0.03))
+    if method != "cape_cod":
+        views.append(lambda own: own.quantile(0.9))
+    for view in views:
+        ours, theirs = (view(own).select(pl.col(pl.Float64)).fill_null(0) for own in (net, direct))
+        close(ours.to_numpy(), theirs.to_numpy(), 1e-9, atol=1e-6)
+    with pytest.raises(cf.ClaimframeError, match="ClaimHistory"):
+        cf.ceded_losses(direct, XL(retention=1))

@@ -1,0 +1,104 @@
+"""How far a price can move within the uncertainty of the fits behind it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.distributions import Fit
+
+_SHORTER_STEPS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
+
+
+class Estimates:
+    """One segment's frequency and severity, whose fitted parameters can be moved together.
+
+    A parameter that must be positive moves in logs, where its estimate is nearer to normal. The two
+    fits are independent, since one is of how many claims there were and the other of their sizes.
+    """
+
+    def __init__(self, frequency: Any, severity: Any) -> None:
+        self._inputs = {"frequency": frequency, "severity": severity}
+        fits = {role: own for role, own in self._inputs.items() if isinstance(own, Fit)}
+        self.names = [(role, name) for role, fit in fits.items() for name in fit._estimates.free]
+        self._values = np.array([_value(fits[role], name) for role, name in self.names])
+        self._in_logs: Flags = np.array(
+            [_must_be_positive(fits[role], name) for role, name in self.names], dtype=bool
+        )
+        self.covariance = np.zeros((len(self.names), len(self.names)))
+        for role, fit in fits.items():
+            own = np.flatnonzero([name[0] == role for name in self.names])
+            self.covariance[np.ix_(own, own)] = fit._estimates.covariance[fit._only()]
+        unit = np.where(self._in_logs, self._values, 1.0)
+        self.covariance /= np.outer(unit, unit)
+
+    @property
+    def are_known(self) -> bool:
+        return bool(self.names) and bool(np.isfinite(self.covariance).all())
+
+    def moved(self, step: Floats) -> tuple[Any, Any]:
+        """Return the two inputs after a step, which stops short where it would leave the family."""
+        for part in _SHORTER_STEPS:
+            logs = np.where(self._in_logs, part * step, 0.0)
+            values = np.where(
+                self._in_logs, self._values * np.exp(logs), self._values + part * step
+            )
+            inputs = dict(self._inputs)
+            for (role, name), value in zip(self.names, values, strict=True):
+                inputs[role] = _with_value(inputs[role], name, value)
+            if all(_is_law(own) for own in inputs.values() if isinstance(own, Fit)):
+                break
+        return inputs["frequency"], inputs["severity"]
+
+    def one_error_up(self) -> Iterator[tuple[str, tuple[Any, Any]]]:
+        """Raise each parameter by its standard error. The others follow as their errors do."""
+        for (role, name), row, variance in zip(
+            self.names, self.covariance, np.diag(self.covariance), strict=True
+        ):
+            change = f"{name.replace('_', ' ')} of the {role} one standard error higher"
+            yield change, self.moved(row / np.sqrt(variance))
+
+    def extremes(self, price: Callable[[Any, Any], float], radius: float) -> tuple[float, float]:
+        """Return the lowest and the highest price among parameters so many standard errors away.
+
+        The price is worked out afresh at each point, and so keeps its skew and its bounds. It is
+        first tried both ways along each principal axis, and then where they show it is steepest.
+        """
+        errors = np.sqrt(np.diag(self.covariance))
+        variances, vectors = np.linalg.eigh(self.covariance / np.outer(errors, errors))
+        axes = radius * (errors[:, None] * vectors * np.sqrt(variances.clip(0))).T
+        prices = np.array([[price(*self.moved(sign * axis)) for axis in axes] for sign in (1, -1)])
+        floor = max(np.nanmax(prices[np.isfinite(prices)], initial=0) * 1e-6, 1e-300)
+        slopes = np.subtract(*np.log(prices.clip(floor, floor * 1e9)))
+        found = prices.ravel().tolist()
+        if slopes.any() and len(axes) > 1:
+            steepest = slopes / np.linalg.norm(slopes) @ axes
+            found += [price(*self.moved(sign * steepest)) for sign in (1, -1)]
+        return float(np.min(found)), float(np.max(found))
+
+
+def _value(fit: Fit[Any], name: str) -> float:
+    return float(fit._estimates.values[name][fit._only()])
+
+
+def _with_value(fit: Fit[Any], name: str, value: float) -> Fit[Any]:
+    values = {**fit._estimates.values, name: np.full(len(fit._all), value)}
+    return replace(fit, _estimates=replace(fit._estimates, values=values))
+
+
+def _is_law(fit: Fit[Any]) -> bool:
+    try:
+        fit._law(fit._only())
+    except ClaimframeError:
+        return False
+    return True
+
+
+def _must_be_positive(fit: Fit[Any], name: str) -> bool:
+    value = _value(fit, name)
+    return value > 0 and not _is_law(_with_value(fit, name, -value * 1e-3))

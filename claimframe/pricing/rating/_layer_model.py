@@ -1,0 +1,162 @@
+"""One segment's layers under a frequency and a severity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import quietly
+from claimframe.aggregate.model._inputs import Reconciled, reconcile
+from claimframe.aggregate.model._years import CountsOfYears
+from claimframe.distributions import Fit
+from claimframe.losses import LossTable
+from claimframe.losses._claims import Claims, days_of
+from claimframe.losses._trend import DAYS_A_YEAR
+from claimframe.pricing.rating._capital import capital_of
+from claimframe.pricing.rating._fit_errors import Estimates
+from claimframe.pricing.rating._loading import Loading
+from claimframe.pricing.rating._policy_caps import PolicyCaps
+from claimframe.pricing.rating._price import LARGER_LOSSES, MORE_TREND
+from claimframe.pricing.rating._yearly_costs import yearly_costs
+from claimframe.pricing.treaties._treaty import Layer
+
+_ROUGH = 1e-3  # the relative error allowed in a range or a sensitivity
+
+
+class Figures(NamedTuple):
+    """One layer's, at a share of 100%: its `YearlyCosts`, and the losses before yearly terms."""
+
+    mean: Any
+    variance: Any
+    reinstated: Any
+    swing_premium: Any
+    count: Any
+    layer_loss: Any
+    capital: Any
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LayerModel:
+    """`layers` apply to the bare losses, and pay `uplift` times what they take of them."""
+
+    frequency: Any
+    severity: Any
+    laws: Reconciled
+    layers: Sequence[Layer]
+    uplift: float
+    premium: float
+    caps: PolicyCaps | None
+
+    def figures(self, layer: Layer, loading: Loading, rtol: float | None) -> Figures:
+        counts = self.laws.frequency
+        sizes = self.laws.severity if self.caps is None else self.caps.applied(self.laws)
+        retention, limit = layer._loss_terms
+        inside = sizes if layer.per == "year" else sizes.covered(deductible=retention, limit=limit)
+        terms = counts, inside, layer, self.premium
+        with_variance = loading._needs_spread or isinstance(counts, CountsOfYears)
+        return Figures(
+            *yearly_costs(*terms, with_variance=with_variance, uplift=self.uplift, rtol=rtol),
+            count=counts.mean() * sizes.sf(retention),
+            layer_loss=counts.mean() * inside.mean() * self.uplift,
+            capital=capital_of(*terms, loading, self.uplift) if loading.cost_of_capital else np.nan,
+        )
+
+    def _mean(self, layer: Layer, laws: Reconciled) -> float:
+        if not layer._has_yearly_terms and self.caps is None:
+            inside = laws.severity.layer_mean(limit=layer.limit, retention=layer.retention)
+            return float(laws.frequency.mean() * inside * self.uplift)
+        if layer.pro_rata_time:  # it bears on the premium alone
+            layer = type(layer)(**layer.parameters | {"pro_rata_time": False})
+        try:
+            return float(replace(self, laws=laws).figures(layer, Loading(), _ROUGH).mean)
+        except ClaimframeError:
+            return np.nan
+
+    def _reconciled(self, frequency: Any, severity: Any) -> Reconciled:
+        """Only where the claims' thresholds differ does the count depend on the severity."""
+        laws = self.laws
+        if isinstance(frequency, Fit):
+            if self.frequency.distribution != laws.frequency:
+                return reconcile(frequency, severity)
+            laws = laws._replace(frequency=frequency.distribution)
+        if not isinstance(severity, Fit):
+            return laws
+        sizes = severity.distribution
+        return laws._replace(
+            severity=sizes.truncated(lower=laws.threshold) if laws.threshold else sizes
+        )
+
+    def _with_fits(self, layer: Layer) -> Callable[[Any, Any], float]:
+        def mean(frequency: Any, severity: Any) -> float:
+            try:
+                return self._mean(layer, self._reconciled(frequency, severity))
+            except ClaimframeError:
+                return np.nan
+
+        return mean
+
+    def range(self, radius: float) -> Floats:
+        """Return the lowest and the highest expected loss of each layer, `(2, layer)`."""
+        estimates = Estimates(self.frequency, self.severity)
+        if not estimates.are_known or self.laws.frequency.mean() == 0:
+            return np.full((2, len(self.layers)), np.nan)
+        with quietly(), np.errstate(all="ignore"):
+            return np.array(
+                [estimates.extremes(self._with_fits(own), radius) for own in self.layers]
+            ).T
+
+    def what_ifs(self) -> dict[str, list[float]]:
+        """Return each layer's expected loss at 100% under each of some changes."""
+        laws = self.laws
+        growth = {LARGER_LOSSES: 1.1}
+        if (claims := claims_behind(self.severity)) is not None and "date" in claims.columns:
+            growth[MORE_TREND] = _one_more_point_of_trend(claims)
+        changed = {
+            name: laws._replace(severity=laws.severity.scaled(own), threshold=laws.threshold * own)
+            for name, own in growth.items()
+        }
+        with suppress(ClaimframeError):  # some laws of counts cannot be scaled up
+            changed["10% more claims"] = laws._replace(frequency=laws.frequency._scaled(1.1))
+        found = {
+            name: [self._mean(layer, own) for layer in self.layers] for name, own in changed.items()
+        }
+        estimates = Estimates(self.frequency, self.severity)
+        for name, fits in estimates.one_error_up() if estimates.are_known else ():
+            found[name] = [self._with_fits(layer)(*fits) for layer in self.layers]
+        return found
+
+
+def claims_behind(severity: Any) -> Claims | None:
+    """Return the claims of one segment's severity, if it comes from single claims."""
+    if isinstance(severity, LossTable):
+        return severity._claims
+    if not isinstance(severity, Fit) or severity._losses is None:
+        return None
+    claims = severity._losses._claims
+    return claims.take(claims.segment == severity._only()) if severity.by else claims
+
+
+def expense_ratio(severity: Any) -> float:
+    """Return the expenses of the claims behind a severity, as a share of their losses."""
+    losses = severity._losses if isinstance(severity, Fit) else severity
+    if not (isinstance(losses, LossTable) and "expenses" in losses.roles):
+        return 0.0
+    claims = claims_behind(severity)
+    assert claims is not None
+    return float(claims.weight @ claims.expenses) / (float(claims.weight @ claims.amount) or 1.0)
+
+
+def _one_more_point_of_trend(claims: Claims) -> float:
+    """Return the mean growth of the claims, up to their price level or else the next year."""
+    level = claims.price_level
+    assert claims.period is not None
+    to = days_of(claims.period[1]) + DAYS_A_YEAR / 2 if level is None else days_of(level.to)
+    rate = 0.0 if level is None else level.rate or 0.0
+    growth = ((1.01 + rate) / (1 + rate)) ** ((to - claims.days("A trend")) / DAYS_A_YEAR)
+    return float(np.average(growth, weights=claims.weight)) if len(growth) else 1.0

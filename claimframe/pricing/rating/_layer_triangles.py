@@ -1,0 +1,195 @@
+"""Each layer's own triangle from a claim history, and the development that it shows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes, quietly
+from claimframe.losses._claims import day_of
+from claimframe.losses.history._ultimates import yearly_valuations
+from claimframe.pricing.rating._loss_record import LossRecord
+from claimframe.pricing.rating._price import layer_names, shares_of
+from claimframe.pricing.treaties._treaty import Layer
+from claimframe.reserving import Development, chain_ladder
+from claimframe.triangles import Triangle
+from claimframe.triangles.periods._months import month_of, start_dates
+
+BORROWED = Code(
+    "pattern_borrowed",
+    "The layer has too few losses for a development pattern of its own, and takes that of a layer "
+    "with a lower retention. Higher layers develop later, so the price may be too low. Give the "
+    "layer a pattern, or rely on another approach.",
+    serious=True,
+)
+NO_PATTERN = Code(
+    "no_layer_pattern",
+    "The claims show no development pattern, even from the ground up, so the price is null. Give "
+    "a pattern.",
+    serious=True,
+)
+THIN = Code("thin_triangle", "The layer's development rests on fewer than 10 losses.")
+STILL_DEVELOPING = Code(
+    "still_developing",
+    "The oldest year's losses in the layer still grew by over 5% in the last year, and no tail "
+    "follows. Give development=cf.Development(tail=...).",
+)
+SHORT_YEAR = Code(
+    "part_period",
+    "The claims stop before the end of the last year, which is treated as whole. Give the date at "
+    "which the data was cut as as_of=.",
+    serious=True,
+)
+_ENOUGH_LOSSES = 10
+_LOWER_RETENTIONS = (1 / 2, 1 / 4, 1 / 8, 0)
+_NEARLY_WHOLE = 62  # days by which a list of large losses may stop short of its valuation
+_STILL_GROWING = 1.05
+
+
+@dataclass(frozen=True, eq=False)
+class LayerTriangles:
+    """The reported losses in each layer, and their number, at each yearly valuation."""
+
+    record: LossRecord
+    layers: Sequence[Layer]
+
+    @cached_property
+    def _days(self) -> Ints:
+        if self.record.history is None:
+            raise ClaimframeError(
+                "Developing a layer from its claims needs a cf.ClaimHistory. With a loss table, "
+                "give development= a pattern, or factors by year."
+            )
+        return yearly_valuations(self.record.history, "Developing a layer from its claims")
+
+    @cached_property
+    def _cells(self) -> tuple[Floats, Floats]:
+        """The amounts and the counts, `(layer, segment, year, valuation)`."""
+        record = self.record
+        found = [record.cutter.sums(record.at(day), self.layers) for day in self._days.tolist()]
+        return np.stack([own.total for own in found], -1), np.stack(
+            [own.count for own in found], -1
+        )
+
+    @cached_property
+    def _ages(self) -> Ints:
+        """In months, `(year, valuation)`."""
+        months = np.array([month_of(day_of(day)) for day in self._days])
+        return np.asarray(months + 1 - self.record.experience.years.start[:, None])
+
+    @cached_property
+    def _triangle(self) -> Triangle:
+        """It has the values `loss 0`, `count 0` and so on, for each layer."""
+        experience = self.record.experience
+        segments = experience.claims.segments
+        is_past = np.broadcast_to(self._ages > 0, (len(segments), *self._ages.shape))
+        segment, year, valuation = np.nonzero(is_past)
+        values = [
+            pl.Series(f"{name} {number}", own[is_past])
+            for name, cells in zip(("loss", "count"), self._cells, strict=True)
+            for number, own in enumerate(cells)
+        ]
+        origins = start_dates("origin", experience.years.start[year])
+        with quietly():
+            return Triangle.from_frame(
+                segments.label(
+                    segment, [origins, pl.Series("age", self._ages[year, valuation]), *values]
+                ),
+                origin="origin",
+                age="age",
+                values=[column.name for column in values],
+                by=segments.by,
+                cumulative=True,
+                grain="year",
+                year_end=experience.claims.year_end,
+            )
+
+    def _developed(self, value: str, settings: Development) -> Floats:
+        """Return the share that each year has developed, `(segment, year)`; NaN if not known."""
+        experience = self.record.experience
+        with quietly():
+            years = chain_ladder(self._triangle, value, development=settings).by_origin
+        origins = start_dates("origin", experience.years.start).to_numpy()
+        shares = np.full(experience.in_use.shape, np.nan)
+        cell = experience.claims.segments.find(years), np.searchsorted(origins, years["origin"])
+        shares[cell] = years["developed"].to_numpy()
+        return np.where(experience.in_use, shares, 1.0)
+
+    def counts_developed(self, number: int) -> Floats:
+        shares = self._developed(f"count {number}", Development())
+        return np.where(np.isfinite(shares), shares, 1.0)
+
+    def _losses_behind(self, number: int, settings: Development) -> Floats:
+        """Return how many losses each segment's pattern rests on."""
+        count = self._cells[1][number].max(axis=2).sum(axis=1)
+        if settings.pool is None:
+            return np.asarray(count)
+        _, pool = self.record.experience.claims.segments.grouped(list(settings.pool))
+        return np.asarray(np.bincount(pool, count)[pool], dtype=np.float64)
+
+    def developed(
+        self, number: int, settings: Development, notes: Notes, *, may_be_nil: bool
+    ) -> Floats:
+        """Return one layer's shares developed. Where it has none, a lower layer lends its own."""
+        shares = self._developed(f"loss {number}", settings)
+        count = self._losses_behind(number, settings)
+        lacking = ~_is_usable(shares, may_be_nil) | (count == 0)
+        notes.add(THIN, np.flatnonzero(~lacking & (count < _ENOUGH_LOSSES)), layer=number)
+        is_borrowed, layer = lacking.copy(), self.layers[number]
+        for fraction in _LOWER_RETENTIONS:
+            if not lacking.any():
+                break
+            lower = LayerTriangles(self.record, [_lowered(layer, fraction)])
+            theirs = lower._developed("loss 0", settings)
+            is_enough = lower._losses_behind(0, settings) >= (_ENOUGH_LOSSES if fraction else 0)
+            serves = lacking & _is_usable(theirs, may_be_nil) & is_enough
+            shares[serves] = theirs[serves]
+            lacking &= ~serves
+        shares[lacking] = np.nan
+        notes.add(BORROWED, np.flatnonzero(is_borrowed & ~lacking), layer=number)
+        notes.add(NO_PATTERN, np.flatnonzero(lacking), layer=number)
+        if settings.tail is None:
+            oldest = self._cells[0][number, :, 0]
+            is_growing = oldest[:, -1] > _STILL_GROWING * oldest[:, -2]
+            notes.add(STILL_DEVELOPING, np.flatnonzero(is_growing), layer=number)
+        return shares
+
+    def note_short_year(self, notes: Notes) -> None:
+        assert self.record.history is not None
+        if self._days[-1] - self.record.history.outline.valuations.last_day > _NEARLY_WHOLE:
+            notes.add(SHORT_YEAR, np.arange(len(self.record.experience.claims.segments)))
+
+    def to_frame(self) -> pl.DataFrame:
+        """Return keys, `layer, year, age, layer_loss, count`."""
+        experience = self.record.experience
+        amounts, counts = (own.swapaxes(0, 1) for own in self._cells)
+        is_shown = experience.in_use[:, None, :, None] & (self._ages > 0)
+        cells = segment, layer, year, valuation = np.nonzero(
+            np.broadcast_to(is_shown, amounts.shape)
+        )
+        columns = [
+            layer_names(self.layers)[layer],
+            pl.Series("year", experience.years.labels[year], pl.Int32),
+            pl.Series("age", self._ages[year, valuation], pl.Int32),
+            pl.Series("layer_loss", amounts[cells] * shares_of(self.layers)[layer]),
+            pl.Series("count", counts[cells]),
+        ]
+        return experience.claims.segments.label(segment, columns)
+
+
+def _is_usable(shares: Floats, may_be_nil: bool) -> Flags:
+    is_positive = shares >= 0 if may_be_nil else shares > 0
+    return np.asarray((np.isfinite(shares) & is_positive).all(axis=1))
+
+
+def _lowered(layer: Layer, fraction: float) -> Layer:
+    """Return the layer with the same top, and a fraction of its retention."""
+    retention = layer.retention * fraction
+    terms = {"retention": retention, "limit": layer.limit and layer._top - retention}
+    return type(layer)(**layer.parameters | terms)

@@ -1,0 +1,135 @@
+"""The claims behind a burning cost, from a loss table or a history, trended and beside premium."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._notes import Notes
+from claimframe.io.parsing._source import Data
+from claimframe.losses import ClaimHistory, LossTable
+from claimframe.losses._claims import day_of, days_of, free_name
+from claimframe.losses._experience import Experience, experience_of
+from claimframe.losses._trend import DAYS_A_YEAR, trend_factors, with_trend
+from claimframe.losses.history._history import History, main_amount
+from claimframe.pricing.rating._layer_losses import Cutter
+from claimframe.pricing.rating._price import layer_names
+from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
+from claimframe.pricing.treaties._treaty import Layer
+from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._periods import When
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LossRecord:
+    """`given` has the claims as they came, and `experience` has them trended by `factors`."""
+
+    given: Experience
+    experience: Experience
+    layers: Sequence[Layer]
+    factors: Floats | None
+    to: When | None
+    history: History | None
+
+    @classmethod
+    def of(
+        cls,
+        losses: LossTable | ClaimHistory,
+        layers: Sequence[Layer],
+        *,
+        premium: Data | None,
+        trend: Data | float | None,
+        to: When | None,
+        notes: Notes,
+    ) -> LossRecord:
+        claims = latest_claims(losses, "burning_cost")
+        given = experience = experience_of(claims, premium, "A burning cost", notes)
+        factors = None
+        if trend is not None:
+            to = _middle_of_next_year(given) if to is None else to
+            factors, level = trend_factors(given.claims, trend, to)
+            experience = replace(given, claims=with_trend(given.claims, factors, level))
+        history = losses._record.local() if isinstance(losses, ClaimHistory) else None
+        return cls(
+            given=given,
+            experience=experience,
+            layers=layers,
+            factors=factors,
+            to=to,
+            history=history,
+        )
+
+    @cached_property
+    def cutter(self) -> Cutter:
+        return Cutter(self.experience)
+
+    @cached_property
+    def _subjects(self) -> HistorySubjects:
+        assert self.history is not None
+        return HistorySubjects(self.history, self.layers, self.experience.claims.price_level)
+
+    def at(self, day: int) -> Subject:
+        """Return the trended claims as a history had them on a day."""
+        assert self.history is not None
+        subject = self._subjects.at(day, main_amount(self.history.amounts.names))
+        is_known = self.history.reported_on <= self.history.outline.valuations.last_day
+        return self._trended(subject if is_known.all() else subject.take(is_known))
+
+    @cached_property
+    def latest(self) -> Subject:
+        if self.history is not None and any(layer.index for layer in self.layers):
+            return self.at(self.history.outline.valuations.last_day)
+        return self._trended(Subject.of_claims(self.given.claims))
+
+    def _trended(self, subject: Subject) -> Subject:
+        return subject if self.factors is None else subject.scaled(self.factors)
+
+    def scaled(self, factors: Floats) -> LossRecord:
+        """Return the record with each claim multiplied once more, to see what that would do."""
+        return replace(self, factors=factors if self.factors is None else self.factors * factors)
+
+    def years_trended(self) -> Floats:
+        """Return the time from each loss to the price level, or else to the year being priced."""
+        claims = self.experience.claims
+        level = claims.price_level
+        to = _middle_of_next_year(self.given) if level is None else level.to
+        return np.asarray((days_of(to) - claims.days("A trend")) / DAYS_A_YEAR)
+
+    def as_if_losses(self, also: Flags | bool = False) -> pl.DataFrame:
+        """Return the claims that reach a layer, and `also` others, with their layers' losses."""
+        claims, years = self.given.claims, self.given.years
+        rows = self.listed(also)
+        numbers = {
+            "year": pl.Series(years.labels[years.of_claim[rows]], dtype=pl.Int32),
+            "trend": np.ones(len(rows)) if self.factors is None else self.factors[rows],
+            "trended": self.latest.amount[rows],
+            **dict(zip(layer_names(self.layers), self._inside[:, rows], strict=True)),
+        }
+        by = claims.segments.by
+        table = claims.rows.select(*by, *(n for n in claims.rows.columns if n not in by))[rows]
+        table = table.rename(lambda name: free_name(name, list(numbers)))
+        return table.with_columns(pl.Series(name, own) for name, own in numbers.items())
+
+    @cached_property
+    def _inside(self) -> Floats:
+        inside = np.zeros((len(self.layers), len(self.latest.amount)))
+        for number, own in self.cutter.each_layer(self.latest, self.layers):
+            inside[number, own.rows] = own.amount * self.layers[number].share
+        return inside
+
+    def listed(self, also: Flags | bool) -> Ints:
+        """Return the numbers of the claims of `as_if_losses`, by segment and date."""
+        claims = self.given.claims
+        rows = np.flatnonzero(self._inside.any(axis=0) | also)
+        return rows[np.lexsort([claims.days("A list")[rows], claims.segment[rows]])]
+
+
+def _middle_of_next_year(record: Experience) -> date:
+    next_year = record.years.start[-1] + 12
+    return day_of(first_days([next_year + 6])[0])

@@ -1,0 +1,78 @@
+"""When a layer's losses are paid: for discounting, and for an index clause in a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._segments import Segments
+from claimframe.distributions.numerics._vectorise import as_floats
+from claimframe.io.parsing._source import Data
+from claimframe.pricing.rating._layer_development import development_by_layer
+from claimframe.pricing.treaties._treaty import Layer
+from claimframe.reserving import Pattern
+from claimframe.reserving.analysis._cash_flows import _discount_factors
+from claimframe.reserving.development._pattern import developed_at, refuse_lags
+
+Payments: TypeAlias = Pattern | Sequence[float] | Sequence[Pattern] | Mapping[str, Pattern]
+
+
+class Timing(NamedTuple):
+    """The `shares`, `(payment, segment)`, that are paid so many `years` into the treaty."""
+
+    years: Floats
+    shares: Floats
+
+
+def timings(payments: Any, layers: Sequence[Layer], segments: Segments) -> list[Timing]:
+    """Return each layer's. What is paid between two ages is paid midway."""
+    if isinstance(payments, list | tuple | np.ndarray) and all(
+        isinstance(own, Real) for own in payments
+    ):
+        shares = as_floats("A year's share of the payments", payments, 0, 1)
+        if abs(shares.sum() - 1) > 1e-6:
+            raise ClaimframeError(
+                f"The yearly shares of the payments add up to {shares.sum():g}, and not to 1. For "
+                "cumulative shares, give cf.Pattern.from_developed({12: 0.2, 24: 0.6, ...})."
+            )
+        by_segment = np.repeat(shares[:, None], len(segments), axis=1)
+        return [Timing(np.arange(0.5, len(shares), dtype=np.float64), by_segment)] * len(layers)
+    members = payments.values() if isinstance(payments, Mapping) else payments
+    is_several = isinstance(payments, Mapping | list | tuple)
+    if not all(isinstance(own, Pattern) for own in (members if is_several else [payments])):
+        raise ClaimframeError(
+            "The payments are a cf.Pattern of paid amounts, one for each layer, or the share paid "
+            "in each year, such as [0.2, 0.5, 0.3]."
+        )
+    return [_timing(own, segments) for own in development_by_layer(payments, layers)]
+
+
+def _timing(pattern: Pattern, segments: Segments) -> Timing:
+    if extra := set(pattern.by) - set(segments.by):
+        raise ClaimframeError(f"The payment pattern cannot have the key {min(extra)!r} here.")
+    refuse_lags(pattern)
+    own = pattern._segments.find_segments(segments)
+    segments.require(own >= 0, "The payment pattern")
+    ages = pattern._knots
+    shares = np.diff(developed_at(pattern, ages)[:, own], axis=0, prepend=0.0)
+    segments.require(np.isfinite(shares).all(axis=0), "A payment pattern without null factors")
+    middles = (np.append(0, ages[:-1]) + ages) / 24
+    is_used = shares.any(axis=1)
+    return Timing(middles[is_used], shares[is_used])
+
+
+def discount_factors(
+    payments: Payments, rate: Data | float, layers: Sequence[Layer], segments: Segments
+) -> Floats:
+    """Return the value at the treaty's start of each unit of loss, `(segment, layer)`."""
+    return np.column_stack(
+        [
+            _discount_factors(rate, timing.years) @ timing.shares
+            for timing in timings(payments, layers, segments)
+        ]
+    )

@@ -1,0 +1,242 @@
+"""One selected price from several approaches."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._notes import Code, Notes
+from claimframe.pricing.rating._blend import Blend
+from claimframe.pricing.rating._compare import OTHER_PREMIUMS, rows_like, typed_weights
+from claimframe.pricing.rating._price import (
+    Costs,
+    Price,
+    note_layers,
+    price_notes,
+    volumes_differ,
+)
+from claimframe.pricing.rating._quotes import quoted_price
+
+NULL_PART = Code(
+    "null_approach",
+    "An approach that has weight has no price for this layer, so the selection has none.",
+    serious=True,
+)
+FAR_APART = Code(
+    "approaches_far_apart",
+    "The approaches that have weight differ by more than a factor of 2, so the weights matter.",
+)
+_OWN_NOTES = ("no_subject_premium", "unlimited", "layers_overlap")
+
+
+def select_price(
+    prices: Sequence[Any] | Mapping[str, Any],
+    *,
+    weights: Literal["credibility"] | Sequence[ArrayLike] | Mapping[str, ArrayLike] = "credibility",
+    reason: str | None = None,
+    half_credibility: float = 10.0,
+    strict: bool = False,
+) -> Price:
+    """Blend several approaches into the one price that is offered.
+
+    The expected loss and the premiums are the weighted means of the approaches' own. `detail` has a
+    row for each layer and approach with its weight, `approaches` has the prices themselves, and
+    `cf.report` writes the whole renewal.
+
+    By credibility, the burning cost gets the weight n / (n + `half_credibility`), where n is the
+    number of losses that the other approaches *expect* the experience to show in the layer. A lucky
+    run without losses therefore keeps its weight. The others share the rest equally.
+
+    Args:
+        prices: Prices of the same layers and segments: a list, or a dict by the names to show. A
+            market's quote may be among them as plain numbers: the initial premium of each layer,
+            for its share, with None for no quote; or a table of keys, `layer` and `premium`.
+        weights: `"credibility"`, or for each approach a number, or a list with one for each layer.
+            They add up to 1.
+        reason: Why these weights, for the exhibit.
+        half_credibility: The expected number of losses at which experience gets half the weight.
+            Ten suits other approaches that are good to about 40%. Raise it if they are better.
+        strict: Raise where there would be a warning, here or in an approach that has weight.
+
+    Examples:
+        >>> sizes, layer = cf.Uniform(upper=100), cf.ExcessOfLoss(limit=50, retention=50)
+        >>> model = cf.model_price(cf.Poisson(mean=2), sizes, layer, subject_premium=1000)
+        >>> prices = {"model": model, "market": 35}
+        >>> cf.select_price(prices, weights=[0.6, 0.4], reason="Hard market")
+        Price selected for 1 layer
+        layer     expected_loss  initial_premium   rate  rate_on_line  model  market
+        50 xs 50             29               29  2.90%        58.00%    60%     40%
+        Reason: Hard market
+    """
+    if reason is not None and not isinstance(reason, str):
+        raise ClaimframeError(f"reason= is text, not {reason!r}.")
+    half = check_number("half_credibility", half_credibility, above=0)
+    given = _named(prices)
+    technical = {name: own for name, own in given.items() if isinstance(own, Price)}
+    first = next(iter(technical.values()))
+    typed = None
+    if isinstance(weights, str):
+        check_choice("weights", weights, ["credibility"])
+    else:
+        typed = typed_weights(weights, list(given), len(first.layers))[:, None]
+
+    # A quote's margin is that of the technical approaches, blended without it.
+    if typed is None:
+        reference = _by_credibility(blend_of(technical), half)
+    else:
+        reference = blend_of(technical, typed[[name in technical for name in given]])
+    named = {
+        name: own if name in technical else quoted_price(own, name, _price_of(reference))
+        for name, own in given.items()
+    }
+    blend = _by_credibility(blend_of(named), half) if typed is None else blend_of(named, typed)
+    assumptions = {
+        "weights": "credibility" if typed is None else typed[:, 0].tolist(),
+        "half_credibility": half if typed is None else None,
+        "reason": reason,
+    }
+    return _reported(replace(_price_of(blend), _assumptions=assumptions), strict=strict)
+
+
+def _named(prices: object) -> dict[str, Any]:
+    """In a list, a price is named by its method, and anything else is a quote."""
+    if isinstance(prices, Mapping):
+        named = {str(name): own for name, own in prices.items()}
+    elif isinstance(prices, list | tuple):
+        named = {own.method if isinstance(own, Price) else "quote": own for own in prices}
+        if len(named) < len(prices):
+            raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
+    else:
+        named = {}
+    is_discounted = [own._discount is not None for own in named.values() if isinstance(own, Price)]
+    if not is_discounted:
+        raise ClaimframeError("select_price takes a list or a dict with at least one Price.")
+    if len(set(is_discounted)) > 1:
+        raise ClaimframeError("Only some of the prices are discounted. Discount the selection.")
+    return named
+
+
+def blend_of(prices: Mapping[str, Price], weights: Floats | None = None) -> Blend:
+    """Scale the weights to add up to 1. Without any, the approaches weigh the same."""
+    first = next(iter(prices.values()))
+    if first.method == "quote":
+        first = next(own for own in prices.values() if own.method != "quote")
+    shape = len(prices), len(first._segments), len(first.layers)
+    shares = np.broadcast_to(1.0 if weights is None else weights, shape)
+    shares = np.where(shares.any(axis=0), shares, 1.0)
+    rows = [rows_like(first, price, name) for name, price in prices.items()]
+    return Blend(first=first, prices=prices, rows=rows, weights=shares / shares.sum(axis=0))
+
+
+def _by_credibility(equal: Blend, half: float) -> Blend:
+    is_experience = np.array([own.method == "burning_cost" for own in equal.prices.values()])
+    has_other = any(own.method not in ("burning_cost", "quote") for own in equal.prices.values())
+    if is_experience.sum() != 1 or not has_other:
+        raise ClaimframeError(
+            "Weights by credibility need one burning cost, and an exposure rating or a model "
+            "price that says how many losses to expect. Or give weights= as numbers."
+        )
+    if equal.first.layers[0].per == "year":
+        raise ClaimframeError(
+            "A stop loss has no count of losses to weigh. Give weights= as numbers."
+        )
+    is_priced = np.isfinite(equal.each(lambda price: price._costs.mean))
+    is_other = is_priced & ~is_experience[:, None, None]
+    counts = equal.each(lambda price: price._costs.count)
+    has_count = is_other & np.isfinite(counts)
+    years = equal.each(lambda price: price._costs.years)[is_experience][0]
+    with np.errstate(all="ignore"):
+        expected = years * np.where(has_count, counts, 0).sum(axis=0) / has_count.sum(axis=0)
+        share = np.nan_to_num(expected / (expected + half))
+        share = np.where(is_other.any(axis=0), share * is_priced[is_experience][0], 1.0)
+        weights = np.where(is_other, (1 - share) / is_other.sum(axis=0), 0.0)
+    weights[is_experience] = share
+    return replace(equal, weights=weights, expected_in_experience=expected)
+
+
+def _price_of(blend: Blend) -> Price:
+    first = blend.first
+    mean = blend.of(lambda price: price._costs.mean)
+    subjects = blend.each(lambda price: price._subject[:, None])[:, :, 0]
+    discount = None
+    with np.errstate(all="ignore"):
+        initial = blend.of(lambda price: price._numbers["initial_premium"])
+        reinstated = blend.of(lambda price: price._numbers["reinstatement_premium"]) / initial
+        if first._discount is not None:
+            value = blend.of(lambda price: price._costs.mean * price._discount_factor)
+            discount = np.where(mean > 0, value / mean, first._discount)
+    return Price(
+        method="select_price",
+        layers=first.layers,
+        loading=first.loading,
+        _assumptions={},
+        _segments=first._segments,
+        _costs=Costs(
+            mean=mean,
+            variance=blend.of_known(lambda price: np.sqrt(price._costs.variance)) ** 2,
+            reinstated=reinstated,
+            count=blend.of_known(lambda price: price._costs.count),
+            layer_loss=blend.of_known(lambda price: price._costs.layer_loss),
+            swing_premium=blend.of(lambda price: price._costs.swing_premium),
+        ),
+        _subject=subjects[np.argmax(subjects > 0, axis=0), np.arange(subjects.shape[1])],
+        _notes=price_notes(),
+        _tables={},
+        _what_ifs=partial(_what_ifs, blend),
+        _discount=discount,
+        _blend=blend,
+    )
+
+
+def _what_ifs(blend: Blend) -> dict[str, Floats]:
+    """A change moves every approach that it bears on, while the weights stay."""
+    selected = blend.of(lambda price: price._costs.mean)
+    changes = dict.fromkeys(name for price in blend.prices.values() for name in price._changed)
+    changed = {change: blend.of(partial(_after, change)) for change in changes}
+    for name, mean in zip(blend.prices, blend.each(lambda price: price._costs.mean), strict=True):
+        changed[f"all weight on {name}"] = np.where(np.isnan(mean), selected, mean)
+    return changed
+
+
+def _after(change: str, price: Price) -> Floats:
+    return price._changed.get(change, price._costs.mean)
+
+
+def _reported(price: Price, *, strict: bool) -> Price:
+    blend, notes = price._blend, price._notes
+    assert blend is not None
+    means = np.where(blend.weights > 0, blend.each(lambda own: own._costs.mean), np.nan)
+    note_layers(notes, NULL_PART, np.isnan(price._costs.mean))
+    note_layers(notes, FAR_APART, np.fmax.reduce(means) > 2 * np.fmin.reduce(means))
+    volumes = blend.each(lambda own: own._volume_priced[:, None])[:, :, 0]
+    notes.add(OTHER_PREMIUMS, np.flatnonzero(volumes_differ(*volumes)))
+    price._reported(strict=strict)
+    _adopt_notes(blend, notes)  # the approaches have warned of theirs already
+    if strict:
+        notes.report(price._segments, strict=True)
+    return price
+
+
+def _adopt_notes(blend: Blend, notes: Notes) -> None:
+    """Take over what was noted of an approach, wherever it has weight."""
+    for (name, price), rows, weights in zip(
+        blend.prices.items(), blend.rows, blend.weights, strict=True
+    ):
+        for code, theirs, places in price._notes._entries:
+            segment = np.argsort(rows)[theirs]
+            has_weight = weights.any(axis=1)[segment]
+            if "layer" in places:
+                has_weight = weights[segment, places["layer"]] > 0
+            if code.name not in _OWN_NOTES:
+                notes.add(
+                    replace(code, message=f"{name}: {code.message}"),
+                    segment[has_weight],
+                    **{place: own[has_weight] for place, own in places.items()},
+                )

@@ -1,0 +1,120 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import close, quiet
+from tests.pricing.building import PREMIUM, XL, YEARS, random_losses
+
+LAYERS = [XL(limit=100, retention=100, reinstatements=[1]), XL(limit=500, retention=800)]
+LOADING = cf.Loading(mean=0.1, brokerage=0.1)
+EXPERIENCE = cf.burning_cost(YEARS, LAYERS, premium=PREMIUM, loading=LOADING)
+MODEL = cf.model_price(
+    cf.Poisson(mean=4),
+    cf.Pareto(shape=1, minimum=100),
+    LAYERS,
+    subject_premium=2000,
+    loading=LOADING,
+)
+
+
+def test_typed_weights_blend_every_figure():
+    price = cf.select_price([EXPERIENCE, MODEL], weights=[[0.7, 0], [0.3, 1]], reason="<b>Why")
+    for name in (
+        "expected_loss",
+        "initial_premium",
+        "rate",
+        "rate_on_line",
+        "reinstatement_premium",
+    ):
+        close(
+            price.total[name],
+            [0.7, 0] * EXPERIENCE.total[name].to_numpy() + [0.3, 1] * MODEL.total[name].to_numpy(),
+        )
+    assert price.detail["weight"].to_list() == [0.7, 0.3, 0, 1]
+    assert price.approaches["model_price"] is MODEL
+    assert "Reason: <b>Why" in repr(price) and "<b>Why" not in price._repr_html_()
+    assert "top_not_reached" not in price.notes["code"]  # of a layer without weight
+
+
+def test_credibility_comes_from_the_expected_count_and_not_the_observed():
+    price = cf.select_price([EXPERIENCE, MODEL])
+    expected = np.array([4, 0.5]) * 5000 / 2000
+    close(price.detail.filter(approach="burning_cost")["weight"], expected / (expected + 10))
+    assert EXPERIENCE.total["expected_count"][1] == 0
+    young = cf.burning_cost(YEARS, LAYERS, premium=PREMIUM, development=dict.fromkeys(PREMIUM, 2))
+    weights = cf.select_price([young, MODEL], half_credibility=5).detail["weight"][::2]
+    close(weights, expected / 2 / (expected / 2 + 5))
+
+
+@pytest.mark.parametrize(
+    "quote",
+    [[90, None], {"100 xs 100": 90}, pl.DataFrame({"layer": ["100 xs 100"], "premium": [90]})],
+)
+def test_a_quote_is_a_premium_with_the_technical_margin(quote):
+    price = cf.select_price({"market": quote, "model": MODEL}, weights=[[0.5, 0], [0.5, 1]])
+    technical = MODEL.total["initial_premium"].to_numpy()
+    close(price.total["initial_premium"], [(90 + technical[0]) / 2, technical[1]])
+    close(
+        price.total["initial_premium"] / price.total["expected_loss"],
+        technical / MODEL.total["expected_loss"].to_numpy(),
+    )
+    weights = cf.select_price([EXPERIENCE, MODEL, quote]).detail["weight"]
+    close(weights, [0.5, 0.25, 0.25, 1 / 9, 8 / 9, 0])
+    with pytest.warns(cf.ClaimframeWarning, match="null_approach"):
+        cf.select_price([MODEL, quote], weights=[0.5, 0.5])
+
+
+def test_discounting():
+    value = 0.4 / 1.05**0.5 + 0.6 / 1.05**1.5
+    pattern = cf.Pattern.from_developed({12: 0.4, 24: 1.0})
+    for payments in ([0.4, 0.6], pattern, {layer.label: pattern for layer in LAYERS}):
+        total = MODEL.discounted(payments, 0.05).total
+        close(total["discounted_loss"], MODEL.total["expected_loss"] * value)
+        income = total["initial_premium"] + total["reinstatement_premium"] * value
+        close(income * 0.9, total["discounted_loss"] * 1.1)
+    parts = [own.discounted(pattern, 0.05) for own in (EXPERIENCE, MODEL)]
+    after = cf.select_price([EXPERIENCE, MODEL]).discounted(pattern, 0.05)
+    for name in ("initial_premium", "discounted_loss"):
+        close(after.total[name], cf.select_price(parts).total[name])
+
+
+@quiet
+def test_segments_and_the_doubts_of_the_approaches():
+    large = random_losses(1, 200).above(60)
+    layer = XL(limit=100, retention=50)
+    prices = [
+        cf.burning_cost(large, layer),
+        cf.model_price(large, cf.fit_severity(large, cf.Pareto), layer),
+    ]
+    price = cf.select_price(prices)
+    alone = large.filter(pl.col("line") == "b")
+    own = [
+        cf.burning_cost(alone, layer),
+        cf.model_price(alone, cf.fit_severity(alone, cf.Pareto), layer),
+    ]
+    close(price.total["expected_loss"][1], cf.select_price(own).total["expected_loss"][0])
+    with pytest.raises(cf.ClaimframeError, match="threshold_above_retention"):
+        cf.select_price(prices, strict=True)
+
+
+def test_a_change_moves_each_approach_by_its_weight():
+    table = cf.select_price([EXPERIENCE, MODEL], weights=[0.25, 0.75]).sensitivity
+    table = table.filter(layer="500 xs 800")
+    close(table.filter(change="10% more claims")["effect"], [0.1])
+    close(table.filter(change="all weight on burning_cost")["effect"], [-1])
+
+
+@pytest.mark.parametrize(
+    ("prices", "options", "message"),
+    [
+        ([[1, 2]], {}, "at least one Price"),
+        ([MODEL, [1, 2]], {}, "need one burning cost"),
+        ([MODEL, 5], {"weights": [0.5, 0.5]}, "each of the 2 layers"),
+        ([EXPERIENCE, MODEL], {"weights": [0.5, 0.6]}, "add up to 1"),
+        ([EXPERIENCE, MODEL.discounted([1], 0.1)], {}, "Only some"),
+    ],
+)
+def test_bad_input(prices, options, message):
+    with pytest.raises(cf.ClaimframeError, match=message):
+        cf.select_price(prices, **options)
