@@ -20,6 +20,7 @@ MODULES = (
     "review",
     "fitting",
     "totals",
+    "catastrophes",
     "pricing",
     "reading",
     "small",
