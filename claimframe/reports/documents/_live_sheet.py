@@ -14,7 +14,12 @@ from claimframe.io.saving._excel import SHEET_ROWS, Book
 
 Look = Mapping[str, Any]
 Formula = Callable[[int], str | None]  # of a row, counted from 0; None keeps the value
-SHADED: Look = {"font_color": "#0050A0", "bg_color": "#FFF6DD"}
+SHADED: Look = {
+    "font_color": "#0050A0",
+    "bg_color": "#FFF6DD",
+    "border": 1,
+    "border_color": "#E6DCBE",
+}
 _WIDTHS = {"reason": 40, "note": 40, "check": 24}
 
 
@@ -74,14 +79,16 @@ class LiveSheet:
         sheet.fit_to_pages(1, 0)
         sheet.repeat_rows(0)
         sheet.set_row(0, 48)
-        labels = [Column(name, own, {}, None) for name, own in self.labels.items()]
+        labels = [Column(name, own, {"align": "left"}, None) for name, own in self.labels.items()]
         sheet.autofilter(0, 0, height - has_total, len(labels) + len(self.columns) - 1)
         for at, column in enumerate([*labels, *self.columns]):
             widest = max((len(str(value)) for value in column.values[:2000]), default=0)
             width = min(max(widest, len(column.title) + 2), 40) + 2 if at < len(labels) else 14
             sheet.set_column(at, at, _WIDTHS.get(column.title, width))
             title = column.title if at < len(labels) else column.title.replace("_", " ")
-            book.put(sheet, 0, at, title, bold=True, bottom=1, text_wrap=True, valign="top")
+            is_text = at < len(labels) or column.title in _WIDTHS
+            align = "left" if is_text else "right"
+            book.put(sheet, 0, at, title, bold=True, bottom=1, text_wrap=True, align=align)
             _write_column(book, sheet, at, column, height - has_total)
 
 
