@@ -99,6 +99,8 @@ def heat_map(
         left_out=reason.replace_strict(_LEFT_OUT, default=None, return_dtype=pl.String)
     )
     rows = ratios.group_by("place", "origin", maintain_order=True).agg("ratio", "left_out")
+    has_any = pl.col("left_out").list.drop_nulls().list.len() > 0
+    rows = rows.with_columns(pl.when(has_any).then("left_out"))  # which keeps the page small
     page.add(f"ratios of {value}", rows)
     block: Block = {"kind": "grid", "table": f"ratios of {value}", "column": "ratio"}
     block["leftOut"] = "left_out"
