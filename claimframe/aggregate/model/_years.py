@@ -50,7 +50,10 @@ class CountsOfYears(CountLaw):
         self._define(rate=rate)
 
     def _refuse(self) -> NoReturn:
-        raise ClaimframeError("This needs laws of count and size, which simulated years are not.")
+        raise ClaimframeError(
+            "Simulated years are not laws of count and size. A term that needs those, such as a "
+            "reinstatement pro rata to time, can be priced from an event loss table."
+        )
 
     def _factorial(self, order: int) -> float:
         return self.rate if order == 1 else self._refuse()

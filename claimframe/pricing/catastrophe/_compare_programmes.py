@@ -117,21 +117,18 @@ def _checked(
     }
     for name, stages in candidates.items():
         for treaty in treaties_in(stages):
-            what = f"{treaty.label!r} in the programme {name!r}"
-            if (not isinstance(treaty, Layer) or treaty.rate is not None) and not has_premium:
-                raise ClaimframeError(
-                    f"{what} takes a share of the premium. Give subject_premium=."
-                )
-            if (
-                isinstance(treaty, Layer)
-                and treaty.premium is None
-                and treaty.rate is None
-                and loading is None
-            ):
-                raise ClaimframeError(
-                    f"{what} has no price. Give it premium= or rate=, or give loading=."
-                )
+            _check_cost(treaty, name, has_loading=loading is not None, has_premium=has_premium)
     return candidates
+
+
+def _check_cost(treaty: Treaty, name: str, *, has_loading: bool, has_premium: bool) -> None:
+    treaty._refuse(["pro_rata_time"], "simulated years", "Leave it out, to pay for them in full.")
+    what = f"{treaty.label!r} in the programme {name!r}"
+    if not isinstance(treaty, Layer) or treaty.rate is not None or treaty.swing is not None:
+        if not has_premium:
+            raise ClaimframeError(f"{what} takes a share of the premium. Give subject_premium=.")
+    elif treaty.premium is None and not has_loading:
+        raise ClaimframeError(f"{what} has no price. Give it premium= or rate=, or give loading=.")
 
 
 def _years(
@@ -165,27 +162,33 @@ def _years(
 def _account(
     gross: Occurrences, stages: Sequence[Stage], premium: float, loading: Loading | None
 ) -> _Account:
-    recoveries = cede_years(gross, stages, premium).yearly()
-    stated = [own.item() for stage in premiums_of(stages, premium).ceded for own in stage]
-    paid = [
-        _premium_paid(treaty, recovery, initial, check_loading(loading))
-        for treaty, recovery, initial in zip(treaties_in(stages), recoveries, stated, strict=True)
-    ]
-    return _Account(np.sum(paid, axis=0), np.sum(recoveries, axis=0))
+    ceded = cede_years(gross, stages, premium)
+    recoveries = list(map(ceded.yearly, ceded.by_treaty))
+    premiums = premiums_of(stages, premium)
+    subjects = [premiums.subject[at].item() for at, stage in enumerate(stages) for _ in stage]
+    stated = [own.item() for stage in premiums.ceded for own in stage]
+    paid = np.zeros(gross.years)
+    for number, treaty in enumerate(treaties_in(stages)):
+        recovery = recoveries[number]
+        initial = np.full(gross.years, stated[number])
+        if isinstance(treaty, Proportional):
+            paid += initial - treaty._commission_on(recovery, initial)
+            continue
+        assert isinstance(treaty, Layer)
+        times_paid = 1 + treaty._reinstatement_bands.value(ceded.yearly(ceded.used[number]))
+        if treaty.swing is not None:
+            subject = np.asarray(subjects[number])
+            initial = treaty.share * treaty.swing._premium(recovery / treaty.share, subject)
+        elif np.isnan(stated[number]):
+            initial[:] = _loaded(recovery, check_loading(loading)) / times_paid.mean()
+        paid += initial * times_paid
+    return _Account(paid, np.sum(recoveries, axis=0))
 
 
-def _premium_paid(treaty: Treaty, recovery: Floats, initial: float, loading: Loading) -> Floats:
-    """A treaty's premium in each year, with reinstatements and less commission."""
-    if isinstance(treaty, Proportional):
-        premium = np.full(len(recovery), initial)
-        return np.asarray(premium - treaty._commission_on(recovery, premium))
-    assert isinstance(treaty, Layer)
-    times_paid = 1 + treaty._reinstatement_bands.value(recovery / treaty.share)
-    if np.isnan(initial):
-        capital = loading._capital(Sampled(recovery)) if loading.cost_of_capital else np.nan
-        loaded = loading._premium(*np.array([recovery.mean(), recovery.var(), capital]))
-        initial = float(loaded / times_paid.mean())
-    return np.asarray(initial * times_paid)
+def _loaded(recovery: Floats, loading: Loading) -> float:
+    """The premium that a layer's recoveries call for, its reinstatement premiums included."""
+    capital = loading._capital(Sampled(recovery)) if loading.cost_of_capital else np.nan
+    return float(loading._premium(*np.array([recovery.mean(), recovery.var(), capital])))
 
 
 def _figures(

@@ -31,11 +31,15 @@ from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
 
 class Ceded(NamedTuple):
-    """What each treaty takes of the `rows` of the gross losses. It takes nothing of the others."""
+    """What each treaty takes of the `rows` of the gross losses. It takes nothing of the others.
+
+    `used` is the cover that those rows use up, at 100% and before any corridor.
+    """
 
     gross: Occurrences
     rows: Ints
     by_treaty: list[Floats]
+    used: list[Floats]
 
     def ceded(self) -> Occurrences:
         amount = np.minimum(np.sum(self.by_treaty, axis=0), self.gross.amount[self.rows])
@@ -46,10 +50,9 @@ class Ceded(NamedTuple):
         amount[self.rows] -= self.ceded().amount
         return self.gross._replace(amount=amount)
 
-    def yearly(self) -> list[Floats]:
-        """Each treaty's recoveries in each year."""
-        year = self.gross.year[self.rows]
-        return [sums_by(year, amounts, self.gross.years) for amounts in self.by_treaty]
+    def yearly(self, amounts: Floats) -> Floats:
+        """Each year's sum of some amounts of the `rows`."""
+        return sums_by(self.gross.year[self.rows], amounts, self.gross.years)
 
 
 def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
@@ -93,9 +96,10 @@ def cede_years(gross: Occurrences, stages: Sequence[Stage], subject_premium: flo
     ]
     per_row = [tuple(map(_per_row, stage)) for stage in stages]
     applied = apply_stages(pl.DataFrame(columns).with_columns(weight=1.0), per_row, subjects)
-    return Ceded(
-        gross, rows, [floats(share["ceded"]) for stage in applied for share in stage.shares]
-    )
+    shares = [share for stage in applied for share in stage.shares]
+    ceded = [floats(share["ceded"]) for share in shares]
+    used = [floats(share["used" if "used" in share.columns else "ceded"]) for share in shares]
+    return Ceded(gross, rows, ceded, used)
 
 
 def _least_loss_ceded(treaty: Treaty) -> float:

@@ -210,3 +210,26 @@ def test_the_sides_of_a_year_table_are_year_tables():
     close(ceded["amount"] + retained["amount"], rows["loss"])
     with pytest.raises(cf.ClaimframeError, match="simulate"):
         cf.ceded_losses(RATED, LOW)
+
+
+def test_swing_rates_and_corridors_against_a_loop():
+    corridor = cf.LossCorridor(lower=10, upper=25, basis="money")
+    swing = cf.SwingRate(minimum=0.05, maximum=0.3, factor=1.25)
+    programmes = {
+        "corridor": cf.ExcessOfLoss(**LOW.parameters | {"corridor": corridor}),
+        "swing": cf.ExcessOfLoss(limit=30, retention=20, share=0.5, swing=swing),
+    }
+    table = cf.compare_programmes(SIMULATED, programmes, subject_premium=120)
+    used = np.array([recoveries(own, LOW).sum() for own in BY_YEAR])
+    unlimited = np.array([np.clip(np.array(own) - 20, 0, 30).sum() for own in BY_YEAR])
+    premiums = [25 * (1 + np.minimum(used, 30) / 30), 0.5 * np.clip(1.25 * unlimited, 6, 36)]
+    paid = [used - np.clip(used - 10, 0, 15), 0.5 * unlimited]
+    close(table["expected_premium"][1:], np.mean(premiums, axis=1), rtol=1e-10)
+    close(table["expected_recovery"][1:], np.mean(paid, axis=1), rtol=1e-10)
+    price = cf.model_price(SIMULATED, layer=programmes["corridor"])
+    close(price.total["expected_loss"], [paid[0].mean()], rtol=1e-10)
+    in_time = cf.ExcessOfLoss(**LOW.parameters | {"pro_rata_time": True})
+    with pytest.raises(cf.ClaimframeError, match="pro_rata_time"):
+        cf.compare_programmes(SIMULATED, {"x": in_time})
+    with pytest.raises(cf.ClaimframeError, match="pro rata to time"):
+        cf.model_price(SIMULATED, layer=in_time)
