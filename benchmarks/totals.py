@@ -102,12 +102,13 @@ def by_segment(name, severity, segments=500, claims=200):
     @job.contender
     def floor():
         import numpy as np
+        from scipy import fft
 
         masses = np.random.default_rng(1).random(POINTS)
 
         def work():
             for _ in range(5 * segments):
-                np.fft.irfft(np.fft.rfft(masses))
+                fft.irfft(fft.rfft(masses))
             return segments
 
         return work
