@@ -8,15 +8,12 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from claimframe._core._text_tables import table_text
-from claimframe.cli._factors import Factors
 from claimframe.cli._method import Method
 from claimframe.cli._options import OUTPUT, Output, Reading
 from claimframe.cli._ranges import Ranges
 from claimframe.cli._triangle import Shape
 from claimframe.reserving.results._quantiles import rows_at
 from claimframe.reserving.results._simulated import check_rows
-
-__all__ = ["Factors", "reserve"]
 
 Table = Literal[
     "by_origin", "total", "factors", "link_ratios", "projection", "parameters", "priors", "tail",

@@ -1,16 +1,19 @@
 """A real, messy book goes through every method whole."""
 
 from functools import partial
+from pathlib import Path
 
 import polars as pl
 import pytest
 
 import claimframe as cf
+from benchmarks import choosing
 from tests.building import close, no_nan, quiet
 
 pytestmark = quiet
 KEYS = ["company", "line"]
 BOOK = cf.datasets.schedule_p()
+OTHER = {"paid": "reported", "reported": "paid"}
 METHODS = {
     "chain_ladder": cf.chain_ladder,
     "mack": cf.mack,
@@ -22,6 +25,13 @@ METHODS = {
     "expected_loss": partial(cf.expected_loss, loss_ratio=0.7),
     "cape_cod": partial(cf.cape_cod, trend=0.03, decay=0.8),
     "poisson_ml": cf.poisson_ml,
+    "by_age": partial(cf.mack, development=cf.Development(average={12: "geometric"}, last={24: 3})),
+    "additive": cf.additive,
+    "inflation_adjusted": partial(cf.inflation_adjusted, past=0.04, future=0.02),
+    "clark": cf.clark,
+    "clark_cape_cod": partial(cf.clark, curve="weibull", method="cape_cod"),
+    "munich": lambda tri, value: cf.munich(tri, value, reported=OTHER[value]),
+    "case_development": lambda tri, value: cf.case_development(tri, value, reported=OTHER[value]),
 }
 
 
@@ -109,3 +119,8 @@ def test_every_analysis_takes_the_whole_book(value, method, options):
         assert explained(cf.one_year(fit).total, fit.notes) and explained(
             cf.risk_adjustment(fit), None
         )
+
+
+def test_the_manual_shows_each_methods_back_test():
+    page = (Path(__file__).parents[2] / "docs" / "choosing.md").read_text("utf-8")
+    assert [row for row in choosing.rows() if row not in page and "best_estimate" not in row] == []

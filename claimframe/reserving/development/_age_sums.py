@@ -10,16 +10,20 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, starts_of, sums_by, unfold
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Notes
+from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
 from claimframe._core._partition_log import decided
 from claimframe.reserving.development._developed import ONE_AGE, Developed, Latest, latest_amounts
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._factors import RatioSource
+from claimframe.reserving.development._factors import NOTHING_YET, RatioSource
 from claimframe.reserving.development._ratios import sum_of_origins
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block, Grid
 from claimframe.triangles.storage._reshape import summed_grid
+
+NO_SHARE = Code(
+    "no_share_developed", "The ultimate is unknown or 0, so this age has no share of it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +108,8 @@ class Increments:
             latest=self.latest,
             notes=self.notes,
         )
+        implied.note_ages(NOTHING_YET, share == 0)
+        implied.note_ages(NO_SHARE, ~np.isfinite(share))
         if self.settings.tail is None:
             implied.note_segments(ONE_AGE, self.sums.horizon == 1)
         averages = replace(implied.averages, ratios=ratios)

@@ -31,7 +31,12 @@ class LinkRatios:
     @property
     def not_positive(self) -> Flags:
         """The ratios from 0 or less, which can enter no simple average and no variance."""
-        return self.left_out.get("not_positive", False) | (self.used & (self.x <= 0))
+        in_average = self.used & (self.x <= 0)
+        return (
+            in_average | self.left_out["not_positive"]
+            if "not_positive" in self.left_out
+            else in_average
+        )
 
     def unusable(self, *, variance: bool) -> Flags | None:
         """Return the ratios that their sign keeps out of the average, or of the variance too."""
@@ -41,6 +46,13 @@ class LinkRatios:
     def is_left_out(self) -> Flags:
         """The ratios that exist and are not used."""
         return ~np.isnan(self.x + self.y) & ~self.used
+
+    def at_age(self, age: int) -> LinkRatios:
+        part = np.s_[:, age : age + 1]
+        left_out = {reason: where[part] for reason, where in self.left_out.items()}
+        return LinkRatios(
+            self.x[part], self.y[part], self.used[part], left_out, None, [self.kinds[age]]
+        )
 
     def with_window_restored(self) -> LinkRatios:
         """Return the ratios with those before the window used too, unless they are excluded."""
@@ -129,16 +141,14 @@ def _has_no_ratio(x: Floats, y: Floats, kinds: Sequence[str]) -> Flags:
 
 def average(ratios: LinkRatios, *, variance: bool) -> Averages:
     """Return each age's average of its ratios."""
-    first, *others = sorted(set(ratios.kinds)) or ["volume"]
-    found = _average_of_kind(ratios, first, variance)
-    if not others:
-        return found
-    fields = vars(found).copy()
-    for kind in others:
-        applies = (np.array(ratios.kinds) == kind)[:, None]
-        for name, own in vars(_average_of_kind(ratios, kind, variance)).items():
-            fields[name] = np.where(applies, own, fields[name])
-    fields["size"] = np.where(ratios.used, np.abs(ratios.x), 0.0).sum(axis=0) / found.ratios
+    if len(set(ratios.kinds)) <= 1:
+        return _average_of_kind(ratios, next(iter(ratios.kinds), "volume"), variance)
+    found = [
+        _average_of_kind(ratios.at_age(age), kind, variance)
+        for age, kind in enumerate(ratios.kinds)
+    ]
+    fields = {name: np.vstack([vars(own)[name] for own in found]) for name in vars(found[0])}
+    fields["size"] = np.where(ratios.used, np.abs(ratios.x), 0.0).sum(axis=0) / fields["ratios"]
     return Averages(**fields)
 
 

@@ -186,37 +186,46 @@ def _settled(
     """Return the restated closed counts and paid amounts. `claims` are the ultimate counts."""
     closed, paid = own["closed_count"], own["paid"]
     share, _ = _of_youngest(np.where(claims[:, None] > 0, closed / claims[:, None], np.nan))
-    wanted = np.where(claims[:, None] == 0, closed, share * claims[:, None])
-    amount, weight = _paid_at(wanted, closed, paid)
-    stays = _is_latest(block) | (np.abs(wanted - closed) <= _ROUNDING * np.abs(closed))
-    is_lost = ~stays & np.isnan(amount + wanted + paid)
-    block.note_cells(notes, NOT_RESTATED, is_lost & ~np.isnan(paid))
-    is_far = (np.abs(weight - 0.5) > 1.5) & (np.abs(amount - paid) > _MATERIAL * np.abs(paid))
-    block.note_cells(notes, FAR_OUTSIDE, is_far & ~stays)
-    return np.where(stays | is_lost, closed, wanted), np.where(stays | is_lost, paid, amount)
+    new_closed, new_paid = closed.copy(), paid.copy()
+    is_lost, is_far = np.zeros((2, *paid.shape), dtype=bool)
+    for origin, latest in enumerate(block.diagonal.tolist()):
+        earlier, to_date = np.s_[origin, :latest], np.s_[origin, : latest + 1]
+        wanted = np.where(claims[origin] == 0, closed[earlier], share[:latest] * claims[origin])
+        amount, weight = _paid_at(wanted, closed[to_date], paid[to_date])
+        moves = ~(np.abs(wanted - closed[earlier]) <= _ROUNDING * np.abs(wanted))
+        moves &= ~np.isnan(paid[earlier])
+        is_lost[earlier] = moves & np.isnan(amount + wanted)
+        moves &= ~is_lost[earlier]
+        is_material = np.abs(amount - paid[earlier]) > _MATERIAL * np.abs(paid[earlier])
+        is_far[earlier] = moves & is_material & ((weight < -1) | (weight > 2))
+        np.copyto(new_closed[earlier], wanted, where=moves)
+        np.copyto(new_paid[earlier], amount, where=moves)
+    block.note_cells(notes, NOT_RESTATED, is_lost)
+    block.note_cells(notes, FAR_OUTSIDE, is_far)
+    return new_closed, new_paid
 
 
 def _paid_at(wanted: Floats, closed: Floats, paid: Floats) -> tuple[Floats, Floats]:
-    """Return what each origin had paid when it had closed the counts wanted.
+    """Return what one origin had paid when it had closed the counts wanted, `(age, segment)`.
 
     Also returns where each count lies between the two points used: 0 at one, and 1 at the other.
     Between amounts that are not both positive the line is straight.
     """
     known = ~np.isnan(closed + paid)
-    points = known.sum(axis=1, keepdims=True)
-    counts, amounts = np.where(known, closed, np.nan), paid
-    if (known[:, 1:] & ~known[:, :-1]).any():  # close up the holes
-        order = np.argsort(~known, axis=1, kind="stable")
-        counts, amounts = (np.take_along_axis(own, order, axis=1) for own in (counts, paid))
-    counts = np.maximum.accumulate(counts, axis=1)  # a claim that reopens was closed once
-    passed = np.zeros(wanted.shape, dtype=np.int16)
-    for age in range(counts.shape[1]):
-        passed += counts[:, age, None] <= wanted
-    left = np.clip(passed - 1, 0, np.maximum(points - 2, 0))
-    right = np.minimum(left + 1, np.maximum(points - 1, 0))
-    x0, y0, x1, y1 = (
-        np.take_along_axis(own, at, axis=1) for at in (left, right) for own in (counts, amounts)
-    )
+    counts, points, segments = np.where(known, closed, np.nan), known.sum(axis=0), known.shape[1]
+    if not known.all():  # close up the holes
+        order = np.argsort(~known, axis=0, kind="stable")
+        counts, paid = (np.take_along_axis(own, order, axis=0) for own in (counts, paid))
+    passed = (counts[0] <= wanted).astype(np.int16)
+    for age in range(1, len(counts)):
+        counts[age] = np.maximum(counts[age], counts[age - 1])  # a reopened claim was closed once
+        passed += counts[age] <= wanted
+    left = np.clip(passed - 1, 0, np.maximum(points - 2, 0)) * segments + np.arange(segments)
+    right = left + segments * (points > 1)
+    x0, y0, x1, y1 = (own.take(at) for at in (left, right) for own in (counts, paid))
     weight = np.where(x1 > x0, (wanted - x0) / (x1 - x0), passed > 0)
-    straight = np.maximum(y0 + weight * (y1 - y0), np.minimum(np.minimum(y0, y1), 0))
-    return np.where((y0 > 0) & (y1 > 0), y0 * (y1 / y0) ** weight, straight), weight
+    amount = y0 * np.exp(weight * np.log(y1 / y0))
+    if not (is_curved := (y0 > 0) & (y1 > 0)).all():
+        straight = np.maximum(y0 + weight * (y1 - y0), np.minimum(np.minimum(y0, y1), 0))
+        amount = np.where(is_curved, amount, straight)
+    return amount, weight

@@ -58,9 +58,7 @@ class Resampler:
         if self.tail_error:
             variance = np.log1p((self.tail_error / self.factor[-1]) ** 2)
             factor[-1] *= random.lognormal(-variance / 2, np.sqrt(variance), count)
-        latest = noise + self.latest[:, None]
-        latest[np.abs(latest) < _RESIDUE * np.abs(self.latest)[:, None]] = 0.0
-        expected, size = self._to_come(latest, factor, ends)
+        expected, size = self._to_come(noise + self.latest[:, None], factor, ends)
         outcome = self._with_process_error(expected, size, random)
         return Drawn(outcome, expected, int(is_unstable.sum()))
 
@@ -73,17 +71,18 @@ class Resampler:
         is_unstable = np.zeros(count, dtype=bool)
         for age in range(self.fitted.shape[1]):
             weight = self.weight[:, age - 1] if age else np.zeros(len(self.latest))
-            before = weight @ noise
+            weight = np.trim_zeros(weight, "b")  # young origins have no ratio
+            before = weight @ noise[: len(weight)]
             live = np.flatnonzero(self.spread[:, age])
             if len(live):
                 column = residuals(age, live[-1] + 1)
                 column *= self.spread[: len(column), age, None]
                 noise[: len(column)] += column
-            fitted_sum = weight @ self.fitted[:, age - 1]
+            fitted_sum = weight @ self.fitted[: len(weight), age - 1]
             if fitted_sum != 0:
                 # The simulated ratio of sums, less the fitted one, moves the chosen factor.
                 column_sum = before + fitted_sum
-                move = (weight @ noise - self.own[age - 1] * before) / column_sum
+                move = (weight @ noise[: len(weight)] - self.own[age - 1] * before) / column_sum
                 is_usable = column_sum / fitted_sum > _LEAST_SUM
                 factor[age - 1] += np.where(is_usable, move, 0.0)
                 is_unstable |= ~is_usable
@@ -101,11 +100,15 @@ class Resampler:
         if (ends < len(factor)).any():
             reached /= growth[ends]
             size -= np.abs(reached) * travel[ends]
-        is_still = (size < _RESIDUE) | ((self.latest == 0) | (ends <= self.position))[:, None]
-        expected, size = latest * (reached - 1), np.abs(latest) * size
-        expected[is_still] = 0.0
+        amount = np.abs(latest)
+        is_still = (size < _RESIDUE) | (amount < _RESIDUE * np.abs(self.latest)[:, None])
+        is_still[(self.latest == 0) | (ends <= self.position)] = True
+        reached -= 1
+        reached *= latest
+        size *= amount
+        reached[is_still] = 0.0
         size[is_still] = 0.0
-        return expected, size
+        return reached, size
 
     def _with_process_error(
         self, expected: Floats, size: Floats, random: np.random.Generator
@@ -113,11 +116,12 @@ class Resampler:
         """Gammas of one scale add, so an origin needs one for its rises and one for its falls."""
         if not self.dispersion > 0:
             return expected
-        rises, falls = (size + expected) / 2, (size - expected) / 2
-        falling = np.flatnonzero(falls > _RESIDUE * size)
-        rises[~(rises > _RESIDUE * size)] = 0.0
-        outcome = random.standard_gamma(rises / self.dispersion)
-        outcome.ravel()[falling] -= random.standard_gamma(falls.ravel()[falling] / self.dispersion)
+        rises, falls, least = size + expected, size - expected, 2 * _RESIDUE * size  # all doubled
+        falling = np.flatnonzero(falls > least)
+        rises[~(rises > least)] = 0.0
+        rises /= 2 * self.dispersion
+        outcome = random.standard_gamma(rises)
+        outcome.ravel()[falling] -= random.standard_gamma(falls.take(falling) / 2 / self.dispersion)
         outcome *= self.dispersion
         outcome[np.isnan(expected[:, 0])] = np.nan
         return outcome
