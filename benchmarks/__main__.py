@@ -16,6 +16,7 @@ from benchmarks.harness import PEERS
 
 MODULES = (
     "reserving",
+    "methods",
     "best_estimate",
     "review",
     "fitting",
