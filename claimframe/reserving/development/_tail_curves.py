@@ -99,7 +99,8 @@ def step_shares(growth: Floats) -> Floats:
 
     Shapes are `(step, segment)`. Without growth it all falls in the first step.
     """
-    reached = np.nan_to_num(growth / growth[-1], nan=1.0)
+    with np.errstate(all="ignore"):
+        reached = np.nan_to_num(growth / growth[-1], nan=1.0)
     reached = np.where(reached > 1 - _LAST_CRUMBS, 1.0, reached)
     return np.diff(reached[: (reached < 1).sum(axis=0).max() + 1], axis=0, prepend=0.0)
 

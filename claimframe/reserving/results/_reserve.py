@@ -108,8 +108,8 @@ class Reserve:
 
     @cached_property
     def parameters(self) -> pl.DataFrame:
-        """Of `poisson_ml`: keys, `parameter` (`"mu"` or `"gamma"`), `origin, age, estimate`."""
-        return self._table("parameters", "poisson_ml")
+        """Of `poisson_ml` and `clark`: keys, `parameter, origin, age, estimate`."""
+        return self._table("parameters", "poisson_ml or clark")
 
     @cached_property
     def priors(self) -> pl.DataFrame:

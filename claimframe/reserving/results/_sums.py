@@ -17,6 +17,7 @@ from claimframe.reserving.results._correlation import check_correlation, correla
 from claimframe.reserving.results._emergence import Emergence, Listed, listing_starts
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._grouping import Grouping
+from claimframe.reserving.results._mixed_tails import mixed_growth
 from claimframe.reserving.results._uncertainty import Uncertainty
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block, triangle_notes
@@ -45,6 +46,9 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
     grouping = Grouping.of(estimate.developed, by)
     triangle = estimate.developed.triangle.sum(by)
     developed = _summed_development(estimate.developed, estimate.ultimate, triangle, grouping)
+    if estimate.developed.tail_growth or estimate.developed.settings._tail.curve:
+        growth = mixed_growth([(estimate.emergence, 1.0)], grouping.of_segment)
+        developed = replace(developed, tail_growth=growth)
     assumptions = {**estimate.description.assumptions, "correlation": correlation}
     total = Estimate(
         method=estimate.method,

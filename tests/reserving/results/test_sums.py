@@ -1,5 +1,7 @@
 """Reserves summed over their keys."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -90,3 +92,18 @@ def test_a_wild_segment_that_dominates_a_sum_warns():
     assert "line='c' has a reserve of 2,495" in repr(fit)
     slow = [[1, 50], [4]]
     assert not codes(cf.chain_ladder(build(book(a=slow, b=slow), by="line")).sum(strict=True))
+
+
+@pytest.mark.parametrize(
+    "method",
+    [cf.clark, partial(cf.chain_ladder, development=cf.Development(tail=cf.Tail.exponential()))],
+)
+def test_a_sum_expects_its_tail_along_the_curves_of_its_parts(method):
+    oldest = pl.col("origin").dt.year() == 1988
+    later = LINES.filter(pl.col("line").str.contains("auto|workers"))
+    fit = method(later.as_of(1996), "paid")
+    parts, whole = (
+        cf.actual_vs_expected(*pair).filter(oldest)["expected"].sum()
+        for pair in ((fit, later), (fit.sum(), later.sum()))
+    )
+    close(whole, parts, 0.05)  # a sum has one timing for all of its origins
