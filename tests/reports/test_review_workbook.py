@@ -163,6 +163,12 @@ def test_typing_that_is_refused(path, edit, message):
         cf.review(book(), selections=path, **OPTIONS)
 
 
+def test_the_sheets(path):
+    sheets = [own.title for own in openpyxl.load_workbook(path) if own.sheet_state == "visible"]
+    assert sheets[:7] == ["summary", "selection", "methods", "factors", "data", "log", "attention"]
+    assert sheet_of(path, "log")["reason"] == decided().log["reason"].to_list()
+
+
 def test_another_workbook_is_refused(tmp_path):
     cf.report(cf.chain_ladder(book(), "paid"), path := tmp_path / "other.xlsx")
     with pytest.raises(cf.ClaimframeError, match="takes a workbook that"):

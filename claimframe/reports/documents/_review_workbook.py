@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +11,12 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import floats
-from claimframe._version import __version__
 from claimframe.io.saving._documents import encoded
-from claimframe.io.saving._excel import SHEET_ROWS, Book
+from claimframe.io.saving._excel import Book
 from claimframe.io.saving._stored import FORMAT
 from claimframe.reports.documents._live_sheet import SHADED, LiveSheet, if_known
 from claimframe.reports.documents._review_methods import REASON_LOOK, SHARE, MethodSheets
+from claimframe.reports.documents._workbook import write_tables
 from claimframe.reserving import Review
 from claimframe.reserving.judgement.review import _typed
 from claimframe.reserving.judgement.review._decisions import TAIL
@@ -29,13 +30,15 @@ if TYPE_CHECKING:
     from claimframe.reports.documents._exhibit import Exhibit
 
 _PIECE = 8_000  # characters of the record in one cell, which could hold 32,767
-_GUIDE = {
+_HOW_TO_DECIDE = {
     "how to decide": "Type weights, overrides and factors into the shaded cells of the sheets "
-    "selection and factors, each with a reason. Then give this file to cf.review as selections=.",
-    "formulas": "The volume-weighted factors, the chain ladders, Cape Cod, Bornhuetter-Ferguson, "
-    "the selection, the summary and the movement are live. The best estimate, added methods, the "
-    "other averages and the log are values. Filter the sheets, but do not sort them.",
+    "selection and factors, each with a reason. The review then reads this file as its selections."
 }
+_LIVE = (
+    "The volume-weighted factors, the chain ladders, Cape Cod, Bornhuetter-Ferguson, the "
+    "selection, the summary and the movement are live. The best estimate, added methods, the other "
+    "averages and the log are values. Filter the sheets, but do not sort them."
+)
 
 
 def write_review(review: Review, book: Book, exhibit: Exhibit, title: str) -> None:
@@ -46,13 +49,9 @@ def write_review(review: Review, book: Book, exhibit: Exhibit, title: str) -> No
         sheet.write(book)
     if (opening := review._common.opening) is not None:
         _movement(sheets, selection, opening).write(book, has_total=True)
-    book.add_table("log", review.log)
-    book.add_table("attention", review.attention)
-    if review.notes.height:
-        book.add_table("notes", review.notes.head(SHEET_ROWS))
-    about = {"title": title, **review.assumptions, **_GUIDE}
-    about |= {"made by": f"claimframe {__version__}", "SHA-256 of the input": exhibit.fingerprint}
-    book.add_table("about", pl.DataFrame({"item": list(about), "value": list(about.values())}))
+    tables = {"log": review.log, "attention": review.attention}
+    guided = replace(exhibit, tables=tables, assumptions=exhibit.assumptions | _HOW_TO_DECIDE)
+    write_tables(book, guided, title, about_formulas=_LIVE)
     _write_record(book, sheets)
 
 

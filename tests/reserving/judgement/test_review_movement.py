@@ -73,7 +73,9 @@ def test_a_lapsed_ultimate_is_a_change_of_selection():
 def test_restated_history_is_shown_apart(ladder):
     is_restated = (pl.col("line") == "auto") & (pl.col("year") == 2023)
     frame = cells().with_columns(paid=pl.col("paid") * pl.when(is_restated).then(1.2).otherwise(1))
-    table = checked(ladder, cf.review(book(2024, frame), previous=ladder))
+    later = cf.review(book(2024, frame), previous=ladder)
+    table = checked(ladder, later)
+    assert "history of 2023 has been restated" in column(later.attention, "message").item()
     close(column(table, "restated"), [0, 0, 0, 140 * 1.75, 0], atol=1e-9)
     close(cell(table, "paid_in_period", "auto", 2023), 960)
     close(cell(table, "experience", "auto", 2023), 120 * 1.375)

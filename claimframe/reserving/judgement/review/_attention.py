@@ -56,6 +56,7 @@ def attention(
             *(book.surprise(role, opening) for role in state.basis.values),
             *book.shifts(diagnosis),
             *book.odd_data(),
+            *([] if opening is None else [book.restatement(opening)]),
             *book.decisions(flagged),
         ]
     stakes = np.nan_to_num(np.array([concern.at_stake for concern in concerns]))
@@ -195,6 +196,16 @@ class _Book:
             self.of_rows("odd_data", f"For {{}}: {code.message}", rows, unpaid)
             for code, rows in doubts.items()
         ]
+
+    def restatement(self, opening: Opening) -> Concern:
+        """What is at stake is the change in the earlier ultimate or paid amount, the larger."""
+        stays, stake = opening.stays, np.zeros(len(self.paid))
+        payments = opening.column("paid_before") - opening.column("paid")
+        change = np.fmax(np.abs(opening.column("restated")), np.abs(payments))
+        is_restated = (opening.rows["_kind"] == "restated").to_numpy()
+        stake[opening.places[stays]] = np.where(is_restated, change, 0.0)[stays]
+        text = "The history of {} has been restated since the last review."
+        return self.of_rows("restated", text, stake > 0, stake)
 
     def decisions(self, flagged: Flagged) -> list[Concern]:
         unpaid, none = np.abs(self.state.unpaid), np.zeros(len(self.paid), dtype=bool)
