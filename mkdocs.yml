@@ -21,7 +21,7 @@ plugins:
 nav:
   - index.md
   - Tutorials: [tutorials/year-end.md]
-  - Reserving: [triangles.md, files.md, best-estimate.md, reserving.md, ranges.md, review.md]
+  - Reserving: [triangles.md, files.md, best-estimate.md, reserving.md, choosing.md, ranges.md, review.md]
   - Pricing: [distributions.md, aggregate.md, pricing.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
   - Reference: [glossary.md, methods.md, agreement.md, benchmarks.md, notes.md, saving.md]

@@ -10,6 +10,7 @@ DASH = "–"  # stands for a missing figure
 WORDS = {
     "above_95": "above 95%",
     "above_99.5": "above 99.5%",
+    "additive": "the additive method",
     "aic": "AIC",
     "anderson_darling": "Anderson-Darling",
     "as_if": "as-if loss",
@@ -29,6 +30,7 @@ WORDS = {
     "fft": "FFT",
     "frequency_severity": "frequency and severity",
     "ibnr": "IBNR",
+    "inflation_adjusted": "inflation-adjusted chain ladder",
     "ks": "K-S distance",
     "ler_rating": "loss elimination rating",
     "likelihood": "maximum likelihood",

@@ -50,7 +50,10 @@ def _scaled(gross: Estimate, share: float) -> Estimate:
         uncertainty=gross.uncertainty and _scaled_errors(gross.uncertainty, developed, share),
         prior=None if gross.prior is None else gross.prior * share,
         given_ultimate=gross.ultimate * share,
-        added_columns={name: own * share for name, own in gross.added_columns.items()},
+        added_columns={
+            name: own * share if is_money(name) else own
+            for name, own in gross.added_columns.items()
+        },
         other_values={
             name: _ScaledEmergence(_scaled_development(own.developed, share), own, share)
             for name, own in gross.other_values.items()

@@ -17,6 +17,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.judgement._moved import moved
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts
 from claimframe.reserving.results._estimate import Description, Estimate
+from claimframe.reserving.results._mixed_tails import mixed_growth
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block
 
@@ -158,7 +159,11 @@ def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: 
     if rest.any():
         amounts += rest[layout.row] * _shares_by_step(timing, layout)
     amounts[layout.last] = reserve
-    return Blended(_implied(basis, horizon, amounts, layout, timing, notes), amounts, blend)
+    developed = _implied(basis, horizon, amounts, layout, timing, notes)
+    parts = [(part.emergence, blend.weights[name]) for name, part in blend.parts.items()]
+    if any(own.developed.tail_growth and weight.any() for own, weight in parts):
+        developed = replace(developed, tail_growth=mixed_growth(parts, np.arange(len(horizon))))
+    return Blended(developed, amounts, blend)
 
 
 def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:

@@ -127,3 +127,15 @@ def test_bad_calls():
     for options, message in [({"max_age": 20}, "in months"), ({"curve": "gamma"}, "loglogistic")]:
         with pytest.raises(cf.ClaimframeError, match=message):
             cf.clark(TAYLOR_ASHE, **options)
+
+
+def test_a_blend_and_a_saved_review_pay_the_tail_along_the_curve_too(tmp_path):
+    book = cf.datasets.schedule_p().sum()
+    review = cf.review(book, paid="paid", reported="reported").with_method(
+        "clark", cf.clark, "paid"
+    )
+    review.select(weights={"clark": 1}, reason="Long tail").save(tmp_path / "close.review")
+    saved, fit = cf.Review.load(tmp_path / "close.review"), cf.clark(book, "paid")
+    expected = cf.cash_flows(fit, discount=0.03)["present_value"].sum()
+    for own in (saved.reserve, cf.blend_reserves([cf.mack(book, "paid"), fit], weights=[0, 1])):
+        close(cf.cash_flows(own, discount=0.03)["present_value"].sum(), expected, 1e-9)

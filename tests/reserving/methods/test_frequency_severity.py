@@ -53,3 +53,10 @@ def test_a_pool_weighs_its_segments_by_their_claims():
     )
     whole = cf.frequency_severity(tri.sum(), "paid", count="closed_count")
     close(pooled.sum().by_origin["ultimate"], whole.by_origin["ultimate"])
+
+
+def test_a_quota_share_leaves_the_counts_whole():
+    gross = cf.frequency_severity(AUTO, "paid", count="closed_count")
+    net = cf.retained_losses(gross, cf.QuotaShare(share=0.3)).total
+    close(net["ultimate"], gross.total["ultimate"] * 0.7)
+    close(net["ultimate_count"], gross.total["ultimate_count"])

@@ -20,11 +20,12 @@ from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.judgement.review._kept_range import keep_range, kept_range
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
+from claimframe.reserving.results._mixed_tails import ListedGrowth
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import triangle_notes
 
 _DEVELOPED = ("horizon", "data_ages", "factor", "to_ultimate", "position", "latest")
-_COLUMNS = ("age_columns", "total_columns", "added_columns")
+_COLUMNS = ("age_columns", "origin_columns", "total_columns", "added_columns")
 _FLAGS = ("rests_on_ratios", "shows_range")
 
 
@@ -78,7 +79,12 @@ def _keep_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
     archive.put({name: getattr(developed, name) for name in _DEVELOPED})
     archive.put({"ratios": developed.averages.ratios, "to_come": listing(emergence)})
     given = {Development: "settings", Pattern: "pattern"}.get(type(developed.given))
-    return {"value": developed.value, "settings": encoded(developed.settings), "given": given}
+    facts = {"value": developed.value, "settings": encoded(developed.settings), "given": given}
+    if developed.settings._tail.from_age and developed.unsmoothed is not None:
+        facts["unsmoothed"] = archive.put({"unsmoothed": developed.unsmoothed})
+    if developed.tail_growth is not None:
+        facts["tail"] = archive.put({"tail": ListedGrowth.of(developed).growth.ravel()})
+    return facts
 
 
 def _keep_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
@@ -112,7 +118,9 @@ def kept_estimate(
         summary_by=None if summary_by is None else tuple(summary_by),
         **{flag: facts[flag] for flag in _FLAGS},
     )
-    columns: dict[str, Any] = {kind: archive.within(kind).arrays(facts[kind]) for kind in _COLUMNS}
+    columns: dict[str, Any] = {
+        kind: archive.within(kind).arrays(facts.get(kind, [])) for kind in _COLUMNS
+    }
     return Estimate(
         method=facts["method"],
         description=description,
@@ -149,8 +157,12 @@ def _kept_emergence(
         given=settings if facts["given"] == "settings" else None,
         averages=replace(Averages.blank(len(ratios)), ratios=ratios),
         notes=notes,
+        unsmoothed=archive.array("unsmoothed") if "unsmoothed" in facts else None,
         **archive.arrays(_DEVELOPED),
     )
+    if "tail" in facts:
+        growth = archive.array("tail").reshape(-1, len(developed.horizon))
+        developed = replace(developed, tail_growth=ListedGrowth(growth))
     if facts["given"] == "pattern":
         developed = replace(developed, given=developed.segment_pattern)
     return KeptEmergence(developed, archive.array("to_come"), redo)
