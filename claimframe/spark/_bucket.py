@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from claimframe._core._partition_log import PartitionLog
 from claimframe._core._segments import Segments
 from claimframe.triangles.storage._by_origin import pair_up
 from claimframe.triangles.storage._contents import STARTS_LATER
+from claimframe.triangles.storage._join import stack_keys
 
 Decisions = Mapping[str, set[Hashable]]
 _MAIN_TABLES = ("by_origin", "parameters", "total", "by_segment", "tests")
@@ -26,7 +27,9 @@ _MAIN_TABLES = ("by_origin", "parameters", "total", "by_segment", "tests")
 class Job:
     """`columns` are the frame's own names, since Spark hands them over under plain ones.
 
-    `decisions` and the Arrow `schema` are those of the trial on the driver.
+    `decisions` and the Arrow `schema` are those of the trial on the driver. A table of premiums
+    may add segments that have no row in any bucket, the `rowless`. The bucket that has the segment
+    of the `trial` reports them.
     """
 
     function: Callable[[pl.DataFrame], Any]
@@ -35,13 +38,25 @@ class Job:
     columns: list[str]
     decisions: Decisions | None = None
     schema: Any = None
+    trial: pl.DataFrame | None = None
+    rowless: pl.DataFrame | None = None
+
+    def tried(self, sample: pl.DataFrame, keys: pl.DataFrame) -> tuple[Job, pl.DataFrame]:
+        """Run on one segment of a frame that has these keys. Return the full job and the table."""
+        result, log = self._apply(sample)
+        added = _in_utc(result.select(self.keys)).unique()
+        rowless = added.filter(Segments(_in_utc(keys)).find(added) < 0)
+        trial = _in_utc(sample.select(self.keys).head(1))
+        job = replace(self, decisions=log.decisions, trial=trial, rowless=rowless)
+        return job, job._own_part(sample, result, log)
 
     def __call__(self, batches: Iterable[Any]) -> Iterator[Any]:
         if parts := [pl.DataFrame(batch) for batch in batches if batch.num_rows]:
             rows = pl.concat(parts)
             rows.columns = self.columns
-            rows, decisions = self.run(rows)
-            self._check_agreement(decisions)
+            result, log = self._apply(rows)
+            self._check_agreement(log.decisions)
+            rows = self._own_part(rows, result, log)
             if rows.columns != self.schema.names:
                 raise ClaimframeError(
                     f"The function gave the columns {rows.columns} for some segments and "
@@ -49,7 +64,7 @@ class Job:
                 )
             yield from rows.to_arrow().cast(self.schema).to_batches()
 
-    def run(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, Decisions]:
+    def _apply(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, PartitionLog]:
         # A shuffle delivers rows in any order, and a task that is run again must add up alike.
         sortable = [name for name, dtype in rows.schema.items() if not dtype.is_nested()]
         rows = rows.sort([*self.keys, *(name for name in sortable if name not in self.keys)])
@@ -73,12 +88,29 @@ class Job:
                 raise ClaimframeError(
                     "A pool would be split between tasks. Give by_segment the pool's keys as by=."
                 )
-        # A table of premiums may add segments, which are another bucket's to report.
+        return result, log
+
+    def _own_part(
+        self, rows: pl.DataFrame, result: pl.DataFrame, log: PartitionLog
+    ) -> pl.DataFrame:
+        """Return the rows that this bucket reports, with their notes.
+
+        A table of premiums adds the other buckets' segments too, as if they had no claims.
+        """
+        assert self.trial is not None and self.rowless is not None
+        own = Segments.of(_in_utc(rows.select(self.keys)), self.keys)[0]
+        found = _in_utc(result.select(self.keys))
+        is_own = own.find(found) >= 0
+        if self.rowless.height and own.find(self.trial)[0] >= 0:
+            is_own |= Segments(self.rowless).find(found) >= 0
+        result = result.filter(is_own)
         shared = set(rows.columns) & set(result.columns)
         keys = max([self.keys, *(by for by, _ in log.notes if set(by) <= shared)], key=len)
         segments = Segments.of(rows, keys)[0]
-        result = result.filter(segments.find(result) >= 0)
-        return _for_spark(_with_notes(result, segments, log)), log.decisions
+        added = result.select(keys).filter(segments.find(result) < 0)
+        if added.height:
+            segments = Segments.of(stack_keys(segments.keys, added), keys)[0]
+        return _for_spark(_with_notes(result, segments, log))
 
     def _table_of(self, result: Any) -> pl.DataFrame:
         if isinstance(result, pl.LazyFrame):
@@ -142,9 +174,15 @@ def _with_notes(result: pl.DataFrame, segments: Segments, log: PartitionLog) -> 
     return result.with_columns(note=note)
 
 
+def _in_utc(frame: pl.DataFrame) -> pl.DataFrame:
+    times = frame.with_columns(pl.col(pl.Datetime).dt.cast_time_unit("us"))
+    return times.with_columns(pl.selectors.datetime(time_zone="*").dt.convert_time_zone("UTC"))
+
+
 def _for_spark(result: pl.DataFrame) -> pl.DataFrame:
-    """Spark has no unsigned integers and no categories."""
-    return result.with_columns(
+    """Spark has no unsigned integers and no categories, and keeps times in microseconds of UTC."""
+    return _in_utc(result).with_columns(
+        pl.col(pl.Duration).dt.cast_time_unit("us"),
         pl.col(pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64).cast(pl.Int64),
         pl.col(pl.Categorical, pl.Enum, pl.Null).cast(pl.String),
     )

@@ -7,8 +7,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
@@ -31,7 +33,8 @@ def by_segment(
 
     The result has the columns of the function's table, and `note`: every note on the row's segment,
     or null. Its rows come in no order. The function is first tried on one segment on the driver,
-    which gives the schema and shows most mistakes at once.
+    which gives the schema and shows most mistakes at once. A segment that has only premium, in a
+    table that the function uses, is in the result too.
 
     Args:
         frame: A Spark frame, classic or of Spark Connect.
@@ -53,33 +56,40 @@ def by_segment(
     if not is_spark(frame):
         raise ClaimframeError(
             f"by_segment takes a Spark frame, not a {type(frame).__name__}. Call the function on "
-            "other frames directly. For PySpark itself, install claimframe[spark]."
+            "other frames directly. For PySpark itself, install claimframe[spark]; beside "
+            "Databricks Connect, which brings its own, install plain claimframe."
         )
     if not callable(function):
         raise ClaimframeError(f"by_segment takes a function of a Polars frame, not {function!r}.")
     names = open_table(frame, fetch=False)
     if not (keys := [names.column(key, "by") for key in names_of(by)]):
         raise ClaimframeError("by= must name at least one key column.")
-    from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+    from pyspark.sql.pandas.types import from_arrow_schema
 
-    if buckets is None:
-        buckets = max(math.ceil(frame.count() / _BUCKET_ROWS), _LEAST_BUCKETS)
-    buckets = check_whole("buckets", buckets, at_least=1)
+    if buckets is not None:
+        buckets = check_whole("buckets", buckets, at_least=1)
     _check_sendable(function)
-    job, plain = (
-        Job(function, keys, table, frame.columns),
-        [f"c{at}" for at in range(len(frame.columns))],
-    )
-    frame = with_local_times(frame, but=keys).toDF(*plain)  # mapInArrow trips on dots in names
-    keys = [plain[job.columns.index(key)] for key in keys]
-    if (sample := _one_segment(frame, keys)).is_empty():
+    job = Job(function, keys, table, frame.columns)
+    plain = [f"c{at}" for at in range(len(job.columns))]  # mapInArrow trips on dots in names
+    frame = with_local_times(frame, but=keys).toDF(*plain)
+    plain_keys = [plain[job.columns.index(key)] for key in keys]
+    counts = frame.groupBy(*plain_keys).count().toArrow()
+    if not counts.num_rows:
         names.refuse_empty()
+    sizes = counts["count"].to_numpy()
+    if buckets is None:
+        buckets = max(math.ceil(sizes.sum() / _BUCKET_ROWS), _LEAST_BUCKETS)
+
+    known = pl.DataFrame(counts.select(plain_keys).rename_columns(keys))
+    sample = _rows_of(frame, counts.select(plain_keys).slice(_segment_to_try(known, sizes), 1))
     sample.columns = job.columns
-    rows, decisions = job.run(sample)
+    job, rows = job.tried(sample, known)
     schema = from_arrow_schema(rows.to_arrow().schema, prefer_timestamp_ntz=True)
-    job = replace(job, decisions=decisions, schema=to_arrow_schema(schema))
+    job = replace(
+        job, schema=frame.sparkSession.createDataFrame([], schema).limit(0).toArrow().schema
+    )
     # Hashing the keys makes each partition a bucket of whole segments, null keys included.
-    return frame.repartition(buckets, *keys).mapInArrow(job, schema)
+    return frame.repartition(buckets, *plain_keys).mapInArrow(job, schema)
 
 
 def _check_sendable(function: object) -> None:
@@ -94,13 +104,18 @@ def _check_sendable(function: object) -> None:
         ) from error
 
 
-def _one_segment(frame: Any, keys: list[str]) -> pl.DataFrame:
+def _segment_to_try(keys: pl.DataFrame, sizes: Ints) -> int:
     """Return the largest segment of up to a bucket's size, or failing that the smallest."""
+    rank = pl.lit(pl.Series(np.where(sizes <= _BUCKET_ROWS, -sizes, sizes)))
+    return int(keys.select(pl.arg_sort_by(rank, pl.all()).first()).item())
+
+
+def _rows_of(frame: Any, key: Any) -> pl.DataFrame:
+    """Fetch the rows of one segment, whose key is a row of an Arrow table."""
     from pyspark.sql import functions
 
-    size = functions.col("count")
-    order = functions.when(size <= _BUCKET_ROWS, -size).otherwise(size)
-    one = frame.groupBy(*keys).count().orderBy(order, *keys).limit(1)
-    one = one.select(*(functions.col(key).alias(f"one_{key}") for key in keys))
-    same = [functions.col(key).eqNullSafe(functions.col(f"one_{key}")) for key in keys]
+    names = key.column_names
+    one = frame.sparkSession.createDataFrame(key, frame.select(*names).schema)
+    one = one.toDF(*(f"one_{name}" for name in names))
+    same = [functions.col(name).eqNullSafe(functions.col(f"one_{name}")) for name in names]
     return pl.DataFrame(frame.join(functions.broadcast(one), same, "left_semi").toArrow())

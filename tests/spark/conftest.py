@@ -9,6 +9,14 @@ import warnings
 import pytest
 
 
+def pytest_collection_modifyitems(items):
+    """PySpark leaves sockets to the collector, and warns of its own use of other libraries."""
+    ignored = ["::ResourceWarning", ":::pyspark", "::pytest.PytestUnraisableExceptionWarning"]
+    for item in items:
+        if "spark" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.filterwarnings(*(f"ignore{own}" for own in ignored)))
+
+
 @pytest.fixture(scope="package")
 def connect_port():
     with socket.socket() as probe:

@@ -12,13 +12,7 @@ import claimframe as cf
 from tests.building import codes, quiet
 from tests.test_docs import ROOT, run_page
 
-pytestmark = [
-    pytest.mark.xdist_group("spark"),
-    quiet,
-    # PySpark leaves sockets to the collector, and warns of its own use of other libraries.
-    pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:::pyspark"),
-    pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning"),
-]
+pytestmark = [pytest.mark.xdist_group("spark"), quiet]
 PAYMENTS = cf.datasets.transactions(4000, years=4).with_columns(
     line=pl.col("line").replace("marine", None)
 )
@@ -166,6 +160,50 @@ def test_what_would_depend_on_the_buckets_is_refused(lift):
         lift(late), lambda rows: reserve(rows, 2024, ["line"]), by="line", table="total", buckets=2
     )
     same(pooled, reserve(late, 2024, ["line"]).total)
+
+
+def test_best_estimate_pools_within_a_task_or_not_at_all(lift):
+    def reserve(rows):
+        tri = cf.Triangle.from_frame(rows, **cells, by=["line", "segment"], as_of=2024)
+        return cf.best_estimate(tri, pool="line")
+
+    cells = CELLS
+    with pytest.raises(cf.ClaimframeError, match="pool would be split"):
+        cf.spark.by_segment(lift(BOOK), reserve, by="segment")
+    found = cf.spark.by_segment(lift(BOOK), reserve, by="line", table="total", buckets=2)
+    assert_frame_equal(
+        pl.DataFrame(found.toArrow()).drop("note"), reserve(BOOK).total, check_row_order=False
+    )
+
+
+def test_segments_with_only_premium_and_a_zoned_time_in_the_result(lift):
+    lines = pl.DataFrame({"line": [*PAYMENTS["line"].unique(), "cyber"]})
+    premium = lines.join(pl.DataFrame({"origin": range(2021, 2025), "exposure": 1e6}), how="cross")
+    moment = datetime(2024, 12, 31, 23, tzinfo=UTC)
+
+    def reserve(rows):
+        tri = cf.Triangle.from_transactions(rows, **roles, exposure=premium, as_of=2024)
+        total = cf.expected_loss(tri, loss_ratio=0.7).total
+        return total.with_columns(run=pl.lit(moment).dt.convert_time_zone("Europe/Berlin"))
+
+    roles = DATES
+    found = pl.DataFrame(
+        cf.spark.by_segment(lift(PAYMENTS), reserve, by="line", buckets=3).toArrow()
+    )
+    same(found, reserve(PAYMENTS).drop("run"))
+    assert found["run"].to_list() == [moment] * 5
+    assert "no_claims" in found.filter(line="cyber")["note"].item()
+
+
+def test_a_zone_and_a_doubled_frame(lift):
+    moment = datetime(2023, 12, 31, 23, tzinfo=UTC)
+    rows = lift(pl.DataFrame({"at": [moment], "paid": [1.0]}))
+    for zone, year in (("Europe/Berlin", 2024), ("America/Chicago", 2023)):
+        source = cf.Source(rows, timezone=zone)
+        tri = cf.Triangle.from_transactions(source, origin="at", valuation="at", values="paid")
+        assert tri.valuation.year == year
+    twice = lift(pl.concat([PAYMENTS, PAYMENTS]))
+    assert "rows_repeated" in codes(cf.Triangle.from_transactions(twice, **DATES))
 
 
 def test_odd_names_and_a_bucket_that_starts_after_the_date(lift):

@@ -58,8 +58,8 @@ class Summing:
         return {"by": self.keys, **dates, "values": self.values, "exposure": self.exposure}
 
     def sums(self, table: Table) -> pl.DataFrame:
-        """Return a row for each segment and cell: the sums, the `COUNT` of rows, the first origin
-        day `FROM`, the last valuation day `UNTIL`, and the `LEAST` and the `MOST` exposure."""
+        """Return a row for each segment and cell: the sums, the `COUNT` of rows, the origin's first
+        month `FROM`, the last valuation day `UNTIL`, and the `LEAST` and the `MOST` exposure."""
         calendar = self.calendar
         start = self.days_of(table, self.origin, is_origin=True)
         end = self.days_of(table, self.valuation, is_origin=False)
@@ -68,15 +68,18 @@ class Summing:
         if self.last_day is not None:
             step = pl.when(end <= self.last_day).then(step).otherwise(4095)
         # One narrow key hashes faster than two. Dates so far off that it overflows are refused.
-        cell = pl.when(end >= start).then(origin * 4096 + step)
+        # Each further aggregate costs about a twentieth of the time.
+        cell = pl.when((end >= start) & (start >= int(DAYS[0]))).then(origin * 4096 + step)
         sums = [table.number(name).fill_null(np.nan).sum().alias(name) for name in self.values]
-        sums += [pl.len().alias(COUNT), start.min().alias(FROM), end.max().alias(UNTIL)]
+        sums += [pl.len().alias(COUNT), end.max().alias(UNTIL)]
         if self.exposure is not None:
             number = table.number(self.exposure).fill_nan(None)
             sums += [number.min().alias(LEAST), number.max().alias(MOST)]
         cells = table.collect(table.frame.group_by(*self.keys, cell.alias(_CELL)).agg(sums))
         self._check(table, cells, end < start)
-        return cells.with_columns(to_the_cent(cells[name]) for name in self.values)
+        first_month = pl.col(_CELL) // 4096 * calendar.grain + (calendar.year_end + 1900 * 12)
+        exact = [to_the_cent(cells[name]) for name in self.values]
+        return cells.with_columns(*exact, first_month.alias(FROM))
 
     def days_of(self, table: Table, name: str, *, is_origin: bool) -> pl.Expr:
         """Return an origin's first day or a valuation's last, as days since 1970.
@@ -101,8 +104,7 @@ class Summing:
         """Look at the sums for signs of bad rows, and only then go back to find the rows."""
         if cells.is_empty():
             table.refuse_empty()
-        far = (cells[FROM] < DAYS[0]).any() or (cells[UNTIL] >= DAYS[1]).any()
-        if far or cells[_CELL].has_nulls():
+        if (cells[UNTIL] >= DAYS[1]).any() or cells[_CELL].has_nulls():
             for name in (self.origin, self.valuation):
                 refuse_missing(table, name)
                 if table.schema[name] in (pl.Date, pl.Datetime):

@@ -77,14 +77,14 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     check_names(how.keys, how.values)
     plan = Plan(how.values, [how.origin, how.valuation])
     table, job, sums = read_table(data, plan, lambda whole: _sum(whole, how), fetch=False)
-    calendar, valued = _valuations(job, sums, table.log)
+    until = sums[UNTIL].to_numpy().astype(np.int64)
+    last_months = _months(until)
+    calendar, valued = _valuations(job, until, last_months, table.log)
     decided(as_of=end_date(calendar.as_of))
 
     segments, segment = table.segments(sums, how.keys)
-    first_months = _months(sums[FROM].to_numpy())
-    origins = calendar.origin_of(first_months)
-    last_months = _months(sums[UNTIL].to_numpy())
-    doubt_dates(first_months, last_months, table.log, is_cut=how.as_of is not None)
+    origins = calendar.origin_of(sums[FROM].to_numpy().astype(np.int64))
+    doubt_dates(origins, last_months, table.log, is_cut=how.as_of is not None)
     positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
     cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})
     contents, notes = _assemble(calendar, segments, cells, sums, how, table.log)
@@ -117,11 +117,9 @@ def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]
     return table, job, sums
 
 
-def _valuations(job: Summing, sums: pl.DataFrame, log: ReadLog) -> tuple[Calendar, Ints]:
-    """Return the calendar with its `as_of`, and the month of each cell's last transaction."""
+def _valuations(job: Summing, until: Ints, valued: Ints, log: ReadLog) -> tuple[Calendar, Ints]:
+    """Return the calendar with its `as_of`, and each cell's month, from its last day and month."""
     calendar = job.calendar
-    until = sums[UNTIL].to_numpy().astype(np.int64)
-    valued = _months(until)
     if job.last_day is None:
         calendar = calendar.cut(int(valued.max()) + calendar.step - 1)
         is_whole = calendar.as_of == valued.max()
@@ -178,7 +176,11 @@ def _assemble(
 
 
 def _months(days: Ints) -> Ints:
-    return pl.select(period_of_days(pl.lit(pl.Series(days, dtype=pl.Int64)))).to_series().to_numpy()
+    """Look the months up, since there are far more cells than days."""
+    first = days.min()
+    every_day = pl.int_range(first, days.max() + 1)
+    months = pl.select(period_of_days(every_day).cast(pl.Int64)).to_series().to_numpy()
+    return np.asarray(months[days - first])
 
 
 def _repeated_exposure(grid: Grid, row: Ints, sums: pl.DataFrame) -> Floats:

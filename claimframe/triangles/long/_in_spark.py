@@ -49,7 +49,7 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
     sums = {name: _sum(numbers[name]) for name in job.values}
     sums |= {
         COUNT: functions.count("*"),
-        FROM: functions.min(origin),
+        FROM: functions.min(_period(origin, 1, 0)),
         UNTIL: functions.max(valuation),
     }
     if job.exposure is not None:

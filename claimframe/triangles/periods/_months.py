@@ -46,9 +46,11 @@ def period_of_days(days: pl.Expr, length: int = 1, first_month: int = 0) -> pl.E
     Years counted from March have month lengths that follow 153 days per five months, and
     between 1900 and 2100 every fourth one is a leap year. This is faster than a calendar.
     """
-    quarter_days = days * 4 + (_DAYS_FROM_MARCH_1900 * 4 + 3)
+    since_march = (days + _DAYS_FROM_MARCH_1900).cast(pl.UInt32, wrap_numerical=True)
+    quarter_days = since_march * 4 + 3  # without a sign, division is faster too
     years, day = quarter_days // 1461, quarter_days % 1461 // 4
-    return (years * 12 + (day * 5 + 2) // 153 + (_MARCH_1900 - first_month)) // length
+    months = (years * 12 + (day * 5 + 2) // 153).cast(pl.Int32, wrap_numerical=True)
+    return (months + (_MARCH_1900 - first_month)) // length
 
 
 def first_days(months: ArrayLike) -> Ints:

@@ -99,8 +99,12 @@ def check_names(by: Sequence[str], values: Sequence[str]) -> None:
 def extents(count: int, segment: Ints, numbers: Ints) -> tuple[Ints, Ints]:
     """Return the least and the greatest number in each segment; far apart in one that has none."""
     low, high = np.full(count, 1 << 40), np.full(count, -1)
-    if len(segment):
-        runs = np.flatnonzero(np.concatenate([[True], segment[1:] != segment[:-1]]))
+    is_start = np.concatenate([[True], segment[1:] != segment[:-1]])
+    if 4 * np.count_nonzero(is_start) > len(segment):  # the rows are in no order
+        np.minimum.at(low, segment, numbers.astype(np.int64, copy=False))
+        np.maximum.at(high, segment, numbers.astype(np.int64, copy=False))
+    else:
+        runs = np.flatnonzero(is_start)
         np.minimum.at(low, segment[runs], np.minimum.reduceat(numbers, runs).astype(np.int64))
         np.maximum.at(high, segment[runs], np.maximum.reduceat(numbers, runs).astype(np.int64))
     return low, high
