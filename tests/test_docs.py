@@ -57,3 +57,7 @@ def test_every_note_code_is_listed_and_bold_if_it_warns():
     cells = re.findall(r"(?m)^\| ([*`].*?) \|", (ROOT / "docs" / "notes.md").read_text("utf-8"))
     listed = re.findall(r"(\*\*)?`(\w+)`", " ".join(cells))
     assert {code: bool(bold) for bold, code in listed} == warns
+
+
+def test_no_amount_is_shown_with_an_exponent():
+    assert [page.name for page in PAGES if re.search(r"\d\.\d+e\+?\d", examples(page))] == []

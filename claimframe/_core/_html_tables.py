@@ -7,7 +7,8 @@ from html import escape
 
 import polars as pl
 
-from claimframe._core._text_tables import kinds_of_notes, rows_of
+from claimframe._core._text_tables import header_in_words, kinds_of_notes, rows_of
+from claimframe._core._words import plain_message
 
 STYLE = (
     ".claimframe{max-width:100%;font-variant-numeric:tabular-nums}"
@@ -34,14 +35,14 @@ def table(
     """Return rows of text, the first being the header. `styles` are by row and column."""
     classes = [_class_of(name, is_label=at < left) for at, name in enumerate(rows[0])]
     lines = []
-    for number, row in enumerate(rows):
+    for number, row in enumerate([header_in_words(rows[0], left), *rows[1:]]):
         cells = ""
         for at, cell in enumerate(row):
             marks = classes[at]
             if styles and (number, at) in styles:
                 marks += f' style="{styles[number, at]}"'
             if number == 0:
-                cells += f"<th{marks}>{escape(cell).replace('_error', '_<wbr>error')}</th>"
+                cells += f"<th{marks}>{escape(cell)}</th>"
             else:
                 cells += f"<td{marks}>{escape(cell)}</td>"
         is_sum = has_sum and number == len(rows) - 1
@@ -73,8 +74,9 @@ def notes_table(notes: pl.DataFrame, limit: int = 8) -> str:
     """Return each kind of note once, with its count."""
     if notes.is_empty():
         return ""
-    kinds = kinds_of_notes(notes).select(note="message", count="count")
-    return frame_table(kinds.head(limit), 1, None)
+    kinds = kinds_of_notes(notes).head(limit).select("message", "count").iter_rows()
+    rows = ([plain_message(message, with_code=True), f"{count:,}"] for message, count in kinds)
+    return table([["note", "count"], *rows])
 
 
 def card(heading: str, *parts: str) -> str:

@@ -107,6 +107,12 @@ class Segments:
     def name(self, index: int) -> str:
         return describe(self.keys.row(int(index), named=True)) if self.by else "the only segment"
 
+    def title(self, index: int) -> str:
+        """Return a segment's name for a summary, not for an error: `company 86, line auto`."""
+        row = self.keys.row(int(index), named=True) if self.by else {}
+        parts = (f"{key} {'(blank)' if value is None else value}" for key, value in row.items())
+        return ", ".join(parts) or "the only segment"
+
     def grouped(self, by: Sequence[str]) -> tuple[Segments, Ints]:
         """Return the coarser segments that some of the keys make, and each segment's group."""
         if not by:

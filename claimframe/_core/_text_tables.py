@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from claimframe._core._notes import SERIOUS_CODES
+from claimframe._core._words import DASH, WORDS, plain_message, words
 
 
 def decimals_for(values: Iterable[float | None]) -> int:
@@ -30,13 +31,28 @@ def cells_of(column: pl.Series, decimals: int | None = None) -> list[str]:
     """Return a column as text: floats with thousands marks, the rest as they are."""
     values = column.to_list()
     if not column.dtype.is_float():
-        return ["null" if value is None else str(value) for value in values]
+        return [DASH if value is None else str(value) for value in values]
     places = decimals_for(values) if decimals is None else decimals
-    return ["null" if value is None else f"{value:z,.{places}f}" for value in values]
+    return [_figure(value, places) for value in values]
+
+
+def _figure(value: float | None, places: int) -> str:
+    if value is None or math.isnan(value):
+        return DASH
+    return f"{value:z,.{places}f}".replace("inf", "∞")
+
+
+def header_in_words(names: Sequence[str], left: int) -> list[str]:
+    """The first `left` columns may be the user's keys, whose names are kept."""
+    return [
+        words(name) if at >= left or ("_" in name and name in WORDS) else name
+        for at, name in enumerate(names)
+    ]
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """Return rows of cells as lines, the first `left` columns flush left and the rest right."""
+    """Return a header and rows as lines, the first `left` columns flush left, the rest right."""
+    rows = [header_in_words(rows[0], left), *rows[1:]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(
@@ -68,7 +84,7 @@ def note_sentences(notes: pl.DataFrame, most: int = 3) -> list[str]:
     """Return the first sentence of the notes that matter most, and a count of the rest."""
     kinds, sentences = kinds_of_notes(notes), []
     for _, message, count in kinds.head(most).iter_rows():
-        sentence = message.partition(". ")[0].removesuffix(".")
+        sentence = plain_message(message).partition(". ")[0].removesuffix(".")
         sentences.append(f"{sentence}." if count == 1 else f"{sentence} ({count:,} times).")
     if others := kinds["count"][most:].sum():
         sentences.append(f"The table of notes has {others:,} more.")
@@ -88,6 +104,7 @@ def table_text(frame: pl.DataFrame, left: int, limit: int = 40) -> str:
     noted = frame.filter(pl.col("note").is_not_null()).head(limit // 4)
     labels = (" ".join(map(str, row[:left])) for row in noted.iter_rows())
     lines = (
-        f"{label or 'Note'}: {note}" for label, note in zip(labels, noted["note"], strict=True)
+        f"{label or 'Note'}: {plain_message(note, with_code=True)}"
+        for label, note in zip(labels, noted["note"], strict=True)
     )
     return "\n".join([table, *dict.fromkeys(lines)])

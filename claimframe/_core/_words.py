@@ -13,6 +13,7 @@ WORDS = {
     "additive": "the additive method",
     "aic": "AIC",
     "anderson_darling": "Anderson-Darling",
+    "as_of": "as of",
     "as_if": "as-if loss",
     "below_5": "below 5%",
     "benktander": "Benktander",
@@ -77,9 +78,11 @@ def label(name: str) -> str:
     return capitalised(words(name))
 
 
-def plain_message(message: str) -> str:
-    """Return a note for a reader who has no Python: without the remedies that are code."""
+def plain_message(message: str, *, with_code: bool = False) -> str:
+    """Return a note in words. A remedy that is code is left out, unless the reader can run it."""
     first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
-    kept = [first, *(sentence for sentence in others if not _PYTHON.search(sentence))]
+    kept = [first, *(sentence for sentence in others if with_code or not _PYTHON.search(sentence))]
     text = re.sub(r"\bnull\b(?!['\"])", "missing", " ".join(kept))
-    return re.sub(r"\b[a-z]+_[a-z_]+\b", lambda found: WORDS.get(found[0], found[0]), text)
+    return re.sub(
+        r"(?<![\w.'\"])[a-z]+_[a-z_]+\b(?![=(])", lambda found: WORDS.get(found[0], found[0]), text
+    )

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, keep_heap_warm
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._words import words
 from claimframe.aggregate._diagnostics import diagnostics_of
 from claimframe.aggregate.model._model import Model, Part
 from claimframe.aggregate.model._sampled import Sampled
@@ -268,7 +269,7 @@ class Aggregate(Law):
         parts = [f"{counts!r} claims of {sizes!r}" for counts, sizes in self._model.parts[:3]]
         if len(self._model.parts) > len(parts):
             parts.append("…")
-        return f"Aggregate of {' + '.join(parts)}, by {self.method}"
+        return f"Aggregate of {' + '.join(parts)}, by {words(self.method)}"
 
     @property
     def support(self) -> tuple[float, float]:

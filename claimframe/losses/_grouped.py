@@ -59,7 +59,7 @@ class GroupedLosses:
             GroupedLosses of 100 claims
             lower  upper  count
                 0     10     70
-               10    inf     30
+               10      ∞     30
         """
         keys = names_of(by)
         threshold = check_number("threshold", threshold, at_least=0)

@@ -43,7 +43,7 @@ class LossTable:
     Examples:
         >>> fires = cf.datasets.danish_fire()
         >>> cf.LossTable.from_frame(fires, amount="loss", date="date", threshold=1)
-        LossTable of 2,167 claims, 1980-01-01 to 1990-12-31
+        Loss table of 2,167 claims, 1980-01-01 to 1990-12-31
         claims  censored  total   mean  median  largest  threshold
          2,167         0  7,335  3.385   1.778    263.3          1
     """
@@ -297,9 +297,9 @@ class LossTable:
     __hash__ = None  # type: ignore[assignment]
 
     def _heading(self) -> str:
-        text = f"LossTable of {counted(len(self), 'claim')}"
+        text = f"Loss table of {counted(len(self), 'claim')}"
         if self._claims.diagonals is not None:  # an open claim has several rows
-            text = f"LossTable of {counted(round(self._claims.weight.sum()), 'claim')} at ultimate"
+            text = f"Loss table of {counted(round(self._claims.weight.sum()), 'claim')} at ultimate"
         text += f" in {counted(len(self._claims.segments), 'segment')}" if self.by else ""
         return text + (f", {self.period[0]} to {self.period[1]}" if self.period else "")
 

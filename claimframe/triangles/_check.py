@@ -14,6 +14,7 @@ from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import SERIOUS_CODES, Code, Notes, quietly
 from claimframe._core._segments import Segments, describe
 from claimframe._core._text_tables import aligned, kinds_of_notes, rows_of
+from claimframe._core._words import DASH
 from claimframe.io._opening import paths_in
 from claimframe.io._table import open_table
 from claimframe.io.parsing._columns import is_datum
@@ -81,7 +82,7 @@ class Check:
         return self.table.height // self.table["value"].n_unique() if is_triangle else 1
 
     def __repr__(self) -> str:
-        rows = [["" if cell == "null" else cell for cell in row] for row in rows_of(self.table, 40)]
+        rows = [["" if cell == DASH else cell for cell in row] for row in rows_of(self.table, 40)]
         return "\n".join([self.summary, aligned(rows, self._labels), *self._findings()])
 
     def _repr_html_(self) -> str:

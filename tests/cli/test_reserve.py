@@ -120,7 +120,7 @@ def test_ranges_and_cash_flows(run):
     assert pl.read_parquet("q.parquet").equals(
         fit.quantile(0.9, calibration=cf.Calibration.schedule_p())
     )
-    assert "present_value" in run("reserve --example raa --discount 0.03")[1]
+    assert "present value" in run("reserve --example raa --discount 0.03")[1]
     assert "81080.5" in run("reserve --example merz_wuthrich_2008 --table one_year")[1]
     code, _, errors = run("reserve --example raa --discount 0.03 --table factors")
     assert (code, "--discount does not apply" in errors) == (2, True)

@@ -116,3 +116,20 @@ def test_a_side_of_a_cession(tmp_path):
     cf.report(cession.ceded, tmp_path / "ceded.xlsx")
     assert pl.read_excel(tmp_path / "ceded.xlsx")["quantile"].to_list()[::6] == [0, 20]
     assert "retained" in cession._repr_html_()
+
+
+def test_a_heading_shows_words_and_holds_the_columns_name(tmp_path):
+    cf.report(cf.mack(cf.datasets.raa()), tmp_path / "a.xlsx")
+    header = openpyxl.load_workbook(tmp_path / "a.xlsx")["total"][1]
+    assert (header[4].value, header[4].number_format) == ("std_error", ';;;"Standard error"')
+
+
+@quiet
+def test_a_dict_of_results_is_one_workbook(named, tmp_path):
+    risk = cf.one_year(cf.mack(cf.datasets.raa()))
+    cf.report({"data": named, "a/b": risk, "DATA": named}, tmp_path / "a.xlsx")
+    sheets = pl.read_excel(tmp_path / "a.xlsx", sheet_id=0)
+    close(sheets["data, latest"]["amount"], named.latest()["amount"])
+    renamed = {name: item.removeprefix("sheet ") for item, name in sheets["about"].rows()}
+    close(sheets[renamed["a/b, total"]]["one_year_error"], risk.total["one_year_error"])
+    assert sheets[renamed["DATA, latest"]].equals(sheets["data, latest"])

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe._core._words import words
 from claimframe.cli import main
 from claimframe.reserving.methods._registry import METHODS
 from tests.building import close, no_nan, quiet
@@ -53,7 +54,7 @@ def amounts(fit):
 
 def test_it_is_public_under_its_name_and_quiet_on_clean_data(name):
     fit = getattr(cf, name)(BOOK, "paid", **options(name), strict=True)
-    assert fit.method == name and name in repr(fit) and fit._repr_html_()
+    assert fit.method == name and words(name) in repr(fit) and fit._repr_html_()
     close(fit.by_origin["latest"] + fit.by_origin["reserve"], fit.by_origin["ultimate"])
     assert fit.total["reserve"].sum() > 0
 
@@ -107,7 +108,7 @@ def test_a_back_test_and_the_next_close_expect_what_the_earlier_fit_projected(na
 def test_it_has_a_page_and_a_workbook_and_passes_between_processes(name, tmp_path):
     fit = method(name)(BOOK.filter(pl.col("line") == "motor"), "paid")
     cf.report(fit, tmp_path / "page.html")
-    assert name in (tmp_path / "page.html").read_text("utf-8")
+    assert words(name) in (tmp_path / "page.html").read_text("utf-8")
     cf.report(fit, tmp_path / "book.xlsx")
     written = pl.read_excel(tmp_path / "book.xlsx", sheet_name="by_origin")
     close(written["reserve"], fit.by_origin["reserve"], 1e-9)

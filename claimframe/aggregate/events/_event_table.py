@@ -231,7 +231,7 @@ class EventTable(HasOwnLaws):
     __iter__ = None  # indexing is by key, not by position
 
     def _heading(self) -> str:
-        text = f"EventTable of {counted(self._events.rows.height, 'event loss')}"
+        text = f"Event table of {counted(self._events.rows.height, 'event loss')}"
         if self.years is not None:
             text += f" in {counted(self.years, 'simulated year')}"
         return f"{text}, {counted(len(self._segments), 'segment')}" if self.by else text

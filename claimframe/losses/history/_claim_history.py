@@ -61,7 +61,7 @@ class ClaimHistory:
         ...     rows, claim="claim", date="loss", valuation="booked", paid="paid", case="case"
         ... )
         >>> claims
-        ClaimHistory of 2 claims, as of 2023-12-31
+        Claim history of 2 claims, as of 2023-12-31
         claims  open  paid  case  reported
              2     1   550   900     1,450
         >>> claims.capped(500).triangle().to_frame()["reported"].to_list()
@@ -317,7 +317,7 @@ class ClaimHistory:
     def _heading(self, summary: pl.DataFrame) -> str:
         claims = counted(int(summary["claims"].sum()), "claim")
         segments = f" in {counted(summary.height, 'segment')}" if self.by else ""
-        return f"ClaimHistory of {claims}{segments}, as of {self.valuation}"
+        return f"Claim history of {claims}{segments}, as of {self.valuation}"
 
     def _repr_html_(self) -> str:
         summary = self.summary()

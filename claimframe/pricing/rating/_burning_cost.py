@@ -120,8 +120,8 @@ def burning_cost(
         >>> losses = cf.LossTable.from_frame(claims, amount="loss", date="year")
         >>> layer = cf.ExcessOfLoss(limit=100, retention=100)
         >>> cf.burning_cost(losses, layer, premium={2021: 1000, 2022: 1000, 2023: 1400})
-        Price by burning_cost of 1 layer
-        layer       expected_loss  initial_premium   rate  rate_on_line
+        Price by burning cost of 1 layer
+        layer       expected loss  initial premium   rate  rate on line
         100 xs 100             70               70  5.00%        70.00%
     """
     layers = layers_of(layer, "burning_cost")

@@ -107,8 +107,8 @@ def model_price(
     Examples:
         >>> layer = cf.ExcessOfLoss(limit=100, retention=100, reinstatements=[1.0])
         >>> cf.model_price(cf.Poisson(mean=0.5), cf.Pareto(shape=1.2, minimum=100), layer)
-        Price by model_price of 1 layer
-        layer       expected_loss  initial_premium  rate_on_line
+        Price by frequency-severity model of 1 layer
+        layer       expected loss  initial premium  rate on line
         100 xs 100          31.94            24.98        24.98%
         Note: There is no subject premium, and so no rate.
     """

@@ -16,6 +16,7 @@ from claimframe._core._errors import ClaimframeError, MissingTableError, counted
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, notes_line, rows_of
+from claimframe._core._words import words
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
@@ -290,7 +291,7 @@ class Price:
 
     def _heading(self) -> str:
         segments = f", {counted(len(self._segments), 'segment')}" if self.by else ""
-        how = f"by {self.method} of" if self._blend is None else "selected for"
+        how = f"by {words(self.method)} of" if self._blend is None else "selected for"
         return f"Price {how} {counted(len(self.layers), 'layer')}{segments}"
 
     def _summary(self) -> pl.DataFrame:

@@ -71,7 +71,7 @@ def select_price(
         >>> prices = {"model": model, "market": 35}
         >>> cf.select_price(prices, weights=[0.6, 0.4], reason="Hard market")
         Price selected for 1 layer
-        layer     expected_loss  initial_premium   rate  rate_on_line  model  market
+        layer     expected loss  initial premium   rate  rate on line  model  market
         50 xs 50             29               29  2.90%        58.00%    60%     40%
         Reason: Hard market
     """

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe._core._words import DASH
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.reports.charts._canvas import Choice
@@ -35,7 +36,7 @@ def _of_fit(fit: Fit[Any]) -> Exhibit:
     }
     if fit.statistics.height == 1:
         figures = {
-            name: "null" if v is None else f"{v:,.6g}"
+            name: DASH if v is None else f"{v:,.6g}"
             for name, v in fit.parameters.select("parameter", "estimate").rows()
         }
         figures["AIC"] = money(fit.statistics["aic"][0])[0]

@@ -139,7 +139,7 @@ def _losses(losses: LossTable | ClaimHistory) -> str:
         text = f"the history of {counted(len(losses), 'claim')}, as of {losses.valuation}"
         has_expenses = "expenses" in losses.values
     else:
-        text = losses._heading().removeprefix("LossTable of ")
+        text = losses._heading().removeprefix("Loss table of ")
         has_expenses = "expenses" in losses.roles
     return text + (", with their expenses" if has_expenses else "")
 

@@ -23,7 +23,7 @@ from claimframe.reports.pages._layout import (
 from claimframe.reports.pages._pictures import picture
 
 MOST_ROWS = 2_000
-_NO_FIGURE = {"null": None, DASH: None, "inf": "infinite"}
+_NO_FIGURE = {DASH: None, "∞": "infinite"}
 _HALF_WIDTH = 4  # columns
 _NAMES_OF_CODE = ("method", "measure", "parameter", "side", "family", "kind", "status")
 

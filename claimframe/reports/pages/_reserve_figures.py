@@ -121,7 +121,7 @@ def remarks_on_sums(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]
             others = amounts[is_known & (place == place[wild])].sum() - amounts[wild]
             texts = cells_of(pl.Series([amounts[wild], reserve.total["latest"][wild], others]))
             at = outline.place_of[wild]
-            name = outline.places[at].name if at >= 0 else outline.segments.name(wild)
+            name = outline.places[at].name if at >= 0 else outline.segments.title(wild)
             text = (
                 f"One wild segment dominates the total: {name} has a reserve of {texts[0]} on "
                 f"{texts[1]} to date. The others come to {texts[2]}."

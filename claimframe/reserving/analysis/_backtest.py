@@ -15,6 +15,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._text_tables import notes_line, table_text
+from claimframe._core._words import words
 from claimframe.reserving.development._developed import Developed, check_triangle
 from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.results._calibration import Calibration, check_calibration
@@ -105,7 +106,7 @@ class Backtest:
     def _heading(self) -> str:
         first = self.fits[0]
         dates = counted(len(self.fits), "valuation")
-        return f"Back-test of {first.value} by {first.method}, at {dates}"
+        return f"Back-test of {first.value} by {words(first.method)}, at {dates}"
 
     def _repr_html_(self) -> str:
         return _html_tables.card(

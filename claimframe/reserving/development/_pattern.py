@@ -32,7 +32,7 @@ class Pattern:
     Examples:
         >>> cf.Pattern.from_factors({12: 2.5, 24: 1.6})
         Pattern
-        age  factor  to_ultimate  developed
+        age  factor  to ultimate  developed
          12  2.5000       4.0000     0.2500
          24  1.6000       1.6000     0.6250
     """

@@ -13,6 +13,7 @@ from claimframe._core._arrays import Floats, nullable
 from claimframe._core._errors import ClaimframeError, check_choice, counted
 from claimframe._core._notes import Code
 from claimframe._core._segments import check_not_reserved, describe
+from claimframe._core._words import words
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.judgement._blend import Blend, blended_estimate
@@ -101,7 +102,7 @@ def blend_reserves(
         notes, NULL_IN_BLEND, np.flatnonzero(np.isnan(blend.ultimate))
     )
     assumptions = {
-        name: f"{fit.method} of {fit.value}, with a mean weight of {shares[name].mean():.0%}"
+        name: f"{words(fit.method)} of {fit.value}, with a mean weight of {shares[name].mean():.0%}"
         for name, fit in named.items()
     }
     estimate = blended_estimate(

@@ -10,6 +10,7 @@ import numpy as np
 from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
+from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._developed import Developed, latest_amounts
 from claimframe.reserving.development._factors import develop
@@ -116,7 +117,7 @@ def ulae(
     assumptions = {
         "ratio": method,
         "paid_expense": paid_expense,
-        "claims": f"{fit.value} by {fit.method}",
+        "claims": f"{fit.value} by {words(fit.method)}",
     }
     estimate = Estimate(
         method="ulae",

@@ -7,6 +7,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Flags, Floats, floats
+from claimframe._core._words import DASH
 from claimframe.reserving.development._developed import Developed
 from claimframe.triangles.periods._months import period_label
 from claimframe.triangles.storage._grid import Grid
@@ -50,7 +51,7 @@ def ratios_html(developed: Developed, link_ratios: pl.DataFrame) -> str:
             styles[len(rows), int(age) + 1] = _style(ranks[origin, age], used[origin, age])
         label = period_label(grid.first[0] + origin * calendar.grain, calendar.grain)
         rows.append([label, *(_text(ratio, "") for ratio in ratios[origin, ages])])
-    rows.append(["selected", *(_text(factor, "null") for factor in developed.factor[ages])])
+    rows.append(["selected", *(_text(factor, DASH) for factor in developed.factor[ages])])
     html = _html_tables.table(rows, styles=styles, has_sum=True)
     if max(ratios.shape) > _MOST + 1:
         html += _html_tables.paragraph(f"The latest {_MOST} origins and the first {_MOST} ages.")

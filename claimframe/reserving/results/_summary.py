@@ -10,6 +10,7 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._errors import counted
 from claimframe._core._text_tables import aligned, cells_of, decimals_for, note_sentences, rows_of
+from claimframe._core._words import DASH, words
 from claimframe.reserving.results import _tables
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._sums import summed, wild_segments
@@ -53,14 +54,13 @@ def summary_of(estimate: Estimate, notes: pl.DataFrame, largest: int = 10) -> Su
 
 def heading(estimate: Estimate) -> str:
     developed, segments = estimate.developed, estimate.developed.grid.segments
-    text = (
-        f"Reserve of {developed.value} by {estimate.method}, as of {developed.triangle.valuation}"
-    )
+    text = f"Reserve of {developed.value} by {words(estimate.method)}"
+    text += f", as of {developed.triangle.valuation}"
     if developed.triangle.unit:
         text += f", in {developed.triangle.unit}"
     if len(segments) > 1:
         return f"{text}, {counted(len(segments), 'segment')}"
-    return f"{text}, for {segments.name(0)}" if segments.by else text
+    return f"{text}, for {segments.title(0)}" if segments.by else text
 
 
 def _numbers(estimate: Estimate, table: pl.DataFrame, level: Level) -> pl.DataFrame:
@@ -103,7 +103,7 @@ def _rows_by_segment(estimate: Estimate, largest: int) -> list[list[str]]:
     label = "total" if known.height == len(shown) else f"total of {known.height:,}"
     labels = {key: [*cells_of(total[key][shown]), label if key == keys[0] else ""] for key in keys}
     rows = _as_text(pl.DataFrame(labels), pl.concat([numbers[shown], sums], how="diagonal"))
-    rows[-1] = ["" if cell == "null" else cell for cell in rows[-1]]
+    rows[-1] = ["" if cell == DASH else cell for cell in rows[-1]]
     if len(shown) < total.height:
         rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))
     return rows
@@ -112,7 +112,7 @@ def _rows_by_segment(estimate: Estimate, largest: int) -> list[list[str]]:
 def _as_text(labels: pl.DataFrame, numbers: pl.DataFrame) -> list[list[str]]:
     places = decimals_for(numbers["ultimate"].to_list() + numbers["latest"].to_list())
     cells = {name: cells_of(numbers[name], places) for name in numbers.columns}
-    cells["developed"] = ["null" if s is None else f"{s:z.1%}" for s in numbers["developed"]]
+    cells["developed"] = [DASH if s is None else f"{s:z.1%}" for s in numbers["developed"]]
     return rows_of(labels.hstack(pl.DataFrame(cells)), _MOST_ROWS)
 
 
@@ -134,10 +134,12 @@ def _remarks_on_total(estimate: Estimate) -> list[str]:
         amounts = pl.Series([reserve[wild], latest[wild], reserve[is_known].sum() - reserve[wild]])
         own, to_date, others = cells_of(amounts)
         remarks.append(
-            f"One wild segment dominates the total: {segments.name(wild)} has a reserve of {own} "
+            f"One wild segment dominates the total: {segments.title(wild)} has a reserve of {own} "
             f"on {to_date} to date. The others come to {others}."
         )
     if not is_known.all():
         left_out = counted(int((~is_known).sum()), "segment")
-        remarks.append(f"The total leaves out {left_out} whose reserve or amount to date is null.")
+        remarks.append(
+            f"The total leaves out {left_out} whose reserve or amount to date is missing."
+        )
     return remarks

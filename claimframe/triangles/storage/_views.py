@@ -9,6 +9,7 @@ from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import counted
 from claimframe._core._text_tables import aligned, decimals_for, notes_line, rows_of
+from claimframe._core._words import DASH
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, period_label
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents
@@ -117,7 +118,7 @@ def _caption(contents: Contents) -> str:
     name = next(iter(contents.values))
     segments = contents.grid.segments
     if segments.by:
-        return f"{name} for {segments.name(0)}"
+        return f"{name} for {segments.title(0)}"
     return name if len(contents.values) > 1 else ""
 
 
@@ -132,7 +133,7 @@ def _first_rows(contents: Contents) -> list[list[str]]:
             return "…" if origin is None or block.diagonal[origin] >= _SHOWN - 4 else ""
         if age > block.diagonal[origin]:
             return ""
-        return "null" if np.isnan(cells[origin, age]) else f"{cells[origin, age]:z,.{decimals}f}"
+        return DASH if np.isnan(cells[origin, age]) else f"{cells[origin, age]:z,.{decimals}f}"
 
     ages = _ends(block.ages)
     rows = [["", *("…" if a is None else str(grid.calendar.age(np.array(a))) for a in ages)]]

@@ -129,6 +129,6 @@ def test_the_saved_sample_opens():
 def test_it_prints():
     claims, last = MOVEMENTS["claim"].n_unique(), MOVEMENTS["booked"].max()
     assert repr(history()).startswith(
-        f"ClaimHistory of {claims} claims in 2 segments, as of {last}"
+        f"Claim history of {claims} claims in 2 segments, as of {last}"
     )
     assert "liability" in history()._repr_html_()

@@ -89,7 +89,7 @@ def test_a_wild_segment_that_dominates_a_sum_warns():
     fit = cf.chain_ladder(build(book(a=sound, b=sound, c=[[0.01, 5], [5]]), by="line"))
     with pytest.raises(cf.ClaimframeError, match="wild_segment"):
         fit.sum(strict=True)
-    assert "line='c' has a reserve of 2,495" in repr(fit)
+    assert "line c has a reserve of 2,495" in repr(fit)
     slow = [[1, 50], [4]]
     assert not codes(cf.chain_ladder(build(book(a=slow, b=slow), by="line")).sum(strict=True))
 

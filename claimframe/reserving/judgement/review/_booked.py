@@ -9,6 +9,7 @@ import polars as pl
 from claimframe._core._errors import counted
 from claimframe._core._notes import Notes, quietly
 from claimframe._core._text_tables import cells_of, decimals_for, rows_of
+from claimframe._core._words import DASH
 from claimframe.reserving.judgement._blend import blended_estimate
 from claimframe.reserving.judgement.review import _tables
 from claimframe.reserving.judgement.review._methods import BEST
@@ -79,7 +80,7 @@ def summary(state: State, remarks: list[str]) -> Summary:
         heading += f", {counted(len(segments), 'segment')}"
         by = list(basis.pool or segments.by)
     else:
-        heading += f", for {segments.name(0)}" if segments.by else ""
+        heading += f", for {segments.title(0)}" if segments.by else ""
         by = ["origin"]
     heading += f", {counted(len(state.entries), 'decision')}"
 
@@ -95,7 +96,7 @@ def summary(state: State, remarks: list[str]) -> Summary:
     places = decimals_for(numbers["ultimate"].to_list())
     cells = {name: cells_of(numbers[name], places) for name in _SHOWN if numbers[name].count()}
     if numbers["loss_ratio"].count():
-        cells["loss_ratio"] = ["null" if r is None else f"{r:z.1%}" for r in numbers["loss_ratio"]]
+        cells["loss_ratio"] = [DASH if r is None else f"{r:z.1%}" for r in numbers["loss_ratio"]]
     rows = rows_of(pl.DataFrame(labels | cells), _MOST_ROWS)
     if hidden:
         rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))

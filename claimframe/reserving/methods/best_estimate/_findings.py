@@ -89,7 +89,7 @@ class Findings:
         differ = "differs from its pool" if count == 1 else "differ from their pools"
         return (
             f"{counted(count, 'segment')} {differ}. It matters most for "
-            f"{self.segments.name(largest)}: a reserve of {own}, against {pools} on the pool's "
+            f"{self.segments.title(largest)}: a reserve of {own}, against {pools} on the pool's "
             "experience."
         )
 
@@ -133,7 +133,7 @@ def _named(segments: Segments, numbers: Ints, noun: str) -> str:
         return ""
     if len(numbers) > 2:
         return f" in {counted(len(numbers), noun)}"
-    return " for " + " and ".join(segments.name(number) for number in numbers)
+    return " for " + " and ".join(segments.title(number) for number in numbers)
 
 
 def findings_of(

@@ -122,7 +122,7 @@ def test_a_large_steady_segment_keeps_its_pattern_and_a_thin_one_borrows():
     weight = dict(fit.workings.group_by("name").agg(pl.col("credibility").mean()).iter_rows())
     assert weight["large"] > 0.9 > 0.3 > weight["thin"]
     assert fit.notes.filter(code="odd_in_pool")["name"].to_list() == ["large"]
-    assert "1 segment differs from its pool. It matters most for name='large'" in repr(fit)
+    assert "1 segment differs from its pool. It matters most for name large" in repr(fit)
 
 
 def test_a_pool_is_the_same_alone_as_in_a_book():
