@@ -52,7 +52,8 @@ def test_every_note_code_is_listed_and_bold_if_it_warns():
     for file in (ROOT / "claimframe").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             is_note = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Code", "remark")
-            if is_note and (code := getattr(node.args[0], "value", None)) and isinstance(code, str):
+            code = getattr(node.args[0], "value", None) if is_note and node.args else None
+            if isinstance(code, str) and code:
                 warns[code] = warns.get(code, False) or len(node.args) + len(node.keywords) > 2
     cells = re.findall(r"(?m)^\| ([*`].*?) \|", (ROOT / "docs" / "notes.md").read_text("utf-8"))
     listed = re.findall(r"(\*\*)?`(\w+)`", " ".join(cells))
