@@ -15,11 +15,11 @@ from claimframe._core._errors import check_choice, check_number, check_whole
 from claimframe._core._parallel import map_blocks
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.analysis._unpaid import warn_unless_paid
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.results._calibration import Calibration
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
+from claimframe.reserving.results._unpaid import warn_unless_paid
 from claimframe.triangles.periods._months import end_dates
 from claimframe.triangles.storage._grid import Block
 

@@ -19,6 +19,7 @@ from claimframe.reserving.methods._price_levels import ConstantRate, Index, read
 from claimframe.reserving.results._emergence import ByFactors, Emergence, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
+from claimframe.reserving.results._unpaid import note_unless_paid
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Block
@@ -69,6 +70,7 @@ def inflation_adjusted(
     real_reserve = ladder_reserve(real)
 
     developed = replace(real, latest=latest_amounts(triangle, value).amount)
+    note_unless_paid(developed)
     emergence = Inflated(developed, ByFactors(real), after)
     reserve = np.where(np.isnan(real_reserve), np.nan, emergence.reserve)
     estimate = Estimate(

@@ -11,6 +11,7 @@ from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed, latest_amounts
 from claimframe.reserving.results._emergence import Emergence, Outturn
+from claimframe.reserving.results._unpaid import note_unless_paid
 from claimframe.triangles.storage._grid import Block
 
 NO_REPORTED = Code(
@@ -67,6 +68,7 @@ class PaidAndCase(Emergence):
 
     @classmethod
     def of(cls, developed: Developed, reported: str, steps: Multiples) -> PaidAndCase:
+        note_unless_paid(developed)
         grid = developed.grid
         cells = developed.triangle._contents.values[reported].flat(grid, cumulative=True)
         latest = cells[grid.row_cells + developed.position]

@@ -161,7 +161,9 @@ def test_rounding_decides_no_random_number(factor):
 
 @quiet
 def test_nor_does_it_on_real_triangles_with_zeros_falls_and_ties():
-    real = cf.datasets.schedule_p().filter(pl.col("line").str.contains("other|workers"))
+    real = cf.datasets.schedule_p().filter(
+        (pl.col("company") % 13 == 3) | (pl.col("company") == 13943)
+    )
     for development in (None, cf.Development(last=4, drop_high=1)):
         before, after = (
             cf.bootstrap(tri, "paid", seed=3, simulations=100, development=development).total

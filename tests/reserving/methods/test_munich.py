@@ -1,3 +1,5 @@
+from functools import partial
+
 import polars as pl
 import pytest
 
@@ -98,3 +100,16 @@ def test_doubts_are_noted():
     for name in ("incurred", "paid"):
         with pytest.raises(cf.ClaimframeError, match="reported= must name a value"):
             cf.munich(FIRE, "paid", reported=name)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        partial(cf.munich, reported="paid"),
+        partial(cf.case_development, reported="paid"),
+        partial(cf.inflation_adjusted, past=0.02, future=0.02),
+    ],
+)
+def test_methods_for_payments_warn_of_reported_amounts(method):
+    with pytest.raises(cf.ClaimframeError, match="not_paid"):
+        method(FIRE, "reported", strict=True)

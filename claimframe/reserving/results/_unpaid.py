@@ -1,4 +1,4 @@
-"""Whether a reserve is of cash, so that it can be discounted."""
+"""Whether a reserve is of payments, as discounting and some methods need."""
 
 from __future__ import annotations
 
@@ -17,18 +17,37 @@ NOT_PAID = Code(
     "ultimates with cf.expected_loss(triangle, 'paid', prior=fit).",
     serious=True,
 )
+NEEDS_PAID = Code(
+    "not_paid",
+    "This method develops payments, and the value seems to hold reported amounts. Name the paid "
+    "amounts as the value.",
+    serious=True,
+)
 _PAID_NAME = re.compile(r"paid|payment", re.IGNORECASE)
 _REPORTED_NAME = re.compile(r"reported|incurred|(?<![a-z])case(?![a-z])|outstanding", re.IGNORECASE)
 _CLOSE_BEHIND = 0.8
 
 
 def warn_unless_paid(developed: Developed) -> None:
-    """Warn if the value's name, or another value of the triangle, shows it to be reported."""
-    if _PAID_NAME.search(developed.value):
-        return
-    others = [name for name in developed.triangle.values if name != developed.value]
-    if _REPORTED_NAME.search(developed.value) or any(_catches_up(developed, n) for n in others):
+    """Warn before a reserve of reported amounts is discounted."""
+    if _is_reported(developed):
         warn(NOT_PAID)
+
+
+def note_unless_paid(developed: Developed) -> None:
+    """Warn if a method that is meant for payments was given reported amounts."""
+    if _is_reported(developed):
+        developed.notes.add(NEEDS_PAID, np.arange(len(developed.horizon)))
+
+
+def _is_reported(developed: Developed) -> bool:
+    """Whether the value's name, or another value of the triangle, shows it to be reported."""
+    if _PAID_NAME.search(developed.value):
+        return False
+    if _REPORTED_NAME.search(developed.value):
+        return True
+    others = [name for name in developed.triangle.values if name != developed.value]
+    return any(_catches_up(developed, name) for name in others)
 
 
 def _catches_up(developed: Developed, other: str) -> bool:
