@@ -126,8 +126,9 @@ def _cells(
 ) -> Iterator[Any]:
     rows = reader.rows(batches)
     if rows is not None:
-        cells = history(rows).cells(grain, days).to_arrow().rename_columns(schema.names)
-        yield from cells.cast(schema).to_batches()
+        cells = history(rows).cells(grain, days)
+        cells.columns = schema.names  # Arrow takes no null character in a name
+        yield from cells.to_arrow().cast(schema).to_batches()
 
 
 def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHistory:
