@@ -186,8 +186,9 @@ def _read_segments(
         averages = average(ratios, variance=variance)
         if (unusable := ratios.unusable(variance=variance)) is not None:
             block.note_cells(notes, NOT_POSITIVE, unusable & ~averages.no_claims)
-        if (is_zero := ratios.x == 0).any() and source.settings.average == "volume":
+        if (is_zero := ratios.x == 0).any():
             lifts = is_zero & ratios.used & (ratios.y > 0) & ~averages.from_zero
+            lifts &= (np.array(ratios.kinds) == "volume")[:, None]
             block.note_cells(notes, LIFTS_FACTOR, lifts)
         return latest, averages
 

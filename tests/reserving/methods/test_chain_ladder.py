@@ -12,7 +12,7 @@ def test_a_zero_counts():
     fit = cf.chain_ladder(triangle([0, 60, 66], [40, 60], [10]))
     close(fit.factors["factor"], [3, 1.1, 1])
     close(fit.by_origin["ultimate"], [66, 66, 33])
-    assert fit.notes.is_empty()
+    assert fit.notes["code"].to_list() == ["ratio_from_zero"]
 
 
 def test_a_cut_off_history():

@@ -81,7 +81,7 @@ def test_too_few_ratios():
 def test_a_zero_counts_in_the_factor_but_not_in_the_variance():
     fit = cf.mack(triangle([0, 10], [10, 20], [10, 30], [5]))
     close(fit.factors["sigma"][0] ** 2, 10 * (2 - 3) ** 2 + 10 * (3 - 3) ** 2)
-    assert codes(fit) == {"ratio_left_out"}
+    assert codes(fit) == {"ratio_left_out", "ratio_from_zero"}
 
 
 def test_years_before_the_business_started_change_nothing():
