@@ -2,6 +2,7 @@
 
 import math
 
+from benchmarks.claims import ROLES, generated_history, movement, running_totals
 from benchmarks.harness import DATA, Workload, parquet
 
 TOWER = [(50e3 * 2**k, 50e3 * 2**k) for k in range(5)]  # limit, retention
@@ -60,6 +61,48 @@ def burning_cost():
         sums = {f"{r}": (pl.col("loss") - r).clip(0, limit).sum() for limit, r in TOWER}
         query = pl.scan_parquet(path).group_by("segment", pl.col("date").dt.year()).agg(**sums)
         return lambda: sum(query.collect().select(list(sums)).sum().row(0))
+
+    return job
+
+
+def developed_burning_cost(rows=1_000_000):
+    path = DATA / f"history_{rows}.parquet"
+    layers = [(25e3 * 1.5**k / 2, 25e3 * 1.5**k) for k in range(10)]
+    job = Workload(
+        "developed_burning_cost",
+        "Burning cost of 10 layers, each developed from its claims, on 1 million movements",
+        prepare=parquet(path.name, lambda: generated_history(rows)),
+    )
+
+    @job.contender
+    def claimframe():
+        import claimframe as cf
+
+        tower = [cf.ExcessOfLoss(limit=limit, retention=retention) for limit, retention in layers]
+        premium = dict.fromkeys(range(2015, 2025), 1e9)
+
+        def work():
+            claims = cf.ClaimHistory.from_frame(path, **ROLES, case="case")
+            price = cf.burning_cost(
+                claims, tower, premium=premium, development="claims", method="cape_cod"
+            )
+            return price.detail["layer_loss"].sum()
+
+        return work
+
+    @job.contender
+    def floor():
+        """The layers' triangles alone."""
+        import polars as pl
+
+        inside = {f"{r}": movement((pl.col("reported") - r).clip(0, limit)) for limit, r in layers}
+        query = (
+            running_totals(path)
+            .with_columns(**inside)
+            .group_by(pl.col("loss_date", "booked").dt.year())
+            .agg(pl.col(list(inside)).sum())
+        )
+        return lambda: sum(query.collect().select(list(inside)).sum().row(0))
 
     return job
 
@@ -131,4 +174,4 @@ def reinstatements():
     return job
 
 
-WORKLOADS = [burning_cost(), exposure_rating(), reinstatements()]
+WORKLOADS = [burning_cost(), developed_burning_cost(), exposure_rating(), reinstatements()]

@@ -16,8 +16,8 @@ from claimframe.losses._years import years_of
 from claimframe.losses.history._history import NEVER, History, as_losses, observed
 
 NO_PRECEDENT = (
-    "No earlier claim shows how {claims} will develop from their age, so they stay at their "
-    "reported amounts. They hold {share:.0%} of all that is reported."
+    "Left as reported, since no earlier claim shows what follows at that age: {claims}, with "
+    "{share:.0%} of the reported amounts."
 )
 _MATERIAL_SHARE = 0.1
 _GROUPS_APART = 4096.0  # more than the range of any logarithm

@@ -47,15 +47,21 @@ class Blend:
         with np.errstate(all="ignore"):
             return np.asarray(blend(values, weights) / weights.sum(axis=0))
 
+    def _column(self, name: str) -> Floats:
+        return self.each(lambda price: price._numbers.get(name, np.nan))
+
     def to_frame(self) -> pl.DataFrame:
         """Return keys, `layer, approach, weight` and each approach's main figures."""
         segment, layer, approach = np.indices(np.moveaxis(self.weights, 0, 2).shape).reshape(3, -1)
         numbers = {"weight": self.weights}
         for name in ("expected_loss", "rate", "initial_premium", "rate_on_line", "expected_count"):
-            numbers[name] = self.each(lambda price, name=name: price._numbers[name])  # type: ignore[misc]
+            numbers[name] = self._column(name)
+        for end in ("lower", "upper"):
+            if any(end in price._numbers for price in self.prices.values()):
+                numbers[end] = self._column(end)
         if self.expected_in_experience is not None:
             is_experience = self.each(lambda price: price.method == "burning_cost")
-            numbers["count_for_credibility"] = np.where(
+            numbers["expected_in_experience"] = np.where(
                 is_experience, self.expected_in_experience, np.nan
             )
         columns = [

@@ -27,6 +27,7 @@ from claimframe.pricing.rating._modelled_terms import on_bare_losses, with_terms
 from claimframe.pricing.rating._payments import Payments
 from claimframe.pricing.rating._price import (
     LARGER_LOSSES,
+    MORE_CLAIMS,
     Costs,
     Price,
     layer_names,
@@ -226,7 +227,7 @@ class _Rating:
         higher = replace(self.risks, expected=self.risks.expected * 1.1)
         lower_terms = [with_terms_scaled(layer, 1 / 1.1) for layer in self.layers]
         changed = {
-            "loss ratio 10% higher": replace(self, risks=higher),
+            MORE_CLAIMS: replace(self, risks=higher),
             LARGER_LOSSES: replace(self, layers=lower_terms, uplift=self.uplift * 1.1),
         }
         return {name: own.costs(Loading()).mean for name, own in changed.items()}

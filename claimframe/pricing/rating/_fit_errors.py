@@ -10,7 +10,7 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError
-from claimframe.distributions import Fit
+from claimframe.distributions import Fit, GeneralizedPareto
 
 _SHORTER_STEPS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
 
@@ -18,7 +18,7 @@ _SHORTER_STEPS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
 class Estimates:
     """One segment's frequency and severity, whose fitted parameters can be moved together.
 
-    A parameter that must be positive moves in logs, where its estimate is nearer to normal. The two
+    A parameter with a floor moves in logs above it, where its estimate is nearer to normal. The two
     fits are independent, since one is of how many claims there were and the other of their sizes.
     """
 
@@ -27,15 +27,14 @@ class Estimates:
         fits = {role: own for role, own in self._inputs.items() if isinstance(own, Fit)}
         self.names = [(role, name) for role, fit in fits.items() for name in fit._estimates.free]
         self._values = np.array([_value(fits[role], name) for role, name in self.names])
-        self._in_logs: Flags = np.array(
-            [_must_be_positive(fits[role], name) for role, name in self.names], dtype=bool
-        )
+        floors = np.array([_floor(fits[role], name) for role, name in self.names])
+        self._in_logs: Flags = np.isfinite(floors)
+        self._unit = np.where(self._in_logs, self._values - floors, 1.0)
         self.covariance = np.zeros((len(self.names), len(self.names)))
         for role, fit in fits.items():
             own = np.flatnonzero([name[0] == role for name in self.names])
             self.covariance[np.ix_(own, own)] = fit._estimates.covariance[fit._only()]
-        unit = np.where(self._in_logs, self._values, 1.0)
-        self.covariance /= np.outer(unit, unit)
+        self.covariance /= np.outer(self._unit, self._unit)
 
     @property
     def are_known(self) -> bool:
@@ -45,8 +44,8 @@ class Estimates:
         """Return the two inputs after a step, which stops short where it would leave the family."""
         for part in _SHORTER_STEPS:
             logs = np.where(self._in_logs, part * step, 0.0)
-            values = np.where(
-                self._in_logs, self._values * np.exp(logs), self._values + part * step
+            values = self._values + np.where(
+                self._in_logs, self._unit * np.expm1(logs), part * step
             )
             inputs = dict(self._inputs)
             for (role, name), value in zip(self.names, values, strict=True):
@@ -99,6 +98,9 @@ def _is_law(fit: Fit[Any]) -> bool:
     return True
 
 
-def _must_be_positive(fit: Fit[Any], name: str) -> bool:
+def _floor(fit: Fit[Any], name: str) -> float:
     value = _value(fit, name)
-    return value > 0 and not _is_law(_with_value(fit, name, -value * 1e-3))
+    if fit.family is GeneralizedPareto and name == "shape" and value > -1:
+        return -1.0  # its standard error is proportional to 1 + shape
+    must_be_positive = value > 0 and not _is_law(_with_value(fit, name, -value * 1e-3))
+    return 0.0 if must_be_positive else -np.inf

@@ -22,7 +22,7 @@ from claimframe.pricing.rating._capital import capital_of
 from claimframe.pricing.rating._fit_errors import Estimates
 from claimframe.pricing.rating._loading import Loading
 from claimframe.pricing.rating._policy_caps import PolicyCaps
-from claimframe.pricing.rating._price import LARGER_LOSSES, MORE_TREND
+from claimframe.pricing.rating._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
 from claimframe.pricing.rating._yearly_costs import yearly_costs
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -66,6 +66,17 @@ class LayerModel:
             layer_loss=counts.mean() * inside.mean() * self.uplift,
             capital=capital_of(*terms, loading, self.uplift) if loading.cost_of_capital else np.nan,
         )
+
+    def is_capped_twice(self) -> bool:
+        """Whether the caps take much off claims that show no sign of having been limited."""
+        claims = None if self.caps is None else claims_behind(self.severity)
+        if self.caps is None or claims is None or "censored_at" in claims.columns:
+            return False
+        if not len(claims.amount) or self.caps.cap.max() < self.laws.threshold:
+            return False
+        laws = self.caps.applied(self.laws), self.laws.severity
+        capped, fitted = (law.limited_moment(claims.amount.max()) for law in laws)
+        return bool(capped < 0.9 * fitted)
 
     def _mean(self, layer: Layer, laws: Reconciled) -> float:
         if not layer._has_yearly_terms and self.caps is None:
@@ -122,7 +133,7 @@ class LayerModel:
             for name, own in growth.items()
         }
         with suppress(ClaimframeError):  # some laws of counts cannot be scaled up
-            changed["10% more claims"] = laws._replace(frequency=laws.frequency._scaled(1.1))
+            changed[MORE_CLAIMS] = laws._replace(frequency=laws.frequency._scaled(1.1))
         found = {
             name: [self._mean(layer, own) for layer in self.layers] for name, own in changed.items()
         }

@@ -54,6 +54,12 @@ PAST_LIMITS = Code(
     "limits will apply again, the price is too high: give profile=, or cap the law.",
     serious=True,
 )
+CAPPED_TWICE = Code(
+    "capped_twice",
+    "The profile cuts over a tenth off a severity that was fitted to claims as they were paid. If "
+    "such limits applied to them already, the price is too low: fit with censored_at=.",
+    serious=True,
+)
 NO_MEAN = Code("infinite_mean", "The expected loss is infinite. Give the layer a limit.", True)
 NO_RANGE = Code(
     "no_range",
@@ -267,6 +273,8 @@ def _note_doubts(
     found: Figures, models: Mapping[int, LayerModel], policy_limits: Floats, notes: Notes
 ) -> None:
     for segment, model in models.items():
+        if model.is_capped_twice():
+            notes.add(CAPPED_TWICE, segment)
         for number, layer in enumerate(model.layers):
             retention, limit = layer._loss_terms
             is_priced = not np.isnan(found.mean[segment, number])

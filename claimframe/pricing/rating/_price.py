@@ -34,6 +34,7 @@ NO_SPREAD = Code(
 )
 OVERLAP = Code("layers_overlap", "Some layers overlap. They are alternatives: do not add them up.")
 MORE_TREND = "trend 1 point higher"
+MORE_CLAIMS = "10% more claims"
 LARGER_LOSSES = "each loss 10% larger"
 _SAME_VOLUME = 1.01  # a profile rarely adds up to the premium exactly
 

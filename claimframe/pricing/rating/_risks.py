@@ -60,7 +60,12 @@ class Risks:
     def _read(
         self, method: Callable[[ExposureCurve], Callable[[Floats, Floats], Floats]], payment: float
     ) -> Floats:
-        degree = self._degree(payment)
+        with np.errstate(all="ignore"):  # a law may take the logarithm of a degree of 0
+            return self._read_at(method, self._degree(payment))
+
+    def _read_at(
+        self, method: Callable[[ExposureCurve], Callable[[Floats, Floats], Floats]], degree: Floats
+    ) -> Floats:
         if self.curve_number is None:
             return method(self.curves[0])(degree, self.insured)
         values = np.empty(len(degree))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, Notes
+from claimframe._core._words import capitalised, words
 from claimframe.pricing.rating._blend import Blend
 from claimframe.pricing.rating._compare import OTHER_PREMIUMS, rows_like, typed_weights
 from claimframe.pricing.rating._price import (
@@ -236,7 +237,7 @@ def _adopt_notes(blend: Blend, notes: Notes) -> None:
                 has_weight = weights[segment, places["layer"]] > 0
             if code.name not in _OWN_NOTES:
                 notes.add(
-                    replace(code, message=f"{name}: {code.message}"),
+                    replace(code, message=f"{capitalised(words(name))}: {code.message}"),
                     segment[has_weight],
                     **{place: own[has_weight] for place, own in places.items()},
                 )

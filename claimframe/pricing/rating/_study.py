@@ -17,7 +17,7 @@ from claimframe.pricing.rating._layer_development import shares_developed
 from claimframe.pricing.rating._layer_priors import cape_cod_rates
 from claimframe.pricing.rating._layer_triangles import LayerTriangles
 from claimframe.pricing.rating._loss_record import LossRecord
-from claimframe.pricing.rating._price import MORE_TREND, price_notes
+from claimframe.pricing.rating._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND, price_notes
 from claimframe.reserving import Development, Pattern
 from claimframe.triangles.periods._periods import When
 
@@ -121,7 +121,9 @@ class Study:
         rate = 0.0 if level is None else level.rate or 0.0
         changed = {
             MORE_TREND: with_claims(((1.01 + rate) / (1 + rate)) ** record.years_trended()),
-            "without the largest loss": with_claims(self._all_but_the_largest()),
+            LARGER_LOSSES: with_claims(np.full(len(record.latest.amount), 1.1)),
+            MORE_CLAIMS: replace(years, developed=years.developed * 1.1),
+            "burning cost without its largest loss": with_claims(self._all_but_the_largest()),
         }
         to_come = years.developed - years.losses.total
         if to_come.any():

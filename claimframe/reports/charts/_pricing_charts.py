@@ -132,13 +132,19 @@ def years(ax: Axes, price: Price, choice: Choice) -> None:
     ceded, ultimate = floats(table["ceded"]) / unit, floats(table["ultimate"]) / unit
     ax.bar(x, ceded, color=BLUE, label="to date")
     mark_unknown(ax, x, ultimate)
-    if (ultimate != ceded).any():
-        ax.bar(x, ultimate - ceded, bottom=ceded, color=SKY, label="development")
+    change = np.where(np.isclose(ultimate, ceded), 0.0, ultimate - ceded)
+    if (rises := change > 0).any():
+        ax.bar(x[rises], change[rises], bottom=ceded[rises], color=SKY, label="to come")
+    if (falls := change < 0).any():
+        look = {"color": "white", "edgecolor": BLUE, "hatch": "////", "label": "to fall away"}
+        ax.bar(x[falls], change[falls], bottom=ceded[falls], **look)
     total = _one_layer(price, price.total, choice)[0]
     mean = floats(total["rate" if has_premium else "expected_loss"])[0]
     ax.axhline(mean, color=RED, linestyle="--", label="burning cost")
     name_ticks(ax, [str(year) for year in table["year"]])
+    ax.use_sticky_edges = False
     ax.margins(y=0.25)
+    ax.set_ylim(bottom=0)
     y = "loss over on-level premium" if has_premium else "loss in the layer"
     finish(
         ax,

@@ -78,7 +78,7 @@ def _the_price(
             _table(
                 page,
                 "the approaches and their weights",
-                tables["approaches"].rename({"weight": "its_weight"}),
+                tables["approaches"].rename({"weight": "selected_weight"}),
                 f"The weights are {exhibit.assumptions['weights']}.",
             ),
         ]
@@ -95,7 +95,7 @@ def _the_price(
     return [
         *sections,
         *_pictures(*charts, salt="price"),
-        _table(page, "what moves the price most", changes, text),
+        replace(_table(page, "what moves the price most", changes, text), half=False),
     ]
 
 

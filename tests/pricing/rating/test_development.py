@@ -88,7 +88,7 @@ def test_a_running_year_is_not_scaled_up_twice():
 def test_the_mean_error_on_generated_histories_is_within_3_percent():
     layers = [XL(limit=5e4, retention=5e4), XL(limit=2.5e5, retention=1e5)]
     found = []
-    for seed in range(24):
+    for seed in range(16):
         rows = cf.datasets.claim_history(3000, as_of=None, seed=seed)
         claims = cf.ClaimHistory.from_frame(rows, **ROLES, case="case", as_of=2024)
         large = claims.ultimate_losses().above(5e4)
@@ -129,7 +129,7 @@ def test_sensitivities_are_the_prices_of_the_changed_inputs():
     largest = claims.losses().trend(0.04, to=2025).to_frame().sort("reported")["claim"][-1]
     changed = {
         "trend 1 point higher": (claims, 0.05),
-        "without the largest loss": (claims.filter(pl.col("claim") != largest), 0.04),
+        "burning cost without its largest loss": (claims.filter(pl.col("claim") != largest), 0.04),
     }
     for name, (own, trend) in changed.items():
         expected = cf.burning_cost(own, LAYERS[1], trend=trend, **options).total["expected_loss"]

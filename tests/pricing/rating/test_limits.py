@@ -72,3 +72,12 @@ def test_a_model_limited_by_a_profile_is_its_exposure_rating(risks, error):
     close(
         model.total["expected_loss"], loss(layer, profile, curve=curve, claims_expenses=0.1), error
     )
+
+
+def test_claims_that_were_limited_already_are_not_capped_again_in_silence():
+    losses = cf.LossTable.from_frame({"x": LAW.sample(200, seed=1)}, amount="x")
+    profile = {"sum_insured": [2e5, 1e7], "premium": [9, 1]}
+    with pytest.warns(cf.ClaimframeWarning, match="capped_twice"):
+        cf.model_price(
+            cf.Poisson(mean=9), cf.fit_severity(losses, cf.Lognormal), LAYER, profile=profile
+        )

@@ -1,0 +1,94 @@
+"""The worked renewal in examples/, from its job file."""
+
+import io
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import close
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "renewal"
+ROLES = {"claim": "claim", "date": "loss_date", "valuation": "booked", "paid": "paid"}
+CLAIMS = "claims.csv --claim claim --date loss_date --valuation booked --incremental --as-of 2024"
+CLAIMS += " --paid-column paid --case-column case --premium premium.csv"
+EXPOSURE = "--profile limits.csv --limit-factors limit_factors.csv --loss-ratio 0.7"
+
+
+@pytest.fixture(autouse=True)
+def files(run):
+    shutil.copytree(EXAMPLE, ".", dirs_exist_ok=True)
+
+
+def history():
+    return cf.ClaimHistory.from_frame("claims.csv", **ROLES, case="case", as_of=2024)
+
+
+def table(run, line):
+    code, out, errors = run(line)
+    assert code == 0, errors
+    return pl.read_csv(io.StringIO(out))
+
+
+def test_the_job_gives_the_tutorials_price_and_writes_what_it_prints(run):
+    code, out, errors = run("price --config job.toml --strict --out prices.csv")
+    assert (code, errors) == (0, "") and out.startswith("Price selected for 2 layers")
+    tutorial = (EXAMPLE.parents[1] / "docs" / "tutorials" / "renewal.md").read_text("utf-8")
+    written = pl.read_csv("prices.csv")
+    assert written["method"].n_unique() == 4
+    assert all(f"{premium:,.0f}" in out for premium in written["initial_premium"])
+    selected = written.filter(method="select_price")["initial_premium"]
+    assert all(f"{premium:,.0f}" in tutorial for premium in selected)
+
+
+def test_a_prior_a_quote_and_weights_by_layer(run):
+    line = f"price {CLAIMS} {EXPOSURE} --layer '250k xs 250k' --layer '500k xs 500k'"
+    line += (
+        " --development claims --tail 1.05 --method bornhuetter_ferguson --prior exposure_rating"
+    )
+    line += " --quote 1M,400k --weights burning_cost=0.5:0,quote=0.5:1 --table total"
+    layers = [cf.ExcessOfLoss(limit=size, retention=size) for size in (2.5e5, 5e5)]
+    factors = cf.LimitFactors.from_table("limit_factors.csv")
+    prior = cf.exposure_rating("limits.csv", layers, curve=factors, loss_ratio=0.7)
+    options = {"development": cf.Development(tail=1.05), "method": "bornhuetter_ferguson"}
+    own = cf.burning_cost(history(), layers, premium="premium.csv", prior=prior, **options)
+    found = table(run, line).filter(method="select_price")["initial_premium"]
+    close(found, [(own.total["initial_premium"][0] + 1e6) / 2, 4e5])
+
+
+def test_every_term_can_be_typed(run):
+    pl.DataFrame({"year": range(2015, 2025), "index": range(100, 130, 3)}).write_csv("wages.csv")
+    terms = "index=wages.csv,base=2015,margin=0.1,swing=0.02:0.1:1.25,corridor=100k:300k:0.5"
+    terms += ",corridor_basis=money,reinstatements=1,pro_rata_time=true,aggregate_deductible=50k"
+    layer = cf.ExcessOfLoss(
+        limit=2.5e5,
+        retention=2.5e5,
+        index=cf.IndexClause("wages.csv", base=2015, margin=0.1),
+        swing=cf.SwingRate(minimum=0.02, maximum=0.1, factor=1.25),
+        corridor=cf.LossCorridor(lower=1e5, upper=3e5, share=0.5, basis="money"),
+        reinstatements=[1],
+        pro_rata_time=True,
+        aggregate_deductible=5e4,
+    )
+    found = table(run, f"price {CLAIMS} --layer '250k xs 250k,{terms}' --table total")
+    expected = cf.burning_cost(history(), layer, premium="premium.csv").total
+    for name in ("initial_premium", "swing_premium"):
+        close(found[name], expected[name])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--discount 0.03", "--discount needs --payments"),
+        ("--quote 5", "--quote needs --weights"),
+        ("--weights half", "credibility, or NAME=NUMBER"),
+        ("--amount paid", "--amount does not go with a claim history"),
+        ("--prior model_price", "needs the inputs of that approach"),
+        ("--layer '1 xs 1,swing=3'", "minimum:maximum"),
+    ],
+)
+def test_bad_input(run, flags, message):
+    code, _, errors = run(f"price {CLAIMS} --layer '1M xs 1M' {flags}")
+    assert code == 2 and message in errors

@@ -1,0 +1,109 @@
+import shutil
+import subprocess
+
+import openpyxl
+import pytest
+
+import claimframe as cf
+from tests.building import close, quiet
+from tests.losses.history.building import history
+from tests.pricing.building import PREMIUM, XL, YEARS
+from tests.reports.reading import PYTHON, check_it_fits, column, section, tiles, written
+
+LAYERS = [
+    XL(limit=4e4, retention=2e4, share=0.5, aggregate_deductible=1e4, index=cf.IndexClause(0.04)),
+    XL(limit=1e5, retention=6e4, reinstatements=[1], name="=top"),
+]
+LIVE = ("expected_loss", "rate", "initial_premium", "rate_on_line", "reinstatement_premium")
+PAYMENTS = [0.3, 0.4, 0.3]
+
+
+def renewal():
+    claims = history(by=None)
+    shared = {"subject_premium": 1.3e6, "loading": cf.Loading(mean=0.1, std=0.05, brokerage=0.1)}
+    large = claims.trend(0.04, to=2025).ultimate_losses().above(1e4)
+    fits = cf.fit_frequency(large, cf.Poisson), cf.fit_severity(large, cf.Lognormal)
+    profile = {"limit": [1e5, 1e6], "premium": [3e5, 1e6]}
+    premium = {2021: 9e5, 2022: 1e6, 2023: 1.1e6, 2024: 1.2e6}
+    options = {"development": "claims", "method": "cape_cod", "trend": 0.04, **shared}
+    shared["payments"] = PAYMENTS
+    prices = [
+        cf.burning_cost(claims, LAYERS, premium=premium, **options),
+        cf.exposure_rating(
+            profile, LAYERS, curve=cf.Lognormal(mu=9, sigma=1.5), loss_ratio=0.7, **shared
+        ),
+        cf.model_price(*fits, LAYERS, confidence=0.9, **shared),
+        [1.5e5, None],
+    ]
+    return cf.select_price(prices, reason="<b>Why</b>").discounted(PAYMENTS, 0.03)
+
+
+def short_tail(trend, weights):
+    corridor = cf.LossCorridor(lower=0.5, upper=1.5, share=0.5)
+    layers = [XL(limit=200, retention=150, aggregate_limit=350, rate=0.1, corridor=corridor)]
+    own = cf.burning_cost(
+        YEARS,
+        layers,
+        premium=PREMIUM,
+        trend=trend,
+        development={2019: 1, 2020: 1.1, 2021: 1.2, 2022: 1.5},
+    )
+    return cf.select_price([own, 120], weights=weights)
+
+
+def same(path, total, names=LIVE):
+    header, *rows = openpyxl.load_workbook(path, data_only=True)["total"].values
+    for name in names:
+        close([row[header.index(name)] for row in rows], total[name], 1e-9)
+
+
+@quiet
+@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+def test_formulas_give_the_price_also_after_overtyping(tmp_path):
+    by_line = cf.burning_cost(history(), LAYERS, development="claims", average="simple")
+    prices = {"renewal": renewal(), "by_line": by_line, "overtyped": short_tail(0.02, [0.5, 0.5])}
+    for name, price in prices.items():
+        cf.report(price, path := tmp_path / f"{name}.xlsx")
+        same(path, price.total)
+        book = openpyxl.load_workbook(path)  # saving it again drops the cached values
+        assert (
+            book.sheetnames[0] == "total" and book["losses, burning_cost"]["A2"].value is not None
+        )
+        if name == "overtyped":
+            book["trend, burning_cost"]["A2"] = 0.09  # lifts the loss of 130 into the layer
+            book["premiums"]["C2"], book["premiums"]["C3"] = 0.8, 0.2
+        book.save(path)
+    prices["overtyped"] = short_tail(0.09, [0.8, 0.2])
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    command = [
+        "soffice",
+        profile,
+        "--headless",
+        "--convert-to",
+        "xlsx",
+        "--outdir",
+        tmp_path / "out",
+    ]
+    subprocess.run([*command, *tmp_path.glob("*.xlsx")], check=True, capture_output=True)
+    for name, price in prices.items():
+        same(tmp_path / "out" / f"{name}.xlsx", price.total)
+
+
+@quiet
+def test_the_page_leads_with_the_selected_price(show):
+    price = renewal()
+    page = show(price)
+    assert tiles(page)["Selected initial premium"] == f"{price.total['initial_premium'].sum():,.0f}"
+    assert page.locator("h2").first.text_content() == "The selected price"
+    assert "Reason: <b>Why</b>" in section(page, "The selected price").text_content()
+    assert column(page, "The selected price", "Initial premium") == written(
+        price.total["initial_premium"]
+    )
+    weights = column(page, "The approaches and their weights", "Selected weight")
+    assert weights == [f"{weight:.1%}" for weight in price.detail["weight"]]
+    largest = price.approaches["burning_cost"].losses["trended"].max()
+    assert column(page, "Burning cost: as-if losses", "Trended")[0] == f"{largest:,.0f}"
+    assumptions = section(page, "Assumptions").inner_text()
+    assert "4% a year, to 2025-07-01" in assumptions and "full index clause" in assumptions
+    assert not PYTHON.search(" ".join(page.locator("section").all_inner_texts()))
+    check_it_fits(page)
