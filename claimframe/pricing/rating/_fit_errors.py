@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError
-from claimframe.distributions import Fit, GeneralizedPareto
+from claimframe.distributions import Fit, GeneralizedPareto, Law
+from claimframe.losses._claims import Claims
 
+_FAR_OFF = 1.5  # times the deviance that a normal estimate would have
+_FURTHEST = 30.0  # standard errors, along a ridge of the likelihood
+_IMPOSSIBLE = 1e6
 _SHORTER_STEPS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
 
 
@@ -62,23 +67,93 @@ class Estimates:
             change = f"{name.replace('_', ' ')} of the {role} one standard error higher"
             yield change, self.moved(row / np.sqrt(variance))
 
-    def extremes(self, price: Callable[[Any, Any], float], radius: float) -> tuple[float, float]:
+    def extremes(
+        self, price: Callable[[Any, Any], float], radius: float, claims: Claims | None
+    ) -> tuple[float, float]:
         """Return the lowest and the highest price among parameters so many standard errors away.
 
         The price is worked out afresh at each point, and so keeps its skew and its bounds. It is
         first tried both ways along each principal axis, and then where they show it is steepest.
+        `claims` are those behind the severity, whose likelihood says if that ellipse is far off.
         """
+        axes = radius * self._axes
+        steps = [sign * axis for sign in (1, -1) for axis in axes]
+        prices = np.array([price(*self.moved(step)) for step in steps])
+        floor = max(np.max(prices[np.isfinite(prices)], initial=0) * 1e-6, 1e-300)
+        slopes = np.subtract(*np.log(prices.clip(floor, floor * 1e9)).reshape(2, -1))
+        if not slopes.any() or len(axes) == 1 or np.isnan(slopes).any():
+            return float(prices.min()), float(prices.max())
+        steepest = slopes / np.linalg.norm(slopes) @ axes
+        steps += [steepest, -steepest]
+        prices = np.append(prices, [price(*self.moved(step)) for step in steps[-2:]])
+        severity = self._inputs["severity"]
+        if claims is not None and isinstance(severity, Fit) and severity.method == "likelihood":
+            deviance = self._deviance(claims)
+            ends = steps[prices.argmin()], steps[prices.argmax()]
+            if max(map(deviance, ends)) > _FAR_OFF * radius**2:
+                lowest, highest = (self._search(price, deviance, radius, sign) for sign in (-1, 1))
+                return lowest, highest
+        return float(prices.min()), float(prices.max())
+
+    @cached_property
+    def _axes(self) -> Floats:
+        """The steps of one standard error along each principal axis."""
         errors = np.sqrt(np.diag(self.covariance))
         variances, vectors = np.linalg.eigh(self.covariance / np.outer(errors, errors))
-        axes = radius * (errors[:, None] * vectors * np.sqrt(variances.clip(0))).T
-        prices = np.array([[price(*self.moved(sign * axis)) for axis in axes] for sign in (1, -1)])
-        floor = max(np.nanmax(prices[np.isfinite(prices)], initial=0) * 1e-6, 1e-300)
-        slopes = np.subtract(*np.log(prices.clip(floor, floor * 1e9)))
-        found = prices.ravel().tolist()
-        if slopes.any() and len(axes) > 1:
-            steepest = slopes / np.linalg.norm(slopes) @ axes
-            found += [price(*self.moved(sign * steepest)) for sign in (1, -1)]
-        return float(np.min(found)), float(np.max(found))
+        return np.asarray((errors[:, None] * vectors * np.sqrt(variances.clip(0))).T)
+
+    def _deviance(self, claims: Claims) -> Callable[[Floats], float]:
+        """Return twice the log-likelihood that a step loses. The frequency's is taken as normal."""
+        of_counts = np.array([role == "frequency" for role, _ in self.names])
+        precision = np.linalg.pinv(self.covariance[np.ix_(of_counts, of_counts)])
+
+        def log_likelihood(severity: Fit[Law]) -> float:
+            law = severity.distribution
+            chance = np.where(claims.censored, law.sf(claims.amount), law.pdf(claims.amount))
+            return float(claims.weight @ np.log(chance / law.sf(claims.threshold)))
+
+        highest = log_likelihood(self._inputs["severity"])
+
+        def deviance(step: Floats) -> float:
+            lost = 2 * (highest - log_likelihood(self.moved(step)[1]))
+            return float(step[of_counts] @ precision @ step[of_counts]) + (
+                lost if np.isfinite(lost) else _IMPOSSIBLE
+            )
+
+        return deviance
+
+    def _search(
+        self,
+        price: Callable[[Any, Any], float],
+        deviance: Callable[[Floats], float],
+        radius: float,
+        sign: int,
+    ) -> float:
+        """Return one end of the profile likelihood's range: the furthest price that fits."""
+        from scipy.optimize import minimize
+
+        fitted = price(*self.moved(np.zeros(len(self.names))))
+        allowed, floor = [fitted], max(fitted * 1e-4, 1e-300)
+
+        @cache
+        def slack(point: tuple[float, ...]) -> float:
+            return 1 - deviance(np.array(point) @ self._axes) / radius**2
+
+        def objective(point: Floats) -> float:
+            found = price(*self.moved(point @ self._axes))
+            if slack(tuple(point)) > -0.02 and np.isfinite(found):
+                allowed.append(found)
+            return float(-sign * np.log(np.nan_to_num(found, nan=fitted) + floor))
+
+        minimize(
+            objective,
+            np.zeros(len(self.names)),
+            method="SLSQP",
+            bounds=[(-_FURTHEST, _FURTHEST)] * len(self.names),
+            constraints={"type": "ineq", "fun": lambda point: slack(tuple(point))},
+            options={"ftol": 1e-3, "eps": 1e-4, "maxiter": 60},
+        )
+        return max(allowed) if sign > 0 else min(allowed)
 
 
 def _value(fit: Fit[Any], name: str) -> float:

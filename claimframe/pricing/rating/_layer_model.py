@@ -107,7 +107,7 @@ class LayerModel:
         def mean(frequency: Any, severity: Any) -> float:
             try:
                 return self._mean(layer, self._reconciled(frequency, severity))
-            except ClaimframeError:
+            except (ClaimframeError, OverflowError):
                 return np.nan
 
         return mean
@@ -117,9 +117,10 @@ class LayerModel:
         estimates = Estimates(self.frequency, self.severity)
         if not estimates.are_known or self.laws.frequency.mean() == 0:
             return np.full((2, len(self.layers)), np.nan)
+        claims = claims_behind(self.severity)
         with quietly(), np.errstate(all="ignore"):
             return np.array(
-                [estimates.extremes(self._with_fits(own), radius) for own in self.layers]
+                [estimates.extremes(self._with_fits(own), radius, claims) for own in self.layers]
             ).T
 
     def what_ifs(self) -> dict[str, list[float]]:

@@ -36,7 +36,7 @@ NO_PATTERN = Code(
 )
 THIN = Code("thin_triangle", "The layer's development rests on fewer than 10 losses.")
 STILL_DEVELOPING = Code(
-    "still_developing",
+    "layer_still_developing",
     "The oldest year's losses in the layer still grew by over 5% in the last year, and no tail "
     "follows. Give development=cf.Development(tail=...).",
 )

@@ -55,3 +55,26 @@ def test_a_range_stays_within_the_cover():
     assert total["lower"][0] < total["expected_loss"][0] < total["upper"][0] <= 5
     with pytest.raises(cf.ClaimframeError, match="fits themselves"):
         cf.model_price(cf.Poisson(mean=1), TRUTH, layer, confidence=0.9)
+
+
+def test_a_curved_likelihood_gives_the_range_of_a_search_over_a_grid():
+    sample = cf.Weibull(shape=0.4, scale=2).truncated(lower=5).sample(80, seed=13)
+    claims = cf.LossTable.from_frame({"loss": sample}, amount="loss", threshold=5)
+    fit, x = cf.fit_severity(claims, cf.Weibull), claims.to_frame()["loss"].to_numpy()
+    total = cf.model_price(
+        cf.fit_frequency([1], cf.Poisson, fixed={"mean": 1}), fit, LAYERS[1], confidence=0.9
+    ).total
+    # The survival above 5 is exp(-rate (x^shape - 5^shape) / shape).
+    shape, rate = (
+        own.ravel() for own in np.meshgrid(np.linspace(0.01, 0.9, 300), np.linspace(0.02, 1.2, 600))
+    )
+    powers = {own: (x**own - 5**own).sum() / own for own in np.unique(shape)}
+    log = (
+        len(x) * np.log(rate)
+        + (shape - 1) * np.log(x).sum()
+        - rate * [powers[own] for own in shape]
+    )
+    fits = log > log.max() - 1.6449**2 / 2
+    shape, rate, sizes = shape[fits, None], rate[fits, None], np.arange(50.25, 100, 0.5)
+    losses = np.exp(-rate * (sizes**shape - 5**shape) / shape).sum(axis=1) / 2
+    close(total.select("lower", "upper").row(0), [losses.min(), losses.max()], 0.03)  # the grid's
