@@ -145,13 +145,15 @@ class Estimates:
                 allowed.append(found)
             return float(-sign * np.log(np.nan_to_num(found, nan=fitted) + floor))
 
+        constraint: Any = {"type": "ineq", "fun": lambda point: slack(tuple(point))}
+        options: Any = {"ftol": 1e-3, "eps": 1e-4, "maxiter": 60}
         minimize(
             objective,
             np.zeros(len(self.names)),
             method="SLSQP",
             bounds=[(-_FURTHEST, _FURTHEST)] * len(self.names),
-            constraints={"type": "ineq", "fun": lambda point: slack(tuple(point))},
-            options={"ftol": 1e-3, "eps": 1e-4, "maxiter": 60},
+            constraints=constraint,
+            options=options,
         )
         return max(allowed) if sign > 0 else min(allowed)
 
