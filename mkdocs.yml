@@ -20,8 +20,8 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Tutorials: [tutorials/year-end.md]
-  - Reserving: [triangles.md, files.md, best-estimate.md, reserving.md, choosing.md, ranges.md, review.md]
+  - Tutorials: [tutorials/year-end.md, tutorials/renewal.md]
+  - Reserving: [triangles.md, claims.md, files.md, best-estimate.md, reserving.md, choosing.md, ranges.md, review.md]
   - Pricing: [distributions.md, aggregate.md, pricing.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
   - Reference: [glossary.md, methods.md, agreement.md, benchmarks.md, notes.md, saving.md]

@@ -87,7 +87,19 @@ def tables():
     profile = {"sum_insured": [50], "premium": [1]}
     bands = {"from": [0, 1], "to": [1, 2], "n": [3, 4]}
     review = cf.review(lines, previous=cf.review(lines.as_of(1996)))
+    roles = {"claim": "claim", "date": "loss_date", "valuation": "booked", "paid": "paid"}
+    claims = cf.ClaimHistory.from_frame(cf.datasets.claim_history(300), **roles, case="case")
+    swing = cf.ExcessOfLoss(retention=2e4, swing=cf.SwingRate(minimum=0.01, maximum=0.5))
+    yearly = dict.fromkeys(range(2015, 2025), 1e6)
+    developed = cf.burning_cost(
+        claims, swing, premium=yearly, development="claims", method="cape_cod"
+    )
+    ultimate = claims.ultimate_losses()
+    ranged = cf.model_price(ultimate, ultimate, swing, subject_premium=1e6, confidence=0.9)
     results = {
+        "developed burning_cost": developed,
+        "model_price with a range": ranged,
+        "select_price": cf.select_price([developed, ranged]).discounted([1], 0.03),
         "review": review,
         "Triangle": lines,
         "LossTable": fires,
@@ -137,6 +149,8 @@ def tables():
         "check.notes": cf.check(raa).notes,
         "check.table of columns": cf.check(fires).table,
         "threshold_scan": cf.threshold_scan(fires, [10]),
+        "credibility": cf.credibility(fires.counts("half"), by="year", value="count"),
+        "ClaimHistory.ultimate_losses": ultimate.to_frame(),
         "EventTable.summary": storms.summary(),
         "EventTable.exceedance": storms.exceedance([10]),
         "EventTable.to_frame": storms.to_frame(),

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import re
+import shutil
 from pathlib import Path
 
 import polars as pl
@@ -43,6 +44,8 @@ def run_page(page, **names):
     ids=lambda page: page.name,
 )
 def test_page(page, tmp_path, monkeypatch):
+    if (files := ROOT / "examples" / page.stem).is_dir():  # a tutorial's own data
+        shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     run_page(page)
 
