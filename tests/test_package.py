@@ -32,3 +32,11 @@ def test_the_oldest_versions_of_ci_are_the_stated_bounds():
     for requirement in map(Requirement, [*project["dependencies"], *extras]):
         [bound] = requirement.specifier
         assert requirement.marker or Version(pinned[requirement.name]) == Version(bound.version)
+
+
+def test_saved_things_open_without_the_extras(tmp_path):
+    cf.review(cf.datasets.raa()).save(tmp_path / "raa.review")
+    cf.save([cf.Development(tail=1.1), cf.Gamma(shape=1, scale=1)], tmp_path / "things.toml")
+    blocked = "import sys; sys.modules.update(pyspark=None, matplotlib=None, jinja2=None)"
+    code = f"{blocked}; import claimframe as cf; cf.load('things.toml'); cf.load('raa.review')"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

@@ -14,6 +14,7 @@ from claimframe._core._errors import ClaimframeError, check_choice, check_whole
 from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
+from claimframe.io.saving._types import register_types
 from claimframe.reserving.development._pattern import factor_table
 from claimframe.reserving.development._tail import Tail
 
@@ -155,3 +156,6 @@ def cell_table(cells: Data) -> pl.DataFrame | None:
     table = open_table(cells, "exclude=")
     rows = table.collect(table.frame, streaming=False)
     return table.keys(rows, rows.columns) if rows.height else None
+
+
+register_types(Development)

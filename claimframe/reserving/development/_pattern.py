@@ -17,6 +17,7 @@ from claimframe._core._text_tables import aligned, cells_of, rows_of
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath, loading, save_table
+from claimframe.io.saving._types import register_types
 from claimframe.triangles.long._calendar import whole_numbers
 
 _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "std_error"}
@@ -286,3 +287,6 @@ def on_ages(pattern: Pattern, first_age: int, step: int) -> tuple[Floats, Ints, 
     wanted = first_age + step * np.arange(lengths.max() + 1)
     is_interpolated = not np.isin(wanted[wanted <= ages[-1]], ages).all()
     return _between_shares(developed_at(pattern, wanted)), lengths, is_interpolated
+
+
+register_types(Pattern)

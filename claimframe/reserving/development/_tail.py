@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe.io.saving._types import register_types
 
 CURVES = ("exponential", "inverse_power", "weibull", "bondy")
 
@@ -157,3 +158,6 @@ class Tail:
         terms = [f"{n}={v!r}" for n, v in self._given().items() if n not in ("curve", "factor")]
         terms = terms if self.curve else [repr(self.factor), *terms]
         return f"Tail.{self.curve or 'constant'}({', '.join(terms)})"
+
+
+register_types(Tail)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._value import Value
+from claimframe.io.saving._types import register_types
 
 _FEWEST = 20
 _TAIL_SHARE = 0.1
@@ -134,3 +135,6 @@ def _schedule_p(value: str) -> Calibration:
     """The scores are shipped as data, and a test works them out again."""
     content = (resources.files("claimframe.reserving") / "schedule_p_scores.csv").read_bytes()
     return Calibration(pl.read_csv(content).filter(value=value)["score"])
+
+
+register_types(Calibration)

@@ -16,6 +16,7 @@ from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._sums import summed, wild_segments
 from claimframe.reserving.results._uncertainty import Level
 from claimframe.triangles.periods._months import period_label
+from claimframe.triangles.storage._grid import Grid
 
 _COLUMNS = ("latest", "developed", "ultimate", "reserve", "std_error")
 _RANGE = {"5%": 0.05, "95%": 0.95}
@@ -117,10 +118,21 @@ def _as_text(labels: pl.DataFrame, numbers: pl.DataFrame) -> list[list[str]]:
 
 
 def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:
+    on_origin = _remarks_on_last_origin(estimate.developed.grid)
     if estimate.description.remarks is not None:
-        return estimate.description.remarks(notes)
-    on_total = _remarks_on_total(estimate)
+        return on_origin + estimate.description.remarks(notes)
+    on_total = on_origin + _remarks_on_total(estimate)
     return on_total + note_sentences(notes, most=max(3 - len(on_total), 1))
+
+
+def _remarks_on_last_origin(grid: Grid) -> list[str]:
+    last, calendar = int(grid.rows[1].max()), grid.calendar
+    if calendar.as_of + 1 >= last + calendar.grain:
+        return []
+    return [
+        f"The origin {period_label(last, calendar.grain)} has not ended, so its reserve includes "
+        "claims that have yet to happen."
+    ]
 
 
 def _remarks_on_total(estimate: Estimate) -> list[str]:

@@ -111,3 +111,9 @@ def test_bad_calls():
     ]:
         with pytest.raises(cf.ClaimframeError, match=message):
             call()
+
+
+def test_the_summary_says_when_the_last_origin_has_not_ended():
+    quarterly = cf.datasets.annual_by_quarter()
+    assert "2006 has not ended" in repr(cf.chain_ladder(quarterly, "paid"))
+    assert "has not ended" not in repr(cf.chain_ladder(quarterly.as_of(2005), "paid"))

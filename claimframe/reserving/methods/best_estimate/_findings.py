@@ -26,6 +26,12 @@ CASE_SHIFT = Code(
     "The pool's reported amounts have lately developed out of line with its past. If case "
     "reserving changed, restate it with cf.berquist_sherman, or compare with a fit on paid alone.",
 )
+LARGE_CASE_SHIFT = Code(
+    "large_case_shift",
+    "The pool's reported amounts have lately moved by over a quarter of its case reserves, against "
+    "their past. Restate them with cf.berquist_sherman, or omit reported=.",
+    serious=True,
+)
 UNFINISHED = Code(
     "still_developing",
     "Amounts still grow by over 2% a year at the last age, and no tail was given.",
@@ -35,7 +41,8 @@ NO_EXPOSURE = Code(
     "The origin has no positive exposure, so its a priori ultimate comes from claims alone.",
 )
 NO_CASE = Code(
-    "unknown_case", "The origin's case reserve is unknown, so the pool's average stands in for it."
+    "unknown_case",
+    "The origin's case reserve is unknown. The average at its age stands in, if there is one.",
 )
 BELOW_PAID = Code(
     "reported_below_paid",
@@ -58,6 +65,7 @@ NO_STEPS = Code(
 _ODD_RATIO = 1.5
 _ODD_ERRORS = 2.0
 _LAST_GROWTH = 0.02
+_LARGE_SHIFT = 0.25
 _NEGATIVE_CASE = 0.03  # of the paid amounts
 
 
@@ -76,7 +84,7 @@ class Findings:
 
     def remarks(self, notes: pl.DataFrame) -> list[str]:
         """Return the serious notes and then the findings, as sentences."""
-        serious = notes.filter(pl.col("code").is_in(list(SERIOUS_CODES)))
+        serious = notes.filter(pl.col("code").is_in(list(SERIOUS_CODES - {LARGE_CASE_SHIFT.name})))
         found = [self._on_odd(), self._on_negative(), self._on_case(), self._on_tail()]
         return note_sentences(serious, most=2) + [remark for remark in found if remark]
 
@@ -160,7 +168,9 @@ def findings_of(
         is_unfinished=(fits.by_segment(_last_growth) > _LAST_GROWTH) & (not has_tail),
     )
     developed.note_segments(ODD, findings.is_odd)
-    developed.note_segments(CASE_SHIFT, findings.case_shift != 0)
+    is_large = np.abs(findings.case_shift) > _LARGE_SHIFT
+    developed.note_segments(CASE_SHIFT, (findings.case_shift != 0) & ~is_large)
+    developed.note_segments(LARGE_CASE_SHIFT, is_large)
     developed.note_segments(UNFINISHED, findings.is_unfinished)
     developed.note_segments(ONE_AGE, developed.horizon == 1)
     _note_inputs(fits, developed)

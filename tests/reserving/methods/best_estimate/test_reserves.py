@@ -195,6 +195,7 @@ def test_quarterly_steps_agree_with_annual_ones():
     assert abs(fits[0]["reserve"][0] - fits[1]["reserve"][0]) < fits[1]["std_error"][0] / 2
 
 
+@quiet
 def test_stronger_case_reserves_are_pointed_out():
     case = pl.col("reported") - pl.col("paid")
     stronger = pl.col("paid") + case * pl.when(pl.col("calendar_year") >= 2023).then(1.4).otherwise(
