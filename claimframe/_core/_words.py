@@ -46,10 +46,12 @@ WORDS = {
     "one_year_error": "one-year error",
     "p": "probability",
     "p_value": "p-value",
+    "paid_bornhuetter_ferguson": "paid Bornhuetter-Ferguson",
     "paid_cape_cod": "paid Cape Cod",
     "paid_chain_ladder": "paid chain ladder",
     "panjer": "Panjer's recursion",
     "poisson_ml": "over-dispersed Poisson",
+    "reported_bornhuetter_ferguson": "reported Bornhuetter-Ferguson",
     "reported_cape_cod": "reported Cape Cod",
     "reported_chain_ladder": "reported chain ladder",
     "sf": "survival function",
@@ -58,6 +60,7 @@ WORDS = {
     "tvar": "TVaR",
     "ulae": "ULAE",
 }
+_INITIALS = ("ibnr", "tvar", "ulae")
 _AT_LEVEL = re.compile(r"(\w+)_(0\.\d+)")
 _PYTHON = re.compile(r"\bcf\.|\b[a-z_]+=(?=\W*(\s|$))|\b(?:True|False|None)\b|\w\(\)")
 
@@ -66,7 +69,8 @@ def words(name: str) -> str:
     """Return `standard error` for `std_error`, and `99% TVaR` for `tvar_0.99`."""
     if found := _AT_LEVEL.fullmatch(name):
         return f"{float(found[2]) * 100:.6g}% {words(found[1])}"
-    return WORDS.get(name) or name.replace("_", " ")
+    parts = (WORDS[part] if part in _INITIALS else part for part in name.split("_"))
+    return WORDS.get(name) or " ".join(parts)
 
 
 def capitalised(text: str) -> str:

@@ -182,3 +182,13 @@ def test_the_fingerprint_follows_the_input_alone(tmp_path):
     first = fingerprint(cf.chain_ladder, [0, 2], [3])
     assert first[0] == cf.__version__
     assert first == fingerprint(cf.mack, [0, 2], [3]) != fingerprint(cf.mack, [0, 2], [4])
+
+
+@pytest.mark.parametrize("key", ["place", "why", "cells", "low"])
+def test_a_key_may_be_named_like_a_column_of_the_page(show, key):
+    cells = cf.datasets.uk_motor().to_frame().join(pl.DataFrame({key: ["a", None]}), how="cross")
+    roles = {"origin": "origin", "age": "age", "values": "amount", "by": key}
+    fit = cf.mack(cf.Triangle.from_frame(cells, **roles, cumulative=True))
+    page = show(fit, f"#{key}")
+    assert page.inner_text("h1") == "(blank)"
+    assert tiles(page)["Reserve"] == written(fit.total["reserve"])[1]

@@ -44,7 +44,7 @@ export function grid(block, context, most = MOST_ORIGINS) {
   }
   if (table.querySelector(".quiet")) {
     const why = block.leftOut
-      ? "There is no factor from an amount that is zero or unknown."
+      ? "There is no factor: its starting amount is zero or unknown, or no data had reached that age."
       : "The figure is unknown, or cannot be worked out.";
     box.append(footnote(`${DASH} ${why}`));
   }

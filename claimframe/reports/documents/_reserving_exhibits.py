@@ -12,10 +12,11 @@ from claimframe.reports.documents._exhibit import Exhibit, described, money
 from claimframe.reports.documents._reserve_workbook import write_reserve
 from claimframe.reports.pages._reserve_page import reserve_page
 from claimframe.reports.pages._triangle_page import triangle_page
-from claimframe.reserving import Backtest, Diagnostics, OneYear, Reserve
+from claimframe.reserving import Backtest, Diagnostics, OneYear, Pattern, Reserve
 from claimframe.reserving.results._simulated import Simulated
 from claimframe.reserving.results._summary import heading
 from claimframe.triangles import Triangle
+from claimframe.triangles._check import Check
 from claimframe.triangles.storage import _views
 
 
@@ -26,6 +27,15 @@ def exhibit_of(result: Any) -> Exhibit | None:
         return _of_backtest(result)
     if isinstance(result, Triangle):
         return _of_triangle(result)
+    if isinstance(result, Check):
+        found = {"read": result.summary.removeprefix("Read ").replace("\n", " ")}
+        tables = {"data": result.table}
+        return Exhibit("Check of the data", {}, found, tables, [result.table], notes=result.notes)
+    if isinstance(result, Pattern):
+        charts = [(result, "pattern", Choice())]
+        return Exhibit(
+            "Development pattern", {}, {}, {"factors": result.to_frame()}, [result], charts
+        )
     if isinstance(result, OneYear):
         return _of_one_year(result)
     if isinstance(result, Diagnostics):

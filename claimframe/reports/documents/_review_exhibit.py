@@ -17,7 +17,7 @@ def exhibit_of(result: Any) -> Exhibit | None:
     if not isinstance(result, Review):
         return None
     book = result.total_by()
-    names = [name for name in ("unpaid", "ibnr", "case", "ultimate") if book[name].count()]
+    names = ["unpaid", *(["ibnr", "case"] if result.reported else []), "ultimate"]
     tables = ["total", "by_origin", "attention", "factor_choices", "log"]
     if hasattr(result, "movement"):
         tables.append("movement")

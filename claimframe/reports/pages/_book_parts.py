@@ -10,7 +10,7 @@ from claimframe._core._notes import SERIOUS_CODES
 from claimframe._core._words import capitalised
 from claimframe.reports.documents._prose import plain_notes
 from claimframe.reports.pages._layout import PROSE, Page, Section, listing
-from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._outline import OWN, Outline
 
 REMARKS = Section("", [{"kind": "remarks", "table": "remarks"}])
 IS_SERIOUS = "is_serious"
@@ -59,9 +59,9 @@ def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
     )
     counts = []
     for by in outline.levels:
-        each = notes.select(*outline.segments.by, "message", is_serious().alias(IS_SERIOUS))
-        kinds = each.unique().group_by(*by, "message", IS_SERIOUS).len("\0count")
-        counts.append(outline.sums(kinds, by).rename({"\0count": "segments"}))
+        each = notes.select(*outline.segments.by, "message", is_serious().alias(OWN + IS_SERIOUS))
+        kinds = each.unique().group_by(*by, "message", OWN + IS_SERIOUS).len(OWN + "segments")
+        counts.append(outline.sums(kinds, by))
     if counts:
         kinds = _serious_first(pl.concat(counts), "segments")
         kinds = kinds.filter(pl.int_range(pl.len()).over("place") < _MOST_KINDS)

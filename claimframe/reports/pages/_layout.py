@@ -100,7 +100,8 @@ class Page:
 
     def record(self, title: str | None = None) -> dict[str, Any]:
         """Return the page as JSON's types. With a `title`, its own joins the subtitle."""
-        below = [self.title if title and title != self.title else "", self.subtitle]
+        is_said = not title or self.title.casefold() in title.casefold()
+        below = ["" if is_said else self.title, self.subtitle]
         return {
             "title": title or self.title,
             "subtitle": " · ".join(filter(None, below)),

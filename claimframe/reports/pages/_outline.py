@@ -21,6 +21,8 @@ from claimframe.triangles.periods._months import period_label
 DETAILED_CELLS = 100_000  # of the segments' rectangles: a thousand triangles of ten years
 LISTED_SEGMENTS = 5_000
 _MOST_GROUPS = 100
+# Before a column's name, so that it clashes with no key. It goes when the keys do.
+OWN = "\0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,10 @@ class Outline:
         """Return a page without tables, whose triangles have up to so many ages."""
         day, calendar = self.triangle.valuation, self.triangle._contents.grid.calendar
         months = calendar.age(np.arange(ages + 1)).tolist()
-        return Page(title, f"As of {day.day} {day:%B} {day.year}", self.places, months)
+        subtitle = f"As of {day.day} {day:%B} {day.year}"
+        if unit := self.triangle._contents.unit:
+            subtitle += f" · Amounts in {unit}"
+        return Page(title, subtitle, self.places, months)
 
     def details(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the rows of the detailed segments, with their place instead of their keys."""
@@ -113,15 +118,15 @@ class Outline:
 
     def _placed(self, rows: pl.DataFrame, place_of: Ints) -> pl.DataFrame:
         places = np.append(place_of, -1)[self.segments.find(rows)]
-        kept = rows.drop(self.segments.by).filter(places >= 0)
+        kept = _without(rows, self.segments.by).filter(places >= 0)
         return self.labelled(kept.with_columns(place=pl.Series(places[places >= 0])))
 
     def sums(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         """The same for sums at one of the `levels`."""
         if not by:
-            return self.labelled(at_place(rows))
+            return self.labelled(at_place(_without(rows, by)))
         found = self.groups.find(rows)
-        placed = rows.drop(by).with_columns(place=pl.Series(found + 1))
+        placed = _without(rows, by).with_columns(place=pl.Series(found + 1))
         return self.labelled(placed.filter(found >= 0))
 
     def labelled(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -148,6 +153,10 @@ class Outline:
         if (listed := detailed + views.count("brief segment")) < count:
             text += f" It lists {counted(listed, 'segment')} in all."
         return [text]
+
+
+def _without(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    return rows.drop(keys).rename(lambda name: name.removeprefix(OWN))
 
 
 def _places(

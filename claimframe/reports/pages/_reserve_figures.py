@@ -12,7 +12,7 @@ from claimframe._core._notes import quietly
 from claimframe._core._text_tables import cells_of
 from claimframe.reports.pages._book_parts import with_reasons
 from claimframe.reports.pages._layout import Section, listing
-from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._outline import OWN, Outline
 from claimframe.reserving import Reserve
 from claimframe.reserving.results._sums import wild_segments
 from claimframe.reserving.results._uncertainty import Level
@@ -40,7 +40,7 @@ def percentiles_section(title: str = "Uncertainty of the reserve") -> Section:
     return Section(title, [listing("totals", list(ERRORS))], text)
 
 
-def with_ranges(reserve: Reserve, level: Level) -> pl.DataFrame:
+def _with_ranges(reserve: Reserve, level: Level) -> pl.DataFrame:
     """Return `total` or `by_origin`, with a column for each percentile of the reserve."""
     table = reserve.by_origin if level == "origin" else reserve.total
     table = table.drop(reserve._estimate.total_columns, strict=False)
@@ -49,14 +49,16 @@ def with_ranges(reserve: Reserve, level: Level) -> pl.DataFrame:
     names = ["low", "high"] if level == "origin" else list(_PERCENTILES)
     with quietly():
         points = reserve.quantile([_PERCENTILES[name] for name in names], level=level)["reserve"]
-    return table.hstack([points[at :: len(names)].alias(name) for at, name in enumerate(names)])
+    return table.hstack(
+        [points[at :: len(names)].alias(OWN + name) for at, name in enumerate(names)]
+    )
 
 
 def figures_of(reserve: Reserve, outline: Outline) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Return the totals of all places, and their origins."""
     notes = outline.listed(reserve.notes)
-    totals = [_explained(outline.listed(with_ranges(reserve, "segment")), notes).sort("place")]
-    origins = [_explained(outline.details(with_ranges(reserve, "origin")), notes)]
+    totals = [_explained(outline.listed(_with_ranges(reserve, "segment")), notes).sort("place")]
+    origins = [_explained(outline.details(_with_ranges(reserve, "origin")), notes)]
     for by in outline.levels:
         with quietly():
             summed = reserve.sum(by) if adds_up(reserve) else None
@@ -65,7 +67,7 @@ def figures_of(reserve: Reserve, outline: Outline) -> tuple[pl.DataFrame, pl.Dat
         for level, tables in levels:
             rows = _known_sums(reserve, by, level)
             if summed is not None:
-                rows = _with_errors(rows, with_ranges(summed, level), by)
+                rows = _with_errors(rows, _with_ranges(summed, level), by)
             tables.append(outline.sums(rows, by).with_columns(why=pl.lit(why)))
     by_origin = pl.concat(origins, how="diagonal_relaxed")
     if "low" in by_origin.columns:
@@ -105,7 +107,8 @@ def _known_sums(reserve: Reserve, by: Sequence[str], level: Level) -> pl.DataFra
 
 def _with_errors(rows: pl.DataFrame, summed: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     keys = [name for name in (*by, "origin") if name in rows.columns]
-    errors = summed.select(*keys, *(name for name in ERRORS if name in summed.columns))
+    names = [OWN + name if name in _PERCENTILES else name for name in ERRORS]
+    errors = summed.select(*keys, *(name for name in names if name in summed.columns))
     if not keys:
         return rows.hstack(errors)
     return rows.join(errors, on=keys, how="left", nulls_equal=True, maintain_order="left")

@@ -53,7 +53,9 @@ def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
     labels = _labels(reserve) | numbers.LABELS
     page.add("totals", totals, labels=labels, exact=True)
     page.add("origins", origins, labels=labels)
-    page.add("attention", outline.listed(attention), labels=labels, exact=True)
+    page.add(
+        "attention", outline.listed(attention).with_columns(why="note"), labels=labels, exact=True
+    )
     parts.add_notes(page, outline, reserve.notes)
     parts.add_remarks(page, outline, _remarks(reserve, outline))
 
@@ -181,7 +183,7 @@ def _attention(reserve: Reserve) -> pl.DataFrame:
     noted = reserve.total.join(why, on=keys, nulls_equal=True, maintain_order="left")
     size = pl.max_horizontal(pl.col("latest", "reserve").abs())
     noted = noted.sort(size, descending=True, nulls_last=True, maintain_order=True)
-    return noted.select(*keys, "latest", "reserve", "note", why="note")
+    return noted.select(*keys, "latest", "reserve", "note")
 
 
 def _attention_section() -> Section:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import polars as pl
 
 from claimframe._core._words import capitalised, label, words
@@ -131,6 +133,8 @@ def log_section(page: Page, review: Review) -> Section:
     for entry, text in zip(review._state.entries, review.log["choice"], strict=True):
         if isinstance(development := getattr(entry.decision, "development", None), Development):
             text = f"{text.partition(':')[0]}: {described(development)}".removesuffix("; no tail")
+        elif getattr(entry.decision, "typed", ()):
+            text = re.sub(r"( at \d+)(?=,|$)", r"\1 months", text)
         choices.append(capitalised(in_words(text.replace(" as listed", ""))))
     log = plain_notes(review.log, "note").with_columns(choice=pl.Series(choices, dtype=pl.String))
     log = log.with_columns(pl.col("segments").str.replace_all(r"(^|[,;] )(\w+)=", "$1$2 "))

@@ -9,7 +9,7 @@ from claimframe._core._words import label, words
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages._layout import Page, Section, figures, listing
-from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._outline import OWN, Outline
 from claimframe.reports.pages._triangle_parts import heat_map, heat_section, triangle_sections
 from claimframe.triangles import Triangle
 
@@ -33,7 +33,7 @@ def triangle_page(triangle: Triangle, exhibit: Exhibit) -> Page:
         rows = (
             latest.group_by(by).agg(sums).sort(by, nulls_last=True) if by else latest.select(sums)
         )
-        return rows.with_columns(why=pl.lit(_UNKNOWN))
+        return rows.with_columns(pl.lit(_UNKNOWN).alias(OWN + "why"))
 
     grid = triangle._contents.grid
     sizes = np.zeros(len(grid.segments))

@@ -17,7 +17,7 @@ from claimframe.reports.pages._layout import (
     Section,
     tabs,
 )
-from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._outline import OWN, Outline
 from claimframe.reserving import Reserve
 
 _LEFT_OUT = {
@@ -43,14 +43,14 @@ def triangle_sections(
 ) -> tuple[Section, Section]:
     """Return the curves and the triangles. A reserve adds the cells that it projects."""
     triangle = outline.triangle
-    projection = None if reserve is None else _projection(reserve, outline)
+    projection = None if reserve is None else _projection(reserve, outline, values)
     known, moves = triangle.cumulative().to_frame(), triangle.incremental().to_frame()
     keys, curves, grids = [*triangle.by, "origin"], {}, {}
     for value in values:
         look = SIGNIFICANT if value in triangle._contents.ratios else MONEY
-        cells = pl.col(value).alias("cells")
-        if projection is not None and value in projection.columns:
-            own = projection.select("place", "origin", cells, "observed")
+        cells = pl.col(value).alias(OWN + "cells")
+        if projection is not None and f"of {value}" in projection.columns:
+            own = projection.select("place", "origin", "observed", cells=f"of {value}")
         else:
             own = outline.details(known.select(*keys, cells)).with_columns(observed=True)
         last_observed = pl.col("observed").arg_true().max().fill_null(0)
@@ -73,10 +73,11 @@ def triangle_sections(
     )
 
 
-def _projection(reserve: Reserve, outline: Outline) -> pl.DataFrame:
+def _projection(reserve: Reserve, outline: Outline, values: Sequence[str]) -> pl.DataFrame:
     """Return the projected cells without the step to ultimate, which has no age."""
     last = outline.details(reserve.factors).group_by("place").agg(pl.col("age").max())
-    cells = outline.details(reserve.projection)
+    names = {value: f"{OWN}of {value}" for value in values}
+    cells = outline.details(reserve.projection.rename(names, strict=False))
     last_age = pl.col("place").replace_strict(last["place"], last["age"], default=None)
     return cells.filter(pl.col("age") <= last_age)
 
