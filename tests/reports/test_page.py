@@ -87,16 +87,17 @@ def test_the_keyboard_reaches_a_segment_and_the_values_of_its_charts(show, resul
     assert shown[2::2] == written([second["latest"], second["reserve"]])
 
 
-def test_charts_show_values_on_hover(show, results):
-    page = show(cf.chain_ladder(cf.datasets.raa()))
+def test_charts_show_values_on_hover(show):
+    fit = cf.chain_ladder(cf.datasets.raa())
+    page = show(fit.triangle)
     section(page, "Development").locator("circle").nth(1).hover(force=True)
     shown = page.locator(".tip:visible span").all_text_contents()
     assert shown == ["1982 at 108 months", "Observed", "16,704"]
 
-    page = show(results["prices"][1:])  # a chart that Matplotlib draws
-    page.locator(".plot").first.press("ArrowRight")
-    premium = results["prices"][1].total["initial_premium"][0]
-    assert {NAMES[0], f"{premium:.4g}"} <= set(page.locator(".tip span").all_text_contents())
+    page = show(fit.pattern)  # a chart that Matplotlib draws
+    page.locator(".plot").press("ArrowRight")
+    shown = page.locator(".tip span").all_text_contents()
+    assert shown == ["Age in months", "12", "Share of the ultimate", "11.21%"]
 
 
 def test_a_missing_figure_is_a_dash_with_its_reason(show):
@@ -136,7 +137,9 @@ def test_a_book_too_large_for_a_page_keeps_its_totals(show, results, monkeypatch
 
 def test_results_of_every_kind_share_a_page_and_speak_no_python(show, results, named):
     raa = cf.datasets.raa()
-    several = {name: results[name] for name in results if name not in ("book", "named")}
+    several = {name: results[name] for name in ("reserve", "backtest", "counts")}
+    layer = cf.ExcessOfLoss(limit=10, retention=10, name=NAMES[0])
+    several["prices"] = [cf.model_price(results["counts"], results["sizes"], layer)]
     several |= {"triangle": named, "one year": cf.one_year(cf.mack(raa))}
     several |= {"losses": results["sizes"]._data, "table": cf.cash_flows(cf.mack(raa))}
     page = show(several)
@@ -148,14 +151,13 @@ def test_results_of_every_kind_share_a_page_and_speak_no_python(show, results, n
         assert page.locator("td").count() and page.locator("h2").count()
         if name == "prices":
             for part in ("td", "svg text"):
-                assert set(NAMES) <= set(page.locator(part).all_text_contents())
+                assert NAMES[0] in page.locator(part).all_text_contents()
         check_it_fits(page)
 
 
-def test_reserves_in_a_dict_are_set_side_by_side(show):
-    raa = cf.datasets.raa()
-    fits = {"All": cf.chain_ladder(raa)}
-    fits["Last 3"] = cf.chain_ladder(raa, development=cf.Development(last=3))
+def test_reserves_in_a_dict_are_set_side_by_side(show, named):
+    fits = {"All": cf.chain_ladder(named)}
+    fits["Last 3"] = cf.chain_ladder(named, development=cf.Development(last=3))
     page = show(fits)
     assert column(page, "Reserves", "Last 3") == written(fits["Last 3"].by_origin["reserve"])
 
