@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe.losses.history import _findings as history_notes
 from tests.building import quiet
 
 ROOT = Path(__file__).parents[1]
@@ -51,7 +52,9 @@ def test_page(page, tmp_path, monkeypatch):
 
 
 def test_every_note_code_is_listed_and_bold_if_it_warns():
-    warns = {}
+    # The names of these are chosen as the code runs, so the search below cannot see them.
+    warns = {name: kind.warns_above < 1 for name, kind in history_notes._KINDS.items()}
+    warns |= {"year_without_losses": False, "premium_beyond_losses": True}
     for file in (ROOT / "claimframe").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             is_note = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Code", "remark")
