@@ -27,6 +27,7 @@ _ERRORS = {
     "Num": "#NUM!",
     "Ref": "#REF!",
 }
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, EOFError, RuntimeError, KeyError, ValueError)
 _MAY_HAVE_COMMA = rf"{POINT_OR_THOUSANDS}|\d\.\d{{3}}[.,]\d|^\W*\d+,(\d\d?|\d{{4,}})\W*$"
 
 
@@ -34,7 +35,7 @@ def read_sheets(content: bytes, what: str, wanted: Sequence[str] | None) -> list
     """Return the sheets that are named, or else the visible ones that are not empty."""
     import fastexcel
 
-    damage = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, ParseError)
+    damage = (fastexcel.FastExcelError, *_DAMAGE)
     try:
         archive = Archive(content, what) if content.startswith(b"PK") else None
         book = fastexcel.read_excel(content if archive is None else archive.for_fastexcel())
@@ -44,7 +45,10 @@ def read_sheets(content: bytes, what: str, wanted: Sequence[str] | None) -> list
             sheet = _read(book, name, what, is_named=bool(wanted))
             if sheet is not None:
                 sheets.append(_completed(sheet, archive, content, book.sheet_names.index(name)))
-    except (*damage, EOFError, RuntimeError, KeyError) as error:
+    except BaseException as error:
+        is_panic = type(error).__name__ == "PanicException"  # which fastexcel does not export
+        if isinstance(error, ClaimframeError) or not (is_panic or isinstance(error, damage)):
+            raise
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise ClaimframeError(
             f"Cannot read {what} as a workbook: {reason}. It may be damaged, or have a password."

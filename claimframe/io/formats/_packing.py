@@ -33,16 +33,19 @@ def read_bytes(file: Place, size: int | None = None) -> bytes:
         try:
             stream = _unpacking(handle, file.name)
             if stream is None:
-                return handle.read(-1 if size is None else size)
+                return handle.read() if size is None else handle.read(size)
             content = _up_to(stream, MAX_UNPACKED + 1 if size is None else size)
         except (
             EOFError,
             OSError,
             RuntimeError,
+            ValueError,
             zlib.error,
             lzma.LZMAError,
             zipfile.BadZipFile,
         ) as error:
+            if isinstance(error, ClaimframeError):
+                raise
             raise ClaimframeError(
                 f"The compressed file {file.name!r} is damaged, or has a password: {error}."
             ) from error

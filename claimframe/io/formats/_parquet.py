@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -85,9 +86,10 @@ def _polars_finds(keys: pl.DataFrame, found: Sequence[Found], stored: Sequence[s
     if {plain_name(name) for name in keys.columns} & {plain_name(name) for name in stored}:
         return False
     for entry in found:
-        whole = keys_of(re.split(r"[/\\]", str(entry.file))[:-1])
+        folders = re.split(r"[/\\]", str(entry.file))[:-1]
+        whole = [unquote(own.partition("=")[0]) for own in folders if "=" in own]
         is_plain = not re.search(r"=(NULL)?[/\\]|=[^/\\]*[=%]", str(entry.file))
-        if not is_plain or not list(whole) == list(keys_of(entry.folders)) == keys.columns:
+        if not is_plain or not whole == list(keys_of(entry.folders)) == keys.columns:
             return False
     return True
 
@@ -129,9 +131,9 @@ def _through_arrow(file: Place, kind: Kind, source: Source) -> Scan:
                 table = opened.read()
         else:
             table = feather.read_table(in_memory(file), memory_map=False)
-    except (pa.ArrowException, OSError) as error:
+        return from_arrow(table, source)
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged. {error}") from error
-    return from_arrow(table, source)
 
 
 def _with_pandas_index(frame: pl.LazyFrame, footer: bytes) -> pl.LazyFrame:
