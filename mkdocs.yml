@@ -20,10 +20,15 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Tutorials: [tutorials/year-end.md, tutorials/renewal.md]
-  - Reserving: [triangles.md, claims.md, files.md, best-estimate.md, reserving.md, choosing.md, ranges.md, review.md]
-  - Pricing: [distributions.md, aggregate.md, pricing.md, catastrophes.md]
+  - Tutorials: [tutorials/year-end.md, tutorials/renewal.md, tutorials/pipeline.md]
+  - Data: [files.md, triangles.md, claims.md]
+  - Reserving: [best-estimate.md, review.md, reserving.md, choosing.md, ranges.md]
+  - Pricing: [pricing.md, distributions.md, aggregate.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
+  - Notebooks:
+      - notebooks/reserve_review.md
+      - notebooks/price_a_tower.md
+      - notebooks/from_transactions.md
   - Reference: [glossary.md, methods.md, agreement.md, benchmarks.md, notes.md, saving.md]
   - API:
       - api/triangles.md

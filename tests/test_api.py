@@ -13,7 +13,7 @@ from tests.building import quiet
 # These come from functions or class methods. Their constructors are private.
 RESULTS = "Aggregate Backtest Cession Check Diagnostics Fit GroupedLosses LossTable OneYear Pattern"
 RESULTS += " Price Reserve Triangle ExposureCurve Law CountLaw"
-RESULTS += " EventCession EventTable Portfolio"
+RESULTS += " ClaimHistory EventCession EventTable Portfolio Review Selections"
 
 
 def signature(function):
@@ -71,9 +71,6 @@ def flags():
             if not argument.children:
                 choices = "".join(f" {choice}" for choice in argument.get_choices(force=True) or ())
                 yield f"claimframe {command} {' '.join(sorted(set(argument.names)))}{choices}"
-
-
-RESULTS += " Review Selections"
 
 
 def tables():

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import json
 import re
 import shutil
 from pathlib import Path
@@ -68,3 +69,12 @@ def test_every_note_code_is_listed_and_bold_if_it_warns():
 
 def test_no_amount_is_shown_with_an_exponent():
     assert [page.name for page in PAGES if re.search(r"\d\.\d+e\+?\d", examples(page))] == []
+
+
+@pytest.mark.parametrize(
+    "notebook", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda own: own.stem
+)
+def test_the_site_shows_each_notebook_as_it_is(notebook):
+    page = (ROOT / "docs" / "notebooks" / f"{notebook.stem}.md").read_text("utf-8")
+    for cell in json.loads(notebook.read_text("utf-8"))["cells"]:
+        assert "".join(cell["source"]) in page, "run examples/publish.py"

@@ -10,7 +10,7 @@ import claimframe as cf
 ROOT = Path(__file__).parents[2]
 PAGES = [
     page
-    for page in sorted(ROOT.glob("docs/*.md"))
+    for page in sorted(ROOT.glob("docs/**/*.md"))
     if "```sh\nclaimframe" in page.read_text("utf-8")
 ]
 
