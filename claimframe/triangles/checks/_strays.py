@@ -22,12 +22,20 @@ class Stray(NamedTuple):
     nearest: int
 
 
+def _sample(dates: Ints) -> Ints:
+    """Take rows at uneven steps. Even ones could meet the same cell of every segment."""
+    if len(dates) <= _SAMPLE:
+        return dates
+    golden_steps = np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1
+    return dates[(golden_steps * len(dates)).astype(np.int64)]
+
+
 def late_stray(months: Ints, *, least_years: int) -> Stray | None:
     """Return a few late months that lie at least so many years after the rest.
 
     The gap must also be twice as wide as any other, so that sparse data stays quiet.
     """
-    sample = months[:: max(len(months) // _SAMPLE, 1)]
+    sample = _sample(months)
     last = int(months.max()) // 12
     if len(sample) > 100 and np.mean(sample // 12 > last - least_years) > 3 * _MOST_STRAYS:
         return None
@@ -77,7 +85,7 @@ def doubt_dates(origins: Ints, valuations: Ints, log: ReadLog, *, is_cut: bool) 
 
 def doubt_loss_dates(days: Ints, name: str, log: ReadLog) -> None:
     """Warn of a stray date of loss, which would stretch the period of observation."""
-    sample = days[:: max(len(days) // _SAMPLE, 1)]
+    sample = _sample(days)
     low, high = np.quantile(sample, [2 * _MOST_STRAYS, 1 - 2 * _MOST_STRAYS])
     if len(sample) > 100 and max(low - days.min(), days.max() - high) < 4 * 365:
         return
