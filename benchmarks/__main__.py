@@ -19,6 +19,7 @@ MODULES = (
     "methods",
     "best_estimate",
     "review",
+    "claims",
     "fitting",
     "totals",
     "catastrophes",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Literal
 
 import polars as pl
 from cyclopts import Group, Parameter
@@ -15,6 +15,14 @@ from claimframe.io import load
 from claimframe.reserving import Calibration, Reserve
 from claimframe.reserving.results._calibration import check_calibration
 
+_QUANTILES = [0.05, 0.5, 0.75, 0.95, 0.995]
+# The table that a flag asks for without --table. The first one that is given decides.
+_TABLE_OF = {
+    "confidence": "risk_adjustment",
+    "discount": "cash_flows",
+    "quantiles": "quantiles",
+    "calibration": "quantiles",
+}
 _FLAGS_OF = {
     "quantiles": {"quantiles", "calibration", "level"},
     "tvar": {"quantiles", "level"},
@@ -42,13 +50,8 @@ class Ranges:
     def table_for(self, table: str | None) -> str:
         """Return the table that is asked for, and refuse a flag that it would ignore."""
         given = {name for name, value in asdict(self).items() if value is not None}
-        implied = {
-            "confidence": "risk_adjustment",
-            "discount": "cash_flows",
-            "quantiles": "quantiles",
-            "calibration": "quantiles",
-        }
-        name = table or next((implied[key] for key in implied if key in given), "by_origin")
+        implied = [own for key, own in _TABLE_OF.items() if key in given]
+        name = table or (implied[0] if implied else "by_origin")
         if unused := sorted(given - _FLAGS_OF.get(name, set())):
             raise ClaimframeError(f"{flag(unused[0])} does not apply to --table {name}.")
         if self.level == "book" and name in ("one_year", "cash_flows"):
@@ -56,30 +59,33 @@ class Ranges:
         return name
 
     def table(self, fit: Reserve, name: str, reading: Reading) -> pl.DataFrame:
-        level, p = self.level or "segment", self.quantiles or [0.05, 0.5, 0.75, 0.95, 0.995]
-        discount, calibration = (
-            reading.number_or_source(self.discount),
-            calibration_from(self.calibration),
-        )
-        confidence = 0.75 if self.confidence is None else self.confidence
-        makers: dict[str, Any] = {
-            "quantiles": lambda: fit.quantile(p, calibration=calibration, level=level),
-            "tvar": lambda: fit.tvar(p, level=level),
-            "simulations": lambda: fit.simulations(level=level),
-            "one_year": lambda: getattr(
-                reserving.one_year(fit), "by_origin" if level == "origin" else "total"
-            ),
-            "cash_flows": lambda: reserving.cash_flows(
-                fit, discount=discount, level=cast("Any", level)
-            ),
-            "risk_adjustment": lambda: reserving.risk_adjustment(
-                fit, confidence=confidence, discount=discount, calibration=calibration
-            ),
-            "residuals": lambda: reserving.diagnose(fit).residuals,
-            "tests": lambda: reserving.diagnose(fit).tests,
-        }
-        table: pl.DataFrame = makers[name]() if name in makers else getattr(fit, name)
-        return table
+        level, p = self.level or "segment", self.quantiles or _QUANTILES
+        discount = reading.number_or_source(self.discount)
+        calibration = calibration_from(self.calibration)
+        match name:
+            case "quantiles":
+                return fit.quantile(p, calibration=calibration, level=level)
+            case "tvar":
+                return fit.tvar(p, level=level)
+            case "simulations":
+                return fit.simulations(level=level)
+            case "one_year":
+                risk = reserving.one_year(fit)
+                return risk.by_origin if level == "origin" else risk.total
+            case "cash_flows":
+                row: Literal["origin", "segment"] = "origin" if level == "origin" else "segment"
+                return reserving.cash_flows(fit, discount=discount, level=row)
+            case "risk_adjustment":
+                confidence = 0.75 if self.confidence is None else self.confidence
+                return reserving.risk_adjustment(
+                    fit, confidence=confidence, discount=discount, calibration=calibration
+                )
+            case "residuals":
+                return reserving.diagnose(fit).residuals
+            case "tests":
+                return reserving.diagnose(fit).tests
+        own_table: pl.DataFrame = getattr(fit, name)
+        return own_table
 
 
 def calibration_from(text: str | None) -> Calibration | None:
