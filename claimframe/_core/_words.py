@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 DASH = "–"  # stands for a missing figure
 
@@ -23,16 +24,20 @@ WORDS = {
     "calendar_p": "calendar p-value",
     "calendar_z": "calendar Z",
     "cape_cod": "Cape Cod",
+    "case_run_off": "case run-off",
     "cdf": "distribution function",
     "chi_square": "chi-square",
     "clark": "Clark's growth curve",
     "correlation_p": "correlation p-value",
     "correlation_t": "correlation T",
+    "ex_high_low": "without high and low",
     "fft": "FFT",
     "frequency_severity": "frequency and severity",
     "ibnr": "IBNR",
     "inflation_adjusted": "inflation-adjusted chain ladder",
     "ks": "K-S distance",
+    "last_3": "latest 3",
+    "last_5": "latest 5",
     "ler_rating": "loss elimination rating",
     "likelihood": "maximum likelihood",
     "log_likelihood": "log-likelihood",
@@ -80,6 +85,11 @@ def capitalised(text: str) -> str:
 def label(name: str) -> str:
     """Return a name's words as a heading."""
     return capitalised(words(name))
+
+
+def listed(items: Sequence[str]) -> str:
+    """Return `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def plain_message(message: str, *, with_code: bool = False) -> str:

@@ -10,8 +10,8 @@ from claimframe.io.saving._excel import new_book
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._writer import replacing
 from claimframe.reports.documents._exhibits import exhibit_of
+from claimframe.reports.documents._html import html_of
 from claimframe.reports.documents._workbook import write_tables
-from claimframe.reports.pages._html import html_of
 
 
 def report(result: Any, path: FilePath, *, title: str | None = None) -> None:

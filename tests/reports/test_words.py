@@ -20,7 +20,7 @@ from tests.reports.reading import PYTHON
         ("Our_own(layer=1)", "Our_own(layer=1)"),
         (
             cf.Development(last=5, drop_high=1, pool="line", tail=1.05),
-            "volume-weighted average of the latest 5 origins; without the 1 highest ratio of each "
+            "volume-weighted average of the latest 5 origins; without the highest ratio of each "
             "age; pooled by line; tail factor 1.05",
         ),
     ],

@@ -47,7 +47,7 @@ def write_review(review: Review, book: Book, exhibit: Exhibit, title: str) -> No
     _summary(sheets, selection).write(book, has_total=review.total.height > 1)
     for sheet in (selection, sheets.methods, sheets.factors, sheets.data):
         sheet.write(book)
-    if (opening := review._common.opening) is not None:
+    if (opening := review._groundwork.opening) is not None:
         _movement(sheets, selection, opening).write(book, has_total=True)
     tables = {"log": review.log, "attention": review.attention}
     guided = replace(exhibit, tables=tables, assumptions=exhibit.assumptions | _HOW_TO_DECIDE)

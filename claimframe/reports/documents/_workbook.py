@@ -10,8 +10,8 @@ import polars as pl
 from claimframe._core._words import label
 from claimframe._version import __version__
 from claimframe.io.saving._excel import SHEET_ROWS, Book
+from claimframe.reports._wording import in_words, plain_notes
 from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reports.documents._prose import in_words, plain_notes
 
 Formulas = Mapping[tuple[int, str], str]  # by a table's row and column
 

@@ -13,7 +13,7 @@ from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe._core._words import plain_message
 from claimframe.reports.documents._review_exhibit import assumptions_only
 from claimframe.reports.notebook._decisions import Step, step_of
-from claimframe.reports.pages._html import script_of, style
+from claimframe.reports.pages._browser import script_of, style
 from claimframe.reports.pages._review_page import outline_of, review_page
 from claimframe.reserving import Review
 

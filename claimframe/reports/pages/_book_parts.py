@@ -8,7 +8,7 @@ import polars as pl
 
 from claimframe._core._notes import SERIOUS_CODES
 from claimframe._core._words import capitalised
-from claimframe.reports.documents._prose import plain_notes
+from claimframe.reports._wording import plain_notes
 from claimframe.reports.pages._layout import PROSE, Page, Section, listing
 from claimframe.reports.pages._outline import OWN, Outline
 

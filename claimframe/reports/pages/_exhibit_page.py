@@ -6,8 +6,8 @@ import polars as pl
 
 from claimframe._core._text_tables import decimals_for, kinds_of_notes
 from claimframe._core._words import DASH, WORDS, capitalised, label, words
-from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reports.documents._prose import in_words, plain_notes
+from claimframe.reports._wording import in_words, plain_notes
+from claimframe.reports.pages._content import Content
 from claimframe.reports.pages._layout import (
     MONEY,
     SIGNIFICANT,
@@ -28,36 +28,36 @@ _HALF_WIDTH = 4  # columns
 _NAMES_OF_CODE = ("method", "measure", "parameter", "side", "family", "kind", "status")
 
 
-def exhibit_page(exhibit: Exhibit) -> Page:
-    page = Page(in_words(exhibit.heading))
+def exhibit_page(content: Content) -> Page:
+    page = Page(in_words(content.heading))
     sections = []
-    if exhibit.figures:
-        texts = (_NO_FIGURE.get(text, text) for text in exhibit.figures.values())
+    if content.figures:
+        texts = (_NO_FIGURE.get(text, text) for text in content.figures.values())
         columns = {f"figure {at}": pl.Series([t], dtype=pl.String) for at, t in enumerate(texts)}
         page.add("figures", at_place(pl.DataFrame(columns)))
-        names = (capitalised(in_words(name)) for name in exhibit.figures)
+        names = (capitalised(in_words(name)) for name in content.figures)
         sections.append(figures("figures", dict(zip(names, columns, strict=True))))
     tables = [
-        table_section(page, name, table, exhibit.notes) for name, table in exhibit.tables.items()
+        table_section(page, name, table, content.notes) for name, table in content.tables.items()
     ]
-    sections += [*tables[:1], *pictures_of(exhibit), *tables[1:]]
-    if exhibit.notes.height:
+    sections += [*tables[:1], *pictures_of(content), *tables[1:]]
+    if content.notes.height:
         notes = plain_notes(
-            kinds_of_notes(exhibit.notes).select(note="message", count="count"), "note"
+            kinds_of_notes(content.notes).select(note="message", count="count"), "note"
         )
         sections.append(table_section(page, "notes", notes))
-    page.views["whole"] = [*sections, *assumption_sections(page, exhibit)]
+    page.views["whole"] = [*sections, *assumption_sections(page, content)]
     return page
 
 
-def pictures_of(exhibit: Exhibit) -> list[Section]:
-    drawn = (picture(*chart, f"chart {at}") for at, chart in enumerate(exhibit.charts))
+def pictures_of(content: Content) -> list[Section]:
+    drawn = (picture(*chart, f"chart {at}") for at, chart in enumerate(content.charts))
     return [section for section in drawn if section is not None]
 
 
-def assumption_sections(page: Page, exhibit: Exhibit) -> list[Section]:
-    facts = [[capitalised(name), capitalised(text)] for name, text in exhibit.stated.items()]
-    tables = (table_section(page, *item, everywhere=True) for item in exhibit.stated_tables.items())
+def assumption_sections(page: Page, content: Content) -> list[Section]:
+    facts = [[capitalised(name), capitalised(text)] for name, text in content.stated.items()]
+    tables = (table_section(page, *item, everywhere=True) for item in content.stated_tables.items())
     return [Section("Assumptions", [{"kind": "facts", "facts": facts}]), *tables]
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._words import capitalised
+from claimframe.reports._wording import in_words
 from claimframe.reports.charts import _canvas
 from claimframe.reports.charts._canvas import Axes, Choice, extra
 from claimframe.reports.charts._plot import axes_for, charts_of
-from claimframe.reports.documents._prose import in_words
 from claimframe.reports.pages._layout import Section
 
 _SIZE = (6.2, 3.3)  # inches, of 72 units each

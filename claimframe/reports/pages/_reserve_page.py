@@ -9,10 +9,10 @@ import polars as pl
 
 from claimframe._core._arrays import floats
 from claimframe._core._words import label, words
-from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reports.documents._prose import plain_notes
+from claimframe.reports._wording import plain_notes
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _reserve_figures as numbers
+from claimframe.reports.pages._content import Content
 from claimframe.reports.pages._exhibit_page import assumption_sections, pictures_of
 from claimframe.reports.pages._layout import (
     COUNT,
@@ -37,7 +37,7 @@ _IMPLIED = (
 )
 
 
-def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
+def reserve_page(reserve: Reserve, content: Content) -> Page:
     estimate, attention = reserve._estimate, _attention(reserve)
     sizes = np.fmax(*(np.abs(floats(reserve.total[name])) for name in ("latest", "ultimate")))
     outline = Outline.of(
@@ -62,12 +62,12 @@ def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
     added = list(estimate.added_columns)
     columns = ["latest", "developed", "ultimate", *added, "reserve", "std_error", "low", "high"]
     columns = [name for name in columns if name in origins.columns]
-    assumptions = assumption_sections(page, exhibit)
+    assumptions = assumption_sections(page, content)
     own = _headline(labels, totals, added)
     page.views["brief segment"] = own
     page.views["segment"] = [
         *own,
-        *_of_segment(page, outline, reserve, exhibit, columns),
+        *_of_segment(page, outline, reserve, content, columns),
         parts.notes_section(of_sums=False),
         *assumptions,
     ]
@@ -121,7 +121,7 @@ def _by_origin(columns: list[str], *, half: bool = False) -> Section:
 
 
 def _of_segment(
-    page: Page, outline: Outline, reserve: Reserve, exhibit: Exhibit, columns: list[str]
+    page: Page, outline: Outline, reserve: Reserve, content: Content, columns: list[str]
 ) -> list[Section]:
     estimate = reserve._estimate
     values = [reserve.value, *estimate.other_values]
@@ -138,7 +138,7 @@ def _of_segment(
     if estimate.uncertainty is not None:
         sections.append(numbers.percentiles_section())
     if len(outline.segments) == 1 and find_spec("matplotlib"):
-        sections += pictures_of(exhibit)
+        sections += pictures_of(content)
     return sections
 
 

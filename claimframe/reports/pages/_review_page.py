@@ -7,10 +7,10 @@ import polars as pl
 from claimframe._core._arrays import floats
 from claimframe._core._errors import counted
 from claimframe._core._words import label, plain_message
-from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reports.documents._prose import plain_notes
+from claimframe.reports._wording import plain_notes
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _review_tables as tables
+from claimframe.reports.pages._content import Content
 from claimframe.reports.pages._exhibit_page import assumption_sections
 from claimframe.reports.pages._layout import (
     PERCENT,
@@ -58,7 +58,7 @@ def outline_of(review: Review, first: int | None = None) -> Outline:
     return Outline.of(review.triangle, floats(sizes), group_by=review.pool, first=wanted)
 
 
-def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None) -> Page:
+def review_page(review: Review, content: Content, outline: Outline | None = None) -> Page:
     """The widget gives an outline of only the place that is open."""
     outline = outline or outline_of(review)
     ages = review.reserve._estimate.developed.horizon.max()
@@ -69,7 +69,7 @@ def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None
     amounts = _amounts(review)
     headline = [_headline(amounts), parts.REMARKS]
     movement = tables.movement_section(page, outline, review)
-    closing = [tables.log_section(page, review), *assumption_sections(page, exhibit)]
+    closing = [tables.log_section(page, review), *assumption_sections(page, content)]
 
     page.views["brief segment"] = headline
     if outline.is_detailed.any():

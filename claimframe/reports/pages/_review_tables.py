@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
-
 import polars as pl
 
 from claimframe._core._words import capitalised, label, words
-from claimframe.reports.documents._prose import described, in_words, plain_notes
+from claimframe.reports._wording import plain_notes
 from claimframe.reports.pages._book_parts import known_sum, with_reasons
 from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, listing
 from claimframe.reports.pages._outline import Outline
 from claimframe.reports.pages._reserve_figures import ERRORS, LABELS, figures_of
-from claimframe.reserving import Development, Review
+from claimframe.reserving import Review
 
 _AMOUNTS = ("exposure", "paid", "case", "ibnr", "unpaid", "ultimate", "loss_ratio")
 _STEPS = {
@@ -129,15 +127,8 @@ def movement_section(page: Page, outline: Outline, review: Review) -> list[Secti
 
 
 def log_section(page: Page, review: Review) -> Section:
-    choices = []
-    for entry, text in zip(review._state.entries, review.log["choice"], strict=True):
-        if isinstance(development := getattr(entry.decision, "development", None), Development):
-            text = f"{text.partition(':')[0]}: {described(development)}".removesuffix("; no tail")
-        elif getattr(entry.decision, "typed", ()):
-            text = re.sub(r"( at \d+)(?=,|$)", r"\1 months", text)
-        choices.append(capitalised(in_words(text.replace(" as listed", ""))))
-    log = plain_notes(review.log, "note").with_columns(choice=pl.Series(choices, dtype=pl.String))
-    log = log.with_columns(pl.col("segments").str.replace_all(r"(^|[,;] )(\w+)=", "$1$2 "))
+    choices = pl.Series(map(capitalised, review.log["choice"]), dtype=pl.String)
+    log = plain_notes(review.log, "note").with_columns(choice=choices)
     labels = {"decision": "No.", "effect": "Effect on the ultimate"}
     looks = dict.fromkeys(["segments", "origins"], PROSE)
     page.add("log", at_place(log), labels=labels, looks=looks)

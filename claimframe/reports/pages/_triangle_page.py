@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._words import label, words
-from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.pages import _book_parts as parts
+from claimframe.reports.pages._content import Content
 from claimframe.reports.pages._layout import Page, Section, figures, listing
 from claimframe.reports.pages._outline import OWN, Outline
 from claimframe.reports.pages._triangle_parts import heat_map, heat_section, triangle_sections
@@ -16,7 +16,7 @@ from claimframe.triangles import Triangle
 _UNKNOWN = "An amount to date is unknown."
 
 
-def triangle_page(triangle: Triangle, exhibit: Exhibit) -> Page:
+def triangle_page(triangle: Triangle, content: Content) -> Page:
     amounts = [name for name in triangle.values if name not in triangle._contents.ratios]
     columns = [f"to date: {name}" for name in amounts]
     labels = {

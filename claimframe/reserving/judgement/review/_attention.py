@@ -11,6 +11,7 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats, nullable, sums_by
 from claimframe._core._notes import quietly
 from claimframe._core._text_tables import decimals_for
+from claimframe._core._words import listed, words
 from claimframe.reserving.analysis._movement import outturn_of
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis
 from claimframe.reserving.judgement.review._methods import BEST, Basis
@@ -63,19 +64,19 @@ def attention(
     always = np.array([concern.is_always_listed for concern in concerns])[:, None]
     stakes[(stakes < _MATERIAL * np.nansum(np.abs(book.unpaid))) & ~always] = 0.0
     at_stake, ranks = stakes.max(axis=0), np.argsort(-stakes, axis=0, kind="stable")
-    listed = np.argsort(-at_stake, kind="stable")[: np.count_nonzero(at_stake)]
+    ranked = np.argsort(-at_stake, kind="stable")[: np.count_nonzero(at_stake)]
 
     def message(segment: int) -> str:
         own = [at for at in ranks[:, segment].tolist() if stakes[at, segment] > 0]
         return " ".join(concerns[at].sentence(segment) for at in own)
 
     columns = [
-        pl.Series("at_stake", at_stake[listed]),
-        nullable("unpaid", book.unpaid[listed]),
-        pl.Series("concern", [concerns[at].name for at in ranks[0, listed]], pl.String),
-        pl.Series("message", [message(segment) for segment in listed.tolist()], pl.String),
+        pl.Series("at_stake", at_stake[ranked]),
+        nullable("unpaid", book.unpaid[ranked]),
+        pl.Series("concern", [concerns[at].name for at in ranks[0, ranked]], pl.String),
+        pl.Series("message", [message(segment) for segment in ranked.tolist()], pl.String),
     ]
-    return state.basis.grid.segments.label(listed, columns)
+    return state.basis.grid.segments.label(ranked, columns)
 
 
 def _money(amount: float) -> str:
@@ -106,7 +107,8 @@ class _Book:
         def sentence(at: int) -> str:
             return (
                 f"The methods disagree: unpaid runs from {_money(unpaid[low[at], at])} by "
-                f"{names[low[at]]} to {_money(unpaid[high[at], at])} by {names[high[at]]}."
+                f"{words(names[low[at]])} to {_money(unpaid[high[at], at])} by "
+                f"{words(names[high[at]])}."
             )
 
         stake = np.where(spread > _WIDE * self.size, np.fmin(spread, self.size), 0.0)
@@ -232,9 +234,7 @@ class _Book:
             names = [period_label(m, grid.calendar.grain) for m in grid.rows[1][own][rows[own]]]
             if len(names) > 3:
                 names = [f"{len(names)} origins from {names[0]} to {names[-1]}"]
-            return text.replace(
-                "{}", " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-            )
+            return text.replace("{}", listed(names))
 
         stakes = self.sums(np.where(rows, np.nan_to_num(stake), 0.0))
         return Concern(name, stakes, sentence, is_always_listed)

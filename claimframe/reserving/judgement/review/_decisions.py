@@ -8,9 +8,11 @@ from datetime import date
 from typing import Any, ClassVar, TypeAlias
 
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted, nearest
+from claimframe._core._words import words
 from claimframe.io.saving._types import register_types
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.judgement._factor_words import development_in_words
 from claimframe.reserving.judgement.review._methods import Recipe
 from claimframe.reserving.judgement.review._scope import Scope, plain_key
 
@@ -55,7 +57,8 @@ class Weights(Decision):
         return {"weights": dict(self.weights)}
 
     def choice_text(self) -> str:
-        return ", ".join(f"{100 * share:.4g}% {name}" for name, share in self.weights if share)
+        used = ((name, share) for name, share in self.weights if share)
+        return ", ".join(f"{100 * share:.4g}% {words(name)}" for name, share in used)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,12 +98,12 @@ class Factors(Decision):
 
     def choice_text(self) -> str:
         if self.development is None:
-            typed = (f"{f:.6g} {'as the' if age == TAIL else 'at'} {age}" for age, f in self.typed)
+            places = ("as the tail" if age == TAIL else f"at {age} months" for age, _ in self.typed)
+            typed = (f"{f:.6g} {place}" for (_, f), place in zip(self.typed, places, strict=True))
             return f"{self.value}: {', '.join(typed)}"
         if isinstance(self.development, Pattern):
             return f"{self.value}: a given pattern"
-        terms = [_term(name, given) for name, given in _plain(self.development).items()]
-        return f"{self.value}: {', '.join(terms) or 'volume-weighted, all origins'}"
+        return f"{self.value}: {development_in_words(self.development)}"
 
 
 def _plain(development: Development) -> dict[str, Any]:
@@ -122,13 +125,6 @@ def _with_ages_as(kind: Callable[[Any], object], arguments: Mapping[str, Any]) -
         else given
         for name, given in arguments.items()
     }
-
-
-def _term(name: str, given: object) -> str:
-    if not isinstance(given, list):
-        return f"{name}={given}"
-    rows = [f"({', '.join(map(str, row.values()))})" for row in given]
-    return f"{name} {counted(len(rows), 'row') if len(rows) > 6 else ' '.join(rows)}"
 
 
 def selection(weights: object, ultimate: object, **common: Any) -> Decision:
@@ -225,7 +221,7 @@ class Selections:
         >>> review = cf.review(cf.datasets.taylor_ashe())
         >>> review.select(weights={"paid_chain_ladder": 1}, min_age=60, reason="Mature").selections
         Selections: 1 decision
-        1. 100% paid_chain_ladder; segments: all; origins: aged 60 months or more. Mature
+        1. 100% paid chain ladder; segments: all; origins: aged 60 months or more. Mature
     """
 
     _decisions: tuple[Decision, ...] = ()

@@ -27,8 +27,8 @@ from claimframe.reserving.judgement.review import (
     _notes,
     _tables,
 )
-from claimframe.reserving.judgement.review._common import Common
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
+from claimframe.reserving.judgement.review._groundwork import Groundwork
 from claimframe.reserving.judgement.review._methods import Recipe
 from claimframe.reserving.judgement.review._scope import Scope, Where
 from claimframe.reserving.judgement.review._state import State
@@ -47,10 +47,10 @@ class Review:
     """
 
     _state: State
-    _common: Common
+    _groundwork: Groundwork
 
-    def __init__(self, state: State, common: Common) -> None:
-        self.__dict__.update(_state=state, _common=common)
+    def __init__(self, state: State, groundwork: Groundwork) -> None:
+        self.__dict__.update(_state=state, _groundwork=groundwork)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Review cannot be changed. Keep the one that a decision returns.")
@@ -116,20 +116,20 @@ class Review:
         They are `paid_to_reported, case_run_off, average_case, closure_rate, paid_severity,
         reported_severity, paid_loss_ratio, reported_loss_ratio`.
         """
-        return self._common.diagnosis.table
+        return self._groundwork.diagnosis.table
 
     @property
     def shifts(self) -> pl.DataFrame:
         """Keys, `valuation, measure, change, score, message`: diagonals unlike earlier ones."""
-        return self._common.diagnosis.shifts
+        return self._groundwork.diagnosis.shifts
 
     @cached_property
     def factor_choices(self) -> pl.DataFrame:
         """Keys, `value, age`, the averages `volume, simple, last_3, last_5, ex_high_low`, then
         `pool, previous, selected, to_ultimate, reason`. The last age's factor is the tail."""
-        opening = self._common.opening
+        opening = self._groundwork.opening
         previous = {} if opening is None else opening.patterns
-        return _factor_tables.factor_choices(self._state, self._common.averages, previous)
+        return _factor_tables.factor_choices(self._state, self._groundwork.averages, previous)
 
     @cached_property
     def link_ratios(self) -> pl.DataFrame:
@@ -139,8 +139,10 @@ class Review:
     @cached_property
     def attention(self) -> pl.DataFrame:
         """Keys, `at_stake, unpaid, concern, message`: the segments to read first, largest first."""
-        common = self._common
-        return _attention.attention(self._state, self._flagged, common.diagnosis, common.opening)
+        groundwork = self._groundwork
+        return _attention.attention(
+            self._state, self._flagged, groundwork.diagnosis, groundwork.opening
+        )
 
     @cached_property
     def log(self) -> pl.DataFrame:
@@ -169,9 +171,9 @@ class Review:
 
         `closing` is `opening`, less `paid_in_period`, plus all the columns between.
         """
-        if self._common.opening is None:
+        if self._groundwork.opening is None:
             raise MissingTableError("A movement needs the review before. Give previous=.")
-        return _movement.movement(self._state, self._common.opening)
+        return _movement.movement(self._state, self._groundwork.opening)
 
     @cached_property
     def notes(self) -> pl.DataFrame:
@@ -265,7 +267,7 @@ class Review:
             raise ClaimframeError("with_method takes a name and a function, such as cf.mack.")
         state = self._state.with_method(name, Recipe(function, arguments, options))
         state.fit(name)
-        return Review(state, self._common)
+        return Review(state, self._groundwork)
 
     def without(self, decision: int) -> Review:
         """Return the review as if the decision with this number in `log` had not been made."""
@@ -289,15 +291,15 @@ class Review:
         """Write the whole review as one file, which opens with the figures that it has now."""
         from claimframe.reserving.judgement.review._saving import save
 
-        save(self._state, self._common, self.reserve._estimate, path)
+        save(self._state, self._groundwork, self.reserve._estimate, path)
 
     @classmethod
     def load(cls, path: FilePath) -> Review:
         """Return a review that `save` wrote. No method is run again."""
         from claimframe.reserving.judgement.review._saving import load
 
-        state, common, booked = load(path)
-        review = cls(state, common)
+        state, groundwork, booked = load(path)
+        review = cls(state, groundwork)
         review.__dict__["reserve"] = booked
         return review
 
@@ -316,8 +318,8 @@ class Review:
         return self._followed_by(state)
 
     def _followed_by(self, state: State) -> Review:
-        after = Review(state, self._common)
-        _notes.report_change(state, self._flagged, after._flagged, strict=self._common.strict)
+        after = Review(state, self._groundwork)
+        _notes.report_change(state, self._flagged, after._flagged, strict=self._groundwork.strict)
         return after
 
     def _summary(self) -> Summary:

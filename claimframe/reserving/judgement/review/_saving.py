@@ -18,8 +18,8 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blended
 from claimframe.reserving.judgement._moved import moved
 from claimframe.reserving.judgement.review._archive import Archive
-from claimframe.reserving.judgement.review._common import Common
 from claimframe.reserving.judgement.review._decisions import Selections
+from claimframe.reserving.judgement.review._groundwork import Groundwork
 from claimframe.reserving.judgement.review._kept_estimate import keep_estimate, kept_estimate
 from claimframe.reserving.judgement.review._methods import BEST, Basis, standard_recipes
 from claimframe.reserving.judgement.review._movement import Opening
@@ -31,13 +31,13 @@ from claimframe.reserving.results._reserve import Reserve
 _ASSUMPTIONS = ("paid", "reported", "pool", "tail", "loss_ratio", "development")
 
 
-def save(state: State, common: Common, booked: Estimate, path: FilePath) -> None:
+def save(state: State, groundwork: Groundwork, booked: Estimate, path: FilePath) -> None:
     if (suffix := Path(path).suffix.lower()) in (".xlsx", ".html", ".csv", ".json", ".toml"):
         raise ClaimframeError(
             f"A whole review is saved as .review, not as {suffix}. cf.report writes its workbook "
             "or page, and cf.save(review.selections, ...) its decisions."
         )
-    archive, basis, opening = Archive(), state.basis, common.opening
+    archive, basis, opening = Archive(), state.basis, groundwork.opening
     archive.put_triangle(basis.triangle)
     archive.put({"override": state.override, "decided_by": state.decided_by})
     archive.within("rows").put({str(at): entry.rows for at, entry in enumerate(state.entries)})
@@ -89,7 +89,7 @@ def _kept_patterns(
     return {role: kept(archive.within(role), has_keys) for role, has_keys in roles.items()}
 
 
-def load(path: FilePath) -> tuple[State, Common, Reserve]:
+def load(path: FilePath) -> tuple[State, Groundwork, Reserve]:
     with loading(path, "Review") as (rows, facts):
         archive = Archive.from_frame(rows)
         state = _kept_state(facts, archive)
@@ -110,7 +110,7 @@ def load(path: FilePath) -> tuple[State, Common, Reserve]:
             opening = Opening(archive.table("opening"), patterns, earlier["month"])
         return (
             state,
-            Common(basis, opening),
+            Groundwork(basis, opening),
             _kept_booked(facts["booked"], archive.within("booked"), state),
         )
 

@@ -69,7 +69,7 @@ class Scope:
 
     def segments_text(self) -> str:
         texts = [
-            ", ".join(f"{name}={' or '.join(map(_key_text, keys))}" for name, keys in group)
+            ", ".join(f"{name} {' or '.join(map(_key_text, keys))}" for name, keys in group)
             for group in self.groups
         ]
         if len(texts) > 3:
@@ -181,7 +181,7 @@ def _stored_keys(keys: tuple[Key, ...]) -> object:
 
 
 def _key_text(key: Key) -> str:
-    return "null" if key is None else str(key)
+    return "(blank)" if key is None else str(key)
 
 
 def _has_key(segments: Segments, name: str, keys: tuple[Key, ...], *, needs_all: bool) -> Flags:

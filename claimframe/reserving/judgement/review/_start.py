@@ -19,8 +19,8 @@ from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
-from claimframe.reserving.judgement.review._common import Common
 from claimframe.reserving.judgement.review._decisions import Selections
+from claimframe.reserving.judgement.review._groundwork import Groundwork
 from claimframe.reserving.judgement.review._methods import Basis, Recipe
 from claimframe.reserving.judgement.review._movement import Opening, check_previous, opening_of
 from claimframe.reserving.judgement.review._notes import report_start
@@ -101,7 +101,7 @@ def review(
         state.fit(name)
 
     opened = None if earlier is None else partial(_opening, earlier, basis)
-    result = Review(state, Common(basis, opened, strict))
+    result = Review(state, Groundwork(basis, opened, strict))
     report_start(state, result._flagged, strict=strict)
     return result
 

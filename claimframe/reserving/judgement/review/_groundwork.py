@@ -14,7 +14,7 @@ from claimframe.reserving.judgement.review._movement import Opening
 
 
 @dataclass(frozen=True, eq=False)
-class Common:
+class Groundwork:
     """`opened` gives the opening position, or is None without a previous review."""
 
     basis: Basis

@@ -5,9 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
-import re
 from html import escape
-from importlib import resources
 from string import Template
 from typing import Any
 from urllib.parse import quote
@@ -16,9 +14,9 @@ from claimframe._core import _html_tables
 from claimframe._core._text_tables import rows_of
 from claimframe._version import __version__
 from claimframe.reports.documents._exhibit import Exhibit
+from claimframe.reports.pages._browser import browser_file, script_of, style
 from claimframe.reports.pages._exhibit_page import exhibit_page
 
-_IMPORT = re.compile(r'^import \{[^}]*\} from "\./(\w+\.js)";\n', flags=re.MULTILINE)
 _NO_SCRIPTS = "To explore this page, open it in a browser that runs scripts."
 
 
@@ -30,7 +28,7 @@ def html_of(exhibit: Exhibit, title: str | None) -> str:
     if exhibit.parts:
         content["title"] = title or exhibit.heading
     data = json.dumps(content, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
-    return Template(_file("page.html")).substitute(
+    return Template(browser_file("page.html")).substitute(
         title=escape(str(content["title"])),
         pictures=pictures,
         style=style(),
@@ -77,30 +75,3 @@ def _without_scripts(exhibit: Exhibit, title: str | None) -> str:
             parts.append(_html_tables.table(rows_of(table, 40), 0))
     parts.append(_html_tables.bullets([": ".join(pair) for pair in exhibit.stated.items()]))
     return "".join([*parts, _html_tables.paragraph(_NO_SCRIPTS)])
-
-
-def _file(name: str) -> str:
-    return (resources.files("claimframe.reports") / "browser" / name).read_text("utf-8")
-
-
-def style() -> str:
-    return _file("report.css") + _file("tables.css")
-
-
-def script_of(entry: str) -> str:
-    """Return a module and all that it imports as one, so that users need no bundler.
-
-    The modules then share one scope, and so no two may define the same name.
-    """
-    sources: dict[str, str] = {}
-
-    def add(name: str) -> None:
-        source = _file(name)
-        for imported in _IMPORT.findall(source):
-            if imported not in sources:
-                add(imported)
-        source = re.sub(r"^export (?!default)", "", _IMPORT.sub("", source), flags=re.MULTILINE)
-        sources[name] = source
-
-    add(entry)
-    return "\n".join(sources.values())
