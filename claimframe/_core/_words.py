@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from datetime import date
 
 DASH = "–"  # stands for a missing figure
 
@@ -30,14 +31,11 @@ WORDS = {
     "clark": "Clark's growth curve",
     "correlation_p": "correlation p-value",
     "correlation_t": "correlation T",
-    "ex_high_low": "without high and low",
     "fft": "FFT",
     "frequency_severity": "frequency and severity",
     "ibnr": "IBNR",
     "inflation_adjusted": "inflation-adjusted chain ladder",
     "ks": "K-S distance",
-    "last_3": "latest 3",
-    "last_5": "latest 5",
     "ler_rating": "loss elimination rating",
     "likelihood": "maximum likelihood",
     "log_likelihood": "log-likelihood",
@@ -85,6 +83,15 @@ def capitalised(text: str) -> str:
 def label(name: str) -> str:
     """Return a name's words as a heading."""
     return capitalised(words(name))
+
+
+def name_key(name: str | None) -> str:
+    """Return what `paid_cape_cod` and a heading such as `Paid Cape Cod` have in common."""
+    return " ".join(re.sub("[_-]", " ", name or "").casefold().split())
+
+
+def day_in_words(day: date) -> str:
+    return f"{day.day} {day:%B} {day.year}"
 
 
 def listed(items: Sequence[str]) -> str:

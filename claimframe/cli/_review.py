@@ -11,13 +11,14 @@ from cyclopts import Group, Parameter
 
 from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._text_tables import cells_of, table_text
+from claimframe._core._text_tables import table_text
 from claimframe.cli._factors import Factors
 from claimframe.cli._options import OUTPUT, Output, Reading
 from claimframe.cli._ranges import Ranges
 from claimframe.cli._triangle import Shape
 from claimframe.io import save
 from claimframe.reserving import Review
+from claimframe.reserving.judgement.review._movement import STEP_LABELS
 from claimframe.triangles import Triangle
 
 Table = Literal[
@@ -148,21 +149,18 @@ def _check_targets(close: Close, output: Output, inputs: list[str | None]) -> No
 def _summary(result: Review) -> str:
     parts = [repr(result)]
     if hasattr(result, "movement"):
-        steps = result.movement.select(pl.col(pl.Float64).exclude(result.triangle.by).sum())
-        amounts = steps.transpose(
-            include_header=True, header_name="movement", column_names=["unpaid"]
-        )
-        parts.append(table_text(amounts, 1))
+        parts.append(_movement(result.movement))
     if (attention := result.attention).height:
-        first, keys = attention.head(_FIRST_TO_READ), result.triangle.by
-        names = (
-            zip(*(cells_of(first[key]) for key in keys), strict=True) if keys else [("the book",)]
-        )
-        lines = [
-            f"- {', '.join(name)}: {text}"
-            for name, text in zip(names, first["message"], strict=True)
-        ]
-        parts.append(
-            "\n".join([f"To read first ({first.height} of {attention.height:,}):", *lines])
-        )
+        first, segments = attention.head(_FIRST_TO_READ), result.triangle._contents.grid.segments
+        lines = [f"To read first ({first.height} of {attention.height:,}):"]
+        for number, text in zip(segments.find(first).tolist(), first["message"], strict=True):
+            lines.append(f"- {segments.title(number)}: {text}" if segments.by else f"- {text}")
+        parts.append("\n".join(lines))
     return "\n\n".join(parts)
+
+
+def _movement(movement: pl.DataFrame) -> str:
+    """Payments are shown as negative, so that the column adds up. A sum with a null is null."""
+    steps = movement.with_columns(-pl.col("paid_in_period")).select(list(STEP_LABELS))
+    amounts = pl.Series([None if own.has_nulls() else own.sum() for own in steps], dtype=pl.Float64)
+    return table_text(pl.DataFrame({"movement": list(STEP_LABELS.values()), "amount": amounts}), 1)

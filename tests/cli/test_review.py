@@ -30,7 +30,11 @@ def test_two_closes(run):
     assert (code, "One large claim" in errors, len(cf.load("selections.toml"))) == (0, True, 3)
     expected = cf.review(book(2024), previous=decided()).movement
     close(pl.read_csv(io.StringIO(out))["experience"], expected["experience"], atol=1e-9)
-    assert "paid_in_period" in run(f"{second} --out 2024.review")[1]
+    printed = run(f"{second} --out 2024.review")[1]
+    assert "_" not in printed
+    lines = printed.partition("movement")[2].splitlines()[1:10]
+    *steps, closing = (float(line.split()[-1].replace(",", "")) for line in lines)
+    close([sum(steps), closing], [expected["closing"].sum()] * 2, atol=4)  # each is rounded
     assert cf.load("2024.review").triangle == book(2024)
     assert run(f"{second} --strict")[0] == 2
 

@@ -1,11 +1,13 @@
 import os
 import shutil
+import subprocess
 import warnings
 
 import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe.reports.pages import _reserve_page
 
 NAMES = ["<b>A&B</b>", "=1+1", "$x$", "</script><!--"]
 
@@ -48,7 +50,7 @@ def results(named):
     }
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     if not shutil.which("chromium"):
         pytest.skip("Chromium is not installed")
@@ -65,14 +67,23 @@ def browser():
         opened.close()
 
 
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a result's page. Afterwards, check that it logged nothing and fetched nothing."""
-    page, events = browser.new_page(viewport={"width": 1280, "height": 900}), []
+@pytest.fixture(scope="session")
+def tab(browser):
+    """One tab serves all pages, since a new one takes longer than most of their tests."""
+    page, events = browser.new_page(), []
     page.set_default_timeout(20_000)
     for event in ("console", "pageerror", "request"):
         page.on(event, lambda found: events.append(getattr(found, "url", found)))
-    files = []
+    return page, events
+
+
+@pytest.fixture
+def show(tab, tmp_path):
+    """Open a result's page. Afterwards, check that it logged nothing and fetched nothing."""
+    (page, events), files = tab, []
+    page.set_viewport_size({"width": 1280, "height": 900})
+    page.emulate_media(media="screen", color_scheme="light")
+    events.clear()
 
     def opened(result, address="", **options):
         files.append(tmp_path / f"{len(files)}.html")
@@ -81,5 +92,25 @@ def show(browser, tmp_path):
         return page
 
     yield opened
-    page.close()
+    page.goto("about:blank")
     assert events == [file.as_uri() for file in files]
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Have a reserve's page do without Matplotlib, which takes most of the time."""
+    monkeypatch.setattr(_reserve_page, "find_spec", lambda name: None)
+
+
+@pytest.fixture(scope="session")
+def recalculate(tmp_path_factory):
+    """Have LibreOffice work out and save some workbooks, in the folder `out` beside them."""
+    if not shutil.which("soffice"):
+        pytest.skip("LibreOffice is not installed")
+    profile = f"-env:UserInstallation={tmp_path_factory.mktemp('profile').as_uri()}"
+
+    def run(*paths):
+        options = ["--headless", "--convert-to", "xlsx", "--outdir", paths[0].parent / "out"]
+        subprocess.run(["soffice", profile, *options, *paths], check=True, capture_output=True)
+
+    return run

@@ -87,7 +87,7 @@ def test_the_keyboard_reaches_a_segment_and_the_values_of_its_charts(show, resul
     assert shown[2::2] == written([second["latest"], second["reserve"]])
 
 
-def test_charts_show_values_on_hover(show):
+def test_charts_show_values_on_hover(show, no_pictures):
     fit = cf.chain_ladder(cf.datasets.raa())
     page = show(fit.triangle)
     section(page, "Development").locator("circle").nth(1).hover(force=True)
@@ -100,7 +100,7 @@ def test_charts_show_values_on_hover(show):
     assert shown == ["Age in months", "12", "Share of the ultimate", "11.21%"]
 
 
-def test_a_missing_figure_is_a_dash_with_its_reason(show):
+def test_a_missing_figure_is_a_dash_with_its_reason(show, no_pictures):
     page = show(cf.chain_ladder(triangle([0, 5, 6], [0, 4], [3])))
     assert column(page, "By origin", "Reserve")[2:] == ["–", "–"]
     assert "needs a missing factor" in section(page, "By origin").inner_text()
@@ -109,7 +109,7 @@ def test_a_missing_figure_is_a_dash_with_its_reason(show):
     assert rows(page, "Triangles")[1][1:] == ["1", "–", "6"]
 
 
-def test_ratios_that_are_left_out_are_struck_through_and_listed(show):
+def test_ratios_that_are_left_out_are_struck_through_and_listed(show, no_pictures):
     development = cf.Development(exclude=[(1982, 12)], tail=1.05)
     page = show(cf.chain_ladder(cf.datasets.raa(), development=development))
     assert page.locator(".left-out").all_text_contents() == ["40.425"]
@@ -173,7 +173,7 @@ def test_the_page_follows_the_readers_theme_but_prints_on_white(show, results):
     assert ink(media="print") < 60
 
 
-def test_the_fingerprint_follows_the_input_alone(tmp_path):
+def test_the_fingerprint_follows_the_input_alone(tmp_path, no_pictures):
     def fingerprint(method, *rows):
         cf.report(method(triangle(*rows)), tmp_path / "a.html")
         return re.findall(
@@ -186,11 +186,16 @@ def test_the_fingerprint_follows_the_input_alone(tmp_path):
     assert first == fingerprint(cf.mack, [0, 2], [3]) != fingerprint(cf.mack, [0, 2], [4])
 
 
-@pytest.mark.parametrize("key", ["place", "why", "cells", "low"])
-def test_a_key_may_be_named_like_a_column_of_the_page(show, key):
-    cells = cf.datasets.uk_motor().to_frame().join(pl.DataFrame({key: ["a", None]}), how="cross")
-    roles = {"origin": "origin", "age": "age", "values": "amount", "by": key}
+def test_keys_may_be_named_like_columns_of_the_page(show):
+    keys = {key: ["a", None] for key in ("place", "why", "cells", "low")}
+    cells = cf.datasets.uk_motor().to_frame().join(pl.DataFrame(keys), how="cross")
+    roles = {"origin": "origin", "age": "age", "values": "amount", "by": list(keys)}
     fit = cf.mack(cf.Triangle.from_frame(cells, **roles, cumulative=True))
-    page = show(fit, f"#{key}")
-    assert page.inner_text("h1") == "(blank)"
+    page = show(fit, "#" + "&".join(keys))
+    assert page.inner_text("h1") == ", ".join(["(blank)"] * 4)
     assert tiles(page)["Reserve"] == written(fit.total["reserve"])[1]
+
+
+def test_the_page_of_a_reserve_says_that_an_origin_has_not_ended(show, no_pictures):
+    page = show(cf.chain_ladder(cf.datasets.annual_by_quarter(), "paid"))
+    assert "2006 has not ended" in page.inner_text(".remarks")

@@ -12,6 +12,7 @@ import claimframe as cf
 from claimframe.reports.charts._plot import charts_of
 from tests.building import close, quiet, triangle
 from tests.reports.conftest import NAMES
+from tests.reviewing import book, decided
 
 
 def test_every_chart_draws_something_on_labelled_axes(results):
@@ -138,3 +139,16 @@ def test_residuals_are_worked_out_for_the_one_segment_that_is_drawn(results, mon
     monkeypatch.delattr(_diagnostics, "map_blocks")  # by which a whole book is gone through
     axes = cf.plot(fit, "residuals", segment=(86, "workers_compensation"))
     close(axes[0, 0].lines[0].get_ydata(), expected)
+
+
+@quiet
+def test_a_reviews_methods_and_movement_are_drawn():
+    review = cf.review(book(2024), previous=decided())
+    ax = cf.plot(review, segment="fire")
+    drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
+    close(drawn["paid Cape Cod"], review.by_origin.filter(line="fire")["paid_cape_cod"])
+    for segment, rows in ((None, review.total), ("fire", review.total.filter(line="fire"))):
+        *_, last_step, closing = cf.plot(review, "movement", segment=segment).containers[0]
+        ends = [last_step.get_x() + last_step.get_width(), closing.get_width()]
+        close(ends, [rows["unpaid"].sum()] * 2)
+    pyplot.close("all")

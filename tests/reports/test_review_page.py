@@ -13,6 +13,8 @@ from tests.reports.reading import (
     tiles,
     written,
 )
+from tests.reviewing import book as small_book
+from tests.reviewing import decided
 
 pytestmark = [quiet, pytest.mark.xdist_group("review page")]
 OWN = {"company": 7080, "line": "workers_compensation"}
@@ -39,9 +41,15 @@ def test_a_review_of_779_segments_shows_its_frames(show, tmp_path):
     assert [steps[n] for n in ("Unpaid at the last review", "Experience", "Unpaid now")] == written(
         sums
     )
+    by_origin = review.movement.group_by("origin").agg(pl.sum("experience")).sort("origin")
+    experience = written([*by_origin["experience"], sums[1]])
+    assert column(page, "Movement by origin", "Experience") == experience
     assert column(page, "Needs attention", "At stake") == written(review.attention["at_stake"][:5])
     assert column(page, "By line", "Unpaid")[:-1] == written(review.total_by("line")["unpaid"])
-    comparable = review.total.drop_nulls(list(review.methods))
+    # This segment's paid ladder is below -15 million, in a book of 152 million.
+    is_wild = pl.col("company").eq(33499) & pl.col("line").eq("other_liability")
+    assert "Company 33499, other_liability" in section(page, "Methods side by side").inner_text()
+    comparable = review.total.drop_nulls(list(review.methods)).filter(~is_wild)
     ladder = column(page, "Methods side by side", "Paid chain ladder")[-1:]
     assert ladder == written([comparable["paid_chain_ladder"].sum()])
     assert column(page, "Decisions", "Reason") == [REASON, "Recent years"]
@@ -75,3 +83,23 @@ def test_a_review_of_paid_amounts_alone_has_no_empty_columns(show):
         "1990", "2,063", "17,937", "20,000", "A selected amount", "A claim"
     ]  # fmt: skip
     assert column(page, "Decisions", "Choice") == ["20,000"]
+
+
+def test_a_narrow_window_shows_the_whole_of_each_sentence(show):
+    page = show(cf.review(small_book(2024), previous=decided()))
+    assert "Decision 4 (“One large claim”) has lapsed" in page.inner_text(".remarks")
+    page.set_viewport_size({"width": 380, "height": 900})
+    for title in ("Needs attention", "Decisions", "Notes"):
+        ends = "cells => cells.map(cell => cell.getBoundingClientRect().right)"
+        assert 0 < max(section(page, title).locator("td").evaluate_all(ends)) < 380
+
+
+def test_gross_and_net_are_set_side_by_side_before_the_year_has_ended(show):
+    gross = cf.datasets.annual_by_quarter()
+    net = gross.with_values(**{name: pl.col(name) * 0.75 for name in gross.values})
+    reviews = {"Gross": cf.review(gross), "Net": cf.review(net)}
+    page, unpaid = show(reviews), reviews["Gross"].total["unpaid"].item()
+    line = ["Unpaid", *written([unpaid, 0.75 * unpaid, 0.25 * unpaid]), "0.750"]
+    assert line in rows(page, "The book")
+    follow(page, page.get_by_role("link", name="Net"))
+    assert "2006 has not ended" in page.inner_text(".remarks")

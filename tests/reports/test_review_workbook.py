@@ -1,7 +1,7 @@
 """The review's workbook: its formulas, and the decisions that come back from it."""
 
+import re
 import shutil
-import subprocess
 
 import openpyxl
 import polars as pl
@@ -13,15 +13,40 @@ from tests.reviewing import book, cell, cells, decided
 
 pytestmark = quiet
 OPTIONS = {"pool": [], "loss_ratio": 0.8}
+HEADINGS = {
+    "Case reserves": "case",
+    "Selected ultimate": "ultimate",
+    "Volume-weighted": "volume",
+    "Simple average": "simple",
+    "Latest 3": "last_3",
+    "Latest 5": "last_5",
+    "Without high and low": "ex_high_low",
+    "Last review": "previous",
+    "Unpaid at the last review": "opening",
+    "Paid since": "paid_in_period",
+    "Changed assumptions": "assumptions",
+    "Changed selections": "selection",
+    "Restated history": "restated",
+    "Segments added or removed": "scope",
+    "Unpaid now": "closing",
+}
 
 
-def sheet_of(path, name):
-    header, *rows = openpyxl.load_workbook(path, data_only=True)[name].values
-    columns = zip(*rows, strict=True)
-    return {
-        str(title).replace(" ", "_"): [None if v == "" else v for v in own]
-        for title, own in zip(header, columns, strict=True)
-    }
+def name_of(heading):
+    return HEADINGS.get(heading) or re.sub("[ -]", "_", heading.lower())
+
+
+def sheets_of(path):
+    """Return each visible sheet's columns, by the names that the review's tables use."""
+    sheets = {}
+    for sheet in openpyxl.load_workbook(path, data_only=True):
+        if sheet.sheet_state == "visible":
+            header, *rows = list(sheet.values)[2 if sheet.title == "summary" else 0 :]
+            sheets[sheet.title] = {
+                name_of(heading): [None if row[at] == "" else row[at] for row in rows]
+                for at, heading in enumerate(header)
+            }
+    return sheets
 
 
 def overtype(path, *edits):
@@ -29,7 +54,7 @@ def overtype(path, *edits):
     workbook = openpyxl.load_workbook(path)  # saving it again drops the formulas' values
     for name, row, typed in edits:
         sheet = workbook[name]
-        titles = [own.value.replace(" ", "_") for own in sheet[1]]
+        titles = [name_of(own.value) for own in sheet[1]]
         for title, value in typed.items():
             target = sheet.cell(row + 2, titles.index(title) + 1)
             assert target.fill.fgColor.rgb == "FFFFF6DD"
@@ -47,22 +72,28 @@ def same(path, review):
             [review.movement, review.movement.select(pl.col(pl.Float64).sum())], how="diagonal"
         ),
     }
+    sheets = sheets_of(path)
     for name, table in tables.items():
-        found = sheet_of(path, name)
-        shared = [own.name for own in table if own.dtype.is_float() and own.name in found]
-        assert len(shared) > 5
+        found = sheets[name]
+        figures = {own.name for own in table if own.dtype.is_float()}
+        shared = figures & found.keys()
+        assert len(shared) > 5 if name == "methods" else shared == figures
         for title in shared:
             close(found[title], table[title], 1e-9, 1e-9)
 
 
-@pytest.fixture
-def path(tmp_path):
-    cf.report(decided(**OPTIONS), path := tmp_path / "review.xlsx")
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    cf.report(decided(**OPTIONS), path := tmp_path_factory.mktemp("written") / "review.xlsx")
     return path
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
-def test_the_round_trip_through_libreoffice(tmp_path):
+@pytest.fixture
+def path(written, tmp_path):
+    return shutil.copy(written, tmp_path / "review.xlsx")
+
+
+def test_the_round_trip_through_libreoffice(tmp_path, recalculate):
     # Fire has a hole, and an origin at 0.
     is_fire = pl.col("line") == "fire"
     paid = (
@@ -96,17 +127,7 @@ def test_the_round_trip_through_libreoffice(tmp_path):
         ),
         ("selection", 8, {"override": 333.125, "reason": "Still open"}),
     )
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = [
-        "soffice",
-        profile,
-        "--headless",
-        "--convert-to",
-        "xlsx",
-        "--outdir",
-        tmp_path / "out",
-    ]
-    subprocess.run([*command, plain, typed], check=True, capture_output=True)
+    recalculate(plain, typed)
 
     same(tmp_path / "out" / "plain.xlsx", review)
     untouched = cf.review(triangle, selections=tmp_path / "out" / "plain.xlsx", **options)
@@ -116,17 +137,11 @@ def test_the_round_trip_through_libreoffice(tmp_path):
     close(cell(back.by_origin, "paid_chain_ladder", "auto", 2024), 720 * 2.125 * 1.27 * 2500 / 2250)
     assert cell(back.by_origin, "ultimate", "fire", 2023) == 333.125
     # Added methods are values in the workbook, and no typed factor reaches those with weight.
+    sheets = sheets_of(tmp_path / "out" / "typed.xlsx")
     for name in ("ultimate", "unpaid", "paid_cape_cod", "reported_bornhuetter_ferguson"):
-        close(
-            sheet_of(tmp_path / "out" / "typed.xlsx", "selection")[name], back.by_origin[name], 1e-9
-        )
+        close(sheets["selection"][name], back.by_origin[name], 1e-9)
     for name in ("new_origins", "assumptions", "selection", "closing"):
-        close(
-            sheet_of(tmp_path / "out" / "typed.xlsx", "movement")[name][:-1],
-            back.movement[name],
-            1e-9,
-            1e-9,
-        )
+        close(sheets["movement"][name][:-1], back.movement[name], 1e-9, 1e-9)
 
 
 def test_a_cleared_override_and_a_new_reason_come_back(path):
@@ -164,9 +179,29 @@ def test_typing_that_is_refused(path, edit, message):
 
 
 def test_the_sheets(path):
-    sheets = [own.title for own in openpyxl.load_workbook(path) if own.sheet_state == "visible"]
-    assert sheets[:7] == ["summary", "selection", "methods", "factors", "data", "log", "attention"]
-    assert sheet_of(path, "log")["reason"] == decided().log["reason"].to_list()
+    sheets = sheets_of(path)
+    assert " ".join(sheets).startswith("summary selection methods factors data log attention")
+    assert sheets["log"]["reason"] == decided().log["reason"].to_list()
+    summary = openpyxl.load_workbook(path)["summary"]
+    assert summary["A1"].value == "Review as of 2023-12-31"
+    assert "Paid Bornhuetter-Ferguson" in [own.value for own in summary[3]]
+    for name in ("log", "attention"):
+        texts = [text for own in sheets[name].values() for text in own if isinstance(text, str)]
+        assert texts and not [text for text in texts if re.search("[_=]", text)]
+
+
+def test_a_workbook_misses_the_assumptions_that_it_was_made_with(path):
+    with pytest.raises(cf.ClaimframeError, match="workbook was made with pool= and loss_ratio="):
+        cf.review(book(), selections=path, strict=True)
+
+
+def test_weights_come_back_for_a_method_that_has_other_words(tmp_path):
+    triangle = cf.datasets.raa()
+    review = cf.review(triangle).with_method("mack", cf.mack)
+    cf.report(review, path := tmp_path / "a.xlsx")
+    typed = {"weight_of_best_estimate": 0, "weight_of_mack": 1, "reason": "x"}
+    overtype(path, ("selection", 9, typed))
+    assert round(cf.review(triangle, selections=path).by_origin["ultimate"][9]) == 18_402
 
 
 def test_another_workbook_is_refused(tmp_path):

@@ -1,9 +1,5 @@
-import shutil
-import subprocess
-
 import openpyxl
 import polars as pl
-import pytest
 
 import claimframe as cf
 from tests.building import _, book, build, close, quiet
@@ -21,8 +17,9 @@ AWKWARD = build(
 
 
 def same(path, fit):
+    workbook = openpyxl.load_workbook(path, data_only=True)
     for name in ("by_origin", "total", "factors"):
-        header, *rows = openpyxl.load_workbook(path, data_only=True)[name].values
+        header, *rows = workbook[name].values
         for column in set(header) & {
             "latest",
             "developed",
@@ -39,8 +36,7 @@ def same(path, fit):
 
 
 @quiet
-@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
-def test_formulas_give_the_librarys_figures_also_after_overtyping(tmp_path):
+def test_formulas_give_the_librarys_figures_also_after_overtyping(tmp_path, recalculate):
     raa, development = cf.datasets.raa(), cf.Development
     fits = {
         "plain": cf.mack(raa),
@@ -67,18 +63,7 @@ def test_formulas_give_the_librarys_figures_also_after_overtyping(tmp_path):
     fits["overtyped"] = cf.chain_ladder(
         raa, development=development(selected={24: 1.9}, exclude=[(1982, 12)])
     )
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = [
-        "soffice",
-        profile,
-        "--headless",
-        "--convert-to",
-        "xlsx",
-        "--outdir",
-        tmp_path / "out",
-        *tmp_path.glob("*.xlsx"),
-    ]
-    subprocess.run(command, check=True, capture_output=True)
+    recalculate(*tmp_path.glob("*.xlsx"))
     for name, fit in fits.items():
         same(tmp_path / "out" / f"{name}.xlsx", fit)
 

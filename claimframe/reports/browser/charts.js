@@ -35,8 +35,12 @@ function roundTicks(values) {
  * @param {Column} column
  */
 function axes({ width }, labels, values, column) {
-  const ticks = roundTicks(values.filter((value) => value !== null));
-  const [low, high] = [ticks[0], ticks[ticks.length - 1]];
+  const known = values.filter((value) => value !== null);
+  const ticks = roundTicks(known);
+  const least = known.reduce((a, b) => Math.min(a, b), 0);
+  // A slight dip below zero does not earn a whole step of the axis.
+  if (ticks[1] === 0 && ticks.length > 2 && least > ticks[0] / 3) ticks.shift();
+  const [low, high] = [least < 0 ? Math.min(ticks[0], least) : ticks[0], ticks[ticks.length - 1]];
   const band = (width - MARGIN.left - MARGIN.right) / labels.length;
   const x = (/** @type {number} */ at) => MARGIN.left + (at + 0.5) * band;
   const y = (/** @type {number} */ value) =>

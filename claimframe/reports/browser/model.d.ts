@@ -66,6 +66,8 @@ export interface Listing {
   strong?: string[];
   limit?: number;
   empty?: string;
+  /** Whether its rows are mostly sentences, which a narrow window shows one under the other. */
+  stacks?: boolean;
   /** The columns among which the notebook widget may choose. */
   methods?: { name: string; column: string }[];
 }

@@ -83,7 +83,15 @@ export function listing(block, context) {
   const totals = block.total ? rowsOf(context, block.total) : [];
   const longest = Math.max(...all.map((row) => Math.abs(row[block.bar ?? ""] ?? 0)));
   const line = (/** @type {Row} */ row) =>
-    html("tr", {}, ...names.map((name) => cell(block, context, row, name, longest)));
+    html(
+      "tr",
+      {},
+      ...names.map((name, at) => labelled(cell(block, context, row, name, longest), at)),
+    );
+  const labelled = (/** @type {HTMLElement} */ td, /** @type {number} */ at) => {
+    if (block.stacks) td.dataset.label = heads[at].textContent ?? "";
+    return td;
+  };
 
   function draw() {
     const matches = matcher(state.query);
@@ -112,7 +120,15 @@ export function listing(block, context) {
   const hasProse = used.some((name) => column(name).format === "prose");
   const style =
     !hasProse && !block.bar && names.length < NARROW && `max-width:${12 * names.length}em`;
-  const box = scroller(html("table", { style }, head, body, html("tfoot", {}, foot)));
+  const box = scroller(
+    html(
+      "table",
+      { style, class: block.stacks ? "stacks" : null },
+      head,
+      body,
+      html("tfoot", {}, foot),
+    ),
+  );
   const filter = html("input", { type: "search", placeholder: "Filter", "aria-label": "Filter" });
   filter.addEventListener("input", () => {
     state.query = filter.value;

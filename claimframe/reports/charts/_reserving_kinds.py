@@ -1,4 +1,4 @@
-"""Which charts triangles, patterns, reserves and their checks have."""
+"""Which charts triangles, patterns, reserves, reviews and checks have."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from typing import Any
 
 from claimframe.reports.charts import _check_charts as checks
 from claimframe.reports.charts import _reserving_charts as reserving
+from claimframe.reports.charts import _review_charts as review
 from claimframe.reports.charts._canvas import Chart, by_name
 from claimframe.reports.charts._workings_chart import workings
-from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve
+from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve, Review
 from claimframe.triangles import Triangle
 
 
@@ -29,9 +30,11 @@ def _charts(thing: Any, is_one: bool) -> list[Chart]:
             reserving.pattern,
             checks.residuals,
             reserving.histogram,
-            workings,
+            *([workings] if "workings" in thing._estimate.tables else []),
             reserving.segments,
         ]
+    if isinstance(thing, Review):
+        return [review.methods, review.movement]
     if isinstance(thing, Pattern):
         return [reserving.pattern]
     if isinstance(thing, Diagnostics):

@@ -18,7 +18,7 @@ from claimframe.reports.documents import (
     _review_exhibit,
 )
 from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reserving import Reserve, compare_reserves
+from claimframe.reserving import Reserve, Review, compare_reserves
 
 _AREAS = (_review_exhibit, _reserving_exhibits, _price_exhibits, _loss_exhibits, _law_exhibits)
 
@@ -39,8 +39,11 @@ def exhibit_of(result: Any) -> Exhibit:
 
 
 def _of_several(results: dict[str, Any]) -> Exhibit:
-    """Reserves of the same segments and origins are also set side by side."""
+    """Reserves or reviews of the same segments and origins are also set side by side."""
     parts = {}
+    if len(results) > 1 and all(isinstance(own, Review) for own in results.values()):
+        with suppress(ClaimframeError):
+            parts["Side by side"] = _review_exhibit.side_by_side(results)
     if len(results) > 1 and all(isinstance(own, Reserve) for own in results.values()):
         with suppress(ClaimframeError), quietly():
             table = compare_reserves(results)

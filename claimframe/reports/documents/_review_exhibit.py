@@ -6,11 +6,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import polars as pl
+
 from claimframe._core._words import words
 from claimframe.io.saving._excel import Book
 from claimframe.reports.documents._exhibit import Exhibit, described, money
 from claimframe.reports.pages._review_page import review_page
-from claimframe.reserving import Review
+from claimframe.reserving import Review, compare_reviews
+from claimframe.reserving.judgement.review._side_by_side import Measure
+from claimframe.triangles.periods._months import month_of, period_label
+
+_MEASURES: dict[Measure, str] = {
+    "paid": "Paid",
+    "case": "Case reserves",
+    "ibnr": "IBNR",
+    "unpaid": "Unpaid",
+    "ultimate": "Ultimate",
+}
+_OF_REPORTED = ("case", "ibnr")
 
 
 def exhibit_of(result: Any) -> Exhibit | None:
@@ -43,3 +56,25 @@ def assumptions_only(review: Review) -> Exhibit:
     given = {"tail": basis.tail, "loss_ratio": basis.loss_ratio, "development": basis.development}
     assumptions = review.assumptions | {n: described(v) for n, v in given.items() if v is not None}
     return Exhibit(f"Review as of {review.triangle.valuation}", {}, assumptions, {}, [])
+
+
+def side_by_side(reviews: dict[str, Review]) -> Exhibit:
+    """Return the exhibit that compares reviews of one book, such as gross and net."""
+    first = next(iter(reviews.values()))
+    has_reported = all(own.reported for own in reviews.values())
+    measures = {
+        name: text for name, text in _MEASURES.items() if has_reported or name not in _OF_REPORTED
+    }
+    book = pl.concat(
+        compare_reviews(reviews, measure=name, by=[]).select(pl.lit(text).alias("amount"), pl.all())
+        for name, text in measures.items()
+    )
+    by_origin, grain = (
+        compare_reviews(reviews, by="origin"),
+        first.triangle._contents.grid.calendar.grain,
+    )
+    origins = pl.Series([period_label(month_of(day), grain) for day in by_origin["origin"]])
+    tables = {"the book": book, "unpaid by origin": by_origin.with_columns(origin=origins)}
+    if first.total.height > 1:
+        tables["unpaid by segment"] = compare_reviews(reviews, by=first.triangle.by)
+    return Exhibit(f"Reviews as of {first.triangle.valuation}", {}, {}, tables, [])

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats
+from claimframe._core._words import words
 from claimframe.io.saving._excel import number_format
 from claimframe.reports.documents._live_sheet import SHADED, LiveSheet, Look, if_known
 from claimframe.reserving import Review
-from claimframe.reserving.judgement.review._factor_tables import AVERAGES
+from claimframe.reserving.judgement.review._factor_tables import AVERAGE_LABELS, AVERAGES
 from claimframe.reserving.judgement.review._typed import NUMBER, REASON, SELECTED
 from claimframe.triangles.periods._months import period_label
 
@@ -106,7 +107,7 @@ class MethodSheets:
             for age, tail in zip(table["age"], self.is_tail, strict=True)
         ]
         labels = table.select(*self.basis.triangle.by, "value").to_dict(as_series=False)
-        sheet = LiveSheet("factors", {**labels, "age": ages})
+        sheet = LiveSheet("factors", {**labels, "age": ages}, headings=AVERAGE_LABELS)
         for name in (*AVERAGES, "pool", "previous"):
             if name == "volume" or table[name].count():
                 sheet.add(name, table[name], FACTOR, average if name == "volume" else None)
@@ -170,7 +171,7 @@ class MethodSheets:
         sheet, name = self.methods, f"{role}_{kind}"
         prior, exposure = self.state.fit(name)._estimate.prior, self.basis.latest["exposure"]
         assert prior is not None
-        ratio = f"{name} loss ratio"
+        ratio = f"{words(name)} loss ratio"
         if kind == "cape_cod":
             self._add_cape_cod_ratio(role, ratio)
         else:

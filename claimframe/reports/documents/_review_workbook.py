@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import floats
+from claimframe._core._words import capitalised, day_in_words, label, name_key, words
 from claimframe.io.saving._documents import encoded
 from claimframe.io.saving._excel import Book
 from claimframe.io.saving._stored import FORMAT
@@ -19,9 +20,15 @@ from claimframe.reports.documents._review_methods import REASON_LOOK, SHARE, Met
 from claimframe.reports.documents._workbook import write_tables
 from claimframe.reserving import Review
 from claimframe.reserving.judgement.review import _typed
+from claimframe.reserving.judgement.review._booked import caveats
 from claimframe.reserving.judgement.review._decisions import TAIL
 from claimframe.reserving.judgement.review._methods import BEST
-from claimframe.reserving.judgement.review._movement import STEPS, Opening, on_old_weights
+from claimframe.reserving.judgement.review._movement import (
+    STEP_LABELS,
+    STEPS,
+    Opening,
+    on_old_weights,
+)
 from claimframe.reserving.judgement.review._scope import Scope
 from claimframe.reserving.judgement.review._typed import NUMBER, OVERRIDE, REASON, WEIGHT
 from claimframe.triangles.periods._months import month_of, period_label
@@ -30,6 +37,7 @@ if TYPE_CHECKING:
     from claimframe.reports.documents._exhibit import Exhibit
 
 _PIECE = 8_000  # characters of the record in one cell, which could hold 32,767
+_HEADINGS = {"case": "Case reserves", "ultimate": "Selected ultimate"}
 _HOW_TO_DECIDE = {
     "how to decide": "Type weights, overrides and factors into the shaded cells of the sheets "
     "selection and factors, each with a reason. The review then reads this file as its selections."
@@ -44,15 +52,33 @@ _LIVE = (
 def write_review(review: Review, book: Book, exhibit: Exhibit, title: str) -> None:
     sheets = MethodSheets(review)
     selection = _selection(sheets)
-    _summary(sheets, selection).write(book, has_total=review.total.height > 1)
+    _summary(sheets, selection, title).write(book, has_total=review.total.height > 1)
     for sheet in (selection, sheets.methods, sheets.factors, sheets.data):
         sheet.write(book)
     if (opening := review._groundwork.opening) is not None:
         _movement(sheets, selection, opening).write(book, has_total=True)
-    tables = {"log": review.log, "attention": review.attention}
-    guided = replace(exhibit, tables=tables, assumptions=exhibit.assumptions | _HOW_TO_DECIDE)
+    attention = review.attention
+    concerns = pl.Series(map(label, attention["concern"]), dtype=pl.String)
+    guided = replace(
+        exhibit,
+        tables={"log": review.log, "attention": attention.with_columns(concern=concerns)},
+        notes=_with_origin_labels(exhibit.notes, sheets),
+        assumptions=exhibit.assumptions | _HOW_TO_DECIDE,
+    )
     write_tables(book, guided, title, about_formulas=_LIVE)
     _write_record(book, sheets)
+
+
+def _with_origin_labels(table: pl.DataFrame, sheets: MethodSheets) -> pl.DataFrame:
+    grain = sheets.grid.calendar.grain
+    labels = [day and period_label(month_of(day), grain) for day in table["origin"]]
+    return table.with_columns(origin=pl.Series(labels, dtype=pl.String))
+
+
+def _weight_heading(method: str) -> str:
+    """The column is found again by its heading, so that must still spell the method's name."""
+    is_same = name_key(words(method)) == name_key(method)
+    return capitalised(WEIGHT + (words(method) if is_same else method.replace("_", " ")))
 
 
 def _difference(sheet: LiveSheet, whole: str, part: str, row: int) -> str:
@@ -67,7 +93,9 @@ def _loss_ratio(sheet: LiveSheet, row: int) -> str:
 def _selection(sheets: MethodSheets) -> LiveSheet:
     review, money = sheets.review, sheets.money
     table, names = review.by_origin, list(review.methods)
-    sheet, weights = LiveSheet("selection", sheets.labels), [WEIGHT + name for name in names]
+    weights, has_exposure = [WEIGHT + name for name in names], table["exposure"].count() > 0
+    headings = {WEIGHT + name: _weight_heading(name) for name in names}
+    sheet = LiveSheet("selection", sheets.labels, headings=headings | _HEADINGS)
 
     def ultimate(row: int) -> str:
         shares, methods = sheet.across(weights, row), sheet.across(names, row)
@@ -85,7 +113,7 @@ def _selection(sheets: MethodSheets) -> LiveSheet:
             f'IF({is_whole},IF({is_negative},"Unpaid is negative",""),"Weights must add up to 1")'
         )
 
-    for name in ("exposure", *sheets.roles):
+    for name in ["exposure", *sheets.roles] if has_exposure else sheets.roles:
         sheet.add(name, table[name], money, partial(sheets.methods.link, name))
     if review.reported:
         sheet.add("case", table["case"], money, partial(_difference, sheet, "reported", "paid"))
@@ -99,7 +127,8 @@ def _selection(sheets: MethodSheets) -> LiveSheet:
     if review.reported:
         sheet.add("ibnr", table["ibnr"], money, partial(_difference, sheet, "ultimate", "reported"))
     sheet.add("unpaid", table["unpaid"], money, partial(_difference, sheet, "ultimate", "paid"))
-    sheet.add("loss_ratio", table["loss_ratio"], SHARE, partial(_loss_ratio, sheet))
+    if has_exposure:
+        sheet.add("loss_ratio", table["loss_ratio"], SHARE, partial(_loss_ratio, sheet))
     is_negative = floats(table["unpaid"]) < -1e-9 * np.abs(floats(table["ultimate"]))
     sheet.add(
         "check", np.where(is_negative, "Unpaid is negative", ""), {"font_color": "#B00020"}, check
@@ -110,20 +139,23 @@ def _selection(sheets: MethodSheets) -> LiveSheet:
 
 def _with_total_label(labels: pl.DataFrame) -> dict[str, list[Any]]:
     first = labels.columns[0]
-    return {own.name: [*own, "total" if own.name == first else None] for own in labels}
+    return {own.name: [*own, "Total" if own.name == first else None] for own in labels}
 
 
 def _sum(cells: str, count: int) -> str:
     return f'IF(COUNT({cells})={count},SUM({cells}),"")'
 
 
-def _summary(sheets: MethodSheets, selection: LiveSheet) -> LiveSheet:
+def _summary(sheets: MethodSheets, selection: LiveSheet, title: str) -> LiveSheet:
     review, count = sheets.review, sheets.review.total.height
     table, labels = review.total, review.triangle.segments.to_dict(as_series=False)
     if count > 1:
         table = pl.concat([table, review.total_by()], how="diagonal")
         labels = _with_total_label(review.triangle.segments)
-    sheet = LiveSheet("summary", labels)
+    unit = review.triangle.unit
+    facts = [f"As of {day_in_words(review.triangle.valuation)}.", unit and f"Amounts in {unit}."]
+    facts += ["Each method's column holds its ultimate.", *caveats(sheets.state)]
+    sheet = LiveSheet("summary", labels, [title, " ".join(filter(None, facts))], _HEADINGS)
 
     def total(name: str, row: int) -> str:
         if row == count:
@@ -134,16 +166,16 @@ def _summary(sheets: MethodSheets, selection: LiveSheet) -> LiveSheet:
     for name in review.total_by().columns[:-1]:
         if name in selection.letters:
             sheet.add(name, table[name], sheets.money, partial(total, name))
-    sheet.add("loss_ratio", table["loss_ratio"], SHARE, partial(_loss_ratio, sheet))
+    if "loss_ratio" in selection.letters:
+        sheet.add("loss_ratio", table["loss_ratio"], SHARE, partial(_loss_ratio, sheet))
     return sheet
 
 
 def _movement(sheets: MethodSheets, selection: LiveSheet, opening: Opening) -> LiveSheet:
     """Assumptions lead from the rolled-forward ultimate to today's methods on the old weights."""
     table, places, kinds = sheets.review.movement, opening.places, opening.rows["_kind"].to_list()
-    grain, by = sheets.grid.calendar.grain, sheets.review.triangle.by
-    origins = pl.Series("origin", [period_label(month_of(day), grain) for day in table["origin"]])
-    sheet = LiveSheet("movement", _with_total_label(table.select(*by, origins)))
+    labels = _with_origin_labels(table, sheets).select(*sheets.review.triangle.by, "origin")
+    sheet = LiveSheet("movement", _with_total_label(labels), headings=STEP_LABELS)
     weights, count = opening.weights, table.height
     rolled, old = "ultimate rolled forward", "ultimate on previous weights"
     on_old = on_old_weights(sheets.state, opening)
@@ -206,6 +238,7 @@ def _write_record(book: Book, sheets: MethodSheets) -> None:
         "format": FORMAT,
         "as_of": review.triangle.valuation.isoformat(),
         "selections": encoded(review.selections),
+        "assumptions": sheets.basis.given,
         "methods": names,
         "segments": [Scope.of(own).stored().get("where") for own in keys],
         "factors": [

@@ -14,6 +14,8 @@ from claimframe.reports._wording import in_words, plain_notes
 from claimframe.reports.documents._exhibit import Exhibit
 
 Formulas = Mapping[tuple[int, str], str]  # by a table's row and column
+_WIDEST = 70  # letters, past which a column of text wraps
+_LONGEST_FOOTER = 100  # letters of the title
 
 
 def write_tables(
@@ -43,6 +45,9 @@ def write_tables(
             about[f"sheet {tab}"] = in_words(name)
         add_sheet(book, tab, table, (formulas or {}).get(name))
     add_sheet(book, "about", pl.DataFrame({"item": list(about), "value": list(about.values())}))
+    footer = about["title"][:_LONGEST_FOOTER].replace("&", "&&")
+    for sheet in book.workbook.worksheets():
+        sheet.set_footer(f"&L {footer}&R&A, page &P")
 
 
 def add_sheet(book: Book, name: str, table: pl.DataFrame, formulas: Formulas | None = None) -> None:
@@ -55,7 +60,14 @@ def add_sheet(book: Book, name: str, table: pl.DataFrame, formulas: Formulas | N
             table = plain_notes(table, sentences)
     book.add_table(name, table, formulas)
     sheet = book.workbook.get_worksheet_by_name(name)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(0)
     for at, column in enumerate(table.get_columns()):
+        if column.dtype == pl.String and (column.str.len_chars() > _WIDEST).any():
+            sheet.set_column(at, at, _WIDEST)
+            for row, text in enumerate(column, 1):
+                book.put(sheet, row, at, text, text_wrap=True)
         shown = label(column.name)
         if re.fullmatch(r"[\w %.,'-]{1,100}", shown):
             side = "right" if column.dtype.is_numeric() else "left"

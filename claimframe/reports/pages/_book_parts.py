@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import polars as pl
 
 from claimframe._core._notes import SERIOUS_CODES
@@ -99,10 +100,9 @@ def _serious_first(notes: pl.DataFrame, *largest_first: str) -> pl.DataFrame:
 
 def notes_section(*, of_sums: bool) -> Section:
     if of_sums:
-        return Section(
-            "Notes", [listing("kinds of notes", ["kind", "message", "segments"], limit=6)]
-        )
-    return Section("Notes", [listing("notes", ["kind", "message", "where"])])
+        columns = ["kind", "message", "segments"]
+        return Section("Notes", [listing("kinds of notes", columns, limit=6, stacks=True)])
+    return Section("Notes", [listing("notes", ["kind", "message", "where"], stacks=True)])
 
 
 def add_remarks(page: Page, outline: Outline, remarks: Iterable[tuple[int, str]]) -> None:
@@ -111,6 +111,14 @@ def add_remarks(page: Page, outline: Outline, remarks: Iterable[tuple[int, str]]
     listed += [(at, _BRIEF) for at, place in enumerate(page.places) if "brief" in place.view]
     schema = {"place": pl.Int64, "remark": pl.String}
     page.add("remarks", pl.DataFrame(listed, schema=schema, orient="row"))
+
+
+def everywhere(outline: Outline, remarks: Sequence[str]) -> list[tuple[int, str]]:
+    """Return remarks that hold at every place whose figures the page has."""
+    places = np.arange(len(outline.places))
+    if not outline.has_sums:
+        places = outline.place_of[outline.is_detailed]
+    return [(place, text) for text in remarks for place in places.tolist()]
 
 
 def groups_section(outline: Outline, columns: Sequence[str], bar: str) -> list[Section]:

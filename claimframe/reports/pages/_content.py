@@ -15,6 +15,7 @@ _TERMS = {
     "paid": "column of paid amounts",
     "reported": "column of reported amounts",
     "pool": "pooled by",
+    "decisions": "decisions in force",
 }
 
 

@@ -13,7 +13,7 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import counted
 from claimframe._core._segments import Segments, as_text
 from claimframe._core._text_tables import decimals_for
-from claimframe._core._words import label, words
+from claimframe._core._words import day_in_words, label, words
 from claimframe.reports.pages._layout import Page, Place, at_place
 from claimframe.triangles import Triangle
 from claimframe.triangles.periods._months import period_label
@@ -103,10 +103,14 @@ class Outline:
         """Return a page without tables, whose triangles have up to so many ages."""
         day, calendar = self.triangle.valuation, self.triangle._contents.grid.calendar
         months = calendar.age(np.arange(ages + 1)).tolist()
-        subtitle = f"As of {day.day} {day:%B} {day.year}"
+        subtitle = f"As of {day_in_words(day)}"
         if unit := self.triangle._contents.unit:
             subtitle += f" · Amounts in {unit}"
         return Page(title, subtitle, self.places, months)
+
+    def name_of(self, segment: int) -> str:
+        place = self.place_of[segment]
+        return self.places[place].name if place >= 0 else self.segments.title(segment)
 
     def details(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Return the rows of the detailed segments, with their place instead of their keys."""

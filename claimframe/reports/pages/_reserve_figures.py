@@ -123,8 +123,7 @@ def remarks_on_sums(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]
         for wild in wild_segments(reserve._estimate, place).tolist():
             others = amounts[is_known & (place == place[wild])].sum() - amounts[wild]
             texts = cells_of(pl.Series([amounts[wild], reserve.total["latest"][wild], others]))
-            at = outline.place_of[wild]
-            name = outline.places[at].name if at >= 0 else outline.segments.title(wild)
+            name = outline.name_of(wild)
             text = (
                 f"One wild segment dominates the total: {name} has a reserve of {texts[0]} on "
                 f"{texts[1]} to date. The others come to {texts[2]}."

@@ -29,6 +29,7 @@ from claimframe.reports.pages._layout import (
 from claimframe.reports.pages._outline import Outline
 from claimframe.reports.pages._triangle_parts import heat_map, heat_section, triangle_sections
 from claimframe.reserving import Reserve
+from claimframe.reserving.results._summary import _remarks_on_last_origin
 
 _FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
 _IMPLIED = (
@@ -187,14 +188,15 @@ def _attention(reserve: Reserve) -> pl.DataFrame:
 
 
 def _attention_section() -> Section:
-    options = {"scope": "segments", "link": "Segment", "limit": 6}
+    options = {"scope": "segments", "link": "Segment", "limit": 6, "stacks": True}
     block = listing("attention", ["latest", "reserve", "note"], **options)
     block["empty"] = "No segment has a warning."
     return Section("Needs attention", [block])
 
 
 def _remarks(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
-    remarks = numbers.remarks_on_sums(reserve, outline)
+    remarks = parts.everywhere(outline, _remarks_on_last_origin(reserve._estimate.developed.grid))
+    remarks += numbers.remarks_on_sums(reserve, outline)
     if outline.has_sums and reserve._estimate.uncertainty and not numbers.adds_up(reserve):
         text = (
             f"The total has no range, since {words(reserve.method)} does not say how the segments "

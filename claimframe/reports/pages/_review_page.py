@@ -14,6 +14,7 @@ from claimframe.reports.pages._content import Content
 from claimframe.reports.pages._exhibit_page import assumption_sections
 from claimframe.reports.pages._layout import (
     PERCENT,
+    PROSE,
     Block,
     Look,
     Page,
@@ -31,17 +32,12 @@ from claimframe.reports.pages._triangle_parts import (
     triangle_sections,
 )
 from claimframe.reserving import Review
+from claimframe.reserving.judgement.review._booked import caveats
+from claimframe.reserving.judgement.review._factor_tables import AVERAGE_LABELS
+from claimframe.reserving.judgement.review._notes import LAPSED
 
 _FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
-_AVERAGES = {
-    "volume": "Volume-weighted",
-    "simple": "Simple average",
-    "last_3": "Latest 3",
-    "last_5": "Latest 5",
-    "ex_high_low": "Without high and low",
-    "pool": "Pool",
-    "previous": "Last review",
-}
+_MOST_NAMED = 3
 _FACTORS = (
     "Orange is high for its age and blue is low. A ratio that is struck through is left out. The "
     "selected factors reach the ultimate through the methods that have weight; the best estimate "
@@ -68,7 +64,7 @@ def review_page(review: Review, content: Content, outline: Outline | None = None
     parts.add_remarks(page, outline, _remarks(review, outline))
     amounts = _amounts(review)
     headline = [_headline(amounts), parts.REMARKS]
-    movement = tables.movement_section(page, outline, review)
+    movement = tables.movement_sections(page, outline, review)
     closing = [tables.log_section(page, review), *assumption_sections(page, content)]
 
     page.views["brief segment"] = headline
@@ -77,10 +73,15 @@ def review_page(review: Review, content: Content, outline: Outline | None = None
         page.views["segment"] = [*headline, *own, *(closing if len(page.places) == 1 else [])]
     if outline.has_sums:
         listed = [name for name in amounts if name != "exposure"]
-        first = [*(movement or [_trend(review)]), _stack(review), _attention(page, outline, review)]
+        first = [
+            *(movement[:1] or [_trend(review)]),
+            _stack(review),
+            _attention(page, outline, review),
+        ]
         later = [
             Section("By origin", [_by_origin(amounts)]),
-            _side_by_side(review, of_sums=True),
+            *movement[1:],
+            _side_by_side(review, _left_out_of_sums(review, outline)),
             parts.segments_section([*listed, "low", "high"], "unpaid"),
             percentiles_section("Uncertainty of the unpaid amount"),
             parts.notes_section(of_sums=True),
@@ -135,35 +136,45 @@ def _by_origin(columns: list[str]) -> Block:
     return listing("origins", ["origin", *columns], total="totals", strong=["unpaid"])
 
 
-def _side_by_side(review: Review, *, of_sums: bool = False) -> Section:
+def _side_by_side(review: Review, remark: str = "") -> Section:
     columns = ["origin", *tables.method_columns(review).values(), "selected"]
     block = listing("origins", columns, total="totals", strong=["selected"])
-    text = "Each method's ultimate."
-    if of_sums and (count := int((~tables.is_comparable(review)).sum())):
-        text += (
-            " So that they can be compared, these sums leave out any segment for which a method "
-            f"has no figure: {count:,} in the whole book."
-        )
-    return Section("Methods side by side", [block], text)
+    return Section("Methods side by side", [block], f"Each method's ultimate. {remark}".strip())
+
+
+def _left_out_of_sums(review: Review, outline: Outline) -> str:
+    causes = []
+    if count := int(tables.lacks_a_method(review).sum()):
+        causes.append(f"no figure ({count:,} in the whole book)")
+    if wild := tables.wild_by_a_method(review, outline).tolist():
+        names = [outline.name_of(segment) for segment in wild[:_MOST_NAMED]]
+        names += [f"{len(wild) - _MOST_NAMED:,} more"] * (len(wild) > _MOST_NAMED)
+        causes.append(f"a wild figure ({'; '.join(names)})")
+    lead = "So that they can be compared, these sums leave out any segment for which a method has"
+    return f"{lead} {' or '.join(causes)}." if causes else ""
 
 
 def _attention(page: Page, outline: Outline, review: Review) -> Section:
     rows = outline.listed(review.attention).select("place", "at_stake", "unpaid", "message")
     page.add("attention", plain_notes(rows), labels={"message": "Why"}, exact=True)
     block = listing("attention", ["unpaid", "at_stake", "message"], scope="segments", limit=5)
-    return Section("Needs attention", [block | {"link": "Segment", "empty": "Nothing stands out."}])
+    block |= {"link": "Segment", "empty": "Nothing stands out.", "stacks": True}
+    return Section("Needs attention", [block])
 
 
 def _remarks(review: Review, outline: Outline) -> list[tuple[int, str]]:
     """A segment is headed by what needs attention, and the book by decisions that have lapsed."""
     own = outline.details(review.attention).select("place", "message").iter_rows()
-    remarks = [(at, plain_message(text)) for at, text in own]
-    remarks += parts.warnings_of(outline, review.notes)
+    remarks = parts.everywhere(outline, caveats(review._state))
+    remarks += [(at, plain_message(text)) for at, text in own]
+    not_yet_said = review.notes.filter(pl.col("code") != LAPSED.name)
+    remarks += parts.warnings_of(outline, not_yet_said)
     if outline.has_sums and (count := review.total["unpaid"].null_count()):
         text = f"The unpaid amount of {counted(count, 'segment')} is missing, and so is the book's."
         remarks.append((0, text))
-    for number, note in review.log.filter(status="lapsed").select("decision", "note").iter_rows():
-        remarks.append((0, f"Decision {number} has lapsed. {plain_message(note or '')}"))
+    lapsed = review.log.filter(status="lapsed").select("decision", "reason", "note")
+    for number, reason, note in lapsed.iter_rows():
+        remarks.append((0, f"Decision {number} (“{reason}”) has lapsed. {plain_message(note)}"))
     return list(dict.fromkeys(remarks))
 
 
@@ -195,11 +206,16 @@ def _factors(page: Page, outline: Outline, review: Review, value: str) -> list[B
         outline.details(table).filter(value=value)
         for table in (review.link_ratios, review.factor_choices)
     )
-    by_age = choices.select("place", *_AVERAGES, "selected", "to_ultimate")
-    heat = heat_map(page, value, ratios, by_age, labels=_AVERAGES) | {"edits": value}
-    reasons = choices.drop_nulls("reason").group_by("place", "reason", maintain_order=True)
-    ages = reasons.agg(ages=pl.col("age").cast(pl.String).str.join(", "))
-    page.add(f"reasons for {value}", ages, labels={"ages": "From the ages"})
+    by_age = choices.select("place", *AVERAGE_LABELS, "selected", "to_ultimate")
+    heat = heat_map(page, value, ratios, by_age, labels=AVERAGE_LABELS) | {"edits": value}
+    is_tail = pl.col("age") == pl.col("age").max().over("place")
+    start = pl.when(is_tail).then(pl.lit("the tail")).otherwise(pl.col("age").cast(pl.String))
+    named = choices.with_columns(start=start, count=pl.len().over("place")).drop_nulls("reason")
+    are_all = pl.len() == pl.col("count").first()
+    ages = named.group_by("place", "reason", maintain_order=True).agg(
+        ages=pl.when(are_all).then(pl.lit("all")).otherwise(pl.col("start").str.join(", "))
+    )
+    page.add(f"reasons for {value}", ages, labels={"ages": "Starting ages"}, looks={"ages": PROSE})
     return [heat, listing(f"reasons for {value}", ["ages", "reason"])]
 
 

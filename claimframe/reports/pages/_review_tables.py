@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
+import numpy as np
 import polars as pl
 
-from claimframe._core._words import capitalised, label, words
+from claimframe._core._arrays import Flags, Ints
+from claimframe._core._words import capitalised, day_in_words, label, words
 from claimframe.reports._wording import plain_notes
 from claimframe.reports.pages._book_parts import known_sum, with_reasons
 from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, listing
 from claimframe.reports.pages._outline import Outline
 from claimframe.reports.pages._reserve_figures import ERRORS, LABELS, figures_of
 from claimframe.reserving import Review
+from claimframe.reserving.judgement.review._movement import STEP_LABELS
+from claimframe.reserving.results._sums import wild_segments
+from claimframe.triangles.periods._months import end_date
 
 _AMOUNTS = ("exposure", "paid", "case", "ibnr", "unpaid", "ultimate", "loss_ratio")
-_STEPS = {
-    "opening": "Unpaid at the last review",
-    "paid_in_period": "Paid since",
-    "new_origins": "New origins",
-    "experience": "Experience",
-    "assumptions": "Changed assumptions",
-    "selection": "Changed selections",
-    "restated": "Restated history",
-    "scope": "Segments added or removed",
-    "closing": "Unpaid now",
-}
 _RARE_STEPS = ("restated", "scope")
+_STEPS_EXPLAINED = (
+    "Experience is what the new amounts did to the ultimate under the last review's factors and "
+    "weights. A negative figure lowers the unpaid amount."
+)
 _NULL_PART = "Some segments have no such figure, so their sum has none."
 
 
@@ -44,10 +42,11 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     basis = _basis(outline.details(review.weights), list(methods))
     origins = [_explained(own, notes, methods).with_columns(basis)]
     for by in outline.levels:
+        comparable = _comparable_rows(review, outline)
         for tables, keys in ((totals, []), (origins, ["origin"])):
             rows = outline.sums(review.total_by([*by, *keys]), by)
             rows = rows.select("place", *keys, *_AMOUNTS, why=pl.lit(_NULL_PART))
-            compared = outline.sums(_compared(review, [*by, *keys]), by)
+            compared = outline.sums(_compared(review, comparable, [*by, *keys]), by)
             on = ["place", *keys]
             tables.append(rows.join(compared, on=on, how="left", maintain_order="left"))
 
@@ -62,17 +61,28 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     page.add("origins", rows, labels=labels, looks={"basis": PROSE})
 
 
-def is_comparable(review: Review) -> pl.Series:
-    """Flag the segments that have a figure by every method that any segment has one by."""
+def lacks_a_method(review: Review) -> Flags:
+    """Flag the segments that have no figure by a method that other segments have one by."""
     names = [name for name in (*review.methods, "ultimate") if review.total[name].count()]
-    return review.total.select(
-        pl.all_horizontal(True, *(review.total[n].is_not_null() for n in names))
-    ).to_series()
+    lacks = pl.any_horizontal(False, *(review.total[name].is_null() for name in names))
+    return review.total.select(lacks).to_series().to_numpy()
 
 
-def _compared(review: Review, by: list[str]) -> pl.DataFrame:
+def wild_by_a_method(review: Review, outline: Outline) -> Ints:
+    """Return the segments whose wild figure by some method would swamp that method's sums."""
+    groups = (np.zeros_like(outline.group_of), outline.group_of)
+    found = [wild_segments(fit._estimate, own) for fit in review.methods.values() for own in groups]
+    return np.unique(np.concatenate(found))
+
+
+def _comparable_rows(review: Review, outline: Outline) -> pl.DataFrame:
+    is_kept = ~np.broadcast_to(lacks_a_method(review), len(outline.segments))
+    is_kept[wild_by_a_method(review, outline)] = False
+    return review.by_origin.filter(is_kept[review.triangle._contents.grid.rows[0]])
+
+
+def _compared(review: Review, rows: pl.DataFrame, by: list[str]) -> pl.DataFrame:
     """Return the methods' sums over the same segments, so that they can be compared."""
-    rows = review.by_origin.filter(is_comparable(review)[review.triangle._contents.grid.rows[0]])
     columns = method_columns(review) | {"ultimate": "selected"}
     sums = [known_sum(name).alias(own) for name, own in columns.items()]
     return rows.group_by(by).agg(sums) if by else rows.select(sums)
@@ -107,23 +117,32 @@ def _basis(weights: pl.DataFrame, methods: list[str]) -> pl.Series:
     return weights.select(basis=text).to_series()
 
 
-def movement_section(page: Page, outline: Outline, review: Review) -> list[Section]:
-    """Return the steps from the last review to this one, if there was one."""
-    if not hasattr(review, "movement"):
+def movement_sections(page: Page, outline: Outline, review: Review) -> list[Section]:
+    """Return the steps from the last review to this one, in all and by origin, if there was one."""
+    if (opening := review._groundwork.opening) is None:
         return []
     steps = review.movement.with_columns(-pl.col("paid_in_period"))
-    sums = [known_sum(name) for name in _STEPS]
+    sums = [known_sum(name) for name in STEP_LABELS]
 
     def summed(by: list[str]) -> pl.DataFrame:
-        return steps.group_by(by).agg(sums) if by else steps.select(sums)
+        return steps.group_by(by).agg(sums).sort(by) if by else steps.select(sums)
 
-    tables = [outline.details(summed(outline.segments.by))]
-    tables += [outline.sums(summed(by), by) for by in outline.levels]
-    rows = pl.concat(tables).with_columns(why=pl.lit("One of the two reviews lacks a figure."))
-    page.add("movement", rows.sort("place"), labels=_STEPS)
-    shown = [n for n in _STEPS if n not in _RARE_STEPS or steps[n].ne_missing(0).any()]
-    block = {"kind": "steps", "table": "movement", "columns": shown}
-    return [Section("Movement", [block], half=True)]
+    for name, keys in (("movement", []), ("movement by origin", ["origin"])):
+        tables = [outline.details(summed([*outline.segments.by, *keys]))]
+        tables += [outline.sums(summed([*by, *keys]), by) for by in outline.levels]
+        rows = pl.concat(tables).sort("place", maintain_order=True)
+        lacks = pl.any_horizontal(pl.col(list(STEP_LABELS)).is_null())
+        why = pl.when(lacks).then(pl.lit("One of the two reviews lacks a figure."))
+        page.add(name, rows.with_columns(why=why), labels=STEP_LABELS)
+    shown = [n for n in STEP_LABELS if n not in _RARE_STEPS or steps[n].ne_missing(0).any()]
+    since = f"Since {day_in_words(end_date(opening.month))}."
+    by_origin = listing("movement by origin", ["origin", *shown], total="movement")
+    return [
+        Section(
+            "Movement", [{"kind": "steps", "table": "movement", "columns": shown}], since, True
+        ),
+        Section("Movement by origin", [by_origin], f"{since} {_STEPS_EXPLAINED}"),
+    ]
 
 
 def log_section(page: Page, review: Review) -> Section:
@@ -134,4 +153,4 @@ def log_section(page: Page, review: Review) -> Section:
     page.add("log", at_place(log), labels=labels, looks=looks)
     columns = ["decision", "segments", "origins", "choice", "reason", "status", "effect", "note"]
     empty = "Nothing has been selected, so every ultimate is the best estimate."
-    return Section("Decisions", [listing("log", columns, empty=empty)])
+    return Section("Decisions", [listing("log", columns, empty=empty, stacks=True)])

@@ -252,6 +252,35 @@ def test_decisions_carry_but_an_ultimate_lapses_aloud():
 
 def test_a_decision_on_a_segment_that_has_gone_lapses():
     earlier = cf.review(book()).select(weights=LADDER, where=FIRE, reason="Gone")
-    with pytest.warns(cf.ClaimframeWarning, match="'Gone'.*No segment has line=fire"):
+    with pytest.warns(cf.ClaimframeWarning, match="'Gone'.*No segment has line fire"):
         later = cf.review(book(2024).filter(pl.col("line") == "auto"), previous=earlier)
     assert later.log["status"].to_list() == ["lapsed"]
+
+
+def test_the_log_is_in_words():
+    assert decided().log.select("segments", "choice").rows() == [
+        (
+            "line fire",
+            "paid: volume-weighted average of the latest 2 origins; without the ratio of 2021 at "
+            "12 months",
+        ),
+        ("line auto", "reported: 1.3 at 12 months, 1.02 as the tail"),
+        ("all", "50% reported chain ladder, 50% bf"),
+        ("line fire", "320"),
+    ]
+    fixed = cf.Development(selected={24: 1.2}, drop_low=2, tail=1.05)
+    choice = cf.review(book()).develop("paid", fixed, reason="x").log["choice"].item()
+    assert choice.endswith("the 2 lowest ratios of each age; 1.2 at 24 months; tail factor 1.05")
+
+
+@pytest.mark.parametrize(
+    ("name", "lack"),
+    [
+        ("paid_cape_cod", "exposure"),
+        ("paid_bornhuetter_ferguson", "loss_ratio="),
+        ("reported_chain_ladder", "reported amounts"),
+    ],
+)
+def test_a_standard_method_that_is_not_run_says_what_it_needs(name, lack):
+    with pytest.raises(cf.ClaimframeError, match=f"does not run '{name}'. It needs {lack}"):
+        cf.review(cf.datasets.raa()).select(weights={name: 1}, reason="x")

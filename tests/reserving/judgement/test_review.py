@@ -239,3 +239,10 @@ def test_a_blend_keeps_each_methods_timing_and_experience():
         cf.expected_loss(own.triangle, "paid", prior=own) for own in (booked, blend(book(2024))[0])
     ]
     assert "blend_reserves" in cell(cf.roll_forward(*given), "note", "auto", 2023)
+
+
+@quiet
+def test_the_summary_says_when_the_last_origin_has_not_ended():
+    quarterly = cf.datasets.annual_by_quarter()
+    assert "2006 has not ended" in repr(cf.review(quarterly))
+    assert "has not ended" not in repr(cf.review(quarterly.as_of(2005)))

@@ -142,3 +142,10 @@ def test_reviews_that_do_not_follow_each_other(ladder):
         cf.review(book(2022), previous=ladder)
     with pytest.raises(cf.ClaimframeError, match="keys differ"):
         cf.review(book(2024).sum(), previous=ladder)
+
+
+def test_a_forgotten_assumption_is_a_warning():
+    before = cf.review(book(), tail=1.05, pool=[], development=cf.Development())
+    with pytest.warns(cf.ClaimframeWarning, match="previous review was made with tail=, and this"):
+        cf.review(book(2024), previous=before, pool=[])
+    cf.review(book(2024), previous=before, pool=[], tail=1.02, strict=True)

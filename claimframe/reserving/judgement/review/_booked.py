@@ -17,7 +17,7 @@ from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._emergence import Emergence
 from claimframe.reserving.results._estimate import Description
 from claimframe.reserving.results._reserve import Reserve
-from claimframe.reserving.results._summary import Summary
+from claimframe.reserving.results._summary import Summary, _remarks_on_last_origin
 from claimframe.triangles.periods._months import period_label
 
 _SHOWN = ("paid", "case", "ibnr", "unpaid", "ultimate")
@@ -70,6 +70,11 @@ def booked(state: State, notes: Notes) -> Reserve:
         return Reserve(estimate, strict=False)
 
 
+def caveats(state: State) -> list[str]:
+    """Return what every display of the unpaid amount must say beside it."""
+    return _remarks_on_last_origin(state.basis.grid)
+
+
 def summary(state: State, remarks: list[str]) -> Summary:
     """Show one segment's origins, or a book's pools or largest segments, above their total."""
     basis, segments = state.basis, state.basis.grid.segments
@@ -100,4 +105,4 @@ def summary(state: State, remarks: list[str]) -> Summary:
     rows = rows_of(pl.DataFrame(labels | cells), _MOST_ROWS)
     if hidden:
         rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))
-    return Summary(heading, rows, len(by), remarks)
+    return Summary(heading, rows, len(by), [*caveats(state), *remarks])

@@ -25,6 +25,15 @@ AVERAGES = {
     "last_5": Development(last=5),
     "ex_high_low": Development(average="simple", drop_high=1, drop_low=1),
 }
+AVERAGE_LABELS = {
+    "volume": "Volume-weighted",
+    "simple": "Simple average",
+    "last_3": "Latest 3",
+    "last_5": "Latest 5",
+    "ex_high_low": "Without high and low",
+    "pool": "Pool",
+    "previous": "Last review",
+}
 
 
 def usual_averages(basis: Basis) -> dict[str, dict[str, Pattern | None]]:

@@ -52,6 +52,13 @@ class Basis:
         """The value columns by their roles, `paid` and perhaps `reported`."""
         return {"paid": self.paid} | ({"reported": self.reported} if self.reported else {})
 
+    @property
+    def given(self) -> list[str]:
+        """The names of the assumptions that are not left at their defaults."""
+        values = {name: getattr(self, name) for name in ("pool", "tail", "loss_ratio")}
+        values["development"] = None if self.development == Development() else self.development
+        return [name for name, value in values.items() if value is not None]
+
     def with_tail(self, development: Development | Pattern | None) -> Development | Pattern | None:
         """Return the assumptions with the review's tail, unless they have one of their own."""
         if self.tail is None or isinstance(development, Pattern):
@@ -162,3 +169,16 @@ def standard_recipes(basis: Basis) -> dict[str, Recipe]:
         for function, given in functions
         for role, value in basis.values.items()
     }
+
+
+def why_not_run(name: str, basis: Basis) -> str | None:
+    """Say what a standard method lacks in this review, or return None for any other name."""
+    role, _, kind = name.partition("_")
+    needs = {
+        "chain_ladder": None,
+        "cape_cod": "It needs exposure in every segment.",
+        "bornhuetter_ferguson": "It needs loss_ratio=.",
+    }
+    if role not in ("paid", "reported") or kind not in needs:
+        return None
+    return needs[kind] if role in basis.values else "It needs reported amounts."

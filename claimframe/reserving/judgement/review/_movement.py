@@ -22,6 +22,17 @@ from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Grid
 
 STEPS = ("new_origins", "experience", "assumptions", "selection", "restated", "scope")
+STEP_LABELS = {
+    "opening": "Unpaid at the last review",
+    "paid_in_period": "Paid since",
+    "new_origins": "New origins",
+    "experience": "Experience",
+    "assumptions": "Changed assumptions",
+    "selection": "Changed selections",
+    "restated": "Restated history",
+    "scope": "Segments added or removed",
+    "closing": "Unpaid now",
+}
 _WEIGHT = "_weight of "
 _ROUNDING = 1e-9  # of an amount, within which it has not been restated
 _NOTES = {
@@ -29,7 +40,7 @@ _NOTES = {
     "gone": "It has left the triangle.",
     "came": "It has joined the triangle with its history.",
     "restated": "Its history was restated.",
-    "unknown": "An amount or an ultimate is null.",
+    "unknown": "An amount or an ultimate is missing.",
 }
 
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
+from claimframe._core._words import listed
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.judgement.review._decisions import named
-from claimframe.reserving.judgement.review._methods import BEST
+from claimframe.reserving.judgement.review._methods import BEST, Basis
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._grid import triangle_notes
@@ -18,7 +22,7 @@ from claimframe.triangles.storage._grid import triangle_notes
 NEGATIVE_UNPAID = Code(
     "negative_unpaid",
     "The origin's ultimate is below its paid amount, so its unpaid amount is negative. That is "
-    "right only if recoveries are due.",
+    "right only if recoveries are due. Look for a negative case reserve, or a factor below 1.",
     serious=True,
 )
 NULL_METHOD = Code(
@@ -127,6 +131,22 @@ def note_column(flagged: Flagged, count: int) -> pl.Series:
     return pl.Series("note", texts, pl.String)[kind]
 
 
+def report_dropped(earlier: Iterable[str], basis: Basis, source: str, *, strict: bool) -> None:
+    """Warn of assumptions that an earlier review was given, since one is easily forgotten."""
+    if dropped := [f"{name}=" for name in earlier if name not in basis.given]:
+        message = (
+            f"{source} was made with {listed(dropped)}, and this review is not. Assumptions do not "
+            "carry, so give again any that still hold."
+        )
+        _report_alone(Code("assumption_dropped", message, serious=True), strict=strict)
+
+
+def _report_alone(code: Code, *, strict: bool) -> None:
+    notes = Notes()
+    notes.add(code, 0)
+    notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
+
+
 def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
     """Give the warnings of a new review. Lapsed decisions have one of their own that names them."""
     lapsed = [
@@ -137,9 +157,8 @@ def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
     ]
     if lapsed:
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
-        notes = Notes()
-        notes.add(Code(LAPSED.name, f"{LAPSED.message} {' '.join(lapsed[:3])}{more}", True), 0)
-        notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
+        message = f"{LAPSED.message} {' '.join(lapsed[:3])}{more}"
+        _report_alone(replace(LAPSED, message=message), strict=strict)
     others = {code: rows for code, rows in flagged.items() if code != LAPSED}
     notes_of(state, others).report(state.basis.grid.segments, strict=strict)
 

@@ -23,7 +23,7 @@ from claimframe.reserving.judgement.review._decisions import Selections
 from claimframe.reserving.judgement.review._groundwork import Groundwork
 from claimframe.reserving.judgement.review._methods import Basis, Recipe
 from claimframe.reserving.judgement.review._movement import Opening, check_previous, opening_of
-from claimframe.reserving.judgement.review._notes import report_start
+from claimframe.reserving.judgement.review._notes import report_dropped, report_start
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._state import COLUMNS, State
 from claimframe.reserving.results._reserve import Reserve
@@ -65,7 +65,8 @@ def review(
         development: The factors of all methods but the best estimate, until `develop` changes them.
         selections: Decisions to apply: `Review.selections`, their `.toml` file, or the review's
             workbook with what was typed into it. By default, those of `previous`.
-        previous: The review before, or its file, for the `movement`.
+        previous: The review before, or its file, for the `movement`. Its assumptions, such as
+            `pool` and `tail`, do not carry, and there is a warning if one is left out.
         methods: Functions of your own from a triangle to a `Reserve`, by name.
         strict: Raise where there would be a warning, now and at each decision.
 
@@ -89,7 +90,8 @@ def review(
     earlier = _previous(previous)
     if earlier is not None:
         check_previous(earlier._state.basis, basis)
-    chosen = _selections(earlier if selections is None else selections)
+        report_dropped(earlier._state.basis.given, basis, "The previous review", strict=strict)
+    chosen = _selections(earlier if selections is None else selections, basis, strict=strict)
 
     state = State.start(basis)
     own = {name: Recipe(function) for name, function in (methods or {}).items()}
@@ -144,12 +146,14 @@ def _previous(given: Review | FilePath | None) -> Review | None:
     return given
 
 
-def _selections(given: object) -> Selections:
+def _selections(given: object, basis: Basis, *, strict: bool) -> Selections:
     if isinstance(given, str | os.PathLike):
         if Path(given).suffix.lower() in _WORKBOOKS:
             from claimframe.reserving.judgement.review._typed import read_workbook
 
-            return read_workbook(given)
+            typed, assumptions = read_workbook(given)
+            report_dropped(assumptions, basis, "The workbook", strict=strict)
+            return typed
         given = load(given)
     if given is None:
         return Selections()

@@ -11,7 +11,7 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, nearest
-from claimframe._core._segments import plain_name
+from claimframe._core._words import name_key
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blend
@@ -23,7 +23,13 @@ from claimframe.reserving.judgement.review._decisions import (
     named,
 )
 from claimframe.reserving.judgement.review._factors import overtyped, redeveloped
-from claimframe.reserving.judgement.review._methods import BEST, Basis, Recipe, standard_recipes
+from claimframe.reserving.judgement.review._methods import (
+    BEST,
+    Basis,
+    Recipe,
+    standard_recipes,
+    why_not_run,
+)
 from claimframe.reserving.judgement.review._scope import NoMatchError
 from claimframe.reserving.results._reserve import Reserve
 
@@ -137,7 +143,7 @@ class State:
 
     def with_method(self, name: str, recipe: Recipe) -> State:
         taken = [*self.recipes, *COLUMNS, *self.basis.triangle.by]
-        if not isinstance(name, str) or plain_name(name) in ["", *map(plain_name, taken)]:
+        if not isinstance(name, str) or name_key(name) in ["", *map(name_key, taken)]:
             raise ClaimframeError(
                 f"A method needs a name that no other method or column has, not {name!r}."
             )
@@ -203,6 +209,8 @@ class State:
         given = dict(decision.weights)
         for name in given:
             if name not in self.recipes:
+                if lack := why_not_run(name, self.basis):
+                    raise ClaimframeError(f"This review does not run {name!r}. {lack}")
                 raise ClaimframeError(f"No method is named {name!r}. {nearest(name, self.recipes)}")
         weights = {
             name: np.where(rows, given.get(name, 0.0), self.weights.get(name, 0.0))

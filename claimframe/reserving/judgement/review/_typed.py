@@ -15,7 +15,7 @@ from datetime import date
 from typing import Any
 
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._segments import plain_name
+from claimframe._core._words import name_key
 from claimframe.io.formats._excel import read_sheets
 from claimframe.io.formats._listing import find_files
 from claimframe.io.formats._packing import read_bytes
@@ -51,7 +51,7 @@ class _Row:
     cells: tuple[str | None, ...]
 
     def text(self, name: str) -> str | None:
-        return self.cells[self.columns[plain_name(name)]] or None
+        return self.cells[self.columns[name_key(name)]] or None
 
     def number(self, name: str) -> float | None:
         if (text := self.text(name)) is None:
@@ -68,7 +68,7 @@ class _Row:
         raise self.fault(name, f"{text!r} is no number.")
 
     def fault(self, name: str, message: str) -> ClaimframeError:
-        address = self.sheet.address(self.place, self.columns[plain_name(name)])
+        address = self.sheet.address(self.place, self.columns[name_key(name)])
         return ClaimframeError(f"Check cell {address} of {self.sheet.what}. {message}")
 
     def reason(self) -> str:
@@ -77,7 +77,8 @@ class _Row:
         return reason
 
 
-def read_workbook(path: FilePath) -> Selections:
+def read_workbook(path: FilePath) -> tuple[Selections, list[str]]:
+    """Return the decisions, and the names of the assumptions that the review was given."""
     what = repr(os.fspath(path))
     content = read_bytes(find_files(os.fspath(path))[0])
     try:
@@ -91,15 +92,18 @@ def read_workbook(path: FilePath) -> Selections:
         check_format(record["format"], what)
         earlier: Selections = _decoded(record["selections"])
         typed = [*_typed_factors(factors, record), *_typed_selections(chosen, record)]
-    return Selections((*earlier._decisions, *typed), earlier._methods)
+    return Selections((*earlier._decisions, *typed), earlier._methods), record.get(
+        "assumptions", []
+    )
 
 
 def _rows(sheet: Sheet, needed: list[str], count: int) -> Iterator[tuple[int, _Row]]:
     """Yield each row with its number, in the order of those, wherever a sort has left it."""
     rows = sheet.cells.rows()
-    top = next((at for at, cells in enumerate(rows) if NUMBER in cells and REASON in cells), 0)
-    columns = {plain_name(name): at for at, name in enumerate(rows[top])}
-    if lacking := [name for name in [NUMBER, REASON, *needed] if plain_name(name) not in columns]:
+    is_header = ({NUMBER, REASON} <= set(map(name_key, cells)) for cells in rows)
+    top = next((at for at, found in enumerate(is_header) if found), 0)
+    columns = {name_key(name): at for at, name in enumerate(rows[top])}
+    if lacking := [name for name in [NUMBER, REASON, *needed] if name_key(name) not in columns]:
         raise ClaimframeError(f"The column {lacking[0]!r} is gone from {sheet.what}. Restore it.")
     found: dict[int, _Row] = {}
     for place in range(top + 1, len(rows)):
