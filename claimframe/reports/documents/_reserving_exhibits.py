@@ -32,7 +32,7 @@ def exhibit_of(result: Any) -> Exhibit | None:
         tables = {"data": result.table}
         return Exhibit("Check of the data", {}, found, tables, [result.table], notes=result.notes)
     if isinstance(result, Pattern):
-        charts = [(result, "pattern", Choice())]
+        charts: list[tuple[Any, str, Choice]] = [(result, "pattern", Choice())]
         return Exhibit(
             "Development pattern", {}, {}, {"factors": result.to_frame()}, [result], charts
         )
