@@ -93,3 +93,12 @@ def test_triangles_that_cannot_be_joined():
     ):
         with pytest.raises(cf.ClaimframeError, match=message):
             paid.join(tri)
+
+
+def test_a_ratio_to_zero_is_unknown_until_a_sum_gives_it_a_base():
+    cells = {"line": ["a", "b"], "year": [2020, 2020], "paid": [6, 10], "count": [0, 2]}
+    columns = {"origin": "year", "valuation": "year", "values": ["paid", "count"], "by": "line"}
+    book = cf.Triangle.from_frame(cells, **columns, cumulative=True)
+    severity = book.with_values(severity=pl.col("paid") / pl.col("count"))
+    assert severity.to_frame()["severity"].to_list() == [None, 5]
+    assert severity.sum().to_frame()["severity"].to_list() == [8]

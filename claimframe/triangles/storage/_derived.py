@@ -29,15 +29,16 @@ def with_values(contents: Contents, expressions: Mapping[str, pl.Expr]) -> Conte
             table.column(name)
     table, rows = open_table(frame.lazy().with_columns(**expressions), "the triangle").loaded()
     values = dict(contents.values)
-    for name in expressions:
-        cells = _as_cells(contents, floats(table.amounts(rows, name)))
-        values[name] = Amounts(cells, contents.cumulative)
-
     ratios = {name: own for name, own in contents.ratios.items() if name not in expressions}
     amounts = {*contents.values, "exposure"} - set(contents.ratios)
     for name, expression in expressions.items():
         if _is_ratio(expression, frame, amounts, contents.ratios):
             ratios[name] = expression
+            past = _ratios(expression, frame)
+        else:
+            past = floats(table.amounts(rows, name))
+        values[name] = Amounts(_as_cells(contents, past), contents.cumulative)
+
     # A ratio whose parts have just been replaced can no longer be worked out from them.
     for name, own in ratios.items():
         if _inputs(own) & set(expressions):
@@ -72,8 +73,7 @@ def _in_both_forms(contents: Contents, expression: pl.Expr) -> Amounts | None:
         frame = _cells_and_exposure(replace(contents, cumulative=cumulative))
         if not _inputs(expression) <= set(frame.columns):
             return None
-        ratios = _evaluated(expression, frame)
-        forms.append(_as_cells(contents, np.where(np.isfinite(ratios), ratios, np.nan)))
+        forms.append(_as_cells(contents, _ratios(expression, frame)))
     return Amounts(forms[0], contents.cumulative, other_form=forms[1])
 
 
@@ -101,6 +101,12 @@ def _inputs(expression: object) -> set[str]:
 def _evaluated(expression: pl.Expr, frame: pl.DataFrame) -> Floats:
     result = frame.with_columns(expression.cast(pl.Float64, strict=False).alias("\0value"))
     return floats(result["\0value"])
+
+
+def _ratios(expression: pl.Expr, frame: pl.DataFrame) -> Floats:
+    """A ratio to 0 is unknown, as is the severity of a cell without claims."""
+    ratios = _evaluated(expression, frame)
+    return np.where(np.isfinite(ratios), ratios, np.nan)
 
 
 def _cells_and_exposure(contents: Contents) -> pl.DataFrame:
