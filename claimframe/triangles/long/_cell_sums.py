@@ -11,6 +11,12 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table
 from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
+from claimframe.triangles.long._exact_sums import (
+    from_integers,
+    integer_sum,
+    is_in_cents,
+    to_the_cent,
+)
 from claimframe.triangles.periods._months import GRAIN_OF, first_days, period_of_days
 from claimframe.triangles.periods._periods import (
     period_key,
@@ -20,24 +26,11 @@ from claimframe.triangles.periods._periods import (
 )
 from claimframe.triangles.storage._grid import Calendar
 
-_CELL, COUNT, FROM, UNTIL, LEAST, MOST = (
-    f"\0{name}" for name in ("cell", "count", "from", "until", "least", "most")
+_CELL, _WIDE, COUNT, FROM, UNTIL, LEAST, MOST = (
+    f"\0{name}" for name in ("cell", "wide", "count", "from", "until", "least", "most")
 )
 DAYS = first_days([FIRST_YEAR * 12, (LAST_YEAR + 1) * 12])  # the first allowed, and the first not
-
-_SUMMING_ERROR = 1e-12  # of the largest sum: what adding millions of floats may be off by
-
-
-def to_the_cent(sums: pl.Series) -> pl.Series:
-    """Return sums of whole cents exactly, and any others as they are.
-
-    Threads add in no fixed order, so the last binary digits of a sum vary from run to run.
-    """
-    found = sums.to_numpy()
-    cents = np.round(found, 2)
-    slack = min(_SUMMING_ERROR * np.fmax.reduce(np.abs(found)), 0.001)
-    is_in_cents = not (np.abs(cents - found) > slack).any()
-    return pl.Series(sums.name, cents + 0.0) if is_in_cents else sums
+_FIRST_ROWS = 300  # from which the amounts are expected to be whole cents, or not
 
 
 @dataclass(frozen=True)
@@ -70,16 +63,30 @@ class Summing:
         # One narrow key hashes faster than two. Dates so far off that it overflows are refused.
         # Each further aggregate costs about a twentieth of the time.
         cell = pl.when((end >= start) & (start >= int(DAYS[0]))).then(origin * 4096 + step)
-        sums = [table.number(name).fill_null(np.nan).sum().alias(name) for name in self.values]
+        cells = self._repeatable_sums(table, cell, end)
+        self._check(table, cells, end < start)
+        first_month = pl.col(_CELL) // 4096 * calendar.grain + (calendar.year_end + 1900 * 12)
+        return cells.with_columns(first_month.alias(FROM))
+
+    def _repeatable_sums(self, table: Table, cell: pl.Expr, end: pl.Expr) -> pl.DataFrame:
+        amounts = {name: table.number(name).fill_null(np.nan) for name in self.values}
+        sums = [amount.sum().alias(name) for name, amount in amounts.items()]
         sums += [pl.len().alias(COUNT), end.max().alias(UNTIL)]
         if self.exposure is not None:
             number = table.number(self.exposure).fill_nan(None)
             sums += [number.min().alias(LEAST), number.max().alias(MOST)]
-        cells = table.collect(table.frame.group_by(*self.keys, cell.alias(_CELL)).agg(sums))
-        self._check(table, cells, end < start)
-        first_month = pl.col(_CELL) // 4096 * calendar.grain + (calendar.year_end + 1900 * 12)
-        exact = [to_the_cent(cells[name]) for name in self.values]
-        return cells.with_columns(*exact, first_month.alias(FROM))
+        groups = table.frame.group_by(*self.keys, cell.alias(_CELL))
+
+        first_rows = table.collect(table.frame.head(_FIRST_ROWS).select(**amounts))
+        if all(map(is_in_cents, first_rows)):
+            cells = table.collect(groups.agg(sums))
+            if all(is_in_cents(cells[name]) for name in amounts):
+                return cells.with_columns(to_the_cent(cells[name]) for name in amounts)
+
+        wide = {_WIDE + name: integer_sum(amount) for name, amount in amounts.items()}
+        cells = table.collect(groups.agg(sums, **wide))
+        exact = [from_integers(cells[name], cells[_WIDE + name]) for name in amounts]
+        return cells.drop(wide).with_columns(exact)
 
     def days_of(self, table: Table, name: str, *, is_origin: bool) -> pl.Expr:
         """Return an origin's first day or a valuation's last, as days since 1970.

@@ -25,8 +25,8 @@ from claimframe.triangles.long._cell_sums import (
     MOST,
     UNTIL,
     Summing,
-    to_the_cent,
 )
+from claimframe.triangles.long._exact_sums import to_the_cent
 
 _WHAT = "the Spark frame"
 _SHOWN = 1000

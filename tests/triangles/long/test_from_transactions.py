@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 from datetime import date, datetime, timedelta
 
@@ -164,3 +165,16 @@ def test_cents_add_up_exactly_in_any_order():
         rows = pl.DataFrame({"paid": order / 100}).with_columns(loss_date=day, paid_date=day)
         assert rows_of(read(rows)) == [[int(cents.sum()) / 100]]
     assert rows_of(read(payments((day, day, 1 / 3), (day, day, 1e-9)))) == [[1 / 3 + 1e-9]]
+
+
+@pytest.mark.parametrize("leading_cents", [0, 1000])
+def test_converted_amounts_add_up_exactly_in_any_order(leading_cents):
+    amounts = [0.25] * leading_cents + list(np.random.default_rng(0).lognormal(5, 2, 50_000))
+    day = date(2020, 12, 31)
+    for order in (amounts, amounts[::-1], sorted(amounts)):
+        rows = pl.DataFrame({"paid": order}).with_columns(loss_date=day, paid_date=day)
+        assert rows_of(read(rows)) == [[math.fsum(amounts)]]
+    for extreme in (1e-30 / 3, 1e30 / 3):
+        assert rows_of(read(payments((day, day, extreme), (day, day, 1e-40)))) == [
+            [extreme + 1e-40]
+        ]
