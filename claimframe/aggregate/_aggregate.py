@@ -186,7 +186,7 @@ class Aggregate(Law):
         start = quantiles[inner]
         width = np.full(inner.sum(), np.inf)
         q = 1 - p[inner]
-        means = np.where(p == 0, self.mean(), quantiles)
+        means = np.where(p == 0, self.mean(), quantiles) if (p == 0).any() else quantiles.copy()
         if isinstance(law, Adaptive):
             means[inner] += law.layer(start, width, 1, start * q / 2) / q
         else:

@@ -53,8 +53,14 @@ class Model:
             for frequency, severity in self.active
         )
 
+    @cached_property
+    def _mean(self) -> float:
+        return sum((composed([n.mean()], [x.mean()]) for n, x in self.active), 0.0)
+
     def moment(self, order: int) -> float:
         """E[S^order]."""
+        if order == 1:
+            return self._mean
         total = [1.0] + [0.0] * order
         for frequency, severity in self.active:
             counts = [frequency.factorial_moment(k + 1) for k in range(order)]
@@ -72,7 +78,7 @@ class Model:
         """E[(S − x)^order], up to the third."""
         if order >= self.decay.moments_below:
             return np.full(len(x), np.inf)
-        gap = self.cumulant(1) - x
+        gap = self._mean - x
         if order < 3:
             return gap if order == 1 else gap**2 + self.cumulant(2)
         return gap**3 + 3 * gap * self.cumulant(2) + self.cumulant(3)
@@ -102,28 +108,35 @@ class Model:
             decays.append(severity._decay())
             if math.isinf(frequency._largest):
                 decays.append(Decay(WEIBULL, 1.0, math.inf))
-            diverging = (k for k in range(1, 9) if math.isinf(frequency.factorial_moment(k)))
-            decays += [Decay(POWER, rate=order) for order in diverging]
+            for order in range(8, 0, -1):
+                if not math.isinf(frequency.factorial_moment(order)):
+                    break
+                decays.append(Decay(POWER, rate=order))
         return min(decays)
+
+    @cached_property
+    def chances_of_a_loss(self) -> list[float]:
+        """For each active part, the probability that a claim is above 0."""
+        return [float(severity._sf(np.zeros(1))[0]) for _, severity in self.active]
 
     @cached_property
     def chance_of_zero(self) -> float:
         """P(S = 0), for claims that are never negative."""
         return math.prod(
-            float(frequency._pgf(-severity._sf(np.zeros(1)))[0])
-            for frequency, severity in self.active
+            float(part.frequency._pgf(np.array([-some]))[0])
+            for part, some in zip(self.active, self.chances_of_a_loss, strict=True)
         )
 
     def rough_quantile(self, q: Floats) -> Floats:
         """About what S passes with probability q: one large claim, and the usual small ones."""
         largest = np.zeros(len(q))
         rest = np.zeros(len(q))
-        for part in self.active:
+        for part, some in zip(self.active, self.chances_of_a_loss, strict=True):
             count = part.usual_count
-            severity = part.severity
-            size = severity._isf(np.minimum(q / count, severity.sf(0) / 2))
+            size = part.severity._isf(np.minimum(q / count, some / 2))
             largest = np.maximum(largest, size)
-            rest += count * severity.layer_mean(limit=np.median(size))
+            usual = size if len(size) == 1 else np.median(size, keepdims=True)
+            rest += count * part.severity._layer(np.zeros(1), usual)
         return np.minimum(largest + rest, FARTHEST)
 
     def require_positive(self, method: str) -> None:

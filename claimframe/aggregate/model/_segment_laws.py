@@ -103,8 +103,7 @@ def _picker(given: Any, segments: Segments, what: str) -> Callable[[int], Any]:
 
     def own_claims(number: int) -> LossTable:
         own = claims_of(index[number])
-        return LossTable(
-            replace(own, segments=theirs.take(index[[number]]), segment=own.segment * 0)
-        )
+        alone = Segments(theirs.keys.slice(int(index[number]), 1))
+        return LossTable(replace(own, segments=alone, segment=own.segment * 0))
 
     return own_claims

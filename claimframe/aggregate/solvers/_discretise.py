@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions.base._discrete import Discrete
@@ -77,21 +77,29 @@ def cell_means(law: Law, step: float, points: int) -> Floats:
     small, or the function bends, the law's exact layer mean is taken.
     """
     if isinstance(law, Discrete):
-        means = law._sf((np.arange(points) + 0.5) * step)
-        rough = np.zeros(points, dtype=bool)
-    else:
-        samples = law._sf(np.arange(-1, 2 * points + 2, dtype=float) * (step / 2))
-        middle = samples[2:-1:2]
-        edges = samples[1:-2:2] + samples[3::2]
-        fourth = samples[:-4:2] + samples[4::2] - 4 * edges + 6 * middle
-        means = (edges + 4 * middle) / 6 - fourth / 180
-        rough = np.abs(fourth) > 1e-8 * middle + 1e-22 * samples[1]
+        return _listed_cell_means(law, step, points)
+    samples = law._sf(np.arange(-1, 2 * points + 2, dtype=float) * (step / 2))
+    middle = samples[2:-1:2]
+    edges = samples[1:-2:2] + samples[3::2]
+    fourth = samples[:-4:2] + samples[4::2] - 4 * edges + 6 * middle
+    means = (edges + 4 * middle) / 6 - fourth / 180
+    rough = np.abs(fourth) > 1e-8 * middle + 1e-22 * samples[1]
     bends = law._bends()
     near = (bends[(bends > -step) & (bends < (points + 1) * step)] / step).astype(np.int64)
     rough[(near[:, None] + np.arange(-1, 2)).clip(0, points - 1)] = True
     cells = np.flatnonzero(rough)
     means[cells] = law._layer(cells.astype(float) * step, np.full(len(cells), step)) / step
     return np.maximum(means, 0)
+
+
+def _listed_cell_means(law: Discrete, step: float, points: int) -> Floats:
+    """An amount counts in full in the cells below it, and in its own by the share it covers."""
+    first, last = law.values.searchsorted([0.0, points * step])
+    position = law.values[first:last] / step
+    cell = np.minimum(position.astype(np.int64), points - 1)
+    shares = sums_by(cell, (position - cell) * law.probabilities[first:last], points)
+    passed = first + np.bincount(cell, minlength=points).cumsum()
+    return np.asarray(law._above[passed] + shares)
 
 
 def _two_moments(law: Law, step: float, points: int) -> Floats:

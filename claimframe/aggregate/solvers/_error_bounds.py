@@ -54,7 +54,7 @@ class Refinement(NamedTuple):
 
     def brackets(self, x: Floats, p: Floats, width: Floats) -> Flags:
         """Whether F, give or take its error, passes p between x − width and x + width."""
-        ends = np.append(x - width, np.minimum(x + width, self.window.end))
+        ends = np.concatenate([x - width, np.minimum(x + width, self.window.end)])
         values = self.fine.cdf(ends)
         errors = self.cdf_error(ends)
         below = (values + errors)[: len(x)]

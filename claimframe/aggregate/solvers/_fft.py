@@ -58,7 +58,9 @@ def transform(
         spectra.append(frequency._spectrum(w))
     damped = fft.irfft(reduce(np.multiply, spectra), size, overwrite_x=True)
     if first:
-        damped = np.roll(damped, -first) * math.exp(tilt * first / size)
+        ahead = damped[first % size :][:count]
+        damped = np.concatenate([ahead, damped[: count - len(ahead)]])
+        damped *= math.exp(tilt * first / size)
     return np.asarray(np.divide(damped[:count], damping[:count], out=damped[:count]))
 
 

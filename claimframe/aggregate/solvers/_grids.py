@@ -18,7 +18,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import FARTHEST, Model
 from claimframe.aggregate.solvers._error_bounds import Refinement
 from claimframe.aggregate.solvers._resolution import Resolution
-from claimframe.aggregate.solvers._window import MAX_CELLS, Window, lowest_total
+from claimframe.aggregate.solvers._window import FIRST_HALVINGS, MAX_CELLS, Window, lowest_total
 
 # For the questions with the given numbers: their values, and their errors over what is allowed.
 Attempt: TypeAlias = Callable[[Refinement, Ints], tuple[Floats, Floats]]
@@ -45,14 +45,19 @@ class Grids:
         usual = float(model.rough_quantile(np.array([0.5]))[0])
         self.start = lowest_total(model, usual) if method == "fft" else 0.0
         self.first_reach = 1.2 * max(usual - self.start, self.start / 16)
+        self.narrowest = 0 if self.start else _NARROWEST_WINDOW
         self._windows: dict[int, Window] = {}
         self._resolutions: dict[tuple[int, int], Resolution] = {}
 
     def window_number(self, x: Floats) -> Ints:
         """Return the number of the window that each amount belongs to."""
-        distance = np.clip(x - self.start, 1e-300, FARTHEST)
+        distance = np.minimum(np.maximum(x - self.start, 1e-300), FARTHEST)
         number = np.ceil(np.log2(distance / (_USED * self.first_reach)))
-        return np.maximum(number, 0 if self.start else _NARROWEST_WINDOW).astype(np.int64)
+        return np.maximum(number, self.narrowest).astype(np.int64)
+
+    def last_amount(self, numbers: Ints) -> Floats:
+        """Return the greatest amount that belongs to each of these windows."""
+        return np.asarray(self.start + _USED * self.first_reach * 2.0**numbers)
 
     def window(self, number: int) -> Window:
         if number not in self._windows:
@@ -69,14 +74,14 @@ class Grids:
         if found is None:
             if sum(known.cells for known in list(self._resolutions.values())) > _CACHED_CELLS:
                 self._resolutions.clear()
-            found = Resolution(self.model, window, halvings, self.method)
+            found = Resolution(window, halvings, self.method)
             self._resolutions[number, halvings] = found
         return found
 
     def refinements(self, number: int) -> Iterator[Refinement]:
         """Yield ever finer views of a window, until it is exact or its cells are too many."""
-        halvings = 2
-        view = Refinement(*(self.resolution(number, times) for times in (2, 1, 0)))
+        halvings = FIRST_HALVINGS
+        view = Refinement(*(self.resolution(number, halvings - fewer) for fewer in range(3)))
         yield view
         while not view.window.exact and 2 * view.fine.cells <= self._most_cells(view.window) + 2:
             if view.fine.cells > _CHEAP_CELLS:
@@ -112,7 +117,7 @@ class Grids:
         """Answer questions that reach to the amounts x, halving the cells until each is settled."""
         values = np.zeros(len(x))
         numbers = self.window_number(x)
-        for number in np.unique(numbers).tolist():
+        for number in sorted(set(numbers.tolist())):
             rows = np.flatnonzero(numbers == number)
             for view in self.refinements(number):
                 values[rows], excess = attempt(view, rows)

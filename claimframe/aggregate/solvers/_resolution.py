@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 
 from claimframe._core._arrays import Floats, sums_by
-from claimframe.aggregate.model._model import Model, Part
-from claimframe.aggregate.solvers._discretise import FUZZ, cell_means
+from claimframe.aggregate.model._model import Part
+from claimframe.aggregate.solvers._discretise import FUZZ
 from claimframe.aggregate.solvers._fft import LatticePart, from_zero, transform
-from claimframe.aggregate.solvers._window import Atoms, Window
+from claimframe.aggregate.solvers._window import Window
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import running_sum
@@ -36,20 +36,24 @@ class OneClaim(NamedTuple):
     """One claim that is none of the `atoms`, added to each of `shifts` with its weight."""
 
     severity: Law
-    atoms: Discrete
+    atoms: Discrete | None
     atom_mass: float
     shifts: Floats
     weights: Floats
 
     def total(self, call: Callable[[Law, Floats, Floats], Floats], x: Floats, y: Floats) -> Floats:
         """Return the weighted sum of a linear functional, which takes x less the shift, and y."""
-        gap = x[:, None] - self.shifts
-        gap = np.where(np.abs(gap) < FUZZ * self.shifts, 0.0, gap).ravel()
-        y = y.repeat(len(self.shifts))
-        values = call(self.severity, gap, y)
-        if self.atom_mass:
-            values = values - self.atom_mass * call(self.atoms, gap, y)
-        return np.asarray(values.reshape(len(x), len(self.shifts)) @ self.weights)
+        is_alone = len(self.shifts) == 1 and self.shifts[0] == 0
+        if not is_alone:
+            gap = x[:, None] - self.shifts
+            x = np.where(np.abs(gap) < FUZZ * self.shifts, 0.0, gap).ravel()
+            y = y.repeat(len(self.shifts))
+        values = call(self.severity, x, y)
+        if self.atoms is not None:
+            values = values - self.atom_mass * call(self.atoms, x, y)
+        if is_alone:
+            return np.asarray(values * self.weights[0])
+        return np.asarray(values.reshape(-1, len(self.shifts)) @ self.weights)
 
 
 class Resolution:
@@ -58,18 +62,18 @@ class Resolution:
     The cells are `step` wide, and are centred on the multiples of it from `first` up.
     """
 
-    def __init__(self, model: Model, window: Window, halvings: int, method: str) -> None:
+    def __init__(self, window: Window, halvings: int, method: str) -> None:
         self.window = window
         self.method = method
         self.step = window.step(halvings)
-        self.cells = math.ceil(window.reach / self.step) + 1
+        self.cells = window.cells(halvings)
         self._unit = window.unit or 2 * window.reach
         self._first_unit = math.floor(window.start / self._unit)
 
         units = math.ceil(window.reach / self._unit) + 1
         on_units = [
-            _atoms_only(part, atoms, self._unit, units)
-            for part, atoms in zip(model.active, window.atoms, strict=True)
+            LatticePart(part.frequency, self._atoms_only(number, self._unit, units))
+            for number, part in enumerate(window.model.active)
         ]
         jumps = self._jumps_of(on_units)
         self.amounts = (self._first_unit + np.arange(len(jumps), dtype=float)) * self._unit
@@ -78,12 +82,11 @@ class Resolution:
         self.first = 0
         self.masses = np.zeros(2)
         if not window.exact:
-            self._fill_cells(model, on_units, jumps)
+            self._fill_cells(window.cell_means(halvings), on_units, jumps)
 
-    def _fill_cells(self, model: Model, on_units: list[LatticePart], jumps: Floats) -> None:
+    def _fill_cells(self, means: list[Floats], on_units: list[LatticePart], jumps: Floats) -> None:
         """Compound all claims on the cells, and take out the two terms that are known exactly."""
-        atoms = self.window.atoms
-        on_cells, continuous = zip(*map(self._on_cells, model.active, atoms), strict=True)
+        on_cells, continuous = zip(*map(self._on_cells, range(len(means)), means), strict=True)
         guard = self.cells // 2 if self.method == "fft" else 0  # the filter's ripples reach below
         self.first = math.floor(self.window.start / self.step) - guard
         self.masses = self._compound(list(on_cells), self.first, guard)
@@ -92,7 +95,7 @@ class Resolution:
         inside = (places >= 0) & (places < len(self.masses))
         self.masses[places[inside]] -= self.jumps[inside]
 
-        for number, part in enumerate(model.active):
+        for number, part in enumerate(self.window.model.active):
             weights = np.where(inside, self._one_claim_weights(on_units, number, part, jumps), 0)
             chosen = np.argsort(-weights)[: min(_MOST_SHIFTS, np.count_nonzero(weights > 1e-9))]
             for place, weight in zip(places[chosen], weights[chosen], strict=True):
@@ -120,11 +123,23 @@ class Resolution:
         none = math.prod(float(part.frequency._pgf(-part.above[:1])[0]) for part in on_units)
         return np.array([none if self._first_unit == 0 else 0.0])
 
-    def _on_cells(self, part: Part, atoms: Atoms) -> tuple[LatticePart, Floats]:
+    def _atoms_only(self, number: int, step: float, cells: int) -> Floats:
+        """P(Y > each point) of a part's claims that are 0 or an atom. Others leave the lattice."""
+        values, masses = self.window.atoms[number]
+        some = self.window.model.chances_of_a_loss[number]
+        if not len(values):
+            return np.full(cells, some)
+        on_cells = sums_by(np.round(values / step).astype(np.int64), masses, cells)[:cells]
+        later = np.append(running_sum(on_cells[:0:-1])[::-1], 0.0)
+        rest = some - on_cells.sum()
+        return np.asarray(later + (rest if rest > 1e-14 * some else 0.0))
+
+    def _on_cells(self, number: int, means: Floats) -> tuple[LatticePart, Floats]:
         """Return the claims on the cells, and the masses from −1 of those that are not atoms."""
-        above = np.minimum.accumulate(cell_means(part.severity, self.step, self.cells))
+        part = self.window.model.active[number]
+        above = np.minimum.accumulate(means)
         above[above * part.usual_count < 1e-20] = 0.0
-        of_atoms = _atoms_only(part, atoms, self.step, self.cells).above
+        of_atoms = self._atoms_only(number, self.step, self.cells)
         continuous = np.concatenate([[0.0, 0.0], of_atoms - above])
         continuous = continuous[1:] - continuous[:-1]
         mass = continuous.sum()
@@ -134,7 +149,7 @@ class Resolution:
         # The filter pulls mass in from each point's neighbours, until the second moment is right.
         reach = np.array([self.cells * self.step])
         true_square = part.severity._limited(reach, 2)[0] / self.step**2
-        added = above @ (2 * np.arange(self.cells) + 1.0) - true_square
+        added = above @ np.arange(1.0, 2 * self.cells, 2) - true_square
         strength = min(added / (2 * mass), _STRONGEST_FILTER) if added > 0 else 0.0
         moved = np.zeros(self.cells + 1)
         moved[:-1] = strength * (continuous[1:] - continuous[:-1])
@@ -163,15 +178,16 @@ class Resolution:
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
         """P(S ≤ each amount) of the jumps, and of the lattice at the cells' upper edges."""
-        return running_sum(np.append(0.0, self.jumps)), running_sum(np.append(0.0, self.masses))
+        return _sums_before(self.jumps), _sums_before(self.masses)
 
     @cached_property
     def _areas(self) -> tuple[Floats, Floats]:
         """The integrals of `_sums`, up to the same amounts."""
         jumps, lattice = self._sums
+        strips = jumps[1:-1] * (self.amounts[1:] - self.amounts[:-1])
         return (
-            running_sum(np.append([0.0, 0.0], jumps[1:-1] * np.diff(self.amounts))),
-            running_sum(np.append(0.0, (lattice[:-1] + lattice[1:]) * (self.step / 2))),
+            np.concatenate([[0.0], _sums_before(strips)]),
+            _sums_before((lattice[:-1] + lattice[1:]) * (self.step / 2)),
         )
 
     def _locate(self, x: Floats) -> tuple[np.typing.NDArray[np.intp], Floats]:
@@ -240,18 +256,12 @@ class Resolution:
         return np.array([payoff(amounts, row) @ masses for row in range(count)])
 
 
+def _sums_before(terms: Floats) -> Floats:
+    """The sum of the terms before each, and then of all."""
+    sums = np.concatenate([[0.0], terms])
+    return running_sum(sums) if len(terms) > 1 else sums
+
+
 def _shortfall(law: Law, x: Floats, _: Floats) -> Floats:
     x = np.maximum(x, 0)
     return x - law._layer(np.zeros(len(x)), x)
-
-
-def _atoms_only(part: Part, atoms: Atoms, step: float, cells: int) -> LatticePart:
-    """The claims that are zero or one of the atoms. Any other leaves the lattice."""
-    values, masses = atoms
-    some = float(part.severity._sf(np.zeros(1))[0])
-    if not len(values):
-        return LatticePart(part.frequency, np.full(cells, some))
-    on_cells = sums_by(np.round(values / step).astype(np.int64), masses, cells)[:cells]
-    later = np.append(running_sum(on_cells[:0:-1])[::-1], 0.0)
-    rest = some - on_cells.sum()
-    return LatticePart(part.frequency, later + (rest if rest > 1e-14 * some else 0.0))

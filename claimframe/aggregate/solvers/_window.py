@@ -12,11 +12,13 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.aggregate.model._model import Model
+from claimframe.aggregate.solvers._discretise import cell_means
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 
 FIRST_CELLS = 1024
 MAX_CELLS = 1 << 22
+FIRST_HALVINGS = 2  # every answer takes three lattices, the finest of them halved so often
 _MIXED_CELLS = 1 << 16  # a lattice that must still be halved several times
 _HEAVY_SHARE = 0.005  # of the claims: an atom with less is spread like any other amount
 _MOST_HEAVY_ATOMS = 8
@@ -47,9 +49,9 @@ class Window:
         severities = [part.severity for part in model.active]
         atoms = [_positive_atoms(severity, reach) for severity in severities]
         values = np.concatenate([values for values, _ in atoms])
-        positive = [float(severity.sf(0)) for severity in severities]
+        positive = model.chances_of_a_loss
         has_only_atoms = all(
-            some - severity.sf(reach) - masses.sum() < 1e-14 * some
+            some - severity._sf(np.array([reach]))[0] - masses.sum() < 1e-14 * some
             for severity, some, (_, masses) in zip(severities, positive, atoms, strict=True)
         )
         if has_only_atoms:
@@ -58,22 +60,21 @@ class Window:
                 return cls(model, start, reach, unit, atoms, exact=True)
 
         unit = common_unit(values, reach / _MIXED_CELLS)
-        if not unit:
+        if len(values) and not unit:
             shares = [masses / some for (_, masses), some in zip(atoms, positive, strict=True)]
             unit, kept = _heaviest_on_a_lattice(values, np.concatenate(shares), reach)
-            atoms = [(x[np.isin(x, kept)], masses[np.isin(x, kept)]) for x, masses in atoms]
+            atoms = [_among(own, kept) for own in atoms]
         return cls(model, start, reach, unit, atoms, exact=False)
 
     @cached_property
-    def known_atoms(self) -> list[tuple[Discrete, float]]:
+    def known_atoms(self) -> list[tuple[Discrete | None, float]]:
         """For each part, the law of a claim that is 0 or one of the atoms, and its probability."""
         known = []
         for part, (values, masses) in zip(self.model.active, self.atoms, strict=True):
-            weights = np.append(part.severity._cdf(np.zeros(1)), masses)
-            law = Discrete._weighted(
-                np.append(0.0, values), weights if weights.any() else weights + 1
-            )
-            known.append((law, float(weights.sum())))
+            weights = np.concatenate([part.severity._cdf(np.zeros(1)), masses])
+            mass = float(weights.sum())
+            law = Discrete._weighted(np.append(0.0, values), weights) if mass else None
+            known.append((law, mass))
         return known
 
     def at(self, share: float) -> float:
@@ -94,11 +95,38 @@ class Window:
             width = self.unit / 2 ** max(round(math.log2(self.unit / width)), 0)
         return math.ldexp(width, -halvings)
 
+    def cells(self, halvings: int) -> int:
+        return math.ceil(self.reach / self.step(halvings)) + 1
+
+    def cell_means(self, halvings: int) -> list[Floats]:
+        """For each part, the mean of a claim's survival function over each cell."""
+        cells = self.cells(halvings)
+        if halvings > FIRST_HALVINGS:
+            step = self.step(halvings)
+            return [cell_means(part.severity, step, cells) for part in self.model.active]
+        means = self._first_means
+        for _ in range(halvings, FIRST_HALVINGS):
+            means = [(finer[::2] + finer[1::2]) / 2 for finer in means]
+        return [own[:cells] for own in means]
+
+    @cached_property
+    def _first_means(self) -> list[Floats]:
+        """Those of the finest of the first lattices, from which the others' follow."""
+        step = self.step(FIRST_HALVINGS)
+        cells = self.cells(0) << FIRST_HALVINGS
+        return [cell_means(part.severity, step, cells) for part in self.model.active]
+
 
 def _positive_atoms(severity: Law, reach: float) -> Atoms:
     values, masses = severity._atoms()
     inside = (values > 0) & (values <= reach)
     return values[inside], masses[inside]
+
+
+def _among(atoms: Atoms, kept: Floats) -> Atoms:
+    values, masses = atoms
+    is_kept = (values[:, None] == kept).any(axis=1)
+    return values[is_kept], masses[is_kept]
 
 
 def _heaviest_on_a_lattice(values: Floats, shares: Floats, reach: float) -> tuple[float, Floats]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,10 @@ class CountLaw(CountDefaults):
 
     def mean(self) -> float:
         """E[N]."""
+        return self._expected
+
+    @cached_property
+    def _expected(self) -> float:
         return self.factorial_moment(1)
 
     def variance(self) -> float:

@@ -66,10 +66,10 @@ class Discrete(Law):
         return np.concatenate([[1.0], running_sum(self.probabilities[::-1])[-2::-1], [0.0]])
 
     def _cdf(self, x: Floats) -> Floats:
-        return self._below[np.searchsorted(self.values, x, side="right")]
+        return self._below[self.values.searchsorted(x, side="right")]
 
     def _sf(self, x: Floats) -> Floats:
-        return self._above[np.searchsorted(self.values, x, side="right")]
+        return self._above[self.values.searchsorted(x, side="right")]
 
     def _pdf(self, x: Floats) -> Floats:
         return np.zeros(len(x))
@@ -89,6 +89,9 @@ class Discrete(Law):
 
     def _atoms(self) -> tuple[Floats, Floats]:
         return self.values, self.probabilities
+
+    def _bends(self) -> Floats:
+        return self.values
 
     @cached_property
     def _areas(self) -> tuple[Floats, Floats]:

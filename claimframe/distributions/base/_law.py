@@ -108,7 +108,8 @@ class Law(LawDefaults):
 
     def mean(self) -> float:
         """E[X]."""
-        return float(self.moment(1))
+        with np.errstate(all="ignore"):
+            return float(self._moment(1.0))
 
     def variance(self) -> float:
         """E[(X − mean)²]."""
@@ -277,7 +278,7 @@ class Law(LawDefaults):
         )
 
     def _chance_below_zero(self) -> float:
-        return float(self.cdf(math.nextafter(0.0, -math.inf)))
+        return 0.0 if self.support[0] >= 0 else float(self.cdf(math.nextafter(0.0, -math.inf)))
 
     # These four results are subclasses of Law, so they are imported late. It is the one import
     # circle, and stays inside this folder.

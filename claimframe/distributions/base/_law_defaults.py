@@ -52,8 +52,9 @@ class LawDefaults(Value, ABC):
 
     def _bends(self) -> Floats:
         """The points at which the survival function is not smooth."""
-        ends = np.array(self.support)
-        return np.union1d(self._atoms()[0], ends[np.isfinite(ends)])
+        ends = np.array([end for end in self.support if math.isfinite(end)], dtype=float)
+        atoms = self._atoms()[0]
+        return np.union1d(atoms, ends) if len(atoms) else ends
 
     def _between(self, low: Floats, high: Floats) -> Floats:
         """P(low < X ≤ high), from whichever tail keeps its digits."""

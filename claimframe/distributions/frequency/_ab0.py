@@ -66,6 +66,8 @@ class Poisson(Parametric, CountLaw):
         return np.exp(self._mean * w)
 
     def _spectrum(self, w: Points) -> Points:
+        if -2 * self._mean > _LOG_NEGLIGIBLE:  # the real parts of w lie within 2 of each other
+            return self._pgf(w)
         matters = np.flatnonzero((w.real - w[0].real) * self._mean > _LOG_NEGLIGIBLE)
         values = np.zeros_like(w)
         values[matters] = self._pgf(w[matters])

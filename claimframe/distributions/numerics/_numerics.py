@@ -118,8 +118,8 @@ def log1p(z: np.typing.NDArray[np.inexact]) -> np.typing.NDArray[np.inexact]:
 
 def running_sum(terms: Floats) -> Floats:
     """A running sum that does not drift over a million terms: its rounding is summed apart."""
-    sums = np.cumsum(terms)
+    sums = terms.cumsum()
     lost = sums[:-1] - sums[1:]
     lost += terms[1:]
-    sums[1:] += np.cumsum(lost, out=lost)
+    sums[1:] += lost.cumsum(out=lost)
     return sums

@@ -36,7 +36,7 @@ def as_floats(name: str, values: ArrayLike, low: float = -np.inf, high: float = 
 
 def apply(kernel: Callable[..., Any], *arrays: Floats) -> Numbers:
     """Call a kernel on flat arrays of one length, and give the result the arguments' shape."""
-    spread = np.broadcast_arrays(*arrays)
+    spread = np.broadcast_arrays(*arrays) if len(arrays) > 1 else arrays
     with np.errstate(all="ignore"):
         result = kernel(*(array.ravel() for array in spread)).reshape(spread[0].shape)
     return result if result.ndim else result.item()

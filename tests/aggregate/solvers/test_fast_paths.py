@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import claimframe as cf
 from claimframe.distributions.numerics._convolution import panjer
@@ -58,3 +59,23 @@ def test_a_quantile_is_the_same_alone_as_among_many():
     total = cf.compound(cf.Poisson(mean=3), cf.Lognormal(mu=0, sigma=1).covered(limit=4))
     levels = np.linspace(0.1, 0.99, 300)
     assert total.quantile(levels)[::50].tolist() == [total.quantile(p) for p in levels[::50]]
+
+
+def test_close_atoms_are_not_taken_for_a_straight_line():
+    levels = np.linspace(0.3, 0.7, 41)
+    total = cf.compound(cf.Poisson(mean=1e6), cf.Discrete(values=[1], probabilities=[1]))
+    assert total.quantile(levels).tolist() == stats.poisson.ppf(levels, 1e6).tolist()
+    assert not total.quantile_error(levels).any()
+
+
+def test_interpolation_keeps_a_tight_tolerance():
+    claim = cf.Lognormal(mu=0, sigma=1)
+    total = cf.compound(cf.Counts([0, 1]), claim, method="fft", rtol=1e-9)
+    close(total.quantile([0.2, 0.9]), stats.lognorm.ppf([0.2, 0.9], 1), rtol=1e-9)
+
+
+def test_listed_amounts_are_spread_over_their_two_neighbours():
+    amounts = np.array([0, 0.1, 0.3, 0.3, 0.75, 1.19, 1.2, 50])
+    lattice = cf.discretise(cf.Empirical(amounts), step=0.1, points=12, method="mean")
+    covered = np.clip(amounts[:, None] / 0.1 - np.arange(12), 0, 1)
+    close(lattice["sf"], covered.mean(axis=0), rtol=1e-14)
