@@ -11,6 +11,11 @@ from cyclopts.config import Dict
 
 from claimframe._core._errors import ClaimframeError, nearest
 
+_COMMANDS = (
+    *("reserve", "review", "triangle", "check", "backtest"),
+    *("fit", "aggregate", "events", "portfolio", "price"),
+)
+
 
 def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCollection) -> None:
     """Fill in the flags that the command line leaves out."""
@@ -18,7 +23,8 @@ def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCol
     if not given:
         return
     settings = _load(Path(given[-1]))
-    sections = {name: settings.pop(name) for name in list(settings) if _is_section(name, settings)}
+    tables = [name for name in settings if name in _COMMANDS and isinstance(settings[name], dict)]
+    sections = {name: settings.pop(name) for name in tables}
     settings |= sections.get(commands[0], {})
     flags = {name[2:].replace("-", "_") for a in arguments for name in a.names if name[:2] == "--"}
     for name in settings:
@@ -28,11 +34,6 @@ def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCol
             )
     values = {name.replace("_", "-"): _as_typed(value) for name, value in settings.items()}
     Dict(values, use_commands_as_keys=False, source=given[-1])(app, commands, arguments)
-
-
-def _is_section(name: str, settings: dict[str, Any]) -> bool:
-    commands = ("reserve", "review", "triangle", "check", "backtest", "fit", "aggregate", "price")
-    return name in commands and isinstance(settings[name], dict)
 
 
 def _load(path: Path) -> dict[str, Any]:

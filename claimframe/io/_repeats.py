@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ import polars as pl
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code
+from claimframe._core._segments import column_named
 from claimframe.io._table import Table
 
 SEARCHED_ROWS = 100_000  # a larger table is searched only if its counts give a reason
@@ -32,8 +34,8 @@ def doubt_repeats(
     whole = table.frame if table.scan is None else table.scan.frame
     plain = [
         at
-        for at, dtype in enumerate(whole.collect_schema().dtypes())
-        if not dtype.is_nested() and dtype not in (pl.Object, pl.Null)
+        for at, (name, dtype) in enumerate(whole.collect_schema().items())
+        if not (dtype.is_nested() or dtype in (pl.Object, pl.Null) or _numbers_rows(whole, name))
     ]
     if len(plain) < 2:
         return
@@ -58,6 +60,14 @@ def doubt_repeats(
             f"{rows[1]:,}, and are counted twice. If they were loaded twice, remove them."
         )
         table.log.add(Code("rows_repeated", message, serious=True))
+
+
+def _numbers_rows(frame: pl.LazyFrame, name: str) -> bool:
+    """Whether this is the index that pandas and R write, which makes every row distinct."""
+    if not re.fullmatch(r"|column 1|index|Unnamed: 0|X|\.\.\.1|__index_level_0__", name):
+        return False
+    first = frame.select(column_named(name).cast(pl.String)).head(3).collect().to_series()
+    return first.to_list() in (["0", "1", "2"], ["1", "2", "3"])
 
 
 def every_row_repeated(what: str, copies: int) -> Code:

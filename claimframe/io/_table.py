@@ -19,6 +19,7 @@ from claimframe.io.parsing._keys import doubt_blanks, doubt_letters, doubt_twins
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import ReadLog, default_log
 from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._sheet import levels_of, printable
 from claimframe.io.parsing._source import Source, source_of
 from claimframe.io.parsing._units import unit_note
 
@@ -46,6 +47,10 @@ class Table:
         if name in self.schema:
             return name
         alike = [column for column in self.schema if plain_name(column) == plain_name(name)]
+        for column in () if alike else self.schema:  # "paid" or "paid sum" for ('paid', 'sum')
+            levels = levels_of(column)
+            if plain_name(name) in (plain_name(levels[0]), plain_name(" ".join(levels))):
+                alike.append(column)
         return alike[0] if len(alike) == 1 else None
 
     def column(self, name: str, role: str | None = None) -> str:
@@ -215,7 +220,7 @@ class Table:
         failing = self.frame.with_row_index(_ROW, offset=1).filter(faulty)
         if count := self.collect(failing.select(pl.len())).item():
             rows = self.collect(failing.head(1000))
-            example = rows.drop(_ROW).row(0, named=True)
+            example = {own.name: printable(own[:1]).to_list()[0] for own in rows.drop(_ROW)}
             row = rows[_ROW][0] if self.scan is None else self.scan.file_row(rows[_ROW][0] - 1)
             raise ClaimframeError(
                 f"{problem} in {counted(count, 'row')} of {self.what}, such as row "

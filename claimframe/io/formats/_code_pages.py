@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 _VOWEL = "[aeiouyáéíóúàèìòùâêîôûäöü]"
@@ -70,6 +71,8 @@ def _spells(words: bytes, language: _Language) -> bool:
         text = words.decode(language.encoding)
     except UnicodeDecodeError:
         return False
+    if re.search(r"\w[‚„…†‡]\w", text) or any(map(_has_inner_capital, text.split())):
+        return False
     # Signs such as € and § may stand by themselves, and dashes and quotation marks anywhere.
     text = re.sub(
         r"[\xa0–—‘’“”„«»…·°€®™]|(?<!\S)[^\w\s]+(?!\S)|m[²³]|\b[nN]º|£(?=[kKmM]\b)", " ", text
@@ -77,6 +80,10 @@ def _spells(words: bytes, language: _Language) -> bool:
     text = text.replace("İ", "I" if "İ" in language.letters else "?").lower()
     is_known = all(letter.isascii() or letter in language.letters for letter in text)
     return is_known and "?" not in text and not re.search(language.never, text)
+
+
+def _has_inner_capital(word: str) -> bool:
+    return any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word))
 
 
 def _fallback(words: bytes, raw: bytes) -> str:

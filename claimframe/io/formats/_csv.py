@@ -19,7 +19,7 @@ from claimframe.io.formats._stores import Place, size_of
 from claimframe.io.parsing._columns import is_datum
 from claimframe.io.parsing._header import find_header
 from claimframe.io.parsing._read_log import ReadLog
-from claimframe.io.parsing._row_names import with_row_names
+from claimframe.io.parsing._row_names import counts_rows, with_row_names
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._sheet import Sheet, sheet_of, trimmed
 from claimframe.io.parsing._source import Source
@@ -30,6 +30,8 @@ LARGE = 1 << 21  # from here Polars splits the lines, which is faster but less f
 _IN_MEMORY = 1 << 28  # from here the rows are not kept, but read again for each query
 _USUAL_PACKING = 8  # times smaller
 _SEPARATORS = "\t;|,"
+_NO_FIELD = re.compile(r'("[^"]*")|(?<= )(?= |$)|^(?= )', re.MULTILINE)
+_BARE_TIME = re.compile(r'("[^"]*")|\d{4}-\d\d-\d\d \d\d:\d\d:[\d.]+')
 
 
 def text_sheet(file: Place, source: Source, log: ReadLog) -> tuple[Sheet, Source]:
@@ -67,7 +69,11 @@ def _scan_large(file: Place, source: Source, log: ReadLog, *, is_kept: bool) -> 
     content, sample = _as_utf8(file, source, log)
     source = with_separator(sample, source, file.name, log)
     separator = source.separator or ","
-    if len(separator.encode()) > 1 or f'{separator} "' in sample or _is_aligned(sample, separator):
+    if (
+        len(separator.encode()) > 1
+        or f'{separator} "' in sample
+        or _needs_respacing(sample, separator)
+    ):
         return None
     top = _sheet(sample, source, file.name, log, whole=False)
     header = find_header(top.within(source.cells), source)
@@ -111,8 +117,8 @@ def _has_swallowed_rows(cells: pl.DataFrame, separator: str) -> bool:
     return any(cells.select(has_both.any()).row(0))
 
 
-def _is_aligned(sample: str, separator: str) -> bool:
-    return separator == " " and ("  " in sample or "\n " in sample or " \n" in sample)
+def _needs_respacing(sample: str, separator: str) -> bool:
+    return separator == " " and _with_single_spaces(sample) != sample
 
 
 def whole_lines(head: bytes) -> str:
@@ -137,7 +143,7 @@ def split(text: str, separator: str, name: str, *, whole: bool = True) -> list[l
     """Return the records. A `sep=` line is an empty one, so that rows keep their numbers."""
     text = re.sub(r'\A"?sep=."?[^\S\n]*\n', "\n", text, flags=re.IGNORECASE)
     if separator == " ":
-        text = re.sub(r"(?m)^ +| +$", "", _with_blanks(text))
+        text = _with_single_spaces(text)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     records, line = [], 0
     try:
@@ -153,6 +159,24 @@ def split(text: str, separator: str, name: str, *, whole: bool = True) -> list[l
                 f"Cannot read line {line + 1:,} of {name!r}: {error}. Check its quotes."
             ) from error
     return records
+
+
+def _with_single_spaces(text: str) -> str:
+    """Return a table that is parted by spaces with its empty fields written out."""
+    text = text.removeprefix("# ")  # as NumPy marks a header
+    if text.startswith('"'):  # R quotes its text, but not its times
+        text = _BARE_TIME.sub(lambda own: own[1] or f'"{own[0]}"', text)
+    if re.search(r"  | \n|\n ", text) and _are_fields_even(text):
+        return _NO_FIELD.sub(lambda own: own[1] or '""', text)
+    return re.sub(r"(?m)^ +| +$", "", _with_blanks(text))
+
+
+def _are_fields_even(text: str) -> bool:
+    """Whether every space parts two fields, as where R writes nothing for a missing value."""
+    header, *rows = re.sub(r'"[^"]*"', "x", text).strip("\n").split("\n")
+    widths = {row.count(" ") - header.count(" ") for row in rows if row != header}
+    is_aligned = text[0] != '"' and all("" in row.split(" ") for row in rows)
+    return "" not in header.split(" ") and not is_aligned and widths in ({0}, {1})
 
 
 def _with_blanks(text: str) -> str:
@@ -209,8 +233,12 @@ def _separator(sample: str) -> str:
         "," not in lines[0]
         and all(re.fullmatch(r"[-(]?\d[\d.,]*\)?", line) for line in lines[1:])
         and "," in sample
+        and not counts_rows([line.partition(",")[0] for line in lines[1:]])
     ):
         return ";"
+    names = [line.partition(" ")[0].strip('"') for line in lines if line != lines[0]]
+    if " " not in lines[0] and counts_rows(names) and " " in lines[1]:
+        return " "  # one column, and R's names of its rows
     is_spaced = re.search(r"\d  +[-\d]", sample) or (
         " " in lines[0]
         and _fit(sample, " ") > 0.7

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import json
+import re
+from itertools import zip_longest
 from typing import Any
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
+from claimframe.io.parsing._sheet import levels_of
 
 
 def read_json(text: str, what: str) -> pl.DataFrame:
@@ -56,13 +59,23 @@ def _columns(document: Any) -> dict[str, list[Any]] | None:
     if tables:
         return _columns(tables[0]) if len(tables) == 1 else None
     if all(isinstance(values, dict) for values in document.values()):
-        index = dict.fromkeys(key for values in document.values() for key in values)
-        columns = {name: [values.get(key) for key in index] for name, values in document.items()}
-        is_counted = list(index) == [str(number) for number in range(len(index))]
-        return columns if is_counted else {"index": list(index)} | columns
+        return _nested_layout(document)
     if all(isinstance(values, list) for values in document.values()):
         return document if len({len(values) for values in document.values()}) == 1 else None
     return _columns([document])
+
+
+def _nested_layout(document: dict[str, dict[str, Any]]) -> dict[str, list[Any]] | None:
+    """Read an object of columns, or of rows if those are numbered and their fields have names."""
+    index = list(dict.fromkeys(key for values in document.values() for key in values))
+    if all(map(str.isdecimal, document)) and not any(re.search(r"\d", key) for key in index):
+        return _columns(list(document.values()))
+    columns = {name: [values.get(key) for key in index] for name, values in document.items()}
+    if index == [str(number) for number in range(len(index))]:
+        return columns
+    levels = list(zip_longest(*map(levels_of, index)))
+    names = ["index"] if len(levels) == 1 else [f"level {at + 1}" for at in range(len(levels))]
+    return dict(zip(names, map(list, levels), strict=True)) | columns
 
 
 def _split_layout(names: list[Any], rows: list[Any], index: Any) -> dict[str, list[Any]] | None:

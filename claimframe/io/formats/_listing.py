@@ -38,8 +38,12 @@ def list_files(places: Sequence[Place], log: ReadLog) -> list[Found]:
     """Return the data files, each once, in the order of the places and then of their names."""
     shared = _shared_depth(places)
     found: dict[str, Found] = {}
+    checked: set[Place] = set()
     for place in places:
         is_file = place.is_file()
+        if is_file and len(places) > 1 and place.parent not in checked:
+            refuse_part_of_table(place.parent)
+            checked.add(place.parent)
         base, pattern = (place.parent, ()) if is_file else _base_and_pattern(place)
         # The keys of one folder start with its own name, and those of several where they part.
         start = shared if len(places) > 1 else len(_parts(base)) - (not is_file)

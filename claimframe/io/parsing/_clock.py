@@ -48,7 +48,7 @@ class Clock:
             is_summer = sample.select(late.dt.month().is_between(3, 10)).to_series()
             is_london = is_summer.all() and in_utc.is_in([0, 23 * 60]).all()
             return [23 * 60] if is_london and len(is_summer) else []
-        usual = in_utc.value_counts(sort=True, name="rows").head(2).rows()
+        usual = in_utc.drop_nulls().value_counts(sort=True, name="rows").head(2).rows()
         # Summer time makes two of them, an hour apart.
         counts = {own: count for own, count in usual if abs(own - usual[0][0]) in (0, 60)}
         are_late = all(own >= _EARLIEST_MIDNIGHT and own % 15 == 0 for own in counts)

@@ -38,7 +38,7 @@ MONTHS = {
     for name in [names[:3], *names.split()]
 }
 _YEAR_FIRST = re.compile(
-    r"(\d{4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,2})[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0)?"
+    r"(\d{4})[-/. 年]+(\d{1,2})[-/. 月]+(\d{1,2})[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0|t?\d{6})?"
 )
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -118,7 +118,8 @@ def _plain_date(text: str) -> date | None:
         return date(1970, 1, 1) + timedelta(milliseconds=int(text))
     if match := _SERIAL.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(int(match[1]))
-    text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b| (?:of|de)\b", "", _WEEKDAY.sub("", text))
+    filling = r"(?<=\d)(?:st|nd|rd|th| \d\d\.\d\d\.\d\d)\b| (?:of|de)\b"
+    text = re.sub(filling, "", _WEEKDAY.sub("", text))
     words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)
     if len(words) == 1 and words[0] in MONTHS and len(numbers) == 2:
         days, years = numbers[::-1] if len(numbers[0]) == 4 else numbers

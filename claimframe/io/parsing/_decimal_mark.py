@@ -67,6 +67,8 @@ class TextColumn:
         if mark == "," and self.source.decimal is None:
             self.log.add(decimal_comma(self.name))
         numbers = parse_numbers(self.text, mark)
+        if mark == "." and self.has_numbers and self.source.decimal is None:
+            self._doubt_thousands(numbers.abs())
         if self._one(self.text.str.contains(r"[\p{Sc}\p{L}]").any()):
             self._note_currencies()
             numbers = self._with_words(numbers)
@@ -132,6 +134,18 @@ class TextColumn:
         )
         self.log.add(Code("text_as_thousands", message, serious=True))
         return ","
+
+    def _doubt_thousands(self, sizes: pl.Expr) -> None:
+        """Warn if text such as 2,200 would be of the true numbers' size only with decimals."""
+        is_doubtful = self.text.str.contains(r"^-?[1-9]\d{0,2},\d{3}$")
+        least, others = sizes.filter(is_doubtful).min(), sizes.filter(~is_doubtful & (sizes > 0))
+        if self._one((least > _ALIKE**2 * others.max()) & (others.len() > 1)):
+            example = self._one(self.text.filter(is_doubtful).first())
+            message = (
+                f"Text such as {example!r} among the numbers of {self.what} is read as thousands, "
+                "though the others are far smaller. decimal= settles it."
+            )
+            self.log.add(Code("text_as_thousands", message, serious=True))
 
     def _votes_of_all(self) -> tuple[int, int]:
         section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts

@@ -97,7 +97,8 @@ def _main_row(rows: Sequence[Row], *, is_given: bool) -> int:
 
     def is_title(at: int) -> bool:
         is_pair = filled[at] == 2 and sum(map(is_datum, rows[at])) < 2  # such as "As at", a date
-        return filled[at] < filled[fullest] or is_pair
+        is_comment = (rows[at][0] or "").startswith(("# ", "// "))
+        return filled[at] < filled[fullest] or is_pair or is_comment
 
     has_data_above = not all(is_title(at) for at in wide if at < fullest and at not in named)
     return first if has_data_above else fullest

@@ -7,7 +7,7 @@ import polars as pl
 NO_VALUE = [
     *("", "-", "–", "—", "--", ".", "?", "…", "...", "\\n"),
     *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "k.a.", "nd", "n/d"),
-    *("null", "(null)", "none", "missing", "unknown"),
+    *("null", "(null)", "none", "missing", "unknown", "xxx"),
 ]
 
 # ISO 4217, with the currencies that the euro replaced and a few customary codes. Any other three

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
@@ -14,7 +15,8 @@ from claimframe.io.parsing._source import Source
 
 _NAMES_A_DATE = re.compile(r"(?i)date|datum|(\b|_)(day|year|origin|[acu]y)(\b|_)")
 _NAMES_AN_AMOUNT = re.compile(r"(?i)paid|incurred|reported|amount|loss|premium|reserve|value")
-_AGE = re.compile(r"(?i)(x|v|dev|lag)?[ ._]?\d{1,4}m?")
+_NAMES_A_COUNTER = re.compile(r"(?i)(\b|_)(id|no|nr|number|row|index|claim|event|policy)$|^#$")
+_AGE = re.compile(r"(?i)[a-z]{0,8}[ ._]?\d{1,4}m?")
 
 
 def with_row_names(
@@ -45,7 +47,8 @@ def with_row_names(
             "name. row_names=False leaves the last column unnamed instead."
         )
         log.add(Code("row_names", message))
-    return [*records[:at], ["", *header], *records[at + 1 :]]
+    whole = ["" if len(header) > 1 else "row", *header]
+    return [whole if record == header else record for record in records]
 
 
 def _short_header(records: Sequence[Sequence[str]]) -> int | None:
@@ -60,42 +63,56 @@ def _short_header(records: Sequence[Sequence[str]]) -> int | None:
         return None
     if first > 1 and len(sample[first - 2]) == width - 1 and all(sample[first - 2]):
         return None  # it is a row of data, and the next has a field too many
-    rows = [row for row in sample[first:] if sum(map(bool, row)) > 1]
+    header = sample[first - 1]
+    rows = [row for row in sample[first:] if sum(map(bool, row)) > 1 and row != header]
     is_even = all(len(row) == width for row in rows)
     is_data = any(map(is_datum, sample[first]))
-    has_last = any(row[-1] for row in rows) or all(map(_AGE.fullmatch, sample[first - 1]))
-    is_title = width == 2 and " " in sample[first - 1][0]
-    return first - 1 if rows and is_even and is_data and has_last and not is_title else None
+    is_title = width == 2 and " " in header[0]
+    return first - 1 if rows and is_even and is_data and not is_title else None
 
 
 def _starts_with_names(
     header: Sequence[str], rows: Sequence[Sequence[str]], lines: Sequence[str], source: Source
 ) -> bool | None:
     names = [row[0] for row in rows]
-    if len(set(names)) < len(names) or not all(names):
+    are_distinct = len(set(names)) == len(names)
+    if not all(names):
         return False
-    if all(map(_AGE.fullmatch, header)):
+    if are_distinct and all(map(_AGE.fullmatch, header)):
         return True
-    if len(header) > 2 and all(map(_AGE.fullmatch, header[1:])):
-        return False
+    if len(header) > 2 and all(map(_AGE.fullmatch, header[-2:])):  # the tip of a triangle is last
+        before, last = (sum(is_datum(row[at]) for row in rows) for at in (-2, -1))
+        return are_distinct and 0 < last <= before and last < len(rows)
     shifted = _agreement(header, [row[1:] for row in rows])
     straight = _agreement(header, rows)
     if shifted != straight:
         return shifted > straight
-    is_counted = all(name.isdecimal() for name in names)
-    only_names_are_quoted = all(line.startswith('"') for line in lines[:2])
-    if is_counted and (only_names_are_quoted or source.separator in (" ", "\t")):
+    is_numbered = all(name.isdecimal() for name in names)
+    are_quoted = all(line.startswith('"') for line in lines[:2])
+    if not are_distinct or not any(row[-1] for row in rows):  # or each line ends in a separator
+        return are_quoted and counts_rows(names) and lines[1].count('"') < 2 * len(header)
+    if is_numbered and (are_quoted or source.separator in (" ", "\t")):
         return True
-    return True if only_names_are_quoted and source.separator == " " else None
+    return True if are_quoted and source.separator == " " else None
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether the cells are 1, 2, 3 and so on, perhaps starting again where files were joined."""
+    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    numbers = [int(cell) for cell in cells]
+    return numbers[:3] == [1, 2, 3] and all(now in (1, then + 1) for then, now in pairwise(numbers))
 
 
 def _agreement(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
-    """Count the names of dates that stand over dates, and those of amounts over numbers."""
+    """Count the names that fit their columns: of dates, of amounts, and of a count of rows."""
     count = 0
     for at, name in enumerate(header):
         data = [row[at] for row in rows if is_datum(row[at])]
         has_data = 2 * len(data) > len(rows)
-        if _NAMES_A_DATE.search(name):
+        if counts_rows(data):
+            count += bool(_NAMES_A_COUNTER.search(name))
+        elif _NAMES_A_DATE.search(name):
             count += has_data and all(map(is_date, data))
         elif _NAMES_AN_AMOUNT.search(name):
             count += has_data and not all(map(is_date, data))

@@ -6,6 +6,7 @@ import ast
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import polars as pl
 
@@ -116,10 +117,10 @@ def sheet_of(records: Sequence[Sequence[str]], what: str) -> Sheet:
 
 def frame_sheet(frame: pl.DataFrame, what: str) -> Sheet:
     """Return a frame as cells under its names. Columns of lists and the like are left out."""
-    frame = pl.DataFrame([column for column in frame if _is_plain(column.dtype)])
+    frame = pl.DataFrame([printable(column) for column in frame if _is_plain(column.dtype)])
     if not frame.width:
         raise ClaimframeError(f"The columns of {what} hold neither numbers nor text.")
-    levels = [_levels(name) for name in frame.columns]
+    levels = [levels_of(name) for name in frame.columns]
     depth = max(map(len, levels))
     columns = []
     for at, (column, names) in enumerate(zip(frame.fill_nan(None), levels, strict=True)):
@@ -138,11 +139,23 @@ def frame_sheet(frame: pl.DataFrame, what: str) -> Sheet:
     )
 
 
+def printable(column: pl.Series) -> pl.Series:
+    """Return a database's dates of "infinity", which have no text, as the last day of 9999."""
+    if isinstance(column.dtype, pl.Datetime) and column.dtype.time_unit != "ns":
+        per_day = 86_400 * (1000 if column.dtype.time_unit == "ms" else 1_000_000)
+    elif column.dtype == pl.Date:
+        per_day = 1
+    else:
+        return column
+    first, last = (per_day * (day - date(1970, 1, 1)).days for day in (date(1, 1, 2), date.max))
+    return column.to_physical().clip(first, last).cast(column.dtype)
+
+
 def _is_plain(dtype: pl.DataType) -> bool:
     return not dtype.is_nested() and dtype not in (pl.Object, pl.Binary, pl.Duration)
 
 
-def _levels(name: str) -> list[str]:
+def levels_of(name: str) -> list[str]:
     """Return the parts of a name such as ('Motor', 12), which pandas gives a column of levels."""
     try:
         parts = ast.literal_eval(name) if re.fullmatch(r"\(.{1,200},.{1,200}\)", name) else name

@@ -9,6 +9,7 @@ import numpy as np
 from claimframe._core._arrays import Floats
 
 _NESTED_TOTALS = 200  # how many earlier subtotals a total may span, short of the whole table
+_EQUAL_NEIGHBOURS = 50  # so many more runs of one row than longer ones end the search
 FINE = 20  # from this many steps of the column's precision, an equal sum is hardly chance
 
 
@@ -71,7 +72,8 @@ def closing_totals(numbers: Floats) -> list[int]:
         if not runs or runs[-1][0] > 0:
             continue
         totals = [total for _, total in reversed(runs)]
-        long_runs = sum(total - start > 1 for start, total in runs)
+        parts = (np.count_nonzero(np.nan_to_num(numbers[start:total])) for start, total in runs)
+        long_runs = sum(count > 1 for count in parts)
         if long_runs < max(len(runs) / 2, 1):  # equal neighbours are no totals
             continue
         if end == last:
@@ -99,8 +101,8 @@ def _runs_back(numbers: Floats) -> Iterator[tuple[int, int]]:
     running = np.concatenate([[0.0], np.nancumsum(numbers)])
     order = np.argsort(running, kind="stable")
     ordered = running[order]
-    total = len(numbers) - 1
-    while total > 0 and np.nan_to_num(numbers[total]) != 0:
+    total, short_runs = len(numbers) - 1, 0
+    while total > 0 and np.nan_to_num(numbers[total]) != 0 and short_runs < _EQUAL_NEIGHBOURS:
         start_sum = running[total] - numbers[total]
         margin = slack(numbers[total], total, rounded=True)
         low, high = np.searchsorted(ordered, [start_sum - margin, start_sum + margin])
@@ -112,4 +114,5 @@ def _runs_back(numbers: Floats) -> Iterator[tuple[int, int]]:
         if not adds_up(numbers[total], numbers[start:total]):
             return
         yield start, total
+        short_runs += 1 if total - start == 1 else -1
         total = start - 1

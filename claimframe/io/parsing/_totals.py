@@ -75,7 +75,10 @@ def find_totals(rows: pl.LazyFrame, labelled: dict[int, Row], columns: Columns) 
     marked = [at for at, row in labelled.items() if _is_marked(row, columns)]
     head = rows.head(SAMPLE_ROWS).collect()
     is_short = head.height < SAMPLE_ROWS
-    if is_short or marked or may_have_totals(head, rows.tail(SAMPLE_ROWS).collect(), columns):
+    plain = [at for at, row in labelled.items() if re.search(f"(?i){_PLAIN}", _first_cell(row))]
+    is_in_doubt = is_short or marked or 0 < len(plain) <= _FEW
+    amounts: list[Floats] = []
+    if is_in_doubt or may_have_totals(head, rows.tail(SAMPLE_ROWS).collect(), columns):
         table = head if is_short else rows.collect()
         amounts = columns.amounts(table)
         _find_by_structure(table, amounts, marked, columns, totals)
@@ -88,14 +91,21 @@ def find_totals(rows: pl.LazyFrame, labelled: dict[int, Row], columns: Columns) 
         elif at in marked and _cannot_be_data(row, columns):
             totals.unequal.append(at)
     left_out = set(totals.left_out)
-    plain = [
-        at
-        for at, row in rest.items()
-        if at not in left_out and re.search(f"(?i){_PLAIN}", _first_cell(row))
-    ]
+    plain = [at for at in plain if at not in left_out]
     if len(plain) <= _FEW:
-        totals.kept = sorted({*totals.kept, *plain})
+        is_dated = bool(columns.dates) and not set(plain) & set(marked)
+        doubtful = [at for at in plain if not is_dated or _is_large(at, plain, amounts)]
+        totals.kept = sorted({*totals.kept, *doubtful})
     return totals
+
+
+def _is_large(row: int, labelled: list[int], amounts: Sequence[Floats]) -> bool:
+    """Whether a row is near the sum of the rest, or adds up those above it."""
+    return any(
+        abs(own[row]) >= 0.9 * abs(np.nansum(np.delete(own, labelled)))
+        or row in subtotals_among(own, labelled)
+        for own in amounts
+    )
 
 
 def _first_cell(row: Row) -> str:

@@ -25,7 +25,10 @@ _SCALES = {
         "millions?|mio|mln|mn|millionen|millones|milioni|miljoen|milhões", "m|M|mn|MM", "000,000"
     ),
     "thousands": _spellings(
-        "thousands?|tsd|tausend|milliers|miles de|migliaia|duizenden|milhares|tys", "k|K|T", "000"
+        "thousands?|tsd|tausend|milliers|miles de|migliaia|duizenden|milhares|tys|"
+        rf"(?:in|x|×) ?(?:{_MONEY} ?)?1[.,' ]?000(?![.,' ]?\d)",
+        "k|K|T",
+        "000",
     ),
 }
 

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import polars as pl
 
+from claimframe._core._arrays import floats
 from claimframe._core._errors import counted
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import cells_of
 from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table
+from claimframe.io.parsing._sums import steps_in
 from claimframe.triangles.checks._strays import doubt_loss_dates
 
 _PROBES = 8
+_LEAST_STEPS = 100  # of the amounts' precision, from which an equal sum is hardly chance
 
 
 def claims_line(amounts: pl.Series, dates: pl.Series | None, segments: int) -> str:
@@ -35,3 +39,20 @@ def doubt_claims(
     doubt_repeats(table, amounts, counts)
     if dates is not None:
         doubt_loss_dates(dates.to_physical().to_numpy(), dates.name, table.log)
+    elif table.source.skip_totals:
+        _doubt_total(amounts, table)
+
+
+def _doubt_total(amounts: pl.Series, table: Table) -> None:
+    """A grand total is half of the sum; with one level of subtotals a third, and so on."""
+    largest, total = (float(own or 0) for own in (amounts.max(), amounts.sum()))  # type: ignore[arg-type]
+    is_share = any(abs(total - parts * largest) <= 1e-9 * total for parts in (2, 3, 4))
+    if len(amounts) < 4 or not is_share or (amounts == largest).sum() > 1:
+        return
+    is_known = any(code.name == "total_kept" for code in table.log.remarks)
+    if steps_in(largest, floats(amounts)) >= _LEAST_STEPS and not is_known:
+        message = (
+            f"The largest amount of {table.what}, {largest:,.0f}, adds up the others, and is read "
+            "as a claim. Filter out the totals, or confirm it with skip_totals=False."
+        )
+        table.log.add(Code("total_kept", message, serious=True))

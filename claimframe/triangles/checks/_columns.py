@@ -69,10 +69,12 @@ def _doubt_total_key(keys: pl.Series, amounts: pl.Series, log: ReadLog) -> None:
 def _described(table: Table, column: pl.Series) -> _Column:
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration, pl.Time):
         return _Column(column.name, "other", column.null_count(), 0)
+    if column.dtype.is_temporal():
+        return _dates(table, column)
     sample = column.drop_nulls().head(SAMPLE_ROWS).cast(pl.String).to_frame()
     kinds = Columns.of(sample)
     is_year_like = not column.dtype.is_float() and not column.dtype.is_decimal()
-    if column.dtype.is_temporal() or (kinds.dates and is_year_like):
+    if kinds.dates and is_year_like:
         return _dates(table, column)
     if column.dtype.is_numeric() or kinds.data:
         numbers = table.amounts(column.to_frame(), column.name)
@@ -92,7 +94,9 @@ def _described(table: Table, column: pl.Series) -> _Column:
 
 def _dates(table: Table, column: pl.Series) -> _Column:
     name = column.name
-    rows = column.to_frame().filter(~is_blank(pl.col(name).cast(pl.String)))
+    rows = column.to_frame().drop_nulls()
+    if not column.dtype.is_temporal():
+        rows = rows.filter(~is_blank(pl.col(name).cast(pl.String)))
     if rows.is_empty():
         return _Column(name, "date", len(column), 0)
     table = table if rows.height == len(column) else table.with_rows(rows)

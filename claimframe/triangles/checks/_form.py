@@ -40,7 +40,8 @@ class _Moves(NamedTuple):
         is_low = level[level.argmax() :].min() <= _DEEP_FALL * level.max()
         is_low &= np.count_nonzero(self.medians < 0.9) >= min(len(self.medians) / 3, 3)
         falls, rises = np.mean(self.ratios < 0.9), np.mean(self.ratios >= 1)
-        return bool(is_low and falls >= 0.3 and (rises < 0.6 or len(self.ratios) < 6))
+        is_small = len(self.ratios) < 6 or len(self.medians) < 3
+        return bool(is_low and falls >= 0.3 and (rises < 0.6 or is_small))
 
     @property
     def look_cumulative(self) -> bool:

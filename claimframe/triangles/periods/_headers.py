@@ -24,7 +24,7 @@ _UNITS = {
 }
 _WORDS = (
     "dev|devel|development|d|dp|lag|age|periods?|at|after|later|delay|x|t|n|l|p|v|col|column|paid|"
-    "incurred|reported|report|st|nd|rd|th|abwicklungsjahr|entwicklungsjahr"
+    "incurred|reported|value|amount|cum|cumulative|sum|report|st|nd|rd|th|abwicklungsjahr|entwicklungsjahr"
 )
 _RANGE = re.compile(r"(\d{1,3}) ?(?:[-–:/>→]+|to) ?(\d{1,3}|ult\w*\.?)(?: ?(?:m|months?))?")
 PREMIUM = re.compile(
@@ -44,7 +44,7 @@ class Step(NamedTuple):
 
 def unmarked(label: str) -> str:
     """Return a label without a footnote's mark."""
-    return re.sub(r"(?<=\d)\s*(?:[*†‡¹²³]+|\(\w\)|\[\w\])$", "", label)
+    return re.sub(r"(?<=\d)\s*(?:[*†‡¹²³]+|\(\w\)|\[\w\]|\(?[Uu]naudited\)?)$", "", label)
 
 
 @lru_cache(maxsize=1 << 14)

@@ -36,7 +36,10 @@ from claimframe.triangles.wide._layout import (
 
 _EARLIER = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
 _LATER = re.compile(r"(?i)^(later|tail|thereafter|beyond)( years)?$|^[>≥]")
-_IS_A_NAME = re.compile(r"\D*[^\W\d]{3}[^\d!?]*|.*(?i:ult|tail|prior|as (at|of)).*|9999?")
+_ERROR = "#[A-Z/]{3}"  # such as #REF!
+_IS_A_NAME = re.compile(
+    rf"(?!{_ERROR})" r"\D*[^\W\d]{3}[^\d!?]*|.*(?i:ult|tail|prior|as (at|of)).*|9999?"
+)
 _CORRECT = "Correct it, or name the triangle's range with cells=."
 
 
@@ -56,12 +59,13 @@ def _check_origins(layout: Layout) -> None:
     labels = layout.grid[layout.rows, layout.label].tolist()
     distinct, odd = list(dict.fromkeys(labels)), None
     if len(distinct) + 1 >= len(labels) and len(labels) <= SAMPLE_ROWS:
-        odd = _odd_one(first_months(labels), layout.lengths)
+        months = first_months(labels)
+        odd = _odd_one(months if layout.has_periods else months // 12, layout.lengths)
     if odd is None and not is_regular(distinct):
         months = first_months(distinct)
         odd = labels.index(distinct[int(np.abs(months - np.median(months)).argmax())])
     if odd is not None:
-        _refuse_origin(layout, layout.rows[odd], "which does not follow the other origins")
+        _refuse_origin(layout, layout.rows[odd], "which does not follow the other labels")
 
 
 def _check_ages(layout: Layout) -> None:
@@ -98,7 +102,7 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
     top = min(layout.rows) if layout.header is None else layout.header
     skipped: list[str] = []
     for row in (row for row in range(len(grid)) if row not in kept and any(grid[row])):
-        name = next(cell for cell in grid[row] if cell)
+        name = grid[row, layout.label or 0] or next(cell for cell in grid[row] if cell)
         if row > max(layout.rows) and is_header(grid[row], columns):
             _check_table_below(layout, row, f"{skipped[-1] if skipped else ''} {name}")
             skipped.append(f"all from {layout.address(row, 0)} on")
@@ -140,6 +144,9 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
     grid, rows = layout.grid, layout.rows
     if any(map(says_total, grid[row, : min(layout.columns)])):
         return
+    numbers = rough_numbers(grid[row : row + 1, layout.columns])[0]
+    if not np.nan_to_num(numbers).any():
+        return
     if _EARLIER.search(name):
         message = (
             f"The row {name!r} of {layout.sheet.what} is no single origin, so its amounts are "
@@ -147,8 +154,7 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
         )
         log.add(Code("row_not_an_origin", message, serious=True))
         return
-    numbers = rough_numbers(grid[row : row + 1, layout.columns])[0]
-    if np.isnan(numbers).all() or not np.nan_to_num(numbers).any() or _is_sum(layout, row, numbers):
+    if _is_sum(layout, row, numbers):
         return
     if min(rows) < row < max(rows):
         _refuse_origin(layout, row, "which is no origin")
@@ -156,7 +162,7 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
     if not (is_first or row == max(rows) + 1) or SAYS_FACTORS.search(name):
         return
     label = grid[row, layout.label or 0]
-    if (label and re.search(r"\d\d", label)) or _continues_stairs(layout, numbers, is_first):
+    if re.search(rf"\d\d|^{_ERROR}", label or "") or _continues_stairs(layout, numbers, is_first):
         _refuse_origin(layout, row, "which is no origin")
 
 
@@ -185,7 +191,7 @@ def _continues_stairs(layout: Layout, numbers: Floats, is_first: bool) -> bool:
     near, far = (lengths[0], lengths[-1]) if is_first else (lengths[-1], lengths[0])
     own = run_lengths(np.nan_to_num(numbers)[None] != 0)[0]
     starts = np.nan_to_num(numbers[0]) != 0
-    if near < far:
+    if near < far or (len(lengths) == 1 and not is_first):
         return bool(own < near)
     return bool(starts and (own > near or (own == near and is_first)))
 
@@ -202,14 +208,14 @@ def _account_for_columns(layout: Layout, used: Collection[int | None], log: Read
         names.append(layout.heading(column) or f"at {layout.address(rows[0], column)}")
         if not count_data(grid[rows, column]):
             continue
-        if _LATER.search(names[-1]):
+        if not _LATER.search(names[-1]):
+            _check_column_of_numbers(layout, column, log)
+        if _LATER.search(names[-1]) or _is_next_stair(layout, column):
             message = (
                 f"The column {names[-1]!r} of {what} is no single age, so its amounts are left "
-                "out. Give them as a tail."
+                "out. Head it with its age, or give them as a tail."
             )
             log.add(Code("column_not_an_age", message, serious=True))
-        else:
-            _check_column_of_numbers(layout, column, log)
     if names:
         message = f"Skipped in {what}, as neither ages nor premium: {listed(names, 12)}."
         log.add(Code("columns_skipped", message))
@@ -245,12 +251,22 @@ def _lies_among_ages(layout: Layout, column: int) -> bool:
     if column == last + 1:
         own, before = (count_data(layout.grid[rows, at]) for at in (column, last))
         is_filler = not np.nan_to_num(rough_numbers(layout.grid[rows[1:], column])).any()
-        return own <= before < len(rows) or (is_filler and before == len(rows) > 1)
+        return own < before or own == before < len(rows) or (is_filler and before == len(rows) > 1)
     if column == first - 1:
         numbers = [step.number for step in layout.ages]
         is_calendar = layout.steps[0].kind == "period"
         return len(numbers) > 1 and (is_calendar or numbers[0] > numbers[1] - numbers[0])
     return first < column < last
+
+
+def _is_next_stair(layout: Layout, column: int) -> bool:
+    """Whether a column follows the last age, and has amounts for all but one of its origins."""
+    if column != max(layout.columns) + 1 or SAYS_FACTORS.search(layout.heading(column) or ""):
+        return False
+    own = np.nan_to_num(rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])) != 0
+    last = layout.is_moved[:, -1]
+    is_short = 0 < own.sum() == last.sum() - 1 and last[own].all()
+    return bool(is_short and layout.steps[0].kind != "period")
 
 
 def _is_summary(layout: Layout, column: int) -> bool:
@@ -283,7 +299,8 @@ def _check_shape(layout: Layout) -> None:
         )
     is_known = ~np.isnan(layout.sample)
     longer = np.flatnonzero(np.diff(run_lengths(is_known)) > 0)
-    if layout.label is None and len(longer) and not layout.sheet.is_frame:
+    has_names = layout.grid[np.ix_(layout.rows, range(min(layout.columns)))].any()
+    if layout.label is None and len(longer) and (has_names or not layout.sheet.is_frame):
         row = layout.rows[longer[0] + 1]
         _refuse_cell(layout, row, layout.columns[0], "which starts a row longer than the last")
 

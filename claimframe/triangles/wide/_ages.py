@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -34,10 +35,14 @@ def ages_in(grid: Texts, header: int, start: int, first_row: int) -> Ages | None
         ages = Ages(list(steps), list(steps.values()), {})
     gaps = gaps_of(_by_number(set(ages.steps)))
     usual = min(gaps, key=lambda gap: (-gaps.count(gap), gap), default=1)
-    if not ages.columns or usual not in SPACINGS or 2 * gaps.count(usual) < len(gaps):
+    if not ages.columns:
+        return None
+    is_spaced = usual in SPACINGS and 2 * gaps.count(usual) >= len(gaps)
+    if not is_spaced and ages.steps[0].kind != "period":  # uneven periods are refused by name
         return None
     are_serials = re.fullmatch(r"\d{5}", cells[ages.columns[0]] or "")
-    if are_serials and (len(gaps) < 2 or len(set(gaps)) > 1):  # any amount of five digits is a date
+    if are_serials and (len(gaps) < 2 or set(gaps) != {usual} or not is_spaced):
+        # Any amount of five digits is a date.
         return None
     order = np.argsort([step.number for step in ages.steps], kind="stable").tolist()
     return Ages(
@@ -53,7 +58,7 @@ def _by_number(steps: Iterable[Step]) -> list[Step]:
 
 def gaps_of(steps: Sequence[Step | None]) -> list[int]:
     """Return the distances between labels, short of one such as 120-Ult."""
-    numbers = [step.number for step in steps if step and step.number < 9999]
+    numbers = [step.number for step in steps if step and step.number != 9999]
     return list(np.diff(numbers).tolist())
 
 
@@ -114,8 +119,12 @@ def _with_levels(grid: Texts, header: int, found: list[Step | None], first_row: 
         step = steps.get(at - 1) if is_spanned else found[at]
         if step and step.kind == getattr(found[start], "kind", None):
             steps[at] = step
-    distinct = set(steps.values())
-    if len(distinct) < 2 or 2 * len(steps) < 3 * len(distinct):
+    times = Counter(steps.values())
+    if (
+        len(times) < 2
+        or 2 * len(steps) < 3 * len(times)
+        or sorted(times.values())[-2] < min(len(times) - 1, 2)
+    ):
         return None
     levels = {row: _spanning(grid[row], list(steps)) for row in rows}
     levels = {

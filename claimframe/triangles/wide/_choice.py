@@ -40,6 +40,7 @@ class Evidence(NamedTuple):
     fewest_before_origin: int
     has_periods: bool
     has_both_labels: bool
+    labels_fit_stairs: bool
     names_ages: bool
     corner_agrees: int
     runs_down: bool
@@ -74,12 +75,21 @@ def _evidence(layout: Layout) -> Evidence:
         fewest_before_origin=-_amounts_before_origin(layout),
         has_periods=layout.has_periods,
         has_both_labels=has_header and has_origins,
+        labels_fit_stairs=layout.steps[0].kind == "period" or not _is_by_calendar(layout),
         names_ages=_names_ages(layout),
         corner_agrees=int(_says_across(layout) == layout.is_turned) + says_origin,
         runs_down=not layout.is_turned,
         has_header=has_header,
         has_origins=has_origins,
         amounts=len(layout.rows) * len(layout.columns),
+    )
+
+
+def _is_by_calendar(layout: Layout) -> bool:
+    """Whether every origin has an amount in the last column, and only one has in the first."""
+    is_moved = layout.is_moved
+    return bool(
+        layout.has_periods and is_moved[:, -1].all() and is_moved[:, 0].sum() == 1 < len(is_moved)
     )
 
 
@@ -99,10 +109,9 @@ def _names_ages(layout: Layout) -> bool:
     """Whether the labels are months, or say that they are development. "Year 1" does not."""
     if layout.header is None or layout.steps[0].kind == "period":
         return False
-    is_worded = month_of_label(layout.grid[layout.header, layout.columns[0]]) is None
-    is_numbering = re.fullmatch(
-        r"(?i)(v|x|col|column)[ _]?\d+", layout.grid[layout.header, layout.columns[0]] or ""
-    )
+    first = layout.grid[layout.header, layout.columns[0]] or ""
+    is_worded = month_of_label(first) is None
+    is_numbering = re.fullmatch(r"(?i)(v|x|col|column)[ _]?\d+|\d+[.)]", first)
     return (is_worded and not is_numbering) or max(gaps_of(layout.ages), default=1) > 1
 
 

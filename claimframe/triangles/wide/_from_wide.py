@@ -41,7 +41,7 @@ from claimframe.triangles.wide._choice import (
 )
 from claimframe.triangles.wide._columns import Timing, falls_to_one, placed, refuse_factors
 from claimframe.triangles.wide._future import past_cells
-from claimframe.triangles.wide._labels import join_periods, name_years
+from claimframe.triangles.wide._labels import join_currencies, join_periods, name_years
 from claimframe.triangles.wide._layout import Layout
 from claimframe.triangles.wide._readings import Given
 
@@ -182,6 +182,8 @@ def _layouts(opened: Sheets, how: Wide, log: ReadLog) -> list[Layout]:
 def _layout(sheet: Sheet, source: Source, how: Wide, log: ReadLog) -> Layout | None:
     grid = sheet.cells.to_numpy().astype(object)
     join_periods(grid)
+    if not sheet.is_frame:
+        join_currencies(grid)
     year = None
     if how.as_of is not None:
         month = int(read_one(how.as_of, "as_of", year_end=how.year_end).end[0])

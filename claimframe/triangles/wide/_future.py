@@ -54,6 +54,12 @@ def past_cells(
             "sets the date."
         )
         log.add(Code("future_cells", message))
+    if given_as_of is None and (diagonal := _overshot(cells, valued, as_of, cumulative=cumulative)):
+        message = (
+            f"A stray amount lies past the diagonal of {end_date(diagonal)}, and sets the "
+            f"valuation date to {end_date(as_of)}. Move it if it is misplaced, or give as_of=."
+        )
+        log.add(Code("stray_date", message, serious=True))
 
     is_gap = (is_dash | (cells[TEXT].is_null().to_numpy() & (gaps == "zero"))) & (valued <= as_of)
     is_zero = is_gap & (gaps != "unknown")
@@ -90,6 +96,16 @@ def _latest(amount: Floats, before: Floats, origin: Ints, valued: Ints, *, cumul
         falls = filled & ~moved & (np.nan_to_num(before) != 0) & (valued > valued[moved].max())
         return int(valued[moved].max()) if falls.any() or later.any() else last
     return max(int(valued[moved].max()), newest) if later.any() else last
+
+
+def _overshot(cells: pl.DataFrame, valued: Ints, as_of: int, *, cumulative: bool) -> int | None:
+    """Return the youngest origin's first valuation, if past it a cell or two lie among blanks."""
+    is_blank, origin = cells[AMOUNT].is_null().to_numpy(), cells[ORIGIN].to_numpy()
+    newest = int(valued[origin == origin[~is_blank].max()].min())
+    later = (valued > newest) & (valued <= as_of)
+    strays, blanks = np.sum(later & ~is_blank), np.sum(later & is_blank)
+    is_stray = 0 < strays <= 2 and blanks >= max(strays, 1 if cumulative else 3)
+    return newest if is_stray else None
 
 
 def _may_be_zero(

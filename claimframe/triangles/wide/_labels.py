@@ -1,4 +1,4 @@
-"""Origins that a sheet does not spell out: in two columns, or counted back from this year."""
+"""What a sheet spreads over two columns, and origins that are counted back from this year."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from claimframe.triangles.wide._layout import Texts
 
 LABEL_COLUMNS = 8  # how far from the edge origins are looked for
 _PARTS = {"quarter": "Q", "qtr": "Q", "half": "H", "month": "M"}
+_SIGNS = frozenset("$€£¥")
+_REPORT_ROWS = 50
 _COUNTED_BACK = re.compile(r"(?i)(?:year |ay |uy )?(?:n|t|y|x|cy)(?: ?[-−–] ?(\d\d?))?")
 
 
@@ -27,6 +29,20 @@ def join_periods(grid: Texts) -> None:
                 joined |= {row: label} if month_of_label(label) else {}
         if len(joined) > 1:
             grid[list(joined), at - 1], grid[list(joined), at] = list(joined.values()), None
+
+
+def join_currencies(grid: Texts) -> None:
+    """Make one column of a column of currency signs and the next, as annual reports set them."""
+    for at in range(grid.shape[1] - 1):
+        left, right = grid[:, at], grid[:, at + 1]
+        if _SIGNS.isdisjoint(left[:_REPORT_ROWS]):
+            continue
+        pairs = [
+            [cell for cell in pair if cell and cell not in _SIGNS]
+            for pair in zip(left, right, strict=True)
+        ]
+        if all(len(set(pair)) < 2 for pair in pairs):
+            left[:], right[:] = [next(iter(pair), None) for pair in pairs], None
 
 
 def name_years(grid: Texts, latest: int | None, what: str) -> bool:

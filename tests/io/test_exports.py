@@ -1,0 +1,159 @@
+"""What R, pandas, NumPy, DuckDB and annual reports write, each with amounts that are known."""
+
+import duckdb
+import pandas as pd
+import pytest
+import xlsxwriter
+
+import claimframe as cf
+from tests.building import rows_of
+
+ROWS = [[100, 150, 160], [110, 170], [120]]
+LOSSES = [150_000, 220_000, 480_000, 130_000]
+
+
+def write(tmp_path, text):
+    (tmp_path / "t.txt").write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+    return tmp_path / "t.txt"
+
+
+def workbook(tmp_path, rows):
+    with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate(rows):
+            sheet.write_row(at, 0, row)
+    return tmp_path / "t.xlsx"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"1" "2" "3"|"2021" 100 150 160|"2022" 110 170 |"2023" 120  ',
+        '"AY" "X1" "X2" "X3"|"1" 2021 100 150 160|"2" 2022 110 170 NA|"3" 2023 120 NA NA',
+        "premium\t1\t2\t3|2021\t9\t100\t150\t160|2022\t9\t110\t170\tNA|2023\t9\t120\tNA\tNA",
+        "AY,1,2,3|2021,100,150,160,160|2022,110,170,,170|2023,120,,,120",
+        "origin,value.1,value.2,value.3|2021,100,150,160|2022,110,170,NA|2023,120,NA,NA",
+        "# AY 12 24 36|2021 100 150 160|2022 110 170 nan|2023 120 nan nan",
+        "AY,2021,2022,2023,12/31/2023|2021,100,150,160,5|2022,,110,170,9|2023,,,120,70",
+        ",Incurred,,,IBNR,Claims|AY,2021,2022,2023,2023,2023|2021,100,150,160,5,1|"
+        "2022,,110,170,9,2|2023,,,120,70,2",
+        "AY,2021 (unaudited),,2022,,2023,|2021,$,100,$,150,$,160|2022,,,110,,170,|2023,,,,,120,",
+        ",,1,2,3|,,2021,2022,2023|1.,Prior,0,0,0|2.,2021,100,150,160|3.,2022,XXX,110,170|"
+        "4.,2023,XXX,XXX,120",
+    ],
+)
+def test_one_triangle(tmp_path, text):
+    tri = cf.read_triangle(write(tmp_path, text), cumulative=True)
+    assert (rows_of(tri), tri.valuation.year) == (ROWS, 2023)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ('"loss"', '"{n}" {x}'),
+        ('"loss"', '"{n}",{x}'),
+        ("paid,loss,note", "{n},5,{x},"),
+        ("id,loss", "{n},{x},"),
+        ("# made by, on, 2024-01-01|paid,loss,case", "5,{x},7"),
+        ('"paid" "case" "loss"', '"{n}" 5 {sometimes} {x}'),
+        ('"case" "loss" "paid"', "{sometimes} {x} 5"),
+        ('"day" "loss"', "2020-01-0{n} 10:00:00 {x}"),
+    ],
+)
+@pytest.mark.parametrize("copies", [1, 2])
+def test_one_listing_and_two_that_were_joined(tmp_path, header, row, copies):
+    lines = []
+    for copy in range(copies):
+        lines.append(header.rpartition("|")[2] if copy else header)
+        for n, x in enumerate(LOSSES, 1):
+            lines.append(row.format(n=n, x=x + copy, sometimes="" if n == 2 else 7))
+    found = cf.LossTable.from_frame(write(tmp_path, "|".join(lines)), amount="loss").to_frame()
+    assert found["loss"].to_list() == [x + copy for copy in range(copies) for x in LOSSES]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("AY,12,24,36|2021,100,150,160|2022,110,170,|2023,120,,7", "stray_date"),
+        ("AY,12,24,Third|2021,100,150,160|2022,110,170,|2023,120,,", "column_not_an_age"),
+        (",AY,12,24|1.,Prior,5,7|2.,2022,110,170|3.,2023,120,", "row_not_an_origin"),
+        ("AY,12,24,36|2021,100,150,160|2022,110,170,|#REF!,120,,", "Cell A4"),
+        ("AY,12,42,36,48|2020,1,2,3,4|2021,1,2,3,|2022,1,2,,|2023,1,,,", "Cell C1"),
+    ],
+)
+def test_doubtful_sheets(tmp_path, text, message):
+    with pytest.raises(cf.ClaimframeError, match=message):
+        cf.read_triangle(write(tmp_path, text), cumulative=True, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([["AY", 12, 24], [2022, 110, 170], ["=A2+1", 120]], "recalculate"),
+        ([["AY", 12, "=B1+12"], [2022, 110, 170], [2023, 120]], "recalculate"),
+        ([["AY", 12, 24], [2022, 1.1, "2,200"], [2023, 1.2]], "text_as_thousands"),
+    ],
+)
+def test_doubtful_workbooks(tmp_path, rows, message):
+    with pytest.raises(cf.ClaimframeError, match=message):
+        cf.read_triangle(workbook(tmp_path, rows), cumulative=True, strict=True)
+
+
+def test_totals_among_years_and_a_claim_that_is_called_total(tmp_path):
+    years = "year,loss|2020,15|2020,23|2020 Jumlah,38|2021,48|2021,13|2021,31|2021 Jumlah,92"
+    with pytest.warns(cf.ClaimframeWarning, match="total_guessed"):
+        found = cf.LossTable.from_frame(write(tmp_path, years), amount="loss", date="year")
+    assert found.to_frame()["loss"].to_list() == [15, 23, 48, 13, 31]
+    claims = "extent,year,loss|Part,2020,10|Total,2021,25|Part,2022,30"
+    assert len(cf.LossTable.from_frame(write(tmp_path, claims), amount="loss")) == 3
+
+
+def test_a_rollup_and_a_doubled_table_with_an_index(tmp_path):
+    claims = pd.DataFrame({"cause": list("aabb"), "id": list("wxyz"), "loss": [151, 220, 480, 130]})
+    rollup = duckdb.from_df(claims).aggregate("sum(loss) as loss", "rollup(cause, id)")
+    with pytest.warns(cf.ClaimframeWarning, match="total_kept"):
+        cf.LossTable.from_frame(rollup, amount="loss")
+    pd.concat([claims, claims], ignore_index=True).to_csv(tmp_path / "t.csv")
+    with pytest.warns(cf.ClaimframeWarning, match="rows_repeated"):
+        cf.LossTable.from_frame(tmp_path / "t.csv", amount="loss")
+
+
+def test_the_levels_of_pandas(tmp_path):
+    cells = cf.datasets.book(2, origins=3).to_pandas()
+    roles = {"origin": "accident_year", "valuation": "calendar_year", "by": "line"}
+    expected = cf.Triangle.from_frame(cells, **roles, values="paid", cumulative=True).to_frame()
+    summed = cells.groupby(list(roles.values())).agg({"paid": ["sum"]}).reset_index()
+    cells.to_json(tmp_path / "rows.json", orient="index", double_precision=15)
+    found = [
+        cf.Triangle.from_frame(data, **roles, values="paid", cumulative=True)
+        for data in (summed, tmp_path / "rows.json")
+    ]
+    wide = cells.pivot(index=["line", "accident_year"], columns="calendar_year", values="paid")
+    wide.to_json(tmp_path / "wide.json")
+    found.append(cf.read_triangle(tmp_path / "wide.json", cumulative=True, value="paid"))
+    for tri in found:
+        assert tri.to_frame()["paid"].to_list() == pytest.approx(expected["paid"].to_list())
+
+
+@pytest.mark.parametrize("kind", ["date", "timestamp"])
+def test_a_date_of_infinity(tmp_path, kind):
+    query = f"""select 'infinity'::{kind} as valid_to, * from (values (2022, 110, 170),
+        (2023, 120, null)) as paid(origin, "12", "24")"""
+    duckdb.sql(query).write_parquet(str(path := tmp_path / "t.parquet"))
+    assert rows_of(cf.read_triangle(path, cumulative=True)) == ROWS[1:]
+    with pytest.raises(cf.ClaimframeError, match="outside the years"):
+        cf.LossTable.from_frame(path, amount="12", date="valid_to")
+    assert not cf.check(duckdb.sql(query).select("valid_to")).passed
+
+
+@pytest.mark.parametrize("title", ["in 1,000 EUR", "x 1000", "in 1.000 €", "£'000"])
+def test_thousands_in_a_title(tmp_path, title):
+    path = write(tmp_path, f'"Paid, {title}"|AY,12,24|2022,110,170|2023,120,')
+    assert cf.read_triangle(path, cumulative=True).unit.startswith("thousands")
+
+
+def test_files_that_are_picked_from_a_delta_table(tmp_path):
+    for _ in range(2):
+        cf.datasets.raa().to_frame().write_delta(tmp_path, mode="overwrite")
+    with pytest.raises(cf.ClaimframeError, match="is a Delta table"):
+        cf.LossTable.from_frame(list(tmp_path.glob("*.parquet")), amount="amount")
