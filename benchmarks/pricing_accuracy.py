@@ -35,27 +35,44 @@ def coverage(law, books=1000):
     return total.group_by("layer", maintain_order=True).agg(holds).rows()
 
 
-def mean_errors(*, large_only, seeds=200):
+def history_of(rows, kind, seed):
+    """Return all the claims, those that reached 75,000, or all with some token reserves."""
+    rows = rows.filter(pl.col("booked").dt.year() <= 2024)
+    rows = rows.with_columns(pl.col("paid", "case").cum_sum().over("claim").round(2))
+    rows = rows.unique(["claim", "booked"], keep="last", maintain_order=True)
+    threshold = 75e3 if kind == "large claims only" else None
+    if threshold:
+        rows = rows.filter((pl.col("paid") + pl.col("case")).max().over("claim") >= threshold)
+    if kind == "token reserves":
+        is_token = pl.Series(np.random.default_rng(seed).random(rows.height) < 0.1)
+        token = pl.col("case").clip(upper_bound=100)
+        rows = rows.with_columns(case=pl.when(is_token).then(token).otherwise("case"))
+    return cf.ClaimHistory.from_frame(
+        rows, **ROLES, case="case", cumulative=True, as_of=2024, threshold=threshold
+    )
+
+
+def fitted_price(losses, layers):
+    large = losses.above(1e5)
+    return cf.model_price(large, cf.fit_severity(large, cf.GeneralizedPareto), layers)
+
+
+def mean_errors(kind, seeds=200):
     """Return each approach's mean error, and its standard error, on generated histories."""
     layers, errors = layers_of(1e5, 2.5e5, 5e5), {}
     for seed in range(seeds):
         rows = cf.datasets.claim_history(6000, as_of=None, seed=seed)
         ultimate = rows.unique("claim")["ultimate"].to_numpy()
         truth = [np.clip(ultimate - own.retention, 0, own.limit).sum() / 10 for own in layers]
-        rows = rows.filter(pl.col("booked").dt.year() <= 2024)
-        threshold = 75e3 if large_only else None
-        if large_only:
-            highest = (pl.col("paid") + pl.col("case")).cum_sum().max().over("claim")
-            rows = rows.filter(highest >= threshold)
-        claims = cf.ClaimHistory.from_frame(
-            rows, **ROLES, case="case", as_of=2024, threshold=threshold
-        )
-        large = claims.ultimate_losses().above(1e5)
+        claims = history_of(rows, kind, seed)
+        settled = rows.unique("claim").filter(pl.col("ultimate") > 0)
+        settled = cf.LossTable.from_frame(settled, amount="ultimate", date="loss_date")
         prices = {
             "as reported": cf.burning_cost(claims, layers),
             "chain ladder": cf.burning_cost(claims, layers, development="claims"),
             "Cape Cod": cf.burning_cost(claims, layers, development="claims", method="cape_cod"),
-            "fit": cf.model_price(large, cf.fit_severity(large, cf.GeneralizedPareto), layers),
+            "fit": fitted_price(claims.ultimate_losses(), layers),
+            "fit to the true ultimates": fitted_price(settled, layers),
         }
         for name, price in prices.items():
             found = price.total["expected_loss"].to_numpy()
@@ -69,9 +86,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", cf.ClaimframeWarning)
     for name, law in LAWS.items():
         print(name, *(f"{layer}: {share:.1%}" for layer, share in coverage(law)), sep=" | ")
-    for large_only in (False, True):
-        print("Only claims that reached 75,000" if large_only else "All claims")
-        for name, means, errors in mean_errors(large_only=large_only):
+    for kind in ("all claims", "large claims only", "token reserves"):
+        print(kind)
+        for name, means, errors in mean_errors(kind):
             print(
                 name,
                 *(f"{m:+.1%} ± {e:.1%}" for m, e in zip(means, errors, strict=True)),

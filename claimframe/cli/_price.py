@@ -43,7 +43,8 @@ NOT_DEVELOPED = Code(
 @dataclass(frozen=True, kw_only=True)
 class Selection:
     weights: Names = None
-    """The word credibility, or such as burning_cost=0.4,model_price=0.6. By layer: 0.6:0.2."""
+    """The word credibility, or such as burning_cost=0.4,model_price=0.6. By layer: 0.6:0.2.
+    With quote=0,credibility=1 the quote is only shown."""
     half_credibility: float | None = None
     """The expected number of losses at which experience gets half the weight; 10 unless given."""
     quote: Names = None

@@ -52,15 +52,14 @@ class Developing(ClaimColumns):
                 data, reading
             )
         given = claims._roles(reading)
-        if extra := given.keys() - set(_OF_A_HISTORY) | {
-            n for n in ("during", "example") if getattr(claims, n)
-        }:
+        if extra := given.keys() - set(_OF_A_HISTORY) | ({"example"} if claims.example else set()):
             raise ClaimframeError(f"{flag(min(extra))} does not go with a claim history.")
         assert source is not None
         if "date" not in given and not is_saved_history(source):
             raise ClaimframeError("Name the column of dates of loss with --date.")
         given |= {"valuation": self.valuation, "cumulative": self.cumulative, "as_of": as_of}
-        return self.history(source, given, strict=strict)
+        history = self.history(source, given, strict=strict)
+        return history.during(*claims.during) if claims.during else history
 
 
 @Parameter(name="*", group=Group("Burning cost", sort_key=3))
@@ -74,6 +73,8 @@ class Experience:
     """In its place, a file of date and change."""
     policy_term: float | None = None
     """For those changes, in months; 12 unless given."""
+    premium_trend: float | None = None
+    """The yearly inflation of what the premium is charged on, such as wages or sums insured."""
     development: str | None = None
     """The word claims, for each layer's own triangle; or a file of factors to ultimate, by year."""
     tail: float | None = None
@@ -91,7 +92,7 @@ class Experience:
 
     def volume(self, reading: Reading) -> dict[str, Any]:
         """Return the arguments of `burning_cost` that say how large each year was."""
-        names = ("premium", "on_level", "rate_changes", "policy_term")
+        names = ("premium", "on_level", "rate_changes", "policy_term", "premium_trend")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return {n: reading.source(own) if n in _FILES else own for n, own in given.items()}
 

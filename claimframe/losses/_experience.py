@@ -33,12 +33,13 @@ EMPTY_END = Code(
 BEYOND_LOSSES = (
     "The year has premium but lies {side} all of the losses, and counts as free of losses. If it "
     "was not observed, leave it out, and give the coming year's premium as subject_premium=. If it "
-    "was, say so with the loss table's period=."
+    "was, say so with the loss table's period=, or a history's during()."
 )
 # A run of years without losses is doubted from this many expected claims. A last year is often
 # only an estimate, so there it takes little.
 DOUBTED_AFTER = 1.0
 DOUBTED_BEFORE = 15.0
+SLOW_REPORTING = 3.0  # years until most claims of a long-tail line are known
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def experience_of(
         if unpaid.any():
             raise ClaimframeError(
                 f"There are losses but no {name} in {record.describe(unpaid)}. Add the {name}, "
-                "or filter those losses out."
+                "or leave those years out with during(start, end)."
             )
     assert table.origin is not None
     has_other_years = not np.isin(table.origin, start).all()
@@ -187,14 +188,20 @@ def _note_premium_beyond_losses(record: Experience, notes: Notes) -> None:
     years, claims = record.years, record.claims
     year = np.arange(len(years.start))
     is_before = year < years.of_claim.min()
-    # A history says up to when it was observed, so its late years are truly free of losses.
-    is_after = (year > years.of_claim.max()) & (claims.valued is None)
+    is_after = year > years.of_claim.max()
     volume = np.nansum(record.premium, axis=0)
 
-    def expected_in(run: Flags) -> float:
+    def expected_in(run: Flags, known: Floats | float = 1.0) -> float:
         """The claims that the other years lead one to expect."""
-        return round(float(len(record.cell) * volume[run].sum() / volume[~run].sum()), 9)
+        return round(float(len(record.cell) * (volume * known)[run].sum() / volume[~run].sum()), 9)
 
+    if claims.valued is not None:
+        # A history's late years were observed. They are doubted only if they are too empty for
+        # slow reporting to explain, as when they were filtered out.
+        age = (month_of(claims.valued) + 1 - years.start).clip(0) / 12
+        is_after &= (
+            expected_in(is_after, np.minimum(age / SLOW_REPORTING, 1) ** 2) >= DOUBTED_BEFORE
+        )
     doubts_start = expected_in(is_before) >= DOUBTED_BEFORE
     doubts_end = expected_in(is_after) >= DOUBTED_AFTER
     if claims.price_level is not None and is_after.any():

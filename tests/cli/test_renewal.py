@@ -37,10 +37,17 @@ def test_the_job_gives_the_tutorials_price_and_writes_what_it_prints(run):
     assert (code, errors) == (0, "") and out.startswith("Price selected for 2 layers")
     tutorial = (EXAMPLE.parents[1] / "docs" / "tutorials" / "renewal.md").read_text("utf-8")
     written = pl.read_csv("prices.csv")
-    assert written["method"].n_unique() == 4
+    assert written["method"].n_unique() == 5
     assert all(f"{premium:,.0f}" in out for premium in written["initial_premium"])
     selected = written.filter(method="select_price")["initial_premium"]
     assert all(f"{premium:,.0f}" in tutorial for premium in selected)
+
+
+def test_some_years_of_a_history_with_a_trend_in_the_premium(run):
+    line = f"price {CLAIMS} --layer '250k xs 250k' --during 2016 2022 --premium-trend 0.03"
+    layer, older = cf.ExcessOfLoss(limit=2.5e5, retention=2.5e5), history().during(2016, 2022)
+    expected = cf.burning_cost(older, layer, premium="premium.csv", premium_trend=0.03)
+    close(table(run, f"{line} --table total")["rate"], expected.total["rate"])
 
 
 def test_a_prior_a_quote_and_weights_by_layer(run):

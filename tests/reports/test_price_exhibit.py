@@ -101,6 +101,9 @@ def test_the_page_leads_with_the_selected_price(show):
     )
     weights = column(page, "The approaches and their weights", "Selected weight")
     assert weights == [f"{weight:.1%}" for weight in price.detail["weight"]]
+    assert page.locator("h2").nth(2).text_content() == "Notes"
+    assert "=top: Burning cost: " in section(page, "Notes").inner_text()
+    assert "Expected reinstatement premium" in tiles(page)
     largest = price.approaches["burning_cost"].losses["trended"].max()
     assert column(page, "Burning cost: as-if losses", "Trended")[0] == f"{largest:,.0f}"
     assumptions = section(page, "Assumptions").inner_text()

@@ -206,7 +206,12 @@ class ClaimHistory:
             exposure: A table of keys, origin and exposure, or `{origin: exposure}`.
             strict: Raise where there would be a warning.
         """
-        return triangle_of(self._record, grain, step or grain, exposure, strict=strict)
+        record = self._record
+        triangle = triangle_of(record, grain, step or grain, exposure, strict=strict)
+        if isinstance(record, History) and record.claims.period_given and record.claims.period:
+            # The origins that `during` left out are not free of claims.
+            return triangle.filter(pl.col("origin").is_between(*record.claims.period))
+        return triangle
 
     def losses(self, value: Literal["reported", "paid"] | None = None) -> LossTable:
         """Return each claim's latest amount as a loss table, without the claims at nil or below.
@@ -272,6 +277,14 @@ class ClaimHistory:
         """Return the claims that meet conditions on their keys, names, date of loss or event."""
         return ClaimHistory(_history.kept_claims(self._record.local(), predicates))
 
+    def during(self, start: When, end: When) -> ClaimHistory:
+        """Return the claims of some years of loss, with all of their development to date.
+
+        Use it to leave old or green years out of a price: `during(2015, 2022)`. The premium of
+        the other years is then left out too, which a filter on the dates does not do.
+        """
+        return ClaimHistory(_history.during(self._record.local(), start, end))
+
     def _then(self, step: Any, **arguments: Any) -> ClaimHistory:
         return ClaimHistory(self._record.then(partial(step, **arguments)))
 
@@ -306,7 +319,9 @@ class ClaimHistory:
         if not isinstance(other, ClaimHistory):
             return NotImplemented
         ours, theirs = (replace(own._record.outline, notes=None) for own in (self, other))
-        return ours == theirs and self.to_frame().equals(other.to_frame())
+        periods = [own._record.local().claims.period for own in (self, other)]
+        is_alike = ours == theirs and periods[0] == periods[1]
+        return is_alike and self.to_frame().equals(other.to_frame())
 
     __hash__ = None  # type: ignore[assignment]
 

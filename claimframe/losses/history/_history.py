@@ -13,7 +13,14 @@ from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import Claims, day_of, free_name, whole_years
+from claimframe.losses._claims import (
+    Claims,
+    day_of,
+    free_name,
+    read_period,
+    treaty_year,
+    whole_years,
+)
 from claimframe.losses._reshape import filtered
 from claimframe.losses._trend import trend_factors, with_trend
 from claimframe.losses.history._positions import Amounts, Computed, Movements, Positions
@@ -190,6 +197,24 @@ def kept_claims(history: History, predicates: Sequence[pl.Expr]) -> History:
     return taken(history, is_kept, claims)
 
 
+def during(history: History, start: When, end: When) -> History:
+    claims = history.claims
+    first, last = read_period((start, end), claims.year_end)
+    years = treaty_year(first, claims.year_end), treaty_year(last, claims.year_end)
+    if (first, last) != read_period(years, claims.year_end):
+        raise ClaimframeError(
+            f"A history is developed by whole years, and {first} to {last} cuts through one. Give "
+            f"years, such as during{years}."
+        )
+    if claims.period_given and claims.period is not None:
+        first, last = max(first, claims.period[0]), min(last, claims.period[1])
+    is_kept = claims.column("date", "A period").is_between(first, last).to_numpy()
+    if not is_kept.any():
+        raise ClaimframeError(f"The history has no claim from {years[0]} to {years[1]}.")
+    kept = replace(claims.take(is_kept), period=(first, last), period_given=True)
+    return taken(history, is_kept, kept)
+
+
 def taken(history: History, is_kept: Flags, claims: Claims) -> History:
     return replace(
         history,
@@ -214,8 +239,12 @@ def observed(history: History) -> tuple[Claims, Flags]:
     rows = claims.rows.with_columns(pl.col(name).clip(upper_bound=valued))
     dates = history.claims.rows[name].clip(upper_bound=valued)
     first, last = whole_years(dates, claims.year_end)
-    period = first, min(last, valued)
-    return replace(claims, rows=rows, period=period, valued=valued), is_reported
+    if claims.period_given and claims.period is not None:
+        first, last = min(first, claims.period[0]), claims.period[1]
+        if first > valued:
+            raise ClaimframeError(f"The history is valued on {valued}, before its years start.")
+    period, notes = (first, min(last, valued)), history.outline.notes
+    return replace(claims, rows=rows, period=period, valued=valued, notes=notes), is_reported
 
 
 def latest_losses(history: History, value: str) -> Claims:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,8 @@ def save(history: History, path: FilePath) -> None:
         "price_level": level_to_json(claims.price_level),
         "columns": rows.columns,
     }
+    if claims.period_given and claims.period is not None:
+        facts["period"] = [day.isoformat() for day in claims.period]
     save_table(path, "ClaimHistory", _beside_claims(history, claim[order], rows), facts)
 
 
@@ -132,12 +135,14 @@ def _claims(rows: pl.DataFrame, facts: dict[str, Any]) -> Claims:
     segment = segments.find(rows)
     if (segment < 0).any() or not set(facts["roles"].values()) <= set(rows.columns):
         raise ValueError("its rows do not fit its description")
+    days = [date.fromisoformat(day) for day in facts.get("period", ())]
     return Claims(
         rows=rows,
         columns=facts["roles"],
         segments=segments,
         segment=segment,
-        period=None,
+        period=(days[0], days[1]) if days else None,
+        period_given=bool(days),
         year_end=facts["year_end"],
         price_level=level_from_json(facts["price_level"]),
     )

@@ -20,6 +20,8 @@ NO_PRECEDENT = (
     "{share:.0%} of the reported amounts."
 )
 _MATERIAL_SHARE = 0.1
+_NEAREST_SHARE = 1 / 3  # of an age's claims: the others have reserves of quite another size
+_FEWEST_PRECEDENTS = 4
 _GROUPS_APART = 4096.0  # more than the range of any logarithm
 
 
@@ -34,12 +36,12 @@ class _Steps(NamedTuple):
     """A year in the life of each claim that was open, sorted by `key`.
 
     A `group` is a segment and an age, and the key orders its claims by their case reserves.
-    `change` and `left` are the change in the reported amount and the next reserve, as multiples of
-    this one.
+    `unpaid` is that reserve, `left` the next one, and `change` the change in the reported amount.
     """
 
     group: Ints
     key: Floats
+    unpaid: Floats
     change: Floats
     left: Floats
 
@@ -121,12 +123,12 @@ def _steps(later: _State, earlier_states: Iterator[_State], group: Ints, ages: i
     for years_back, state in enumerate(earlier_states, 1):
         was_open = (state.unpaid > 0) & (group % ages >= years_back)
         unpaid, own_group = state.unpaid[was_open], group[was_open] - years_back
-        change = (later.reported - state.reported)[was_open] / unpaid
-        parts.append((own_group, _key(own_group, unpaid), change, later.unpaid[was_open] / unpaid))
+        change = (later.reported - state.reported)[was_open]
+        parts.append((own_group, _key(own_group, unpaid), unpaid, change, later.unpaid[was_open]))
         later = state
     steps = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
     order = np.lexsort([steps.left, steps.change, steps.key])
-    return _Steps(steps.group[order], steps.key[order], steps.change[order], steps.left[order])
+    return _Steps(*(column[order] for column in steps))
 
 
 def _key(group: Ints, unpaid: Floats) -> Floats:
@@ -149,14 +151,29 @@ def _run_off(
     while len(rows := rows[(unpaid[rows] > 0) & np.isin(group[rows], steps.group)]):
         first = np.searchsorted(steps.group, group[rows], side="left")
         count = np.searchsorted(steps.group, group[rows], side="right") - first
-        width = np.minimum(count, outcomes)
+        width = np.ceil(count * _NEAREST_SHARE).astype(np.int64).clip(_FEWEST_PRECEDENTS)
+        width = np.minimum(width, np.minimum(count, outcomes))
         nearest = np.searchsorted(steps.key, _key(group[rows], unpaid[rows]))
         window = np.clip(nearest - width // 2, first, first + count - width)
-        precedent = window + outcome[rows] % width
-        reported[rows] += unpaid[rows] * steps.change[precedent]
-        unpaid[rows] *= steps.left[precedent]
+        precedent = window + (2 * outcome[rows] + 1) * width // (2 * outcomes)
+        ours, theirs = unpaid[rows], steps.unpaid[precedent]
+        reported[rows] += _rescaled(steps.change[precedent], theirs, ours)
+        next_unpaid = ours + _rescaled(steps.left[precedent] - theirs, theirs, ours)
+        unpaid[rows] = np.where(steps.left[precedent] > 0, next_unpaid, 0.0)
         group[rows] += 1  # the oldest age has no steps, so no row runs into the next segment
     return np.where(reported > 1e-9 * start.reported, reported, 0.0), is_stuck
+
+
+def _rescaled(move: Floats, theirs: Floats, ours: Floats) -> Floats:
+    """Return a precedent's move, brought from its case reserve to ours.
+
+    What passes the size of its reserve was a surprise that the reserve said nothing about, and is
+    never scaled up. Otherwise a token reserve of 100 that became a million would multiply a large
+    claim by ten thousand.
+    """
+    foreseen = move.clip(-theirs, theirs)
+    ratio = ours / theirs
+    return np.asarray(foreseen * ratio + (move - foreseen) * np.minimum(ratio, 1.0))
 
 
 def _doubts(is_stuck: Flags, weight: Floats, reported: Floats) -> list[Code]:

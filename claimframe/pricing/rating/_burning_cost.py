@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats
-from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
@@ -58,7 +58,13 @@ BASE_TOO_LATE = Code(
     "Give trend=, or leave out the clause's base=.",
     serious=True,
 )
+NO_SPREAD_TO_COME = Code(
+    "development_without_spread",
+    "The losses still to come are set against the aggregate deductible at their mean, so the price "
+    "may be too low. Check it with a model.",
+)
 NO_YEARS = Code("no_years", "The segment has no year with premium.", serious=True)
+_MUCH_TO_COME = 1.1
 
 
 @reads_files
@@ -72,6 +78,7 @@ def burning_cost(
     on_level: Data | None = None,
     rate_changes: Data | None = None,
     policy_term: float = 12,
+    premium_trend: float | None = None,
     development: LayerDevelopment | None = None,
     method: Method = "chain_ladder",
     prior: Prior | None = None,
@@ -98,6 +105,9 @@ def burning_cost(
         on_level: Factors on the premium, by `year`.
         rate_changes: In their place, a history as in `on_level_factors`.
         policy_term: For that history, in months.
+        premium_trend: The yearly inflation of what the premium is charged on, such as wages or
+            sums insured. It brings each year's premium to the date of the losses' prices, on top
+            of any change in rates.
         development: `"claims"` builds each layer's triangle from a history and develops it, and a
             `Development` does so with your settings. Or factors to ultimate by `year`, or a
             `Pattern`, either of which may have a column `layer` of labels. Or a dict of any of
@@ -129,6 +139,8 @@ def burning_cost(
     _check_method(method, development, prior)
     if to is not None and trend is None:
         raise ClaimframeError("to= goes with trend=.")
+    if premium_trend is not None and premium is None:
+        raise ClaimframeError("premium_trend= goes with premium=.")
     if premium is None:
         require_premium(layers, "premium")
     by_layer = development_by_layer(development, layers)
@@ -141,6 +153,9 @@ def burning_cost(
     record = LossRecord.of(losses, layers, premium=premium, trend=trend, to=to, notes=notes)
     experience = record.experience
     levelled = on_level_premium(experience, on_level, rate_changes, policy_term)
+    if premium_trend is not None:
+        rate = check_number("premium_trend, such as 0.03,", premium_trend, above=-1, below=1)
+        levelled = levelled * record.premium_growth(rate)
     subject = _subject_premium(experience, levelled, subject_premium)
     study = Study(
         record=record,
@@ -160,6 +175,7 @@ def burning_cost(
         "losses": losses,
         "premium": None if premium is None else premiums,
         "trend": trend,
+        "premium_trend": premium_trend,
         "to": record.to,
         "development": development,
         "method": None if development is None else method,
@@ -227,6 +243,10 @@ def _note_doubts(study: Study, years: AsIfYears, layers: list[Layer], notes: Not
         is_green = (years.share_developed[number] < 0.5) & (years.developed[number] == 0)
         if study.method == "chain_ladder":
             note_cells(notes, GREEN_YEAR, record, is_green, layer=number)
+        if getattr(layer, "aggregate_deductible", None):
+            so_far, developed = years.losses.total[number], years.developed[number]
+            has_much_to_come = developed.sum(axis=1) > _MUCH_TO_COME * so_far.sum(axis=1)
+            notes.add(NO_SPREAD_TO_COME, np.flatnonzero(has_much_to_come), layer=number)
         note_cells(notes, BASE_TOO_LATE, record, _precede_base(record, layer), layer=number)
 
 

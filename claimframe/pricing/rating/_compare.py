@@ -72,7 +72,9 @@ def named_prices(prices: object, purpose: str) -> dict[str, Price]:
     members = list(prices.values()) if isinstance(prices, Mapping) else prices
     is_list = isinstance(members, Sequence) and all(isinstance(own, Price) for own in members)
     if not is_list or not members:
-        raise ClaimframeError(f"{purpose} takes a list or a dict of prices.")
+        raise ClaimframeError(
+            f"{purpose} takes a list or a dict of prices. A market's quote goes to cf.select_price."
+        )
     if isinstance(prices, Mapping):
         return dict(prices)
     assert isinstance(members, Sequence)

@@ -9,19 +9,28 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._notes import Code
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._experience import Experience
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Development, Pattern
+from claimframe.reserving.development._overrides import _NEARLY_DEVELOPED
 from claimframe.reserving.development._pattern import developed_at, refuse_lags
 from claimframe.triangles.periods._months import month_of
 from claimframe.triangles.periods._periods import When, read_one
 
 LayerDevelopment: TypeAlias = Pattern | Development | Mapping[Any, Any] | Sequence[Pattern] | Data
+
+ENDS_EARLY = Code(
+    "pattern_ends_early",
+    "The pattern stops at under 90% developed, yet this older year is taken as fully developed. "
+    "Extend the pattern to the age of the oldest year.",
+    serious=True,
+)
 
 
 def development_by_layer(development: Any, layers: Sequence[Layer]) -> list[Any]:
@@ -107,17 +116,20 @@ def require_labels(given: list[Any], labels: list[str], argument: str) -> None:
 
 def shares_developed(
     record: Experience, development: Any, as_of: When | None, *, may_be_nil: bool
-) -> Floats:
-    """Return the share of each year's ultimate that is known, `(segment, year)`."""
+) -> tuple[Floats, Flags]:
+    """Return the share of each year's ultimate that is known, `(segment, year)`.
+
+    And whether the year lies past the end of a pattern that is far from finished.
+    """
     if isinstance(development, Pattern):
         return _from_pattern(record, development, as_of, may_be_nil)
     factors = record.by_year(development, "development", ["to_ultimate", "factor"])
-    return np.asarray(1 / np.where(record.in_use, factors, 1.0))
+    return np.asarray(1 / np.where(record.in_use, factors, 1.0)), np.zeros_like(record.in_use)
 
 
 def _from_pattern(
     record: Experience, pattern: Pattern, as_of: When | None, may_be_nil: bool
-) -> Floats:
+) -> tuple[Floats, Flags]:
     claims = record.claims
     assert claims.period is not None
     if as_of is None:
@@ -137,4 +149,13 @@ def _from_pattern(
             f"The pattern has no factor for the age of {record.describe(lacking)}. Extend it, or "
             "check as_of=."
         )
-    return np.where(record.in_use, developed, 1.0)
+    is_cut_short = ages > unfinished_at(pattern)[own, None]
+    return np.where(record.in_use, developed, 1.0), is_cut_short
+
+
+def unfinished_at(pattern: Pattern) -> Floats:
+    """Return each segment's last age if it is far from finished there, and otherwise infinity."""
+    last = pattern._lengths - 1
+    is_unfinished = pattern._factors[last, np.arange(len(last))] > 1 / _NEARLY_DEVELOPED
+    last_age = pattern._ages[last] if pattern._ends_in_tail else pattern._knots[last + 1]
+    return np.where(is_unfinished, last_age, np.inf)

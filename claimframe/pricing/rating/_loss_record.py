@@ -94,12 +94,21 @@ class LossRecord:
         """Return the record with each claim multiplied once more, to see what that would do."""
         return replace(self, factors=factors if self.factors is None else self.factors * factors)
 
-    def years_trended(self) -> Floats:
-        """Return the time from each loss to the price level, or else to the year being priced."""
-        claims = self.experience.claims
-        level = claims.price_level
+    def _years_until_priced(self, days: Ints) -> Floats:
+        """Return the time until the losses' price level, or else until the year being priced."""
+        level = self.experience.claims.price_level
         to = _middle_of_next_year(self.given) if level is None else level.to
-        return np.asarray((days_of(to) - claims.days("A trend")) / DAYS_A_YEAR)
+        return np.asarray((days_of(to) - days) / DAYS_A_YEAR)
+
+    def years_trended(self) -> Floats:
+        """Return that time for each loss."""
+        return self._years_until_priced(self.experience.claims.days("A trend"))
+
+    def premium_growth(self, rate: float) -> Floats:
+        """Return what a yearly rate makes of each year's premium, from the middle of the year."""
+        start = self.experience.years.start
+        middle = (first_days(start) + first_days(start + 12) - 1) // 2
+        return np.asarray((1 + rate) ** self._years_until_priced(middle))
 
     def as_if_losses(self, also: Flags | bool = False) -> pl.DataFrame:
         """Return the claims that reach a layer, and `also` others, with their layers' losses."""

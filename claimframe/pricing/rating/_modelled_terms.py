@@ -59,7 +59,8 @@ def _growth(layer: Layer, timing: Timing) -> float:
     base = clause._base_day(12)
     if base is None and not isinstance(clause.index, float):
         raise ClaimframeError(
-            f"The index clause of {layer.label!r} has a table, so a model needs its base=."
+            f"The index clause of {layer.label!r} has a table, so a model needs its base=: the "
+            "year being priced. A burning cost that is trended to that year stays the same."
         )
     start = np.array([base or 0])
     days = start + np.round(timing.years * DAYS_A_YEAR).astype(np.int64)

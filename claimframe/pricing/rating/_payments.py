@@ -10,16 +10,24 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.rating._layer_development import development_by_layer
+from claimframe.pricing.rating._layer_development import development_by_layer, unfinished_at
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Pattern
 from claimframe.reserving.analysis._cash_flows import _discount_factors
 from claimframe.reserving.development._pattern import developed_at, refuse_lags
 
 Payments: TypeAlias = Pattern | Sequence[float] | Sequence[Pattern] | Mapping[str, Pattern]
+
+ENDS_EARLY = Code(
+    "pattern_ends_early",
+    "The payment pattern stops at under 90% paid, and all the rest is taken to be paid in one more "
+    "step. Extend the pattern.",
+    serious=True,
+)
 
 
 class Timing(NamedTuple):
@@ -58,6 +66,8 @@ def _timing(pattern: Pattern, segments: Segments) -> Timing:
     refuse_lags(pattern)
     own = pattern._segments.find_segments(segments)
     segments.require(own >= 0, "The payment pattern")
+    if pattern._ends_in_tail and np.isfinite(unfinished_at(pattern)[own]).any():
+        warn(ENDS_EARLY)
     ages = pattern._knots
     shares = np.diff(developed_at(pattern, ages)[:, own], axis=0, prepend=0.0)
     segments.require(np.isfinite(shares).all(axis=0), "A payment pattern without null factors")

@@ -22,6 +22,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
 from claimframe.pricing.rating._blend import Blend
 from claimframe.pricing.rating._capital import NO_CAPITAL
+from claimframe.pricing.rating._layer_notes import with_layers_named
 from claimframe.pricing.rating._loading import Loading
 from claimframe.pricing.rating._payments import Payments, discount_factors
 from claimframe.pricing.treaties._programme import first_overlap, labels_of
@@ -86,6 +87,7 @@ class Price:
     _volume: Floats | None = None  # the premium behind the losses, if not the subject premium
     _discount: Floats | None = None  # (segment, layer)
     _blend: Blend | None = None
+    _select_again: Callable[[Mapping[str, Price]], Price] | None = None  # with the same weights
     _study: Any = None  # of a burning cost, its `Study`, from which a workbook's formulas follow
 
     @property
@@ -230,7 +232,8 @@ class Price:
         """Return the price with its premiums based on the present value of the losses.
 
         `expected_loss` stays, and `total` adds `discount_factor` and `discounted_loss`, valued
-        at the start of the treaty year. A market's quote in a selection stays as it is.
+        at the start of the treaty year. A market's quote in a selection stays as it is, so the
+        loss that it stands for rises.
 
         Args:
             payments: A `Pattern` of the layer's paid amounts, or one for each layer. Or the share
@@ -247,15 +250,14 @@ class Price:
             raise ClaimframeError("The price is discounted already.")
         if rate is None:
             raise ClaimframeError("Give the yearly rate to discount at, such as 0.03.")
-        blend = self._blend
-        if blend is not None:
-            parts = {name: own.discounted(payments, rate) for name, own in blend.prices.items()}
-            blend = replace(blend, prices=parts)
+        price = self
+        if self._select_again is not None:
+            parts = {name: own.discounted(payments, rate) for name, own in self.approaches.items()}
+            price = replace(self._select_again(parts), _notes=self._notes)
         return replace(
-            self,
+            price,
             _assumptions={**self._assumptions, "payments": payments, "discount": rate},
             _discount=discount_factors(payments, rate, self.layers, self._segments),
-            _blend=blend,
         )
 
     @cached_property
@@ -318,13 +320,14 @@ class Price:
             self._heading(),
             _html_tables.frame_table(self._summary(), len(self.by) + 1),
             _html_tables.paragraph(f"Reason: {self.reason}") if self.reason else "",
-            _html_tables.notes_table(self.notes),
+            _html_tables.notes_table(with_layers_named(self.notes, self.layers)),
         )
 
     def __repr__(self) -> str:
         table = aligned(rows_of(self._summary(), 20), left=len(self.by) + 1)
         reason = self.reason and f"Reason: {self.reason}"
-        return "\n".join(filter(None, [self._heading(), table, reason, notes_line(self.notes)]))
+        notes = notes_line(with_layers_named(self.notes, self.layers))
+        return "\n".join(filter(None, [self._heading(), table, reason, notes]))
 
 
 def require_premium(layers: Sequence[Layer], argument: str) -> None:

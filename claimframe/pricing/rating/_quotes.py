@@ -13,8 +13,13 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe.io._table import open_table
+from claimframe.pricing.rating._compare import rows_like
 from claimframe.pricing.rating._price import Costs, Price, by_layer, price_notes, shares_of
 from claimframe.pricing.treaties._programme import labels_of
+
+
+def is_quote(given: object) -> bool:
+    return not isinstance(given, Price) or given.method == "quote"
 
 
 def quoted_price(quote: Any, name: str, technical: Price) -> Price:
@@ -52,6 +57,9 @@ def quoted_price(quote: Any, name: str, technical: Price) -> Price:
 
 def _premiums(quote: Any, name: str, like: Price) -> Floats:
     """Return the premiums `(segment, layer)`, with NaN for a layer that has no quote."""
+    if isinstance(quote, Price):  # of an earlier selection
+        assert quote._costs.quoted is not None
+        return quote._costs.quoted[rows_like(like, quote, name)]
     labels = labels_of(like.layers)
     if isinstance(quote, Mapping) and all(isinstance(own, Real) for own in quote.values()):
         for label in quote:

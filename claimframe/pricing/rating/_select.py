@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats
-from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import capitalised, words
 from claimframe.pricing.rating._blend import Blend
-from claimframe.pricing.rating._compare import OTHER_PREMIUMS, rows_like, typed_weights
+from claimframe.pricing.rating._compare import OTHER_PREMIUMS
 from claimframe.pricing.rating._price import (
     Costs,
     Price,
@@ -23,7 +23,8 @@ from claimframe.pricing.rating._price import (
     price_notes,
     volumes_differ,
 )
-from claimframe.pricing.rating._quotes import quoted_price
+from claimframe.pricing.rating._quotes import is_quote, quoted_price
+from claimframe.pricing.rating._weights import Weights
 
 NULL_PART = Code(
     "null_approach",
@@ -60,7 +61,8 @@ def select_price(
             market's quote may be among them as plain numbers: the initial premium of each layer,
             for its share, with None for no quote; or a table of keys, `layer` and `premium`.
         weights: `"credibility"`, or for each approach a number, or a list with one for each layer.
-            They add up to 1.
+            They add up to 1. In a dict, the name `"credibility"` stands for all the approaches
+            that it does not name: `{"market": 0, "credibility": 1}` only shows the quote.
         reason: Why these weights, for the exhibit.
         half_credibility: The expected number of losses at which experience gets half the weight.
             Ten suits other approaches that are good to about 40%. Raise it if they are better.
@@ -80,30 +82,27 @@ def select_price(
         raise ClaimframeError(f"reason= is text, not {reason!r}.")
     half = check_number("half_credibility", half_credibility, above=0)
     given = _named(prices)
-    technical = {name: own for name, own in given.items() if isinstance(own, Price)}
-    first = next(iter(technical.values()))
-    typed = None
-    if isinstance(weights, str):
-        check_choice("weights", weights, ["credibility"])
-    else:
-        typed = typed_weights(weights, list(given), len(first.layers))[:, None]
-
-    # A quote's margin is that of the technical approaches, blended without it.
-    if typed is None:
-        reference = _by_credibility(blend_of(technical), half)
-    else:
-        reference = blend_of(technical, typed[[name in technical for name in given]])
-    named = {
-        name: own if name in technical else quoted_price(own, name, _price_of(reference))
-        for name, own in given.items()
-    }
-    blend = _by_credibility(blend_of(named), half) if typed is None else blend_of(named, typed)
+    first = next(own for own in given.values() if isinstance(own, Price))
+    chosen = Weights.of(weights, list(given), len(first.layers), half)
     assumptions = {
-        "weights": "credibility" if typed is None else typed[:, 0].tolist(),
-        "half_credibility": half if typed is None else None,
+        "weights": chosen.stated(),
+        "half_credibility": None if chosen.by_credibility is None else half,
         "reason": reason,
     }
-    return _reported(replace(_price_of(blend), _assumptions=assumptions), strict=strict)
+    return _reported(replace(_selected(chosen, given), _assumptions=assumptions), strict=strict)
+
+
+def _selected(weights: Weights, given: Mapping[str, Any]) -> Price:
+    """A quote's margin is that of the technical approaches, blended without it."""
+    technical = {name: own for name, own in given.items() if not is_quote(own)}
+    if not technical:
+        raise ClaimframeError("Beside the quotes, select_price needs a technical price.")
+    reference = _price_of(weights.blend(technical))
+    named = {
+        name: own if name in technical else quoted_price(own, name, reference)
+        for name, own in given.items()
+    }
+    return replace(_price_of(weights.blend(named)), _select_again=partial(_selected, weights))
 
 
 def _named(prices: object) -> dict[str, Any]:
@@ -122,44 +121,6 @@ def _named(prices: object) -> dict[str, Any]:
     if len(set(is_discounted)) > 1:
         raise ClaimframeError("Only some of the prices are discounted. Discount the selection.")
     return named
-
-
-def blend_of(prices: Mapping[str, Price], weights: Floats | None = None) -> Blend:
-    """Scale the weights to add up to 1. Without any, the approaches weigh the same."""
-    first = next(iter(prices.values()))
-    if first.method == "quote":
-        first = next(own for own in prices.values() if own.method != "quote")
-    shape = len(prices), len(first._segments), len(first.layers)
-    shares = np.broadcast_to(1.0 if weights is None else weights, shape)
-    shares = np.where(shares.any(axis=0), shares, 1.0)
-    rows = [rows_like(first, price, name) for name, price in prices.items()]
-    return Blend(first=first, prices=prices, rows=rows, weights=shares / shares.sum(axis=0))
-
-
-def _by_credibility(equal: Blend, half: float) -> Blend:
-    is_experience = np.array([own.method == "burning_cost" for own in equal.prices.values()])
-    has_other = any(own.method not in ("burning_cost", "quote") for own in equal.prices.values())
-    if is_experience.sum() != 1 or not has_other:
-        raise ClaimframeError(
-            "Weights by credibility need one burning cost, and an exposure rating or a model "
-            "price that says how many losses to expect. Or give weights= as numbers."
-        )
-    if equal.first.layers[0].per == "year":
-        raise ClaimframeError(
-            "A stop loss has no count of losses to weigh. Give weights= as numbers."
-        )
-    is_priced = np.isfinite(equal.each(lambda price: price._costs.mean))
-    is_other = is_priced & ~is_experience[:, None, None]
-    counts = equal.each(lambda price: price._costs.count)
-    has_count = is_other & np.isfinite(counts)
-    years = equal.each(lambda price: price._costs.years)[is_experience][0]
-    with np.errstate(all="ignore"):
-        expected = years * np.where(has_count, counts, 0).sum(axis=0) / has_count.sum(axis=0)
-        share = np.nan_to_num(expected / (expected + half))
-        share = np.where(is_other.any(axis=0), share * is_priced[is_experience][0], 1.0)
-        weights = np.where(is_other, (1 - share) / is_other.sum(axis=0), 0.0)
-    weights[is_experience] = share
-    return replace(equal, weights=weights, expected_in_experience=expected)
 
 
 def _price_of(blend: Blend) -> Price:
@@ -226,18 +187,25 @@ def _reported(price: Price, *, strict: bool) -> Price:
 
 
 def _adopt_notes(blend: Blend, notes: Notes) -> None:
-    """Take over what was noted of an approach, wherever it has weight."""
+    """Take over what was noted of an approach, wherever it has weight.
+
+    Approaches share their data, so a note that is about no layer or year is taken only once.
+    """
+    said: dict[Code, list[int]] = {}
     for (name, price), rows, weights in zip(
         blend.prices.items(), blend.rows, blend.weights, strict=True
     ):
         for code, theirs, places in price._notes._entries:
             segment = np.argsort(rows)[theirs]
-            has_weight = weights.any(axis=1)[segment]
+            is_taken = weights.any(axis=1)[segment]
             if "layer" in places:
-                has_weight = weights[segment, places["layer"]] > 0
+                is_taken = weights[segment, places["layer"]] > 0
+            elif not places:
+                is_taken &= ~np.isin(segment, said.setdefault(code, []))
+                said[code] += segment[is_taken].tolist()
             if code.name not in _OWN_NOTES:
                 notes.add(
                     replace(code, message=f"{capitalised(words(name))}: {code.message}"),
-                    segment[has_weight],
-                    **{place: own[has_weight] for place, own in places.items()},
+                    segment[is_taken],
+                    **{place: own[is_taken] for place, own in places.items()},
                 )

@@ -13,10 +13,11 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Notes
 from claimframe.pricing.rating._as_if import AsIfYears
-from claimframe.pricing.rating._layer_development import shares_developed
+from claimframe.pricing.rating._layer_development import ENDS_EARLY, shares_developed
 from claimframe.pricing.rating._layer_priors import cape_cod_rates
 from claimframe.pricing.rating._layer_triangles import LayerTriangles
 from claimframe.pricing.rating._loss_record import LossRecord
+from claimframe.pricing.rating._missing_losses import note_cells
 from claimframe.pricing.rating._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND, price_notes
 from claimframe.reserving import Development, Pattern
 from claimframe.triangles.periods._periods import When
@@ -105,9 +106,10 @@ class Study:
                 )
                 counts[number] = self.triangles.counts_developed(number)
             elif own is not None:
-                amounts[number] = shares_developed(
+                amounts[number], is_cut_short = shares_developed(
                     experience, own, self.as_of, may_be_nil=may_be_nil
                 )
+                note_cells(notes, ENDS_EARLY, experience, is_cut_short, layer=number)
         return amounts, counts
 
     def what_ifs(self, years: AsIfYears) -> dict[str, Floats]:

@@ -33,6 +33,7 @@ from claimframe.reports.charts._canvas import (
 )
 
 _MOST_CHANGES = 8
+_AT_ANOTHER_VOLUME = ("more at the volume priced", "less at the volume priced")
 
 
 def named(things: Any) -> dict[str, Any]:
@@ -133,10 +134,13 @@ def years(ax: Axes, price: Price, choice: Choice) -> None:
     ax.bar(x, ceded, color=BLUE, label="to date")
     mark_unknown(ax, x, ultimate)
     change = np.where(np.isclose(ultimate, ceded), 0.0, ultimate - ceded)
+    # Without development, only the yearly terms at another volume can change a year's rate.
+    is_developed = not np.allclose(floats(table["developed_loss"]), floats(table["layer_loss"]))
+    more, less = ("to come", "to fall away") if is_developed else _AT_ANOTHER_VOLUME
     if (rises := change > 0).any():
-        ax.bar(x[rises], change[rises], bottom=ceded[rises], color=SKY, label="to come")
+        ax.bar(x[rises], change[rises], bottom=ceded[rises], color=SKY, label=more)
     if (falls := change < 0).any():
-        look = {"color": "white", "edgecolor": BLUE, "hatch": "////", "label": "to fall away"}
+        look = {"color": "white", "edgecolor": BLUE, "hatch": "////", "label": less}
         ax.bar(x[falls], change[falls], bottom=ceded[falls], **look)
     total = _one_layer(price, price.total, choice)[0]
     mean = floats(total["rate" if has_premium else "expected_loss"])[0]
@@ -145,6 +149,8 @@ def years(ax: Axes, price: Price, choice: Choice) -> None:
     ax.use_sticky_edges = False
     ax.margins(y=0.25)
     ax.set_ylim(bottom=0)
+    if not (ceded.any() or ultimate.any()):
+        ax.set_ylim(top=0.01 if has_premium else 1)
     y = "loss over on-level premium" if has_premium else "loss in the layer"
     finish(
         ax,

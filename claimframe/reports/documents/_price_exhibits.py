@@ -92,11 +92,12 @@ def _figures(prices: Mapping[str, Price]) -> dict[str, str]:
 def _headline(price: Price) -> dict[str, str]:
     if first_overlap(price.layers):
         return {}
-    names = ("initial_premium", "expected_loss")
-    premium, loss = (_sum(price, name) for name in names)
-    figures = dict(
-        zip(("selected initial premium", "expected loss"), money(premium, loss), strict=True)
-    )
+    sums = {"selected initial premium": _sum(price, "initial_premium")}
+    if reinstatements := _sum(price, "reinstatement_premium"):
+        sums["expected reinstatement premium"] = reinstatements
+    sums["expected loss"] = _sum(price, "expected_loss")
+    figures = dict(zip(sums, money(*sums.values()), strict=True))
+    premium = sums["selected initial premium"]
     subject = float(price._subject.sum())
     if premium is not None and subject > 0:
         figures["premium as a rate on the subject premium"] = f"{premium / subject:.2%}"

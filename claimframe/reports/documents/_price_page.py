@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import polars as pl
@@ -11,6 +12,7 @@ import polars as pl
 from claimframe._core._words import capitalised, words
 from claimframe.distributions import CountLaw, Fit
 from claimframe.pricing import ExposureCurve, Price
+from claimframe.pricing.rating._layer_notes import with_layers_named
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.reports.charts._canvas import Choice
 from claimframe.reports.documents._exhibit import Exhibit
@@ -37,10 +39,13 @@ _TITLES = {
 
 
 def price_page(prices: Mapping[str, Price], selected: Price | None, exhibit: Exhibit) -> Page:
-    page = exhibit_page(replace(exhibit, tables={}, charts=[]))
-    at = 1 if exhibit.figures else 0  # between the headline figures, and the notes and assumptions
-    page.views["whole"][at:at] = [
-        *_the_price(page, prices, selected, exhibit),
+    notes = with_layers_named(exhibit.notes, next(iter(prices.values())).layers)
+    page = exhibit_page(replace(exhibit, tables={}, charts=[], notes=notes))
+    sections = page.views["whole"]
+    at = 1 if exhibit.figures else 0  # after the headline figures
+    doubts = [sections.pop(at)] if notes.height else []
+    sections[at:at] = [
+        *_the_price(page, prices, selected, exhibit, doubts),
         *(own for name in prices for own in _approach(page, name, prices, exhibit)),
     ]
     return page
@@ -58,11 +63,18 @@ def _pictures(*charts: tuple[Any, str, Choice], salt: str) -> list[Section]:
 
 
 def _each_layer(price: Price, kind: str) -> list[tuple[Any, str, Choice]]:
-    return [(price, kind, Choice(layer=label)) for label in labels_of(price.layers)[:_MOST_LAYERS]]
+    """A layer without any loss has nothing to draw."""
+    has_loss = (price._costs.mean > 0).any(axis=0) | (price._costs.layer_loss > 0).any(axis=0)
+    labels = list(compress(labels_of(price.layers), has_loss))
+    return [(price, kind, Choice(layer=label)) for label in labels[:_MOST_LAYERS]]
 
 
 def _the_price(
-    page: Page, prices: Mapping[str, Price], selected: Price | None, exhibit: Exhibit
+    page: Page,
+    prices: Mapping[str, Price],
+    selected: Price | None,
+    exhibit: Exhibit,
+    doubts: list[Section],
 ) -> list[Section]:
     first, tables = selected or next(iter(prices.values())), exhibit.tables
     total = tables["total"].select(*first.by, *(n for n in _MAIN if n in tables["total"].columns))
@@ -94,6 +106,7 @@ def _the_price(
     )
     return [
         *sections,
+        *doubts,
         *_pictures(*charts, salt="price"),
         replace(_table(page, "what moves the price most", changes, text), half=False),
     ]

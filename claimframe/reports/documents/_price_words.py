@@ -78,7 +78,8 @@ def layer_in_words(layer: Layer) -> str:
 def _further_terms(layer: ExcessOfLoss) -> list[str]:
     terms = []
     if layer.reinstatements:
-        prices = ", ".join(map(_percent, layer.reinstatements))
+        is_one_price = len(set(layer.reinstatements)) == 1
+        prices = ", ".join(map(_percent, layer.reinstatements[: 1 if is_one_price else None]))
         basis = "amount and time" if layer.pro_rata_time else "amount"
         number = counted(len(layer.reinstatements), "reinstatement")
         terms.append(f"{number} at {prices}, pro rata to {basis}")
@@ -122,6 +123,8 @@ def _of_experience(price: Price, given: dict[str, Any]) -> dict[str, str]:
         is_levelled = (price.detail["premium"] != price.detail["on_level_premium"]).any()
         premium = "brought to today's rates, as" if is_levelled else "not on-levelled, and"
         premium += " listed by year"
+        if (growth := given.pop("premium_trend", None)) is not None:
+            premium += f"; that includes a trend of {_percent(growth)} a year"
     stated = {"losses": _losses(losses), "trend": text, "premium": premium}
     return stated if "development" in given else stated | {"development": "none"}
 
@@ -216,4 +219,7 @@ def selection_in_words(price: Price) -> dict[str, str]:
             f"by credibility: the burning cost gets n / (n + {half:g}), where the other approaches "
             "expect n losses in its years, and those share the rest equally"
         )
+        if price._assumptions["weights"] != "credibility":
+            typed = (name for name in price._assumptions["weights"] if name != "credibility")
+            weights = f"as typed for {', '.join(map(words, typed))}, and otherwise {weights}"
     return {"weights": weights, "reason": price.reason or "none was given"}

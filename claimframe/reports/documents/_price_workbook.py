@@ -14,7 +14,7 @@ from claimframe.io.saving._excel import Book
 from claimframe.pricing import Price
 from claimframe.pricing.rating._blend import Blend
 from claimframe.pricing.rating._price import shares_of
-from claimframe.pricing.rating._select import blend_of
+from claimframe.pricing.rating._weights import blend_of
 from claimframe.reports.documents._burning_workings import burning_formulas
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.documents._price_sheet import PriceSheet
@@ -24,7 +24,9 @@ _MOST_LIVE_ROWS = 50_000
 _ABOUT = (
     "Expected losses and premiums follow the weights, loads, quotes, trend, losses, premiums and "
     "development of the other sheets. Development patterns, curves, fitted laws, risk loads, "
-    "reinstatements and the effect of yearly terms in a model are values: they do not follow."
+    "reinstatements and the effect of yearly terms in a model are values: they do not follow. "
+    "The layers' terms and the subject premium are written into the formulas: to change them, "
+    "price again."
 )
 
 

@@ -24,6 +24,27 @@ def test_an_open_claim_follows_each_of_its_precedents():
     assert "4 claims at ultimate" in repr(losses)
 
 
+def test_a_token_reserve_does_not_multiply_a_large_claim():
+    claims = small((1, 2020, 2020, 0, 100), (1, 2020, 2021, 1e6, -100), (2, 2021, 2021, 0, 500_000))
+    # The move of 999,900 is the whole reserve once more, and a surprise of 999,800.
+    close(claims.ultimate_losses(outcomes=1).to_frame()["ultimate"], [1e6, 1e6 + 999_800])
+
+
+def test_histories_with_token_reserves_are_developed_to_within_3_percent():
+    found, truth = 0, 0
+    for seed in range(12):
+        rows = cf.datasets.claim_history(2000, seed=seed)
+        rows = rows.with_columns(pl.col("paid", "case").cum_sum().over("claim").round(2))
+        rows = rows.unique(["claim", "booked"], keep="last", maintain_order=True)
+        is_token = pl.Series(np.random.default_rng(seed).random(rows.height) < 0.1)
+        token = pl.col("case").clip(upper_bound=100)
+        rows = rows.with_columns(case=pl.when(is_token).then(token).otherwise("case"))
+        losses = history(rows, by=None, cumulative=True, as_of=2024).ultimate_losses()
+        found += losses.summary()["total"].item()
+        truth += rows.unique("claim")["ultimate"].sum()
+    assert abs(found / truth - 1) < 0.03
+
+
 def test_a_segment_is_developed_as_it_would_be_alone(tmp_path):
     whole = history().ultimate_losses()
     alone = history(MOVEMENTS.filter(line="marine").reverse()).ultimate_losses()

@@ -6,7 +6,7 @@ import pytest
 
 import claimframe as cf
 from tests.building import close
-from tests.losses.history.building import ROLES, history, small
+from tests.losses.history.building import POSITIONS, ROLES, history, small
 from tests.pricing.building import XL
 
 LAYERS = [XL(limit=4e4, retention=2e4, share=0.5), XL(limit=1e5, retention=1e4, name="wide")]
@@ -83,6 +83,76 @@ def test_a_running_year_is_not_scaled_up_twice():
     )
     pattern = cf.Pattern.from_developed({6: 1 / 3, 18: 1.0})
     close(cf.burning_cost(losses, LAYER, development=pattern).total["expected_loss"], [30])
+
+
+def test_green_years_can_be_left_out_with_their_premium(tmp_path):
+    claims, layer = history(by=None), LAYERS[1]
+    whole = cf.burning_cost(claims, layer, premium=PREMIUM, development="claims").detail
+    claims.during(2021, 2022).save(tmp_path / "older.parquet")
+    older = cf.load(tmp_path / "older.parquet")
+    assert older == claims.during(2021, 2022) != claims.filter(pl.col("loss_date").dt.year() < 2023)
+    price = cf.burning_cost(older, layer, premium=PREMIUM, development="claims")
+    # The factors that these years still need come from themselves alone.
+    close(price.total["rate"], [whole["developed_loss"][:2].sum() / 1.9e6])
+    assert "premium_outside_period" in price.notes["code"]
+    assert older.triangle(exposure=PREMIUM).latest()["origin"].dt.year().to_list() == [2021, 2022]
+    counts = cf.fit_frequency(older.losses(), cf.Poisson).distribution
+    close(counts.mean(), len(older.losses()) / 2)
+    with pytest.raises(cf.ClaimframeError, match="whole years"):
+        claims.during(2021, "2022-06-30")
+    with pytest.raises(cf.ClaimframeError, match="no claim from 2023 to 2024"):
+        older.during(2023, 2024)
+    with pytest.raises(cf.ClaimframeError, match="before its years start"):
+        claims.during(2023, 2024).as_of(2022).losses()
+
+
+def test_years_that_were_filtered_out_are_not_free_of_losses_in_silence():
+    older = history(by=None).filter(pl.col("loss_date").dt.year() < 2023)
+    with pytest.warns(cf.ClaimframeWarning, match=r"premium_beyond_losses \(2\)"):
+        cf.burning_cost(older, LAYER, premium=PREMIUM)
+
+
+def test_a_pattern_that_ends_early_warns_for_the_older_years():
+    losses = history(by=None).losses()
+    short = cf.Pattern.from_developed({12: 0.4, 24: 0.69})
+    with pytest.warns(cf.ClaimframeWarning, match="pattern_ends_early"):
+        notes = cf.burning_cost(losses, LAYER, development=short).notes
+    assert notes.filter(code="pattern_ends_early")["year"].to_list() == [2021, 2022]
+    cf.burning_cost(losses.during(2023, 2024), LAYER, development=short, strict=True)
+    nearly = cf.Pattern.from_developed({12: 0.4, 24: 0.95})
+    cf.burning_cost(losses, LAYER, development=nearly, strict=True)
+
+
+def test_a_premium_trend_offsets_the_same_trend_in_the_losses():
+    years = [2021, 2022, 2023]
+    rows = {"loss": [100 * 1.1**k for k in range(3)], "year": years}
+    losses = cf.LossTable.from_frame(rows, amount="loss", date="year")
+    premium = {year: 1000 * 1.1**k for k, year in enumerate(years)}
+    options = {"premium": premium, "trend": 0.1, "to": 2025, "premium_trend": 0.1}
+    price = cf.burning_cost(losses, XL(retention=0), **options)
+    close(price.detail["rate"], [0.1] * 3)
+    close(price.total["subject_premium"], [1000 * 1.1**4], 1e-3)  # a year is 365.25 days
+    with pytest.raises(cf.ClaimframeError, match="goes with premium="):
+        cf.burning_cost(losses, LAYER, premium_trend=0.1)
+
+
+def test_a_price_has_the_notes_of_its_history_and_names_its_layers():
+    with pytest.warns(cf.ClaimframeWarning):
+        misread = history(POSITIONS, by=None)
+    assert set(misread.notes["code"]) <= set(cf.burning_cost(misread, LAYER).notes["code"])
+    large = misread.losses().above(100)
+    model = cf.model_price(large, cf.fit_severity(large, cf.Pareto), LAYER)
+    selected = cf.select_price([cf.burning_cost(misread, LAYER), model])
+    assert (selected.notes["code"] == misread.notes["code"][0]).sum() == 1
+    layers = [XL(limit=100, retention=100, aggregate_deductible=10), XL(limit=50, retention=50)]
+    price = cf.burning_cost(GREEN, layers, method="cape_cod", **FLAT)
+    assert price.notes.filter(code="development_without_spread")["layer"].to_list() == [
+        "100 xs 100"
+    ]
+    assert "Note: 100 xs 100: The losses still to come" in repr(price)
+    assert "Note: Every layer: The layer's development rests on fewer than 10 losses." in repr(
+        price
+    )
 
 
 def test_the_mean_error_on_generated_histories_is_within_3_percent():

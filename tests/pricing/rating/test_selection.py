@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import polars as pl
 import pytest
@@ -65,6 +67,26 @@ def test_a_quote_is_a_premium_with_the_technical_margin(quote):
         cf.select_price([MODEL, quote], weights=[0.5, 0.5])
 
 
+def test_credibility_can_share_what_typed_weights_leave():
+    prices = {"market": [90, 400], "experience": EXPERIENCE, "model": MODEL}
+    shown = cf.select_price(prices, weights={"market": 0, "credibility": 1})
+    technical = cf.select_price([EXPERIENCE, MODEL]).total["initial_premium"].to_numpy()
+    close(shown.total["initial_premium"], technical)
+    mixed = cf.select_price(prices, weights={"market": [0.2, 1], "credibility": [0.8, 0]})
+    close(mixed.detail["weight"], [0.2, 0.4, 0.4, 1, 0, 0])
+    close(mixed.total["initial_premium"], [0.2 * 90 + 0.8 * technical[0], 400])
+
+
+def test_a_quote_at_the_discounted_price_stands_for_the_same_loss():
+    discounted = MODEL.discounted([0, 0, 1], 0.05)
+    quote, weights = discounted.total["initial_premium"].to_list(), [0.5, 0.5]
+    before = cf.select_price([discounted, quote], weights=weights)
+    after = pickle.loads(pickle.dumps(cf.select_price([MODEL, quote], weights=weights)))
+    for price in (before, after.discounted([0, 0, 1], 0.05)):
+        for name in ("expected_loss", "discounted_loss", "initial_premium"):
+            close(price.total[name], discounted.total[name])
+
+
 def test_discounting():
     value = 0.4 / 1.05**0.5 + 0.6 / 1.05**1.5
     pattern = cf.Pattern.from_developed({12: 0.4, 24: 1.0})
@@ -73,6 +95,8 @@ def test_discounting():
         close(total["discounted_loss"], MODEL.total["expected_loss"] * value)
         income = total["initial_premium"] + total["reinstatement_premium"] * value
         close(income * 0.9, total["discounted_loss"] * 1.1)
+    with pytest.warns(cf.ClaimframeWarning, match="pattern_ends_early"):
+        MODEL.discounted(cf.Pattern.from_developed({12: 0.4, 24: 0.69}), 0.05)
     parts = [own.discounted(pattern, 0.05) for own in (EXPERIENCE, MODEL)]
     after = cf.select_price([EXPERIENCE, MODEL]).discounted(pattern, 0.05)
     for name in ("initial_premium", "discounted_loss"):
@@ -110,6 +134,7 @@ def test_a_change_moves_each_approach_by_its_weight():
     [
         ([[1, 2]], {}, "at least one Price"),
         ([MODEL, [1, 2]], {}, "need one burning cost"),
+        ([EXPERIENCE, MODEL], {"weights": {"model_price": 0.5, "credibility": 0.5}}, "need one"),
         ([MODEL, 5], {"weights": [0.5, 0.5]}, "each of the 2 layers"),
         ([EXPERIENCE, MODEL], {"weights": [0.5, 0.6]}, "add up to 1"),
         ([EXPERIENCE, MODEL.discounted([1], 0.1)], {}, "Only some"),

@@ -1,0 +1,96 @@
+"""The weights of a selection: typed, by credibility, or some of each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe.pricing.rating._blend import Blend
+from claimframe.pricing.rating._compare import rows_like, typed_weights
+from claimframe.pricing.rating._price import Price
+
+CREDIBILITY = "credibility"
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Each weight is by layer. The approaches that are not `typed` share `by_credibility`."""
+
+    typed: Mapping[str, Floats]
+    by_credibility: Floats | None
+    half: float
+
+    @classmethod
+    def of(cls, weights: Any, names: list[str], layers: int, half: float) -> Weights:
+        if isinstance(weights, str):
+            check_choice("weights", weights, [CREDIBILITY])
+            return cls({}, np.ones(layers), half)
+        is_mixed = isinstance(weights, Mapping) and CREDIBILITY in weights.keys() - set(names)
+        if is_mixed:
+            for name in weights:
+                check_choice("weights", name, [*names, CREDIBILITY])
+            names = list(weights)
+        typed = dict(zip(names, typed_weights(weights, names, layers), strict=True))
+        rest = typed.pop(CREDIBILITY) if is_mixed else None
+        return cls(typed, rest, half)
+
+    def stated(self) -> Any:
+        """Return the weights as `select_price` would take them."""
+        typed = {name: own.tolist() for name, own in self.typed.items()}
+        if self.by_credibility is None:
+            return list(typed.values())
+        return typed | {CREDIBILITY: self.by_credibility.tolist()} if typed else CREDIBILITY
+
+    def blend(self, prices: Mapping[str, Price]) -> Blend:
+        """The prices may be only some of those that have weights."""
+        none = np.zeros(len(next(iter(prices.values())).layers))
+        typed = np.array([self.typed.get(name, none) for name in prices])[:, None]
+        if self.by_credibility is None:
+            return blend_of(prices, typed)
+        takes_part = np.array([name not in self.typed for name in prices])
+        credible = _by_credibility(blend_of(prices), takes_part, self.half)
+        whole = blend_of(prices, typed + self.by_credibility * credible.weights)
+        return replace(whole, expected_in_experience=credible.expected_in_experience)
+
+
+def blend_of(prices: Mapping[str, Price], weights: Floats | None = None) -> Blend:
+    """Scale the weights to add up to 1. Without any, the approaches weigh the same."""
+    first = next(iter(prices.values()))
+    if first.method == "quote":
+        first = next(own for own in prices.values() if own.method != "quote")
+    shape = len(prices), len(first._segments), len(first.layers)
+    shares = np.broadcast_to(1.0 if weights is None else weights, shape)
+    shares = np.where(shares.any(axis=0), shares, 1.0)
+    rows = [rows_like(first, price, name) for name, price in prices.items()]
+    return Blend(first=first, prices=prices, rows=rows, weights=shares / shares.sum(axis=0))
+
+
+def _by_credibility(equal: Blend, takes_part: Flags, half: float) -> Blend:
+    methods = np.array([own.method for own in equal.prices.values()])
+    is_experience = takes_part & (methods == "burning_cost")
+    if is_experience.sum() != 1 or not (takes_part & ~is_experience & (methods != "quote")).any():
+        raise ClaimframeError(
+            "Weights by credibility need one burning cost, and an exposure rating or a model "
+            "price that says how many losses to expect. Or give weights= as numbers."
+        )
+    if equal.first.layers[0].per == "year":
+        raise ClaimframeError(
+            "A stop loss has no count of losses to weigh. Give weights= as numbers."
+        )
+    is_priced = np.isfinite(equal.each(lambda price: price._costs.mean))
+    is_other = is_priced & (takes_part & ~is_experience)[:, None, None]
+    counts = equal.each(lambda price: price._costs.count)
+    has_count = is_other & np.isfinite(counts)
+    years = equal.each(lambda price: price._costs.years)[is_experience][0]
+    with np.errstate(all="ignore"):
+        expected = years * np.where(has_count, counts, 0).sum(axis=0) / has_count.sum(axis=0)
+        share = np.nan_to_num(expected / (expected + half))
+        share = np.where(is_other.any(axis=0), share * is_priced[is_experience][0], 1.0)
+        weights = np.where(is_other, (1 - share) / is_other.sum(axis=0), 0.0)
+    weights[is_experience] = share
+    return replace(equal, weights=weights, expected_in_experience=expected)
