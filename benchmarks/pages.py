@@ -1,5 +1,7 @@
 """Measure the pages of large books, and the widget's answer to a click. It needs Chromium.
 
+Writing and answering are timed in processor time.
+
 uv run python -m benchmarks.pages
 """
 
@@ -16,10 +18,10 @@ from playwright.sync_api import sync_playwright
 import claimframe as cf
 
 
-def seconds(work):
-    start = time.perf_counter()
+def seconds(work, clock=time.process_time):
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def schedule_p_review():
@@ -28,10 +30,9 @@ def schedule_p_review():
     return cf.review(book, previous=cf.review(book.as_of(1996), **options), **options)
 
 
-def large_mack():
+def large_book():
     axes = {"origin": "accident_year", "valuation": "calendar_year", "by": "segment"}
-    rows = cf.datasets.book(100_000)
-    return cf.mack(cf.Triangle.from_frame(rows, values="paid", cumulative=True, **axes))
+    return cf.Triangle.from_frame(cf.datasets.book(100_000), values="paid", cumulative=True, **axes)
 
 
 def opening(browser, path):
@@ -39,7 +40,9 @@ def opening(browser, path):
     page = browser.new_page()
     session = page.context.new_cdp_session(page)
     session.send("Performance.enable")
-    wall = seconds(lambda: (page.goto(path.as_uri()), page.locator(".figures").wait_for()))
+    wall = seconds(
+        lambda: (page.goto(path.as_uri()), page.locator(".figures").wait_for()), time.perf_counter
+    )
     metrics = {
         one["name"]: one["value"] for one in session.send("Performance.getMetrics")["metrics"]
     }
@@ -50,7 +53,11 @@ def opening(browser, path):
 def main():
     warnings.simplefilter("ignore", cf.ClaimframeWarning)
     review = schedule_p_review()
-    results = {"A review of 779 segments": review, "Mack on 100,000 segments": large_mack()}
+    results = {
+        "A review of 779 segments": lambda: review,
+        "Mack on 100,000 segments": lambda: cf.mack(large_book()),
+        "A review of 100,000 segments": lambda: cf.review(large_book()),
+    }
     print("| page | size | to write | to open | of which computing |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         browser = driver.chromium.launch(
@@ -58,7 +65,8 @@ def main():
             chromium_sandbox=os.name == "nt" or os.geteuid() != 0,
         )
         path = Path(folder) / "page.html"
-        for name, result in results.items():
+        for name, make in results.items():
+            result = make()
             writing = seconds(lambda result=result: cf.report(result, path))
             wall, busy = sorted(opening(browser, path) for _ in range(3))[1]
             size = path.stat().st_size / 1e6

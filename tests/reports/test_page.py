@@ -199,3 +199,17 @@ def test_keys_may_be_named_like_columns_of_the_page(show):
 def test_the_page_of_a_reserve_says_that_an_origin_has_not_ended(show, no_pictures):
     page = show(cf.chain_ladder(cf.datasets.annual_by_quarter(), "paid"))
     assert "2006 has not ended" in page.inner_text(".remarks")
+
+
+def test_a_wide_triangle_is_printed_in_bands_that_can_be_read(show):
+    quarterly = cf.datasets.annual_by_quarter()
+    page = show(quarterly)
+    grid = section(page, "Triangles").locator(".panel").first
+    on_screen = grid.locator("tbody td:visible:not(:empty)").all_text_contents()
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 690, "height": 900})
+    assert sorted(grid.locator("tbody td:visible:not(:empty)").all_text_contents()) == sorted(
+        on_screen
+    )
+    sizes = "all => all.map(table => parseFloat(getComputedStyle(table).fontSize))"
+    assert min(grid.locator("table:visible").evaluate_all(sizes)) >= 8

@@ -7,6 +7,8 @@ import { factorInput, ratioButton } from "./editing.js";
 /** @import { Context, Grid, Row } from "./model" */
 
 const MOST_ORIGINS = 40; // until all are asked for
+const MOST_PRINTED = 15; // ages, past which paper shows a triangle in bands
+const BAND = 12;
 
 /**
  * @param {Grid} block
@@ -26,16 +28,30 @@ export function grid(block, context, most = MOST_ORIGINS) {
     if (!block.leftOut) return String(ages[at]);
     return at === byAge.length - 1 ? "Tail" : `${ages[at]}–${ages[at + 1]}`;
   };
-  const heads = positions.map((at) => html("th", { scope: "col" }, label(at)));
-  const corner = html("th", { scope: "col", class: "text" }, "Origin");
-  const table = html(
-    "table",
-    { class: block.leftOut ? "grid heat" : "grid", style: `max-width:${10 * (width + 1)}em` },
-    html("thead", {}, html("tr", {}, corner, heads)),
-    html("tbody", {}, gridLines(block, context, all, rows, positions)),
-    html("tfoot", {}, footerLines(block, context, byAge)),
-  );
+  /** @param {number[]} some The positions to show. */
+  function tableOf(some) {
+    const heads = some.map((at) => html("th", { scope: "col" }, label(at)));
+    const corner = html("th", { scope: "col", class: "text" }, "Origin");
+    const reached = rows.filter((row) => !some[0] || row[block.column].length > some[0]);
+    return html(
+      "table",
+      {
+        class: block.leftOut ? "grid heat" : "grid",
+        style: `max-width:${10 * (some.length + 1)}em`,
+      },
+      html("thead", {}, html("tr", {}, corner, heads)),
+      html("tbody", {}, gridLines(block, context, all, reached, some)),
+      html("tfoot", {}, footerLines(block, context, byAge, some)),
+    );
+  }
+  const table = tableOf(positions);
   const box = html("div", {}, scroller(table));
+  if (width > MOST_PRINTED && !context.ask) {
+    const starts = positions.filter((at) => at % BAND === 0);
+    const bands = starts.map((start) => scroller(tableOf(positions.slice(start, start + BAND))));
+    box.classList.add("banded");
+    box.append(html("div", { class: "bands" }, bands));
+  }
   if (rows.length < all.length) {
     const note = footnote(`The latest ${rows.length} of ${all.length} origins. `);
     const showAll = () => box.replaceWith(grid(block, context, all.length) ?? "");
@@ -62,8 +78,10 @@ function gridLines(block, context, all, rows, positions) {
   const column = columnOf(context, block.table, block.column);
   const known = (/** @type {number} */ at) =>
     all.map((row) => row[block.column][at]).filter((value) => typeof value === "number");
-  const byAge = positions.map(known);
-  const isWhole = column.format === "money" && byAge.flat().every(Number.isInteger);
+  const byAge = Object.fromEntries(positions.map((at) => [at, known(at)]));
+  const isFraction = (/** @type {number | null} */ value) => Boolean(value && value % 1);
+  const isWhole =
+    column.format === "money" && !all.some((row) => row[block.column].some(isFraction));
 
   /** @param {Row} row @param {number} at */
   function gridCell(row, at) {
@@ -103,16 +121,17 @@ function rankAmong(values, value) {
  * @param {Grid} block
  * @param {Context} context
  * @param {Row[]} byAge
+ * @param {number[]} positions
  */
-function footerLines(block, context, byAge) {
+function footerLines(block, context, byAge, positions) {
   if (!block.footer) return [];
   const { table, columns, selected } = block.footer;
   const wanted = columns.filter((name) => name === selected || byAge.some((r) => r[name] !== null));
   return wanted.map((name) => {
     const column = columnOf(context, table, name);
-    const cells = byAge.map((row, at) => {
-      const isTail = at === byAge.length - 1;
-      if (row[name] === null && isTail && name !== selected) return html("td");
+    const cells = positions.map((at) => {
+      const [row, isTail] = [byAge[at], at === byAge.length - 1];
+      if (!row || (row[name] === null && isTail && name !== selected)) return html("td");
       const text = shown(context, column, row[name]);
       const input = name === selected && factorInput(block, context, at, isTail, text);
       return html("td", { class: row[name] === null ? "quiet" : null }, input || text);

@@ -31,7 +31,7 @@ def html_of(exhibit: Exhibit, title: str | None) -> str:
     return Template(browser_file("page.html")).substitute(
         title=escape(str(content["title"])),
         pictures=pictures,
-        style=style(),
+        style=style("print.css"),
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         report=data.replace("<", r"\u003c"),  # so that no text can end the element that holds it

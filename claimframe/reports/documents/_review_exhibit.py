@@ -13,6 +13,7 @@ from claimframe.io.saving._excel import Book
 from claimframe.reports.documents._exhibit import Exhibit, described, money
 from claimframe.reports.pages._review_page import review_page
 from claimframe.reserving import Review, compare_reviews
+from claimframe.reserving.judgement.review._booked import caveats
 from claimframe.reserving.judgement.review._side_by_side import Measure
 from claimframe.triangles.periods._months import month_of, period_label
 
@@ -77,4 +78,6 @@ def side_by_side(reviews: dict[str, Review]) -> Exhibit:
     tables = {"the book": book, "unpaid by origin": by_origin.with_columns(origin=origins)}
     if first.total.height > 1:
         tables["unpaid by segment"] = compare_reviews(reviews, by=first.triangle.by)
-    return Exhibit(f"Reviews as of {first.triangle.valuation}", {}, {}, tables, [])
+    caveat = " ".join(caveats(first._state))
+    stated = {"last origin": caveat} if caveat else {}
+    return Exhibit(f"Reviews as of {first.triangle.valuation}", {}, stated, tables, [])

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
@@ -15,6 +17,7 @@ from claimframe.reports.documents._exhibit import Exhibit
 
 Formulas = Mapping[tuple[int, str], str]  # by a table's row and column
 _WIDEST = 70  # letters, past which a column of text wraps
+_LINE, _HIGHEST_ROW = 15, 409  # points
 _LONGEST_FOOTER = 100  # letters of the title
 
 
@@ -63,11 +66,8 @@ def add_sheet(book: Book, name: str, table: pl.DataFrame, formulas: Formulas | N
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
     sheet.repeat_rows(0)
+    _wrap_sentences(book, sheet, table)
     for at, column in enumerate(table.get_columns()):
-        if column.dtype == pl.String and (column.str.len_chars() > _WIDEST).any():
-            sheet.set_column(at, at, _WIDEST)
-            for row, text in enumerate(column, 1):
-                book.put(sheet, row, at, text, text_wrap=True)
         shown = label(column.name)
         if re.fullmatch(r"[\w %.,'-]{1,100}", shown):
             side = "right" if column.dtype.is_numeric() else "left"
@@ -83,3 +83,17 @@ def add_sheet(book: Book, name: str, table: pl.DataFrame, formulas: Formulas | N
             )
             if column.dtype.is_numeric() and len(shown) > len(column.name):
                 sheet.set_column(at, at, max(len(shown) + 2, 16))
+
+
+def _wrap_sentences(book: Book, sheet: Any, table: pl.DataFrame) -> None:
+    """Wrap long texts. Their rows get a height, which not every spreadsheet would work out."""
+    lines = [1] * table.height
+    for at, column in enumerate(table.get_columns()):
+        if column.dtype == pl.String and (column.str.len_chars() > _WIDEST).any():
+            sheet.set_column(at, at, _WIDEST + 4)
+            for row, text in enumerate(column):
+                book.put(sheet, row + 1, at, text, text_wrap=True)
+                lines[row] = max(lines[row], len(textwrap.wrap(text or "", _WIDEST)))
+    for row, count in enumerate(lines, 1):
+        if count > 1:
+            sheet.set_row(row, min(count * _LINE, _HIGHEST_ROW))

@@ -33,7 +33,7 @@ class ReviewWidget(anywidget.AnyWidget):
     """
 
     _esm = script_of("widget.js")
-    _style = traitlets.Unicode(style()).tag(sync=True)
+    _style = traitlets.Unicode(style("widget.css")).tag(sync=True)
     _state = traitlets.Dict().tag(sync=True)
 
     def __init__(self, review: Review, segment: int | None = None) -> None:

@@ -12,8 +12,9 @@ def browser_file(name: str) -> str:
     return (resources.files("claimframe.reports") / "browser" / name).read_text("utf-8")
 
 
-def style() -> str:
-    return browser_file("report.css") + browser_file("tables.css")
+def style(last: str) -> str:
+    """Return the styles that all pages share, and then those of one more file."""
+    return "".join(map(browser_file, ["report.css", "tables.css", last]))
 
 
 def script_of(entry: str) -> str:
