@@ -23,7 +23,14 @@ nav:
   - Tutorials: [tutorials/year-end.md, tutorials/renewal.md, tutorials/pipeline.md]
   - Data: [files.md, triangles.md, claims.md]
   - Reserving: [best-estimate.md, review.md, reserving.md, choosing.md, ranges.md]
-  - Pricing: [pricing.md, distributions.md, aggregate.md, catastrophes.md]
+  - Pricing:
+      - pricing.md
+      - treaties.md
+      - burning-cost.md
+      - exposure-rating.md
+      - model-price.md
+      - selecting-a-price.md
+  - Loss models: [distributions.md, aggregate.md, catastrophes.md]
   - In use: [reports.md, command-line.md, spark.md, migrating.md]
   - Notebooks:
       - notebooks/reserve_review.md

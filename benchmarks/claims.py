@@ -1,5 +1,6 @@
 """Workloads on claim histories."""
 
+from benchmarks.growth import TENTH, beside
 from benchmarks.harness import DATA, Workload, parquet
 
 CAP = 250_000
@@ -12,6 +13,15 @@ def generated_history(rows):
 
     movements = cf.datasets.claim_history(int(rows / 4.3), lines=4, seed=1)
     return movements.select(*ROLES.values(), "case", "line").sort("booked", maintain_order=True)
+
+
+def history_file(rows):
+    return parquet(f"history_{rows}.parquet", lambda: generated_history(rows))
+
+
+def read_history(cf, rows, **options):
+    path = DATA / f"history_{rows}.parquet"
+    return cf.ClaimHistory.from_frame(path, **ROLES, case="case", **options)
 
 
 def running_totals(path):
@@ -33,23 +43,28 @@ def movement(position):
     return position - pl.when(is_same_claim).then(position.shift()).otherwise(0)
 
 
-def capped_triangle():
-    path = DATA / "history.parquet"
+def capped(cf, rows):
+    return read_history(cf, rows, by="line").capped(CAP).triangle().latest()
+
+
+def share_paid(cf, rows):
+    latest = capped(cf, rows)
+    return latest["paid"].sum() / latest["reported"].sum()
+
+
+def capped_triangle(rows=10_000_000):
+    path = DATA / f"history_{rows}.parquet"
     job = Workload(
         "capped_triangle",
         "A capped triangle of amounts and counts from 10 million movements, from Parquet",
-        prepare=parquet(path.name, lambda: generated_history(10_000_000)),
+        prepare=history_file(rows),
     )
 
     @job.contender
     def claimframe():
         import claimframe as cf
 
-        def work():
-            claims = cf.ClaimHistory.from_frame(path, **ROLES, case="case", by="line")
-            return claims.capped(CAP).triangle().latest()["reported"].sum()
-
-        return work
+        return lambda: capped(cf, rows)["reported"].sum()
 
     @job.contender
     def floor():
@@ -66,4 +81,16 @@ def capped_triangle():
     return job
 
 
-WORKLOADS = [capped_triangle()]
+SIZES = 10_000_000, 1_000_000
+WORKLOADS = [
+    capped_triangle(),
+    beside(
+        "more_movements",
+        "A capped triangle from 10 million movements",
+        TENTH,
+        [history_file(rows) for rows in SIZES],
+        share_paid,
+        *SIZES,
+        rtol=1e-2,  # other random claims
+    ),
+]

@@ -2,9 +2,11 @@
 
 import math
 
-from benchmarks.claims import ROLES, generated_history, movement, running_totals
+from benchmarks.claims import history_file, movement, read_history, running_totals
+from benchmarks.growth import TENTH, beside
 from benchmarks.harness import DATA, Workload, parquet
 
+TEN_LAYERS = [(25e3 * 1.5**k / 2, 25e3 * 1.5**k) for k in range(10)]
 TOWER = [(50e3 * 2**k, 50e3 * 2**k) for k in range(5)]  # limit, retention
 
 
@@ -65,37 +67,47 @@ def burning_cost():
     return job
 
 
+def developed_tower(cf, rows):
+    tower = [cf.ExcessOfLoss(limit=limit, retention=retention) for limit, retention in TEN_LAYERS]
+    premium = dict.fromkeys(range(2015, 2025), 1e9)
+    return cf.burning_cost(
+        read_history(cf, rows), tower, premium=premium, development="claims", method="cape_cod"
+    ).detail
+
+
+def share_developed(cf, rows):
+    detail = developed_tower(cf, rows)
+    return detail["layer_loss"].sum() / detail["developed_loss"].sum()
+
+
+def more_developed(sizes=(10_000_000, 1_000_000)):
+    title = "Burning cost of 10 developed layers on 10 million movements"
+    files = [history_file(rows) for rows in sizes]
+    return beside("more_developed", title, TENTH, files, share_developed, *sizes, rtol=2e-2)
+
+
 def developed_burning_cost(rows=1_000_000):
     path = DATA / f"history_{rows}.parquet"
-    layers = [(25e3 * 1.5**k / 2, 25e3 * 1.5**k) for k in range(10)]
     job = Workload(
         "developed_burning_cost",
         "Burning cost of 10 layers, each developed from its claims, on 1 million movements",
-        prepare=parquet(path.name, lambda: generated_history(rows)),
+        prepare=history_file(rows),
     )
 
     @job.contender
     def claimframe():
         import claimframe as cf
 
-        tower = [cf.ExcessOfLoss(limit=limit, retention=retention) for limit, retention in layers]
-        premium = dict.fromkeys(range(2015, 2025), 1e9)
-
-        def work():
-            claims = cf.ClaimHistory.from_frame(path, **ROLES, case="case")
-            price = cf.burning_cost(
-                claims, tower, premium=premium, development="claims", method="cape_cod"
-            )
-            return price.detail["layer_loss"].sum()
-
-        return work
+        return lambda: developed_tower(cf, rows)["layer_loss"].sum()
 
     @job.contender
     def floor():
         """The layers' triangles alone."""
         import polars as pl
 
-        inside = {f"{r}": movement((pl.col("reported") - r).clip(0, limit)) for limit, r in layers}
+        inside = {
+            f"{r}": movement((pl.col("reported") - r).clip(0, limit)) for limit, r in TEN_LAYERS
+        }
         query = (
             running_totals(path)
             .with_columns(**inside)
@@ -174,4 +186,10 @@ def reinstatements():
     return job
 
 
-WORKLOADS = [burning_cost(), developed_burning_cost(), exposure_rating(), reinstatements()]
+WORKLOADS = [
+    burning_cost(),
+    developed_burning_cost(),
+    more_developed(),
+    exposure_rating(),
+    reinstatements(),
+]

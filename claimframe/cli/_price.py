@@ -294,7 +294,7 @@ def _deliver(
         )
         return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
 
-    summary = [repr(own) for own in [*filter(None, [selected]), *prices.values()]]
+    summary = [repr(own) for own in [*filter(None, [selected]), *compared.values()]]
     if len(compared) > 1:
         keys = len(next(iter(prices.values())).by) + 1
         summary.append(

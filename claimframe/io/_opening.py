@@ -40,6 +40,8 @@ def open_scan(
 ) -> tuple[Scan, str]:
     """Return the table, and its name in messages. A path names itself."""
     data = source.data
+    if isinstance(data, list | tuple) and not data:
+        raise ClaimframeError(f"The list given as {what} is empty. It needs rows, or paths.")
     if paths := paths_in(data):
         what = _name(paths)
         with named_failures(what):

@@ -10,7 +10,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Flags, Floats, Ints, floats
-from claimframe._core._errors import check_number
+from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
@@ -84,6 +84,11 @@ class GroupedLosses:
             }
         )
         places = ["segment", "lower", "upper"]
+        if bands.select(places).is_duplicated().all() and (bands["count"] > 1).any():
+            raise ClaimframeError(
+                f"Every band of {table.what} comes more than once, as in a doubled table or one "
+                "with several segments. Add the missing key to by=, or add the rows up first."
+            )
         bands = bands.group_by(places).agg(pl.col("count").sum()).sort(places)
         return cls(
             _segments=segments,

@@ -156,4 +156,9 @@ def test_files_that_are_picked_from_a_delta_table(tmp_path):
     for _ in range(2):
         cf.datasets.raa().to_frame().write_delta(tmp_path, mode="overwrite")
     with pytest.raises(cf.ClaimframeError, match="is a Delta table"):
-        cf.LossTable.from_frame(list(tmp_path.glob("*.parquet")), amount="amount")
+        cf.LossTable.from_frame(list(tmp_path.rglob("*.parquet")), amount="amount")
+
+
+def test_a_search_that_found_no_files(tmp_path):
+    with pytest.raises(cf.ClaimframeError, match="list given as the data is empty"):
+        cf.LossTable.from_frame(list(tmp_path.glob("*.csv")), amount="amount")

@@ -97,9 +97,10 @@ def test_objects_show_themselves_in_a_notebook(results, named):
 def test_the_notebooks_run(notebook, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for cell in json.loads(notebook.read_text("utf-8"))["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
+    with pl.Config():  # a notebook's settings end with it
+        for cell in json.loads(notebook.read_text("utf-8"))["cells"]:
+            if cell["cell_type"] == "code":
+                exec("".join(cell["source"]), names)
     assert len(pyplot.get_fignums()) >= 2
 
 

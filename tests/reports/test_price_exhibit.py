@@ -1,8 +1,4 @@
-import shutil
-import subprocess
-
 import openpyxl
-import pytest
 
 import claimframe as cf
 from tests.building import close, quiet
@@ -58,8 +54,7 @@ def same(path, total, names=LIVE):
 
 
 @quiet
-@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
-def test_formulas_give_the_price_also_after_overtyping(tmp_path):
+def test_formulas_give_the_price_also_after_overtyping(tmp_path, recalculate):
     by_line = cf.burning_cost(history(), LAYERS, development="claims", average="simple")
     prices = {"renewal": renewal(), "by_line": by_line, "overtyped": short_tail(0.02, [0.5, 0.5])}
     for name, price in prices.items():
@@ -74,17 +69,7 @@ def test_formulas_give_the_price_also_after_overtyping(tmp_path):
             book["premiums"]["C2"], book["premiums"]["C3"] = 0.8, 0.2
         book.save(path)
     prices["overtyped"] = short_tail(0.09, [0.8, 0.2])
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = [
-        "soffice",
-        profile,
-        "--headless",
-        "--convert-to",
-        "xlsx",
-        "--outdir",
-        tmp_path / "out",
-    ]
-    subprocess.run([*command, *tmp_path.glob("*.xlsx")], check=True, capture_output=True)
+    recalculate(*tmp_path.glob("*.xlsx"))
     for name, price in prices.items():
         same(tmp_path / "out" / f"{name}.xlsx", price.total)
 
@@ -102,7 +87,7 @@ def test_the_page_leads_with_the_selected_price(show):
     weights = column(page, "The approaches and their weights", "Selected weight")
     assert weights == [f"{weight:.1%}" for weight in price.detail["weight"]]
     assert page.locator("h2").nth(2).text_content() == "Notes"
-    assert "=top: Burning cost: " in section(page, "Notes").inner_text()
+    assert "40k xs 20k: Burning cost: " in section(page, "Notes").inner_text()
     assert "Expected reinstatement premium" in tiles(page)
     largest = price.approaches["burning_cost"].losses["trended"].max()
     assert column(page, "Burning cost: as-if losses", "Trended")[0] == f"{largest:,.0f}"

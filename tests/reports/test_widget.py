@@ -17,6 +17,7 @@ from tests.reports.reading import column, follow, rows, section, tiles, written
 
 pytestmark = [quiet, pytest.mark.xdist_group("notebook")]
 WHERE = {"line": "$x$"}
+ABOUT_SERVER = "own/jpserver-*.json"
 CELLS = [
     "import claimframe as cf\nwidget = cf.widget(cf.review(cf.Triangle.load('book')))\nwidget",
     "cf.save(widget.review.selections, 'selections.toml'); print('It is', 'saved.')",
@@ -43,10 +44,10 @@ def lab(tmp_path):
         subprocess.Popen(command, cwd=tmp_path, env=os.environ | own, stderr=out) as server,
     ):
         try:
-            while "is running at" not in log.read_text():
+            while not any(own.read_text().endswith("}") for own in tmp_path.glob(ABOUT_SERVER)):
                 assert server.poll() is None, log.read_text()
                 time.sleep(0.1)
-            about = json.loads(next(tmp_path.glob("own/jpserver-*.json")).read_text())
+            about = json.loads(next(tmp_path.glob(ABOUT_SERVER)).read_text())
             yield f"http://127.0.0.1:{about['port']}/lab/tree/a.ipynb?token={own['JUPYTER_TOKEN']}"
         finally:
             server.terminate()

@@ -13,6 +13,8 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._packing import read_bytes
 from claimframe.io.formats._stores import Place, StorePath
 
+# A partition, Iceberg's folder, or the random prefix that Delta may put its files under.
+_INNER_FOLDER = re.compile(r".*=.*|data|[A-Za-z0-9]{2}|[0-9a-f]{32}")
 _AS_A_FRAME = {
     "Iceberg": "pl.scan_iceberg(table), or a Spark frame of it",
     "Hudi": "a Spark frame of it, spark.read.format('hudi').load(path)",
@@ -51,7 +53,7 @@ def refuse_part_of_table(folder: Place) -> None:
     """Refuse a folder that is a table, or one of its partitions."""
     folder = folder.resolve() if isinstance(folder, Path) else folder
     refuse_table(folder)
-    while ("=" in folder.name or folder.name == "data") and folder.parent != folder:
+    while _INNER_FOLDER.fullmatch(folder.name) and folder.parent != folder:
         folder = folder.parent
         try:
             refuse_table(folder)

@@ -240,7 +240,7 @@ def observed(history: History) -> tuple[Claims, Flags]:
     dates = history.claims.rows[name].clip(upper_bound=valued)
     first, last = whole_years(dates, claims.year_end)
     if claims.period_given and claims.period is not None:
-        first, last = min(first, claims.period[0]), claims.period[1]
+        first, last = claims.period
         if first > valued:
             raise ClaimframeError(f"The history is valued on {valued}, before its years start.")
     period, notes = (first, min(last, valued)), history.outline.notes

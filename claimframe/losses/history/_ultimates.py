@@ -128,7 +128,7 @@ def _steps(later: _State, earlier_states: Iterator[_State], group: Ints, ages: i
         later = state
     steps = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
     order = np.lexsort([steps.left, steps.change, steps.key])
-    return _Steps(*(column[order] for column in steps))
+    return _Steps._make(column[order] for column in steps)
 
 
 def _key(group: Ints, unpaid: Floats) -> Floats:

@@ -177,8 +177,8 @@ def _assemble(
 
 def _months(days: Ints) -> Ints:
     """Look the months up, since there are far more cells than days."""
-    first = days.min()
-    every_day = pl.int_range(first, days.max() + 1)
+    first = int(days.min())
+    every_day = pl.int_range(first, int(days.max()) + 1)
     months = pl.select(period_of_days(every_day).cast(pl.Int64)).to_series().to_numpy()
     return np.asarray(months[days - first])
 

@@ -81,6 +81,6 @@ def test_what_the_data_cannot_tell_is_said(losses, code):
         cf.Empirical.from_losses(losses())
 
 
-def test_overlapping_bands_are_refused():
+def test_a_doubled_table_of_bands_is_refused():
     with pytest.raises(cf.ClaimframeError, match="Add the missing key"):
         grouped(pl.concat([pl.DataFrame(BANDS)] * 2))
