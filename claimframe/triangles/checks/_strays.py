@@ -27,7 +27,7 @@ def _sample(dates: Ints) -> Ints:
     if len(dates) <= _SAMPLE:
         return dates
     golden_steps = np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1
-    return dates.take((golden_steps * len(dates)).astype(np.int64))
+    return np.asarray(dates[(golden_steps * len(dates)).astype(np.int64)])
 
 
 def late_stray(months: Ints, *, least_years: int) -> Stray | None:
