@@ -13,12 +13,15 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._parallel import map_blocks
 from claimframe.aggregate.model._model import Part
 from claimframe.aggregate.model._sampled import ONCE, Sampled
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
+
+_BLOCK = 1 << 18  # losses that go through a cover at once
 
 
 class Occurrences(NamedTuple):
@@ -103,11 +106,16 @@ class LossesOfYears(Law):
     def _mapped(self, line: Polyline) -> Law:
         """The line must take 0 to 0, as a cover does."""
         year, amount, years = self.losses
-        if line.before == 0:  # most losses lie below a layer
-            rows = np.flatnonzero(amount > line.x[0])
-            year = year[rows]
-            amount = amount[rows]
-        return LossesOfYears(Occurrences(year, line.at(amount), years), self.count)
+        lowest = line.x[0] if line.before == 0 else -np.inf  # most losses lie below a layer
+
+        def follow(start: int) -> tuple[Ints, Floats]:
+            rows = start + np.flatnonzero(amount[start : start + _BLOCK] > lowest)
+            return year[rows], line.at(amount[rows])
+
+        blocks = map_blocks(follow, range(0, max(len(amount), 1), _BLOCK))
+        kept_years, amounts = zip(*blocks, strict=True)
+        losses = Occurrences(np.concatenate(kept_years), np.concatenate(amounts), years)
+        return LossesOfYears(losses, self.count)
 
 
 def part_of(frequency: CountLaw, severity: Law) -> Part:
