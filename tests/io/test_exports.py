@@ -162,3 +162,17 @@ def test_files_that_are_picked_from_a_delta_table(tmp_path):
 def test_a_search_that_found_no_files(tmp_path):
     with pytest.raises(cf.ClaimframeError, match="list given as the data is empty"):
         cf.LossTable.from_frame(list(tmp_path.glob("*.csv")), amount="amount")
+
+
+def test_a_row_of_units_that_are_all_dashes(tmp_path):
+    text = "paid,loss|-,-|" + "|".join(f"5,{loss}" for loss in LOSSES)
+    losses = cf.LossTable.from_frame(write(tmp_path, text), amount="loss")
+    assert losses.to_frame()["loss"].to_list() == LOSSES
+
+
+def test_a_column_of_remarks_does_not_split_a_profile(tmp_path):
+    path = write(tmp_path, "sum_insured,premium,Remarks|100,10,checked|400,30,new")
+    curve = cf.ExposureCurve.from_table({0: 0, 1: 1}, shows="below")
+    layer = cf.ExcessOfLoss(limit=50, retention=50)
+    total = cf.exposure_rating(path, layer, curve=curve, loss_ratio=1).total
+    assert total["expected_loss"].to_list() == pytest.approx([10 * 50 / 100 + 30 * 50 / 400])

@@ -82,9 +82,7 @@ def _main_row(rows: Sequence[Row], *, is_given: bool) -> int:
     wide = [
         at
         for at, count in enumerate(filled)
-        if count
-        and (is_given or 2 * count > max(filled))
-        and not re.match("[-=]{3}", rows[at][0] or "")
+        if count and (is_given or 2 * count > max(filled)) and not _is_rule(rows[at])
     ]
     named = [at for at in wide if not any(map(is_datum, rows[at]))]
     first = wide[0] if wide else 0
@@ -102,6 +100,11 @@ def _main_row(rows: Sequence[Row], *, is_given: bool) -> int:
 
     has_data_above = not all(is_title(at) for at in wide if at < fullest and at not in named)
     return first if has_data_above else fullest
+
+
+def _is_rule(row: Row) -> bool:
+    """Whether a row only draws a line, or has a dash for the unit of every column."""
+    return bool(re.match("[-=]{3}", row[0] or "")) or set(row) <= {None, "-", "–"}
 
 
 def _lowest_of_staggered(rows: Sequence[Row], first: int) -> int:

@@ -35,7 +35,7 @@ def save_table(path: FilePath, kind: str, rows: pl.DataFrame, facts: Mapping[str
 
 
 def check_format(version: object, what: str) -> None:
-    if not isinstance(version, int) or not 1 <= version <= FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise ClaimframeError(
             f"{what} is in format {version}, and this version of claimframe reads up to format "
             f"{FORMAT}. Upgrade claimframe to open it."
