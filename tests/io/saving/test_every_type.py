@@ -1,0 +1,78 @@
+"""Every type that can be saved has a sample that never changes, so that it must always open."""
+
+import re
+
+import claimframe as cf
+from claimframe.io.saving._types import _REGISTERED
+from tests.io.saving.test_saving import SAVED
+
+TABLES = {"Triangle", "LossTable", "ClaimHistory", "Review"}  # each has a file of its own
+
+
+def further_assumptions():
+    layer = cf.ExcessOfLoss(
+        limit=4e5,
+        retention=1e5,
+        reinstatements=[1],
+        index=cf.IndexClause({2020: 100, 2021: 104}, base=2020, margin=0.1, future=0.03),
+        event_limit=8e5,
+        expenses="included",
+        pro_rata_time=True,
+    )
+    swing = cf.SwingRate(minimum=0.01, maximum=0.05, factor=1.25, plus=0.002)
+    corridor = cf.LossCorridor(lower=0.7, upper=0.9, share=0.5)
+    gamma = cf.Gamma(shape=2, scale=3)
+    return {
+        "treaties": [
+            layer,
+            cf.ExcessOfLoss(retention=5, swing=swing, index=cf.IndexClause(0.04, franchise=0.1)),
+            cf.QuotaShare(share=0.3, corridor=corridor),
+        ],
+        "factors": cf.LimitFactors.from_table({1e5: 1, 1e6: 1.6}, interpolation="log"),
+        "loading": cf.Loading(cost_of_capital=0.06, confidence=0.99, capital="tvar"),
+        "development": cf.Development(
+            average={12: "geometric"}, last={12: 5, 24: None}, tail=cf.Tail.bondy(from_age=84)
+        ),
+        "sizes": [
+            cf.Weibull(shape=2, scale=3),
+            cf.InverseGamma(shape=2, scale=3),
+            cf.InverseWeibull(shape=2, scale=3),
+            cf.Lomax(shape=2, scale=3),
+            cf.Loglogistic(shape=2, scale=3),
+            cf.TransformedGamma(shape=2, power=1.5, scale=3),
+            cf.InverseTransformedGamma(shape=2, power=1.5, scale=3),
+            cf.Burr(shape=2, power=1.5, scale=3),
+            cf.InverseExponential(scale=3),
+            cf.GeneralizedPareto(shape=0.5, scale=3, location=10),
+            cf.TruncatedPareto(shape=2, minimum=1, maximum=9),
+            cf.MixedExponential(means=[1, 5], weights=[0.7, 0.3], location=2),
+            cf.InverseGaussian(mean=3, shape=2),
+            cf.LogGamma(shape=2, rate=3),
+            cf.Normal(mean=3, std=2),
+            cf.Cauchy(location=3, scale=2),
+            cf.Uniform(lower=2, upper=3),
+            cf.Discrete(values=[1, 5], probabilities=[0.7, 0.3]),
+            cf.Ogive(bounds=[0, 1, 5], probabilities=[0.7, 0.3]),
+            cf.Mixture([gamma, cf.Exponential(mean=2)], weights=[0.7, 0.3]),
+            cf.Uniform(lower=2, upper=3).power(2),
+        ],
+        "counts": [
+            cf.NegativeBinomial(size=2, beta=3),
+            cf.Binomial(trials=5, probability=0.3),
+            cf.Logarithmic(beta=3),
+            cf.ExtendedNegativeBinomial(size=-0.5, beta=3),
+            cf.GeneralizedWaring(size=2, a=3, b=4),
+            cf.MixedPoisson(mixing=gamma),
+        ],
+    }
+
+
+def test_further_assumptions_come_back_from_format_1():
+    assert cf.load(SAVED / "format_1_further.toml") == further_assumptions()
+
+
+def test_every_type_has_a_sample():
+    for package in cf._PACKAGES:
+        getattr(cf, package)
+    text = "".join(own.read_text("utf-8") for own in SAVED.glob("*.toml"))
+    assert set(_REGISTERED) - TABLES - set(re.findall(r'type = "(\w+)"', text)) == set()
