@@ -268,7 +268,9 @@ def as_losses(
         notes.add(code, 0)
     if not is_loss.all():
         left_out = counted(max(round(claims.weight[~is_loss].sum()), 1), "claim")
-        message = f"Left out: {left_out} at nil, below nil or below the threshold."
+        is_small = (amount[~is_loss] > 0).any()
+        why = "below the history's reporting threshold" if is_small else "at nil or below"
+        message = f"Not counted as losses: {left_out} {why}."
         notes.add(Code("nil_claims", message), 0)
     tables = [history.outline.notes, notes.to_frame(Segments(pl.DataFrame()))]
     table = pl.concat([own for own in tables if own is not None])

@@ -10,12 +10,28 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, names_of
 from claimframe.io._table import open_table
+from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
 from claimframe.losses._experience import Experience
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods
+
+FACTORS_AS_CHANGES = Code(
+    "rate_changes_look_like_factors",
+    "The changes in rate are all near +100%. If they are factors such as 1.08, write 0.08.",
+    serious=True,
+)
+CHANGES_AS_FACTORS = Code(
+    "on_level_looks_like_changes",
+    "Every on-level factor cuts the premium by over half. If they are changes such as 0.08, write "
+    "1.08, or give them as rate_changes=.",
+    serious=True,
+)
+_HALF = 0.5
+_NEAR_ONE = 0.3
 
 
 def on_level_factors(
@@ -68,7 +84,10 @@ def on_level_premium(
     if not record.has_premium:
         raise ClaimframeError("On-levelling needs premium=.")
     if factors is not None:
-        return record.premium * record.by_year(factors, "on_level", ["factor"])
+        by_year = record.by_year(factors, "on_level", ["factor"])
+        if (by_year[record.in_use] < _HALF).all():
+            default_log().add(CHANGES_AS_FACTORS)
+        return record.premium * by_year
     claims = record.claims
     return record.premium * rate_levels(
         rate_changes, claims.segments, record.years.start, policy_term, claims.year_end
@@ -104,6 +123,8 @@ def rate_levels(
     when = month.astype(float) + days_gone / (first_days(month + 1) - first_days(month))
     group, of_row = segments.match(table.keys(rows, keys), "rate_changes=")
     change = floats(table.amounts(rows, "change"))
+    if (change > _HALF).all() and abs(np.median(change) - 1) < _NEAR_ONE:
+        table.log.add(FACTORS_AS_CHANGES)
     affected = (_months_earned(when, start + 12, term) - _months_earned(when, start, term)) / 12
 
     level = np.ones(group.max() + 1)

@@ -10,9 +10,10 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code, warn
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe.distributions.numerics._vectorise import as_floats
+from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.rating._layer_development import development_by_layer, unfinished_at
 from claimframe.pricing.treaties._treaty import Layer
@@ -67,7 +68,7 @@ def _timing(pattern: Pattern, segments: Segments) -> Timing:
     own = pattern._segments.find_segments(segments)
     segments.require(own >= 0, "The payment pattern")
     if pattern._ends_in_tail and np.isfinite(unfinished_at(pattern)[own]).any():
-        warn(ENDS_EARLY)
+        default_log().add(ENDS_EARLY)
     ages = pattern._knots
     shares = np.diff(developed_at(pattern, ages)[:, own], axis=0, prepend=0.0)
     segments.require(np.isfinite(shares).all(axis=0), "A payment pattern without null factors")

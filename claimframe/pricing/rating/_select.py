@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import capitalised, words
@@ -35,6 +35,13 @@ FAR_APART = Code(
     "approaches_far_apart",
     "The approaches that have weight differ by more than a factor of 2, so the weights matter.",
 )
+ODD_QUOTE = Code(
+    "quote_out_of_scale",
+    "A quote differs from every other approach by a factor of over 10. Give it as an amount of "
+    "initial premium for your share, and not as a rate.",
+    serious=True,
+)
+_FAR = 10.0
 _OWN_NOTES = ("no_subject_premium", "unlimited", "layers_overlap")
 
 
@@ -177,6 +184,7 @@ def _reported(price: Price, *, strict: bool) -> Price:
     means = np.where(blend.weights > 0, blend.each(lambda own: own._costs.mean), np.nan)
     note_layers(notes, NULL_PART, np.isnan(price._costs.mean))
     note_layers(notes, FAR_APART, np.fmax.reduce(means) > 2 * np.fmin.reduce(means))
+    note_layers(notes, ODD_QUOTE, _has_odd_quote(blend))
     volumes = blend.each(lambda own: own._volume_priced[:, None])[:, :, 0]
     notes.add(OTHER_PREMIUMS, np.flatnonzero(volumes_differ(*volumes)))
     price._reported(strict=strict)
@@ -184,6 +192,17 @@ def _reported(price: Price, *, strict: bool) -> Price:
     if strict:
         notes.report(price._segments, strict=True)
     return price
+
+
+def _has_odd_quote(blend: Blend) -> Flags:
+    """A remote layer's quote is rightly far above its loss, but never above the whole limit."""
+    premiums = blend.each(lambda own: own._numbers["initial_premium"])
+    are_quotes = np.array([is_quote(own) for own in blend.prices.values()])
+    quotes, others = premiums[are_quotes], premiums[~are_quotes]
+    limits = np.array([getattr(own, "limit", None) or np.inf for own in blend.first.layers])
+    is_low = _FAR * quotes < np.fmin.reduce(others)
+    is_high = (quotes > _FAR * np.fmax.reduce(others)) & (quotes > limits)
+    return np.asarray((is_low | is_high).any(axis=0))
 
 
 def _adopt_notes(blend: Blend, notes: Notes) -> None:

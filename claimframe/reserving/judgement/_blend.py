@@ -17,10 +17,11 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.judgement._moved import moved
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts
 from claimframe.reserving.results._estimate import Description, Estimate
-from claimframe.reserving.results._mixed_tails import mixed_growth
+from claimframe.reserving.results._mixed_tails import ListedGrowth, mixed_growth
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block
 
+_CRUMB = 0.001  # of what is to come: a tail that is no longer than this changes no timing
 _OVERSHOOT = 0.5  # of its whole, by which a pattern may swing and still time another amount
 
 
@@ -143,14 +144,15 @@ def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: 
     basis = timing[0].developed
     lengths = horizon[basis.grid.rows[0]] + 1
     layout = _Layout(*unfold(lengths), starts_of(lengths)[1:] - 1)
-    amounts = np.zeros(len(layout.row))
+    amounts, timed = np.zeros(len(layout.row)), []
     for name, part in blend.parts.items():
         for own in _emergences(part):
             if own.developed.value == basis.value:
                 to_come = layout.of(own, part.ultimate)
                 is_usable = layout.all_in_row(np.isfinite(to_come))
                 is_usable &= np.isclose(own.developed.latest, basis.latest, rtol=1e-9, atol=0)
-                share = np.where(is_usable, blend.weights[name], 0.0)[layout.row]
+                timed.append((own, np.where(is_usable, blend.weights[name], 0.0)))
+                share = timed[-1][1][layout.row]
                 amounts += np.where(share > 0, to_come, 0.0) * share
 
     reserve = blend.ultimate - basis.latest
@@ -160,10 +162,27 @@ def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: 
         amounts += rest[layout.row] * _shares_by_step(timing, layout)
     amounts[layout.last] = reserve
     developed = _implied(basis, horizon, amounts, layout, timing, notes)
-    parts = [(part.emergence, blend.weights[name]) for name, part in blend.parts.items()]
-    if any(own.developed.tail_growth and weight.any() for own, weight in parts):
-        developed = replace(developed, tail_growth=mixed_growth(parts, np.arange(len(horizon))))
-    return Blended(developed, amounts, blend)
+    untimed = 1 - sum(weight for _, weight in timed)
+    growth = _tail_growth([*timed, *((own, untimed) for own in timing)], timing)
+    return Blended(replace(developed, tail_growth=growth), amounts, blend)
+
+
+def _tail_growth(
+    parts: Sequence[tuple[Emergence, Floats | float]], timing: Sequence[Emergence]
+) -> ListedGrowth | None:
+    """Mix the timing of the parts' tails. One that has none borrows it from the `timing`."""
+    used = [(own, weight) for own, weight in parts if np.any(weight > 0)]
+    lender = next((own.developed for own in timing if own.developed.tail_growth), None)
+    if lender is None and not any(own.developed.tail_growth for own, _ in used):
+        return None
+
+    def with_timing(own: Emergence) -> Emergence:
+        if lender is None or own.developed.tail_growth or own.developed.settings._tail.curve:
+            return own
+        return replace(own, developed=replace(own.developed, tail_growth=lender.tail_growth))
+
+    segments = np.arange(len(timing[0].developed.horizon))
+    return mixed_growth([(with_timing(own), weight) for own, weight in used], segments)
 
 
 def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:
@@ -172,13 +191,27 @@ def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:
     Where none is, all comes in the next step.
     """
     shares = (layout.step > timing[0].developed.position[layout.row]).astype(np.float64)
-    for emergence in reversed(timing):
-        to_come = layout.of(emergence)
+    listings = [layout.of(emergence) for emergence in timing]
+    listings[0] = _with_longer_tail(timing[0].developed, listings[0], listings[-1], layout)
+    for to_come in reversed(listings):
         with np.errstate(all="ignore"):
             own = to_come / to_come[layout.last][layout.row]
         is_sound = layout.all_in_row((own >= -_OVERSHOOT) & (own <= 1 + _OVERSHOOT))
         shares = np.where(is_sound[layout.row], own, shares)
     return shares
+
+
+def _with_longer_tail(developed: Developed, own: Floats, other: Floats, layout: _Layout) -> Floats:
+    """Past its last age, continue a listing as another one, if that has more to come.
+
+    Paid factors without a tail would otherwise squeeze a whole case reserve into their ages.
+    """
+    last_step = developed.horizon[developed.grid.rows[0]] - 1
+    at_last_age = layout.last - layout.step[layout.last] + last_step
+    ours, theirs = (listed[layout.last] - listed[at_last_age] for listed in (own, other))
+    is_longer = theirs > np.maximum(ours, 0) + _CRUMB * np.abs(other[layout.last])
+    is_replaced = is_longer[layout.row] & (layout.step > last_step[layout.row])
+    return np.where(is_replaced, other + (own - other)[at_last_age][layout.row], own)
 
 
 def _implied(

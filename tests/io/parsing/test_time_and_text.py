@@ -114,7 +114,7 @@ def test_an_unused_column_never_stops_a_read(tmp_path):
 @pytest.mark.parametrize(
     ("content", "name"),
     [
-        (gzip.compress(b"X\n\x00\x00\x00\x03\x00\x04\x03\x01"), r"R data file \(\.rds\)"),
+        (gzip.compress(b"X\n\x00\x00\x00\x03\x00\x04\x03\x01", mtime=0), r"R data file \(\.rds\)"),
         (b"<stata_dta><header>", r"Stata file \(\.dta\)"),
         (b"<!DOCTYPE html><table>", "web page"),
         (pickle.dumps([1]), "pickle"),

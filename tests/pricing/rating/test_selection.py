@@ -143,3 +143,32 @@ def test_a_change_moves_each_approach_by_its_weight():
 def test_bad_input(prices, options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         cf.select_price(prices, **options)
+
+
+@pytest.mark.parametrize("quote", [[0.5, 400], [90, 400_000]])
+def test_a_quote_that_is_a_rate_or_in_another_unit(quote):
+    with pytest.warns(cf.ClaimframeWarning, match=r"quote_out_of_scale \(1\)"):
+        cf.select_price([MODEL, quote], weights=[0.7, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("slip", "code"),
+    [
+        ({"rate_changes": {"2022-01-01": 1.08, "2023-01-01": 0.97}}, "look_like_factors"),
+        ({"on_level": {2021: 0.08, 2022: 0.05, 2023: 0.01}}, "looks_like_changes"),
+    ],
+)
+def test_factors_and_changes_of_rate_that_were_mixed_up(slip, code):
+    rows = {"loss": [150, 180, 120], "year": [2021, 2022, 2023]}
+    losses = cf.LossTable.from_frame(rows, amount="loss", date="year")
+    layer, premium = cf.ExcessOfLoss(retention=100), dict.fromkeys(rows["year"], 1000)
+    with pytest.raises(cf.ClaimframeError, match=code):
+        cf.burning_cost(losses, layer, premium=premium, strict=True, **slip)
+
+
+def test_a_payment_pattern_that_ends_early_fails_a_strict_price():
+    layer = cf.ExcessOfLoss(limit=100, retention=100, index=cf.IndexClause(0.04))
+    laws = cf.Poisson(mean=2), cf.Pareto(shape=2, minimum=50)
+    short = cf.Pattern.from_developed({12: 0.4, 24: 0.69})
+    with pytest.raises(cf.ClaimframeError, match="pattern_ends_early"):
+        cf.model_price(*laws, layer, payments=short, strict=True)

@@ -18,6 +18,7 @@ from claimframe.reserving.judgement.review._methods import BEST, Basis
 from claimframe.reserving.judgement.review._movement import Opening
 from claimframe.reserving.judgement.review._notes import (
     CARRIED_FACTORS,
+    FAR_OVERRIDE,
     LAPSED,
     NEGATIVE_UNPAID,
     Flagged,
@@ -216,6 +217,7 @@ class _Book:
         causes = [
             (NEGATIVE_UNPAID, "The unpaid amount is negative in {}.", unpaid, False),
             (LAPSED, "An earlier decision on {} has lapsed.", stale, True),
+            (FAR_OVERRIDE, "The ultimate of {} is out of scale with the methods.", stale, True),
             (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _OF_OLD_FACTORS, True),
         ]
         return [

@@ -88,6 +88,15 @@ class Factors(Decision):
         development = self.development
         return not isinstance(development, Development) or development.selected is not None
 
+    @property
+    def fixed_tail(self) -> float | None:
+        """The factor that it gives from the last age on, or None if it leaves the tail alone."""
+        if self.development is None:
+            return dict(self.typed).get(TAIL)
+        if isinstance(self.development, Pattern) or self.development._tail.curve:
+            return 1.0
+        return self.development._tail.factor
+
     def choice(self) -> dict[str, object]:
         if self.development is None:
             return {"value": self.value, "factors": {str(age): f for age, f in self.typed}}

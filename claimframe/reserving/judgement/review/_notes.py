@@ -38,9 +38,27 @@ LAPSED = Code(
 CARRIED_FACTORS = Code(
     "carried_factors", "Factors that were fixed at an earlier valuation are still in use."
 )
+CARRIED_TAIL = Code(
+    "carried_tail",
+    "A tail from an earlier valuation now starts at today's last age. If the triangle has gained "
+    "an age since, that age counts twice. Select the tail again.",
+    serious=True,
+)
+FAR_OVERRIDE = Code(
+    "override_out_of_scale",
+    "The selected ultimate differs from the best estimate by a factor of over 10. Check its unit.",
+    serious=True,
+)
+BELOW_REPORTED = Code(
+    "selected_below_reported",
+    "The selected ultimate is below the reported amount, so it expects case reserves to fall away.",
+)
 NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
 )
+
+_FAR = 10.0
+_CLEARLY = 0.01
 
 Flagged = dict[Code, Flags]  # by row
 
@@ -67,6 +85,13 @@ def flagged_rows(state: State) -> Flagged:
             flag(LAPSED, _undecided_since(state, place))
     for role in state.basis.values:
         flag(CARRIED_FACTORS, _carried_factors(state, role))
+        flag(CARRIED_TAIL, _carried_tail(state, role))
+    best, given = state.ultimate_of(BEST), state.override
+    flag(FAR_OVERRIDE, (best > 0) & (given > 0) & ((given > _FAR * best) | (_FAR * given < best)))
+    if "reported" in state.basis.values:
+        floor = np.fmin(state.basis.latest["reported"], best)
+        is_below = state.ultimate < floor - _CLEARLY * np.abs(floor)
+        flag(BELOW_REPORTED, is_below & (floor > state.basis.latest["paid"]))
     return {code: rows for code, rows in found.items() if rows.any()}
 
 
@@ -106,6 +131,16 @@ def _carried_factors(state: State, role: str) -> Flags:
     for entry, decision in state.developments(role):
         rows[entry.rows] = entry.status == "carried" and decision.has_numbers
     return rows
+
+
+def _carried_tail(state: State, role: str) -> Flags:
+    """Data that is cut off at a fixed age cannot have gained one."""
+    grid, rows = state.basis.grid, np.zeros(len(state.override), dtype=bool)
+    for entry, decision in state.developments(role):
+        if decision.fixed_tail is not None:
+            rows[entry.rows] = entry.status == "carried" and decision.fixed_tail != 1
+    is_cut_off = grid.calendar.diagonal(grid.first) >= grid.ages
+    return np.asarray(rows & ~is_cut_off[grid.rows[0]])
 
 
 def notes_of(state: State, flagged: Flagged) -> Notes:

@@ -23,12 +23,12 @@ ODD = Code(
 )
 CASE_SHIFT = Code(
     "case_shift",
-    "The pool's reported amounts have lately developed out of line with its past. If case "
+    "Reported amounts have lately developed out of line with their past. If case "
     "reserving changed, restate it with cf.berquist_sherman, or compare with a fit on paid alone.",
 )
 LARGE_CASE_SHIFT = Code(
     "large_case_shift",
-    "The pool's reported amounts have lately moved by over a quarter of its case reserves, against "
+    "Reported amounts have lately moved by over a quarter of the case reserves, against "
     "their past. Restate them with cf.berquist_sherman, or omit reported=.",
     serious=True,
 )
@@ -46,7 +46,7 @@ NO_CASE = Code(
 )
 BELOW_PAID = Code(
     "reported_below_paid",
-    "The pool's reported amounts are well below its paid amounts. Check that reported= names paid "
+    "The reported amounts are well below the paid amounts. Check that reported= names paid "
     "amounts plus case reserves.",
     serious=True,
 )

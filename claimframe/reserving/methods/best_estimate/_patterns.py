@@ -22,6 +22,28 @@ from claimframe.reserving.results import _tables
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block
 
+_SLOWEST_RUN_OFF = 0.9  # the most of a case reserve that is still unpaid a year later
+_PACE_YEARS = 2  # before the last age, over which the pace of payment is measured
+_LAST_SHARE = 0.01  # of a tail, at which its run-off ends
+
+
+@dataclass(frozen=True, eq=False)
+class RunOff:
+    """The case reserves of the last age are paid on at the pace at which they were last paid.
+
+    It is a `Developed.tail_growth`. `kept` is, by segment, the share that stays unpaid in a year.
+    """
+
+    kept: Floats
+    step: int
+
+    def __call__(self, block: Block) -> Floats:
+        kept = self.kept[block.members]
+        years = np.log(_LAST_SHARE) / np.log(max(kept.max(), _LAST_SHARE))
+        steps = np.arange(1, np.ceil(years * 12 / self.step) + 1)[:, None]
+        paid: Floats = 1 - kept ** (steps * self.step / 12)
+        return np.minimum(paid, 1 - _LAST_SHARE)
+
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
@@ -35,7 +57,12 @@ class Patterns:
     notes: Notes
 
     def of_paid(self, value: str, latest: Floats, tails: Floats) -> Developed:
-        return self._developed(value, latest, tails, lambda fit: _shares(fit.pattern, 0))
+        developed = self._developed(value, latest, tails, lambda fit: _shares(fit.pattern, 0))
+        has_case = any(fit.dynamics.case for fit in self.fits.panels)
+        if not has_case or self.settings._tail.curve:
+            return developed
+        kept = self.fits.by_segment(_kept_in_last_year)
+        return replace(developed, tail_growth=RunOff(kept, developed.grid.calendar.step))
 
     def of_reported(self, value: str, latest: Floats, tails: Floats) -> Developed:
         return self._developed(value, latest, tails, lambda fit: _shares(fit.pattern, 1))
@@ -83,3 +110,15 @@ def _shares(pattern: Future, of_case: float) -> Floats:
     amounts = (pattern.to_come + of_case * pattern.case)[:, 0]
     shares = ratio(amounts, pattern.unpaid, 1.0)
     return np.where(shares > 0, shares, np.maximum.accumulate(np.maximum(shares, 0.0), axis=0))
+
+
+def _kept_in_last_year(fit: Fitted) -> Floats:
+    """Return the share of a typical origin's unpaid amount that a late year leaves unpaid."""
+    paid, left = fit.pattern.to_come[:, 0], fit.pattern.case[-1, 0]
+    step = fit.panel.grid.calendar.step
+    steps = min(_PACE_YEARS * 12 // step, len(paid) - 1)
+    if not steps:
+        return np.zeros(len(left))
+    left = np.maximum(left, 0.0)
+    kept = ratio(left, left + np.maximum(paid[-1] - paid[-1 - steps], 0.0))
+    return np.minimum(kept ** (12 / (steps * step)), _SLOWEST_RUN_OFF)

@@ -55,7 +55,10 @@ def test_a_triangle_without_noise_gives_the_true_amounts():
     close(youngest["paid"], [*2000 * PAID, 2000], rtol=1e-9)
     close(youngest["reported"], [*2000 * REPORTED, 2000], rtol=1e-9)
     flows = cf.cash_flows(fit, level="origin").filter(origin=date(2023, 1, 1))
-    close(flows["cash_flow"], 2000 * np.diff([*PAID, 1]), rtol=1e-9)
+    close(flows["cash_flow"][:5], 2000 * np.diff(PAID), rtol=1e-9)
+    close(flows["cash_flow"][5:].sum(), 2000 * (1 - PAID[-1]), rtol=1e-9)
+    # The last two years took the unpaid amount from 300 to 100, and that pace goes on.
+    close(flows["cash_flow"][6] / flows["cash_flow"][5], (100 / 300) ** 0.5, rtol=1e-9)
 
 
 @pytest.mark.parametrize("reported", ["reported", None])

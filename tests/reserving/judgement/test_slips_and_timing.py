@@ -1,0 +1,65 @@
+"""What a review does past the last age, and with decisions that are likely mistakes."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import close, quiet
+
+
+def settling(as_of=2024):
+    """Every claim is known at once, and a fifth of what is unpaid is paid each year."""
+    rows = [
+        (origin, year, 1000 * (1 - 0.8 ** (year - origin + 1)), 1000.0)
+        for origin in range(2019, as_of + 1)
+        for year in range(origin, as_of + 1)
+    ]
+    cells = pl.DataFrame(rows, ["origin", "year", "paid", "reported"], orient="row")
+    return cf.Triangle.from_frame(
+        cells, origin="origin", valuation="year", values=["paid", "reported"], cumulative=True
+    )
+
+
+@pytest.mark.parametrize("method", ["best_estimate", "reported_chain_ladder"])
+def test_case_reserves_at_the_last_age_are_paid_at_the_pace_so_far(method, tmp_path):
+    review = cf.review(settling()).select(weights={method: 1}, reason="Why")
+    review.save(tmp_path / "a.review")
+    unpaid = sum(1000 * 0.8**age for age in range(1, 7))
+    for own in (review, cf.load(tmp_path / "a.review")):
+        flows = cf.cash_flows(own.reserve)["cash_flow"]
+        # The run-off ends at 1% of the tail, which brings the rest forward by as much.
+        close(flows[:8], unpaid * 0.2 * 0.8 ** np.arange(8), rtol=0.011)
+        close(flows.sum(), unpaid)
+        table = own.actual_vs_expected(settling(2025))
+        close(table["expected_paid"], table["actual_paid"], rtol=0.011)
+
+
+@quiet
+def test_a_reported_selection_expects_next_years_payments_of_a_real_book():
+    book = cf.datasets.schedule_p()
+    review = cf.review(book.as_of(1996), pool="line")
+    review = review.select(weights={"reported_chain_ladder": 1}, reason="Why")
+    table = review.actual_vs_expected(book)
+    assert abs(table["expected_paid"].sum() / table["actual_paid"].sum() - 1) < 0.06
+
+
+def test_a_carried_tail_warns_until_it_is_selected_again():
+    review = cf.review(settling(2023)).develop("paid", {"tail": 1.4}, reason="Why")
+    with pytest.warns(cf.ClaimframeWarning, match="carried_tail"):
+        later = cf.review(settling(), previous=review)
+    assert "carried_tail" not in later.develop("paid", {"tail": 1.3}, reason="Why").notes["code"]
+    factor = cf.review(settling(2023)).develop("paid", {12: 1.7}, reason="Why")
+    cf.review(settling(), previous=factor, strict=True)
+
+
+@pytest.mark.parametrize("ultimate", [1_000_000, 1.0])
+def test_an_ultimate_in_another_unit(ultimate):
+    with pytest.warns(cf.ClaimframeWarning, match="override_out_of_scale"):
+        review = cf.review(settling()).select(ultimate=ultimate, origins=[2024], reason="Why")
+    assert "out of scale" in review.attention["message"][0]
+
+
+def test_an_ultimate_below_the_reported_amount_is_noted():
+    review = cf.review(settling(), strict=True).select(ultimate=900, origins=[2024], reason="Why")
+    assert review.notes.filter(code="selected_below_reported")["origin"].dt.year().item() == 2024
