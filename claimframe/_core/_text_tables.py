@@ -85,7 +85,7 @@ def note_sentences(notes: pl.DataFrame, most: int = 3) -> list[str]:
     kinds, sentences = kinds_of_notes(notes), []
     for _, message, count in kinds.head(most).iter_rows():
         sentence = plain_message(message).partition(". ")[0].removesuffix(".")
-        sentences.append(f"{sentence}." if count == 1 else f"{sentence} ({count:,} times).")
+        sentences.append(f"{sentence}." if count == 1 else f"{sentence} (in {count:,} places).")
     if others := kinds["count"][most:].sum():
         sentences.append(f"The table of notes has {others:,} more.")
     return sentences

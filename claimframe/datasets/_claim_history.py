@@ -53,7 +53,8 @@ def claim_history(
     Losses fall evenly on the years up to 2024. Sizes are lognormal, and large claims settle later.
     Some claims close at nil, some reopen, and some have a recovery.
 
-    Each switch is a yearly change, or `{calendar year: change}`. A change holds from the new year.
+    Each switch is a yearly change, or `{calendar year: change}`. A change holds from the new year,
+    and reaches a case reserve when that is next revised.
     One seed gives the same claims under all switches.
 
     Args:

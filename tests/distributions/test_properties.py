@@ -70,7 +70,8 @@ def test_the_quantile_is_the_least_amount_that_reaches_the_level(law):
 def test_the_density_is_the_slope(law):
     x = law.quantile(LEVELS[1:-1])
     x = x[law.pmf(x) == 0]
-    close(law.pdf(x), (law.cdf(x + 1e-7) - law.cdf(x - 1e-7)) / 2e-7, rtol=1e-5)
+    step = 1e-7 * np.maximum(np.abs(x), 1)  # a fixed one drowns in rounding far out in a tail
+    close(law.pdf(x), (law.cdf(x + step) - law.cdf(x - step)) / (2 * step), rtol=1e-5)
 
 
 def test_an_atom_is_the_jump(law):

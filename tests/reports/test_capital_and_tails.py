@@ -50,7 +50,7 @@ def test_a_scan_has_hill_and_stability_charts():
     [
         (lambda: YEARS, 1, "10 equally likely simulated years"),
         (lambda: cf.cede_events(YEARS, LAYER), 2, "retained average annual loss"),
-        (lambda: cf.portfolio({"<b>": YEARS}, simulations=5000), 3, "&lt;b&gt;"),
+        (lambda: cf.portfolio({"<b>": cf.compound(YEARS)}, simulations=5000), 3, "&lt;b&gt;"),
         (
             lambda: cf.compare_programmes(
                 YEARS, {"<b>": LAYER}, return_periods=[5], confidence=0.9

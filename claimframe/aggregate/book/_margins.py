@@ -19,7 +19,8 @@ from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.base._mapped import Mapped
 from claimframe.distributions.severity._empirical import Ogive
-from claimframe.reserving import Reserve
+from claimframe.reserving import Reserve, Review
+from claimframe.reserving.results._unpaid import warn_unless_paid
 
 _LEAST_CHANCE = 1e-9  # quantiles are tabulated out to this on each side
 _CELLS = 4096
@@ -27,6 +28,10 @@ _RESERVE_BANDS = 2048
 
 
 def law_of_part(name: str, part: Any) -> Law:
+    if isinstance(part, Review):
+        part = part.reserve
+    if hasattr(part, "retained") and hasattr(part, "ceded"):
+        raise ClaimframeError(f"The part {name!r} is a cession. Give its .retained or its .ceded.")
     try:
         if isinstance(part, EventTable):
             return compound(part)
@@ -39,6 +44,7 @@ def law_of_part(name: str, part: Any) -> Law:
 
 def _law_of_reserve(reserve: Reserve) -> Law:
     """Return the law of the whole reserve, as narrow bands between its quantiles."""
+    warn_unless_paid(reserve._estimate.developed)
     whole = reserve.sum() if reserve.total.height > 1 else reserve
     reach = special.ndtri(_LEAST_CHANCE)
     p = special.ndtr(np.linspace(reach, -reach, _RESERVE_BANDS + 1))

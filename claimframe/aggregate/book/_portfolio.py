@@ -28,6 +28,7 @@ from claimframe.aggregate.book._copula import Copula
 from claimframe.aggregate.book._correlation import as_table, correlation_matrix
 from claimframe.aggregate.book._margins import Margin, law_of_part
 from claimframe.aggregate.book._scenarios import Allocation, Scenarios
+from claimframe.aggregate.events._event_table import EventTable
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions.base._law import Law
@@ -41,8 +42,8 @@ NO_VARIANCE = Code(
 )
 FEW_IN_TAIL = Code(
     "few_simulations_in_tail",
-    "Fewer than 20 simulations lie beyond the level, too few for the figures or their errors. "
-    "Simulate more.",
+    "Fewer than 20 simulations, or years of a part's table, lie beyond the level. That is too few "
+    "for the figures or their errors. Simulate more.",
     serious=True,
 )
 _FEWEST_IN_TAIL = 20
@@ -67,8 +68,8 @@ def portfolio(
     (Tasche, 1999). The order of the parts changes nothing.
 
     Args:
-        parts: By name, a law of a year's losses, an `EventTable`, or a reserve that has quantiles.
-            The last two stand for the sum of their segments.
+        parts: By name, a law of a year's losses, an `EventTable`, a review, or a reserve that
+            has quantiles. The last three stand for the sum of their segments.
         correlation: The copula's own parameter. One number for every pair; a dict such as
             `{("fire", "storm"): 0.5}`, with 0 for the other pairs; a table with a column and a
             named row for each part; or a matrix in the order of `parts`.
@@ -107,7 +108,10 @@ def portfolio(
         mean=math.fsum(law.mean() for law in laws.values()),
         moments_below=min(map(_moments_below, laws.values())),
     )
-    return Portfolio(parts=laws, total=total, _scenarios=scenarios)
+    years = [own.years for own in parts.values() if isinstance(own, EventTable) and own.years]
+    return Portfolio(
+        parts=laws, total=total, _scenarios=scenarios, _fewest_years=min([simulations, *years])
+    )
 
 
 def _check_parts(parts: Mapping[str, Any]) -> None:
@@ -143,6 +147,7 @@ class Portfolio:
     parts: dict[str, Law]
     total: Sampled
     _scenarios: Scenarios
+    _fewest_years: int  # among the simulations and the parts' own simulated years
 
     @property
     def correlation(self) -> pl.DataFrame:
@@ -210,7 +215,7 @@ class Portfolio:
         notes = Notes()
         if self.total._moments_below <= 2:
             notes.add(NO_VARIANCE, 0)
-        if (self._scenarios.count * (1 - levels) < _FEWEST_IN_TAIL * (1 - 1e-9)).any():
+        if (self._fewest_years * (1 - levels) < _FEWEST_IN_TAIL * (1 - 1e-9)).any():
             notes.add(FEW_IN_TAIL, 0)
         notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
 

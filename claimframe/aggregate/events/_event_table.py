@@ -28,7 +28,12 @@ from claimframe.aggregate.events._curves import (
     exceedance_table,
 )
 from claimframe.aggregate.events._rated import RatedEvents
-from claimframe.aggregate.events._reading import event_like_column, read_rated, read_simulated
+from claimframe.aggregate.events._reading import (
+    doubt_split_events,
+    event_like_column,
+    read_rated,
+    read_simulated,
+)
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.aggregate.model._inputs import HasOwnLaws
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
@@ -83,6 +88,8 @@ class EventTable(HasOwnLaws):
         events = read_rated(
             table, names_of(by), rate=rate, mean=mean, std=std, maximum=maximum, event=event
         )
+        if event is None:
+            doubt_split_events(table, names_of(by))
         return cls(events, None if event else event_like_column(table))
 
     @classmethod
@@ -120,6 +127,8 @@ class EventTable(HasOwnLaws):
         events = read_simulated(
             table, names_of(by), year=year, amount=amount, years=years, event=event, day=day
         )
+        if event is None:
+            doubt_split_events(table, [*names_of(by), year, *names_of(day)])
         return cls(events, None if event else event_like_column(table))
 
     @property

@@ -9,6 +9,7 @@ import polars as pl
 
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, check_not_reserved, plain_name
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._simulated import SimulatedEvents
@@ -16,12 +17,27 @@ from claimframe.io._table import Table
 
 _RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "side", "layer")
 _EVENT_NAME = re.compile(r"event ?(id|no|number|key)?")
+_ROWS_LOOKED_AT = 1_000_000
 _FIRST_CALENDAR_YEAR = 1000
 
 
 def event_like_column(table: Table) -> str | None:
     """Return a column that seems to name events, if there is one."""
     return next((name for name in table.schema if _EVENT_NAME.fullmatch(plain_name(name))), None)
+
+
+def doubt_split_events(table: Table, keys: list[str]) -> None:
+    """Warn if a column that seems to name events repeats one within these keys."""
+    if (name := event_like_column(table)) is None:
+        return
+    names = [table.column(key) for key in dict.fromkeys([*keys, name])]
+    first = table.collect(table.frame.select(names).head(_ROWS_LOOKED_AT))
+    if first.drop_nulls(name).is_duplicated().any():
+        message = (
+            f"Rows with the same {name!r} are taken as several smaller events. If they are parts "
+            "of one, give that column as event=, and the column that parts them as by=."
+        )
+        table.log.add(Code("events_not_named", message, serious=True))
 
 
 def read_rated(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import polars as pl
@@ -60,7 +60,6 @@ def _label(start: int, length: int) -> str:
 
 def _series(field: Any, column: Any) -> pl.Series | None:
     import pyarrow as pa
-    from pyarrow import compute
 
     extension, facts = _extension(field)
     if isinstance(column.type, pa.BaseExtensionType):
@@ -71,13 +70,23 @@ def _series(field: Any, column: Any) -> pl.Series | None:
         if pa.types.is_decimal256(column.type):
             column = column.cast(pa.float64())
         if pa.types.is_timestamp(column.type) and re.match(r"[-+](?!00:00)", column.type.tz or ""):
-            column = compute.local_timestamp(column)  # Polars has no zones such as +05:30
+            column = _in_local_time(column)
         series = pl.Series(pl.from_arrow(column, rechunk=False))
     except (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return None
     if extension == b"pandas.period":
         return period_labels(series, json.loads(facts)["freq"])
     return series
+
+
+def _in_local_time(column: Any) -> Any:
+    """Add an offset such as +05:30, which neither Polars nor an older PyArrow takes as a zone."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    offset = datetime.strptime(column.type.tz, "%z").utcoffset()
+    in_utc = column.cast(pa.timestamp(column.type.unit))
+    return compute.add(in_utc, pa.scalar(offset, pa.duration(column.type.unit)))
 
 
 def _extension(field: Any) -> tuple[bytes | None, bytes]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe._core._notes import Notes, warn
+from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS, checked_periods
@@ -23,6 +23,7 @@ from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.catastrophe._years import check_simulations, years_of, years_to_simulate
 from claimframe.pricing.cession._cede_years import cede_years, checked_stages, premiums_of
+from claimframe.pricing.rating._capital import NO_CAPITAL
 from claimframe.pricing.rating._loading import Loading, check_loading
 from claimframe.pricing.rating._model_price import THRESHOLD, require_events
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
@@ -36,6 +37,7 @@ class _Account(NamedTuple):
 
     premium: Floats
     recovery: Floats
+    doubts: tuple[Code, ...] = ()
 
 
 def compare_programmes(
@@ -88,9 +90,11 @@ def compare_programmes(
     segments, years = _years(losses, candidates.values(), simulations, seed)
     premiums = per_segment(subject_premium, "subject_premium", segments, is_money=True)
 
-    rows = []
-    for gross, premium in zip(years, premiums.tolist(), strict=True):
+    rows, notes = [], Notes()
+    for segment, (gross, premium) in enumerate(zip(years, premiums.tolist(), strict=True)):
         accounts = [_account(gross, stages, premium, loading) for stages in candidates.values()]
+        for code in dict.fromkeys(code for account in accounts for code in account.doubts):
+            notes.add(code, segment)
         nothing = _Account(np.zeros(gross.years), np.zeros(gross.years))
         totals = gross.totals()
         own = [
@@ -98,7 +102,7 @@ def compare_programmes(
             for account in [nothing, *accounts]
         ]
         rows += [_with_savings(figures, own[0]["capital"]) for figures in own]
-    return _table(segments, [GROSS, *candidates], rows, strict=strict)
+    return _table(segments, [GROSS, *candidates], rows, notes, strict=strict)
 
 
 def _checked(
@@ -167,7 +171,7 @@ def _account(
     premiums = premiums_of(stages, premium)
     subjects = [premiums.subject[at].item() for at, stage in enumerate(stages) for _ in stage]
     stated = [own.item() for stage in premiums.ceded for own in stage]
-    paid = np.zeros(gross.years)
+    paid, doubts = np.zeros(gross.years), list[Code]()
     for number, treaty in enumerate(treaties_in(stages)):
         recovery = recoveries[number]
         initial = np.full(gross.years, stated[number])
@@ -180,14 +184,18 @@ def _account(
             subject = np.asarray(subjects[number])
             initial = treaty.share * treaty.swing._premium(recovery / treaty.share, subject)
         elif np.isnan(stated[number]):
-            initial[:] = _loaded(recovery, check_loading(loading)) / times_paid.mean()
+            initial[:] = _loaded(recovery, check_loading(loading), doubts) / times_paid.mean()
         paid += initial * times_paid
-    return _Account(paid, np.sum(recoveries, axis=0))
+    return _Account(paid, np.sum(recoveries, axis=0), tuple(doubts))
 
 
-def _loaded(recovery: Floats, loading: Loading) -> float:
+def _loaded(recovery: Floats, loading: Loading, doubts: list[Code]) -> float:
     """The premium that a layer's recoveries call for, its reinstatement premiums included."""
     capital = loading._capital(Sampled(recovery)) if loading.cost_of_capital else np.nan
+    if capital == 0 and recovery.any():
+        doubts.append(NO_CAPITAL)
+    if loading._lies_beyond(len(recovery)):
+        doubts.append(BEYOND_YEARS)
     return float(loading._premium(*np.array([recovery.mean(), recovery.var(), capital])))
 
 
@@ -221,14 +229,18 @@ def _with_savings(figures: dict[str, float], gross_capital: float) -> dict[str, 
 
 
 def _table(
-    segments: Segments, names: list[str], rows: list[dict[str, float]], *, strict: bool
+    segments: Segments,
+    names: list[str],
+    rows: list[dict[str, float]],
+    notes: Notes,
+    *,
+    strict: bool,
 ) -> pl.DataFrame:
     segment = np.arange(len(segments)).repeat(len(names))
     numbers = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     is_beyond = np.isnan([own for name, own in numbers.items() if name != "cost_of_capital"]).any(
         axis=0
     )
-    notes = Notes()
     notes.add(BEYOND_YEARS, np.unique(segment[is_beyond]))
     notes.report(segments, strict=strict, has_table=False)
 

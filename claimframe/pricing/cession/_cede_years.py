@@ -18,6 +18,7 @@ from claimframe.aggregate.model._years import Occurrences
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.cession._apply import Side, apply_stages
+from claimframe.pricing.cession._cede_triangle import share_of_side
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
 from claimframe.pricing.treaties._programme import (
     Programme,
@@ -27,6 +28,7 @@ from claimframe.pricing.treaties._programme import (
     stages_of,
     treaties_in,
 )
+from claimframe.pricing.treaties._proportional import QuotaShare
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
 
@@ -59,7 +61,11 @@ def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
     """Return a programme's stages, and refuse what needs more than each event's loss."""
     stages = stages_of(treaty)
     for member in treaties_in(stages):
-        member._refuse(["index", "event_limit"], "events", "It needs single claims.")
+        member._refuse(
+            ["index", "event_limit"],
+            "a table of losses or to simulated years",
+            "It needs a history of single claims.",
+        )
         if isinstance(member, Proportional) and member._needs_sum_insured:
             raise ClaimframeError(
                 f"{member.label!r} needs each risk's sum insured, which an event's loss does not "
@@ -71,8 +77,8 @@ def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
             )
     if {"risk", "event"} <= {layer.per for layer in layers_in(stages)}:
         raise ClaimframeError(
-            "A loss cannot be that of both a risk and an event. Apply the per-risk layers in the "
-            "catastrophe model."
+            "A loss cannot be that of both a risk and an event. Give all layers the same per=, "
+            "or apply the per-risk ones in the catastrophe model."
         )
     return stages
 
@@ -113,12 +119,19 @@ def _per_row(treaty: Treaty) -> Treaty:
     return treaty
 
 
+def _is_plain_share(treaty: Treaty) -> bool:
+    return isinstance(treaty, QuotaShare) and treaty.capacity is None and treaty.corridor is None
+
+
 def years_side(
     events: EventTable, stages: Sequence[Stage], premium: Data | float | None, side: Side
 ) -> EventTable:
-    """Return a year loss table with one side's part of each loss."""
+    """Return a table with one side's part of each loss. An event loss table takes quota shares."""
     gross = events._events
     if not isinstance(gross, SimulatedEvents):
+        if all(map(_is_plain_share, treaties_in(stages))):
+            scaled = pl.col("mean", "std", "maximum") * share_of_side(stages, side)
+            return replace(events, _events=replace(gross, rows=gross.rows.with_columns(scaled)))
         raise ClaimframeError(
             "This takes simulated years, such as events.simulate(100_000). For the curves and the "
             "laws of an event loss table on each side, use cf.cede_events."

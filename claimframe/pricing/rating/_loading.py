@@ -85,6 +85,10 @@ class Loading(Value):
     def _needs_spread(self) -> bool:
         return bool(self.std or self.variance)
 
+    def _lies_beyond(self, years: int) -> bool:
+        """Whether its capital is at a longer return period than so many years can show."""
+        return bool(self.cost_of_capital) and years * (1 - self.confidence) < 1 - 1e-9
+
     def _capital(self, loss: Law) -> float:
         """The capital for a year's loss. It is never negative, so that it is never a discount."""
         measure = loss.tvar if self.capital == "tvar" else loss.quantile

@@ -17,6 +17,7 @@ from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
+from claimframe.aggregate.events._curves import BEYOND_YEARS
 from claimframe.aggregate.model._inputs import Reconciled, check_severity_given, severity_of
 from claimframe.aggregate.model._segment_laws import _picker, segment_laws, segments_in
 from claimframe.distributions import Fit, Poisson, fit_frequency
@@ -129,7 +130,7 @@ def model_price(
     if layers[0].per == "event":
         require_events(frequency, severity)
     for own in layers if isinstance(frequency, EventTable) and frequency.years else ():
-        own._refuse(["pro_rata_time"], "simulated years", "Their events have no dates.")
+        own._refuse(["pro_rata_time"], "simulated years", "Their days only order the events.")
     if claims_expenses is not None:
         check_number("claims_expenses", claims_expenses, at_least=0, at_most=5)
     if confidence is not None:
@@ -163,6 +164,8 @@ def model_price(
     columns = {"capital": found.capital} if loading.cost_of_capital else {}
     if isinstance(frequency, EventTable) and frequency.years:
         columns["std_error"] = np.sqrt(found.variance / frequency.years)
+        if loading._lies_beyond(frequency.years):
+            notes.add(BEYOND_YEARS, np.arange(len(segments)))
     if confidence is not None:
         columns |= _range(models, found.mean, confidence, notes)
     costs = Costs(

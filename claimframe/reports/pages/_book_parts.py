@@ -71,7 +71,7 @@ def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
 
 def _by_message(outline: Outline, notes: pl.DataFrame) -> pl.DataFrame:
     """Return each segment's messages once, with `where` they apply."""
-    months = pl.format("{} months", "age")
+    months = pl.col("age").cast(pl.String) + " months"
     cell = pl.concat_str(pl.col("origin"), months, separator=" at ", ignore_nulls=True)
     cells = cell.replace("", None).drop_nulls().unique(maintain_order=True)
     rest = pl.when(cells.len() > _MOST_CELLS).then(

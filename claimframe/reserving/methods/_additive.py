@@ -17,7 +17,12 @@ from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._ratios import choose
 from claimframe.reserving.development._tail import Tail
-from claimframe.reserving.methods._priors import NEGATIVE_PRIOR, exposure_of, prior_table
+from claimframe.reserving.methods._priors import (
+    NEGATIVE_PRIOR,
+    exposure_of,
+    note_exposure_to_date,
+    prior_table,
+)
 from claimframe.reserving.results._emergence import Emergence, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
@@ -103,6 +108,7 @@ def additive(
 
     is_growing = np.roll(ratio > _STILL_DEVELOPING * np.abs(to_date), 1)
     is_growing[data.sums.starts[:-1]] = False
+    note_exposure_to_date(developed)
     developed.note_ages(NOT_EXPOSED, is_empty)
     developed.note_ages(UNFINISHED, is_empty & is_growing)
     developed.note_ages(NO_RATIO, np.isnan(ratio))

@@ -33,6 +33,12 @@ FAR_OUTSIDE = Code(
     "Exclude its ratios.",
     serious=True,
 )
+FEW_CLOSED = Code(
+    "too_few_closed",
+    "So few claims are closed at this age that they say nothing of its payments, which stay.",
+)
+_FEWEST_CLOSED = 10
+_FEW_OF_THE_CLAIMS = 0.05
 _MATERIAL = 0.1  # of a paid amount
 _ROUNDING = 1e-12
 
@@ -187,19 +193,24 @@ def _settled(
     closed, paid = own["closed_count"], own["paid"]
     share, _ = _of_youngest(np.where(claims[:, None] > 0, closed / claims[:, None], np.nan))
     new_closed, new_paid = closed.copy(), paid.copy()
-    is_lost, is_far = np.zeros((2, *paid.shape), dtype=bool)
+    is_lost, is_far, is_thin = np.zeros((3, *paid.shape), dtype=bool)
     for origin, latest in enumerate(block.diagonal.tolist()):
         earlier, to_date = np.s_[origin, :latest], np.s_[origin, : latest + 1]
         wanted = np.where(claims[origin] == 0, closed[earlier], share[:latest] * claims[origin])
         amount, weight = _paid_at(wanted, closed[to_date], paid[to_date])
         moves = ~(np.abs(wanted - closed[earlier]) <= _ROUNDING * np.abs(wanted))
         moves &= ~np.isnan(paid[earlier])
+        # While hardly any claim is closed, payments are on open ones, and do not follow the count.
+        fewest = np.minimum(_FEWEST_CLOSED, _FEW_OF_THE_CLAIMS * claims[origin])
+        is_thin[earlier] = moves & (wanted < fewest)
+        moves &= ~is_thin[earlier]
         is_lost[earlier] = moves & np.isnan(amount + wanted)
         moves &= ~is_lost[earlier]
         is_material = np.abs(amount - paid[earlier]) > _MATERIAL * np.abs(paid[earlier])
         is_far[earlier] = moves & is_material & ((weight < -1) | (weight > 2))
         np.copyto(new_closed[earlier], wanted, where=moves)
         np.copyto(new_paid[earlier], amount, where=moves)
+    block.note_cells(notes, FEW_CLOSED, is_thin)
     block.note_cells(notes, NOT_RESTATED, is_lost)
     block.note_cells(notes, FAR_OUTSIDE, is_far)
     return new_closed, new_paid

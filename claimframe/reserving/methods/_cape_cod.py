@@ -18,7 +18,12 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.methods._bornhuetter_ferguson import from_prior
-from claimframe.reserving.methods._priors import NEGATIVE_PRIOR, exposure_of, numbers_by_row
+from claimframe.reserving.methods._priors import (
+    NEGATIVE_PRIOR,
+    exposure_of,
+    note_exposure_to_date,
+    numbers_by_row,
+)
 from claimframe.reserving.results._estimate import Description
 from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._reserve import Reserve
@@ -85,6 +90,7 @@ def cape_cod(
     decay = check_number("decay", decay, at_least=0, at_most=1)
     developed = develop(triangle, value, development)
     exposure = exposure_of(developed)
+    note_exposure_to_date(developed)
     if on_level is not None:
         exposure = exposure * _on_level_factors(developed, on_level, exposure)
 

@@ -39,6 +39,12 @@ NO_SEVERITY = Code(
     "no_severity",
     "The origin's count is 0 or unknown, so it has no severity. Its amount grows by both factors.",
 )
+AMOUNT_WITHOUT_CLAIMS = Code(
+    "amount_without_count",
+    "The origin has an amount but no counted claim, so it grows by factors that do not describe "
+    "it. Use another method for this origin.",
+    serious=True,
+)
 
 
 def frequency_severity(
@@ -93,6 +99,7 @@ def frequency_severity(
         severity = ultimate / claims
         mean = developed.by_segment(ultimate) / developed.by_segment(claims)
     developed.note_rows(NO_SEVERITY, ~(claims > 0) | np.isinf(claims))
+    developed.note_rows(AMOUNT_WITHOUT_CLAIMS, (of_count.latest == 0) & (np.abs(reserve) > 0))
     described = Description.of_factors(developed, count=count, count_development=count_development)
     estimate = Estimate(
         method="frequency_severity",

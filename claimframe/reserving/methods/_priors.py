@@ -31,6 +31,12 @@ PERCENTAGE = Code(
     serious=True,
 )
 NEGATIVE_PRIOR = Code("negative_prior", "The origin's exposure or prior is negative.")
+EXPOSURE_TO_DATE = Code(
+    "exposure_to_date",
+    "The origin has not ended, and its exposure seems to be only that to date, while its ultimate "
+    "is for the whole period. Give the whole period's expected exposure, or use shorter origins.",
+    serious=True,
+)
 _LARGE_RATIO = 10
 
 
@@ -45,6 +51,17 @@ def exposure_of(source: Developed | Triangle) -> Floats:
     known = np.logical_or.reduceat(~np.isnan(exposure), grid.row_starts[:-1])
     grid.segments.require(known, "The exposure")
     return exposure
+
+
+def note_exposure_to_date(developed: Developed) -> None:
+    """Warn where a running origin's exposure is nearer to its elapsed share than to the whole."""
+    grid, exposure = developed.grid, developed.triangle._contents.exposure
+    if exposure is None:
+        return
+    last = (grid.row_starts[1:] - 1)[grid.origins > 1]
+    elapsed = (grid.calendar.as_of + 1 - grid.rows[1][last]) / grid.calendar.grain
+    is_small = (exposure[last] > 0) & (exposure[last] < np.sqrt(elapsed) * exposure[last - 1])
+    grid.note_rows(developed.notes, EXPOSURE_TO_DATE, last[is_small & (elapsed < 1)])
 
 
 def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data | None) -> Floats:
@@ -62,6 +79,7 @@ def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data |
 def from_loss_ratio(developed: Developed, loss_ratio: Data) -> Floats:
     """Return the exposure times the loss ratio."""
     exposure = exposure_of(developed)
+    note_exposure_to_date(developed)
     ratios = numbers_by_row(developed.triangle, loss_ratio, "loss_ratio", developed.notes)
     ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
     note_percentages(developed, ratios, ultimates)

@@ -25,6 +25,7 @@ from claimframe.io.parsing._dates import (
     order_shown_by,
 )
 from claimframe.io.parsing._numbers import is_blank
+from claimframe.io.parsing._sheet import printable
 from claimframe.triangles.periods._labels import may_be_quarters, read_labels
 from claimframe.triangles.periods._months import first_days
 
@@ -105,6 +106,7 @@ def _days_of_times(table: Table, name: str) -> pl.Expr | None:
         first = table.rows[name].head(SAMPLE_ROWS)
     else:
         first = table.collect(table.frame.select(name).head(SAMPLE_ROWS)).to_series()
+    first = printable(first)
     clock = clock_of(first)
     if clock is None or is_spark(table.source.data):  # Spark has applied the zone
         return None

@@ -107,7 +107,8 @@ def test_a_draw_is_the_quantile_of_its_score(law, freedom):
 def test_reserves_and_event_tables_are_parts():
     mack = cf.mack(cf.datasets.taylor_ashe())
     storms = cf.EventTable.from_years({"year": [1, 2], "loss": [4e6, 9e6]}, years=50)
-    table = cf.portfolio({"motor": mack, "storm": storms}, simulations=20_000).allocation(0.99)
+    with pytest.warns(cf.ClaimframeWarning, match="few_simulations_in_tail"):  # 50 years are few
+        table = cf.portfolio({"motor": mack, "storm": storms}, simulations=20_000).allocation(0.99)
     close(table["mean"], [mack.total["reserve"][0], 260_000], rtol=1e-5)
     close(table["standalone"], [mack.tvar(0.99)["reserve"][0], 9e6], rtol=1e-5)
     with pytest.raises(cf.ClaimframeError, match="The part 'motor'"):

@@ -51,7 +51,8 @@ def test_the_calibration_holds_on_segments_held_out(positive, fold, coverage, ab
 def test_the_built_in_calibration(positive):
     tri, test = positive
     calibration, p = cf.Calibration.schedule_p(), [0.001, 0.1, 0.5, 0.9, 0.999]
-    close(calibration.scores, cf.Calibration.from_backtest(test).scores)
+    # A score is a difference of logs near 10 over a σ near 0.005, so their last bit is 4e-13 of it.
+    close(calibration.scores, cf.Calibration.from_backtest(test).scores, atol=2e-12)
     fit = cf.mack(cf.datasets.taylor_ashe())
     plain, wide = (
         np.log(fit.quantile(p, calibration=c)["reserve"].to_numpy() + fit.total["latest"][0])

@@ -34,9 +34,13 @@ def test_a_tail_counts_once_and_each_value_may_have_its_own():
 
 def test_a_cell_without_claims_has_no_severity():
     tri = of_values(paid=[[0, 90], [20, 60], [10]], closed=[[0, 3], [2, 3], [0]])
-    fit = cf.frequency_severity(tri, "paid", count="closed", strict=True)
+    with pytest.warns(cf.ClaimframeWarning, match=r"amount_without_count \(1\)"):
+        fit = cf.frequency_severity(tri, "paid", count="closed")
     close(fit.factors.select("count_factor", "severity_factor", "factor").row(0), [3, 2, 6])
-    assert (fit.by_origin["ultimate"][2], codes(fit)) == (60, {"no_severity", "ratio_from_zero"})
+    assert (fit.by_origin["ultimate"][2], codes(fit)) == (
+        60,
+        {"no_severity", "ratio_from_zero", "amount_without_count"},
+    )
     with pytest.raises(cf.ClaimframeError, match="count= must name a value"):
         cf.frequency_severity(tri, "paid", count="claims")
 

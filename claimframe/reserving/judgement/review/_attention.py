@@ -11,7 +11,7 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats, nullable, sums_by
 from claimframe._core._notes import quietly
 from claimframe._core._text_tables import decimals_for
-from claimframe._core._words import listed, words
+from claimframe._core._words import listed, plain_message, words
 from claimframe.reserving.analysis._movement import outturn_of
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis
 from claimframe.reserving.judgement.review._methods import BEST, Basis
@@ -196,7 +196,7 @@ class _Book:
         for code, rows in serious_rows(self.state.fit(BEST)._estimate.developed):
             doubts[code] = doubts.get(code, rows) | rows
         return concerns + [
-            self.of_rows("odd_data", f"For {{}}: {code.message}", rows, unpaid)
+            self.of_rows("odd_data", f"For {{}}: {plain_message(code.message)}", rows, unpaid)
             for code, rows in doubts.items()
         ]
 

@@ -13,7 +13,6 @@ from claimframe.reserving.judgement.review._review import Review
 
 Measure = Literal["paid", "reported", "case", "ultimate", "ibnr", "unpaid"]
 _ABSENT = "A review lacks this row, which counts as 0 there."
-_CROSSED = "The second is above the first."
 
 
 def compare_reviews(
@@ -76,7 +75,8 @@ def compare_reviews(
         table = table.with_columns(
             difference=whole - part, ratio=pl.when(whole != 0).then(part / whole)
         )
-        note = note.fill_null(pl.when(part - whole > 1e-9 * whole.abs()).then(pl.lit(_CROSSED)))
+        crossed = pl.lit(f"The amount of {names[1]!r} is above that of {names[0]!r}.")
+        note = note.fill_null(pl.when(part - whole > 1e-9 * whole.abs()).then(crossed))
     return table.select(pl.exclude("note"), note)
 
 

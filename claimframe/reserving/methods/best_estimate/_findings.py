@@ -13,6 +13,7 @@ from claimframe._core._notes import SERIOUS_CODES, Code
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import cells_of, note_sentences
 from claimframe.reserving.development._developed import ONE_AGE, Developed
+from claimframe.reserving.methods._priors import note_exposure_to_date
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
 from claimframe.reserving.methods.best_estimate._workings import at_pools_experience
 
@@ -28,7 +29,7 @@ CASE_SHIFT = Code(
 )
 LARGE_CASE_SHIFT = Code(
     "large_case_shift",
-    "Reported amounts have lately moved by over a quarter of the case reserves, against "
+    "Reported amounts have lately moved by much of the case reserves, against "
     "their past. Restate them with cf.berquist_sherman, or omit reported=.",
     serious=True,
 )
@@ -65,7 +66,6 @@ NO_STEPS = Code(
 _ODD_RATIO = 1.5
 _ODD_ERRORS = 2.0
 _LAST_GROWTH = 0.02
-_LARGE_SHIFT = 0.25
 _NEGATIVE_CASE = 0.03  # of the paid amounts
 
 
@@ -164,11 +164,11 @@ def findings_of(
         reserve=reserve,
         pool_reserve=pool_reserve,
         is_odd=(gap > (_ODD_RATIO - 1) * smaller) & (gap > _ODD_ERRORS * np.sqrt(process)),
-        case_shift=fits.by_segment(lambda fit: fit.case_shift),
+        case_shift=fits.by_segment(lambda fit: fit.case_shift.share),
         is_unfinished=(fits.by_segment(_last_growth) > _LAST_GROWTH) & (not has_tail),
     )
     developed.note_segments(ODD, findings.is_odd)
-    is_large = np.abs(findings.case_shift) > _LARGE_SHIFT
+    is_large = fits.by_segment(lambda fit: fit.case_shift.is_large.astype(np.float64)) > 0
     developed.note_segments(CASE_SHIFT, (findings.case_shift != 0) & ~is_large)
     developed.note_segments(LARGE_CASE_SHIFT, is_large)
     developed.note_segments(UNFINISHED, findings.is_unfinished)
@@ -186,6 +186,7 @@ def _last_growth(fit: Fitted) -> Floats:
 
 def _note_inputs(fits: Fits, developed: Developed) -> None:
     exposure = developed.triangle._contents.exposure
+    note_exposure_to_date(developed)
     if exposure is not None:
         has_prior = fits.by_row(lambda fit: fit.position.prior) > 0
         developed.note_rows(NO_EXPOSURE, ~(exposure > 0) & has_prior)

@@ -14,7 +14,12 @@ from claimframe.reserving.methods.best_estimate._model import Model
 from claimframe.reserving.methods.best_estimate._panel import Panel
 from claimframe.reserving.methods.best_estimate._prior import Prior
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
-from claimframe.reserving.methods.best_estimate._scatter import Scatter, case_shift, scatter_of
+from claimframe.reserving.methods.best_estimate._scatter import (
+    CaseShift,
+    Scatter,
+    case_shift,
+    scatter_of,
+)
 
 START_CLAIMS = 3.0  # the pool's first amounts count as so many of the segment's typical claims
 
@@ -38,7 +43,7 @@ class Fitted:
     pattern: Future
     pool_pattern: Future
     credibility: Floats
-    case_shift: Floats
+    case_shift: CaseShift
 
     @classmethod
     def of(cls, model: Model) -> Fitted:

@@ -26,6 +26,7 @@ from claimframe.reserving.methods.best_estimate._rates import Rule, Target
 from claimframe.reserving.methods.best_estimate._recency import STARTING_DECAY, decay_of
 
 OWN_DECAY = 0.8  # the weight, in a segment's departure, of a diagonal one year older
+_ROUNDING = 1e-10
 MOST_CLAIMS = 200.0  # that an origin counts for in its pool
 FIRST_CLAIM = 0.01  # of an origin: the typical claim, until the first round has measured it
 
@@ -184,12 +185,13 @@ def _part(
         residual = outcome.amount - multiple[steps.age] * expected
         spent = departure.credibility.sum(axis=0) * panel.has_peers
         freedom = np.maximum(freedom - spent / 2, freedom / 2)  # neighbouring ages share theirs
+    noise = noise_of(panel, np.einsum("is,is,is->s", residual, residual, inverse), freedom, size)
     return Part(
         rule=rule,
         movement=movement,
         departure=departure,
         multiple=multiple,
-        noise=noise_of(panel, np.einsum("is,is,is->s", residual, residual, inverse), freedom, size),
+        noise=np.where(noise > _ROUNDING * size, noise, 0.0),
         expected=expected,
         residual=residual,
         inverse=inverse,
@@ -205,6 +207,10 @@ def _within(
     A steady segment with a pattern of its own must not look noisy.
     """
     weighted = expected * inverse
-    along = ratio(steps.by_age(weighted, amount) ** 2, steps.by_age(weighted, expected))
-    squares = np.maximum(steps.by_age(amount, amount, inverse) - along, 0.0)
-    return np.where(count > 1, squares, 0.0).sum(axis=0), np.maximum(count - 1, 0.0).sum(axis=0)
+    whole, of_expected = steps.by_age(amount, amount, inverse), steps.by_age(weighted, expected)
+    # Rounding must pass neither for an expected amount, nor for scatter about an exact fit.
+    is_expected = of_expected > _ROUNDING**2 * whole
+    along = ratio(steps.by_age(weighted, amount) ** 2, of_expected * is_expected)
+    has_scatter = (count > 1) & (whole - along > _ROUNDING * whole)
+    squares = np.where(has_scatter, whole - along, 0.0)
+    return squares.sum(axis=0), np.maximum(count - 1, 0.0).sum(axis=0)

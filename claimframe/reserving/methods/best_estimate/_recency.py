@@ -11,6 +11,7 @@ from claimframe.reserving.methods.best_estimate._history import Steps
 STARTING_DECAY = 0.85  # the weight of a diagonal one year older
 DECAY_SPREAD = 0.2
 CANDIDATES = np.array([0.5, 0.75, 1.0])
+_FLOOR = 1e-16
 
 
 def decay_of(steps: Steps, residual: Floats, volume: Floats, movement: Floats) -> Floats:
@@ -30,7 +31,9 @@ def decay_of(steps: Steps, residual: Floats, volume: Floats, movement: Floats) -
         is_tested = (size > 0) & (basis[-1, ages] > 0)
         if origin:
             error = actual - size * seen[:, ages] / basis[:, ages]
-            losses += np.where(is_tested, error**2 / (size * movement[ages]), 0.0).sum(axis=1)
+            usual = size * movement[ages]
+            # The floor keeps rounding from choosing among candidates that all predict exactly.
+            losses += np.where(is_tested, error**2 / usual + _FLOOR * usual, 0.0).sum(axis=1)
             count += is_tested.sum(axis=0)
         seen[:, ages] = decay * seen[:, ages] + actual
         basis[:, ages] = decay * basis[:, ages] + size

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Flags, Floats
 from claimframe.reserving.methods.best_estimate._arithmetic import nearby, ratio
 from claimframe.reserving.methods.best_estimate._model import Model, Part
 
@@ -17,6 +18,8 @@ POOL_SHOCK = 0.02  # ...and of a whole pool
 STEADY = 0.08  # a segment whose yearly payments vary less than this by chance has smaller shocks
 SHOCK_YEARS = 2.0  # these count as so many years
 CASE_SHIFT = 0.1  # of the case reserves
+LARGE_IN_ONE_YEAR = 0.15
+LARGE_IN_TWO_YEARS = 0.25
 
 # Residuals understate the errors to come. Back-tests of real triangles show by how much.
 FEW_RESIDUALS = 12.0  # variances grow by this over the degrees of freedom
@@ -143,26 +146,48 @@ def _shock(
     return np.asarray(np.sqrt(np.maximum(variance, start**2 / 4)))
 
 
-def case_shift(model: Model) -> Floats:
+class CaseShift(NamedTuple):
+    """By segment."""
+
+    share: Floats
+    is_large: Flags
+
+
+def case_shift(model: Model) -> CaseShift:
     """Return by what share of its case reserves each pool's reported amounts have lately run ahead.
 
-    The last two years' surprises are set against the earlier ones. Faster settlement cancels in
-    the sum of payment and case reserve. It is 0 unless it is both large and beyond chance.
+    The surprises of the last year, and of the last two, are set against the earlier ones. Faster
+    settlement cancels in the sum of payment and case reserve. It is 0 unless it is both large and
+    beyond chance.
     """
     steps, panel, part = model.history.steps, model.history.steps.panel, model.case
     nothing = np.zeros(len(panel.members))
     if part is None or model.history.next_case is None:
-        return nothing
+        return CaseShift(nothing, nothing > 0)
     weight = model.history.next_case.known * ratio(np.ones_like(part.noise), part.noise)
     residual = (part.residual + model.payment.residual) * weight
     surprise, squares, expected = (
         panel.total(steps.by_period(own))
         for own in (residual, residual**2, np.abs(part.expected) * weight)
     )
-    recent = 2 * round(1 / panel.step_years)
-    scale = ratio(expected[:recent].sum(axis=0), expected[recent:].sum(axis=0))
-    excess = surprise[:recent].sum(axis=0) - scale * surprise[recent:].sum(axis=0)
-    chance = squares[:recent].sum(axis=0) + scale**2 * squares[recent:].sum(axis=0)
-    shift = ratio(excess, expected[:1].sum(axis=0))
-    stands_out = (np.abs(shift) > CASE_SHIFT) & (excess**2 > 9 * chance) & (scale > 0)
-    return np.asarray(panel.each(np.where(stands_out, shift, 0.0)) + nothing)
+
+    def shift_within(years: int) -> Floats:
+        recent = years * round(1 / panel.step_years)
+        scale = ratio(expected[:recent].sum(axis=0), expected[recent:].sum(axis=0))
+        excess = surprise[:recent].sum(axis=0) - scale * surprise[recent:].sum(axis=0)
+        late, early = squares[:recent].sum(axis=0), squares[recent:].sum(axis=0)
+        if years == 1:
+            # One diagonal has so few cells that a shift would swell its own yardstick, so chance is
+            # judged by the earlier ones. The second test rules out a single large claim.
+            is_no_chance = (excess**2 > 9 * scale * (1 + scale) * early) & (excess**2 > 2 * late)
+        else:
+            is_no_chance = excess**2 > 9 * (late + scale**2 * early)
+        shift = ratio(excess, expected[:1].sum(axis=0))
+        return np.where((np.abs(shift) > CASE_SHIFT) & is_no_chance & (scale > 0), shift, 0.0)
+
+    sudden, gradual = shift_within(1), shift_within(2)
+    larger = np.where(np.abs(sudden) > np.abs(gradual), sudden, gradual)
+    is_large = (np.abs(sudden) > LARGE_IN_ONE_YEAR) | (np.abs(gradual) > LARGE_IN_TWO_YEARS)
+    return CaseShift(
+        panel.each(larger) + nothing, panel.each(is_large.astype(np.float64)) + nothing > 0
+    )

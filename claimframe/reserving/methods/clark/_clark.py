@@ -17,7 +17,13 @@ from claimframe.reserving.development._developed import (
     check_triangle,
 )
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
-from claimframe.reserving.methods._priors import NEGATIVE_PRIOR, FromPrior, exposure_of, prior_table
+from claimframe.reserving.methods._priors import (
+    NEGATIVE_PRIOR,
+    FromPrior,
+    exposure_of,
+    note_exposure_to_date,
+    prior_table,
+)
 from claimframe.reserving.methods.clark._curves import CURVES, Curve
 from claimframe.reserving.methods.clark._errors import ClarkErrors
 from claimframe.reserving.methods.clark._fit import Fitted, fit_curves
@@ -102,6 +108,8 @@ def clark(
     fit = fit_curves(model.curve, triangle, value, exposure, notes)
 
     developed = _developed(model, triangle, value, fit, notes)
+    if exposure is not None:
+        note_exposure_to_date(developed)
     segment, found = developed.grid.rows[0], fit.sensitivities
     end_rest, end_gradient = model.at_end(fit.parameters)
     rest = found.rest[developed.age_starts[segment] + developed.position]

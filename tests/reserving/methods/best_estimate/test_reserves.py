@@ -293,3 +293,32 @@ def test_a_close_as_expected_has_no_experience_and_a_new_claim_has():
     # The oldest origin has passed the earlier fit's last age.
     close(moved["experience"][[1, 2, 4]], 0, atol=1e-6)
     assert 100 <= moved["experience"][3] < 105  # once paid, it develops a little further
+
+
+@quiet
+@pytest.mark.parametrize(("year", "pool"), [(1997, "line"), (1993, None)])
+def test_rounding_decides_nothing_on_a_real_book(year, pool):
+    book = cf.datasets.schedule_p().as_of(year)
+    scaled = book.with_values(paid=pl.col("paid") * 1.1, reported=pl.col("reported") * 1.1)
+    one, other = (
+        cf.best_estimate(own, "paid", reported="reported", pool=pool).total
+        for own in (book, scaled)
+    )
+    for name in ("reserve", "std_error"):
+        close(other[name] / 1.1, one[name], rtol=1e-6, atol=1e-6)
+
+
+def claims_until(valuation, **switches):
+    rows = cf.datasets.claim_history(30_000, years=8, lines=2, seed=7, **switches)
+    roles = {"claim": "claim", "date": "loss_date", "valuation": "booked", "status": "status"}
+    return cf.ClaimHistory.from_frame(
+        rows, **roles, paid="paid", case="case", by="line", as_of=valuation, cumulative=False
+    )
+
+
+@pytest.mark.parametrize("grain", ["year", "quarter"])
+def test_case_reserves_that_grew_by_a_quarter_in_the_last_year_warn(grain):
+    fitted(claims_until(2024).triangle(grain=grain), pool="line", strict=True)
+    stronger = claims_until(2024, case_adequacy={2024: 0.25}).triangle(grain=grain)
+    with pytest.warns(cf.ClaimframeWarning, match=r"large_case_shift \(2\)"):
+        fitted(stronger, pool="line")
