@@ -6,6 +6,8 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 
+ROUNDING = 1e-10  # a share of an amount that is no more than what rounding leaves
+
 
 def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
     """Return the quotient where the divisor is positive."""

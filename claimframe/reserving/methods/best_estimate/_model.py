@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from claimframe._core._arrays import Floats
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
+from claimframe.reserving.methods.best_estimate._arithmetic import ROUNDING, or_else, ratio
 from claimframe.reserving.methods.best_estimate._credibility import (
     Departure,
     departure_of,
@@ -26,7 +26,6 @@ from claimframe.reserving.methods.best_estimate._rates import Rule, Target
 from claimframe.reserving.methods.best_estimate._recency import STARTING_DECAY, decay_of
 
 OWN_DECAY = 0.8  # the weight, in a segment's departure, of a diagonal one year older
-_ROUNDING = 1e-10
 MOST_CLAIMS = 200.0  # that an origin counts for in its pool
 FIRST_CLAIM = 0.01  # of an origin: the typical claim, until the first round has measured it
 
@@ -191,7 +190,7 @@ def _part(
         movement=movement,
         departure=departure,
         multiple=multiple,
-        noise=np.where(noise > _ROUNDING * size, noise, 0.0),
+        noise=np.where(noise > ROUNDING * size, noise, 0.0),
         expected=expected,
         residual=residual,
         inverse=inverse,
@@ -209,8 +208,8 @@ def _within(
     weighted = expected * inverse
     whole, of_expected = steps.by_age(amount, amount, inverse), steps.by_age(weighted, expected)
     # Rounding must pass neither for an expected amount, nor for scatter about an exact fit.
-    is_expected = of_expected > _ROUNDING**2 * whole
+    is_expected = of_expected > ROUNDING**2 * whole
     along = ratio(steps.by_age(weighted, amount) ** 2, of_expected * is_expected)
-    has_scatter = (count > 1) & (whole - along > _ROUNDING * whole)
+    has_scatter = (count > 1) & (whole - along > ROUNDING * whole)
     squares = np.where(has_scatter, whole - along, 0.0)
     return squares.sum(axis=0), np.maximum(count - 1, 0.0).sum(axis=0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
-from claimframe.reserving.methods.best_estimate._arithmetic import nearby, ratio
+from claimframe.reserving.methods.best_estimate._arithmetic import ROUNDING, nearby, ratio
 from claimframe.reserving.methods.best_estimate._model import Model, Part
 
 SHAPE_STEPS = 10.0  # that an age is as noisy as the others counts as so many steps
@@ -110,6 +110,7 @@ def _drifts(model: Model, variance: Floats) -> tuple[Floats, Floats]:
     known, amount = model.history.payment.known, model.history.payment.amount
     surprise = steps.by_period(part.residual * known)
     expected = steps.by_period(np.abs(amount - part.residual) * known)
+    expected[expected < ROUNDING * expected.max(axis=0)] = 0.0
     chance = steps.by_period(variance[steps.age] * model.evidence.volume * known)
     by_chance = np.sqrt(
         ratio(chance.sum(axis=0), (expected**2).sum(axis=0), 1.0) * panel.step_years
