@@ -150,11 +150,11 @@ class Notes:
         warnings.warn(text, ClaimframeWarning, _caller_level())
 
 
-def warn(code: Code) -> None:
+def warn(code: Code, *, strict: bool = False) -> None:
     """Report a doubt about a result that has no table of notes."""
     notes = Notes()
     notes.add(code, 0)
-    notes.report(Segments(pl.DataFrame()), strict=False, has_table=False)
+    notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
 
 
 @dataclass(frozen=True)

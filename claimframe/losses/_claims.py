@@ -63,6 +63,11 @@ class Claims:
     # `years_listed` says at how many before the latest each claim was known.
     diagonals: int | None = None
 
+    @property
+    def stated_period(self) -> tuple[date, date] | None:
+        """The period if the user gave it, and None if it was only taken from the dates."""
+        return self.period if self.period_given else None
+
     def numbers(self, role: str, missing: float) -> Floats:
         """Return a role's numbers, with `missing` for a null or if the role is not filled."""
         if role not in self.columns:

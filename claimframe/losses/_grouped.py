@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Flags, Floats, Ints, floats
+from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of
@@ -98,13 +98,6 @@ class GroupedLosses:
             _count=floats(bands["count"]),
             threshold=threshold,
         )
-
-    @property
-    def _overlaps(self) -> Flags:
-        """Whether any two of each segment's bands overlap."""
-        is_same_segment = self._segment[1:] == self._segment[:-1]
-        overlaps = is_same_segment & (self._lower[1:] < self._upper[:-1])
-        return np.bincount(self._segment[1:][overlaps], minlength=len(self._segments)) > 0
 
     @property
     def by(self) -> list[str]:

@@ -246,10 +246,8 @@ class LossTable:
         claims = self._claims
         first, last = read_period((start, end), self.year_end)
         dates = claims.column("date", "A period")
-        if claims.period_given and claims.period is not None:
-            first, last = read_period(
-                (max(first, claims.period[0]), min(last, claims.period[1])), self.year_end
-            )
+        if stated := claims.stated_period:
+            first, last = read_period((max(first, stated[0]), min(last, stated[1])), self.year_end)
         if claims.valued is not None:
             first, last = read_period((first, min(last, claims.valued)), self.year_end)
         kept = claims.take(dates.is_between(first, last).to_numpy())

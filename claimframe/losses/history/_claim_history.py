@@ -208,9 +208,9 @@ class ClaimHistory:
         """
         record = self._record
         triangle = triangle_of(record, grain, step or grain, exposure, strict=strict)
-        if isinstance(record, History) and record.claims.period_given and record.claims.period:
+        if isinstance(record, History) and (stated := record.claims.stated_period):
             # The origins that `during` left out are not free of claims.
-            return triangle.filter(pl.col("origin").is_between(*record.claims.period))
+            return triangle.filter(pl.col("origin").is_between(*stated))
         return triangle
 
     def losses(self, value: Literal["reported", "paid"] | None = None) -> LossTable:

@@ -206,8 +206,8 @@ def during(history: History, start: When, end: When) -> History:
             f"A history is developed by whole years, and {first} to {last} cuts through one. Give "
             f"years, such as during{years}."
         )
-    if claims.period_given and claims.period is not None:
-        first, last = max(first, claims.period[0]), min(last, claims.period[1])
+    if stated := claims.stated_period:
+        first, last = max(first, stated[0]), min(last, stated[1])
     is_kept = claims.column("date", "A period").is_between(first, last).to_numpy()
     if not is_kept.any():
         raise ClaimframeError(f"The history has no claim from {years[0]} to {years[1]}.")
@@ -239,8 +239,8 @@ def observed(history: History) -> tuple[Claims, Flags]:
     rows = claims.rows.with_columns(pl.col(name).clip(upper_bound=valued))
     dates = history.claims.rows[name].clip(upper_bound=valued)
     first, last = whole_years(dates, claims.year_end)
-    if claims.period_given and claims.period is not None:
-        first, last = claims.period
+    if stated := claims.stated_period:
+        first, last = stated
         if first > valued:
             raise ClaimframeError(f"The history is valued on {valued}, before its years start.")
     period, notes = (first, min(last, valued)), history.outline.notes

@@ -84,8 +84,8 @@ def save(history: History, path: FilePath) -> None:
         "price_level": level_to_json(claims.price_level),
         "columns": rows.columns,
     }
-    if claims.period_given and claims.period is not None:
-        facts["period"] = [day.isoformat() for day in claims.period]
+    if stated := claims.stated_period:
+        facts["period"] = [day.isoformat() for day in stated]
     save_table(path, "ClaimHistory", _beside_claims(history, claim[order], rows), facts)
 
 

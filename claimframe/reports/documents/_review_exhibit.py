@@ -70,10 +70,8 @@ def side_by_side(reviews: dict[str, Review]) -> Exhibit:
         compare_reviews(reviews, measure=name, by=[]).select(pl.lit(text).alias("amount"), pl.all())
         for name, text in measures.items()
     )
-    by_origin, grain = (
-        compare_reviews(reviews, by="origin"),
-        first.triangle._contents.grid.calendar.grain,
-    )
+    by_origin = compare_reviews(reviews, by="origin")
+    grain = first.triangle._contents.grid.calendar.grain
     origins = pl.Series([period_label(month_of(day), grain) for day in by_origin["origin"]])
     tables = {"the book": book, "unpaid by origin": by_origin.with_columns(origin=origins)}
     if first.total.height > 1:

@@ -41,8 +41,8 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     own = outline.details(review.by_origin).select("place", "origin", *kept, "reason")
     basis = _basis(outline.details(review.weights), list(methods))
     origins = [_explained(own, notes, methods).with_columns(basis)]
+    comparable = _comparable_rows(review, outline) if outline.levels else pl.DataFrame()
     for by in outline.levels:
-        comparable = _comparable_rows(review, outline)
         for tables, keys in ((totals, []), (origins, ["origin"])):
             rows = outline.sums(review.total_by([*by, *keys]), by)
             rows = rows.select("place", *keys, *_AMOUNTS, why=pl.lit(_NULL_PART))

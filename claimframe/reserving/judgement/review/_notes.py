@@ -9,8 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats
-from claimframe._core._notes import Code, Notes
-from claimframe._core._segments import Segments
+from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._words import listed
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.judgement.review._decisions import named
@@ -173,13 +172,7 @@ def report_dropped(earlier: Iterable[str], basis: Basis, source: str, *, strict:
             f"{source} was made with {listed(dropped)}, and this review is not. Assumptions do not "
             "carry, so give again any that still hold."
         )
-        _report_alone(Code("assumption_dropped", message, serious=True), strict=strict)
-
-
-def _report_alone(code: Code, *, strict: bool) -> None:
-    notes = Notes()
-    notes.add(code, 0)
-    notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
+        warn(Code("assumption_dropped", message, serious=True), strict=strict)
 
 
 def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
@@ -193,7 +186,7 @@ def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
     if lapsed:
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
         message = f"{LAPSED.message} {' '.join(lapsed[:3])}{more}"
-        _report_alone(replace(LAPSED, message=message), strict=strict)
+        warn(replace(LAPSED, message=message), strict=strict)
     others = {code: rows for code, rows in flagged.items() if code != LAPSED}
     notes_of(state, others).report(state.basis.grid.segments, strict=strict)
 

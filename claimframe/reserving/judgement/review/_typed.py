@@ -92,9 +92,8 @@ def read_workbook(path: FilePath) -> tuple[Selections, list[str]]:
         check_format(record["format"], what)
         earlier: Selections = _decoded(record["selections"])
         typed = [*_typed_factors(factors, record), *_typed_selections(chosen, record)]
-    return Selections((*earlier._decisions, *typed), earlier._methods), record.get(
-        "assumptions", []
-    )
+    selections = Selections((*earlier._decisions, *typed), earlier._methods)
+    return selections, record.get("assumptions", [])
 
 
 def _rows(sheet: Sheet, needed: list[str], count: int) -> Iterator[tuple[int, _Row]]:
