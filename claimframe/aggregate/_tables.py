@@ -49,8 +49,9 @@ def compound_by(
     Args:
         losses: The claims, with dates.
         quantiles: The levels.
-        frequency: A family to fit to each segment's yearly counts, a fit, or one law for all.
-        severity: The same for sizes. By default, each segment's empirical law.
+        frequency: A family to fit to each segment's yearly counts, a fit, a frame of yearly counts
+            with the keys, or one law for all.
+        severity: A family, a fit or a law for the sizes. By default, each segment's empirical law.
         strict: Raise where there would be a warning.
         options: Those of `compound`.
 

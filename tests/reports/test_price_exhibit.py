@@ -1,6 +1,12 @@
+import re
+
 import openpyxl
+import polars as pl
+import pytest
+from scipy import stats
 
 import claimframe as cf
+from claimframe.reports.documents._exhibits import exhibit_of
 from tests.building import close, quiet
 from tests.losses.history.building import history
 from tests.pricing.building import PREMIUM, XL, YEARS
@@ -95,3 +101,21 @@ def test_the_page_leads_with_the_selected_price(show):
     assert "4% a year, to 2025-07-01" in assumptions and "full index clause" in assumptions
     assert not PYTHON.search(" ".join(page.locator("section").all_inner_texts()))
     check_it_fits(page)
+
+
+@pytest.mark.parametrize(
+    "laws",
+    [
+        lambda size: (stats.poisson(size), cf.Exponential(mean=20)),
+        lambda size: (cf.Poisson(mean=2), stats.lognorm(1, scale=size)),
+        lambda size: (cf.Poisson(mean=2), stats.invgauss(1, scale=size)),
+        lambda size: (pl.LazyFrame({"count": [1, size]}), cf.Exponential(mean=20)),
+        lambda size: ({"count": [1, size]}, cf.Exponential(mean=20)),
+    ],
+)
+def test_laws_in_any_form_are_stated_and_fingerprinted_by_what_they_hold(laws):
+    prices = [cf.model_price(*laws(size), XL(limit=50, retention=10)) for size in (5, 5, 6)]
+    first, same, other = map(exhibit_of, prices)
+    assert first.fingerprint == same.fingerprint != other.fingerprint
+    assert first.assumptions == same.assumptions
+    assert not re.search("0x|plan|layer 1", " ".join(first.assumptions.values()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +18,12 @@ from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
 from claimframe.distributions.base._count_defaults import MAX_TABLE
 from claimframe.distributions.base._count_law import CountLaw, Counts, as_count_law
 from claimframe.distributions.base._law import Law
+from claimframe.distributions.fitting._count_samples import check_counts
 from claimframe.distributions.fitting._fit_frequency import fit_frequency
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.distributions.frequency._ab0 import Poisson
 from claimframe.distributions.severity._empirical import Empirical
-from claimframe.io._table import open_table
+from claimframe.io._table import Table, open_table
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.losses._claims import Claims
 
@@ -44,6 +46,13 @@ PER_UNIT = Code(
     "frequency_per_unit",
     "The frequency was fitted per unit of exposure, so the result is for one unit. Pass "
     "fit.for_exposure(...), with the exposure of the period.",
+    serious=True,
+)
+
+UNEVEN_PERIODS = Code(
+    "uneven_periods",
+    "The counts of several segments are added up by period, and they do not all cover the same "
+    "periods, so the total is too low. Keep the periods that all cover, or fit each segment.",
     serious=True,
 )
 
@@ -83,8 +92,11 @@ def severity_of(severity: Any) -> Law:
     return as_law(severity)
 
 
-def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
-    """Observed counts give a Poisson fit, and a table of probabilities is taken as it is."""
+def frequency_of(frequency: Any, by: Sequence[str] = ()) -> CountLaw | Fit[CountLaw]:
+    """Observed counts give a Poisson fit, and a table of probabilities is taken as it is.
+
+    A table of observed counts is split by those of the keys `by` that it has.
+    """
     if isinstance(frequency, CountLaw | Fit):
         return frequency
     if isinstance(frequency, LossTable):
@@ -101,11 +113,28 @@ def frequency_of(frequency: Any) -> CountLaw | Fit[CountLaw]:
     if "probability" in names:
         counts = floats(table.amounts(rows, table.column("count", "count")))
         return _listed_counts(counts, floats(table.amounts(rows, names["probability"])))
-    if {"period", "count", "observed"} <= set(rows.columns) and not table.untyped:
-        # From LossTable.counts: segments are added up, as their claims are pooled.
-        rows = rows.group_by("period").agg(pl.col("count").sum(), pl.col("observed").first())
-        return fit_frequency(rows, Poisson)
-    return fit_frequency(frequency, Poisson, exposure=names.get("exposure"))
+    keys = [key for key in by if table.find(key)]
+    if all(map(table.find, ("period", "count", "observed"))):  # from LossTable.counts
+        return fit_frequency(_pooled_counts(table, keys), Poisson, by=keys)
+    return fit_frequency(frequency, Poisson, exposure=names.get("exposure"), by=keys)
+
+
+def _pooled_counts(table: Table, keys: list[str]) -> pl.DataFrame:
+    """Add up each period's counts over any other keys, as the claims behind them are pooled."""
+    roles = {"by": keys, "period": "period", "count": "count", "exposure": "observed"}
+    table, rows = table.select(roles).loaded()
+    check_counts(table, "count", "observed", None)
+    rows = table.keys(rows, [*keys, "period"]).with_columns(
+        count=table.amounts(rows, "count"), observed=table.amounts(rows, "observed")
+    )
+    pooled = rows.group_by(*keys, "period").agg(
+        pl.col("count").sum(), pl.col("observed").max(), _covered=pl.col("observed").sum()
+    )
+    segments = (pl.col("_covered") / pl.col("observed")).round(6)
+    is_uneven = segments.n_unique() > 1
+    if pooled.select((is_uneven.over(keys) if keys else is_uneven).any()).item():
+        table.log.add(UNEVEN_PERIODS)
+    return pooled.drop("_covered")
 
 
 def _listed_counts(counts: Floats, probabilities: Floats) -> Counts:

@@ -15,6 +15,7 @@ from claimframe.aggregate.model._inputs import (
     HasOwnLaws,
     Reconciled,
     check_severity_given,
+    frequency_of,
     reconcile,
 )
 from claimframe.aggregate.model._price_levels import claims_by_segment, counted_claims
@@ -47,9 +48,13 @@ def segment_laws(
             yield Reconciled(*frequency._pair(number), threshold=0.0)
         return
     frequency, severity = _fitted(frequency, severity, losses)
+    on_reading = Notes()
+    with gathering(on_reading, 0):
+        frequency = frequency_of(frequency, segments.by)
     counts_of = _picker(frequency, segments, "The frequency")
     sizes_of = _picker(severity, segments, "The severity")
     for number in range(len(segments)):
+        notes.adopt(on_reading, 0, number)
         found = None
         try:
             with gathering(notes, number):

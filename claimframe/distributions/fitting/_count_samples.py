@@ -64,7 +64,7 @@ def _of_table(
         exposure = "observed"  # the table came from LossTable.counts
     roles = {"by": keys, "count": count, "exposure": exposure, "weight": weight}
     table, rows = table.select(roles).loaded()
-    _check_rows(table, count, exposure, weight)
+    check_counts(table, count, exposure, weight)
 
     def numbers(name: str | None) -> Floats:
         return np.ones(rows.height) if name is None else floats(table.amounts(rows, name))
@@ -84,7 +84,7 @@ def _of_table(
     )
 
 
-def _check_rows(table: Table, count: str, exposure: str | None, weight: str | None) -> None:
+def check_counts(table: Table, count: str, exposure: str | None, weight: str | None) -> None:
     number = table.number(count).fill_nan(None)
     faulty = ((number < 0) | (number != number.round())).fill_null(True)
     table.refuse(faulty, f"{count!r} is not a whole number of at least 0", "Use 0 for no claims.")

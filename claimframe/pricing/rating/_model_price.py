@@ -18,9 +18,15 @@ from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS
-from claimframe.aggregate.model._inputs import Reconciled, check_severity_given, severity_of
+from claimframe.aggregate.model._inputs import (
+    Reconciled,
+    check_severity_given,
+    frequency_of,
+    severity_of,
+)
 from claimframe.aggregate.model._segment_laws import _picker, segment_laws, segments_in
 from claimframe.distributions import Fit, Poisson, fit_frequency
+from claimframe.distributions.base._as_law import without_scipy
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
@@ -93,9 +99,10 @@ def model_price(
     layer, and the `layer_loss` before yearly terms. With yearly terms, `std` needs a risk load.
 
     Args:
-        frequency: As in `compound`, or a fit with segments. For a per-event layer it counts events.
-            Or an `EventTable`, each of whose segments is priced apart. Simulated years add the
-            expected loss's `std_error` to `total`.
+        frequency: As in `compound`, or a fit with segments. A table of yearly counts is split by
+            the severity's keys. For a per-event layer it counts events. Or an `EventTable`, each
+            of whose segments is priced apart. Simulated years add the expected loss's `std_error`
+            to `total`.
         severity: The same, or none for an `EventTable`. Two fits are reconciled at their
             threshold.
         layer: An `ExcessOfLoss` or a `StopLoss`, or a list of them, which may overlap.
@@ -133,9 +140,11 @@ def model_price(
         own._refuse(["pro_rata_time"], "simulated years", "Their days only order the events.")
     if claims_expenses is not None:
         check_number("claims_expenses", claims_expenses, at_least=0, at_most=5)
+    segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
+    if not isinstance(frequency, LossTable | EventTable):
+        frequency = frequency_of(frequency, segments.by)
     if confidence is not None:
         _check_confidence(confidence, frequency, severity)
-    segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
     subject = per_segment(subject_premium, "subject_premium", segments, is_money=True)
     risks = None if profile is None else _read_profile(profile, segments, layers)
 
@@ -179,7 +188,7 @@ def model_price(
     )
     assumptions = {
         "frequency": frequency,
-        "severity": severity,
+        "severity": without_scipy(severity),
         "profile": None if risks is None else risks.rows,
         "claims_expenses": [own.uplift - 1 for own in models.values() if own.uplift > 1] or None,
         "payments": payments,
