@@ -102,6 +102,11 @@ def checked_periods(return_periods: ArrayLike) -> Floats:
     return periods
 
 
+def years_show(years: int, level: float) -> bool:
+    """Whether so many simulated years reach the return period of a level such as 0.995."""
+    return years * (1 - level) >= 1 - 1e-9
+
+
 def exceedance_table(
     segments: Segments, curves: Iterable[Curves], periods: Floats, *, strict: bool
 ) -> pl.DataFrame:

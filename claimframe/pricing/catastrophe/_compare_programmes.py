@@ -14,7 +14,7 @@ from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
-from claimframe.aggregate.events._curves import BEYOND_YEARS, checked_periods
+from claimframe.aggregate.events._curves import BEYOND_YEARS, checked_periods, years_show
 from claimframe.aggregate.events._simulated import check_size
 from claimframe.aggregate.model._inputs import reconcile
 from claimframe.aggregate.model._sampled import Sampled
@@ -205,7 +205,7 @@ def _figures(
     cost = account.premium - account.recovery
     net = Sampled(gross + cost)
     years = len(gross)
-    can_show = years * (1 - confidence) >= 1 - 1e-9
+    can_show = years_show(years, confidence)
     figures = {
         "expected_premium": account.premium.mean(),
         "expected_recovery": account.recovery.mean(),

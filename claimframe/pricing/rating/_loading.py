@@ -9,6 +9,7 @@ import numpy as np
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._value import Value
+from claimframe.aggregate.events._curves import years_show
 from claimframe.distributions import Law
 
 _USUAL_CONFIDENCE = 0.995
@@ -87,7 +88,7 @@ class Loading(Value):
 
     def _lies_beyond(self, years: int) -> bool:
         """Whether its capital is at a longer return period than so many years can show."""
-        return bool(self.cost_of_capital) and years * (1 - self.confidence) < 1 - 1e-9
+        return bool(self.cost_of_capital) and not years_show(years, self.confidence)
 
     def _capital(self, loss: Law) -> float:
         """The capital for a year's loss. It is never negative, so that it is never a discount."""

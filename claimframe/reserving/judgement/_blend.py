@@ -151,8 +151,9 @@ def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: 
                 to_come = layout.of(own, part.ultimate)
                 is_usable = layout.all_in_row(np.isfinite(to_come))
                 is_usable &= np.isclose(own.developed.latest, basis.latest, rtol=1e-9, atol=0)
-                timed.append((own, np.where(is_usable, blend.weights[name], 0.0)))
-                share = timed[-1][1][layout.row]
+                weight = np.where(is_usable, blend.weights[name], 0.0)
+                timed.append((own, weight))
+                share = weight[layout.row]
                 amounts += np.where(share > 0, to_come, 0.0) * share
 
     reserve = blend.ultimate - basis.latest
