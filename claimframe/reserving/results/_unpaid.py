@@ -30,17 +30,17 @@ _CLOSE_BEHIND = 0.8
 
 def warn_unless_paid(developed: Developed) -> None:
     """Warn before a reserve of reported amounts is discounted."""
-    if _is_reported(developed):
+    if is_reported(developed):
         warn(NOT_PAID)
 
 
 def note_unless_paid(developed: Developed) -> None:
     """Warn if a method that is meant for payments was given reported amounts."""
-    if _is_reported(developed):
+    if is_reported(developed):
         developed.notes.add(NEEDS_PAID, np.arange(len(developed.horizon)))
 
 
-def _is_reported(developed: Developed) -> bool:
+def is_reported(developed: Developed) -> bool:
     """Whether the value's name, or another value of the triangle, shows it to be reported."""
     if _PAID_NAME.search(developed.value):
         return False

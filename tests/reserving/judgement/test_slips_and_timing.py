@@ -53,6 +53,49 @@ def test_a_carried_tail_warns_until_it_is_selected_again():
     cf.review(settling(), previous=factor, strict=True)
 
 
+@quiet
+def test_an_old_factor_is_noted_until_it_is_itself_replaced():
+    review = cf.review(settling(2023)).develop("paid", {12: 1.7, "tail": 1.4}, reason="Old")
+    later = cf.review(settling(), previous=review).develop("paid", {"tail": 1.3}, reason="New")
+    assert "carried_factors" in later.notes["code"]
+    assert later.factor_choices["reason"][:6].to_list() == ["Old", None, None, None, None, "New"]
+    for choice in ({12: 1.8}, cf.Development(last=3)):
+        replaced = later.develop("paid", choice, reason="Newer")
+        assert not {"carried_factors", "carried_tail"} & set(replaced.notes["code"])
+        assert replaced.log["note"][0] == "Later decisions have replaced it."
+    assert "replaced" not in later.log["note"][0]
+
+
+def test_a_mistyped_factor():
+    review = cf.review(settling()).select(weights={"paid_chain_ladder": 1}, reason="Why")
+    with pytest.warns(cf.ClaimframeWarning, match=r"override_out_of_scale \(1\)"):
+        review.develop("paid", {12: 180}, reason="For 1.80")
+
+
+def test_reported_amounts_that_are_taken_as_paid():
+    incurred = cf.Triangle.from_frame(
+        settling().to_frame(), origin="origin", age="age", values="reported", cumulative=True
+    )
+    with pytest.warns(cf.ClaimframeWarning, match="not_paid.*leaves out the case reserves"):
+        cf.review(incurred)
+    cf.review(settling(), reported=None, strict=True)
+
+
+@quiet
+def test_closes_within_the_year_say_what_is_rough():
+    quarters = cf.datasets.annual_by_quarter()
+
+    def second_quarter(step):
+        first, second = (quarters.as_of(at).regrain(step=step) for at in ("2005Q1", "2005Q2"))
+        return cf.review(second, previous=cf.review(first))
+
+    yearly, quarterly = second_quarter("year"), second_quarter("quarter")
+    assert yearly.movement["note"].count() == 1 and "rough" in yearly.movement["note"][-1]
+    assert quarterly.movement["note"].count() == 0
+    is_running = quarterly.by_origin["note"].str.contains("has not ended").fill_null(False)
+    assert quarterly.by_origin.filter(is_running)["origin"].dt.year().to_list() == [2005]
+
+
 @pytest.mark.parametrize("ultimate", [1_000_000, 1.0])
 def test_an_ultimate_in_another_unit(ultimate):
     with pytest.warns(cf.ClaimframeWarning, match="override_out_of_scale"):

@@ -120,7 +120,7 @@ class _Book:
             actual, expected, month = _last_diagonal(self.basis, role)
         else:
             actual, expected = np.full((2, len(self.paid)), np.nan)
-            stays = opening.stays
+            stays = opening.stays & ~opening.is_rough
             rows, month = opening.places[stays], opening.month
             if f"_actual_{role}" in opening.rows.columns:
                 actual[rows] = opening.column(f"actual_{role}")[stays]

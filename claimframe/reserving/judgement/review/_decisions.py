@@ -89,13 +89,13 @@ class Factors(Decision):
         return not isinstance(development, Development) or development.selected is not None
 
     @property
-    def fixed_tail(self) -> float | None:
-        """The factor that it gives from the last age on, or None if it leaves the tail alone."""
+    def fixed_tail(self) -> float:
+        """The number that it gives as the factor from the last age on, or else 1."""
         if self.development is None:
-            return dict(self.typed).get(TAIL)
+            return dict(self.typed).get(TAIL, 1.0)
         if isinstance(self.development, Pattern) or self.development._tail.curve:
             return 1.0
-        return self.development._tail.factor
+        return self.development._tail.factor or 1.0
 
     def choice(self) -> dict[str, object]:
         if self.development is None:

@@ -100,14 +100,12 @@ def _earlier(
 
 def _deciders(state: State, role: str, segment: Ints, position: Ints, is_tail: Flags) -> Ints:
     """Return the place in the log of the decision behind each factor, or -1."""
-    grid, places = state.basis.grid, np.full(len(segment), -1)
-    for entry, decision in state.developments(role):
-        covered = np.isin(segment, grid.rows[0][entry.rows])
-        if decision.development is None:
-            typed = dict(decision.typed)
-            ages = [age for age in typed if age != TAIL]
-            covered &= np.where(is_tail, TAIL in typed, np.isin(grid.calendar.age(position), ages))
-        places[covered] = state.entries.index(entry)
+    grid, in_force = state.basis.grid, state.factors_in_force(role)
+    row = grid.row_starts[segment]
+    places = in_force.pop(None)[row]
+    for age, own in in_force.items():
+        is_at_age = is_tail if age == TAIL else ~is_tail & (grid.calendar.age(position) == age)
+        places = np.where(is_at_age & (own[row] >= 0), own[row], places)
     return places
 
 

@@ -156,6 +156,11 @@ class Recipe:
         return hash(self.stored().get("function"))
 
 
+def has_ended(grid: Grid) -> Flags:
+    """Flag the rows whose origin period is over."""
+    return grid.rows[1] + grid.calendar.grain - 1 <= grid.calendar.as_of
+
+
 def standard_recipes(basis: Basis) -> dict[str, Recipe]:
     """Return the methods that the data allows. Only the best estimate borrows from the pool."""
     options = {name: getattr(basis, name) for name in ("reported", "pool", "tail", "loss_ratio")}

@@ -13,7 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.reserving.analysis._movement import both_grids, later_rows, outturn_of
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import weighted
-from claimframe.reserving.judgement.review._methods import Basis
+from claimframe.reserving.judgement.review._methods import Basis, has_ended
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
@@ -40,6 +40,8 @@ _NOTES = {
     "gone": "It has left the triangle.",
     "came": "It has joined the triangle with its history.",
     "restated": "Its history was restated.",
+    "between": "The last review had no age for this date, so for the origin that had not ended "
+    "the split between experience and assumptions is rough. Use a quarterly step.",
     "unknown": "An amount or an ultimate is missing.",
 }
 
@@ -69,7 +71,17 @@ class Opening:
     @cached_property
     def stays(self) -> Flags:
         """Flag the rows that are in both reviews."""
-        return self.rows["_kind"].is_in(["plain", "restated"]).to_numpy()
+        return self.rows["_kind"].is_in(["plain", "restated", "between"]).to_numpy()
+
+    @cached_property
+    def is_rough(self) -> Flags:
+        """Flag the rows whose expected movement is interpolated within their first period."""
+        return (self.rows["_kind"] == "between").to_numpy()
+
+    @property
+    def caveats(self) -> list[str]:
+        """What every display of the movement must say beside it."""
+        return [str(_NOTES["between"])] if self.is_rough.any() else []
 
     @property
     def rolled(self) -> Floats:
@@ -128,8 +140,10 @@ def opening_of(earlier: State, booked: Estimate, later: Basis) -> Opening:
     numbers["paid_before"][len(rows) :] = _paid_until(later, fresh, before.calendar.as_of)
     is_new = after.rows[1][fresh] > before.calendar.as_of
     is_new &= before.segments.find_segments(after.segments)[after.rows[0][fresh]] >= 0
+    is_off_step = (after.calendar.as_of - before.calendar.as_of) % before.calendar.step != 0
+    causes = [rows < 0, was_restated, is_off_step & ~has_ended(before)]
     kinds = np.append(
-        np.where(rows < 0, "gone", np.where(was_restated, "restated", "plain")),
+        np.select(causes, ["gone", "restated", "between"], "plain"),
         np.where(is_new, "new", "came"),
     )
     columns = [pl.Series("_row", np.append(rows, fresh)[order]), pl.Series("_kind", kinds[order])]
@@ -172,8 +186,7 @@ def _restated(earlier: Basis, later: Triangle, rows: Ints) -> tuple[Triangle, Fl
             changed[row[differs]] = True
     exposure = ours.exposure
     if exposure is not None and theirs.exposure is not None:
-        had_ended = grid.rows[1] + grid.calendar.grain - 1 <= grid.calendar.as_of
-        differs = (rows >= 0) & had_ended & _differs(theirs.exposure[rows], exposure)
+        differs = (rows >= 0) & has_ended(grid) & _differs(theirs.exposure[rows], exposure)
         exposure = np.where(differs, theirs.exposure[rows], exposure)
         changed |= differs
     return Triangle(replace(ours, values=values, exposure=exposure)), changed

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, sums_by
 from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._words import listed
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.judgement.review._decisions import named
+from claimframe.reserving.judgement.review._decisions import TAIL, named
 from claimframe.reserving.judgement.review._methods import BEST, Basis
 from claimframe.reserving.judgement.review._state import Entry, State
+from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._grid import triangle_notes
 
@@ -45,7 +46,14 @@ CARRIED_TAIL = Code(
 )
 FAR_OVERRIDE = Code(
     "override_out_of_scale",
-    "The selected ultimate differs from the best estimate by a factor of over 10. Check its unit.",
+    "The selected ultimate differs from the best estimate by a factor of over 10. Check its unit, "
+    "or the factors behind it.",
+    serious=True,
+)
+NOT_PAID = Code(
+    "not_paid",
+    "The amounts that the review takes as paid seem to be reported ones, so its unpaid amount "
+    "leaves out the case reserves. Name the paid amounts in paid=.",
     serious=True,
 )
 BELOW_REPORTED = Code(
@@ -57,6 +65,7 @@ NO_CAPE_COD = Code(
 )
 
 _FAR = 10.0
+_NOTICEABLE = 0.1  # of a segment's ultimate
 _CLEARLY = 0.01
 
 Flagged = dict[Code, Flags]  # by row
@@ -85,13 +94,23 @@ def flagged_rows(state: State) -> Flagged:
     for role in state.basis.values:
         flag(CARRIED_FACTORS, _carried_factors(state, role))
         flag(CARRIED_TAIL, _carried_tail(state, role))
-    best, given = state.ultimate_of(BEST), state.override
-    flag(FAR_OVERRIDE, (best > 0) & (given > 0) & ((given > _FAR * best) | (_FAR * given < best)))
-    if "reported" in state.basis.values:
-        floor = np.fmin(state.basis.latest["reported"], best)
+    flag(FAR_OVERRIDE, _out_of_scale(state))
+    if "reported" not in state.basis.values:
+        flag(NOT_PAID, np.full(count, is_reported(state.fit(BEST)._estimate.developed)))
+    else:
+        floor = np.fmin(state.basis.latest["reported"], state.ultimate_of(BEST))
         is_below = state.ultimate < floor - _CLEARLY * np.abs(floor)
         flag(BELOW_REPORTED, is_below & (floor > state.basis.latest["paid"]))
     return {code: rows for code, rows in found.items() if rows.any()}
+
+
+def _out_of_scale(state: State) -> Flags:
+    """Methods differ widely on tiny origins, so theirs must also matter to the segment."""
+    grid, best, given = state.basis.grid, state.ultimate_of(BEST), state.override
+    size = sums_by(grid.rows[0], np.abs(np.nan_to_num(best)))[grid.rows[0]]
+    is_far = (given > 0) & ((given > _FAR * best) | (_FAR * given < best))
+    is_far |= state.ultimate > np.maximum(_FAR * best, _NOTICEABLE * size)
+    return np.asarray(is_far & (best > 0))
 
 
 def serious_rows(developed: Developed) -> list[tuple[Code, Flags]]:
@@ -126,18 +145,23 @@ def _subject(entry: Entry) -> object:
 
 
 def _carried_factors(state: State, role: str) -> Flags:
-    rows = np.zeros(len(state.override), dtype=bool)
-    for entry, decision in state.developments(role):
-        rows[entry.rows] = entry.status == "carried" and decision.has_numbers
-    return rows
+    carried = [
+        state.entries.index(entry)
+        for entry, decision in state.developments(role)
+        if entry.status == "carried" and decision.has_numbers
+    ]
+    return np.asarray(np.isin(list(state.factors_in_force(role).values()), carried).any(axis=0))
 
 
 def _carried_tail(state: State, role: str) -> Flags:
     """Data that is cut off at a fixed age cannot have gained one."""
-    grid, rows = state.basis.grid, np.zeros(len(state.override), dtype=bool)
-    for entry, decision in state.developments(role):
-        if decision.fixed_tail is not None:
-            rows[entry.rows] = entry.status == "carried" and decision.fixed_tail != 1
+    grid, in_force = state.basis.grid, state.factors_in_force(role)
+    carried = [
+        state.entries.index(entry)
+        for entry, decision in state.developments(role)
+        if entry.status == "carried" and decision.fixed_tail != 1
+    ]
+    rows = np.isin(np.maximum(in_force[None], in_force.get(TAIL, -1)), carried)
     is_cut_off = grid.calendar.diagonal(grid.first) >= grid.ages
     return np.asarray(rows & ~is_cut_off[grid.rows[0]])
 

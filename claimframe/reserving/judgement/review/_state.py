@@ -119,6 +119,21 @@ class State:
             and self.basis.role_of(entry.decision.value) == role
         ]
 
+    def factors_in_force(self, role: str) -> dict[int | str | None, Ints]:
+        """Return, by row, the place in `entries` of each decision that still holds, or -1.
+
+        The keys are the ages of typed factors, and None for the development that they lie over.
+        """
+        places: dict[int | str | None, Ints] = {None: np.full(len(self.override), -1)}
+        for entry, decision in self.developments(role):
+            if decision.development is not None:
+                for own in places.values():
+                    own[entry.rows] = -1
+            for age in [age for age, _ in decision.typed] or [None]:
+                own = places.setdefault(age, np.full(len(self.override), -1))
+                own[entry.rows] = self.entries.index(entry)
+        return places
+
     @cached_property
     def blend(self) -> Blend:
         """The weights at work. Where a method is null, the best estimate takes its weight."""

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, nullable, sums_by
+from claimframe.reserving.judgement.review._methods import has_ended
 from claimframe.reserving.judgement.review._notes import NEGATIVE_UNPAID, is_negative
 from claimframe.reserving.judgement.review._scope import absent_origins
 from claimframe.reserving.judgement.review._state import State
@@ -22,6 +23,8 @@ _LOG = {
     "effect": pl.Float64,
     "note": pl.String,
 }
+_REPLACED = "Later decisions have replaced it."
+_RUNNING = "The origin has not ended, so its ultimate includes claims that have yet to happen."
 
 
 def amounts(state: State) -> dict[str, Floats]:
@@ -50,8 +53,11 @@ def reasons(state: State, decided_by: Ints) -> pl.Series:
 
 
 def by_origin(state: State, note: pl.Series) -> pl.DataFrame:
+    grid = state.basis.grid
+    noted = pl.concat_str(note, pl.lit(_RUNNING), separator=" ", ignore_nulls=True)
+    note = pl.select(note=pl.when(pl.Series(has_ended(grid))).then(note).otherwise(noted))["note"]
     columns = [*_columns(amounts(state)), reasons(state, state.decided_by), note]
-    return state.basis.grid.label_rows(slice(None), columns)
+    return grid.label_rows(slice(None), columns)
 
 
 def total(state: State) -> pl.DataFrame:
@@ -87,6 +93,7 @@ def weights(state: State) -> pl.DataFrame:
 
 
 def log(state: State) -> pl.DataFrame:
+    in_force = {role: state.factors_in_force(role) for role in state.basis.values}
     rows = [
         (
             number,
@@ -98,23 +105,27 @@ def log(state: State) -> pl.DataFrame:
             entry.decision.reason,
             entry.status,
             entry.effect,
-            entry.note or _remark(state, number - 1),
+            entry.note or _remark(state, number - 1, in_force),
         )
         for number, entry in enumerate(state.entries, 1)
     ]
     return pl.DataFrame(rows, schema=_LOG, orient="row")
 
 
-def _remark(state: State, place: int) -> str | None:
+def _remark(
+    state: State, place: int, in_force: Mapping[str, Mapping[int | str | None, Ints]]
+) -> str | None:
     """Say why all or part of a decision plays no part in the ultimates as they now stand."""
     entry = state.entries[place]
     if entry.decision.kind != "factors":
         is_replaced = not (state.decided_by[entry.rows] == place).any()
         if is_replaced:
-            return "Later decisions have replaced it."
+            return _REPLACED
         absent = absent_origins(entry.decision.scope, state.basis.grid, entry.rows)
         return f"Its segments lack {', '.join(map(str, absent))}." if absent else None
     role = state.basis.role_of(str(entry.decision.choice()["value"]))
+    if not any((own == place).any() for own in in_force[role].values()):
+        return _REPLACED
     for name, share in state.blend.weights.items():
         if state.recipes[name].follows(state.basis) == role and share[entry.rows].any():
             return None
