@@ -140,6 +140,17 @@ def test_a_click_keeps_the_other_assumptions_and_a_second_takes_it_back(named):
     assert widget.review is start
 
 
+@pytest.mark.parametrize("choice", [{"tail": 1.05}, cf.Development(tail=1.05)])
+def test_a_click_does_not_pass_off_an_old_tail_as_new(choice):
+    raa = cf.datasets.raa()
+    earlier = cf.review(raa.as_of(1989)).develop("amount", choice, reason="Old")
+    widget = cf.widget(cf.review(raa, previous=earlier))
+    for origin in ("1982", "1983"):
+        assert ask(widget, "ratio", value="amount", origin=origin, age=12) == ""
+        assert "carried_tail" in widget.review.notes["code"]
+        assert widget.review.factor_choices.select("selected", "reason").row(-1) == (1.05, "Old")
+
+
 def test_in_a_pool_a_click_leaves_out_only_the_segments_own_ratio(named):
     widget = cf.widget(cf.review(named, development=cf.Development(pool=[])), segment="$x$")
     ask(widget, "ratio", value="amount", origin="2008", age=12)

@@ -15,6 +15,7 @@ from claimframe._core._notes import quietly
 from claimframe._core._words import words
 from claimframe.reports.pages._outline import Outline
 from claimframe.reserving import Development, Review, chain_ladder
+from claimframe.reserving.judgement.review._decisions import TAIL, Factors, factors_decision
 
 Where = Mapping[str, Any] | None
 
@@ -92,10 +93,9 @@ def _ratio(review: Review, outline: Outline, value: str, origin: str, age: int) 
     typed = _typed_factors(review, outline, value)
 
     def make(before: Review, *, reason: str) -> Review:
-        after = before.develop(value, amended, where=where, reason=reason)
-        for factors, own_reason in typed:  # which the new assumptions would have replaced
-            after = after.develop(value, factors, where=where, reason=own_reason)
-        return after
+        made = factors_decision(value, amended, **before._about(reason, where))
+        # It would replace the typed factors. They keep their dates, so that old ones still show.
+        return before._decided([made, *(replace(own, scope=made.scope) for own in typed)])
 
     verb = "Left out" if why is None else "Took back in"
     return Step(f"{verb} the {words(value)} ratio of {origin} from {age} months", make)
@@ -119,15 +119,20 @@ def _toggled(
     return pl.DataFrame(rows, schema=cells.schema, orient="row")
 
 
-def _typed_factors(
-    review: Review, outline: Outline, value: str
-) -> list[tuple[dict[int | str, float], str]]:
-    """Return the factors that were typed over the segment's assumptions, with their reasons."""
+def _typed_factors(review: Review, outline: Outline, value: str) -> list[Factors]:
+    """Return what is in force of the factors that were typed, and of a tail that has carried."""
     state, typed = review._state, []
-    row = state.basis.grid.row_starts[outline.is_detailed.argmax()]
-    for entry, decision in state.developments(state.basis.role_of(value)):
-        if row in entry.rows and decision.development is None:
-            typed.append((dict(decision.typed), decision.reason))
-        elif row in entry.rows:
-            typed.clear()
+    role, row = (
+        state.basis.role_of(value),
+        state.basis.grid.row_starts[outline.is_detailed.argmax()],
+    )
+    in_force = {age: own[row] for age, own in state.factors_in_force(role).items()}
+    for entry, decision in state.developments(role):
+        place = state.entries.index(entry)
+        factors = tuple(pair for pair in decision.typed if in_force[pair[0]] == place)
+        has_tail = max(in_force[None], in_force.get(TAIL, -1)) == place and decision.fixed_tail != 1
+        if has_tail and decision.development is not None and entry.status == "carried":
+            factors = ((TAIL, decision.fixed_tail),)
+        if factors:
+            typed.append(replace(decision, development=None, typed=factors))
     return typed
