@@ -80,10 +80,11 @@ def review(
     claimframe review book.parquet --origin accident_year --valuation calendar_year \\
         --paid paid --reported reported --exposure premium --by line --cumulative \\
         --selections selections.toml --previous 2023.review --save 2024.review --out 2024.xlsx
+    claimframe review 2024.review --out 2024.html
     ```
 
     Args:
-        data: A wide sheet, a long table, a claim history or a saved triangle.
+        data: A wide sheet, a long table, a claim history, a saved triangle or a saved review.
         table: The table to write: by default by_origin, or what --quantiles, --confidence or
             --discount ask for. Without --out it is printed as CSV.
     """
@@ -98,13 +99,47 @@ def review(
     output.check([*inputs, close.selections])
     _check_targets(close, output, inputs)
     name = ranges.table_for(table)
-    if name == "movement" and close.previous is None:
+    is_saved = data is not None and Path(data).suffix.lower() == ".review"
+    asked = (shape, replace(close, save=None, save_selections=None), factors)
+    if is_saved and asked != (Shape(), Close(), Factors()):
+        raise ClaimframeError(
+            "A saved review opens as it was booked, so it takes no flags for the data, the factors "
+            "or the decisions. To start the next review from it, name it in --previous."
+        )
+    if name == "movement" and close.previous is None and not is_saved:
         raise ClaimframeError("--table movement needs --previous, the saved review before.")
 
-    built = close.shape_of(shape).build(data, reading, strict=output.strict)
+    if is_saved:
+        result = Review.load(str(data))
+    else:
+        result = _reviewed(data, shape, close, factors, reading, strict=output.strict)
+    is_of_reserve = name in _OF_THE_RESERVE
+    chosen = ranges.table(result.reserve, name, reading) if is_of_reserve else getattr(result, name)
+    if close.save is not None:
+        result.save(close.save)
+    if close.save_selections is not None:
+        save(result.selections, close.save_selections)
+    shown = _summary(result)
+    if is_of_reserve and table is None:
+        shown += f"\n\n{table_text(chosen, len(result.triangle.by), 20)}"
+    output.deliver(
+        shown, lambda: chosen, asked=table is not None, result=None if is_of_reserve else result
+    )
+
+
+def _reviewed(
+    data: str | None,
+    shape: Shape,
+    close: Close,
+    factors: Factors,
+    reading: Reading,
+    *,
+    strict: bool,
+) -> Review:
+    built = close.shape_of(shape).build(data, reading, strict=strict)
     paid, reported = close.values_of(built, shape.values or [])
     development = replace(factors, pool=None).assumptions(reading)
-    result = reserving.review(
+    return reserving.review(
         built,
         paid,
         reported=reported,
@@ -114,19 +149,7 @@ def review(
         development=development,
         selections=close.selections,
         previous=close.previous,
-        strict=output.strict,
-    )
-    is_of_reserve = name in _OF_THE_RESERVE
-    chosen = ranges.table(result.reserve, name, reading) if is_of_reserve else getattr(result, name)
-    if close.save is not None:
-        result.save(close.save)
-    if close.save_selections is not None:
-        save(result.selections, close.save_selections)
-    shown = _summary(result)
-    if is_of_reserve and table is None:
-        shown += f"\n\n{table_text(chosen, len(built.by), 20)}"
-    output.deliver(
-        shown, lambda: chosen, asked=table is not None, result=None if is_of_reserve else result
+        strict=strict,
     )
 
 
@@ -148,8 +171,9 @@ def _check_targets(close: Close, output: Output, inputs: list[str | None]) -> No
 
 def _summary(result: Review) -> str:
     parts = [repr(result)]
-    if hasattr(result, "movement"):
-        parts.append(_movement(result.movement))
+    if (opening := result._groundwork.opening) is not None:
+        notes = (f"Note: {text}" for text in opening.caveats)
+        parts.append("\n".join([_movement(result.movement), *notes]))
     if (attention := result.attention).height:
         first, segments = attention.head(_FIRST_TO_READ), result.triangle._contents.grid.segments
         lines = [f"To read first ({first.height} of {attention.height:,}):"]

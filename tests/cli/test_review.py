@@ -39,6 +39,15 @@ def test_two_closes(run):
     assert run(f"{second} --strict")[0] == 2
 
 
+def test_a_saved_review_opens_as_it_was_booked(run):
+    review = cf.review(book(2024), previous=decided())
+    review.save("a.review")
+    assert run("review a.review --table movement --out a.parquet")[0] == 0
+    assert pl.read_parquet("a.parquet").equals(review.movement)
+    code, _, errors = run("review a.review --tail 1.05")
+    assert (code, "--previous" in errors) == (2, True)
+
+
 def test_the_flags_of_reserve(run):
     line = f"{BOOK} {VALUES} --pool all --last 2 --tail 1.05 --loss-ratio 0.8"
     review = cf.review(
