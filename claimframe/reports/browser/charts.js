@@ -9,7 +9,7 @@ import { html, svg } from "./dom.js";
 
 const HEIGHT = 300;
 const MARGIN = { left: 50, right: 10, top: 10, bottom: 26 };
-const LETTER = 7; // the width of a letter on an axis
+const LETTER = 7.5; // the width of a letter on an axis
 const COLOURS = 7;
 
 /**

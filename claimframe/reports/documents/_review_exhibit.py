@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from claimframe._core._words import words
+from claimframe._core._words import day_in_words, words
 from claimframe.io.saving._excel import Book
 from claimframe.reports.documents._exhibit import Exhibit, described, money
 from claimframe.reports.pages._review_page import review_page
@@ -78,4 +78,6 @@ def side_by_side(reviews: dict[str, Review]) -> Exhibit:
         tables["unpaid by segment"] = compare_reviews(reviews, by=first.triangle.by)
     caveat = " ".join(caveats(first._state))
     stated = {"last origin": caveat} if caveat else {}
-    return Exhibit(f"Reviews as of {first.triangle.valuation}", {}, stated, tables, [])
+    unit = f", in {first.triangle.unit}" if first.triangle.unit else ""
+    heading = f"Reviews as of {day_in_words(first.triangle.valuation)}{unit}"
+    return Exhibit(heading, {}, stated, tables, [])

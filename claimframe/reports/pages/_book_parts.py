@@ -77,9 +77,12 @@ def _by_message(outline: Outline, notes: pl.DataFrame) -> pl.DataFrame:
     rest = pl.when(cells.len() > _MOST_CELLS).then(
         pl.format("and {} more", cells.len() - _MOST_CELLS)
     )
-    where = pl.concat_str(
+    named = pl.concat_str(
         cells.head(_MOST_CELLS).str.join(", "), rest, separator=" ", ignore_nulls=True
     )
+    span = pl.format("{} origins from {} to {}", cells.len(), cells.min(), cells.max())
+    are_origins = (cells.len() > _MOST_CELLS) & (pl.col("age").count() == 0)
+    where = pl.when(are_origins).then(span).otherwise(named)
     own = outline.details(notes).group_by("place", "message")
     return _serious_first(own.agg(is_serious().any().alias(IS_SERIOUS), where=where))
 

@@ -50,7 +50,8 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
             on = ["place", *keys]
             tables.append(rows.join(compared, on=on, how="left", maintain_order="left"))
 
-    labels = LABELS | {own: label(name) for name, own in methods.items()}
+    labels = LABELS | {name: f"Unpaid at {LABELS[name]}" for name in ERRORS if name in LABELS}
+    labels |= {own: label(name) for name, own in methods.items()}
     of_totals, of_origins = figures_of(review.reserve, outline)
     ranges = of_totals.select("place", *ERRORS)
     rows = pl.concat(totals, how="diagonal").join(ranges, on="place", how="left").sort("place")
@@ -135,7 +136,7 @@ def movement_sections(page: Page, outline: Outline, review: Review) -> list[Sect
         why = pl.when(lacks).then(pl.lit("One of the two reviews lacks a figure."))
         page.add(name, rows.with_columns(why=why), labels=STEP_LABELS)
     shown = [n for n in STEP_LABELS if n not in _RARE_STEPS or steps[n].ne_missing(0).any()]
-    since = f"Since {day_in_words(end_date(opening.month))}."
+    since = " ".join([f"Since {day_in_words(end_date(opening.month))}.", *opening.caveats])
     by_origin = listing("movement by origin", ["origin", *shown], total="movement")
     return [
         Section(
