@@ -31,10 +31,11 @@ EMPTY_END = Code(
     serious=True,
 )
 BEYOND_LOSSES = (
-    "The year has premium but lies {side} all of the losses, and counts as free of losses. If it "
-    "was not observed, leave it out, and give the coming year's premium as subject_premium=. If it "
+    "The year has {name} but lies {side} all of the losses, and counts as free of losses. If it "
+    "was not observed, leave it out, and give the coming year's {name} {where}. If it "
     "was, say so with the loss table's period=, or a history's during()."
 )
+_COMING_YEAR = {"premium": "as subject_premium=", "exposure": "to for_exposure()"}
 # A run of years without losses is doubted from this many expected claims. A last year is often
 # only an estimate, so there it takes little.
 DOUBTED_AFTER = 1.0
@@ -159,12 +160,12 @@ def _with_years_of(claims: Claims, premium: OriginTable) -> Claims:
     return replace(claims, period=period)
 
 
-def note_gaps(record: Experience, notes: Notes) -> None:
+def note_gaps(record: Experience, notes: Notes, name: str = "premium") -> None:
     """Note time that counts as free of losses, but that may never have been observed."""
     if not record.has_premium:
         _note_empty_ends(record, notes)
     elif not record.claims.period_given and len(record.cell):
-        _note_premium_beyond_losses(record, notes)
+        _note_premium_beyond_losses(record, notes, name)
 
 
 def _note_empty_ends(record: Experience, notes: Notes) -> None:
@@ -183,7 +184,7 @@ def _note_empty_ends(record: Experience, notes: Notes) -> None:
     notes.add(EMPTY_END, np.flatnonzero((gap > longest) & is_unlikely))
 
 
-def _note_premium_beyond_losses(record: Experience, notes: Notes) -> None:
+def _note_premium_beyond_losses(record: Experience, notes: Notes, name: str) -> None:
     """Note the years that only their premium adds to the record, and warn if chance is no cause."""
     years, claims = record.years, record.claims
     year = np.arange(len(years.start))
@@ -211,7 +212,10 @@ def _note_premium_beyond_losses(record: Experience, notes: Notes) -> None:
         ("before", is_before, doubts_start),
         ("after", is_after, doubts_end),
     ):
-        name = "premium_beyond_losses" if is_doubted else "year_without_losses"
-        code = Code(name, BEYOND_LOSSES.format(side=side), serious=bool(is_doubted))
+        code = Code(
+            "premium_beyond_losses" if is_doubted else "year_without_losses",
+            BEYOND_LOSSES.format(name=name, side=side, where=_COMING_YEAR[name]),
+            serious=bool(is_doubted),
+        )
         segment, position = np.nonzero(record.in_use & is_beyond)
         notes.add(code, segment, year=years.labels[position])

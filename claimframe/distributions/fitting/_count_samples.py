@@ -102,8 +102,9 @@ def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     claims = record.claims
     years = record.years
     notes = Notes()
-    if exposure is None:
-        note_gaps(record, notes)
+    # Smaller claims may have shown that a year without any large one was observed.
+    if exposure is None or claims.period != losses._claims.period:
+        note_gaps(record, notes, "exposure")
     counts = years.sums(claims, claims.weight)
     exposures = (
         np.broadcast_to(years.observed, counts.shape) if exposure is None else record.premium

@@ -86,6 +86,15 @@ def test_a_loss_table_counts_its_empty_and_partial_years():
     close(estimates(cf.fit_frequency(losses.regroup(), cf.Poisson, exposure=exposure)), [0.01])
 
 
+def test_exposure_for_a_year_after_the_losses_is_doubted():
+    rows = {"x": [9] * 6 + [1], "year": [2021] * 3 + [2022] * 3 + [2023]}
+    large = cf.LossTable.from_frame(rows, amount="x", date="year").above(5)
+    observed = dict.fromkeys(range(2021, 2024), 100)  # the small claim shows that 2023 was
+    close(estimates(cf.fit_frequency(large, cf.Poisson, exposure=observed)), [6 / 300])
+    with pytest.raises(cf.ClaimframeError, match=r"premium_beyond_losses.*for_exposure"):
+        cf.fit_frequency(large, cf.Poisson, exposure=observed | {2024: 100}, strict=True)
+
+
 def test_counts_that_vary_too_little_for_a_negative_binomial():
     with pytest.warns(cf.ClaimframeWarning, match="try a Poisson law"):
         fit = cf.fit_frequency([4, 5, 5, 6, 5, 4], cf.NegativeBinomial)
