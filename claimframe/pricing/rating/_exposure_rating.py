@@ -132,7 +132,7 @@ def exposure_rating(
         risks = replace(risks, expected=risks.expected * (subject / premium)[segment])
 
     notes = price_notes()
-    read.note_unused(notes, len(segments))
+    read.note_unused(notes, len(segments), ["curve"] if isinstance(curve, Mapping) else [])
     if scale is None:
         notes.add(OTHER_VOLUME, np.flatnonzero(volumes_differ(premium, subject)))
     if any(_is_below_table(own, read, layers) for own in risks.curves):

@@ -149,6 +149,8 @@ def model_price(
     risks = None if profile is None else _read_profile(profile, segments, layers)
 
     notes = price_notes()
+    if risks is not None:
+        risks.note_unused(notes, len(segments))
     bare_layers = cache(
         lambda expenses: on_bare_losses(layers, expenses, payments, "a model price")
     )

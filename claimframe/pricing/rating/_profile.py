@@ -22,6 +22,7 @@ _NUMBERS = (
 )
 _OTHER_NAMES = {"deductible": "attachment", "limit": "policy_limit"}
 _LABELS = ("band", "risk", "risk_id", "risks", "policy", "policy_id", "policies", "id", "count")
+_A_COUNT = re.compile(r"\b(count|risks|policies|locations)\b")  # such as "number of risks"
 _FREE_TEXT = re.compile(r"(remark|comment|note|description)s?")
 _LIKE_A_TERM = re.compile(
     r"\b(limit|share|deduct|attach|excess|retention|coinsur|particip|pml\b|eml\b|mpl\b|sir\b)"
@@ -55,11 +56,11 @@ class Profile:
             return self.line
         return replace(self, insured=self.insured - self.deductible).line
 
-    def note_unused(self, notes: Notes, segments: int) -> None:
+    def note_unused(self, notes: Notes, segments: int, used: Sequence[str] = ()) -> None:
         """Name each column that is no term. One that is called like a term warns."""
         labels = set(map(plain_name, _LABELS))
         for name, dtype in self.rows.schema.items():
-            if name in (*_NUMBERS, *self.by) or plain_name(name) in labels:
+            if name in (*_NUMBERS, *self.by, *used) or plain_name(name) in labels:
                 continue
             message = (
                 f"The profile's column {name!r} does not enter the price. The terms that do are "
@@ -141,7 +142,7 @@ def _is_key(column: pl.Series) -> bool:
         return False
     if column.dtype.is_integer():
         repeats = column.n_unique() < len(column) or len(column) == 1
-        return repeats and not _LIKE_A_TERM.search(name)
+        return repeats and not (_LIKE_A_TERM.search(name) or _A_COUNT.search(name))
     return not (column.dtype.is_numeric() or column.dtype.is_temporal())
 
 

@@ -155,6 +155,26 @@ def test_a_numeric_column_that_is_not_used_is_named():
         rate(share=[25])
 
 
+def test_a_model_names_the_unused_columns_of_its_profile():
+    laws = cf.Poisson(mean=2), cf.Exponential(mean=10)
+    with pytest.warns(cf.ClaimframeWarning, match="unused_term.*'our_share'"):
+        cf.model_price(*laws, XL(retention=1), profile=ONE | {"our_share": [0.5]})
+
+
+def test_a_column_of_curves_is_called_unused_only_if_it_is():
+    def rate(curve):
+        return cf.exposure_rating(ONE | {"curve": [3]}, XL(retention=1), curve=curve, loss_ratio=1)
+
+    assert "unused_column" in codes(rate(CURVE)) - codes(rate({3: CURVE}))
+
+
+@pytest.mark.parametrize("name", ["Number of risks", "policy_count", "n_locations"])
+def test_a_number_of_risks_is_no_key(name):
+    profile = {"sum_insured": [10, 20, 40], "premium": [3, 2, 1], name: [7, 1, 1]}
+    price = cf.exposure_rating(profile, XL(retention=0), curve=CURVE, loss_ratio=0.5)
+    close(price.total["expected_loss"], [3])
+
+
 def test_a_profile_of_another_volume():
     layer = XL(limit=50, retention=20, aggregate_deductible=10, reinstatements=[1.0])
 
