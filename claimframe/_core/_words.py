@@ -14,6 +14,7 @@ WORDS = {
     "above_99.5": "above 99.5%",
     "additive": "the additive method",
     "aic": "AIC",
+    "allocation_at_99": "allocation of the 99% TVaR",
     "anderson_darling": "Anderson-Darling",
     "as_of": "as of",
     "as_if": "as-if loss",

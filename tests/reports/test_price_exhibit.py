@@ -1,4 +1,5 @@
 import re
+from datetime import date
 
 import openpyxl
 import polars as pl
@@ -78,6 +79,27 @@ def test_formulas_give_the_price_also_after_overtyping(tmp_path, recalculate):
     recalculate(*tmp_path.glob("*.xlsx"))
     for name, price in prices.items():
         same(tmp_path / "out" / f"{name}.xlsx", price.total)
+
+
+@quiet
+def test_the_rate_changes_are_stated():
+    changes = {"2021-07-15": -0.02, "2020-01-01": 0.1}
+    price = cf.burning_cost(YEARS, XL(retention=150), premium=PREMIUM, rate_changes=changes)
+    exhibit = exhibit_of(price)
+    assert "policies of 12 months" in exhibit.assumptions["burning_cost: rate changes"]
+    [table] = exhibit.stated_tables.values()
+    assert table.rows() == [(date(2020, 1, 1), 0.1), (date(2021, 7, 15), -0.02)]
+
+
+@quiet
+@pytest.mark.parametrize("per", ["risk", "event"])
+def test_a_workbook_says_if_its_losses_do_not_follow_the_trend(tmp_path, per):
+    rows = {"x": [300, 200], "year": [2021, 2022], "event": [1, 2]}
+    losses = cf.LossTable.from_frame(rows, amount="x", date="year", event="event")
+    price = cf.burning_cost(losses, XL(retention=150, per=per), trend=0.05)
+    cf.report(price, tmp_path / "price.xlsx")
+    about = dict(openpyxl.load_workbook(tmp_path / "price.xlsx")["about"].values)
+    assert ("their trend are values" in about["formulas"]) == (per == "event")
 
 
 @quiet

@@ -152,7 +152,7 @@ def burning_cost(
 
     record = LossRecord.of(losses, layers, premium=premium, trend=trend, to=to, notes=notes)
     experience = record.experience
-    levelled = on_level_premium(experience, on_level, rate_changes, policy_term)
+    levelled, changes = on_level_premium(experience, on_level, rate_changes, policy_term)
     if premium_trend is not None:
         rate = check_number("premium_trend, such as 0.03,", premium_trend, above=-1, below=1)
         levelled = levelled * record.premium_growth(rate)
@@ -182,6 +182,8 @@ def burning_cost(
         "prior": prior,
         "average": average,
     }
+    if changes is not None:
+        assumptions |= {"rate_changes": changes, "policy_term": policy_term}
     tables: dict[str, Any] = {"detail": years.detail, "losses": record.as_if_losses}
     if study.develops_claims:
         tables["triangles"] = study.triangles.to_frame

@@ -64,7 +64,7 @@ def on_level_factors(
     table = open_table(_as_table(rate_changes), "rate_changes=")
     table, rows = table.select({"by": by, "date": "date"}).loaded()
     segments, _ = Segments.of(table.keys(rows, names_of(by)), names_of(by))
-    factors = rate_levels(
+    factors, _ = rate_levels(
         rate_changes, segments, (labels - 1) * 12 + year_end, policy_term, year_end
     )
     segment, year = np.indices(factors.shape).reshape(2, -1)
@@ -75,10 +75,10 @@ def on_level_factors(
 
 def on_level_premium(
     record: Experience, factors: Data | None, rate_changes: Data | None, policy_term: float
-) -> Floats:
-    """Return the premium `(segment, year)` at today's rates, by factors or by rate changes."""
+) -> tuple[Floats, pl.DataFrame | None]:
+    """Return the premium `(segment, year)` at today's rates, and any rate changes as read."""
     if factors is None and rate_changes is None:
-        return record.premium
+        return record.premium, None
     if factors is not None and rate_changes is not None:
         raise ClaimframeError("Give on_level= or rate_changes=, not both.")
     if not record.has_premium:
@@ -87,11 +87,12 @@ def on_level_premium(
         by_year = record.by_year(factors, "on_level", ["factor"])
         if (by_year[record.in_use] < _HALF).all():
             default_log().add(CHANGES_AS_FACTORS)
-        return record.premium * by_year
+        return record.premium * by_year, None
     claims = record.claims
-    return record.premium * rate_levels(
+    levels, listed = rate_levels(
         rate_changes, claims.segments, record.years.start, policy_term, claims.year_end
     )
+    return record.premium * levels, listed
 
 
 def _as_table(changes: Data) -> Data:
@@ -104,8 +105,11 @@ def _as_table(changes: Data) -> Data:
 
 def rate_levels(
     changes: Data, segments: Segments, start: Ints, term: float, year_end: int
-) -> Floats:
-    """Return the factors `(segment, year)` for the years that start in these months."""
+) -> tuple[Floats, pl.DataFrame]:
+    """Return the factors `(segment, year)` for the years that start in these months.
+
+    And the changes as they were read: keys, `date` and `change`.
+    """
     term = check_number("policy_term", term, at_least=0)
     table = open_table(_as_table(changes), "rate_changes=")
     keys = [key for key in segments.by if table.find(key)]
@@ -121,7 +125,8 @@ def rate_levels(
     month = dates.of_rows(rows, dates.start)
     days_gone = dates.of_rows(rows, np.maximum(dates.day - 1, 0))
     when = month.astype(float) + days_gone / (first_days(month + 1) - first_days(month))
-    group, of_row = segments.match(table.keys(rows, keys), "rate_changes=")
+    keyed = table.keys(rows, keys)
+    group, of_row = segments.match(keyed, "rate_changes=")
     change = floats(table.amounts(rows, "change"))
     if (change > _HALF).all() and abs(np.median(change) - 1) < _NEAR_ONE:
         table.log.add(FACTORS_AS_CHANGES)
@@ -134,7 +139,9 @@ def rate_levels(
         if own >= 0:
             average[own] += level[own] * change[row] * affected[row]
             level[own] *= 1 + change[row]
-    return np.asarray((level[:, None] / average)[group])
+    day = pl.Series(first_days(month) + days_gone).cast(pl.Date)
+    listed = keyed.select(*keys, date=day, change=pl.Series(change)).sort(*keys, "date")
+    return np.asarray((level[:, None] / average)[group]), listed
 
 
 def _months_earned(changed: Floats, until: Ints, term: float) -> Floats:

@@ -126,6 +126,11 @@ def _of_experience(price: Price, given: dict[str, Any]) -> dict[str, str]:
         if (growth := given.pop("premium_trend", None)) is not None:
             premium += f"; that includes a trend of {_percent(growth)} a year"
     stated = {"losses": _losses(losses), "trend": text, "premium": premium}
+    if "rate_changes" in given:
+        term = given.pop("policy_term")
+        basis = f"earned premium, from policies of {term:g} months" if term else "written premium"
+        changes = {"": given.pop("rate_changes")}
+        stated["rate changes"] = WithTables(f"by the parallelogram method, on {basis}", changes)
     return stated if "development" in given else stated | {"development": "none"}
 
 

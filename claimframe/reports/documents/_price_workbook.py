@@ -28,6 +28,10 @@ _ABOUT = (
     "The layers' terms and the subject premium are written into the formulas: to change them, "
     "price again."
 )
+_FIXED_LOSSES = (
+    " The single losses and their trend are values too, since events bind them together or they "
+    "are too many: the formulas of a burning cost start at each year's loss in the layer."
+)
 
 
 def tab(kind: str, name: str, prices: Mapping[str, Price]) -> str:
@@ -61,13 +65,15 @@ def write_workbook(
     else:
         _link_selected(sheets["total"], premiums, blend)
         del sheets["approaches"]
+    lists = (sheets.get(tab("losses", name, prices)) for name in prices)
+    has_fixed_losses = any(own and own.table.height and not own.formulas for own in lists)
     ordered = [sheets.pop("total"), premiums, *sheets.values()]
     write_tables(
         book,
         replace(exhibit, tables={own.name: own.table for own in ordered}),
         title,
         formulas={own.name: own.formulas for own in ordered},
-        about_formulas=_ABOUT,
+        about_formulas=_ABOUT + _FIXED_LOSSES * has_fixed_losses,
     )
 
 
