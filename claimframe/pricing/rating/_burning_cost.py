@@ -63,6 +63,11 @@ NO_SPREAD_TO_COME = Code(
     "The losses still to come are set against the aggregate deductible at their mean, so the price "
     "may be too low. Check it with a model.",
 )
+TRENDED_TWICE = Code(
+    "trended_twice",
+    "The losses came trended, and are trended again on top of that, from each loss's own date. If "
+    "both stand for the same inflation, leave out trend=.",
+)
 NO_YEARS = Code("no_years", "The segment has no year with premium.", serious=True)
 _MUCH_TO_COME = 1.1
 
@@ -227,6 +232,8 @@ def _subject_premium(record: Experience, levelled: Floats, given: Data | float |
 def _note_doubts(study: Study, years: AsIfYears, layers: list[Layer], notes: Notes) -> None:
     record = years.experience
     notes.add(NO_YEARS, np.flatnonzero(~record.in_use.any(axis=1)))
+    if study.record.given.claims.price_level not in (None, record.claims.price_level):
+        notes.add(TRENDED_TWICE, np.arange(len(record.claims.segments)))
     if record.has_premium:
         is_part = record.years.observed < 1
         is_running = is_part & (record.years.start == record.years.start[-1])

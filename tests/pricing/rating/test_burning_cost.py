@@ -212,6 +212,13 @@ def test_no_price_exceeds_what_the_treaty_can_pay(seed, covers, factor, subject,
     assert row["reinstatement_premium"] <= row["initial_premium"] * (covers - 1) * (1 + 1e-12)
 
 
+def test_a_second_trend_is_noted():
+    trended = clark().trend(0.04, to=1997)
+    assert "trended_twice" in codes(cf.burning_cost(trended, LAYER, trend=0.04, to=1997))
+    assert "trended_twice" not in codes(cf.burning_cost(trended, LAYER))
+    assert "trended_twice" not in codes(cf.burning_cost(clark(), LAYER, trend=0.04, to=1997))
+
+
 def test_a_premium_year_beyond_the_losses_is_doubted():
     with pytest.warns(cf.ClaimframeWarning, match="premium_beyond_losses"):
         price = cf.burning_cost(clark(), LAYER, premium=PREMIUM | {1996: 2.2e6})
