@@ -66,6 +66,15 @@ def test_an_old_factor_is_noted_until_it_is_itself_replaced():
     assert "replaced" not in later.log["note"][0]
 
 
+def test_a_curve_that_replaces_the_late_factors():
+    triangle, tail = cf.datasets.taylor_ashe(), cf.Tail(curve="exponential", from_age=84)
+    total = cf.review(triangle, tail=tail).total
+    ladder = cf.chain_ladder(triangle, development=cf.Development(tail=tail))
+    best = cf.best_estimate(triangle, tail=cf.Tail(curve="exponential"))
+    close(total["paid_chain_ladder"], ladder.total["ultimate"])
+    close(total["best_estimate"], best.total["ultimate"])
+
+
 def test_a_mistyped_factor():
     review = cf.review(settling()).select(weights={"paid_chain_ladder": 1}, reason="Why")
     with pytest.warns(cf.ClaimframeWarning, match=r"override_out_of_scale \(1\)"):

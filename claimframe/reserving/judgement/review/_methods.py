@@ -164,6 +164,8 @@ def has_ended(grid: Grid) -> Flags:
 def standard_recipes(basis: Basis) -> dict[str, Recipe]:
     """Return the methods that the data allows. Only the best estimate borrows from the pool."""
     options = {name: getattr(basis, name) for name in ("reported", "pool", "tail", "loss_ratio")}
+    if isinstance(basis.tail, Tail):  # the best estimate has no factors for a curve to replace
+        options["tail"] = replace(basis.tail, from_age=None)
     functions: list[tuple[Callable[..., Reserve], dict[str, Any]]] = [(chain_ladder, {})]
     if not basis.lacks_exposure.any():
         functions.append((cape_cod, {}))

@@ -129,7 +129,8 @@ class State:
             if decision.development is not None:
                 for own in places.values():
                     own[entry.rows] = -1
-            for age in [age for age, _ in decision.typed] or [None]:
+            ages: list[int | str | None] = [age for age, _ in decision.typed]
+            for age in ages or [None]:
                 own = places.setdefault(age, np.full(len(self.override), -1))
                 own[entry.rows] = self.entries.index(entry)
         return places
