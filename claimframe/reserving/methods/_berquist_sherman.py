@@ -121,8 +121,9 @@ def berquist_sherman(
     values = {**contents.values, **values}
     differences = {"case": (reported, paid), "open_count": (reported_count, closed_count)}
     values |= _differences(triangle, values, differences)
-    how = f"adjust={adjust!r}" + (f", trend={trend:g}" if adjust != "settlement" else "")
-    message = f"The cells before the latest diagonal are restated by Berquist-Sherman: {how}."
+    case, speed = f"case adequacy at a trend of {100 * trend:g}% a year", "the speed of settlement"
+    how = {"case": case, "settlement": speed, "both": f"{speed}, and for {case}"}[adjust]
+    message = f"The cells before the latest diagonal are restated by Berquist-Sherman, for {how}."
     notes.add(Code("restated", message), np.arange(len(contents.grid.segments)))
     notes.report(contents.grid.segments, strict=strict)
     return Triangle(

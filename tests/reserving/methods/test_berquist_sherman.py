@@ -25,7 +25,7 @@ def test_settlement_of_the_paper():
     restated = cf.berquist_sherman(AUTO, adjust="settlement")
     close(rows_of(restated, "paid")[0][:4], [1_432.94, 4_284.53, 6_481.61, 8_513.45], atol=0.005)
     close(ultimate(restated, "paid"), 131_866.26, atol=0.005)
-    assert "adjust='settlement'" in cf.chain_ladder(restated, "paid").notes["message"].item()
+    assert "speed of settlement" in cf.chain_ladder(restated, "paid").notes["message"].item()
 
 
 def test_both_is_one_after_the_other_and_keeps_the_latest_diagonal():
