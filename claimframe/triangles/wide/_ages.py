@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from claimframe.io.parsing._dates import is_serial
 from claimframe.triangles.periods._headers import Step, month_of_label, run_of, step_of
 from claimframe.triangles.wide._layout import Texts
 
@@ -40,7 +40,7 @@ def ages_in(grid: Texts, header: int, start: int, first_row: int) -> Ages | None
     is_spaced = usual in SPACINGS and 2 * gaps.count(usual) >= len(gaps)
     if not is_spaced and ages.steps[0].kind != "period":  # uneven periods are refused by name
         return None
-    are_serials = re.fullmatch(r"\d{5}", cells[ages.columns[0]] or "")
+    are_serials = is_serial(cells[ages.columns[0]] or "")
     if are_serials and (len(gaps) < 2 or set(gaps) != {usual} or not is_spaced):
         # Any amount of five digits is a date.
         return None
@@ -71,7 +71,8 @@ def is_even(steps: Sequence[Step | None]) -> bool:
 def is_header(cells: Texts, columns: Sequence[int]) -> bool:
     """Whether a row has development labels in these columns, or in all but one."""
     steps = [step_of(cells[column]) for column in columns]
-    return len(run_of(steps)) >= max(len(columns) - 1, 2) and is_even(steps)
+    least = 3 if any(is_serial(cells[column] or "") for column in columns) else 2
+    return len(run_of(steps)) >= max(len(columns) - 1, least) and is_even(steps)
 
 
 def _longest_run(cells: Texts, found: list[Step | None]) -> list[int]:

@@ -21,6 +21,8 @@ from claimframe.triangles.wide._layout import (
     SAYS_ORIGIN,
     Layout,
     Texts,
+    is_bare,
+    rough_numbers,
     run_lengths,
 )
 from claimframe.triangles.wide._readings import Given, Search
@@ -74,7 +76,7 @@ def _evidence(layout: Layout) -> Evidence:
         has_several_ages=len(layout.ages) > 1,
         fewest_before_origin=-_amounts_before_origin(layout),
         has_periods=layout.has_periods,
-        has_both_labels=has_header and has_origins,
+        has_both_labels=layout.has_both_labels,
         labels_fit_stairs=layout.steps[0].kind == "period" or not _is_by_calendar(layout),
         names_ages=_names_ages(layout),
         corner_agrees=int(_says_across(layout) == layout.is_turned) + says_origin,
@@ -110,7 +112,7 @@ def _names_ages(layout: Layout) -> bool:
     if layout.header is None or layout.steps[0].kind == "period":
         return False
     first = layout.grid[layout.header, layout.columns[0]] or ""
-    is_worded = month_of_label(first) is None
+    is_worded = month_of_label(first) is None and not is_bare(first)
     is_numbering = re.fullmatch(r"(?i)(v|x|col|column)[ _]?\d+|\d+[.)]", first)
     return (is_worded and not is_numbering) or max(gaps_of(layout.ages), default=1) > 1
 
@@ -182,9 +184,9 @@ def _bare_sides(layout: Layout, given: Given) -> list[_Side]:
         )
     else:
         return []
-    if is_name or layout.has_periods or not all(str(cell).isdecimal() for cell in cells):
+    if is_name or layout.has_periods or not all(map(is_bare, cells)):
         return []
-    numbers = sorted(map(int, cells))
+    numbers = np.sort(rough_numbers(cells))
     sizes = np.abs(layout.sample[layout.is_moved])
     is_months = len(numbers) > 2 and numbers[1] - numbers[0] == 12
     if is_months or not len(sizes) or np.median(sizes) > 5 * numbers[-1]:

@@ -41,7 +41,12 @@ from claimframe.triangles.wide._choice import (
 )
 from claimframe.triangles.wide._columns import Timing, falls_to_one, placed, refuse_factors
 from claimframe.triangles.wide._future import past_cells
-from claimframe.triangles.wide._labels import join_currencies, join_periods, name_years
+from claimframe.triangles.wide._labels import (
+    drop_shared_words,
+    join_currencies,
+    join_periods,
+    name_years,
+)
 from claimframe.triangles.wide._layout import Layout
 from claimframe.triangles.wide._readings import Given
 
@@ -192,6 +197,11 @@ def _layout(sheet: Sheet, source: Source, how: Wide, log: ReadLog) -> Layout | N
         message = f"The origins of {sheet.what} count back from {year}, the year of as_of=."
         log.add(Code("origins_counted_back", message))
     layout = find_layout(sheet, grid, how.settled(source))
+    if (layout is None or not layout.has_both_labels) and drop_shared_words(plain := grid.copy()):
+        # Words that we do not know could number anything, so the amounts must show the stairs.
+        other = find_layout(sheet, plain, how.settled(source))
+        if other and other.has_both_labels and other.has_stairs:
+            layout = other
     return layout and without_total_row(layout)
 
 

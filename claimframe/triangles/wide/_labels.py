@@ -1,18 +1,21 @@
-"""What a sheet spreads over two columns, and origins that are counted back from this year."""
+"""Labels that are rewritten before a sheet is searched: split, counted back, or in any language."""
 
 from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import plain_name
-from claimframe.triangles.periods._headers import month_of_label
+from claimframe.triangles.periods._headers import month_of_label, step_of
 from claimframe.triangles.wide._layout import Texts
 
 LABEL_COLUMNS = 8  # how far from the edge origins are looked for
 _PARTS = {"quarter": "Q", "qtr": "Q", "half": "H", "month": "M"}
 _SIGNS = frozenset("$€£¥")
 _REPORT_ROWS = 50
+_WORDED = re.compile(r"(\D{0,40})([0-9]{1,4})(\D{0,40})")
 _COUNTED_BACK = re.compile(r"(?i)(?:year |ay |uy )?(?:n|t|y|x|cy)(?: ?[-−–] ?(\d\d?))?")
 
 
@@ -43,6 +46,23 @@ def join_currencies(grid: Texts) -> None:
         ]
         if all(len(set(pair)) < 2 for pair in pairs):
             left[:], right[:] = [next(iter(pair), None) for pair in pairs], None
+
+
+def drop_shared_words(grid: Texts) -> bool:
+    """Write labels such as "Rok 1", "Rok 2", "Rok 3" as numbers. Return whether there were any."""
+    found = False
+    for line in [*grid.T[:LABEL_COLUMNS], *grid[: 3 * LABEL_COLUMNS]]:
+        alike: dict[tuple[str, str], dict[int, str]] = {}
+        for at, cell in enumerate(line[:5000]):
+            if match := _WORDED.fullmatch(cell or ""):
+                alike.setdefault((match[1], match[3]), {})[at] = match[2]
+        for words, numbers in alike.items():
+            gaps = set(np.diff(sorted({int(number) for number in numbers.values()})))
+            is_known = any(step_of(line[at]) for at in numbers)
+            if any(words) and not is_known and len(numbers) > 2 and gaps in ({1}, {3}, {6}, {12}):
+                line[list(numbers)] = list(numbers.values())
+                found = True
+    return found
 
 
 def name_years(grid: Texts, latest: int | None, what: str) -> bool:

@@ -74,6 +74,15 @@ class Layout:
         return not self.levels and len(set(self.grid[self.rows, self.label])) == len(self.rows)
 
     @property
+    def has_both_labels(self) -> bool:
+        return self.header is not None and self.label is not None
+
+    @property
+    def has_stairs(self) -> bool:
+        """Whether the rows have at least three different numbers of amounts."""
+        return len(set(self.is_moved.sum(axis=1))) > 2
+
+    @property
     def holds_factors(self) -> bool:
         """Whether the labels are pairs of ages, such as 12-24."""
         return self.steps[0].kind == "range" and min(step.start for step in self.steps) > 0
@@ -146,6 +155,11 @@ def rough_numbers(cells: Texts) -> Floats:
 def run_lengths(flags: Flags) -> Ints:
     """Return for each row the number of columns up to its last flag."""
     return np.asarray((flags * np.arange(1, flags.shape[1] + 1)).max(axis=1, initial=0))
+
+
+def is_bare(cell: str | None) -> bool:
+    """Whether a label is a number without a word, however it is written: 3, 3.0 or 3.0e+00."""
+    return re.fullmatch(r"[\d.,]+([eE][-+]?\d+)?", cell or "") is not None
 
 
 def count_data(cells: Texts) -> int:

@@ -33,6 +33,7 @@ from claimframe.triangles.wide._layout import (
     Texts,
     count_data,
     holds_only_amount,
+    is_bare,
 )
 
 _TITLE_ROWS = 200
@@ -216,7 +217,7 @@ def _count_from_the_start(labels: Sequence[str]) -> bool:
     """Whether plain numbers count up or down by one, from 0 or 1 or as years of two digits."""
     numbers = [month[0] for month in map(month_of_label, labels) if month and month[1] == "plain"]
     is_counted = len(numbers) == len(labels) and set(np.diff(numbers) % 100) in ({1}, {99})
-    return is_counted and (min(numbers) <= 1 or not labels[0].isdecimal() or len(labels) > 3)
+    return is_counted and (min(numbers) <= 1 or not is_bare(labels[0]) or len(labels) > 3)
 
 
 def _under_header(layout: Layout, header: int, label: int, given: Given) -> Layout | None:
@@ -265,7 +266,7 @@ def _are_ages_by_themselves(grid: Texts, header: int, ages: Ages, given: Given) 
     steps = list(dict.fromkeys(ages.steps))
     if len(steps) < 2 or steps[0].kind == "period":
         return False
-    if given.header or all(re.search(r"[^\d.,]", grid[header, at] or "-") for at in ages.columns):
+    if given.header or all(not is_bare(grid[header, at]) for at in ages.columns):
         return True
     has_amounts_above = any(count_data(row) > 1 for row in grid[:header])
     below = grid[header : header + SAMPLE_ROWS]
