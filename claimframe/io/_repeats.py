@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
@@ -11,31 +11,42 @@ import polars as pl
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code
-from claimframe._core._segments import column_named
+from claimframe._core._segments import column_named, plain_name
 from claimframe.io._table import Table
 
 SEARCHED_ROWS = 100_000  # a larger table is searched only if its counts give a reason
 _LEAST_AMOUNTS = 4  # with fewer distinct ones, equal rows are to be expected
 _LEAST_RUN = 6  # so many rows do not come again in the same order by chance
+# A column about the loading tells apart the copies of a row, and says nothing of the claim.
+_OF_THE_LOAD = re.compile(
+    r"(?i)_?((load|ingest|import|etl|batch)(ed|ion)?([ _]?(id|no|at|on|date|time|timestamp|ts))?"
+    r"|(source[ _]?)?file([ _]?name)?|row[ _]?(id|no|num|number))"
+)
 
 
 def doubt_repeats(
-    table: Table, amounts: pl.Series, counts: Sequence[int] | Ints | None = None
+    table: Table,
+    amounts: pl.Series,
+    counts: Sequence[int] | Ints | None = None,
+    dates: Iterable[str | None] = (),
 ) -> None:
     """Warn if every row comes twice, or a run of rows does. Single pairs are ordinary.
 
     `amounts` are some of the table's, or their sums. Of a large table, `counts` are the numbers of
     rows in any groups of like rows, and it is searched only if they have a common factor.
+    `dates` names the columns that date the rows, which count whatever they are called.
     """
     if counts is not None and np.gcd.reduce(counts) == 1:
         return
     if amounts.head(SEARCHED_ROWS).n_unique() < _LEAST_AMOUNTS:
         return
     whole = table.frame if table.scan is None else table.scan.frame
+    dating = {plain_name(name) for name in dates}
     plain = [
         at
         for at, (name, dtype) in enumerate(whole.collect_schema().items())
         if not (dtype.is_nested() or dtype in (pl.Object, pl.Null) or _numbers_rows(whole, name))
+        and (plain_name(name) in dating or not _OF_THE_LOAD.fullmatch(name))
     ]
     if len(plain) < 2:
         return

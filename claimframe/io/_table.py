@@ -19,7 +19,7 @@ from claimframe.io.parsing._keys import doubt_blanks, doubt_letters, doubt_twins
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import ReadLog, default_log
 from claimframe.io.parsing._scan import Scan
-from claimframe.io.parsing._sheet import levels_of, printable
+from claimframe.io.parsing._sheet import levels_of, main_level, printable
 from claimframe.io.parsing._source import Source, source_of
 from claimframe.io.parsing._units import unit_note
 
@@ -49,7 +49,7 @@ class Table:
         alike = [column for column in self.schema if plain_name(column) == plain_name(name)]
         for column in () if alike else self.schema:  # "paid" or "paid sum" for ('paid', 'sum')
             levels = levels_of(column)
-            if plain_name(name) in (plain_name(levels[0]), plain_name(" ".join(levels))):
+            if plain_name(name) in (plain_name(main_level(levels)), plain_name(" ".join(levels))):
                 alike.append(column)
         return alike[0] if len(alike) == 1 else None
 

@@ -1,11 +1,14 @@
 """What R, pandas, NumPy, DuckDB and annual reports write, each with amounts that are known."""
 
+from datetime import date
+
 import duckdb
 import pandas as pd
 import pytest
 import xlsxwriter
 
 import claimframe as cf
+from claimframe.io.formats import _csv
 from tests.building import rows_of
 
 ROWS = [[100, 150, 160], [110, 170], [120]]
@@ -176,3 +179,136 @@ def test_a_column_of_remarks_does_not_split_a_profile(tmp_path):
     layer = cf.ExcessOfLoss(limit=50, retention=50)
     total = cf.exposure_rating(path, layer, curve=curve, loss_ratio=1).total
     assert total["expected_loss"].to_list() == pytest.approx([10 * 50 / 100 + 30 * 50 / 400])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Rok szkody;Rok 1;Rok 2;Rok 3|2021;100;150;160|2022;110;170;|2023;120;;",
+        "事故年度,1年目,2年目,3年目|2021年度,100,150,160|2022年度,110,170,|2023年度,120,,",
+        ",Anno 2021,Anno 2022,Anno 2023|12 mesi,100,110,120|24 mesi,150,170,|36 mesi,160,,",
+    ],
+)
+def test_labels_in_any_language(tmp_path, text):
+    tri = cf.read_triangle(write(tmp_path, text), cumulative=True)
+    assert (rows_of(tri), tri.valuation.year) == (ROWS, 2023)
+
+
+def test_numbered_words_over_a_full_table_are_no_ages(tmp_path):
+    text = "Year,Zone 1,Zone 2,Zone 3|2021,10,15,16|2022,11,17,19|2023,12,14,18"
+    with pytest.raises(cf.ClaimframeError, match="Found no triangle"):
+        cf.read_triangle(write(tmp_path, text), cumulative=True)
+
+
+@pytest.mark.parametrize("spelling", ["{:.1f}", "{:.18e}"])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[12, 19, 24, 26], [12, 18, 23], [11, 19], [10]],
+        [
+            [4178, 6271, 8138, 8922],
+            [4418, 7433, 9471, 10888],
+            [6737, 10017, 11651, 13519],
+            [6765, 10343, 12425],
+            [3931, 5925],
+            [4485],
+        ],
+    ],
+)
+def test_floats_without_labels_are_neither_ages_nor_dates(tmp_path, rows, spelling):
+    text = "|".join(",".join(map(spelling.format, row)) for row in rows)
+    assert rows_of(cf.read_triangle(write(tmp_path, text), cumulative=True)) == rows
+
+
+@pytest.mark.parametrize("text", ["4,6,7|3,5,|2,,", "4.0,6.0,7.0|3.0,5.0,|2.0,,"])
+def test_counts_whose_first_column_could_be_origins(tmp_path, text):
+    found = cf.read_triangle(write(tmp_path, text), cumulative=True)
+    assert rows_of(found) == [[4, 6, 7], [3, 5], [2]]
+
+
+def test_a_pivot_table_with_ages_down_and_two_levels_across(tmp_path):
+    text = "line,a,a,b,b|ay,2022,2023,2022,2023|age,,,,|12,110,120,11,12|24,170,,17,"
+    latest = cf.read_triangle(write(tmp_path, text), cumulative=True).latest()
+    assert latest.select("line", "amount").rows() == [("a", 170), ("a", 120), ("b", 17), ("b", 12)]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "a Total,,370|a,w,150|a,x,220|b Total,,610|b,y,480|b,z,130|Grand Total,,980",
+        "a Ukupno,,370|a,w,150|a,x,220|b Ukupno,,610|b,y,480|b,z,130|Sveukupno,,980",
+        "a,w,150|a,x,220|a Kopā,,370|b,y,480|b Kopā,,480|A Kopā,,850|c,z,130|c Kopā,,130|"
+        "B Kopā,,130|Kopā,,980",
+        "a,w,150|a,x,220|b,y,480|b,z,130|Summe,,980|Mittelwert,,245|Anzahl,,4",
+    ],
+)
+def test_totals_above_within_and_among_other_figures(tmp_path, rows):
+    found = cf.LossTable.from_frame(write(tmp_path, f"cause,id,loss|{rows}"), amount="loss")
+    assert found.to_frame()["loss"].to_list() == [150, 220, 480, 130]
+
+
+def test_a_rounded_total_under_a_word_that_is_not_known(tmp_path):
+    text = "id,loss|w,1501.4|x,2200.4|y,4800.4|z,1300.4|Portfolio,9803"
+    with pytest.warns(cf.ClaimframeWarning, match="total_guessed"):
+        assert len(cf.LossTable.from_frame(write(tmp_path, text), amount="loss")) == 4
+
+
+def test_a_table_that_was_loaded_twice_with_a_stamp():
+    twice = {"loss": LOSSES * 2, "id": list("wxyz") * 2, "loaded_at": [1] * 4 + [2] * 4}
+    with pytest.warns(cf.ClaimframeWarning, match="rows_repeated"):
+        cf.LossTable.from_frame(twice, amount="loss")
+
+
+def test_the_function_of_a_pivot_table_above_the_name(tmp_path):
+    table = pd.DataFrame({"id": list("wxyz"), "cause": "a", "loss": LOSSES}).pivot_table(
+        index=["cause", "id"], values=["loss"], aggfunc=["sum"]
+    )
+    table.to_csv(tmp_path / "t.csv")
+    for data in (table, tmp_path / "t.csv"):
+        assert cf.LossTable.from_frame(data, amount="loss").to_frame()["loss"].to_list() == LOSSES
+
+
+def test_the_spellings_of_ledgers_and_of_sas(tmp_path):
+    text = "day;loss|05OCT19:00:00:00;12.50 DB|06OCT19:10:30:00;0007.25+|07NOV19:00:00:00;Rs. 3"
+    found = cf.LossTable.from_frame(write(tmp_path, text), amount="loss", date="day").to_frame()
+    assert found.rows() == [
+        (date(2019, 10, 5), 12.5),
+        (date(2019, 10, 6), 7.25),
+        (date(2019, 11, 7), 3),
+    ]
+
+
+def test_a_rule_under_the_header_of_a_large_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(_csv, "LARGE", 0)
+    (tmp_path / "t.txt").write_text("id | day | loss\n---+-----+---\na | 2020 | 5\nb | 2021 | 7\n")
+    found = cf.LossTable.from_frame(tmp_path / "t.txt", amount="loss")
+    assert found.to_frame()["loss"].to_list() == [5, 7]
+
+
+def cells_of(**segments):
+    rows = [
+        {"line": line, "ay": 2021 + origin, "lag": lag, "paid": amount}
+        for line, triangle in segments.items()
+        for origin, row in enumerate(triangle)
+        for lag, amount in enumerate(row)
+    ]
+    roles = {"origin": "ay", "lag": "lag", "values": "paid", "by": "line"}
+    return cf.Triangle.from_frame(rows, **roles, cumulative=True)
+
+
+def test_a_long_square_that_repeats_the_latest_amounts():
+    with pytest.warns(cf.ClaimframeWarning, match="future_repeats"):
+        cells_of(a=[[100, 150, 160], [110, 170, 170], [120, 120, 120]])
+    cells_of(a=[[100, 150, 160], [110, 170, 170], [120, 120, 121]])
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"group": [[111, 165, 176], [121, 187], [132]]},
+        {"Total personal": [[110, 165, 176], [121, 187], [132]], "c": [[7, 9, 9], [5, 8], [6]]},
+    ],
+)
+def test_a_segment_that_is_a_rounded_total_or_a_subtotal(others):
+    with pytest.warns(cf.ClaimframeWarning, match=r"total_segment \(1\)"):
+        cells_of(a=ROWS, b=[[10, 15, 16], [11, 17], [12]], **others)

@@ -30,6 +30,7 @@ LARGE = 1 << 21  # from here Polars splits the lines, which is faster but less f
 _IN_MEMORY = 1 << 28  # from here the rows are not kept, but read again for each query
 _USUAL_PACKING = 8  # times smaller
 _SEPARATORS = "\t;|,"
+_UNEVEN = (pl.exceptions.ComputeError, pl.exceptions.SchemaError)
 _NO_FIELD = re.compile(r'("[^"]*")|(?<= )(?= |$)|^(?= )', re.MULTILINE)
 _BARE_TIME = re.compile(r'("[^"]*")|\d{4}-\d\d-\d\d \d\d:\d\d:[\d.]+')
 
@@ -50,7 +51,7 @@ def scan_text(file: Place, source: Source, log: ReadLog) -> Scan:
     if size >= LARGE:
         try:
             scan = _scan_large(file, source, log, is_kept=size < _IN_MEMORY)
-        except pl.exceptions.ComputeError:  # ragged rows or stray quotes, which `split` names
+        except _UNEVEN:  # ragged rows or stray quotes, which `split` names
             if size >= _IN_MEMORY:
                 raise
             scan = None

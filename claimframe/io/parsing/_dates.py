@@ -13,7 +13,8 @@ FIRST_YEAR, LAST_YEAR = 1901, 2099
 
 # What follows the day in a timestamp. Dropping it keeps the local date, whatever the zone.
 TIME_OF_DAY = (
-    r"(?:T|,?\s+)\d{1,2}:\d{2}.*$"  # ISO and most others
+    r"T\d{1,2}:\d\d(?::\d\d)?(?:[^:\d].*)?$"  # ISO, but not the end of 05OCT19:00:00:00
+    r"|,?\s+\d{1,2}:\d{2}.*$"  # most others
     r"|:\d\d:\d\d:\d\d(?:\.\d+)?$"  # SAS
     r"|[\s-]\d\d\.\d\d\.\d\d(?:[.,]\d{3,9}.*|\s*[AP]M.*)$"  # Oracle and Db2
 )

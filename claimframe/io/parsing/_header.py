@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row, is_datum
-from claimframe.io.parsing._sheet import Sheet
+from claimframe.io.parsing._sheet import Sheet, main_level
 from claimframe.io.parsing._source import Source
 from claimframe.io.parsing._units import stated_unit
 
@@ -60,9 +60,7 @@ def find_header(sheet: Sheet, source: Source) -> Header:
         [row[at] for row in [*upper, rows[main], *lower] if row[at]]  # from the top down
         for at in range(width)
     ]
-    own = [
-        rows[main][at] or next((row[at] for row in upper if row[at]), None) for at in range(width)
-    ]
+    own = [rows[main][at] or main_level([row[at] for row in upper]) for at in range(width)]
     names = _distinct(own, parts, lower[0] if lower else None)
     titles = [at for at in range(main - len(upper)) if any(rows[at])]
     units = {name: stated_unit(texts) for name, texts in zip(names, parts, strict=True)}

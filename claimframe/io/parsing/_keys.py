@@ -56,14 +56,19 @@ def doubt_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
         log.add(Code("blank_keys", message, serious=True))
 
 
+def plain_keys(texts: pl.Series) -> pl.Series:
+    """Return keys in one case, with single spaces, and with accents stored in one way."""
+    spaced = texts.str.normalize("NFKC").str.replace_all(r"[\s\u200b\ufeff]+", " ")
+    return spaced.str.strip_chars().str.to_lowercase()
+
+
 def doubt_twins(keys: pl.DataFrame, log: ReadLog) -> None:
     """Warn of keys that differ only in case, in spaces or in how an accent is stored."""
     for column in keys:
         if column.dtype not in (pl.String, pl.Categorical, pl.Enum) or len(column) < 2:
             continue
         distinct = column.unique().drop_nulls().cast(pl.String)
-        plain = distinct.str.normalize("NFKC").str.replace_all(r"[\s\u200b\ufeff]+", " ")
-        plain = plain.str.strip_chars().str.to_lowercase()
+        plain = plain_keys(distinct)
         if plain.n_unique() == len(plain):
             continue
         first = plain.filter(plain.is_duplicated()).min()

@@ -23,13 +23,13 @@ _CODES = """
     UZS VES VND VUV WST XAF XCD XCG XDR XOF XPF YER ZAR ZMW ZWG
 """
 CURRENCY_CODE = "|".join(_CODES.split())
-CURRENCY = rf"\p{{Sc}}|{CURRENCY_CODE}|\b(?:kr\.?|zł|Kč|Fr\.?)|\b(?:US|AU|NZ|HK|CA|[ACRS])\$"
+CURRENCY = rf"\p{{Sc}}|{CURRENCY_CODE}|\b(?:kr\.?|zł|Kč|Fr\.?|Rs\.?)|\b(?:US|AU|NZ|HK|CA|[ACRS])\$"
 
 # M alone is a million to some and a thousand to others, and so is not among these.
 _MULTIPLES = {"k": 1e3, "tsd": 1e3, "mio": 1e6, "mn": 1e6, "mln": 1e6, "million": 1e6}
 _MULTIPLES |= {"bn": 1e9, "mrd": 1e9}
-_CREDIT, _DEBIT = "cr", "dr"
-_WORDS = "|".join([*_MULTIPLES, _CREDIT, _DEBIT])
+_CREDIT, _DEBITS = "cr", ("dr", "db")
+_WORDS = "|".join([*_MULTIPLES, _CREDIT, *_DEBITS])
 
 _FULL_WIDTH = list("０１２３４５６７８９．，－")
 _SPACING = r"[\s'’]"
@@ -71,7 +71,9 @@ def factor_of(word: pl.Expr) -> pl.Expr:
 
 def digits_of(text: pl.Expr) -> pl.Expr:
     """Drop all but the digits and their marks: the sign too, in front, behind or as brackets."""
-    return _bare(text).str.replace(r"^(?:\((.*)\)|[-+](.*)|(.*)-)$", "$1$2$3").str.strip_suffix("%")
+    return (
+        _bare(text).str.replace(r"^(?:\((.*)\)|[-+](.*)|(.*)[-+])$", "$1$2$3").str.strip_suffix("%")
+    )
 
 
 def _compact(text: pl.Expr) -> pl.Expr:

@@ -17,6 +17,7 @@ MAX_SHEET_CELLS = 50_000_000
 # What a cell holds whose formula has no saved value. Any refusal that shows it gives the remedy.
 UNSAVED = "#FORMULA without a value: recalculate the workbook and save it"
 _CORNER = r"\$?([A-Za-z]{0,3})\$?([1-9]\d*|)"
+_FUNCTIONS = ("sum", "mean", "min", "max", "first", "last")
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +165,12 @@ def levels_of(name: str) -> list[str]:
     if not isinstance(parts, tuple):
         return [name]
     return [str(part) for part in parts if part != ""] or [""]
+
+
+def main_level(levels: Sequence[str | None]) -> str | None:
+    """Return the first part of a name that is no function of a pivot table, such as "sum"."""
+    filled = [level for level in levels if level]
+    return min(filled, key=lambda level: level in _FUNCTIONS, default=None)
 
 
 def check_size(rows: int, columns: int, what: str) -> None:

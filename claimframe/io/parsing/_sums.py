@@ -42,7 +42,14 @@ def steps_in(total: float, numbers: Floats) -> float:
 
 
 def subtotals_among(numbers: Floats, candidates: Iterable[int]) -> list[int]:
-    """Return the candidates that add up the rows above, back to the top or to another total."""
+    """Return the candidates that add up the rows above, back to the top or to another total.
+
+    The first row may be the grand total.
+    """
+    candidates = list(candidates)
+    if candidates[:1] == [0] and adds_up(numbers[0], np.delete(numbers, candidates)):
+        below = subtotals_among(numbers[1:], (row - 1 for row in candidates[1:]))
+        return [0, *(row + 1 for row in below)] if numbers[0] else []
     running = np.concatenate([[0.0], np.nancumsum(numbers)])
     found: list[int] = []
     found_sum = 0.0
@@ -64,22 +71,23 @@ def subtotals_among(numbers: Floats, candidates: Iterable[int]) -> list[int]:
 def closing_totals(numbers: Floats) -> list[int]:
     """Return rows that cut the whole column into runs, each followed by its sum; or none.
 
-    One row is a total of all the others. After several there may be a grand total too.
+    One row is a total of all the others. Several may have a grand total, first or last.
     """
     last = len(numbers) - 1
     for end in (last, last - 1):
         runs = list(_runs_back(numbers[: end + 1])) if end > 1 else []
-        if not runs or runs[-1][0] > 0:
+        if not runs or runs[-1][0] > (end == last):
             continue
         totals = [total for _, total in reversed(runs)]
         parts = (np.count_nonzero(np.nan_to_num(numbers[start:total])) for start, total in runs)
         long_runs = sum(count > 1 for count in parts)
         if long_runs < max(len(runs) / 2, 1):  # equal neighbours are no totals
             continue
-        if end == last:
+        if end == last and runs[-1][0] == 0:
             return totals
-        if adds_up(numbers[last], numbers[totals]):
-            return [*totals, last]
+        grand = 0 if end == last else last
+        if adds_up(numbers[grand], numbers[totals]) and (grand or len(totals) > 1):
+            return sorted([*totals, grand])
     return []
 
 

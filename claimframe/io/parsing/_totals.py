@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row, is_datum
 from claimframe.io.parsing._sums import (
     FINE,
@@ -36,6 +36,7 @@ _NEVER_DATA = re.compile(rf"(?i)^(?:grand |sub-? ?)(?:{_SUMS})\s*:?$")
 SAYS_TOTAL = rf"(?i){_PLAIN}|^(?:grand |sub-? ?)?(?:{_SUMS})\b|\b(?:sub-?)?(?:{_SUMS})\s*:?$"
 _CERTAIN_ROWS, _CERTAIN_STEPS = 5, 1000  # from either, with FINE, an equal sum is no chance
 _FEW = 3  # more rows that say just "total" are a kind of claim, or a segment
+_MOST_FIGURES = 6
 
 
 @dataclass
@@ -82,7 +83,10 @@ def find_totals(rows: pl.LazyFrame, labelled: dict[int, Row], columns: Columns) 
         table = head if is_short else rows.collect()
         amounts = columns.amounts(table)
         _find_by_structure(table, amounts, marked, columns, totals)
+        if not totals.left_out:
+            _find_by_blanks(table, amounts, columns, totals)
         _find_by_label(amounts, marked, totals)
+        _find_after_total(table, amounts, columns, totals)
     left_out = set(totals.left_out)
     rest = {at: row for at, row in labelled.items() if at not in left_out}
     for at, row in rest.items():
@@ -132,17 +136,56 @@ def _find_by_label(amounts: Sequence[Floats], marked: list[int], totals: Totals)
     if not marked or not amounts:
         return
     rows = np.setdiff1d(np.arange(len(amounts[0])), totals.left_out)
-    places = np.flatnonzero(np.isin(rows, marked))
-    best: list[int] = []
-    for numbers in amounts:
-        for order, at in ((rows, places), (rows[::-1], len(rows) - 1 - places[::-1])):
-            found = order[subtotals_among(numbers[order], at.tolist())].tolist()
-            best = max(best, found, key=len)
+    best = _adding_up(amounts, rows, marked)
     # Means and counts, and a total beyond them, stand outside the data and are of all of it.
     data = np.setdiff1d(rows, marked)
     outside = [at for at in marked if len(data) > 1 and not data[0] < at < data[-1]]
     whole = [at for at in outside if any(summarises(own[at], own[data]) for own in amounts)]
     totals.proven += sorted({*best, *whole} - set(totals.left_out))
+
+
+def _adding_up(amounts: Sequence[Floats], rows: Ints, candidates: Sequence[int]) -> list[int]:
+    """Return the most candidates that add up the rows above them, or those below."""
+    best: list[int] = []
+    for numbers in amounts:
+        for order in (rows, rows[::-1]):
+            places = np.flatnonzero(np.isin(order, candidates)).tolist()
+            best = max(best, order[subtotals_among(numbers[order], places)].tolist(), key=len)
+    return best
+
+
+def _find_by_blanks(
+    table: pl.DataFrame, amounts: Sequence[Floats], columns: Columns, totals: Totals
+) -> None:
+    """Take the rows that lack a name, if every one adds up others. They may be of many levels."""
+    rows = np.arange(table.height)
+    for at, column in enumerate(table):
+        if at in columns.data or not 2 < column.null_count() < 2 * column.count():
+            continue
+        blank = column.is_null().arg_true().to_list()
+        data = np.setdiff1d(rows, blank)
+        whole = [
+            own for own in amounts if any(adds_up(own[blank[end]], own[data]) for end in (0, -1))
+        ]
+        if len(_adding_up(whole, rows, blank)) == len(blank):
+            totals.proven += blank
+            return
+
+
+def _find_after_total(
+    table: pl.DataFrame, amounts: Sequence[Floats], columns: Columns, totals: Totals
+) -> None:
+    """A few rows after the grand total are its mean, its count and the like, in any language."""
+    data = np.setdiff1d(np.arange(table.height), totals.left_out)
+    for total in (at for at in totals.proven if at >= table.height - 1 - _MOST_FIGURES):
+        above, below = data[data < total], data[data > total].tolist()
+        summed = [own for own in amounts if adds_up(own[total], own[above])]
+        is_dated = any(columns.dates_in(table.row(at)) for at in below)
+        if len(above) > 2 and summed and not is_dated:
+            figures = [at for at in below if any(summarises(own[at], own[above]) for own in summed)]
+            totals.proven += figures
+            totals.kept += [at for at in below if figures and at not in figures]
+            return
 
 
 def _find_by_structure(
@@ -167,7 +210,7 @@ def _weigh(
     table: pl.DataFrame,
     numbers: Floats,
     found: list[int],
-    data: np.typing.NDArray[np.int64],
+    data: Ints,
     columns: Columns,
     totals: Totals,
 ) -> None:
@@ -179,7 +222,11 @@ def _weigh(
     largest = float(np.abs(numbers[found]).max())
     steps = steps_in(largest, numbers[data])
     is_exact = len(found) > 1 or adds_up(numbers[found[0]], numbers[data], rounded=False)
-    if len(data) < 3 or steps < FINE or not is_exact:
+    if len(data) < 3 or steps < FINE:
+        return
+    if not is_exact:
+        if not columns.dates and largest >= _CERTAIN_STEPS * len(data):  # it may be rounded
+            totals.guessed += found
         return
     is_certain = len(data) >= _CERTAIN_ROWS or steps >= _CERTAIN_STEPS
     has_name = any(cell and not is_datum(cell) for cell in rows[0])

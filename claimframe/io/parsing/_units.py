@@ -15,17 +15,20 @@ def _spellings(words: str, letters: str, zeros: str) -> re.Pattern[str]:
     """A word such as thousands, a letter beside a currency as in €k, or zeros as in £'000."""
     return re.compile(
         rf"(?<![^\W_])(?:(?i:{words})|(?:{letters}) ?{_MONEY}|{_MONEY}[ _]?(?:{letters})|"
-        rf"(?:{_MONEY} ?['’]?|['’]|(?<=\()|(?<=in )){zeros}(?:['’]?s)?|{zeros}['’]?s)(?![^\W_]|,0)"
+        rf"(?:{_MONEY} ?['’]?|R?['’]|(?<=\()|(?<=in )){zeros}(?:['’]?s)?|{zeros}['’]?s)"
+        r"(?![^\W_]|,0)"
     )
 
 
 _SCALES = {
     "billions": _spellings("billions?|bn|mrd|milliards?|milliarden", "bn|Md", "000,000,000"),
     "millions": _spellings(
-        "millions?|mio|mln|mn|millionen|millones|milioni|miljoen|milhões", "m|M|mn|MM", "000,000"
+        "millions?|mio|mln|mn|millionen|millones|milioni|miljoen|milhões|млн|mkr",
+        "m|M|mn|MM",
+        "000,000",
     ),
     "thousands": _spellings(
-        "thousands?|tsd|tausend|milliers|miles de|migliaia|duizenden|milhares|tys|"
+        "thousands?|tsd|tausend|milliers|miles de|migliaia|duizenden|milhares|tys|тыс|tkr|"
         rf"(?:in|x|×) ?(?:{_MONEY} ?)?1[.,' ]?000(?![.,' ]?\d)",
         "k|K|T",
         "000",

@@ -36,7 +36,7 @@ def doubt_claims(
     counts = None
     if len(amounts) > SEARCHED_ROWS:  # in a doubled table, any amount comes an even number of times
         counts = [int((amounts == probe).sum()) for probe in amounts.head(_PROBES)]
-    doubt_repeats(table, amounts, counts)
+    doubt_repeats(table, amounts, counts, [] if dates is None else [dates.name])
     if dates is not None:
         doubt_loss_dates(dates.to_physical().to_numpy(), dates.name, table.log)
     elif table.source.skip_totals:

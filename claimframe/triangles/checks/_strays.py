@@ -59,6 +59,11 @@ def early_stray(months: Ints, *, least_years: int) -> Stray | None:
 
 def doubt_dates(origins: Ints, valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
     """Warn of a stray valuation or origin, given in months. `is_cut` says that as_of= was given."""
+    doubt_valuations(valuations, log, is_cut=is_cut)
+    doubt_origins(origins, valuations, log)
+
+
+def doubt_valuations(valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
     late = late_stray(valuations, least_years=2)
     if late is not None:
         effect = "If it is after as_of=, it is left out" if is_cut else "It sets the valuation date"
@@ -70,6 +75,9 @@ def doubt_dates(origins: Ints, valuations: Ints, log: ReadLog, *, is_cut: bool) 
             log.add(Code("stray_date_cut", message))
         else:
             log.add(Code("stray_date", message, serious=True))
+
+
+def doubt_origins(origins: Ints, valuations: Ints, log: ReadLog) -> None:
     early = early_stray(origins, least_years=_YEARS_TO_A_STRAY_ORIGIN)
     if early is not None:
         is_stray = origins // 12 <= early.year

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -22,6 +22,8 @@ TOTAL_SEGMENT = Code(
 _SMALL_BOOK = 200_000  # cells; beyond it, candidates are found from the first age alone
 _MOST_PROVEN = 20
 _LEAST_CELLS = 3
+_ROUNDING = 0.005  # of a segment, where each cell is rounded to a whole number
+_MOST_COMBINED = 14  # segments, of which every choice is tried
 
 
 def note_total_segments(contents: Contents, notes: Notes) -> None:
@@ -29,10 +31,11 @@ def note_total_segments(contents: Contents, notes: Notes) -> None:
     grid, amounts = contents.grid, next(iter(contents.values.values()))
     if len(grid.segments) < 2:
         return
-    candidates = _candidates(grid, _sizes(grid, amounts.cells))
-    for total, parts in islice(candidates, _MOST_PROVEN):
-        if _adds_up(grid, amounts.cells, total, parts):
-            notes.add(TOTAL_SEGMENT, total)
+    sizes = _sizes(grid, amounts.cells)
+    candidates = chain(_candidates(grid, sizes), _subtotals(grid, sizes))
+    tried = islice(candidates, _MOST_PROVEN)
+    for total in sorted({own for own, parts in tried if _adds_up(grid, amounts.cells, own, parts)}):
+        notes.add(TOTAL_SEGMENT, total)
 
 
 def _sizes(grid: Grid, cells: Floats) -> Floats:
@@ -49,13 +52,26 @@ def _candidates(grid: Grid, sizes: Floats) -> Iterator[tuple[int, Ints]]:
     for shared in groupings:
         group = grid.segments.grouped(shared)[1]
         rest = np.bincount(group, sizes)[group] - sizes
-        is_half = (np.abs(rest - sizes) <= 0.005 * np.abs(sizes)) & (sizes != 0)
+        is_half = (np.abs(rest - sizes) <= _ROUNDING * np.abs(sizes)) & (sizes != 0)
         has_parts = np.bincount(group, sizes != 0)[group] > 2
         for total in np.flatnonzero(is_half)[: 50 * _MOST_PROVEN].tolist():
             if total not in seen and (has_parts[total] or _says_total(grid, total)):
                 seen.add(total)
                 parts = np.flatnonzero(group == group[total])
                 yield total, parts[parts != total]
+
+
+def _subtotals(grid: Grid, sizes: Floats) -> Iterator[tuple[int, Ints]]:
+    """In a small book, yield each segment that says "total" with the others nearest to its size."""
+    if len(sizes) > _MOST_COMBINED:
+        return
+    named = [segment for segment in range(len(sizes)) if _says_total(grid, segment)]
+    others = np.setdiff1d(np.flatnonzero(sizes), named)
+    for total in named:
+        choices = (np.arange(2 ** len(others))[:, None] >> np.arange(len(others))) % 2 == 1
+        parts = others[choices[np.abs(choices @ sizes[others] - sizes[total]).argmin()]]
+        if len(parts) > 1:
+            yield total, parts
 
 
 def _says_total(grid: Grid, segment: int) -> bool:
@@ -75,8 +91,10 @@ def _adds_up(grid: Grid, cells: Floats, total: int, parts: Ints) -> bool:
 
     whole = spread(len(parts))
     added = sum(map(spread, range(len(parts))), np.zeros(shape))
-    rounding = np.minimum(len(parts) / 2, 0.005 * np.abs(whole)) + 1e-6 * np.abs(whole)
-    is_sum = np.count_nonzero(whole) >= _LEAST_CELLS and (np.abs(added - whole) <= rounding).all()
+    misses, sizes = np.abs(added - whole), np.abs(whole)
+    is_rounding = (misses <= len(parts) / 2 + 1e-6 * sizes).all()
+    is_sum = is_rounding and misses.sum() <= _ROUNDING * sizes.sum()
+    is_sum &= np.count_nonzero(whole) >= _LEAST_CELLS
     return bool(is_sum) and not _is_scaled_copy(grid, total, whole, spread(0))
 
 

@@ -36,6 +36,12 @@ FUTURE_ZEROS = Code(
     "true date as as_of=.",
     serious=True,
 )
+FUTURE_REPEATS = Code(
+    "future_repeats",
+    "No amount changes after the youngest origin's first valuation. If the later rows only fill "
+    "the square, give the true date as as_of=.",
+    serious=True,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +120,8 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         calendar = _without_blank_end(calendar, cells, how.values, table.log)
         if _is_padded(calendar, cells, how):
             table.log.add(FUTURE_ZEROS)
+        elif how.cumulative and _is_carried_forward(calendar, cells, how.values):
+            table.log.add(FUTURE_REPEATS)
     _doubt_dates(calendar, cells, how, table.log)
     if how.gaps == "zero":
         zeros = {name: np.nan_to_num(cells.values[name]) for name in how.values}
@@ -197,6 +205,26 @@ def _doubt_dates(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog)
         origins, valued = origins[valued <= calendar.as_of], valued[valued <= calendar.as_of]
     valued += calendar.first_age - 1
     doubt_dates(origins, valued, log, is_cut=how.as_of is not None)
+
+
+def _is_carried_forward(calendar: Calendar, cells: Cells, values: list[str]) -> bool:
+    """Whether the amounts develop up to the diagonal of a square, and only repeat beyond it."""
+    youngest = cells.origin.max()
+    if calendar.as_of < youngest + 2 * calendar.grain or cells.origin.min() == youngest:
+        return False
+    origin = (youngest - cells.origin) // calendar.grain  # from the youngest
+    shape = int(origin.max()) + 1, int(cells.position.max()) + 1
+    cell = np.ravel_multi_index((origin, cells.position), shape)
+
+    def summed(amounts: Floats) -> Floats:
+        return np.bincount(cell, amounts, shape[0] * shape[1]).reshape(shape)
+
+    sums = np.array([summed(cells.values[name]) for name in values])
+    moves = ~np.isclose(sums[:, :, 1:], sums[:, :, :-1], rtol=1e-12, atol=0).all(axis=0)
+    is_later = summed(1.0 * (cells.position * calendar.step >= (origin + 1) * calendar.grain)) > 0
+    later = is_later[:, 1:]
+    has_moved = (moves & (sums[0, :, 1:] != 0)).any()
+    return bool(later.sum() > 2 and has_moved and not moves[later].any())
 
 
 def _is_padded(calendar: Calendar, cells: Cells, how: LongTable) -> bool:

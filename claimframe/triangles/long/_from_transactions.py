@@ -113,7 +113,8 @@ def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]
         return table, job, summed_transactions(table, job)
     sums = job.sums(table.select(job.roles))
     counts = sums[COUNT].to_numpy()
-    doubt_repeats(table, sums[how.values[0]], counts if counts.sum() > SEARCHED_ROWS else None)
+    of_large = counts if counts.sum() > SEARCHED_ROWS else None
+    doubt_repeats(table, sums[how.values[0]], of_large, [how.origin, how.valuation])
     return table, job, sums
 
 
