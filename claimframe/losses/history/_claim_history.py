@@ -32,6 +32,7 @@ from claimframe.losses._claims import day_of
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses.history import _history, _storage
 from claimframe.losses.history._columns import Columns
+from claimframe.losses.history._doubts import doubt_history
 from claimframe.losses.history._history import History, moving_values
 from claimframe.losses.history._read import outline_of, read_history
 from claimframe.losses.history._triangle import triangle_of
@@ -154,6 +155,7 @@ class ClaimHistory:
 
             return cls(read_in_spark(table, columns, strict=strict))
         history, dates, findings = read_history(table, columns)
+        doubt_history(history, columns, table.log)
         return cls(
             replace(history, outline=outline_of(columns, dates, findings, [], strict=strict))
         )

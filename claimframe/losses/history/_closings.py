@@ -13,9 +13,13 @@ from claimframe.losses.history._history import NEVER
 from claimframe.losses.history._positions import Positions, carried_forward, previous
 
 _CLOSED = (
-    r"^(c|cl|cwo?p|cnp|nil|(re.?)?clos.*|settled.*|final.*|denied|declined|rejected|withdrawn)$"
+    r"^(c|cl|cwo?p|cnp|nil|(re.?)?clos.*|settled.*|final.*|denied|declined|rejected|withdrawn"
+    r"|(ab)?geschlossen|erledigt|clôturé|fermé|cerrad[oa]|chius[oa]|(af)?gesloten|fechado)$"
 )
-_OPEN = r"^(o|op|r|ro|(re.?)?open.*|pending|active|outstanding|new|reported|notified)$"
+_OPEN = (
+    r"^(o|op|r|ro|(re.?)?open.*|pending|active|outstanding|new|reported|notified|in progress"
+    r"|offen|wiedereröffnet|(r|ré)?ouvert|en cours|(re)?abiert[oa]|(ri)?apert[oa]|(re)?aberto)$"
+)
 _YES = r"^(true|yes|y|1|1\.0)$"
 _NO = r"^(false|no|n|0|0\.0)$"
 

@@ -14,7 +14,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import check_not_reserved
 from claimframe.io._table import Table
 from claimframe.io.formats._csv_fast import Plan
-from claimframe.io.parsing._dates import LAST_YEAR
+from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.losses._claims import read_days
 from claimframe.losses.history._history import NEVER
@@ -22,6 +22,8 @@ from claimframe.triangles.periods._periods import period_key, read_periods
 
 COUNTS = ("reported_count", "closed_count", "open_count")
 _RESULTS = ("paid", "reported", "case", "valuation", "origin", "age", "closed", "claims", *COUNTS)
+# What databases and spreadsheets write where there is no date: their least, their greatest, or 0.
+_NO_DATE = r"[29]999|^[0\W]+$|(^|\D)(0001|1753|1899|1900)(\D|\d{4}$|$)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,13 +126,13 @@ def days_in(table: Table, rows: pl.DataFrame, name: str, year_end: int) -> Days:
 
 
 def optional_days(table: Table, rows: pl.DataFrame, name: str, year_end: int) -> Ints:
-    """Return each row's last day, and `NEVER` for a blank or a placeholder such as 9999-12-31."""
+    """Return each row's last day, and `NEVER` for a blank or a placeholder such as 1900-01-01."""
     key = period_key(table, name)
     if rows[name].dtype in (pl.Date, pl.Datetime):
-        is_given = key <= date(LAST_YEAR, 12, 31)
+        is_given = key.is_between(date(FIRST_YEAR, 1, 1), date(LAST_YEAR, 12, 31))
     else:
         text = key.cast(pl.String)
-        is_given = ~is_blank(text) & ~text.str.contains("9999", literal=True)
+        is_given = ~is_blank(text) & ~text.str.contains(_NO_DATE)
     is_dated = rows.select(is_given.fill_null(False)).to_series()
     if not is_dated.any():
         return np.full(rows.height, NEVER)

@@ -120,6 +120,9 @@ class History:
         parts = [
             label(_numbered(row_of_claim)[0], []).with_columns(pl.col(ORIGIN).alias(VALUATION))
         ]
+        if isinstance(self.amounts, Computed) and not self.counts_nil:
+            # Only the claims that move are listed, and a quiet layer is no sign of missing data.
+            parts.append(parts[0].head(1).with_columns(pl.lit(day_of(days[-1])).alias(VALUATION)))
         for moved in self._movements(days):
             step = step_of_day[moved.day - first_day]
             cell, number = _numbered(row_of_claim[moved.claim] * len(days) + step)

@@ -11,6 +11,7 @@ import polars as pl
 from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
+from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table
 from claimframe.io.parsing._keys import doubt_twins
 from claimframe.losses._claims import Claims, reading_notes
@@ -46,6 +47,8 @@ def read_history(table: Table, columns: Columns) -> Reading:
     earliest = loss.first[ordered.latest_rows]
     ordered.refuse_before(earliest, ordered.day, "The valuation", columns.valuation or "as_of")
     amounts = running_amounts(ordered, columns, findings)
+    if not columns.cumulative:
+        _doubt_repeats(ordered, columns)
     positions = Positions(
         claims=claims.rows.height,
         claim=ordered.at_day_ends(ordered.claim),
@@ -96,6 +99,14 @@ def _outline(columns: Columns, dates: Dates) -> Outline:
         year_end=columns.year_end,
         valuations=valuations,
     )
+
+
+def _doubt_repeats(ordered: SortedRows, columns: Columns) -> None:
+    """Movements that were loaded twice count twice. Positions do not."""
+    rows = len(ordered.order)
+    counts = np.diff(ordered.starts, append=rows) if rows > SEARCHED_ROWS else None
+    amounts = ordered.rows[next(iter(columns.amounts.values()))]
+    doubt_repeats(ordered.table, amounts, counts, [columns.date, columns.valuation])
 
 
 def _valuation_days(table: Table, rows: pl.DataFrame, columns: Columns) -> Days:

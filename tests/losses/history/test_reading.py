@@ -210,3 +210,51 @@ def test_two_positions_at_one_date_are_refused_by_claim_and_row():
 def test_bad_input(change, options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         history(MOVEMENTS.with_columns(**change), **options)
+
+
+def _with_first(name, value):
+    is_first = pl.col("claim") == MOVEMENTS["claim"][0]
+    return MOVEMENTS.with_columns(pl.when(is_first).then(value).otherwise(name).alias(name))
+
+
+@pytest.mark.parametrize(
+    ("rows", "code"),
+    [
+        (pl.concat([MOVEMENTS, SHUFFLED]), "rows_repeated"),
+        (_with_first("booked", date(2042, 12, 1)), "stray_date"),
+        (_with_first("loss_date", date(2002, 1, 1)), "stray_date"),
+        (
+            MOVEMENTS.with_columns(
+                claim=pl.when(pl.col("booked").dt.year() < 2023)
+                .then(pl.format("k{}", "claim"))
+                .otherwise(pl.format("K{} ", "claim"))
+            ),
+            "keys_alike",
+        ),
+    ],
+)
+def test_slips_in_the_movements_warn(rows, code):
+    with pytest.warns(cf.ClaimframeWarning, match=code):
+        history(rows)
+
+
+@pytest.mark.parametrize(
+    "blank", ["1900-01-01", "00000000", "30.12.1899", "0001-01-01", "2999-12-31", date(1900, 1, 1)]
+)
+def test_what_databases_write_for_no_date_of_closing(blank):
+    day = "2023-06-30" if isinstance(blank, str) else date(2023, 6, 30)
+    rows = [("a", 2023, 2023, 5, 0, day), ("b", 2023, 2023, 7, 0, blank)]
+    columns = ("claim", "loss_date", "booked", "paid", "case", "closed_on")
+    assert cells(small(*rows, columns=columns, close_date="closed_on"), *COUNTS) == [(2, 1, 1)]
+
+
+def test_a_status_in_another_language():
+    rows = [("a", 2023, 2023, 5, 0, "Geschlossen"), ("b", 2023, 2023, 7, 0, "ouvert")]
+    columns = ("claim", "loss_date", "booked", "paid", "case", "state")
+    assert cells(small(*rows, columns=columns, status="state"), *COUNTS) == [(2, 1, 1)]
+
+
+def test_a_layer_that_did_not_move_last_year_is_no_missing_data():
+    claims = small(("a", 2022, 2022, 500, 0), ("b", 2023, 2023, 7, 0), as_of=2023)
+    layer = cf.ExcessOfLoss(limit=300, retention=100, aggregate_deductible=50)
+    assert cells(cf.ceded_losses(claims, layer), "paid", strict=True) == [(250,), (250,), (0,)]
