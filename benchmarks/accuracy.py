@@ -112,11 +112,16 @@ def show(title, rows):
 
 
 def whole_book(book, listed):
+    methods = {
+        "best estimate": pooled,
+        "without pools": partial(cf.best_estimate, reported="reported"),
+        "chain ladder": cf.chain_ladder,
+    }
     tests = {
         name: cf.backtest(book, "paid", as_of=1997, method=method).total.with_columns(
             pl.col("predicted").fill_null(0)
         )
-        for name, method in {"best estimate": pooled, "chain ladder": cf.chain_ladder}.items()
+        for name, method in methods.items()
     }
     total = pl.concat(
         [own.with_columns(method=pl.lit(name)) for name, own in tests.items()], how="diagonal"

@@ -97,21 +97,21 @@ def best_estimate(
         given = _given_priors(developed, loss_ratio) / tail_of_row
         fits = Fits(map_blocks(lambda fit: fit.with_prior(given), fits.panels))
 
-    unpaid = fits.by_row(lambda fit: fit.future.unpaid)
-    before_tail = fits.by_row(lambda fit: fit.dynamics.filled(fit.position)[0]) + unpaid
+    unpaid = fits.amounts(lambda fit: fit.future.unpaid)
+    before_tail = fits.amounts(lambda fit: fit.dynamics.filled(fit.position)[0]) + unpaid
     reserve = unpaid + (tail_of_row - 1) * before_tail
     source = _source(fits, developed, pool_of, tails, before_tail)
     case, of_reported = np.full(len(reserve), np.nan), None
     if reported is not None:
-        case = fits.by_row(lambda fit: np.asarray(fit.position.case))
-        assumed = fits.by_row(lambda fit: fit.future.case[0])
+        case = fits.amounts(lambda fit: np.asarray(fit.position.case))
+        assumed = fits.amounts(lambda fit: fit.future.case[0])
         own = patterns.of_reported(reported, latest.amount + assumed, tails)
         of_reported = Rolled(own, fits, reserve - assumed)
 
     findings = findings_of(
         fits, developed, source.segments.process, pools.segments, pool_of, has_tail=tail is not None
     )
-    prior = fits.by_row(lambda fit: fit.position.prior) * tail_of_row
+    prior = fits.amounts(lambda fit: fit.position.prior) * tail_of_row
     tables: dict[str, Callable[[], pl.DataFrame]] = {
         "workings": partial(workings_table, fits, developed, reserve, tail_of_row),
         "priors": partial(prior_table, developed, prior),
@@ -176,19 +176,20 @@ def _fit(
     def work(panel: Panel) -> Fitted:
         history = history_of(panel, values[value], reported_amounts, latest.position, latest.amount)
         exposed = np.full(panel.rows.shape, np.nan) if exposure is None else panel.take(exposure)
+        exposed = np.where(history.sign < 0, np.abs(exposed), exposed)
         return Fitted.of(fit_panel(history, exposed))
 
     return Fits(map_blocks(work, panels))
 
 
 def _given_priors(developed: Developed, loss_ratio: Data) -> Floats:
-    """Return the user's a priori ultimates, with NaN where there is no exposure or loss ratio."""
+    """Return the user's a priori ultimates, with NaN where either factor is unknown."""
     exposure = developed.triangle._contents.exposure
     if exposure is None:
         raise ClaimframeError("loss_ratio= needs exposure. Build the triangle with exposure=.")
     ratios = numbers_by_row(developed.triangle, loss_ratio, "loss_ratio", developed.notes)
     note_percentages(developed, ratios, exposure * ratios)
-    return np.where(exposure > 0, exposure * ratios, np.nan)
+    return exposure * ratios
 
 
 def _source(fits: Fits, developed: Developed, pool: Ints, tails: Floats, amount: Floats) -> Source:

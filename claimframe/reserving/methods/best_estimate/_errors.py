@@ -21,7 +21,8 @@ class Errors:
     Attributes:
         process: The variance from chance.
         own: The variance of estimates and drift that are the segment's alone.
-        pool, book: Standard deviations, shared in full with the pool and with every segment.
+        pool, book: Standard deviations, shared in full with the pool and with every segment. The
+            second is negative for a pool that is written in negative amounts.
         gross: The amount to come, with recoveries counted as positive.
     """
 

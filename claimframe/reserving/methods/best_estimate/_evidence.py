@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
 from claimframe.reserving.methods.best_estimate._history import History, Steps
 
@@ -34,6 +34,7 @@ class Averages:
         trace: A case reserve too small to show how case reserves run off.
         doubt: By pool. Paid amounts are half believed when they are this share of what is unpaid.
         steps_seen: How many steps from the age are known.
+        last_age: By pool, the last position that an origin with claims or exposure has reached.
     """
 
     paid: Floats
@@ -43,6 +44,7 @@ class Averages:
     trace: Floats
     doubt: Floats
     steps_seen: Floats
+    last_age: Ints
 
     @cached_property
     def unpaid(self) -> Floats:
@@ -121,6 +123,7 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) 
     `weight` is that of each step in its pool, and `claim` is each segment's typical claim.
     """
     steps, panel = history.steps, history.steps.panel
+    support = _support(history, prior, weight)
     prior, counted = prior[steps.origin], weight * history.payment.known
     whole = panel.total(steps.by_age(counted, prior))
 
@@ -139,6 +142,8 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) 
         case = average(history.case)
         next_case = average(history.next_case.amount, weight * history.next_case.known)
     _carry_over(paid, case, payment, next_case)
+    for by_age in (payment, next_case):
+        _hold_down(by_age, support, round(1 / panel.step_years))
     paid_excess = excess(history.paid, paid)
     miss = excess(history.payment.amount, payment)
     miss -= steps.of_pools(ratio(payment, paid)) * paid_excess
@@ -160,6 +165,7 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) 
         trace=np.clip(CASE_CLAIMS * claims, LEAST_TRACE, MOST_TRACE),
         doubt=doubt,
         steps_seen=panel.total(steps.by_age(history.payment.known) + np.zeros(len(claim))),
+        last_age=np.logical_or.accumulate(support[::-1] > 0, axis=0).sum(axis=0),
     )
 
     case_slope, paid_slope = averages.volume_slopes
@@ -183,6 +189,26 @@ def _carry_over(paid: Floats, case: Floats, payment: Floats, next_case: Floats) 
         paid[age] = or_else(paid[age], paid[age - 1] + payment[age - 1] if age else 0.0)
         case[age] = or_else(case[age], next_case[age - 1] if age else 0.0)
         next_case[age] = or_else(next_case[age], np.maximum(case[age] - payment[age], 0.0))
+
+
+def _support(history: History, prior: Floats, weight: Floats) -> Floats:
+    """Return, by age and pool, the origins known there over one average origin, up to 1."""
+    steps, panel = history.steps, history.steps.panel
+    of_segment = weight.max(axis=0, initial=0)
+    known = panel.total(steps.by_age(history.payment.known, prior[steps.origin]) * of_segment)
+    return np.minimum(ratio(known, panel.total(prior.mean(axis=0) * of_segment), 1.0), 1.0)
+
+
+def _hold_down(by_age: Floats, support: Floats, per_year: int) -> None:
+    """Believe a rise above the year of ages before only as far as it has support.
+
+    A late claim in a tiny old origin would otherwise be scaled up to each large young one.
+    """
+    for age in np.flatnonzero((support < 1).any(axis=1)):
+        if age:
+            most = np.abs(by_age[max(age - per_year, 0) : age]).max(axis=0)
+            usual = np.clip(by_age[age], -most, most)
+            by_age[age] = usual + support[age] * (by_age[age] - usual)
 
 
 def volume_of(indicated: Floats, prior: Floats) -> Floats:

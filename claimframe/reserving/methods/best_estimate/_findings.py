@@ -54,7 +54,13 @@ BELOW_PAID = Code(
 LIMITED = Code(
     "reserve_limited",
     "The data are too thin for the rules that were learned from them, so the reserve was held to "
-    "ten times the a priori ultimate. Pool the segment, or judge it by hand.",
+    "a limit that the a priori ultimate sets. Pool the segment, or judge it by hand.",
+    serious=True,
+)
+NO_CLAIMS = Code(
+    "exposure_without_claims",
+    "The segment has exposure, but no claims and no pool to learn from, so it has no reserve. Give "
+    "it a pool.",
     serious=True,
 )
 NO_STEPS = Code(
@@ -154,8 +160,8 @@ def findings_of(
     has_tail: bool,
 ) -> Findings:
     """Add the notes. `process` is each segment's process variance."""
-    reserve = fits.by_segment(lambda fit: fit.future.unpaid.sum(axis=0))
-    pool_reserve = fits.by_segment(lambda fit: at_pools_experience(fit).sum(axis=0))
+    reserve = fits.by_segment(lambda fit: fit.sign * fit.future.unpaid.sum(axis=0))
+    pool_reserve = fits.by_segment(lambda fit: fit.sign * at_pools_experience(fit).sum(axis=0))
     gap, smaller = np.abs(reserve - pool_reserve), np.minimum(np.abs(reserve), np.abs(pool_reserve))
     findings = Findings(
         segments=developed.grid.segments,
@@ -172,27 +178,37 @@ def findings_of(
     developed.note_segments(CASE_SHIFT, (findings.case_shift != 0) & ~is_large)
     developed.note_segments(LARGE_CASE_SHIFT, is_large)
     developed.note_segments(UNFINISHED, findings.is_unfinished)
-    developed.note_segments(ONE_AGE, developed.horizon == 1)
     _note_inputs(fits, developed)
     return findings
 
 
 def _last_growth(fit: Fitted) -> Floats:
-    """Return the yearly growth of the pool's paid and case amounts over the last year of ages."""
+    """Return the yearly growth of the pool's paid and case amounts over the last year of ages.
+
+    Old origins that are empty, as before a book began, show no ages.
+    """
     reported = (fit.pool_pattern.to_come + fit.pool_pattern.case)[:, 0]
-    back = min(round(1 / fit.panel.step_years), fit.panel.ages - 1)
-    return np.where(reported[-1 - back] > 0, reported[-1] / reported[-1 - back] - 1, 0.0)
+    last, column = _last_age(fit), np.arange(reported.shape[1])
+    before = reported[np.maximum(last - round(1 / fit.panel.step_years), 0), column]
+    return np.where(before > 0, reported[last, column] / before - 1, 0.0)
+
+
+def _last_age(fit: Fitted) -> Ints:
+    return np.repeat(fit.dynamics.averages.last_age, fit.panel.sizes)
 
 
 def _note_inputs(fits: Fits, developed: Developed) -> None:
-    exposure = developed.triangle._contents.exposure
     note_exposure_to_date(developed)
-    if exposure is not None:
-        has_prior = fits.by_row(lambda fit: fit.position.prior) > 0
-        developed.note_rows(NO_EXPOSURE, ~(exposure > 0) & has_prior)
     for fit in fits.panels:
         panel, position = fit.panel, fit.position
-        marked = [(LIMITED, fit.future.kept < 1)]
+        has_claims = panel.each(panel.total(fit.prior.ultimate.sum(axis=0))) > 0
+        has_one_age = (panel.ages == 1) | (has_claims & (_last_age(fit) == 0))
+        developed.notes.add(ONE_AGE, panel.members[has_one_age])
+        marked = [(LIMITED, (fit.future.kept < 1) & (fit.future.unpaid != 0))]
+        if developed.triangle._contents.exposure is not None:
+            is_exposed = ~np.isnan(fit.prior.from_pool)
+            marked.append((NO_EXPOSURE, ~is_exposed & (position.prior > 0)))
+            developed.notes.add(NO_CLAIMS, panel.members[is_exposed.any(axis=0) & ~has_claims])
         if position.case is not None:
             marked.append((NO_CASE, np.isnan(position.case)))
             case, paid = (

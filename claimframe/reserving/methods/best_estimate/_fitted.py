@@ -33,6 +33,7 @@ class Fitted:
         pattern, pool_pattern: How a typical origin of each segment, and of its pool, develops.
         credibility: By age and segment, the weight of the segment's own payments.
         case_shift: By segment, how far its pool's latest case reserves stand out, or 0.
+        sign: By segment, what turns the amounts here back into the triangle's own.
     """
 
     dynamics: Dynamics
@@ -44,6 +45,7 @@ class Fitted:
     pool_pattern: Future
     credibility: Floats
     case_shift: CaseShift
+    sign: Floats
 
     @classmethod
     def of(cls, model: Model) -> Fitted:
@@ -58,6 +60,7 @@ class Fitted:
             pool_pattern=_typical_origin(model, dynamics.of_pool(), is_own=False),
             credibility=model.payment.departure.credibility,
             case_shift=case_shift(model),
+            sign=model.history.sign,
         )
 
     @property
@@ -65,9 +68,9 @@ class Fitted:
         return self.dynamics.panel
 
     def with_prior(self, by_row: Floats) -> Fitted:
-        """Return the fit with the user's a priori ultimates, where there are any."""
-        given = self.panel.take(by_row)
-        prior = np.where(np.isnan(given), self.position.prior, np.maximum(given, 0.0))
+        """Return the fit with the user's a priori ultimates, where there is exposure for them."""
+        given = np.abs(self.panel.take(by_row))
+        prior = np.where(np.isnan(given + self.prior.from_pool), self.position.prior, given)
         position = replace(self.position, prior=prior, size=np.maximum(self.position.size, prior))
         return replace(self, position=position, future=self.dynamics.project(position))
 
@@ -89,9 +92,8 @@ def _typical_origin(model: Model, dynamics: Dynamics, *, is_own: bool) -> Future
 
     paid, ones = start(evidence.averages.paid, evidence.paid), np.ones((1, count))
     case = start(evidence.averages.case, evidence.case)
-    origin = Position(
-        age=np.zeros((1, count), np.int64), prior=ones, size=ones, paid=paid, case=case
-    )
+    age, unlimited = np.zeros((1, count), np.int64), np.full((1, count), np.inf)
+    origin = Position(age=age, prior=ones, size=unlimited, paid=paid, case=case)
     future = dynamics.project(origin)
     return replace(future, to_come=future.to_come + paid)
 
@@ -109,6 +111,10 @@ class Fits:
             for fit in self.panels:
                 fit.panel.put(by_row, values(fit))
         return by_row
+
+    def amounts(self, values: Callable[[Fitted], Floats]) -> Floats:
+        """Return money by row, with the triangle's own signs."""
+        return self.by_row(lambda fit: values(fit) * fit.sign)
 
     def by_segment(self, values: Callable[[Fitted], Floats]) -> Floats:
         by_segment = np.empty(len(self.panels[0].panel.grid.segments))
@@ -133,6 +139,7 @@ class Fits:
         def work(fit: Fitted) -> Errors:
             own_ends = None if ends is None else ends[fit.panel.rows]
             rows, total = errors_of(fit.dynamics, fit.scatter, fit.position, fit.future, own_ends)
+            rows, total = (replace(own, book=own.book * fit.sign) for own in (rows, total))
             for name, values in vars(rows).items():
                 fit.panel.put(getattr(by_row, name), values)
             return total

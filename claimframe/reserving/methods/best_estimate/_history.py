@@ -86,6 +86,8 @@ class History:
         position, latest_paid, latest_case: `(origin, segment)`. An origin that a segment does not
             have is at the last age.
         peak: `(origin, segment)`: the largest amount that the origin has shown, of either sign.
+        sign: By segment. The model is one of positive amounts, so those of a pool that is written
+            in negative ones, as ceded losses may be, have been multiplied by this −1.
     """
 
     steps: Steps
@@ -97,24 +99,31 @@ class History:
     latest_paid: Floats
     latest_case: Floats | None
     peak: Floats
+    sign: Floats
 
 
 def history_of(
     panel: Panel, paid: Amounts, reported: Amounts | None, position: Ints, latest: Floats
 ) -> History:
     """Read a panel's amounts. The latest paid amounts and their positions are by row."""
-    steps = Steps.of(panel)
+    steps, latest_paid = Steps.of(panel), panel.take(latest)
+    sign = _sign(panel, latest_paid)
+
+    def cells_of(amounts: Amounts, *, cumulative: bool) -> Floats:
+        cells = panel.cells(amounts, cumulative=cumulative)
+        return cells * sign if (sign < 0).any() else cells
+
     at = np.where(panel.rows >= 0, position[panel.rows], panel.ages - 1)
-    cells = panel.cells(paid, cumulative=True)
+    cells = cells_of(paid, cumulative=True)
     start, end, known = _ends(steps, cells)
     payment = end - start
     if not paid.cumulative and known.min(initial=1) < 1:  # an increment is known after a hole too
-        payment = panel.cells(paid, cumulative=False)[steps.origin, steps.age + 1]
+        payment = cells_of(paid, cumulative=False)[steps.origin, steps.age + 1]
         known = np.ones_like(payment)
     case = next_case = latest_case = None
     peak = np.fmax.reduce(np.abs(cells), axis=1, initial=0.0)
     if reported is not None:
-        cases = panel.cells(reported, cumulative=True)
+        cases = cells_of(reported, cumulative=True)
         peak = np.fmax(peak, np.fmax.reduce(np.abs(cases), axis=1))
         cases -= cells
         case, closing, is_known = _ends(steps, cases)
@@ -127,10 +136,20 @@ def history_of(
         payment=_outcome(payment, known),
         next_case=next_case,
         position=at,
-        latest_paid=panel.take(latest),
+        latest_paid=latest_paid * sign,
         latest_case=latest_case,
         peak=peak,
+        sign=sign,
     )
+
+
+def _sign(panel: Panel, latest_paid: Floats) -> Floats:
+    """Return −1 for the segments of a pool that is negative in total and in most of its origins."""
+    total, majority = (
+        panel.total(np.nansum(own, axis=0)) for own in (latest_paid, np.sign(latest_paid))
+    )
+    is_negative = panel.each(np.maximum(total, majority)) + np.zeros(len(panel.members)) < 0
+    return np.where(is_negative, -1.0, 1.0)
 
 
 def _outcome(amount: Floats, weight: Floats) -> Outcome:

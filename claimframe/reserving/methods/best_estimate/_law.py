@@ -28,13 +28,18 @@ class Johnson:
     spread: Floats
 
     @classmethod
-    def of(cls, mean: Floats, variance: Floats, gross: Floats) -> Johnson:
-        """`gross` is the amount to come, against which the variance counts as large or small."""
+    def of(
+        cls, mean: Floats, variance: Floats, gross: Floats, side: Floats | float = 1.0
+    ) -> Johnson:
+        """`gross` is the amount to come, against which the variance counts as large or small.
+
+        `side` is −1 where the longer tail is the lower one.
+        """
         with np.errstate(all="ignore"):
             relative = np.where(variance > 0, np.minimum(variance / gross**2, 1e4), 0.0)
         log_variance = np.log1p(relative)
         spread = np.sqrt(LEAST_SPREAD**2 + SPREAD_GROWTH * log_variance)
-        lean = LEAST_LEAN + LEAN_GROWTH * np.sqrt(log_variance)
+        lean = side * (LEAST_LEAN + LEAN_GROWTH * np.sqrt(log_variance))
         stretch = np.exp(spread**2)
         scale = np.sqrt(2 * variance / ((stretch - 1) * (stretch * np.cosh(2 * lean) + 1)))
         return cls(mean - scale * np.sqrt(stretch) * np.sinh(lean), scale, lean, spread)

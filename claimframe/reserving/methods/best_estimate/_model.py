@@ -24,6 +24,7 @@ from claimframe.reserving.methods.best_estimate._prior import (
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, OwnRule, Position
 from claimframe.reserving.methods.best_estimate._rates import Rule, Target
 from claimframe.reserving.methods.best_estimate._recency import STARTING_DECAY, decay_of
+from claimframe.reserving.methods.best_estimate._trend import trend_multiples
 
 OWN_DECAY = 0.8  # the weight, in a segment's departure, of a diagonal one year older
 MOST_CLAIMS = 200.0  # that an origin counts for in its pool
@@ -99,7 +100,22 @@ def fit_panel(history: History, exposure: Floats) -> Model:
     experience = replace(experience, losses=ultimate * experience.share)
     weight = _weights(first)
     prior = prior_of(experience, weight, first.payment.noise)
-    return _round(history, prior, weight, _decay(first, weight), first)
+    return _with_trend(_round(history, prior, weight, _decay(first, weight), first))
+
+
+def _with_trend(model: Model) -> Model:
+    """A segment without peers has no departure from them. Its multiples are those of its trend.
+
+    Known case reserves show such a change themselves, and the trend would count it twice.
+    """
+    steps, part = model.history.steps, model.payment
+    if model.case is not None or steps.panel.has_peers.all():
+        return model
+    weight = model.recency * model.history.payment.known
+    variance = ratio(part.noise, part.inverse)
+    today = trend_multiples(steps, part.expected, part.residual, variance, weight)
+    multiple = np.where(steps.panel.has_peers, part.multiple, today)
+    return replace(model, payment=replace(part, multiple=multiple))
 
 
 def _weights(first: Model) -> Floats:

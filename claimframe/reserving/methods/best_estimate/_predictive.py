@@ -94,4 +94,5 @@ def _of_groups(source: Source, segments: Errors, grouping: Grouping | None) -> E
 
 
 def _law(mean: Floats, errors: Errors) -> Johnson:
-    return Johnson.of(mean, np.asarray(errors.process + errors.parameter), errors.gross)
+    side = np.where(errors.book < 0, -1.0, 1.0)
+    return Johnson.of(mean, np.asarray(errors.process + errors.parameter), errors.gross, side)

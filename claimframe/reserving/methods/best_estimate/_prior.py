@@ -22,9 +22,9 @@ GROWTH_DAMPING = 0.5
 GROWTH_SPREAD = 0.05  # of yearly growth rates, before any data
 LEAST_SHARE = 0.2  # amounts to date are never multiplied up by more than its inverse
 MOST_SHARE = 2.0
-LEAST_USED = 0.02  # of an origin's exposure, however young it is
+LEAST_USED = 0.1  # of an origin's exposure, however young it is
 LEAST_PRIOR = 0.25  # of the largest amount that the origin has shown
-LEAST_SUM = 0.1  # of an average origin: smaller sums say nothing about the pattern
+MOST_PRIOR = 2.0  # without peers: times the worst that any origin has shown
 SIZE_POWER = 0.4
 
 
@@ -77,14 +77,17 @@ def experience_of(history: History, exposure: Floats) -> Experience:
 
 
 def _shares(history: History, start: Floats, end: Floats, known: Floats) -> Floats:
-    """Return each origin's share developed. The largest segments do not decide alone."""
+    """Return each origin's share developed. The largest segments do not decide alone.
+
+    Sums below one average origin are not multiplied up: they may be a single late claim.
+    """
     steps, panel = history.steps, history.steps.panel
     is_unknown = np.isnan(start) | np.isnan(end)
     if is_unknown.any():
         start, end = np.where(is_unknown, 0.0, start), np.where(is_unknown, 0.0, end)
     weight = size_weights(history.peak.sum(axis=0))
     before, after = (panel.total(steps.by_age(own, known) * weight) for own in (start, end))
-    least = LEAST_SUM * panel.total(history.peak.mean(axis=0) * weight)
+    least = panel.total(history.peak.mean(axis=0) * weight)
     backward = ratio(np.maximum(before, least), np.maximum(after, least), 1.0)
     shares = np.clip(np.cumprod(backward[::-1], axis=0)[::-1], LEAST_USED, MOST_SHARE)
     shares = np.vstack([shares, np.ones(len(panel.sizes))])
@@ -122,6 +125,10 @@ def prior_of(experience: Experience, weight: Floats, typical_claim: Floats | Non
         own_weight = ratio(expected, expected + borrowed, 1.0)
     own = base * np.maximum(ratio(seen, used_up), 0.0)
     ultimate = own_weight * own + (1 - own_weight) * from_pool
+    if not panel.has_peers.all():
+        most = MOST_PRIOR * _worst_shown(experience.peak, exposure)
+        ultimate = np.where(panel.has_peers, ultimate, np.minimum(ultimate, most))
+        from_pool = np.where(panel.has_peers, from_pool, np.minimum(from_pool, most))
 
     indicated = np.maximum(losses, 0.0) / np.maximum(share, LEAST_SHARE)
     ultimate = np.where(is_exposed, ultimate, indicated)
@@ -133,6 +140,14 @@ def prior_of(experience: Experience, weight: Floats, typical_claim: Floats | Non
         from_pool=np.where(is_exposed, from_pool, np.nan),
         own_weight=np.where(is_exposed, own_weight, 1.0),
     )
+
+
+def _worst_shown(peak: Floats, exposure: Floats) -> Floats:
+    """Return each origin at its segment's highest loss ratio to date, or else its largest amount.
+
+    A segment's oldest origin is as developed as any will become, so its past bounds its prior.
+    """
+    return np.maximum(exposure * ratio(peak, exposure).max(axis=0), peak.max(axis=0))
 
 
 def _around(panel: Panel, amounts: Floats) -> Floats:

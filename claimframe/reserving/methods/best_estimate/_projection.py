@@ -89,10 +89,13 @@ class Dynamics:
     case: OwnRule | None
 
     def of_pool(self) -> Dynamics:
-        """Return the pools' rules, without the segments' own multiples."""
-        ones = np.ones_like(self.payment.multiple)
-        case = OwnRule(self.case.rule, ones) if self.case else None
-        return replace(self, payment=OwnRule(self.payment.rule, ones), case=case)
+        """Return the pools' rules, without the multiples by which a segment departs from peers."""
+
+        def shared(own: OwnRule) -> OwnRule:
+            return OwnRule(own.rule, np.where(self.panel.has_peers, 1.0, own.multiple))
+
+        case = shared(self.case) if self.case else None
+        return replace(self, payment=shared(self.payment), case=case)
 
     def filled(self, position: Position) -> tuple[Floats, Floats]:
         """Return the latest paid amounts and case reserves, the pool's average where unknown."""
@@ -134,12 +137,24 @@ class Dynamics:
             to_come[age + 1, rows] += moves * self._next(self.payment, age, *state)
             if self.case is not None:
                 np.copyto(cases[age + 1, rows], self._next(self.case, age, *state), where=moves)
-        unpaid, limit = np.abs(to_come[-1] + cases[-1]), MOST_UNPAID * position.size
-        kept = np.where(unpaid > limit, limit / unpaid, 1.0)
+        kept = self._within_limits(to_come[-1] + cases[-1], position.size, case)
         if (kept < 1).any():
             is_future = np.arange(len(cases))[:, None, None] > position.age
             to_come, cases = to_come * kept, np.where(is_future, cases * kept, cases)
         return Future(to_come=to_come, case=cases, kept=kept)
+
+    def _within_limits(self, unpaid: Floats, size: Floats, case: Floats) -> Floats:
+        """Return the share of each origin's unpaid amount that is kept.
+
+        Rules that rest on one sparse triangle can compound. Such a segment's reserve is held to
+        what its a priori ultimates and its case reserves come to.
+        """
+        unpaid, limit = np.abs(unpaid), MOST_UNPAID * size
+        kept = np.where(unpaid > limit, limit / unpaid, 1.0)
+        if self.panel.has_peers.all():
+            return kept
+        total, most = (unpaid * kept).sum(axis=0), (size + np.abs(case)).sum(axis=0)
+        return kept * np.where((total > most) & ~self.panel.has_peers, most / total, 1.0)
 
     def _next(self, own: OwnRule, age: int, prior: Floats, paid: Floats, case: Floats) -> Floats:
         """It is negative only if the pool's average is, or the origin's case reserve."""

@@ -33,7 +33,7 @@ class Rolled(Emergence):
         for fit in self.fits.panels:
             present = fit.panel.rows >= 0
             places = starts[fit.panel.rows[present]] + np.arange(fit.panel.ages)[:, None]
-            amounts[places] = self._amounts(fit)[:, present]
+            amounts[places] = (self._amounts(fit) * fit.sign)[:, present]
         return Listed(self.developed, amounts)
 
     def to_come(self, block: Block) -> Floats:

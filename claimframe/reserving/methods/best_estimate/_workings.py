@@ -18,21 +18,22 @@ def workings_table(fits: Fits, developed: Developed, reserve: Floats, tail: Floa
     exposure = developed.triangle._contents.exposure
     if exposure is None:
         exposure = np.full(len(reserve), np.nan)
-    prior = fits.by_row(lambda fit: fit.position.prior) * tail
-    unpaid = fits.by_row(lambda fit: fit.future.unpaid)
-    from_case, from_paid = fits.by_row(_from_case), fits.by_row(_from_paid)
+    prior = fits.amounts(lambda fit: fit.position.prior) * tail
+    unpaid = fits.amounts(lambda fit: fit.future.unpaid)
+    from_case, from_paid = fits.amounts(_from_case), fits.amounts(_from_paid)
+    from_pool = fits.amounts(lambda fit: fit.prior.from_pool)
     with np.errstate(all="ignore"):
         numbers = {
             "exposure": exposure,
-            "pool_loss_ratio": fits.by_row(lambda fit: fit.prior.from_pool) * tail / exposure,
-            "loss_ratio": np.where(exposure > 0, prior / exposure, np.nan),
+            "pool_loss_ratio": from_pool * tail / exposure,
+            "loss_ratio": np.where(np.isnan(from_pool), np.nan, prior / exposure),
             "prior": prior,
             "from_prior": unpaid - from_case - from_paid,
             "from_case": from_case,
             "from_paid": from_paid,
             "from_tail": reserve - unpaid,
             "reserve": reserve,
-            "pool_reserve": fits.by_row(at_pools_experience) * tail + (reserve - unpaid * tail),
+            "pool_reserve": fits.amounts(at_pools_experience) * tail + (reserve - unpaid * tail),
             "credibility": fits.by_row(_credibility),
             "loss_ratio_credibility": fits.by_row(lambda fit: fit.prior.own_weight),
         }

@@ -255,7 +255,7 @@ def test_no_figure_is_null_or_wild(tri, reported, pool):
         assert table.select("ultimate", "reserve", "std_error").null_count().row(0) == (0, 0, 0)
     assert fit.quantile([0.01, 0.995], level="origin")["reserve"].null_count() == 0
     assert no_nan(fit.workings)
-    assert (fit.by_origin["reserve"].abs() <= 10.001 * fit.workings["prior"]).all()
+    assert (fit.by_origin["reserve"].abs() <= 10.001 * fit.workings["prior"].abs()).all()
     close(cf.cash_flows(fit)["cash_flow"].sum(), fit.total["reserve"].sum(), rtol=1e-9, atol=1e-9)
 
 

@@ -1,0 +1,93 @@
+"""Triangles that stand alone and are sparse, trending or written in negative amounts."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import book, build, close, codes, quiet, triangle
+
+
+@quiet
+@pytest.mark.parametrize("reported", ["reported", None])
+def test_no_segment_of_a_real_book_is_wild_without_its_pool(reported):
+    """Wild is what it is for a sum: a reserve of over ten times the amounts to date."""
+    tri = cf.datasets.schedule_p()
+    total = cf.best_estimate(tri, "paid", reported=reported).total
+    peaks = tri.to_frame().group_by(*tri.by, "origin").agg(pl.col(reported or "paid").abs().max())
+    shown = peaks.group_by(tri.by).agg(shown=pl.col(reported or "paid").sum())
+    sizeable = total.join(shown, on=tri.by).filter(pl.col("shown") >= 10)
+    assert sizeable.height > 600
+    assert (sizeable["reserve"].abs() < 10 * sizeable["shown"]).all()
+
+
+def test_a_late_claim_in_a_tiny_old_origin_is_not_scaled_up_to_the_young_ones():
+    tri = triangle([1, 1, 1, 30], [600, 900, 950], [620, 880], [590])
+    assert cf.chain_ladder(tri).total["reserve"].item() > 70_000
+    assert cf.best_estimate(tri).total["reserve"].item() < 1_500
+
+
+def test_a_history_that_arrives_on_one_diagonal_is_held_to_its_limit():
+    rows = [[0] * age + [amount] for age, amount in enumerate([126, 278, 478, 378, 122])][::-1]
+    tri = build(book(a=rows).with_columns(premium=1300), exposure="premium")
+    with pytest.warns(cf.ClaimframeWarning, match="reserve_limited"):
+        fit = cf.best_estimate(tri)
+    close(fit.total["reserve"], [fit.workings["prior"].sum()], rtol=1e-9)
+    assert (fit.workings["prior"] <= 2 * 478).all()
+
+
+def test_empty_old_origins_do_not_hide_that_a_book_is_young():
+    assert "still_developing" in codes(cf.best_estimate(triangle([0, 0, 0], [5, 9], [6])))
+    with pytest.warns(cf.ClaimframeWarning, match="one_age"):
+        cf.best_estimate(triangle([0, 0, 0], [0, 0], [6]))
+
+
+def test_exposure_without_claims_or_a_pool_is_a_warning():
+    frame = book(a=[[0, 0, 0], [0, 0], [0]], b=[[5, 8, 9], [4, 7], [6]]).with_columns(premium=15)
+    tri = build(frame, by="line", exposure="premium")
+    with pytest.warns(cf.ClaimframeWarning, match="exposure_without_claims"):
+        cf.best_estimate(tri)
+    pooled = cf.best_estimate(tri, pool=[])
+    assert "exposure_without_claims" not in codes(pooled)
+    assert pooled.total["reserve"][0] > 0
+
+
+def test_it_follows_a_rise_in_inflation_better_than_the_chain_ladder():
+    """Prices were flat, and have for four years been rising by 10% a year."""
+    shares, prices = 0.7 ** np.arange(10), 1.1 ** np.maximum(np.arange(19) - 5, 0)
+    payments = np.array([1000 * shares * prices[origin : origin + 10] for origin in range(10)])
+    tri = triangle(*[np.cumsum(row[: 10 - origin]).tolist() for origin, row in enumerate(payments)])
+    true = payments.sum() - tri.latest()["paid"].sum()
+    ours, ladder = (
+        method(tri).total["reserve"][0] for method in (cf.best_estimate, cf.chain_ladder)
+    )
+    assert abs(ours - true) < abs(ladder - true)
+
+
+@quiet
+@pytest.mark.parametrize("options", [{}, {"pool": "line", "reported": "reported", "tail": 1.02}])
+@pytest.mark.parametrize("of_premium", [1, -1])
+def test_negative_amounts_give_the_mirror_image(options, of_premium):
+    frame = cf.datasets.book(8, seed=2)
+
+    def fitted(sign, premium):
+        columns = frame.with_columns(pl.col("paid", "reported") * sign, pl.col("premium") * premium)
+        tri = cf.Triangle.from_frame(
+            columns,
+            origin="accident_year",
+            valuation="calendar_year",
+            values=["paid", "reported"],
+            by=["segment", "line"],
+            exposure="premium",
+            cumulative=True,
+        )
+        return cf.best_estimate(tri, "paid", loss_ratio={2024: 0.7}, **options)
+
+    plain, mirror = fitted(1, 1), fitted(-1, of_premium)
+    for name in ("reserve", "case", "ibnr"):
+        close(mirror.by_origin[name], -plain.by_origin[name])
+    for name in ("prior", "from_prior", "from_case", "from_paid", "pool_reserve"):
+        close(mirror.workings[name], -plain.workings[name])
+    close(mirror.sum().total["std_error"], plain.sum().total["std_error"])
+    close(mirror.quantile(0.05)["reserve"], -plain.quantile(0.95)["reserve"], rtol=1e-9)
+    close(cf.cash_flows(mirror)["cash_flow"], -cf.cash_flows(plain)["cash_flow"])
