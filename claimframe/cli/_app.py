@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import errno
+import inspect
 import io
 import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 
 from cyclopts import App, CycloptsError
 
@@ -23,13 +24,14 @@ from claimframe.cli._check import check
 from claimframe.cli._config import from_config_file
 from claimframe.cli._events import events, portfolio
 from claimframe.cli._fit import fit
-from claimframe.cli._options import Reading, ReadLines, check_whole_numbers, flag
+from claimframe.cli._options import ReadLines, check_whole_numbers, flag
 from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
 from claimframe.cli._review import review
-from claimframe.cli._triangle import Shape, triangle
+from claimframe.cli._triangle import triangle
 
 _MANY_CODES = re.compile(r": \w+ \([\d,]+\)(, \w+ \([\d,]+\)){2,}")  # a table shows them better
+_ARGUMENT = re.compile(r"(?<!\w)'[^']*'|\b(\w+)=(?=[\s,.;:)]|$)")
 
 app = App(
     name="claimframe",
@@ -54,11 +56,20 @@ for command in (
     app.command(command)
 
 
-def _with_flags(message: str) -> str:
+def _options_of(command: Callable[..., object]) -> set[str]:
+    """Return the names of a command's flags. Those of a group are the fields of its default."""
+    names: set[str] = set()
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.default):
+            names.update(field.name for field in fields(parameter.default))
+        elif parameter.kind == parameter.KEYWORD_ONLY:
+            names.add(name)
+    return names
+
+
+def _with_flags(message: str, options: set[str]) -> str:
     """Spell the arguments that a remedy names as flags, leaving quoted text and keys alone."""
-    names = {field.name for group in (Reading, Shape) for field in fields(group)}
-    pattern = rf"'[^']*'|\b({'|'.join(names)})=(?=[\s,.;:)]|$)"
-    return re.sub(pattern, lambda found: flag(found[1]) if found[1] else found[0], message)
+    return _ARGUMENT.sub(lambda found: flag(found[1]) if found[1] in options else found[0], message)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -69,14 +80,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(
                 encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
             )
+    options: set[str] = set()
     try:
         with warnings.catch_warnings(record=True) as caught, collecting(ReadLines()):
             warnings.simplefilter("always", ClaimframeWarning)
             command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
+            options = _options_of(command)
             command(*bound.args, **bound.kwargs)
             sys.stdout.flush()
     except (ClaimframeError, ClaimframeWarning, CycloptsError) as error:
-        print(f"Error: {_with_flags(str(error))}", file=sys.stderr)
+        print(f"Error: {_with_flags(str(error), options)}", file=sys.stderr)
         return 2
     except OSError as error:
         # The reader, such as head, has seen enough. Windows says so with EINVAL.
@@ -90,5 +103,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         hint = message.replace("The notes have the details.", "--table notes has the details.")
-        print(f"Warning: {_with_flags(_MANY_CODES.sub('', hint))}", file=sys.stderr)
+        print(f"Warning: {_with_flags(_MANY_CODES.sub('', hint), options)}", file=sys.stderr)
     return 0

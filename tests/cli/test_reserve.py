@@ -165,6 +165,7 @@ def test_a_written_triangle_is_read_whole_and_remedies_are_flags(run):
     assert "52,135" in run("reserve raa.parquet")[1]
     Path("t.csv").write_text("AY,First,24\n2021,1,2\n2022,1,\n")
     assert "range with --cells." in run("reserve t.csv --cumulative")[2]
+    assert "Give either --loss-ratio (" in run("reserve --example raa --method benktander")[2]
 
 
 @pytest.mark.parametrize("data", ["in", "in/*.csv", "in/**/*.csv", "i*"])

@@ -42,8 +42,8 @@ def write_tables(
             about[name] = f"Left out, since a worksheet cannot hold its {table.height:,} rows."
             continue
         taken = {"about", "history", *(tab.lower() for tab in book.workbook.sheetnames)}
-        tab = name
-        if not re.fullmatch(r"[\w, ]{1,31}", name) or name.lower() in taken:
+        tab = ", ".join(reversed(name.split(": ")))  # a sheet's name may not hold a colon
+        if not re.fullmatch(r"[\w, ]{1,31}", tab) or tab.lower() in taken:
             tab = f"detail {at}"
             about[f"sheet {tab}"] = in_words(name)
         add_sheet(book, tab, table, (formulas or {}).get(name))
