@@ -11,7 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 
 from cyclopts import App, CycloptsError
 
@@ -57,13 +57,16 @@ for command in (
 
 
 def _options_of(command: Callable[..., object]) -> set[str]:
-    """Return the names of a command's flags. Those of a group are the fields of its default."""
+    """Return the names of a command's flags."""
+    parameters = inspect.signature(command).parameters.values()
+    return _names({own.name: own.default for own in parameters if own.kind == own.KEYWORD_ONLY})
+
+
+def _names(defaults: dict[str, object]) -> set[str]:
+    """A default that is a dataclass stands for a group of flags."""
     names: set[str] = set()
-    for name, parameter in inspect.signature(command).parameters.items():
-        if is_dataclass(parameter.default):
-            names.update(field.name for field in fields(parameter.default))
-        elif parameter.kind == parameter.KEYWORD_ONLY:
-            names.add(name)
+    for name, default in defaults.items():
+        names |= _names(vars(default)) if is_dataclass(default) else {name}
     return names
 
 

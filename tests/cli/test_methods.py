@@ -113,7 +113,7 @@ def test_steps_before_and_after_the_method(run, flags, method, value):
         ("--method frequency_severity", "needs --count"),
         ("--method additive --pool-loss-ratio all", "--pool-loss-ratio does not apply"),
         ("--clark-method ldf", "--clark-method does not apply"),
-        ("--method case_development --tail weibull", "Give tail= a factor"),
+        ("--method case_development --tail weibull", "Give --tail a factor"),
         ("--case-trend 0.1", "goes with --adjust"),
         ("--last 3 --last-at 12=2", "does not go with --last"),
         ("--average-at simple", "AGE=CHOICE"),
