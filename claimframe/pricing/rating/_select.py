@@ -16,6 +16,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._words import capitalised, words
 from claimframe.pricing.rating._blend import Blend
 from claimframe.pricing.rating._compare import OTHER_PREMIUMS
+from claimframe.pricing.rating._loss_record import has_expenses
 from claimframe.pricing.rating._price import (
     Costs,
     Price,
@@ -39,6 +40,12 @@ ODD_QUOTE = Code(
     "quote_out_of_scale",
     "A quote differs from every other approach by a factor of over 10. Give it as an amount of "
     "initial premium for your share, and not as a rate.",
+    serious=True,
+)
+SOME_EXPENSES = Code(
+    "expenses_in_some",
+    "Only some of the approaches include the claims' expenses, so the selection leaves part of "
+    "them out. Give the others claims_expenses=.",
     serious=True,
 )
 _FAR = 10.0
@@ -185,6 +192,7 @@ def _reported(price: Price, *, strict: bool) -> Price:
     note_layers(notes, NULL_PART, np.isnan(price._costs.mean))
     note_layers(notes, FAR_APART, np.fmax.reduce(means) > 2 * np.fmin.reduce(means))
     note_layers(notes, ODD_QUOTE, _has_odd_quote(blend))
+    note_layers(notes, SOME_EXPENSES, _differ_in_expenses(blend))
     volumes = blend.each(lambda own: own._volume_priced[:, None])[:, :, 0]
     notes.add(OTHER_PREMIUMS, np.flatnonzero(volumes_differ(*volumes)))
     price._reported(strict=strict)
@@ -203,6 +211,21 @@ def _has_odd_quote(blend: Blend) -> Flags:
     is_low = _FAR * quotes < np.fmin.reduce(others)
     is_high = (quotes > _FAR * np.fmax.reduce(others)) & (quotes > limits)
     return np.asarray((is_low | is_high).any(axis=0))
+
+
+def _differ_in_expenses(blend: Blend) -> Flags:
+    """Compare the approaches that have weight. A quote covers whatever the treaty does."""
+    is_used = blend.weights > 0
+    prices = blend.prices.values()
+    covers = np.array([_covers_expenses(own) for own in prices])
+    omits = ~covers & np.array([not is_quote(own) and own._blend is None for own in prices])
+    return np.asarray(is_used[covers].any(axis=0) & is_used[omits].any(axis=0))
+
+
+def _covers_expenses(price: Price) -> bool:
+    if price.method == "burning_cost":
+        return has_expenses(price._assumptions["losses"])
+    return price._assumptions.get("claims_expenses") is not None
 
 
 def _adopt_notes(blend: Blend, notes: Notes) -> None:

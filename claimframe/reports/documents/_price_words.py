@@ -14,6 +14,7 @@ from claimframe.io.parsing._source import Source
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.pricing import ExcessOfLoss, LimitFactors, Loading, Price
 from claimframe.pricing.rating._curves import SeverityCurve, TabulatedCurve
+from claimframe.pricing.rating._loss_record import has_expenses
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reports.documents._prose import WithTables, described
 
@@ -145,11 +146,9 @@ def _as_table(given: Any, key: str, value: str) -> pl.DataFrame:
 def _losses(losses: LossTable | ClaimHistory) -> str:
     if isinstance(losses, ClaimHistory):
         text = f"the history of {counted(len(losses), 'claim')}, as of {losses.valuation}"
-        has_expenses = "expenses" in losses.values
     else:
         text = losses._heading().removeprefix("Loss table of ")
-        has_expenses = "expenses" in losses.roles
-    return text + (", with their expenses" if has_expenses else "")
+    return text + (", with their expenses" if has_expenses(losses) else "")
 
 
 def _assumption(name: str, value: Any) -> str:

@@ -172,3 +172,19 @@ def test_a_payment_pattern_that_ends_early_fails_a_strict_price():
     short = cf.Pattern.from_developed({12: 0.4, 24: 0.69})
     with pytest.raises(cf.ClaimframeError, match="pattern_ends_early"):
         cf.model_price(*laws, layer, payments=short, strict=True)
+
+
+def test_approaches_with_and_without_claims_expenses_are_not_blended_in_silence():
+    rows = pl.DataFrame({"year": [2023, 2024], "loss": [80.0, 90.0], "costs": [8.0, 9.0]})
+    losses = cf.LossTable.from_frame(rows, amount="loss", date="year", expenses="costs")
+    layer = XL(limit=50, retention=50)
+    experience = cf.burning_cost(losses, layer)
+
+    def selected(weights=(0.5, 0.5), **options):
+        model = cf.model_price(cf.Poisson(mean=2), cf.Uniform(upper=100), layer, **options)
+        return cf.select_price([experience, model], weights=weights, strict=True)
+
+    with pytest.raises(cf.ClaimframeError, match="expenses_in_some"):
+        selected()
+    close(selected(claims_expenses=0.1).total["expected_loss"], [1.1 * (35 + 25) / 2])
+    close(selected(weights=[1, 0]).total["expected_loss"], [1.1 * 35])
