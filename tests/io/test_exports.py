@@ -240,6 +240,7 @@ def test_a_pivot_table_with_ages_down_and_two_levels_across(tmp_path):
         "a,w,150|a,x,220|a Kopā,,370|b,y,480|b Kopā,,480|A Kopā,,850|c,z,130|c Kopā,,130|"
         "B Kopā,,130|Kopā,,980",
         "a,w,150|a,x,220|b,y,480|b,z,130|Summe,,980|Mittelwert,,245|Anzahl,,4",
+        "a,w,150|a,x,220|b,y,480|b,z,130|Number of claims,,4",
     ],
 )
 def test_totals_above_within_and_among_other_figures(tmp_path, rows):
@@ -251,6 +252,8 @@ def test_a_rounded_total_under_a_word_that_is_not_known(tmp_path):
     text = "id,loss|w,1501.4|x,2200.4|y,4800.4|z,1300.4|Portfolio,9803"
     with pytest.warns(cf.ClaimframeWarning, match="total_guessed"):
         assert len(cf.LossTable.from_frame(write(tmp_path, text), amount="loss")) == 4
+    near_miss = "id,loss|v,9803|w,1501.4|x,2200.4|y,4800.4|z,1300.4"
+    assert len(cf.LossTable.from_frame(write(tmp_path, near_miss), amount="loss")) == 5
 
 
 def test_a_table_that_was_loaded_twice_with_a_stamp():

@@ -30,7 +30,7 @@ _SUMS = (
     "insgesamt|ergebnis|somme|suma|soma|summa|razem|celkem|összesen|yhteensä|i alt|toplam|"
     "合計|合计|总计|小計|小计|итого|всего"
 )
-_FIGURES = "average|mean|median|min|max|minimum|maximum|count|all"
+_FIGURES = "average|mean|median|min|max|minimum|maximum|count|number of claims|all"
 _PLAIN = rf"^(?:grand |sub-? ?|sous-|overall )?(?:{_SUMS}|{_FIGURES})(?: g[ée]n[ée]ral)?\s*:?$"
 _NEVER_DATA = re.compile(rf"(?i)^(?:grand |sub-? ?)(?:{_SUMS})\s*:?$")
 SAYS_TOTAL = rf"(?i){_PLAIN}|^(?:grand |sub-? ?)?(?:{_SUMS})\b|\b(?:sub-?)?(?:{_SUMS})\s*:?$"
@@ -225,7 +225,9 @@ def _weigh(
     if len(data) < 3 or steps < FINE:
         return
     if not is_exact:
-        if not columns.dates and largest >= _CERTAIN_STEPS * len(data):  # it may be rounded
+        # A last row may be a rounded total. Among movements of both signs, a near miss is chance.
+        is_closing = found[0] > data[-1] and not (numbers < 0).any()
+        if is_closing and not columns.dates and largest >= _CERTAIN_STEPS * len(data):
             totals.guessed += found
         return
     is_certain = len(data) >= _CERTAIN_ROWS or steps >= _CERTAIN_STEPS
