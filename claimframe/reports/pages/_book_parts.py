@@ -74,13 +74,16 @@ def _by_message(outline: Outline, notes: pl.DataFrame) -> pl.DataFrame:
     months = pl.col("age").cast(pl.String) + " months"
     cell = pl.concat_str(pl.col("origin"), months, separator=" at ", ignore_nulls=True)
     cells = cell.replace("", None).drop_nulls().unique(maintain_order=True)
+    # Not pl.format, which can panic within groups on Polars 1.35.
     rest = pl.when(cells.len() > _MOST_CELLS).then(
-        pl.format("and {} more", cells.len() - _MOST_CELLS)
+        pl.concat_str(pl.lit("and "), cells.len() - _MOST_CELLS, pl.lit(" more"))
     )
     named = pl.concat_str(
         cells.head(_MOST_CELLS).str.join(", "), rest, separator=" ", ignore_nulls=True
     )
-    span = pl.format("{} origins from {} to {}", cells.len(), cells.min(), cells.max())
+    span = pl.concat_str(
+        cells.len(), pl.lit(" origins from "), cells.min(), pl.lit(" to "), cells.max()
+    )
     are_origins = (cells.len() > _MOST_CELLS) & (pl.col("age").count() == 0)
     where = pl.when(are_origins).then(span).otherwise(named)
     own = outline.details(notes).group_by("place", "message")
