@@ -201,6 +201,20 @@ def test_the_page_of_a_reserve_says_that_an_origin_has_not_ended(show, no_pictur
     assert "2006 has not ended" in page.inner_text(".remarks")
 
 
+def test_a_note_names_a_few_of_its_cells_and_counts_the_rest(show, no_pictures):
+    late = [[100 * age for age in range(ages)] for ages in range(9, 1, -1)]
+    page = show(cf.mack(triangle(range(10, 1000, 100), *late, [5])))
+    first_six = ", ".join(f"{year} at 12 months" for year in range(2021, 2027))
+    assert f"{first_six} and 2 more" in column(page, "Notes", "Where")
+
+
+def test_a_note_on_many_origins_gives_their_span(show, no_pictures):
+    paid = [[100] * ages for ages in range(9, 0, -1)]
+    paid[0][-1] = 50
+    page = show(cf.review(triangle(*paid), paid="paid"))
+    assert "8 origins from 2021 to 2028" in column(page, "Notes", "Where")
+
+
 def test_a_wide_triangle_is_printed_in_bands_that_can_be_read(show):
     quarterly = cf.datasets.annual_by_quarter()
     page = show(quarterly)
