@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code
 from claimframe.io._repeats import SEARCHED_ROWS
 from claimframe.io.parsing._keys import plain_keys
@@ -14,6 +13,7 @@ from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._history import History
 from claimframe.losses.history._positions import Positions
 from claimframe.triangles.checks._strays import doubt_origins, doubt_valuations
+from claimframe.triangles.periods._months import months_of_days
 
 
 def doubt_history(history: History, columns: Columns, log: ReadLog) -> None:
@@ -22,16 +22,11 @@ def doubt_history(history: History, columns: Columns, log: ReadLog) -> None:
     if columns.valuation is None or not isinstance(positions, Positions):
         return
     starts = np.flatnonzero(positions.is_first)
-    doubt_valuations(_months(positions.day[starts - 1]), log, is_cut=columns.as_of is not None)
+    latest = months_of_days(positions.day[starts - 1])
+    doubt_valuations(latest, log, is_cut=columns.as_of is not None)
     if not columns.cumulative:  # snapshots rightly hold claims from long before the first of them
         losses = claims[columns.date].to_physical().to_numpy()
-        doubt_origins(_months(losses), _months(positions.day[starts]), log)
-
-
-def _months(days: Ints) -> Ints:
-    first = int(days.min())
-    months = np.arange(first, days.max() + 1).astype("datetime64[D]").astype("datetime64[M]")
-    return np.asarray((months.astype(np.int64) + 1970 * 12)[days - first])
+        doubt_origins(months_of_days(losses), months_of_days(positions.day[starts]), log)
 
 
 def _doubt_names(claims: pl.DataFrame, columns: Columns, log: ReadLog) -> None:

@@ -23,7 +23,7 @@ from claimframe.losses.history._history import History, main_amount, observed
 from claimframe.losses.history._positions import Amounts, Positions, previous, running_totals
 from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._treaty import Layer
-from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._months import first_days, months_of_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,9 +151,8 @@ class _Deflated:
 
 def _year_starts(claims: Claims) -> Ints:
     """Return the first day of each claim's treaty year."""
-    months = claims.days("A treaty year").astype("datetime64[D]").astype("datetime64[M]")
-    since_year_0 = months.astype(np.int64) + 1970 * 12
-    return first_days(since_year_0 - (since_year_0 - claims.year_end) % 12)
+    months = months_of_days(claims.days("A treaty year"))
+    return first_days(months - (months - claims.year_end) % 12)
 
 
 def _base_logs(clause: IndexClause, claims: Claims, level: PriceLevel | None) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
+from claimframe.triangles.periods._months import months_of_days
 
 _SAMPLE = 2000
 _MOST_STRAYS = 0.05  # of the rows or cells
@@ -97,7 +98,7 @@ def doubt_loss_dates(days: Ints, name: str, log: ReadLog) -> None:
     low, high = np.quantile(sample, [2 * _MOST_STRAYS, 1 - 2 * _MOST_STRAYS])
     if len(sample) > 100 and max(low - days.min(), days.max() - high) < 4 * 365:
         return
-    months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + 1970 * 12
+    months = months_of_days(days)
     for find in (late_stray, early_stray):
         if stray := find(months, least_years=_YEARS_TO_A_STRAY_ORIGIN - 1):
             effect = " The years between count as free of claims, unless period= says otherwise."

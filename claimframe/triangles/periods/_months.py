@@ -62,6 +62,15 @@ def first_days(months: ArrayLike) -> Ints:
     return since.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
+def months_of_days(days: Ints) -> Ints:
+    """Return the month of each day since 1970."""
+    if days.size > 20_000:
+        low, high = int(days.min()), int(days.max())
+        if high - low + 1 < days.size:  # NumPy's calendar is slow, so convert each day once
+            return np.asarray(months_of_days(np.arange(low, high + 1))[days - low])
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + _EPOCH
+
+
 def start_dates(name: str, months: Ints) -> pl.Series:
     return pl.Series(name, first_days(months).astype(np.int32)).cast(pl.Date)
 

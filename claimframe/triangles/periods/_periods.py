@@ -27,7 +27,7 @@ from claimframe.io.parsing._dates import (
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._sheet import printable
 from claimframe.triangles.periods._labels import may_be_quarters, read_labels
-from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._months import first_days, months_of_days
 
 # One period or date, as an argument: 1997, "2019Q1", 202510, date(2023, 6, 30).
 When: TypeAlias = int | str | date
@@ -140,12 +140,11 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
     if values.is_empty():
         table.refuse_empty()
     if values.dtype == pl.Date and not values.has_nulls():
-        days = values.to_numpy()
-        months = days.astype("datetime64[M]")
-        start = months.astype(np.int64) + 1970 * 12
+        days = values.to_physical().to_numpy()
+        start = months_of_days(days)
         if start.min() // 12 < FIRST_YEAR or start.max() // 12 > LAST_YEAR:
             refuse_far_dates(table, name)
-        return Periods(key, values, start, np.ones_like(start), (days - months).astype(int) + 1)
+        return Periods(key, values, start, np.ones_like(start), days - first_days(start) + 1)
     if values.has_nulls():
         refuse_missing(table, name)
     texts = values.cast(pl.String).to_list()
