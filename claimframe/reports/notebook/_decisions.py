@@ -122,15 +122,14 @@ def _toggled(
 def _typed_factors(review: Review, outline: Outline, value: str) -> list[Factors]:
     """Return what is in force of the factors that were typed, and of a tail that has carried."""
     state, typed = review._state, []
-    role, row = (
-        state.basis.role_of(value),
-        state.basis.grid.row_starts[outline.is_detailed.argmax()],
-    )
+    role = state.basis.role_of(value)
+    row = state.basis.grid.row_starts[outline.is_detailed.argmax()]
+    behind_tail = state.tail_in_force(role)[row]
     in_force = {age: own[row] for age, own in state.factors_in_force(role).items()}
     for entry, decision in state.developments(role):
         place = state.entries.index(entry)
         factors = tuple(pair for pair in decision.typed if in_force[pair[0]] == place)
-        has_tail = max(in_force[None], in_force.get(TAIL, -1)) == place and decision.fixed_tail != 1
+        has_tail = behind_tail == place and decision.fixed_tail != 1
         if has_tail and decision.development is not None and entry.status == "carried":
             factors = ((TAIL, decision.fixed_tail),)
         if factors:

@@ -12,7 +12,7 @@ from claimframe._core._arrays import Flags, Floats, sums_by
 from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._words import listed
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.judgement.review._decisions import TAIL, named
+from claimframe.reserving.judgement.review._decisions import named
 from claimframe.reserving.judgement.review._methods import BEST, Basis
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._unpaid import is_reported
@@ -155,13 +155,13 @@ def _carried_factors(state: State, role: str) -> Flags:
 
 def _carried_tail(state: State, role: str) -> Flags:
     """Data that is cut off at a fixed age cannot have gained one."""
-    grid, in_force = state.basis.grid, state.factors_in_force(role)
+    grid = state.basis.grid
     carried = [
         state.entries.index(entry)
         for entry, decision in state.developments(role)
         if entry.status == "carried" and decision.fixed_tail != 1
     ]
-    rows = np.isin(np.maximum(in_force[None], in_force.get(TAIL, -1)), carried)
+    rows = np.isin(state.tail_in_force(role), carried)
     is_cut_off = grid.calendar.diagonal(grid.first) >= grid.ages
     return np.asarray(rows & ~is_cut_off[grid.rows[0]])
 

@@ -16,6 +16,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blend
 from claimframe.reserving.judgement.review._decisions import (
+    TAIL,
     Decision,
     Factors,
     Ultimate,
@@ -134,6 +135,11 @@ class State:
                 own = places.setdefault(age, np.full(len(self.override), -1))
                 own[entry.rows] = self.entries.index(entry)
         return places
+
+    def tail_in_force(self, role: str) -> Ints:
+        """Return, by row, the place in `entries` of the decision behind the tail, or -1."""
+        places = self.factors_in_force(role)
+        return np.asarray(np.maximum(places[None], places.get(TAIL, -1)))
 
     @cached_property
     def blend(self) -> Blend:
