@@ -6,6 +6,7 @@ import pytest
 
 import claimframe as cf
 from tests.building import book, build, close, codes, quiet, triangle
+from tests.reserving.methods.best_estimate.test_reserves import generated
 
 
 @quiet
@@ -68,19 +69,9 @@ def test_it_follows_a_rise_in_inflation_better_than_the_chain_ladder():
 @pytest.mark.parametrize("options", [{}, {"pool": "line", "reported": "reported", "tail": 1.02}])
 @pytest.mark.parametrize("of_premium", [1, -1])
 def test_negative_amounts_give_the_mirror_image(options, of_premium):
-    frame = cf.datasets.book(8, seed=2)
-
     def fitted(sign, premium):
-        columns = frame.with_columns(pl.col("paid", "reported") * sign, pl.col("premium") * premium)
-        tri = cf.Triangle.from_frame(
-            columns,
-            origin="accident_year",
-            valuation="calendar_year",
-            values=["paid", "reported"],
-            by=["segment", "line"],
-            exposure="premium",
-            cumulative=True,
-        )
+        amounts = {name: pl.col(name) * sign for name in ("paid", "reported")}
+        tri = generated(8, seed=2, **amounts, premium=pl.col("premium") * premium)
         return cf.best_estimate(tri, "paid", loss_ratio={2024: 0.7}, **options)
 
     plain, mirror = fitted(1, 1), fitted(-1, of_premium)
