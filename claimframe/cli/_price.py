@@ -244,7 +244,7 @@ class _Job:
         """Where the claims have expenses, every approach must cover them, to be comparable."""
         if self.claims_expenses is not None or self.losses is None:
             return self.claims_expenses or 0.0
-        from claimframe.pricing.rating._layer_model import expense_ratio
+        from claimframe.pricing.model._layer_model import expense_ratio
 
         losses = self.losses if isinstance(self.losses, cf.LossTable) else self.losses.losses()
         return expense_ratio(losses)

@@ -1,24 +1,24 @@
 """Reinsurance treaties, what they cede, and their prices."""
 
 from claimframe.io.saving._types import register_types
+from claimframe.pricing.base._loading import Loading
+from claimframe.pricing.base._price import Price
 from claimframe.pricing.catastrophe._cede_events import EventCession, cede_events
 from claimframe.pricing.catastrophe._compare_programmes import compare_programmes
 from claimframe.pricing.cession._account import treaty_account
 from claimframe.pricing.cession._cede import cede, ceded_losses, retained_losses
 from claimframe.pricing.cession._cede_model import Cession, cede_model
-from claimframe.pricing.rating._burning_cost import burning_cost
-from claimframe.pricing.rating._compare import compare_prices
-from claimframe.pricing.rating._credibility import credibility
-from claimframe.pricing.rating._curves import ExposureCurve, SeverityCurve, TabulatedCurve
-from claimframe.pricing.rating._exposure_rating import exposure_rating
-from claimframe.pricing.rating._increased_limits import increased_limits, stop_loss_factors
-from claimframe.pricing.rating._limit_factors import LimitFactors
-from claimframe.pricing.rating._loading import Loading
-from claimframe.pricing.rating._mbbefd import Mbbefd
-from claimframe.pricing.rating._model_price import ler_rating, model_price
-from claimframe.pricing.rating._on_level import on_level_factors
-from claimframe.pricing.rating._price import Price
-from claimframe.pricing.rating._select import select_price
+from claimframe.pricing.experience._burning_cost import burning_cost
+from claimframe.pricing.experience._credibility import credibility
+from claimframe.pricing.experience._on_level import on_level_factors
+from claimframe.pricing.exposure._curves import ExposureCurve, SeverityCurve, TabulatedCurve
+from claimframe.pricing.exposure._exposure_rating import exposure_rating
+from claimframe.pricing.exposure._increased_limits import increased_limits, stop_loss_factors
+from claimframe.pricing.exposure._limit_factors import LimitFactors
+from claimframe.pricing.exposure._mbbefd import Mbbefd
+from claimframe.pricing.model._model_price import ler_rating, model_price
+from claimframe.pricing.selection._compare import compare_prices
+from claimframe.pricing.selection._select import select_price
 from claimframe.pricing.treaties._commission import ProfitCommission, SlidingScale
 from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._layers import ExcessOfLoss, StopLoss

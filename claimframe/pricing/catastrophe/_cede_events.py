@@ -33,7 +33,7 @@ from claimframe.pricing.catastrophe._years import check_simulations, years_of
 from claimframe.pricing.cession._apply import needs_years
 from claimframe.pricing.cession._cede_model import cede_model
 from claimframe.pricing.cession._cede_years import Ceded, cede_years, checked_stages
-from claimframe.pricing.rating._model_price import model_price
+from claimframe.pricing.model._model_price import model_price
 from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
 
 SIDES = ("gross", "ceded", "retained")

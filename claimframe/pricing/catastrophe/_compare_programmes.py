@@ -21,11 +21,11 @@ from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
+from claimframe.pricing.base._capital import NO_CAPITAL
+from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.catastrophe._years import check_simulations, years_of, years_to_simulate
 from claimframe.pricing.cession._cede_years import cede_years, checked_stages, premiums_of
-from claimframe.pricing.rating._capital import NO_CAPITAL
-from claimframe.pricing.rating._loading import Loading, check_loading
-from claimframe.pricing.rating._model_price import THRESHOLD, require_events
+from claimframe.pricing.model._model_price import THRESHOLD, require_events
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 

@@ -12,10 +12,10 @@ from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._experience import Experience, experience_of
+from claimframe.pricing.base._price import price_notes
 from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.rating._missing_losses import note_missing_losses
-from claimframe.pricing.rating._price import price_notes
+from claimframe.pricing.experience._missing_losses import note_missing_losses
 from claimframe.pricing.treaties._programme import (
     Treaties,
     labels_of,

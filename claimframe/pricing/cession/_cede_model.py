@@ -26,7 +26,7 @@ from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.cession._apply import apply_stages
 from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.rating._model_price import THRESHOLD, require_events
+from claimframe.pricing.model._model_price import THRESHOLD, require_events
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,

@@ -11,7 +11,7 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.rating._profile import read_profile
+from claimframe.pricing.exposure._profile import read_profile
 from claimframe.pricing.treaties._programme import Stage
 from claimframe.pricing.treaties._treaty import Layer, Proportional
 

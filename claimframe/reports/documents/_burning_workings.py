@@ -9,8 +9,8 @@ import polars as pl
 
 from claimframe.losses._claims import free_name
 from claimframe.pricing import Price
-from claimframe.pricing.rating._price import price_notes
-from claimframe.pricing.rating._study import Study
+from claimframe.pricing.base._price import price_notes
+from claimframe.pricing.experience._study import Study
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reports.documents._price_sheet import PriceSheet

@@ -12,7 +12,7 @@ import polars as pl
 from claimframe._core._words import capitalised, words
 from claimframe.distributions import CountLaw, Fit
 from claimframe.pricing import ExposureCurve, Price
-from claimframe.pricing.rating._layer_notes import with_layers_named
+from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.reports.charts._canvas import Choice
 from claimframe.reports.documents._exhibit import Exhibit

@@ -13,8 +13,8 @@ from claimframe.distributions import Fit
 from claimframe.io.parsing._source import Source
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.pricing import ExcessOfLoss, LimitFactors, Loading, Price
-from claimframe.pricing.rating._curves import SeverityCurve, TabulatedCurve
-from claimframe.pricing.rating._loss_record import has_expenses
+from claimframe.pricing.experience._loss_record import has_expenses
+from claimframe.pricing.exposure._curves import SeverityCurve, TabulatedCurve
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reports.documents._prose import WithTables, described
 

@@ -12,9 +12,9 @@ import polars as pl
 from claimframe._core._arrays import nullable
 from claimframe.io.saving._excel import Book
 from claimframe.pricing import Price
-from claimframe.pricing.rating._blend import Blend
-from claimframe.pricing.rating._price import shares_of
-from claimframe.pricing.rating._weights import blend_of
+from claimframe.pricing.base._blend import Blend
+from claimframe.pricing.base._price import shares_of
+from claimframe.pricing.selection._weights import blend_of
 from claimframe.reports.documents._burning_workings import burning_formulas
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.documents._price_sheet import PriceSheet

@@ -10,7 +10,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.losses._trend import DAYS_A_YEAR
-from claimframe.pricing.rating._payments import Payments, Timing, timings
+from claimframe.pricing.base._payments import Payments, Timing, timings
 from claimframe.pricing.treaties._treaty import Layer
 
 _AMOUNTS = ("limit", "retention", "aggregate_deductible", "aggregate_limit")

@@ -11,9 +11,9 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe.losses._experience import Experience
-from claimframe.pricing.rating._layer_losses import LayerLosses
-from claimframe.pricing.rating._loss_record import LossRecord
-from claimframe.pricing.rating._price import Costs, layer_names, shares_of
+from claimframe.pricing.base._price import Costs, layer_names, shares_of
+from claimframe.pricing.experience._layer_losses import LayerLosses
+from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.treaties._reinstatements import reinstated_in_time
 from claimframe.pricing.treaties._treaty import Layer
 

@@ -18,12 +18,12 @@ from claimframe.distributions import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims, days_of
 from claimframe.losses._trend import DAYS_A_YEAR
-from claimframe.pricing.rating._capital import capital_of
-from claimframe.pricing.rating._fit_errors import Estimates
-from claimframe.pricing.rating._loading import Loading
-from claimframe.pricing.rating._policy_caps import PolicyCaps
-from claimframe.pricing.rating._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
-from claimframe.pricing.rating._yearly_costs import yearly_costs
+from claimframe.pricing.base._capital import capital_of
+from claimframe.pricing.base._loading import Loading
+from claimframe.pricing.base._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
+from claimframe.pricing.base._yearly_costs import yearly_costs
+from claimframe.pricing.model._fit_errors import Estimates
+from claimframe.pricing.model._policy_caps import PolicyCaps
 from claimframe.pricing.treaties._treaty import Layer
 
 _ROUGH = 1e-3  # the relative error allowed in a range or a sensitivity

@@ -11,7 +11,7 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.rating._curves import ExposureCurve, read_points
+from claimframe.pricing.exposure._curves import ExposureCurve, read_points
 from claimframe.pricing.treaties._treaty import ROUNDING
 
 

@@ -14,8 +14,8 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import check_not_reserved
 from claimframe.distributions.numerics._vectorise import as_floats
-from claimframe.pricing.rating._blend import blend
-from claimframe.pricing.rating._price import Price, volumes_differ
+from claimframe.pricing.base._blend import blend
+from claimframe.pricing.base._price import Price, volumes_differ
 
 OTHER_PREMIUMS = Code(
     "subject_premiums_differ",

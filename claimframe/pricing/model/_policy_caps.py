@@ -11,7 +11,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.aggregate.model._inputs import Reconciled
 from claimframe.distributions import Law, Mixture
-from claimframe.pricing.rating._profile import Profile
+from claimframe.pricing.exposure._profile import Profile
 
 _MOST_CAPS = 50
 _BAND = 1.05  # where there are more caps, those within this factor are taken at their mean

@@ -10,9 +10,9 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe.pricing.rating._blend import Blend
-from claimframe.pricing.rating._compare import rows_like, typed_weights
-from claimframe.pricing.rating._price import Price
+from claimframe.pricing.base._blend import Blend
+from claimframe.pricing.base._price import Price
+from claimframe.pricing.selection._compare import rows_like, typed_weights
 
 CREDIBILITY = "credibility"
 

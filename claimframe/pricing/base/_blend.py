@@ -13,7 +13,7 @@ from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe.pricing.treaties._programme import labels_of
 
 if TYPE_CHECKING:
-    from claimframe.pricing.rating._price import Price
+    from claimframe.pricing.base._price import Price
 
 
 def blend(values: Floats, weights: Floats) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from claimframe._core._notes import Code
 from claimframe.aggregate import compound
 from claimframe.distributions import CountLaw, Law
-from claimframe.pricing.rating._loading import Loading
+from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.treaties._treaty import Layer
 
 NO_CAPITAL = Code(

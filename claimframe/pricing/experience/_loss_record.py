@@ -18,8 +18,8 @@ from claimframe.losses._claims import day_of, days_of, free_name
 from claimframe.losses._experience import Experience, experience_of
 from claimframe.losses._trend import DAYS_A_YEAR, trend_factors, with_trend
 from claimframe.losses.history._history import History, main_amount
-from claimframe.pricing.rating._layer_losses import Cutter
-from claimframe.pricing.rating._price import layer_names
+from claimframe.pricing.base._price import layer_names
+from claimframe.pricing.experience._layer_losses import Cutter
 from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.triangles.periods._months import first_days

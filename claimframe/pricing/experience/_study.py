@@ -12,13 +12,13 @@ import numpy as np
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Notes
-from claimframe.pricing.rating._as_if import AsIfYears
-from claimframe.pricing.rating._layer_development import ENDS_EARLY, shares_developed
-from claimframe.pricing.rating._layer_priors import cape_cod_rates
-from claimframe.pricing.rating._layer_triangles import LayerTriangles
-from claimframe.pricing.rating._loss_record import LossRecord
-from claimframe.pricing.rating._missing_losses import note_cells
-from claimframe.pricing.rating._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND, price_notes
+from claimframe.pricing.base._layer_development import ENDS_EARLY, shares_developed
+from claimframe.pricing.base._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND, price_notes
+from claimframe.pricing.experience._as_if import AsIfYears
+from claimframe.pricing.experience._layer_priors import cape_cod_rates
+from claimframe.pricing.experience._layer_triangles import LayerTriangles
+from claimframe.pricing.experience._loss_record import LossRecord
+from claimframe.pricing.experience._missing_losses import note_cells
 from claimframe.reserving import Development, Pattern
 from claimframe.triangles.periods._periods import When
 

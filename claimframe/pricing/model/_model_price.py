@@ -31,12 +31,10 @@ from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
-from claimframe.pricing.rating._layer_model import Figures, LayerModel, expense_ratio
-from claimframe.pricing.rating._loading import Loading, check_loading
-from claimframe.pricing.rating._modelled_terms import on_bare_losses
-from claimframe.pricing.rating._payments import Payments
-from claimframe.pricing.rating._policy_caps import PolicyCaps
-from claimframe.pricing.rating._price import (
+from claimframe.pricing.base._loading import Loading, check_loading
+from claimframe.pricing.base._modelled_terms import on_bare_losses
+from claimframe.pricing.base._payments import Payments
+from claimframe.pricing.base._price import (
     Costs,
     Price,
     by_layer,
@@ -45,7 +43,9 @@ from claimframe.pricing.rating._price import (
     require_premium,
     shares_of,
 )
-from claimframe.pricing.rating._profile import Profile, read_profile
+from claimframe.pricing.exposure._profile import Profile, read_profile
+from claimframe.pricing.model._layer_model import Figures, LayerModel, expense_ratio
+from claimframe.pricing.model._policy_caps import PolicyCaps
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 

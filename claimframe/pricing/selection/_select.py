@@ -14,18 +14,18 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import capitalised, words
-from claimframe.pricing.rating._blend import Blend
-from claimframe.pricing.rating._compare import OTHER_PREMIUMS
-from claimframe.pricing.rating._loss_record import has_expenses
-from claimframe.pricing.rating._price import (
+from claimframe.pricing.base._blend import Blend
+from claimframe.pricing.base._price import (
     Costs,
     Price,
     note_layers,
     price_notes,
     volumes_differ,
 )
-from claimframe.pricing.rating._quotes import is_quote, quoted_price
-from claimframe.pricing.rating._weights import Weights
+from claimframe.pricing.experience._loss_record import has_expenses
+from claimframe.pricing.selection._compare import OTHER_PREMIUMS
+from claimframe.pricing.selection._quotes import is_quote, quoted_price
+from claimframe.pricing.selection._weights import Weights
 
 NULL_PART = Code(
     "null_approach",

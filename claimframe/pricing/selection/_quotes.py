@@ -13,8 +13,8 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe.io._table import open_table
-from claimframe.pricing.rating._compare import rows_like
-from claimframe.pricing.rating._price import Costs, Price, by_layer, price_notes, shares_of
+from claimframe.pricing.base._price import Costs, Price, by_layer, price_notes, shares_of
+from claimframe.pricing.selection._compare import rows_like
 from claimframe.pricing.treaties._programme import labels_of
 
 

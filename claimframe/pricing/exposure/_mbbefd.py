@@ -20,7 +20,7 @@ from claimframe._core._notes import Code, warn
 from claimframe.distributions.fitting._optimiser import maximise
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.losses import LossTable
-from claimframe.pricing.rating._curves import ExposureCurve, loss_degrees
+from claimframe.pricing.exposure._curves import ExposureCurve, loss_degrees
 
 _SEARCH_UNIT = 4  # the optimiser's steps of about 1 suit the logarithms when divided by this
 _LOG_RANGE = 40  # the logarithms of b and of the odds are sought within so much of 0

@@ -14,7 +14,7 @@ from claimframe._core._errors import ClaimframeError, check_number
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.distributions.severity._scipy import as_law
-from claimframe.pricing.rating._loading import Loading, check_loading
+from claimframe.pricing.base._loading import Loading, check_loading
 
 
 def increased_limits(

@@ -16,15 +16,15 @@ from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._experience import Experience, note_gaps
-from claimframe.pricing.rating._as_if import AsIfYears
-from claimframe.pricing.rating._layer_development import LayerDevelopment, development_by_layer
-from claimframe.pricing.rating._layer_priors import Prior, prior_rates
-from claimframe.pricing.rating._loading import Loading, check_loading
-from claimframe.pricing.rating._loss_record import LossRecord
-from claimframe.pricing.rating._missing_losses import note_cells, note_missing_losses
-from claimframe.pricing.rating._on_level import on_level_premium
-from claimframe.pricing.rating._price import Price, note_layers, price_notes, require_premium
-from claimframe.pricing.rating._study import Study
+from claimframe.pricing.base._layer_development import LayerDevelopment, development_by_layer
+from claimframe.pricing.base._loading import Loading, check_loading
+from claimframe.pricing.base._price import Price, note_layers, price_notes, require_premium
+from claimframe.pricing.experience._as_if import AsIfYears
+from claimframe.pricing.experience._layer_priors import Prior, prior_rates
+from claimframe.pricing.experience._loss_record import LossRecord
+from claimframe.pricing.experience._missing_losses import note_cells, note_missing_losses
+from claimframe.pricing.experience._on_level import on_level_premium
+from claimframe.pricing.experience._study import Study
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Pattern

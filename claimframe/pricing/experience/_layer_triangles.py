@@ -14,8 +14,8 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe.losses._claims import day_of
 from claimframe.losses.history._ultimates import yearly_valuations
-from claimframe.pricing.rating._loss_record import LossRecord
-from claimframe.pricing.rating._price import layer_names, shares_of
+from claimframe.pricing.base._price import layer_names, shares_of
+from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Development, chain_ladder
 from claimframe.triangles import Triangle

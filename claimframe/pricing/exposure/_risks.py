@@ -12,10 +12,10 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.distributions import Discrete, Poisson
-from claimframe.pricing.rating._capital import capital_of
-from claimframe.pricing.rating._curves import ExposureCurve
-from claimframe.pricing.rating._loading import Loading
-from claimframe.pricing.rating._yearly_costs import YearlyCosts, yearly_costs
+from claimframe.pricing.base._capital import capital_of
+from claimframe.pricing.base._loading import Loading
+from claimframe.pricing.base._yearly_costs import YearlyCosts, yearly_costs
+from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.treaties._treaty import Layer
 
 _MAX_DEGREE = 10  # no curve runs past so many sums insured

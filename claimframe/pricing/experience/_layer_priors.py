@@ -11,8 +11,8 @@ import numpy as np
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe.losses._experience import Experience
-from claimframe.pricing.rating._layer_development import require_labels
-from claimframe.pricing.rating._price import Price, shares_of
+from claimframe.pricing.base._layer_development import require_labels
+from claimframe.pricing.base._price import Price, shares_of
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 

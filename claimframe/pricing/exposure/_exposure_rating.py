@@ -20,12 +20,10 @@ from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
-from claimframe.pricing.rating._curves import ExposureCurve, SeverityCurve
-from claimframe.pricing.rating._limit_factors import LimitFactors
-from claimframe.pricing.rating._loading import Loading, check_loading
-from claimframe.pricing.rating._modelled_terms import on_bare_losses, with_terms_scaled
-from claimframe.pricing.rating._payments import Payments
-from claimframe.pricing.rating._price import (
+from claimframe.pricing.base._loading import Loading, check_loading
+from claimframe.pricing.base._modelled_terms import on_bare_losses, with_terms_scaled
+from claimframe.pricing.base._payments import Payments
+from claimframe.pricing.base._price import (
     LARGER_LOSSES,
     MORE_CLAIMS,
     Costs,
@@ -35,9 +33,11 @@ from claimframe.pricing.rating._price import (
     shares_of,
     volumes_differ,
 )
-from claimframe.pricing.rating._profile import Profile, read_profile
-from claimframe.pricing.rating._risks import Risks
-from claimframe.pricing.rating._yearly_costs import YearlyCosts
+from claimframe.pricing.base._yearly_costs import YearlyCosts
+from claimframe.pricing.exposure._curves import ExposureCurve, SeverityCurve
+from claimframe.pricing.exposure._limit_factors import LimitFactors
+from claimframe.pricing.exposure._profile import Profile, read_profile
+from claimframe.pricing.exposure._risks import Risks
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import ROUNDING, Layer
 

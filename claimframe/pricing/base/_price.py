@@ -20,11 +20,11 @@ from claimframe._core._words import words
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
-from claimframe.pricing.rating._blend import Blend
-from claimframe.pricing.rating._capital import NO_CAPITAL
-from claimframe.pricing.rating._layer_notes import with_layers_named
-from claimframe.pricing.rating._loading import Loading
-from claimframe.pricing.rating._payments import Payments, discount_factors
+from claimframe.pricing.base._blend import Blend
+from claimframe.pricing.base._capital import NO_CAPITAL
+from claimframe.pricing.base._layer_notes import with_layers_named
+from claimframe.pricing.base._loading import Loading
+from claimframe.pricing.base._payments import Payments, discount_factors
 from claimframe.pricing.treaties._programme import first_overlap, labels_of
 from claimframe.pricing.treaties._treaty import Layer
 

@@ -1,0 +1,1 @@
+"""Experience rating: the burning cost, on-level premium and credibility."""

@@ -1,0 +1,1 @@
+"""Exposure rating: risk profiles, exposure curves and increased limit factors."""

@@ -1,0 +1,1 @@
+"""Prices from a frequency and a severity."""

@@ -1,0 +1,1 @@
+"""Several approaches side by side, and one selected price."""
