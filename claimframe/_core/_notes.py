@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from types import FrameType
@@ -21,20 +21,79 @@ from claimframe._core._partition_log import PartitionLog
 from claimframe._core._segments import Segments
 
 NOWHERE = np.iinfo(np.int32).min  # a note about no particular origin, age or year
-SERIOUS_CODES: set[str] = set()  # a table of notes has only the names, and a summary ranks them
+SERIOUS_CODES: set[str] = set()  # ranks the tables of notes that were saved without a severity
 
 
 @dataclass(frozen=True)
 class Code:
-    """A kind of note. A serious one explains a null or doubts the data, and so warns."""
+    """A note: what was found, with its figure, and what to do about it.
+
+    Attributes:
+        finding: Plain sentences without code, since pages and workbooks show them.
+        serious: Whether it explains a null or makes a figure likely to be wrong, and so warns.
+        remedy: What to do. Only this part names functions and options.
+        has_warned: Whether it was serious in an earlier result, which gave the warning.
+    """
 
     name: str
-    message: str
+    finding: str
     serious: bool = False
+    remedy: str = field(default="", kw_only=True)
+    has_warned: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.serious:
             SERIOUS_CODES.add(self.name)
+
+    @property
+    def message(self) -> str:
+        return f"{self.finding} {self.remedy}" if self.remedy else self.finding
+
+    @property
+    def severity(self) -> str:
+        return "warning" if self.serious or self.has_warned else "note"
+
+
+def column_of_notes(notes: pl.DataFrame, name: str) -> pl.Expr:
+    """Return `severity` or `remedy`, which start with `note_` where a key has the name."""
+    return pl.col(f"note_{name}" if f"note_{name}" in notes.columns else name)
+
+
+def is_warning(notes: pl.DataFrame) -> pl.Expr:
+    return column_of_notes(notes, "severity") == "warning"
+
+
+def finding_of(notes: pl.DataFrame) -> pl.Expr:
+    """Return each message without its remedy."""
+    remedy = column_of_notes(notes, "remedy").fill_null("")
+    return pl.col("message").str.strip_suffix(remedy).str.strip_chars_end()
+
+
+def with_severity(notes: pl.DataFrame) -> pl.DataFrame:
+    """Return a table of notes that ends in its severity and its remedy, rightly named.
+
+    An older saved table lacks them, and one that has lost a key may have to rename them.
+    """
+    end = notes.columns.index("message") + 1
+    kept = notes.columns[:end]
+    if end < notes.width:
+        last = [pl.col(name) for name in notes.columns[end : end + 2]]
+    else:
+        is_serious = pl.col("code").is_in(list(SERIOUS_CODES))
+        severity = pl.when(is_serious).then(pl.lit("warning")).otherwise(pl.lit("note"))
+        last = [severity, pl.lit(None, pl.String)]
+    return notes.select(*kept, **dict(zip(_last_names(kept), last, strict=True)))
+
+
+def _last_names(keys: list[str]) -> list[str]:
+    return [f"note_{name}" if name in keys else name for name in ("severity", "remedy")]
+
+
+def carried_codes(notes: pl.DataFrame) -> Iterator[tuple[Code, pl.DataFrame]]:
+    """Yield each kind of note in an earlier result's table, with its rows. None warns again."""
+    kinds = ["code", finding_of(notes), is_warning(notes), column_of_notes(notes, "remedy")]
+    for (name, finding, warned, remedy), rows in notes.group_by(kinds, maintain_order=True):
+        yield Code(name, finding, remedy=remedy or "", has_warned=warned), rows
 
 
 @dataclass
@@ -79,8 +138,12 @@ class Notes:
             pl.Series(name, places[name][order]).replace(NOWHERE, None).cast(pl.Int32).cast(dtype)
             for name, dtype in self.places.items()
         ]
-        columns.append(pl.Series("code", [entry[0].name for entry in entries])[kind[order]])
-        columns.append(pl.Series("message", [entry[0].message for entry in entries])[kind[order]])
+        texts = pl.DataFrame(
+            [(code.name, code.message, code.severity, code.remedy or None) for code, *_ in entries],
+            schema=dict.fromkeys(["code", "message", *_last_names(segments.by)], pl.String),
+            orient="row",
+        )
+        columns += texts[kind[order]].get_columns()
         return segments.label(numbers[order], columns)
 
     def serious_codes(self) -> list[str]:
@@ -100,10 +163,10 @@ class Notes:
             return
         known = {(code.name, code.message) for code, _, _ in self._entries}
         has_keys = set(segments.by) <= set(earlier.columns)
-        for (name, message), rows in earlier.group_by("code", "message"):
+        for code, rows in carried_codes(earlier):
             numbers = np.unique(segments.find(rows)) if has_keys else np.arange(len(segments))
-            if (name, message) not in known:
-                self.add(Code(name, message), numbers[numbers >= 0])
+            if (code.name, code.message) not in known:
+                self.add(code, numbers[numbers >= 0])
 
     def by_segment(self, segments: Segments) -> pl.Series:
         """Return a `note` column: each segment's messages, or null."""

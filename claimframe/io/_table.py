@@ -12,6 +12,7 @@ from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, column_named, describe, names_of, plain_name
+from claimframe._core._units import unit_note
 from claimframe.io._opening import named_failures, open_scan
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.parsing._decimal_mark import TextColumn
@@ -21,7 +22,6 @@ from claimframe.io.parsing._read_log import ReadLog, default_log
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._sheet import levels_of, main_level, printable
 from claimframe.io.parsing._source import Source, source_of
-from claimframe.io.parsing._units import unit_note
 
 Result = TypeVar("Result")
 

@@ -15,6 +15,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._notes import Notes
 from claimframe._core._partition_log import decided
+from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments, check_not_reserved, comparable, names_of
 from claimframe.io._table import Table, open_table
 from claimframe.io.formats._csv_fast import Plan
@@ -22,7 +23,6 @@ from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
 from claimframe.losses._own_periods import is_table, read_own_periods
-from claimframe.losses._price_level import PriceLevel
 from claimframe.triangles.checks._claims import doubt_claims
 from claimframe.triangles.periods._periods import (
     When,

@@ -12,6 +12,7 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Notes
+from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
@@ -26,7 +27,6 @@ from claimframe.losses._claims import (
     read_period,
 )
 from claimframe.losses._payments import ground_up
-from claimframe.losses._price_level import PriceLevel
 from claimframe.losses._reshape import filtered, summed_by_event
 from claimframe.losses._tables import counts_table, summary_table
 from claimframe.losses._trend import trended

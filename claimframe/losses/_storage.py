@@ -6,10 +6,17 @@ from datetime import date
 
 import polars as pl
 
+from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments
-from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
+from claimframe.io.saving._stored import (
+    FilePath,
+    loading,
+    packed,
+    save_table,
+    unpacked,
+    unpacked_notes,
+)
 from claimframe.losses._claims import Claims
-from claimframe.losses._price_level import level_from_json, level_to_json
 
 
 def save(claims: Claims, path: FilePath) -> None:
@@ -45,7 +52,7 @@ def load(path: FilePath) -> Claims:
             period=period,
             year_end=facts["year_end"],
             period_given=facts["period_given"],
-            notes=unpacked(facts["notes"]),
+            notes=unpacked_notes(facts["notes"]),
             price_level=level_from_json(facts.get("price_level")),
             own_periods=unpacked(facts.get("own_periods")),
             valued=facts.get("valued") and date.fromisoformat(facts["valued"]),

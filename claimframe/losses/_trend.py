@@ -12,11 +12,11 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import MONEY, Claims, day_of
-from claimframe.losses._price_level import PriceLevel
 from claimframe.triangles.periods._periods import When, read_one, read_periods
 
 DAYS_A_YEAR = 365.25

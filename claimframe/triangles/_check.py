@@ -11,7 +11,7 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._context import collecting
 from claimframe._core._errors import ClaimframeError, counted
-from claimframe._core._notes import SERIOUS_CODES, Code, Notes, quietly
+from claimframe._core._notes import Code, Notes, carried_codes, is_warning, quietly
 from claimframe._core._segments import Segments, describe
 from claimframe._core._text_tables import aligned, kinds_of_notes, rows_of
 from claimframe._core._words import DASH
@@ -61,7 +61,7 @@ class Check:
         kinds, lines = kinds_of_notes(self.notes), []
         for code, message, count in kinds.head(_MOST_KINDS).iter_rows():
             alike = self.notes.filter(code=code, message=message)
-            place = alike.drop("code", "message", "warning").head(1).to_dicts()
+            place = alike.select(alike.columns[: alike.columns.index("code")]).head(1).to_dicts()
             known = {name: at for row in place for name, at in row.items() if at is not None}
             is_everywhere = count == self._segments and not {"origin", "age"} & set(known)
             more = f" and {count - 1:,} more" if count > 1 else ""
@@ -138,7 +138,7 @@ def _account(data: Any, options: dict[str, Any]) -> Check:
     if is_ours:
         if not hasattr(data, "to_frame"):
             raise ClaimframeError(f"check takes the data, not a {type(data).__name__} made of it.")
-        return _of_table(data.to_frame(), data.notes.select("code", "message").rows())
+        return _of_table(data.to_frame(), [code for code, _ in carried_codes(data.notes)])
     if "cumulative" not in options and "valuation" in options:
         return _of_triangle(Triangle.from_transactions(data, **options))
     if options.keys() & {"valuation", "age", "lag"}:
@@ -186,19 +186,16 @@ def _of_triangle(triangle: Triangle, remarks: Sequence[Code] = ()) -> Check:
     return Check("\n".join(read_lines(contents)), segments_of(contents), _ranked(found))
 
 
-def _of_table(data: Any, earlier: Sequence[tuple[str, str]]) -> Check:
+def _of_table(data: Any, earlier: Sequence[Code]) -> Check:
     with collecting(ReadLog()) as log:
         table, rows = open_table(data).loaded()
         columns = columns_of(replace(table, rows=rows), rows)
-    notes, known = Notes(), {code for code, _ in earlier}
-    for code in [
-        *(Code(*own) for own in earlier),
-        *(c for c in log.remarks if c.name not in known),
-    ]:
+    notes, known = Notes(), {code.name for code in earlier}
+    for code in [*earlier, *(code for code in log.remarks if code.name not in known)]:
         notes.add(code, 0)
     summary = f"Read {counted(rows.height, 'row')} and {counted(rows.width, 'column')}."
     return Check(summary, columns, _ranked(notes.to_frame(Segments(pl.DataFrame()))))
 
 
 def _ranked(notes: pl.DataFrame) -> pl.DataFrame:
-    return notes.with_columns(warning=pl.col("code").is_in(list(SERIOUS_CODES)))
+    return notes.with_columns(warning=is_warning(notes))

@@ -15,10 +15,10 @@ import numpy as np
 
 from claimframe._core._arrays import Ints, starts_of
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._price_level import PriceLevel
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
-from claimframe.losses._price_level import PriceLevel
 
 _SORTED: WeakKeyDictionary[Claims, tuple[Claims, Ints]] = WeakKeyDictionary()
 

@@ -15,6 +15,7 @@ from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
 from claimframe._core._notes import Notes
+from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, notes_line, rows_of
 from claimframe._core._value import Value
@@ -23,7 +24,6 @@ from claimframe.distributions.fitting._likelihood import ParameterEstimates
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
-from claimframe.losses._price_level import PriceLevel
 
 Fitted = TypeVar("Fitted")
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from claimframe._core._units import stated_unit
 from claimframe.io.formats import _csv
 from claimframe.io.formats._csv import split, whole_lines, with_separator
 from claimframe.io.formats._packing import is_packed
@@ -26,7 +27,6 @@ from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._sheet import sheet_of, trimmed
 from claimframe.io.parsing._source import Source
 from claimframe.io.parsing._totals import SAYS_TOTAL, may_have_totals
-from claimframe.io.parsing._units import stated_unit
 
 _SAMPLE_BYTES = 1 << 14
 _WHOLE = r"^-?[0-9]+$"

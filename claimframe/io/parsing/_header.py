@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._units import stated_unit
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row, is_datum
 from claimframe.io.parsing._sheet import Sheet, main_level
 from claimframe.io.parsing._source import Source
-from claimframe.io.parsing._units import stated_unit
 
 _TITLE_ROWS = 20
 # What may stand under a name: a unit, a date's format, or the function of a pivot table.

@@ -4,25 +4,14 @@ from __future__ import annotations
 
 import polars as pl
 
+from claimframe._core._units import CURRENCY_CODE
+
 NO_VALUE = [
     *("", "-", "–", "—", "--", ".", "?", "…", "...", "\\n"),
     *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "k.a.", "nd", "n/d"),
     *("null", "(null)", "none", "missing", "unknown", "xxx"),
 ]
 
-# ISO 4217, with the currencies that the euro replaced and a few customary codes. Any other three
-# capitals may be a multiple, such as MIO, or a remark, such as EST, and must not just be dropped.
-_CODES = """
-    AED AFN ALL AMD ANG AOA ARS ATS AUD AWG AZN BAM BBD BDT BEF BGN BHD BIF BMD BND BOB BRL BSD BTN
-    BWP BYN BZD CAD CDF CHF CLF CLP CNH CNY COP CRC CUP CVE CYP CZK DEM DJF DKK DOP DZD EEK EGP ERN
-    ESP ETB EUR FIM FJD FKP FRF GBP GEL GHS GIP GMD GNF GRD GTQ GYD HKD HNL HRK HTG HUF IDR IEP ILS
-    INR IQD IRR ISK ITL JMD JOD JPY KES KGS KHR KMF KPW KRW KWD KYD KZT LAK LBP LKR LRD LSL LTL LUF
-    LVL LYD MAD MDL MGA MKD MMK MNT MOP MRU MTL MUR MVR MWK MXN MYR MZN NAD NGN NIO NIS NLG NOK NPR
-    NTD NZD OMR PAB PEN PGK PHP PKR PLN PTE PYG QAR RMB RON RSD RUB RWF SAR SBD SCR SDG SDR SEK SGD
-    SHP SIT SKK SLE SOS SRD SSP STG STN SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS UAH UGX USD UYU
-    UZS VES VND VUV WST XAF XCD XCG XDR XOF XPF YER ZAR ZMW ZWG
-"""
-CURRENCY_CODE = "|".join(_CODES.split())
 CURRENCY = rf"\p{{Sc}}|{CURRENCY_CODE}|\b(?:kr\.?|zł|Kč|Fr\.?|Rs\.?)|\b(?:US|AU|NZ|HK|CA|[ACRS])\$"
 
 # M alone is a million to some and a thousand to others, and so is not among these.

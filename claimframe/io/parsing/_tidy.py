@@ -11,6 +11,7 @@ import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
+from claimframe._core._units import stated_unit
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row
 from claimframe.io.parsing._header import Header, find_header
 from claimframe.io.parsing._read_log import ReadLog, listed
@@ -18,7 +19,6 @@ from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.io.parsing._source import Source
 from claimframe.io.parsing._totals import SAYS_TOTAL, Totals, find_totals
-from claimframe.io.parsing._units import stated_unit
 
 COMMENT = r"^(#|//|-{3,}|={3,}|```|\(\d+ rows?(\(s\))?( affected)?\)$)"
 _PROSE = re.compile(r"^[*#†(]|\w[:.]? \S")

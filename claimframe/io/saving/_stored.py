@@ -14,6 +14,7 @@ from typing import Any
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import with_severity
 from claimframe.io.formats._listing import one_file
 from claimframe.io.formats._stores import in_memory, place_of
 from claimframe.io.parsing._source import FilePath as FilePath
@@ -106,3 +107,8 @@ def packed(frame: pl.DataFrame | None) -> str | None:
 
 def unpacked(text: str | None) -> pl.DataFrame | None:
     return None if text is None else pl.read_parquet(base64.b64decode(text))
+
+
+def unpacked_notes(text: str | None) -> pl.DataFrame | None:
+    notes = unpacked(text)
+    return None if notes is None else with_severity(notes)

@@ -10,10 +10,17 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints, floats
+from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments
-from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
+from claimframe.io.saving._stored import (
+    FilePath,
+    loading,
+    packed,
+    save_table,
+    unpacked,
+    unpacked_notes,
+)
 from claimframe.losses._claims import Claims, free_name
-from claimframe.losses._price_level import level_from_json, level_to_json
 from claimframe.losses.history._history import NEVER, History, Outline
 from claimframe.losses.history._positions import Positions, previous, starts_run
 from claimframe.losses.history._valuations import Valuations
@@ -117,7 +124,7 @@ def load(path: FilePath) -> History:
             dated=facts["dated"],
             year_end=facts["year_end"],
             valuations=Valuations(**facts["valuations"]),
-            notes=unpacked(facts["notes"]),
+            notes=unpacked_notes(facts["notes"]),
         )
         return History(
             outline=outline,

@@ -247,7 +247,7 @@ def _adopt_notes(blend: Blend, notes: Notes) -> None:
                 said[code] += segment[is_taken].tolist()
             if code.name not in _OWN_NOTES:
                 notes.add(
-                    replace(code, message=f"{capitalised(words(name))}: {code.message}"),
+                    replace(code, finding=f"{capitalised(words(name))}: {code.finding}"),
                     segment[is_taken],
                     **{place: own[is_taken] for place, own in places.items()},
                 )

@@ -15,10 +15,10 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._price_level import PriceLevel
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims, free_name, treaty_year
 from claimframe.losses._experience import claims_of
-from claimframe.losses._price_level import PriceLevel
 from claimframe.losses.history._history import History, main_amount, observed
 from claimframe.losses.history._positions import Amounts, Positions, previous, running_totals
 from claimframe.pricing.treaties._index_clause import IndexClause

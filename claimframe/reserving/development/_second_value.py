@@ -27,8 +27,8 @@ class NotesOn(Notes):
 
     def add(self, code: Code, segments: ArrayLike, **places: ArrayLike) -> None:
         if code not in self.ignored:
-            message = f"Of {self.value!r}: {code.message}"
-            self.outer.add(replace(code, message=message), segments, **places)
+            finding = f"Of {self.value!r}: {code.finding}"
+            self.outer.add(replace(code, finding=finding), segments, **places)
 
 
 def check_second(triangle: Triangle, value: str, second: str, argument: str) -> str:

@@ -11,7 +11,13 @@ import polars as pl
 
 from claimframe._core._arrays import Ints, floats, nullable
 from claimframe._core._segments import Segments
-from claimframe.io.saving._stored import FilePath, loading, packed, save_table, unpacked
+from claimframe.io.saving._stored import (
+    FilePath,
+    loading,
+    packed,
+    save_table,
+    unpacked_notes,
+)
 from claimframe.triangles.periods._months import end_date, month_of
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents
@@ -69,7 +75,7 @@ def load(path: FilePath) -> Contents:
             cumulative=facts["cumulative"],
             exposure=exposure,
             origin_name=facts["origin_name"],
-            notes=unpacked(facts["notes"]),
+            notes=unpacked_notes(facts["notes"]),
             ratios=dict.fromkeys(facts.get("ratios", [])),
             unit=facts.get("unit"),
         )

@@ -10,7 +10,7 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, nearest
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, with_severity
 from claimframe.triangles.periods._months import GRAIN_OF, end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents, lay_out, merge_notes
@@ -120,7 +120,9 @@ def add_up(contents: Contents, by: Sequence[str]) -> Contents:
     summed = _merge(contents, grid, target, position, np.ones(len(row), dtype=bool))
     if contents.notes is None:
         return summed
-    notes = contents.notes.select(*by, "origin", "age", "code", "message")
+    notes = with_severity(
+        contents.notes.select(*by, *contents.notes.columns[len(old.segments.by) :])
+    )
     return replace(summed, notes=merge_notes(notes.clear(), notes))
 
 

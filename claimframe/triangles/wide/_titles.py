@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
+from claimframe._core._units import stated_unit
 from claimframe.io.parsing._read_log import ReadLog
-from claimframe.io.parsing._units import stated_unit
 from claimframe.triangles.periods._headers import month_of_label
 from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.wide._layout import Layout

@@ -89,7 +89,14 @@ def _keep_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
 
 def _keep_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
     return [
-        {**vars(code), "arrays": archive.within(at).put({"segments": segments, **places})}
+        {
+            "name": code.name,
+            "message": code.message,
+            "serious": code.serious,
+            "remedy": code.remedy,
+            "has_warned": code.has_warned,
+            "arrays": archive.within(at).put({"segments": segments, **places}),
+        }
         for at, (code, segments, places) in enumerate(notes._entries)
     ]
 
@@ -104,7 +111,9 @@ def kept_estimate(
 ) -> Estimate:
     notes = triangle_notes()
     for at, note in enumerate(facts["notes"]):
-        code = Code(note["name"], note["message"], note["serious"])
+        remedy, has_warned = note.get("remedy", ""), note.get("has_warned", False)
+        finding = note["message"].removesuffix(remedy).rstrip()
+        code = Code(note["name"], finding, note["serious"], remedy=remedy, has_warned=has_warned)
         notes.add(code, **archive.within("notes").within(at).arrays(note["arrays"]))
     main, *others = (
         _kept_emergence(

@@ -209,8 +209,8 @@ def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
     ]
     if lapsed:
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
-        message = f"{LAPSED.message} {' '.join(lapsed[:3])}{more}"
-        warn(replace(LAPSED, message=message), strict=strict)
+        finding = f"{LAPSED.finding} {' '.join(lapsed[:3])}{more}"
+        warn(replace(LAPSED, finding=finding), strict=strict)
     others = {code: rows for code, rows in flagged.items() if code != LAPSED}
     notes_of(state, others).report(state.basis.grid.segments, strict=strict)
 
