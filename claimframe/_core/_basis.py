@@ -16,6 +16,9 @@ from claimframe._core._words import capitalised, day_in_words, listed
 
 ORIGIN_KINDS = ("accident", "underwriting", "report")
 NOT_TRENDED = PriceLevel(None)
+WHOLE_CLAIMS = "of whole claims"
+AS_READ = "as read"  # a file does not say whether it is gross or net, only that we ceded nothing
+_UNSAID = (WHOLE_CLAIMS, AS_READ)
 _SAME_PRICES_DAYS = 31
 
 
@@ -37,7 +40,9 @@ class Basis:
         volume: The premium or exposure that a price is for.
         loading: What was added to the expected loss, in words.
         discount: How amounts were discounted, in words.
-        cover: "gross", "ceded" or "net".
+        cover: "ceded" or "net" after a cession, "gross" for what went into one, or "as read".
+        claim_part: What a cap or a layer leaves of each claim, in words: "capped at 100,000". A
+            proportional treaty does not change it, since it leaves the development as it is.
         cover_limit: The most that the treaty can pay for one origin.
     """
 
@@ -55,6 +60,7 @@ class Basis:
     loading: str | None = None
     discount: str | None = None
     cover: str | None = None
+    claim_part: str | None = None
     cover_limit: float | None = None
 
     def __post_init__(self) -> None:
@@ -64,7 +70,8 @@ class Basis:
             raise ClaimframeError(f'unit= takes a text such as "USD thousands", not {self.unit!r}.')
 
     def __repr__(self) -> str:
-        said = [_PARTS[part].words(value) for part, value in known_parts(self).items()]
+        parts = known_parts(self).items()
+        said = [_PARTS[part].words(value) for part, value in parts if value not in _UNSAID]
         return f"{capitalised('; '.join(said))}." if said else "The basis is not known."
 
 
@@ -83,7 +90,12 @@ def _amount(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
 
 
-_COVERS = {"gross": "gross of reinsurance", "ceded": "ceded", "net": "net of reinsurance"}
+_COVERS = {
+    "gross": "gross of reinsurance",
+    "ceded": "ceded",
+    "net": "net of reinsurance",
+    AS_READ: "as it was read, with no treaty applied",
+}
 _MEASURES = {"money": "in money", "ratio": "in ratios to the exposure", "count": "in counts"}
 
 # In the order in which a basis is read out.
@@ -91,6 +103,7 @@ _PARTS = {
     "measure": _Part(_MEASURES.__getitem__, "Put both in one measure."),
     "unit": _Part("in {}".format, "Convert the amounts to one unit, and state it with unit=."),
     "cover": _Part(_COVERS.__getitem__, "Use gross figures with gross ones, and net with net."),
+    "claim_part": _Part(str, "Use figures of the same part of each claim."),
     "cover_limit": _Part(
         lambda limit: f"limited to {_amount(limit)} for each origin", "Cede both to one treaty."
     ),
@@ -154,6 +167,8 @@ _SYMBOLS = {"$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"), "¥": ("JPY"
 def _agree(part: str, ours: Any, theirs: Any) -> bool:
     if part == "unit":
         return unit_factor(ours, theirs) == 1
+    if part == "cover":
+        return ours == theirs or {ours, theirs} == {"gross", AS_READ}
     if part == "price_level":  # two views of the trend may differ, as long as their dates do not
         if ours.to is None or theirs.to is None:
             return ours.to is theirs.to
