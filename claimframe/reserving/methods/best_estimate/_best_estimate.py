@@ -24,6 +24,7 @@ from claimframe.reserving.development._developed import (
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._priors import note_percentages, numbers_by_row, prior_table
+from claimframe.reserving.methods.best_estimate._emergence import Rolled, RolledPaid
 from claimframe.reserving.methods.best_estimate._findings import findings_of
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
 from claimframe.reserving.methods.best_estimate._history import history_of
@@ -31,7 +32,6 @@ from claimframe.reserving.methods.best_estimate._model import fit_panel
 from claimframe.reserving.methods.best_estimate._panel import Panel, panels_of
 from claimframe.reserving.methods.best_estimate._patterns import Patterns
 from claimframe.reserving.methods.best_estimate._predictive import Predictive, Source
-from claimframe.reserving.methods.best_estimate._rolled import Rolled, RolledPaid
 from claimframe.reserving.methods.best_estimate._workings import workings_table
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve

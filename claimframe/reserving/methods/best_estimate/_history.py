@@ -16,7 +16,7 @@ _BRIDGE_WEIGHT = 1e-6  # of a step across a hole, so that it counts only where t
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class PastSteps:
     """The steps that lie in the past, sorted by starting age and then by origin.
 
     An array "by step" has the shape `(step, segment)`, and one "by age" has a row for each age but
@@ -29,7 +29,7 @@ class Steps:
     counts: Ints  # by age
 
     @classmethod
-    def of(cls, panel: Panel) -> Steps:
+    def of(cls, panel: Panel) -> PastSteps:
         counts = (panel.diagonal > np.arange(panel.ages - 1)[:, None]).sum(axis=1)
         return cls(panel, *unfold(counts), counts)
 
@@ -90,7 +90,7 @@ class History:
             in negative ones, as ceded losses may be, have been multiplied by this −1.
     """
 
-    steps: Steps
+    steps: PastSteps
     paid: Floats
     case: Floats | None
     payment: Outcome
@@ -106,7 +106,7 @@ def history_of(
     panel: Panel, paid: Amounts, reported: Amounts | None, position: Ints, latest: Floats
 ) -> History:
     """Read a panel's amounts. The latest paid amounts and their positions are by row."""
-    steps, latest_paid = Steps.of(panel), panel.take(latest)
+    steps, latest_paid = PastSteps.of(panel), panel.take(latest)
     sign = _sign(panel, latest_paid)
 
     def cells_of(amounts: Amounts, *, cumulative: bool) -> Floats:
@@ -159,7 +159,7 @@ def _outcome(amount: Floats, weight: Floats) -> Outcome:
     return Outcome(np.where(is_unknown, 0.0, amount), np.where(is_unknown, 0.0, weight))
 
 
-def _ends(steps: Steps, cells: Floats) -> tuple[Floats, Floats, Floats]:
+def _ends(steps: PastSteps, cells: Floats) -> tuple[Floats, Floats, Floats]:
     """Return each step's starting and closing amount, and its weight."""
     start, end = cells[steps.origin, steps.age], cells[steps.origin, steps.age + 1]
     is_open = np.isnan(start) | np.isnan(end)

@@ -8,13 +8,13 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.reserving.methods.best_estimate._arithmetic import ROUNDING, or_else, ratio
+from claimframe.reserving.methods.best_estimate._averages import Evidence, evidence_of
 from claimframe.reserving.methods.best_estimate._credibility import (
     Departure,
     departure_of,
     noise_of,
 )
-from claimframe.reserving.methods.best_estimate._evidence import Evidence, evidence_of
-from claimframe.reserving.methods.best_estimate._history import History, Outcome, Steps
+from claimframe.reserving.methods.best_estimate._history import History, Outcome, PastSteps
 from claimframe.reserving.methods.best_estimate._prior import (
     Prior,
     experience_of,
@@ -22,8 +22,8 @@ from claimframe.reserving.methods.best_estimate._prior import (
     size_weights,
 )
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, OwnRule, Position
-from claimframe.reserving.methods.best_estimate._rates import Rule, Target
 from claimframe.reserving.methods.best_estimate._recency import STARTING_DECAY, decay_of
+from claimframe.reserving.methods.best_estimate._rules import Rule, Target
 from claimframe.reserving.methods.best_estimate._trend import trend_multiples
 
 OWN_DECAY = 0.8  # the weight, in a segment's departure, of a diagonal one year older
@@ -215,7 +215,7 @@ def _part(
 
 
 def _within(
-    steps: Steps, amount: Floats, expected: Floats, inverse: Floats, count: Floats
+    steps: PastSteps, amount: Floats, expected: Floats, inverse: Floats, count: Floats
 ) -> tuple[Floats, Floats]:
     """Return the squared residuals about each segment's own multiples, and their freedom.
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.methods.best_estimate._distribution import Johnson
 from claimframe.reserving.methods.best_estimate._errors import Errors
 from claimframe.reserving.methods.best_estimate._fitted import Fits
-from claimframe.reserving.methods.best_estimate._law import Johnson
 from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._uncertainty import Level, Uncertainty, Variance
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else
-from claimframe.reserving.methods.best_estimate._evidence import Averages, volume_of
+from claimframe.reserving.methods.best_estimate._averages import Averages, volume_of
 from claimframe.reserving.methods.best_estimate._panel import Panel
-from claimframe.reserving.methods.best_estimate._rates import Rule
+from claimframe.reserving.methods.best_estimate._rules import Rule
 
 MOST_UNPAID = 10.0  # times the a priori ultimate
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.reserving.methods.best_estimate._arithmetic import ratio
-from claimframe.reserving.methods.best_estimate._history import Steps
+from claimframe.reserving.methods.best_estimate._history import PastSteps
 
 STARTING_DECAY = 0.85  # the weight of a diagonal one year older
 DECAY_SPREAD = 0.2
@@ -14,7 +14,7 @@ CANDIDATES = np.array([0.5, 0.75, 1.0])
 _FLOOR = 1e-16
 
 
-def decay_of(steps: Steps, residual: Floats, volume: Floats, movement: Floats) -> Floats:
+def decay_of(steps: PastSteps, residual: Floats, volume: Floats, movement: Floats) -> Floats:
     """Return each pool's yearly decay: the candidates, weighted by how well they predicted.
 
     `residual` and `volume` are weighted sums by step and pool, and `movement` is by age and pool.

@@ -11,7 +11,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.reserving.methods.best_estimate._arithmetic import ROUNDING, ratio
-from claimframe.reserving.methods.best_estimate._history import Steps
+from claimframe.reserving.methods.best_estimate._history import PastSteps
 
 TREND_SPREAD = 0.02  # of yearly trends, before any data
 MOST_TREND = 0.15
@@ -19,7 +19,7 @@ LEAST_SCATTER = 0.05  # of a year's payment about its rule, however many claims 
 
 
 def trend_multiples(
-    steps: Steps, expected: Floats, residual: Floats, variance: Floats, weight: Floats
+    steps: PastSteps, expected: Floats, residual: Floats, variance: Floats, weight: Floats
 ) -> Floats:
     """Return, by age and segment, today's level over that of the steps behind the rule.
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.reserving.methods.best_estimate._arithmetic import nearby
-from claimframe.reserving.methods.best_estimate._evidence import Averages, Evidence
+from claimframe.reserving.methods.best_estimate._averages import Averages, Evidence
 
 RIDGE = 4.0  # the precision of the starting weights, which are about 1
 AGE_DECAY = 0.2  # the weight, in that regression, of the steps from an age one year away

@@ -5,7 +5,7 @@ from scipy import stats
 
 import claimframe as cf
 from claimframe.reserving.methods.best_estimate._credibility import _smoothed
-from claimframe.reserving.methods.best_estimate._law import Johnson
+from claimframe.reserving.methods.best_estimate._distribution import Johnson
 from tests.building import close
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
-from claimframe.reserving.methods.best_estimate._history import History, Steps
+from claimframe.reserving.methods.best_estimate._history import History, PastSteps
 
 STARTING_DOUBT = 0.3  # paid amounts are half believed when they are this share of what is unpaid
 MOST_DOUBT = 2.0
@@ -109,7 +109,7 @@ class Evidence:
         volume: The size of the origin, to which a step's variance is proportional.
     """
 
-    steps: Steps
+    steps: PastSteps
     averages: Averages
     prior: Floats
     case: Floats | None
@@ -216,7 +216,7 @@ def volume_of(indicated: Floats, prior: Floats) -> Floats:
 
 
 def _doubt(
-    steps: Steps,
+    steps: PastSteps,
     prior: Floats,
     weight: Floats,
     paid: Floats,
