@@ -7,8 +7,31 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from claimframe._core._notes import SERIOUS_CODES
+from claimframe._core._basis import Basis, only
+from claimframe._core._columns import column_of
+from claimframe._core._notes import finding_of, is_warning
 from claimframe._core._words import DASH, WORDS, plain_message, words
+
+_FORMATS = {"share": "z.1%", "rate": "z.2%", "factor": "z.3f"}
+# The parts of a basis that a heading states, unless they have one of these usual values.
+_USUAL: dict[str, tuple[object, ...]] = {
+    "measure": ("money",),
+    "unit": (),
+    "cover": ("gross", "as read"),
+    "claim_part": ("of whole claims",),
+    "origin_kind": ("accident",),
+}
+
+
+def basis_in_brief(basis: Basis) -> str:
+    """Return what a reader would otherwise get wrong: `in USD thousands, net of reinsurance`."""
+    parts = [part for part, usual in _USUAL.items() if getattr(basis, part) not in (None, *usual)]
+    said = (repr(only(basis, [part])).removesuffix(".") for part in parts)
+    return ", ".join(text[0].lower() + text[1:] for text in said)
+
+
+def with_basis(heading: str, basis: Basis) -> str:
+    return ", ".join(filter(None, [heading, basis_in_brief(basis)]))
 
 
 def decimals_for(values: Iterable[float | None]) -> int:
@@ -34,6 +57,22 @@ def cells_of(column: pl.Series, decimals: int | None = None) -> list[str]:
         return [DASH if value is None else str(value) for value in values]
     places = decimals_for(values) if decimals is None else decimals
     return [_figure(value, places) for value in values]
+
+
+def figures_as_text(frame: pl.DataFrame, decimals: int | None = None) -> pl.DataFrame:
+    """Return a table with each figure written as its column's kind asks.
+
+    Amounts have `decimals` places. By default, each column has as many as it needs.
+    """
+
+    def written(column: pl.Series) -> list[str]:
+        kind = column_of(column.name).kind
+        if kind not in _FORMATS:
+            return cells_of(column, decimals if kind == "money" else None)
+        return [DASH if v is None else format(v, _FORMATS[kind]) for v in column.fill_nan(None)]
+
+    figures = (column for column in frame.get_columns() if column.dtype.is_float())
+    return frame.with_columns(pl.Series(c.name, written(c), pl.String) for c in figures)
 
 
 def _figure(value: float | None, places: int) -> str:
@@ -73,16 +112,18 @@ def rows_of(frame: pl.DataFrame, limit: int | None = None) -> list[list[str]]:
     return [frame.columns, *rows]
 
 
-def kinds_of_notes(notes: pl.DataFrame) -> pl.DataFrame:
-    """Return each `code` and `message` once with its `count`: serious first, then most frequent."""
-    kinds = notes.group_by("code", "message").len("count")
-    is_serious = pl.col("code").is_in(list(SERIOUS_CODES))
-    return kinds.sort(is_serious, "count", "code", "message", descending=[True, True, False, False])
+def kinds_of_notes(notes: pl.DataFrame, *, with_remedy: bool = True) -> pl.DataFrame:
+    """Return each `code` and `message` once with its `count`: warnings first, then by count."""
+    message = pl.col("message") if with_remedy else finding_of(notes)
+    kinds = notes.select("code", message, warns=is_warning(notes)).group_by("code", "message")
+    ranked = kinds.agg(pl.col("warns").any(), count=pl.len())
+    order = ranked.sort("warns", "count", "code", "message", descending=[True, True, False, False])
+    return order.drop("warns")
 
 
 def note_sentences(notes: pl.DataFrame, most: int = 3) -> list[str]:
     """Return the first sentence of the notes that matter most, and a count of the rest."""
-    kinds, sentences = kinds_of_notes(notes), []
+    kinds, sentences = kinds_of_notes(notes, with_remedy=False), []
     for _, message, count in kinds.head(most).iter_rows():
         sentence = plain_message(message).partition(". ")[0].removesuffix(".")
         sentences.append(f"{sentence}." if count == 1 else f"{sentence} (in {count:,} places).")

@@ -6,64 +6,37 @@ import re
 from collections.abc import Sequence
 from datetime import date
 
+from claimframe._core._columns import COLUMNS, column_of
+
 DASH = "–"  # stands for a missing figure
 
-# Any other name is its own words, with spaces for underscores.
-WORDS = {
-    "above_95": "above 95%",
-    "above_99.5": "above 99.5%",
+# Those of columns are in their own table. Any other name is its own words, with spaces.
+WORDS = {name: column.words for name, column in COLUMNS.items() if column.words} | {
     "additive": "the additive method",
-    "aic": "AIC",
     "allocation_at_99": "allocation of the 99% TVaR",
-    "anderson_darling": "Anderson-Darling",
     "as_of": "as of",
-    "as_if": "as-if loss",
-    "below_5": "below 5%",
     "benktander": "Benktander",
     "best_estimate": "best estimate",
-    "bic": "BIC",
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
-    "calendar_p": "calendar p-value",
-    "calendar_z": "calendar Z",
     "cape_cod": "Cape Cod",
-    "case_run_off": "case run-off",
-    "cdf": "distribution function",
-    "chi_square": "chi-square",
     "clark": "Clark's growth curve",
-    "correlation_p": "correlation p-value",
-    "correlation_t": "correlation T",
     "fft": "FFT",
     "frequency_severity": "frequency and severity",
-    "ibnr": "IBNR",
     "inflation_adjusted": "inflation-adjusted chain ladder",
-    "ks": "K-S distance",
     "ler_rating": "loss elimination rating",
     "likelihood": "maximum likelihood",
-    "log_likelihood": "log-likelihood",
     "log_linear": "log-linear",
     "mack": "Mack's method",
     "mbbefd": "MBBEFD",
     "model_price": "frequency-severity model",
     "munich": "Munich chain ladder",
-    "on_level": "on-level factor",
-    "on_level_premium": "on-level premium",
-    "one_year_error": "one-year error",
-    "p": "probability",
-    "p_value": "p-value",
-    "paid_bornhuetter_ferguson": "paid Bornhuetter-Ferguson",
-    "paid_cape_cod": "paid Cape Cod",
     "paid_chain_ladder": "paid chain ladder",
     "panjer": "Panjer's recursion",
     "poisson_ml": "over-dispersed Poisson",
-    "reported_bornhuetter_ferguson": "reported Bornhuetter-Ferguson",
-    "reported_cape_cod": "reported Cape Cod",
     "reported_chain_ladder": "reported chain ladder",
-    "sf": "survival function",
-    "std": "standard deviation",
-    "std_error": "standard error",
-    "tvar": "TVaR",
-    "ulae": "ULAE",
 }
+_PEOPLE = {"Poisson", "Pareto", "Weibull", "Burr", "Cauchy", "Student", "Delaporte", "Sichel"}
+_PEOPLE |= {"Gaussian", "Waring"}
 _INITIALS = ("ibnr", "tvar", "ulae")
 _AT_LEVEL = re.compile(r"(\w+)_(0\.\d+)")
 _PYTHON = re.compile(r"\bcf\.|\b[a-z_]+=(?=\W*(\s|$))|\b(?:True|False|None)\b|\w\(\)")
@@ -81,9 +54,20 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def label(name: str) -> str:
-    """Return a name's words as a heading."""
-    return capitalised(words(name))
+def label(name: str, table: str = "") -> str:
+    """Return the heading of a column, or any other name's words with a capital."""
+    column = column_of(name, table)
+    return column.label or capitalised(column.words or words(name))
+
+
+def class_words(name: str) -> str:
+    """Return `generalized Pareto` for `GeneralizedPareto`. Other text stays as it is."""
+
+    def spaced(found: re.Match[str]) -> str:
+        pieces = re.findall("[A-Z][a-z]*", found[0])
+        return " ".join(piece if piece in _PEOPLE else words(piece.lower()) for piece in pieces)
+
+    return re.sub(r"\b(?:[A-Z][a-z]+)+\b", spaced, name)
 
 
 def name_key(name: str | None) -> str:
