@@ -15,10 +15,10 @@ def _read(name: str) -> pl.DataFrame:
     return pl.read_parquet(content) if name.endswith(".parquet") else pl.read_csv(content)
 
 
-def _triangle(name: str) -> Triangle:
+def _triangle(name: str, unit: str | None = None) -> Triangle:
     cells = _read("published_triangles.csv").filter(triangle=name)
     return Triangle.from_frame(
-        cells, origin="origin", valuation="valuation", values="amount", cumulative=True
+        cells, origin="origin", valuation="valuation", values="amount", cumulative=True, unit=unit
     )
 
 
@@ -147,6 +147,8 @@ def schedule_p(*, as_of: When | None = 1997) -> Triangle:
         by=["company", "line"],
         exposure="premium",
         as_of=as_of,
+        unit="USD thousands",
+        origin_kind="accident",
     )
 
 

@@ -11,12 +11,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from claimframe._core._arrays import nullable
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import FilePath, Tabular
 from claimframe.triangles.long._from_frame import LongTable, development_column, from_frame
 from claimframe.triangles.long._from_transactions import Transactions, from_transactions
 from claimframe.triangles.long._placing import Axes
+from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis
 from claimframe.triangles.periods._months import (
     GRAIN_OF,
     Grain,
@@ -74,6 +76,8 @@ class Triangle:
         grain: Grain | None = None,
         step: Grain | None = None,
         year_end: int | None = None,
+        unit: str | None = None,
+        origin_kind: OriginKind | None = None,
         strict: bool = False,
     ) -> Triangle:
         """Build a triangle from a long table with a row for each cell.
@@ -98,6 +102,8 @@ class Triangle:
             grain: The length of an origin, if not the data's own.
             step: The time between valuations, if not the data's own.
             year_end: The month in which the year ends. By default, as the origins show.
+            unit: What the amounts are in, such as "USD thousands". By default, as a file says.
+            origin_kind: Whether the origins are "accident", "underwriting" or "report" periods.
             strict: Raise where there would be a warning.
 
         Examples:
@@ -128,9 +134,10 @@ class Triangle:
             exposure=exposure,
             gaps=gaps,
             as_of=as_of,
+            stated=stated_basis(unit, origin_kind),
             strict=strict,
         )
-        return cls(from_frame(data, how))
+        return cls(from_frame(in_unit(data, unit), how))
 
     @classmethod
     def from_transactions(
@@ -146,6 +153,9 @@ class Triangle:
         step: Grain | None = None,
         year_end: int = 12,
         as_of: When | None = None,
+        records_from: When | None = None,
+        unit: str | None = None,
+        origin_kind: OriginKind | None = None,
         strict: bool = False,
     ) -> Triangle:
         """Build an incremental triangle from dated payments or movements.
@@ -165,6 +175,10 @@ class Triangle:
             year_end: The month in which the year ends.
             as_of: The date at which the data is cut. Valuations run back from it, so the end of
                 June gives ages 6, 18, 30. By default, the end of the last step with a transaction.
+            records_from: The first date or period that the data covers, if it has older losses.
+                Earlier movements are then unknown, and not zero.
+            unit: What the amounts are in, such as "USD thousands". By default, as a file says.
+            origin_kind: Whether the origins are "accident", "underwriting" or "report" periods.
             strict: Raise where there would be a warning.
 
         Examples:
@@ -181,6 +195,7 @@ class Triangle:
             2022  40  50
             2023  52
         """
+        year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
         how = Transactions(
             origin=origin,
             valuation=valuation,
@@ -189,11 +204,12 @@ class Triangle:
             exposure=exposure,
             grain=months_in("grain", grain),
             step=months_in("step", step or grain),
-            year_end=check_whole("year_end", year_end, at_least=1, at_most=12),
+            year_end=year_end,
             as_of=as_of,
+            stated=stated_basis(unit, origin_kind, records_from, year_end),
             strict=strict,
         )
-        return cls(from_transactions(data, how))
+        return cls(from_transactions(in_unit(data, unit), how))
 
     @classmethod
     def from_wide(
@@ -214,11 +230,13 @@ class Triangle:
         grain: Grain | None = None,
         step: Grain | None = None,
         year_end: int | None = None,
+        unit: str | None = None,
+        origin_kind: OriginKind | None = None,
         strict: bool = False,
     ) -> Triangle:
         """Build a triangle from a row for each origin and a column for each age, or the reverse.
 
-        What is left at None is inferred, and `notes` says how. The last five are `from_frame`'s.
+        What is left at None is inferred, and `notes` says how. The last seven are `from_frame`'s.
 
         Args:
             data: A frame, an array or list of rows, or a file. Rows without origins count from 1.
@@ -256,9 +274,10 @@ class Triangle:
             grain=grain,
             step=step,
             year_end=year_end,
+            stated=stated_basis(unit, origin_kind),
             strict=strict,
         )
-        return cls(from_wide(data, how))
+        return cls(from_wide(in_unit(data, unit), how))
 
     def save(self, path: FilePath) -> None:
         """Write the cells as ordinary Parquet, from which `load` restores all of the triangle."""
@@ -310,8 +329,13 @@ class Triangle:
         return end_date(self._contents.grid.calendar.as_of)
 
     @property
+    def basis(self) -> Basis:
+        """What the amounts are figures of: their unit, periods, date and cover, where known."""
+        return self._contents.basis
+
+    @property
     def unit(self) -> str | None:
-        """What the amounts are in, such as "thousands of EUR", if the file or its `Source` says."""
+        """What the amounts are in, such as "thousands of EUR", if `unit=` or the file says."""
         return self._contents.unit
 
     @property
@@ -417,6 +441,10 @@ class Triangle:
         if not isinstance(other, Triangle):
             raise ClaimframeError(f"join takes a Triangle, not a {type(other).__name__}.")
         return _reshaped(_join.join(self._contents, other._contents), were_added=False)
+
+    def _with_basis(self, **parts: Any) -> Triangle:
+        """Return the same cells, with these parts of the basis changed."""
+        return Triangle(replace(self._contents, stated=replace(self._contents.stated, **parts)))
 
     def _value(self, value: str | None) -> str:
         """Return the value column that the caller means."""

@@ -13,6 +13,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import sums_by
+from claimframe._core._basis import WHOLE_CLAIMS, Basis, known_parts
 from claimframe._core._errors import (
     ClaimframeError,
     check_choice,
@@ -38,6 +39,7 @@ from claimframe.losses.history._read import outline_of, read_history
 from claimframe.losses.history._triangle import triangle_of
 from claimframe.losses.history._ultimates import ultimate_losses
 from claimframe.triangles import Triangle
+from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis, with_unit_found
 from claimframe.triangles.periods._months import Grain
 from claimframe.triangles.periods._periods import When, read_one
 
@@ -98,7 +100,10 @@ class ClaimHistory:
         expenses: str | None = None,
         threshold: float | None = None,
         as_of: When | None = None,
+        records_from: When | None = None,
         year_end: int = 12,
+        unit: str | None = None,
+        origin_kind: OriginKind = "accident",
         strict: bool = False,
     ) -> ClaimHistory:
         """Build a history from movements, from positions, or from a listing with a row a claim.
@@ -126,10 +131,16 @@ class ClaimHistory:
             expenses: The column of each claim's own expenses (ALAE), beside its amounts.
             threshold: Smaller claims are not listed, as in a list of large losses.
             as_of: The date at which the data is cut. By default, the last valuation.
+            records_from: The first date or period that the data covers, if it has older claims.
+                Earlier movements are then unknown, and not zero.
             year_end: The month in which the year ends.
+            unit: What the amounts are in, such as "USD thousands". By default, as a file says.
+            origin_kind: "underwriting" or "report", if `date` has those dates and not the loss's.
             strict: Raise where there would be a warning.
         """
         year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
+        threshold = None if threshold is None else check_number("threshold", threshold, above=0)
+        stated = stated_basis(unit, origin_kind, records_from, year_end)
         columns = Columns(
             claim=names_of(claim, "claim"),
             date=date,
@@ -145,11 +156,14 @@ class ClaimHistory:
             event=event,
             sum_insured=sum_insured,
             expenses=expenses,
-            threshold=None if threshold is None else check_number("threshold", threshold, above=0),
+            threshold=threshold,
             year_end=year_end,
             as_of=None if as_of is None else _last_day(as_of, year_end),
+            stated=replace(stated, measure="money", threshold=threshold or 0.0),
         )
-        table = open_table(data, plan=columns.plan, fetch=False)
+        table = open_table(in_unit(data, unit), plan=columns.plan, fetch=False)
+        found = table.unit_of(next(iter(columns.amounts.values())))
+        columns = replace(columns, stated=with_unit_found(columns.stated, found))
         if is_spark(table.source.data):
             from claimframe.losses.history._in_spark import read_in_spark
 
@@ -185,6 +199,14 @@ class ClaimHistory:
         return day_of(self._record.outline.valuations.last_day)
 
     @property
+    def basis(self) -> Basis:
+        """What the amounts are figures of: their unit, date, threshold and cover, where known."""
+        record = self._record
+        return _history.basis_of(
+            record.outline, record.claims if isinstance(record, History) else None
+        )
+
+    @property
     def notes(self) -> pl.DataFrame:
         """`code, message`: what was found, skipped or inferred in reading the data."""
         notes = self._record.outline.notes
@@ -210,6 +232,7 @@ class ClaimHistory:
         """
         record = self._record
         triangle = triangle_of(record, grain, step or grain, exposure, strict=strict)
+        triangle = triangle._with_basis(**known_parts(self.basis))
         if isinstance(record, History) and (stated := record.claims.stated_period):
             # The origins that `during` left out are not free of claims.
             return triangle.filter(pl.col("origin").is_between(*stated))
@@ -253,11 +276,14 @@ class ClaimHistory:
 
     def capped(self, cap: float) -> ClaimHistory:
         """Return every claim, with its paid and its reported amount each at most `cap`."""
-        return self._then(_history.capped, cap=check_number("cap", cap, above=0))
+        cap = check_number("cap", cap, above=0)
+        return self._then(_history.capped, cap=cap)._as_part(f"capped at {cap:,.10g}")
 
     def excess(self, cap: float) -> ClaimHistory:
         """Return what `capped` leaves out. A claim is counted from when it first passes the cap."""
-        return self._then(_history.excess, cap=check_number("cap", cap, at_least=0))
+        cap = check_number("cap", cap, at_least=0)
+        part = self._then(_history.excess, cap=cap)
+        return part._as_part(f"in excess of {cap:,.10g}") if cap else part
 
     def trend(self, trend: Data | float, *, to: When) -> ClaimHistory:
         """Return the claims as if each had happened at the prices of one date. Their dates stay.
@@ -286,6 +312,25 @@ class ClaimHistory:
         the other years is then left out too, which a filter on the dates does not do.
         """
         return ClaimHistory(_history.during(self._record.local(), start, end))
+
+    def regroup(self, by: str | Sequence[str] | None = None) -> ClaimHistory:
+        """Return the same claims with other keys, or with none.
+
+        Args:
+            by: Some of the keys, or other columns that describe a claim, such as its event.
+        """
+        return ClaimHistory(_history.regrouped(self._record.local(), names_of(by)))
+
+    def _with_basis(self, **parts: Any) -> ClaimHistory:
+        """Return the same claims, with these parts of the basis changed."""
+        outline = self._record.outline
+        outline = replace(outline, stated=replace(outline.stated, **parts))
+        return ClaimHistory(replace(self._record, outline=outline))
+
+    def _as_part(self, words: str) -> ClaimHistory:
+        before = self._record.outline.stated.claim_part
+        is_whole = before in (None, WHOLE_CLAIMS)
+        return self._with_basis(claim_part=words if is_whole else f"{before}, then {words}")
 
     def _then(self, step: Any, **arguments: Any) -> ClaimHistory:
         return ClaimHistory(self._record.then(partial(step, **arguments)))
@@ -320,7 +365,9 @@ class ClaimHistory:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ClaimHistory):
             return NotImplemented
-        ours, theirs = (replace(own._record.outline, notes=None) for own in (self, other))
+        ours, theirs = (
+            replace(one._record.outline, notes=None, stated=Basis()) for one in (self, other)
+        )
         periods = [own._record.local().claims.period for own in (self, other)]
         is_alike = ours == theirs and periods[0] == periods[1]
         return is_alike and self.to_frame().equals(other.to_frame())

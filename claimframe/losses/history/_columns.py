@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import check_not_reserved
 from claimframe.io._table import Table
@@ -47,6 +48,7 @@ class Columns:
     threshold: float | None
     year_end: int
     as_of: int | None
+    stated: Basis
 
     def __post_init__(self) -> None:
         check_not_reserved(self.by, _RESULTS)

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
+from claimframe._core._words import day_in_words
+from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import (
     Claims,
     day_of,
+    days_of,
     free_name,
     read_period,
     treaty_year,
@@ -38,7 +43,7 @@ class Outline:
     """What is known of a history without looking at its claims.
 
     `values` are its triangle's. Those in `dated` have dates of their own, and so are known even
-    before the first valuation.
+    before the first valuation. `stated` has the parts of the basis that the claims do not show.
     """
 
     by: list[str]
@@ -46,6 +51,7 @@ class Outline:
     dated: list[str]
     year_end: int
     valuations: Valuations
+    stated: Basis
     notes: pl.DataFrame | None = None
 
 
@@ -142,6 +148,12 @@ class History:
         )
 
 
+def basis_of(outline: Outline, claims: Claims | None) -> Basis:
+    """Return a history's basis. The price level of claims that stay in Spark is not known."""
+    level = None if claims is None else claims.price_level
+    return replace(outline.stated, valued=day_of(outline.valuations.last_day), price_level=level)
+
+
 def moving_values(values: Sequence[str]) -> list[str]:
     """Return the values that are summed from movements. The others are their differences."""
     return [name for name in values if name not in ("case", "open_count")]
@@ -200,6 +212,17 @@ def kept_claims(history: History, predicates: Sequence[pl.Expr]) -> History:
     return taken(history, is_kept, claims)
 
 
+def regrouped(history: History, by: list[str]) -> History:
+    claims = history.claims
+    table = open_table(claims.rows, "the history's claims")
+    segments, segment = Segments.of(claims.rows, [table.column(name, "by") for name in by])
+    return replace(
+        history,
+        outline=replace(history.outline, by=segments.by),
+        claims=replace(claims, segments=segments, segment=segment),
+    )
+
+
 def during(history: History, start: When, end: When) -> History:
     claims = history.claims
     first, last = read_period((start, end), claims.year_end)
@@ -231,11 +254,15 @@ def taken(history: History, is_kept: Flags, claims: Claims) -> History:
 def observed(history: History) -> tuple[Claims, Flags]:
     """Return the claims reported so far, over their years up to the valuation, and which they are.
 
-    The claims still have no amounts.
+    The claims still have no amounts. The years that started before the records did are left out,
+    since neither their claims nor those claims' amounts are whole.
     """
     valuations = history.outline.valuations
     valued = day_of(valuations.last_day) if valuations.is_cut else month_end(valuations.last_day)
     is_reported = history.reported_on <= valuations.last_day
+    on_record = _first_day_on_record(history)
+    if on_record is not None:
+        is_reported &= history.claims.days("records_from=") >= days_of(on_record)
     claims = history.claims.take(is_reported)
     name = claims.columns["date"]
     # The middle day of a period of loss may still be to come.
@@ -246,8 +273,35 @@ def observed(history: History) -> tuple[Claims, Flags]:
         first, last = stated
         if first > valued:
             raise ClaimframeError(f"The history is valued on {valued}, before its years start.")
-    period, notes = (first, min(last, valued)), history.outline.notes
+    notes = history.outline.notes
+    if on_record is not None and first < on_record:
+        if on_record > min(last, valued):
+            raise ClaimframeError(
+                f"The records start on {history.outline.stated.records_from}, so none of the "
+                "history's years has all of its claims. Only its triangle can be used."
+            )
+        finding = f"Claims before {day_in_words(on_record)} are left out: their records start late."
+        first, notes = on_record, _noted(notes, [Code("before_records", finding)])
+    period = first, min(last, valued)
     return replace(claims, rows=rows, period=period, valued=valued, notes=notes), is_reported
+
+
+def _first_day_on_record(history: History) -> date | None:
+    """Return the start of the first year that lies wholly within the records."""
+    start, year_end = history.outline.stated.records_from, history.outline.year_end
+    if start is None:
+        return None
+    year = treaty_year(start - timedelta(1), year_end) + 1
+    return read_period((year, year), year_end)[0]
+
+
+def _noted(earlier: pl.DataFrame | None, remarks: Sequence[Code]) -> pl.DataFrame | None:
+    notes = Notes()
+    for code in remarks:
+        notes.add(code, 0)
+    tables = [earlier, notes.to_frame(Segments(pl.DataFrame()))]
+    table = pl.concat([part for part in tables if part is not None])
+    return table if table.height else None
 
 
 def latest_losses(history: History, value: str) -> Claims:
@@ -266,15 +320,10 @@ def as_losses(
     rows = claims.rows.with_columns(pl.Series(name, amount))
     claims = replace(claims, rows=rows, columns={"amount": name, **claims.columns})
     is_loss = (amount > 0) & (amount >= claims.threshold)
-    notes = Notes()
-    for code in remarks:
-        notes.add(code, 0)
     if not is_loss.all():
         left_out = counted(max(round(claims.weight[~is_loss].sum()), 1), "claim")
         is_small = (amount[~is_loss] > 0).any()
         why = "below the history's reporting threshold" if is_small else "at nil or below"
         message = f"Not counted as losses: {left_out} {why}."
-        notes.add(Code("nil_claims", message), 0)
-    tables = [history.outline.notes, notes.to_frame(Segments(pl.DataFrame()))]
-    table = pl.concat([own for own in tables if own is not None])
-    return replace(claims.take(is_loss), notes=table if table.height else None)
+        remarks = [*remarks, Code("nil_claims", message)]
+    return replace(claims.take(is_loss), notes=_noted(claims.notes, remarks))

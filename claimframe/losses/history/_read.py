@@ -92,12 +92,15 @@ def _outline(columns: Columns, dates: Dates) -> Outline:
     valuations = dates.valuations(are_positions=columns.cumulative, year_end=columns.year_end)
     if columns.valuation is None:
         valuations = replace(valuations, known_from=valuations.last_day)
+    elif columns.cumulative and columns.stated.records_from is not None:
+        valuations = replace(valuations, known_from=min(dates.days))
     return Outline(
         by=columns.by,
         values=columns.values,
         dated=columns.dated,
         year_end=columns.year_end,
         valuations=valuations,
+        stated=columns.stated,
     )
 
 

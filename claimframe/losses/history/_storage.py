@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints, floats
+from claimframe._core._basis import basis_from_json, basis_to_json
 from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments
 from claimframe.io.saving._stored import (
@@ -84,6 +85,7 @@ def save(history: History, path: FilePath) -> None:
         "dated": outline.dated,
         "year_end": outline.year_end,
         "valuations": asdict(outline.valuations),
+        "basis": basis_to_json(outline.stated),
         "notes": packed(outline.notes),
         "identity": history.identity,
         "roles": dict(claims.columns),
@@ -124,6 +126,7 @@ def load(path: FilePath) -> History:
             dated=facts["dated"],
             year_end=facts["year_end"],
             valuations=Valuations(**facts["valuations"]),
+            stated=basis_from_json(facts.get("basis")),
             notes=unpacked_notes(facts["notes"]),
         )
         return History(

@@ -9,15 +9,18 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints
+from claimframe._core._basis import WHOLE_CLAIMS
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import day_of
+from claimframe.losses.history._columns import COUNTS
 from claimframe.losses.history._history import ORIGIN, VALUATION, Outline, moving_values
 from claimframe.triangles import Triangle
 from claimframe.triangles.periods._months import GRAIN_OF, Grain, first_days, months_in
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._unrecorded import without_unrecorded
 
 STARTS_LATE = Code(
     "before_first_valuation",
@@ -93,10 +96,23 @@ def _completed(summed: Triangle, outline: Outline, *, strict: bool) -> Triangle:
             cells[name][cell] = np.nan
     if grid.calendar.step < outline.valuations.spacing:
         notes.add(STEP_TOO_SHORT, np.arange(len(grid.segments)))
+    values = {name: Amounts(cells[name], cumulative=True) for name in outline.values}
+    contents = replace(
+        contents, values=values, cumulative=True, stated=outline.stated, rows_read=None
+    )
+    contents = without_unrecorded(contents, notes, _needing_whole_claims(outline))
     notes.report(grid.segments, strict=strict)
     notes.carry(outline.notes, grid.segments)
-    values = {name: Amounts(cells[name], cumulative=True) for name in outline.values}
-    return Triangle(replace(contents, values=values, cumulative=True, rows_read=None).noted(notes))
+    return Triangle(contents.noted(notes))
+
+
+def _needing_whole_claims(outline: Outline) -> list[str]:
+    """Return the values whose increments cannot be told from a claim's later movements alone."""
+    if outline.valuations.known_from is not None:  # the rows are positions
+        return []
+    if outline.stated.claim_part != WHOLE_CLAIMS:
+        return outline.values
+    return [name for name in COUNTS if name not in outline.dated]
 
 
 def _cells_before(grid: Grid, day: int) -> tuple[Ints, Ints]:

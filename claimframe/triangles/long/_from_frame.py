@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
 from claimframe._core._partition_log import decided
@@ -24,6 +25,7 @@ from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, reported
 from claimframe.triangles.long._exposure import exposure_column, read_exposure
 from claimframe.triangles.long._placing import Axes, Role, place_rows
+from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import GRAIN_OF, end_date
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._contents import Cells, Contents, check_names
@@ -57,6 +59,7 @@ class LongTable:
     cumulative: bool
     exposure: Tabular | None
     as_of: When | None
+    stated: Basis
     strict: bool
     gaps: Literal["zero", "unknown"] | None = None
     was_wide: bool = False
@@ -149,7 +152,7 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     counts = cells.values.get(ROWS)
     contents = replace(
         contents,
-        unit=table.unit_of(how.values[0]),
+        stated=with_unit_found(how.stated, table.unit_of(how.values[0])),
         rows_read=rows.height if counts is None else int(counts.sum()),
     )
     doubt_form(contents, how.titles, table.log)

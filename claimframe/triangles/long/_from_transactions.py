@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._basis import Basis
 from claimframe._core._notes import Code, Notes
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import Segments
@@ -23,6 +24,7 @@ from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long import _exposure
 from claimframe.triangles.long._assembly import reported
 from claimframe.triangles.long._cell_sums import COUNT, FROM, LEAST, MOST, UNTIL, Summing
+from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import end_date, first_days, period_of_days
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._contents import (
@@ -35,6 +37,7 @@ from claimframe.triangles.storage._contents import (
     place,
 )
 from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
+from claimframe.triangles.storage._unrecorded import without_unrecorded
 
 PART_PERIOD = Code(
     "part_period",
@@ -68,6 +71,7 @@ class Transactions:
     step: int
     year_end: int
     as_of: When | None
+    stated: Basis
     strict: bool
 
 
@@ -88,8 +92,9 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
     cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})
     contents, notes = _assemble(calendar, segments, cells, sums, how, table.log)
-    unit = table.unit_of(how.values[0])
-    contents = replace(contents, unit=unit, rows_read=int(sums[COUNT].sum()))
+    stated = with_unit_found(how.stated, table.unit_of(how.values[0]))
+    contents = replace(contents, stated=stated, rows_read=int(sums[COUNT].sum()))
+    contents = without_unrecorded(contents, notes)
     for name in how.values:
         table.note_unit(name)
     doubt_form(contents, (), table.log)

@@ -9,9 +9,11 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, check_not_reserved
+from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Calendar, Grid
 
@@ -31,7 +33,8 @@ class Contents:
     """`cumulative` is the form shown. `exposure` has an element for each row of the grid.
 
     `ratios` names the values that must not be added up, each with the expression that makes it
-    from the others, or None if that is lost. `rows_read` counts the rows of the input.
+    from the others, or None if that is lost. `rows_read` counts the rows of the input. `stated` has
+    the parts of the basis that the calendar does not show.
     """
 
     grid: Grid
@@ -41,8 +44,18 @@ class Contents:
     origin_name: str = "origin"  # the data's own word, which other tables may use too
     notes: pl.DataFrame | None = None
     ratios: Mapping[str, pl.Expr | None] = field(default_factory=dict)
-    unit: str | None = None
+    stated: Basis = field(default_factory=Basis)
     rows_read: int | None = None
+
+    @property
+    def basis(self) -> Basis:
+        calendar = self.grid.calendar
+        grain, step = int(calendar.grain), int(calendar.step)
+        return replace(self.stated, valued=end_date(calendar.as_of), grain=grain, step=step)
+
+    @property
+    def unit(self) -> str | None:
+        return self.stated.unit
 
     def noted(self, notes: Notes, segments: Segments | None = None) -> Contents:
         """Return the contents with these notes added."""

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
+from claimframe._core._basis import common, meet, require_same
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, comparable
@@ -21,11 +22,14 @@ UNMATCHED = Code(
     "Only one of the joined triangles has this origin, so the other's amounts are unknown here.",
     serious=True,
 )
+_SHOULD_AGREE = ("cover", "claim_part", "threshold", "price_level")
 
 
 def join(left: Contents, right: Contents) -> Contents:
     """Return the values of both on a grid that spans both, in the form of the left one."""
     _check_alike(left, right)
+    bases = {"the first triangle": left.stated, "the second": right.stated}
+    require_same(bases, ["unit", "origin_kind"])
     grid, *numbers = _spanning(left.grid, right.grid)
     sides = [_moved(side, grid, own) for side, own in zip((left, right), numbers, strict=True)]
     joined = replace(
@@ -33,11 +37,13 @@ def join(left: Contents, right: Contents) -> Contents:
         values={**sides[0].values, **sides[1].values},
         ratios={**left.ratios, **right.ratios},
         exposure=_one_exposure(grid, sides[0].exposure, sides[1].exposure),
-        unit=left.unit or right.unit,
+        stated=common(bases.values()),
     )
     if sides[1].notes is not None:
         joined = replace(joined, notes=merge_notes(joined.notes, sides[1].notes))
     notes = _unmatched(grid, [left.grid, right.grid], numbers)
+    for code in meet(bases, _SHOULD_AGREE):
+        notes.add(code, np.arange(len(grid.segments)))
     notes.report(grid.segments, strict=False)
     return joined.noted(notes)
 
@@ -70,7 +76,6 @@ def _check_alike(left: Contents, right: Contents) -> None:
         ("step", GRAIN_OF[ours.step], GRAIN_OF[theirs.step], "regrain(step=)"),
         ("year end", ours.year_end, theirs.year_end, "year_end="),
         ("date", end_date(ours.as_of), end_date(theirs.as_of), "as_of()"),
-        ("unit", left.unit or right.unit, right.unit or left.unit, "with_values() and unit="),
     ]
     for name, one, other, remedy in terms:
         if one != other:

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints, floats, nullable
+from claimframe._core._basis import basis_from_json, basis_to_json
 from claimframe._core._segments import Segments
 from claimframe.io.saving._stored import (
     FilePath,
@@ -53,6 +54,7 @@ def save(contents: Contents, path: FilePath) -> None:
         "notes": packed(contents.notes),
         "ratios": list(contents.ratios),
         "unit": contents.unit,
+        "basis": basis_to_json(contents.stated),
     }
     save_table(path, "Triangle", rows, facts)
 
@@ -77,7 +79,7 @@ def load(path: FilePath) -> Contents:
             origin_name=facts["origin_name"],
             notes=unpacked_notes(facts["notes"]),
             ratios=dict.fromkeys(facts.get("ratios", [])),
-            unit=facts.get("unit"),
+            stated=basis_from_json(facts.get("basis") or {"unit": facts.get("unit") or None}),
         )
 
 

@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple
 import polars as pl
 from numpy.typing import NDArray
 
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
 from claimframe._core._segments import names_of
@@ -69,6 +70,7 @@ class Wide:
     grain: Grain | None
     step: Grain | None
     year_end: int | None
+    stated: Basis
     strict: bool
 
     def __post_init__(self) -> None:
@@ -143,6 +145,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Contents:
         cumulative=how.cumulative,
         exposure=exposure,
         as_of=end_date(as_of),
+        stated=how.stated,
         strict=how.strict,
         was_wide=True,
         titles=layouts[0].titles,
