@@ -5,6 +5,7 @@ caller that needs them, because a user's function or another public function lie
 
 - `gathering` takes the warnings of inner results, for a table with a row for each segment;
 - a `PartitionLog` takes the notes and defaults of a user's function on part of a book;
+- `RunNotes` takes the notes of all the results of one command;
 - a `ReadLog` takes the remarks on the files of assumptions that one price reads.
 """
 

@@ -149,6 +149,10 @@ class Notes:
     def serious_codes(self) -> list[str]:
         return sorted({code.name for code, _, _ in self._entries if code.serious})
 
+    def warnings(self) -> list[tuple[Code, Ints]]:
+        """Return each serious note with the numbers of its segments."""
+        return [(code, numbers) for code, numbers, _ in self._entries if code.serious]
+
     def adopt(self, other: Notes, theirs: int, ours: int) -> None:
         """Take over the serious notes of one segment of another result."""
         for code, numbers, _ in other._entries:
@@ -187,6 +191,9 @@ class Notes:
         outer = open_collector(_OuterResult)
         if outer is None:
             self.announce(segments)
+            if (run := open_collector(RunNotes)) is not None:
+                run.reported.append((self.copy(), segments))
+                return
         serious = [entry for entry in self._entries if entry[0].serious]
         if not serious:
             return
@@ -218,6 +225,13 @@ def warn(code: Code, *, strict: bool = False) -> None:
     notes = Notes()
     notes.add(code, 0)
     notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
+
+
+@dataclass
+class RunNotes:
+    """The notes of every result of a command, which gives the warnings itself once it is done."""
+
+    reported: list[tuple[Notes, Segments]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

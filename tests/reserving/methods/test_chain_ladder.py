@@ -58,7 +58,7 @@ def test_one_warning_for_the_book_and_the_other_segments_go_on():
         fit = cf.chain_ladder(tri)
     assert [warning.filename for warning in caught] == [__file__]
     assert fit.total["reserve"].to_list() == [_, 3, _]
-    assert fit.notes.columns == ["line", "origin", "age", "code", "message"]
+    assert fit.notes.columns == ["line", "origin", "age", "code", "message", "severity", "remedy"]
     with pytest.raises(cf.ClaimframeError, match="growth_from_zero") as error:
         cf.chain_ladder(tri, strict=True)
     assert error.value.rows["line"].to_list() == ["a", "c"]
