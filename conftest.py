@@ -21,6 +21,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+SLOW_FIXTURES = {"spark", "browser", "recalculate"}
+SLOW_FILES = {"test_docs.py", "test_documented_commands.py", "test_errors_hold.py"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(getattr(item, "fixturenames", ())) or item.path.name in SLOW_FILES:
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(autouse=True)
 def examples_run_in_an_empty_folder(request):

@@ -61,7 +61,11 @@ def test_every_note_code_is_listed_and_bold_if_it_warns():
             is_note = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Code", "remark")
             code = getattr(node.args[0], "value", None) if is_note and node.args else None
             if isinstance(code, str) and code:
-                warns[code] = warns.get(code, False) or len(node.args) + len(node.keywords) > 2
+                warns[code] = (
+                    warns.get(code, False)
+                    or len(node.args) > 2
+                    or any(keyword.arg == "serious" for keyword in node.keywords)
+                )
     cells = re.findall(r"(?m)^\| ([*`].*?) \|", (ROOT / "docs" / "notes.md").read_text("utf-8"))
     listed = re.findall(r"(\*\*)?`(\w+)`", " ".join(cells))
     assert {code: bool(bold) for bold, code in listed} == warns
