@@ -14,11 +14,17 @@ from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, keep_heap_warm
+from claimframe._core._basis import (
+    Basis,
+    basis_from_json,
+    basis_to_json,
+)
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._words import words
 from claimframe.aggregate._diagnostics import diagnostics_of
 from claimframe.aggregate.model._model import Model, Part
 from claimframe.aggregate.model._sampled import Sampled
+from claimframe.aggregate.model._units import in_one_unit
 from claimframe.aggregate.solvers._adaptive import Adaptive
 from claimframe.aggregate.solvers._choose import RTOL, solve
 from claimframe.aggregate.solvers._lattice import Lattice
@@ -39,7 +45,8 @@ _MOST_CLAIMS_TO_DRAW = 5e7  # past this, draws come from the quantiles instead
 class Aggregate(Law):
     """The law of a period's total claims, from `compound`. Independent ones add with `+`.
 
-    Its moments are exact, whatever the method. `method` is the one that was used.
+    Its moments are exact, whatever the method. `method` is the one that was used, and `basis`
+    that of the claims behind it.
 
     Examples:
         >>> fire = cf.compound(cf.Poisson(mean=2), cf.Gamma(shape=2, scale=10))
@@ -49,11 +56,12 @@ class Aggregate(Law):
     """
 
     method: str
+    basis: Basis = Basis()
     _model: Model
     _settings: Settings
     _law: Law
 
-    def __init__(self, model: Model, settings: Settings) -> None:
+    def __init__(self, model: Model, settings: Settings, basis: Basis | None = None) -> None:
         if not isinstance(model, Model):
             raise ClaimframeError("Build an aggregate with cf.compound(frequency, severity).")
         keep_heap_warm()
@@ -61,12 +69,18 @@ class Aggregate(Law):
             method, law = solve(model, settings)
             model.support  # noqa: B018  (cached while NumPy's warnings are off)
         self._keep(_arguments={"parts": model.parts, **asdict(settings)})
-        self._keep(method=method, _model=model, _settings=settings, _law=law)
+        self._keep(
+            method=method, _model=model, _settings=settings, _law=law, basis=basis or Basis()
+        )
+
+    def _stored(self) -> dict[str, Any]:
+        basis = basis_to_json(self.basis)
+        return self.parameters | ({"basis": basis} if basis else {})
 
     @classmethod
-    def _restored(cls, parts: list[list[Any]], **settings: Any) -> Aggregate:
+    def _restored(cls, parts: list[list[Any]], basis: Any = None, **settings: Any) -> Aggregate:
         laws = (Part(as_count_law(frequency), as_law(severity)) for frequency, severity in parts)
-        return cls(Model(tuple(laws)), settings_of(**settings))
+        return cls(Model(tuple(laws)), settings_of(**settings), basis_from_json(basis))
 
     def __add__(self, other: Aggregate) -> Aggregate:
         if not isinstance(other, Aggregate):
@@ -75,7 +89,13 @@ class Aggregate(Law):
         theirs = other._settings
         if ours != replace(theirs, seed=ours.seed) or ours.method in ("exact", "modified_gamma"):
             ours = Settings(rtol=min(ours.rtol or RTOL, theirs.rtol or RTOL))
-        return Aggregate(Model(self._model.parts + other._model.parts), ours)
+        factors, basis = in_one_unit({"the first total": self.basis, "the second": other.basis})
+        parts = [
+            part if factor == 1 else Part(part.frequency, part.severity.scaled(factor))
+            for total, factor in zip((self, other), factors, strict=True)
+            for part in total._model.parts
+        ]
+        return Aggregate(Model(tuple(parts)), ours, basis)
 
     def __radd__(self, other: int) -> Aggregate:
         return self if other == 0 else NotImplemented  # so that sum() works

@@ -7,7 +7,7 @@ from typing import Any
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate.events._event_table import EventTable
 from claimframe.aggregate.model._inputs import check_severity_given, reconcile
-from claimframe.aggregate.model._model import Model, Part
+from claimframe.aggregate.model._model import Model
 from claimframe.aggregate.model._years import part_of
 from claimframe.aggregate.solvers._discretise import Discretisation
 from claimframe.aggregate.solvers._settings import Method, settings_of
@@ -57,12 +57,9 @@ def compound(
         (822350.0, True)
     """
     settings = settings_of(method, rtol, step, points, discretisation, simulations, seed)
-    return Aggregate(Model((_part(frequency, severity),)), settings)
-
-
-def _part(frequency: Any, severity: Any) -> Part:
     check_severity_given(frequency, severity)
     if isinstance(frequency, EventTable):
-        return part_of(*frequency._whole._pair(0))
-    laws = reconcile(frequency, severity)
-    return part_of(laws.frequency, laws.severity)
+        counts, sizes, basis = *frequency._whole._pair(0), frequency.basis
+    else:
+        counts, sizes, basis = reconcile(frequency, severity)
+    return Aggregate(Model((part_of(counts, sizes),)), settings, basis)

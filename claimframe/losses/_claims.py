@@ -12,6 +12,10 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats
+from claimframe._core._basis import (
+    NOT_TRENDED,
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._notes import Notes
 from claimframe._core._partition_log import decided
@@ -45,7 +49,7 @@ class Claims:
     """The rows in their input order. `columns` maps each role that is filled to its column.
 
     `segments` may include some without rows: a filter on amounts leaves them in place, since no
-    claims is a result too.
+    claims is a result too. `stated` has the parts of the basis that the rows do not show.
     """
 
     rows: pl.DataFrame
@@ -56,12 +60,33 @@ class Claims:
     year_end: int
     period_given: bool = False
     notes: pl.DataFrame | None = None
+    stated: Basis = Basis()  # noqa: RUF009  (it is frozen)
     price_level: PriceLevel | None = None
     own_periods: pl.DataFrame | None = None  # keys, start and end, if the segments' periods differ
     valued: date | None = None  # the date of the history that the claims come from
     # For claims developed to ultimate, the number of that history's yearly valuations. The role
     # `years_listed` says at how many before the latest each claim was known.
     diagonals: int | None = None
+
+    @cached_property
+    def basis(self) -> Basis:
+        return replace(
+            self.stated,
+            measure="money",
+            valued=self.valued,
+            threshold=self.lowest_threshold,
+            price_level=self.price_level or NOT_TRENDED,
+        )
+
+    @property
+    def lowest_threshold(self) -> float | None:
+        """Without claims there are no thresholds to look at, only the column that held them."""
+        if "threshold" not in self.columns:
+            return 0.0
+        return float(self.threshold.min()) if self.rows.height else None
+
+    def with_basis(self, **parts: Any) -> Claims:
+        return replace(self, stated=replace(self.stated, **parts))
 
     @property
     def stated_period(self) -> tuple[date, date] | None:
@@ -184,6 +209,7 @@ def read_claims(
     by: str | Sequence[str] | None,
     period: Any,
     year_end: int,
+    stated: Basis,
 ) -> Claims:
     """Type and check the columns. A role given as a number gets a column of its own."""
     keys = names_of(by)
@@ -229,6 +255,7 @@ def read_claims(
         year_end=year_end,
         period_given=period is not None,
         notes=reading_notes(Notes(), strict=False),
+        stated=stated,
         own_periods=own_periods,
     )
     if own_periods is None:

@@ -205,9 +205,10 @@ def _note_premium_beyond_losses(record: Experience, notes: Notes, name: str) -> 
         )
     doubts_start = expected_in(is_before) >= DOUBTED_BEFORE
     doubts_end = expected_in(is_after) >= DOUBTED_AFTER
-    if claims.price_level is not None and is_after.any():
+    trended_to = claims.price_level and claims.price_level.to
+    if trended_to is not None and is_after.any():
         # Losses are trended to the year being priced, which has no experience yet.
-        doubts_end |= month_of(claims.price_level.to) < years.start[-1] + years.length
+        doubts_end |= month_of(trended_to) < years.start[-1] + years.length
     for side, is_beyond, is_doubted in (
         ("before", is_before, doubts_start),
         ("after", is_after, doubts_end),

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
+from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +31,7 @@ class GroupedLosses:
     _upper: Floats
     _count: Floats
     threshold: float
+    _stated: Basis
 
     @classmethod
     def from_frame(
@@ -38,6 +43,7 @@ class GroupedLosses:
         count: str,
         by: str | Sequence[str] | None = None,
         threshold: float = 0.0,
+        unit: str | None = None,
     ) -> GroupedLosses:
         """Build grouped losses from a table with a row for each band.
 
@@ -52,6 +58,7 @@ class GroupedLosses:
             by: The key columns that tell segments apart.
             threshold: Smaller losses were never recorded. Without it, a range that no band
                 covers is taken to have had no claims.
+            unit: The currency and scale of the bounds, such as "USD thousands".
 
         Examples:
             >>> bands = {"from": [0, 10], "to": [10, None], "claims": [70, 30]}
@@ -64,7 +71,7 @@ class GroupedLosses:
         keys = names_of(by)
         threshold = check_number("threshold", threshold, at_least=0)
         roles = {"by": keys, "lower": lower, "upper": upper, "count": count}
-        table, rows = open_table(data).select(roles).loaded()
+        table, rows = open_table(in_unit(data, unit)).select(roles).loaded()
         top = table.number(upper).fill_nan(None).fill_null(np.inf)
         bottom = table.number(lower).fill_nan(None)
         number = table.number(count).fill_nan(None)
@@ -97,7 +104,13 @@ class GroupedLosses:
             _upper=floats(bands["upper"]),
             _count=floats(bands["count"]),
             threshold=threshold,
+            _stated=with_unit_found(stated_basis(unit, None), table.unit_of(lower)),
         )
+
+    @property
+    def basis(self) -> Basis:
+        """What the bounds are figures of. Bands do not say how their claims were trended."""
+        return replace(self._stated, measure="money", threshold=self.threshold)
 
     @property
     def by(self) -> list[str]:

@@ -21,7 +21,9 @@ def shares_reported(claims: Claims, years: Years) -> Floats:
     listed = claims.numbers("years_listed", 0.0)
 
     def known(years_back: int) -> Floats:
-        counts = sums_by(cell, claims.weight * (listed >= years_back), shape[0] * shape[1])
+        # Between uneven loss runs, a claim is listed for a fraction of a year.
+        share = np.clip(listed - years_back + 1, 0, 1)
+        counts = sums_by(cell, claims.weight * share, shape[0] * shape[1])
         return counts.reshape(shape)
 
     before, after = np.zeros((2, *shape))  # by the age at which a year's step starts

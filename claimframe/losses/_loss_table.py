@@ -10,9 +10,11 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Notes
-from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of
 from claimframe.io._table import open_table
@@ -30,6 +32,7 @@ from claimframe.losses._payments import ground_up
 from claimframe.losses._reshape import filtered, summed_by_event
 from claimframe.losses._tables import counts_table, summary_table
 from claimframe.losses._trend import trended
+from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis, with_unit_found
 from claimframe.triangles.periods._months import Grain, months_in
 from claimframe.triangles.periods._periods import When
 
@@ -74,6 +77,8 @@ class LossTable:
         expenses: str | None = None,
         period: tuple[When, When] | Data | None = None,
         year_end: int = 12,
+        unit: str | None = None,
+        origin_kind: OriginKind | None = None,
     ) -> LossTable:
         """Build a loss table from ground-up amounts.
 
@@ -93,12 +98,17 @@ class LossTable:
                 years from the first claim to the last. Where segments differ, a table of keys,
                 `start` and `end`, or `{key: (start, end)}`.
             year_end: The month in which the treaty year ends.
+            unit: The currency and scale of the amounts, such as "USD thousands". By default it is
+                what the file states, if anything. Nothing is scaled.
+            origin_kind: What `date` is the date of: the "accident", the "underwriting" of the
+                policy, or the "report" of the claim.
         """
         roles = {"amount": amount, "date": date, "event": event, "sum_insured": sum_insured}
         roles |= {"weight": weight, "threshold": threshold, "censored_at": censored_at}
         roles |= {"expenses": expenses}
-        table, rows = load(data, roles, names_of(by))
-        return cls(read_claims(table, rows, roles, by, period, year_end))
+        table, rows = load(in_unit(data, unit), roles, names_of(by))
+        stated = with_unit_found(stated_basis(unit, origin_kind), table.unit_of(amount))
+        return cls(read_claims(table, rows, roles, by, period, year_end, stated))
 
     @classmethod
     @reads_files
@@ -119,6 +129,8 @@ class LossTable:
         expenses: str | None = None,
         period: tuple[When, When] | Data | None = None,
         year_end: int = 12,
+        unit: str | None = None,
+        origin_kind: OriginKind | None = None,
     ) -> LossTable:
         """Build a loss table from what was paid under each policy's terms.
 
@@ -142,9 +154,10 @@ class LossTable:
         terms = {"deductible": deductible, "limit": limit, "share": share}
         roles = {"date": date, "event": event, "sum_insured": sum_insured, "weight": weight}
         roles |= {"expenses": expenses}
-        table, rows = load(data, {"amount": amount, **terms, **roles}, names_of(by))
+        table, rows = load(in_unit(data, unit), {"amount": amount, **terms, **roles}, names_of(by))
+        stated = with_unit_found(stated_basis(unit, origin_kind), table.unit_of(amount))
         table, rows, derived = ground_up(table, rows, amount, terms, franchise=franchise)
-        return cls(read_claims(table, rows, {**derived, **roles}, by, period, year_end))
+        return cls(read_claims(table, rows, {**derived, **roles}, by, period, year_end, stated))
 
     def save(self, path: FilePath) -> None:
         """Write the claims as ordinary Parquet, from which `load` restores all of the table."""
@@ -197,9 +210,9 @@ class LossTable:
         return self._claims.year_end
 
     @property
-    def _price_level(self) -> PriceLevel | None:
-        """How the claims were trended, or None if they are as they were recorded."""
-        return self._claims.price_level
+    def basis(self) -> Basis:
+        """What the amounts are figures of: their unit, lowest threshold, price level and cover."""
+        return self._claims.basis
 
     def __len__(self) -> int:
         return self._claims.rows.height

@@ -1,19 +1,21 @@
-"""Claims filtered, and claims summed into events."""
+"""Claims filtered, split by segment, and summed into events."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, sums_by
+from claimframe._core._arrays import Flags, Ints, starts_of, sums_by
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe.io._table import open_table
 from claimframe.losses._claims import Claims, event_numbers
 
 _OWN = "\0"  # no user's column has this name
+_SORTED: WeakKeyDictionary[Claims, tuple[Claims, Ints]] = WeakKeyDictionary()
 
 
 def filtered(claims: Claims, predicates: Sequence[pl.Expr]) -> tuple[Claims, Flags]:
@@ -46,6 +48,23 @@ def _meet(rows: pl.DataFrame, predicates: Sequence[pl.Expr]) -> Flags:
     table = open_table(rows, "the claims")
     tested = table.frame.with_columns(pl.all_horizontal(predicates).fill_null(False).alias(_OWN))
     return table.collect(tested.select(_OWN), streaming=False)[_OWN].to_numpy(writable=True)
+
+
+def claims_by_segment(claims: Claims) -> Callable[[int], Claims]:
+    """Return a function from a segment's number to its claims, which sorts them only once."""
+    if len(claims.segments) == 1:
+        return lambda number: claims
+    if claims not in _SORTED:
+        order = np.argsort(claims.segment, kind="stable")
+        starts = starts_of(np.bincount(claims.segment, minlength=len(claims.segments)))
+        _SORTED[claims] = claims.take(order), starts
+    ordered, starts = _SORTED[claims]
+
+    def of_segment(number: int) -> Claims:
+        rows = slice(int(starts[number]), int(starts[number + 1]))
+        return replace(ordered, rows=ordered.rows[rows], segment=ordered.segment[rows])
+
+    return of_segment
 
 
 def summed_by_event(claims: Claims) -> Claims:

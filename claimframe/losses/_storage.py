@@ -6,6 +6,10 @@ from datetime import date
 
 import polars as pl
 
+from claimframe._core._basis import (
+    basis_from_json,
+    basis_to_json,
+)
 from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments
 from claimframe.io.saving._stored import (
@@ -28,6 +32,7 @@ def save(claims: Claims, path: FilePath) -> None:
         "year_end": claims.year_end,
         "segments": packed(claims.segments.keys),  # some may have no claims
         "notes": packed(claims.notes),
+        "basis": basis_to_json(claims.stated),
         "price_level": level_to_json(claims.price_level),
         "own_periods": packed(claims.own_periods),
         "valued": claims.valued and claims.valued.isoformat(),
@@ -53,6 +58,7 @@ def load(path: FilePath) -> Claims:
             year_end=facts["year_end"],
             period_given=facts["period_given"],
             notes=unpacked_notes(facts["notes"]),
+            stated=basis_from_json(facts.get("basis")),
             price_level=level_from_json(facts.get("price_level")),
             own_periods=unpacked(facts.get("own_periods")),
             valued=facts.get("valued") and date.fromisoformat(facts["valued"]),

@@ -173,16 +173,20 @@ def test_events():
 
 
 def test_the_price_level_is_remembered(tmp_path):
-    assert table()._price_level is None
-    assert table().trend(0, to=2027)._price_level is None
+    assert table().basis.price_level.to is None
+    assert table().trend(0, to=2027).basis.price_level.to is None
     trended = table().trend(0.04, to=date(2027, 7, 1))
-    level = trended._price_level
+    level = trended.basis.price_level
     assert str(level) == "trended by 4% a year to 2027-07-01"
-    assert trended.above(200).filter(pl.col("loss") > 0).during(2020, 2021)._price_level == level
-    assert table().above(200).trend(0.04, to=date(2027, 7, 1))._price_level == level
-    assert table().trend(0.05, to=date(2027, 7, 1))._price_level != level
+    assert (
+        trended.above(200).filter(pl.col("loss") > 0).during(2020, 2021).basis.price_level == level
+    )
+    assert table().above(200).trend(0.04, to=date(2027, 7, 1)).basis.price_level == level
+    assert table().trend(0.05, to=date(2027, 7, 1)).basis.price_level != level
     twice = trended.trend({2020: 1, 2022: 2}, to=2022)
     twice.save(tmp_path / "losses.parquet")
-    assert cf.LossTable.load(tmp_path / "losses.parquet")._price_level == twice._price_level
-    assert twice._price_level == trended.trend({2022: 2, 2020: 1}, to=2022)._price_level
-    assert twice._price_level != trended.trend({2022: 3, 2020: 1}, to=2022)._price_level
+    assert (
+        cf.LossTable.load(tmp_path / "losses.parquet").basis.price_level == twice.basis.price_level
+    )
+    assert twice.basis.price_level == trended.trend({2022: 2, 2020: 1}, to=2022).basis.price_level
+    assert twice.basis.price_level != trended.trend({2022: 3, 2020: 1}, to=2022).basis.price_level

@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, nullable
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import (
     ClaimframeError,
     check_choice,
@@ -29,7 +32,9 @@ from claimframe.aggregate.book._correlation import as_table, correlation_matrix
 from claimframe.aggregate.book._margins import Margin, law_of_part
 from claimframe.aggregate.book._scenarios import Allocation, Scenarios
 from claimframe.aggregate.events._event_table import EventTable
+from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._sampled import Sampled
+from claimframe.aggregate.model._units import in_one_unit
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._vectorise import as_floats
@@ -69,7 +74,8 @@ def portfolio(
 
     Args:
         parts: By name, a law of a year's losses, an `EventTable`, a review, or a reserve that
-            has quantiles. The last three stand for the sum of their segments.
+            has quantiles. The last three stand for the sum of their segments. Parts that
+            state other scales of one currency are converted to the smallest.
         correlation: The copula's own parameter. One number for every pair; a dict such as
             `{("fire", "storm"): 0.5}`, with 0 for the other pairs; a table with a column and a
             named row for each part; or a matrix in the order of `parts`.
@@ -96,6 +102,11 @@ def portfolio(
     order = sorted(range(len(given)), key=given.__getitem__)
     joint = Copula(correlation_matrix(correlation, given)[np.ix_(order, order)], freedom)
     laws = {name: law_of_part(name, parts[name]) for name in sorted(parts)}
+    factors, basis = in_one_unit({f"the part {name!r}": basis_of(parts[name]) for name in laws})
+    laws = {
+        name: law if factor == 1 else law.scaled(factor)
+        for (name, law), factor in zip(laws.items(), factors, strict=True)
+    }
     for name, law in laws.items():
         if _moments_below(law) <= 1:
             raise ClaimframeError(
@@ -110,7 +121,11 @@ def portfolio(
     )
     years = [own.years for own in parts.values() if isinstance(own, EventTable) and own.years]
     return Portfolio(
-        parts=laws, total=total, _scenarios=scenarios, _fewest_years=min([simulations, *years])
+        parts=laws,
+        total=total,
+        basis=basis,
+        _scenarios=scenarios,
+        _fewest_years=min([simulations, *years]),
     )
 
 
@@ -142,10 +157,12 @@ class Portfolio:
         parts: Each part's own law, sorted by name.
         total: The law of the simulated totals, with the exact mean. Its `quantile_error` and
             `tvar_error` are their standard errors.
+        basis: What the parts have in common. Its unit is the smallest of theirs.
     """
 
     parts: dict[str, Law]
     total: Sampled
+    basis: Basis
     _scenarios: Scenarios
     _fewest_years: int  # among the simulations and the parts' own simulated years
 

@@ -11,6 +11,9 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import (
     ClaimframeError,
     check_choice,
@@ -41,6 +44,7 @@ from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
+from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +62,7 @@ class EventTable(HasOwnLaws):
     """
 
     _events: RatedEvents | SimulatedEvents
+    _stated: Basis
     _unused_event_column: str | None = None
 
     @classmethod
@@ -71,6 +76,7 @@ class EventTable(HasOwnLaws):
         maximum: str | None = None,
         event: str | None = None,
         by: str | Sequence[str] | None = None,
+        unit: str | None = None,
     ) -> EventTable:
         """Read an event loss table, whose events occur independently as Poisson processes.
 
@@ -83,14 +89,16 @@ class EventTable(HasOwnLaws):
             maximum: The column of the largest possible losses, often called the exposure value.
             event: The column that names events, by which segments share them.
             by: The key columns that tell segments apart.
+            unit: The currency and scale of the losses, such as "USD millions".
         """
-        table = open_table(data)
+        table = open_table(in_unit(data, unit))
         events = read_rated(
             table, names_of(by), rate=rate, mean=mean, std=std, maximum=maximum, event=event
         )
         if event is None:
             doubt_split_events(table, names_of(by))
-        return cls(events, None if event else event_like_column(table))
+        stated = with_unit_found(stated_basis(unit, None), table.unit_of(mean))
+        return cls(events, stated, None if event else event_like_column(table))
 
     @classmethod
     def from_years(
@@ -103,6 +111,7 @@ class EventTable(HasOwnLaws):
         event: str | None = None,
         day: str | None = None,
         by: str | Sequence[str] | None = None,
+        unit: str | None = None,
     ) -> EventTable:
         """Read a year loss table, whose simulated years are equally likely.
 
@@ -116,6 +125,7 @@ class EventTable(HasOwnLaws):
             day: The column that orders a year's events, as aggregate terms erode. By default they
                 are in the order of their rows.
             by: The key columns that tell segments apart.
+            unit: The currency and scale of the losses, such as "USD millions".
 
         Examples:
             >>> rows = {"year": [1, 1, 4], "loss": [30, 50, 20]}
@@ -123,13 +133,19 @@ class EventTable(HasOwnLaws):
             20.0
         """
         years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
-        table = open_table(data)
+        table = open_table(in_unit(data, unit))
         events = read_simulated(
             table, names_of(by), year=year, amount=amount, years=years, event=event, day=day
         )
         if event is None:
             doubt_split_events(table, [*names_of(by), year, *names_of(day)])
-        return cls(events, None if event else event_like_column(table))
+        stated = with_unit_found(stated_basis(unit, None), table.unit_of(amount))
+        return cls(events, stated, None if event else event_like_column(table))
+
+    @property
+    def basis(self) -> Basis:
+        """What the losses are figures of: their unit and their cover."""
+        return replace(self._stated, measure="money")
 
     @property
     def by(self) -> list[str]:

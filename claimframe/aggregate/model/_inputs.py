@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments
-from claimframe.aggregate.model._price_levels import counted_claims
+from claimframe.aggregate.model._counted import basis_of, counted_claims
 from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
 from claimframe.distributions.base._count_defaults import MAX_TABLE
 from claimframe.distributions.base._count_law import CountLaw, Counts, as_count_law
@@ -58,11 +62,15 @@ UNEVEN_PERIODS = Code(
 
 
 class Reconciled(NamedTuple):
-    """The count and the size of the claims of at least `threshold`."""
+    """The count and the size of the claims of at least `threshold`, and the basis of both."""
 
     frequency: CountLaw
     severity: Law
-    threshold: float
+    basis: Basis
+
+    @property
+    def threshold(self) -> float:
+        return self.basis.threshold or 0.0
 
 
 class HasOwnLaws(ABC):
@@ -71,6 +79,10 @@ class HasOwnLaws(ABC):
     @property
     @abstractmethod
     def _segments(self) -> Segments: ...
+
+    @property
+    @abstractmethod
+    def basis(self) -> Basis: ...
 
     @abstractmethod
     def _pair(self, number: int) -> tuple[CountLaw, Law]: ...
@@ -158,11 +170,14 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     fit = frequency_of(frequency)
     sizes = severity_of(severity)
     counts = as_count_law(fit)
-    known_from = _known_from(severity)
+    basis = basis_of(severity)
+    if isinstance(severity, Law):  # an aggregate's threshold is that of its claims, not its own
+        basis = replace(basis, threshold=None)
+    known_from = basis.threshold
     if not isinstance(fit, Fit):
         if known_from and _has_claims_below(sizes, known_from):
             warn(GROUND_UP)
-        return Reconciled(counts, sizes, 0.0)
+        return Reconciled(counts, sizes, replace(basis, threshold=None))
     if fit._data.per_unit and fit._exposure is None:
         warn(PER_UNIT)
 
@@ -183,7 +198,7 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
         counts = counts._scaled(_claims_per_recorded_claim(counted, sizes))
     if threshold and known_from is not None:
         sizes = sizes.truncated(lower=threshold)
-    return Reconciled(counts, sizes, threshold)
+    return Reconciled(counts, sizes, replace(basis, threshold=threshold))
 
 
 def _has_claims_below(sizes: Law, threshold: float) -> bool:
@@ -199,12 +214,3 @@ def _claims_per_recorded_claim(counted: Claims, sizes: Law) -> float:
             "frequency's claims. Fit both to the same claims."
         )
     return float(np.average(reached.max() / reached, weights=counted.weight))
-
-
-def _known_from(severity: Any) -> float | None:
-    """The lowest threshold of the claims behind a severity; None for a law given outright."""
-    if isinstance(severity, Fit | GroupedLosses):
-        return float(severity.threshold)
-    if isinstance(severity, LossTable):
-        return float(severity._claims.threshold.min())
-    return None

@@ -11,6 +11,7 @@ import numpy as np
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes, gathering, quietly
 from claimframe._core._segments import Segments
+from claimframe.aggregate.model._counted import basis_of, counted_claims
 from claimframe.aggregate.model._inputs import (
     HasOwnLaws,
     Reconciled,
@@ -18,7 +19,6 @@ from claimframe.aggregate.model._inputs import (
     frequency_of,
     reconcile,
 )
-from claimframe.aggregate.model._price_levels import claims_by_segment, counted_claims
 from claimframe.distributions.base._count_law import as_count_law
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
@@ -26,6 +26,7 @@ from claimframe.distributions.fitting._fit_frequency import fit_frequency
 from claimframe.distributions.fitting._fit_severity import Composite, fit_severity
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
+from claimframe.losses._reshape import claims_by_segment
 
 NOTHING = Discrete(values=[0], probabilities=[1])
 
@@ -45,7 +46,7 @@ def segment_laws(
     check_severity_given(frequency, severity)
     if isinstance(frequency, HasOwnLaws):
         for number in range(len(segments)):
-            yield Reconciled(*frequency._pair(number), threshold=0.0)
+            yield Reconciled(*frequency._pair(number), frequency.basis)
         return
     frequency, severity = _fitted(frequency, severity, losses)
     on_reading = Notes()
@@ -89,7 +90,8 @@ def _laws_of(frequency: Any, severity: Any, notes: Notes, number: int) -> Reconc
             notes.adopt(fit._notes_on_law, fit._only(), number)
     if isinstance(frequency, Fit) and as_count_law(frequency).mean() == 0:
         counted_claims(frequency, severity)  # at other prices it might have had claims
-        return Reconciled(frequency.distribution, NOTHING, frequency.threshold)
+        basis = replace(basis_of(severity), threshold=frequency.threshold)
+        return Reconciled(frequency.distribution, NOTHING, basis)
     return reconcile(frequency, severity)
 
 

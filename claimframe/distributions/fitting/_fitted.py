@@ -13,9 +13,11 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, nullable
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
 from claimframe._core._notes import Notes
-from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, notes_line, rows_of
 from claimframe._core._value import Value
@@ -88,8 +90,15 @@ class Fit(Generic[Fitted]):
         return losses if isinstance(losses, LossTable) else None
 
     @property
-    def _price_level(self) -> PriceLevel | None:
-        return None if self._losses is None else self._losses._price_level
+    def basis(self) -> Basis:
+        """The basis of the claims that were fitted, with the lowest threshold among them."""
+        is_frequency = issubclass(self.family, CountLaw)
+        losses = self._data.losses if is_frequency else self._data
+        if losses is None:
+            return Basis(measure="count")
+        threshold = float(self._threshold[self._members].min())
+        measure = "count" if is_frequency else "money"
+        return replace(losses.basis, measure=measure, threshold=threshold)
 
     def _law(self, segment: int) -> Fitted:
         values = {name: float(v[segment]) for name, v in self._estimates.values.items()}
@@ -225,7 +234,8 @@ class Fit(Generic[Fitted]):
         method = "maximum likelihood" if self.method == "likelihood" else self.method
         size = f"{self._observations[self._members].sum():,.0f} observations"
         segments = f" in {counted(len(self._members), 'segment')}" if self.by else ""
-        prices = f", {self._price_level}" if self._price_level else ""
+        level = self.basis.price_level
+        prices = f", {level}" if level and level.to else ""
         return f"{self._family_name} fitted by {method} to {size}{segments}{prices}"
 
     def _repr_html_(self) -> str:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.distributions.base._summary import Summary
@@ -100,7 +103,8 @@ def as_losses(losses: Any) -> LossTable | GroupedLosses:
             f"Expected a LossTable, GroupedLosses or a list of amounts, not a "
             f"{type(losses).__name__}. Use cf.LossTable.from_frame(data, amount=...)."
         )
-    return LossTable.from_frame({"amount": losses}, amount="amount")
+    claims = LossTable.from_frame({"amount": losses}, amount="amount")._claims
+    return LossTable(replace(claims, stated=Basis()))  # a list does not say what it is of
 
 
 def arrange(losses: Any) -> Sample:

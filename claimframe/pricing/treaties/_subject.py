@@ -165,7 +165,7 @@ def _base_logs(clause: IndexClause, claims: Claims, level: PriceLevel | None) ->
     if base is not None and level is None:
         return np.full(claims.rows.height, clause._logs(np.array([base]))[0])
     own = clause._logs(_year_starts(claims))
-    if base is None or level is None:
+    if base is None or level is None or level.to is None:
         return own
     year = treaty_year(level.to, claims.year_end)
     start = int(first_days([(year - 1) * 12 + claims.year_end])[0])

@@ -1,0 +1,89 @@
+"""Which claims a frequency counts, on the basis of the severity that it meets.
+
+A count depends on the amounts in two ways. A trend, a cap or a treaty moves the threshold: more
+claims pass 1,000,000 at next year's prices than passed it when they occurred. And a layer leaves
+out the claims that do not reach it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import warn
+from claimframe._core._price_level import PriceLevel
+from claimframe.distributions.fitting._fitted import Fit
+from claimframe.losses import LossTable
+from claimframe.losses._claims import Claims
+from claimframe.losses._reshape import claims_by_segment
+
+_ONE_TABLE = "Fit the counts and the sizes to one table."
+
+
+def basis_of(thing: object) -> Basis:
+    """Return a thing's basis, which is unknown for a distribution that was given outright."""
+    basis = getattr(thing, "basis", None)
+    return basis if isinstance(basis, Basis) else Basis()
+
+
+def counted_claims(frequency: Fit[Any], severity: Any) -> Claims | None:
+    """Return the claims behind a frequency, with their thresholds on the severity's basis.
+
+    It is None for a fit to a table of counts. Counts of all claims, however small, hold at any
+    prices and under any cover that keeps them all. Other counts are converted if the severity is
+    of the very same claims.
+    """
+    counted, sized = _claims_behind(frequency), _claims_behind(severity)
+    if counted is None:
+        return None
+    ours, theirs = counted.basis, basis_of(severity)
+    has_threshold = ours.threshold is None or bool(counted.threshold.any())
+    parts = ["unit", "origin_kind"]
+    if has_threshold and sized is not None and _is_converted(counted, sized):
+        counted = sized
+    elif has_threshold or not (_keeps_every_claim(ours) and _keeps_every_claim(theirs)):
+        parts += ["cover", "claim_part"] if sized is None or not _are_alike(counted, sized) else []
+        if has_threshold and theirs.price_level not in (None, ours.price_level):
+            raise ClaimframeError(
+                f"The frequency counts claims above a threshold, and they are {ours.price_level}, "
+                f"but the severity's claims are {theirs.price_level}. A trend changes how many "
+                "claims pass a threshold. Fit both to one table: trend the losses first, and then "
+                "take above(...)."
+            )
+    bases = {"the frequency": ours, "the severity": theirs}
+    for code in meet(bases, parts, remedies=dict.fromkeys(parts, _ONE_TABLE)):
+        warn(code)
+    return counted
+
+
+def _claims_behind(given: object) -> Claims | None:
+    """Return the claims of a loss table, or of a fit's one segment if it was fitted to claims."""
+    if isinstance(given, Fit) and given._losses is not None:
+        return claims_by_segment(given._losses._claims)(given._only())
+    return given._claims if isinstance(given, LossTable) else None
+
+
+def _keeps_every_claim(basis: Basis) -> bool:
+    """A cap, a quota share and a net account do. What lies in a layer or above a cap does not."""
+    steps = (basis.claim_part or WHOLE_CLAIMS).split(", then ")
+    return all(step.startswith((WHOLE_CLAIMS, "capped", "net")) for step in steps)
+
+
+def _is_converted(counted: Claims, sized: Claims) -> bool:
+    """Whether the severity's claims are the counted ones, after a further trend or a treaty."""
+    is_moved = counted.price_level != sized.price_level or counted.stated != sized.stated
+    is_later = _leads_to(counted.price_level, sized.price_level)
+    return is_moved and is_later and _are_alike(counted, sized)
+
+
+def _leads_to(earlier: PriceLevel | None, later: PriceLevel | None) -> bool:
+    return later == earlier or (later is not None and _leads_to(earlier, later.earlier))
+
+
+def _are_alike(counted: Claims, sized: Claims) -> bool:
+    """Whether two tables list the same claims, whatever their amounts."""
+    if counted.period != sized.period or "date" not in sized.columns:
+        return False
+    dates = [claims.column("date", "A frequency") for claims in (counted, sized)]
+    return dates[0].equals(dates[1]) and bool((counted.weight == sized.weight).all())
