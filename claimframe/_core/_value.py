@@ -108,6 +108,10 @@ def described(value: Any) -> str:
     return _number(value) if isinstance(value, int | float) else str(value).partition("\n")[0]
 
 
+def percent(share: float) -> str:
+    return f"{share * 100:.6g}%"
+
+
 def _number(value: float) -> str:
     if isinstance(value, int) and abs(value) < 10_000:  # it may be a year
         return str(value)

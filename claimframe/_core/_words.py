@@ -23,6 +23,8 @@ WORDS = {name: column.words for name, column in COLUMNS.items() if column.words}
     "fft": "FFT",
     "frequency_severity": "frequency and severity",
     "inflation_adjusted": "inflation-adjusted chain ladder",
+    "law": "distribution",
+    "laws": "distributions",
     "ler_rating": "loss elimination rating",
     "likelihood": "maximum likelihood",
     "log_linear": "log-linear",
