@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from claimframe._core._errors import counted
 from claimframe._core._notes import Notes, quietly
-from claimframe._core._text_tables import cells_of, decimals_for, rows_of
-from claimframe._core._words import DASH
+from claimframe._core._text_tables import cells_of, decimals_for, figures_as_text, rows_of
+from claimframe._core._value import described
 from claimframe.reserving.judgement._blend import blended_estimate
 from claimframe.reserving.judgement.review import _tables
 from claimframe.reserving.judgement.review._methods import BEST
@@ -20,7 +21,7 @@ from claimframe.reserving.results._reserve import Reserve
 from claimframe.reserving.results._summary import Summary, _remarks_on_last_origin
 from claimframe.triangles.periods._months import period_label
 
-_SHOWN = ("paid", "case", "ibnr", "unpaid", "ultimate")
+_FIRST = ("paid", "case", "ibnr", "unpaid", "ultimate")
 _MOST_ROWS = 30
 _LARGEST = 10
 
@@ -35,11 +36,7 @@ def assumptions(state: State) -> dict[str, str]:
         "development": basis.development or "volume-weighted, all origins",
         "decisions": sum(entry.status != "lapsed" for entry in state.entries),
     }
-    return {
-        name: str(value) if "\n" not in str(value) else "as given in a table"
-        for name, value in given.items()
-        if value is not None
-    }
+    return {name: str(described(value)) for name, value in given.items() if value is not None}
 
 
 def booked(state: State, notes: Notes) -> Reserve:
@@ -75,6 +72,12 @@ def caveats(state: State) -> list[str]:
     return _remarks_on_last_origin(state.basis.grid)
 
 
+def main_columns(columns: Sequence[str], methods: Collection[str]) -> list[str]:
+    """Return the columns of a sum that describe the selection, in the order that they are shown."""
+    others = [name for name in columns if name not in (*_FIRST, *methods, "exposure", "reported")]
+    return ["exposure", *_FIRST, *others]
+
+
 def summary(state: State, remarks: list[str]) -> Summary:
     """Show one segment's origins, or a book's pools or largest segments, above their total."""
     basis, segments = state.basis, state.basis.grid.segments
@@ -99,10 +102,9 @@ def summary(state: State, remarks: list[str]) -> Summary:
     labels = {key: [*cells_of(table[key]), "total" if key == by[0] else ""] for key in by}
     numbers = pl.concat([table.drop(by), _tables.total_by(state, [])])
     places = decimals_for(numbers["ultimate"].to_list())
-    cells = {name: cells_of(numbers[name], places) for name in _SHOWN if numbers[name].count()}
-    if numbers["loss_ratio"].count():
-        cells["loss_ratio"] = [DASH if r is None else f"{r:z.1%}" for r in numbers["loss_ratio"]]
-    rows = rows_of(pl.DataFrame(labels | cells), _MOST_ROWS)
+    shown = numbers.select(main_columns(numbers.columns, state.recipes))
+    shown = shown.select(column for column in shown if column.count() and column.name != "exposure")
+    rows = rows_of(pl.DataFrame(labels).hstack(figures_as_text(shown, places)), _MOST_ROWS)
     if hidden:
         rows.insert(-1, ["…"] + [""] * (len(rows[0]) - 1))
     return Summary(heading, rows, len(by), [*caveats(state), *remarks])

@@ -1,0 +1,112 @@
+"""What a page and a workbook need to know of a review, beyond its tables."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe.io.saving._documents import encoded
+from claimframe.io.saving._stored import FORMAT
+from claimframe.reserving.judgement.review._booked import caveats
+from claimframe.reserving.judgement.review._decisions import TAIL
+from claimframe.reserving.judgement.review._movement import on_old_weights
+from claimframe.reserving.judgement.review._review import Review
+from claimframe.reserving.judgement.review._scope import Scope
+from claimframe.reserving.judgement.review._typed import LINE_MARK
+from claimframe.triangles.periods._months import end_date, period_label
+
+_PIECE = 8_000  # characters of the record in one cell, which could hold 32,767
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """`added` names the user's own methods. `caveats` go beside every unpaid amount."""
+
+    assumptions: dict[str, object]
+    added: set[str]
+    caveats: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MovementWorkings:
+    """Arrays are by row of `Review.movement`.
+
+    Attributes:
+        since: The date of the previous review.
+        places: The row in `by_origin`, or -1 if it has left.
+        stays: Whether the row is in both reviews.
+        is_new: Whether it is a new origin, and not one of a new segment.
+        weights: The previous review's, by method.
+        rolled: The previous ultimate, after restatements and experience.
+        on_old_weights: Today's methods on those weights.
+    """
+
+    since: date
+    caveats: list[str]
+    places: Ints
+    stays: Flags
+    is_new: Flags
+    weights: dict[str, Floats]
+    rolled: Floats
+    on_old_weights: Floats
+
+
+def workings_of(review: Review) -> Workings:
+    state, basis = review._state, review._state.basis
+    given = {"tail": basis.tail, "loss_ratio": basis.loss_ratio, "development": basis.development}
+    whole = {name: value for name, value in given.items() if value is not None}
+    return Workings({**review.assumptions, **whole}, set(state.added), caveats(state))
+
+
+def movement_workings(review: Review) -> MovementWorkings | None:
+    """Return None without a previous review."""
+    if (opening := review._groundwork.opening) is None:
+        return None
+    return MovementWorkings(
+        since=end_date(opening.month),
+        caveats=opening.caveats,
+        places=opening.places,
+        stays=opening.stays,
+        is_new=(opening.rows["_kind"] == "new").to_numpy(),
+        weights=opening.weights,
+        rolled=opening.rolled,
+        on_old_weights=on_old_weights(review._state, opening),
+    )
+
+
+def record_as_written(review: Review) -> list[str]:
+    """Return a workbook's hidden cells, by which `read_workbook` tells what was typed."""
+    basis, names, choices = review._state.basis, list(review.methods), review.factor_choices
+    segment, months = basis.grid.rows
+    of_factor = pl.Series("segment", basis.grid.segments.find(choices))
+    is_tail = pl.col("age") == pl.col("age").max().over("segment", "value")
+    is_average = pl.col("volume").eq(pl.col("selected")).fill_null(False)
+    factors = choices.select(of_factor, "value", "age", "selected", is_average, "reason")
+    chosen = review.weights.select(pl.concat_list(names), "override", "reason")
+    keys = review.triangle.segments.to_dicts() or [{}]
+    record = {
+        "format": FORMAT,
+        "as_of": review.triangle.valuation.isoformat(),
+        "selections": encoded(review.selections),
+        "assumptions": basis.given,
+        "methods": names,
+        "segments": [Scope.of(key).stored().get("where") for key in keys],
+        "factors": [
+            [number, value, TAIL if tail else age, *rest]
+            for number, value, age, *rest, tail in factors.with_columns(tail=is_tail).iter_rows()
+        ],
+        "selection": [
+            [number, period_label(month, basis.grid.calendar.grain), *row]
+            for number, month, row in zip(
+                segment.tolist(), months.tolist(), chosen.iter_rows(), strict=True
+            )
+        ],
+    }
+    # A spreadsheet would read _x0041_ as a letter, and may join spaces.
+    text = json.dumps(record, separators=(",", ":"))
+    text = text.replace("_x", r"\u005fx").replace(" ", r"\u0020")
+    return [f"{LINE_MARK}{text[at : at + _PIECE]}{LINE_MARK}" for at in range(0, len(text), _PIECE)]
