@@ -14,7 +14,7 @@ from claimframe._core._parallel import map_blocks
 from claimframe.reserving.analysis._movement import experience_of
 from claimframe.reserving.development._developed import Developed, Latest
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.judgement._moved import moved
+from claimframe.reserving.judgement._shifted_range import moved
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._mixed_tails import ListedGrowth, mixed_growth

@@ -28,9 +28,9 @@ from claimframe.reserving.judgement.review import (
     _tables,
 )
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
-from claimframe.reserving.judgement.review._groundwork import Groundwork
 from claimframe.reserving.judgement.review._methods import Recipe
 from claimframe.reserving.judgement.review._scope import Scope, Where
+from claimframe.reserving.judgement.review._shared_results import Groundwork
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.reserving.results._summary import Summary

@@ -16,13 +16,13 @@ from claimframe.io.saving._documents import _decoded, encoded
 from claimframe.io.saving._stored import FilePath, loading, save_table
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blended
-from claimframe.reserving.judgement._moved import moved
+from claimframe.reserving.judgement._shifted_range import moved
 from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.judgement.review._decisions import Selections
-from claimframe.reserving.judgement.review._groundwork import Groundwork
-from claimframe.reserving.judgement.review._kept_estimate import keep_estimate, kept_estimate
 from claimframe.reserving.judgement.review._methods import BEST, Basis, standard_recipes
 from claimframe.reserving.judgement.review._movement import Opening
+from claimframe.reserving.judgement.review._saved_estimate import keep_estimate, kept_estimate
+from claimframe.reserving.judgement.review._shared_results import Groundwork
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._emergence import Listed
 from claimframe.reserving.results._estimate import Estimate

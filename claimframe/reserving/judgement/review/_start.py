@@ -20,11 +20,11 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.judgement.review._decisions import Selections
-from claimframe.reserving.judgement.review._groundwork import Groundwork
 from claimframe.reserving.judgement.review._methods import Basis, Recipe
 from claimframe.reserving.judgement.review._movement import Opening, check_previous, opening_of
 from claimframe.reserving.judgement.review._notes import report_dropped, report_start
 from claimframe.reserving.judgement.review._review import Review
+from claimframe.reserving.judgement.review._shared_results import Groundwork
 from claimframe.reserving.judgement.review._state import COLUMNS, State
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
@@ -149,7 +149,7 @@ def _previous(given: Review | FilePath | None) -> Review | None:
 def _selections(given: object, basis: Basis, *, strict: bool) -> Selections:
     if isinstance(given, str | os.PathLike):
         if Path(given).suffix.lower() in _WORKBOOKS:
-            from claimframe.reserving.judgement.review._typed import read_workbook
+            from claimframe.reserving.judgement.review._workbook import read_workbook
 
             typed, assumptions = read_workbook(given)
             report_dropped(assumptions, basis, "The workbook", strict=strict)

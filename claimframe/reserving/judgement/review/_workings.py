@@ -16,7 +16,7 @@ from claimframe.reserving.judgement.review._decisions import TAIL
 from claimframe.reserving.judgement.review._movement import on_old_weights
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._scope import Scope
-from claimframe.reserving.judgement.review._typed import LINE_MARK
+from claimframe.reserving.judgement.review._workbook import LINE_MARK
 from claimframe.triangles.periods._months import end_date, period_label
 
 _PIECE = 8_000  # characters of the record in one cell, which could hold 32,767

@@ -17,7 +17,7 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._ratios import Averages
 from claimframe.reserving.judgement._blend import listing
 from claimframe.reserving.judgement.review._archive import Archive
-from claimframe.reserving.judgement.review._kept_range import keep_range, kept_range
+from claimframe.reserving.judgement.review._saved_range import keep_range, kept_range
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._mixed_tails import ListedGrowth

@@ -13,7 +13,7 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, quietly, warn
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.judgement._moved import moved
+from claimframe.reserving.judgement._shifted_range import moved
 from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._grouping import Grouping

@@ -1,0 +1,187 @@
+"""The decisions that were typed into a review's workbook.
+
+The workbook has a hidden sheet with the review's selections, and with each numbered row of the
+sheets `factors` and `selection` as it was written. A row that now differs is a new decision.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._words import name_key
+from claimframe.io.formats._excel import read_sheets
+from claimframe.io.formats._listing import find_files
+from claimframe.io.formats._packing import read_bytes
+from claimframe.io.parsing._sheet import UNSAVED, Sheet
+from claimframe.io.saving._documents import _decoded
+from claimframe.io.saving._stored import FilePath, check_format, damage_named
+from claimframe.reserving.judgement.review._decisions import (
+    Decision,
+    Selections,
+    factors_decision,
+    selection,
+)
+from claimframe.reserving.judgement.review._scope import Scope
+
+RECORD = "as written"
+NUMBER = "row"
+WEIGHT = "weight of "
+OVERRIDE = "override"
+SELECTED = "selected"
+REASON = "reason"
+LINE_MARK = "|"  # at both ends of each piece of the record, since reading trims spaces
+_ROUNDING = 1e-12  # a spreadsheet keeps 15 figures
+_PERCENT_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class _Row:
+    """A row of a sheet, read by the names in its header."""
+
+    sheet: Sheet
+    place: int
+    columns: Mapping[str, int]
+    cells: tuple[str | None, ...]
+
+    def text(self, name: str) -> str | None:
+        return self.cells[self.columns[name_key(name)]] or None
+
+    def number(self, name: str) -> float | None:
+        if (text := self.text(name)) is None:
+            return None
+        if text == UNSAVED:
+            raise self.fault(
+                name, "Its formula has no value. Recalculate the workbook and save it."
+            )
+        try:
+            if math.isfinite(number := float(text)):
+                return number
+        except ValueError:
+            pass
+        raise self.fault(name, f"{text!r} is no number.")
+
+    def fault(self, name: str, message: str) -> ClaimframeError:
+        address = self.sheet.address(self.place, self.columns[name_key(name)])
+        return ClaimframeError(f"Check cell {address} of {self.sheet.what}. {message}")
+
+    def reason(self) -> str:
+        if (reason := self.text(REASON)) is None:
+            raise self.fault(REASON, "The row was changed, and needs a reason.")
+        return reason
+
+
+def read_workbook(path: FilePath) -> tuple[Selections, list[str]]:
+    """Return the decisions, and the names of the assumptions that the review was given."""
+    what = repr(os.fspath(path))
+    content = read_bytes(find_files(os.fspath(path))[0])
+    try:
+        written, factors, chosen = read_sheets(content, what, [RECORD, "factors", "selection"])
+    except ClaimframeError as error:
+        raise ClaimframeError(
+            f"selections= takes a workbook that cf.report(review, ...) wrote. {error}"
+        ) from error
+    with damage_named(path):
+        record = json.loads("".join(line[1:-1] for line in written.cells.to_series().drop_nulls()))
+        check_format(record["format"], what)
+        earlier: Selections = _decoded(record["selections"])
+        typed = [*_typed_factors(factors, record), *_typed_selections(chosen, record)]
+    selections = Selections((*earlier._decisions, *typed), earlier._methods)
+    return selections, record.get("assumptions", [])
+
+
+def _rows(sheet: Sheet, needed: list[str], count: int) -> Iterator[tuple[int, _Row]]:
+    """Yield each row with its number, in the order of those, wherever a sort has left it."""
+    rows = sheet.cells.rows()
+    is_header = ({NUMBER, REASON} <= set(map(name_key, cells)) for cells in rows)
+    top = next((at for at, found in enumerate(is_header) if found), 0)
+    columns = {name_key(name): at for at, name in enumerate(rows[top])}
+    if lacking := [name for name in [NUMBER, REASON, *needed] if name_key(name) not in columns]:
+        raise ClaimframeError(f"The column {lacking[0]!r} is gone from {sheet.what}. Restore it.")
+    found: dict[int, _Row] = {}
+    for place in range(top + 1, len(rows)):
+        row = _Row(sheet, place, columns, rows[place])
+        if (number := row.number(NUMBER)) is None:
+            if any(row.text(name) for name in [REASON, *needed]):
+                raise row.fault(NUMBER, "A row that was added cannot be read. Use the review's.")
+        elif number in found or not (number.is_integer() and 1 <= number <= count):
+            raise row.fault(NUMBER, "The row's number is repeated, or is none of the review's.")
+        else:
+            found[int(number)] = row
+    return ((number - 1, found[number]) for number in sorted(found))
+
+
+def _is_same(now: float | None, then: float | None) -> bool:
+    if now is None or then is None:
+        return now is then
+    return math.isclose(now, then, rel_tol=_ROUNDING, abs_tol=_ROUNDING)
+
+
+def _has_new_reason(row: _Row, then: str | None) -> bool:
+    now = row.text(REASON)
+    return now is not None and now.split() != (then or "").split()
+
+
+def _about(
+    record: Mapping[str, Any], segment: int, reason: str, origins: Any = None
+) -> dict[str, Any]:
+    scope = Scope.of(record["segments"][segment], origins)
+    return {"reason": reason, "as_of": date.fromisoformat(record["as_of"]), "scope": scope}
+
+
+def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
+    """A shaded factor may be a formula, which has no value until a spreadsheet has saved it."""
+    typed: dict[tuple[int, str, str], dict[int | str, float]] = {}
+    for number, row in _rows(sheet, [SELECTED], len(record["factors"])):
+        segment, value, age, factor, is_formula, reason = record["factors"][number]
+        if is_formula and row.text(SELECTED) == UNSAVED and not _has_new_reason(row, reason):
+            continue
+        now = row.number(SELECTED)
+        is_changed = now is not None and not _is_same(now, factor)
+        if is_changed or _has_new_reason(row, reason):
+            now = now if is_changed else factor
+            if now is None or now <= 0:
+                raise row.fault(SELECTED, "A selected factor is a number above 0.")
+            typed.setdefault((segment, value, row.reason()), {})[age] = now
+    return [
+        factors_decision(value, factors, **_about(record, segment, reason))
+        for (segment, value, reason), factors in typed.items()
+    ]
+
+
+def _typed_selections(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
+    """A segment's origins that got the same weights for the same reason make one decision."""
+    methods = record["methods"]
+    columns = [WEIGHT + name for name in methods]
+    weighted: dict[tuple[int, tuple[float, ...], str], list[str]] = {}
+    ultimates = []
+    for number, row in _rows(sheet, [*columns, OVERRIDE], len(record["selection"])):
+        segment, origin, weights, override, reason = record["selection"][number]
+        shares, ultimate = [row.number(name) or 0.0 for name in columns], row.number(OVERRIDE)
+        has_new_weights = not all(map(_is_same, shares, weights))
+        has_new_override = not _is_same(ultimate, override) or _has_new_reason(row, reason)
+        if has_new_weights or (has_new_override and ultimate is None):
+            if min(shares) < 0 or abs(sum(shares) - 1) > _PERCENT_ROUNDING:
+                message = f"The row's weights are negative, or add up to {sum(shares):.6g}, not 1."
+                raise row.fault(columns[0], message)
+            exact = tuple(share / math.fsum(shares) for share in shares)
+            weighted.setdefault((segment, exact, row.reason()), []).append(origin)
+        if ultimate is not None and (has_new_weights or has_new_override):
+            ultimates.append(
+                selection(None, ultimate, **_about(record, segment, row.reason(), origin))
+            )
+    decisions = [
+        selection(
+            {name: share for name, share in zip(methods, shares, strict=True) if share},
+            None,
+            **_about(record, segment, reason, origins),
+        )
+        for (segment, shares, reason), origins in weighted.items()
+    ]
+    return decisions + ultimates
