@@ -14,7 +14,7 @@ from claimframe._core._parallel import map_blocks
 from claimframe.reserving.analysis._movement import experience_of
 from claimframe.reserving.development._developed import Developed, Latest
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.judgement._shifted_range import moved
+from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._mixed_tails import ListedGrowth, mixed_growth
@@ -95,7 +95,7 @@ def blended_estimate(
         reserve=reserve,
         given_ultimate=blend.ultimate,
         emergence=main,
-        uncertainty=moved(range_of.uncertainty if range_of else None, main.developed, reserve),
+        uncertainty=shifted(range_of.uncertainty if range_of else None, main.developed, reserve),
         other_values={own.developed.value: own for own in others},
     )
 

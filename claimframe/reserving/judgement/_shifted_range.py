@@ -13,7 +13,7 @@ from claimframe.reserving.results._uncertainty import Level, Uncertainty
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Moved(Uncertainty):
+class Shifted(Uncertainty):
     """Every point of the `source`'s law moves by the change in the reserve, so errors stay."""
 
     source: Uncertainty
@@ -36,13 +36,13 @@ class Moved(Uncertainty):
 
     def summed(self, grouping: Grouping, developed: Developed) -> Uncertainty | None:
         sums = self.source.summed(replace(grouping, parts=self.source.developed), developed)
-        return moved(sums, developed, grouping.add_rows(self.reserve))
+        return shifted(sums, developed, grouping.add_rows(self.reserve))
 
 
-def moved(source: Uncertainty | None, developed: Developed, reserve: Floats) -> Moved | None:
+def shifted(source: Uncertainty | None, developed: Developed, reserve: Floats) -> Shifted | None:
     if source is None:
         return None
-    return Moved(
+    return Shifted(
         developed=developed,
         reserve=reserve,
         by_origin=source.by_origin,

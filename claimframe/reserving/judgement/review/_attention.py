@@ -14,7 +14,7 @@ from claimframe._core._text_tables import decimals_for
 from claimframe._core._words import listed, plain_message, words
 from claimframe.reserving.analysis._movement import outturn_of
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis
-from claimframe.reserving.judgement.review._methods import BEST, Basis
+from claimframe.reserving.judgement.review._methods import BEST, Inputs
 from claimframe.reserving.judgement.review._movement import Opening
 from claimframe.reserving.judgement.review._notes import (
     CARRIED_FACTORS,
@@ -55,7 +55,7 @@ def attention(
     with np.errstate(all="ignore"):
         concerns = [
             book.disagreement(),
-            *(book.surprise(role, opening) for role in state.basis.values),
+            *(book.surprise(role, opening) for role in state.inputs.values),
             *book.shifts(diagnosis),
             *book.odd_data(),
             *([] if opening is None else [book.restatement(opening)]),
@@ -77,7 +77,7 @@ def attention(
         pl.Series("concern", [concerns[at].name for at in ranks[0, ranked]], pl.String),
         pl.Series("message", [message(segment) for segment in ranked.tolist()], pl.String),
     ]
-    return state.basis.grid.segments.label(ranked, columns)
+    return state.inputs.grid.segments.label(ranked, columns)
 
 
 def _money(amount: float) -> str:
@@ -88,8 +88,8 @@ class _Book:
     """A review's amounts by segment, and the concerns that they raise."""
 
     def __init__(self, state: State) -> None:
-        self.state, self.basis, self.grid = state, state.basis, state.basis.grid
-        self.paid, self.reported = (self.basis.latest[role] for role in ("paid", "reported"))
+        self.state, self.inputs, self.grid = state, state.inputs, state.inputs.grid
+        self.paid, self.reported = (self.inputs.latest[role] for role in ("paid", "reported"))
         self.unpaid = self.sums(state.unpaid)
         # A wild ladder must not lift a small segment to the top, so stakes stop at this.
         case = np.nan_to_num(self.reported - self.paid)
@@ -117,7 +117,7 @@ class _Book:
 
     def surprise(self, role: str, opening: Opening | None) -> Concern:
         if opening is None:
-            actual, expected, month = _last_diagonal(self.basis, role)
+            actual, expected, month = _last_diagonal(self.inputs, role)
         else:
             actual, expected = np.full((2, len(self.paid)), np.nan)
             stays = opening.stays & ~opening.is_rough
@@ -166,8 +166,8 @@ class _Book:
         ]
 
     def odd_data(self) -> list[Concern]:
-        grid, exposure = self.grid, self.basis.latest["exposure"]
-        cells = self.basis.triangle._contents.values[self.basis.paid].flat(grid, cumulative=True)
+        grid, exposure = self.grid, self.inputs.latest["exposure"]
+        cells = self.inputs.triangle._contents.values[self.inputs.paid].flat(grid, cumulative=True)
         row, _, cell = grid.past()
         has_holes = sums_by(row, np.isnan(cells[cell]) * 1.0, len(self.paid)) > 0
         last = grid.row_cells + grid.row_lengths - 1
@@ -242,16 +242,16 @@ class _Book:
         return Concern(name, stakes, sentence, is_always_listed)
 
 
-def _last_diagonal(basis: Basis, role: str) -> tuple[Floats, Floats, int]:
+def _last_diagonal(inputs: Inputs, role: str) -> tuple[Floats, Floats, int]:
     """Return the last step's movement by row, what the ladder expected of it, and its start."""
-    grid = basis.grid
+    grid = inputs.grid
     month = grid.calendar.as_of - grid.calendar.step
     actual, expected = np.full((2, grid.row_starts[-1]), np.nan)
     if month >= grid.first.min():
         with quietly():
-            fit = chain_ladder(Triangle(cut(basis.triangle._contents, month)), basis.values[role])
+            fit = chain_ladder(Triangle(cut(inputs.triangle._contents, month)), inputs.values[role])
         earlier = fit._estimate.developed
-        outturn = outturn_of(fit._estimate, basis.triangle)
+        outturn = outturn_of(fit._estimate, inputs.triangle)
         has_factor = earlier.position < earlier.horizon[earlier.grid.rows[0]] - 1
         rows = outturn.later_rows[has_factor]
         actual[rows], expected[rows] = outturn.actual[has_factor], outturn.expected[has_factor]

@@ -27,20 +27,20 @@ _LARGEST = 10
 
 
 def assumptions(state: State) -> dict[str, str]:
-    basis = state.basis
+    inputs = state.inputs
     given = {
-        **basis.values,
-        "pool": None if basis.pool is None else ", ".join(basis.pool) or "the whole book",
-        "tail": basis.tail,
-        "loss_ratio": basis.loss_ratio,
-        "development": basis.development or "volume-weighted, all origins",
+        **inputs.values,
+        "pool": None if inputs.pool is None else ", ".join(inputs.pool) or "the whole book",
+        "tail": inputs.tail,
+        "loss_ratio": inputs.loss_ratio,
+        "development": inputs.development or "volume-weighted, all origins",
         "decisions": sum(entry.status != "lapsed" for entry in state.entries),
     }
     return {name: str(described(value)) for name, value in given.items() if value is not None}
 
 
 def booked(state: State, notes: Notes) -> Reserve:
-    basis, best = state.basis, state.fit(BEST)._estimate
+    inputs, best = state.inputs, state.fit(BEST)._estimate
     description = Description(
         assumptions=assumptions(state),
         rests_on_ratios=False,
@@ -49,18 +49,18 @@ def booked(state: State, notes: Notes) -> Reserve:
     )
 
     def timing(role: str) -> list[Emergence]:
-        own = {basis.paid: best.emergence, **best.other_values}.get(basis.values[role])
+        own = {inputs.paid: best.emergence, **best.other_values}.get(inputs.values[role])
         return [state.fit(f"{role}_chain_ladder")._estimate.emergence, *([own] if own else [])]
 
     estimate = blended_estimate(
         state.blend,
         method="review",
         description=description,
-        timings=[timing(role) for role in basis.values],
+        timings=[timing(role) for role in inputs.values],
         notes=notes,
         range_of=best,
     )
-    if basis.reported is not None:
+    if inputs.reported is not None:
         amounts = _tables.amounts(state)
         estimate = replace(estimate, added_columns={n: amounts[n] for n in ("case", "ibnr")})
     with quietly():  # the review has given these warnings
@@ -69,7 +69,7 @@ def booked(state: State, notes: Notes) -> Reserve:
 
 def caveats(state: State) -> list[str]:
     """Return what every display of the unpaid amount must say beside it."""
-    return _remarks_on_last_origin(state.basis.grid)
+    return _remarks_on_last_origin(state.inputs.grid)
 
 
 def main_columns(columns: Sequence[str], methods: Collection[str]) -> list[str]:
@@ -80,13 +80,13 @@ def main_columns(columns: Sequence[str], methods: Collection[str]) -> list[str]:
 
 def summary(state: State, remarks: list[str]) -> Summary:
     """Show one segment's origins, or a book's pools or largest segments, above their total."""
-    basis, segments = state.basis, state.basis.grid.segments
-    heading = f"Review as of {basis.triangle.valuation}"
-    if basis.triangle.unit:
-        heading += f", in {basis.triangle.unit}"
+    inputs, segments = state.inputs, state.inputs.grid.segments
+    heading = f"Review as of {inputs.triangle.valuation}"
+    if inputs.triangle.unit:
+        heading += f", in {inputs.triangle.unit}"
     if len(segments) > 1:
         heading += f", {counted(len(segments), 'segment')}"
-        by = list(basis.pool or segments.by)
+        by = list(inputs.pool or segments.by)
     else:
         heading += f", for {segments.title(0)}" if segments.by else ""
         by = ["origin"]
@@ -94,7 +94,7 @@ def summary(state: State, remarks: list[str]) -> Summary:
 
     table, hidden = _tables.total_by(state, by), 0
     if by == ["origin"]:
-        origins = [period_label(month, basis.grid.calendar.grain) for month in basis.grid.rows[1]]
+        origins = [period_label(month, inputs.grid.calendar.grain) for month in inputs.grid.rows[1]]
         table = table.with_columns(origin=pl.Series(origins))
     elif table.height > _LARGEST + 2:
         hidden = table.height - _LARGEST

@@ -18,7 +18,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, nullable, sums_by
 from claimframe._core._parallel import map_blocks
-from claimframe.reserving.judgement.review._methods import Basis
+from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.triangles.periods._months import end_date, end_dates
 from claimframe.triangles.storage._grid import Block, Grid
 
@@ -63,14 +63,14 @@ class Diagnosis:
     month: Ints
 
 
-def diagnose(basis: Basis) -> Diagnosis:
-    grid, contents = basis.grid, basis.triangle._contents
+def diagnose(inputs: Inputs) -> Diagnosis:
+    grid, contents = inputs.grid, inputs.triangle._contents
     counts = {
         n: n for n in ("reported_count", "closed_count", "open_count") if n in contents.values
     }
     cells = {
         role: contents.values[value].flat(grid, cumulative=True)
-        for role, value in (basis.values | counts).items()
+        for role, value in (inputs.values | counts).items()
     }
     if contents.exposure is not None:
         cells["exposure"] = np.repeat(contents.exposure, grid.ages[grid.rows[0]])

@@ -13,7 +13,7 @@ from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern, on_ages, to_ultimate
 from claimframe.reserving.judgement.review._decisions import TAIL
 from claimframe.reserving.judgement.review._factors import developed_for
-from claimframe.reserving.judgement.review._methods import Basis
+from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.judgement.review._tables import reasons
 from claimframe.reserving.results import _tables
@@ -36,23 +36,23 @@ AVERAGE_LABELS = {
 }
 
 
-def usual_averages(basis: Basis) -> dict[str, dict[str, Pattern | None]]:
+def usual_averages(inputs: Inputs) -> dict[str, dict[str, Pattern | None]]:
     """Return, by role and name, the factors that no decision changes."""
-    kinds = {**AVERAGES, "pool": None if basis.pool is None else Development(pool=basis.pool)}
+    kinds = {**AVERAGES, "pool": None if inputs.pool is None else Development(pool=inputs.pool)}
     return {
         role: {
-            name: None if kind is None else develop(basis.triangle, value, kind).segment_pattern
+            name: None if kind is None else develop(inputs.triangle, value, kind).segment_pattern
             for name, kind in kinds.items()
         }
-        for role, value in basis.values.items()
+        for role, value in inputs.values.items()
     }
 
 
 def factor_choices(
     state: State, averages: dict[str, dict[str, Pattern | None]], previous: dict[str, Pattern]
 ) -> pl.DataFrame:
-    grid, parts = state.basis.grid, []
-    for role, value in state.basis.values.items():
+    grid, parts = state.inputs.grid, []
+    for role, value in state.inputs.values.items():
         selected = state.pattern(role)
         segment, position = unfold(selected._lengths)
         is_tail = position == selected._lengths[segment] - 1
@@ -89,7 +89,7 @@ def _earlier(
     """Return last time's selection at today's ages. Its tail stands beside today's tail."""
     if pattern is None:
         return np.full(len(segment), np.nan)
-    grid = state.basis.grid
+    grid = state.inputs.grid
     source = pattern._segments.find_segments(grid.segments)[segment]
     factors, lengths, _ = on_ages(pattern, grid.calendar.first_age, grid.calendar.step)
     tail = pattern._factors[pattern._lengths[source] - 1, source]
@@ -100,7 +100,7 @@ def _earlier(
 
 def _deciders(state: State, role: str, segment: Ints, position: Ints, is_tail: Flags) -> Ints:
     """Return the place in the log of the decision behind each factor, or -1."""
-    grid, in_force = state.basis.grid, state.factors_in_force(role)
+    grid, in_force = state.inputs.grid, state.factors_in_force(role)
     row = grid.row_starts[segment]
     places = in_force.pop(None)[row]
     for age, own in in_force.items():
@@ -113,7 +113,7 @@ def developments_in_force(
     state: State, role: str
 ) -> tuple[list[Development | Pattern | None], Ints]:
     """Return the assumptions that were given for a value, and each segment's place among them."""
-    grid, given = state.basis.grid, [state.basis.development]
+    grid, given = state.inputs.grid, [state.inputs.development]
     place = np.zeros(len(grid.segments), dtype=np.int64)
     for entry, decision in state.developments(role):
         if decision.development is not None:
@@ -123,16 +123,16 @@ def developments_in_force(
 
 
 def link_ratios(state: State) -> pl.DataFrame:
-    basis, parts = state.basis, []
-    for role, value in basis.values.items():
+    inputs, parts = state.inputs, []
+    for role, value in inputs.values.items():
         given, place = developments_in_force(state, role)
         for number in np.unique(place).tolist():
-            developed, _ = developed_for(basis.triangle, value, given[number], place == number)
+            developed, _ = developed_for(inputs.triangle, value, given[number], place == number)
             table = _tables.link_ratios(developed)
             table = table.select(
-                *basis.triangle.by, pl.lit(value).alias("value"), pl.exclude(basis.triangle.by)
+                *inputs.triangle.by, pl.lit(value).alias("value"), pl.exclude(inputs.triangle.by)
             )
-            segment = basis.grid.segments.find(table)
+            segment = inputs.grid.segments.find(table)
             is_member = place[segment] == number
             parts.append((segment[is_member], table.filter(is_member)))
     return _by_segment(parts)

@@ -32,7 +32,7 @@ BEST = "best_estimate"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Basis:
+class Inputs:
     """The triangle, the names of its values, and the assumptions that hold for the whole book."""
 
     triangle: Triangle
@@ -96,18 +96,18 @@ class Recipe:
     arguments: tuple[Any, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    def follows(self, basis: Basis) -> str | None:
+    def follows(self, inputs: Inputs) -> str | None:
         """Return the role of the value whose selected factors the method takes, if any."""
         if self.function is None or self.options.keys() & {"development", "reported"}:
             return None
         if "development" not in inspect.signature(self.function).parameters:
             return None
         value = self.arguments[0] if self.arguments else self.options.get("value")
-        if value is None and len(basis.triangle.values) == 1:
+        if value is None and len(inputs.triangle.values) == 1:
             return "paid"
-        return next((role for role, name in basis.values.items() if name == value), None)
+        return next((role for role, name in inputs.values.items() if name == value), None)
 
-    def run(self, name: str, basis: Basis, **development: object) -> Reserve:
+    def run(self, name: str, inputs: Inputs, **development: object) -> Reserve:
         """Run it without warnings: the review gives those of the methods that have weight."""
         if self.function is None:
             raise ClaimframeError(
@@ -115,8 +115,8 @@ class Recipe:
                 f"cf.review(..., methods={{{name!r}: function}})."
             )
         with quietly():
-            fit = self.function(basis.triangle, *self.arguments, **self.options, **development)
-        ours, theirs = basis.grid, estimate_of(fit).developed.grid
+            fit = self.function(inputs.triangle, *self.arguments, **self.options, **development)
+        ours, theirs = inputs.grid, estimate_of(fit).developed.grid
         if theirs is not ours and not (
             theirs.calendar.as_of == ours.calendar.as_of
             and theirs.label_rows(slice(None), []).equals(ours.label_rows(slice(None), []))
@@ -161,24 +161,24 @@ def has_ended(grid: Grid) -> Flags:
     return grid.rows[1] + grid.calendar.grain - 1 <= grid.calendar.as_of
 
 
-def standard_recipes(basis: Basis) -> dict[str, Recipe]:
+def standard_recipes(inputs: Inputs) -> dict[str, Recipe]:
     """Return the methods that the data allows. Only the best estimate borrows from the pool."""
-    options = {name: getattr(basis, name) for name in ("reported", "pool", "tail", "loss_ratio")}
-    if isinstance(basis.tail, Tail):  # the best estimate has no factors for a curve to replace
-        options["tail"] = replace(basis.tail, from_age=None)
+    options = {name: getattr(inputs, name) for name in ("reported", "pool", "tail", "loss_ratio")}
+    if isinstance(inputs.tail, Tail):  # the best estimate has no factors for a curve to replace
+        options["tail"] = replace(inputs.tail, from_age=None)
     functions: list[tuple[Callable[..., Reserve], dict[str, Any]]] = [(chain_ladder, {})]
-    if not basis.lacks_exposure.any():
+    if not inputs.lacks_exposure.any():
         functions.append((cape_cod, {}))
-    if basis.loss_ratio is not None:
-        functions.append((bornhuetter_ferguson, {"loss_ratio": basis.loss_ratio}))
-    return {BEST: Recipe(best_estimate, (basis.paid,), options)} | {
+    if inputs.loss_ratio is not None:
+        functions.append((bornhuetter_ferguson, {"loss_ratio": inputs.loss_ratio}))
+    return {BEST: Recipe(best_estimate, (inputs.paid,), options)} | {
         f"{role}_{function.__name__}": Recipe(function, (value,), given)
         for function, given in functions
-        for role, value in basis.values.items()
+        for role, value in inputs.values.items()
     }
 
 
-def why_not_run(name: str, basis: Basis) -> str | None:
+def why_not_run(name: str, inputs: Inputs) -> str | None:
     """Say what a standard method lacks in this review, or return None for any other name."""
     role, _, kind = name.partition("_")
     needs = {
@@ -188,4 +188,4 @@ def why_not_run(name: str, basis: Basis) -> str | None:
     }
     if role not in ("paid", "reported") or kind not in needs:
         return None
-    return needs[kind] if role in basis.values else "It needs reported amounts."
+    return needs[kind] if role in inputs.values else "It needs reported amounts."

@@ -13,7 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.reserving.analysis._movement import both_grids, later_rows, outturn_of
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import weighted
-from claimframe.reserving.judgement.review._methods import Basis, has_ended
+from claimframe.reserving.judgement.review._methods import Inputs, has_ended
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
@@ -96,7 +96,7 @@ class Opening:
         return {name: floats(self.rows[_WEIGHT + name]) for name in names}
 
 
-def check_previous(earlier: Basis, later: Basis) -> None:
+def check_previous(earlier: Inputs, later: Inputs) -> None:
     later_rows(earlier.grid, later.grid)
     if earlier.paid != later.paid:
         raise ClaimframeError(
@@ -105,31 +105,31 @@ def check_previous(earlier: Basis, later: Basis) -> None:
         )
 
 
-def opening_of(earlier: State, booked: Estimate, later: Basis) -> Opening:
-    before, after = earlier.basis.grid, later.grid
+def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
+    before, after = earlier.inputs.grid, later.grid
     rows = later_rows(before, after)
-    triangle, was_restated = _restated(earlier.basis, later.triangle, rows)
-    basis, blend, restated = earlier.basis, earlier.blend, np.zeros(len(rows))
+    triangle, was_restated = _restated(earlier.inputs, later.triangle, rows)
+    inputs, blend, restated = earlier.inputs, earlier.blend, np.zeros(len(rows))
     if was_restated.any():
         # Both are run now, so that a method that has changed since is not taken for restatement.
         decisions = [entry.decision for entry in earlier.entries]
-        basis = replace(basis, triangle=triangle)
-        blend = earlier.replayed(decisions, basis).blend
-        as_it_was = earlier.replayed(decisions, earlier.basis).ultimate
+        inputs = replace(inputs, triangle=triangle)
+        blend = earlier.replayed(decisions, inputs).blend
+        as_it_was = earlier.replayed(decisions, earlier.inputs).ultimate
         restated = np.nan_to_num(blend.ultimate - as_it_was)
 
     with np.errstate(all="ignore"):
-        outturns = _outturns(earlier.basis, booked, later.triangle)
+        outturns = _outturns(earlier.inputs, booked, later.triangle)
         experience = blend.experience(later.triangle)
     since = {}  # what has happened and what was expected, leaving restatements out
     for role in (role for role in later.values if role in outturns):
-        since[f"actual_{role}"] = later.latest[role][rows] - basis.latest[role]
+        since[f"actual_{role}"] = later.latest[role][rows] - inputs.latest[role]
         since[f"expected_{role}"] = outturns[role].expected
     surprise = since["actual_paid"] - since["expected_paid"]
     old = {
         "ultimate": earlier.ultimate,
-        "paid": earlier.basis.latest["paid"],
-        "paid_before": basis.latest["paid"],
+        "paid": earlier.inputs.latest["paid"],
+        "paid_before": inputs.latest["paid"],
         **since,
         "restated": restated,
         "experience": np.where(np.isfinite(experience), experience, surprise),
@@ -148,7 +148,7 @@ def opening_of(earlier: State, booked: Estimate, later: Basis) -> Opening:
     )
     columns = [pl.Series("_row", np.append(rows, fresh)[order]), pl.Series("_kind", kinds[order])]
     columns += [nullable(f"_{name}", own[order]) for name, own in numbers.items()]
-    patterns = {role: earlier.pattern(role) for role in earlier.basis.values}
+    patterns = {role: earlier.pattern(role) for role in earlier.inputs.values}
     return Opening(labels.hstack(columns), patterns, before.calendar.as_of)
 
 
@@ -161,16 +161,16 @@ def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
     return np.where(is_there, grid.row_cells[rows] + steps, -1)
 
 
-def _paid_until(basis: Basis, rows: Ints, month: int) -> Floats:
+def _paid_until(inputs: Inputs, rows: Ints, month: int) -> Floats:
     """Return what had been paid by a month. Where that is unknown, all is taken as earlier."""
-    grid = basis.grid
-    cells = basis.triangle._contents.values[basis.paid].flat(grid, cumulative=True)
+    grid = inputs.grid
+    cells = inputs.triangle._contents.values[inputs.paid].flat(grid, cumulative=True)
     at = _cells_at(grid, rows, np.full(len(rows), month))
-    paid = np.where((at >= 0) & ~np.isnan(cells[at]), cells[at], basis.latest["paid"][rows])
+    paid = np.where((at >= 0) & ~np.isnan(cells[at]), cells[at], inputs.latest["paid"][rows])
     return np.where(grid.rows[1][rows] > month, 0.0, paid)
 
 
-def _restated(earlier: Basis, later: Triangle, rows: Ints) -> tuple[Triangle, Flags]:
+def _restated(earlier: Inputs, later: Triangle, rows: Ints) -> tuple[Triangle, Flags]:
     """Return the earlier triangle with its past as the later one has it, and the changed rows."""
     ours, theirs, grid = earlier.triangle._contents, later._contents, earlier.grid
     row, position, cell = grid.past()
@@ -200,7 +200,7 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
     rows, kind = opening.places, opening.rows["_kind"].to_numpy()
     stays, is_there = opening.stays, rows >= 0
     ultimate = np.where(is_there, state.ultimate[rows], 0.0)
-    paid = np.where(is_there, state.basis.latest["paid"][rows], 0.0)
+    paid = np.where(is_there, state.inputs.latest["paid"][rows], 0.0)
     opened, closing = opening.column("ultimate") - opening.column("paid"), ultimate - paid
     paid_in_period = np.where(is_there, paid - opening.column("paid_before"), 0.0)
 
@@ -219,7 +219,7 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
         "note", np.where(np.isfinite(np.sum(list(numbers.values()), axis=0)), kind, "unknown")
     )
     note = kinds.replace_strict(_NOTES, default=None, return_dtype=pl.String)
-    labels = opening.rows.select(*state.basis.triangle.by, "origin")
+    labels = opening.rows.select(*state.inputs.triangle.by, "origin")
     return labels.hstack([*(nullable(name, own + 0.0) for name, own in numbers.items()), note])
 
 
@@ -233,12 +233,12 @@ def on_old_weights(state: State, opening: Opening) -> Floats:
     return np.where(has_weights & np.isfinite(blended), blended, opening.rolled)
 
 
-def _outturns(basis: Basis, booked: Estimate, later: Triangle) -> dict[str, Outturn]:
+def _outturns(inputs: Inputs, booked: Estimate, later: Triangle) -> dict[str, Outturn]:
     """Return, by role, what a later triangle shows of each value that it has."""
-    emergences = {basis.paid: booked.emergence, **booked.other_values}
+    emergences = {inputs.paid: booked.emergence, **booked.other_values}
     return {
         role: outturn_of(replace(booked, developed=own.developed, emergence=own), later)
-        for role, value in basis.values.items()
+        for role, value in inputs.values.items()
         if value in later.values and (own := emergences.get(value)) is not None
     }
 
@@ -246,10 +246,10 @@ def _outturns(basis: Basis, booked: Estimate, later: Triangle) -> dict[str, Outt
 def actual_vs_expected(state: State, booked: Estimate, later: Triangle) -> pl.DataFrame:
     columns = []
     with np.errstate(all="ignore"):
-        for role, outturn in _outturns(state.basis, booked, later).items():
+        for role, outturn in _outturns(state.inputs, booked, later).items():
             columns += [
                 nullable(f"expected_{role}", outturn.expected),
                 nullable(f"actual_{role}", outturn.actual),
                 nullable(f"{role}_difference", outturn.actual - outturn.expected),
             ]
-    return state.basis.grid.label_rows(slice(None), columns)
+    return state.inputs.grid.label_rows(slice(None), columns)

@@ -13,7 +13,7 @@ from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._words import listed
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.judgement.review._decisions import named
-from claimframe.reserving.judgement.review._methods import BEST, Basis
+from claimframe.reserving.judgement.review._methods import BEST, Inputs
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
@@ -91,22 +91,22 @@ def flagged_rows(state: State) -> Flagged:
     for place, entry in enumerate(state.entries):
         if entry.status == "lapsed":
             flag(LAPSED, _undecided_since(state, place))
-    for role in state.basis.values:
+    for role in state.inputs.values:
         flag(CARRIED_FACTORS, _carried_factors(state, role))
         flag(CARRIED_TAIL, _carried_tail(state, role))
     flag(FAR_OVERRIDE, _out_of_scale(state))
-    if "reported" not in state.basis.values:
+    if "reported" not in state.inputs.values:
         flag(NOT_PAID, np.full(count, is_reported(state.fit(BEST)._estimate.developed)))
     else:
-        floor = np.fmin(state.basis.latest["reported"], state.ultimate_of(BEST))
+        floor = np.fmin(state.inputs.latest["reported"], state.ultimate_of(BEST))
         is_below = state.ultimate < floor - _CLEARLY * np.abs(floor)
-        flag(BELOW_REPORTED, is_below & (floor > state.basis.latest["paid"]))
+        flag(BELOW_REPORTED, is_below & (floor > state.inputs.latest["paid"]))
     return {code: rows for code, rows in found.items() if rows.any()}
 
 
 def _out_of_scale(state: State) -> Flags:
     """Methods differ widely on tiny origins, so theirs must also matter to the segment."""
-    grid, best, given = state.basis.grid, state.ultimate_of(BEST), state.override
+    grid, best, given = state.inputs.grid, state.ultimate_of(BEST), state.override
     size = sums_by(grid.rows[0], np.abs(np.nan_to_num(best)))[grid.rows[0]]
     is_far = (given > 0) & ((given > _FAR * best) | (_FAR * given < best))
     is_far |= state.ultimate > np.maximum(_FAR * best, _NOTICEABLE * size)
@@ -155,7 +155,7 @@ def _carried_factors(state: State, role: str) -> Flags:
 
 def _carried_tail(state: State, role: str) -> Flags:
     """Data that is cut off at a fixed age cannot have gained one."""
-    grid = state.basis.grid
+    grid = state.inputs.grid
     carried = [
         state.entries.index(entry)
         for entry, decision in state.developments(role)
@@ -168,11 +168,11 @@ def _carried_tail(state: State, role: str) -> Flags:
 
 def notes_of(state: State, flagged: Flagged) -> Notes:
     """Return the best estimate's notes and the flagged rows together."""
-    basis, notes = state.basis, state.fit(BEST)._estimate.developed.notes.copy()
+    inputs, notes = state.inputs, state.fit(BEST)._estimate.developed.notes.copy()
     for code, rows in flagged.items():
-        basis.grid.note_rows(notes, code, np.flatnonzero(rows))
-    if basis.triangle._contents.exposure is not None:
-        notes.add(NO_CAPE_COD, np.flatnonzero(basis.lacks_exposure))
+        inputs.grid.note_rows(notes, code, np.flatnonzero(rows))
+    if inputs.triangle._contents.exposure is not None:
+        notes.add(NO_CAPE_COD, np.flatnonzero(inputs.lacks_exposure))
     return notes
 
 
@@ -189,9 +189,9 @@ def note_column(flagged: Flagged, count: int) -> pl.Series:
     return pl.Series("note", texts, pl.String)[kind]
 
 
-def report_dropped(earlier: Iterable[str], basis: Basis, source: str, *, strict: bool) -> None:
+def report_dropped(earlier: Iterable[str], inputs: Inputs, source: str, *, strict: bool) -> None:
     """Warn of assumptions that an earlier review was given, since one is easily forgotten."""
-    if dropped := [f"{name}=" for name in earlier if name not in basis.given]:
+    if dropped := [f"{name}=" for name in earlier if name not in inputs.given]:
         message = (
             f"{source} was made with {listed(dropped)}, and this review is not. Assumptions do not "
             "carry, so give again any that still hold."
@@ -212,12 +212,12 @@ def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
         finding = f"{LAPSED.finding} {' '.join(lapsed[:3])}{more}"
         warn(replace(LAPSED, finding=finding), strict=strict)
     others = {code: rows for code, rows in flagged.items() if code != LAPSED}
-    notes_of(state, others).report(state.basis.grid.segments, strict=strict)
+    notes_of(state, others).report(state.inputs.grid.segments, strict=strict)
 
 
 def report_change(state: State, before: Flagged, after: Flagged, *, strict: bool) -> None:
     """Warn of what a decision has newly brought, and of nothing that was said before."""
-    grid, notes = state.basis.grid, triangle_notes()
+    grid, notes = state.inputs.grid, triangle_notes()
     for code, rows in after.items():
         grid.note_rows(notes, code, np.flatnonzero(rows & ~before.get(code, np.False_)))
     notes.report(grid.segments, strict=strict)

@@ -23,7 +23,7 @@ def toggle_ratio(
 
     `segment` is a number, and `origin` a label such as "2024Q1".
     """
-    grid = review._state.basis.grid
+    grid = review._state.inputs.grid
     where = grid.segments.keys.row(segment, named=True) if grid.segments.by else {}
     development = review.development_of(value, where or None)
     if not isinstance(development, Development):
@@ -58,7 +58,7 @@ def toggle_ratio(
 
 def _typed(state: State, segment: int, value: str) -> list[Factors]:
     """Return what is in force of the factors that were typed, and of a tail that has carried."""
-    role, row, typed = state.basis.role_of(value), state.basis.grid.row_starts[segment], []
+    role, row, typed = state.inputs.role_of(value), state.inputs.grid.row_starts[segment], []
     behind_tail = state.tail_in_force(role)[row]
     in_force = {age: places[row] for age, places in state.factors_in_force(role).items()}
     for entry, decision in state.developments(role):

@@ -30,7 +30,7 @@ from claimframe.reserving.judgement.review import (
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
 from claimframe.reserving.judgement.review._methods import Recipe
 from claimframe.reserving.judgement.review._scope import Scope, Where
-from claimframe.reserving.judgement.review._shared_results import Groundwork
+from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.reserving.results._summary import Summary
@@ -47,10 +47,10 @@ class Review:
     """
 
     _state: State
-    _groundwork: Groundwork
+    _shared: SharedResults
 
-    def __init__(self, state: State, groundwork: Groundwork) -> None:
-        self.__dict__.update(_state=state, _groundwork=groundwork)
+    def __init__(self, state: State, shared: SharedResults) -> None:
+        self.__dict__.update(_state=state, _shared=shared)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Review cannot be changed. Keep the one that a decision returns.")
@@ -58,22 +58,22 @@ class Review:
     @property
     def triangle(self) -> Triangle:
         """The triangle under review."""
-        return self._state.basis.triangle
+        return self._state.inputs.triangle
 
     @property
     def paid(self) -> str:
         """The value column of paid amounts."""
-        return self._state.basis.paid
+        return self._state.inputs.paid
 
     @property
     def reported(self) -> str | None:
         """The value column of reported amounts, if there is one."""
-        return self._state.basis.reported
+        return self._state.inputs.reported
 
     @property
     def pool(self) -> list[str] | None:
         """The keys within which the best estimate lets segments learn from each other."""
-        return None if self._state.basis.pool is None else list(self._state.basis.pool)
+        return None if self._state.inputs.pool is None else list(self._state.inputs.pool)
 
     @property
     def assumptions(self) -> dict[str, str]:
@@ -116,20 +116,20 @@ class Review:
         They are `paid_to_reported, case_run_off, average_case, closure_rate, paid_severity,
         reported_severity, paid_loss_ratio, reported_loss_ratio`.
         """
-        return self._groundwork.diagnosis.table
+        return self._shared.diagnosis.table
 
     @property
     def shifts(self) -> pl.DataFrame:
         """Keys, `valuation, measure, change, score, message`: diagonals unlike earlier ones."""
-        return self._groundwork.diagnosis.shifts
+        return self._shared.diagnosis.shifts
 
     @cached_property
     def factor_choices(self) -> pl.DataFrame:
         """Keys, `value, age`, the averages `volume, simple, last_3, last_5, ex_high_low`, then
         `pool, previous, selected, to_ultimate, reason`. The last age's factor is the tail."""
-        opening = self._groundwork.opening
+        opening = self._shared.opening
         previous = {} if opening is None else opening.patterns
-        return _factor_tables.factor_choices(self._state, self._groundwork.averages, previous)
+        return _factor_tables.factor_choices(self._state, self._shared.averages, previous)
 
     @cached_property
     def link_ratios(self) -> pl.DataFrame:
@@ -139,10 +139,8 @@ class Review:
     @cached_property
     def attention(self) -> pl.DataFrame:
         """Keys, `at_stake, unpaid, concern, message`: the segments to read first, largest first."""
-        groundwork = self._groundwork
-        return _attention.attention(
-            self._state, self._flagged, groundwork.diagnosis, groundwork.opening
-        )
+        shared = self._shared
+        return _attention.attention(self._state, self._flagged, shared.diagnosis, shared.opening)
 
     @cached_property
     def log(self) -> pl.DataFrame:
@@ -171,14 +169,14 @@ class Review:
 
         `closing` is `opening`, less `paid_in_period`, plus all the columns between.
         """
-        if self._groundwork.opening is None:
+        if self._shared.opening is None:
             raise MissingTableError("A movement needs the review before. Give previous=.")
-        return _movement.movement(self._state, self._groundwork.opening)
+        return _movement.movement(self._state, self._shared.opening)
 
     @cached_property
     def notes(self) -> pl.DataFrame:
         """Keys, `origin, age, code, message`: what bears on the booked figures."""
-        own = _notes.notes_of(self._state, self._flagged).to_frame(self._state.basis.grid.segments)
+        own = _notes.notes_of(self._state, self._flagged).to_frame(self._state.inputs.grid.segments)
         return merge_notes(self.triangle._contents.notes, own)
 
     def select(
@@ -248,9 +246,9 @@ class Review:
 
     def development_of(self, value: str, where: Where | None = None) -> Development | Pattern:
         """Return the assumptions behind some segments' factors, to amend and give to `develop`."""
-        basis = self._state.basis
-        given, place = _factor_tables.developments_in_force(self._state, basis.role_of(value))
-        segments = basis.grid.segments
+        inputs = self._state.inputs
+        given, place = _factor_tables.developments_in_force(self._state, inputs.role_of(value))
+        segments = inputs.grid.segments
         own = np.unique(place[Scope.of(where, segments=segments).members(segments, needs_all=True)])
         if len(own) > 1:
             raise ClaimframeError("These segments have different assumptions. Name one in where=.")
@@ -267,7 +265,7 @@ class Review:
             raise ClaimframeError("with_method takes a name and a function, such as cf.mack.")
         state = self._state.with_method(name, Recipe(function, arguments, options))
         state.fit(name)
-        return Review(state, self._groundwork)
+        return Review(state, self._shared)
 
     def without(self, decision: int) -> Review:
         """Return the review as if the decision with this number in `log` had not been made."""
@@ -291,24 +289,28 @@ class Review:
         """Write the whole review as one file, which opens with the figures that it has now."""
         from claimframe.reserving.judgement.review._saving import save
 
-        save(self._state, self._groundwork, self.reserve._estimate, path)
+        save(self._state, self._shared, self.reserve._estimate, path)
 
     @classmethod
     def load(cls, path: FilePath) -> Review:
         """Return a review that `save` wrote. No method is run again."""
         from claimframe.reserving.judgement.review._saving import load
 
-        state, groundwork, booked = load(path)
-        review = cls(state, groundwork)
+        state, shared, booked = load(path)
+        review = cls(state, shared)
         review.__dict__["reserve"] = booked
         return review
+
+    @property
+    def _groundwork(self) -> SharedResults:
+        return self._shared
 
     @cached_property
     def _flagged(self) -> _notes.Flagged:
         return _notes.flagged_rows(self._state)
 
     def _about(self, reason: str, where: Where | None, *origins: Any) -> dict[str, Any]:
-        scope = Scope.of(where, *origins, segments=self._state.basis.grid.segments)
+        scope = Scope.of(where, *origins, segments=self._state.inputs.grid.segments)
         return {"reason": reason, "as_of": self.triangle.valuation, "scope": scope}
 
     def _decided(self, decisions: Iterable[Decision]) -> Review:
@@ -318,8 +320,8 @@ class Review:
         return self._followed_by(state)
 
     def _followed_by(self, state: State) -> Review:
-        after = Review(state, self._groundwork)
-        _notes.report_change(state, self._flagged, after._flagged, strict=self._groundwork.strict)
+        after = Review(state, self._shared)
+        _notes.report_change(state, self._flagged, after._flagged, strict=self._shared.strict)
         return after
 
     def _summary(self) -> Summary:

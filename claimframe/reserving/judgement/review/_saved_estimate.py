@@ -17,7 +17,7 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._ratios import Averages
 from claimframe.reserving.judgement._blend import listing
 from claimframe.reserving.judgement.review._archive import Archive
-from claimframe.reserving.judgement.review._saved_range import keep_range, kept_range
+from claimframe.reserving.judgement.review._saved_range import load_range, save_range
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._mixed_tails import ListedGrowth
@@ -30,7 +30,7 @@ _FLAGS = ("rests_on_ratios", "shows_range")
 
 
 @dataclass(frozen=True, eq=False)
-class KeptEmergence(Listed):
+class SavedEmergence(Listed):
     """Only the method knows how it answers to experience, so `redo` runs it again for that."""
 
     redo: Callable[[], Estimate] | None
@@ -41,7 +41,7 @@ class KeptEmergence(Listed):
         return experience_of(self.redo(), outturn.later)
 
 
-def keep_estimate(
+def save_estimate(
     estimate: Estimate, archive: Archive, sums: Sequence[Sequence[str]] = ()
 ) -> dict[str, Any]:
     """Put the arrays in the archive, and return the facts that lead to them."""
@@ -62,11 +62,11 @@ def keep_estimate(
         **{kind: archive.within(kind).put(getattr(estimate, kind)) for kind in _COLUMNS},
         "tables": list(estimate.tables),
         "values": [
-            _keep_emergence(own, archive.within(f"value {at}"))
+            _save_emergence(own, archive.within(f"value {at}"))
             for at, own in enumerate([estimate.emergence, *estimate.other_values.values()])
         ],
-        "notes": _keep_notes(estimate.developed.notes, archive.within("notes")),
-        "range": keep_range(estimate, archive.within("range"), sums),
+        "notes": _save_notes(estimate.developed.notes, archive.within("notes")),
+        "range": save_range(estimate, archive.within("range"), sums),
     }
 
 
@@ -74,7 +74,7 @@ def _in_words(assumption: object) -> str:
     return "as given in a table" if "\n" in str(assumption) else str(assumption)
 
 
-def _keep_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
+def _save_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
     developed = emergence.developed
     archive.put({name: getattr(developed, name) for name in _DEVELOPED})
     archive.put({"ratios": developed.averages.ratios, "to_come": listing(emergence)})
@@ -87,7 +87,7 @@ def _keep_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
     return facts
 
 
-def _keep_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
+def _save_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
     return [
         {
             "name": code.name,
@@ -101,7 +101,7 @@ def _keep_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
     ]
 
 
-def kept_estimate(
+def load_estimate(
     facts: Mapping[str, Any],
     archive: Archive,
     triangle: Triangle,
@@ -116,7 +116,7 @@ def kept_estimate(
         code = Code(note["name"], finding, note["serious"], remedy=remedy, has_warned=has_warned)
         notes.add(code, **archive.within("notes").within(at).arrays(note["arrays"]))
     main, *others = (
-        _kept_emergence(
+        _load_emergence(
             own, archive.within(f"value {at}"), triangle, notes, redo if can_redo else None
         )
         for at, own in enumerate(facts["values"])
@@ -139,7 +139,7 @@ def kept_estimate(
         prior=arrays.get("prior"),
         emergence=main,
         other_values={own.developed.value: own for own in others},
-        uncertainty=kept_range(
+        uncertainty=load_range(
             facts["range"],
             archive.within("range"),
             main.developed,
@@ -151,13 +151,13 @@ def kept_estimate(
     )
 
 
-def _kept_emergence(
+def _load_emergence(
     facts: Mapping[str, Any],
     archive: Archive,
     triangle: Triangle,
     notes: Notes,
     redo: Callable[[], Estimate] | None,
-) -> KeptEmergence:
+) -> SavedEmergence:
     ratios, settings = archive.array("ratios"), _decoded(facts["settings"])
     developed = Developed(
         triangle=triangle,
@@ -174,4 +174,4 @@ def _kept_emergence(
         developed = replace(developed, tail_growth=ListedGrowth(growth))
     if facts["given"] == "pattern":
         developed = replace(developed, given=developed.segment_pattern)
-    return KeptEmergence(developed, archive.array("to_come"), redo)
+    return SavedEmergence(developed, archive.array("to_come"), redo)

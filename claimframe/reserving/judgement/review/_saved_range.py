@@ -13,7 +13,7 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, quietly, warn
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.judgement._shifted_range import moved
+from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._grouping import Grouping
@@ -50,7 +50,7 @@ _KEPT = np.array(
 )
 
 
-def keep_range(
+def save_range(
     estimate: Estimate, archive: Archive, sums: Sequence[Sequence[str]]
 ) -> dict[str, Any] | None:
     """Keep the errors, the usual points of segments and the book, and the same for these sums."""
@@ -69,7 +69,7 @@ def keep_range(
         kept = [
             {
                 "by": list(by),
-                "range": keep_range(summed(estimate, by, None), archive.within(at), []),
+                "range": save_range(summed(estimate, by, None), archive.within(at), []),
             }
             for at, by in enumerate(sums if own.adds_up else [])
         ]
@@ -77,7 +77,7 @@ def keep_range(
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class KeptRange(Uncertainty):
+class SavedRange(Uncertainty):
     """What was not kept comes from `redo`, which runs the method again."""
 
     facts: Mapping[str, Any]
@@ -109,7 +109,7 @@ class KeptRange(Uncertainty):
         for at, kept in enumerate(self.facts["sums"]):
             if kept["by"] == grouping.grid.segments.by:
                 reserve = grouping.add_rows(self.reserve)
-                return kept_range(kept["range"], self.archive.within(at), developed, reserve, redo)
+                return load_range(kept["range"], self.archive.within(at), developed, reserve, redo)
         return redo()
 
     @cached_property
@@ -120,7 +120,7 @@ class KeptRange(Uncertainty):
 
     def _today(self) -> Uncertainty:
         """Return the range that the method gives now, with a warning unless it is the saved one."""
-        today = moved(self._redone, self.developed, self.reserve)
+        today = shifted(self._redone, self.developed, self.reserve)
         assert today is not None
         with quietly():
             points = today.points(np.array(self.facts["p"]), "segment", mean_beyond=False)
@@ -130,20 +130,20 @@ class KeptRange(Uncertainty):
         return today
 
 
-def kept_range(
+def load_range(
     facts: Mapping[str, Any] | None,
     archive: Archive,
     developed: Developed,
     reserve: Floats,
     redo: Callable[[], Uncertainty | None],
-) -> KeptRange | None:
+) -> SavedRange | None:
     if facts is None:
         return None
     by_origin, by_segment = (
         Variance(**archive.within(level).arrays(["process", "parameter"]))
         for level in ("origin", "segment")
     )
-    return KeptRange(
+    return SavedRange(
         developed=developed,
         reserve=reserve,
         by_origin=by_origin,

@@ -16,13 +16,13 @@ from claimframe.io.saving._documents import _decoded, encoded
 from claimframe.io.saving._stored import FilePath, loading, save_table
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blended
-from claimframe.reserving.judgement._shifted_range import moved
+from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.judgement.review._decisions import Selections
-from claimframe.reserving.judgement.review._methods import BEST, Basis, standard_recipes
+from claimframe.reserving.judgement.review._methods import BEST, Inputs, standard_recipes
 from claimframe.reserving.judgement.review._movement import Opening
-from claimframe.reserving.judgement.review._saved_estimate import keep_estimate, kept_estimate
-from claimframe.reserving.judgement.review._shared_results import Groundwork
+from claimframe.reserving.judgement.review._saved_estimate import load_estimate, save_estimate
+from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._emergence import Listed
 from claimframe.reserving.results._estimate import Estimate
@@ -31,43 +31,43 @@ from claimframe.reserving.results._reserve import Reserve
 _ASSUMPTIONS = ("paid", "reported", "pool", "tail", "loss_ratio", "development")
 
 
-def save(state: State, groundwork: Groundwork, booked: Estimate, path: FilePath) -> None:
+def save(state: State, shared: SharedResults, booked: Estimate, path: FilePath) -> None:
     if (suffix := Path(path).suffix.lower()) in (".xlsx", ".html", ".csv", ".json", ".toml"):
         raise ClaimframeError(
             f"A whole review is saved as .review, not as {suffix}. cf.report writes its workbook "
             "or page, and cf.save(review.selections, ...) its decisions."
         )
-    archive, basis, opening = Archive(), state.basis, groundwork.opening
-    archive.put_triangle(basis.triangle)
+    archive, inputs, opening = Archive(), state.inputs, shared.opening
+    archive.put_triangle(inputs.triangle)
     archive.put({"override": state.override, "decided_by": state.decided_by})
     archive.within("rows").put({str(at): entry.rows for at, entry in enumerate(state.entries)})
     decisions = tuple(entry.decision for entry in state.entries)
-    given = {name: getattr(basis, name) for name in _ASSUMPTIONS}
-    groups = [(), *((key,) for key in basis.triangle.by), basis.pool or ()]
-    sums = [by for by in dict.fromkeys(groups) if list(by) != basis.triangle.by]
+    given = {name: getattr(inputs, name) for name in _ASSUMPTIONS}
+    groups = [(), *((key,) for key in inputs.triangle.by), inputs.pool or ()]
+    sums = [by for by in dict.fromkeys(groups) if list(by) != inputs.triangle.by]
     facts = {
         "made_by": __version__,
         "assumptions": encoded({name: own for name, own in given.items() if own is not None}),
         "selections": encoded(Selections(decisions, tuple(state.added.items()))),
         "log": [{"status": e.status, "effect": e.effect, "note": e.note} for e in state.entries],
         "weights": archive.within("weights").put(state.weights),
-        "factors": _keep_patterns(state.mixed, archive.within("factors")),
+        "factors": _save_patterns(state.mixed, archive.within("factors")),
         "mixed": [role for role, own in state.mixed.items() if own is state.factors[role]],
         "methods": {
-            name: keep_estimate(state.fit(name)._estimate, archive.within(f"method {at}"), sums)
+            name: save_estimate(state.fit(name)._estimate, archive.within(f"method {at}"), sums)
             for at, name in enumerate(state.recipes)
         },
-        "booked": keep_estimate(replace(booked, uncertainty=None), archive.within("booked")),
+        "booked": save_estimate(replace(booked, uncertainty=None), archive.within("booked")),
         "opening": None,
     }
     if opening is not None:
         archive.put_table("opening", opening.rows)
-        patterns = _keep_patterns(opening.patterns, archive.within("previous"))
+        patterns = _save_patterns(opening.patterns, archive.within("previous"))
         facts["opening"] = {"month": int(opening.month), "factors": patterns}
     save_table(path, "Review", archive.to_frame(), facts)
 
 
-def _keep_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[str, bool]:
+def _save_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[str, bool]:
     """Return, by role, whether the pattern has keys."""
     for role, own in patterns.items():
         archive.within(role).put(
@@ -78,7 +78,7 @@ def _keep_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[st
     return {role: bool(own.by) for role, own in patterns.items()}
 
 
-def _kept_patterns(
+def _load_patterns(
     roles: Mapping[str, bool], archive: Archive, keyless: Segments
 ) -> dict[str, Pattern]:
     def kept(own: Archive, has_keys: bool) -> Pattern:
@@ -89,29 +89,29 @@ def _kept_patterns(
     return {role: kept(archive.within(role), has_keys) for role, has_keys in roles.items()}
 
 
-def load(path: FilePath) -> tuple[State, Groundwork, Reserve]:
+def load(path: FilePath) -> tuple[State, SharedResults, Reserve]:
     with loading(path, "Review") as (rows, facts):
         archive = Archive.from_frame(rows)
-        state = _kept_state(facts, archive)
-        basis, opening = state.basis, None
+        state = _load_state(facts, archive)
+        inputs, opening = state.inputs, None
         for at, (name, own) in enumerate(facts["methods"].items()):
-            estimate = kept_estimate(
+            estimate = load_estimate(
                 own,
                 archive.within(f"method {at}"),
-                basis.triangle,
+                inputs.triangle,
                 cache(partial(_run_again, state, name)),
                 can_redo=state.recipes[name].function is not None,
             )
             state.fits[name] = _as_reserve(estimate)
         if (earlier := facts["opening"]) is not None:
-            patterns = _kept_patterns(
-                earlier["factors"], archive.within("previous"), basis.grid.segments
+            patterns = _load_patterns(
+                earlier["factors"], archive.within("previous"), inputs.grid.segments
             )
             opening = Opening(archive.table("opening"), patterns, earlier["month"])
         return (
             state,
-            Groundwork(basis, opening),
-            _kept_booked(facts["booked"], archive.within("booked"), state),
+            SharedResults(inputs, opening),
+            _load_booked(facts["booked"], archive.within("booked"), state),
         )
 
 
@@ -129,19 +129,19 @@ def _as_reserve(estimate: Estimate) -> Reserve:
     return reserve
 
 
-def _kept_state(facts: Mapping[str, Any], archive: Archive) -> State:
+def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
     given = dict.fromkeys(_ASSUMPTIONS) | _decoded(facts["assumptions"])
     given["pool"] = None if given["pool"] is None else tuple(given["pool"])
-    basis = Basis(triangle=archive.triangle(), **given)
+    inputs = Inputs(triangle=archive.triangle(), **given)
     selections: Selections = _decoded(facts["selections"])
-    recipes = standard_recipes(basis) | dict(selections._methods)
+    recipes = standard_recipes(inputs) | dict(selections._methods)
     logged = zip(selections._decisions, facts["log"], strict=True)
     state = State(
-        basis=basis,
+        inputs=inputs,
         added=dict(selections._methods),
         recipes={name: recipes[name] for name in facts["methods"]},
         factors={},
-        mixed=_kept_patterns(facts["factors"], archive.within("factors"), basis.grid.segments),
+        mixed=_load_patterns(facts["factors"], archive.within("factors"), inputs.grid.segments),
         weights=archive.within("weights").arrays(facts["weights"]),
         entries=tuple(
             Entry(decision, rows=archive.within("rows").array(str(at)), **own)
@@ -149,17 +149,17 @@ def _kept_state(facts: Mapping[str, Any], archive: Archive) -> State:
         ),
         **archive.arrays(["override", "decided_by"]),
     )
-    factors = dict(State.start(basis).factors)
+    factors = dict(State.start(inputs).factors)
     for role, pattern in state.mixed.items():
-        last = basis.with_tail(state.developments(role)[-1][1].development)
+        last = inputs.with_tail(state.developments(role)[-1][1].development)
         factors[role] = pattern if role in facts["mixed"] else last
     return replace(state, factors=factors)
 
 
-def _kept_booked(facts: Mapping[str, Any], archive: Archive, state: State) -> Reserve:
+def _load_booked(facts: Mapping[str, Any], archive: Archive, state: State) -> Reserve:
     best = state.fit(BEST)._estimate
-    kept = kept_estimate(facts, archive, state.basis.triangle, lambda: best, can_redo=False)
+    kept = load_estimate(facts, archive, state.inputs.triangle, lambda: best, can_redo=False)
     assert isinstance(kept.emergence, Listed)
     emergence = Blended(kept.developed, kept.emergence.amounts, state.blend)
-    uncertainty = moved(best.uncertainty, kept.developed, kept.reserve)
+    uncertainty = shifted(best.uncertainty, kept.developed, kept.reserve)
     return _as_reserve(replace(kept, emergence=emergence, uncertainty=uncertainty))

@@ -9,15 +9,15 @@ from functools import cached_property
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis, diagnose
 from claimframe.reserving.judgement.review._factor_tables import usual_averages
-from claimframe.reserving.judgement.review._methods import Basis
+from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._movement import Opening
 
 
 @dataclass(frozen=True, eq=False)
-class Groundwork:
+class SharedResults:
     """`opened` gives the opening position, or is None without a previous review."""
 
-    basis: Basis
+    inputs: Inputs
     opened: Opening | Callable[[], Opening] | None
     strict: bool = False
 
@@ -27,8 +27,8 @@ class Groundwork:
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
-        return diagnose(self.basis)
+        return diagnose(self.inputs)
 
     @cached_property
     def averages(self) -> dict[str, dict[str, Pattern | None]]:
-        return usual_averages(self.basis)
+        return usual_averages(self.inputs)

@@ -20,11 +20,11 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.judgement.review._decisions import Selections
-from claimframe.reserving.judgement.review._methods import Basis, Recipe
+from claimframe.reserving.judgement.review._methods import Inputs, Recipe
 from claimframe.reserving.judgement.review._movement import Opening, check_previous, opening_of
 from claimframe.reserving.judgement.review._notes import report_dropped, report_start
 from claimframe.reserving.judgement.review._review import Review
-from claimframe.reserving.judgement.review._shared_results import Groundwork
+from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._state import COLUMNS, State
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
@@ -78,7 +78,7 @@ def review(
     """
     paid, reported = _values(triangle, paid, reported)
     check_not_reserved(triangle.by, [*COLUMNS, "value"])
-    basis = Basis(
+    inputs = Inputs(
         triangle=triangle,
         paid=paid,
         reported=reported,
@@ -89,11 +89,11 @@ def review(
     )
     earlier = _previous(previous)
     if earlier is not None:
-        check_previous(earlier._state.basis, basis)
-        report_dropped(earlier._state.basis.given, basis, "The previous review", strict=strict)
-    chosen = _selections(earlier if selections is None else selections, basis, strict=strict)
+        check_previous(earlier._state.inputs, inputs)
+        report_dropped(earlier._state.inputs.given, inputs, "The previous review", strict=strict)
+    chosen = _selections(earlier if selections is None else selections, inputs, strict=strict)
 
-    state = State.start(basis)
+    state = State.start(inputs)
     own = {name: Recipe(function) for name, function in (methods or {}).items()}
     for name, recipe in (dict(chosen._methods) | own).items():
         state = state.with_method(name, recipe)
@@ -102,14 +102,14 @@ def review(
     for name in state.recipes:
         state.fit(name)
 
-    opened = None if earlier is None else partial(_opening, earlier, basis)
-    result = Review(state, Groundwork(basis, opened, strict))
+    opened = None if earlier is None else partial(_opening, earlier, inputs)
+    result = Review(state, SharedResults(inputs, opened, strict))
     report_start(state, result._flagged, strict=strict)
     return result
 
 
-def _opening(earlier: Review, basis: Basis) -> Opening:
-    return opening_of(earlier._state, earlier.reserve._estimate, basis)
+def _opening(earlier: Review, inputs: Inputs) -> Opening:
+    return opening_of(earlier._state, earlier.reserve._estimate, inputs)
 
 
 def _values(triangle: Triangle, paid: str | None, reported: str | None) -> tuple[str, str | None]:
@@ -146,13 +146,13 @@ def _previous(given: Review | FilePath | None) -> Review | None:
     return given
 
 
-def _selections(given: object, basis: Basis, *, strict: bool) -> Selections:
+def _selections(given: object, inputs: Inputs, *, strict: bool) -> Selections:
     if isinstance(given, str | os.PathLike):
         if Path(given).suffix.lower() in _WORKBOOKS:
             from claimframe.reserving.judgement.review._workbook import read_workbook
 
             typed, assumptions = read_workbook(given)
-            report_dropped(assumptions, basis, "The workbook", strict=strict)
+            report_dropped(assumptions, inputs, "The workbook", strict=strict)
             return typed
         given = load(given)
     if given is None:

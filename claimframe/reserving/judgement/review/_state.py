@@ -26,7 +26,7 @@ from claimframe.reserving.judgement.review._decisions import (
 from claimframe.reserving.judgement.review._factors import overtyped, redeveloped
 from claimframe.reserving.judgement.review._methods import (
     BEST,
-    Basis,
+    Inputs,
     Recipe,
     standard_recipes,
     why_not_run,
@@ -66,7 +66,7 @@ class State:
         decided_by: The place in `entries` of each row's weights or ultimate, or -1.
     """
 
-    basis: Basis
+    inputs: Inputs
     added: Mapping[str, Recipe] = field(default_factory=dict)
     recipes: Mapping[str, Recipe]
     fits: dict[str, Reserve] = field(default_factory=dict)
@@ -78,16 +78,20 @@ class State:
     entries: tuple[Entry, ...] = ()
 
     @classmethod
-    def start(cls, basis: Basis) -> State:
-        rows = int(basis.grid.row_starts[-1])
+    def start(cls, inputs: Inputs) -> State:
+        rows = int(inputs.grid.row_starts[-1])
         return cls(
-            basis=basis,
-            recipes=standard_recipes(basis),
-            factors=dict.fromkeys(basis.values, basis.with_tail(basis.development)),
+            inputs=inputs,
+            recipes=standard_recipes(inputs),
+            factors=dict.fromkeys(inputs.values, inputs.with_tail(inputs.development)),
             weights={BEST: np.ones(rows)},
             override=np.full(rows, np.nan),
             decided_by=np.full(rows, -1),
         )
+
+    @property
+    def basis(self) -> Inputs:
+        return self.inputs
 
     def fit(self, name: str) -> Reserve:
         if name not in self.fits:
@@ -97,9 +101,9 @@ class State:
     def run(self, name: str) -> Reserve:
         """Run a method afresh, on the factors that are selected."""
         recipe = self.recipes[name]
-        role = recipe.follows(self.basis)
+        role = recipe.follows(self.inputs)
         given = {} if role is None else {"development": self.factors[role]}
-        return recipe.run(name, self.basis, **given)
+        return recipe.run(name, self.inputs, **given)
 
     def ultimate_of(self, name: str) -> Floats:
         return self.fit(name)._estimate.ultimate
@@ -117,7 +121,7 @@ class State:
             for entry in self.entries
             if isinstance(entry.decision, Factors)
             and entry.status != "lapsed"
-            and self.basis.role_of(entry.decision.value) == role
+            and self.inputs.role_of(entry.decision.value) == role
         ]
 
     def factors_in_force(self, role: str) -> dict[int | str | None, Ints]:
@@ -161,10 +165,10 @@ class State:
 
     @property
     def unpaid(self) -> Floats:
-        return self.ultimate - self.basis.latest["paid"]
+        return self.ultimate - self.inputs.latest["paid"]
 
     def with_method(self, name: str, recipe: Recipe) -> State:
-        taken = [*self.recipes, *COLUMNS, *self.basis.triangle.by]
+        taken = [*self.recipes, *COLUMNS, *self.inputs.triangle.by]
         if not isinstance(name, str) or name_key(name) in ["", *map(name_key, taken)]:
             raise ClaimframeError(
                 f"A method needs a name that no other method or column has, not {name!r}."
@@ -176,18 +180,18 @@ class State:
             fits=dict(self.fits),
         )
 
-    def replayed(self, decisions: Iterable[Decision], basis: Basis | None = None) -> State:
+    def replayed(self, decisions: Iterable[Decision], inputs: Inputs | None = None) -> State:
         """Return the state that these decisions give from the start, perhaps on other data.
 
         On the same data, the methods that no factors can change are not run again.
         """
-        state = State.start(basis or self.basis)
+        state = State.start(inputs or self.inputs)
         for name, recipe in self.added.items():
             state = state.with_method(name, recipe)
         for name, fit in self.fits.items():
             if name in state.recipes:
-                role = state.recipes[name].follows(state.basis)
-                is_same = basis is None and (role is None or not self.developments(role))
+                role = state.recipes[name].follows(state.inputs)
+                is_same = inputs is None and (role is None or not self.developments(role))
                 if is_same or state.recipes[name].function is None:
                     state.fits[name] = fit
         for decision in decisions:
@@ -196,7 +200,7 @@ class State:
 
     def decide(self, decision: Decision) -> State:
         """Apply a decision, by the rule for those that come from an earlier valuation."""
-        today, name = self.basis.triangle.valuation, named(len(self.entries) + 1, decision)
+        today, name = self.inputs.triangle.valuation, named(len(self.entries) + 1, decision)
         if decision.as_of is not None and decision.as_of > today:
             raise ClaimframeError(
                 f"{name} was made as of {decision.as_of}, but the triangle is as of {today}."
@@ -204,7 +208,7 @@ class State:
         is_carried = decision.as_of is not None and decision.as_of < today
         rows = np.zeros(len(self.override), dtype=bool)
         try:
-            rows = decision.scope.rows(self.basis.grid, needs_all=not is_carried)
+            rows = decision.scope.rows(self.inputs.grid, needs_all=not is_carried)
             if is_carried and isinstance(decision, Ultimate):
                 raise NoMatchError(_STALE)
             after = self._applied(decision, rows)
@@ -221,7 +225,7 @@ class State:
 
     def _applied(self, decision: Decision, rows: Flags) -> State:
         if isinstance(decision, Factors):
-            return self._with_factors(decision, rows[self.basis.grid.row_starts[:-1]])
+            return self._with_factors(decision, rows[self.inputs.grid.row_starts[:-1]])
         decided_by = np.where(rows, len(self.entries), self.decided_by)
         if isinstance(decision, Ultimate):
             override = self.override.copy()
@@ -231,7 +235,7 @@ class State:
         given = dict(decision.weights)
         for name in given:
             if name not in self.recipes:
-                if lack := why_not_run(name, self.basis):
+                if lack := why_not_run(name, self.inputs):
                     raise ClaimframeError(f"This review does not run {name!r}. {lack}")
                 raise ClaimframeError(f"No method is named {name!r}. {nearest(name, self.recipes)}")
         weights = {
@@ -243,7 +247,7 @@ class State:
 
     def _shared(self, decision: Ultimate, rows: Flags) -> Floats:
         """Return one origin's ultimate by segment. They share its unpaid part as they did."""
-        ultimate, found = decision.ultimate, np.unique(self.basis.grid.rows[1][rows])
+        ultimate, found = decision.ultimate, np.unique(self.inputs.grid.rows[1][rows])
         if (count := max(len(found), len(decision.scope.origins or ()))) > 1:
             raise ClaimframeError(
                 f"It gives one ultimate for {count} origins. Name one in origins=, or give "
@@ -251,30 +255,32 @@ class State:
             )
         if rows.sum() == 1:
             return np.array([ultimate])
-        paid = np.nan_to_num(self.basis.latest["paid"][rows])
-        sizes = (self.unpaid[rows], self.basis.latest["exposure"][rows], paid, np.ones(len(paid)))
+        paid = np.nan_to_num(self.inputs.latest["paid"][rows])
+        sizes = (self.unpaid[rows], self.inputs.latest["exposure"][rows], paid, np.ones(len(paid)))
         size = next(size for size in (np.fmax(own, 0) for own in sizes) if size.any())
         return np.asarray(paid + (ultimate - paid.sum()) * size / size.sum())
 
     def _with_factors(self, decision: Factors, members: Flags) -> State:
-        basis, given = self.basis, decision.development
-        role = basis.role_of(decision.value)
+        inputs, given = self.inputs, decision.development
+        role = inputs.role_of(decision.value)
         pattern = self.pattern(role)
         if given is None:
             pattern = overtyped(pattern, decision.typed, members)
         else:
             pattern = redeveloped(
                 pattern,
-                basis.triangle,
-                basis.values[role],
-                basis.with_tail(given) or given,
+                inputs.triangle,
+                inputs.values[role],
+                inputs.with_tail(given) or given,
                 members,
             )
         if given is None or not members.all():
             given = pattern
         return replace(
             self,
-            factors={**self.factors, role: basis.with_tail(given)},
+            factors={**self.factors, role: inputs.with_tail(given)},
             mixed={**self.mixed, role: pattern},
-            fits={n: fit for n, fit in self.fits.items() if self.recipes[n].follows(basis) != role},
+            fits={
+                n: fit for n, fit in self.fits.items() if self.recipes[n].follows(inputs) != role
+            },
         )

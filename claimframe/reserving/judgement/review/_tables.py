@@ -29,7 +29,7 @@ _RUNNING = "The origin has not ended, so its ultimate includes claims that have 
 
 def amounts(state: State) -> dict[str, Floats]:
     """Return the columns that add up, by row."""
-    latest = state.basis.latest
+    latest = state.inputs.latest
     return {
         **latest,
         "case": latest["reported"] - latest["paid"],
@@ -53,7 +53,7 @@ def reasons(state: State, decided_by: Ints) -> pl.Series:
 
 
 def by_origin(state: State, note: pl.Series) -> pl.DataFrame:
-    grid = state.basis.grid
+    grid = state.inputs.grid
     noted = pl.concat_str(note, pl.lit(_RUNNING), separator=" ", ignore_nulls=True)
     note = pl.select(note=pl.when(pl.Series(has_ended(grid))).then(note).otherwise(noted))["note"]
     columns = [*_columns(amounts(state)), reasons(state, state.decided_by), note]
@@ -61,14 +61,14 @@ def by_origin(state: State, note: pl.Series) -> pl.DataFrame:
 
 
 def total(state: State) -> pl.DataFrame:
-    table = total_by(state, state.basis.triangle.by)
+    table = total_by(state, state.inputs.triangle.by)
     unpaid, ultimate = (table[name].to_numpy() for name in ("unpaid", "ultimate"))
     note = pl.Series("note", [None, NEGATIVE_UNPAID.message.replace("origin", "segment")])
     return table.with_columns(note[is_negative(unpaid, ultimate).astype(np.int8)])
 
 
 def total_by(state: State, by: Sequence[str]) -> pl.DataFrame:
-    labels, group = groups_of_rows(state.basis.grid, by)
+    labels, group = groups_of_rows(state.inputs.grid, by)
     count = max(labels.height, 1)
     columns = _columns({name: sums_by(group, own, count) for name, own in amounts(state).items()})
     return pl.DataFrame([*labels.get_columns(), *columns])
@@ -89,11 +89,11 @@ def weights(state: State) -> pl.DataFrame:
     nothing = np.zeros(len(state.override))
     columns = [pl.Series(name, state.weights.get(name, nothing)) for name in state.recipes]
     columns += [nullable("override", state.override), reasons(state, state.decided_by)]
-    return state.basis.grid.label_rows(slice(None), columns)
+    return state.inputs.grid.label_rows(slice(None), columns)
 
 
 def log(state: State) -> pl.DataFrame:
-    in_force = {role: state.factors_in_force(role) for role in state.basis.values}
+    in_force = {role: state.factors_in_force(role) for role in state.inputs.values}
     rows = [
         (
             number,
@@ -121,12 +121,12 @@ def _remark(
         is_replaced = not (state.decided_by[entry.rows] == place).any()
         if is_replaced:
             return _REPLACED
-        absent = absent_origins(entry.decision.scope, state.basis.grid, entry.rows)
+        absent = absent_origins(entry.decision.scope, state.inputs.grid, entry.rows)
         return f"Its segments lack {', '.join(map(str, absent))}." if absent else None
-    role = state.basis.role_of(str(entry.decision.choice()["value"]))
+    role = state.inputs.role_of(str(entry.decision.choice()["value"]))
     if not any((own == place).any() for own in in_force[role].values()):
         return _REPLACED
     for name, share in state.blend.weights.items():
-        if state.recipes[name].follows(state.basis) == role and share[entry.rows].any():
+        if state.recipes[name].follows(state.inputs) == role and share[entry.rows].any():
             return None
     return "No method that uses these factors has weight here, so the ultimate does not move."

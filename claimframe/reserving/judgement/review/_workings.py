@@ -56,15 +56,19 @@ class MovementWorkings:
 
 
 def workings_of(review: Review) -> Workings:
-    state, basis = review._state, review._state.basis
-    given = {"tail": basis.tail, "loss_ratio": basis.loss_ratio, "development": basis.development}
+    state, inputs = review._state, review._state.inputs
+    given = {
+        "tail": inputs.tail,
+        "loss_ratio": inputs.loss_ratio,
+        "development": inputs.development,
+    }
     whole = {name: value for name, value in given.items() if value is not None}
     return Workings({**review.assumptions, **whole}, set(state.added), caveats(state))
 
 
 def movement_workings(review: Review) -> MovementWorkings | None:
     """Return None without a previous review."""
-    if (opening := review._groundwork.opening) is None:
+    if (opening := review._shared.opening) is None:
         return None
     return MovementWorkings(
         since=end_date(opening.month),
@@ -80,9 +84,9 @@ def movement_workings(review: Review) -> MovementWorkings | None:
 
 def record_as_written(review: Review) -> list[str]:
     """Return a workbook's hidden cells, by which `read_workbook` tells what was typed."""
-    basis, names, choices = review._state.basis, list(review.methods), review.factor_choices
-    segment, months = basis.grid.rows
-    of_factor = pl.Series("segment", basis.grid.segments.find(choices))
+    inputs, names, choices = review._state.inputs, list(review.methods), review.factor_choices
+    segment, months = inputs.grid.rows
+    of_factor = pl.Series("segment", inputs.grid.segments.find(choices))
     is_tail = pl.col("age") == pl.col("age").max().over("segment", "value")
     is_average = pl.col("volume").eq(pl.col("selected")).fill_null(False)
     factors = choices.select(of_factor, "value", "age", "selected", is_average, "reason")
@@ -92,7 +96,7 @@ def record_as_written(review: Review) -> list[str]:
         "format": FORMAT,
         "as_of": review.triangle.valuation.isoformat(),
         "selections": encoded(review.selections),
-        "assumptions": basis.given,
+        "assumptions": inputs.given,
         "methods": names,
         "segments": [Scope.of(key).stored().get("where") for key in keys],
         "factors": [
@@ -100,7 +104,7 @@ def record_as_written(review: Review) -> list[str]:
             for number, value, age, *rest, tail in factors.with_columns(tail=is_tail).iter_rows()
         ],
         "selection": [
-            [number, period_label(month, basis.grid.calendar.grain), *row]
+            [number, period_label(month, inputs.grid.calendar.grain), *row]
             for number, month, row in zip(
                 segment.tolist(), months.tolist(), chosen.iter_rows(), strict=True
             )
