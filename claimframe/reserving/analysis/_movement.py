@@ -9,7 +9,6 @@ from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.reserving.development._developed import check_triangle, latest_amounts
-from claimframe.reserving.development._pattern import developed_at
 from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
@@ -156,12 +155,11 @@ def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
     rows = later_rows(developed.grid, later_grid)
     latest = latest_amounts(later, developed.value)
     age = later_grid.calendar.age(latest.position[rows])
-    ages, at = np.unique(age, return_inverse=True)
     return Outturn(
         later=later,
         later_rows=rows,
         age=age,
-        share=developed_at(developed.segment_pattern, ages)[at, developed.grid.rows[0]],
+        share=developed.share_at(age),
         expected=np.where(rows >= 0, estimate.emergence.by_age(age), np.nan),
         actual=np.where(rows >= 0, latest.amount[rows], np.nan) - developed.latest,
     )

@@ -15,7 +15,12 @@ from claimframe._core._parallel import map_blocks
 from claimframe._core._partition_log import decided
 from claimframe.reserving.development._developed import ONE_AGE, Developed, Latest, latest_amounts
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._factors import NOTHING_YET, RatioSource
+from claimframe.reserving.development._factors import (
+    NOTHING_YET,
+    RatioSource,
+    given_tails,
+    note_missing_tail,
+)
 from claimframe.reserving.development._ratios import sum_of_origins
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block, Grid
@@ -89,14 +94,14 @@ class Increments:
         latest = latest_amounts(triangle, value, notes)
         return cls(triangle, value, settings, source, sums, latest, notes)
 
-    @property
-    def tail(self) -> float:
+    def tails(self, value: str) -> Floats:
+        """Return the tail of one value, repeated at each age of its segment."""
         if self.settings._tail.curve:
             raise ClaimframeError(
                 "This method has no age-to-age factors of its own to fit a curve to. Give tail= a "
                 "factor, such as 1.05."
             )
-        return self.settings._tail.factor
+        return np.repeat(given_tails(self.triangle, value, self.settings), self.sums.horizon)
 
     def developed(self, share: Floats, ratios: Floats) -> Developed:
         """Return the record for these shares developed and counts of ratios, by segment and age."""
@@ -113,4 +118,6 @@ class Increments:
         if self.settings.tail is None:
             implied.note_segments(ONE_AGE, self.sums.horizon == 1)
         averages = replace(implied.averages, ratios=ratios)
-        return replace(implied, settings=self.settings, averages=averages)
+        developed = replace(implied, settings=self.settings, averages=averages)
+        note_missing_tail(developed)
+        return developed

@@ -9,14 +9,24 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, joined, starts_of, unfold
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
+from claimframe.reserving.development._bases import pattern_basis, value_basis
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._ratios import Averages, powers_of
+from claimframe.reserving.development._run_off import (
+    between_ages,
+    kept_by_tails,
+    left_after,
+    months_of_run_off,
+)
+from claimframe.reserving.development._sized_notes import note_each
 from claimframe.reserving.development._tail_curves import Curve, fit_curve, step_shares
 from claimframe.triangles._triangle import Triangle
+from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Block, Grid
 from claimframe.triangles.storage._views import latest_of
@@ -145,7 +155,51 @@ class Developed:
             return step_shares(self.tail_growth(block))
         if self.settings._tail.curve:
             return step_shares(np.cumprod(self.tail_curve(block).beyond(), axis=0) - 1)
-        return np.ones((1, 1))
+        whole = self.to_ultimate[self.ages_of(block)]
+        if not self._ends_in_tail or (whole[-1] == 1).all():
+            return np.ones((1, 1))
+        calendar, last = self.grid.calendar, np.full(len(block.members), len(whole) - 1)
+        kept = kept_by_tails(calendar.age(np.arange(len(whole))), whole, last)
+        left = left_after(months_of_run_off(kept, calendar.step)[:, None], kept)
+        return -np.diff(left, axis=0, prepend=1.0)
+
+    @property
+    def _ends_in_tail(self) -> bool:
+        """The last factor of a typed pattern without a tail is that of one more step."""
+        return not isinstance(self.given, Pattern) or self.given._ends_in_tail
+
+    @property
+    def tail_factor(self) -> Floats:
+        """By segment, the factor from its last age to ultimate."""
+        return self.factor[self.age_starts[1:] - 1]
+
+    @property
+    def basis(self) -> Basis:
+        return value_basis(self.triangle, self.value)
+
+    @property
+    def latest_age(self) -> Ints:
+        """For each row, the age in months of its latest amount."""
+        return self.grid.calendar.age(self.position)
+
+    def share_at(self, age: Ints) -> Floats:
+        """Return each row's share developed at an age in months, which need not be the grid's."""
+        ages, at = np.unique(age, return_inverse=True)
+        share = developed_at(self.segment_pattern, ages)[at, self.grid.rows[0]]
+        calendar = self.grid.calendar
+        into_tail = (age - calendar.age(self.horizon - 1)[self.grid.rows[0]]) / calendar.step
+        for block in self.blocks if self.tail_growth or self.settings._tail.curve else ():
+            with np.errstate(all="ignore"):
+                reached = np.cumsum(self.tail_shares(block), axis=0)
+                left = np.vstack([np.ones(reached.shape[1]), 1 - reached]) * (
+                    1 - 1 / self.tail_factor[block.members]
+                )
+                steps = into_tail[block.rows]
+                to_come = -between_ages(
+                    np.broadcast_to(-left, (len(steps), *left.shape)), steps, np.ones(steps.shape)
+                )
+            share[block.rows] = np.where(steps > 0, 1 - to_come, share[block.rows])
+        return share
 
     @cached_property
     def age_starts(self) -> Ints:
@@ -175,7 +229,9 @@ class Developed:
         from_nothing = np.isinf(self.to_ultimate) & np.isnan(self.factor)
         matrix[position, segment] = np.where(from_nothing, np.inf, self.factor)
         ages = self.grid.calendar.age(np.arange(len(matrix)))
-        return Pattern(self.grid.segments, ages, matrix, self.horizon, _ends_in_tail=True)
+        return Pattern(
+            self.grid.segments, ages, matrix, self.horizon, True, pattern_basis(self.basis)
+        )
 
     def ages_of(self, block: Block) -> Ints:
         """Return the indices `(age, segment)` of a block in the arrays by age."""
@@ -198,6 +254,15 @@ class Developed:
 
     def note_segments(self, code: Code, where: Flags) -> None:
         self.notes.add(code, np.flatnonzero(where))
+
+    def note_each_row(self, code: Callable[[int], Code], where: Flags) -> None:
+        """Add a note that states the figure of its own row."""
+        rows, (segment, origin) = np.flatnonzero(where), self.grid.rows
+        note_each(self.notes, code, rows, segment[rows], origin=first_days(origin[rows]))
+
+    def note_each_segment(self, code: Callable[[int], Code], where: Flags) -> None:
+        """Add a note that states the figure of its own segment."""
+        note_each(self.notes, code, np.flatnonzero(where), np.flatnonzero(where))
 
 
 def check_triangle(triangle: Triangle, value: str | None) -> str:

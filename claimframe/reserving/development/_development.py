@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
+from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_choice, check_whole
 from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
@@ -17,11 +18,20 @@ from claimframe.io.parsing._source import Data
 from claimframe.io.saving._types import register_types
 from claimframe.reserving.development._pattern import factor_table
 from claimframe.reserving.development._tail import Tail
+from claimframe.triangles.periods._months import Grain, months_in
 
 Average: TypeAlias = Literal["volume", "simple", "regression", "geometric"]
 
 # A ratio's weight is its starting amount to this power: Mack's alpha.
 POWERS = {"volume": 1, "simple": 0, "regression": 2, "geometric": 0}
+
+
+@dataclass(frozen=True)
+class ChosenOn:
+    """The triangle that choices were made on: its basis, and its last age if it has only one."""
+
+    basis: Basis
+    last_age: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,6 +56,8 @@ class Development:
         pool: Estimate once for each value of these keys, from the summed amounts, and apply the
             factors to each of its segments. `[]` pools the whole book.
         tail: The factor from the last age to ultimate, or a `Tail`.
+        step: The step that the ages were chosen on, such as `"year"`, if the triangle may have
+            another. Each choice then keeps its span of ages. A fit's `development` knows its own.
 
     Examples:
         >>> development = cf.Development(last=5, exclude=[(1985, 12)], selected={108: 1.01})
@@ -61,6 +73,8 @@ class Development:
     selected: Data = None
     pool: str | Sequence[str] | None = None
     tail: float | Tail | None = None
+    step: Grain | None = None
+    _chosen_on: ChosenOn | None = None
 
     def __post_init__(self) -> None:
         settled = {
@@ -75,6 +89,8 @@ class Development:
         if self.selected is not None:
             empty = isinstance(self.selected, Mapping) and not self.selected
             settled["selected"] = None if empty else factor_table(self.selected, "selected=")
+        if self.step is not None:
+            months_in("step", self.step)
         if self.pool is not None:
             settled["pool"] = tuple(names_of(self.pool, "pool"))
         if self.tail is not None and not isinstance(self.tail, Tail):
@@ -100,8 +116,30 @@ class Development:
         tail = replace(self._tail, std_error=None, sigma=None) if self._tail.curve else None
         return replace(self, selected=None, tail=tail)
 
+    def _made_on(self, basis: Basis, last_age: int | None = None) -> Development:
+        """Return the same choices, which know what they were made on, unless they did already."""
+        names_ages = isinstance(self.average, Mapping) or isinstance(self.last, Mapping)
+        is_general = self.exclude is None and self.selected is None and self.tail is None
+        if self._chosen_on is not None or (is_general and not names_ages):
+            return self
+        return replace(self, _chosen_on=ChosenOn(basis, last_age))
+
+    def _stored(self) -> dict[str, Any]:
+        stored = {field.name: getattr(self, field.name) for field in fields(self)}
+        if chosen_on := stored.pop("_chosen_on"):
+            stored |= {"basis": basis_to_json(chosen_on.basis), "last_age": chosen_on.last_age}
+        return stored
+
+    @classmethod
+    def _restored(
+        cls, basis: Any = None, last_age: int | None = None, **choices: Any
+    ) -> Development:
+        chosen_on = None if basis is None else ChosenOn(basis_from_json(basis), last_age)
+        return cls(**choices, _chosen_on=chosen_on)
+
     def _given(self) -> dict[str, object]:
-        values = ((field, getattr(self, field.name)) for field in fields(self))
+        public = (field for field in fields(self) if not field.name.startswith("_"))
+        values = ((field, getattr(self, field.name)) for field in public)
         return {
             field.name: value.to_dicts() if isinstance(value, pl.DataFrame) else value
             for field, value in values

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development import _overrides
+from claimframe.reserving.development._bases import value_basis
+from claimframe.reserving.development._conversion import on_triangle
 from claimframe.reserving.development._developed import (
     ONE_AGE,
     Developed,
@@ -23,6 +25,8 @@ from claimframe.reserving.development._overrides import GivenFactors
 from claimframe.reserving.development._pattern import Pattern, to_ultimate
 from claimframe.reserving.development._pooling import Pools, pool
 from claimframe.reserving.development._ratios import Averages, LinkRatios, average, choose
+from claimframe.reserving.development._sized_notes import note_each
+from claimframe.reserving.development._spans import with_tail
 from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.checks._cells import LIFTS_FACTOR
@@ -56,6 +60,11 @@ NOT_POSITIVE = Code(
     "A ratio from an amount of 0 or less enters no simple or geometric average and no variance. "
     "One to such an amount enters no geometric average.",
 )
+
+
+_MATERIAL = 0.05  # of an ultimate
+_STEEP = 2.0  # the factor of the last year of development
+_STILL_GROWING = 1.2  # the factor of each of the last two years, of five or more
 
 
 @dataclass(frozen=True)
@@ -127,9 +136,10 @@ def develop(
     value = check_triangle(triangle, value)
     settings, pattern = _told_apart(development)
     grid, notes = triangle._contents.grid, triangle_notes() if notes is None else notes
+    settings = converted(settings, triangle, value, notes, adjusted)
     source = RatioSource.of(grid, adjusted or triangle._contents.values[value], settings, notes)
     if pattern is not None:
-        given = _overrides.from_pattern(grid, pattern, notes)
+        given = _overrides.from_pattern(grid, value_basis(triangle, value), pattern, notes)
     else:
         given = _overrides.from_selections(grid, settings.selected, source.ages, notes)
 
@@ -155,8 +165,41 @@ def develop(
         unsmoothed=unsmoothed,
         adjusted=adjusted,
     )
+    if settings._tail._stated_age:
+        developed = _with_stated_tail(developed, settings._tail._stated_age)
     _note_factors(developed, given)
     return developed
+
+
+def converted(
+    choices: Development,
+    triangle: Triangle,
+    value: str,
+    notes: Notes,
+    adjusted: Amounts | None = None,
+) -> Development:
+    """Return choices that may have been made on other ages, in terms of the triangle's own."""
+
+    def estimate(others: Development) -> Pattern:
+        return develop(triangle, value, others, adjusted=adjusted).segment_pattern
+
+    return on_triangle(choices, triangle, notes, estimate)
+
+
+def given_tails(triangle: Triangle, value: str, settings: Development) -> Floats:
+    """Return each segment's tail from its last age, for a method without link ratios of its own."""
+    if not settings._tail._stated_age:
+        return np.full(len(triangle._contents.grid.segments), settings._tail.factor)
+    return develop(triangle, value, settings).tail_factor
+
+
+def _with_stated_tail(developed: Developed, from_age: int) -> Developed:
+    pattern = with_tail(developed.segment_pattern, developed.settings._tail.factor, from_age)
+    tails = pattern._factors[developed.horizon - 1, np.arange(len(developed.horizon))]
+    factor, change = developed.factor.copy(), tails / developed.tail_factor
+    factor[developed.age_starts[1:] - 1] = tails
+    whole = developed.to_ultimate * np.repeat(change, developed.horizon)
+    return replace(developed, factor=factor, to_ultimate=whole, unsmoothed=factor)
 
 
 def _told_apart(development: Development | Pattern | None) -> tuple[Development, Pattern | None]:
@@ -280,7 +323,7 @@ def _note_factors(developed: Developed, given: GivenFactors) -> None:
     factor, averages, tails = developed.factor, developed.averages, developed.age_starts[1:] - 1
     is_estimated = np.ones(len(factor), dtype=bool)
     is_estimated[given.places] = False
-    if developed.settings._tail.from_age:
+    if developed.settings._tail.curve and developed.settings._tail.from_age:
         is_estimated &= np.isnan(factor) | (factor == averages.factor)
     # An age by which nothing has developed troubles only the methods that multiply amounts up.
     is_null = np.isnan(factor) & ~np.isinf(developed.to_ultimate)
@@ -295,3 +338,65 @@ def _note_factors(developed: Developed, given: GivenFactors) -> None:
     else:
         unexplained[tails] = False  # the tail has notes of its own
     developed.note_ages(NO_RATIOS, unexplained)
+    if developed.settings.selected is not None:
+        _note_yearly_factors(developed, given)
+
+
+def _note_yearly_factors(developed: Developed, given: GivenFactors) -> None:
+    """Warn of a selected factor that is the size of a whole year's, on a shorter step."""
+    calendar, average = developed.grid.calendar, developed.averages.factor
+    if calendar.step == 12:
+        return
+    segment = np.searchsorted(developed.age_starts, given.places, side="right") - 1
+    year = given.places[:, None] + np.arange(12 // calendar.step)
+    with np.errstate(all="ignore"):
+        logs = np.log(average[np.minimum(year, developed.age_starts[segment + 1, None] - 1)])
+        of_step, of_year, chosen = logs[:, 0], np.nansum(logs, axis=1), np.log(given.factors)
+    is_yearly = (np.abs(chosen - of_year) < (chosen - of_step) / 2) & (chosen - of_step > _MATERIAL)
+
+    def code(at: int) -> Code:
+        return Code(
+            "factor_of_longer_step",
+            f"The selected factor of {given.factors[at]:.3f} is applied to {calendar.step} months, "
+            f"whose average is {np.exp(of_step[at]):.3f}. It looks like that of a whole year, "
+            f"{np.exp(of_year[at]):.3f}.",
+            serious=True,
+            remedy="If it is, give cf.Development(step='year').",
+        )
+
+    found = np.flatnonzero(is_yearly)
+    age = calendar.age(given.places - developed.age_starts[segment])
+    note_each(developed.notes, code, found, segment[found], age=age[found])
+
+
+def note_missing_tail(developed: Developed) -> None:
+    """Warn where development stops at the last age although the amounts were still growing fast."""
+    if developed.settings.tail is not None or isinstance(developed.given, Pattern):
+        return
+    calendar, first, last = (
+        developed.grid.calendar,
+        developed.age_starts[:-1],
+        developed.age_starts[1:] - 1,
+    )
+    steps = 12 // calendar.step
+    now, year_ago, before = (
+        developed.to_ultimate[np.maximum(last - years * steps, first)] for years in range(3)
+    )
+    with np.errstate(all="ignore"):
+        growth, growth_before = year_ago / now, before / year_ago
+    is_steady = (np.minimum(growth, growth_before) > _STILL_GROWING) & (last - first >= 4 * steps)
+    is_steep = np.isfinite(growth) & ((growth > _STEEP) | is_steady) & (developed.tail_factor == 1)
+
+    def code(segment: int) -> Code:
+        months = min(12, (developed.horizon[segment] - 1) * calendar.step)
+        return Code(
+            "tail_missing",
+            f"The amounts grew by a factor of {growth[segment]:.2f} in the last {months} months "
+            "before the last age, and no development is assumed after it. The reserve is probably "
+            "too low.",
+            serious=bool(developed.horizon[segment] > 2),  # a lone factor is plain to see
+            remedy="Give a tail or a longer pattern, or confirm that there is none with tail=1.",
+        )
+
+    found = np.flatnonzero(is_steep)
+    note_each(developed.notes, code, found, found, age=calendar.age(developed.horizon[found] - 1))

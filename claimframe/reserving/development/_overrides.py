@@ -9,13 +9,17 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats, starts_of, unfold
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
+from claimframe.reserving.development._bases import note_other_development
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern, key_columns, on_ages
+from claimframe.reserving.development._sized_notes import note_each
 from claimframe.triangles.long._calendar import whole_numbers
+from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods
 from claimframe.triangles.storage._by_origin import origin_months, pair_up
 from claimframe.triangles.storage._grid import Calendar, Grid
@@ -29,15 +33,13 @@ SELECTION_UNUSED = Code(
 )
 INTERPOLATED = Code("pattern_interpolated", "The pattern is interpolated to the triangle's ages.")
 PAST_PATTERN = Code(
-    "beyond_pattern", "The origin is older than the pattern's ages, and taken as fully developed."
+    "beyond_pattern",
+    "The origin is older than the pattern's ages. It gets what is left of the pattern's tail, if "
+    "there is one.",
 )
-ENDS_EARLY = Code(
-    "pattern_ends_early",
-    "The pattern stops at under 90% developed, yet this older origin is taken as fully developed. "
-    "Extend the pattern to the triangle's last age.",
-    serious=True,
-)
+
 _NEARLY_DEVELOPED = 0.9
+_OTHER_STEP = "If the ages were chosen on other ones, say on which step: Development(step=...)."
 _REMARKS = ("ratio", "used", "reason", "note", "comment")
 
 
@@ -93,12 +95,8 @@ def excluded_cells(grid: Grid, cells: pl.DataFrame, notes: Notes, *, of_ratios: 
     return excluded
 
 
-def from_selections(
-    grid: Grid, selected: pl.DataFrame | None, horizon: Ints, notes: Notes
-) -> GivenFactors:
-    """Place the selected factors. Those that adjoin a segment's last age extend its horizon."""
-    if selected is None:
-        return GivenFactors(horizon, np.zeros(0, dtype=np.int64), np.zeros(0))
+def selected_rows(grid: Grid, selected: pl.DataFrame) -> tuple[Table, pl.DataFrame, Ints, Ints]:
+    """Return the checked table and its rows, and then each pair of a row and its segment."""
     rows = with_keys_of(grid.segments, selected, key_columns(selected), "selected=")
     table = open_table(rows, "selected=")
     table.refuse(
@@ -106,7 +104,16 @@ def from_selections(
         "An age is selected twice",
         "Keep one row for each segment and age.",
     )
-    given, segment = pair_up(*grid.segments.match(rows, None))
+    return table, rows, *pair_up(*grid.segments.match(rows, None))
+
+
+def from_selections(
+    grid: Grid, selected: pl.DataFrame | None, horizon: Ints, notes: Notes
+) -> GivenFactors:
+    """Place the selected factors. Those that adjoin a segment's last age extend its horizon."""
+    if selected is None:
+        return GivenFactors(horizon, np.zeros(0, dtype=np.int64), np.zeros(0))
+    table, rows, given, segment = selected_rows(grid, selected)
     position, factor = age_positions(table, rows, grid.calendar), floats(rows["factor"])
     known = ~np.isnan(factor[given])
     segment, position, factor = segment[known], position[given[known]], factor[given[known]]
@@ -119,34 +126,52 @@ def from_selections(
     return GivenFactors(horizon, starts_of(horizon)[segment[used]] + position[used], factor[used])
 
 
-def from_pattern(grid: Grid, pattern: Pattern, notes: Notes) -> GivenFactors:
-    """Place a pattern's factor at every age, and 1 after its last."""
+def from_pattern(grid: Grid, basis: Basis, pattern: Pattern, notes: Notes) -> GivenFactors:
+    """Place a pattern's factor at every age. The last one is what is left of its tail."""
     keys = with_keys_of(grid.segments, pattern._segments.keys, pattern.by, "The pattern")
     source = np.zeros(len(grid.segments), dtype=np.int64)
     if pattern.by:
         of_segment, of_row = grid.segments.match(keys, "The pattern")
         order = np.argsort(of_row)
         source = order[np.searchsorted(of_row[order], of_segment)]
-    factors, lengths, interpolated = on_ages(pattern, grid.calendar.first_age, grid.calendar.step)
-    if interpolated:
-        notes.add(INTERPOLATED, np.arange(len(source)))
+
+    factors, whole, lengths, interpolated = on_ages(pattern, grid.calendar, int(grid.ages.max()))
+    everywhere = np.arange(len(source))
+    notes.add(INTERPOLATED, everywhere if interpolated else [])
+    remedy = "To use it all the same, pass cf.Pattern.from_developed(pattern.to_frame())."
+    note_other_development(notes, everywhere, "the pattern", pattern.basis, basis, remedy)
     of_row = source[grid.rows[0]]
     grid.note_rows(notes, PAST_PATTERN, np.flatnonzero(grid.row_lengths > lengths[of_row] + 1))
-    grid.note_rows(notes, ENDS_EARLY, np.flatnonzero(_cut_short(grid, pattern, of_row)))
+    _note_early_end(grid, pattern, of_row, notes)
 
     horizon = np.maximum(grid.ages, lengths[source])
     segment, position = unfold(horizon)
-    factors = np.vstack([factors, np.ones(factors.shape[1])])
-    given = factors[np.minimum(position, len(factors) - 1), source[segment]]
+    given = factors[position, source[segment]]
+    given[starts_of(horizon)[1:] - 1] = whole[horizon - 1, source]
     return GivenFactors(horizon, np.arange(len(given)), given)
 
 
-def _cut_short(grid: Grid, pattern: Pattern, of_row: Ints) -> Flags:
-    """Flag the origins that lie past the end of a pattern that is far from finished."""
+def _note_early_end(grid: Grid, pattern: Pattern, of_row: Ints, notes: Notes) -> None:
+    """Warn of the origins that lie past the end of a pattern that is far from finished."""
     last = pattern._lengths[of_row] - 1
-    is_unfinished = pattern._factors[last, of_row] > 1 / _NEARLY_DEVELOPED
-    last_age_covered = pattern._ages[last] if pattern._ends_in_tail else pattern._knots[last + 1]
-    return is_unfinished & (grid.calendar.age(grid.row_lengths - 1) > last_age_covered)
+    last_factor = pattern._factors[last, of_row]
+    last_age = pattern._ages[last] if pattern._ends_in_tail else pattern._knots[last + 1]
+    is_past = grid.calendar.age(grid.row_lengths - 1) > last_age
+
+    def code(row: int) -> Code:
+        rest = (
+            "Its tail is run off at an assumed pace" if pattern._ends_in_tail else "It stops there"
+        )
+        return Code(
+            "pattern_ends_early",
+            f"The pattern's last factor is {last_factor[row]:.3f}, and the origin is older than "
+            f"its {last_age[row]} months. {rest}, so the reserve may be too low.",
+            serious=True,
+            remedy="Extend the pattern to the triangle's last age.",
+        )
+
+    rows = np.flatnonzero(is_past & (last_factor > 1 / _NEARLY_DEVELOPED))
+    note_each(notes, code, rows, grid.rows[0][rows], origin=first_days(grid.rows[1][rows]))
 
 
 def with_keys_of(
@@ -170,13 +195,13 @@ def check_named_ages(settings: Development, calendar: Calendar) -> None:
         "average=": settings.average if isinstance(settings.average, Mapping) else (),
         "last=": settings.last if isinstance(settings.last, Mapping) else (),
         "The tail's ages=": tail.ages or (),
-        "The tail's from_age=": [tail.from_age] if tail.from_age else (),
+        "The tail's from_age=": [tail.from_age] if tail.curve and tail.from_age else (),
     }
     for what, ages in named.items():
         if strange := [age for age in ages if (age - first) % step]:
             raise ClaimframeError(
                 f"{what} has {strange[0]}, which is none of the triangle's. Its ages are in "
-                f"months: {first}, {first + step} and so on."
+                f"months: {first}, {first + step} and so on. {_OTHER_STEP}"
             )
 
 
@@ -186,6 +211,7 @@ def age_positions(table: Table, rows: pl.DataFrame, calendar: Calendar) -> Ints:
     table.refuse(
         (table.number("age") - first) % step != 0,
         "The age is none of the triangle's",
-        f"Its ages are in months: {first}, {first + step}, {first + 2 * step} and so on.",
+        f"Its ages are in months: {first}, {first + step}, {first + 2 * step} and so on. "
+        + _OTHER_STEP,
     )
     return (ages - first) // step

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, floats, nullable, unfold
+from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, cells_of, rows_of
@@ -18,7 +20,10 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath, loading, save_table
 from claimframe.io.saving._types import register_types
+from claimframe.reserving.development._earning import earned_share, earning_months, mean_claim_age
+from claimframe.reserving.development._run_off import kept_by_tails, left_after, months_of_run_off
 from claimframe.triangles.long._calendar import whole_numbers
+from claimframe.triangles.storage._grid import Calendar
 
 _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "std_error"}
 
@@ -27,8 +32,8 @@ _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "st
 class Pattern:
     """Development factors by starting age, accepted wherever `development=` is.
 
-    Each factor leads to the next age, and the last one to ultimate. Later ages are fully
-    developed. A pattern with keys serves the segments that have those keys.
+    Each factor leads to the next age, and the last one to ultimate. A tail runs off over the
+    years after its age. A pattern with keys serves the segments that have those keys.
 
     Examples:
         >>> cf.Pattern.from_factors({12: 2.5, 24: 1.6})
@@ -40,11 +45,10 @@ class Pattern:
 
     _segments: Segments
     _ages: Ints
-    _factors: (
-        Floats  # (age, segment); infinite from nothing developed, and 1 after a segment's last age
-    )
+    _factors: Floats  # (age, segment); infinite from nothing developed, 1 after a segment's end
     _lengths: Ints
     _ends_in_tail: bool = False  # the last factor may span many steps, not only one
+    _basis: Basis = field(default_factory=Basis)
 
     @classmethod
     def from_factors(
@@ -93,9 +97,23 @@ class Pattern:
         return self._segments.by
 
     @property
+    def basis(self) -> Basis:
+        """What the factors were measured on. Of typed factors it is not known."""
+        return self._basis
+
+    @property
     def _knots(self) -> Ints:
-        """The ages, and one more at which all is developed."""
-        return np.append(self._ages, self._ages[-1] + _last_step(self._ages))
+        """The ages, and further ones until all is developed."""
+        further = months_of_run_off(self._yearly_kept, _last_step(self._ages))
+        return np.append(self._ages, self._ages[-1] + further)
+
+    @property
+    def _yearly_kept(self) -> Floats:
+        """By segment, the share of its tail that is still to come after each further year."""
+        if not self._ends_in_tail:
+            return np.zeros(len(self._lengths))
+        with np.errstate(all="ignore"):
+            return kept_by_tails(self._ages, to_ultimate(self._factors), self._lengths - 1)
 
     def to_frame(self) -> pl.DataFrame:
         """Return keys, `age, factor, to_ultimate, developed`, sorted."""
@@ -115,10 +133,13 @@ class Pattern:
     def load(cls, path: FilePath) -> Pattern:
         """Return a pattern that `save` wrote."""
         with loading(path, "Pattern") as (rows, facts):
-            return cls._restored(rows, facts["by"], facts.get("ends_in_tail", False))
+            return cls._restored(
+                rows, facts["by"], facts.get("ends_in_tail", False), facts.get("basis")
+            )
 
     def _facts(self) -> dict[str, object]:
-        return {"by": self.by, "ends_in_tail": True} if self._ends_in_tail else {"by": self.by}
+        optional = {"ends_in_tail": self._ends_in_tail, "basis": basis_to_json(self._basis)}
+        return {"by": self.by, **{name: fact for name, fact in optional.items() if fact}}
 
     def _stored(self) -> dict[str, object]:
         columns = [*self.by, "age", "factor"]
@@ -127,20 +148,25 @@ class Pattern:
         return {"factors": self.to_frame().select(columns), **self._facts()}
 
     @classmethod
-    def _restored(cls, factors: pl.DataFrame, by: list[str], ends_in_tail: bool = False) -> Pattern:
+    def _restored(
+        cls, factors: pl.DataFrame, by: list[str], ends_in_tail: bool = False, basis: Any = None
+    ) -> Pattern:
         """A fitted pattern may have null factors, and some that are not positive."""
         rows = factors.with_columns(pl.col("age").cast(pl.Int64))
         if "developed" in rows.columns:
             from_nothing = pl.col("factor").is_null() & (pl.col("developed") == 0)
             rows = rows.with_columns(factor=pl.when(from_nothing).then(np.inf).otherwise("factor"))
-        return cls(*_matrix(rows, "factor", by), _ends_in_tail=ends_in_tail)
+        return cls(
+            *_matrix(rows, "factor", by), _ends_in_tail=ends_in_tail, _basis=basis_from_json(basis)
+        )
 
     def interpolate(self, ages: Iterable[int]) -> Pattern:
         """Return the pattern at other ages in months, such as 9, 21, 33 for a third-quarter close.
 
-        The share still to come decays exponentially between two ages, and a tail runs off within
-        one step. Before the first age, which must be at most 12, the share developed grows with
-        the square of the age. A method does this itself when its triangle has other ages.
+        The share still to come decays exponentially between two ages, and through a tail. A fitted
+        pattern allows for the part of an origin that is not yet earned. Before the first age of a
+        typed one, which must be at most 12, the share developed grows with the square of the age.
+        A method does this itself when its triangle has other ages.
         """
         wanted = np.unique([check_whole("An age", age, at_least=1) for age in ages])
         if not len(wanted) or wanted[0] < self._ages[0] > 12:
@@ -149,7 +175,7 @@ class Pattern:
             )
         shares = np.vstack([developed_at(self, wanted), np.ones(len(self._segments))])
         lengths = np.full(len(self._segments), len(wanted))
-        return Pattern(self._segments, wanted, _between_shares(shares), lengths, _ends_in_tail=True)
+        return Pattern(self._segments, wanted, _between_shares(shares), lengths, True, self._basis)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Pattern):
@@ -244,23 +270,60 @@ def _last_step(ages: Ints) -> int:
     return int(ages[-1] - ages[-2]) if len(ages) > 1 else 12
 
 
-def developed_at(pattern: Pattern, ages: Ints) -> Floats:
+def developed_at(pattern: Pattern, ages: Ints | Floats, grain: int | None = None) -> Floats:
     """Return the share developed at any ages, shape `(age, segment)`.
 
-    Between two of the pattern's ages the share still to come decays exponentially, or linearly
-    where it is not positive at both. Within the first year the share grows with the square of
-    the age, as it does while claims both occur and develop evenly.
+    With `grain`, it is that of origins of so many months, whatever the pattern's own are. A long
+    origin is the mean of the short ones within it. A short one is as far developed as a long one
+    whose claims are as old.
     """
-    knots = pattern._knots
+    measured, kind = pattern._basis.grain, pattern._basis.origin_kind
+    if grain is None or measured is None or grain == measured:
+        return _interpolated(pattern, ages)
+    if grain > measured:
+        parts = (np.maximum(ages - later, 0) for later in range(0, grain, measured))
+        return np.asarray(sum(_interpolated(pattern, part) for part in parts) * measured / grain)
+    months = np.append(
+        np.arange(0, earning_months(measured, kind), 1 / 8), [24, 1e6]
+    )  # then a line
+    as_old = np.interp(
+        mean_claim_age(ages, grain, kind), mean_claim_age(months, measured, kind), months
+    )
+    earned = earned_share(ages, grain, kind) / earned_share(as_old, measured, kind)
+    return np.asarray(_interpolated(pattern, as_old) * earned[:, None])
+
+
+def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
+    """Return the share earned, times the share developed of the claims that have happened.
+
+    That is a curve in the claims' mean age. What is still to come decays exponentially between two
+    of its points, or linearly where it is not positive at both. Before the first point it is the
+    power of the age that passes through the first two. Without a known grain all counts as earned.
+    """
+    knots = np.append(pattern._ages, pattern._ages[-1] + _last_step(pattern._ages))
+    grain, kind = pattern._basis.grain, pattern._basis.origin_kind
+    x, at, earned, earned_at = knots * 1.0, ages * 1.0, np.ones(len(knots)), np.ones(len(ages))
+    if grain is not None:
+        x, at = (mean_claim_age(months, grain, kind) for months in (knots, ages))
+        earned, earned_at = (earned_share(months, grain, kind) for months in (knots, ages))
     with np.errstate(all="ignore"):
-        rest = 1 - 1 / to_ultimate(np.vstack([pattern._factors, np.ones(len(pattern._segments))]))
-        left = np.clip(np.searchsorted(knots, ages, side="right") - 1, 0, len(knots) - 2)
-        weight = np.clip((ages - knots[left]) / np.diff(knots)[left], 0, 1)[:, None]
+        shares = 1 / to_ultimate(np.vstack([pattern._factors, np.ones(len(pattern._segments))]))
+        rest = 1 - shares / earned[:, None]
+        left = np.clip(np.searchsorted(x, at, side="right") - 1, 0, len(x) - 2)
+        weight = np.clip((at - x[left]) / np.diff(x)[left], 0, 1)[:, None]
         before, after = rest[left], rest[left + 1]
         curved = before * (after / before) ** weight
         between = np.where((before > 0) & (after > 0), curved, before + weight * (after - before))
-    early = (1 - rest[0]) * (ages[:, None] / knots[0]) ** 2 if knots[0] <= 12 else np.nan
-    return np.where((ages < knots[0])[:, None], early, 1 - between)
+        power = np.log((1 - rest[1]) / (1 - rest[0])) / np.log(x[1] / x[0])
+        power = 2 if grain is None else np.clip(np.nan_to_num(power, nan=1), 0, 3)
+        early = (1 - rest[0]) * (at[:, None] / x[0]) ** power if knots[0] <= 12 else np.nan
+        found = earned_at[:, None] * np.where((at < x[0])[:, None], early, 1 - between)
+    last = pattern._lengths - 1
+    if not pattern._ends_in_tail:
+        return np.where(ages[:, None] >= knots[last + 1], 1.0, found)
+    into_tail = ages[:, None] - knots[last]
+    tail = (1 - shares[last, np.arange(len(last))]) * left_after(into_tail, pattern._yearly_kept)
+    return np.where(into_tail > 0, 1 - tail, found)
 
 
 def refuse_lags(pattern: Pattern) -> None:
@@ -273,20 +336,42 @@ def refuse_lags(pattern: Pattern) -> None:
         )
 
 
-def on_ages(pattern: Pattern, first_age: int, step: int) -> tuple[Floats, Ints, bool]:
-    """Return the factors `(age, segment)` on a triangle's ages, the lengths, and whether they
-    had to be interpolated."""
-    ages = pattern._ages
-    if (np.diff(ages) == step).all() and (ages[0] - first_age) % step == 0:
-        lacking = (ages[0] - first_age) // step
-        unknown = np.full((lacking, len(pattern._segments)), np.nan)
-        return np.vstack([unknown, pattern._factors]), pattern._lengths + lacking, False
-    refuse_lags(pattern)
-    ends = pattern._knots[pattern._lengths]
-    lengths = np.maximum(-((first_age - ends) // step), 1)
-    wanted = first_age + step * np.arange(lengths.max() + 1)
-    is_interpolated = not np.isin(wanted[wanted <= ages[-1]], ages).all()
-    return _between_shares(developed_at(pattern, wanted)), lengths, is_interpolated
+def on_ages(pattern: Pattern, calendar: Calendar, least: int) -> tuple[Floats, Floats, Ints, bool]:
+    """Return a pattern on a triangle's ages, and on at least so many of them.
+
+    The results are the factors from each age to the next and to ultimate, both `(age, segment)`;
+    the number of ages that each segment needs; and whether any had to be interpolated.
+    """
+    ages, first_age, step = pattern._ages, calendar.first_age, calendar.step
+    same_grain = pattern._basis.grain in (None, calendar.grain)
+    is_aligned = same_grain and (np.diff(ages) == step).all() and (ages[0] - first_age) % step == 0
+    if is_aligned:
+        lengths = pattern._lengths + (ages[0] - first_age) // step
+    else:
+        refuse_lags(pattern)
+        longer_by = max(calendar.grain - (pattern._basis.grain or calendar.grain), 0)
+        ends = pattern._knots[pattern._lengths] + longer_by
+        lengths = np.maximum(-((first_age - ends) // step), 1)
+    wanted = calendar.age(np.arange(max(lengths.max(), least) + 1))
+    if not is_aligned:
+        shares = developed_at(pattern, wanted, calendar.grain)
+        is_interpolated = not (same_grain and np.isin(wanted[wanted <= ages[-1]], ages).all())
+        with np.errstate(divide="ignore"):
+            return _between_shares(shares), 1 / shares[:-1], lengths, is_interpolated
+
+    # The given factors stay as they are, to the last digit. Only a tail is spread over its steps.
+    lacking = (ages[0] - first_age) // step
+    margins = [(lacking, len(wanted) - 1 - lacking - len(ages)), (0, 0)]
+    factors = np.pad(pattern._factors, margins, constant_values=[(np.nan, 1.0), (0, 0)])
+    with np.errstate(all="ignore"):
+        whole = to_ultimate(factors)
+        if (kept := pattern._yearly_kept).any():
+            into_tail = wanted[:, None] - wanted[lengths - 1]
+            tail = 1 - 1 / whole[lengths - 1, np.arange(len(lengths))]
+            shares = 1 - tail * left_after(into_tail, kept)
+            factors = np.where(into_tail[:-1] >= 0, _between_shares(shares), factors)
+            whole = np.where(into_tail[:-1] > 0, 1 / shares[:-1], whole)
+    return factors, whole, lengths, False
 
 
 register_types(Pattern)

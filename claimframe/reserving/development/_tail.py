@@ -57,8 +57,6 @@ class Tail:
                 sorted({check_whole("An age", a, at_least=1) for a in self.ages})
             )
         if self.from_age is not None:
-            if self.curve is None:
-                raise ClaimframeError("from_age= is for a curve, such as cf.Tail.exponential.")
             settled["from_age"] = check_whole("from_age", self.from_age, at_least=1)
         for name in ("std_error", "sigma"):
             if (value := getattr(self, name)) is not None:
@@ -68,7 +66,12 @@ class Tail:
 
     @classmethod
     def constant(
-        cls, factor: float, *, std_error: float | None = None, sigma: float | None = None
+        cls,
+        factor: float,
+        *,
+        std_error: float | None = None,
+        sigma: float | None = None,
+        from_age: int | None = None,
     ) -> Tail:
         """Return a given tail factor.
 
@@ -76,8 +79,11 @@ class Tail:
             factor: The factor from the last age to ultimate, such as 1.05. It is above 0.5.
             std_error: The standard error of that factor, for `mack` and `bootstrap`.
             sigma: Mack's sigma for the step to ultimate, on the scale of `factors["sigma"]`.
+            from_age: The age in months that the factor is from, if not the triangle's last. A
+                triangle that has grown past it gets what is left of the tail, and a shorter one
+                the larger tail that runs off to it.
         """
-        return cls(factor=factor, std_error=std_error, sigma=sigma)
+        return cls(factor=factor, std_error=std_error, sigma=sigma, from_age=from_age)
 
     @classmethod
     def exponential(
@@ -149,6 +155,11 @@ class Tail:
         return cls(
             curve=curve, ages=ages, years=years, std_error=std_error, sigma=sigma, from_age=from_age
         )
+
+    @property
+    def _stated_age(self) -> int | None:
+        """The age that a given factor is from, if that is not simply the last."""
+        return None if self.curve else self.from_age
 
     def _given(self) -> dict[str, Any]:
         values = ((field, getattr(self, field.name)) for field in fields(self))

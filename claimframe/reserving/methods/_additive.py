@@ -97,7 +97,7 @@ def additive(
     volume = exposure_of(triangle) * growth**years
 
     ratio, count, is_empty = _incremental_ratios(data, volume)
-    to_date, to_come = _split(data.sums, ratio, data.tail)
+    to_date, to_come = _split(data.sums, ratio, data.tails(value))
     with np.errstate(all="ignore"):
         developed = data.developed(
             np.where(to_come == 0, 1.0, to_date / (to_date + to_come)), count
@@ -147,15 +147,14 @@ def _incremental_ratios(data: Increments, volume: Floats) -> tuple[Floats, Float
     return ratio, steps_out, is_empty
 
 
-def _split(sums: AgeSums, ratio: Floats, tail: float) -> tuple[Floats, Floats]:
+def _split(sums: AgeSums, ratio: Floats, tails: Floats) -> tuple[Floats, Floats]:
     """Return the loss ratio up to each age, and that of the ages after it with the tail."""
     to_date, to_come = np.zeros((2, len(ratio)))
     for block in sums.blocks:
         ages = block.spread(sums.starts, int(sums.horizon[block.members[0]]))
         to_date[ages] = np.cumsum(ratio[ages], axis=0)
         to_come[ages[:-1]] = np.cumsum(ratio[ages[:0:-1]], axis=0)[::-1]
-        if tail != 1:
-            to_come[ages] += (tail - 1) * to_date[ages[-1]]
+        to_come[ages] += _times(tails[ages] - 1, to_date[ages[-1]])
     return to_date, to_come
 
 

@@ -12,7 +12,7 @@ from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._factors import develop
+from claimframe.reserving.development._factors import develop, note_missing_tail
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.methods._priors import NO_PRIOR, FromPrior, prior_table, prior_ultimates
 from claimframe.reserving.results._estimate import Description, Estimate
@@ -162,6 +162,7 @@ def from_prior(
             basis = np.where(to_come == 0, np.nan_to_num(ultimate), ultimate)
             reserve = np.where(basis == 0, 0.0, basis * to_come) + 0.0  # the sum turns −0 into 0
             ultimate = developed.latest + reserve
+    note_missing_tail(developed)
     developed.note_rows(DIVERGES, np.isinf(reserve))
     developed.note_rows(if_missing, np.isnan(prior) & (to_come != 0))
     reserve[np.isinf(reserve)] = np.nan

@@ -91,7 +91,7 @@ def case_development(
     data = Increments.of(triangle, value, settings, triangle_notes())
     count, opening, payments, closing, paid, case = _sums_by_age(data, reported)
 
-    beyond, is_last = data.tail, np.zeros(len(count), dtype=bool)
+    beyond, is_last = data.tails(reported), np.zeros(len(count), dtype=bool)
     is_last[data.sums.starts[1:] - 1] = True
     is_idle = (count > 0) & (opening == 0) & (payments == 0) & (closing == 0)
     with np.errstate(all="ignore"):

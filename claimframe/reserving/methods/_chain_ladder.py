@@ -8,7 +8,7 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._factors import FROM_ZERO, develop
+from claimframe.reserving.development._factors import FROM_ZERO, develop, note_missing_tail
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.results._emergence import ByFactors
 from claimframe.reserving.results._estimate import Description, Estimate
@@ -67,6 +67,7 @@ def ladder_reserve(developed: Developed) -> Floats:
     from_nothing = np.isinf(developed.to_ultimate) & np.isnan(developed.factor)
     developed.note_ages(FROM_ZERO, from_nothing)
     note_immature_at_zero(developed, developed.latest == 0)
+    note_missing_tail(developed)
     latest, whole = developed.latest, developed.latest_to_ultimate
     growth = np.where(np.isinf(whole), np.nan, whole - 1)
     return np.where(latest == 0, 0.0, latest * growth) + 0.0  # the sum turns −0 into 0

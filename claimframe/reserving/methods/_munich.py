@@ -11,7 +11,12 @@ from claimframe._core._notes import Code, Notes
 from claimframe.reserving.development._age_sums import AgeSums
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._factors import FROM_ZERO, RatioSource, develop
+from claimframe.reserving.development._factors import (
+    FROM_ZERO,
+    RatioSource,
+    develop,
+    note_missing_tail,
+)
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._second_value import (
     NotesOn,
@@ -211,6 +216,7 @@ def _note_doubts(
     for value in (of_paid, of_reported):
         value.note_ages(FROM_ZERO, np.isinf(value.to_ultimate) & np.isnan(value.factor))
     note_immature_at_zero(of_paid, (of_paid.latest == 0) & (ultimate == 0))
+    note_missing_tail(of_paid)
     is_lost = np.isnan(reported_ultimate) & ~np.isnan(emergence.case)
     of_paid.note_rows(NO_REPORTED_FACTOR, is_lost & np.isfinite(of_paid.latest_to_ultimate))
 

@@ -31,6 +31,16 @@ class Correlated(Uncertainty):
         segment, count = np.arange(len(variance)), len(self.grouping.grid.segments)
         return _of_sums(variance, segment, self.grouping.of_segment, count, self.correlation)
 
+    def one_year(self) -> tuple[Floats, Floats] | None:
+        if (parts := self.parts.one_year()) is None:
+            return None
+        grouping, (rows, segments) = self.grouping, parts
+        of_rows = grouping.parts.grid.rows[0], grouping.of_row, len(self.reserve)
+        of_segments = np.arange(len(segments)), grouping.of_segment, len(grouping.grid.segments)
+        return _of_sums(rows, *of_rows, self.correlation), _of_sums(
+            segments, *of_segments, self.correlation
+        )
+
 
 def correlated(
     parts: Uncertainty, grouping: Grouping, developed: Developed, correlation: float | Floats | None

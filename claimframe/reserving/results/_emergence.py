@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, scattered, starts_of
+from claimframe._core._arrays import Flags, Floats, Ints, scattered, starts_of
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._earning import earning_months
+from claimframe.reserving.development._run_off import between_ages
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block
 
@@ -62,15 +64,17 @@ class Emergence(ABC):
     def by_age(self, age: Ints) -> Floats:
         """Return what is to come for each row by an age in months, which need not be the grid's."""
         developed, calendar = self.developed, self.developed.grid.calendar
+        is_earning, along_pattern = _steps_while_earning(developed, age)
 
         def work(block: Block) -> Floats:
             to_come = self.to_come(block)
             ultimate = np.nan_to_num(developed.latest[block.rows]) + to_come[:, -1]
             steps = (age[block.rows] - calendar.first_age) / calendar.step
+            steps[is_earning[block.rows]] = along_pattern[block.rows][is_earning[block.rows]]
             into_tail = int(np.ceil(steps.max())) - (to_come.shape[1] - 2)
             if into_tail > 0:
                 to_come = _along_tail(to_come, developed.tail_shares(block)[:-1][:into_tail])
-            return _between_ages(to_come, steps, np.sign(ultimate))
+            return between_ages(to_come, steps, np.sign(ultimate) * ~is_earning[block.rows])
 
         blocks = developed.blocks
         return scattered(map_blocks(work, blocks), [block.rows for block in blocks])
@@ -139,26 +143,27 @@ def listing_starts(horizon: Ints, segment_of_row: Ints) -> Ints:
     return starts_of(horizon[segment_of_row] + 1)
 
 
+def _steps_while_earning(developed: Developed, age: Ints) -> tuple[Flags, Floats]:
+    """Return the rows whose age lies within a step in which claims still happen, and its position.
+
+    The fraction of such a step is that of its development, which gathers pace as the origin earns.
+    """
+    calendar = developed.grid.calendar
+    position, months = np.divmod(age - calendar.first_age, calendar.step)
+    is_earning = (months > 0) & (position < developed.horizon[developed.grid.rows[0]] - 1)
+    is_earning &= (position >= 0) & (
+        age - months < earning_months(calendar.grain, developed.basis.origin_kind)
+    )
+    if not is_earning.any():
+        return is_earning, position * 1.0
+    before, now, after = map(developed.share_at, (age - months, age, age - months + calendar.step))
+    with np.errstate(all="ignore"):
+        fraction = (now - before) / (after - before)
+    return is_earning & (fraction > 0) & (fraction < 1), position + fraction
+
+
 def _along_tail(to_come: Floats, shares: Floats) -> Floats:
     """Return `to_come` with ages before its last, in which these shares of the tail emerge."""
     before, whole = to_come[:, -2:-1], to_come[:, -1:]
     within = before + (whole - before) * np.cumsum(shares, axis=0)
     return np.concatenate([to_come[:, :-1], within, whole], axis=1)
-
-
-def _between_ages(to_come: Floats, steps: Floats, sign: Floats) -> Floats:
-    """Return `to_come` at each origin's own age, which may lie between two of the triangle's.
-
-    `steps` and `sign`, that of the ultimate, are `(origin, segment)`. What remains decays
-    exponentially between two ages, or linearly unless it has that sign at both.
-    """
-    steps = np.clip(steps, 0, to_come.shape[1] - 1)
-    before, after = (
-        np.take_along_axis(to_come, rounded(steps).astype(np.int64)[:, None], axis=1)[:, 0]
-        for rounded in (np.floor, np.ceil)
-    )
-    weight, whole = steps % 1, to_come[:, -1]
-    rest_before, rest_after = whole - before, whole - after
-    decayed = whole - rest_before * (rest_after / rest_before) ** weight
-    decays = (weight > 0) & (rest_before * sign > 0) & (rest_after * sign > 0)
-    return np.where(decays, decayed, before + weight * (after - before))

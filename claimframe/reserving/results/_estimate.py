@@ -12,6 +12,7 @@ import polars as pl
 from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._earning import earned_share
 from claimframe.reserving.results._emergence import Emergence
 from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._uncertainty import Uncertainty
@@ -74,6 +75,7 @@ class Estimate:
         other_values: The projections of other value columns, by their names.
         tables: Further tables, built on demand.
         parts: For a sum, the estimate that was summed, and how.
+        earned: Whether the reserve leaves out the claims that have yet to happen.
     """
 
     method: str
@@ -91,12 +93,19 @@ class Estimate:
     other_values: Mapping[str, Emergence] = field(default_factory=dict)
     tables: Mapping[str, Callable[[], pl.DataFrame]] = field(default_factory=dict)
     parts: tuple[Estimate, Grouping] | None = None
+    earned: bool = False
 
     @cached_property
     def ultimate(self) -> Floats:
         if self.given_ultimate is not None:
             return self.given_ultimate
         return self.developed.latest + self.reserve
+
+    @property
+    def unearned_share(self) -> Floats:
+        """The share of each origin whose claims have not happened by the valuation."""
+        grid, kind = self.developed.grid, self.developed.basis.origin_kind
+        return 1 - earned_share(grid.calendar.as_of + 1 - grid.rows[1], grid.calendar.grain, kind)
 
     def projected(self, block: Block) -> Floats:
         """Return cumulative amounts `(origin, age, segment)`, the ultimate last."""

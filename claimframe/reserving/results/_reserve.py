@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NoReturn
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Flags
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, MissingTableError
 from claimframe._core._segments import names_of
 from claimframe.reserving.development._development import Development
@@ -62,8 +64,21 @@ class Reserve:
 
     @property
     def development(self) -> Development | Pattern | None:
-        """The assumptions or the pattern that were given."""
-        return self._estimate.developed.given
+        """The assumptions or the pattern that were given. They remember the ages of this fit."""
+        developed = self._estimate.developed
+        if not isinstance(developed.given, Development):
+            return developed.given
+        last_ages = np.unique(developed.grid.calendar.age(developed.horizon - 1)).tolist()
+        return developed.given._made_on(
+            developed.basis, last_ages[0] if len(last_ages) == 1 else None
+        )
+
+    @property
+    def basis(self) -> Basis:
+        """What the amounts are figures of, such as their unit and their cover."""
+        estimate = self._estimate
+        is_earned = estimate.earned or not estimate.unearned_share.any()
+        return replace(estimate.developed.basis, earned=is_earned)
 
     @cached_property
     def by_origin(self) -> pl.DataFrame:

@@ -46,7 +46,7 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
     grouping = Grouping.of(estimate.developed, by)
     triangle = estimate.developed.triangle.sum(by)
     developed = _summed_development(estimate.developed, estimate.ultimate, triangle, grouping)
-    if estimate.developed.tail_growth or estimate.developed.settings._tail.curve:
+    if estimate.developed.tail_growth or (estimate.developed.tail_factor != 1).any():
         growth = mixed_growth([(estimate.emergence, 1.0)], grouping.of_segment)
         developed = replace(developed, tail_growth=growth)
     assumptions = {**estimate.description.assumptions, "correlation": correlation}
@@ -76,6 +76,7 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
             for name, own in estimate.other_values.items()
         },
         parts=(estimate, grouping),
+        earned=estimate.earned,
     )
     _note_parts(estimate, grouping, developed)
     return total

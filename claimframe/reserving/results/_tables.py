@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -79,7 +81,7 @@ def pattern(developed: Developed) -> Pattern:
         return own
     pools, group = developed.grid.segments.grouped(list(pool))
     one = np.unique(group, return_index=True)[1]
-    return Pattern(pools, own._ages, own._factors[:, one], own._lengths[one], _ends_in_tail=True)
+    return replace(own, _segments=pools, _factors=own._factors[:, one], _lengths=own._lengths[one])
 
 
 def tail(developed: Developed) -> pl.DataFrame:
