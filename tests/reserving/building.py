@@ -3,6 +3,7 @@
 from functools import cache
 
 import polars as pl
+import pytest
 
 import claimframe as cf
 from claimframe._core._notes import quietly
@@ -114,3 +115,7 @@ def by_quarter():
     return cf.Triangle.from_frame(
         cells, origin="origin", age="age", values=COUNTED, exposure=premium, cumulative=True
     )
+
+
+# Random triangles may stop while they still grow fast.
+without_tail = pytest.mark.filterwarnings("ignore:Check [a-z0-9 ]*. tail_missing ...[.]")

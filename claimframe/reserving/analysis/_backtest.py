@@ -13,6 +13,7 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
 from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._text_tables import notes_line, table_text
 from claimframe._core._words import words
@@ -46,7 +47,7 @@ NOT_STARTED = Code("starts_later", "The segment had not started, and has no row 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Result):
     """What was predicted at each past valuation, and what emerged.
 
     Attributes:
@@ -107,6 +108,23 @@ class Backtest:
         first = self.fits[0]
         dates = counted(len(self.fits), "valuation")
         return f"Back-test of {first.value} by {words(first.method)}, at {dates}"
+
+    def __exhibit__(self) -> Exhibit:
+        figures = money(self.summary.select("predicted", "actual").row(-1, named=True))
+        has_ranges = "percentile" in self.total.columns and self.total["percentile"].count() > 0
+        if has_ranges:
+            figures["within the 5–95% range"] = f"{self.coverage():.1%}"
+        last = self.fits[-1]
+        return Exhibit(
+            self._heading(),
+            {"total": self.total, "summary": self.summary, "by_origin": self.by_origin},
+            figures,
+            {"method": words(last.method), **estimate_of(last).description.assumptions},
+            basis=getattr(last, "basis", None),
+            notes=self.notes,
+            inputs=[self.total],
+            charts=["percentiles", "outcomes"] if has_ranges else ["outcomes"],
+        )
 
     def _repr_html_(self) -> str:
         return _html_tables.card(

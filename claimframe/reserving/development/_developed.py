@@ -75,6 +75,7 @@ class Developed:
         adjusted: The amounts whose link ratios were averaged, if they are not the value's own.
         tail_growth: For a method with a curve of its own, a block's growth past the last age by
             the end of each further step, `(step, segment)`.
+        ends_in_tail: Whether the last factor may span many steps, and not only one.
     """
 
     triangle: Triangle
@@ -92,6 +93,7 @@ class Developed:
     unsmoothed: Floats | None = None
     adjusted: Amounts | None = None
     tail_growth: Callable[[Block], Floats] | None = None
+    ends_in_tail: bool = True
 
     @classmethod
     def implied(
@@ -156,17 +158,12 @@ class Developed:
         if self.settings._tail.curve:
             return step_shares(np.cumprod(self.tail_curve(block).beyond(), axis=0) - 1)
         whole = self.to_ultimate[self.ages_of(block)]
-        if not self._ends_in_tail or (whole[-1] == 1).all():
+        if not self.ends_in_tail or (whole[-1] == 1).all():
             return np.ones((1, 1))
         calendar, last = self.grid.calendar, np.full(len(block.members), len(whole) - 1)
         kept = kept_by_tails(calendar.age(np.arange(len(whole))), whole, last)
         left = left_after(months_of_run_off(kept, calendar.step)[:, None], kept)
         return -np.diff(left, axis=0, prepend=1.0)
-
-    @property
-    def _ends_in_tail(self) -> bool:
-        """The last factor of a typed pattern without a tail is that of one more step."""
-        return not isinstance(self.given, Pattern) or self.given._ends_in_tail
 
     @property
     def tail_factor(self) -> Floats:
@@ -230,7 +227,12 @@ class Developed:
         matrix[position, segment] = np.where(from_nothing, np.inf, self.factor)
         ages = self.grid.calendar.age(np.arange(len(matrix)))
         return Pattern(
-            self.grid.segments, ages, matrix, self.horizon, True, pattern_basis(self.basis)
+            self.grid.segments,
+            ages,
+            matrix,
+            self.horizon,
+            self.ends_in_tail,
+            pattern_basis(self.basis),
         )
 
     def ages_of(self, block: Block) -> Ints:

@@ -13,6 +13,7 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_choice, check_whole
 from claimframe._core._segments import names_of
+from claimframe._core._value import WithTables
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._types import register_types
@@ -146,6 +147,14 @@ class Development:
             if isinstance(value, pl.DataFrame) or value != field.default
         }
 
+    def _in_words(self) -> str:
+        parts, tables = averaging_in_words(self), {}
+        for name, table in (("ratios left out", self.exclude), ("factors selected", self.selected)):
+            if isinstance(table, pl.DataFrame):
+                parts.append(f"{name} as listed")
+                tables[name] = table
+        return WithTables("; ".join([*parts, self._tail._in_words()]), tables)
+
     def __eq__(self, other: object) -> bool:
         return self._given() == other._given() if isinstance(other, Development) else NotImplemented
 
@@ -197,3 +206,29 @@ def cell_table(cells: Data) -> pl.DataFrame | None:
 
 
 register_types(Development)
+
+
+def average_at(given: Development, age: int) -> str:
+    """Return the kind of average that is taken at an age in months."""
+    return given._average_at(age)
+
+
+def averaging_in_words(given: Development) -> list[str]:
+    """Return the rules by which ratios are averaged, the general one first."""
+
+    def rule(age: int) -> str:  # the age 0 has what holds wherever no age is named
+        last = given.last.get(age) if isinstance(given.last, Mapping) else given.last
+        kind = given._average_at(age)
+        kind = {"volume": "volume-weighted", "regression": "least-squares"}.get(kind, kind)
+        origins = "all origins" if last is None else f"the latest {last} origins"
+        return f"{kind} average of {origins}"
+
+    by_age = [rules for rules in (given.average, given.last) if isinstance(rules, Mapping)]
+    parts = [rule(0), *(f"at {age} months, {rule(age)}" for age in sorted(set().union(*by_age)))]
+    for count, end in ((given.drop_high, "highest"), (given.drop_low, "lowest")):
+        if count:
+            ratios = f"{end} ratio" if count == 1 else f"{count} {end} ratios"
+            parts.append(f"without the {ratios} of each age")
+    if given.pool is not None:
+        parts.append(f"pooled by {', '.join(given.pool)}" if given.pool else "pooled over the book")
+    return parts

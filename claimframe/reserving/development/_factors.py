@@ -164,6 +164,7 @@ def develop(
         notes=notes,
         unsmoothed=unsmoothed,
         adjusted=adjusted,
+        ends_in_tail=pattern is None or pattern._ends_in_tail,
     )
     if settings._tail._stated_age:
         developed = _with_stated_tail(developed, settings._tail._stated_age)
@@ -394,9 +395,9 @@ def note_missing_tail(developed: Developed) -> None:
             f"The amounts grew by a factor of {growth[segment]:.2f} in the last {months} months "
             "before the last age, and no development is assumed after it. The reserve is probably "
             "too low.",
-            serious=bool(developed.horizon[segment] > 2),  # a lone factor is plain to see
+            serious=True,
             remedy="Give a tail or a longer pattern, or confirm that there is none with tail=1.",
         )
 
-    found = np.flatnonzero(is_steep)
+    found = np.flatnonzero(is_steep & (developed.horizon > 2))  # a lone factor is plain to see
     note_each(developed.notes, code, found, found, age=calendar.age(developed.horizon[found] - 1))

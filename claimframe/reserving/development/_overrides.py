@@ -16,7 +16,7 @@ from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
 from claimframe.reserving.development._bases import note_other_development
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._pattern import Pattern, key_columns, on_ages
+from claimframe.reserving.development._pattern import Pattern, key_columns, on_calendar
 from claimframe.reserving.development._sized_notes import note_each
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.periods._months import first_days
@@ -135,7 +135,9 @@ def from_pattern(grid: Grid, basis: Basis, pattern: Pattern, notes: Notes) -> Gi
         order = np.argsort(of_row)
         source = order[np.searchsorted(of_row[order], of_segment)]
 
-    factors, whole, lengths, interpolated = on_ages(pattern, grid.calendar, int(grid.ages.max()))
+    factors, whole, lengths, interpolated = on_calendar(
+        pattern, grid.calendar, int(grid.ages.max())
+    )
     everywhere = np.arange(len(source))
     notes.add(INTERPOLATED, everywhere if interpolated else [])
     remedy = "To use it all the same, pass cf.Pattern.from_developed(pattern.to_frame())."

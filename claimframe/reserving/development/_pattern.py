@@ -16,6 +16,7 @@ from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, cells_of, rows_of
+from claimframe._core._value import WithTables
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath, loading, save_table
@@ -25,6 +26,7 @@ from claimframe.reserving.development._run_off import kept_by_tails, left_after,
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.storage._grid import Calendar
 
+_ALL_BUT_COMPLETE = 0.02  # of the ultimate still to come
 _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "std_error"}
 
 
@@ -81,7 +83,7 @@ class Pattern:
                 "A share developed falls back to 0. Only the first ones can be 0."
             )
         factors = _between_shares(np.vstack([shares, np.ones(len(segments))]))
-        return cls(segments, ages, factors, lengths, _ends_in_tail=True)
+        return cls(segments, ages, factors, lengths, _stops_short(factors, lengths))
 
     @classmethod
     def from_to_ultimate(cls, factors: Data, *, by: str | Sequence[str] | None = None) -> Pattern:
@@ -89,7 +91,7 @@ class Pattern:
         table = factor_table(factors, "factors=", "to_ultimate")
         segments, ages, whole, lengths = _matrix(table, "to_ultimate", by)
         factors = whole / np.vstack([whole[1:], np.ones(len(segments))])
-        return cls(segments, ages, factors, lengths, _ends_in_tail=True)
+        return cls(segments, ages, factors, lengths, _stops_short(factors, lengths))
 
     @property
     def by(self) -> list[str]:
@@ -185,6 +187,9 @@ class Pattern:
     def __hash__(self) -> int:
         return hash((tuple(self.by), self._ages.tobytes()))
 
+    def _in_words(self) -> str:
+        return WithTables("a given pattern", {"": self.to_frame()})
+
     def _repr_html_(self) -> str:
         return _html_tables.card(self._heading(), _html_tables.table(self._rows(), len(self.by)))
 
@@ -207,6 +212,12 @@ class Pattern:
 def to_ultimate(factors: Floats) -> Floats:
     """Return the product of each factor and all later ones. Shapes are `(age, segment)`."""
     return np.cumprod(factors[::-1], axis=0, dtype=np.float64)[::-1]
+
+
+def _stops_short(factors: Floats, lengths: Ints) -> bool:
+    """Whether a typed table leaves a tail. One that is all but complete ends with the next step."""
+    last = factors[lengths - 1, np.arange(len(lengths))]
+    return bool((np.abs(1 - 1 / last) > _ALL_BUT_COMPLETE + 1e-9).any())
 
 
 def _between_shares(shares: Floats) -> Floats:
@@ -336,7 +347,9 @@ def refuse_lags(pattern: Pattern) -> None:
         )
 
 
-def on_ages(pattern: Pattern, calendar: Calendar, least: int) -> tuple[Floats, Floats, Ints, bool]:
+def on_calendar(
+    pattern: Pattern, calendar: Calendar, least: int
+) -> tuple[Floats, Floats, Ints, bool]:
     """Return a pattern on a triangle's ages, and on at least so many of them.
 
     The results are the factors from each age to the next and to ultimate, both `(age, segment)`;
@@ -372,6 +385,15 @@ def on_ages(pattern: Pattern, calendar: Calendar, least: int) -> tuple[Floats, F
             factors = np.where(into_tail[:-1] >= 0, _between_shares(shares), factors)
             whole = np.where(into_tail[:-1] > 0, 1 / shares[:-1], whole)
     return factors, whole, lengths, False
+
+
+def on_ages(pattern: Pattern, first_age: int, step: int) -> tuple[Floats, Ints, bool]:
+    """Return `on_calendar`'s factors with each segment's tail last, the lengths, and its flag."""
+    calendar = Calendar(max(pattern._basis.grain or 12, step), step, 12, first_age - 1)
+    factors, whole, lengths, is_interpolated = on_calendar(pattern, calendar, 1)
+    position = np.arange(len(factors))[:, None]
+    tails = np.where(position == lengths - 1, whole, 1.0)
+    return np.where(position < lengths - 1, factors, tails), lengths, is_interpolated
 
 
 register_types(Pattern)

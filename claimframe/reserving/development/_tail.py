@@ -6,7 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
+from claimframe._core._errors import (
+    ClaimframeError,
+    check_choice,
+    check_number,
+    check_whole,
+    counted,
+)
+from claimframe._core._words import words
 from claimframe.io.saving._types import register_types
 
 CURVES = ("exponential", "inverse_power", "weibull", "bondy")
@@ -164,6 +171,20 @@ class Tail:
     def _given(self) -> dict[str, Any]:
         values = ((field, getattr(self, field.name)) for field in fields(self))
         return {field.name: value for field, value in values if value != field.default}
+
+    def _in_words(self) -> str:
+        if self.curve:
+            curve = self.curve.title() if self.curve in ("weibull", "bondy") else words(self.curve)
+            ages = f" to the ages {', '.join(map(str, self.ages))}" if self.ages else ""
+            text = f"{curve} tail fitted{ages} and run for {counted(self.years, 'year')}"
+            if self.from_age is not None:
+                text += f", in place of the factors from {self.from_age} months on"
+        else:
+            text = "no tail" if self.factor == 1 else f"tail factor {self.factor:.6g}"
+        for name in ("std_error", "sigma"):
+            if (value := getattr(self, name)) is not None:
+                text += f", {words(name)} {value:,.6g}"
+        return text
 
     def __repr__(self) -> str:
         terms = [f"{n}={v!r}" for n, v in self._given().items() if n not in ("curve", "factor")]

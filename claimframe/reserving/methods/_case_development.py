@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -104,6 +105,7 @@ def case_development(
     )
 
     developed = data.developed(_shares_paid(data.sums, steps, paid, case), count)
+    developed = replace(developed, ends_in_tail=tail is not None)
     emergence = PaidAndCase.of(developed, reported, steps)
     reserve = emergence.ultimates()[0] - developed.latest
     developed.note_ages(CARRIED, is_idle)

@@ -125,6 +125,11 @@ def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:
     return on_total + note_sentences(notes, most=max(3 - len(on_total), 1))
 
 
+def caveats_of(estimate: Estimate) -> list[str]:
+    """Return what every display of the reserve must say beside it."""
+    return _remarks_on_last_origin(estimate.developed.grid)
+
+
 def _remarks_on_last_origin(grid: Grid) -> list[str]:
     last, calendar = int(grid.rows[1].max()), grid.calendar
     if calendar.as_of + 1 >= last + calendar.grain:

@@ -124,7 +124,6 @@ def test_they_save_and_load(tmp_path, suffix):
         (lambda: mack(average={12: "simpel"}), "Did you mean 'simple'"),
         (lambda: mack(average=["simple", "volume"]), "give a dict"),
         (lambda: mack(tail=cf.Tail.weibull(from_age=7)), "from_age= has 7"),
-        (lambda: cf.Tail(factor=1.1, from_age=12), "for a curve"),
     ],
 )
 def test_bad_calls(call, message):

@@ -4,6 +4,7 @@ from hypothesis import given
 
 import claimframe as cf
 from tests.building import _, book, build, close, codes, positive_rows, quiet, triangle
+from tests.reserving.building import without_tail
 
 # The first ratios are 2, 4, 3, 1.5 and 2.5.
 ROWS = [[10, 20], [20, 80], [30, 90], [40, 60], [100, 250], [7]]
@@ -64,6 +65,7 @@ def test_pooling_lends_a_young_segment_the_later_factors():
     assert fit.pattern.by == []
 
 
+@without_tail
 @given(positive_rows(), positive_rows())
 def test_pooled_factors_are_those_of_the_summed_triangle(one, other):
     def squared(rows):

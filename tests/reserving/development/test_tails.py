@@ -77,7 +77,8 @@ def test_a_fitted_tails_errors_are_read_off_lines():
 def test_interpolation():
     pattern = cf.Pattern.from_developed({12: 0.4, 24: 0.85})
     close(
-        pattern.interpolate([6, 12, 18, 30, 48]).to_frame()["developed"], [0.1, 0.4, 0.7, 0.925, 1]
+        pattern.interpolate([6, 12, 18, 30, 48]).to_frame()["developed"],
+        [0.1, 0.4, 0.7, 0.925, 1 - 0.15 / 16],
     )
     with pytest.raises(cf.ClaimframeError, match="starts at 24"):
         cf.Pattern.from_factors({24: 1.1}).interpolate([9])

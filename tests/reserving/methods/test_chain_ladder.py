@@ -6,6 +6,7 @@ from hypothesis import given
 
 import claimframe as cf
 from tests.building import _, book, build, close, codes, positive_rows, quiet, triangle
+from tests.reserving.building import without_tail
 
 
 def test_a_zero_counts():
@@ -82,6 +83,7 @@ def test_projection():
     assert cf.chain_ladder(triangle([10, 20], [5])).projection["age"].max() == 24
 
 
+@without_tail
 @given(positive_rows())
 def test_incremental_data_gives_the_same_reserve(rows):
     tri = triangle(*rows)

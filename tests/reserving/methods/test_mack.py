@@ -18,6 +18,7 @@ from tests.building import (
     reference,
     triangle,
 )
+from tests.reserving.building import without_tail
 
 CASES = {
     "volume": cf.Development(),
@@ -50,6 +51,7 @@ def test_against_loops(rows, average):
     close(fit.total["parameter_error"], [math.sqrt(total)], rtol=1e-9)
 
 
+@without_tail
 @given(positive_rows(), st.sampled_from([1e-6, 1e9]))
 def test_scaling_the_money_scales_the_errors(rows, scale):
     scaled = cf.mack(triangle(*[[x * scale for x in row] for row in rows]))

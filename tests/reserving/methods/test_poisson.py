@@ -16,6 +16,7 @@ from tests.building import (
     rows_of,
     triangle,
 )
+from tests.reserving.building import without_tail
 
 
 @pytest.mark.parametrize("name", PUBLISHED[1:])
@@ -60,6 +61,7 @@ def glm(increments):
     return to_come.sum(), np.sqrt(variance), dispersion, deviance
 
 
+@without_tail
 @given(positive_rows(), st.integers(0, 1), st.integers(0, 1))
 def test_an_excluded_cell_against_a_regression(rows, origin, age):
     tri = triangle(*rows)

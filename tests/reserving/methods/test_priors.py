@@ -6,7 +6,7 @@ from hypothesis import given
 
 import claimframe as cf
 from tests.building import _, book, build, cells, close, codes, positive_rows, triangle
-from tests.reserving.building import bias, of_values, steady
+from tests.reserving.building import bias, of_values, steady, without_tail
 
 # Shares developed are 1, 0.8 and 0.4.
 THREE = triangle([40, 80, 100], [50, 100], [30], premium=200)
@@ -35,6 +35,7 @@ def test_cape_cod_trend_and_decay_against_a_loop():
     close(cf.cape_cod(THREE, trend=0.05, decay=0.75).priors["loss_ratio"], expected)
 
 
+@without_tail
 @given(positive_rows())
 def test_limits_that_give_the_chain_ladder(rows):
     tri = triangle(*rows, premium=500)
