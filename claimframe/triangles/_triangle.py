@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, TypeAlias
 
 import polars as pl
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from claimframe._core._arrays import nullable
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_whole
+from claimframe._core._notes import quietly
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import FilePath, Tabular
 from claimframe.triangles.long._from_frame import LongTable, development_column, from_frame
@@ -30,6 +32,9 @@ from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage import _derived, _join, _parquet, _reshape, _views
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import triangle_notes
+from claimframe.triangles.storage._runs import cut_at_run, on_step
+
+_Change: TypeAlias = Callable[[Contents], Contents]
 
 
 class Triangle:
@@ -48,14 +53,15 @@ class Triangle:
         1984  5,655
     """
 
-    __slots__ = ("_contents",)
+    __slots__ = ("_contents", "_runs")
 
-    def __init__(self, contents: Contents) -> None:
+    def __init__(self, contents: Contents, runs: Contents | None = None) -> None:
         if not isinstance(contents, Contents):
             raise ClaimframeError(
                 "Build a triangle with cf.Triangle.from_frame(...) or .from_transactions(...)."
             )
         self._contents = contents
+        self._runs = runs  # the uneven valuations, if earlier diagonals are interpolated from them
 
     @classmethod
     def from_frame(
@@ -83,7 +89,8 @@ class Triangle:
         """Build a triangle from a long table with a row for each cell.
 
         A null is unknown. An absent row is unknown if `cumulative`, and zero if not. Rows that
-        share a cell are summed, with a note.
+        share a cell are summed, with a note. If the valuations are not evenly spaced, the triangle
+        runs back from the latest, and the earlier diagonals are interpolated, with a note.
 
         Args:
             data: A Polars, pandas or Arrow frame, or a path, folder or glob.
@@ -137,7 +144,7 @@ class Triangle:
             stated=stated_basis(unit, origin_kind),
             strict=strict,
         )
-        return cls(from_frame(in_unit(data, unit), how))
+        return cls(*from_frame(in_unit(data, unit), how))
 
     @classmethod
     def from_transactions(
@@ -277,16 +284,16 @@ class Triangle:
             stated=stated_basis(unit, origin_kind),
             strict=strict,
         )
-        return cls(from_wide(in_unit(data, unit), how))
+        return cls(*from_wide(in_unit(data, unit), how))
 
     def save(self, path: FilePath) -> None:
         """Write the cells as ordinary Parquet, from which `load` restores all of the triangle."""
-        _parquet.save(self._contents, path)
+        _parquet.save(self._contents, self._runs, path)
 
     @classmethod
     def load(cls, path: FilePath) -> Triangle:
         """Return a triangle that `save` wrote."""
-        return cls(_parquet.load(path))
+        return cls(*_parquet.load(path))
 
     @property
     def by(self) -> list[str]:
@@ -385,31 +392,35 @@ class Triangle:
         return self._in_form(cumulative=False)
 
     def _in_form(self, *, cumulative: bool) -> Triangle:
-        contents = replace(self._contents, cumulative=cumulative)
-        converted = [contents.values[name].cumulative != cumulative for name in contents.ratios]
-        return _reshaped(contents, were_added=any(converted))
+        values = self._contents.values
+        converted = any(values[name].cumulative != cumulative for name in self._contents.ratios)
+        return self._changed(partial(replace, cumulative=cumulative), were_added=converted)
 
     def as_of(self, when: When) -> Triangle:
         """Return the triangle as it stood at the end of an earlier period."""
         calendar = self._contents.grid.calendar
         period = read_one(when, "as_of", year_end=calendar.year_end, plain=calendar.grain)
-        return _reshaped(_reshape.cut(self._contents, int(period.end[0])), were_added=False)
+        earlier = cut_at_run(self._contents, self._runs, int(period.end[0]))
+        return _reshaped(*earlier, were_added=False)
 
     def regrain(self, *, grain: Grain | None = None, step: Grain | None = None) -> Triangle:
         """Return longer origins, longer steps or both. The latest diagonal stays the latest."""
         lengths = months_in("grain", grain or self.grain), months_in("step", step or self.step)
-        contents = _reshape.regrain(self._contents, *lengths)
-        return _reshaped(contents, were_added=contents is not self._contents)
+        contents, runs = on_step(self._contents, *lengths)
+        if self._runs is not None:
+            runs = _reshape.regrain(self._runs, lengths[0], self._runs.grid.calendar.step)
+        return _reshaped(contents, runs, were_added=contents is not self._contents)
 
     def filter(self, *predicates: pl.Expr) -> Triangle:
         """Return the segments and origins that meet conditions on the keys and on `origin`."""
-        return _reshaped(_reshape.keep(self._contents, predicates), were_added=False)
+        return self._changed(partial(_reshape.keep, predicates=predicates))
 
     def sum(self, by: str | Sequence[str] | None = None) -> Triangle:
         """Return the sums over all keys but those in `by`. A sum with an unknown is unknown."""
-        contents = _reshape.add_up(self._contents, names_of(by))
+        add_up = partial(_reshape.add_up, by=names_of(by))
+        contents = add_up(self._contents)
         is_coarser = len(contents.grid.segments) < len(self._contents.grid.segments)
-        return _reshaped(contents, were_added=is_coarser)
+        return _reshaped(contents, self._changed_runs(add_up), were_added=is_coarser)
 
     def with_values(self, **expressions: pl.Expr) -> Triangle:
         """Return the triangle with value columns added or replaced.
@@ -423,7 +434,8 @@ class Triangle:
             >>> tri.latest()["thousands"][0]
             18.834
         """
-        return Triangle(_derived.with_values(self._contents, expressions))
+        derive = partial(_derived.with_values, expressions=expressions)
+        return Triangle(derive(self._contents), self._changed_runs(derive))
 
     def join(self, other: Triangle) -> Triangle:
         """Return one triangle with the values of both, such as paid and reported amounts.
@@ -440,11 +452,22 @@ class Triangle:
         """
         if not isinstance(other, Triangle):
             raise ClaimframeError(f"join takes a Triangle, not a {type(other).__name__}.")
-        return _reshaped(_join.join(self._contents, other._contents), were_added=False)
+        contents, runs = _join.join(self._contents, other._contents), None
+        if self._runs and other._runs and self._runs.grid.calendar == other._runs.grid.calendar:
+            runs = self._changed_runs(partial(_join.join, right=other._runs))
+        return _reshaped(contents, runs, were_added=False)
+
+    def _changed(self, change: _Change, *, were_added: bool = False) -> Triangle:
+        return _reshaped(change(self._contents), self._changed_runs(change), were_added=were_added)
+
+    def _changed_runs(self, change: _Change) -> Contents | None:
+        with quietly():  # the same change to the contents gives the warnings
+            return self._runs and change(self._runs)
 
     def _with_basis(self, **parts: Any) -> Triangle:
         """Return the same cells, with these parts of the basis changed."""
-        return Triangle(replace(self._contents, stated=replace(self._contents.stated, **parts)))
+        restate = partial(replace, stated=replace(self._contents.stated, **parts))
+        return Triangle(restate(self._contents), self._changed_runs(restate))
 
     def _value(self, value: str | None) -> str:
         """Return the value column that the caller means."""
@@ -470,5 +493,5 @@ class Triangle:
         return _views.as_text(self._contents)
 
 
-def _reshaped(contents: Contents, *, were_added: bool) -> Triangle:
-    return Triangle(_derived.with_ratios_redone(contents, were_added=were_added))
+def _reshaped(contents: Contents, runs: Contents | None, *, were_added: bool) -> Triangle:
+    return Triangle(_derived.with_ratios_redone(contents, were_added=were_added), runs)

@@ -21,7 +21,7 @@ from claimframe._core._errors import (
     check_whole,
     counted,
 )
-from claimframe._core._notes import Notes
+from claimframe._core._notes import Notes, warn
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, notes_line, rows_of
 from claimframe.io._table import open_table
@@ -108,8 +108,9 @@ class ClaimHistory:
     ) -> ClaimHistory:
         """Build a history from movements, from positions, or from a listing with a row a claim.
 
-        The rows may come in any order. A claim keeps its last position until its next row. Its date
-        of loss, keys and event are those of its latest row throughout, with a note if they changed.
+        The rows may come in any order. A claim keeps its last position until its next row, though
+        between loss runs the book is unknown. A claim's date of loss, keys and event are those of
+        its latest row throughout, with a note if they changed.
 
         Args:
             data: A Polars, pandas, Arrow or Spark frame, or a path, folder or glob.
@@ -167,12 +168,14 @@ class ClaimHistory:
         if is_spark(table.source.data):
             from claimframe.losses.history._in_spark import read_in_spark
 
-            return cls(read_in_spark(table, columns, strict=strict))
-        history, dates, findings = read_history(table, columns)
-        doubt_history(history, columns, table.log)
-        return cls(
-            replace(history, outline=outline_of(columns, dates, findings, [], strict=strict))
-        )
+            claims = cls(read_in_spark(table, columns, strict=strict))
+        else:
+            history, dates, findings = read_history(table, columns)
+            doubt_history(history, columns, table.log)
+            outline = outline_of(columns, dates, findings, [], strict=strict)
+            claims = cls(replace(history, outline=outline))
+        were_cut_late = claims._record.outline.valuations.cut_on
+        return claims._then(_history.at_month_ends) if were_cut_late else claims
 
     def save(self, path: FilePath) -> None:
         """Write the positions as ordinary Parquet, from which `load` restores the history."""
@@ -296,9 +299,14 @@ class ClaimHistory:
         """Return the history as it stood at the end of an earlier date or period."""
         outline = self._record.outline
         day = _last_day(when, outline.year_end)
-        if day > outline.valuations.step_end(12, outline.year_end):
+        valuations = outline.valuations
+        if day > valuations.step_end(12, outline.year_end) and day not in valuations.cut_on:
             raise ClaimframeError(f"The history ends on {self.valuation}, before {day_of(day)}.")
-        outline = replace(outline, valuations=outline.valuations.cut(day))
+        remarks = valuations.moved_back(day)
+        for code in remarks:
+            warn(code)
+        notes = _history.noted(outline.notes, remarks)
+        outline = replace(outline, valuations=valuations.cut(day), notes=notes)
         return ClaimHistory(replace(self._record, outline=outline))
 
     def filter(self, *predicates: pl.Expr) -> ClaimHistory:

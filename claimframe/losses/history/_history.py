@@ -170,6 +170,26 @@ def _numbered(values: Ints) -> tuple[Ints, Ints]:
     return distinct.keys["value"].to_numpy(), number
 
 
+def at_month_ends(history: History) -> History:
+    """Date the rows of runs that were cut late at their months' ends. A later loss stays later."""
+    month_ends, loss = history.outline.valuations.month_ends, history.claims.days("A loss run")
+
+    def moved(days: Ints, claim: Ints | slice) -> Ints:
+        earlier = month_ends(days)
+        return np.where(earlier >= loss[claim], earlier, days)
+
+    def of_rows(rows: Positions) -> Positions:
+        return replace(rows, day=moved(rows.day, rows.claim))
+
+    assert isinstance(history.amounts, Positions)
+    return replace(
+        history,
+        amounts=of_rows(history.amounts),
+        closings=history.closings and of_rows(history.closings),
+        reported_on=moved(history.reported_on, slice(None)),
+    )
+
+
 def capped(history: History, cap: float) -> History:
     return _with_part(history, lambda amount: np.minimum(amount, cap))
 
@@ -281,7 +301,7 @@ def observed(history: History) -> tuple[Claims, Flags]:
                 "history's years has all of its claims. Only its triangle can be used."
             )
         finding = f"Claims before {day_in_words(on_record)} are left out: their records start late."
-        first, notes = on_record, _noted(notes, [Code("before_records", finding)])
+        first, notes = on_record, noted(notes, [Code("before_records", finding)])
     period = first, min(last, valued)
     return replace(claims, rows=rows, period=period, valued=valued, notes=notes), is_reported
 
@@ -295,7 +315,7 @@ def _first_day_on_record(history: History) -> date | None:
     return read_period((year, year), year_end)[0]
 
 
-def _noted(earlier: pl.DataFrame | None, remarks: Sequence[Code]) -> pl.DataFrame | None:
+def noted(earlier: pl.DataFrame | None, remarks: Sequence[Code]) -> pl.DataFrame | None:
     notes = Notes()
     for code in remarks:
         notes.add(code, 0)
@@ -326,4 +346,4 @@ def as_losses(
         why = "below the history's reporting threshold" if is_small else "at nil or below"
         message = f"Not counted as losses: {left_out} {why}."
         remarks = [*remarks, Code("nil_claims", message)]
-    return replace(claims.take(is_loss), notes=_noted(claims.notes, remarks))
+    return replace(claims.take(is_loss), notes=noted(claims.notes, remarks))

@@ -23,6 +23,8 @@ from claimframe.losses.history._positions import Positions
 from claimframe.losses.history._running import running_amounts, running_expenses
 from claimframe.losses.history._sorted_rows import SortedRows, sort_rows
 from claimframe.losses.history._valuations import Dates
+from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._run_dates import months_of_runs, moved_to_month_ends
 
 
 class Reading(NamedTuple):
@@ -79,13 +81,20 @@ def outline_of(
     columns: Columns, dates: Dates, findings: list[Finding], remarks: list[Code], *, strict: bool
 ) -> Outline:
     """Return the outline of the whole table, and warn of what was found in it."""
-    notes = Notes()
-    for code in [*codes_of(findings), *remarks]:
-        notes.add(code, 0)
-    outline = _outline(columns, dates)
+    outline, notes = _outline(columns, dates), Notes()
+    valuations = outline.valuations
+    remarks = [*codes_of(findings), *remarks]
     if columns.as_of is not None:
-        outline = replace(outline, valuations=outline.valuations.cut(columns.as_of))
-    return replace(outline, notes=reading_notes(notes, strict=strict))
+        remarks += valuations.moved_back(columns.as_of)
+        valuations = valuations.cut(columns.as_of)
+    if valuations.cut_on:
+        days = np.array(valuations.cut_on)
+        months = months_of_runs(days)
+        is_used = first_days(months) <= valuations.last_day
+        remarks += moved_to_month_ends(days[is_used], months[is_used])
+    for code in remarks:
+        notes.add(code, 0)
+    return replace(outline, valuations=valuations, notes=reading_notes(notes, strict=strict))
 
 
 def _outline(columns: Columns, dates: Dates) -> Outline:
@@ -93,7 +102,7 @@ def _outline(columns: Columns, dates: Dates) -> Outline:
     if columns.valuation is None:
         valuations = replace(valuations, known_from=valuations.last_day)
     elif columns.cumulative and columns.stated.records_from is not None:
-        valuations = replace(valuations, known_from=min(dates.days))
+        valuations = replace(valuations, known_from=min(valuations.runs or dates.days))
     return Outline(
         by=columns.by,
         values=columns.values,

@@ -125,7 +125,7 @@ def load(path: FilePath) -> History:
             values=facts["values"],
             dated=facts["dated"],
             year_end=facts["year_end"],
-            valuations=Valuations(**facts["valuations"]),
+            valuations=_valuations(facts["valuations"]),
             stated=basis_from_json(facts.get("basis")),
             notes=unpacked_notes(facts["notes"]),
         )
@@ -137,6 +137,10 @@ def load(path: FilePath) -> History:
             reported_on=reported_on,
             closings=closings,
         )
+
+
+def _valuations(facts: dict[str, Any]) -> Valuations:
+    return Valuations(**facts | {name: tuple(facts.get(name, ())) for name in ("runs", "cut_on")})
 
 
 def _claims(rows: pl.DataFrame, facts: dict[str, Any]) -> Claims:

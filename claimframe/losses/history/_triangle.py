@@ -10,16 +10,27 @@ import polars as pl
 
 from claimframe._core._arrays import Ints
 from claimframe._core._basis import WHOLE_CLAIMS
-from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code, Notes
+from claimframe._core._words import day_in_words
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import day_of
 from claimframe.losses.history._columns import COUNTS
 from claimframe.losses.history._history import ORIGIN, VALUATION, Outline, moving_values
 from claimframe.triangles import Triangle
-from claimframe.triangles.periods._months import GRAIN_OF, Grain, first_days, months_in
+from claimframe.triangles.periods._months import (
+    GRAIN_OF,
+    Grain,
+    end_date,
+    first_days,
+    longest_grain,
+    months_in,
+    months_of_days,
+)
 from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._runs import Regular, on_step, only_at, run_months
 from claimframe.triangles.storage._unrecorded import without_unrecorded
 
 STARTS_LATE = Code(
@@ -28,9 +39,9 @@ STARTS_LATE = Code(
 )
 STEP_TOO_SHORT = Code(
     "step_without_valuation",
-    "The claims are valued less often than every step, so most steps show no movement. Use a "
-    "longer step.",
+    "The claims are valued less often than every step, so most cells say nothing.",
     serious=True,
+    remedy="Use a longer step=.",
 )
 _ROUNDING = 1e-11  # of a cell's reported amount, which sums very many movements
 
@@ -52,7 +63,12 @@ def triangle_of(
             f"grain={grain!r} is shorter than the periods of loss, each a "
             f"{GRAIN_OF[valuations.date_months]}. Use a longer grain, or give dates."
         )
-    days = valuations.days(months_in("step", step), outline.year_end)
+    wanted = months_in("step", step)
+    days = valuations.days(wanted, outline.year_end)
+    runs = months_of_days(np.array(valuations.runs, dtype=np.int64))
+    if len(runs) and not np.isin(days[days >= valuations.runs[0]], valuations.runs).all():
+        step = GRAIN_OF[longest_grain(runs, wanted)]
+        days = np.array(valuations.runs)
     cells = history.cells(months_in("grain", grain), days)
     if not valuations.is_cut:  # so that the triangle sees how much of its last step is filled
         last_day = day_of(valuations.last_day)
@@ -72,10 +88,10 @@ def triangle_of(
         as_of=day_of(valuations.last_day) if valuations.is_cut else None,
         strict=strict,
     )
-    return _completed(summed, outline, strict=strict)
+    return _completed(summed, outline, wanted, strict=strict)
 
 
-def _completed(summed: Triangle, outline: Outline, *, strict: bool) -> Triangle:
+def _completed(summed: Triangle, outline: Outline, step: int, *, strict: bool) -> Triangle:
     """Return running totals, with the values that are differences, and unknown cells as such."""
     contents = summed._contents
     grid = contents.grid
@@ -94,16 +110,40 @@ def _completed(summed: Triangle, outline: Outline, *, strict: bool) -> Triangle:
         notes.add(STARTS_LATE, np.unique(grid.rows[0][row]))
         for name in set(outline.values) - set(outline.dated):
             cells[name][cell] = np.nan
-    if grid.calendar.step < outline.valuations.spacing:
+    if step < outline.valuations.spacing:
         notes.add(STEP_TOO_SHORT, np.arange(len(grid.segments)))
     values = {name: Amounts(cells[name], cumulative=True) for name in outline.values}
     contents = replace(
         contents, values=values, cumulative=True, stated=outline.stated, rows_read=None
     )
+    earlier = triangle_notes()
+    earlier.carry(outline.notes, grid.segments)
+    contents, runs = _on_runs(contents.noted(earlier), outline, step, notes, strict=strict)
     contents = without_unrecorded(contents, notes, _needing_whole_claims(outline))
     notes.report(grid.segments, strict=strict)
-    notes.carry(outline.notes, grid.segments)
-    return Triangle(contents.noted(notes))
+    return Triangle(contents.noted(notes), None if outline.stated.records_from else runs)
+
+
+def _on_runs(
+    contents: Contents, outline: Outline, step: int, notes: Notes, *, strict: bool
+) -> Regular:
+    """Make the diagonals without a run unknown, or interpolate them if the runs are uneven."""
+    if not outline.valuations.runs:
+        return Regular(contents)
+    runs = months_of_days(np.array(outline.valuations.runs))
+    calendar = contents.grid.calendar
+    undated = [name for name in outline.values if name not in outline.dated]
+    regular = on_step(only_at(contents, runs, undated), calendar.grain, step, strict=strict)
+    expected = np.arange(calendar.as_of, runs[0], -step)
+    missing = np.setdiff1d(expected, run_months(regular.contents))
+    if len(missing) and step >= outline.valuations.spacing:
+        finding = (
+            f"No loss run gives the amounts at {day_in_words(end_date(missing[-1]))}"
+            + (f" or at {counted(len(missing) - 1, 'earlier date')}" if len(missing) > 1 else "")
+            + ". Those cells are unknown, and give no link ratios."
+        )
+        notes.add(Code("run_missing", finding), np.arange(len(contents.grid.segments)))
+    return regular
 
 
 def _needing_whole_claims(outline: Outline) -> list[str]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,11 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, warn
 from claimframe.losses._claims import Claims
-from claimframe.losses._years import years_of
+from claimframe.losses._years import Years, years_of
 from claimframe.losses.history._history import NEVER, History, as_losses, observed
+from claimframe.losses.history._valuations import Valuations
+from claimframe.triangles.periods._growth import shares_between
+from claimframe.triangles.periods._months import months_of_days
 
 NO_PRECEDENT = (
     "Left as reported, since no earlier claim shows what follows at that age: {claims}, with "
@@ -22,6 +27,7 @@ NO_PRECEDENT = (
 _MATERIAL_SHARE = 0.1
 _NEAREST_SHARE = 1 / 3  # of an age's claims: the others have reserves of quite another size
 _FEWEST_PRECEDENTS = 4
+_MONTHS_OFF = 3  # by which a run may miss its date and still serve as a precedent
 _GROUPS_APART = 4096.0  # more than the range of any logarithm
 
 
@@ -32,7 +38,7 @@ class _State(NamedTuple):
     unpaid: Floats
 
 
-class _Steps(NamedTuple):
+class _Precedents(NamedTuple):
     """A year in the life of each claim that was open, sorted by `key`.
 
     A `group` is a segment and an age, and the key orders its claims by their case reserves.
@@ -54,16 +60,22 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
     days = yearly_valuations(history, "Developing the claims")
     claims, is_known = observed(history)
     years = years_of(claims, "Developing the claims")
-    ages = len(years.start)
+    ages = len(years.start) + 1  # the first is spare, for runs that fall early in the year
     group = claims.segment * ages + (ages - 1 - years.of_claim)  # at the latest valuation
 
     listed_from = _listed_from(history, days)
-    states = _states(history, days, is_known, listed_from)
-    latest = next(states)
-    steps = _steps(latest, states, group, ages)
+    state_on = partial(_state_on, history, is_known, listed_from)
+    regular, months_short = _regular_days(history.outline.valuations, days)
+    latest = state_on(int(days[-1]))
+    steps = _precedents((None if day is None else state_on(day) for day in regular), group, ages)
     rows = np.repeat(np.arange(len(group)), np.where(latest.unpaid > 0, outcomes, 1))
     start = _State(latest.reported[rows], latest.unpaid[rows])
-    ultimate, is_stuck = _run_off(start, group[rows], _places(rows), steps, outcomes)
+    outcome, first_group = _places(rows), group[rows]
+    # Between two regular runs, the outcomes start from both in proportion to the distance.
+    share = months_short / 12
+    is_younger = np.floor((outcome + 1) * share + 0.5) > np.floor(outcome * share + 0.5)
+    first_group -= is_younger & np.isin(first_group - 1, steps.group)
+    ultimate, is_stuck = _run_off(start, first_group, outcome, steps, outcomes)
 
     weight = np.where(start.unpaid > 0, 1 / outcomes, 1.0)
     numbers = {"weight": weight}
@@ -73,9 +85,9 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
             ultimate, start.reported, out=np.ones(len(rows)), where=start.reported > 0
         )
         numbers["expenses"] = spent * growth
-    years_listed = len(days) - 1 - np.searchsorted(days, listed_from[is_known][rows])
-    numbers["years_listed"] = years_listed.clip(0).astype(float)
-    developed = replace(claims.take(rows).with_numbers(numbers), diagonals=len(days))
+    years_listed, diagonals = _years_listed(history, claims, years, listed_from[is_known])
+    numbers["years_listed"] = years_listed[rows]
+    developed = replace(claims.take(rows).with_numbers(numbers), diagonals=diagonals)
     remarks = _doubts(is_stuck, weight, start.reported)
     return as_losses(history, developed, "ultimate", ultimate, remarks)
 
@@ -89,6 +101,54 @@ def yearly_valuations(history: History, purpose: str) -> Ints:
             "one. Give the earlier positions, or a pattern from elsewhere."
         )
     return days
+
+
+def _regular_days(valuations: Valuations, days: Ints) -> tuple[list[int | None], int]:
+    """Return valuations about a year apart, the latest first, with None for a year without one.
+
+    They keep to the month that has most runs. Also returns by how many months the latest valuation
+    falls short of the first of those dates.
+    """
+    if not valuations.runs:
+        return days[::-1].tolist(), 0
+    runs = np.array(valuations.runs)
+    months_back = months_of_days(runs[-1:]) - months_of_days(runs)
+    short = int(np.bincount(-months_back % 12).argmax())
+    wanted = np.arange(-short, months_back[0] + _MONTHS_OFF + 1, 12)
+    distance = np.abs(months_back - wanted[:, None]).astype(float)
+    if short >= _MONTHS_OFF:  # the latest run has had too little of its year
+        distance[0] = np.inf
+    nearest = zip(runs[distance.argmin(axis=1)].tolist(), distance.min(axis=1), strict=True)
+    return [day if off <= _MONTHS_OFF else None for day, off in nearest], short
+
+
+def _years_listed(
+    history: History, claims: Claims, years: Years, listed_from: Ints
+) -> tuple[Floats, int]:
+    """Return at how many earlier yearly dates each claim was listed, and how many dates there are.
+
+    A claim that is new in a run came at some time since the one before. For a date between the
+    two, it counts by the share of such claims that had come by then.
+    """
+    valuations = history.outline.valuations
+    days = valuations.days(12, claims.year_end)
+    days = days[days >= (valuations.known_from or days[0])]
+    listed = (len(days) - 1 - np.searchsorted(days, listed_from)).clip(0).astype(float)
+    between = np.setdiff1d(days, valuations.runs)
+    is_dated = "reported_count" in history.outline.dated and "threshold" not in claims.columns
+    if not valuations.runs or not len(between) or is_dated:
+        return listed, len(days)
+    runs = np.array([min(valuations.first_day, days[0]) - 31, *valuations.runs])
+    ages, wanted = (
+        (months_of_days(dates) + 1 - years.start[:, None]).clip(0) for dates in (runs, between)
+    )
+    interval = np.searchsorted(runs, between) - 1
+    new_in = np.searchsorted(runs, listed_from) - 1
+    counts = np.zeros((len(years.start), len(runs), len(claims.segments)))
+    np.add.at(counts, (years.of_claim, new_in, claims.segment), 1.0)
+    shares = shares_between(ages, counts[:, :-1], 12, wanted, interval)
+    had_come = shares[years.of_claim, :, claims.segment] * (new_in[:, None] == interval)
+    return listed + had_come.sum(axis=1) * np.isin(listed_from, runs), len(days)
 
 
 def _listed_from(history: History, days: Ints) -> Ints:
@@ -107,28 +167,28 @@ def _listed_from(history: History, days: Ints) -> Ints:
     return np.asarray(np.maximum(first, counted_from))
 
 
-def _states(history: History, days: Ints, is_known: Flags, listed_from: Ints) -> Iterator[_State]:
-    """Yield the claims at each valuation, the latest first."""
-    for day in days[::-1].tolist():
-        amounts = history.amounts.at(day)
-        unpaid = amounts["reported"] - amounts.get("paid", 0.0)
-        unpaid = np.where(listed_from <= day, unpaid, 0.0)
-        if history.closings is not None:
-            unpaid = np.where(history.closings.at(day)["closed"] > 0, 0.0, unpaid)
-        yield _State(amounts["reported"][is_known], unpaid[is_known].clip(0))
+def _state_on(history: History, is_known: Flags, listed_from: Ints, day: int) -> _State:
+    amounts = history.amounts.at(day)
+    unpaid = amounts["reported"] - amounts.get("paid", 0.0)
+    unpaid = np.where(listed_from <= day, unpaid, 0.0)
+    if history.closings is not None:
+        unpaid = np.where(history.closings.at(day)["closed"] > 0, 0.0, unpaid)
+    return _State(amounts["reported"][is_known], unpaid[is_known].clip(0))
 
 
-def _steps(later: _State, earlier_states: Iterator[_State], group: Ints, ages: int) -> _Steps:
-    parts = []
-    for years_back, state in enumerate(earlier_states, 1):
+def _precedents(states: Iterator[_State | None], group: Ints, ages: int) -> _Precedents:
+    """The states are a year apart, the latest first. A year without a valuation has None."""
+    parts = [(group[:0], *np.zeros((4, 0)))]
+    for years_back, (later, state) in enumerate(pairwise(states), 1):
+        if later is None or state is None:
+            continue
         was_open = (state.unpaid > 0) & (group % ages >= years_back)
-        unpaid, own_group = state.unpaid[was_open], group[was_open] - years_back
+        unpaid, then = state.unpaid[was_open], group[was_open] - years_back
         change = (later.reported - state.reported)[was_open]
-        parts.append((own_group, _key(own_group, unpaid), unpaid, change, later.unpaid[was_open]))
-        later = state
-    steps = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
+        parts.append((then, _key(then, unpaid), unpaid, change, later.unpaid[was_open]))
+    steps = _Precedents(*map(np.concatenate, zip(*parts, strict=True)))
     order = np.lexsort([steps.left, steps.change, steps.key])
-    return _Steps._make(column[order] for column in steps)
+    return _Precedents._make(column[order] for column in steps)
 
 
 def _key(group: Ints, unpaid: Floats) -> Floats:
@@ -142,7 +202,7 @@ def _places(rows: Ints) -> Ints:
 
 
 def _run_off(
-    start: _State, group: Ints, outcome: Ints, steps: _Steps, outcomes: int
+    start: _State, group: Ints, outcome: Ints, steps: _Precedents, outcomes: int
 ) -> tuple[Floats, Flags]:
     """Return each row's ultimate, and whether it had no precedent from the start."""
     reported, unpaid = start.reported.copy(), start.unpaid.copy()

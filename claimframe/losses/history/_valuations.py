@@ -9,10 +9,11 @@ import numpy as np
 
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
+from claimframe._core._words import day_in_words
 from claimframe.losses._claims import day_of, treaty_year
-from claimframe.triangles.periods._months import first_days, longest_grain, month_of
-
-_SNAPSHOT_ROWS = 20  # so many rows to a date show that the whole book is valued together
+from claimframe.triangles.periods._months import first_days, longest_grain, month_of, months_of_days
+from claimframe.triangles.periods._run_dates import DAYS_LATE, are_runs, months_of_runs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,8 @@ class Valuations:
         known_from: If the records start after the claims do, the first valuation.
         spacing: The months between valuations, or 1 if they may fall on any day.
         date_months: The length of the periods that stand for dates of loss, or 1 for dates.
+        runs: If the book was valued on a few dates and is unknown between them, their months' ends.
+        cut_on: The days on which those runs were in fact cut.
     """
 
     first_day: int
@@ -34,13 +37,41 @@ class Valuations:
     known_from: int | None
     spacing: int
     date_months: int
+    runs: tuple[int, ...] = ()
+    cut_on: tuple[int, ...] = ()
 
     def cut(self, day: int) -> Valuations:
+        """Return the valuations up to a day. One between two runs goes back to the earlier."""
         if day < self.first_day:
             raise ClaimframeError(
                 f"as_of is {day_of(day)}, before the first claim on {day_of(self.first_day)}."
             )
-        return replace(self, last_day=day, is_cut=True)
+        if day in self.cut_on:
+            day = int(self.month_ends(np.array([day]))[0])
+        runs = tuple(run for run in self.runs if run <= day)
+        if runs and len(runs) < len(self.runs):
+            day = runs[-1]
+        elif runs and day > runs[-1]:  # the caller says that nothing has moved since
+            runs = (*runs, day)
+        return replace(self, last_day=day, is_cut=True, runs=runs)
+
+    def moved_back(self, day: int) -> list[Code]:
+        """Return the warning for a day that lies between two runs."""
+        used = self.cut(day).last_day
+        if day - used <= DAYS_LATE:
+            return []
+        finding = (
+            f"The claims were not valued on {day_in_words(day_of(day))}, so the valuation of "
+            f"{day_in_words(day_of(used))} is used."
+        )
+        return [Code("as_of_moved", finding, serious=True, remedy="Give that date as as_of.")]
+
+    def month_ends(self, days: Ints) -> Ints:
+        """Return the days, with those from a month's end up to its late run moved back to it."""
+        cut_on = np.array(self.cut_on)
+        ends = first_days(months_of_runs(cut_on) + 1) - 1
+        run = np.searchsorted(cut_on, days).clip(max=len(cut_on) - 1)
+        return np.where(days <= cut_on[run], np.minimum(days, ends[run]), days).astype(days.dtype)
 
     def step_end(self, step: int, year_end: int) -> int:
         """Return the last day of a triangle: a history that is not cut runs to its step's end."""
@@ -50,9 +81,17 @@ class Valuations:
         return int(first_days([month + 1 + (year_end - month - 1) % step])[0]) - 1
 
     def known_days(self, year_end: int) -> Ints:
-        """Return a yearly triangle's valuation days, without those before the records start."""
+        """Return the days that a yearly triangle rests on, without those before the records start.
+
+        If some of its own days have no run, they are the days of the runs around those.
+        """
         days = self.days(12, year_end)
-        return days if self.known_from is None else days[days >= self.known_from]
+        days = days if self.known_from is None else days[days >= self.known_from]
+        if not self.runs:
+            return days
+        runs = np.array(self.runs)
+        after, before = np.searchsorted(runs, days), np.searchsorted(runs, days, side="right") - 1
+        return np.asarray(runs[np.union1d(after, before.clip(0))])
 
     def days(self, step: int, year_end: int) -> Ints:
         """Return a triangle's valuation days, in order."""
@@ -86,22 +125,38 @@ class Dates:
 
     def valuations(self, *, are_positions: bool, year_end: int) -> Valuations:
         days = np.array(sorted(self.days))
-        months = np.array([month_of(day_of(day)) for day in days])
-        are_snapshots = are_positions and bool((first_days(months + 1) - 1 == days).all())
-        spacing = self.valuation_months
-        if are_snapshots and len(days) > 1 and self.rows >= _SNAPSHOT_ROWS * len(days):
-            spacing = longest_grain(months)
+        are_month_ends = bool((first_days(months_of_days(days) + 1) - 1 == days).all())
+        months = np.unique(months_of_runs(days))
+        if not are_runs(days, self.rows) or len(months) == 1:
+            months = months[:0]
+        elif not are_positions:
+            months = _runs_of_movements(months) if are_month_ends else months[:0]
+        runs = first_days(months + 1) - 1
         # A first valuation with claims of several years has taken over from earlier records.
         years = {treaty_year(day_of(day), year_end) for day in self.first_valued}
         starts_late = len(years) > 1 and (are_positions or len(days) == 1)
+        ends = runs if len(runs) else days
         return Valuations(
             first_day=self.first_loss,
-            last_day=int(days[-1]),
-            is_cut=are_snapshots,
-            known_from=int(days[0]) if starts_late else None,
-            spacing=spacing,
+            last_day=int(ends[-1]),
+            is_cut=len(runs) > 0 or (are_positions and are_month_ends),
+            known_from=int(ends[0]) if starts_late else None,
+            spacing=longest_grain(months) if len(runs) else self.valuation_months,
             date_months=self.date_months,
+            runs=tuple(runs.tolist()),
+            cut_on=tuple(days.tolist()) if len(runs) and not are_month_ends else (),
         )
+
+
+def _runs_of_movements(months: Ints) -> Ints:
+    """Movements are runs only if their last date breaks the step of all the earlier ones.
+
+    A regular date without a row then has no movement, as in any other table of movements.
+    """
+    step = longest_grain(months[:-1])
+    if len(months) < 3 or step == longest_grain(months):
+        return months[:0]
+    return np.append(np.arange(months[0], months[-1], step), months[-1])
 
 
 def month_end(day: int) -> date:

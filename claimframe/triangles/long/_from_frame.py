@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, floats
+from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
@@ -26,11 +26,19 @@ from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble
 from claimframe.triangles.long._exposure import exposure_column, read_exposure
 from claimframe.triangles.long._placing import Axes, Role, place_rows
 from claimframe.triangles.long._stated import with_unit_found
-from claimframe.triangles.periods._months import GRAIN_OF, end_date
+from claimframe.triangles.periods._months import GRAIN_OF, end_date, first_days
 from claimframe.triangles.periods._periods import When, read_one
+from claimframe.triangles.periods._run_dates import DAYS_LATE, are_runs, usable_step
 from claimframe.triangles.storage._contents import Cells, Contents, check_names
 from claimframe.triangles.storage._grid import Calendar
-from claimframe.triangles.storage._reshape import AS_OF_MOVED, regrain
+from claimframe.triangles.storage._reshape import AS_OF_MOVED
+from claimframe.triangles.storage._runs import (
+    Regular,
+    months_of_cells,
+    on_step,
+    only_at,
+    run_months,
+)
 
 FUTURE_ZEROS = Code(
     "future_zeros",
@@ -84,15 +92,38 @@ def development_column(names: Mapping[Role, str | None]) -> tuple[Role, str]:
 
 
 @reads_files
-def from_frame(data: Tabular, how: LongTable) -> Contents:
+def from_frame(data: Tabular, how: LongTable) -> Regular:
     """Do the work of `Triangle.from_frame`."""
     axes = how.axes
     dates = [axes.origin, axes.development] if axes.role == "valuation" else [axes.origin]
     plan = Plan(how.values, dates)
     table, rows = read_table(data, plan, lambda whole: _load(whole, how), fetch=False)
-    contents = from_rows(table, rows, how)
-    own = contents.grid.calendar
-    return regrain(contents, axes.grain or own.grain, axes.step or own.step)
+    return regular(from_rows(table, rows, how), axes.grain, axes.step, strict=how.strict)
+
+
+def regular(contents: Contents, grain: int | None, step: int | None, *, strict: bool) -> Regular:
+    """Return the contents on the periods asked for, or on the shortest that the data fills."""
+    calendar = contents.grid.calendar
+    grain = grain or calendar.grain
+    if calendar.step < grain:
+        months = run_months(contents) if contents.cumulative else _months_of_increments(contents)
+        usable = usable_step(months, calendar.step, grain)
+        step = step or usable
+        if not contents.cumulative and min(step, usable) > calendar.step:
+            contents = only_at(contents, months, list(contents.values))
+    return on_step(contents, grain, step or calendar.step, strict=strict)
+
+
+def _months_of_increments(contents: Contents) -> Ints:
+    """Return the months of the runs, if the increments are those from one run to the next."""
+    cell, month = months_of_cells(contents.grid)
+    has_moved = np.any([np.abs(one.cells[cell]) > 0 for one in contents.values.values()], axis=0)
+    months = np.unique(month[has_moved])
+    if contents.grid.calendar.as_of in months and are_runs(
+        first_days(months + 1) - 1, int(has_moved.sum())
+    ):
+        return months
+    return months[:0]
 
 
 def _load(whole: Table, how: LongTable) -> tuple[Table, pl.DataFrame]:
@@ -118,7 +149,7 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     column = exposure_column(table, how.exposure)
     cells = Cells(segment, origins, positions, _amounts(table, rows, how.values, column))
     if how.as_of is not None:
-        calendar = _cut(calendar, how.as_of, table.log)
+        calendar = _cut(calendar, cells, how, table.log)
     else:
         calendar = _without_blank_end(calendar, cells, how.values, table.log)
         if _is_padded(calendar, cells, how):
@@ -171,9 +202,17 @@ def _amounts(
     return amounts
 
 
-def _cut(calendar: Calendar, as_of: When, log: ReadLog) -> Calendar:
-    month = read_one(as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain).end[0]
-    calendar = calendar.cut(month)
+def _cut(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> Calendar:
+    """End the calendar at `as_of`. A date between two loss runs goes back to the earlier one."""
+    assert how.as_of is not None
+    when = read_one(how.as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain)
+    month = last = int(when.end[0])
+    if month - calendar.as_of == 1 and 0 < when.day[0] <= DAYS_LATE:  # the last run was cut late
+        return calendar
+    if how.cumulative and calendar.step < calendar.grain and month < calendar.as_of:
+        valued = cells.origin + calendar.age(cells.position) - 1
+        last = int(valued[valued <= month].max(initial=0)) or month
+    calendar = calendar.cut(last)
     if calendar.as_of != month:
         log.add(AS_OF_MOVED)
     return calendar

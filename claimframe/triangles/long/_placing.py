@@ -23,6 +23,7 @@ from claimframe.triangles.long._calendar import (
 )
 from claimframe.triangles.periods._months import GRAIN_OF, longest_grain
 from claimframe.triangles.periods._periods import read_periods
+from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs, moved_to_month_ends
 from claimframe.triangles.storage._grid import Calendar
 
 Role: TypeAlias = Literal["valuation", "age", "lag"]
@@ -99,6 +100,13 @@ def _ages_of_valuations(
     if were_starts:
         table.log.add(PERIOD_STARTS)
     ages = dates.of_rows(rows, _narrow(ends + 1)) - origins.months
+    if dates.day.all() and dates.day.max() > 1 and dates.day.min() <= DAYS_LATE:
+        months = months_of_runs(dates.last_day)
+        earlier = dates.of_rows(rows, _narrow(months + 1)) - origins.months
+        if earlier.min() > 0 and len(np.unique(months)) == len(months):
+            ends, ages, order = months, earlier, months.argsort()
+            for code in moved_to_month_ends(dates.last_day[order], months[order]):
+                table.log.add(code)
     if ages.min() < 1:
         table.refuse(
             pl.lit(pl.Series(ages < 1)),

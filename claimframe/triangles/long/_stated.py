@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from datetime import date, timedelta
 from typing import Literal, TypeAlias
 
 from claimframe._core._basis import AS_READ, WHOLE_CLAIMS, Basis
 from claimframe._core._units import currency_of
 from claimframe.io._opening import paths_in
 from claimframe.io.parsing._source import Data, source_of
+from claimframe.triangles.periods._months import day_of
 from claimframe.triangles.periods._periods import When, read_one
 
 OriginKind: TypeAlias = Literal["accident", "underwriting", "report"]
@@ -21,8 +21,7 @@ def stated_basis(
     """Return the basis that a reader's arguments state."""
     first_day = None
     if records_from is not None:
-        days = read_one(records_from, "records_from", year_end=year_end).first_day[0]
-        first_day = date(1970, 1, 1) + timedelta(int(days))
+        first_day = day_of(read_one(records_from, "records_from", year_end=year_end).first_day[0])
     return Basis(
         unit=None if unit == "" else unit,
         origin_kind=origin_kind,

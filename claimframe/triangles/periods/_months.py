@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -38,6 +38,11 @@ def longest_grain(months: Ints, within: int = 12) -> int:
 
 def month_of(day: date) -> int:
     return day.year * 12 + day.month - 1
+
+
+def day_of(days: int) -> date:
+    """Return the date of a day since 1970."""
+    return date(1970, 1, 1) + timedelta(int(days))
 
 
 def period_of_days(days: pl.Expr, length: int = 1, first_month: int = 0) -> pl.Expr:

@@ -17,16 +17,34 @@ from claimframe.io.saving._stored import (
     loading,
     packed,
     save_table,
+    unpacked,
     unpacked_notes,
 )
 from claimframe.triangles.periods._months import end_date, month_of
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents
 from claimframe.triangles.storage._grid import Calendar, Grid
+from claimframe.triangles.storage._runs import Regular
 from claimframe.triangles.storage._views import long_table
 
 
-def save(contents: Contents, path: FilePath) -> None:
+def save(contents: Contents, runs: Contents | None, path: FilePath) -> None:
+    rows, facts = _table_of(contents)
+    if runs is not None:
+        their_rows, their_facts = _table_of(runs)
+        facts["runs"] = {"rows": packed(their_rows), **their_facts}
+    save_table(path, "Triangle", rows, facts)
+
+
+def load(path: FilePath) -> Regular:
+    with loading(path, "Triangle") as (rows, facts):
+        contents = _contents_of(rows, facts)
+        if "runs" not in facts or (runs := unpacked(facts["runs"]["rows"])) is None:
+            return Regular(contents)
+        return Regular(contents, _contents_of(runs, facts["runs"]))
+
+
+def _table_of(contents: Contents) -> tuple[pl.DataFrame, dict[str, Any]]:
     """A value given in the other form is saved in that too, since converting loses cells."""
     rows = long_table(contents)
     row, _, cell = contents.grid.past()
@@ -56,31 +74,30 @@ def save(contents: Contents, path: FilePath) -> None:
         "unit": contents.unit,
         "basis": basis_to_json(contents.stated),
     }
-    save_table(path, "Triangle", rows, facts)
+    return rows, facts
 
 
-def load(path: FilePath) -> Contents:
-    with loading(path, "Triangle") as (rows, facts):
-        grid, row, cell = _grid_of(rows, facts)
-        values = {}
-        for value in facts["values"]:
-            cells = np.full(grid.cell_starts[-1], np.nan)
-            cells[cell] = floats(rows[value["column"]])
-            values[value["name"]] = Amounts(cells, value["cumulative"])
-        exposure = None
-        if "exposure" in rows.columns:
-            exposure = np.empty(grid.row_starts[-1])
-            exposure[row] = floats(rows["exposure"])
-        return Contents(
-            grid=grid,
-            values=values,
-            cumulative=facts["cumulative"],
-            exposure=exposure,
-            origin_name=facts["origin_name"],
-            notes=unpacked_notes(facts["notes"]),
-            ratios=dict.fromkeys(facts.get("ratios", [])),
-            stated=basis_from_json(facts.get("basis") or {"unit": facts.get("unit") or None}),
-        )
+def _contents_of(rows: pl.DataFrame, facts: Mapping[str, Any]) -> Contents:
+    grid, row, cell = _grid_of(rows, facts)
+    values = {}
+    for value in facts["values"]:
+        cells = np.full(grid.cell_starts[-1], np.nan)
+        cells[cell] = floats(rows[value["column"]])
+        values[value["name"]] = Amounts(cells, value["cumulative"])
+    exposure = None
+    if "exposure" in rows.columns:
+        exposure = np.empty(grid.row_starts[-1])
+        exposure[row] = floats(rows["exposure"])
+    return Contents(
+        grid=grid,
+        values=values,
+        cumulative=facts["cumulative"],
+        exposure=exposure,
+        origin_name=facts["origin_name"],
+        notes=unpacked_notes(facts["notes"]),
+        ratios=dict.fromkeys(facts.get("ratios", [])),
+        stated=basis_from_json(facts.get("basis") or {"unit": facts.get("unit") or None}),
+    )
 
 
 def _grid_of(rows: pl.DataFrame, facts: Mapping[str, Any]) -> tuple[Grid, Ints, Ints]:

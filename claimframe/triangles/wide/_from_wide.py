@@ -25,13 +25,12 @@ from claimframe.io.parsing._keys import doubt_letters, typed_key
 from claimframe.io.parsing._read_log import ReadLog, default_log, reads_files
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.io.parsing._source import Source, Tabular, source_of
-from claimframe.triangles.long._from_frame import LongTable, from_rows
+from claimframe.triangles.long._from_frame import LongTable, from_rows, regular
 from claimframe.triangles.long._placing import Axes
 from claimframe.triangles.periods._months import Grain, end_date, months_if_given, start_dates
 from claimframe.triangles.periods._periods import When, read_one
-from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Calendar
-from claimframe.triangles.storage._reshape import regrain
+from claimframe.triangles.storage._runs import Regular
 from claimframe.triangles.wide import _titles
 from claimframe.triangles.wide._cells import AGE, AMOUNT, EXPOSURE, ORIGIN, SHEET, VALUE, cells_of
 from claimframe.triangles.wide._choice import (
@@ -108,7 +107,7 @@ class _Read(NamedTuple):
 
 
 @reads_files
-def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Contents:
+def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
     log = default_log()
     opened = open_sheets(source_of(data), log)
     layouts = _layouts(opened, how, log)
@@ -152,12 +151,10 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Contents:
     )
     unit = _titles.unit_in_titles(layouts) if opened.source.unit is None else opened.source.unit
     contents = from_rows(open_table(Source(cells, unit=unit), opened.what), cells, long)
-    contents = regrain(
-        contents,
-        months_if_given("grain", how.grain) or calendar.grain,
-        months_if_given("step", how.step) or calendar.step,
-    )
-    return replace(contents, origin_name="origin", rows_read=sum(len(own.rows) for own in layouts))
+    rows_read = sum(len(layout.rows) for layout in layouts)
+    contents = replace(contents, origin_name="origin", rows_read=rows_read)
+    grain, step = months_if_given("grain", how.grain), months_if_given("step", how.step)
+    return regular(contents, grain, step, strict=how.strict)
 
 
 def _layouts(opened: Sheets, how: Wide, log: ReadLog) -> list[Layout]:

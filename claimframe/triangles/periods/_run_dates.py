@@ -1,0 +1,80 @@
+"""The dates of loss runs: whether valuations are runs, and which month each speaks for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from claimframe._core._arrays import Ints
+from claimframe._core._notes import Code
+from claimframe._core._words import day_in_words
+from claimframe.triangles.periods._months import (
+    GRAIN_OF,
+    day_of,
+    end_date,
+    first_days,
+    longest_grain,
+    months_of_days,
+)
+
+DAYS_LATE = 10  # a run that is cut up to this day of a month speaks for the month before
+_ROWS_OF_A_RUN = 3  # dates that fall at random, yet leave most months empty, have 1.4 rows each
+_ROWS_OF_A_MONTHLY_RUN = 20
+
+
+def are_runs(days: Ints, rows: int) -> bool:
+    """Whether the distinct days, which so many rows share, are those of a book valued at once."""
+    months = np.unique(months_of_runs(days))
+    if len(days) > 2 * len(months):
+        return False
+    are_year_ends = len(months) > 3 and longest_grain(months[:-1]) == 12
+    needed = _ROWS_OF_A_RUN if are_far_apart(months) else _ROWS_OF_A_MONTHLY_RUN
+    return are_year_ends or rows >= needed * len(days)
+
+
+def are_far_apart(months: Ints, step: int = 1) -> bool:
+    """Whether at least half of the steps after the first of these months have no valuation."""
+    return bool(len(months) > 1 and 2 * (len(months) - 1) * step <= np.ptp(months))
+
+
+def months_of_runs(days: Ints) -> Ints:
+    """Return the month that each run speaks for.
+
+    If every date is the first of a month, the dates name their months, unless all start quarters.
+    """
+    months = months_of_days(days)
+    name_months = (days == first_days(months)).all() and (months % 3).any()
+    return months if name_months else months_of_days(days - DAYS_LATE)
+
+
+def moved_to_month_ends(days: Ints, months: Ints) -> list[Code]:
+    """Return the note for runs that were not cut at the end of the month that they speak for."""
+    days_late = days - (first_days(months + 1) - 1)
+    if not days_late.any():
+        return []
+    last = np.flatnonzero(days_late)[-1]
+    others = np.count_nonzero(days_late) - 1
+    finding = (
+        f"The valuation of {day_in_words(day_of(days[last]))} is taken as of "
+        f"{day_in_words(end_date(months[last]))}"
+        + (f", and {others:,} more as of their months' ends." if others else ".")
+    )
+    # A shift that all runs share leaves the factors in step with the latest amounts.
+    if days_late[-1] >= np.median(days_late) - DAYS_LATE:
+        return [Code("valuation_moved", finding)]
+    finding += f" The latest amounts lack {-days_late[-1]} days of development."
+    remedy = "Use a run from a month's end, or leave the last one out with as_of=."
+    return [Code("valuation_moved", finding, serious=True, remedy=remedy)]
+
+
+def usable_step(months: Ints, step: int, grain: int) -> int:
+    """Return the shortest step on which runs in these months give a factor at every age.
+
+    That takes a pair of runs one step apart in each part of an origin period.
+    """
+    if not are_far_apart(months, step):
+        return step
+    for length in sorted(length for length in GRAIN_OF if step <= length < grain):
+        paired = months[np.isin(months - length, months)]
+        if len(np.unique(paired % grain // length)) == grain // length:
+            return length
+    return grain
