@@ -495,3 +495,8 @@ class Triangle:
 
 def _reshaped(contents: Contents, runs: Contents | None, *, were_added: bool) -> Triangle:
     return Triangle(_derived.with_ratios_redone(contents, were_added=were_added), runs)
+
+
+def contents_of(triangle: Triangle) -> Contents:
+    """Return the typed record behind a triangle, for the other packages."""
+    return triangle._contents

@@ -13,7 +13,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import sums_by
-from claimframe._core._basis import WHOLE_CLAIMS, Basis, known_parts
+from claimframe._core._basis import NOT_TRENDED, WHOLE_CLAIMS, Basis, known_parts
 from claimframe._core._errors import (
     ClaimframeError,
     check_choice,
@@ -23,7 +23,7 @@ from claimframe._core._errors import (
 )
 from claimframe._core._notes import Notes, warn
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, notes_line, rows_of
+from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import reads_files
@@ -160,7 +160,9 @@ class ClaimHistory:
             threshold=threshold,
             year_end=year_end,
             as_of=None if as_of is None else _last_day(as_of, year_end),
-            stated=replace(stated, measure="money", threshold=threshold or 0.0),
+            stated=replace(
+                stated, measure="money", threshold=threshold or 0.0, price_level=NOT_TRENDED
+            ),
         )
         table = open_table(in_unit(data, unit), plan=columns.plan, fetch=False)
         found = table.unit_of(next(iter(columns.amounts.values())))
@@ -293,7 +295,9 @@ class ClaimHistory:
 
         All of a claim's amounts get the one factor that `LossTable.trend` gives its date of loss.
         """
-        return self._then(_history.trended, trend=trend, to=to)
+        return self._then(_history.trended, trend=trend, to=to)._with_basis(
+            cover_limit=None, price_level=None
+        )
 
     def as_of(self, when: When) -> ClaimHistory:
         """Return the history as it stood at the end of an earlier date or period."""
@@ -389,7 +393,12 @@ class ClaimHistory:
     def _heading(self, summary: pl.DataFrame) -> str:
         claims = counted(int(summary["claims"].sum()), "claim")
         segments = f" in {counted(summary.height, 'segment')}" if self.by else ""
-        return f"Claim history of {claims}{segments}, as of {self.valuation}"
+        return with_basis(
+            f"Claim history of {claims}{segments}, as of {self.valuation}", self.basis
+        )
+
+    def _in_words(self) -> str:
+        return f"the history of {counted(len(self), 'claim')}, as of {self.valuation}"
 
     def _repr_html_(self) -> str:
         summary = self.summary()
@@ -407,3 +416,8 @@ class ClaimHistory:
 
 def _last_day(when: When, year_end: int) -> int:
     return int(read_one(when, "as_of", year_end=year_end).last_day[0])
+
+
+def history_of(claims: ClaimHistory) -> History:
+    """Return the typed record behind a claim history, for the other packages."""
+    return claims._record.local()

@@ -32,6 +32,7 @@ from claimframe.losses.history._positions import Amounts, Computed, Movements, P
 from claimframe.losses.history._valuations import Valuations, month_end
 from claimframe.triangles.periods._months import period_of_days, start_dates
 from claimframe.triangles.periods._periods import When
+from claimframe.triangles.storage._reshape import summed_basis
 
 NEVER = 1 << 20  # a day after all others
 ORIGIN = "\0origin"
@@ -149,8 +150,8 @@ class History:
 
 
 def basis_of(outline: Outline, claims: Claims | None) -> Basis:
-    """Return a history's basis. The price level of claims that stay in Spark is not known."""
-    level = None if claims is None else claims.price_level
+    """Return a history's basis. That of claims trended in Spark has no price level."""
+    level = (claims and claims.price_level) or outline.stated.price_level
     return replace(outline.stated, valued=day_of(outline.valuations.last_day), price_level=level)
 
 
@@ -236,9 +237,11 @@ def regrouped(history: History, by: list[str]) -> History:
     claims = history.claims
     table = open_table(claims.rows, "the history's claims")
     segments, segment = Segments.of(claims.rows, [table.column(name, "by") for name in by])
+    merged = np.unique(segment * len(claims.segments) + claims.segment) // len(claims.segments)
+    stated = summed_basis(history.outline.stated, merged)
     return replace(
         history,
-        outline=replace(history.outline, by=segments.by),
+        outline=replace(history.outline, by=segments.by, stated=stated),
         claims=replace(claims, segments=segments, segment=segment),
     )
 
@@ -303,7 +306,8 @@ def observed(history: History) -> tuple[Claims, Flags]:
         finding = f"Claims before {day_in_words(on_record)} are left out: their records start late."
         first, notes = on_record, noted(notes, [Code("before_records", finding)])
     period = first, min(last, valued)
-    return replace(claims, rows=rows, period=period, valued=valued, notes=notes), is_reported
+    claims = replace(claims, rows=rows, period=period, valued=valued, notes=notes)
+    return replace(claims, stated=history.outline.stated), is_reported
 
 
 def _first_day_on_record(history: History) -> date | None:

@@ -12,7 +12,6 @@ from claimframe.triangles.periods._months import (
     day_of,
     end_date,
     first_days,
-    longest_grain,
     months_of_days,
 )
 
@@ -26,9 +25,10 @@ def are_runs(days: Ints, rows: int) -> bool:
     months = np.unique(months_of_runs(days))
     if len(days) > 2 * len(months):
         return False
-    are_year_ends = len(months) > 3 and longest_grain(months[:-1]) == 12
+    gaps = np.diff(months)
+    end_in_mid_year = len(gaps) > 2 and (gaps[:-1] == 12).all() and gaps[-1] < 12
     needed = _ROWS_OF_A_RUN if are_far_apart(months) else _ROWS_OF_A_MONTHLY_RUN
-    return are_year_ends or rows >= needed * len(days)
+    return bool(end_in_mid_year or rows >= needed * len(days))
 
 
 def are_far_apart(months: Ints, step: int = 1) -> bool:

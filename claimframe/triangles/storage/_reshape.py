@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Ints, sums_by
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, with_severity
 from claimframe.triangles.periods._months import GRAIN_OF, end_date
@@ -110,6 +111,13 @@ def summed_grid(old: Grid, by: Sequence[str]) -> tuple[Grid, Ints]:
     ), group
 
 
+def summed_basis(basis: Basis, group: Ints) -> Basis:
+    """Return the basis of sums of segments, each of which had a cover of its own."""
+    if basis.cover_limit is None:
+        return basis
+    return replace(basis, cover_limit=basis.cover_limit * int(np.bincount(group).max()))
+
+
 def add_up(contents: Contents, by: Sequence[str]) -> Contents:
     """Return the sums over the keys that are not in `by`."""
     old = contents.grid
@@ -118,6 +126,7 @@ def add_up(contents: Contents, by: Sequence[str]) -> Contents:
     target = grid.row_of(group[segment], origin)
     row, position, _ = old.past()
     summed = _merge(contents, grid, target, position, np.ones(len(row), dtype=bool))
+    summed = replace(summed, stated=summed_basis(contents.stated, group))
     if contents.notes is None:
         return summed
     notes = with_severity(

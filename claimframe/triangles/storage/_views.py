@@ -8,7 +8,7 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import counted
-from claimframe._core._text_tables import aligned, decimals_for, notes_line, rows_of
+from claimframe._core._text_tables import aligned, decimals_for, notes_line, rows_of, with_basis
 from claimframe._core._words import DASH
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, period_label
 from claimframe.triangles.storage._amounts import Amounts
@@ -86,8 +86,7 @@ def heading(contents: Contents) -> str:
     if calendar.step != calendar.grain:
         lengths += f" and {GRAIN_OF[calendar.step]}"
     text = f"Triangle of {form} {', '.join(contents.values)} by {lengths}"
-    text += f", as of {end_date(calendar.as_of)}"
-    text += f", in {contents.unit}" if contents.unit else ""
+    text = with_basis(f"{text}, as of {end_date(calendar.as_of)}", contents.basis)
     return text + (f", {counted(len(segments), 'segment')}" if segments.by else "")
 
 

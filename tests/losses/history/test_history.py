@@ -80,7 +80,7 @@ def test_losses_are_the_latest_positions():
     assert losses.period == (date(2021, 1, 1), date(2023, 12, 31))
     trended = history().as_of(2023).trend(0.04, to=2027).losses()
     close(trended.to_frame()["reported"], losses.trend(0.04, to=2027).to_frame()["reported"])
-    assert trended._price_level == losses.trend(0.04, to=2027)._price_level
+    assert trended.basis.price_level == losses.trend(0.04, to=2027).basis.price_level
 
 
 def test_premium_after_the_valuation_is_no_experience():
@@ -118,7 +118,7 @@ def test_it_saves_and_loads(change, tmp_path):
         assert loaded == claims
         assert_same(loaded, claims, AMOUNTS)
         assert loaded.losses() == claims.losses()
-        assert loaded.losses()._price_level == claims.losses()._price_level
+        assert loaded.losses().basis.price_level == claims.losses().basis.price_level
 
 
 def test_the_saved_sample_opens():
