@@ -59,7 +59,7 @@ def compound(
     settings = settings_of(method, rtol, step, points, discretisation, simulations, seed)
     check_severity_given(frequency, severity)
     if isinstance(frequency, EventTable):
-        counts, sizes, basis = *frequency._whole._pair(0), frequency.basis
+        counts, sizes, basis = *frequency._whole._pair(0), frequency._whole.basis
     else:
         counts, sizes, basis = reconcile(frequency, severity)
     return Aggregate(Model((part_of(counts, sizes),)), settings, basis)

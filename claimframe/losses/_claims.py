@@ -119,6 +119,12 @@ class Claims:
     def censored(self) -> Flags:
         return self.amount >= self.numbers("censored_at", np.inf)
 
+    @cached_property
+    def may_grow(self) -> Flags:
+        """Which claims may have cost more than they show. A total loss cannot have."""
+        is_total = np.isclose(self.amount, self.numbers("sum_insured", np.nan), rtol=1e-9, atol=0)
+        return np.asarray(self.censored & ~is_total)
+
     def column(self, role: str, purpose: str) -> pl.Series:
         if role not in self.columns:
             raise ClaimframeError(

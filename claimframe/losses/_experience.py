@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,7 @@ _COMING_YEAR = {"premium": "as subject_premium=", "exposure": "to for_exposure()
 # only an estimate, so there it takes little.
 DOUBTED_AFTER = 1.0
 DOUBTED_BEFORE = 15.0
+_MATERIAL = 0.02
 SLOW_REPORTING = 3.0  # years until most claims of a long-tail line are known
 
 
@@ -71,17 +73,49 @@ class Experience:
             )
         return factors
 
+    @cached_property
+    def _is_for_whole_year(self) -> Flags:
+        """Which partly observed years have the premium of a whole year, `(segment, year)`.
+
+        It is whichever the premium is nearer to, by ratio: that of the nearest whole year, or the
+        observed share of that. Without a whole year, only claims at ultimate have a whole one.
+        """
+        ratio = self._against_whole_year
+        is_whole = np.where(
+            np.isnan(ratio), self.claims.diagonals is not None, ratio**2 > self.years.observed
+        )
+        return np.asarray(is_whole & self.in_use & (self.years.observed < 1) & self.has_premium)
+
+    @cached_property
+    def _against_whole_year(self) -> Floats:
+        """Each year's premium over that of the nearest year that was wholly observed."""
+        is_whole = self.in_use & (self.years.observed == 1)
+        year = np.arange(is_whole.shape[1])
+        before = np.maximum.accumulate(np.where(is_whole, year, -1), axis=1)
+        nearest = np.where(before < 0, is_whole.argmax(axis=1)[:, None], before)
+        whole = np.take_along_axis(np.where(is_whole, self.premium, np.nan), nearest, axis=1)
+        return self.premium / whole
+
+    def share_of_premium(self) -> Floats:
+        """Return the share of each year's premium that the losses stand for, `(segment, year)`.
+
+        It is below 1 for a part of a year that has a whole year's premium. Of claims at ultimate,
+        `share_reported` allows for that.
+        """
+        if self.claims.diagonals is not None:
+            return np.ones(self.in_use.shape)
+        return np.where(self._is_for_whole_year, self.years.observed, 1.0)
+
     def share_reported(self) -> Floats:
         """Return the share of each year's claims that is known so far, `(segment, year)`.
 
-        A premium is that of a whole year. Without one, the share is of the part that was observed.
+        It is of the whole year if the premium is, and otherwise of the part that was observed.
         """
         if self.claims.diagonals is None:
             return np.ones(self.in_use.shape)
         shares = shares_reported(self.claims, self.years)
-        if self.has_premium:
-            return shares
-        return np.minimum(shares / np.where(self.in_use, self.years.observed, 1.0), 1.0)
+        is_of_part = self.in_use & ~self._is_for_whole_year
+        return np.minimum(shares / np.where(is_of_part, self.years.observed, 1.0), 1.0)
 
     def describe(self, cells: Flags) -> str:
         segment, year = np.argwhere(cells)[0]
@@ -166,6 +200,34 @@ def note_gaps(record: Experience, notes: Notes, name: str = "premium") -> None:
         _note_empty_ends(record, notes)
     elif not record.claims.period_given and len(record.cell):
         _note_premium_beyond_losses(record, notes, name)
+
+
+def note_part_years(record: Experience, notes: Notes, name: str = "premium") -> None:
+    """Note each whole year's premium that was cut to its losses, and warn where it is unclear."""
+    observed, ratio = record.years.observed, record._against_whole_year
+    is_cut = record.share_of_premium() < 1
+    is_part = record.in_use & (observed < 1) & record.has_premium
+    # The middle third between the two readings, where the choice moves the whole by enough.
+    is_unclear = is_part & (ratio**3 > observed**2) & (ratio**3 < observed)
+    volume = np.nansum(np.where(record.in_use, record.premium, 0), axis=1, keepdims=True)
+    is_unclear &= record.premium * (1 - observed) > _MATERIAL * volume
+    for share in np.unique(observed[is_cut | is_unclear].round(2)):
+        is_alike = observed.round(2) == share
+        seen = f"The losses cover {share:.0%} of the year"
+        cut = Code(
+            "whole_year_cut",
+            f"{seen}, but its {name} is like that of a whole year. Only {share:.0%} of it is used.",
+        )
+        unclear = Code(
+            "part_year_unclear",
+            f"{seen}, and its {name} lies between a whole year's and {share:.0%} of that. It is "
+            "taken as whichever it is nearer to.",
+            serious=True,
+            remedy="Keep to whole years with during(start, end).",
+        )
+        for code, cells in ((cut, is_cut), (unclear, is_unclear)):
+            segment, year = np.nonzero(cells & is_alike)
+            notes.add(code, segment, year=record.years.labels[year])
 
 
 def _note_empty_ends(record: Experience, notes: Notes) -> None:

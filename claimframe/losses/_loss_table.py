@@ -29,7 +29,7 @@ from claimframe.losses._claims import (
     read_period,
 )
 from claimframe.losses._payments import ground_up
-from claimframe.losses._reshape import filtered, summed_by_event
+from claimframe.losses._reshape import across_segments, filtered, summed_by_event
 from claimframe.losses._tables import counts_table, summary_table
 from claimframe.losses._trend import trended
 from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis, with_unit_found
@@ -279,7 +279,9 @@ class LossTable:
         segments, segment = Segments.of(
             self._claims.rows, [table.column(k, "by") for k in names_of(by)]
         )
-        return LossTable(replace(self._claims, segments=segments, segment=segment))
+        claims = self._claims
+        stated = across_segments(claims.stated, claims.segment, segment)
+        return LossTable(replace(claims, segments=segments, segment=segment, stated=stated))
 
     def counts(self, grain: Grain = "year") -> pl.DataFrame:
         """Return keys, `period` (its first day), `year`, `count`, `total` and `observed`.

@@ -10,6 +10,9 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Ints, starts_of, sums_by
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe.io._table import open_table
 from claimframe.losses._claims import Claims, event_numbers
@@ -67,6 +70,15 @@ def claims_by_segment(claims: Claims) -> Callable[[int], Claims]:
     return of_segment
 
 
+def across_segments(basis: Basis, old: Ints, new: Ints) -> Basis:
+    """Return the basis after rows change segment. Each old segment had a cover of its own."""
+    if basis.cover_limit is None or not len(old):
+        return basis
+    pairs = np.unique(new * (old.max() + 1) + old)
+    most = np.bincount(pairs // (old.max() + 1)).max()
+    return replace(basis, cover_limit=basis.cover_limit * float(most))
+
+
 def summed_by_event(claims: Claims) -> Claims:
     event = event_numbers(claims)
     first = np.unique(event, return_index=True)[1]
@@ -83,7 +95,7 @@ def summed_by_event(claims: Claims) -> Claims:
     if "years_listed" in claims.columns:
         numbers["years_listed"] = np.zeros(len(first))
         np.maximum.at(numbers["years_listed"], event, claims.numbers("years_listed", 0.0))
-    if claims.censored.any():
-        is_censored = sums_by(event, claims.censored.astype(float)) > 0
+    if claims.may_grow.any():
+        is_censored = sums_by(event, claims.may_grow.astype(float)) > 0
         numbers["censored_at"] = np.where(is_censored, numbers["amount"], np.nan)
     return events.with_numbers(numbers)

@@ -44,6 +44,7 @@ from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
+from claimframe.losses._reshape import across_segments
 from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_found
 
 
@@ -208,11 +209,13 @@ class EventTable(HasOwnLaws):
             )
             warn(Code("events_not_named", message, serious=True))
         events = self._events
+        segment = group[events.segment]
+        stated = across_segments(self._stated, events.segment, segment)
         if isinstance(events, RatedEvents):
             return replace(
-                self, _events=events.summed(segments, group[events.segment], correlation)
+                self, _events=events.summed(segments, segment, correlation), _stated=stated
             )
-        return replace(self, _events=events.summed(segments, group[events.segment]))
+        return replace(self, _events=events.summed(segments, segment), _stated=stated)
 
     def simulate(self, years: int, *, seed: int = 0) -> EventTable:
         """Return simulated years of an event loss table, in which segments share their events."""

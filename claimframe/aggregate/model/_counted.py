@@ -7,16 +7,20 @@ out the claims that do not reach it.
 
 from __future__ import annotations
 
-from typing import Any
+from copy import copy
+from typing import Any, TypeVar
 
 from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import warn
 from claimframe._core._price_level import PriceLevel
+from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._reshape import claims_by_segment
+
+Total = TypeVar("Total", bound=Law)
 
 _ONE_TABLE = "Fit the counts and the sizes to one table."
 
@@ -25,6 +29,13 @@ def basis_of(thing: object) -> Basis:
     """Return a thing's basis, which is unknown for a distribution that was given outright."""
     basis = getattr(thing, "basis", None)
     return basis if isinstance(basis, Basis) else Basis()
+
+
+def with_basis(total: Total, basis: Basis) -> Total:
+    """Return a year's total that says what it is of, for a portfolio to read."""
+    marked = copy(total)
+    marked._keep(basis=basis)
+    return marked
 
 
 def counted_claims(frequency: Fit[Any], severity: Any) -> Claims | None:
@@ -42,7 +53,7 @@ def counted_claims(frequency: Fit[Any], severity: Any) -> Claims | None:
     parts = ["unit", "origin_kind"]
     if has_threshold and sized is not None and _is_converted(counted, sized):
         counted = sized
-    elif has_threshold or not (_keeps_every_claim(ours) and _keeps_every_claim(theirs)):
+    elif has_threshold or not (keeps_every_claim(ours) and keeps_every_claim(theirs)):
         parts += ["cover", "claim_part"] if sized is None or not _are_alike(counted, sized) else []
         if has_threshold and theirs.price_level not in (None, ours.price_level):
             raise ClaimframeError(
@@ -64,7 +75,7 @@ def _claims_behind(given: object) -> Claims | None:
     return given._claims if isinstance(given, LossTable) else None
 
 
-def _keeps_every_claim(basis: Basis) -> bool:
+def keeps_every_claim(basis: Basis) -> bool:
     """A cap, a quota share and a net account do. What lies in a layer or above a cap does not."""
     steps = (basis.claim_part or WHOLE_CLAIMS).split(", then ")
     return all(step.startswith((WHOLE_CLAIMS, "capped", "net")) for step in steps)

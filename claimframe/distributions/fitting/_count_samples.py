@@ -16,7 +16,7 @@ from claimframe._core._segments import Segments, names_of
 from claimframe.distributions.fitting._likelihood import collapsed
 from claimframe.io._table import Table, open_table
 from claimframe.losses import LossTable
-from claimframe.losses._experience import experience_of, note_gaps
+from claimframe.losses._experience import experience_of, note_gaps, note_part_years
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +105,12 @@ def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
     # Smaller claims may have shown that a year without any large one was observed.
     if exposure is None or claims.period != losses._claims.period:
         note_gaps(record, notes, "exposure")
+    note_part_years(record, notes, "exposure")
     counts = years.sums(claims, claims.weight)
     exposures = (
         np.broadcast_to(years.observed, counts.shape) if exposure is None else record.premium
     )
-    exposures = exposures * record.share_reported()
+    exposures = exposures * record.share_of_premium() * record.share_reported()
     threshold = np.full(len(counts), np.inf)
     np.minimum.at(threshold, claims.segment, claims.threshold)
     threshold[np.isinf(threshold)] = claims.threshold.min() if len(claims.threshold) else 0.0

@@ -54,7 +54,8 @@ def fit_frequency(
         count: The table's column of counts, if it is not `count` or the only one.
         exposure: The table's column of exposures, or for a `LossTable` a table of keys, `year`
             and `exposure`. It multiplies the mean; a negative binomial keeps its size. By
-            default a year that was partly observed has that share as its exposure.
+            default a year that was partly observed has that share as its exposure, and
+            an exposure that is like a whole year's is cut to that share.
             `Fit.for_exposure` then gives the counts of the period to be priced.
         weight: The column that says how many policies or years had the row's count.
         by: The table's key columns.

@@ -13,6 +13,7 @@ from claimframe.distributions.fitting._fitted import Fit
 from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import GroupedLosses
 
+_TINY = 1e-300
 _LEAST_EXPECTED = 5  # observations in a cell of the chi-square test
 _MOST_PROBABILITIES = 2e7  # a segment that needs more is not tested
 
@@ -46,22 +47,22 @@ def _claims(fit: Fit[Any]) -> dict[str, Floats]:
     threshold = fit._threshold[segment]
     log_recorded = np.where(threshold > 0, law._log_sf(threshold), 0.0)
     log_s = np.minimum(law._log_sf(steps.amount) - log_recorded, 0.0)
-    log_s_before = np.where(is_first, 0.0, np.roll(log_s, 1))
     fitted = np.exp(log_s)
 
     distance = np.zeros(count)
     np.fmax.at(distance, segment, np.maximum(np.abs(fitted - before), np.abs(fitted - after)))
 
-    log_f = _log_cdf(log_s, after)
+    # Claims exactly at the threshold have F = 0, where the integral has no finite value. They are
+    # put halfway up the estimate's step, but no further than the next amount.
+    halfway = np.maximum(np.log((1 + after) / 2), np.where(is_last, -np.inf, np.roll(log_s, -1)))
+    log_s = np.where(log_s == 0, np.minimum(halfway, -_TINY), log_s)
+    log_s_before = np.where(is_first, 0.0, np.roll(log_s, 1))
+    fitted = np.exp(log_s)
+    log_f = np.log(-np.expm1(log_s))
     area = before**2 * (log_s_before - log_s) - (np.exp(log_s_before) - fitted)
-    area += np.where(before < 1, (1 - before) ** 2 * (log_f - _log_cdf(log_s_before, before)), 0.0)
+    area += np.where(before < 1, (1 - before) ** 2 * (log_f - np.roll(log_f, 1)), 0.0)
     area += np.where(is_last & (after == 0), -log_f - fitted, 0.0)
     return {"ks": distance, "anderson_darling": fit._observations * sums_by(segment, area, count)}
-
-
-def _log_cdf(log_survival: Floats, estimate: Floats) -> Floats:
-    """A claim exactly at the threshold has F = 0. It is put halfway up the estimate's step."""
-    return np.log(np.where(log_survival == 0, (1 - estimate) / 2, -np.expm1(log_survival)))
 
 
 def _bands(fit: Fit[Any]) -> dict[str, Floats]:

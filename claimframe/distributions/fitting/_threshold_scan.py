@@ -27,6 +27,7 @@ _OPEN_END = "The largest claim is censored, so the mean excess is not known."
 
 _USUAL_THRESHOLDS = 25
 _FEWEST_CLAIMS = 10
+_HEAP = 0.02  # of the claims from an amount up
 _MOST_ROWS = 50_000_000
 
 
@@ -42,7 +43,7 @@ def threshold_scan(
     Args:
         losses: A `LossTable`, or a list of amounts.
         thresholds: The thresholds for every segment. By default each has up to 25, from all of
-            its claims to its largest ten.
+            its claims to its largest ten, and none is on a heap of equal claims.
         strict: Raise where there would be a warning.
 
     Returns:
@@ -96,11 +97,43 @@ def _usual_thresholds(claims: Claims, lowest: Floats) -> tuple[Ints, Floats]:
     wanted = np.geomspace(size, np.minimum(size, _FEWEST_CLAIMS), _USUAL_THRESHOLDS, axis=1)
     weight_before = np.append(0.0, np.cumsum(claims.weight))
     row = np.searchsorted(weight_before, weight_before[starts[1:], None] - wanted, side="right") - 1
-    amounts = np.append(claims.amount, 1.0)[np.maximum(row, starts[:-1, None])]
-    chosen = np.maximum(_three_figures_below(amounts), lowest[:, None])
+    row = np.maximum(row, starts[:-1, None])
+    chosen = np.maximum(_three_figures_below(np.append(claims.amount, 1.0)[row]), lowest[:, None])
+    chosen = np.sort(_off_heaps(claims, row, chosen, lowest[:, None]), axis=1)
     chosen[np.isinf(lowest)] = 0.0  # a segment without claims keeps one row
     is_new = np.diff(chosen, axis=1, prepend=-1) > 0
     return np.nonzero(is_new)[0], chosen[is_new]
+
+
+def _off_heaps(claims: Claims, row: Ints, chosen: Floats, lowest: Floats) -> Floats:
+    """Move each threshold that starts on a heap of equal claims to halfway between two amounts.
+
+    Rounded claims stand for those on both sides of them, and no tail has a mass at its start. The
+    threshold goes below the heap, or above it if nothing below was recorded.
+    """
+    if not len(claims.amount):
+        return chosen
+    is_new = np.diff(claims.amount, prepend=0) != 0
+    is_new |= np.diff(claims.segment, prepend=-1) != 0
+    number = np.cumsum(is_new) - 1
+    amount, segment, weight = (
+        claims.amount[is_new],
+        claims.segment[is_new],
+        sums_by(number, claims.weight),
+    )
+    from_here = np.cumsum(sums_by(segment, weight))[segment] - np.cumsum(weight) + weight
+    is_heap = weight >= np.maximum(2, _HEAP * from_here)
+    below = np.where(np.diff(segment, prepend=-1) == 0, np.roll(amount, 1), 0.0)
+    above = np.where(np.diff(segment, append=-1) == 0, np.roll(amount, -1), np.nan)
+
+    at = number[np.minimum(row, len(number) - 1)]
+    floor = np.maximum(below[at], lowest)
+    start, end = np.where(amount[at] > floor, [floor, amount[at]], [amount[at], above[at]])
+    middle = (start + end) / 2
+    with np.errstate(all="ignore"):
+        rounded = _three_figures_below(middle)
+    moved = np.where(rounded > start, rounded, middle)
+    return np.where(is_heap[at] & np.isfinite(moved), moved, chosen)
 
 
 def _three_figures_below(amounts: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -24,16 +25,22 @@ from claimframe.aggregate.events._curves import (
 )
 from claimframe.aggregate.events._rated import EventLaws, RatedEvents
 from claimframe.aggregate.events._simulated import curves_of
+from claimframe.aggregate.model._counted import with_basis
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.distributions import Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.catastrophe._years import check_simulations, years_of
-from claimframe.pricing.cession._apply import needs_years
+from claimframe.pricing.cession._apply import needs_years, warn_of
 from claimframe.pricing.cession._cede_model import cede_model
 from claimframe.pricing.cession._cede_years import Ceded, cede_years, checked_stages
 from claimframe.pricing.model._model_price import model_price
+from claimframe.pricing.treaties._meeting import (
+    Side,
+    already_ceded,
+    side_basis,
+)
 from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
 
 SIDES = ("gross", "ceded", "retained")
@@ -76,6 +83,7 @@ def cede_events(
     stages = checked_stages(treaty, has_premium=subject_premium is not None)
     check_simulations(events, simulations, seed)
     premiums = per_segment(subject_premium, "subject_premium", events._segments, is_money=True)
+    warn_of(*already_ceded(events.basis, layers_in(stages)))
     sides = []
     for number, premium in enumerate(premiums.tolist()):
         years = partial(years_of, events, number, simulations, seed)
@@ -155,12 +163,15 @@ class EventCession:
         """The names of the key columns."""
         return self.events.by
 
-    def _total(self, side: str) -> Law:
+    def _total(self, side: Side | Literal["gross"]) -> Law:
         if len(self._sides) > 1:
             raise ClaimframeError(
                 "The table has several segments. Cede events.sum(), or one of them as events[key]."
             )
-        return self._sides[0][SIDES.index(side)].total
+        basis = self.events.basis
+        if side != "gross":
+            basis = side_basis(basis, self.programme.treaties, side)
+        return with_basis(self._sides[0][SIDES.index(side)].total, basis)
 
     @property
     def gross(self) -> Law:

@@ -16,6 +16,10 @@ from claimframe.pricing.base._price import price_notes
 from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.experience._missing_losses import note_missing_losses
+from claimframe.pricing.treaties._meeting import (
+    already_ceded,
+    split_events,
+)
 from claimframe.pricing.treaties._programme import (
     Treaties,
     labels_of,
@@ -94,6 +98,8 @@ def treaty_account(
             is_unknown = (np.isnan(account.ceded_premium) & record.in_use).any(axis=1)
             notes.add(Code("premium_unknown", reason, serious=True), np.flatnonzero(is_unknown))
     note_missing_losses(record, treaties, notes)
+    for code in already_ceded(claims.basis, treaties) + split_events(claims, treaties):
+        notes.add(code, np.arange(len(segments)))
     notes.report(segments, strict=strict, has_table=False)
     return _table(record, treaties, accounts, reasons)
 

@@ -10,24 +10,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Notes
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, event_numbers
 from claimframe.losses._experience import experience_of
 from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.treaties._meeting import (
+    Side,
+    already_ceded,
+    missing_below,
+    split_events,
+)
 from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
 from claimframe.pricing.treaties._subject import NEEDS_PAYMENTS, Subject
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty, layer_of
 
-Side: TypeAlias = Literal["ceded", "retained"]
 SUBJECT = pl.col("subject")
 WEIGHT = pl.col("weight")
 
@@ -72,6 +78,13 @@ class Prepared(NamedTuple):
                 columns[_counted_column(layer)] = counted
         return self._replace(rows=self.rows.with_columns(**columns))
 
+    @property
+    def largest_premium(self) -> float:
+        """The largest subject premium of any year, or infinity if there is none."""
+        if self.premiums is None or np.isnan(self.premiums[0]).all():
+            return math.inf
+        return float(np.nanmax(self.premiums[0]))
+
     def apply(self) -> Iterator[Applied]:
         return apply_stages(self.rows, self.stages, self.premiums)
 
@@ -88,6 +101,25 @@ def prepare(
     record = experience_of(claims, premium, "A treaty with yearly terms", Notes())
     premiums = share_premiums(stages, record.premium, record.claims.segments, profile)
     return Prepared(working_rows(claims, stages, record.cell), stages, premiums.subject)
+
+
+def warn_of_basis(claims: Claims, stages: Sequence[Stage], side: Side) -> None:
+    """Warn where the claims are not what the programme applies to."""
+    treaties = treaties_in(stages)
+    threshold = float(claims.threshold.max(initial=0)) if "threshold" in claims.columns else 0.0
+    warn_of(
+        *already_ceded(claims.basis, treaties),
+        *missing_below(threshold, stages, side),
+        *split_events(claims, treaties),
+    )
+
+
+def warn_of(*codes: Code) -> None:
+    """Give one warning for a result that has no table of notes."""
+    notes = Notes()
+    for code in codes:
+        notes.add(code, 0)
+    notes.report(Segments(pl.DataFrame()), strict=False, has_table=False)
 
 
 def total_ceded(applied: Sequence[Applied]) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,16 +18,21 @@ from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._experience import claims_of
 from claimframe.pricing.cession._apply import (
-    Side,
     prepare,
     side_alone,
     side_of,
     total_ceded,
+    warn_of_basis,
 )
 from claimframe.pricing.cession._cede_history import history_side
 from claimframe.pricing.cession._cede_reserve import scaled_reserve
 from claimframe.pricing.cession._cede_triangle import scaled_triangle, share_of_side
 from claimframe.pricing.cession._cede_years import years_side
+from claimframe.pricing.treaties._meeting import (
+    COVERS,
+    Side,
+    side_basis,
+)
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,
@@ -78,6 +84,7 @@ def cede(
     stages = stages_of(treaty)
     claims, subject = latest_subject(losses, layers_in(stages), "cede")
     applied = list(prepare(claims, stages, premium, profile).with_subject(subject).apply())
+    warn_of_basis(claims, stages, "ceded")
     gross = pl.Series(subject.amount)
     ceded = pl.Series(total_ceded(applied))
     columns = {
@@ -144,9 +151,9 @@ def _side_of_any(
     if isinstance(losses, EventTable):
         return years_side(losses, stages, premium, side)
     if isinstance(losses, Triangle):
-        return scaled_triangle(losses, share_of_side(stages, side))
+        return scaled_triangle(losses, share_of_side(stages, side), COVERS[side])
     if isinstance(losses, Reserve):
-        return scaled_reserve(losses, share_of_side(stages, side))
+        return scaled_reserve(losses, share_of_side(stages, side), COVERS[side])
     return _side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side)
 
 
@@ -163,6 +170,7 @@ def _side(
     subject = Subject.of_claims(claims)
     whole = side_of(list(prepared.with_subject(subject).apply()), side)
     amount = whole if subject.loss_share is None else whole * subject.loss_share
+    warn_of_basis(claims, stages, side)
     moved = {"amount": amount}
     if subject.loss_share is not None:
         moved["expenses"] = whole - amount
@@ -174,4 +182,6 @@ def _side(
     if "sum_insured" in claims.columns:
         insured = alone(claims.numbers("sum_insured", np.nan))
         moved["sum_insured"] = np.where(insured > 0, insured, np.nan)
-    return LossTable(claims.with_numbers(moved).take(amount > ROUNDING * claims.amount))
+    stated = side_basis(claims.stated, stages, side, premium=prepared.largest_premium)
+    kept = claims.with_numbers(moved).take(amount > ROUNDING * claims.amount)
+    return LossTable(replace(kept, stated=stated))

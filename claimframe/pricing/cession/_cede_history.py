@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,16 +16,23 @@ from claimframe.losses.history._history import History, observed
 from claimframe.losses.history._positions import Amounts, Computed
 from claimframe.pricing.cession._apply import (
     Prepared,
-    Side,
     needs_years,
     prepare,
     side_alone,
     side_of,
+    warn_of,
+    warn_of_basis,
     working_rows,
 )
-from claimframe.pricing.treaties._programme import Stage, layers_in
+from claimframe.pricing.treaties._meeting import (
+    Side,
+    already_ceded,
+    missing_below,
+    side_basis,
+)
+from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
 from claimframe.pricing.treaties._proportional import QuotaShare
-from claimframe.pricing.treaties._subject import HistorySubjects, Subject
+from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
 
 
 def history_side(
@@ -35,12 +43,26 @@ def history_side(
     side: Side,
 ) -> ClaimHistory:
     """Paid and reported amounts each go through the programme on their own."""
+    record, largest_premium = claims._record, math.inf
     if not needs_years(stages) and all(
         layer.per == "risk" and not (layer.index or layer.event_limit)
         for layer in layers_in(stages)
     ):
-        return ClaimHistory(claims._record.then(partial(_claim_by_claim, stages=stages, side=side)))
-    return ClaimHistory(_day_by_day(claims._record.local(), stages, premium, profile, side))
+        result = record.then(partial(_claim_by_claim, stages=stages, side=side))
+        threshold = claims.basis.threshold or 0.0
+        if isinstance(record, History):  # a trend may have moved it
+            threshold = float(record.claims.threshold.max(initial=0))
+        warn_of(
+            *already_ceded(claims.basis, treaties_in(stages)),
+            *missing_below(threshold, stages, side),
+        )
+    else:
+        history = record.local()
+        prepared = prepare(observed(history)[0], stages, premium, profile)
+        result, largest_premium = _day_by_day(history, prepared, side), prepared.largest_premium
+        warn_of_basis(latest_claims(ClaimHistory(history), "A cession"), stages, side)
+    basis = side_basis(record.outline.stated, stages, side, premium=largest_premium)
+    return ClaimHistory(result)._with_basis(**vars(basis))
 
 
 def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> History:
@@ -54,15 +76,8 @@ def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> Hi
     return _finished(replace(history, amounts=history.amounts.mapped(rule)), prepared, side)
 
 
-def _day_by_day(
-    history: History,
-    stages: Sequence[Stage],
-    premium: Data | None,
-    profile: Data | None,
-    side: Side,
-) -> History:
-    claims, is_known = observed(history)
-    prepared = prepare(claims, stages, premium, profile)
+def _day_by_day(history: History, prepared: Prepared, side: Side) -> History:
+    stages, is_known = prepared.stages, observed(history)[1]
     gross = history.amounts
     subjects = HistorySubjects(history, layers_in(stages), history.claims.price_level)
 

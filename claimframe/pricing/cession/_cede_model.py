@@ -14,19 +14,24 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe._core._notes import warn
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, rows_of
 from claimframe.aggregate import Aggregate, compound
+from claimframe.aggregate.model._counted import with_basis
 from claimframe.aggregate.model._inputs import reconcile
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._segment_laws import NOTHING
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
-from claimframe.pricing.cession._apply import apply_stages
+from claimframe.pricing.cession._apply import apply_stages, warn_of
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.model._model_price import THRESHOLD, require_events
+from claimframe.pricing.treaties._meeting import (
+    Side,
+    already_ceded,
+    side_basis,
+)
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,
@@ -56,6 +61,7 @@ class Cession:
     gross: Aggregate
     simulated: tuple[str, ...]
     probability_error: float
+    _stages: Sequence[Stage]
     _computed: dict[str, Law]
     _unlimited: set[str]
     _simulate: Callable[[], dict[str, Floats]]
@@ -64,7 +70,11 @@ class Cession:
     def _years(self) -> dict[str, Floats]:
         return self._simulate()
 
-    def _side(self, side: str, other: str) -> Law:
+    def _side(self, side: Side, other: Side) -> Law:
+        basis = side_basis(self.gross.basis, self._stages, side)
+        return with_basis(self._distribution(side, other), basis)
+
+    def _distribution(self, side: Side, other: Side) -> Law:
         if side in self._computed:
             return self._computed[side]
         mean = (
@@ -145,12 +155,12 @@ def cede_model(
     _check(treaties_in(stages), subject_premium)
     if any(layer.per == "event" for layer in layers):
         require_events(frequency, severity)
-    if any(layer._loss_terms.retention < laws.threshold for layer in layers):
-        warn(THRESHOLD)
+    is_short = any(layer._loss_terms.retention < laws.threshold for layer in layers)
+    warn_of(*already_ceded(laws.basis, treaties_in(stages)), *[THRESHOLD] * is_short)
     premium = np.full((1, 1), np.nan if subject_premium is None else subject_premium)
     premiums = share_premiums(stages, premium, Segments(pl.DataFrame()), None).subject
 
-    gross = compound(counts, sizes)
+    gross = with_basis(compound(counts, sizes), laws.basis)
     computed = _computed_sides(gross, counts, sizes, stages, premiums)
     simulated = tuple(side for side in ("ceded", "retained") if side not in computed)
     # The inequality of Dvoretzky, Kiefer and Wolfowitz.
@@ -159,6 +169,7 @@ def cede_model(
         gross=gross,
         simulated=simulated,
         probability_error=error,
+        _stages=stages,
         _computed=computed,
         _unlimited=_unlimited_sides(treaties_in(stages)),
         _simulate=partial(

@@ -25,20 +25,20 @@ from claimframe.triangles.storage._grid import Block
 Result = TypeVar("Result")
 
 
-def scaled_reserve(reserve: Reserve, share: float) -> Reserve:
+def scaled_reserve(reserve: Reserve, share: float, cover: str) -> Reserve:
     """The factors stay. A method's own statistics are of the gross amounts, and are left out."""
-    if not is_money(reserve.value):
+    if not is_money(reserve.value, reserve._estimate.developed.triangle.basis):
         raise ClaimframeError(
             f"A quota share takes amounts, and this reserve is of {reserve.value!r}."
         )
     if share == 0:
         raise ClaimframeError("A quota share of 100% leaves no retained reserve.")
     with quietly():  # the gross reserve has warned already
-        return Reserve(_scaled(reserve._estimate, share), strict=False)
+        return Reserve(_scaled(reserve._estimate, share, cover), strict=False)
 
 
-def _scaled(gross: Estimate, share: float) -> Estimate:
-    developed = _scaled_development(gross.developed, share)
+def _scaled(gross: Estimate, share: float, cover: str) -> Estimate:
+    developed = _scaled_development(gross.developed, share, cover)
     assumptions = {**gross.description.assumptions, "share of the gross": f"{share * 100:g}%"}
     priors = gross.tables.get("priors")
     return Estimate(
@@ -51,15 +51,15 @@ def _scaled(gross: Estimate, share: float) -> Estimate:
         prior=None if gross.prior is None else gross.prior * share,
         given_ultimate=gross.ultimate * share,
         added_columns={
-            name: own * share if is_money(name) else own
+            name: own * share if is_money(name, developed.triangle.basis) else own
             for name, own in gross.added_columns.items()
         },
         other_values={
-            name: _ScaledEmergence(_scaled_development(own.developed, share), own, share)
+            name: _ScaledEmergence(_scaled_development(own.developed, share, cover), own, share)
             for name, own in gross.other_values.items()
         },
         tables={} if priors is None else {"priors": partial(_scaled_priors, priors, share)},
-        parts=gross.parts and (_scaled(gross.parts[0], share), gross.parts[1]),
+        parts=gross.parts and (_scaled(gross.parts[0], share, cover), gross.parts[1]),
     )
 
 
@@ -67,10 +67,10 @@ def _scaled_priors(gross: Callable[[], pl.DataFrame], share: float) -> pl.DataFr
     return gross().with_columns(pl.col("exposure", "prior") * share)
 
 
-def _scaled_development(gross: Developed, share: float) -> Developed:
+def _scaled_development(gross: Developed, share: float, cover: str | None) -> Developed:
     return replace(
         gross,
-        triangle=scaled_triangle(gross.triangle, share),
+        triangle=scaled_triangle(gross.triangle, share, cover),
         latest=gross.latest * share,
         notes=gross.notes.copy(),
     )
@@ -87,7 +87,7 @@ class _ScaledEmergence(Emergence):
     def experience(self, outturn: Outturn) -> Floats:
         gross = replace(
             outturn,
-            later=scaled_triangle(outturn.later, 1 / self.share),
+            later=scaled_triangle(outturn.later, 1 / self.share, None),
             expected=outturn.expected / self.share,
             actual=outturn.actual / self.share,
         )
@@ -144,7 +144,7 @@ class _ScaledErrors(Uncertainty):
         return self.gross.points(p, level, mean_beyond=mean_beyond) * self.share
 
     def summed(self, grouping: Grouping, developed: Developed) -> Uncertainty | None:
-        gross = self.gross.summed(grouping, _scaled_development(developed, 1 / self.share))
+        gross = self.gross.summed(grouping, _scaled_development(developed, 1 / self.share, None))
         return gross and _scaled_errors(gross, developed, self.share)
 
     def one_year(self) -> tuple[Floats, Floats] | None:

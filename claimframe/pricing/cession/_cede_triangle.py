@@ -7,9 +7,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from claimframe._core._basis import (
+    Basis,
+)
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import plain_name
-from claimframe.pricing.cession._apply import Side
+from claimframe.pricing.treaties._meeting import (
+    Side,
+)
 from claimframe.pricing.treaties._programme import Stage, treaties_in
 from claimframe.pricing.treaties._proportional import QuotaShare
 from claimframe.triangles import Triangle
@@ -31,16 +36,19 @@ def share_of_side(stages: Sequence[Stage], side: Side) -> float:
     return retained if side == "retained" else 1 - retained
 
 
-def is_money(name: str) -> bool:
-    return not _NOT_MONEY.search(plain_name(name))
+def is_money(name: str, basis: Basis) -> bool:
+    return basis.measure in (None, "money") and not _NOT_MONEY.search(plain_name(name))
 
 
-def scaled_triangle(triangle: Triangle, share: float) -> Triangle:
-    """Scale the amounts and the premium. Values that are named as counts or ratios stay."""
-    contents = triangle._contents
+def scaled_triangle(triangle: Triangle, share: float, cover: str | None) -> Triangle:
+    """Scale the amounts and the premium. Values that are counts or ratios stay."""
+    contents, basis = triangle._contents, triangle.basis
     values = {
-        name: replace(own, cells=own.cells * share) if is_money(name) else own
-        for name, own in contents.values.items()
+        name: replace(amounts, cells=amounts.cells * share) if is_money(name, basis) else amounts
+        for name, amounts in contents.values.items()
     }
     exposure = None if contents.exposure is None else contents.exposure * share
-    return Triangle(replace(contents, values=values, exposure=exposure))
+    scaled = Triangle(replace(contents, values=values, exposure=exposure))
+    return scaled._with_basis(
+        cover=cover, cover_limit=basis.cover_limit and basis.cover_limit * share
+    )

@@ -11,15 +11,22 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.cession._apply import Side, apply_stages
+from claimframe.pricing.cession._apply import apply_stages, warn_of
 from claimframe.pricing.cession._cede_triangle import share_of_side
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
+from claimframe.pricing.treaties._meeting import (
+    Side,
+    already_ceded,
+    side_basis,
+    spanning_events,
+)
 from claimframe.pricing.treaties._programme import (
     Programme,
     Stage,
@@ -128,10 +135,12 @@ def years_side(
 ) -> EventTable:
     """Return a table with one side's part of each loss. An event loss table takes quota shares."""
     gross = events._events
+    stated = side_basis(events._stated, stages, side)
     if not isinstance(gross, SimulatedEvents):
         if all(map(_is_plain_share, treaties_in(stages))):
             scaled = pl.col("mean", "std", "maximum") * share_of_side(stages, side)
-            return replace(events, _events=replace(gross, rows=gross.rows.with_columns(scaled)))
+            rated = replace(gross, rows=gross.rows.with_columns(scaled))
+            return replace(events, _events=rated, _stated=stated)
         raise ClaimframeError(
             "This takes simulated years, such as events.simulate(100_000). For the curves and the "
             "laws of an event loss table on each side, use cf.cede_events."
@@ -143,4 +152,15 @@ def years_side(
         found = cede_years(gross.occurrences(number), stages, premiums[number])
         kept = found.retained().amount
         amount[rows] = kept if side == "retained" else found.gross.amount - kept
-    return replace(events, _events=replace(gross, rows=gross.rows.with_columns(amount=amount)))
+    warn_of(*already_ceded(events.basis, treaties_in(stages)), *_split_years(gross, stages))
+    simulated = replace(gross, rows=gross.rows.with_columns(amount=amount))
+    return replace(events, _events=simulated, _stated=stated)
+
+
+def _split_years(gross: SimulatedEvents, stages: Sequence[Stage]) -> list[Code]:
+    layers = [layer for layer in layers_in(stages) if layer.per == "event"]
+    if not layers or len(gross.segments) < 2 or "event" not in gross.rows.columns:
+        return []
+    event = pl.struct(pl.exclude("amount")).hash()
+    rows = gross.rows.select("amount", event=event, segment=gross.segment, weight=1.0)
+    return spanning_events(rows, layers, "cede events.sum()")

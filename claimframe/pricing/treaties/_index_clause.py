@@ -10,12 +10,13 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._notes import warn
 from claimframe._core._segments import Segments
 from claimframe._core._value import Value
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import day_of
-from claimframe.losses._trend import DAYS_A_YEAR, PriceIndex
+from claimframe.losses._price_index import DAYS_A_YEAR, PriceIndex, read_index, yearly_rate
 from claimframe.pricing.treaties._treaty import ROUNDING
 from claimframe.triangles.periods._periods import When, read_one
 
@@ -91,17 +92,16 @@ class IndexClause(Value):
         if table is None:
             assert isinstance(self.index, float)
             return np.asarray(math.log1p(self.index) * days / DAYS_A_YEAR)
-        row = np.maximum(np.searchsorted(table.first, days, side="right") - 1, 0)
+        logs, lacking = table.logs(np.zeros(len(days), dtype=np.int64), days)
         is_later = days > table.last[-1]
-        is_in_gap = (days > table.last[row]) & ~is_later & (not table.by_date)
-        lacking = (days < table.first[0]) | is_in_gap | (is_later & (self.future is None))
+        if self.future is not None:
+            lacking &= ~is_later
         if lacking.any():
             raise ClaimframeError(
                 f"The index clause's index does not cover {counted(int(lacking.sum()), 'date')}, "
                 f"such as {day_of(days[lacking.argmax()])}. It must span the base date and the "
                 "payments. To continue it at a yearly rate, give future=."
             )
-        logs = np.interp(days, table.first, table.log) if table.by_date else table.log[row]
         years_on = (days - (table.first[-1] + table.last[-1]) / 2) / DAYS_A_YEAR
         return np.asarray(logs + is_later * years_on * math.log1p(self.future or 0))
 
@@ -130,8 +130,12 @@ class IndexClause(Value):
 
 
 @reads_files
-def _read(index: Data) -> PriceIndex:
-    return PriceIndex(index, Segments(pl.DataFrame()), 12)
+def _read(data: Data) -> PriceIndex:
+    """Rates only warn here, since a clause that was saved with them must still open."""
+    index = read_index(data, "the index", Segments(pl.DataFrame()), 12, refuses_rates=False)
+    for code in index.warnings:
+        warn(code)
+    return index
 
 
 def _levels(table: PriceIndex) -> dict[str, float]:
@@ -151,7 +155,7 @@ def _levels(table: PriceIndex) -> dict[str, float]:
 
 
 def _rate(name: str, rate: object) -> float:
-    return check_number(name, rate, above=-0.5, below=1)
+    return yearly_rate(name, rate, above=-0.5)
 
 
 def _share(name: str, share: float | None) -> float | None:

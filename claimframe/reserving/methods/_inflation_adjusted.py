@@ -71,6 +71,8 @@ def inflation_adjusted(
 
     developed = replace(real, latest=latest_amounts(triangle, value).amount)
     note_unless_paid(developed)
+    for code in dict.fromkeys([*before.warnings, *after.warnings]):
+        developed.notes.add(code, np.arange(len(grid.segments)))
     emergence = Inflated(developed, ByFactors(real), after)
     reserve = np.where(np.isnan(real_reserve), np.nan, emergence.reserve)
     estimate = Estimate(

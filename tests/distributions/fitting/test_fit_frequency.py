@@ -83,7 +83,7 @@ def test_a_loss_table_counts_its_empty_and_partial_years():
     none = cf.fit_frequency(losses.above(8), cf.Poisson)["b"]
     assert (none.distribution, codes(none)) == (cf.Poisson(mean=0), {"no_claims"})
     exposure = dict.fromkeys(range(2020, 2024), 100)
-    close(estimates(cf.fit_frequency(losses.regroup(), cf.Poisson, exposure=exposure)), [0.01])
+    close(estimates(cf.fit_frequency(losses.regroup(), cf.Poisson, exposure=exposure)), [4 / 320])
 
 
 def test_exposure_for_a_year_after_the_losses_is_doubted():

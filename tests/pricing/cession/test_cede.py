@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import claimframe as cf
-from tests.building import close
+from tests.building import close, quiet
 from tests.pricing.building import XL, YEARS, losses_of, random_losses
 
 
@@ -50,12 +50,14 @@ treaties = layers | st.sampled_from(
 )
 
 
+@quiet  # the lines share events
 @given(st.integers(0, 1000), layers)
 def test_a_layer_equals_a_loop(seed, layer):
     losses = random_losses(seed)
     close(cf.cede(losses, layer)["ceded"], by_loop(losses, layer), atol=1e-11)
 
 
+@quiet
 @given(st.integers(0, 1000), st.lists(treaties, min_size=1, max_size=3))
 def test_the_parts_add_up_and_stages_chain(seed, chain):
     losses, programme = random_losses(seed), cf.Programme([[treaty] for treaty in chain])
@@ -109,7 +111,8 @@ def test_a_loss_at_the_retention_cedes_nothing_and_weights_erode():
 
 def test_thresholds_and_censoring_follow_their_side():
     losses = losses_of([80, 150, 300], threshold=[60, 120, 60], censored_at=[None, 150, 300])
-    ceded = cf.ceded_losses(losses, XL(limit=100, retention=100)).to_frame()
+    with pytest.warns(cf.ClaimframeWarning, match="threshold of 120"):
+        ceded = cf.ceded_losses(losses, XL(limit=100, retention=100)).to_frame()
     assert ceded.rows() == [(50, 20, 50), (100, 0, None)]
     assert cf.retained_losses(losses, XL(retention=100)).to_frame()["censored_at"].count() == 0
 

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from tests.building import close
+from tests.building import close, quiet
 from tests.losses.history.building import (
     AMOUNTS,
     MOVEMENTS,
@@ -20,6 +20,7 @@ INSURED = (1e5 + pl.col("claim") * 1e4).alias("insured")
 ROLES = {"event": "storm", "sum_insured": "insured"}
 
 
+@quiet  # the lines share storms
 @pytest.mark.parametrize(
     "programme",
     [

@@ -1,0 +1,228 @@
+"""Where a treaty meets claims: what they lack for it, and the basis of each side after it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet
+from claimframe._core._errors import counted
+from claimframe._core._notes import Code
+from claimframe._core._value import described
+from claimframe._core._words import listed
+from claimframe.aggregate.model._counted import keeps_every_claim
+from claimframe.losses._claims import Claims
+from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
+from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Proportional, Treaty, layer_of
+
+Side: TypeAlias = Literal["ceded", "retained"]
+COVERS = {"ceded": "ceded", "retained": "net"}
+
+_LONGEST_EVENT = 92  # days; claims that lie further apart share a name, and not an event
+_MATERIAL = 0.01  # of a layer's recoveries
+
+
+def side_basis(
+    gross: Basis,
+    stages: Sequence[Stage],
+    side: Side,
+    *,
+    premium: float = math.inf,
+) -> Basis:
+    """Return the basis of what one side gets.
+
+    Args:
+        gross: The basis of what was ceded.
+        stages: The programme.
+        side: Which side.
+        premium: The largest subject premium of a year, for a limit that is a loss ratio.
+    """
+    treaties = treaties_in(stages)
+    # A surplus leaves the cedant a share of every claim, but cedes only those of large risks.
+    shaping = [t for t in treaties if not (_is_share(t) and (side == "retained" or _takes_all(t)))]
+    part = gross.claim_part
+    if shaping:
+        words = (
+            f"{'ceded to' if side == 'ceded' else 'net of'} {listed([_terms(t) for t in shaping])}"
+        )
+        part = words if part in (None, WHOLE_CLAIMS) else f"{part}, then {words}"
+    limit = gross.cover_limit or math.inf
+    if all(map(_takes_all, treaties)):
+        kept = math.prod(1 - treaty.share for treaty in treaties)
+        limit *= kept if side == "retained" else 1 - kept
+    elif side == "ceded":
+        limit = min(limit, sum(_most_in_a_year(t, premium) for t in treaties))
+    is_whole = (
+        side == "ceded"
+        and gross.threshold
+        and not _short_of(gross.threshold, stages, with_shares=True)
+    )
+    return replace(
+        gross,
+        cover=COVERS[side],
+        claim_part=part,
+        cover_limit=limit if math.isfinite(limit) else None,
+        threshold=0.0 if is_whole else gross.threshold,
+    )
+
+
+def _is_share(treaty: Treaty) -> bool:
+    return isinstance(treaty, Proportional) and treaty.corridor is None
+
+
+def _takes_all(treaty: Treaty) -> bool:
+    """Whether the treaty takes one share of every amount."""
+    return isinstance(treaty, Proportional) and _is_share(treaty) and not treaty._needs_sum_insured
+
+
+def _terms(treaty: Treaty) -> str:
+    if not isinstance(treaty, Layer):
+        return f"a {treaty._terms()}"
+    return treaty._terms() + {"risk": "", "event": " per event", "year": " a year"}[treaty.per]
+
+
+def _most_in_a_year(treaty: Treaty, premium: float) -> float:
+    """An index clause raises a layer's limits by as much as its claims are slow.
+
+    Expenses that are shared pro rata come on top, and are held apart from the losses.
+    """
+    if not isinstance(treaty, Layer) or treaty.index:
+        return math.inf
+    return float(treaty._yearly_terms(premium).limit * treaty.share)
+
+
+def already_ceded(basis: Basis, treaties: Sequence[Treaty]) -> list[Code]:
+    """Warn of a layer on amounts that are not whole claims, or that are net of it already."""
+    layers = layers_in([tuple(treaties)])
+    steps = (basis.claim_part or "").replace(" and ", ", ").replace("net of ", ", ").split(", ")
+    again = [layer for layer in layers if basis.cover == "net" and _terms(layer) in steps]
+    if again:
+        part = "claim_part"
+        remedy = (
+            "Use the gross claims. For a back-up layer, write cf.Programme([[first], [second]])."
+        )
+    elif layers and (basis.cover == "ceded" or not keeps_every_claim(basis)):
+        part = "cover" if keeps_every_claim(basis) else "claim_part"
+        remedy = (
+            "Use the gross claims, with all the layers of a tower in one list. For a retrocession, "
+            "read the ceded amounts as the reinsurer's own, with from_frame."
+        )
+    else:
+        return []
+    subject = f"the retention of {(again or layers)[0].label}"
+    bases = {subject: Basis(cover="gross", claim_part=WHOLE_CLAIMS), "each amount": basis}
+    return meet(bases, [part], remedies={part: remedy})
+
+
+def _short_of(threshold: float, stages: Sequence[Stage], *, with_shares: bool) -> list[Treaty]:
+    """Return the treaties that would have paid for claims below the threshold."""
+    short: list[Treaty] = []
+    for stage in stages:
+        layers = layers_in([stage])
+        if not layers:
+            short += stage * with_shares
+            if not _takes_all(stage[0]):  # what is left of a small claim is not known
+                break
+            threshold *= 1 - stage[0].share
+        elif layers[0].per != "risk":
+            short += layers
+        else:
+            taken = [float(layer_of(np.array(threshold), *one._loss_terms)) for one in layers]
+            pairs = list(zip(layers, taken, strict=True))
+            short += [layer for layer, amount in pairs if amount > ROUNDING * threshold]
+            threshold -= sum(amount * layer.share for layer, amount in pairs)
+    return short
+
+
+def missing_below(threshold: float, stages: Sequence[Stage], side: Side) -> list[Code]:
+    """Warn of a layer that reaches below the threshold, where that changes this side's figures.
+
+    What is retained of a recorded claim depends on the missing ones only through a sum.
+    """
+    found = []
+    size = described(float(threshold))
+    short = _short_of(threshold, stages, with_shares=False) if threshold else []
+    for layer in layers_in([tuple(short)]):
+        if layer.per != "risk":
+            code = Code(
+                "small_losses_missing",
+                f"{layer.label} applies to each {layer.per}'s total, which lacks the claims below "
+                f"the threshold of {size}. Its recoveries are too low.",
+                serious=True,
+                remedy="Use claims from the ground up, or give each total as one loss.",
+            )
+            found.append(code)
+        elif side == "ceded" or layer._has_yearly_terms or layer.event_limit:
+            code = Code(
+                "threshold_above_retention",
+                f"Claims below the threshold of {size} are not recorded, and some would reach "
+                f"{layer.label}. Its recoveries are too low.",
+                serious=True,
+                remedy="Use claims from the retention up, or price the layer with model_price.",
+            )
+            found.append(code)
+    return found
+
+
+def split_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
+    """Warn if a per-event cover would pay another amount for events that span segments."""
+    layers = [one for one in layers_in([tuple(treaties)]) if one.per == "event" or one.event_limit]
+    if not layers or len(claims.segments) < 2 or "event" not in claims.columns:
+        return []
+    event = claims.rows[claims.columns["event"]]
+    if event.dtype == pl.String:
+        event = event.str.strip_chars().replace("", None)
+    day = claims.days("An event") if "date" in claims.columns else 0
+    rows = pl.DataFrame({"event": event, "segment": claims.segment}).with_row_index("row")
+    rows = rows.with_columns(day=day)
+    start = pl.col("day").min().over("event", "segment")
+    rows = rows.with_columns(start=start).drop_nulls("event").sort("event", "start")
+    is_new = pl.col("event").ne_missing(pl.col("event").shift())
+    is_new |= pl.col("start").diff() > _LONGEST_EVENT
+    row = rows["row"].to_numpy()
+    rows = rows.select(
+        "segment", event=is_new.cum_sum(), amount=claims.amount[row], weight=claims.weight[row]
+    )
+    return spanning_events(
+        rows, layers, "cede claims.regroup(), and regroup the result by the keys"
+    )
+
+
+def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) -> list[Code]:
+    """Compare each layer on the events' parts with the layer on their sums, before yearly terms.
+
+    `rows` has `event, segment, amount, weight`. `across` says how to cede the whole book.
+    """
+    found = []
+    for layer in layers:
+        each, terms = pl.col("amount"), layer._loss_terms
+        if layer.event_limit:
+            each, terms = (
+                layer_of(each, *terms),
+                terms._replace(retention=0, limit=layer.event_limit),
+            )
+        total = pl.col("amount")
+        parts = rows.group_by("event", "segment").agg(amount=(each * pl.col("weight")).sum())
+        events = parts.group_by("event").agg(
+            apart=layer_of(total, *terms).sum(), whole=layer_of(total.sum(), *terms)
+        )
+        gap = (events["whole"] - events["apart"]).abs()
+        apart, whole = (float(events[name].sum()) * layer.share for name in ("apart", "whole"))
+        if float(gap.sum()) * layer.share > _MATERIAL * max(apart, whole):
+            count = int((gap > ROUNDING * events["whole"]).sum())
+            code = Code(
+                "event_in_several_segments",
+                f"{layer.label} is applied to each segment apart, which splits "
+                f"{counted(count, 'event')}. Before yearly terms it pays {described(apart)}, and "
+                f"on whole events it would pay {described(whole)}.",
+                serious=True,
+                remedy=f"If one treaty covers all segments, {across}. If each has its own, cede "
+                "them one at a time.",
+            )
+            found.append(code)
+    return found
