@@ -20,6 +20,7 @@ from claimframe._core._basis import (
     basis_to_json,
 )
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._value import described
 from claimframe._core._words import words
 from claimframe.aggregate._diagnostics import diagnostics_of
 from claimframe.aggregate.model._model import Model, Part
@@ -274,6 +275,10 @@ class Aggregate(Law):
         """
         with np.errstate(all="ignore"):
             return diagnostics_of(self._model, self.method, self._law)
+
+    def _in_words(self) -> str:
+        parts = (f"{described(n)} claims of {described(x)}" for n, x in self._model.parts)
+        return f"the total of {' and '.join(parts)}"
 
     def _repr_html_(self) -> str:
         levels = [0.5, 0.9, 0.99, 0.995]

@@ -15,7 +15,7 @@ from claimframe._core._basis import (
 )
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, rows_of
+from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_found
@@ -131,9 +131,11 @@ class GroupedLosses:
 
     def _repr_html_(self) -> str:
         return _html_tables.card(
-            "Grouped losses", _html_tables.frame_table(self.to_frame(), len(self._segments.by))
+            with_basis("Grouped losses", self.basis),
+            _html_tables.frame_table(self.to_frame(), len(self._segments.by)),
         )
 
     def __repr__(self) -> str:
         table = aligned(rows_of(self.to_frame(), 16), left=len(self.by))
-        return f"GroupedLosses of {self._count.sum():,.0f} claims\n{table}"
+        heading = with_basis(f"GroupedLosses of {self._count.sum():,.0f} claims", self.basis)
+        return f"{heading}\n{table}"

@@ -16,7 +16,7 @@ from claimframe._core._basis import (
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, rows_of
+from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
@@ -316,12 +316,16 @@ class LossTable:
         text += f" in {counted(len(self._claims.segments), 'segment')}" if self.by else ""
         return text + (f", {self.period[0]} to {self.period[1]}" if self.period else "")
 
+    def _in_words(self) -> str:
+        return self._heading().removeprefix("Loss table of ")
+
     def _repr_html_(self) -> str:
         return _html_tables.card(
-            self._heading(),
+            with_basis(self._heading(), self.basis),
             _html_tables.frame_table(self.summary(), len(self.by)),
             _html_tables.notes_table(self.notes),
         )
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{aligned(rows_of(self.summary(), 10), left=len(self.by))}"
+        heading = with_basis(self._heading(), self.basis)
+        return f"{heading}\n{aligned(rows_of(self.summary(), 10), left=len(self.by))}"

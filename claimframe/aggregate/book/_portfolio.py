@@ -24,9 +24,10 @@ from claimframe._core._errors import (
     check_whole,
     counted,
 )
+from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
-from claimframe._core._text_tables import aligned, rows_of
+from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.aggregate.book._copula import Copula
 from claimframe.aggregate.book._correlation import as_table, correlation_matrix
 from claimframe.aggregate.book._margins import Margin, law_of_part
@@ -150,7 +151,7 @@ def _moments_below(law: Law) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Portfolio:
+class Portfolio(Result):
     """A whole book, from `portfolio`.
 
     Attributes:
@@ -253,12 +254,31 @@ class Portfolio:
         whole = table.select(pl.lit("Total").alias("name"), pl.exclude("name").sum())
         return pl.concat([table, whole])
 
+    def __exhibit__(self) -> Exhibit:
+        whole = self.diversification([0.9, 0.95, 0.99, 0.995])
+        figures = {"mean": self.total.mean(), "99.5% quantile": whole["quantile"][3]}
+        figures |= {"99% TVaR": whole["tvar"][2], "diversification": whole["diversification"][2]}
+        drawn = f"{self._scenarios.count:,}, from the seed {self._scenarios.seed}"
+        parts = {f"part {name}": law for name, law in self.parts.items()}
+        tables = {"allocation_at_99": self.allocation(0.99), "diversification": whole}
+        return Exhibit(
+            self._heading(),
+            tables | {"correlation": self.correlation},
+            money(figures),
+            {"copula": self._copula_name(), "simulations": drawn, **parts},
+            inputs=[*self.parts.values(), self.correlation, self._copula_name(), drawn],
+            charts=["allocation", "return_periods", "density"],
+        )
+
     def _repr_html_(self) -> str:
         table = _html_tables.frame_table(self._summary(), 1)
-        return _html_tables.card(self._heading(), _html_tables.paragraph("TVaR at 99%"), table)
+        return _html_tables.card(
+            with_basis(self._heading(), self.basis), _html_tables.paragraph("TVaR at 99%"), table
+        )
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\nTVaR at 99%\n{aligned(rows_of(self._summary(), 20))}"
+        heading = with_basis(self._heading(), self.basis)
+        return f"{heading}\nTVaR at 99%\n{aligned(rows_of(self._summary(), 20))}"
 
 
 def _columns(numbers: Mapping[str, Floats]) -> list[pl.Series]:

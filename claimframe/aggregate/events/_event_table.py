@@ -21,9 +21,10 @@ from claimframe._core._errors import (
     check_whole,
     counted,
 )
+from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, rows_of
+from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.aggregate.events._curves import (
     USUAL_PERIODS,
     Curves,
@@ -49,7 +50,7 @@ from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_f
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EventTable(HasOwnLaws):
+class EventTable(HasOwnLaws, Result):
     """A catastrophe model's losses: an event loss table, or a year loss table.
 
     Build one with `from_frame` or `from_years`. `compound`, `model_price`, `cede_events`,
@@ -267,9 +268,47 @@ class EventTable(HasOwnLaws):
     def _shown(self) -> pl.DataFrame:
         return self.summary() if self.years else self.summary().drop("std_error")
 
+    def _in_words(self) -> str:
+        return self._heading()
+
+    def _assumptions(self) -> dict[str, str]:
+        if self.years is not None:
+            years = f"{self.years:,} equally likely simulated years"
+            return {"table": f"{years}; errors are standard errors"}
+        is_uncertain = (self._events.rows["std"] > 0).any()
+        spread = "a beta distribution up to each maximum" if is_uncertain else "none"
+        how = "events that occur independently, as Poisson processes"
+        return {"table": how, "secondary uncertainty": spread}
+
+    def _usual_periods(self) -> Sequence[int]:
+        """The usual return periods, as far as the table's years reach."""
+        return [n for n in USUAL_PERIODS if n <= (self.years or n)] or USUAL_PERIODS[:1]
+
+    def __exhibit__(self) -> Exhibit:
+        summary = self.summary()
+        curves = self.exceedance(self._usual_periods()).cast({"return_period": pl.Int64})
+        figures = {"average annual loss": float(summary["average_annual_loss"].sum())}
+        if (headline := curves.filter(return_period=200)).height == 1:
+            figures["largest event, 1 in 200"] = headline["occurrence"][0]
+            figures["year's total, 1 in 200"] = headline["aggregate"][0]
+        return Exhibit(
+            self._heading(),
+            {"exceedance": curves, "summary": summary},
+            money(figures),
+            self._assumptions(),
+            inputs=[self.to_frame(), self.years],
+            charts=["exceedance"],
+        )
+
     def _repr_html_(self) -> str:
         table = _html_tables.frame_table(self._shown(), len(self.by))
-        return _html_tables.card(self._heading(), table)
+        return _html_tables.card(with_basis(self._heading(), self.basis), table)
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{aligned(rows_of(self._shown(), 16), left=len(self.by))}"
+        heading = with_basis(self._heading(), self.basis)
+        return f"{heading}\n{aligned(rows_of(self._shown(), 16), left=len(self.by))}"
+
+
+def segment_curves(events: EventTable, segment: int) -> Curves:
+    """Return the distributions of one segment's yearly total and of its largest event."""
+    return events._events.curves(segment)

@@ -31,7 +31,7 @@ def basis_of(thing: object) -> Basis:
     return basis if isinstance(basis, Basis) else Basis()
 
 
-def with_basis(total: Total, basis: Basis) -> Total:
+def on_basis(total: Total, basis: Basis) -> Total:
     """Return a year's total that says what it is of, for a portfolio to read."""
     marked = copy(total)
     marked._keep(basis=basis)

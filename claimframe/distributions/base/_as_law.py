@@ -140,6 +140,9 @@ class SciPyLaw(Law):
     def __init__(self, frozen: Any) -> None:
         self._define(frozen=frozen)
 
+    def _in_words(self) -> str:
+        return repr(self)
+
     def __repr__(self) -> str:
         if _is_standard(self.frozen):
             return _label(self.frozen)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._value import described
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import Decay
@@ -20,6 +21,16 @@ class Mapped(Law):
         line = Polyline(tuple(line[0]), tuple(line[1]), line[2], line[3])
         self._define(law=law, line=line)
         self._keep(_law=law, _line=line)
+
+    def _in_words(self) -> str:
+        line, law = self._line, described(self._law)
+        if line.is_affine and line.y[0]:
+            return f"{law}, shifted by {described(line.y[0])}"
+        if line.is_affine:
+            return f"{law}, times {described(line.after)}"
+        pairs = zip(line.x, line.y, strict=True)
+        corners = "; ".join(f"{described(x)} becomes {described(y)}" for x, y in pairs)
+        return f"{law}, where {corners}; and {100 * line.after:g}% of any more counts"
 
     def __repr__(self) -> str:
         line = self._line

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -17,10 +17,12 @@ from claimframe._core._basis import (
     Basis,
 )
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
+from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments
-from claimframe._core._text_tables import aligned, notes_line, rows_of
-from claimframe._core._value import Value
+from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
+from claimframe._core._value import Value, described
+from claimframe._core._words import DASH, capitalised, class_words
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.fitting._likelihood import ParameterEstimates
 from claimframe.io._per_segment import per_segment
@@ -31,7 +33,7 @@ Fitted = TypeVar("Fitted")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Generic[Fitted]):
+class Fit(Result, Generic[Fitted]):
     """A family fitted to each segment. A segment that could not be fitted has nulls and a note.
 
     `fit[key]` is one segment's fit; with several key columns the key is a tuple. A fit of one
@@ -238,9 +240,39 @@ class Fit(Generic[Fitted]):
         prices = f", {level}" if level and level.to else ""
         return f"{self._family_name} fitted by {method} to {size}{segments}{prices}"
 
+    def _in_words(self) -> str:
+        text = self._heading().replace(self._family_name, record_of(self).family, 1)
+        if len(self._members) == 1 and not len(self.notes):
+            text = f"{described(self.distribution)}: {text}"
+        if self._losses is None:
+            return text
+        if threshold := record_of(self).lowest_threshold:
+            text += f", from {threshold:,.10g} up"
+        is_developed = self._losses._claims.diagonals is not None
+        return text + "; open claims and late reports are developed" * is_developed
+
+    def __exhibit__(self) -> Exhibit:
+        statistics, (family, _, lowest) = self.statistics, record_of(self)
+        figures = {"segments fitted": f"{statistics['converged'].sum():,} of {len(statistics):,}"}
+        if statistics.height == 1:
+            estimates = self.parameters.select("parameter", "estimate").rows()
+            figures = {name: DASH if v is None else f"{v:,.6g}" for name, v in estimates}
+            figures |= money({"aic": statistics["aic"][0]})
+        threshold = f"{lowest:,.10g}" if np.isfinite(lowest) else "none"
+        is_count = issubclass(self.family, CountLaw)
+        return Exhibit(
+            self._heading().replace(self._family_name, family, 1),
+            {"parameters": self.parameters, "statistics": statistics},
+            figures,
+            {"family": family, "method": self.method, "lowest threshold": threshold},
+            notes=self.notes,
+            inputs=[self],
+            charts=["counts"] if is_count else ["survival", "qq", "density", "mean_excess"],
+        )
+
     def _repr_html_(self) -> str:
         return _html_tables.card(
-            self._heading(),
+            with_basis(self._heading(), replace(self.basis, measure=None)),
             _html_tables.frame_table(self._shown(), len(self.by) + 1),
             _html_tables.frame_table(self.statistics, len(self.by)),
             _html_tables.notes_table(self.notes),
@@ -256,7 +288,29 @@ class Fit(Generic[Fitted]):
 
     def __repr__(self) -> str:
         table = aligned(rows_of(self._shown(), 16), left=len(self.by) + 1)
-        return "\n".join(filter(None, [self._heading(), table, notes_line(self.notes)]))
+        return "\n".join(
+            filter(
+                None,
+                [
+                    with_basis(self._heading(), replace(self.basis, measure=None)),
+                    table,
+                    notes_line(self.notes),
+                ],
+            )
+        )
+
+
+class FitRecord(NamedTuple):
+    """`data` is the losses or the `CountSample` of all segments. The family is in words."""
+
+    family: str
+    data: Any
+    lowest_threshold: float
+
+
+def record_of(fit: Fit[Any]) -> FitRecord:
+    family = capitalised(class_words(fit._family_name))
+    return FitRecord(family, fit._data, float(fit._threshold[fit._members].min()))
 
 
 def check_family(

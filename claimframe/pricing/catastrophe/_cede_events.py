@@ -12,9 +12,11 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._exhibit import Exhibit, Result, basis_of, money
 from claimframe._core._segments import Segments
-from claimframe._core._text_tables import aligned, rows_of
+from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.aggregate import Aggregate, EventTable
 from claimframe.aggregate.events._curves import (
     USUAL_PERIODS,
@@ -25,7 +27,7 @@ from claimframe.aggregate.events._curves import (
 )
 from claimframe.aggregate.events._rated import EventLaws, RatedEvents
 from claimframe.aggregate.events._simulated import curves_of
-from claimframe.aggregate.model._counted import with_basis
+from claimframe.aggregate.model._counted import on_basis
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.distributions import Law
@@ -147,7 +149,7 @@ def _ceded_mean(laws: EventLaws, stages: Sequence[Stage], premium: float | None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EventCession:
+class EventCession(Result):
     """A catastrophe table on each side of a programme, from `cede_events`.
 
     `gross`, `ceded` and `retained` are the laws of a year's total, of a table with one segment.
@@ -171,7 +173,7 @@ class EventCession:
         basis = self.events.basis
         if side != "gross":
             basis = side_basis(basis, self.programme.treaties, side)
-        return with_basis(self._sides[0][SIDES.index(side)].total, basis)
+        return on_basis(self._sides[0][SIDES.index(side)].total, basis)
 
     @property
     def gross(self) -> Law:
@@ -217,9 +219,33 @@ class EventCession:
         gross = figures.first().over(*self.by, "return_period")
         return table.with_columns(figures.clip(upper_bound=gross))
 
+    def __exhibit__(self) -> Exhibit:
+        events, summary = self.events, self.summary()
+        means = summary.group_by("side", maintain_order=True).agg(pl.sum("average_annual_loss"))
+        treaties = (treaty for stage in self.programme.treaties for treaty in stage)
+        terms = {f"treaty {number}": treaty for number, treaty in enumerate(treaties, 1)}
+        curves = self.exceedance(events._usual_periods()).cast({"return_period": pl.Int64})
+        return Exhibit(
+            repr(self.programme),
+            {"exceedance": curves, "summary": summary},
+            money({f"{side} average annual loss": mean for side, mean in means.rows()}),
+            {**events._assumptions(), **terms, **self._options},
+            basis=Basis(unit=basis_of(events).unit),
+            inputs=[events.to_frame(), events.years, self.programme, self._options],
+            charts=["aggregate", "occurrence"],
+        )
+
+    def _heading(self) -> str:
+        return with_basis(repr(self.programme), self.events.basis)
+
     def _repr_html_(self) -> str:
         table = _html_tables.frame_table(self.summary(), len(self.by) + 1)
-        return _html_tables.card(repr(self.programme), table)
+        return _html_tables.card(self._heading(), table)
 
     def __repr__(self) -> str:
-        return f"{self.programme!r}\n{aligned(rows_of(self.summary(), 18), left=len(self.by) + 1)}"
+        return f"{self._heading()}\n{aligned(rows_of(self.summary(), 18), left=len(self.by) + 1)}"
+
+
+def side_curves(cession: EventCession, segment: int) -> dict[str, Curves]:
+    """Return one segment's distributions: gross, ceded and retained."""
+    return dict(zip(SIDES, cession._sides[segment], strict=True))

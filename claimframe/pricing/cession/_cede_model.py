@@ -15,9 +15,9 @@ from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._segments import Segments
-from claimframe._core._text_tables import aligned, rows_of
+from claimframe._core._text_tables import aligned, basis_in_brief, rows_of, with_basis
 from claimframe.aggregate import Aggregate, compound
-from claimframe.aggregate.model._counted import with_basis
+from claimframe.aggregate.model._counted import on_basis
 from claimframe.aggregate.model._inputs import reconcile
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._segment_laws import NOTHING
@@ -72,7 +72,7 @@ class Cession:
 
     def _side(self, side: Side, other: Side) -> Law:
         basis = side_basis(self.gross.basis, self._stages, side)
-        return with_basis(self._distribution(side, other), basis)
+        return on_basis(self._distribution(side, other), basis)
 
     def _distribution(self, side: Side, other: Side) -> Law:
         if side in self._computed:
@@ -111,10 +111,15 @@ class Cession:
         return pl.DataFrame(rows, ["side", "mean", "std", "quantile_0.99"], orient="row")
 
     def _repr_html_(self) -> str:
-        return _html_tables.card("A year's claims", _html_tables.frame_table(self._summary(), 1))
+        return _html_tables.card(
+            with_basis("A year's claims", self.gross.basis),
+            _html_tables.frame_table(self._summary(), 1),
+        )
 
     def __repr__(self) -> str:
-        return aligned(rows_of(self._summary()))
+        table = aligned(rows_of(self._summary()))
+        said = basis_in_brief(self.gross.basis)
+        return f"A year's claims, {said}\n{table}" if said else table
 
 
 def cede_model(
@@ -160,7 +165,7 @@ def cede_model(
     premium = np.full((1, 1), np.nan if subject_premium is None else subject_premium)
     premiums = share_premiums(stages, premium, Segments(pl.DataFrame()), None).subject
 
-    gross = with_basis(compound(counts, sizes), laws.basis)
+    gross = on_basis(compound(counts, sizes), laws.basis)
     computed = _computed_sides(gross, counts, sizes, stages, premiums)
     simulated = tuple(side for side in ("ceded", "retained") if side not in computed)
     # The inequality of Dvoretzky, Kiefer and Wolfowitz.

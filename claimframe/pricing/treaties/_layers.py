@@ -8,7 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
+from claimframe._core._value import described, percent
+from claimframe._core._words import words
 from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._loss_sensitive import LossCorridor, SwingRate, check_term
 from claimframe.pricing.treaties._treaty import NO_BANDS, Bands, Layer, Terms, optional_limit
@@ -91,6 +93,22 @@ class ExcessOfLoss(Layer):
             name=name,
         )
         self._check_together()
+
+    def _further_terms(self) -> list[str]:
+        terms, prices = [], self.reinstatements
+        if prices:
+            listed = ", ".join(map(percent, prices[: 1 if len(set(prices)) == 1 else None]))
+            basis = "amount and time" if self.pro_rata_time else "amount"
+            number = counted(len(prices), "reinstatement")
+            terms.append(f"{number} at {listed}, pro rata to {basis}")
+        elif self.limit is not None:
+            terms.append("free reinstatements" if prices is None else "no reinstatement")
+        for name in ("aggregate_deductible", "aggregate_limit", "event_limit"):
+            if getattr(self, name):
+                terms.append(f"an {words(name)} of {described(getattr(self, name))}")
+        if self.expenses == "included":
+            terms.append("claims expenses count as part of the loss")
+        return terms
 
     def _check_together(self) -> None:
         if self.event_limit is not None and self.per == "event":

@@ -45,6 +45,9 @@ class Programme(Value):
             _check_tower([layer for layer in stage if isinstance(layer, Layer)])
         self._define(treaties=tuple(stages))
 
+    def _in_words(self) -> str:
+        return repr(self)
+
     def __repr__(self) -> str:
         stages = (" + ".join(treaty.label for treaty in stage) for stage in self.treaties)
         return f"Programme: {', then '.join(stages)}"

@@ -16,7 +16,7 @@ import polars as pl
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._text_tables import short_money
-from claimframe._core._value import Value
+from claimframe._core._value import Value, WithTables, described, percent
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.treaties._commission import Commission
 from claimframe.pricing.treaties._loss_sensitive import LossCorridor, SwingRate
@@ -207,6 +207,23 @@ class Layer(Treaty):
     def _terms(self) -> str:
         limit = "unlimited" if self.limit is None else short_money(self.limit)
         return f"{limit} xs {short_money(self.retention)}"
+
+    def _in_words(self) -> str:
+        shown = percent if self._needs_premium else described
+        of = {"risk": "each loss", "event": "each event", "year": "the year's total"}[self.per]
+        limit = "all" if self.limit is None else f"up to {shown(self.limit)}"
+        terms = [f"{limit} of {of} above {shown(self.retention)}", *self._further_terms()]
+        terms += [described(term) for term in (self.index, self.corridor, self.swing) if term]
+        if self.share != 1:
+            terms.append(f"a share of {percent(self.share)}")
+        if self.index is None or isinstance(self.index.index, float):
+            return "; ".join(terms)
+        levels = self.index.index
+        table = pl.DataFrame({"period": list(levels), "index": list(levels.values())})
+        return WithTables("; ".join(terms), {"index": table})
+
+    def _further_terms(self) -> list[str]:
+        return []
 
     @property
     def _loss_terms(self) -> Terms:

@@ -20,9 +20,8 @@ def test_by_hand():
     close(fit.by_origin["latest"], [385, 370, 300])
     close(fit.link_ratios["ratio"], [1.5, 7 / 6, 1.5])
     close(cf.cash_flows(fit)["cash_flow"], [247.5, 90.75])
-    tailed = cf.inflation_adjusted(
-        SMALL, past=INDEX, future=0.1, development=cf.Development(tail=1.2)
-    )
+    one_more_year = cf.Pattern.from_factors({12: 1.5, 24: 7 / 6, 36: 1.2})
+    tailed = cf.inflation_adjusted(SMALL, past=INDEX, future=0.1, development=one_more_year)
     close(tailed.by_origin["reserve"] - fit.by_origin["reserve"], 105 * 1.1 ** np.arange(1, 4))
 
 
