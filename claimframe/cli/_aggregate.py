@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import asdict, dataclass
+from functools import cache
 from typing import Annotated, Any, Literal
 
+import polars as pl
 from cyclopts import Group, Parameter
 
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._fit import Claims
-from claimframe.cli._options import OUTPUT, Names, Output, Reading
+from claimframe.cli._options import Names, Reading
+from claimframe.cli._output import TABLES, Output, suffix_of
 from claimframe.cli._terms import law_or_family
 
 
@@ -46,7 +49,7 @@ def aggregate(
     claims: Claims = Claims(),
     computation: Computation = Computation(),
     table: Annotated[
-        Literal["total", "distribution", "diagnostics", "methods"] | None, Parameter(group=OUTPUT)
+        list[Literal["total", "distribution", "diagnostics", "methods"]] | None, TABLES
     ] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
@@ -68,7 +71,7 @@ def aggregate(
     """
     from claimframe.aggregate._tables import laws_alone, totals_table
 
-    output.check([data, claims.trend, *(frequency or []), *(severity or [])])
+    output.check([data, claims.trend, *(frequency or []), *(severity or [])], table)
     options: dict[str, Any] = {n: v for n, v in asdict(computation).items() if v is not None}
     counts = law_or_family(frequency, "CountLaw")
     sizes = law_or_family(severity, "Law")
@@ -85,21 +88,19 @@ def aggregate(
             "--frequency poisson:mean=12 --severity lognormal:mu=10,sigma=2."
         )
     last: deque[cf.Aggregate] = deque(maxlen=1)
-    if table in (None, "total"):
-        result = totals_table(
-            losses, counts, sizes, levels, options, strict=output.strict, keep=last.append
-        )
-    elif table == "methods":
-        result = cf.compare_methods(*laws_alone(losses, counts, sizes), quantiles=levels)
-    else:
+
+    @cache
+    def table_of(name: str | None) -> pl.DataFrame:
+        if name in (None, "total"):
+            return totals_table(
+                losses, counts, sizes, levels, options, strict=False, keep=last.append
+            )
+        if name == "methods":
+            return cf.compare_methods(*laws_alone(losses, counts, sizes), quantiles=levels)
         total = cf.compound(*laws_alone(losses, counts, sizes), **options)
-        result = total.to_frame() if table == "distribution" else total.diagnostics
-    whole = None
-    if table is None and output.out and output.out.suffix.lower() == ".html" and not claims.by:
-        whole = last[0]
-    output.deliver(
-        table_text(result, len(claims.by or [])),
-        lambda: result,
-        asked=table is not None,
-        result=whole,
-    )
+        return total.to_frame() if name == "distribution" else total.diagnostics
+
+    shown = table_text(table_of(table[0] if table else None), len(claims.by or []))
+    has_page = any(suffix_of(path) == ".html" for path in output.out or ())
+    whole = last[0] if has_page and last and not claims.by else None
+    output.write(shown, table, table_of, result=whole)

@@ -2,36 +2,31 @@
 
 from __future__ import annotations
 
-import errno
 import inspect
 import io
-import os
-import re
 import sys
-import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import is_dataclass
 
 from cyclopts import App, CycloptsError
 
 from claimframe import __version__
 from claimframe._core._context import collecting
-from claimframe._core._errors import ClaimframeError, ClaimframeWarning
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import RunNotes
 from claimframe.cli._aggregate import aggregate
 from claimframe.cli._backtest import backtest
 from claimframe.cli._check import check
 from claimframe.cli._config import from_config_file
 from claimframe.cli._events import events, portfolio
 from claimframe.cli._fit import fit
-from claimframe.cli._options import ReadLines, check_whole_numbers, flag
+from claimframe.cli._notes import warnings_of_run, with_flags
+from claimframe.cli._options import ReadLines, check_whole_numbers
 from claimframe.cli._price import price
 from claimframe.cli._reserve import reserve
 from claimframe.cli._review import review
 from claimframe.cli._triangle import triangle
-
-_MANY_CODES = re.compile(r": \w+ \([\d,]+\)(, \w+ \([\d,]+\)){2,}")  # a table shows them better
-_ARGUMENT = re.compile(r"(?<!\w)'[^']*'|\b(\w+)=(?=[\s,.;:)]|$)")
+from claimframe.io.formats._faults import StorageError, failure
 
 app = App(
     name="claimframe",
@@ -70,41 +65,32 @@ def _names(defaults: dict[str, object]) -> set[str]:
     return names
 
 
-def _with_flags(message: str, options: set[str]) -> str:
-    """Spell the arguments that a remedy names as flags, leaving quoted text and keys alone."""
-    return _ARGUMENT.sub(lambda found: flag(found[1]) if found[1] in options else found[0], message)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. Return 0 when it is done, and 2 for bad input."""
+    """Run a command. Return 0 when it is done, 2 for bad input, and 3 if a disk or store failed."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write to a pipe in a code page that lacks most scripts.
             stream.reconfigure(
                 encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
             )
-    options: set[str] = set()
-    try:
-        with warnings.catch_warnings(record=True) as caught, collecting(ReadLines()):
-            warnings.simplefilter("always", ClaimframeWarning)
+    flags: set[str] = set()
+    error: Exception | None = None
+    with collecting(RunNotes()), collecting(ReadLines()):
+        try:
             command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
-            options = _options_of(command)
+            flags = _options_of(command)
             command(*bound.args, **bound.kwargs)
-            sys.stdout.flush()
-    except (ClaimframeError, ClaimframeWarning, CycloptsError) as error:
-        print(f"Error: {_with_flags(str(error), options)}", file=sys.stderr)
-        return 2
-    except OSError as error:
-        # The reader, such as head, has seen enough. Windows says so with EINVAL.
-        is_closed = error.errno == errno.EINVAL and error.filename is None
-        if not (is_closed or isinstance(error, BrokenPipeError)):
-            raise
-        with suppress(OSError, AttributeError):  # or Python would flush, and fail, once more
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (ClaimframeError, CycloptsError) as refusal:
+            error = refusal
+        except BrokenPipeError:  # the help, piped into a reader that has seen enough
+            return 0
+        except OSError as fault:
+            error = failure(f"Cannot use {fault.filename or 'a file or a stream'}", fault)
+        except KeyboardInterrupt:
+            return 130
+        for warning in warnings_of_run():
+            print(f"Warning: {warning.text(flags)}", file=sys.stderr)
+    if error is None:
         return 0
-    except KeyboardInterrupt:
-        return 130
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        hint = message.replace("The notes have the details.", "--table notes has the details.")
-        print(f"Warning: {_with_flags(_MANY_CODES.sub('', hint), options)}", file=sys.stderr)
-    return 0
+    print(f"Error: {with_flags(str(error), flags)}", file=sys.stderr)
+    return 3 if isinstance(error, StorageError) else 2

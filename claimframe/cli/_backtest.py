@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Annotated, Literal
 
-from cyclopts import Parameter
-
 from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe.cli._method import Method
-from claimframe.cli._options import OUTPUT, Output, Reading
+from claimframe.cli._options import Reading
+from claimframe.cli._output import TABLES, Output
 from claimframe.cli._ranges import calibration_from
 from claimframe.cli._triangle import Shape
 
@@ -22,9 +21,7 @@ def backtest(
     shape: Shape = Shape(),
     method: Method = Method(),
     calibration: str | None = None,
-    table: Annotated[
-        Literal["total", "by_origin", "summary", "notes"] | None, Parameter(group=OUTPUT)
-    ] = None,
+    table: Annotated[list[Literal["total", "by_origin", "summary", "notes"]] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -42,12 +39,12 @@ def backtest(
         calibration: For the percentiles: schedule_p, schedule_p_reported, or a saved calibration.
         table: The table to write, by default total. Without --out it is printed as CSV.
     """
-    output.check([data, shape.exposure, calibration, *method.files()])
+    output.check([data, *shape.files(), calibration, *method.files()], table)
     if shape.as_of is None:
         raise ClaimframeError("Name the past valuations, as in --as-of 2021,2022.")
     whole = replace(shape, as_of="2006" if shape.example == "schedule_p" else None)
     job = method.job(reading, "mack", shape.example)
-    built = job.triangle(whole, data, strict=output.strict)
+    built = job.triangle(whole, data)
     compared = value = shape.value(built)
     if method.steps.paid_expense is not None:  # the outcome is the expense that was paid
         with quietly():
@@ -59,8 +56,12 @@ def backtest(
         as_of=shape.as_of.split(","),
         method=lambda earlier, _: job(earlier, value),
         calibration=calibration_from(calibration),
-        strict=output.strict,
     )
-    output.deliver(
-        found, lambda: getattr(found, table or "total"), asked=table is not None, result=found
+    output.write(
+        found,
+        table,
+        lambda name: getattr(found, name or "total"),
+        result=found,
+        notes=lambda: found.notes,
+        valuation=built.valuation,
     )

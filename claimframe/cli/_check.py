@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from cyclopts import Parameter
-
 import claimframe as cf
 from claimframe._core._notes import quietly
-from claimframe.cli._options import OUTPUT, Output, Reading, without_read_lines
+from claimframe.cli._options import Reading, without_read_lines
+from claimframe.cli._output import TABLES, Output
 from claimframe.cli._triangle import Shape
 
 
@@ -16,7 +15,7 @@ def check(
     data: str | None = None,
     *,
     shape: Shape = Shape(),
-    table: Annotated[Literal["contents", "notes"] | None, Parameter(group=OUTPUT)] = None,
+    table: Annotated[list[Literal["contents", "notes"]] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -33,15 +32,16 @@ def check(
         data: Any file, folder or glob. The flags of a triangle check it as that triangle.
         table: The table to write, by default the notes. Without --out it is printed as CSV.
     """
-    output.check([data, shape.exposure])
+    output.check([data, *shape.files()], table)
     if data is not None and shape == Shape():
         found = cf.check(reading.main_source(data))
     else:
         with quietly(), without_read_lines():
-            found = cf.check(shape.build(data, reading, strict=False))
-    output.deliver(
-        found, lambda: found.table if table == "contents" else found.notes, asked=table is not None
+            found = cf.check(shape.build(data, reading))
+    output.write(
+        found,
+        table,
+        lambda name: found.table if name == "contents" else found.notes,
+        notes=lambda: found.notes,
     )
-    if output.strict and not found.passed:
-        codes = found.notes.filter("warning")["code"].unique().sort()
-        raise cf.ClaimframeError(f"Check the data: {', '.join(codes)}.")
+    output.refuse_codes(found.notes.filter("warning")["code"])

@@ -12,7 +12,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.cli._options import Names, flag
 from claimframe.cli._terms import treaties_from
 from claimframe.io.parsing._source import Source
-from claimframe.io.saving._stored import stored_facts
+from claimframe.io.saving._stored import stored_kind
 
 if TYPE_CHECKING:
     from claimframe.losses import ClaimHistory
@@ -21,11 +21,11 @@ if TYPE_CHECKING:
 _GROUP = Group("Claim history", sort_key=2)
 _OF_TRIANGLE = ("grain", "step", "exposure")
 _OF_HISTORY = ("origin", "valuation", "by", "cumulative", "as_of", "year_end")
+_OF_HISTORY += ("origin_kind", "records_from")
 
 
 def is_saved_history(source: Source) -> bool:
-    path = str(source.data)
-    return "://" not in path and (stored_facts(path) or {}).get("kind") == "ClaimHistory"
+    return stored_kind(str(source.data)) == "ClaimHistory"
 
 
 @Parameter(name="*", group=_GROUP)
@@ -53,7 +53,7 @@ class ClaimColumns:
         given = {field.name: getattr(self, field.name) for field in fields(ClaimColumns)}
         return {n.removesuffix("_column"): own for n, own in given.items() if own is not None}
 
-    def history(self, source: Source, others: dict[str, Any], *, strict: bool) -> ClaimHistory:
+    def history(self, source: Source, others: dict[str, Any], strict: bool = False) -> ClaimHistory:
         """Read the rows, or a saved history. `others` are further arguments of `from_frame`."""
         roles = self.roles() | {name: own for name, own in others.items() if own is not None}
         if is_saved_history(source):
@@ -74,7 +74,7 @@ class ClaimColumns:
                 "Say what a row is: --cumulative for a claim's position, or --incremental for a "
                 "movement."
             )
-        return cf.ClaimHistory.from_frame(source, **roles, strict=strict)
+        return cf.ClaimHistory.from_frame(source, **roles)
 
 
 @Parameter(name="*", group=_GROUP)
@@ -105,7 +105,7 @@ class ClaimParts(ClaimColumns):
             )
         return False
 
-    def triangle(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
+    def triangle(self, source: Source, given: dict[str, Any]) -> Triangle:
         """`given` holds the triangle's own flags."""
         if extra := given.keys() - {*_OF_TRIANGLE, *_OF_HISTORY, "values"}:
             raise ClaimframeError(f"{flag(min(extra))} does not go with a claim history.")
@@ -118,13 +118,13 @@ class ClaimParts(ClaimColumns):
                 "With a claim history, --exposure is a file of premium by origin."
             )
         others |= {"event": self.event, "sum_insured": self.sum_insured}
-        claims = self.side_of(self.history(source, others, strict=strict), given.get("exposure"))
+        claims = self.side_of(self.history(source, others), given.get("exposure"))
         if self.cap is not None:
             claims = claims.capped(self.cap)
         if self.excess is not None:
             claims = claims.excess(self.excess)
         shape = {name: given[name] for name in _OF_TRIANGLE if name in given}
-        built: Triangle = claims.triangle(**shape, strict=strict)
+        built: Triangle = claims.triangle(**shape)
         return built
 
     def side_of(self, gross: Any, premium: Source | None = None) -> Any:

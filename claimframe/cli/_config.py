@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import tomllib
-from pathlib import Path
 from typing import Any
 
 from cyclopts import App, ArgumentCollection
 from cyclopts.config import Dict
 
 from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.io.formats._faults import failure
+from claimframe.io.formats._listing import one_file
 
 _COMMANDS = (
     *("reserve", "review", "triangle", "check", "backtest"),
@@ -22,7 +23,7 @@ def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCol
     given = [token.value for a in arguments if "--config" in a.names for token in a.tokens]
     if not given:
         return
-    settings = _load(Path(given[-1]))
+    settings = _load(given[-1])
     tables = [name for name in settings if name in _COMMANDS and isinstance(settings[name], dict)]
     sections = {name: settings.pop(name) for name in tables}
     settings |= sections.get(commands[0], {})
@@ -36,13 +37,13 @@ def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCol
     Dict(values, use_commands_as_keys=False, source=given[-1])(app, commands, arguments)
 
 
-def _load(path: Path) -> dict[str, Any]:
+def _load(path: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise ClaimframeError(f"Cannot read {str(path)!r}: {error.strerror}.") from error
-    except ValueError as error:
-        raise ClaimframeError(f"{str(path)!r} is not valid TOML: {error}.") from error
+        return tomllib.loads(one_file(path).read_bytes().decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise ClaimframeError(f"{path!r} is not valid TOML: {error}.") from error
+    except (OSError, ClaimframeError) as error:
+        raise failure(f"Cannot read {path!r}", error) from error
 
 
 def _as_typed(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
@@ -10,14 +11,16 @@ from cyclopts import Group, Parameter
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
-from claimframe.cli._options import OUTPUT, Names, Output, Reading, Switch, flag, named_numbers
-from claimframe.cli._terms import build, law_or_family, layers_from
+from claimframe.cli._options import Names, Reading, Switch, flag, named_numbers
+from claimframe.cli._output import TABLES, Output
+from claimframe.cli._terms import build, files_in, law_or_family, layers_from
 
 if TYPE_CHECKING:
     import polars as pl
 
     from claimframe.aggregate import EventTable
     from claimframe.io import Source
+    from claimframe.pricing import Price
 
 _OF_RATES = {"rate", "mean", "std", "maximum"}
 _OF_YEARS = {"year", "amount", "day"}
@@ -76,9 +79,7 @@ def events(
     subject_premium: str | None = None,
     simulations: int | None = None,
     seed: int = 0,
-    table: Annotated[
-        Literal["exceedance", "summary", "price"] | None, Parameter(group=OUTPUT)
-    ] = None,
+    table: Annotated[list[Literal["exceedance", "summary", "price"]] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -102,19 +103,14 @@ def events(
         table: The table to write, by default exceedance. Without --out it is printed as CSV.
     """
     candidates = _named(programme, "--programme")
-    output.check(
-        [
-            data,
-            subject_premium,
-            *(layer or []),
-            *(text for own in candidates.values() for text in own),
-        ]
-    )
+    texts = [text for terms in candidates.values() for text in terms]
+    output.check([data, subject_premium, *files_in([*(layer or []), *texts])], table)
+    is_priced = "price" in (table or ())
     if candidates and (layer or table):
         raise ClaimframeError("--programme gives its own table. Leave out --layer and --table.")
-    if loading and not candidates and table != "price":
+    if loading and not candidates and not is_priced:
         raise ClaimframeError("--loading is for --table price or --programme.")
-    if table == "price" and not layer:
+    if is_priced and not layer:
         raise ClaimframeError("--table price needs --layer.")
     losses = columns.build(reading.main_source(data))
     losses = losses.sum() if whole else losses
@@ -130,19 +126,27 @@ def events(
     if candidates:
         programmes = {name: _treaties(texts) for name, texts in candidates.items()}
         found = cf.compare_programmes(losses, programmes, loading=load, **periods, **simulation)
-        output.deliver(
-            table_text(found, len(losses.by) + 1), lambda: found, asked=False, result=found
-        )
-    elif table == "price":
-        price = cf.model_price(
-            losses, layer=layers_from(layer or []), loading=load, subject_premium=premium
-        )
-        output.deliver(price, lambda: price.total, asked=True)
-    else:
-        result = cf.cede_events(losses, _treaties(layer), **simulation) if layer else losses
-        found = result.summary() if table == "summary" else result.exceedance(**periods)
-        text = f"{result!r}\n\n{_curves_text(found, losses.by)}"
-        output.deliver(text, lambda: found, asked=table is not None, result=result)
+        output.write(table_text(found, len(losses.by) + 1), None, lambda _: found, result=found)
+        return
+
+    @cache
+    def price() -> Price:
+        layers = layers_from(layer or [])
+        return cf.model_price(losses, layer=layers, loading=load, subject_premium=premium)
+
+    if table == ["price"] and len(output.out or ()) < 2:
+        output.write(price(), table, lambda _: price().total)
+        return
+    result = cf.cede_events(losses, _treaties(layer), **simulation) if layer else losses
+
+    @cache
+    def table_of(name: str | None) -> pl.DataFrame:
+        if name == "price":
+            return price().total
+        return result.summary() if name == "summary" else result.exceedance(**periods)
+
+    curves = _curves_text(table_of("summary" if table == ["summary"] else None), losses.by)
+    output.write(f"{result!r}\n\n{curves}", table, table_of, result=result)
 
 
 def _curves_text(table: pl.DataFrame, keys: list[str]) -> str:
@@ -180,9 +184,7 @@ def portfolio(
     level: float = 0.99,
     simulations: int = 1_000_000,
     seed: int = 0,
-    table: Annotated[
-        Literal["allocation", "diversification"] | None, Parameter(group=OUTPUT)
-    ] = None,
+    table: Annotated[list[Literal["allocation", "diversification"]] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -208,7 +210,7 @@ def portfolio(
     laws = _named(part, "--part")
     files = _named(events, "--events")
     texts = [text for named in (laws, files) for own in named.values() for text in own]
-    output.check([None, correlation, *texts])
+    output.check([None, correlation, *texts], table)
     if not texts or len(texts) > len(laws | files):
         raise ClaimframeError(
             "Give each part a name of its own, as in --part fire=gamma:mean=5,cv=2."
@@ -224,6 +226,10 @@ def portfolio(
         seed=seed,
     )
     allocation = book.allocation(level)
-    found = book.diversification(level) if table == "diversification" else allocation
     text = f"{book._heading()}\nTVaR at {level * 100:g}%\n{table_text(allocation, 1)}"
-    output.deliver(text, lambda: found, asked=table is not None, result=book)
+    output.write(
+        text,
+        table,
+        lambda name: book.diversification(level) if name == "diversification" else allocation,
+        result=book,
+    )

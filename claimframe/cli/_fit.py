@@ -11,15 +11,15 @@ import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._options import (
-    OUTPUT,
     Names,
-    Output,
+    OriginKind,
     Reading,
     Switch,
     flag,
     named_numbers,
     say_read,
 )
+from claimframe.cli._output import TABLES, Output
 from claimframe.cli._terms import law_or_family
 from claimframe.triangles.checks._claims import claims_line
 
@@ -60,6 +60,8 @@ class Claims:
     """Use only the claims of this shorter period."""
     year_end: int | None = None
     """The month in which the treaty year ends."""
+    origin_kind: OriginKind | None = None
+    """Whether the dates are those of accident, of underwriting or of report."""
     trend: str | None = None
     """A yearly rate, or a file with an index, by which to trend the claims."""
     to: str | None = None
@@ -123,9 +125,7 @@ def fit(
     above: float | None = None,
     method: Literal["likelihood", "moments"] = "likelihood",
     fixed: Names = None,
-    table: Annotated[
-        Literal["parameters", "statistics", "notes"] | None, Parameter(group=OUTPUT)
-    ] = None,
+    table: Annotated[list[Literal["parameters", "statistics", "notes"]] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -146,7 +146,7 @@ def fit(
         fixed: A parameter to hold, as NAME=VALUE. May be repeated.
         table: The table to write, by default the parameters. Without --out it is printed as CSV.
     """
-    output.check([data, claims.trend])
+    output.check([data, claims.trend], table)
     losses = claims.build(data, reading)
     losses = losses if above is None else losses.above(above)
     families = [_family(text) for text in family or []]
@@ -157,20 +157,20 @@ def fit(
             families[0],
             method=method,
             fixed=named_numbers(fixed or []),
-            strict=output.strict,
         )
-        output.deliver(
+        output.write(
             found,
-            lambda: getattr(found, table or "parameters"),
-            asked=table is not None,
+            table,
+            lambda name: getattr(found, name or "parameters"),
             result=found,
+            notes=lambda: found.notes,
         )
         return
-    if fixed or method != "likelihood" or table in ("parameters", "notes"):
+    if fixed or method != "likelihood" or {"parameters", "notes"} & set(table or ()):
         raise ClaimframeError(
             "--fixed, --method and --table apply to one family. Give --family once."
         )
     compare: Any = cf.compare_frequencies if frequency else cf.compare_severities
     ranking = compare(losses, families) if families else compare(losses)
     shown = table_text(ranking.drop("observations", "converged"), len(losses.by) + 1)
-    output.deliver(shown, lambda: ranking, asked=table is not None)
+    output.write(shown, table, lambda _: ranking)

@@ -136,7 +136,7 @@ class Job:
         parameter = inspect.signature(self.function).parameters.get(name)
         return None if parameter is None else parameter.default
 
-    def triangle(self, shape: Shape, data: str | None, *, strict: bool) -> Triangle:
+    def triangle(self, shape: Shape, data: str | None) -> Triangle:
         """Build the triangle, with the further values that the job needs."""
         if shape.values:
             needed = [self.argument("reported"), self.argument("count")]
@@ -144,15 +144,15 @@ class Job:
             shape = replace(
                 shape, values=list(dict.fromkeys(filter(None, [*shape.values, *needed])))
             )
-        return shape.build(data, self.reading, strict=strict)
+        return shape.build(data, self.reading)
 
-    def __call__(self, triangle: Triangle, value: str, *, strict: bool = False) -> Reserve:
+    def __call__(self, triangle: Triangle, value: str) -> Reserve:
         steps, columns = self.steps, self.steps.columns(value, self.reported)
         if steps.adjust is not None:
             triangle = reserving.berquist_sherman(
-                triangle, adjust=steps.adjust, trend=steps.case_trend or 0, strict=strict, **columns
+                triangle, adjust=steps.adjust, trend=steps.case_trend or 0, **columns
             )
-        fit = self.function(triangle, value, strict=strict)
+        fit = self.function(triangle, value)
         if steps.paid_expense is None:
             return fit
         return reserving.ulae(
@@ -161,7 +161,6 @@ class Job:
             method=steps.expense_method or "kittel",
             paid=columns["paid"],
             reported=self.reported,
-            strict=strict,
         )
 
 

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+import os
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import Annotated, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-import polars as pl
 from cyclopts import App, ArgumentCollection, Group, Parameter
 
 from claimframe._core._context import collecting, open_collector
-from claimframe._core._errors import ClaimframeError, ClaimframeWarning
-from claimframe.io.formats._listing import find_files, would_find
+from claimframe._core._errors import ClaimframeError
+from claimframe.io.formats._kinds import kind_by_name
 from claimframe.io.parsing._source import Source
-from claimframe.io.saving._writer import check_table_path, without_formulas, write_table
 
 OUTPUT = Group("Output", sort_key=9)
 Names = Annotated[list[str] | None, Parameter(negative=())]
 Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
+OriginKind = Literal["accident", "underwriting", "report"]
 _OF_MAIN_FILE = ("sheet", "cells", "header", "row_names", "fill_down", "unit")
 
 
@@ -67,7 +64,7 @@ class Reading:
     timezone: str | None = None
     """The zone whose dates count, such as Europe/Berlin, for times stored in UTC."""
     unit: str | None = None
-    """What the main file's amounts are in, such as "thousands of EUR". It is only shown."""
+    """What the main file's amounts are in, such as "USD thousands". It scales nothing."""
 
     def main_source(self, path: str) -> Source:
         return Source(path, **asdict(self))
@@ -85,69 +82,12 @@ class Reading:
             return self.source(str(text))
 
 
-@Parameter(name="*", group=OUTPUT)
-@dataclass(frozen=True, kw_only=True)
-class Output:
-    out: Path | None = None
-    """Write the table to .parquet, .csv or .json, or a report to .xlsx or .html."""
-    strict: Switch = False
-    """Stop with an error where there would be a warning."""
-    config: Path | None = None
-    """A TOML file that holds any of these flags. Those on the command line win."""
+def __getattr__(name: str) -> Any:
+    if name != "Output":
+        raise AttributeError(name)
+    from claimframe.cli._output import Output
 
-    def check(self, inputs: Sequence[object]) -> None:
-        """Start a command. Refuse an output that cannot be written, or is one of the inputs.
-
-        The main input comes first.
-        """
-        if self.strict:  # main restores the filters
-            warnings.simplefilter("error", ClaimframeWarning)
-        if self.out is None:
-            return
-        check_table_path(self.out)
-        target = self.out.expanduser()
-        if isinstance(inputs[0], str) and would_find(inputs[0], target):
-            raise ClaimframeError(
-                f"--out lies among the input {inputs[0]!r}, so the next run would read it as data. "
-                "Write it elsewhere."
-            )
-        for path in (path for path in inputs if isinstance(path, str) and target.exists()):
-            try:
-                files = find_files(file_and_sheet(path)[0])
-            except ClaimframeError:  # a column's name or a number, not a path
-                continue
-            if any(target.samefile(file) for file in files):
-                raise ClaimframeError(
-                    f"--out would overwrite the input {path!r}. Name another file."
-                )
-
-    def deliver(
-        self,
-        summary: object,
-        table: Callable[[], pl.DataFrame],
-        *,
-        asked: bool,
-        result: object = None,
-    ) -> None:
-        """Write the table to `--out`, or as CSV to standard output if it was `asked` for.
-
-        A page or a workbook is the report of the `result`, unless a table was asked for.
-        """
-        suffix = None if self.out is None else self.out.suffix.lower()
-        is_whole = result is not None and not asked
-        if self.out is not None and (suffix == ".html" or (suffix == ".xlsx" and is_whole)):
-            from claimframe.reports import report
-
-            report(result if is_whole else table(), self.out.expanduser())
-        elif self.out is not None:
-            write_table(table(), self.out.expanduser())
-        read = open_collector(ReadLines) or ReadLines()
-        if not asked or self.out is not None:
-            print(summary, *read.lines, sep="\n")
-            return
-        sys.stdout.write(without_formulas(table()).write_csv())
-        if read.lines and sys.stderr.isatty():  # a scheduler may take anything there for a fault
-            print(*read.lines, sep="\n", file=sys.stderr)
+    return Output
 
 
 def check_whole_numbers(_app: App, _commands: object, arguments: ArgumentCollection) -> None:
@@ -175,7 +115,8 @@ def _leaf_types(hint: object) -> set[object]:
 def file_and_sheet(path: str) -> tuple[str, str | None]:
     """Split FILE#SHEET, unless a file has that whole name."""
     file, _, sheet = path.rpartition("#")
-    return (file, sheet or None) if file and not Path(path).exists() else (path, None)
+    is_split = file and kind_by_name(path) is None and not os.path.exists(path)  # noqa: PTH110
+    return (file, sheet or None) if is_split else (path, None)
 
 
 def flag(name: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Annotated, Literal
 
@@ -47,16 +48,16 @@ class Ranges:
     confidence: float | None = None
     """The level of a risk adjustment."""
 
-    def table_for(self, table: str | None) -> str:
-        """Return the table that is asked for, and refuse a flag that it would ignore."""
+    def default_table(self, tables: Sequence[str] | None) -> str:
+        """Return the table that the flags ask for, and refuse a flag that every table ignores."""
         given = {name for name, value in asdict(self).items() if value is not None}
-        implied = [own for key, own in _TABLE_OF.items() if key in given]
-        name = table or (implied[0] if implied else "by_origin")
-        if unused := sorted(given - _FLAGS_OF.get(name, set())):
-            raise ClaimframeError(f"{flag(unused[0])} does not apply to --table {name}.")
-        if self.level == "book" and name in ("one_year", "cash_flows"):
-            raise ClaimframeError(f"--table {name} is by origin or by segment.")
-        return name
+        default = next((name for key, name in _TABLE_OF.items() if key in given), "by_origin")
+        names = tables or [default]
+        if unused := sorted(given.difference(*(_FLAGS_OF.get(name, ()) for name in names))):
+            raise ClaimframeError(f"{flag(unused[0])} does not apply to --table {names[0]}.")
+        if self.level == "book" and (finer := {"one_year", "cash_flows"} & set(names)):
+            raise ClaimframeError(f"--table {min(finer)} is by origin or by segment.")
+        return "by_origin" if tables else default
 
     def table(self, fit: Reserve, name: str, reading: Reading) -> pl.DataFrame:
         level, p = self.level or "segment", self.quantiles or _QUANTILES

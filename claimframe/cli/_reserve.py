@@ -5,11 +5,10 @@ from __future__ import annotations
 from functools import cache
 from typing import Annotated, Literal
 
-from cyclopts import Parameter
-
 from claimframe._core._text_tables import table_text
 from claimframe.cli._method import Method
-from claimframe.cli._options import OUTPUT, Output, Reading
+from claimframe.cli._options import Reading
+from claimframe.cli._output import TABLES, Output
 from claimframe.cli._ranges import Ranges
 from claimframe.cli._triangle import Shape
 from claimframe.reserving.results._quantiles import rows_at
@@ -28,7 +27,7 @@ def reserve(
     shape: Shape = Shape(),
     method: Method = Method(),
     ranges: Ranges = Ranges(),
-    table: Annotated[Table | None, Parameter(group=OUTPUT)] = None,
+    table: Annotated[list[Table] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -47,20 +46,24 @@ def reserve(
         table: The table to write: by default by_origin, or what --quantiles, --confidence or
             --discount ask for. Without --out it is printed as CSV.
     """
-    output.check([data, shape.exposure, *method.files(), ranges.discount, ranges.calibration])
-    name = ranges.table_for(table)
+    inputs = [data, *shape.files(), *method.files(), ranges.discount, ranges.calibration]
+    output.check(inputs, table)
+    default = ranges.default_table(table)
     job = method.job(reading, "mack" if shape.example else "chain_ladder", shape.example)
-    built = job.triangle(shape, data, strict=output.strict)
-    if name == "simulations":  # refuse too many before drawing any
+    built = job.triangle(shape, data)
+    if "simulations" in (table or ()):  # refuse too many before drawing any
         rows = rows_at(built._contents.grid, ranges.level or "segment")
         check_rows(rows, job.argument("simulations") or 0)
-    fit = job(built, shape.value(built), strict=output.strict)
-    chosen = cache(lambda: ranges.table(fit, name, reading))
-    shown = (
-        repr(fit)
-        if table or name == "by_origin"
-        else f"{fit!r}\n\n{table_text(chosen(), len(built.by), 20)}"
-    )
-    output.deliver(
-        shown, chosen, asked=table is not None, result=fit if name == "by_origin" else None
+    fit = job(built, shape.value(built))
+    table_of = cache(lambda name: ranges.table(fit, name or default, reading))
+    shown = repr(fit)
+    if default != "by_origin":
+        shown += f"\n\n{table_text(table_of(None), len(built.by), 20)}"
+    output.write(
+        shown,
+        table,
+        table_of,
+        result=fit if default == "by_origin" else None,
+        notes=lambda: fit.notes,
+        valuation=built.valuation,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cache, partial
 from typing import Annotated, Literal
 
 import polars as pl
@@ -13,12 +13,15 @@ from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._factors import Factors
-from claimframe.cli._options import OUTPUT, Output, Reading
+from claimframe.cli._options import Reading
+from claimframe.cli._output import TABLES, Output, suffix_of
 from claimframe.cli._ranges import Ranges
 from claimframe.cli._triangle import Shape
 from claimframe.io import save
+from claimframe.io.saving._stored import stored_kind
 from claimframe.reserving import Review
 from claimframe.reserving.judgement.review._movement import STEP_LABELS
+from claimframe.reserving.judgement.review._workings import movement_workings
 from claimframe.triangles import Triangle
 
 Table = Literal[
@@ -42,9 +45,9 @@ class Close:
     """The decisions: a .toml file, or the review's workbook with what was typed into it."""
     previous: str | None = None
     """The saved review before this one. Its decisions carry, unless --selections is given."""
-    save: Path | None = None
+    save: str | None = None
     """Save the whole review here, for the next one's --previous."""
-    save_selections: Path | None = None
+    save_selections: str | None = None
     """Write the decisions that are in force to this .toml file."""
 
     def shape_of(self, shape: Shape) -> Shape:
@@ -69,7 +72,7 @@ def review(
     close: Close = Close(),
     factors: Factors = Factors(),
     ranges: Ranges = Ranges(),
-    table: Annotated[Table | None, Parameter(group=OUTPUT)] = None,
+    table: Annotated[list[Table] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -88,55 +91,65 @@ def review(
         table: The table to write: by default by_origin, or what --quantiles, --confidence or
             --discount ask for. Without --out it is printed as CSV.
     """
-    if output.out is not None and output.out.suffix.lower() == ".review":
-        if close.save is not None or table is not None:
-            raise ClaimframeError(
-                "--out FILE.review saves the review. Leave out --save and --table."
-            )
-        close, output = replace(close, save=output.out), replace(output, out=None)
-    inputs = [data, shape.exposure, close.loss_ratio, close.previous, *factors.files()]
+    for path in output.out or ():
+        if suffix_of(path) == ".review":
+            others = [other for other in output.out or () if other != path]
+            if close.save is not None or (table and not others):
+                raise ClaimframeError(
+                    "--out FILE.review saves the review. Leave out --save and --table."
+                )
+            close, output = replace(close, save=path), replace(output, out=others)
+    inputs = [data, *shape.files(), close.loss_ratio, close.previous, *factors.files()]
     inputs += [ranges.discount, ranges.calibration]
-    output.check([*inputs, close.selections])
-    _check_targets(close, output, inputs)
-    name = ranges.table_for(table)
-    is_saved = data is not None and Path(data).suffix.lower() == ".review"
+    output.check([*inputs, close.selections], table, {"--save": close.save})
+    if close.save_selections is not None:  # which alone may bring --selections up to date
+        if suffix_of(close.save_selections) not in (".toml", ".json"):
+            raise ClaimframeError("--save-selections writes a .toml file.")
+        output.check(
+            inputs, table, {"--save": close.save, "--save-selections": close.save_selections}
+        )
+    default = ranges.default_table(table)
+    is_saved = data is not None and (suffix_of(data) == ".review" or stored_kind(data) == "Review")
     asked = (shape, replace(close, save=None, save_selections=None), factors)
     if is_saved and asked != (Shape(), Close(), Factors()):
         raise ClaimframeError(
             "A saved review opens as it was booked, so it takes no flags for the data, the factors "
             "or the decisions. To start the next review from it, name it in --previous."
         )
-    if name == "movement" and close.previous is None and not is_saved:
+    if "movement" in (table or ()) and close.previous is None and not is_saved:
         raise ClaimframeError("--table movement needs --previous, the saved review before.")
 
-    if is_saved:
-        result = Review.load(str(data))
-    else:
-        result = _reviewed(data, shape, close, factors, reading, strict=output.strict)
-    is_of_reserve = name in _OF_THE_RESERVE
-    chosen = ranges.table(result.reserve, name, reading) if is_of_reserve else getattr(result, name)
-    if close.save is not None:
-        result.save(close.save)
-    if close.save_selections is not None:
-        save(result.selections, close.save_selections)
+    result = Review.load(str(data)) if is_saved else _reviewed(data, shape, close, factors, reading)
+
+    @cache
+    def table_of(asked: str | None) -> pl.DataFrame:
+        name = asked or default
+        if name in _OF_THE_RESERVE:
+            return ranges.table(result.reserve, name, reading)
+        found: pl.DataFrame = getattr(result, name)
+        return found
+
     shown = _summary(result)
-    if is_of_reserve and table is None:
-        shown += f"\n\n{table_text(chosen, len(result.triangle.by), 20)}"
-    output.deliver(
-        shown, lambda: chosen, asked=table is not None, result=None if is_of_reserve else result
+    if default != "by_origin":
+        shown += f"\n\n{table_text(table_of(None), len(result.triangle.by), 20)}"
+    output.write(
+        shown,
+        table,
+        table_of,
+        result=result if default == "by_origin" else None,
+        notes=lambda: result.notes,
+        valuation=result.triangle.valuation,
+        saves=[
+            (close.save, result.save),
+            (close.save_selections, partial(save, result.selections)),
+        ],
     )
 
 
 def _reviewed(
-    data: str | None,
-    shape: Shape,
-    close: Close,
-    factors: Factors,
-    reading: Reading,
-    *,
-    strict: bool,
+    data: str | None, shape: Shape, close: Close, factors: Factors, reading: Reading
 ) -> Review:
-    built = close.shape_of(shape).build(data, reading, strict=strict)
+    built = close.shape_of(shape).build(data, reading)
     paid, reported = close.values_of(built, shape.values or [])
     development = replace(factors, pool=None).assumptions(reading)
     return reserving.review(
@@ -149,29 +162,12 @@ def _reviewed(
         development=development,
         selections=close.selections,
         previous=close.previous,
-        strict=strict,
     )
-
-
-def _check_targets(close: Close, output: Output, inputs: list[str | None]) -> None:
-    """Refuse, before any work, a file that cannot be written or would replace another."""
-    if close.save_selections and close.save_selections.suffix.lower() not in (".toml", ".json"):
-        raise ClaimframeError("--save-selections writes a .toml file.")
-    taken = {Path(path).expanduser().resolve() for path in [*inputs, output.out] if path}
-    for option, target in (("--save-selections", close.save_selections), ("--save", close.save)):
-        if target is not None:
-            if (path := target.expanduser().resolve()) in taken:
-                raise ClaimframeError(f"{option} would overwrite {str(target)!r}. Name another.")
-            if not path.parent.is_dir():
-                raise ClaimframeError(f"Cannot write {str(target)!r}: its folder does not exist.")
-            taken.add(path)
-        if close.selections:  # which only --save-selections may bring up to date
-            taken.add(Path(close.selections).expanduser().resolve())
 
 
 def _summary(result: Review) -> str:
     parts = [repr(result)]
-    if (opening := result._groundwork.opening) is not None:
+    if (opening := movement_workings(result)) is not None:
         notes = (f"Note: {text}" for text in opening.caveats)
         parts.append("\n".join([_movement(result.movement), *notes]))
     if (attention := result.attention).height:

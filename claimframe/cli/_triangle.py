@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from pathlib import Path
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
 import polars as pl
@@ -11,20 +12,24 @@ from cyclopts import Group, Parameter
 
 from claimframe import datasets
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import quietly
 from claimframe.cli._claims import ClaimParts
 from claimframe.cli._options import (
     OUTPUT,
     Names,
-    Output,
+    OriginKind,
     Reading,
     Switch,
     file_and_sheet,
     flag,
     say_read,
 )
+from claimframe.cli._output import TABLES, Output, suffix_of
+from claimframe.cli._terms import files_in
 from claimframe.io._table import open_table
+from claimframe.io.formats._listing import exists
 from claimframe.io.parsing._source import Source
-from claimframe.io.saving._stored import is_stored, stored_facts
+from claimframe.io.saving._stored import stored_kind
 from claimframe.triangles import Triangle
 from claimframe.triangles.checks._cells import read_lines
 from claimframe.triangles.periods._months import Grain
@@ -70,6 +75,10 @@ class Shape:
     """The time between valuations."""
     year_end: int | None = None
     """The month in which the year ends."""
+    origin_kind: OriginKind | None = None
+    """Whether the origins are periods of accident, of underwriting or of report."""
+    records_from: str | None = None
+    """For transactions, when the records begin. Earlier movements are unknown, and not zero."""
 
     columns: Literal["age", "lag", "valuation"] | None = None
     """For a wide sheet, what its labels are."""
@@ -82,16 +91,17 @@ class Shape:
 
     claims: Annotated[ClaimParts, Parameter(name="*")] = ClaimParts()  # noqa: RUF009
 
-    def build(self, data: str | None, reading: Reading, *, strict: bool) -> Triangle:
+    def files(self) -> list[str | None]:
+        return [self.exposure, *files_in(self.claims.net_of or self.claims.ceded_to or [])]
+
+    def build(self, data: str | None, reading: Reading) -> Triangle:
         is_history = self.claims.are_for(None if data is None else reading.main_source(data))
-        built = self._read(data, reading, is_history=is_history, strict=strict)
+        built = self._read(data, reading, is_history=is_history)
         if data is not None:
             say_read(read_lines(built._contents))
         return built if is_history else self.claims.side_of(built)
 
-    def _read(
-        self, data: str | None, reading: Reading, *, is_history: bool, strict: bool
-    ) -> Triangle:
+    def _read(self, data: str | None, reading: Reading, *, is_history: bool) -> Triangle:
         given = {name: value for name, value in asdict(self).items() if value is not None}
         given.pop("transactions")
         given.pop("claims")
@@ -100,16 +110,16 @@ class Shape:
         if data is None:
             return self._example(given)
         source = reading.main_source(data)
-        if self.exposure is not None and _is_a_file(file_and_sheet(self.exposure)[0]):
+        if self.exposure is not None and _is_a_path(self.exposure, source):
             given["exposure"] = reading.source(self.exposure)
         if is_history:
             given |= {"cumulative": False} if self.transactions else {}
-            return self.claims.triangle(source, given, strict=strict)
+            return self.claims.triangle(source, given)
         if not self.transactions and not given.keys() & {"valuation", "age", "lag"}:
-            return self._whole(source, given, strict=strict)
-        return self._long(source, given, strict=strict)
+            return self._whole(source, given)
+        return self._long(source, given)
 
-    def _long(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
+    def _long(self, source: Source, given: dict[str, Any]) -> Triangle:
         """Return the triangle of a table of cells or of transactions."""
         only_wide = ["columns", "transposed", "sheets_as"]
         _refuse(given, only_wide, "a table that has a row for each cell")
@@ -123,25 +133,27 @@ class Shape:
             if self.cumulative is False:  # as transactions are
                 del given["cumulative"]
             _refuse(given, ["age", "lag", "first_lag", "cumulative", "gaps"], "--transactions")
-            return Triangle.from_transactions(source, **given, strict=strict)
+            return Triangle.from_transactions(source, **given)
+        _refuse(given, ["records_from"], "a table that has a row for each cell")
         if self.cumulative is None:
             raise ClaimframeError(
                 "Say what a row is: --cumulative, --incremental or --transactions."
             )
-        return Triangle.from_frame(source, **given, strict=strict)
+        return Triangle.from_frame(source, **given)
 
-    def _whole(self, source: Source, given: dict[str, Any], *, strict: bool) -> Triangle:
+    def _whole(self, source: Source, given: dict[str, Any]) -> Triangle:
         """Return a saved triangle, or a wide sheet."""
         path = str(source.data)
-        if is_stored(path) and (stored_facts(path) or {}).get("kind") == "Triangle":
+        if stored_kind(path) == "Triangle":
             return self._reshaped(Triangle.load(path), given, "a saved triangle")
         if self.cumulative is None:
             raise ClaimframeError(
                 "Say what the amounts are: --cumulative, --incremental or --transactions."
             )
+        _refuse(given, ["records_from"], "a wide sheet")
         if (values := given.pop("values", None)) and self.sheets_as != "values":
             given["value"] = values[0]
-        return Triangle.from_wide(source, **given, strict=strict)
+        return Triangle.from_wide(source, **given)
 
     def _example(self, given: dict[str, Any]) -> Triangle:
         if self.example == "schedule_p":
@@ -162,8 +174,15 @@ class Shape:
         return self.values[0] if self.values else built.values[0]
 
 
-def _is_a_file(text: str) -> bool:
-    return "://" in text or Path(text).is_file()
+def _is_a_path(exposure: str, main: Source) -> bool:
+    """A column of the main table wins over a folder of the same name."""
+    path = file_and_sheet(exposure)[0]
+    if not exists(path):
+        return False
+    if os.path.isdir(path) and "/" not in path:  # noqa: PTH112
+        with suppress(ClaimframeError), quietly():
+            return open_table(main).find(exposure) is None
+    return True
 
 
 def _refuse(given: dict[str, Any], names: list[str], beside: str) -> None:
@@ -176,7 +195,7 @@ def triangle(
     *,
     shape: Shape = Shape(),
     table: Annotated[
-        Literal["cells", "wide", "latest", "link_ratios", "notes"] | None, Parameter(group=OUTPUT)
+        list[Literal["cells", "wide", "latest", "link_ratios", "notes"]] | None, TABLES
     ] = None,
     form: Annotated[Literal["cumulative", "incremental"] | None, Parameter(group=OUTPUT)] = None,
     reading: Reading = Reading(),
@@ -195,20 +214,25 @@ def triangle(
         table: The table to write, by default the cells. Without --out it is printed as CSV.
         form: Show running totals or movements. By default, as the data has them.
     """
-    output.check([data, shape.exposure])
-    built = shape.build(data, reading, strict=output.strict)
+    output.check([data, *shape.files()], table)
+    built = shape.build(data, reading)
     if form is not None:
         built = built.cumulative() if form == "cumulative" else built.incremental()
 
-    def chosen() -> pl.DataFrame:
-        if table in ("wide", "link_ratios"):
-            return (built.to_wide if table == "wide" else built.link_ratios)(shape.value(built))
-        if table == "notes":
+    def table_of(name: str | None) -> pl.DataFrame:
+        if name in ("wide", "link_ratios"):
+            return (built.to_wide if name == "wide" else built.link_ratios)(shape.value(built))
+        if name == "notes":
             return built.notes
-        return built.latest() if table == "latest" else built.to_frame()
+        return built.latest() if name == "latest" else built.to_frame()
 
-    if table is None and output.out is not None and output.out.suffix.lower() == ".parquet":
-        built.save(output.out)  # the same cells, in a file that the other commands take whole
-        print(built)
-    else:
-        output.deliver(built, chosen, asked=table is not None)
+    # The same cells, in a file that the other commands take whole.
+    saved = [path for path in output.out or () if not table and suffix_of(path) == ".parquet"]
+    replace(output, out=[path for path in output.out or () if path not in saved]).write(
+        built,
+        table,
+        table_of,
+        notes=lambda: built.notes,
+        valuation=built.valuation,
+        saves=[(path, built.save) for path in saved],
+    )

@@ -15,9 +15,11 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._csv import text_sheet
 from claimframe.io.formats._csv_fast import Plan
-from claimframe.io.formats._files import is_delta, places_of, scan_files, workbook_sheets
+from claimframe.io.formats._faults import failure, is_storage_fault
+from claimframe.io.formats._files import places_of, scan_files, workbook_sheets
 from claimframe.io.formats._frames import scan_foreign
 from claimframe.io.formats._kinds import kind_by_name, kind_of
+from claimframe.io.formats._lakehouse import is_delta
 from claimframe.io.formats._listing import list_files
 from claimframe.io.formats._spark import fetched, is_spark
 from claimframe.io.formats._stores import Place
@@ -152,9 +154,10 @@ def named_failures(what: str, scan: Scan | None = None) -> Iterator[None]:
     try:
         yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
-        if scan and scan.find_fault and (fault := scan.find_fault()):
-            reason = fault
+        named = failure(f"Cannot read {what}", error)
+        if not is_storage_fault(error) and scan and scan.find_fault and (at := scan.find_fault()):
+            named = ClaimframeError(f"Cannot read {what}: {at}.")
         elif isinstance(error, pl.exceptions.SchemaError):
-            reason += ". Files that are read together must agree on their columns and types"
-        raise ClaimframeError(f"Cannot read {what}: {reason.rstrip('.')}.") from error
+            remedy = "Files that are read together must agree on their columns and types."
+            named = ClaimframeError(f"{named} {remedy}")
+        raise named from error

@@ -46,7 +46,8 @@ class Table:
         """Return the column of this name, regardless of case and stray spaces, if there is one."""
         if name in self.schema:
             return name
-        alike = [column for column in self.schema if plain_name(column) == plain_name(name)]
+        spellings = (plain_name(name), plain_name(f"'{name}"))  # our CSV marks a name like "=x"
+        alike = [column for column in self.schema if plain_name(column) in spellings]
         for column in () if alike else self.schema:  # "paid" or "paid sum" for ('paid', 'sum')
             levels = levels_of(column)
             if plain_name(name) in (plain_name(main_level(levels)), plain_name(" ".join(levels))):

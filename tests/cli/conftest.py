@@ -3,6 +3,7 @@ import shlex
 import pytest
 
 from claimframe.cli import main
+from tests.io.formats.store import store  # noqa: F401
 
 
 @pytest.fixture

@@ -14,15 +14,16 @@ from claimframe._core._notes import Code
 from claimframe._core._segments import names_of
 from claimframe.io.formats._csv import scan_text
 from claimframe.io.formats._csv_fast import Plan, scan_fast
+from claimframe.io.formats._delta import scan_delta
 from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._excel import read_sheets
 from claimframe.io.formats._hive import key_table
 from claimframe.io.formats._json import read_json
 from claimframe.io.formats._kinds import Kind, kind_by_name, kind_of
-from claimframe.io.formats._lakehouse import scan_delta, table_format
+from claimframe.io.formats._lakehouse import is_delta
 from claimframe.io.formats._listing import Found, list_files
 from claimframe.io.formats._packing import PACKED_SUFFIXES, is_packed, read_bytes
-from claimframe.io.formats._parquet import polars_reader, scan_typed
+from claimframe.io.formats._parquet import scan_typed
 from claimframe.io.formats._stack import Part, stack, with_keys
 from claimframe.io.formats._stores import Place, place_of, size_of
 from claimframe.io.parsing._columns import SAMPLE_ROWS, is_datum
@@ -64,12 +65,6 @@ def places_of(paths: Sequence[str], source: Source) -> list[Place] | None:
     """Return the places, or None if one is an address that only Polars can open."""
     places = [place_of(path, source.storage_options) for path in paths]
     return None if None in places else [place for place in places if place is not None]
-
-
-def is_delta(places: Sequence[Place]) -> bool:
-    place = places[0]
-    is_folder = len(places) == 1 and "*" not in str(place) and place.is_dir()
-    return is_folder and table_format(place) == "Delta"
 
 
 def workbook_sheets(file: Place, source: Source) -> list[Sheet]:
@@ -155,17 +150,19 @@ def _sheet_with_table(sheets: list[Sheet], name: str, log: ReadLog) -> Sheet:
 
 
 def _scan_unlisted(paths: Sequence[str], source: Source, log: ReadLog) -> Scan:
-    """Leave it to Polars to find and open the files: on the web, or with rare credentials."""
+    """Leave it to Polars to find and open the files, such as those on the web."""
     kind = kind_by_name(paths[0].partition("?")[0])
     if kind not in (None, "parquet", "ipc"):
         raise ClaimframeError(
-            f"{paths[0]!r} cannot be fetched with these options. Download it, or pass a frame of "
+            f"{paths[0]!r} is neither on a disk nor in a store. Download it, or pass a frame of "
             "it, such as pl.scan_csv(...)."
         )
     if kind is None or any("*" in path for path in paths):
         message = (
-            f"With these options the files of {paths[0]!r} cannot be listed, so unfinished or "
+            f"The files of {paths[0]!r} cannot be listed, so unfinished or "
             "replaced ones may be among those read. Name the files, or pass a frame."
         )
         log.add(Code("folder_unchecked", message, serious=True))
-    return Scan(polars_reader(kind, source, glob=True)(list(paths)), source)
+    reader = pl.scan_ipc if kind == "ipc" else pl.scan_parquet
+    options = dict(source.storage_options or {}) or None
+    return Scan(reader(list(paths), storage_options=options), source)

@@ -7,11 +7,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import polars as pl
-
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._packing import read_bytes
-from claimframe.io.formats._stores import Place, StorePath
+from claimframe.io.formats._stores import Place
 
 # A partition, Iceberg's folder, or the random prefix that Delta may put its files under.
 _INNER_FOLDER = re.compile(r".*=.*|data|[A-Za-z0-9]{2}|[0-9a-f]{32}")
@@ -31,6 +29,12 @@ def table_format(folder: Place) -> str | None:
     if metadata.is_dir() and any(".metadata.json" in own.name for own in metadata.iterdir()):
         return "Iceberg"
     return None
+
+
+def is_delta(places: Sequence[Place]) -> bool:
+    place = places[0]
+    is_folder = len(places) == 1 and "*" not in str(place) and place.is_dir()
+    return is_folder and table_format(place) == "Delta"
 
 
 def refuse_table(folder: Place) -> None:
@@ -59,28 +63,6 @@ def refuse_part_of_table(folder: Place) -> None:
             refuse_table(folder)
         except OSError:  # the user may have no right to look there
             return
-
-
-def scan_delta(folder: Place) -> pl.LazyFrame:
-    """Return the current version of a Delta table."""
-    try:
-        from deltalake.exceptions import DeltaError
-    except ImportError as error:
-        raise ClaimframeError(
-            f"{str(folder)!r} is a Delta table. To read it: pip install 'claimframe[delta]'"
-        ) from error
-    options = dict(folder.store.options) if isinstance(folder, StorePath) else {}
-    if any(value.startswith("http://") for value in options.values()):
-        options.setdefault("aws_allow_http", "true")
-    try:
-        frame = pl.scan_delta(str(folder), storage_options=options or None)
-        frame.collect_schema()
-    except DeltaError as error:
-        raise ClaimframeError(
-            f"Cannot read the Delta table {str(folder)!r}: {str(error).splitlines()[0]}. Pass a "
-            "Spark frame of it instead."
-        ) from error
-    return frame
 
 
 def uncommitted(entries: Sequence[Place]) -> set[str]:

@@ -6,16 +6,23 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from fnmatch import fnmatch
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
 
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code
 from claimframe.io.formats._kinds import kind_by_name, kind_of, names_a_file
-from claimframe.io.formats._lakehouse import refuse_part_of_table, refuse_table, uncommitted
+from claimframe.io.formats._lakehouse import (
+    is_delta,
+    refuse_part_of_table,
+    refuse_table,
+    uncommitted,
+)
 from claimframe.io.formats._packing import read_bytes
-from claimframe.io.formats._stores import Place, StorePath, address_of, place_of, size_of
+from claimframe.io.formats._store_options import FAMILIES
+from claimframe.io.formats._stores import Place, StorePath, place_of, size_of
 from claimframe.io.parsing._read_log import ReadLog, listed
 
 _DOCUMENT = re.compile(
@@ -59,25 +66,48 @@ def find_files(path: str) -> list[Path]:
     return [entry.file for entry in found if isinstance(entry.file, Path)]
 
 
+def exists(path: str) -> bool:
+    """Whether text names data, and not a column: an address, a file, a folder or a glob."""
+    place = place_of(path)
+    if not isinstance(place, Path):
+        return True
+    try:
+        return place.is_file() or is_delta([place]) or bool(list_files([place], ReadLog()))
+    except (ClaimframeError, OSError):
+        return False
+
+
 def one_file(path: str | os.PathLike[str]) -> Place:
     """Return the file that a path names, on disk or in a store."""
-    place = place_of(path, None)
+    place = place_of(path)
     if place is None:
         raise ClaimframeError(f"Cannot open {os.fspath(path)!r}. Download it first.")
-    return list_files([place], ReadLog())[0].file
+    found = list_files([place], ReadLog())
+    if len(found) > 1:
+        raise ClaimframeError(f"{os.fspath(path)!r} stands for {len(found):,} files. Name one.")
+    return found[0].file
 
 
-def would_find(path: str, file: Path) -> bool:
+def is_same(one: Place, other: Place) -> bool:
+    """Whether two paths name one file, which need not exist."""
+    if isinstance(one, Path) and isinstance(other, Path):
+        with suppress(OSError):
+            return one.samefile(other)
+    return _whole_parts(one) == _whole_parts(other)
+
+
+def would_find(folder: Place, file: Place) -> bool:
     """Whether a folder or a glob would stand for this file too, once it is written."""
-    address, target = address_of(path), address_of(file)
-    if address and target:
-        given, parts = PurePosixPath(address).parts, PurePosixPath(target).parts
-    else:
-        given, parts = Path(path).expanduser().resolve().parts, file.resolve().parts
-    if (not address and Path(path).expanduser().is_file()) or not names_a_file(file.name):
-        return False
+    given, parts = _whole_parts(folder), _whole_parts(file)
     is_hidden = any(_is_hidden(part) for part in parts if part not in given)
-    return not is_hidden and _starts_with(parts, given)
+    return names_a_file(file.name) and not is_hidden and _starts_with(parts, given)
+
+
+def _whole_parts(place: Place) -> tuple[str, ...]:
+    if isinstance(place, Path):
+        return Path(os.path.realpath(place)).parts
+    scheme, _, host = place.store.root.partition("://")
+    return FAMILIES[scheme.lower()], host, *place.key.parts
 
 
 def _starts_with(parts: Sequence[str], pattern: Sequence[str]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import zipfile
@@ -11,7 +12,8 @@ import zlib
 from typing import IO, Any
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.io.formats._stores import Place
+from claimframe.io.formats._faults import is_storage_fault
+from claimframe.io.formats._stores import Place, StorePath
 from claimframe.io.parsing._read_log import listed
 
 MAX_UNPACKED = 2_000_000_000
@@ -29,7 +31,8 @@ _BLOCK = 1 << 24
 
 def read_bytes(file: Place, size: int | None = None) -> bytes:
     """Return the file's bytes, or its first so many."""
-    with file.open("rb") as handle:
+    is_fetched = size is None and isinstance(file, StorePath)  # in one request
+    with io.BytesIO(file.read_bytes()) if is_fetched else file.open("rb") as handle:
         try:
             stream = _unpacking(handle, file.name)
             if stream is None:
@@ -44,7 +47,7 @@ def read_bytes(file: Place, size: int | None = None) -> bytes:
             lzma.LZMAError,
             zipfile.BadZipFile,
         ) as error:
-            if isinstance(error, ClaimframeError):
+            if isinstance(error, ClaimframeError) or is_storage_fault(error):
                 raise
             raise ClaimframeError(
                 f"The compressed file {file.name!r} is damaged, or has a password: {error}."

@@ -17,11 +17,12 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import plain_name
 from claimframe.io.formats._arrow import from_arrow
+from claimframe.io.formats._faults import is_storage_fault
 from claimframe.io.formats._hive import key_table, keys_of
 from claimframe.io.formats._kinds import Kind
 from claimframe.io.formats._listing import Found
 from claimframe.io.formats._stack import Part, stack, with_keys
-from claimframe.io.formats._stores import Place, in_memory, size_of
+from claimframe.io.formats._stores import Place, for_libraries, in_memory, size_of
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._source import Source
 
@@ -40,15 +41,15 @@ class _Look(NamedTuple):
 
 
 def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
-    reader = polars_reader(kind, source, glob=False)
+    reader = partial(_scan, kind)
     files = [entry.file for entry in found]
     with ThreadPoolExecutor(min(_THREADS, len(files))) as pool:
-        looks = list(pool.map(partial(_look_at, reader, kind), files))
+        looks = list(pool.map(partial(_look_at, reader), files))
     keys = key_table([entry.folders for entry in found])
     schema = looks[0].schema
     is_uniform = schema is not None and all(look.schema == schema for look in looks)
     if is_uniform and keys.width and _polars_finds(keys, found, list(schema or ())):
-        frame = reader(list(map(str, files)), hive_partitioning=True, hive_schema=keys.schema)
+        frame = reader(files, hive_partitioning=True, hive_schema=keys.schema)
         scan = Scan(frame, source)
     else:
         scan = stack(_parts(reader, kind, files, looks, keys, source))
@@ -57,26 +58,34 @@ def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
     return replace(scan, find_fault=partial(_first_damaged, reader, files))
 
 
-def polars_reader(kind: Kind | None, source: Source, *, glob: bool) -> Callable[..., pl.LazyFrame]:
-    options: dict[str, Any] = {"glob": glob}
-    if source.storage_options:
-        options["storage_options"] = dict(source.storage_options)
-    return partial(pl.scan_ipc if kind == "ipc" else pl.scan_parquet, **options)
+def _scan(kind: Kind, files: Sequence[Place], **options: Any) -> pl.LazyFrame:
+    paths = [for_libraries(file)[0] for file in files]
+    options = {"hive_partitioning": False, "storage_options": for_libraries(files[0])[1]} | options
+    return (pl.scan_ipc if kind == "ipc" else pl.scan_parquet)(paths, glob=False, **options)
 
 
-def _look_at(reader: Callable[..., pl.LazyFrame], kind: Kind, file: Place) -> _Look:
+def footer_of(file: Place) -> bytes:
+    """Return the footer of a Parquet or IPC file, which describes its columns."""
+    size = size_of(file)
     with file.open("rb") as handle:
-        handle.seek(max(size_of(file) - _FOOTER_BYTES, 0))
+        handle.seek(max(size - _FOOTER_BYTES, 0))
         end = handle.read()
-    if not end.endswith((b"PAR1", b"ARROW1")):
-        raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged, or not whole yet.")
-    trailer = 8 if kind == "parquet" else 10
-    length = int.from_bytes(end[-trailer : -trailer + 4], "little")
-    footer = end[-trailer - length : -trailer]
+        trailer = 8 if end.endswith(b"PAR1") else 10
+        length = trailer + int.from_bytes(end[-trailer : -trailer + 4], "little")
+        if not end.endswith((b"PAR1", b"ARROW1")) or length > size:
+            raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged, or not whole yet.")
+        if length > len(end):
+            handle.seek(size - length)
+            end = handle.read()
+    return end[-length:-trailer]
+
+
+def _look_at(reader: Callable[..., pl.LazyFrame], file: Place) -> _Look:
+    footer = footer_of(file)
     if _NEEDS_ARROW.search(footer):
         return _Look(None, footer)
     try:
-        return _Look(reader(str(file), hive_partitioning=False).collect_schema(), footer)
+        return _Look(reader([file]).collect_schema(), footer)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return _Look(None, footer)
 
@@ -115,7 +124,7 @@ def _parts(
         if looks[first].schema is None:
             scan = _through_arrow(files[first], kind, source)
         else:
-            scan = Scan(reader([str(files[at]) for at in members], hive_partitioning=False), source)
+            scan = Scan(reader([files[at] for at in members]), source)
         scan = with_keys(scan, {own.name: pl.lit(own[first], own.dtype) for own in keys})
         parts.append(Part(str(files[first]), scan, scan.frame.collect_schema()))
     return parts
@@ -133,6 +142,8 @@ def _through_arrow(file: Place, kind: Kind, source: Source) -> Scan:
             table = feather.read_table(in_memory(file), memory_map=False)
         return from_arrow(table, source)
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+        if is_storage_fault(error):
+            raise
         raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged. {error}") from error
 
 
@@ -159,7 +170,7 @@ def _first_damaged(reader: Callable[..., pl.LazyFrame], files: Sequence[Place]) 
     """After a query has failed, name the first file that cannot be read by itself."""
     for file in files if len(files) > 1 else ():
         try:
-            reader(str(file), hive_partitioning=False).null_count().collect(engine="streaming")
+            reader([file]).null_count().collect(engine="streaming")
         except (pl.exceptions.PolarsError, OSError):
             return f"{str(file)!r} is damaged, or not whole yet"
     return None

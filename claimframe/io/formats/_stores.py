@@ -1,82 +1,79 @@
 """Object stores, behind as much of `pathlib.Path` as reading and writing need.
 
-PyArrow lists them and moves whole files. Polars scans Parquet and IPC by their addresses.
+obstore lists them and moves their bytes. Polars scans Parquet and IPC by their addresses.
 """
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, TypeAlias
-from urllib.parse import urlsplit
+from urllib.parse import unquote
 
-_FAMILIES = {"s3": "aws", "s3a": "aws", "gs": "google", "gcs": "google"}
-_FAMILIES |= dict.fromkeys(("az", "abfs", "abfss", "azure"), "azure")
-# PyArrow's name for each option that Polars takes, with or without the prefix of its family.
-_OPTIONS = {
-    "aws": {
-        "access_key_id": "access_key",
-        "secret_access_key": "secret_key",
-        "session_token": "session_token",
-        "token": "session_token",
-        "region": "region",
-        "default_region": "region",
-        "endpoint": "endpoint_override",
-        "endpoint_url": "endpoint_override",
-        "skip_signature": "anonymous",
-    },
-    "google": {"skip_signature": "anonymous"},
-    "azure": {
-        "account_name": "account_name",
-        "account_key": "account_key",
-        "access_key": "account_key",
-        "sas_key": "sas_token",
-        "sas_token": "sas_token",
-        "client_id": "client_id",
-        "client_secret": "client_secret",
-        "tenant_id": "tenant_id",
-    },
-}
-_IRRELEVANT = ("allow_http", "virtual_hosted_style_request", "max_retries", "timeout")
+from claimframe.io.formats._store_options import FAMILIES, client_for, settled
+
+_READ_AHEAD = 1 << 16
 
 
 @dataclass(eq=False)
 class Store:
-    """A bucket or a container. `entries` has, for each folder listed so far, its children's sizes.
+    """A bucket or a container, such as s3://bucket. Nothing is asked of it until it is used.
 
-    A folder has no size.
+    `entries` has, for each folder listed so far, its children's sizes. A folder has no size.
     """
 
-    root: str  # as an address, such as s3://bucket
-    name: str  # as PyArrow's paths start
-    system: Any
-    options: Mapping[str, str]
+    root: str
+    given: Mapping[str, str] = field(repr=False)
     entries: dict[PurePosixPath, dict[str, int | None]] = field(default_factory=dict)
+
+    @cached_property
+    def access(self) -> tuple[str, dict[str, str]]:
+        """The address and the options, as the libraries take them."""
+        return settled(self.root, self.given)
+
+    @cached_property
+    def _client(self) -> Any:
+        return client_for(*self.access)
+
+    @contextmanager
+    def client(self) -> Iterator[Any]:
+        """Yield obstore's client, and turn its errors into those of a disk."""
+        from obstore import exceptions
+
+        try:
+            yield self._client
+        except FileNotFoundError as error:
+            raise FileNotFoundError(errno.ENOENT, "there is no such bucket or file") from error
+        except exceptions.BaseError as error:
+            reason = str(error).splitlines()[0]
+            is_denied = isinstance(
+                error, exceptions.PermissionDeniedError | exceptions.UnauthenticatedError
+            )
+            if is_denied or re.search(r"status code: 40[0134]", reason):
+                raise PermissionError(errno.EACCES, reason) from error
+            raise OSError(errno.EIO, reason) from error
 
     def children(self, folder: PurePosixPath) -> dict[str, int | None]:
         """List all that lies below a folder in one go, since each request takes its time."""
-        from pyarrow import fs
-
         if folder not in self.entries:
+            with self.client() as client:
+                below = client.list("/".join(folder.parts) or None).collect()
             self.entries[folder] = {}
-            below = fs.FileSelector(self.path_of(folder), recursive=True, allow_not_found=True)
-            for found in self.system.get_file_info(below):
-                key, size = PurePosixPath(found.path).relative_to(self.name), found.size
+            for found in below:
+                key, size = PurePosixPath(found["path"]), found["size"]
                 while key != folder:
                     siblings = self.entries.setdefault(key.parent, {})
                     if size is None or key.name not in siblings:
                         siblings[key.name] = size
-                    if size is None:
-                        self.entries.setdefault(key, {})
                     key, size = key.parent, None
         return self.entries[folder]
-
-    def path_of(self, key: PurePosixPath) -> str:
-        return "/".join([self.name, *key.parts])
 
 
 @dataclass(frozen=True)
@@ -104,35 +101,74 @@ class StorePath:
         return [self / name for name in self.store.children(self.key)]
 
     def is_file(self) -> bool:
-        return self._info()[0] == "File"
+        return self.size is not None
 
     def is_dir(self) -> bool:
-        return self._info()[0] == "Directory"
+        if not self.key.parts:
+            return True
+        if (siblings := self.store.entries.get(self.key.parent)) is not None:
+            return siblings.get(self.name, 0) is None
+        with self.store.client() as client:
+            return bool(next(iter(client.list(str(self.key), chunk_size=1)), None))
 
-    @property
-    def size(self) -> int:
-        return self._info()[1] or 0
+    @cached_property
+    def size(self) -> int | None:
+        """The number of bytes, or None if there is no such file."""
+        if (siblings := self.store.entries.get(self.key.parent)) is not None:
+            return siblings.get(self.name)
+        with suppress(FileNotFoundError), self.store.client() as client:
+            return int(client.head(str(self.key))["size"]) if self.key.parts else None
+        return None
 
     def open(self, _mode: str = "rb") -> BinaryIO:
-        handle: BinaryIO = self.store.system.open_input_file(self.store.path_of(self.key))
-        return handle
+        return io.BufferedReader(_Ranges(self), _READ_AHEAD)
+
+    def read_bytes(self) -> bytes:
+        with self.store.client() as client:
+            return bytes(client.get(str(self.key)).bytes())
 
     def write_bytes(self, content: bytes) -> None:
         """Upload a whole file. A store shows it only once all of it has arrived."""
-        path = self.store.path_of(self.key)
-        with self.store.system.open_output_stream(path, compression=None) as handle:
-            handle.write(content)
+        with self.store.client() as client:
+            client.put(str(self.key), content)
 
-    def _info(self) -> tuple[str, int | None]:
-        if not self.key.parts:
-            return "Directory", None
-        siblings = self.store.entries.get(self.key.parent)
-        if siblings is None:
-            found = self.store.system.get_file_info(self.store.path_of(self.key))
-            return found.type.name, found.size
-        if self.name not in siblings:
-            return "NotFound", None
-        return "Directory" if siblings[self.name] is None else "File", siblings[self.name]
+    def unlink(self) -> None:
+        with self.store.client() as client:
+            client.delete(str(self.key))
+
+
+class _Ranges(io.RawIOBase):
+    """A file in a store, fetched in the ranges that are read."""
+
+    def __init__(self, file: StorePath) -> None:
+        self._file, self._at = file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self._at = offset + (0, self._at, size_of(self._file))[whence]
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        content = self._up_to(self._at + len(buffer))
+        buffer[: len(content)] = content
+        return len(content)
+
+    def readall(self) -> bytes:
+        return self._up_to(size_of(self._file))
+
+    def _up_to(self, end: int) -> bytes:
+        start, end = self._at, min(end, size_of(self._file))
+        if start >= end:
+            return b""
+        with self._file.store.client() as client:
+            content = bytes(client.get_range(str(self._file.key), start=start, end=end))
+        self._at = end
+        return content
 
 
 Place: TypeAlias = Path | StorePath
@@ -143,74 +179,40 @@ def address_of(path: str | os.PathLike[str]) -> str | None:
     text = os.fspath(path)
     if "://" in text:
         return text
-    found = re.fullmatch(rf"({'|'.join(_FAMILIES)}):[/\\](.+)", text)
-    return f"{found[1]}://{Path(found[2]).as_posix()}" if found else None
+    found = re.fullmatch(rf"(file|{'|'.join(FAMILIES)}):[/\\](.+)", text)
+    if found is None:
+        return None
+    return f"{found[1]}://{'/' * (found[1] == 'file')}{Path(found[2]).as_posix()}"
 
 
-def place_of(path: str | os.PathLike[str], options: Mapping[str, str] | None) -> Place | None:
+def place_of(
+    path: str | os.PathLike[str], options: Mapping[str, str] | None = None
+) -> Place | None:
     """Return the place that a path names, or None for an address that only Polars can open."""
     address = address_of(path)
     if address is None:
         return Path(path).expanduser()
     scheme, _, rest = address.partition("://")
-    if scheme == "file":
-        return Path(re.sub(r"^/(?=[A-Za-z]:)", "", rest))
-    host, _, key = rest.partition("/")
-    container, _, account = host.partition("@")
-    family = _FAMILIES.get(scheme.lower())
-    system = family and _file_system(family, account.partition(".")[0], options or {})
-    if not system:
+    if scheme.lower() == "file":
+        return Path(re.sub(r"^(localhost(?=/))?(/(?=[A-Za-z]:))?", "", unquote(rest)))
+    if scheme.lower() not in FAMILIES:
         return None
-    return StorePath(
-        Store(f"{scheme}://{host}", container, system, options or {}), PurePosixPath(key)
-    )
+    host, _, key = rest.partition("/")
+    return StorePath(Store(f"{scheme}://{host}", options or {}), PurePosixPath(key))
+
+
+def for_libraries(place: Place) -> tuple[str, dict[str, str] | None]:
+    """Return the path and the storage options with which Polars or deltalake opens a place."""
+    if isinstance(place, Path):
+        return str(place), None
+    root, options = place.store.access
+    return "/".join([root, *place.key.parts]), options or None
 
 
 def size_of(file: Place) -> int:
-    return file.stat().st_size if isinstance(file, Path) else file.size
+    return file.stat().st_size if isinstance(file, Path) else file.size or 0
 
 
 def in_memory(file: Place) -> Path | io.BytesIO:
     """Return what a library that takes only local paths and buffers can read."""
-    if isinstance(file, Path):
-        return file
-    with file.open() as handle:
-        return io.BytesIO(handle.read())
-
-
-def _file_system(family: str, account: str, options: Mapping[str, str]) -> Any:
-    """Return PyArrow's file system, or None if it has no way to take these options."""
-    from pyarrow import fs
-
-    settings = _settings(family, options)
-    if settings is None:
-        return None
-    if family == "azure":
-        settings = {"account_name": account} | settings if account else settings
-    endpoint = urlsplit(settings.get("endpoint_override", ""))
-    if endpoint.netloc:
-        settings |= {"scheme": endpoint.scheme, "endpoint_override": endpoint.netloc}
-    kind = {"aws": "S3FileSystem", "google": "GcsFileSystem", "azure": "AzureFileSystem"}[family]
-    try:
-        return getattr(fs, kind)(**settings)
-    except (ImportError, AttributeError, TypeError):  # a build or a version that lacks it
-        return None
-
-
-def _settings(family: str, options: Mapping[str, str]) -> dict[str, Any] | None:
-    """Translate the options, and the environment's variables that Polars reads, for PyArrow."""
-    known = _OPTIONS[family]
-    if family == "google" and any(name.startswith("GOOGLE_SERVICE_") for name in os.environ):
-        return None
-    inherited = {
-        name: value for name, value in os.environ.items() if name.lower().startswith(f"{family}_")
-    }
-    settings: dict[str, Any] = {}
-    for given, value in (inherited | dict(options)).items():
-        name = given.lower().removeprefix(f"{family}_").removeprefix("storage_")
-        if name in known:
-            is_switch = known[name] == "anonymous"
-            settings[known[name]] = str(value).lower() == "true" if is_switch else value
-        elif given in options and name not in _IRRELEVANT:
-            return None
-    return settings
+    return file if isinstance(file, Path) else io.BytesIO(file.read_bytes())

@@ -9,15 +9,18 @@ from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 
 LOST = "\ufffd"  # what stands for a byte that could not be decoded
+LIKE_A_FORMULA = r"'*[=+\-@\t\r]"  # how text starts that gets an apostrophe in our own CSV
 
 
 def typed_key(texts: pl.Series) -> pl.Series:
-    """Return text as integers, if that loses nothing."""
+    """Return text as integers if that loses nothing, or else without a formula's apostrophe."""
     head = texts.head(100)
-    if head.cast(pl.Int64, strict=False).count() < head.count():
-        return texts
-    whole = texts.cast(pl.Int64, strict=False)
-    return whole if whole.cast(pl.String).eq_missing(texts).all() else texts
+    if head.cast(pl.Int64, strict=False).count() == head.count():
+        whole = texts.cast(pl.Int64, strict=False)
+        if whole.cast(pl.String).eq_missing(texts).all():
+            return whole
+    is_marked = texts.str.starts_with("'").any()
+    return texts.str.replace(f"^'({LIKE_A_FORMULA})", "$1") if is_marked else texts
 
 
 def doubt_letters(texts: pl.Series, what: str, log: ReadLog) -> None:

@@ -17,9 +17,13 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._value import Value
 from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._listing import one_file
+from claimframe.io.formats._stores import size_of
 from claimframe.io.saving._stored import FORMAT, FilePath, check_format, damage_named, stored_facts
 from claimframe.io.saving._types import stored_name, type_named
 from claimframe.io.saving._writer import replacing
+
+# Cut at any line, TOML is still TOML. A checksum would forbid the edits that such a file is for.
+_END = "\n[end]  # Keep this line: it shows that the file was not cut short.\n"
 
 
 def save(thing: Any, path: FilePath) -> None:
@@ -44,7 +48,7 @@ def save(thing: Any, path: FilePath) -> None:
     if suffix == ".toml":
         import tomli_w
 
-        text = tomli_w.dumps(document)
+        text = tomli_w.dumps({"has_end": True, **document}) + _END
     else:
         text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     with replacing(path) as handle:
@@ -67,17 +71,31 @@ def load(path: FilePath) -> Any:
             return type_named(facts["kind"]).load(path)
     import tomllib
 
+    what = repr(os.fspath(path))
     with damage_named(path):
-        text = read_text(one_file(path), None)
+        file = one_file(path)
+        text = read_text(file, None) if size_of(file) else ""
         document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
-        check_format(document["claimframe_format"], repr(os.fspath(path)))
+        if not document:
+            raise ClaimframeError(f"{what} is empty. Restore it, or leave it out.")
+        if document.get("has_end") and "end" not in document:
+            raise ClaimframeError(
+                f"{what} was cut short: it lacks its last line, [end]. Restore a whole copy. If "
+                "you removed that line yourself, add it again."
+            )
+        if lacking := [name for name in ("claimframe_format", "content") if name not in document]:
+            raise ClaimframeError(
+                f"{what} has no {lacking[0]}, so it is damaged or was not saved by claimframe."
+            )
+        check_format(document["claimframe_format"], what)
         return _decoded(document["content"])
 
 
 def encoded(thing: Any) -> Any:
     """Return a thing as plain values, lists and dicts, which JSON and TOML can both hold."""
     if isinstance(thing, np.ndarray | np.generic):
-        return thing.tolist()
+        is_plain = thing.dtype.kind != "f" or np.isfinite(thing).all()
+        return thing.tolist() if is_plain else encoded(thing.tolist())
     if isinstance(thing, float) and not math.isfinite(thing):
         return {"type": "number", "value": str(thing)}
     if isinstance(thing, bool | int | float | str):
@@ -101,12 +119,32 @@ def encoded(thing: Any) -> Any:
 
 def _encoded_table(table: pl.DataFrame) -> dict[str, Any]:
     as_text = pl.col(pl.Date, pl.Datetime, pl.Categorical, pl.Enum, pl.Decimal).cast(pl.String)
+    zones = {n: t.time_zone or "" for n, t in table.schema.items() if isinstance(t, pl.Datetime)}
+    scales = {n: t.scale for n, t in table.schema.items() if isinstance(t, pl.Decimal)}
     return {
         "type": "table",
         "columns": table.columns,
         "dates": [name for name, dtype in table.schema.items() if dtype == pl.Date],
+        **({"times": zones} if zones else {}),
+        **({"decimals": scales} if scales else {}),
         "rows": [_fields(row) for row in table.with_columns(as_text).to_dicts()],
     }
+
+
+def _decoded_table(entry: Mapping[str, Any]) -> pl.DataFrame:
+    def typed(name: str) -> pl.Series:
+        column = pl.Series(name, [_decoded(row.get(name)) for row in entry["rows"]], strict=False)
+        if name in entry["dates"]:
+            return column.cast(pl.String).str.to_date("%Y-%m-%d")
+        if name in entry.get("decimals", ()):
+            return column.cast(pl.Decimal(38, entry["decimals"][name]))
+        if name in entry.get("times", ()):
+            zone = entry["times"][name] or None
+            spelling = "%Y-%m-%d %H:%M:%S%.f" + ("%:z" if zone else "")
+            return column.cast(pl.String).str.to_datetime(spelling, time_zone=zone)
+        return column
+
+    return pl.DataFrame([typed(name) for name in entry["columns"]])
 
 
 def _encoded_mapping(mapping: Mapping[Any, Any]) -> dict[str, Any]:
@@ -139,10 +177,7 @@ def _decoded(entry: Any) -> Any:
     if not isinstance(entry, dict):
         return entry
     if entry.get("type") == "table":
-        columns = {name: [row.get(name) for row in entry["rows"]] for name in entry["columns"]}
-        return pl.DataFrame(columns, strict=False).with_columns(
-            pl.col(entry["dates"]).cast(pl.String).str.to_date("%Y-%m-%d")
-        )
+        return _decoded_table(entry)
     given = {name: _decoded(value) for name, value in entry.items()}
     if (name := given.pop("type", None)) is None:
         return given

@@ -14,11 +14,13 @@ from typing import Any, BinaryIO
 import numpy as np
 import polars as pl
 
+from claimframe._core._columns import column_of
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._text_tables import decimals_for
 
 SHEET_ROWS = 1_048_575
 _NAME_LENGTH = 31
+_CREATED = datetime.datetime(2000, 1, 1)  # in place of the clock, so that every run is alike
 SHARES = (
     "developed",
     "rate",
@@ -29,7 +31,6 @@ SHARES = (
     "p",
     "in_layer",
 )
-_FACTORS = ("factor", "to_ultimate", "ratio", "development", "discount_factor", "fitted")
 
 
 class Book:
@@ -110,10 +111,11 @@ class Book:
                 )
 
 
-def number_format(column: pl.Series) -> str:
-    if column.name in SHARES:
+def number_format(column: pl.Series, table: str = "") -> str:
+    kind = column_of(column.name, table).kind
+    if kind in ("share", "rate"):
         return "0.00%"
-    places = 4 if column.name in _FACTORS else decimals_for(column.head(5000).to_list())
+    places = 4 if kind == "factor" else decimals_for(column.head(5000).to_list())
     return "#,##0" + ("." + "0" * places if places else "")
 
 
@@ -124,6 +126,7 @@ def new_book(handle: BinaryIO) -> Iterator[Book]:
     # Written straight to a full disk, the half-made archive would complain again when collected.
     content = io.BytesIO()
     workbook = xlsxwriter.Workbook(content, {"in_memory": True, "remove_timezone": True})
+    workbook.set_properties({"created": _CREATED})
     yield Book(workbook)
     try:
         workbook.close()

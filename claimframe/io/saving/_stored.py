@@ -6,37 +6,78 @@ import base64
 import io
 import json
 import os
+import re
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from claimframe import __version__
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import with_severity
+from claimframe.io.formats._faults import failure, is_storage_fault
 from claimframe.io.formats._listing import one_file
-from claimframe.io.formats._stores import in_memory, place_of
+from claimframe.io.formats._parquet import footer_of
 from claimframe.io.parsing._source import FilePath as FilePath
 from claimframe.io.saving._writer import replacing
 
 FORMAT = 1
 _KEY = "claimframe"
+_BLANK = "00000000"
+# The key, then Parquet's own bytes for a value of eight letters.
+_CHECKSUM = re.compile(rb"claimframe_crc32\x18\x08(.{8})", re.DOTALL)
 
 
-def save_table(path: FilePath, kind: str, rows: pl.DataFrame, facts: Mapping[str, Any]) -> None:
+def provenance(valuation: date | None) -> dict[str, str]:
+    """Return what every Parquet file that we write says of itself in its metadata."""
+    dated = {} if valuation is None else {"claimframe_valuation": valuation.isoformat()}
+    return {"claimframe_version": __version__, **dated}
+
+
+def save_table(
+    path: FilePath,
+    kind: str,
+    rows: pl.DataFrame,
+    facts: Mapping[str, Any],
+    valuation: date | None = None,
+) -> None:
+    """Write the rows and the facts, and a checksum of the whole file with that left blank."""
     if Path(path).suffix.lower() in (".csv", ".xlsx", ".json", ".toml"):
         raise ClaimframeError(
             f"A {kind} is saved as Parquet. For {Path(path).suffix}, write its to_frame()."
         )
+    text = json.dumps({"format": FORMAT, "kind": kind, **facts})
+    metadata = {_KEY: text, **provenance(valuation), "claimframe_crc32": _BLANK}
     with replacing(path) as handle:
-        rows.write_parquet(
-            handle, metadata={_KEY: json.dumps({"format": FORMAT, "kind": kind, **facts})}
-        )
+        rows.write_parquet(buffer := io.BytesIO(), metadata=metadata)
+        content = memoryview(bytearray(buffer.getvalue()))
+        if found := _checksum_of(content):
+            content[found[0]] = found[1]
+        handle.write(content)
+
+
+def _checksum_of(content: memoryview) -> tuple[slice, bytes] | None:
+    """Return where the file's checksum lies and what it should be, or None if it has none."""
+    footer = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    found = _CHECKSUM.search(content, max(footer, 0))
+    if found is None:
+        return None
+    start, end = found.span(1)
+    before = zlib.crc32(_BLANK.encode(), zlib.crc32(content[:start]))
+    return slice(start, end), b"%08x" % zlib.crc32(content[end:], before)
 
 
 def check_format(version: object, what: str) -> None:
-    if version not in range(1, FORMAT + 1):
+    if not isinstance(version, int) or isinstance(version, bool) or version < 1:
+        raise ClaimframeError(
+            f"{what} gives its format as {version!r}. It must be a whole number without quotes, "
+            f"as in claimframe_format = {FORMAT}."
+        )
+    if version > FORMAT:
         raise ClaimframeError(
             f"{what} is in format {version}, and this version of claimframe reads up to format "
             f"{FORMAT}. Upgrade claimframe to open it."
@@ -59,20 +100,22 @@ def damage_named(path: FilePath) -> Iterator[None]:
         AttributeError,
         RecursionError,
     ) as error:
-        reason = (str(error).splitlines() or [""])[0]
-        raise ClaimframeError(
-            f"Cannot load {os.fspath(path)!r}, which is damaged or was not saved by claimframe: "
-            f"{reason}"
-        ) from error
+        attempt = f"Cannot load {os.fspath(path)!r}"
+        if not (is_storage_fault(error) or isinstance(error, PermissionError)):
+            attempt += ", which is damaged or was not saved by claimframe"
+        raise failure(attempt, error) from error
 
 
 def stored_facts(path: FilePath) -> dict[str, Any] | None:
     """Return what was saved beside the rows, or None if the file is no saved table."""
-    with damage_named(path), one_file(path).open("rb") as handle:
-        if handle.read(4) != b"PAR1":
-            return None
-        handle.seek(0)
-        text = pl.read_parquet_metadata(handle).get(_KEY)
+    with damage_named(path):
+        file = one_file(path)
+        with file.open("rb") as handle:
+            if handle.read(4) != b"PAR1":
+                return None
+        footer = footer_of(file)
+        alone = b"PAR1%b%bPAR1" % (footer, len(footer).to_bytes(4, "little"))
+        text = pl.read_parquet_metadata(io.BytesIO(alone)).get(_KEY)
         if text is None:
             return None
         facts: dict[str, Any] = json.loads(text)
@@ -80,21 +123,35 @@ def stored_facts(path: FilePath) -> dict[str, Any] | None:
     return facts
 
 
+def stored_kind(path: str) -> str | None:
+    """Return the kind of saved table that a path names. Any other data has none."""
+    try:
+        with damage_named(path):
+            one_file(path)
+    except ClaimframeError:  # which its reader will meet again, if it is a fault
+        return None
+    return (stored_facts(path) or {}).get("kind")
+
+
 def is_stored(path: str) -> bool:
-    """Whether a path names one file, and that is a saved table."""
-    place = place_of(path, None)
-    with damage_named(path):
-        return place is not None and place.is_file() and stored_facts(path) is not None
+    return stored_kind(path) is not None
 
 
 @contextmanager
 def loading(path: FilePath, kind: str) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
+    with damage_named(path):
+        content = one_file(path).read_bytes()
+    if (found := _checksum_of(memoryview(content))) and content[found[0]] != found[1]:
+        raise ClaimframeError(
+            f"Cannot load {os.fspath(path)!r}, which is damaged: it does not match its checksum, "
+            "so it has changed since it was saved. Restore a copy, or save it again."
+        )
     facts = stored_facts(path)
     if facts is None or facts.get("kind") != kind:
-        found = "was not saved by claimframe" if facts is None else f"holds a {facts.get('kind')}"
-        raise ClaimframeError(f"{os.fspath(path)!r} is no saved {kind}: it {found}.")
+        held = "was not saved by claimframe" if facts is None else f"holds a {facts.get('kind')}"
+        raise ClaimframeError(f"{os.fspath(path)!r} is no saved {kind}: it {held}.")
     with damage_named(path):
-        yield pl.read_parquet(in_memory(one_file(path)), glob=False, hive_partitioning=False), facts
+        yield pl.read_parquet(content), facts
 
 
 def packed(frame: pl.DataFrame | None) -> str | None:

@@ -1,20 +1,66 @@
-"""As much of S3 as reading and writing need, in memory and on loopback."""
+"""As much of S3, Cloud Storage and Azure as reading and writing need, in memory, on loopback."""
 
-import io
+import json
+import os
 import re
+import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 from xml.sax.saxutils import escape
 
+import pytest
+
+STAMP = "Mon, 01 Jan 2024 00:00:00 GMT"
+
+
+@pytest.fixture
+def store(monkeypatch):
+    """Every key and endpoint is given. As the proxy too, it would catch any other request."""
+    for name in [name for name in os.environ if re.match("AWS_|AZURE_|GOOGLE_", name)]:
+        monkeypatch.delenv(name)
+    with Store() as server:
+        url = f"http://127.0.0.1:{server.server_port}"
+        account = {"gcs_base_url": url, "disable_oauth": True}
+        account |= dict.fromkeys(["client_email", "private_key", "private_key_id"], "")
+        settings = {
+            "AWS_ENDPOINT_URL": url,
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "test",
+            "AWS_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AZURE_STORAGE_ENDPOINT": url,
+            "AZURE_STORAGE_ACCOUNT_NAME": "test",
+            "AZURE_STORAGE_SAS_TOKEN": "sv=1&sig=secret",
+            "GOOGLE_SERVICE_ACCOUNT_KEY": json.dumps(account),
+        }
+        for name, value in {"http_proxy": url, "https_proxy": url, "no_proxy": "127.0.0.1"}.items():
+            settings |= {name: value, name.upper(): value}
+        for name, value in settings.items():
+            monkeypatch.setenv(name, value)
+        threading.Thread(target=server.serve_forever, args=(0.002,), daemon=True).start()
+        # Polars keeps its client for a bucket's name, whatever the environment says later.
+        server.bucket = f"bucket{server.server_port}"
+        server.url = f"s3://{server.bucket}"
+        yield server
+        server.shutdown()
+    assert not server.strays
+
 
 class Store(ThreadingHTTPServer):
-    """One bucket. `objects` has each key's bytes."""
+    """One bucket. `objects` has each key's bytes, and `faults` a status by method and key."""
 
     daemon_threads = True
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Requests)
-        self.objects, self.uploads = {}, {}
+        self.objects, self.faults = {}, {}
+        self.requests, self.strays = [], []
+
+    def hold(self, folder, prefix):
+        files = (file for file in folder.rglob("*") if file.is_file())
+        for file in files:
+            self.objects[f"{prefix}/{file.relative_to(folder).as_posix()}"] = file.read_bytes()
+        return f"{self.url}/{prefix}"
 
     def handle_error(self, *_):
         """Clients drop their idle connections."""
@@ -27,6 +73,18 @@ class Requests(BaseHTTPRequestHandler):
     def log_message(self, *_):
         pass
 
+    def parse_request(self):
+        if not super().parse_request():
+            return False
+        self.content = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.requests.append((self.command, self.key, self.query))
+        if not self.path.startswith("/"):
+            self.server.strays.append(self.path)
+        status = self.server.faults.get((self.command, self.key), 403 * (self.path[0] != "/"))
+        if status:
+            self.reply(b"<Error><Code>Refused</Code></Error>", status)
+        return not status
+
     @property
     def key(self):
         return unquote(urlsplit(self.path).path)[1:].partition("/")[2]
@@ -37,7 +95,7 @@ class Requests(BaseHTTPRequestHandler):
 
     def reply(self, body=b"", status=200, **headers):
         self.send_response(status)
-        stamp = {"ETag": '"1"', "Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}
+        stamp = {"ETag": '"1"', "Last-Modified": STAMP}
         for name, value in (stamp | headers | {"Content-Length": len(body)}).items():
             self.send_header(name.replace("_", "-"), str(value))
         self.end_headers()
@@ -61,7 +119,7 @@ class Requests(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def listing(self):
-        prefix, entries = self.query.get("prefix", ""), {}
+        prefix, entries, is_azure = self.query.get("prefix", ""), {}, "comp" in self.query
         for key, content in sorted(self.server.objects.items()):
             folder, slash, _ = key.removeprefix(prefix).partition("/")
             if not key.startswith(prefix) or key <= self.query.get("start-after", ""):
@@ -69,42 +127,37 @@ class Requests(BaseHTTPRequestHandler):
             if slash and self.query.get("delimiter"):
                 name = escape(prefix + folder)
                 entry = f"<CommonPrefixes><Prefix>{name}/</Prefix></CommonPrefixes>"
+                entry = f"<BlobPrefix><Name>{name}/</Name></BlobPrefix>" if is_azure else entry
+            elif is_azure:
+                entry = (
+                    f"<Blob><Name>{escape(key)}</Name><Properties><Last-Modified>{STAMP}"
+                    f"</Last-Modified><Content-Length>{len(content)}</Content-Length>"
+                    "<Content-Type>text/plain</Content-Type></Properties></Blob>"
+                )
             else:
                 entry = (
                     f"<Contents><Key>{escape(key)}</Key><Size>{len(content)}</Size><ETag>1</ETag>"
                     "<LastModified>2024-01-01T00:00:00.000Z</LastModified></Contents>"
                 )
             entries[entry] = None
+        if is_azure:
+            blobs = f"<Blobs>{''.join(entries)}</Blobs>"
+            return f"<EnumerationResults>{blobs}</EnumerationResults>".encode()
         count = f"<KeyCount>{len(entries)}</KeyCount><IsTruncated>false</IsTruncated>"
         return f"<ListBucketResult>{count}{''.join(entries)}</ListBucketResult>".encode()
 
-    def body(self):
-        if "chunked" in self.headers.get("Transfer-Encoding", ""):
-            raw = self.chunks(self.rfile)
-        else:
-            raw = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        is_signed = "aws-chunked" in self.headers.get("Content-Encoding", "")
-        return self.chunks(io.BytesIO(raw)) if is_signed else raw
-
-    def chunks(self, stream):
-        parts = []
-        while size := int(stream.readline().partition(b";")[0], 16):
-            parts.append(stream.read(size))
-            stream.readline()
-        while stream.readline().strip():
-            pass
-        return b"".join(parts)
-
     def do_PUT(self):
-        held = self.server.uploads if "uploadId" in self.query else self.server.objects
-        held[self.key] = self.body()
+        self.server.objects[self.key] = self.content
+        self.reply()
+
+    def do_DELETE(self):
+        self.server.objects.pop(self.key, None)
         self.reply()
 
     def do_POST(self):
-        self.body()
-        if "uploads" in self.query:
-            name = "InitiateMultipartUploadResult"
-        else:
-            name = "CompleteMultipartUploadResult"
-            self.server.objects[self.key] = self.server.uploads.pop(self.key)
-        self.reply(f"<{name}><UploadId>1</UploadId><ETag>1</ETag></{name}>".encode())
+        """S3's way to delete several keys at once."""
+        keys = re.findall(r"<Key>(.*?)</Key>", self.content.decode())
+        for key in keys:
+            self.server.objects.pop(key, None)
+        deleted = "".join(f"<Deleted><Key>{key}</Key></Deleted>" for key in keys)
+        self.reply(f"<DeleteResult>{deleted}</DeleteResult>".encode())

@@ -5,16 +5,13 @@ import gzip
 import io
 import json
 import lzma
-import threading
 from datetime import date
 
 import polars as pl
 import pytest
 
 import claimframe as cf
-from claimframe.cli import main
 from tests.building import codes, quiet
-from tests.io.formats.store import Store
 
 ROWS = pl.DataFrame({"day": [date(2022, 3, 4), date(2023, 5, 6)], "loss": [10, 25]})
 MORE = ROWS.with_columns(pl.col("loss") * 10)
@@ -29,46 +26,19 @@ def text(frame):
     return frame.write_csv().encode()
 
 
-@pytest.fixture(scope="module")
-def server():
-    with Store() as store:
-        threading.Thread(target=store.serve_forever, args=(0.01,), daemon=True).start()
-        yield store
-        store.shutdown()
-
-
-@pytest.fixture
-def store(server, monkeypatch):
-    """The keys and the endpoint are all given, so no client looks anywhere else for them."""
-    server.objects.clear()
-    settings = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.server_port}",
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_REGION": "us-east-1",
-        "AWS_ALLOW_HTTP": "true",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "NO_PROXY": "127.0.0.1",
-        "no_proxy": "127.0.0.1",
-    }
-    for name, value in settings.items():
-        monkeypatch.setenv(name, value)
-    return server
-
-
 @pytest.fixture(params=["disk", "store"])
 def lake(request, tmp_path):
     """Write files by their paths, and return the place that holds them."""
-    objects = request.getfixturevalue("store").objects if request.param == "store" else None
+    store = request.getfixturevalue("store") if request.param == "store" else None
 
     def write(files):
         for name, content in files.items():
-            if objects is None:
+            if store is None:
                 (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
                 (tmp_path / name).write_bytes(content)
             else:
-                objects[f"lake/{name}"] = content
-        return str(tmp_path) if objects is None else "s3://bucket/lake"
+                store.objects[f"lake/{name}"] = content
+        return str(tmp_path) if store is None else f"{store.url}/lake"
 
     return write
 
@@ -168,16 +138,3 @@ def test_doubtful_folders(lake):
     assert "file_repeated" in codes(read(f"{root}/copy"))
     assert "column_incomplete" in codes(read(f"{root}/gap", by="line"))
     assert "files_doubtful" in codes(read(f"{root}/old"))
-
-
-def test_results_go_to_a_store_and_come_back(store, capsys):
-    raa = cf.datasets.raa()
-    raa.save("s3://bucket/out/raa.parquet")
-    cf.save(cf.Development(last=5), "s3://bucket/out/factors.toml")
-    assert cf.load("s3://bucket/out/raa.parquet") == raa
-    assert cf.load("s3://bucket/out/factors.toml") == cf.Development(last=5)
-    line = "reserve s3://bucket/out/raa.parquet --table total --out s3://bucket/total.csv"
-    assert main(line.split()) == 0, capsys.readouterr().err
-    assert round(pl.read_csv(store.objects["total.csv"])["reserve"].item()) == 52_135
-    store.objects["wide.csv"] = raa.to_wide().write_csv().encode()
-    assert cf.read_triangle("s3://bucket/wide.csv", cumulative=True) == raa

@@ -13,7 +13,7 @@ import xlsxwriter
 
 import claimframe as cf
 from claimframe.io.saving._excel import new_book
-from claimframe.io.saving._writer import write_table
+from claimframe.io.saving._tables import write_table
 from tests.building import rows_of
 
 PAID = [["Year", 12, 24], [2022, 1000, 2200], [2023, 1200]]

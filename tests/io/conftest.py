@@ -1,0 +1,1 @@
+from tests.io.formats.store import store  # noqa: F401
