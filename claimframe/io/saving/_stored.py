@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import importlib
 import io
 import json
 import os
@@ -16,7 +17,6 @@ from typing import Any
 
 import polars as pl
 
-from claimframe import __version__
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import with_severity
 from claimframe.io.formats._faults import failure, is_storage_fault
@@ -35,7 +35,7 @@ _CHECKSUM = re.compile(rb"claimframe_crc32\x18\x08(.{8})", re.DOTALL)
 def provenance(valuation: date | None) -> dict[str, str]:
     """Return what every Parquet file that we write says of itself in its metadata."""
     dated = {} if valuation is None else {"claimframe_valuation": valuation.isoformat()}
-    return {"claimframe_version": __version__, **dated}
+    return {"claimframe_version": importlib.import_module("claimframe").__version__, **dated}
 
 
 def save_table(
