@@ -120,7 +120,7 @@ def portfolio(
         mean=math.fsum(law.mean() for law in laws.values()),
         moments_below=min(map(_moments_below, laws.values())),
     )
-    years = [own.years for own in parts.values() if isinstance(own, EventTable) and own.years]
+    years = [p._effective_years for p in parts.values() if isinstance(p, EventTable) and p.years]
     return Portfolio(
         parts=laws,
         total=total,
@@ -165,7 +165,7 @@ class Portfolio(Result):
     total: Sampled
     basis: Basis
     _scenarios: Scenarios
-    _fewest_years: int  # among the simulations and the parts' own simulated years
+    _fewest_years: float  # among the simulations and the parts' own simulated years
 
     @property
     def correlation(self) -> pl.DataFrame:

@@ -102,7 +102,7 @@ def checked_periods(return_periods: ArrayLike) -> Floats:
     return periods
 
 
-def years_show(years: int, level: float) -> bool:
+def years_show(years: float, level: float) -> bool:
     """Whether so many simulated years reach the return period of a level such as 0.995."""
     return years * (1 - level) >= 1 - 1e-9
 
@@ -135,7 +135,7 @@ def _exceedance(
     table = np.full((len(_MEASURES), 2, len(periods)), np.nan)
     codes: list[Code | None] = [None] * len(periods)
     for position, law in enumerate((curves.largest, curves.total)):
-        years = law._draws if isinstance(law, Sampled) else math.inf
+        years = law._longest_period if isinstance(law, Sampled) else math.inf
         shown = periods <= years
         for row in np.flatnonzero(~shown):
             codes[row] = BEYOND_YEARS

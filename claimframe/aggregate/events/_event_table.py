@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
+from claimframe._core._arrays import Floats
 from claimframe._core._basis import (
     Basis,
 )
@@ -22,9 +23,10 @@ from claimframe._core._errors import (
     counted,
 )
 from claimframe._core._exhibit import Exhibit, Result, money
-from claimframe._core._notes import Code, warn
+from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of, with_basis
+from claimframe.aggregate.events._checks import estimates_added, event_like_column
 from claimframe.aggregate.events._curves import (
     USUAL_PERIODS,
     Curves,
@@ -33,18 +35,19 @@ from claimframe.aggregate.events._curves import (
 )
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._reading import (
-    doubt_split_events,
-    event_like_column,
     read_rated,
     read_simulated,
 )
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.aggregate.model._inputs import HasOwnLaws
+from claimframe.aggregate.model._sampled import reach_of
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
 from claimframe.io._table import open_table
+from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
+from claimframe.losses._claims import reading_notes
 from claimframe.losses._reshape import across_segments
 from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_found
 
@@ -65,9 +68,11 @@ class EventTable(HasOwnLaws, Result):
 
     _events: RatedEvents | SimulatedEvents
     _stated: Basis
-    _unused_event_column: str | None = None
+    _notes: pl.DataFrame | None
+    _unused_event_column: str | None
 
     @classmethod
+    @reads_files
     def from_frame(
         cls,
         data: Data,
@@ -97,12 +102,16 @@ class EventTable(HasOwnLaws, Result):
         events = read_rated(
             table, names_of(by), rate=rate, mean=mean, std=std, maximum=maximum, event=event
         )
-        if event is None:
-            doubt_split_events(table, names_of(by))
         stated = with_unit_found(stated_basis(unit, None), table.unit_of(mean))
-        return cls(events, stated, None if event else event_like_column(table))
+        return cls(
+            events,
+            stated,
+            reading_notes(Notes(), strict=False),
+            None if event else event_like_column(table),
+        )
 
     @classmethod
+    @reads_files
     def from_years(
         cls,
         data: Data,
@@ -112,10 +121,11 @@ class EventTable(HasOwnLaws, Result):
         years: int,
         event: str | None = None,
         day: str | None = None,
+        weight: str | None = None,
         by: str | Sequence[str] | None = None,
         unit: str | None = None,
     ) -> EventTable:
-        """Read a year loss table, whose simulated years are equally likely.
+        """Read a year loss table, which lists the events of simulated years.
 
         Args:
             data: A frame, path, folder or glob with a row for each event loss.
@@ -126,6 +136,8 @@ class EventTable(HasOwnLaws, Result):
                 occurrence, and are added up. Without it, each row is an occurrence.
             day: The column that orders a year's events, as aggregate terms erode. By default they
                 are in the order of their rows.
+            weight: The column of each year's chance, if they are not equally likely. The years
+                without a row share what the others leave of 1.
             by: The key columns that tell segments apart.
             unit: The currency and scale of the losses, such as "USD millions".
 
@@ -137,17 +149,34 @@ class EventTable(HasOwnLaws, Result):
         years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
         table = open_table(in_unit(data, unit))
         events = read_simulated(
-            table, names_of(by), year=year, amount=amount, years=years, event=event, day=day
+            table,
+            names_of(by),
+            year=year,
+            amount=amount,
+            years=years,
+            event=event,
+            day=day,
+            weight=weight,
         )
-        if event is None:
-            doubt_split_events(table, [*names_of(by), year, *names_of(day)])
         stated = with_unit_found(stated_basis(unit, None), table.unit_of(amount))
-        return cls(events, stated, None if event else event_like_column(table))
+        return cls(
+            events,
+            stated,
+            reading_notes(Notes(), strict=False),
+            None if event else event_like_column(table),
+        )
 
     @property
     def basis(self) -> Basis:
         """What the losses are figures of: their unit and their cover."""
         return replace(self._stated, measure="money")
+
+    @property
+    def notes(self) -> pl.DataFrame:
+        """`code, message`: what was skipped or inferred in reading, and the columns not used."""
+        if self._notes is None:
+            return Notes().to_frame(Segments(pl.DataFrame()))
+        return self._notes.clone()
 
     @property
     def by(self) -> list[str]:
@@ -158,6 +187,15 @@ class EventTable(HasOwnLaws, Result):
     def years(self) -> int | None:
         """The number of simulated years; None for an event loss table."""
         return self._events.years if isinstance(self._events, SimulatedEvents) else None
+
+    @property
+    def _weights(self) -> Floats | None:
+        return self._events.weights if isinstance(self._events, SimulatedEvents) else None
+
+    @property
+    def _effective_years(self) -> float:
+        """So many equally likely years would have the errors of these."""
+        return reach_of(self.years or 0, self._weights)[0]
 
     @property
     def _segments(self) -> Segments:
@@ -203,12 +241,18 @@ class EventTable(HasOwnLaws, Result):
         correlation = check_number("correlation", correlation, at_least=0, at_most=1)
         segments, group = self._segments.grouped(kept)
         if self._unused_event_column and len(segments) < len(self._segments):
-            message = (
-                "Each row is taken as an event of its own, so one that hits several segments "
-                f"counts as several smaller ones. If {self._unused_event_column!r} names the "
-                "events, give it as event=."
+            code = Code(
+                "events_not_named",
+                f"Each row is taken as an event of its own, so one that hits several of the "
+                f"{len(self._segments):,} segments counts as several smaller ones.",
+                serious=True,
+                remedy=f"If {self._unused_event_column!r} names the events, give it as event=.",
             )
-            warn(Code("events_not_named", message, serious=True))
+            warn(code)
+        for name in (name for name in self.by if name not in kept):
+            count = self._segments.keys[name].n_unique()
+            for code in estimates_added(name, count, "Choose one, as events[key]."):
+                warn(code)
         events = self._events
         segment = group[events.segment]
         stated = across_segments(self._stated, events.segment, segment)
@@ -236,10 +280,12 @@ class EventTable(HasOwnLaws, Result):
     def to_frame(self) -> pl.DataFrame:
         """Return keys, and `event, rate, mean, std, maximum` or `year, amount, event, day`.
 
-        `event` and `day` are there if they were named.
+        `event`, `day` and then `weight` are there if they were named.
         """
         rows = self._events.rows
         if isinstance(self._events, SimulatedEvents):
+            if self._weights is not None:
+                rows = rows.with_columns(weight=self._weights[rows["year"].to_numpy()])
             rows = rows.with_columns(pl.col("year") + self._events.first_year)
         own = [column for column in rows.get_columns() if column.name not in self.by]
         return self._segments.label(self._events.segment, own)
@@ -273,7 +319,8 @@ class EventTable(HasOwnLaws, Result):
 
     def _assumptions(self) -> dict[str, str]:
         if self.years is not None:
-            years = f"{self.years:,} equally likely simulated years"
+            kind = "equally likely" if self._weights is None else "weighted"
+            years = f"{self.years:,} {kind} simulated years"
             return {"table": f"{years}; errors are standard errors"}
         is_uncertain = (self._events.rows["std"] > 0).any()
         spread = "a beta distribution up to each maximum" if is_uncertain else "none"
@@ -282,7 +329,8 @@ class EventTable(HasOwnLaws, Result):
 
     def _usual_periods(self) -> Sequence[int]:
         """The usual return periods, as far as the table's years reach."""
-        return [n for n in USUAL_PERIODS if n <= (self.years or n)] or USUAL_PERIODS[:1]
+        longest = reach_of(self.years or 0, self._weights)[1]
+        return [n for n in USUAL_PERIODS if n <= (longest or n)] or USUAL_PERIODS[:1]
 
     def __exhibit__(self) -> Exhibit:
         summary = self.summary()
@@ -298,15 +346,19 @@ class EventTable(HasOwnLaws, Result):
             self._assumptions(),
             inputs=[self.to_frame(), self.years],
             charts=["exceedance"],
+            notes=self.notes,
         )
 
     def _repr_html_(self) -> str:
         table = _html_tables.frame_table(self._shown(), len(self.by))
-        return _html_tables.card(with_basis(self._heading(), self.basis), table)
+        return _html_tables.card(
+            with_basis(self._heading(), self.basis), table, _html_tables.notes_table(self.notes)
+        )
 
     def __repr__(self) -> str:
         heading = with_basis(self._heading(), self.basis)
-        return f"{heading}\n{aligned(rows_of(self._shown(), 16), left=len(self.by))}"
+        table = aligned(rows_of(self._shown(), 16), left=len(self.by))
+        return "\n".join([heading, table, *self.notes["message"]])
 
 
 def segment_curves(events: EventTable, segment: int) -> Curves:

@@ -2,42 +2,26 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Ints
+from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
-from claimframe._core._segments import Segments, check_not_reserved, plain_name
+from claimframe._core._segments import Segments, check_not_reserved
+from claimframe.aggregate.events._checks import (
+    Unused,
+    note_empty_years,
+    note_return_periods,
+    note_total_segment,
+)
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.io._table import Table
+from claimframe.triangles.checks._claims import doubt_claims
 
 _RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "side", "layer")
-_EVENT_NAME = re.compile(r"event ?(id|no|number|key)?")
-_ROWS_LOOKED_AT = 1_000_000
 _FIRST_CALENDAR_YEAR = 1000
-
-
-def event_like_column(table: Table) -> str | None:
-    """Return a column that seems to name events, if there is one."""
-    return next((name for name in table.schema if _EVENT_NAME.fullmatch(plain_name(name))), None)
-
-
-def doubt_split_events(table: Table, keys: list[str]) -> None:
-    """Warn if a column that seems to name events repeats one within these keys."""
-    if (name := event_like_column(table)) is None:
-        return
-    names = [table.column(key) for key in dict.fromkeys([*keys, name])]
-    first = table.collect(table.frame.select(names).head(_ROWS_LOOKED_AT))
-    if first.drop_nulls(name).is_duplicated().any():
-        message = (
-            f"Rows with the same {name!r} are taken as several smaller events. If they are parts "
-            "of one, give that column as event=, and the column that parts them as by=."
-        )
-        table.log.add(Code("events_not_named", message, serious=True))
+_ROUNDED_WEIGHTS = 0.01  # how far weights may add up past 1
 
 
 def read_rated(
@@ -57,6 +41,7 @@ def read_rated(
         )
     check_not_reserved(keys, _RESULTS)
     roles = {"by": keys, "rate": rate, "mean": mean, "std": std, "maximum": maximum, "event": event}
+    whole = table
     table, rows = table.select(roles).loaded()
     numbers = {
         "rate": _never_negative(table, rows, rate, "It is the expected number of times a year."),
@@ -73,7 +58,15 @@ def read_rated(
     if event is not None:
         _check_events(table, keys, event, rate)
         columns = columns.insert_column(0, table.keys(rows, [event])[event].alias("event"))
-    return RatedEvents(*Segments.of(table.keys(rows, keys), keys), columns)
+    events = RatedEvents(*Segments.of(table.keys(rows, keys), keys), columns)
+    doubt_claims(table, numbers["mean"], None, events.segments)
+    unused = Unused(whole, [*keys, rate, mean, std, maximum, event])
+    unused.note_columns()
+    if event is None:
+        unused.note_split_events(keys)
+    note_return_periods(table, events)
+    note_total_segment(table, events)
+    return events
 
 
 def _never_negative(table: Table, rows: pl.DataFrame, name: str, remedy: str) -> pl.Series:
@@ -127,10 +120,12 @@ def read_simulated(
     years: int,
     event: str | None,
     day: str | None,
+    weight: str | None,
 ) -> SimulatedEvents:
     check_not_reserved(keys, _RESULTS)
     roles = {"by": keys, "year": year, "amount": amount, "event": event, "day": day}
-    table, rows = table.select(roles).loaded()
+    whole = table
+    table, rows = table.select(roles | {"weight": weight}).loaded()
     amounts = _never_negative(table, rows, amount, "Use 0 for no loss.")
     numbers, first_year = _year_numbers(table, rows, year, years)
     columns = {"year": pl.Series(numbers), "amount": amounts}
@@ -139,13 +134,48 @@ def read_simulated(
             if rows[name].has_nulls():
                 table.refuse(pl.col(name).is_null(), f"{name!r} is null", "Fill it in.")
             columns[role] = _typed(table, rows, role, name)
-    own = pl.DataFrame(columns)
+    weights = None if weight is None else _year_weights(table, rows, year, weight, numbers, years)
+    losses = pl.DataFrame(columns)
     segments, segment = Segments.of(table.keys(rows, keys), keys)
     if day is not None:
-        order = own.select(pl.arg_sort_by("day", maintain_order=True)).to_series().to_numpy()
-        own = own[order]
-        segment = segment[order]
-    return SimulatedEvents(segments, segment, own, years, first_year).summed(segments, segment)
+        order = losses.select(pl.arg_sort_by("day", maintain_order=True)).to_series().to_numpy()
+        losses, segment = losses[order], segment[order]
+    events = SimulatedEvents(segments, segment, losses, years, first_year, weights)
+    events = events.summed(segments, segment)
+
+    doubt_claims(table, amounts, None, segments)
+    unused = Unused(whole, [*keys, year, amount, event, day, weight])
+    unused.note_columns()
+    occurrence = [*keys, year, *filter(None, [event, day])]
+    if event is None:
+        unused.note_split_events(occurrence)
+    elif merged := rows.height - events.rows.height:
+        unused.note_merged_rows(occurrence, amount, merged)
+    if weight is None:
+        unused.note_weights(year, years)
+    note_empty_years(table, events)
+    note_total_segment(table, events)
+    return events
+
+
+def _year_weights(
+    table: Table, rows: pl.DataFrame, year: str, weight: str, numbers: Ints, years: int
+) -> Floats:
+    """Return each year's chance. The years without a row share what the others leave."""
+    given = floats(_never_negative(table, rows, weight, "It is the chance of the row's year."))
+    weights = np.full(years, np.nan)
+    weights[numbers] = given
+    if (weights[numbers] != given).any():
+        is_mixed = pl.col(weight).n_unique().over(year) > 1
+        table.refuse(is_mixed, "A year has several weights", "Give all of its rows the same one.")
+    is_unlisted, total = np.isnan(weights), np.nansum(weights)
+    if total == 0 or (is_unlisted.any() and total > 1 + _ROUNDED_WEIGHTS):
+        raise ClaimframeError(
+            f"The weights in {weight!r} add up to {total:g} over the years with losses. Give each "
+            "year's chance, so that the years without a loss can take what is left of 1."
+        )
+    weights[is_unlisted] = max(1 - total, 0) / max(is_unlisted.sum(), 1)
+    return weights / weights.sum()
 
 
 def _typed(table: Table, rows: pl.DataFrame, role: str, name: str) -> pl.Series:

@@ -1,18 +1,17 @@
-"""A year loss table: the events of equally likely simulated years."""
+"""A year loss table: the events of simulated years."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Ints, floats
+from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.aggregate.events._curves import Curves, mean_columns, rows_by_segment
-from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
@@ -26,6 +25,7 @@ class SimulatedEvents:
 
     Attributes:
         first_year: The user's number for year 0.
+        weights: Each year's chance, if they are not equally likely.
     """
 
     segments: Segments
@@ -33,6 +33,7 @@ class SimulatedEvents:
     rows: pl.DataFrame
     years: int
     first_year: int = 1
+    weights: Floats | None = None
 
     @cached_property
     def _members(self) -> list[Ints | slice]:
@@ -41,7 +42,7 @@ class SimulatedEvents:
     def occurrences(self, number: int) -> Occurrences:
         own = self._members[number]
         year = self.rows["year"].to_numpy()[own]
-        return Occurrences(year, floats(self.rows["amount"])[own], self.years)
+        return Occurrences(year, floats(self.rows["amount"])[own], self.years, self.weights)
 
     def curves(self, number: int) -> Curves:
         return curves_of(self.occurrences(number))
@@ -51,7 +52,11 @@ class SimulatedEvents:
 
     def summary(self) -> list[pl.Series]:
         count = len(self.segments)
-        rate = pl.Series("rate", np.bincount(self.segment, minlength=count) / self.years)
+        if self.weights is None:
+            rates = np.bincount(self.segment, minlength=count) / self.years
+        else:
+            rates = sums_by(self.segment, self.weights[self.rows["year"].to_numpy()], count)
+        rate = pl.Series("rate", rates)
         return [rate, *mean_columns(self.curves(number).total for number in range(count))]
 
     def summed(self, segments: Segments, segment: Ints) -> SimulatedEvents:
@@ -65,11 +70,11 @@ class SimulatedEvents:
             )
             segment = rows["segment"].to_numpy()
             rows = rows.drop("segment")
-        return SimulatedEvents(segments, segment, rows, self.years, self.first_year)
+        return replace(self, segments=segments, segment=segment, rows=rows)
 
 
 def curves_of(losses: Occurrences) -> Curves:
-    return Curves(lambda: Sampled(losses.totals()), lambda: Sampled(losses.largest()))
+    return Curves(lambda: losses.sampled(losses.totals()), lambda: losses.sampled(losses.largest()))
 
 
 def _has_repeats(rows: pl.DataFrame, segment: Ints | None) -> bool:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, sums_by
 from claimframe.distributions.base._count_law import Counts
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
@@ -17,28 +17,49 @@ ONCE = Counts([0, 1])  # a year's total is one draw from the simulated years
 _RANK_ERRORS = 2.0  # how far to each side of a quantile its slope is read
 
 
+def reach_of(years: int, weights: Floats | None) -> tuple[float, float]:
+    """Return Kish's effective number of years, and the longest return period that they show."""
+    if weights is None:
+        return years, years
+    return float(1 / (weights @ weights)), round(1 / float(weights[weights > 0].min()), 6)
+
+
 class Sampled(Empirical):
-    """Equally likely simulated amounts.
+    """Simulated amounts.
 
     Args:
         draws: The amounts.
+        weights: Their chances, if they are not equally likely.
         mean: The true mean, where it is known.
         moments_below: The order from which the true moments diverge, which no sample can show.
     """
 
     _draws: int
+    _effective_draws: float  # so many equally likely ones would have the same errors
+    _longest_period: float  # the return period of the rarest
     _mean: float | None
     _moments_below: float
 
     def __init__(
-        self, draws: Floats, *, mean: float | None = None, moments_below: float = math.inf
+        self,
+        draws: Floats,
+        *,
+        weights: Floats | None = None,
+        mean: float | None = None,
+        moments_below: float = math.inf,
     ) -> None:
-        values, repeats = np.unique(draws, return_counts=True)
-        probabilities = repeats / len(draws)
+        if weights is None:
+            values, repeats = np.unique(draws, return_counts=True)
+            probabilities = repeats / len(draws)
+        else:
+            values, which = np.unique(draws[weights > 0], return_inverse=True)
+            probabilities = sums_by(which, weights[weights > 0])
+        effective, longest = reach_of(len(draws), weights)
         values.flags.writeable = False
         probabilities.flags.writeable = False
         self._define(values=values, probabilities=probabilities)
         self._keep(_draws=len(draws), _mean=mean, _moments_below=moments_below)
+        self._keep(_effective_draws=effective, _longest_period=longest)
 
     def __repr__(self) -> str:
         return f"The law of {self._draws:,} simulations, with a mean of {self.mean():,.6g}"
@@ -47,7 +68,7 @@ class Sampled(Empirical):
         """The standard error of a quantile, from the quantiles that chance might have given."""
 
         def error(p: Floats) -> Floats:
-            spread = _RANK_ERRORS * np.sqrt(p * (1 - p) / self._draws)
+            spread = _RANK_ERRORS * np.sqrt(p * (1 - p) / self._effective_draws)
             low = self.quantile(np.maximum(p - spread, 0))
             high = self.quantile(np.minimum(p + spread, 1))
             return np.asarray((high - low) / (2 * _RANK_ERRORS))
@@ -61,14 +82,14 @@ class Sampled(Empirical):
             start = self.quantile(p)
             width = np.full(len(p), np.inf)
             variance = self._integral(start, width, 2) - self._integral(start, width, 1) ** 2
-            found = np.sqrt(np.maximum(variance, 0) / self._draws) / (1 - p)
+            found = np.sqrt(np.maximum(variance, 0) / self._effective_draws) / (1 - p)
             return np.where((self._moments_below > 2) & (p < 1), found, np.inf)
 
         return apply(error, as_floats("p", p, 0, 1))
 
     @property
     def _mean_error(self) -> float:
-        return self.std() / math.sqrt(self._draws) if self._mean is None else 0.0
+        return self.std() / math.sqrt(self._effective_draws) if self._mean is None else 0.0
 
     def _decay(self) -> Decay:
         if math.isinf(self._moments_below):

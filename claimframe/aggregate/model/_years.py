@@ -11,7 +11,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
 from claimframe.aggregate.model._model import Part
@@ -25,11 +25,32 @@ _BLOCK = 1 << 18  # losses that go through a cover at once
 
 
 class Occurrences(NamedTuple):
-    """Event losses, each with its year from 0, in the order in which they occur within a year."""
+    """Event losses, each with its year from 0, in the order in which they occur within a year.
+
+    `weights` has each year's chance, if they are not equally likely.
+    """
 
     year: Ints
     amount: Floats
     years: int
+    weights: Floats | None = None
+
+    def sampled(self, yearly: Floats, mean: float | None = None) -> Sampled:
+        """Return the distribution of a figure of each year."""
+        return Sampled(yearly, weights=self.weights, mean=mean)
+
+    def mean(self, yearly: Floats) -> float:
+        return float(np.average(yearly, weights=self.weights))
+
+    def total(self, values: Floats | Flags) -> float:
+        """Return the sum of a figure of each loss, in which an average year counts once."""
+        if self.weights is None:
+            return float(np.sum(values))
+        return float(values @ self.weights[self.year]) * self.years
+
+    @property
+    def number(self) -> float:
+        return len(self.amount) if self.weights is None else self.total(np.ones(len(self.amount)))
 
     def totals(self) -> Floats:
         return sums_by(self.year, self.amount, self.years)
@@ -40,7 +61,7 @@ class Occurrences(NamedTuple):
         return largest
 
     def laws(self) -> tuple[CountLaw, Law]:
-        count = max(len(self.amount), 1)
+        count = self.number or 1
         return CountsOfYears(count / self.years), LossesOfYears(self, count)
 
 
@@ -72,9 +93,9 @@ class LossesOfYears(Law):
     """The law of one of `count` losses. Those that `losses` does not list are 0."""
 
     losses: Occurrences
-    count: int
+    count: float
 
-    def __init__(self, losses: Occurrences, count: int) -> None:
+    def __init__(self, losses: Occurrences, count: float) -> None:
         self._define(losses=losses, count=count)
 
     @cached_property
@@ -85,7 +106,7 @@ class LossesOfYears(Law):
         return Decay(BOUNDED)
 
     def _sf(self, x: Floats) -> Floats:
-        passing = [np.count_nonzero(self.losses.amount > amount) for amount in x]
+        passing = [self.losses.total(self.losses.amount > amount) for amount in x]
         return np.where(x < 0, 1.0, np.array(passing) / self.count)
 
     def _cdf(self, x: Floats) -> Floats:
@@ -95,17 +116,17 @@ class LossesOfYears(Law):
         return np.zeros(len(x))
 
     def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
-        unlisted = self.count - len(self.losses.amount)
+        unlisted = self.count - self.losses.number
 
         def mean(at: float, cap: float) -> float:
-            listed = np.sum(np.clip((self.losses.amount - at) * side, 0, cap) ** order)
+            listed = self.losses.total(np.clip((self.losses.amount - at) * side, 0, cap) ** order)
             return float(listed + unlisted * np.clip(-at * side, 0, cap) ** order) / self.count
 
         return np.array([mean(at, cap) for at, cap in zip(start, width, strict=True)])
 
     def _mapped(self, line: Polyline) -> Law:
         """The line must take 0 to 0, as a cover does."""
-        year, amount, years = self.losses
+        year, amount = self.losses[:2]
         lowest = line.x[0] if line.before == 0 else -np.inf  # most losses lie below a layer
 
         def follow(start: int) -> tuple[Ints, Floats]:
@@ -114,12 +135,14 @@ class LossesOfYears(Law):
 
         blocks = map_blocks(follow, range(0, max(len(amount), 1), _BLOCK))
         kept_years, amounts = zip(*blocks, strict=True)
-        losses = Occurrences(np.concatenate(kept_years), np.concatenate(amounts), years)
+        losses = self.losses._replace(
+            year=np.concatenate(kept_years), amount=np.concatenate(amounts)
+        )
         return LossesOfYears(losses, self.count)
 
 
 def part_of(frequency: CountLaw, severity: Law) -> Part:
     """Return a count and a size as a part of a total. Simulated years are one draw of theirs."""
     if isinstance(frequency, CountsOfYears) and isinstance(severity, LossesOfYears):
-        return Part(ONCE, Sampled(severity.losses.totals()))
+        return Part(ONCE, severity.losses.sampled(severity.losses.totals()))
     return Part(frequency, severity)

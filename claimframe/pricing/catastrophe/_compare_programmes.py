@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS, checked_periods, years_show
 from claimframe.aggregate.events._simulated import check_size
+from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._inputs import reconcile
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
@@ -26,6 +28,7 @@ from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.catastrophe._years import check_simulations, years_of, years_to_simulate
 from claimframe.pricing.cession._cede_years import cede_years, checked_stages, premiums_of
 from claimframe.pricing.model._model_price import THRESHOLD, require_events
+from claimframe.pricing.treaties._meeting import already_ceded
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
@@ -91,6 +94,10 @@ def compare_programmes(
     premiums = per_segment(subject_premium, "subject_premium", segments, is_money=True)
 
     rows, notes = [], Notes()
+    basis = basis_of(losses if isinstance(losses, EventTable) else losses[1])
+    for stages in candidates.values():
+        for code in already_ceded(basis, treaties_in(stages)):
+            notes.add(code, np.arange(len(segments)))
     for segment, (gross, premium) in enumerate(zip(years, premiums.tolist(), strict=True)):
         accounts = [_account(gross, stages, premium, loading) for stages in candidates.values()]
         for code in dict.fromkeys(code for account in accounts for code in account.doubts):
@@ -98,7 +105,7 @@ def compare_programmes(
         nothing = _Account(np.zeros(gross.years), np.zeros(gross.years))
         totals = gross.totals()
         own = [
-            _figures(totals, account, premium, periods, confidence)
+            _figures(gross, totals, account, premium, periods, confidence)
             for account in [nothing, *accounts]
         ]
         rows += [_with_savings(figures, own[0]["capital"]) for figures in own]
@@ -184,36 +191,44 @@ def _account(
             subject = np.asarray(subjects[number])
             initial = treaty.share * treaty.swing._premium(recovery / treaty.share, subject)
         elif np.isnan(stated[number]):
-            initial[:] = _loaded(recovery, check_loading(loading), doubts) / times_paid.mean()
+            initial[:] = _loaded(gross.sampled(recovery), check_loading(loading), doubts)
+            initial /= gross.mean(times_paid)
         paid += initial * times_paid
     return _Account(paid, np.sum(recoveries, axis=0), tuple(doubts))
 
 
-def _loaded(recovery: Floats, loading: Loading, doubts: list[Code]) -> float:
+def _loaded(recovery: Sampled, loading: Loading, doubts: list[Code]) -> float:
     """The premium that a layer's recoveries call for, its reinstatement premiums included."""
-    capital = loading._capital(Sampled(recovery)) if loading.cost_of_capital else np.nan
-    if capital == 0 and recovery.any():
+    capital = loading._capital(recovery) if loading.cost_of_capital else np.nan
+    if capital == 0 and recovery.mean() > 0:
         doubts.append(NO_CAPITAL)
-    if loading._lies_beyond(len(recovery)):
+    if loading._lies_beyond(recovery._longest_period):
         doubts.append(BEYOND_YEARS)
-    return float(loading._premium(*np.array([recovery.mean(), recovery.var(), capital])))
+    return float(loading._premium(*np.array([recovery.mean(), recovery.variance(), capital])))
 
 
 def _figures(
-    gross: Floats, account: _Account, premium: float, periods: Floats, confidence: float
+    losses: Occurrences,
+    gross: Floats,
+    account: _Account,
+    premium: float,
+    periods: Floats,
+    confidence: float,
 ) -> dict[str, float]:
     cost = account.premium - account.recovery
-    net = Sampled(gross + cost)
-    years = len(gross)
+    net = losses.sampled(gross + cost)
+    years = net._longest_period
     can_show = years_show(years, confidence)
     figures = {
-        "expected_premium": account.premium.mean(),
-        "expected_recovery": account.recovery.mean(),
-        "expected_cost": cost.mean(),
+        "expected_premium": losses.mean(account.premium),
+        "expected_recovery": losses.mean(account.recovery),
+        "expected_cost": losses.mean(cost),
         "capital": net.quantile(confidence) - net.mean() if can_show else np.nan,
         "capital_saved": np.nan,
         "cost_of_capital": np.nan,
-        "cost_error": cost.std() / years**0.5,
+        "cost_error": math.sqrt(
+            losses.mean((cost - losses.mean(cost)) ** 2) / net._effective_draws
+        ),
         "capital_error": net.quantile_error(confidence) if can_show else np.nan,
     }
     results = np.nan_to_num(premium) - net.quantile(1 - 1 / periods)

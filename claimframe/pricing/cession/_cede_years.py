@@ -52,7 +52,7 @@ class Ceded(NamedTuple):
 
     def ceded(self) -> Occurrences:
         amount = np.minimum(np.sum(self.by_treaty, axis=0), self.gross.amount[self.rows])
-        return Occurrences(self.gross.year[self.rows], amount, self.gross.years)
+        return self.gross._replace(year=self.gross.year[self.rows], amount=amount)
 
     def retained(self) -> Occurrences:
         amount = self.gross.amount.copy()

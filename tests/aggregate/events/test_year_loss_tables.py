@@ -61,9 +61,10 @@ def test_segments_share_an_event_within_a_year(names):
 
 def test_a_day_orders_events_and_parts_two_occurrences_of_one():
     rows = {"year": [1, 1], "event": [7, 7], "day": [200, 15], "loss": [30, 40]}
-    assert cf.EventTable.from_years(rows, years=1, event="event").to_frame()[
-        "amount"
-    ].to_list() == [70]
+    with pytest.warns(cf.ClaimframeWarning, match="differ in 'day'"):
+        assert cf.EventTable.from_years(rows, years=1, event="event").to_frame()[
+            "amount"
+        ].to_list() == [70]
     ordered = cf.EventTable.from_years(rows, years=1, event="event", day="day")
     assert ordered.to_frame()["amount"].to_list() == [40, 30]
 

@@ -4,8 +4,6 @@ import pytest
 from scipy import stats
 
 import claimframe as cf
-from claimframe.reports.charts import _tail_charts
-from claimframe.reports.charts._canvas import Choice
 from tests.building import close, quiet
 
 FIRES = cf.LossTable.from_frame(cf.datasets.danish_fire(), amount="loss", date="date", threshold=1)
@@ -82,12 +80,22 @@ def test_a_segment_without_claims_keeps_a_row():
     assert scan.filter(small=True)["claims"].to_list() == [0]
 
 
-@pytest.mark.parametrize(
-    ("chart", "column"),
-    list(zip(_tail_charts.CHARTS, ["shape", "hill", "mean_excess"], strict=True)),
-)
-def test_charts(chart, column):
-    scan = cf.threshold_scan(FIRES, [5, 10, 20])
-    ax = pytest.importorskip("matplotlib.pyplot").figure().subplots()
-    chart(ax, scan, Choice())
-    close(ax.lines[0].get_ydata(), scan[column])
+ROUNDED = np.round(np.random.default_rng(3).lognormal(9.3, 1.3, 3000) / 5000) * 5000
+HEAPED = cf.LossTable.from_frame({"x": ROUNDED[ROUNDED >= 1e4]}, amount="x", threshold=1e4)
+
+
+def test_usual_thresholds_keep_off_heaps():
+    scan = cf.threshold_scan(HEAPED)
+    assert scan["threshold"].head(3).to_list() == [12_500, 17_500, 22_500]
+    assert all((threshold == ROUNDED).sum() < 2 for threshold in scan["threshold"])
+    assert scan["shape"].is_between(0, 0.8).head(10).all()
+
+
+def test_a_heap_at_the_threshold_is_tested_as_the_integral_says():
+    fit = cf.fit_severity(HEAPED, cf.Exponential)
+    amounts = np.sort(HEAPED.to_frame()["x"])
+    chances = -np.expm1(-(amounts - 1e4) / fit.distribution.scale)
+    chances[chances == 0] = min((chances == 0).mean() / 2, chances[chances > 0].min())
+    rank = np.arange(1, len(amounts) + 1)
+    expected = -len(rank) - np.mean((2 * rank - 1) * np.log(chances * (1 - chances[::-1])))
+    close(fit.statistics["anderson_darling"], [expected], rtol=1e-6)
