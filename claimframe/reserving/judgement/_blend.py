@@ -38,6 +38,14 @@ class Blend:
         ultimates = {name: part.ultimate for name, part in self.parts.items()}
         return np.where(np.isnan(self.given), weighted(self.weights, ultimates), self.given)
 
+    def to_come(self, value: str, latest: Floats) -> Floats:
+        """Return the reserve of a value, which the parts may know even if `latest` is null."""
+        if not np.isnan(latest).any():
+            return self.ultimate - latest
+        reserves = {name: to_come(part, value, latest) for name, part in self.parts.items()}
+        is_weighted = np.isnan(latest) & np.isnan(self.given)
+        return np.where(is_weighted, weighted(self.weights, reserves), self.ultimate - latest)
+
     def experience(self, later: Triangle) -> Floats:
         """Return what the later amounts do to each ultimate. A given one does not move."""
         changes = {
@@ -55,6 +63,12 @@ class Blended(Listed):
 
     def experience(self, outturn: Outturn) -> Floats:
         return self.blend.experience(outturn.later)
+
+
+def to_come(estimate: Estimate, value: str, latest: Floats) -> Floats:
+    """Return an estimate's ultimate less these latest amounts, or its reserve without them."""
+    is_own = np.isnan(latest) & (estimate.developed.value == value)
+    return np.where(is_own, estimate.reserve, estimate.ultimate - latest)
 
 
 def weighted(weights: Mapping[str, Floats], amounts: Mapping[str, Floats]) -> Floats:
@@ -85,9 +99,15 @@ def blended_estimate(
     """
     used = [own for part in blend.parts.values() for own in _emergences(part)]
     used += [own for timing in timings for own in timing]
-    horizon = np.maximum.reduce([own.developed.horizon for own in used])
+    calendar = timings[0][0].developed.grid.calendar
+    timings = [
+        [own for own in timing if own.developed.grid.calendar == calendar] for timing in timings
+    ]
+    horizon = np.maximum.reduce(
+        [own.developed.horizon for own in used if own.developed.grid.calendar == calendar]
+    )
     main, *others = (_emergence(blend, timing, horizon, notes) for timing in timings)
-    reserve = blend.ultimate - main.developed.latest
+    reserve = blend.to_come(main.developed.value, main.developed.latest)
     return Estimate(
         method=method,
         description=description,
@@ -111,7 +131,8 @@ def listing(emergence: Emergence, ultimate: Floats | None = None) -> Floats:
 
     map_blocks(work, developed.blocks)
     if ultimate is not None:
-        listed.amounts[starts[1:] - 1] = ultimate - developed.latest
+        last, rest = starts[1:] - 1, ultimate - developed.latest
+        listed.amounts[last] = np.where(np.isnan(developed.latest), listed.amounts[last], rest)
     return listed.amounts
 
 
@@ -141,28 +162,33 @@ class _Layout:
 
 def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: Notes) -> Blended:
     """Each part that projects this value keeps its own timing. The rest follows `timing`."""
-    basis = timing[0].developed
-    lengths = horizon[basis.grid.rows[0]] + 1
+    main = timing[0].developed
+    lengths = horizon[main.grid.rows[0]] + 1
     layout = _Layout(*unfold(lengths), starts_of(lengths)[1:] - 1)
     amounts, timed = np.zeros(len(layout.row)), []
     for name, part in blend.parts.items():
         for own in _emergences(part):
-            if own.developed.value == basis.value:
-                to_come = layout.of(own, part.ultimate)
-                is_usable = layout.all_in_row(np.isfinite(to_come))
-                is_usable &= np.isclose(own.developed.latest, basis.latest, rtol=1e-9, atol=0)
+            if (own.developed.value, own.developed.grid.calendar) == (
+                main.value,
+                main.grid.calendar,
+            ):
+                listed = layout.of(own, part.ultimate)
+                is_usable = layout.all_in_row(np.isfinite(listed))
+                is_usable &= np.isclose(
+                    own.developed.latest, main.latest, rtol=1e-9, atol=0, equal_nan=True
+                )
                 weight = np.where(is_usable, blend.weights[name], 0.0)
                 timed.append((own, weight))
                 share = weight[layout.row]
-                amounts += np.where(share > 0, to_come, 0.0) * share
+                amounts += np.where(share > 0, listed, 0.0) * share
 
-    reserve = blend.ultimate - basis.latest
+    reserve = blend.to_come(main.value, main.latest)
     rest = reserve - amounts[layout.last]
     rest[np.abs(rest) <= 1e-12 * np.abs(blend.ultimate)] = 0.0
     if rest.any():
         amounts += rest[layout.row] * _shares_by_step(timing, layout)
     amounts[layout.last] = reserve
-    developed = _implied(basis, horizon, amounts, layout, timing, notes)
+    developed = _implied(main, horizon, amounts, layout, timing, notes)
     untimed = 1 - sum(weight for _, weight in timed)
     growth = _tail_growth([*timed, *((own, untimed) for own in timing)], timing)
     return Blended(replace(developed, tail_growth=growth), amounts, blend)
@@ -174,7 +200,10 @@ def _tail_growth(
     """Mix the timing of the parts' tails. One that has none borrows it from the `timing`."""
     used = [(own, weight) for own, weight in parts if np.any(weight > 0)]
     lender = next((own.developed for own in timing if own.developed.tail_growth), None)
-    if lender is None and not any(own.developed.tail_growth for own, _ in used):
+    has_tail = (
+        own.developed.tail_growth or (own.developed.tail_factor != 1).any() for own, _ in used
+    )
+    if lender is None and not any(has_tail):
         return None
 
     def with_timing(own: Emergence) -> Emergence:
@@ -194,9 +223,9 @@ def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:
     shares = (layout.step > timing[0].developed.position[layout.row]).astype(np.float64)
     listings = [layout.of(emergence) for emergence in timing]
     listings[0] = _with_longer_tail(timing[0].developed, listings[0], listings[-1], layout)
-    for to_come in reversed(listings):
+    for listed in reversed(listings):
         with np.errstate(all="ignore"):
-            own = to_come / to_come[layout.last][layout.row]
+            own = listed / listed[layout.last][layout.row]
         is_sound = layout.all_in_row((own >= -_OVERSHOOT) & (own <= 1 + _OVERSHOOT))
         shares = np.where(is_sound[layout.row], own, shares)
     return shares
@@ -216,7 +245,7 @@ def _with_longer_tail(developed: Developed, own: Floats, other: Floats, layout: 
 
 
 def _implied(
-    basis: Developed,
+    main: Developed,
     horizon: Ints,
     amounts: Floats,
     layout: _Layout,
@@ -224,21 +253,21 @@ def _implied(
     notes: Notes,
 ) -> Developed:
     """The pattern of a blend is its past and projected amounts by age, over its ultimates."""
-    grid, row, step = basis.grid, layout.row, layout.step
-    cells = basis.latest[row] + amounts
-    is_past = step <= basis.position[row]
-    past = basis.amounts.flat(grid, cumulative=True)
+    grid, row, step = main.grid, layout.row, layout.step
+    cells = main.latest[row] + amounts
+    is_past = step <= main.position[row]
+    past = main.amounts.flat(grid, cumulative=True)
     cells[is_past] = past[grid.row_cells[row[is_past]] + step[is_past]]
     ultimate, segment = cells[layout.last][row], grid.rows[0][row]
     counts = (step < horizon[segment]) & np.isfinite(cells + ultimate)
     place, size = (starts_of(horizon)[segment] + step)[counts], int(horizon.sum())
     so_far, whole = sums_by(place, cells[counts], size), sums_by(place, ultimate[counts], size)
     implied = Developed.implied(
-        basis.triangle,
-        basis.value,
+        main.triangle,
+        main.value,
         horizon=horizon,
         share=np.divide(so_far, whole, out=np.ones(size), where=whole != 0),
-        latest=Latest(basis.position, basis.latest),
+        latest=Latest(main.position, main.latest),
         notes=notes,
     )
     tails = (own.developed.settings._tail for own in timing)

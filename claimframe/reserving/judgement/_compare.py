@@ -10,13 +10,15 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, nullable
+from claimframe._core._basis import require_same
 from claimframe._core._errors import ClaimframeError, check_choice, counted
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, warn
 from claimframe._core._segments import check_not_reserved, describe
 from claimframe._core._words import words
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.judgement._blend import Blend, blended_estimate
+from claimframe.reserving.development._bases import other_amounts
+from claimframe.reserving.judgement._blend import Blend, blended_estimate, to_come
 from claimframe.reserving.results._estimate import Description
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
 from claimframe.triangles.storage._by_origin import read_by_origin
@@ -24,8 +26,9 @@ from claimframe.triangles.storage._grid import triangle_notes
 
 NULL_IN_BLEND = Code(
     "null_in_blend",
-    "A method that has weight here is null, and so is the blend. Give its weight to another.",
+    "A method that has weight here is null, and so is the blend.",
     serious=True,
+    remedy="Give its weight to another method.",
 )
 
 
@@ -62,10 +65,15 @@ def compare_reserves(
     table = first.by_origin.select(*first.triangle.by, "origin", "latest")
     check_not_reserved(named, [*table.columns, "blended", "note"], "fit")
     _check_alike(named)
+    scales, differences = _other_bases(named)
+    for code in differences:
+        warn(code)
 
-    values = np.array([fit._estimate.ultimate for fit in named.values()])
+    values = np.array([fit._estimate.ultimate for fit in named.values()]) * scales[:, None]
     if measure == "reserve":
-        values = values - first._estimate.developed.latest
+        latest = first._estimate.developed.latest
+        reserves = np.array([to_come(fit._estimate, first.value, latest) for fit in named.values()])
+        values = np.where(np.isnan(latest), reserves * scales[:, None], values - latest)
     columns = [nullable(name, column) for name, column in zip(named, values, strict=True)]
     if weights is not None:
         shares = _shares(weights, list(named), first)
@@ -93,14 +101,17 @@ def blend_reserves(
     """
     named = _named(fits)
     _check_alike(named)
+    require_same({f"the fit {name!r}": fit.basis for name, fit in named.items()}, ["unit"])
     first = next(iter(named.values()))
     shares = dict(zip(named, _shares(weights, list(named), first), strict=True))
     parts = {name: fit._estimate for name, fit in named.items()}
     blend = Blend(parts, shares, np.full(len(first._estimate.reserve), np.nan))
     notes = triangle_notes()
-    first._estimate.developed.grid.note_rows(
-        notes, NULL_IN_BLEND, np.flatnonzero(np.isnan(blend.ultimate))
-    )
+    developed = first._estimate.developed
+    is_null = np.isnan(blend.ultimate) & np.isnan(blend.to_come(first.value, developed.latest))
+    developed.grid.note_rows(notes, NULL_IN_BLEND, np.flatnonzero(is_null))
+    for code in _other_bases(named)[1]:
+        notes.add(code, np.arange(len(developed.horizon)))
     assumptions = {
         name: f"{words(fit.method)} of {fit.value}, with a mean weight of {shares[name].mean():.0%}"
         for name, fit in named.items()
@@ -142,6 +153,13 @@ def _check_alike(named: Mapping[str, Reserve]) -> None:
                 f"{name!r} is as of {fit.triangle.valuation} and {first_name!r} as of "
                 f"{first.triangle.valuation}. To compare two dates, use cf.roll_forward."
             )
+
+
+def _other_bases(named: Mapping[str, Reserve]) -> tuple[Floats, list[Code]]:
+    """Return what turns each fit into the unit of the first, and warnings of what else differs."""
+    (first, basis), *others = ((f"the fit {name!r}", fit.basis) for name, fit in named.items())
+    met = [other_amounts({name: theirs, first: basis}) for name, theirs in others]
+    return np.array([1.0, *(scale for scale, _ in met)]), [c for _, codes in met for c in codes]
 
 
 def _shares(weights: Data, names: list[str], first: Reserve) -> Floats:

@@ -14,7 +14,7 @@ from claimframe.reserving.results._uncertainty import Level, Uncertainty
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shifted(Uncertainty):
-    """Every point of the `source`'s law moves by the change in the reserve, so errors stay."""
+    """Every quantile of the `source` moves by the change in the reserve, so its errors stay."""
 
     source: Uncertainty
 
@@ -25,6 +25,9 @@ class Shifted(Uncertainty):
     def variance_until(self, ends: Ints) -> Floats:
         own = self.source.developed
         return self.source.variance_until(np.minimum(ends, own.horizon[own.grid.rows[0]] - 1))
+
+    def one_year(self) -> tuple[Floats, Floats] | None:
+        return self.source.one_year()
 
     def points(self, p: Floats, level: Level, *, mean_beyond: bool) -> Floats:
         change = self.reserve - self.source.reserve

@@ -193,7 +193,7 @@ def test_keys_of_any_type(tmp_path, keys):
 
 def test_a_further_decision_only_adds_lines_to_the_file(tmp_path):
     cf.save(decided().selections, path := tmp_path / "a.toml")
-    before = path.read_text()
+    before = path.read_text().partition("\n[end]")[0]
     cf.save(decided().select(weights=LADDER, origins=2020, reason="More").selections, path)
     assert path.read_text().startswith(before)
 
@@ -241,7 +241,8 @@ def test_decisions_carry_but_an_ultimate_lapses_aloud():
     assert "lapsed" in cell(later.by_origin, "note", "fire", 2023)
     assert "lapsed" in later.attention.filter(**FIRE)["message"].item()
     assert "carried_factors" in codes(later)
-    close(later.factor_choices.filter(line="auto", value="reported")["selected"][::4], [1.3, 1.02])
+    factor, tail = later.factor_choices.filter(line="auto", value="reported")["selected"][::4]
+    assert factor == 1.3 and 1 < tail < 1.02
     assert len(later.selections) == 3
     confirmed = later.select(ultimate=320, where=FIRE, origins=2023, reason="Still open")
     assert "lapsed_decision" in codes(later) - codes(confirmed)

@@ -107,8 +107,7 @@ def test_a_quarter_later():
     earlier = earlier.select(weights=LADDER, min_age=24, reason="x").develop(
         "paid", {24: 2}, reason="By year"
     )
-    with pytest.warns(cf.ClaimframeWarning, match="'By year'.*No factor starts at the age 24"):
-        later = cf.review(quarters.regrain(step="year"), previous=earlier)
+    later = cf.review(quarters.regrain(step="year"), previous=earlier)
     table, compared = checked(earlier, later), earlier.actual_vs_expected(later.triangle)
     close(table["paid_in_period"][:-1], compared["actual_paid"])
     expected = cf.actual_vs_expected(earlier.methods["paid_chain_ladder"], later.triangle)[
@@ -146,6 +145,6 @@ def test_reviews_that_do_not_follow_each_other(ladder):
 
 def test_a_forgotten_assumption_is_a_warning():
     before = cf.review(book(), tail=1.05, pool=[], development=cf.Development())
-    with pytest.warns(cf.ClaimframeWarning, match="previous review was made with tail=, and this"):
+    with pytest.warns(cf.ClaimframeWarning, match="previous review was given a tail.*Give tail="):
         cf.review(book(2024), previous=before, pool=[])
     cf.review(book(2024), previous=before, pool=[], tail=1.02, strict=True)

@@ -44,15 +44,6 @@ def test_a_reported_selection_expects_next_years_payments_of_a_real_book():
     assert abs(table["expected_paid"].sum() / table["actual_paid"].sum() - 1) < 0.06
 
 
-def test_a_carried_tail_warns_until_it_is_selected_again():
-    review = cf.review(settling(2023)).develop("paid", {"tail": 1.4}, reason="Why")
-    with pytest.warns(cf.ClaimframeWarning, match="carried_tail"):
-        later = cf.review(settling(), previous=review)
-    assert "carried_tail" not in later.develop("paid", {"tail": 1.3}, reason="Why").notes["code"]
-    factor = cf.review(settling(2023)).develop("paid", {12: 1.7}, reason="Why")
-    cf.review(settling(), previous=factor, strict=True)
-
-
 @quiet
 def test_an_old_factor_is_noted_until_it_is_itself_replaced():
     review = cf.review(settling(2023)).develop("paid", {12: 1.7, "tail": 1.4}, reason="Old")

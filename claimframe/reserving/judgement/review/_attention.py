@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, nullable, sums_by
-from claimframe._core._notes import quietly
+from claimframe._core._arrays import Flags, Floats, Ints, nullable, sums_by
+from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._text_tables import decimals_for
-from claimframe._core._words import listed, plain_message, words
+from claimframe._core._words import listed, words
 from claimframe.reserving.analysis._movement import outturn_of
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis
 from claimframe.reserving.judgement.review._methods import BEST, Inputs
@@ -21,8 +21,8 @@ from claimframe.reserving.judgement.review._notes import (
     FAR_OVERRIDE,
     LAPSED,
     NEGATIVE_UNPAID,
-    Flagged,
-    serious_rows,
+    flags_by_code,
+    noted_rows,
 )
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.methods._chain_ladder import chain_ladder
@@ -36,6 +36,7 @@ _NOTICEABLE = {"paid": 0.05, "reported": 0.15}  # of the segment's unpaid amount
 _OF_OLD_FACTORS = 0.05  # the share of the unpaid amount that they put in doubt
 _MATERIAL = 0.0002  # of the book's unpaid amount
 _RECENT_MONTHS = 24
+_LARGE_CLAIMS = ("large_claim", "claim_capped")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Concern:
 
 
 def attention(
-    state: State, flagged: Flagged, diagnosis: Diagnosis, opening: Opening | None
+    state: State, notes: Notes, diagnosis: Diagnosis, opening: Opening | None
 ) -> pl.DataFrame:
     book = _Book(state)
     with np.errstate(all="ignore"):
@@ -58,8 +59,9 @@ def attention(
             *(book.surprise(role, opening) for role in state.inputs.values),
             *book.shifts(diagnosis),
             *book.odd_data(),
+            *book.warnings(),
             *([] if opening is None else [book.restatement(opening)]),
-            *book.decisions(flagged),
+            *book.decisions(notes),
         ]
     stakes = np.nan_to_num(np.array([concern.at_stake for concern in concerns]))
     always = np.array([concern.is_always_listed for concern in concerns])[:, None]
@@ -100,7 +102,7 @@ class _Book:
 
     def disagreement(self) -> Concern:
         names = list(self.state.recipes)
-        unpaid = np.array([self.sums(self.state.ultimate_of(name) - self.paid) for name in names])
+        unpaid = np.array([self.sums(self.state.unpaid_of(name)) for name in names])
         low = np.where(np.isnan(unpaid), np.inf, unpaid).argmin(axis=0)
         high = np.where(np.isnan(unpaid), -np.inf, unpaid).argmax(axis=0)
         spread = np.fmax.reduce(unpaid) - np.fmin.reduce(unpaid)
@@ -170,6 +172,7 @@ class _Book:
         cells = self.inputs.triangle._contents.values[self.inputs.paid].flat(grid, cumulative=True)
         row, _, cell = grid.past()
         has_holes = sums_by(row, np.isnan(cells[cell]) * 1.0, len(self.paid)) > 0
+        has_holes &= self.inputs.triangle.basis.records_from is None
         last = grid.row_cells + grid.row_lengths - 1
         fall = np.where(grid.row_lengths > 1, cells[last - 1] - cells[last], 0.0)
         unpaid, excess = np.abs(self.state.unpaid), self.paid - self.reported
@@ -188,17 +191,37 @@ class _Book:
                 np.where(np.isnan(unpaid), np.abs(self.state.ultimate), unpaid),
             ),
         ]
-        concerns = [
+        return [
             self.of_rows("odd_data", f"The data is odd: {text} in {{}}.", *own)
             for text, *own in causes
         ]
-        doubts: Flagged = {}
-        for code, rows in serious_rows(self.state.fit(BEST)._estimate.developed):
-            doubts[code] = doubts.get(code, rows) | rows
-        return concerns + [
-            self.of_rows("odd_data", f"For {{}}: {plain_message(code.message)}", rows, unpaid)
-            for code, rows in doubts.items()
-        ]
+
+    def warnings(self) -> list[Concern]:
+        """The best estimate's warnings put the unpaid amount at stake, or a large claim's size."""
+        best, found = self.state.fit(BEST)._estimate, dict[str, list[tuple[Code, Ints]]]()
+        for code, rows in noted_rows(best.developed.notes, self.grid):
+            if code.serious or code.name in _LARGE_CLAIMS:
+                found.setdefault(code.name, []).append((code, rows))
+
+        def concern(name: str) -> Concern:
+            which, stake = np.full(len(self.paid), -1), np.abs(self.state.unpaid)
+            for at, (_, rows) in enumerate(found[name]):
+                which[rows] = at
+            if name in _LARGE_CLAIMS:
+                amounts = best.tables["workings"]().select("large_claims", "if_recurring")
+                stake = np.fmax.reduce(np.abs(amounts.to_numpy()), axis=1)
+            stake = np.where(which >= 0, np.nan_to_num(stake), -1.0)
+
+            def sentence(at: int) -> str:
+                first, end = self.grid.row_starts[at : at + 2]
+                largest = which[first + stake[first:end].argmax()]
+                origins = self.origins_text(at, which[first:end] == largest)
+                return f"For {origins}: {found[name][largest][0].finding}"
+
+            kind = "large_claim" if name in _LARGE_CLAIMS else "odd_data"
+            return Concern(kind, self.sums(np.maximum(stake, 0)), sentence)
+
+        return [concern(name) for name in found]
 
     def restatement(self, opening: Opening) -> Concern:
         """What is at stake is the change in the earlier ultimate or paid amount, the larger."""
@@ -210,7 +233,8 @@ class _Book:
         text = "The history of {} has been restated since the last review."
         return self.of_rows("restated", text, stake > 0, stake)
 
-    def decisions(self, flagged: Flagged) -> list[Concern]:
+    def decisions(self, notes: Notes) -> list[Concern]:
+        flagged = flags_by_code(notes, self.grid)
         unpaid, none = np.abs(self.state.unpaid), np.zeros(len(self.paid), dtype=bool)
         # Even a lapsed decision on an origin that is fully paid should be seen.
         stale = np.fmax(unpaid, 1e-9)
@@ -221,7 +245,9 @@ class _Book:
             (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _OF_OLD_FACTORS, True),
         ]
         return [
-            self.of_rows(code.name, text, flagged.get(code, none), stake, is_always_listed=always)
+            self.of_rows(
+                code.name, text, flagged.get(code.name, none), stake, is_always_listed=always
+            )
             for code, text, stake, always in causes
         ]
 
@@ -229,17 +255,25 @@ class _Book:
         self, name: str, text: str, rows: Flags, stake: Floats, *, is_always_listed: bool = False
     ) -> Concern:
         """Return a concern about some origins, whose names take the place of `{}` in the text."""
-        grid = self.grid
 
         def sentence(at: int) -> str:
-            own = slice(grid.row_starts[at], grid.row_starts[at + 1])
-            names = [period_label(m, grid.calendar.grain) for m in grid.rows[1][own][rows[own]]]
-            if len(names) > 3:
-                names = [f"{len(names)} origins from {names[0]} to {names[-1]}"]
-            return text.replace("{}", listed(names))
+            first, end = self.grid.row_starts[at : at + 2]
+            return text.replace("{}", self.origins_text(at, rows[first:end]))
 
         stakes = self.sums(np.where(rows, np.nan_to_num(stake), 0.0))
         return Concern(name, stakes, sentence, is_always_listed)
+
+    def origins_text(self, segment: int, which: Flags) -> str:
+        grain = self.grid.calendar.grain
+        names = [
+            period_label(self.grid.first[segment] + grain * at, grain)
+            for at in np.flatnonzero(which)
+        ]
+        return (
+            f"{len(names)} origins from {names[0]} to {names[-1]}"
+            if len(names) > 3
+            else listed(names)
+        )
 
 
 def _last_diagonal(inputs: Inputs, role: str) -> tuple[Floats, Floats, int]:

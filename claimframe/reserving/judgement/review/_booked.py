@@ -9,7 +9,13 @@ import polars as pl
 
 from claimframe._core._errors import counted
 from claimframe._core._notes import Notes, quietly
-from claimframe._core._text_tables import cells_of, decimals_for, figures_as_text, rows_of
+from claimframe._core._text_tables import (
+    cells_of,
+    decimals_for,
+    figures_as_text,
+    rows_of,
+    with_basis,
+)
 from claimframe._core._value import described
 from claimframe.reserving.judgement._blend import blended_estimate
 from claimframe.reserving.judgement.review import _tables
@@ -81,9 +87,7 @@ def main_columns(columns: Sequence[str], methods: Collection[str]) -> list[str]:
 def summary(state: State, remarks: list[str]) -> Summary:
     """Show one segment's origins, or a book's pools or largest segments, above their total."""
     inputs, segments = state.inputs, state.inputs.grid.segments
-    heading = f"Review as of {inputs.triangle.valuation}"
-    if inputs.triangle.unit:
-        heading += f", in {inputs.triangle.unit}"
+    heading = with_basis(f"Review as of {inputs.triangle.valuation}", inputs.triangle.basis)
     if len(segments) > 1:
         heading += f", {counted(len(segments), 'segment')}"
         by = list(inputs.pool or segments.by)

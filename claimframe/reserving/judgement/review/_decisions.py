@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from datetime import date
 from typing import Any, ClassVar, TypeAlias
 
@@ -13,6 +13,7 @@ from claimframe.io.saving._types import register_types
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._factor_words import development_in_words
+from claimframe.reserving.judgement.review._made_on import MadeOn
 from claimframe.reserving.judgement.review._methods import Recipe
 from claimframe.reserving.judgement.review._scope import Scope, plain_key
 
@@ -20,17 +21,21 @@ TAIL = "tail"
 Typed: TypeAlias = tuple[tuple[int | str, float], ...]  # factors by starting age, or the tail
 _SCOPE = ("where", "origins", "min_age", "max_age")
 _CHOICES = ("weights", "ultimate", "development", "factors")
-_FIELDS = ("reason", "as_of", *_SCOPE, "value", *_CHOICES)
+_FIELDS = ("reason", "as_of", *_SCOPE, "value", *_CHOICES, "basis")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decision:
-    """`as_of` is the valuation at which it was made. Without one, it counts as made now."""
+    """`as_of` is the valuation at which it was made. Without one, it counts as made now.
+
+    `made_on` is recorded when it is first applied.
+    """
 
     kind: ClassVar[str]
     reason: str
     as_of: date | None
     scope: Scope
+    made_on: MadeOn | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.reason, str) or not self.reason.strip():
@@ -45,7 +50,8 @@ class Decision:
 
     def stored(self) -> dict[str, object]:
         made = {} if self.as_of is None else {"as_of": self.as_of.isoformat()}
-        return {"reason": self.reason, **made, **self.scope.stored(), **self.choice()}
+        basis = {} if self.made_on is None else {"basis": self.made_on.stored()}
+        return {"reason": self.reason, **made, **self.scope.stored(), **self.choice(), **basis}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,13 +95,21 @@ class Factors(Decision):
         return not isinstance(development, Development) or development.selected is not None
 
     @property
+    def has_tail(self) -> bool:
+        """Whether it says what follows the last age, even if that is nothing."""
+        if self.development is None:
+            return TAIL in dict(self.typed)
+        return isinstance(self.development, Pattern) or self.development.tail is not None
+
+    @property
     def fixed_tail(self) -> float:
         """The number that it gives as the factor from the last age on, or else 1."""
         if self.development is None:
             return dict(self.typed).get(TAIL, 1.0)
-        if isinstance(self.development, Pattern) or self.development._tail.curve:
+        if isinstance(self.development, Pattern):
             return 1.0
-        return self.development._tail.factor or 1.0
+        tail = self.development._tail
+        return 1.0 if tail.curve or tail.from_age else tail.factor
 
     def choice(self) -> dict[str, object]:
         if self.development is None:
@@ -123,7 +137,8 @@ def _plain(development: Development) -> dict[str, Any]:
             given[name] = [
                 {n: plain_key(v) for n, v in row.items() if v is not None} for row in rows
             ]
-    return given
+    stored = development._stored()
+    return given | {n: stored[n] for n in ("basis", "last_age") if stored.get(n) is not None}
 
 
 def _with_ages_as(kind: Callable[[Any], object], arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -160,7 +175,7 @@ def _checked_weights(weights: object) -> tuple[tuple[str, float], ...]:
 
 def factors_decision(value: str, development: object, **common: Any) -> Factors:
     if isinstance(development, Development):  # as it will come back from a file
-        development = Development(**_plain(development))
+        development = Development._restored(**_plain(development))
     if isinstance(development, Development | Pattern):
         return Factors(value=value, development=development, **common)
     if not isinstance(development, Mapping) or not development:
@@ -193,6 +208,7 @@ def restored_decision(entry: Mapping[str, Any]) -> Decision:
     scope = Scope.of(**{name: entry[name] for name in _SCOPE if name in entry})
     common: dict[str, Any] = {"reason": entry.get("reason"), "scope": scope}
     common["as_of"] = _date(entry["as_of"]) if "as_of" in entry else None
+    common["made_on"] = MadeOn.restored(entry["basis"]) if "basis" in entry else None
     if "ultimate" in entry and common["as_of"] is None:
         raise ClaimframeError("An ultimate needs as_of, the valuation for which it holds.")
     if "weights" in entry or "ultimate" in entry:
@@ -201,10 +217,11 @@ def restored_decision(entry: Mapping[str, Any]) -> Decision:
         raise ClaimframeError("Factors need a value, such as 'paid', and hold for all origins.")
     given = entry.get("factors", entry.get("development"))
     if "development" in entry and isinstance(given, Mapping):
-        if strange := sorted(given.keys() - vars(Development())):
-            known = nearest(strange[0], vars(Development()))
+        names = [field.name for field in fields(Development) if field.name[0] != "_"]
+        if strange := sorted(given.keys() - {*names, "basis", "last_age"}):
+            known = nearest(strange[0], names)
             raise ClaimframeError(f"Its development has the field {strange[0]!r}. {known}")
-        given = Development(**_with_ages_as(_age, given))
+        given = Development._restored(**_with_ages_as(_age, given))
     return factors_decision(entry["value"], given, **common)
 
 

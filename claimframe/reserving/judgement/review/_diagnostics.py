@@ -27,7 +27,7 @@ _LEAST_AGES = 2
 _LEAST_SCORE = 3.0
 _LEAST_CHANGE = 0.1
 _LEAST_SPREAD = 0.01  # so that an all but constant ratio makes no shift of a trifle
-_RATIOS = {
+RATIOS = {
     "paid_to_reported": ("paid", "reported"),
     "case_run_off": ("run_off", "opening_case"),
     "average_case": ("case", "open_count"),
@@ -86,7 +86,7 @@ def diagnose(inputs: Inputs) -> Diagnosis:
     with np.errstate(all="ignore"):
         columns = [
             nullable(name, cells[top][cell] / cells[bottom][cell])
-            for name, (top, bottom) in _RATIOS.items()
+            for name, (top, bottom) in RATIOS.items()
             if top in cells and bottom in cells
         ]
     valued = grid.rows[1][row] + grid.calendar.age(position) - 1

@@ -11,7 +11,8 @@ from claimframe._core._arrays import Flags, Floats, Ints, nullable, unfold
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern, on_ages, to_ultimate
-from claimframe.reserving.judgement.review._decisions import TAIL
+from claimframe.reserving.development._spans import overlaps
+from claimframe.reserving.judgement.review._carrying import development_now
 from claimframe.reserving.judgement.review._factors import developed_for
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._state import State
@@ -103,9 +104,13 @@ def _deciders(state: State, role: str, segment: Ints, position: Ints, is_tail: F
     grid, in_force = state.inputs.grid, state.factors_in_force(role)
     row = grid.row_starts[segment]
     places = in_force.pop(None)[row]
-    for age, own in in_force.items():
-        is_at_age = is_tail if age == TAIL else ~is_tail & (grid.calendar.age(position) == age)
-        places = np.where(is_at_age & (own[row] >= 0), own[row], places)
+    age = grid.calendar.age(position)
+    for span, by_row in in_force.items():
+        if isinstance(span, tuple):
+            is_within = ~is_tail & overlaps(age, age + grid.calendar.step, *span)
+        else:
+            is_within = is_tail
+        places = np.where(is_within, np.maximum(by_row[row], places), places)
     return places
 
 
@@ -118,7 +123,7 @@ def developments_in_force(
     for entry, decision in state.developments(role):
         if decision.development is not None:
             place[grid.rows[0][entry.rows]] = len(given)
-            given.append(decision.development)
+            given.append(development_now(decision, state.inputs))
     return given, place
 
 

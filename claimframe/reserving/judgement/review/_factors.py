@@ -8,16 +8,24 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._overrides import NOTHING_MATCHED
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.judgement.review._decisions import TAIL, Typed
+from claimframe.reserving.development._spans import with_spans
+from claimframe.reserving.judgement.review._carrying import has_other_ages, spans_of
+from claimframe.reserving.judgement.review._decisions import TAIL, Factors
+from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Grid
 from claimframe.triangles.storage._reshape import _part, summed_grid
+
+# The methods give these too, but not where they are handed one pattern for the whole book.
+_OF_GIVEN_FACTORS = ("basis_differs", "factor_of_longer_step", "pattern_ends_early")
+_MOST_WARNINGS = 3
 
 
 def developed_for(
@@ -45,8 +53,8 @@ def redeveloped(
     value: str,
     development: Development | Pattern,
     members: Flags,
-) -> Pattern:
-    """Return a pattern by segment, in which the members' factors follow the development."""
+) -> tuple[Pattern, tuple[Code, ...]]:
+    """Return a pattern in which the members' factors follow the development, and its warnings."""
     try:
         developed, places = developed_for(triangle, value, development, members)
     except ClaimframeError as error:  # such as an age that the triangle does not have
@@ -59,27 +67,29 @@ def redeveloped(
     factors[:, members] = _padded(own._factors, len(ages))[:, places]
     lengths[members] = own._lengths[places]
     longest = int(lengths.max())
-    return replace(pattern, _ages=ages[:longest], _factors=factors[:longest], _lengths=lengths)
+    found = (code for code, _ in developed.notes.warnings() if code.name in _OF_GIVEN_FACTORS)
+    pattern = replace(pattern, _ages=ages[:longest], _factors=factors[:longest], _lengths=lengths)
+    return pattern, tuple(dict.fromkeys(found))[:_MOST_WARNINGS]
 
 
-def overtyped(pattern: Pattern, typed: Typed, members: Flags) -> Pattern:
+def overtyped(pattern: Pattern, decision: Factors, inputs: Inputs, members: Flags) -> Pattern:
     """Return a pattern by segment, with some of the members' factors replaced."""
-    factors, chosen = pattern._factors.copy(), np.flatnonzero(members)
-    tails = pattern._lengths[chosen] - 1
-    for age, factor in typed:
-        if age == TAIL:
-            factors[tails, chosen] = factor
-            continue
-        ages = pattern._ages[: tails.max()].tolist()
-        if age not in ages:
+    typed = dict(zip(spans_of(decision, inputs), (f for _, f in decision.typed), strict=True))
+    tails = pattern._lengths[members] - 1
+    if (tail := typed.pop(TAIL, None)) is not None:
+        pattern = replace(pattern, _factors=pattern._factors.copy())
+        pattern._factors[tails, members] = tail
+    spans = [(*span, factor) for span, factor in typed.items() if isinstance(span, tuple)]
+    ages = pattern._ages[: tails.max()].tolist()
+    pattern, placed = with_spans(pattern, spans, members)
+    for (age, _, _), is_placed in zip(spans, placed, strict=True):
+        if not (is_placed if has_other_ages(decision, inputs) else age in ages):
             listed = ", ".join(map(str, ages if len(ages) < 6 else [*ages[:3], "…", ages[-1]]))
             raise NoMatchError(
                 f"No factor starts at the age {age}. The ages are: {listed or 'none'}; and 'tail' "
                 "names the factor from the last age."
             )
-        position = ages.index(age)
-        factors[position, chosen[position < tails]] = factor
-    return replace(pattern, _factors=factors)
+    return pattern
 
 
 def _padded(factors: Floats, ages: int) -> Floats:

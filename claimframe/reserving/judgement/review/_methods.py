@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
+from claimframe._core._basis import require_same
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import quietly
 from claimframe.io.parsing._source import Data
@@ -81,6 +82,17 @@ class Inputs:
         first = {"exposure": unknown if exposure is None else exposure}
         return first | {"paid": unknown, "reported": unknown} | known
 
+    @cached_property
+    def paid_on_record(self) -> Floats:
+        """By row: the paid amount, or the sum of the known payments if the records start late."""
+        paid, grid = self.latest["paid"], self.grid
+        if self.triangle.basis.records_from is None:
+            return paid
+        payments = self.triangle._contents.values[self.paid].flat(grid, cumulative=False)
+        return np.where(
+            np.isnan(paid), np.add.reduceat(np.nan_to_num(payments), grid.row_cells), paid
+        )
+
     @property
     def lacks_exposure(self) -> Flags:
         """Flag the segments that have no exposure at all."""
@@ -124,6 +136,8 @@ class Recipe:
             raise ClaimframeError(
                 f"{name!r} gives other segments, origins or dates than the review's triangle has."
             )
+        bases = {"the review": inputs.triangle.basis, f"the method {name!r}": fit.triangle.basis}
+        require_same(bases, ["unit"])
         return fit
 
     def stored(self) -> dict[str, object]:
@@ -164,7 +178,7 @@ def has_ended(grid: Grid) -> Flags:
 def standard_recipes(inputs: Inputs) -> dict[str, Recipe]:
     """Return the methods that the data allows. Only the best estimate borrows from the pool."""
     options = {name: getattr(inputs, name) for name in ("reported", "pool", "tail", "loss_ratio")}
-    if isinstance(inputs.tail, Tail):  # the best estimate has no factors for a curve to replace
+    if isinstance(inputs.tail, Tail) and inputs.tail.curve:  # it has no factors to be replaced
         options["tail"] = replace(inputs.tail, from_age=None)
     functions: list[tuple[Callable[..., Reserve], dict[str, Any]]] = [(chain_ladder, {})]
     if not inputs.lacks_exposure.any():

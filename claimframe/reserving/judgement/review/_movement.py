@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._basis import unit_factor
+from claimframe._core._notes import warn
 from claimframe.reserving.analysis._movement import both_grids, later_rows, outturn_of
+from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import weighted
 from claimframe.reserving.judgement.review._methods import Inputs, has_ended
@@ -96,16 +98,10 @@ class Opening:
         return {name: floats(self.rows[_WEIGHT + name]) for name in names}
 
 
-def check_previous(earlier: Inputs, later: Inputs) -> None:
-    later_rows(earlier.grid, later.grid)
-    if earlier.paid != later.paid:
-        raise ClaimframeError(
-            f"The previous review is of {earlier.paid!r} and this one of {later.paid!r}. Give the "
-            "paid amounts one name in both."
-        )
-
-
 def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
+    """The work is done in the earlier review's unit, and its amounts are then converted."""
+    scale = unit_factor(earlier.inputs.triangle.unit, later.triangle.unit) or 1.0
+    later = replace(later, triangle=_in_unit_of(earlier.inputs, later.triangle, scale))
     before, after = earlier.inputs.grid, later.grid
     rows = later_rows(before, after)
     triangle, was_restated = _restated(earlier.inputs, later.triangle, rows)
@@ -114,9 +110,9 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
         # Both are run now, so that a method that has changed since is not taken for restatement.
         decisions = [entry.decision for entry in earlier.entries]
         inputs = replace(inputs, triangle=triangle)
-        blend = earlier.replayed(decisions, inputs).blend
-        as_it_was = earlier.replayed(decisions, earlier.inputs).ultimate
-        restated = np.nan_to_num(blend.ultimate - as_it_was)
+        as_restated, as_it_was = (earlier.replayed(decisions, i) for i in (inputs, earlier.inputs))
+        blend = as_restated.blend
+        restated = np.nan_to_num(_ultimate(as_restated) - _ultimate(as_it_was))
 
     with np.errstate(all="ignore"):
         outturns = _outturns(earlier.inputs, booked, later.triangle)
@@ -125,19 +121,22 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
     for role in (role for role in later.values if role in outturns):
         since[f"actual_{role}"] = later.latest[role][rows] - inputs.latest[role]
         since[f"expected_{role}"] = outturns[role].expected
+    since["actual_paid"] = later.paid_on_record[rows] - inputs.paid_on_record
     surprise = since["actual_paid"] - since["expected_paid"]
     old = {
-        "ultimate": earlier.ultimate,
-        "paid": earlier.inputs.latest["paid"],
-        "paid_before": inputs.latest["paid"],
+        "ultimate": _ultimate(earlier),
+        "paid": earlier.inputs.paid_on_record,
+        "paid_before": inputs.paid_on_record,
         **since,
         "restated": restated,
         "experience": np.where(np.isfinite(experience), experience, surprise),
-        **{_WEIGHT[1:] + name: share for name, share in earlier.blend.weights.items()},
     }
     fresh, labels, order = both_grids(before, after, rows)
     numbers = {name: np.append(own, np.zeros(len(fresh))) for name, own in old.items()}
     numbers["paid_before"][len(rows) :] = _paid_until(later, fresh, before.calendar.as_of)
+    numbers = {name: amounts * scale for name, amounts in numbers.items()}
+    for name, share in earlier.blend.weights.items():
+        numbers[_WEIGHT[1:] + name] = np.append(share, np.zeros(len(fresh)))
     is_new = after.rows[1][fresh] > before.calendar.as_of
     is_new &= before.segments.find_segments(after.segments)[after.rows[0][fresh]] >= 0
     is_off_step = (after.calendar.as_of - before.calendar.as_of) % before.calendar.step != 0
@@ -152,6 +151,38 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
     return Opening(labels.hstack(columns), patterns, before.calendar.as_of)
 
 
+def _ultimate(state: State, method: str | None = None) -> Floats:
+    """Return the ultimates. Where the records start late, they leave out the unknown payments."""
+    ultimate = state.ultimate if method is None else state.ultimate_of(method)
+    if state.inputs.triangle.basis.records_from is None:
+        return ultimate
+    unpaid = state.unpaid if method is None else state.unpaid_of(method)
+    return np.where(
+        np.isnan(state.inputs.latest["paid"]), state.inputs.paid_on_record + unpaid, ultimate
+    )
+
+
+def _in_unit_of(earlier: Inputs, later: Triangle, scale: float) -> Triangle:
+    """Return the later triangle, whose amounts are `scale` times the earlier, in the earlier unit.
+
+    The exposure is converted too if it has changed likewise, as premium does and car years do not.
+    """
+    if scale == 1:
+        return later
+    contents, grid = later._contents, later._contents.grid
+    values = {
+        name: Amounts(amounts.flat(grid, cumulative=amounts.cumulative) / scale, amounts.cumulative)
+        for name, amounts in contents.values.items()
+        if name in earlier.values.values()
+    }
+    if (exposure := contents.exposure) is not None:
+        then, now = (np.nan_to_num(e).mean() for e in (earlier.latest["exposure"], exposure))
+        is_money = then > 0 and now > 0 and np.log(now / then) / np.log(scale) > 0.5
+        exposure = exposure / scale if is_money else exposure
+    contents = replace(contents, values={**contents.values, **values}, exposure=exposure)
+    return Triangle(contents)._with_basis(unit=earlier.triangle.unit)
+
+
 def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
     """Return the cell of each row that is valued at the end of a month, or -1."""
     steps, rest = np.divmod(
@@ -161,13 +192,19 @@ def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
     return np.where(is_there, grid.row_cells[rows] + steps, -1)
 
 
+def paid_at(inputs: Inputs, rows: Ints, month: int) -> Floats:
+    """Return what these rows had paid by a month, or NaN where the triangle does not say."""
+    grid, amounts = inputs.grid, inputs.triangle._contents.values[inputs.paid]
+    cells = amounts.flat(grid, cumulative=True)
+    at = _cells_at(grid, rows, np.full(len(rows), month))
+    return np.where(at >= 0, cells[at], np.nan)
+
+
 def _paid_until(inputs: Inputs, rows: Ints, month: int) -> Floats:
     """Return what had been paid by a month. Where that is unknown, all is taken as earlier."""
-    grid = inputs.grid
-    cells = inputs.triangle._contents.values[inputs.paid].flat(grid, cumulative=True)
-    at = _cells_at(grid, rows, np.full(len(rows), month))
-    paid = np.where((at >= 0) & ~np.isnan(cells[at]), cells[at], inputs.latest["paid"][rows])
-    return np.where(grid.rows[1][rows] > month, 0.0, paid)
+    paid = paid_at(inputs, rows, month)
+    paid = np.where(np.isnan(paid), inputs.paid_on_record[rows], paid)
+    return np.where(inputs.grid.rows[1][rows] > month, 0.0, paid)
 
 
 def _restated(earlier: Inputs, later: Triangle, rows: Ints) -> tuple[Triangle, Flags]:
@@ -199,8 +236,8 @@ def _differs(now: Floats, then: Floats) -> Flags:
 def movement(state: State, opening: Opening) -> pl.DataFrame:
     rows, kind = opening.places, opening.rows["_kind"].to_numpy()
     stays, is_there = opening.stays, rows >= 0
-    ultimate = np.where(is_there, state.ultimate[rows], 0.0)
-    paid = np.where(is_there, state.inputs.latest["paid"][rows], 0.0)
+    ultimate = np.where(is_there, _ultimate(state)[rows], 0.0)
+    paid = np.where(is_there, state.inputs.paid_on_record[rows], 0.0)
     opened, closing = opening.column("ultimate") - opening.column("paid"), ultimate - paid
     paid_in_period = np.where(is_there, paid - opening.column("paid_before"), 0.0)
 
@@ -227,7 +264,7 @@ def on_old_weights(state: State, opening: Opening) -> Floats:
     """Return today's methods under last time's weights, or else the rolled-forward ultimate."""
     rows, weights = opening.places, opening.weights
     unknown = np.full(len(rows), np.nan)
-    ultimates = {n: state.ultimate_of(n)[rows] if n in state.recipes else unknown for n in weights}
+    ultimates = {n: _ultimate(state, n)[rows] if n in state.recipes else unknown for n in weights}
     blended = weighted(weights, ultimates)
     has_weights = np.sum(list(weights.values()), axis=0) > 0
     return np.where(has_weights & np.isfinite(blended), blended, opening.rolled)
@@ -244,7 +281,11 @@ def _outturns(inputs: Inputs, booked: Estimate, later: Triangle) -> dict[str, Ou
 
 
 def actual_vs_expected(state: State, booked: Estimate, later: Triangle) -> pl.DataFrame:
-    columns = []
+    bases = {"the review": state.inputs.triangle.basis, "the later triangle": later.basis}
+    scale, differences = other_amounts(bases)
+    for code in differences:
+        warn(code)
+    later, columns = _in_unit_of(state.inputs, later, scale), []
     with np.errstate(all="ignore"):
         for role, outturn in _outturns(state.inputs, booked, later).items():
             columns += [

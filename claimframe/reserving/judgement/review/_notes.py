@@ -2,109 +2,218 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
 from claimframe._core._notes import Code, Notes, warn
-from claimframe._core._words import listed
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._factors import note_missing_tail
+from claimframe.reserving.development._sized_notes import amount_text, note_each
 from claimframe.reserving.judgement.review._decisions import named
-from claimframe.reserving.judgement.review._methods import BEST, Inputs
+from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
-from claimframe.triangles.storage._grid import triangle_notes
+from claimframe.triangles.storage._grid import Grid, triangle_notes
 
+# In these findings, {} stands for the origin's own amount.
 NEGATIVE_UNPAID = Code(
     "negative_unpaid",
-    "The origin's ultimate is below its paid amount, so its unpaid amount is negative. That is "
-    "right only if recoveries are due. Look for a negative case reserve, or a factor below 1.",
+    "The ultimate is {} below the paid amount, so the unpaid amount is negative. That is right "
+    "only if recoveries are due.",
     serious=True,
+    remedy="Look for a negative case reserve, or a factor below 1.",
+)
+UNKNOWN_UNPAID = Code(
+    "unpaid_unknown",
+    "The paid amount to date is unknown, so the selected ultimate gives no unpaid amount. The best "
+    "estimate has {}.",
+    serious=True,
+    remedy="Select a method that works from the known payments, such as the best estimate.",
 )
 NULL_METHOD = Code(
     "selected_method_null",
-    "A selected method is null here, so the best estimate takes its weight.",
+    "A selected method is null here, so the best estimate takes its weight and gives {} of the "
+    "unpaid amount.",
     serious=True,
+    remedy="Select the factors that the method lacks, or give its weight to another.",
 )
 LAPSED = Code(
     "lapsed_decision",
-    "A decision of an earlier valuation has lapsed, and is not applied. Make it again if it holds.",
+    "An earlier decision has lapsed, and is not applied. The unpaid amount without it is {}.",
     serious=True,
+    remedy="Make the decision again if it still holds.",
 )
 CARRIED_FACTORS = Code(
     "carried_factors", "Factors that were fixed at an earlier valuation are still in use."
 )
 CARRIED_TAIL = Code(
     "carried_tail",
-    "A tail from an earlier valuation now starts at today's last age. If the triangle has gained "
-    "an age since, that age counts twice. Select the tail again.",
+    "A tail factor from an earlier valuation adds {}. Its starting age was not recorded, so it "
+    "starts at today's last age, and any development since it was chosen counts twice.",
     serious=True,
+    remedy="Select the tail again.",
+)
+TAIL_RUNNING_OFF = Code(
+    "carried_tail",
+    "A tail factor from an earlier valuation runs off from the age at which it was chosen. It "
+    "now adds {}.",
 )
 FAR_OVERRIDE = Code(
     "override_out_of_scale",
-    "The selected ultimate differs from the best estimate by a factor of over 10. Check its unit, "
-    "or the factors behind it.",
+    "The selected ultimate differs from the best estimate by {}, which is a factor of over 10.",
     serious=True,
+    remedy="Check its unit, or the factors behind it.",
 )
 NOT_PAID = Code(
     "not_paid",
-    "The amounts that the review takes as paid seem to be reported ones, so its unpaid amount "
-    "leaves out the case reserves. Name the paid amounts in paid=.",
+    "The amounts that the review takes as paid seem to be reported ones, so the unpaid amount of "
+    "{} leaves out the case reserves.",
     serious=True,
+    remedy="Name the paid amounts in paid=.",
 )
 BELOW_REPORTED = Code(
     "selected_below_reported",
-    "The selected ultimate is below the reported amount, so it expects case reserves to fall away.",
+    "The selected ultimate is {} below the reported amount, so it expects savings on the case "
+    "reserves.",
 )
 NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
 )
 
-_FAR = 10.0
+_FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
-_CLEARLY = 0.01
-
-Flagged = dict[Code, Flags]  # by row
+_CLEARLY_BELOW = 0.01  # of the reported amount
+_OF_SEGMENT, _OF_BOOK = 0.005, 0.0001  # of the unpaid amount, below which a warning is only a note
+_LEAST_UNPAID = 0.01  # of the ultimate: what a segment that is all but paid is measured against
 
 
 def is_negative(unpaid: Floats, ultimate: Floats) -> Flags:
-    return unpaid < -1e-9 * np.abs(ultimate)
+    return unpaid < -1e-9 * np.nan_to_num(np.abs(ultimate))
 
 
-def flagged_rows(state: State) -> Flagged:
-    """Return the review's own notes, and the serious ones of the methods that were given weight."""
-    count = len(state.override)
-    found = {NEGATIVE_UNPAID: is_negative(state.unpaid, state.ultimate)}
+def is_material(state: State, amounts: Floats, *, to_book: bool = True) -> Flags:
+    """Flag the rows whose amounts matter to their segment, if all such matter to the book."""
+    segment = state.inputs.grid.rows[0]
+    found, unpaid, ultimate = (
+        sums_by(segment, np.abs(np.nan_to_num(by_row)))
+        for by_row in (amounts, state.unpaid, state.ultimate)
+    )
+    size = np.maximum(unpaid, _LEAST_UNPAID * ultimate)
+    matters = found > _OF_SEGMENT * size
+    matters &= not to_book or found[matters].sum() > _OF_BOOK * size.sum()
+    return np.asarray(matters[segment] & (amounts != 0))
 
-    def flag(code: Code, rows: Flags) -> None:
-        found[code] = found.get(code, np.zeros(count, dtype=bool)) | rows
 
-    for name, share in state.blend.weights.items():
-        if name != BEST:
-            flag(NULL_METHOD, (state.weights[name] > 0) & (share == 0) & np.isnan(state.override))
-            for code, rows in serious_rows(state.fit(name)._estimate.developed):
-                flag(code, rows & (share > 0))
-    for place, entry in enumerate(state.entries):
-        if entry.status == "lapsed":
-            flag(LAPSED, _undecided_since(state, place))
-    for role in state.inputs.values:
-        flag(CARRIED_FACTORS, _carried_factors(state, role))
-        flag(CARRIED_TAIL, _carried_tail(state, role))
-    flag(FAR_OVERRIDE, _out_of_scale(state))
-    if "reported" not in state.inputs.values:
-        flag(NOT_PAID, np.full(count, is_reported(state.fit(BEST)._estimate.developed)))
+def review_notes(state: State) -> Notes:
+    """Return the review's own notes, and the warnings of the methods that were given weight."""
+    notes, inputs, grid = triangle_notes(), state.inputs, state.inputs.grid
+    unpaid, ultimate, best = state.unpaid, state.ultimate, state.ultimate_of(BEST)
+
+    def add(code: Code, flags: Flags, amounts: Floats, *, always: bool = False) -> None:
+        if not flags.any():
+            return
+        warns = flags if always else is_material(state, np.where(flags, amounts, 0.0))
+
+        def sized(row: int) -> Code:
+            amount = "unknown" if np.isnan(amounts[row]) else amount_text(amounts[row])
+            finding = code.finding.format(amount)
+            return replace(code, finding=finding, serious=code.serious and bool(warns[row]))
+
+        for rows in (np.flatnonzero(flags & warns), np.flatnonzero(flags & ~warns)):
+            note_each(notes, sized, rows, grid.rows[0][rows], origin=first_days(grid.rows[1][rows]))
+
+    add(NEGATIVE_UNPAID, is_negative(unpaid, ultimate), -unpaid)
+    add(UNKNOWN_UNPAID, np.isnan(unpaid) & (state.unpaid_of(BEST) > 0), state.unpaid_of(BEST))
+    taken_over = np.where(
+        np.isnan(state.override), state.blend.weights[BEST] - state.weights[BEST], 0
+    )
+    add(NULL_METHOD, taken_over > 0, taken_over * state.unpaid_of(BEST), always=True)
+    add(LAPSED, _undecided(state), unpaid, always=True)
+    add(FAR_OVERRIDE, _is_out_of_scale(state), np.abs(ultimate - best))
+    for role in inputs.values:
+        has_age, has_no_age = _carried_tails(state, role)
+        added = _added_by_tail(state, role) if (has_age | has_no_age).any() else unpaid
+        add(TAIL_RUNNING_OFF, has_age, added)
+        add(CARRIED_TAIL, has_no_age, added)
+    carried = np.any([_has_carried_factors(state, role) for role in inputs.values], axis=0)
+    grid.note_rows(notes, CARRIED_FACTORS, np.flatnonzero(carried))
+    if "reported" not in inputs.values:
+        seems_reported = is_reported(state.fit(BEST)._estimate.developed)
+        add(NOT_PAID, np.full(len(unpaid), seems_reported), unpaid, always=True)
     else:
-        floor = np.fmin(state.inputs.latest["reported"], state.ultimate_of(BEST))
-        is_below = state.ultimate < floor - _CLEARLY * np.abs(floor)
-        flag(BELOW_REPORTED, is_below & (floor > state.inputs.latest["paid"]))
-    return {code: rows for code, rows in found.items() if rows.any()}
+        reported = inputs.latest["reported"]
+        floor = np.fmin(reported, best)
+        is_below = ultimate < floor - _CLEARLY_BELOW * np.abs(floor)
+        add(BELOW_REPORTED, is_below & (floor > inputs.latest["paid"]), reported - ultimate)
+    for code, rows in _warnings_of_methods(state):
+        grid.note_rows(notes, code, rows)
+    return notes
 
 
-def _out_of_scale(state: State) -> Flags:
+def _warnings_of_methods(state: State) -> Iterator[tuple[Code, Ints]]:
+    """Yield each warning once, with the rows in which a method that has it has weight."""
+    found: dict[Code, list[Ints]] = {}
+    for name, share in state.blend.weights.items():
+        if name == BEST:
+            continue
+        developed = state.fit(name)._estimate.developed
+        warnings = [pair for pair in noted_rows(developed.notes, developed.grid) if pair[0].serious]
+        if (role := state.recipes[name].follows(state.inputs)) in state.mixed:
+            warnings += _warnings_of_factors(state, str(role), developed)
+        for code, rows in warnings:
+            found.setdefault(code, []).append(rows[share[rows] > 0])
+    return ((code, np.unique(np.concatenate(rows))) for code, rows in found.items())
+
+
+def _warnings_of_factors(state: State, role: str, developed: Developed) -> list[tuple[Code, Ints]]:
+    """Return what a method cannot see, where it is handed the selected factors as one pattern."""
+    in_force, notes = state.factors_in_force(role)[None], triangle_notes()
+    found = [
+        (code, np.flatnonzero(in_force == place))
+        for place, entry in enumerate(state.entries)
+        for code in entry.warnings
+    ]
+    if state.inputs.tail is None and developed.given is state.mixed[role]:
+        note_missing_tail(replace(developed, given=None, notes=notes))
+    chosen = [
+        state.entries.index(entry) for entry, made in state.developments(role) if made.has_tail
+    ]
+    has_none = ~np.isin(state.tail_in_force(role), chosen)
+    tails = noted_rows(notes, developed.grid)
+    return found + [(code, rows[has_none[rows]]) for code, rows in tails if code.serious]
+
+
+def noted_rows(notes: Notes, grid: Grid) -> Iterator[tuple[Code, Ints]]:
+    """Yield each note with its rows. One about an age bears on the origins up to that age."""
+    for code, segments, places in notes._entries:
+        if "origin" in places:
+            months = places["origin"].astype("datetime64[D]").astype("datetime64[M]")
+            rows = grid.row_of(segments, months.astype(np.int64) + 12 * 1970)
+        else:
+            which, offset = unfold(grid.origins[segments])
+            rows = grid.row_starts[segments[which]] + offset
+            if "age" in places:
+                rows = rows[grid.calendar.age(grid.row_lengths[rows] - 1) <= places["age"][which]]
+        yield code, rows[rows >= 0]
+
+
+def flags_by_code(notes: Notes, grid: Grid, *, serious: bool = False) -> dict[str, Flags]:
+    """Return the rows that have each code, or that have it as a warning."""
+    found: dict[str, Flags] = {}
+    for code, rows in noted_rows(notes, grid):
+        if code.serious or not serious:
+            if code.name not in found:
+                found[code.name] = np.zeros(grid.row_starts[-1], dtype=bool)
+            found[code.name][rows] = True
+    return found
+
+
+def _is_out_of_scale(state: State) -> Flags:
     """Methods differ widely on tiny origins, so theirs must also matter to the segment."""
     grid, best, given = state.inputs.grid, state.ultimate_of(BEST), state.override
     size = sums_by(grid.rows[0], np.abs(np.nan_to_num(best)))[grid.rows[0]]
@@ -113,38 +222,30 @@ def _out_of_scale(state: State) -> Flags:
     return np.asarray(is_far & (best > 0))
 
 
-def serious_rows(developed: Developed) -> list[tuple[Code, Flags]]:
-    """Return each serious note of a method with the rows on which it bears."""
-    segment, origin = developed.grid.rows
-    found = []
-    for code, numbers, at in developed.notes._entries:
-        if not code.serious:
-            continue
-        if "origin" in at:
-            rows = np.isin((segment << 20) + first_days(origin), (numbers << 20) + at["origin"])
+def _undecided(state: State) -> Flags:
+    flags = np.zeros(len(state.override), dtype=bool)
+    for _, rows in _lapses(state):
+        flags[rows] = True
+    return flags
+
+
+def _lapses(state: State) -> Iterator[tuple[int, Ints]]:
+    """Yield the place of each lapsed decision, and its rows that no later one has covered."""
+    covered: dict[object, Flags] = {}
+    for place, entry in reversed(list(enumerate(state.entries))):
+        if (subject := _subject(entry)) not in covered:
+            covered[subject] = np.zeros(len(state.override), dtype=bool)
+        if entry.status == "lapsed":
+            yield place, entry.rows[~covered[subject][entry.rows]]
         else:
-            last_age = np.full(len(developed.horizon), -1)
-            np.maximum.at(last_age, numbers, at.get("age", 1 << 20))
-            rows = developed.grid.calendar.age(developed.position) <= last_age[segment]
-        found.append((code, rows))
-    return found
-
-
-def _undecided_since(state: State, place: int) -> Flags:
-    """Flag the rows of a lapsed decision that no later one of its kind has covered."""
-    entry, rows = state.entries[place], np.zeros(len(state.override), dtype=bool)
-    rows[entry.rows] = True
-    for later in state.entries[place + 1 :]:
-        if later.status != "lapsed" and _subject(later) == _subject(entry):
-            rows[later.rows] = False
-    return rows
+            covered[subject][entry.rows] = True
 
 
 def _subject(entry: Entry) -> object:
-    return entry.decision.choice().get("value")
+    return getattr(entry.decision, "value", None)
 
 
-def _carried_factors(state: State, role: str) -> Flags:
+def _has_carried_factors(state: State, role: str) -> Flags:
     carried = [
         state.entries.index(entry)
         for entry, decision in state.developments(role)
@@ -153,71 +254,78 @@ def _carried_factors(state: State, role: str) -> Flags:
     return np.asarray(np.isin(list(state.factors_in_force(role).values()), carried).any(axis=0))
 
 
-def _carried_tail(state: State, role: str) -> Flags:
-    """Data that is cut off at a fixed age cannot have gained one."""
-    grid = state.inputs.grid
-    carried = [
-        state.entries.index(entry)
+def _carried_tails(state: State, role: str) -> tuple[Flags, Flags]:
+    """Flag the rows under a carried tail factor whose starting age is known, and under any other.
+
+    Data that is cut off at a fixed age cannot have grown past it.
+    """
+    grid, in_force = state.inputs.grid, state.tail_in_force(role)
+    has_age = {
+        state.entries.index(entry): bool(decision.made_on and decision.made_on.last_age)
         for entry, decision in state.developments(role)
         if entry.status == "carried" and decision.fixed_tail != 1
-    ]
-    rows = np.isin(state.tail_in_force(role), carried)
-    is_cut_off = grid.calendar.diagonal(grid.first) >= grid.ages
-    return np.asarray(rows & ~is_cut_off[grid.rows[0]])
+    }
+    grows = (grid.calendar.diagonal(grid.first) < grid.ages)[grid.rows[0]]
+    is_carried = np.isin(in_force, list(has_age)) & grows
+    is_known = np.isin(in_force, [place for place, known in has_age.items() if known])
+    return is_carried & is_known, is_carried & ~is_known
 
 
-def notes_of(state: State, flagged: Flagged) -> Notes:
-    """Return the best estimate's notes and the flagged rows together."""
+def _added_by_tail(state: State, role: str) -> Floats:
+    ladder = state.fit(f"{role}_chain_ladder")._estimate
+    return ladder.ultimate * (1 - 1 / ladder.developed.tail_factor[state.inputs.grid.rows[0]])
+
+
+def all_notes(state: State, of_review: Notes, of_book: Iterable[Code] = ()) -> Notes:
+    """Return these notes together with the best estimate's."""
     inputs, notes = state.inputs, state.fit(BEST)._estimate.developed.notes.copy()
-    for code, rows in flagged.items():
-        inputs.grid.note_rows(notes, code, np.flatnonzero(rows))
+    notes._entries += of_review._entries
+    for code in of_book:
+        notes.add(code, np.arange(len(inputs.grid.segments)))
     if inputs.triangle._contents.exposure is not None:
         notes.add(NO_CAPE_COD, np.flatnonzero(inputs.lacks_exposure))
     return notes
 
 
-def note_column(flagged: Flagged, count: int) -> pl.Series:
+def note_column(notes: Notes, grid: Grid) -> pl.Series:
     """Return each row's messages as one text."""
-    kinds = np.zeros(count, dtype=np.int64)
-    for bit, rows in enumerate(flagged.values()):
-        kinds |= rows.astype(np.int64) << bit
-    distinct, kind = np.unique(kinds, return_inverse=True)
-    texts = [
-        " ".join(code.message for bit, code in enumerate(flagged) if bits >> bit & 1) or None
-        for bits in distinct.tolist()
-    ]
-    return pl.Series("note", texts, pl.String)[kind]
+    codes, rows = zip((Code("", ""), np.zeros(0, np.int64)), *noted_rows(notes, grid), strict=True)
+    messages = pl.Series([code.message for code in codes])
+    of_each = messages[np.repeat(np.arange(len(codes)), [len(found) for found in rows])]
+    table = pl.DataFrame({"row": np.concatenate(rows), "note": of_each})
+    joined = table.group_by("row").agg(pl.col("note").str.join(" "))
+    every = pl.DataFrame({"row": np.arange(grid.row_starts[-1])})
+    return every.join(joined, on="row", how="left", maintain_order="left")["note"]
 
 
-def report_dropped(earlier: Iterable[str], inputs: Inputs, source: str, *, strict: bool) -> None:
-    """Warn of assumptions that an earlier review was given, since one is easily forgotten."""
-    if dropped := [f"{name}=" for name in earlier if name not in inputs.given]:
-        message = (
-            f"{source} was made with {listed(dropped)}, and this review is not. Assumptions do not "
-            "carry, so give again any that still hold."
-        )
-        warn(Code("assumption_dropped", message, serious=True), strict=strict)
-
-
-def report_start(state: State, flagged: Flagged, *, strict: bool) -> None:
+def report_start(state: State, notes: Notes, *, strict: bool) -> None:
     """Give the warnings of a new review. Lapsed decisions have one of their own that names them."""
+    entries, lapses = state.entries, sorted(_lapses(state), key=lambda lapse: lapse[0])
     lapsed = [
-        f"{named(place + 1, entry.decision)}: {entry.note}"
-        for place, entry in enumerate(state.entries)
-        if entry.status == "lapsed"
-        and (not len(entry.rows) or _undecided_since(state, place).any())
+        f"{named(place + 1, entries[place].decision)}: {entries[place].note}"
+        for place, rows in lapses
+        if len(rows) or not len(entries[place].rows)
     ]
     if lapsed:
+        unpaid = amount_text(np.nansum(state.unpaid[_undecided(state)]))
+        lead = (
+            LAPSED.finding.format(unpaid) if _undecided(state).any() else "A decision has lapsed."
+        )
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
-        finding = f"{LAPSED.finding} {' '.join(lapsed[:3])}{more}"
-        warn(replace(LAPSED, finding=finding), strict=strict)
-    others = {code: rows for code, rows in flagged.items() if code != LAPSED}
-    notes_of(state, others).report(state.inputs.grid.segments, strict=strict)
+        warn(replace(LAPSED, finding=f"{lead} {' '.join(lapsed[:3])}{more}"), strict=strict)
+    others = Notes(
+        notes.places, [entry for entry in notes._entries if entry[0].name != LAPSED.name]
+    )
+    all_notes(state, others).report(state.inputs.grid.segments, strict=strict)
 
 
-def report_change(state: State, before: Flagged, after: Flagged, *, strict: bool) -> None:
+def report_change(grid: Grid, before: Notes, after: Notes, *, strict: bool) -> None:
     """Warn of what a decision has newly brought, and of nothing that was said before."""
-    grid, notes = state.inputs.grid, triangle_notes()
-    for code, rows in after.items():
-        grid.note_rows(notes, code, np.flatnonzero(rows & ~before.get(code, np.False_)))
+    notes, noted, warned = (
+        triangle_notes(),
+        *(flags_by_code(before, grid, serious=s) for s in (False, True)),
+    )
+    for code, rows in noted_rows(after, grid):
+        said = (warned if code.serious else noted).get(code.name)
+        grid.note_rows(notes, code, rows if said is None else rows[~said[rows]])
     notes.report(grid.segments, strict=strict)

@@ -9,6 +9,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe.reserving.development._development import Development
+from claimframe.reserving.judgement.review._carrying import spans_of
 from claimframe.reserving.judgement.review._decisions import TAIL, Factors, factors_decision
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._state import State
@@ -63,7 +64,8 @@ def _typed(state: State, segment: int, value: str) -> list[Factors]:
     in_force = {age: places[row] for age, places in state.factors_in_force(role).items()}
     for entry, decision in state.developments(role):
         place = state.entries.index(entry)
-        factors = tuple(pair for pair in decision.typed if in_force[pair[0]] == place)
+        spans = zip(decision.typed, spans_of(decision, state.inputs), strict=True)
+        factors = tuple(pair for pair, span in spans if in_force[span] == place)
         has_tail = behind_tail == place and decision.fixed_tail != 1
         if has_tail and decision.development is not None and entry.status == "carried":
             factors = ((TAIL, decision.fixed_tail),)

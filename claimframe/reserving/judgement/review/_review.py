@@ -10,7 +10,9 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, MissingTableError, check_whole
+from claimframe._core._notes import Notes
 from claimframe._core._segments import names_of
 from claimframe._core._text_tables import note_sentences
 from claimframe.io.saving._stored import FilePath
@@ -28,7 +30,7 @@ from claimframe.reserving.judgement.review import (
     _tables,
 )
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
-from claimframe.reserving.judgement.review._methods import Recipe
+from claimframe.reserving.judgement.review._methods import BEST, Recipe
 from claimframe.reserving.judgement.review._scope import Scope, Where
 from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._state import State
@@ -61,6 +63,11 @@ class Review:
         return self._state.inputs.triangle
 
     @property
+    def basis(self) -> Basis:
+        """What the booked amounts are figures of, such as their unit and their cover."""
+        return self._state.fit(BEST).basis
+
+    @property
     def paid(self) -> str:
         """The value column of paid amounts."""
         return self._state.inputs.paid
@@ -89,7 +96,7 @@ class Review:
     def by_origin(self) -> pl.DataFrame:
         """Keys, `origin, exposure, paid, reported, case`, each method's ultimate under its name,
         and the selected `ultimate, ibnr, unpaid, loss_ratio`, with its `reason` and a `note`."""
-        note = _notes.note_column(self._flagged, len(self._state.override))
+        note = _notes.note_column(self._own_notes, self._state.inputs.grid)
         return _tables.by_origin(self._state, note)
 
     @cached_property
@@ -140,7 +147,7 @@ class Review:
     def attention(self) -> pl.DataFrame:
         """Keys, `at_stake, unpaid, concern, message`: the segments to read first, largest first."""
         shared = self._shared
-        return _attention.attention(self._state, self._flagged, shared.diagnosis, shared.opening)
+        return _attention.attention(self._state, self._own_notes, shared.diagnosis, shared.opening)
 
     @cached_property
     def log(self) -> pl.DataFrame:
@@ -160,7 +167,7 @@ class Review:
     @cached_property
     def reserve(self) -> Reserve:
         """The booked reserve, on paid amounts. Its range is the best estimate's, moved to it."""
-        return _booked.booked(self._state, _notes.notes_of(self._state, self._flagged))
+        return _booked.booked(self._state, self._all_notes())
 
     @cached_property
     def movement(self) -> pl.DataFrame:
@@ -176,8 +183,8 @@ class Review:
     @cached_property
     def notes(self) -> pl.DataFrame:
         """Keys, `origin, age, code, message`: what bears on the booked figures."""
-        own = _notes.notes_of(self._state, self._flagged).to_frame(self._state.inputs.grid.segments)
-        return merge_notes(self.triangle._contents.notes, own)
+        table = self._all_notes().to_frame(self._state.inputs.grid.segments)
+        return merge_notes(self.triangle._contents.notes, table)
 
     def select(
         self,
@@ -306,22 +313,24 @@ class Review:
         return self._shared
 
     @cached_property
-    def _flagged(self) -> _notes.Flagged:
-        return _notes.flagged_rows(self._state)
+    def _own_notes(self) -> Notes:
+        return _notes.review_notes(self._state)
+
+    def _all_notes(self) -> Notes:
+        return _notes.all_notes(self._state, self._own_notes, self._shared.notes)
 
     def _about(self, reason: str, where: Where | None, *origins: Any) -> dict[str, Any]:
         scope = Scope.of(where, *origins, segments=self._state.inputs.grid.segments)
         return {"reason": reason, "as_of": self.triangle.valuation, "scope": scope}
 
     def _decided(self, decisions: Iterable[Decision]) -> Review:
-        state = self._state
-        for decision in decisions:
-            state = state.decide(decision)
-        return self._followed_by(state)
+        return self._followed_by(self._state.decided(list(decisions)))
 
     def _followed_by(self, state: State) -> Review:
         after = Review(state, self._shared)
-        _notes.report_change(state, self._flagged, after._flagged, strict=self._shared.strict)
+        _notes.report_change(
+            state.inputs.grid, self._own_notes, after._own_notes, strict=self._shared.strict
+        )
         return after
 
     def _summary(self) -> Summary:

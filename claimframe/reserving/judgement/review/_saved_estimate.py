@@ -89,16 +89,20 @@ def _save_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
 
 def _save_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
     return [
-        {
-            "name": code.name,
-            "message": code.message,
-            "serious": code.serious,
-            "remedy": code.remedy,
-            "has_warned": code.has_warned,
-            "arrays": archive.within(at).put({"segments": segments, **places}),
-        }
+        {**code_facts(code), "arrays": archive.within(at).put({"segments": segments, **places})}
         for at, (code, segments, places) in enumerate(notes._entries)
     ]
+
+
+def code_facts(code: Code) -> dict[str, Any]:
+    names = ("name", "message", "serious", "remedy", "has_warned")
+    return {name: getattr(code, name) for name in names}
+
+
+def code_of(facts: Mapping[str, Any]) -> Code:
+    remedy, has_warned = facts.get("remedy", ""), facts.get("has_warned", False)
+    finding = facts["message"].removesuffix(remedy).rstrip()
+    return Code(facts["name"], finding, facts["serious"], remedy=remedy, has_warned=has_warned)
 
 
 def load_estimate(
@@ -111,10 +115,7 @@ def load_estimate(
 ) -> Estimate:
     notes = triangle_notes()
     for at, note in enumerate(facts["notes"]):
-        remedy, has_warned = note.get("remedy", ""), note.get("has_warned", False)
-        finding = note["message"].removesuffix(remedy).rstrip()
-        code = Code(note["name"], finding, note["serious"], remedy=remedy, has_warned=has_warned)
-        notes.add(code, **archive.within("notes").within(at).arrays(note["arrays"]))
+        notes.add(code_of(note), **archive.within("notes").within(at).arrays(note["arrays"]))
     main, *others = (
         _load_emergence(
             own, archive.within(f"value {at}"), triangle, notes, redo if can_redo else None

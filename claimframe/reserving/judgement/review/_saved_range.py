@@ -59,6 +59,8 @@ def save_range(
         return None
     for level, variance in (("origin", own.by_origin), ("segment", own.by_segment)):
         archive.within(level).put(vars(variance))
+    if (year := own.one_year()) is not None:
+        archive.within("one_year").put({"origin": year[0], "segment": year[1]})
     levels: list[Level] = ["segment", "book"] if own.adds_up else ["segment"]
     with quietly():
         for level in levels:
@@ -73,7 +75,7 @@ def save_range(
             }
             for at, by in enumerate(sums if own.adds_up else [])
         ]
-    return {"p": _KEPT.tolist(), "adds_up": own.adds_up, "sums": kept}
+    return {"p": _KEPT.tolist(), "adds_up": own.adds_up, "one_year": year is not None, "sums": kept}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,6 +101,9 @@ class SavedRange(Uncertainty):
         return self._today().variance_until(ends)
 
     def one_year(self) -> tuple[Floats, Floats] | None:
+        if self.facts.get("one_year"):
+            saved = self.archive.within("one_year")
+            return saved.array("origin"), saved.array("segment")
         self._today()
         return self._redone.one_year()
 

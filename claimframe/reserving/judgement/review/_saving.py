@@ -8,20 +8,28 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe._core._segments import Segments
 from claimframe._version import __version__
 from claimframe.io.saving._documents import _decoded, encoded
 from claimframe.io.saving._stored import FilePath, loading, save_table
+from claimframe.reserving.development._bases import pattern_basis
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blended
 from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.judgement.review._archive import Archive
-from claimframe.reserving.judgement.review._decisions import Selections
+from claimframe.reserving.judgement.review._carrying import development_now
+from claimframe.reserving.judgement.review._decisions import Decision, Selections
 from claimframe.reserving.judgement.review._methods import BEST, Inputs, standard_recipes
 from claimframe.reserving.judgement.review._movement import Opening
-from claimframe.reserving.judgement.review._saved_estimate import load_estimate, save_estimate
+from claimframe.reserving.judgement.review._saved_estimate import (
+    code_facts,
+    code_of,
+    load_estimate,
+    save_estimate,
+)
 from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._emergence import Listed
@@ -49,7 +57,8 @@ def save(state: State, shared: SharedResults, booked: Estimate, path: FilePath) 
         "made_by": __version__,
         "assumptions": encoded({name: own for name, own in given.items() if own is not None}),
         "selections": encoded(Selections(decisions, tuple(state.added.items()))),
-        "log": [{"status": e.status, "effect": e.effect, "note": e.note} for e in state.entries],
+        "log": [_entry_facts(entry) for entry in state.entries],
+        "notes": [code_facts(code) for code in shared.notes],
         "weights": archive.within("weights").put(state.weights),
         "factors": _save_patterns(state.mixed, archive.within("factors")),
         "mixed": [role for role, own in state.mixed.items() if own is state.factors[role]],
@@ -67,6 +76,16 @@ def save(state: State, shared: SharedResults, booked: Estimate, path: FilePath) 
     save_table(path, "Review", archive.to_frame(), facts)
 
 
+def _entry_facts(entry: Entry) -> dict[str, Any]:
+    facts = {"status": entry.status, "effect": entry.effect, "note": entry.note}
+    return facts | {"warnings": [code_facts(code) for code in entry.warnings]}
+
+
+def _entry_of(decision: Decision, rows: Ints, facts: Mapping[str, Any]) -> Entry:
+    warnings = tuple(map(code_of, facts.get("warnings", ())))
+    return Entry(decision, facts["status"], rows, facts["effect"], facts["note"], warnings)
+
+
 def _save_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[str, bool]:
     """Return, by role, whether the pattern has keys."""
     for role, own in patterns.items():
@@ -79,12 +98,12 @@ def _save_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[st
 
 
 def _load_patterns(
-    roles: Mapping[str, bool], archive: Archive, keyless: Segments
+    roles: Mapping[str, bool], archive: Archive, inputs: Inputs
 ) -> dict[str, Pattern]:
     def kept(own: Archive, has_keys: bool) -> Pattern:
-        segments = Segments(own.table("keys")) if has_keys else keyless
+        segments = Segments(own.table("keys")) if has_keys else inputs.grid.segments
         ages, factors, lengths = own.arrays(["ages", "factors", "lengths"]).values()
-        return Pattern(segments, ages, factors, lengths, _ends_in_tail=True)
+        return Pattern(segments, ages, factors, lengths, True, pattern_basis(inputs.triangle.basis))
 
     return {role: kept(archive.within(role), has_keys) for role, has_keys in roles.items()}
 
@@ -104,13 +123,11 @@ def load(path: FilePath) -> tuple[State, SharedResults, Reserve]:
             )
             state.fits[name] = _as_reserve(estimate)
         if (earlier := facts["opening"]) is not None:
-            patterns = _load_patterns(
-                earlier["factors"], archive.within("previous"), inputs.grid.segments
-            )
+            patterns = _load_patterns(earlier["factors"], archive.within("previous"), inputs)
             opening = Opening(archive.table("opening"), patterns, earlier["month"])
         return (
             state,
-            SharedResults(inputs, opening),
+            SharedResults(inputs, opening, tuple(map(code_of, facts.get("notes", ())))),
             _load_booked(facts["booked"], archive.within("booked"), state),
         )
 
@@ -141,17 +158,17 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
         added=dict(selections._methods),
         recipes={name: recipes[name] for name in facts["methods"]},
         factors={},
-        mixed=_load_patterns(facts["factors"], archive.within("factors"), inputs.grid.segments),
+        mixed=_load_patterns(facts["factors"], archive.within("factors"), inputs),
         weights=archive.within("weights").arrays(facts["weights"]),
         entries=tuple(
-            Entry(decision, rows=archive.within("rows").array(str(at)), **own)
+            _entry_of(decision, archive.within("rows").array(str(at)), own)
             for at, (decision, own) in enumerate(logged)
         ),
         **archive.arrays(["override", "decided_by"]),
     )
     factors = dict(State.start(inputs).factors)
     for role, pattern in state.mixed.items():
-        last = inputs.with_tail(state.developments(role)[-1][1].development)
+        last = inputs.with_tail(development_now(state.developments(role)[-1][1], inputs))
         factors[role] = pattern if role in facts["mixed"] else last
     return replace(state, factors=factors)
 

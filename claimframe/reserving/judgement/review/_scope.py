@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Ints
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_whole, counted, nearest
 from claimframe._core._segments import Segments, as_text, comparable
 from claimframe.io._table import open_table
@@ -100,15 +100,35 @@ class Scope:
             raise NoMatchError(f"No segment has {self.segments_text()}.")
         return found
 
-    def rows(self, grid: Grid, *, needs_all: bool) -> Flags:
-        """Flag the rows of the grid."""
+    def splits_origins(self, calendar: Calendar) -> bool:
+        """Whether the origins that are named are only parts of the calendar's."""
+        if self.origins is None:
+            return False
+        first, last = _spans(self.origins, calendar)
+        months = np.unique(
+            np.concatenate([np.arange(a, b + 1) for a, b in zip(first, last, strict=True)])
+        )
+        return bool(
+            (np.unique(calendar.origin_of(months), return_counts=True)[1] < calendar.grain).any()
+        )
+
+    def rows(
+        self, grid: Grid, *, needs_all: bool, limits: tuple[Floats, Floats] | None = None
+    ) -> Flags:
+        """Flag the rows of the grid.
+
+        `limits` replace the ages, by segment. They may hold no origin now, and one at a later date.
+        """
         segment, origin = grid.rows
         found = self.members(grid.segments, needs_all=needs_all)[segment]
         if self.origins is not None:
             first, last = _spans(self.origins, grid.calendar)
+            first = grid.calendar.origin_of(first)
             months, month = np.unique(origin, return_inverse=True)
             found &= ((months[:, None] >= first) & (months[:, None] <= last)).any(axis=1)[month]
         age = grid.calendar.as_of - origin + 1
+        if limits is not None and found.any():
+            return np.asarray(found & (age >= limits[0][segment]) & (age <= limits[1][segment]))
         if self.min_age is not None:
             found &= age >= self.min_age
         if self.max_age is not None:
@@ -122,8 +142,9 @@ def absent_origins(scope: Scope, grid: Grid, rows: Ints) -> list[int | str]:
     """Return the origins that are named, and that none of these rows belongs to."""
     months = np.unique(grid.rows[1][rows])
     spans = {origin: _spans((origin,), grid.calendar) for origin in scope.origins or ()}
+    ends = months + grid.calendar.grain - 1
     return [
-        o for o, (first, last) in spans.items() if not ((months >= first) & (months <= last)).any()
+        o for o, (first, last) in spans.items() if not ((ends >= first) & (months <= last)).any()
     ]
 
 
@@ -218,9 +239,9 @@ def _origins_text(origins: tuple[int | str, ...]) -> str:
 
 @lru_cache(maxsize=256)
 def _spans(origins: tuple[int | str, ...], calendar: Calendar) -> tuple[Ints, Ints]:
-    """Return the first and the last month in which the origins of each period start."""
+    """Return the first and the last month of each period."""
     if not origins:
         raise NoMatchError("origins= is empty. Leave it out to mean all of them.")
     table = open_table({"origin": [str(origin) for origin in origins]}, "origins=")
     periods = read_periods(table, "origin", year_end=calendar.year_end, plain=calendar.grain)
-    return calendar.origin_of(periods.start), periods.end
+    return periods.start, periods.end

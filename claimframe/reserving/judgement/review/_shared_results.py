@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from claimframe._core._notes import Code
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis, diagnose
 from claimframe.reserving.judgement.review._factor_tables import usual_averages
@@ -15,10 +16,14 @@ from claimframe.reserving.judgement.review._movement import Opening
 
 @dataclass(frozen=True, eq=False)
 class SharedResults:
-    """`opened` gives the opening position, or is None without a previous review."""
+    """`opened` gives the opening position, or is None without a previous review.
+
+    `notes` are about the whole book, and say where it does not follow on from that review.
+    """
 
     inputs: Inputs
     opened: Opening | Callable[[], Opening] | None
+    notes: tuple[Code, ...] = ()
     strict: bool = False
 
     @cached_property

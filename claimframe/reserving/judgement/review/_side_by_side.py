@@ -7,7 +7,9 @@ from typing import Literal
 
 import polars as pl
 
+from claimframe._core._basis import AS_READ, meet, unit_factor
 from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._notes import warn
 from claimframe._core._segments import check_not_reserved, names_of
 from claimframe.reserving.judgement.review._review import Review
 
@@ -45,11 +47,13 @@ def compare_reviews(
     first = _checked(reviews)
     keys = [*first.triangle.by, "origin"] if by is None else names_of(by)
     check_not_reserved(reviews, [*keys, "total", "difference", "ratio", "note"], "review")
-    names = list(reviews)
+    names, scales = list(reviews), _scales(reviews, parts=parts)
     listed = pl.concat(
         [
             own.total_by(keys).select(
-                *keys, pl.col(measure).alias("\0amount"), pl.lit(name).alias("\0of")
+                *keys,
+                (pl.col(measure) * scales[name]).alias("\0amount"),
+                pl.lit(name).alias("\0of"),
             )
             for name, own in reviews.items()
         ],
@@ -78,6 +82,24 @@ def compare_reviews(
         crossed = pl.lit(f"The amount of {names[1]!r} is above that of {names[0]!r}.")
         note = note.fill_null(pl.when(part - whole > 1e-9 * whole.abs()).then(crossed))
     return table.select(pl.exclude("note"), note)
+
+
+def _scales(reviews: Mapping[str, Review], *, parts: bool) -> dict[str, float]:
+    """Return what turns each review into the first one's unit, and warn of what else differs."""
+    bases = {f"the review {name!r}": review.basis for name, review in reviews.items()}
+    unit = next((basis.unit for basis in bases.values() if basis.unit), None)
+    scales = {name: unit_factor(review.basis.unit, unit) for name, review in reviews.items()}
+    # Ceded and net amounts add up to a whole, but neither is to be added to gross ones.
+    overlap = parts and any(basis.cover in ("gross", AS_READ) for basis in bases.values())
+    compared = [
+        "measure",
+        "origin_kind",
+        *["unit"] * (None in scales.values()),
+        *["cover"] * overlap,
+    ]
+    for code in meet(bases, compared):
+        warn(code)
+    return {name: scale or 1.0 for name, scale in scales.items()}
 
 
 def _checked(reviews: Mapping[str, Review]) -> Review:

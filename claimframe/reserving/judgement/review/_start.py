@@ -10,6 +10,7 @@ from numbers import Number
 from pathlib import Path
 
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, warn
 from claimframe._core._segments import check_not_reserved, names_of
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
@@ -20,16 +21,29 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.judgement.review._decisions import Selections
+from claimframe.reserving.judgement.review._diagnostics import RATIOS
+from claimframe.reserving.judgement.review._factor_tables import AVERAGES
 from claimframe.reserving.judgement.review._methods import Inputs, Recipe
-from claimframe.reserving.judgement.review._movement import Opening, check_previous, opening_of
-from claimframe.reserving.judgement.review._notes import report_dropped, report_start
+from claimframe.reserving.judgement.review._movement import STEPS, Opening, opening_of
+from claimframe.reserving.judgement.review._notes import report_start
+from claimframe.reserving.judgement.review._previous import (
+    changes_since,
+    check_previous,
+    dropped_assumptions,
+)
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._state import COLUMNS, State
+from claimframe.reserving.judgement.review._workbook import read_workbook
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_IN_OTHER_TABLES = (
+    *("value", *AVERAGES, "pool", "previous", "selected", "used", "at_stake", "concern"),
+    *("measure", "change", "score", *RATIOS),
+)
+_IN_MOVEMENT = ("opening", "paid_in_period", *STEPS, "closing")
 
 
 def review(
@@ -77,7 +91,7 @@ def review(
          'reported_cape_cod']
     """
     paid, reported = _values(triangle, paid, reported)
-    check_not_reserved(triangle.by, [*COLUMNS, "value"])
+    check_not_reserved(triangle.by, [*COLUMNS, *_IN_OTHER_TABLES])
     inputs = Inputs(
         triangle=triangle,
         paid=paid,
@@ -89,22 +103,25 @@ def review(
     )
     earlier = _previous(previous)
     if earlier is not None:
+        check_not_reserved(triangle.by, _IN_MOVEMENT)
         check_previous(earlier._state.inputs, inputs)
-        report_dropped(earlier._state.inputs.given, inputs, "The previous review", strict=strict)
-    chosen = _selections(earlier if selections is None else selections, inputs, strict=strict)
+    chosen, notes = _selections(earlier if selections is None else selections, inputs)
 
     state = State.start(inputs)
-    own = {name: Recipe(function) for name, function in (methods or {}).items()}
-    for name, recipe in (dict(chosen._methods) | own).items():
+    check_not_reserved(triangle.by, state.recipes)
+    functions = {name: Recipe(function) for name, function in (methods or {}).items()}
+    for name, recipe in (dict(chosen._methods) | functions).items():
         state = state.with_method(name, recipe)
-    for decision in chosen._decisions:
-        state = state.decide(replace(decision, as_of=decision.as_of or triangle.valuation))
+    state = state.decided(chosen._decisions)
     for name in state.recipes:
         state.fit(name)
 
     opened = None if earlier is None else partial(_opening, earlier, inputs)
-    result = Review(state, SharedResults(inputs, opened, strict))
-    report_start(state, result._flagged, strict=strict)
+    notes += [] if earlier is None else changes_since(earlier._state, state)
+    for code in notes:
+        warn(code, strict=strict)
+    result = Review(state, SharedResults(inputs, opened, tuple(notes), strict))
+    report_start(state, result._own_notes, strict=strict)
     return result
 
 
@@ -146,22 +163,19 @@ def _previous(given: Review | FilePath | None) -> Review | None:
     return given
 
 
-def _selections(given: object, inputs: Inputs, *, strict: bool) -> Selections:
+def _selections(given: object, inputs: Inputs) -> tuple[Selections, list[Code]]:
     if isinstance(given, str | os.PathLike):
         if Path(given).suffix.lower() in _WORKBOOKS:
-            from claimframe.reserving.judgement.review._workbook import read_workbook
-
             typed, assumptions = read_workbook(given)
-            report_dropped(assumptions, inputs, "The workbook", strict=strict)
-            return typed
+            return typed, dropped_assumptions(assumptions, inputs, "The workbook's review")
         given = load(given)
-    if given is None:
-        return Selections()
-    if isinstance(given, Review):
-        return given.selections
-    if not isinstance(given, Selections):
+    if isinstance(given, Review):  # an old one's decisions have no record of their triangle yet
+        state = given._state
+        kept = (state.recorded(e.decision, e.rows) for e in state.entries if e.status != "lapsed")
+        given = replace(given.selections, _decisions=tuple(kept))
+    if given is not None and not isinstance(given, Selections):
         raise ClaimframeError(
             "selections= takes a review's selections, their .toml file or the review's workbook, "
             f"not a {type(given).__name__}."
         )
-    return given
+    return Selections() if given is None else given, []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -11,10 +11,14 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._notes import Code
 from claimframe._core._words import name_key
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.judgement._blend import Blend
+from claimframe.reserving.development._spans import with_tail
+from claimframe.reserving.judgement._blend import Blend, to_come
+from claimframe.reserving.judgement.review import _carrying
+from claimframe.reserving.judgement.review._carrying import Bands, LapsedError, Span
 from claimframe.reserving.judgement.review._decisions import (
     TAIL,
     Decision,
@@ -44,13 +48,17 @@ _STALE = "An ultimate holds only for the valuation at which it was selected."
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A decision as it was applied: to which rows, and with what effect on the total ultimate."""
+    """A decision as it was applied: to which rows, and with what effect on the total ultimate.
+
+    `warnings` are about the factors that it gives, such as those of a pattern of other claims.
+    """
 
     decision: Decision
     status: Status
     rows: Ints
     effect: float = 0.0
     note: str | None = None
+    warnings: tuple[Code, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,6 +116,9 @@ class State:
     def ultimate_of(self, name: str) -> Floats:
         return self.fit(name)._estimate.ultimate
 
+    def unpaid_of(self, name: str) -> Floats:
+        return to_come(self.fit(name)._estimate, self.inputs.paid, self.inputs.latest["paid"])
+
     def pattern(self, role: str) -> Pattern:
         """Return the selected factors of a value, with all of the triangle's keys."""
         if role in self.mixed:
@@ -124,20 +135,20 @@ class State:
             and self.inputs.role_of(entry.decision.value) == role
         ]
 
-    def factors_in_force(self, role: str) -> dict[int | str | None, Ints]:
+    def factors_in_force(self, role: str) -> dict[Span | None, Ints]:
         """Return, by row, the place in `entries` of each decision that still holds, or -1.
 
-        The keys are the ages of typed factors, and None for the development that they lie over.
+        The keys are the spans of typed factors, and None for the development that they lie over.
         """
-        places: dict[int | str | None, Ints] = {None: np.full(len(self.override), -1)}
+        places: dict[Span | None, Ints] = {None: np.full(len(self.override), -1)}
         for entry, decision in self.developments(role):
             if decision.development is not None:
-                for own in places.values():
-                    own[entry.rows] = -1
-            ages: list[int | str | None] = [age for age, _ in decision.typed]
-            for age in ages or [None]:
-                own = places.setdefault(age, np.full(len(self.override), -1))
-                own[entry.rows] = self.entries.index(entry)
+                for by_row in places.values():
+                    by_row[entry.rows] = -1
+            spans: list[Span | None] = [*_carrying.spans_of(decision, self.inputs)]
+            for span in spans or [None]:
+                by_row = places.setdefault(span, np.full(len(self.override), -1))
+                by_row[entry.rows] = self.entries.index(entry)
         return places
 
     def tail_in_force(self, role: str) -> Ints:
@@ -154,7 +165,9 @@ class State:
             if name != BEST and name in self.weights:
                 share = np.where(is_weighted, self.weights[name], 0.0)
                 if share.any():
-                    is_known = np.isfinite(self.ultimate_of(name))
+                    is_known = np.isfinite(self.ultimate_of(name)) | np.isfinite(
+                        self.unpaid_of(name)
+                    )
                     weights[BEST] += np.where(is_known, 0.0, share)
                     weights[name] = np.where(is_known, share, 0.0)
         return Blend({name: self.fit(name)._estimate for name in weights}, weights, self.override)
@@ -163,9 +176,9 @@ class State:
     def ultimate(self) -> Floats:
         return self.blend.ultimate
 
-    @property
+    @cached_property
     def unpaid(self) -> Floats:
-        return self.ultimate - self.inputs.latest["paid"]
+        return self.blend.to_come(self.inputs.paid, self.inputs.latest["paid"])
 
     def with_method(self, name: str, recipe: Recipe) -> State:
         taken = [*self.recipes, *COLUMNS, *self.inputs.triangle.by]
@@ -180,7 +193,7 @@ class State:
             fits=dict(self.fits),
         )
 
-    def replayed(self, decisions: Iterable[Decision], inputs: Inputs | None = None) -> State:
+    def replayed(self, decisions: Sequence[Decision], inputs: Inputs | None = None) -> State:
         """Return the state that these decisions give from the start, perhaps on other data.
 
         On the same data, the methods that no factors can change are not run again.
@@ -194,42 +207,69 @@ class State:
                 is_same = inputs is None and (role is None or not self.developments(role))
                 if is_same or state.recipes[name].function is None:
                     state.fits[name] = fit
+        return state.decided(decisions)
+
+    def decided(self, decisions: Sequence[Decision]) -> State:
+        """Apply decisions in their order. Those from another triangle are converted, or lapse."""
+        state, bands = self, Bands(decisions, self.inputs.grid)
         for decision in decisions:
-            state = state.decide(decision)
+            dated = replace(decision, as_of=decision.as_of or self.inputs.triangle.valuation)
+            state = state._with_decision(dated, bands)
         return state
 
-    def decide(self, decision: Decision) -> State:
-        """Apply a decision, by the rule for those that come from an earlier valuation."""
+    def recorded(self, decision: Decision, rows: Ints) -> Decision:
+        """Return a decision that has been applied here, with a record of what it was made on."""
+        if decision.made_on is not None:
+            return decision
+        is_factors = isinstance(decision, Factors)
+        pattern = (
+            self.pattern(self.inputs.role_of(str(decision.choice()["value"])))
+            if is_factors
+            else None
+        )
+        return replace(decision, made_on=_carrying.made_on(decision, self.inputs, rows, pattern))
+
+    def _with_decision(self, decision: Decision, bands: Bands) -> State:
         today, name = self.inputs.triangle.valuation, named(len(self.entries) + 1, decision)
         if decision.as_of is not None and decision.as_of > today:
             raise ClaimframeError(
                 f"{name} was made as of {decision.as_of}, but the triangle is as of {today}."
             )
-        is_carried = decision.as_of is not None and decision.as_of < today
-        rows = np.zeros(len(self.override), dtype=bool)
+        grid, is_carried = self.inputs.grid, decision.as_of != today
+        rows, warnings = np.zeros(len(self.override), dtype=bool), ()
         try:
-            rows = decision.scope.rows(self.inputs.grid, needs_all=not is_carried)
+            _carrying.check_keys(decision, grid)
+            limits = bands.limits(decision)
+            rows = decision.scope.rows(grid, needs_all=not is_carried, limits=limits)
             if is_carried and isinstance(decision, Ultimate):
                 raise NoMatchError(_STALE)
-            after = self._applied(decision, rows)
+            _carrying.check_holds(decision, self.inputs, rows)
+            if isinstance(decision, Factors):
+                after, warnings = self._with_factors(decision, rows[grid.row_starts[:-1]])
+            else:
+                after = self._with_selection(decision, rows)
         except NoMatchError as error:
-            if not is_carried:
+            if not is_carried and not isinstance(error, LapsedError):
                 raise ClaimframeError(f"{name} matches nothing. {error}", error.rows) from error
             entry = Entry(decision, "lapsed", np.flatnonzero(rows), note=str(error))
             return replace(self, entries=(*self.entries, entry))
         except ClaimframeError as error:
             raise ClaimframeError(f"{name} cannot be applied. {error}", error.rows) from error
-        effect = float(np.nansum(after.ultimate - self.ultimate))
-        entry = Entry(decision, "carried" if is_carried else "new", np.flatnonzero(rows), effect)
+        change = after.ultimate - self.ultimate
+        entry = Entry(
+            after.recorded(decision, np.flatnonzero(rows)),
+            "carried" if is_carried else "new",
+            np.flatnonzero(rows),
+            float(np.nansum(np.where(np.isnan(change), after.unpaid - self.unpaid, change))),
+            warnings=warnings,
+        )
         return replace(after, entries=(*self.entries, entry))
 
-    def _applied(self, decision: Decision, rows: Flags) -> State:
-        if isinstance(decision, Factors):
-            return self._with_factors(decision, rows[self.inputs.grid.row_starts[:-1]])
+    def _with_selection(self, decision: Decision, rows: Flags) -> State:
         decided_by = np.where(rows, len(self.entries), self.decided_by)
         if isinstance(decision, Ultimate):
             override = self.override.copy()
-            override[rows] = self._shared(decision, rows)
+            override[rows] = self._shared_out(decision, rows)
             return replace(self, override=override, decided_by=decided_by)
         assert isinstance(decision, Weights)
         given = dict(decision.weights)
@@ -245,9 +285,10 @@ class State:
         override = np.where(rows, np.nan, self.override)
         return replace(self, weights=weights, override=override, decided_by=decided_by)
 
-    def _shared(self, decision: Ultimate, rows: Flags) -> Floats:
+    def _shared_out(self, decision: Ultimate, rows: Flags) -> Floats:
         """Return one origin's ultimate by segment. They share its unpaid part as they did."""
-        ultimate, found = decision.ultimate, np.unique(self.inputs.grid.rows[1][rows])
+        ultimate = decision.ultimate * _carrying.scale_of(decision, self.inputs)
+        found = np.unique(self.inputs.grid.rows[1][rows])
         if (count := max(len(found), len(decision.scope.origins or ()))) > 1:
             raise ClaimframeError(
                 f"It gives one ultimate for {count} origins. Name one in origins=, or give "
@@ -260,27 +301,28 @@ class State:
         size = next(size for size in (np.fmax(own, 0) for own in sizes) if size.any())
         return np.asarray(paid + (ultimate - paid.sum()) * size / size.sum())
 
-    def _with_factors(self, decision: Factors, members: Flags) -> State:
-        inputs, given = self.inputs, decision.development
-        role = inputs.role_of(decision.value)
-        pattern = self.pattern(role)
+    def _with_factors(self, decision: Factors, members: Flags) -> tuple[State, tuple[Code, ...]]:
+        inputs, role = self.inputs, self.inputs.role_of(decision.value)
+        given = (
+            inputs.with_tail(development)
+            if (development := _carrying.development_now(decision, inputs))
+            else None
+        )
+        warnings: tuple[Code, ...] = ()
         if given is None:
-            pattern = overtyped(pattern, decision.typed, members)
+            pattern = overtyped(self.pattern(role), decision, inputs, members)
         else:
-            pattern = redeveloped(
-                pattern,
-                inputs.triangle,
-                inputs.values[role],
-                inputs.with_tail(given) or given,
-                members,
+            pattern, warnings = redeveloped(
+                self.pattern(role), inputs.triangle, inputs.values[role], given, members
             )
-        if given is None or not members.all():
-            given = pattern
-        return replace(
+        if (ages := _carrying.tail_ages(decision, inputs.grid, pattern, members)) is not None:
+            pattern, given = with_tail(pattern, decision.fixed_tail, ages, members), None
+        state = replace(
             self,
-            factors={**self.factors, role: inputs.with_tail(given)},
+            factors={**self.factors, role: given if given and members.all() else pattern},
             mixed={**self.mixed, role: pattern},
             fits={
                 n: fit for n, fit in self.fits.items() if self.recipes[n].follows(inputs) != role
             },
         )
+        return state, warnings

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, nullable, sums_by
+from claimframe.reserving.judgement.review._carrying import Span
 from claimframe.reserving.judgement.review._methods import has_ended
-from claimframe.reserving.judgement.review._notes import NEGATIVE_UNPAID, is_negative
+from claimframe.reserving.judgement.review._notes import is_negative
 from claimframe.reserving.judgement.review._scope import absent_origins
 from claimframe.reserving.judgement.review._state import State
 from claimframe.triangles.periods._months import start_dates
@@ -24,6 +25,7 @@ _LOG = {
     "note": pl.String,
 }
 _REPLACED = "Later decisions have replaced it."
+_NEGATIVE = "The unpaid amount is negative, which is right only if recoveries are due."
 _RUNNING = "The origin has not ended, so its ultimate includes claims that have yet to happen."
 
 
@@ -63,7 +65,7 @@ def by_origin(state: State, note: pl.Series) -> pl.DataFrame:
 def total(state: State) -> pl.DataFrame:
     table = total_by(state, state.inputs.triangle.by)
     unpaid, ultimate = (table[name].to_numpy() for name in ("unpaid", "ultimate"))
-    note = pl.Series("note", [None, NEGATIVE_UNPAID.message.replace("origin", "segment")])
+    note = pl.Series("note", [None, _NEGATIVE])
     return table.with_columns(note[is_negative(unpaid, ultimate).astype(np.int8)])
 
 
@@ -113,10 +115,12 @@ def log(state: State) -> pl.DataFrame:
 
 
 def _remark(
-    state: State, place: int, in_force: Mapping[str, Mapping[int | str | None, Ints]]
+    state: State, place: int, in_force: Mapping[str, Mapping[Span | None, Ints]]
 ) -> str | None:
     """Say why all or part of a decision plays no part in the ultimates as they now stand."""
     entry = state.entries[place]
+    if not len(entry.rows):
+        return "No origin has such an age now."
     if entry.decision.kind != "factors":
         is_replaced = not (state.decided_by[entry.rows] == place).any()
         if is_replaced:

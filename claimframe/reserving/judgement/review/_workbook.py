@@ -10,14 +10,14 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._words import name_key
 from claimframe.io.formats._excel import read_sheets
-from claimframe.io.formats._listing import find_files
+from claimframe.io.formats._listing import one_file
 from claimframe.io.formats._packing import read_bytes
 from claimframe.io.parsing._sheet import UNSAVED, Sheet
 from claimframe.io.saving._documents import _decoded
@@ -28,6 +28,7 @@ from claimframe.reserving.judgement.review._decisions import (
     factors_decision,
     selection,
 )
+from claimframe.reserving.judgement.review._made_on import MadeOn
 from claimframe.reserving.judgement.review._scope import Scope
 
 RECORD = "as written"
@@ -80,7 +81,7 @@ class _Row:
 def read_workbook(path: FilePath) -> tuple[Selections, list[str]]:
     """Return the decisions, and the names of the assumptions that the review was given."""
     what = repr(os.fspath(path))
-    content = read_bytes(find_files(os.fspath(path))[0])
+    content = read_bytes(one_file(path))
     try:
         written, factors, chosen = read_sheets(content, what, [RECORD, "factors", "selection"])
     except ClaimframeError as error:
@@ -132,7 +133,8 @@ def _about(
     record: Mapping[str, Any], segment: int, reason: str, origins: Any = None
 ) -> dict[str, Any]:
     scope = Scope.of(record["segments"][segment], origins)
-    return {"reason": reason, "as_of": date.fromisoformat(record["as_of"]), "scope": scope}
+    about = {"reason": reason, "as_of": date.fromisoformat(record["as_of"]), "scope": scope}
+    return about | {"made_on": MadeOn.restored(record["basis"]) if "basis" in record else None}
 
 
 def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
@@ -149,10 +151,15 @@ def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
             if now is None or now <= 0:
                 raise row.fault(SELECTED, "A selected factor is a number above 0.")
             typed.setdefault((segment, value, row.reason()), {})[age] = now
-    return [
-        factors_decision(value, factors, **_about(record, segment, reason))
-        for (segment, value, reason), factors in typed.items()
-    ]
+    decisions: list[Decision] = []
+    for (segment, value, reason), factors in typed.items():
+        about = _about(record, segment, reason)
+        if about["made_on"] is not None:
+            about["made_on"] = replace(
+                about["made_on"], last_age=record["last_ages"][value][segment]
+            )
+        decisions.append(factors_decision(value, factors, **about))
+    return decisions
 
 
 def _typed_selections(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:

@@ -9,10 +9,12 @@ from datetime import date
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._basis import only
 from claimframe.io.saving._documents import encoded
 from claimframe.io.saving._stored import FORMAT
 from claimframe.reserving.judgement.review._booked import caveats
 from claimframe.reserving.judgement.review._decisions import TAIL
+from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn
 from claimframe.reserving.judgement.review._movement import on_old_weights
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._scope import Scope
@@ -92,9 +94,13 @@ def record_as_written(review: Review) -> list[str]:
     factors = choices.select(of_factor, "value", "age", "selected", is_average, "reason")
     chosen = review.weights.select(pl.concat_list(names), "override", "reason")
     keys = review.triangle.segments.to_dicts() or [{}]
+    basis = only(review.triangle.basis, [*OF_CLAIMS, "step", "measure", "unit"])
+    patterns = {value: review._state.pattern(role) for role, value in inputs.values.items()}
     record = {
         "format": FORMAT,
         "as_of": review.triangle.valuation.isoformat(),
+        "basis": MadeOn(basis=basis, keys=tuple(review.triangle.by)).stored(),
+        "last_ages": {v: p._ages[p._lengths - 1].tolist() for v, p in patterns.items()},
         "selections": encoded(review.selections),
         "assumptions": inputs.given,
         "methods": names,

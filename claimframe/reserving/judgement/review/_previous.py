@@ -1,0 +1,172 @@
+"""Whether a review follows on from the one before: the same business, measured in the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from claimframe._core._basis import unit_factor
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code
+from claimframe._core._words import listed, words
+from claimframe.reserving.analysis._movement import later_rows
+from claimframe.reserving.development._bases import other_amounts
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._sized_notes import amount_text
+from claimframe.reserving.development._spans import with_tail
+from claimframe.reserving.judgement.review._methods import Inputs
+from claimframe.reserving.judgement.review._movement import paid_at
+from claimframe.reserving.judgement.review._notes import is_material
+from claimframe.reserving.judgement.review._state import State
+from claimframe.triangles.periods._months import period_label
+
+_OTHER_HISTORY = 1.25  # the factor by which all payments up to the previous review may have changed
+
+
+def check_previous(earlier: Inputs, later: Inputs) -> None:
+    later_rows(earlier.grid, later.grid)
+    if earlier.paid != later.paid:
+        raise ClaimframeError(
+            f"The previous review is of {earlier.paid!r} and this one of {later.paid!r}. Give the "
+            "paid amounts one name in both."
+        )
+
+
+def changes_since(earlier: State, later: State) -> list[Code]:
+    """Return the warnings of a review that follows another."""
+    bases = {
+        "the previous review": earlier.inputs.triangle.basis,
+        "this one": later.inputs.triangle.basis,
+    }
+    scale, differences = other_amounts(bases)
+    return [
+        *(differences or _other_history(earlier.inputs, later.inputs, scale)),
+        *_vanished(earlier, later.inputs),
+        *dropped_assumptions(earlier.inputs.given, later.inputs, "The previous review"),
+        *_repeated_tail(earlier, later),
+        *_repeated_ages(earlier.inputs, later.inputs),
+    ]
+
+
+def dropped_assumptions(given: Iterable[str], inputs: Inputs, source: str) -> list[Code]:
+    """Warn of assumptions that an earlier review was given, since one is easily forgotten."""
+    if not (dropped := [name for name in given if name not in inputs.given]):
+        return []
+    return [
+        Code(
+            "assumption_dropped",
+            f"{source} was given a {listed(list(map(words, dropped)))}, and this one is not.",
+            serious=True,
+            remedy=f"Assumptions do not carry. Give {listed([f'{name}=' for name in dropped])} "
+            "again if it still holds.",
+        )
+    ]
+
+
+def _other_history(earlier: Inputs, later: Inputs, scale: float) -> list[Code]:
+    """Data that does not state its unit or its cover may still show that it has changed."""
+    rows = later_rows(earlier.grid, later.grid)
+    now = np.where(rows >= 0, paid_at(later, rows, earlier.grid.calendar.as_of), np.nan)
+    then = earlier.paid_on_record * scale
+    is_known = np.isfinite(now + then)
+    was, has_become = then[is_known].sum(), now[is_known].sum()
+    if not was > 0 or 1 / _OTHER_HISTORY <= has_become / was <= _OTHER_HISTORY:
+        return []
+    return [
+        Code(
+            "history_differs",
+            f"The previous review had payments of {amount_text(was)}, but this triangle has "
+            f"{amount_text(has_become)} for the same origins up to the same date.",
+            serious=True,
+            remedy="Check that both have the same unit, cover and claims. State a unit with unit=.",
+        )
+    ]
+
+
+def _vanished(earlier: State, later: Inputs) -> list[Code]:
+    """An origin has vanished if its row has, or if all of its amounts have."""
+    grid, rows = earlier.inputs.grid, later_rows(earlier.inputs.grid, later.grid)
+    is_empty = ~np.nan_to_num([later.paid_on_record, later.latest["reported"]]).any(axis=0)
+    was_paid = np.nan_to_num(earlier.inputs.paid_on_record) != 0  # a nil claim may fall away
+    is_gone = (rows < 0) | (was_paid & is_empty[rows])
+    unpaid = np.where(is_gone, np.nan_to_num(earlier.unpaid), 0.0)
+    if not unpaid.any():
+        return []
+    largest, found = np.abs(unpaid).argmax(), np.flatnonzero(unpaid)
+    example = period_label(grid.rows[1][largest], grid.calendar.grain)
+    if grid.segments.by:
+        example += f" of {grid.segments.title(grid.rows[0][largest])}"
+    scale = unit_factor(earlier.inputs.triangle.unit, later.triangle.unit) or 1
+    return [
+        Code(
+            "reserve_vanished",
+            f"The previous review booked {amount_text(unpaid.sum() * scale)} as unpaid for "
+            f"{counted(len(found), 'origin')} that this triangle lacks, most of all for {example}.",
+            serious=bool(is_material(earlier, unpaid, to_book=False).any()),
+            remedy="Restore the missing rows, unless that business was settled or transferred.",
+        )
+    ]
+
+
+def _repeated_tail(earlier: State, later: State) -> list[Code]:
+    """The same factor from a later age counts the development between the two ages twice."""
+    tail, ladder = _given_tail(later.inputs), later.fit("paid_chain_ladder")._estimate
+    if tail == 1 or tail != _given_tail(earlier.inputs):
+        return []
+    grid, before, after = (
+        later.inputs.grid,
+        earlier.pattern("paid"),
+        ladder.developed.segment_pattern,
+    )
+    source = earlier.inputs.grid.segments.find_segments(grid.segments)
+    then, now = before._ages[before._lengths - 1][source], after._ages[after._lengths - 1]
+    has_grown = (source >= 0) & (now > then) & (ladder.developed.tail_factor == tail)
+    left = with_tail(after, tail, np.minimum(then, now))._factors[
+        after._lengths - 1, np.arange(len(now))
+    ]
+    twice = np.nan_to_num(ladder.ultimate) * np.where(has_grown, 1 - left / tail, 0.0)[grid.rows[0]]
+    if not twice.any():
+        return []
+    age = then[has_grown].max()
+    return [
+        Code(
+            "carried_tail",
+            f"The tail factor of {tail:.6g} is the previous review's, where it ran from {age} "
+            f"months. It now runs from {now[has_grown].max()}, which counts about "
+            f"{amount_text(twice.sum())} twice.",
+            serious=bool(is_material(later, twice).any()),
+            remedy=f"To let it run off, give cf.Tail.constant({tail:.6g}, from_age={age}). To keep "
+            f"it whole, give from_age={now[has_grown].max()}.",
+        )
+    ]
+
+
+def _given_tail(inputs: Inputs) -> float:
+    """Return the factor that the review was given for whatever age is the last, or else 1."""
+    given = inputs.with_tail(inputs.development)
+    if not isinstance(given, Development) or given._tail.curve or given._tail.from_age:
+        return 1.0
+    return 1.0 if given._chosen_on and given._chosen_on.last_age else given._tail.factor
+
+
+def _repeated_ages(earlier: Inputs, later: Inputs) -> list[Code]:
+    given, steps = later.development, (earlier.grid.calendar.step, later.grid.calendar.step)
+    if not isinstance(given, Development) or given != earlier.development or steps[0] == steps[1]:
+        return []
+    if (
+        given.step
+        or given._chosen_on
+        or not replace(given, tail=None)._made_on(later.triangle.basis)._chosen_on
+    ):
+        return []
+    return [
+        Code(
+            "basis_differs",
+            f"The development is that of the previous review, where each age began a step of "
+            f"{steps[0]} months. Here its choices apply to steps of {steps[1]}.",
+            serious=True,
+            remedy=f"To keep their spans, give the development step={earlier.triangle.step!r}.",
+        )
+    ]
