@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, nullable, unfold
+from claimframe._core._errors import ClaimframeError
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern, on_ages, to_ultimate
 from claimframe.reserving.development._spans import overlaps
-from claimframe.reserving.judgement.review._carrying import development_now
+from claimframe.reserving.judgement.review._carrying import development_now, tail_ages
+from claimframe.reserving.judgement.review._decisions import Factors
 from claimframe.reserving.judgement.review._factors import developed_for
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._state import State
@@ -114,25 +117,34 @@ def _deciders(state: State, role: str, segment: Ints, position: Ints, is_tail: F
     return places
 
 
-def developments_in_force(
-    state: State, role: str
-) -> tuple[list[Development | Pattern | None], Ints]:
-    """Return the assumptions that were given for a value, and each segment's place among them."""
-    grid, given = state.inputs.grid, [state.inputs.development]
-    place = np.zeros(len(grid.segments), dtype=np.int64)
-    for entry, decision in state.developments(role):
-        if decision.development is not None:
-            place[grid.rows[0][entry.rows]] = len(given)
-            given.append(development_now(decision, state.inputs))
-    return given, place
+def development_of(state: State, role: str, members: Flags) -> Development | Pattern:
+    """Return the one set of assumptions behind these segments' factors, on today's ages."""
+    grid = state.inputs.grid
+    places = np.unique(state.factors_in_force(role)[None][grid.row_starts[:-1]][members])
+    if len(places) > 1:
+        raise ClaimframeError("These segments have different assumptions. Name one in where=.")
+    given = _development_at(state, places[0]) or Development()
+    if places[0] >= 0 and isinstance(decision := state.entries[places[0]].decision, Factors):
+        ages = tail_ages(decision, grid, state.pattern(role), members)
+        if ages is not None and isinstance(given, Development):
+            return replace(given, tail=replace(given._tail, from_age=int(ages[members].max())))
+    return given
+
+
+def _development_at(state: State, place: int) -> Development | Pattern | None:
+    """Return the assumptions of the decision at this place in the log, or the review's for -1."""
+    if place >= 0 and isinstance(decision := state.entries[place].decision, Factors):
+        return development_now(decision, state.inputs)
+    return state.inputs.development
 
 
 def link_ratios(state: State) -> pl.DataFrame:
     inputs, parts = state.inputs, []
     for role, value in inputs.values.items():
-        given, place = developments_in_force(state, role)
+        place = state.factors_in_force(role)[None][inputs.grid.row_starts[:-1]]
         for number in np.unique(place).tolist():
-            developed, _ = developed_for(inputs.triangle, value, given[number], place == number)
+            given = _development_at(state, number)
+            developed, _ = developed_for(inputs.triangle, value, given, place == number)
             table = _tables.link_ratios(developed)
             table = table.select(
                 *inputs.triangle.by, pl.lit(value).alias("value"), pl.exclude(inputs.triangle.by)

@@ -60,13 +60,12 @@ def toggle_ratio(
 def _typed(state: State, segment: int, value: str) -> list[Factors]:
     """Return what is in force of the factors that were typed, and of a tail that has carried."""
     role, row, typed = state.inputs.role_of(value), state.inputs.grid.row_starts[segment], []
-    behind_tail = state.tail_in_force(role)[row]
     in_force = {age: places[row] for age, places in state.factors_in_force(role).items()}
     for entry, decision in state.developments(role):
         place = state.entries.index(entry)
         spans = zip(decision.typed, spans_of(decision, state.inputs), strict=True)
         factors = tuple(pair for pair, span in spans if in_force[span] == place)
-        has_tail = behind_tail == place and decision.fixed_tail != 1
+        has_tail = state.tail_in_force(role)[row] == place and decision.fixed_tail != 1
         if has_tail and decision.development is not None and entry.status == "carried":
             factors = ((TAIL, decision.fixed_tail),)
         if factors:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn
 
-import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
@@ -254,12 +253,9 @@ class Review:
     def development_of(self, value: str, where: Where | None = None) -> Development | Pattern:
         """Return the assumptions behind some segments' factors, to amend and give to `develop`."""
         inputs = self._state.inputs
-        given, place = _factor_tables.developments_in_force(self._state, inputs.role_of(value))
         segments = inputs.grid.segments
-        own = np.unique(place[Scope.of(where, segments=segments).members(segments, needs_all=True)])
-        if len(own) > 1:
-            raise ClaimframeError("These segments have different assumptions. Name one in where=.")
-        return given[own[0]] or Development()
+        members = Scope.of(where, segments=segments).members(segments, needs_all=True)
+        return _factor_tables.development_of(self._state, inputs.role_of(value), members)
 
     def with_method(
         self, name: str, function: Callable[..., Reserve], /, *arguments: Any, **options: Any

@@ -73,7 +73,7 @@ def save(state: State, shared: SharedResults, booked: Estimate, path: FilePath) 
         archive.put_table("opening", opening.rows)
         patterns = _save_patterns(opening.patterns, archive.within("previous"))
         facts["opening"] = {"month": int(opening.month), "factors": patterns}
-    save_table(path, "Review", archive.to_frame(), facts)
+    save_table(path, "Review", archive.to_frame(), facts, valuation=inputs.triangle.valuation)
 
 
 def _entry_facts(entry: Entry) -> dict[str, Any]:

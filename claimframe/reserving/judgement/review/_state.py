@@ -236,7 +236,8 @@ class State:
                 f"{name} was made as of {decision.as_of}, but the triangle is as of {today}."
             )
         grid, is_carried = self.inputs.grid, decision.as_of != today
-        rows, warnings = np.zeros(len(self.override), dtype=bool), ()
+        rows = np.zeros(len(self.override), dtype=bool)
+        warnings: tuple[Code, ...] = ()
         try:
             _carrying.check_keys(decision, grid)
             limits = bands.limits(decision)
