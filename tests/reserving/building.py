@@ -1,5 +1,6 @@
 """Triangles with several values, for the methods that need them."""
 
+import math
 from functools import cache
 
 import polars as pl
@@ -119,3 +120,37 @@ def by_quarter():
 
 # Random triangles may stop while they still grow fast.
 without_tail = pytest.mark.filterwarnings("ignore:Check [a-z0-9 ]*. tail_missing ...[.]")
+
+
+def developed(age):
+    """The share developed of `exact`, in which what is to come decays at one pace throughout."""
+    return 1 - math.exp(-age / 40)
+
+
+def exact(months=0, step=12, first=2018, share=developed, scale=1, **stated):
+    """Return years that each end at 1,000, valued so many months after the end of 2023."""
+    end = 12 * 2024 + months
+    rows = [
+        (year, age, 1000 * share(age) * scale, 2000 * scale)
+        for year in range(first, 2026)
+        for age in range(end - 12 * year, 0, -step)
+    ]
+    cells = pl.DataFrame(rows, schema=["year", "age", "paid", "premium"], orient="row")
+    return cf.Triangle.from_frame(
+        cells,
+        origin="year",
+        age="age",
+        values="paid",
+        exposure="premium",
+        cumulative=True,
+        **stated,
+    )
+
+
+def to_come(triangle, share=developed):
+    """Return the true reserves of `exact`, by origin."""
+    return [1000 * (1 - share(age)) for age in triangle.latest()["age"]]
+
+
+def warns(code, words=""):
+    return pytest.warns(cf.ClaimframeWarning, match=f"{code}.*{words}")

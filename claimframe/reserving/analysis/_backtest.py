@@ -17,7 +17,7 @@ from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._text_tables import notes_line, table_text
 from claimframe._core._words import words
-from claimframe.reserving.development._developed import Developed, check_triangle
+from claimframe.reserving.development._developed import Developed, amounts_on_record, check_triangle
 from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.results._calibration import Calibration, check_calibration
 from claimframe.reserving.results._estimate import Estimate
@@ -201,12 +201,16 @@ def _compare(
     number = later_segments.find_segments(grid.segments)
     ends, reached = _last_known(developed, later, number)
     predicted = estimate.emergence.by_age(grid.calendar.age(ends))
-    predicted[np.isnan(developed.latest)] = np.nan
+    to_date = amounts_on_record(developed.triangle, developed.value)[
+        grid.row_cells + developed.position
+    ]
+    to_date = np.where(np.isnan(developed.latest), to_date, developed.latest)
+    predicted[np.isnan(to_date + estimate.reserve) & np.isnan(developed.latest)] = np.nan
     by_row = {
         "latest": developed.latest,
         "predicted": predicted,
-        "actual": reached - developed.latest,
-        "error": reached - developed.latest - predicted,
+        "actual": reached - to_date,
+        "error": reached - to_date - predicted,
     }
     sums = {name: developed.by_segment(column) for name, column in by_row.items()}
     with np.errstate(all="ignore"):
@@ -234,7 +238,7 @@ def _last_known(developed: Developed, later: Triangle, number: Ints) -> tuple[In
     """
     grid, full = developed.grid, later._contents.grid
     rows = full.row_of(number[grid.rows[0]], grid.rows[1])
-    cells = later._contents.values[developed.value].flat(full, cumulative=True)
+    cells = amounts_on_record(later, developed.value)
     row, position, cell = full.past()
     horizon = np.zeros(full.row_starts[-1], dtype=np.int64)
     horizon[rows] = developed.horizon[grid.rows[0]]

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Number
 from typing import Literal
 
 import numpy as np
@@ -13,13 +11,14 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints, floats, nullable, starts_of, sums_by, unfold
 from claimframe._core._errors import check_choice, check_number, check_whole
 from claimframe._core._parallel import map_blocks
-from claimframe.io._table import open_table
+from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
+from claimframe.reserving.analysis._discounting import discount_factors
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.results._calibration import Calibration
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
-from claimframe.reserving.results._unpaid import warn_unless_paid
+from claimframe.reserving.results._unpaid import warn_of_future_claims, warn_unless_paid
 from claimframe.triangles.periods._months import end_dates
 from claimframe.triangles.storage._grid import Block
 
@@ -46,15 +45,17 @@ def cash_flows(
 
     Use it to discount a reserve of paid amounts, or to plan for its payment.
     `valuation` is the period's end, and its payments are discounted from its middle. The cash flows
-    add up to the reserve. What is overdue falls in the first period.
+    add up to the reserve. What is overdue falls in the first period. If an origin is still
+    running, they include its future claims, and a warning says how much that is.
 
     Args:
         fit: A reserve of paid amounts.
         discount: A yearly rate, or spot rates as `{years: rate}` or a table of `years` and `rate`.
-            Rates are linear between the terms given, and level outside them.
+            With key columns, the table has a curve for each. Rates are linear between a curve's
+            terms, and level outside them.
         level: `"origin"` gives each origin's rows.
         tail_years: Pay the tail evenly over so many years. By default a fitted tail follows its
-            curve, and any other is paid one step after the last age.
+            curve, and a given one runs off at the pace of the last two years of development.
 
     Examples:
         >>> flows = cf.cash_flows(cf.chain_ladder(cf.datasets.raa()), discount=0.03)
@@ -67,9 +68,10 @@ def cash_flows(
     if tail_years is not None:
         tail_years = check_whole("tail_years", tail_years, at_least=1, at_most=200)
     warn_unless_paid(estimate.developed)
+    warn_of_future_claims(estimate)
     flows = _flows(estimate, by_origin, tail_years)
-    years = (np.arange(flows.period.max() + 1) + 0.5) * step / 12
-    factor = _discount_factors(discount, years)[flows.period]
+    segment = grid.rows[0][flows.owner] if by_origin else flows.owner
+    factor = discount_factors(discount, grid.segments, segment, (flows.period + 0.5) * step / 12)
     columns = [
         end_dates("valuation", grid.calendar.as_of + (flows.period + 1) * step),
         nullable("cash_flow", flows.amount),
@@ -132,7 +134,9 @@ def _payments_by_age(estimate: Estimate, block: Block, tail_years: int | None) -
         np.diff(estimate.emergence.to_come(block)[:, :-1], axis=1), posinf=0, neginf=0
     )
     rest = reserve - steps.sum(axis=1)
-    rest[np.abs(rest) <= _ROUNDING * np.abs(developed.latest[block.rows] + reserve)] = 0.0
+    rest[
+        np.abs(rest) <= _ROUNDING * np.abs(np.nan_to_num(developed.latest[block.rows]) + reserve)
+    ] = 0.0
     tail = np.nan_to_num(rest[:, None] * _tail_shares(developed, block, tail_years))
     return np.concatenate([steps, tail], axis=1)
 
@@ -145,34 +149,12 @@ def _tail_shares(developed: Developed, block: Block, tail_years: int | None) -> 
     return np.full((steps, 1), 1 / steps)
 
 
-def _discount_factors(discount: Data | float | None, years: Floats) -> Floats:
-    if discount is None:
-        return np.ones(len(years))
-    if isinstance(discount, Number):
-        return np.asarray((1 + check_number("discount", discount, above=-0.5, below=1)) ** -years)
-    terms, rates = _spot_rates(discount)
-    return np.asarray((1 + np.interp(years, terms, rates)) ** -years)
-
-
-def _spot_rates(discount: Data) -> tuple[Floats, Floats]:
-    """Return the terms in rising order, and their rates."""
-    if isinstance(discount, Mapping) and all(isinstance(r, Number) for r in discount.values()):
-        discount = {
-            "years": list(map(float, discount)),
-            "rate": list(map(float, discount.values())),
-        }
-    table = open_table(discount, "discount=").select({"years": "years", "rate": "rate"})
-    table, rows = table.loaded()
-    term, rate = table.number("years"), table.number("rate")
-    is_possible = term.is_between(0, 200) & rate.is_between(-0.5, 1, closed="none")
-    table.refuse(
-        ~is_possible.fill_null(False) | term.is_duplicated(),
-        "A term is repeated, or it or its rate is impossible,",
-        "Give terms in years, and 3% as 0.03.",
-    )
-    terms, rates = floats(table.amounts(rows, "years")), floats(table.amounts(rows, "rate"))
-    order = np.argsort(terms)
-    return terms[order], rates[order]
+def _discount_factors(
+    discount: Data | float | None, years: Floats, segments: Segments | None = None
+) -> Floats:
+    if segments is None:
+        return discount_factors(discount, Segments(pl.DataFrame()), np.array(0), years)
+    return discount_factors(discount, segments, np.arange(len(segments))[:, None], years)
 
 
 def risk_adjustment(
@@ -187,7 +169,8 @@ def risk_adjustment(
 
     Use it for the liability for incurred claims under IFRS 17, by the confidence-level approach.
     The adjustment is the quantile less the reserve, discounted in the same proportion as the
-    reserve. `liability` is its sum with the present value. For a skew law it can be negative.
+    reserve. `liability` is its sum with the present value. It can be negative if the
+    distribution is skewed.
 
     Args:
         fit: The result of a stochastic method.

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments, check_not_reserved
-from claimframe.reserving.development._developed import check_triangle, latest_amounts
+from claimframe.reserving.development._bases import other_amounts, value_basis
+from claimframe.reserving.development._developed import (
+    amounts_on_record,
+    check_triangle,
+    latest_amounts,
+)
 from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import end_date, start_dates
-from claimframe.triangles.storage._grid import Grid
+from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._grid import Grid, triangle_notes
 
 _UNKNOWN = "An amount or a factor is null, or the later triangle lacks the origin."
 _STALE = "The later triangle has no amount at its own date, so both figures stop at an earlier one."
@@ -29,7 +37,8 @@ def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
 
     Use it at a close, before refitting, to see where experience has surprised.
     `actual` is the change in each origin's latest amount, restatements included, and `expected`
-    what the fit projected for the same time. Between its ages the pattern is interpolated.
+    what the fit projected for the same time. Between its ages the pattern is interpolated, and a
+    tail runs off as in `cash_flows`. Amounts are in the later triangle's unit.
 
     Examples:
         >>> raa = cf.datasets.raa()
@@ -42,7 +51,8 @@ def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
     if later.by and later.by == grid.segments.by:
         is_there = later._contents.grid.segments.find(grid.segments.keys) >= 0
         grid.segments.require(is_there, "The later triangle")
-    outturn = outturn_of(estimate, later)
+    scale = _unit_scale(estimate, later)
+    outturn = outturn_of(estimate, _scaled(later, 1 / scale))
     difference = outturn.actual - outturn.expected
     numbers = {
         "latest": estimate.developed.latest,
@@ -54,7 +64,8 @@ def actual_vs_expected(fit: Reserve, later: Triangle) -> pl.DataFrame:
     is_stale = outturn.age < later_calendar.age(later_calendar.diagonal(grid.rows[1]))
     note = null_note(~np.isfinite(difference), _UNKNOWN)
     note = note.fill_null(null_note(is_stale & (outturn.share != 1), _STALE))
-    return grid.label_rows(slice(None), [*(nullable(*pair) for pair in numbers.items()), note])
+    columns = [nullable(name, column * scale) for name, column in numbers.items()]
+    return grid.label_rows(slice(None), [*columns, note])
 
 
 def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
@@ -78,12 +89,12 @@ def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
         )
     before, after = old.developed.grid, new.developed.grid
     rows = later_rows(before, after)
-    stays = rows >= 0
+    stays, scale = rows >= 0, _unit_scale(old, later.triangle)
     fresh, labels, order = both_grids(before, after, rows)
     zeros = np.zeros(len(fresh))
-    opening = np.append(old.ultimate, zeros)
-    experience = np.append(np.where(stays, _experience(old, new), 0.0), zeros)
-    entered = np.append(np.where(stays, 0.0, -old.ultimate), new.ultimate[fresh])
+    opening = np.append(old.ultimate * scale, zeros)
+    experience = np.append(np.where(stays, _experience(old, new, scale) * scale, 0.0), zeros)
+    entered = np.append(np.where(stays, 0.0, -old.ultimate * scale), new.ultimate[fresh])
     closing = np.append(np.where(stays, new.ultimate[rows], 0.0), new.ultimate[fresh])
     numbers = {
         "opening": opening,
@@ -98,6 +109,29 @@ def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
         note = note.fill_null(null_note(numbers["pattern"][order] != 0, _GIVEN))
     check_not_reserved(before.segments.by, [*numbers, "note"])
     return labels.hstack([*columns, note])
+
+
+def _unit_scale(estimate: Estimate, later: Triangle) -> float:
+    """Return what turns the estimate into the later unit, and warn if they are of other claims."""
+    developed, notes = estimate.developed, triangle_notes()
+    scale, differences = other_amounts(
+        {
+            "the earlier reserve": developed.basis,
+            "the later triangle": value_basis(later, developed.value),
+        }
+    )
+    for code in differences:
+        notes.add(code, np.arange(len(developed.horizon)))
+    notes.report(developed.grid.segments, strict=False, has_table=False)
+    return scale
+
+
+def _scaled(triangle: Triangle, scale: float) -> Triangle:
+    if scale == 1:
+        return triangle
+    values = triangle._contents.values.items()
+    scaled = {name: Amounts(amounts.cells * scale, amounts.cumulative) for name, amounts in values}
+    return Triangle(replace(triangle._contents, values=scaled))
 
 
 def both_grids(before: Grid, after: Grid, rows: Ints) -> tuple[Ints, pl.DataFrame, Ints]:
@@ -115,14 +149,14 @@ def both_grids(before: Grid, after: Grid, rows: Ints) -> tuple[Ints, pl.DataFram
     return fresh, segments.label(segment[order], [start_dates("origin", origin[order])]), order
 
 
-def _experience(old: Estimate, new: Estimate) -> Floats:
+def _experience(old: Estimate, new: Estimate, scale: float) -> Floats:
     """The experience of a sum is that of its parts, where both sums still have theirs."""
     if old.parts is not None and new.parts is not None:
         (old_parts, grouping), (new_parts, _) = old.parts, new.parts
         if old_parts.developed.triangle.by == new_parts.developed.triangle.by:
             stays = later_rows(old_parts.developed.grid, new_parts.developed.grid) >= 0
-            return grouping.add_rows(np.where(stays, _experience(old_parts, new_parts), 0.0))
-    return experience_of(old, new.developed.triangle)
+            return grouping.add_rows(np.where(stays, _experience(old_parts, new_parts, scale), 0.0))
+    return experience_of(old, _scaled(new.developed.triangle, 1 / scale))
 
 
 def experience_of(estimate: Estimate, later: Triangle) -> Floats:
@@ -155,11 +189,18 @@ def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
     rows = later_rows(developed.grid, later_grid)
     latest = latest_amounts(later, developed.value)
     age = later_grid.calendar.age(latest.position[rows])
+    actual = latest.amount[rows] - developed.latest
+    if (start := later.basis.records_from) and start == developed.basis.records_from:
+        before = amounts_on_record(developed.triangle, developed.value)[
+            developed.grid.row_cells + developed.position
+        ]
+        after = amounts_on_record(later, developed.value)[later_grid.row_cells + latest.position]
+        actual = after[rows] - before
     return Outturn(
         later=later,
         later_rows=rows,
         age=age,
         share=developed.share_at(age),
         expected=np.where(rows >= 0, estimate.emergence.by_age(age), np.nan),
-        actual=np.where(rows >= 0, latest.amount[rows], np.nan) - developed.latest,
+        actual=np.where(rows >= 0, actual, np.nan),
     )

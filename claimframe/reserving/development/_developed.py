@@ -42,6 +42,10 @@ NO_LATEST = Code(
     "The origin's amount to date is unknown. If it has no claims, give it a row with 0.",
     serious=True,
 )
+BEFORE_RECORDS = Code(
+    "before_records",
+    "The origin began before the records, so its amount to date and its ultimate are unknown.",
+)
 ONE_AGE = Code(
     "one_age",
     "The segment has one age only, so no development is projected. Pool it or give a pattern.",
@@ -277,16 +281,40 @@ def check_triangle(triangle: Triangle, value: str | None) -> str:
     return triangle._value(value)
 
 
-def read_latest(block: Block, cells: Floats, amounts: Amounts, notes: Notes) -> Latest:
-    """Return the latest of a block's cumulative cells, `(origin, segment)`, and note the holes."""
+def read_latest(
+    block: Block, cells: Floats, amounts: Amounts, notes: Notes, starts_late: bool = False
+) -> Latest:
+    """Return the latest of a block's cumulative cells, `(origin, segment)`, and note the holes.
+
+    With `starts_late`, the triangle is known to lack the first movements of its older origins.
+    """
     position, latest = latest_of(block, cells, amounts)
     future_cells = np.count_nonzero(~block.is_past) * len(block.members)
     if np.count_nonzero(np.isnan(cells)) > future_cells:
-        has_holes = np.asarray((np.isnan(cells) & block.is_past).any(axis=1))
+        is_early = np.isnan(cells[:, 0]) & starts_late
+        has_holes = (np.isnan(cells) & block.is_past).any(axis=1) & ~is_early
+        block.note_origins(notes, BEFORE_RECORDS, is_early & np.isnan(latest))
         block.note_origins(notes, UNKNOWN_CELLS, has_holes)
         block.note_origins(notes, STALE, position < block.diagonal[:, None])
-        block.note_origins(notes, NO_LATEST, np.isnan(latest))
+        block.note_origins(notes, NO_LATEST, np.isnan(latest) & ~is_early)
     return Latest(position, latest)
+
+
+def starts_late(triangle: Triangle) -> bool:
+    return triangle._contents.stated.records_from is not None
+
+
+def amounts_on_record(triangle: Triangle, value: str) -> Floats:
+    """Return every cell's running total, counted from the start of the records if that is late."""
+    grid, amounts = triangle._contents.grid, triangle._contents.values[value]
+    if amounts.cumulative or not starts_late(triangle):
+        return amounts.flat(grid, cumulative=True)
+    cells = np.empty_like(amounts.cells)
+    for block in grid.blocks():
+        moves = amounts.of_block(block, cumulative=False)
+        moves[np.logical_and.accumulate(np.isnan(moves), axis=1) & block.is_past] = 0.0
+        block.put(cells, np.cumsum(moves, axis=1))
+    return cells
 
 
 def latest_amounts(triangle: Triangle, value: str, notes: Notes | None = None) -> Latest:
@@ -297,6 +325,6 @@ def latest_amounts(triangle: Triangle, value: str, notes: Notes | None = None) -
         cells = amounts.of_block(block, cumulative=True)
         if notes is None:
             return Latest(*latest_of(block, cells, amounts))
-        return read_latest(block, cells, amounts, notes)
+        return read_latest(block, cells, amounts, notes, starts_late(triangle))
 
     return joined(map_blocks(work, blocks), [block.rows for block in blocks])

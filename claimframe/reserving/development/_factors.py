@@ -19,6 +19,7 @@ from claimframe.reserving.development._developed import (
     Latest,
     check_triangle,
     read_latest,
+    starts_late,
 )
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._overrides import GivenFactors
@@ -144,7 +145,9 @@ def develop(
         given = _overrides.from_selections(grid, settings.selected, source.ages, notes)
 
     needs_own = source.pools is None and (pattern is None or variance)
-    latest, averages = _read_segments(source, given.horizon, notes, needs_own, variance)
+    latest, averages = _read_segments(
+        source, given.horizon, notes, needs_own, variance, starts_late(triangle)
+    )
     if source.pools is not None:
         averages = _pooled_averages(source, source.pools, given.horizon, notes, variance)
     factor, whole, unsmoothed = _factors_used(source, averages, given, notes)
@@ -216,14 +219,19 @@ def _told_apart(development: Development | Pattern | None) -> tuple[Development,
 
 
 def _read_segments(
-    source: RatioSource, horizon: Ints, notes: Notes, needs_averages: bool, variance: bool
+    source: RatioSource,
+    horizon: Ints,
+    notes: Notes,
+    needs_averages: bool,
+    variance: bool,
+    is_late: bool,
 ) -> tuple[Latest, Averages]:
     """Return the latest amounts and each segment's own averages, in one pass over the cells."""
     grid, age_starts = source.grid, starts_of(horizon)
 
     def work(block: Block) -> tuple[Latest, Averages | None]:
         cells = source.amounts.of_block(block, cumulative=True)
-        latest = read_latest(block, cells, source.amounts, notes)
+        latest = read_latest(block, cells, source.amounts, notes, is_late)
         if not needs_averages:
             return latest, None
         ratios = source.own(block, cells)

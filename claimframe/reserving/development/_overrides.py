@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -135,6 +135,11 @@ def from_pattern(grid: Grid, basis: Basis, pattern: Pattern, notes: Notes) -> Gi
         order = np.argsort(of_row)
         source = order[np.searchsorted(of_row[order], of_segment)]
 
+    if basis.origin_kind == "underwriting" and pattern.basis.origin_kind is None:
+        periods = replace(
+            pattern.basis, origin_kind="underwriting", grain=pattern.basis.grain or basis.grain
+        )
+        pattern = replace(pattern, _basis=periods)
     factors, whole, lengths, interpolated = on_calendar(
         pattern, grid.calendar, int(grid.ages.max())
     )

@@ -51,8 +51,9 @@ def respread(
         last = pattern._lengths - 1
         has_tail = pattern._factors[last, np.arange(len(last))] != 1
         is_shaped = is_known & (size > 1e-12) & (has_tail | (end <= pattern._ages[last]))
-        weights = np.where(is_shaped, np.abs(parts) / size, np.diff(cuts)[:, None] / (end - start))
-        wanted = parts + (np.log(chosen) - parts.sum(axis=0)) * weights
+        shaped = parts + (np.log(chosen) - parts.sum(axis=0)) * np.abs(parts) / size
+        even = np.log(chosen) * np.diff(cuts)[:, None] / (end - start)
+    wanted = np.where(is_shaped, shaped, even)
 
     piece = np.clip(np.searchsorted(cuts, ages[:-1], side="right") - 1, 0, len(parts) - 1)
     is_within = ((ages[:-1] >= start) & (ages[1:] <= end))[:, None]

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, taken
+from claimframe._core._arrays import Floats, taken, unfold
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._age_sums import AgeSums, Increments
-from claimframe.reserving.development._developed import check_triangle
+from claimframe.reserving.development._developed import Developed, check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._second_value import check_second
+from claimframe.reserving.development._sized_notes import amount_text, note_each
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
 from claimframe.reserving.methods._paid_and_case import Multiples, PaidAndCase, roll
@@ -45,6 +46,10 @@ MISSES_PAYMENTS = Code(
     serious=True,
 )
 _MATERIAL_GROWTH = 0.01  # of the paid amounts to date
+_SLIGHT = 0.02  # of them too
+_LARGE_MULTIPLE = 3
+_FAR_LARGER = 5  # times the case reserves that the multiple was measured on
+_LARGE_PART = 0.1  # of the reserve
 _ROUNDING = 1e-12
 
 
@@ -94,6 +99,9 @@ def case_development(
 
     beyond, is_last = data.tails(reported), np.zeros(len(count), dtype=bool)
     is_last[data.sums.starts[1:] - 1] = True
+    # A few units of recoveries at a late age must not void every younger origin's reserve.
+    is_slight = np.abs(opening) + np.abs(payments) + np.abs(closing) < _SLIGHT * np.abs(paid)
+    opening = np.where(is_slight, np.abs(opening), opening)
     is_idle = (count > 0) & (opening == 0) & (payments == 0) & (closing == 0)
     with np.errstate(all="ignore"):
         paid_to_case = np.select(
@@ -114,6 +122,7 @@ def case_development(
     is_material = payments + closing > _MATERIAL_GROWTH * np.abs(paid)
     developed.note_ages(MISSES_PAYMENTS, np.isnan(paid_to_case) & is_material)
     note_immature_at_zero(developed, emergence.case == 0)
+    _note_thin_steps(developed, paid_to_case + case_to_case, opening, case, reserve)
     assumptions = {
         "reported": reported,
         "last": last,
@@ -132,6 +141,36 @@ def case_development(
         other_values={reported: emergence.of_reported()},
     )
     return Reserve(estimate, strict=strict)
+
+
+def _note_thin_steps(
+    developed: Developed, multiple: Floats, opening: Floats, case: Floats, reserve: Floats
+) -> None:
+    """Warn where the growth of a small case reserve is applied to a far larger one."""
+    segment, position = unfold(developed.horizon)
+    waiting = case - opening
+    added = waiting * (multiple - 1)
+    is_thin = (multiple > _LARGE_MULTIPLE) & (opening > 0) & (waiting > _FAR_LARGER * opening)
+
+    def code(at: int) -> Code:
+        return Code(
+            "case_ratio_large",
+            f"Case reserves of {amount_text(opening[at])} grew {multiple[at]:.1f} times from this "
+            f"age. Applied to {amount_text(waiting[at])}, that adds {amount_text(added[at])}.",
+            serious=True,
+            remedy="Exclude the step, give pool=, or use cf.best_estimate.",
+        )
+
+    found = np.flatnonzero(
+        is_thin & (added > _LARGE_PART * np.abs(developed.by_segment(reserve))[segment])
+    )
+    note_each(
+        developed.notes,
+        code,
+        found,
+        segment[found],
+        age=developed.grid.calendar.age(position[found]),
+    )
 
 
 def _sums_by_age(data: Increments, reported: str) -> list[Floats]:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
+from claimframe._core._basis import Basis
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._earning import mean_claim_age
 from claimframe.reserving.development._factors import FROM_ZERO, develop, note_missing_tail
 from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.results._emergence import ByFactors
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
@@ -22,6 +27,8 @@ NOTHING_TO_PROJECT = Code(
     serious=True,
 )
 _IMMATURE = 0.25  # of the ultimate still to come
+_LARGE = 0.1  # of the segment's reserve
+_OTHER_CURVE = 0.05  # of the ultimate
 
 
 def chain_ladder(
@@ -70,7 +77,47 @@ def ladder_reserve(developed: Developed) -> Floats:
     note_missing_tail(developed)
     latest, whole = developed.latest, developed.latest_to_ultimate
     growth = np.where(np.isinf(whole), np.nan, whole - 1)
-    return np.where(latest == 0, 0.0, latest * growth) + 0.0  # the sum turns −0 into 0
+    reserve = np.where(latest == 0, 0.0, latest * growth) + 0.0  # the sum turns −0 into 0
+    if isinstance(developed.given, Pattern):
+        _note_before_pattern(developed, developed.given, reserve)
+    return reserve
+
+
+def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats) -> None:
+    """Warn where a large reserve is multiplied up by a factor from before the pattern's ages.
+
+    That factor is unsure far below the first age. So is that of a typed pattern, if its first two
+    ages suggest another curve than the square of the age.
+    """
+    grain, kind, age = (
+        developed.grid.calendar.grain,
+        developed.basis.origin_kind,
+        developed.latest_age,
+    )
+    measured = pattern.basis.grain or grain
+    youth = mean_claim_age(age, grain, kind) / mean_claim_age(pattern._ages[0], measured, kind)
+    is_large = (
+        reserve > _LARGE * developed.by_segment(np.nan_to_num(reserve))[developed.grid.rows[0]]
+    )
+    if not (is_early := is_large & (youth < 1)).any():
+        return
+    is_unsure = youth < 0.5
+    if pattern.basis.grain is None and kind != "underwriting":
+        as_fitted = replace(pattern, _basis=Basis(grain=grain))
+        other = develop(developed.triangle, developed.value, as_fitted).latest_to_ultimate
+        is_unsure |= np.abs(other / developed.latest_to_ultimate - 1) > _OTHER_CURVE
+
+    def code(row: int) -> Code:
+        return Code(
+            "before_pattern",
+            f"The origin's claims are younger than any that the pattern measures, so its factor of "
+            f"{developed.latest_to_ultimate[row]:.2f} and its reserve of "
+            f"{amount_text(reserve[row])} are extrapolated.",
+            serious=True,
+            remedy=f"Give a factor at {age[row]} months, or use cf.bornhuetter_ferguson.",
+        )
+
+    developed.note_each_row(code, is_early & is_unsure)
 
 
 def note_immature_at_zero(developed: Developed, is_at_zero: Flags) -> None:

@@ -9,10 +9,13 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, nullable
+from claimframe._core._basis import meet
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
+from claimframe.reserving.development._bases import other_amounts, value_basis
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.results._emergence import ByShares, Outturn
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
@@ -37,7 +40,21 @@ EXPOSURE_TO_DATE = Code(
     "is for the whole period. Give the whole period's expected exposure, or use shorter origins.",
     serious=True,
 )
+OTHER_YEAR_END = Code(
+    "basis_differs",
+    "The prior's origins end in another month than the triangle's.",
+    serious=True,
+    remedy="Give both the same year_end=.",
+)
+RATIOS = Code(
+    "ratios_with_exposure",
+    "The amounts are ratios, and this method relates them to the exposure as if they were money.",
+    serious=True,
+    remedy="Reserve the amounts, or read a sheet of loss ratios with ratios=True.",
+)
+
 _LARGE_RATIO = 10
+_OTHER_SCALE = 200  # times too large or too small
 
 
 def exposure_of(source: Developed | Triangle) -> Floats:
@@ -54,10 +71,14 @@ def exposure_of(source: Developed | Triangle) -> Floats:
 
 
 def note_exposure_to_date(developed: Developed) -> None:
-    """Warn where a running origin's exposure is nearer to its elapsed share than to the whole."""
+    """Warn where a running origin's exposure is nearer to its elapsed share than to the whole.
+
+    Also warn if the amounts are ratios, which no exposure fits.
+    """
     grid, exposure = developed.grid, developed.triangle._contents.exposure
     if exposure is None:
         return
+    developed.note_segments(RATIOS, np.full(len(grid.first), developed.basis.measure == "ratio"))
     last = (grid.row_starts[1:] - 1)[grid.origins > 1]
     elapsed = (grid.calendar.as_of + 1 - grid.rows[1][last]) / grid.calendar.grain
     is_small = (exposure[last] > 0) & (exposure[last] < np.sqrt(elapsed) * exposure[last - 1])
@@ -69,7 +90,10 @@ def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data |
     if loss_ratio is not None and prior is None:
         ultimates = from_loss_ratio(developed, loss_ratio)
     elif prior is not None and loss_ratio is None:
-        ultimates = numbers_by_row(developed.triangle, prior, "prior", developed.notes)
+        ultimates = numbers_by_row(
+            developed.triangle, prior, "prior", developed.notes, developed.value
+        )
+        _note_other_scale(developed, ultimates)
     else:
         raise ClaimframeError("Give either loss_ratio= (with the triangle's exposure) or prior=.")
     developed.note_rows(NEGATIVE_PRIOR, ultimates < 0)
@@ -83,7 +107,31 @@ def from_loss_ratio(developed: Developed, loss_ratio: Data) -> Floats:
     ratios = numbers_by_row(developed.triangle, loss_ratio, "loss_ratio", developed.notes)
     ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
     note_percentages(developed, ratios, ultimates)
+    _note_other_scale(developed, np.where(ratios > _LARGE_RATIO, np.nan, ultimates))
     return ultimates
+
+
+def _note_other_scale(developed: Developed, ultimates: Floats) -> None:
+    """Warn where the amounts of several origins are hundreds of times off the prior."""
+    with np.errstate(all="ignore"):
+        expected = ultimates / developed.latest_to_ultimate
+    counts = np.isfinite(expected) & (expected > 0) & (developed.latest > 0)
+    due, seen, origins = (
+        developed.by_segment(np.where(counts, by_row, 0.0))
+        for by_row in (expected, developed.latest, 1.0)
+    )
+
+    def code(segment: int) -> Code:
+        return Code(
+            "prior_out_of_scale",
+            f"The a priori ultimates expect {amount_text(due[segment])} to date, and the triangle "
+            f"has {amount_text(seen[segment])}. They seem to be in different units.",
+            serious=True,
+            remedy="Give the premium or prior= in the unit of the amounts.",
+        )
+
+    is_off = np.maximum(due, seen) > _OTHER_SCALE * np.minimum(due, seen)
+    developed.note_each_segment(code, is_off & (origins >= 3))
 
 
 def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) -> None:
@@ -98,14 +146,16 @@ def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) ->
     developed.note_segments(PERCENTAGE, due > _LARGE_RATIO * np.abs(seen))
 
 
-def numbers_by_row(triangle: Triangle, data: Data, name: str, notes: Notes) -> Floats:
+def numbers_by_row(
+    triangle: Triangle, data: Data, name: str, notes: Notes, value: str | None = None
+) -> Floats:
     """Return a number, a dict by origin or a table on the grid's rows; NaN where it has none."""
     grid = triangle._contents.grid
     if isinstance(data, Number):
         return np.full(grid.row_starts[-1], check_number(name, data, at_least=0))
-    if isinstance(data, Reserve):
-        data = data.by_origin
     is_money = name == "prior"
+    if isinstance(data, Reserve):
+        data = _ultimates_of(data, triangle, value, notes) if is_money else data.by_origin
     table = read_by_origin(
         data,
         name,
@@ -120,6 +170,24 @@ def numbers_by_row(triangle: Triangle, data: Data, name: str, notes: Notes) -> F
     if is_money:
         note_unused(grid, table, notes)
     return numbers
+
+
+def _ultimates_of(
+    fit: Reserve, triangle: Triangle, value: str | None, notes: Notes
+) -> pl.DataFrame:
+    """Return another fit's ultimates in the triangle's unit, and warn if their basis differs."""
+    bases = {"the prior": fit.basis, "the triangle": value_basis(triangle, value or "")}
+    scale, differences = other_amounts(bases)
+    ours, theirs = triangle._contents.grid, fit.triangle._contents.grid
+    starts, ends = theirs.first, theirs.first + theirs.origins * theirs.calendar.grain
+    is_cut = (np.append(starts, ends) - ours.calendar.year_end) % ours.calendar.grain != 0
+    is_cut[: len(starts)] &= starts > ours.first.min() + ours.calendar.grain
+    if theirs.calendar.grain > ours.calendar.grain or is_cut.any():
+        remedy = "Give a prior whose origins make up whole origins of the triangle."
+        differences += meet(bases, ["grain"], remedies={"grain": remedy}) or [OTHER_YEAR_END]
+    for code in differences:
+        notes.add(code, np.arange(len(ours.segments)))
+    return fit.by_origin.select(*fit.triangle.by, "origin", pl.col("ultimate") * scale)
 
 
 @dataclass(frozen=True, eq=False)

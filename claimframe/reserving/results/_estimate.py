@@ -11,6 +11,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code
+from claimframe._core._words import day_in_words
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._earning import earned_share
 from claimframe.reserving.results._emergence import Emergence
@@ -118,6 +119,18 @@ class Estimate:
         has_no_share = np.isnan(whole) | (whole == 0)
         is_lost = np.isnan(self.reserve) & ~np.isnan(developed.latest) & ~np.isfinite(whole)
         developed.note_rows(NEEDS_FACTOR, is_lost)
+        if (start := developed.basis.records_from) and np.isnan(developed.latest).any():
+            code = Code(
+                "before_records",
+                f"The records start on {day_in_words(start)}, and this method needs the earlier "
+                "amounts too, so the reserve is null.",
+                serious=True,
+                remedy="Use cf.poisson_ml, cf.additive or cf.best_estimate on the payments.",
+            )
+            is_null = developed.any_in_segment(np.isnan(self.reserve))
+            developed.note_segments(
+                code, is_null & developed.any_in_segment(np.isnan(developed.latest))
+            )
         developed.note_rows(PATTERN_GAP, has_no_share & ~is_lost)
         developed.note_ages(PATTERN_GAP, developed.factor == 0)
         latest, ultimate = (

@@ -11,6 +11,7 @@ from claimframe._core._arrays import Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
 from claimframe.reserving.results._calibration import Calibration, check_calibration, levels
+from claimframe.reserving.results._cover import warn_of_points_beyond_cover
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._simulated import Simulated, check_rows
 from claimframe.reserving.results._uncertainty import Level, Uncertainty
@@ -43,6 +44,7 @@ def quantile_table(
         points = uncertainty.lognormal_points(
             chances, level, mean_beyond=mean_beyond, calibration=calibration
         )
+    warn_of_points_beyond_cover(estimate, points, level)
     index = np.repeat(np.arange(len(points)), len(chances))
     columns = [pl.Series("p", np.tile(chances, len(points))), nullable("reserve", points.ravel())]
     return _label(estimate.developed.grid, level, index, columns)

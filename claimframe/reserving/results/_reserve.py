@@ -20,6 +20,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.results import _tables
 from claimframe.reserving.results._calibration import Calibration
+from claimframe.reserving.results._cover import note_beyond_cover
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._quantiles import quantile_table, simulation_table
 from claimframe.reserving.results._ratio_grid import ratios_html
@@ -42,6 +43,7 @@ class Reserve:
     def __init__(self, estimate: Estimate, *, strict: bool) -> None:
         self.__dict__["_estimate"] = estimate
         estimate.note_nulls()
+        note_beyond_cover(estimate)
         estimate.developed.notes.report(estimate.developed.grid.segments, strict=strict)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

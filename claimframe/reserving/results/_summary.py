@@ -9,7 +9,15 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._errors import counted
-from claimframe._core._text_tables import aligned, cells_of, decimals_for, note_sentences, rows_of
+from claimframe._core._text_tables import (
+    aligned,
+    cells_of,
+    decimals_for,
+    figures_as_text,
+    note_sentences,
+    rows_of,
+    with_basis,
+)
 from claimframe._core._words import DASH, words
 from claimframe.reserving.results import _tables
 from claimframe.reserving.results._estimate import Estimate
@@ -57,8 +65,7 @@ def heading(estimate: Estimate) -> str:
     developed, segments = estimate.developed, estimate.developed.grid.segments
     text = f"Reserve of {developed.value} by {words(estimate.method)}"
     text += f", as of {developed.triangle.valuation}"
-    if developed.triangle.unit:
-        text += f", in {developed.triangle.unit}"
+    text = with_basis(text, developed.basis)
     if len(segments) > 1:
         return f"{text}, {counted(len(segments), 'segment')}"
     return f"{text}, for {segments.title(0)}" if segments.by else text
@@ -112,9 +119,7 @@ def _rows_by_segment(estimate: Estimate, largest: int) -> list[list[str]]:
 
 def _as_text(labels: pl.DataFrame, numbers: pl.DataFrame) -> list[list[str]]:
     places = decimals_for(numbers["ultimate"].to_list() + numbers["latest"].to_list())
-    cells = {name: cells_of(numbers[name], places) for name in numbers.columns}
-    cells["developed"] = [DASH if s is None else f"{s:z.1%}" for s in numbers["developed"]]
-    return rows_of(labels.hstack(pl.DataFrame(cells)), _MOST_ROWS)
+    return rows_of(labels.hstack(figures_as_text(numbers, places)), _MOST_ROWS)
 
 
 def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:

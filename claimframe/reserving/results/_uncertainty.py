@@ -79,7 +79,8 @@ class Uncertainty(ABC):
         self, p: Floats, level: Level, *, mean_beyond: bool, calibration: Calibration | None = None
     ) -> Floats:
         grid = self.developed.grid
-        latest, reserve, variance = self.developed.latest, self.reserve, self.by_origin.whole
+        latest = np.nan_to_num(self.developed.latest)  # unknown where the records start late
+        reserve, variance = self.reserve, self.by_origin.whole
         if level == "segment":
             latest, reserve = self.developed.by_segment(latest), self.developed.by_segment(reserve)
             variance = self.by_segment.whole

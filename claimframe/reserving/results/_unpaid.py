@@ -1,4 +1,4 @@
-"""Whether a reserve is of payments, as discounting and some methods need."""
+"""Whether a reserve is of unpaid claims that have happened, as a liability must be."""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ import numpy as np
 from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._notes import Code, warn
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._sized_notes import amount_text, note_each
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.triangles.storage._grid import triangle_notes
 
 NOT_PAID = Code(
     "not_paid",
@@ -26,12 +29,47 @@ NEEDS_PAID = Code(
 _PAID_NAME = re.compile(r"paid|payment", re.IGNORECASE)
 _REPORTED_NAME = re.compile(r"reported|incurred|(?<![a-z])case(?![a-z])|outstanding", re.IGNORECASE)
 _CLOSE_BEHIND = 0.8
+_MATERIAL = 0.01  # of the reserve
 
 
 def warn_unless_paid(developed: Developed) -> None:
     """Warn before a reserve of reported amounts is discounted."""
     if is_reported(developed):
         warn(NOT_PAID)
+
+
+def warn_of_future_claims(estimate: Estimate) -> None:
+    """Warn before a reserve is taken for a liability, if part of it is for claims to come."""
+    developed = estimate.developed
+    reserve, future = (
+        developed.by_segment(np.nan_to_num(by_row))
+        for by_row in (estimate.reserve, _future_claims(estimate))
+    )
+
+    def code(segment: int) -> Code:
+        return Code(
+            "future_claims",
+            f"About {amount_text(future[segment])} of the reserve of "
+            f"{amount_text(reserve[segment])} is for claims that have not happened yet, in origins "
+            "that are still earning. A liability for incurred claims must leave them out.",
+            serious=True,
+            remedy="Use accident periods that have ended, as with grain='quarter'.",
+        )
+
+    notes, found = triangle_notes(), np.flatnonzero(future > _MATERIAL * np.abs(reserve))
+    note_each(notes, code, found, found)
+    notes.report(developed.grid.segments, strict=False, has_table=False)
+
+
+def _future_claims(estimate: Estimate) -> Floats:
+    """Return the unearned share of each a priori ultimate, but no more than the origin's IBNR."""
+    if estimate.earned:
+        return np.zeros(len(estimate.reserve))
+    if estimate.parts is not None:
+        return estimate.parts[1].add_rows(_future_claims(estimate.parts[0]))
+    expected = estimate.ultimate if estimate.prior is None else estimate.prior
+    ibnr = np.fmin(estimate.added_columns.get("ibnr", estimate.reserve), estimate.reserve)
+    return np.maximum(np.minimum(estimate.unearned_share * expected, ibnr), 0)
 
 
 def note_unless_paid(developed: Developed) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from claimframe._core._arrays import Floats, Ints, joined, starts_of
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
-from claimframe.reserving.development._developed import Latest, read_latest
+from claimframe.reserving.development._developed import Latest, read_latest, starts_late
 from claimframe.reserving.methods.clark._curves import Curve
 from claimframe.reserving.methods.clark._errors import Sensitivities
 from claimframe.reserving.methods.clark._likelihood import Sums, covariance, maximise, point
@@ -45,7 +45,9 @@ def fit_curves(
     blocks, age_starts = list(grid.blocks()), starts_of(grid.ages)
 
     def work(block: Block) -> Fitted:
-        latest = read_latest(block, amounts.of_block(block, cumulative=True), amounts, notes)
+        latest = read_latest(
+            block, amounts.of_block(block, cumulative=True), amounts, notes, starts_late(triangle)
+        )
         volume = None if exposure is None else exposure[block.rows]
         increments = amounts.of_block(block, cumulative=False)
         return _of_block(curve, block, latest, increments, volume, notes)

@@ -25,11 +25,11 @@ from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._developed import (
     ONE_AGE,
     Developed,
-    Latest,
     check_triangle,
-    read_latest,
+    latest_amounts,
 )
 from claimframe.reserving.development._development import cell_table
+from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.development._overrides import excluded_cells
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
 from claimframe.reserving.methods.poisson._likelihood import (
@@ -82,8 +82,9 @@ def poisson_ml(
 ) -> Reserve:
     """Fit each increment's mean as an origin's level times an age's share.
 
-    Use it for counts, or for a triangle with holes. On a plain triangle the reserves equal the
-    chain ladder's. With a hole or an excluded cell they differ, since every other increment still
+    Use it for counts, for a triangle with holes, or for records that start after the oldest
+    losses. On a plain triangle the reserves equal the chain ladder's.
+    With a hole or an excluded cell they differ, since every other increment still
     counts. Source: Renshaw and Verrall (1998), *A Stochastic Model Underlying the Chain-Ladder
     Technique*.
 
@@ -112,8 +113,11 @@ def poisson_ml(
     excluded = None if cells is None else excluded_cells(grid, cells, notes, of_ratios=False)
     increments = Increments(triangle._contents.values[value], excluded)
 
-    blocks = list(grid.blocks())
-    fits = map_blocks(lambda block: _fit(block, increments, dispersion, notes), blocks)
+    blocks, latest = list(grid.blocks()), latest_amounts(triangle, value, notes)
+    fits = map_blocks(
+        lambda block: _fit(block, increments, latest.position[block.rows], dispersion, notes),
+        blocks,
+    )
     rows, members = [block.rows for block in blocks], [block.members for block in blocks]
     age_starts = starts_of(grid.ages)
     origins = joined([fit.origins for fit in fits], rows)
@@ -121,13 +125,13 @@ def poisson_ml(
     totals = joined([fit.statistics for fit in fits], members)
     total_parameter = scattered([fit.total_parameter for fit in fits], members)
 
-    latest = joined([fit.latest for fit in fits], rows)
     developed = Developed.implied(
         triangle, value, horizon=grid.ages, share=ages.share, latest=latest, notes=notes
     )
     developed.averages.ratios[:] = ages.next_known
     developed.note_segments(ONE_AGE, grid.ages == 1)
     note_immature_at_zero(developed, developed.latest == 0)
+    note_missing_tail(developed)
     errors = PoissonErrors(
         developed=developed,
         reserve=origins.reserve,
@@ -185,26 +189,25 @@ class _ByAge:
 
 @dataclass(frozen=True)
 class _BlockFit:
-    latest: Latest
     origins: _ByOrigin
     ages: _ByAge
     statistics: Statistics
     total_parameter: Floats
 
 
-def _fit(block: Block, increments: Increments, dispersion: float | None, notes: Notes) -> _BlockFit:
-    amounts = increments.amounts
-    latest = read_latest(block, amounts.of_block(block, cumulative=True), amounts, notes)
+def _fit(
+    block: Block, increments: Increments, position: Ints, dispersion: float | None, notes: Notes
+) -> _BlockFit:
     y, known = increments.of_block(block)
     solution = solve(y, known)
     means = solution.mu[:, None] * solution.gamma
-    future = means * (np.arange(block.ages)[:, None] > latest.position[:, None])
+    future = means * (np.arange(block.ages)[:, None] > position[:, None])
     fitted = means * solution.live
     found = statistics(y, fitted, solution, dispersion)
     parameter, total_parameter = parameter_variances(fitted, future)
 
     is_unseen = ~known.any(axis=1)
-    is_lost = is_unseen & (latest.position < block.ages - 1)
+    is_lost = is_unseen & (position < block.ages - 1)
     reserve = np.where(is_lost, np.nan, future.sum(axis=1))
     parameter[is_lost] = np.nan
     total_parameter[is_lost.any(axis=0)] = np.nan
@@ -227,7 +230,7 @@ def _fit(block: Block, increments: Increments, dispersion: float | None, notes: 
     block.note_segments(notes, NO_FREEDOM, has_no_dispersion & solution.solved)
     block.note_segments(notes, NO_ERROR, has_no_dispersion & (reserve > 0).any(axis=0))
     ages = _ByAge(solution.gamma, share, next_known)
-    return _BlockFit(latest, origins, ages, found, _scaled(total_parameter, found.dispersion))
+    return _BlockFit(origins, ages, found, _scaled(total_parameter, found.dispersion))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

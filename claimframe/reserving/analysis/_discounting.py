@@ -1,0 +1,89 @@
+"""Discount factors from a rate, from a curve of spot rates, or from a curve for each key."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Number
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._segments import Segments
+from claimframe.io._table import Table, open_table
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.storage._contents import extents
+
+_LONGEST_TERM = 200  # years
+
+
+def discount_factors(
+    discount: Data | float | None, segments: Segments, segment: Ints, years: Floats
+) -> Floats:
+    """Return the value of 1 that a segment pays after so many years. The two arrays broadcast.
+
+    Rates are linear between a curve's own terms, and level outside them.
+    """
+    segment, years = np.broadcast_arrays(segment, years)
+    if discount is None:
+        return np.ones(years.shape)
+    if isinstance(discount, Number):
+        return np.asarray((1 + check_number("discount", discount, above=-0.5, below=1)) ** -years)
+    table, rows, keys = _spot_rates(discount, segments)
+    of_segment, of_row = segments.match(table.keys(rows, keys), "discount=")
+    terms, rates = (floats(table.amounts(rows, name))[of_row >= 0] for name in ("years", "rate"))
+
+    # The curves are laid end to end, so that one interpolation serves them all.
+    of_row, curve = of_row[of_row >= 0], of_segment[segment]
+    places = terms + 2 * _LONGEST_TERM * of_row
+    order = np.argsort(places)
+    first, last = extents(of_segment.max() + 1, of_row[order], np.arange(len(order)))
+    within = np.clip(years, terms[order][first][curve], terms[order][last][curve])
+    rate = np.interp(within + 2 * _LONGEST_TERM * curve, places[order], rates[order])
+    return np.asarray((1 + rate) ** -years)
+
+
+def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame, list[str]]:
+    """Return the checked table, its rows, and those of the segments' keys that it has."""
+    if isinstance(discount, Mapping) and all(isinstance(r, Number) for r in discount.values()):
+        if any(isinstance(term, str) and not term[:1].isdigit() for term in discount):
+            raise ClaimframeError(
+                "A dict for discount= is by term in years. For a rate for each key, give a table "
+                "of the key, 'years' and 'rate'."
+            )
+        discount = {
+            "years": list(map(float, discount)),
+            "rate": list(map(float, discount.values())),
+        }
+    table = open_table(discount, "discount=")
+    keys = [key for key in segments.by if table.find(key)]
+    _refuse_other_keys(table, [*keys, "years", "rate"])
+    table, rows = table.select({"by": keys, "years": "years", "rate": "rate"}).loaded()
+    term, rate = table.number("years"), table.number("rate")
+    is_possible = term.is_between(0, _LONGEST_TERM) & rate.is_between(-0.5, 1, closed="none")
+    table.refuse(
+        ~is_possible.fill_null(False) | pl.struct(*keys, term).is_duplicated(),
+        "A term is repeated, or it or its rate is impossible,",
+        "Give terms in years, and 3% as 0.03. Several curves need a key of the result.",
+    )
+    return table, rows, keys
+
+
+def _refuse_other_keys(table: Table, used: list[str]) -> None:
+    """Refuse a column that tells curves apart and is no key, or they would be taken for one."""
+    found = [name for name in map(table.find, used) if name]
+    keys = [name for name in map(table.find, used[:-2]) if name]
+    for name, dtype in table.schema.items():
+        if name not in found and dtype in (pl.String, pl.Categorical, pl.Enum):
+            counts = table.frame.select(
+                curves=pl.struct(*keys, name).n_unique(),
+                keyed=pl.struct(*keys, pl.lit(0)).n_unique(),
+                rows=pl.len(),
+            )
+            curves, keyed, rows = table.collect(counts).row(0)
+            if keyed < curves < rows:
+                raise ClaimframeError(
+                    f"discount= has a curve for each {name!r}, which is no key of the result. "
+                    "Give one curve, or discount the segments before they are summed."
+                )

@@ -1,0 +1,95 @@
+"""Ceded reserves against the most that their treaty can pay."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._notes import Code
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._sized_notes import amount_text, note_each
+from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._uncertainty import Level
+from claimframe.triangles.storage._grid import triangle_notes
+
+_MATERIAL = 0.005  # of the reserve
+_REMEDY = (
+    "Reserve the gross claims and cede the result with cf.ceded_losses, or book no more than the "
+    "limit."
+)
+
+
+def note_beyond_cover(estimate: Estimate) -> None:
+    """Warn of each treaty year whose ultimate is more than the treaty can pay."""
+    developed, limit = estimate.developed, estimate.developed.basis.cover_limit
+    if limit is None or estimate.parts is not None:
+        return
+    year, is_first = _treaty_years(developed)
+    ultimate = sums_by(year, estimate.ultimate)[year]
+    reserve = developed.by_segment(np.abs(np.nan_to_num(estimate.reserve)))[developed.grid.rows[0]]
+
+    def code(row: int) -> Code:
+        return Code(
+            "beyond_cover",
+            f"The year's ultimate of {amount_text(ultimate[row])} is more than the "
+            f"{amount_text(limit)} that the treaty can pay, so the reserve is "
+            f"{amount_text(ultimate[row] - limit)} too high.",
+            serious=True,
+            remedy=_REMEDY,
+        )
+
+    developed.note_each_row(
+        code, is_first & (ultimate - limit > _MATERIAL * reserve + 1e-9 * limit)
+    )
+
+
+def warn_of_points_beyond_cover(estimate: Estimate, points: Floats, level: Level) -> None:
+    """Warn where a quantile `(row, p)` of the reserve is more than what is left of the cover."""
+    left, grid = _cover_left(estimate, level), estimate.developed.grid
+    if left is None:
+        return
+    highest = np.fmax.reduce(points, axis=1, initial=-np.inf)
+
+    def code(at: int) -> Code:
+        return Code(
+            "beyond_cover",
+            f"The range reaches a reserve of {amount_text(highest[at])}, but only "
+            f"{amount_text(left[at])} of the cover is left to pay.",
+            serious=True,
+            remedy="Take what is left of the cover in place of any larger quantile.",
+        )
+
+    found = np.flatnonzero(
+        highest * (1 - _MATERIAL)
+        > left + 1e-9 * np.abs(points).max(initial=0, where=~np.isnan(points))
+    )
+    notes = triangle_notes()
+    note_each(notes, code, found, grid.rows[0][found] if level == "origin" else found)
+    notes.report(grid.segments, strict=False, has_table=False)
+
+
+def _cover_left(estimate: Estimate, level: Level) -> Floats | None:
+    """Return the most that can still be paid for each origin, each segment or the book."""
+    if estimate.parts is not None:
+        parts, grouping = estimate.parts
+        left = _cover_left(parts, level)
+        if left is None or level == "book":
+            return left
+        return grouping.add_rows(left) if level == "origin" else grouping.add_segments(left)
+    developed, limit = estimate.developed, estimate.developed.basis.cover_limit
+    if limit is None:
+        return None
+    year, is_first = _treaty_years(developed)
+    left = np.maximum(limit - sums_by(year, np.nan_to_num(developed.latest))[year], 0)
+    if level == "origin":
+        return left
+    by_segment = developed.by_segment(left * is_first)
+    return by_segment if level == "segment" else by_segment.sum(keepdims=True)
+
+
+def _treaty_years(developed: Developed) -> tuple[Ints, Flags]:
+    """Number each segment's years, whose origins share one limit, and flag their first rows."""
+    segment, origin = developed.grid.rows
+    year = (origin - developed.grid.calendar.year_end) // 12
+    is_first = (np.diff(year, prepend=-1) != 0) | (np.diff(segment, prepend=-1) != 0)
+    return np.cumsum(is_first) - 1, is_first
