@@ -38,7 +38,7 @@ def discount_factors(
     of_row, curve = of_row[of_row >= 0], of_segment[segment]
     places = terms + 2 * _LONGEST_TERM * of_row
     order = np.argsort(places)
-    first, last = extents(of_segment.max() + 1, of_row[order], np.arange(len(order)))
+    first, last = extents(int(of_segment.max()) + 1, of_row[order], np.arange(len(order)))
     within = np.clip(years, terms[order][first][curve], terms[order][last][curve])
     rate = np.interp(within + 2 * _LONGEST_TERM * curve, places[order], rates[order])
     return np.asarray((1 + rate) ** -years)

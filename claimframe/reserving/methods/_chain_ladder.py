@@ -27,8 +27,8 @@ NOTHING_TO_PROJECT = Code(
     serious=True,
 )
 _IMMATURE = 0.25  # of the ultimate still to come
-_LARGE = 0.1  # of the segment's reserve
-_OTHER_CURVE = 0.05  # of the ultimate
+_MATERIAL = 0.05  # of the segment's reserve
+_POWER_ERROR = 0.4
 
 
 def chain_ladder(
@@ -84,28 +84,27 @@ def ladder_reserve(developed: Developed) -> Floats:
 
 
 def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats) -> None:
-    """Warn where a large reserve is multiplied up by a factor from before the pattern's ages.
+    """Warn where a factor from before the pattern's ages could move the reserve materially.
 
-    That factor is unsure far below the first age. So is that of a typed pattern, if its first two
-    ages suggest another curve than the square of the age.
+    The share developed is then a power of the claims' age, and that power is a guess.
     """
     grain, kind, age = (
         developed.grid.calendar.grain,
         developed.basis.origin_kind,
         developed.latest_age,
     )
-    measured = pattern.basis.grain or grain
-    youth = mean_claim_age(age, grain, kind) / mean_claim_age(pattern._ages[0], measured, kind)
-    is_large = (
-        reserve > _LARGE * developed.by_segment(np.nan_to_num(reserve))[developed.grid.rows[0]]
-    )
-    if not (is_early := is_large & (youth < 1)).any():
+    first = mean_claim_age(pattern._ages[0], pattern.basis.grain or grain, kind)
+    error = _POWER_ERROR * np.log(first / mean_claim_age(age, grain, kind))
+    if not (error > 0).any():
         return
-    is_unsure = youth < 0.5
-    if pattern.basis.grain is None and kind != "underwriting":
-        as_fitted = replace(pattern, _basis=Basis(grain=grain))
-        other = develop(developed.triangle, developed.value, as_fitted).latest_to_ultimate
-        is_unsure |= np.abs(other / developed.latest_to_ultimate - 1) > _OTHER_CURVE
+    if pattern.basis.grain is None and kind != "underwriting":  # its power is simply 2
+        as_fitted = develop(
+            developed.triangle, developed.value, replace(pattern, _basis=Basis(grain=grain))
+        )
+        with np.errstate(all="ignore"):
+            gap = np.abs(np.log(as_fitted.latest_to_ultimate / developed.latest_to_ultimate))
+        error = np.where(error > 0, np.fmax(error, gap), 0.0)
+    whole = developed.by_segment(np.abs(np.nan_to_num(reserve)))[developed.grid.rows[0]]
 
     def code(row: int) -> Code:
         return Code(
@@ -117,7 +116,9 @@ def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats
             remedy=f"Give a factor at {age[row]} months, or use cf.bornhuetter_ferguson.",
         )
 
-    developed.note_each_row(code, is_early & is_unsure)
+    developed.note_each_row(
+        code, (error > 0) & (error * (developed.latest + reserve) > _MATERIAL * whole)
+    )
 
 
 def note_immature_at_zero(developed: Developed, is_at_zero: Flags) -> None:

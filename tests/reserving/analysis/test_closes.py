@@ -65,6 +65,15 @@ def test_the_expected_amounts_gather_pace_while_an_origin_earns():
     close(cf.actual_vs_expected(fit, exact(9, share=share))["difference"], 0, atol=1e-8)
 
 
+def test_a_later_triangle_with_shorter_steps_shows_how_a_year_divides():
+    def share(age):
+        return 1 - max(1 - age / 60, 0) ** 2
+
+    before, after = cf.chain_ladder(exact(share=share)), cf.chain_ladder(exact(3, 3, share=share))
+    close(cf.actual_vs_expected(before, after.triangle)["difference"], 0, atol=1e-9)
+    close(cf.roll_forward(before, after).select("experience", "pattern").to_numpy(), 0, atol=1e-9)
+
+
 def test_an_earlier_reserve_is_converted_to_the_later_unit():
     before = ladder(exact(scale=0.001, unit="EUR thousands"))
     after = ladder(exact(12, scale=1.1, unit="EUR"))

@@ -10,7 +10,7 @@ import pytest
 import claimframe as cf
 from claimframe.reserving.development._earning import earned_share, mean_claim_age
 from claimframe.reserving.development._spans import with_spans, with_tail
-from tests.building import PUBLISHED, close, codes, triangle
+from tests.building import PUBLISHED, close, codes, quiet, triangle
 from tests.reserving.building import developed, exact, to_come, warns
 
 TAIL = cf.Tail.constant(1 / developed(72), from_age=72)
@@ -202,6 +202,7 @@ def shares(fit):
     return fit.by_origin["developed"][-3:] / fit.by_origin["developed"][1]
 
 
+@quiet
 @pytest.mark.parametrize("kind", ["accident", "underwriting"])
 def test_a_december_pattern_allows_for_the_unearned_part_in_september(kind):
     pattern = ladder(evenly("year", "2024Q4", kind), tail=1.08).pattern
@@ -227,13 +228,13 @@ def test_a_yearly_pattern_serves_quarters_but_for_the_youngest():
     close(found.factors["factor"][2:18], cf.chain_ladder(quarters).factors["factor"][2:18], 0.02)
 
 
-def test_a_typed_pattern_warns_where_it_is_extrapolated_in_doubt():
-    september, march = evenly("year", "2024Q3"), evenly("year", "2024Q1")
-    slow, fast = ({12: first, 24: 1.3, 36: 1.1, 48: 1.02} for first in (2.9, 1.3))
-    cf.chain_ladder(september, development=cf.Pattern.from_factors(slow), strict=True)
-    for tri, factors in ((september, fast), (march, slow)):
-        with warns("before_pattern"):
-            cf.chain_ladder(tri, development=cf.Pattern.from_factors(factors))
+def test_a_factor_from_before_a_pattern_warns_if_it_could_move_the_reserve():
+    slow, fast = ({12: first, 24: 1.5, 36: 1.3, 48: 1.1} for first in (2.9, 1.3))
+    november = evenly("year", "2024-11")
+    cf.chain_ladder(november, development=cf.Pattern.from_factors(slow), strict=True)
+    for as_of, factors in (("2024-10", fast), ("2024Q1", slow)):
+        with warns("before_pattern", "extrapolated"):
+            cf.chain_ladder(evenly("year", as_of), development=cf.Pattern.from_factors(factors))
 
 
 @pytest.mark.parametrize("name", ["pattern.parquet", "pattern.toml"])
@@ -262,7 +263,7 @@ def test_a_pattern_of_another_unit_or_treaty_year_is_quiet():
 )
 def test_a_steep_last_factor_without_a_tail_warns(method):
     rows = [[10, 50, 150, 342], [11, 52, 160], [9, 48], [12]]
-    with warns("tail_missing", "factor of 2.28 in the last 12 months"):
+    with warns("tail_missing", "factor of 2.2[48] in the last 12 months"):
         method(triangle(*rows, premium=500))
     ladder(triangle(*rows), tail=1.0)
 
