@@ -240,14 +240,14 @@ class _Job:
             prices["model_price"] = self.model.priced(self._to_fit(), volumes, self.layers, shared)
         return prices
 
-    def _expense_ratio(self) -> float:
+    def _expense_ratio(self) -> Any:
         """Where the claims have expenses, every approach must cover them, to be comparable."""
         if self.claims_expenses is not None or self.losses is None:
             return self.claims_expenses or 0.0
-        from claimframe.pricing.model._layer_model import expense_ratio
+        from claimframe.pricing.model._layer_model import expenses_by_layer
 
         losses = self.losses if isinstance(self.losses, cf.LossTable) else self.losses.losses()
-        return expense_ratio(losses)
+        return expenses_by_layer(losses._claims, self.layers)
 
     def _to_fit(self) -> LossTable | None:
         losses = self.losses

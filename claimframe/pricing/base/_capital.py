@@ -11,8 +11,9 @@ from claimframe.pricing.treaties._treaty import Layer
 NO_CAPITAL = Code(
     "no_capital",
     "The loss's quantile is not above its mean, as in a remote layer, so the cost of capital adds "
-    "nothing. Use capital='tvar' in the loading, or a higher confidence.",
+    "nothing.",
     serious=True,
+    remedy="Use capital='tvar' in the loading, or a higher confidence.",
 )
 
 
@@ -24,7 +25,7 @@ def capital_of(
     loading: Loading,
     uplift: float = 1.0,
 ) -> float:
-    """At a share of 100%. `inside` is the law of what each loss puts in the layer."""
+    """At a share of 100%. `inside` is the distribution of what each loss puts in the layer."""
     total: Law = compound(counts, inside)
     if layer._has_yearly_terms or uplift != 1:
         total = total._mapped(layer._payment_line(premium, uplift))

@@ -1,4 +1,4 @@
-"""Each layer's development assumption, and the shares developed that a table or a pattern gives."""
+"""Each layer's part of a development assumption that is given for several."""
 
 from __future__ import annotations
 
@@ -9,28 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, nearest
-from claimframe._core._notes import Code
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.losses._experience import Experience
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Development, Pattern
 from claimframe.reserving.development._overrides import _NEARLY_DEVELOPED
-from claimframe.reserving.development._pattern import developed_at, refuse_lags
-from claimframe.triangles.periods._months import month_of
-from claimframe.triangles.periods._periods import When, read_one
 
 LayerDevelopment: TypeAlias = Pattern | Development | Mapping[Any, Any] | Sequence[Pattern] | Data
-
-ENDS_EARLY = Code(
-    "pattern_ends_early",
-    "The pattern stops at under 90% developed, yet this older year is taken as fully developed. "
-    "Extend the pattern to the age of the oldest year.",
-    serious=True,
-)
 
 
 def development_by_layer(development: Any, layers: Sequence[Layer]) -> list[Any]:
@@ -59,12 +47,12 @@ def _split_by_layer(development: Any, layers: Sequence[Layer]) -> list[Any]:
             )
         return list(development)
     if isinstance(development, Mapping):
-        if not any(isinstance(own, Mapping) or _is_one_layers(own) for own in development.values()):
-            is_by_year = all(np.ndim(own) == 0 for own in development.values())
+        if not any(isinstance(one, Mapping) or _is_one_layers(one) for one in development.values()):
+            is_by_year = all(np.ndim(one) == 0 for one in development.values())
             return [development] if is_by_year else _split_table(development, labels)
         by_label = {
-            labels[layers.index(key)] if key in layers else key: own
-            for key, own in development.items()
+            labels[layers.index(key)] if key in layers else key: given
+            for key, given in development.items()
         }
         require_labels(list(by_label), labels, "development")
         return [by_label[label] for label in labels]
@@ -112,45 +100,6 @@ def require_labels(given: list[Any], labels: list[str], argument: str) -> None:
                 f"{argument}= has nothing for the layer {label!r}. Add it, or give the layer one "
                 f"of its labels as name=. {nearest(label, map(str, given))}"
             )
-
-
-def shares_developed(
-    record: Experience, development: Any, as_of: When | None, *, may_be_nil: bool
-) -> tuple[Floats, Flags]:
-    """Return the share of each year's ultimate that is known, `(segment, year)`.
-
-    And whether the year lies past the end of a pattern that is far from finished.
-    """
-    if isinstance(development, Pattern):
-        return _from_pattern(record, development, as_of, may_be_nil)
-    factors = record.by_year(development, "development", ["to_ultimate", "factor"])
-    return np.asarray(1 / np.where(record.in_use, factors, 1.0)), np.zeros_like(record.in_use)
-
-
-def _from_pattern(
-    record: Experience, pattern: Pattern, as_of: When | None, may_be_nil: bool
-) -> tuple[Floats, Flags]:
-    claims = record.claims
-    assert claims.period is not None
-    if as_of is None:
-        last_month = month_of(claims.valued or claims.period[1])
-    else:
-        last_month = read_one(as_of, "as_of", year_end=claims.year_end).end[0]
-    if extra := set(pattern.by) - set(claims.segments.by):
-        raise ClaimframeError(f"The pattern has the key {min(extra)!r}, which the losses lack.")
-    own = pattern._segments.find_segments(claims.segments)
-    claims.segments.require(own >= 0, "The pattern")
-    refuse_lags(pattern)
-    ages = last_month + 1 - record.years.start
-    developed = np.where(ages[:, None] > 0, developed_at(pattern, ages), np.nan).T[own]
-    lacking = record.in_use & ~(developed >= 0 if may_be_nil else developed > 0)
-    if lacking.any():
-        raise ClaimframeError(
-            f"The pattern has no factor for the age of {record.describe(lacking)}. Extend it, or "
-            "check as_of=."
-        )
-    is_cut_short = ages > unfinished_at(pattern)[own, None]
-    return np.where(record.in_use, developed, 1.0), is_cut_short
 
 
 def unfinished_at(pattern: Pattern) -> Floats:

@@ -1,19 +1,63 @@
-"""A price's notes for a summary, which has no column to say which layer each is about."""
+"""Notes that are about a layer or a year of a price."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._notes import Code, Notes
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 
 _MOST_NAMED = 3
+_MOST_FIGURES = 50  # in the notes of one kind, past which they are rounded
+
+
+def price_notes() -> Notes:
+    return Notes({"layer": pl.Int32, "year": pl.Int32})
+
+
+def note_layers(notes: Notes, code: Code, where: Flags) -> None:
+    """Add a note wherever `(segment, layer)` is true."""
+    segment, layer = np.nonzero(where)
+    notes.add(code, segment, layer=layer)
+
+
+def note_sized(
+    notes: Notes, code: Callable[[float], Code], where: Flags, sizes: ArrayLike, **places: ArrayLike
+) -> None:
+    """Add a note with its own figure wherever `(segment,)` or `(segment, layer)` is true.
+
+    The second axis may be another of `places`, given with a value for each position.
+    """
+    cells = np.nonzero(where)
+    figures = np.broadcast_to(np.asarray(sizes, dtype=np.float64), where.shape)[cells]
+    if len(np.unique(figures)) > _MOST_FIGURES:
+        figures = _to_two_digits(figures)
+    if where.ndim == 2 and not places:
+        places = {"layer": np.arange(where.shape[1])}
+    at = {name: np.broadcast_to(value, where.shape)[cells] for name, value in places.items()}
+    distinct, number = np.unique(figures, return_inverse=True)
+    for position, figure in enumerate(distinct.tolist()):
+        is_this = number == position
+        notes.add(code(figure), cells[0][is_this], **{name: at[name][is_this] for name in at})
+
+
+def _to_two_digits(figures: Floats) -> Floats:
+    unit = 10.0 ** (np.floor(np.log10(np.abs(figures).clip(1e-300, 1e300))) - 1)
+    return np.asarray(np.round(figures / unit) * unit)
+
+
+def amount_in_words(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
 
 
 def with_layers_named(notes: pl.DataFrame, layers: Sequence[Layer]) -> pl.DataFrame:
-    """Start each message with the layers that it is about, and keep it once for all of them."""
+    """Return the notes for a summary: each once, and starting with the layers that it is about."""
     if len(layers) == 1:
         return notes
     named = {}

@@ -8,7 +8,8 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
-from claimframe._core._value import Value
+from claimframe._core._value import Value, percent
+from claimframe._core._words import listed, words
 from claimframe.aggregate.events._curves import years_show
 from claimframe.distributions import Law
 
@@ -29,15 +30,15 @@ class Loading(Value):
         expenses: A share of the premium.
         brokerage: A share of the premium.
         cost_of_capital: The return on the capital that the cover needs on its own for one year.
-            It takes a law of the year's loss, which a burning cost does not have.
+            It takes a distribution of the year's loss, which a burning cost does not have.
         confidence: The level of that capital.
         capital: The capital is the loss's `"quantile"` at that level less its mean, as under
             Solvency II, or its `"tvar"` less its mean. The second also loads remote layers.
 
     Examples:
-        >>> laws = cf.Poisson(mean=2), cf.Uniform(upper=100)
+        >>> model = cf.Poisson(mean=2), cf.Uniform(upper=100)
         >>> loading = cf.Loading(mean=0.2, brokerage=0.2)
-        >>> price = cf.model_price(*laws, cf.ExcessOfLoss(retention=50), loading=loading)
+        >>> price = cf.model_price(*model, cf.ExcessOfLoss(retention=50), loading=loading)
         >>> price.total.select(pl.col("expected_loss", "initial_premium").round(6)).row(0)
         (25.0, 37.5)
     """
@@ -82,11 +83,33 @@ class Loading(Value):
             **(on_capital if cost_of_capital else {}),
         )
 
+    def _loads(self) -> list[str]:
+        capital = f"on the capital at {percent(self.confidence)}, by the {words(self.capital)}"
+        shares = {
+            "of the expected loss": self.mean,
+            "of its standard deviation": self.std,
+            capital: self.cost_of_capital,
+            "of the premium for expenses": self.expenses,
+            "of the premium for brokerage": self.brokerage,
+        }
+        loads = [f"{percent(share)} {of}" for of, share in shares.items() if share]
+        return [*loads, f"{self.variance:g} times the variance"] if self.variance else loads
+
+    def _in_words(self) -> str:
+        return "; ".join(self._loads()) or "none"
+
+    def _as_basis(self) -> str:
+        return f"loaded by {listed(self._loads())}" if self._loads() else "not loaded"
+
+    @property
+    def _has_margin(self) -> bool:
+        return bool(self.mean or self.cost_of_capital or self._needs_spread)
+
     @property
     def _needs_spread(self) -> bool:
         return bool(self.std or self.variance)
 
-    def _lies_beyond(self, years: int) -> bool:
+    def _lies_beyond(self, years: float) -> bool:
         """Whether its capital is at a longer return period than so many years can show."""
         return bool(self.cost_of_capital) and not years_show(years, self.confidence)
 
@@ -104,8 +127,8 @@ class Loading(Value):
         if self.cost_of_capital:
             if capital is None:
                 raise ClaimframeError(
-                    "A cost of capital needs the law of a year's loss, as model_price and "
-                    "exposure_rating have. Here, use a load on the mean, std or variance."
+                    "A cost of capital needs the law of a year's loss, as model_price "
+                    "and exposure_rating have. Here, use a load on the mean, std or variance."
                 )
             loaded = loaded + self.cost_of_capital * capital
         return loaded / (1 - self.expenses - self.brokerage)

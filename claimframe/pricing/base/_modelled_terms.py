@@ -1,4 +1,4 @@
-"""A layer's terms where there is only a law of the losses, and no claims with dates or events."""
+"""A layer's terms where there is only a distribution of the losses, and no dates or events."""
 
 from __future__ import annotations
 
@@ -7,21 +7,31 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments
-from claimframe.losses._trend import DAYS_A_YEAR
+from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.pricing.base._payments import Payments, Timing, timings
 from claimframe.pricing.treaties._treaty import Layer
 
 _AMOUNTS = ("limit", "retention", "aggregate_deductible", "aggregate_limit")
 
 
+def expense_ratios(given: float | Sequence[float], layers: Sequence[Layer]) -> list[float]:
+    """Return `claims_expenses=` for each layer."""
+    ratios = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * len(layers)
+    if len(ratios) != len(layers):
+        raise ClaimframeError(
+            f"claims_expenses= takes a number, or one for each of the {len(layers)} layers."
+        )
+    return [check_number("claims_expenses", ratio, at_least=0, at_most=5) for ratio in ratios]
+
+
 def on_bare_losses(
-    layers: Sequence[Layer], expenses: float, payments: Payments | None, purpose: str
+    layers: Sequence[Layer], expenses: Sequence[float], payments: Payments | None, purpose: str
 ) -> list[Layer]:
     """Return layers that take the same share of each loss, but have no index and see no expenses.
 
-    They pay 1 + `expenses` times what they take of the bare losses.
+    Each pays 1 + its ratio of `expenses` times what it takes of the bare losses.
     """
     for layer in layers:
         remedy = "It does not know which claims share an event. Use cf.burning_cost."
@@ -37,8 +47,8 @@ def on_bare_losses(
             "payments= is for an index clause. To discount a price, use price.discounted(...)."
         )
     return [
-        with_terms_scaled(layer, own / (1 + expenses * (layer.expenses == "included")))
-        for layer, own in zip(layers, growth, strict=True)
+        with_terms_scaled(layer, factor / (1 + ratio * (layer.expenses == "included")))
+        for layer, factor, ratio in zip(layers, growth, expenses, strict=True)
     ]
 
 

@@ -12,6 +12,7 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
+from claimframe._core._value import percent
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
@@ -26,9 +27,11 @@ Payments: TypeAlias = Pattern | Sequence[float] | Sequence[Pattern] | Mapping[st
 ENDS_EARLY = Code(
     "pattern_ends_early",
     "The payment pattern stops at under 90% paid, and all the rest is taken to be paid in one more "
-    "step. Extend the pattern.",
+    "step.",
     serious=True,
+    remedy="Extend the pattern.",
 )
+_ON_A_CURVE = "discounted on a yield curve"
 
 
 class Timing(NamedTuple):
@@ -70,11 +73,17 @@ def _timing(pattern: Pattern, segments: Segments) -> Timing:
     if pattern._ends_in_tail and np.isfinite(unfinished_at(pattern)[own]).any():
         default_log().add(ENDS_EARLY)
     ages = pattern._knots
-    shares = np.diff(developed_at(pattern, ages)[:, own], axis=0, prepend=0.0)
+    shares = np.diff(developed_at(pattern, ages, 12)[:, own], axis=0, prepend=0.0)
     segments.require(np.isfinite(shares).all(axis=0), "A payment pattern without null factors")
     middles = (np.append(0, ages[:-1]) + ages) / 24
     is_used = shares.any(axis=1)
     return Timing(middles[is_used], shares[is_used])
+
+
+def discount_in_words(rate: Data | float | None) -> str:
+    if rate is None:
+        return "not discounted"
+    return f"discounted at {percent(float(rate))} a year" if isinstance(rate, Real) else _ON_A_CURVE
 
 
 def discount_factors(

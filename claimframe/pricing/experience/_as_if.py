@@ -11,7 +11,7 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe.losses._experience import Experience
-from claimframe.pricing.base._price import Costs, layer_names, shares_of
+from claimframe.pricing.base._costing import Costs, layer_names, shares_of
 from claimframe.pricing.experience._layer_losses import LayerLosses
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.treaties._reinstatements import reinstated_in_time
@@ -25,9 +25,9 @@ class AsIfYears:
     """Amounts are at a share of 100%, and `(layer, segment, year)` unless a comment says else."""
 
     record: LossRecord
-    on_level_premium: Floats  # (segment, year)
     subject_premium: Floats  # (segment,)
     exposure: Floats  # (segment, year): the on-level premium, or else the share of a year
+    covered: Floats  # (segment, year): the part of the year that its developed losses stand for
     losses: LayerLosses
     share_developed: Floats
     prior_loss: Floats | None
@@ -48,6 +48,28 @@ class AsIfYears:
         if self.experience.has_premium:
             return self.subject_premium[:, None]
         return np.ones((len(self.subject_premium), 1))
+
+    @property
+    def on_level_premium(self) -> Floats:
+        return self.exposure if self.experience.has_premium else self.exposure * np.nan
+
+    @cached_property
+    def growth(self) -> Floats:
+        """The volume being priced over that of an average past year, by segment; or NaN."""
+        with np.errstate(all="ignore"):
+            years = np.where(self.experience.in_use, self.covered, 0.0).sum(axis=1)
+            return np.asarray(self.subject_premium * years / self.on_level_premium.sum(axis=1))
+
+    @cached_property
+    def to_come(self) -> Floats:
+        """The share of the exposure whose losses are not known yet, `(segment, layer)`."""
+        return self.mean(1 - self.share_developed, "volume")
+
+    @property
+    def years_of_experience(self) -> Floats:
+        """How many years like the one being priced the known losses are of, `(segment, layer)`."""
+        known = (self.share_developed.clip(0, 1) * self.exposure).sum(axis=2)
+        return np.asarray(known.T / self.priced_exposure)
 
     def at_priced_volume(self, amounts: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -112,11 +134,11 @@ class AsIfYears:
 
     def _stop_loss_reaches(self, depth: float) -> Flags:
         """Whether each year passes this share of the way through each layer on yearly totals."""
-        terms = [layer._yearly_terms(self.subject_premium[:, None]) for layer in self.layers]
-        pairs = zip(self.before_terms, terms, strict=True)
+        yearly = [layer._yearly_terms(self.subject_premium[:, None]) for layer in self.layers]
+        pairs = zip(self.before_terms, yearly, strict=True)
         if depth == 0:
-            return np.array([total > own.retention for total, own in pairs])
-        return np.array([total >= own.retention + depth * own.limit for total, own in pairs])
+            return np.array([total > terms.retention for total, terms in pairs])
+        return np.array([total >= terms.retention + depth * terms.limit for total, terms in pairs])
 
     @cached_property
     def count(self) -> Floats:
@@ -137,11 +159,38 @@ class AsIfYears:
         with np.errstate(all="ignore"):
             return np.asarray((yearly * weight).sum(axis=2) / weight.sum(axis=1)).T
 
-    def _variance(self) -> Floats:
-        in_use = self.experience.in_use
-        deviations = self.recoveries - self.mean(self.recoveries, "simple").T[..., None]
-        freedom = np.where(in_use.sum(axis=1) > 1, in_use.sum(axis=1) - 1, np.nan)
-        return np.asarray(np.where(in_use, deviations**2, 0.0).sum(axis=2) / freedom).T
+    def _spread(self, size: Floats, average: str) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of the recoveries, had each year been whole.
+
+        `size` is the share of a whole year whose losses are known. The loss ratio of a share s
+        has 1 / s times a whole year's variance, so its distance from the mean is multiplied by √s.
+        """
+        weight = np.where(self.experience.in_use & (size > 0), size, 0.0)
+        has_weight = weight > 0
+        count = has_weight.sum(axis=2)
+
+        def variance(yearly: Floats) -> Floats:
+            centre = (yearly * has_weight).sum(axis=2) / count
+            return np.asarray((has_weight * (yearly - centre[..., None]) ** 2).sum(axis=2))
+
+        with np.errstate(all="ignore"):
+            ratios = self.at_priced_volume(self.losses.total / self.share_developed)
+            ratios = np.where(has_weight, ratios, 0.0)
+            centre = (weight * ratios).sum(axis=2) / weight.sum(axis=2)
+            distance = np.sqrt(weight) * (ratios - centre[..., None])
+            mean = self.mean(self.before_terms, average).T[..., None]
+            years = np.maximum(mean + distance, 0)
+            # No year is below 0, and that must change neither the mean nor the variance.
+            years *= np.nan_to_num(mean / self.mean(years, average).T[..., None], nan=1.0)
+            kept = np.nan_to_num((distance**2).sum(axis=2) / variance(years), nan=1.0, posinf=1.0)
+            recoveries = self._after_terms(years, self.subject_premium[:, None])
+            spread = variance(recoveries) * kept / np.where(count > 1, count - 1, np.nan)
+            return self.mean(recoveries, average), spread.T
+
+    def with_spread_of_priced_year(self, average: str) -> tuple[Floats, Floats]:
+        """Return the mean and the variance, had each year been whole and as large as that one."""
+        size = self.share_developed.clip(0, 1) * self.exposure / self.priced_exposure
+        return self._spread(size, average)
 
     def costs(self, average: str) -> Costs:
         reinstated = np.array([self._reinstated(number) for number in range(len(self.layers))])
@@ -150,13 +199,11 @@ class AsIfYears:
         per_unit = shares_of(self.layers) / self.priced_exposure
         return Costs(
             mean=self.mean(self.recoveries, average),
-            variance=self._variance(),
+            variance=self._spread(self.share_developed.clip(0, 1) * self.covered, "simple")[1],
             reinstated=self.mean(reinstated, average),
             count=self.mean(count, average),
             layer_loss=self.mean(self.before_terms, average),
             swing_premium=self.mean(self._swing_premiums(), average),
-            years=(self.share_developed.clip(0, 1) * self.exposure).sum(axis=2).T
-            / self.priced_exposure,
             columns={
                 "ratio_of_sums": self.mean(self.recoveries, "volume") * per_unit,
                 "mean_of_ratios": self.mean(self.recoveries, "simple") * per_unit,

@@ -2,74 +2,34 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-import polars as pl
 
-from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
-from claimframe._core._notes import Code, Notes
-from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
-from claimframe.losses._experience import Experience, note_gaps
+from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_development import LayerDevelopment, development_by_layer
+from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
-from claimframe.pricing.base._price import Price, note_layers, price_notes, require_premium
-from claimframe.pricing.experience._as_if import AsIfYears
+from claimframe.pricing.base._price import Price, reported, require_premium
+from claimframe.pricing.experience._approach import BurningCost
+from claimframe.pricing.experience._findings import check_burning_cost
 from claimframe.pricing.experience._layer_priors import Prior, prior_rates
 from claimframe.pricing.experience._loss_record import LossRecord
-from claimframe.pricing.experience._missing_losses import note_cells, note_missing_losses
-from claimframe.pricing.experience._on_level import on_level_premium
-from claimframe.pricing.experience._study import Study
+from claimframe.pricing.experience._on_level import (
+    Premium,
+    for_whole_years,
+    on_level_premium,
+    subject_premiums,
+)
 from claimframe.pricing.treaties._programme import Treaties, layers_of
-from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Pattern
-from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import When
 
 Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"]
-
-TOP_NOT_REACHED = Code(
-    "top_not_reached",
-    "No loss has reached the top of the layer, so part of it is priced at nothing.",
-)
-PART_YEAR = Code("part_year", "The year was only partly observed. Its premium is taken as given.")
-DEVELOPED_WHOLE = Code(
-    "part_year",
-    "The year is still running, and is developed to its end. Its premium must be the whole year's.",
-)
-NOT_DEVELOPED = Code(
-    "not_developed",
-    "The claims are taken as they stand, without their growth and late reports. To allow for "
-    "those, give development='claims'.",
-)
-GREEN_YEAR = Code(
-    "green_year_at_nothing",
-    "The year is less than half developed and has no loss in the layer, so the chain ladder prices "
-    "it at nothing. method='cape_cod' would not.",
-)
-BASE_TOO_LATE = Code(
-    "index_base_after_losses",
-    "The index clause's base date is later than the year's losses, which are not trended to it. "
-    "Give trend=, or leave out the clause's base=.",
-    serious=True,
-)
-NO_SPREAD_TO_COME = Code(
-    "development_without_spread",
-    "The losses still to come are set against the aggregate deductible at their mean, so the price "
-    "may be too low. Check it with a model.",
-)
-TRENDED_TWICE = Code(
-    "trended_twice",
-    "The losses came trended, and are trended again on top of that, from each loss's own date. If "
-    "both stand for the same inflation, leave out trend=.",
-)
-NO_YEARS = Code("no_years", "The segment has no year with premium.", serious=True)
-_MUCH_TO_COME = 1.1
 
 
 @reads_files
@@ -127,7 +87,7 @@ def burning_cost(
         average: `"volume"` for the ratio of the sums, or `"simple"` for the mean of the ratios.
         subject_premium: That of the year being priced: a number or a table. By default, the latest
             year's on-level premium.
-        loading: Its σ is that of the yearly ratios.
+        loading: Its σ is that of the yearly ratios, had each year been whole and fully developed.
         strict: Raise where there would be a warning.
 
     Examples:
@@ -151,7 +111,7 @@ def burning_cost(
     by_layer = development_by_layer(development, layers)
     if isinstance(losses, ClaimHistory) and as_of is not None:
         losses, as_of = losses.as_of(as_of), None
-    if as_of is not None and not any(isinstance(own, Pattern) for own in by_layer):
+    if as_of is not None and not any(isinstance(given, Pattern) for given in by_layer):
         raise ClaimframeError("as_of= goes with a Pattern as development=.")
     notes = price_notes()
 
@@ -161,51 +121,43 @@ def burning_cost(
     if premium_trend is not None:
         rate = check_number("premium_trend, such as 0.03,", premium_trend, above=-1, below=1)
         levelled = levelled * record.premium_growth(rate)
-    subject = _subject_premium(experience, levelled, subject_premium)
-    study = Study(
+    is_levelled = not np.array_equal(levelled, experience.premium, equal_nan=True)
+    whole_years = for_whole_years(experience, levelled)
+    subject = subject_premiums(experience, whole_years, subject_premium, notes)
+    approach = BurningCost(
+        losses=losses,
+        trend=trend,
         record=record,
-        on_level_premium=levelled,
-        subject_premium=subject,
-        development=by_layer,
+        premium=Premium(
+            whole_years=whole_years,
+            subject=subject,
+            is_levelled=is_levelled,
+            trend=premium_trend,
+            rate_changes=changes,
+            policy_term=policy_term,
+        ),
+        development=development,
+        by_layer=by_layer,
         as_of=as_of,
-        method=method,
-        prior=None if prior is None else prior_rates(prior, experience, layers, subject),
+        development_method=method,
+        prior=prior,
+        prior_rates=None
+        if prior is None
+        else prior_rates(prior, experience, layers, subject, notes),
         average=average,
+        notes=notes,
     )
-    years = study.years(notes)
-
-    _note_doubts(study, years, layers, notes)
-    premiums = pl.DataFrame({"premium": levelled[experience.in_use]})
-    assumptions = {
-        "losses": losses,
-        "premium": None if premium is None else premiums,
-        "trend": trend,
-        "premium_trend": premium_trend,
-        "to": record.to,
-        "development": development,
-        "method": None if development is None else method,
-        "prior": prior,
-        "average": average,
-    }
-    if changes is not None:
-        assumptions |= {"rate_changes": changes, "policy_term": policy_term}
-    tables: dict[str, Any] = {"detail": years.detail, "losses": record.as_if_losses}
-    if study.develops_claims:
-        tables["triangles"] = study.triangles.to_frame
-    price = Price(
-        method="burning_cost",
+    costing = Costing(
+        approach=approach,
         layers=tuple(layers),
         loading=check_loading(loading),
-        _assumptions=assumptions,
-        _segments=experience.claims.segments,
-        _costs=years.costs(average),
-        _subject=subject,
-        _notes=notes,
-        _tables=tables,
-        _what_ifs=partial(study.what_ifs, years),
-        _study=study,
+        segments=experience.claims.segments,
+        costs=approach.years.costs(average),
+        subject=subject,
+        notes=notes,
     )
-    return price._reported(strict=strict)
+    check_burning_cost(costing, approach)
+    return reported(costing, strict=strict)
 
 
 def _check_method(method: str, development: object, prior: object) -> None:
@@ -219,50 +171,3 @@ def _check_method(method: str, development: object, prior: object) -> None:
             "method='bornhuetter_ferguson' and prior= go together. The prior is a rate on the "
             "premium, or another Price."
         )
-
-
-def _subject_premium(record: Experience, levelled: Floats, given: Data | float | None) -> Floats:
-    """Return each segment's premium for the year being priced: by default its latest."""
-    if given is not None:
-        return per_segment(given, "subject_premium", record.claims.segments, is_money=True)
-    years_back = np.argmax(record.in_use[:, ::-1], axis=1)
-    return levelled[np.arange(len(levelled)), -1 - years_back]
-
-
-def _note_doubts(study: Study, years: AsIfYears, layers: list[Layer], notes: Notes) -> None:
-    record = years.experience
-    notes.add(NO_YEARS, np.flatnonzero(~record.in_use.any(axis=1)))
-    if study.record.given.claims.price_level not in (None, record.claims.price_level):
-        notes.add(TRENDED_TWICE, np.arange(len(record.claims.segments)))
-    if record.has_premium:
-        is_part = record.years.observed < 1
-        is_running = is_part & (record.years.start == record.years.start[-1])
-        is_running &= study.develops_whole_years
-        note_cells(notes, PART_YEAR, record, is_part & ~is_running)
-        note_cells(notes, DEVELOPED_WHOLE, record, is_running)
-    has_top = np.array([layer.limit is not None for layer in layers])
-    note_layers(notes, TOP_NOT_REACHED, has_top & ~years.reach_top())
-    note_missing_losses(record, layers, notes)
-    note_gaps(record, notes)
-    if study.develops_claims:
-        study.triangles.note_short_year(notes)
-    for number, layer in enumerate(layers):
-        if study.record.history is not None and study.development[number] is None:
-            notes.add(NOT_DEVELOPED, np.arange(len(record.claims.segments)), layer=number)
-        is_green = (years.share_developed[number] < 0.5) & (years.developed[number] == 0)
-        if study.method == "chain_ladder":
-            note_cells(notes, GREEN_YEAR, record, is_green, layer=number)
-        if getattr(layer, "aggregate_deductible", None):
-            so_far, developed = years.losses.total[number], years.developed[number]
-            has_much_to_come = developed.sum(axis=1) > _MUCH_TO_COME * so_far.sum(axis=1)
-            notes.add(NO_SPREAD_TO_COME, np.flatnonzero(has_much_to_come), layer=number)
-        note_cells(notes, BASE_TOO_LATE, record, _precede_base(record, layer), layer=number)
-
-
-def _precede_base(record: Experience, layer: Layer) -> Flags:
-    """Whether each year ends before the base date of an index clause, at its own prices."""
-    claims = record.claims
-    base = None if layer.index is None else layer.index._base_day(claims.year_end)
-    if base is None or claims.price_level is not None:
-        return np.zeros(record.in_use.shape, dtype=bool)
-    return (first_days(record.years.start + 12) <= base) & (record.sums(claims.weight) > 0)

@@ -20,6 +20,7 @@ NOT_ESTIMABLE = Code(
     "The variances need two or more segments in the pool, and one with two or more rows. Without "
     "them the credibility is null.",
     serious=True,
+    remedy="Give more segments or periods, or a wider pool=.",
 )
 NO_DIFFERENCE = Code(
     "no_variance_between",
@@ -42,7 +43,7 @@ def credibility(
 ) -> pl.DataFrame:
     """Estimate each segment's true mean from its own experience and that of the others.
 
-    Use it where a segment's own loss ratio, frequency or burning cost is too noisy to take as it
+    Use it where a segment's own loss ratio, frequency or burning cost is too volatile to take as it
     is. The estimate is Z × mean + (1 − Z) × collective, with Z = weight / (weight + within /
     between). Both variances are the unbiased estimates from the data, and the collective mean is
     weighted by Z. Source: Bühlmann and Straub (1970).

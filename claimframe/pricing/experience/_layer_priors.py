@@ -9,10 +9,14 @@ from typing import TypeAlias
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe._core._basis import meet
 from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._notes import Notes
 from claimframe.losses._experience import Experience
+from claimframe.pricing.base._costing import Costing, shares_of
 from claimframe.pricing.base._layer_development import require_labels
-from claimframe.pricing.base._price import Price, shares_of
+from claimframe.pricing.base._meeting import PARTS_OF_A_LOSS, SOME_EXPENSES, adopt_warnings
+from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -21,14 +25,14 @@ _HIGHEST_RATE = 5
 
 
 def prior_rates(
-    prior: Prior, record: Experience, layers: Sequence[Layer], subject: Floats
+    prior: Prior, record: Experience, layers: Sequence[Layer], subject: Floats, notes: Notes
 ) -> Floats:
     """Return the loss before yearly terms for each unit of exposure, `(layer, segment)`, at 100%.
 
     The unit is one of on-level premium, or without premium one year.
     """
     if isinstance(prior, Price):
-        return _of_price(prior, record, layers, subject)
+        return _of_price(costing_of(prior), record, layers, subject, notes)
     labels = labels_of(layers)
     if isinstance(prior, Mapping):
         require_labels(list(prior), labels, "prior")
@@ -41,27 +45,40 @@ def prior_rates(
         )
     highest = _HIGHEST_RATE if record.has_premium else None
     name = "A prior rate, such as 0.03," if record.has_premium else "A prior yearly loss"
-    rates = np.array([check_number(name, own, at_least=0, at_most=highest) for own in given])
+    rates = np.array([check_number(name, one, at_least=0, at_most=highest) for one in given])
     return np.repeat((rates / shares_of(layers))[:, None], len(subject), axis=1)
 
 
-def _of_price(prior: Price, record: Experience, layers: Sequence[Layer], subject: Floats) -> Floats:
+def _of_price(
+    prior: Costing, record: Experience, layers: Sequence[Layer], subject: Floats, notes: Notes
+) -> Floats:
     """A price without a subject premium is taken to be for the volume being priced."""
     if lacking := [layer.label for layer in layers if layer not in prior.layers]:
         raise ClaimframeError(f"The prior does not price the layer {lacking[0]!r} on these terms.")
     segments = record.claims.segments
     if extra := set(prior.by) - set(segments.by):
         raise ClaimframeError(f"The prior has the key {min(extra)!r}, which the losses lack.")
-    rows = prior._segments.find_segments(segments)
+    rows = prior.segments.find_segments(segments)
     segments.require(rows >= 0, "The prior")
-    loss = prior._costs.layer_loss[rows][:, [prior.layers.index(layer) for layer in layers]].T
-    volume = prior._subject[rows]
+    columns = [prior.layers.index(layer) for layer in layers]
+    loss = prior.costs.layer_loss[rows][:, columns].T
+    volume = prior.subject[rows]
     if len(np.unique(rows)) < len(rows) and not (record.has_premium and (volume > 0).all()):
         raise ClaimframeError(
             "One prior serves several segments only as a rate. Give it subject_premium=, and the "
             "burning cost premium=."
         )
     segments.require(np.isfinite(loss).all(axis=0), "A finite expected loss of the prior")
+    codes = meet(
+        {"the prior": prior.basis, "the burning cost": record.claims.basis}, PARTS_OF_A_LOSS
+    )
+    if prior.approach.has_expenses not in (None, "expenses" in record.claims.columns):
+        codes.append(SOME_EXPENSES)
+    for code in codes:
+        notes.add(code, np.arange(len(segments)))
+    numbers = np.full(len(prior.layers), -1)
+    numbers[columns] = np.arange(len(layers))
+    adopt_warnings(notes, prior, rows, numbers)
     return loss / np.where(volume > 0, volume, subject) if record.has_premium else loss
 
 

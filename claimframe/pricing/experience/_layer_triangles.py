@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,8 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe.losses._claims import day_of
 from claimframe.losses.history._ultimates import yearly_valuations
-from claimframe.pricing.base._price import layer_names, shares_of
+from claimframe.pricing.base._costing import layer_names, shares_of
+from claimframe.pricing.base._layer_notes import note_sized
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Development, chain_ladder
@@ -24,32 +25,28 @@ from claimframe.triangles.periods._months import month_of, start_dates
 BORROWED = Code(
     "pattern_borrowed",
     "The layer has too few losses for a development pattern of its own, and takes that of a layer "
-    "with a lower retention. Higher layers develop later, so the price may be too low. Give the "
-    "layer a pattern, or rely on another approach.",
+    "with a lower retention. Higher layers develop later, so the price may be too low.",
     serious=True,
+    remedy="Give the layer a pattern, or rely on another approach.",
 )
 NO_PATTERN = Code(
     "no_layer_pattern",
-    "The claims show no development pattern, even from the ground up, so the price is null. Give "
-    "a pattern.",
+    "The claims show no development pattern, even from the ground up, so the price is null.",
     serious=True,
+    remedy="Give a pattern as development=.",
 )
 THIN = Code("thin_triangle", "The layer's development rests on fewer than 10 losses.")
-STILL_DEVELOPING = Code(
-    "layer_still_developing",
-    "The oldest year's losses in the layer still grew by over 5% in the last year, and no tail "
-    "follows. Give development=cf.Development(tail=...).",
-)
 SHORT_YEAR = Code(
     "part_period",
-    "The claims stop before the end of the last year, which is treated as whole. Give the date at "
-    "which the data was cut as as_of=.",
+    "The claims stop over two months before the end of the last year, which is treated as whole.",
     serious=True,
+    remedy="Give the date at which the data was cut as as_of=.",
 )
 _ENOUGH_LOSSES = 10
 _LOWER_RETENTIONS = (1 / 2, 1 / 4, 1 / 8, 0)
 _NEARLY_WHOLE = 62  # days by which a list of large losses may stop short of its valuation
 _STILL_GROWING = 1.05
+_GROWING_FAST = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +70,8 @@ class LayerTriangles:
         """The amounts and the counts, `(layer, segment, year, valuation)`."""
         record = self.record
         found = [record.cutter.sums(record.at(day), self.layers) for day in self._days.tolist()]
-        return np.stack([own.total for own in found], -1), np.stack(
-            [own.count for own in found], -1
-        )
+        amounts = np.stack([losses.total for losses in found], -1)
+        return amounts, np.stack([losses.count for losses in found], -1)
 
     @cached_property
     def _ages(self) -> Ints:
@@ -91,9 +87,9 @@ class LayerTriangles:
         is_past = np.broadcast_to(self._ages > 0, (len(segments), *self._ages.shape))
         segment, year, valuation = np.nonzero(is_past)
         values = [
-            pl.Series(f"{name} {number}", own[is_past])
+            pl.Series(f"{name} {number}", layer[is_past])
             for name, cells in zip(("loss", "count"), self._cells, strict=True)
-            for number, own in enumerate(cells)
+            for number, layer in enumerate(cells)
         ]
         origins = start_dates("origin", experience.years.start[year])
         with quietly():
@@ -107,6 +103,7 @@ class LayerTriangles:
                 by=segments.by,
                 cumulative=True,
                 grain="year",
+                step="year",
                 year_end=experience.claims.year_end,
             )
 
@@ -155,10 +152,22 @@ class LayerTriangles:
         notes.add(BORROWED, np.flatnonzero(is_borrowed & ~lacking), layer=number)
         notes.add(NO_PATTERN, np.flatnonzero(lacking), layer=number)
         if settings.tail is None:
-            oldest = self._cells[0][number, :, 0]
-            is_growing = oldest[:, -1] > _STILL_GROWING * oldest[:, -2]
-            notes.add(STILL_DEVELOPING, np.flatnonzero(is_growing), layer=number)
+            self._note_growth(number, notes)
         return shares
+
+    def _note_growth(self, number: int, notes: Notes) -> None:
+        """Note an oldest year that still grows. It warns if the year has many losses."""
+        amounts, counts = (cells[number, :, 0] for cells in self._cells)
+        with np.errstate(all="ignore"):
+            growth = amounts[:, -1] / amounts[:, -2]
+        warns = (growth > _GROWING_FAST) & (counts[:, -1] >= _ENOUGH_LOSSES)
+        for serious, where in ((True, warns), (False, ~warns & (growth > _STILL_GROWING))):
+            note_sized(notes, partial(_still_developing, serious), where, growth, layer=number)
+
+    def note_interpolation(self, notes: Notes) -> None:
+        """Say if the triangle's earlier diagonals lie between uneven loss runs."""
+        found = self._triangle.notes.filter(code="valuations_interpolated")
+        notes.carry(found, self.record.experience.claims.segments)
 
     def note_short_year(self, notes: Notes) -> None:
         assert self.record.history is not None
@@ -168,7 +177,7 @@ class LayerTriangles:
     def to_frame(self) -> pl.DataFrame:
         """Return keys, `layer, year, age, layer_loss, count`."""
         experience = self.record.experience
-        amounts, counts = (own.swapaxes(0, 1) for own in self._cells)
+        amounts, counts = (cells.swapaxes(0, 1) for cells in self._cells)
         is_shown = experience.in_use[:, None, :, None] & (self._ages > 0)
         cells = segment, layer, year, valuation = np.nonzero(
             np.broadcast_to(is_shown, amounts.shape)
@@ -181,6 +190,17 @@ class LayerTriangles:
             pl.Series("count", counts[cells]),
         ]
         return experience.claims.segments.label(segment, columns)
+
+
+def _still_developing(serious: bool, growth: float) -> Code:
+    how = f"by {growth - 1:,.0%}" if growth < 1e6 else "from nothing"
+    return Code(
+        "layer_still_developing",
+        f"The oldest year's losses in the layer still grew {how} since the valuation before, and "
+        "no tail follows.",
+        serious=serious,
+        remedy="Give development=cf.Development(tail=...).",
+    )
 
 
 def _is_usable(shares: Floats, may_be_nil: bool) -> Flags:

@@ -16,9 +16,10 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import day_of, days_of, free_name
 from claimframe.losses._experience import Experience, experience_of
-from claimframe.losses._trend import DAYS_A_YEAR, trend_factors, with_trend
-from claimframe.losses.history._history import History, main_amount
-from claimframe.pricing.base._price import layer_names
+from claimframe.losses._price_index import DAYS_A_YEAR
+from claimframe.losses._trend import trend_factors, with_trend
+from claimframe.losses.history._history import History, main_amount, observed
+from claimframe.pricing.base._costing import layer_names
 from claimframe.pricing.experience._layer_losses import Cutter
 from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
 from claimframe.pricing.treaties._treaty import Layer
@@ -74,11 +75,16 @@ class LossRecord:
         assert self.history is not None
         return HistorySubjects(self.history, self.layers, self.experience.claims.price_level)
 
+    @cached_property
+    def _is_known(self) -> Flags:
+        assert self.history is not None
+        return observed(self.history)[1]
+
     def at(self, day: int) -> Subject:
         """Return the trended claims as a history had them on a day."""
         assert self.history is not None
         subject = self._subjects.at(day, main_amount(self.history.amounts.names))
-        is_known = self.history.reported_on <= self.history.outline.valuations.last_day
+        is_known = self._is_known
         return self._trended(subject if is_known.all() else subject.take(is_known))
 
     @cached_property
@@ -97,7 +103,7 @@ class LossRecord:
     def _years_until_priced(self, days: Ints) -> Floats:
         """Return the time until the losses' price level, or else until the year being priced."""
         level = self.experience.claims.price_level
-        to = _middle_of_next_year(self.given) if level is None else level.to
+        to = (level and level.to) or _middle_of_next_year(self.given)
         return np.asarray((days_of(to) - days) / DAYS_A_YEAR)
 
     def years_trended(self) -> Floats:
@@ -123,13 +129,13 @@ class LossRecord:
         by = claims.segments.by
         table = claims.rows.select(*by, *(n for n in claims.rows.columns if n not in by))[rows]
         table = table.rename(lambda name: free_name(name, list(numbers)))
-        return table.with_columns(pl.Series(name, own) for name, own in numbers.items())
+        return table.with_columns(pl.Series(name, values) for name, values in numbers.items())
 
     @cached_property
     def _inside(self) -> Floats:
         inside = np.zeros((len(self.layers), len(self.latest.amount)))
-        for number, own in self.cutter.each_layer(self.latest, self.layers):
-            inside[number, own.rows] = own.amount * self.layers[number].share
+        for number, losses in self.cutter.each_layer(self.latest, self.layers):
+            inside[number, losses.rows] = losses.amount * self.layers[number].share
         return inside
 
     def listed(self, also: Flags | bool) -> Ints:

@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from claimframe._core._arrays import Flags
 from claimframe._core._notes import Code, Notes
 from claimframe.losses._experience import Experience
+from claimframe.pricing.base._checks import threshold_above_retention
+from claimframe.pricing.base._layer_notes import note_sized
 from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Treaty
 
-THRESHOLD = Code(
-    "threshold_above_retention",
-    "Losses that reach the layer may be missing, since the reporting threshold, after any trend, "
-    "is above the retention. The cost is too low.",
-    serious=True,
-)
 SMALL_MISSING = Code(
     "small_losses_missing",
     "The sums that this treaty covers lack the losses below the reporting threshold.",
     serious=True,
+    remedy="Give all the losses, or add the small ones of each year or event as one row.",
 )
 CENSORED = Code(
     "censored_loss",
     "A loss below the top of the layer is only a lower bound, so the cost may be too low.",
     serious=True,
+    remedy="If the same policy limits will apply again, leave out censored_at=. Otherwise fit a "
+    "severity, which allows for them.",
 )
 
 
@@ -38,11 +38,13 @@ def note_missing_losses(record: Experience, treaties: Sequence[Treaty], notes: N
     np.maximum.at(highest, record.cell, claims.threshold)
     threshold = highest.reshape(record.in_use.shape)
     for number, treaty in enumerate(treaties):
-        may_grow = claims.censored
+        may_grow = claims.may_grow
         if isinstance(treaty, Layer) and treaty.per == "risk":
             may_grow = may_grow & (claims.amount < treaty._top)
-            is_above = threshold > treaty.retention * (1 + ROUNDING)
-            note_cells(notes, THRESHOLD, record, is_above, layer=number)
+            is_above = record.in_use & (threshold > treaty.retention * (1 + ROUNDING))
+            code = partial(threshold_above_retention, treaty._loss_terms)
+            worst = threshold.max(axis=1, keepdims=True)
+            note_sized(notes, code, is_above, worst, year=record.years.labels, layer=number)
         else:
             notes.add(SMALL_MISSING, np.flatnonzero(threshold.any(axis=1)), layer=number)
         has_censored = record.sums(may_grow.astype(float)) > 0

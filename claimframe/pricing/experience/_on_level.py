@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Number
 
 import numpy as np
@@ -10,8 +11,10 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, names_of
+from claimframe._core._value import WithTables, percent
+from claimframe.io._per_segment import per_segment
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
@@ -21,15 +24,24 @@ from claimframe.triangles.periods._periods import read_periods
 
 FACTORS_AS_CHANGES = Code(
     "rate_changes_look_like_factors",
-    "The changes in rate are all near +100%. If they are factors such as 1.08, write 0.08.",
+    "The changes in rate are all near +100%.",
     serious=True,
+    remedy="If they are factors such as 1.08, write 0.08.",
 )
 CHANGES_AS_FACTORS = Code(
     "on_level_looks_like_changes",
-    "Every on-level factor cuts the premium by over half. If they are changes such as 0.08, write "
-    "1.08, or give them as rate_changes=.",
+    "Every on-level factor cuts the premium by over half.",
     serious=True,
+    remedy="If they are changes such as 0.08, write 1.08, or give them as rate_changes=.",
 )
+INDEX_AS_FACTORS = Code(
+    "on_level_looks_like_index",
+    "Every on-level factor multiplies the premium by over 10, as an index of rates would.",
+    serious=True,
+    remedy="Give on_level= the latest index over each year's.",
+)
+_LIKE_AN_INDEX = 10
+_OTHER_UNIT = 50
 _HALF = 0.5
 _NEAR_ONE = 0.3
 
@@ -73,6 +85,66 @@ def on_level_factors(
     )
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Premium:
+    """The premium of a burning cost, and the assumptions that brought it to today's rates.
+
+    Attributes:
+        whole_years: That of all twelve months of each past year, `(segment, year)`; or NaN.
+        subject: That of the year being priced, by segment; or NaN.
+        rate_changes: Keys, `date` and `change`, as they were read.
+    """
+
+    whole_years: Floats
+    subject: Floats
+    is_levelled: bool
+    trend: float | None
+    rate_changes: pl.DataFrame | None
+    policy_term: float
+
+    def description(self, record: Experience) -> dict[str, str]:
+        if not record.has_premium:
+            return {"premium": "none, so the cost is per year of observation"}
+        how = "brought to today's rates, as" if self.is_levelled else "not on-levelled, and"
+        stated = {"premium": f"{how} listed by year"}
+        if self.trend is not None:
+            stated["premium"] += f"; that includes a trend of {percent(self.trend)} a year"
+        if self.rate_changes is not None:
+            term = self.policy_term
+            on = f"earned premium, from policies of {term:g} months" if term else "written premium"
+            tables = {"": self.rate_changes}
+            stated["rate changes"] = WithTables(f"by the parallelogram method, on {on}", tables)
+        return stated
+
+
+def for_whole_years(record: Experience, premium: Floats) -> Floats:
+    """Return each year's premium for twelve months, where another year shows it to be for less."""
+    is_cut = record.in_use & ~record._is_for_whole_year & np.isfinite(record._against_whole_year)
+    return premium / np.where(is_cut, record.years.observed, 1.0)
+
+
+def subject_premiums(
+    record: Experience, whole_years: Floats, given: Data | float | None, notes: Notes
+) -> Floats:
+    """Return each segment's premium for the year being priced: by default its latest."""
+    years_back = np.argmax(record.in_use[:, ::-1], axis=1)
+    latest = whole_years[np.arange(len(whole_years)), -1 - years_back]
+    if given is None:
+        return latest
+    subject = per_segment(given, "subject_premium", record.claims.segments, is_money=True)
+    with np.errstate(all="ignore"):
+        ratio = np.nansum(subject) / np.nansum(latest)
+    if 0 < ratio < np.inf and max(ratio, 1 / ratio) > _OTHER_UNIT:
+        code = Code(
+            "subject_premium_out_of_scale",
+            f"The subject premium is {ratio:,.4g} times the latest year's.",
+            serious=True,
+            remedy="Give subject_premium= and premium= in the same unit.",
+        )
+        notes.add(code, np.arange(len(subject)))
+    return subject
+
+
 def on_level_premium(
     record: Experience, factors: Data | None, rate_changes: Data | None, policy_term: float
 ) -> tuple[Floats, pl.DataFrame | None]:
@@ -87,6 +159,8 @@ def on_level_premium(
         by_year = record.by_year(factors, "on_level", ["factor"])
         if (by_year[record.in_use] < _HALF).all():
             default_log().add(CHANGES_AS_FACTORS)
+        if (by_year[record.in_use] > _LIKE_AN_INDEX).all():
+            default_log().add(INDEX_AS_FACTORS)
         return record.premium * by_year, None
     claims = record.claims
     levels, listed = rate_levels(
@@ -135,10 +209,10 @@ def rate_levels(
     level = np.ones(group.max() + 1)
     average = np.ones((len(level), len(start)))
     for row in np.argsort(when):
-        own = of_row[row]
-        if own >= 0:
-            average[own] += level[own] * change[row] * affected[row]
-            level[own] *= 1 + change[row]
+        at = of_row[row]
+        if at >= 0:
+            average[at] += level[at] * change[row] * affected[row]
+            level[at] *= 1 + change[row]
     day = pl.Series(first_days(month) + days_gone).cast(pl.Date)
     listed = keyed.select(*keys, date=day, change=pl.Series(change)).sort(*keys, "date")
     return np.asarray((level[:, None] / average)[group]), listed

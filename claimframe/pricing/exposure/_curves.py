@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Number
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, floats
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, warn
-from claimframe._core._value import Value
+from claimframe._core._value import Value, WithTables, described
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions import Empirical, Law
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
@@ -21,13 +23,9 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
+from claimframe.pricing.base._ground_up import claims_basis, small_claims_missing
 
-SMALL_MISSING = Code(
-    "small_losses_missing",
-    "The losses have a threshold, so the curve lacks the small ones and puts too much in high "
-    "layers.",
-    serious=True,
-)
+_FINEST_DIP = 1e-3  # of a table's height; less is taken for rounding
 
 
 class ExposureCurve(Value):
@@ -36,6 +34,24 @@ class ExposureCurve(Value):
     Build one with `from_table`, `from_severity` or `from_losses`, or take an `Mbbefd`. It is not a
     distribution function.
     """
+
+    _basis = Basis()  # of the claims that it was made from
+    _warnings: tuple[Code, ...] = ()  # that making it gave, and that its prices list
+
+    def _warned(self, codes: list[Code]) -> Self:
+        for code in codes:
+            warn(code)
+        self._keep(_warnings=tuple(replace(c, serious=False, has_warned=True) for c in codes))
+        return self
+
+    @property
+    def _is_in_money(self) -> bool:
+        """Whether it is a function of the amount, whatever the sum insured."""
+        return False
+
+    def _made_concave(self) -> ExposureCurve:
+        """Return the lowest concave curve above it. Only a table can be other than concave."""
+        return self
 
     def __call__(self, degree: ArrayLike) -> Numbers:
         return apply(lambda d: self._below(d, self._unit(d)), as_floats("degree", degree, 0))
@@ -73,18 +89,23 @@ class ExposureCurve(Value):
 
     @staticmethod
     def from_severity(severity: Any, *, sum_insured: float | None = None) -> ExposureCurve:
-        """Build the curve of losses that follow a law, cut off at the sum insured.
+        """Build the curve of losses that follow a distribution, cut off at the sum insured.
 
         Args:
-            severity: A law, a fit or a `LossTable`.
-            sum_insured: The one that the law is for; 1 for a law of degrees. By default the law is
+            severity: A distribution, a fit or a `LossTable`, of all claims from the ground up.
+            sum_insured: The one that the severity is for; 1 if it is of degrees. By default it is
                 the same in money for every risk, as in liability, and each has its own curve.
 
         Examples:
             >>> cf.ExposureCurve.from_severity(cf.Uniform(upper=100), sum_insured=100)(0.5)
             0.75
         """
-        return SeverityCurve(severity=severity_of(severity), sum_insured=sum_insured, cap=1.0)
+        sizes, basis = severity_of(severity), claims_basis(severity)
+        curve = SeverityCurve(severity=sizes, sum_insured=sum_insured, cap=1.0)
+        curve._keep(_basis=basis)
+        if sum_insured is None:  # only the risks' attachments say whether small claims matter
+            return curve
+        return curve._warned(small_claims_missing(sizes, basis, sum_insured))
 
     @staticmethod
     def from_losses(losses: LossTable) -> ExposureCurve:
@@ -96,10 +117,25 @@ class ExposureCurve(Value):
             0.5
         """
         degrees, claims = loss_degrees(losses)
-        if claims.threshold.any():
-            warn(SMALL_MISSING)
-        law = Empirical(degrees, probabilities=claims.weight)
-        return SeverityCurve(severity=law, sum_insured=1.0, cap=law.support[1])
+        sizes = Empirical(degrees, probabilities=claims.weight)
+        curve = SeverityCurve(severity=sizes, sum_insured=1.0, cap=sizes.support[1])
+        basis = Basis(threshold=float(claims.threshold.max()))
+        amounts = Empirical(claims.amount.clip(claims.threshold.max()), probabilities=claims.weight)
+        codes = small_claims_missing(amounts, basis, np.inf)
+        remedy = "Give all the claims, or use cf.Mbbefd.fit, which allows for a threshold."
+        return curve._warned([replace(code, remedy=remedy) for code in codes])
+
+
+def concave_above(x: Floats, y: Floats) -> Floats | None:
+    """Return the lowest concave line above the points and the origin, if rounding cannot be why."""
+    x, y = np.append(0.0, x), np.append(0.0, y)
+    corners = [0]
+    while (at := corners[-1]) < len(x) - 1:
+        slopes = (y[at + 1 :] - y[at]) / (x[at + 1 :] - x[at])
+        corners.append(at + 1 + int(slopes.argmax()))
+    line = np.interp(x, x[corners], y[corners])
+    rounding = 0.01 if np.allclose(y, y.round(2), rtol=0, atol=1e-9) else _FINEST_DIP * y[-1]
+    return line[1:] if (line - y).max() > rounding * (1 + 1e-6) else None
 
 
 def read_points(data: Data, x: str, y: str, what: str) -> tuple[Floats, Floats]:
@@ -164,6 +200,14 @@ class TabulatedCurve(ExposureCurve):
         slopes = np.append(np.diff(self.shares) / np.diff(self.degrees), 0.0)
         return slopes[np.searchsorted(self.degrees, degree, side="right") - 1]
 
+    def _made_concave(self) -> ExposureCurve:
+        shares = concave_above(self.degrees[1:], self.shares[1:])
+        return self if shares is None else TabulatedCurve(degrees=self.degrees[1:], shares=shares)
+
+    def _in_words(self) -> str:
+        table = pl.DataFrame({"degree": self.degrees, "share": self.shares})
+        return WithTables("the listed shares of the loss below each degree", {"": table})
+
 
 class SeverityCurve(ExposureCurve):
     severity: Law
@@ -185,6 +229,10 @@ class SeverityCurve(ExposureCurve):
             )
         return super()._unit(like)
 
+    @property
+    def _is_in_money(self) -> bool:
+        return self.sum_insured is None
+
     def _money(self, insured: Floats) -> Floats:
         return insured if self.sum_insured is None else np.array([self.sum_insured])
 
@@ -197,3 +245,6 @@ class SeverityCurve(ExposureCurve):
         money = self._money(insured)
         survival = np.where(degree < self.cap, self.severity._sf(degree * money), 0.0)
         return survival * money / self.severity._limited(self.cap * money, 1)
+
+    def _in_words(self) -> str:
+        return f"that of the distribution {described(self.severity)}"

@@ -11,9 +11,13 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._notes import Code, warn
+from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.distributions.severity._scipy import as_law
+from claimframe.pricing.base._ground_up import claims_basis, small_claims_missing
+from claimframe.pricing.base._layer_notes import amount_in_words
 from claimframe.pricing.base._loading import Loading, check_loading
 
 
@@ -32,21 +36,25 @@ def increased_limits(
     moment (Miccolis, 1977).
 
     Args:
-        severity: A law, a fit or a `LossTable`.
+        severity: A distribution, a fit or a `LossTable`. It warns if that lacks the claims
+            between the deductible and a threshold.
         limits: The limits per claim.
         base: The basic limit.
         deductible: The limits apply above it.
         loading: A `Loading`, or a number for the variance's coefficient.
 
     Examples:
-        >>> law = cf.Lomax(shape=2, scale=100)
-        >>> cf.increased_limits(law, limits=[100, 300], base=100)["factor"].round(9).to_list()
+        >>> sizes = cf.Lomax(shape=2, scale=100)
+        >>> cf.increased_limits(sizes, limits=[100, 300], base=100)["factor"].round(9).to_list()
         [1.0, 1.5]
     """
-    law = severity_of(severity)
+    sizes = severity_of(severity)
     retention = check_number("deductible", deductible, at_least=0)
     points = np.append(as_floats("limits", limits, 0), check_number("base", base, above=0))
-    mean, second = (law.layer_moment(limit=points, retention=retention, order=k) for k in (1, 2))
+    mean, second = (sizes.layer_moment(limit=points, retention=retention, order=k) for k in (1, 2))
+    top = retention + points.min(initial=np.inf, where=points > 0)
+    for code in small_claims_missing(sizes, claims_basis(severity), top, retention):
+        warn(code)
     return _factors("limit", points, mean, second, loading)
 
 
@@ -64,7 +72,7 @@ def stop_loss_factors(
     cost over the base's (Mong, 1980).
 
     Args:
-        total: The law of the total, such as an aggregate.
+        total: The distribution of the total, such as an aggregate.
         retentions: The covers' retentions.
         base: The retention whose factor is 1.
         limit: The limit of each cover; by default none.
@@ -79,8 +87,24 @@ def stop_loss_factors(
     mean, second = (
         as_law(total).layer_moment(limit=limit, retention=points, order=k) for k in (1, 2)
     )
+    if threshold := basis_of(total).threshold:
+        code = Code(
+            "small_losses_missing",
+            f"The total lacks the claims below {amount_in_words(threshold)}, so it reaches the "
+            "retentions too seldom.",
+            serious=_lacks_much(total, threshold),
+            remedy="Add the total of the small claims to it. If the cover is only for the large "
+            "ones, build it from the fits' distributions.",
+        )
+        warn(code)
     variance = np.maximum(second - np.where(np.isinf(second), 0.0, mean) ** 2, 0)
     return _factors("retention", points, mean, variance, loading)
+
+
+def _lacks_much(total: Any, threshold: float) -> bool:
+    """Whether as many claims again, each just below the threshold, would add 5% to the total."""
+    sizes = getattr(total, "severity", total)
+    return bool(threshold > 0.05 * as_law(sizes).mean())
 
 
 def _factors(

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe._core._value import WithTables
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.exposure._curves import ExposureCurve, read_points
+from claimframe.pricing.exposure._curves import ExposureCurve, concave_above, read_points
 from claimframe.pricing.treaties._treaty import ROUNDING
 
 
@@ -20,7 +22,7 @@ class LimitFactors(ExposureCurve):
 
     Give it to `exposure_rating` as `curve=`, for a profile of limits, attachments and shares. Call
     it with a limit for its factor. The factors must be those of the losses alone, without a risk
-    load. For a law in place of a table, give `exposure_rating` the law itself.
+    load. In place of a table, `exposure_rating` also takes a distribution.
 
     Examples:
         >>> factors = cf.LimitFactors.from_table({1e6: 1.0, 2e6: 1.3, 5e6: 1.6})
@@ -78,6 +80,15 @@ class LimitFactors(ExposureCurve):
     def mean_degree(self) -> float:
         raise ClaimframeError("Limit factors are in money, and have no loss degree.")
 
+    @property
+    def _is_in_money(self) -> bool:
+        return True
+
+    def _made_concave(self) -> ExposureCurve:
+        factors = concave_above(self.limits, self.factors)
+        terms: dict[str, Any] = self.parameters | {"factors": factors}
+        return self if factors is None else LimitFactors(**terms)
+
     def _piece(self, amount: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the corner that starts each amount's stretch, and the slope or power there."""
         if (amount > self.limits[-1] * (1 + ROUNDING)).any():
@@ -111,3 +122,8 @@ class LimitFactors(ExposureCurve):
             with np.errstate(all="ignore"):
                 slope = slope * self._factor(amount) / amount
         return np.where(degree < 1, slope * insured / self._factor(insured), 0.0)
+
+    def _in_words(self) -> str:
+        table = pl.DataFrame({"limit": self.limits, "factor": self.factors})
+        between = "linear" if self.interpolation == "linear" else "a power of the limit"
+        return WithTables(f"increased limit factors, {between} between those listed", {"": table})

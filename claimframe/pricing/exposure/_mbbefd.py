@@ -16,7 +16,7 @@ from scipy import optimize, special
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
-from claimframe._core._notes import Code, warn
+from claimframe._core._notes import Code
 from claimframe.distributions.fitting._optimiser import maximise
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.losses import LossTable
@@ -78,8 +78,7 @@ class Mbbefd(ExposureCurve):
         if method == "mean":
             return _likeliest_with_mean(sample)
         curve = _likeliest(sample)
-        _warn_if_mean_is_missed(curve, sample)
-        return curve
+        return curve._warned(_mean_is_missed(curve, sample))
 
     @property
     def _odds(self) -> float:
@@ -216,14 +215,17 @@ def _likeliest_with_mean(sample: _Degrees) -> Mbbefd:
     return _curve_at(log_b, log_odds)
 
 
-def _warn_if_mean_is_missed(curve: Mbbefd, sample: _Degrees) -> None:
+def _mean_is_missed(curve: Mbbefd, sample: _Degrees) -> list[Code]:
     observed = sample.mean(sample.degree)
     fitted = sample.mean(sample.expected(curve))
     error = math.sqrt(sample.mean((sample.degree - observed) ** 2) / sample.weight.sum())
-    if abs(fitted - observed) > max(_MEAN_TOLERANCE * observed, _STANDARD_ERRORS * error):
-        message = (
-            f"The fitted curve has a mean loss degree of {fitted:.3g}, and the losses have "
-            f"{observed:.3g}, so it splits their cost wrongly between layers. Use method='mean', "
-            "or cf.ExposureCurve.from_losses."
-        )
-        warn(Code("mean_degree_missed", message, serious=True))
+    if not abs(fitted - observed) > max(_MEAN_TOLERANCE * observed, _STANDARD_ERRORS * error):
+        return []
+    code = Code(
+        "mean_degree_missed",
+        f"The fitted curve has a mean loss degree of {fitted:.3g}, and the losses have "
+        f"{observed:.3g}, so it splits their cost wrongly between layers.",
+        serious=True,
+        remedy="Use method='mean', or cf.ExposureCurve.from_losses.",
+    )
+    return [code]

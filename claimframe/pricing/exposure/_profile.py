@@ -15,6 +15,7 @@ from claimframe._core._segments import names_of, plain_name
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import refuse_first
+from claimframe.pricing.exposure._band_totals import A_COUNT, totals_for_averages
 
 _NUMBERS = (
     *("sum_insured", "lower", "upper", "premium", "loss_ratio"),
@@ -22,7 +23,6 @@ _NUMBERS = (
 )
 _OTHER_NAMES = {"deductible": "attachment", "limit": "policy_limit"}
 _LABELS = ("band", "risk", "risk_id", "risks", "policy", "policy_id", "policies", "id", "count")
-_A_COUNT = re.compile(r"\b(count|risks|policies|locations)\b")  # such as "number of risks"
 _FREE_TEXT = re.compile(r"(remark|comment|note|description)s?")
 _LIKE_A_TERM = re.compile(
     r"\b(limit|share|deduct|attach|excess|retention|coinsur|particip|pml\b|eml\b|mpl\b|sir\b)"
@@ -56,20 +56,24 @@ class Profile:
             return self.line
         return replace(self, insured=self.insured - self.deductible).line
 
-    def note_unused(self, notes: Notes, segments: int, used: Sequence[str] = ()) -> None:
-        """Name each column that is no term. One that is called like a term warns."""
+    def note_columns(self, notes: Notes, segments: int, used: Sequence[str] = ()) -> None:
+        """Name each numeric column that is not used, and sums insured that look like totals."""
         labels = set(map(plain_name, _LABELS))
+        codes = totals_for_averages(self.rows)
         for name, dtype in self.rows.schema.items():
-            if name in (*_NUMBERS, *self.by, *used) or plain_name(name) in labels:
-                continue
-            message = (
-                f"The profile's column {name!r} does not enter the price. The terms that do are "
-                "'sum_insured', 'deductible', 'limit' and 'share'. Rename it, or drop it."
-            )
-            if dtype.is_numeric() and _LIKE_A_TERM.search(plain_name(name)):
-                notes.add(Code("unused_term", message, serious=True), np.arange(segments))
-            elif dtype.is_numeric():
-                notes.add(Code("unused_column", message), np.arange(segments))
+            is_known = name in (*_NUMBERS, *self.by, *used) or plain_name(name) in labels
+            if dtype.is_numeric() and not is_known:
+                is_term = bool(_LIKE_A_TERM.search(plain_name(name)))
+                code = Code(
+                    "unused_term" if is_term else "unused_column",
+                    f"The profile's column {name!r} does not enter the price.",
+                    serious=is_term,
+                    remedy="The terms that do are 'sum_insured', 'deductible', 'limit' and "
+                    "'share'. Rename it, or drop it.",
+                )
+                codes.append(code)
+        for code in codes:
+            notes.add(code, np.arange(segments))
 
 
 def read_profile(
@@ -142,7 +146,7 @@ def _is_key(column: pl.Series) -> bool:
         return False
     if column.dtype.is_integer():
         repeats = column.n_unique() < len(column) or len(column) == 1
-        return repeats and not (_LIKE_A_TERM.search(name) or _A_COUNT.search(name))
+        return repeats and not (_LIKE_A_TERM.search(name) or A_COUNT.search(name))
     return not (column.dtype.is_numeric() or column.dtype.is_temporal())
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe.distributions import Discrete, Poisson
 from claimframe.pricing.base._capital import capital_of
 from claimframe.pricing.base._loading import Loading
@@ -43,10 +43,10 @@ class Risks:
     curves: list[ExposureCurve]
     curve_number: Ints | None
 
-    def take(self, rows: Ints | slice) -> Risks:
+    def take(self, rows: Ints | Flags | slice) -> Risks:
         columns = ("insured", "expected", "deductible", "limit", "share", "curve_number")
         given = {name: getattr(self, name) for name in columns}
-        return replace(self, **{name: own[rows] for name, own in given.items() if own is not None})
+        return replace(self, **{name: v[rows] for name, v in given.items() if v is not None})
 
     def _degree(self, payment: float) -> Floats:
         """The loss degree at which the insurer pays this much, or else all that it can."""
@@ -60,7 +60,7 @@ class Risks:
     def _read(
         self, method: Callable[[ExposureCurve], Callable[[Floats, Floats], Floats]], payment: float
     ) -> Floats:
-        with np.errstate(all="ignore"):  # a law may take the logarithm of a degree of 0
+        with np.errstate(all="ignore"):  # a distribution may take the logarithm of a degree of 0
             return self._read_at(method, self._degree(payment))
 
     def _read_at(
@@ -70,8 +70,8 @@ class Risks:
             return method(self.curves[0])(degree, self.insured)
         values = np.empty(len(degree))
         for number, curve in enumerate(self.curves):
-            own = self.curve_number == number
-            values[own] = method(curve)(degree[own], self.insured[own])
+            rows = self.curve_number == number
+            values[rows] = method(curve)(degree[rows], self.insured[rows])
         return values
 
     def _below(self, payment: float) -> Floats:

@@ -17,14 +17,14 @@ from claimframe.aggregate.model._years import CountsOfYears
 from claimframe.distributions import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims, days_of
-from claimframe.losses._trend import DAYS_A_YEAR
+from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.pricing.base._capital import capital_of
+from claimframe.pricing.base._costing import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._price import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
 from claimframe.pricing.base._yearly_costs import yearly_costs
 from claimframe.pricing.model._fit_errors import Estimates
-from claimframe.pricing.model._policy_caps import PolicyCaps
-from claimframe.pricing.treaties._treaty import Layer
+from claimframe.pricing.model._policy_caps import PolicyCaps, smallest_loss
+from claimframe.pricing.treaties._treaty import Layer, layer_of
 
 _ROUGH = 1e-3  # the relative error allowed in a range or a sensitivity
 
@@ -43,28 +43,28 @@ class Figures(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LayerModel:
-    """`layers` apply to the bare losses, and pay `uplift` times what they take of them."""
+    """`layers` apply to the bare losses, and each pays its `uplift` times what it takes of them."""
 
     frequency: Any
     severity: Any
     laws: Reconciled
     layers: Sequence[Layer]
-    uplift: float
+    uplift: Sequence[float]
     premium: float
     caps: PolicyCaps | None
 
-    def figures(self, layer: Layer, loading: Loading, rtol: float | None) -> Figures:
-        counts = self.laws.frequency
+    def figures(self, number: int, loading: Loading, rtol: float | None) -> Figures:
+        counts, layer, uplift = self.laws.frequency, self.layers[number], self.uplift[number]
         sizes = self.laws.severity if self.caps is None else self.caps.applied(self.laws)
         retention, limit = layer._loss_terms
         inside = sizes if layer.per == "year" else sizes.covered(deductible=retention, limit=limit)
         terms = counts, inside, layer, self.premium
         with_variance = loading._needs_spread or isinstance(counts, CountsOfYears)
         return Figures(
-            *yearly_costs(*terms, with_variance=with_variance, uplift=self.uplift, rtol=rtol),
+            *yearly_costs(*terms, with_variance=with_variance, uplift=uplift, rtol=rtol),
             count=counts.mean() * sizes.sf(retention),
-            layer_loss=counts.mean() * inside.mean() * self.uplift,
-            capital=capital_of(*terms, loading, self.uplift) if loading.cost_of_capital else np.nan,
+            layer_loss=counts.mean() * inside.mean() * uplift,
+            capital=capital_of(*terms, loading, uplift) if loading.cost_of_capital else np.nan,
         )
 
     def is_capped_twice(self) -> bool:
@@ -72,20 +72,22 @@ class LayerModel:
         claims = None if self.caps is None else claims_behind(self.severity)
         if self.caps is None or claims is None or "censored_at" in claims.columns:
             return False
-        if not len(claims.amount) or self.caps.cap.max() < self.laws.threshold:
+        if not len(claims.amount) or self.caps.cap.max() < smallest_loss(self.laws):
             return False
         laws = self.caps.applied(self.laws), self.laws.severity
         capped, fitted = (law.limited_moment(claims.amount.max()) for law in laws)
         return bool(capped < 0.9 * fitted)
 
-    def _mean(self, layer: Layer, laws: Reconciled) -> float:
+    def _mean(self, number: int, laws: Reconciled) -> float:
+        layer = self.layers[number]
         if not layer._has_yearly_terms and self.caps is None:
             inside = laws.severity.layer_mean(limit=layer.limit, retention=layer.retention)
-            return float(laws.frequency.mean() * inside * self.uplift)
+            return float(laws.frequency.mean() * inside * self.uplift[number])
         if layer.pro_rata_time:  # it bears on the premium alone
             layer = type(layer)(**layer.parameters | {"pro_rata_time": False})
         try:
-            return float(replace(self, laws=laws).figures(layer, Loading(), _ROUGH).mean)
+            alone = replace(self, laws=laws, layers=[layer], uplift=[self.uplift[number]])
+            return float(alone.figures(0, Loading(), _ROUGH).mean)
         except ClaimframeError:
             return np.nan
 
@@ -103,10 +105,10 @@ class LayerModel:
             severity=sizes.truncated(lower=laws.threshold) if laws.threshold else sizes
         )
 
-    def _with_fits(self, layer: Layer) -> Callable[[Any, Any], float]:
+    def _with_fits(self, number: int) -> Callable[[Any, Any], float]:
         def mean(frequency: Any, severity: Any) -> float:
             try:
-                return self._mean(layer, self._reconciled(frequency, severity))
+                return self._mean(number, self._reconciled(frequency, severity))
             except (ClaimframeError, OverflowError):
                 return np.nan
 
@@ -117,30 +119,31 @@ class LayerModel:
         estimates = Estimates(self.frequency, self.severity)
         if not estimates.are_known or self.laws.frequency.mean() == 0:
             return np.full((2, len(self.layers)), np.nan)
-        claims = claims_behind(self.severity)
+        claims, numbers = claims_behind(self.severity), range(len(self.layers))
         with quietly(), np.errstate(all="ignore"):
             return np.array(
-                [estimates.extremes(self._with_fits(own), radius, claims) for own in self.layers]
+                [estimates.extremes(self._with_fits(n), radius, claims) for n in numbers]
             ).T
 
     def what_ifs(self) -> dict[str, list[float]]:
         """Return each layer's expected loss at 100% under each of some changes."""
-        laws = self.laws
+        laws, numbers = self.laws, range(len(self.layers))
         growth = {LARGER_LOSSES: 1.1}
         if (claims := claims_behind(self.severity)) is not None and "date" in claims.columns:
             growth[MORE_TREND] = _one_more_point_of_trend(claims)
         changed = {
-            name: laws._replace(severity=laws.severity.scaled(own), threshold=laws.threshold * own)
-            for name, own in growth.items()
+            name: laws._replace(
+                severity=laws.severity.scaled(factor),
+                basis=replace(laws.basis, threshold=laws.threshold * factor),
+            )
+            for name, factor in growth.items()
         }
-        with suppress(ClaimframeError):  # some laws of counts cannot be scaled up
+        with suppress(ClaimframeError):  # some distributions of counts cannot be scaled up
             changed[MORE_CLAIMS] = laws._replace(frequency=laws.frequency._scaled(1.1))
-        found = {
-            name: [self._mean(layer, own) for layer in self.layers] for name, own in changed.items()
-        }
+        found = {name: [self._mean(n, model) for n in numbers] for name, model in changed.items()}
         estimates = Estimates(self.frequency, self.severity)
         for name, fits in estimates.one_error_up() if estimates.are_known else ():
-            found[name] = [self._with_fits(layer)(*fits) for layer in self.layers]
+            found[name] = [self._with_fits(n)(*fits) for n in numbers]
         return found
 
 
@@ -154,21 +157,30 @@ def claims_behind(severity: Any) -> Claims | None:
     return claims.take(claims.segment == severity._only()) if severity.by else claims
 
 
-def expense_ratio(severity: Any) -> float:
-    """Return the expenses of the claims behind a severity, as a share of their losses."""
-    losses = severity._losses if isinstance(severity, Fit) else severity
-    if not (isinstance(losses, LossTable) and "expenses" in losses.roles):
-        return 0.0
-    claims = claims_behind(severity)
-    assert claims is not None
-    return float(claims.weight @ claims.expenses) / (float(claims.weight @ claims.amount) or 1.0)
+def expenses_by_layer(claims: Claims | None, layers: Sequence[Layer]) -> list[float]:
+    """Return for each layer the expenses that come with each unit of its loss.
+
+    They are those of the claims that reach it, or of the largest claims if none does.
+    """
+    if claims is None or "expenses" not in claims.columns or not len(claims.amount):
+        return [0.0] * len(layers)
+    ratios = []
+    for layer in layers:
+        retention, limit = layer._loss_terms if layer.per == "risk" else (0.0, np.inf)
+        is_included = layer.expenses == "included"
+        counted = claims.amount + claims.expenses * is_included
+        if counted.max() <= retention:
+            retention = counted.max() / 2
+        inside = claims.weight * layer_of(counted, retention, limit) / counted
+        ratios.append(float(inside @ claims.expenses) / (float(inside @ claims.amount) or 1.0))
+    return ratios
 
 
 def _one_more_point_of_trend(claims: Claims) -> float:
     """Return the mean growth of the claims, up to their price level or else the next year."""
     level = claims.price_level
     assert claims.period is not None
-    to = days_of(claims.period[1]) + DAYS_A_YEAR / 2 if level is None else days_of(level.to)
+    to = days_of(level.to) if level and level.to else days_of(claims.period[1]) + DAYS_A_YEAR / 2
     rate = 0.0 if level is None else level.rate or 0.0
     growth = ((1.01 + rate) / (1 + rate)) ** ((to - claims.days("A trend")) / DAYS_A_YEAR)
     return float(np.average(growth, weights=claims.weight)) if len(growth) else 1.0

@@ -1,11 +1,11 @@
-"""Prices from a law of the losses."""
+"""Prices from a distribution of the losses."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from statistics import NormalDist
 from typing import Any
 
@@ -18,6 +18,7 @@ from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS
+from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._inputs import (
     Reconciled,
     check_severity_given,
@@ -31,48 +32,54 @@ from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
+from claimframe.losses._claims import Claims
+from claimframe.pricing.base._checks import threshold_above_retention
+from claimframe.pricing.base._costing import Costing, Costs, shares_of
+from claimframe.pricing.base._ground_up import claims_basis, small_claims_missing
+from claimframe.pricing.base._layer_notes import amount_in_words, note_layers, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
-from claimframe.pricing.base._modelled_terms import on_bare_losses
+from claimframe.pricing.base._modelled_terms import expense_ratios, on_bare_losses
 from claimframe.pricing.base._payments import Payments
-from claimframe.pricing.base._price import (
-    Costs,
-    Price,
-    by_layer,
-    note_layers,
-    price_notes,
-    require_premium,
-    shares_of,
-)
+from claimframe.pricing.base._price import Price, costing_of, reported, require_premium
 from claimframe.pricing.exposure._profile import Profile, read_profile
-from claimframe.pricing.model._layer_model import Figures, LayerModel, expense_ratio
+from claimframe.pricing.model._approach import ModelPrice
+from claimframe.pricing.model._layer_model import (
+    Figures,
+    LayerModel,
+    claims_behind,
+    expenses_by_layer,
+)
 from claimframe.pricing.model._policy_caps import PolicyCaps
+from claimframe.pricing.treaties._meeting import already_ceded
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 
 THRESHOLD = Code(
     "threshold_above_retention",
-    "The laws cover only losses from their threshold up, and smaller ones reach the layer. The "
-    "price is too low.",
+    "The distributions cover only losses from their threshold up, and smaller ones reach the "
+    "layer. The price is too low.",
     serious=True,
-)
-PAST_LIMITS = Code(
-    "policy_limits_ignored",
-    "The severity was fitted to claims with limits, and runs on past them into the layer. If the "
-    "limits will apply again, the price is too high: give profile=, or cap the law.",
-    serious=True,
+    remedy="Fit them to the losses above a lower threshold.",
 )
 CAPPED_TWICE = Code(
     "capped_twice",
     "The profile cuts over a tenth off a severity that was fitted to claims as they were paid. If "
-    "such limits applied to them already, the price is too low: fit with censored_at=.",
+    "such limits applied to them already, the price is too low.",
     serious=True,
+    remedy="Mark the claims that reached their limits with censored_at=.",
 )
-NO_MEAN = Code("infinite_mean", "The expected loss is infinite. Give the layer a limit.", True)
+NO_MEAN = Code(
+    "infinite_mean",
+    "The expected loss is infinite.",
+    serious=True,
+    remedy="Give the layer a limit.",
+)
 NO_RANGE = Code(
     "no_range",
     "The fits have no valid standard errors here, or the layer could not be priced within them, so "
     "the range is null.",
     serious=True,
+    remedy="Fit a family with fewer parameters, or more claims.",
 )
 
 
@@ -86,7 +93,7 @@ def model_price(
     subject_premium: Data | float | None = None,
     confidence: float | None = None,
     profile: Data | None = None,
-    claims_expenses: float | None = None,
+    claims_expenses: float | Sequence[float] | None = None,
     payments: Payments | None = None,
     rtol: float | None = None,
     strict: bool = False,
@@ -112,8 +119,8 @@ def model_price(
             level, from the errors of the fitted parameters. It takes the families to be right.
         profile: A profile as in `exposure_rating`, whose sums insured and limits cap the losses.
             Each risk has as many losses as its premium pays for.
-        claims_expenses: The claims' own expenses, as a share of each loss. By default it is that
-            of the claims behind the severity, or else 0.
+        claims_expenses: The claims' own expenses, as a share of each loss: a number, or one for
+            each layer. By default it is that of the severity's claims that reach the layer, or 0.
         payments: For an index clause, when the losses are paid, as in `Price.discounted`.
         rtol: The relative error allowed where there are yearly terms; by default 1e-5.
         strict: Raise where there would be a warning.
@@ -136,10 +143,9 @@ def model_price(
         require_premium(layers, "subject_premium")
     if layers[0].per == "event":
         require_events(frequency, severity)
-    for own in layers if isinstance(frequency, EventTable) and frequency.years else ():
-        own._refuse(["pro_rata_time"], "simulated years", "Their days only order the events.")
-    if claims_expenses is not None:
-        check_number("claims_expenses", claims_expenses, at_least=0, at_most=5)
+    for one in layers if isinstance(frequency, EventTable) and frequency.years else ():
+        one._refuse(["pro_rata_time"], "simulated years", "Their days only order the events.")
+    given_expenses = None if claims_expenses is None else expense_ratios(claims_expenses, layers)
     segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
     if not isinstance(frequency, LossTable | EventTable):
         frequency = frequency_of(frequency, segments.by)
@@ -150,32 +156,34 @@ def model_price(
 
     notes = price_notes()
     if risks is not None:
-        risks.note_unused(notes, len(segments))
+        risks.note_columns(notes, len(segments))
     bare_layers = cache(
         lambda expenses: on_bare_losses(layers, expenses, payments, "a model price")
     )
-    bare_layers(claims_expenses or 0.0)  # refuses a term even if no segment has laws
+    bare_layers((0.0,) * len(layers))  # refuses a term even if no segment has a model
     caps = [None] * len(segments) if risks is None else PolicyCaps.by_segment(risks, segments)
     models = {}
     for segment, (laws, counts, sizes) in _inputs(segments, frequency, severity, notes).items():
-        expenses = expense_ratio(sizes) if claims_expenses is None else claims_expenses
+        expenses = given_expenses or expenses_by_layer(_with_expenses(sizes), layers)
         models[segment] = LayerModel(
             frequency=counts,
             severity=sizes,
             laws=laws,
-            layers=bare_layers(expenses),
-            uplift=1 + expenses,
+            layers=bare_layers(tuple(expenses)),
+            uplift=[1 + ratio for ratio in expenses],
             premium=subject[segment],
             caps=caps[segment],
         )
     found = _figures(models, segments, len(layers), loading, rtol, notes)
 
     limits = _lowest_limits(severity if risks is None else None, segments)
-    _note_doubts(found, models, limits, notes)
+    _note_findings(found, models, limits, notes)
+    for code in already_ceded(basis_of(frequency if severity is None else severity), layers):
+        notes.add(code, np.arange(len(segments)))
     columns = {"capital": found.capital} if loading.cost_of_capital else {}
     if isinstance(frequency, EventTable) and frequency.years:
-        columns["std_error"] = np.sqrt(found.variance / frequency.years)
-        if loading._lies_beyond(frequency.years):
+        columns["std_error"] = np.sqrt(found.variance / frequency._effective_years)
+        if loading._lies_beyond(frequency._effective_years):
             notes.add(BEYOND_YEARS, np.arange(len(segments)))
     if confidence is not None:
         columns |= _range(models, found.mean, confidence, notes)
@@ -186,29 +194,36 @@ def model_price(
         count=found.count,
         layer_loss=found.layer_loss,
         swing_premium=found.swing_premium,
-        columns={name: own * shares_of(layers) for name, own in columns.items()},
+        columns={name: values * shares_of(layers) for name, values in columns.items()},
     )
-    assumptions = {
-        "frequency": frequency,
-        "severity": without_scipy(severity),
-        "profile": None if risks is None else risks.rows,
-        "claims_expenses": [own.uplift - 1 for own in models.values() if own.uplift > 1] or None,
-        "payments": payments,
-        "confidence": confidence,
-    }
-    price = Price(
-        method="model_price",
+    approach = ModelPrice(
+        frequency=frequency,
+        severity=without_scipy(severity),
+        profile=None if risks is None else risks.rows,
+        payments=payments,
+        confidence=confidence,
+        segments=segments,
+        layers=layers,
+        models=models,
+        figures=found,
+    )
+    costing = Costing(
+        approach=approach,
         layers=tuple(layers),
         loading=loading,
-        _assumptions=assumptions,
-        _segments=segments,
-        _costs=costs,
-        _subject=subject,
-        _notes=notes,
-        _tables={"detail": partial(_detail, segments, layers, found)},
-        _what_ifs=partial(_what_ifs, models, found.mean),
+        segments=segments,
+        costs=costs,
+        subject=subject,
+        notes=notes,
     )
-    return price._reported(strict=strict)
+    return reported(costing, strict=strict)
+
+
+def _with_expenses(severity: Any) -> Claims | None:
+    """Finding a segment's claims takes time, which is only worth it if they have expenses."""
+    losses = severity._losses if isinstance(severity, Fit) else severity
+    has_expenses = isinstance(losses, LossTable) and "expenses" in losses.roles
+    return claims_behind(severity) if has_expenses else None
 
 
 def _check_confidence(confidence: float, frequency: Any, severity: Any) -> None:
@@ -255,9 +270,9 @@ def _figures(
     """Return the figures `(segment, layer)`. In a book, one that fails is null with a note."""
     table = np.full((len(Figures._fields), len(segments), layers), np.nan)
     for segment, model in models.items():
-        for number, layer in enumerate(model.layers):
+        for number in range(layers):
             try:
-                table[:, segment, number] = model.figures(layer, loading, rtol)
+                table[:, segment, number] = model.figures(number, loading, rtol)
             except ClaimframeError as error:
                 if not segments.by:
                     raise
@@ -275,36 +290,38 @@ def _range(
     return {"lower": np.minimum(ends[0], mean), "upper": np.maximum(ends[1], mean)}
 
 
-def _what_ifs(models: Mapping[int, LayerModel], mean: Floats) -> dict[str, Floats]:
-    changed: dict[str, Floats] = {}
-    for segment, model in models.items():
-        for name, means in model.what_ifs().items():
-            changed.setdefault(name, mean.copy())[segment] = means
-    return changed
-
-
-def _note_doubts(
+def _note_findings(
     found: Figures, models: Mapping[int, LayerModel], policy_limits: Floats, notes: Notes
 ) -> None:
     for segment, model in models.items():
         if model.is_capped_twice():
             notes.add(CAPPED_TWICE, segment)
+        known_from = model.laws.threshold or _starts_at_threshold(model)
         for number, layer in enumerate(model.layers):
-            retention, limit = layer._loss_terms
-            is_priced = not np.isnan(found.mean[segment, number])
-            if is_priced and model.laws.threshold > retention:
-                notes.add(THRESHOLD, segment, layer=number)
-            if is_priced and policy_limits[segment] < retention + limit:
-                notes.add(PAST_LIMITS, segment, layer=number)
+            if np.isnan(found.mean[segment, number]):
+                continue
+            if known_from > layer._loss_terms.retention:
+                code = threshold_above_retention(layer._loss_terms, known_from)
+                notes.add(replace(code, remedy=THRESHOLD.remedy), segment, layer=number)
+            if policy_limits[segment] < sum(layer._loss_terms):
+                notes.add(_past_limits(policy_limits[segment]), segment, layer=number)
     note_layers(notes, NO_MEAN, np.isinf(found.mean))
 
 
-def _detail(segments: Segments, layers: list[Layer], found: Figures) -> pl.DataFrame:
-    loss = found.layer_loss * shares_of(layers)
-    with np.errstate(all="ignore"):
-        mean_loss = loss / found.count
-    numbers = {"expected_count": found.count, "mean_loss": mean_loss, "layer_loss": loss}
-    return by_layer(segments, layers, numbers)
+def _starts_at_threshold(model: LayerModel) -> float:
+    """Return the threshold of a severity without smaller claims, whatever the frequency counts."""
+    threshold = claims_basis(model.severity).threshold
+    return threshold if threshold and model.laws.severity.support[0] >= threshold else 0.0
+
+
+def _past_limits(lowest: float) -> Code:
+    return Code(
+        "policy_limits_ignored",
+        f"The severity was fitted to claims with limits from {amount_in_words(lowest)} up, and "
+        "runs on past them into the layer. If the limits will apply again, the price is too high.",
+        serious=True,
+        remedy="Give profile=, or cap the distribution.",
+    )
 
 
 def _lowest_limits(severity: Any, segments: Segments) -> Floats:
@@ -318,7 +335,7 @@ def _lowest_limits(severity: Any, segments: Segments) -> Floats:
 
 
 def require_events(*inputs: Any) -> None:
-    """Refuse laws of single claims where a cover applies to the sums of events."""
+    """Refuse distributions of single claims where a cover applies to the sums of events."""
     for given in inputs:
         data = given._data if isinstance(given, Fit) else given
         losses = getattr(data, "losses", data)
@@ -333,6 +350,7 @@ def require_events(*inputs: Any) -> None:
             )
 
 
+@reads_files
 def ler_rating(
     severity: Any,
     layer: Treaties,
@@ -340,6 +358,7 @@ def ler_rating(
     subject_premium: float,
     loss_ratio: float = 1.0,
     loading: Loading | None = None,
+    strict: bool = False,
 ) -> Price:
     """Price a layer as premium × loss ratio × (LER(top) − LER(retention)).
 
@@ -348,11 +367,13 @@ def ler_rating(
     as many Poisson claims as the premium pays for, and returns the same `Price`.
 
     Args:
-        severity: A law with a finite mean, a fit or a `LossTable`.
+        severity: A distribution with a finite mean, a fit or a `LossTable`, of all the claims
+            from the ground up. With a threshold, it warns.
         layer: As in `model_price`.
         subject_premium: The premium for the whole of the losses.
         loss_ratio: The share of it that is expected loss.
         loading: As in `model_price`.
+        strict: Raise where there would be a warning.
 
     Examples:
         >>> sizes, layer = cf.Uniform(upper=100), cf.ExcessOfLoss(retention=50)
@@ -366,11 +387,14 @@ def ler_rating(
         raise ClaimframeError(
             f"{sizes!r} has no finite positive mean, and so no elimination ratio. Use model_price."
         )
-    price = model_price(
-        Poisson(mean=expected / sizes.mean()),
-        sizes,
-        layer,
-        loading=loading,
-        subject_premium=subject_premium,
-    )
-    return replace(price, method="ler_rating")
+    counts = Poisson(mean=expected / sizes.mean())
+    with quietly():
+        price = model_price(counts, sizes, layer, loading=loading, subject_premium=premium)
+    costing = costing_of(price)
+    assert isinstance(costing.approach, ModelPrice)
+    basis = claims_basis(severity)
+    for code in small_claims_missing(sizes, basis, math.inf) + already_ceded(basis, price.layers):
+        costing.notes.add(code, 0)
+    costing.notes.report(costing.segments, strict=strict)
+    approach = replace(costing.approach, method="ler_rating", stated=basis)
+    return Price(replace(costing, approach=approach))

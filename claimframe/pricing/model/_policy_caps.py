@@ -34,7 +34,7 @@ class PolicyCaps:
             of_row[is_used],
         )
         segments.require(np.isin(group, of_row), "The profile's premium")
-        return [cls._grouped(line[of_row == own], premium[of_row == own]) for own in group]
+        return [cls._grouped(line[of_row == at], premium[of_row == at]) for at in group]
 
     @classmethod
     def _grouped(cls, line: Floats, premium: Floats) -> PolicyCaps:
@@ -45,17 +45,23 @@ class PolicyCaps:
         return cls(caps, sums_by(group, premium))
 
     def applied(self, laws: Reconciled) -> Law:
-        """A group has as many losses as its premium pays for, if it can reach the threshold."""
+        """A group has as many losses as its premium pays for, if it can reach the smallest one."""
         sizes = laws.severity
         if sizes.support[1] <= self.cap.min():
             return sizes
-        can_reach = self.cap >= laws.threshold
+        smallest = smallest_loss(laws)
+        can_reach = self.cap >= smallest
         if not can_reach.any():
             raise ClaimframeError(
-                f"No risk of the profile is as large as the threshold, {laws.threshold:,.10g}. "
+                f"No risk of the profile is as large as the threshold, {smallest:,.10g}. "
                 "Check that the two are in the same unit."
             )
         caps = self.cap[can_reach]
         numbers = self.premium[can_reach] / sizes.limited_moment(caps)
         capped = [sizes.covered(limit=cap) for cap in caps.tolist()]
         return Mixture(capped, weights=numbers / numbers.sum())
+
+
+def smallest_loss(laws: Reconciled) -> float:
+    """A distribution that starts above 0 is one of large losses, even if it was not fitted."""
+    return max(laws.threshold, laws.severity.support[0])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -11,18 +11,13 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Notes
 from claimframe._core._segments import check_not_reserved
 from claimframe.distributions.numerics._vectorise import as_floats
-from claimframe.pricing.base._blend import blend
-from claimframe.pricing.base._price import Price, volumes_differ
-
-OTHER_PREMIUMS = Code(
-    "subject_premiums_differ",
-    "The prices are for books with different premiums. Give each the same subject_premium=, and "
-    "the exposure rating scale=True.",
-    serious=True,
-)
+from claimframe.pricing.base._costing import Costing
+from claimframe.pricing.base._meeting import note_differences
+from claimframe.pricing.base._price import Price, costing_of
+from claimframe.pricing.selection._blend import blend
 
 
 def compare_prices(
@@ -33,7 +28,8 @@ def compare_prices(
 ) -> pl.DataFrame:
     """Return keys, `layer, limit, retention`, a column for each approach, and `blended`.
 
-    Use it to see how far the approaches agree, before one price is selected.
+    Use it to see how far the approaches agree, before one price is selected. It warns if they
+    differ in a part of their basis that bears on the measure, such as the trend or the loading.
 
     Args:
         prices: Prices of the same layers and segments: a list, or a dict by the names to show.
@@ -49,17 +45,21 @@ def compare_prices(
         (25.0, 50.0, 37.5)
     """
     check_choice("measure", measure, ["expected_loss", "rate", "initial_premium", "rate_on_line"])
-    named = named_prices(prices, "compare_prices")
-    first = next(iter(named.values()))
-    table = first.total.select(*first.by, "layer", "limit", "retention")
+    named = named_prices(prices)
+    if not named or not all(isinstance(price, Price) for price in named.values()):
+        raise ClaimframeError(
+            "compare_prices takes a list or a dict of prices. A market's quote goes to "
+            "cf.select_price."
+        )
+    costings = {name: costing_of(price) for name, price in named.items()}
+    first = next(iter(costings.values()))
+    table = Price(first).total.select(*first.by, "layer", "limit", "retention")
     check_not_reserved(named, [*table.columns, "blended"], "price")
-    rows = {name: rows_like(first, price, name) for name, price in named.items()}
-    values = np.array([price._numbers[measure][rows[name]] for name, price in named.items()])
-    if measure != "rate":
-        volumes = [price._volume_priced[rows[name]] for name, price in named.items()]
-        notes = Notes()
-        notes.add(OTHER_PREMIUMS, np.flatnonzero(volumes_differ(*volumes)))
-        notes.report(first._segments, strict=False, has_table=False)
+    rows = {name: rows_like(first, costing, name) for name, costing in costings.items()}
+    values = np.array([costings[name].numbers[measure][rows[name]] for name in named])
+    notes = Notes()
+    note_differences(notes, costings, rows, measure)
+    notes.report(first.segments, strict=False, has_table=False)
     columns = [nullable(name, column.ravel()) for name, column in zip(named, values, strict=True)]
     if weights is not None:
         shares = typed_weights(weights, list(named), len(first.layers))[:, None]
@@ -67,24 +67,18 @@ def compare_prices(
     return table.hstack(columns)
 
 
-def named_prices(prices: object, purpose: str) -> dict[str, Price]:
-    """Return the prices by name. In a list, a price is named by its method."""
-    members = list(prices.values()) if isinstance(prices, Mapping) else prices
-    is_list = isinstance(members, Sequence) and all(isinstance(own, Price) for own in members)
-    if not is_list or not members:
-        raise ClaimframeError(
-            f"{purpose} takes a list or a dict of prices. A market's quote goes to cf.select_price."
-        )
+def named_prices(prices: object) -> dict[str, Any]:
+    """Return prices by name. In a list, a price is named by its method, and all else is a quote."""
     if isinstance(prices, Mapping):
-        return dict(prices)
-    assert isinstance(members, Sequence)
-    named = {price.method: price for price in members}
-    if len(named) < len(members):
+        return {str(name): price for name, price in prices.items()}
+    members = prices if isinstance(prices, Sequence) and not isinstance(prices, str) else []
+    named = {price.method if isinstance(price, Price) else "quote": price for price in members}
+    if len(named) < len(members) and any(isinstance(price, Price) for price in members):
         raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
     return named
 
 
-def rows_like(first: Price, price: Price, name: str) -> Ints:
+def rows_like(first: Costing, price: Costing, name: str) -> Ints:
     """Return where each of the first price's segments is in another."""
     if price.layers != first.layers:
         raise ClaimframeError(
@@ -96,9 +90,9 @@ def rows_like(first: Price, price: Price, name: str) -> Ints:
         )
     if not first.by:
         return np.zeros(1, dtype=np.int64)
-    price._segments.require(first._segments.find(price._segments.keys) >= 0, "The first price")
-    rows = price._segments.find(first._segments.keys)
-    first._segments.require(rows >= 0, repr(name))
+    price.segments.require(first.segments.find(price.segments.keys) >= 0, "The first price")
+    rows = price.segments.find(first.segments.keys)
+    first.segments.require(rows >= 0, repr(name))
     return rows
 
 

@@ -3,53 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Floats
+from claimframe._core._basis import Basis, common
 from claimframe._core._errors import ClaimframeError, check_number
-from claimframe._core._notes import Code, Notes
-from claimframe._core._words import capitalised, words
-from claimframe.pricing.base._blend import Blend
-from claimframe.pricing.base._price import (
-    Costs,
-    Price,
-    note_layers,
-    price_notes,
-    volumes_differ,
-)
-from claimframe.pricing.experience._loss_record import has_expenses
-from claimframe.pricing.selection._compare import OTHER_PREMIUMS
+from claimframe._core._words import words
+from claimframe.pricing.base._costing import Approach, Costing, Costs
+from claimframe.pricing.base._layer_notes import price_notes
+from claimframe.pricing.base._payments import Payments
+from claimframe.pricing.base._price import Price, costing_of, reported
+from claimframe.pricing.selection._blend import Blend
+from claimframe.pricing.selection._compare import named_prices
+from claimframe.pricing.selection._findings import adopt_notes, check_selection
 from claimframe.pricing.selection._quotes import is_quote, quoted_price
 from claimframe.pricing.selection._weights import Weights
-
-NULL_PART = Code(
-    "null_approach",
-    "An approach that has weight has no price for this layer, so the selection has none.",
-    serious=True,
-)
-FAR_APART = Code(
-    "approaches_far_apart",
-    "The approaches that have weight differ by more than a factor of 2, so the weights matter.",
-)
-ODD_QUOTE = Code(
-    "quote_out_of_scale",
-    "A quote differs from every other approach by a factor of over 10. Give it as an amount of "
-    "initial premium for your share, and not as a rate.",
-    serious=True,
-)
-SOME_EXPENSES = Code(
-    "expenses_in_some",
-    "Only some of the approaches include the claims' expenses, so the selection leaves part of "
-    "them out. Give the others claims_expenses=.",
-    serious=True,
-)
-_FAR = 10.0
-_OWN_NOTES = ("no_subject_premium", "unlimited", "layers_overlap")
 
 
 def select_price(
@@ -64,7 +38,8 @@ def select_price(
 
     The expected loss and the premiums are the weighted means of the approaches' own. `detail` has a
     row for each layer and approach with its weight, `approaches` has the prices themselves, and
-    `cf.report` writes the whole renewal.
+    `cf.report` writes the whole renewal. It warns if approaches that have weight differ in their
+    `basis`, as when only one is trended or loaded.
 
     By credibility, the burning cost gets the weight n / (n + `half_credibility`), where n is the
     number of losses that the other approaches *expect* the experience to show in the layer. A lucky
@@ -95,159 +70,126 @@ def select_price(
     if reason is not None and not isinstance(reason, str):
         raise ClaimframeError(f"reason= is text, not {reason!r}.")
     half = check_number("half_credibility", half_credibility, above=0)
-    given = _named(prices)
-    first = next(own for own in given.values() if isinstance(own, Price))
-    chosen = Weights.of(weights, list(given), len(first.layers), half)
-    assumptions = {
-        "weights": chosen.stated(),
-        "half_credibility": None if chosen.by_credibility is None else half,
-        "reason": reason,
-    }
-    return _reported(replace(_selected(chosen, given), _assumptions=assumptions), strict=strict)
-
-
-def _selected(weights: Weights, given: Mapping[str, Any]) -> Price:
-    """A quote's margin is that of the technical approaches, blended without it."""
-    technical = {name: own for name, own in given.items() if not is_quote(own)}
-    if not technical:
-        raise ClaimframeError("Beside the quotes, select_price needs a technical price.")
-    reference = _price_of(weights.blend(technical))
-    named = {
-        name: own if name in technical else quoted_price(own, name, reference)
-        for name, own in given.items()
-    }
-    return replace(_price_of(weights.blend(named)), _select_again=partial(_selected, weights))
-
-
-def _named(prices: object) -> dict[str, Any]:
-    """In a list, a price is named by its method, and anything else is a quote."""
-    if isinstance(prices, Mapping):
-        named = {str(name): own for name, own in prices.items()}
-    elif isinstance(prices, list | tuple):
-        named = {own.method if isinstance(own, Price) else "quote": own for own in prices}
-        if len(named) < len(prices):
-            raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
-    else:
-        named = {}
-    is_discounted = [own._discount is not None for own in named.values() if isinstance(own, Price)]
-    if not is_discounted:
+    given = named_prices(prices)
+    costings = [costing_of(price) for price in given.values() if isinstance(price, Price)]
+    if not costings:
         raise ClaimframeError("select_price takes a list or a dict with at least one Price.")
-    if len(set(is_discounted)) > 1:
+    if len({costing.discount is None for costing in costings}) > 1:
         raise ClaimframeError("Only some of the prices are discounted. Discount the selection.")
-    return named
-
-
-def _price_of(blend: Blend) -> Price:
-    first = blend.first
-    mean = blend.of(lambda price: price._costs.mean)
-    subjects = blend.each(lambda price: price._subject[:, None])[:, :, 0]
-    discount = None
-    with np.errstate(all="ignore"):
-        initial = blend.of(lambda price: price._numbers["initial_premium"])
-        reinstated = blend.of(lambda price: price._numbers["reinstatement_premium"]) / initial
-        if first._discount is not None:
-            value = blend.of(lambda price: price._costs.mean * price._discount_factor)
-            discount = np.where(mean > 0, value / mean, first._discount)
-    return Price(
-        method="select_price",
-        layers=first.layers,
-        loading=first.loading,
-        _assumptions={},
-        _segments=first._segments,
-        _costs=Costs(
-            mean=mean,
-            variance=blend.of_known(lambda price: np.sqrt(price._costs.variance)) ** 2,
-            reinstated=reinstated,
-            count=blend.of_known(lambda price: price._costs.count),
-            layer_loss=blend.of_known(lambda price: price._costs.layer_loss),
-            swing_premium=blend.of(lambda price: price._costs.swing_premium),
-        ),
-        _subject=subjects[np.argmax(subjects > 0, axis=0), np.arange(subjects.shape[1])],
-        _notes=price_notes(),
-        _tables={},
-        _what_ifs=partial(_what_ifs, blend),
-        _discount=discount,
-        _blend=blend,
-    )
-
-
-def _what_ifs(blend: Blend) -> dict[str, Floats]:
-    """A change moves every approach that it bears on, while the weights stay."""
-    selected = blend.of(lambda price: price._costs.mean)
-    changes = dict.fromkeys(name for price in blend.prices.values() for name in price._changed)
-    changed = {change: blend.of(partial(_after, change)) for change in changes}
-    for name, mean in zip(blend.prices, blend.each(lambda price: price._costs.mean), strict=True):
-        changed[f"all weight on {name}"] = np.where(np.isnan(mean), selected, mean)
-    return changed
-
-
-def _after(change: str, price: Price) -> Floats:
-    return price._changed.get(change, price._costs.mean)
-
-
-def _reported(price: Price, *, strict: bool) -> Price:
-    blend, notes = price._blend, price._notes
-    assert blend is not None
-    means = np.where(blend.weights > 0, blend.each(lambda own: own._costs.mean), np.nan)
-    note_layers(notes, NULL_PART, np.isnan(price._costs.mean))
-    note_layers(notes, FAR_APART, np.fmax.reduce(means) > 2 * np.fmin.reduce(means))
-    note_layers(notes, ODD_QUOTE, _has_odd_quote(blend))
-    note_layers(notes, SOME_EXPENSES, _differ_in_expenses(blend))
-    volumes = blend.each(lambda own: own._volume_priced[:, None])[:, :, 0]
-    notes.add(OTHER_PREMIUMS, np.flatnonzero(volumes_differ(*volumes)))
-    price._reported(strict=strict)
-    _adopt_notes(blend, notes)  # the approaches have warned of theirs already
-    if strict:
-        notes.report(price._segments, strict=True)
+    chosen = Weights.of(weights, list(given), len(costings[0].layers), half)
+    selection = _selection(given, chosen, reason)
+    costing = selection.costing()
+    check_selection(costing, selection.blend)
+    price = reported(costing, strict=strict)
+    adopt_notes(selection.blend, costing.notes, strict=strict)
     return price
 
 
-def _has_odd_quote(blend: Blend) -> Flags:
-    """A remote layer's quote is rightly far above its loss, but never above the whole limit."""
-    premiums = blend.each(lambda own: own._numbers["initial_premium"])
-    are_quotes = np.array([is_quote(own) for own in blend.prices.values()])
-    quotes, others = premiums[are_quotes], premiums[~are_quotes]
-    limits = np.array([getattr(own, "limit", None) or np.inf for own in blend.first.layers])
-    is_low = _FAR * quotes < np.fmin.reduce(others)
-    is_high = (quotes > _FAR * np.fmax.reduce(others)) & (quotes > limits)
-    return np.asarray((is_low | is_high).any(axis=0))
+def _selection(given: Mapping[str, Any], weights: Weights, reason: str | None) -> Selection:
+    """A quote's margin is that of the technical approaches, blended without it."""
+    technical = {name: price for name, price in given.items() if not is_quote(price)}
+    if not technical:
+        raise ClaimframeError("Beside the quotes, select_price needs a technical price.")
+    reference = Selection(weights.blend(technical), weights, reason).costing()
+    prices = {
+        name: price if name in technical else quoted_price(price, name, reference)
+        for name, price in given.items()
+    }
+    return Selection(weights.blend(prices), weights, reason)
 
 
-def _differ_in_expenses(blend: Blend) -> Flags:
-    """Compare the approaches that have weight. A quote covers whatever the treaty does."""
-    is_used = blend.weights > 0
-    prices = blend.prices.values()
-    covers = np.array([_covers_expenses(own) for own in prices])
-    omits = ~covers & np.array([not is_quote(own) and own._blend is None for own in prices])
-    return np.asarray(is_used[covers].any(axis=0) & is_used[omits].any(axis=0))
+@dataclass(frozen=True, eq=False)
+class Selection(Approach):
+    """`blend` has the weights by segment and layer that the stated `weights` lead to."""
+
+    blend: Blend
+    weights: Weights
+    reason: str | None
+
+    method = "select_price"
+
+    @property
+    def half_credibility(self) -> float | None:
+        """None if all the weights were typed."""
+        return None if self.weights.by_credibility is None else self.weights.half
+
+    @property
+    def parts(self) -> Mapping[str, Price]:
+        return self.blend.prices
+
+    @property
+    def basis(self) -> Basis:
+        return common(costing.basis for costing in self.blend.with_weight().values())
+
+    @property
+    def has_expenses(self) -> bool | None:
+        said = {costing.approach.has_expenses for costing in self.blend.with_weight().values()}
+        return any(said) if len(said - {None}) == 1 else None
+
+    def assumptions(self) -> dict[str, Any]:
+        stated = {"weights": self.weights.stated(), "half_credibility": self.half_credibility}
+        return stated | {"reason": self.reason}
+
+    def description(self) -> dict[str, str]:
+        weights, half = "as typed", self.half_credibility
+        if half is not None:
+            weights = (
+                f"by credibility: the burning cost gets n / (n + {half:g}), where the other "
+                "approaches expect n losses in its years, and those share the rest equally"
+            )
+            if typed := ", ".join(map(words, self.weights.typed)):
+                weights = f"as typed for {typed}, and otherwise {weights}"
+        return {"weights": weights, "reason": self.reason or "none was given"}
+
+    def detail(self) -> pl.DataFrame:
+        return self.blend.to_frame()
+
+    def costing(self) -> Costing:
+        blend, first = self.blend, self.blend.first
+        mean = blend.of(lambda price: price.costs.mean)
+        subjects = blend.each(lambda price: price.subject[:, None])[:, :, 0]
+        discount = first.discount
+        with np.errstate(all="ignore"):
+            initial = blend.of(lambda price: price.numbers["initial_premium"])
+            reinstatement = blend.of(lambda price: price.numbers["reinstatement_premium"])
+            reinstated = np.where(initial == 0, 0.0, reinstatement / initial)
+            if discount is not None:
+                value = blend.of(lambda price: price.costs.mean * price.discount_factor)
+                factors = np.where(mean > 0, value / mean, discount.factors)
+                discount = discount._replace(factors=factors)
+        costs = Costs(
+            mean=mean,
+            variance=blend.of_known(lambda price: np.sqrt(price.costs.variance)) ** 2,
+            reinstated=reinstated,
+            count=blend.of_known(lambda price: price.costs.count),
+            layer_loss=blend.of_known(lambda price: price.costs.layer_loss),
+            swing_premium=blend.of(lambda price: price.costs.swing_premium),
+            initial_premium=initial,
+        )
+        return replace(
+            first,
+            approach=self,
+            costs=costs,
+            subject=subjects[np.argmax(subjects > 0, axis=0), np.arange(subjects.shape[1])],
+            notes=price_notes(),
+            volume=None,
+            discount=discount,
+        )
+
+    def before_discounting(self, costing: Costing, payments: Payments, rate: Any) -> Costing:
+        parts = {name: price.discounted(payments, rate) for name, price in self.parts.items()}
+        return replace(_selection(parts, self.weights, self.reason).costing(), notes=costing.notes)
+
+    def what_ifs(self) -> dict[str, Floats]:
+        """A change moves every approach that it bears on, while the weights stay."""
+        blend = self.blend
+        selected = blend.of(lambda price: price.costs.mean)
+        changes = dict.fromkeys(name for one in blend.costings.values() for name in one.what_ifs)
+        changed = {change: blend.of(partial(_after, change)) for change in changes}
+        for name, mean in zip(self.parts, blend.each(lambda one: one.costs.mean), strict=True):
+            changed[f"all weight on {name}"] = np.where(np.isnan(mean), selected, mean)
+        return changed
 
 
-def _covers_expenses(price: Price) -> bool:
-    if price.method == "burning_cost":
-        return has_expenses(price._assumptions["losses"])
-    return price._assumptions.get("claims_expenses") is not None
-
-
-def _adopt_notes(blend: Blend, notes: Notes) -> None:
-    """Take over what was noted of an approach, wherever it has weight.
-
-    Approaches share their data, so a note that is about no layer or year is taken only once.
-    """
-    said: dict[Code, list[int]] = {}
-    for (name, price), rows, weights in zip(
-        blend.prices.items(), blend.rows, blend.weights, strict=True
-    ):
-        for code, theirs, places in price._notes._entries:
-            segment = np.argsort(rows)[theirs]
-            is_taken = weights.any(axis=1)[segment]
-            if "layer" in places:
-                is_taken = weights[segment, places["layer"]] > 0
-            elif not places:
-                is_taken &= ~np.isin(segment, said.setdefault(code, []))
-                said[code] += segment[is_taken].tolist()
-            if code.name not in _OWN_NOTES:
-                notes.add(
-                    replace(code, finding=f"{capitalised(words(name))}: {code.finding}"),
-                    segment[is_taken],
-                    **{place: own[is_taken] for place, own in places.items()},
-                )
+def _after(change: str, price: Costing) -> Floats:
+    return price.what_ifs.get(change, price.costs.mean)

@@ -10,9 +10,11 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe.pricing.base._blend import Blend
-from claimframe.pricing.base._price import Price
+from claimframe.pricing.base._price import Price, costing_of
+from claimframe.pricing.experience._approach import BurningCost
+from claimframe.pricing.selection._blend import Blend
 from claimframe.pricing.selection._compare import rows_like, typed_weights
+from claimframe.pricing.selection._quotes import is_quote
 
 CREDIBILITY = "credibility"
 
@@ -41,7 +43,7 @@ class Weights:
 
     def stated(self) -> Any:
         """Return the weights as `select_price` would take them."""
-        typed = {name: own.tolist() for name, own in self.typed.items()}
+        typed = {name: weights.tolist() for name, weights in self.typed.items()}
         if self.by_credibility is None:
             return list(typed.values())
         return typed | {CREDIBILITY: self.by_credibility.tolist()} if typed else CREDIBILITY
@@ -60,20 +62,20 @@ class Weights:
 
 def blend_of(prices: Mapping[str, Price], weights: Floats | None = None) -> Blend:
     """Scale the weights to add up to 1. Without any, the approaches weigh the same."""
-    first = next(iter(prices.values()))
-    if first.method == "quote":
-        first = next(own for own in prices.values() if own.method != "quote")
-    shape = len(prices), len(first._segments), len(first.layers)
+    technical = (price for price in prices.values() if not is_quote(price))
+    first = costing_of(next(technical, next(iter(prices.values()))))
+    shape = len(prices), len(first.segments), len(first.layers)
     shares = np.broadcast_to(1.0 if weights is None else weights, shape)
     shares = np.where(shares.any(axis=0), shares, 1.0)
-    rows = [rows_like(first, price, name) for name, price in prices.items()]
+    rows = [rows_like(first, costing_of(price), name) for name, price in prices.items()]
     return Blend(first=first, prices=prices, rows=rows, weights=shares / shares.sum(axis=0))
 
 
 def _by_credibility(equal: Blend, takes_part: Flags, half: float) -> Blend:
-    methods = np.array([own.method for own in equal.prices.values()])
-    is_experience = takes_part & (methods == "burning_cost")
-    if is_experience.sum() != 1 or not (takes_part & ~is_experience & (methods != "quote")).any():
+    approaches = [costing.approach for costing in equal.costings.values()]
+    is_experience = takes_part & np.array([isinstance(one, BurningCost) for one in approaches])
+    is_technical = np.array([not is_quote(price) for price in equal.prices.values()])
+    if is_experience.sum() != 1 or not (takes_part & ~is_experience & is_technical).any():
         raise ClaimframeError(
             "Weights by credibility need one burning cost, and an exposure rating or a model "
             "price that says how many losses to expect. Or give weights= as numbers."
@@ -82,11 +84,13 @@ def _by_credibility(equal: Blend, takes_part: Flags, half: float) -> Blend:
         raise ClaimframeError(
             "A stop loss has no count of losses to weigh. Give weights= as numbers."
         )
-    is_priced = np.isfinite(equal.each(lambda price: price._costs.mean))
+    is_priced = np.isfinite(equal.each(lambda price: price.costs.mean))
     is_other = is_priced & (takes_part & ~is_experience)[:, None, None]
-    counts = equal.each(lambda price: price._costs.count)
+    counts = equal.each(lambda price: price.costs.count)
     has_count = is_other & np.isfinite(counts)
-    years = equal.each(lambda price: price._costs.years)[is_experience][0]
+    experience = approaches[is_experience.argmax()]
+    assert isinstance(experience, BurningCost)
+    years = experience.years.years_of_experience[equal.rows[is_experience.argmax()]]
     with np.errstate(all="ignore"):
         expected = years * np.where(has_count, counts, 0).sum(axis=0) / has_count.sum(axis=0)
         share = np.nan_to_num(expected / (expected + half))

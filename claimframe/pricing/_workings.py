@@ -1,0 +1,210 @@
+"""What a page and a workbook need to know of a price, beyond its public tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Flags, Floats, nullable
+from claimframe._core._segments import Segments
+from claimframe.distributions import Fit
+from claimframe.losses._claims import free_name
+from claimframe.pricing.base._costing import Product, shares_of
+from claimframe.pricing.base._price import Price, costing_of
+from claimframe.pricing.experience._approach import BurningCost
+from claimframe.pricing.exposure._curves import ExposureCurve
+from claimframe.pricing.selection._blend import Blend
+from claimframe.pricing.selection._quotes import is_quote
+from claimframe.pricing.selection._select import Selection
+from claimframe.pricing.treaties._programme import labels_of
+from claimframe.pricing.treaties._treaty import Layer, Terms
+
+_MOST_LOSSES = 20_000  # that get formulas
+_NEAR = 0.5  # a loss of this share of the lowest retention is listed, since more trend may lift it
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Workings:
+    """An approach's description.
+
+    Attributes:
+        steps: How it gets to the price, in a few sentences.
+        tables: By kind: `detail`, `triangle`, `losses`, `fit`, `tests` and `profile`.
+        inputs: All that it was given.
+        subject: By segment, the subject premium or NaN.
+        has_loss: By layer, whether there is any loss in it.
+        sizes: The severity fit or the exposure curve that it rests on.
+        product: How a workbook works `detail` out, unless it is a burning cost.
+    """
+
+    heading: str
+    steps: str
+    assumptions: dict[str, str]
+    tables: dict[str, pl.DataFrame]
+    inputs: list[object]
+    subject: Floats
+    has_loss: Flags
+    sizes: Fit[Any] | ExposureCurve | None
+    product: Product | None
+    blend: Blend | None
+    is_quote: bool
+
+
+def segments_of(price: Price) -> Segments:
+    return costing_of(price).segments
+
+
+def is_burning_cost(price: Price) -> bool:
+    return isinstance(costing_of(price).approach, BurningCost)
+
+
+def workings_of(price: Price) -> Workings:
+    costing = costing_of(price)
+    approach, costs = costing.approach, costing.costs
+    return Workings(
+        heading=costing.heading,
+        steps=approach.steps,
+        assumptions=costing.description(),
+        tables={} if is_quote(price) else _tables(price),
+        inputs=list(costing.assumptions.values()),
+        subject=costing.subject,
+        has_loss=np.any((costs.mean > 0) | (costs.layer_loss > 0), axis=0),
+        sizes=approach.sizes,
+        product=approach.product,
+        blend=approach.blend if isinstance(approach, Selection) else None,
+        is_quote=is_quote(price),
+    )
+
+
+def _tables(price: Price) -> dict[str, pl.DataFrame]:
+    tables, rows = {"detail": price.detail}, [*price.by, "layer", "year"]
+    for kind, make in costing_of(price).approach.other_tables().items():
+        if kind == "triangles":
+            wide = price.triangles.sort("age", maintain_order=True)
+            wide = wide.pivot("age", index=rows, values="layer_loss")
+            order = price.triangles.select(rows).unique(maintain_order=True)
+            tables["triangle"] = order.join(wide, on=rows, nulls_equal=True, maintain_order="left")
+        else:
+            tables[kind] = make()
+    return tables
+
+
+def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
+    """Return a row for each layer and approach, with each step from its loss to its premium."""
+    loss = blend.each(lambda price: price.numbers["expected_loss"])
+    factor = blend.each(lambda price: price.discount_factor)
+    mean_load = blend.each(lambda price: price.loading.mean)
+    costs = blend.each(lambda price: price.loading.expenses + price.loading.brokerage)
+    reinstated = blend.each(lambda price: price.costs.reinstated)
+    initial = blend.each(lambda price: price.numbers["initial_premium"])
+    before = blend.each(lambda price: price.costs.layer_loss * shares_of(price.layers))
+    with np.errstate(all="ignore"):
+        risk_load = (
+            initial * (1 + factor * reinstated) * (1 - costs) - (1 + mean_load) * loss * factor
+        )
+        is_modelled = (blend.each(lambda price: isinstance(price.approach, BurningCost)) == 0) & (
+            before > 0
+        )
+        numbers = {
+            "weight": blend.weights,
+            "share_after_yearly_terms": np.where(is_modelled, loss / before, np.nan),
+            "expected_loss": loss,
+            "discount_factor": factor,
+            "load_on_mean": mean_load,
+            "risk_load": np.where(np.abs(risk_load) < 1e-9 * initial, 0.0, risk_load),
+            "expenses_and_brokerage": costs,
+            "reinstatements_expected": reinstated,
+            "initial_premium": initial,
+        }
+    table = blend.to_frame().select(*blend.first.by, "layer", "approach")
+    columns = [nullable(name, np.moveaxis(steps, 0, 2).ravel()) for name, steps in numbers.items()]
+    return table.hstack(columns if has_weights else columns[1:])
+
+
+class YearlyTerms(NamedTuple):
+    """In money, after the share. The cedant keeps `corridor_share` of the `corridor`."""
+
+    aggregate: Terms
+    corridor: Terms | None
+    corridor_share: float
+
+
+def yearly_terms(layer: Layer, subject: float) -> YearlyTerms:
+    aggregate = Terms(*(amount * layer.share for amount in layer._yearly_terms(subject)))
+    if (corridor := layer.corridor) is None:
+        return YearlyTerms(aggregate, None, 0.0)
+    unit = layer.share * (layer._whole_premium(subject) if corridor.basis == "loss_ratio" else 1)
+    band = Terms(corridor.lower * unit, (corridor.upper - corridor.lower) * unit)
+    return YearlyTerms(aggregate, band, corridor.share)
+
+
+@dataclass(frozen=True, eq=False)
+class ListedLosses:
+    """The losses that a trend could lift into a layer, as in `Price.losses`.
+
+    Attributes:
+        roles: The column of each role, such as `amount` and `date`.
+        terms: By layer, its terms for each loss.
+        growth: By layer with an index clause, the column of the factor on those terms.
+        trend: One row of the `rate` and the date `to`, if the trend is a rate.
+    """
+
+    table: pl.DataFrame
+    roles: dict[str, str]
+    terms: dict[str, Terms]
+    growth: dict[str, str]
+    trend: pl.DataFrame | None
+
+
+@dataclass(frozen=True, eq=False)
+class BurningWorkings:
+    """`years` is `detail` with `exposure` and `growth_of_terms`.
+
+    `losses` is None if events bind the claims together, or if they are too many.
+    """
+
+    method: str
+    average: str
+    has_premium: bool
+    years: pl.DataFrame
+    losses: ListedLosses | None
+
+
+def burning_workings(price: Price) -> BurningWorkings | None:
+    """Return None for another approach."""
+    approach = costing_of(price).approach
+    if not isinstance(approach, BurningCost):
+        return None
+    experience = approach.record.experience
+    segment, layer, year = np.nonzero(np.repeat(experience.in_use[:, None], len(price.layers), 1))
+    years = price.detail.with_columns(
+        exposure=approach.years.exposure[segment, year],
+        growth_of_terms=approach.years.uplift[layer, segment, year],
+    )
+    method, listed = approach.development_method, _listed_losses(price, approach)
+    return BurningWorkings(method, approach.average, experience.has_premium, years, listed)
+
+
+def _listed_losses(price: Price, approach: BurningCost) -> ListedLosses | None:
+    record, layers = approach.record, dict(zip(labels_of(price.layers), price.layers, strict=True))
+    if any(layer.per == "event" or layer.event_limit for layer in price.layers):
+        return None
+    terms = {label: layer._loss_terms for label, layer in layers.items()}
+    is_near = record.latest.amount > _NEAR * min(each.retention for each in terms.values())
+    if len(rows := record.listed(is_near)) > _MOST_LOSSES:
+        return None
+    table, growth = record.as_if_losses(is_near), {}
+    added = table.columns[-len(layers) - 3 :]
+    roles = {role: free_name(name, added) for role, name in record.given.claims.columns.items()}
+    for label, layer in layers.items():
+        if (counted := record.latest.counted(layer)) is not None:
+            growth[label] = free_name(f"growth of terms, {label}", table.columns)
+            factors = 1 / np.maximum(counted[rows], 1e-12)
+            table = table.with_columns(pl.Series(growth[label], factors))
+    rate, level, trend = approach.trend, record.experience.claims.price_level, None
+    if isinstance(rate, int | float) and rate and level is not None:
+        trend = pl.DataFrame({"rate": [float(rate)], "to": [level.to]})
+    return ListedLosses(table, roles, terms, growth, trend)

@@ -1,0 +1,279 @@
+"""What a `Price` holds: its figures as arrays, and the record of the approach that made them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._basis import Basis, only
+from claimframe._core._errors import counted
+from claimframe._core._notes import Notes, quietly
+from claimframe._core._segments import Segments
+from claimframe._core._words import words
+from claimframe.io.parsing._source import Data
+from claimframe.pricing.base._description import in_words
+from claimframe.pricing.base._loading import Loading
+from claimframe.pricing.base._payments import Payments, discount_factors, discount_in_words
+from claimframe.pricing.treaties._programme import labels_of
+from claimframe.pricing.treaties._treaty import Layer
+
+MORE_TREND = "trend 1 point higher"
+MORE_CLAIMS = "10% more claims"
+LARGER_LOSSES = "each loss 10% larger"
+_PARTS_OF_THE_CLAIMS = ("unit", "cover", "claim_part", "origin_kind", "threshold", "price_level")
+
+
+class Product(NamedTuple):
+    """A column of `detail` that is the product of two others, and sums to the layer's loss."""
+
+    column: str
+    factors: tuple[str, str]
+    takes_share: bool
+
+
+class Approach(ABC):
+    """How a price was made. Each approach is a frozen record of its inputs and its workings.
+
+    Attributes:
+        method: Its name, as `Price.method` gives it.
+        steps: How it works, in a paragraph.
+    """
+
+    method: str
+    steps = ""
+
+    @property
+    def sizes(self) -> Any:
+        """The fit or the curve that a report draws beside the workings, if any."""
+        return None
+
+    @property
+    def product(self) -> Product | None:
+        """How a workbook works `detail` out, if it is that simple."""
+        return None
+
+    @property
+    def basis(self) -> Basis:
+        """The basis of the claims behind it."""
+        return Basis()
+
+    @property
+    def has_expenses(self) -> bool | None:
+        """Whether it covers the claims' own expenses. None is not known."""
+        return None
+
+    @property
+    def is_developed(self) -> bool | None:
+        """Whether its claims were developed to ultimate. None is not known, or immaterial."""
+        return None
+
+    @property
+    def parts(self) -> Mapping[str, Any]:
+        """The prices that it blends, by name."""
+        return {}
+
+    @abstractmethod
+    def assumptions(self) -> dict[str, Any]:
+        """Return its inputs by name, with None for one that was not given."""
+
+    def description(self) -> dict[str, str]:
+        """Return its assumptions in words, by the words for their names."""
+        return in_words(self.assumptions())
+
+    @abstractmethod
+    def detail(self) -> pl.DataFrame: ...
+
+    def other_tables(self) -> dict[str, Callable[[], pl.DataFrame]]:
+        """Return what makes each further table of its workings, by kind."""
+        return {}
+
+    def what_ifs(self) -> Mapping[str, Floats]:
+        """Return the expected loss at 100%, `(segment, layer)`, under each of some changes."""
+        return {}
+
+    def before_discounting(self, costing: Costing, payments: Payments, rate: Any) -> Costing:
+        """Return the costing that is to be discounted. A selection is made again."""
+        return costing
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Costs:
+    """A year's expectations at a share of 100%, each `(segment, layer)`; NaN where not known.
+
+    Attributes:
+        reinstated: The reinstatement premium, in initial premiums.
+        layer_loss: The mean before the yearly terms.
+        initial_premium: That of a quote or a selection, after the share. Others are loaded.
+        columns: An approach's additions to `Price.total`, after the share.
+    """
+
+    mean: Floats
+    variance: Floats
+    reinstated: Floats
+    count: Floats
+    layer_loss: Floats
+    swing_premium: Floats
+    initial_premium: Floats | None = None
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+
+
+class Discount(NamedTuple):
+    payments: Payments
+    rate: Data | float
+    factors: Floats  # (segment, layer)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Costing:
+    """A price's figures. `subject` is each segment's subject premium, or NaN.
+
+    `volume` is the premium that the losses are for, where that may be another.
+    """
+
+    approach: Approach
+    layers: tuple[Layer, ...]
+    loading: Loading
+    segments: Segments
+    costs: Costs
+    subject: Floats
+    notes: Notes
+    volume: Floats | None = None
+    discount: Discount | None = None
+
+    @property
+    def method(self) -> str:
+        return self.approach.method
+
+    @property
+    def by(self) -> list[str]:
+        return self.segments.by
+
+    @property
+    def heading(self) -> str:
+        segments = f", {counted(len(self.segments), 'segment')}" if self.by else ""
+        how = "selected for" if self.approach.parts else f"by {words(self.method)} of"
+        return f"Price {how} {counted(len(self.layers), 'layer')}{segments}"
+
+    @property
+    def assumptions(self) -> dict[str, Any]:
+        if self.discount is None:
+            return self.approach.assumptions()
+        payments, rate, _ = self.discount
+        return self.approach.assumptions() | {"payments": payments, "discount": rate}
+
+    def description(self) -> dict[str, str]:
+        stated = self.approach.description()
+        if self.discount is not None:
+            stated |= in_words({"payments": self.discount.payments, "discount": self.discount.rate})
+        if self.costs.initial_premium is None:
+            stated["loading"] = self.loading._in_words()
+        return stated
+
+    @property
+    def volume_priced(self) -> Floats:
+        return self.subject if self.volume is None else self.volume
+
+    @property
+    def discount_factor(self) -> Floats | float:
+        return 1.0 if self.discount is None else self.discount.factors
+
+    @cached_property
+    def basis(self) -> Basis:
+        """A quote's loading is not known, and a selection has the one that its parts share."""
+        volume, inputs = float(self.volume_priced.sum()), self.approach.basis
+        is_loaded_here = self.costs.initial_premium is None
+        return replace(
+            only(inputs, _PARTS_OF_THE_CLAIMS),
+            measure="money",
+            volume=volume if volume > 0 else None,
+            loading=self.loading._as_basis() if is_loaded_here else inputs.loading,
+            discount=discount_in_words(self.discount and self.discount.rate),
+        )
+
+    def discounted(self, payments: Payments, rate: Data | float) -> Costing:
+        factors = discount_factors(payments, rate, self.layers, self.segments)
+        costing = self.approach.before_discounting(self, payments, rate)
+        return replace(costing, discount=Discount(payments, rate, factors))
+
+    def _initial_premium(self) -> Floats:
+        """Reinstatements are paid when the losses are, and so are discounted with them."""
+        costs, share, factor = self.costs, shares_of(self.layers), self.discount_factor
+        if costs.initial_premium is not None:
+            return costs.initial_premium
+        capital = costs.columns.get("capital")
+        loaded = self.loading._premium(
+            costs.mean * share * factor,
+            costs.variance * (share * factor) ** 2,
+            None if capital is None else capital * factor,
+        )
+        return loaded / (1 + costs.reinstated * factor)
+
+    @cached_property
+    def numbers(self) -> dict[str, Floats]:
+        """The columns of `Price.total`, in shapes that broadcast to `(segment, layer)`."""
+        costs = self.costs
+        subject = self.subject[:, None]
+        share = shares_of(self.layers)
+        limit = np.array([layer.limit or np.nan for layer in self.layers])
+        is_ratio = [layer._needs_premium for layer in self.layers]
+        line = share * np.where(is_ratio, limit * subject, limit)
+        mean = costs.mean * share
+        with np.errstate(all="ignore"):
+            initial = self._initial_premium()
+            numbers = {
+                "limit": limit,
+                "retention": np.array([layer.retention for layer in self.layers]),
+                "expected_loss": mean,
+                "rate": mean / subject,
+                "initial_premium": initial,
+                "rate_on_line": initial / line,
+                "reinstatement_premium": initial * costs.reinstated,
+                "std": np.sqrt(costs.variance) * share,
+                "expected_count": costs.count,
+                "share": share,
+                "subject_premium": subject,
+                **costs.columns,
+            }
+        if any(layer.swing for layer in self.layers):
+            numbers["swing_premium"] = costs.swing_premium * share
+        if self.discount is not None:
+            factors = self.discount.factors
+            numbers |= {"discount_factor": factors, "discounted_loss": mean * factors}
+        return numbers
+
+    @cached_property
+    def what_ifs(self) -> Mapping[str, Floats]:
+        with quietly(), np.errstate(all="ignore"):
+            return self.approach.what_ifs()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("_numbers", "_costs", "_discount_factor", "_segments"):
+            return getattr(self, name[1:])
+        raise AttributeError(name)
+
+
+def layer_names(layers: Sequence[Layer]) -> pl.Series:
+    return pl.Series("layer", labels_of(layers))
+
+
+def shares_of(layers: Sequence[Layer]) -> Floats:
+    return np.array([layer.share for layer in layers])
+
+
+def by_layer(
+    segments: Segments, layers: Sequence[Layer], numbers: Mapping[str, Floats]
+) -> pl.DataFrame:
+    """Return keys, `layer` and these columns, each of which broadcasts to `(segment, layer)`."""
+    shape = len(segments), len(layers)
+    segment, layer = np.indices(shape).reshape(2, -1)
+    columns = [
+        nullable(name, np.broadcast_to(values, shape).ravel()) for name, values in numbers.items()
+    ]
+    return segments.label(segment, [layer_names(layers)[layer], *columns])

@@ -1,0 +1,131 @@
+"""How much of each year's loss in each layer is known, by a triangle, a pattern or a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe._core._basis import meet
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Code, Notes
+from claimframe.losses._experience import Experience
+from claimframe.pricing.base._layer_development import unfinished_at
+from claimframe.pricing.base._layer_notes import note_sized
+from claimframe.pricing.experience._layer_triangles import LayerTriangles
+from claimframe.pricing.experience._missing_losses import note_cells
+from claimframe.reserving import Development, Pattern
+from claimframe.reserving.development._pattern import developed_at, refuse_lags
+from claimframe.triangles.periods._months import month_of
+from claimframe.triangles.periods._periods import When, read_one
+
+ENDS_EARLY = Code(
+    "pattern_ends_early",
+    "The pattern stops at under 90% developed, yet this older year is taken as fully developed.",
+    serious=True,
+    remedy="Extend the pattern to the age of the oldest year.",
+)
+_LOWEST_FACTOR = 0.8  # of the youngest year's factor over the oldest year's, or over 1
+
+
+class Developed(NamedTuple):
+    """The shares that are known of the `amounts` and the `counts`, `(layer, segment, year)`.
+
+    `covered` is the part of each year that its developed losses stand for, `(segment, year)`. It
+    is the part that was observed, or 1 for a running year that is developed to its end.
+    """
+
+    amounts: Floats
+    counts: Floats
+    covered: Floats
+
+
+def shares_developed(
+    triangles: LayerTriangles,
+    development: Sequence[Any],
+    as_of: When | None,
+    notes: Notes,
+    *,
+    may_be_nil: bool,
+) -> Developed:
+    """`development` has each layer's assumption, or None."""
+    record = triangles.record.experience
+    claims, observed = record.claims, record.years.observed
+    assert claims.period is not None
+    valued = month_of(claims.valued or claims.period[1])
+    if as_of is not None:
+        valued = int(read_one(as_of, "as_of", year_end=claims.year_end).end[0])
+    is_running = month_of(claims.period[1]) >= valued
+    amounts, counts = np.tile(record.share_reported(), (2, len(development), 1, 1))
+    at_ultimate = claims.diagonals is not None
+    to_its_end = np.zeros(amounts.shape[:2], dtype=bool)
+    to_its_end[:] = record._is_for_whole_year[:, -1] & at_ultimate & is_running
+    for number, given in enumerate(development):
+        if isinstance(given, Development):
+            amounts[number] = triangles.developed(number, given, notes, may_be_nil=may_be_nil)
+            counts[number] = triangles.counts_developed(number)
+            to_its_end[number] = is_running
+        elif isinstance(given, Pattern):
+            amounts[number] = _by_pattern(record, given, valued, notes, number, may_be_nil)
+            to_its_end[number] = is_running
+        elif given is not None:
+            amounts[number] = _by_table(record, given, notes, number)
+            # A factor that does not even make up for the months to come is for the months so far.
+            to_its_end[number] = record.has_premium & (amounts[number, :, -1] <= observed[:, -1])
+
+    is_whole = to_its_end.any(axis=0) & (observed[:, -1] > 0)
+    covered = observed.copy()
+    covered[is_whole, -1] = 1.0
+    amounts[..., -1] *= np.where(is_whole & ~to_its_end, observed[:, -1], 1.0)
+    counts_to_end = to_its_end & [[at_ultimate or isinstance(d, Development)] for d in development]
+    counts[..., -1] *= np.where(is_whole & ~counts_to_end, observed[:, -1], 1.0)
+    return Developed(amounts, counts, covered)
+
+
+def _by_table(record: Experience, table: Any, notes: Notes, layer: int) -> Floats:
+    factors = record.by_year(table, "development", ["to_ultimate", "factor"])
+    factors = np.where(record.in_use, factors, 1.0)
+    segment = np.arange(len(factors))
+    oldest = factors[segment, record.in_use.argmax(axis=1)]
+    youngest = factors[segment, -1 - record.in_use[:, ::-1].argmax(axis=1)]
+    is_falling = youngest <= _LOWEST_FACTOR * np.maximum(oldest, 1)
+    note_sized(notes, _falling_factors, is_falling, youngest, layer=layer)
+    return np.asarray(1 / factors)
+
+
+def _falling_factors(youngest: float) -> Code:
+    return Code(
+        "development_looks_like_shares",
+        f"The factors to ultimate fall from the oldest year to the youngest, which has "
+        f"{youngest:.4g}. They look like shares developed.",
+        serious=True,
+        remedy="Give development= one over each share, or cf.Pattern.from_developed by age.",
+    )
+
+
+def _by_pattern(
+    record: Experience, pattern: Pattern, valued: int, notes: Notes, layer: int, may_be_nil: bool
+) -> Floats:
+    segments = record.claims.segments
+    if extra := set(pattern.by) - set(segments.by):
+        raise ClaimframeError(f"The pattern has the key {min(extra)!r}, which the losses lack.")
+    row = pattern._segments.find_segments(segments)
+    segments.require(row >= 0, "The pattern")
+    refuse_lags(pattern)
+    # A layer rightly takes a pattern of large claims, but not one that leaves their tops out.
+    lacks_tops = (pattern.basis.claim_part or "").startswith(("capped", "net"))
+    bases = {"the pattern": pattern.basis, "the burning cost": record.claims.basis}
+    for code in meet(bases, ["origin_kind", *["claim_part"] * lacks_tops]):
+        notes.add(code, np.arange(len(segments)), layer=layer)
+    ages = valued + 1 - record.years.start
+    developed = np.where(ages[:, None] > 0, developed_at(pattern, ages, 12), np.nan).T[row]
+    lacking = record.in_use & ~(developed >= 0 if may_be_nil else developed > 0)
+    if lacking.any():
+        raise ClaimframeError(
+            f"The pattern has no factor for the age of {record.describe(lacking)}. Extend it, or "
+            "check as_of=."
+        )
+    note_cells(notes, ENDS_EARLY, record, ages > unfinished_at(pattern)[row, None], layer=layer)
+    return np.where(record.in_use, developed, 1.0)

@@ -1,0 +1,116 @@
+"""The record of a model price."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats
+from claimframe._core._basis import Basis, common
+from claimframe._core._segments import Segments
+from claimframe.distributions import Fit
+from claimframe.losses import LossTable
+from claimframe.pricing.base._costing import Approach, Product, by_layer, shares_of
+from claimframe.pricing.base._payments import Payments
+from claimframe.pricing.model._layer_model import Figures, LayerModel
+from claimframe.pricing.treaties._treaty import Layer
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelPrice(Approach):
+    """`models` are by segment. `stated` is the basis, where their distributions have lost it."""
+
+    frequency: Any
+    severity: Any
+    profile: pl.DataFrame | None
+    payments: Payments | None
+    confidence: float | None
+    segments: Segments
+    layers: Sequence[Layer]
+    models: Mapping[int, LayerModel]
+    figures: Figures
+    method: str = "model_price"
+    stated: Basis | None = None
+
+    steps = (
+        "The expected number of losses in the layer, times their mean size in it, is the loss "
+        "before the yearly terms. Those are applied to the distribution of a year's total."
+    )
+
+    @property
+    def sizes(self) -> Any:
+        return self.severity if isinstance(self.severity, Fit) else None
+
+    @property
+    def product(self) -> Product:
+        return Product("layer_loss", ("expected_count", "mean_loss"), takes_share=False)
+
+    @property
+    def basis(self) -> Basis:
+        return self.stated or common(model.laws.basis for model in self.models.values())
+
+    @property
+    def has_expenses(self) -> bool:
+        return any(max(model.uplift) > 1 for model in self.models.values())
+
+    @property
+    def _counted(self) -> LossTable | None:
+        """The claims that the frequency was fitted to."""
+        losses = self.frequency._losses if isinstance(self.frequency, Fit) else self.frequency
+        return losses if isinstance(losses, LossTable) else None
+
+    @property
+    def is_developed(self) -> bool | None:
+        return None if self._counted is None else self._counted._claims.diagonals is not None
+
+    @property
+    def counts_past(self) -> bool:
+        """Whether the frequency is that of an average past year, whatever its volume was."""
+        is_scaled = isinstance(self.frequency, Fit) and self.frequency._exposure is not None
+        return self._counted is not None and not is_scaled
+
+    def assumptions(self) -> dict[str, Any]:
+        ratios = [uplift - 1 for model in self.models.values() for uplift in model.uplift]
+        return {
+            "frequency": self.frequency,
+            "severity": self.severity,
+            "profile": self.profile,
+            "claims_expenses": (ratios if len(set(ratios)) > 1 else ratios[:1])
+            if any(ratios)
+            else None,
+            "payments": self.payments,
+            "confidence": self.confidence,
+        }
+
+    def detail(self) -> pl.DataFrame:
+        count, loss = self.figures.count, self.figures.layer_loss * shares_of(self.layers)
+        with np.errstate(all="ignore"):
+            numbers = {"expected_count": count, "mean_loss": loss / count, "layer_loss": loss}
+        return by_layer(self.segments, self.layers, numbers)
+
+    def other_tables(self) -> dict[str, Callable[[], pl.DataFrame]]:
+        tables: dict[str, Callable[[], pl.DataFrame]] = {}
+        if isinstance(self.frequency, Fit) or isinstance(self.severity, Fit):
+            tables["fit"] = partial(self._of_fits, "parameters")
+            tables["tests"] = partial(self._of_fits, "statistics")
+        return tables if self.profile is None else tables | {"profile": self.profile.clone}
+
+    def _of_fits(self, table: str) -> pl.DataFrame:
+        parts = (
+            getattr(fit, table).clone().insert_column(len(fit.by), pl.lit(role).alias("of"))
+            for role, fit in (("frequency", self.frequency), ("severity", self.severity))
+            if isinstance(fit, Fit)
+        )
+        return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
+
+    def what_ifs(self) -> dict[str, Floats]:
+        changed: dict[str, Floats] = {}
+        for segment, model in self.models.items():
+            for name, means in model.what_ifs().items():
+                changed.setdefault(name, self.figures.mean.copy())[segment] = means
+        return changed
