@@ -94,8 +94,8 @@ def test_usual_thresholds_keep_off_heaps():
 def test_a_heap_at_the_threshold_is_tested_as_the_integral_says():
     fit = cf.fit_severity(HEAPED, cf.Exponential)
     amounts = np.sort(HEAPED.to_frame()["x"])
-    chances = -np.expm1(-(amounts - 1e4) / fit.distribution.scale)
-    chances[chances == 0] = min((chances == 0).mean() / 2, chances[chances > 0].min())
+    logs = -(amounts - 1e4) / fit.distribution.scale  # of the survival
+    logs[logs == 0] = max(np.log1p(-(logs == 0).mean() / 2), logs[logs < 0].max())
     rank = np.arange(1, len(amounts) + 1)
-    expected = -len(rank) - np.mean((2 * rank - 1) * np.log(chances * (1 - chances[::-1])))
+    expected = -len(rank) - np.mean((2 * rank - 1) * (np.log(-np.expm1(logs)) + logs[::-1]))
     close(fit.statistics["anderson_darling"], [expected], rtol=1e-6)
