@@ -17,9 +17,15 @@ from claimframe._core._words import listed
 from claimframe.reserving.development._bases import note_other_development, other_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
-from claimframe.reserving.development._pattern import Pattern
+from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._sized_notes import amount_text
-from claimframe.reserving.judgement.review._decisions import Decision, Factors, Ultimate, Weights
+from claimframe.reserving.judgement.review._decisions import (
+    TAIL,
+    Decision,
+    Factors,
+    Ultimate,
+    Weights,
+)
 from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn, fingerprint
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError, Scope
@@ -29,6 +35,7 @@ from claimframe.triangles.storage._grid import Grid, triangle_notes
 Span: TypeAlias = tuple[int, int] | str
 
 _SAME_PAID = 0.001  # of the amount to date, within which other keys are the same business
+_MOST_RECORDED = 100  # segments whose replaced factors a decision lists
 _THEN, _NOW = "the triangle that it was made on", "this one"
 
 
@@ -57,6 +64,47 @@ def made_on(decision: Decision, inputs: Inputs, rows: Ints, pattern: Pattern | N
     has_end = is_new and decision.scope.max_age is not None
     oldest = int(grid.calendar.as_of + 1 - grid.first[segments].min()) if has_end else None
     return MadeOn(basis=only(basis, ["grain"]), last_age=oldest)
+
+
+def with_replaced(decision: Factors, inputs: Inputs, members: Flags, before: Pattern) -> Factors:
+    """Add to a new decision's record the factors that its typed ones took the place of."""
+    positions = np.searchsorted(before._ages, [age for age, _ in decision.typed if age != TAIL])
+    if decision.made_on is None or not len(positions) or members.sum() > _MOST_RECORDED:
+        return decision
+    replaced = tuple(map(tuple, before._factors[positions][:, members].tolist()))
+    segments = _fingerprint(inputs.grid, np.flatnonzero(members))
+    return replace(
+        decision, made_on=replace(decision.made_on, segments=segments, replaced=replaced)
+    )
+
+
+def typed_spans(
+    decision: Factors, inputs: Inputs, members: Flags, pattern: Pattern
+) -> list[tuple[int, int, Floats]]:
+    """Return the two ages of each typed factor but the tail, and its value by segment.
+
+    A factor that is only a part of one of today's steps changes that step in the proportion in
+    which it changed its own. Without a record of that, the part is interpolated.
+    """
+    step, record, calendar = step_of(decision, inputs), decision.made_on, inputs.grid.calendar
+    typed = [(age, factor) for age, factor in decision.typed if isinstance(age, int)]
+    spans = [(age, age + step, np.full(len(members), factor)) for age, factor in typed]
+    if not record or list(map(len, record.replaced or ())) != [members.sum()] * len(spans):
+        return spans
+    if record.segments not in (None, _fingerprint(inputs.grid, np.flatnonzero(members))):
+        return spans
+    covered = {month for start, end, _ in spans for month in range(start, end)}
+    for (start, end, factor), replaced in zip(spans, record.replaced or (), strict=True):
+        before, after = (
+            (start - calendar.first_age) % calendar.step,
+            (calendar.first_age - end) % calendar.step,
+        )
+        if not covered.issuperset(range(start - before, end + after)):
+            with np.errstate(all="ignore"):
+                first, last = developed_at(pattern, np.array([start, end]))[:, members]
+                scaled = factor[members] * last / first / replaced
+            factor[members] = np.where(np.isfinite(scaled) & (scaled > 0), scaled, factor[members])
+    return spans
 
 
 def _names_its_segments(scope: Scope, grid: Grid) -> bool:

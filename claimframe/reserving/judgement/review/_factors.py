@@ -15,7 +15,7 @@ from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._overrides import NOTHING_MATCHED
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._spans import with_spans
-from claimframe.reserving.judgement.review._carrying import has_other_ages, spans_of
+from claimframe.reserving.judgement.review._carrying import has_other_ages, typed_spans
 from claimframe.reserving.judgement.review._decisions import TAIL, Factors
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError
@@ -74,14 +74,12 @@ def redeveloped(
 
 def overtyped(pattern: Pattern, decision: Factors, inputs: Inputs, members: Flags) -> Pattern:
     """Return a pattern by segment, with some of the members' factors replaced."""
-    typed = dict(zip(spans_of(decision, inputs), (f for _, f in decision.typed), strict=True))
-    tails = pattern._lengths[members] - 1
-    if (tail := typed.pop(TAIL, None)) is not None:
+    tails, spans = pattern._lengths[members] - 1, typed_spans(decision, inputs, members, pattern)
+    if (tail := dict(decision.typed).get(TAIL)) is not None:
         pattern = replace(pattern, _factors=pattern._factors.copy())
         pattern._factors[tails, members] = tail
-    spans = [(*span, factor) for span, factor in typed.items() if isinstance(span, tuple)]
     ages = pattern._ages[: tails.max()].tolist()
-    pattern, placed = with_spans(pattern, spans, members)
+    pattern, placed = with_spans(pattern, spans, members)  # type: ignore[arg-type]
     for (age, _, _), is_placed in zip(spans, placed, strict=True):
         if not (is_placed if has_other_ages(decision, inputs) else age in ages):
             listed = ", ".join(map(str, ages if len(ages) < 6 else [*ages[:3], "…", ages[-1]]))

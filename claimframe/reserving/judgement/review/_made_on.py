@@ -23,8 +23,9 @@ class MadeOn:
     Attributes:
         keys: The triangle's key columns.
         last_age: The highest age in the decision's segments, from which a tail factor runs.
-        segments: A fingerprint of the segments that an ultimate is the total of.
-        paid: What those had paid for its origin.
+        segments: A fingerprint of the segments that `paid` or `replaced` is about.
+        paid: What they had paid for the origin of an ultimate.
+        replaced: For each typed factor, the one that it took the place of in each segment.
     """
 
     basis: Basis = field(default_factory=Basis)
@@ -32,9 +33,13 @@ class MadeOn:
     last_age: int | None = None
     segments: str | None = None
     paid: float | None = None
+    replaced: tuple[tuple[float, ...], ...] | None = None
 
     def stored(self) -> dict[str, object]:
-        extra = {name: getattr(self, name) for name in ("keys", "last_age", "segments", "paid")}
+        extra = {
+            name: getattr(self, name)
+            for name in ("keys", "last_age", "segments", "paid", "replaced")
+        }
         return basis_to_json(self.basis) | {n: v for n, v in extra.items() if v is not None}
 
     @classmethod
@@ -49,6 +54,7 @@ class MadeOn:
             last_age=entry.get("last_age"),
             segments=entry.get("segments"),
             paid=check_number("paid", entry["paid"]) if "paid" in entry else None,
+            replaced=tuple(tuple(map(float, row)) for row in entry.get("replaced", ())) or None,
         )
 
 

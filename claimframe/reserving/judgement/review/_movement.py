@@ -10,7 +10,7 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
 from claimframe._core._basis import unit_factor
-from claimframe._core._notes import warn
+from claimframe._core._notes import quietly, warn
 from claimframe.reserving.analysis._movement import both_grids, later_rows, outturn_of
 from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._pattern import Pattern
@@ -21,7 +21,9 @@ from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Grid
+from claimframe.triangles.storage._runs import on_step
 
 STEPS = ("new_origins", "experience", "assumptions", "selection", "restated", "scope")
 STEP_LABELS = {
@@ -169,18 +171,26 @@ def _in_unit_of(earlier: Inputs, later: Triangle, scale: float) -> Triangle:
     """
     if scale == 1:
         return later
-    contents, grid = later._contents, later._contents.grid
-    values = {
-        name: Amounts(amounts.flat(grid, cumulative=amounts.cumulative) / scale, amounts.cumulative)
-        for name, amounts in contents.values.items()
-        if name in earlier.values.values()
-    }
-    if (exposure := contents.exposure) is not None:
-        then, now = (np.nan_to_num(e).mean() for e in (earlier.latest["exposure"], exposure))
-        is_money = then > 0 and now > 0 and np.log(now / then) / np.log(scale) > 0.5
-        exposure = exposure / scale if is_money else exposure
-    contents = replace(contents, values={**contents.values, **values}, exposure=exposure)
-    return Triangle(contents)._with_basis(unit=earlier.triangle.unit)
+    exposure = later._contents.exposure
+    then, now = (
+        np.nan_to_num(np.asarray(e, float)).mean() for e in (earlier.latest["exposure"], exposure)
+    )
+    is_money = then > 0 and now > 0 and np.log(now / then) / np.log(scale) > 0.5
+
+    def converted(contents: Contents) -> Contents:
+        values = {
+            name: Amounts(amounts.cells / scale, amounts.cumulative)
+            if name in earlier.values.values()
+            else amounts
+            for name, amounts in contents.values.items()
+        }
+        return replace(
+            contents,
+            values=values,
+            exposure=exposure / scale if is_money and exposure is not None else exposure,
+        )
+
+    return later._changed(converted)._with_basis(unit=earlier.triangle.unit)
 
 
 def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
@@ -194,8 +204,8 @@ def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
 
 def paid_at(inputs: Inputs, rows: Ints, month: int) -> Floats:
     """Return what these rows had paid by a month, or NaN where the triangle does not say."""
-    grid, amounts = inputs.grid, inputs.triangle._contents.values[inputs.paid]
-    cells = amounts.flat(grid, cumulative=True)
+    contents = inputs.triangle._runs or inputs.triangle._contents
+    grid, cells = contents.grid, contents.values[inputs.paid].flat(contents.grid, cumulative=True)
     at = _cells_at(grid, rows, np.full(len(rows), month))
     return np.where(at >= 0, cells[at], np.nan)
 
@@ -208,25 +218,34 @@ def _paid_until(inputs: Inputs, rows: Ints, month: int) -> Floats:
 
 
 def _restated(earlier: Inputs, later: Triangle, rows: Ints) -> tuple[Triangle, Flags]:
-    """Return the earlier triangle with its past as the later one has it, and the changed rows."""
-    ours, theirs, grid = earlier.triangle._contents, later._contents, earlier.grid
+    """Return the earlier triangle with its past as the later one has it, and the changed rows.
+
+    Only true valuations are compared, since those between uneven loss runs are interpolated.
+    """
+    ours, theirs = (t._runs or t._contents for t in (earlier.triangle, later))
+    grid, cumulative = ours.grid, earlier.triangle.basis.records_from is None
     row, position, cell = grid.past()
     source = _cells_at(theirs.grid, rows[row], grid.rows[1][row] + grid.calendar.age(position) - 1)
+    is_comparable = (source >= 0) & (cumulative or grid.calendar.step == theirs.grid.calendar.step)
     values, changed = dict(ours.values), np.zeros(len(rows), dtype=bool)
     for value in set(earlier.values.values()) & theirs.values.keys():
-        cells = ours.values[value].flat(grid, cumulative=True).copy()
-        now = theirs.values[value].flat(theirs.grid, cumulative=True)[source]
-        differs = (source >= 0) & _differs(now, cells[cell])
+        cells = ours.values[value].flat(grid, cumulative=cumulative).copy()
+        now = theirs.values[value].flat(theirs.grid, cumulative=cumulative)[source]
+        differs = is_comparable & _differs(now, cells[cell])
         if differs.any():
             cells[cell[differs]] = now[differs]
-            values[value] = Amounts(cells, cumulative=True)
+            values[value] = Amounts(cells, cumulative)
             changed[row[differs]] = True
     exposure = ours.exposure
     if exposure is not None and theirs.exposure is not None:
         differs = (rows >= 0) & has_ended(grid) & _differs(theirs.exposure[rows], exposure)
         exposure = np.where(differs, theirs.exposure[rows], exposure)
         changed |= differs
-    return Triangle(replace(ours, values=values, exposure=exposure)), changed
+    if not changed.any():
+        return earlier.triangle, changed
+    restated, calendar = replace(ours, values=values, exposure=exposure), earlier.grid.calendar
+    with quietly():
+        return Triangle(*on_step(restated, calendar.grain, calendar.step)), changed
 
 
 def _differs(now: Floats, then: Floats) -> Flags:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
@@ -69,5 +70,12 @@ def _typed(state: State, segment: int, value: str) -> list[Factors]:
         if has_tail and decision.development is not None and entry.status == "carried":
             factors = ((TAIL, decision.fixed_tail),)
         if factors:
-            typed.append(replace(decision, development=None, typed=factors))
+            record = decision.made_on
+            if record and record.replaced:
+                ages = [age for age, _ in decision.typed if age != TAIL]
+                at = np.unique(state.inputs.grid.rows[0][entry.rows]).searchsorted(segment)
+                by_age = zip(ages, record.replaced, strict=True)
+                replaced = tuple(row[at : at + 1] for age, row in by_age if age in dict(factors))
+                record = replace(record, replaced=replaced, segments=None)
+            typed.append(replace(decision, development=None, typed=factors, made_on=record))
     return typed

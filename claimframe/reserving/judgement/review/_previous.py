@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._basis import unit_factor
+from claimframe._core._basis import Basis, unit_factor
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
-from claimframe._core._words import listed, words
+from claimframe._core._words import day_in_words, listed, words
 from claimframe.reserving.analysis._movement import later_rows
 from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._development import Development
@@ -43,6 +43,7 @@ def changes_since(earlier: State, later: State) -> list[Code]:
     scale, differences = other_amounts(bases)
     return [
         *(differences or _other_history(earlier.inputs, later.inputs, scale)),
+        *_other_records(*bases.values()),
         *_vanished(earlier, later.inputs),
         *dropped_assumptions(earlier.inputs.given, later.inputs, "The previous review"),
         *_repeated_tail(earlier, later),
@@ -61,6 +62,23 @@ def dropped_assumptions(given: Iterable[str], inputs: Inputs, source: str) -> li
             serious=True,
             remedy=f"Assumptions do not carry. Give {listed([f'{name}=' for name in dropped])} "
             "again if it still holds.",
+        )
+    ]
+
+
+def _other_records(earlier: Basis, later: Basis) -> list[Code]:
+    if earlier.records_from == later.records_from:
+        return []
+    then, now = (
+        day_in_words(b.records_from) if b.records_from else "the start" for b in (earlier, later)
+    )
+    return [
+        Code(
+            "basis_differs",
+            f"The previous review has the payments from {then}, but this one from {now}. The "
+            "movement shows the difference as paid since.",
+            serious=True,
+            remedy="Give both the same records_from=.",
         )
     ]
 

@@ -256,9 +256,15 @@ class State:
             return replace(self, entries=(*self.entries, entry))
         except ClaimframeError as error:
             raise ClaimframeError(f"{name} cannot be applied. {error}", error.rows) from error
-        change = after.ultimate - self.ultimate
-        entry = Entry(
+        change, made = (
+            after.ultimate - self.ultimate,
             after.recorded(decision, np.flatnonzero(rows)),
+        )
+        if isinstance(made, Factors) and decision.made_on is None and not is_carried:
+            before = self.pattern(self.inputs.role_of(made.value))
+            made = _carrying.with_replaced(made, self.inputs, rows[grid.row_starts[:-1]], before)
+        entry = Entry(
+            made,
             "carried" if is_carried else "new",
             np.flatnonzero(rows),
             float(np.nansum(np.where(np.isnan(change), after.unpaid - self.unpaid, change))),

@@ -23,6 +23,7 @@ from claimframe.io.parsing._sheet import UNSAVED, Sheet
 from claimframe.io.saving._documents import _decoded
 from claimframe.io.saving._stored import FilePath, check_format, damage_named
 from claimframe.reserving.judgement.review._decisions import (
+    TAIL,
     Decision,
     Selections,
     factors_decision,
@@ -140,6 +141,9 @@ def _about(
 def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
     """A shaded factor may be a formula, which has no value until a spreadsheet has saved it."""
     typed: dict[tuple[int, str, str], dict[int | str, float]] = {}
+    written = {
+        (segment, value, age): factor for segment, value, age, factor, *_ in record["factors"]
+    }
     for number, row in _rows(sheet, [SELECTED], len(record["factors"])):
         segment, value, age, factor, is_formula, reason = record["factors"][number]
         if is_formula and row.text(SELECTED) == UNSAVED and not _has_new_reason(row, reason):
@@ -155,8 +159,12 @@ def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
     for (segment, value, reason), factors in typed.items():
         about = _about(record, segment, reason)
         if about["made_on"] is not None:
+            replaced = tuple(
+                (written[segment, value, age] or math.nan,) for age in factors if age != TAIL
+            )
+            last_age = record["last_ages"][value][segment]
             about["made_on"] = replace(
-                about["made_on"], last_age=record["last_ages"][value][segment]
+                about["made_on"], last_age=last_age, replaced=replaced or None
             )
         decisions.append(factors_decision(value, factors, **about))
     return decisions
