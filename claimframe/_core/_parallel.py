@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import os
+import re
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import keep_heap_warm
+from claimframe._core._errors import ClaimframeError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_polars_started_in: int | None = None  # the process that had Polars' threads when it forked
 
 
 def map_blocks(work: Callable[[Item], Result], blocks: Sequence[Item]) -> list[Result]:
@@ -32,3 +40,24 @@ def map_blocks(work: Callable[[Item], Result], blocks: Sequence[Item]) -> list[R
         return [quietly(block) for block in blocks]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(quietly, blocks))
+
+
+def refuse_fork() -> None:
+    """Raise in a forked process, where Polars would wait for ever on its parent's threads."""
+    if _polars_started_in not in (None, os.getpid()):
+        raise ClaimframeError(
+            "This process was forked from one that had used Polars, and would hang. Start it with "
+            "multiprocessing.get_context('spawn'). Or make one call with by=, which uses all cores."
+        )
+
+
+def _before_fork() -> None:
+    global _polars_started_in
+    for name in Path("/proc/self/task").glob("*/comm") if _polars_started_in is None else ():
+        with suppress(OSError):  # the thread has just ended
+            if re.fullmatch(rb"polars-\d+\n", name.read_bytes()):
+                _polars_started_in = os.getpid()
+
+
+if sys.platform == "linux":  # elsewhere, Python does not fork unless it is told to
+    os.register_at_fork(before=_before_fork)

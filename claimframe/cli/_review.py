@@ -10,6 +10,7 @@ import polars as pl
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
+from claimframe._core._columns import column_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._factors import Factors
@@ -20,7 +21,6 @@ from claimframe.cli._triangle import Shape
 from claimframe.io import save
 from claimframe.io.saving._stored import stored_kind
 from claimframe.reserving import Review
-from claimframe.reserving.judgement.review._movement import STEP_LABELS
 from claimframe.reserving.judgement.review._workings import movement_workings
 from claimframe.triangles import Triangle
 
@@ -169,7 +169,7 @@ def _summary(result: Review) -> str:
     parts = [repr(result)]
     if (opening := movement_workings(result)) is not None:
         notes = (f"Note: {text}" for text in opening.caveats)
-        parts.append("\n".join([_movement(result.movement), *notes]))
+        parts.append("\n".join([_movement(result.movement, result.triangle.by), *notes]))
     if (attention := result.attention).height:
         first, segments = attention.head(_FIRST_TO_READ), result.triangle._contents.grid.segments
         lines = [f"To read first ({first.height} of {attention.height:,}):"]
@@ -179,8 +179,11 @@ def _summary(result: Review) -> str:
     return "\n\n".join(parts)
 
 
-def _movement(movement: pl.DataFrame) -> str:
+def _movement(movement: pl.DataFrame, keys: list[str]) -> str:
     """Payments are shown as negative, so that the column adds up. A sum with a null is null."""
-    steps = movement.with_columns(-pl.col("paid_in_period")).select(list(STEP_LABELS))
-    amounts = pl.Series([None if own.has_nulls() else own.sum() for own in steps], dtype=pl.Float64)
-    return table_text(pl.DataFrame({"movement": list(STEP_LABELS.values()), "amount": amounts}), 1)
+    steps = movement.drop(keys).select(pl.col(pl.Float64)).with_columns(-pl.col("paid_in_period"))
+    amounts = pl.Series(
+        [None if step.has_nulls() else step.sum() for step in steps], dtype=pl.Float64
+    )
+    labels = [column_of(name, "movement").label for name in steps.columns]
+    return table_text(pl.DataFrame({"movement": labels, "amount": amounts}), 1)

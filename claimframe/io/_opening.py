@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._parallel import refuse_fork
 from claimframe.io.formats._csv import text_sheet
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._faults import failure, is_storage_fault
@@ -59,6 +60,7 @@ def open_scan(
 
 def open_sheets(source: Source, log: ReadLog) -> Sheets:
     """Return any data as grids of text."""
+    refuse_fork()
     data: Any = source.data
     paths = paths_in(data)
     what = _name(paths) if paths else "the data"

@@ -9,8 +9,10 @@ from typing import NoReturn, TypeVar
 import polars as pl
 
 from claimframe._core._arrays import Ints
+from claimframe._core._basis import unit_factor
 from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._notes import Code
+from claimframe._core._parallel import refuse_fork
 from claimframe._core._segments import Segments, column_named, describe, names_of, plain_name
 from claimframe._core._units import unit_note
 from claimframe.io._opening import named_failures, open_scan
@@ -94,7 +96,7 @@ class Table:
             return
         self.log.add(unit_note(unit, self.what))
         first, where = self.log.first_unit = self.log.first_unit or (unit, self.what)
-        if first.split()[0] != unit.split()[0]:
+        if unit_factor(first, unit) != 1:
             message = (
                 f"Some amounts of {where} are in {first}, and {name!r} of {self.what} is in "
                 f"{unit}. Nothing is scaled. Convert them to one unit."
@@ -278,6 +280,7 @@ def _in_memory(table: Table) -> Table:
 
 
 def _open(data: object, what: str, plan: Plan | None, fetch: bool, log: ReadLog) -> Table:
+    refuse_fork()
     source = source_of(data)
     scan, what = open_scan(source, what, log, plan, fetch=fetch)
     if isinstance(source.data, pl.DataFrame):

@@ -13,8 +13,7 @@ from xml.etree.ElementTree import ParseError
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, nearest
-from claimframe.io.formats._workbook_parts import Archive, Markup, Merge
-from claimframe.io.formats._xls import xls_merges
+from claimframe.io.formats._workbook_parts import Archive, Merge, xls_markup
 from claimframe.io.parsing._columns import is_date, is_datum
 from claimframe.io.parsing._numbers import POINT_OR_THOUSANDS, number_texts, without_mark
 from claimframe.io.parsing._sheet import Sheet, trimmed
@@ -44,7 +43,7 @@ def read_sheets(content: bytes, what: str, wanted: Sequence[str] | None) -> list
         for name in names or book.sheet_names:
             sheet = _read(book, name, what, is_named=bool(wanted))
             if sheet is not None:
-                sheets.append(_completed(sheet, archive, content, book.sheet_names.index(name)))
+                sheets.append(_completed(sheet, archive, content))
     except BaseException as error:
         is_panic = type(error).__name__ == "PanicException"  # which fastexcel does not export
         if isinstance(error, ClaimframeError) or not (is_panic or isinstance(error, damage)):
@@ -118,10 +117,10 @@ def _told_apart(columns: Sequence[pl.Series], booleans: Sequence[pl.Series]) -> 
     return [own.select(rewritten).to_series() for own in pairs]
 
 
-def _completed(sheet: Sheet, archive: Archive | None, content: bytes, number: int) -> Sheet:
+def _completed(sheet: Sheet, archive: Archive | None, content: bytes) -> Sheet:
     """Add what the values alone do not show."""
     if archive is None:
-        markup = Markup(merges=xls_merges(content, number))
+        markup = xls_markup(content, sheet.name)
     else:
         markup = archive.markup(sheet.name)
         sheet = replace(sheet, counts_from_1904=archive.counts_from_1904)

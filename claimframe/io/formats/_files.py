@@ -23,7 +23,7 @@ from claimframe.io.formats._kinds import Kind, kind_by_name, kind_of
 from claimframe.io.formats._lakehouse import is_delta
 from claimframe.io.formats._listing import Found, list_files
 from claimframe.io.formats._packing import PACKED_SUFFIXES, is_packed, read_bytes
-from claimframe.io.formats._parquet import scan_typed
+from claimframe.io.formats._parquet import scan_typed, scan_unpacked
 from claimframe.io.formats._stack import Part, stack, with_keys
 from claimframe.io.formats._stores import Place, place_of, size_of
 from claimframe.io.parsing._columns import SAMPLE_ROWS, is_datum
@@ -127,7 +127,7 @@ def _scan(file: Place, kind: Kind, source: Source, plan: Plan | None, log: ReadL
         return tidy_sheet(sheet, replace(source, separator=None), log)
     content = read_bytes(file)
     if kind == "parquet":
-        return Scan(pl.read_parquet(content).lazy(), source)
+        return scan_unpacked(content, file.name, source)
     return Scan((pl.read_ipc if kind == "ipc" else pl.read_ipc_stream)(content).lazy(), source)
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from urllib.parse import unquote
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._packing import read_bytes
@@ -63,6 +65,46 @@ def refuse_part_of_table(folder: Place) -> None:
             refuse_table(folder)
         except OSError:  # the user may have no right to look there
             return
+
+
+def sink_of(folder: Place) -> Place | None:
+    """Return the log of the Spark streaming sink of which a folder is the whole or a partition."""
+    with suppress(PermissionError):  # the user may have no right to look there
+        while not (folder / "_spark_metadata").is_dir():
+            if "=" not in folder.name:
+                return None
+            folder = folder.parent
+        return folder / "_spark_metadata"
+    return None
+
+
+def committed_to(log: Place) -> set[str]:
+    """Return the names of the files that a streaming sink has committed.
+
+    The log has a file for each batch, and one such as 9.compact holds all earlier batches too.
+    Only the names count, since the folder may have moved. Each holds a random id.
+    """
+    entries = [entry for entry in log.iterdir() if re.fullmatch(r"\d+(\.compact)?", entry.name)]
+    batches = {int(entry.name.partition(".")[0]): entry for entry in entries}
+    first = max((n for n, entry in batches.items() if "." in entry.name), default=0)
+    names: set[str] = set()
+    for number in range(first, max(batches, default=-1) + 1):
+        try:
+            version, *lines = read_bytes(batches[number]).splitlines()
+            for record in map(json.loads, filter(bytes.strip, lines)):
+                name = {unquote(record["path"].rpartition("/")[2])}
+                if record.get("action") == "delete":
+                    names -= name
+                else:
+                    names |= name
+        except (KeyError, ValueError, TypeError):
+            version = b""
+        if version.strip() != b"v1":
+            raise ClaimframeError(
+                f"Batch {number} of the streaming log {str(log)!r} is missing or damaged, so it is "
+                "not known which files count. Restore it, or pass a Spark frame of the folder."
+            )
+    return names
 
 
 def uncommitted(entries: Sequence[Place]) -> set[str]:

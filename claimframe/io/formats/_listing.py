@@ -8,16 +8,19 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatch
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from claimframe._core._errors import ClaimframeError, nearest
+from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._notes import Code
 from claimframe.io.formats._kinds import kind_by_name, kind_of, names_a_file
 from claimframe.io.formats._lakehouse import (
+    committed_to,
     is_delta,
     refuse_part_of_table,
     refuse_table,
+    sink_of,
     uncommitted,
 )
 from claimframe.io.formats._packing import read_bytes
@@ -57,7 +60,8 @@ def list_files(places: Sequence[Place], log: ReadLog) -> list[Found]:
         folders = _parts(base)[max(start, 0) :]
         own = [Found(place, folders)] if is_file else _below(place, base, pattern, folders, log)
         found |= {_identity(entry.file): entry for entry in own}
-    return list(found.values())
+    files = list(found.values())
+    return _committed(files, log) if checked else files
 
 
 def find_files(path: str) -> list[Path]:
@@ -161,7 +165,7 @@ def _below(
     # A file that the pattern names by more than a star is data, whatever its suffix.
     names_files = bool(pattern) and pattern[-1].strip("*") != ""
     named, others = list[Found](), list[Found]()
-    for entry in dict.fromkeys(_walk(base, pattern, folders, log)):
+    for entry in _committed(list(dict.fromkeys(_walk(base, pattern, folders, log))), log):
         is_named = names_files and _fits(entry.file.name, pattern[-1])
         (named if is_named and not _is_sidecar(entry.file.name) else others).append(entry)
     found = sorted(
@@ -172,6 +176,28 @@ def _below(
     if pattern:
         raise ClaimframeError(f"No file matches {str(place)!r}.")
     raise ClaimframeError(f"The folder {str(place)!r} holds no file of a kind that can be read.")
+
+
+def _committed(found: list[Found], log: ReadLog) -> list[Found]:
+    """Leave out the files of a streaming sink that its log does not list."""
+    sink, names = cache(sink_of), cache(committed_to)
+    kept, left = list[Found](), list[Found]()
+    for entry in found:
+        folder = entry.file.parent
+        record = sink(folder.absolute() if isinstance(folder, Path) else folder)
+        (kept if record is None or entry.file.name in names(record) else left).append(entry)
+    if left and not kept:
+        raise ClaimframeError(
+            f"The streaming log _spark_metadata lists none of the files, such as "
+            f"{str(left[0].file)!r}. Wait for its first batch, or remove a log that is out of date."
+        )
+    if left:
+        finding = (
+            f"The streaming log does not list {counted(len(left), 'file')}, which Spark has not "
+            f"committed. Skipped: {listed(sorted(entry.file.name for entry in left), 2)}."
+        )
+        log.add(Code("files_skipped", finding))
+    return kept
 
 
 def _walk(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -34,10 +36,14 @@ _THREADS = 8  # they mostly wait for the disk or the store
 
 
 class _Look(NamedTuple):
-    """A file's schema, or None if it must be read through PyArrow; and its footer."""
+    """A file's schema, or None if it must be read through PyArrow; and its footer.
+
+    `in_utc` names the columns of times that are in UTC without saying so, if a zone is asked for.
+    """
 
     schema: pl.Schema | None
     footer: bytes
+    in_utc: tuple[str, ...] = ()
 
 
 def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
@@ -45,9 +51,13 @@ def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
     files = [entry.file for entry in found]
     with ThreadPoolExecutor(min(_THREADS, len(files))) as pool:
         looks = list(pool.map(partial(_look_at, reader), files))
+    if kind == "parquet" and source.timezone is not None:
+        looks = [look._replace(in_utc=_int96_columns(look.footer)) for look in looks]
     keys = key_table([entry.folders for entry in found])
     schema = looks[0].schema
-    is_uniform = schema is not None and all(look.schema == schema for look in looks)
+    is_uniform = schema is not None and all(
+        look.schema == schema and not look.in_utc for look in looks
+    )
     if is_uniform and keys.width and _polars_finds(keys, found, list(schema or ())):
         frame = reader(files, hive_partitioning=True, hive_schema=keys.schema)
         scan = Scan(frame, source)
@@ -56,6 +66,17 @@ def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
     if len(files) == 1:
         scan = replace(scan, frame=_with_pandas_index(scan.frame, looks[0].footer))
     return replace(scan, find_fault=partial(_first_damaged, reader, files))
+
+
+def scan_unpacked(content: bytes, name: str, source: Source) -> Scan:
+    """Return a Parquet file that was compressed as a whole, by the rules of any other."""
+    footer = content[-8 - int.from_bytes(content[-8:-4], "little") : -8]
+    if _NEEDS_ARROW.search(footer):
+        scan = _through_arrow(io.BytesIO(content), name, "parquet", source)
+    else:
+        scan = Scan(pl.read_parquet(content).lazy(), source)
+    frame = _with_utc(scan.frame, _int96_columns(footer) if source.timezone else ())
+    return replace(scan, frame=_with_pandas_index(frame, footer))
 
 
 def _scan(kind: Kind, files: Sequence[Place], **options: Any) -> pl.LazyFrame:
@@ -78,6 +99,26 @@ def footer_of(file: Place) -> bytes:
             handle.seek(size - length)
             end = handle.read()
     return end[-length:-trailer]
+
+
+def without_rows(footer: bytes) -> io.BytesIO:
+    """Return a Parquet footer as a file, from which a library can read the metadata."""
+    return io.BytesIO(b"PAR1%b%bPAR1" % (footer, len(footer).to_bytes(4, "little")))
+
+
+def _int96_columns(footer: bytes) -> tuple[str, ...]:
+    """Return the columns in Spark's old type of timestamp, which is in UTC and has no zone."""
+    from pyarrow import parquet
+
+    columns = parquet.read_metadata(without_rows(footer)).schema
+    return tuple(column.path for column in columns if column.physical_type == "INT96")
+
+
+def _with_utc(frame: pl.LazyFrame, names: Sequence[str]) -> pl.LazyFrame:
+    if not names:
+        return frame
+    times = pl.selectors.by_name(names, require_all=False) & pl.selectors.datetime(time_zone=None)
+    return frame.with_columns(times.dt.replace_time_zone("UTC"))
 
 
 def _look_at(reader: Callable[..., pl.LazyFrame], file: Place) -> _Look:
@@ -114,37 +155,39 @@ def _parts(
     """Scan each run of files that share their schema and their keys as one."""
 
     def likeness(at: int) -> object:
-        schema = looks[at].schema
-        return at if schema is None else (list(schema.items()), keys.row(at) if keys.width else ())
+        schema, _, in_utc = looks[at]
+        key = keys.row(at) if keys.width else ()
+        return at if schema is None else (list(schema.items()), in_utc, key)
 
     parts = []
     for _, run in groupby(range(len(files)), likeness):
         members = list(run)
         first = members[0]
         if looks[first].schema is None:
-            scan = _through_arrow(files[first], kind, source)
+            scan = _through_arrow(in_memory(files[first]), str(files[first]), kind, source)
         else:
             scan = Scan(reader([files[at] for at in members]), source)
+        scan = replace(scan, frame=_with_utc(scan.frame, looks[first].in_utc))
         scan = with_keys(scan, {own.name: pl.lit(own[first], own.dtype) for own in keys})
         parts.append(Part(str(files[first]), scan, scan.frame.collect_schema()))
     return parts
 
 
-def _through_arrow(file: Place, kind: Kind, source: Source) -> Scan:
+def _through_arrow(file: Path | io.BytesIO, name: str, kind: Kind, source: Source) -> Scan:
     import pyarrow as pa
     from pyarrow import feather, parquet
 
     try:
         if kind == "parquet":
-            with parquet.ParquetFile(in_memory(file)) as opened:
+            with parquet.ParquetFile(file) as opened:
                 table = opened.read()
         else:
-            table = feather.read_table(in_memory(file), memory_map=False)
+            table = feather.read_table(file, memory_map=False)
         return from_arrow(table, source)
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         if is_storage_fault(error):
             raise
-        raise ClaimframeError(f"Cannot read {str(file)!r}: it is damaged. {error}") from error
+        raise ClaimframeError(f"Cannot read {name!r}: it is damaged. {error}") from error
 
 
 def _with_pandas_index(frame: pl.LazyFrame, footer: bytes) -> pl.LazyFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,10 @@ _FORMULA = re.compile(
     rb"<%bc\b([^>]*)>\s*<%bf\b[^>]*?(?:/>|>[^<]*</%bf>)\s*(?:<%bv>([^<]*))?" % ((_TAG,) * 4)
 )
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
+_RECORD = re.compile(rb"([\x80-\xff]?[\0-\x7f])([\x80-\xff]{0,3}[\0-\x7f])")  # 7 bits to a byte
+_PROPERTIES, _SHEET = 153, 156
+# The records 177, 176 and 178: the start of the merges, each of them, and their end.
+_BINARY_MERGES = re.compile(rb"(?s)\xb1\x01\x04.{4}((?:\xb0\x01\x10.{16})+)\xb2\x01\0")
 _CHECKED_EXTENT = 10_000_000
 
 
@@ -48,9 +53,13 @@ class Archive:
         self._refuse_vast()
         has_book = "xl/workbook.xml" in self.zip.namelist()
         self.book = self.zip.read("xl/workbook.xml") if has_book else b""
+        is_binary = "xl/workbook.bin" in self.zip.namelist()
+        self.records = list(_records(self.zip.read("xl/workbook.bin"))) if is_binary else []
 
     @property
     def counts_from_1904(self) -> bool:
+        if self.records:
+            return any(kind == _PROPERTIES and body[0] & 1 for kind, body in self.records)
         return re.search(rb'date1904="(1|true)"', self.book) is not None
 
     def for_fastexcel(self) -> bytes:
@@ -68,21 +77,24 @@ class Archive:
         return copy.getvalue()
 
     def markup(self, sheet: str) -> Markup:
-        if self.book:
-            part = self._part_of(sheet)
-            return Markup() if part is None else self._of_xlsx(self.zip.read(part))
+        if (part := self._part_of(sheet)) is not None:
+            return (self._of_xlsx if self.book else _of_xlsb)(self.zip.read(part))
         if "content.xml" in self.zip.namelist():
             return _of_ods(self.zip.read("content.xml"), sheet)
         return Markup()
 
     def _part_of(self, sheet: str) -> str | None:
-        links = ElementTree.fromstring(self.zip.read("xl/_rels/workbook.xml.rels"))
-        targets = {link.get("Id"): link.get("Target", "") for link in links}
-        for entry in ElementTree.fromstring(self.book).iterfind(".//{*}sheet"):
-            if entry.get("name") == sheet:
-                target = targets[_attributes(entry).get("id")]
-                return target[1:] if target.startswith("/") else f"xl/{target}"
-        return None
+        if self.book:
+            entries = ElementTree.fromstring(self.book).iterfind(".//{*}sheet")
+            ids = {entry.get("name"): _attributes(entry).get("id") for entry in entries}
+        else:
+            ids = dict(_name_and_id(body) for kind, body in self.records if kind == _SHEET)
+        if sheet not in ids:
+            return None
+        links = self.zip.read(f"xl/_rels/workbook.{'xml' if self.book else 'bin'}.rels")
+        targets = {link.get("Id"): link.get("Target", "") for link in ElementTree.fromstring(links)}
+        target = targets[ids[sheet]]
+        return target[1:] if target.startswith("/") else f"xl/{target}"
 
     def _of_xlsx(self, xml: bytes) -> Markup:
         end = xml[xml.rfind(b"sheetData>") :]
@@ -126,6 +138,41 @@ class Archive:
             rows = max(rows, int(cell[2]))
             letters.add(cell[1])
         check_size(rows, max(column_number(column.decode()) for column in letters), self.what)
+
+
+def xls_markup(content: bytes, sheet: str) -> Markup:
+    """Return the merges of an .xls file, and none if xlrd cannot read what fastexcel could."""
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, on_demand=True, logfile=io.StringIO()
+        )
+        merged = book.sheet_by_name(sheet).merged_cells
+    except Exception:
+        return Markup()
+    return Markup(merges=[Merge(left + 1, top + 1, end) for top, end, left, _ in merged])
+
+
+def _of_xlsb(part: bytes) -> Markup:
+    found = _BINARY_MERGES.search(part)
+    ranges = struct.iter_unpack("<3x4I", found[1]) if found else ()
+    return Markup(merges=[Merge(left + 1, top + 1, end + 1) for top, end, left, _ in ranges])
+
+
+def _records(part: bytes) -> Iterator[tuple[int, bytes]]:
+    """Yield the type and the body of each record of an .xlsb part, as [MS-XLSB] lays them out."""
+    at = 0
+    while head := _RECORD.match(part, at):
+        kind, size = (sum((byte & 127) << 7 * n for n, byte in enumerate(b)) for b in head.groups())
+        at = head.end() + size
+        yield kind, part[head.end() : at]
+
+
+def _name_and_id(record: bytes) -> tuple[str, str]:
+    """A sheet's record has two numbers and then two texts, each after its length."""
+    end = 12 + 2 * int.from_bytes(record[8:12], "little")
+    return record[end + 4 :].decode("utf-16-le"), record[12:end].decode("utf-16-le")
 
 
 def _of_ods(xml: bytes, sheet: str) -> Markup:

@@ -19,9 +19,10 @@ import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import with_severity
+from claimframe._core._parallel import refuse_fork
 from claimframe.io.formats._faults import failure, is_storage_fault
 from claimframe.io.formats._listing import one_file
-from claimframe.io.formats._parquet import footer_of
+from claimframe.io.formats._parquet import footer_of, without_rows
 from claimframe.io.parsing._source import FilePath as FilePath
 from claimframe.io.saving._writer import replacing
 
@@ -113,9 +114,7 @@ def stored_facts(path: FilePath) -> dict[str, Any] | None:
         with file.open("rb") as handle:
             if handle.read(4) != b"PAR1":
                 return None
-        footer = footer_of(file)
-        alone = b"PAR1%b%bPAR1" % (footer, len(footer).to_bytes(4, "little"))
-        text = pl.read_parquet_metadata(io.BytesIO(alone)).get(_KEY)
+        text = pl.read_parquet_metadata(without_rows(footer_of(file))).get(_KEY)
         if text is None:
             return None
         facts: dict[str, Any] = json.loads(text)
@@ -139,6 +138,7 @@ def is_stored(path: str) -> bool:
 
 @contextmanager
 def loading(path: FilePath, kind: str) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
+    refuse_fork()
     with damage_named(path):
         content = one_file(path).read_bytes()
     if (found := _checksum_of(memoryview(content))) and content[found[0]] != found[1]:

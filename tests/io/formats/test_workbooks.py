@@ -2,9 +2,11 @@
 
 import gc
 import io
+import struct
 import zipfile
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
 
 import openpyxl
 import polars as pl
@@ -127,3 +129,50 @@ def test_a_failed_write_leaves_one_message_and_the_old_file(tmp_path, monkeypatc
         write_table(pl.DataFrame({"x": [1]}), tmp_path / "t.xlsx")
     gc.collect()  # an archive left open would complain now, which pytest makes an error
     assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [("t.xlsx", b"old")]
+
+
+def record(kind, body=b""):
+    head = bytes([kind]) if kind < 128 else bytes([kind & 127 | 128, kind >> 7])
+    return head + bytes([len(body)]) + body
+
+
+def wide(text):
+    return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+
+def binary_workbook(path, rows, merges):
+    """The least of an .xlsb file, from the records of [MS-XLSB]."""
+    cells = b""
+    for number, row in enumerate(rows):
+        cells += record(0, struct.pack("<I13x", number))
+        for column, value in enumerate(row):
+            place = struct.pack("<II", column, 0)
+            if value is not None:
+                is_text = isinstance(value, str)
+                cells += record(
+                    5 + is_text, place + (wide(value) if is_text else struct.pack("<d", value))
+                )
+    sheet = record(129) + record(148, struct.pack("<4I", 0, len(rows) - 1, 0, 2))
+    sheet += record(145) + cells + record(146) + record(177, struct.pack("<I", len(merges)))
+    sheet += b"".join(record(176, struct.pack("<4I", *merge)) for merge in merges) + record(178)
+    listed = record(156, struct.pack("<II", 0, 1) + wide("rId1") + wide("cells"))
+    link = '<Relationship Id="rId1" Type="x/worksheet" Target="worksheets/sheet1.bin"/>'
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("xl/workbook.bin", record(131) + listed + record(144) + record(132))
+        archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{link}</Relationships>")
+        archive.writestr("xl/worksheets/sheet1.bin", sheet + record(130))
+    return path
+
+
+def test_merged_keys_in_xlsb_and_beside_a_chart_in_xls(tmp_path):
+    rows = [
+        ["line", "year", "paid"],
+        ["a", 2022, 10],
+        [None, 2023, 20],
+        ["b", 2022, 1],
+        [None, 2023, 2],
+    ]
+    binary = binary_workbook(tmp_path / "t.xlsb", rows, [(1, 2, 0, 0), (3, 4, 0, 0)])
+    for path in (binary, Path(__file__).parents[1] / "misread" / "merged_with_chart.xls"):
+        losses = cf.LossTable.from_frame(path, amount="paid", by="line").to_frame()
+        assert sorted(losses["line", "paid"].rows()) == [("a", 10), ("a", 20), ("b", 1), ("b", 2)]
