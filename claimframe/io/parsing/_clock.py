@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import polars as pl
 
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code
+from claimframe.io.parsing._read_log import ReadLog
 
 SAMPLE_ROWS = 1000
 _OFFSET = r"(?:Z|UTC|GMT|(?<sign>[-+])(?<hours>\d\d?):?(?<minutes>\d\d)?)"
-_ISO = rf"^(?<day>\d{{4}}-\d\d-\d\d)[T ](?<time>\d\d:\d\d)(?::[\d.]+)? ?(?<zone>{_OFFSET})?$"
+ISO_TIME = rf"^(?<day>\d{{4}}-\d\d-\d\d)[T ](?<time>\d\d:\d\d)(?::[\d.]+)? ?(?<zone>{_OFFSET})?$"
 _UTC = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "+00:00")
 _LEAST_MILLISECONDS = 10**11  # since 1970, as pandas writes times to JSON: March 1973
 # In UTC, midnight from New Zealand to western Europe falls on the day before, at these minutes.
@@ -35,10 +38,36 @@ class Clock:
 
     def days_in(self, timezone: str, sample: pl.DataFrame) -> pl.Expr:
         """Return the dates in a zone. Times without one stay, unless they are its midnights."""
-        local = self.utc.dt.replace_time_zone("UTC").dt.convert_time_zone(timezone)
-        share = sample.select((_minutes(local) == 0).mean()).item() or 0
-        is_moved = self.has_zone | (share >= 0.5)
-        return pl.when(is_moved).then(local.dt.date()).otherwise(self.shown.dt.date())
+        is_moved = self.has_zone | self.are_midnights(timezone, sample)
+        return pl.when(is_moved).then(self._in(timezone).dt.date()).otherwise(self.shown.dt.date())
+
+    def are_midnights(self, timezone: str, sample: pl.DataFrame) -> bool:
+        """Whether most times are midnights of a zone, once they are taken to be in UTC."""
+        return bool((sample.select((_minutes(self._in(timezone)) == 0).mean()).item() or 0) >= 0.5)
+
+    def _in(self, timezone: str) -> pl.Expr:
+        return self.utc.dt.replace_time_zone("UTC").dt.convert_time_zone(timezone)
+
+    def check_midnights(
+        self, sample: pl.DataFrame, log: ReadLog, count_moved: Callable[[list[int]], int]
+    ) -> None:
+        """Warn of local midnights that were stored as UTC, if that moves any to another month.
+
+        `count_moved` gives the number of all rows for which `changes_month` holds.
+        """
+        minutes = self.shifted_midnights(sample)
+        if minutes and self.is_plainly_shifted(minutes, sample) and (moved := count_moved(minutes)):
+            times = " or ".join(f"{minute // 60:02}:{minute % 60:02}" for minute in minutes)
+            finding = (
+                f"Most times in {sample.columns[0]!r} are {times}, as local midnights are when "
+                f"stored in UTC. If so, each date is a day early, and {counted(moved, 'row')} in "
+                "the wrong month."
+            )
+            remedy = (
+                "Name the zone whose dates count, as in timezone='Europe/Berlin', or confirm "
+                "timezone='UTC'."
+            )
+            log.add(Code("shifted_midnights", finding, serious=True, remedy=remedy))
 
     def shifted_midnights(self, sample: pl.DataFrame) -> list[int]:
         """Return the minutes of the day, in UTC, at which most times lie, if midnights would."""
@@ -80,7 +109,7 @@ def clock_of(sample: pl.Series) -> Clock | None:
         instants = column.cast(pl.Datetime("ms"))
         return Clock(instants, instants, pl.lit(True)) if (sample < 10**13).all() else None
     is_text = sample.dtype in (pl.String, pl.Categorical, pl.Enum)
-    if is_text and sample.cast(pl.String).str.contains(_ISO).any():
+    if is_text and sample.cast(pl.String).str.contains(ISO_TIME).any():
         return _of_text(column.cast(pl.String))
     return None
 
@@ -95,7 +124,7 @@ def check_timezone(name: str) -> None:
 
 
 def _of_text(column: pl.Expr) -> Clock:
-    parts = column.str.extract_groups(_ISO).struct
+    parts = column.str.extract_groups(ISO_TIME).struct
     written = parts.field("day") + " " + parts.field("time")
     shown = written.str.to_datetime("%Y-%m-%d %H:%M", strict=False)
     hours, minutes = (
