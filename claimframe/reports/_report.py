@@ -9,9 +9,9 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.io.saving._excel import new_book
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._writer import replacing
-from claimframe.reports.documents._exhibits import exhibit_of
-from claimframe.reports.documents._html import html_of
-from claimframe.reports.documents._workbook import write_tables
+from claimframe.reports._exhibits import exhibit_of
+from claimframe.reports.pages._html import html_of
+from claimframe.reports.workbooks._tables import write_tables
 
 
 def report(result: Any, path: FilePath, *, title: str | None = None) -> None:

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import claimframe as cf
-from claimframe.reports.documents._exhibits import exhibit_of
+from claimframe.reports._exhibits import exhibit_of
 from tests.building import close, quiet
 from tests.losses.history.building import history
 from tests.pricing.building import PREMIUM, XL, YEARS

@@ -9,7 +9,7 @@ import polars as pl
 
 from claimframe._core._text_tables import cells_of
 from claimframe.io.saving._excel import Book
-from claimframe.reports.documents._fingerprint import fingerprint
+from claimframe.reports._fingerprint import fingerprint
 from claimframe.reports.documents._prose import described
 from claimframe.reports.pages._content import Content
 from claimframe.reports.pages._layout import Page

@@ -16,13 +16,13 @@ from claimframe.pricing.treaties._programme import first_overlap, labels_of
 from claimframe.reports.charts._canvas import Choice, members_of
 from claimframe.reports.charts._pricing_charts import named
 from claimframe.reports.documents._exhibit import Exhibit, money
-from claimframe.reports.documents._price_page import price_page
 from claimframe.reports.documents._price_words import (
     assumptions_of,
     layer_in_words,
     selection_in_words,
 )
-from claimframe.reports.documents._price_workbook import tab, write_workbook
+from claimframe.reports.pages._price_page import price_page
+from claimframe.reports.workbooks._price import tab, write_workbook
 
 
 def exhibit_of(result: Any) -> Exhibit | None:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from claimframe.io.saving._excel import Book
 from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reports.documents._workbook import write_tables
+from claimframe.reports.workbooks._tables import write_tables
 from claimframe.reserving import Reserve
 
 LIVE_SEGMENTS = 50
 
 
 def write_reserve(reserve: Reserve, book: Book, exhibit: Exhibit, title: str) -> None:
-    from claimframe.reports.documents._workings import Workings
+    from claimframe.reports.workbooks._reserve import Workings
 
     if not reserve._estimate.description.has_formulas:
         write_tables(book, exhibit, title)

@@ -47,7 +47,7 @@ def exhibit_of(result: Any) -> Exhibit | None:
 
 
 def _workbook(review: Review, book: Book, exhibit: Exhibit, title: str) -> None:
-    from claimframe.reports.documents._review_workbook import write_review  # loads XlsxWriter
+    from claimframe.reports.workbooks._review import write_review  # loads XlsxWriter
 
     write_review(review, book, exhibit, title)
 

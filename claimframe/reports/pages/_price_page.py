@@ -17,10 +17,10 @@ from claimframe.pricing.treaties._programme import labels_of
 from claimframe.reports.charts._canvas import Choice
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.documents._price_words import steps_of
-from claimframe.reports.documents._price_workbook import tab
 from claimframe.reports.pages._exhibit_page import exhibit_page, table_section
 from claimframe.reports.pages._layout import Page, Section
 from claimframe.reports.pages._pictures import picture
+from claimframe.reports.workbooks._price import tab
 
 _MOST_LAYERS = 6  # that get charts of their own
 _MAIN = (

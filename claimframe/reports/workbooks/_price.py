@@ -15,10 +15,10 @@ from claimframe.pricing import Price
 from claimframe.pricing.base._blend import Blend
 from claimframe.pricing.base._price import shares_of
 from claimframe.pricing.selection._weights import blend_of
-from claimframe.reports.documents._burning_workings import burning_formulas
 from claimframe.reports.documents._exhibit import Exhibit
 from claimframe.reports.documents._price_sheet import PriceSheet
-from claimframe.reports.documents._workbook import write_tables
+from claimframe.reports.workbooks._burning_cost import burning_formulas
+from claimframe.reports.workbooks._tables import write_tables
 
 _MOST_LIVE_ROWS = 50_000
 _ABOUT = (

@@ -15,9 +15,9 @@ from claimframe._core._words import capitalised, day_in_words, label, name_key, 
 from claimframe.io.saving._documents import encoded
 from claimframe.io.saving._excel import Book
 from claimframe.io.saving._stored import FORMAT
-from claimframe.reports.documents._live_sheet import SHADED, LiveSheet, if_known
-from claimframe.reports.documents._review_methods import REASON_LOOK, SHARE, MethodSheets
-from claimframe.reports.documents._workbook import write_tables
+from claimframe.reports.workbooks._review_methods import REASON_LOOK, SHARE, MethodSheets
+from claimframe.reports.workbooks._sheet import SHADED, LiveSheet, if_known
+from claimframe.reports.workbooks._tables import write_tables
 from claimframe.reserving import Review
 from claimframe.reserving.judgement.review import _typed
 from claimframe.reserving.judgement.review._booked import caveats

@@ -10,7 +10,7 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats
 from claimframe._core._words import words
 from claimframe.io.saving._excel import number_format
-from claimframe.reports.documents._live_sheet import SHADED, LiveSheet, Look, if_known
+from claimframe.reports.workbooks._sheet import SHADED, LiveSheet, Look, if_known
 from claimframe.reserving import Review
 from claimframe.reserving.judgement.review._factor_tables import AVERAGE_LABELS, AVERAGES
 from claimframe.reserving.judgement.review._typed import NUMBER, REASON, SELECTED

@@ -1,0 +1,1 @@
+"""Workbooks: plain tables, and the live formulas of reserves, reviews and prices."""
