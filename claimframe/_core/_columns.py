@@ -66,7 +66,9 @@ _COUNTS = """
     segments ultimate_count unknown_cells
 """
 _NUMBERS = """
-    ages at average_case between blank calendar_mean calendar_variance calibrated case_to_case
+    ages at average_case share_after_yearly_terms load_on_mean
+    expenses_and_brokerage reinstatements_expected growth_of_terms
+    between blank calendar_mean calendar_variance calibrated case_to_case
     collective correlation_variance count_factor degrees_of_freedom density deviance dispersion
     distinct estimate hazard hill hill_error lost_mass mean_error moments_below normal observed
     origins paid_severity paid_slope paid_to_case points probability reported_factor
@@ -106,6 +108,7 @@ COLUMNS = {
         Column("movement.restated", "money", True, label="Restated history"),
         Column("movement.scope", "money", True, label="Segments added or removed"),
         Column("movement.closing", "money", True, label="Unpaid now"),
+        Column("selection.ultimate", "money", True, label="Selected ultimate"),
         *_each("money", _OTHER_MONEY),
         Column("aggregate_tvar", "money", words="aggregate TVaR"),
         Column("aggregate_tvar_error", "money", words="aggregate TVaR error"),
@@ -132,7 +135,6 @@ COLUMNS = {
         Column("log_likelihood", "number", words="log-likelihood"),
         Column("p_value", "number", words="p-value"),
         Column("sf", "number", words="survival function"),
-        Column("summary.rate", "number", True),  # of events in a year
         Column("tail.fitted", "factor"),
         *_each("share", _SHARES),
         Column("above_95", "share", words="above 95%"),
@@ -140,9 +142,9 @@ COLUMNS = {
         Column("below_5", "share", words="below 5%"),
         Column("case_run_off", "share", words="case run-off"),
         Column("p", "share", words="probability"),
-        Column("sensitivity.effect", "share"),
         *_each("rate", "mean_of_ratios rate rate_on_line ratio_of_sums"),
-        *_each("factor", "development discount_factor factor ratio selected to_ultimate"),
+        *_each("factor", "development discount_factor factor ratio to_ultimate"),
+        Column("factors.selected", "factor"),
         Column("on_level", "factor", words="on-level factor"),
         Column("factors.volume", "factor", label="Volume-weighted"),
         Column("factors.simple", "factor", label="Simple average"),

@@ -76,7 +76,7 @@ class WithTables(str):
         return str(self), self.tables
 
 
-def tables_of(texts: Mapping[str, str]) -> dict[str, pl.DataFrame]:
+def tables_of(texts: Mapping[str, object]) -> dict[str, pl.DataFrame]:
     """Return the tables that come with some named texts."""
     return {
         ", ".join(filter(None, [name, part])): table

@@ -18,7 +18,12 @@ WORDS = {name: column.words for name, column in COLUMNS.items() if column.words}
     "benktander": "Benktander",
     "best_estimate": "best estimate",
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
+    "burning_cost": "burning cost",
     "cape_cod": "Cape Cod",
+    "case_development": "case development",
+    "chain_ladder": "chain ladder",
+    "expected_loss": "expected loss",
+    "exposure_rating": "exposure rating",
     "clark": "Clark's growth curve",
     "fft": "FFT",
     "frequency_severity": "frequency and severity",
@@ -41,6 +46,7 @@ _PEOPLE = {"Poisson", "Pareto", "Weibull", "Burr", "Cauchy", "Student", "Delapor
 _PEOPLE |= {"Gaussian", "Waring"}
 _INITIALS = ("ibnr", "tvar", "ulae")
 _AT_LEVEL = re.compile(r"(\w+)_(0\.\d+)")
+_NAME = re.compile(r"(?<![\w.'\"])[a-z]+_[a-z_]+\b(?![=(])")
 _PYTHON = re.compile(r"\bcf\.|\b[a-z_]+=(?=\W*(\s|$))|\b(?:True|False|None)\b|\w\(\)")
 
 
@@ -86,11 +92,13 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def names_in_words(text: str) -> str:
+    """Return a text with the names of our methods and columns in words."""
+    return _NAME.sub(lambda found: WORDS.get(found[0], found[0]), text)
+
+
 def plain_message(message: str, *, with_code: bool = False) -> str:
     """Return a note in words. A remedy that is code is left out, unless the reader can run it."""
     first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
     kept = [first, *(sentence for sentence in others if with_code or not _PYTHON.search(sentence))]
-    text = re.sub(r"\bnull\b(?!['\"])", "missing", " ".join(kept))
-    return re.sub(
-        r"(?<![\w.'\"])[a-z]+_[a-z_]+\b(?![=(])", lambda found: WORDS.get(found[0], found[0]), text
-    )
+    return names_in_words(re.sub(r"\bnull\b(?!['\"])", "missing", " ".join(kept)))

@@ -1,62 +1,379 @@
-"""Finds the exhibit of a result, by asking each area in turn."""
+"""The exhibit of anything that `report` takes.
+
+A `Result` gives its own. Here are those of triangles, reserves, reviews and prices, whose pages
+and workbooks have layouts of their own, and of the things that are not results.
+"""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
+from claimframe._core._basis import common, known_parts
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import quietly
-from claimframe.reports.documents import (
-    _law_exhibits,
-    _loss_exhibits,
-    _price_exhibits,
-    _reserving_exhibits,
-    _review_exhibit,
+from claimframe._core._exhibit import Exhibit, Result, basis_of, money
+from claimframe._core._notes import finding_of, quietly
+from claimframe._core._value import WithTables, described, tables_of
+from claimframe._core._words import WORDS, day_in_words, label, names_in_words, plain_message, words
+from claimframe.aggregate import Aggregate
+from claimframe.distributions import Law
+from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
+from claimframe.losses.history._history import main_amount
+from claimframe.pricing import Price, compare_prices
+from claimframe.pricing._workings import workings_of as price_workings
+from claimframe.pricing.treaties._programme import first_overlap, labels_of
+from claimframe.reports.charts._choice import members_of
+from claimframe.reports.charts._plot import charts_of, title_of_table
+from claimframe.reports.charts._pricing_charts import named
+from claimframe.reserving import (
+    Diagnostics,
+    OneYear,
+    Pattern,
+    Reserve,
+    Review,
+    compare_reserves,
+    compare_reviews,
 )
-from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reserving import Reserve, Review, compare_reserves
+from claimframe.reserving.judgement.review._workings import workings_of
+from claimframe.reserving.results._reserve import estimate_of
+from claimframe.reserving.results._simulated import Simulated
+from claimframe.reserving.results._summary import heading
+from claimframe.triangles import Triangle
+from claimframe.triangles._check import Check
+from claimframe.triangles._triangle import contents_of
+from claimframe.triangles.periods._months import month_of, period_label
+from claimframe.triangles.storage import _views
 
-_AREAS = (_review_exhibit, _reserving_exhibits, _price_exhibits, _loss_exhibits, _law_exhibits)
+_LARGEST_CLAIMS = 25
+_TERMS = {
+    "paid": "column of paid amounts",
+    "reported": "column of reported amounts",
+    "pool": "pooled by",
+    "decisions": "decisions in force",
+}
+
+
+class Prices(NamedTuple):
+    """The approaches by name, and the selection among them if there is one."""
+
+    approaches: Mapping[str, Price]
+    selected: Price | None
+
+    @property
+    def first(self) -> Price:
+        return self.selected or next(iter(self.approaches.values()))
+
+    def table_name(self, kind: str, name: str) -> str:
+        """Return the name of one approach's table, such that a worksheet can bear it."""
+        names = [other.lower() for other in self.approaches]
+        if re.fullmatch(r"[\w, ]{1,20}", name) and names.count(name.lower()) == 1:
+            return f"{kind}, {name}"
+        return f"{kind}, approach {list(self.approaches).index(name) + 1}"
+
+
+def parts_of(given: Any) -> dict[str, Any] | Any:
+    """Return one thing to report on, or a flat dict of them. Several prices are one thing."""
+    members = members_of(given)
+    if members and all(isinstance(member, Price) for member in members):
+        is_selected = len(members) == 1 and members[0].approaches
+        return (
+            Prices(members[0].approaches, members[0]) if is_selected else Prices(named(given), None)
+        )
+    if not (isinstance(given, Mapping) and given):
+        return given
+    results, parts = named(given), dict[str, Any]()
+    with suppress(ClaimframeError), quietly():  # they are of other segments or origins
+        if len(members) > 1 and all(isinstance(member, Review) for member in members):
+            parts["Side by side"] = _of_reviews(results)
+        if len(members) > 1 and all(isinstance(member, Reserve) for member in members):
+            tables, basis = {"reserves": compare_reserves(results)}, common(map(basis_of, members))
+            parts["Side by side"] = Exhibit("Reserves by origin", tables, basis=basis, inputs=[])
+    for name, result in results.items():
+        part = parts_of(result)
+        is_several = isinstance(part, dict) and part
+        parts |= {f"{name}, {k}": one for k, one in part.items()} if is_several else {name: part}
+    return parts
 
 
 def exhibit_of(result: Any) -> Exhibit:
-    for area in _AREAS:
-        exhibit: Exhibit | None = area.exhibit_of(result)
-        if exhibit is not None:
-            return exhibit
-    if isinstance(result, pl.DataFrame):
-        return Exhibit("Table", {}, {}, {"table": result}, [result])
-    if isinstance(result, Mapping) and result:
-        return _of_several({str(name): own for name, own in result.items()})
+    """Return the exhibit with its basis, its inputs, and its assumptions in words."""
+    exhibit = _exhibit(result)
+    basis = basis_of(result, exhibit)
+    stated = {"basis": repr(basis)} if known_parts(basis) else {}
+    for name, value in exhibit.assumptions.items():
+        owner, colon, term = name.rpartition(": ")  # a method's or a part's name may come first
+        term = _TERMS.get(term) or words(term) if term.islower() else term
+        if value is not None:
+            text = described(value)
+            said = WORDS.get(text) or names_in_words(text)
+            stated[names_in_words(owner) + colon + term] = WithTables(said, tables_of({"": text}))
+    inputs = list(exhibit.tables.values()) if exhibit.inputs is None else exhibit.inputs
+    return replace(exhibit, basis=basis, assumptions=stated, inputs=inputs)
+
+
+def joined(parts: Mapping[str, Exhibit]) -> Exhibit:
+    """Return several exhibits as one, with each table, figure and assumption under their names."""
+    tables, figures = dict[str, pl.DataFrame](), dict[str, str]()
+    assumptions, inputs = dict[str, object](), list[object]()
+    for name, part in parts.items():
+        notes = {"notes": part.notes} if part.notes.height else {}
+        tables |= {f"{name}, {key}": table for key, table in {**part.tables, **notes}.items()}
+        figures |= {f"{name}: {key}": text for key, text in part.figures.items()}
+        assumptions |= {f"{name}: {key}": text for key, text in part.assumptions.items()}
+        inputs += part.inputs or ()
+    return Exhibit("Results", tables, figures, assumptions, inputs=inputs)
+
+
+def in_plain_words(table: pl.DataFrame) -> pl.DataFrame:
+    """Return a table with its notes for a reader who has no Python. A message loses its remedy."""
+    if {"message", "remedy"} <= set(table.columns):
+        table = table.with_columns(finding_of(table))
+    for name in ("note", "message"):
+        if table.schema.get(name) == pl.String and table[name].count():
+            texts = table[name].drop_nulls().unique().to_list()
+            table = table.with_columns(pl.col(name).replace(texts, list(map(plain_message, texts))))
+    return table
+
+
+def with_origin_labels(rows: pl.DataFrame, triangle: Triangle) -> pl.DataFrame:
+    """Return the rows with their origins as actuaries write them."""
+    if rows.schema.get("origin") != pl.Date:
+        return rows
+    days, grain = rows["origin"].drop_nulls().unique(), contents_of(triangle).grid.calendar.grain
+    labels = [period_label(month_of(day), grain) for day in days]
+    if not labels:
+        return rows.cast({"origin": pl.String})
+    return rows.with_columns(pl.col("origin").replace_strict(days, labels, default=None))
+
+
+def _exhibit(result: Any) -> Exhibit:
+    match result:
+        case Exhibit():
+            return result
+        case Result():
+            return result.__exhibit__()
+        case Review():
+            return _of_review(result)
+        case Reserve():
+            return _of_reserve(result)
+        case Prices():
+            return _of_prices(result)
+        case Triangle():
+            tables = {f"triangle of {name}": result.to_wide(name) for name in result.values}
+            tables |= {} if result.exposure is None else {"exposure": result.exposure}
+            title, tables = (
+                _views.heading(contents_of(result)),
+                {"latest": result.latest()} | tables,
+            )
+            return Exhibit(title, tables, notes=result.notes, inputs=[result])
+        case ClaimHistory():
+            return _of_history(result)
+        case LossTable() | GroupedLosses():
+            tables, charts = {"losses": result.to_frame()}, ["survival", "mean_excess"]
+            return Exhibit("Losses", tables, inputs=[result], charts=charts)
+        case Law():
+            return _of_distribution(result)
+        case OneYear():
+            return _of_one_year(result)
+        case Check():
+            read = {"read": result.summary.removeprefix("Read ").replace("\n", " ")}
+            return Exhibit(
+                "Check of the data", {"data": result.table}, {}, read, notes=result.notes
+            )
+        case Pattern():
+            tables = {"factors": result.to_frame()}
+            return Exhibit("Development pattern", tables, inputs=[result], charts=["pattern"])
+        case Diagnostics():
+            tables = {"tests": result.tests, "residuals": result.residuals}
+            about = Exhibit("Mack's tests", tables, notes=result.notes, charts=["residuals"])
+            return replace(about, inputs=[result.residuals])
+        case pl.DataFrame():
+            title, charts = title_of_table(result) or "Table", list(charts_of(result))
+            name = {"Threshold scan": "scan", "Programmes": "programmes"}.get(title, "table")
+            return Exhibit(title, {name: result}, charts=[] if name == "table" else charts)
     raise ClaimframeError(
-        f"There is no report of a {type(result).__name__}. Give a result, a triangle, a law or a "
-        "table; or several of them in a dict, by the names that the report is to show."
+        f"There is no report of a {type(result).__name__}. Give a result, a triangle, a "
+        "distribution or a table; or several of them in a dict, by the names that the "
+        "report is to show."
     )
 
 
-def _of_several(results: dict[str, Any]) -> Exhibit:
-    """Reserves or reviews of the same segments and origins are also set side by side."""
-    parts = {}
-    if len(results) > 1 and all(isinstance(own, Review) for own in results.values()):
-        with suppress(ClaimframeError):
-            parts["Side by side"] = _review_exhibit.side_by_side(results)
-    if len(results) > 1 and all(isinstance(own, Reserve) for own in results.values()):
-        with suppress(ClaimframeError), quietly():
-            table = compare_reserves(results)
-            parts["Side by side"] = Exhibit("Reserves by origin", {}, {}, {"reserves": table}, [])
-    for name, own in results.items():
-        part = exhibit_of(own)
-        parts |= {f"{name}, {inner}": one for inner, one in part.parts.items()} or {name: part}
+def _of_reserve(reserve: Reserve) -> Exhibit:
+    estimate, count = estimate_of(reserve), reserve.total.height
+    tables = {name: getattr(reserve, name) for name in ("by_origin", "total", "factors")}
+    tables |= {name: getattr(reserve, name) for name in estimate.tables}
+    if estimate.uncertainty is not None:
+        with quietly():
+            tables["quantiles"] = reserve.quantile([0.05, 0.5, 0.75, 0.95, 0.995])
+    known = reserve.total.drop_nulls(["reserve", "latest"])
+    left_out = count - known.height if count > 1 else 0
+    names = [
+        "reserve",
+        "latest",
+        "ultimate",
+        *["std_error"] * (count == 1 and "std_error" in known),
+    ]
+    scope = f" of {known.height:,} segments" if left_out else ""
+    sums = {n: float(known[n].sum()) if known[n].count() else None for n in names}
+    figures = money({words(name) + scope: amount for name, amount in sums.items()})
+    charts = {  # the page draws the others itself
+        "workings": "workings" in estimate.tables,
+        "residuals": estimate.description.rests_on_ratios,
+        "histogram": isinstance(estimate.uncertainty, Simulated),
+    }
+    return Exhibit(
+        heading(estimate),
+        tables,
+        figures | ({"segments without a reserve": f"{left_out:,}"} if left_out else {}),
+        {"method": words(reserve.method), **estimate.description.assumptions},
+        notes=reserve.notes,
+        inputs=[reserve.triangle],
+        charts=[kind for kind, has_it in charts.items() if has_it],
+    )
 
-    whole = Exhibit("Results", {}, {}, {}, [], parts=parts)
-    for name, part in parts.items():
-        notes = {"notes": part.notes} if part.notes.height else {}
-        whole.tables |= {f"{name}, {own}": table for own, table in (part.tables | notes).items()}
-        whole.figures |= {f"{name}: {own}": text for own, text in part.figures.items()}
-        whole.assumptions |= {f"{name}: {own}": text for own, text in part.assumptions.items()}
-        whole.inputs += part.inputs
-    return whole
+
+def review_in_brief(review: Review) -> Exhibit:
+    """Return an exhibit without tables, which is all that the widget needs."""
+    title, basis = f"Review as of {review.triangle.valuation}", review.reserve.basis
+    assumptions = workings_of(review).assumptions
+    return Exhibit(title, {}, {}, assumptions, basis=basis, inputs=[review.triangle])
+
+
+def _of_review(review: Review) -> Exhibit:
+    names = ["unpaid", *(["ibnr", "case"] if review.reported else []), "ultimate"]
+    tables = ["total", "by_origin", "attention", "factor_choices", "log", "movement"]
+    return replace(
+        review_in_brief(review),
+        tables={name: getattr(review, name) for name in tables if hasattr(review, name)},
+        figures=money({words(name): review.total_by()[name][0] for name in names}),
+        notes=review.notes,
+    )
+
+
+def _of_reviews(reviews: dict[str, Review]) -> Exhibit:
+    """Compare reviews of one book, such as gross and net."""
+    first = next(iter(reviews.values()))
+    reported = ["case", "ibnr"] if all(review.reported for review in reviews.values()) else []
+    measures: list[Any] = ["paid", *reported, "unpaid", "ultimate"]
+    book = pl.concat(
+        compare_reviews(reviews, measure=name, by=[]).select(
+            pl.lit(label(name)).alias("amount"), pl.all()
+        )
+        for name in measures
+    )
+    by_origin = with_origin_labels(compare_reviews(reviews, by="origin"), first.triangle)
+    tables = {"the book": book, "unpaid by origin": by_origin}
+    if first.total.height > 1:
+        tables["unpaid by segment"] = compare_reviews(reviews, by=first.triangle.by)
+    stated = {"last origin": " ".join(workings_of(first).caveats) or None}
+    title = f"Reviews as of {day_in_words(first.triangle.valuation)}"
+    basis = common(review.reserve.basis for review in reviews.values())
+    return Exhibit(title, tables, {}, stated, basis=basis, inputs=[])
+
+
+def _of_prices(prices: Prices) -> Exhibit:
+    (approaches, selected), first = prices, prices.first
+    terms = zip(labels_of(first.layers), first.layers, strict=True)
+    assumptions: dict[str, object] = {f"terms of {name}": layer for name, layer in terms}
+    of_first, inputs = price_workings(first), []
+
+    def table(name: str) -> pl.DataFrame:
+        parts = (
+            getattr(price, name).clone().insert_column(len(price.by), pl.lit(key).alias("method"))
+            for key, price in approaches.items()
+        )
+        return pl.concat([getattr(selected, name)] if selected else parts, how="diagonal_relaxed")
+
+    title, tables = of_first.heading, {"total": table("total")}
+    if selected is not None:
+        tables["approaches"] = selected.detail
+        assumptions |= of_first.assumptions
+    elif len(approaches) > 1:
+        title = f"Prices by {names_in_words(', '.join(approaches))}"
+        with quietly():
+            tables["comparison"] = compare_prices(approaches)
+    tables["sensitivity"] = table("sensitivity")
+    for name, price in approaches.items():
+        workings = price_workings(price)
+        assumptions |= {f"{name}: {term}": text for term, text in workings.assumptions.items()}
+        tables |= {prices.table_name(kind, name): rows for kind, rows in workings.tables.items()}
+        inputs += workings.inputs
+    inputs += of_first.inputs if selected else []
+    # Alternatives that overlap have no sum.
+    figures = {} if first_overlap(first.layers) else _price_figures(prices, of_first.subject.sum())
+    basis = basis_of(selected) if selected else common(map(basis_of, approaches.values()))
+    return Exhibit(title, tables, figures, assumptions, basis, table("notes"), inputs)
+
+
+def _price_figures(prices: Prices, subject: float) -> dict[str, str]:
+    def whole(price: Price, name: str = "initial_premium") -> float | None:
+        return None if price.total[name].has_nulls() else float(price.total[name].sum())
+
+    if (price := prices.selected) is None:
+        return money({f"initial premium by {n}": whole(p) for n, p in prices.approaches.items()})
+    sums = {"selected initial premium": (premium := whole(price))}
+    if reinstatements := whole(price, "reinstatement_premium"):
+        sums["expected reinstatement premium"] = reinstatements
+    figures = money(sums | {"expected loss": whole(price, "expected_loss")})
+    if premium is not None and subject > 0:
+        figures["premium as a rate on the subject premium"] = f"{premium / subject:.2%}"
+        figures |= money({"subject premium": subject})
+    return figures
+
+
+def _of_history(claims: ClaimHistory) -> Exhibit:
+    summary, losses = claims.summary(), claims.losses()
+    sums = {n: float(summary[n].sum()) for n in ("paid", "case", "reported") if n in summary}
+    with quietly():
+        by_origin = claims.triangle().latest().drop("age", "valuation", strict=False)
+    largest = losses.to_frame().sort(losses.roles["amount"], descending=True, maintain_order=True)
+    counts = pl.col(name for name in claims.values if name.endswith("_count")).cast(pl.Int64)
+    tables = {"summary": summary, "by_origin": by_origin.with_columns(counts)}
+    return Exhibit(
+        f"Claims as of {claims.valuation}",
+        tables | {"largest_claims": largest.head(_LARGEST_CLAIMS)},
+        {"claims": f"{summary['claims'].sum():,}", **money(sums)},
+        {"the largest claims are by": f"{main_amount(claims.values)} amount"},
+        notes=claims.notes,
+        inputs=[claims],
+        charts=["origins", "counts", "largest"],
+    )
+
+
+def _of_distribution(law: Law) -> Exhibit:
+    p = np.array([0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.999])
+    table = pl.DataFrame({"p": p, "quantile": law.quantile(p), "tvar": law.tvar(p)})
+    figures = {"mean": law.mean(), "std": law.std(), "99.5% quantile": table["quantile"][5]}
+    texts, charts = money(figures | {"99% TVaR": table["tvar"][4]}), ["density", "return_periods"]
+    exhibit = Exhibit(
+        "Loss", {"quantiles": table}, texts, {"law": law}, inputs=[law], charts=charts
+    )
+    if not isinstance(law, Aggregate):
+        return exhibit
+    table.insert_column(2, pl.Series("error", law.quantile_error(p)))
+    given, assumptions = law.parameters, dict[str, object](method=law.method)
+    for number, (counts, sizes) in enumerate(parts := given.pop("parts"), 1):
+        mark = f" {number}" if len(parts) > 1 else ""
+        assumptions |= {f"frequency{mark}": counts, f"severity{mark}": sizes}
+    tables = {"quantiles": table, "diagnostics": law.diagnostics}
+    assumptions |= given | {"method": law.method}
+    return replace(exhibit, heading="Aggregate loss", tables=tables, assumptions=assumptions)
+
+
+def _of_one_year(risk: OneYear) -> Exhibit:
+    tables, figures = {"total": risk.total, "by_origin": risk.by_origin}, {}
+    if risk.total.height == 1:
+        names = ("reserve", "one-year error", "standard error to ultimate")
+        amounts = risk.total.select("reserve", "one_year_error", "std_error").row(0)
+        tables, figures = (
+            dict(reversed(tables.items())),
+            money(dict(zip(names, amounts, strict=True))),
+        )
+    measure = {"measure": "the standard error of next year's change in the ultimate"}
+    return Exhibit("One-year risk", tables, figures, measure, None, risk.notes, [risk.by_origin])

@@ -10,8 +10,9 @@ import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.distributions import Fit
+from claimframe.distributions.fitting._fitted import record_of
 from claimframe.io.saving._documents import encoded
-from claimframe.losses import GroupedLosses, LossTable
+from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.triangles import Triangle
 
 
@@ -29,8 +30,10 @@ def _parts(things: Iterable[Any]) -> Iterable[str]:
             yield from _parts([thing.to_frame(), thing.exposure])
         elif isinstance(thing, LossTable | GroupedLosses):
             yield from _parts([thing.to_frame(), getattr(thing, "period", None)])
+        elif isinstance(thing, ClaimHistory):
+            yield from _parts([thing.to_frame()])
         elif isinstance(thing, Fit):
-            data = thing._data
+            data = record_of(thing).data
             yield from _parts(
                 [data]
                 if isinstance(data, LossTable | GroupedLosses)

@@ -9,9 +9,8 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.io.saving._excel import new_book
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._writer import replacing
-from claimframe.reports._exhibits import exhibit_of
+from claimframe.reports._exhibits import parts_of
 from claimframe.reports.pages._html import html_of
-from claimframe.reports.workbooks._tables import write_tables
 
 
 def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
@@ -23,8 +22,8 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     Bornhuetter-Ferguson has live formulas from the triangle to the reserves, for up to 50 segments.
 
     Args:
-        result: A review, a reserve, a triangle, a table of losses, a fit, a law, a price, any other
-            result or a table; a list of prices; or a dict of results by name.
+        result: A review, a reserve, a triangle, a table of losses, a fit, a distribution, a price,
+            any other result or a table; a list of prices; or a dict of results by name.
         path: The file, which is replaced only once the new one is whole.
         title: By default, the result's own heading.
 
@@ -34,10 +33,12 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in (".html", ".xlsx"):
         raise ClaimframeError(f"A report is written as .html or .xlsx, not as {suffix!r}.")
-    exhibit = exhibit_of(result)
+    parts = parts_of(result)
     with replacing(path) as handle:
         if suffix == ".html":
-            handle.write(html_of(exhibit, title).encode())
+            handle.write(html_of(parts, title).encode())
         else:
+            from claimframe.reports.workbooks._workbook import write_workbook  # loads XlsxWriter
+
             with new_book(handle) as book:
-                (exhibit.workbook or write_tables)(book, exhibit, title or exhibit.heading)
+                write_workbook(book, parts, title)

@@ -209,9 +209,8 @@ def test_a_note_names_a_few_of_its_cells_and_counts_the_rest(show, no_pictures):
 
 
 def test_a_note_on_many_origins_gives_their_span(show, no_pictures):
-    paid = [[100] * ages for ages in range(9, 0, -1)]
-    paid[0][-1] = 50
-    page = show(cf.review(triangle(*paid), paid="paid"))
+    rows = [[0] * 8 + [5], *([100] * ages for ages in range(8, 0, -1))]  # no last factor
+    page = show(cf.chain_ladder(triangle(*rows)))
     assert "8 origins from 2021 to 2028" in column(page, "Notes", "Where")
 
 

@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import claimframe as cf
-from claimframe.reports._exhibits import exhibit_of
+from claimframe._core._value import tables_of
+from claimframe.reports import _exhibits
+from claimframe.reports._fingerprint import fingerprint
 from tests.building import close, quiet
 from tests.losses.history.building import history
 from tests.pricing.building import PREMIUM, XL, YEARS
@@ -19,6 +21,10 @@ LAYERS = [
 ]
 LIVE = ("expected_loss", "rate", "initial_premium", "rate_on_line", "reinstatement_premium")
 PAYMENTS = [0.3, 0.4, 0.3]
+
+
+def exhibit_of(price):
+    return _exhibits.exhibit_of(_exhibits.parts_of(price))
 
 
 def renewal():
@@ -86,8 +92,8 @@ def test_the_rate_changes_are_stated():
     changes = {"2021-07-15": -0.02, "2020-01-01": 0.1}
     price = cf.burning_cost(YEARS, XL(retention=150), premium=PREMIUM, rate_changes=changes)
     exhibit = exhibit_of(price)
-    assert "policies of 12 months" in exhibit.assumptions["burning_cost: rate changes"]
-    [table] = exhibit.stated_tables.values()
+    assert "policies of 12 months" in exhibit.assumptions["burning cost: rate changes"]
+    [table] = tables_of(exhibit.assumptions).values()
     assert table.rows() == [(date(2020, 1, 1), 0.1), (date(2021, 7, 15), -0.02)]
 
 
@@ -138,6 +144,6 @@ def test_the_page_leads_with_the_selected_price(show):
 def test_laws_in_any_form_are_stated_and_fingerprinted_by_what_they_hold(laws):
     prices = [cf.model_price(*laws(size), XL(limit=50, retention=10)) for size in (5, 5, 6)]
     first, same, other = map(exhibit_of, prices)
-    assert first.fingerprint == same.fingerprint != other.fingerprint
+    assert fingerprint(first.inputs) == fingerprint(same.inputs) != fingerprint(other.inputs)
     assert first.assumptions == same.assumptions
     assert not re.search("0x|plan|layer 1", " ".join(first.assumptions.values()))

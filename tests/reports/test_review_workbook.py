@@ -33,7 +33,7 @@ HEADINGS = {
 
 
 def name_of(heading):
-    return HEADINGS.get(heading) or re.sub("[ -]", "_", heading.lower())
+    return HEADINGS.get(heading) or re.sub("[ -]", "_", str(heading).lower())
 
 
 def sheets_of(path):
@@ -191,7 +191,9 @@ def test_the_sheets(path):
 
 
 def test_a_workbook_misses_the_assumptions_that_it_was_made_with(path):
-    with pytest.raises(cf.ClaimframeError, match="workbook was made with pool= and loss_ratio="):
+    with pytest.raises(
+        cf.ClaimframeError, match="workbook's review was given a pool and loss ratio"
+    ):
         cf.review(book(), selections=path, strict=True)
 
 

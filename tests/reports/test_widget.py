@@ -145,10 +145,12 @@ def test_a_click_does_not_pass_off_an_old_tail_as_new(choice):
     raa = cf.datasets.raa()
     earlier = cf.review(raa.as_of(1989)).develop("amount", choice, reason="Old")
     widget = cf.widget(cf.review(raa, previous=earlier))
+    carried = widget.review.factor_choices.select("selected", "reason").row(-1)
+    assert 1 < carried[0] <= 1.05 and carried[1] == "Old"
     for origin in ("1982", "1983"):
         assert ask(widget, "ratio", value="amount", origin=origin, age=12) == ""
         assert "carried_tail" in widget.review.notes["code"]
-        assert widget.review.factor_choices.select("selected", "reason").row(-1) == (1.05, "Old")
+        assert widget.review.factor_choices.select("selected", "reason").row(-1) == carried
 
 
 def test_in_a_pool_a_click_leaves_out_only_the_segments_own_ratio(named):

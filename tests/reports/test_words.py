@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe._core._value import described
 from claimframe._core._words import plain_message, words
-from claimframe.reports.documents._prose import described
 from tests.building import _, quiet, triangle
 from tests.reports.reading import PYTHON
 

@@ -129,7 +129,7 @@ export type Block =
   | { kind: "remarks"; table: string }
   | { kind: "tabs"; name: string; tabs: { title: string; blocks: Block[] }[] };
 
-/** What the notebook widget asks of Python. claimframe/reports/notebook/_decisions.py reads it. */
+/** What the notebook widget asks of Python. claimframe/reports/notebook/_steps.py reads it. */
 export type Request = { action: string } & Record<string, unknown>;
 
 /** What a block needs to draw itself. */

@@ -1,16 +1,62 @@
-"""`plot`: the charts that each kind of thing has."""
+"""`plot`, and the charts that each kind of thing has."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
+import polars as pl
 
+from claimframe._core._basis import Basis, common
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe.reports.charts import _law_kinds, _loss_kinds, _pricing_kinds, _reserving_kinds
-from claimframe.reports.charts._canvas import Axes, Chart, Choice, extra
+from claimframe._core._exhibit import basis_of
+from claimframe.aggregate import EventTable, Portfolio
+from claimframe.distributions import CountLaw, Fit, Law
+from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
+from claimframe.pricing import Cession, EventCession, ExposureCurve, Price
+from claimframe.pricing._workings import is_burning_cost
+from claimframe.reports.charts import _distribution_charts as laws
+from claimframe.reports.charts import _loss_charts as losses
+from claimframe.reports.charts import _pricing_charts as pricing
+from claimframe.reports.charts import _reserving_charts as reserving
+from claimframe.reports.charts._chart import Axes, Chart
+from claimframe.reports.charts._choice import Choice, members_of
+from claimframe.reports.charts._drawing import axes_for, draw, extra
+from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve, Review
+from claimframe.triangles import Triangle
 
-SIZE = (7.2, 4.2)
+Maker: TypeAlias = Callable[[Any, Choice], Chart | list[Chart]]
+
+_SIZE = (7.2, 4.2)
+_OF_SIZES = (laws.survival, laws.density, laws.ogive, laws.mean_excess, laws.limited_mean)
+# A chart's kind is the name of its function, less any `_of_…`. The first is the default.
+_BY_TYPE: dict[type, tuple[Maker, ...]] = {
+    Triangle: (reserving.development, reserving.link_ratios),
+    Review: (reserving.methods, reserving.movement),
+    Pattern: (reserving.pattern,),
+    Diagnostics: (reserving.residuals,),
+    LossTable: _OF_SIZES,
+    GroupedLosses: _OF_SIZES,
+    ClaimHistory: (losses.origins, losses.largest, losses.counts),
+    EventTable: (losses.exceedance,),
+    EventCession: (losses.aggregate, losses.occurrence),
+    Portfolio: (losses.allocation, laws.return_periods, laws.density_of_law),
+    Law: (laws.density_of_law, laws.return_periods),
+    CountLaw: (laws.counts,),
+}
+# Plain tables that have charts, by title: the columns that they are known by, and the charts.
+_TABLES: dict[str, tuple[set[str], tuple[Maker, ...]]] = {
+    "The (a, b, 0) diagnostic": ({"k", "observed", "ratio"}, (laws.ab0,)),
+    "Threshold scan": (
+        {"threshold", "claims", "shape", "std_error", "hill", "hill_error", "mean_excess"},
+        (laws.stability, laws.hill, laws.mean_excess_of_scan),
+    ),
+    "Programmes": (
+        {"programme", "expected_cost", "capital", "capital_saved"},
+        (losses.programmes,),
+    ),
+}
 
 
 def plot(
@@ -37,40 +83,79 @@ def plot(
         >>> cf.plot(cf.mack(cf.datasets.raa())).get_title(loc="left")
         'Latest and reserve'
     """
-    charts = charts_of(thing, is_one=segment is not None)
-    kind = kind or next(iter(charts))
-    check_choice("kind", kind, charts)
-    pyplot, is_new = extra("matplotlib.pyplot"), ax is None
-    if is_new:
-        ax = axes_for(pyplot.figure(figsize=SIZE, layout="constrained"), kind)
-    elif np.size(ax) != (4 if kind == "residuals" else 1):
-        raise ClaimframeError(
-            f"kind={kind!r} draws on {'four axes' if kind == 'residuals' else 'one'}."
+    panels = panels_of(thing, kind, Choice(segment, value, layer))
+    if ax is None:
+        ax = axes_for(
+            extra("matplotlib.pyplot").figure(figsize=_SIZE, layout="constrained"), panels
         )
-    try:
-        with np.errstate(all="ignore"):
-            charts[kind](ax, thing, Choice(segment, value, layer))
-    except ClaimframeError:
-        if is_new:
-            pyplot.close(np.ravel(ax)[0].figure)
-        raise
+    elif np.size(ax) != len(panels):
+        wanted = "four axes" if len(panels) > 1 else "one"
+        raise ClaimframeError(f"kind={kind or next(iter(charts_of(thing)))!r} draws on {wanted}.")
+    for axes, chart in zip(np.ravel(ax), panels, strict=True):
+        draw(axes, chart, shared_basis(thing))
     return ax
 
 
-def axes_for(figure: Any, kind: str) -> Axes:
-    return figure.subplots(2, 2, sharey=True) if kind == "residuals" else figure.subplots()
+def shared_basis(things: Any) -> Basis:
+    return common(basis_of(thing) for thing in members_of(things))
 
 
-def charts_of(thing: Any, *, is_one: bool = False) -> dict[str, Chart]:
-    """Return a thing's charts by kind, the default first. `is_one` if a segment was named."""
-    charts = (
-        _reserving_kinds.charts_of(thing, is_one=is_one)
-        or _pricing_kinds.charts_of(thing)
-        or _loss_kinds.charts_of(thing)
-        or _law_kinds.charts_of(thing)
-    )
+def panels_of(thing: Any, kind: str | None, choice: Choice) -> list[Chart]:
+    """Return the record of a chart, or of each of its panels."""
+    charts = charts_of(thing, is_one=choice.segment is not None)
     if not charts:
         raise ClaimframeError(
-            f"There is no chart of a {type(thing).__name__}. Give a triangle, a law or a result."
+            f"There is no chart of a {type(thing).__name__}. Give a triangle, a distribution or a "
+            "result."
         )
-    return charts
+    kind = kind or next(iter(charts))
+    check_choice("kind", kind, charts)
+    with np.errstate(all="ignore"):
+        made = charts[kind](thing, choice)
+    return made if isinstance(made, list) else [made]
+
+
+def title_of_table(table: pl.DataFrame) -> str | None:
+    """Return the title of a table that has charts."""
+    return next((title for title, (names, _) in _TABLES.items() if names <= {*table.columns}), None)
+
+
+def charts_of(thing: Any, *, is_one: bool = False) -> dict[str, Maker]:
+    """Return a thing's charts by kind, the default first. `is_one` if a segment was named."""
+    return {maker.__name__.partition("_of_")[0]: maker for maker in _makers(thing, is_one)}
+
+
+def _makers(thing: Any, is_one: bool) -> tuple[Maker, ...]:
+    match thing:
+        case Reserve():
+            return (
+                reserving.segments if thing.total.height > 1 and not is_one else reserving.origins,
+                *(reserving.origins, *_BY_TYPE[Triangle], reserving.pattern),
+                *(reserving.residuals, reserving.histogram),
+                *([reserving.workings] if hasattr(thing, "workings") else []),
+                reserving.segments,
+            )
+        case Backtest():
+            has_ranges = "percentile" in thing.total.columns
+            return (*([reserving.percentiles] if has_ranges else []), reserving.outcomes)
+        case Price() if is_burning_cost(thing):
+            developed = [pricing.development] if hasattr(thing, "triangles") else []
+            return (pricing.years, pricing.tower, *developed, pricing.sensitivity)
+        case Price():
+            return (pricing.tower, pricing.sensitivity)
+        case Fit() if issubclass(thing.family, CountLaw):
+            return (laws.counts, laws.ab0)
+        case Cession():
+            raise ClaimframeError(
+                "A cession has three distributions. Plot its gross, ceded or retained."
+            )
+        case pl.DataFrame() if title := title_of_table(thing):
+            return _TABLES[title][1]
+    members = members_of(thing) or [None]
+    if all(isinstance(member, Fit) and issubclass(member.family, Law) for member in members):
+        return (*_OF_SIZES, laws.qq)
+    if all(isinstance(member, Price) for member in members):
+        return (pricing.tower,)
+    if all(isinstance(member, ExposureCurve) for member in members):
+        return (pricing.curves,)
+    return next((makers for kind, makers in _BY_TYPE.items() if isinstance(thing, kind)), ())

@@ -1,29 +1,43 @@
-"""Charts of triangles, patterns and reserves."""
+"""Charts of triangles, patterns, reserves and reviews, and of the checks on a method."""
 
 from __future__ import annotations
 
+from itertools import cycle
+
 import numpy as np
+import polars as pl
 
 from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
-from claimframe.reports.charts._canvas import (
+from claimframe._core._text_tables import cells_of
+from claimframe._core._words import label, words
+from claimframe.reports.charts._chart import (
     BLUE,
+    COLOURS,
+    GREEN,
     GREY,
+    INK,
     ORANGE,
+    PURPLE,
     RED,
     SKY,
-    Axes,
-    Choice,
-    extra,
-    finish,
-    key_text,
-    mark_unknown,
-    name_ticks,
-    percent,
+    Axis,
+    Bars,
+    Captions,
+    Chart,
+    HeatMap,
+    Line,
+    Mark,
+    Ranges,
+    Rule,
 )
-from claimframe.reserving import Pattern, Reserve, chain_ladder
+from claimframe.reports.charts._choice import Choice, key_text, keys_before
+from claimframe.reports.charts._drawing import lines_by_origin
+from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve, Review, chain_ladder
+from claimframe.reserving.analysis._diagnostics import residuals_of_segment
 from claimframe.reserving.results._ratio_grid import ranks_within_age, ratio_grid
+from claimframe.reserving.results._reserve import estimate_of
 from claimframe.reserving.results._simulated import Simulated, of_draws
 from claimframe.reserving.results._uncertainty import Level
 from claimframe.triangles import Triangle
@@ -31,16 +45,29 @@ from claimframe.triangles.periods._months import period_label
 from claimframe.triangles.storage._grid import Block
 
 _RANGE = np.array([0.05, 0.95])
-_BESIDE = {"frameon": False, "loc": "upper left", "bbox_to_anchor": (1, 1)}
 _MOST_LABELLED = 13  # origins or ages, past which the ratios are not written out
+_MOST_SEGMENTS = 15
+_RARE_STEPS = ("restated", "scope")
+_SOURCES = {
+    "from_case": ("from the case reserves", BLUE),
+    "from_paid": ("from the paid amounts", GREEN),
+    "from_prior": ("from the a priori ultimate", ORANGE),
+    "from_tail": ("from the tail", PURPLE),
+}
+_RESIDUALS_AGAINST = {
+    "origin": Axis("origin", "whole"),
+    "age": Axis("starting age in months", "whole"),
+    "valuation": Axis("calendar period", "whole"),
+    "fitted": Axis("fitted amount", "money"),
+}
 
 
-def chosen(thing: Triangle | Reserve, choice: Choice) -> tuple[Reserve, Block, str]:
+def _chosen(thing: Triangle | Reserve, choice: Choice) -> tuple[Reserve, Block, str]:
     """Return the reserve, the segment to draw, and its name. A triangle gets a chain ladder."""
     if isinstance(thing, Triangle):
         with quietly():
             thing = chain_ladder(thing, choice.value or thing.values[0])
-    developed = thing._estimate.developed
+    developed = estimate_of(thing).developed
     sizes = developed.by_segment(np.nan_to_num(developed.latest))
     number, name = choice.among(developed.grid.segments, sizes)
     return thing, Block(developed.grid, np.array([number])), name
@@ -50,122 +77,203 @@ def _origins(block: Block) -> list[str]:
     return [period_label(month, block.grid.calendar.grain) for month in block.origin_months]
 
 
-def development(ax: Axes, thing: Triangle | Reserve, choice: Choice) -> None:
-    reserve, block, name = chosen(thing, choice)
-    cells = reserve._estimate.projected(block)[:, :-1, 0]
-    positions = reserve._estimate.developed.position[block.rows[:, 0]]
-    ages, labels = block.grid.calendar.age(np.arange(cells.shape[1])), _origins(block)
-    colours = extra("matplotlib").colormaps["viridis"](np.linspace(0, 0.9, len(cells)))
-    every = -(-len(cells) // 12)
-    for at, (row, last) in enumerate(zip(cells, positions, strict=True)):
-        label = None if at % every else labels[at]
-        ax.plot(ages[: last + 1], row[: last + 1], ".-", color=colours[at], lw=1.3, label=label)
-        if isinstance(thing, Reserve):
-            ax.plot(ages[last:], row[last:], ":", color=colours[at], lw=1.1)
-    y = f"cumulative {reserve.value}"
-    finish(ax, "Development by origin", "age in months", y, of=name, money="y", legend=False)
-    ax.set_xticks(ages[:: -(-len(ages) // 10)])
-    ax.legend(fontsize=8, **_BESIDE)
+def development(thing: Triangle | Reserve, choice: Choice) -> Chart:
+    reserve, block, name = _chosen(thing, choice)
+    cells = estimate_of(reserve).projected(block)[:, :-1, 0]
+    ends = estimate_of(reserve).developed.position[block.rows[:, 0]]
+    ages = block.grid.calendar.age(np.arange(cells.shape[1]))
+    rows = zip(_origins(block), cells, ends + 1, strict=True)
+    lines = lines_by_origin([(origin, ages[:count], row[:count]) for origin, row, count in rows])
+    if isinstance(thing, Reserve):
+        known = zip(lines, cells, ends, strict=True)
+        lines = lines + [Line(ages[at:], row[at:], line.colour, "", ":") for line, row, at in known]
+    x, y = Axis("age in months", ticks=ages.tolist()), Axis(f"cumulative {reserve.value}", "money")
+    return Chart("Development by origin", x, y, lines, name, legend_beside=True)
 
 
-def link_ratios(ax: Axes, thing: Triangle | Reserve, choice: Choice) -> None:
-    reserve, block, name = chosen(thing, choice)
+def link_ratios(thing: Triangle | Reserve, choice: Choice) -> Chart:
+    reserve, block, name = _chosen(thing, choice)
     ratios, used = ratio_grid(block.grid, reserve.link_ratios, int(block.members[0]))
     if not ratios.size:
         raise ClaimframeError("The segment has one age only, and so no link ratios.")
     count = max(int(np.count_nonzero(block.diagonal)), 1)
-    scale = extra("matplotlib.colors").LinearSegmentedColormap
-    colours = scale.from_list("", [SKY, "#F4F4F4", ORANGE])
-    image = ax.imshow(
-        ranks_within_age(ratios)[:count], cmap=colours, vmin=-1, vmax=1, aspect="auto"
-    )
-    for origin, age in np.argwhere(~np.isnan(ratios)):
-        if max(ratios.shape) <= _MOST_LABELLED:
-            ratio = ratios[origin, age]
-            text = f"{ratio:.3f}" if ratio < 10 else f"{ratio:.1f}"
-            ax.text(age, origin, text, ha="center", va="center", fontsize=7.5, color="black")
-        if not used[origin, age]:
-            ax.plot([age - 0.42, age + 0.42], [origin, origin], color="black", linewidth=0.9)
-    name_ticks(ax, [str(age) for age in block.grid.calendar.age(np.arange(ratios.shape[1]))])
-    name_ticks(ax, _origins(block)[:count], "y")
-    finish(ax, "Link ratios", "starting age in months", "origin", of=name)
-    ax.grid(visible=False)
-    bar = ax.figure.colorbar(image, ax=ax, label="within its age")
-    bar.set_ticks([-1, 1], labels=["low", "high"])
+    cells = [(origin, age) for origin, age in np.argwhere(~np.isnan(ratios))]
+    labelled = cells if max(ratios.shape) <= _MOST_LABELLED else []
+    texts = {cell: f"{ratios[cell]:.{3 if ratios[cell] < 10 else 1}f}" for cell in labelled}
+    heat = HeatMap(ranks_within_age(ratios)[:count], texts, [c for c in cells if not used[c]])
+    ages = [str(age) for age in block.grid.calendar.age(np.arange(ratios.shape[1]))]
+    x, y = Axis("starting age in months", names=ages), Axis("origin", names=_origins(block)[:count])
+    return Chart("Link ratios", x, y, [heat], name)
 
 
-def _ranges(reserve: Reserve, level: Level) -> Floats | None:
-    if reserve._estimate.uncertainty is None:
-        return None
+def _ranges(reserve: Reserve, level: Level) -> Floats:
     with quietly():
         return floats(reserve.quantile(_RANGE, level=level)["reserve"]).reshape(-1, 2)
 
 
-def _origin_ranges(reserve: Reserve, block: Block) -> Floats | None:
-    law = reserve._estimate.uncertainty
-    if isinstance(law, Simulated):  # quantile would draw the whole book again
-        return of_draws(law.draws.of_segment(int(block.members[0]), "origin"), _RANGE)
-    ranges = _ranges(reserve, "origin")
-    return None if ranges is None else ranges[block.rows[:, 0]]
+def origins(reserve: Reserve, choice: Choice) -> Chart:
+    _, block, name = _chosen(reserve, choice)
+    rows, estimate = block.rows[:, 0], estimate_of(reserve)
+    x, latest, spread = np.arange(len(rows)), estimate.developed.latest[rows], estimate.uncertainty
+    marks: list[Mark] = [
+        Bars(x, np.nan_to_num(latest), BLUE, "latest"),
+        Bars(x, estimate.reserve[rows] + 0 * latest, ORANGE, "reserve", latest),
+    ]
+    if isinstance(spread, Simulated):  # quantile would draw the whole book again
+        ends = of_draws(spread.draws.of_segment(int(block.members[0]), "origin"), _RANGE)
+        marks.append(Ranges(x, *(latest + ends.T)))
+    elif spread is not None:
+        marks.append(Ranges(x, *(latest + _ranges(reserve, "origin")[rows].T)))
+    axes = Axis("origin", names=_origins(block)), Axis(reserve.value, "money")
+    return Chart("Latest and reserve", *axes, marks, name, legend_beside=True)
 
 
-def origins(ax: Axes, thing: Reserve, choice: Choice) -> None:
-    reserve, block, name = chosen(thing, choice)
-    rows, estimate = block.rows[:, 0], reserve._estimate
-    x, latest = np.arange(len(rows)), estimate.developed.latest[rows]
-    ax.bar(x, latest, color=BLUE, label="latest")
-    ax.bar(x, estimate.reserve[rows], bottom=latest, color=ORANGE, label="reserve")
-    if (ranges := _origin_ranges(reserve, block)) is not None:
-        ax.vlines(x, *(latest + ranges.T), color="#444444", label="5–95%")
-    mark_unknown(ax, x, estimate.reserve[rows])
-    name_ticks(ax, _origins(block))
-    ax.use_sticky_edges = False
-    finish(ax, "Latest and reserve", "origin", reserve.value, of=name, money="y", legend=False)
-    ax.legend(fontsize=9, **_BESIDE)
-
-
-def segments(ax: Axes, reserve: Reserve, choice: Choice) -> None:
-    amounts = floats(reserve.total["reserve"])
-    top = np.argsort(-np.nan_to_num(np.abs(amounts), nan=-1), kind="stable")[:15]
-    ax.barh(range(len(top)), amounts[top], color=ORANGE, label="reserve")
-    mark_unknown(ax, np.arange(len(top)), amounts[top], "y")
-    low, high = ax.get_xlim()
-    if (ranges := _ranges(reserve, "segment")) is not None:
-        ax.hlines(range(len(top)), *ranges[top].T, color="#444444", label="5–95%")
+def segments(reserve: Reserve, choice: Choice) -> Chart:
+    amounts, estimate = floats(reserve.total["reserve"]), estimate_of(reserve)
+    top = np.argsort(-np.nan_to_num(np.abs(amounts), nan=-1), kind="stable")[:_MOST_SEGMENTS]
+    y, limits = np.arange(len(top)), None
+    marks: list[Mark] = [Bars(y, amounts[top], ORANGE, "reserve", across=True)]
+    if estimate.uncertainty is not None:
+        low, high = _ranges(reserve, "segment")[top].T
+        marks.append(Ranges(y, low, high, across=True))
         # One huge range must not squeeze the bars out of sight.
-        left, right = ax.get_xlim()
-        ax.set_xlim(max(left, 2 * low - 0.1 * high), min(right, 2 * high + 1))
-    keys = reserve._estimate.developed.grid.segments
-    name_ticks(ax, [key_text(keys, int(number)) or "all" for number in top], "y")
-    ax.invert_yaxis()
-    finish(ax, "The largest reserves", "reserve", "", money="x")
+        bars = amounts[top][np.isfinite(amounts[top])]
+        right = 2.1 * bars.max(initial=0) + 1
+        left = 2.1 * bars.min(initial=0) - 0.05 * right
+        limits = left if (low < left).any() else None, right if (high > right).any() else None
+    names = [key_text(estimate.developed.grid.segments, int(number)) or "all" for number in top]
+    axes = Axis("reserve", "money", limits=limits), Axis("", names=names, downward=True)
+    return Chart("The largest reserves", *axes, marks)
 
 
-def pattern(ax: Axes, thing: Pattern | Reserve, choice: Choice) -> None:
+def pattern(thing: Pattern | Reserve, choice: Choice) -> Chart:
     if isinstance(thing, Reserve):
-        _, block, name = chosen(thing, choice)
-        number, thing = int(block.members[0]), thing._estimate.developed.segment_pattern
+        _, block, name = _chosen(thing, choice)
+        table = estimate_of(thing).developed.segment_pattern.to_frame()
+        table = table.filter(block.grid.segments.find(table) == block.members[0])
     else:
-        number, name = choice.among(thing._segments, thing._lengths.astype(float))
-    table = thing.to_frame()
-    table = table.filter(thing._segments.find(table) == number)
-    ax.plot(table["age"], floats(table["developed"]), "o-", color=BLUE, markersize=4)
-    ax.axhline(1, color=GREY, linewidth=0.8)
-    ax.set_xticks(table["age"][:: -(-table.height // 12)])
-    percent(ax)
-    finish(ax, "Development pattern", "age in months", "share of the ultimate", of=name)
+        table, name = choice.rows(thing.to_frame(), thing.by)
+    marks = [Line(table["age"], floats(table["developed"]), style="o-"), Rule(y=1)]
+    x = Axis("age in months", ticks=table["age"].to_list())
+    return Chart("Development pattern", x, Axis("share of the ultimate", "percent"), marks, name)
 
 
-def histogram(ax: Axes, thing: Reserve, choice: Choice) -> None:
-    reserve, block, name = chosen(thing, choice)
-    law = reserve._estimate.uncertainty
-    if not isinstance(law, Simulated):
+def histogram(reserve: Reserve, choice: Choice) -> Chart:
+    _, block, name = _chosen(reserve, choice)
+    spread = estimate_of(reserve).uncertainty
+    if not isinstance(spread, Simulated):
         raise ClaimframeError(f"{reserve.method} has no simulations. Use cf.bootstrap.")
-    totals = law.draws.of_segment(int(block.members[0]), "segment")[0]
+    totals = spread.draws.of_segment(int(block.members[0]), "segment")[0]
     totals = totals[~np.isnan(totals)]
     if not len(totals):
         raise ClaimframeError("The segment has no simulations. Its notes say why.")
-    ax.hist(totals, bins=60, range=tuple(np.quantile(totals, [0.0005, 0.9995])), color=SKY)
-    ax.axvline(totals.mean(), label="mean", color=BLUE)
-    ax.axvline(np.quantile(totals, 0.995), label="99.5%", color=RED, linestyle="--")
-    finish(ax, "Simulated reserve", "reserve", "simulations", of=name, money="x")
+    low, far, high = np.quantile(totals, [0.0005, 0.995, 0.9995])
+    marks = [
+        Bars.of_bands(*np.histogram(totals, 60, (low, high))),
+        Rule(totals.mean(), colour=BLUE, label="mean"),
+        Rule(far, colour=RED, label="99.5%"),
+    ]
+    return Chart("Simulated reserve", Axis("reserve", "money"), Axis("simulations"), marks, name)
+
+
+def workings(reserve: Reserve, choice: Choice) -> Chart:
+    """What each origin's best estimate rests on."""
+    _, block, name = _chosen(reserve, choice)
+    table = reserve.workings[block.rows[:, 0]]
+    x, above, below = np.arange(table.height), np.zeros(table.height), np.zeros(table.height)
+    marks: list[Mark] = []
+    for column, (source, colour) in _SOURCES.items():
+        if (amounts := np.nan_to_num(floats(table[column]))).any():
+            marks.append(Bars(x, amounts, colour, source, np.where(amounts < 0, below, above)))
+            above, below = above + np.maximum(amounts, 0), below + np.minimum(amounts, 0)
+    marks.append(Line(x, floats(table["reserve"]), INK, "reserve", "o"))
+    if not table["pool_reserve"].equals(table["reserve"]):
+        pooled = floats(table["pool_reserve"])
+        marks.append(Line(x, pooled, INK, "on the pool's experience", "_", {"markersize": 14}))
+    axes = Axis("origin", names=_origins(block)), Axis("unpaid", "money")
+    return Chart("What the reserve rests on", *axes, marks, name)
+
+
+def methods(review: Review, choice: Choice) -> Chart:
+    _, block, name = _chosen(review.reserve, choice)
+    rows, x = review.by_origin[block.rows[:, 0]], np.arange(len(block.rows))
+    marks = [
+        Line(x, floats(rows[method]), colour, words(method), ".-", {"linewidth": 1.2})
+        for method, colour in zip(review.methods, cycle([*COLOURS, GREY]))
+    ]
+    ring = {"fillstyle": "none", "markersize": 6}
+    marks.append(Line(x, floats(rows["ultimate"]), "black", "selected", "o", ring))
+    axes = Axis("origin", names=_origins(block)), Axis("ultimate", "money")
+    return Chart("Ultimate by method", *axes, marks, name)
+
+
+def movement_steps(review: Review) -> tuple[pl.DataFrame, list[str]]:
+    """Return the movement with payments negative, so that it adds up, and the steps to show."""
+    rows = review.movement.with_columns(-pl.col("paid_in_period"))
+    steps = rows.drop(review.triangle.by).select(pl.col(pl.Float64)).columns
+    return rows, [
+        name for name in steps if name not in _RARE_STEPS or rows[name].ne_missing(0).any()
+    ]
+
+
+def movement(review: Review, choice: Choice) -> Chart:
+    """The steps are the whole book's, unless a segment is named."""
+    (rows, steps), name = movement_steps(review), ""
+    if choice.segment is not None:
+        rows, name = choice.rows(rows, review.triangle.by)
+    amounts, y = np.array([floats(rows[step]).sum() for step in steps]), np.arange(len(steps))
+    starts = np.cumsum(amounts) - amounts
+    starts[[0, -1]] = 0
+    colours = [BLUE, *np.where(amounts[1:-1] < 0, SKY, ORANGE).tolist(), BLUE]
+    marks = [
+        Bars(y, amounts, colours, start=starts, across=True),
+        Captions(np.fmax(starts, starts + amounts), y, cells_of(pl.Series(amounts))),
+    ]
+    names = Axis("", names=[label(step, "movement") for step in steps], downward=True)
+    return Chart("Movement", Axis("unpaid", "money", margin=0.18), names, marks, name)
+
+
+def residuals(thing: Reserve | Diagnostics, choice: Choice) -> list[Chart]:
+    if isinstance(thing, Reserve):
+        _, block, name = _chosen(thing, choice)
+        table = residuals_of_segment(estimate_of(thing).developed, block)
+    else:
+        table, name = choice.rows(thing.residuals, keys_before(thing.residuals, "origin"))
+    panels: list[Chart] = []
+    for column, axis in _RESIDUALS_AGAINST.items():
+        points = pl.DataFrame({"x": _as_numbers(table[column]), "residual": table["residual"]})
+        dots = Line(
+            points["x"], points["residual"], style="o", look={"alpha": 0.6, "markersize": 3}
+        )
+        means = points.group_by("x").mean().sort("x")
+        trend = [] if column == "fitted" else [Line(means["x"], means["residual"], RED)]
+        title, of = ("", "") if panels else ("Residuals", name)
+        panels.append(Chart(title, axis, Axis("residual"), [dots, *trend, Rule(y=0)], of))
+    return panels
+
+
+def _as_numbers(column: pl.Series) -> pl.Series:
+    """Dates become years. Valuations that are all in one month stand at their whole year."""
+    if column.dtype != pl.Date:
+        return column
+    if column.name == "valuation" and column.dt.month().n_unique() == 1:
+        return column.dt.year()
+    return column.dt.year() + (column.dt.month() - 1) / 12
+
+
+def percentiles(test: Backtest, choice: Choice) -> Chart:
+    title = f"The 5–95% range held {test.coverage():.0%} of the outcomes"
+    counts, edges = np.histogram(test.total["percentile"].drop_nulls(), 20, (0, 1))
+    marks = [
+        Bars.of_bands(counts / counts.sum(), edges, "outcomes"),
+        Rule(y=0.05, colour=RED, label="if the ranges were right"),
+    ]
+    axes = Axis("percentile of the outcome", "percent"), Axis("share of the outcomes", "percent")
+    return Chart(title, *axes, marks)
+
+
+def outcomes(test: Backtest, choice: Choice) -> Chart:
+    table = test.total.drop_nulls("error")
+    marks = [Line(table["predicted"], table["actual"], style="o", look={"alpha": 0.6}), Rule()]
+    axes = Axis("predicted", "money"), Axis("actual", "money")
+    return Chart("Actual against predicted", *axes, marks)

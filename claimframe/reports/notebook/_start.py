@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.reports.charts._canvas import Choice
+from claimframe.reports.charts._choice import Choice
 from claimframe.reserving import Review
+from claimframe.triangles._triangle import contents_of
 
 if TYPE_CHECKING:
     from claimframe.reports.notebook._widget import ReviewWidget
@@ -42,6 +43,6 @@ def widget(review: Review, *, segment: Any = None) -> ReviewWidget:
         )
     from claimframe.reports.notebook._widget import ReviewWidget
 
-    segments = review.triangle._contents.grid.segments
+    segments = contents_of(review.triangle).grid.segments
     number = None if segment is None else Choice(segment).among(segments, np.zeros(1))[0]
     return ReviewWidget(review, number)

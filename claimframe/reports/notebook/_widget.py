@@ -11,8 +11,8 @@ import traitlets
 
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning
 from claimframe._core._words import plain_message
-from claimframe.reports.documents._review_exhibit import assumptions_only
-from claimframe.reports.notebook._decisions import Step, step_of
+from claimframe.reports._exhibits import exhibit_of, review_in_brief
+from claimframe.reports.notebook._steps import decide
 from claimframe.reports.pages._browser import script_of, style
 from claimframe.reports.pages._review_page import outline_of, review_page
 from claimframe.reserving import Review
@@ -22,7 +22,9 @@ NO_REASON = "No reason was given."
 
 class _Made(NamedTuple):
     before: Review
-    step: Step
+    segment: int
+    request: Mapping[str, Any]
+    text: str
     reason: str
 
 
@@ -73,25 +75,23 @@ class ReviewWidget(anywidget.AnyWidget):
         if action == "undo" and self._made:
             self._review = self._made.pop().before
         elif action == "reason" and self._made:
-            before, step, _ = self._made[-1]
-            reason = request["reason"].strip()
-            self._review = step.make(before, reason=reason or NO_REASON)
-            self._made[-1] = _Made(before, step, reason)
+            last, reason = self._made[-1], request["reason"].strip()
+            self._review, _ = decide(last.before, last.segment, last.request, reason or NO_REASON)
+            self._made[-1] = last._replace(reason=reason)
         elif action not in ("open", "undo", "reason"):
-            before = self._review
-            step = step_of(request, before, self._outline.open_at(self._place))
-            self._review = step.make(before, reason=NO_REASON)
-            self._made.append(_Made(before, step, ""))
+            before, segment = self._review, int((self._outline.place_of == self._place).argmax())
+            self._review, text = decide(before, segment, request, NO_REASON)
+            self._made.append(_Made(before, segment, request, text, ""))
 
     def _show(self, problem: str = "") -> None:
         outline, decision = self._outline.open_at(self._place), None
-        page = review_page(self._review, assumptions_only(self._review), outline)
+        page = review_page(self._review, exhibit_of(review_in_brief(self._review)), outline)
         if self._made:
-            before, step, reason = self._made[-1]
+            before, *_, text, reason = self._made[-1]
             effect = self._review.log["effect"][before.log.height :].sum()
             change = f"{effect:+z,.{page.places[self._place].decimals}f}"
             moves = f"moves by {change}" if effect else "does not move"
-            decision = {"text": f"{step.text}. The ultimate {moves}.", "reason": reason}
+            decision = {"text": f"{text}. The ultimate {moves}.", "reason": reason}
         self._state = {
             "report": page.record(),
             "place": self._place,

@@ -7,9 +7,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import polars as pl
 
-from claimframe._core._notes import SERIOUS_CODES
+from claimframe._core._notes import is_warning
 from claimframe._core._words import capitalised
-from claimframe.reports._wording import plain_notes
+from claimframe.reports._exhibits import in_plain_words
+from claimframe.reports.pages._exhibit_page import EXPLAINS_A_GAP
 from claimframe.reports.pages._layout import PROSE, Page, Section, listing
 from claimframe.reports.pages._outline import OWN, Outline
 
@@ -17,16 +18,14 @@ REMARKS = Section("", [{"kind": "remarks", "table": "remarks"}])
 IS_SERIOUS = "is_serious"
 _BRIEF = "The book is too large for the page to hold more of this segment. Report it by itself."
 _MOST_CELLS = 6  # that a note names
+_MOST_OF_A_KIND = 2  # among a segment's remarks. Its table of notes has them all
 _MOST_KINDS = 200  # of notes, at the book or at a group
 
 
-def is_serious() -> pl.Expr:
-    return pl.col("code").is_in(list(SERIOUS_CODES))
-
-
-def known_sum(name: str) -> pl.Expr:
-    """A sum with a missing part, or of nothing, is missing."""
-    return pl.when(~pl.col(name).has_nulls() & (pl.len() > 0)).then(pl.col(name).sum())
+def known_sums(rows: pl.DataFrame, names: Iterable[str], by: Sequence[str]) -> pl.DataFrame:
+    """Sum some columns by keys. A sum with a missing part, or of nothing, is missing."""
+    sums = [pl.when(~pl.col(n).has_nulls() & (pl.len() > 0)).then(pl.col(n).sum()) for n in names]
+    return rows.group_by(by).agg(sums).sort(by, nulls_last=True) if by else rows.select(sums)
 
 
 def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
@@ -34,12 +33,9 @@ def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
 
     The rows and the notes have places.
     """
-    explaining = notes.filter(pl.col("message").str.contains(r"\bnull\b") | is_serious())
-    explaining = plain_notes(
-        explaining.sort(
-            pl.col("message").str.contains(r"\bnull\b"), descending=True, maintain_order=True
-        )
-    )
+    explains = pl.col("message").str.contains(EXPLAINS_A_GAP)
+    explaining = in_plain_words(notes).filter(explains | is_warning(notes))
+    explaining = explaining.sort(explains, descending=True, maintain_order=True)
     why = pl.col("message").unique(maintain_order=True).head(2).str.join(" ")
     reasons = ["why"] if "why" in rows.columns else []
     for on in (["place", "origin"], ["place"]):
@@ -54,14 +50,25 @@ def with_reasons(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
 
 def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
     """Add each segment's notes with the cells they are about, and a count of them for the sums."""
-    notes = plain_notes(notes)
+    notes = in_plain_words(notes)
     page.add(
-        "notes", _by_message(outline, notes), labels={"message": "Note"}, looks={"where": PROSE}
+        "notes",
+        _by_message(outline, notes).drop("code"),
+        labels={"message": "Note"},
+        looks={"where": PROSE},
     )
     counts = []
     for by in outline.levels:
-        each = notes.select(*outline.segments.by, "message", is_serious().alias(OWN + IS_SERIOUS))
-        kinds = each.unique().group_by(*by, "message", OWN + IS_SERIOUS).len(OWN + "segments")
+        warns = is_warning(notes).alias(OWN + IS_SERIOUS)
+        each = notes.select(*outline.segments.by, "code", "message", warns)
+        kinds = each.group_by(*by, "code", OWN + IS_SERIOUS).agg(
+            pl.struct(outline.segments.by).n_unique().alias(OWN + "segments"),
+            pl.when(pl.col("message").n_unique() > 1)
+            .then("For example: " + pl.col("message").first())
+            .otherwise(pl.col("message").first())
+            .alias("message"),
+        )
+        kinds = kinds.drop("code")
         counts.append(outline.sums(kinds, by))
     if counts:
         kinds = _serious_first(pl.concat(counts), "segments")
@@ -86,15 +93,16 @@ def _by_message(outline: Outline, notes: pl.DataFrame) -> pl.DataFrame:
     )
     are_origins = (cells.len() > _MOST_CELLS) & (pl.col("age").count() == 0)
     where = pl.when(are_origins).then(span).otherwise(named)
-    own = outline.details(notes).group_by("place", "message")
-    return _serious_first(own.agg(is_serious().any().alias(IS_SERIOUS), where=where))
+    kinds = outline.details(notes).group_by("place", "code", "message")
+    return _serious_first(kinds.agg(is_warning(notes).any().alias(IS_SERIOUS), where=where))
 
 
 def warnings_of(outline: Outline, notes: pl.DataFrame) -> list[tuple[int, str]]:
     """Return the segments' serious notes as remarks."""
-    own = _by_message(outline, plain_notes(notes.filter(is_serious())))
-    rows = own.select("place", "where", "message").iter_rows()
-    return [(place, f"{where}: {text}" if where else text) for place, where, text in rows]
+    kinds = _by_message(outline, in_plain_words(notes.filter(is_warning(notes))))
+    rows = kinds.filter(pl.int_range(pl.len()).over("place", "code") < _MOST_OF_A_KIND)
+    listed = rows.select("place", "where", "message").iter_rows()
+    return [(place, f"{where}: {text}" if where else text) for place, where, text in listed]
 
 
 def _serious_first(notes: pl.DataFrame, *largest_first: str) -> pl.DataFrame:

@@ -11,22 +11,40 @@ from typing import Any
 from urllib.parse import quote
 
 from claimframe._core import _html_tables
-from claimframe._core._text_tables import rows_of
+from claimframe._core._exhibit import Exhibit, basis_of
+from claimframe._core._text_tables import basis_in_brief, rows_of
 from claimframe._version import __version__
-from claimframe.reports.documents._exhibit import Exhibit
+from claimframe.reports._exhibits import Prices, exhibit_of, joined
+from claimframe.reports._fingerprint import fingerprint
 from claimframe.reports.pages._browser import browser_file, script_of, style
 from claimframe.reports.pages._exhibit_page import exhibit_page
+from claimframe.reports.pages._layout import Page
+from claimframe.reports.pages._price_page import price_page
+from claimframe.reports.pages._reserve_page import reserve_page
+from claimframe.reports.pages._review_page import review_page
+from claimframe.reports.pages._triangle_page import triangle_page
+from claimframe.reserving import Reserve, Review
+from claimframe.triangles import Triangle
 
 _NO_SCRIPTS = "To explore this page, open it in a browser that runs scripts."
 
 
-def html_of(exhibit: Exhibit, title: str | None) -> str:
-    script = script_of("page.js")
-    reports = _reports(exhibit, title)
-    pictures = _moved_pictures(reports)
+def html_of(result: Any, title: str | None) -> str:
+    """`result` is one thing, or a dict of them whose addresses then start with their names."""
+    if isinstance(result, dict) and result:
+        parts = {name: exhibit_of(part) for name, part in result.items()}
+        exhibit = joined(parts)
+        reports = [_page(result[name], part).record(name) for name, part in parts.items()]
+        title = title or exhibit.heading
+        for name, report in zip(parts, reports, strict=True):
+            for place in report["places"]:
+                address = [f"result={quote(name, safe='')}", place["address"]]
+                place["address"] = "&".join(filter(None, address))
+    else:
+        exhibit = exhibit_of(result)
+        reports = [_page(result, exhibit).record(title)]
+    script, pictures = script_of("page.js"), _moved_pictures(reports)
     content = {"title": title or reports[0]["title"], "reports": reports}
-    if exhibit.parts:
-        content["title"] = title or exhibit.heading
     data = json.dumps(content, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
     return Template(browser_file("page.html")).substitute(
         title=escape(str(content["title"])),
@@ -37,22 +55,21 @@ def html_of(exhibit: Exhibit, title: str | None) -> str:
         report=data.replace("<", r"\u003c"),  # so that no text can end the element that holds it
         without_scripts=_without_scripts(exhibit, title),
         version=__version__,
-        fingerprint=exhibit.fingerprint,
+        fingerprint=fingerprint(exhibit.inputs or ()),
     )
 
 
-def _reports(exhibit: Exhibit, title: str | None) -> list[dict[str, Any]]:
-    """Return one report, or one for each part. Their addresses then start with its name."""
-    if not exhibit.parts:
-        return [(exhibit.page or exhibit_page)(exhibit).record(title)]
-    reports = []
-    for name, part in exhibit.parts.items():
-        report = (part.page or exhibit_page)(part).record(name)
-        for place in report["places"]:
-            own = [f"result={quote(name, safe='')}", place["address"]]
-            place["address"] = "&".join(filter(None, own))
-        reports.append(report)
-    return reports
+def _page(result: Any, exhibit: Exhibit) -> Page:
+    match result:
+        case Review():
+            return review_page(result, exhibit)
+        case Reserve():
+            return reserve_page(result, exhibit)
+        case Triangle():
+            return triangle_page(result, exhibit)
+        case Prices():
+            return price_page(result, exhibit)
+    return exhibit_page(result, exhibit)
 
 
 def _moved_pictures(reports: list[dict[str, Any]]) -> str:
@@ -69,9 +86,10 @@ def _moved_pictures(reports: list[dict[str, Any]]) -> str:
 def _without_scripts(exhibit: Exhibit, title: str | None) -> str:
     """Return what a mail program's preview shows: the figures, the main table, the assumptions."""
     figures = [f"{name}: {text}" for name, text in exhibit.figures.items()]
+    figures += [f"amounts {brief}"] if (brief := basis_in_brief(basis_of(exhibit))) else []
     parts = [f"<h1>{escape(title or exhibit.heading)}</h1>", _html_tables.bullets(figures)]
     for table in list(exhibit.tables.values())[:1]:
         if table.width:
             parts.append(_html_tables.table(rows_of(table, 40), 0))
-    parts.append(_html_tables.bullets([": ".join(pair) for pair in exhibit.stated.items()]))
+    parts.append(_html_tables.bullets([f"{n}: {text}" for n, text in exhibit.assumptions.items()]))
     return "".join([*parts, _html_tables.paragraph(_NO_SCRIPTS)])

@@ -13,8 +13,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import polars as pl
 
+from claimframe._core._columns import column_of
 from claimframe._core._words import label
-from claimframe.io.saving._excel import SHARES
 
 Block: TypeAlias = dict[str, Any]
 
@@ -30,11 +30,8 @@ MONEY, TEXT, PROSE = Look("money"), Look("text"), Look("prose")
 COUNT, FACTOR, PERCENT = Look("number"), Look("number", 3), Look("percent", 1)
 SIGNIFICANT = Look("significant", 6)
 
-_SHARES = {*SHARES, "coverage", "below_5", "above_95", "above_99.5", "median_error", "credibility"}
-_RATES = {"rate", "ratio_of_sums", "mean_of_ratios"}
-_FACTORS = {"factor", "to_ultimate", "ratio", "development", "discount_factor", "on_level"}
-_SENTENCES = {"note", "message", "reason", "remark", "choice"}
-_LABELS = {"age", "year", "origin", "period", "decision", "event", "claim"}
+_LOOKS = {"money": MONEY, "number": SIGNIFICANT, "share": PERCENT, "factor": FACTOR}
+_LOOKS["rate"] = Look("percent", 2)
 
 
 class Place(NamedTuple):
@@ -66,6 +63,7 @@ class Page:
     ages: list[int] = field(default_factory=list)
     views: dict[str, list[Section]] = field(default_factory=dict)
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
+    pictures: int = 0
 
     def add(
         self,
@@ -75,24 +73,26 @@ class Page:
         labels: Mapping[str, str] | None = None,
         looks: Mapping[str, Look] | None = None,
         exact: bool = False,
+        like: str = "",
     ) -> None:
         """Add a table, whose column `place` says where each row belongs.
 
         To keep the page small, figures are rounded as their place shows them. Those that other
-        places list too must be kept `exact`.
+        places list too must be kept `exact`. Columns are looked up under the table's name,
+        or under that of the table that it is `like`.
         """
         places = rows["place"].to_numpy()
         money_decimals = np.array([place.decimals for place in self.places])[places]
         columns = {}
         for column in rows.drop("place").get_columns():
-            look = (looks or {}).get(column.name) or look_of(column)
+            look = (looks or {}).get(column.name) or look_of(column, like or name)
             decimals = {
                 "money": money_decimals,
                 "number": np.full(len(places), look.decimals),
                 "percent": np.full(len(places), look.decimals + 2),
             }.get(look.format)
             columns[column.name] = {
-                "label": (labels or {}).get(column.name) or label(column.name),
+                "label": (labels or {}).get(column.name) or label(column.name, like or name),
                 **look._asdict(),
                 **_packed(column, None if exact else decimals),
             }
@@ -112,19 +112,14 @@ class Page:
         }
 
 
-def look_of(column: pl.Series) -> Look:
+def look_of(column: pl.Series, table: str = "") -> Look:
     dtype = column.dtype.inner if isinstance(column.dtype, pl.List) else column.dtype
+    kind = column_of(column.name, table).kind
     if not dtype.is_numeric():
-        return PROSE if column.name in _SENTENCES else TEXT
+        return PROSE if kind == "prose" else TEXT
     if dtype.is_integer():
-        return TEXT if column.name in _LABELS else COUNT
-    if column.name in _RATES:
-        return Look("percent", 2)
-    if column.name in _SHARES or column.name.endswith(
-        ("_weight", "_share", "_credibility", "loss_ratio")
-    ):
-        return PERCENT
-    return FACTOR if column.name in _FACTORS else MONEY
+        return TEXT if kind == "label" else COUNT
+    return _LOOKS.get(kind, SIGNIFICANT)
 
 
 def _packed(column: pl.Series, decimals: np.typing.NDArray[np.int64] | None) -> dict[str, Any]:
@@ -183,5 +178,5 @@ def listing(table: str, columns: list[str], **options: Any) -> Block:
 
 
 def tabs(name: str, blocks: Mapping[str, list[Block]]) -> Block:
-    listed = [{"title": title, "blocks": own} for title, own in blocks.items()]
+    listed = [{"title": title, "blocks": inner} for title, inner in blocks.items()]
     return {"kind": "tabs", "name": name, "tabs": listed}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from urllib.parse import quote
 
@@ -11,17 +11,19 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import counted
+from claimframe._core._exhibit import Exhibit, basis_of
 from claimframe._core._segments import Segments, as_text
-from claimframe._core._text_tables import decimals_for
+from claimframe._core._text_tables import basis_in_brief, decimals_for
 from claimframe._core._words import day_in_words, label, words
-from claimframe.reports.pages._layout import Page, Place, at_place
+from claimframe.reports._exhibits import with_origin_labels
+from claimframe.reports.pages._layout import Page, Place
 from claimframe.triangles import Triangle
-from claimframe.triangles.periods._months import period_label
+from claimframe.triangles._triangle import contents_of
 
 DETAILED_CELLS = 100_000  # of the segments' rectangles: a thousand triangles of ten years
 LISTED_SEGMENTS = 5_000
 _MOST_GROUPS = 100
-# Before a column's name, so that it clashes with no key. It goes when the keys do.
+# Put before the name of a column of ours, so that it clashes with no key. It goes with the keys.
 OWN = "\0"
 
 
@@ -55,7 +57,7 @@ class Outline:
         first: Sequence[int] = (),
     ) -> Outline:
         """`sizes` are the segments' amounts. The largest have room, after those in `first`."""
-        grid = triangle._contents.grid
+        grid = contents_of(triangle).grid
         segments, sizes = grid.segments, np.nan_to_num(np.abs(sizes), posinf=0)
         groups, group_of = segments.grouped(_grouping_keys(segments, group_by))
         order = np.argsort(-sizes, kind="stable")
@@ -86,7 +88,7 @@ class Outline:
 
     @property
     def segments(self) -> Segments:
-        return self.triangle._contents.grid.segments
+        return contents_of(self.triangle).grid.segments
 
     @property
     def levels(self) -> list[list[str]]:
@@ -99,13 +101,12 @@ class Outline:
     def group_name(self) -> str:
         return " and ".join(map(words, self.groups.by))
 
-    def new_page(self, title: str, ages: int) -> Page:
+    def new_page(self, title: str, ages: int, exhibit: Exhibit) -> Page:
         """Return a page without tables, whose triangles have up to so many ages."""
-        day, calendar = self.triangle.valuation, self.triangle._contents.grid.calendar
-        months = calendar.age(np.arange(ages + 1)).tolist()
-        subtitle = f"As of {day_in_words(day)}"
-        if unit := self.triangle._contents.unit:
-            subtitle += f" · Amounts in {unit}"
+        months = contents_of(self.triangle).grid.calendar.age(np.arange(ages + 1)).tolist()
+        subtitle = f"As of {day_in_words(self.triangle.valuation)}"
+        if brief := basis_in_brief(basis_of(exhibit)):
+            subtitle += f" · Amounts {brief}"
         return Page(title, subtitle, self.places, months)
 
     def name_of(self, segment: int) -> str:
@@ -123,26 +124,23 @@ class Outline:
     def _placed(self, rows: pl.DataFrame, place_of: Ints) -> pl.DataFrame:
         places = np.append(place_of, -1)[self.segments.find(rows)]
         kept = _without(rows, self.segments.by).filter(places >= 0)
-        return self.labelled(kept.with_columns(place=pl.Series(places[places >= 0])))
+        return with_origin_labels(
+            kept.with_columns(place=pl.Series(places[places >= 0])), self.triangle
+        )
 
     def sums(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
         """The same for sums at one of the `levels`."""
-        if not by:
-            return self.labelled(at_place(_without(rows, by)))
-        found = self.groups.find(rows)
-        placed = _without(rows, by).with_columns(place=pl.Series(found + 1))
-        return self.labelled(placed.filter(found >= 0))
+        found = self.groups.find(rows) if by else np.zeros(rows.height, dtype=np.int64)
+        placed = _without(rows, by).with_columns(place=pl.Series(found + bool(by)))
+        return with_origin_labels(placed.filter(found >= 0), self.triangle)
 
-    def labelled(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Return the rows with their origins as actuaries write them."""
-        if rows.schema.get("origin") != pl.Date:
-            return rows
-        grain = self.triangle._contents.grid.calendar.grain
-        days = rows["origin"].drop_nulls().unique()
-        labels = [period_label(day.year * 12 + day.month - 1, grain) for day in days]
-        if not labels:
-            return rows.cast({"origin": pl.String})
-        return rows.with_columns(pl.col("origin").replace_strict(days, labels, default=None))
+    def at_every_place(
+        self, summed: Callable[[list[str]], pl.DataFrame], *finer: str
+    ) -> pl.DataFrame:
+        """Return the rows of all places. `summed` gives a table by some keys, and `finer` ones."""
+        tables = [(self.details if finer else self.listed)(summed([*self.segments.by, *finer]))]
+        tables += [self.sums(summed([*by, *finer]), by) for by in self.levels]
+        return pl.concat(tables, how="diagonal").sort("place", maintain_order=True)
 
     def what_is_left_out(self) -> list[str]:
         """Say what a book that is too large for one page leaves out."""
@@ -177,9 +175,9 @@ def _places(
     extent = counted(len(segments), "segment")
     places = [Place("The book", "", None, "book", _decimals(sizes.sum()), extent)]
     for group, (name, address) in enumerate(_named(groups.keys)):
-        own = sizes[group_of == group]
-        extent = counted(len(own), "segment")
-        places.append(Place(name, address, 0, "group", _decimals(own.sum()), extent))
+        members = sizes[group_of == group]
+        extent = counted(len(members), "segment")
+        places.append(Place(name, address, 0, "group", _decimals(members.sum()), extent))
     for number, (name, address) in zip(listed, _named(segments.keys[listed]), strict=True):
         parent = 1 + int(group_of[number]) if groups.by else 0
         view = "segment" if is_detailed[number] else "brief segment"

@@ -10,10 +10,11 @@ import polars as pl
 from claimframe._core._errors import counted
 from claimframe._core._notes import quietly
 from claimframe._core._text_tables import cells_of
-from claimframe.reports.pages._book_parts import with_reasons
+from claimframe.reports.pages._book_parts import known_sums, with_reasons
 from claimframe.reports.pages._layout import Section, listing
 from claimframe.reports.pages._outline import OWN, Outline
 from claimframe.reserving import Reserve
+from claimframe.reserving.results._reserve import estimate_of
 from claimframe.reserving.results._sums import wild_segments
 from claimframe.reserving.results._uncertainty import Level
 
@@ -22,7 +23,6 @@ ERRORS = ("std_error", "process_error", "parameter_error", *_PERCENTILES)
 LABELS = {name: f"{100 * p:g}%" for name, p in _PERCENTILES.items()} | {
     "lowest_ultimate": "Ultimate at 5%",
     "highest_ultimate": "Ultimate at 95%",
-    "case": "Case reserves",
 }
 _NULL_PART = "A segment of this sum has no such figure, so the sum has none."
 _NO_SUM = "This figure does not add up over segments, or no segment has it."
@@ -31,7 +31,7 @@ _NO_RANGE = "The ultimate is not positive, so it has no range."
 
 def adds_up(reserve: Reserve) -> bool:
     """Whether sums of the reserve's segments have errors."""
-    uncertainty = reserve._estimate.uncertainty
+    uncertainty = estimate_of(reserve).uncertainty
     return uncertainty is not None and uncertainty.adds_up
 
 
@@ -43,8 +43,8 @@ def percentiles_section(title: str = "Uncertainty of the reserve") -> Section:
 def _with_ranges(reserve: Reserve, level: Level) -> pl.DataFrame:
     """Return `total` or `by_origin`, with a column for each percentile of the reserve."""
     table = reserve.by_origin if level == "origin" else reserve.total
-    table = table.drop(reserve._estimate.total_columns, strict=False)
-    if reserve._estimate.uncertainty is None:
+    table = table.drop(estimate_of(reserve).total_columns, strict=False)
+    if estimate_of(reserve).uncertainty is None:
         return table
     names = ["low", "high"] if level == "origin" else list(_PERCENTILES)
     with quietly():
@@ -80,8 +80,8 @@ def figures_of(reserve: Reserve, outline: Outline) -> tuple[pl.DataFrame, pl.Dat
 
 def _explained(rows: pl.DataFrame, notes: pl.DataFrame) -> pl.DataFrame:
     if "low" in rows.columns:
-        lacks_law = pl.col("low").is_null() & pl.col("std_error").is_not_null()
-        rows = rows.with_columns(why=pl.when(lacks_law).then(pl.lit(_NO_RANGE)))
+        lacks_range = pl.col("low").is_null() & pl.col("std_error").is_not_null()
+        rows = rows.with_columns(why=pl.when(lacks_range).then(pl.lit(_NO_RANGE)))
     return with_reasons(rows, notes)
 
 
@@ -93,14 +93,13 @@ def _known_sums(reserve: Reserve, by: Sequence[str], level: Level) -> pl.DataFra
     """Add up the segments that have a reserve. `remarks_on_sums` says how many have none."""
     is_known, table, keys = _is_known(reserve), reserve.total, list(by)
     if level == "origin":
-        is_known = is_known[reserve._estimate.developed.grid.rows[0]]
+        is_known = is_known[estimate_of(reserve).developed.grid.rows[0]]
         table, keys = reserve.by_origin, [*by, "origin"]
-    sums = []
-    for name in ("latest", "ultimate", "reserve", *reserve._estimate.added_columns):
-        own = pl.col(name).filter("\0known")
-        sums.append(pl.when((own.len() > 0) & ~own.has_nulls()).then(own.sum()).alias(name))
-    table = table.with_columns(pl.Series("\0known", is_known))
-    rows = table.group_by(keys).agg(sums).sort(keys) if keys else table.select(sums)
+    names = ["latest", "ultimate", "reserve", *estimate_of(reserve).added_columns]
+    rows = known_sums(table.filter(is_known), names, keys)
+    if keys:  # a group without any reserve keeps its row
+        groups = table.select(keys).unique().sort(keys)
+        rows = groups.join(rows, on=keys, how="left", nulls_equal=True, maintain_order="left")
     share = pl.col("latest") / pl.col("ultimate")
     return rows.with_columns(developed=pl.when(pl.col("ultimate") != 0).then(share))
 
@@ -120,7 +119,7 @@ def remarks_on_sums(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]
     is_known, amounts = _is_known(reserve), reserve.total["reserve"].fill_null(0).to_numpy()
     for by in outline.levels:
         place = outline.group_of + 1 if by else np.zeros(len(is_known), dtype=np.int64)
-        for wild in wild_segments(reserve._estimate, place).tolist():
+        for wild in wild_segments(estimate_of(reserve), place).tolist():
             others = amounts[is_known & (place == place[wild])].sum() - amounts[wild]
             texts = cells_of(pl.Series([amounts[wild], reserve.total["latest"][wild], others]))
             name = outline.name_of(wild)

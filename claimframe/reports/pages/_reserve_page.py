@@ -8,28 +8,28 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import floats
+from claimframe._core._exhibit import Exhibit
+from claimframe._core._notes import is_warning
 from claimframe._core._words import label, words
-from claimframe.reports._wording import plain_notes
+from claimframe.reports._exhibits import in_plain_words
+from claimframe.reports.charts._choice import Choice
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _reserve_figures as numbers
-from claimframe.reports.pages._content import Content
-from claimframe.reports.pages._exhibit_page import assumption_sections, pictures_of
+from claimframe.reports.pages._exhibit_page import assumption_sections
 from claimframe.reports.pages._layout import (
-    COUNT,
-    MONEY,
     PERCENT,
-    SIGNIFICANT,
     Look,
     Page,
     Section,
     figures,
     listing,
-    look_of,
 )
 from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._pictures import pictures
 from claimframe.reports.pages._triangle_parts import heat_map, heat_section, triangle_sections
 from claimframe.reserving import Reserve
-from claimframe.reserving.results._summary import _remarks_on_last_origin
+from claimframe.reserving.results._reserve import estimate_of
+from claimframe.reserving.results._summary import caveats_of
 
 _FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
 _IMPLIED = (
@@ -38,8 +38,8 @@ _IMPLIED = (
 )
 
 
-def reserve_page(reserve: Reserve, content: Content) -> Page:
-    estimate, attention = reserve._estimate, _attention(reserve)
+def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
+    estimate, attention = estimate_of(reserve), _attention(reserve)
     sizes = np.fmax(*(np.abs(floats(reserve.total[name])) for name in ("latest", "ultimate")))
     outline = Outline.of(
         reserve.triangle,
@@ -49,7 +49,7 @@ def reserve_page(reserve: Reserve, content: Content) -> Page:
     )
     of = "" if reserve.value == "amount" else f" on {words(reserve.value)} amounts"
     title = f"Reserve by {words(reserve.method)}{of}"
-    page = outline.new_page(title, int(estimate.developed.horizon.max()))
+    page = outline.new_page(title, int(estimate.developed.horizon.max()), exhibit)
     totals, origins = numbers.figures_of(reserve, outline)
     labels = _labels(reserve) | numbers.LABELS
     page.add("totals", totals, labels=labels, exact=True)
@@ -63,12 +63,12 @@ def reserve_page(reserve: Reserve, content: Content) -> Page:
     added = list(estimate.added_columns)
     columns = ["latest", "developed", "ultimate", *added, "reserve", "std_error", "low", "high"]
     columns = [name for name in columns if name in origins.columns]
-    assumptions = assumption_sections(page, content)
-    own = _headline(labels, totals, added)
-    page.views["brief segment"] = own
+    assumptions = assumption_sections(page, exhibit)
+    brief = _headline(labels, totals, added)
+    page.views["brief segment"] = brief
     page.views["segment"] = [
-        *own,
-        *_of_segment(page, outline, reserve, content, columns),
+        *brief,
+        *_of_segment(page, outline, reserve, exhibit, columns),
         parts.notes_section(of_sums=False),
         *assumptions,
     ]
@@ -92,7 +92,7 @@ def reserve_page(reserve: Reserve, content: Content) -> Page:
 
 
 def _labels(reserve: Reserve) -> dict[str, str]:
-    has_case = "case" in reserve._estimate.added_columns
+    has_case = "case" in estimate_of(reserve).added_columns
     to_date = "To date" if reserve.value == "amount" else f"{label(reserve.value)} to date"
     return {"latest": to_date, "reserve": "Unpaid" if has_case else "Reserve", "note": "Why"}
 
@@ -122,9 +122,9 @@ def _by_origin(columns: list[str], *, half: bool = False) -> Section:
 
 
 def _of_segment(
-    page: Page, outline: Outline, reserve: Reserve, content: Content, columns: list[str]
+    page: Page, outline: Outline, reserve: Reserve, exhibit: Exhibit, columns: list[str]
 ) -> list[Section]:
-    estimate = reserve._estimate
+    estimate = estimate_of(reserve)
     values = [reserve.value, *estimate.other_values]
     curves, triangles = triangle_sections(page, outline, values, reserve)
     sections = [_chart(columns), curves, _by_origin(columns), _factors(page, outline, reserve)]
@@ -139,12 +139,12 @@ def _of_segment(
     if estimate.uncertainty is not None:
         sections.append(numbers.percentiles_section())
     if len(outline.segments) == 1 and find_spec("matplotlib"):
-        sections += pictures_of(content)
+        sections += pictures(page, [(reserve, kind, Choice()) for kind in exhibit.charts])
     return sections
 
 
 def _factors(page: Page, outline: Outline, reserve: Reserve) -> Section:
-    rests_on_ratios = reserve._estimate.description.rests_on_ratios
+    rests_on_ratios = estimate_of(reserve).description.rests_on_ratios
     ratios = reserve.link_ratios if rests_on_ratios else reserve.triangle.link_ratios(reserve.value)
     by_age = outline.details(reserve.factors).drop("age", "ratios").rename({"factor": "selected"})
     labels = {"selected": "Selected" if rests_on_ratios else "Implied"}
@@ -153,7 +153,7 @@ def _factors(page: Page, outline: Outline, reserve: Reserve) -> Section:
         page, reserve.value, outline.details(ratios), by_age, labels=labels, looks=looks
     )
     maps = {reserve.value: [block]}
-    for value in reserve._estimate.other_values:
+    for value in estimate_of(reserve).other_values:
         maps[value] = [heat_map(page, value, outline.details(reserve.triangle.link_ratios(value)))]
     return heat_section(maps) if rests_on_ratios else heat_section(maps, _IMPLIED)
 
@@ -162,13 +162,7 @@ def _further_table(page: Page, outline: Outline, name: str, table: pl.DataFrame)
     """Add a table that only this method has, such as its priors."""
     rows = outline.details(table)
     columns = [column for column in rows.drop("place").get_columns() if column.count()]
-    looks = {}
-    for column in columns:
-        is_small = column.dtype.is_float() and not (column.abs() > 100).any()
-        if look_of(column) == MONEY and (is_small or column.name == "estimate"):
-            is_whole = (column == column.round()).all()
-            looks[column.name] = COUNT if is_whole else SIGNIFICANT
-    page.add(name, rows, looks=looks)
+    page.add(name, rows)
     title = "A priori ultimates" if name == "priors" else label(name)
     return Section(title, [listing(name, [column.name for column in columns])])
 
@@ -176,7 +170,7 @@ def _further_table(page: Page, outline: Outline, name: str, table: pl.DataFrame)
 def _attention(reserve: Reserve) -> pl.DataFrame:
     """Return the segments that have warnings, the largest first."""
     keys = reserve.triangle.by
-    serious = plain_notes(reserve.notes.filter(parts.is_serious()))
+    serious = in_plain_words(reserve.notes.filter(is_warning(reserve.notes)))
     if not keys:
         return pl.DataFrame(schema={"latest": pl.Float64, "reserve": pl.Float64, "note": pl.String})
     first_sentence = pl.col("message").str.replace(r"\. .*", ".")
@@ -195,9 +189,9 @@ def _attention_section() -> Section:
 
 
 def _remarks(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
-    remarks = parts.everywhere(outline, _remarks_on_last_origin(reserve._estimate.developed.grid))
+    remarks = parts.everywhere(outline, caveats_of(estimate_of(reserve)))
     remarks += numbers.remarks_on_sums(reserve, outline)
-    if outline.has_sums and reserve._estimate.uncertainty and not numbers.adds_up(reserve):
+    if outline.has_sums and estimate_of(reserve).uncertainty and not numbers.adds_up(reserve):
         text = (
             f"The total has no range, since {words(reserve.method)} does not say how the segments "
             "move together. Each segment has its own."

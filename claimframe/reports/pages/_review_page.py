@@ -5,12 +5,13 @@ from __future__ import annotations
 import polars as pl
 
 from claimframe._core._arrays import floats
+from claimframe._core._columns import column_of
 from claimframe._core._errors import counted
+from claimframe._core._exhibit import Exhibit
 from claimframe._core._words import label, plain_message
-from claimframe.reports._wording import plain_notes
+from claimframe.reports._exhibits import in_plain_words
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _review_tables as tables
-from claimframe.reports.pages._content import Content
 from claimframe.reports.pages._exhibit_page import assumption_sections
 from claimframe.reports.pages._layout import (
     PERCENT,
@@ -32,9 +33,10 @@ from claimframe.reports.pages._triangle_parts import (
     triangle_sections,
 )
 from claimframe.reserving import Review
-from claimframe.reserving.judgement.review._booked import caveats
-from claimframe.reserving.judgement.review._factor_tables import AVERAGE_LABELS
 from claimframe.reserving.judgement.review._notes import LAPSED
+from claimframe.reserving.judgement.review._workings import workings_of
+from claimframe.reserving.results._reserve import estimate_of
+from claimframe.triangles._triangle import contents_of
 
 _FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
 _MOST_NAMED = 3
@@ -47,30 +49,30 @@ _FACTORS = (
 
 def outline_of(review: Review, first: int | None = None) -> Outline:
     """`first` is the number of a segment that must have room."""
-    segments = review.triangle._contents.grid.segments
+    segments = contents_of(review.triangle).grid.segments
     urgent = segments.find(review.attention.head(_FIRST_IN_LINE)).tolist()
     wanted = list(dict.fromkeys(urgent if first is None else [first, *urgent]))
     sizes = review.total.select(pl.max_horizontal(pl.col("paid", "ultimate").abs())).to_series()
     return Outline.of(review.triangle, floats(sizes), group_by=review.pool, first=wanted)
 
 
-def review_page(review: Review, content: Content, outline: Outline | None = None) -> Page:
+def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None) -> Page:
     """The widget gives an outline of only the place that is open."""
     outline = outline or outline_of(review)
-    ages = review.reserve._estimate.developed.horizon.max()
-    page = outline.new_page("Reserve review", int(ages) + 1)
+    ages = estimate_of(review.reserve).developed.horizon.max()
+    page = outline.new_page("Reserve review", int(ages) + 1, exhibit)
     tables.add_amounts(page, outline, review)
     parts.add_notes(page, outline, review.notes)
     parts.add_remarks(page, outline, _remarks(review, outline))
     amounts = _amounts(review)
     headline = [_headline(amounts), parts.REMARKS]
     movement = tables.movement_sections(page, outline, review)
-    closing = [tables.log_section(page, review), *assumption_sections(page, content)]
+    closing = [tables.log_section(page, review), *assumption_sections(page, exhibit)]
 
     page.views["brief segment"] = headline
     if outline.is_detailed.any():
-        own = _of_segment(page, outline, review, movement)
-        page.views["segment"] = [*headline, *own, *(closing if len(page.places) == 1 else [])]
+        sections = _of_segment(page, outline, review, movement)
+        page.views["segment"] = [*headline, *sections, *(closing if len(page.places) == 1 else [])]
     if outline.has_sums:
         listed = [name for name in amounts if name != "exposure"]
         first = [
@@ -94,11 +96,10 @@ def review_page(review: Review, content: Content, outline: Outline | None = None
 
 def _amounts(review: Review) -> list[str]:
     """Return the columns that the review's data can fill."""
-    names = ["exposure", "paid", "case", "ibnr", "unpaid", "ultimate", "loss_ratio"]
     lacking = ["case", "ibnr"] if review.reported is None else []
-    if review.triangle._contents.exposure is None:
+    if contents_of(review.triangle).exposure is None:
         lacking += ["exposure", "loss_ratio"]
-    return [name for name in names if name not in lacking]
+    return [name for name in tables.amount_columns(review) if name not in lacking]
 
 
 def _headline(amounts: list[str]) -> Section:
@@ -156,7 +157,7 @@ def _left_out_of_sums(review: Review, outline: Outline) -> str:
 
 def _attention(page: Page, outline: Outline, review: Review) -> Section:
     rows = outline.listed(review.attention).select("place", "at_stake", "unpaid", "message")
-    page.add("attention", plain_notes(rows), labels={"message": "Why"}, exact=True)
+    page.add("attention", in_plain_words(rows), labels={"message": "Why"}, exact=True)
     block = listing("attention", ["unpaid", "at_stake", "message"], scope="segments", limit=5)
     block |= {"link": "Segment", "empty": "Nothing stands out.", "stacks": True}
     return Section("Needs attention", [block])
@@ -164,9 +165,9 @@ def _attention(page: Page, outline: Outline, review: Review) -> Section:
 
 def _remarks(review: Review, outline: Outline) -> list[tuple[int, str]]:
     """A segment is headed by what needs attention, and the book by decisions that have lapsed."""
-    own = outline.details(review.attention).select("place", "message").iter_rows()
-    remarks = parts.everywhere(outline, caveats(review._state))
-    remarks += [(at, plain_message(text)) for at, text in own]
+    urgent = outline.details(review.attention).select("place", "message").iter_rows()
+    remarks = parts.everywhere(outline, workings_of(review).caveats)
+    remarks += [(at, plain_message(text)) for at, text in urgent]
     not_yet_said = review.notes.filter(pl.col("code") != LAPSED.name)
     remarks += parts.warnings_of(outline, not_yet_said)
     if outline.has_sums and (count := review.total["unpaid"].null_count()):
@@ -183,7 +184,7 @@ def _of_segment(
 ) -> list[Section]:
     values = [value for value in (review.paid, review.reported) if value is not None]
     curves, triangles = triangle_sections(page, outline, values, review.reserve)
-    methods = [{"name": name, "column": own} for name, own in tables.method_columns(review).items()]
+    methods = [{"name": name, "column": key} for name, key in tables.method_columns(review).items()]
     side_by_side = _side_by_side(review)
     side_by_side.blocks[0]["methods"] = methods
     return [
@@ -206,8 +207,8 @@ def _factors(page: Page, outline: Outline, review: Review, value: str) -> list[B
         outline.details(table).filter(value=value)
         for table in (review.link_ratios, review.factor_choices)
     )
-    by_age = choices.select("place", *AVERAGE_LABELS, "selected", "to_ultimate")
-    heat = heat_map(page, value, ratios, by_age, labels=AVERAGE_LABELS) | {"edits": value}
+    by_age = choices.select("place", pl.col(pl.Float64))
+    heat = heat_map(page, value, ratios, by_age) | {"edits": value}
     is_tail = pl.col("age") == pl.col("age").max().over("place")
     start = pl.when(is_tail).then(pl.lit("the tail")).otherwise(pl.col("age").cast(pl.String))
     named = choices.with_columns(start=start, count=pl.len().over("place")).drop_nulls("reason")
@@ -222,10 +223,9 @@ def _factors(page: Page, outline: Outline, review: Review, value: str) -> list[B
 def _diagnostics(page: Page, outline: Outline, review: Review) -> Section:
     cells, grids = outline.details(review.diagnostics), {}
     for name in cells.select(pl.col(pl.Float64)).columns:
-        is_amount = name == "average_case" or name.endswith("severity")
-        look = Look("significant", 4) if is_amount else PERCENT
+        look = Look("significant", 4) if column_of(name).kind == "number" else PERCENT
         grids[label(name)] = [add_grid(page, f"diagnostic {name}", cells, name, look)]
     shifts = outline.details(review.shifts).select("place", "valuation", "message")
-    page.add("shifts", plain_notes(shifts), labels={"message": "Shift along the diagonal"})
+    page.add("shifts", in_plain_words(shifts), labels={"message": "Shift along the diagonal"})
     blocks = [tabs("diagnostics", grids), listing("shifts", ["valuation", "message"])]
     return Section("Diagnostics", blocks, "By origin and age in months.")

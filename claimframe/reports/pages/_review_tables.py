@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Ints
 from claimframe._core._words import capitalised, day_in_words, label, words
-from claimframe.reports._wording import plain_notes
-from claimframe.reports.pages._book_parts import known_sum, with_reasons
+from claimframe.reports._exhibits import in_plain_words
+from claimframe.reports.charts._reserving_charts import movement_steps
+from claimframe.reports.pages._book_parts import known_sums, with_reasons
 from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, listing
 from claimframe.reports.pages._outline import Outline
 from claimframe.reports.pages._reserve_figures import ERRORS, LABELS, figures_of
 from claimframe.reserving import Review
-from claimframe.reserving.judgement.review._movement import STEP_LABELS
+from claimframe.reserving.judgement.review._booked import main_columns
+from claimframe.reserving.judgement.review._workings import movement_workings
+from claimframe.reserving.results._reserve import estimate_of
 from claimframe.reserving.results._sums import wild_segments
-from claimframe.triangles.periods._months import end_date
+from claimframe.triangles._triangle import contents_of
 
-_AMOUNTS = ("exposure", "paid", "case", "ibnr", "unpaid", "ultimate", "loss_ratio")
-_RARE_STEPS = ("restated", "scope")
 _STEPS_EXPLAINED = (
     "Experience is what the new amounts did to the ultimate under the last review's factors and "
     "weights. A negative figure lowers the unpaid amount."
@@ -31,27 +34,32 @@ def method_columns(review: Review) -> dict[str, str]:
     return {name: f"method {name}" for name in review.methods}
 
 
+def amount_columns(review: Review) -> list[str]:
+    """Return the columns that describe the selection, in the order in which they are shown."""
+    return main_columns(review.total_by().columns, review.methods)
+
+
 def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     """Add the tables `totals` and `origins`."""
-    methods = method_columns(review)
-    kept = [pl.col(_AMOUNTS), *(pl.col(name).alias(own) for name, own in methods.items())]
+    methods, amounts = method_columns(review), amount_columns(review)
+    kept = [pl.col(amounts), *(pl.col(name).alias(column) for name, column in methods.items())]
     kept.append(pl.col("ultimate").alias("selected"))
     notes = outline.listed(review.notes)
     totals = [_explained(outline.listed(review.total).select("place", *kept), notes, methods)]
-    own = outline.details(review.by_origin).select("place", "origin", *kept, "reason")
+    rows = outline.details(review.by_origin).select("place", "origin", *kept, "reason")
     basis = _basis(outline.details(review.weights), list(methods))
-    origins = [_explained(own, notes, methods).with_columns(basis)]
+    origins = [_explained(rows, notes, methods).with_columns(basis)]
     comparable = _comparable_rows(review, outline) if outline.levels else pl.DataFrame()
     for by in outline.levels:
         for tables, keys in ((totals, []), (origins, ["origin"])):
             rows = outline.sums(review.total_by([*by, *keys]), by)
-            rows = rows.select("place", *keys, *_AMOUNTS, why=pl.lit(_NULL_PART))
+            rows = rows.select("place", *keys, *amounts, why=pl.lit(_NULL_PART))
             compared = outline.sums(_compared(review, comparable, [*by, *keys]), by)
             on = ["place", *keys]
             tables.append(rows.join(compared, on=on, how="left", maintain_order="left"))
 
     labels = LABELS | {name: f"Unpaid at {LABELS[name]}" for name in ERRORS if name in LABELS}
-    labels |= {own: label(name) for name, own in methods.items()}
+    labels |= {column: label(name) for name, column in methods.items()}
     of_totals, of_origins = figures_of(review.reserve, outline)
     ranges = of_totals.select("place", *ERRORS)
     rows = pl.concat(totals, how="diagonal").join(ranges, on="place", how="left").sort("place")
@@ -72,21 +80,24 @@ def lacks_a_method(review: Review) -> Flags:
 def wild_by_a_method(review: Review, outline: Outline) -> Ints:
     """Return the segments whose wild figure by some method would swamp that method's sums."""
     groups = (np.zeros_like(outline.group_of), outline.group_of)
-    found = [wild_segments(fit._estimate, own) for fit in review.methods.values() for own in groups]
+    found = [
+        wild_segments(estimate_of(fit), group)
+        for fit in review.methods.values()
+        for group in groups
+    ]
     return np.unique(np.concatenate(found))
 
 
 def _comparable_rows(review: Review, outline: Outline) -> pl.DataFrame:
     is_kept = ~np.broadcast_to(lacks_a_method(review), len(outline.segments))
     is_kept[wild_by_a_method(review, outline)] = False
-    return review.by_origin.filter(is_kept[review.triangle._contents.grid.rows[0]])
+    return review.by_origin.filter(is_kept[contents_of(review.triangle).grid.rows[0]])
 
 
 def _compared(review: Review, rows: pl.DataFrame, by: list[str]) -> pl.DataFrame:
     """Return the methods' sums over the same segments, so that they can be compared."""
     columns = method_columns(review) | {"ultimate": "selected"}
-    sums = [known_sum(name).alias(own) for name, own in columns.items()]
-    return rows.group_by(by).agg(sums) if by else rows.select(sums)
+    return known_sums(rows, columns, by).rename(columns)
 
 
 def _explained(rows: pl.DataFrame, notes: pl.DataFrame, methods: dict[str, str]) -> pl.DataFrame:
@@ -120,23 +131,15 @@ def _basis(weights: pl.DataFrame, methods: list[str]) -> pl.Series:
 
 def movement_sections(page: Page, outline: Outline, review: Review) -> list[Section]:
     """Return the steps from the last review to this one, in all and by origin, if there was one."""
-    if (opening := review._groundwork.opening) is None:
+    if (opening := movement_workings(review)) is None:
         return []
-    steps = review.movement.with_columns(-pl.col("paid_in_period"))
-    sums = [known_sum(name) for name in STEP_LABELS]
-
-    def summed(by: list[str]) -> pl.DataFrame:
-        return steps.group_by(by).agg(sums).sort(by) if by else steps.select(sums)
-
-    for name, keys in (("movement", []), ("movement by origin", ["origin"])):
-        tables = [outline.details(summed([*outline.segments.by, *keys]))]
-        tables += [outline.sums(summed([*by, *keys]), by) for by in outline.levels]
-        rows = pl.concat(tables).sort("place", maintain_order=True)
-        lacks = pl.any_horizontal(pl.col(list(STEP_LABELS)).is_null())
+    steps, shown = movement_steps(review)
+    for name, finer in (("movement", []), ("movement by origin", ["origin"])):
+        rows = outline.at_every_place(partial(known_sums, steps, shown), *finer)
+        lacks = pl.any_horizontal(pl.col(shown).is_null())
         why = pl.when(lacks).then(pl.lit("One of the two reviews lacks a figure."))
-        page.add(name, rows.with_columns(why=why), labels=STEP_LABELS)
-    shown = [n for n in STEP_LABELS if n not in _RARE_STEPS or steps[n].ne_missing(0).any()]
-    since = " ".join([f"Since {day_in_words(end_date(opening.month))}.", *opening.caveats])
+        page.add(name, rows.with_columns(why=why), like="movement")
+    since = " ".join([f"Since {day_in_words(opening.since)}.", *opening.caveats])
     by_origin = listing("movement by origin", ["origin", *shown], total="movement")
     return [
         Section(
@@ -148,10 +151,8 @@ def movement_sections(page: Page, outline: Outline, review: Review) -> list[Sect
 
 def log_section(page: Page, review: Review) -> Section:
     choices = pl.Series(map(capitalised, review.log["choice"]), dtype=pl.String)
-    log = plain_notes(review.log, "note").with_columns(choice=choices)
-    labels = {"decision": "No.", "effect": "Effect on the ultimate"}
-    looks = dict.fromkeys(["segments", "origins"], PROSE)
-    page.add("log", at_place(log), labels=labels, looks=looks)
+    log = in_plain_words(review.log).with_columns(choice=choices)
+    page.add("log", at_place(log))
     columns = ["decision", "segments", "origins", "choice", "reason", "status", "effect", "note"]
     empty = "Nothing has been selected, so every ultimate is the best estimate."
     return Section("Decisions", [listing("log", columns, empty=empty, stacks=True)])

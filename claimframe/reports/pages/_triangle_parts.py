@@ -19,6 +19,7 @@ from claimframe.reports.pages._layout import (
 )
 from claimframe.reports.pages._outline import OWN, Outline
 from claimframe.reserving import Reserve
+from claimframe.triangles._triangle import contents_of
 
 _LEFT_OUT = {
     "unknown": "Left out: an amount is unknown.",
@@ -47,23 +48,23 @@ def triangle_sections(
     known, moves = triangle.cumulative().to_frame(), triangle.incremental().to_frame()
     keys, curves, grids = [*triangle.by, "origin"], {}, {}
     for value in values:
-        look = SIGNIFICANT if value in triangle._contents.ratios else MONEY
+        look = SIGNIFICANT if value in contents_of(triangle).ratios else MONEY
         cells = pl.col(value).alias(OWN + "cells")
         if projection is not None and f"of {value}" in projection.columns:
-            own = projection.select("place", "origin", "observed", cells=f"of {value}")
+            placed = projection.select("place", "origin", "observed", cells=f"of {value}")
         else:
-            own = outline.details(known.select(*keys, cells)).with_columns(observed=True)
+            placed = outline.details(known.select(*keys, cells)).with_columns(observed=True)
         last_observed = pl.col("observed").arg_true().max().fill_null(0)
-        rows = own.group_by("place", "origin", maintain_order=True).agg(
+        rows = placed.group_by("place", "origin", maintain_order=True).agg(
             "cells", observed=last_observed + 1
         )
         page.add(f"cumulative {value}", rows, looks={"cells": look})
         block = {"table": f"cumulative {value}", "column": "cells", "observed": "observed"}
         curves[label(value)] = [{"kind": "curves", **block}]
         grids[f"Cumulative {words(value)}"] = [{"kind": "grid", **block}]
-        own = outline.details(moves.select(*keys, cells))
+        placed = outline.details(moves.select(*keys, cells))
         grids[f"Incremental {words(value)}"] = [
-            add_grid(page, f"incremental {value}", own, "cells", look)
+            add_grid(page, f"incremental {value}", placed, "cells", look)
         ]
     dotted = "" if reserve is None else " Dotted lines are projected."
     shaded = "" if reserve is None else " Shaded cells are projected."
@@ -108,7 +109,7 @@ def heat_map(
     if by_age is not None:
         columns = by_age.drop("place").columns
         factors = dict.fromkeys(columns, FACTOR) | dict(looks or {})
-        page.add(f"factors of {value}", by_age, labels=labels, looks=factors)
+        page.add(f"factors of {value}", by_age, labels=labels, looks=factors, like="factors")
         block["footer"] = {"table": f"factors of {value}", "columns": columns}
         block["footer"]["selected"] = "selected"
     return block

@@ -2,151 +2,102 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import polars as pl
 
-from claimframe.losses._claims import free_name
 from claimframe.pricing import Price
-from claimframe.pricing.base._price import price_notes
-from claimframe.pricing.experience._study import Study
+from claimframe.pricing._workings import (
+    BurningWorkings,
+    ListedLosses,
+    segments_of,
+    workings_of,
+    yearly_terms,
+)
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
-from claimframe.reports.documents._price_sheet import PriceSheet
-
-_MOST_LOSSES = 20_000
-_NEAR = 0.5  # a loss of this share of the lowest retention is listed, since more trend may lift it
+from claimframe.reports.workbooks._formulas import in_layer
+from claimframe.reports.workbooks._sheet import Sheet
 
 
-def burning_formulas(
-    price: Price, sheets: dict[str, PriceSheet], detail: str, losses: str
-) -> dict[tuple[int, int], str]:
-    """Fill in the sheets, and return the formula of each segment's and layer's expected loss."""
-    study: Study = price._study
-    years = sheets[detail]
-    years.table = years.table.hstack(_year_columns(study))
-    listing = _loss_sheet(price, study, losses, sheets)
-    claim_segment = None if listing is None else price._segments.find(listing.table)
-    found = {}
-    for (segment, number), rows in years.by_layer(price).items():
-        own = [] if claim_segment is None else np.flatnonzero(claim_segment == segment).tolist()
-        for row in rows if listing is not None and own else ():
-            assert listing is not None
-            years.set(
-                row,
-                "layer_loss",
-                f"SUMIF({listing.span(own, 'year', outside=True)},{years.at(row, 'year')},"
-                f"{listing.span(own, labels_of(price.layers)[number], outside=True)})",
-            )
-        _year_formulas(years, rows, study, price.layers[number], float(price._subject[segment]))
-        as_if, weight = (years.span(rows, name, outside=True) for name in ("as_if", "exposure"))
-        is_simple = study.average == "simple"
-        found[segment, number] = (
-            f"AVERAGE({as_if})" if is_simple else f"SUMPRODUCT({as_if},{weight})/SUM({weight})"
-        )
+def rows_by_layer(price: Price, table: pl.DataFrame) -> dict[tuple[int, int], list[int]]:
+    """Return the rows of each segment and layer, which are neighbours in a price's tables."""
+    number = {label: at for at, label in enumerate(labels_of(price.layers))}
+    cells = zip(segments_of(price).find(table).tolist(), table["layer"], strict=True)
+    found: dict[tuple[int, int], list[int]] = {}
+    for row, (segment, label) in enumerate(cells):
+        found.setdefault((segment, number[label]), []).append(row)
     return found
 
 
-def _year_columns(study: Study) -> list[pl.Series]:
-    """Return what the formulas need beside the table of years."""
-    in_use = study.record.experience.in_use
-    segment, layer, year = np.nonzero(np.repeat(in_use[:, None], len(study.record.layers), axis=1))
-    uplift = study.years(price_notes()).uplift[layer, segment, year]
-    return [
-        pl.Series("exposure", study.exposure[segment, year]),
-        pl.Series("growth_of_terms", uplift),
-    ]
+def burning_formulas(
+    price: Price, workings: BurningWorkings, sheets: dict[str, Sheet], detail: str, losses: str
+) -> dict[tuple[int, int], str]:
+    """Fill in the sheets, and return the formula of each segment's and layer's expected loss."""
+    years = sheets[detail] = Sheet.of_table(detail, workings.years)
+    of_claim, subject, found = np.zeros(0, int), workings_of(price).subject, {}
+    if workings.losses is not None:
+        _add_losses(price, workings.losses, losses, sheets)
+        of_claim = segments_of(price).find(workings.losses.table)
+    for (segment, number), rows in rows_by_layer(price, workings.years).items():
+        if claims := np.flatnonzero(of_claim == segment).tolist():
+            listed, columns = sheets[losses], ("year", labels_of(price.layers)[number])
+            year, loss = (listed.far(listed.down(name, claims)) for name in columns)
+            for row in rows:
+                formula = f"SUMIF({year},{years.cell('year', row)},{loss})"
+                years.set_if_known("layer_loss", row, formula)
+        _year_formulas(years, rows, workings, price.layers[number], float(subject[segment]))
+        as_if, weight = (years.far(years.down(name, rows)) for name in ("as_if", "exposure"))
+        weighted = f"SUMPRODUCT({as_if},{weight})/SUM({weight})"
+        found[segment, number] = f"AVERAGE({as_if})" if workings.average == "simple" else weighted
+    return found
 
 
 def _year_formulas(
-    sheet: PriceSheet, rows: list[int], study: Study, layer: Layer, subject: float
+    sheet: Sheet, rows: list[int], workings: BurningWorkings, layer: Layer, subject: float
 ) -> None:
-    has_premium = study.record.experience.has_premium
+    terms, volume = yearly_terms(layer, subject), subject if workings.has_premium else 1.0
     for row in rows:
-        at = {name: sheet.at(row, name) for name in sheet.table.columns}
-        if has_premium:
-            sheet.set(row, "exposure", at["on_level_premium"])
-        developed = f"{at['layer_loss']}*{at['development']}"
-        if study.method != "chain_ladder":
-            developed = f"MAX({at['layer_loss']}+(1-{at['share_developed']})*{at['prior_loss']},0)"
-        if study.method != "chain_ladder" and sheet.table["share_developed"][row]:
-            sheet.set(row, "development", f"1/{at['share_developed']}")
-        if study.method == "cape_cod":
-            used = (
-                f"SUMPRODUCT({sheet.span(rows, 'share_developed')},{sheet.span(rows, 'exposure')})"
+        at, formulas = sheet.cells(row), {}
+        if workings.has_premium:
+            formulas["exposure"] = at["on_level_premium"]
+        formulas["developed_loss"] = f"{at['layer_loss']}*{at['development']}"
+        if workings.method != "chain_ladder":
+            to_come = f"(1-{at['share_developed']})*{at['prior_loss']}"
+            formulas["developed_loss"] = f"MAX({at['layer_loss']}+{to_come},0)"
+            if sheet.value("share_developed", row):
+                formulas["development"] = f"1/{at['share_developed']}"
+        if workings.method == "cape_cod":
+            loss, *used = (
+                sheet.down(n, rows) for n in ("layer_loss", "share_developed", "exposure")
             )
-            sheet.set(
-                row, "prior_loss", f"{at['exposure']}*SUM({sheet.span(rows, 'layer_loss')})/{used}"
-            )
-        sheet.set(row, "developed_loss", developed)
-        volume = subject if has_premium else 1.0
+            formulas["prior_loss"] = f"{at['exposure']}*SUM({loss})/SUMPRODUCT({','.join(used)})"
         total = f"{at['developed_loss']}*{volume!r}/{at['exposure']}"
-        sheet.set(row, "as_if", _after_yearly_terms(total, layer, subject, at["growth_of_terms"]))
-        sheet.set(row, "rate", f"{at['as_if']}/{volume!r}")
-        sheet.set(row, "ultimate", f"{at['as_if']}/{volume!r}*{at['exposure']}")
+        formulas["as_if"] = paid = in_layer(total, *terms.aggregate, at["growth_of_terms"])
+        if terms.corridor is not None:
+            formulas["as_if"] += f"-{terms.corridor_share!r}*{in_layer(paid, *terms.corridor)}"
+        formulas["rate"] = f"{at['as_if']}/{volume!r}"
+        formulas["ultimate"] = f"{formulas['rate']}*{at['exposure']}"
+        for name, formula in formulas.items():
+            sheet.set_if_known(name, row, formula)
 
 
-def _after_yearly_terms(total: str, layer: Layer, subject: float, growth: str) -> str:
-    deductible, limit = (own * layer.share for own in layer._yearly_terms(subject))
-    paid = _layer(total, deductible, limit, f"*{growth}")
-    corridor = layer.corridor
-    if corridor is None:
-        return paid
-    unit = layer.share * (layer._whole_premium(subject) if corridor.basis == "loss_ratio" else 1)
-    kept = _layer(paid, corridor.lower * unit, (corridor.upper - corridor.lower) * unit, "")
-    return f"{paid}-{corridor.share!r}*{kept}"
-
-
-def _layer(amount: str, retention: float, limit: float, growth: str) -> str:
-    excess = f"MAX({amount}-{retention:.15g}{growth},0)" if retention else f"({amount})"
-    return excess if math.isinf(limit) else f"MIN({excess},{limit:.15g}{growth})"
-
-
-def _loss_sheet(
-    price: Price, study: Study, name: str, sheets: dict[str, PriceSheet]
-) -> PriceSheet | None:
-    """Replace the list of losses by one with formulas, unless events bind its claims together."""
-    record, layers = study.record, price.layers
-    if any(layer.per == "event" or layer.event_limit for layer in layers):
-        return None
-    is_near = record.latest.amount > _NEAR * min(own._loss_terms.retention for own in layers)
-    rows = record.listed(is_near)
-    if len(rows) > _MOST_LOSSES:
-        return None
-    claims, table = record.given.claims, record.as_if_losses(is_near)
-    own_columns = table.columns[-len(layers) - 3 :]
-    role = {role: free_name(column, own_columns) for role, column in claims.columns.items()}
-    growth = {}
-    for label, layer in zip(labels_of(layers), layers, strict=True):
-        if (counted := record.latest.counted(layer)) is not None:
-            growth[label] = free_name(f"growth of terms, {label}", table.columns)
-            factors = 1 / np.maximum(counted[rows], 1e-12)
-            table = table.with_columns(pl.Series(growth[label], factors))
-    sheet = sheets[name] = PriceSheet(name, table)
-    trend = _trend_cells(price, study, name, sheets)
-    for row in range(table.height):
-        at = {role: sheet.at(row, column) for role, column in role.items()}
-        if trend is not None:
-            sheet.set(row, "trend", f"(1+{trend[0]})^(({trend[1]}-{at['date']})/365.25)")
+def _add_losses(price: Price, losses: ListedLosses, name: str, sheets: dict[str, Sheet]) -> None:
+    """Replace the list of losses by one with formulas, and add a sheet with the trend's rate."""
+    sheet = sheets[name] = Sheet.of_table(name, losses.table)
+    rate = to = ""
+    if losses.trend is not None:
+        trend = Sheet.of_table(name.replace("losses", "trend", 1), losses.trend)
+        sheets[trend.name] = trend
+        rate, to = map(trend.far, trend.cells(0).values())
+    for row in range(losses.table.height):
+        cells = sheet.cells(row)
+        at = {role: cells[column] for role, column in losses.roles.items()}
+        if rate:
+            sheet.set_if_known("trend", row, f"(1+{rate})^(({to}-{at['date']})/365.25)")
         amount = f"({at['amount']}+{at['expenses']})" if "expenses" in at else at["amount"]
-        sheet.set(row, "trended", f"{amount}*{sheet.at(row, 'trend')}")
-        for label, layer in zip(labels_of(layers), layers, strict=True):
-            grown = f"*{sheet.at(row, growth[label])}" if label in growth else ""
-            inside = _layer(sheet.at(row, "trended"), *layer._loss_terms, grown)
-            weight = f"*{at['weight']}" if "weight" in at else ""
-            share = "" if layer.share == 1 else f"*{layer.share!r}"
-            sheet.set(row, label, inside + weight + share)
-    return sheet
-
-
-def _trend_cells(
-    price: Price, study: Study, losses: str, sheets: dict[str, PriceSheet]
-) -> tuple[str, str] | None:
-    """Add a sheet with a trend that is a rate. Return the cells of the rate and of the date."""
-    rate, level = price._assumptions["trend"], study.record.experience.claims.price_level
-    if not isinstance(rate, int | float) or not rate or level is None:
-        return None
-    name = losses.replace("losses", "trend", 1)
-    sheet = sheets[name] = PriceSheet(name, pl.DataFrame({"rate": [float(rate)], "to": [level.to]}))
-    return sheet.at(0, "rate", outside=True), sheet.at(0, "to", outside=True)
+        sheet.set_if_known("trended", row, f"{amount}*{cells['trend']}")
+        for (label, terms), layer in zip(losses.terms.items(), price.layers, strict=True):
+            growth = cells[losses.growth[label]] if label in losses.growth else ""
+            factors = [in_layer(cells["trended"], *terms, growth), at.get("weight")]
+            factors += [repr(layer.share)] * (layer.share != 1)
+            sheet.set_if_known(label, row, "*".join(filter(None, factors)))

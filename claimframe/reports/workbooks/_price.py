@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-import polars as pl
 
-from claimframe._core._arrays import nullable
+from claimframe._core._exhibit import Exhibit
 from claimframe.io.saving._excel import Book
 from claimframe.pricing import Price
-from claimframe.pricing.base._blend import Blend
-from claimframe.pricing.base._price import shares_of
+from claimframe.pricing._workings import burning_workings, premium_steps, workings_of
 from claimframe.pricing.selection._weights import blend_of
-from claimframe.reports.documents._exhibit import Exhibit
-from claimframe.reports.documents._price_sheet import PriceSheet
-from claimframe.reports.workbooks._burning_cost import burning_formulas
-from claimframe.reports.workbooks._tables import write_tables
+from claimframe.reports._exhibits import Prices
+from claimframe.reports.workbooks._burning_cost import burning_formulas, rows_by_layer
+from claimframe.reports.workbooks._sheet import Sheet
+from claimframe.reports.workbooks._tables import sheets_of, write_tables
 
 _MOST_LIVE_ROWS = 50_000
 _ABOUT = (
     "Expected losses and premiums follow the weights, loads, quotes, trend, losses, premiums and "
-    "development of the other sheets. Development patterns, curves, fitted laws, risk loads, "
+    "development of the other sheets. Development patterns, curves, fits, risk loads, "
     "reinstatements and the effect of yearly terms in a model are values: they do not follow. "
     "The layers' terms and the subject premium are written into the formulas: to change them, "
     "price again."
@@ -34,179 +31,95 @@ _FIXED_LOSSES = (
 )
 
 
-def tab(kind: str, name: str, prices: Mapping[str, Price]) -> str:
-    """Return the name of one approach's table, such that a worksheet can bear it."""
-    names = [own.lower() for own in prices]
-    if re.fullmatch(r"[\w, ]{1,20}", name) and names.count(name.lower()) == 1:
-        return f"{kind}, {name}"
-    return f"{kind}, approach {list(prices).index(name) + 1}"
-
-
-def write_workbook(
-    prices: Mapping[str, Price], selected: Price | None, book: Book, exhibit: Exhibit, title: str
-) -> None:
-    if sum(own.detail.height for own in prices.values()) > _MOST_LIVE_ROWS:
+def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> None:
+    approaches, selected = prices
+    if sum(price.detail.height for price in approaches.values()) > _MOST_LIVE_ROWS:
         about = f"None: past {_MOST_LIVE_ROWS:,} rows of workings, the workbook holds values only."
         write_tables(book, exhibit, title, about_formulas=about)
         return
-    blend = blend_of(prices) if selected is None else selected._blend
-    assert blend is not None
-    sheets = {name: PriceSheet(name, table) for name, table in exhibit.tables.items()}
-    premiums = PriceSheet("premiums", _premium_table(blend, has_weights=selected is not None))
-    for approach, (name, price) in enumerate(prices.items()):
-        losses = _expected_losses(
-            price, sheets, tab("detail", name, prices), tab("losses", name, prices)
-        )
-        for cell, row in np.ndenumerate(_rows_of(blend)[approach]):
-            own = losses.get((int(blend.rows[approach][cell[0]]), cell[1]))
-            _premium_formulas(premiums, int(row), price, own)
-    if selected is None:
-        _link_stacked(sheets["total"], premiums, blend)
+    blend = (selected and workings_of(selected).blend) or blend_of(approaches)
+    steps = premium_steps(blend, has_weights=selected is not None)
+    sheets = sheets_of({"total": exhibit.tables["total"], "premiums": steps, **exhibit.tables})
+    premiums, total, has_fixed_losses = sheets["premiums"], sheets["total"], False
+    sheets.pop("approaches", None)  # the premiums show them
+    # The row among the premiums of each (approach, segment, layer).
+    rows = np.moveaxis(np.arange(blend.weights.size).reshape(*blend.weights.shape[1:], -1), 2, 0)
+    for at, (name, price) in enumerate(approaches.items()):
+        detail, losses = (prices.table_name(kind, name) for kind in ("detail", "losses"))
+        workings, burning = workings_of(price), burning_workings(price)
+        if burning is not None:
+            expected = burning_formulas(price, burning, sheets, detail, losses)
+        else:
+            expected = _products(price, sheets[detail]) if workings.product else {}
+        is_live = burning is not None and burning.losses is not None
+        has_fixed_losses |= losses in sheets and sheets[losses].height > 0 and not is_live
+        for (segment, layer), row in np.ndenumerate(rows[at]):
+            loss = expected.get((int(blend.rows[at][segment]), layer))
+            _premium_formulas(premiums, int(row), loss, is_quote=workings.is_quote)
+    if selected is None:  # `total` has one price after another, each in its own order of segments
+        in_order = [part[np.argsort(order)] for part, order in zip(rows, blend.rows, strict=True)]
+        for row, source in enumerate(np.ravel(in_order).tolist()):
+            _link(total, row, partial(_product, premiums, source))
     else:
-        _link_selected(sheets["total"], premiums, blend)
-        del sheets["approaches"]
-    lists = (sheets.get(tab("losses", name, prices)) for name in prices)
-    has_fixed_losses = any(own and own.table.height and not own.formulas for own in lists)
-    ordered = [sheets.pop("total"), premiums, *sheets.values()]
-    write_tables(
-        book,
-        replace(exhibit, tables={own.name: own.table for own in ordered}),
-        title,
-        formulas={own.name: own.formulas for own in ordered},
-        about_formulas=_ABOUT + _FIXED_LOSSES * has_fixed_losses,
-    )
+        for row, sources in enumerate(rows.reshape(len(rows), -1).T.tolist()):
+            _link(total, row, partial(_blended, premiums, sources))
+    about = _ABOUT + _FIXED_LOSSES * has_fixed_losses
+    write_tables(book, exhibit, title, live=sheets, about_formulas=about)
 
 
-def _rows_of(blend: Blend) -> np.typing.NDArray[np.int64]:
-    """Return the row of each `(approach, segment, layer)` in the table of premiums."""
-    approaches, segments, layers = blend.weights.shape
-    return np.moveaxis(np.arange(blend.weights.size).reshape(segments, layers, approaches), 2, 0)
-
-
-def _premium_table(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
-    """Return a row for each layer and approach, with each step from its loss to its premium."""
-    loss = blend.each(lambda own: own._numbers["expected_loss"])
-    factor = blend.each(lambda own: own._discount_factor)
-    mean_load = blend.each(lambda own: own.loading.mean)
-    costs = blend.each(lambda own: own.loading.expenses + own.loading.brokerage)
-    reinstated = blend.each(lambda own: own._costs.reinstated)
-    initial = blend.each(lambda own: own._numbers["initial_premium"])
-    before = blend.each(lambda own: own._costs.layer_loss * shares_of(own.layers))
-    with np.errstate(all="ignore"):
-        risk_load = (
-            initial * (1 + factor * reinstated) * (1 - costs) - (1 + mean_load) * loss * factor
-        )
-        is_modelled = (blend.each(lambda own: own.method != "burning_cost") > 0) & (before > 0)
-        numbers = {
-            "weight": blend.weights,
-            "share_after_yearly_terms": np.where(is_modelled, loss / before, np.nan),
-            "expected_loss": loss,
-            "discount_factor": factor,
-            "load_on_mean": mean_load,
-            "risk_load": np.where(np.abs(risk_load) < 1e-9 * initial, 0.0, risk_load),
-            "expenses_and_brokerage": costs,
-            "reinstatements_expected": reinstated,
-            "initial_premium": initial,
-        }
-    table = blend.to_frame().select(*blend.first.by, "layer", "approach")
-    columns = [nullable(name, np.moveaxis(own, 0, 2).ravel()) for name, own in numbers.items()]
-    return table.hstack(columns if has_weights else columns[1:])
-
-
-def _expected_losses(
-    price: Price, sheets: dict[str, PriceSheet], detail: str, losses: str
-) -> dict[tuple[int, int], str]:
-    """Fill in an approach's sheets, and return the formula of each segment's and layer's loss."""
-    if price.method == "burning_cost":
-        return {} if price._study is None else burning_formulas(price, sheets, detail, losses)
-    if detail not in sheets or price.approaches:
-        return {}
-    sheet = sheets[detail]
-    column = "expected_loss" if price.method == "exposure_rating" else "layer_loss"
-    found = {}
-    for cell, rows in sheet.by_layer(price).items():
+def _products(price: Price, sheet: Sheet) -> dict[tuple[int, int], str]:
+    """Fill in an approach's detail, and return the formula of each segment's and layer's loss."""
+    product, found = workings_of(price).product, {}
+    assert product is not None
+    for (segment, layer), rows in rows_by_layer(price, price.detail).items():
+        share = [repr(price.layers[layer].share)] * product.takes_share
         for row in rows:
-            if price.method == "exposure_rating":
-                whole = sheet.at(row, sheet.table.columns[-1])
-                sheet.set(
-                    row,
-                    column,
-                    f"{whole}*{sheet.at(row, 'in_layer')}*{price.layers[cell[1]].share!r}",
-                )
-            elif sheet.table["mean_loss"][row] is not None:
-                sheet.set(
-                    row, column, f"{sheet.at(row, 'expected_count')}*{sheet.at(row, 'mean_loss')}"
-                )
-        found[cell] = f"SUM({sheet.span(rows, column, outside=True)})"
+            if all(sheet.value(name, row) is not None for name in product.factors):
+                cells = [sheet.cell(name, row) for name in product.factors]
+                sheet.set_if_known(product.column, row, "*".join([*cells, *share]))
+        found[segment, layer] = f"SUM({sheet.far(sheet.down(product.column, rows))})"
     return found
 
 
-def _premium_formulas(sheet: PriceSheet, row: int, price: Price, loss: str | None) -> None:
-    values = sheet.table.row(row, named=True)
-    at = {name: sheet.at(row, name) for name in values}
-    if price.method == "quote" and values["initial_premium"]:
-        ratio = values["expected_loss"] / values["initial_premium"]
-        sheet.set(row, "expected_loss", f"{at['initial_premium']}*{ratio!r}")
+def _premium_formulas(sheet: Sheet, row: int, loss: str | None, *, is_quote: bool) -> None:
+    at = sheet.cells(row)
+    if is_quote and (premium := sheet.value("initial_premium", row)):
+        ratio = sheet.value("expected_loss", row) / premium
+        sheet.set_if_known("expected_loss", row, f"{at['initial_premium']}*{ratio!r}")
         return
     if loss is not None:
-        has_terms = values["share_after_yearly_terms"] is not None
-        sheet.set(
-            row, "expected_loss", f"{loss}*{at['share_after_yearly_terms']}" if has_terms else loss
-        )
-    if values["risk_load"] is not None:
+        if sheet.value("share_after_yearly_terms", row) is not None:
+            loss += f"*{at['share_after_yearly_terms']}"
+        sheet.set_if_known("expected_loss", row, loss)
+    if sheet.value("risk_load", row) is not None:
         value = f"{at['expected_loss']}*{at['discount_factor']}"
-        sheet.set(
-            row,
-            "initial_premium",
-            f"((1+{at['load_on_mean']})*{value}+{at['risk_load']})/(1-{at['expenses_and_brokerage']})"
-            f"/(1+{at['discount_factor']}*{at['reinstatements_expected']})",
-        )
+        loaded = f"((1+{at['load_on_mean']})*{value}+{at['risk_load']})"
+        premiums = f"(1+{at['discount_factor']}*{at['reinstatements_expected']})"
+        formula = f"{loaded}/(1-{at['expenses_and_brokerage']})/{premiums}"
+        sheet.set_if_known("initial_premium", row, formula)
 
 
-def _link_stacked(total: PriceSheet, premiums: PriceSheet, blend: Blend) -> None:
-    """`total` has one price after another, each in the order of its own segments."""
-    own_order = [
-        rows[np.argsort(order)] for rows, order in zip(_rows_of(blend), blend.rows, strict=True)
-    ]
-    for row, source in enumerate(np.ravel(own_order).tolist()):
-        at = {name: premiums.at(source, name, outside=True) for name in premiums.table.columns}
-        reinstatement = f"{at['initial_premium']}*{at['reinstatements_expected']}"
-        discounted = f"{at['expected_loss']}*{at['discount_factor']}"
-        _link(total, row, at["expected_loss"], at["initial_premium"], reinstatement, discounted)
+def _product(premiums: Sheet, row: int, *names: str) -> str:
+    return "*".join(premiums.far(premiums.cell(name, row)) for name in names)
 
 
-def _link_selected(total: PriceSheet, premiums: PriceSheet, blend: Blend) -> None:
-    approaches = len(blend.prices)
-    for row in range(total.table.height):
-        rows = range(row * approaches, (row + 1) * approaches)
-        weights = premiums.span(rows, "weight", outside=True)
-
-        def blended(*names: str, rows: range = rows, weights: str = weights) -> str:
-            spans = ",".join(premiums.span(rows, name, outside=True) for name in names)
-            return f"IF(ABS(SUM({weights})-1)<0.000001,SUMPRODUCT({weights},{spans}),NA())"
-
-        reinstatement = blended("initial_premium", "reinstatements_expected")
-        discounted = blended("expected_loss", "discount_factor")
-        _link(
-            total,
-            row,
-            blended("expected_loss"),
-            blended("initial_premium"),
-            reinstatement,
-            discounted,
-        )
+def _blended(premiums: Sheet, rows: list[int], *names: str) -> str:
+    weights, *spans = (premiums.far(premiums.down(name, rows)) for name in ("weight", *names))
+    return f"IF(ABS(SUM({weights})-1)<0.000001,SUMPRODUCT({weights},{','.join(spans)}),NA())"
 
 
-def _link(
-    total: PriceSheet, row: int, loss: str, premium: str, reinstatement: str, discounted: str
-) -> None:
-    values = total.table.row(row, named=True)
-    total.set(row, "expected_loss", loss)
-    total.set(row, "initial_premium", premium)
-    total.set(row, "reinstatement_premium", reinstatement)
-    total.set(row, "rate", f"{total.at(row, 'expected_loss')}/{total.at(row, 'subject_premium')}")
-    if "discounted_loss" in values:
-        total.set(row, "discounted_loss", discounted)
-    if values["rate_on_line"]:
-        line = values["initial_premium"] / values["rate_on_line"]
-        total.set(row, "rate_on_line", f"{total.at(row, 'initial_premium')}/{line:.15g}")
+def _link(total: Sheet, row: int, of_premiums: Callable[..., str]) -> None:
+    """`of_premiums` gives the formula of the product of some columns of the premiums."""
+    at = total.cells(row)
+    formulas = {
+        "expected_loss": of_premiums("expected_loss"),
+        "initial_premium": of_premiums("initial_premium"),
+        "reinstatement_premium": of_premiums("initial_premium", "reinstatements_expected"),
+        "discounted_loss": of_premiums("expected_loss", "discount_factor"),
+        "rate": f"{at['expected_loss']}/{at['subject_premium']}",
+    }
+    if rate_on_line := total.value("rate_on_line", row):
+        line = total.value("initial_premium", row) / rate_on_line
+        formulas["rate_on_line"] = f"{at['initial_premium']}/{line:.15g}"
+    for name in formulas.keys() & at.keys():
+        total.set_if_known(name, row, formulas[name])

@@ -1,125 +1,193 @@
-"""A worksheet that is one table, whose cells may be formulas on other such sheets."""
+"""A table on a worksheet, whose cells may be formulas that name other cells by column and row."""
 
 from __future__ import annotations
 
 import math
+import re
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
+import polars as pl
 from xlsxwriter.utility import xl_col_to_name
 
-from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._words import capitalised, label
-from claimframe.io.saving._excel import SHEET_ROWS, Book
+from claimframe.io.saving._excel import Book, number_format
+from claimframe.reports.workbooks._formulas import if_known
 
-Look = Mapping[str, Any]
-Formula = Callable[[int], str | None]  # of a row, counted from 0; None keeps the value
-SHADED: Look = {
-    "font_color": "#0050A0",
-    "bg_color": "#FFF6DD",
-    "border": 1,
-    "border_color": "#E6DCBE",
-}
-_TITLE: Look = {"bold": True, "font_size": 14}
-_WIDTHS = {"reason": 40, "note": 40, "check": 24}
+Look: TypeAlias = Mapping[str, Any]
+Formula: TypeAlias = Callable[[int], str | None]  # of a row; None keeps the value
 
-
-@dataclass(frozen=True)
-class Column:
-    title: str
-    values: Sequence[Any]
-    look: Look
-    formula: Formula | None
+FACTOR: Look = {"num_format": "0.0000"}
+SHARE: Look = {"num_format": "0.0%"}
+SHADED: Look = {"font_color": "#0050A0", "bg_color": "#FFF6DD"}  # a cell that may be overtyped
+SHADED = {**SHADED, "border": 1, "border_color": "#E6DCBE"}
+_HEADING: Look = {"bold": True, "bottom": 1}
+_WIDEST = 70  # letters, past which a column of text wraps
+_LINE, _HIGHEST_ROW = 15, 409  # points
 
 
 @dataclass
-class LiveSheet:
-    """Columns are added first, so that formulas can name any of them when `write` asks.
+class _Column:
+    heading: str
+    values: list[Any]
+    look: Look
+    formula: Formula | None = None
+    formulas: dict[int, str] = field(default_factory=dict)
+    looks: dict[int, Look] = field(default_factory=dict)
 
-    `above` are lines of text over the table, of which the first is a title. `headings` are for
-    columns whose names are not best put into words as usual.
+
+class Sheet:
+    """All columns are added before `write` asks for the formulas. Rows count from 0.
+
+    Args:
+        labels: The columns that name the rows. No formula refers to them.
+        top: The worksheet's row of the header. Several tables may lie on one worksheet.
+        has_total: Whether the last row is ruled off.
     """
 
-    name: str
-    labels: Mapping[str, Sequence[Any]]
-    above: Sequence[str] = ()
-    headings: Mapping[str, str] = field(default_factory=dict)
-    columns: list[Column] = field(default_factory=list)
-    letters: dict[str, str] = field(default_factory=dict)
+    def __init__(
+        self,
+        name: str,
+        labels: Mapping[str, Sequence[Any]],
+        *,
+        top: int = 0,
+        has_total: bool = False,
+    ) -> None:
+        self.name, self.top, self.has_total = name, top, has_total
+        left = {"align": "left"}
+        self.labels = [_Column(key, list(labels[key]), left) for key in labels]
+        self.columns: dict[str, _Column] = {}
+        self._letters: dict[str, str] = {}
+
+    @classmethod
+    def of_table(cls, name: str, table: pl.DataFrame) -> Sheet:
+        sheet = cls(name, {})
+        for column in table.with_columns(pl.col(pl.Decimal).cast(pl.Float64)).get_columns():
+            look = {"num_format": number_format(column, name)} if column.dtype.is_float() else {}
+            sheet.add(column.name, column.to_list(), look)
+        return sheet
 
     def add(
-        self, title: str, values: Any, look: Look | None = None, formula: Formula | None = None
+        self,
+        title: str,
+        values: Any,
+        look: Look | None = None,
+        formula: Formula | None = None,
+        heading: str = "",
     ) -> None:
         """`values` are also what a reader sees before a spreadsheet has worked the formulas out."""
-        self.letters[title] = xl_col_to_name(len(self.labels) + len(self.columns))
+        self._letters[title] = xl_col_to_name(len(self.labels) + len(self.columns))
         listed = values.tolist() if hasattr(values, "tolist") else list(values)
-        self.columns.append(Column(title, listed, look or {}, formula))
+        heading = heading or label(title, self.name)
+        self.columns[title] = _Column(heading, listed, look or {}, formula)
+
+    def set(self, title: str, row: int, formula: str | None, look: Look | None = None) -> None:
+        """Give one cell a formula, or another look than its column's."""
+        if formula is not None:
+            self.columns[title].formulas[row] = formula
+        if look is not None:
+            self.columns[title].looks[row] = look
+
+    def set_if_known(self, title: str, row: int, formula: str) -> None:
+        if (value := self.value(title, row)) is not None and math.isfinite(value):
+            self.set(title, row, formula)
+
+    @property
+    def height(self) -> int:
+        return max((len(column.values) for column in self.columns.values()), default=0)
+
+    def value(self, title: str, row: int) -> Any:
+        return self.columns[title].values[row]
 
     def cell(self, title: str, row: int) -> str:
-        return f"{self.letters[title]}{len(self.above) + row + 2}"
+        return f"{self._letters[title]}{self.top + row + 2}"
 
-    def down(self, title: str, first: int, last: int) -> str:
-        return f"{self.cell(title, first)}:{self.cell(title, last)}"
+    def cells(self, row: int) -> dict[str, str]:
+        return {title: self.cell(title, row) for title in self.columns}
+
+    def down(self, title: str, rows: Sequence[int]) -> str:
+        return f"{self.cell(title, rows[0])}:{self.cell(title, rows[-1])}"
 
     def across(self, titles: Sequence[str], row: int) -> str:
         return f"{self.cell(titles[0], row)}:{self.cell(titles[-1], row)}"
 
     def far(self, cells: str) -> str:
         """Return cells of this sheet as another sheet names them."""
-        return f"{self.name}!{cells}"
+        return f"'{self.name}'!{cells}"
 
     def link(self, title: str, row: int) -> str:
         """Return the formula that repeats a cell on another sheet, and keeps an empty one empty."""
         cell = self.far(self.cell(title, row))
         return if_known([cell], cell)
 
-    def write(self, book: Book, *, has_total: bool = False) -> None:
-        height = len(self.columns[0].values)
-        if height > SHEET_ROWS:
-            raise ClaimframeError(
-                f"A worksheet cannot hold the {counted(height, 'row')} of {self.name!r}. Review "
-                "the book in parts, or write its tables to .parquet."
-            )
-        sheet, top = book.workbook.add_worksheet(self.name), len(self.above)
-        for row, line in enumerate(self.above):
-            book.put(sheet, row, 0, line or None, **({} if row else _TITLE))
-        sheet.freeze_panes(top + 1, len(self.labels))
-        sheet.set_landscape()
-        sheet.fit_to_pages(1, 0)
-        sheet.repeat_rows(top)
-        sheet.set_row(top, 48)
-        labels = [Column(name, own, {"align": "left"}, None) for name, own in self.labels.items()]
-        sheet.autofilter(top, 0, top + height - has_total, len(labels) + len(self.columns) - 1)
-        for at, column in enumerate([*labels, *self.columns]):
-            widest = max((len(str(value)) for value in column.values[:2000]), default=0)
-            width = min(max(widest, len(column.title) + 2), 40) + 2 if at < len(labels) else 14
-            sheet.set_column(at, at, _WIDTHS.get(column.title, width))
-            usual = capitalised if at < len(labels) else label  # a key keeps the user's name
-            heading = self.headings.get(column.title) or usual(column.title)
-            is_text = at < len(labels) or column.title in _WIDTHS
-            align = "left" if is_text else "right"
-            book.put(sheet, top, at, heading, bold=True, bottom=1, text_wrap=True, align=align)
-            _write_column(book, sheet, (top + 1, at), column, height - has_total)
+    def write(self, book: Book, *, for_programs: bool = False) -> Any:
+        """Write the table on a worksheet of its own, and return that.
 
+        With `for_programs`, a heading's cell holds the column's name, and shows the words.
+        """
+        sheet, count = new_worksheet(book, self.name), len(self.labels) + len(self.columns)
+        sheet.freeze_panes(self.top + 1, len(self.labels))
+        sheet.repeat_rows(self.top)
+        if not for_programs:
+            sheet.set_row(self.top, 48)
+            sheet.autofilter(self.top, 0, self.top + self.height - self.has_total, count - 1)
+        for column in self.labels:
+            column.heading = capitalised(column.heading)
+        lines = [1] * self.height
+        for at, column in enumerate([*self.labels, *self.columns.values()]):
+            width = max(len(column.heading) if for_programs else 0, 12)
+            if column.look.get("num_format", "@") == "@":
+                width = max([width, *(len(str(value)) for value in set(map(str, column.values)))])
+                width = max(width, 38) if column.look.get("bg_color") else width
+            sheet.set_column(at, at, min(width, _WIDEST) + 4)
+            if width > _WIDEST:  # rows get a height, which not every spreadsheet would work out
+                column.look = {**column.look, "text_wrap": True}
+                needs = {
+                    text: len(textwrap.wrap(text, _WIDEST)) for text in map(str, column.values)
+                }
+                lines = [max(n, needs[str(v)]) for n, v in zip(lines, column.values, strict=True)]
+        for row, needed in enumerate(lines, self.top + 1):
+            if needed > 1:
+                sheet.set_row(row, min(needed * _LINE, _HIGHEST_ROW))
+        self.write_on(book, sheet, for_programs=for_programs)
+        return sheet
 
-def _write_column(
-    book: Book, sheet: Any, start: tuple[int, int], column: Column, total_row: int
-) -> None:
-    (first, at), style = start, book.style(**column.look)
-    for row, value in enumerate(column.values):
-        formula = None if column.formula is None else column.formula(row)
-        if row == total_row:
-            book.put(sheet, first + row, at, value, formula, **column.look, bold=True, top=1)
-        elif isinstance(value, float) and math.isfinite(value):  # most cells, so the short way
-            if formula is None:
-                sheet.write_number(first + row, at, value, style)
+    def write_on(self, book: Book, sheet: Any, *, for_programs: bool = False) -> None:
+        titles = [*(column.heading for column in self.labels), *self.columns]
+        total = self.height - self.has_total
+        for at, column in enumerate([*self.labels, *self.columns.values()]):
+            first = next((value for value in column.values if value is not None), 0.0)
+            is_figure = at >= len(self.labels) and isinstance(first, int | float)
+            look = {**_HEADING, "align": "right" if is_figure else "left"}
+            if not for_programs:
+                heading = int(column.heading) if column.heading.isdecimal() else column.heading
+                book.put(sheet, self.top, at, heading, **look, text_wrap=True)
+            elif re.fullmatch(r"[\w %.,'-]{1,100}", column.heading):
+                book.put(
+                    sheet, self.top, at, titles[at], **look, num_format=f';;;"{column.heading}"'
+                )
             else:
-                sheet.write_formula(first + row, at, f"={formula}", style, value)
-        else:
-            book.put(sheet, first + row, at, value, formula, **column.look)
+                book.put(sheet, self.top, at, titles[at], **look)
+            style = book.style(**column.look)
+            for row, value in enumerate(column.values):
+                formula = column.formula(row) if column.formula else column.formulas.get(row)
+                place = self.top + 1 + row, at
+                if row == total or row in column.looks:
+                    ruled = {"bold": True, "top": 1} if row == total else {}
+                    look = {**column.looks.get(row, column.look), **ruled}
+                    book.put(sheet, *place, value, formula, **look)
+                elif not (isinstance(value, float) and math.isfinite(value)):
+                    book.put(sheet, *place, value, formula, **column.look)
+                elif formula is None:  # most cells, so the short way
+                    sheet.write_number(*place, value, style)
+                else:
+                    sheet.write_formula(*place, f"={formula}", style, value)
 
 
-def if_known(cells: Sequence[str], formula: str) -> str:
-    """Return a formula that is empty unless all these cells hold numbers."""
-    return f'IF(COUNT({",".join(cells)})={len(cells)},{formula},"")'
+def new_worksheet(book: Book, name: str) -> Any:
+    sheet = book.workbook.add_worksheet(name)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    return sheet

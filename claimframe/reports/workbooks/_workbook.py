@@ -1,0 +1,33 @@
+"""Chooses the layout of a result's workbook."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from claimframe.io.saving._excel import Book
+from claimframe.reports._exhibits import Prices, exhibit_of, joined
+from claimframe.reports.workbooks._price import write_prices
+from claimframe.reports.workbooks._reserve import write_reserve
+from claimframe.reports.workbooks._review import check_review_size, write_review
+from claimframe.reports.workbooks._tables import write_tables
+from claimframe.reserving import Reserve, Review
+
+
+def write_workbook(book: Book, result: Any, title: str | None) -> None:
+    """`result` is one thing, or a dict of them by name."""
+    if isinstance(result, Review):
+        check_review_size(result)
+    if isinstance(result, dict) and result:
+        exhibit = joined({name: exhibit_of(part) for name, part in result.items()})
+    else:
+        exhibit = exhibit_of(result)
+    title = title or exhibit.heading
+    match result:
+        case Review():
+            write_review(book, result, exhibit, title)
+        case Reserve():
+            write_reserve(book, result, exhibit, title)
+        case Prices():
+            write_prices(book, result, exhibit, title)
+        case _:
+            write_tables(book, exhibit, title)
