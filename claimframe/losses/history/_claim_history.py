@@ -172,9 +172,18 @@ class ClaimHistory:
 
             claims = cls(read_in_spark(table, columns, strict=strict))
         else:
-            history, dates, findings = read_history(table, columns)
+            history, dates, findings, by_month, confirm = read_history(table, columns)
             doubt_history(history, columns, table.log)
-            outline = outline_of(columns, dates, findings, [], strict=strict)
+            is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
+            outline = outline_of(
+                columns,
+                dates,
+                findings,
+                [],
+                strict=strict,
+                by_month=by_month(),
+                confirm=None if is_known else confirm,
+            )
             claims = cls(replace(history, outline=outline))
         were_cut_late = claims._record.outline.valuations.cut_on
         return claims._then(_history.at_month_ends) if were_cut_late else claims

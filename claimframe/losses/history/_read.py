@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +19,14 @@ from claimframe.io.parsing._keys import doubt_twins
 from claimframe.losses._claims import Claims, reading_notes
 from claimframe.losses.history._closings import closings_of, read_status
 from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
+from claimframe.losses.history._feed import confirmer, faults_of, rows_by_month
 from claimframe.losses.history._findings import Finding, codes_of
 from claimframe.losses.history._history import History, Outline
 from claimframe.losses.history._positions import Positions
 from claimframe.losses.history._running import running_amounts, running_expenses
 from claimframe.losses.history._sorted_rows import SortedRows, sort_rows
 from claimframe.losses.history._valuations import Dates
+from claimframe.triangles.checks._feed import Confirm
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._run_dates import months_of_runs, moved_to_month_ends
 
@@ -33,6 +37,8 @@ class Reading(NamedTuple):
     history: History
     dates: Dates
     findings: list[Finding]
+    by_month: Callable[[], pl.DataFrame]  # as `rows_by_month` gives it
+    confirm: Confirm
 
 
 def read_history(table: Table, columns: Columns) -> Reading:
@@ -74,11 +80,19 @@ def read_history(table: Table, columns: Columns) -> Reading:
         reported_on=_report_days(ordered, columns, earliest),
         closings=closings,
     )
-    return Reading(history, dates, findings)
+    by_month = partial(rows_by_month, ordered, claims)
+    return Reading(history, dates, findings, by_month, confirmer(ordered, columns.by))
 
 
 def outline_of(
-    columns: Columns, dates: Dates, findings: list[Finding], remarks: list[Code], *, strict: bool
+    columns: Columns,
+    dates: Dates,
+    findings: list[Finding],
+    remarks: list[Code],
+    *,
+    strict: bool,
+    by_month: pl.DataFrame | None = None,
+    confirm: Confirm | None = None,
 ) -> Outline:
     """Return the outline of the whole table, and warn of what was found in it."""
     outline, notes = _outline(columns, dates), Notes()
@@ -92,6 +106,8 @@ def outline_of(
         months = months_of_runs(days)
         is_used = first_days(months) <= valuations.last_day
         remarks += moved_to_month_ends(days[is_used], months[is_used])
+    if by_month is not None:
+        remarks += faults_of(by_month, columns, valuations, confirm)
     for code in remarks:
         notes.add(code, 0)
     return replace(outline, valuations=valuations, notes=reading_notes(notes, strict=strict))

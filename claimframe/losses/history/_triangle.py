@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints
-from claimframe._core._basis import WHOLE_CLAIMS
+from claimframe._core._basis import WHOLE_CLAIMS, Basis
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import day_in_words
@@ -18,6 +18,7 @@ from claimframe.losses._claims import day_of
 from claimframe.losses.history._columns import COUNTS
 from claimframe.losses.history._history import ORIGIN, VALUATION, Outline, moving_values
 from claimframe.triangles import Triangle
+from claimframe.triangles.long._from_transactions import Transactions, from_transactions
 from claimframe.triangles.periods._months import (
     GRAIN_OF,
     Grain,
@@ -75,25 +76,26 @@ def triangle_of(
         no_movement = pl.col(moving_values(outline.values)) * 0
         last = cells.head(1).with_columns(no_movement, pl.lit(last_day).alias(VALUATION))
         cells = pl.concat([cells, last]).with_columns(pl.col(VALUATION).clip(upper_bound=last_day))
-    summed = Triangle.from_transactions(
-        cells.rename({ORIGIN: "origin", VALUATION: "valuation"}),
+    how = Transactions(
         origin="origin",
         valuation="valuation",
+        keys=outline.by,
         values=moving_values(outline.values),
-        by=outline.by,
         exposure=exposure,
-        grain=grain,
-        step=step,
+        grain=months_in("grain", grain),
+        step=months_in("step", step),
         year_end=outline.year_end,
         as_of=day_of(valuations.last_day) if valuations.is_cut else None,
+        stated=Basis(),
         strict=strict,
+        are_cells=True,
     )
+    summed = from_transactions(cells.rename({ORIGIN: "origin", VALUATION: "valuation"}), how)
     return _completed(summed, outline, wanted, strict=strict)
 
 
-def _completed(summed: Triangle, outline: Outline, step: int, *, strict: bool) -> Triangle:
+def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool) -> Triangle:
     """Return running totals, with the values that are differences, and unknown cells as such."""
-    contents = summed._contents
     grid = contents.grid
     cells = {name: own.flat(grid, cumulative=True) for name, own in contents.values.items()}
     if "case" in outline.values:

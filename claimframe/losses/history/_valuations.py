@@ -13,7 +13,12 @@ from claimframe._core._notes import Code
 from claimframe._core._words import day_in_words
 from claimframe.losses._claims import day_of, treaty_year
 from claimframe.triangles.periods._months import first_days, longest_grain, month_of, months_of_days
-from claimframe.triangles.periods._run_dates import DAYS_LATE, are_runs, months_of_runs
+from claimframe.triangles.periods._run_dates import (
+    DAYS_LATE,
+    are_runs,
+    months_of_runs,
+    runs_of_movements,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +135,7 @@ class Dates:
         if not are_runs(days, self.rows) or len(months) == 1:
             months = months[:0]
         elif not are_positions:
-            months = _runs_of_movements(months) if are_month_ends else months[:0]
+            months = runs_of_movements(months) if are_month_ends else months[:0]
         runs = first_days(months + 1) - 1
         # A first valuation with claims of several years has taken over from earlier records.
         years = {treaty_year(day_of(day), year_end) for day in self.first_valued}
@@ -146,17 +151,6 @@ class Dates:
             runs=tuple(runs.tolist()),
             cut_on=tuple(days.tolist()) if len(runs) and not are_month_ends else (),
         )
-
-
-def _runs_of_movements(months: Ints) -> Ints:
-    """Movements are runs only if their last date breaks the step of all the earlier ones.
-
-    A regular date without a row then has no movement, as in any other table of movements.
-    """
-    step = longest_grain(months[:-1])
-    if len(months) < 3 or step == longest_grain(months):
-        return months[:0]
-    return np.append(np.arange(months[0], months[-1], step), months[-1])
 
 
 def month_end(day: int) -> date:

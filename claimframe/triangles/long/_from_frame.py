@@ -19,6 +19,7 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
+from claimframe.triangles.checks._feed import late_start
 from claimframe.triangles.checks._form import doubt_form
 from claimframe.triangles.checks._strays import doubt_dates
 from claimframe.triangles.checks._total_segment import note_total_segments
@@ -157,6 +158,12 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         elif how.cumulative and _is_carried_forward(calendar, cells, how.values):
             table.log.add(FUTURE_REPEATS)
     _doubt_dates(calendar, cells, how, table.log)
+    if not (how.cumulative or how.was_wide or how.gaps):
+        valued = cells.origin + calendar.age(cells.position) - 1
+        remedy = "If the extract starts late, give gaps='unknown'. If not, give gaps='zero'."
+        places = cells.segment, cells.origin, valued
+        for code in late_start(segments, *places, np.ones(len(valued)), calendar.step, remedy):
+            table.log.add(code)
     if how.gaps == "zero":
         zeros = {name: np.nan_to_num(cells.values[name]) for name in how.values}
         cells = replace(cells, values={**cells.values, **zeros})

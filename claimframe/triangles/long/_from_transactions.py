@@ -12,12 +12,22 @@ from claimframe._core._basis import Basis
 from claimframe._core._notes import Code, Notes
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import Segments
+from claimframe._core._words import day_in_words
 from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table, read_table
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
+from claimframe.triangles.checks._feed import (
+    LAST_DAY,
+    MOST_SEGMENTS,
+    ROWS,
+    doubled_months,
+    feed_faults,
+    late_start,
+    monthly_rows,
+)
 from claimframe.triangles.checks._form import doubt_form
 from claimframe.triangles.checks._strays import doubt_dates
 from claimframe.triangles.checks._total_segment import note_total_segments
@@ -25,8 +35,14 @@ from claimframe.triangles.long import _exposure
 from claimframe.triangles.long._assembly import reported
 from claimframe.triangles.long._cell_sums import COUNT, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._stated import with_unit_found
-from claimframe.triangles.periods._months import end_date, first_days, period_of_days
+from claimframe.triangles.periods._months import (
+    day_of,
+    end_date,
+    first_days,
+    months_of_days,
+)
 from claimframe.triangles.periods._periods import When, read_one
+from claimframe.triangles.periods._run_dates import are_runs, runs_of_movements
 from claimframe.triangles.storage._contents import (
     Cells,
     Contents,
@@ -56,11 +72,17 @@ NULL_AMOUNT = Code(
     "A transaction has no amount, so its cell is unknown. Fill the nulls with 0 if they mean that.",
     serious=True,
 )
+_ROWS_ALWAYS_COUNTED = 500_000
+_SMOOTH = 0.04  # the bend in the yearly numbers of rows that half a month's would make
+_DAYS_QUIET = 14
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transactions:
-    """The arguments of `Triangle.from_transactions`, with the lengths in months."""
+    """The arguments of `Triangle.from_transactions`, with the lengths in months.
+
+    Rows that `are_cells` have been summed already, and were checked as a feed before that.
+    """
 
     origin: str
     valuation: str
@@ -73,6 +95,7 @@ class Transactions:
     as_of: When | None
     stated: Basis
     strict: bool
+    are_cells: bool = False
 
 
 @reads_files
@@ -82,7 +105,7 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     plan = Plan(how.values, [how.origin, how.valuation])
     table, job, sums = read_table(data, plan, lambda whole: _sum(whole, how), fetch=False)
     until = sums[UNTIL].to_numpy().astype(np.int64)
-    last_months = _months(until)
+    last_months = months_of_days(until)
     calendar, valued = _valuations(job, until, last_months, table.log)
     decided(as_of=end_date(calendar.as_of))
 
@@ -91,6 +114,8 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     doubt_dates(origins, last_months, table.log, is_cut=how.as_of is not None)
     positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
     cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})
+    if not how.are_cells:
+        _check_feed(table, job, sums, segments, cells, calendar, how)
     contents, notes = _assemble(calendar, segments, cells, sums, how, table.log)
     stated = with_unit_found(how.stated, table.unit_of(how.values[0]))
     contents = replace(contents, stated=stated, rows_read=int(sums[COUNT].sum()))
@@ -139,6 +164,71 @@ def _valuations(job: Summing, until: Ints, valued: Ints, log: ReadLog) -> tuple[
     return calendar, valued
 
 
+def _check_feed(
+    table: Table,
+    job: Summing,
+    sums: pl.DataFrame,
+    segments: Segments,
+    cells: Cells,
+    calendar: Calendar,
+    how: Transactions,
+) -> None:
+    """Warn of a late start, and of periods that are missing or doubled."""
+    valued = cells.origin + calendar.age(cells.position) - 1
+    counts = sums[COUNT].to_numpy() * (valued <= calendar.as_of).astype(float)
+    found = []
+    if how.stated.records_from is None:
+        past = slice(None) if counts.all() else counts > 0
+        places = cells.segment[past], cells.origin[past], valued[past]
+        found += late_start(segments, *places, counts[past], calendar.step)
+    keys = job.keys if len(segments) <= MOST_SEGMENTS else []
+    if not is_spark(table.source.data) and _needs_counting(sums, keys, valued, counts, calendar):
+        table = table.select(job.roles)
+        day = job.days_of(table, job.valuation, is_origin=False)
+        monthly = table.collect(monthly_rows(table.frame, keys, day))
+
+        def confirm(months: list[int]) -> pl.DataFrame:
+            return table.collect(doubled_months(table.frame, keys, day, months))
+
+        is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
+        found += feed_faults(monthly, job.last_day, None if is_known else confirm)
+        found += _uneven_runs(monthly, calendar)
+    for code in found:
+        table.log.add(code)
+
+
+def _needs_counting(
+    sums: pl.DataFrame, keys: list[str], valued: Ints, counts: Floats, calendar: Calendar
+) -> bool:
+    """A large table is read again only if its later steps jump in size, or a segment ends early."""
+    if counts.sum() <= _ROWS_ALWAYS_COUNTED:
+        return True
+    steps = np.bincount((calendar.as_of - valued).clip(0) // calendar.step, counts)
+    later = np.log(steps[: max(2 * len(steps) // 3, 3)].clip(1))
+    if len(later) < 3 or np.abs(np.diff(later, 2)).max() > _SMOOTH * 12 / calendar.step:
+        return True
+    ends = sums.group_by(keys or pl.lit(0)).agg(pl.col(UNTIL).max())[UNTIL].to_numpy()
+    return bool(ends.min() < first_days(calendar.as_of + 1) - _DAYS_QUIET)
+
+
+def _uneven_runs(monthly: pl.DataFrame, calendar: Calendar) -> list[Code]:
+    """Warn of movements that are booked only at loss runs, the last of which breaks their step."""
+    days = np.unique(monthly[LAST_DAY].to_numpy())
+    months = months_of_days(days)
+    days, months = days[months <= calendar.as_of], months[months <= calendar.as_of]
+    are_month_ends = len(days) > 2 and (first_days(months + 1) - 1 == days).all()
+    if not (are_month_ends and are_runs(days, int(monthly[ROWS].sum()))):
+        return []
+    if not len(runs_of_movements(months)):
+        return []
+    finding = (
+        f"The movements are dated at {len(days)} valuations only, and the last, on "
+        f"{day_in_words(day_of(days[-1]))}, breaks their step. The diagonals are of unequal length."
+    )
+    remedy = "Read them with Triangle.from_frame(cumulative=False), or as a ClaimHistory."
+    return [Code("uneven_valuations", finding, serious=True, remedy=remedy)]
+
+
 def _assemble(
     calendar: Calendar,
     segments: Segments,
@@ -179,14 +269,6 @@ def _assemble(
         age=calendar.age(cells.position[unknown]),
     )
     return Contents(grid, values, False, exposure, how.origin).noted(before, segments), notes
-
-
-def _months(days: Ints) -> Ints:
-    """Look the months up, since there are far more cells than days."""
-    first = int(days.min())
-    every_day = pl.int_range(first, int(days.max()) + 1)
-    months = pl.select(period_of_days(every_day).cast(pl.Int64)).to_series().to_numpy()
-    return np.asarray(months[days - first])
 
 
 def _repeated_exposure(grid: Grid, row: Ints, sums: pl.DataFrame) -> Floats:

@@ -15,9 +15,10 @@ from claimframe._core._arrays import Floats, Ints
 
 _SCALES = np.geomspace(0.25, 240, 48)[:, None, None]  # months
 _SHAPES = np.array([0.5, 0.65, 0.8, 1, 1.25, 1.6, 2, 3])[:, None]
+_AT_ONCE = 0.5  # each curve also comes with this share known from the day of the loss
 _CLAIMS = 1000  # a segment counts as so many, which spreads its weight over neighbouring curves
 _LATE_GROWTH = 1e-5  # a month, at every age, so that one late movement rules out no curve
-_SEGMENTS_AT_ONCE = 4096
+_SEGMENTS_AT_ONCE = 2048
 
 
 @cache
@@ -25,6 +26,7 @@ def _curves(grain: int, months: int) -> Floats:
     """Return the share of an origin that has developed, `(curve, age)`, from the age of 0."""
     power = ((np.arange(months) + 0.5) / _SCALES) ** _SHAPES
     of_claim = np.concatenate([-np.expm1(-power), power / (1 + power)]).reshape(-1, months)
+    of_claim = np.concatenate([of_claim, _AT_ONCE + (1 - _AT_ONCE) * of_claim])
     summed = np.pad(of_claim.cumsum(axis=1), [(0, 0), (grain + 1, 0)])
     of_origin = (summed[:, grain:] - summed[:, :-grain]) / grain
     return np.asarray(of_origin + _LATE_GROWTH * np.arange(months + 1))

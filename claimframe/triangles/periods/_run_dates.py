@@ -12,6 +12,7 @@ from claimframe.triangles.periods._months import (
     day_of,
     end_date,
     first_days,
+    longest_grain,
     months_of_days,
 )
 
@@ -29,6 +30,17 @@ def are_runs(days: Ints, rows: int) -> bool:
     end_in_mid_year = len(gaps) > 2 and (gaps[:-1] == 12).all() and gaps[-1] < 12
     needed = _ROWS_OF_A_RUN if are_far_apart(months) else _ROWS_OF_A_MONTHLY_RUN
     return bool(end_in_mid_year or rows >= needed * len(days))
+
+
+def runs_of_movements(months: Ints) -> Ints:
+    """Movements are runs only if their last date breaks the step of all the earlier ones.
+
+    A regular date without a row then has no movement, as in any other table of movements.
+    """
+    step = longest_grain(months[:-1])
+    if len(months) < 3 or step == longest_grain(months):
+        return months[:0]
+    return np.append(np.arange(months[0], months[-1], step), months[-1])
 
 
 def are_far_apart(months: Ints, step: int = 1) -> bool:

@@ -159,7 +159,7 @@ def _notes(grid: Grid, runs: Ints, between: Ints) -> Notes:
     )
     notes.add(Code("valuations_interpolated", finding), np.arange(len(grid.segments)))
     ages = runs + 1 - calendar.origin_of(runs)  # of the youngest origin at each run
-    if 2 * ages[-1] < ages[:-1].min():
+    if 2 * ages[-1] <= ages[:-1].min():
         finding = (
             f"This origin is {counted(int(ages[-1]), 'month')} old, and no earlier one was valued "
             f"before {ages[:-1].min()} months. Its development to that age rests on a fitted curve."
