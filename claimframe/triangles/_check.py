@@ -22,7 +22,7 @@ from claimframe.io.parsing._keys import doubt_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import source_of
 from claimframe.io.saving._documents import load
-from claimframe.io.saving._stored import is_stored
+from claimframe.io.saving._stored import stored_kind
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.checks._cells import odd_cells, read_lines, segments_of
 from claimframe.triangles.checks._columns import columns_of
@@ -32,6 +32,10 @@ from claimframe.triangles.periods._headers import step_of
 from claimframe.triangles.storage._contents import merge_notes
 
 _MOST_KINDS = 30
+_LEAVE_OUT_AMOUNTS = [
+    *("amounts_skipped", "column_skipped", "files_skipped", "sheets_skipped", "starts_later"),
+    "stray_date_cut",
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +73,11 @@ class Check:
             lines.append(f"{'Warning' if alike['warning'][0] else 'Note'}: {message}{where}")
         if kinds.height > _MOST_KINDS:
             lines.append(f"The table of notes has {kinds.height - _MOST_KINDS:,} more kinds.")
-        return lines if not self.passed else [*lines, "Nothing looks wrong."]
+        if not self.passed:
+            return lines
+        if self.notes["code"].is_in(_LEAVE_OUT_AMOUNTS).any():
+            return [*lines, "No warning, but some amounts were not read. See that none is needed."]
+        return [*lines, "Nothing looks wrong."]
 
     @property
     def _labels(self) -> int:
@@ -126,7 +134,7 @@ def check(data: Any, *, strict: bool = False, **options: Any) -> Check:
 
 def _account(data: Any, options: dict[str, Any]) -> Check:
     paths = paths_in(source_of(data).data)
-    if len(paths) == 1 and is_stored(paths[0]):
+    if len(paths) == 1 and stored_kind(paths[0]) is not None:
         data = load(paths[0])
     if isinstance(getattr(data, "triangle", None), Triangle) and not hasattr(data, "columns"):
         data = data.triangle

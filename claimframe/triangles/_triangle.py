@@ -78,6 +78,7 @@ class Triangle:
         by: str | Sequence[str] | None = None,
         exposure: Tabular | None = None,
         gaps: Literal["zero", "unknown"] | None = None,
+        ratios: bool | None = None,
         as_of: When | None = None,
         grain: Grain | None = None,
         step: Grain | None = None,
@@ -105,6 +106,7 @@ class Triangle:
             exposure: A column that repeats each origin's premium, or a table of keys, origin
                 and exposure.
             gaps: What all nulls and absent rows in the past are, in place of the rule above.
+            ratios: True if the cells are ratios to the exposure, which then multiplies them.
             as_of: Leave out later valuations. By default, the latest that has an amount.
             grain: The length of an origin, if not the data's own.
             step: The time between valuations, if not the data's own.
@@ -140,6 +142,7 @@ class Triangle:
             cumulative=cumulative,
             exposure=exposure,
             gaps=gaps,
+            ratios=ratios,
             as_of=as_of,
             stated=stated_basis(unit, origin_kind),
             strict=strict,
@@ -232,6 +235,7 @@ class Triangle:
         first_lag: int | None = None,
         transposed: bool | None = None,
         gaps: Literal["zero", "unknown"] | None = None,
+        ratios: bool | None = None,
         sheets_as: Literal["segments", "values"] | None = None,
         as_of: When | None = None,
         grain: Grain | None = None,
@@ -257,6 +261,7 @@ class Triangle:
             transposed: Whether the origins run across.
             gaps: What blanks and dashes in past cells are. By default a blank is unknown, and a
                 dash is 0 where an amount could be.
+            ratios: True if the cells are ratios to the exposure, which then multiplies them.
             sheets_as: Several sheets or files become a key `sheet`, or value columns.
 
         Examples:
@@ -276,6 +281,7 @@ class Triangle:
             first_lag=first_lag,
             transposed=transposed,
             gaps=gaps,
+            ratios=ratios,
             sheets_as=sheets_as,
             as_of=as_of,
             grain=grain,
@@ -409,7 +415,11 @@ class Triangle:
         contents, runs = on_step(self._contents, *lengths)
         if self._runs is not None:
             runs = _reshape.regrain(self._runs, lengths[0], self._runs.grid.calendar.step)
-        return _reshaped(contents, runs, were_added=contents is not self._contents)
+        is_ratio = self.basis.measure == "ratio"  # those add up over ages, but not over origins
+        were_added = (
+            (grain or self.grain) != self.grain if is_ratio else contents is not self._contents
+        )
+        return _reshaped(contents, runs, were_added=were_added)
 
     def filter(self, *predicates: pl.Expr) -> Triangle:
         """Return the segments and origins that meet conditions on the keys and on `origin`."""

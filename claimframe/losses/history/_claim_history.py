@@ -36,11 +36,11 @@ from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._doubts import doubt_history
 from claimframe.losses.history._history import History, moving_values
 from claimframe.losses.history._read import outline_of, read_history
-from claimframe.losses.history._triangle import triangle_of
+from claimframe.losses.history._triangle import outline_by, triangle_of
 from claimframe.losses.history._ultimates import ultimate_losses
 from claimframe.triangles import Triangle
 from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis, with_unit_found
-from claimframe.triangles.periods._months import Grain
+from claimframe.triangles.periods._months import Grain, months_in
 from claimframe.triangles.periods._periods import When, read_one
 
 if TYPE_CHECKING:
@@ -92,6 +92,7 @@ class ClaimHistory:
         reported: str | None = None,
         cumulative: bool = False,
         by: str | Sequence[str] | None = None,
+        inception: str | None = None,
         report_date: str | None = None,
         close_date: str | None = None,
         status: str | None = None,
@@ -123,6 +124,7 @@ class ClaimHistory:
             cumulative: False if the amounts are movements, the case reserve's too. True if each
                 row is the claim's position at its valuation.
             by: The key columns that tell segments apart.
+            inception: The column of the policies' first days, or of underwriting years.
             report_date: The column of dates of report. By default, a claim's first valuation.
             close_date: The column of dates of closing, blank while a claim is open.
             status: The column that says open, reopened or closed. Without it or `close_date`, a
@@ -151,6 +153,7 @@ class ClaimHistory:
             reported=reported,
             cumulative=cumulative,
             by=names_of(by),
+            inception=inception,
             report_date=report_date,
             close_date=close_date,
             status=status,
@@ -232,6 +235,7 @@ class ClaimHistory:
         step: Grain | None = None,
         exposure: Data | None = None,
         *,
+        origin_kind: OriginKind | None = None,
         strict: bool = False,
     ) -> Triangle:
         """Return the cumulative triangle of all the amounts and counts that the history has.
@@ -242,12 +246,25 @@ class ClaimHistory:
             grain: The length of an origin.
             step: The time between valuations. By default, `grain`.
             exposure: A table of keys, origin and exposure, or `{origin: exposure}`.
+            origin_kind: "accident", "underwriting" (which needs `inception=`) or "report". By
+                default, that of the history's dates.
             strict: Raise where there would be a warning.
         """
-        record = self._record
+        record, basis = self._record, self.basis
+        stated = record.claims.stated_period if isinstance(record, History) else None
+        if origin_kind not in (None, basis.origin_kind or "accident"):
+            basis = replace(basis, origin_kind=origin_kind)
+            if stated:
+                raise ClaimframeError(
+                    f"during() has kept some years of loss, so the {origin_kind} periods lack "
+                    "claims. Filter the whole history's triangle by its origin instead."
+                )
+            outline = outline_by(record.outline, str(origin_kind), months_in("grain", grain))
+            record = replace(record, outline=outline)
+            record = record.then(partial(_history.dated_by, origin_kind=origin_kind))
         triangle = triangle_of(record, grain, step or grain, exposure, strict=strict)
-        triangle = triangle._with_basis(**known_parts(self.basis))
-        if isinstance(record, History) and (stated := record.claims.stated_period):
+        triangle = triangle._with_basis(**known_parts(basis))
+        if stated:
             # The origins that `during` left out are not free of claims.
             return triangle.filter(pl.col("origin").is_between(*stated))
         return triangle

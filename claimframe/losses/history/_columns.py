@@ -39,6 +39,7 @@ class Columns:
     reported: str | None
     cumulative: bool
     by: list[str]
+    inception: str | None
     report_date: str | None
     close_date: str | None
     status: str | None
@@ -74,6 +75,7 @@ class Columns:
         others = (
             "date",
             "valuation",
+            "inception",
             "report_date",
             "close_date",
             "status",

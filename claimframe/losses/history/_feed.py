@@ -83,4 +83,4 @@ def faults_of(
     segments, segment = Segments.of(counted, [key for key in columns.by if key in counted.columns])
     valued = counted[MONTH].to_numpy() // _STEP * _STEP + _STEP - 1
     origin, rows = counted[ORIGIN].to_numpy(), floats(counted[ROWS])
-    return late_start(segments, segment, origin, valued, rows, _STEP) + faults
+    return late_start(segments, segment, origin, valued, rows, _STEP, _STEP) + faults

@@ -233,6 +233,18 @@ def kept_claims(history: History, predicates: Sequence[pl.Expr]) -> History:
     return taken(history, is_kept, claims)
 
 
+def dated_by(history: History, origin_kind: str) -> History:
+    """Return the history with each claim's date of inception or of report as its origin."""
+    claims = history.claims
+    if origin_kind == "underwriting":
+        dates = claims.column("inception", "A triangle by underwriting period")
+    else:
+        days = np.minimum(history.reported_on, history.outline.valuations.last_day + 366)
+        dates = pl.Series(days, dtype=pl.Int32).cast(pl.Date)
+    rows = claims.rows.with_columns(dates.alias(claims.columns["date"]))
+    return replace(history, claims=replace(claims, rows=rows))
+
+
 def regrouped(history: History, by: list[str]) -> History:
     claims = history.claims
     table = open_table(claims.rows, "the history's claims")

@@ -16,7 +16,7 @@ from claimframe._core._segments import Segments
 from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table
 from claimframe.io.parsing._keys import doubt_twins
-from claimframe.losses._claims import Claims, reading_notes
+from claimframe.losses._claims import Claims, free_name, reading_notes
 from claimframe.losses.history._closings import closings_of, read_status
 from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
 from claimframe.losses.history._feed import confirmer, faults_of, rows_by_month
@@ -52,8 +52,11 @@ def read_history(table: Table, columns: Columns) -> Reading:
 
     findings: list[Finding] = []
     claims = _claims(ordered, columns, loss, findings)
+    inception_months = 0
+    if columns.inception is not None:
+        claims, inception_months = _with_inception(claims, ordered, columns.inception)
     earliest = loss.first[ordered.latest_rows]
-    ordered.refuse_before(earliest, ordered.day, "The valuation", columns.valuation or "as_of")
+    ordered.refuse_before(earliest, ordered.day, f"The valuation {columns.valuation or 'as_of'!r}")
     amounts = running_amounts(ordered, columns, findings)
     if not columns.cumulative:
         _doubt_repeats(ordered, columns)
@@ -71,7 +74,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
         expenses = running_expenses(ordered, columns.expenses, cumulative=columns.cumulative)
         positions = replace(positions, amounts={**amounts, "expenses": expenses})
 
-    dates = _dates(ordered, earliest, loss, valuation)
+    dates = _dates(ordered, earliest, loss, valuation, inception_months)
     history = History(
         outline=_outline(columns, dates),
         claims=claims,
@@ -180,7 +183,19 @@ def _claims(ordered: SortedRows, columns: Columns, loss: Days, findings: list[Fi
     return claims.with_numbers({"threshold": np.full(len(latest), columns.threshold)})
 
 
-def _dates(ordered: SortedRows, earliest: Ints, loss: Days, valuation: Days) -> Dates:
+def _with_inception(claims: Claims, ordered: SortedRows, name: str) -> tuple[Claims, int]:
+    """Return the claims with their policies' first days, and the months that stand for one."""
+    days = days_in(ordered.table, ordered.rows, name, claims.year_end)
+    first = days.first[ordered.latest_rows]
+    ordered.refuse_before(first, ordered.day, "The valuation", "inception")
+    column = free_name(name, claims.rows.columns)
+    rows = claims.rows.with_columns(pl.Series(column, first, pl.Int32).cast(pl.Date))
+    return replace(claims, rows=rows, columns={**claims.columns, "inception": column}), days.months
+
+
+def _dates(
+    ordered: SortedRows, earliest: Ints, loss: Days, valuation: Days, inception_months: int
+) -> Dates:
     first = int(ordered.day.min())
     days = np.flatnonzero(np.bincount(ordered.day - first)) + first
     first_valued = earliest[ordered.claim[ordered.day == first]]
@@ -191,6 +206,7 @@ def _dates(ordered: SortedRows, earliest: Ints, loss: Days, valuation: Days) -> 
         first_valued=(int(first_valued.min()), int(first_valued.max())),
         date_months=loss.months,
         valuation_months=valuation.months,
+        inception_months=inception_months,
     )
 
 
@@ -210,7 +226,7 @@ def _report_days(ordered: SortedRows, columns: Columns, earliest: Ints) -> Ints:
         return first_row
     days = optional_days(ordered.table, ordered.rows, columns.report_date, columns.year_end)
     days = ordered.of(days)
-    ordered.refuse_before(earliest, days, "The date of report", columns.report_date)
+    ordered.refuse_before(earliest, days, f"The date of report {columns.report_date!r}")
     return np.minimum(np.minimum.reduceat(days, ordered.starts), first_row)
 
 
@@ -229,6 +245,6 @@ def _closings(
     if columns.close_date is not None:
         days = optional_days(ordered.table, ordered.rows, columns.close_date, columns.year_end)
         days = ordered.of(days)
-        ordered.refuse_before(earliest, days, "The date of closing", columns.close_date)
+        ordered.refuse_before(earliest, days, f"The date of closing {columns.close_date!r}")
         close_day = ordered.by_day(np.minimum, days)
     return closings_of(positions, status, close_day, cumulative=columns.cumulative)

@@ -101,13 +101,15 @@ class SortedRows:
         scan = self.table.scan
         return row + 1 if scan is None else scan.file_row(row)
 
-    def refuse_before(self, loss_day: Ints, days: Ints, what: str, name: str) -> None:
+    def refuse_before(
+        self, loss_day: Ints, days: Ints, what: str, start: str = "date of loss"
+    ) -> None:
         """Refuse days, in sorted order, that come before their claim's date of loss."""
         if (np.minimum.reduceat(days, self.starts) >= loss_day).all():
             return
         early = np.flatnonzero(days < loss_day[self.claim])
         raise ClaimframeError(
-            f"{what} {name!r} is before the claim's date of loss in {counted(len(early), 'row')} "
+            f"{what} is before the claim's {start} in {counted(len(early), 'row')} "
             f"of {self.table.what}, such as {self.name_row(early[0])}: {day_of(days[early[0]])} "
             f"against {day_of(loss_day[self.claim[early[0]]])}. Correct the dates.",
             self.rows[self.order[early[:_SHOWN]]],

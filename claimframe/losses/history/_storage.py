@@ -21,7 +21,7 @@ from claimframe.io.saving._stored import (
     unpacked,
     unpacked_notes,
 )
-from claimframe.losses._claims import Claims, free_name
+from claimframe.losses._claims import Claims, day_of, free_name
 from claimframe.losses.history._history import NEVER, History, Outline
 from claimframe.losses.history._positions import Positions, previous, starts_run
 from claimframe.losses.history._valuations import Valuations
@@ -95,7 +95,8 @@ def save(history: History, path: FilePath) -> None:
     }
     if stated := claims.stated_period:
         facts["period"] = [day.isoformat() for day in stated]
-    save_table(path, "ClaimHistory", _beside_claims(history, claim[order], rows), facts)
+    table = _beside_claims(history, claim[order], rows)
+    save_table(path, "ClaimHistory", table, facts, day_of(outline.valuations.last_day))
 
 
 def load(path: FilePath) -> History:

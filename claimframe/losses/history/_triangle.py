@@ -25,6 +25,7 @@ from claimframe.triangles.periods._months import (
     end_date,
     first_days,
     longest_grain,
+    month_of,
     months_in,
     months_of_days,
 )
@@ -44,6 +45,7 @@ STEP_TOO_SHORT = Code(
     serious=True,
     remedy="Use a longer step=.",
 )
+_MOST_NUMBERS = 300_000_000
 _ROUNDING = 1e-11  # of a cell's reported amount, which sums very many movements
 
 
@@ -54,6 +56,51 @@ class HasCells(Protocol):
     def cells(self, grain: int, days: Ints) -> pl.DataFrame: ...
 
 
+def outline_by(outline: Outline, origin_kind: str, grain: int) -> Outline:
+    """Return the outline for origins of another kind, if the history can tell each claim's."""
+    valuations = outline.valuations
+    if origin_kind == "accident":
+        raise ClaimframeError(
+            f"The history's dates are those of {outline.stated.origin_kind} periods. For accident "
+            "periods, read it with the dates of loss as date=."
+        )
+    if origin_kind == "underwriting":
+        if not valuations.inception_months:
+            raise ClaimframeError(
+                "A triangle by underwriting period needs each policy's first day. Read the "
+                "history with inception=."
+            )
+        months = valuations.inception_months
+    elif "reported_count" in outline.dated:
+        months = 1
+    else:
+        runs = months_of_days(np.array(valuations.runs, dtype=np.int64))
+        ends = np.arange(runs[0], runs[-1]) if len(runs) else runs
+        ends = ends[(ends + 1 - outline.year_end) % grain == 0]
+        starts_late = valuations.known_from or outline.stated.records_from
+        if starts_late or not np.isin(ends, runs).all():
+            raise ClaimframeError(
+                "The valuations do not show in which period each claim was reported. Read the "
+                "history with report_date=."
+            )
+        months = 1 if len(runs) else valuations.spacing
+    return replace(outline, valuations=replace(valuations, date_months=months))
+
+
+def _refuse_too_large(cells: pl.DataFrame, outline: Outline, grain: int, step: int) -> None:
+    """Refuse a triangle that would not fit in memory, before any of it is laid out."""
+    starts = cells.group_by(outline.by or pl.lit(0)).agg(pl.col(ORIGIN).min())[ORIGIN]
+    last = month_of(day_of(outline.valuations.last_day))
+    months = (last - months_of_days(starts.to_physical().to_numpy())).clip(0)
+    numbers = int((months // grain + 1) @ (months // step + 1)) * len(outline.values)
+    if numbers > _MOST_NUMBERS:
+        raise ClaimframeError(
+            f"The triangle of {counted(len(starts), 'segment')} would hold {numbers:,} numbers, "
+            f"{numbers * 8 / 1e9:,.1f} GB, and the limit is {_MOST_NUMBERS:,}. Use a longer grain= "
+            "or step=, fewer keys with regroup(), or some of the segments with filter()."
+        )
+
+
 def triangle_of(
     history: HasCells, grain: Grain, step: Grain, exposure: Data | None, *, strict: bool
 ) -> Triangle:
@@ -61,7 +108,7 @@ def triangle_of(
     valuations = outline.valuations
     if months_in("grain", grain) < valuations.date_months:
         raise ClaimframeError(
-            f"grain={grain!r} is shorter than the periods of loss, each a "
+            f"grain={grain!r} is shorter than the periods that date the claims, each a "
             f"{GRAIN_OF[valuations.date_months]}. Use a longer grain, or give dates."
         )
     wanted = months_in("step", step)
@@ -71,6 +118,7 @@ def triangle_of(
         step = GRAIN_OF[longest_grain(runs, wanted)]
         days = np.array(valuations.runs)
     cells = history.cells(months_in("grain", grain), days)
+    _refuse_too_large(cells, outline, months_in("grain", grain), months_in("step", step))
     if not valuations.is_cut:  # so that the triangle sees how much of its last step is filled
         last_day = day_of(valuations.last_day)
         no_movement = pl.col(moving_values(outline.values)) * 0
@@ -135,7 +183,10 @@ def _on_runs(
     runs = months_of_days(np.array(outline.valuations.runs))
     calendar = contents.grid.calendar
     undated = [name for name in outline.values if name not in outline.dated]
-    regular = on_step(only_at(contents, runs, undated), calendar.grain, step, strict=strict)
+    known = runs
+    if outline.valuations.known_from is None:  # there were no claims a step before the first run
+        known = np.append(np.arange(runs[0] - step, contents.grid.first.min() - 1, -step), runs)
+    regular = on_step(only_at(contents, known, undated), calendar.grain, step, strict=strict)
     expected = np.arange(calendar.as_of, runs[0], -step)
     missing = np.setdiff1d(expected, run_months(regular.contents))
     if len(missing) and step >= outline.valuations.spacing:

@@ -32,6 +32,7 @@ class Valuations:
         known_from: If the records start after the claims do, the first valuation.
         spacing: The months between valuations, or 1 if they may fall on any day.
         date_months: The length of the periods that stand for dates of loss, or 1 for dates.
+        inception_months: The same for dates of inception, or 0 if there are none.
         runs: If the book was valued on a few dates and is unknown between them, their months' ends.
         cut_on: The days on which those runs were in fact cut.
     """
@@ -42,6 +43,7 @@ class Valuations:
     known_from: int | None
     spacing: int
     date_months: int
+    inception_months: int = 0
     runs: tuple[int, ...] = ()
     cut_on: tuple[int, ...] = ()
 
@@ -115,6 +117,7 @@ class Dates:
     first_valued: tuple[int, int]  # the oldest and the newest loss on the first of the days
     date_months: int
     valuation_months: int
+    inception_months: int
 
     def __add__(self, other: Dates) -> Dates:
         days = self.days | other.days
@@ -126,6 +129,7 @@ class Dates:
             first_valued=(min(losses), max(losses)),
             date_months=max(self.date_months, other.date_months),
             valuation_months=max(self.valuation_months, other.valuation_months),
+            inception_months=max(self.inception_months, other.inception_months),
         )
 
     def valuations(self, *, are_positions: bool, year_end: int) -> Valuations:
@@ -135,7 +139,11 @@ class Dates:
         if not are_runs(days, self.rows) or len(months) == 1:
             months = months[:0]
         elif not are_positions:
-            months = runs_of_movements(months) if are_month_ends else months[:0]
+            months = (
+                runs_of_movements(months)
+                if are_month_ends and self.valuation_months == 1
+                else months[:0]
+            )
         runs = first_days(months + 1) - 1
         # A first valuation with claims of several years has taken over from earlier records.
         years = {treaty_year(day_of(day), year_end) for day in self.first_valued}
@@ -148,6 +156,7 @@ class Dates:
             known_from=int(ends[0]) if starts_late else None,
             spacing=longest_grain(months) if len(runs) else self.valuation_months,
             date_months=self.date_months,
+            inception_months=self.inception_months,
             runs=tuple(runs.tolist()),
             cut_on=tuple(days.tolist()) if len(runs) and not are_month_ends else (),
         )

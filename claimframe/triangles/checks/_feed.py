@@ -100,7 +100,9 @@ def feed_faults(
     if periods is None:
         return []
     expected = _expected(periods)
-    gaps = _gaps(periods, expected) or _early_end(periods, expected)
+    gaps = _gaps(periods, expected)
+    if not gaps and not len(runs):
+        gaps = _early_end(periods, expected)
     return gaps + ([] if confirm is None else _doubled(periods, confirm))
 
 
@@ -218,6 +220,7 @@ def late_start(
     origin: Ints,
     valued: Ints,
     rows: Floats,
+    grain: int,
     step: int,
     remedy: str = "If the extract starts late, give its first date as records_from=.",
 ) -> list[Code]:
@@ -228,14 +231,13 @@ def late_start(
     """
     if not len(rows):
         return []
-    origin = origin + (valued[0] + 1 - origin) % -step  # to the start of its first step
     series = [("The data", np.zeros(len(rows), dtype=np.int64))]
     if 1 < len(segments) <= MOST_SEGMENTS:
         series.append(("", segment))
     for whose, number in series:
-        if late := _late_series(number, origin, valued, rows, step):
+        if late := _late_series(number, origin, valued, rows, grain, step):
             at, first = late
-            oldest = day_of(first_days(origin[number == at].min() + step - 1).item())
+            oldest = day_of(first_days(origin[number == at].min()).item())
             finding = (
                 f"{whose or 'The segment ' + segments.name(at)} has losses from {oldest.year} on, "
                 f"but no movement before {day_in_words(day_of(first_days(first).item()))}. The "
@@ -246,7 +248,7 @@ def late_start(
 
 
 def _late_series(
-    series: Ints, origin: Ints, valued: Ints, rows: Floats, step: int
+    series: Ints, origin: Ints, valued: Ints, rows: Floats, grain: int, step: int
 ) -> tuple[int, int] | None:
     """Return a series that starts late, and its first month.
 
@@ -257,10 +259,10 @@ def _late_series(
     first = np.full(count, valued.max())
     np.minimum.at(first, series, valued)
     age = (valued - origin) // step
-    is_older = (valued == first[series]) & (age > 0)
+    is_older = (valued == first[series]) & (origin + grain <= first[series] - step + 1)
     if not is_older.any():
         return None
-    is_whole = origin > first[series] - step
+    is_whole = origin + grain > first[series] - step + 1
     filled, reached = np.zeros((2, count, int((valued.max() - origin.min()) // step) + 2))
     cells = np.unique((series * 2**16 + origin)[is_whole] * 2**16 + age[is_whole])
     np.add.at(filled, (cells >> 32, cells % 2**16), 1)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints, sums_by
-from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table
-from claimframe.io.formats._listing import find_files
+from claimframe.io.formats._listing import exists
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.periods._months import first_days, period_label
@@ -36,8 +36,11 @@ def exposure_column(table: Table, exposure: Tabular | None) -> str | None:
     if not isinstance(exposure, str):
         return None
     if table.find(exposure) is None and "." in exposure:
-        if "://" not in exposure:
-            find_files(exposure)
+        if not exists(exposure):
+            raise ClaimframeError(
+                f"exposure={exposure!r} is neither a column of {table.what} nor a file. "
+                f"{nearest(exposure, table.schema)}"
+            )
         return None
     table.column(exposure, "exposure")
     return exposure
@@ -51,6 +54,13 @@ def read_exposure(
         data, "exposure", calendar, segments.by, origin_names=[origin], value_names=premium, log=log
     )
     table.require_keys(segments)
+    if (table.parts > 1).any():
+        finding = (
+            f"The exposure is by longer periods than the origins, so each is split evenly over "
+            f"its {table.parts.max()} origins. That holds for an unfinished period too."
+        )
+        remedy = "Give it by origin if it is uneven, or is only what has been earned so far."
+        log.add(Code("exposure_split", finding, remedy=remedy))
     return table
 
 

@@ -26,6 +26,7 @@ from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, reported
 from claimframe.triangles.long._exposure import exposure_column, read_exposure
 from claimframe.triangles.long._placing import Axes, Role, place_rows
+from claimframe.triangles.long._ratios import check_for_ratios, in_money
 from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, first_days
 from claimframe.triangles.periods._periods import When, read_one
@@ -71,6 +72,7 @@ class LongTable:
     stated: Basis
     strict: bool
     gaps: Literal["zero", "unknown"] | None = None
+    ratios: bool | None = None
     was_wide: bool = False
     titles: Sequence[str] = ()
 
@@ -162,7 +164,9 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         valued = cells.origin + calendar.age(cells.position) - 1
         remedy = "If the extract starts late, give gaps='unknown'. If not, give gaps='zero'."
         places = cells.segment, cells.origin, valued
-        for code in late_start(segments, *places, np.ones(len(valued)), calendar.step, remedy):
+        for code in late_start(
+            segments, *places, np.ones(len(valued)), calendar.grain, calendar.step, remedy
+        ):
             table.log.add(code)
     if how.gaps == "zero":
         zeros = {name: np.nan_to_num(cells.values[name]) for name in how.values}
@@ -193,6 +197,10 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         stated=with_unit_found(how.stated, table.unit_of(how.values[0])),
         rows_read=rows.height if counts is None else int(counts.sum()),
     )
+    if how.ratios:
+        contents = in_money(contents, notes, table.log)
+    elif how.ratios is None:
+        check_for_ratios(contents, how.titles, table.log)
     doubt_form(contents, how.titles, table.log)
     note_total_segments(contents, notes)
     return reported(contents, notes, table.log, strict=how.strict)

@@ -41,7 +41,7 @@ from claimframe.triangles.periods._months import (
     first_days,
     months_of_days,
 )
-from claimframe.triangles.periods._periods import When, read_one
+from claimframe.triangles.periods._periods import When, read_one, read_periods
 from claimframe.triangles.periods._run_dates import are_runs, runs_of_movements
 from claimframe.triangles.storage._contents import (
     Cells,
@@ -180,7 +180,7 @@ def _check_feed(
     if how.stated.records_from is None:
         past = slice(None) if counts.all() else counts > 0
         places = cells.segment[past], cells.origin[past], valued[past]
-        found += late_start(segments, *places, counts[past], calendar.step)
+        found += late_start(segments, *places, counts[past], calendar.grain, calendar.step)
     keys = job.keys if len(segments) <= MOST_SEGMENTS else []
     if not is_spark(table.source.data) and _needs_counting(sums, keys, valued, counts, calendar):
         table = table.select(job.roles)
@@ -192,7 +192,9 @@ def _check_feed(
 
         is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
         found += feed_faults(monthly, job.last_day, None if is_known else confirm)
-        found += _uneven_runs(monthly, calendar)
+        uneven = _uneven_runs(monthly, calendar)
+        if uneven and read_periods(table, job.valuation, year_end=calendar.year_end).day.all():
+            found += uneven  # a label such as 2023Q4 may stand for any day in it
     for code in found:
         table.log.add(code)
 

@@ -86,7 +86,7 @@ def usable_step(months: Ints, step: int, grain: int) -> int:
     if not are_far_apart(months, step):
         return step
     for length in sorted(length for length in GRAIN_OF if step <= length < grain):
-        paired = months[np.isin(months - length, months)]
+        paired = months[np.isin(months - length, months) & ((months[-1] - months) % length == 0)]
         if len(np.unique(paired % grain // length)) == grain // length:
             return length
     return grain

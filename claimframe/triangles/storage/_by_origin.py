@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any
 
@@ -16,8 +16,8 @@ from claimframe._core._segments import Segments, describe
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Tabular
-from claimframe.triangles.periods._months import GRAIN_OF
-from claimframe.triangles.periods._periods import read_periods
+from claimframe.triangles.periods._months import GRAIN_OF, first_days
+from claimframe.triangles.periods._periods import Periods, read_periods
 from claimframe.triangles.storage._grid import Calendar, Grid
 
 
@@ -30,11 +30,13 @@ class OriginTable:
     origin: Ints | None  # the first month of the triangle's origin that holds each row
     period: Ints | None  # the row's own first day, by which finer periods differ
     amounts: Floats
+    parts: Ints  # the origins that the row's period spans, each of which has a copy of the row
 
     def spread(self, grid: Grid, *, add_up: bool) -> Floats:
         """Return the number for each row of the grid, NaN where the table has none.
 
-        With `add_up` the numbers are money, and shorter periods within an origin are summed.
+        With `add_up` the numbers are money, and shorter periods within an origin are summed,
+        and a longer one is split evenly. Otherwise a longer one's number holds throughout.
         """
         of_segment, of_row = grid.segments.match(self.rows, self.what)
         segment, origin = grid.rows
@@ -45,7 +47,7 @@ class OriginTable:
         period = self.period if add_up and self.period is not None else 0
         self._refuse_repeats(used, (given << 20) + period)
         slots, slot = np.unique(given[used], return_inverse=True)
-        sums = np.bincount(slot, self.amounts[used])
+        sums = np.bincount(slot, (self.amounts / self.parts if add_up else self.amounts)[used])
         at = np.minimum(np.searchsorted(slots, wanted), len(slots) - 1)
         return np.where(slots[at] == wanted, sums[at], np.nan)
 
@@ -95,8 +97,17 @@ def read_by_origin(
     amounts = floats(table.amounts(rows, value))
     rows = table.keys(rows, keys)
     if origin is None:
-        return OriginTable(table.what, rows, None, None, amounts)
-    return OriginTable(table.what, rows, *origin_months(table, rows, origin, calendar), amounts)
+        return OriginTable(table.what, rows, None, None, amounts, np.ones(len(amounts), np.int64))
+    periods = read_periods(table, origin, year_end=calendar.year_end, plain=calendar.grain)
+    is_whole = (periods.start == calendar.origin_of(periods.start)) & (periods.length > 1)
+    spanned = np.where(is_whole & (periods.length % calendar.grain == 0), periods.length, 0)
+    parts = periods.of_rows(rows, (spanned // calendar.grain).clip(1))
+    first = replace(periods, length=np.where(spanned, calendar.grain, periods.length))
+    months, days = _origins_of(table, rows, first, calendar)
+    row, part = unfold(parts)
+    months = months[row] + part * calendar.grain
+    days = np.where(part > 0, first_days(months), days[row])
+    return OriginTable(table.what, rows[row], months, days, amounts[row], parts[row])
 
 
 def _dict_as_columns(
@@ -135,6 +146,12 @@ def origin_months(
 ) -> tuple[Ints, Ints]:
     """Return the first month of the origin that holds each row's period, and the period's day."""
     periods = read_periods(table, name, year_end=calendar.year_end, plain=calendar.grain)
+    return _origins_of(table, rows, periods, calendar)
+
+
+def _origins_of(
+    table: Table, rows: pl.DataFrame, periods: Periods, calendar: Calendar
+) -> tuple[Ints, Ints]:
     origin = calendar.origin_of(periods.start)
     if (straddles := origin != calendar.origin_of(periods.end)).any():
         raise ClaimframeError(

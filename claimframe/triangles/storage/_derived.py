@@ -63,6 +63,11 @@ def with_ratios_redone(contents: Contents, *, were_added: bool) -> Contents:
             )
             everywhere = np.arange(len(contents.grid.segments))
             notes.add(Code("ratio_added", message, serious=True), everywhere)
+    if were_added and contents.stated.measure == "ratio":
+        finding = "The cells are ratios to an exposure, and were added up like amounts."
+        remedy = "Read them with exposure=, which turns them into amounts."
+        code = Code("ratio_added", finding, serious=True, remedy=remedy)
+        notes.add(code, np.arange(len(contents.grid.segments)))
     notes.report(contents.grid.segments, strict=False)
     return contents.noted(notes)
 

@@ -33,7 +33,7 @@ def save(contents: Contents, runs: Contents | None, path: FilePath) -> None:
     if runs is not None:
         their_rows, their_facts = _table_of(runs)
         facts["runs"] = {"rows": packed(their_rows), **their_facts}
-    save_table(path, "Triangle", rows, facts)
+    save_table(path, "Triangle", rows, facts, end_date(contents.grid.calendar.as_of))
 
 
 def load(path: FilePath) -> Regular:

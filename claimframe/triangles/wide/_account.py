@@ -12,7 +12,7 @@ from typing import NoReturn
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog, listed
 from claimframe.io.parsing._totals import says_total
@@ -28,6 +28,7 @@ from claimframe.triangles.wide._layout import (
     SAMPLE_ROWS,
     SAYS_FACTORS,
     Layout,
+    Texts,
     count_data,
     holds_only_amount,
     rough_numbers,
@@ -106,6 +107,9 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
         if row > max(layout.rows) and is_header(grid[row], columns):
             _check_table_below(layout, row, f"{skipped[-1] if skipped else ''} {name}")
             skipped.append(f"all from {layout.address(row, 0)} on")
+            _note_amounts(
+                layout, f"table from {layout.address(row, 0)}", grid[row + 1 :, columns], log
+            )
             break
         skipped.append(name[:40])
         is_labels = row < min(layout.rows) and is_header(grid[row], columns)
@@ -118,6 +122,17 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
     if skipped:
         message = f"Skipped in {what}: {listed(skipped, 6)}. cells= names the triangle's range."
         log.add(Code("rows_skipped", message))
+
+
+def _note_amounts(layout: Layout, where: str, cells: Texts, log: ReadLog) -> None:
+    """Put on record the numbers that are skipped without being totals of what is read."""
+    numbers = np.nan_to_num(rough_numbers(cells))
+    if numbers.any():
+        finding = (
+            f"The {where} of {layout.sheet.what} is not read. It holds "
+            f"{counted(np.count_nonzero(numbers), 'number')}, with a sum of {numbers.sum():,.6g}."
+        )
+        log.add(Code("amounts_skipped", finding))
 
 
 def _check_table_below(layout: Layout, row: int, title: str) -> None:
@@ -158,6 +173,7 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
         return
     if min(rows) < row < max(rows):
         _refuse_origin(layout, row, "which is no origin")
+    _note_amounts(layout, f"row {name!r}", grid[row, layout.columns], log)
     is_first = row == min(rows) - 1
     if not (is_first or row == max(rows) + 1) or SAYS_FACTORS.search(name):
         return
@@ -216,6 +232,8 @@ def _account_for_columns(layout: Layout, used: Collection[int | None], log: Read
                 "out. Head it with its age, or give them as a tail."
             )
             log.add(Code("column_not_an_age", message, serious=True))
+        elif not (says_total(names[-1]) or _is_summary(layout, column)):
+            _note_amounts(layout, f"column {names[-1]!r}", grid[rows, column], log)
     if names:
         message = f"Skipped in {what}, as neither ages nor premium: {listed(names, 12)}."
         log.add(Code("columns_skipped", message))
@@ -244,6 +262,17 @@ def _check_column_of_numbers(layout: Layout, column: int, log: ReadLog) -> None:
             _refuse_age(layout, column, "which is no age")
     elif _lies_among_ages(layout, column) and not _IS_A_NAME.fullmatch(heading):
         _refuse_age(layout, column, "which is no age")
+    elif _takes_place_of_age(layout, column):
+        _refuse_age(layout, column, "which stands where an age is missing")
+
+
+def _takes_place_of_age(layout: Layout, column: int) -> bool:
+    """Whether the ages on the two sides of a column are further apart than the closest are."""
+    ages = sorted(zip(layout.columns, (step.number for step in layout.steps), strict=True))
+    gaps, place = np.abs(np.diff([age for _, age in ages])), sum(at < column for at, _ in ages)
+    if layout.levels or not 0 < place < len(ages):
+        return False
+    return bool(gaps[place - 1] > gaps.min() or len(gaps) == 1)
 
 
 def _lies_among_ages(layout: Layout, column: int) -> bool:

@@ -20,7 +20,7 @@ from claimframe.triangles.periods._months import GRAIN_OF
 from claimframe.triangles.periods._periods import read_periods
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.wide._cells import AGE, AMOUNT, COLUMN, ORIGIN
-from claimframe.triangles.wide._layout import Layout
+from claimframe.triangles.wide._layout import MOSTLY, Layout
 
 _MONTHS_IN = {"quarter": 3, "year": 12}
 
@@ -143,13 +143,21 @@ def _stairs(cells: pl.DataFrame) -> int:
     amount = pl.col(AMOUNT)
     is_filled = amount.is_not_null() if cells[AMOUNT].has_nulls() else amount != 0
     rows = cells.group_by(ORIGIN, maintain_order=True).agg(pl.col(COLUMN).filter(is_filled).max())
-    lengths = floats(rows[COLUMN].drop_nulls())
+    every_length = floats(rows[COLUMN])
+    lengths = every_length[~np.isnan(every_length)]
     drops = np.abs(np.diff(lengths))
     drops = drops[drops > 0]
     if not len(drops):
         return 1
     usual = int(np.median(drops))
-    return usual if np.mean(drops == usual) > 0.7 and lengths.max() >= usual * len(drops) else 1
+    if np.mean(drops == usual) <= MOSTLY or lengths.max() < usual * len(drops):
+        return 1
+    if cells[AMOUNT].has_nulls():
+        return usual
+    # Amounts also fall to 0 in a book that has run off. Stairs end at the youngest origin.
+    is_short, stair = every_length < lengths.max(), np.arange(len(every_length))
+    fits = (np.mean((every_length // usual == order)[is_short]) for order in (stair, stair[::-1]))
+    return usual if max(fits) > MOSTLY else 1
 
 
 def falls_to_one(cells: pl.DataFrame) -> bool:

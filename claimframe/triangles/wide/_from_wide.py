@@ -32,7 +32,16 @@ from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.storage._runs import Regular
 from claimframe.triangles.wide import _titles
-from claimframe.triangles.wide._cells import AGE, AMOUNT, EXPOSURE, ORIGIN, SHEET, VALUE, cells_of
+from claimframe.triangles.wide._cells import (
+    AGE,
+    AMOUNT,
+    EXPOSURE,
+    ORIGIN,
+    SHEET,
+    TEXT,
+    VALUE,
+    cells_of,
+)
 from claimframe.triangles.wide._choice import (
     doubt_choice,
     find_layout,
@@ -64,6 +73,7 @@ class Wide:
     first_lag: int | None
     transposed: bool | None
     gaps: Literal["zero", "unknown"] | None
+    ratios: bool | None
     sheets_as: Literal["segments", "values"] | None
     as_of: When | None
     grain: Grain | None
@@ -124,6 +134,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
     )
     if how.as_of is None:
         _titles.doubt_date(layouts[0], as_of, log)
+    percent_signs = ["%"] if cells[TEXT].str.ends_with("%").any() else []
     cells, keys, values = _long(cells, keys, how)
 
     exposure: Tabular | None = EXPOSURE if EXPOSURE in cells.columns else None
@@ -146,8 +157,9 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
         as_of=end_date(as_of),
         stated=how.stated,
         strict=how.strict,
+        ratios=how.ratios,
         was_wide=True,
-        titles=layouts[0].titles,
+        titles=[*layouts[0].titles, *percent_signs],
     )
     unit = _titles.unit_in_titles(layouts) if opened.source.unit is None else opened.source.unit
     contents = from_rows(open_table(Source(cells, unit=unit), opened.what), cells, long)
@@ -207,7 +219,8 @@ def _layout(sheet: Sheet, source: Source, how: Wide, log: ReadLog) -> Layout | N
 
 def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
     cells, keys = cells_of(layout, source, names_of(how.by), how.exposure_column, log)
-    if how.columns is None and (layout.holds_factors or (how.cumulative and falls_to_one(cells))):
+    may_be_factors = how.cumulative and not how.ratios
+    if how.columns is None and (layout.holds_factors or (may_be_factors and falls_to_one(cells))):
         refuse_factors(layout.sheet.what)
     doubt_choice(layout, how.settled(source), log, cumulative=how.cumulative)
     _titles.doubt_form(layout, log, cumulative=how.cumulative)

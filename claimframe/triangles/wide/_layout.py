@@ -21,6 +21,7 @@ from claimframe.triangles.periods._headers import Step, month_of_label
 Texts: TypeAlias = NDArray[Any]  # cells as strings, or None where they are empty
 
 SAMPLE_ROWS = 500
+MOSTLY = 0.7  # the share of rows that must show a shape, since a few may have no claims
 SAYS_FACTORS = re.compile(r"(?i)factor|ratio|ldf|cdf|link|age.to|select|average|avg|\bata\b")
 SAYS_ORIGIN = re.compile(
     r"(?i)origin|accident|underwriting|occurrence|policy|cohort|schadenjahr|anfall|survenance|"

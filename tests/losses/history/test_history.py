@@ -111,6 +111,7 @@ def test_its_positions_give_it_back():
         lambda claims: cf.ceded_losses(claims, cf.StopLoss(retention=3e5)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*small_losses_missing")
 def test_it_saves_and_loads(change, tmp_path):
     claims = change(history(report_date="report_date", threshold=5))
     cf.save(claims, tmp_path / "claims.parquet")

@@ -1,0 +1,119 @@
+"""Feeds that are short or doubled, read both as a history and as transactions."""
+
+from datetime import date
+
+import polars as pl
+import pytest
+
+import claimframe as cf
+from claimframe.triangles.long import _from_transactions
+
+ROWS = cf.datasets.claim_history(6000, years=5, lines=2, seed=1)
+BOOKED, MONTH = pl.col("booked"), pl.col("booked").dt.strftime("%Y-%m")
+MARINE = pl.col("line") == "marine"
+ROLES = {"valuation": "booked", "by": "line"}
+
+
+def history(rows, as_of=2024, **options):
+    roles = ROLES | {"claim": "claim", "date": "loss_date", "paid": "paid", "case": "case"}
+    return cf.ClaimHistory.from_frame(rows, **roles, as_of=as_of, **options)
+
+
+def transactions(rows, as_of=2024, **options):
+    roles = ROLES | {"origin": "loss_date", "values": "paid"}
+    return cf.Triangle.from_transactions(rows, **roles, as_of=as_of, **options)
+
+
+def twice(*conditions):
+    return pl.concat([ROWS, ROWS.filter(*conditions).reverse()])
+
+
+FAULTS = {
+    "two_months_to_come": (ROWS.filter(MONTH < "2024-11"), "data_ends_early.* 1 November 2024"),
+    "three_weeks_to_come": (ROWS.filter(date(2024, 12, 8) > BOOKED), "stops on 7 December 2024"),
+    "no_quarter": (
+        ROWS.filter(~MONTH.is_in(["2023-07", "2023-08", "2023-09"])),
+        "period_missing.* from 1 July 2023 to 30 September 2023",
+    ),
+    "a_thin_month": (
+        ROWS.filter((MONTH != "2024-05") | (pl.col("claim") % 20 == 0)),
+        r"period_missing.* only \d+ rows from 1 May 2024",
+    ),
+    "no_month_in_a_line": (ROWS.filter(~MARINE | (MONTH != "2024-02")), "period_missing.*marine"),
+    "a_line_stops": (ROWS.filter(~MARINE | (MONTH < "2024-10")), "segment_stops.*marine"),
+    "a_month_twice": (twice(MONTH == "2024-12"), "period_repeated.* 1 December 2024"),
+    "a_lines_month_twice": (twice(MARINE, MONTH == "2022-03"), "period_repeated.*marine"),
+    "a_late_start": (ROWS.filter(MONTH >= "2022"), "records_start_late.* 1 January 2022"),
+    "one_year_late": (ROWS.filter(MONTH >= "2021"), "records_start_late.*records_from="),
+    "a_line_starts_late": (ROWS.filter(~MARINE | (MONTH >= "2022")), "records_start_late.*marine"),
+}
+
+
+@pytest.mark.parametrize("read", [history, transactions])
+@pytest.mark.parametrize(("rows", "message"), FAULTS.values(), ids=FAULTS)
+def test_a_faulty_feed_warns_and_fails_the_check(rows, message, read):
+    with pytest.warns(cf.ClaimframeWarning, match=message):
+        found = read(rows)
+    assert not cf.check(found).passed
+
+
+@pytest.mark.parametrize(
+    "fault", ["two_months_to_come", "no_quarter", "a_line_stops", "a_month_twice"]
+)
+def test_the_cells_of_a_large_table_give_the_reason_to_count_it(fault, monkeypatch):
+    monkeypatch.setattr(_from_transactions, "_ROWS_ALWAYS_COUNTED", 0)
+    with pytest.warns(cf.ClaimframeWarning, match=FAULTS[fault][1]):
+        transactions(FAULTS[fault][0])
+
+
+SOUND = {
+    "whole": (ROWS, {}),
+    "small": (ROWS.filter(pl.col("claim") % 150 == 0), {}),
+    "seasonal": (ROWS.filter(BOOKED.dt.month() > 3), {}),
+    "booked_by_quarter": (
+        ROWS.with_columns(BOOKED.dt.truncate("1q").dt.offset_by("2mo").dt.month_end()),
+        {},
+    ),
+    "closed_for_christmas": (ROWS.filter(date(2024, 12, 20) > BOOKED), {}),
+    "in_run_off": (cf.datasets.claim_history(6000, years=2, lines=4, as_of=2031), {"as_of": 2031}),
+    "with_a_new_line": (ROWS.filter(~MARINE | (pl.col("loss_date") > date(2022, 8, 1))), {}),
+    "cut_before_the_gap": (FAULTS["no_quarter"][0], {"as_of": "2023-06"}),
+    "late_and_stated": (FAULTS["a_late_start"][0], {"records_from": 2022}),
+    "after_a_storm": (
+        pl.concat(
+            [
+                ROWS,
+                ROWS.filter(MONTH == "2024-03").with_columns(
+                    pl.col("claim") + 9000, pl.col("paid") + 1
+                ),
+            ]
+        ),
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("read", [history, transactions])
+@pytest.mark.parametrize(("rows", "options"), SOUND.values(), ids=SOUND)
+def test_a_sound_feed_is_quiet(rows, options, read):
+    assert "warning" not in read(rows, **options).notes["severity"]
+
+
+def test_a_line_that_is_missing_from_the_last_loss_run_warns():
+    def run(year):
+        claims = ROWS.filter(BOOKED.dt.year() <= year).group_by("claim", "line", "loss_date")
+        return claims.agg(pl.col("paid", "case").sum()).with_columns(booked=date(year, 12, 31))
+
+    runs = pl.concat(map(run, range(2020, 2025)))
+    with pytest.warns(cf.ClaimframeWarning, match="segment_stops.*marine"):
+        history(runs.filter(~MARINE | (MONTH < "2024")), cumulative=True)
+    with pytest.warns(cf.ClaimframeWarning, match="data_ends_early"):
+        history(runs.filter(MONTH < "2024"), cumulative=True)
+
+
+def test_a_late_table_of_increments_warns_and_names_its_option():
+    cells = transactions(ROWS).to_frame().filter(pl.col("valuation").dt.year() > 2022)
+    roles = {"origin": "origin", "age": "age", "values": "paid", "by": "line", "cumulative": False}
+    with pytest.warns(cf.ClaimframeWarning, match="records_start_late.*gaps='unknown'"):
+        cf.Triangle.from_frame(cells, **roles)
+    assert cf.Triangle.from_frame(cells, **roles, gaps="unknown").to_frame()["paid"].has_nulls()
