@@ -6,11 +6,13 @@ from importlib import resources
 
 import polars as pl
 
+from claimframe._core._parallel import refuse_fork
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._periods import When
 
 
 def _read(name: str) -> pl.DataFrame:
+    refuse_fork()
     content = (resources.files("claimframe.datasets") / "data" / name).read_bytes()
     return pl.read_parquet(content) if name.endswith(".parquet") else pl.read_csv(content)
 

@@ -31,9 +31,10 @@ from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath
 from claimframe.losses._claims import day_of
 from claimframe.losses._loss_table import LossTable
+from claimframe.losses._side_premium import with_side_premium
 from claimframe.losses.history import _history, _storage
 from claimframe.losses.history._columns import Columns
-from claimframe.losses.history._doubts import doubt_history
+from claimframe.losses.history._claim_checks import check_claim_dates, check_claim_names, claim_months
 from claimframe.losses.history._history import History, moving_values
 from claimframe.losses.history._read import outline_of, read_history
 from claimframe.losses.history._triangle import outline_by, triangle_of
@@ -176,7 +177,8 @@ class ClaimHistory:
             claims = cls(read_in_spark(table, columns, strict=strict))
         else:
             history, dates, findings, by_month, confirm = read_history(table, columns)
-            doubt_history(history, columns, table.log)
+            check_claim_names(history.claims.rows, columns, table.log)
+            check_claim_dates(claim_months(history), columns, table.log)
             is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
             outline = outline_of(
                 columns,
@@ -245,7 +247,8 @@ class ClaimHistory:
         Args:
             grain: The length of an origin.
             step: The time between valuations. By default, `grain`.
-            exposure: A table of keys, origin and exposure, or `{origin: exposure}`.
+            exposure: A table of keys, origin and exposure, or `{origin: exposure}`. By default, the
+                net or ceded premium, if a cession was given the gross one.
             origin_kind: "accident", "underwriting" (which needs `inception=`) or "report". By
                 default, that of the history's dates.
             strict: Raise where there would be a warning.
@@ -264,6 +267,7 @@ class ClaimHistory:
             record = record.then(partial(_history.dated_by, origin_kind=origin_kind))
         triangle = triangle_of(record, grain, step or grain, exposure, strict=strict)
         triangle = triangle._with_basis(**known_parts(basis))
+        triangle = with_side_premium(triangle, record.outline.premium)
         if stated:
             # The origins that `during` left out are not free of claims.
             return triangle.filter(pl.col("origin").is_between(*stated))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -54,6 +54,7 @@ class Outline:
     valuations: Valuations
     stated: Basis
     notes: pl.DataFrame | None = None
+    premium: pl.DataFrame | None = field(default=None, compare=False)  # that a cession left
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

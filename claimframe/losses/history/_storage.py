@@ -87,6 +87,7 @@ def save(history: History, path: FilePath) -> None:
         "valuations": asdict(outline.valuations),
         "basis": basis_to_json(outline.stated),
         "notes": packed(outline.notes),
+        "premium": packed(outline.premium),
         "identity": history.identity,
         "roles": dict(claims.columns),
         "segments": packed(claims.segments.keys),
@@ -128,6 +129,7 @@ def load(path: FilePath) -> History:
             year_end=facts["year_end"],
             valuations=_valuations(facts["valuations"]),
             stated=basis_from_json(facts.get("basis")),
+            premium=unpacked(facts.get("premium")),
             notes=unpacked_notes(facts["notes"]),
         )
         return History(
@@ -141,7 +143,8 @@ def load(path: FilePath) -> History:
 
 
 def _valuations(facts: dict[str, Any]) -> Valuations:
-    return Valuations(**facts | {name: tuple(facts.get(name, ())) for name in ("runs", "cut_on")})
+    saved = Valuations(**facts)
+    return replace(saved, runs=tuple(saved.runs), cut_on=tuple(saved.cut_on))
 
 
 def _claims(rows: pl.DataFrame, facts: dict[str, Any]) -> Claims:

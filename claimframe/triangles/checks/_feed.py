@@ -157,7 +157,7 @@ def _gaps(periods: _Periods, expected: Floats) -> list[Code]:
         f"{periods.whose(series)} has {'only ' + counted(found, 'row') if found else 'no rows'} "
         f"{periods.span(first, last)}, after {rows[first - 1]:,.0f} in the period before."
     )
-    others = np.count_nonzero(starts_gap[1:] if series else starts_gap[0]) - 1
+    others = int((starts_gap[1:] if series else starts_gap[0]).sum()) - 1
     if others:
         finding += f" There {'is' if others == 1 else 'are'} {counted(others, 'more such gap')}."
     if last < len(rows) - 1:

@@ -10,11 +10,10 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Ints
-from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe.io._table import Table
-from claimframe.io.formats._spark import is_spark
-from claimframe.io.parsing._clock import SAMPLE_ROWS, Clock, clock_of
+from claimframe.io.parsing._clock import SAMPLE_ROWS, clock_of
 from claimframe.io.parsing._dates import (
     FIRST_YEAR,
     LAST_YEAR,
@@ -108,29 +107,18 @@ def _days_of_times(table: Table, name: str) -> pl.Expr | None:
         first = table.collect(table.frame.select(name).head(SAMPLE_ROWS)).to_series()
     first = printable(first)
     clock = clock_of(first)
-    if clock is None or is_spark(table.source.data):  # Spark has applied the zone
+    if clock is None:
         return None
     if table.source.timezone is not None:
         return clock.days_in(table.source.timezone, first.to_frame()).alias(name)
-    _doubt_midnights(table, name, clock, first.to_frame())
-    return clock.shown.dt.date().alias(name) if first.dtype.is_integer() else None
-
-
-def _doubt_midnights(table: Table, name: str, clock: Clock, sample: pl.DataFrame) -> None:
-    """Warn of local midnights that were stored as UTC, if that moves any to another month."""
-    minutes = clock.shifted_midnights(sample)
-    if not minutes or not clock.is_plainly_shifted(minutes, sample):
-        return
-    moved = table.collect(table.frame.select(clock.changes_month(minutes).sum())).item()
-    if not moved:
-        return
-    times = " or ".join(f"{own // 60:02}:{own % 60:02}" for own in minutes)
-    message = (
-        f"Most times in {name!r} are {times}, as local midnights are when stored in UTC. If so, "
-        f"each date is a day early, and {counted(moved, 'row')} in the wrong month. Name the zone "
-        "whose dates count, as in timezone='Europe/Berlin', or confirm timezone='UTC'."
+    clock.check_midnights(
+        first.to_frame(),
+        table.log,
+        lambda minutes: table.collect(
+            table.frame.select(clock.changes_month(minutes).sum())
+        ).item(),
     )
-    table.log.add(Code("shifted_midnights", message, serious=True))
+    return clock.shown.dt.date().alias(name) if first.dtype.is_integer() else None
 
 
 def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 12) -> Periods:

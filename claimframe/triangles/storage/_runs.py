@@ -110,7 +110,7 @@ def _months_between(runs: Ints, as_of: int, step: int) -> Ints:
     gaps = np.diff(runs, prepend=runs[0] - step)
     beside = np.maximum(np.append(step, gaps[:-1]), np.append(gaps[1:], step))
     lacks_a_run = gaps >= 2 * np.minimum(beside, step)
-    return wanted[~lacks_a_run[np.searchsorted(runs, wanted)]]
+    return np.asarray(wanted[~lacks_a_run[np.searchsorted(runs, wanted)]])
 
 
 def _filled(contents: Contents, runs: Ints, between: Ints, step: int) -> Contents:

@@ -130,7 +130,7 @@ def _note_amounts(layout: Layout, where: str, cells: Texts, log: ReadLog) -> Non
     if numbers.any():
         finding = (
             f"The {where} of {layout.sheet.what} is not read. It holds "
-            f"{counted(np.count_nonzero(numbers), 'number')}, with a sum of {numbers.sum():,.6g}."
+            f"{counted(int((numbers != 0).sum()), 'number')}, with a sum of {numbers.sum():,.6g}."
         )
         log.add(Code("amounts_skipped", finding))
 

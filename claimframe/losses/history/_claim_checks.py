@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code
 from claimframe.io._repeats import SEARCHED_ROWS
 from claimframe.io.parsing._keys import plain_keys
@@ -16,20 +17,25 @@ from claimframe.triangles.checks._strays import doubt_origins, doubt_valuations
 from claimframe.triangles.periods._months import months_of_days
 
 
-def doubt_history(history: History, columns: Columns, log: ReadLog) -> None:
-    positions, claims = history.amounts, history.claims.rows
-    _doubt_names(claims, columns, log)
-    if columns.valuation is None or not isinstance(positions, Positions):
-        return
+def claim_months(history: History) -> Ints:
+    """Return each claim's months of loss, of its first row and of its last, `(3, claim)`."""
+    positions = history.amounts
+    assert isinstance(positions, Positions)
     starts = np.flatnonzero(positions.is_first)
-    latest = months_of_days(positions.day[starts - 1])
-    doubt_valuations(latest, log, is_cut=columns.as_of is not None)
+    first, last = positions.day[starts], positions.day[np.roll(starts, -1) - 1]
+    return months_of_days(np.stack([history.claims.days("A history"), first, last]))
+
+
+def check_claim_dates(months: Ints, columns: Columns, log: ReadLog) -> None:
+    if columns.valuation is None:
+        return
+    loss, first, last = months
+    doubt_valuations(last, log, is_cut=columns.as_of is not None)
     if not columns.cumulative:  # snapshots rightly hold claims from long before the first of them
-        losses = claims[columns.date].to_physical().to_numpy()
-        doubt_origins(months_of_days(losses), months_of_days(positions.day[starts]), log)
+        doubt_origins(loss, first, log)
 
 
-def _doubt_names(claims: pl.DataFrame, columns: Columns, log: ReadLog) -> None:
+def check_claim_names(claims: pl.DataFrame, columns: Columns, log: ReadLog) -> None:
     """Some systems tell claims apart by case alone, so twins must share their date of loss too."""
     texts = [name for name in columns.claim if claims[name].dtype == pl.String]
     if not texts or claims.height > SEARCHED_ROWS:
