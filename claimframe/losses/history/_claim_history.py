@@ -33,8 +33,12 @@ from claimframe.losses._claims import day_of
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._side_premium import with_side_premium
 from claimframe.losses.history import _history, _storage
+from claimframe.losses.history._claim_checks import (
+    check_claim_dates,
+    check_claim_names,
+    claim_months,
+)
 from claimframe.losses.history._columns import Columns
-from claimframe.losses.history._claim_checks import check_claim_dates, check_claim_names, claim_months
 from claimframe.losses.history._history import History, moving_values
 from claimframe.losses.history._read import outline_of, read_history
 from claimframe.losses.history._triangle import outline_by, triangle_of
