@@ -29,8 +29,9 @@ from claimframe.triangles.periods._periods import When
 
 NO_PREDICTION = Code(
     "no_prediction",
-    "The method gave a null here. The notes of that date's fit say why.",
+    "The method's prediction is null.",
     serious=True,
+    remedy="See the notes of that date's fit, in test.fits.",
 )
 NOTHING_LATER = Code(
     "nothing_to_compare", "No origin has a later amount within the ages that the fit projects."
@@ -39,10 +40,8 @@ NO_PERCENTILE = Code(
     "no_percentile",
     "The prediction has no error, or no positive ultimate, so the outcome has no percentile.",
 )
-NO_SCORE = Code("no_score", "The outcome's running total is not positive, so it has no log error.")
-NOTHING_PREDICTED = Code(
-    "nothing_predicted", "Nothing was predicted, so the error has no relative size."
-)
+NO_SCORE = Code("no_score", "The actual cumulative amount is not positive, so it has no score.")
+NOTHING_PREDICTED = Code("nothing_predicted", "The prediction is 0, so the relative error is null.")
 NOT_STARTED = Code("starts_later", "The segment had not started, and has no row for this date.")
 
 

@@ -23,7 +23,8 @@ from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
 NO_RESIDUALS = Code("no_residuals", "No age has two different ratios, so there are no residuals.")
 NO_CALENDAR = Code(
     "no_calendar_test",
-    "No diagonal has two ratios off their medians, so the calendar test is null.",
+    "No diagonal has two link ratios that differ from their ages' medians, so the calendar "
+    "test is null.",
 )
 NO_CORRELATION = Code(
     "no_correlation_test",

@@ -27,7 +27,8 @@ from claimframe.triangles.storage._grid import Block, Grid
 from claimframe.triangles.storage._reshape import summed_grid
 
 NO_SHARE = Code(
-    "no_share_developed", "The ultimate is unknown or 0, so this age has no share of it."
+    "no_share_developed",
+    "The ultimate is unknown or 0, so the share developed at this age is null.",
 )
 
 

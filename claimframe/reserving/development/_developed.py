@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ from claimframe.reserving.development._run_off import (
     left_after,
     months_of_run_off,
 )
-from claimframe.reserving.development._sized_notes import note_each
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._tail_curves import Curve, fit_curve, step_shares
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import first_days
@@ -36,11 +36,13 @@ STALE = Code(
     "stale_latest",
     "The origin has no amount at the latest valuation, and is projected from an earlier one.",
     serious=True,
+    remedy="Add its latest amount, even if that has not changed.",
 )
 NO_LATEST = Code(
     "unknown_latest",
-    "The origin's amount to date is unknown. If it has no claims, give it a row with 0.",
+    "The origin's amount to date is unknown.",
     serious=True,
+    remedy="If it has no claims, give it a row with 0.",
 )
 BEFORE_RECORDS = Code(
     "before_records",
@@ -48,8 +50,9 @@ BEFORE_RECORDS = Code(
 )
 ONE_AGE = Code(
     "one_age",
-    "The segment has one age only, so no development is projected. Pool it or give a pattern.",
+    "The segment has one age only, so no development is projected.",
     serious=True,
+    remedy="Pool it, or give a pattern.",
 )
 
 
@@ -250,25 +253,37 @@ class Developed:
     def any_in_segment(self, by_row: Flags) -> Flags:
         return np.logical_or.reduceat(by_row, self.grid.row_starts[:-1])
 
-    def note_ages(self, code: Code, where: Flags) -> None:
-        found = np.flatnonzero(where)
-        segment = np.searchsorted(self.age_starts, found, side="right") - 1
-        self.notes.add(code, segment, age=self.grid.calendar.age(found - self.age_starts[segment]))
+    def over_origins(self, by_segment: Floats) -> Floats:
+        """Return each segment's figure in each of its rows."""
+        return np.repeat(by_segment, self.grid.origins)
 
-    def note_rows(self, code: Code, where: Flags) -> None:
-        self.grid.note_rows(self.notes, code, np.flatnonzero(where))
+    @cached_property
+    def is_ahead(self) -> Flags:
+        """By segment and age, whether any origin has yet to develop from that age."""
+        youngest = np.minimum.reduceat(self.position, self.grid.row_starts[:-1])
+        starts = np.repeat(self.age_starts[:-1] + youngest, self.horizon)
+        return np.arange(len(starts)) >= starts
 
-    def note_segments(self, code: Code, where: Flags) -> None:
-        self.notes.add(code, np.flatnonzero(where))
+    def note_ages(self, code: Code, where: Flags, **figures: Floats | Ints) -> None:
+        if where.any():
+            segment, position = unfold(self.horizon)
+            note_figures(
+                self.notes, code, where, segment, figures, age=self.grid.calendar.age(position)
+            )
 
-    def note_each_row(self, code: Callable[[int], Code], where: Flags) -> None:
-        """Add a note that states the figure of its own row."""
-        rows, (segment, origin) = np.flatnonzero(where), self.grid.rows
-        note_each(self.notes, code, rows, segment[rows], origin=first_days(origin[rows]))
+    def note_ages_ahead(self, code: Code, where: Flags, **figures: Floats | Ints) -> None:
+        """Warn at the ages that an origin has yet to pass. At the others it is only a note."""
+        if where.any():
+            self.note_ages(code, where & self.is_ahead, **figures)
+            self.note_ages(replace(code, serious=False), where & ~self.is_ahead, **figures)
 
-    def note_each_segment(self, code: Callable[[int], Code], where: Flags) -> None:
-        """Add a note that states the figure of its own segment."""
-        note_each(self.notes, code, np.flatnonzero(where), np.flatnonzero(where))
+    def note_rows(self, code: Code, where: Flags, **figures: Floats | Ints) -> None:
+        if where.any():
+            segment, origin = self.grid.rows
+            note_figures(self.notes, code, where, segment, figures, origin=first_days(origin))
+
+    def note_segments(self, code: Code, where: Flags, **figures: Floats | Ints) -> None:
+        note_figures(self.notes, code, where, np.arange(len(where)), figures)
 
 
 def check_triangle(triangle: Triangle, value: str | None) -> str:

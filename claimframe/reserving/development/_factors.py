@@ -26,7 +26,7 @@ from claimframe.reserving.development._overrides import GivenFactors
 from claimframe.reserving.development._pattern import Pattern, to_ultimate
 from claimframe.reserving.development._pooling import Pools, pool
 from claimframe.reserving.development._ratios import Averages, LinkRatios, average, choose
-from claimframe.reserving.development._sized_notes import note_each
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._spans import with_tail
 from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.triangles._triangle import Triangle
@@ -39,27 +39,42 @@ ZERO_TO_ZERO = Code(
 )
 FROM_ZERO = Code(
     "growth_from_zero",
-    "The amounts are 0 at this age and not at the next, so no factor exists. Select one, pool "
-    "the segment, or give a pattern.",
+    "The amounts are 0 at this age and not at the next, so no factor exists.",
     serious=True,
+    remedy="Select one, pool the segment, or give a pattern.",
 )
 NOTHING_YET = Code("nothing_developed", "Nothing has developed by this age, so it has no factor.")
 NO_RATIOS = Code(
     "no_factor",
-    "No ratio is left to estimate the factor from this age. Select one, pool the segment, or "
-    "give a pattern that covers the age.",
+    "No link ratio is left to estimate the factor from this age.",
     serious=True,
+    remedy="Select one, pool the segment, or give a pattern that covers the age.",
 )
 SIGN_CHANGE = Code(
     "factor_not_positive",
-    "The amounts change sign or fall to 0 from this age, so the ultimates that use its factor "
-    "mean little. Select a factor, or pool the segment.",
+    "The factor from this age is {factor:.3f}: the amounts change sign or fall to 0. The "
+    "ultimates that use it mean little.",
     serious=True,
+    remedy="Select a factor, or pool the segment.",
 )
 NOT_POSITIVE = Code(
     "ratio_left_out",
-    "A ratio from an amount of 0 or less enters no simple or geometric average and no variance. "
-    "One to such an amount enters no geometric average.",
+    "This link ratio starts from 0 or less, so simple averages, geometric averages and "
+    "variances leave it out. A geometric average also leaves out one that ends at 0 or less.",
+)
+YEARLY_FACTOR = Code(
+    "factor_of_longer_step",
+    "The selected factor of {selected:.3f} is applied to {step} months, whose average is "
+    "{of_step:.3f}. It looks like that of a whole year, {of_year:.3f}.",
+    serious=True,
+    remedy="If it is, give cf.Development(step='year').",
+)
+NO_TAIL = Code(
+    "tail_missing",
+    "The amounts grew by a factor of {growth:.2f} in the last {months} months before the last "
+    "age, and no development is assumed after it. The reserve is probably too low.",
+    serious=True,
+    remedy="Give a tail or a longer pattern, or confirm that there is none with tail=1.",
 )
 
 
@@ -339,14 +354,14 @@ def _note_factors(developed: Developed, given: GivenFactors) -> None:
     from_zero = averages.from_zero & is_estimated
     unexplained = is_null & ~from_zero
     developed.note_ages(NOTHING_YET, np.isnan(factor) & ~is_null)
-    developed.note_ages(SIGN_CHANGE, factor <= 0)
+    developed.note_ages_ahead(SIGN_CHANGE, factor <= 0, factor=factor)
     developed.note_ages(ZERO_TO_ZERO, averages.no_claims & is_estimated)
-    developed.note_ages(FROM_ZERO, is_null & from_zero)
+    developed.note_ages_ahead(FROM_ZERO, is_null & from_zero)
     if developed.settings.tail is None:
         developed.note_segments(ONE_AGE, (developed.horizon == 1) & is_estimated[tails])
     else:
         unexplained[tails] = False  # the tail has notes of its own
-    developed.note_ages(NO_RATIOS, unexplained)
+    developed.note_ages_ahead(NO_RATIOS, unexplained)
     if developed.settings.selected is not None:
         _note_yearly_factors(developed, given)
 
@@ -362,20 +377,14 @@ def _note_yearly_factors(developed: Developed, given: GivenFactors) -> None:
         logs = np.log(average[np.minimum(year, developed.age_starts[segment + 1, None] - 1)])
         of_step, of_year, chosen = logs[:, 0], np.nansum(logs, axis=1), np.log(given.factors)
     is_yearly = (np.abs(chosen - of_year) < (chosen - of_step) / 2) & (chosen - of_step > _MATERIAL)
-
-    def code(at: int) -> Code:
-        return Code(
-            "factor_of_longer_step",
-            f"The selected factor of {given.factors[at]:.3f} is applied to {calendar.step} months, "
-            f"whose average is {np.exp(of_step[at]):.3f}. It looks like that of a whole year, "
-            f"{np.exp(of_year[at]):.3f}.",
-            serious=True,
-            remedy="If it is, give cf.Development(step='year').",
-        )
-
-    found = np.flatnonzero(is_yearly)
+    figures = {
+        "selected": given.factors,
+        "step": np.full(len(chosen), calendar.step),
+        "of_step": np.exp(of_step),
+        "of_year": np.exp(of_year),
+    }
     age = calendar.age(given.places - developed.age_starts[segment])
-    note_each(developed.notes, code, found, segment[found], age=age[found])
+    note_figures(developed.notes, YEARLY_FACTOR, is_yearly, segment, figures, age=age)
 
 
 def note_missing_tail(developed: Developed) -> None:
@@ -395,17 +404,6 @@ def note_missing_tail(developed: Developed) -> None:
         growth, growth_before = year_ago / now, before / year_ago
     is_steady = (np.minimum(growth, growth_before) > _STILL_GROWING) & (last - first >= 4 * steps)
     is_steep = np.isfinite(growth) & ((growth > _STEEP) | is_steady) & (developed.tail_factor == 1)
-
-    def code(segment: int) -> Code:
-        months = min(12, (developed.horizon[segment] - 1) * calendar.step)
-        return Code(
-            "tail_missing",
-            f"The amounts grew by a factor of {growth[segment]:.2f} in the last {months} months "
-            "before the last age, and no development is assumed after it. The reserve is probably "
-            "too low.",
-            serious=True,
-            remedy="Give a tail or a longer pattern, or confirm that there is none with tail=1.",
-        )
-
-    found = np.flatnonzero(is_steep & (developed.horizon > 2))  # a lone factor is plain to see
-    note_each(developed.notes, code, found, found, age=calendar.age(developed.horizon[found] - 1))
+    is_steep &= developed.horizon > 2  # a lone factor is plain to see
+    months = np.minimum(12, (developed.horizon - 1) * calendar.step)
+    developed.note_segments(NO_TAIL, is_steep, growth=growth, months=months)

@@ -17,16 +17,19 @@ from claimframe.io._table import Table, open_table
 from claimframe.reserving.development._bases import note_other_development
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern, key_columns, on_calendar
-from claimframe.reserving.development._sized_notes import note_each
+from claimframe.reserving.development._sized_notes import Figures, note_figures
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods
 from claimframe.triangles.storage._by_origin import origin_months, pair_up
 from claimframe.triangles.storage._grid import Calendar, Grid
 
-EXCLUSION_UNUSED = Code("exclusion_unused", "A row of exclude= matches no cell of the segment.")
+EXCLUSION_UNUSED = Code("exclusion_unused", "An exclusion matches no cell of the segment.")
 NOTHING_MATCHED = Code(
-    "nothing_matched", "No row of exclude= or selected= matches the triangle.", serious=True
+    "nothing_matched",
+    "None of the exclusions, or none of the selected factors, matches the triangle.",
+    serious=True,
+    remedy="Check the keys, origins and ages in exclude= and selected=.",
 )
 SELECTION_UNUSED = Code(
     "selection_unused", "The selected factor lies beyond the segment's ages, and is not used."
@@ -36,6 +39,13 @@ PAST_PATTERN = Code(
     "beyond_pattern",
     "The origin is older than the pattern's ages. It gets what is left of the pattern's tail, if "
     "there is one.",
+)
+ENDS_EARLY = Code(
+    "pattern_ends_early",
+    "The pattern's last factor is {factor:.3f}, and the origin is older than its {age} "
+    "months. The pattern does not say how the rest develops, so the reserve may be too low.",
+    serious=True,
+    remedy="Extend the pattern to the triangle's last age.",
 )
 
 _NEARLY_DEVELOPED = 0.9
@@ -164,21 +174,9 @@ def _note_early_end(grid: Grid, pattern: Pattern, of_row: Ints, notes: Notes) ->
     last_factor = pattern._factors[last, of_row]
     last_age = pattern._ages[last] if pattern._ends_in_tail else pattern._knots[last + 1]
     is_past = grid.calendar.age(grid.row_lengths - 1) > last_age
-
-    def code(row: int) -> Code:
-        rest = (
-            "Its tail is run off at an assumed pace" if pattern._ends_in_tail else "It stops there"
-        )
-        return Code(
-            "pattern_ends_early",
-            f"The pattern's last factor is {last_factor[row]:.3f}, and the origin is older than "
-            f"its {last_age[row]} months. {rest}, so the reserve may be too low.",
-            serious=True,
-            remedy="Extend the pattern to the triangle's last age.",
-        )
-
-    rows = np.flatnonzero(is_past & (last_factor > 1 / _NEARLY_DEVELOPED))
-    note_each(notes, code, rows, grid.rows[0][rows], origin=first_days(grid.rows[1][rows]))
+    is_cut_short, (segment, origin) = is_past & (last_factor > 1 / _NEARLY_DEVELOPED), grid.rows
+    figures: Figures = {"factor": last_factor, "age": last_age}
+    note_figures(notes, ENDS_EARLY, is_cut_short, segment, figures, origin=first_days(origin))
 
 
 def with_keys_of(

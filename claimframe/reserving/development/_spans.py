@@ -15,7 +15,7 @@ _HALVINGS = 40
 
 
 def with_spans(
-    pattern: Pattern, spans: Iterable[tuple[int, int, float]], members: Flags
+    pattern: Pattern, spans: Iterable[tuple[int, int, Floats | float]], members: Flags
 ) -> tuple[Pattern, list[bool]]:
     """Return the pattern in which the members develop by each factor between its two ages.
 

@@ -10,6 +10,7 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code, Notes
 from claimframe.reserving.development._sigmas import fit_line
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._tail import Tail
 from claimframe.triangles.storage._grid import Block, Calendar
 
@@ -19,12 +20,18 @@ FINISHED = Code(
 )
 NO_CURVE = Code(
     "no_tail",
-    "The factors above 1 are too few, or barely fall, so no tail can be fitted. Choose other "
-    "ages=, pool the segment, or give a factor.",
+    "The factors above 1 are too few, or barely fall, so no tail can be fitted.",
     serious=True,
+    remedy="Choose other ages=, pool the segment, or give a factor.",
 )
-LARGE = Code("tail_large", "The fitted tail is above 2. Look at the points that it rests on.", True)
-_LAST_CRUMBS = 1e-4  # of a tail, which emerge together
+LARGE = Code(
+    "tail_large",
+    "The fitted tail is {tail:.2f}, so most of the ultimate lies beyond the data.",
+    serious=True,
+    remedy="Look at the points that it rests on in fit.tail, and choose other ages= or give a "
+    "factor.",
+)
+_LAST_SHARE = 1e-4  # of a fitted tail, which emerges all at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +88,9 @@ def with_curve(tail: Tail, factors: Floats, block: Block, notes: Notes) -> Float
     whole = curve.beyond().prod(axis=0)
     failed = ~(whole < 10)
     finished = failed & (factors[-2] <= 1 if len(factors) > 1 else False)
-    for code, where in (
-        (FINISHED, finished),
-        (NO_CURVE, failed & ~finished),
-        (LARGE, ~failed & (whole > 2)),
-    ):
-        block.note_segments(notes, code, where)
+    block.note_segments(notes, FINISHED, finished)
+    block.note_segments(notes, NO_CURVE, failed & ~finished)
+    note_figures(notes, LARGE, ~failed & (whole > 2), block.members, {"tail": whole})
     ages = block.grid.calendar.age(np.arange(len(factors)))
     is_replaced = (ages >= (tail.from_age or np.inf))[:, None] & ~failed
     factors = np.where(is_replaced, curve.at(curve.t), factors)
@@ -101,7 +105,7 @@ def step_shares(growth: Floats) -> Floats:
     """
     with np.errstate(all="ignore"):
         reached = np.nan_to_num(growth / growth[-1], nan=1.0)
-    reached = np.where(reached > 1 - _LAST_CRUMBS, 1.0, reached)
+    reached = np.where(reached > 1 - _LAST_SHARE, 1.0, reached)
     return np.diff(reached[: (reached < 1).sum(axis=0).max() + 1], axis=0, prepend=0.0)
 
 

@@ -39,15 +39,17 @@ NOT_EXPOSED = Code(
 )
 UNFINISHED = Code(
     "development_unfinished",
-    "Only young origins have exposure, and they are still developing, so the reserve is too low. "
-    "Give pool=.",
+    "No origin of this age has exposure, so development is taken to stop here. But the step "
+    "before added {growth:.0%} of the amounts to date, so the reserve is too low.",
     serious=True,
+    remedy="Give pool=.",
 )
 NEEDS_RATIO = Code(
     "no_loss_ratio",
     "The origin's exposure is unknown, or an age to come has no loss ratio, so the reserve is "
-    "null. Give pool=.",
+    "null.",
     serious=True,
+    remedy="Give pool=.",
 )
 _STILL_DEVELOPING = 0.05  # an age's share of the loss ratio up to it
 
@@ -106,11 +108,12 @@ def additive(
     reserve = _times(volume, to_come[latest_age])
     prior = _times(volume, (to_date + to_come)[latest_age])
 
-    is_growing = np.roll(ratio > _STILL_DEVELOPING * np.abs(to_date), 1)
-    is_growing[data.sums.starts[:-1]] = False
+    with np.errstate(all="ignore"):
+        added = np.roll(ratio / np.abs(to_date), 1)
+    added[data.sums.starts[:-1]] = 0.0
     note_exposure_to_date(developed)
     developed.note_ages(NOT_EXPOSED, is_empty)
-    developed.note_ages(UNFINISHED, is_empty & is_growing)
+    developed.note_ages(UNFINISHED, is_empty & (added > _STILL_DEVELOPING), growth=added)
     developed.note_ages(NO_RATIO, np.isnan(ratio))
     developed.note_rows(NEEDS_RATIO, np.isnan(reserve))
     developed.note_rows(NEGATIVE_PRIOR, prior < 0)

@@ -21,8 +21,9 @@ from claimframe.triangles._triangle import Triangle
 
 DIVERGES = Code(
     "no_share_to_come",
-    "The factor to ultimate is 0 or nearly so, which leaves no share to come; the reserve is null.",
+    "The factor to ultimate is 0 or nearly so, so the share to come and the reserve are null.",
     serious=True,
+    remedy="Select a factor where the amounts fall to 0, or pool the segment.",
 )
 
 

@@ -37,12 +37,16 @@ LEFT_OUT = Code(
 )
 NO_LOSS_RATIO = Code(
     "no_loss_ratio",
-    "The origin's exposure is unknown, or the used-up exposure is not positive, so the reserve is "
-    "null.",
+    "The origin's exposure is unknown, or the used-up exposure is not positive, so the "
+    "reserve is null.",
     serious=True,
+    remedy="Give every origin its exposure, or give pool=.",
 )
 NO_ON_LEVEL = Code(
-    "no_on_level", "The origin has no on-level factor, so its exposure is unknown.", serious=True
+    "no_on_level",
+    "The origin has no on-level factor, so its exposure is unknown.",
+    serious=True,
+    remedy="Add the origin to on_level=.",
 )
 _LEAST_FACTOR = 0.2  # to ultimate, of an origin that enters a pool's loss ratio
 

@@ -7,14 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, taken, unfold
+from claimframe._core._arrays import Floats, taken
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._age_sums import AgeSums, Increments
 from claimframe.reserving.development._developed import Developed, check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._second_value import check_second
-from claimframe.reserving.development._sized_notes import amount_text, note_each
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
 from claimframe.reserving.methods._paid_and_case import Multiples, PaidAndCase, roll
@@ -30,20 +29,28 @@ CARRIED = Code(
 )
 NO_RATIO = Code(
     "no_case_ratio",
-    "The case reserves at this age are not positive in total, or no ratio is left, so the step "
-    "from it is unknown.",
+    "The case reserves at this age are not positive in total, or all are excluded, so their "
+    "development is unknown.",
 )
 NEEDS_RATIO = Code(
     "needs_case_ratio",
-    "The origin has a case reserve at an age whose step is unknown, so its reserve is null. Give "
-    "pool=, or use cf.best_estimate.",
+    "The origin has a case reserve at an age whose development is unknown, so its reserve is null.",
     serious=True,
+    remedy="Give pool=, or use cf.best_estimate.",
 )
 MISSES_PAYMENTS = Code(
     "growth_without_case",
-    "Amounts grew from this age without case reserves, which this method cannot project, so the "
-    "reserve is too low. Give pool=, or use cf.best_estimate.",
+    "Amounts grew by {growth} from this age without case reserves. This method cannot project "
+    "that, so the reserve is too low.",
     serious=True,
+    remedy="Give pool=, or use cf.best_estimate.",
+)
+LARGE_MULTIPLE = Code(
+    "case_ratio_large",
+    "Case reserves of {opening} grew {multiple:.1f} times from this age. Applied to "
+    "{waiting}, that adds {added}.",
+    serious=True,
+    remedy="Exclude the step, give pool=, or use cf.best_estimate.",
 )
 _MATERIAL_GROWTH = 0.01  # of the paid amounts to date
 _SLIGHT = 0.02  # of them too
@@ -120,7 +127,9 @@ def case_development(
     developed.note_ages(NO_RATIO, np.isnan(paid_to_case))
     developed.note_rows(NEEDS_RATIO, np.isnan(reserve) & ~np.isnan(emergence.case))
     is_material = payments + closing > _MATERIAL_GROWTH * np.abs(paid)
-    developed.note_ages(MISSES_PAYMENTS, np.isnan(paid_to_case) & is_material)
+    developed.note_ages_ahead(
+        MISSES_PAYMENTS, np.isnan(paid_to_case) & is_material, growth=payments + closing
+    )
     note_immature_at_zero(developed, emergence.case == 0)
     _note_thin_steps(developed, paid_to_case + case_to_case, opening, case, reserve)
     assumptions = {
@@ -147,29 +156,14 @@ def _note_thin_steps(
     developed: Developed, multiple: Floats, opening: Floats, case: Floats, reserve: Floats
 ) -> None:
     """Warn where the growth of a small case reserve is applied to a far larger one."""
-    segment, position = unfold(developed.horizon)
     waiting = case - opening
     added = waiting * (multiple - 1)
     is_thin = (multiple > _LARGE_MULTIPLE) & (opening > 0) & (waiting > _FAR_LARGER * opening)
-
-    def code(at: int) -> Code:
-        return Code(
-            "case_ratio_large",
-            f"Case reserves of {amount_text(opening[at])} grew {multiple[at]:.1f} times from this "
-            f"age. Applied to {amount_text(waiting[at])}, that adds {amount_text(added[at])}.",
-            serious=True,
-            remedy="Exclude the step, give pool=, or use cf.best_estimate.",
-        )
-
-    found = np.flatnonzero(
-        is_thin & (added > _LARGE_PART * np.abs(developed.by_segment(reserve))[segment])
+    is_thin &= added > _LARGE_PART * np.repeat(
+        np.abs(developed.by_segment(reserve)), developed.horizon
     )
-    note_each(
-        developed.notes,
-        code,
-        found,
-        segment[found],
-        age=developed.grid.calendar.age(position[found]),
+    developed.note_ages(
+        LARGE_MULTIPLE, is_thin, opening=opening, multiple=multiple, waiting=waiting, added=added
     )
 
 

@@ -14,7 +14,6 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._earning import mean_claim_age
 from claimframe.reserving.development._factors import FROM_ZERO, develop, note_missing_tail
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.results._emergence import ByFactors
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
@@ -22,9 +21,17 @@ from claimframe.triangles._triangle import Triangle
 
 NOTHING_TO_PROJECT = Code(
     "immature_at_zero",
-    "The origin is immature, and what this method develops is 0, so it gets no reserve. Use "
-    "cf.best_estimate or cf.bornhuetter_ferguson.",
+    "The origin has {to_come:.0%} of its development to come, but the amount that this method "
+    "projects is 0, so it gets no reserve. An average origin would have {usual}.",
     serious=True,
+    remedy="Use cf.best_estimate or cf.bornhuetter_ferguson.",
+)
+BEFORE_PATTERN = Code(
+    "before_pattern",
+    "The origin's claims are younger than any that the pattern measures, so its factor of "
+    "{factor:.2f} and its reserve of {reserve} are extrapolated.",
+    serious=True,
+    remedy="Give a factor at the origin's own age, or use cf.bornhuetter_ferguson.",
 )
 _IMMATURE = 0.25  # of the ultimate still to come
 _MATERIAL = 0.05  # of the segment's reserve
@@ -72,7 +79,7 @@ def chain_ladder(
 def ladder_reserve(developed: Developed) -> Floats:
     """Return each row's reserve. An origin at 0 stays at 0, even where its factor is unknown."""
     from_nothing = np.isinf(developed.to_ultimate) & np.isnan(developed.factor)
-    developed.note_ages(FROM_ZERO, from_nothing)
+    developed.note_ages_ahead(FROM_ZERO, from_nothing)
     note_immature_at_zero(developed, developed.latest == 0)
     note_missing_tail(developed)
     latest, whole = developed.latest, developed.latest_to_ultimate
@@ -105,19 +112,9 @@ def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats
             gap = np.abs(np.log(as_fitted.latest_to_ultimate / developed.latest_to_ultimate))
         error = np.where(error > 0, np.fmax(error, gap), 0.0)
     whole = developed.by_segment(np.abs(np.nan_to_num(reserve)))[developed.grid.rows[0]]
-
-    def code(row: int) -> Code:
-        return Code(
-            "before_pattern",
-            f"The origin's claims are younger than any that the pattern measures, so its factor of "
-            f"{developed.latest_to_ultimate[row]:.2f} and its reserve of "
-            f"{amount_text(reserve[row])} are extrapolated.",
-            serious=True,
-            remedy=f"Give a factor at {age[row]} months, or use cf.bornhuetter_ferguson.",
-        )
-
-    developed.note_each_row(
-        code, (error > 0) & (error * (developed.latest + reserve) > _MATERIAL * whole)
+    is_material = (error > 0) & (error * (developed.latest + reserve) > _MATERIAL * whole)
+    developed.note_rows(
+        BEFORE_PATTERN, is_material, factor=developed.latest_to_ultimate, reserve=reserve
     )
 
 
@@ -132,5 +129,14 @@ def note_immature_at_zero(developed: Developed, is_at_zero: Flags) -> None:
     had_business[developed.grid.row_starts[:-1]] = False
     if (exposure := developed.triangle._contents.exposure) is not None:
         had_business = np.where(np.isnan(exposure), had_business, exposure > 0)
-    is_immature = developed.share_to_come > _IMMATURE
-    developed.note_rows(NOTHING_TO_PROJECT, is_at_zero & is_immature & had_business)
+    to_come = developed.share_to_come
+    with np.errstate(all="ignore"):
+        ultimate = np.nan_to_num(
+            developed.latest * developed.latest_to_ultimate, posinf=0, neginf=0
+        )
+        mean = developed.by_segment(ultimate) / np.maximum(
+            developed.by_segment((ultimate != 0) * 1.0), 1
+        )
+        usual = developed.over_origins(mean) * to_come
+    is_lost = is_at_zero & (to_come > _IMMATURE) & had_business
+    developed.note_rows(NOTHING_TO_PROJECT, is_lost, to_come=to_come, usual=usual)

@@ -41,10 +41,13 @@ NO_SEVERITY = Code(
 )
 AMOUNT_WITHOUT_CLAIMS = Code(
     "amount_without_count",
-    "The origin has an amount but no counted claim, so it grows by factors that do not describe "
-    "it. Use another method for this origin.",
+    "The origin has an amount but no counted claim, so its reserve of {reserve} rests on "
+    "factors that do not describe it.",
     serious=True,
+    remedy="Use another method for this origin.",
 )
+
+_MATERIAL = 0.01  # of the segment's reserve
 
 
 def frequency_severity(
@@ -99,7 +102,9 @@ def frequency_severity(
         severity = ultimate / claims
         mean = developed.by_segment(ultimate) / developed.by_segment(claims)
     developed.note_rows(NO_SEVERITY, ~(claims > 0) | np.isinf(claims))
-    developed.note_rows(AMOUNT_WITHOUT_CLAIMS, (of_count.latest == 0) & (np.abs(reserve) > 0))
+    least = _MATERIAL * developed.over_origins(np.abs(developed.by_segment(np.nan_to_num(reserve))))
+    is_uncounted = (of_count.latest == 0) & (np.abs(reserve) > least)
+    developed.note_rows(AMOUNT_WITHOUT_CLAIMS, is_uncounted, reserve=reserve)
     described = Description.of_factors(developed, count=count, count_development=count_development)
     estimate = Estimate(
         method="frequency_severity",

@@ -37,16 +37,19 @@ NO_SLOPE = Code(
     "There are too few different ratios to estimate a slope, so these factors are not corrected.",
 )
 NEGATIVE_SLOPE = Code(
-    "negative_slope", "The slope is negative, so its correction leads away from the other value."
+    "negative_slope",
+    "The slope is negative, so the correction moves the paid and reported ultimates apart.",
 )
 NO_REPORTED_FACTOR = Code(
-    "needs_null_factor", "The origin needs a null factor of one value, so an ultimate is null."
+    "needs_null_factor",
+    "A paid or reported factor that the origin needs is null, so that ultimate is null.",
 )
 DIVERGES = Code(
     "munich_diverges",
-    "The corrections drive the paid and reported ultimates further apart than the chain ladder "
-    "has them. Pool the segment, or use cf.best_estimate.",
+    "The corrections drive the paid and reported ultimates {after} apart, where the chain "
+    "ladder has them {before} apart.",
     serious=True,
+    remedy="Pool the segment, or use cf.best_estimate.",
 )
 _MATERIAL_GAP = 0.05  # of the chain ladder's ultimates
 _ROUNDING = 1e-24  # of a sum of squares, beside the amounts
@@ -100,7 +103,7 @@ def munich(
         of_paid, reported, _multiples(of_paid.factor, on_paid, reported_factor, on_reported)
     )
     ultimate, reported_ultimate = emergence.ultimates()
-    _note_doubts(emergence, of_reported, ultimate, reported_ultimate)
+    _note_ultimates(emergence, of_reported, ultimate, reported_ultimate)
     estimate = Estimate(
         method="munich",
         description=Description.of_factors(
@@ -209,12 +212,12 @@ def _finite(numbers: Floats) -> Floats:
     return np.where(np.isfinite(numbers), numbers, 0.0)
 
 
-def _note_doubts(
+def _note_ultimates(
     emergence: PaidAndCase, of_reported: Developed, ultimate: Floats, reported_ultimate: Floats
 ) -> None:
     of_paid = emergence.developed
     for value in (of_paid, of_reported):
-        value.note_ages(FROM_ZERO, np.isinf(value.to_ultimate) & np.isnan(value.factor))
+        value.note_ages_ahead(FROM_ZERO, np.isinf(value.to_ultimate) & np.isnan(value.factor))
     note_immature_at_zero(of_paid, (of_paid.latest == 0) & (ultimate == 0))
     note_missing_tail(of_paid)
     is_lost = np.isnan(reported_ultimate) & ~np.isnan(emergence.case)
@@ -225,4 +228,6 @@ def _note_doubts(
     before = of_paid.by_segment(np.abs(ladders[0] - ladders[1]))
     after = of_paid.by_segment(np.abs(_finite(ultimate - reported_ultimate)))
     size = of_paid.by_segment(np.abs(ladders[0]) + np.abs(ladders[1])) / 2
-    of_paid.note_segments(DIVERGES, after > before + _MATERIAL_GAP * size)
+    of_paid.note_segments(
+        DIVERGES, after > before + _MATERIAL_GAP * size, before=before, after=after
+    )

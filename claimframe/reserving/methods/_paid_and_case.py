@@ -16,9 +16,10 @@ from claimframe.triangles.storage._grid import Block
 
 NO_REPORTED = Code(
     "unknown_reported",
-    "The reported amount is unknown where the origin has its latest paid amount, so the reserve "
-    "is null.",
+    "The reported amount is unknown where the origin has its latest paid amount, so the "
+    "reserve is null.",
     serious=True,
+    remedy="Give both amounts at the same date.",
 )
 
 

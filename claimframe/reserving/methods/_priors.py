@@ -15,7 +15,6 @@ from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._bases import other_amounts, value_basis
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.results._emergence import ByShares, Outturn
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
@@ -24,21 +23,23 @@ from claimframe.triangles.storage._by_origin import read_by_origin
 
 NO_PRIOR = Code(
     "no_prior",
-    "The origin has no exposure, loss ratio or prior, so its reserve is null. Give 0 if nothing "
-    "was written.",
+    "The origin has no exposure, loss ratio or prior, so its reserve is null.",
     serious=True,
+    remedy="Give 0 if nothing was written.",
 )
 PERCENTAGE = Code(
     "loss_ratio_large",
-    "The loss ratio is above 10, and expects over ten times the amounts to date. Write 70% as 0.7.",
+    "A loss ratio is above 10. It expects {due} to date, and the triangle has {seen}.",
     serious=True,
+    remedy="Write 70% as 0.7.",
 )
 NEGATIVE_PRIOR = Code("negative_prior", "The origin's exposure or prior is negative.")
 EXPOSURE_TO_DATE = Code(
     "exposure_to_date",
-    "The origin has not ended, and its exposure seems to be only that to date, while its ultimate "
-    "is for the whole period. Give the whole period's expected exposure, or use shorter origins.",
+    "The origin has not ended, and its exposure of {exposure} seems to be only that to date: "
+    "the origin before has {before}. Its ultimate is for the whole period.",
     serious=True,
+    remedy="Give the whole period's expected exposure, or use shorter origins.",
 )
 OTHER_YEAR_END = Code(
     "basis_differs",
@@ -52,9 +53,16 @@ RATIOS = Code(
     serious=True,
     remedy="Reserve the amounts, or read a sheet of loss ratios with ratios=True.",
 )
+OTHER_SCALE = Code(
+    "prior_out_of_scale",
+    "The a priori ultimates expect {due} to date, and the triangle has {seen}. They seem to "
+    "be in different units.",
+    serious=True,
+    remedy="Give the premium or prior= in the unit of the amounts.",
+)
 
 _LARGE_RATIO = 10
-_OTHER_SCALE = 200  # times too large or too small
+_TIMES_OFF = 200  # times too large or too small
 
 
 def exposure_of(source: Developed | Triangle) -> Floats:
@@ -79,10 +87,13 @@ def note_exposure_to_date(developed: Developed) -> None:
     if exposure is None:
         return
     developed.note_segments(RATIOS, np.full(len(grid.first), developed.basis.measure == "ratio"))
-    last = (grid.row_starts[1:] - 1)[grid.origins > 1]
-    elapsed = (grid.calendar.as_of + 1 - grid.rows[1][last]) / grid.calendar.grain
-    is_small = (exposure[last] > 0) & (exposure[last] < np.sqrt(elapsed) * exposure[last - 1])
-    grid.note_rows(developed.notes, EXPOSURE_TO_DATE, last[is_small & (elapsed < 1)])
+    elapsed, before = (
+        (grid.calendar.as_of + 1 - grid.rows[1]) / grid.calendar.grain,
+        np.roll(exposure, 1),
+    )
+    before[grid.row_starts[:-1]] = np.nan
+    is_small = (elapsed < 1) & (exposure > 0) & (exposure < np.sqrt(elapsed) * before)
+    developed.note_rows(EXPOSURE_TO_DATE, is_small, exposure=exposure, before=before)
 
 
 def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data | None) -> Floats:
@@ -120,18 +131,8 @@ def _note_other_scale(developed: Developed, ultimates: Floats) -> None:
         developed.by_segment(np.where(counts, by_row, 0.0))
         for by_row in (expected, developed.latest, 1.0)
     )
-
-    def code(segment: int) -> Code:
-        return Code(
-            "prior_out_of_scale",
-            f"The a priori ultimates expect {amount_text(due[segment])} to date, and the triangle "
-            f"has {amount_text(seen[segment])}. They seem to be in different units.",
-            serious=True,
-            remedy="Give the premium or prior= in the unit of the amounts.",
-        )
-
-    is_off = np.maximum(due, seen) > _OTHER_SCALE * np.minimum(due, seen)
-    developed.note_each_segment(code, is_off & (origins >= 3))
+    is_off = np.maximum(due, seen) > _TIMES_OFF * np.minimum(due, seen)
+    developed.note_segments(OTHER_SCALE, is_off & (origins >= 3), due=due, seen=seen)
 
 
 def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) -> None:
@@ -143,7 +144,7 @@ def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) ->
     counts = (ratios > _LARGE_RATIO) & np.isfinite(expected + developed.latest)
     due = developed.by_segment(np.where(counts, expected, 0.0))
     seen = developed.by_segment(np.where(counts, developed.latest, 0.0))
-    developed.note_segments(PERCENTAGE, due > _LARGE_RATIO * np.abs(seen))
+    developed.note_segments(PERCENTAGE, due > _LARGE_RATIO * np.abs(seen), due=due, seen=seen)
 
 
 def numbers_by_row(

@@ -25,28 +25,37 @@ from claimframe.triangles.storage._grid import triangle_notes
 
 NO_RATIO = Code(
     "no_expense_ratio",
-    "No period up to the valuation has both a known expense and positive claim amounts, so the "
-    "reserve is null.",
+    "No period up to the valuation has both a known expense and positive claim amounts, so "
+    "the reserve is null.",
     serious=True,
+    remedy="Give paid_expense= a period that has ended.",
 )
 NO_CLAIMS = Code(
     "no_claim_reserve",
     "The origin's ultimate, paid or reported amount is null, so its expense reserve is too.",
     serious=True,
+    remedy="See the notes of the claims' fit.",
 )
 LARGE_RATIO = Code(
     "expense_ratio_large",
-    "The expenses are over half of the claim amounts. Check their units, and that they are for "
-    "the triangle's segments and origins only.",
+    "The expenses are {ratio:.0%} of the claim amounts.",
     serious=True,
+    remedy="Check their unit, and that they are for the triangle's segments and origins only.",
 )
 NEGATIVE = Code(
     "negative_expense",
     "The fit's ultimate is so far below the reported amount that the expense reserve is negative.",
 )
-NEGATIVE_TOTAL = Code("negative_expense", NEGATIVE.message, serious=True)
+NEGATIVE_TOTAL = Code(
+    "negative_expense",
+    "The fit's ultimates are so far below the reported amounts that the expense reserve is "
+    "{reserve}.",
+    serious=True,
+    remedy="Use a fit that allows for the case reserves, such as cf.best_estimate with reported=.",
+)
 _VALUE = "ulae"
 _LARGE = 0.5
+_MATERIAL = 0.001  # of the expenses to date
 _ON_OPEN_CLAIMS = 0.5  # of a claim's expense is still to come once it is reported
 
 
@@ -110,9 +119,13 @@ def ulae(
         basis = np.nan_to_num(reserve / developed.share_to_come, posinf=0, neginf=0)
 
     developed.note_segments(NO_RATIO, np.isnan(ratio))
-    developed.note_segments(LARGE_RATIO, ratio > _LARGE)
+    developed.note_segments(LARGE_RATIO, ratio > _LARGE, ratio=ratio)
     developed.note_rows(NEGATIVE, reserve < 0)
-    developed.note_segments(NEGATIVE_TOTAL, developed.by_segment(reserve) < 0)
+    total, spent = (
+        developed.by_segment(reserve),
+        developed.by_segment(np.nan_to_num(developed.latest)),
+    )
+    developed.note_segments(NEGATIVE_TOTAL, total < -_MATERIAL * np.abs(spent), reserve=total)
     developed.note_rows(NO_CLAIMS, np.isnan(workload))
     assumptions = {
         "ratio": method,

@@ -5,42 +5,47 @@ from __future__ import annotations
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, Notes
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._sized_notes import amount_text, note_each
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._uncertainty import Level
+from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._grid import triangle_notes
 
-_MATERIAL = 0.005  # of the reserve
-_REMEDY = (
-    "Reserve the gross claims and cede the result with cf.ceded_losses, or book no more than the "
-    "limit."
+ULTIMATE = Code(
+    "beyond_cover",
+    "The year's ultimate of {ultimate} is more than the {limit} that the treaty can pay, so "
+    "the reserve is {excess} too high.",
+    serious=True,
+    remedy="Reserve the gross claims and cede the result with cf.ceded_losses, or book no more "
+    "than the limit.",
+)
+QUANTILE = Code(
+    "beyond_cover",
+    "The range reaches a reserve of {highest}, but only {left} of the cover is left to pay.",
+    serious=True,
+    remedy="Take what is left of the cover in place of any larger quantile.",
 )
 
+_MATERIAL = 0.005  # of the reserve
+_ROUNDING = 1e-12
 
-def note_beyond_cover(estimate: Estimate) -> None:
+
+def note_beyond_cover(notes: Notes, developed: Developed, ultimates: Floats) -> None:
     """Warn of each treaty year whose ultimate is more than the treaty can pay."""
-    developed, limit = estimate.developed, estimate.developed.basis.cover_limit
-    if limit is None or estimate.parts is not None:
+    if (limit := developed.basis.cover_limit) is None:
         return
     year, is_first = _treaty_years(developed)
-    ultimate = sums_by(year, estimate.ultimate)[year]
-    reserve = developed.by_segment(np.abs(np.nan_to_num(estimate.reserve)))[developed.grid.rows[0]]
-
-    def code(row: int) -> Code:
-        return Code(
-            "beyond_cover",
-            f"The year's ultimate of {amount_text(ultimate[row])} is more than the "
-            f"{amount_text(limit)} that the treaty can pay, so the reserve is "
-            f"{amount_text(ultimate[row] - limit)} too high.",
-            serious=True,
-            remedy=_REMEDY,
-        )
-
-    developed.note_each_row(
-        code, is_first & (ultimate - limit > _MATERIAL * reserve + 1e-9 * limit)
-    )
+    ultimate = sums_by(year, ultimates)[year]
+    reserve = developed.by_segment(np.abs(np.nan_to_num(ultimates - developed.latest)))[
+        developed.grid.rows[0]
+    ]
+    excess = ultimate - limit
+    is_beyond = is_first & (excess > _MATERIAL * reserve + _ROUNDING * limit)
+    figures = {"ultimate": ultimate, "limit": ultimate - excess, "excess": excess}
+    segment, origin = developed.grid.rows
+    note_figures(notes, ULTIMATE, is_beyond, segment, figures, origin=first_days(origin))
 
 
 def warn_of_points_beyond_cover(estimate: Estimate, points: Floats, level: Level) -> None:
@@ -49,22 +54,9 @@ def warn_of_points_beyond_cover(estimate: Estimate, points: Floats, level: Level
     if left is None:
         return
     highest = np.fmax.reduce(points, axis=1, initial=-np.inf)
-
-    def code(at: int) -> Code:
-        return Code(
-            "beyond_cover",
-            f"The range reaches a reserve of {amount_text(highest[at])}, but only "
-            f"{amount_text(left[at])} of the cover is left to pay.",
-            serious=True,
-            remedy="Take what is left of the cover in place of any larger quantile.",
-        )
-
-    found = np.flatnonzero(
-        highest * (1 - _MATERIAL)
-        > left + 1e-9 * np.abs(points).max(initial=0, where=~np.isnan(points))
-    )
-    notes = triangle_notes()
-    note_each(notes, code, found, grid.rows[0][found] if level == "origin" else found)
+    is_beyond = highest * (1 - _MATERIAL) > left + _ROUNDING * np.nansum(np.abs(estimate.ultimate))
+    notes, segment = triangle_notes(), grid.rows[0] if level == "origin" else np.arange(len(left))
+    note_figures(notes, QUANTILE, is_beyond, segment, {"highest": highest, "left": left})
     notes.report(grid.segments, strict=False, has_table=False)
 
 

@@ -19,16 +19,18 @@ from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._uncertainty import Uncertainty
 from claimframe.triangles.storage._grid import Block
 
-NEEDS_FACTOR = Code("needs_null_factor", "The origin needs a null factor, so its reserve is null.")
+NEEDS_FACTOR = Code(
+    "needs_null_factor", "A factor that the origin needs is null, so its reserve is null."
+)
 PATTERN_GAP = Code(
     "no_share_developed",
     "The factor to ultimate is null or 0 here, so the share developed is null.",
 )
 TOTAL_NEGATIVE = Code(
     "negative_ultimate",
-    "The amounts to date are positive in total, but the ultimate is negative. Look for a negative "
-    "latest amount under a large factor.",
+    "The amounts to date come to {latest}, but the ultimate is {ultimate}.",
     serious=True,
+    remedy="Look for a negative latest amount under a large factor.",
 )
 TOTAL_ZERO = Code("zero_ultimate", "The total ultimate is 0, so the share developed is null.")
 
@@ -137,5 +139,7 @@ class Estimate:
             developed.by_segment(developed.latest),
             developed.by_segment(self.ultimate),
         )
-        developed.note_segments(TOTAL_NEGATIVE, (ultimate < 0) & (latest > 0))
+        developed.note_segments(
+            TOTAL_NEGATIVE, (ultimate < 0) & (latest > 0), latest=latest, ultimate=ultimate
+        )
         developed.note_segments(TOTAL_ZERO, (ultimate == 0) & (latest != 0))

@@ -19,8 +19,9 @@ from claimframe.triangles.storage._grid import Grid, triangle_notes
 
 NO_BOOK = Code(
     "null_in_book",
-    "The segment's reserve or its error is null, and so is that of any sum with it. Filter it out.",
+    "The segment's reserve or its error is null, and so is that of any sum with it.",
     serious=True,
+    remedy="Filter it out.",
 )
 
 

@@ -43,7 +43,8 @@ class Reserve:
     def __init__(self, estimate: Estimate, *, strict: bool) -> None:
         self.__dict__["_estimate"] = estimate
         estimate.note_nulls()
-        note_beyond_cover(estimate)
+        if estimate.parts is None:  # the parts of a sum each have their own cover
+            note_beyond_cover(estimate.developed.notes, estimate.developed, estimate.ultimate)
         estimate.developed.notes.report(estimate.developed.grid.segments, strict=strict)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

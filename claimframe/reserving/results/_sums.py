@@ -13,6 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed, Latest
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.results._correlation import check_correlation, correlated
 from claimframe.reserving.results._emergence import Emergence, Listed, listing_starts
 from claimframe.reserving.results._estimate import Estimate
@@ -24,19 +25,20 @@ from claimframe.triangles.storage._grid import Block, triangle_notes
 
 NULL_PART = Code(
     "null_in_sum",
-    "A segment of this sum has a null reserve or error, so the sum has too. Filter it out, or use "
-    "cf.best_estimate.",
+    "A segment of this sum has a null reserve or error, so the sum has too.",
     serious=True,
+    remedy="Filter it out, or use cf.best_estimate.",
 )
 NO_CORRELATION = Code(
     "no_correlation",
-    "The method does not say how segments move together, so the sum's error is null. Give "
-    "correlation=.",
+    "The method does not say how segments move together, so the sum's error is null.",
+    remedy="Give correlation=.",
 )
 WILD_PART = Code(
     "wild_segment",
-    "One segment, whose reserve is out of all proportion to its amounts, dominates this sum.",
+    "One segment dominates this sum, with a reserve of {reserve} on {latest} to date.",
     serious=True,
+    remedy="Look at that segment's factors, pool them, or use cf.best_estimate.",
 )
 _WILD_RESERVE = 10  # times the amounts to date, and times what the others have to theirs
 _DOMINANT_SHARE = 0.2
@@ -152,8 +154,10 @@ def _note_parts(estimate: Estimate, grouping: Grouping, developed: Developed) ->
     if estimate.uncertainty is not None:
         is_null |= np.isnan(estimate.uncertainty.by_segment.whole)
     developed.notes.add(NULL_PART, np.unique(grouping.of_segment[is_null]))
-    wild = wild_segments(estimate, grouping.of_segment)
-    developed.notes.add(WILD_PART, np.unique(grouping.of_segment[wild]))
+    wild, of_parts = wild_segments(estimate, grouping.of_segment), estimate.developed.by_segment
+    figures = {"reserve": of_parts(estimate.reserve), "latest": of_parts(estimate.developed.latest)}
+    is_wild = np.isin(np.arange(len(is_null)), wild)
+    note_figures(developed.notes, WILD_PART, is_wild, grouping.of_segment, figures)
 
 
 def wild_segments(estimate: Estimate, group: Ints) -> Ints:

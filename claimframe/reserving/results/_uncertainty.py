@@ -19,8 +19,9 @@ Level: TypeAlias = Literal["origin", "segment", "book"]
 
 NO_LOGNORMAL = Code(
     "no_lognormal",
-    "The ultimate is not positive, so it has no lognormal law and its quantiles are null.",
+    "The ultimate is not positive, so it cannot be lognormal and its quantiles are null.",
     serious=True,
+    remedy="Use cf.bootstrap or cf.best_estimate.",
 )
 
 

@@ -9,22 +9,29 @@ import numpy as np
 from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._notes import Code, warn
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._sized_notes import amount_text, note_each
+from claimframe.reserving.development._sized_notes import warn_of_segments
 from claimframe.reserving.results._estimate import Estimate
-from claimframe.triangles.storage._grid import triangle_notes
 
 NOT_PAID = Code(
     "not_paid",
-    "The reserve is of reported amounts, so it leaves out the case reserves and its timing is not "
-    "that of payments. Use cf.best_estimate(triangle, 'paid', reported=...), or keep these "
-    "ultimates with cf.expected_loss(triangle, 'paid', prior=fit).",
+    "The reserve is of reported amounts, so it leaves out the case reserves and its timing is "
+    "not that of payments.",
     serious=True,
+    remedy="Use cf.best_estimate(triangle, 'paid', reported=...), or keep these ultimates with "
+    "cf.expected_loss(triangle, 'paid', prior=fit).",
 )
 NEEDS_PAID = Code(
     "not_paid",
-    "This method develops payments, and the value seems to hold reported amounts. Name the paid "
-    "amounts as the value.",
+    "This method develops payments, and the value seems to hold reported amounts.",
     serious=True,
+    remedy="Name the paid amounts as the value.",
+)
+FUTURE_CLAIMS = Code(
+    "future_claims",
+    "About {future} of the reserve of {reserve} is for claims that have not happened yet, in "
+    "origins that are still earning. A liability for incurred claims must leave them out.",
+    serious=True,
+    remedy="Use accident periods that have ended, as with grain='quarter'.",
 )
 _PAID_NAME = re.compile(r"paid|payment", re.IGNORECASE)
 _REPORTED_NAME = re.compile(r"reported|incurred|(?<![a-z])case(?![a-z])|outstanding", re.IGNORECASE)
@@ -45,20 +52,10 @@ def warn_of_future_claims(estimate: Estimate) -> None:
         developed.by_segment(np.nan_to_num(by_row))
         for by_row in (estimate.reserve, _future_claims(estimate))
     )
-
-    def code(segment: int) -> Code:
-        return Code(
-            "future_claims",
-            f"About {amount_text(future[segment])} of the reserve of "
-            f"{amount_text(reserve[segment])} is for claims that have not happened yet, in origins "
-            "that are still earning. A liability for incurred claims must leave them out.",
-            serious=True,
-            remedy="Use accident periods that have ended, as with grain='quarter'.",
-        )
-
-    notes, found = triangle_notes(), np.flatnonzero(future > _MATERIAL * np.abs(reserve))
-    note_each(notes, code, found, found)
-    notes.report(developed.grid.segments, strict=False, has_table=False)
+    is_material = future > _MATERIAL * np.abs(reserve)
+    warn_of_segments(
+        FUTURE_CLAIMS, developed.grid.segments, is_material, future=future, reserve=reserve
+    )
 
 
 def _future_claims(estimate: Estimate) -> Floats:

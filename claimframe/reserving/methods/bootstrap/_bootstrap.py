@@ -17,6 +17,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import RatioSource, develop
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._ratios import average, powers_of
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.bootstrap._draws import SeededDraws
 from claimframe.reserving.methods.bootstrap._resampling import Drawn, Resampler
@@ -39,23 +40,28 @@ NO_DISPERSION = Code(
     "There are no more residuals than parameters, so nothing is simulated. The reserve is the "
     "chain ladder's, and its errors are null.",
     serious=True,
+    remedy="Use a larger triangle, or cf.best_estimate.",
 )
 NO_FREEDOM = Code(
     "no_dispersion", "There are no more residuals than parameters, so the dispersion is null."
 )
 UNSTABLE = Code(
     "bootstrap_unstable",
-    "In over 1% of the simulations the amounts of an age all but vanish, and keep their original "
-    "factor. The triangle is too thin or erratic for the bootstrap to be trusted.",
+    "In {share:.0%} of the simulations the amounts of an age all but vanish, so that the "
+    "original factor has to be kept. The triangle is too thin or erratic for the bootstrap.",
     serious=True,
+    remedy="Use cf.mack or cf.best_estimate.",
 )
 FEW_RESIDUALS = Code(
     "few_residuals",
-    "So many ratios are left out that the dispersion rests on under five degrees of freedom. Leave "
-    "out fewer, or use last=, which keeps all residuals.",
+    "So many link ratios are left out that the dispersion rests on {freedom} degrees of freedom.",
     serious=True,
+    remedy="Leave out fewer, or use last=, which keeps all residuals.",
 )
-NEGATIVE = Code("negative_mean", "Amounts fall from this age. A fall's variance follows its size.")
+NEGATIVE = Code(
+    "negative_mean",
+    "Amounts fall from this age. The variance of a fall is that of a rise of the same size.",
+)
 FIXED_TAIL = Code("tail_without_error", "The tail factor is the same in every simulation.")
 
 
@@ -111,7 +117,9 @@ def bootstrap(
     is_lost = developed.any_in_segment(np.isnan(by_origin.outcome) & ~np.isnan(centre))
     developed.note_segments(NO_DISPERSION, is_lost)
     developed.note_segments(NO_FREEDOM, np.isnan(dispersion) & ~is_lost)
-    developed.note_segments(UNSTABLE, unstable > _MOST_UNSTABLE * simulations)
+    developed.note_segments(
+        UNSTABLE, unstable > _MOST_UNSTABLE * simulations, share=unstable / simulations
+    )
     developed.note_ages(NEGATIVE, developed.factor < 1)
     law = Simulated(
         developed=developed,
@@ -170,7 +178,7 @@ def _of_block(developed: Developed, source: RatioSource, block: Block) -> list[R
     if "window" in ratios.left_out:  # older cells may lie to one side of the window's factors
         scaled = np.where(ratios.left_out["window"].any(axis=(0, 1)), centred(scaled), scaled)
     is_thin = judged.is_left_out.any(axis=(0, 1)) & (pool.freedom < _FEWEST_FREE)
-    block.note_segments(developed.notes, FEW_RESIDUALS, is_thin)
+    note_figures(developed.notes, FEW_RESIDUALS, is_thin, block.members, {"freedom": pool.freedom})
 
     tail_error = _tail_error(developed, block)
     has_tail = np.nan_to_num(factor[-1], nan=1) != 1

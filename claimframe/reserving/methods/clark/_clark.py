@@ -35,32 +35,36 @@ from claimframe.triangles.storage._grid import Block, triangle_notes
 
 NO_CURVE = Code(
     "no_curve",
-    "No growth curve fits, so the reserve is null. The amounts fall, do not level off, or have "
-    "under three ages. Try the other curve, or cf.best_estimate.",
+    "No growth curve fits, so the reserve is null. The amounts fall, do not level off, or "
+    "have under three ages.",
     serious=True,
+    remedy="Try the other curve, or cf.best_estimate.",
 )
 NO_LEVEL = Code(
     "no_prior",
     "The origin has no known exposure or increment, so its reserve is null.",
     serious=True,
+    remedy="Give it one, or 0 if nothing was written.",
 )
 NO_ERROR = Code(
     "no_dispersion",
-    "There are no more increments than parameters, or they do not fix the curve, so the errors "
-    "are null.",
+    "The increments are too few to determine the curve's errors, so those are null.",
     serious=True,
+    remedy="Use a longer triangle, or cf.best_estimate.",
 )
 LARGE_TAIL = Code(
     "tail_large",
-    "The curve more than doubles the amounts after the last age. Give max_age=, or try "
-    "curve='weibull'.",
+    "The curve has a tail of {tail:.2f} after the last age, so most of the ultimate lies "
+    "beyond the data.",
     serious=True,
+    remedy="Give max_age=, or try curve='weibull'.",
 )
 UNCERTAIN = Code(
     "curve_uncertain",
-    "The standard error is larger than the ultimate, so the data does not fix the curve. Use "
-    "cf.best_estimate.",
+    "The standard error of {error} is larger than the ultimate of {ultimate}, so the data "
+    "does not determine the curve.",
     serious=True,
+    remedy="Use cf.best_estimate.",
 )
 _LONGEST = 1200  # months, over which a curve without end is paid out
 
@@ -124,8 +128,13 @@ def clark(
         NO_ERROR, np.isnan(by_segment.whole) & ~np.isnan(developed.by_segment(reserve))
     )
     ultimate = developed.by_segment(developed.latest + reserve)
-    developed.note_segments(UNCERTAIN, by_segment.whole > ultimate**2)
-    developed.note_segments(LARGE_TAIL, developed.factor[developed.age_starts[1:] - 1] > 2)
+    developed.note_segments(
+        UNCERTAIN,
+        by_segment.whole > ultimate**2,
+        error=np.sqrt(by_segment.whole),
+        ultimate=ultimate,
+    )
+    developed.note_segments(LARGE_TAIL, developed.tail_factor > 2, tail=developed.tail_factor)
     tables = {"parameters": partial(_parameter_table, developed, fit, exposure is not None)}
     emergence: Emergence = ByShares(developed, expected)
     if exposure is None:

@@ -34,8 +34,9 @@ from claimframe.triangles.storage._grid import Block
 NO_SIGMA = Code("no_sigma", "There are too few ratios to estimate the variability at this age.")
 NO_ERROR = Code(
     "needs_null_sigma",
-    "The origin needs an age whose variability is unknown, so its error is null.",
+    "The variability is unknown at an age that the origin has yet to pass, so its error is null.",
     serious=True,
+    remedy="Leave out fewer link ratios, pool the segment, or use cf.best_estimate.",
 )
 NEGATIVE = Code(
     "negative_latest", "The amount is negative. Its variance follows its absolute size."

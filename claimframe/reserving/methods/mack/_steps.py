@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code, Notes
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._sigmas import by_log_linear, by_mack_rule
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._tail_curves import tail_variance
 from claimframe.reserving.methods.mack._variances import Steps
 from claimframe.triangles.storage._grid import Block
@@ -18,10 +21,13 @@ NO_LINE = Code(
 )
 CERTAIN = Code(
     "tail_without_error",
-    "The factor lies beyond the data and is taken as certain, so the errors are too low. Give "
-    "cf.Tail.constant(factor, std_error=, sigma=).",
+    "The factors beyond the data, {beyond:.3f} in all, are taken as certain, so the errors "
+    "are too low.",
     serious=True,
+    remedy="Give cf.Tail.constant(factor, std_error=, sigma=).",
 )
+
+_MATERIAL = 0.002  # of the ultimate
 
 
 def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> Steps:
@@ -49,7 +55,13 @@ def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> Ste
             elif tail.curve:
                 by_age[-1] = tail_variance(factor, by_age)
         is_certain[-1] = False
-    block.note_ages(notes, CERTAIN, is_certain)
+    beyond = np.where(is_certain, factor, 1.0).prod(axis=0)
+    age = developed.grid.calendar.age(is_certain.argmax(axis=0))
+    is_material = np.abs(beyond - 1) > _MATERIAL
+    for code, where in ((CERTAIN, is_material), (replace(CERTAIN, serious=False), ~is_material)):
+        note_figures(
+            notes, code, where & is_certain.any(axis=0), block.members, {"beyond": beyond}, age=age
+        )
     return Steps(factor, sigma_squared / unit, variance)
 
 

@@ -49,25 +49,33 @@ from claimframe.triangles.storage._grid import Block, triangle_notes
 
 DISCONNECTED = Code(
     "not_connected",
-    "The known increments do not link all ages through shared origins, so the model cannot be "
-    "fitted.",
+    "Some ages share no origin with the others among the known increments, so the model "
+    "cannot be fitted.",
     serious=True,
+    remedy="Fill in the unknown cells, exclude fewer, or use cf.clark.",
 )
 NO_SOLUTION = Code(
     "no_positive_fit",
-    "No positive means reproduce the sums by origin and by age; one of them may be negative. Try "
-    "the chain ladder.",
+    "The model cannot be fitted, because an origin's or an age's increments add up to less "
+    "than 0, or nearly all are 0.",
     serious=True,
+    remedy="Try cf.chain_ladder.",
 )
-NO_INCREMENT = Code("no_increment", "The origin has no known increment to fit.", serious=True)
+NO_INCREMENT = Code(
+    "no_increment",
+    "The origin has no known increment to fit.",
+    serious=True,
+    remedy="Give it one, or 0 if it has no claims.",
+)
 NEGATIVE = Code("negative_increment", "With a negative increment, the deviance is null.")
 NO_FREEDOM = Code(
     "no_dispersion", "There are no more cells than parameters, so the dispersion is null."
 )
 NO_ERROR = Code(
     "needs_null_dispersion",
-    "The errors are null for want of a dispersion. Give dispersion=.",
+    "The dispersion cannot be estimated, so the errors are null.",
     serious=True,
+    remedy="Give dispersion=.",
 )
 NOTHING_YET = Code("growth_from_zero", "Nothing is expected by this age, so it has no factor.")
 
