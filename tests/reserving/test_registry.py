@@ -156,3 +156,12 @@ def test_years_that_develop_by_quarter(name):
     fit = method(name)(by_quarter(), "paid")
     close(cf.cash_flows(fit)["cash_flow"].sum(), fit.total["reserve"].item(), 1e-9)
     assert fit.total["reserve"].item() > 0
+
+
+def test_its_row_has_a_flag_for_each_plain_argument(name):
+    row = METHODS[name]
+    of_factors = {"development", "last", "exclude", "pool", "tail"}
+    arguments = set(inspect.signature(row.function).parameters) - {"triangle", "value", "strict"}
+    flags = {option.name for option in row.options}
+    assert flags <= arguments and words(name) == row.title
+    assert all(rest.endswith("_development") for rest in arguments - flags - of_factors)

@@ -17,7 +17,13 @@ from claimframe.reserving.analysis._discounting import discount_factors
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.results._calibration import Calibration
 from claimframe.reserving.results._estimate import Estimate
-from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
+from claimframe.reserving.results._reserve import (
+    Booked,
+    Reserve,
+    estimate_of,
+    null_note,
+    reserve_of,
+)
 from claimframe.reserving.results._unpaid import warn_of_future_claims, warn_unless_paid
 from claimframe.triangles.periods._months import end_dates
 from claimframe.triangles.storage._grid import Block
@@ -35,7 +41,7 @@ class Flows:
 
 
 def cash_flows(
-    fit: Reserve,
+    fit: Reserve | Booked,
     *,
     discount: Data | float | None = None,
     level: Literal["origin", "segment"] = "segment",
@@ -49,7 +55,7 @@ def cash_flows(
     running, they include its future claims, and a warning says how much that is.
 
     Args:
-        fit: A reserve of paid amounts.
+        fit: A reserve of paid amounts, or a review.
         discount: A yearly rate, or spot rates as `{years: rate}` or a table of `years` and `rate`.
             With key columns, the table has a curve for each. Rates are linear between a curve's
             terms, and level outside them.
@@ -63,7 +69,7 @@ def cash_flows(
         (52135, 9)
     """
     check_choice("level", level, ["origin", "segment"])
-    estimate, by_origin = estimate_of(fit), level == "origin"
+    estimate, by_origin = estimate_of(reserve_of(fit)), level == "origin"
     grid, step = estimate.developed.grid, estimate.developed.grid.calendar.step
     if tail_years is not None:
         tail_years = check_whole("tail_years", tail_years, at_least=1, at_most=200)
@@ -158,7 +164,7 @@ def _discount_factors(
 
 
 def risk_adjustment(
-    fit: Reserve,
+    fit: Reserve | Booked,
     *,
     confidence: float = 0.75,
     discount: Data | float | None = None,
@@ -173,7 +179,7 @@ def risk_adjustment(
     distribution is skewed.
 
     Args:
-        fit: The result of a stochastic method.
+        fit: The result of a stochastic method, or a review.
         confidence: The probability that the liability suffices.
         discount: As in `cash_flows`.
         calibration: As in `Reserve.quantile`.
@@ -184,6 +190,7 @@ def risk_adjustment(
         >>> round(table["risk_adjustment"].item())
         1504950
     """
+    fit = reserve_of(fit)
     estimate, flows = estimate_of(fit), cash_flows(fit, discount=discount, tail_years=tail_years)
     segments = estimate.developed.grid.segments
     reserve = estimate.developed.by_segment(estimate.reserve)

@@ -188,6 +188,8 @@ def later_rows(before: Grid, after: Grid) -> Ints:
 
 def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
     """Return what the later triangle shows for each row of the estimate, and what was expected."""
+    if estimate.no_outturn:
+        raise ClaimframeError(estimate.no_outturn)
     developed, later_grid = estimate.developed, later._contents.grid
     rows = later_rows(developed.grid, later_grid)
     latest = latest_amounts(later, developed.value)

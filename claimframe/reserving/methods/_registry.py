@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Literal
 
+from claimframe._core._words import WORDS
 from claimframe.reserving.methods._additive import additive
 from claimframe.reserving.methods._bornhuetter_ferguson import (
     benktander,
@@ -26,32 +28,118 @@ from claimframe.reserving.results._reserve import Reserve
 
 
 @dataclass(frozen=True)
+class Option:
+    """An argument of a method as a flag. Those that choose the factors are common to all methods.
+
+    Attributes:
+        kind: The type of its value. A list is given by repeating the flag.
+        flag: Its name on the command line, if that is another.
+        may_be_file: Whether the value is a number, or else the path of a table.
+    """
+
+    name: str
+    kind: Any
+    help: str
+    flag: str | None = None
+    may_be_file: bool = False
+
+
+@dataclass(frozen=True)
 class Method:
-    """A function of a triangle and a value, and its name in the profession's words.
+    """A function of a triangle and a value, its name in the profession's words, and its flags.
 
     `needs` are the arguments without which it cannot run.
     """
 
     function: Callable[..., Reserve]
     title: str
+    options: tuple[Option, ...] = ()
     needs: tuple[str, ...] = ()
 
 
+_REPORTED = Option(
+    "reported", str, "The column of paid amounts plus case reserves, for the methods that use both."
+)
+_PRIORS = (
+    Option(
+        "loss_ratio", str, "The expected loss ratio: a number, or a file of them.", may_be_file=True
+    ),
+    Option(
+        "prior", str, "In its place, a file of keys, origin and prior ultimate.", may_be_file=True
+    ),
+)
+_TREND = Option("trend", float, "The yearly trend of the loss ratio, for cape_cod and additive.")
+_SIGMA = Option("sigma", Literal["mack", "log_linear"], "How Mack's last sigma is found.")
+_COUNT = Option("count", str, "The column of claim counts, for frequency_severity.")
+_ITERATIONS = Option("iterations", int, "Benktander's iterations.")
+_DISPERSION = Option("dispersion", float, "A fixed dispersion for poisson_ml; 1 for counts.")
+_OF_CAPE_COD = (
+    _TREND,
+    Option("decay", float, "Cape Cod's weight for an origin one year away."),
+    Option(
+        "on_level",
+        str,
+        "Cape Cod's on-level factors: a file of any keys, origin and on_level.",
+        may_be_file=True,
+    ),
+    Option(
+        "pool",
+        list[str],
+        'A key by which to pool Cape Cod\'s loss ratio, repeated; or "all".',
+        flag="pool_loss_ratio",
+    ),
+)
+_OF_INFLATION = (
+    Option(
+        "past",
+        str,
+        "Past inflation, for inflation_adjusted: a yearly rate, or a file of period and index.",
+        may_be_file=True,
+    ),
+    Option("future", str, "Future inflation, likewise.", may_be_file=True),
+)
+_OF_CLARK = (
+    Option("curve", Literal["loglogistic", "weibull"], "Clark's growth curve."),
+    Option(
+        "method",
+        Literal["ldf", "cape_cod"],
+        "Whether Clark fits an ultimate to each origin, or one loss ratio.",
+        flag="clark_method",
+    ),
+    Option("max_age", int, "The age in months at which Clark's curve ends."),
+)
+_OF_BOOTSTRAP = (
+    Option("simulations", int, "The bootstrap's number of simulations."),
+    Option("seed", int, "Its seed."),
+    Option(
+        "dependence",
+        Literal["independent", "in_step"],
+        "Whether its segments are resampled in step.",
+    ),
+)
+
 _METHODS = (
-    Method(best_estimate, "best estimate"),
+    Method(best_estimate, "best estimate", (_REPORTED, _PRIORS[0])),
     Method(chain_ladder, "chain ladder"),
-    Method(mack, "chain ladder with Mack's errors"),
-    Method(munich, "Munich chain ladder"),
-    Method(case_development, "case development"),
-    Method(additive, "additive method"),
-    Method(frequency_severity, "frequency-severity method", needs=("count",)),
-    Method(inflation_adjusted, "inflation-adjusted chain ladder", needs=("past", "future")),
-    Method(clark, "Clark's growth curve"),
-    Method(bornhuetter_ferguson, "Bornhuetter-Ferguson", needs=("loss_ratio",)),
-    Method(benktander, "Benktander", needs=("loss_ratio",)),
-    Method(cape_cod, "Cape Cod"),
-    Method(expected_loss, "expected loss", needs=("loss_ratio",)),
-    Method(poisson_ml, "over-dispersed Poisson model"),
-    Method(bootstrap, "over-dispersed Poisson bootstrap"),
+    Method(mack, "Mack's method", (_SIGMA,)),
+    Method(munich, "Munich chain ladder", (_REPORTED,)),
+    Method(case_development, "case development", (_REPORTED,)),
+    Method(additive, "the additive method", (_TREND,)),
+    Method(frequency_severity, "frequency and severity", (_COUNT,), needs=("count",)),
+    Method(
+        inflation_adjusted,
+        "inflation-adjusted chain ladder",
+        _OF_INFLATION,
+        needs=("past", "future"),
+    ),
+    Method(clark, "Clark's growth curve", _OF_CLARK),
+    Method(bornhuetter_ferguson, "Bornhuetter-Ferguson", _PRIORS, needs=("loss_ratio",)),
+    Method(benktander, "Benktander", (*_PRIORS, _ITERATIONS), needs=("loss_ratio",)),
+    Method(cape_cod, "Cape Cod", _OF_CAPE_COD),
+    Method(expected_loss, "expected loss", _PRIORS, needs=("loss_ratio",)),
+    Method(poisson_ml, "over-dispersed Poisson", (_DISPERSION,)),
+    Method(bootstrap, "bootstrap", _OF_BOOTSTRAP),
 )
 METHODS = {method.function.__name__: method for method in _METHODS}
+
+WORDS.update({name: method.title for name, method in METHODS.items()})

@@ -79,6 +79,7 @@ class Estimate:
         tables: Further tables, built on demand.
         parts: For a sum, the estimate that was summed, and how.
         earned: Whether the reserve leaves out the claims that have yet to happen.
+        no_outturn: Why it cannot be set against a later triangle, if so, and what to use.
     """
 
     method: str
@@ -97,6 +98,7 @@ class Estimate:
     tables: Mapping[str, Callable[[], pl.DataFrame]] = field(default_factory=dict)
     parts: tuple[Estimate, Grouping] | None = None
     earned: bool = False
+    no_outturn: str | None = None
 
     @cached_property
     def ultimate(self) -> Floats:

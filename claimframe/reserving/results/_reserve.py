@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, Protocol, cast
 
 import numpy as np
 import polars as pl
@@ -228,6 +228,19 @@ class Reserve:
 
     def __repr__(self) -> str:
         return summary_of(self._estimate, self.notes).text()
+
+
+class Booked(Protocol):
+    """A review."""
+
+    @property
+    def reserve(self) -> Reserve: ...
+
+
+def reserve_of(result: Reserve | Booked) -> Reserve:
+    """Return a reserve, or the one that a review has booked. `estimate_of` refuses the rest."""
+    booked = getattr(result, "reserve", None)
+    return booked if isinstance(booked, Reserve) else cast(Reserve, result)
 
 
 def estimate_of(reserve: Reserve) -> Estimate:

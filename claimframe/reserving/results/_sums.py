@@ -79,6 +79,7 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
         },
         parts=(estimate, grouping),
         earned=estimate.earned,
+        no_outturn=estimate.no_outturn,
     )
     _note_parts(estimate, grouping, developed)
     return total

@@ -173,6 +173,14 @@ def test_half_of_the_last_underwriting_year_is_to_come_in_december():
         cf.risk_adjustment(fit)
 
 
+def test_a_review_is_discounted_as_its_reserve_is():
+    review = cf.review(cf.datasets.taylor_ashe())
+    for analysis in (cf.cash_flows, cf.risk_adjustment):
+        assert analysis(review, discount=0.03).equals(analysis(review.reserve, discount=0.03))
+        with pytest.raises(cf.ClaimframeError, match="not a Triangle"):
+            analysis(exact())
+
+
 def by_currency():
     cells = pl.concat(exact().to_frame().with_columns(money=pl.lit(m)) for m in ("EUR", "JPY"))
     return cf.mack(
