@@ -389,5 +389,5 @@ def test_a_blend_of_two_steps_is_timed_on_the_first(steps):
 def test_a_basis_that_was_mistyped_by_hand(tmp_path):
     path = through_a_file(ladder(book()).develop("paid", {12: 2.0}, reason="Why"), tmp_path)
     path.write_text(path.read_text().replace("step = 12", 'step = "year"'))
-    with pytest.raises(cf.ClaimframeError, match="Decision 2 cannot be read.*step.*in months"):
+    with pytest.raises(cf.ClaimframeError, match=r"Decision 2 cannot be read.*step.*in months"):
         cf.review(book(), selections=path)

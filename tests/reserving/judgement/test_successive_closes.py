@@ -73,6 +73,7 @@ def largest_surprise(review):
     return review.movement.select(pl.max_horizontal(pl.col(UNEXPLAINED).abs().max())).item()
 
 
+@pytest.mark.slow
 def test_five_quarterly_closes_show_no_experience_where_there_was_none(tmp_path):
     path = tmp_path / "last.review"
     review = decided(cf.review(loss_runs(range(-60, 1, 12)), strict=True))
@@ -103,7 +104,7 @@ def test_a_september_run_between_december_ones(tmp_path):
         # The diagonals between the runs are interpolated.
         close(review.by_origin["ultimate"], 12_000, rtol=0.02)
         assert largest_surprise(review) < 0.02 * 12_000
-        assert not review.movement["restated"].any()
+        assert (review.movement["restated"] == 0).all()
 
 
 def test_a_missing_run_restates_nothing():
@@ -177,7 +178,9 @@ def test_a_ceded_ultimate_past_the_cover():
     claims = cf.ClaimHistory.from_frame(payments, **roles, as_of=2024)
     treaty = cf.ExcessOfLoss(retention=100, limit=800, aggregate_limit=800)
     review = cf.review(cf.ceded_losses(claims, treaty).triangle(), strict=True)
-    with pytest.raises(cf.ClaimframeError, match="800"):
+    with pytest.raises(cf.ClaimframeError, match=r"beyond_cover.*100 too high"):
         review.select(ultimate=900, origins=2024, reason="A large claim")
     near = review.select(ultimate=799, origins=2024, reason="A large claim")
-    assert not any("cover" in code for code in codes(near))
+    assert "beyond_cover" not in codes(near)
+    with pytest.warns(cf.ClaimframeWarning, match=r"beyond_cover.*of the cover is left"):
+        near.reserve.quantile(0.995, level="origin")

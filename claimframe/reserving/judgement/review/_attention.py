@@ -23,6 +23,7 @@ from claimframe.reserving.judgement.review._notes import (
     NEGATIVE_UNPAID,
     flags_by_code,
     noted_rows,
+    notes_of_best,
 )
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.methods._chain_ladder import chain_ladder
@@ -199,7 +200,7 @@ class _Book:
     def warnings(self) -> list[Concern]:
         """The best estimate's warnings put the unpaid amount at stake, or a large claim's size."""
         best, found = self.state.fit(BEST)._estimate, dict[str, list[tuple[Code, Ints]]]()
-        for code, rows in noted_rows(best.developed.notes, self.grid):
+        for code, rows in noted_rows(notes_of_best(self.state), self.grid):
             if code.serious or code.name in _LARGE_CLAIMS:
                 found.setdefault(code.name, []).append((code, rows))
 

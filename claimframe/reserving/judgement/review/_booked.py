@@ -20,6 +20,7 @@ from claimframe._core._value import described
 from claimframe.reserving.judgement._blend import blended_estimate
 from claimframe.reserving.judgement.review import _tables
 from claimframe.reserving.judgement.review._methods import BEST
+from claimframe.reserving.judgement.review._notes import BEYOND_COVER, without
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._emergence import Emergence
 from claimframe.reserving.results._estimate import Description
@@ -63,7 +64,7 @@ def booked(state: State, notes: Notes) -> Reserve:
         method="review",
         description=description,
         timings=[timing(role) for role in inputs.values],
-        notes=notes,
+        notes=without(notes, BEYOND_COVER),  # which every Reserve adds for itself
         range_of=best,
     )
     if inputs.reported is not None:

@@ -16,7 +16,7 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import quietly
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._documents import encoded
-from claimframe.reserving.development._developed import latest_amounts
+from claimframe.reserving.development._developed import amounts_on_record, latest_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
@@ -88,10 +88,8 @@ class Inputs:
         paid, grid = self.latest["paid"], self.grid
         if self.triangle.basis.records_from is None:
             return paid
-        payments = self.triangle._contents.values[self.paid].flat(grid, cumulative=False)
-        return np.where(
-            np.isnan(paid), np.add.reduceat(np.nan_to_num(payments), grid.row_cells), paid
-        )
+        cells = amounts_on_record(self.triangle, self.paid)
+        return np.where(np.isnan(paid), cells[grid.row_cells + grid.row_lengths - 1], paid)
 
     @property
     def lacks_exposure(self) -> Flags:

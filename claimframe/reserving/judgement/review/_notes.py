@@ -16,6 +16,7 @@ from claimframe.reserving.development._sized_notes import amount_text, note_each
 from claimframe.reserving.judgement.review._decisions import named
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._state import Entry, State
+from claimframe.reserving.results._cover import note_beyond_cover
 from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._grid import Grid, triangle_notes
@@ -85,6 +86,7 @@ NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
 )
 
+BEYOND_COVER, _TAIL_MISSING = "beyond_cover", "tail_missing"
 _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
 _CLEARLY_BELOW = 0.01  # of the reported amount
@@ -152,6 +154,11 @@ def review_notes(state: State) -> Notes:
         add(BELOW_REPORTED, is_below & (floor > inputs.latest["paid"]), reported - ultimate)
     for code, rows in _warnings_of_methods(state):
         grid.note_rows(notes, code, rows)
+    estimate = state.fit(BEST)._estimate
+    developed = replace(estimate.developed, notes=notes)
+    note_beyond_cover(
+        replace(estimate, developed=developed, reserve=unpaid, given_ultimate=ultimate)
+    )
     return notes
 
 
@@ -159,14 +166,15 @@ def _warnings_of_methods(state: State) -> Iterator[tuple[Code, Ints]]:
     """Yield each warning once, with the rows in which a method that has it has weight."""
     found: dict[Code, list[Ints]] = {}
     for name, share in state.blend.weights.items():
-        if name == BEST:
-            continue
         developed = state.fit(name)._estimate.developed
         warnings = [pair for pair in noted_rows(developed.notes, developed.grid) if pair[0].serious]
+        if name == BEST:  # the others are of the data, and count whatever is selected
+            warnings = [pair for pair in warnings if pair[0].name == _TAIL_MISSING]
         if (role := state.recipes[name].follows(state.inputs)) in state.mixed:
             warnings += _warnings_of_factors(state, str(role), developed)
         for code, rows in warnings:
-            found.setdefault(code, []).append(rows[share[rows] > 0])
+            if code.name != BEYOND_COVER:  # the selected ultimate is checked in its place
+                found.setdefault(code, []).append(rows[share[rows] > 0])
     return ((code, np.unique(np.concatenate(rows))) for code, rows in found.items())
 
 
@@ -276,9 +284,18 @@ def _added_by_tail(state: State, role: str) -> Floats:
     return ladder.ultimate * (1 - 1 / ladder.developed.tail_factor[state.inputs.grid.rows[0]])
 
 
+def notes_of_best(state: State) -> Notes:
+    """Return those of the best estimate's notes that hold whatever is selected."""
+    return without(state.fit(BEST)._estimate.developed.notes, BEYOND_COVER, _TAIL_MISSING)
+
+
+def without(notes: Notes, *names: str) -> Notes:
+    return Notes(notes.places, [entry for entry in notes._entries if entry[0].name not in names])
+
+
 def all_notes(state: State, of_review: Notes, of_book: Iterable[Code] = ()) -> Notes:
     """Return these notes together with the best estimate's."""
-    inputs, notes = state.inputs, state.fit(BEST)._estimate.developed.notes.copy()
+    inputs, notes = state.inputs, notes_of_best(state)
     notes._entries += of_review._entries
     for code in of_book:
         notes.add(code, np.arange(len(inputs.grid.segments)))
@@ -313,10 +330,7 @@ def report_start(state: State, notes: Notes, *, strict: bool) -> None:
         )
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
         warn(replace(LAPSED, finding=f"{lead} {' '.join(lapsed[:3])}{more}"), strict=strict)
-    others = Notes(
-        notes.places, [entry for entry in notes._entries if entry[0].name != LAPSED.name]
-    )
-    all_notes(state, others).report(state.inputs.grid.segments, strict=strict)
+    all_notes(state, without(notes, LAPSED.name)).report(state.inputs.grid.segments, strict=strict)
 
 
 def report_change(grid: Grid, before: Notes, after: Notes, *, strict: bool) -> None:
