@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from tests.building import build, cells, codes
+from tests.building import build, cells, codes, quiet
 from tests.reviewing import LADDER, book
 
 ROWS = [[400, 800, 1000, 1000], [400, 800, 1000], [400, 800], [400]]  # 800 is unpaid
@@ -44,6 +44,7 @@ def test_a_segment_that_is_all_but_paid_is_measured_against_its_ultimate():
         salvage(review, 999.8)
 
 
+@quiet
 def test_each_warning_gives_its_own_amount():
     with pytest.raises(cf.ClaimframeError, match=r"differs from the best estimate by 99,\d\d\d"):
         salvage(ladder(a=1), 100_500)
@@ -71,6 +72,7 @@ def test_a_key_that_is_named_like_a_column_fails_at_once(name):
         cf.review(build(cells(ROWS, **{name: "a"}), by=name))
 
 
+@quiet
 def test_every_column_of_a_review_is_refused_as_a_key():
     review = cf.review(book(2024), previous=cf.review(book()))
     tables = [t for t in dir(cf.Review) if isinstance(getattr(review, t), pl.DataFrame)]

@@ -20,7 +20,6 @@ from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.judgement.review._decisions import (
-    TAIL,
     Decision,
     Factors,
     Ultimate,
@@ -68,10 +67,12 @@ def made_on(decision: Decision, inputs: Inputs, rows: Ints, pattern: Pattern | N
 
 def with_replaced(decision: Factors, inputs: Inputs, members: Flags, before: Pattern) -> Factors:
     """Add to a new decision's record the factors that its typed ones took the place of."""
-    positions = np.searchsorted(before._ages, [age for age, _ in decision.typed if age != TAIL])
-    if decision.made_on is None or not len(positions) or members.sum() > _MOST_RECORDED:
+    ages = [age for age, _ in decision.typed if isinstance(age, int)]
+    if decision.made_on is None or not ages or members.sum() > _MOST_RECORDED:
         return decision
-    replaced = tuple(map(tuple, before._factors[positions][:, members].tolist()))
+    replaced = {
+        age: before._factors[before._ages.searchsorted(age), members].tolist() for age in ages
+    }
     segments = _fingerprint(inputs.grid, np.flatnonzero(members))
     return replace(
         decision, made_on=replace(decision.made_on, segments=segments, replaced=replaced)
@@ -89,17 +90,19 @@ def typed_spans(
     step, record, calendar = step_of(decision, inputs), decision.made_on, inputs.grid.calendar
     typed = [(age, factor) for age, factor in decision.typed if isinstance(age, int)]
     spans = [(age, age + step, np.full(len(members), factor)) for age, factor in typed]
-    if not record or list(map(len, record.replaced or ())) != [members.sum()] * len(spans):
+    if not record or not record.replaced:
         return spans
     if record.segments not in (None, _fingerprint(inputs.grid, np.flatnonzero(members))):
         return spans
     covered = {month for start, end, _ in spans for month in range(start, end)}
-    for (start, end, factor), replaced in zip(spans, record.replaced or (), strict=True):
+    for start, end, factor in spans:
+        replaced = record.replaced.get(start, ())
         before, after = (
             (start - calendar.first_age) % calendar.step,
             (calendar.first_age - end) % calendar.step,
         )
-        if not covered.issuperset(range(start - before, end + after)):
+        is_whole = covered.issuperset(range(start - before, end + after))
+        if not is_whole and len(replaced) == members.sum():
             with np.errstate(all="ignore"):
                 first, last = developed_at(pattern, np.array([start, end]))[:, members]
                 scaled = factor[members] * last / first / replaced

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,7 +25,7 @@ class MadeOn:
         last_age: The highest age in the decision's segments, from which a tail factor runs.
         segments: A fingerprint of the segments that `paid` or `replaced` is about.
         paid: What they had paid for the origin of an ultimate.
-        replaced: For each typed factor, the one that it took the place of in each segment.
+        replaced: By age, the factor that a typed one took the place of in each segment.
     """
 
     basis: Basis = field(default_factory=Basis)
@@ -33,14 +33,12 @@ class MadeOn:
     last_age: int | None = None
     segments: str | None = None
     paid: float | None = None
-    replaced: tuple[tuple[float, ...], ...] | None = None
+    replaced: Mapping[int, Sequence[float]] = field(default_factory=dict)
 
     def stored(self) -> dict[str, object]:
-        extra = {
-            name: getattr(self, name)
-            for name in ("keys", "last_age", "segments", "paid", "replaced")
-        }
-        return basis_to_json(self.basis) | {n: v for n, v in extra.items() if v is not None}
+        parts = {name: getattr(self, name) for name in ("keys", "last_age", "segments", "paid")}
+        parts["replaced"] = {str(age): factors for age, factors in self.replaced.items()} or None
+        return basis_to_json(self.basis) | {n: v for n, v in parts.items() if v is not None}
 
     @classmethod
     def restored(cls, entry: Mapping[str, Any]) -> MadeOn:
@@ -54,7 +52,9 @@ class MadeOn:
             last_age=entry.get("last_age"),
             segments=entry.get("segments"),
             paid=check_number("paid", entry["paid"]) if "paid" in entry else None,
-            replaced=tuple(tuple(map(float, row)) for row in entry.get("replaced", ())) or None,
+            replaced={
+                int(age): list(map(float, f)) for age, f in entry.get("replaced", {}).items()
+            },
         )
 
 

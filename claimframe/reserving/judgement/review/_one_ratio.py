@@ -72,10 +72,8 @@ def _typed(state: State, segment: int, value: str) -> list[Factors]:
         if factors:
             record = decision.made_on
             if record and record.replaced:
-                ages = [age for age, _ in decision.typed if age != TAIL]
                 at = np.unique(state.inputs.grid.rows[0][entry.rows]).searchsorted(segment)
-                by_age = zip(ages, record.replaced, strict=True)
-                replaced = tuple(row[at : at + 1] for age, row in by_age if age in dict(factors))
+                replaced = {age: row[at : at + 1] for age, row in record.replaced.items()}
                 record = replace(record, replaced=replaced, segments=None)
             typed.append(replace(decision, development=None, typed=factors, made_on=record))
     return typed

@@ -13,6 +13,7 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, quietly, warn
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.results._estimate import Estimate
@@ -20,34 +21,13 @@ from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._sums import summed
 from claimframe.reserving.results._uncertainty import Level, Uncertainty, Variance
 
-RANGE_REDONE = Code(
-    "range_not_saved",
-    "This figure of the range was not saved with the review, and the method has changed since. It "
-    "is today's, moved to the saved reserve.",
-    serious=True,
+_LEVELS = (
+    np.array([0.5, 1, 2.5, 5, 10, 25, 50, 60, 65, 70, 75, 80, 85, 90, 95, 97.5, 99, 99.5])
+    * 10
+    / 1000
 )
-_KEPT = np.array(
-    [
-        0.005,
-        0.01,
-        0.025,
-        0.05,
-        0.1,
-        0.25,
-        0.5,
-        0.6,
-        0.65,
-        0.7,
-        0.75,
-        0.8,
-        0.85,
-        0.9,
-        0.95,
-        0.975,
-        0.99,
-        0.995,
-    ]
-)
+_ROUNDING = 1e-6
+_MATERIAL = 0.001  # of a segment's largest quantile
 
 
 def save_range(
@@ -66,7 +46,7 @@ def save_range(
         for level in levels:
             points = {"quantile": False, "tvar": True}.items()
             archive.within(level).put(
-                {n: own.points(_KEPT, level, mean_beyond=b) for n, b in points}
+                {n: own.points(_LEVELS, level, mean_beyond=b) for n, b in points}
             )
         kept = [
             {
@@ -75,7 +55,12 @@ def save_range(
             }
             for at, by in enumerate(sums if own.adds_up else [])
         ]
-    return {"p": _KEPT.tolist(), "adds_up": own.adds_up, "one_year": year is not None, "sums": kept}
+    return {
+        "p": _LEVELS.tolist(),
+        "adds_up": own.adds_up,
+        "one_year": year is not None,
+        "sums": kept,
+    }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -130,8 +115,25 @@ class SavedRange(Uncertainty):
         with quietly():
             points = today.points(np.array(self.facts["p"]), "segment", mean_beyond=False)
         saved = self.archive.within("segment").array("quantile")
-        if not np.allclose(points, saved, rtol=1e-6, atol=1e-6, equal_nan=True):
-            warn(RANGE_REDONE)
+        if not np.allclose(points, saved, rtol=_ROUNDING, atol=_ROUNDING, equal_nan=True):
+            gap = np.nan_to_num(np.abs(points - saved)).max(axis=1)
+            size = np.nan_to_num(np.abs(saved)).max(axis=1)
+            finding = (
+                "This figure of the range was not saved with the review, so it is worked out by "
+                "today's method. That method's quantiles differ from the saved ones by up to "
+                f"{amount_text(gap.max())}."
+            )
+            remedy = (
+                "For the saved range, ask for a segment or the book at a usual level: 0.75, 0.995."
+            )
+            warn(
+                Code(
+                    "range_not_saved",
+                    finding,
+                    serious=bool((gap >= _MATERIAL * size)[gap > 0].any()),
+                    remedy=remedy,
+                )
+            )
         return today
 
 

@@ -23,7 +23,6 @@ from claimframe.io.parsing._sheet import UNSAVED, Sheet
 from claimframe.io.saving._documents import _decoded
 from claimframe.io.saving._stored import FilePath, check_format, damage_named
 from claimframe.reserving.judgement.review._decisions import (
-    TAIL,
     Decision,
     Selections,
     factors_decision,
@@ -159,13 +158,10 @@ def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
     for (segment, value, reason), factors in typed.items():
         about = _about(record, segment, reason)
         if about["made_on"] is not None:
-            replaced = tuple(
-                (written[segment, value, age] or math.nan,) for age in factors if age != TAIL
-            )
+            ages = [age for age in factors if isinstance(age, int)]
+            replaced = {age: [written[segment, value, age] or math.nan] for age in ages}
             last_age = record["last_ages"][value][segment]
-            about["made_on"] = replace(
-                about["made_on"], last_age=last_age, replaced=replaced or None
-            )
+            about["made_on"] = replace(about["made_on"], last_age=last_age, replaced=replaced)
         decisions.append(factors_decision(value, factors, **about))
     return decisions
 
