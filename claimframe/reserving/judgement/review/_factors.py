@@ -74,11 +74,12 @@ def redeveloped(
 
 def overtyped(pattern: Pattern, decision: Factors, inputs: Inputs, members: Flags) -> Pattern:
     """Return a pattern by segment, with some of the members' factors replaced."""
-    tails, spans = pattern._lengths[members] - 1, typed_spans(decision, inputs, members, pattern)
+    tails = pattern._lengths[members] - 1
     if (tail := dict(decision.typed).get(TAIL)) is not None:
         pattern = replace(pattern, _factors=pattern._factors.copy())
         pattern._factors[tails, members] = tail
     ages = pattern._ages[: tails.max()].tolist()
+    spans = typed_spans(decision, inputs, members, pattern)
     pattern, placed = with_spans(pattern, spans, members)  # type: ignore[arg-type]
     for (age, _, _), is_placed in zip(spans, placed, strict=True):
         if not (is_placed if has_other_ages(decision, inputs) else age in ages):
