@@ -154,11 +154,7 @@ def review_notes(state: State) -> Notes:
         add(BELOW_REPORTED, is_below & (floor > inputs.latest["paid"]), reported - ultimate)
     for code, rows in _warnings_of_methods(state):
         grid.note_rows(notes, code, rows)
-    estimate = state.fit(BEST)._estimate
-    developed = replace(estimate.developed, notes=notes)
-    note_beyond_cover(
-        replace(estimate, developed=developed, reserve=unpaid, given_ultimate=ultimate)
-    )
+    note_beyond_cover(notes, state.fit(BEST)._estimate.developed, ultimate)
     return notes
 
 
