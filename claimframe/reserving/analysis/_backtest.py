@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,15 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes, quietly
-from claimframe._core._text_tables import notes_line, table_text
+from claimframe._core._text_tables import notes_line, table_text, with_basis
 from claimframe._core._words import words
 from claimframe.reserving.development._developed import Developed, amounts_on_record, check_triangle
+from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.results._calibration import Calibration, check_calibration
 from claimframe.reserving.results._estimate import Estimate
@@ -103,6 +106,11 @@ class Backtest(Result):
             }
         return self.total.group_by("as_of").agg(**columns).sort("as_of")
 
+    @property
+    def basis(self) -> Basis:
+        """What the amounts are figures of."""
+        return self.fits[-1].basis
+
     def _heading(self) -> str:
         first = self.fits[0]
         dates = counted(len(self.fits), "valuation")
@@ -119,7 +127,6 @@ class Backtest(Result):
             {"total": self.total, "summary": self.summary, "by_origin": self.by_origin},
             figures,
             {"method": words(last.method), **estimate_of(last).description.assumptions},
-            basis=getattr(last, "basis", None),
             notes=self.notes,
             inputs=[self.total],
             charts=["percentiles", "outcomes"] if has_ranges else ["outcomes"],
@@ -127,14 +134,21 @@ class Backtest(Result):
 
     def _repr_html_(self) -> str:
         return _html_tables.card(
-            self._heading(),
+            with_basis(self._heading(), self.basis),
             _html_tables.frame_table(self.summary, 1),
             _html_tables.notes_table(self.notes),
         )
 
     def __repr__(self) -> str:
         return "\n".join(
-            filter(None, [self._heading(), table_text(self.summary, 1), notes_line(self.notes)])
+            filter(
+                None,
+                [
+                    with_basis(self._heading(), self.basis),
+                    table_text(self.summary, 1),
+                    notes_line(self.notes),
+                ],
+            )
         )
 
 
@@ -153,6 +167,7 @@ def backtest(
     Use it to see how a method, and its ranges, would have done on your own data.
     Each origin is compared at its latest known age, or at the last age that the earlier fit
     projects if that comes first. Errors are those of that horizon, and a tail is never compared.
+    A given tail is from the whole triangle's last age, so a shorter one gets a larger tail.
 
     Args:
         triangle: The amounts, as they are known now.
@@ -177,6 +192,7 @@ def backtest(
         raise ClaimframeError(
             f"as_of= must name valuations before the triangle's own, {triangle.valuation}."
         )
+    options = _with_tail_from_last_age(options, triangle)
     with quietly():
         fits = tuple(method(cuts[day], value, **options) for day in sorted(cuts))
     estimates = [estimate_of(fit) for fit in fits]
@@ -189,6 +205,28 @@ def backtest(
     total, by_origin = (pl.concat(parts) for parts in zip(*tables, strict=True))
     total, by_origin = (t[np.argsort(segments.find(t), kind="stable")] for t in (total, by_origin))
     return Backtest(total, by_origin, notes.to_frame(segments), fits)
+
+
+def _with_tail_from_last_age(options: dict[str, Any], triangle: Triangle) -> dict[str, Any]:
+    grid, development, tail = (
+        triangle._contents.grid,
+        options.get("development"),
+        options.get("tail"),
+    )
+    if np.ptp(grid.ages):
+        return options
+    last_age = int(grid.calendar.age(grid.ages - 1)[0])
+    if isinstance(development, Development) and development.tail and not development._chosen_on:
+        if isinstance(selected := development.selected, pl.DataFrame):
+            last_age = max(last_age, selected["age"].to_numpy().max() + grid.calendar.step)
+        return options | {
+            "development": replace(development, tail=development._tail._from(last_age))
+        }
+    if tail is not None:
+        return options | {
+            "tail": (tail if isinstance(tail, Tail) else Tail.constant(tail))._from(last_age)
+        }
+    return options
 
 
 def _compare(

@@ -77,7 +77,8 @@ def cash_flows(
     warn_of_future_claims(estimate)
     flows = _flows(estimate, by_origin, tail_years)
     segment = grid.rows[0][flows.owner] if by_origin else flows.owner
-    factor = discount_factors(discount, grid.segments, segment, (flows.period + 0.5) * step / 12)
+    years = (np.arange(flows.period.max() + 1) + 0.5) * step / 12
+    factor = discount_factors(discount, grid.segments, years)[segment, flows.period]
     columns = [
         end_dates("valuation", grid.calendar.as_of + (flows.period + 1) * step),
         nullable("cash_flow", flows.amount),
@@ -159,8 +160,8 @@ def _discount_factors(
     discount: Data | float | None, years: Floats, segments: Segments | None = None
 ) -> Floats:
     if segments is None:
-        return discount_factors(discount, Segments(pl.DataFrame()), np.array(0), years)
-    return discount_factors(discount, segments, np.arange(len(segments))[:, None], years)
+        return np.asarray(discount_factors(discount, Segments(pl.DataFrame()), years)[0])
+    return discount_factors(discount, segments, years)
 
 
 def risk_adjustment(

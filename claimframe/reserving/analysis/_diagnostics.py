@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, joined, nullable, sums_by
+from claimframe._core._basis import Basis
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments
@@ -56,12 +57,14 @@ class Diagnostics:
             are high or low together; `correlation_t, correlation_variance, correlation_p` for
             neighbouring factors. The p-values are two-sided.
         notes: Keys, `origin, age, code, message`.
+        basis: What the amounts are figures of.
     """
 
     residuals: pl.DataFrame
     tests: pl.DataFrame
     notes: pl.DataFrame
     _segments: Segments
+    basis: Basis = field(default_factory=Basis)
 
     def _means(self, axis: str) -> pl.DataFrame:
         places = [*self._segments.by, axis]
@@ -134,7 +137,9 @@ def diagnose(fit: Reserve) -> Diagnostics:
     has = ~np.isnan(residual[cell])
     residuals = _labelled(grid, row[has], position[has], fitted[cell[has]], residual[cell[has]])
     notes.carry(developed.triangle._contents.notes, grid.segments)
-    return Diagnostics(residuals, table, notes.to_frame(grid.segments), grid.segments)
+    return Diagnostics(
+        residuals, table, notes.to_frame(grid.segments), grid.segments, developed.basis
+    )
 
 
 def residuals_of_segment(developed: Developed, block: Block) -> pl.DataFrame:

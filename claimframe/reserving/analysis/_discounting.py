@@ -8,7 +8,7 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
@@ -18,30 +18,26 @@ from claimframe.triangles.storage._contents import extents
 _LONGEST_TERM = 200  # years
 
 
-def discount_factors(
-    discount: Data | float | None, segments: Segments, segment: Ints, years: Floats
-) -> Floats:
-    """Return the value of 1 that a segment pays after so many years. The two arrays broadcast.
+def discount_factors(discount: Data | float | None, segments: Segments, years: Floats) -> Floats:
+    """Return the value of 1 that is paid after so many years, `(segment, year)`.
 
     Rates are linear between a curve's own terms, and level outside them.
     """
-    segment, years = np.broadcast_arrays(segment, years)
-    if discount is None:
-        return np.ones(years.shape)
-    if isinstance(discount, Number):
-        return np.asarray((1 + check_number("discount", discount, above=-0.5, below=1)) ** -years)
+    if discount is None or isinstance(discount, Number):
+        flat = check_number("discount", 0 if discount is None else discount, above=-0.5, below=1)
+        return np.broadcast_to((1 + flat) ** -years, (len(segments), len(years)))
     table, rows, keys = _spot_rates(discount, segments)
     of_segment, of_row = segments.match(table.keys(rows, keys), "discount=")
     terms, rates = (floats(table.amounts(rows, name))[of_row >= 0] for name in ("years", "rate"))
 
     # The curves are laid end to end, so that one interpolation serves them all.
-    of_row, curve = of_row[of_row >= 0], of_segment[segment]
+    of_row, curves = of_row[of_row >= 0], np.arange(of_segment.max() + 1)
     places = terms + 2 * _LONGEST_TERM * of_row
     order = np.argsort(places)
-    first, last = extents(int(of_segment.max()) + 1, of_row[order], np.arange(len(order)))
-    within = np.clip(years, terms[order][first][curve], terms[order][last][curve])
-    rate = np.interp(within + 2 * _LONGEST_TERM * curve, places[order], rates[order])
-    return np.asarray((1 + rate) ** -years)
+    first, last = extents(len(curves), of_row[order], np.arange(len(order)))
+    within = np.clip(years, terms[order][first, None], terms[order][last, None])
+    rate = np.interp(within + 2 * _LONGEST_TERM * curves[:, None], places[order], rates[order])
+    return np.asarray(((1 + rate) ** -years)[of_segment])
 
 
 def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame, list[str]]:

@@ -48,8 +48,7 @@ def on_triangle(
             has_moved = (
                 12 * basis.valued.year + basis.valued.month - 1 - calendar.as_of
             ) % calendar.step != 0
-        if tail.factor != 1 and not (tail.curve or tail.from_age):
-            plain = replace(plain, tail=replace(tail, from_age=chosen_on.last_age))
+        plain = replace(plain, tail=choices.tail and tail._from(chosen_on.last_age))
         if choices.selected is not None or tail.factor != 1:
             remedy = "To use the factors all the same, type them into a new cf.Development."
             note_other_development(

@@ -149,6 +149,8 @@ class Development:
 
     def _in_words(self) -> str:
         parts, tables = averaging_in_words(self), {}
+        if self.step is not None:
+            parts.append(f"chosen on steps of a {self.step}")
         for name, table in (("ratios left out", self.exclude), ("factors selected", self.selected)):
             if isinstance(table, pl.DataFrame):
                 parts.append(f"{name} as listed")

@@ -69,6 +69,13 @@ YEARLY_FACTOR = Code(
     serious=True,
     remedy="If it is, give cf.Development(step='year').",
 )
+LONG_GAP = Code(
+    "tail_large",
+    "The segment ends well before the age that its tail is from. The tail from its own last age "
+    "is extrapolated to {tail:.2f}.",
+    serious=True,
+    remedy="Pool the segment, or give a pattern that reaches the tail's age.",
+)
 NO_TAIL = Code(
     "tail_missing",
     "The amounts grew by a factor of {growth:.2f} in the last {months} months before the last "
@@ -217,6 +224,7 @@ def _with_stated_tail(developed: Developed, from_age: int) -> Developed:
     tails = pattern._factors[developed.horizon - 1, np.arange(len(developed.horizon))]
     factor, change = developed.factor.copy(), tails / developed.tail_factor
     factor[developed.age_starts[1:] - 1] = tails
+    developed.note_segments(LONG_GAP, (change > 1) & (tails > 2), tail=tails)
     whole = developed.to_ultimate * np.repeat(change, developed.horizon)
     return replace(developed, factor=factor, to_ultimate=whole, unsmoothed=factor)
 

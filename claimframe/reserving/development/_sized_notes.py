@@ -45,13 +45,15 @@ def note_figures(
     """
     found = np.flatnonzero(where)
     at = {name: place[found] for name, place in places.items()}
-    if not figures:
-        return notes.add(code, segment[found], **at)
+    if not len(found):
+        return None
 
     def worded(index: int) -> Code:
         numbers = {name: _Figure(figure[index]) for name, figure in figures.items()}
         return replace(code, finding=code.finding.format(**numbers))
 
+    if all((figure[found] == figure[found[0]]).all() for figure in figures.values()):
+        return notes.add(worded(found[0]) if figures else code, segment[found], **at)
     return note_each(notes, worded, found, segment[found], **at)
 
 

@@ -12,6 +12,7 @@ from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._run_off import PACE_MONTHS, left_after, yearly_kept
 
 _HALVINGS = 40
+_MOST_TO_COME = 0.9  # at the last age of a pattern that ends before its tail's age
 
 
 def with_spans(
@@ -67,7 +68,8 @@ def with_tail(
 ) -> Pattern:
     """Return the pattern whose tail is what is left, at its last age, of a factor from `from_age`.
 
-    A pattern that ends before that age gets the larger tail that runs off to the factor by then.
+    A pattern that ends before that age gets the larger tail that runs off to the factor by then,
+    up to a factor of 10.
     """
     last, segments = pattern._lengths - 1, np.arange(len(pattern._lengths))
     stated_age = np.broadcast_to(from_age, last.shape)
@@ -93,7 +95,7 @@ def with_tail(
                 kept = yearly_kept(stated, 1 - (1 - stated) / growth, stated_age - before)
             to_come = stated * left_after(months, kept)
     if (is_short := (months < 0) & (stated > 0)).any():
-        low, high = stated, np.ones(len(last))
+        low, high = stated, np.maximum(stated, _MOST_TO_COME)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             is_low = middle * ending_in(middle)._yearly_kept ** (-months / 12) < stated

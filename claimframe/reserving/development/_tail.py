@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from claimframe._core._errors import (
@@ -163,6 +163,11 @@ class Tail:
             curve=curve, ages=ages, years=years, std_error=std_error, sigma=sigma, from_age=from_age
         )
 
+    def _from(self, age: int | None) -> Tail:
+        """Return a given factor as the tail from this age, unless it states its own."""
+        is_bare = self.factor != 1 and not (self.curve or self.from_age)
+        return replace(self, from_age=age) if is_bare else self
+
     @property
     def _stated_age(self) -> int | None:
         """The age that a given factor is from, if that is not simply the last."""
@@ -181,6 +186,7 @@ class Tail:
                 text += f", in place of the factors from {self.from_age} months on"
         else:
             text = "no tail" if self.factor == 1 else f"tail factor {self.factor:.6g}"
+            text += f" from {self.from_age} months" if self.from_age else ""
         for name in ("std_error", "sigma"):
             if (value := getattr(self, name)) is not None:
                 text += f", {words(name)} {value:,.6g}"

@@ -323,3 +323,30 @@ def test_the_growth_of_a_tiny_case_reserve_warns():
 @quiet
 def test_a_large_negative_case_reserve_is_still_refused():
     assert "needs_case_ratio" in codes(cf.case_development(with_case(-20), "paid"))
+
+
+def test_a_back_test_takes_a_tail_from_the_whole_triangles_last_age():
+    bare = 1 / developed(72)
+    for method, options in (
+        (cf.bornhuetter_ferguson, {"development": cf.Development(tail=bare), **PRIOR}),
+        (cf.additive, {"tail": bare}),
+    ):
+        test = cf.backtest(exact(unit="EUR"), as_of=2021, method=method, **options)
+        close(test.by_origin["error"], 0, atol=1e-6)
+        close(test.fits[0].by_origin["ultimate"], 1000, 1e-9)
+        assert "in EUR" in repr(test)
+
+
+def test_a_tail_from_far_beyond_the_last_age_warns():
+    with warns("tail_large", "extrapolated to 10.00"):
+        ladder(exact(-60))
+
+
+def test_clark_allows_for_the_earning_of_underwriting_years():
+    happens = (np.arange(300)[:, None] + np.arange(300) + 1).ravel() * 12 / 300
+
+    def share(age):
+        return (happens < age).mean() * developed(age - happens[happens < age].mean())
+
+    tri = exact(share=share, origin_kind="underwriting")
+    close(cf.clark(tri, curve="weibull").by_origin["ultimate"], 1000, 0.02)  # the count is coarse

@@ -105,9 +105,8 @@ def clark(
     check_choice("curve", curve, CURVES)
     check_choice("method", method, ["ldf", "cape_cod"])
     exposure = exposure_of(triangle) if method == "cape_cod" else None
-    model = _Model(
-        Curve(curve, triangle._contents.grid.calendar.grain), _end_age(triangle, max_age)
-    )
+    growth = Curve(curve, triangle._contents.grid.calendar.grain, triangle.basis.origin_kind)
+    model = _Model(growth, _end_age(triangle, max_age))
     notes = triangle_notes()
     fit = fit_curves(model.curve, triangle, value, exposure, notes)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe.reserving.development._earning import earned_share, mean_claim_age
 
 CURVES = ("loglogistic", "weibull")
 
@@ -30,6 +31,11 @@ class Curve:
 
     name: str
     grain: int
+    origin_kind: str | None
+
+    def log_age(self, months: Floats) -> Floats:
+        """Return the log of the mean age of the losses so far, `(age, 1)`."""
+        return np.log(mean_claim_age(months, self.grain, self.origin_kind))[:, None]
 
     def at(self, parameters: Floats, months: Floats) -> Growth:
         """Return the growth at these ages, counted from the start of the origin.
@@ -37,8 +43,8 @@ class Curve:
         The curve is read at the mean age of the losses so far. While the origin is still running,
         only a part of them has occurred.
         """
-        log_age = np.log(np.maximum(months - self.grain / 2, months / 2))[:, None]
-        occurred = np.minimum(months / self.grain, 1)[:, None]
+        log_age = self.log_age(months)
+        occurred = earned_share(months, self.grain, self.origin_kind)[:, None]
         odds = np.exp(np.minimum(parameters[0] + parameters[1] * log_age, 300))
         if self.name == "weibull":
             rest = np.exp(-odds)

@@ -136,6 +136,5 @@ def _newton(here: Point) -> Floats:
 def _start(curve: Curve, months: Floats, sums: Sums) -> Floats:
     """Start with a shape of 1.3, and the scale at the mean age of the increments."""
     rate = np.maximum(sums.by_age, 0) / np.maximum(sums.weight.sum(axis=0), 1e-300)
-    log_age = np.log(np.maximum(months - curve.grain / 2, months / 2))[:, None]
-    log_scale = (rate * log_age).sum(axis=0) / rate.sum(axis=0)
+    log_scale = (rate * curve.log_age(months)).sum(axis=0) / rate.sum(axis=0)
     return np.array([-1.3 * log_scale, np.full(len(log_scale), 1.3)])
