@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +14,25 @@ from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._experience import Experience, experience_of
-from claimframe.pricing.base._price import price_notes
+from claimframe.pricing.base._layer_notes import price_notes
+from claimframe.pricing.cession._across import Across, joined
 from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.experience._missing_losses import note_missing_losses
+from claimframe.pricing.treaties._by_year import (
+    Programmes,
+    in_force,
+    programmes_in,
+    stages_by_year,
+    treaty_labels,
+)
 from claimframe.pricing.treaties._meeting import (
     already_ceded,
     split_events,
 )
 from claimframe.pricing.treaties._programme import (
-    Treaties,
-    labels_of,
+    Stage,
     layers_in,
-    stages_of,
     treaties_in,
 )
 from claimframe.pricing.treaties._reinstatements import reinstated_in_time
@@ -46,10 +54,11 @@ class _Account(NamedTuple):
 
 def treaty_account(
     losses: LossTable | ClaimHistory,
-    treaty: Treaties,
+    treaty: Programmes,
     *,
     premium: Data | None = None,
     profile: Data | None = None,
+    across: Across = None,
     strict: bool = False,
 ) -> pl.DataFrame:
     """Return a row for each segment, year and treaty, years without a loss included.
@@ -61,11 +70,12 @@ def treaty_account(
 
     Args:
         losses: The claims, with dates. A history is taken at its latest reported amounts.
-        treaty: A treaty, a list of them or a `Programme`. A layer states its own `premium=` or
-            `rate=`, or a swing rate.
+        treaty: A treaty, a list of them a `Programme`, or `{year: programme}`. A layer
+            states its own `premium=` or `rate=`, or a swing rate.
         premium: The gross premium: a table of keys, `year` and `premium`, or `{year: premium}`.
         profile: Sums insured and their premiums, as in `exposure_rating`, which say what share of
             the premium a surplus or a quota share with a capacity takes.
+        across: Keys whose segments share each treaty. The account leaves those keys out.
         strict: Raise where there would be a warning.
 
     Examples:
@@ -75,13 +85,14 @@ def treaty_account(
         >>> account.select("ceded_loss", "ceded_premium", "commission", "result").row(0)
         (300.0, 500.0, 125.0, 75.0)
     """
-    stages = stages_of(treaty)
+    stages = stages_by_year(treaty)
+    losses = joined(losses, across)
     treaties = treaties_in(stages)
     notes = price_notes()
     claims, subject = latest_subject(losses, layers_in(stages), "treaty_account")
     record = experience_of(claims, premium, "A treaty account", notes)
     segments = record.claims.segments
-    premiums = share_premiums(stages, record.premium, segments, profile)
+    premiums = share_premiums(stages, record.premium, segments, profile, record.years.labels)
     prepared = Prepared(working_rows(record.claims, stages, record.cell), stages, premiums.subject)
 
     accounts = []
@@ -97,11 +108,13 @@ def treaty_account(
         for account, reason in zip(accounts, reasons, strict=True):
             is_unknown = (np.isnan(account.ceded_premium) & record.in_use).any(axis=1)
             notes.add(Code("premium_unknown", reason, serious=True), np.flatnonzero(is_unknown))
-    note_missing_losses(record, treaties, notes)
+    for programme in programmes_in(stages):
+        in_use = record.in_use & in_force(programme[0], record.years.labels)
+        note_missing_losses(replace(record, in_use=in_use), treaties_in(programme), notes)
     for code in already_ceded(claims.basis, treaties) + split_events(claims, treaties):
         notes.add(code, np.arange(len(segments)))
     notes.report(segments, strict=strict, has_table=False)
-    return _table(record, treaties, accounts, reasons)
+    return _table(record, stages, accounts, reasons)
 
 
 def _account(
@@ -142,16 +155,17 @@ def _reinstated(layer: Layer, record: Experience, used: Floats) -> Floats:
 
 
 def _table(
-    record: Experience, treaties: list[Treaty], accounts: list[_Account], reasons: list[str]
+    record: Experience, stages: Sequence[Stage], accounts: list[_Account], reasons: list[str]
 ) -> pl.DataFrame:
-    shown = np.repeat(record.in_use[..., None], len(treaties), axis=2)
+    covers = [in_force(stage, record.years.labels) for stage in stages for _ in stage]
+    shown = record.in_use[..., None] & np.transpose(covers)
     segment, year, treaty = np.nonzero(shown)
     numbers = np.array(accounts)[treaty, :, segment, year]
     no_reason = len(reasons)
     reason = np.where(np.isnan(numbers).any(axis=1), treaty, no_reason)
     columns = [
         pl.Series("year", record.years.labels[year], pl.Int32),
-        pl.Series("treaty", labels_of(treaties))[treaty],
+        pl.Series("treaty", treaty_labels(stages))[treaty],
         *map(nullable, _Account._fields, numbers.T),
         pl.Series("note", [*reasons, None])[reason],
     ]

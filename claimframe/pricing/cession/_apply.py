@@ -2,8 +2,9 @@
 
 The working frame has a row for each claim: `subject` (what earlier stages left of it), `weight`,
 and where treaties need them `insured`, `event`, `cell` (segment and year), `order` (by date) and
-`premium` (the year's subject premium). A layer toward which only part of each claim counts has a
-column with that share, as `Subject.counted` gives it.
+`premium` (the year's subject premium). Under a programme for each year it has `year`, and
+`event_year` for that of the event's first claim. A layer toward which only part of each claim
+counts has a column with that share, as `Subject.counted` gives it.
 """
 
 from __future__ import annotations
@@ -24,6 +25,13 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, event_numbers
 from claimframe.losses._experience import experience_of
 from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.treaties._by_year import (
+    InForce,
+    in_force,
+    programmes_in,
+    require_years,
+    varies_by_year,
+)
 from claimframe.pricing.treaties._meeting import (
     Side,
     already_ceded,
@@ -33,6 +41,7 @@ from claimframe.pricing.treaties._meeting import (
 from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
 from claimframe.pricing.treaties._subject import NEEDS_PAYMENTS, Subject
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty, layer_of
+from claimframe.triangles.periods._months import months_of_days
 
 SUBJECT = pl.col("subject")
 WEIGHT = pl.col("weight")
@@ -99,25 +108,40 @@ def prepare(
     if not needs_years(stages):
         return Prepared(working_rows(claims, stages, None), stages, None)
     record = experience_of(claims, premium, "A treaty with yearly terms", Notes())
-    premiums = share_premiums(stages, record.premium, record.claims.segments, profile)
+    premiums = share_premiums(
+        stages, record.premium, record.claims.segments, profile, record.years.labels
+    )
     return Prepared(working_rows(claims, stages, record.cell), stages, premiums.subject)
 
 
 def warn_of_basis(claims: Claims, stages: Sequence[Stage], side: Side) -> None:
     """Warn where the claims are not what the programme applies to."""
     treaties = treaties_in(stages)
-    threshold = float(claims.threshold.max(initial=0)) if "threshold" in claims.columns else 0.0
     warn_of(
         *already_ceded(claims.basis, treaties),
-        *missing_below(threshold, stages, side),
+        *missing_below(thresholds_of(claims, stages), stages, side),
         *split_events(claims, treaties),
     )
+
+
+def thresholds_of(claims: Claims, stages: Sequence[Stage]) -> list[float]:
+    """Return the highest threshold among the claims of each programme."""
+    programmes = programmes_in(stages)
+    if "threshold" not in claims.columns:
+        return [0.0] * len(programmes)
+    years = _treaty_years(claims) if varies_by_year(stages) else claims.segment
+    return [float(claims.threshold[in_force(one[0], years)].max(initial=0)) for one in programmes]
+
+
+def _treaty_years(claims: Claims) -> Ints:
+    months = months_of_days(claims.days("A programme for each year"))
+    return (months - claims.year_end) // 12 + 1
 
 
 def warn_of(*codes: Code) -> None:
     """Give one warning for a result that has no table of notes."""
     notes = Notes()
-    for code in codes:
+    for code in dict.fromkeys(codes):
         notes.add(code, 0)
     notes.report(Segments(pl.DataFrame()), strict=False, has_table=False)
 
@@ -152,6 +176,12 @@ def working_rows(claims: Claims, stages: Sequence[Stage], cell: Ints | None) -> 
         if "date" in claims.columns:
             order += claims.days("An order") * rows.height
         rows = rows.with_columns(order=order)
+    if varies_by_year(stages):
+        years = _treaty_years(claims)
+        require_years(stages, years)
+        rows = rows.with_columns(year=years)
+        if needs_events:
+            rows = rows.with_columns(event_year=pl.col("year").min().over("event"))
     return rows if cell is None else rows.with_columns(cell=cell)
 
 
@@ -179,12 +209,42 @@ def apply_stages(
     """
     rows = rows.with_columns(uncovered=0.0)
     for number, stage in enumerate(stages):
-        if any(treaty._needs_subject_premium for treaty in stage) and not each_alone:
-            rows = _with_premium(rows, stage, None if premiums is None else premiums[number])
-        shares = [_apply(treaty, rows, each_alone) for treaty in stage]
-        after = _left_by(stage, rows, shares)
+        premium = None if premiums is None else premiums[number]
+        if isinstance(stage, InForce):
+            shares, after = _apply_in_force(stage, rows, premium, each_alone)
+        else:
+            shares, after = _apply_stage(stage, rows, premium, each_alone)
         yield Applied(rows, shares, after)
         rows = after
+
+
+def _apply_stage(
+    stage: Stage, rows: pl.DataFrame, premium: Floats | None, each_alone: bool
+) -> tuple[list[pl.DataFrame], pl.DataFrame]:
+    if any(treaty._needs_subject_premium for treaty in stage) and not each_alone:
+        rows = _with_premium(rows, stage, premium)
+    shares = [_apply(treaty, rows, each_alone) for treaty in stage]
+    return shares, _left_by(stage, rows, shares)
+
+
+def _apply_in_force(
+    stage: InForce, rows: pl.DataFrame, premium: Floats | None, each_alone: bool
+) -> tuple[list[pl.DataFrame], pl.DataFrame]:
+    """Apply a stage to the claims of its years. It takes nothing of the others."""
+    is_per_event = any(layer.per == "event" for layer in layers_in([stage]))
+    years = rows["event_year" if is_per_event else "year"].to_numpy()
+    covered = np.flatnonzero(in_force(stage, years))
+    shares, after = _apply_stage(stage, rows[covered], premium, each_alone)
+
+    def spread(part: pl.Series, whole: Floats) -> pl.Series:
+        whole[covered] = floats(part)
+        return pl.Series(part.name, whole)
+
+    changed = [name for name in ("subject", "uncovered", "insured") if name in rows.columns]
+    return (
+        [pl.DataFrame([spread(part, np.zeros(rows.height)) for part in share]) for share in shares],
+        rows.with_columns(spread(after[name], floats(rows[name]).copy()) for name in changed),
+    )
 
 
 def _with_premium(rows: pl.DataFrame, stage: Stage, by_cell: Floats | None) -> pl.DataFrame:

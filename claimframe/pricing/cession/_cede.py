@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import numpy as np
 import polars as pl
@@ -17,17 +17,24 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._experience import claims_of
+from claimframe.pricing.cession._across import Across, joined, parted
 from claimframe.pricing.cession._apply import (
     prepare,
     side_alone,
     side_of,
+    sum_of,
     total_ceded,
     warn_of_basis,
 )
-from claimframe.pricing.cession._cede_history import history_side
-from claimframe.pricing.cession._cede_reserve import scaled_reserve
-from claimframe.pricing.cession._cede_triangle import scaled_triangle, share_of_side
+from claimframe.pricing.cession._cede_history import history_side, recorded_premium, with_premium
+from claimframe.pricing.cession._cede_reserve import side_of_reserve
+from claimframe.pricing.cession._cede_triangle import Share, scaled_triangle
 from claimframe.pricing.cession._cede_years import years_side
+from claimframe.pricing.treaties._by_year import (
+    Programmes,
+    stages_by_year,
+    treaty_labels,
+)
 from claimframe.pricing.treaties._meeting import (
     COVERS,
     Side,
@@ -35,15 +42,12 @@ from claimframe.pricing.treaties._meeting import (
 )
 from claimframe.pricing.treaties._programme import (
     Stage,
-    Treaties,
-    labels_of,
     layers_in,
     stages_of,
-    treaties_in,
 )
 from claimframe.pricing.treaties._subject import Subject, latest_subject
 from claimframe.pricing.treaties._treaty import ROUNDING
-from claimframe.reserving import Reserve
+from claimframe.reserving import Reserve, Review
 from claimframe.triangles import Triangle
 
 Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle, Reserve, EventTable)
@@ -53,10 +57,11 @@ _MUCH_LARGER = 1e6
 
 def cede(
     losses: LossTable | ClaimHistory,
-    treaty: Treaties,
+    treaty: Programmes,
     *,
     premium: Data | None = None,
     profile: Data | None = None,
+    across: Across = None,
 ) -> pl.DataFrame:
     """Return the claims in their input order, with `gross, ceded, retained, uncovered`.
 
@@ -70,9 +75,11 @@ def cede(
 
     Args:
         losses: The claims. A history is taken at its latest reported amounts.
-        treaty: A treaty, a list of them or a `Programme`.
+        treaty: A treaty, a list of them or a `Programme`. Or `{year: programme}` for each
+            treaty year, with None for a year without cover.
         premium: For a stop loss or a corridor by loss ratio: a table of keys, `year` and `premium`.
         profile: For such a stop loss after a surplus, as in `treaty_account`.
+        across: Keys whose segments share each treaty, such as lines under one catastrophe cover.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -81,8 +88,8 @@ def cede(
     """
     if isinstance(losses, EventTable):
         raise ClaimframeError("cede takes claims. For an EventTable, use cf.cede_events.")
-    stages = stages_of(treaty)
-    claims, subject = latest_subject(losses, layers_in(stages), "cede")
+    stages = stages_by_year(treaty)
+    claims, subject = latest_subject(joined(losses, across), layers_in(stages), "cede")
     applied = list(prepare(claims, stages, premium, profile).with_subject(subject).apply())
     warn_of_basis(claims, stages, "ceded")
     gross = pl.Series(subject.amount)
@@ -96,23 +103,42 @@ def cede(
     if subject.loss_share is not None:
         columns["ceded_expenses"] = ceded * (1 - subject.loss_share)
     shares = [share for stage in applied for share in stage.shares]
-    if len(shares) > 1:
-        for label, share in zip(labels_of(treaties_in(stages)), shares, strict=True):
-            columns[f"ceded_{label}"] = share["ceded"]
+    labels = treaty_labels(stages)
+    for label in dict.fromkeys(labels) if len(set(labels)) > 1 else ():
+        renewals = [share for name, share in zip(labels, shares, strict=True) if name == label]
+        columns[f"ceded_{label}"] = sum_of(renewals, "ceded")
     frame = LossTable(claims).to_frame()
+    frame = frame.select(*losses.by, *(name for name in frame.columns if name not in losses.by))
     may_stay = {"gross"} & {claims.columns["amount"]}
     check_not_reserved(set(frame.columns) - may_stay, columns, "input")
     return frame.with_columns(**columns)
 
 
+@overload
+def ceded_losses(losses: Review, treaty: Programmes) -> Reserve: ...
+@overload
 def ceded_losses(
-    losses: Gross, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
-) -> Gross:
+    losses: Gross,
+    treaty: Programmes,
+    *,
+    premium: Data | None = ...,
+    profile: Data | None = ...,
+    across: Across = ...,
+) -> Gross: ...
+def ceded_losses(
+    losses: Any,
+    treaty: Programmes,
+    *,
+    premium: Data | None = None,
+    profile: Data | None = None,
+    across: Across = None,
+) -> Any:
     """Return what the reinsurers pay, as the same kind of thing that was given.
 
     Use it to fit, price or reserve the ceded side. A loss table comes back without the claims that
     cede nothing. Of a `ClaimHistory`, each claim's paid and reported amounts are ceded at each
-    valuation. A triangle or a reserve takes quota shares only. A year loss table takes one
+    valuation, and with `premium` its triangle has the side's premium. A triangle, a reserve or a
+    review takes quota shares only, and a review gives a reserve. A year loss table takes one
     `premium` for all its years. The other arguments are those of `cede`.
 
     Examples:
@@ -121,13 +147,28 @@ def ceded_losses(
         >>> cf.ceded_losses(losses, layer).to_frame()["loss"].to_list()
         [80.0, 400.0]
     """
-    ceded: Gross = _side_of_any(losses, treaty, premium, profile, "ceded")
-    return ceded
+    return _side_of_any(losses, treaty, premium, profile, across, "ceded")
 
 
+@overload
+def retained_losses(losses: Review, treaty: Programmes) -> Reserve: ...
+@overload
 def retained_losses(
-    losses: Gross, treaty: Treaties, *, premium: Data | None = None, profile: Data | None = None
-) -> Gross:
+    losses: Gross,
+    treaty: Programmes,
+    *,
+    premium: Data | None = ...,
+    profile: Data | None = ...,
+    across: Across = ...,
+) -> Gross: ...
+def retained_losses(
+    losses: Any,
+    treaty: Programmes,
+    *,
+    premium: Data | None = None,
+    profile: Data | None = None,
+    across: Across = None,
+) -> Any:
     """Return what `ceded_losses` leaves with the cedant, as the same kind of thing that was given.
 
     Use it for net triangles, or to price a layer net of the treaties that inure to it.
@@ -138,23 +179,33 @@ def retained_losses(
         >>> cf.retained_losses(losses, layer).to_frame()["loss"].to_list()
         [50.0, 100.0, 300.0]
     """
-    retained: Gross = _side_of_any(losses, treaty, premium, profile, "retained")
-    return retained
+    return _side_of_any(losses, treaty, premium, profile, across, "retained")
 
 
 def _side_of_any(
-    losses: Any, treaty: Treaties, premium: Data | None, profile: Data | None, side: Side
+    gross: Any,
+    treaty: Programmes,
+    premium: Data | None,
+    profile: Data | None,
+    across: Across,
+    side: Side,
 ) -> Any:
-    stages = stages_of(treaty)
-    if isinstance(losses, ClaimHistory):
-        return history_side(losses, stages, premium, profile, side)
+    losses = joined(gross, across)
     if isinstance(losses, EventTable):
-        return years_side(losses, stages, premium, side)
+        return years_side(losses, stages_of(treaty), premium, side)  # type: ignore[arg-type]
+    stages = stages_by_year(treaty)
     if isinstance(losses, Triangle):
-        return scaled_triangle(losses, share_of_side(stages, side), COVERS[side])
-    if isinstance(losses, Reserve):
-        return scaled_reserve(losses, share_of_side(stages, side), COVERS[side])
-    return _side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side)
+        share = Share.of_side(losses._contents.grid, stages, side)
+        return scaled_triangle(losses, share, COVERS[side])
+    if isinstance(losses, Reserve | Review):
+        return side_of_reserve(
+            losses.reserve if isinstance(losses, Review) else losses, stages, side
+        )
+    if isinstance(losses, ClaimHistory):
+        premium = recorded_premium(gross) if premium is None else premium
+        result = parted(history_side(losses, stages, premium, profile, side), gross)
+        return with_premium(result, losses.by, stages, premium, profile, side)
+    return parted(_side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side), gross)
 
 
 def _side(

@@ -8,10 +8,15 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 from claimframe._core._arrays import Ints
+from claimframe._core._notes import Code, Notes
+from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory
+from claimframe.losses._side_premium import GROSS, SIDE, YEAR
+from claimframe.losses._years import read_yearly, spread_yearly
 from claimframe.losses.history._history import History, observed
 from claimframe.losses.history._positions import Amounts, Computed
 from claimframe.pricing.cession._apply import (
@@ -20,11 +25,17 @@ from claimframe.pricing.cession._apply import (
     prepare,
     side_alone,
     side_of,
+    thresholds_of,
     warn_of,
     warn_of_basis,
     working_rows,
 )
+from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.treaties._by_year import (
+    programmes_in,
+)
 from claimframe.pricing.treaties._meeting import (
+    COVERS,
     Side,
     already_ceded,
     missing_below,
@@ -49,12 +60,12 @@ def history_side(
         for layer in layers_in(stages)
     ):
         result = record.then(partial(_claim_by_claim, stages=stages, side=side))
-        threshold = claims.basis.threshold or 0.0
-        if isinstance(record, History):  # a trend may have moved it
-            threshold = float(record.claims.threshold.max(initial=0))
+        thresholds = [claims.basis.threshold or 0.0] * len(programmes_in(stages))
+        if isinstance(record, History):  # a trend may have moved them
+            thresholds = thresholds_of(record.claims, stages)
         warn_of(
             *already_ceded(claims.basis, treaties_in(stages)),
-            *missing_below(threshold, stages, side),
+            *missing_below(thresholds, stages, side),
         )
     else:
         history = record.local()
@@ -63,6 +74,59 @@ def history_side(
         warn_of_basis(latest_claims(ClaimHistory(history), "A cession"), stages, side)
     basis = side_basis(record.outline.stated, stages, side, premium=largest_premium)
     return ClaimHistory(result)._with_basis(**vars(basis))
+
+
+def recorded_premium(claims: ClaimHistory) -> pl.DataFrame | None:
+    """Return the premium that an earlier cession left, to which the next treaty is subject."""
+    premium = claims._record.outline.premium
+    if premium is None or premium[SIDE].is_nan().any() or set(claims.by) - set(premium.columns):
+        return None
+    sums = premium.group_by(*claims.by, year=YEAR).agg(premium=pl.col(SIDE).sum())
+    return sums.filter(claims._record.local().claims.segments.find(sums) >= 0)
+
+
+def with_premium(
+    claims: ClaimHistory,
+    treaty_keys: list[str],
+    stages: Sequence[Stage],
+    premium: Data | None,
+    profile: Data | None,
+    side: Side,
+) -> ClaimHistory:
+    """Record the side's premium by segment and year. A treaty's segments share its cost."""
+    record, table, notes = claims._record, None, Notes()
+    outline = record.outline
+    if premium is not None and isinstance(record, History):
+        segments = record.claims.segments
+        given = read_yearly(premium, "premium", segments, outline.year_end)
+        if given.origin is not None and set(segments.by) <= set(given.rows.columns):
+            start = np.arange(given.origin.min(), given.origin.max() + 1, 12)
+            years = (start + 11) // 12
+            gross = spread_yearly(given, segments, start, add_up=True)
+            covered, group = segments.grouped(treaty_keys)
+            whole = np.zeros((len(covered), len(years)))
+            np.add.at(whole, group, np.nan_to_num(gross))
+            shared = share_premiums(stages, whole, covered, profile, years)
+            costs = np.sum([cost for stage in shared.ceded for cost in stage], axis=0)
+            share = (costs if side == "ceded" else shared.net) / np.where(whole > 0, whole, np.inf)
+            segment, year = np.nonzero(~np.isnan(gross))
+            columns = {GROSS: gross, SIDE: gross * share[group]}
+            numbers = [pl.Series(name, cells[segment, year]) for name, cells in columns.items()]
+            table = segments.label(segment, [pl.Series(YEAR, years[year]), *numbers])
+            notes.add(_cost_unknown(side), [0] * bool(np.isnan(costs[whole > 0]).any()))
+    tables = [outline.notes, notes.to_frame(Segments(pl.DataFrame())) if notes else None]
+    found = [one for one in tables if one is not None]
+    outline = replace(outline, premium=table, notes=pl.concat(found) if found else None)
+    return ClaimHistory(replace(record, outline=outline))
+
+
+def _cost_unknown(side: Side) -> Code:
+    effect = "is missing" if side == "ceded" else "is missing, or before the cost of that layer"
+    return Code(
+        "treaty_cost_unknown",
+        f"The cost of a treaty is not known, so the {COVERS[side]} premium {effect}.",
+        remedy="Give each layer its premium= or rate=, and for a surplus give profile=.",
+    )
 
 
 def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> History:

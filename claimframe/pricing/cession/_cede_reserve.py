@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
+import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import quietly
-from claimframe.pricing.cession._cede_triangle import is_money, scaled_triangle
+from claimframe._core._notes import Code, quietly
+from claimframe._core._value import percent
+from claimframe.pricing.cession._cede_triangle import Share, is_money, scaled_triangle
+from claimframe.pricing.treaties._meeting import COVERS, Side
+from claimframe.pricing.treaties._programme import Stage
 from claimframe.reserving import Reserve
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.results._emergence import Emergence, Outturn
@@ -25,53 +29,73 @@ from claimframe.triangles.storage._grid import Block
 Result = TypeVar("Result")
 
 
-def scaled_reserve(reserve: Reserve, share: float, cover: str) -> Reserve:
+NO_RANGE = Code(
+    "range_not_shared",
+    "The share differs by year, so the gross range does not carry over, and there is none.",
+    remedy="For a range, cede the triangle and run the method on that.",
+)
+
+
+def side_of_reserve(reserve: Reserve, stages: Sequence[Stage], side: Side) -> Reserve:
     """The factors stay. A method's own statistics are of the gross amounts, and are left out."""
-    if not is_money(reserve.value, reserve._estimate.developed.triangle.basis):
+    gross = reserve._estimate
+    share = Share.of_side(gross.developed.grid, stages, side)
+    if not is_money(reserve.value, reserve.basis):
         raise ClaimframeError(
             f"A quota share takes amounts, and this reserve is of {reserve.value!r}."
         )
-    if share == 0:
-        raise ClaimframeError("A quota share of 100% leaves no retained reserve.")
+    if share == Share(0.0):
+        raise ClaimframeError(f"The programme leaves no {side} reserve: its share is 0.")
     with quietly():  # the gross reserve has warned already
-        return Reserve(_scaled(reserve._estimate, share, cover), strict=False)
+        return Reserve(_scaled(gross, share, COVERS[side]), strict=False)
 
 
-def _scaled(gross: Estimate, share: float, cover: str) -> Estimate:
+def _scaled(gross: Estimate, share: Share, cover: str) -> Estimate:
     developed = _scaled_development(gross.developed, share, cover)
-    assumptions = {**gross.description.assumptions, "share of the gross": f"{share * 100:g}%"}
-    priors = gross.tables.get("priors")
+    of_row, priors = share.of_rows(developed.grid), gross.tables.get("priors")
+    shown = {year: percent(part) for year, part in share.by_year.items()} or percent(share.usual)
+    assumptions = {**gross.description.assumptions, "share of the gross": shown}
+    uncertainty = gross.uncertainty
+    if uncertainty and share.by_year:
+        uncertainty = None
+        developed.notes.add(NO_RANGE, np.arange(len(developed.grid.segments)))
     return Estimate(
         method=gross.method,
-        description=replace(gross.description, assumptions=assumptions, has_formulas=False),
+        description=replace(
+            gross.description,
+            assumptions=assumptions,
+            has_formulas=False,
+            shows_range=gross.description.shows_range and uncertainty is not None,
+        ),
         developed=developed,
-        reserve=gross.reserve * share,
+        reserve=gross.reserve * of_row,
         emergence=_ScaledEmergence(developed, gross.emergence, share),
-        uncertainty=gross.uncertainty and _scaled_errors(gross.uncertainty, developed, share),
-        prior=None if gross.prior is None else gross.prior * share,
-        given_ultimate=gross.ultimate * share,
+        uncertainty=uncertainty and _scaled_errors(uncertainty, developed, share.usual),
+        prior=None if gross.prior is None else gross.prior * of_row,
+        given_ultimate=gross.ultimate * of_row,
         added_columns={
-            name: own * share if is_money(name, developed.triangle.basis) else own
-            for name, own in gross.added_columns.items()
+            name: column * of_row if is_money(name, developed.triangle.basis) else column
+            for name, column in gross.added_columns.items()
         },
         other_values={
-            name: _ScaledEmergence(_scaled_development(own.developed, share, cover), own, share)
-            for name, own in gross.other_values.items()
+            name: _ScaledEmergence(_scaled_development(other.developed, share, cover), other, share)
+            for name, other in gross.other_values.items()
         },
-        tables={} if priors is None else {"priors": partial(_scaled_priors, priors, share)},
+        tables={} if priors is None else {"priors": partial(_scaled_priors, priors, of_row)},
         parts=gross.parts and (_scaled(gross.parts[0], share, cover), gross.parts[1]),
+        earned=gross.earned,
     )
 
 
-def _scaled_priors(gross: Callable[[], pl.DataFrame], share: float) -> pl.DataFrame:
-    return gross().with_columns(pl.col("exposure", "prior") * share)
+def _scaled_priors(gross: Callable[[], pl.DataFrame], share: Floats | float) -> pl.DataFrame:
+    return gross().with_columns(pl.col("exposure", "prior") * pl.lit(share))
 
 
-def _scaled_development(gross: Developed, share: float, cover: str | None) -> Developed:
+def _scaled_development(gross: Developed, share: Share, cover: str | None) -> Developed:
     return replace(
         gross,
         triangle=scaled_triangle(gross.triangle, share, cover),
-        latest=gross.latest * share,
+        latest=gross.latest * share.of_rows(gross.grid),
         notes=gross.notes.copy(),
     )
 
@@ -79,19 +103,24 @@ def _scaled_development(gross: Developed, share: float, cover: str | None) -> De
 @dataclass(frozen=True, eq=False)
 class _ScaledEmergence(Emergence):
     gross: Emergence
-    share: float
+    share: Share
+
+    @cached_property
+    def _of_row(self) -> Floats:
+        return np.broadcast_to(self.share.of_rows(self.developed.grid), self.developed.latest.shape)
 
     def to_come(self, block: Block) -> Floats:
-        return self.gross.to_come(block) * self.share
+        return np.asarray(self.gross.to_come(block) * self._of_row[block.rows][:, None])
 
     def experience(self, outturn: Outturn) -> Floats:
+        back = self.share.inverse()
         gross = replace(
             outturn,
-            later=scaled_triangle(outturn.later, 1 / self.share, None),
-            expected=outturn.expected / self.share,
-            actual=outturn.actual / self.share,
+            later=scaled_triangle(outturn.later, back, None),
+            expected=outturn.expected * back.of_rows(self.developed.grid),
+            actual=outturn.actual * back.of_rows(self.developed.grid),
         )
-        return self.gross.experience(gross) * self.share
+        return np.where(self._of_row == 0, 0.0, self.gross.experience(gross) * self._of_row)
 
 
 def _scaled_errors(gross: Uncertainty, developed: Developed, share: float) -> Uncertainty:
@@ -144,7 +173,9 @@ class _ScaledErrors(Uncertainty):
         return self.gross.points(p, level, mean_beyond=mean_beyond) * self.share
 
     def summed(self, grouping: Grouping, developed: Developed) -> Uncertainty | None:
-        gross = self.gross.summed(grouping, _scaled_development(developed, 1 / self.share, None))
+        gross = self.gross.summed(
+            grouping, _scaled_development(developed, Share(1 / self.share), None)
+        )
         return gross and _scaled_errors(gross, developed, self.share)
 
     def one_year(self) -> tuple[Floats, Floats] | None:

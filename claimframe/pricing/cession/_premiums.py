@@ -8,47 +8,61 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.exposure._profile import read_profile
-from claimframe.pricing.treaties._programme import Stage
-from claimframe.pricing.treaties._treaty import Layer, Proportional
+from claimframe.pricing.treaties._by_year import (
+    in_force,
+)
+from claimframe.pricing.treaties._programme import Stage, layers_in
+from claimframe.pricing.treaties._treaty import Proportional
 
 
 class Premiums(NamedTuple):
-    """By stage: its subject premium, and each of its treaties' own. All are `(segment, year)`."""
+    """By stage: its subject premium, and each of its treaties' own. All are `(segment, year)`.
+
+    `net` is what the last stage leaves.
+    """
 
     subject: list[Floats]
     ceded: list[list[Floats]]
+    net: Floats
 
 
 def share_premiums(
-    stages: Sequence[Stage], premium: Floats, segments: Segments, profile: Data | None
+    stages: Sequence[Stage],
+    premium: Floats,
+    segments: Segments,
+    profile: Data | None,
+    years: Ints | None = None,
 ) -> Premiums:
     """A stage's subject premium is net of what earlier ones are known to cost. NaN is unknown.
 
     A treaty that cedes by sum insured takes the share that it would take of the profile's premium.
+    `years` name the columns of `premium`, for a programme that varies by year.
     """
-    risks = None if profile is None else _NetProfile(profile, segments)
-    premiums = Premiums([], [])
+    profiles: dict[tuple[int, ...], _NetProfile] = {}
+    premiums = Premiums([], [], premium)
     for stage in stages:
         premiums.subject.append(premium)
         treaty = stage[0]
+        is_covered = True if years is None else in_force(stage, years)
         if isinstance(treaty, Proportional):
-            if risks is not None:
-                share = risks.cede(treaty)
-            else:
-                share = np.full(
-                    len(segments), np.nan if treaty._needs_sum_insured else treaty.share
-                )
-            ceded = [premium * share[:, None]]
+            share = np.full(len(segments), np.nan if treaty._needs_sum_insured else treaty.share)
+            if profile is not None:
+                programme = getattr(stage, "years", ())
+                if programme not in profiles:
+                    profiles[programme] = _NetProfile(profile, segments)
+                share = profiles[programme].cede(treaty)
+            ceded = [np.where(is_covered, premium * share[:, None], 0.0)]
             premium = premium - ceded[0]
         else:
-            ceded = [layer._own_premium(premium) for layer in stage if isinstance(layer, Layer)]
+            layers = layers_in([stage])
+            ceded = [np.where(is_covered, layer._own_premium(premium), 0.0) for layer in layers]
             premium = premium - np.nansum(ceded, axis=0)
         premiums.ceded.append(ceded)
-    return premiums
+    return premiums._replace(net=premium)
 
 
 class _NetProfile:

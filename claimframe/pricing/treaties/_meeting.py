@@ -17,6 +17,10 @@ from claimframe._core._value import described
 from claimframe._core._words import listed
 from claimframe.aggregate.model._counted import keeps_every_claim
 from claimframe.losses._claims import Claims
+from claimframe.pricing.treaties._by_year import (
+    programmes_in,
+    varies_by_year,
+)
 from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
 from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Proportional, Treaty, layer_of
 
@@ -47,20 +51,17 @@ def side_basis(
     shaping = [t for t in treaties if not (_is_share(t) and (side == "retained" or _takes_all(t)))]
     part = gross.claim_part
     if shaping:
-        words = (
-            f"{'ceded to' if side == 'ceded' else 'net of'} {listed([_terms(t) for t in shaping])}"
-        )
+        terms = listed(list(dict.fromkeys(map(_terms, shaping))))
+        words = f"ceded to {terms}" if side == "ceded" else f"net of {terms}"
         part = words if part in (None, WHOLE_CLAIMS) else f"{part}, then {words}"
-    limit = gross.cover_limit or math.inf
-    if all(map(_takes_all, treaties)):
-        kept = math.prod(1 - treaty.share for treaty in treaties)
-        limit *= kept if side == "retained" else 1 - kept
-    elif side == "ceded":
-        limit = min(limit, sum(_most_in_a_year(t, premium) for t in treaties))
+    programmes = programmes_in(stages)
+    limit = max(_side_limit(gross, treaties_in(one), side, premium) for one in programmes)
+    if varies_by_year(stages) and side == "retained":  # some years may have had no cover
+        limit = gross.cover_limit or math.inf
     is_whole = (
         side == "ceded"
         and gross.threshold
-        and not _short_of(gross.threshold, stages, with_shares=True)
+        and not any(_short_of(gross.threshold, one, with_shares=True) for one in programmes)
     )
     return replace(
         gross,
@@ -69,6 +70,16 @@ def side_basis(
         cover_limit=limit if math.isfinite(limit) else None,
         threshold=0.0 if is_whole else gross.threshold,
     )
+
+
+def _side_limit(gross: Basis, treaties: list[Treaty], side: Side, premium: float) -> float:
+    limit = gross.cover_limit or math.inf
+    if math.isfinite(limit) and all(map(_takes_all, treaties)):
+        kept = math.prod(1 - treaty.share for treaty in treaties)
+        return limit * (kept if side == "retained" else 1 - kept)
+    if side == "retained":
+        return limit
+    return min(limit, sum(_most_in_a_year(treaty, premium) for treaty in treaties))
 
 
 def _is_share(treaty: Treaty) -> bool:
@@ -139,15 +150,20 @@ def _short_of(threshold: float, stages: Sequence[Stage], *, with_shares: bool) -
     return short
 
 
-def missing_below(threshold: float, stages: Sequence[Stage], side: Side) -> list[Code]:
+def missing_below(thresholds: Sequence[float], stages: Sequence[Stage], side: Side) -> list[Code]:
     """Warn of a layer that reaches below the threshold, where that changes this side's figures.
 
     What is retained of a recorded claim depends on the missing ones only through a sum.
+    `thresholds` has one for each programme among the stages.
     """
     found = []
-    size = described(float(threshold))
-    short = _short_of(threshold, stages, with_shares=False) if threshold else []
-    for layer in layers_in([tuple(short)]):
+    short = [
+        (layer, described(float(threshold)))
+        for threshold, programme in zip(thresholds, programmes_in(stages), strict=True)
+        if threshold
+        for layer in layers_in([tuple(_short_of(threshold, programme, with_shares=False))])
+    ]
+    for layer, size in short:
         if layer.per != "risk":
             code = Code(
                 "small_losses_missing",
@@ -199,7 +215,7 @@ def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) ->
     `rows` has `event, segment, amount, weight`. `across` says how to cede the whole book.
     """
     found = []
-    for layer in layers:
+    for layer in dict.fromkeys(layers):
         each, terms = pl.col("amount"), layer._loss_terms
         if layer.event_limit:
             each, terms = (

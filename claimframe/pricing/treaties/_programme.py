@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby, pairwise
 from typing import Any, TypeAlias, Union
 
@@ -31,6 +31,11 @@ class Programme(Value):
 
     def __init__(self, treaties: Iterable[Any]) -> None:
         stages: list[Stage] = []
+        if isinstance(treaties, Mapping):
+            raise ClaimframeError(
+                "A programme for each year applies to claims, a triangle or a reserve. Here, give "
+                "that of one year."
+            )
         if not isinstance(treaties, Iterable) or isinstance(treaties, str):
             raise _not_a_treaty(treaties)
         for basis, members in groupby(treaties, _basis):

@@ -59,5 +59,5 @@ def test_candidates_are_priced_by_their_capital():
 def test_it_is_saved_and_needs_a_law(tmp_path):
     cf.save(LOADING, tmp_path / "loading.toml")
     assert cf.load(tmp_path / "loading.toml") == LOADING
-    with pytest.raises(cf.ClaimframeError, match="law of a year's loss"):
+    with pytest.raises(cf.ClaimframeError, match="of a year's loss"):
         cf.increased_limits(cf.Exponential(mean=1), limits=[2], base=1, loading=LOADING)
