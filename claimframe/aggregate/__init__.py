@@ -1,4 +1,4 @@
-"""The law of a period's total claims: of a line, of a catastrophe model, and of the whole book."""
+"""The total claims of a period: of a line, of a catastrophe model, and of the whole book."""
 
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate._compound import compound

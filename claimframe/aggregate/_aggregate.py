@@ -44,7 +44,7 @@ _MOST_CLAIMS_TO_DRAW = 5e7  # past this, draws come from the quantiles instead
 
 
 class Aggregate(Law):
-    """The law of a period's total claims, from `compound`. Independent ones add with `+`.
+    """The distribution of a period's total claims, from `compound`. Independent ones add with `+`.
 
     Its moments are exact, whatever the method. `method` is the one that was used, and `basis`
     that of the claims behind it.
@@ -268,7 +268,7 @@ class Aggregate(Law):
     @cached_property
     def diagnostics(self) -> pl.DataFrame:
         """One row: `method, discretisation, step, points, lost_mass`, and the exact `mean`,
-        `variance` and `skewness`, each with the relative error of the computed law's.
+        `variance` and `skewness`, each with the relative error of the computed distribution's.
 
         A chosen grid differs by question; the row describes that of the 99.9% point, and has no
         moment errors, since it stops where the question does. A moment that diverges is null.

@@ -25,7 +25,7 @@ def compound(
     simulations: int | None = None,
     seed: int | None = None,
 ) -> Aggregate:
-    """Return the law of a period's total claims, from their count and their size.
+    """Return the distribution of a period's total claims, from their count and their size.
 
     Use it for a year's quantiles, TVaR and stop-loss premiums. Given two fits to claims above a
     threshold, it is the total of the claims above the threshold. The model is the collective one,
@@ -33,10 +33,10 @@ def compound(
     and the transform is tilted after Grübel and Hermesmeier (1999).
 
     Args:
-        frequency: A law of counts or a fit. A `LossTable` or a table of observed counts gives a
-            Poisson fit; a table of `count` and `probability` is taken as it is. An `EventTable`
-            needs no severity, and gives the total of all its segments.
-        severity: A law of amounts, a fit, or a `LossTable` for its empirical law.
+        frequency: A distribution of counts or a fit. A `LossTable` or a table of observed counts
+            gives a Poisson fit; a table of `count` and `probability` is taken as it is. An
+            `EventTable` needs no severity, and gives the total of all its segments.
+        severity: A distribution of amounts, a fit, or a `LossTable` for its empirical distribution.
         method: `"auto"` takes the exact series where it can, and otherwise the FFT.
         rtol: The relative error allowed in each quantile, TVaR and stop-loss value, past which
             the call for it raises. It is 1e-5 where the grid is chosen for you, and otherwise
@@ -49,7 +49,7 @@ def compound(
         seed: For `"simulation"`.
 
     Returns:
-        An `Aggregate`, which is a law with exact moments and a stated error.
+        An `Aggregate`, which is a distribution with exact moments and a stated error.
 
     Examples:
         >>> total = cf.compound(cf.Poisson(mean=100_000), cf.Lognormal(mu=0, sigma=2))

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Notes
 from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate._compound import compound
 from claimframe.aggregate.model._inputs import Reconciled, reconcile
 from claimframe.aggregate.model._model import Model, Part
-from claimframe.aggregate.model._segment_laws import NOTHING, segment_laws
+from claimframe.aggregate.model._segment_laws import NOTHING, not_computed, segment_laws
 from claimframe.aggregate.solvers._settings import Method
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
@@ -50,8 +50,9 @@ def compound_by(
         losses: The claims, with dates.
         quantiles: The levels.
         frequency: A family to fit to each segment's yearly counts, a fit, a frame of yearly counts
-            with the keys, or one law for all.
-        severity: A family, a fit or a law for the sizes. By default, each segment's empirical law.
+            with the keys, or one distribution for all.
+        severity: A family, a fit or a distribution for the sizes. By default, each segment's
+            empirical distribution.
         strict: Raise where there would be a warning.
         options: Those of `compound`.
 
@@ -68,7 +69,7 @@ def compound_by(
 
 
 def laws_alone(losses: LossTable | None, frequency: Any, severity: Any) -> tuple[CountLaw, Law]:
-    """Return the two laws of a table without keys."""
+    """Return the two distributions of a table without keys."""
     if losses is not None and losses.by:
         raise ClaimframeError("This is for one segment. Leave out the keys, or filter first.")
     notes = Notes()
@@ -114,7 +115,7 @@ def totals_table(
     known = {number: found for number, found in laws if found is not None}
     for number, row in zip(known, map_blocks(row_of, list(known.values())), strict=True):
         if isinstance(row, ClaimframeError):
-            notes.add(Code("not_computed", str(row), serious=True), number)
+            notes.add(not_computed(row), number)
         else:
             table[number] = row
     notes.report(segments, strict=strict)

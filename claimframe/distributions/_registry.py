@@ -1,7 +1,7 @@
-"""Every law that users can build, with what fitting it needs. A new law gets one row here.
+"""Every distribution that users can build, with what fitting it needs. A new one gets a row here.
 
-Each row has an example of its law. The shared tests of laws run on these, and a fit tries the
-parameters that a user fixed beside the example's others.
+Each row has an example of its distribution. The shared tests of distributions run on these, and a
+fit tries the parameters that a user fixed beside the example's others.
 """
 
 from __future__ import annotations
@@ -32,17 +32,18 @@ from claimframe.distributions.severity._truncated_pareto import TruncatedPareto
 from claimframe.io.saving._types import register_types
 
 _FEWER = "Try a family with fewer parameters."
-_HEAVIER = "The tail may be too heavy for it: try a Lognormal, Lomax or Pareto law."
-_LIGHTER = "The tail may be too light for it: try an Exponential, Gamma or Weibull law."
+_HEAVIER = "The tail may be too heavy for it: try Lognormal, Lomax or Pareto."
+_LIGHTER = "The tail may be too light for it: try Exponential, Gamma or Weibull."
 
 
 @dataclass(frozen=True)
 class SeverityRow:
-    """A law of amounts.
+    """A distribution of amounts.
 
     Attributes:
-        example: One law of the family.
-        start: Where the search for each parameter starts. Without it the law cannot be fitted.
+        example: One distribution of the family.
+        start: Where the search for each parameter starts. Without it the distribution cannot be
+            fitted.
         location: The parameter at which the support starts. It is set, not searched for.
         end: The parameter at which it ends, which is set too.
         advice: What to say when the likelihood has no maximum.
@@ -57,12 +58,12 @@ class SeverityRow:
 
 @dataclass(frozen=True)
 class FrequencyRow:
-    """A law of counts.
+    """A distribution of counts.
 
     Attributes:
-        example: One law of the family.
+        example: One distribution of the family.
         start: Where the search starts, from the mean and the overdispersion, which is the
-            variance over the mean, less 1. Without it the law cannot be fitted.
+            variance over the mean, less 1. Without it the distribution cannot be fitted.
         exposed: The parameter that exposure multiplies, if the family takes exposure.
         advice: What to say when the likelihood has no maximum.
     """
@@ -115,12 +116,13 @@ _SEVERITY_ROWS = [
         lambda s: {"shape": s.pareto_shape, "minimum": s.origin, "maximum": s.end},
         location="minimum",
         end="maximum",
-        advice="The claims do not thin out towards the maximum as a power law does.",
+        advice="The claims do not thin out towards the maximum as a power law does: try another "
+        "family.",
     ),
     SeverityRow(
         _beta.Lomax(shape=6, scale=50),
         lambda s: {"shape": 2.0, "scale": 2 * s.centre},
-        advice=f"{_LIGHTER} If its scale falls, try a Pareto law.",
+        advice=f"{_LIGHTER} If its scale falls, try Pareto.",
     ),
     SeverityRow(
         _pareto.GeneralizedPareto(shape=0.15, scale=5, location=2),
@@ -142,7 +144,7 @@ _SEVERITY_ROWS = [
     SeverityRow(
         _normal.Lognormal(mu=2, sigma=0.6),
         lambda s: {"mu": s.mu, "sigma": s.sigma},
-        advice="The claims may follow a power law: try a Pareto law.",
+        advice="The claims may follow a power law: try Pareto.",
     ),
     SeverityRow(
         _normal.InverseGaussian(mean=10, shape=12),
@@ -173,7 +175,7 @@ _FREQUENCY_ROWS = [
         _ab0.NegativeBinomial(size=2.5, beta=2),
         lambda mean, over: {"size": mean / over, "beta": over},
         exposed="beta",
-        advice="The counts may vary no more than Poisson counts do: try a Poisson law.",
+        advice="The counts may vary no more than Poisson counts do: try Poisson.",
     ),
     FrequencyRow(_ab0.Geometric(mean=2), lambda mean, over: {"beta": mean}, exposed="beta"),
     FrequencyRow(

@@ -145,17 +145,17 @@ class Claims:
         periods = self.own_periods
         group, of_row = self.segments.match(periods, "period=")
         is_used = of_row >= 0
-        own = np.empty((2, group.max() + 1), dtype=np.int64)
+        by_group = np.empty((2, group.max() + 1), dtype=np.int64)
         days = periods.select(pl.col("start", "end").to_physical()).to_numpy().T[:, is_used]
         start, end = np.maximum(days[0], first[0]), np.minimum(days[1], last[0])
-        own[:, of_row[is_used]] = start, end
-        if (own[:, of_row[is_used]] != [start, end]).any():
+        by_group[:, of_row[is_used]] = start, end
+        if (by_group[:, of_row[is_used]] != [start, end]).any():
             raise ClaimframeError(
                 "Segments with different periods of observation were put together, so their claims "
                 "cannot be counted by year. Keep their keys, or first cut them to a common period "
                 "with during(start, end)."
             )
-        return own[0, group], own[1, group]
+        return by_group[0, group], by_group[1, group]
 
     def with_segments_of(self, table: pl.DataFrame) -> Claims:
         """Add the segments that a table with all the keys has, and the claims do not."""

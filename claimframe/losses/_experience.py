@@ -24,23 +24,11 @@ OUTSIDE = Code(
     "premium_outside_period", "Premium for years outside the period of observation is left out."
 )
 
-EMPTY_END = Code(
-    "period_looks_too_long",
-    "The claims start much later, or stop much earlier, than the period of observation, and the "
-    "empty time counts as claim-free. Set it with period= or losses.during(start, end), or give "
-    "each segment's premium or exposure by year.",
-    serious=True,
-)
-BEYOND_LOSSES = (
-    "The year has {name} but lies {side} all of the losses, and counts as free of losses. If it "
-    "was not observed, leave it out, and give the coming year's {name} {where}. If it "
-    "was, say so with the loss table's period=, or a history's during()."
-)
 _COMING_YEAR = {"premium": "as subject_premium=", "exposure": "to for_exposure()"}
-# A run of years without losses is doubted from this many expected claims. A last year is often
+# A run of years without losses warns from this many expected claims. A last year is often
 # only an estimate, so there it takes little.
-DOUBTED_AFTER = 1.0
-DOUBTED_BEFORE = 15.0
+_UNLIKELY_AFTER = 1.0
+_UNLIKELY_BEFORE = 15.0
 _MATERIAL = 0.02
 SLOW_REPORTING = 3.0  # years until most claims of a long-tail line are known
 
@@ -94,7 +82,7 @@ class Experience:
         before = np.maximum.accumulate(np.where(is_whole, year, -1), axis=1)
         nearest = np.where(before < 0, is_whole.argmax(axis=1)[:, None], before)
         whole = np.take_along_axis(np.where(is_whole, self.premium, np.nan), nearest, axis=1)
-        return self.premium / whole
+        return np.asarray(self.premium / whole)
 
     def share_of_premium(self) -> Floats:
         """Return the share of each year's premium that the losses stand for, `(segment, year)`.
@@ -242,8 +230,20 @@ def _note_empty_ends(record: Experience, notes: Notes) -> None:
     # A year or a half that stands for its middle day leaves a gap of its own.
     has_exact_dates = len(np.unique(days[:10_000])) > 2 * len(record.years.start)
     longest = 60 if has_exact_dates and not claims.period_given else 366
-    is_unlikely = count * gap > DOUBTED_BEFORE * (end - start)
-    notes.add(EMPTY_END, np.flatnonzero((gap > longest) & is_unlikely))
+    is_unlikely = count * gap > _UNLIKELY_BEFORE * (end - start)
+    is_empty = (gap > longest) & is_unlikely
+    months = np.round(gap / 30.4)
+    for length in np.unique(months[is_empty]):
+        finding = (
+            f"The period of observation starts or ends with {length:,.0f} months without a claim. "
+            "They count as claim-free, which lowers the frequency."
+        )
+        remedy = (
+            "Set the period with period= or losses.during(start, end), or give each segment's "
+            "premium or exposure by year."
+        )
+        code = Code("period_looks_too_long", finding, serious=True, remedy=remedy)
+        notes.add(code, np.flatnonzero(is_empty & (months == length)))
 
 
 def _note_premium_beyond_losses(record: Experience, notes: Notes, name: str) -> None:
@@ -259,26 +259,30 @@ def _note_premium_beyond_losses(record: Experience, notes: Notes, name: str) -> 
         return round(float(len(record.cell) * (volume * known)[run].sum() / volume[~run].sum()), 9)
 
     if claims.valued is not None:
-        # A history's late years were observed. They are doubted only if they are too empty for
+        # A history's late years were observed. They warn only if they are too empty for
         # slow reporting to explain, as when they were filtered out.
         age = (month_of(claims.valued) + 1 - years.start).clip(0) / 12
         is_after &= (
-            expected_in(is_after, np.minimum(age / SLOW_REPORTING, 1) ** 2) >= DOUBTED_BEFORE
+            expected_in(is_after, np.minimum(age / SLOW_REPORTING, 1) ** 2) >= _UNLIKELY_BEFORE
         )
-    doubts_start = expected_in(is_before) >= DOUBTED_BEFORE
-    doubts_end = expected_in(is_after) >= DOUBTED_AFTER
-    trended_to = claims.price_level and claims.price_level.to
+    starts_late = expected_in(is_before) >= _UNLIKELY_BEFORE
+    ends_early = expected_in(is_after) >= _UNLIKELY_AFTER
+    trended_to = claims.basis.price_level.to if claims.basis.price_level else None
     if trended_to is not None and is_after.any():
         # Losses are trended to the year being priced, which has no experience yet.
-        doubts_end |= month_of(trended_to) < years.start[-1] + years.length
-    for side, is_beyond, is_doubted in (
-        ("before", is_before, doubts_start),
-        ("after", is_after, doubts_end),
+        ends_early |= month_of(trended_to) < years.start[-1] + years.length
+    for side, is_beyond, is_unlikely in (
+        ("before", is_before, starts_late),
+        ("after", is_after, ends_early),
     ):
         code = Code(
-            "premium_beyond_losses" if is_doubted else "year_without_losses",
-            BEYOND_LOSSES.format(name=name, side=side, where=_COMING_YEAR[name]),
-            serious=bool(is_doubted),
+            "premium_beyond_losses" if is_unlikely else "year_without_losses",
+            f"The year has {name} but lies {side} all of the losses, and counts as free of "
+            f"losses. Such years have {volume[is_beyond].sum() / volume.sum():.0%} of the {name}.",
+            serious=bool(is_unlikely),
+            remedy=f"If it was not observed, leave it out, and give the coming year's {name} "
+            f"{_COMING_YEAR[name]}. If it was, say so with the loss table's period=, or a "
+            "history's during().",
         )
         segment, position = np.nonzero(record.in_use & is_beyond)
         notes.add(code, segment, year=years.labels[position])

@@ -29,12 +29,13 @@ from claimframe.losses._claims import (
     read_period,
 )
 from claimframe.losses._payments import ground_up
-from claimframe.losses._reshape import across_segments, filtered, summed_by_event
+from claimframe.losses._reshape import filtered, summed_by_event
 from claimframe.losses._tables import counts_table, summary_table
 from claimframe.losses._trend import trended
 from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis, with_unit_found
 from claimframe.triangles.periods._months import Grain, months_in
 from claimframe.triangles.periods._periods import When
+from claimframe.triangles.storage._reshape import summed_basis
 
 
 class LossTable:
@@ -201,7 +202,7 @@ class LossTable:
         if claims.period is None:
             return None
         days = zip(("start", "end"), claims.bounds(), strict=True)
-        columns = [pl.Series(name, own, pl.Int32).cast(pl.Date) for name, own in days]
+        columns = [pl.Series(name, day, pl.Int32).cast(pl.Date) for name, day in days]
         return claims.segments.label(np.arange(len(claims.segments)), columns)
 
     @property
@@ -280,7 +281,12 @@ class LossTable:
             self._claims.rows, [table.column(k, "by") for k in names_of(by)]
         )
         claims = self._claims
-        stated = across_segments(claims.stated, claims.segment, segment)
+        pairs = np.unique(segment * len(claims.segments) + claims.segment)
+        stated = (
+            summed_basis(claims.stated, pairs // len(claims.segments))
+            if len(self)
+            else claims.stated
+        )
         return LossTable(replace(claims, segments=segments, segment=segment, stated=stated))
 
     def counts(self, grain: Grain = "year") -> pl.DataFrame:
@@ -299,7 +305,7 @@ class LossTable:
         if not isinstance(other, LossTable):
             return NotImplemented
         ours, theirs = ((t.roles, t.period, t.year_end) for t in (self, other))
-        periods = [own._claims.own_periods for own in (self, other)]
+        periods = [table._claims.own_periods for table in (self, other)]
         return (
             ours == theirs
             and packed(periods[0]) == packed(periods[1])

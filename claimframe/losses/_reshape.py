@@ -10,9 +10,6 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Ints, starts_of, sums_by
-from claimframe._core._basis import (
-    Basis,
-)
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe.io._table import open_table
 from claimframe.losses._claims import Claims, event_numbers
@@ -68,15 +65,6 @@ def claims_by_segment(claims: Claims) -> Callable[[int], Claims]:
         return replace(ordered, rows=ordered.rows[rows], segment=ordered.segment[rows])
 
     return of_segment
-
-
-def across_segments(basis: Basis, old: Ints, new: Ints) -> Basis:
-    """Return the basis after rows change segment. Each old segment had a cover of its own."""
-    if basis.cover_limit is None or not len(old):
-        return basis
-    pairs = np.unique(new * (old.max() + 1) + old)
-    most = np.bincount(pairs // (old.max() + 1)).max()
-    return replace(basis, cover_limit=basis.cover_limit * float(most))
 
 
 def summed_by_event(claims: Claims) -> Claims:

@@ -17,8 +17,6 @@ from claimframe.losses._claims import MONEY, Claims, day_of
 from claimframe.losses._price_index import DAYS_A_YEAR, PriceIndex, read_index, yearly_rate
 from claimframe.triangles.periods._periods import When, read_one
 
-__all__ = ["DAYS_A_YEAR", "trend_factors", "trended", "with_trend"]
-
 
 def trended(claims: Claims, trend: Data | float, to: When) -> Claims:
     """Return the claims with all their money at the prices of `to`. A period means its middle."""

@@ -1,4 +1,4 @@
-"""Each part of a book as a law, and as a quick map from a copula's scores to its amounts."""
+"""Each part of a book as a distribution, and the map from a copula's scores to its amounts."""
 
 from __future__ import annotations
 
@@ -38,12 +38,13 @@ def law_of_part(name: str, part: Any) -> Law:
         return _law_of_reserve(part) if isinstance(part, Reserve) else as_law(part)
     except ClaimframeError as error:
         raise ClaimframeError(
-            f"The part {name!r} must be a law, an EventTable or a reserve with a range. {error}"
+            f"The part {name!r} must be a distribution, an EventTable or a reserve with a range. "
+            f"{error}"
         ) from error
 
 
 def _law_of_reserve(reserve: Reserve) -> Law:
-    """Return the law of the whole reserve, as narrow bands between its quantiles."""
+    """Return the distribution of the whole reserve, as narrow bands between its quantiles."""
     warn_unless_paid(reserve._estimate.developed)
     whole = reserve.sum() if reserve.total.height > 1 else reserve
     reach = special.ndtri(_LEAST_CHANCE)
@@ -60,14 +61,14 @@ def _law_of_reserve(reserve: Reserve) -> Law:
 
 class _ReserveLaw(Ogive):
     def __repr__(self) -> str:
-        return f"The law of a reserve, with a mean of {self.mean():,.6g}"
+        return f"The distribution of a reserve, with a mean of {self.mean():,.6g}"
 
 
 class Margin:
-    """A law's quantiles at evenly spaced scores, between which a draw is interpolated.
+    """A distribution's quantiles at evenly spaced scores, between which a draw is interpolated.
 
-    That moves an amount by about a millionth, far less than the sampling error. A law of listed
-    amounts is looked up exactly, so that it takes no others.
+    That moves an amount by about a millionth, far less than the sampling error. A distribution of
+    listed amounts is looked up exactly, so that it takes no others.
     """
 
     def __init__(self, law: Law, copula: Copula) -> None:

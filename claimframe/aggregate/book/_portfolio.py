@@ -1,4 +1,4 @@
-"""`portfolio`: the law of a whole book, and who uses its capital."""
+"""`portfolio`: the distribution of a whole book, and who uses its capital."""
 
 from __future__ import annotations
 
@@ -40,18 +40,6 @@ from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._vectorise import as_floats
 
-NO_VARIANCE = Code(
-    "part_without_variance",
-    "A part has no variance, so a simulated TVaR is mostly too low, and has no standard error. "
-    "Cap that part with covered(limit=...).",
-    serious=True,
-)
-FEW_IN_TAIL = Code(
-    "few_simulations_in_tail",
-    "Fewer than 20 simulations, or years of a part's table, lie beyond the level. That is too few "
-    "for the figures or their errors. Simulate more.",
-    serious=True,
-)
 _FEWEST_IN_TAIL = 20
 _USUAL_FREEDOM = 4.0
 _MOST_PARTS = 1000
@@ -67,16 +55,16 @@ def portfolio(
     simulations: int = 1_000_000,
     seed: int = 0,
 ) -> Portfolio:
-    """Join the parts of a book under a copula, to find its total's law and allocate its capital.
+    """Join the parts of a book under a copula, to find their total and allocate its capital.
 
     Use it where lines are not independent; independent aggregates add exactly with `+`. TVaR is
     allocated by Euler's rule, as each part's mean in the years when the total passes its quantile
     (Tasche, 1999). The order of the parts changes nothing.
 
     Args:
-        parts: By name, a law of a year's losses, an `EventTable`, a review, or a reserve that
-            has quantiles. The last three stand for the sum of their segments. Parts that
-            state other scales of one currency are converted to the smallest.
+        parts: By name, a distribution of a year's losses, an `EventTable`, a review, or a reserve
+            that has quantiles. The last three stand for the sum of their segments. Parts that state
+            other scales of one currency are converted to the smallest.
         correlation: The copula's own parameter. One number for every pair; a dict such as
             `{("fire", "storm"): 0.5}`, with 0 for the other pairs; a table with a column and a
             named row for each part; or a matrix in the order of `parts`.
@@ -86,7 +74,7 @@ def portfolio(
         seed: Their seed.
 
     Returns:
-        A `Portfolio`, with the law `total`, `allocation` and `diversification`.
+        A `Portfolio`, with the distribution `total`, `allocation` and `diversification`.
 
     Examples:
         >>> parts = {"fire": cf.Normal(mean=100, std=30), "motor": cf.Normal(mean=200, std=40)}
@@ -132,7 +120,9 @@ def portfolio(
 
 def _check_parts(parts: Mapping[str, Any]) -> None:
     if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
-        raise ClaimframeError("Give the parts by name, as in {'fire': law, 'motor': reserve}.")
+        raise ClaimframeError(
+            "Give the parts by name, as in {'fire': distribution, 'motor': reserve}."
+        )
     check_whole("The number of parts", len(parts), at_least=1, at_most=_MOST_PARTS)
 
 
@@ -155,9 +145,9 @@ class Portfolio(Result):
     """A whole book, from `portfolio`.
 
     Attributes:
-        parts: Each part's own law, sorted by name.
-        total: The law of the simulated totals, with the exact mean. Its `quantile_error` and
-            `tvar_error` are their standard errors.
+        parts: Each part's own distribution, sorted by name.
+        total: The distribution of the simulated totals, with the exact mean. Its `quantile_error`
+            and `tvar_error` are their standard errors.
         basis: What the parts have in common. Its unit is the smallest of theirs.
     """
 
@@ -184,7 +174,7 @@ class Portfolio(Result):
         uses is `allocated` less `mean`.
         """
         level = check_number("p", p, above=0, below=1)
-        self._report_doubts(np.array([level]), strict=strict)
+        self._check_levels(np.array([level]), strict=strict)
         return self._allocation(level)
 
     def _allocation(self, p: float) -> pl.DataFrame:
@@ -213,7 +203,7 @@ class Portfolio(Result):
         levels = np.ravel(as_floats("p", p, 0, 1))
         for level in levels:
             check_number("p", level, above=0, below=1)
-        self._report_doubts(levels, strict=strict)
+        self._check_levels(levels, strict=strict)
         tvar = self.total.tvar(levels)
         standalone = np.sum([law.tvar(levels) for law in self.parts.values()], axis=0)
         with np.errstate(all="ignore"):
@@ -229,12 +219,23 @@ class Portfolio(Result):
             }
         return pl.DataFrame(_columns(numbers))
 
-    def _report_doubts(self, levels: Floats, *, strict: bool) -> None:
+    def _check_levels(self, levels: Floats, *, strict: bool) -> None:
         notes = Notes()
-        if self.total._moments_below <= 2:
-            notes.add(NO_VARIANCE, 0)
-        if (self._fewest_years * (1 - levels) < _FEWEST_IN_TAIL * (1 - 1e-9)).any():
-            notes.add(FEW_IN_TAIL, 0)
+        for name in (name for name, law in self.parts.items() if _moments_below(law) <= 2):
+            finding = (
+                f"The part {name!r} has no variance, so a simulated TVaR is usually too "
+                "low, and has no standard error."
+            )
+            remedy = "Cap that part with covered(limit=...)."
+            notes.add(Code("part_without_variance", finding, serious=True, remedy=remedy), 0)
+        level = levels.max(initial=0)
+        if (beyond := self._fewest_years * (1 - level)) < _FEWEST_IN_TAIL * (1 - 1e-9):
+            finding = (
+                f"Of {self._fewest_years:,.0f} simulated years, only {beyond:.3g} lie beyond the "
+                f"level of {level * 100:g}%. The figures and their errors need {_FEWEST_IN_TAIL}."
+            )
+            remedy = "Raise simulations=, or give a part's table more years."
+            notes.add(Code("few_simulations_in_tail", finding, serious=True, remedy=remedy), 0)
         notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
 
     def _copula_name(self) -> str:

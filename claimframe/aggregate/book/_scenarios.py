@@ -38,7 +38,7 @@ class Scenarios:
         return self.copula.draw(min(_BLOCK, self.count - first), random)
 
     def _amounts(self, scores: Floats) -> list[Floats]:
-        return [margin.amounts(own) for margin, own in zip(self.margins, scores, strict=True)]
+        return [margin.amounts(row) for margin, row in zip(self.margins, scores, strict=True)]
 
     @cached_property
     def totals(self) -> Floats:

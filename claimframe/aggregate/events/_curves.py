@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate.model._sampled import Sampled
+from claimframe.aggregate.model._segment_laws import not_computed
 from claimframe.aggregate.solvers._choose import RTOL
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import Decay
@@ -25,8 +26,9 @@ from claimframe.distributions.numerics._vectorise import as_floats
 USUAL_PERIODS = (2, 5, 10, 25, 50, 100, 200, 250, 500, 1000)
 BEYOND_YEARS = Code(
     "beyond_simulated_years",
-    "The return period is longer than the number of simulated years, which cannot show it.",
+    "The return period is longer than the number of simulated years, so it has no figure.",
     serious=True,
+    remedy="Simulate more years, or ask for a shorter return period.",
 )
 _MEASURES = ("", "_tvar", "_error", "_tvar_error")
 _COLUMNS = [f"{curve}{measure}" for measure in _MEASURES for curve in ("occurrence", "aggregate")]
@@ -34,9 +36,9 @@ _COLUMNS = [f"{curve}{measure}" for measure in _MEASURES for curve in ("occurren
 
 @dataclass(frozen=True)
 class Curves:
-    """One segment's laws, each made when first asked for.
+    """One segment's distributions, each made when first asked for.
 
-    `accuracy` is the relative error of the events' law, where that was tabulated.
+    `accuracy` is the relative error of the events' distribution, where that was tabulated.
     """
 
     make_total: Callable[[], Law]
@@ -114,8 +116,8 @@ def exceedance_table(
     notes = Notes()
     tables = []
     reasons: list[str | None] = []
-    for number, own in enumerate(curves):
-        table, codes = _exceedance(own, periods, has_others=bool(segments.by))
+    for number, of_segment in enumerate(curves):
+        table, codes = _exceedance(of_segment, periods, has_others=bool(segments.by))
         tables.append(table)
         reasons += [code.message if code else None for code in codes]
         for code in dict.fromkeys(filter(None, codes)):
@@ -138,13 +140,16 @@ def _exceedance(
         years = law._longest_period if isinstance(law, Sampled) else math.inf
         shown = periods <= years
         for row in np.flatnonzero(~shown):
-            codes[row] = BEYOND_YEARS
+            finding = (
+                f"The return period is longer than the number of simulated years, {years:,.0f}."
+            )
+            codes[row] = replace(BEYOND_YEARS, finding=finding)
         try:
             table[:, position, shown] = _measures(law, 1 - 1 / periods[shown], curves.accuracy)
         except ClaimframeError as error:
             if not has_others:
                 raise
-            codes = [Code("not_computed", str(error), serious=True)] * len(periods)
+            codes = [not_computed(error)] * len(periods)
     return table.reshape(len(_COLUMNS), -1), codes
 
 

@@ -48,8 +48,8 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import reading_notes
-from claimframe.losses._reshape import across_segments
 from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_found
+from claimframe.triangles.storage._reshape import summed_basis
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -233,7 +233,8 @@ class EventTable(HasOwnLaws, Result):
         Args:
             by: The keys to keep. By default none, which gives the whole book.
             correlation: Between the secondary uncertainties of one event's segments. At 1 their
-                standard deviations add up, and at 0 their variances. The sum is again a beta law.
+                standard deviations add up, and at 0 their variances. The sum is again a beta
+                distribution.
         """
         kept = names_of(by)
         for name in kept:
@@ -255,7 +256,7 @@ class EventTable(HasOwnLaws, Result):
                 warn(code)
         events = self._events
         segment = group[events.segment]
-        stated = across_segments(self._stated, events.segment, segment)
+        stated = summed_basis(self._stated, group)
         if isinstance(events, RatedEvents):
             return replace(
                 self, _events=events.summed(segments, segment, correlation), _stated=stated
@@ -271,7 +272,7 @@ class EventTable(HasOwnLaws, Result):
 
     @cached_property
     def _whole(self) -> EventTable:
-        """The sum, kept since its law of secondary uncertainty takes a while to tabulate."""
+        """The sum, kept since its secondary uncertainty takes a while to tabulate."""
         return self.sum() if self.by else self
 
     def _pair(self, number: int) -> tuple[CountLaw, Law]:
@@ -287,8 +288,8 @@ class EventTable(HasOwnLaws, Result):
             if self._weights is not None:
                 rows = rows.with_columns(weight=self._weights[rows["year"].to_numpy()])
             rows = rows.with_columns(pl.col("year") + self._events.first_year)
-        own = [column for column in rows.get_columns() if column.name not in self.by]
-        return self._segments.label(self._events.segment, own)
+        columns = [column for column in rows.get_columns() if column.name not in self.by]
+        return self._segments.label(self._events.segment, columns)
 
     def __getitem__(self, key: object) -> EventTable:
         number = self._segments.find_key(key if isinstance(key, tuple) else (key,))

@@ -28,7 +28,7 @@ _LEAST_CV = 1e-7  # a loss that varies less is taken as certain
 
 
 class EventLaws(NamedTuple):
-    """A year's count of events, the loss of one, and the relative error of that law."""
+    """A year's count of events, the loss of one, and the relative error of that distribution."""
 
     frequency: Poisson
     severity: Law
@@ -68,9 +68,9 @@ class RatedEvents:
 
     def laws(self, number: int) -> EventLaws:
         if number not in self._laws:
-            own = self._members[number]
+            members = self._members[number]
             columns = self._numbers("rate", "mean", "std", "maximum")
-            self._laws[number] = _event_laws(*(column[own] for column in columns))
+            self._laws[number] = _event_laws(*(column[members] for column in columns))
         return self._laws[number]
 
     def curves(self, number: int) -> Curves:
@@ -112,7 +112,7 @@ class RatedEvents:
     def simulate(self, years: int, seed: int) -> SimulatedEvents:
         """Draw the occurrences of each event, and their losses in every segment that it hits.
 
-        An event's losses in its segments are all at one percentile of their own laws.
+        An event's losses in its segments are all at one percentile of their own distributions.
         """
         from scipy import special
 
@@ -131,14 +131,14 @@ class RatedEvents:
         row = row_order[starts_of(rows_of_event)[occurring[occurrence]] + offset]
         amount = mean[row]
         varies = _varies(mean, std)[row]
-        own = row[varies]
-        beta = BetaMixture(rate[own], mean[own], std[own], maximum[own])
+        uncertain = row[varies]
+        beta = BetaMixture(rate[uncertain], mean[uncertain], std[uncertain], maximum[uncertain])
         if rows_of_event.max() == 1:
             degree = random.beta(beta.a, beta.b)
         else:
             percentile = random.random(len(occurring))[occurrence[varies]]
             degree = special.betaincinv(beta.a, beta.b, percentile)
-        amount[varies] = degree * maximum[own]
+        amount[varies] = degree * maximum[uncertain]
         rows = pl.DataFrame({"year": year[occurrence], "event": occurrence + 1, "amount": amount})
         return SimulatedEvents(self.segments, self.segment[row], rows, years)
 
@@ -155,7 +155,7 @@ def _varies(mean: Floats, std: Floats) -> Flags:
 
 
 def _event_laws(rate: Floats, mean: Floats, std: Floats, maximum: Floats) -> EventLaws:
-    """Events that cause no loss are left out of both laws."""
+    """Events that cause no loss are left out of both distributions."""
     counts = (rate > 0) & (mean > 0)
     uncertain = counts & _varies(mean, std)
     certain = counts & ~uncertain

@@ -36,8 +36,8 @@ def read_rated(
 ) -> RatedEvents:
     if std is not None and maximum is None:
         raise ClaimframeError(
-            "std= needs maximum=, the largest loss that each event can cause, for its beta law. It "
-            "is often called the exposure value."
+            "std= needs maximum=, the largest loss that each event can cause, for its beta "
+            "distribution. It is often called the exposure value."
         )
     check_not_reserved(keys, _RESULTS)
     roles = {"by": keys, "rate": rate, "mean": mean, "std": std, "maximum": maximum, "event": event}
@@ -90,7 +90,7 @@ def _check_uncertainty(table: Table, mean: str, std: str | None, maximum: str) -
     )
     table.refuse(
         (spread > 0) & (spread**2 >= centre * (top - centre) * (1 - 1e-12)),
-        f"{std!r} is too large for a beta law",
+        f"{std!r} is too large for a beta distribution",
         "Its square must be below mean × (maximum − mean): lower it, or raise the maximum.",
     )
 
@@ -175,7 +175,7 @@ def _year_weights(
             "year's chance, so that the years without a loss can take what is left of 1."
         )
     weights[is_unlisted] = max(1 - total, 0) / max(is_unlisted.sum(), 1)
-    return weights / weights.sum()
+    return np.asarray(weights / weights.sum())
 
 
 def _typed(table: Table, rows: pl.DataFrame, role: str, name: str) -> pl.Series:

@@ -1,8 +1,8 @@
 """Secondary uncertainty: each event's loss is its maximum times a beta variable.
 
-The law of an event picked by rate is a mixture of perhaps 100,000 beta laws, too slow to evaluate
-at every point of every lattice. So it is tabulated once: exact values are taken at ever closer
-amounts, until a spline through every other one predicts the rest.
+The distribution of an event picked by rate is a mixture of perhaps 100,000 beta distributions, too
+slow to evaluate at every point of every lattice. So it is tabulated once: exact values are taken at
+ever closer amounts, until a spline through every other one predicts the rest.
 """
 
 from __future__ import annotations
@@ -88,7 +88,8 @@ def tabulate(mixture: BetaMixture) -> Tabulated:
     logs, values, accuracy = _exact_values(mixture)
     parts = max(_TABLE_POINTS // len(logs), 4)
     fine = np.interp(np.arange((len(logs) - 1) * parts + 1) / parts, np.arange(len(logs)), logs)
-    # The spline may overshoot at a cliff, but the law cannot leave the exact values around it.
+    # The spline may overshoot at a cliff, but the distribution cannot leave the exact values around
+    # it.
     upper = np.append(np.repeat(values[:-1], parts), 0.0)
     lower = np.append(np.repeat(values[1:], parts), 0.0)
     survival = np.clip(CubicSpline(logs, values)(fine), lower, upper)

@@ -40,9 +40,9 @@ class SimulatedEvents:
         return rows_by_segment(self.segment, len(self.segments))
 
     def occurrences(self, number: int) -> Occurrences:
-        own = self._members[number]
-        year = self.rows["year"].to_numpy()[own]
-        return Occurrences(year, floats(self.rows["amount"])[own], self.years, self.weights)
+        members = self._members[number]
+        year = self.rows["year"].to_numpy()[members]
+        return Occurrences(year, floats(self.rows["amount"])[members], self.years, self.weights)
 
     def curves(self, number: int) -> Curves:
         return curves_of(self.occurrences(number))

@@ -1,4 +1,4 @@
-"""A law of amounts from 0 up whose survival function is linear between many close points."""
+"""A distribution from 0 up, whose survival function is linear between many close points."""
 
 from __future__ import annotations
 

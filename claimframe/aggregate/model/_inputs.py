@@ -17,6 +17,7 @@ from claimframe._core._basis import (
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments
+from claimframe._core._value import described
 from claimframe.aggregate.model._counted import basis_of, counted_claims
 from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
 from claimframe.distributions.base._count_defaults import MAX_TABLE
@@ -31,33 +32,21 @@ from claimframe.io._table import Table, open_table
 from claimframe.losses import GroupedLosses, LossTable
 from claimframe.losses._claims import Claims
 
-BELOW_THRESHOLD = Code(
-    "severity_below_threshold",
-    "The frequency counts only claims above a threshold, but the severity has smaller ones too, "
-    "so the total is too low. Pass the severity's fit, or severity.truncated(lower=threshold).",
-    serious=True,
-)
-
-GROUND_UP = Code(
-    "frequency_taken_as_ground_up",
-    "The severity was fitted above a threshold and is ground-up, so the frequency is taken to "
-    "count all claims, however small. If it counts the recorded ones, the total is too low: fit it "
-    "too, or pass fit.distribution.truncated(lower=fit.threshold).",
-    serious=True,
-)
+_MATERIAL = 0.001  # of the claims
 
 PER_UNIT = Code(
     "frequency_per_unit",
-    "The frequency was fitted per unit of exposure, so the result is for one unit. Pass "
-    "fit.for_exposure(...), with the exposure of the period.",
+    "The frequency was fitted per unit of exposure, so the result is for one unit.",
     serious=True,
+    remedy="Pass fit.for_exposure(...), with the exposure of the period.",
 )
 
 UNEVEN_PERIODS = Code(
     "uneven_periods",
-    "The counts of several segments are added up by period, and they do not all cover the same "
-    "periods, so the total is too low. Keep the periods that all cover, or fit each segment.",
+    "The counts of several segments are added up by period, but they do not all cover the same "
+    "periods, so the total is too low.",
     serious=True,
+    remedy="Keep the periods that all of them cover, or fit each segment.",
 )
 
 
@@ -117,7 +106,7 @@ def frequency_of(frequency: Any, by: Sequence[str] = ()) -> CountLaw | Fit[Count
         return _listed_counts(*as_law(frequency)._atoms())
     if isinstance(frequency, Law | int | float | type | list | tuple | np.ndarray):
         raise ClaimframeError(
-            "The first argument is the frequency: a law such as cf.Poisson(mean=12) or "
+            "The first argument is the frequency: a distribution such as cf.Poisson(mean=12) or "
             f"cf.Counts([0.6, 0.4]), a fit, or a table of counts. It is not {frequency!r}."
         )
     table, rows = open_table(frequency, "the table of counts").loaded()
@@ -156,7 +145,7 @@ def _listed_counts(counts: Floats, probabilities: Floats) -> Counts:
 
 
 def reconcile(frequency: Any, severity: Any) -> Reconciled:
-    """Return the two laws of the claims that reach the frequency's lowest threshold.
+    """Return the two distributions of the claims that reach the frequency's lowest threshold.
 
     A claim recorded above a higher threshold stands for more than one above the lowest. Counts
     and sizes at different price levels are reconciled or refused.
@@ -175,8 +164,17 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
         basis = replace(basis, threshold=None)
     known_from = basis.threshold
     if not isinstance(fit, Fit):
-        if known_from and _has_claims_below(sizes, known_from):
-            warn(GROUND_UP)
+        if known_from and (share := _share_below(sizes, known_from)):
+            finding = (
+                f"The severity was fitted above {described(known_from)}, and puts "
+                f"{share * 100:.3g}% of claims below that. The frequency is taken to count all "
+                "claims, however small. If it counts only the recorded claims, the total is too "
+                "low."
+            )
+            remedy = (
+                "Fit the frequency too, or pass fit.distribution.truncated(lower=fit.threshold)."
+            )
+            warn(Code("frequency_taken_as_ground_up", finding, serious=True, remedy=remedy))
         return Reconciled(counts, sizes, replace(basis, threshold=None))
     if fit._data.per_unit and fit._exposure is None:
         warn(PER_UNIT)
@@ -187,8 +185,13 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     else:
         threshold = float(counted.threshold.min()) if len(counted.threshold) else fit.threshold
     if known_from is None:
-        if threshold > 0 and _has_claims_below(sizes, threshold):
-            warn(BELOW_THRESHOLD)
+        if threshold > 0 and (share := _share_below(sizes, threshold)):
+            finding = (
+                f"The frequency counts only claims above {described(threshold)}, but the severity "
+                f"puts {share * 100:.3g}% of claims below that, so the total is too low."
+            )
+            remedy = "Pass the severity's fit, or severity.truncated(lower=threshold)."
+            warn(Code("severity_below_threshold", finding, serious=True, remedy=remedy))
     elif known_from > threshold * (1 + 1e-12):
         raise ClaimframeError(
             f"The frequency counts claims from {threshold:g}, but the severity knows only those "
@@ -201,8 +204,10 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     return Reconciled(counts, sizes, replace(basis, threshold=threshold))
 
 
-def _has_claims_below(sizes: Law, threshold: float) -> bool:
-    return bool(sizes.cdf(threshold * (1 - 1e-9)) > 0)
+def _share_below(sizes: Law, threshold: float) -> float:
+    """Return the chance of a claim below the threshold, or 0 if it is too small to matter."""
+    share = float(sizes.cdf(threshold * (1 - 1e-9)))
+    return share if share > _MATERIAL else 0.0
 
 
 def _claims_per_recorded_claim(counted: Claims, sizes: Law) -> float:

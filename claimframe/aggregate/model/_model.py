@@ -20,7 +20,7 @@ FARTHEST = 1e150  # the square of a larger amount would come near the greatest f
 
 
 class Part(NamedTuple):
-    """So many independent claims, each of this law."""
+    """So many independent claims, each of this distribution."""
 
     frequency: CountLaw
     severity: Law
@@ -65,11 +65,11 @@ class Model:
         for frequency, severity in self.active:
             counts = [frequency.factorial_moment(k + 1) for k in range(order)]
             sizes = [float(severity.moment(k + 1)) for k in range(order)]
-            own = [1.0, *(composed(counts[:k], sizes[:k]) for k in range(1, order + 1))]
-            if math.isinf(own[-1]):
-                return own[-1]
+            of_part = [1.0, *(composed(counts[:k], sizes[:k]) for k in range(1, order + 1))]
+            if math.isinf(of_part[-1]):
+                return of_part[-1]
             total = [
-                math.fsum(math.comb(n, k) * total[k] * own[n - k] for k in range(n + 1))
+                math.fsum(math.comb(n, k) * total[k] * of_part[n - k] for k in range(n + 1))
                 for n in range(order + 1)
             ]
         return total[order]
@@ -146,5 +146,5 @@ class Model:
                 raise ClaimframeError(
                     f"{part.severity!r} can be negative, and method={method!r} works on amounts "
                     "from zero up. Use method='exact' for normal claims and 'simulation' for "
-                    "others, or truncate the law at 0."
+                    "others, or truncate the distribution at 0."
                 )

@@ -1,4 +1,4 @@
-"""The law of simulated years, which knows how far chance may have moved its figures."""
+"""The distribution of simulated years, which knows how far chance may have moved its figures."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ class Sampled(Empirical):
         self._keep(_effective_draws=effective, _longest_period=longest)
 
     def __repr__(self) -> str:
-        return f"The law of {self._draws:,} simulations, with a mean of {self.mean():,.6g}"
+        return f"The distribution of {self._draws:,} simulations, with a mean of {self.mean():,.6g}"
 
     def quantile_error(self, p: ArrayLike) -> Numbers:
         """The standard error of a quantile, from the quantiles that chance might have given."""

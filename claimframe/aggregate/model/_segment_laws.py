@@ -1,4 +1,4 @@
-"""A frequency and a severity for each segment, from families, fits, tables or plain laws."""
+"""A frequency and a severity for each segment, from families, fits, tables or distributions."""
 
 from __future__ import annotations
 
@@ -31,6 +31,13 @@ from claimframe.losses._reshape import claims_by_segment
 NOTHING = Discrete(values=[0], probabilities=[1])
 
 
+def not_computed(error: ClaimframeError) -> Code:
+    """Return one segment's error as its note. An error's first sentence says what is wrong."""
+    finding, _, remedy = str(error).partition(". ")
+    remedy = remedy or "Check that segment's data, or filter it out."
+    return Code("not_computed", f"{finding.rstrip('.')}.", serious=True, remedy=remedy)
+
+
 def segments_in(*inputs: Any) -> Segments | None:
     """Return the finest segments among fits and loss tables, if any has keys."""
     found = [i._all.take(i._members) for i in inputs if isinstance(i, Fit)]
@@ -42,7 +49,7 @@ def segments_in(*inputs: Any) -> Segments | None:
 def segment_laws(
     segments: Segments, frequency: Any, severity: Any, notes: Notes, losses: LossTable | None = None
 ) -> Iterator[Reconciled | None]:
-    """Yield each segment's laws, or None with a note. A family is fitted to `losses`."""
+    """Yield each segment's distributions, or None with a note. A family is fitted to `losses`."""
     check_severity_given(frequency, severity)
     if isinstance(frequency, HasOwnLaws):
         for number in range(len(segments)):
@@ -63,7 +70,7 @@ def segment_laws(
         except ClaimframeError as error:
             if not segments.by:
                 raise
-            notes.add(Code("not_computed", str(error), serious=True), number)
+            notes.add(not_computed(error), number)
         yield found
 
 
@@ -72,7 +79,7 @@ def _fitted(frequency: Any, severity: Any, losses: LossTable | None) -> tuple[An
     with quietly():
         if losses is not None and isinstance(frequency, type | str):
             frequency = fit_frequency(losses, frequency)
-            # The counts are of recorded claims, and a law given outright is ground-up.
+            # The counts are of recorded claims, and a distribution given outright is ground-up.
             lowest = float(losses._claims.threshold.min(initial=np.inf))
             if isinstance(severity, Law) and 0 < lowest < np.inf:
                 severity = severity.truncated(lower=lowest)
@@ -84,7 +91,7 @@ def _fitted(frequency: Any, severity: Any, losses: LossTable | None) -> tuple[An
 
 
 def _laws_of(frequency: Any, severity: Any, notes: Notes, number: int) -> Reconciled:
-    """A segment without claims has a total of 0, though it has no law of size."""
+    """A segment without claims has a total of 0, though it has no distribution of size."""
     for fit in (frequency, severity):
         if isinstance(fit, Fit) and fit._estimates.converged[fit._only()]:
             notes.adopt(fit._notes_on_law, fit._only(), number)
@@ -108,9 +115,9 @@ def _picker(given: Any, segments: Segments, what: str) -> Callable[[int], Any]:
         return lambda number: replace(given, _chosen=given._members[index[[number]]])
     claims_of = claims_by_segment(given._claims)
 
-    def own_claims(number: int) -> LossTable:
-        own = claims_of(index[number])
+    def table_of(number: int) -> LossTable:
+        claims = claims_of(index[number])
         alone = Segments(theirs.keys.slice(int(index[number]), 1))
-        return LossTable(replace(own, segments=alone, segment=own.segment * 0))
+        return LossTable(replace(claims, segments=alone, segment=claims.segment * 0))
 
-    return own_claims
+    return table_of

@@ -75,8 +75,8 @@ class CountsOfYears(CountLaw):
 
     def _refuse(self) -> NoReturn:
         raise ClaimframeError(
-            "Simulated years are not laws of count and size. A term that needs those, such as a "
-            "reinstatement pro rata to time, can be priced from an event loss table."
+            "Simulated years are not distributions of count and size. A term that needs those, "
+            "such as a reinstatement pro rata to time, can be priced from an event loss table."
         )
 
     def _factorial(self, order: int) -> float:
@@ -90,7 +90,7 @@ class CountsOfYears(CountLaw):
 
 
 class LossesOfYears(Law):
-    """The law of one of `count` losses. Those that `losses` does not list are 0."""
+    """The distribution of one of `count` losses. Those that `losses` does not list are 0."""
 
     losses: Occurrences
     count: float

@@ -1,1 +1,1 @@
-"""Ways to work out the law of a total."""
+"""Ways to work out the distribution of a total."""

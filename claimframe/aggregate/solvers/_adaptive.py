@@ -1,4 +1,4 @@
-"""A law of the total S that fits a lattice to each question, and refines it until that settles.
+"""The total S on a lattice that is chosen for each question, and refined until it settles.
 
 `Grids` holds the lattices and does the refining. Here each kind of question says how it is read
 from a lattice, and what error it may have. Far out, where rounding hides the tail, S is taken to
@@ -17,7 +17,7 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe.aggregate.model._model import Model
-from claimframe.aggregate.solvers._error_bounds import NOISE, Refinement
+from claimframe.aggregate.solvers._error_bounds import ROUNDING, Refinement
 from claimframe.aggregate.solvers._grids import Grids
 from claimframe.aggregate.solvers._quantile_search import search_quantiles
 from claimframe.aggregate.solvers._resolution import Resolution
@@ -91,10 +91,10 @@ class Adaptive(Law):
         def attempt(view: Refinement, rows: Ints) -> tuple[Floats, Floats]:
             at = amounts[rows]
             value = view.fine.cdf(at)
-            allowed = self.rtol * np.abs(np.minimum(value, 1 - value)) + 3 * NOISE
+            allowed = self.rtol * np.abs(np.minimum(value, 1 - value)) + 3 * ROUNDING
             if view.fine.cells > _MANY_CELLS:  # then the amount may be off by rtol instead
                 rise = view.fine.cdf(at * (1 + self.rtol)) - view.fine.cdf(at * (1 - self.rtol))
-                allowed = np.maximum(allowed + 30 * NOISE, rise / 2)
+                allowed = np.maximum(allowed + 30 * ROUNDING, rise / 2)
             return value, view.cdf_error(at) / allowed
 
         result = np.where(x > self._lattice_start, 1.0, 0.0)
@@ -106,10 +106,10 @@ class Adaptive(Law):
 
     def _sf(self, x: Floats) -> Floats:
         survival = 1 - self._cdf(x)
-        is_noise = (survival < 3 * NOISE) & (x < self.support[1])
-        if is_noise.any():
-            tail = self._from_one_large_claim(lambda severity: severity._sf(x[is_noise]))
-            survival[is_noise] = np.minimum(tail, _SMALLEST_TAIL)
+        is_rounding = (survival < 3 * ROUNDING) & (x < self.support[1])
+        if is_rounding.any():
+            tail = self._from_one_large_claim(lambda severity: severity._sf(x[is_rounding]))
+            survival[is_rounding] = np.minimum(tail, _SMALLEST_TAIL)
         return survival
 
     def _pdf(self, x: Floats) -> Floats:
@@ -120,7 +120,7 @@ class Adaptive(Law):
             value, error = view.estimate(lambda law: law.pdf(amounts[rows]))
             if view.fine.cells >= _MANY_CELLS:  # a density has no promised tolerance
                 return value, np.zeros(len(rows))
-            return value, error / (10 * self.rtol * np.abs(value) + 10 * NOISE / view.fine.step)
+            return value, error / (10 * self.rtol * np.abs(value) + 10 * ROUNDING / view.fine.step)
 
         result = np.zeros(len(x))
         result[inside] = self._grids.settle(amounts, attempt, "the density")
@@ -149,7 +149,7 @@ class Adaptive(Law):
         if len(amounts) > 1:
             number = self._grids.window_number(np.array([self._last_known_amount]))[0]
             widest = self._grids.resolution(int(number))
-            of_sums = widest.amounts[widest.jumps > NOISE / 100]
+            of_sums = widest.amounts[widest.jumps > ROUNDING / 100]
             amounts = np.union1d(widest.snapped(amounts), of_sums)
         masses = self._pmf(amounts)
         return amounts[masses > 0], masses[masses > 0]
@@ -235,17 +235,17 @@ class Adaptive(Law):
         whole = self.model.moment_about(start, int(order))
         is_whole = (start <= self._lattice_start) | np.isinf(whole)
         span = np.abs(np.minimum(start - self._grids.start, layers.width))
-        noise = span ** (order - 1) * (3 * NOISE * span + 1e-13 * start)
+        rounding = span ** (order - 1) * (3 * ROUNDING * span + 1e-13 * start)
 
         def measure(law: Resolution, rows: Ints) -> Floats:
             return np.asarray(whole[rows] - (-1) ** order * law.shortfall(start[rows], order))
 
         result = np.where(is_whole, whole, 0.0)
         asked = np.flatnonzero(~is_whole & self._is_on_lattice(start))
-        result[asked] = self._settle_layers(layers, asked, start, noise, measure)
-        is_noise = ~is_whole & (result <= noise)
-        result[is_noise] = 0.0
-        return result + self._beyond(layers, np.where(is_noise, 0.0, layers.width))
+        result[asked] = self._settle_layers(layers, asked, start, rounding, measure)
+        is_rounding = ~is_whole & (result <= rounding)
+        result[is_rounding] = 0.0
+        return result + self._beyond(layers, np.where(is_rounding, 0.0, layers.width))
 
     def _limited_layers(self, layers: _Layers) -> Floats:
         """The part of each layer that lattices cover, and one large claim for the rest."""
@@ -256,7 +256,7 @@ class Adaptive(Law):
         end = start + covered
         is_full = end <= self._lattice_start
         span = np.abs(np.minimum(end - self._grids.start, covered))
-        noise = span ** (order - 1) * (3 * NOISE * span + 1e-15 * end)
+        rounding = span ** (order - 1) * (3 * ROUNDING * span + 1e-15 * end)
 
         # The lowest sixteenth of a wide layer needs finer cells, and is a question of its own.
         lower_width = self._grids.start + (end - self._grids.start) / 16 - start
@@ -276,23 +276,25 @@ class Adaptive(Law):
 
         result = np.where(is_full, covered**order, 0.0)
         asked = np.flatnonzero(~is_full & (start < np.minimum(lattice_end, self.support[1])))
-        result[asked] = self._settle_layers(layers, asked, end, noise, measure)
-        is_noise = ~is_full & ~is_split & (result <= noise)
-        result[is_noise] = 0.0
-        return result + self._beyond(layers, np.where(is_noise, 0.0, covered))
+        result[asked] = self._settle_layers(layers, asked, end, rounding, measure)
+        is_rounding = ~is_full & ~is_split & (result <= rounding)
+        result[is_rounding] = 0.0
+        return result + self._beyond(layers, np.where(is_rounding, 0.0, covered))
 
     def _settle_layers(
         self,
         layers: _Layers,
         asked: Ints,
         reach: Floats,
-        noise: Floats,
+        rounding: Floats,
         measure: Callable[[Resolution, Ints], Floats],
     ) -> Floats:
         def attempt(view: Refinement, among: Ints) -> tuple[Floats, Floats]:
             rows = asked[among]
             value, error = view.estimate(lambda law: measure(law, rows))
-            return value, error / (self.rtol * (np.abs(value) + layers.slack[rows]) + noise[rows])
+            return value, error / (
+                self.rtol * (np.abs(value) + layers.slack[rows]) + rounding[rows]
+            )
 
         return self._grids.settle(reach[asked], attempt, "the layer")
 

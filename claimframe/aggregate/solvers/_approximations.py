@@ -39,7 +39,7 @@ def approximate(model: Model, method: str) -> Law:
 
 
 def _moments_for(model: Model, method: str) -> tuple[float, float, float]:
-    """Return the mean, the standard deviation and the skewness, which the normal law takes as 0."""
+    """Return the mean, the standard deviation and the skewness, which is 0 for the normal."""
     needed = 2 if method == "normal" else 3
     mean = model.cumulant(1)
     variance = model.cumulant(2)
@@ -57,13 +57,13 @@ def _moments_for(model: Model, method: str) -> tuple[float, float, float]:
 
 def _refuse_skewness(method: str, valid: str, skewness: float) -> None:
     raise ClaimframeError(
-        f"method={method!r} is a law only for a skewness {valid}, and this total has "
+        f"method={method!r} is a distribution only for a skewness {valid}, and this total has "
         f"{skewness:.3g}. Use method='fft' or 'translated_gamma'."
     )
 
 
 def modified_gamma(model: Model) -> Law:
-    """Mong (1980): the exact series, with a shifted gamma law in place of the severity."""
+    """Mong (1980): the exact series, with a shifted gamma distribution in place of the severity."""
     frequency, severity = model.active[0]
     if len(model.active) > 1 or severity.variance() == 0 or math.isinf(severity.skewness()):
         raise ClaimframeError(
@@ -76,7 +76,7 @@ def modified_gamma(model: Model) -> Law:
 
 
 class _Skewed(Law):
-    """A standard law that ends on its short side. A negative skewness mirrors it."""
+    """A standard distribution that ends on its short side. A negative skewness mirrors it."""
 
     g: float
 

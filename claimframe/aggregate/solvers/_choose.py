@@ -1,4 +1,4 @@
-"""From the options of `compound` to the law that does the work."""
+"""From the options of `compound` to the distribution that does the work."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _MOST_CHOSEN_POINTS = 1 << 20
 
 
 def solve(model: Model, settings: Settings) -> tuple[str, Law]:
-    """Return the method used, and its law."""
+    """Return the method used, and its distribution."""
     method = settings.method
     if not model.active and not settings.step:
         return "exact", Discrete(values=[0], probabilities=[1])

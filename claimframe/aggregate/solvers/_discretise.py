@@ -29,7 +29,7 @@ def discretise(
     Matching moments locally is after Gerber (1982).
 
     Args:
-        severity: A law, a fit or a `LossTable`.
+        severity: A distribution, a fit or a `LossTable`.
         step: The distance between points.
         points: How many there are, from 0.
         method: `"rounding"` to the nearest point; `"mean"` and `"two_moments"` match so many
@@ -71,10 +71,10 @@ def lattice_tails(law: Law, step: float, points: int, method: str) -> Floats:
 
 
 def cell_means(law: Law, step: float, points: int) -> Floats:
-    """The mean of the survival function over each cell, which keeps the law's own mean.
+    """The mean of the survival function over each cell, which keeps the distribution's own mean.
 
     It is Simpson's rule less its leading error, a fourth difference. Where that difference is not
-    small, or the function bends, the law's exact layer mean is taken.
+    small, or the function bends, the distribution's exact layer mean is taken.
     """
     if isinstance(law, Discrete):
         return _listed_cell_means(law, step, points)

@@ -16,7 +16,7 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe.aggregate.solvers._resolution import Resolution
 from claimframe.aggregate.solvers._window import Window
 
-NOISE = 3e-13  # in a probability, from rounding and from what wraps around
+ROUNDING = 3e-13  # in a probability, from rounding and from what wraps around
 _CELLS_AROUND = np.array([-2.5, -1.0, 0.0, 1.0, 2.5])
 
 # The errors that may be stated, in tolerances. The first stands for none at all.
@@ -59,9 +59,11 @@ class Refinement(NamedTuple):
         errors = self.cdf_error(ends)
         below = (values + errors)[: len(x)]
         above = (values - errors)[len(x) :]
-        # A p that equals the top of a clear rise counts as reached, though noise may hide that.
-        is_reached = (above >= p + NOISE) | ((above >= p - NOISE) & (p - below > 8 * NOISE))
-        return (below < p - NOISE) & is_reached
+        # A p that equals the top of a clear rise counts as reached, though rounding may hide that.
+        is_reached = (above >= p + ROUNDING) | (
+            (above >= p - ROUNDING) & (p - below > 8 * ROUNDING)
+        )
+        return (below < p - ROUNDING) & is_reached
 
     def quantile_error(self, x: Floats, p: Floats, rtol: float) -> Floats:
         """Return the least of some doubling widths that brackets each quantile x.
@@ -78,4 +80,4 @@ class Refinement(NamedTuple):
         for narrower in reversed(range(_WITHIN_TOLERANCE - 1)):
             holds[:, narrower] &= holds[:, narrower + 1]
         error = np.where(holds, widths, np.inf)[:, 1:].min(axis=1)
-        return np.where(holds[:, 0] & (self.fine.pmf(x) > NOISE), 0.0, error)
+        return np.where(holds[:, 0] & (self.fine.pmf(x) > ROUNDING), 0.0, error)

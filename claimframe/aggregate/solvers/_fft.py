@@ -1,4 +1,4 @@
-"""The compound law of lattice severities, by a tilted Fourier transform or by recursion."""
+"""The total of claims on a lattice, by a tilted Fourier transform or by recursion."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ _kept_factors = lru_cache(maxsize=16)(_factors)
 
 
 def from_zero(parts: Sequence[LatticePart], method: str) -> Floats:
-    """Return the compound law on the severities' own points."""
+    """Return the compound distribution on the severities' own points."""
     points = len(parts[0].above)
     if method == "fft":
         return _transformed(parts, points)

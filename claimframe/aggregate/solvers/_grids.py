@@ -66,7 +66,7 @@ class Grids:
         return self._windows[number]
 
     def resolution(self, number: int, halvings: int = 0) -> Resolution:
-        """Return the total's law on a window whose first cells are halved so many times."""
+        """Return the total on a window whose first cells are halved so many times."""
         window = self.window(number)
         if window.exact:
             halvings = 0

@@ -1,4 +1,4 @@
-"""The law of S on a lattice that the user chose."""
+"""The distribution of S on a lattice that the user chose."""
 
 from __future__ import annotations
 

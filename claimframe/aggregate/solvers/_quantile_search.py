@@ -7,14 +7,16 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import FARTHEST
-from claimframe.aggregate.solvers._error_bounds import NOISE, Refinement
+from claimframe.aggregate.solvers._error_bounds import ROUNDING, Refinement
 from claimframe.aggregate.solvers._grids import Grids
 from claimframe.aggregate.solvers._resolution import Resolution
 
 _TOO_NEAR_THE_END = 0.95  # of a window's reach: such an answer is sought again in the next window
 _TRIED_AT_ONCE = 512
 _FARTHEST_FALL = 48  # windows, in one move
-_LAST_BITS = 35  # of an amount's 52: what they span, the law mostly crosses in a straight line
+_LAST_BITS = (
+    35  # of an amount's 52: what they span, the distribution mostly crosses in a straight line
+)
 _STRAIGHT = 1e-5  # of the rise over that span: how far from the line a point between may lie
 _BETWEEN = (3 - 5**0.5) / 2  # where that point is: no row of equal atoms divides the span so
 
@@ -70,7 +72,7 @@ class _Search:
         """Go down from this window until one ends short of p, and take the one above that."""
         lower = np.arange(number, max(number - _FARTHEST_FALL, self.grids.narrowest - 1), -1)
         reached = np.minimum.accumulate(coarse.cdf(self.grids.last_amount(lower)))
-        return number + 1 - np.searchsorted(-reached, NOISE - p, side="right")
+        return number + 1 - np.searchsorted(-reached, ROUNDING - p, side="right")
 
     def refine(self, number: int, rows: Ints) -> None:
         """Halve the cells until each quantile is settled, or proves to lie in the next window."""
@@ -97,18 +99,18 @@ class _Search:
             is_close = self.is_quick | view.brackets(x, p, rtol * x)
             self.error[rows] = 0.0
             self.error[rows[~is_close]] = view.quantile_error(x[~is_close], p[~is_close], rtol)
-        return is_close if is_close.all() else is_close | (view.cdf_error(x) < NOISE)
+        return is_close if is_close.all() else is_close | (view.cdf_error(x) < ROUNDING)
 
 
 def _least_amount(law: Resolution, p: Floats, rtol: float) -> Floats:
-    """The least amount in the window at which the law reaches p, or the window's end.
+    """The least amount in the window at which the distribution reaches p, or the window's end.
 
     Floats are ordered as their bits are, so setting one bit after another finds the last amount
-    that falls short, and the next is the answer, atoms included. Where the law is straight, the
-    last bits are interpolated instead.
+    that falls short, and the next is the answer, atoms included. Where the distribution is
+    straight, the last bits are interpolated instead.
     """
     window = law.window
-    level = p - NOISE
+    level = p - ROUNDING
     quarter = window.at(0.25)  # ripples further down must not pass for the answer
     lowest = np.where(law.cdf(np.array([quarter])) < level, quarter, window.start)
     short = lowest.view(np.int64) - 1
@@ -149,7 +151,7 @@ def _last_short(law: Resolution, level: Floats, short: Ints, last: int, bits: ra
 
 
 def _bisected(falls_short: Flags) -> Ints:
-    """Count each row's leading Trues, as a bisection would where noise has mixed them up."""
+    """Count each row's leading Trues, as a bisection would where rounding has mixed them up."""
     if not (falls_short[:, 1:] > falls_short[:, :-1]).any():
         return np.asarray(falls_short.sum(axis=1))
     rows = np.arange(len(falls_short))

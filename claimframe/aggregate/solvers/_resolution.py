@@ -1,4 +1,4 @@
-"""The law of S over one window, at one cell width.
+"""The distribution of S over one window, at one cell width.
 
 It has three terms. Totals made of lattice atoms alone are atoms, and exact. Those with one other
 claim are the severity itself, shifted, and exact too. Only what remains, which is smoother than

@@ -22,7 +22,7 @@ from claimframe.distributions.severity._gamma import Gamma, GammaFamily
 from claimframe.distributions.severity._normal import InverseGaussian, Normal, phi
 
 MAX_TERMS = 1 << 20
-NO_SKEWNESS = 1e-5  # with less, a shifted gamma law is the normal one but for rounding
+NO_SKEWNESS = 1e-5  # with less, a shifted gamma distribution is the normal one but for rounding
 _LEFT_OUT = 1e-25  # of the counts, on either side
 _SEARCHED = 32  # quantiles at a time
 _WIDTHS = 2.0 ** np.arange(-43, 1)
@@ -48,14 +48,14 @@ class Summable:
 
     @classmethod
     def with_moments(cls, mean: float, std: float, skewness: float) -> Summable:
-        """The shifted gamma law with these moments, which is the normal one without skewness."""
+        """The shifted gamma distribution with these moments, or the normal without skewness."""
         if abs(skewness) < NO_SKEWNESS:
             return cls(Normal(mean=mean, std=std))
         gamma = Gamma(shape=(2 / skewness) ** 2, scale=std * abs(skewness) / 2)
         return cls(gamma, mean - 2 * std / skewness, 1 if skewness > 0 else -1)
 
     def sums(self, n: Floats) -> Any:
-        """The laws of Y₁ + … + Yₙ, as one family with arrays of parameters."""
+        """The distributions of Y₁ + … + Yₙ, as one family with arrays of parameters."""
         law = self.law
         if isinstance(law, Gamma):
             return Gamma._batch(shape=n * law.shape, scale=np.array(law.scale))

@@ -63,12 +63,12 @@ class Window:
         if len(values) and not unit:
             shares = [masses / some for (_, masses), some in zip(atoms, positive, strict=True)]
             unit, kept = _heaviest_on_a_lattice(values, np.concatenate(shares), reach)
-            atoms = [_among(own, kept) for own in atoms]
+            atoms = [_among(of_part, kept) for of_part in atoms]
         return cls(model, start, reach, unit, atoms, exact=False)
 
     @cached_property
     def known_atoms(self) -> list[tuple[Discrete | None, float]]:
-        """For each part, the law of a claim that is 0 or one of the atoms, and its probability."""
+        """For each part, the claims that are 0 or one of the atoms, and their probability."""
         known = []
         for part, (values, masses) in zip(self.model.active, self.atoms, strict=True):
             weights = np.concatenate([part.severity._cdf(np.zeros(1)), masses])
@@ -107,7 +107,7 @@ class Window:
         means = self._first_means
         for _ in range(halvings, FIRST_HALVINGS):
             means = [(finer[::2] + finer[1::2]) / 2 for finer in means]
-        return [own[:cells] for own in means]
+        return [of_part[:cells] for of_part in means]
 
     @cached_property
     def _first_means(self) -> list[Floats]:

@@ -1,1 +1,1 @@
-"""What all laws of size and of count have in common."""
+"""What all distributions of size and of count have in common."""

@@ -1,4 +1,4 @@
-"""Whatever stands for a law of amounts, frozen SciPy laws included, as one of ours."""
+"""Fits and frozen SciPy distributions, turned into our own distributions of amounts."""
 
 from __future__ import annotations
 
@@ -18,15 +18,15 @@ from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import least_where
 from claimframe.distributions.numerics._tail_decay import BOUNDED, LOGNORMAL, POWER, Decay
 
-# By SciPy's name, what builds our own form of a law at location 0 and scale 1. The families fill
-# it.
+# By SciPy's name, what builds our own form of a distribution at location 0 and scale 1. The
+# families fill it.
 SCIPY_EQUIVALENTS: dict[str, Callable[..., Law]] = {}
 
 _FAR_TAIL = 1e-7  # below this, a survival function that is 1 − F has too few digits
 
 
 def as_law(severity: Any) -> Law:
-    """Return one of our laws, a severity fit's law, or a frozen SciPy law, as one of ours."""
+    """Return a distribution of ours, given one, a severity fit or a frozen one of SciPy's."""
     if isinstance(severity, Law):
         return severity
     if isinstance(getattr(type(severity), "distribution", None), property):
@@ -41,8 +41,8 @@ def as_law(severity: Any) -> Law:
     else:
         shown = f"a {type(severity).__name__}"
     raise ClaimframeError(
-        f"Expected a law of amounts such as cf.Lognormal(mu=10, sigma=2), or a frozen SciPy "
-        f"law, not {shown}."
+        "Expected a distribution of amounts such as cf.Lognormal(mu=10, sigma=2), or a frozen "
+        f"SciPy distribution, not {shown}."
     )
 
 
@@ -51,7 +51,7 @@ def is_scipy_discrete(thing: Any) -> bool:
 
 
 def without_scipy(thing: Any) -> Any:
-    """Return a frozen SciPy law as ours, which prints its parameters, and all else as it is."""
+    """Return a frozen SciPy distribution as ours, which prints its parameters. Others stay."""
     return as_law(thing) if _is_frozen(thing) else thing
 
 
@@ -63,7 +63,7 @@ def _check_parameters(frozen: Any) -> None:
     """SciPy answers NaN for parameters out of range, and arrays for arrays of them."""
     low, _ = frozen.support()
     if np.ndim(low) or any(map(np.ndim, _arguments_of(frozen).values())):
-        raise ClaimframeError(f"{_label(frozen)} has arrays of parameters. Give one law.")
+        raise ClaimframeError(f"{_label(frozen)} has arrays of parameters. Give one distribution.")
     if np.isnan(low):
         raise ClaimframeError(f"{_label(frozen)} has parameters that SciPy does not allow.")
 
@@ -82,7 +82,7 @@ def _from_discrete(frozen: Any) -> Discrete:
 
 
 def _likely_values(frozen: Any, unshifted: Any) -> Floats:
-    """Return the whole numbers that hold all of a law's probability, but for rounding."""
+    """Return the whole numbers that hold all of a distribution's probability, but for rounding."""
     low, high = unshifted.support()
     centre = unshifted.median()
     reaches = 2.0 ** np.arange(6, 23) if np.isfinite(centre) else np.zeros(0)
@@ -109,7 +109,7 @@ def _from_continuous(frozen: Any) -> Law:
 
 
 def _arguments_of(frozen: Any) -> dict[str, Any]:
-    """Return a frozen law's arguments by name, in SciPy's order, however they were given."""
+    """Return its arguments by name, in SciPy's order, however they were given."""
     shapes = [name.strip() for name in (frozen.dist.shapes or "").split(",") if name]
     names = [*shapes, "loc", "scale"]
     given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
@@ -133,7 +133,7 @@ def _label(frozen: Any) -> str:
 
 
 class SciPyLaw(Law):
-    """A continuous SciPy law that is none of our families. It is as accurate as SciPy's."""
+    """A continuous SciPy distribution outside our families. It is as accurate as SciPy is."""
 
     frozen: Any
 
@@ -150,7 +150,7 @@ class SciPyLaw(Law):
 
     @cached_property
     def _digest(self) -> str:
-        """What tells laws apart whose arguments do not: their percentiles."""
+        """What tells distributions apart whose arguments do not: their percentiles."""
         percentiles = self._call("ppf", np.linspace(0, 1, 101))
         return hashlib.sha256(" ".join(f"{x:.9g}" for x in percentiles).encode()).hexdigest()[:8]
 

@@ -1,4 +1,4 @@
-"""The private side of a law of counts: what a subclass gives, and what follows from that.
+"""The private side of a distribution of counts: what a subclass gives, and what follows from that.
 
 A subclass gives `_log_pmf`, `_factorial` and `_thinned`, for whole k ≥ 0. Everything else has a
 general form here, from a table of the probabilities, and is overridden where a closed form is
@@ -107,7 +107,7 @@ class CountDefaults(Value, ABC):
         return np.where(np.isinf(w) & (self._largest > 0), np.inf, values)
 
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
-        """The law of the sum of N amounts with the lattice probabilities f, on the same points.
+        """The sum of N amounts with the lattice probabilities f, on the same points.
 
         With `recursive` it is Panjer's recursion, and otherwise the sum over the counts.
         """

@@ -1,4 +1,4 @@
-"""The calls that every law of claim counts answers, and the two laws that those can return."""
+"""The base class of claim counts, and the two distributions that its methods can return."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from claimframe.distributions.numerics._vectorise import (
 
 
 class CountLaw(CountDefaults):
-    """A law of the number of claims. Each call takes a number or an array, and returns the same.
+    """A distribution of the number of claims. Each method takes a number or an array.
 
     Examples:
         >>> cf.NegativeBinomial(mean=4, variance=12).thinned(0.5)
@@ -39,7 +39,7 @@ class CountLaw(CountDefaults):
         if factor > 1 + 1e-12:
             raise ClaimframeError(
                 f"{self!r} cannot be scaled up to count unrecorded claims. "
-                "Fit a Poisson or NegativeBinomial law."
+                "Fit a Poisson or NegativeBinomial distribution."
             )
         return self.thinned(min(factor, 1.0))
 
@@ -136,11 +136,11 @@ class CountLaw(CountDefaults):
         return self._thinned(probability)
 
     def zero_modified(self, probability: float) -> CountLaw:
-        """The law with this probability of no claim, and the others in their old proportions."""
+        """The counts with this probability of no claim. The others keep their proportions."""
         return ZeroModified(self, probability)
 
     def zero_truncated(self) -> CountLaw:
-        """The law given that there is at least one claim."""
+        """The distribution given that there is at least one claim."""
         return self.zero_modified(0.0)
 
 
@@ -247,11 +247,11 @@ class ZeroModified(CountLaw):
 
 
 def as_count_law(frequency: Any) -> CountLaw:
-    """Return a law of counts, or a frequency fit's."""
+    """Return a distribution of counts, or a frequency fit's."""
     if isinstance(getattr(type(frequency), "distribution", None), property):
         frequency = frequency.distribution
     if not isinstance(frequency, CountLaw):
         raise ClaimframeError(
-            f"Expected a law of counts such as cf.Poisson(mean=12), not {frequency!r}."
+            f"Expected a distribution of counts such as cf.Poisson(mean=12), not {frequency!r}."
         )
     return frequency

@@ -1,4 +1,4 @@
-"""A law with finitely many amounts."""
+"""A distribution with finitely many amounts."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Discrete(Law):
         if values.shape != weights.shape or values.ndim != 1 or not np.isfinite(values).all():
             raise ClaimframeError("Give a list of finite values, and one probability for each.")
         if not weights.sum() > 0:
-            raise ClaimframeError("A law needs at least one value with a positive weight.")
+            raise ClaimframeError("A distribution needs at least one value with a positive weight.")
         distinct, group = np.unique(values[weights > 0], return_inverse=True)
         masses = sums_by(group, weights[weights > 0])
         masses /= masses.sum() if abs(masses.sum() - 1) > 1e-15 * len(masses) else 1.0

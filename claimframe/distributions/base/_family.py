@@ -126,5 +126,5 @@ def solve_for_cv(
             return math.log(min(max(cv_at(math.exp(log_shape)), 1e-300), 1e300) / cv)
 
     if gap(math.log(low)) * gap(math.log(high)) > 0:
-        raise ClaimframeError(f"No {family.__name__} law has a cv of {cv:g}.")
+        raise ClaimframeError(f"No {family.__name__} distribution has a cv of {cv:g}.")
     return math.exp(brentq(gap, math.log(low), math.log(high), xtol=1e-15, rtol=1e-15))

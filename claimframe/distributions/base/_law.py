@@ -1,4 +1,4 @@
-"""The calls that every law of amounts answers."""
+"""The calls that every distribution of amounts answers."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ LEAST_MASS = 1e-280  # a smaller probability cannot be divided by
 
 
 class Law(LawDefaults):
-    """A law of amounts: a claim's size, a payment, or a year's total.
+    """A distribution of amounts: a claim's size, a payment, or a year's total.
 
     Each call takes a number or an array, and returns the same. A moment that diverges is `inf`,
-    and one that is undefined raises. Transforms return a law again.
+    and one that is undefined raises. Transforms return a distribution again.
 
     Examples:
         >>> severity = cf.Pareto(shape=3, minimum=2)
@@ -46,7 +46,7 @@ class Law(LawDefaults):
         return apply(self._sf, as_floats("x", x))
 
     def pdf(self, x: ArrayLike) -> Numbers:
-        """The density, without the atoms of `pmf`. A wholly discrete law gives those instead."""
+        """The density, without the atoms of `pmf`. If there is nothing else, it gives those."""
         return apply(self._density, as_floats("x", x))
 
     def _density(self, x: Floats) -> Floats:
@@ -190,25 +190,25 @@ class Law(LawDefaults):
             return self._sample(check_whole("n", n, at_most=MAX_DRAWS), generator(seed))
 
     def scaled(self, factor: float) -> Law:
-        """The law of factor × X: inflation, a share, or another currency."""
+        """The distribution of factor × X: inflation, a share, or another currency."""
         return self._mapped(Polyline.affine(check_number("factor", factor, above=0), 0.0))
 
     def shifted(self, amount: float) -> Law:
-        """The law of X + amount."""
+        """The distribution of X + amount."""
         return self._mapped(Polyline.affine(1.0, check_number("amount", amount)))
 
     def power(self, exponent: float) -> Law:
-        """The law of X^exponent, for an X that is never negative. −1 gives the inverse."""
+        """The distribution of X^exponent, for an X that is never negative. −1 gives the inverse."""
         exponent = check_number("exponent", exponent)
         if exponent == 0 or self.support[0] < 0 or (exponent < 0 and self.cdf(0) > 0):
             raise ClaimframeError(
                 f"Cannot raise {self!r} to the power {exponent:g}. The exponent must not be 0, and "
-                "the law must be positive: truncate it first."
+                "the distribution must be positive: truncate it first."
             )
         return self._powered(exponent)
 
     def truncated(self, *, lower: float | None = None, upper: float | None = None) -> Law:
-        """The law of X given lower ≤ X ≤ upper."""
+        """The distribution of X given lower ≤ X ≤ upper."""
         low = -np.inf if lower is None else check_number("lower", lower, infinite=True)
         high = (
             np.inf if upper is None else check_number("upper", upper, at_least=low, infinite=True)
@@ -232,7 +232,7 @@ class Law(LawDefaults):
         franchise: bool = False,
         per: Per = "loss",
     ) -> Law:
-        """The law of the payment, share × min((X − deductible)₊, limit).
+        """The distribution of the payment, share × min((X − deductible)₊, limit).
 
         Args:
             deductible: The part of each loss that is not paid.
@@ -253,7 +253,7 @@ class Law(LawDefaults):
         franchise: bool = False,
         per: Per = "loss",
     ) -> Law:
-        """The law of what is left of X after the payment that `covered` describes."""
+        """The distribution of what is left of X after the payment that `covered` describes."""
         law = self._given(per, deductible)
         line = Polyline.cover(deductible, limit, share, franchise=franchise)
         paid = float(law.sf(deductible))

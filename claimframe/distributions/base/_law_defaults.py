@@ -1,4 +1,4 @@
-"""The private side of a law of amounts: what a subclass gives, and what follows from that.
+"""The private side of a distribution of amounts: what a subclass gives, and what follows from that.
 
 A subclass gives `support`, `_cdf`, `_sf`, `_pdf` and `_decay`. Everything else has a general form
 here, by inversion or by integrating the survival function, and is overridden where a closed form
@@ -90,7 +90,7 @@ class LawDefaults(Value, ABC):
 
     @cached_property
     def _knots(self) -> Floats:
-        """Points that cut the support into stretches on which quadrature sees the whole law."""
+        """Points that cut the support into stretches, so that quadrature misses none of it."""
         low = _DEPTHS if self.support[0] == -np.inf else _DEPTHS[:6]
         points = np.concatenate([self._ppf(low), self._isf(_DEPTHS), self._bends()])
         return np.unique(np.clip(points, -1e300, 1e300))

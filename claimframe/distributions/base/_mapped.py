@@ -1,4 +1,4 @@
-"""A law seen through a rising, piecewise linear function: scaled, shifted, covered or retained."""
+"""An amount after a rising, piecewise linear function: scaled, shifted, covered or retained."""
 
 from __future__ import annotations
 

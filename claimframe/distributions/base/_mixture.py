@@ -1,4 +1,4 @@
-"""A finite mixture of laws."""
+"""A finite mixture of distributions."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from claimframe.distributions.numerics._vectorise import probabilities_of
 
 
 class Mixture(Law):
-    """An amount that follows one of several laws, each with its probability.
+    """An amount that follows one of several distributions, each with its probability.
 
     Args:
-        laws: The laws.
+        laws: The distributions.
         weights: Their probabilities, which add up to 1. By default they are equal.
 
     Examples:
@@ -34,7 +34,7 @@ class Mixture(Law):
 
     def __init__(self, laws: Sequence[Any], *, weights: ArrayLike | None = None) -> None:
         if not isinstance(laws, Sequence) or not laws:
-            raise ClaimframeError("A Mixture takes a list of laws.")
+            raise ClaimframeError("A Mixture takes a list of distributions.")
         members = tuple(map(as_law, laws))
         shares = (
             np.full(len(members), 1 / len(members))
@@ -42,7 +42,9 @@ class Mixture(Law):
             else probabilities_of("weights", weights)
         )
         if len(shares) != len(members):
-            raise ClaimframeError(f"There are {len(members)} laws and {len(shares)} weights.")
+            raise ClaimframeError(
+                f"There are {len(members)} distributions and {len(shares)} weights."
+            )
         self._define(laws=members, weights=tuple(shares.tolist()))
         self._keep(
             _parts=[(w, law) for w, law in zip(shares.tolist(), members, strict=True) if w > 0]

@@ -1,4 +1,4 @@
-"""A positive law raised to a power."""
+"""A positive distribution raised to a power."""
 
 from __future__ import annotations
 

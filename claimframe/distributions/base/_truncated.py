@@ -1,4 +1,4 @@
-"""A law given that the amount lies in a range."""
+"""A distribution given that the amount lies in a range."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Fitting laws to losses, and judging the fit."""
+"""Fitting distributions to losses, and judging the fit."""

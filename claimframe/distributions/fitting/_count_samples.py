@@ -137,12 +137,12 @@ def ab0_diagnostic(
     weight: str | None = None,
     by: str | Sequence[str] | None = None,
 ) -> pl.DataFrame:
-    """See which law of counts suits the claims per policy, before fitting one.
+    """See which distribution of counts suits the claims per policy, before fitting one.
 
     Returns keys, `k`, `observed` (how often k claims were seen) and `ratio`, k n[k] / n[k − 1],
     which is null where n[k − 1] is 0. For counts of the (a, b, 0) class the ratio is a straight
-    line in k: level for the Poisson law, rising for the negative binomial and falling for the
-    binomial (Klugman, Panjer and Willmot, *Loss Models*). The arguments are `fit_frequency`'s.
+    line in k: level for the Poisson distribution, rising for the negative binomial and falling for
+    the binomial (Klugman, Panjer and Willmot, *Loss Models*). The arguments are `fit_frequency`'s.
 
     Examples:
         >>> policies = {"claims": [0, 1, 2, 3], "policies": [800, 160, 32, 8]}

@@ -10,21 +10,28 @@ from claimframe.distributions.fitting._likelihood import ParameterEstimates
 from claimframe.distributions.fitting._samples import Sample
 
 TOO_FEW = Code(
-    "too_few", "There are too few different observations for so many parameters.", serious=True
+    "too_few",
+    "There are too few different observations to estimate so many parameters.",
+    serious=True,
+    remedy="Pool segments, hold a parameter with fixed=, or choose a simpler family.",
 )
 IMPOSSIBLE = Code(
     "impossible_data",
     "Some observations are impossible under this family or its fixed parameters.",
     serious=True,
+    remedy="Choose another family, or change fixed=.",
 )
 _NOTABLE = 0.3  # of the largest drift: a parameter that moved less is not named
 
 
 def note_below_start(notes: Notes, sample: Sample, tried: Flags, start: Floats, name: str) -> Flags:
-    """Note and return the segments with claims below the parameter at which the law starts."""
+    """Note and return the segments with claims below the start of the distribution."""
     too_small = tried & (sample.smallest < start) & bool(len(sample.exact[0]))
-    message = f"Some claims are below the {name}. Keep the others with losses.above(...)."
-    notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(too_small))
+    finding = f"Some claims are below the {name}, where the distribution starts."
+    remedy = "Keep the larger ones with losses.above(...)."
+    notes.add(
+        Code("impossible_data", finding, serious=True, remedy=remedy), np.flatnonzero(too_small)
+    )
     return too_small
 
 
@@ -46,6 +53,6 @@ def note_failures(notes: Notes, estimates: ParameterEstimates, tried: Flags, adv
             if sign
         ]
         how = " and ".join(moves) or "the parameters move"
-        message = f"The likelihood has no maximum: it runs to a boundary as {how}. {advice}"
+        finding = f"The likelihood has no maximum: it runs to a boundary as {how}."
         alike = failed & (directions == signs).all(axis=1)
-        notes.add(Code("boundary", message, serious=True), np.flatnonzero(alike))
+        notes.add(Code("boundary", finding, serious=True, remedy=advice), np.flatnonzero(alike))

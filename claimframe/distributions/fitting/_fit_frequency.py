@@ -42,7 +42,7 @@ def fit_frequency(
     zero: Zero = None,
     strict: bool = False,
 ) -> Fit[CountLaw]:
-    """Fit the law of each segment's recorded claims in a year, or in one unit of exposure.
+    """Fit the distribution of each segment's recorded claims in a year, or in one unit of exposure.
 
     Pass the fit itself to `compound` or `model_price`: it remembers the threshold above which the
     claims were counted. The families are parameterised as in Klugman, Panjer and Willmot's
@@ -207,8 +207,8 @@ def _build(
 def _check_exposable(family: type, zero: Zero) -> None:
     if zero or FREQUENCIES[family].exposed is None:
         raise ClaimframeError(
-            "Only the plain Poisson, NegativeBinomial, Geometric and Binomial laws take exposure, "
-            "or years that are partly observed."
+            "Only the plain Poisson, NegativeBinomial, Geometric and Binomial distributions take "
+            "exposure, or years that are partly observed."
         )
 
 
@@ -222,9 +222,9 @@ def _exposed(family: type, parameters: Mapping[str, Any], exposure: Any) -> dict
 def _log_pmf(
     family: Any, zero: Zero, parameters: Mapping[str, Floats], k: Floats, exposure: Floats
 ) -> Floats:
-    own = _exposed(family, parameters, exposure)
-    none = own.pop("zero_probability", 0.0)
-    law = family._batch(**own)
+    exposed = _exposed(family, parameters, exposure)
+    none = exposed.pop("zero_probability", 0.0)
+    law = family._batch(**exposed)
     if zero is None:
         return np.asarray(law._log_pmf(k))
     some = law._log_pmf(k) - np.log(-np.expm1(law._log_pmf(0 * k))) + np.log1p(-none)
@@ -234,10 +234,10 @@ def _log_pmf(
 def _moments(
     sample: CountSample, family: type, build: Callable[..., CountLaw], segment: int, count: int
 ) -> Moments:
-    own = sample.segment == segment
-    observed, covariance = sample_moments(sample.count[own], sample.weight[own], count)
-    exposures, which = np.unique(sample.exposure[own], return_inverse=True)
-    shares = sums_by(which, sample.weight[own]) / sample.weight[own].sum()
+    rows = sample.segment == segment
+    observed, covariance = sample_moments(sample.count[rows], sample.weight[rows], count)
+    exposures, which = np.unique(sample.exposure[rows], return_inverse=True)
+    shares = sums_by(which, sample.weight[rows]) / sample.weight[rows].sum()
 
     def of_law(parameters: dict[str, float]) -> Floats:
         laws = [build(**_exposed(family, parameters, exposure)) for exposure in exposures]

@@ -1,4 +1,4 @@
-"""Fitting a mixture of exponential laws.
+"""Fitting a mixture of exponential distributions.
 
 The search runs over each component's odds against the first, which need only be positive. The
 likelihood can have several peaks, so it starts from several spreads of the means.
@@ -43,7 +43,7 @@ class _Mixed:
         self.location = location
         self.means = _numbered(parameters, "mean")
         if odds := _numbered(parameters, "odds"):
-            self.weights = [own / (1 + sum(odds)) for own in (1.0, *odds)]
+            self.weights = [ratio / (1 + sum(odds)) for ratio in (1.0, *odds)]
         else:
             later = _numbered(parameters, "weight")
             self.weights = [1 - sum(later), *later]
@@ -153,7 +153,8 @@ def _better(first: ParameterEstimates, second: ParameterEstimates) -> ParameterE
     return replace(
         first,
         values={
-            name: np.where(wins, second.values[name], own) for name, own in first.values.items()
+            name: np.where(wins, second.values[name], column)
+            for name, column in first.values.items()
         },
         covariance=np.where(wins[:, None, None], second.covariance, first.covariance),
         log_likelihood=np.where(wins, second.log_likelihood, first.log_likelihood),
@@ -165,7 +166,7 @@ def _as_weights(found: ParameterEstimates, *, is_ordered: bool) -> ParameterEsti
     """Turn odds into weights, and put the means in rising order, carrying the covariance along."""
     mixed = _Mixed(**found.values)
     means = np.column_stack(mixed.means)
-    weights = np.column_stack([np.broadcast_to(own, len(means)) for own in mixed.weights])
+    weights = np.column_stack([np.broadcast_to(weight, len(means)) for weight in mixed.weights])
     count, size = means.shape
 
     # Slopes `(segment, component, parameter)` with respect to the means, and then the odds.

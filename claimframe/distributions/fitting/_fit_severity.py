@@ -67,7 +67,9 @@ USUAL = (
     InverseGamma,
     InverseWeibull,
 )
-AT_SMALLEST = Code("starts_at_smallest", "The law is taken to start at the smallest claim.")
+AT_SMALLEST = Code(
+    "starts_at_smallest", "The distribution is taken to start at the smallest claim."
+)
 
 
 def fit_severity(
@@ -79,7 +81,7 @@ def fit_severity(
     estimate_location: bool = False,
     strict: bool = False,
 ) -> Fit[Law]:
-    """Fit the ground-up law of each segment's claims, allowing for thresholds and censoring.
+    """Fit each segment's ground-up severity, allowing for thresholds and censoring.
 
     Use it to price layers beyond the largest claims seen. Each claim's likelihood is conditioned on
     its own threshold, as in Klugman, Panjer and Willmot's *Loss Models*. No start values are
@@ -92,9 +94,9 @@ def fit_severity(
             `cf.MixedExponential.family`.
         method: Maximum likelihood, or matching the first moments of the recorded amounts.
         fixed: Parameters to hold at given values.
-        estimate_location: Start a Pareto or generalized Pareto law at the smallest claim. By
-            default it starts at the lowest threshold. Without one, a generalized Pareto law
-            starts at 0, and a Pareto law at the smallest claim.
+        estimate_location: Start a Pareto or generalized Pareto distribution at the smallest claim.
+            By default it starts at the lowest threshold. Without one, a generalized Pareto
+            distribution starts at 0, and a Pareto distribution at the smallest claim.
         strict: Raise where there would be a warning.
 
     Returns:
@@ -118,7 +120,7 @@ def compare_severities(
 
     Returns keys, `family, rank`, the columns of `Fit.statistics`, and `note` on a family that
     could not be fitted, which comes last. The rank is by Akaike's (1974) criterion. By default it
-    tries ten families, and the Pareto law if the claims have a threshold.
+    tries ten families, and the Pareto distribution if the claims have a threshold.
 
     Examples:
         >>> amounts = cf.Lognormal(mu=8, sigma=1.5).sample(500, seed=1)
@@ -154,7 +156,8 @@ def fit_sample(
     if isinstance(family, Composite):
         if method != "likelihood" or estimate_location:
             raise ClaimframeError(
-                "A mixed or spliced law is fitted by maximum likelihood, from the lowest threshold."
+                "A mixed or spliced distribution is fitted by maximum likelihood, from the "
+                "lowest threshold."
             )
         if isinstance(family, SplicedFamily):
             return fit_spliced(sample, family, fixed)
@@ -202,14 +205,15 @@ def fit_sample(
 
 
 def _note_past_end(notes: Notes, sample: Sample, tried: Flags, end: Floats) -> Flags:
-    """Note and return the segments with claims that pass the law's maximum, or may do so."""
+    """Note and return the segments with claims that pass the maximum, or may do so."""
     segment, weight, (amount,) = sample.passed
     reaching = segment[(weight > 0) & (amount >= end[segment])]
     passes = np.isinf(end) | np.isin(np.arange(len(end)), reaching)
     if len(sample.exact[0]):
         passes |= sample.summary.end > end
-    message = "Some claims pass the maximum, or are open-ended there. Give a higher fixed maximum."
-    notes.add(Code("impossible_data", message, serious=True), np.flatnonzero(tried & passes))
+    finding = "Some claims pass the maximum, or may do so since they are censored there."
+    code = Code("impossible_data", finding, serious=True, remedy="Give a higher fixed= maximum.")
+    notes.add(code, np.flatnonzero(tried & passes))
     return tried & passes
 
 
@@ -221,7 +225,8 @@ def _origins(
     count = len(sample.segments)
     if estimate_location and (location is None or location in given):
         raise ClaimframeError(
-            "estimate_location is for a Pareto or GeneralizedPareto law whose start is not fixed."
+            "estimate_location is for a Pareto or GeneralizedPareto distribution whose start is "
+            "not fixed."
         )
     if location is not None and location in given:
         return np.full(count, given[location]), np.zeros(count, dtype=bool)
@@ -261,10 +266,10 @@ def _moments_of_claims(losses: LossTable, family: Any, segment: int, count: int)
 
 def _moments_of_bands(losses: GroupedLosses, family: Any, segment: int, count: int) -> Moments:
     """Claims are spread evenly within each band. An open band counts as a limit."""
-    own = losses._segment == segment
-    lower = losses._lower[own]
-    upper = losses._upper[own]
-    weight = losses._count[own]
+    rows = losses._segment == segment
+    lower = losses._lower[rows]
+    upper = losses._upper[rows]
+    weight = losses._count[rows]
     cap = lower[-1] if np.isinf(upper[-1]) else np.inf
     bounds = np.column_stack([lower, np.minimum(upper, cap)]).ravel()
     with_gaps = np.column_stack([weight, np.zeros(len(weight))]).ravel()[:-1]
@@ -284,7 +289,7 @@ def _recorded(
     caps: Floats,
     parameters: dict[str, float],
 ) -> Floats:
-    """A law's first moments, averaged over pairs of threshold and cap with these shares."""
+    """The first moments, averaged over pairs of threshold and cap with these shares."""
     law = family(**parameters)
     truncated = thresholds > 0
     floors = thresholds[truncated]

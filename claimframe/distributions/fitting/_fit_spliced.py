@@ -1,7 +1,7 @@
 """Fitting a body and a tail that meet at a given threshold.
 
-The law starts at the lowest reporting threshold, so that `tail_probability` is a share of the
-claims that could be seen, and does not rest on the body's guess at those that could not.
+The distribution starts at the lowest reporting threshold, so that `tail_probability` is a share of
+the claims that could be seen, and does not rest on the body's guess at those that could not.
 """
 
 from __future__ import annotations

@@ -37,7 +37,7 @@ class Fit(Result, Generic[Fitted]):
     """A family fitted to each segment. A segment that could not be fitted has nulls and a note.
 
     `fit[key]` is one segment's fit; with several key columns the key is a tuple. A fit of one
-    segment is accepted wherever its law is.
+    segment is accepted wherever its distribution is.
 
     Examples:
         >>> claims = {"line": ["a", "a", "b", "b"], "loss": [1, 3, 10, 30]}
@@ -100,7 +100,8 @@ class Fit(Result, Generic[Fitted]):
             return Basis(measure="count")
         threshold = float(self._threshold[self._members].min())
         measure = "count" if is_frequency else "money"
-        return replace(losses.basis, measure=measure, threshold=threshold)
+        of_claims: Basis = losses.basis
+        return replace(of_claims, measure=measure, threshold=threshold)
 
     def _law(self, segment: int) -> Fitted:
         values = {name: float(v[segment]) for name, v in self._estimates.values.items()}
@@ -108,7 +109,7 @@ class Fit(Result, Generic[Fitted]):
         return self._build(**values, **exposure)
 
     def for_exposure(self, exposure: Data | float) -> Fit[Fitted]:
-        """Return a frequency fit whose law counts the claims of so much exposure.
+        """Return a frequency fit whose distribution counts the claims of so much exposure.
 
         `parameters` and `statistics` stay as they were fitted.
 
@@ -124,8 +125,8 @@ class Fit(Result, Generic[Fitted]):
         if not issubclass(self.family, CountLaw):
             raise ClaimframeError("Exposure scales the number of claims. Use the frequency's fit.")
         amounts = np.full(len(self._all), np.nan)
-        own = self._all.take(self._members)
-        amounts[self._members] = per_segment(exposure, "exposure", own, is_money=True)
+        chosen = self._all.take(self._members)
+        amounts[self._members] = per_segment(exposure, "exposure", chosen, is_money=True)
         return replace(self, _exposure=amounts)
 
     def _only(self) -> int:
@@ -139,12 +140,13 @@ class Fit(Result, Generic[Fitted]):
 
     @property
     def distribution(self) -> Fitted:
-        """The fitted law, of a fit with one segment."""
+        """The fitted distribution, of a fit with one segment."""
         segment = self._only()
         if not self._estimates.converged[segment]:
             reasons = " ".join(self.notes["message"])
             raise ClaimframeError(
-                f"No {self._family_name} law was fitted to {self._all.name(segment)}. {reasons}"
+                f"No {self._family_name} distribution was fitted to {self._all.name(segment)}. "
+                f"{reasons}"
             )
         return self._law(segment)
 
@@ -335,16 +337,19 @@ def snake_case(name: str) -> str:
 
 
 def check_fixed(fixed: Mapping[str, float] | None, example: Value, *more: str) -> dict[str, float]:
-    """Return the fixed parameters, which with the example's others must make a law.
+    """Return the fixed parameters, which with the example's others must make a distribution.
 
     `more` names parameters of the fit that are not the family's own.
     """
-    own = example.parameters
+    usual = example.parameters
     given = {}
     for name, value in (fixed or {}).items():
-        check_choice("fixed", name, [*own, *more])
+        check_choice("fixed", name, [*usual, *more])
         given[name] = check_number(name, value)
-    if "maximum" in own:  # the example's other end must not be in the way
-        own |= {"minimum": given.get("maximum", 2.0) / 2, "maximum": given.get("minimum", 1.0) * 2}
-    type(example)(**{name: given.get(name, value) for name, value in own.items()})
+    if "maximum" in usual:  # the example's other end must not be in the way
+        usual |= {
+            "minimum": given.get("maximum", 2.0) / 2,
+            "maximum": given.get("minimum", 1.0) * 2,
+        }
+    type(example)(**{name: given.get(name, value) for name, value in usual.items()})
     return given

@@ -28,7 +28,7 @@ def _laws(fit: Fit[Any], segment: Ints) -> Any:
 
 
 def _claims(fit: Fit[Any]) -> dict[str, Floats]:
-    """Compare the product-limit estimate with the law above the lowest threshold.
+    """Compare the product-limit estimate with the distribution above the lowest threshold.
 
     Both statistics run up to the largest amount, and on to infinity if no claim survives it.
     Between two amounts the estimate is level, so Anderson-Darling's integral is in closed form.
@@ -40,7 +40,8 @@ def _claims(fit: Fit[Any]) -> dict[str, Floats]:
     is_first = np.diff(segment, prepend=-1) != 0
     is_last = np.roll(is_first, -1)
 
-    # The estimate's survival just before and just after each amount, and the law's in logs.
+    # The estimate's survival just before and just after each amount, and the distribution's in
+    # logs.
     after = steps.survival
     before = np.where(is_first, 1.0, np.roll(after, 1))
     law = _laws(fit, segment)
@@ -79,8 +80,10 @@ def count_tests(log_pmf: Callable[..., Floats], fit: Fit[Any]) -> dict[str, Floa
     starts, observed, expected = _frequencies(log_pmf, fit)
     cells = []
     for segment in np.flatnonzero(np.diff(starts)):
-        own = slice(starts[segment], starts[segment + 1])
-        runs = _runs(observed[own], expected[own], fit._observations[segment])
+        cells_of_segment = slice(starts[segment], starts[segment + 1])
+        runs = _runs(
+            observed[cells_of_segment], expected[cells_of_segment], fit._observations[segment]
+        )
         cells += [(segment, *run) for run in runs]
     owner, in_cell, due = np.array(cells).reshape(-1, 3).T
     found = chi_square(owner.astype(np.int64), in_cell, due, fit._observations, fit._free)

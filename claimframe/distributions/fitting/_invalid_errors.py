@@ -15,15 +15,15 @@ from claimframe.losses import LossTable
 
 IRREGULAR = Code(
     "errors_not_valid",
-    "The shape is -0.5 or less, where the likelihood gives no valid standard errors, so they are "
-    "null. The law ends just above the largest claim: check for a limit, and give it as "
-    "censored_at=.",
+    "The shape is -0.5 or less, so the distribution ends just above the largest claim. The "
+    "likelihood then gives no valid standard errors.",
     serious=True,
+    remedy="Look for a policy limit, and give it as censored_at=.",
 )
 UNSTABLE_MOMENTS = Code(
     "moments_without_variance",
-    "Under the fitted law the matched moments have no variance, so the standard errors are null. "
-    "Maximum likelihood has them.",
+    "Under the fitted distribution the matched moments have no variance, so the standard errors "
+    "are null. Maximum likelihood has them.",
 )
 _LEAST_REGULAR_SHAPE = -0.5  # Smith (1985)
 
@@ -40,7 +40,7 @@ def drop_invalid_errors(
 
 
 def drop_irregular_errors(estimates: ParameterEstimates, shape: str) -> Notes:
-    """The same for the parameter of this name, which is a generalized Pareto law's shape."""
+    """Do the same where the parameter of this name is a generalized Pareto shape."""
     invalid = estimates.converged & (estimates.values[shape] <= _LEAST_REGULAR_SHAPE)
     return _drop(estimates, invalid, IRREGULAR)
 

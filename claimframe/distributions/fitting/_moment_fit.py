@@ -22,8 +22,9 @@ from claimframe.distributions.fitting._likelihood import (
 
 NO_MATCH = Code(
     "no_moment_match",
-    "No law of the family has the sample's moments. Try another family, or maximum likelihood.",
+    "No distribution of the family has the moments of the data.",
     serious=True,
+    remedy="Try another family, or method='likelihood'.",
 )
 
 _ITERATIONS = 80
@@ -35,7 +36,7 @@ _SINGULAR = 1e11  # a condition number at which the moments no longer tell the p
 
 @dataclass(frozen=True)
 class Moments:
-    """A sample's first moments, their covariance, and a law's same moments by its parameters."""
+    """A sample's first moments, their covariance, and the family's moments by its parameters."""
 
     observed: Floats
     covariance: Floats
@@ -79,14 +80,14 @@ def _starting_at(
     guess: dict[str, float], scales: Mapping[str, Scale], segment: int
 ) -> dict[str, Scale]:
     """Return one segment's scales, with its free parameters starting at the guess."""
-    own = {}
+    started = {}
     for name, scale in scales.items():
         start = scale.start[segment]
         if scale.kind != "fixed":
             start = guess.get(name, start)
         unit = np.broadcast_to(scale.unit, scale.start.shape)[segment]
-        own[name] = Scale(scale.kind, np.array([start]), unit)
-    return own
+        started[name] = Scale(scale.kind, np.array([start]), unit)
+    return started
 
 
 def _match(moments: Moments, scales: Mapping[str, Scale]) -> tuple[dict[str, float], Floats] | None:

@@ -12,7 +12,10 @@ from claimframe._core._notes import Code, Notes
 from claimframe.distributions.fitting._fitted import Fit
 
 NONE_FITS = Code(
-    "no_family_fits", "None of the families could be fitted to the segment.", serious=True
+    "no_family_fits",
+    "None of the families could be fitted to the segment.",
+    serious=True,
+    remedy="Each row's note says why. Try other families, or pool segments.",
 )
 _SEGMENT = "\0segment"  # no user's column has this name
 

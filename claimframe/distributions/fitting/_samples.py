@@ -20,7 +20,7 @@ from claimframe.distributions.fitting._likelihood import Term, collapsed, weight
 from claimframe.losses import GroupedLosses, LossTable
 
 Rows = tuple[Ints, Floats, list[Floats]]  # segment, weight and columns, sorted by segment
-Formulas = Callable[..., Any]  # gives a law at arrays of parameters
+Formulas = Callable[..., Any]  # gives a distribution at arrays of parameters
 
 
 class Side(NamedTuple):
@@ -71,13 +71,13 @@ class Sample:
         meeting = np.full(len(self.segments), threshold)
 
         def side(rows: Flags, origin: Floats, end: Floats) -> Side:
-            own = segment[rows]
+            of_row = segment[rows]
             with np.errstate(all="ignore"):
                 summary = _summary(
-                    own, weight[rows], amount[rows], np.log(amount[rows]), origin, end
+                    of_row, weight[rows], amount[rows], np.log(amount[rows]), origin, end
                 )
-            size = sums_by(own, weight[rows], len(end))
-            return Side(size, sums_by(own, information[rows], len(end)), summary)
+            size = sums_by(of_row, weight[rows], len(end))
+            return Side(size, sums_by(of_row, information[rows], len(end)), summary)
 
         return side(~is_above, self.threshold, meeting), side(is_above, meeting, self.summary.end)
 

@@ -17,9 +17,10 @@ from claimframe.distributions.fitting._likelihood import Scale
 
 AT_LARGEST = Code(
     "ends_at_largest",
-    "The law is taken to end at the largest claim, so it prices all above that at nothing. Give "
-    "the largest possible loss as the fixed maximum.",
+    "The distribution is taken to end at the largest claim, so any cover above that is priced at "
+    "0.",
     serious=True,
+    remedy="Give the largest possible loss as fixed={'maximum': ...}.",
 )
 
 

@@ -21,9 +21,14 @@ from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 
-NO_TAIL = Code("no_tail_fits", "No threshold leaves claims that a tail can be fitted to.", True)
+NO_TAIL = Code(
+    "no_tail_fits",
+    "No threshold leaves claims that a tail can be fitted to.",
+    serious=True,
+    remedy="Give lower thresholds=, or pool segments.",
+)
 _NOT_RECORDED = "Claims were recorded only from a higher threshold."
-_OPEN_END = "The largest claim is censored, so the mean excess is not known."
+_OPEN_END = Code("open_end", "The largest claim is censored, so the mean excess is not known.")
 
 _USUAL_THRESHOLDS = 25
 _FEWEST_CLAIMS = 10
@@ -34,7 +39,7 @@ _MOST_ROWS = 50_000_000
 def threshold_scan(
     losses: Any, thresholds: ArrayLike | None = None, *, strict: bool = False
 ) -> pl.DataFrame:
-    """Choose where a tail starts: fit a generalized Pareto law above each of many thresholds.
+    """Choose where a tail starts: fit a generalized Pareto above each of many thresholds.
 
     Take the lowest threshold from which the shape stays level within its error, and the mean
     excess rises in a straight line (Davison and Smith, 1990). `cf.plot` draws both. Each row is
@@ -200,7 +205,7 @@ def _measures(tails: Claims, threshold: Floats) -> dict[str, pl.Series]:
     columns = {name: nullable(name, values) for name, values in numbers.items()}
     columns |= {name: fit.statistics[name] for name in ("ks", "anderson_darling")}
     notes = fit._notes.copy()
-    notes.add(Code("open_end", _OPEN_END, serious=True), np.flatnonzero(is_open))
+    notes.add(_OPEN_END, np.flatnonzero(is_open))
     return columns | {"note": notes.by_segment(tails.segments)}
 
 

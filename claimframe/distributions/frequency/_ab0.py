@@ -26,7 +26,7 @@ def log_binomial(k: Any, n: Any, p: Any, q: Any) -> Floats:
 
 
 class Poisson(Parametric, CountLaw):
-    """The Poisson law. Two of them add with `+`.
+    """The Poisson distribution. Two of them add with `+`.
 
     Examples:
         >>> round(cf.Poisson(mean=2).pmf(0), 4)
@@ -88,7 +88,7 @@ class Poisson(Parametric, CountLaw):
 
 
 class NegativeBinomial(Parametric, CountLaw):
-    """The law with mean size × beta and variance mean × (1 + beta). Give any two of the four.
+    """Counts with mean size × beta and variance mean × (1 + beta). Give any two of the four.
 
     Examples:
         >>> round(cf.NegativeBinomial(mean=4, variance=12).pmf(0), 4)
@@ -167,7 +167,7 @@ class NegativeBinomial(Parametric, CountLaw):
 
 
 class Geometric(NegativeBinomial):
-    """The negative binomial law of size 1, which starts at 0. Its mean is its beta.
+    """The negative binomial distribution of size 1, which starts at 0. Its mean is its beta.
 
     Examples:
         >>> round(cf.Geometric(mean=3).pmf(0), 4)

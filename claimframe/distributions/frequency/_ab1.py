@@ -1,4 +1,4 @@
-"""The (a, b, 1) class: the laws that start at one claim. `zero_modified` gives the others."""
+"""The (a, b, 1) counts that start at one claim. `zero_modified` gives the others."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ class Logarithmic(_StartsAtOne):
 
 
 class ExtendedNegativeBinomial(_StartsAtOne):
-    """The zero-truncated negative binomial law, extended to any size above −1.
+    """The zero-truncated negative binomial distribution, extended to any size above −1.
 
     Examples:
         >>> round(cf.ExtendedNegativeBinomial(size=-0.5, beta=1).pmf(1), 4)

@@ -1,4 +1,4 @@
-"""Counts whose probability has a beta law, and their thinnings."""
+"""Counts whose probability has a beta distribution, and their thinnings."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from claimframe.distributions.frequency._ab0 import log_binomial
 
 
 class BetaBinomial(Parametric, CountLaw):
-    """Binomial counts whose probability has the beta law with shapes `a` and `b`.
+    """Binomial counts whose probability has the beta distribution with shapes `a` and `b`.
 
     Examples:
         >>> round(cf.BetaBinomial(trials=10, a=1, b=4).mean(), 2)
@@ -58,7 +58,7 @@ class BetaBinomial(Parametric, CountLaw):
 
 
 class GeneralizedWaring(Parametric, CountLaw):
-    """Negative binomial counts of this size, whose 1 / (1 + beta) has the beta law of `a` and `b`.
+    """Negative binomial counts of this size, whose 1 / (1 + beta) is distributed as Beta(a, b).
 
     The tail is a power: moments exist below the order `a`.
 

@@ -1,4 +1,4 @@
-"""Counts built from two laws: a mixed Poisson, and clusters of claims."""
+"""Counts built from two distributions: a mixed Poisson, and clusters of claims."""
 
 from __future__ import annotations
 
@@ -27,9 +27,10 @@ _MOST_TABULATED = 1 << 18
 
 
 class MixedPoisson(CountLaw):
-    """Poisson counts whose mean is drawn from a law that is never negative.
+    """Poisson counts whose mean is drawn from a distribution that is never negative.
 
-    Gamma laws, discrete laws and mixtures of them are in closed form, and others by quadrature.
+    Gamma distributions, discrete distributions and mixtures of them are in closed form, and others
+    by quadrature.
 
     Examples:
         >>> law = cf.MixedPoisson(mixing=cf.Lognormal.from_mean_cv(mean=10, cv=0.2))
@@ -157,7 +158,7 @@ class CompoundCounts(CountLaw):
         each = self.secondary._pmf(np.arange(size, dtype=np.float64))
         try:
             return self.primary._compound(each, recursive=True)
-        except ClaimframeError:  # the primary law has no recursion
+        except ClaimframeError:  # the primary distribution has no recursion
             return self.primary._compound(each, recursive=False)
 
     def _pmf(self, k: Floats) -> Floats:

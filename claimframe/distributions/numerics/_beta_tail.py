@@ -1,4 +1,4 @@
-"""The upper tail of many beta laws at once, to eight digits and several times faster than SciPy."""
+"""The upper tails of many beta distributions, to eight digits and faster than SciPy."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def beta_tail(a: Floats, b: Floats, log_beta: Floats, x: Floats) -> Floats:
     """Return P(B > x) for 0 < x < 1, where B has the shapes a and b, and log_beta = log B(a, b).
 
     The incomplete beta function's continued fraction (DLMF 8.17.22) converges quickly below the
-    law's centre. Above it, the same fraction is taken for the mirrored law.
+    distribution's centre. Above it, the same fraction is taken for the mirrored distribution.
     """
     is_below = x * (a + b + 2) < a + 1
     near = np.where(is_below, a, b)

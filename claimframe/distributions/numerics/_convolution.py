@@ -1,4 +1,4 @@
-"""Sums of lattice laws by direct arithmetic, which keeps every probability's relative accuracy.
+"""Sums on a lattice by direct arithmetic, which keeps every probability's relative accuracy.
 
 The work is quadratic in the number of points, and is cast as matrix products so that BLAS does it.
 Where a Fourier transform is as accurate, Panjer's recursion uses that instead.
@@ -56,7 +56,7 @@ def _add_product(target: Floats, piece: Floats, kernel: Floats) -> None:
 
 
 def convolve(first: Floats, second: Floats, points: int) -> Floats:
-    """Return the first `points` probabilities of the sum of two lattice laws."""
+    """Return the first `points` probabilities of the sum of two lattice distributions."""
     first, second = sorted((_trimmed(first[:points]), _trimmed(second[:points])), key=len)
     total = np.zeros(points)
     if len(first) < 32:
@@ -73,7 +73,7 @@ def _trimmed(masses: Floats) -> Floats:
 
 
 def convolution_power(masses: Floats, power: int, points: int) -> Floats:
-    """Return the law of the sum of so many copies, by repeated squaring."""
+    """Return the distribution of the sum of so many copies, by repeated squaring."""
     total: Floats = np.eye(1, points)[0]
     for bit in bin(power)[2:]:
         total = convolve(total, total, points)

@@ -179,14 +179,14 @@ class Loglogistic(BetaFamily):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         shape = solve_for_cv(lambda shape: cls(shape=shape, scale=1).cv(), cv, 2, 1e5, cls)
         return cls(shape=shape, scale=mean / cls(shape=shape, scale=1).mean())
 
 
 class Lomax(BetaFamily):
-    """S(x) = (scale / (scale + x))^shape, the Pareto law that starts at 0.
+    """S(x) = (scale / (scale + x))^shape, the Pareto distribution that starts at 0.
 
     Examples:
         >>> round(cf.Lomax(shape=3, scale=10).layer_mean(limit=10, retention=10), 4)
@@ -203,9 +203,9 @@ class Lomax(BetaFamily):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation, which must be above 1."""
+        """The distribution with this mean and coefficient of variation, which must be above 1."""
         mean = check_number("mean", mean, above=0)
-        cv = check_number("A Lomax law's cv", cv, above=1)
+        cv = check_number("A Lomax distribution's cv", cv, above=1)
         shape = 2 * cv**2 / (cv**2 - 1)
         return cls(shape=shape, scale=mean * (shape - 1))
 

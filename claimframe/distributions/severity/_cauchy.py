@@ -1,4 +1,4 @@
-"""The Cauchy law."""
+"""The Cauchy distribution."""
 
 from __future__ import annotations
 

@@ -22,19 +22,17 @@ from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import GroupedLosses, LossTable
 
 POOLED = Code(
-    "segments_pooled", "The segments are pooled into one law. Filter to have one alone.", True
-)
-OPEN_END = Code(
-    "open_end",
-    "The largest claims are known only to pass an amount, and are put at that amount. Moments and "
-    "anything beyond it are too low: fit a tail, or use limited moments.",
+    "segments_pooled",
+    "The claims of all segments are pooled into one distribution.",
     serious=True,
+    remedy="Filter the table to one segment, or confirm the pooling with regroup().",
 )
 EXHAUSTED = Code(
     "risk_set_empty",
-    "No claim spans the gap between the lower thresholds and the higher ones, so the larger claims "
-    "get no weight. Use losses.above(...) with a higher threshold.",
+    "All claims with the lower thresholds end before the higher thresholds start, so the larger "
+    "claims get no weight.",
     serious=True,
+    remedy="Use losses.above(...) with a higher threshold.",
 )
 
 
@@ -58,7 +56,7 @@ class Empirical(Discrete):
 
     @staticmethod
     def from_losses(losses: LossTable | GroupedLosses) -> Empirical | Ogive:
-        """Return the law of the claims, given that they reach the lowest threshold.
+        """Return the distribution of the claims, given that they reach the lowest threshold.
 
         Under thresholds and censoring it is the product-limit estimate. Grouped losses give their
         ogive, which spreads each band's claims evenly over it.
@@ -90,7 +88,7 @@ class Empirical(Discrete):
         return self.values[np.searchsorted(self._below[1:-1], p * (1 + 1e-12), side="right")]
 
     def ogive(self, bounds: int | ArrayLike = 20) -> Ogive:
-        """Return the law that spreads the claims evenly within bands: so many, or these bounds."""
+        """Return the claims spread evenly within bands: so many bands, or these bounds."""
         if isinstance(bounds, int):
             edges = np.linspace(
                 *self.support, check_whole("bounds", bounds, at_least=1, at_most=10**6) + 1
@@ -120,7 +118,7 @@ class Empirical(Discrete):
 
 
 class Ogive(Mapped):
-    """The law of grouped claims: its distribution function is linear within each band.
+    """Grouped claims, whose distribution function is linear within each band.
 
     Args:
         bounds: The bands' bounds, in rising order. A repeated one makes an atom.
@@ -167,15 +165,24 @@ class Ogive(Mapped):
         )
 
 
+def _note_open_end(notes: Notes, share: float) -> None:
+    finding = (
+        f"The largest {share * 100:.3g}% of the claims are known only to pass an amount, and are "
+        "put at that amount. The moments, and any layer above it, are too low."
+    )
+    remedy = "Fit a tail, or use limited moments."
+    notes.add(Code("open_end", finding, serious=True, remedy=remedy), [0] if share > 0 else [])
+
+
 def _individual(losses: LossTable, notes: Notes) -> Empirical:
     claims = losses._claims
     if not claims.weight.sum() > 0:
-        raise ClaimframeError("The loss table has no claims, so it has no law.")
+        raise ClaimframeError("The loss table has no claims, so it has no distribution.")
     if not claims.censored.any() and claims.threshold.max() <= claims.amount.min():
         return Empirical(claims.amount, probabilities=claims.weight)
     steps = product_limit(claims, np.zeros_like(claims.segment))
     left = steps.survival[-1]
-    notes.add(OPEN_END, [0] if left > 0 else [])
+    _note_open_end(notes, left)
     notes.add(EXHAUSTED, [0] if (steps.survival[:-1] == 0).any() else [])
     masses = -np.diff(steps.survival, prepend=1.0)
     return Empirical(
@@ -194,7 +201,7 @@ def _ogive(losses: GroupedLosses, notes: Notes) -> Ogive:
         counts[start:end] += density
     counts = counts[:-1] * np.diff(edges)
     beyond = sums_by(first[~closed], losses._count[~closed], len(edges))
-    notes.add(OPEN_END, [0] if beyond.any() else [])
+    _note_open_end(notes, beyond.sum() / (beyond.sum() + counts.sum()))
     at = np.flatnonzero(beyond)
     return Ogive(
         bounds=np.insert(edges, at, edges[at]), probabilities=np.insert(counts, at, beyond[at])

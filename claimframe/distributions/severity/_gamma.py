@@ -145,7 +145,7 @@ class TransformedGamma(GammaFamily):
 
 
 class Gamma(GammaFamily):
-    """The gamma law, with mean shape × scale.
+    """The gamma distribution, with mean shape × scale.
 
     Examples:
         >>> round(cf.Gamma(shape=2, scale=10).quantile(0.99), 2)
@@ -162,7 +162,7 @@ class Gamma(GammaFamily):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         return cls(shape=1 / cv**2, scale=mean * cv**2)
 
@@ -202,7 +202,7 @@ class Weibull(GammaFamily):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         shape = solve_for_cv(lambda shape: cls(shape=shape, scale=1).cv(), cv, 0.02, 1e5, cls)
         return cls(shape=shape, scale=mean / cls(shape=shape, scale=1).mean())
@@ -241,7 +241,7 @@ class InverseGamma(GammaFamily):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         return cls(shape=2 + 1 / cv**2, scale=mean * (1 + 1 / cv**2))
 
@@ -279,7 +279,7 @@ class InverseWeibull(GammaFamily):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         shape = solve_for_cv(lambda shape: cls(shape=shape, scale=1).cv(), cv, 2, 1e5, cls)
         return cls(shape=shape, scale=mean / cls(shape=shape, scale=1).mean())

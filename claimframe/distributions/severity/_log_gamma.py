@@ -1,4 +1,4 @@
-"""The log-gamma law: log X is gamma with `shape` and `rate`, so X is above 1."""
+"""The log-gamma distribution: log X is gamma with `shape` and `rate`, so X is above 1."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from claimframe.distributions.severity._gamma import Gamma
 
 
 class LogGamma(Family):
-    """The law of exp(G) for a gamma variable G. Its moments exist below the order `rate`.
+    """The distribution of exp(G) for a gamma variable G. Its moments exist below the order `rate`.
 
     Examples:
         >>> round(cf.LogGamma(shape=2, rate=3).mean(), 2)
@@ -36,8 +36,8 @@ class LogGamma(Family):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean, which must be above 1, and coefficient of variation."""
-        log_mean = math.log(check_number("A LogGamma law's mean", mean, above=1))
+        """The distribution with this mean, which must be above 1, and coefficient of variation."""
+        log_mean = math.log(check_number("A LogGamma distribution's mean", mean, above=1))
 
         def cv_at(excess: float) -> float:  # the rate less 2
             shape = log_mean / math.log1p(1 / (1 + excess))

@@ -1,4 +1,4 @@
-"""A mixture of exponential laws."""
+"""A mixture of exponential distributions."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _MOST_COMPONENTS = 12
 
 @dataclass(frozen=True)
 class MixedExponentialFamily:
-    """The mixed exponential laws with so many components."""
+    """The mixed exponential distributions with so many components."""
 
     components: int
 
@@ -26,12 +26,12 @@ class MixedExponentialFamily:
 
 
 class MixedExponential(Mixture):
-    """S(x) = Σ weight × exp(−(x − location) / mean), the usual law of increased limit factors.
+    """S(x) = Σ weight × exp(−(x − location) / mean), as increased limit factors often use.
 
     Args:
         means: Of the components, above the location.
         weights: Their probabilities, which add up to 1. By default they are equal.
-        location: Where the law starts.
+        location: Where the distribution starts.
 
     Examples:
         >>> round(cf.MixedExponential(means=[10, 100], weights=[0.9, 0.1]).mean(), 6)

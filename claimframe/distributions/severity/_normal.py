@@ -1,4 +1,4 @@
-"""The normal law and its relatives: lognormal and inverse Gaussian."""
+"""The normal distribution and its relatives: lognormal and inverse Gaussian."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def phi(z: Floats) -> Floats:
 
 
 class Normal(Family):
-    """The normal law. It can be negative.
+    """The normal distribution. It can be negative.
 
     Examples:
         >>> round(cf.Normal(mean=100, std=10).quantile(0.995), 2)
@@ -43,7 +43,7 @@ class Normal(Family):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         return cls(mean=mean, std=mean * cv)
 
@@ -121,7 +121,7 @@ class Lognormal(Family):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         return cls(mu=math.log(mean) - math.log1p(cv**2) / 2, sigma=math.sqrt(math.log1p(cv**2)))
 
@@ -178,7 +178,7 @@ class Lognormal(Family):
 
 
 class InverseGaussian(Family):
-    """The inverse Gaussian law, whose variance is mean³ / shape.
+    """The inverse Gaussian distribution, whose variance is mean³ / shape.
 
     Examples:
         >>> round(cf.InverseGaussian(mean=10, shape=40).std(), 2)
@@ -197,7 +197,7 @@ class InverseGaussian(Family):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         return cls(mean=mean, shape=mean / cv**2)
 
@@ -251,7 +251,7 @@ class InverseGaussian(Family):
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
         if order != 1:
             return None
-        # Weighting by size turns the law into that of mean² / X.
+        # Weighting by size turns the distribution into that of mean² / X.
         mirrored = self._mean**2 / np.maximum(x, 0)
         return self._mean * self._sf(mirrored), self._mean * self._cdf(mirrored)
 

@@ -1,4 +1,4 @@
-"""The Pareto law above a minimum, and the generalized Pareto law of extreme-value theory."""
+"""The Pareto distribution above a minimum, and the generalized Pareto of extreme-value theory."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, WEIBUL
 def pareto_layer(
     law: Law, xi: float, sigma: float, location: float, start: Floats, width: Floats
 ) -> Floats:
-    """The layer mean of a generalized Pareto law, for any shape and without a difference.
+    """The layer mean of a generalized Pareto distribution, for any shape and without a difference.
 
-    Above any point the law is generalized Pareto again, with a scale that has grown by ξ times
-    the distance. With h the cumulative hazard across the layer, the mean is that scale times
+    Above any point the distribution is generalized Pareto again, with a scale that has grown by ξ
+    times the distance. With h the cumulative hazard across the layer, the mean is that scale times
     (1 − e^(−(1 − ξ)h)) / (1 − ξ).
     """
     certain = np.clip(location - start, 0, width)
@@ -40,7 +40,7 @@ def _hazard(xi: Any, z: Floats) -> Floats:
 class GeneralizedPareto(Family):
     """S(x) = (1 + shape × (x − location) / scale)^(−1 / shape).
 
-    A shape of 0 is the exponential law, and a negative one has an upper end.
+    A shape of 0 is the exponential distribution, and a negative one has an upper end.
 
     Examples:
         >>> round(cf.GeneralizedPareto(shape=0.5, scale=7, location=10).mean_excess(20), 2)
@@ -58,7 +58,7 @@ class GeneralizedPareto(Family):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law from 0 with this mean and coefficient of variation."""
+        """The distribution from 0 with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         shape = (1 - 1 / cv**2) / 2
         return cls(shape=shape, scale=mean * (1 - shape))
@@ -140,7 +140,7 @@ class Uniform(GeneralizedPareto):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         return cls(lower=mean * (1 - cv * 3**0.5), upper=mean * (1 + cv * 3**0.5))
 
@@ -174,7 +174,7 @@ class Pareto(Family):
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The law with this mean and coefficient of variation."""
+        """The distribution with this mean and coefficient of variation."""
         mean, cv = mean_and_cv(mean, cv)
         shape = 1 + math.sqrt(1 + 1 / cv**2)
         return cls(shape=shape, minimum=mean * (shape - 1) / shape)

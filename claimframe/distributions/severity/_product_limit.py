@@ -12,7 +12,7 @@ from claimframe.losses._claims import Claims
 
 
 @dataclass(frozen=True)
-class Steps:
+class SurvivalCurve:
     """The survival just after each distinct amount, sorted by segment and amount."""
 
     segment: Ints
@@ -20,7 +20,7 @@ class Steps:
     survival: Floats
 
 
-def product_limit(claims: Claims, segment: Ints) -> Steps:
+def product_limit(claims: Claims, segment: Ints) -> SurvivalCurve:
     """A claim is at risk from its threshold to its amount, both included."""
     weight = claims.weight
     none = np.zeros(len(segment))
@@ -44,4 +44,6 @@ def product_limit(claims: Claims, segment: Ints) -> Steps:
         .filter(pl.col("leave") > 0)
         .select("segment", "at", pl.col("share").cum_prod().over("segment"))
     )
-    return Steps(steps["segment"].to_numpy(), steps["at"].to_numpy(), steps["share"].to_numpy())
+    return SurvivalCurve(
+        steps["segment"].to_numpy(), steps["at"].to_numpy(), steps["share"].to_numpy()
+    )

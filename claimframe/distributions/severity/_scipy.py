@@ -1,4 +1,4 @@
-"""The SciPy laws that are our own families, which are faster, and exact in the tail."""
+"""The SciPy distributions that are our own families, which are faster, and exact in the tail."""
 
 from claimframe.distributions.base._as_law import SCIPY_EQUIVALENTS, as_law
 from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax, TransformedBeta

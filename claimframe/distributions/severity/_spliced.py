@@ -13,7 +13,7 @@ from claimframe.distributions.base._mixture import Mixture
 
 @dataclass(frozen=True)
 class SplicedFamily:
-    """The spliced laws with a body and a tail from these families, which meet at the threshold."""
+    """The family with a body and a tail from these families, which meet at the threshold."""
 
     body: type | str
     tail: type | str
@@ -21,12 +21,12 @@ class SplicedFamily:
 
 
 class Spliced(Mixture):
-    """One law up to a threshold, and another above it.
+    """One distribution up to a threshold, and another above it.
 
     Args:
-        body: The law up to and including the threshold, to which it is truncated.
-        tail: The law above the threshold, to which it is truncated. It is on the ground-up scale,
-            so a generalized Pareto tail has the threshold as its location.
+        body: The distribution up to and including the threshold, to which it is truncated.
+        tail: The distribution above the threshold, to which it is truncated. It is on the ground-up
+            scale, so a generalized Pareto tail has the threshold as its location.
         threshold: Where they meet.
         tail_probability: The probability of passing the threshold. By default, the body's own.
 

@@ -1,4 +1,4 @@
-"""Which of two laws has the heavier tail."""
+"""Which of two distributions has the heavier tail."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
 
 def compare_tails(first: Any, second: Any) -> pl.DataFrame:
-    """Compare the tails of two laws, to see which matters more in a high layer.
+    """Compare the tails of two distributions, to see which matters more in a high layer.
 
-    Returns a row for each law, with its limits as the amount grows. The measures are those of
-    Klugman, Panjer and Willmot's *Loss Models*.
+    Returns a row for each distribution, with its limits as the amount grows. The measures are those
+    of Klugman, Panjer and Willmot's *Loss Models*.
 
     The columns are `law`; `moments_below`, the order from which moments are infinite; `hazard`
-    and `mean_excess`, the limits of those functions; `survival_ratio`, the limit of this law's
-    survival function over the other's; and `heavier`.
+    and `mean_excess`, the limits of those functions; `survival_ratio`, the limit of this
+    distribution's survival function over the other's; and `heavier`.
 
     Examples:
         >>> heavy, light = cf.Lomax(shape=3, scale=10), cf.Gamma(shape=0.5, scale=10)

@@ -1,4 +1,4 @@
-"""The Pareto law with an upper end."""
+"""The Pareto distribution with an upper end."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
 
 class TruncatedPareto(Family):
-    """A Pareto law given that it does not pass a maximum, such as the largest possible loss.
+    """A Pareto amount given that it does not pass a maximum, such as the largest possible loss.
 
     F(x) = (1 − (minimum / x)^shape) / (1 − (minimum / maximum)^shape). No probability piles up at
     the maximum; for claims that are cut off by a policy limit, use `covered(limit=...)` instead.
@@ -48,7 +48,7 @@ class TruncatedPareto(Family):
 
     @property
     def _kept(self) -> Floats:
-        """The Pareto law's probability up to the maximum."""
+        """The Pareto distribution's probability up to the maximum."""
         return -np.expm1(-self.shape * self._spans(np.asarray(self.maximum))[0])
 
     def _cdf(self, x: Floats) -> Floats:

@@ -71,7 +71,7 @@ def cede_events(
         seed: Their seed.
 
     Returns:
-        An `EventCession`, with `summary`, `exceedance`, and the law of each side.
+        An `EventCession`, with `summary`, `exceedance`, and the distribution of each side.
 
     Examples:
         >>> rows = {"year": [1, 1, 4], "loss": [30, 50, 20]}
@@ -81,7 +81,9 @@ def cede_events(
         [('gross', 20.0), ('ceded', 4.0), ('retained', 16.0)]
     """
     if not isinstance(events, EventTable):
-        raise ClaimframeError("cede_events takes an EventTable. For two laws, use cf.cede_model.")
+        raise ClaimframeError(
+            "cede_events takes an EventTable. For two distributions, use cf.cede_model."
+        )
     stages = checked_stages(treaty, has_premium=subject_premium is not None)
     check_simulations(events, simulations, seed)
     premiums = per_segment(subject_premium, "subject_premium", events._segments, is_money=True)
@@ -94,7 +96,10 @@ def cede_events(
             sides.append(_of_rates(events._events.laws(number), stages, premium, ceded))
         else:
             sides.append(
-                [curves_of(own) for own in (ceded().gross, ceded().ceded(), ceded().retained())]
+                [
+                    curves_of(losses)
+                    for losses in (ceded().gross, ceded().ceded(), ceded().retained())
+                ]
             )
     options = {}
     if subject_premium is not None:
@@ -114,7 +119,7 @@ def _ceded(years: Callable[[], Occurrences], stages: Sequence[Stage], premium: f
 def _of_rates(
     laws: EventLaws, stages: Sequence[Stage], premium: float, simulated: Callable[[], Ceded]
 ) -> list[Curves]:
-    """Take each law that `cede_model` computes, and simulate the rest."""
+    """Take each distribution that `cede_model` computes, and simulate the rest."""
     subject = None if np.isnan(premium) else premium
     model = cede_model(laws.frequency, laws.severity, Programme(stages), subject_premium=subject)
     ceded_mean = (
@@ -141,7 +146,7 @@ def _of_rates(
 
 
 def _ceded_mean(laws: EventLaws, stages: Sequence[Stage], premium: float | None) -> float | None:
-    """The layers of one tower have their exact prices, though their sum has no exact law."""
+    """The layers of one tower have exact prices, though their sum must be simulated."""
     if len(stages) > 1 or not layers_in(stages):
         return None
     price = model_price(laws.frequency, laws.severity, list(stages[0]), subject_premium=premium)
@@ -152,7 +157,8 @@ def _ceded_mean(laws: EventLaws, stages: Sequence[Stage], premium: float | None)
 class EventCession(Result):
     """A catastrophe table on each side of a programme, from `cede_events`.
 
-    `gross`, `ceded` and `retained` are the laws of a year's total, of a table with one segment.
+    `gross`, `ceded` and `retained` are the distributions of a year's total, of a table with one
+    segment.
     """
 
     events: EventTable

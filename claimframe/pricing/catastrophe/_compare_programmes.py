@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe._core._notes import Code, Notes, warn
+from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS, checked_periods, years_show
@@ -26,8 +26,10 @@ from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._capital import NO_CAPITAL
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.catastrophe._years import check_simulations, years_of, years_to_simulate
+from claimframe.pricing.cession._apply import warn_of
+from claimframe.pricing.cession._cede_model import below_threshold
 from claimframe.pricing.cession._cede_years import cede_years, checked_stages, premiums_of
-from claimframe.pricing.model._model_price import THRESHOLD, require_events
+from claimframe.pricing.model._model_price import require_events
 from claimframe.pricing.treaties._meeting import already_ceded
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
@@ -40,7 +42,7 @@ class _Account(NamedTuple):
 
     premium: Floats
     recovery: Floats
-    doubts: tuple[Code, ...] = ()
+    warnings: tuple[Code, ...] = ()
 
 
 def compare_programmes(
@@ -100,15 +102,15 @@ def compare_programmes(
             notes.add(code, np.arange(len(segments)))
     for segment, (gross, premium) in enumerate(zip(years, premiums.tolist(), strict=True)):
         accounts = [_account(gross, stages, premium, loading) for stages in candidates.values()]
-        for code in dict.fromkeys(code for account in accounts for code in account.doubts):
+        for code in dict.fromkeys(code for account in accounts for code in account.warnings):
             notes.add(code, segment)
         nothing = _Account(np.zeros(gross.years), np.zeros(gross.years))
         totals = gross.totals()
-        own = [
+        compared = [
             _figures(gross, totals, account, premium, periods, confidence)
             for account in [nothing, *accounts]
         ]
-        rows += [_with_savings(figures, own[0]["capital"]) for figures in own]
+        rows += [_with_savings(figures, compared[0]["capital"]) for figures in compared]
     return _table(segments, [GROSS, *candidates], rows, notes, strict=strict)
 
 
@@ -124,7 +126,8 @@ def _checked(
         )
     check_loading(loading)
     candidates = {
-        name: checked_stages(own, has_premium=has_premium) for name, own in programmes.items()
+        name: checked_stages(treaties, has_premium=has_premium)
+        for name, treaties in programmes.items()
     }
     for name, stages in candidates.items():
         for treaty in treaties_in(stages):
@@ -155,8 +158,7 @@ def _years(
     layers = [layer for stages in candidates for layer in layers_in(stages)]
     if any(layer.per == "event" for layer in layers):
         require_events(*losses)
-    if any(layer._loss_terms.retention < laws.threshold for layer in layers):
-        warn(THRESHOLD)
+    warn_of(*below_threshold(laws, layers))
     if np.isinf(laws.severity.mean()) or laws.severity.support[0] < 0:
         raise ClaimframeError(
             f"{laws.severity!r} must have a mean, and no amounts below 0. Truncate it, or cap it "
@@ -177,8 +179,8 @@ def _account(
     recoveries = list(map(ceded.yearly, ceded.by_treaty))
     premiums = premiums_of(stages, premium)
     subjects = [premiums.subject[at].item() for at, stage in enumerate(stages) for _ in stage]
-    stated = [own.item() for stage in premiums.ceded for own in stage]
-    paid, doubts = np.zeros(gross.years), list[Code]()
+    stated = [cost.item() for stage in premiums.ceded for cost in stage]
+    paid, warnings = np.zeros(gross.years), list[Code]()
     for number, treaty in enumerate(treaties_in(stages)):
         recovery = recoveries[number]
         initial = np.full(gross.years, stated[number])
@@ -191,19 +193,19 @@ def _account(
             subject = np.asarray(subjects[number])
             initial = treaty.share * treaty.swing._premium(recovery / treaty.share, subject)
         elif np.isnan(stated[number]):
-            initial[:] = _loaded(gross.sampled(recovery), check_loading(loading), doubts)
+            initial[:] = _loaded(gross.sampled(recovery), check_loading(loading), warnings)
             initial /= gross.mean(times_paid)
         paid += initial * times_paid
-    return _Account(paid, np.sum(recoveries, axis=0), tuple(doubts))
+    return _Account(paid, np.sum(recoveries, axis=0), tuple(warnings))
 
 
-def _loaded(recovery: Sampled, loading: Loading, doubts: list[Code]) -> float:
+def _loaded(recovery: Sampled, loading: Loading, warnings: list[Code]) -> float:
     """The premium that a layer's recoveries call for, its reinstatement premiums included."""
     capital = loading._capital(recovery) if loading.cost_of_capital else np.nan
     if capital == 0 and recovery.mean() > 0:
-        doubts.append(NO_CAPITAL)
+        warnings.append(NO_CAPITAL)
     if loading._lies_beyond(recovery._longest_period):
-        doubts.append(BEYOND_YEARS)
+        warnings.append(BEYOND_YEARS)
     return float(loading._premium(*np.array([recovery.mean(), recovery.variance(), capital])))
 
 
@@ -253,9 +255,9 @@ def _table(
 ) -> pl.DataFrame:
     segment = np.arange(len(segments)).repeat(len(names))
     numbers = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    is_beyond = np.isnan([own for name, own in numbers.items() if name != "cost_of_capital"]).any(
-        axis=0
-    )
+    is_beyond = np.isnan(
+        [column for name, column in numbers.items() if name != "cost_of_capital"]
+    ).any(axis=0)
     notes.add(BEYOND_YEARS, np.unique(segment[is_beyond]))
     notes.report(segments, strict=strict, has_table=False)
 
@@ -265,5 +267,5 @@ def _table(
     for row in np.flatnonzero(is_beyond):
         reasons[row] = BEYOND_YEARS.message
     columns = [pl.Series("programme", names * len(segments))]
-    columns += [nullable(name, own) for name, own in numbers.items()]
+    columns += [nullable(name, column) for name, column in numbers.items()]
     return segments.label(segment, [*columns, pl.Series("note", reasons, pl.String)])

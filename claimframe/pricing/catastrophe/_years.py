@@ -31,6 +31,8 @@ def years_of(events: EventTable, number: int, simulations: int | None, seed: int
     """Return a segment's own years, or simulate them, the same with or without other segments."""
     if isinstance(events._events, SimulatedEvents):
         return events._events.occurrences(number)
-    own = events._only(number)
-    simulated = own.simulate(years_to_simulate(simulations, own.summary()["rate"][0]), seed=seed)
+    alone = events._only(number)
+    simulated = alone.simulate(
+        years_to_simulate(simulations, alone.summary()["rate"][0]), seed=seed
+    )
     return years_of(simulated, 0, None, seed)

@@ -1,1 +1,1 @@
-"""Applying treaties to losses and laws."""
+"""Applying treaties to losses and distributions."""

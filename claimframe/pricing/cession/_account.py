@@ -107,7 +107,7 @@ def treaty_account(
     if record.has_premium:
         for account, reason in zip(accounts, reasons, strict=True):
             is_unknown = (np.isnan(account.ceded_premium) & record.in_use).any(axis=1)
-            notes.add(Code("premium_unknown", reason, serious=True), np.flatnonzero(is_unknown))
+            notes.add(reason, np.flatnonzero(is_unknown))
     for programme in programmes_in(stages):
         in_use = record.in_use & in_force(programme[0], record.years.labels)
         note_missing_losses(replace(record, in_use=in_use), treaties_in(programme), notes)
@@ -155,7 +155,7 @@ def _reinstated(layer: Layer, record: Experience, used: Floats) -> Floats:
 
 
 def _table(
-    record: Experience, stages: Sequence[Stage], accounts: list[_Account], reasons: list[str]
+    record: Experience, stages: Sequence[Stage], accounts: list[_Account], reasons: list[Code]
 ) -> pl.DataFrame:
     covers = [in_force(stage, record.years.labels) for stage in stages for _ in stage]
     shown = record.in_use[..., None] & np.transpose(covers)
@@ -167,14 +167,19 @@ def _table(
         pl.Series("year", record.years.labels[year], pl.Int32),
         pl.Series("treaty", treaty_labels(stages))[treaty],
         *map(nullable, _Account._fields, numbers.T),
-        pl.Series("note", [*reasons, None])[reason],
+        pl.Series("note", [*(code.message for code in reasons), None])[reason],
     ]
     return record.claims.segments.label(segment, columns)
 
 
-def _why_unknown(treaty: Treaty, *, has_premium: bool) -> str:
+def _why_unknown(treaty: Treaty, *, has_premium: bool) -> Code:
     if isinstance(treaty, Layer) and (treaty.premium, treaty.rate, treaty.swing) == (None,) * 3:
-        return f"The layer {treaty.label!r} states no premium= or rate=, so its cost is not known."
-    if not has_premium:
-        return "No premium= was given."
-    return "The share of the premium that is ceded by sum insured is not known. Give profile=."
+        finding, remedy = (
+            f"The layer {treaty.label!r} states no premium.",
+            "Give it premium= or rate=.",
+        )
+    elif not has_premium:
+        finding, remedy = "The subject premium is not known.", "Give premium=."
+    else:
+        finding, remedy = "The premium that is ceded by sum insured is not known.", "Give profile=."
+    return Code("premium_unknown", finding, serious=True, remedy=remedy)

@@ -133,9 +133,9 @@ def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> Hi
     prepared = prepare(history.claims, stages, None, None)
 
     def rule(amounts: Amounts, claim: Ints) -> Amounts:
-        own = prepared._replace(rows=prepared.rows[claim])
+        of_rows = prepared._replace(rows=prepared.rows[claim])
         expenses = amounts.get("expenses")
-        return _sides(own, amounts, lambda name: Subject.of(amounts[name], expenses), side)
+        return _sides(of_rows, amounts, lambda name: Subject.of(amounts[name], expenses), side)
 
     return _finished(replace(history, amounts=history.amounts.mapped(rule)), prepared, side)
 
@@ -185,7 +185,9 @@ def _finished(history: History, prepared: Prepared, side: Side) -> History:
     if "sum_insured" in claims.columns:
         insured = side_alone(prepared, claims.numbers("sum_insured", np.nan), side)
         moved["sum_insured"] = np.where(insured > 0, insured, np.nan)
-    has_all = side == "retained" or any(isinstance(own[0], QuotaShare) for own in prepared.stages)
+    has_all = side == "retained" or any(
+        isinstance(stage[0], QuotaShare) for stage in prepared.stages
+    )
     return replace(
         history, claims=claims.with_numbers(moved), counts_nil=history.counts_nil and has_all
     )

@@ -1,4 +1,4 @@
-"""The laws of a year's gross, ceded and retained claims, from a frequency and a severity."""
+"""A year's gross, ceded and retained claims, from a frequency and a severity."""
 
 from __future__ import annotations
 
@@ -14,19 +14,21 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, basis_in_brief, rows_of, with_basis
 from claimframe.aggregate import Aggregate, compound
 from claimframe.aggregate.model._counted import on_basis
-from claimframe.aggregate.model._inputs import reconcile
+from claimframe.aggregate.model._inputs import Reconciled, reconcile
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._segment_laws import NOTHING
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.pricing.base._checks import threshold_above_retention
 from claimframe.pricing.cession._apply import apply_stages, warn_of
 from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.model._model_price import THRESHOLD, require_events
+from claimframe.pricing.model._model_price import require_events
 from claimframe.pricing.treaties._meeting import (
     Side,
     already_ceded,
@@ -51,7 +53,7 @@ _CONFIDENCE = 0.99
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cession:
-    """The laws of a year's `gross`, `ceded` and `retained` claims.
+    """The distributions of a year's `gross`, `ceded` and `retained` claims.
 
     `simulated` names those that come from simulated years, which are drawn when first needed. With
     99% confidence, none of their probabilities is off by more than `probability_error`. The mean of
@@ -131,7 +133,7 @@ def cede_model(
     simulations: int | None = None,
     seed: int = 0,
 ) -> Cession:
-    """Return the laws of a year's claims on each side of a treaty.
+    """Return the distributions of a year's claims on each side of a treaty.
 
     Use it to see what a treaty does to the spread and the tail of the net result. A side that is a
     function of one aggregate is computed, to the tolerance of `compound`. One that depends on two
@@ -160,8 +162,7 @@ def cede_model(
     _check(treaties_in(stages), subject_premium)
     if any(layer.per == "event" for layer in layers):
         require_events(frequency, severity)
-    is_short = any(layer._loss_terms.retention < laws.threshold for layer in layers)
-    warn_of(*already_ceded(laws.basis, treaties_in(stages)), *[THRESHOLD] * is_short)
+    warn_of(*already_ceded(laws.basis, treaties_in(stages)), *below_threshold(laws, layers))
     premium = np.full((1, 1), np.nan if subject_premium is None else subject_premium)
     premiums = share_premiums(stages, premium, Segments(pl.DataFrame()), None).subject
 
@@ -181,6 +182,12 @@ def cede_model(
             _simulate, counts, sizes, stages, premiums, years, check_whole("seed", seed)
         ),
     )
+
+
+def below_threshold(laws: Reconciled, layers: Sequence[Layer]) -> list[Code]:
+    """Warn of each layer that starts below the claims that the frequency counts."""
+    terms = [layer._loss_terms for layer in layers if layer._loss_terms.retention < laws.threshold]
+    return [threshold_above_retention(one, laws.threshold) for one in terms]
 
 
 def _years_to_simulate(simulations: int | None, counts: CountLaw) -> int:

@@ -105,7 +105,8 @@ def cede_years(gross: Occurrences, stages: Sequence[Stage], subject_premium: flo
         "event": order,
     }
     subjects = [
-        np.full(gross.years, own.item()) for own in premiums_of(stages, subject_premium).subject
+        np.full(gross.years, premium.item())
+        for premium in premiums_of(stages, subject_premium).subject
     ]
     per_row = [tuple(map(_per_row, stage)) for stage in stages]
     applied = apply_stages(pl.DataFrame(columns).with_columns(weight=1.0), per_row, subjects)

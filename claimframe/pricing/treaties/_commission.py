@@ -27,10 +27,10 @@ class Commission(Value):
         return np.asarray(np.interp(loss_ratio, self._ratios, self._rates))
 
     def expected(self, total: Any, *, premium: float) -> float:
-        """The mean of `rate` over the law of the year's losses, which is not its value at the mean.
+        """The mean of `rate` over the year's possible losses, which is not its value at the mean.
 
         Args:
-            total: The law of the year's losses, such as an aggregate.
+            total: The distribution of the year's losses, such as an aggregate.
             premium: The premium for those same losses.
 
         Examples:

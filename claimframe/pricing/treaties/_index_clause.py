@@ -17,8 +17,9 @@ from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import day_of
 from claimframe.losses._price_index import DAYS_A_YEAR, PriceIndex, read_index, yearly_rate
-from claimframe.pricing.treaties._treaty import ROUNDING
 from claimframe.triangles.periods._periods import When, read_one
+
+_AT_THE_FRANCHISE = 1e-12  # a rise that equals it must not pass it by rounding
 
 
 class IndexClause(Value):
@@ -109,7 +110,7 @@ class IndexClause(Value):
         """Return what an amount of each day is divided by, given the index at its base."""
         ratio = np.exp(self._logs(days) - base_logs)
         if self.franchise is not None:
-            return np.where(np.abs(ratio - 1) <= self.franchise + ROUNDING, 1.0, ratio)
+            return np.where(np.abs(ratio - 1) <= self.franchise + _AT_THE_FRANCHISE, 1.0, ratio)
         if self.margin is not None:
             return np.asarray(np.maximum(ratio / (1 + self.margin), 1.0))
         return np.asarray(ratio)

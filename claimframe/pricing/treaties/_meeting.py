@@ -28,6 +28,7 @@ Side: TypeAlias = Literal["ceded", "retained"]
 COVERS = {"ceded": "ceded", "retained": "net"}
 
 _LONGEST_EVENT = 92  # days; claims that lie further apart share a name, and not an event
+_SMALL_GAP = 0.05  # of a layer's retention and limit: the missing claims put little into it
 _MATERIAL = 0.01  # of a layer's recoveries
 
 
@@ -130,7 +131,9 @@ def already_ceded(basis: Basis, treaties: Sequence[Treaty]) -> list[Code]:
     return meet(bases, [part], remedies={part: remedy})
 
 
-def _short_of(threshold: float, stages: Sequence[Stage], *, with_shares: bool) -> list[Treaty]:
+def _short_of(
+    threshold: float, stages: Sequence[Stage], *, with_shares: bool, gap: float = 0.0
+) -> list[Treaty]:
     """Return the treaties that would have paid for claims below the threshold."""
     short: list[Treaty] = []
     for stage in stages:
@@ -145,7 +148,11 @@ def _short_of(threshold: float, stages: Sequence[Stage], *, with_shares: bool) -
         else:
             taken = [float(layer_of(np.array(threshold), *one._loss_terms)) for one in layers]
             pairs = list(zip(layers, taken, strict=True))
-            short += [layer for layer, amount in pairs if amount > ROUNDING * threshold]
+            short += [
+                layer
+                for layer, amount in pairs
+                if amount > gap * min(layer._loss_terms) + ROUNDING * threshold
+            ]
             threshold -= sum(amount * layer.share for layer, amount in pairs)
     return short
 
@@ -161,7 +168,9 @@ def missing_below(thresholds: Sequence[float], stages: Sequence[Stage], side: Si
         (layer, described(float(threshold)))
         for threshold, programme in zip(thresholds, programmes_in(stages), strict=True)
         if threshold
-        for layer in layers_in([tuple(_short_of(threshold, programme, with_shares=False))])
+        for layer in layers_in(
+            [tuple(_short_of(threshold, programme, with_shares=False, gap=_SMALL_GAP))]
+        )
     ]
     for layer, size in short:
         if layer.per != "risk":

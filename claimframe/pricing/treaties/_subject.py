@@ -61,7 +61,7 @@ class Subject:
 
     def take(self, rows: Flags | Ints) -> Subject:
         loss_share = None if self.loss_share is None else self.loss_share[rows]
-        growth = {clause: own[rows] for clause, own in self.growth.items()}
+        growth = {clause: factors[rows] for clause, factors in self.growth.items()}
         return Subject(self.amount[rows], loss_share, growth)
 
     def scaled(self, factors: Floats) -> Subject:
@@ -83,7 +83,10 @@ class HistorySubjects:
     def at(self, day: int, name: str, amounts: Amounts | None = None) -> Subject:
         """`name` is "paid" or "reported", and `amounts` are that day's if they are at hand."""
         amounts = amounts or self._history.amounts.at(day)
-        growth = {clause: own.growth(day, name, amounts) for clause, own in self._deflated.items()}
+        growth = {
+            clause: deflated.growth(day, name, amounts)
+            for clause, deflated in self._deflated.items()
+        }
         return replace(Subject.of(amounts[name], amounts.get("expenses")), growth=growth)
 
 
@@ -164,9 +167,9 @@ def _base_logs(clause: IndexClause, claims: Claims, level: PriceLevel | None) ->
     base = clause._base_day(claims.year_end)
     if base is not None and level is None:
         return np.full(claims.rows.height, clause._logs(np.array([base]))[0])
-    own = clause._logs(_year_starts(claims))
+    at_start = clause._logs(_year_starts(claims))
     if base is None or level is None or level.to is None:
-        return own
+        return at_start
     year = treaty_year(level.to, claims.year_end)
     start = int(first_days([(year - 1) * 12 + claims.year_end])[0])
-    return own if base == start else own + np.diff(clause._logs(np.array([start, base])))
+    return at_start if base == start else at_start + np.diff(clause._logs(np.array([start, base])))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -19,10 +19,8 @@ from claimframe._core._text_tables import short_money
 from claimframe._core._value import Value, WithTables, described, percent
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.treaties._commission import Commission
+from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._loss_sensitive import LossCorridor, SwingRate
-
-if TYPE_CHECKING:
-    from claimframe.pricing.treaties._index_clause import IndexClause
 
 Amounts = TypeVar("Amounts", Floats, pl.Expr)
 ROUNDING = 1e-12  # amounts that differ by less than this share of their size are equal

@@ -124,7 +124,7 @@ def test_the_nearest_correlation_matrix_is_offered():
     cf.portfolio(NORMALS, correlation=nearest, simulations=10)
 
 
-def test_doubts_are_said():
+def test_thin_tails_and_infinite_variances_warn():
     heavy = cf.portfolio(SKEWED | {"large": cf.Pareto(shape=1.5, minimum=5)}, simulations=5000)
     with pytest.warns(cf.ClaimframeWarning, match="no variance"):
         assert heavy.allocation(0.9)["std_error"].is_null().to_list() == [False, True, False]
@@ -147,7 +147,7 @@ def test_doubts_are_said():
         ({"simulations": 10**9}, "simulations must be"),
         ({"parts": [cf.Exponential(mean=1)]}, "by name"),
         ({"parts": {"a": cf.Pareto(shape=1, minimum=1)}}, "has no mean"),
-        ({"parts": {"a": cf.Poisson(mean=1)}}, "The part 'a' must be a law"),
+        ({"parts": {"a": cf.Poisson(mean=1)}}, "The part 'a' must be a distribution"),
     ],
 )
 def test_refusals(options, message):

@@ -29,7 +29,7 @@ def read(rows, **options):
 
 
 def rate_above(rows):
-    """The yearly rate of losses above an amount, from SciPy's beta laws."""
+    """The yearly rate of losses above an amount, from SciPy's beta distributions."""
     rate, loss, std, maximum = rows.to_numpy().T
     size = loss * (maximum - loss) / std**2 - 1
     laws = stats.beta(size * loss / maximum, size * (1 - loss / maximum), scale=maximum)

@@ -96,7 +96,7 @@ def test_exposure_for_a_year_after_the_losses_is_doubted():
 
 
 def test_counts_that_vary_too_little_for_a_negative_binomial():
-    with pytest.warns(cf.ClaimframeWarning, match="try a Poisson law"):
+    with pytest.warns(cf.ClaimframeWarning, match="try Poisson"):
         fit = cf.fit_frequency([4, 5, 5, 6, 5, 4], cf.NegativeBinomial)
     assert fit.parameters["estimate"].is_null().all()
 

@@ -124,10 +124,10 @@ def test_a_layer_on_the_part_above_a_cap():
 @pytest.mark.parametrize(
     ("programme", "warning"),
     [
-        (XL(limit=100, retention=60), None),
-        (XL(limit=100, retention=59), "threshold_above_retention"),
+        (XL(limit=100, retention=58), None),
+        (XL(limit=100, retention=57), "threshold_above_retention"),
         ([HALF, XL(limit=100, retention=30)], None),
-        ([HALF, XL(limit=100, retention=29)], "threshold_above_retention"),
+        ([HALF, XL(limit=100, retention=28)], "threshold_above_retention"),
         (HALF, None),
         (PER_EVENT, "small_losses_missing"),
         (cf.StopLoss(retention=100), "small_losses_missing"),
