@@ -20,6 +20,7 @@ from claimframe._core._basis import (
     basis_to_json,
 )
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._text_tables import with_basis
 from claimframe._core._value import described
 from claimframe._core._words import words
 from claimframe.aggregate._diagnostics import diagnostics_of
@@ -294,7 +295,7 @@ class Aggregate(Law):
         parts = [f"{counts!r} claims of {sizes!r}" for counts, sizes in self._model.parts[:3]]
         if len(self._model.parts) > len(parts):
             parts.append("…")
-        return f"Aggregate of {' + '.join(parts)}, by {words(self.method)}"
+        return with_basis(f"Aggregate of {' + '.join(parts)}, by {words(self.method)}", self.basis)
 
     @property
     def support(self) -> tuple[float, float]:

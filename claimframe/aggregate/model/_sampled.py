@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._words import capitalised
 from claimframe.distributions.base._count_law import Counts
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
@@ -62,7 +63,10 @@ class Sampled(Empirical):
         self._keep(_effective_draws=effective, _longest_period=longest)
 
     def __repr__(self) -> str:
-        return f"The distribution of {self._draws:,} simulations, with a mean of {self.mean():,.6g}"
+        return capitalised(self._in_words())
+
+    def _in_words(self) -> str:
+        return f"the distribution of {self._draws:,} simulations, with a mean of {self.mean():,.6g}"
 
     def quantile_error(self, p: ArrayLike) -> Numbers:
         """The standard error of a quantile, from the quantiles that chance might have given."""

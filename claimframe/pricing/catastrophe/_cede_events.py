@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from claimframe._core import _html_tables
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._exhibit import Exhibit, Result, basis_of, money
+from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.aggregate import Aggregate, EventTable
@@ -171,6 +171,11 @@ class EventCession(Result):
         """The names of the key columns."""
         return self.events.by
 
+    @property
+    def basis(self) -> Basis:
+        """What all three sides have in common: their unit."""
+        return Basis(unit=self.events.basis.unit)
+
     def _total(self, side: Side | Literal["gross"]) -> Law:
         if len(self._sides) > 1:
             raise ClaimframeError(
@@ -236,7 +241,6 @@ class EventCession(Result):
             {"exceedance": curves, "summary": summary},
             money({f"{side} average annual loss": mean for side, mean in means.rows()}),
             {**events._assumptions(), **terms, **self._options},
-            basis=Basis(unit=basis_of(events).unit),
             inputs=[events.to_frame(), events.years, self.programme, self._options],
             charts=["aggregate", "occurrence"],
         )

@@ -48,6 +48,7 @@ from claimframe.pricing.treaties._programme import (
 from claimframe.pricing.treaties._subject import Subject, latest_subject
 from claimframe.pricing.treaties._treaty import ROUNDING
 from claimframe.reserving import Reserve, Review
+from claimframe.reserving.results._reserve import reserve_of
 from claimframe.triangles import Triangle
 
 Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle, Reserve, EventTable)
@@ -198,9 +199,7 @@ def _side_of_any(
         share = Share.of_side(losses._contents.grid, stages, side)
         return scaled_triangle(losses, share, COVERS[side])
     if isinstance(losses, Reserve | Review):
-        return side_of_reserve(
-            losses.reserve if isinstance(losses, Review) else losses, stages, side
-        )
+        return side_of_reserve(reserve_of(losses), stages, side)
     if isinstance(losses, ClaimHistory):
         premium = recorded_premium(gross) if premium is None else premium
         result = parted(history_side(losses, stages, premium, profile, side), gross)

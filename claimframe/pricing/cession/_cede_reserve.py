@@ -84,6 +84,7 @@ def _scaled(gross: Estimate, share: Share, cover: str) -> Estimate:
         tables={} if priors is None else {"priors": partial(_scaled_priors, priors, of_row)},
         parts=gross.parts and (_scaled(gross.parts[0], share, cover), gross.parts[1]),
         earned=gross.earned,
+        no_outturn=gross.no_outturn,
     )
 
 

@@ -169,7 +169,7 @@ def test_a_table_without_losses_and_one_from_a_file(tmp_path):
         ("loss", math.nan, "'loss' is null or negative"),
         ("loss", 60.0, "'loss' is above its maximum"),
         ("std", -1.0, "'std' is negative"),
-        ("std", 20.0, "too large for a beta law"),
+        ("std", 20.0, "too large for a beta distribution"),
         ("maximum", None, "'maximum' is null"),
         ("event", None, "'event' is null"),
     ],
