@@ -1,5 +1,6 @@
 """Reads a page in the browser as a person does: by its headings."""
 
+import json
 import re
 
 _CELLS = """rows => rows.map(row => [...row.children].map(
@@ -46,3 +47,20 @@ def check_it_fits(page):
         assert page.locator(boxes).evaluate_all(spare) >= 0, (page.title(), media)
     page.emulate_media(media="screen")
     page.set_viewport_size({"width": 1280, "height": 900})
+
+
+def record_of(path):
+    """Return what a page's file hands to the browser, for the tests that need no browser."""
+    found = re.search(r'(\{"title":.*\})\s*</script>', path.read_text("utf-8"))
+    return json.loads(found[1])["reports"][0]
+
+
+def columns_of(record, view, title):
+    """Return the columns that a section's table shows, by their headings."""
+    [block] = next(part for part in record["views"][view] if part["title"] == title)["blocks"]
+    columns = record["tables"][block["table"]]["columns"]
+    return {columns[name]["label"]: columns[name] for name in block["columns"]}
+
+
+def sheet_columns(sheet, header=1):
+    return {cells[0].value: cells[1:] for cells in sheet.iter_cols(min_row=header)}

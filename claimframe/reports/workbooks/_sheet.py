@@ -178,6 +178,8 @@ class Sheet:
                     ruled = {"bold": True, "top": 1} if row == total else {}
                     look = {**column.looks.get(row, column.look), **ruled}
                     book.put(sheet, *place, value, formula, **look)
+                elif isinstance(value, str) and formula is None:
+                    sheet.write_string(*place, value, style)
                 elif not (isinstance(value, float) and math.isfinite(value)):
                     book.put(sheet, *place, value, formula, **column.look)
                 elif formula is None:  # most cells, so the short way
