@@ -75,7 +75,7 @@ def notes_table(notes: pl.DataFrame, limit: int = 8) -> str:
     if notes.is_empty():
         return ""
     kinds = kinds_of_notes(notes).head(limit).select("message", "count").iter_rows()
-    rows = ([plain_message(message, with_code=True), f"{count:,}"] for message, count in kinds)
+    rows = ([plain_message(message), f"{count:,}"] for message, count in kinds)
     return table([["note", "count"], *rows])
 
 

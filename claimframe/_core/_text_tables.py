@@ -145,7 +145,7 @@ def table_text(frame: pl.DataFrame, left: int, limit: int = 40) -> str:
     noted = frame.filter(pl.col("note").is_not_null()).head(limit // 4)
     labels = (" ".join(map(str, row[:left])) for row in noted.iter_rows())
     lines = (
-        f"{label or 'Note'}: {plain_message(note, with_code=True)}"
+        f"{label or 'Note'}: {plain_message(note)}"
         for label, note in zip(labels, noted["note"], strict=True)
     )
     return "\n".join([table, *dict.fromkeys(lines)])

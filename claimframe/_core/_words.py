@@ -10,36 +10,23 @@ from claimframe._core._columns import COLUMNS, column_of
 
 DASH = "–"  # stands for a missing figure
 
-# Those of columns are in their own table. Any other name is its own words, with spaces.
+# Columns have their own table, and the registry of reserving methods adds their titles. Any other
+# name is its own words, with spaces for underscores.
 WORDS = {name: column.words for name, column in COLUMNS.items() if column.words} | {
-    "additive": "the additive method",
     "allocation_at_99": "allocation of the 99% TVaR",
     "as_of": "as of",
-    "benktander": "Benktander",
-    "best_estimate": "best estimate",
-    "bornhuetter_ferguson": "Bornhuetter-Ferguson",
     "burning_cost": "burning cost",
-    "cape_cod": "Cape Cod",
-    "case_development": "case development",
-    "chain_ladder": "chain ladder",
-    "expected_loss": "expected loss",
     "exposure_rating": "exposure rating",
-    "clark": "Clark's growth curve",
     "fft": "FFT",
-    "frequency_severity": "frequency and severity",
-    "inflation_adjusted": "inflation-adjusted chain ladder",
     "law": "distribution",
     "laws": "distributions",
     "ler_rating": "loss elimination rating",
     "likelihood": "maximum likelihood",
     "log_linear": "log-linear",
-    "mack": "Mack's method",
     "mbbefd": "MBBEFD",
     "model_price": "frequency-severity model",
-    "munich": "Munich chain ladder",
     "paid_chain_ladder": "paid chain ladder",
     "panjer": "Panjer's recursion",
-    "poisson_ml": "over-dispersed Poisson",
     "reported_chain_ladder": "reported chain ladder",
 }
 _PEOPLE = {"Poisson", "Pareto", "Weibull", "Burr", "Cauchy", "Student", "Delaporte", "Sichel"}
@@ -47,7 +34,6 @@ _PEOPLE |= {"Gaussian", "Waring"}
 _INITIALS = ("ibnr", "tvar", "ulae")
 _AT_LEVEL = re.compile(r"(\w+)_(0\.\d+)")
 _NAME = re.compile(r"(?<![\w.'\"])[a-z]+_[a-z_]+\b(?![=(])")
-_PYTHON = re.compile(r"\bcf\.|\b[a-z_]+=(?=\W*(\s|$))|\b(?:True|False|None)\b|\w\(\)")
 
 
 def words(name: str) -> str:
@@ -97,8 +83,6 @@ def names_in_words(text: str) -> str:
     return _NAME.sub(lambda found: WORDS.get(found[0], found[0]), text)
 
 
-def plain_message(message: str, *, with_code: bool = False) -> str:
-    """Return a note in words. A remedy that is code is left out, unless the reader can run it."""
-    first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
-    kept = [first, *(sentence for sentence in others if with_code or not _PYTHON.search(sentence))]
-    return names_in_words(re.sub(r"\bnull\b(?!['\"])", "missing", " ".join(kept)))
+def plain_message(message: str) -> str:
+    """Return a note for a reader, to whom a null is a missing figure."""
+    return names_in_words(re.sub(r"\bnull\b(?!['\"])", "missing", message))

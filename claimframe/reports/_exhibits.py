@@ -352,7 +352,7 @@ def _of_distribution(law: Law) -> Exhibit:
     figures = {"mean": law.mean(), "std": law.std(), "99.5% quantile": table["quantile"][5]}
     texts, charts = money(figures | {"99% TVaR": table["tvar"][4]}), ["density", "return_periods"]
     exhibit = Exhibit(
-        "Loss", {"quantiles": table}, texts, {"law": law}, inputs=[law], charts=charts
+        "Loss", {"quantiles": table}, texts, {"distribution": law}, inputs=[law], charts=charts
     )
     if not isinstance(law, Aggregate):
         return exhibit

@@ -103,7 +103,7 @@ def test_charts_show_values_on_hover(show, no_pictures):
 def test_a_missing_figure_is_a_dash_with_its_reason(show, no_pictures):
     page = show(cf.chain_ladder(triangle([0, 5, 6], [0, 4], [3])))
     assert column(page, "By origin", "Reserve")[2:] == ["–", "–"]
-    assert "needs a missing factor" in section(page, "By origin").inner_text()
+    assert "so its reserve is missing" in section(page, "By origin").inner_text()
     assert rows(page, "Age-to-age factors")[1][1] == "–"
     page = show(triangle([1, _, 6], [2, 4], [3]))
     assert rows(page, "Triangles")[1][1:] == ["1", "–", "6"]
@@ -187,12 +187,12 @@ def test_the_fingerprint_follows_the_input_alone(tmp_path, no_pictures):
 
 
 def test_keys_may_be_named_like_columns_of_the_page(show):
-    keys = {key: ["a", None] for key in ("place", "why", "cells", "low")}
+    keys = {key: ["a", None] for key in ("place", "why", "cells", "low", "note")}
     cells = cf.datasets.uk_motor().to_frame().join(pl.DataFrame(keys), how="cross")
     roles = {"origin": "origin", "age": "age", "values": "amount", "by": list(keys)}
     fit = cf.mack(cf.Triangle.from_frame(cells, **roles, cumulative=True))
     page = show(fit, "#" + "&".join(keys))
-    assert page.inner_text("h1") == ", ".join(["(blank)"] * 4)
+    assert page.inner_text("h1") == ", ".join(["(blank)"] * 5)
     assert tiles(page)["Reserve"] == written(fit.total["reserve"])[1]
 
 

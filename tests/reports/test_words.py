@@ -42,10 +42,9 @@ def test_a_table_of_assumptions_is_listed_whole(tmp_path):
     assert copy.copy(described(ratios)).tables[""] is ratios
 
 
-def test_notes_lose_their_code_but_not_their_advice():
-    note = "The error is null. Select a factor. Use cf.best_estimate, or give correlation=."
-    assert plain_message(note) == "The error is missing. Select a factor."
-    assert plain_message(note, with_code=True) == note.replace("null", "missing")
+def test_notes_keep_every_sentence_and_say_missing_for_null():
+    note = "The std_error is null. Set x=1 for the key 'null'. See cf.best_estimate."
+    assert plain_message(note) == note.replace("std_error is null", "standard error is missing")
     assert (words("tvar_0.995"), words("rate_on_line")) == ("99.5% TVaR", "rate on line")
 
 

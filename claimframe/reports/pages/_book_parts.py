@@ -12,7 +12,7 @@ from claimframe._core._words import capitalised
 from claimframe.reports._exhibits import in_plain_words
 from claimframe.reports.pages._exhibit_page import EXPLAINS_A_GAP
 from claimframe.reports.pages._layout import PROSE, Page, Section, listing
-from claimframe.reports.pages._outline import OWN, Outline
+from claimframe.reports.pages._outline import NO_KEY, Outline
 
 REMARKS = Section("", [{"kind": "remarks", "table": "remarks"}])
 IS_SERIOUS = "is_serious"
@@ -59,10 +59,10 @@ def add_notes(page: Page, outline: Outline, notes: pl.DataFrame) -> None:
     )
     counts = []
     for by in outline.levels:
-        warns = is_warning(notes).alias(OWN + IS_SERIOUS)
+        warns = is_warning(notes).alias(NO_KEY + IS_SERIOUS)
         each = notes.select(*outline.segments.by, "code", "message", warns)
-        kinds = each.group_by(*by, "code", OWN + IS_SERIOUS).agg(
-            pl.struct(outline.segments.by).n_unique().alias(OWN + "segments"),
+        kinds = each.group_by(*by, "code", NO_KEY + IS_SERIOUS).agg(
+            pl.struct(outline.segments.by).n_unique().alias(NO_KEY + "segments"),
             pl.when(pl.col("message").n_unique() > 1)
             .then("For example: " + pl.col("message").first())
             .otherwise(pl.col("message").first())

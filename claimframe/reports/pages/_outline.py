@@ -24,7 +24,7 @@ DETAILED_CELLS = 100_000  # of the segments' rectangles: a thousand triangles of
 LISTED_SEGMENTS = 5_000
 _MOST_GROUPS = 100
 # Put before the name of a column of ours, so that it clashes with no key. It goes with the keys.
-OWN = "\0"
+NO_KEY = "\0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +158,7 @@ class Outline:
 
 
 def _without(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    return rows.drop(keys).rename(lambda name: name.removeprefix(OWN))
+    return rows.drop(keys).rename(lambda name: name.removeprefix(NO_KEY))
 
 
 def _places(

@@ -12,7 +12,7 @@ from claimframe._core._notes import quietly
 from claimframe._core._text_tables import cells_of
 from claimframe.reports.pages._book_parts import known_sums, with_reasons
 from claimframe.reports.pages._layout import Section, listing
-from claimframe.reports.pages._outline import OWN, Outline
+from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reserving import Reserve
 from claimframe.reserving.results._reserve import estimate_of
 from claimframe.reserving.results._sums import wild_segments
@@ -50,7 +50,7 @@ def _with_ranges(reserve: Reserve, level: Level) -> pl.DataFrame:
     with quietly():
         points = reserve.quantile([_PERCENTILES[name] for name in names], level=level)["reserve"]
     return table.hstack(
-        [points[at :: len(names)].alias(OWN + name) for at, name in enumerate(names)]
+        [points[at :: len(names)].alias(NO_KEY + name) for at, name in enumerate(names)]
     )
 
 
@@ -106,7 +106,7 @@ def _known_sums(reserve: Reserve, by: Sequence[str], level: Level) -> pl.DataFra
 
 def _with_errors(rows: pl.DataFrame, summed: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     keys = [name for name in (*by, "origin") if name in rows.columns]
-    names = [OWN + name if name in _PERCENTILES else name for name in ERRORS]
+    names = [NO_KEY + name if name in _PERCENTILES else name for name in ERRORS]
     errors = summed.select(*keys, *(name for name in names if name in summed.columns))
     if not keys:
         return rows.hstack(errors)
@@ -124,7 +124,7 @@ def remarks_on_sums(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]
             texts = cells_of(pl.Series([amounts[wild], reserve.total["latest"][wild], others]))
             name = outline.name_of(wild)
             text = (
-                f"One wild segment dominates the total: {name} has a reserve of {texts[0]} on "
+                f"One segment dominates the total: {name} has a reserve of {texts[0]} on "
                 f"{texts[1]} to date. The others come to {texts[2]}."
             )
             remarks.append((int(place[wild]), text))

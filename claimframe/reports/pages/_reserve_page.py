@@ -55,7 +55,10 @@ def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
     page.add("totals", totals, labels=labels, exact=True)
     page.add("origins", origins, labels=labels)
     page.add(
-        "attention", outline.listed(attention).with_columns(why="note"), labels=labels, exact=True
+        "attention",
+        outline.listed(attention).with_columns(why="message"),
+        labels=labels,
+        exact=True,
     )
     parts.add_notes(page, outline, reserve.notes)
     parts.add_remarks(page, outline, _remarks(reserve, outline))
@@ -94,7 +97,7 @@ def reserve_page(reserve: Reserve, exhibit: Exhibit) -> Page:
 def _labels(reserve: Reserve) -> dict[str, str]:
     has_case = "case" in estimate_of(reserve).added_columns
     to_date = "To date" if reserve.value == "amount" else f"{label(reserve.value)} to date"
-    return {"latest": to_date, "reserve": "Unpaid" if has_case else "Reserve", "note": "Why"}
+    return {"latest": to_date, "reserve": "Unpaid" if has_case else "Reserve", "message": "Why"}
 
 
 def _headline(labels: dict[str, str], totals: pl.DataFrame, added: list[str]) -> list[Section]:
@@ -172,18 +175,20 @@ def _attention(reserve: Reserve) -> pl.DataFrame:
     keys = reserve.triangle.by
     serious = in_plain_words(reserve.notes.filter(is_warning(reserve.notes)))
     if not keys:
-        return pl.DataFrame(schema={"latest": pl.Float64, "reserve": pl.Float64, "note": pl.String})
+        return pl.DataFrame(
+            schema={"latest": pl.Float64, "reserve": pl.Float64, "message": pl.String}
+        )
     first_sentence = pl.col("message").str.replace(r"\. .*", ".")
-    why = serious.group_by(keys).agg(note=first_sentence.unique().sort().str.join(" "))
+    why = serious.group_by(keys).agg(message=first_sentence.unique().sort().str.join(" "))
     noted = reserve.total.join(why, on=keys, nulls_equal=True, maintain_order="left")
     size = pl.max_horizontal(pl.col("latest", "reserve").abs())
     noted = noted.sort(size, descending=True, nulls_last=True, maintain_order=True)
-    return noted.select(*keys, "latest", "reserve", "note")
+    return noted.select(*keys, "latest", "reserve", "message")
 
 
 def _attention_section() -> Section:
     options = {"scope": "segments", "link": "Segment", "limit": 6, "stacks": True}
-    block = listing("attention", ["latest", "reserve", "note"], **options)
+    block = listing("attention", ["latest", "reserve", "message"], **options)
     block["empty"] = "No segment has a warning."
     return Section("Needs attention", [block])
 

@@ -150,7 +150,7 @@ def _left_out_of_sums(review: Review, outline: Outline) -> str:
     if wild := tables.wild_by_a_method(review, outline).tolist():
         names = [outline.name_of(segment) for segment in wild[:_MOST_NAMED]]
         names += [f"{len(wild) - _MOST_NAMED:,} more"] * (len(wild) > _MOST_NAMED)
-        causes.append(f"a wild figure (in the whole book: {'; '.join(names)})")
+        causes.append(f"an extreme figure (in the whole book: {'; '.join(names)})")
     lead = "So that they can be compared, these sums leave out any segment for which a method has"
     return f"{lead} {' or '.join(causes)}." if causes else ""
 

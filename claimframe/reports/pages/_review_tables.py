@@ -78,7 +78,7 @@ def lacks_a_method(review: Review) -> Flags:
 
 
 def wild_by_a_method(review: Review, outline: Outline) -> Ints:
-    """Return the segments whose wild figure by some method would swamp that method's sums."""
+    """Return the segments whose extreme figure by some method would swamp that method's sums."""
     groups = (np.zeros_like(outline.group_of), outline.group_of)
     found = [
         wild_segments(estimate_of(fit), group)

@@ -10,7 +10,7 @@ from claimframe._core._words import label, words
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages._exhibit_page import assumption_sections
 from claimframe.reports.pages._layout import Page, Section, figures, listing
-from claimframe.reports.pages._outline import OWN, Outline
+from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reports.pages._triangle_parts import heat_map, heat_section, triangle_sections
 from claimframe.triangles import Triangle
 from claimframe.triangles._triangle import contents_of
@@ -32,7 +32,7 @@ def triangle_page(triangle: Triangle, exhibit: Exhibit) -> Page:
 
     def summed(by: list[str]) -> pl.DataFrame:
         return parts.known_sums(latest, columns, by).with_columns(
-            pl.lit(_UNKNOWN).alias(OWN + "why")
+            pl.lit(_UNKNOWN).alias(NO_KEY + "why")
         )
 
     grid = contents_of(triangle).grid

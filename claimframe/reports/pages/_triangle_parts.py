@@ -17,7 +17,7 @@ from claimframe.reports.pages._layout import (
     Section,
     tabs,
 )
-from claimframe.reports.pages._outline import OWN, Outline
+from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reserving import Reserve
 from claimframe.triangles._triangle import contents_of
 
@@ -49,7 +49,7 @@ def triangle_sections(
     keys, curves, grids = [*triangle.by, "origin"], {}, {}
     for value in values:
         look = SIGNIFICANT if value in contents_of(triangle).ratios else MONEY
-        cells = pl.col(value).alias(OWN + "cells")
+        cells = pl.col(value).alias(NO_KEY + "cells")
         if projection is not None and f"of {value}" in projection.columns:
             placed = projection.select("place", "origin", "observed", cells=f"of {value}")
         else:
@@ -77,7 +77,7 @@ def triangle_sections(
 def _projection(reserve: Reserve, outline: Outline, values: Sequence[str]) -> pl.DataFrame:
     """Return the projected cells without the step to ultimate, which has no age."""
     last = outline.details(reserve.factors).group_by("place").agg(pl.col("age").max())
-    names = {value: f"{OWN}of {value}" for value in values}
+    names = {value: f"{NO_KEY}of {value}" for value in values}
     cells = outline.details(reserve.projection.rename(names, strict=False))
     last_age = pl.col("place").replace_strict(last["place"], last["age"], default=None)
     return cells.filter(pl.col("age") <= last_age)
