@@ -178,8 +178,9 @@ def _of_sheet(data: Any, options: dict[str, Any]) -> Check:
     triangle, form = Triangle.from_wide(data, cumulative=True, **options), "cumulative"
     if {"looks_incremental", "form_in_title"} & set(triangle.notes["code"]):
         triangle, form = Triangle.from_wide(data, cumulative=False, **options), "incremental"
-    message = f"The amounts are taken to be {form}. cumulative= says which they are."
-    return _of_triangle(triangle, [Code("form_inferred", message)])
+    finding = f"The amounts are taken to be {form}."
+    remedy = "cumulative= says which they are."
+    return _of_triangle(triangle, [Code("form_inferred", finding, remedy=remedy)])
 
 
 def _of_triangle(triangle: Triangle, remarks: Sequence[Code] = ()) -> Check:

@@ -35,7 +35,7 @@ def test_a_cut_off_history_has_no_first_increment_and_loses_nothing():
 def test_as_of():
     assert LINES.as_of(2022) == build(BOOK, by="line", exposure="premium", as_of=2022)
     assert rows_of(LINES.as_of(date(2021, 12, 31))) == [[1]]
-    with pytest.warns(cf.ClaimframeWarning, match="between two valuations"):
+    with pytest.warns(cf.ClaimframeWarning, match="no valuation at 30 June 2023"):
         assert LINES.as_of("2023-06").valuation == date(2022, 12, 31)
     with pytest.raises(cf.ClaimframeError, match="cannot be moved on"):
         LINES.as_of(2024)

@@ -100,6 +100,8 @@ def test_uneven_runs_reserve_as_even_ones_on_the_last_date_do(dates, read):
         of_sheet,
         lambda rows: history(movements(rows), cumulative=False).triangle(),
         lambda rows: of_cells(rows, step="quarter").regrain(step="year"),
+        lambda rows: history(rows).triangle(step="quarter").regrain(step="year"),
+        lambda rows: history(rows).triangle("quarter").regrain(grain="year", step="year"),
     ],
 )
 def test_other_routes_give_the_same_cells(read):
@@ -190,6 +192,24 @@ def test_a_loss_in_the_days_before_a_late_run_is_left_to_the_next_period():
     for as_of in (None, 2023, "2024-01-03"):
         claims = history(pl.concat([rows, new_year]), as_of=as_of)
         assert (claims.valuation, len(claims)) == (end(2023), 72)
+
+
+def test_segments_that_are_valued_on_different_dates_warn():
+    septembers = positions([end(year, 9) for year in range(2018, 2025)])
+    both = [
+        positions(UNEVEN["september_last"]).with_columns(cedant=1),
+        septembers.with_columns(cedant=2, claim="b" + pl.col("claim")),
+    ]
+    with pytest.warns(cf.ClaimframeWarning, match="period_missing.*different dates"):
+        history(pl.concat(both), by="cedant")
+
+
+def test_a_ceded_triangle_still_knows_that_its_earlier_diagonals_are_interpolated():
+    net = cf.retained_losses(
+        of_cells(positions(UNEVEN["september_last"])), cf.QuotaShare(share=0.5)
+    )
+    with pytest.warns(cf.ClaimframeWarning, match="latest_interpolated"):
+        net.as_of("2023-09")
 
 
 def test_a_last_run_in_the_middle_of_a_month_warns():

@@ -45,8 +45,9 @@ def check_claim_names(claims: pl.DataFrame, columns: Columns, log: ReadLog) -> N
     )
     twins = claims.filter(plain.is_duplicated())
     if twins.height:
-        message = (
+        finding = (
             f"Claims with one date of loss, such as {twins[texts[-1]][0]!r}, differ only in the "
-            "case or the spaces of their names, and count apart. If they are one, write them alike."
+            "case or the spaces of their names, and count apart."
         )
-        log.add(Code("keys_alike", message, serious=True))
+        remedy = "If they are one, write them alike."
+        log.add(Code("keys_alike", finding, serious=True, remedy=remedy))

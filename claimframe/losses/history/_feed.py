@@ -26,6 +26,7 @@ from claimframe.triangles.checks._feed import (
 from claimframe.triangles.periods._months import months_of_days
 from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs
 
+_MOST_CELLS = 10_000_000
 _STEP = 3  # months, in which a late start is looked for
 
 
@@ -34,20 +35,24 @@ def rows_by_month(ordered: SortedRows, claims: Claims) -> pl.DataFrame:
 
     A book of many segments is counted without its keys.
     """
-    has_keys = len(claims.segments) <= MOST_SEGMENTS
     quarter = months_of_days(claims.days("A feed")) // _STEP
     month = months_of_days(ordered.day)
     first_quarter, first_month = int(quarter.min()), int(month.min())
-    shape = len(claims.segments) if has_keys else 1, np.ptp(quarter) + 1, np.ptp(month) + 1
+    dates = int(np.ptp(quarter)) + 1, int(np.ptp(month)) + 1
+    has_keys = len(claims.segments) <= min(MOST_SEGMENTS, _MOST_CELLS / (dates[0] * dates[1]))
+    shape = len(claims.segments) if has_keys else 1, *dates
     of_claim = (claims.segment * has_keys * shape[1] + quarter - first_quarter) * shape[2]
     cell = (of_claim - first_month)[ordered.claim] + month
-    cells = pl.DataFrame({"cell": cell, "day": ordered.day}).group_by("cell")
-    counted = cells.agg(pl.len().alias(ROWS), pl.col("day").max().alias(LAST_DAY))
-    segment, quarter, month = np.unravel_index(counted["cell"].to_numpy(), shape)
+    rows = np.bincount(cell)
+    last_day = np.full(len(rows), ordered.day.min())
+    np.maximum.at(last_day, cell, ordered.day)
+    filled = np.flatnonzero(rows)
+    segment, quarter, month = np.unravel_index(filled, shape)
     columns = [
         pl.Series(ORIGIN, (quarter + first_quarter) * _STEP),
         pl.Series(MONTH, month + first_month),
-        *counted.drop("cell"),
+        pl.Series(ROWS, rows[filled]),
+        pl.Series(LAST_DAY, last_day[filled], pl.Int32),
     ]
     return claims.segments.label(segment, columns) if has_keys else pl.DataFrame(columns)
 

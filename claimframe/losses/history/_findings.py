@@ -17,41 +17,45 @@ class _Kind(NamedTuple):
     """A finding warns once it holds for more than `warns_above` of the cases looked at."""
 
     message: str
+    remedy: str = ""
     warns_above: float = 1.0
     is_noted: bool = True  # also where it does not warn
 
 
 _KINDS = {
     "claim_changed_segment": _Kind(
-        "The keys change in {claims}. Each is in the segment of its latest row throughout. If the "
-        "numbers repeat between segments, add the keys to claim=.",
+        "The keys change in {claims}. Each is in the segment of its latest row throughout.",
+        "If the numbers repeat between segments, add the keys to claim=.",
         warns_above=0.2,
     ),
     "claim_changed_date": _Kind(
         "The date of loss changes in {claims}. Each has the date of its latest row throughout.",
+        "Check that date= names the date of loss, and claim= a single claim.",
         warns_above=0.5,
     ),
     "repeated_position": _Kind("A position is repeated in {rows}, and counts once."),
     "claim_dropped_out": _Kind(
         "The last valuation lacks {claims}, though a case reserve was left. Each keeps its last "
-        "position. Add a row for any that was settled."
+        "position.",
+        "Add a row for any that was settled.",
     ),
     "blank_amount": _Kind("An amount is blank in {rows}, and is taken as no movement, or as 0."),
     "unknown_amount": _Kind(
-        "No amount is known in {rows}. Each is taken to leave its claim as it was. Fill in the "
-        "amounts, with 0 if they mean that.",
+        "No amount is known in {rows}. Each is taken to leave its claim as it was.",
+        "Fill in the amounts, with 0 if they mean that.",
         warns_above=0.0,
     ),
     "case_never_falls": _Kind(
         "The case reserve never falls in {claims}, though payments follow it. It looks like a "
-        "balance, and is read as a movement. Give cumulative=True if the rows are positions, or "
-        "else take each claim's differences first.",
+        "balance, and is read as a movement.",
+        "Give cumulative=True if the rows are positions, or take each claim's differences first.",
         warns_above=0.9,
         is_noted=False,
     ),
     "paid_keeps_falling": _Kind(
         "The paid amount falls in {claims}. It looks like a movement, and is read as a running "
-        "total. Give cumulative=False if the rows are movements.",
+        "total.",
+        "Give cumulative=False if the rows are movements.",
         warns_above=0.4,
         is_noted=False,
     ),
@@ -96,5 +100,5 @@ def codes_of(findings: Iterable[Finding]) -> list[Code]:
                 claims=counted(found.count, "claim") + such_as,
                 rows=counted(found.count, "row") + such_as,
             )
-            codes.append(Code(found.name, message, serious=warns))
+            codes.append(Code(found.name, message, serious=warns, remedy=kind.remedy))
     return codes

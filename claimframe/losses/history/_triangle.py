@@ -184,8 +184,9 @@ def _on_runs(
     calendar = contents.grid.calendar
     undated = [name for name in outline.values if name not in outline.dated]
     known = runs
-    if outline.valuations.known_from is None:  # there were no claims a step before the first run
-        known = np.append(np.arange(runs[0] - step, contents.grid.first.min() - 1, -step), runs)
+    if outline.valuations.known_from is None:  # a run before the first would have been empty
+        empty = runs[0] - np.diff(runs[:2]).max(initial=step)
+        known = np.append(np.arange(empty, contents.grid.first.min() - 1, -step), runs)
     regular = on_step(only_at(contents, known, undated), calendar.grain, step, strict=strict)
     expected = np.arange(calendar.as_of, runs[0], -step)
     missing = np.setdiff1d(expected, run_months(regular.contents))

@@ -88,7 +88,7 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
     years_listed, diagonals = _years_listed(history, claims, years, listed_from[is_known])
     numbers["years_listed"] = years_listed[rows]
     developed = replace(claims.take(rows).with_numbers(numbers), diagonals=diagonals)
-    remarks = _doubts(is_stuck, weight, start.reported)
+    remarks = _notes_on_stuck(is_stuck, weight, start.reported)
     return as_losses(history, developed, "ultimate", ultimate, remarks)
 
 
@@ -236,7 +236,7 @@ def _rescaled(move: Floats, theirs: Floats, ours: Floats) -> Floats:
     return np.asarray(foreseen * ratio + (move - foreseen) * np.minimum(ratio, 1.0))
 
 
-def _doubts(is_stuck: Flags, weight: Floats, reported: Floats) -> list[Code]:
+def _notes_on_stuck(is_stuck: Flags, weight: Floats, reported: Floats) -> list[Code]:
     if not is_stuck.any():
         return []
     amounts = weight * reported.clip(0)
@@ -245,6 +245,8 @@ def _doubts(is_stuck: Flags, weight: Floats, reported: Floats) -> list[Code]:
     message = NO_PRECEDENT.format(claims=claims, share=share)
     if share < _MATERIAL_SHARE:
         return [Code("no_precedent", message)]
-    code = Code("few_precedents", message, serious=True)
+    code = Code(
+        "few_precedents", message, serious=True, remedy="Add older years, or allow for a tail."
+    )
     warn(code)
     return [code]

@@ -10,7 +10,6 @@ import numpy as np
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
-from claimframe._core._words import day_in_words
 from claimframe.losses._claims import day_of, treaty_year
 from claimframe.triangles.periods._months import first_days, longest_grain, month_of, months_of_days
 from claimframe.triangles.periods._run_dates import (
@@ -19,6 +18,7 @@ from claimframe.triangles.periods._run_dates import (
     months_of_runs,
     runs_of_movements,
 )
+from claimframe.triangles.storage._reshape import as_of_moved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,13 +65,9 @@ class Valuations:
     def moved_back(self, day: int) -> list[Code]:
         """Return the warning for a day that lies between two runs."""
         used = self.cut(day).last_day
-        if day - used <= DAYS_LATE:
-            return []
-        finding = (
-            f"The claims were not valued on {day_in_words(day_of(day))}, so the valuation of "
-            f"{day_in_words(day_of(used))} is used."
+        return (
+            [as_of_moved(*months_of_days(np.array([day, used])))] if day - used > DAYS_LATE else []
         )
-        return [Code("as_of_moved", finding, serious=True, remedy="Give that date as as_of.")]
 
     def month_ends(self, days: Ints) -> Ints:
         """Return the days, with those from a month's end up to its late run moved back to it."""

@@ -14,12 +14,15 @@ from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import triangle_notes
 from claimframe.triangles.storage._views import latest_of
 
-UNKNOWN = Code("unknown_cells", "Some past cells are unknown. gaps='zero' reads them as 0.")
+UNKNOWN = Code(
+    "unknown_cells", "Some past cells are unknown.", remedy="gaps='zero' reads them as 0."
+)
 NEGATIVE = Code("negative_cumulative", "A cumulative amount is below 0.")
 LIFTS_FACTOR = Code(
     "ratio_from_zero",
     "An amount grows from 0. That raises the volume-weighted factor of this age, and so the "
-    "reserves of younger origins. Development(exclude=) leaves it out.",
+    "reserves of younger origins.",
+    remedy="Development(exclude=) leaves it out.",
 )
 
 

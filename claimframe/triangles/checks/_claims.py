@@ -51,8 +51,9 @@ def _doubt_total(amounts: pl.Series, table: Table) -> None:
         return
     is_known = any(code.name == "total_kept" for code in table.log.remarks)
     if steps_in(largest, floats(amounts)) >= _LEAST_STEPS and not is_known:
-        message = (
+        finding = (
             f"The largest amount of {table.what}, {largest:,.0f}, adds up the others, and is read "
-            "as a claim. Filter out the totals, or confirm it with skip_totals=False."
+            "as a claim."
         )
-        table.log.add(Code("total_kept", message, serious=True))
+        remedy = "Filter out the totals, or confirm it with skip_totals=False."
+        table.log.add(Code("total_kept", finding, serious=True, remedy=remedy))

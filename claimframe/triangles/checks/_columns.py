@@ -38,7 +38,8 @@ def columns_of(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
         try:
             described.append(_described(table, column))
         except ClaimframeError as error:
-            table.log.add(Code("column_unreadable", str(error), serious=True))
+            finding = f"The column {column.name!r} cannot be read."
+            table.log.add(Code("column_unreadable", finding, serious=True, remedy=str(error)))
             described.append(_Column(column.name, "unclear", column.null_count(), 0))
     for name, reason in table.scan.unreadable.items() if table.scan else ():
         table.log.add(Code("column_skipped", f"Left out of {table.what}: {reason}."))
@@ -59,11 +60,9 @@ def _doubt_total_key(keys: pl.Series, amounts: pl.Series, log: ReadLog) -> None:
     sums = rows.group_by("key").agg(pl.col("amount").sum(), pl.len()).sort("amount")
     key, largest, count = sums.row(-1)
     if count > 2 and largest > 0 and abs(sums["amount"].sum() - 2 * largest) <= 1e-4 * largest:
-        message = (
-            f"The rows of {key!r} in {keys.name!r} add up all the others in {amounts.name!r}. If "
-            "they are totals, filter them out."
-        )
-        log.add(Code("total_segment", message, serious=True))
+        finding = f"The rows of {key!r} in {keys.name!r} add up all the others in {amounts.name!r}."
+        remedy = "If they are totals, filter them out."
+        log.add(Code("total_segment", finding, serious=True, remedy=remedy))
 
 
 def _described(table: Table, column: pl.Series) -> _Column:

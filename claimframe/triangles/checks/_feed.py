@@ -33,7 +33,7 @@ _VERY_BUSY = 100  # from which a small share of them is no chance either
 _SMALL_SHARE = 0.2
 _PERIODS_BEFORE = 3
 _DAYS_SHORT = 14  # by which the last period may end earlier than the others, for holidays
-_LOOKS_DOUBLED = 1.5
+_LOOKS_DOUBLED = 1.3
 _CELLS_LACKING = 2.5  # early cells that should have rows, from which a start is late
 _OLDER_ROWS = 10  # or one such cell, and so many rows of its origin in the first period
 
@@ -100,6 +100,12 @@ def feed_faults(
     if periods is None:
         return []
     expected = _expected(periods)
+    if len(runs):  # a claim that is in a run and in a later one belongs in those between
+        before = np.maximum.accumulate(periods.rows, axis=1)
+        after = np.maximum.accumulate(periods.rows[:, ::-1], axis=1)[:, ::-1]
+        expected = np.where(
+            periods.rows == 0, np.fmax(expected, np.minimum(before, after)), expected
+        )
     gaps = _gaps(periods, expected)
     if not gaps and not len(runs):
         gaps = _early_end(periods, expected)
@@ -155,13 +161,13 @@ def _gaps(periods: _Periods, expected: Floats) -> list[Code]:
     found = int(rows[first : last + 1].sum())
     finding = (
         f"{periods.whose(series)} has {'only ' + counted(found, 'row') if found else 'no rows'} "
-        f"{periods.span(first, last)}, after {rows[first - 1]:,.0f} in the period before."
+        f"{periods.span(first, last)}, where about {usual:,.0f} a period are usual."
     )
     others = int((starts_gap[1:] if series else starts_gap[0]).sum()) - 1
     if others:
         finding += f" There {'is' if others == 1 else 'are'} {counted(others, 'more such gap')}."
     if last < len(rows) - 1:
-        remedy = "Load the missing rows, unless nothing was booked then."
+        remedy = "Load the missing rows. Read segments apart if they are valued on different dates."
         return [Code("period_missing", finding, serious=True, remedy=remedy)]
     if series:
         remedy = "Load its latest rows, or filter it out if its business has gone."
@@ -190,9 +196,9 @@ def _ends_early(finding: str) -> Code:
 
 def _doubled(periods: _Periods, confirm: Confirm) -> list[Code]:
     rows = periods.rows
-    usual = periods.a_year_off(rows)
-    usual = np.where(np.isnan(usual), np.fmin.reduce(_earlier(rows)), usual)
-    is_suspect = (rows >= np.maximum(_LOOKS_DOUBLED * usual, _BUSY)) & (rows % 2 == 0)
+    usual = np.fmax(periods.a_year_off(rows), np.fmin.reduce(_earlier(rows)))
+    unusual = _LOOKS_DOUBLED * usual + 2 * np.sqrt(usual)  # two standard deviations of a count
+    is_suspect = (rows >= np.maximum(unusual, _BUSY)) & (rows % 2 == 0)
     if not is_suspect.any():
         return []
     months = confirm(periods.ends[is_suspect.any(axis=0)].tolist())

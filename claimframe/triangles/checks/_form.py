@@ -77,22 +77,25 @@ def doubt_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
             n for n, own in moves.items() if own.look_incremental and not _SAYS_BALANCE.search(n)
         ]
         for name in odd[:1]:
-            message = (
-                f"The amounts of {name!r} look incremental, since they fall away with age, but are "
-                "read as cumulative. Check cumulative=. A balance, such as case reserves, should "
-                "be named so."
+            finding = (
+                f"The amounts of {name!r} fall away with age, as increments do, but are read as "
+                "cumulative."
             )
-            log.add(Code("looks_incremental", message, serious=True))
+            remedy = (
+                "Check cumulative=. If they are a balance, give them a name such as 'case' or "
+                "'outstanding'."
+            )
+            log.add(Code("looks_incremental", finding, serious=True, remedy=remedy))
         return
     for name, own in moves.items():
         months = (len(own.medians) + 1) * grid.calendar.step
         if own.look_cumulative and (months >= 36 or len(own.medians) > 5):
-            message = (
+            finding = (
                 f"The amounts of {name!r} look cumulative, since they rise and level off with age, "
-                "but are added up as increments. If they are running totals, read them with "
-                "cumulative=True."
+                "but are added up as increments."
             )
-            log.add(Code("looks_cumulative", message, serious=True))
+            remedy = "If they are running totals, read them with cumulative=True."
+            log.add(Code("looks_cumulative", finding, serious=True, remedy=remedy))
 
 
 def _sample(grid: Grid) -> tuple[Ints, Ints]:

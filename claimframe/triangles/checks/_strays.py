@@ -68,14 +68,15 @@ def doubt_valuations(valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
     late = late_stray(valuations, least_years=2)
     if late is not None:
         effect = "If it is after as_of=, it is left out" if is_cut else "It sets the valuation date"
-        message = (
+        finding = (
             f"A stray valuation lies in {late.year}, when all the others end in {late.nearest}. "
-            f"{effect}. Correct the date if it is mistyped, or give as_of=."
+            f"{effect}."
         )
+        remedy = "Correct the date if it is mistyped, or give as_of=."
         if is_cut:
-            log.add(Code("stray_date_cut", message))
+            log.add(Code("stray_date_cut", finding, remedy=remedy))
         else:
-            log.add(Code("stray_date", message, serious=True))
+            log.add(Code("stray_date", finding, serious=True, remedy=remedy))
 
 
 def doubt_origins(origins: Ints, valuations: Ints, log: ReadLog) -> None:
@@ -84,12 +85,12 @@ def doubt_origins(origins: Ints, valuations: Ints, log: ReadLog) -> None:
         is_stray = origins // 12 <= early.year
         # An old origin that was active in its own time is no typing error.
         if valuations[is_stray].min() // 12 >= early.nearest:
-            message = (
+            finding = (
                 f"A stray origin lies in {early.year}, when all the others start in "
-                f"{early.nearest}, and it has no amount before then. Correct the date if it is "
-                "mistyped, or filter it out."
+                f"{early.nearest}, and it has no amount before then."
             )
-            log.add(Code("stray_date", message, serious=True))
+            remedy = "Correct the date if it is mistyped, or filter it out."
+            log.add(Code("stray_date", finding, serious=True, remedy=remedy))
 
 
 def doubt_loss_dates(days: Ints, name: str, log: ReadLog) -> None:
@@ -106,8 +107,9 @@ def doubt_loss_dates(days: Ints, name: str, log: ReadLog) -> None:
 
 
 def stray_in_column(stray: Stray, name: str, effect: str = "") -> Code:
-    message = (
+    finding = (
         f"A stray date in {name!r} lies in {stray.year}, when the nearest of the others is in "
-        f"{stray.nearest}.{effect} Correct it if it is mistyped."
+        f"{stray.nearest}.{effect}"
     )
-    return Code("stray_date", message, serious=True)
+    remedy = "Correct it if it is mistyped."
+    return Code("stray_date", finding, serious=True, remedy=remedy)

@@ -15,9 +15,9 @@ from claimframe.triangles.storage._grid import Block, Grid
 
 TOTAL_SEGMENT = Code(
     "total_segment",
-    "The segment is the sum of others, so the book's total counts them twice. Filter it out, or "
-    "filter out its parts.",
+    "The segment is the sum of others, so the book's total counts them twice.",
     serious=True,
+    remedy="Filter it out, or filter out its parts.",
 )
 _SMALL_BOOK = 200_000  # cells; beyond it, candidates are found from the first age alone
 _MOST_PROVEN = 20

@@ -17,15 +17,16 @@ from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
 
 SUMMED = Code(
     "rows_summed",
-    "Several rows share a cell and were summed. If a key column is missing, add it to by=; if "
-    "the rows are duplicates, remove them.",
+    "Several rows share a cell and were summed.",
     serious=True,
+    remedy="If a key column is missing, add it to by=; if the rows are duplicates, remove them.",
 )
 FEWER_ROWS = Code(
     "fewer_rows",
     "Fewer rows were summed at one age than at the age before, so part of the cumulative amount "
     "may be missing there.",
     serious=True,
+    remedy="Give each part a row at every age, or add the parts' key to by=.",
 )
 # Two columns that may travel among the values of the cells. No user's column has such a name.
 EXPOSURE = "\0\0exposure"

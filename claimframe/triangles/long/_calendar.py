@@ -17,8 +17,9 @@ from claimframe.triangles.storage._grid import MAX_STEPS
 
 ASSUMED_YEAR_END = Code(
     "assumed_year_end",
-    "Labels such as 2019/20 do not say when the year ends. The dates shown assume the month of "
-    "the valuations, or else June; year_end= sets it.",
+    "Labels such as 2019/20 do not say when the year ends. It is taken to end in the month of the "
+    "valuations, or else in June.",
+    remedy="year_end= sets the month.",
 )
 PERIOD_STARTS = Code(
     "valuation_at_period_end",

@@ -21,12 +21,13 @@ VARIES = Code(
     "exposure_varies",
     "The exposure differs between the origin's ages. The latest one is used.",
     serious=True,
+    remedy="Give each origin one exposure, in a table of its own if need be.",
 )
 UNUSED = Code(
     "exposure_unused",
-    "The origin has exposure but no row of cumulative amounts, so it is not in the triangle. "
-    "Add a row with 0 if it has no claims yet.",
+    "The origin has exposure but no row of cumulative amounts, so it is not in the triangle.",
     serious=True,
+    remedy="Add a row with 0 if it has no claims yet.",
 )
 NO_CLAIMS = Code("no_claims", "The segment has exposure but no rows, so its amounts are all 0.")
 

@@ -14,6 +14,7 @@ from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
 from claimframe._core._partition_log import decided
+from claimframe._core._words import day_in_words
 from claimframe.io._table import Table, read_table
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
@@ -33,26 +34,13 @@ from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.periods._run_dates import DAYS_LATE, are_runs, usable_step
 from claimframe.triangles.storage._contents import Cells, Contents, check_names
 from claimframe.triangles.storage._grid import Calendar
-from claimframe.triangles.storage._reshape import AS_OF_MOVED
+from claimframe.triangles.storage._reshape import as_of_moved
 from claimframe.triangles.storage._runs import (
     Regular,
     months_of_cells,
     on_step,
     only_at,
     run_months,
-)
-
-FUTURE_ZEROS = Code(
-    "future_zeros",
-    "Every amount at the latest valuation is 0. If those rows only fill the square, give the "
-    "true date as as_of=.",
-    serious=True,
-)
-FUTURE_REPEATS = Code(
-    "future_repeats",
-    "No amount changes after the youngest origin's first valuation. If the later rows only fill "
-    "the square, give the true date as as_of=.",
-    serious=True,
 )
 
 
@@ -155,10 +143,7 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         calendar = _cut(calendar, cells, how, table.log)
     else:
         calendar = _without_blank_end(calendar, cells, how.values, table.log)
-        if _is_padded(calendar, cells, how):
-            table.log.add(FUTURE_ZEROS)
-        elif how.cumulative and _is_carried_forward(calendar, cells, how.values):
-            table.log.add(FUTURE_REPEATS)
+        _check_for_filler(calendar, cells, how, table.log)
     _doubt_dates(calendar, cells, how, table.log)
     if not (how.cumulative or how.was_wide or how.gaps):
         valued = cells.origin + calendar.age(cells.position) - 1
@@ -229,7 +214,7 @@ def _cut(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> Cale
         last = int(valued[valued <= month].max(initial=0)) or month
     calendar = calendar.cut(last)
     if calendar.as_of != month:
-        log.add(AS_OF_MOVED)
+        log.add(as_of_moved(month, calendar.as_of))
     return calendar
 
 
@@ -245,10 +230,9 @@ def _without_blank_end(
     as_of = int((cells.origin + calendar.age(cells.position))[is_known].max()) - 1
     if as_of == calendar.as_of:
         return calendar
-    message = (
-        f"The rows after {end_date(as_of)} have no amounts, and are left out. as_of= sets the date."
-    )
-    log.add(Code("future_cells", message))
+    finding = f"The rows after {end_date(as_of)} have no amounts, and are left out."
+    remedy = "as_of= sets the date."
+    log.add(Code("future_cells", finding, remedy=remedy))
     return calendar.cut(as_of)
 
 
@@ -262,6 +246,16 @@ def _doubt_dates(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog)
         origins, valued = origins[valued <= calendar.as_of], valued[valued <= calendar.as_of]
     valued += calendar.first_age - 1
     doubt_dates(origins, valued, log, is_cut=how.as_of is not None)
+
+
+def _check_for_filler(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> None:
+    remedy = "If the later rows only fill the square, give the true date as as_of=."
+    if _is_padded(calendar, cells, how):
+        finding = f"Every amount at {day_in_words(end_date(calendar.as_of))}, the last date, is 0."
+        log.add(Code("future_zeros", finding, serious=True, remedy=remedy))
+    elif how.cumulative and _is_carried_forward(calendar, cells, how.values):
+        finding = "No amount changes after the youngest origin's first period."
+        log.add(Code("future_repeats", finding, serious=True, remedy=remedy))
 
 
 def _is_carried_forward(calendar: Calendar, cells: Cells, values: list[str]) -> bool:

@@ -36,6 +36,7 @@ from claimframe.triangles.long._assembly import reported
 from claimframe.triangles.long._cell_sums import COUNT, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import (
+    GRAIN_OF,
     day_of,
     end_date,
     first_days,
@@ -55,24 +56,13 @@ from claimframe.triangles.storage._contents import (
 from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
 from claimframe.triangles.storage._unrecorded import without_unrecorded
 
-PART_PERIOD = Code(
-    "part_period",
-    "The transactions stop before the end of the last step, which is treated as whole. Give the "
-    "date at which the data was cut, a month's end, as as_of=.",
-    serious=True,
-)
-EMPTY_STEP = Code(
-    "empty_last_step",
-    "No transaction falls in the last step before as_of, so all its cells are 0. Check the date, "
-    "and that the latest data has arrived.",
-    serious=True,
-)
 NULL_AMOUNT = Code(
     "null_amount",
-    "A transaction has no amount, so its cell is unknown. Fill the nulls with 0 if they mean that.",
+    "A transaction has no amount, so its cell is unknown.",
     serious=True,
+    remedy="Fill the nulls with 0 if they mean that.",
 )
-_ROWS_ALWAYS_COUNTED = 500_000
+_ROWS_ALWAYS_COUNTED = 200_000
 _SMOOTH = 0.04  # the bend in the yearly numbers of rows that half a month's would make
 _DAYS_QUIET = 14
 
@@ -157,10 +147,16 @@ def _valuations(job: Summing, until: Ints, valued: Ints, log: ReadLog) -> tuple[
     else:
         is_whole = job.last_day == first_days(calendar.as_of + 1) - 1
         valued = np.where(until > job.last_day, calendar.as_of + 1, valued)
+    end, step = day_in_words(end_date(calendar.as_of)), GRAIN_OF[calendar.step]
     if not is_whole:
-        log.add(PART_PERIOD)
+        last_day = day_in_words(day_of(until.max() if job.last_day is None else job.last_day))
+        finding = f"The transactions stop on {last_day}, but the {step} to {end} counts as whole."
+        remedy = "Give the date at which the data was cut, a month's end, as as_of=."
+        log.add(Code("part_period", finding, serious=True, remedy=remedy))
     if valued.max() <= calendar.as_of - calendar.step:
-        log.add(EMPTY_STEP)
+        finding = f"No transaction falls in the {step} to {end}, so all its cells are 0."
+        remedy = "Check as_of=, and that the latest data has arrived."
+        log.add(Code("empty_last_step", finding, serious=True, remedy=remedy))
     return calendar, valued
 
 

@@ -153,17 +153,15 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
         )
     start, length, day = np.array(spans, dtype=np.int64).T
     if day.any() and any(map(is_serial, texts)):
-        message = (
-            f"The numbers in {name!r} are read as Excel's days since 1900. Convert them first if "
-            "they count from another date, as those of SAS and R do."
+        finding = f"The numbers in {name!r} are read as Excel's days since 1900."
+        remedy = "Convert them first if they count from another date, as those of SAS and R do."
+        table.log.add(
+            Code("excel_serials", finding, serious=start.max() < 1980 * 12, remedy=remedy)
         )
-        table.log.add(Code("excel_serials", message, serious=start.max() < 1980 * 12))
     if (length == 1).all() and not day.any() and may_be_quarters(start.tolist()):
-        message = (
-            f"{name!r} is read as months, but has only those up to April. If they are quarters, "
-            "write them like 2023Q1."
-        )
-        table.log.add(Code("months_or_quarters", message, serious=True))
+        finding = f"{name!r} is read as months, but has only those up to April."
+        remedy = "If they are quarters, write them like 2023Q1."
+        table.log.add(Code("months_or_quarters", finding, serious=True, remedy=remedy))
     return Periods(key, values, start, length, day)
 
 
@@ -186,8 +184,9 @@ def _order_of(table: Table, name: str, texts: list[str]) -> bool | None:
             day_first = shown if day_first is None else day_first
     if day_first is not None:
         first = "day" if day_first else "month"
-        message = f"The dates of {name!r} have the {first} first. day_first= sets the order."
-        table.log.add(Code("date_order_inferred", message))
+        finding = f"The dates of {name!r} have the {first} first."
+        remedy = "day_first= sets the order."
+        table.log.add(Code("date_order_inferred", finding, remedy=remedy))
     return day_first
 
 

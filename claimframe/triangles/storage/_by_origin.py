@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats, unfold
-from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._segments import Segments, describe
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import ReadLog
@@ -133,8 +133,9 @@ def _origin_and_value(
         value = others[0]
     if value is None:
         raise ClaimframeError(
-            f"Cannot tell which columns of {table.what} to use among {others}. Keep the keys, "
-            f"call the period 'origin' and call the numbers {value_names[0]!r}."
+            f"{table.what} has no column {value_names[0]!r}. "
+            f"{nearest(value_names[0], table.schema)} Beside its keys it needs that one for the "
+            f"numbers, and {origin_names[0]!r} for the periods."
         )
     if origin is None and len(others) == 2:
         origin = next(column for column in others if column != value)

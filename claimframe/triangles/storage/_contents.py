@@ -24,7 +24,7 @@ _RESULTS = (
 )
 
 STARTS_LATER = Code(
-    "starts_later", "The segment's first origin is after as_of, so it has no cells."
+    "starts_later", "The segment's first origin is after the valuation date, so it has no cells."
 )
 
 

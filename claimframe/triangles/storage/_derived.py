@@ -57,12 +57,13 @@ def with_ratios_redone(contents: Contents, *, were_added: bool) -> Contents:
         if amounts is not None:
             contents = replace(contents, values={**contents.values, name: amounts})
         elif were_added:
-            message = (
+            finding = (
                 f"{name!r} is a ratio that cannot be worked out again from its parts, so it was "
-                "added up like an amount. Make it afterwards, with with_values."
+                "added up like an amount."
             )
+            remedy = "Work it out afterwards, using with_values."
             everywhere = np.arange(len(contents.grid.segments))
-            notes.add(Code("ratio_added", message, serious=True), everywhere)
+            notes.add(Code("ratio_added", finding, serious=True, remedy=remedy), everywhere)
     if were_added and contents.stated.measure == "ratio":
         finding = "The cells are ratios to an exposure, and were added up like amounts."
         remedy = "Read them with exposure=, which turns them into amounts."

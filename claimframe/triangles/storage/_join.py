@@ -21,6 +21,7 @@ UNMATCHED = Code(
     "join_unmatched",
     "Only one of the joined triangles has this origin, so the other's amounts are unknown here.",
     serious=True,
+    remedy="Filter both to the same segments and origins, or add the missing rows.",
 )
 _SHOULD_AGREE = ("cover", "claim_part", "threshold", "price_level")
 

@@ -12,17 +12,20 @@ from claimframe._core._arrays import Flags, Ints, sums_by
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, with_severity
+from claimframe._core._words import day_in_words
 from claimframe.triangles.periods._months import GRAIN_OF, end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents, lay_out, merge_notes
 from claimframe.triangles.storage._grid import Grid, triangle_notes
 
-AS_OF_MOVED = Code(
-    "as_of_moved",
-    "as_of lies between two valuations of the data, so the earlier one is used. If lags were in "
-    "fact valued at as_of, give them as ages in months, such as 9, 21, 33.",
-    serious=True,
-)
+
+def as_of_moved(asked: int, used: int) -> Code:
+    finding = (
+        f"The data has no valuation at {day_in_words(end_date(asked))}, so that of "
+        f"{day_in_words(end_date(used))} is used."
+    )
+    remedy = "Give that date. If lags were valued in mid-year, give them as ages: 9, 21, 33."
+    return Code("as_of_moved", finding, serious=True, remedy=remedy)
 
 
 def cut(contents: Contents, month: int) -> Contents:
@@ -36,7 +39,8 @@ def cut(contents: Contents, month: int) -> Contents:
     calendar, gone, notes = old.calendar.cut(month), triangle_notes(), triangle_notes()
     last = old.first + (old.origins - 1) * calendar.grain
     grid, renumbered = lay_out(calendar, old.segments, old.first, last, old.ages, gone)
-    notes.add(AS_OF_MOVED, [] if calendar.as_of == month else np.arange(len(grid.segments)))
+    if calendar.as_of != month:
+        notes.add(as_of_moved(month, calendar.as_of), np.arange(len(grid.segments)))
     notes.report(grid.segments, strict=False)
     part = _part(contents, grid, np.flatnonzero(renumbered >= 0))
     if part.notes is not None:

@@ -21,7 +21,7 @@ from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
-from claimframe.triangles.storage._reshape import AS_OF_MOVED, cut, regrain
+from claimframe.triangles.storage._reshape import as_of_moved, cut, regrain
 
 _DIFFERENCES = {"case": ("reported", "paid"), "open_count": ("reported_count", "closed_count")}
 
@@ -79,10 +79,15 @@ def on_step(contents: Contents, grain: int, step: int, *, strict: bool = False) 
 def cut_at_run(contents: Contents, observed: Contents | None, month: int) -> Regular:
     """Return the triangle as it stood at the end of a month, from the runs up to then."""
     calendar = contents.grid.calendar
-    if observed is None or month >= calendar.as_of:
+    is_interpolated = (
+        contents.notes is not None and "valuations_interpolated" in contents.notes["code"]
+    )
+    if not is_interpolated or month >= calendar.as_of:
         return Regular(cut(contents, month), observed)
-    runs, notes = run_months(observed), triangle_notes()
-    if month < runs[0] or (month not in runs and calendar.cut(month).as_of == month):
+    # A triangle that was worked out from another, such as a ceded one, no longer has the runs.
+    runs = np.array([calendar.as_of]) if observed is None else run_months(observed)
+    notes, is_diagonal = triangle_notes(), calendar.cut(month).as_of == month
+    if observed is None or month < runs[0] or (is_diagonal and month not in runs):
         earlier = cut(contents, month)
         finding = (
             f"There is no valuation at {day_in_words(end_date(earlier.grid.calendar.as_of))}. The "
@@ -94,7 +99,9 @@ def cut_at_run(contents: Contents, observed: Contents | None, month: int) -> Reg
     else:
         run = int(runs[runs <= month][-1])
         earlier, observed = on_step(cut(observed, run), calendar.grain, calendar.step)
-        notes.add(AS_OF_MOVED, np.arange(len(earlier.grid.segments) if run < month else 0))
+        notes.add(
+            as_of_moved(month, run), np.arange(len(earlier.grid.segments) if run < month else 0)
+        )
     notes.report(earlier.grid.segments, strict=False)
     return Regular(earlier.noted(notes), observed)
 

@@ -120,8 +120,9 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
         else:
             _check_row_of_amounts(layout, row, name, log)
     if skipped:
-        message = f"Skipped in {what}: {listed(skipped, 6)}. cells= names the triangle's range."
-        log.add(Code("rows_skipped", message))
+        finding = f"Skipped in {what}: {listed(skipped, 6)}."
+        remedy = "cells= names the triangle's range."
+        log.add(Code("rows_skipped", finding, remedy=remedy))
 
 
 def _note_amounts(layout: Layout, where: str, cells: Texts, log: ReadLog) -> None:
@@ -163,11 +164,12 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
     if not np.nan_to_num(numbers).any():
         return
     if _EARLIER.search(name):
-        message = (
-            f"The row {name!r} of {layout.sheet.what} is no single origin, so its amounts are "
-            "left out."
+        finding = (
+            f"The row {name!r} of {layout.sheet.what} is no single origin, so its amounts are left "
+            "out."
         )
-        log.add(Code("row_not_an_origin", message, serious=True))
+        remedy = "Reserve those years apart, or give each a row of its own."
+        log.add(Code("row_not_an_origin", finding, serious=True, remedy=remedy))
         return
     if _is_sum(layout, row, numbers):
         return
@@ -227,11 +229,11 @@ def _account_for_columns(layout: Layout, used: Collection[int | None], log: Read
         if not _LATER.search(names[-1]):
             _check_column_of_numbers(layout, column, log)
         if _LATER.search(names[-1]) or _is_next_stair(layout, column):
-            message = (
-                f"The column {names[-1]!r} of {what} is no single age, so its amounts are left "
-                "out. Head it with its age, or give them as a tail."
+            finding = (
+                f"The column {names[-1]!r} of {what} is no single age, so its amounts are left out."
             )
-            log.add(Code("column_not_an_age", message, serious=True))
+            remedy = "Head it with its age, or give them as a tail."
+            log.add(Code("column_not_an_age", finding, serious=True, remedy=remedy))
         elif not (says_total(names[-1]) or _is_summary(layout, column)):
             _note_amounts(layout, f"column {names[-1]!r}", grid[rows, column], log)
     if names:
@@ -249,12 +251,12 @@ def _check_column_of_numbers(layout: Layout, column: int, log: ReadLog) -> None:
         _refuse_cell(layout, rows[0], column, "which is neither an origin nor an amount")
     if layout.header is None:
         if column > last and not _is_summary(layout, column):
-            message = (
+            finding = (
                 f"The column of {layout.address(rows[0], column)} in {layout.sheet.what} has no "
-                "name, and is neither an age nor a total. It is left out. Add a header, or name "
-                "the triangle's range with cells=."
+                "name, and is neither an age nor a total. It is left out."
             )
-            log.add(Code("column_not_an_age", message, serious=True))
+            remedy = "Add a header, or name the triangle's range with cells=."
+            log.add(Code("column_not_an_age", finding, serious=True, remedy=remedy))
         return
     heading = grid[layout.header, column] or ""
     if column == first - 1 and holds_only_amount(grid, rows, column, layout.columns):

@@ -176,8 +176,9 @@ def _key_columns(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[str, i
         if at != label and heading and may_be_key and not is_index and not PREMIUM.search(heading):
             keys[heading] = at
     if keys:
-        message = f"The origins repeat, so {list(keys)} are taken as keys. by= names others."
-        log.add(Code("keys_inferred", message))
+        finding = f"The origins repeat, so {list(keys)} are taken as keys."
+        remedy = "by= names others."
+        log.add(Code("keys_inferred", finding, remedy=remedy))
     return keys
 
 
@@ -195,11 +196,13 @@ def _exposure_column(
         and not re.search(r"(?i)ratio|[%/]|rate\b|change|growth|index", heading)
     }
     if len(found) > 1 or (found and layout.levels):
-        message = f"It is unclear whether {list(found)} is the exposure. Name it with exposure=."
-        log.add(Code("exposure_unclear", message, serious=True))
+        finding = f"It is unclear whether {list(found)} is the exposure."
+        remedy = "Name it with exposure=."
+        log.add(Code("exposure_unclear", finding, serious=True, remedy=remedy))
         return None
     for heading, at in found.items():
-        message = f"The column {heading!r} is the exposure. exposure=False leaves it out."
-        log.add(Code("exposure_inferred", message))
+        finding = f"The column {heading!r} is the exposure."
+        remedy = "exposure=False leaves it out."
+        log.add(Code("exposure_inferred", finding, remedy=remedy))
         return at
     return None

@@ -137,16 +137,18 @@ def doubt_choice(layout: Layout, given: Given, log: ReadLog, *, cumulative: bool
                 f"either way. Settle it with {side.option}."
             )
         if side.is_short_count:
-            message = (
+            finding = (
                 f"The first {side.line} of {what} is read as {side.labels}, but its numbers could "
-                f"be amounts. Settle it with {side.option}."
+                "be amounts."
             )
-            log.add(Code("labels_guessed", message, serious=True))
+            remedy = f"Settle it with {side.option}."
+            log.add(Code("labels_guessed", finding, serious=True, remedy=remedy))
     if not layout.sheet.is_frame:
         _doubt_amounts_as_labels(layout, given, log)
     if layout.is_turned and given.transposed is None:
-        message = f"The origins run across {what}. transposed=False reads it the other way."
-        log.add(Code("transposed", message))
+        finding = f"The origins run across {what}."
+        remedy = "transposed=False reads it the other way."
+        log.add(Code("transposed", finding, remedy=remedy))
     elif given.transposed is None and not _labels_show_direction(layout):
         _doubt_direction(layout, log, cumulative=cumulative)
 
@@ -221,13 +223,15 @@ def _doubt_amounts_as_labels(layout: Layout, given: Given, log: ReadLog) -> None
         and not (given.header is False and given.row_names is not None)
     ):
         cell = layout.address(layout.rows[0], layout.columns[0])
-        message = (
+        finding = (
             f"No labels name the columns of {what}, and even the youngest origin has "
-            f"{lengths.min()} amounts. If the column of {cell} is no age, but premium or origins, "
-            "add a header, or name the range with cells=. If it is one, say so with header= and "
-            "row_names=."
+            f"{lengths.min()} amounts."
         )
-        log.add(Code("labels_guessed", message, serious=True))
+        remedy = (
+            f"If the column of {cell} is no age, but premium or origins, add a header, or name the "
+            "range with cells=. If it is one, say so with header= and row_names=."
+        )
+        log.add(Code("labels_guessed", finding, serious=True, remedy=remedy))
 
 
 def _labels_show_direction(layout: Layout) -> bool:
@@ -242,15 +246,18 @@ def _doubt_direction(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
     down, across = _development_in(amounts, cumulative), _development_in(amounts.T, cumulative)
     if across.breaks > 0.1 or (down.breaks < 0.25 and not across.range > 2 * down.range + 0.4):
         return
-    problem = (
+    finding = (
         f"No label says which way the origins of {layout.sheet.what} run. They are usually down, "
-        "but here the amounts seem to develop down. Settle it with transposed=True or False; on "
-        "the command line, --transposed or --no-transposed."
+        "but here the amounts seem to develop down."
+    )
+    remedy = (
+        "Settle it with transposed=True or False; on the command line, --transposed or "
+        "--no-transposed."
     )
     if down.breaks >= 0.25 and across.breaks == 0 and not layout.sheet.is_frame:
-        raise ClaimframeError(problem)
+        raise ClaimframeError(f"{finding} {remedy}")
     if not layout.sheet.is_frame or down.breaks >= 0.25:
-        log.add(Code("direction_guessed", problem, serious=True))
+        log.add(Code("direction_guessed", finding, serious=True, remedy=remedy))
 
 
 class _Development(NamedTuple):

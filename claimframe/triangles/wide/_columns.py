@@ -117,16 +117,16 @@ def _lags(layout: Layout, cells: pl.DataFrame, given: Timing, log: ReadLog) -> _
         length = grain or _origin_length(layout, cells)
         if length % stairs == 0 and length // stairs in GRAIN_OF:
             step = length // stairs
-            message = (
+            finding = (
                 f"Each origin has {stairs} more cells than the next, so a column is a "
-                f"{GRAIN_OF[step]}. step= sets it."
+                f"{GRAIN_OF[step]}."
             )
-            log.add(Code("step_inferred", message))
+            remedy = "step= sets it."
+            log.add(Code("step_inferred", finding, remedy=remedy))
     if given.columns is None:
-        message = (
-            f"The columns count periods from {numbers[0]}. columns='age' reads them as months."
-        )
-        log.add(Code("lags_inferred", message))
+        finding = f"The columns count periods from {numbers[0]}."
+        remedy = "columns='age' reads them as months."
+        log.add(Code("lags_inferred", finding, remedy=remedy))
     return _Development("lag", numbers, grain, step)
 
 

@@ -188,11 +188,9 @@ def _layouts(opened: Sheets, how: Wide, log: ReadLog) -> list[Layout]:
             "sheets_as='segments' or 'values'."
         )
     if idle := [sheet.name for sheet in sheets if sheet.name not in names]:
-        message = (
-            f"Skipped the sheets {idle}, which hold no triangle of amounts. sheet= names those to "
-            "read."
-        )
-        log.add(Code("sheets_skipped", message))
+        finding = f"Skipped the sheets {idle}, which hold no triangle of amounts."
+        remedy = "sheet= names those to read."
+        log.add(Code("sheets_skipped", finding, remedy=remedy))
     return layouts
 
 
@@ -206,8 +204,8 @@ def _layout(sheet: Sheet, source: Source, how: Wide, log: ReadLog) -> Layout | N
         month = int(read_one(how.as_of, "as_of", year_end=how.year_end).end[0])
         year = (month - (how.year_end or 12)) // 12 + 1
     if name_years(grid, year, sheet.what):
-        message = f"The origins of {sheet.what} count back from {year}, the year of as_of=."
-        log.add(Code("origins_counted_back", message))
+        finding = f"The origins of {sheet.what} count back from {year}, the year of the valuation."
+        log.add(Code("origins_counted_back", finding))
     layout = find_layout(sheet, grid, how.settled(source))
     if (layout is None or not layout.has_both_labels) and drop_shared_words(plain := grid.copy()):
         # Words that we do not know could number anything, so the amounts must show the stairs.

@@ -16,7 +16,9 @@ from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.wide._cells import AGE, AMOUNT, ORIGIN, TEXT
 
 DASHES = Code(
-    "dashes_as_zero", "Dashes in past cells are read as 0. gaps='unknown' reads them as unknown."
+    "dashes_as_zero",
+    "Dashes in past cells are read as 0.",
+    remedy="gaps='unknown' reads them as unknown.",
 )
 
 
@@ -49,17 +51,16 @@ def past_cells(
             read_one(given_as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain).end[0]
         )
     elif (~np.isnan(amount[valued > as_of])).any():
-        message = (
-            f"The cells after {end_date(as_of)} only fill the square, and are left out. as_of= "
-            "sets the date."
-        )
-        log.add(Code("future_cells", message))
+        finding = f"The cells after {end_date(as_of)} only fill the square, and are left out."
+        remedy = "as_of= sets the date."
+        log.add(Code("future_cells", finding, remedy=remedy))
     if given_as_of is None and (diagonal := _overshot(cells, valued, as_of, cumulative=cumulative)):
-        message = (
+        finding = (
             f"A stray amount lies past the diagonal of {end_date(diagonal)}, and sets the "
-            f"valuation date to {end_date(as_of)}. Move it if it is misplaced, or give as_of=."
+            f"valuation date to {end_date(as_of)}."
         )
-        log.add(Code("stray_date", message, serious=True))
+        remedy = "Move it if it is misplaced, or give as_of=."
+        log.add(Code("stray_date", finding, serious=True, remedy=remedy))
 
     is_gap = (is_dash | (cells[TEXT].is_null().to_numpy() & (gaps == "zero"))) & (valued <= as_of)
     is_zero = is_gap & (gaps != "unknown")

@@ -35,12 +35,15 @@ def doubt_date(layout: Layout, as_of: int, log: ReadLog) -> None:
         stated = re.search(r"(?i)\bas (?:at|of) ([^()]*\d)", title)
         month = month_of_label(stated[1]) if stated else None
         if month and month[1] == "date" and month[0] != as_of:
-            message = (
+            finding = (
                 f"The title says {title!r}, but the labels make the triangle as of "
-                f"{end_date(as_of)}. If the title is right, head the columns with their ages in "
-                "months, such as 9, 21, 33."
+                f"{end_date(as_of)}."
             )
-            log.add(Code("date_in_title", message, serious=True))
+            remedy = (
+                "If the title is right, head the columns with their ages in months, such as 9, "
+                "21, 33."
+            )
+            log.add(Code("date_in_title", finding, serious=True, remedy=remedy))
 
 
 def doubt_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
@@ -48,8 +51,9 @@ def doubt_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
     ours, theirs = (_SAYS_CUMULATIVE, _SAYS_INCREMENTAL)[:: 1 if cumulative else -1]
     against = [title for title in layout.titles if theirs.search(title)]
     if against and not any(map(ours.search, layout.titles)):
-        message = (
+        finding = (
             f"The title says {against[0]!r}, but the amounts are read as "
-            f"{'cumulative' if cumulative else 'incremental'}. Check cumulative=."
+            f"{'cumulative' if cumulative else 'incremental'}."
         )
-        log.add(Code("form_in_title", message, serious=True))
+        remedy = "Check cumulative=."
+        log.add(Code("form_in_title", finding, serious=True, remedy=remedy))
