@@ -20,6 +20,7 @@ from claimframe.io._table import Table
 from claimframe.triangles.checks._claims import doubt_claims
 
 _RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "side", "layer")
+_LONG_TABLE = 1_000_000  # rows
 _FIRST_CALENDAR_YEAR = 1000
 _ROUNDED_WEIGHTS = 0.01  # how far weights may add up past 1
 
@@ -59,7 +60,7 @@ def read_rated(
         _check_events(table, keys, event, rate)
         columns = columns.insert_column(0, table.keys(rows, [event])[event].alias("event"))
     events = RatedEvents(*Segments.of(table.keys(rows, keys), keys), columns)
-    doubt_claims(table, numbers["mean"], None, events.segments)
+    _note_repeats(table, numbers["mean"], events.segments)
     unused = Unused(whole, [*keys, rate, mean, std, maximum, event])
     unused.note_columns()
     if event is None:
@@ -67,6 +68,14 @@ def read_rated(
     note_return_periods(table, events)
     note_total_segment(table, events)
     return events
+
+
+def _note_repeats(table: Table, losses: pl.Series, segments: Segments) -> None:
+    """Check the table as a listing of claims. A long one with a unique loss is not doubled."""
+    if len(losses) > _LONG_TABLE and (losses == losses[0]).sum() == 1:
+        table.check_keys(segments)
+    else:
+        doubt_claims(table, losses, None, segments)
 
 
 def _never_negative(table: Table, rows: pl.DataFrame, name: str, remedy: str) -> pl.Series:
@@ -143,7 +152,7 @@ def read_simulated(
     events = SimulatedEvents(segments, segment, losses, years, first_year, weights)
     events = events.summed(segments, segment)
 
-    doubt_claims(table, amounts, None, segments)
+    _note_repeats(table, amounts, segments)
     unused = Unused(whole, [*keys, year, amount, event, day, weight])
     unused.note_columns()
     occurrence = [*keys, year, *filter(None, [event, day])]

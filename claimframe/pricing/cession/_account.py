@@ -15,7 +15,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._experience import Experience, experience_of
 from claimframe.pricing.base._layer_notes import price_notes
-from claimframe.pricing.cession._across import Across, joined
+from claimframe.pricing.cession._across import Across, joined, joined_premium
 from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.experience._missing_losses import note_missing_losses
@@ -86,7 +86,7 @@ def treaty_account(
         (300.0, 500.0, 125.0, 75.0)
     """
     stages = stages_by_year(treaty)
-    losses = joined(losses, across)
+    losses, premium = joined(losses, across), joined_premium(premium, losses, across)
     treaties = treaties_in(stages)
     notes = price_notes()
     claims, subject = latest_subject(losses, layers_in(stages), "treaty_account")

@@ -17,7 +17,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._experience import claims_of
-from claimframe.pricing.cession._across import Across, joined, parted
+from claimframe.pricing.cession._across import Across, joined, joined_premium, parted
 from claimframe.pricing.cession._apply import (
     prepare,
     side_alone,
@@ -91,6 +91,7 @@ def cede(
         raise ClaimframeError("cede takes claims. For an EventTable, use cf.cede_events.")
     stages = stages_by_year(treaty)
     claims, subject = latest_subject(joined(losses, across), layers_in(stages), "cede")
+    premium = joined_premium(premium, losses, across)
     applied = list(prepare(claims, stages, premium, profile).with_subject(subject).apply())
     warn_of_basis(claims, stages, "ceded")
     gross = pl.Series(subject.amount)
@@ -202,8 +203,12 @@ def _side_of_any(
         return side_of_reserve(reserve_of(losses), stages, side)
     if isinstance(losses, ClaimHistory):
         premium = recorded_premium(gross) if premium is None else premium
-        result = parted(history_side(losses, stages, premium, profile, side), gross)
+        result = parted(
+            history_side(losses, stages, joined_premium(premium, gross, across), profile, side),
+            gross,
+        )
         return with_premium(result, losses.by, stages, premium, profile, side)
+    premium = joined_premium(premium, gross, across)
     return parted(_side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side), gross)
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Number
 
 import numpy as np
 import polars as pl
@@ -96,7 +97,7 @@ def with_premium(
     """Record the side's premium by segment and year. A treaty's segments share its cost."""
     record, table, notes = claims._record, None, Notes()
     outline = record.outline
-    if premium is not None and isinstance(record, History):
+    if not isinstance(premium, Number | None) and isinstance(record, History):
         segments = record.claims.segments
         given = read_yearly(premium, "premium", segments, outline.year_end)
         if given.origin is not None and set(segments.by) <= set(given.rows.columns):

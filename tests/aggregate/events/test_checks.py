@@ -46,6 +46,12 @@ def test_both_kinds_of_table_are_checked(rows, change, options, code):
         assert code in codes(read(change(rows), **options))
 
 
+def test_a_long_table_is_found_doubled():
+    half = pl.DataFrame({"year": np.arange(600_000) % 100 + 1, "loss": np.arange(600_000) + 0.5})
+    with pytest.warns(cf.ClaimframeWarning, match="comes twice"):
+        read(pl.concat([half, half]))
+
+
 def test_a_total_row_is_found():
     rows = {"rate": [0.1, 0.05, 0.02, 0.17], "loss": [1010.5, 2020.25, 4040.0, 7070.75]}
     with pytest.warns(cf.ClaimframeWarning, match="total_kept"):

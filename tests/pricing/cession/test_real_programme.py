@@ -183,6 +183,21 @@ def test_segments_share_the_cost_of_their_treaty():
     close(exposure(ceded), (3e5 * gross / gross.sum(axis=0)).ravel())
 
 
+def test_a_stop_loss_across_segments_is_on_their_joint_premium():
+    cover = cf.StopLoss(retention=0.1, limit=0.05, basis="loss_ratio", rate=0.01)
+    joint = PREMIUM.group_by("year").agg(pl.col("premium").sum())
+    expected = cf.cede(CLAIMS.regroup(), cover, premium=joint)["ceded"].sum()
+    options = {"premium": PREMIUM, "across": "line"}
+    found = [
+        cf.cede(CLAIMS, cover, **options)["ceded"].sum(),
+        cf.treaty_account(CLAIMS, cover, **options)["ceded_loss"].sum(),
+        cf.ceded_losses(CLAIMS, cover, **options).summary()["reported"].sum(),
+        cf.ceded_losses(CLAIMS.losses(), cover, **options).summary()["total"].sum(),
+    ]
+    assert expected > 0
+    close(found, [expected] * 4, rtol=1e-9)
+
+
 def test_an_unknown_premium_is_noted():
     programme = [cf.QuotaShare(share=0.5), XL(retention=1e4)]
     net = cf.retained_losses(CLAIMS, programme, premium=PREMIUM)
