@@ -12,7 +12,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, nullable, unfold
 from claimframe._core._errors import ClaimframeError
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
-from claimframe.reserving.development._pattern import Pattern, on_ages, to_ultimate
+from claimframe.reserving.development._pattern import Pattern, on_calendar, to_ultimate
 from claimframe.reserving.development._spans import overlaps
 from claimframe.reserving.judgement.review._carrying import development_now, tail_ages
 from claimframe.reserving.judgement.review._decisions import Factors
@@ -28,15 +28,6 @@ AVERAGES = {
     "last_3": Development(last=3),
     "last_5": Development(last=5),
     "ex_high_low": Development(average="simple", drop_high=1, drop_low=1),
-}
-AVERAGE_LABELS = {
-    "volume": "Volume-weighted",
-    "simple": "Simple average",
-    "last_3": "Latest 3",
-    "last_5": "Latest 5",
-    "ex_high_low": "Without high and low",
-    "pool": "Pool",
-    "previous": "Last review",
 }
 
 
@@ -95,7 +86,7 @@ def _earlier(
         return np.full(len(segment), np.nan)
     grid = state.inputs.grid
     source = pattern._segments.find_segments(grid.segments)[segment]
-    factors, lengths, _ = on_ages(pattern, grid.calendar.first_age, grid.calendar.step)
+    factors, _, lengths, _ = on_calendar(pattern, grid.calendar, 1)
     tail = pattern._factors[pattern._lengths[source] - 1, source]
     factor = factors[np.minimum(position, len(factors) - 1), source]
     factor = np.where(is_tail, tail, np.where(position < lengths[source] - 1, factor, np.nan))

@@ -12,7 +12,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
 from claimframe._core._notes import Code, Notes, warn
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
-from claimframe.reserving.development._sized_notes import amount_text, note_each
+from claimframe.reserving.development._sized_notes import amount_text, note_figures
 from claimframe.reserving.judgement.review._decisions import named
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._state import Entry, State
@@ -21,31 +21,30 @@ from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._grid import Grid, triangle_notes
 
-# In these findings, {} stands for the origin's own amount.
 NEGATIVE_UNPAID = Code(
     "negative_unpaid",
-    "The ultimate is {} below the paid amount, so the unpaid amount is negative. That is right "
-    "only if recoveries are due.",
+    "The ultimate is {amount} below the paid amount, so the unpaid amount is negative. That is "
+    "right only if recoveries are due.",
     serious=True,
     remedy="Look for a negative case reserve, or a factor below 1.",
 )
 UNKNOWN_UNPAID = Code(
     "unpaid_unknown",
     "The paid amount to date is unknown, so the selected ultimate gives no unpaid amount. The best "
-    "estimate has {}.",
+    "estimate has {amount}.",
     serious=True,
     remedy="Select a method that works from the known payments, such as the best estimate.",
 )
 NULL_METHOD = Code(
     "selected_method_null",
-    "A selected method is null here, so the best estimate takes its weight and gives {} of the "
-    "unpaid amount.",
+    "A selected method is null here, so the best estimate takes its weight and gives {amount} of "
+    "the unpaid amount.",
     serious=True,
     remedy="Select the factors that the method lacks, or give its weight to another.",
 )
 LAPSED = Code(
     "lapsed_decision",
-    "An earlier decision has lapsed, and is not applied. The unpaid amount without it is {}.",
+    "An earlier decision has lapsed, and is not applied. The unpaid amount without it is {amount}.",
     serious=True,
     remedy="Make the decision again if it still holds.",
 )
@@ -54,33 +53,34 @@ CARRIED_FACTORS = Code(
 )
 CARRIED_TAIL = Code(
     "carried_tail",
-    "A tail factor from an earlier valuation adds {}. Its starting age was not recorded, so it "
-    "starts at today's last age, and any development since it was chosen counts twice.",
+    "A tail factor from an earlier valuation adds {amount}. Its starting age was not recorded, so "
+    "it starts at today's last age, and any development since it was chosen counts twice.",
     serious=True,
     remedy="Select the tail again.",
 )
 TAIL_RUNNING_OFF = Code(
     "carried_tail",
     "A tail factor from an earlier valuation runs off from the age at which it was chosen. It "
-    "now adds {}.",
+    "now adds {amount}.",
 )
 FAR_OVERRIDE = Code(
     "override_out_of_scale",
-    "The selected ultimate differs from the best estimate by {}, which is a factor of over 10.",
+    "The selected ultimate differs from the best estimate by {amount}, which is a factor of over "
+    "10.",
     serious=True,
     remedy="Check its unit, or the factors behind it.",
 )
 NOT_PAID = Code(
     "not_paid",
     "The amounts that the review takes as paid seem to be reported ones, so the unpaid amount of "
-    "{} leaves out the case reserves.",
+    "{amount} leaves out the case reserves.",
     serious=True,
     remedy="Name the paid amounts in paid=.",
 )
 BELOW_REPORTED = Code(
     "selected_below_reported",
-    "The selected ultimate is {} below the reported amount, so it expects savings on the case "
-    "reserves.",
+    "The selected ultimate is {amount} below the reported amount, so it expects savings on the "
+    "case reserves.",
 )
 NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
@@ -120,14 +120,9 @@ def review_notes(state: State) -> Notes:
         if not flags.any():
             return
         warns = flags if always else is_material(state, np.where(flags, amounts, 0.0))
-
-        def sized(row: int) -> Code:
-            amount = "unknown" if np.isnan(amounts[row]) else amount_text(amounts[row])
-            finding = code.finding.format(amount)
-            return replace(code, finding=finding, serious=code.serious and bool(warns[row]))
-
-        for rows in (np.flatnonzero(flags & warns), np.flatnonzero(flags & ~warns)):
-            note_each(notes, sized, rows, grid.rows[0][rows], origin=first_days(grid.rows[1][rows]))
+        segment, days = grid.rows[0], first_days(grid.rows[1])
+        for kind, where in ((code, warns), (replace(code, serious=False), ~warns)):
+            note_figures(notes, kind, flags & where, segment, {"amount": amounts}, origin=days)
 
     add(NEGATIVE_UNPAID, is_negative(unpaid, ultimate), -unpaid)
     add(UNKNOWN_UNPAID, np.isnan(unpaid) & (state.unpaid_of(BEST) > 0), state.unpaid_of(BEST))
@@ -322,7 +317,9 @@ def report_start(state: State, notes: Notes, *, strict: bool) -> None:
     if lapsed:
         unpaid = amount_text(np.nansum(state.unpaid[_undecided(state)]))
         lead = (
-            LAPSED.finding.format(unpaid) if _undecided(state).any() else "A decision has lapsed."
+            LAPSED.finding.format(amount=unpaid)
+            if _undecided(state).any()
+            else "A decision has lapsed."
         )
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
         warn(replace(LAPSED, finding=f"{lead} {' '.join(lapsed[:3])}{more}"), strict=strict)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from claimframe._core._arrays import Flags
 from claimframe._core._basis import Basis, unit_factor
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
@@ -104,11 +105,10 @@ def _other_history(earlier: Inputs, later: Inputs, scale: float) -> list[Code]:
 
 
 def _vanished(earlier: State, later: Inputs) -> list[Code]:
-    """An origin has vanished if its row has, or if all of its amounts have."""
+    """An origin has vanished if its row has, or if its whole history has."""
     grid, rows = earlier.inputs.grid, later_rows(earlier.inputs.grid, later.grid)
-    is_empty = ~np.nan_to_num([later.paid_on_record, later.latest["reported"]]).any(axis=0)
-    was_paid = np.nan_to_num(earlier.inputs.paid_on_record) != 0  # a nil claim may fall away
-    is_gone = (rows < 0) | (was_paid & is_empty[rows])
+    had, has = (_has_amounts(inputs) for inputs in (earlier.inputs, later))
+    is_gone = (rows < 0) | (had & ~has[rows])
     unpaid = np.where(is_gone, np.nan_to_num(earlier.unpaid), 0.0)
     if not unpaid.any():
         return []
@@ -126,6 +126,13 @@ def _vanished(earlier: State, later: Inputs) -> list[Code]:
             remedy="Restore the missing rows, unless that business was settled or transferred.",
         )
     ]
+
+
+def _has_amounts(inputs: Inputs) -> Flags:
+    """Flag the rows that have had a paid or a reported amount at any age."""
+    values = [inputs.triangle._contents.values[value] for value in inputs.values.values()]
+    has_amount = np.any([np.abs(amounts.cells) > 0 for amounts in values], axis=0)
+    return np.logical_or.reduceat(has_amount, inputs.grid.row_cells)
 
 
 def _repeated_tail(earlier: State, later: State) -> list[Code]:
