@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, nullable, sums_by
-from claimframe._core._notes import Code, Notes, quietly
+from claimframe._core._notes import Code, quietly
 from claimframe._core._text_tables import decimals_for
 from claimframe._core._words import listed, words
 from claimframe.reserving.analysis._movement import outturn_of
@@ -21,6 +21,7 @@ from claimframe.reserving.judgement.review._notes import (
     FAR_OVERRIDE,
     LAPSED,
     NEGATIVE_UNPAID,
+    Finding,
     flags_by_code,
     noted_rows,
     notes_of_best,
@@ -51,7 +52,7 @@ class Concern:
 
 
 def attention(
-    state: State, notes: Notes, diagnosis: Diagnosis, opening: Opening | None
+    state: State, findings: list[Finding], diagnosis: Diagnosis, opening: Opening | None
 ) -> pl.DataFrame:
     book = _Book(state)
     with np.errstate(all="ignore"):
@@ -62,7 +63,7 @@ def attention(
             *book.odd_data(),
             *book.warnings(),
             *([] if opening is None else [book.restatement(opening)]),
-            *book.decisions(notes),
+            *book.decisions(findings),
         ]
     stakes = np.nan_to_num(np.array([concern.at_stake for concern in concerns]))
     always = np.array([concern.is_always_listed for concern in concerns])[:, None]
@@ -200,7 +201,7 @@ class _Book:
     def warnings(self) -> list[Concern]:
         """The best estimate's warnings put the unpaid amount at stake, or a large claim's size."""
         best, found = self.state.fit(BEST)._estimate, dict[str, list[tuple[Code, Ints]]]()
-        for code, rows in noted_rows(notes_of_best(self.state), self.grid):
+        for code, rows, _ in noted_rows(notes_of_best(self.state), self.grid):
             if code.serious or code.name in _LARGE_CLAIMS:
                 found.setdefault(code.name, []).append((code, rows))
 
@@ -234,9 +235,9 @@ class _Book:
         text = "The history of {} has been restated since the last review."
         return self.of_rows("restated", text, stake > 0, stake)
 
-    def decisions(self, notes: Notes) -> list[Concern]:
-        flagged = flags_by_code(notes, self.grid)
-        unpaid, none = np.abs(self.state.unpaid), np.zeros(len(self.paid), dtype=bool)
+    def decisions(self, findings: list[Finding]) -> list[Concern]:
+        flagged = flags_by_code(findings, self.grid)
+        unpaid = np.abs(self.state.unpaid)
         # Even a lapsed decision on an origin that is fully paid should be seen.
         stale = np.fmax(unpaid, 1e-9)
         causes = [
@@ -246,9 +247,7 @@ class _Book:
             (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _OF_OLD_FACTORS, True),
         ]
         return [
-            self.of_rows(
-                code.name, text, flagged.get(code.name, none), stake, is_always_listed=always
-            )
+            self.of_rows(code.name, text, flagged[code.name], stake, is_always_listed=always)
             for code, text, stake, always in causes
         ]
 

@@ -80,7 +80,7 @@ def overtyped(pattern: Pattern, decision: Factors, inputs: Inputs, members: Flag
         pattern._factors[tails, members] = tail
     ages = pattern._ages[: tails.max()].tolist()
     spans = typed_spans(decision, inputs, members, pattern)
-    pattern, placed = with_spans(pattern, spans, members)  # type: ignore[arg-type]
+    pattern, placed = with_spans(pattern, spans, members)
     for (age, _, _), is_placed in zip(spans, placed, strict=True):
         if not (is_placed if has_other_ages(decision, inputs) else age in ages):
             listed = ", ".join(map(str, ages if len(ages) < 6 else [*ages[:3], "…", ages[-1]]))

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
 from claimframe._core._notes import Code, Notes, warn
+from claimframe._core._segments import Segments
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.development._sized_notes import amount_text, note_figures
@@ -94,6 +97,14 @@ _OF_SEGMENT, _OF_BOOK = 0.005, 0.0001  # of the unpaid amount, below which a war
 _LEAST_UNPAID = 0.01  # of the ultimate: what a segment that is all but paid is measured against
 
 
+class Finding(NamedTuple):
+    """A note on some rows. It is worded with each row's amount only when it is read."""
+
+    code: Code
+    rows: Ints
+    amounts: Floats | None = None
+
+
 def is_negative(unpaid: Floats, ultimate: Floats) -> Flags:
     return unpaid < -1e-9 * np.nan_to_num(np.abs(ultimate))
 
@@ -111,18 +122,17 @@ def is_material(state: State, amounts: Floats, *, to_book: bool = True) -> Flags
     return np.asarray(matters[segment] & (amounts != 0))
 
 
-def review_notes(state: State) -> Notes:
+def review_notes(state: State) -> list[Finding]:
     """Return the review's own notes, and the warnings of the methods that were given weight."""
-    notes, inputs, grid = triangle_notes(), state.inputs, state.inputs.grid
+    found, inputs = list[Finding](), state.inputs
     unpaid, ultimate, best = state.unpaid, state.ultimate, state.ultimate_of(BEST)
 
     def add(code: Code, flags: Flags, amounts: Floats, *, always: bool = False) -> None:
         if not flags.any():
             return
         warns = flags if always else is_material(state, np.where(flags, amounts, 0.0))
-        segment, days = grid.rows[0], first_days(grid.rows[1])
         for kind, where in ((code, warns), (replace(code, serious=False), ~warns)):
-            note_figures(notes, kind, flags & where, segment, {"amount": amounts}, origin=days)
+            found.append(Finding(kind, np.flatnonzero(flags & where), amounts[flags & where]))
 
     add(NEGATIVE_UNPAID, is_negative(unpaid, ultimate), -unpaid)
     add(UNKNOWN_UNPAID, np.isnan(unpaid) & (state.unpaid_of(BEST) > 0), state.unpaid_of(BEST))
@@ -138,7 +148,7 @@ def review_notes(state: State) -> Notes:
         add(TAIL_RUNNING_OFF, has_age, added)
         add(CARRIED_TAIL, has_no_age, added)
     carried = np.any([_has_carried_factors(state, role) for role in inputs.values], axis=0)
-    grid.note_rows(notes, CARRIED_FACTORS, np.flatnonzero(carried))
+    found.append(Finding(CARRIED_FACTORS, np.flatnonzero(carried)))
     if "reported" not in inputs.values:
         seems_reported = is_reported(state.fit(BEST)._estimate.developed)
         add(NOT_PAID, np.full(len(unpaid), seems_reported), unpaid, always=True)
@@ -147,33 +157,36 @@ def review_notes(state: State) -> Notes:
         floor = np.fmin(reported, best)
         is_below = ultimate < floor - _CLEARLY_BELOW * np.abs(floor)
         add(BELOW_REPORTED, is_below & (floor > inputs.latest["paid"]), reported - ultimate)
-    for code, rows in _warnings_of_methods(state):
-        grid.note_rows(notes, code, rows)
-    note_beyond_cover(notes, state.fit(BEST)._estimate.developed, ultimate)
-    return notes
+    note_beyond_cover(cover := triangle_notes(), state.fit(BEST)._estimate.developed, ultimate)
+    return [*found, *_warnings_of_methods(state), *noted_rows(cover, inputs.grid)]
 
 
-def _warnings_of_methods(state: State) -> Iterator[tuple[Code, Ints]]:
-    """Yield each warning once, with the rows in which a method that has it has weight."""
-    found: dict[Code, list[Ints]] = {}
+def _warnings_of_methods(state: State) -> list[Finding]:
+    """Return each warning once, with the rows in which a method that has it has weight."""
+    found: dict[Code, Ints] = {}
     for name, share in state.blend.weights.items():
         developed = state.fit(name)._estimate.developed
-        warnings = [pair for pair in noted_rows(developed.notes, developed.grid) if pair[0].serious]
-        if name == BEST:  # the others are of the data, and count whatever is selected
-            warnings = [pair for pair in warnings if pair[0].name == _TAIL_MISSING]
+        # The best estimate's others always count. The cover is checked on the selection.
+        names = (
+            {_TAIL_MISSING}
+            if name == BEST
+            else set(developed.notes.serious_codes()) - {BEYOND_COVER}
+        )
+        entries = [e for e in developed.notes._entries if e[0].serious and e[0].name in names]
+        warnings = noted_rows(Notes(_entries=entries), developed.grid)
         if (role := state.recipes[name].follows(state.inputs)) in state.mixed:
             warnings += _warnings_of_factors(state, str(role), developed)
-        for code, rows in warnings:
-            if code.name != BEYOND_COVER:  # the selected ultimate is checked in its place
-                found.setdefault(code, []).append(rows[share[rows] > 0])
-    return ((code, np.unique(np.concatenate(rows))) for code, rows in found.items())
+        for code, rows, _ in warnings:
+            weighted = rows[share[rows] > 0]
+            found[code] = np.union1d(found[code], weighted) if code in found else weighted
+    return [Finding(code, np.unique(rows)) for code, rows in found.items() if len(rows)]
 
 
-def _warnings_of_factors(state: State, role: str, developed: Developed) -> list[tuple[Code, Ints]]:
+def _warnings_of_factors(state: State, role: str, developed: Developed) -> list[Finding]:
     """Return what a method cannot see, where it is handed the selected factors as one pattern."""
     in_force, notes = state.factors_in_force(role)[None], triangle_notes()
     found = [
-        (code, np.flatnonzero(in_force == place))
+        Finding(code, np.flatnonzero(in_force == place))
         for place, entry in enumerate(state.entries)
         for code in entry.warnings
     ]
@@ -184,11 +197,12 @@ def _warnings_of_factors(state: State, role: str, developed: Developed) -> list[
     ]
     has_none = ~np.isin(state.tail_in_force(role), chosen)
     tails = noted_rows(notes, developed.grid)
-    return found + [(code, rows[has_none[rows]]) for code, rows in tails if code.serious]
+    return found + [Finding(code, rows[has_none[rows]]) for code, rows, _ in tails if code.serious]
 
 
-def noted_rows(notes: Notes, grid: Grid) -> Iterator[tuple[Code, Ints]]:
-    """Yield each note with its rows. One about an age bears on the origins up to that age."""
+def noted_rows(notes: Notes, grid: Grid) -> list[Finding]:
+    """Return each note with its rows. One about an age bears on the origins up to that age."""
+    found = []
     for code, segments, places in notes._entries:
         if "origin" in places:
             months = places["origin"].astype("datetime64[D]").astype("datetime64[M]")
@@ -198,18 +212,24 @@ def noted_rows(notes: Notes, grid: Grid) -> Iterator[tuple[Code, Ints]]:
             rows = grid.row_starts[segments[which]] + offset
             if "age" in places:
                 rows = rows[grid.calendar.age(grid.row_lengths[rows] - 1) <= places["age"][which]]
-        yield code, rows[rows >= 0]
-
-
-def flags_by_code(notes: Notes, grid: Grid, *, serious: bool = False) -> dict[str, Flags]:
-    """Return the rows that have each code, or that have it as a warning."""
-    found: dict[str, Flags] = {}
-    for code, rows in noted_rows(notes, grid):
-        if code.serious or not serious:
-            if code.name not in found:
-                found[code.name] = np.zeros(grid.row_starts[-1], dtype=bool)
-            found[code.name][rows] = True
+        found.append(Finding(code, rows[rows >= 0]))
     return found
+
+
+def flags_by_code(findings: Iterable[Finding], grid: Grid) -> dict[str, Flags]:
+    """Return the rows that have each code."""
+    flags: dict[str, Flags] = defaultdict(lambda: np.zeros(grid.row_starts[-1], dtype=bool))
+    for code, rows, _ in findings:
+        flags[code.name][rows] = True
+    return flags
+
+
+def _worded(findings: Iterable[Finding], grid: Grid) -> Notes:
+    notes, (segment, origin) = triangle_notes(), grid.rows
+    for code, rows, amounts in findings:
+        figures, days = {} if amounts is None else {"amount": amounts}, first_days(origin[rows])
+        note_figures(notes, code, np.ones(len(rows), bool), segment[rows], figures, origin=days)
+    return notes
 
 
 def _is_out_of_scale(state: State) -> Flags:
@@ -284,10 +304,10 @@ def without(notes: Notes, *names: str) -> Notes:
     return Notes(notes.places, [entry for entry in notes._entries if entry[0].name not in names])
 
 
-def all_notes(state: State, of_review: Notes, of_book: Iterable[Code] = ()) -> Notes:
+def all_notes(state: State, findings: Iterable[Finding], of_book: Iterable[Code] = ()) -> Notes:
     """Return these notes together with the best estimate's."""
     inputs, notes = state.inputs, notes_of_best(state)
-    notes._entries += of_review._entries
+    notes._entries += _worded(findings, inputs.grid)._entries
     for code in of_book:
         notes.add(code, np.arange(len(inputs.grid.segments)))
     if inputs.triangle._contents.exposure is not None:
@@ -295,18 +315,20 @@ def all_notes(state: State, of_review: Notes, of_book: Iterable[Code] = ()) -> N
     return notes
 
 
-def note_column(notes: Notes, grid: Grid) -> pl.Series:
+def note_column(findings: list[Finding], grid: Grid) -> pl.Series:
     """Return each row's messages as one text."""
-    codes, rows = zip((Code("", ""), np.zeros(0, np.int64)), *noted_rows(notes, grid), strict=True)
-    messages = pl.Series([code.message for code in codes])
-    of_each = messages[np.repeat(np.arange(len(codes)), [len(found) for found in rows])]
-    table = pl.DataFrame({"row": np.concatenate(rows), "note": of_each})
+    notes = _worded(findings, grid).to_frame(
+        Segments(pl.DataFrame({"segment": range(len(grid.segments))}))
+    )
+    months = notes["origin"].dt.year() * 12 + notes["origin"].dt.month() - 1
+    rows = grid.row_of(notes["segment"].to_numpy(), months.to_numpy())
+    table = pl.DataFrame({"row": rows, "note": notes["message"]})
     joined = table.group_by("row").agg(pl.col("note").str.join(" "))
     every = pl.DataFrame({"row": np.arange(grid.row_starts[-1])})
     return every.join(joined, on="row", how="left", maintain_order="left")["note"]
 
 
-def report_start(state: State, notes: Notes, *, strict: bool) -> None:
+def report_start(state: State, findings: list[Finding], *, strict: bool) -> None:
     """Give the warnings of a new review. Lapsed decisions have one of their own that names them."""
     entries, lapses = state.entries, sorted(_lapses(state), key=lambda lapse: lapse[0])
     lapsed = [
@@ -323,16 +345,15 @@ def report_start(state: State, notes: Notes, *, strict: bool) -> None:
         )
         more = f" The log has {len(lapsed) - 3:,} more." if len(lapsed) > 3 else ""
         warn(replace(LAPSED, finding=f"{lead} {' '.join(lapsed[:3])}{more}"), strict=strict)
-    all_notes(state, without(notes, LAPSED.name)).report(state.inputs.grid.segments, strict=strict)
+    others = [finding for finding in findings if finding.code.name != LAPSED.name]
+    all_notes(state, others).report(state.inputs.grid.segments, strict=strict)
 
 
-def report_change(grid: Grid, before: Notes, after: Notes, *, strict: bool) -> None:
+def report_change(grid: Grid, before: list[Finding], after: list[Finding], *, strict: bool) -> None:
     """Warn of what a decision has newly brought, and of nothing that was said before."""
-    notes, noted, warned = (
-        triangle_notes(),
-        *(flags_by_code(before, grid, serious=s) for s in (False, True)),
-    )
-    for code, rows in noted_rows(after, grid):
-        said = (warned if code.serious else noted).get(code.name)
-        grid.note_rows(notes, code, rows if said is None else rows[~said[rows]])
-    notes.report(grid.segments, strict=strict)
+    noted, new = flags_by_code(before, grid), []
+    warned = flags_by_code((finding for finding in before if finding.code.serious), grid)
+    for code, rows, amounts in after:
+        if (is_new := ~(warned if code.serious else noted)[code.name][rows]).any():
+            new.append(Finding(code, rows[is_new], None if amounts is None else amounts[is_new]))
+    _worded(new, grid).report(grid.segments, strict=strict)

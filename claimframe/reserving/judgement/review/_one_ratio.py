@@ -72,7 +72,7 @@ def _typed(state: State, segment: int, value: str) -> list[Factors]:
         if factors:
             record = decision.made_on
             if record and record.replaced:
-                at = np.unique(state.inputs.grid.rows[0][entry.rows]).searchsorted(segment)
+                at = int(np.unique(state.inputs.grid.rows[0][entry.rows]).searchsorted(segment))
                 replaced = {age: row[at : at + 1] for age, row in record.replaced.items()}
                 record = replace(record, replaced=replaced, segments=None)
             typed.append(replace(decision, development=None, typed=factors, made_on=record))

@@ -309,7 +309,7 @@ class Review:
         return self._shared
 
     @cached_property
-    def _own_notes(self) -> Notes:
+    def _own_notes(self) -> list[_notes.Finding]:
         return _notes.review_notes(self._state)
 
     def _all_notes(self) -> Notes:

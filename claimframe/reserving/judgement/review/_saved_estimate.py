@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code, Notes
 from claimframe.io.saving._documents import _decoded, encoded
@@ -88,10 +90,28 @@ def _save_emergence(emergence: Emergence, archive: Archive) -> dict[str, Any]:
 
 
 def _save_notes(notes: Notes, archive: Archive) -> list[dict[str, Any]]:
+    """The segments and the places of all the notes lie end to end in one array."""
+    arrays = [{"segments": segments, **places} for _, segments, places in notes._entries]
+    numbers = [array for named in arrays for array in named.values()]
+    archive.put({"all": np.concatenate([np.zeros(0, np.int64), *numbers])})
     return [
-        {**code_facts(code), "arrays": archive.within(at).put({"segments": segments, **places})}
-        for at, (code, segments, places) in enumerate(notes._entries)
+        {**code_facts(code), "arrays": list(named), "count": len(segments)}
+        for (code, segments, _), named in zip(notes._entries, arrays, strict=True)
     ]
+
+
+def _load_notes(facts: Sequence[Mapping[str, Any]], archive: Archive) -> Notes:
+    notes, start = triangle_notes(), 0
+    numbers = archive.array("all") if facts and "count" in facts[0] else None
+    for at, note in enumerate(facts):
+        if numbers is None:  # an older file has arrays for each note
+            arrays = archive.within(at).arrays(note["arrays"])
+        else:
+            end = start + note["count"] * len(note["arrays"])
+            rows = numbers[start:end].reshape(-1, note["count"])
+            arrays, start = dict(zip(note["arrays"], rows, strict=True)), end
+        notes.add(code_of(note), **arrays)
+    return notes
 
 
 def code_facts(code: Code) -> dict[str, Any]:
@@ -113,9 +133,7 @@ def load_estimate(
     *,
     can_redo: bool,
 ) -> Estimate:
-    notes = triangle_notes()
-    for at, note in enumerate(facts["notes"]):
-        notes.add(code_of(note), **archive.within("notes").within(at).arrays(note["arrays"]))
+    notes = _load_notes(facts["notes"], archive.within("notes"))
     main, *others = (
         _load_emergence(
             own, archive.within(f"value {at}"), triangle, notes, redo if can_redo else None
