@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
+from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import polars as pl
@@ -12,15 +13,16 @@ from cyclopts import Group, Parameter
 
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code, quietly, warn
+from claimframe._core._notes import quietly
 from claimframe._core._text_tables import table_text
 from claimframe.cli._fit import Claims
-from claimframe.cli._options import OUTPUT, Names, Output, Reading, flag, named_numbers
+from claimframe.cli._options import Names, Reading, flag, named_numbers
+from claimframe.cli._output import TABLES, Output
 from claimframe.cli._price_inputs import Developing, Experience, Exposure, Model
 from claimframe.cli._terms import build, files_in, layers_from, numbers_in
+from claimframe.io.formats._listing import exists
 
 if TYPE_CHECKING:
-    from claimframe.losses import ClaimHistory, LossTable
     from claimframe.pricing import Price
 
 Table = Literal["total", "comparison", "detail", "losses", "triangles", "sensitivity", "notes"]
@@ -31,12 +33,6 @@ _EXAMPLE = [
     "50 xs 50,reinstatements=1:1",
     "200 xs 100,reinstatements=1",
 ]
-NOT_DEVELOPED = Code(
-    "model_not_developed",
-    "Only the burning cost is developed, so the model's price is lower. A claim history "
-    "would develop both.",
-    serious=True,
-)
 
 
 @Parameter(name="*", group=Group("Selection", sort_key=6))
@@ -52,20 +48,14 @@ class Selection:
     reason: str | None = None
     """Why these weights."""
 
-    def selected(self, prices: dict[str, Price], reading: Reading, *, strict: bool) -> Price | None:
+    def arguments(self, reading: Reading) -> dict[str, Any]:
+        given = {name: value for name, value in asdict(self).items() if value is not None}
         if not self.weights:
-            _refuse_without("--weights", **asdict(self))
-            return None
-        given: dict[str, Any] = dict(prices)
-        if self.quote:
-            is_file = re.search(r"\.[a-zA-Z]", self.quote[0])
-            given["quote"] = (
-                reading.source(self.quote[0]) if is_file else numbers_in(self.quote, "--quote")
-            )
-        options: dict[str, Any] = {"reason": self.reason, "strict": strict}
-        if self.half_credibility is not None:
-            options["half_credibility"] = self.half_credibility
-        return cf.select_price(given, weights=self._weights(), **options)
+            if given:
+                raise ClaimframeError(f"{flag(next(iter(given)))} needs --weights.")
+            return {}
+        quote = _numbers_or_file(self.quote, "--quote", reading)
+        return given | {"weights": self._weights(), "quote": quote}
 
     def _weights(self) -> Any:
         text = ",".join(self.weights or [])
@@ -74,10 +64,10 @@ class Selection:
         before, *pairs = re.split(r"([A-Za-z_]\w*)\s*=", text)
         if before.strip() or not pairs:
             raise ClaimframeError(f"--weights is credibility, or NAME=NUMBER, not {text!r}.")
-        weights = [numbers_in([own], "--weights") for own in pairs[1::2]]
+        weights = [numbers_in([part], "--weights") for part in pairs[1::2]]
         return {
-            name: own[0] if len(own) == 1 else own
-            for name, own in zip(pairs[::2], weights, strict=True)
+            name: numbers[0] if len(numbers) == 1 else numbers
+            for name, numbers in zip(pairs[::2], weights, strict=True)
         }
 
 
@@ -97,7 +87,7 @@ def price(
     exposure: Exposure = Exposure(),
     model: Model = Model(),
     selection: Selection = Selection(),
-    table: Annotated[Table | None, Parameter(group=OUTPUT)] = None,
+    table: Annotated[list[Table] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
@@ -119,7 +109,7 @@ def price(
         subject_premium: The premium of the year being priced: a number, or a file by segment.
         loading: The terms of a Loading, such as std=0.1,expenses=0.05.
         claims_expenses: For the exposure rating and the model, the claims' expenses as a share of
-            their losses. By default it is that of the claims.
+            their losses. By default it is that of the claims that reach each layer.
         payments: The share of the layers' losses that is paid in each year, such as 0.2,0.5,0.3,
             or a file of age and factor. An index clause and --discount need it.
         discount: A yearly rate, or a file of years and rate, at which the losses are discounted.
@@ -130,7 +120,7 @@ def price(
     for flags in (experience, exposure, model, selection):
         for value in asdict(flags).values():
             inputs += value if isinstance(value, list) else [value]
-    output.check([*inputs, *(payments or [])])
+    output.check([*inputs, *(payments or [])], table)
     if claims.example:
         layer = layer or _EXAMPLE
         if not model.severity:
@@ -138,167 +128,81 @@ def price(
     layers = layers_from(layer or [])
     losses = None
     if data is not None or claims.example:
-        losses = developing.losses(data, claims, experience.as_of, reading, strict=output.strict)
-    _check_inputs(losses is not None, experience, exposure, model)
-
-    job = _Job(
-        losses=losses,
-        layers=layers,
-        trend={"trend": reading.number_or_source(claims.trend), "to": claims.to},
-        experience=experience,
-        exposure=exposure,
-        model=model,
-        claims_expenses=claims_expenses,
-        payments=_payments(payments, discount, layers, reading),
-        reading=reading,
-    )
-    prices = job.prices(
-        strict=output.strict,
-        subject_premium=reading.number_or_source(subject_premium),
-        loading=build(cf.Loading, named_numbers(loading or []), "--loading"),
-    )
-    if discount is not None:
-        rate = reading.number_or_source(discount)
-        prices = {name: own.discounted(job.payments, rate) for name, own in prices.items()}
-    _deliver(
-        prices, selection.selected(prices, reading, strict=output.strict), measure, table, output
-    )
-
-
-def _refuse_without(needed: str, **flags: object) -> None:
-    for name, value in flags.items():
-        if value is not None and not (value is False and name == "cap_by_profile"):
-            raise ClaimframeError(f"{flag(name)} needs {needed}.")
-
-
-def _check_inputs(
-    has_losses: bool, experience: Experience, exposure: Exposure, model: Model
-) -> None:
-    if not has_losses:
-        _refuse_without("a file of claims", **asdict(experience), above=model.above)
-    if exposure.profile is None:
-        _refuse_without("--profile", **asdict(exposure), cap_by_profile=model.cap_by_profile)
-    if not model.severity:
-        _refuse_without("--severity", **asdict(model))
-    if not (has_losses or exposure.profile or model.severity):
+        losses = developing.losses(data, claims, experience.as_of, reading)
+    elif not (exposure.profile or model.severity):
         raise ClaimframeError(
             "Give a file of claims, a --profile, or a --frequency and a --severity."
         )
+    first = "exposure_rating" if exposure.profile else "model_price"
+    only_shown = {"weights": {first if losses is None else "burning_cost": 1}}
+    found = cf.pricing.renewal(
+        losses,
+        layers,
+        trend=reading.number_or_source(claims.trend),
+        to=claims.to,
+        subject_premium=reading.number_or_source(subject_premium),
+        loading=build(cf.Loading, named_numbers(loading or []), "--loading"),
+        claims_expenses=claims_expenses,
+        payments=_numbers_or_file(payments, "--payments", reading),
+        discount=reading.number_or_source(discount),
+        **experience.arguments(reading),
+        **exposure.arguments(reading),
+        **model.arguments(),
+        **(selection.arguments(reading) or only_shown),
+    )
+    valuation = None if losses is None else losses.basis.valued
+    selected = found if selection.weights else None
+    _write(found.approaches, selected, measure, table, output, valuation)
 
 
-def _payments(given: Names, discount: str | None, layers: list[Any], reading: Reading) -> Any:
+def _numbers_or_file(given: Names, option: str, reading: Reading) -> Any:
     if not given:
-        _refuse_without("--payments", discount=discount)
         return None
-    if discount is None and not any(layer.index for layer in layers):
-        raise ClaimframeError("--payments needs --discount, or a layer with an index clause.")
-    if re.search(r"\.[a-zA-Z]", given[0]):
-        return cf.Pattern.from_factors(reading.source(given[0]))
-    return numbers_in(given, "--payments")
+    is_file = re.search(r"\.[a-zA-Z]|/", given[0]) or exists(given[0])
+    return reading.source(given[0]) if is_file else numbers_in(given, option)
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Job:
-    losses: LossTable | ClaimHistory | None
-    layers: list[Any]
-    trend: dict[str, Any]
-    experience: Experience
-    exposure: Exposure
-    model: Model
-    claims_expenses: float | None
-    payments: Any
-    reading: Reading
-
-    def prices(self, **shared: Any) -> dict[str, Price]:
-        """All are for one volume. The burning cost is made last, since it may take a prior."""
-        volumes = None
-        if self.losses is not None:
-            volume = self.experience.volume(self.reading)
-            with quietly():
-                volumes = cf.burning_cost(
-                    self.losses, self.layers, **volume, **self.trend, **shared
-                )
-            shared["subject_premium"] = _subject_premium(volumes)
-        others = self._by_laws(volumes, shared)
-        if self.losses is None:
-            return others
-        own = self.experience.arguments(self.reading, others)
-        burning_cost = cf.burning_cost(self.losses, self.layers, **own, **self.trend, **shared)
-        return {"burning_cost": burning_cost, **others}
-
-    def _by_laws(self, volumes: Price | None, shared: dict[str, Any]) -> dict[str, Price]:
-        shared = shared | {"claims_expenses": self._expense_ratio()}
-        if any(layer.index for layer in self.layers):
-            shared["payments"] = self.payments
-        prices = {}
-        if self.exposure.profile is not None:
-            keys = None if self.losses is None else self.losses.by
-            prices["exposure_rating"] = self.exposure.rated(self.layers, keys, self.reading, shared)
-        if self.model.cap_by_profile:
-            shared["profile"] = self.reading.source(str(self.exposure.profile))
-        if self.model.severity:
-            prices["model_price"] = self.model.priced(self._to_fit(), volumes, self.layers, shared)
-        return prices
-
-    def _expense_ratio(self) -> Any:
-        """Where the claims have expenses, every approach must cover them, to be comparable."""
-        if self.claims_expenses is not None or self.losses is None:
-            return self.claims_expenses or 0.0
-        from claimframe.pricing.model._layer_model import expenses_by_layer
-
-        losses = self.losses if isinstance(self.losses, cf.LossTable) else self.losses.losses()
-        return expenses_by_layer(losses._claims, self.layers)
-
-    def _to_fit(self) -> LossTable | None:
-        losses = self.losses
-        if losses is not None and self.trend["to"]:
-            losses = losses.trend(**self.trend)
-        is_developed = self.experience.development or self.experience.pattern
-        if isinstance(losses, cf.ClaimHistory):
-            return losses.ultimate_losses() if is_developed else losses.losses()
-        if is_developed:
-            warn(NOT_DEVELOPED)
-        return losses
+def _stacked(prices: list[Price], table: str) -> pl.DataFrame:
+    parts = (
+        getattr(one, table).clone().insert_column(len(one.by), pl.lit(one.method).alias("method"))
+        for one in prices
+    )
+    return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
 
 
-def _subject_premium(price: Price) -> pl.DataFrame | None:
-    table = price.total.select(*price.by, "subject_premium").unique(maintain_order=True)
-    return table if table["subject_premium"].count() else None
-
-
-def _deliver(
+def _write(
     prices: dict[str, Price],
     selected: Price | None,
     measure: Any,
-    table: str | None,
+    tables: list[Table] | None,
     output: Output,
+    valuation: date | None,
 ) -> None:
     """Every table that is written has the selected price that is printed, as `select_price`."""
-    compared = prices if selected is None else selected.approaches
-    with quietly() if selected else nullcontext():  # a selection has warned of the volumes
-        comparison = cf.compare_prices(compared, measure=measure)
+    with quietly() if selected else nullcontext():  # a selection has warned of what it blends
+        comparison = cf.compare_prices(prices, measure=measure)
     if selected is not None:
         comparison = comparison.with_columns(blended=selected.total[measure])
+    first, last = next(iter(prices.values())), [selected] if selected else []
 
-    def stacked() -> pl.DataFrame:
-        if table == "comparison":
+    def table_of(name: str | None) -> pl.DataFrame:
+        if name == "comparison":
             return comparison
-        if table in ("losses", "triangles"):
-            chosen: pl.DataFrame = getattr(next(iter(prices.values())), table)
-            return chosen
-        parts = (
-            getattr(own, table or "total")
-            .clone()
-            .insert_column(len(own.by), pl.lit(own.method).alias("method"))
-            for own in [*compared.values(), *filter(None, [selected])]
-        )
-        return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
+        if name in ("losses", "triangles"):
+            return pl.DataFrame(getattr(first, name))
+        return _stacked([*prices.values(), *last], name or "total")
 
-    summary = [repr(own) for own in [*filter(None, [selected]), *compared.values()]]
-    if len(compared) > 1:
-        keys = len(next(iter(prices.values())).by) + 1
-        summary.append(
-            f"Side by side: {measure}\n{table_text(comparison.drop('limit', 'retention'), keys)}"
-        )
+    def notes() -> pl.DataFrame:
+        """A selection repeats the notes of its approaches, behind their names."""
+        rows, is_selected = table_of("notes"), pl.col("method") == "select_price"
+        theirs = rows.filter(~is_selected)["message"].unique().to_list()
+        return rows.filter(~(is_selected & pl.col("message").str.contains_any(theirs or ["\0"])))
+
+    summary = [repr(one) for one in [*last, *prices.values()]]
+    if len(prices) > 1:
+        side_by_side = table_text(comparison.drop("limit", "retention"), len(first.by) + 1)
+        summary.append(f"Side by side: {measure}\n{side_by_side}")
     result = selected or list(prices.values())
-    output.deliver("\n\n".join(summary), stacked, asked=table is not None, result=result)
+    output.write(
+        "\n\n".join(summary), tables, table_of, result=result, notes=notes, valuation=valuation
+    )

@@ -6,7 +6,6 @@ import re
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import polars as pl
 from cyclopts import Group, Parameter
 
 import claimframe as cf
@@ -18,11 +17,9 @@ from claimframe.cli._terms import build, law_or_family, numbers_in, terms_of
 
 if TYPE_CHECKING:
     from claimframe.losses import ClaimHistory, LossTable
-    from claimframe.pricing import Price
 
-_FILES = {"premium", "on_level", "rate_changes", "development", "pattern"}
-_OF_A_HISTORY = ("date", "by", "event", "sum_insured", "threshold", "year_end")
-_A_LAW = re.compile(r"\s*[a-zA-Z_]{2,}\s*:\s*\w+\s*=")
+_OF_A_HISTORY = ("date", "by", "event", "sum_insured", "threshold", "year_end", "origin_kind")
+_A_DISTRIBUTION = re.compile(r"\s*[a-zA-Z_]{2,}\s*:\s*\w+\s*=")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +36,7 @@ class Developing(ClaimColumns):
     """Whether each row is a claim's position or its movement."""
 
     def losses(
-        self, data: str | None, claims: Claims, as_of: str | None, reading: Reading, *, strict: bool
+        self, data: str | None, claims: Claims, as_of: str | None, reading: Reading
     ) -> LossTable | ClaimHistory:
         """Return the claims as they were recorded, before any trend."""
         if (claims.trend is None) != (claims.to is None):
@@ -58,7 +55,7 @@ class Developing(ClaimColumns):
         if "date" not in given and not is_saved_history(source):
             raise ClaimframeError("Name the column of dates of loss with --date.")
         given |= {"valuation": self.valuation, "cumulative": self.cumulative, "as_of": as_of}
-        history = self.history(source, given, strict=strict)
+        history = self.history(source, given)
         return history.during(*claims.during) if claims.during else history
 
 
@@ -90,40 +87,18 @@ class Experience:
     average: Literal["volume", "simple"] | None = None
     """The ratio of the sums, or the mean of the yearly ratios."""
 
-    def volume(self, reading: Reading) -> dict[str, Any]:
-        """Return the arguments of `burning_cost` that say how large each year was."""
-        names = ("premium", "on_level", "rate_changes", "policy_term", "premium_trend")
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return {n: reading.source(own) if n in _FILES else own for n, own in given.items()}
+    def arguments(self, reading: Reading) -> dict[str, Any]:
+        files = ["premium", "on_level", "rate_changes", "pattern"]
+        files += ["development"] * (self.development != "claims")
+        given = _with_files(asdict(self), files, reading)
+        if self.prior:
+            is_approach = self.prior[0] in ("exposure_rating", "model_price")
+            given["prior"] = self.prior[0] if is_approach else numbers_in(self.prior, "--prior")
+        return given
 
-    def arguments(self, reading: Reading, others: dict[str, Price]) -> dict[str, Any]:
-        """Return all its arguments. The `others` are the prices that may serve as its prior."""
-        given = self.volume(reading) | {
-            "development": self._development(reading),
-            "method": self.method,
-            "prior": self._prior(others),
-            "as_of": self.as_of,
-            "average": self.average,
-        }
-        return {name: own for name, own in given.items() if own is not None}
 
-    def _development(self, reading: Reading) -> Any:
-        if self.pattern and self.development:
-            raise ClaimframeError("Give --development or --pattern, not both.")
-        if self.development == "claims":
-            return "claims" if self.tail is None else cf.Development(tail=self.tail)
-        if self.tail is not None:
-            raise ClaimframeError("--tail needs --development claims.")
-        if self.pattern:
-            return cf.Pattern.from_factors(reading.source(self.pattern))
-        return self.development and reading.source(self.development)
-
-    def _prior(self, others: dict[str, Price]) -> Any:
-        if not self.prior or self.prior[0] in others:
-            return others[self.prior[0]] if self.prior else None
-        if self.prior[0] in ("exposure_rating", "model_price"):
-            raise ClaimframeError(f"--prior {self.prior[0]} needs the inputs of that approach.")
-        return numbers_in(self.prior, "--prior")
+def _with_files(flags: dict[str, Any], names: list[str], reading: Reading) -> dict[str, Any]:
+    return flags | {name: reading.source(flags[name]) for name in names if flags[name] is not None}
 
 
 @Parameter(name="*", group=Group("Exposure rating", sort_key=4))
@@ -132,7 +107,8 @@ class Exposure:
     profile: str | None = None
     """A file of keys, premium and sum_insured; or for liability, of premium and limit."""
     curve: str | None = None
-    """The c of a Swiss Re curve, MBBEFD terms as b=…,g=…, a law, or a file of degree and share."""
+    """The c of a Swiss Re curve, MBBEFD terms as b=…,g=…, a distribution, or a file of degree and
+    share."""
     shows: Literal["below", "above"] | None = None
     """Whether that file's shares are of the loss below each degree, or above it."""
     limit_factors: str | None = None
@@ -142,45 +118,26 @@ class Exposure:
     scale: bool | None = None
     """Whether the profile is brought to the subject premium, as it is unless you say no."""
 
-    def rated(
-        self, layers: list[Any], by: Names, reading: Reading, shared: dict[str, Any]
-    ) -> Price:
-        assert self.profile is not None
-        return cf.exposure_rating(
-            reading.source(self.profile),
-            layers,
-            curve=self._curve(reading),
-            loss_ratio=reading.number_or_source(self.loss_ratio),
-            by=by,
-            scale=self.scale is not False and shared["subject_premium"] is not None,
-            **shared,
-        )
+    def arguments(self, reading: Reading) -> dict[str, Any]:
+        given = _with_files(asdict(self), ["profile", "limit_factors"], reading)
+        loss_ratio = reading.number_or_source(self.loss_ratio)
+        return given | {"curve": self._curve(reading), "loss_ratio": loss_ratio}
 
     def _curve(self, reading: Reading) -> Any:
-        if (self.curve is None) == (self.limit_factors is None):
-            raise ClaimframeError("--profile needs --curve, such as --curve 3, or --limit-factors.")
-        if self.curve is None:
-            return cf.LimitFactors.from_table(reading.source(str(self.limit_factors)))
-        if re.match(r"\s*[bg]\s*=", self.curve):
+        if self.curve and re.match(r"\s*[bg]\s*=", self.curve):
             return build(cf.Mbbefd, terms_of([self.curve])[1], "--curve")
-        if _A_LAW.match(self.curve):
-            return cf.ExposureCurve.from_severity(law_or_family([self.curve], "Law"))
-        if isinstance(given := reading.number_or_source(self.curve), float):
-            return cf.Mbbefd.swiss_re(given)
-        if self.shows is None:
-            raise ClaimframeError(
-                "Say what the curve's file holds, with --shows below or --shows above."
-            )
-        return cf.ExposureCurve.from_table(given, shows=self.shows)
+        if self.curve and _A_DISTRIBUTION.match(self.curve):
+            return law_or_family([self.curve], "Law")
+        return reading.number_or_source(self.curve)
 
 
 @Parameter(name="*", group=Group("Model", sort_key=5))
 @dataclass(frozen=True, kw_only=True)
 class Model:
     frequency: Names = None
-    """A law such as poisson:mean=12, or a family; by default poisson."""
+    """A distribution such as poisson:mean=12, or a family; by default poisson."""
     severity: Names = None
-    """A law such as pareto:shape=2,minimum=1e5, or a family to fit."""
+    """A distribution such as pareto:shape=2,minimum=1e5, or a family to fit."""
     above: float | None = None
     """Fit the model to the claims of at least this size."""
     confidence: float | None = None
@@ -188,41 +145,9 @@ class Model:
     cap_by_profile: Switch = False
     """Cut the losses off at the sums insured or limits of --profile."""
 
-    def priced(
-        self,
-        losses: LossTable | None,
-        volumes: Price | None,
-        layers: list[Any],
-        shared: dict[str, Any],
-    ) -> Price:
-        """`volumes` is a burning cost, whose premiums say how large each year was."""
-        counts = law_or_family(self.frequency, "CountLaw") or cf.Poisson
-        sizes = law_or_family(self.severity, "Law")
-        is_fitted = [not isinstance(own, cf.Law | cf.CountLaw) for own in (counts, sizes)]
-        if losses is None and any(is_fitted):
-            raise ClaimframeError(
-                "Without claims to fit, give --frequency and --severity their parameters."
-            )
-        if losses is not None and volumes is not None:
-            losses = losses.by_event() if layers[0].per == "event" else losses
-            losses = losses if self.above is None else losses.above(self.above)
-            if is_fitted[0]:
-                exposure = _yearly_exposure(volumes)
-                counts = cf.fit_frequency(
-                    losses, counts, exposure=exposure, strict=shared["strict"]
-                )
-                counts = counts.for_exposure(1)
-            if is_fitted[1]:
-                sizes = cf.fit_severity(losses, sizes, strict=shared["strict"])
-        return cf.model_price(counts, sizes, layers, confidence=self.confidence, **shared)
-
-
-def _yearly_exposure(experience: Price) -> pl.DataFrame | None:
-    """Return each year's volume in units of the year being priced, as the burning cost has it."""
-    keys = [*experience.by, "layer"]
-    years = experience.detail.filter(pl.col("layer") == experience.total["layer"][0])
-    if not years["on_level_premium"].count():
-        return None
-    years = years.join(experience.total.select(*keys, "subject_premium"), on=keys, nulls_equal=True)
-    volume = pl.col("on_level_premium") / pl.col("subject_premium")
-    return years.select(*experience.by, "year", exposure=volume)
+    def arguments(self) -> dict[str, Any]:
+        counts, sizes = (
+            law_or_family(self.frequency, "CountLaw"),
+            law_or_family(self.severity, "Law"),
+        )
+        return asdict(self) | {"frequency": counts, "severity": sizes}

@@ -1,6 +1,7 @@
 """Reinsurance treaties, what they cede, and their prices."""
 
 from claimframe.io.saving._types import register_types
+from claimframe.pricing._renewal import renewal
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._price import Price
 from claimframe.pricing.catastrophe._cede_events import EventCession, cede_events
@@ -57,6 +58,7 @@ __all__ = [
     "ler_rating",
     "model_price",
     "on_level_factors",
+    "renewal",
     "retained_losses",
     "select_price",
     "stop_loss_factors",

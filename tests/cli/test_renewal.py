@@ -99,3 +99,19 @@ def test_every_term_can_be_typed(run):
 def test_bad_input(run, flags, message):
     code, _, errors = run(f"price {CLAIMS} --layer '1M xs 1M' {flags}")
     assert code == 2 and message in errors
+
+
+def test_several_tables_and_the_notes_in_one_run(run):
+    line = "price --config job.toml --out a.csv --table total --out b.parquet --table losses"
+    assert run(f"{line} --notes notes.csv")[0] == 0
+    assert "trended" in pl.read_parquet("b.parquet").columns and pl.read_csv("a.csv").height == 10
+    thin = pl.read_csv("notes.csv").filter(code="thin_triangle")
+    assert thin.select("method", "layer").rows() == [("burning_cost", "2M xs 1M")]
+
+
+def test_a_warning_stops_a_strict_run_unless_it_is_allowed(run):
+    line = f"price {CLAIMS} --layer '50k xs 50k' --threshold 100000 --strict --out a.csv"
+    code, _, errors = run(f"{line} --notes notes.csv")
+    assert code != 0 and errors.count("are only known from") == 1 and not Path("a.csv").exists()
+    assert "threshold_above_retention" in pl.read_csv("notes.csv")["code"]
+    assert run(f"{line} --allow threshold_above_retention")[0] == 0

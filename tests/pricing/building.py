@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+import pytest
 
 import claimframe as cf
 
@@ -36,3 +37,16 @@ YEARS = losses_of(
     date=[date(2020, 3, 1), date(2020, 5, 1), date(2020, 8, 1), date(2022, 1, 1)],
 )
 PREMIUM = {2019: 1000, 2020: 1000, 2021: 1000, 2022: 2000}
+
+
+def pareto(count, minimum):
+    """Return claims at the evenly spaced quantiles of a Pareto distribution of shape 1.5."""
+    return minimum * ((np.arange(count) + 0.5) / count) ** (-1 / 1.5)
+
+
+def warns(text):
+    return pytest.warns(cf.ClaimframeWarning, match=text)
+
+
+def codes_of(price):
+    return set(price.notes["code"])

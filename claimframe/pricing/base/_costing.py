@@ -20,7 +20,7 @@ from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._description import in_words
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._payments import Payments, discount_factors, discount_in_words
+from claimframe.pricing.base._payments import Payments, discount_in_words, present_values
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -198,7 +198,7 @@ class Costing:
         )
 
     def discounted(self, payments: Payments, rate: Data | float) -> Costing:
-        factors = discount_factors(payments, rate, self.layers, self.segments)
+        factors = present_values(payments, rate, self.layers, self.segments)
         costing = self.approach.before_discounting(self, payments, rate)
         return replace(costing, discount=Discount(payments, rate, factors))
 
@@ -252,11 +252,6 @@ class Costing:
     def what_ifs(self) -> Mapping[str, Floats]:
         with quietly(), np.errstate(all="ignore"):
             return self.approach.what_ifs()
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("_numbers", "_costs", "_discount_factor", "_segments"):
-            return getattr(self, name[1:])
-        raise AttributeError(name)
 
 
 def layer_names(layers: Sequence[Layer]) -> pl.Series:

@@ -127,7 +127,7 @@ class Loading(Value):
         if self.cost_of_capital:
             if capital is None:
                 raise ClaimframeError(
-                    "A cost of capital needs the law of a year's loss, as model_price "
+                    "A cost of capital needs the distribution of a year's loss, as model_price "
                     "and exposure_rating have. Here, use a load on the mean, std or variance."
                 )
             loaded = loaded + self.cost_of_capital * capital

@@ -19,7 +19,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._layer_development import development_by_layer, unfinished_at
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Pattern
-from claimframe.reserving.analysis._cash_flows import _discount_factors
+from claimframe.reserving.analysis._discounting import discount_factors
 from claimframe.reserving.development._pattern import developed_at, refuse_lags
 
 Payments: TypeAlias = Pattern | Sequence[float] | Sequence[Pattern] | Mapping[str, Pattern]
@@ -44,7 +44,7 @@ class Timing(NamedTuple):
 def timings(payments: Any, layers: Sequence[Layer], segments: Segments) -> list[Timing]:
     """Return each layer's. What is paid between two ages is paid midway."""
     if isinstance(payments, list | tuple | np.ndarray) and all(
-        isinstance(own, Real) for own in payments
+        isinstance(one, Real) for one in payments
     ):
         shares = as_floats("A year's share of the payments", payments, 0, 1)
         if abs(shares.sum() - 1) > 1e-6:
@@ -56,24 +56,24 @@ def timings(payments: Any, layers: Sequence[Layer], segments: Segments) -> list[
         return [Timing(np.arange(0.5, len(shares), dtype=np.float64), by_segment)] * len(layers)
     members = payments.values() if isinstance(payments, Mapping) else payments
     is_several = isinstance(payments, Mapping | list | tuple)
-    if not all(isinstance(own, Pattern) for own in (members if is_several else [payments])):
+    if not all(isinstance(one, Pattern) for one in (members if is_several else [payments])):
         raise ClaimframeError(
             "The payments are a cf.Pattern of paid amounts, one for each layer, or the share paid "
             "in each year, such as [0.2, 0.5, 0.3]."
         )
-    return [_timing(own, segments) for own in development_by_layer(payments, layers)]
+    return [_timing(one, segments) for one in development_by_layer(payments, layers)]
 
 
 def _timing(pattern: Pattern, segments: Segments) -> Timing:
     if extra := set(pattern.by) - set(segments.by):
         raise ClaimframeError(f"The payment pattern cannot have the key {min(extra)!r} here.")
     refuse_lags(pattern)
-    own = pattern._segments.find_segments(segments)
-    segments.require(own >= 0, "The payment pattern")
-    if pattern._ends_in_tail and np.isfinite(unfinished_at(pattern)[own]).any():
+    row = pattern._segments.find_segments(segments)
+    segments.require(row >= 0, "The payment pattern")
+    if pattern._ends_in_tail and np.isfinite(unfinished_at(pattern)[row]).any():
         default_log().add(ENDS_EARLY)
     ages = pattern._knots
-    shares = np.diff(developed_at(pattern, ages, 12)[:, own], axis=0, prepend=0.0)
+    shares = np.diff(developed_at(pattern, ages, 12)[:, row], axis=0, prepend=0.0)
     segments.require(np.isfinite(shares).all(axis=0), "A payment pattern without null factors")
     middles = (np.append(0, ages[:-1]) + ages) / 24
     is_used = shares.any(axis=1)
@@ -86,13 +86,13 @@ def discount_in_words(rate: Data | float | None) -> str:
     return f"discounted at {percent(float(rate))} a year" if isinstance(rate, Real) else _ON_A_CURVE
 
 
-def discount_factors(
+def present_values(
     payments: Payments, rate: Data | float, layers: Sequence[Layer], segments: Segments
 ) -> Floats:
     """Return the value at the treaty's start of each unit of loss, `(segment, layer)`."""
     return np.column_stack(
         [
-            _discount_factors(rate, timing.years) @ timing.shares
-            for timing in timings(payments, layers, segments)
+            (discount_factors(rate, segments, years) * shares.T).sum(axis=1)
+            for years, shares in timings(payments, layers, segments)
         ]
     )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,26 +13,17 @@ from claimframe._core import _html_tables
 from claimframe._core._arrays import nullable
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, MissingTableError
-from claimframe._core._text_tables import aligned, notes_line, rows_of
+from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
 from claimframe._core._words import words
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._checks import check_price
-from claimframe.pricing.base._costing import Costing, by_layer, layer_names
-from claimframe.pricing.base._costing import shares_of as shares_of
-from claimframe.pricing.base._layer_notes import price_notes as price_notes
+from claimframe.pricing.base._costing import Costing, by_layer, layer_names, shares_of
 from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.treaties._treaty import Layer
-
-
-class _OldStudy:
-    def __init__(self, approach: Any) -> None:
-        self.record, self.average = approach.record, approach.average
-        self.method, self.exposure = approach.development_method, approach.years.exposure
-        self.years = lambda notes: approach.years
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,19 +31,6 @@ class Price:
     """The price of each layer in each segment, by one approach. Amounts are after `share`."""
 
     _costing: Costing
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("_costs", "_segments", "_subject", "_numbers", "_assumptions"):
-            return getattr(self._costing, name[1:])
-        if name == "_heading":
-            return lambda: self._costing.heading
-        if name == "_tables":
-            return self._costing.approach.other_tables()
-        if name == "_study":
-            return _OldStudy(self._costing.approach)
-        if name == "_blend":
-            return getattr(self._costing.approach, "blend", None)
-        raise AttributeError(f"'Price' object has no attribute {name!r}")
 
     @property
     def method(self) -> str:
@@ -158,7 +135,8 @@ class Price:
         Args:
             payments: A `Pattern` of the layer's paid amounts, or one for each layer. Or the share
                 that is paid in each year. What is paid in a period is paid in its middle.
-            rate: A yearly rate, or spot rates as `{years: rate}`.
+            rate: A yearly rate, or spot rates: `{years: rate}`, or a table of any keys, `years`
+                and `rate`.
 
         Examples:
             >>> layer = cf.ExcessOfLoss(retention=50)
@@ -177,6 +155,9 @@ class Price:
         """Keys, `layer, year, code, message, severity, remedy`."""
         notes = self._costing.notes.to_frame(self._costing.segments)
         return notes.with_columns(layer_names(self.layers).gather(notes["layer"]))
+
+    def _heading(self) -> str:
+        return with_basis(self._costing.heading, self.basis)
 
     def _summary(self) -> pl.DataFrame:
         rates = [name for name in ("rate", "rate_on_line") if self.total[name].count()]
@@ -200,7 +181,7 @@ class Price:
 
     def _repr_html_(self) -> str:
         return _html_tables.card(
-            self._costing.heading,
+            self._heading(),
             _html_tables.frame_table(self._summary(), len(self.by) + 1),
             _html_tables.paragraph(f"Reason: {self.reason}") if self.reason else "",
             _html_tables.notes_table(with_layers_named(self.notes, self.layers)),
@@ -210,7 +191,7 @@ class Price:
         table = aligned(rows_of(self._summary(), 20), left=len(self.by) + 1)
         reason = self.reason and f"Reason: {self.reason}"
         notes = notes_line(with_layers_named(self.notes, self.layers))
-        return "\n".join(filter(None, [self._costing.heading, table, reason, notes]))
+        return "\n".join(filter(None, [self._heading(), table, reason, notes]))
 
 
 def costing_of(price: Price) -> Costing:

@@ -148,7 +148,3 @@ class LossRecord:
 def _middle_of_next_year(record: Experience) -> date:
     next_year = record.years.start[-1] + 12
     return day_of(first_days([next_year + 6])[0])
-
-
-def has_expenses(losses: LossTable | ClaimHistory) -> bool:
-    return "expenses" in (losses.values if isinstance(losses, ClaimHistory) else losses.roles)

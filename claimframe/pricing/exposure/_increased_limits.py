@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, warn
+from claimframe.aggregate import Aggregate
 from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions.numerics._vectorise import as_floats
@@ -103,8 +104,10 @@ def stop_loss_factors(
 
 def _lacks_much(total: Any, threshold: float) -> bool:
     """Whether as many claims again, each just below the threshold, would add 5% to the total."""
-    sizes = getattr(total, "severity", total)
-    return bool(threshold > 0.05 * as_law(sizes).mean())
+    if not isinstance(total, Aggregate):
+        return True
+    count = sum(counts.mean() for counts, _ in total.parameters["parts"])
+    return bool(count * threshold > 0.05 * total.mean())
 
 
 def _factors(

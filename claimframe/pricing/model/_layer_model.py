@@ -166,7 +166,7 @@ def expenses_by_layer(claims: Claims | None, layers: Sequence[Layer]) -> list[fl
         return [0.0] * len(layers)
     ratios = []
     for layer in layers:
-        retention, limit = layer._loss_terms if layer.per == "risk" else (0.0, np.inf)
+        retention, limit = layer._loss_terms
         is_included = layer.expenses == "included"
         counted = claims.amount + claims.expenses * is_included
         if counted.max() <= retention:

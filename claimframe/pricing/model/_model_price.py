@@ -276,7 +276,9 @@ def _figures(
             except ClaimframeError as error:
                 if not segments.by:
                     raise
-                notes.add(Code("not_computed", str(error), serious=True), segment, layer=number)
+                remedy = "Change its distributions, or leave the segment out."
+                code = Code("not_computed", str(error), serious=True, remedy=remedy)
+                notes.add(code, segment, layer=number)
     return Figures(*table)
 
 

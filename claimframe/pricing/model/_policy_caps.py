@@ -11,6 +11,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.aggregate.model._inputs import Reconciled
 from claimframe.distributions import Law, Mixture
+from claimframe.distributions.base._truncated import Truncated
 from claimframe.pricing.exposure._profile import Profile
 
 _MOST_CAPS = 50
@@ -57,7 +58,9 @@ class PolicyCaps:
                 "Check that the two are in the same unit."
             )
         caps = self.cap[can_reach]
-        numbers = self.premium[can_reach] / sizes.limited_moment(caps)
+        # The premium pays for the small losses too, if the distribution knows of them.
+        whole = sizes.law.truncated(upper=sizes.upper) if isinstance(sizes, Truncated) else sizes
+        numbers = self.premium[can_reach] / whole.limited_moment(caps)
         capped = [sizes.covered(limit=cap) for cap in caps.tolist()]
         return Mixture(capped, weights=numbers / numbers.sum())
 

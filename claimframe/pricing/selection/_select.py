@@ -80,9 +80,9 @@ def select_price(
     selection = _selection(given, chosen, reason)
     costing = selection.costing()
     check_selection(costing, selection.blend)
-    price = reported(costing, strict=strict)
-    adopt_notes(selection.blend, costing.notes, strict=strict)
-    return price
+    notes = costing_of(reported(costing, strict=strict)).notes.copy()
+    adopt_notes(selection.blend, notes, strict=strict)
+    return Price(replace(costing, notes=notes))
 
 
 def _selection(given: Mapping[str, Any], weights: Weights, reason: str | None) -> Selection:

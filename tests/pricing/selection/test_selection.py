@@ -44,7 +44,9 @@ def test_credibility_comes_from_the_expected_count_and_not_the_observed():
     expected = np.array([4, 0.5]) * 5000 / 2000
     close(price.detail.filter(approach="burning_cost")["weight"], expected / (expected + 10))
     assert EXPERIENCE.total["expected_count"][1] == 0
-    young = cf.burning_cost(YEARS, LAYERS, premium=PREMIUM, development=dict.fromkeys(PREMIUM, 2))
+    young = cf.burning_cost(
+        YEARS, LAYERS, premium=PREMIUM, development=dict.fromkeys(PREMIUM, 2), loading=LOADING
+    )
     weights = cf.select_price([young, MODEL], half_credibility=5).detail["weight"][::2]
     close(weights, expected / 2 / (expected / 2 + 5))
 

@@ -1,5 +1,0 @@
-"""Where `Blend` was."""
-
-from typing import Any
-
-Blend = Any

@@ -1,5 +1,0 @@
-"""Where `BurningCost` was."""
-
-from typing import Any
-
-Study = Any
