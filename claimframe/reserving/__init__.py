@@ -9,6 +9,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.judgement._compare import blend_reserves, compare_reserves
+from claimframe.reserving.judgement.review._combined import combine
 from claimframe.reserving.judgement.review._decisions import Selections
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._side_by_side import compare_reviews
@@ -60,6 +61,7 @@ __all__ = [
     "cash_flows",
     "chain_ladder",
     "clark",
+    "combine",
     "compare_reserves",
     "compare_reviews",
     "diagnose",

@@ -88,10 +88,8 @@ def cash_flows(view, triangle):
 
 def liability(view, triangle):
     """A liability is for the claims that have happened, whatever the origins."""
-    happened = replace(view)
-    happened.__dict__["rows"] = view.rows.filter(pl.col("occurs") <= view.as_of)
     found = cf.risk_adjustment(cf.mack(triangle, "paid"))["reserve"]
-    return abs(found.fill_null(math.inf).sum() / happened.truth["unpaid"].sum() - 1)
+    return abs(found.fill_null(math.inf).sum() / view.incurred.truth["unpaid"].sum() - 1)
 
 
 def backtest(view, triangle):

@@ -55,9 +55,9 @@ def roll_forward(first, second, before, after):
     return surprise / second.truth["unpaid"].sum()
 
 
-def decided(view, triangle):
+def decided(view, triangle, **options):
     """Return a review with a decision of each kind, all of which agree with the truth."""
-    review = cf.review(triangle).select(weights=LADDERS, max_age=24, reason="Young")
+    review = cf.review(triangle, **options).select(weights=LADDERS, max_age=24, reason="Young")
     later = 24 + MONTHS[view.step]
     review = review.select(weights={"paid_chain_ladder": 1}, min_age=later, reason="Mature")
     ratios = triangle.cumulative().link_ratios("paid").filter(pl.col("origin").dt.year() == 2021)

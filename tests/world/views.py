@@ -256,6 +256,13 @@ class View:
             **{value: self.amounts(value, self.as_of)["amount"] for value in ("paid", "reported")},
         ).with_columns(unpaid=pl.col("ultimate") - pl.col("paid"))  # fmt: skip
 
+    @cached_property
+    def incurred(self):
+        """The view of the claims that have happened by its date, for their truth."""
+        view = replace(self)
+        view.__dict__["rows"] = self.rows.filter(pl.col("occurs") <= self.as_of)
+        return view
+
     @property
     def last_whole_year(self):
         return (self.as_of + 1) // 12 - 1

@@ -27,16 +27,21 @@ _OVERSHOOT = 0.5  # of its whole, by which a pattern may swing and still time an
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """For each row, weights that add up to 1, or else none and a `given` ultimate."""
+    """For each row, weights that add up to 1, or else none and a `given` ultimate.
+
+    `load` comes on top of either.
+    """
 
     parts: Mapping[str, Estimate]
     weights: Mapping[str, Floats]
     given: Floats
+    load: Floats | float = 0.0
 
     @cached_property
     def ultimate(self) -> Floats:
         ultimates = {name: part.ultimate for name, part in self.parts.items()}
-        return np.where(np.isnan(self.given), weighted(self.weights, ultimates), self.given)
+        selected = np.where(np.isnan(self.given), weighted(self.weights, ultimates), self.given)
+        return selected + self.load
 
     def to_come(self, value: str, latest: Floats) -> Floats:
         """Return the reserve of a value, which the parts may know even if `latest` is null."""
@@ -44,7 +49,9 @@ class Blend:
             return self.ultimate - latest
         reserves = {name: to_come(part, value, latest) for name, part in self.parts.items()}
         is_weighted = np.isnan(latest) & np.isnan(self.given)
-        return np.where(is_weighted, weighted(self.weights, reserves), self.ultimate - latest)
+        return np.where(
+            is_weighted, weighted(self.weights, reserves) + self.load, self.ultimate - latest
+        )
 
     def experience(self, later: Triangle) -> Floats:
         """Return what the later amounts do to each ultimate. A given one does not move."""

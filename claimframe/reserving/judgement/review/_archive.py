@@ -57,9 +57,11 @@ class Archive:
     def put_triangle(self, triangle: Triangle) -> None:
         with tempfile.TemporaryDirectory() as folder:
             triangle.save(path := Path(folder) / "triangle.parquet")
-            self.parts["triangle.parquet"] = path.read_bytes()
+            self.parts[f"{self.prefix}triangle.parquet"] = path.read_bytes()
 
     def triangle(self) -> Triangle:
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder) / "triangle.parquet").write_bytes(self.parts["triangle.parquet"])
+            (path := Path(folder) / "triangle.parquet").write_bytes(
+                self.parts[f"{self.prefix}triangle.parquet"]
+            )
             return Triangle.load(path)

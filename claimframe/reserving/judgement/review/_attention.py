@@ -66,8 +66,10 @@ def attention(
             *book.decisions(findings),
         ]
     stakes = np.nan_to_num(np.array([concern.at_stake for concern in concerns]))
+    rate = state.inputs.segment_rate
+    stakes, unpaid = stakes * rate, book.unpaid * rate
     always = np.array([concern.is_always_listed for concern in concerns])[:, None]
-    stakes[(stakes < _MATERIAL * np.nansum(np.abs(book.unpaid))) & ~always] = 0.0
+    stakes[(stakes < _MATERIAL * np.nansum(np.abs(unpaid))) & ~always] = 0.0
     at_stake, ranks = stakes.max(axis=0), np.argsort(-stakes, axis=0, kind="stable")
     ranked = np.argsort(-at_stake, kind="stable")[: np.count_nonzero(at_stake)]
 
@@ -77,11 +79,19 @@ def attention(
 
     columns = [
         pl.Series("at_stake", at_stake[ranked]),
-        nullable("unpaid", book.unpaid[ranked]),
+        nullable("unpaid", unpaid[ranked]),
         pl.Series("concern", [concerns[at].name for at in ranks[0, ranked]], pl.String),
         pl.Series("message", [message(segment) for segment in ranked.tolist()], pl.String),
     ]
     return state.inputs.grid.segments.label(ranked, columns)
+
+
+def far_from_expected(state: State, opening: Opening | None) -> Flags:
+    """Flag the segments whose paid or reported movement was far from the expected one."""
+    book = _Book(state)
+    with np.errstate(all="ignore"):
+        stakes = [book.surprise(role, opening).at_stake for role in state.inputs.values]
+    return np.asarray(np.any(np.array(stakes) > 0, axis=0))
 
 
 def _money(amount: float) -> str:

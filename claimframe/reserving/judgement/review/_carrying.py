@@ -20,9 +20,9 @@ from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.judgement.review._decisions import (
+    Amount,
     Decision,
     Factors,
-    Ultimate,
     Weights,
 )
 from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn, fingerprint
@@ -54,7 +54,7 @@ def made_on(decision: Decision, inputs: Inputs, rows: Ints, pattern: Pattern | N
         parts = [*OF_CLAIMS, "step", *["unit"] * bool(basis.threshold)]
         last_age = int(pattern._ages[pattern._lengths[segments].max() - 1]) if is_new else None
         return MadeOn(basis=only(basis, parts), keys=keys, last_age=last_age)
-    if isinstance(decision, Ultimate):
+    if isinstance(decision, Amount):
         record = MadeOn(basis=only(basis, [*OF_CLAIMS, "measure", "unit"]), keys=keys)
         if _names_its_segments(decision.scope, grid):
             return record
@@ -132,7 +132,7 @@ def check_holds(decision: Decision, inputs: Inputs, rows: Flags) -> None:
         return
     then, now = record.basis, inputs.triangle.basis
     other_grain = meet({_THEN: then, _NOW: now}, ["grain"])
-    if isinstance(decision, Ultimate):
+    if isinstance(decision, Amount):
         _lapse_on(other_grain + other_amounts({_THEN: then, _NOW: now})[1])
         _check_same_business(decision, record, inputs, rows)
     elif isinstance(decision, Factors):
@@ -167,7 +167,7 @@ def _check_not_split(record: MadeOn, grid: Grid, rows: Flags) -> None:
         raise LapsedError(f"Its factors are of a sum, which is now split by {listed(further)}.")
 
 
-def _check_same_business(decision: Ultimate, record: MadeOn, inputs: Inputs, rows: Flags) -> None:
+def _check_same_business(decision: Amount, record: MadeOn, inputs: Inputs, rows: Flags) -> None:
     """The same segments may have been corrected. Others must have paid the same in all."""
     grid = inputs.grid
     has_same_keys = set(record.keys or ()) == set(grid.segments.by)
@@ -182,7 +182,7 @@ def _check_same_business(decision: Ultimate, record: MadeOn, inputs: Inputs, row
         )
 
 
-def scale_of(decision: Ultimate, inputs: Inputs) -> float:
+def scale_of(decision: Amount, inputs: Inputs) -> float:
     """Return what turns the decision's amount into the triangle's unit."""
     then = Basis() if decision.made_on is None else decision.made_on.basis
     return other_amounts({_THEN: then, _NOW: inputs.triangle.basis})[0]

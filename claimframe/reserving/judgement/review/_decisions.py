@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
+from numbers import Real
 from typing import Any, ClassVar, TypeAlias
 
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted, nearest
 from claimframe._core._words import words
 from claimframe.io.saving._types import register_types
@@ -20,7 +24,8 @@ from claimframe.reserving.judgement.review._scope import Scope, plain_key
 TAIL = "tail"
 Typed: TypeAlias = tuple[tuple[int | str, float], ...]  # factors by starting age, or the tail
 _SCOPE = ("where", "origins", "min_age", "max_age")
-_CHOICES = ("weights", "ultimate", "development", "factors")
+SELECTED = ("weights", "ultimate", "ibnr", "add")
+_CHOICES = (*SELECTED, "development", "factors", "loss_ratio", "tail", "accept")
 _FIELDS = ("reason", "as_of", *_SCOPE, "value", *_CHOICES, "basis")
 
 
@@ -66,17 +71,83 @@ class Weights(Decision):
         used = ((name, share) for name, share in self.weights if share)
         return ", ".join(f"{100 * share:.4g}% {words(name)}" for name, share in used)
 
+    def over(self, weights: Mapping[str, Floats], rows: Flags) -> dict[str, Floats]:
+        """Return the methods' weights by row, with this decision's in its rows."""
+        given = dict(self.weights)
+        return {
+            name: np.where(rows, given.get(name, 0.0), weights.get(name, 0.0))
+            for name in {**weights, **given}
+        }
+
 
 @dataclass(frozen=True, kw_only=True)
-class Ultimate(Decision):
-    kind = "ultimate"
-    ultimate: float
+class Amount(Decision):
+    """An amount for one origin. `argument` names it in `select` and in a file."""
+
+    argument: ClassVar[str]
+    amount: float
 
     def choice(self) -> dict[str, object]:
-        return {"ultimate": int(self.ultimate) if self.ultimate.is_integer() else self.ultimate}
+        return {self.argument: int(self.amount) if self.amount.is_integer() else self.amount}
 
     def choice_text(self) -> str:
-        return f"{self.ultimate:,.2f}".removesuffix(".00")
+        return f"{self.amount:,.2f}".removesuffix(".00")
+
+
+class Ultimate(Amount):
+    kind = argument = "ultimate"
+
+
+class Ibnr(Amount):
+    kind = argument = "ibnr"
+
+    def choice_text(self) -> str:
+        return f"an IBNR of {super().choice_text()}"
+
+
+class Load(Amount):
+    """Loads add up, and carry. One of 0 releases those before it."""
+
+    kind, argument = "load", "add"
+
+    def choice_text(self) -> str:
+        return f"a load of {super().choice_text()}" if self.amount else "loads released"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LossRatios(Decision):
+    """A priori loss ratios: one for each of the scope's origins, or one for all."""
+
+    kind = "loss_ratio"
+    ratios: tuple[float, ...]
+
+    def choice(self) -> dict[str, object]:
+        if len(self.ratios) == 1:
+            return {"loss_ratio": self.ratios[0]}
+        return {
+            "loss_ratio": dict(zip(map(str, self.scope.origins or ()), self.ratios, strict=True))
+        }
+
+    def choice_text(self) -> str:
+        return f"a priori loss ratio: {', '.join(f'{100 * r:.4g}%' for r in self.ratios)}"
+
+    def by_scope(self) -> list[tuple[Scope, float]]:
+        if len(self.ratios) == 1:
+            return [(self.scope, self.ratios[0])]
+        scopes = (replace(self.scope, origins=(origin,)) for origin in self.scope.origins or ())
+        return list(zip(scopes, self.ratios, strict=True))
+
+
+class Acceptance(Decision):
+    """The segments were looked at, and left as they are. It holds for its own valuation only."""
+
+    kind = "accept"
+
+    def choice(self) -> dict[str, object]:
+        return {"accept": True}
+
+    def choice_text(self) -> str:
+        return "accepted"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +200,18 @@ class Factors(Decision):
         return f"{self.value}: {development_in_words(self.development)}"
 
 
+class CommonTail(Factors):
+    """A tail factor for every value and every method, the best estimate among them."""
+
+    kind = "tail"
+
+    def choice(self) -> dict[str, object]:
+        return {"tail": self.fixed_tail}
+
+    def choice_text(self) -> str:
+        return f"a tail of {self.fixed_tail:.6g} for all methods"
+
+
 def _plain(development: Development) -> dict[str, Any]:
     """Return the arguments that were given, with each table as a list of plain rows."""
     given = development._given()
@@ -151,11 +234,36 @@ def _with_ages_as(kind: Callable[[Any], object], arguments: Mapping[str, Any]) -
     }
 
 
-def selection(weights: object, ultimate: object, **common: Any) -> Decision:
-    """Return the decision for weights, or else for an ultimate."""
-    if weights is not None:
-        return Weights(weights=_checked_weights(weights), **common)
-    return Ultimate(ultimate=check_number("ultimate", ultimate), **common)
+def selection(argument: str, given: object, **common: Any) -> Decision:
+    """Return the decision for `weights`, or for an amount: `ultimate`, `ibnr` or `add`."""
+    if argument == "weights":
+        return Weights(weights=_checked_weights(given), **common)
+    kind = next(kind for kind in (Ultimate, Ibnr, Load) if kind.argument == argument)
+    return kind(amount=check_number(argument, given), **common)
+
+
+def loss_ratio_decision(given: object, scope: Scope, **common: Any) -> LossRatios:
+    ratios: Iterable[object]
+    if isinstance(given, Mapping) and given:
+        scope, ratios = (
+            replace(scope, origins=Scope.of(origins=list(given)).origins),
+            given.values(),
+        )
+    elif isinstance(given, Real):
+        ratios = [given]
+    else:
+        raise ClaimframeError(
+            "loss_ratio= takes a number, or numbers by origin such as {2024: 0.8}. Name the "
+            f"segments in where=. It was given a {type(given).__name__}."
+        )
+    checked = tuple(check_number("loss_ratio", ratio, at_least=0) for ratio in ratios)
+    return LossRatios(ratios=checked, scope=scope, **common)
+
+
+def tail_decision(factor: object, **common: Any) -> CommonTail:
+    return CommonTail(
+        value="paid", typed=((TAIL, check_number("tail", factor, above=0.5)),), **common
+    )
 
 
 def _checked_weights(weights: object) -> tuple[tuple[str, float], ...]:
@@ -209,10 +317,19 @@ def restored_decision(entry: Mapping[str, Any]) -> Decision:
     common: dict[str, Any] = {"reason": entry.get("reason"), "scope": scope}
     common["as_of"] = _date(entry["as_of"]) if "as_of" in entry else None
     common["made_on"] = MadeOn.restored(entry["basis"]) if "basis" in entry else None
-    if "ultimate" in entry and common["as_of"] is None:
-        raise ClaimframeError("An ultimate needs as_of, the valuation for which it holds.")
-    if "weights" in entry or "ultimate" in entry:
-        return selection(entry.get("weights"), entry.get("ultimate"), **common)
+    [choice] = entry.keys() & set(_CHOICES)
+    if choice in ("ultimate", "ibnr", "accept") and common["as_of"] is None:
+        raise ClaimframeError(f"Its {choice} needs as_of, the valuation for which it holds.")
+    if choice in SELECTED:
+        return selection(choice, entry[choice], **common)
+    if choice == "loss_ratio":
+        return loss_ratio_decision(entry[choice], **common)
+    if choice == "accept":
+        if entry[choice] is not True:
+            raise ClaimframeError("Write accept = true, or take the decision out.")
+        return Acceptance(**common)
+    if choice == "tail" and scope == Scope(groups=scope.groups):
+        return tail_decision(entry[choice], **common)
     if "value" not in entry or scope != Scope(groups=scope.groups):
         raise ClaimframeError("Factors need a value, such as 'paid', and hold for all origins.")
     given = entry.get("factors", entry.get("development"))

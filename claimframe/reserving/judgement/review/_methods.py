@@ -10,24 +10,34 @@ from typing import Any
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe._core._basis import require_same
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import quietly
+from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._documents import encoded
 from claimframe.reserving.development._developed import amounts_on_record, latest_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.judgement.review._currencies import (
+    converted_triangle,
+    rates_of,
+    reporting_unit,
+)
+from claimframe.reserving.judgement.review._earned import earned_shares
 from claimframe.reserving.methods._bornhuetter_ferguson import bornhuetter_ferguson
 from claimframe.reserving.methods._cape_cod import cape_cod
 from claimframe.reserving.methods._chain_ladder import chain_ladder
+from claimframe.reserving.methods._priors import numbers_by_row
 from claimframe.reserving.methods._registry import METHODS
-from claimframe.reserving.methods.best_estimate._best_estimate import best_estimate
+from claimframe.reserving.methods.best_estimate._best_estimate import (
+    best_estimate,
+)
 from claimframe.reserving.results._reserve import Reserve, estimate_of
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.storage._grid import Grid
+from claimframe.triangles.storage._grid import Grid, triangle_notes
 
 BEST = "best_estimate"
 
@@ -43,6 +53,11 @@ class Inputs:
     tail: float | Tail | None
     loss_ratio: Data | None
     development: Development | Pattern | None
+    earned: Data | bool | None = None
+    currency: str | None = None
+    rates: Mapping[str, float] | None = None
+    range_from: str | None = None
+    range_moves: str | None = None
 
     @property
     def grid(self) -> Grid:
@@ -56,9 +71,55 @@ class Inputs:
     @property
     def given(self) -> list[str]:
         """The names of the assumptions that are not left at their defaults."""
-        values = {name: getattr(self, name) for name in ("pool", "tail", "loss_ratio")}
+        names = ("pool", "tail", "loss_ratio", "earned", "currency", "range_from", "range_moves")
+        values = {name: getattr(self, name) for name in names}
         values["development"] = None if self.development == Development() else self.development
         return [name for name, value in values.items() if value is not None]
+
+    @property
+    def is_earned(self) -> bool:
+        """Whether the unpaid amount is of incurred claims only."""
+        return self.earned is not None and self.earned is not False
+
+    @property
+    def earned_in_words(self) -> str | None:
+        return None if not self.is_earned else "by time" if self.earned is True else "as given"
+
+    @property
+    def range_in_words(self) -> str | None:
+        if self.range_from is None and self.range_moves is None:
+            return None
+        moves = "scaled" if self.range_moves == "scale" else "shifted"
+        return f"{words(self.range_from or BEST)}, {moves} to the selection"
+
+    @cached_property
+    def earned_share(self) -> Floats:
+        return earned_shares(self.triangle, self.earned)
+
+    @cached_property
+    def loss_ratios(self) -> Floats:
+        """By row, the argument's a priori loss ratio, or NaN."""
+        if self.loss_ratio is None:
+            return np.full(self.grid.row_starts[-1], np.nan)
+        return numbers_by_row(self.triangle, self.loss_ratio, "loss_ratio", triangle_notes())
+
+    @cached_property
+    def rate(self) -> Floats:
+        """By row, what one unit of its currency is worth in the reporting one."""
+        if self.currency is None or self.rates is None:
+            return np.ones(self.grid.row_starts[-1])
+        return rates_of(self.grid.segments.keys[self.currency], self.rates)[self.grid.rows[0]]
+
+    @property
+    def segment_rate(self) -> Floats:
+        return self.rate[self.grid.row_starts[:-1]]
+
+    @cached_property
+    def reporting_triangle(self) -> Triangle:
+        if self.rates is None:
+            return self.triangle
+        unit = reporting_unit(self.triangle.unit, self.rates)
+        return converted_triangle(self.triangle, self.segment_rate, unit)
 
     def with_tail(self, development: Development | Pattern | None) -> Development | Pattern | None:
         """Return the assumptions with the review's tail, unless they have one of their own."""
@@ -173,21 +234,42 @@ def has_ended(grid: Grid) -> Flags:
     return grid.rows[1] + grid.calendar.grain - 1 <= grid.calendar.as_of
 
 
-def standard_recipes(inputs: Inputs) -> dict[str, Recipe]:
-    """Return the methods that the data allows. Only the best estimate borrows from the pool."""
-    options = {name: getattr(inputs, name) for name in ("reported", "pool", "tail", "loss_ratio")}
+def standard_recipes(
+    inputs: Inputs, loss_ratios: Floats | None = None, tails: Floats | None = None
+) -> dict[str, Recipe]:
+    """Return the methods that the data allows. Only the best estimate borrows from the pool.
+
+    Decisions may have given `loss_ratios` by row, and `tails` by segment.
+    """
+    loss_ratio = inputs.loss_ratio
+    if loss_ratios is not None:
+        loss_ratio = inputs.grid.label_rows(slice(None), [nullable("loss_ratio", loss_ratios)])
+    options = {name: getattr(inputs, name) for name in ("reported", "pool", "tail")}
+    options["loss_ratio"] = loss_ratio
     if isinstance(inputs.tail, Tail) and inputs.tail.curve:  # it has no factors to be replaced
         options["tail"] = replace(inputs.tail, from_age=None)
     functions: list[tuple[Callable[..., Reserve], dict[str, Any]]] = [(chain_ladder, {})]
     if not inputs.lacks_exposure.any():
         functions.append((cape_cod, {}))
-    if inputs.loss_ratio is not None:
-        functions.append((bornhuetter_ferguson, {"loss_ratio": inputs.loss_ratio}))
-    return {BEST: Recipe(best_estimate, (inputs.paid,), options)} | {
+    if loss_ratio is not None:
+        functions.append((bornhuetter_ferguson, {"loss_ratio": loss_ratio}))
+    best = Recipe(best_estimate, (inputs.paid,), options)
+    if tails is not None:
+        from claimframe.reserving.methods.best_estimate._best_estimate import (
+            best_estimate_with_tails,
+        )
+
+        best = Recipe(best_estimate_with_tails, best.arguments, options | {"selected_tails": tails})
+    recipes = {BEST: best} | {
         f"{role}_{function.__name__}": Recipe(function, (value,), given)
         for function, given in functions
         for role, value in inputs.values.items()
     }
+    if inputs.range_from in METHODS and inputs.range_from not in recipes:
+        function = METHODS[inputs.range_from].function
+        seed = {"seed": 0} if "seed" in inspect.signature(function).parameters else {}
+        recipes[inputs.range_from] = Recipe(function, (inputs.paid,), seed)
+    return recipes
 
 
 def why_not_run(name: str, inputs: Inputs) -> str | None:
@@ -196,7 +278,7 @@ def why_not_run(name: str, inputs: Inputs) -> str | None:
     needs = {
         "chain_ladder": None,
         "cape_cod": "It needs exposure in every segment.",
-        "bornhuetter_ferguson": "It needs loss_ratio=.",
+        "bornhuetter_ferguson": "It needs loss_ratio=, or expect(loss_ratio=...).",
     }
     if role not in ("paid", "reported") or kind not in needs:
         return None

@@ -10,12 +10,16 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
 from claimframe._core._basis import unit_factor
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly, warn
 from claimframe.reserving.analysis._movement import both_grids, later_rows, outturn_of
 from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import weighted
-from claimframe.reserving.judgement.review._methods import Inputs, has_ended
+from claimframe.reserving.judgement.review._carrying import Bands
+from claimframe.reserving.judgement.review._currencies import rates_of
+from claimframe.reserving.judgement.review._decisions import Weights
+from claimframe.reserving.judgement.review._methods import BEST, Inputs, has_ended
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
@@ -37,7 +41,7 @@ STEP_LABELS = {
     "scope": "Segments added or removed",
     "closing": "Unpaid now",
 }
-_WEIGHT = "_weight of "
+_WEIGHT, _AGED = "_weight of ", "_aged weight of "
 _ROUNDING = 1e-9  # of an amount, within which it has not been restated
 _NOTES = {
     "plain": None,
@@ -58,14 +62,18 @@ class Opening:
     `row`, the place in the later grid or -1; `kind`, a key of `_NOTES` or `"new"`; the earlier
     `ultimate` and `paid`; `paid_before`, that paid amount as the later triangle has it; each role's
     `actual` and `expected` movement; the changes in the ultimate by `restated` history and by
-    `experience`; and each method's weight. `patterns` are the selected factors, by role.
+    `experience`; and each method's weight. Where they apply, it has the earlier `load`, `unexpired`
+    amount, `earned` share and exchange `rate`, and the weights that the earlier bands of age give
+    today. `patterns` are the selected factors, by role.
     """
 
     rows: pl.DataFrame
     patterns: dict[str, Pattern]
     month: int
 
-    def column(self, name: str) -> Floats:
+    def column(self, name: str, otherwise: Floats | float | None = None) -> Floats:
+        if otherwise is not None and f"_{name}" not in self.rows.columns:
+            return np.zeros(self.rows.height) + otherwise
         return floats(self.rows[f"_{name}"])
 
     @property
@@ -94,10 +102,15 @@ class Opening:
 
     @property
     def weights(self) -> dict[str, Floats]:
-        names = (
-            name.removeprefix(_WEIGHT) for name in self.rows.columns if name.startswith(_WEIGHT)
-        )
-        return {name: floats(self.rows[_WEIGHT + name]) for name in names}
+        return self._by_method(_WEIGHT)
+
+    @property
+    def aged_weights(self) -> dict[str, Floats]:
+        return self._by_method(_AGED)
+
+    def _by_method(self, prefix: str) -> dict[str, Floats]:
+        columns = (column for column in self.rows if column.name.startswith(prefix))
+        return {column.name.removeprefix(prefix): floats(column) for column in columns}
 
 
 def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
@@ -133,12 +146,18 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
         "restated": restated,
         "experience": np.where(np.isfinite(experience), experience, surprise),
     }
+    old |= {} if earlier.loads is None else {"load": earlier.loads}
+    old |= {"unexpired": earlier.unexpired} if earlier.inputs.is_earned else {}
     fresh, labels, order = both_grids(before, after, rows)
     numbers = {name: np.append(own, np.zeros(len(fresh))) for name, own in old.items()}
     numbers["paid_before"][len(rows) :] = _paid_until(later, fresh, before.calendar.as_of)
     numbers = {name: amounts * scale for name, amounts in numbers.items()}
-    for name, share in earlier.blend.weights.items():
-        numbers[_WEIGHT[1:] + name] = np.append(share, np.zeros(len(fresh)))
+    shares = {_WEIGHT[1:] + name: share for name, share in earlier.blend.weights.items()}
+    shares |= {"earned": earlier.inputs.earned_share} if earlier.inputs.is_earned else {}
+    shares |= {} if earlier.inputs.rates is None else {"rate": earlier.inputs.rate}
+    if later.earned is not None or later.rates is not None:
+        shares |= {_AGED[1:] + n: share for n, share in _aged(earlier, after, rows).items()}
+    numbers |= {name: np.append(share, np.zeros(len(fresh))) for name, share in shares.items()}
     is_new = after.rows[1][fresh] > before.calendar.as_of
     is_new &= before.segments.find_segments(after.segments)[after.rows[0][fresh]] >= 0
     is_off_step = (after.calendar.as_of - before.calendar.as_of) % before.calendar.step != 0
@@ -151,6 +170,29 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
     columns += [nullable(f"_{name}", own[order]) for name, own in numbers.items()]
     patterns = {role: earlier.pattern(role) for role in earlier.inputs.values}
     return Opening(labels.hstack(columns), patterns, before.calendar.as_of)
+
+
+def _aged(earlier: State, grid: Grid, rows: Ints) -> dict[str, Floats]:
+    """Return, by earlier row, the weights that the earlier decisions give on the later grid."""
+    decisions = [
+        earlier.recorded(entry.decision, entry.rows)
+        for entry in earlier.entries
+        if isinstance(entry.decision, Weights) and entry.status != "lapsed"
+    ]
+    bands, weights = Bands(decisions, grid), {BEST: np.ones(grid.row_starts[-1])}
+    for decision in decisions:
+        assert isinstance(decision, Weights)
+        try:
+            found = decision.scope.rows(grid, needs_all=False, limits=bands.limits(decision))
+        except ClaimframeError:  # it has lapsed, which is no ageing
+            continue
+        weights = decision.over(weights, found)
+    aged = {name: share[rows] for name, share in weights.items()}
+    has_aged = np.any(
+        [share != earlier.weights.get(name, 0) for name, share in aged.items()], axis=0
+    )
+    has_aged &= np.isnan(earlier.override)
+    return {name: np.where(has_aged, share, 0.0) for name, share in aged.items()}
 
 
 def _ultimate(state: State, method: str | None = None) -> Floats:
@@ -257,20 +299,39 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
     stays, is_there = opening.stays, rows >= 0
     ultimate = np.where(is_there, _ultimate(state)[rows], 0.0)
     paid = np.where(is_there, state.inputs.paid_on_record[rows], 0.0)
-    opened, closing = opening.column("ultimate") - opening.column("paid"), ultimate - paid
+    was_unexpired = opening.column("unexpired", 0.0)
+    unexpired = np.where(is_there, state.unexpired[rows], 0.0)
+    opened = opening.column("ultimate") - opening.column("paid") - was_unexpired
+    closing = ultimate - paid - unexpired
     paid_in_period = np.where(is_there, paid - opening.column("paid_before"), 0.0)
 
     on_old = on_old_weights(state, opening)
+    on_aged, earning = (
+        _on_weights(state, opening, opening.aged_weights, on_old),
+        earning_of(state, opening),
+    )
+    # What is left of the change in the unexpired amount comes from another a priori.
+    repriced = was_unexpired - earning - unexpired
     earlier_payments = opening.column("paid_before") - opening.column("paid")
     steps = {
         "new_origins": np.where(kind == "new", closing + paid_in_period, 0.0),
         "experience": np.where(stays, opening.column("experience"), 0.0),
-        "assumptions": np.where(stays, on_old - opening.rolled, 0.0),
-        "selection": np.where(stays, ultimate - on_old, 0.0),
+        "assumptions": np.where(stays, on_old - opening.rolled + repriced, 0.0),
+        "selection": np.where(stays, ultimate - on_aged, 0.0),
         "restated": np.where(stays, opening.column("restated") - earlier_payments, 0.0),
         "scope": np.where(stays | (kind == "new"), 0.0, closing + paid_in_period - opened),
     }
-    numbers = {"opening": opened, "paid_in_period": paid_in_period, **steps, "closing": closing}
+    if opening.aged_weights:
+        steps["ageing"] = np.where(stays, on_aged - on_old, 0.0)
+    if state.inputs.is_earned or "_earned" in opening.rows.columns:
+        steps["earning"] = earning
+    numbers = {"opening": opened, "paid_in_period": paid_in_period, **steps}
+    if state.inputs.rates is not None:
+        then, now = exchange_rates(state, opening)
+        numbers = {name: column * now for name, column in numbers.items()}
+        numbers |= {"opening": opened * then, "exchange": opened * (now - then)}
+        closing = closing * now
+    numbers["closing"] = closing
     kinds = pl.Series(
         "note", np.where(np.isfinite(np.sum(list(numbers.values()), axis=0)), kind, "unknown")
     )
@@ -281,12 +342,36 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
 
 def on_old_weights(state: State, opening: Opening) -> Floats:
     """Return today's methods under last time's weights, or else the rolled-forward ultimate."""
-    rows, weights = opening.places, opening.weights
+    return _on_weights(state, opening, opening.weights, opening.rolled)
+
+
+def _on_weights(
+    state: State, opening: Opening, weights: dict[str, Floats], otherwise: Floats
+) -> Floats:
+    """Return today's methods under some weights, with last time's loads."""
+    rows = opening.places
     unknown = np.full(len(rows), np.nan)
     ultimates = {n: _ultimate(state, n)[rows] if n in state.recipes else unknown for n in weights}
-    blended = weighted(weights, ultimates)
+    blended = weighted(weights, ultimates) + opening.column("load", 0.0)
     has_weights = np.sum(list(weights.values()), axis=0) > 0
-    return np.where(has_weights & np.isfinite(blended), blended, opening.rolled)
+    return np.where(has_weights & np.isfinite(blended), blended, otherwise)
+
+
+def earning_of(state: State, opening: Opening) -> Floats:
+    """Return the part of the earlier unexpired amount whose time has come since."""
+    then, now = 1 - opening.column("earned", 1.0), 1 - state.inputs.earned_share[opening.places]
+    still = np.divide(now, then, out=np.ones(len(now)), where=then > 0)
+    return np.where(opening.stays, opening.column("unexpired", 0.0) * (1 - still), 0.0)
+
+
+def exchange_rates(state: State, opening: Opening) -> tuple[Floats, Floats]:
+    """Return the opening and the closing rates. Where one is unknown, it is the other."""
+    inputs = state.inputs
+    if inputs.currency is None or inputs.rates is None:
+        return np.ones(opening.rows.height), np.ones(opening.rows.height)
+    now = rates_of(opening.rows[inputs.currency], inputs.rates)
+    then = opening.column("rate", now)
+    return np.where(then > 0, then, now), np.where(np.isnan(now), then, now)
 
 
 def _outturns(inputs: Inputs, booked: Estimate, later: Triangle) -> dict[str, Outturn]:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import polars as pl
 
 from claimframe._core import _html_tables
+from claimframe._core._arrays import floats
 from claimframe._core._basis import Basis
-from claimframe._core._errors import ClaimframeError, MissingTableError, check_whole
-from claimframe._core._notes import Notes
+from claimframe._core._errors import ClaimframeError, MissingTableError, check_choice, check_whole
+from claimframe._core._notes import Notes, warn
 from claimframe._core._segments import names_of
 from claimframe._core._text_tables import note_sentences
+from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._types import register_types
 from claimframe.reserving.development._developed import check_triangle
@@ -28,11 +32,23 @@ from claimframe.reserving.judgement.review import (
     _notes,
     _tables,
 )
+from claimframe.reserving.judgement.review._allocation import allocated
+from claimframe.reserving.judgement.review._currencies import added_currencies
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
 from claimframe.reserving.judgement.review._methods import BEST, Recipe
-from claimframe.reserving.judgement.review._scope import Scope, Where
+from claimframe.reserving.judgement.review._progress import progress
+from claimframe.reserving.judgement.review._scope import Scope, Where, filtered
+from claimframe.reserving.judgement.review._sensitivity import sensitivity
 from claimframe.reserving.judgement.review._shared_results import SharedResults
+from claimframe.reserving.judgement.review._sign_off import (
+    Event,
+    Signature,
+    check_open,
+    fingerprint_of,
+    signature_of,
+)
 from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.reserving.results._summary import Summary
 from claimframe.triangles._triangle import Triangle
@@ -49,9 +65,10 @@ class Review:
 
     _state: State
     _shared: SharedResults
+    _events: tuple[Event, ...]
 
-    def __init__(self, state: State, shared: SharedResults) -> None:
-        self.__dict__.update(_state=state, _shared=shared)
+    def __init__(self, state: State, shared: SharedResults, events: tuple[Event, ...] = ()) -> None:
+        self.__dict__.update(_state=state, _shared=shared, _events=events)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Review cannot be changed. Keep the one that a decision returns.")
@@ -64,7 +81,19 @@ class Review:
     @property
     def basis(self) -> Basis:
         """What the booked amounts are figures of, such as their unit and their cover."""
-        return self._state.fit(BEST).basis
+        inputs, basis = self._state.inputs, self._state.fit(BEST).basis
+        unit = inputs.reporting_triangle.unit if inputs.rates else basis.unit
+        return replace(basis, unit=unit, earned=basis.earned or inputs.is_earned)
+
+    @property
+    def parts(self) -> dict[str, Review]:
+        """The reviews that `cf.combine` made this one of, by name. Any other review has none."""
+        return {}
+
+    @property
+    def signature(self) -> Signature | None:
+        """While the review is signed off: `by` whom, `at` what time, and its `fingerprint`."""
+        return signature_of(self._events)
 
     @property
     def paid(self) -> str:
@@ -94,21 +123,30 @@ class Review:
     @cached_property
     def by_origin(self) -> pl.DataFrame:
         """Keys, `origin, exposure, paid, reported, case`, each method's ultimate under its name,
-        and the selected `ultimate, ibnr, unpaid, loss_ratio`, with its `reason` and a `note`."""
+        and the selected `ultimate, ibnr, unpaid, loss_ratio`, with its `reason` and a `note`.
+
+        With `earned=` it has the `earned` share and the `unexpired` amount, which `ibnr` and
+        `unpaid` leave out. With currencies its amounts are in each segment's own, beside the
+        `exchange_rate`.
+        """
         note = _notes.note_column(self._own_notes, self._state.inputs.grid)
         return _tables.by_origin(self._state, note)
 
     @cached_property
     def total(self) -> pl.DataFrame:
-        """The same for each segment, without `reason`."""
+        """The amounts of each segment, in the reporting currency."""
         return _tables.total(self._state)
 
     def total_by(self, by: str | Sequence[str] | None = None) -> pl.DataFrame:
-        """Return the amounts for each value of some keys or of `"origin"`; by default, the book's.
+        """Return the amounts for each value of some keys, of `"origin"` or of `"year"`.
 
-        A sum with a null is null. For the range of a sum, use `reserve.sum(by)`.
+        By default they are the book's. A sum with a null is null. For the range of a sum, use
+        `reserve.sum(by)`.
         """
-        return _tables.total_by(self._state, names_of(by))
+        inputs, keys = self._state.inputs, names_of(by)
+        if not inputs.rates and (mixed := added_currencies(inputs.grid.segments, keys)):
+            warn(mixed, strict=self._shared.strict)
+        return _tables.total_by(self._state, keys)
 
     @cached_property
     def weights(self) -> pl.DataFrame:
@@ -149,13 +187,29 @@ class Review:
         return _attention.attention(self._state, self._own_notes, shared.diagnosis, shared.opening)
 
     @cached_property
+    def progress(self) -> pl.DataFrame:
+        """Keys, `status, stands, unpaid`: what is left to do at this close.
+
+        `status` is `open`, `accepted` or `decided`. `stands` is true where the paid and the
+        reported movements were near the expected ones, and no decision has lapsed.
+        """
+        return progress(self._state, self._shared.opening)
+
+    @cached_property
+    def sensitivity(self) -> pl.DataFrame:
+        """`change, effect, note`: what another tail, a priori, inflation or method does to the
+        book's unpaid amount, each on its own."""
+        return sensitivity(self._state, self.reserve)
+
+    @cached_property
     def log(self) -> pl.DataFrame:
         """`decision, as_of, kind, segments, origins, choice, reason, status, effect, note`.
 
-        `effect` is the change in the total ultimate, so the effects lead from the best estimate to
-        the selection. `status` is `new`, `carried` from an earlier valuation, or `lapsed`.
+        `effect` is the change in the total unpaid amount, so the effects lead from the best
+        estimate to the selection. `status` is `new`, `carried` from an earlier valuation, or
+        `lapsed`. Changed arguments, sign-offs and reopenings have rows without a number.
         """
-        return _tables.log(self._state)
+        return _tables.log(self._state, self._shared.changed_arguments, self._events)
 
     @cached_property
     def selections(self) -> Selections:
@@ -165,15 +219,16 @@ class Review:
 
     @cached_property
     def reserve(self) -> Reserve:
-        """The booked reserve, on paid amounts. Its range is the best estimate's, moved to it."""
-        return _booked.booked(self._state, self._all_notes())
+        """The booked reserve, on paid amounts and in the reporting currency, with its range."""
+        return _booked.booked(self._state, _booked.of_whole_origins(self._state, self._all_notes()))
 
     @cached_property
     def movement(self) -> pl.DataFrame:
         """Keys, `origin, opening, paid_in_period, new_origins, experience, assumptions, selection,
         restated, scope, closing, note`: from the previous review's unpaid amount to this one's.
 
-        `closing` is `opening`, less `paid_in_period`, plus all the columns between.
+        `closing` is `opening`, less `paid_in_period`, plus all the columns between. With
+        `earned=` or currencies, `ageing`, `earning` and `exchange` are among those.
         """
         if self._shared.opening is None:
             raise MissingTableError("A movement needs the review before. Give previous=.")
@@ -190,18 +245,23 @@ class Review:
         *,
         weights: Mapping[str, float] | None = None,
         ultimate: float | Mapping[Any, float] | None = None,
+        ibnr: float | Mapping[Any, float] | None = None,
+        add: float | Mapping[Any, float] | None = None,
         where: Where | None = None,
         origins: When | Iterable[When] | None = None,
         min_age: int | None = None,
         max_age: int | None = None,
         reason: str,
     ) -> Review:
-        """Return the review with weights or an ultimate selected. Later decisions win.
+        """Return the review with weights or an amount selected. Later decisions win.
 
         Args:
             weights: By the names of `methods`. They add up to 1.
             ultimate: In their place, one origin's amount, or `{origin: amount}`. For several
                 segments it is their total, which they share as they do the unpaid amount.
+            ibnr: The same for the IBNR. With `earned=` it is that of incurred claims.
+            add: A load on top of the selection, such as for a named event. Loads add up, and
+                carry to later closes. `add=0` releases them.
             where: The segments: `{key: value or list}`, a list of those, a table of keys, or a
                 Polars expression. By default, all.
             origins: Such as `range(2015, 2021)` or `["2024Q1"]`. By default, all.
@@ -215,17 +275,115 @@ class Review:
             >>> round(review.total["unpaid"].item())
             18680856
         """
-        if (weights is None) == (ultimate is None):
-            raise ClaimframeError("Select either weights= or ultimate=.")
-        if isinstance(ultimate, Mapping) and (origins is not None or not ultimate):
-            raise ClaimframeError("Name the origins once: in ultimate={...} or in origins=.")
-        amounts = ultimate.items() if isinstance(ultimate, Mapping) else [(origins, ultimate)]
+        choices = zip(_decisions.SELECTED, (weights, ultimate, ibnr, add), strict=True)
+        chosen = [(name, given) for name, given in choices if given is not None]
+        if len(chosen) != 1:
+            raise ClaimframeError("Select either weights= or ultimate=, or else ibnr= or add=.")
+        [(name, given)] = chosen
+        pairs: Iterable[tuple[Any, object]] = [(origins, given)]
+        if isinstance(given, Mapping) and name != "weights":
+            if origins is not None or not given:
+                raise ClaimframeError(f"Name the origins once: in {name}={{...}} or in origins=.")
+            pairs = given.items()
         return self._decided(
-            _decisions.selection(
-                weights, amount, **self._about(reason, where, own, min_age, max_age)
-            )
-            for own, amount in amounts
+            _decisions.selection(name, choice, **self._about(reason, where, when, min_age, max_age))
+            for when, choice in pairs
         )
+
+    def expect(
+        self,
+        *,
+        loss_ratio: float | Mapping[Any, float] | None = None,
+        tail: float | None = None,
+        where: Where | None = None,
+        origins: When | Iterable[When] | None = None,
+        reason: str,
+    ) -> Review:
+        """Return the review with another a priori loss ratio or tail, for every method.
+
+        Args:
+            loss_ratio: A number, or `{origin: ratio}`. A year stands for all of its origins. It
+                adds Bornhuetter-Ferguson, if the review lacks it.
+            tail: In its place, the factor from the last age to ultimate.
+            where: The segments, as in `select`.
+            origins: Those that one loss ratio is for. By default all, later ones included.
+            reason: Why. It is kept in the log.
+
+        Examples:
+            >>> review = cf.review(cf.datasets.schedule_p().sum())
+            >>> review.expect(loss_ratio={1997: 0.8}, reason="Rate cuts").log["choice"].item()
+            'a priori loss ratio: 80%'
+        """
+        if (loss_ratio is None) == (tail is None):
+            raise ClaimframeError("Expect either a loss_ratio= or a tail=.")
+        if origins is not None and (tail is not None or isinstance(loss_ratio, Mapping)):
+            raise ClaimframeError("origins= goes with one number as loss_ratio=. Leave it out.")
+        about = self._about(reason, where, origins)
+        if tail is not None:
+            return self._decided([_decisions.tail_decision(tail, **about)])
+        return self._decided([_decisions.loss_ratio_decision(loss_ratio, **about)])
+
+    def accept(self, *, where: Where | None = None, reason: str) -> Review:
+        """Return the review with some segments marked as looked at, and left as they are.
+
+        Args:
+            where: The segments, as in `select`. An expression may use the columns of `progress`,
+                and `{}` means all. By default, all the open ones that stand.
+            reason: Why. It is kept in the log.
+        """
+        check_open(self._events)
+        if where is None and self.triangle.by:
+            where = pl.col("stands") & (pl.col("status") == "open")
+        if isinstance(where, pl.Expr):
+            where = filtered(self.progress, where)
+        if isinstance(where, pl.DataFrame):
+            if where.is_empty():
+                return self
+            where = where if self.triangle.by else None
+        return self._decided([_decisions.Acceptance(**self._about(reason, where))])
+
+    def sign_off(self, by: str) -> Review:
+        """Return the review signed off, with the name, the time and a fingerprint in its log.
+
+        It takes no decision until it is reopened. This is a record and no access control: anyone
+        who has the file can reopen it, or sign under any name.
+        """
+        check_open(self._events)
+        figures = self.reserve.by_origin.select(*self.triangle.by, "origin", "latest", "reserve")
+        decisions = self.log.drop_nulls("decision").select("as_of", "kind", "reason", "effect")
+        fingerprint = fingerprint_of(figures, decisions)
+        return self._with_event(Event.now(by, decisions.height, fingerprint))
+
+    def reopen(self, *, reason: str) -> Review:
+        """Return a signed review open to decisions again. The log keeps both steps."""
+        if self.signature is None:
+            raise ClaimframeError("The review is not signed off, so it is open already.")
+        return self._with_event(Event.now(reason, self.log["decision"].count()))
+
+    def allocate(
+        self, table: Data, *, on: str = "premium", amount: Literal["ibnr", "unpaid"] = "ibnr"
+    ) -> pl.DataFrame:
+        """Return a table of finer segments with each row's share of the IBNR, and a `note`.
+
+        The shares of each segment and origin add up to its amount, to the cent, in its own
+        currency. An origin without weights takes those of its segment, in new rows if need be.
+
+        Args:
+            table: The review's keys, finer keys, `origin` and the weights.
+            on: The column of weights, such as premium or case reserves.
+            amount: What to allocate.
+
+        Examples:
+            >>> review = cf.review(cf.datasets.schedule_p().sum())
+            >>> table = {"region": ["east", "west"], "origin": [1997, 1997], "premium": [3, 1]}
+            >>> shares = review.allocate(table, on="premium")
+            >>> round(shares["ibnr"].sum()) == round(review.total["ibnr"].item())
+            True
+        """
+        check_choice("amount", amount, ["ibnr", "unpaid"])
+        if amount == "ibnr" and self.reported is None:
+            raise ClaimframeError("An IBNR needs reported amounts. Allocate amount='unpaid'.")
+        return allocated(self.triangle, floats(self.by_origin[amount]), table, on, amount)
 
     def develop(
         self,
@@ -266,12 +424,15 @@ class Review:
         """
         if not callable(function):
             raise ClaimframeError("with_method takes a name and a function, such as cf.mack.")
+        check_open(self._events)
         state = self._state.with_method(name, Recipe(function, arguments, options))
         state.fit(name)
-        return Review(state, self._shared)
+        state.check_range()
+        return Review(state, self._shared, self._events)
 
     def without(self, decision: int) -> Review:
         """Return the review as if the decision with this number in `log` had not been made."""
+        check_open(self._events)
         decisions = [entry.decision for entry in self._state.entries]
         if not decisions:
             raise ClaimframeError("The review has no decision to take back.")
@@ -286,23 +447,34 @@ class Review:
         that it lacks is null.
         """
         check_triangle(later, self.paid)
-        return _movement.actual_vs_expected(self._state, self.reserve._estimate, later)
+        return _movement.actual_vs_expected(self._state, self._whole, later)
 
     def save(self, path: FilePath) -> None:
         """Write the whole review as one file, which opens with the figures that it has now."""
         from claimframe.reserving.judgement.review._saving import save
 
-        save(self._state, self._shared, self.reserve._estimate, path)
+        save(self, path)
 
     @classmethod
     def load(cls, path: FilePath) -> Review:
         """Return a review that `save` wrote. No method is run again."""
         from claimframe.reserving.judgement.review._saving import load
 
-        state, shared, booked = load(path)
-        review = cls(state, shared)
-        review.__dict__["reserve"] = booked
-        return review
+        return load(path)
+
+    @cached_property
+    def _whole(self) -> Estimate:
+        """The selection as a later triangle will show it: whole origins, in their own currency."""
+        if _booked.is_whole(self._state):
+            return self.reserve._estimate
+        return _booked.of_whole_origins(self._state, self._all_notes())
+
+    def _with_event(self, event: Event) -> Review:
+        """The figures that are worked out already stay, so a saved review keeps its own."""
+        after = copy(self)
+        after.__dict__["_events"] = (*self._events, event)
+        after.__dict__.pop("log", None)
+        return after
 
     @property
     def _groundwork(self) -> SharedResults:
@@ -316,21 +488,23 @@ class Review:
         return _notes.all_notes(self._state, self._own_notes, self._shared.notes)
 
     def _about(self, reason: str, where: Where | None, *origins: Any) -> dict[str, Any]:
-        scope = Scope.of(where, *origins, segments=self._state.inputs.grid.segments)
+        scope = Scope.of(where, *origins, segments=self.triangle._contents.grid.segments)
         return {"reason": reason, "as_of": self.triangle.valuation, "scope": scope}
 
     def _decided(self, decisions: Iterable[Decision]) -> Review:
+        check_open(self._events)
         return self._followed_by(self._state.decided(list(decisions)))
 
     def _followed_by(self, state: State) -> Review:
-        after = Review(state, self._shared)
+        after = Review(state, self._shared, self._events)
         _notes.report_change(
             state.inputs.grid, self._own_notes, after._own_notes, strict=self._shared.strict
         )
         return after
 
     def _summary(self) -> Summary:
-        return _booked.summary(self._state, note_sentences(self.notes))
+        signed = [f"{self.signature}."] if self.signature else []
+        return _booked.summary(self._state, [*signed, *note_sentences(self.notes)])
 
     def _repr_html_(self) -> str:
         summary = self._summary()

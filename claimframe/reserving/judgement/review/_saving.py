@@ -18,12 +18,14 @@ from claimframe.io.saving._stored import FilePath, loading, save_table
 from claimframe.reserving.development._bases import pattern_basis
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blended
-from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.judgement.review._archive import Archive
+from claimframe.reserving.judgement.review._booked import is_whole, with_range
 from claimframe.reserving.judgement.review._carrying import development_now
+from claimframe.reserving.judgement.review._combined import Combined
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
-from claimframe.reserving.judgement.review._methods import BEST, Inputs, standard_recipes
+from claimframe.reserving.judgement.review._methods import Inputs, standard_recipes
 from claimframe.reserving.judgement.review._movement import Opening
+from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._saved_estimate import (
     code_facts,
     code_of,
@@ -31,21 +33,39 @@ from claimframe.reserving.judgement.review._saved_estimate import (
     save_estimate,
 )
 from claimframe.reserving.judgement.review._shared_results import SharedResults
+from claimframe.reserving.judgement.review._sign_off import Event
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._emergence import Listed
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve
 
-_ASSUMPTIONS = ("paid", "reported", "pool", "tail", "loss_ratio", "development")
+_ASSUMPTIONS = (
+    *("paid", "reported", "pool", "tail", "loss_ratio", "development"),
+    *("earned", "currency", "rates", "range_from", "range_moves"),
+)
+_SELECTED = ("loads", "typed_ibnr", "loss_ratios", "tails")
 
 
-def save(state: State, shared: SharedResults, booked: Estimate, path: FilePath) -> None:
+def save(review: Review, path: FilePath) -> None:
     if (suffix := Path(path).suffix.lower()) in (".xlsx", ".html", ".csv", ".json", ".toml"):
         raise ClaimframeError(
             f"A whole review is saved as .review, not as {suffix}. cf.report writes its workbook "
             "or page, and cf.save(review.selections, ...) its decisions."
         )
-    archive, inputs, opening = Archive(), state.inputs, shared.opening
+    facts = _archived(review, archive := Archive())
+    save_table(path, "Review", archive.to_frame(), facts, valuation=review.triangle.valuation)
+
+
+def _archived(review: Review, archive: Archive) -> dict[str, Any]:
+    """Put the arrays in the archive, and return the facts that lead to them."""
+    facts: dict[str, Any] = {"made_by": __version__, "events": [e.stored() for e in review._events]}
+    if isinstance(review, Combined):
+        parts = enumerate(review.parts.items())
+        saved = {name: _archived(part, archive.within(f"part {at}")) for at, (name, part) in parts}
+        return facts | {"parts": saved, "correlation": review._correlation}
+    state, shared, booked = review._state, review._shared, review.reserve._estimate
+    inputs, opening = state.inputs, shared.opening
+    selected = {name: array for name in _SELECTED if (array := getattr(state, name)) is not None}
     archive.put_triangle(inputs.triangle)
     archive.put({"override": state.override, "decided_by": state.decided_by})
     archive.within("rows").put({str(at): entry.rows for at, entry in enumerate(state.entries)})
@@ -53,8 +73,9 @@ def save(state: State, shared: SharedResults, booked: Estimate, path: FilePath) 
     given = {name: getattr(inputs, name) for name in _ASSUMPTIONS}
     groups = [(), *((key,) for key in inputs.triangle.by), inputs.pool or ()]
     sums = [by for by in dict.fromkeys(groups) if list(by) != inputs.triangle.by]
-    facts = {
-        "made_by": __version__,
+    facts |= {
+        "selected": archive.within("selected").put(selected),
+        "changed_arguments": list(shared.changed_arguments),
         "assumptions": encoded({name: own for name, own in given.items() if own is not None}),
         "selections": encoded(Selections(decisions, tuple(state.added.items()))),
         "log": [_entry_facts(entry) for entry in state.entries],
@@ -73,7 +94,9 @@ def save(state: State, shared: SharedResults, booked: Estimate, path: FilePath) 
         archive.put_table("opening", opening.rows)
         patterns = _save_patterns(opening.patterns, archive.within("previous"))
         facts["opening"] = {"month": int(opening.month), "factors": patterns}
-    save_table(path, "Review", archive.to_frame(), facts, valuation=inputs.triangle.valuation)
+    if inputs.rates is not None:
+        facts["range"] = save_estimate(state.range_source, archive.within("converted"), sums)
+    return facts
 
 
 def _entry_facts(entry: Entry) -> dict[str, Any]:
@@ -108,28 +131,44 @@ def _load_patterns(
     return {role: kept(archive.within(role), has_keys) for role, has_keys in roles.items()}
 
 
-def load(path: FilePath) -> tuple[State, SharedResults, Reserve]:
+def load(path: FilePath) -> Review:
     with loading(path, "Review") as (rows, facts):
-        archive = Archive.from_frame(rows)
-        state = _load_state(facts, archive)
-        inputs, opening = state.inputs, None
-        for at, (name, own) in enumerate(facts["methods"].items()):
-            estimate = load_estimate(
-                own,
-                archive.within(f"method {at}"),
-                inputs.triangle,
-                cache(partial(_run_again, state, name)),
-                can_redo=state.recipes[name].function is not None,
-            )
-            state.fits[name] = _as_reserve(estimate)
-        if (earlier := facts["opening"]) is not None:
-            patterns = _load_patterns(earlier["factors"], archive.within("previous"), inputs)
-            opening = Opening(archive.table("opening"), patterns, earlier["month"])
-        return (
-            state,
-            SharedResults(inputs, opening, tuple(map(code_of, facts.get("notes", ())))),
-            _load_booked(facts["booked"], archive.within("booked"), state),
+        return _restored(facts, Archive.from_frame(rows))
+
+
+def _restored(facts: Mapping[str, Any], archive: Archive) -> Review:
+    events = tuple(map(Event.restored, facts.get("events", ())))
+    if "parts" in facts:
+        saved = enumerate(facts["parts"].items())
+        parts = {name: _restored(part, archive.within(f"part {at}")) for at, (name, part) in saved}
+        return Combined(parts, facts["correlation"], events)
+    state = _load_state(facts, archive)
+    inputs, opening = state.inputs, None
+    for at, (name, method) in enumerate(facts["methods"].items()):
+        estimate = load_estimate(
+            method,
+            archive.within(f"method {at}"),
+            inputs.triangle,
+            cache(partial(_run_again, state, name)),
+            can_redo=state.recipes[name].function is not None,
         )
+        state.fits[name] = _as_reserve(estimate)
+    if "range" in facts:
+        state.__dict__["range_source"] = load_estimate(
+            facts["range"],
+            archive.within("converted"),
+            inputs.reporting_triangle,
+            cache(lambda: replace(state).range_source),
+            can_redo=False,
+        )
+    if (earlier := facts["opening"]) is not None:
+        patterns = _load_patterns(earlier["factors"], archive.within("previous"), inputs)
+        opening = Opening(archive.table("opening"), patterns, earlier["month"])
+    notes, changed = map(code_of, facts.get("notes", ())), facts.get("changed_arguments", ())
+    shared = SharedResults(inputs, opening, tuple(notes), changed_arguments=tuple(changed))
+    review = Review(state, shared, events)
+    review.__dict__["reserve"] = _load_booked(facts["booked"], archive.within("booked"), state)
+    return review
 
 
 def _run_again(state: State, name: str) -> Estimate:
@@ -150,8 +189,11 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
     given = dict.fromkeys(_ASSUMPTIONS) | _decoded(facts["assumptions"])
     given["pool"] = None if given["pool"] is None else tuple(given["pool"])
     inputs = Inputs(triangle=archive.triangle(), **given)
+    selected = archive.within("selected").arrays(facts.get("selected", []))
     selections: Selections = _decoded(facts["selections"])
-    recipes = standard_recipes(inputs) | dict(selections._methods)
+    recipes = standard_recipes(inputs, selected.get("loss_ratios"), selected.get("tails")) | dict(
+        selections._methods
+    )
     logged = zip(selections._decisions, facts["log"], strict=True)
     state = State(
         inputs=inputs,
@@ -165,6 +207,7 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
             for at, (decision, own) in enumerate(logged)
         ),
         **archive.arrays(["override", "decided_by"]),
+        **selected,
     )
     factors = dict(State.start(inputs).factors)
     for role, pattern in state.mixed.items():
@@ -174,9 +217,10 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
 
 
 def _load_booked(facts: Mapping[str, Any], archive: Archive, state: State) -> Reserve:
-    best = state.fit(BEST)._estimate
-    kept = load_estimate(facts, archive, state.inputs.triangle, lambda: best, can_redo=False)
-    assert isinstance(kept.emergence, Listed)
-    emergence = Blended(kept.developed, kept.emergence.amounts, state.blend)
-    uncertainty = shifted(best.uncertainty, kept.developed, kept.reserve)
-    return _as_reserve(replace(kept, emergence=emergence, uncertainty=uncertainty))
+    triangle = state.inputs.reporting_triangle
+    saved = load_estimate(facts, archive, triangle, lambda: state.range_source, can_redo=False)
+    assert isinstance(saved.emergence, Listed)
+    if is_whole(state):
+        emergence = Blended(saved.developed, saved.emergence.amounts, state.blend)
+        saved = replace(saved, emergence=emergence)
+    return _as_reserve(with_range(state, saved))

@@ -22,6 +22,7 @@ Key: TypeAlias = str | int | float | bool | None
 Group: TypeAlias = tuple[tuple[str, tuple[Key, ...]], ...]  # key columns, each with its values
 
 _NULL = {"null": True}  # TOML has no null of its own
+_FEW_GROUPS = 20
 
 
 class NoMatchError(ClaimframeError):
@@ -88,6 +89,8 @@ class Scope:
         """Flag the segments. With `needs_all`, every value that is named must be found."""
         if not self.groups:
             return np.ones(len(segments), dtype=bool)
+        if (found := _listed_members(self.groups, segments)) is not None:
+            return found
         found = np.zeros(len(segments), dtype=bool)
         for group in self.groups:
             inside = np.ones(len(segments), dtype=bool)
@@ -138,6 +141,17 @@ class Scope:
         return found
 
 
+def _listed_members(groups: tuple[Group, ...], segments: Segments) -> Flags | None:
+    """Find a long list of single segments by one join, if it is that and all of them are there."""
+    names = [name for name, _ in groups[0]]
+    is_listed = len(groups) > _FEW_GROUPS and set(names) <= set(segments.by)
+    if not is_listed or any([n for n, keys in g if len(keys) == 1] != names for g in groups):
+        return None
+    columns = {name: [group[at][1][0] for group in groups] for at, name in enumerate(names)}
+    of_segment, of_group = segments.match(pl.DataFrame(columns, strict=False), None)
+    return None if (of_group < 0).any() else np.isin(of_segment, of_group)
+
+
 def absent_origins(scope: Scope, grid: Grid, rows: Ints) -> list[int | str]:
     """Return the origins that are named, and that none of these rows belongs to."""
     months = np.unique(grid.rows[1][rows])
@@ -159,12 +173,16 @@ def _listed_segments(where: pl.Expr | pl.DataFrame, segments: Segments) -> list[
         if not keys.width:
             raise ClaimframeError(f"where= has none of the key columns {segments.by}.")
     else:
-        try:
-            keys = segments.keys.filter(where)
-        except pl.exceptions.PolarsError as error:
-            reason = str(error).splitlines()[0]
-            raise ClaimframeError(f"Cannot apply where= to the keys: {reason}") from error
+        keys = filtered(segments.keys, where)
     return keys.unique(maintain_order=True).to_dicts()
+
+
+def filtered(table: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
+    try:
+        return table.filter(where)
+    except pl.exceptions.PolarsError as error:
+        reason = str(error).splitlines()[0]
+        raise ClaimframeError(f"Cannot apply where= to the keys: {reason}") from error
 
 
 def _groups(where: object) -> tuple[Group, ...]:

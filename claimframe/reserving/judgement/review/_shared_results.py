@@ -25,6 +25,7 @@ class SharedResults:
     opened: Opening | Callable[[], Opening] | None
     notes: tuple[Code, ...] = ()
     strict: bool = False
+    changed_arguments: tuple[str, ...] = ()
 
     @cached_property
     def opening(self) -> Opening | None:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from functools import partial
 from numbers import Number
 from pathlib import Path
+from typing import Literal
 
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, warn
 from claimframe._core._segments import check_not_reserved, names_of
 from claimframe.io._table import open_table
@@ -20,6 +21,9 @@ from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.judgement.review._arguments import changed_arguments
+from claimframe.reserving.judgement.review._combined import Combined
+from claimframe.reserving.judgement.review._currencies import read_rates
 from claimframe.reserving.judgement.review._decisions import Selections
 from claimframe.reserving.judgement.review._diagnostics import RATIOS
 from claimframe.reserving.judgement.review._factor_tables import AVERAGES
@@ -58,6 +62,11 @@ def review(
     selections: Selections | FilePath | None = None,
     previous: Review | FilePath | None = None,
     methods: Mapping[str, Callable[[Triangle], Reserve]] | None = None,
+    earned: Data | bool | None = None,
+    currency: str | None = None,
+    rates: Data | None = None,
+    range_from: str | None = None,
+    range_moves: Literal["shift", "scale"] = "shift",
     strict: bool = False,
 ) -> Review:
     """Run the standard methods on every segment, ready for judgement.
@@ -82,6 +91,15 @@ def review(
         previous: The review before, or its file, for the `movement`. Its assumptions, such as
             `pool` and `tail`, do not carry, and there is a warning if one is left out.
         methods: Functions of your own from a triangle to a `Reserve`, by name.
+        earned: True books only the claims that have happened, with origins that earn by time. A
+            table of keys, `origin` and `earned` gives the shares.
+        currency: The key that names each segment's currency.
+        rates: What one unit of each currency is worth in the reporting one at this close, as a
+            dict or as a table of that key and `rate`.
+        range_from: The method whose range the booked reserve has, such as `"mack"`,
+            `"bootstrap"` or one of `methods`. By default the best estimate.
+        range_moves: `"shift"` moves that range to the selection, and `"scale"` keeps it in
+            proportion to it.
         strict: Raise where there would be a warning, now and at each decision.
 
     Examples:
@@ -92,14 +110,20 @@ def review(
     """
     paid, reported = _values(triangle, paid, reported)
     check_not_reserved(triangle.by, [*COLUMNS, *_IN_OTHER_TABLES])
+    check_choice("range_moves", range_moves, ["shift", "scale"])
     inputs = Inputs(
         triangle=triangle,
         paid=paid,
         reported=reported,
         pool=None if pool is None else tuple(names_of(pool, "pool")),
         tail=tail,
-        loss_ratio=_read_once(loss_ratio),
+        loss_ratio=_read_once(loss_ratio, "loss_ratio"),
         development=development,
+        earned=earned if isinstance(earned, bool) else _read_once(earned, "earned"),
+        currency=currency,
+        rates=read_rates(triangle, currency, rates),
+        range_from=range_from,
+        range_moves=None if range_moves == "shift" else range_moves,
     )
     earlier = _previous(previous)
     if earlier is not None:
@@ -115,18 +139,20 @@ def review(
     state = state.decided(chosen._decisions)
     for name in state.recipes:
         state.fit(name)
+    state.check_range()
 
     opened = None if earlier is None else partial(_opening, earlier, inputs)
     notes += [] if earlier is None else changes_since(earlier._state, state)
     for code in notes:
         warn(code, strict=strict)
-    result = Review(state, SharedResults(inputs, opened, tuple(notes), strict))
+    changed = [] if earlier is None else changed_arguments(earlier._state.inputs, inputs)
+    result = Review(state, SharedResults(inputs, opened, tuple(notes), strict, tuple(changed)))
     report_start(state, result._own_notes, strict=strict)
     return result
 
 
 def _opening(earlier: Review, inputs: Inputs) -> Opening:
-    return opening_of(earlier._state, earlier.reserve._estimate, inputs)
+    return opening_of(earlier._state, earlier._whole, inputs)
 
 
 def _values(triangle: Triangle, paid: str | None, reported: str | None) -> tuple[str, str | None]:
@@ -144,18 +170,23 @@ def _values(triangle: Triangle, paid: str | None, reported: str | None) -> tuple
     return paid, reported
 
 
-def _read_once(loss_ratio: Data | None) -> Data | None:
-    """Return the loss ratios in a form that can be saved, and that no change to a file affects."""
-    if loss_ratio is None or isinstance(loss_ratio, Number):
-        return loss_ratio
-    if isinstance(loss_ratio, Mapping) and all(isinstance(r, Number) for r in loss_ratio.values()):
-        return {str(origin): ratio for origin, ratio in loss_ratio.items()}
-    return open_table(loss_ratio, "loss_ratio=").loaded()[1]
+def _read_once(given: Data | None, name: str) -> Data | None:
+    """Return numbers by origin in a form that can be saved, and that no file's change affects."""
+    if given is None or (isinstance(given, Number) and name == "loss_ratio"):
+        return given
+    if isinstance(given, Mapping) and all(isinstance(own, Number) for own in given.values()):
+        return {str(origin): number for origin, number in given.items()}
+    return open_table(given, f"{name}=").loaded()[1]
 
 
 def _previous(given: Review | FilePath | None) -> Review | None:
     if isinstance(given, str | os.PathLike):
-        return Review.load(given)
+        given = Review.load(given)
+    if isinstance(given, Combined):
+        raise ClaimframeError(
+            "previous= is a combined review. Give this part's own, such as "
+            f"whole.parts[{next(iter(given.parts))!r}], and combine the parts again."
+        )
     if given is not None and not isinstance(given, Review):
         raise ClaimframeError(
             f"previous= takes a Review or its file, not a {type(given).__name__}."

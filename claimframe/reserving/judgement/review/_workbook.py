@@ -185,12 +185,12 @@ def _typed_selections(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]
             weighted.setdefault((segment, exact, row.reason()), []).append(origin)
         if ultimate is not None and (has_new_weights or has_new_override):
             ultimates.append(
-                selection(None, ultimate, **_about(record, segment, row.reason(), origin))
+                selection("ultimate", ultimate, **_about(record, segment, row.reason(), origin))
             )
     decisions = [
         selection(
+            "weights",
             {name: share for name, share in zip(methods, shares, strict=True) if share},
-            None,
             **_about(record, segment, reason, origins),
         )
         for (segment, shares, reason), origins in weighted.items()
