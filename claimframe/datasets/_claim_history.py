@@ -93,9 +93,9 @@ def _levels(name: str, change: Change, years: int, *, runs_on: bool = False) -> 
     changes = np.zeros(years + _RUN_OFF_YEARS)
     if isinstance(change, Mapping):
         first = _LAST_YEAR - years + 1
-        for year, own in change.items():
+        for year, rate in change.items():
             check_whole(f"A year of {name}", year, at_least=first, at_most=first + len(changes) - 1)
-            changes[year - first] = check_number(name, own, above=-1, at_most=5)
+            changes[year - first] = check_number(name, rate, above=-1, at_most=5)
     else:
         changes[1 : None if runs_on else years] = check_number(name, change, above=-0.5, below=1)
     return np.cumprod(1 + changes)

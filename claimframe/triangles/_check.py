@@ -26,7 +26,7 @@ from claimframe.io.saving._stored import stored_kind
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.checks._cells import odd_cells, read_lines, segments_of
 from claimframe.triangles.checks._columns import columns_of
-from claimframe.triangles.checks._form import doubt_form
+from claimframe.triangles.checks._form import check_form
 from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.periods._headers import step_of
 from claimframe.triangles.storage._contents import merge_notes
@@ -187,7 +187,7 @@ def _of_triangle(triangle: Triangle, remarks: Sequence[Code] = ()) -> Check:
     contents, log = triangle._contents, ReadLog(remarks=list(remarks))
     segments, notes = contents.grid.segments, odd_cells(contents)
     if contents.rows_read is None:  # it was loaded or derived, and not read
-        doubt_form(contents, (), log)
+        check_form(contents, (), log)
         doubt_twins(segments.keys, log)
         note_total_segments(contents, notes)
     log.add_to(notes, len(segments))

@@ -13,7 +13,7 @@ from claimframe.io.parsing._read_log import ReadLog
 from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._history import History
 from claimframe.losses.history._positions import Positions
-from claimframe.triangles.checks._strays import doubt_origins, doubt_valuations
+from claimframe.triangles.checks._strays import check_origins, check_valuations
 from claimframe.triangles.periods._months import months_of_days
 
 
@@ -30,9 +30,9 @@ def check_claim_dates(months: Ints, columns: Columns, log: ReadLog) -> None:
     if columns.valuation is None:
         return
     loss, first, last = months
-    doubt_valuations(last, log, is_cut=columns.as_of is not None)
+    check_valuations(last, log, is_cut=columns.as_of is not None)
     if not columns.cumulative:  # snapshots rightly hold claims from long before the first of them
-        doubt_origins(loss, first, log)
+        check_origins(loss, first, log)
 
 
 def check_claim_names(claims: pl.DataFrame, columns: Columns, log: ReadLog) -> None:

@@ -414,7 +414,7 @@ class ClaimHistory:
         ours, theirs = (
             replace(one._record.outline, notes=None, stated=Basis()) for one in (self, other)
         )
-        periods = [own._record.local().claims.period for own in (self, other)]
+        periods = [one._record.local().claims.period for one in (self, other)]
         is_alike = ours == theirs and periods[0] == periods[1]
         return is_alike and self.to_frame().equals(other.to_frame())
 

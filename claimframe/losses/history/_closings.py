@@ -97,8 +97,8 @@ def _on_own_dates(
     """Move closings back to their dates, and add those that come after a claim's last row."""
     last_seen_open = previous(positions.day.astype(float), positions.is_first)[rows]
     last_seen_open[positions.is_first[rows]] = -NEVER
-    own_day = np.clip(close_day[rows], last_seen_open + 1, changes.day).astype(np.int64)
-    day = np.where(is_closed[rows], own_day, changes.day)
+    closed_on = np.clip(close_day[rows], last_seen_open + 1, changes.day).astype(np.int64)
+    day = np.where(is_closed[rows], closed_on, changes.day)
 
     is_last = np.roll(positions.is_first, -1)
     closes_later = is_last & ~is_closed & (close_day > positions.day) & (close_day < NEVER)

@@ -29,7 +29,7 @@ from claimframe.losses._claims import (
 from claimframe.losses._reshape import filtered
 from claimframe.losses._trend import trend_factors, with_trend
 from claimframe.losses.history._positions import Amounts, Computed, Movements, Positions
-from claimframe.losses.history._valuations import Valuations, month_end
+from claimframe.losses.history._valuations import Valuations
 from claimframe.triangles.periods._months import period_of_days, start_dates
 from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._reshape import summed_basis
@@ -135,7 +135,7 @@ class History:
             step = step_of_day[moved.day - first_day]
             cell, number = _numbered(row_of_claim[moved.claim] * len(days) + step)
             columns = [pl.Series(VALUATION, days[cell % len(days)], pl.Int32).cast(pl.Date)]
-            columns += [pl.Series(n, sums_by(number, own)) for n, own in moved.changes.items()]
+            columns += [pl.Series(n, sums_by(number, moves)) for n, moves in moved.changes.items()]
             parts.append(label(cell // len(days), columns))
         cells = pl.concat(parts, how="diagonal")
         moving = moving_values(self.outline.values)
@@ -294,7 +294,7 @@ def observed(history: History) -> tuple[Claims, Flags]:
     since neither their claims nor those claims' amounts are whole.
     """
     valuations = history.outline.valuations
-    valued = day_of(valuations.last_day) if valuations.is_cut else month_end(valuations.last_day)
+    valued = day_of(valuations.step_end(1, history.outline.year_end))
     is_reported = history.reported_on <= valuations.last_day
     on_record = _first_day_on_record(history)
     if on_record is not None:

@@ -59,7 +59,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
     ordered.refuse_before(earliest, ordered.day, f"The valuation {columns.valuation or 'as_of'!r}")
     amounts = running_amounts(ordered, columns, findings)
     if not columns.cumulative:
-        _doubt_repeats(ordered, columns)
+        _check_repeats(ordered, columns)
     positions = Positions(
         claims=claims.rows.height,
         claim=ordered.at_day_ends(ordered.claim),
@@ -132,7 +132,7 @@ def _outline(columns: Columns, dates: Dates) -> Outline:
     )
 
 
-def _doubt_repeats(ordered: SortedRows, columns: Columns) -> None:
+def _check_repeats(ordered: SortedRows, columns: Columns) -> None:
     """Movements that were loaded twice count twice. Positions do not."""
     rows = len(ordered.order)
     counts = np.diff(ordered.starts, append=rows) if rows > SEARCHED_ROWS else None
@@ -167,11 +167,11 @@ def _claims(ordered: SortedRows, columns: Columns, loss: Days, findings: list[Fi
         rows = rows.with_columns(table.amounts(rows, name))
     middle = (loss.first[latest] + loss.last[latest]) // 2
     kept = list(dict.fromkeys([*columns.by, *columns.claim, *named.values()]))
-    own = rows.select(kept)[latest].with_columns(
+    described = rows.select(kept)[latest].with_columns(
         pl.Series(columns.date, middle, pl.Int32).cast(pl.Date)
     )
     claims = Claims(
-        rows=own,
+        rows=described,
         columns=named,
         segments=segments.take(np.flatnonzero(is_used)),
         segment=(np.cumsum(is_used) - 1)[segment],

@@ -33,19 +33,19 @@ def running_amounts(ordered: SortedRows, columns: Columns, findings: list[Findin
     findings += _signs_of_the_other_form(given, ordered, cumulative=columns.cumulative)
 
     largest = np.max(
-        [np.maximum.reduceat(np.abs(own), ordered.starts) for own in given.values()], 0
+        [np.maximum.reduceat(np.abs(values), ordered.starts) for values in given.values()], 0
     )
-    noise = np.asarray(_ROUNDING * largest, dtype=np.float64)[ordered.at_day_ends(ordered.claim)]
+    rounding = np.asarray(_ROUNDING * largest, dtype=np.float64)[ordered.at_day_ends(ordered.claim)]
     for role, values in given.items():
         totals = values if columns.cumulative else running_totals(values, ordered.is_first)
-        given[role] = _without_noise(ordered.at_day_ends(totals), noise)
+        given[role] = _without_rounding(ordered.at_day_ends(totals), rounding)
     if len(given) == 1:
         return given
     if "reported" not in given:
         return {"paid": given["paid"], "reported": given["paid"] + given["case"]}
     reported = given["reported"]
     paid = given["paid"] if "paid" in given else reported - given["case"]
-    return {"paid": paid, "reported": np.where(np.abs(reported - paid) <= noise, paid, reported)}
+    return {"paid": paid, "reported": np.where(np.abs(reported - paid) <= rounding, paid, reported)}
 
 
 def running_expenses(ordered: SortedRows, name: str, *, cumulative: bool) -> Floats:
@@ -57,8 +57,8 @@ def running_expenses(ordered: SortedRows, name: str, *, cumulative: bool) -> Flo
     return ordered.at_day_ends(carried_forward(values, ordered.is_first))
 
 
-def _without_noise(values: Floats, noise: Floats) -> Floats:
-    values[np.abs(values) <= noise] = 0.0
+def _without_rounding(values: Floats, rounding: Floats) -> Floats:
+    values[np.abs(values) <= rounding] = 0.0
     return values
 
 

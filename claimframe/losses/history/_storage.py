@@ -41,14 +41,14 @@ def _rows(history: History) -> tuple[Ints, pl.DataFrame]:
     if history.closings is not None:
         sources.append(history.closings.listed(last_day))
     reported = np.flatnonzero(counted_from <= last_day[0])
-    keys = [own.claim * _DAYS_APART + own.day for own in sources]
+    keys = [source.claim * _DAYS_APART + source.day for source in sources]
     key = np.unique(np.concatenate([*keys, reported * _DAYS_APART + counted_from[reported]]))
     claim = (key + _DAYS_APART // 2) // _DAYS_APART
     day = key - claim * _DAYS_APART
 
     columns = {"valuation": pl.Series(day, dtype=pl.Int32).cast(pl.Date)}
-    for source, own_keys in zip(sources, keys, strict=True):
-        row = np.searchsorted(own_keys, key, side="right") - 1
+    for source, source_keys in zip(sources, keys, strict=True):
+        row = np.searchsorted(source_keys, key, side="right") - 1
         has_row = np.append(source.claim, -1)[row] == claim
         for name, values in source.amounts.items():
             columns[name] = pl.Series(np.where(has_row, np.append(values, 0.0)[row], 0.0))
@@ -66,8 +66,8 @@ def to_frame(history: History) -> pl.DataFrame:
 
 
 def _beside_claims(history: History, claim: Ints, rows: pl.DataFrame) -> pl.DataFrame:
-    own = history.claims.rows[claim]
-    return own.hstack(rows.rename(lambda name: free_name(name, own.columns)))
+    described = history.claims.rows[claim]
+    return described.hstack(rows.rename(lambda name: free_name(name, described.columns)))
 
 
 def save(history: History, path: FilePath) -> None:
@@ -102,11 +102,11 @@ def save(history: History, path: FilePath) -> None:
 
 def load(path: FilePath) -> History:
     with loading(path, "ClaimHistory") as (table, facts):
-        own = table.columns[: -len(facts["columns"])]
-        rows = table.drop(own)
+        of_claims = table.columns[: -len(facts["columns"])]
+        rows = table.drop(of_claims)
         rows.columns = facts["columns"]
         claims = _claims(
-            table.select(own).filter(starts_run(rows["claim_number"].to_numpy())), facts
+            table.select(of_claims).filter(starts_run(rows["claim_number"].to_numpy())), facts
         )
         rows = rows.drop_nulls("valuation")
         claim = rows["claim_number"].to_numpy()

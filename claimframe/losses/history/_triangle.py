@@ -145,7 +145,7 @@ def triangle_of(
 def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool) -> Triangle:
     """Return running totals, with the values that are differences, and unknown cells as such."""
     grid = contents.grid
-    cells = {name: own.flat(grid, cumulative=True) for name, own in contents.values.items()}
+    cells = {name: amounts.flat(grid, cumulative=True) for name, amounts in contents.values.items()}
     if "case" in outline.values:
         case = cells["reported"] - cells["paid"]
         is_settled = np.abs(case) <= _ROUNDING * np.abs(cells["reported"])
@@ -170,8 +170,9 @@ def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool)
     earlier.carry(outline.notes, grid.segments)
     contents, runs = _on_runs(contents.noted(earlier), outline, step, notes, strict=strict)
     contents = without_unrecorded(contents, notes, _needing_whole_claims(outline))
-    notes.report(grid.segments, strict=strict)
-    return Triangle(contents.noted(notes), None if outline.stated.records_from else runs)
+    return Triangle(
+        contents.reported(notes, strict=strict), None if outline.stated.records_from else runs
+    )
 
 
 def _on_runs(

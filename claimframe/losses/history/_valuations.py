@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 
@@ -117,7 +116,9 @@ class Dates:
 
     def __add__(self, other: Dates) -> Dates:
         days = self.days | other.days
-        losses = [day for own in (self, other) if min(days) in own.days for day in own.first_valued]
+        losses = [
+            day for part in (self, other) if min(days) in part.days for day in part.first_valued
+        ]
         return Dates(
             days=days,
             rows=self.rows + other.rows,
@@ -156,7 +157,3 @@ class Dates:
             runs=tuple(runs.tolist()),
             cut_on=tuple(days.tolist()) if len(runs) and not are_month_ends else (),
         )
-
-
-def month_end(day: int) -> date:
-    return day_of(first_days([month_of(day_of(day)) + 1])[0] - 1)

@@ -12,7 +12,7 @@ from claimframe._core._text_tables import cells_of
 from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table
 from claimframe.io.parsing._sums import steps_in
-from claimframe.triangles.checks._strays import doubt_loss_dates
+from claimframe.triangles.checks._strays import check_loss_dates
 
 _PROBES = 8
 _LEAST_STEPS = 100  # of the amounts' precision, from which an equal sum is hardly chance
@@ -28,24 +28,27 @@ def claims_line(amounts: pl.Series, dates: pl.Series | None, segments: int) -> s
     )
 
 
-def doubt_claims(
+def check_claims(
     table: Table, amounts: pl.Series, dates: pl.Series | None, segments: Segments
 ) -> None:
-    """Put doubts on the table's log. `dates` are given if they set the period of observation."""
+    """Put warnings on the table's log. `dates` are given if they set the period of observation."""
     table.check_keys(segments)
     counts = None
     if len(amounts) > SEARCHED_ROWS:  # in a doubled table, any amount comes an even number of times
         counts = [int((amounts == probe).sum()) for probe in amounts.head(_PROBES)]
     doubt_repeats(table, amounts, counts, [] if dates is None else [dates.name])
     if dates is not None:
-        doubt_loss_dates(dates.to_physical().to_numpy(), dates.name, table.log)
+        check_loss_dates(dates.to_physical().to_numpy(), dates.name, table.log)
     elif table.source.skip_totals:
-        _doubt_total(amounts, table)
+        _check_for_total(amounts, table)
 
 
-def _doubt_total(amounts: pl.Series, table: Table) -> None:
+doubt_claims = check_claims
+
+
+def _check_for_total(amounts: pl.Series, table: Table) -> None:
     """A grand total is half of the sum; with one level of subtotals a third, and so on."""
-    largest, total = (float(own or 0) for own in (amounts.max(), amounts.sum()))  # type: ignore[arg-type]
+    largest, total = (float(figure or 0) for figure in (amounts.max(), amounts.sum()))  # type: ignore[arg-type]
     is_share = any(abs(total - parts * largest) <= 1e-9 * total for parts in (2, 3, 4))
     if len(amounts) < 4 or not is_share or (amounts == largest).sum() > 1:
         return

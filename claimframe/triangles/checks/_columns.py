@@ -32,7 +32,7 @@ class _Column(NamedTuple):
 
 
 def columns_of(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    """Return a row for each column. Doubts go on the table's log."""
+    """Return a row for each column. Warnings go on the table's log."""
     described = []
     for column in rows:
         try:
@@ -44,18 +44,18 @@ def columns_of(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     for name, reason in table.scan.unreadable.items() if table.scan else ():
         table.log.add(Code("column_skipped", f"Left out of {table.what}: {reason}."))
         described.append(_Column(name, "unreadable", 0, 0))
-    numbers = [own for own in described if own.kind == "number"]
+    numbers = [one for one in described if one.kind == "number"]
     if numbers:
-        amounts = table.amounts(rows, max(numbers, key=lambda own: own.distinct).column)
+        amounts = table.amounts(rows, max(numbers, key=lambda one: one.distinct).column)
         doubt_repeats(table, amounts)
-        for own in described:
-            if own.kind == "text" and 2 < own.distinct <= _MOST_KEYS:
-                _doubt_total_key(rows[own.column], amounts, table.log)
+        for one in described:
+            if one.kind == "text" and 2 < one.distinct <= _MOST_KEYS:
+                _check_for_total_key(rows[one.column], amounts, table.log)
     schema = dict.fromkeys(_Column._fields, pl.String) | {"total": pl.Float64}
     return pl.DataFrame(described, schema | {"blank": pl.Int64, "distinct": pl.Int64}, orient="row")
 
 
-def _doubt_total_key(keys: pl.Series, amounts: pl.Series, log: ReadLog) -> None:
+def _check_for_total_key(keys: pl.Series, amounts: pl.Series, log: ReadLog) -> None:
     rows = pl.DataFrame({"key": keys, "amount": amounts})
     sums = rows.group_by("key").agg(pl.col("amount").sum(), pl.len()).sort("amount")
     key, largest, count = sums.row(-1)

@@ -57,7 +57,7 @@ class _Moves(NamedTuple):
         return bool(levels_off and not is_chance and steady >= 0.85)
 
 
-def doubt_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
+def check_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
     """Judge the book as a whole, from a sample of its origins."""
     grid = contents.grid
     cells, positions = _sample(grid)
@@ -69,12 +69,14 @@ def doubt_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
     if len(forms) > 1:  # the values were put together after reading
         return
     if forms == {True}:
-        if any(own.look_cumulative for own in moves.values()) or any(
+        if any(ratios.look_cumulative for ratios in moves.values()) or any(
             map(_SAYS_BALANCE.search, titles)
         ):
             return
         odd = [
-            n for n, own in moves.items() if own.look_incremental and not _SAYS_BALANCE.search(n)
+            n
+            for n, ratios in moves.items()
+            if ratios.look_incremental and not _SAYS_BALANCE.search(n)
         ]
         for name in odd[:1]:
             finding = (
@@ -87,9 +89,9 @@ def doubt_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
             )
             log.add(Code("looks_incremental", finding, serious=True, remedy=remedy))
         return
-    for name, own in moves.items():
-        months = (len(own.medians) + 1) * grid.calendar.step
-        if own.look_cumulative and (months >= 36 or len(own.medians) > 5):
+    for name, ratios in moves.items():
+        months = (len(ratios.medians) + 1) * grid.calendar.step
+        if ratios.look_cumulative and (months >= 36 or len(ratios.medians) > 5):
             finding = (
                 f"The amounts of {name!r} look cumulative, since they rise and level off with age, "
                 "but are added up as increments."

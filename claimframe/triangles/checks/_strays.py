@@ -58,13 +58,13 @@ def early_stray(months: Ints, *, least_years: int) -> Stray | None:
     return mirrored and Stray(-mirrored.year, -mirrored.nearest)
 
 
-def doubt_dates(origins: Ints, valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
+def check_dates(origins: Ints, valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
     """Warn of a stray valuation or origin, given in months. `is_cut` says that as_of= was given."""
-    doubt_valuations(valuations, log, is_cut=is_cut)
-    doubt_origins(origins, valuations, log)
+    check_valuations(valuations, log, is_cut=is_cut)
+    check_origins(origins, valuations, log)
 
 
-def doubt_valuations(valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
+def check_valuations(valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
     late = late_stray(valuations, least_years=2)
     if late is not None:
         effect = "If it is after as_of=, it is left out" if is_cut else "It sets the valuation date"
@@ -79,7 +79,7 @@ def doubt_valuations(valuations: Ints, log: ReadLog, *, is_cut: bool) -> None:
             log.add(Code("stray_date", finding, serious=True, remedy=remedy))
 
 
-def doubt_origins(origins: Ints, valuations: Ints, log: ReadLog) -> None:
+def check_origins(origins: Ints, valuations: Ints, log: ReadLog) -> None:
     early = early_stray(origins, least_years=_YEARS_TO_A_STRAY_ORIGIN)
     if early is not None:
         is_stray = origins // 12 <= early.year
@@ -93,7 +93,7 @@ def doubt_origins(origins: Ints, valuations: Ints, log: ReadLog) -> None:
             log.add(Code("stray_date", finding, serious=True, remedy=remedy))
 
 
-def doubt_loss_dates(days: Ints, name: str, log: ReadLog) -> None:
+def check_loss_dates(days: Ints, name: str, log: ReadLog) -> None:
     """Warn of a stray date of loss, which would stretch the period of observation."""
     sample = _sample(days)
     low, high = np.quantile(sample, [2 * _MOST_STRAYS, 1 - 2 * _MOST_STRAYS])

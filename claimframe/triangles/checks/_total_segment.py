@@ -34,7 +34,9 @@ def note_total_segments(contents: Contents, notes: Notes) -> None:
     sizes = _sizes(grid, amounts.cells)
     candidates = chain(_candidates(grid, sizes), _subtotals(grid, sizes))
     tried = islice(candidates, _MOST_PROVEN)
-    for total in sorted({own for own, parts in tried if _adds_up(grid, amounts.cells, own, parts)}):
+    for total in sorted(
+        {whole for whole, parts in tried if _adds_up(grid, amounts.cells, whole, parts)}
+    ):
         notes.add(TOTAL_SEGMENT, total)
 
 
@@ -84,9 +86,9 @@ def _adds_up(grid: Grid, cells: Floats, total: int, parts: Ints) -> bool:
     shape = int((first + grid.origins[members]).max()), int(grid.ages[members].max())
 
     def spread(place: int) -> Floats:
-        own = np.nan_to_num(Block(grid, members[place : place + 1]).take(cells)[:, :, 0])
+        part = np.nan_to_num(Block(grid, members[place : place + 1]).take(cells)[:, :, 0])
         whole = np.zeros(shape)
-        whole[first[place] : first[place] + len(own), : own.shape[1]] = own
+        whole[first[place] : first[place] + len(part), : part.shape[1]] = part
         return whole
 
     whole = spread(len(parts))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._read_log import ReadLog
+from claimframe.triangles.checks._form import check_form
+from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long import _exposure
 from claimframe.triangles.storage._by_origin import OriginTable
 from claimframe.triangles.storage._contents import Cells, Contents, extents, fill, lay_out, place
@@ -94,12 +97,14 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
     return contents.noted(before, segments), notes
 
 
-def reported(contents: Contents, notes: Notes, log: ReadLog, *, strict: bool) -> Contents:
-    """Warn of the notes and of the remarks of reading, and return the contents with both."""
-    segments = contents.grid.segments
-    log.add_to(notes, len(segments))
-    notes.report(segments, strict=strict)
-    return contents.noted(notes)
+def finished(
+    contents: Contents, notes: Notes, log: ReadLog, *, titles: Sequence[str] = (), strict: bool
+) -> Contents:
+    """Check the triangle as a whole, and warn of that, of the notes and of the log's remarks."""
+    check_form(contents, titles, log)
+    note_total_segments(contents, notes)
+    log.add_to(notes, len(contents.grid.segments))
+    return contents.reported(notes, strict=strict)
 
 
 def _note_repeats(

@@ -21,10 +21,8 @@ from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.checks._feed import late_start
-from claimframe.triangles.checks._form import doubt_form
-from claimframe.triangles.checks._strays import doubt_dates
-from claimframe.triangles.checks._total_segment import note_total_segments
-from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, reported
+from claimframe.triangles.checks._strays import check_dates
+from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, finished
 from claimframe.triangles.long._exposure import exposure_column, read_exposure
 from claimframe.triangles.long._placing import Axes, Role, place_rows
 from claimframe.triangles.long._ratios import check_for_ratios, in_money
@@ -144,7 +142,7 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
     else:
         calendar = _without_blank_end(calendar, cells, how.values, table.log)
         _check_for_filler(calendar, cells, how, table.log)
-    _doubt_dates(calendar, cells, how, table.log)
+    _check_dates(calendar, cells, how, table.log)
     if not (how.cumulative or how.was_wide or how.gaps):
         valued = cells.origin + calendar.age(cells.position) - 1
         remedy = "If the extract starts late, give gaps='unknown'. If not, give gaps='zero'."
@@ -186,9 +184,7 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         contents = in_money(contents, notes, table.log)
     elif how.ratios is None:
         check_for_ratios(contents, how.titles, table.log)
-    doubt_form(contents, how.titles, table.log)
-    note_total_segments(contents, notes)
-    return reported(contents, notes, table.log, strict=how.strict)
+    return finished(contents, notes, table.log, titles=how.titles, strict=how.strict)
 
 
 def _amounts(
@@ -236,7 +232,7 @@ def _without_blank_end(
     return calendar.cut(as_of)
 
 
-def _doubt_dates(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> None:
+def _check_dates(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> None:
     if how.was_wide:  # its labels have been checked
         return
     valued = cells.position * calendar.step
@@ -245,7 +241,7 @@ def _doubt_dates(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog)
     if how.as_of is None and valued.max() > calendar.as_of:
         origins, valued = origins[valued <= calendar.as_of], valued[valued <= calendar.as_of]
     valued += calendar.first_age - 1
-    doubt_dates(origins, valued, log, is_cut=how.as_of is not None)
+    check_dates(origins, valued, log, is_cut=how.as_of is not None)
 
 
 def _check_for_filler(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> None:

@@ -28,11 +28,9 @@ from claimframe.triangles.checks._feed import (
     late_start,
     monthly_rows,
 )
-from claimframe.triangles.checks._form import doubt_form
-from claimframe.triangles.checks._strays import doubt_dates
-from claimframe.triangles.checks._total_segment import note_total_segments
+from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long import _exposure
-from claimframe.triangles.long._assembly import reported
+from claimframe.triangles.long._assembly import finished
 from claimframe.triangles.long._cell_sums import COUNT, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import (
@@ -101,7 +99,7 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
 
     segments, segment = table.segments(sums, how.keys)
     origins = calendar.origin_of(sums[FROM].to_numpy().astype(np.int64))
-    doubt_dates(origins, last_months, table.log, is_cut=how.as_of is not None)
+    check_dates(origins, last_months, table.log, is_cut=how.as_of is not None)
     positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
     cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})
     if not how.are_cells:
@@ -112,9 +110,7 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     contents = without_unrecorded(contents, notes)
     for name in how.values:
         table.note_unit(name)
-    doubt_form(contents, (), table.log)
-    note_total_segments(contents, notes)
-    return reported(contents, notes, table.log, strict=how.strict)
+    return finished(contents, notes, table.log, strict=how.strict)
 
 
 def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]:

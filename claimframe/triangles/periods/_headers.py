@@ -27,6 +27,7 @@ _WORDS = (
     "incurred|reported|value|amount|cum|cumulative|sum|report|st|nd|rd|th|abwicklungsjahr|entwicklungsjahr"
 )
 _RANGE = re.compile(r"(\d{1,3}) ?(?:[-–:/>→]+|to) ?(\d{1,3}|ult\w*\.?)(?: ?(?:m|months?))?")
+ULTIMATE = 9999  # the end of a range such as 120-Ult
 PREMIUM = re.compile(
     r"premium|\bprem\b|\bprimes?\b|\bprimas?\b|prämie|praemie|beitr|exposure|\b[gn]?[ew]p\b",
     re.IGNORECASE,
@@ -63,7 +64,7 @@ def step_of(label: str | None) -> Step | None:
     if re.fullmatch(r"\d\.\d+e\+?0?\d", text):
         text = f"{float(text):g}"
     match = _RANGE.fullmatch(text)
-    if match and (end := int(match[2]) if match[2].isdecimal() else 9999) > int(match[1]):
+    if match and (end := int(match[2]) if match[2].isdecimal() else ULTIMATE) > int(match[1]):
         return Step("range", end, None, int(match[1]))
     words = re.findall(r"[0-9]+(?:[.,]0+\b)?|[^\W\d]+", text)
     words = [

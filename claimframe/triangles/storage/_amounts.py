@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe.triangles.storage._grid import Block, Grid
 
 # A payment and its reversal rarely cancel exactly in floating point, and a factor from what is
@@ -34,10 +34,16 @@ class Amounts:
             return cells
         if not cumulative:
             return np.diff(cells, axis=1, prepend=0.0)
-        noise = _ROUNDING * np.fmax.reduce(np.abs(cells), axis=(0, 1))
+        rounding = _ROUNDING * np.fmax.reduce(np.abs(cells), axis=(0, 1))
         running = np.cumsum(cells, axis=1)
-        running[np.abs(running) <= noise] = 0.0
+        running[np.abs(running) <= rounding] = 0.0
         return running
+
+    def moved(self, grid: Grid, source: Ints, target: Ints) -> Amounts:
+        """Return some of the cells at their places in another grid."""
+        cells = np.full(grid.cell_starts[-1], np.nan)
+        cells[target] = self.cells[source]
+        return Amounts(cells, self.cumulative)
 
     def flat(self, grid: Grid, *, cumulative: bool) -> Floats:
         """Return all cells in the form asked for."""

@@ -15,7 +15,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.storage._amounts import Amounts
-from claimframe.triangles.storage._grid import Calendar, Grid
+from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
 
 _AXES = ("origin", "age", "valuation", "exposure", "observed")
 _RESULTS = (
@@ -63,6 +63,18 @@ class Contents:
             return self
         added = notes.to_frame(self.grid.segments if segments is None else segments)
         return replace(self, notes=merge_notes(self.notes, added))
+
+    def warned(self, *codes: Code, strict: bool = False) -> Contents:
+        """Return the contents with these notes on every segment, and warn of the serious ones."""
+        notes = triangle_notes()
+        for code in codes:
+            notes.add(code, np.arange(len(self.grid.segments)))
+        return self.reported(notes, strict=strict)
+
+    def reported(self, notes: Notes, *, strict: bool = False) -> Contents:
+        """Return the contents with these notes added, and warn of the serious ones."""
+        notes.report(self.grid.segments, strict=strict)
+        return self.noted(notes)
 
     def value_named(self, value: str | None) -> str:
         """Return the value column that a caller means. None means the only one."""

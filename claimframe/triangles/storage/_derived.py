@@ -13,7 +13,6 @@ from claimframe._core._notes import Code
 from claimframe.io._table import open_table
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, check_names
-from claimframe.triangles.storage._grid import triangle_notes
 from claimframe.triangles.storage._views import long_table
 
 _PROBED_ROWS = 10_000
@@ -29,7 +28,7 @@ def with_values(contents: Contents, expressions: Mapping[str, pl.Expr]) -> Conte
             table.column(name)
     table, rows = open_table(frame.lazy().with_columns(**expressions), "the triangle").loaded()
     values = dict(contents.values)
-    ratios = {name: own for name, own in contents.ratios.items() if name not in expressions}
+    ratios = {name: formula for name, formula in contents.ratios.items() if name not in expressions}
     amounts = {*contents.values, "exposure"} - set(contents.ratios)
     for name, expression in expressions.items():
         if _is_ratio(expression, frame, amounts, contents.ratios):
@@ -40,8 +39,8 @@ def with_values(contents: Contents, expressions: Mapping[str, pl.Expr]) -> Conte
         values[name] = Amounts(_as_cells(contents, past), contents.cumulative)
 
     # A ratio whose parts have just been replaced can no longer be worked out from them.
-    for name, own in ratios.items():
-        if _inputs(own) & set(expressions):
+    for name, formula in ratios.items():
+        if _inputs(formula) & set(expressions):
             ratios[name] = None
     return with_ratios_redone(replace(contents, values=values, ratios=ratios), were_added=False)
 
@@ -51,7 +50,7 @@ def with_ratios_redone(contents: Contents, *, were_added: bool) -> Contents:
 
     If the cells `were_added`, warn of each ratio whose parts are gone.
     """
-    notes = triangle_notes()
+    codes = []
     for name, expression in contents.ratios.items():
         amounts = None if expression is None else _in_both_forms(contents, expression)
         if amounts is not None:
@@ -62,15 +61,12 @@ def with_ratios_redone(contents: Contents, *, were_added: bool) -> Contents:
                 "added up like an amount."
             )
             remedy = "Work it out afterwards, using with_values."
-            everywhere = np.arange(len(contents.grid.segments))
-            notes.add(Code("ratio_added", finding, serious=True, remedy=remedy), everywhere)
+            codes.append(Code("ratio_added", finding, serious=True, remedy=remedy))
     if were_added and contents.stated.measure == "ratio":
         finding = "The cells are ratios to an exposure, and were added up like amounts."
         remedy = "Read them with exposure=, which turns them into amounts."
-        code = Code("ratio_added", finding, serious=True, remedy=remedy)
-        notes.add(code, np.arange(len(contents.grid.segments)))
-    notes.report(contents.grid.segments, strict=False)
-    return contents.noted(notes)
+        codes.append(Code("ratio_added", finding, serious=True, remedy=remedy))
+    return contents.warned(*codes)
 
 
 def _in_both_forms(contents: Contents, expression: pl.Expr) -> Amounts | None:

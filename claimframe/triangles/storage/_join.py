@@ -13,7 +13,6 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, comparable
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, period_label
-from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents, merge_notes
 from claimframe.triangles.storage._grid import Grid, triangle_notes
 
@@ -32,7 +31,9 @@ def join(left: Contents, right: Contents) -> Contents:
     bases = {"the first triangle": left.stated, "the second": right.stated}
     require_same(bases, ["unit", "origin_kind"])
     grid, *numbers = _spanning(left.grid, right.grid)
-    sides = [_moved(side, grid, own) for side, own in zip((left, right), numbers, strict=True)]
+    sides = [
+        _moved(side, grid, number) for side, number in zip((left, right), numbers, strict=True)
+    ]
     joined = replace(
         sides[0],
         values={**sides[0].values, **sides[1].values},
@@ -45,8 +46,7 @@ def join(left: Contents, right: Contents) -> Contents:
     notes = _unmatched(grid, [left.grid, right.grid], numbers)
     for code in meet(bases, _SHOULD_AGREE):
         notes.add(code, np.arange(len(grid.segments)))
-    notes.report(grid.segments, strict=False)
-    return joined.noted(notes)
+    return joined.reported(notes)
 
 
 def stack_keys(ours: pl.DataFrame, extra: pl.DataFrame) -> pl.DataFrame:
@@ -111,11 +111,8 @@ def _moved(contents: Contents, grid: Grid, numbers: Ints) -> Contents:
     """Copy the contents into a larger grid, in which its segments have these numbers."""
     target = _rows_in(grid, contents.grid, numbers)
     row, position, source = contents.grid.past()
-    values = {}
-    for name, amounts in contents.values.items():
-        cells = np.full(grid.cell_starts[-1], np.nan)
-        cells[grid.row_cells[target[row]] + position] = amounts.cells[source]
-        values[name] = Amounts(cells, amounts.cumulative)
+    cell = grid.row_cells[target[row]] + position
+    values = {name: one.moved(grid, source, cell) for name, one in contents.values.items()}
     exposure = None
     if contents.exposure is not None:
         exposure = np.full(grid.row_starts[-1], np.nan)
@@ -144,7 +141,7 @@ def _one_exposure(grid: Grid, left: Floats | None, right: Floats | None) -> Floa
 
 
 def _unmatched(grid: Grid, parts: list[Grid], numbers: list[Ints]) -> Notes:
-    rows = [_rows_in(grid, part, own) for part, own in zip(parts, numbers, strict=True)]
+    rows = [_rows_in(grid, part, number) for part, number in zip(parts, numbers, strict=True)]
     notes = triangle_notes()
     grid.note_rows(notes, UNMATCHED, np.setxor1d(rows[0], rows[1]))
     return notes

@@ -36,17 +36,15 @@ def cut(contents: Contents, month: int) -> Contents:
             f"The triangle is as of {end_date(old.calendar.as_of)}, and cannot be moved on to "
             f"{end_date(month)}. Build it again with a later as_of=."
         )
-    calendar, gone, notes = old.calendar.cut(month), triangle_notes(), triangle_notes()
+    calendar, gone = old.calendar.cut(month), triangle_notes()
     last = old.first + (old.origins - 1) * calendar.grain
     grid, renumbered = lay_out(calendar, old.segments, old.first, last, old.ages, gone)
-    if calendar.as_of != month:
-        notes.add(as_of_moved(month, calendar.as_of), np.arange(len(grid.segments)))
-    notes.report(grid.segments, strict=False)
     part = _part(contents, grid, np.flatnonzero(renumbered >= 0))
     if part.notes is not None:
         past = (pl.col("origin") <= end_date(calendar.as_of)).fill_null(True)
         part = replace(part, notes=part.notes.filter(past))
-    return part.noted(gone, old.segments).noted(notes)
+    part = part.noted(gone, old.segments)
+    return part if calendar.as_of == month else part.warned(as_of_moved(month, calendar.as_of))
 
 
 def keep(contents: Contents, predicates: Sequence[pl.Expr]) -> Contents:
@@ -92,11 +90,7 @@ def _part(contents: Contents, grid: Grid, members: Ints) -> Contents:
     source_row = contents.grid.row_of(members[segment], origin)
     row, position, cell = grid.past()
     source = contents.grid.row_cells[source_row[row]] + position
-    values = {}
-    for name, amounts in contents.values.items():
-        cells = np.full(grid.cell_starts[-1], np.nan)
-        cells[cell] = amounts.cells[source]
-        values[name] = Amounts(cells, amounts.cumulative)
+    values = {name: one.moved(grid, source, cell) for name, one in contents.values.items()}
     exposure = None if contents.exposure is None else contents.exposure[source_row]
     return replace(contents, grid=grid, values=values, exposure=exposure)
 
@@ -144,10 +138,13 @@ def regrain(contents: Contents, grain: int, step: int) -> Contents:
     old = contents.grid
     if (grain, step) == (old.calendar.grain, old.calendar.step):
         return contents
-    for name, new, own in (("grain", grain, old.calendar.grain), ("step", step, old.calendar.step)):
-        if new < own:
+    for name, new, present in (
+        ("grain", grain, old.calendar.grain),
+        ("step", step, old.calendar.step),
+    ):
+        if new < present:
             raise ClaimframeError(
-                f"The triangle's {name} is a {GRAIN_OF[own]}, and cannot be split into "
+                f"The triangle's {name} is a {GRAIN_OF[present]}, and cannot be split into "
                 f"{GRAIN_OF[new]!r}. Build it again from finer data."
             )
     calendar = replace(old.calendar, grain=grain, step=step)

@@ -71,9 +71,7 @@ def on_step(contents: Contents, grain: int, step: int, *, strict: bool = False) 
         return Regular(regrain(contents, grain, step))
     observed = regrain(contents, grain, calendar.step)
     regular = regrain(_filled(observed, runs, between, step), grain, step)
-    notes = _notes(regular.grid, runs, between)
-    notes.report(regular.grid.segments, strict=strict)
-    return Regular(regular.noted(notes), observed)
+    return Regular(regular.reported(_notes(regular.grid, runs, between), strict=strict), observed)
 
 
 def cut_at_run(contents: Contents, observed: Contents | None, month: int) -> Regular:
@@ -86,24 +84,18 @@ def cut_at_run(contents: Contents, observed: Contents | None, month: int) -> Reg
         return Regular(cut(contents, month), observed)
     # A triangle that was worked out from another, such as a ceded one, no longer has the runs.
     runs = np.array([calendar.as_of]) if observed is None else run_months(observed)
-    notes, is_diagonal = triangle_notes(), calendar.cut(month).as_of == month
-    if observed is None or month < runs[0] or (is_diagonal and month not in runs):
-        earlier = cut(contents, month)
+    diagonal = calendar.cut(month).as_of
+    if observed is None or month < runs[0] or (month == diagonal and month not in runs):
         finding = (
-            f"There is no valuation at {day_in_words(end_date(earlier.grid.calendar.as_of))}. The "
-            "latest amounts are interpolated, with the help of a later valuation."
+            f"There is no valuation at {day_in_words(end_date(diagonal))}. The latest amounts are "
+            "interpolated, with the help of a later valuation."
         )
         remedy = "Give as_of the date of one of the data's valuations."
         code = Code("latest_interpolated", finding, serious=True, remedy=remedy)
-        notes.add(code, np.arange(len(earlier.grid.segments)))
-    else:
-        run = int(runs[runs <= month][-1])
-        earlier, observed = on_step(cut(observed, run), calendar.grain, calendar.step)
-        notes.add(
-            as_of_moved(month, run), np.arange(len(earlier.grid.segments) if run < month else 0)
-        )
-    notes.report(earlier.grid.segments, strict=False)
-    return Regular(earlier.noted(notes), observed)
+        return Regular(cut(contents, month).warned(code), observed)
+    run = int(runs[runs <= month][-1])
+    earlier, observed = on_step(cut(observed, run), calendar.grain, calendar.step)
+    return Regular(earlier if run == month else earlier.warned(as_of_moved(month, run)), observed)
 
 
 def _months_between(runs: Ints, as_of: int, step: int) -> Ints:

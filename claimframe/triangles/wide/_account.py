@@ -23,8 +23,9 @@ from claimframe.triangles.periods._headers import (
     month_of_label,
     step_of,
 )
-from claimframe.triangles.wide._ages import is_header
+from claimframe.triangles.wide._ages import SPACINGS, is_header
 from claimframe.triangles.wide._layout import (
+    MOSTLY,
     SAMPLE_ROWS,
     SAYS_FACTORS,
     Layout,
@@ -41,6 +42,8 @@ _ERROR = "#[A-Z/]{3}"  # such as #REF!
 _IS_A_NAME = re.compile(
     rf"(?!{_ERROR})" r"\D*[^\W\d]{3}[^\d!?]*|.*(?i:ult|tail|prior|as (at|of)).*|9999?"
 )
+_ROUNDING = 2e-3  # by which a total of rounded amounts may miss their sum
+_LABELS_TRIED = 50
 _CORRECT = "Correct it, or name the triangle's range with cells=."
 
 
@@ -84,9 +87,9 @@ def _odd_one(numbers: Ints, lengths: Ints) -> int | None:
         return None
     places = np.arange(len(numbers))
     distance = np.abs(numbers - np.median(numbers))
-    for odd in np.argsort(-distance, kind="stable")[:50].tolist():
+    for odd in np.argsort(-distance, kind="stable")[:_LABELS_TRIED].tolist():
         slopes = set(np.diff(np.delete(numbers, odd)) / np.diff(np.delete(places, odd)))
-        if len(slopes) > 1 or abs(min(slopes)) not in (1, 3, 6, 12):
+        if len(slopes) > 1 or abs(min(slopes)) not in SPACINGS:
             continue
         near = min(max(odd - 1, 0), len(numbers) - 3)
         before, after = np.diff(lengths[near : near + 3])
@@ -196,7 +199,7 @@ def _is_sum(layout: Layout, row: int, numbers: Floats) -> bool:
             if part
             else 0
         )
-        if np.allclose(sums, np.nan_to_num(numbers), rtol=2e-3):
+        if np.allclose(sums, np.nan_to_num(numbers), rtol=_ROUNDING):
             return True
     return False
 
@@ -207,11 +210,11 @@ def _continues_stairs(layout: Layout, numbers: Floats, is_first: bool) -> bool:
         return False
     lengths = run_lengths(layout.is_moved)
     near, far = (lengths[0], lengths[-1]) if is_first else (lengths[-1], lengths[0])
-    own = run_lengths(np.nan_to_num(numbers)[None] != 0)[0]
+    length = run_lengths(np.nan_to_num(numbers)[None] != 0)[0]
     starts = np.nan_to_num(numbers[0]) != 0
     if near < far or (len(lengths) == 1 and not is_first):
-        return bool(own < near)
-    return bool(starts and (own > near or (own == near and is_first)))
+        return bool(length < near)
+    return bool(starts and (length > near or (length == near and is_first)))
 
 
 def _account_for_columns(layout: Layout, used: Collection[int | None], log: ReadLog) -> None:
@@ -280,9 +283,13 @@ def _takes_place_of_age(layout: Layout, column: int) -> bool:
 def _lies_among_ages(layout: Layout, column: int) -> bool:
     rows, first, last = layout.rows[:SAMPLE_ROWS], min(layout.columns), max(layout.columns)
     if column == last + 1:
-        own, before = (count_data(layout.grid[rows, at]) for at in (column, last))
+        filled, before = (count_data(layout.grid[rows, at]) for at in (column, last))
         is_filler = not np.nan_to_num(rough_numbers(layout.grid[rows[1:], column])).any()
-        return own < before or own == before < len(rows) or (is_filler and before == len(rows) > 1)
+        return (
+            filled < before
+            or filled == before < len(rows)
+            or (is_filler and before == len(rows) > 1)
+        )
     if column == first - 1:
         numbers = [step.number for step in layout.ages]
         is_calendar = layout.steps[0].kind == "period"
@@ -294,18 +301,20 @@ def _is_next_stair(layout: Layout, column: int) -> bool:
     """Whether a column follows the last age, and has amounts for all but one of its origins."""
     if column != max(layout.columns) + 1 or SAYS_FACTORS.search(layout.heading(column) or ""):
         return False
-    own = np.nan_to_num(rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])) != 0
+    has_amount = np.nan_to_num(rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])) != 0
     last = layout.is_moved[:, -1]
-    is_short = 0 < own.sum() == last.sum() - 1 and last[own].all()
+    is_short = 0 < has_amount.sum() == last.sum() - 1 and last[has_amount].all()
     return bool(is_short and layout.steps[0].kind != "period")
 
 
 def _is_summary(layout: Layout, column: int) -> bool:
     """Whether a column has each row's sum or its latest amount."""
-    own = rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])
-    latest = layout.sample[np.arange(len(own)), np.maximum(layout.lengths - 1, 0)]
+    numbers = rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])
+    latest = layout.sample[np.arange(len(numbers)), np.maximum(layout.lengths - 1, 0)]
     sums = np.nansum(layout.sample, axis=1)
-    return any(np.allclose(own, figure, rtol=2e-3, equal_nan=True) for figure in (sums, latest))
+    return any(
+        np.allclose(numbers, figure, rtol=_ROUNDING, equal_nan=True) for figure in (sums, latest)
+    )
 
 
 def _check_shape(layout: Layout) -> None:
@@ -338,7 +347,7 @@ def _check_shape(layout: Layout) -> None:
 
 def _mostly_rises(counts: Ints) -> bool:
     moves = np.diff(counts)
-    return bool((moves >= 0).all() and np.count_nonzero(moves) >= max(0.7 * len(moves), 2))
+    return bool((moves >= 0).all() and np.count_nonzero(moves) >= max(MOSTLY * len(moves), 2))
 
 
 def _refuse_origin(layout: Layout, row: int, why: str) -> NoReturn:

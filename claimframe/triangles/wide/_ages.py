@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from claimframe.io.parsing._dates import is_serial
-from claimframe.triangles.periods._headers import Step, month_of_label, run_of, step_of
-from claimframe.triangles.wide._layout import Texts
+from claimframe.triangles.periods._headers import ULTIMATE, Step, month_of_label, run_of, step_of
+from claimframe.triangles.wide._layout import MOST_COLUMNS, Texts
 
 SPACINGS = (1, 3, 6, 12)
-_MOST_COLUMNS = 5000
 _MOST_LEVELS = 3
 
 
@@ -27,7 +26,7 @@ class Ages(NamedTuple):
 
 def ages_in(grid: Texts, header: int, start: int, first_row: int) -> Ages | None:
     """Return the ages in a row, from the column `start` on. Amounts begin at `first_row`."""
-    cells = grid[header, :_MOST_COLUMNS]
+    cells = grid[header, :MOST_COLUMNS]
     found = [step_of(cell) if at >= start else None for at, cell in enumerate(cells)]
     ages = _with_levels(grid, header, found, first_row)
     if ages is None:
@@ -58,7 +57,7 @@ def _by_number(steps: Iterable[Step]) -> list[Step]:
 
 def gaps_of(steps: Sequence[Step | None]) -> list[int]:
     """Return the distances between labels, short of one such as 120-Ult."""
-    numbers = [step.number for step in steps if step and step.number != 9999]
+    numbers = [step.number for step in steps if step and step.number != ULTIMATE]
     return list(np.diff(numbers).tolist())
 
 
@@ -93,12 +92,12 @@ def _longest_run(cells: Texts, found: list[Step | None]) -> list[int]:
 def _short_of_summaries(cells: Texts, found: list[Step | None], run: list[int]) -> list[int]:
     """After the year 2023, a date within it heads no later valuation, but IBNR or the like."""
     for place in range(1, len(run)):
-        before, own = found[run[place - 1]], found[run[place]]
+        before, step = found[run[place - 1]], found[run[place]]
         label = month_of_label(cells[run[place - 1]])
-        if before and own and label and own.kind == "period" and label[1] == "period":
+        if before and step and label and step.kind == "period" and label[1] == "period":
             length = max(gaps_of([found[at] for at in run[:place]][-2:]), default=12)
             is_date = (month_of_label(cells[run[place]]) or (0, "date"))[1] == "date"
-            if is_date and before.number <= own.number < before.number + length:
+            if is_date and before.number <= step.number < before.number + length:
                 return run[:place]
     return run
 

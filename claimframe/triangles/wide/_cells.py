@@ -147,7 +147,7 @@ def _level_names(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[int, s
         corner = next((cell for cell in layout.grid[row, lead][::-1] if cell), None)
         corner = None if corner is None or SAYS_ORIGIN.search(corner) else corner
         given = next((name for name in spare if plain_name(name) == plain_name(corner)), None)
-        is_form = any(SAYS_FACTORS.search(own) or _SAYS_FORM.search(own) for own in labels)
+        is_form = any(SAYS_FACTORS.search(text) or _SAYS_FORM.search(text) for text in labels)
         if given is None and all(measures) and not is_form and VALUE not in names.values():
             names[row] = VALUE
         elif corner is None and not spare and (is_form or any(measures)):
@@ -156,7 +156,7 @@ def _level_names(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[int, s
         else:
             name = given or corner or next(iter(spare), "segment")
             names[row] = f"{name} {row + 1}" if name in names.values() else name
-            spare = [own for own in spare if own != name]
+            spare = [text for text in spare if text != name]
     if inferred := [name for name in names.values() if name not in (VALUE, *by)]:
         message = f"The ages repeat, so the header's other rows are taken as keys, {inferred}."
         log.add(Code("keys_inferred", message))

@@ -16,6 +16,7 @@ from claimframe.io.parsing._sheet import Sheet
 from claimframe.triangles.periods._headers import month_of_label
 from claimframe.triangles.wide._ages import SPACINGS, gaps_of
 from claimframe.triangles.wide._layout import (
+    MOST_COLUMNS,
     SAMPLE_ROWS,
     SAYS_DEVELOPMENT,
     SAYS_ORIGIN,
@@ -27,7 +28,14 @@ from claimframe.triangles.wide._layout import (
 )
 from claimframe.triangles.wide._readings import Given, Search
 
-_MOST_ORIGINS_ACROSS = 5000
+_AMOUNTS_OVER_LABELS = 5  # amounts so many times the largest label cannot be taken for labels
+_TELLING_LABELS = 5  # so many numbers do not count up by chance
+_LATEST_FIRST_COUNT = 3
+_LATEST_FIRST_AGE = 24  # months
+# Shares of the steps that go against development: up to the first it is one, from the second not.
+_FEW_BREAKS, _MANY_BREAKS = 0.1, 0.25
+_WIDER_RANGE = 0.4  # in logarithms
+_TOTAL_ROUNDING = 1e-3  # where no label says that a row is a total
 _HEADER = "cf.Source(path, header=True) or False; on the command line, --header or --no-header"
 _ROW_NAMES = (
     "cf.Source(path, row_names=True) or False; on the command line, --row-names or --no-row-names"
@@ -35,7 +43,10 @@ _ROW_NAMES = (
 
 
 class Evidence(NamedTuple):
-    """What speaks for a reading, the strongest first."""
+    """What speaks for a reading, the strongest first. Readings are compared field by field.
+
+    The list is closed: a sheet that it cannot settle is refused, with the option that does.
+    """
 
     has_several_periods: bool
     has_several_ages: bool
@@ -57,7 +68,7 @@ def find_layout(sheet: Sheet, grid: Texts, given: Given) -> Layout | None:
     readings = [
         layout
         for is_turned in turns
-        if not is_turned or len(grid) < _MOST_ORIGINS_ACROSS
+        if not is_turned or len(grid) < MOST_COLUMNS
         for layout in Search(sheet, grid.T if is_turned else grid, is_turned, given).readings()
         if not (sheet.is_array and _bare_labels_overhang(layout, given))
     ]
@@ -127,7 +138,7 @@ def _amounts_before_origin(layout: Layout) -> int:
     return int(np.count_nonzero(is_early & layout.is_moved))
 
 
-def doubt_choice(layout: Layout, given: Given, log: ReadLog, *, cumulative: bool) -> None:
+def check_reading(layout: Layout, given: Given, log: ReadLog, *, cumulative: bool) -> None:
     """Refuse a reading that another fits as well, and warn of one that is only the likelier."""
     what = layout.sheet.what
     for side in _bare_sides(layout, given):
@@ -144,13 +155,13 @@ def doubt_choice(layout: Layout, given: Given, log: ReadLog, *, cumulative: bool
             remedy = f"Settle it with {side.option}."
             log.add(Code("labels_guessed", finding, serious=True, remedy=remedy))
     if not layout.sheet.is_frame:
-        _doubt_amounts_as_labels(layout, given, log)
+        _check_for_labels_in_amounts(layout, given, log)
     if layout.is_turned and given.transposed is None:
         finding = f"The origins run across {what}."
         remedy = "transposed=False reads it the other way."
         log.add(Code("transposed", finding, remedy=remedy))
     elif given.transposed is None and not _labels_show_direction(layout):
-        _doubt_direction(layout, log, cumulative=cumulative)
+        _check_direction(layout, log, cumulative=cumulative)
 
 
 class _Side(NamedTuple):
@@ -191,10 +202,14 @@ def _bare_sides(layout: Layout, given: Given) -> list[_Side]:
     numbers = np.sort(rough_numbers(cells))
     sizes = np.abs(layout.sample[layout.is_moved])
     is_months = len(numbers) > 2 and numbers[1] - numbers[0] == 12
-    if is_months or not len(sizes) or np.median(sizes) > 5 * numbers[-1]:
+    if is_months or not len(sizes) or np.median(sizes) > _AMOUNTS_OVER_LABELS * numbers[-1]:
         return []
     return [
-        _Side(*names, overhangs=not last.any(), is_short_count=len(numbers) < 5 or numbers[0] > 3)
+        _Side(
+            *names,
+            overhangs=not last.any(),
+            is_short_count=len(numbers) < _TELLING_LABELS or numbers[0] > _LATEST_FIRST_COUNT,
+        )
     ]
 
 
@@ -202,17 +217,17 @@ def _bare_labels_overhang(layout: Layout, given: Given) -> bool:
     return any(side.overhangs for side in _bare_sides(layout, given))
 
 
-def _doubt_amounts_as_labels(layout: Layout, given: Given, log: ReadLog) -> None:
-    """Look for uneven labels among what is read as amounts. They make the triangle blunt."""
+def _check_for_labels_in_amounts(layout: Layout, given: Given, log: ReadLog) -> None:
+    """Look for uneven labels among the amounts, which leave two rows of one length on top."""
     what, lengths = layout.sheet.what, layout.lengths
     if layout.header is not None:
         return
     first = layout.sample[0, : lengths[0]]
     gaps = np.diff(first)
-    is_blunt = len(lengths) > 2 and lengths[0] <= lengths[1] and len(first) > 2
-    could_be_ages = is_blunt and gaps.min() in SPACINGS and not (gaps % gaps.min()).any()
+    lacks_tip = len(lengths) > 2 and lengths[0] <= lengths[1] and len(first) > 2
+    could_be_ages = lacks_tip and gaps.min() in SPACINGS and not (gaps % gaps.min()).any()
     could_be_ages &= given.header is None and layout.label is None
-    if could_be_ages and first[0] <= 24 and np.median(gaps) == gaps.min():
+    if could_be_ages and first[0] <= _LATEST_FIRST_AGE and np.median(gaps) == gaps.min():
         raise ClaimframeError(
             f"The first row of {what} may be ages or amounts. Settle it with {_HEADER}."
         )
@@ -240,11 +255,13 @@ def _labels_show_direction(layout: Layout) -> bool:
     return bool(is_named) or not layout.is_one_block or min(layout.sample.shape) < 3
 
 
-def _doubt_direction(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
+def _check_direction(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
     """Origins run down by custom. Speak up if the amounts develop down the sheet instead."""
     amounts = np.where(layout.is_moved, layout.sample, np.nan)
     down, across = _development_in(amounts, cumulative), _development_in(amounts.T, cumulative)
-    if across.breaks > 0.1 or (down.breaks < 0.25 and not across.range > 2 * down.range + 0.4):
+    is_broken = down.breaks >= _MANY_BREAKS
+    grows_more_across = across.range > 2 * down.range + _WIDER_RANGE
+    if across.breaks > _FEW_BREAKS or not (is_broken or grows_more_across):
         return
     finding = (
         f"No label says which way the origins of {layout.sheet.what} run. They are usually down, "
@@ -254,9 +271,9 @@ def _doubt_direction(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
         "Settle it with transposed=True or False; on the command line, --transposed or "
         "--no-transposed."
     )
-    if down.breaks >= 0.25 and across.breaks == 0 and not layout.sheet.is_frame:
+    if is_broken and across.breaks == 0 and not layout.sheet.is_frame:
         raise ClaimframeError(f"{finding} {remedy}")
-    if not layout.sheet.is_frame or down.breaks >= 0.25:
+    if not layout.sheet.is_frame or is_broken:
         log.add(Code("direction_guessed", finding, serious=True, remedy=remedy))
 
 
@@ -273,7 +290,8 @@ def _development_in(amounts: Floats, cumulative: bool) -> _Development:
     moves = moves[~np.isnan(moves)]
     sizes = np.abs(amounts[0, : run_lengths(~np.isnan(amounts))[0]])
     spread = np.ptp(np.log(sizes[~np.isnan(sizes)])) if len(sizes) else 0.0
-    return _Development(float(np.mean(moves < 0)) if len(moves) > 2 else 0.2, float(spread))
+    breaks = np.mean(moves < 0) if len(moves) > 2 else (_FEW_BREAKS + _MANY_BREAKS) / 2
+    return _Development(float(breaks), float(spread))
 
 
 def without_total_row(layout: Layout) -> Layout:
@@ -281,7 +299,7 @@ def without_total_row(layout: Layout) -> Layout:
     if layout.label is not None or not 2 < len(layout.rows) <= SAMPLE_ROWS:
         return layout
     body, last = layout.sample[:-1], layout.sample[-1]
-    is_sum = np.allclose(np.nansum(body, axis=0), np.nan_to_num(last), rtol=1e-3)
+    is_sum = np.allclose(np.nansum(body, axis=0), np.nan_to_num(last), rtol=_TOTAL_ROUNDING)
     is_longer = layout.lengths[-1] > layout.lengths[-2]
     return replace(layout, rows=layout.rows[:-1]) if is_sum and is_longer else layout
 

@@ -23,6 +23,8 @@ from claimframe.triangles.wide._cells import AGE, AMOUNT, COLUMN, ORIGIN
 from claimframe.triangles.wide._layout import MOSTLY, Layout
 
 _MONTHS_IN = {"quarter": 3, "year": 12}
+_ANY_FACTOR, _LAST_FACTOR = (0.8, 100), (0.9, 1.2)  # the usual ranges of age-to-age factors
+_LEAST_FALL = 1.02  # of the first factor over the last
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -166,9 +168,9 @@ def falls_to_one(cells: pl.DataFrame) -> bool:
     medians = floats(by_age[AMOUNT].drop_nulls())
     return bool(
         len(medians) > 2
-        and 0.9 < medians[-1] < 1.2
-        and medians[-1] * 1.02 < medians[0] == medians.max() < 100
-        and medians.min() > 0.8
+        and _LAST_FACTOR[0] < medians[-1] < _LAST_FACTOR[1]
+        and medians[-1] * _LEAST_FALL < medians[0] == medians.max() < _ANY_FACTOR[1]
+        and medians.min() > _ANY_FACTOR[0]
     )
 
 

@@ -43,7 +43,7 @@ from claimframe.triangles.wide._cells import (
     cells_of,
 )
 from claimframe.triangles.wide._choice import (
-    doubt_choice,
+    check_reading,
     find_layout,
     refuse_missing,
     without_total_row,
@@ -121,7 +121,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
     log = default_log()
     opened = open_sheets(source_of(data), log)
     layouts = _layouts(opened, how, log)
-    cells, keys, calendar = _stacked([_read(own, opened.source, how, log) for own in layouts])
+    cells, keys, calendar = _stacked([_read(layout, opened.source, how, log) for layout in layouts])
     parts = [name for name in (SHEET, VALUE) if name in cells.columns]
     cells, as_of = past_cells(
         cells,
@@ -133,7 +133,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
         gaps=how.gaps,
     )
     if how.as_of is None:
-        _titles.doubt_date(layouts[0], as_of, log)
+        _titles.check_date(layouts[0], as_of, log)
     percent_signs = ["%"] if cells[TEXT].str.ends_with("%").any() else []
     cells, keys, values = _long(cells, keys, how)
 
@@ -179,7 +179,9 @@ def _layouts(opened: Sheets, how: Wide, log: ReadLog) -> list[Layout]:
     if not layouts:
         refuse_missing(what)
     if source.sheet is None and len(layouts) > 1:
-        labelled = [own for own in layouts if own.label is not None and not own.holds_factors]
+        labelled = [
+            layout for layout in layouts if layout.label is not None and not layout.holds_factors
+        ]
         layouts = labelled or layouts
     names = [layout.sheet.name for layout in layouts]
     if len(layouts) > 1 and how.sheets_as is None:
@@ -220,8 +222,8 @@ def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
     may_be_factors = how.cumulative and not how.ratios
     if how.columns is None and (layout.holds_factors or (may_be_factors and falls_to_one(cells))):
         refuse_factors(layout.sheet.what)
-    doubt_choice(layout, how.settled(source), log, cumulative=how.cumulative)
-    _titles.doubt_form(layout, log, cumulative=how.cumulative)
+    check_reading(layout, how.settled(source), log, cumulative=how.cumulative)
+    _titles.check_form(layout, log, cumulative=how.cumulative)
     for name in (name for name in keys if cells[name].dtype == pl.String):
         doubt_letters(cells[name], layout.sheet.what, log)
         if layout.sheet.typed is None:
@@ -239,14 +241,20 @@ def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
 
 def _stacked(sheets: Sequence[_Read]) -> _Read:
     first = sheets[0]
-    for own in sheets:
-        is_alike = replace(own.calendar, as_of=first.calendar.as_of) == first.calendar
-        if own.keys != first.keys or not is_alike or (VALUE in own.cells) != (VALUE in first.cells):
+    for sheet in sheets:
+        is_alike = replace(sheet.calendar, as_of=first.calendar.as_of) == first.calendar
+        if (
+            sheet.keys != first.keys
+            or not is_alike
+            or (VALUE in sheet.cells) != (VALUE in first.cells)
+        ):
             raise ClaimframeError(
-                f"The sheets {[own.cells[SHEET][0] for own in sheets]} differ in their keys or in "
+                f"The sheets {[one.cells[SHEET][0] for one in sheets]} differ in their keys or in "
                 "the lengths of their periods."
             )
-    return first._replace(cells=pl.concat([own.cells for own in sheets], how="diagonal_relaxed"))
+    return first._replace(
+        cells=pl.concat([sheet.cells for sheet in sheets], how="diagonal_relaxed")
+    )
 
 
 def _long(

@@ -15,6 +15,8 @@ from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.wide._cells import AGE, AMOUNT, ORIGIN, TEXT
 
+_MOST_STRAYS = 2
+_LEAST_BLANKS = 3  # around stray increments, since a blank may also be no movement
 DASHES = Code(
     "dashes_as_zero",
     "Dashes in past cells are read as 0.",
@@ -105,7 +107,7 @@ def _overshot(cells: pl.DataFrame, valued: Ints, as_of: int, *, cumulative: bool
     newest = int(valued[origin == origin[~is_blank].max()].min())
     later = (valued > newest) & (valued <= as_of)
     strays, blanks = np.sum(later & ~is_blank), np.sum(later & is_blank)
-    is_stray = 0 < strays <= 2 and blanks >= max(strays, 1 if cumulative else 3)
+    is_stray = 0 < strays <= _MOST_STRAYS and blanks >= (strays if cumulative else _LEAST_BLANKS)
     return newest if is_stray else None
 
 

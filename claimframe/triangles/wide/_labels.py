@@ -9,7 +9,7 @@ import numpy as np
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import plain_name
 from claimframe.triangles.periods._headers import month_of_label, step_of
-from claimframe.triangles.wide._layout import Texts
+from claimframe.triangles.wide._layout import MOST_COLUMNS, Texts
 
 LABEL_COLUMNS = 8  # how far from the edge origins are looked for
 _PARTS = {"quarter": "Q", "qtr": "Q", "half": "H", "month": "M"}
@@ -53,7 +53,7 @@ def drop_shared_words(grid: Texts) -> bool:
     found = False
     for line in [*grid.T[:LABEL_COLUMNS], *grid[: 3 * LABEL_COLUMNS]]:
         alike: dict[tuple[str, str], dict[int, str]] = {}
-        for at, cell in enumerate(line[:5000]):
+        for at, cell in enumerate(line[:MOST_COLUMNS]):
             if match := _WORDED.fullmatch(cell or ""):
                 alike.setdefault((match[1], match[3]), {})[at] = match[2]
         for words, numbers in alike.items():
@@ -69,7 +69,9 @@ def name_years(grid: Texts, latest: int | None, what: str) -> bool:
     """Write N-2, N-1, N as years that end with the `latest`. Return whether there were any."""
     found = False
     for line in [*grid.T[:LABEL_COLUMNS], *grid[: 3 * LABEL_COLUMNS]]:
-        matches = ((at, _COUNTED_BACK.fullmatch(cell or "")) for at, cell in enumerate(line[:5000]))
+        matches = (
+            (at, _COUNTED_BACK.fullmatch(cell or "")) for at, cell in enumerate(line[:MOST_COLUMNS])
+        )
         back = {at: int(match[1] or 0) for at, match in matches if match}
         if not {0, 1} <= set(back.values()):
             continue

@@ -21,6 +21,8 @@ from claimframe.triangles.periods._headers import Step, month_of_label
 Texts: TypeAlias = NDArray[Any]  # cells as strings, or None where they are empty
 
 SAMPLE_ROWS = 500
+MOST_COLUMNS = 5000
+_FOOTNOTE_ROWS = 10
 MOSTLY = 0.7  # the share of rows that must show a shape, since a few may have no claims
 SAYS_FACTORS = re.compile(r"(?i)factor|ratio|ldf|cdf|link|age.to|select|average|avg|\bata\b")
 SAYS_ORIGIN = re.compile(
@@ -112,8 +114,8 @@ class Layout:
         if self.header is None:
             return None
         below = range(min(self.rows) - 1, self.header, -1)
-        own_rows = [row for row in below if not any(self.grid[row, self.columns])]
-        rows = [*own_rows, self.header, *(row for row in below if row in self.levels)]
+        name_rows = [row for row in below if not any(self.grid[row, self.columns])]
+        rows = [*name_rows, self.header, *(row for row in below if row in self.levels)]
         rows += [self.header - 1] if self.header else []
         names = (self.grid[row, column] for row in rows)
         return next((name for name in names if name), None)
@@ -138,7 +140,7 @@ class Layout:
             if self.is_turned
             else self.grid[max(self.rows) + 1 :]
         )
-        rows = ([cell for cell in row if cell] for row in below[:10])
+        rows = ([cell for cell in row if cell] for row in below[:_FOOTNOTE_ROWS])
         return [cells[0] for cells in rows if len(cells) == 1]
 
 

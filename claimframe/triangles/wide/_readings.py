@@ -37,6 +37,9 @@ from claimframe.triangles.wide._layout import (
 )
 
 _TITLE_ROWS = 200
+_SEARCHED_COLUMNS = 400  # for the first age
+_SEARCHED_ROWS = 2000  # for a second header
+_MOST_YEARS = 100
 _ROWS_TO_FIRST_ORIGIN = 6
 _MOST_UNLABELLED_CELLS = 2_000_000
 
@@ -63,18 +66,22 @@ class Search:
         """Return the readings of the topmost table."""
         found: list[Layout] = []
         for header in self._headers():
-            tables = [own for own in found if len(own.rows) > 1 and len(own.columns) > 1]
+            tables = [
+                layout for layout in found if len(layout.rows) > 1 and len(layout.columns) > 1
+            ]
             if header is not None and tables and header >= tables[0].rows[0]:
                 continue
             layouts = [self._labelled(header, label) for label in self._labels(header)]
             if self.given.row_names is not True and self.given.origin is None:
                 layouts.append(self._unlabelled(header))
-            found += [own for own in layouts if own and self._spares_names(own)]
+            found += [layout for layout in layouts if layout and self._spares_names(layout)]
         return found
 
     def _headers(self) -> Iterator[int | None]:
         for row in range(min(len(self.grid) - 1, _TITLE_ROWS)):
-            if self.given.header is not False and any(map(step_of, self.grid[row, :400])):
+            if self.given.header is not False and any(
+                map(step_of, self.grid[row, :_SEARCHED_COLUMNS])
+            ):
                 yield row
         if not self.given.header:
             yield None
@@ -135,7 +142,7 @@ class Search:
 
     def _end(self, first: int, label: int, columns: list[int]) -> int:
         """The table ends where its labels come again, or others take their place."""
-        for row in range(first, min(len(self.grid), first + 2000)):
+        for row in range(first, min(len(self.grid), first + _SEARCHED_ROWS)):
             if not month_of_label(self.grid[row, label]) and is_header(self.grid[row], columns):
                 return row
         return len(self.grid)
@@ -208,7 +215,7 @@ def _has_origins(layout: Layout, column: Texts, given: Given) -> bool:
         return len(layout.ages) > 1
     years = [label for label in labels if re.fullmatch(r"(19|20)\d\d", label)]
     others = ([*years[:at], *years[at + 1 :]] for at in range(len(years)))
-    if not 2 < len(labels) <= min(len(years) + 1, 100):
+    if not 2 < len(labels) <= min(len(years) + 1, _MOST_YEARS):
         return False
     return is_regular(years) or (len(years) > 3 and any(map(is_regular, others)))
 

@@ -18,7 +18,9 @@ _SAYS_CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non )(?<!not )\b(cumulative|cum
 
 
 def unit_in_titles(layouts: Sequence[Layout]) -> str | None:
-    stated = {stated_unit([*own.titles, *own.footnotes]): own.sheet.name for own in layouts}
+    stated = {
+        stated_unit([*layout.titles, *layout.footnotes]): layout.sheet.name for layout in layouts
+    }
     units = {unit: name for unit, name in stated.items() if unit}
     if len({unit.split()[0] for unit in units}) > 1:
         found = " and ".join(f"{name!r} in {unit}" for unit, name in units.items())
@@ -28,7 +30,7 @@ def unit_in_titles(layouts: Sequence[Layout]) -> str | None:
     return next(iter(units), None)
 
 
-def doubt_date(layout: Layout, as_of: int, log: ReadLog) -> None:
+def check_date(layout: Layout, as_of: int, log: ReadLog) -> None:
     """Warn if a title dates the triangle otherwise than its labels do."""
     header = set() if layout.header is None else set(layout.grid[layout.header])
     for title in (title for title in layout.titles if title not in header):
@@ -46,7 +48,7 @@ def doubt_date(layout: Layout, as_of: int, log: ReadLog) -> None:
             log.add(Code("date_in_title", finding, serious=True, remedy=remedy))
 
 
-def doubt_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
+def check_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
     """Warn if the titles call the amounts incremental and the caller cumulative, or the reverse."""
     ours, theirs = (_SAYS_CUMULATIVE, _SAYS_INCREMENTAL)[:: 1 if cumulative else -1]
     against = [title for title in layout.titles if theirs.search(title)]
