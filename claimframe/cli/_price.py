@@ -135,7 +135,7 @@ def price(
         )
     first = "exposure_rating" if exposure.profile else "model_price"
     only_shown = {"weights": {first if losses is None else "burning_cost": 1}}
-    found = cf.pricing.renewal(
+    found = cf.renewal(
         losses,
         layers,
         trend=reading.number_or_source(claims.trend),

@@ -169,7 +169,9 @@ def renewal(
         subject_premium = _subject_premium(past)
     shared: dict[str, Any] = {"subject_premium": subject_premium, "loading": loading}
     shared["strict"] = strict
-    modelled = shared | {"payments": paid if any(layer.index for layer in layers) else None}
+    modelled: dict[str, Any] = shared | {
+        "payments": paid if any(layer.index for layer in layers) else None
+    }
     expenses = 0.0 if claims_expenses is None else claims_expenses
     if claims_expenses is None and past is not None and past.has_expenses:
         expenses = expenses_by_layer(_losses(past)._claims, layers)

@@ -248,3 +248,29 @@ def test_each_segment_is_discounted_on_its_own_curve():
 
 def test_the_heading_has_the_unit():
     assert "EUR" in repr(experience()).splitlines()[0]
+
+
+def test_a_comparison_has_the_checks_of_a_selection():
+    with warns("expenses_in_some"):
+        cf.compare_prices([experience(), model(claims_expenses=0.1)])
+    with warns("frequency_for_past_volume"):
+        cf.compare_prices([experience(premium=dict.fromkeys(YEARS, 2e7)), model()], measure="rate")
+    parts = {"low": modelled(1), "high": modelled(3)}
+    with warns("higher_layer_costs_more"):
+        cf.compare_prices(parts, weights=[[1, 0], [0, 1]])
+
+
+def test_a_prior_of_more_layers_passes_on_the_warnings_of_ours():
+    large = LOSSES.above(6e5)
+    layers = [XL(limit=1e6, retention=1e6), XL(limit=1e5, retention=1e5), LAYER]
+    with warns("threshold_above_retention"):
+        prior = cf.model_price(large, large, layers)
+    price = cf.burning_cost(LOSSES, [LAYER, layers[0]], prior=prior, **BY_PRIOR)
+    found = price.notes.filter(code="threshold_above_retention")
+    assert found["layer"].to_list() == [LAYER.label] and "500,000" in found["message"][0]
+
+
+def test_rates_of_inflation_in_place_of_an_index():
+    rates = dict(zip(range(2015, 2026), [0.015, 0.03, 0.08, 0.06] * 3, strict=False))
+    with pytest.raises(cf.ClaimframeError, match="rates"):
+        experience(trend=rates, strict=True)

@@ -6,7 +6,6 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from claimframe.pricing import renewal
 from tests.building import close
 from tests.pricing.building import XL, losses_of, pareto, warns
 
@@ -31,7 +30,7 @@ def test_every_approach_is_on_one_basis():
     terms = {"subject_premium": 12e6, "loading": cf.Loading(mean=0.15, brokerage=0.1)}
     steps = {"trend": 0.04, "development": "claims", "method": "cape_cod"}
     options = PREMIUM | MODEL | PROFILE | steps | terms | {"limit_factors": FACTORS}
-    price = renewal(CLAIMS, LAYER, **options, payments=[0.5, 0.5], discount=0.03, strict=True)
+    price = cf.renewal(CLAIMS, LAYER, **options, payments=[0.5, 0.5], discount=0.03, strict=True)
 
     experience = cf.burning_cost(CLAIMS, LAYER, **PREMIUM, **steps, **terms)
     curve = cf.LimitFactors.from_table(FACTORS)
@@ -47,16 +46,17 @@ def test_every_approach_is_on_one_basis():
 
 
 def test_one_approach_is_returned_as_it_is():
-    price = renewal(CLAIMS, LAYER, **PREMIUM, development="claims", tail=1.1)
+    price = cf.renewal(CLAIMS, LAYER, **PREMIUM, development="claims", tail=1.1)
     assert price.method == "burning_cost"
     same(price, cf.burning_cost(CLAIMS, LAYER, **PREMIUM, development=cf.Development(tail=1.1)))
-    assert renewal(CLAIMS, LAYER, reason="Only claims").reason == "Only claims"
+    assert cf.renewal(CLAIMS, LAYER, reason="Only claims").reason == "Only claims"
 
 
 def test_a_history_is_cut_for_every_approach():
     options = PREMIUM | MODEL
     same(
-        renewal(CLAIMS, LAYER, **options, as_of=2022), renewal(CLAIMS.as_of(2022), LAYER, **options)
+        cf.renewal(CLAIMS, LAYER, **options, as_of=2022),
+        cf.renewal(CLAIMS.as_of(2022), LAYER, **options),
     )
 
 
@@ -64,7 +64,7 @@ def test_a_prior_and_a_quote():
     options = PROFILE | {"limit_factors": FACTORS, "premium": PREMIUM["premium"]}
     steps = {"development": "claims", "method": "bornhuetter_ferguson"}
     weights = {"burning_cost": 0.5, "quote": 0.5}
-    price = renewal(
+    price = cf.renewal(
         CLAIMS, LAYER, **options, **steps, prior="exposure_rating", quote=[3e5], weights=weights
     )
     prior = price.approaches["exposure_rating"]
@@ -88,7 +88,7 @@ TABLE = {0.25: 0.6, 0.5: 0.85, 1: 1}
     ],
 )
 def test_the_forms_of_a_curve(given, curve):
-    price = renewal(None, LAYER, profile=RISKS, loss_ratio=0.6, **given)
+    price = cf.renewal(None, LAYER, profile=RISKS, loss_ratio=0.6, **given)
     same(price, cf.exposure_rating(RISKS, LAYER, curve=curve, loss_ratio=0.6))
 
 
@@ -98,7 +98,7 @@ def test_the_expenses_of_the_claims_are_in_every_approach():
     losses = losses_of(amounts, date=[2024] * 200, expenses=expenses)
     options = {"profile": RISKS, "curve": 3, "loss_ratio": 0.6, "severity": cf.Pareto, "above": 2e5}
     loaded, plain = (
-        renewal(one, LAYER, **options) for one in (losses, losses_of(amounts, date=[2024] * 200))
+        cf.renewal(one, LAYER, **options) for one in (losses, losses_of(amounts, date=[2024] * 200))
     )
     close(loaded.detail["expected_loss"] / plain.detail["expected_loss"], 1.1)
 
@@ -113,7 +113,7 @@ def test_segments_each_get_their_own_volume():
         "year": [2023, 2024] * 2,
         "premium": [1e8, 3e8, 1e8, 1e8],
     }
-    price = renewal(losses, LAYER, premium=premium, severity="pareto", above=2e5)
+    price = cf.renewal(losses, LAYER, premium=premium, severity="pareto", above=2e5)
     counts = price.approaches["model_price"].total["expected_count"]
     close(counts[1] / counts[0], 1.5)
 
@@ -121,7 +121,7 @@ def test_segments_each_get_their_own_volume():
 def test_a_pattern_does_not_develop_the_model_of_a_loss_table():
     losses = losses_of(pareto(200, 1e5), date=[2023, 2024] * 100)
     with warns("model_not_developed"):
-        renewal(losses, LAYER, pattern={12: 2.0, 24: 1.0}, severity=cf.Pareto, above=2e5)
+        cf.renewal(losses, LAYER, pattern={12: 2.0, 24: 1.0}, severity=cf.Pareto, above=2e5)
 
 
 @pytest.mark.parametrize(
@@ -146,4 +146,11 @@ def test_a_pattern_does_not_develop_the_model_of_a_loss_table():
 )
 def test_bad_input(claims, options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
-        renewal(claims, LAYER, **options)
+        cf.renewal(claims, LAYER, **options)
+
+
+def test_a_tail_that_only_the_burning_cost_has():
+    options = PREMIUM | MODEL | {"development": "claims", "method": "cape_cod"}
+    with warns("tail of 1.30"):
+        cf.renewal(CLAIMS, LAYER, **options, tail=1.3)
+    cf.renewal(CLAIMS, LAYER, **options, tail=1.05)

@@ -66,6 +66,13 @@ class AsIfYears:
         return self.mean(1 - self.share_developed, "volume")
 
     @property
+    def tail(self) -> Floats:
+        """The oldest year's factor to ultimate, in the layer where it is highest; by segment."""
+        oldest = self.experience.in_use.argmax(axis=1)
+        shares = self.share_developed[:, np.arange(len(oldest)), oldest]
+        return np.asarray(1 / np.fmin.reduce(shares).clip(1e-9))
+
+    @property
     def years_of_experience(self) -> Floats:
         """How many years like the one being priced the known losses are of, `(segment, layer)`."""
         known = (self.share_developed.clip(0, 1) * self.exposure).sum(axis=2)

@@ -15,7 +15,7 @@ from claimframe._core._notes import Notes
 from claimframe.losses._experience import Experience
 from claimframe.pricing.base._costing import Costing, shares_of
 from claimframe.pricing.base._layer_development import require_labels
-from claimframe.pricing.base._meeting import PARTS_OF_A_LOSS, SOME_EXPENSES, adopt_warnings
+from claimframe.pricing.base._meeting import PARTS_OF_A_LOSS, SOME_EXPENSES, adopt
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
@@ -76,9 +76,8 @@ def _of_price(
         codes.append(SOME_EXPENSES)
     for code in codes:
         notes.add(code, np.arange(len(segments)))
-    numbers = np.full(len(prior.layers), -1)
-    numbers[columns] = np.arange(len(layers))
-    adopt_warnings(notes, prior, rows, numbers)
+    everywhere = np.ones(loss.T.shape, dtype=bool)
+    adopt(notes, prior, "The prior", rows, np.array(columns), everywhere, only_warnings=True)
     return loss / np.where(volume > 0, volume, subject) if record.has_premium else loss
 
 

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats, Ints, nullable
+from claimframe._core._arrays import nullable
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Notes
 from claimframe._core._segments import check_not_reserved
-from claimframe.distributions.numerics._vectorise import as_floats
-from claimframe.pricing.base._costing import Costing
-from claimframe.pricing.base._meeting import note_differences
-from claimframe.pricing.base._price import Price, costing_of
-from claimframe.pricing.selection._blend import blend
+from claimframe.pricing.base._layer_notes import note_layers
+from claimframe.pricing.base._meeting import SOME_EXPENSES
+from claimframe.pricing.base._price import Price
+from claimframe.pricing.selection._blend import named_prices
+from claimframe.pricing.selection._differences import note_differences
+from claimframe.pricing.selection._findings import differ_in_expenses, note_dearer_layers
+from claimframe.pricing.selection._weights import blend_of, typed_weights
 
 
 def compare_prices(
@@ -51,68 +52,18 @@ def compare_prices(
             "compare_prices takes a list or a dict of prices. A market's quote goes to "
             "cf.select_price."
         )
-    costings = {name: costing_of(price) for name, price in named.items()}
-    first = next(iter(costings.values()))
+    layers = len(next(iter(named.values())).layers)
+    shares = None if weights is None else typed_weights(weights, list(named), layers)[:, None]
+    blend = blend_of(named, shares)
+    first = blend.first
     table = Price(first).total.select(*first.by, "layer", "limit", "retention")
     check_not_reserved(named, [*table.columns, "blended"], "price")
-    rows = {name: rows_like(first, costing, name) for name, costing in costings.items()}
-    values = np.array([costings[name].numbers[measure][rows[name]] for name in named])
     notes = Notes()
-    note_differences(notes, costings, rows, measure)
-    notes.report(first.segments, strict=False, has_table=False)
-    columns = [nullable(name, column.ravel()) for name, column in zip(named, values, strict=True)]
+    note_differences(notes, blend.costings, dict(zip(named, blend.rows, strict=True)), measure)
+    note_layers(notes, SOME_EXPENSES, differ_in_expenses(blend))
+    figures = dict(zip(named, blend.column(measure), strict=True))
     if weights is not None:
-        shares = typed_weights(weights, list(named), len(first.layers))[:, None]
-        columns.append(nullable("blended", blend(values, shares).ravel()))
-    return table.hstack(columns)
-
-
-def named_prices(prices: object) -> dict[str, Any]:
-    """Return prices by name. In a list, a price is named by its method, and all else is a quote."""
-    if isinstance(prices, Mapping):
-        return {str(name): price for name, price in prices.items()}
-    members = prices if isinstance(prices, Sequence) and not isinstance(prices, str) else []
-    named = {price.method if isinstance(price, Price) else "quote": price for price in members}
-    if len(named) < len(members) and any(isinstance(price, Price) for price in members):
-        raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
-    return named
-
-
-def rows_like(first: Costing, price: Costing, name: str) -> Ints:
-    """Return where each of the first price's segments is in another."""
-    if price.layers != first.layers:
-        raise ClaimframeError(
-            f"{name!r} prices other layers than the first price does. Use the same list for all."
-        )
-    if set(price.by) != set(first.by):
-        raise ClaimframeError(
-            f"{name!r} has the keys {price.by}, and the first price has {first.by}."
-        )
-    if not first.by:
-        return np.zeros(1, dtype=np.int64)
-    price.segments.require(first.segments.find(price.segments.keys) >= 0, "The first price")
-    rows = price.segments.find(first.segments.keys)
-    first.segments.require(rows >= 0, repr(name))
-    return rows
-
-
-def typed_weights(
-    weights: Sequence[ArrayLike] | Mapping[str, ArrayLike], names: list[str], layers: int
-) -> Floats:
-    """Return the weights `(approach, layer)`."""
-    if isinstance(weights, Mapping):
-        for name in weights:
-            check_choice("weights", name, names)
-        weights = [weights.get(name, 0.0) for name in names]
-    given = [as_floats("A weight", weight, 0, 1) for weight in weights]
-    if len(given) != len(names) or any(weight.shape not in ((), (layers,)) for weight in given):
-        raise ClaimframeError(
-            f"Give a weight for each of {names}: a number, or one for each of the {layers} layers."
-        )
-    shares = np.array([np.broadcast_to(weight, layers) for weight in given])
-    if (np.abs(shares.sum(axis=0) - 1) > 1e-9).any():
-        raise ClaimframeError(
-            "The weights must add up to 1 for each layer, not to "
-            f"{shares.sum(axis=0).round(9).tolist()}."
-        )
-    return shares
+        figures["blended"] = blend.of(lambda price: price.numbers[measure])
+        note_dearer_layers(notes, blend)
+    notes.report(first.segments, strict=False, has_table=False)
+    return table.hstack([nullable(name, values.ravel()) for name, values in figures.items()])

@@ -9,12 +9,12 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code, Notes
+from claimframe._core._words import capitalised, words
 from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_notes import note_layers, note_sized
-from claimframe.pricing.base._meeting import SOME_EXPENSES, adopt, note_differences
-from claimframe.pricing.experience._approach import BurningCost
-from claimframe.pricing.model._approach import ModelPrice
+from claimframe.pricing.base._meeting import SOME_EXPENSES, adopt
 from claimframe.pricing.selection._blend import Blend
+from claimframe.pricing.selection._differences import note_differences
 from claimframe.pricing.selection._quotes import Quote, is_quote
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -26,7 +26,6 @@ NULL_PART = Code(
 )
 _FAR_APART = 2.0
 _OUT_OF_SCALE = 10.0
-_OTHER_VOLUME = 1.15
 _DEARER = 1.05
 
 
@@ -38,13 +37,11 @@ def check_selection(selected: Costing, blend: Blend) -> None:
         ratio = np.fmax.reduce(means) / np.fmin.reduce(means)
         note_sized(notes, _far_apart, ratio > _FAR_APART, ratio)
         _note_odd_quotes(notes, blend)
-    note_layers(notes, SOME_EXPENSES, _differ_in_expenses(blend))
+    note_layers(notes, SOME_EXPENSES, differ_in_expenses(blend))
     weighted, rows = blend.with_weight(), dict(zip(blend.prices, blend.rows, strict=True))
     technical = {name: one for name, one in weighted.items() if not isinstance(one.approach, Quote)}
     note_differences(notes, technical, rows, "initial_premium")
-    _note_counts_of_another_volume(notes, blend)
-    if len(weighted) > 1:
-        _note_dearer_higher_layers(selected, blend)
+    note_dearer_layers(notes, blend)
 
 
 def adopt_notes(blend: Blend, notes: Notes, *, strict: bool) -> None:
@@ -52,7 +49,8 @@ def adopt_notes(blend: Blend, notes: Notes, *, strict: bool) -> None:
     for (name, price), rows, weights in zip(
         blend.costings.items(), blend.rows, blend.weights, strict=True
     ):
-        adopt(notes, price, name, rows, weights > 0)
+        layers = np.arange(len(price.layers))
+        adopt(notes, price, capitalised(words(name)), rows, layers, weights > 0)
     if strict:
         notes.report(blend.first.segments, strict=True)
 
@@ -86,51 +84,27 @@ def _odd_quote(ratio: float) -> Code:
     )
 
 
-def _differ_in_expenses(blend: Blend) -> Flags:
+def differ_in_expenses(blend: Blend) -> Flags:
     """Compare the approaches that have weight. A quote covers whatever the treaty does."""
     said = [price.approach.has_expenses for price in blend.costings.values()]
     covers, omits = (blend.weights[[one is kind for one in said]] for kind in (True, False))
     return np.asarray(covers.any(axis=0) & omits.any(axis=0))
 
 
-def _note_counts_of_another_volume(notes: Notes, blend: Blend) -> None:
-    """A frequency that was fitted without exposure is for the mean volume of the past years."""
-    weighted = blend.with_weight().values()
-    if not any(isinstance(p.approach, ModelPrice) and p.approach.counts_past for p in weighted):
-        return
-    for price, rows in zip(blend.costings.values(), blend.rows, strict=True):
-        if isinstance(price.approach, BurningCost):
-            growth = price.approach.years.growth[rows]
-            is_other = (growth > _OTHER_VOLUME) | (growth < 1 / _OTHER_VOLUME)
-            note_sized(notes, _counts_of_another_volume, is_other, growth)
-            return
-
-
-def _counts_of_another_volume(growth: float) -> Code:
-    return Code(
-        "frequency_for_past_volume",
-        f"The subject premium is {growth:,.2f} times that of an average past year. The burning "
-        "cost allows for that, but the model's frequency does not.",
-        serious=True,
-        remedy="Fit it with exposure= the on-level premium, and pass fit.for_exposure(the subject "
-        "premium). cf.renewal does so.",
-    )
-
-
-def _note_dearer_higher_layers(selected: Costing, blend: Blend) -> None:
+def note_dearer_layers(notes: Notes, blend: Blend) -> None:
     """No distribution makes a unit of cover dearer higher up, or a part dearer than the whole.
 
     That holds before the yearly terms, whose effect the technical approaches show.
     """
+    if len(blend.with_weight()) < 2:
+        return
     with np.errstate(all="ignore"):
         terms = blend.of_known(lambda price: price.costs.layer_loss / price.costs.mean)
-        loss = selected.costs.mean * np.where(np.isfinite(terms), terms, 1.0)
-        for (low, lower), (high, higher) in permutations(enumerate(selected.layers), 2):
+        loss = blend.of(lambda price: price.costs.mean) * np.where(np.isfinite(terms), terms, 1.0)
+        for (low, lower), (high, higher) in permutations(enumerate(blend.first.layers), 2):
             ratio = _excess_over(lower, higher, loss[:, low], loss[:, high])
             code = partial(_dearer, lower.label)
-            note_sized(
-                selected.notes, code, np.isfinite(ratio) & (ratio > _DEARER), ratio, layer=high
-            )
+            note_sized(notes, code, np.isfinite(ratio) & (ratio > _DEARER), ratio, layer=high)
 
 
 def _excess_over(lower: Layer, higher: Layer, lower_loss: Floats, higher_loss: Floats) -> Floats:
@@ -145,7 +119,7 @@ def _excess_over(lower: Layer, higher: Layer, lower_loss: Floats, higher_loss: F
 def _dearer(lower: str, ratio: float) -> Code:
     return Code(
         "higher_layer_costs_more",
-        f"The selected loss is {ratio - 1:,.0%} more than any distribution of losses allows, given "
+        f"The blended loss is {ratio - 1:,.0%} more than any distribution of losses allows, given "
         f"that of {lower}.",
         serious=True,
         remedy="Let the weights change more gradually from layer to layer, or check the quotes.",

@@ -19,8 +19,7 @@ from claimframe.pricing.base._costing import Approach, Costing, Costs
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.base._price import Price, costing_of, reported
-from claimframe.pricing.selection._blend import Blend
-from claimframe.pricing.selection._compare import named_prices
+from claimframe.pricing.selection._blend import Blend, named_prices
 from claimframe.pricing.selection._findings import adopt_notes, check_selection
 from claimframe.pricing.selection._quotes import is_quote, quoted_price
 from claimframe.pricing.selection._weights import Weights

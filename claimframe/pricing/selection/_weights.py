@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice
+from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.experience._approach import BurningCost
-from claimframe.pricing.selection._blend import Blend
-from claimframe.pricing.selection._compare import rows_like, typed_weights
+from claimframe.pricing.selection._blend import Blend, rows_like
 from claimframe.pricing.selection._quotes import is_quote
 
 CREDIBILITY = "credibility"
@@ -98,3 +99,25 @@ def _by_credibility(equal: Blend, takes_part: Flags, half: float) -> Blend:
         weights = np.where(is_other, (1 - share) / is_other.sum(axis=0), 0.0)
     weights[is_experience] = share
     return replace(equal, weights=weights, expected_in_experience=expected)
+
+
+def typed_weights(
+    weights: Sequence[ArrayLike] | Mapping[str, ArrayLike], names: list[str], layers: int
+) -> Floats:
+    """Return the weights `(approach, layer)`."""
+    if isinstance(weights, Mapping):
+        for name in weights:
+            check_choice("weights", name, names)
+        weights = [weights.get(name, 0.0) for name in names]
+    given = [as_floats("A weight", weight, 0, 1) for weight in weights]
+    if len(given) != len(names) or any(weight.shape not in ((), (layers,)) for weight in given):
+        raise ClaimframeError(
+            f"Give a weight for each of {names}: a number, or one for each of the {layers} layers."
+        )
+    shares = np.array([np.broadcast_to(weight, layers) for weight in given])
+    if (np.abs(shares.sum(axis=0) - 1) > 1e-9).any():
+        raise ClaimframeError(
+            "The weights must add up to 1 for each layer, not to "
+            f"{shares.sum(axis=0).round(9).tolist()}."
+        )
+    return shares
