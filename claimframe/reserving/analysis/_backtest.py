@@ -83,7 +83,7 @@ class Backtest(Result):
 
         Stochastic methods add the `outcomes` that have a percentile; the shares `below_5`, within
         5–95% (`coverage`), `above_95` and `above_99.5`; and `ks`, the percentiles' greatest
-        distance from the uniform law.
+        distance from the uniform distribution.
         """
         known, p = pl.col("error").is_not_null(), pl.col("percentile").drop_nulls().sort()
         columns = {

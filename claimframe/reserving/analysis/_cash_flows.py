@@ -101,10 +101,12 @@ def _flows(estimate: Estimate, by_origin: bool, tail_years: int | None) -> Flows
     found = map_blocks(
         lambda block: _of_block(estimate, block, by_origin, tail_years), estimate.developed.blocks
     )
-    owner = np.concatenate([own.owner for own in found])
+    owner = np.concatenate([part.owner for part in found])
     order = np.argsort(owner, kind="stable")
-    period = np.concatenate([own.period for own in found])
-    return Flows(owner[order], period[order], np.concatenate([own.amount for own in found])[order])
+    period = np.concatenate([part.period for part in found])
+    return Flows(
+        owner[order], period[order], np.concatenate([part.amount for part in found])[order]
+    )
 
 
 def _added_up(flows: Flows, group: Ints, count: int) -> Flows:

@@ -61,14 +61,14 @@ class AgeSums:
         """Return the sum of each term. A term is `(origin, age, segment)`, and may stop early."""
         found = map_blocks(lambda block: list(map(sum_of_origins, terms(block))), self.blocks)
         sums = np.zeros((len(found[0]), self.starts[-1]))
-        for block, own in zip(self.blocks, found, strict=True):
-            for whole, part in zip(sums, own, strict=True):
+        for block, of_block in zip(self.blocks, found, strict=True):
+            for whole, part in zip(sums, of_block, strict=True):
                 whole[block.spread(self.starts, len(part))] = part
         if self.pool_of_segment is None:
             return list(sums)
         segment, position = unfold(self.horizon)
         place = self.pool_of_segment[segment] * self.horizon.max() + position
-        return [sums_by(place, own)[place] for own in sums]
+        return [sums_by(place, by_age)[place] for by_age in sums]
 
     def over_ages(self, by_age: Floats) -> Floats:
         """Return each segment's sum over its ages."""

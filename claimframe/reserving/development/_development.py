@@ -180,7 +180,8 @@ def _once_or_by_age(name: str, given: object, check: Callable[[object], object])
     if not isinstance(given, Mapping):
         return check(given)
     by_age = {
-        check_whole(f"An age of {name}=", age, at_least=1): check(own) for age, own in given.items()
+        check_whole(f"An age of {name}=", age, at_least=1): check(choice)
+        for age, choice in given.items()
     }
     return {age: by_age[age] for age in sorted(by_age) if by_age[age] is not None} or None
 

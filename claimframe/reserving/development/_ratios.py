@@ -147,7 +147,7 @@ def average(ratios: LinkRatios, *, variance: bool) -> Averages:
         _average_of_kind(ratios.at_age(age), kind, variance)
         for age, kind in enumerate(ratios.kinds)
     ]
-    fields = {name: np.vstack([vars(own)[name] for own in found]) for name in vars(found[0])}
+    fields = {name: np.vstack([vars(at_age)[name] for at_age in found]) for name in vars(found[0])}
     fields["size"] = np.where(ratios.used, np.abs(ratios.x), 0.0).sum(axis=0) / fields["ratios"]
     return Averages(**fields)
 
@@ -201,7 +201,7 @@ def _sigma_squared(
     gap = end - start * factor
     scale = start if alpha == 1 else start ** (2 - alpha)
     squares = _dot(gap, np.divide(gap, scale, out=np.zeros_like(gap), where=positive))
-    # Equal ratios leave rounding noise, which a log-linear fit would take for a tiny sigma.
+    # Equal ratios leave rounding errors, which a log-linear fit would take for a tiny sigma.
     squares[squares < 1e-28 * np.abs(weight) * factor**2] = 0.0
     return np.where(count > 1, squares / (count - 1), np.nan)
 

@@ -103,7 +103,7 @@ class Tail:
         from_age: int | None = None,
     ) -> Tail:
         """log(f − 1) is a line in the age."""
-        return cls._fitted("exponential", ages, years, std_error, sigma, from_age)
+        return _fitted("exponential", ages, years, std_error, sigma, from_age)
 
     @classmethod
     def inverse_power(
@@ -116,7 +116,7 @@ class Tail:
         from_age: int | None = None,
     ) -> Tail:
         """log(f − 1) is a line in the log of the age (Sherman, 1984). `years` matters here."""
-        return cls._fitted("inverse_power", ages, years, std_error, sigma, from_age)
+        return _fitted("inverse_power", ages, years, std_error, sigma, from_age)
 
     @classmethod
     def weibull(
@@ -129,7 +129,7 @@ class Tail:
         from_age: int | None = None,
     ) -> Tail:
         """log(−log(1 − 1 / f)) is a line in the log of the age."""
-        return cls._fitted("weibull", ages, years, std_error, sigma, from_age)
+        return _fitted("weibull", ages, years, std_error, sigma, from_age)
 
     @classmethod
     def bondy(
@@ -147,21 +147,7 @@ class Tail:
         from the one before `from_age`. With `ages` the power is fitted: log log f is a line in
         the age.
         """
-        return cls._fitted("bondy", ages, years, std_error, sigma, from_age)
-
-    @classmethod
-    def _fitted(
-        cls,
-        curve: str,
-        ages: Any,
-        years: int,
-        std_error: float | None,
-        sigma: float | None,
-        from_age: int | None,
-    ) -> Tail:
-        return cls(
-            curve=curve, ages=ages, years=years, std_error=std_error, sigma=sigma, from_age=from_age
-        )
+        return _fitted("bondy", ages, years, std_error, sigma, from_age)
 
     def _from(self, age: int | None) -> Tail:
         """Return a given factor as the tail from this age, unless it states its own."""
@@ -196,6 +182,11 @@ class Tail:
         terms = [f"{n}={v!r}" for n, v in self._given().items() if n not in ("curve", "factor")]
         terms = terms if self.curve else [repr(self.factor), *terms]
         return f"Tail.{self.curve or 'constant'}({', '.join(terms)})"
+
+
+def _fitted(curve: str, *options: Any) -> Tail:
+    names = ("ages", "years", "std_error", "sigma", "from_age")
+    return Tail(curve=curve, **dict(zip(names, options, strict=True)))
 
 
 register_types(Tail)

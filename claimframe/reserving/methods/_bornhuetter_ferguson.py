@@ -1,4 +1,4 @@
-"""The methods that lean on a prior: expected loss, Bornhuetter-Ferguson and Benktander."""
+"""The methods that use an a priori ultimate: expected loss, Bornhuetter-Ferguson and Benktander."""
 
 from __future__ import annotations
 

@@ -33,8 +33,8 @@ class Ledger:
 
 def read_ledger(data: Data, grid: Grid, values: Sequence[str]) -> Ledger:
     """A row is spread evenly over its months. One that ends after the valuation is not used."""
-    if isinstance(data, Mapping) and all(isinstance(own, Number) for own in data.values()):
-        data = {"period": list(data), "paid_expense": [float(own) for own in data.values()]}
+    if isinstance(data, Mapping) and all(isinstance(amount, Number) for amount in data.values()):
+        data = {"period": list(data), "paid_expense": [float(amount) for amount in data.values()]}
     table = open_table(data, "paid_expense=")
     keys = [key for key in grid.segments.by if table.find(key)]
     when, expense, claims = _columns(table, keys, values)
@@ -47,7 +47,7 @@ def read_ledger(data: Data, grid: Grid, values: Sequence[str]) -> Ledger:
 
     calendar = grid.calendar
     periods = read_periods(table, when, year_end=calendar.year_end)
-    end, length = (periods.of_rows(rows, own) for own in _spans(periods, calendar.step))
+    end, length = (periods.of_rows(rows, months) for months in _spans(periods, calendar.step))
     row, earlier = unfold(np.where((group >= 0) & (end <= calendar.as_of), length, 0))
     back = (calendar.as_of - end[row] + earlier) // calendar.step
     shape = int(of_segment.max()) + 1, int(calendar.diagonal(grid.first).max()) + 1
@@ -62,7 +62,7 @@ def read_ledger(data: Data, grid: Grid, values: Sequence[str]) -> Ledger:
         return np.where(months == calendar.step, sums, np.nan).reshape(shape)
 
     return Ledger(
-        of_segment, by_step(expense), {name: by_step(own) for name, own in claims.items()}
+        of_segment, by_step(expense), {name: by_step(column) for name, column in claims.items()}
     )
 
 

@@ -132,18 +132,18 @@ class _Correction:
     slope: Floats
 
 
-def _correction(own: Developed, other: Developed, sums: AgeSums, notes: Notes) -> _Correction:
+def _correction(corrected: Developed, other: Developed, sums: AgeSums, notes: Notes) -> _Correction:
     """Regress the residuals of a value's link ratios on those of the other value's ratio to it.
 
     x is the value at one age, y the same at the next, and z the other value beside x. Sigma is
     the spread of y / x, and rho that of z / x.
     """
-    settings = replace(own.settings, pool=None)
-    source = RatioSource.of(own.grid, own.amounts, settings, triangle_notes())
+    settings = replace(corrected.settings, pool=None)
+    source = RatioSource.of(corrected.grid, corrected.amounts, settings, triangle_notes())
 
     def cells(block: Block) -> tuple[Floats, Floats, Floats, Floats]:
         """Return x and y of the steps that are used, and x and z of the cells; otherwise 0."""
-        x, z = (value.amounts.of_block(block, cumulative=True) for value in (own, other))
+        x, z = (value.amounts.of_block(block, cumulative=True) for value in (corrected, other))
         ratios, has_both = source.own(block, x), ~np.isnan(x + z)
         has_both[:, :-1] &= ~ratios.is_left_out
         used = ratios.used & has_both[:, :-1]
@@ -172,7 +172,7 @@ def _correction(own: Developed, other: Developed, sums: AgeSums, notes: Notes) -
         slope /= sums.over_ages(np.where(counts, paired_squares / rho**2, 0.0))
         weight = np.repeat(slope, sums.horizon) * _filled(sigma, sums) / rho
     weight[(steps == 0) | ~np.isfinite(weight)] = 0.0
-    notes = NotesOn(outer=notes, value=own.value)
+    notes = NotesOn(outer=notes, value=corrected.value)
     notes.add(NO_SLOPE, np.flatnonzero(np.isnan(slope)))
     notes.add(NEGATIVE_SLOPE, np.flatnonzero(slope < 0))
     return _Correction(weight, usual, slope)
@@ -188,9 +188,9 @@ def _filled(sigma: Floats, sums: AgeSums) -> Floats:
     variance = sigma**2
     for block in sums.blocks:
         ages = block.spread(sums.starts, int(sums.horizon[block.members[0]]))
-        own = variance[ages]
-        by_mack_rule(own)
-        variance[ages] = own
+        of_block = variance[ages]
+        by_mack_rule(of_block)
+        variance[ages] = of_block
     return np.sqrt(variance)
 
 
@@ -224,7 +224,9 @@ def _note_ultimates(
     of_paid.note_rows(NO_REPORTED_FACTOR, is_lost & np.isfinite(of_paid.latest_to_ultimate))
 
     with np.errstate(all="ignore"):
-        ladders = [_finite(own.latest * own.latest_to_ultimate) for own in (of_paid, of_reported)]
+        ladders = [
+            _finite(value.latest * value.latest_to_ultimate) for value in (of_paid, of_reported)
+        ]
     before = of_paid.by_segment(np.abs(ladders[0] - ladders[1]))
     after = of_paid.by_segment(np.abs(_finite(ultimate - reported_ultimate)))
     size = of_paid.by_segment(np.abs(ladders[0]) + np.abs(ladders[1])) / 2

@@ -43,7 +43,7 @@ def roll(paid: Floats, case: Floats, position: Ints, steps: Multiples) -> tuple[
     """
     all_paid, all_case = np.empty((2, len(steps.paid_of_paid) + 1, *paid.shape))
     all_paid[0], all_case[0] = paid, case
-    has_nulls = any(np.isnan(own).any() for own in (*vars(steps).values(), paid, case))
+    has_nulls = any(np.isnan(term).any() for term in (*vars(steps).values(), paid, case))
     product = _times if has_nulls else np.multiply
     for age in range(len(steps.paid_of_paid)):
         step, moves, paid, case = taken(steps, age), position <= age, all_paid[age], all_case[age]
@@ -85,7 +85,7 @@ class PaidAndCase(Emergence):
 
     def _final(self, paid: Floats, case: Floats, position: Ints) -> tuple[Floats, Floats]:
         def work(block: Block) -> list[Floats]:
-            return [own[:, -1].copy() for own in self.rolled(block, paid, case, position)]
+            return [amounts[:, -1].copy() for amounts in self.rolled(block, paid, case, position)]
 
         rows = [block.rows for block in self.developed.blocks]
         final_paid, final_case = zip(*map_blocks(work, self.developed.blocks), strict=True)

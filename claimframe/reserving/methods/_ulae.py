@@ -159,14 +159,14 @@ def _ratio(triangle: Triangle, ledger: Ledger, values: list[str]) -> tuple[Float
     }
     by_step = [
         ledger.claims.get(
-            name, sums_by(place, own, ledger.expense.size).reshape(ledger.expense.shape)
+            name, sums_by(place, movements, ledger.expense.size).reshape(ledger.expense.shape)
         )
-        for name, own in moved.items()
+        for name, movements in moved.items()
     ]
     amounts = np.mean(by_step, axis=0)
     has_cells = np.bincount(place, minlength=amounts.size).reshape(amounts.shape) > 0
     counts = ~np.isnan(ledger.expense + amounts) & has_cells
-    expense, base = (np.where(counts, own, 0.0).sum(axis=1) for own in (ledger.expense, amounts))
+    expense, base = (np.where(counts, sums, 0.0).sum(axis=1) for sums in (ledger.expense, amounts))
     with np.errstate(all="ignore"):
         ratio = np.where(base > 0, expense / base, np.nan)
         of_step = np.where(counts & (amounts > 0), ledger.expense / amounts, ratio[:, None])

@@ -1,4 +1,4 @@
-"""The law of a method's standardised errors, as back-tests found it."""
+"""The distribution of a method's standardised errors, as back-tests found it."""
 
 from __future__ import annotations
 
@@ -29,10 +29,11 @@ class Scored(Protocol):
 
 
 class Calibration(Value):
-    """Replaces the normal law of the standardised log error of an ultimate, in `Reserve.quantile`.
+    """Widens the range of `Reserve.quantile` to the errors that a back-test found.
 
-    It is the empirical law of the errors' sizes, with either sign equally likely: a period's bias
-    counts as spread. The largest tenth give way to a Pareto tail. It never narrows a range.
+    A score is the error in the log of the ultimate, over its standard deviation. Their observed
+    distribution replaces the normal one. It is made symmetric, since one period's bias does not
+    carry over, and its largest tenth is a fitted Pareto tail. It never narrows a range.
 
     Args:
         scores: The standardised log errors, such as a back-test's `score`.

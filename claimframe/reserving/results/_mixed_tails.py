@@ -25,8 +25,8 @@ class ListedGrowth:
         with np.errstate(all="ignore"):
             shares = [developed.tail_shares(block) for block in developed.blocks]
         steps = np.zeros((max(map(len, shares)), len(developed.horizon)))
-        for block, own in zip(developed.blocks, shares, strict=True):
-            steps[: len(own), block.members] = own
+        for block, of_block in zip(developed.blocks, shares, strict=True):
+            steps[: len(of_block), block.members] = of_block
         return cls(np.cumsum(steps, axis=0))
 
     def __call__(self, block: Block) -> Floats:

@@ -1,4 +1,4 @@
-"""The tables of a reserve's law: quantiles, TVaR and simulations."""
+"""The tables of a reserve's distribution: quantiles, TVaR and simulations."""
 
 from __future__ import annotations
 
@@ -77,7 +77,7 @@ def _label(grid: Grid, level: Level, index: Ints, columns: list[pl.Series]) -> p
 
 
 def _uncertainty_at(estimate: Estimate, level: Level) -> Uncertainty:
-    """Return the estimate's errors, or refuse a level at which it has no law."""
+    """Return the estimate's errors, or refuse a level at which they are not known."""
     check_choice("level", level, ["origin", "segment", "book"])
     uncertainty = estimate.uncertainty
     if uncertainty is None:

@@ -20,10 +20,10 @@ def ratio_grid(grid: Grid, link_ratios: pl.DataFrame, segment: int) -> tuple[Flo
     """Return a segment's link ratios, NaN for none, and which were used; `(origin, age)`."""
     rows = slice(*grid.row_starts[segment : segment + 2])
     exists = np.arange(grid.ages[segment] - 1) < grid.row_lengths[rows, None] - 1
-    own = link_ratios.slice(int((grid.row_lengths[: rows.start] - 1).sum()), int(exists.sum()))
+    table = link_ratios.slice(int((grid.row_lengths[: rows.start] - 1).sum()), int(exists.sum()))
     ratios, used = np.full(exists.shape, np.nan), np.zeros(exists.shape, dtype=bool)
-    ratios[exists] = floats(own["ratio"])
-    used[exists] = own["used"].to_numpy()
+    ratios[exists] = floats(table["ratio"])
+    used[exists] = table["used"].to_numpy()
     return ratios, used
 
 

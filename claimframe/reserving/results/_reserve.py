@@ -143,8 +143,8 @@ class Reserve:
     def notes(self) -> pl.DataFrame:
         """Keys, `origin, age, code, message`, including the triangle's own notes."""
         developed = self._estimate.developed
-        own = developed.notes.to_frame(developed.grid.segments)
-        return merge_notes(self.triangle._contents.notes, own)
+        of_method = developed.notes.to_frame(developed.grid.segments)
+        return merge_notes(self.triangle._contents.notes, of_method)
 
     @cached_property
     def tail(self) -> pl.DataFrame:
@@ -162,7 +162,7 @@ class Reserve:
     ) -> pl.DataFrame:
         """Return keys, `p, reserve`: the reserve that suffices with each probability.
 
-        A bootstrap reads it from its simulations, and a best estimate has a law of its own.
+        A bootstrap reads it from its simulations, and a best estimate has its own distribution.
         Otherwise, and under any calibration, the ultimate is lognormal with the fitted mean and
         standard error.
 

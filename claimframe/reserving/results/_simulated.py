@@ -1,4 +1,4 @@
-"""A predictive law that is known by its simulations."""
+"""A reserve's distribution that is known by its simulations."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class Simulated(Uncertainty):
         outcomes = iter(actual)
 
         def judge(draws: Floats) -> list[tuple[float, float]]:
-            return [(own.var(ddof=1), (own <= next(outcomes)).mean()) for own in draws]
+            return [(row.var(ddof=1), (row <= next(outcomes)).mean()) for row in draws]
 
         variance, rank = np.concatenate(self.draws.map("segment", judge, ends)).T
         return variance, np.where(variance > 0, rank, np.nan)
@@ -91,8 +91,8 @@ class SummedDraws(Draws):
         targets = iter(self._grouping.of_row)
 
         def add(draws: Floats) -> None:
-            for own in draws:
-                sums[next(targets)] += own
+            for row in draws:
+                sums[next(targets)] += row
 
         self._parts.map("origin", add, None if ends is None else self._grouping.ends_of_parts(ends))
         return sums

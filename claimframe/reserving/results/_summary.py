@@ -154,10 +154,10 @@ def _remarks_on_total(estimate: Estimate) -> list[str]:
     is_known, remarks = ~np.isnan(reserve + latest), []
     for wild in wild_segments(estimate, np.zeros(len(segments), dtype=np.int64))[:2]:
         amounts = pl.Series([reserve[wild], latest[wild], reserve[is_known].sum() - reserve[wild]])
-        own, to_date, others = cells_of(amounts)
+        wild_reserve, to_date, others = cells_of(amounts)
         remarks.append(
-            f"One wild segment dominates the total: {segments.title(wild)} has a reserve of {own} "
-            f"on {to_date} to date. The others come to {others}."
+            f"One wild segment dominates the total: {segments.title(wild)} has a reserve of "
+            f"{wild_reserve} on {to_date} to date. The others come to {others}."
         )
     if not is_known.all():
         left_out = counted(int((~is_known).sum()), "segment")

@@ -67,15 +67,15 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
         emergence=_summed_emergence(estimate.emergence, grouping, developed),
         uncertainty=_summed_errors(estimate, grouping, developed, correlation),
         added_columns={
-            name: grouping.add_rows(own) for name, own in estimate.added_columns.items()
+            name: grouping.add_rows(column) for name, column in estimate.added_columns.items()
         },
         other_values={
             name: _summed_emergence(
-                own,
+                other,
                 grouping,
-                _summed_development(own.developed, estimate.ultimate, triangle, grouping),
+                _summed_development(other.developed, estimate.ultimate, triangle, grouping),
             )
-            for name, own in estimate.other_values.items()
+            for name, other in estimate.other_values.items()
         },
         parts=(estimate, grouping),
         earned=estimate.earned,

@@ -76,12 +76,17 @@ def factors(estimate: Estimate) -> pl.DataFrame:
 
 def pattern(developed: Developed) -> Pattern:
     """Pooled factors are given once for each pool."""
-    own, pool = developed.segment_pattern, developed.settings.pool
+    by_segment, pool = developed.segment_pattern, developed.settings.pool
     if pool is None or developed.settings.selected is not None:
-        return own
+        return by_segment
     pools, group = developed.grid.segments.grouped(list(pool))
     one = np.unique(group, return_index=True)[1]
-    return replace(own, _segments=pools, _factors=own._factors[:, one], _lengths=own._lengths[one])
+    return replace(
+        by_segment,
+        _segments=pools,
+        _factors=by_segment._factors[:, one],
+        _lengths=by_segment._lengths[one],
+    )
 
 
 def tail(developed: Developed) -> pl.DataFrame:

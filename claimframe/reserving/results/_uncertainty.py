@@ -1,4 +1,4 @@
-"""The errors of a reserve, and its predictive law."""
+"""The errors of a reserve, and its distribution."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Uncertainty(ABC):
 
     @property
     def adds_up(self) -> bool:
-        """Whether the dependence between segments is known, so that their sum has a law."""
+        """Whether the dependence between segments is known, so that their sum has a range."""
         return False
 
     @abstractmethod
@@ -60,7 +60,7 @@ class Uncertainty(ABC):
     ) -> tuple[Floats, Floats | None]:
         """Return that variance, and the percentile of each segment's actual amount.
 
-        The percentiles are None where the lognormal law gives them.
+        The percentiles are None where the lognormal distribution gives them.
         """
         return self.variance_until(ends), None
 
@@ -86,8 +86,8 @@ class Uncertainty(ABC):
             latest, reserve = self.developed.by_segment(latest), self.developed.by_segment(reserve)
             variance = self.by_segment.whole
         ultimate = latest + reserve
-        notes, lawless = triangle_notes(), np.flatnonzero((ultimate <= 0) & (variance > 0))
-        notes.add(NO_LOGNORMAL, grid.rows[0][lawless] if level == "origin" else lawless)
+        notes, not_positive = triangle_notes(), np.flatnonzero((ultimate <= 0) & (variance > 0))
+        notes.add(NO_LOGNORMAL, grid.rows[0][not_positive] if level == "origin" else not_positive)
         notes.report(grid.segments, strict=False)
 
         mu, sigma = (column[:, None] for column in log_parameters(ultimate, variance))

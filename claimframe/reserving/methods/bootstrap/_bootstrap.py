@@ -77,8 +77,9 @@ def bootstrap(
 ) -> Reserve:
     """Simulate the reserve by resampling scaled Pearson residuals, with gamma process error.
 
-    Use it for the whole law of a chain-ladder reserve. Excluded ratios, and those dropped as high
-    or low, enter neither the simulated factors nor the residuals. Ratios before the window of
+    Use it for the whole distribution of a chain-ladder reserve. Excluded ratios, and those dropped
+    as high or low,
+    enter neither the simulated factors nor the residuals. Ratios before the window of
     `last=` keep their residuals, which are centred. A selected, pooled or given factor moves as the
     segment's own average does. Source: England and Verrall (2002), *Stochastic Claims Reserving in
     General Insurance*.
@@ -113,7 +114,7 @@ def bootstrap(
     by_origin, by_segment, unstable = _moments(draws, centre)
     reserve = centre + np.nan_to_num(by_origin.outcome)
 
-    dispersion = np.array([own.dispersion for own in draws.resamplers])
+    dispersion = np.array([resampler.dispersion for resampler in draws.resamplers])
     is_lost = developed.any_in_segment(np.isnan(by_origin.outcome) & ~np.isnan(centre))
     developed.note_segments(NO_DISPERSION, is_lost)
     developed.note_segments(NO_FREEDOM, np.isnan(dispersion) & ~is_lost)
@@ -121,7 +122,7 @@ def bootstrap(
         UNSTABLE, unstable > _MOST_UNSTABLE * simulations, share=unstable / simulations
     )
     developed.note_ages(NEGATIVE, developed.factor < 1)
-    law = Simulated(
+    simulated = Simulated(
         developed=developed,
         reserve=reserve,
         by_origin=by_origin.variance(simulations),
@@ -136,7 +137,7 @@ def bootstrap(
         developed=developed,
         reserve=reserve,
         emergence=ByShares(developed, _basis(developed, reserve)),
-        uncertainty=law,
+        uncertainty=simulated,
         total_columns={"dispersion": dispersion},
     )
     return Reserve(estimate, strict=strict)
@@ -163,17 +164,17 @@ def _of_block(developed: Developed, source: RatioSource, block: Block) -> list[R
     factor = developed.factor[developed.ages_of(block)]
     latest, position = developed.latest[block.rows], developed.position[block.rows]
     ratios = source.own(block)
-    own = average(ratios, variance=False).factor
-    is_estimated = ~np.isnan(own)
-    own = np.where(is_estimated, own, factor[: len(own)])
-    fitted, spread = fitted_past(latest, position, own)
+    averages = average(ratios, variance=False).factor
+    is_estimated = ~np.isnan(averages)
+    averages = np.where(is_estimated, averages, factor[: len(averages)])
+    fitted, spread = fitted_past(latest, position, averages)
     counts = ratios.used & is_estimated & (fitted[:, :-1] != 0)
     weight = np.where(counts, np.abs(fitted[:, :-1]) ** (powers_of(ratios.kinds) - 1), 0.0)
 
-    # A window is a choice of factors, and no reason to doubt the noise of the older cells.
+    # A window only chooses the factors. The older cells still show how much amounts vary.
     judged = ratios.with_window_restored()
     increments = developed.amounts.of_block(block, cumulative=False)
-    pool = residuals(increments, position, own, judged.is_left_out)
+    pool = residuals(increments, position, averages, judged.is_left_out)
     scaled = pool.scaled
     if "window" in ratios.left_out:  # older cells may lie to one side of the window's factors
         scaled = np.where(ratios.left_out["window"].any(axis=(0, 1)), centred(scaled), scaled)
@@ -191,7 +192,7 @@ def _of_block(developed: Developed, source: RatioSource, block: Block) -> list[R
             spread=spread[..., at].copy(),
             residual=scaled[..., at].copy(),
             weight=weight[..., at].copy(),
-            own=own[:, at].copy(),
+            averages=averages[:, at].copy(),
             factor=factor[:, at].copy(),
             dispersion=float(pool.dispersion[at]),
             tail_error=float(tail_error[at]),
@@ -231,8 +232,8 @@ def _moments(draws: SeededDraws, centre: Floats) -> tuple[_Moments, _Moments, Fl
 
     def sums(segment: int, drawn: Drawn) -> tuple[Floats, Floats, int]:
         """The four sums, for each origin and then for their total."""
-        own, found = centre[starts[segment] : starts[segment + 1], None], []
-        for gap in (drawn.outcome - own, drawn.expected - own):
+        ladder, found = centre[starts[segment] : starts[segment + 1], None], []
+        for gap in (drawn.outcome - ladder, drawn.expected - ladder):
             total = gap.sum(axis=0)
             found.append(np.append(gap.sum(axis=1), total.sum()))
             found.append(np.append(np.einsum("os,os->o", gap, gap), np.einsum("s,s", total, total)))

@@ -64,9 +64,9 @@ class SeededDraws(Draws):
 
     def _draw(self, chunk: tuple[int, int, int], ends: Ints | None = None) -> Drawn:
         segment, first, count = chunk
-        own = self.resamplers[segment]
+        resampler = self.resamplers[segment]
         random = np.random.default_rng([self.seed, self._streams[segment], first])
-        pool = own.residual[~np.isnan(own.residual)]
+        pool = resampler.residual[~np.isnan(resampler.residual)]
         pool = pool if len(pool) else np.zeros(1)
 
         def alone(age: int, origins: int) -> Floats:
@@ -86,12 +86,16 @@ class SeededDraws(Draws):
         if self.in_step:
             offset, origin, age = self._book_cells
             origin = origin - offset[segment]
-            inside = (origin >= 0) & (origin < len(own.latest)) & (age < own.residual.shape[1])
-            by_cell = np.where(inside, own.residual[origin * inside, age * inside], np.nan)
+            inside = (
+                (origin >= 0)
+                & (origin < len(resampler.latest))
+                & (age < resampler.residual.shape[1])
+            )
+            by_cell = np.where(inside, resampler.residual[origin * inside, age * inside], np.nan)
         rows = slice(*self.grid.row_starts[segment : segment + 2])
-        last = np.full(len(own.latest), len(own.factor)) if ends is None else ends[rows]
-        drawn = own.draw(count, random, in_step if self.in_step else alone, last)
-        if np.isnan(own.dispersion):
+        last = np.full(len(resampler.latest), len(resampler.factor)) if ends is None else ends[rows]
+        drawn = resampler.draw(count, random, in_step if self.in_step else alone, last)
+        if np.isnan(resampler.dispersion):
             drawn.outcome[drawn.expected.any(axis=1)] = np.nan
         return drawn
 

@@ -30,7 +30,7 @@ class Drawn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """`own` are the factors that the triangle is refitted by, and `factor` those that project it.
+    """`averages` are the factors that refit the triangle, and `factor` those that project it.
 
     `residual` is NaN outside the pool. `weight` is a ratio's weight in its average, 0 if unused.
     """
@@ -41,7 +41,7 @@ class Resampler:
     spread: Floats
     residual: Floats
     weight: Floats
-    own: Floats
+    averages: Floats
     factor: Floats
     dispersion: float
     tail_error: float
@@ -54,39 +54,41 @@ class Resampler:
         ends: Ints,
     ) -> Drawn:
         """Simulate up to each origin's end position. `residuals(age, origins)` draws a column."""
-        noise, factor, is_unstable = self._refitted(count, residuals)
+        deviation, factor, is_unstable = self._refitted(count, residuals)
         if self.tail_error:
             variance = np.log1p((self.tail_error / self.factor[-1]) ** 2)
             factor[-1] *= random.lognormal(-variance / 2, np.sqrt(variance), count)
-        expected, size = self._to_come(noise + self.latest[:, None], factor, ends)
+        expected, size = self._to_come(deviation + self.latest[:, None], factor, ends)
         outcome = self._with_process_error(expected, size, random)
         return Drawn(outcome, expected, int(is_unstable.sum()))
 
     def _refitted(
         self, count: int, residuals: Callable[[int, int], Floats]
     ) -> tuple[Floats, Floats, Flags]:
-        """Return the resampled noise in each latest amount, the factors, and where one was kept."""
-        noise = np.zeros((len(self.latest), count))
+        """Return the change in each latest amount, the factors, and where one was kept."""
+        deviation = np.zeros((len(self.latest), count))
         factor = np.repeat(self.factor[:, None], count, axis=1)
         is_unstable = np.zeros(count, dtype=bool)
         for age in range(self.fitted.shape[1]):
             weight = self.weight[:, age - 1] if age else np.zeros(len(self.latest))
             weight = np.trim_zeros(weight, "b")  # young origins have no ratio
-            before = weight @ noise[: len(weight)]
+            before = weight @ deviation[: len(weight)]
             live = np.flatnonzero(self.spread[:, age])
             if len(live):
                 column = residuals(age, live[-1] + 1)
                 column *= self.spread[: len(column), age, None]
-                noise[: len(column)] += column
+                deviation[: len(column)] += column
             fitted_sum = weight @ self.fitted[: len(weight), age - 1]
             if fitted_sum != 0:
                 # The simulated ratio of sums, less the fitted one, moves the chosen factor.
                 column_sum = before + fitted_sum
-                move = (weight @ noise[: len(weight)] - self.own[age - 1] * before) / column_sum
+                move = (
+                    weight @ deviation[: len(weight)] - self.averages[age - 1] * before
+                ) / column_sum
                 is_usable = column_sum / fitted_sum > _LEAST_SUM
                 factor[age - 1] += np.where(is_usable, move, 0.0)
                 is_unstable |= ~is_usable
-        return noise, factor, is_unstable
+        return deviation, factor, is_unstable
 
     def _to_come(self, latest: Floats, factor: Floats, ends: Ints) -> tuple[Floats, Floats]:
         """Return the sum of each origin's expected increments, and the sum of their sizes."""

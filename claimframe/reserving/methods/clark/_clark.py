@@ -187,12 +187,12 @@ class _Model:
         return growth.rest[0], growth.gradient[:, 0]
 
     def tail_growth(self, parameters: Floats, block: Block) -> Floats:
-        calendar, own = block.grid.calendar, parameters[:, block.members]
+        calendar, of_block = block.grid.calendar, parameters[:, block.members]
         last = int(calendar.age(np.array(block.ages - 1)))
         end = min(self.max_age or np.inf, last + _LONGEST)
         months = np.minimum(np.arange(last, max(end, last + 1) + calendar.step, calendar.step), end)
-        rest = self.curve.at(own, months.astype(np.float64)).rest
-        rest[-1] = self.at_end(own)[0]
+        rest = self.curve.at(of_block, months.astype(np.float64)).rest
+        rest[-1] = self.at_end(of_block)[0]
         return np.asarray(rest[0] - rest[1:])
 
 

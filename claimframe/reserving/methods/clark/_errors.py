@@ -59,8 +59,8 @@ class Sensitivities:
         by_row = np.abs(amount), relative**2 + _quadratic(gradient, self.covariance[:, segment])
         by_segment = developed.by_segment(np.abs(amount)), from_levels + from_curve
         return (
-            Variance(*(_scaled(own, self.dispersion[segment]) for own in by_row)),
-            Variance(*(_scaled(own, self.dispersion) for own in by_segment)),
+            Variance(*(_scaled(variance, self.dispersion[segment]) for variance in by_row)),
+            Variance(*(_scaled(variance, self.dispersion) for variance in by_segment)),
         )
 
 
@@ -80,6 +80,6 @@ class ClarkErrors(Uncertainty):
     sensitivities: Sensitivities
 
     def variance_until(self, ends: Ints) -> Floats:
-        own = self.sensitivities
+        curve = self.sensitivities
         end = self.developed.age_starts[self.developed.grid.rows[0]] + ends
-        return own.variances(self.developed, own.rest[end], own.gradient[:, end])[1].whole
+        return curve.variances(self.developed, curve.rest[end], curve.gradient[:, end])[1].whole

@@ -55,19 +55,19 @@ def fit_curves(
     found = map_blocks(work, blocks)
     rows, members = [block.rows for block in blocks], [block.members for block in blocks]
     ages = [block.spread(age_starts, block.ages) for block in blocks]
-    parts = [own.sensitivities for own in found]
+    parts = [fit.sensitivities for fit in found]
     return Fitted(
-        latest=joined([own.latest for own in found], rows),
-        parameters=_flat([own.parameters for own in found], members),
-        level=_flat([own.level for own in found], rows),
+        latest=joined([fit.latest for fit in found], rows),
+        parameters=_flat([fit.parameters for fit in found], members),
+        level=_flat([fit.level for fit in found], rows),
         sensitivities=Sensitivities(
-            mean=_flat([own.mean for own in parts], rows),
-            level_amount=_flat([own.level_amount for own in parts], rows),
-            level_gradient=_flat([own.level_gradient for own in parts], rows),
-            rest=_flat([own.rest for own in parts], ages),
-            gradient=_flat([own.gradient for own in parts], ages),
-            dispersion=_flat([own.dispersion for own in parts], members),
-            covariance=_flat([own.covariance for own in parts], members),
+            mean=_flat([fit.mean for fit in parts], rows),
+            level_amount=_flat([fit.level_amount for fit in parts], rows),
+            level_gradient=_flat([fit.level_gradient for fit in parts], rows),
+            rest=_flat([fit.rest for fit in parts], ages),
+            gradient=_flat([fit.gradient for fit in parts], ages),
+            dispersion=_flat([fit.dispersion for fit in parts], members),
+            covariance=_flat([fit.covariance for fit in parts], members),
             shares_level=exposure is not None,
         ),
     )

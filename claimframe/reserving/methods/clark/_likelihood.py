@@ -16,7 +16,7 @@ from claimframe.reserving.methods.clark._curves import Curve
 
 _MOST_STEPS = 200
 _SETTLED = 1e-11  # the gain in log-likelihood that is left, for amounts that sum to 1
-_NOISE = 1e-14  # in that log-likelihood
+_ROUNDING = 1e-14  # in that log-likelihood
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Sums:
     weight: Floats  # (level, age, segment)
 
     def of(self, segments: Ints) -> Sums:
-        return Sums(*(own.take(segments, axis=-1) for own in vars(self).values()))
+        return Sums(*(sums.take(segments, axis=-1) for sums in vars(self).values()))
 
     def weighted(self, by_age: Floats) -> Floats:
         """Return each level's weighted sum over the ages. Any leading axes stay."""
@@ -71,7 +71,7 @@ def point(curve: Curve, parameters: Floats, months: Floats, sums: Sums) -> Point
 
 def _outer(gradient: Floats, weight: Floats) -> Floats:
     a, b = gradient
-    return np.array([(weight * own).sum(axis=0) for own in (a * a, a * b, b * b)])
+    return np.array([(weight * product).sum(axis=0) for product in (a * a, a * b, b * b)])
 
 
 def inverse(matrix: Floats) -> Floats:
@@ -97,7 +97,7 @@ def maximise(curve: Curve, months: Floats, sums: Sums) -> Floats:
         if not len(active):
             break
         here = point(curve, trial, months, sums)
-        gains = here.value >= reached - _NOISE
+        gains = here.value >= reached - _ROUNDING
         newton = _newton(here)
         is_done = gains & ((newton * here.gradient).sum(axis=0) < _SETTLED)
         found[:, active[is_done]] = (trial + newton * _is_short(newton))[:, is_done]

@@ -18,8 +18,8 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.mack._steps import steps_of
 from claimframe.reserving.methods.mack._variances import (
+    FactorErrors,
     MackVariances,
-    Steps,
     mack_variances,
     one_year_variances,
     variance_until,
@@ -99,9 +99,9 @@ def mack(
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MackErrors(Uncertainty):
-    steps: Steps  # flat, by segment and age
+    steps: FactorErrors  # flat, by segment and age
 
-    def _inputs(self, block: Block) -> tuple[Floats, Ints, Steps, int | Ints]:
+    def _inputs(self, block: Block) -> tuple[Floats, Ints, FactorErrors, int | Ints]:
         developed = self.developed
         latest, position = developed.latest[block.rows], developed.position[block.rows]
         return latest, position, taken(self.steps, developed.ages_of(block)), developed.alpha(block)
@@ -124,7 +124,7 @@ class MackErrors(Uncertainty):
 
 
 def _errors(developed: Developed, reserve: Floats, rule: str) -> MackErrors:
-    def work(block: Block) -> tuple[Steps, MackVariances]:
+    def work(block: Block) -> tuple[FactorErrors, MackVariances]:
         steps = steps_of(developed, block, rule, developed.notes)
         latest, position = developed.latest[block.rows], developed.position[block.rows]
         return steps, mack_variances(latest, position, steps, developed.alpha(block))
@@ -132,9 +132,9 @@ def _errors(developed: Developed, reserve: Floats, rule: str) -> MackErrors:
     blocks = developed.blocks
     steps, variances = zip(*map_blocks(work, blocks), strict=True)
     rows, members = [block.rows for block in blocks], [block.members for block in blocks]
-    process = scattered([own.process for own in variances], rows)
-    parameter = scattered([own.parameter for own in variances], rows)
-    total_parameter = scattered([own.total_parameter for own in variances], members)
+    process = scattered([part.process for part in variances], rows)
+    parameter = scattered([part.parameter for part in variances], rows)
+    total_parameter = scattered([part.total_parameter for part in variances], members)
 
     # An origin without a reserve has no error, and neither has a total that lacks an origin's.
     process[np.isnan(reserve)] = np.nan

@@ -12,7 +12,7 @@ from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._sigmas import by_log_linear, by_mack_rule
 from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._tail_curves import tail_variance
-from claimframe.reserving.methods.mack._variances import Steps
+from claimframe.reserving.methods.mack._variances import FactorErrors
 from claimframe.triangles.storage._grid import Block
 
 COPIED = Code("sigma_copied", "The age has too few ratios for a sigma, and takes the one before.")
@@ -30,7 +30,7 @@ CERTAIN = Code(
 _MATERIAL = 0.002  # of the ultimate
 
 
-def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> Steps:
+def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> FactorErrors:
     """Fill the missing sigmas by the rule, `"mack"` or `"log_linear"`, and add the tail's."""
     ages = developed.ages_of(block)
     factor, sigma_squared = developed.factor[ages], developed.averages.variance[ages]
@@ -62,7 +62,7 @@ def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> Ste
         note_figures(
             notes, code, where & is_certain.any(axis=0), block.members, {"beyond": beyond}, age=age
         )
-    return Steps(factor, sigma_squared / unit, variance)
+    return FactorErrors(factor, sigma_squared / unit, variance)
 
 
 def _units(developed: Developed, block: Block) -> Floats | float:

@@ -14,8 +14,8 @@ from claimframe._core._arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Steps:
-    """The step from each age, `(age, segment)`. The last is the tail."""
+class FactorErrors:
+    """The factor from each age with its variances, `(age, segment)`. The last is the tail."""
 
     factor: Floats
     sigma_squared: Floats
@@ -30,7 +30,7 @@ class MackVariances:
 
 
 def mack_variances(
-    latest: Floats, position: Ints, steps: Steps, alpha: int | Ints
+    latest: Floats, position: Ints, steps: FactorErrors, alpha: int | Ints
 ) -> MackVariances:
     """Return the variances of the ultimates.
 
@@ -48,9 +48,9 @@ def mack_variances(
     at = position * segments + np.arange(segments)
     process = np.zeros(latest.shape)
     for power in np.unique(alpha).tolist():  # each alpha has its own g, of its own ages
-        g, own = np.zeros_like(h), np.where(alpha == power, sigma2, 0.0)
+        g, of_power = np.zeros_like(h), np.where(alpha == power, sigma2, 0.0)
         for k in range(ages - 1, -1, -1):
-            g[k] = own[k] * after[k + 1] + np.abs(f[k]) ** (2 - power) * g[k + 1]
+            g[k] = of_power[k] * after[k + 1] + np.abs(f[k]) ** (2 - power) * g[k + 1]
         process += np.abs(latest) ** (2 - power) * g.ravel()[at]
     process[latest == 0] = 0.0
     parameter = np.where(latest == 0, 0.0, latest**2 * h.ravel()[at])
@@ -65,7 +65,7 @@ def mack_variances(
 
 
 def variance_until(
-    latest: Floats, position: Ints, steps: Steps, alpha: int | Ints, ends: Ints
+    latest: Floats, position: Ints, steps: FactorErrors, alpha: int | Ints, ends: Ints
 ) -> Floats:
     """Return the variance of each segment's sum if its origins develop only to their `ends`."""
     amount = _projected(latest, position, steps.factor)
@@ -81,7 +81,7 @@ def variance_until(
 
 
 def one_year_variances(
-    latest: Floats, position: Ints, steps: Steps, alpha: int | Ints, steps_a_year: int
+    latest: Floats, position: Ints, steps: FactorErrors, alpha: int | Ints, steps_a_year: int
 ) -> tuple[Floats, Floats]:
     """Return Merz and Wüthrich's (2008) variance by origin, and in total.
 
@@ -102,9 +102,11 @@ def one_year_variances(
 
     by_origin = sigma2 * size + f_variance * new**2
     by_origin += later**2 * (factor_move + f_variance * credibility**2)
-    own, younger = new.sum(axis=0), later.sum(axis=0)
-    total = sigma2 * (size.sum(axis=0) + 2 * own * younger * per_weight) + younger**2 * factor_move
-    total += f_variance * (own + younger * credibility) ** 2
+    moving, younger = new.sum(axis=0), later.sum(axis=0)
+    total = (
+        sigma2 * (size.sum(axis=0) + 2 * moving * younger * per_weight) + younger**2 * factor_move
+    )
+    total += f_variance * (moving + younger * credibility) ** 2
     return (by_origin * after).sum(axis=1), (total * after).sum(axis=0)
 
 

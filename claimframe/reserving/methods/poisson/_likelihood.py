@@ -159,9 +159,9 @@ def parameter_variances(fitted: Floats, future: Floats) -> tuple[Floats, Floats]
     leverage = np.where(row_sums > 0, reserve / row_sums, 0.0)
     gradient = (future - leverage[:, None] * fitted) * free
     whitened = _substitute(_cholesky(information), gradient.transpose(1, 0, 2), back=False)
-    own = leverage * reserve
-    by_origin = own + np.einsum("aos,aos->os", whitened, whitened)
-    return by_origin, own.sum(axis=0) + (whitened.sum(axis=1) ** 2).sum(axis=0)
+    from_level = leverage * reserve
+    by_origin = from_level + np.einsum("aos,aos->os", whitened, whitened)
+    return by_origin, from_level.sum(axis=0) + (whitened.sum(axis=1) ** 2).sum(axis=0)
 
 
 @dataclass(frozen=True)
