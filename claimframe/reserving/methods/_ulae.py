@@ -15,7 +15,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._developed import Developed, latest_amounts
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._second_value import check_second
-from claimframe.reserving.methods._expenses import Ledger, read_ledger
+from claimframe.reserving.methods._expense_ledger import Ledger, read_ledger
 from claimframe.reserving.results._emergence import ByShares, Outturn
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of

@@ -22,7 +22,7 @@ from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.bootstrap._draws import SeededDraws
 from claimframe.reserving.methods.bootstrap._resampling import Drawn, Resampler
 from claimframe.reserving.methods.bootstrap._residuals import centred, fitted_past, residuals
-from claimframe.reserving.methods.mack._steps import steps_of
+from claimframe.reserving.methods.mack._factor_errors import factor_errors
 from claimframe.reserving.results._emergence import ByShares
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
@@ -205,7 +205,7 @@ def _tail_error(developed: Developed, block: Block) -> Floats:
     tail = developed.settings._tail
     if not tail.curve:
         return np.full(len(block.members), tail.std_error or 0.0)
-    steps = steps_of(developed, block, "mack", triangle_notes())
+    steps = factor_errors(developed, block, "mack", triangle_notes())
     return np.asarray(np.nan_to_num(np.sqrt(steps.factor_variance[-1])))
 
 

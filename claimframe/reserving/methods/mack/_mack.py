@@ -16,7 +16,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
-from claimframe.reserving.methods.mack._steps import steps_of
+from claimframe.reserving.methods.mack._factor_errors import factor_errors
 from claimframe.reserving.methods.mack._variances import (
     FactorErrors,
     MackVariances,
@@ -125,7 +125,7 @@ class MackErrors(Uncertainty):
 
 def _errors(developed: Developed, reserve: Floats, rule: str) -> MackErrors:
     def work(block: Block) -> tuple[FactorErrors, MackVariances]:
-        steps = steps_of(developed, block, rule, developed.notes)
+        steps = factor_errors(developed, block, rule, developed.notes)
         latest, position = developed.latest[block.rows], developed.position[block.rows]
         return steps, mack_variances(latest, position, steps, developed.alpha(block))
 

@@ -30,7 +30,7 @@ CERTAIN = Code(
 _MATERIAL = 0.002  # of the ultimate
 
 
-def steps_of(developed: Developed, block: Block, rule: str, notes: Notes) -> FactorErrors:
+def factor_errors(developed: Developed, block: Block, rule: str, notes: Notes) -> FactorErrors:
     """Fill the missing sigmas by the rule, `"mack"` or `"log_linear"`, and add the tail's."""
     ages = developed.ages_of(block)
     factor, sigma_squared = developed.factor[ages], developed.averages.variance[ages]
