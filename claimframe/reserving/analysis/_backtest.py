@@ -20,7 +20,6 @@ from claimframe._core._text_tables import notes_line, table_text, with_basis
 from claimframe._core._words import words
 from claimframe.reserving.development._developed import Developed, amounts_on_record, check_triangle
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.results._calibration import Calibration, check_calibration
 from claimframe.reserving.results._estimate import Estimate
@@ -208,25 +207,13 @@ def backtest(
 
 
 def _with_tail_from_last_age(options: dict[str, Any], triangle: Triangle) -> dict[str, Any]:
-    grid, development, tail = (
-        triangle._contents.grid,
-        options.get("development"),
-        options.get("tail"),
-    )
-    if np.ptp(grid.ages):
-        return options
-    last_age = int(grid.calendar.age(grid.ages - 1)[0])
-    if isinstance(development, Development) and development.tail and not development._chosen_on:
-        if isinstance(selected := development.selected, pl.DataFrame):
-            last_age = max(last_age, selected["age"].to_numpy().max() + grid.calendar.step)
-        return options | {
-            "development": replace(development, tail=development._tail._from(last_age))
-        }
-    if tail is not None:
-        return options | {
-            "tail": (tail if isinstance(tail, Tail) else Tail.constant(tail))._from(last_age)
-        }
-    return options
+    grid, choices, tail = triangle._contents.grid, options.get("development"), options.get("tail")
+    age = None if np.ptp(grid.ages) else int(grid.calendar.age(grid.ages - 1)[0])
+    if age and isinstance(choices, Development) and choices.tail and not choices._chosen_on:
+        if isinstance(choices.selected, pl.DataFrame):  # they may go on past the last age
+            age = max(age, choices.selected["age"].to_numpy().max() + grid.calendar.step)
+        return options | {"development": replace(choices, tail=choices._tail._from(age))}
+    return options | {"tail": Development(tail=tail)._tail._from(age)} if tail else options
 
 
 def _compare(

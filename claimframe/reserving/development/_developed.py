@@ -18,7 +18,6 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._ratios import Averages, powers_of
 from claimframe.reserving.development._run_off import (
-    between_ages,
     kept_by_tails,
     left_after,
     months_of_run_off,
@@ -181,28 +180,18 @@ class Developed:
     def basis(self) -> Basis:
         return value_basis(self.triangle, self.value)
 
-    @property
-    def latest_age(self) -> Ints:
-        """For each row, the age in months of its latest amount."""
-        return self.grid.calendar.age(self.position)
-
     def share_at(self, age: Ints) -> Floats:
         """Return each row's share developed at an age in months, which need not be the grid's."""
         ages, at = np.unique(age, return_inverse=True)
         share = developed_at(self.segment_pattern, ages)[at, self.grid.rows[0]]
-        calendar = self.grid.calendar
-        into_tail = (age - calendar.age(self.horizon - 1)[self.grid.rows[0]]) / calendar.step
+        steps = (age - self.grid.calendar.first_age) / self.grid.calendar.step
         for block in self.blocks if self.tail_growth or self.settings._tail.curve else ():
             with np.errstate(all="ignore"):
-                reached = np.cumsum(self.tail_shares(block), axis=0)
-                left = np.vstack([np.ones(reached.shape[1]), 1 - reached]) * (
-                    1 - 1 / self.tail_factor[block.members]
-                )
-                steps = into_tail[block.rows]
-                to_come = -between_ages(
-                    np.broadcast_to(-left, (len(steps), *left.shape)), steps, np.ones(steps.shape)
-                )
-            share[block.rows] = np.where(steps > 0, 1 - to_come, share[block.rows])
+                shares, tail = self.tail_shares(block), 1 - 1 / self.tail_factor[block.members]
+            into_tail = steps[block.rows] - (self.horizon[block.members] - 1)
+            passed = np.clip(into_tail[:, None] - np.arange(len(shares))[:, None], 0, 1)
+            along_curve = 1 - tail * (1 - (passed * shares).sum(axis=1))
+            share[block.rows] = np.where(into_tail > 0, along_curve, share[block.rows])
         return share
 
     @cached_property

@@ -64,8 +64,8 @@ NOT_POSITIVE = Code(
 )
 YEARLY_FACTOR = Code(
     "factor_of_longer_step",
-    "The selected factor of {selected:.3f} is applied to {step} months, whose average is "
-    "{of_step:.3f}. It looks like that of a whole year, {of_year:.3f}.",
+    "The selected factor of {selected:.3f} is applied to one step, whose average is {of_step:.3f}. "
+    "It looks like that of a whole year, {of_year:.3f}.",
     serious=True,
     remedy="If it is, give cf.Development(step='year').",
 )
@@ -157,7 +157,12 @@ def develop(
     value's own. `notes` are those to add to.
     """
     value = check_triangle(triangle, value)
-    settings, pattern = _told_apart(development)
+    if not isinstance(development, Development | Pattern | None):
+        raise ClaimframeError(
+            f"development= takes a cf.Development or a cf.Pattern, not {development!r}."
+        )
+    settings = development if isinstance(development, Development) else Development()
+    pattern = development if isinstance(development, Pattern) else None
     grid, notes = triangle._contents.grid, triangle_notes() if notes is None else notes
     settings = converted(settings, triangle, value, notes, adjusted)
     source = RatioSource.of(grid, adjusted or triangle._contents.values[value], settings, notes)
@@ -167,9 +172,8 @@ def develop(
         given = _overrides.from_selections(grid, settings.selected, source.ages, notes)
 
     needs_own = source.pools is None and (pattern is None or variance)
-    latest, averages = _read_segments(
-        source, given.horizon, notes, needs_own, variance, starts_late(triangle)
-    )
+    is_late = starts_late(triangle)
+    latest, averages = _read_segments(source, given.horizon, notes, needs_own, variance, is_late)
     if source.pools is not None:
         averages = _pooled_averages(source, source.pools, given.horizon, notes, variance)
     factor, whole, unsmoothed = _factors_used(source, averages, given, notes)
@@ -227,18 +231,6 @@ def _with_stated_tail(developed: Developed, from_age: int) -> Developed:
     developed.note_segments(LONG_GAP, (change > 1) & (tails > 2), tail=tails)
     whole = developed.to_ultimate * np.repeat(change, developed.horizon)
     return replace(developed, factor=factor, to_ultimate=whole, unsmoothed=factor)
-
-
-def _told_apart(development: Development | Pattern | None) -> tuple[Development, Pattern | None]:
-    if development is None:
-        return Development(), None
-    if isinstance(development, Development):
-        return development, None
-    if isinstance(development, Pattern):
-        return Development(), development
-    raise ClaimframeError(
-        f"development= takes a cf.Development or a cf.Pattern, not {development!r}."
-    )
 
 
 def _read_segments(
@@ -317,26 +309,16 @@ def _factors_used(
 
     from_nothing = np.isinf(factor)
     factor[from_nothing] = np.nan
-    unsmoothed = factor
-    if tail.curve:
-        factor = _with_curves(source, unsmoothed, given, notes)
-        from_nothing &= np.isnan(factor)
-    growth, whole = np.where(from_nothing, np.inf, factor), np.empty(len(factor))
+    unsmoothed, whole = factor.copy() if tail.curve else factor, np.empty(len(factor))
     for block in source.grid.blocks(given.horizon):
         ages = block.spread(age_starts, int(given.horizon[block.members[0]]))
         with np.errstate(all="ignore"):
-            whole[ages] = to_ultimate(growth[ages])
+            if tail.curve:
+                factor[ages] = with_curve(tail, factor[ages], block, notes)
+                factor[given.places] = unsmoothed[given.places]
+            used = factor[ages]
+            whole[ages] = to_ultimate(np.where(from_nothing[ages] & np.isnan(used), np.inf, used))
     return factor, whole, unsmoothed
-
-
-def _with_curves(source: RatioSource, factor: Floats, given: GivenFactors, notes: Notes) -> Floats:
-    age_starts, smoothed = starts_of(given.horizon), np.empty(len(factor))
-    for block in source.grid.blocks(given.horizon):
-        ages = block.spread(age_starts, int(given.horizon[block.members[0]]))
-        with np.errstate(all="ignore"):
-            smoothed[ages] = with_curve(source.settings._tail, factor[ages], block, notes)
-    smoothed[given.places] = factor[given.places]
-    return smoothed
 
 
 def _nothing_yet(source: RatioSource, horizon: Ints) -> Flags:
@@ -385,12 +367,7 @@ def _note_yearly_factors(developed: Developed, given: GivenFactors) -> None:
         logs = np.log(average[np.minimum(year, developed.age_starts[segment + 1, None] - 1)])
         of_step, of_year, chosen = logs[:, 0], np.nansum(logs, axis=1), np.log(given.factors)
     is_yearly = (np.abs(chosen - of_year) < (chosen - of_step) / 2) & (chosen - of_step > _MATERIAL)
-    figures = {
-        "selected": given.factors,
-        "step": np.full(len(chosen), calendar.step),
-        "of_step": np.exp(of_step),
-        "of_year": np.exp(of_year),
-    }
+    figures = {"selected": given.factors, "of_step": np.exp(of_step), "of_year": np.exp(of_year)}
     age = calendar.age(given.places - developed.age_starts[segment])
     note_figures(developed.notes, YEARLY_FACTOR, is_yearly, segment, figures, age=age)
 
@@ -399,12 +376,9 @@ def note_missing_tail(developed: Developed) -> None:
     """Warn where development stops at the last age although the amounts were still growing fast."""
     if developed.settings.tail is not None or isinstance(developed.given, Pattern):
         return
-    calendar, first, last = (
-        developed.grid.calendar,
-        developed.age_starts[:-1],
-        developed.age_starts[1:] - 1,
-    )
-    steps = 12 // calendar.step
+    first, last = developed.age_starts[:-1], developed.age_starts[1:] - 1
+    step = developed.grid.calendar.step
+    steps = 12 // step
     now, year_ago, before = (
         developed.to_ultimate[np.maximum(last - years * steps, first)] for years in range(3)
     )
@@ -413,5 +387,5 @@ def note_missing_tail(developed: Developed) -> None:
     is_steady = (np.minimum(growth, growth_before) > _STILL_GROWING) & (last - first >= 4 * steps)
     is_steep = np.isfinite(growth) & ((growth > _STEEP) | is_steady) & (developed.tail_factor == 1)
     is_steep &= developed.horizon > 2  # a lone factor is plain to see
-    months = np.minimum(12, (developed.horizon - 1) * calendar.step)
+    months = np.minimum(12, (last - first) * step)
     developed.note_segments(NO_TAIL, is_steep, growth=growth, months=months)

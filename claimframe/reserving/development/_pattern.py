@@ -378,12 +378,10 @@ def on_calendar(
     factors = np.pad(pattern._factors, margins, constant_values=[(np.nan, 1.0), (0, 0)])
     with np.errstate(all="ignore"):
         whole = to_ultimate(factors)
-        if (kept := pattern._yearly_kept).any():
-            into_tail = wanted[:, None] - wanted[lengths - 1]
-            tail = 1 - 1 / whole[lengths - 1, np.arange(len(lengths))]
-            shares = 1 - tail * left_after(into_tail, kept)
-            factors = np.where(into_tail[:-1] >= 0, _between_shares(shares), factors)
-            whole = np.where(into_tail[:-1] > 0, 1 / shares[:-1], whole)
+        if pattern._yearly_kept.any():
+            shares, position = developed_at(pattern, wanted), np.arange(len(factors))[:, None]
+            factors = np.where(position >= lengths - 1, _between_shares(shares), factors)
+            whole = np.where(position >= lengths, 1 / shares[:-1], whole)
     return factors, whole, lengths, False
 
 

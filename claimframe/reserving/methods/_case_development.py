@@ -132,16 +132,10 @@ def case_development(
     )
     note_immature_at_zero(developed, emergence.case == 0)
     _note_thin_steps(developed, paid_to_case + case_to_case, opening, case, reserve)
-    assumptions = {
-        "reported": reported,
-        "last": last,
-        "exclude": exclude,
-        "pool": pool,
-        "tail": tail,
-    }
+    assumptions = {"reported": reported, "last": last, "exclude": exclude, "pool": pool}
     estimate = Estimate(
         method="case_development",
-        description=Description(assumptions=assumptions, rests_on_ratios=False),
+        description=Description(assumptions={**assumptions, "tail": tail}, rests_on_ratios=False),
         developed=developed,
         reserve=reserve,
         emergence=emergence,

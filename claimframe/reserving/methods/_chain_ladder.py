@@ -95,11 +95,8 @@ def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats
 
     The share developed is then a power of the claims' age, and that power is a guess.
     """
-    grain, kind, age = (
-        developed.grid.calendar.grain,
-        developed.basis.origin_kind,
-        developed.latest_age,
-    )
+    calendar, kind = developed.grid.calendar, developed.basis.origin_kind
+    grain, age = calendar.grain, calendar.age(developed.position)
     first = mean_claim_age(pattern._ages[0], pattern.basis.grain or grain, kind)
     error = _POWER_ERROR * np.log(first / mean_claim_age(age, grain, kind))
     if not (error > 0).any():

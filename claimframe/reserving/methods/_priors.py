@@ -8,7 +8,7 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, nullable
+from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe._core._basis import meet
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
@@ -98,53 +98,41 @@ def note_exposure_to_date(developed: Developed) -> None:
 
 def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data | None) -> Floats:
     """Return the prior for each row of the grid, from exactly one of the two arguments."""
+    triangle, notes = developed.triangle, developed.notes
     if loss_ratio is not None and prior is None:
-        ultimates = from_loss_ratio(developed, loss_ratio)
+        exposure = exposure_of(developed)
+        note_exposure_to_date(developed)
+        ratios = numbers_by_row(triangle, loss_ratio, "loss_ratio", notes)
+        ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
+        note_percentages(developed, ratios, ultimates)
     elif prior is not None and loss_ratio is None:
-        ultimates = numbers_by_row(
-            developed.triangle, prior, "prior", developed.notes, developed.value
-        )
-        _note_other_scale(developed, ultimates)
+        ultimates = numbers_by_row(triangle, prior, "prior", notes, developed.value)
+        note_percentages(developed, np.zeros(len(ultimates)), ultimates)
     else:
         raise ClaimframeError("Give either loss_ratio= (with the triangle's exposure) or prior=.")
     developed.note_rows(NEGATIVE_PRIOR, ultimates < 0)
     return ultimates
 
 
-def from_loss_ratio(developed: Developed, loss_ratio: Data) -> Floats:
-    """Return the exposure times the loss ratio."""
-    exposure = exposure_of(developed)
-    note_exposure_to_date(developed)
-    ratios = numbers_by_row(developed.triangle, loss_ratio, "loss_ratio", developed.notes)
-    ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
-    note_percentages(developed, ratios, ultimates)
-    _note_other_scale(developed, np.where(ratios > _LARGE_RATIO, np.nan, ultimates))
-    return ultimates
+def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) -> None:
+    """Warn of loss ratios written as percentages, and of a priori ultimates in another unit.
 
-
-def _note_other_scale(developed: Developed, ultimates: Floats) -> None:
-    """Warn where the amounts of several origins are hundreds of times off the prior."""
+    A large ratio is sound if the exposure counts policies, so the amounts to date decide.
+    """
     with np.errstate(all="ignore"):
         expected = ultimates / developed.latest_to_ultimate
-    counts = np.isfinite(expected) & (expected > 0) & (developed.latest > 0)
-    due, seen, origins = (
-        developed.by_segment(np.where(counts, by_row, 0.0))
-        for by_row in (expected, developed.latest, 1.0)
-    )
+
+    def sums(counts: Flags) -> list[Floats]:
+        counts = counts & np.isfinite(expected + developed.latest)
+        terms = (expected, developed.latest, 1.0)
+        return [developed.by_segment(np.where(counts, term, 0.0)) for term in terms]
+
+    if (is_large := ratios > _LARGE_RATIO).any():
+        due, seen, _ = sums(is_large)
+        developed.note_segments(PERCENTAGE, due > _LARGE_RATIO * np.abs(seen), due=due, seen=seen)
+    due, seen, origins = sums(~is_large & (expected > 0) & (developed.latest > 0))
     is_off = np.maximum(due, seen) > _TIMES_OFF * np.minimum(due, seen)
     developed.note_segments(OTHER_SCALE, is_off & (origins >= 3), due=due, seen=seen)
-
-
-def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) -> None:
-    """A large ratio is sound if the exposure counts policies, so the amounts decide."""
-    if not (ratios > _LARGE_RATIO).any():
-        return
-    with np.errstate(all="ignore"):
-        expected = ultimates / developed.latest_to_ultimate
-    counts = (ratios > _LARGE_RATIO) & np.isfinite(expected + developed.latest)
-    due = developed.by_segment(np.where(counts, expected, 0.0))
-    seen = developed.by_segment(np.where(counts, developed.latest, 0.0))
-    developed.note_segments(PERCENTAGE, due > _LARGE_RATIO * np.abs(seen), due=due, seen=seen)
 
 
 def numbers_by_row(

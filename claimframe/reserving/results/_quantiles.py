@@ -10,12 +10,13 @@ import polars as pl
 from claimframe._core._arrays import Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
+from claimframe.reserving.development._sized_notes import warn_of_segments
 from claimframe.reserving.results._calibration import Calibration, check_calibration, levels
 from claimframe.reserving.results._cover import warn_of_points_beyond_cover
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._simulated import Simulated, check_rows
 from claimframe.reserving.results._uncertainty import Level, Uncertainty
-from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._grid import Grid
 
 NO_BOOK = Code(
     "null_in_book",
@@ -90,7 +91,6 @@ def _uncertainty_at(estimate: Estimate, level: Level) -> Uncertainty:
                 "A whole book's range needs cf.bootstrap, cf.best_estimate, a fit to "
                 "triangle.sum(), or a correlation, as in fit.sum(correlation=0.5)."
             )
-        notes = triangle_notes()
-        notes.add(NO_BOOK, np.flatnonzero(np.isnan(uncertainty.by_segment.process)))
-        notes.report(estimate.developed.grid.segments, strict=False)
+        is_null = np.isnan(uncertainty.by_segment.process)
+        warn_of_segments(NO_BOOK, estimate.developed.grid.segments, is_null)
     return uncertainty

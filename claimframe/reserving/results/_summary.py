@@ -19,6 +19,7 @@ from claimframe._core._text_tables import (
     with_basis,
 )
 from claimframe._core._words import DASH, words
+from claimframe.reserving.development._earning import earning_months
 from claimframe.reserving.results import _tables
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._sums import summed, wild_segments
@@ -123,7 +124,7 @@ def _as_text(labels: pl.DataFrame, numbers: pl.DataFrame) -> list[list[str]]:
 
 
 def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:
-    on_origin = _remarks_on_last_origin(estimate.developed.grid)
+    on_origin = caveats_of(estimate)
     if estimate.description.remarks is not None:
         return on_origin + estimate.description.remarks(notes)
     on_total = on_origin + _remarks_on_total(estimate)
@@ -132,16 +133,19 @@ def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:
 
 def caveats_of(estimate: Estimate) -> list[str]:
     """Return what every display of the reserve must say beside it."""
-    return _remarks_on_last_origin(estimate.developed.grid)
-
-
-def _remarks_on_last_origin(grid: Grid) -> list[str]:
-    last, calendar = int(grid.rows[1].max()), grid.calendar
-    if calendar.as_of + 1 >= last + calendar.grain:
+    if estimate.earned:
         return []
+    return _remarks_on_last_origin(estimate.developed.grid, estimate.developed.basis.origin_kind)
+
+
+def _remarks_on_last_origin(grid: Grid, origin_kind: str | None = None) -> list[str]:
+    last, calendar = int(grid.rows[1].max()), grid.calendar
+    if calendar.as_of + 1 >= last + earning_months(calendar.grain, origin_kind):
+        return []
+    state = "has not ended" if calendar.as_of + 1 < last + calendar.grain else "is not fully earned"
     return [
-        f"The origin {period_label(last, calendar.grain)} has not ended, so its reserve includes "
-        "claims that have yet to happen."
+        f"The origin {period_label(last, calendar.grain)} {state}, so its reserve includes claims "
+        "that have yet to happen."
     ]
 
 

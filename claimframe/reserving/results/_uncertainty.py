@@ -11,9 +11,9 @@ import numpy as np
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._sized_notes import warn_of_segments
 from claimframe.reserving.results._calibration import Calibration, normal_scores
 from claimframe.reserving.results._grouping import Grouping
-from claimframe.triangles.storage._grid import triangle_notes
 
 Level: TypeAlias = Literal["origin", "segment", "book"]
 
@@ -86,9 +86,9 @@ class Uncertainty(ABC):
             latest, reserve = self.developed.by_segment(latest), self.developed.by_segment(reserve)
             variance = self.by_segment.whole
         ultimate = latest + reserve
-        notes, not_positive = triangle_notes(), np.flatnonzero((ultimate <= 0) & (variance > 0))
-        notes.add(NO_LOGNORMAL, grid.rows[0][not_positive] if level == "origin" else not_positive)
-        notes.report(grid.segments, strict=False)
+        is_null = (ultimate <= 0) & (variance > 0)
+        is_null = self.developed.any_in_segment(is_null) if level == "origin" else is_null
+        warn_of_segments(NO_LOGNORMAL, grid.segments, is_null)
 
         mu, sigma = (column[:, None] for column in log_parameters(ultimate, variance))
         scores = normal_scores(p) if calibration is None else calibration._score(p)

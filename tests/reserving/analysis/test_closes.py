@@ -169,6 +169,7 @@ def test_future_claims_in_a_liability_warn_with_their_amount():
 
 def test_half_of_the_last_underwriting_year_is_to_come_in_december():
     fit = cf.mack(exact(origin_kind="underwriting"), development=TAIL)
+    assert "2023 is not fully earned" in repr(fit)
     with warns("future_claims", "About 500 of"):
         cf.risk_adjustment(fit)
 

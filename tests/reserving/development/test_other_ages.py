@@ -87,7 +87,7 @@ def test_the_development_of_a_fit_remembers_its_ages(months, step, suffix, tmp_p
 
 
 def test_a_yearly_factor_typed_on_quarters_warns():
-    with warns("factor_of_longer_step", "1.741 is applied to 3 months, whose average is 1.207"):
+    with warns("factor_of_longer_step", "1.741 is applied to one step, whose average is 1.207"):
         ladder(exact(3, 3), selected={12: developed(24) / developed(12)})
     assert not codes(ladder(exact(3, 3), selected={12: 1.3}))
 

@@ -11,11 +11,8 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._errors import ClaimframeError, check_choice, check_whole
-from claimframe._core._notes import Code, Notes
-from claimframe.reserving.development._developed import (
-    Developed,
-    check_triangle,
-)
+from claimframe._core._notes import Code
+from claimframe.reserving.development._developed import Developed, check_triangle
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
 from claimframe.reserving.methods._priors import (
     NEGATIVE_PRIOR,
@@ -110,11 +107,15 @@ def clark(
     notes = triangle_notes()
     fit = fit_curves(model.curve, triangle, value, exposure, notes)
 
-    developed = _developed(model, triangle, value, fit, notes)
+    ages, (end_rest, end_gradient) = triangle._contents.grid.ages, model.at_end(fit.parameters)
+    share = (1 - fit.sensitivities.rest) / np.repeat(1 - end_rest, ages)
+    developed = Developed.implied(
+        triangle, value, horizon=ages, share=share, latest=fit.latest, notes=notes
+    )
+    developed = replace(developed, tail_growth=partial(model.tail_growth, fit.parameters))
     if exposure is not None:
         note_exposure_to_date(developed)
     segment, found = developed.grid.rows[0], fit.sensitivities
-    end_rest, end_gradient = model.at_end(fit.parameters)
     rest = found.rest[developed.age_starts[segment] + developed.position]
     reserve = np.where(rest == end_rest[segment], 0.0, found.mean * (rest - end_rest[segment]))
     by_origin, by_segment = found.variances(developed, end_rest[segment], end_gradient[:, segment])
@@ -194,17 +195,6 @@ class _Model:
         rest = self.curve.at(of_block, months.astype(np.float64)).rest
         rest[-1] = self.at_end(of_block)[0]
         return np.asarray(rest[0] - rest[1:])
-
-
-def _developed(
-    model: _Model, triangle: Triangle, value: str, fit: Fitted, notes: Notes
-) -> Developed:
-    ages = triangle._contents.grid.ages
-    share = (1 - fit.sensitivities.rest) / np.repeat(1 - model.at_end(fit.parameters)[0], ages)
-    implied = Developed.implied(
-        triangle, value, horizon=ages, share=share, latest=fit.latest, notes=notes
-    )
-    return replace(implied, tail_growth=partial(model.tail_growth, fit.parameters))
 
 
 def _parameter_table(developed: Developed, fit: Fitted, has_loss_ratio: bool) -> pl.DataFrame:

@@ -55,21 +55,15 @@ def fit_curves(
     found = map_blocks(work, blocks)
     rows, members = [block.rows for block in blocks], [block.members for block in blocks]
     ages = [block.spread(age_starts, block.ages) for block in blocks]
+    places = dict.fromkeys(["mean", "level_amount", "level_gradient"], rows)
+    places |= {"rest": ages, "gradient": ages, "dispersion": members, "covariance": members}
     parts = [fit.sensitivities for fit in found]
+    flat = {name: _flat([getattr(part, name) for part in parts], at) for name, at in places.items()}
     return Fitted(
         latest=joined([fit.latest for fit in found], rows),
         parameters=_flat([fit.parameters for fit in found], members),
         level=_flat([fit.level for fit in found], rows),
-        sensitivities=Sensitivities(
-            mean=_flat([fit.mean for fit in parts], rows),
-            level_amount=_flat([fit.level_amount for fit in parts], rows),
-            level_gradient=_flat([fit.level_gradient for fit in parts], rows),
-            rest=_flat([fit.rest for fit in parts], ages),
-            gradient=_flat([fit.gradient for fit in parts], ages),
-            dispersion=_flat([fit.dispersion for fit in parts], members),
-            covariance=_flat([fit.covariance for fit in parts], members),
-            shares_level=exposure is not None,
-        ),
+        sensitivities=Sensitivities(**flat, shares_level=exposure is not None),
     )
 
 

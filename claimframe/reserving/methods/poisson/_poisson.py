@@ -148,14 +148,10 @@ def poisson_ml(
         increments=increments,
         dispersion=totals.dispersion,
     )
-    assumptions = {
-        "development": "by maximum likelihood",
-        "dispersion": dispersion,
-        "exclude": cells,
-    }
+    given = {"development": "by maximum likelihood", "dispersion": dispersion, "exclude": cells}
     estimate = Estimate(
         method="poisson_ml",
-        description=Description(assumptions=assumptions, rests_on_ratios=False),
+        description=Description(assumptions=given, rests_on_ratios=False),
         developed=developed,
         reserve=origins.reserve,
         emergence=ByShares(developed, origins.mu),
