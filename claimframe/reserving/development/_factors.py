@@ -24,8 +24,14 @@ from claimframe.reserving.development._developed import (
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._overrides import GivenFactors
 from claimframe.reserving.development._pattern import Pattern, to_ultimate
-from claimframe.reserving.development._pooling import Pools, pool
-from claimframe.reserving.development._ratios import Averages, LinkRatios, average, choose
+from claimframe.reserving.development._ratios import (
+    Averages,
+    LinkRatios,
+    Pools,
+    average,
+    choose,
+    pool,
+)
 from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._spans import with_tail
 from claimframe.reserving.development._tail_curves import with_curve

@@ -20,8 +20,13 @@ from claimframe.reserving.development._ratios import average, powers_of
 from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.bootstrap._draws import SeededDraws
-from claimframe.reserving.methods.bootstrap._resampling import Drawn, Resampler
-from claimframe.reserving.methods.bootstrap._residuals import centred, fitted_past, residuals
+from claimframe.reserving.methods.bootstrap._resampling import (
+    Drawn,
+    Resampler,
+    centred,
+    fitted_past,
+    residuals,
+)
 from claimframe.reserving.methods.mack._factor_errors import factor_errors
 from claimframe.reserving.results._emergence import ByShares
 from claimframe.reserving.results._estimate import Description, Estimate

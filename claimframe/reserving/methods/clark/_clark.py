@@ -21,9 +21,8 @@ from claimframe.reserving.methods._priors import (
     note_exposure_to_date,
     prior_table,
 )
-from claimframe.reserving.methods.clark._curves import CURVES, Curve
-from claimframe.reserving.methods.clark._errors import ClarkErrors
-from claimframe.reserving.methods.clark._fit import Fitted, fit_curves
+from claimframe.reserving.methods.clark._fit import ClarkErrors, Fitted, fit_curves
+from claimframe.reserving.methods.clark._likelihood import CURVES, Curve
 from claimframe.reserving.results._emergence import ByShares, Emergence
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
