@@ -223,12 +223,13 @@ def _compare(
     developed, grid = estimate.developed, estimate.developed.grid
     later_segments = later._contents.grid.segments
     number = later_segments.find_segments(grid.segments)
-    ends, reached = _last_known(developed, later, number)
-    predicted = estimate.emergence.by_age(grid.calendar.age(ends))
-    to_date = amounts_on_record(developed.triangle, developed.value)[
-        grid.row_cells + developed.position
-    ]
-    to_date = np.where(np.isnan(developed.latest), to_date, developed.latest)
+    now = grid.row_cells + developed.position
+    to_date = amounts_on_record(developed.triangle, developed.value)[now]
+    age, reached = _last_known(developed, later, number)
+    is_later = age > grid.calendar.age(developed.position)
+    age = np.where(is_later, age, grid.calendar.age(developed.position))
+    ends = -((grid.calendar.first_age - age) // grid.calendar.step)
+    reached, predicted = np.where(is_later, reached, to_date), estimate.emergence.by_age(age)
     predicted[np.isnan(to_date + estimate.reserve) & np.isnan(developed.latest)] = np.nan
     by_row = {
         "latest": developed.latest,
@@ -243,34 +244,33 @@ def _compare(
         sums |= _scores(estimate.uncertainty, ends, sums, calibration)
 
     day = first_days([grid.calendar.as_of + 1])[0] - 1
-    has_later = developed.any_in_segment(ends > developed.position)
-    for code, where in _gaps(sums, has_later).items():
+    for code, where in _gaps(sums, developed.any_in_segment(is_later)).items():
         notes.add(code, number[where], as_of=day)
     notes.add(NOT_STARTED, np.delete(np.arange(len(later_segments)), number), as_of=day)
 
-    age = pl.Series("age", grid.calendar.age(ends), pl.Int32)
+    ages = pl.Series("age", age, pl.Int32)
     total = grid.segments.label(np.arange(len(number)), [nullable(*pair) for pair in sums.items()])
-    by_origin = grid.label_rows(slice(None), [age, *(nullable(*pair) for pair in by_row.items())])
+    by_origin = grid.label_rows(slice(None), [ages, *(nullable(*pair) for pair in by_row.items())])
     as_of, keys = pl.lit(developed.triangle.valuation).alias("as_of"), len(grid.segments.by)
     return total.insert_column(keys, as_of), by_origin.insert_column(keys, as_of)
 
 
 def _last_known(developed: Developed, later: Triangle, number: Ints) -> tuple[Ints, Floats]:
-    """Return the position at which each row is compared, and the later triangle's amount there.
+    """Return each row's last known age within those of the fit, and the later triangle's amount.
 
-    `number` is each segment's number in the later triangle.
+    `number` is each segment's number in the later triangle. With unevenly spaced loss runs, the
+    later ages may lie between the fit's.
     """
     grid, full = developed.grid, later._contents.grid
     rows = full.row_of(number[grid.rows[0]], grid.rows[1])
     cells = amounts_on_record(later, developed.value)
     row, position, cell = full.past()
-    horizon = np.zeros(full.row_starts[-1], dtype=np.int64)
-    horizon[rows] = developed.horizon[grid.rows[0]]
-    usable = ~np.isnan(cells[cell]) & (position < horizon[row])
-    last = np.zeros_like(horizon)
+    oldest = np.zeros(full.row_starts[-1], dtype=np.int64)
+    oldest[rows] = grid.calendar.age(developed.horizon - 1)[grid.rows[0]]
+    usable = ~np.isnan(cells[cell]) & (full.calendar.age(position) <= oldest[row])
+    last = np.full_like(oldest, -1)
     np.maximum.at(last, row[usable], position[usable])
-    ends = np.maximum(last[rows], developed.position)
-    return ends, cells[full.row_cells[rows] + ends]
+    return full.calendar.age(last[rows]), cells[full.row_cells[rows] + last[rows]]
 
 
 def _gaps(sums: dict[str, Floats], has_later: Flags) -> dict[Code, Flags]:

@@ -11,7 +11,6 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints, floats, nullable, starts_of, sums_by, unfold
 from claimframe._core._errors import check_choice, check_number, check_whole
 from claimframe._core._parallel import map_blocks
-from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.analysis._discounting import discount_factors
 from claimframe.reserving.development._developed import Developed
@@ -156,14 +155,6 @@ def _tail_shares(developed: Developed, block: Block, tail_years: int | None) -> 
         return developed.tail_shares(block)
     steps = tail_years * 12 // developed.grid.calendar.step
     return np.full((steps, 1), 1 / steps)
-
-
-def _discount_factors(
-    discount: Data | float | None, years: Floats, segments: Segments | None = None
-) -> Floats:
-    if segments is None:
-        return np.asarray(discount_factors(discount, Segments(pl.DataFrame()), years)[0])
-    return discount_factors(discount, segments, years)
 
 
 def risk_adjustment(

@@ -54,7 +54,7 @@ def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame
         }
     table = open_table(discount, "discount=")
     keys = [key for key in segments.by if table.find(key)]
-    _refuse_other_keys(table, [*keys, "years", "rate"])
+    _refuse_other_keys(table, keys)
     table, rows = table.select({"by": keys, "years": "years", "rate": "rate"}).loaded()
     term, rate = table.number("years"), table.number("rate")
     is_possible = term.is_between(0, _LONGEST_TERM) & rate.is_between(-0.5, 1, closed="none")
@@ -66,20 +66,14 @@ def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame
     return table, rows, keys
 
 
-def _refuse_other_keys(table: Table, used: list[str]) -> None:
+def _refuse_other_keys(table: Table, keys: list[str]) -> None:
     """Refuse a column that tells curves apart and is no key, or they would be taken for one."""
-    found = [name for name in map(table.find, used) if name]
-    keys = [name for name in map(table.find, used[:-2]) if name]
-    for name, dtype in table.schema.items():
-        if name not in found and dtype in (pl.String, pl.Categorical, pl.Enum):
-            counts = table.frame.select(
-                curves=pl.struct(*keys, name).n_unique(),
-                keyed=pl.struct(*keys, pl.lit(0)).n_unique(),
-                rows=pl.len(),
+    rows, found = table.collect(table.frame), [table.column(key) for key in keys]
+    curves = rows.n_unique(found) if found else 1
+    for name in rows.select(pl.col(pl.String, pl.Categorical, pl.Enum)).columns:
+        is_other = name not in map(table.find, [*keys, "years", "rate"])
+        if is_other and curves < rows.n_unique([*found, name]) < rows.height:
+            raise ClaimframeError(
+                f"discount= has a curve for each {name!r}, which is no key of the result. "
+                "Give one curve, or discount the segments before they are summed."
             )
-            curves, keyed, rows = table.collect(counts).row(0)
-            if keyed < curves < rows:
-                raise ClaimframeError(
-                    f"discount= has a curve for each {name!r}, which is no key of the result. "
-                    "Give one curve, or discount the segments before they are summed."
-                )

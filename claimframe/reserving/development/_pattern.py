@@ -385,13 +385,4 @@ def on_calendar(
     return factors, whole, lengths, False
 
 
-def on_ages(pattern: Pattern, first_age: int, step: int) -> tuple[Floats, Ints, bool]:
-    """Return `on_calendar`'s factors with each segment's tail last, the lengths, and its flag."""
-    calendar = Calendar(max(pattern._basis.grain or 12, step), step, 12, first_age - 1)
-    factors, whole, lengths, is_interpolated = on_calendar(pattern, calendar, 1)
-    position = np.arange(len(factors))[:, None]
-    tails = np.where(position == lengths - 1, whole, 1.0)
-    return np.where(position < lengths - 1, factors, tails), lengths, is_interpolated
-
-
 register_types(Pattern)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -15,20 +15,6 @@ from claimframe._core._segments import Segments
 Figures: TypeAlias = Mapping[str, Floats | Ints]
 
 _MOST_WORDED = 1000  # a book of any size must not spend its time on writing sentences
-
-
-def note_each(
-    notes: Notes, code: Callable[[int], Code], found: Ints, segments: Ints, **places: Ints
-) -> None:
-    """Add `code` of each index that was found, in its segment and at its places."""
-    for at, index in enumerate(found[:_MOST_WORDED].tolist()):
-        notes.add(code(index), segments[at], **{name: place[at] for name, place in places.items()})
-    if len(found) > _MOST_WORDED:
-        first = code(int(found[0]))
-        finding = f"One of {len(found):,} cases, of which the first is this: {first.finding}"
-        alike = replace(first, finding=finding)
-        rest = {name: place[_MOST_WORDED:] for name, place in places.items()}
-        notes.add(alike, segments[_MOST_WORDED:], **rest)
 
 
 def amount_text(amount: float) -> str:
@@ -44,17 +30,22 @@ def note_figures(
     All the arrays are of one length. `{name}` shows an amount, and `{name:.2f}` any other figure.
     """
     found = np.flatnonzero(where)
-    at = {name: place[found] for name, place in places.items()}
     if not len(found):
-        return None
+        return
 
-    def worded(index: int) -> Code:
-        numbers = {name: _Figure(figure[index]) for name, figure in figures.items()}
-        return replace(code, finding=code.finding.format(**numbers))
+    def add(rows: Ints, lead: str = "") -> None:
+        numbers = {name: _Figure(figure[rows[0]]) for name, figure in figures.items()}
+        finding = lead + code.finding.format(**numbers) if figures else code.finding
+        at = {name: place[rows] for name, place in places.items()}
+        notes.add(replace(code, finding=finding), segment[rows], **at)
 
     if all((figure[found] == figure[found[0]]).all() for figure in figures.values()):
-        return notes.add(worded(found[0]) if figures else code, segment[found], **at)
-    return note_each(notes, worded, found, segment[found], **at)
+        add(found)
+        return
+    for rows in found[:_MOST_WORDED, None]:
+        add(rows)
+    if len(rest := found[_MOST_WORDED:]):
+        add(rest, f"One of {len(rest):,} further cases, of which the first is this: ")
 
 
 def warn_of_segments(code: Code, segments: Segments, where: Flags, **figures: Floats) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from claimframe._core._words import WORDS
@@ -57,69 +58,44 @@ class Method:
     needs: tuple[str, ...] = ()
 
 
-_REPORTED = Option(
-    "reported", str, "The column of paid amounts plus case reserves, for the methods that use both."
-)
-_PRIORS = (
-    Option(
-        "loss_ratio", str, "The expected loss ratio: a number, or a file of them.", may_be_file=True
-    ),
-    Option(
-        "prior", str, "In its place, a file of keys, origin and prior ultimate.", may_be_file=True
-    ),
-)
-_TREND = Option("trend", float, "The yearly trend of the loss ratio, for cape_cod and additive.")
-_SIGMA = Option("sigma", Literal["mack", "log_linear"], "How Mack's last sigma is found.")
+_number_or_file = partial(Option, kind=str, may_be_file=True)
+
+_REPORTED = Option("reported", str, "The column of paid amounts plus case reserves.")
 _COUNT = Option("count", str, "The column of claim counts, for frequency_severity.")
+_SIGMA = Option("sigma", Literal["mack", "log_linear"], "How Mack's last sigma is found.")
+_LOSS_RATIO = _number_or_file("loss_ratio", help="The a priori loss ratio: a number, or a file.")
+_PRIORS = (_LOSS_RATIO, _number_or_file("prior", help="Or a file of keys, origin and ultimate."))
 _ITERATIONS = Option("iterations", int, "Benktander's iterations.")
+_TREND = Option("trend", float, "The yearly trend of the loss ratio, for cape_cod and additive.")
 _DISPERSION = Option("dispersion", float, "A fixed dispersion for poisson_ml; 1 for counts.")
-_OF_CAPE_COD = (
+_CAPE_COD = (
     _TREND,
     Option("decay", float, "Cape Cod's weight for an origin one year away."),
-    Option(
-        "on_level",
-        str,
-        "Cape Cod's on-level factors: a file of any keys, origin and on_level.",
-        may_be_file=True,
-    ),
-    Option(
-        "pool",
-        list[str],
-        'A key by which to pool Cape Cod\'s loss ratio, repeated; or "all".',
-        flag="pool_loss_ratio",
-    ),
+    _number_or_file("on_level", help="Cape Cod's on-level factors: a file by any keys and origin."),
+    Option("pool", list[str], 'The keys that pool its loss ratio, or "all".', "pool_loss_ratio"),
 )
-_OF_INFLATION = (
-    Option(
-        "past",
-        str,
-        "Past inflation, for inflation_adjusted: a yearly rate, or a file of period and index.",
-        may_be_file=True,
-    ),
-    Option("future", str, "Future inflation, likewise.", may_be_file=True),
+_INFLATION = (
+    _number_or_file("past", help="Past inflation: a yearly rate, or a file of period and index."),
+    _number_or_file("future", help="Future inflation, likewise."),
 )
-_OF_CLARK = (
+_CLARK = (
     Option("curve", Literal["loglogistic", "weibull"], "Clark's growth curve."),
     Option(
         "method",
         Literal["ldf", "cape_cod"],
         "Whether Clark fits an ultimate to each origin, or one loss ratio.",
-        flag="clark_method",
+        "clark_method",
     ),
     Option("max_age", int, "The age in months at which Clark's curve ends."),
 )
-_OF_BOOTSTRAP = (
+_BOOTSTRAP = (
     Option("simulations", int, "The bootstrap's number of simulations."),
     Option("seed", int, "Its seed."),
-    Option(
-        "dependence",
-        Literal["independent", "in_step"],
-        "Whether its segments are resampled in step.",
-    ),
+    Option("dependence", Literal["independent", "in_step"], "How its segments are resampled."),
 )
 
 _METHODS = (
-    Method(best_estimate, "best estimate", (_REPORTED, _PRIORS[0])),
+    Method(best_estimate, "best estimate", (_REPORTED, _LOSS_RATIO)),
     Method(chain_ladder, "chain ladder"),
     Method(mack, "Mack's method", (_SIGMA,)),
     Method(munich, "Munich chain ladder", (_REPORTED,)),
@@ -129,16 +105,16 @@ _METHODS = (
     Method(
         inflation_adjusted,
         "inflation-adjusted chain ladder",
-        _OF_INFLATION,
+        _INFLATION,
         needs=("past", "future"),
     ),
-    Method(clark, "Clark's growth curve", _OF_CLARK),
+    Method(clark, "Clark's growth curve", _CLARK),
     Method(bornhuetter_ferguson, "Bornhuetter-Ferguson", _PRIORS, needs=("loss_ratio",)),
     Method(benktander, "Benktander", (*_PRIORS, _ITERATIONS), needs=("loss_ratio",)),
-    Method(cape_cod, "Cape Cod", _OF_CAPE_COD),
+    Method(cape_cod, "Cape Cod", _CAPE_COD),
     Method(expected_loss, "expected loss", _PRIORS, needs=("loss_ratio",)),
     Method(poisson_ml, "over-dispersed Poisson", (_DISPERSION,)),
-    Method(bootstrap, "bootstrap", _OF_BOOTSTRAP),
+    Method(bootstrap, "bootstrap", _BOOTSTRAP),
 )
 METHODS = {method.function.__name__: method for method in _METHODS}
 

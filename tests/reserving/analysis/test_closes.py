@@ -351,3 +351,13 @@ def test_clark_allows_for_the_earning_of_underwriting_years():
 
     tri = exact(share=share, origin_kind="underwriting")
     close(cf.clark(tri, curve="weibull").by_origin["ultimate"], 1000, 0.02)  # the count is coarse
+
+
+def test_a_back_test_compares_at_the_later_ages_of_uneven_loss_runs():
+    cells = pl.concat([exact().to_frame(), exact(9).latest()])
+    runs = cf.Triangle.from_frame(
+        cells, origin="origin", valuation="valuation", values="paid", cumulative=True, step="year"
+    )
+    test = cf.backtest(runs, as_of=2023, method=cf.chain_ladder, development=TAIL)
+    assert test.by_origin["age"].to_list() == [72, 69, 57, 45, 33, 21]
+    close(test.by_origin["error"], 0, atol=1e-9)
