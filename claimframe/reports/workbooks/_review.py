@@ -192,6 +192,10 @@ def _movement(sheets: MethodSheets, selection: Sheet, opening: MovementWorkings)
             return None
         if name == "closing":
             return selection.link("unpaid", places[row])
+        if selection.value("ultimate", places[row]) is None and not np.isnan(
+            sheet.value("closing", row)
+        ):
+            return None  # the records start too late for an ultimate, so the steps are values
         if not stays[row] and name == ("new_origins" if opening.is_new[row] else "scope"):
             return combined("+", sheet.cell("closing", row), sheet.cell("paid_in_period", row))
         if stays[row] and name == "selection":
