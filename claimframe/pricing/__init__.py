@@ -18,8 +18,7 @@ from claimframe.pricing.exposure._increased_limits import increased_limits, stop
 from claimframe.pricing.exposure._limit_factors import LimitFactors
 from claimframe.pricing.exposure._mbbefd import Mbbefd
 from claimframe.pricing.model._model_price import ler_rating, model_price
-from claimframe.pricing.selection._compare import compare_prices
-from claimframe.pricing.selection._select import select_price
+from claimframe.pricing.selection._select import compare_prices, select_price
 from claimframe.pricing.treaties._commission import ProfitCommission, SlidingScale
 from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._layers import ExcessOfLoss, StopLoss

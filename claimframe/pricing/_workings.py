@@ -16,9 +16,9 @@ from claimframe.pricing.base._costing import Product, shares_of
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.exposure._curves import ExposureCurve
-from claimframe.pricing.selection._blend import Blend
 from claimframe.pricing.selection._quotes import is_quote
 from claimframe.pricing.selection._select import Selection
+from claimframe.pricing.selection._weights import Blend
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer, Terms
 

@@ -1,11 +1,17 @@
-"""The checks that every price gets, whatever its approach."""
+"""The checks that the approaches share, and the notes that one price takes over from another."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
-from claimframe._core._notes import Code
+from claimframe._core._arrays import Flags, Floats, Ints, unfold
+from claimframe._core._basis import Basis
+from claimframe._core._notes import Code, Notes
+from claimframe.aggregate.model._counted import basis_of
+from claimframe.distributions import Law
 from claimframe.pricing.base._capital import NO_CAPITAL
 from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_notes import amount_in_words, note_layers, note_sized
@@ -25,6 +31,17 @@ _SAME_VOLUME = 1.01  # a profile rarely adds up to the premium exactly
 _HIGHEST_RATE = 1.5
 _SMALL_GAP = 0.05
 _OTHER_UNIT = 100  # amounts so many times apart are likely to be in different units
+PARTS_OF_A_LOSS = ("unit", "cover", "claim_part", "origin_kind", "price_level")
+SOME_EXPENSES = Code(
+    "expenses_in_some",
+    "Only some of the approaches include the claims' expenses, so part of them is left out.",
+    serious=True,
+    remedy="Give the others claims_expenses=.",
+)
+_ABOUT_THE_LAYERS = ("no_subject_premium", "unlimited", "layers_overlap")
+_MATERIAL = 0.05
+_MOST_UNSEEN_LOSS = 0.1
+_MOST_UNSEEN_CLAIMS = 0.5
 
 
 def check_price(costing: Costing) -> None:
@@ -82,3 +99,88 @@ def note_layers_out_of_scale(costing: Costing, largest: float, what: str) -> Non
 def volumes_differ(*premiums: Floats) -> Flags:
     """Whether the premiums that are known differ materially, for each segment."""
     return np.asarray(np.fmax.reduce(premiums) > _SAME_VOLUME * np.fmin.reduce(premiums))
+
+
+def adopt(
+    notes: Notes,
+    price: Costing,
+    name: str,
+    rows: Ints,
+    layers: Ints,
+    counts: Flags,
+    *,
+    only_warnings: bool = False,
+) -> None:
+    """Take over a price's notes, behind its name, wherever it `counts`, `(segment, layer)`.
+
+    `rows` says where each of our segments is in it, and `layers` where each of our layers is.
+    Prices share their data, so a note that is about no layer or year is taken only once.
+    """
+    for code, theirs, places in price.notes._entries:
+        if code.name in _ABOUT_THE_LAYERS or (only_warnings and code.severity != "warning"):
+            continue
+        entry, segment = _pairs(theirs, rows)
+        at = {place: values[entry] for place, values in places.items()}
+        is_taken = counts.any(axis=1)[segment]
+        if "layer" in at:
+            entry, layer = _pairs(at["layer"], layers)
+            segment, at = (
+                segment[entry],
+                {place: at[place][entry] for place in at} | {"layer": layer},
+            )
+            is_taken = counts[segment, layer]
+        for said, numbers, _ in () if places else notes._entries:
+            if said.name == code.name and said.finding.endswith(f": {code.finding}"):
+                is_taken &= ~np.isin(segment, numbers)
+        named = replace(code, finding=f"{name}: {code.finding}")
+        if only_warnings:
+            named = replace(named, serious=False, has_warned=True)
+        notes.add(named, segment[is_taken], **{place: at[place][is_taken] for place in at})
+
+
+def _pairs(theirs: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Return each position in `theirs` with each position in `rows` that has the same number."""
+    order = np.argsort(rows, kind="stable")
+    first, end = (np.searchsorted(rows[order], theirs, side) for side in ("left", "right"))
+    entry, offset = unfold(end - first)
+    return entry, order[first[entry] + offset]
+
+
+def claims_basis(severity: object) -> Basis:
+    """Return a severity's basis. An aggregate's threshold is that of its claims, not its own."""
+    basis = basis_of(severity)
+    return replace(basis, threshold=None) if isinstance(severity, Law) else basis
+
+
+def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 0.0) -> list[Code]:
+    """Return a warning if the loss from `start` up to `limit` depends on claims nobody saw.
+
+    Where the distribution has no claims below the threshold, that matters if as many again could
+    add 5% to the loss. Where it does have them, it matters if they are much of the distribution.
+    """
+    threshold = basis.threshold or 0.0
+    if threshold <= start or not sizes.sf(start) > 0:
+        return []
+    loss = float(
+        sizes.layer_mean(retention=start, limit=None if limit == math.inf else limit - start)
+    )
+    unseen = 1 - float(sizes.sf(threshold * (1 - 1e-9)) / sizes.sf(start))
+    if unseen < _MATERIAL:
+        if threshold - start < _MATERIAL * loss / sizes.sf(start):
+            return []
+        why = "has no smaller ones, so it puts too much of the loss in high layers"
+    else:
+        below = sizes.layer_mean(retention=start, limit=threshold - start)
+        below -= (threshold - start) * sizes.sf(threshold)
+        if unseen < _MOST_UNSEEN_CLAIMS and below < _MOST_UNSEEN_LOSS * loss:
+            return []
+        why = f"puts {unseen:.0%} of its claims below that, where no data bears it out"
+    code = Code(
+        "small_losses_missing",
+        f"The severity comes from claims of {amount_in_words(threshold)} or more, and is used from "
+        f"the ground up. It {why}.",
+        serious=True,
+        remedy="Fit it to all the claims, or price with cf.model_price and a frequency of the "
+        "large ones. If it does hold for small claims, pass fit.distribution.",
+    )
+    return [code]

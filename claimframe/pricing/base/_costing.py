@@ -16,9 +16,9 @@ from claimframe._core._basis import Basis, only
 from claimframe._core._errors import counted
 from claimframe._core._notes import Notes, quietly
 from claimframe._core._segments import Segments
+from claimframe._core._value import described, percent
 from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.base._description import in_words
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._payments import Payments, discount_in_words, present_values
 from claimframe.pricing.treaties._programme import labels_of
@@ -28,6 +28,21 @@ MORE_TREND = "trend 1 point higher"
 MORE_CLAIMS = "10% more claims"
 LARGER_LOSSES = "each loss 10% larger"
 _PARTS_OF_THE_CLAIMS = ("unit", "cover", "claim_part", "origin_kind", "threshold", "price_level")
+_CHOICES: dict[str, Mapping[Any, str]] = {
+    "method": {
+        "chain_ladder": "chain ladder: each year's losses are multiplied up",
+        "bornhuetter_ferguson": "Bornhuetter-Ferguson: the prior's share to come is added",
+        "cape_cod": "Cape Cod: the share to come of all years' rate is added",
+    },
+    "average": {"volume": "weighted by volume", "simple": "each year counts the same"},
+    "scale": {
+        True: "it is brought to the subject premium",
+        False: "it holds every risk that can reach the layers",
+    },
+}
+_NAMES = {"scale": "profile's volume", "average": "mean of the years", "discount": "discount rate"}
+_SHARES = ("loss_ratio", "claims_expenses", "confidence", "discount", "payments", "prior")
+_MOST_SHARES = 30
 
 
 class Product(NamedTuple):
@@ -272,3 +287,27 @@ def by_layer(
         nullable(name, np.broadcast_to(values, shape).ravel()) for name, values in numbers.items()
     ]
     return segments.label(segment, [layer_names(layers)[layer], *columns])
+
+
+def in_words(assumptions: Mapping[str, Any]) -> dict[str, str]:
+    """Return those that were given, by the words for their names."""
+    return {
+        _NAMES.get(name, words(name)): _assumption(name, value)
+        for name, value in assumptions.items()
+        if value is not None
+    }
+
+
+def _assumption(name: str, value: Any) -> str:
+    if name in _CHOICES:
+        return _CHOICES[name][value]
+    if isinstance(value, str) and value == "claims":
+        return "from each layer's own triangle, by volume-weighted factors, without a tail"
+    if name == "profile":
+        return f"{counted(value.height, 'row')}, with a premium of {value['premium'].sum():,.0f}"
+    items = value if isinstance(value, list | tuple) else [value]
+    if name in _SHARES and all(isinstance(item, int | float) and item <= 5 for item in items):
+        return ", ".join(map(percent, items[:_MOST_SHARES]))
+    if isinstance(value, list | tuple):
+        return described({f"layer {at}": item for at, item in enumerate(value, 1)})
+    return described(value)

@@ -17,8 +17,13 @@ from claimframe._core._notes import Notes
 from claimframe._core._value import WithTables, described, percent
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
-from claimframe.pricing.base._costing import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND, Approach
-from claimframe.pricing.base._description import in_words
+from claimframe.pricing.base._costing import (
+    LARGER_LOSSES,
+    MORE_CLAIMS,
+    MORE_TREND,
+    Approach,
+    in_words,
+)
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._layer_priors import Prior, cape_cod_rates

@@ -12,8 +12,7 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe.losses._experience import Experience
 from claimframe.pricing.base._costing import Costs, layer_names, shares_of
-from claimframe.pricing.experience._layer_losses import LayerLosses
-from claimframe.pricing.experience._loss_record import LossRecord
+from claimframe.pricing.experience._loss_record import LayerLosses, LossRecord
 from claimframe.pricing.treaties._reinstatements import reinstated_in_time
 from claimframe.pricing.treaties._treaty import Layer
 

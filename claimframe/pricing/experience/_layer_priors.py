@@ -13,9 +13,9 @@ from claimframe._core._basis import meet
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Notes
 from claimframe.losses._experience import Experience
+from claimframe.pricing.base._checks import PARTS_OF_A_LOSS, SOME_EXPENSES, adopt
 from claimframe.pricing.base._costing import Costing, shares_of
 from claimframe.pricing.base._layer_development import require_labels
-from claimframe.pricing.base._meeting import PARTS_OF_A_LOSS, SOME_EXPENSES, adopt
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer

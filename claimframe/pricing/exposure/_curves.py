@@ -23,7 +23,7 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
-from claimframe.pricing.base._ground_up import claims_basis, small_claims_missing
+from claimframe.pricing.base._checks import claims_basis, small_claims_missing
 
 _FINEST_DIP = 1e-3  # of a table's height; less is taken for rounding
 

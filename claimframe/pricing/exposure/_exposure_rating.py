@@ -17,21 +17,27 @@ from claimframe.distributions import Fit, Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.base._checks import volumes_differ
+from claimframe.pricing.base._checks import (
+    note_layers_out_of_scale,
+    small_claims_missing,
+    volumes_differ,
+)
 from claimframe.pricing.base._costing import Costing
-from claimframe.pricing.base._layer_notes import note_sized, price_notes
+from claimframe.pricing.base._layer_notes import amount_in_words, note_sized, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._modelled_terms import expense_ratios, on_bare_losses
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.base._price import Price, reported
 from claimframe.pricing.exposure._approach import ExposureRating, segment_sums
-from claimframe.pricing.exposure._curves import ExposureCurve
-from claimframe.pricing.exposure._findings import check_curves
+from claimframe.pricing.exposure._curves import ExposureCurve, SeverityCurve
+from claimframe.pricing.exposure._limit_factors import LimitFactors
 from claimframe.pricing.exposure._profile import Profile, read_profile
 from claimframe.pricing.exposure._risks import Risks
 from claimframe.pricing.treaties._programme import Treaties, layers_of
+from claimframe.pricing.treaties._treaty import ROUNDING
 
 _MAX_LOSS_RATIO = 10
+_MATERIAL = 0.05
 
 
 @reads_files
@@ -213,3 +219,55 @@ def _curves(profile: Profile, curve: object) -> tuple[list[ExposureCurve], Ints 
         number.is_null(), "The curve is none of those given", f"They are {list(curve)}."
     )
     return curves, profile.rows.select(number).to_series().to_numpy()
+
+
+def check_curves(costing: Costing, rating: ExposureRating) -> None:
+    risks, notes = rating.risks, costing.notes
+    lowest = min(layer.retention for layer in rating.layers)
+    for number, curve in enumerate(risks.curves):
+        rows = slice(None) if risks.curve_number is None else risks.curve_number == number
+        if len((theirs := risks.take(rows)).insured):
+            for code in _findings(curve, theirs, lowest):
+                notes.add(code, np.unique(rating.segment[rows]))
+    if not costing.costs.layer_loss.any():
+        note_layers_out_of_scale(costing, risks.insured.max(), "risk")
+    concave = [curve._made_concave() for curve in risks.curves]
+    if concave != risks.curves:
+        loss = replace(rating, risks=replace(risks, curves=concave)).before_yearly_terms()[0]
+        with np.errstate(all="ignore"):
+            ratio = costing.costs.layer_loss / (loss * rating.uplift)
+        note_sized(notes, _not_concave, (loss > 0) & (np.abs(ratio - 1) > _MATERIAL), ratio)
+
+
+def _findings(curve: ExposureCurve, risks: Risks, retention: float) -> list[Code]:
+    found = list(curve._warnings)
+    attachment = np.zeros(1) if risks.deductible is None else risks.deductible
+    if isinstance(curve, SeverityCurve) and curve._is_in_money:
+        largest, start = float(risks.insured.max()), float(attachment.min())
+        found += small_claims_missing(curve.severity, curve._basis, largest, start)
+    if isinstance(curve, LimitFactors):
+        starts = attachment + retention / (1.0 if risks.share is None else risks.share)
+        if ((starts > 0) & (starts < curve.limits[0] * (1 - ROUNDING))).any():
+            found.append(_below_table(curve.limits[0]))
+    return found
+
+
+def _below_table(first: float) -> Code:
+    return Code(
+        "below_first_limit",
+        f"The layer starts below the table's first limit, {amount_in_words(first)}, where the "
+        "factors are only a guess.",
+        serious=True,
+        remedy="Add lower limits.",
+    )
+
+
+def _not_concave(ratio: float) -> Code:
+    return Code(
+        "curve_not_concave",
+        "The table gets steeper as it rises, so a higher layer costs more than a lower one of the "
+        "same width. No distribution of losses does that. The layer's loss is "
+        f"{abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'} than with the dips evened out.",
+        serious=True,
+        remedy="Check the table for a misprint, and take any risk load out of it.",
+    )

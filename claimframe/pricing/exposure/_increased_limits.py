@@ -17,7 +17,7 @@ from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._inputs import severity_of
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.distributions.severity._scipy import as_law
-from claimframe.pricing.base._ground_up import claims_basis, small_claims_missing
+from claimframe.pricing.base._checks import claims_basis, small_claims_missing
 from claimframe.pricing.base._layer_notes import amount_in_words
 from claimframe.pricing.base._loading import Loading, check_loading
 

@@ -1,4 +1,4 @@
-"""One segment's layers under a frequency and a severity."""
+"""One segment's layers under a frequency and a severity, which a profile may cap."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
+from claimframe._core._segments import Segments
 from claimframe.aggregate.model._inputs import Reconciled, reconcile
 from claimframe.aggregate.model._years import CountsOfYears
-from claimframe.distributions import Fit
+from claimframe.distributions import Fit, Law, Mixture
+from claimframe.distributions.base._truncated import Truncated
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims, days_of
 from claimframe.losses._price_index import DAYS_A_YEAR
@@ -22,11 +24,13 @@ from claimframe.pricing.base._capital import capital_of
 from claimframe.pricing.base._costing import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._yearly_costs import yearly_costs
+from claimframe.pricing.exposure._profile import Profile
 from claimframe.pricing.model._fit_errors import Estimates
-from claimframe.pricing.model._policy_caps import PolicyCaps, smallest_loss
 from claimframe.pricing.treaties._treaty import Layer, layer_of
 
 _ROUGH = 1e-3  # the relative error allowed in a range or a sensitivity
+_MOST_CAPS = 50
+_BAND = 1.05  # where there are more caps, those within this factor are taken at their mean
 
 
 class Figures(NamedTuple):
@@ -184,3 +188,55 @@ def _one_more_point_of_trend(claims: Claims) -> float:
     rate = 0.0 if level is None else level.rate or 0.0
     growth = ((1.01 + rate) / (1 + rate)) ** ((to - claims.days("A trend")) / DAYS_A_YEAR)
     return float(np.average(growth, weights=claims.weight)) if len(growth) else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyCaps:
+    """The most that one loss can cost on each group of risks, and the group's premium."""
+
+    cap: Floats
+    premium: Floats
+
+    @classmethod
+    def by_segment(cls, profile: Profile, segments: Segments) -> list[PolicyCaps]:
+        group, of_row = segments.match(profile.rows, "The profile")
+        is_used = (of_row >= 0) & (profile.premium > 0)
+        line, premium, of_row = (
+            profile.largest_loss[is_used],
+            profile.premium[is_used],
+            of_row[is_used],
+        )
+        segments.require(np.isin(group, of_row), "The profile's premium")
+        return [cls._grouped(line[of_row == at], premium[of_row == at]) for at in group]
+
+    @classmethod
+    def _grouped(cls, line: Floats, premium: Floats) -> PolicyCaps:
+        caps, group = np.unique(line, return_inverse=True)
+        if len(caps) > _MOST_CAPS:
+            _, group = np.unique(np.floor(np.log(line) / np.log(_BAND)), return_inverse=True)
+            caps = sums_by(group, line * premium) / sums_by(group, premium)
+        return cls(caps, sums_by(group, premium))
+
+    def applied(self, laws: Reconciled) -> Law:
+        """A group has as many losses as its premium pays for, if it can reach the smallest one."""
+        sizes = laws.severity
+        if sizes.support[1] <= self.cap.min():
+            return sizes
+        smallest = smallest_loss(laws)
+        can_reach = self.cap >= smallest
+        if not can_reach.any():
+            raise ClaimframeError(
+                f"No risk of the profile is as large as the threshold, {smallest:,.10g}. "
+                "Check that the two are in the same unit."
+            )
+        caps = self.cap[can_reach]
+        # The premium pays for the small losses too, if the distribution knows of them.
+        whole = sizes.law.truncated(upper=sizes.upper) if isinstance(sizes, Truncated) else sizes
+        numbers = self.premium[can_reach] / whole.limited_moment(caps)
+        capped = [sizes.covered(limit=cap) for cap in caps.tolist()]
+        return Mixture(capped, weights=numbers / numbers.sum())
+
+
+def smallest_loss(laws: Reconciled) -> float:
+    """A distribution that starts above 0 is one of large losses, even if it was not fitted."""
+    return max(laws.threshold, laws.severity.support[0])

@@ -33,9 +33,12 @@ from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
-from claimframe.pricing.base._checks import threshold_above_retention
+from claimframe.pricing.base._checks import (
+    claims_basis,
+    small_claims_missing,
+    threshold_above_retention,
+)
 from claimframe.pricing.base._costing import Costing, Costs, shares_of
-from claimframe.pricing.base._ground_up import claims_basis, small_claims_missing
 from claimframe.pricing.base._layer_notes import amount_in_words, note_layers, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._modelled_terms import expense_ratios, on_bare_losses
@@ -46,10 +49,10 @@ from claimframe.pricing.model._approach import ModelPrice
 from claimframe.pricing.model._layer_model import (
     Figures,
     LayerModel,
+    PolicyCaps,
     claims_behind,
     expenses_by_layer,
 )
-from claimframe.pricing.model._policy_caps import PolicyCaps
 from claimframe.pricing.treaties._meeting import already_ceded
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer

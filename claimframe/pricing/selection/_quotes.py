@@ -16,7 +16,7 @@ from claimframe.io._table import open_table
 from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer, shares_of
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._price import Price, costing_of
-from claimframe.pricing.selection._blend import rows_like
+from claimframe.pricing.selection._weights import rows_like
 from claimframe.pricing.treaties._programme import labels_of
 
 
