@@ -23,12 +23,12 @@ from claimframe.cli._terms import build, files_in, law_or_family, layers_from, n
 from claimframe.io.formats._listing import exists
 
 if TYPE_CHECKING:
+    from claimframe.losses import ClaimHistory, LossTable
     from claimframe.pricing import Price
 
 _OF_A_HISTORY = ("date", "by", "event", "sum_insured", "threshold", "year_end", "origin_kind")
 _A_DISTRIBUTION = re.compile(r"\s*[a-zA-Z_]{2,}\s*:\s*\w+\s*=")
 Table = Literal["total", "comparison", "detail", "losses", "triangles", "sensitivity", "notes"]
-
 _EXAMPLE = [
     "15 xs 10,reinstatements=1:1:1:1:1:1:1",
     "25 xs 25,reinstatements=1:1:1",

@@ -88,7 +88,7 @@ def _tables(price: Price) -> dict[str, pl.DataFrame]:
             order = price.triangles.select(rows).unique(maintain_order=True)
             tables["triangle"] = order.join(wide, on=rows, nulls_equal=True, maintain_order="left")
         else:
-            tables[kind] = make()
+            tables[kind] = price.losses if kind == "losses" else make()  # the price caches those
     return tables
 
 

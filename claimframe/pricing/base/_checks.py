@@ -78,7 +78,7 @@ def threshold_above_retention(terms: Terms, threshold: float) -> Code:
         f"The losses are only known from {amount_in_words(threshold)} up, after any trend, and "
         f"smaller ones pass the retention of {amount_in_words(retention)}. The cost is too low.",
         serious=threshold - retention > _SMALL_GAP * min(retention, limit),
-        remedy="Get the losses from a lower threshold, or leave out the years that lack them.",
+        remedy="Use losses from the retention up, and leave out any years that lack them.",
     )
 
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, nullable
+from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._basis import Basis, only
-from claimframe._core._errors import counted
+from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Notes, quietly
 from claimframe._core._segments import Segments
 from claimframe._core._value import described, percent
@@ -267,6 +267,24 @@ class Costing:
     def what_ifs(self) -> Mapping[str, Floats]:
         with quietly(), np.errstate(all="ignore"):
             return self.approach.what_ifs()
+
+
+def rows_like(first: Costing, price: Costing, name: str) -> Ints:
+    """Return where each of the first price's segments is in another."""
+    if price.layers != first.layers:
+        raise ClaimframeError(
+            f"{name!r} prices other layers than the first price does. Use the same list for all."
+        )
+    if set(price.by) != set(first.by):
+        raise ClaimframeError(
+            f"{name!r} has the keys {price.by}, and the first price has {first.by}."
+        )
+    if not first.by:
+        return np.zeros(1, dtype=np.int64)
+    price.segments.require(first.segments.find(price.segments.keys) >= 0, "The first price")
+    rows = price.segments.find(first.segments.keys)
+    first.segments.require(rows >= 0, repr(name))
+    return rows
 
 
 def layer_names(layers: Sequence[Layer]) -> pl.Series:

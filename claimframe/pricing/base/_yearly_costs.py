@@ -36,7 +36,7 @@ def yearly_costs(
     uplift: float = 1.0,
     rtol: float | None = None,
 ) -> YearlyCosts:
-    """`inside` is the law of what each loss puts in the layer, which pays `uplift` times that."""
+    """`inside` is what each loss puts in the layer, which pays `uplift` times that."""
     total = cache(lambda: compound(counts, inside, rtol=rtol))
     if not layer._has_yearly_terms and layer.swing is None:
         return YearlyCosts(total().mean() * uplift, total().variance() * uplift**2, 0.0, np.nan)
@@ -73,7 +73,7 @@ def _expected(counts: CountLaw, inside: Law, terms: list[Bands], rtol: float | N
         means = quick_layers(counts, inside, start, width, rtol or RTOL)
     if means is None:
         means = np.asarray(compound(counts, inside, rtol=rtol).stop_loss(start, limit=width))
-    owner = np.repeat(np.arange(len(terms)), [len(own.start) for own in terms])
+    owner = np.repeat(np.arange(len(terms)), [len(bands.start) for bands in terms])
     return np.asarray(np.bincount(owner, means * rate, len(terms)), dtype=np.float64)
 
 

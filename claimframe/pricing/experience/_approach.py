@@ -182,19 +182,10 @@ class BurningCost(Approach):
         }
 
     def assumptions(self) -> dict[str, Any]:
-        experience, premium = self.record.experience, self.premium
-        premiums = pl.DataFrame({"premium": premium.whole_years[experience.in_use]})
-        given = {
-            "losses": self.losses,
-            "premium": premiums if experience.has_premium else None,
-            "trend": self.trend,
-            "premium_trend": premium.trend,
-            "to": self.record.to,
-            **self._choices(),
-        }
-        if premium.rate_changes is None:
-            return given
-        return given | {"rate_changes": premium.rate_changes, "policy_term": premium.policy_term}
+        premium = self.premium
+        premiums = pl.DataFrame({"premium": premium.whole_years[self.record.experience.in_use]})
+        claims = {"losses": self.losses, "trend": self.trend, "to": self.record.to}
+        return claims | {"premium": premiums, "changes": premium.rate_changes} | self._choices()
 
     def description(self) -> dict[str, str]:
         stated = {

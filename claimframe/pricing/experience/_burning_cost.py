@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-import numpy as np
-
-from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
@@ -19,12 +17,7 @@ from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._findings import check_burning_cost
 from claimframe.pricing.experience._layer_priors import Prior, prior_rates
 from claimframe.pricing.experience._loss_record import LossRecord
-from claimframe.pricing.experience._on_level import (
-    Premium,
-    for_whole_years,
-    on_level_premium,
-    subject_premiums,
-)
+from claimframe.pricing.experience._on_level import Premium
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.reserving import Pattern
 from claimframe.triangles.periods._periods import When
@@ -117,33 +110,28 @@ def burning_cost(
 
     record = LossRecord.of(losses, layers, premium=premium, trend=trend, to=to, notes=notes)
     experience = record.experience
-    levelled, changes = on_level_premium(experience, on_level, rate_changes, policy_term)
-    if premium_trend is not None:
-        rate = check_number("premium_trend, such as 0.03,", premium_trend, above=-1, below=1)
-        levelled = levelled * record.premium_growth(rate)
-    is_levelled = not np.array_equal(levelled, experience.premium, equal_nan=True)
-    whole_years = for_whole_years(experience, levelled)
-    subject = subject_premiums(experience, whole_years, subject_premium, notes)
+    premiums = Premium.of(
+        record,
+        notes,
+        on_level=on_level,
+        rate_changes=rate_changes,
+        policy_term=policy_term,
+        trend=premium_trend,
+        subject=subject_premium,
+    )
+    subject = premiums.subject
+    rates = None if prior is None else prior_rates(prior, experience, layers, subject, notes)
     approach = BurningCost(
         losses=losses,
         trend=trend,
         record=record,
-        premium=Premium(
-            whole_years=whole_years,
-            subject=subject,
-            is_levelled=is_levelled,
-            trend=premium_trend,
-            rate_changes=changes,
-            policy_term=policy_term,
-        ),
+        premium=premiums,
         development=development,
         by_layer=by_layer,
         as_of=as_of,
         development_method=method,
         prior=prior,
-        prior_rates=None
-        if prior is None
-        else prior_rates(prior, experience, layers, subject, notes),
+        prior_rates=rates,
         average=average,
         notes=notes,
     )

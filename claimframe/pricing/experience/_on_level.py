@@ -19,6 +19,7 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
 from claimframe.losses._experience import Experience
+from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods
 
@@ -76,7 +77,7 @@ def on_level_factors(
     table = open_table(_as_table(rate_changes), "rate_changes=")
     table, rows = table.select({"by": by, "date": "date"}).loaded()
     segments, _ = Segments.of(table.keys(rows, names_of(by)), names_of(by))
-    factors, _ = rate_levels(
+    factors, _ = _rate_levels(
         rate_changes, segments, (labels - 1) * 12 + year_end, policy_term, year_end
     )
     segment, year = np.indices(factors.shape).reshape(2, -1)
@@ -85,7 +86,7 @@ def on_level_factors(
     )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Premium:
     """The premium of a burning cost, and the assumptions that brought it to today's rates.
 
@@ -102,6 +103,30 @@ class Premium:
     rate_changes: pl.DataFrame | None
     policy_term: float
 
+    @classmethod
+    def of(
+        cls,
+        losses: LossRecord,
+        notes: Notes,
+        *,
+        on_level: Data | None,
+        rate_changes: Data | None,
+        policy_term: float,
+        trend: float | None,
+        subject: Data | float | None,
+    ) -> Premium:
+        record = losses.experience
+        levelled, changes = _on_level_premium(record, on_level, rate_changes, policy_term)
+        if trend is not None:
+            rate = check_number("premium_trend, such as 0.03,", trend, above=-1, below=1)
+            levelled = levelled * losses.premium_growth(rate)
+        is_levelled = not np.array_equal(levelled, record.premium, equal_nan=True)
+        # A premium is for less than twelve months only where a whole year's shows it to be.
+        is_cut = ~record._is_for_whole_year & np.isfinite(record._against_whole_year)
+        whole_years = levelled / np.where(record.in_use & is_cut, record.years.observed, 1.0)
+        subjects = _subject_premiums(record, whole_years, subject, notes)
+        return cls(whole_years, subjects, is_levelled, trend, changes, policy_term)
+
     def description(self, record: Experience) -> dict[str, str]:
         if not record.has_premium:
             return {"premium": "none, so the cost is per year of observation"}
@@ -117,13 +142,7 @@ class Premium:
         return stated
 
 
-def for_whole_years(record: Experience, premium: Floats) -> Floats:
-    """Return each year's premium for twelve months, where another year shows it to be for less."""
-    is_cut = record.in_use & ~record._is_for_whole_year & np.isfinite(record._against_whole_year)
-    return premium / np.where(is_cut, record.years.observed, 1.0)
-
-
-def subject_premiums(
+def _subject_premiums(
     record: Experience, whole_years: Floats, given: Data | float | None, notes: Notes
 ) -> Floats:
     """Return each segment's premium for the year being priced: by default its latest."""
@@ -145,7 +164,7 @@ def subject_premiums(
     return subject
 
 
-def on_level_premium(
+def _on_level_premium(
     record: Experience, factors: Data | None, rate_changes: Data | None, policy_term: float
 ) -> tuple[Floats, pl.DataFrame | None]:
     """Return the premium `(segment, year)` at today's rates, and any rate changes as read."""
@@ -163,7 +182,7 @@ def on_level_premium(
             default_log().add(INDEX_AS_FACTORS)
         return record.premium * by_year, None
     claims = record.claims
-    levels, listed = rate_levels(
+    levels, listed = _rate_levels(
         rate_changes, claims.segments, record.years.start, policy_term, claims.year_end
     )
     return record.premium * levels, listed
@@ -177,7 +196,7 @@ def _as_table(changes: Data) -> Data:
     return changes
 
 
-def rate_levels(
+def _rate_levels(
     changes: Data, segments: Segments, start: Ints, term: float, year_end: int
 ) -> tuple[Floats, pl.DataFrame]:
     """Return the factors `(segment, year)` for the years that start in these months.

@@ -114,18 +114,18 @@ class Risks:
         return float(_MAX_DEGREE * largest if beyond.any() else largest)
 
     def yearly_costs(self, layer: Layer, premium: float, uplift: float) -> YearlyCosts:
-        laws = self._laws(layer)
-        if laws is None:
+        model = self._model(layer)
+        if model is None:
             return YearlyCosts(
                 0.0, 0.0, 0.0, layer.swing.minimum * premium if layer.swing else np.nan
             )
-        return yearly_costs(*laws, layer, premium, with_variance=True, uplift=uplift)
+        return yearly_costs(*model, layer, premium, with_variance=True, uplift=uplift)
 
     def capital(self, layer: Layer, premium: float, uplift: float, loading: Loading) -> float:
-        laws = self._laws(layer)
-        return 0.0 if laws is None else capital_of(*laws, layer, premium, loading, uplift)
+        model = self._model(layer)
+        return 0.0 if model is None else capital_of(*model, layer, premium, loading, uplift)
 
-    def _laws(self, layer: Layer) -> tuple[Poisson, Discrete] | None:
+    def _model(self, layer: Layer) -> tuple[Poisson, Discrete] | None:
         """Take the losses to be Poisson, with sizes on a lattice that keeps their mean."""
         width = self._highest_payment(layer) - layer.retention
         if width <= 0:

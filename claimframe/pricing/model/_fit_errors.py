@@ -29,7 +29,7 @@ class Estimates:
 
     def __init__(self, frequency: Any, severity: Any) -> None:
         self._inputs = {"frequency": frequency, "severity": severity}
-        fits = {role: own for role, own in self._inputs.items() if isinstance(own, Fit)}
+        fits = {role: fit for role, fit in self._inputs.items() if isinstance(fit, Fit)}
         self.names = [(role, name) for role, fit in fits.items() for name in fit._estimates.free]
         self._values = np.array([_value(fits[role], name) for role, name in self.names])
         floors = np.array([_floor(fits[role], name) for role, name in self.names])
@@ -37,8 +37,8 @@ class Estimates:
         self._unit = np.where(self._in_logs, self._values - floors, 1.0)
         self.covariance = np.zeros((len(self.names), len(self.names)))
         for role, fit in fits.items():
-            own = np.flatnonzero([name[0] == role for name in self.names])
-            self.covariance[np.ix_(own, own)] = fit._estimates.covariance[fit._only()]
+            rows = np.flatnonzero([name[0] == role for name in self.names])
+            self.covariance[np.ix_(rows, rows)] = fit._estimates.covariance[fit._only()]
         self.covariance /= np.outer(self._unit, self._unit)
 
     @property
@@ -55,7 +55,7 @@ class Estimates:
             inputs = dict(self._inputs)
             for (role, name), value in zip(self.names, values, strict=True):
                 inputs[role] = _with_value(inputs[role], name, value)
-            if all(_is_law(own) for own in inputs.values() if isinstance(own, Fit)):
+            if all(_is_valid(fit) for fit in inputs.values() if isinstance(fit, Fit)):
                 break
         return inputs["frequency"], inputs["severity"]
 
@@ -108,9 +108,9 @@ class Estimates:
         precision = np.linalg.pinv(self.covariance[np.ix_(of_counts, of_counts)])
 
         def log_likelihood(severity: Fit[Law]) -> float:
-            law = severity.distribution
-            chance = np.where(claims.censored, law.sf(claims.amount), law.pdf(claims.amount))
-            return float(claims.weight @ np.log(chance / law.sf(claims.threshold)))
+            sizes = severity.distribution
+            chance = np.where(claims.censored, sizes.sf(claims.amount), sizes.pdf(claims.amount))
+            return float(claims.weight @ np.log(chance / sizes.sf(claims.threshold)))
 
         highest = log_likelihood(self._inputs["severity"])
 
@@ -167,7 +167,7 @@ def _with_value(fit: Fit[Any], name: str, value: float) -> Fit[Any]:
     return replace(fit, _estimates=replace(fit._estimates, values=values))
 
 
-def _is_law(fit: Fit[Any]) -> bool:
+def _is_valid(fit: Fit[Any]) -> bool:
     try:
         fit._law(fit._only())
     except ClaimframeError:
@@ -179,5 +179,5 @@ def _floor(fit: Fit[Any], name: str) -> float:
     value = _value(fit, name)
     if fit.family is GeneralizedPareto and name == "shape" and value > -1:
         return -1.0  # its standard error is proportional to 1 + shape
-    must_be_positive = value > 0 and not _is_law(_with_value(fit, name, -value * 1e-3))
+    must_be_positive = value > 0 and not _is_valid(_with_value(fit, name, -value * 1e-3))
     return 0.0 if must_be_positive else -np.inf

@@ -57,13 +57,6 @@ from claimframe.pricing.treaties._meeting import already_ceded
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 
-THRESHOLD = Code(
-    "threshold_above_retention",
-    "The distributions cover only losses from their threshold up, and smaller ones reach the "
-    "layer. The price is too low.",
-    serious=True,
-    remedy="Fit them to the losses above a lower threshold.",
-)
 CAPPED_TWICE = Code(
     "capped_twice",
     "The profile cuts over a tenth off a severity that was fitted to claims as they were paid. If "
@@ -307,7 +300,7 @@ def _note_findings(
                 continue
             if known_from > layer._loss_terms.retention:
                 code = threshold_above_retention(layer._loss_terms, known_from)
-                notes.add(replace(code, remedy=THRESHOLD.remedy), segment, layer=number)
+                notes.add(code, segment, layer=number)
             if policy_limits[segment] < sum(layer._loss_terms):
                 notes.add(_past_limits(policy_limits[segment]), segment, layer=number)
     note_layers(notes, NO_MEAN, np.isinf(found.mean))

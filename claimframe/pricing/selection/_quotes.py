@@ -13,10 +13,16 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe.io._table import open_table
-from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer, shares_of
+from claimframe.pricing.base._costing import (
+    Approach,
+    Costing,
+    Costs,
+    by_layer,
+    rows_like,
+    shares_of,
+)
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._price import Price, costing_of
-from claimframe.pricing.selection._weights import rows_like
 from claimframe.pricing.treaties._programme import labels_of
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from claimframe._core._arrays import Flags, Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.distributions.numerics._vectorise import as_floats
-from claimframe.pricing.base._costing import Costing, layer_names
+from claimframe.pricing.base._costing import Costing, layer_names, rows_like
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.selection._quotes import is_quote
@@ -94,24 +94,6 @@ def named_prices(prices: object) -> dict[str, Any]:
     if len(named) < len(members) and any(isinstance(price, Price) for price in members):
         raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
     return named
-
-
-def rows_like(first: Costing, price: Costing, name: str) -> Ints:
-    """Return where each of the first price's segments is in another."""
-    if price.layers != first.layers:
-        raise ClaimframeError(
-            f"{name!r} prices other layers than the first price does. Use the same list for all."
-        )
-    if set(price.by) != set(first.by):
-        raise ClaimframeError(
-            f"{name!r} has the keys {price.by}, and the first price has {first.by}."
-        )
-    if not first.by:
-        return np.zeros(1, dtype=np.int64)
-    price.segments.require(first.segments.find(price.segments.keys) >= 0, "The first price")
-    rows = price.segments.find(first.segments.keys)
-    first.segments.require(rows >= 0, repr(name))
-    return rows
 
 
 @dataclass(frozen=True, eq=False)
