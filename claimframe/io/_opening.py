@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from claimframe._core._context import open_collector
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import refuse_fork
 from claimframe.io.formats._csv import text_sheet
@@ -22,7 +23,7 @@ from claimframe.io.formats._frames import scan_foreign
 from claimframe.io.formats._kinds import kind_by_name, kind_of
 from claimframe.io.formats._lakehouse import is_delta
 from claimframe.io.formats._listing import list_files
-from claimframe.io.formats._spark import fetched, is_spark
+from claimframe.io.formats._spark import SessionTimes, fetched, is_spark
 from claimframe.io.formats._stores import Place
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._scan import Scan
@@ -51,9 +52,12 @@ def open_scan(
             return scan_files(paths, source, plan, log), what
     if is_spark(data):
         frame = fetched(data, rows=fetch, timezone=source.timezone)
-        return Scan(frame.lazy(), source), "the Spark frame"
+        return Scan(
+            frame.lazy(), replace(source, data=frame) if fetch else source
+        ), "the Spark frame"
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
-        return Scan(data.lazy(), source), what
+        times = open_collector(SessionTimes) if source.timezone else None
+        return Scan(times.zoned(data.lazy()) if times else data.lazy(), source), what
     with named_failures(what):
         return scan_foreign(source, what), what
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from claimframe._core._errors import counted
 from claimframe._core._notes import Code
 from claimframe._core._segments import column_named, plain_name
 from claimframe.io._table import Table
+from claimframe.io.formats._spark import fetched, is_spark, spark_column
 
 SEARCHED_ROWS = 100_000  # a larger table is searched only if its counts give a reason
 _LEAST_AMOUNTS = 4  # with fewer distinct ones, equal rows are to be expected
@@ -42,15 +44,23 @@ def doubt_repeats(
         return
     whole = table.frame if table.scan is None else table.scan.frame
     dating = {plain_name(name) for name in dates}
-    plain = [
-        at
+    plain = {
+        at: name
         for at, (name, dtype) in enumerate(whole.collect_schema().items())
         if not (dtype.is_nested() or dtype in (pl.Object, pl.Null) or _numbers_rows(whole, name))
         and (plain_name(name) in dating or not _OF_THE_LOAD.fullmatch(name))
-    ]
+    }
     if len(plain) < 2:
         return
-    hashes = table.collect(whole.select(pl.struct(pl.nth(plain)).hash())).to_series()
+    if not is_spark(table.source.data):
+        hashes = table.collect(whole.select(pl.struct(pl.nth(*plain)).hash())).to_series()
+    elif counts is None:
+        hashes = fetched(_hashed_in_spark(table, plain.values())).to_series()
+    else:  # too many to fetch, and so only the numbers of their copies come
+        groups = _hashed_in_spark(table, plain.values()).groupBy("hash").count()
+        copies = int(np.gcd.reduce(fetched(groups.select("count").distinct())["count"].to_numpy()))
+        _warn_of_copies(table, copies)
+        return
     if hashes.n_unique() == len(hashes):
         return
     _, first, kind, times = np.unique(
@@ -58,7 +68,7 @@ def doubt_repeats(
     )
     copies = int(np.gcd.reduce(times))
     if copies > 1:
-        table.log.add(every_row_repeated(table.what, copies))
+        _warn_of_copies(table, copies)
         return
     start, length = _longest_copy(first[kind])
     if length >= _LEAST_RUN:
@@ -66,11 +76,22 @@ def doubt_repeats(
             own + 1 if table.scan is None else table.scan.file_row(own)
             for own in (start, int(first[kind][start]))
         ]
-        message = (
+        finding = (
             f"From row {rows[0]:,} of {table.what}, {counted(length, 'row')} repeat those from row "
-            f"{rows[1]:,}, and are counted twice. If they were loaded twice, remove them."
+            f"{rows[1]:,}, and are counted twice."
         )
-        table.log.add(Code("rows_repeated", message, serious=True))
+        remedy = "If they were loaded twice, remove them."
+        table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
+
+
+def _hashed_in_spark(table: Table, names: Iterable[str]) -> Any:
+    """Spark's hash skips a null, and so whether each cell is one goes into it too."""
+    from pyspark.sql import functions
+
+    frame: Any = table.source.data
+    kinds = dict(frame.dtypes)
+    columns = [spark_column(name) for name in names if kinds[name] != "variant"]
+    return frame.select(functions.xxhash64(*columns, *map(functions.isnull, columns)).alias("hash"))
 
 
 def _numbers_rows(frame: pl.LazyFrame, name: str) -> bool:
@@ -81,13 +102,12 @@ def _numbers_rows(frame: pl.LazyFrame, name: str) -> bool:
     return first.to_list() in (["0", "1", "2"], ["1", "2", "3"])
 
 
-def every_row_repeated(what: str, copies: int) -> Code:
-    times = "twice" if copies == 2 else f"{copies:,} times"
-    message = (
-        f"Every row of {what} comes {times}, and is counted so. If the data was loaded {times}, "
-        "remove the duplicates."
-    )
-    return Code("rows_repeated", message, serious=True)
+def _warn_of_copies(table: Table, copies: int) -> None:
+    if copies > 1:
+        times = "twice" if copies == 2 else f"{copies:,} times"
+        finding = f"Every row of {table.what} comes {times}, and is counted so."
+        remedy = f"If the data was loaded {times}, remove the duplicates."
+        table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
 
 
 def _longest_copy(first_seen: Ints) -> tuple[int, int]:

@@ -283,7 +283,7 @@ def _open(data: object, what: str, plan: Plan | None, fetch: bool, log: ReadLog)
     refuse_fork()
     source = source_of(data)
     scan, what = open_scan(source, what, log, plan, fetch=fetch)
-    if isinstance(source.data, pl.DataFrame):
+    if isinstance(source.data, pl.DataFrame) and source.timezone is None:
         schema = source.data.schema
     else:
         with named_failures(what, scan):

@@ -15,6 +15,7 @@ from claimframe._core._context import collecting
 from claimframe._core._errors import ClaimframeError, ClaimframeWarning, nearest
 from claimframe._core._partition_log import PartitionLog
 from claimframe._core._segments import Segments
+from claimframe.io.formats._spark import SessionTimes
 from claimframe.triangles.storage._by_origin import pair_up
 from claimframe.triangles.storage._contents import STARTS_LATER
 from claimframe.triangles.storage._join import stack_keys
@@ -36,6 +37,7 @@ class Job:
     keys: list[str]
     table: str | None
     columns: list[str]
+    times: SessionTimes
     decisions: Decisions | None = None
     schema: Any = None
     trial: pl.DataFrame | None = None
@@ -68,7 +70,7 @@ class Job:
         # A shuffle delivers rows in any order, and a task that is run again must add up alike.
         sortable = [name for name, dtype in rows.schema.items() if not dtype.is_nested()]
         rows = rows.sort([*self.keys, *(name for name in sortable if name not in self.keys)])
-        with collecting(PartitionLog()) as log, warnings.catch_warnings():
+        with collecting(PartitionLog()) as log, collecting(self.times), warnings.catch_warnings():
             warnings.simplefilter("ignore", ClaimframeWarning)  # the notes come back in the table
             try:
                 result = self._table_of(self.function(rows))

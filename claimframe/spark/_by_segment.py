@@ -14,7 +14,13 @@ from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._segments import names_of
 from claimframe.io._table import open_table
-from claimframe.io.formats._spark import is_spark, with_local_times
+from claimframe.io.formats._spark import (
+    SessionTimes,
+    instants_of,
+    is_spark,
+    session_zone,
+    with_local_times,
+)
 from claimframe.spark._bucket import Job
 
 _BUCKET_ROWS = 250_000
@@ -69,9 +75,12 @@ def by_segment(
     if buckets is not None:
         buckets = check_whole("buckets", buckets, at_least=1)
     _check_sendable(function)
-    job = Job(function, keys, table, frame.columns)
+    times = SessionTimes(
+        [name for name in instants_of(frame) if name not in keys], session_zone(frame)
+    )
+    job = Job(function, keys, table, frame.columns, times)
     plain = [f"c{at}" for at in range(len(job.columns))]  # mapInArrow trips on dots in names
-    frame = with_local_times(frame, but=keys).toDF(*plain)
+    frame = with_local_times(frame, times.names).toDF(*plain)
     plain_keys = [plain[job.columns.index(key)] for key in keys]
     counts = frame.groupBy(*plain_keys).count().toArrow()
     if not counts.num_rows:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import add
 from typing import Any
 
+import numpy as np
 import polars as pl
 from pyspark.sql import functions, types
 from pyspark.sql.pandas.types import to_arrow_schema
@@ -16,18 +18,27 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
+from claimframe.io._in_spark import WHAT, SparkTable
+from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table, open_table
-from claimframe.io.formats._spark import fetched, spark_column, with_local_times
+from claimframe.io.formats._spark import fetched
+from claimframe.io.parsing._dates import order_shown_by
+from claimframe.io.parsing._keys import doubt_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
 from claimframe.losses.history._columns import Columns
+from claimframe.losses.history._doubts import check_claim_dates, check_claim_names, claim_months
 from claimframe.losses.history._findings import Finding
 from claimframe.losses.history._history import ORIGIN, VALUATION, History, Outline, moving_values
 from claimframe.losses.history._read import Reading, outline_of, read_history
 from claimframe.losses.history._valuations import Dates
+from claimframe.triangles.periods._periods import read_periods
 
 _TASK_ROWS = 2_000_000
 _LEAST_TASKS = 4
+_MOST_CLAIMS = 2_000_000  # the driver looks for stray dates among so many, in the same proportions
+# A task would judge these from its part alone, and so the driver does.
+_OF_THE_WHOLE = ("keys_alike", "rows_repeated", "excel_serials", "months_or_quarters")
 _FOUND = types.StructType([types.StructField("found", types.StringType())])
 
 
@@ -60,10 +71,12 @@ class _Reader:
         except ClaimframeError as error:
             found: dict[str, Any] = {"error": str(error)}
         else:
+            months, claims = np.unique(claim_months(reading.history), axis=1, return_counts=True)
             found = {
                 "dates": asdict(reading.dates) | {"days": sorted(reading.dates.days)},
                 "findings": [asdict(finding) for finding in reading.findings],
-                "remarks": [asdict(code) for code in log.remarks],
+                "remarks": [asdict(code) for code in log.remarks if code.name not in _OF_THE_WHOLE],
+                "months": np.vstack([months, claims]).T.tolist(),
             }
         table = pl.DataFrame({"found": [json.dumps(found)]}).to_arrow()
         yield from table.cast(to_arrow_schema(_FOUND)).to_batches()
@@ -133,27 +146,61 @@ def _cells(
 
 def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHistory:
     """Check all the rows on the executors, and fetch only what they show."""
-    names = list(whole.select(columns.roles).schema)
-    plain = {name: f"c{number}" for number, name in enumerate(names)}
-    data: Any = whole.source.data
-    frame = with_local_times(
-        data.select(*(spark_column(whole.column(n)).alias(plain[n]) for n in names))
-    )
-    rows = frame.count()
-    if not rows:
+    dated = [*filter(None, [columns.date, columns.valuation])]
+    optional = filter(None, [columns.report_date, columns.close_date])
+    amounts = [*columns.amounts.values(), *filter(None, [columns.expenses, columns.sum_insured])]
+    rows = SparkTable.of(whole, columns.roles, [*dated, *optional], amounts)
+    if not (count := rows.frame.count()):
         whole.refuse_empty()
-    tasks = max(rows // _TASK_ROWS + 1, _LEAST_TASKS)
-    frame = frame.repartition(tasks, *(plain[name] for name in columns.claim))
-    reader = _Reader(replace(whole.source, data={}), names, columns)
+    source = replace(whole.source, data={}, day_first=_read_labels(rows, dated, columns.year_end))
+    reader = _Reader(source, rows.table.schema.names(), columns)
+    tasks = max(count // _TASK_ROWS + 1, _LEAST_TASKS)
+    frame = rows.frame.repartition(tasks, *map(rows.alias, columns.claim))
 
-    parts = [
-        json.loads(text) for text in fetched(frame.mapInArrow(reader.inspect, _FOUND))["found"]
-    ]
+    texts = fetched(frame.mapInArrow(reader.inspect, _FOUND))["found"]
+    parts = [json.loads(text) for text in texts]
     for part in parts:
         if "error" in part:
             raise ClaimframeError(part["error"])
+        for remark in part["remarks"]:
+            whole.log.add(Code(**remark))
+    _check_whole(whole, rows, columns, parts, count)
     dates = [Dates(**part["dates"] | {"days": frozenset(part["dates"]["days"])}) for part in parts]
     findings = [Finding(**found) for part in parts for found in part["findings"]]
-    remarks = list(dict.fromkeys(Code(**code) for part in parts for code in part["remarks"]))
-    outline = outline_of(columns, reduce(add, dates), findings, remarks, strict=strict)
+    findings.sort(key=lambda found: re.sub(r"\d+", lambda n: n[0].zfill(20), found.example))
+    outline = outline_of(columns, reduce(add, dates), findings, [], strict=strict)
     return SparkHistory(outline, frame, reader)
+
+
+def _read_labels(rows: SparkTable, names: list[str], year_end: int) -> bool | None:
+    """Read the distinct dates that are text, and return whether their days come first."""
+    listed = rows.distinct_of(name for name in names if rows.table.schema[name] != pl.Date)
+    for name in listed.columns:
+        read_periods(rows.local(listed, f"the distinct dates of {WHAT}"), name, year_end=year_end)
+    if rows.table.source.day_first is not None:
+        return rows.table.source.day_first
+    return order_shown_by(text for column in listed.select(pl.col(pl.String)) for text in column)
+
+
+def _check_whole(
+    whole: Table, rows: SparkTable, columns: Columns, parts: list[Any], count: int
+) -> None:
+    """Make the checks that look at all claims together."""
+    if columns.by:
+        keys = fetched(rows.frame.select(*map(rows.alias, columns.by)).distinct())
+        keys.columns = columns.by
+        doubt_twins(keys, whole.log)
+    *months, claims = np.array([row for part in parts for row in part["months"]]).T
+    if claims.sum() <= SEARCHED_ROWS:
+        names = list(dict.fromkeys([*columns.claim, columns.date]))
+        once = rows.frame.dropDuplicates([rows.alias(name) for name in columns.claim])
+        named = fetched(once.select(*map(rows.alias, names)))
+        named.columns = names
+        check_claim_names(named.sort(names), columns, whole.log)
+    shrunk = np.ceil(claims * min(1, _MOST_CLAIMS / claims.sum())).astype(np.int64)
+    check_claim_dates(np.repeat(months, shrunk, axis=1), columns, whole.log)
+    if not columns.cumulative:
+        first = rows[next(iter(columns.amounts.values()))]
+        amounts = fetched(rows.frame.select(first).limit(SEARCHED_ROWS)).to_series()
+        counts = [part["dates"]["rows"] for part in parts] if count > SEARCHED_ROWS else None
+        doubt_repeats(whole, amounts, counts, [columns.date, columns.valuation])
