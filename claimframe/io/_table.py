@@ -76,11 +76,12 @@ class Table:
             if plain_name(column) == plain_name(name):
                 raise ClaimframeError(f"Cannot read {self.what}: {reason}.")
         if name in scan.incomplete:
-            message = (
+            finding = (
                 f"Some files have no column {name!r}, such as {scan.incomplete[name]!r}, so it is "
-                "null in their rows. Add it there, or leave those files out."
+                "null in their rows."
             )
-            self.log.add(Code("column_incomplete", message, serious=True))
+            remedy = "Add it there, or leave those files out."
+            self.log.add(Code("column_incomplete", finding, serious=True, remedy=remedy))
 
     def unit_of(self, name: str) -> str | None:
         """Return what a column's amounts are in, as the user, its header or a title says."""
@@ -97,11 +98,12 @@ class Table:
         self.log.add(unit_note(unit, self.what))
         first, where = self.log.first_unit = self.log.first_unit or (unit, self.what)
         if unit_factor(first, unit) != 1:
-            message = (
+            finding = (
                 f"Some amounts of {where} are in {first}, and {name!r} of {self.what} is in "
-                f"{unit}. Nothing is scaled. Convert them to one unit."
+                f"{unit}. Nothing is scaled."
             )
-            self.log.add(Code("units_differ", message, serious=True))
+            remedy = "Convert them to one unit."
+            self.log.add(Code("units_differ", finding, serious=True, remedy=remedy))
 
     def select(
         self, roles: Mapping[str, str | Iterable[str] | None], optional: Iterable[str] = ()

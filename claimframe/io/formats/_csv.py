@@ -135,8 +135,9 @@ def with_separator(sample: str, source: Source, name: str, log: ReadLog) -> Sour
     declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', sample, flags=re.IGNORECASE)
     separator = declared[1] if declared else _separator(sample)
     if separator != "," and not declared:
-        message = f"The fields of {name!r} are parted by {separator!r}. separator= sets another."
-        log.add(Code("separator_inferred", message))
+        finding = f"The fields of {name!r} are separated by {separator!r}."
+        remedy = "separator= sets another."
+        log.add(Code("separator_inferred", finding, remedy=remedy))
     return replace(source, separator=separator)
 
 

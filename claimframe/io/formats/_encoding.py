@@ -46,8 +46,9 @@ def read_text(file: Place, encoding: str | None, log: ReadLog | None = None) -> 
         name, doubtful = guess_code_page(raw)
         if log is not None:
             log.doubtful_letters |= doubtful
-            message = f"{file.name!r} is read as {name}. encoding= sets another."
-            log.add(Code("encoding_inferred", message))
+            finding = f"{file.name!r} is read as {name}."
+            remedy = "encoding= sets another."
+            log.add(Code("encoding_inferred", finding, remedy=remedy))
     is_lenient = log is not None and encoding is None
     try:
         text = raw.decode(name, "replace" if is_lenient else "strict")

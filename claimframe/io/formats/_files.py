@@ -98,11 +98,12 @@ def _note_copies(found: Sequence[Found], log: ReadLog) -> None:
                 ends += handle.read()
             first = seen.setdefault(ends, file)
             if first is not file and _has_rows(file, ends):
-                message = (
+                finding = (
                     f"{str(first)!r} and {str(file)!r} are copies of one another, and both are "
-                    "counted. Remove one."
+                    "counted."
                 )
-                log.add(Code("file_repeated", message, serious=True))
+                remedy = "Remove one."
+                log.add(Code("file_repeated", finding, serious=True, remedy=remedy))
                 return
 
 
@@ -144,8 +145,9 @@ def _sheet_with_table(sheets: list[Sheet], name: str, log: ReadLog) -> Sheet:
             "cf.Source(path, sheet=...); on the command line, --sheet."
         )
     if len(sheets) > 1:
-        message = f"Only {tables[0].what} holds a table. sheet= names another."
-        log.add(Code("sheets_skipped", message))
+        finding = f"Only {tables[0].what} holds a table."
+        remedy = "sheet= names another."
+        log.add(Code("sheets_skipped", finding, remedy=remedy))
     return tables[0]
 
 
@@ -158,11 +160,12 @@ def _scan_unlisted(paths: Sequence[str], source: Source, log: ReadLog) -> Scan:
             "it, such as pl.scan_csv(...)."
         )
     if kind is None or any("*" in path for path in paths):
-        message = (
-            f"The files of {paths[0]!r} cannot be listed, so unfinished or "
-            "replaced ones may be among those read. Name the files, or pass a frame."
+        finding = (
+            f"The files of {paths[0]!r} cannot be listed, so unfinished or replaced ones may be "
+            "among those read."
         )
-        log.add(Code("folder_unchecked", message, serious=True))
+        remedy = "Name the files, or pass a frame."
+        log.add(Code("folder_unchecked", finding, serious=True, remedy=remedy))
     reader = pl.scan_ipc if kind == "ipc" else pl.scan_parquet
     options = dict(source.storage_options or {}) or None
     return Scan(reader(list(paths), storage_options=options), source)

@@ -280,11 +280,13 @@ def _first_line(file: Place) -> bytes:
 
 
 def _note_skipped(verdicts: Mapping[Found, str], log: ReadLog) -> None:
-    for verdict, why in (("document", "as they hold no data"), ("doubtful", "but may hold data")):
-        names = [entry.file.name for entry, own in verdicts.items() if own == verdict]
-        if names:
-            message = f"Files were skipped, {why}: {listed(names)}. A glob names those to read."
-            if verdict == "doubtful":
-                log.add(Code("files_doubtful", message, serious=True))
-            else:
-                log.add(Code("files_skipped", message))
+    def names(verdict: str) -> str:
+        return listed([entry.file.name for entry, given in verdicts.items() if given == verdict])
+
+    remedy = "A glob names those to read."
+    if documents := names("document"):
+        finding = f"Files were skipped, as they hold no data: {documents}."
+        log.add(Code("files_skipped", finding, remedy=remedy))
+    if unsure := names("doubtful"):
+        finding = f"Files were skipped, but may hold data: {unsure}."
+        log.add(Code("files_doubtful", finding, serious=True, remedy=remedy))

@@ -87,11 +87,12 @@ class TextColumn:
         )
         self.log.add(Code("number_words", message))
         if 2 * counts.get("cr", 0) > self._one(self.text.count()):
-            message = (
-                f"Most amounts of {self.name!r} are credits, which are read as negative. If they "
-                "are the payments, turn their signs."
+            finding = (
+                f"{counts['cr']:,} amounts of {self.name!r}, which is most of them, are credits and are "
+                "read as negative."
             )
-            self.log.add(Code("mostly_credits", message, serious=True))
+            remedy = "If they are the payments, reverse their signs."
+            self.log.add(Code("mostly_credits", finding, serious=True, remedy=remedy))
         scaled = numbers * factor_of(word)
         return pl.when(factor_of(word) > 1).then(scaled.round(6)).otherwise(scaled)
 
@@ -128,11 +129,12 @@ class TextColumn:
             return "."
         if usual is None or usual * _ALIKE < 1000 * doubtful:
             return None
-        message = (
+        finding = (
             f"Text such as {example!r} among the numbers of {self.what} is read as thousands, "
-            "since that is the size of the others. decimal= settles it."
+            "since that is the size of the others."
         )
-        self.log.add(Code("text_as_thousands", message, serious=True))
+        remedy = "Name the decimal mark with decimal=."
+        self.log.add(Code("text_as_thousands", finding, serious=True, remedy=remedy))
         return ","
 
     def _doubt_thousands(self, sizes: pl.Expr) -> None:
@@ -141,11 +143,12 @@ class TextColumn:
         least, others = sizes.filter(is_doubtful).min(), sizes.filter(~is_doubtful & (sizes > 0))
         if self._one((least > _ALIKE**2 * others.max()) & (others.len() > 1)):
             example = self._one(self.text.filter(is_doubtful).first())
-            message = (
+            finding = (
                 f"Text such as {example!r} among the numbers of {self.what} is read as thousands, "
-                "though the others are far smaller. decimal= settles it."
+                "though the others are far smaller."
             )
-            self.log.add(Code("text_as_thousands", message, serious=True))
+            remedy = "Name the decimal mark with decimal=."
+            self.log.add(Code("text_as_thousands", finding, serious=True, remedy=remedy))
 
     def _votes_of_all(self) -> tuple[int, int]:
         section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts
@@ -171,13 +174,15 @@ class TextColumn:
         found = sorted(self.collect(self.frame.select(signs)).to_series())
         codes = [sign for sign in found if sign.isalpha()]
         if max(len(codes), len(found) - len(codes)) > 1:
-            message = (
+            finding = (
                 f"The amounts of {self.name!r} are in several currencies, {', '.join(found)}, and "
-                "are added as they stand. Convert them to one."
+                "are added as they stand."
             )
-            self.log.add(Code("mixed_currencies", message, serious=True))
+            remedy = "Convert them to one."
+            self.log.add(Code("mixed_currencies", finding, serious=True, remedy=remedy))
 
 
 def decimal_comma(name: str) -> Code:
-    message = f"The numbers of {name!r} have a decimal comma. decimal= sets the mark."
-    return Code("decimal_comma", message)
+    finding = f"The numbers of {name!r} have a decimal comma."
+    remedy = "decimal= sets the mark."
+    return Code("decimal_comma", finding, remedy=remedy)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 
@@ -37,12 +37,15 @@ def doubt_letters(texts: pl.Series, what: str, log: ReadLog) -> None:
             "encoding=...)."
         )
     if len(touched):
-        message = (
-            f"The encoding of {what} is a guess, and keys such as {touched[0]!r} in {texts.name!r} "
-            "depend on it. Name it with encoding=, such as 'cp1252' for western Europe, 'cp1250' "
-            "for central Europe or 'cp1254' for Turkish."
+        finding = (
+            f"The encoding of {what} is a guess, and {counted(len(touched), 'key')} in "
+            f"{texts.name!r} may be misspelled, such as {touched[0]!r}."
         )
-        log.add(Code("encoding_doubtful", message, serious=True))
+        remedy = (
+            "Name it with encoding=, such as 'cp1252' for western Europe, 'cp1250' for central "
+            "Europe or 'cp1254' for Turkish."
+        )
+        log.add(Code("encoding_doubtful", finding, serious=True, remedy=remedy))
 
 
 def doubt_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
@@ -52,11 +55,12 @@ def doubt_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
     is_named = keys.is_not_null()
     repeats = (keys == keys.forward_fill().shift()).any()
     if not repeats and not (is_named & is_named.shift()).sum() > keys.count() / 2:
-        message = (
-            f"{keys.name!r} in {what} is blank below each of its values, and those rows make a "
-            f"segment of their own. If a blank means the value above, give fill_down={keys.name!r}."
+        finding = (
+            f"{keys.name!r} in {what} is blank in {counted(keys.null_count(), 'row')}, below each "
+            "of its values. Those rows make a segment of their own."
         )
-        log.add(Code("blank_keys", message, serious=True))
+        remedy = f"If a blank means the value above, give fill_down={keys.name!r}."
+        log.add(Code("blank_keys", finding, serious=True, remedy=remedy))
 
 
 def plain_keys(texts: pl.Series) -> pl.Series:
@@ -76,8 +80,9 @@ def doubt_twins(keys: pl.DataFrame, log: ReadLog) -> None:
             continue
         first = plain.filter(plain.is_duplicated()).min()
         one, other, *_ = distinct.filter(plain == first).sort()
-        message = (
+        finding = (
             f"The keys {one!r} and {other!r} in {column.name!r} differ only in case or spaces, and "
-            "make two segments. If they are one, write them alike."
+            "make two segments."
         )
-        log.add(Code("keys_alike", message, serious=True))
+        remedy = "If they are one, write them alike."
+        log.add(Code("keys_alike", finding, serious=True, remedy=remedy))

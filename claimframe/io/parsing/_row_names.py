@@ -42,11 +42,11 @@ def with_row_names(
             )
         if not verdict:
             return records
-        message = (
-            f"The header of {name!r} is one field short, so each row is taken to start with its "
-            "name. row_names=False leaves the last column unnamed instead."
+        finding = (
+            f"The header of {name!r} is one field short, so the first column is read as row names."
         )
-        log.add(Code("row_names", message))
+        remedy = "row_names=False leaves the last column unnamed instead."
+        log.add(Code("row_names", finding, remedy=remedy))
     whole = ["" if len(header) > 1 else "row", *header]
     return [whole if record == header else record for record in records]
 

@@ -152,31 +152,34 @@ def _note_totals(totals: Totals, first_row: int, what: str, log: ReadLog) -> Non
     proven = [first_row + at for at in totals.proven]
     _note_skipped(proven, "as a total", what, log, "skip_totals=False keeps it.")
     if totals.guessed:
-        message = (
-            f"Left out as a total: {named(totals.guessed)}, whose amount adds up the others, "
-            "though it looks like data. Remove it, or keep it with skip_totals=False."
+        finding = (
+            f"Left out as a total: {named(totals.guessed)}. It looks like data, but its amount is "
+            "the sum of the others."
         )
-        log.add(Code("total_guessed", message, serious=True))
+        remedy = "Remove it, or keep it with skip_totals=False."
+        log.add(Code("total_guessed", finding, serious=True, remedy=remedy))
     if totals.unequal:
-        message = (
-            f"Left out as no data: {named(totals.unequal)}, which is labelled as a total, but does "
-            "not add up the others. Rows may be missing. Check them, and then remove the total."
+        finding = (
+            f"Left out: {named(totals.unequal)}. It is labelled as a total, but is not the sum of "
+            "the others, so rows may be missing."
         )
-        log.add(Code("total_differs", message, serious=True))
+        remedy = "Check the rows, and then remove the total."
+        log.add(Code("total_differs", finding, serious=True, remedy=remedy))
     if totals.kept:
-        message = (
-            f"Read as data: {named(totals.kept)}, which may be a total, though only its label or "
-            "only its amount says so. Remove it, or confirm it with skip_totals=False."
+        finding = (
+            f"Read as data: {named(totals.kept)}. It may be a total: either it is labelled as one, "
+            "or its amount is the sum of the others."
         )
-        log.add(Code("total_kept", message, serious=True))
+        remedy = "Remove it, or confirm it with skip_totals=False."
+        log.add(Code("total_kept", finding, serious=True, remedy=remedy))
 
 
 def _note_skipped(
     rows: list[int], why: str, what: str, log: ReadLog, remedy: str = "cells= names the range."
 ) -> None:
     if rows:
-        message = f"Skipped {why} in {what}: {counted(len(rows), 'row')} ({listed(rows)}). {remedy}"
-        log.add(Code("rows_skipped", message))
+        finding = f"Skipped {why} in {what}: {counted(len(rows), 'row')} ({listed(rows)})."
+        log.add(Code("rows_skipped", finding, remedy=remedy))
 
 
 def _refuse_extra_fields(rows: pl.DataFrame, header: Header, scan: Scan, what: str) -> None:
