@@ -88,7 +88,7 @@ class TextColumn:
         self.log.add(Code("number_words", message))
         if 2 * counts.get("cr", 0) > self._one(self.text.count()):
             finding = (
-                f"{counts['cr']:,} amounts of {self.name!r}, which is most of them, are credits and are "
+                f"{counts['cr']:,} amounts of {self.name!r}, or most of them, are credits and are "
                 "read as negative."
             )
             remedy = "If they are the payments, reverse their signs."
