@@ -45,6 +45,8 @@ class ClaimColumns:
     """The column of dates of report."""
     close_date: str | None = None
     """The column of dates of closing."""
+    inception: str | None = None
+    """The column of the policies' first days, or of underwriting years."""
     status: str | None = None
     """The column that says open or closed."""
 
@@ -111,6 +113,10 @@ class ClaimParts(ClaimColumns):
             raise ClaimframeError(f"{flag(min(extra))} does not go with a claim history.")
         others = {name: given.get(name) for name in _OF_HISTORY}
         others["date"] = others.pop("origin")
+        # Where the history has the dates for it, the kind chooses the origins. Else it names them.
+        has_dates = self.inception if others["origin_kind"] == "underwriting" else self.report_date
+        is_chosen = others["origin_kind"] != "accident" and has_dates
+        kind = others.pop("origin_kind") if is_chosen or is_saved_history(source) else None
         if others["date"] is None and not is_saved_history(source):
             raise ClaimframeError("Name the column of dates of loss with --origin.")
         if isinstance(given.get("exposure"), str):
@@ -124,7 +130,7 @@ class ClaimParts(ClaimColumns):
         if self.excess is not None:
             claims = claims.excess(self.excess)
         shape = {name: given[name] for name in _OF_TRIANGLE if name in given}
-        built: Triangle = claims.triangle(**shape)
+        built: Triangle = claims.triangle(**shape, origin_kind=kind)
         return built
 
     def side_of(self, gross: Any, premium: Source | None = None) -> Any:

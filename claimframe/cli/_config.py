@@ -9,6 +9,7 @@ from cyclopts import App, ArgumentCollection
 from cyclopts.config import Dict
 
 from claimframe._core._errors import ClaimframeError, nearest
+from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._faults import failure
 from claimframe.io.formats._listing import one_file
 
@@ -39,8 +40,8 @@ def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCol
 
 def _load(path: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(one_file(path).read_bytes().decode("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        return tomllib.loads(read_text(one_file(path), None))
+    except tomllib.TOMLDecodeError as error:
         raise ClaimframeError(f"{path!r} is not valid TOML: {error}.") from error
     except (OSError, ClaimframeError) as error:
         raise failure(f"Cannot read {path!r}", error) from error

@@ -12,6 +12,7 @@ from claimframe.cli._options import Names, Reading, flag
 from claimframe.io import load
 from claimframe.io.parsing._source import Data, Source
 from claimframe.reserving import Development, Pattern, Tail
+from claimframe.triangles.periods._months import Grain
 
 
 @Parameter(name="*", group=Group("Factors", sort_key=3))
@@ -33,6 +34,8 @@ class Factors:
     """A ratio to leave out, as ORIGIN:AGE, repeated; or a file of them."""
     selected: Names = None
     """A factor to use, as AGE=FACTOR, repeated; or a file of them."""
+    chosen_step: Grain | None = None
+    """The step of the factors that these flags choose, if it is longer than the triangle's."""
     pool: Names = None
     """A key by which to pool the estimates, repeated; or "all" for the whole book."""
     tail: str | None = None
@@ -40,7 +43,7 @@ class Factors:
     tail_ages: Annotated[list[int] | None, Parameter(negative=(), consume_multiple=True)] = None
     """The starting ages of the factors to fit the curve to."""
     tail_from_age: int | None = None
-    """The starting age from which the curve replaces the factors."""
+    """The starting age from which the tail replaces the factors."""
     tail_years: int | None = None
     """How far past the last age the curve runs."""
     tail_std_error: float | None = None
@@ -77,10 +80,9 @@ class Factors:
         factor = reading.number_or_source(self.tail or "1")
         if isinstance(factor, Source):
             given["tail"] = Tail(curve=self.tail, **terms)
-        elif terms.keys() & {"ages", "from_age", "years"}:
+        elif terms.keys() & {"ages", "years"}:
             raise ClaimframeError(
-                "--tail-ages, --tail-from-age and --tail-years are for a curve, such as "
-                "--tail exponential."
+                "--tail-ages and --tail-years are for a curve, such as --tail exponential."
             )
         elif terms or self.tail:
             given["tail"] = Tail.constant(factor or 0.0, **terms)
@@ -94,6 +96,8 @@ class Factors:
         if self.selected:
             pairs = pairs_or_file(self.selected, "=", reading)
             given["selected"] = dict(pairs) if isinstance(pairs, list) else pairs
+        if self.chosen_step:
+            given["step"] = given.pop("chosen_step")
         if self.pool == ["all"]:
             given["pool"] = []
         return given

@@ -3,81 +3,54 @@
 from __future__ import annotations
 
 import inspect
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, make_dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
 from claimframe._core._errors import ClaimframeError
 from claimframe.cli._factors import Factors
-from claimframe.cli._options import Names, Reading, flag
+from claimframe.cli._options import Reading, flag
 from claimframe.cli._triangle import Shape
 from claimframe.reserving import Reserve
 from claimframe.reserving.methods._registry import METHODS
 from claimframe.triangles import Triangle
 
-if TYPE_CHECKING:
-    MethodName = str
-else:
-    MethodName = Literal[tuple(METHODS)]
-
-_NUMBERS_OR_FILES = ("loss_ratio", "prior", "on_level", "past", "future")
-_ARGUMENT_OF = {"clark_method": "method", "pool_loss_ratio": "pool"}
+_OPTIONS = {
+    option.flag or option.name: option for method in METHODS.values() for option in method.options
+}
 _EXAMPLE_OPTIONS: dict[tuple[str | None, str], dict[str, Any]] = {
     ("schedule_p", "best_estimate"): {"reported": "reported", "pool": "line"}
 }
 
 
-@Parameter(name="*", group=Group("Method", sort_key=2))
-@dataclass(frozen=True, kw_only=True)
-class MethodOptions:
-    method: MethodName | None = None
-    """The reserving method: chain_ladder unless given, and mack for an example."""
-    reported: str | None = None
-    """The column of paid amounts plus case reserves, for the methods that use both."""
-    count: str | None = None
-    """The column of claim counts, for frequency_severity."""
-    sigma: Literal["mack", "log_linear"] | None = None
-    """How Mack's last sigma is found."""
-    loss_ratio: str | None = None
-    """The expected loss ratio: a number, or a file of them."""
-    prior: str | None = None
-    """In its place, a file of keys, origin and prior ultimate."""
-    iterations: int | None = None
-    """Benktander's iterations."""
-    trend: float | None = None
-    """The yearly trend of the loss ratio, for cape_cod and additive."""
-    decay: float | None = None
-    """Cape Cod's weight for an origin one year away."""
-    on_level: str | None = None
-    """Cape Cod's on-level factors: a file of any keys, origin and on_level."""
-    pool_loss_ratio: Names = None
-    """A key by which to pool Cape Cod's loss ratio, repeated; or "all"."""
-    past: str | None = None
-    """Past inflation, for inflation_adjusted: a yearly rate, or a file of period and index."""
-    future: str | None = None
-    """Future inflation, likewise."""
-    curve: Literal["loglogistic", "weibull"] | None = None
-    """Clark's growth curve."""
-    clark_method: Literal["ldf", "cape_cod"] | None = None
-    """Whether Clark fits an ultimate to each origin, or one loss ratio."""
-    max_age: int | None = None
-    """The age in months at which Clark's curve ends."""
-    dispersion: float | None = None
-    """A fixed dispersion for poisson_ml; 1 for counts."""
-    simulations: int | None = None
-    """The bootstrap's number of simulations."""
-    seed: int | None = None
-    """Its seed."""
-    dependence: Literal["independent", "in_step"] | None = None
-    """Whether its segments are resampled in step."""
+def _field(name: str, kind: Any, words: str) -> tuple[str, Any, None]:
+    return name, Annotated[kind | None, Parameter(help=words, negative=())], None
+
+
+# The flags of the methods, from their rows in the registry.
+MethodOptions: Any = Parameter(name="*", group=Group("Method", sort_key=2))(
+    make_dataclass(
+        "MethodOptions",
+        [
+            _field(
+                "method",
+                Literal[tuple(METHODS)],
+                "The reserving method: chain_ladder unless given, and mack for an example.",
+            ),
+            *(_field(name, option.kind, option.help) for name, option in _OPTIONS.items()),
+        ],
+        frozen=True,
+        kw_only=True,
+    )
+)
 
 
 @Parameter(name="*", group=Group("Restating, and unallocated expense", sort_key=3))
 @dataclass(frozen=True, kw_only=True)
-class Steps:
+class Adjustments:
     adjust: Literal["case", "settlement", "both"] | None = None
     """First restate the triangle, by Berquist-Sherman."""
     case_trend: float | None = None
@@ -127,7 +100,7 @@ class Job:
     """A method with its arguments, between any restating and any expense reserve."""
 
     function: partial[Reserve]
-    steps: Steps
+    steps: Adjustments
     reported: str
     reading: Reading
 
@@ -167,41 +140,36 @@ class Job:
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    options: MethodOptions = MethodOptions()
+    options: MethodOptions = MethodOptions()  # noqa: RUF009 (it is frozen)
     factors: Factors = Factors()  # noqa: RUF009 (it is frozen)
-    steps: Steps = Steps()
+    steps: Adjustments = Adjustments()
 
     def files(self) -> list[str | None]:
-        own = [getattr(self.options, name) for name in _NUMBERS_OR_FILES]
-        return [*own, self.steps.paid_expense, *self.factors.files()]
+        paths = [getattr(self.options, name) for name, o in _OPTIONS.items() if o.may_be_file]
+        return [*paths, self.steps.paid_expense, *self.factors.files()]
 
     def job(self, reading: Reading, default: str, example: str | None) -> Job:
         """Return the work to do, and refuse flags that it would ignore."""
         self.steps.check()
-        given = {name: own for name, own in asdict(self.options).items() if own is not None}
-        name = given.pop("method", default)
-        function = METHODS[name].function
-        accepted = inspect.signature(function).parameters
-        for argument in given.keys() & set(_NUMBERS_OR_FILES):
-            given[argument] = reading.number_or_source(given[argument])
-        if self.steps.use_reported and "reported" not in accepted:
-            given.pop("reported", None)
-        if given.get("pool_loss_ratio") == ["all"]:
-            given["pool_loss_ratio"] = []
+        flags = {name: value for name, value in asdict(self.options).items() if value is not None}
+        name = flags.pop("method", default)
+        method, arguments = METHODS[name], dict[str, Any]()
+        offered = {option.flag or option.name: option for option in method.options}
+        if self.steps.use_reported and "reported" not in offered:
+            flags.pop("reported", None)
+        accepted = inspect.signature(method.function).parameters
         if "development" in accepted:
-            given["development"] = self.factors.assumptions(reading)
-        else:
-            given = (
-                _EXAMPLE_OPTIONS.get((example, name), {}) | given | self.factors.options(reading)
-            )
-
-        # Without development=, a method's own pool= is the one that --pool gives.
-        renamed = _ARGUMENT_OF if "development" in accepted else {"clark_method": "method"}
-        if unused := sorted(own for own in given if renamed.get(own, own) not in accepted):
+            arguments["development"] = self.factors.assumptions(reading)
+        else:  # such a method takes some of the factors' flags as its own arguments
+            arguments = _EXAMPLE_OPTIONS.get((example, name), {}) | self.factors.options(reading)
+        if unused := sorted((flags.keys() - offered.keys()) | (arguments.keys() - accepted.keys())):
             raise ClaimframeError(f"{flag(unused[0])} does not apply to --method {name}.")
-        required = [own for own in METHODS[name].needs if accepted[own].default is not None]
-        if missing := [flag(own) for own in required if own not in given]:
+        for given, value in flags.items():
+            option = offered[given]
+            value = reading.number_or_source(value) if option.may_be_file else value
+            arguments[option.name] = [] if value == ["all"] else value
+        required = [needed for needed in method.needs if accepted[needed].default is not None]
+        if missing := [flag(needed) for needed in required if needed not in arguments]:
             raise ClaimframeError(f"--method {name} needs {' and '.join(missing)}.")
-        arguments = {renamed.get(own, own): value for own, value in given.items()}
         reported = self.options.reported or "reported"
-        return Job(partial(function, **arguments), self.steps, reported, reading)
+        return Job(partial(method.function, **arguments), self.steps, reported, reading)

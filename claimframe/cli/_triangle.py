@@ -63,6 +63,8 @@ class Shape:
         None
     )
     """Whether each row is a cell's running total or its movement."""
+    ratios: bool | None = None
+    """Whether the cells are ratios to the exposure, such as loss ratios."""
     transactions: Switch = False
     """The rows are dated transactions, to be summed into cells."""
     exposure: str | None = None
@@ -132,7 +134,9 @@ class Shape:
         if self.transactions:
             if self.cumulative is False:  # as transactions are
                 del given["cumulative"]
-            _refuse(given, ["age", "lag", "first_lag", "cumulative", "gaps"], "--transactions")
+            _refuse(
+                given, ["age", "lag", "first_lag", "cumulative", "gaps", "ratios"], "--transactions"
+            )
             return Triangle.from_transactions(source, **given)
         _refuse(given, ["records_from"], "a table that has a row for each cell")
         if self.cumulative is None:

@@ -22,6 +22,7 @@ from claimframe.io.parsing._clock import ISO_TIME, SAMPLE_ROWS, clock_of
 from claimframe.io.parsing._dates import TIME_OF_DAY
 
 WHAT = "the Spark frame"
+DISTINCT_DATES = f"the distinct dates of {WHAT}"
 _MOST_TEXTS = 1_000_000
 _PLAIN_NUMBER = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\z"
 

@@ -27,6 +27,8 @@ NEW_YEAR = ROWS.with_columns(loss_date=pl.col("loss_date").dt.truncate("1y"))
 MORNINGS = NEW_YEAR.with_columns(in_utc(SYDNEY, 7 + 17 / 60))
 MIDNIGHTS = NEW_YEAR.with_columns(in_utc("Europe/Berlin").dt.replace_time_zone(None))
 PAID = pl.col("paid").round(2).cast(pl.String)
+BUSY = cf.datasets.claim_history(1500, years=3, lines=2, seed=3).drop("status", "case")
+IN_MAY = pl.col("booked").dt.truncate("1mo") == date(2024, 5, 1)
 CASES = {
     "timestamps": (MORNINGS, {"timezone": SYDNEY}, {}, None),
     "text times": (
@@ -67,6 +69,14 @@ CASES = {
         {},
         {},
         "stray_date",
+    ),
+    "a late start": (ROWS.filter(pl.col("booked").dt.year() > 2022), {}, {}, "records_start_late"),
+    "a month missing": (BUSY.filter(~IN_MAY), {}, {}, "period_missing"),
+    "a month twice": (
+        pl.concat([BUSY, BUSY.filter(IN_MAY)]).sample(fraction=1, shuffle=True, seed=1),
+        {},
+        {},
+        "period_repeated",
     ),
     "a basis": (
         ROWS.filter(pl.col("booked").dt.year() > 2021),

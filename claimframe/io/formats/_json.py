@@ -14,6 +14,8 @@ from claimframe.io.parsing._sheet import levels_of
 
 
 def read_json(text: str, what: str) -> pl.DataFrame:
+    if not text.strip():
+        raise ClaimframeError(f"The file {what} is empty.")
     try:
         try:
             document = json.loads(text)

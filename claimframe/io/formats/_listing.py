@@ -64,12 +64,6 @@ def list_files(places: Sequence[Place], log: ReadLog) -> list[Found]:
     return _committed(files, log) if checked else files
 
 
-def find_files(path: str) -> list[Path]:
-    """Return the data files on disk that a path stands for."""
-    found = list_files([Path(path).expanduser()], ReadLog())
-    return [entry.file for entry in found if isinstance(entry.file, Path)]
-
-
 def exists(path: str) -> bool:
     """Whether text names data, and not a column: an address, a file, a folder or a glob."""
     place = place_of(path)

@@ -64,9 +64,9 @@ def doubt_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
 
 
 def plain_keys(texts: pl.Series) -> pl.Series:
-    """Return keys in one case, with single spaces, and with accents stored in one way."""
+    """Return keys in one case, with single spaces, one form of accents and no final point."""
     spaced = texts.str.normalize("NFKC").str.replace_all(r"[\s\u200b\ufeff]+", " ")
-    return spaced.str.strip_chars().str.to_lowercase()
+    return spaced.str.strip_chars().str.strip_suffix(".").str.to_lowercase()
 
 
 def doubt_twins(keys: pl.DataFrame, log: ReadLog) -> None:
@@ -81,8 +81,8 @@ def doubt_twins(keys: pl.DataFrame, log: ReadLog) -> None:
         first = plain.filter(plain.is_duplicated()).min()
         one, other, *_ = distinct.filter(plain == first).sort()
         finding = (
-            f"The keys {one!r} and {other!r} in {column.name!r} differ only in case or spaces, and "
-            "make two segments."
+            f"The keys {one!r} and {other!r} in {column.name!r} differ only in case, spaces or "
+            "a final point, and make two segments."
         )
         remedy = "If they are one, write them alike."
         log.add(Code("keys_alike", finding, serious=True, remedy=remedy))

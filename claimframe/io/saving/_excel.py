@@ -6,7 +6,7 @@ import datetime
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any, BinaryIO
@@ -21,16 +21,6 @@ from claimframe._core._text_tables import decimals_for
 SHEET_ROWS = 1_048_575
 _NAME_LENGTH = 31
 _CREATED = datetime.datetime(2000, 1, 1)  # in place of the clock, so that every run is alike
-SHARES = (
-    "developed",
-    "rate",
-    "rate_on_line",
-    "share",
-    "loss_ratio",
-    "percentile",
-    "p",
-    "in_layer",
-)
 
 
 class Book:
@@ -74,10 +64,7 @@ class Book:
             free = f"{plain[: _NAME_LENGTH - len(str(number)) - 3]} ({number})"
         return self.workbook.add_worksheet(free)
 
-    def add_table(
-        self, name: str, frame: pl.DataFrame, formulas: Mapping[tuple[int, str], str] | None = None
-    ) -> None:
-        """Add a sheet. `formulas` are by the frame's row and column."""
+    def add_table(self, name: str, frame: pl.DataFrame) -> None:
         if frame.height > SHEET_ROWS:
             raise ClaimframeError(
                 f"A worksheet cannot hold {counted(frame.height, 'row')}. Write .parquet or .csv."
@@ -87,28 +74,12 @@ class Book:
         frame = frame.with_columns(pl.col(pl.Decimal).cast(pl.Float64))
         for position, column in enumerate(frame.get_columns()):
             look = {"num_format": number_format(column)} if column.dtype.is_float() else {}
-            widest = (
-                max((len(str(value)) for value in column.head(200)), default=0) if not look else 14
-            )
+            widest = 14 if look else max((len(str(value)) for value in column.head(200)), default=0)
             sheet.set_column(position, position, min(max(widest, len(column.name), 8) + 2, 110))
-            self.put(
-                sheet,
-                0,
-                position,
-                column.name,
-                bold=True,
-                bottom=1,
-                align="right" if column.dtype.is_numeric() else "left",
-            )
-            for row, value in enumerate(column):
-                self.put(
-                    sheet,
-                    row + 1,
-                    position,
-                    value,
-                    formulas.get((row, column.name)) if formulas else None,
-                    **look,
-                )
+            align = "right" if column.dtype.is_numeric() else "left"
+            self.put(sheet, 0, position, column.name, bold=True, bottom=1, align=align)
+            for row, value in enumerate(column, 1):
+                self.put(sheet, row, position, value, **look)
 
 
 def number_format(column: pl.Series, table: str = "") -> str:

@@ -73,7 +73,7 @@ def _checksum_of(content: memoryview) -> tuple[slice, bytes] | None:
 
 
 def check_format(version: object, what: str) -> None:
-    if not isinstance(version, int) or isinstance(version, bool) or version < 1:
+    if not isinstance(version, int | float) or version % 1 or version < 1:
         raise ClaimframeError(
             f"{what} gives its format as {version!r}. It must be a whole number without quotes, "
             f"as in claimframe_format = {FORMAT}."
@@ -130,10 +130,6 @@ def stored_kind(path: str) -> str | None:
     except ClaimframeError:  # which its reader will meet again, if it is a fault
         return None
     return (stored_facts(path) or {}).get("kind")
-
-
-def is_stored(path: str) -> bool:
-    return stored_kind(path) is not None
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
-from claimframe.io._in_spark import WHAT, SparkTable
+from claimframe.io._in_spark import DISTINCT_DATES, SparkTable
 from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table, open_table
 from claimframe.io.formats._spark import fetched
@@ -26,8 +26,13 @@ from claimframe.io.parsing._dates import order_shown_by
 from claimframe.io.parsing._keys import doubt_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
+from claimframe.io.saving._stored import packed, unpacked
+from claimframe.losses.history._claim_checks import (
+    check_claim_dates,
+    check_claim_names,
+    claim_months,
+)
 from claimframe.losses.history._columns import Columns
-from claimframe.losses.history._doubts import check_claim_dates, check_claim_names, claim_months
 from claimframe.losses.history._findings import Finding
 from claimframe.losses.history._history import ORIGIN, VALUATION, History, Outline, moving_values
 from claimframe.losses.history._read import Reading, outline_of, read_history
@@ -77,9 +82,30 @@ class _Reader:
                 "findings": [asdict(finding) for finding in reading.findings],
                 "remarks": [asdict(code) for code in log.remarks if code.name not in _OF_THE_WHOLE],
                 "months": np.vstack([months, claims]).T.tolist(),
+                "by_month": packed(reading.by_month()),
             }
-        table = pl.DataFrame({"found": [json.dumps(found)]}).to_arrow()
-        yield from table.cast(to_arrow_schema(_FOUND)).to_batches()
+        yield from _as_batches(found)
+
+    def confirm(self, months: list[int], batches: Iterable[Any]) -> Iterator[Any]:
+        """Yield whether a task's rows in these months all come twice."""
+        if (rows := self.rows(batches)) is not None:
+            yield from _as_batches(packed(self.read(rows, ReadLog()).confirm(months)))
+
+
+def _as_batches(found: object) -> Any:
+    table = pl.DataFrame({"found": [json.dumps(found)]}).to_arrow()
+    return table.cast(to_arrow_schema(_FOUND)).to_batches()
+
+
+def _of_each_task(frame: Any, task: Callable[[Iterable[Any]], Iterator[Any]]) -> list[Any]:
+    return [json.loads(text) for text in fetched(frame.mapInArrow(task, _FOUND))["found"]]
+
+
+def _stacked(texts: Iterable[str]) -> pl.DataFrame:
+    """A task with very many segments leaves out the keys, and then they go from all."""
+    tables = [table for table in map(unpacked, texts) if table is not None]
+    shared = min((table.columns for table in tables), key=len)
+    return pl.concat([table.select(shared) for table in tables], how="vertical_relaxed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +173,7 @@ def _cells(
 def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHistory:
     """Check all the rows on the executors, and fetch only what they show."""
     dated = [*filter(None, [columns.date, columns.valuation])]
-    optional = filter(None, [columns.report_date, columns.close_date])
+    optional = filter(None, [columns.report_date, columns.close_date, columns.inception])
     amounts = [*columns.amounts.values(), *filter(None, [columns.expenses, columns.sum_insured])]
     rows = SparkTable.of(whole, columns.roles, [*dated, *optional], amounts)
     if not (count := rows.frame.count()):
@@ -157,8 +183,7 @@ def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHisto
     tasks = max(count // _TASK_ROWS + 1, _LEAST_TASKS)
     frame = rows.frame.repartition(tasks, *map(rows.alias, columns.claim))
 
-    texts = fetched(frame.mapInArrow(reader.inspect, _FOUND))["found"]
-    parts = [json.loads(text) for text in texts]
+    parts = _of_each_task(frame, reader.inspect)
     for part in parts:
         if "error" in part:
             raise ClaimframeError(part["error"])
@@ -168,7 +193,15 @@ def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHisto
     dates = [Dates(**part["dates"] | {"days": frozenset(part["dates"]["days"])}) for part in parts]
     findings = [Finding(**found) for part in parts for found in part["findings"]]
     findings.sort(key=lambda found: re.sub(r"\d+", lambda n: n[0].zfill(20), found.example))
-    outline = outline_of(columns, reduce(add, dates), findings, [], strict=strict)
+    outline = outline_of(
+        columns,
+        reduce(add, dates),
+        findings,
+        [],
+        strict=strict,
+        by_month=_stacked(part["by_month"] for part in parts),
+        confirm=lambda months: _stacked(_of_each_task(frame, partial(reader.confirm, months))),
+    )
     return SparkHistory(outline, frame, reader)
 
 
@@ -176,7 +209,7 @@ def _read_labels(rows: SparkTable, names: list[str], year_end: int) -> bool | No
     """Read the distinct dates that are text, and return whether their days come first."""
     listed = rows.distinct_of(name for name in names if rows.table.schema[name] != pl.Date)
     for name in listed.columns:
-        read_periods(rows.local(listed, f"the distinct dates of {WHAT}"), name, year_end=year_end)
+        read_periods(rows.local(listed, DISTINCT_DATES), name, year_end=year_end)
     if rows.table.source.day_first is not None:
         return rows.table.source.day_first
     return order_shown_by(text for column in listed.select(pl.col(pl.String)) for text in column)

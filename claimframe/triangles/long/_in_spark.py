@@ -10,12 +10,14 @@ import numpy as np
 import polars as pl
 from pyspark.sql import Column, functions
 
-from claimframe.io._in_spark import WHAT, SparkTable
+from claimframe.io._in_spark import DISTINCT_DATES, WHAT, SparkTable
 from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
 from claimframe.io._table import Table
 from claimframe.io.formats._spark import fetched
+from claimframe.triangles.checks._feed import IS_DOUBLED, LAST_DAY, MONTH, ROWS, Confirm
 from claimframe.triangles.long._cell_sums import COUNT, DAYS, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._exact_sums import to_the_cent
+from claimframe.triangles.periods._periods import read_periods
 
 _SHOWN = 1000
 _FAULTY = "\0faulty"
@@ -53,6 +55,33 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
     return cells.with_columns(to_the_cent(cells[name]) for name in job.values)
 
 
+def monthly_in_spark(
+    whole: Table, job: Summing, keys: list[str]
+) -> tuple[pl.DataFrame, Confirm, bool]:
+    """Return what `monthly_rows` would, the `Confirm`, and whether all valuations are days."""
+    amounts = [*job.values, *filter(None, [job.exposure])]
+    rows = SparkTable.of(whole, job.roles, [job.origin, job.valuation], amounts)
+    rows, (_, day) = _with_days(rows, job)
+    dated = rows.frame.withColumn("month", _period(day, 1, 0))
+    places = [*map(rows.alias, keys), "month"]
+
+    def by_month(frame: Any, sums: Mapping[str, Column]) -> pl.DataFrame:
+        found = fetched(frame.groupBy(*places).agg(*sums.values()))
+        return found.rename(dict(zip(found.columns, [*keys, MONTH, *sums], strict=True)))
+
+    def confirm(months: list[int]) -> pl.DataFrame:
+        times = dated.filter(functions.col("month").isin(months)).groupBy(*dated.columns).count()
+        return by_month(times, {IS_DOUBLED: functions.bool_and(functions.col("count") % 2 == 0)})
+
+    are_days = rows.table.schema[job.valuation] == pl.Date
+    if not are_days:
+        labels = rows.local(rows.distinct_of([job.origin, job.valuation]), DISTINCT_DATES)
+        periods = read_periods(labels, job.valuation, year_end=job.calendar.year_end)
+        are_days = bool(periods.day.all())
+    monthly = by_month(dated, {ROWS: functions.count("*"), LAST_DAY: functions.max(day)})
+    return monthly, confirm, are_days
+
+
 def summed_cells(
     whole: Table, roles: Mapping[str, Any], values: Sequence[str], count: str
 ) -> Table:
@@ -76,7 +105,7 @@ def _with_days(rows: SparkTable, job: Summing) -> tuple[SparkTable, list[Column]
     listed = rows.distinct_of(labels)
     for at, name in enumerate(names):
         if name in labels:
-            known = rows.local(listed, f"the distinct dates of {WHAT}")
+            known = rows.local(listed, DISTINCT_DATES)
             day = listed.select(job.days_of(known, name, is_origin=at == 0)).to_series()
             rows = replace(rows, frame=rows.translated(name, listed[name], day, f"day{at}"))
             days[at] = functions.col(f"day{at}")
