@@ -55,7 +55,7 @@ class ClaimColumns:
         given = {field.name: getattr(self, field.name) for field in fields(ClaimColumns)}
         return {n.removesuffix("_column"): own for n, own in given.items() if own is not None}
 
-    def history(self, source: Source, others: dict[str, Any], strict: bool = False) -> ClaimHistory:
+    def history(self, source: Source, others: dict[str, Any]) -> ClaimHistory:
         """Read the rows, or a saved history. `others` are further arguments of `from_frame`."""
         roles = self.roles() | {name: own for name, own in others.items() if own is not None}
         if is_saved_history(source):

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from claimframe.pricing import Price
 
 _OF_RATES = {"rate", "mean", "std", "maximum"}
-_OF_YEARS = {"year", "amount", "day"}
+_OF_YEARS = {"year", "amount", "day", "weight"}
 _SAVED = (".json", ".toml")
 _SHOWN = ("return_period", "occurrence", "aggregate", "aggregate_tvar", "note")
 
@@ -47,6 +47,8 @@ class EventColumns:
     """The column of their losses; by default loss."""
     day: str | None = None
     """The column that orders a year's events."""
+    weight: str | None = None
+    """The column of the years' weights, if they are not equally likely."""
     event: str | None = None
     """The column that names events."""
     by: Names = None
@@ -146,7 +148,9 @@ def events(
         return result.summary() if name == "summary" else result.exceedance(**periods)
 
     curves = _curves_text(table_of("summary" if table == ["summary"] else None), losses.by)
-    output.write(f"{result!r}\n\n{curves}", table, table_of, result=result)
+    output.write(
+        f"{result!r}\n\n{curves}", table, table_of, result=result, notes=lambda: losses.notes
+    )
 
 
 def _curves_text(table: pl.DataFrame, keys: list[str]) -> str:

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Literal, get_args, get_origin
 
 from cyclopts import App, ArgumentCollection, Group, Parameter
 
@@ -80,14 +80,6 @@ class Reading:
             return None if text is None else float(text)
         except ValueError:
             return self.source(str(text))
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Output":
-        raise AttributeError(name)
-    from claimframe.cli._output import Output
-
-    return Output
 
 
 def check_whole_numbers(_app: App, _commands: object, arguments: ArgumentCollection) -> None:

@@ -166,11 +166,6 @@ class Output:
         if self.strict:
             self.refuse_codes(warning.code.name for warning in warnings_of_run())
 
-    def deliver(
-        self, summary: object, table: Callable[[], pl.DataFrame], *, asked: bool, result: object
-    ) -> None:
-        self.write(summary, ["asked"] if asked else None, lambda _: table(), result=result)
-
 
 class StrictError(ClaimframeError):
     """A warning under --strict."""

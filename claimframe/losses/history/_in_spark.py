@@ -193,6 +193,11 @@ def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHisto
     dates = [Dates(**part["dates"] | {"days": frozenset(part["dates"]["days"])}) for part in parts]
     findings = [Finding(**found) for part in parts for found in part["findings"]]
     findings.sort(key=lambda found: re.sub(r"\d+", lambda n: n[0].zfill(20), found.example))
+    is_known = any(code.name == "rows_repeated" for code in whole.log.remarks)
+
+    def confirm(months: list[int]) -> pl.DataFrame:
+        return _stacked(_of_each_task(frame, partial(reader.confirm, months)))
+
     outline = outline_of(
         columns,
         reduce(add, dates),
@@ -200,7 +205,7 @@ def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHisto
         [],
         strict=strict,
         by_month=_stacked(part["by_month"] for part in parts),
-        confirm=lambda months: _stacked(_of_each_task(frame, partial(reader.confirm, months))),
+        confirm=None if is_known else confirm,
     )
     return SparkHistory(outline, frame, reader)
 
