@@ -54,7 +54,7 @@ def aggregate(
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
-    """Work out the law of a year's total claims, from a file of claims or from named laws.
+    """Work out the distribution of a year's total, from a file of claims or from named ones.
 
     ```
     claimframe aggregate --example danish_fire --quantiles 0.99 0.995
@@ -63,8 +63,8 @@ def aggregate(
 
     Args:
         data: A file, folder or glob with a row for each claim.
-        frequency: A law such as poisson:mean=12, or a family to fit; by default poisson.
-        severity: A law such as gamma:mean=5,cv=2, or a family to fit; by default the claims.
+        frequency: A distribution such as poisson:mean=12, or a family to fit; poisson by default.
+        severity: One such as gamma:mean=5,cv=2, or a family to fit; by default the claims.
         above: Use only the claims of at least this size, as the threshold.
         quantiles: The levels; by default 0.9, 0.99 and 0.995.
         table: The table to write, by default total. Without --out it is printed as CSV.
@@ -84,7 +84,7 @@ def aggregate(
         sizes = losses if sizes is None else sizes
     elif not (isinstance(counts, cf.CountLaw) and isinstance(sizes, cf.Law)) or above is not None:
         raise ClaimframeError(
-            "Give a file of claims, or both laws with their parameters, as in "
+            "Give a file of claims, or both distributions with their parameters, as in "
             "--frequency poisson:mean=12 --severity lognormal:mu=10,sigma=2."
         )
     last: deque[cf.Aggregate] = deque(maxlen=1)

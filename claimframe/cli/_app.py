@@ -36,25 +36,17 @@ app = App(
     help_format="markdown",
     config=[from_config_file, check_whole_numbers],
 )
-for command in (
-    reserve,
-    review,
-    triangle,
-    check,
-    backtest,
-    fit,
-    aggregate,
-    events,
-    portfolio,
-    price,
-):
+_OF_RESERVING = (reserve, review, triangle, check, backtest)
+for command in (*_OF_RESERVING, fit, aggregate, events, portfolio, price):
     app.command(command)
 
 
 def _options_of(command: Callable[..., object]) -> set[str]:
     """Return the names of a command's flags."""
     parameters = inspect.signature(command).parameters.values()
-    return _names({own.name: own.default for own in parameters if own.kind == own.KEYWORD_ONLY})
+    return _names(
+        {option.name: option.default for option in parameters if option.kind == option.KEYWORD_ONLY}
+    )
 
 
 def _names(defaults: dict[str, object]) -> set[str]:

@@ -53,11 +53,11 @@ class ClaimColumns:
     def roles(self) -> dict[str, Any]:
         """Return the flags that were given, as arguments of `ClaimHistory.from_frame`."""
         given = {field.name: getattr(self, field.name) for field in fields(ClaimColumns)}
-        return {n.removesuffix("_column"): own for n, own in given.items() if own is not None}
+        return {n.removesuffix("_column"): value for n, value in given.items() if value is not None}
 
     def history(self, source: Source, others: dict[str, Any]) -> ClaimHistory:
         """Read the rows, or a saved history. `others` are further arguments of `from_frame`."""
-        roles = self.roles() | {name: own for name, own in others.items() if own is not None}
+        roles = self.roles() | {name: value for name, value in others.items() if value is not None}
         if is_saved_history(source):
             as_of = roles.pop("as_of", None)
             if roles:

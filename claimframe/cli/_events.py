@@ -200,8 +200,8 @@ def portfolio(
     ```
 
     Args:
-        part: NAME=LAW, with a law such as gamma:mean=5,cv=2 or a saved law or aggregate. May be
-            repeated.
+        part: NAME=DISTRIBUTION, such as fire=gamma:mean=5,cv=2, or NAME=FILE with a saved
+            distribution or aggregate. May be repeated.
         events: NAME=FILE, with a catastrophe table. May be repeated.
         correlation: A number for every pair, or a file with a row and a column for each part.
         copula: Under student, extreme years coincide more often.
@@ -213,14 +213,14 @@ def portfolio(
     """
     laws = _named(part, "--part")
     files = _named(events, "--events")
-    texts = [text for named in (laws, files) for own in named.values() for text in own]
+    texts = [text for named in (laws, files) for terms in named.values() for text in terms]
     output.check([None, correlation, *texts], table)
     if not texts or len(texts) > len(laws | files):
         raise ClaimframeError(
             "Give each part a name of its own, as in --part fire=gamma:mean=5,cv=2."
         )
-    parts = {name: law_or_family(own, "Law") for name, own in laws.items()}
-    parts |= {name: columns.build(reading.source(own[0])) for name, own in files.items()}
+    parts = {name: law_or_family(terms, "Law") for name, terms in laws.items()}
+    parts |= {name: columns.build(reading.source(terms[0])) for name, terms in files.items()}
     book = cf.portfolio(
         parts,
         correlation=reading.number_or_source(correlation),

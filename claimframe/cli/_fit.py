@@ -129,7 +129,7 @@ def fit(
     reading: Reading = Reading(),
     output: Output = Output(),
 ) -> None:
-    """Fit a law to each segment's claims, or rank several.
+    """Fit a distribution to each segment's claims, or rank several.
 
     ```
     claimframe fit --example danish_fire --above 10 --family generalized_pareto

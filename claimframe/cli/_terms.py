@@ -1,4 +1,4 @@
-"""Laws and other assumptions as words: `lognormal:mu=10,sigma=2`."""
+"""Distributions and other assumptions as words: `lognormal:mu=10,sigma=2`."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def build(maker: Callable[..., Any], terms: dict[str, Any], what: str) -> Any:
 
 
 def law_or_family(words: Sequence[str] | None, base: str) -> Any:
-    """Return a law of this base class if parameters are given, and otherwise its family."""
+    """Return a distribution of this base class if parameters are given, or else its family."""
     if not words:
         return None
     if words[0].lower().endswith(_SAVED):

@@ -26,7 +26,7 @@ _OF_THE_LOAD = re.compile(
 )
 
 
-def doubt_repeats(
+def check_repeats(
     table: Table,
     amounts: pl.Series,
     counts: Sequence[int] | Ints | None = None,
@@ -73,8 +73,8 @@ def doubt_repeats(
     start, length = _longest_copy(first[kind])
     if length >= _LEAST_RUN:
         rows = [
-            own + 1 if table.scan is None else table.scan.file_row(own)
-            for own in (start, int(first[kind][start]))
+            index + 1 if table.scan is None else table.scan.file_row(index)
+            for index in (start, int(first[kind][start]))
         ]
         finding = (
             f"From row {rows[0]:,} of {table.what}, {counted(length, 'row')} repeat those from row "
@@ -82,6 +82,9 @@ def doubt_repeats(
         )
         remedy = "If they were loaded twice, remove them."
         table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
+
+
+doubt_repeats = check_repeats
 
 
 def _hashed_in_spark(table: Table, names: Iterable[str]) -> Any:

@@ -18,7 +18,7 @@ from claimframe._core._units import unit_note
 from claimframe.io._opening import named_failures, open_scan
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.parsing._decimal_mark import TextColumn
-from claimframe.io.parsing._keys import doubt_blanks, doubt_letters, doubt_twins, typed_key
+from claimframe.io.parsing._keys import check_blanks, check_letters, check_twins, typed_key
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import ReadLog, default_log
 from claimframe.io.parsing._scan import Scan
@@ -87,7 +87,7 @@ class Table:
         """Return what a column's amounts are in, as the user, its header or a title says."""
         if self.source.unit is not None or self.scan is None:
             return self.source.unit or None
-        units = {plain_name(own): unit for own, unit in self.scan.column_units.items()}
+        units = {plain_name(column): unit for column, unit in self.scan.column_units.items()}
         return units.get(plain_name(name), self.scan.unit)
 
     def note_unit(self, name: str) -> None:
@@ -181,7 +181,7 @@ class Table:
         """Return the rows with their keys typed. Text becomes an integer if that loses nothing."""
         for name in by if self.untyped else ():
             if rows[name].dtype == pl.String:
-                doubt_letters(rows[name], self.what, self.log)
+                check_letters(rows[name], self.what, self.log)
                 rows = rows.with_columns(typed_key(rows[name]))
         return rows
 
@@ -193,11 +193,11 @@ class Table:
 
     def check_keys(self, segments: Segments) -> None:
         """Warn of keys that seem to split a segment by mistake."""
-        doubt_twins(segments.keys, self.log)
+        check_twins(segments.keys, self.log)
         for key in segments.keys if self.untyped else ():
             if key.has_nulls() and key.name in self.schema:
                 column = self.collect(self.frame.select(key.name)).to_series()
-                doubt_blanks(column, self.what, self.log)
+                check_blanks(column, self.what, self.log)
 
     def guess_types(self, rows: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
         """Type text columns that have no role, where they are plainly numbers or ISO dates."""
@@ -225,7 +225,9 @@ class Table:
         failing = self.frame.with_row_index(_ROW, offset=1).filter(faulty)
         if count := self.collect(failing.select(pl.len())).item():
             rows = self.collect(failing.head(1000))
-            example = {own.name: printable(own[:1]).to_list()[0] for own in rows.drop(_ROW)}
+            example = {
+                column.name: printable(column[:1]).to_list()[0] for column in rows.drop(_ROW)
+            }
             row = rows[_ROW][0] if self.scan is None else self.scan.file_row(rows[_ROW][0] - 1)
             raise ClaimframeError(
                 f"{problem} in {counted(count, 'row')} of {self.what}, such as row "

@@ -100,10 +100,10 @@ class Job:
         A table of premiums adds the other buckets' segments too, as if they had no claims.
         """
         assert self.trial is not None and self.rowless is not None
-        own = Segments.of(_in_utc(rows.select(self.keys)), self.keys)[0]
+        here = Segments.of(_in_utc(rows.select(self.keys)), self.keys)[0]
         found = _in_utc(result.select(self.keys))
-        is_own = own.find(found) >= 0
-        if self.rowless.height and own.find(self.trial)[0] >= 0:
+        is_own = here.find(found) >= 0
+        if self.rowless.height and here.find(self.trial)[0] >= 0:
             is_own |= Segments(self.rowless).find(found) >= 0
         result = result.filter(is_own)
         shared = set(rows.columns) & set(result.columns)

@@ -86,7 +86,7 @@ def test_several_tables_and_their_metadata(run):
     for name in ("a.parquet", "t.parquet"):
         facts = pl.read_parquet_metadata(name)
         assert facts["claimframe_version"] == cf.__version__
-    assert pl.read_parquet_metadata("a.parquet")["claimframe_valuation"] == "1990-12-31"
+        assert facts["claimframe_valuation"] == "1990-12-31"
 
 
 @pytest.mark.parametrize(

@@ -38,11 +38,11 @@ def period_labels(ordinals: pl.Series, frequency: str) -> pl.Series | None:
     unit, _, ending = frequency.partition("-")
     distinct = ordinals.drop_nulls().unique()
     if unit == "D":
-        labels = [f"{date(1970, 1, 1) + timedelta(own)}" for own in distinct]
+        labels = [f"{date(1970, 1, 1) + timedelta(ordinal)}" for ordinal in distinct]
     elif unit[:1] in _PERIOD_MONTHS and unit[1:] in ("", "E"):
         length = _PERIOD_MONTHS[unit[0]]
         first = 1969 * 12 + _MONTHS.index(ending or "DEC") + 1
-        labels = [_label(first + own * length, length) for own in distinct]
+        labels = [_label(first + ordinal * length, length) for ordinal in distinct]
     else:
         return None
     return ordinals.replace_strict(distinct, labels, default=None, return_dtype=pl.String)
@@ -63,7 +63,9 @@ def _series(field: Any, column: Any) -> pl.Series | None:
 
     extension, facts = _extension(field)
     if isinstance(column.type, pa.BaseExtensionType):
-        column = pa.chunked_array([own.storage for own in column.chunks], column.type.storage_type)
+        column = pa.chunked_array(
+            [chunk.storage for chunk in column.chunks], column.type.storage_type
+        )
     if not _is_held(column.type):
         return None
     try:

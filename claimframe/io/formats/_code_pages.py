@@ -53,11 +53,14 @@ def guess_code_page(raw: bytes) -> Guess:
     words = b" ".join(
         {word for word in re.findall(rb"[A-Za-z\x80-\xff]+", sample) if not word.isascii()}
     )
-    fitting = list(dict.fromkeys(own.encoding for own in _LANGUAGES if _spells(words, own)))
+    fitting = list(
+        dict.fromkeys(language.encoding for language in _LANGUAGES if _spells(words, language))
+    )
     if not fitting:
         encoding = _fallback(words, raw)
         return Guess(
-            encoding, {own for own in words.decode(encoding, "ignore") if not own.isascii()}
+            encoding,
+            {letter for letter in words.decode(encoding, "ignore") if not letter.isascii()},
         )
     best, *others = (words.decode(encoding) for encoding in fitting)
     doubtful = {

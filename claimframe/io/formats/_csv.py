@@ -167,9 +167,9 @@ def _with_single_spaces(text: str) -> str:
     """Return a table that is parted by spaces with its empty fields written out."""
     text = text.removeprefix("# ")  # as NumPy marks a header
     if text.startswith('"'):  # R quotes its text, but not its times
-        text = _BARE_TIME.sub(lambda own: own[1] or f'"{own[0]}"', text)
+        text = _BARE_TIME.sub(lambda found: found[1] or f'"{found[0]}"', text)
     if re.search(r"  | \n|\n ", text) and _are_fields_even(text):
-        return _NO_FIELD.sub(lambda own: own[1] or '""', text)
+        return _NO_FIELD.sub(lambda found: found[1] or '""', text)
     return re.sub(r"(?m)^ +| +$", "", _with_blanks(text))
 
 
@@ -187,16 +187,16 @@ def _with_blanks(text: str) -> str:
         return text
     lines = text.split("\n")
     fields = [list(re.finditer(r"[^ ]+", line)) for line in lines]
-    numeric = [own for own in fields if len(own) > 1 and is_datum(own[-1][0])]
+    numeric = [words for words in fields if len(words) > 1 and is_datum(words[-1][0])]
     full = max(numeric, key=len, default=[])
     starts = {field.start(): at for at, field in enumerate(full)}
     ends = {field.end(): at for at, field in enumerate(full)}
-    for number, own in enumerate(fields):
-        places = [ends.get(field.end(), starts.get(field.start(), -1)) for field in own]
-        if places and (places[0] < 0 or len(full) - len(own) != 1):
+    for number, words in enumerate(fields):
+        places = [ends.get(field.end(), starts.get(field.start(), -1)) for field in words]
+        if places and (places[0] < 0 or len(full) - len(words) != 1):
             places[0] = 0  # only a header, which is one field short, starts further right
-        if 1 < len(own) < len(full) and places == sorted(set(places)):
-            placed = dict(zip(places, own, strict=True))
+        if 1 < len(words) < len(full) and places == sorted(set(places)):
+            placed = dict(zip(places, words, strict=True))
             row = (placed[at][0] if at in placed else '""' for at in range(places[-1] + 1))
             lines[number] = " ".join(row)
     return "\n".join(lines)

@@ -121,7 +121,7 @@ def _amounts(texts: pl.Series, source: Source, log: ReadLog) -> _Column | None:
     """Parse amounts by a mark that the sample proves, or as whole numbers, which need none."""
     column = pl.col(texts.name)
     mark = source.decimal or ("." if source.separator == "," else None)
-    has_point, has_comma = (texts.str.contains(rf"\{own}{_NOT_THOUSANDS}").any() for own in ".,")
+    has_point, has_comma = (texts.str.contains(rf"\{sign}{_NOT_THOUSANDS}").any() for sign in ".,")
     if texts.str.contains(_POINT).all() and (mark == "." or (mark is None and has_point)):
         return _Column(pl.Float64, column)
     if texts.str.contains(_WHOLE).all():

@@ -63,7 +63,7 @@ def _sheet_named(name: str, known: Sequence[str], what: str) -> str:
     """Case and outer spaces do not matter, unless they are all that tells two sheets apart."""
     if name in known:
         return name
-    alike = [own for own in known if own.strip().casefold() == name.strip().casefold()]
+    alike = [sheet for sheet in known if sheet.strip().casefold() == name.strip().casefold()]
     if len(alike) > 1:
         raise ClaimframeError(f"{what} has the sheets {alike}. Write sheet= exactly as one is.")
     if not alike:
@@ -91,7 +91,7 @@ def _read(book: Any, name: str, what: str, *, is_named: bool) -> Sheet | None:
         row, column = error.position
         kind = re.search(r"Error\((\w+)\)", error.detail)
         columns[column].scatter(row, _ERRORS.get(kind[1] if kind else "", "#VALUE!"))
-    cells = pl.DataFrame([own.alias(str(at)) for at, own in enumerate(columns)])
+    cells = pl.DataFrame([texts.alias(str(at)) for at, texts in enumerate(columns)])
     left = as_text.selected_columns[0].absolute_index + 1
     return Sheet(what, cells.select(trimmed(pl.all())), name, left=left, has_numbers=True)
 
@@ -111,10 +111,10 @@ def _told_apart(columns: Sequence[pl.Series], booleans: Sequence[pl.Series]) -> 
     text = pl.col("text")
     may_have_comma = (text.str.contains(_MAY_HAVE_COMMA) & ~pl.col("is_number")).any()
     rewrite = (
-        without_mark if any(own.select(may_have_comma).item() for own in pairs) else number_texts
+        without_mark if any(pair.select(may_have_comma).item() for pair in pairs) else number_texts
     )
     rewritten = pl.when("is_number").then(rewrite(text)).otherwise(text)
-    return [own.select(rewritten).to_series() for own in pairs]
+    return [pair.select(rewritten).to_series() for pair in pairs]
 
 
 def _completed(sheet: Sheet, archive: Archive | None, content: bytes) -> Sheet:
@@ -135,14 +135,14 @@ def _merged_labels(sheet: Sheet, merges: Sequence[Merge]) -> dict[tuple[int, int
     that have no number beside them below the first are a tall heading.
     """
     tall = [
-        own
-        for own in merges
-        if own.bottom > own.top and 0 <= own.column - sheet.left < sheet.cells.width
+        merge
+        for merge in merges
+        if merge.bottom > merge.top and 0 <= merge.column - sheet.left < sheet.cells.width
     ]
     if not tall:
         return {}
     rows = sheet.cells.rows()
-    merged_columns = {own.column for own in tall}
+    merged_columns = {merge.column for merge in tall}
     index_end = sheet.left
     while index_end in merged_columns:
         index_end += 1

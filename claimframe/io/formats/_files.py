@@ -56,7 +56,7 @@ def scan_files(paths: Sequence[str], source: Source, plan: Plan | None, log: Rea
     parts = []
     for at, file in enumerate(files):
         scan = _scan(file, kind, source, plan if len(files) == 1 else None, log)
-        scan = with_keys(scan, {own.name: pl.lit(own[at], own.dtype) for own in keys})
+        scan = with_keys(scan, {key.name: pl.lit(key[at], key.dtype) for key in keys})
         parts.append(Part(str(file), scan, scan.frame.collect_schema()))
     return stack(parts, mixes_text=kind not in ("parquet", "ipc", "stream"))
 
@@ -89,7 +89,7 @@ def _note_copies(found: Sequence[Found], log: ReadLog) -> None:
     for entry in found if len(found) > 1 else ():
         keys = tuple(folder for folder in entry.folders if "=" in folder)
         by_size.setdefault((keys, size_of(entry.file)), []).append(entry.file)
-    for files in (own for own in by_size.values() if len(own) > 1):
+    for files in (alike for alike in by_size.values() if len(alike) > 1):
         seen: dict[bytes, Place] = {}
         for file in files:
             with file.open("rb") as handle:

@@ -26,7 +26,7 @@ def key_table(folders: Sequence[Sequence[str]]) -> pl.DataFrame:
     A key is a number or a date only if that loses nothing and guesses nothing. So 01 and 001 stay
     apart, and 03-04-2021 stays text, which is read as any other date is.
     """
-    rows = [keys_of(own) for own in folders]
+    rows = [keys_of(path) for path in folders]
     names = dict.fromkeys(name for row in rows for name in row)
     return pl.DataFrame([_typed(name, [row.get(name) for row in rows]) for name in names])
 
@@ -35,7 +35,9 @@ def _typed(name: str, values: list[str | None]) -> pl.Series:
     texts = pl.Series(name, values, pl.String)
 
     def all_match(pattern: str) -> bool:
-        return any(values) and all(re.fullmatch(pattern, own) for own in values if own is not None)
+        return any(values) and all(
+            re.fullmatch(pattern, text) for text in values if text is not None
+        )
 
     if all_match(r"0|-?[1-9]\d{0,17}"):
         return texts.cast(pl.Int64)

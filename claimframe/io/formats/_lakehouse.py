@@ -28,7 +28,7 @@ def table_format(folder: Place) -> str | None:
     if (folder / ".hoodie").is_dir():
         return "Hudi"
     metadata = folder / "metadata"
-    if metadata.is_dir() and any(".metadata.json" in own.name for own in metadata.iterdir()):
+    if metadata.is_dir() and any(".metadata.json" in file.name for file in metadata.iterdir()):
         return "Iceberg"
     return None
 
@@ -113,8 +113,8 @@ def uncommitted(entries: Sequence[Place]) -> set[str]:
     Databricks leaves the files of a failed or overwritten job in place. `_started_N` opens a job,
     and `_committed_N` lists the files that it added and those that it removed.
     """
-    started = {own.name[9:] for own in entries if own.name.startswith("_started_")}
-    commits = {own.name[11:]: own for own in entries if own.name.startswith("_committed_")}
+    started = {file.name[9:] for file in entries if file.name.startswith("_started_")}
+    commits = {file.name[11:]: file for file in entries if file.name.startswith("_committed_")}
     added, removed = dict[str, set[str]](), set[str]()
     for job, marker in commits.items():
         try:

@@ -58,8 +58,8 @@ def list_files(places: Sequence[Place], log: ReadLog) -> list[Found]:
         # The keys of one folder start with its own name, and those of several where they part.
         start = shared if len(places) > 1 else len(_parts(base)) - (not is_file)
         folders = _parts(base)[max(start, 0) :]
-        own = [Found(place, folders)] if is_file else _below(place, base, pattern, folders, log)
-        found |= {_identity(entry.file): entry for entry in own}
+        within = [Found(place, folders)] if is_file else _below(place, base, pattern, folders, log)
+        found |= {_identity(entry.file): entry for entry in within}
     files = list(found.values())
     return _committed(files, log) if checked else files
 
@@ -133,7 +133,7 @@ def _shared_depth(places: Sequence[Place]) -> int:
         depth += 1
     # Folders such as year=2023/line=motor are keys even where all files share the first.
     parts = _parts(places[0])
-    while depth and "=" in parts[depth - 1] and len({_parts(own)[:-1] for own in places}) > 1:
+    while depth and "=" in parts[depth - 1] and len({_parts(place)[:-1] for place in places}) > 1:
         depth -= 1
     return depth
 
@@ -146,7 +146,7 @@ def _base_and_pattern(place: Place) -> tuple[Place, tuple[str, ...]]:
             break
         base, pattern = base.parent, (base.name, *pattern)
     if pattern and not any(map(glob.has_magic, pattern)):
-        beside = [own.name for own in base.iterdir()] if isinstance(base, Path) else []
+        beside = [entry.name for entry in base.iterdir()] if isinstance(base, Path) else []
         guess = nearest(pattern[0], beside).partition("The choices")[0]
         raise ClaimframeError(f"There is no file or folder {str(place)!r}. {guess}".strip())
     return base, pattern
@@ -163,7 +163,7 @@ def _below(
         is_named = names_files and _fits(entry.file.name, pattern[-1])
         (named if is_named and not _is_sidecar(entry.file.name) else others).append(entry)
     found = sorted(
-        [*named, *_data_among(others, log)], key=lambda own: (*own.folders, own.file.name)
+        [*named, *_data_among(others, log)], key=lambda entry: (*entry.folders, entry.file.name)
     )
     if found:
         return found
@@ -201,7 +201,7 @@ def _walk(
     if len(folders) > _MOST_FOLDERS_DEEP:
         raise ClaimframeError(f"The folders down to {str(folder)!r} lead in a circle.")
     entries: list[Place] = [*folder.iterdir()]
-    if any(own.name in ("_delta_log", ".hoodie", "metadata") for own in entries):
+    if any(entry.name in ("_delta_log", ".hoodie", "metadata") for entry in entries):
         refuse_table(folder)
     disowned = uncommitted(entries)
     if disowned:
@@ -252,7 +252,7 @@ def _data_among(found: Sequence[Found], log: ReadLog) -> list[Found]:
     plain = [entry for entry, verdict in verdicts.items() if verdict == "text"]
     if known and plain:
         header = _first_line(known[0].file)
-        verdicts |= {own: "doubtful" for own in plain if _first_line(own.file) != header}
+        verdicts |= {entry: "doubtful" for entry in plain if _first_line(entry.file) != header}
     _note_skipped(verdicts, log)
     return [entry for entry, verdict in verdicts.items() if verdict in ("data", "text")]
 

@@ -92,10 +92,13 @@ def _only_member(handle: IO[bytes], name: str) -> IO[bytes] | None:
     """A workbook is a zip archive too, and stays whole."""
     archive = zipfile.ZipFile(handle)
     names = archive.namelist()
-    if any(own in ("[Content_Types].xml", "mimetype") or own.startswith("xl/") for own in names):
+    if any(
+        member in ("[Content_Types].xml", "mimetype") or member.startswith("xl/")
+        for member in names
+    ):
         handle.seek(0)
         return None
-    members = [own for own in names if not re.search(r"(?i)(^|/)(\.|_|readme)|/$", own)]
+    members = [member for member in names if not re.search(r"(?i)(^|/)(\.|_|readme)|/$", member)]
     if len(members) != 1:
         raise ClaimframeError(
             f"The archive {name!r} holds not one file but {len(members)}: {listed(members)}. "

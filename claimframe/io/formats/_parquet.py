@@ -137,7 +137,7 @@ def _polars_finds(keys: pl.DataFrame, found: Sequence[Found], stored: Sequence[s
         return False
     for entry in found:
         folders = re.split(r"[/\\]", str(entry.file))[:-1]
-        whole = [unquote(own.partition("=")[0]) for own in folders if "=" in own]
+        whole = [unquote(folder.partition("=")[0]) for folder in folders if "=" in folder]
         is_plain = not re.search(r"=(NULL)?[/\\]|=[^/\\]*[=%]", str(entry.file))
         if not is_plain or not whole == list(keys_of(entry.folders)) == keys.columns:
             return False
@@ -168,7 +168,7 @@ def _parts(
         else:
             scan = Scan(reader([files[at] for at in members]), source)
         scan = replace(scan, frame=_with_utc(scan.frame, looks[first].in_utc))
-        scan = with_keys(scan, {own.name: pl.lit(own[first], own.dtype) for own in keys})
+        scan = with_keys(scan, {key.name: pl.lit(key[first], key.dtype) for key in keys})
         parts.append(Part(str(files[first]), scan, scan.frame.collect_schema()))
     return parts
 

@@ -39,13 +39,13 @@ def stack(parts: Sequence[Part], *, mixes_text: bool = False) -> Scan:
     unreadable = {name: why for part in parts for name, why in part.scan.unreadable.items()}
     incomplete = {}
     for name in dict.fromkeys(names.values()):
-        own = [_dtype_in(part, name, names) for part in parts]
-        lacking = [part.name for part, dtype in zip(parts, own, strict=True) if dtype is None]
+        by_part = [_dtype_in(part, name, names) for part in parts]
+        lacking = [part.name for part, dtype in zip(parts, by_part, strict=True) if dtype is None]
         if lacking:
             incomplete[name] = lacking[0]
-        common = _common_type([dtype for dtype in own if dtype is not None], mixes_text)
+        common = _common_type([dtype for dtype in by_part if dtype is not None], mixes_text)
         if common is None:
-            unreadable[name] = _disagreement(name, parts, own)
+            unreadable[name] = _disagreement(name, parts, by_part)
         elif name not in unreadable:
             dtypes[name] = common
     return replace(
@@ -69,13 +69,13 @@ def _spellings(parts: Sequence[Part]) -> dict[str, str]:
 
 
 def _dtype_in(part: Part, name: str, names: Mapping[str, str]) -> pl.DataType | None:
-    return next((dtype for own, dtype in part.schema.items() if names[own] == name), None)
+    return next((dtype for spelled, dtype in part.schema.items() if names[spelled] == name), None)
 
 
 def _aligned(
     part: Part, dtypes: Mapping[str, pl.DataType], names: Mapping[str, str]
 ) -> pl.LazyFrame:
-    places = {names[own]: at for at, own in enumerate(part.schema)}
+    places = {names[spelled]: at for at, spelled in enumerate(part.schema)}
     return part.scan.frame.select(
         (pl.nth(places[name]) if name in places else pl.lit(None)).cast(dtype).alias(name)
         for name, dtype in dtypes.items()
@@ -113,11 +113,11 @@ def _refuse_unrelated(parts: Sequence[Part]) -> None:
     widest = max(parts, key=lambda part: len(part.schema))
     known = {plain_name(name) for name in widest.schema}
     for part in parts:
-        own = {plain_name(name) for name in part.schema}
-        if not own <= known and 3 * len(own & known) < 2 * len(known):
+        names = {plain_name(name) for name in part.schema}
+        if not names <= known and 3 * len(names & known) < 2 * len(known):
             raise ClaimframeError(
                 f"{widest.name!r} and {part.name!r} have different columns: only one of them has "
-                f"{min(own ^ known)!r}. Files that are read together must hold one table."
+                f"{min(names ^ known)!r}. Files that are read together must hold one table."
             )
 
 

@@ -79,8 +79,8 @@ class Clock:
             return [23 * 60] if is_london and len(is_summer) else []
         usual = in_utc.drop_nulls().value_counts(sort=True, name="rows").head(2).rows()
         # Summer time makes two of them, an hour apart.
-        counts = {own: count for own, count in usual if abs(own - usual[0][0]) in (0, 60)}
-        are_late = all(own >= _EARLIEST_MIDNIGHT and own % 15 == 0 for own in counts)
+        counts = {minute: count for minute, count in usual if abs(minute - usual[0][0]) in (0, 60)}
+        are_late = all(minute >= _EARLIEST_MIDNIGHT and minute % 15 == 0 for minute in counts)
         known = sample.select(self.shown.count()).item()
         return sorted(counts) if are_late and 2 * sum(counts.values()) > known else []
 

@@ -65,9 +65,9 @@ class Columns:
 
     def amounts(self, rows: pl.DataFrame) -> list[Floats]:
         """Return the columns that could be summed, under each decimal mark that may fit."""
-        found = [own for at in self.numbers for own in _readings(rows.to_series(at))]
+        found = [numbers for at in self.numbers for numbers in _readings(rows.to_series(at))]
         # In 1, 2, 3 the third is the sum of the others, but such a column numbers the rows.
-        return [own for own in found if not (np.diff(own[:3]) == 1).all()] or found
+        return [numbers for numbers in found if not (np.diff(numbers[:3]) == 1).all()] or found
 
 
 def _readings(texts: pl.Series) -> list[Floats]:
@@ -77,6 +77,6 @@ def _readings(texts: pl.Series) -> list[Floats]:
     else:
         marks = (parse_numbers(pl.first(), mark).alias(mark) for mark in ".,")
         readings = texts.to_frame().select(marks).get_columns()
-    most = max(own.count() for own in readings)
-    best = [floats(own) for own in readings if own.count() == most > 0]
-    return [np.where(np.abs(own) < 1e300, own, np.nan) for own in best]
+    most = max(numbers.count() for numbers in readings)
+    best = [floats(numbers) for numbers in readings if numbers.count() == most > 0]
+    return [np.where(np.abs(numbers) < 1e300, numbers, np.nan) for numbers in best]

@@ -68,7 +68,7 @@ class TextColumn:
             self.log.add(decimal_comma(self.name))
         numbers = parse_numbers(self.text, mark)
         if mark == "." and self.has_numbers and self.source.decimal is None:
-            self._doubt_thousands(numbers.abs())
+            self._check_thousands(numbers.abs())
         if self._one(self.text.str.contains(r"[\p{Sc}\p{L}]").any()):
             self._note_currencies()
             numbers = self._with_words(numbers)
@@ -137,7 +137,7 @@ class TextColumn:
         self.log.add(Code("text_as_thousands", finding, serious=True, remedy=remedy))
         return ","
 
-    def _doubt_thousands(self, sizes: pl.Expr) -> None:
+    def _check_thousands(self, sizes: pl.Expr) -> None:
         """Warn if text such as 2,200 would be of the true numbers' size only with decimals."""
         is_doubtful = self.text.str.contains(r"^-?[1-9]\d{0,2},\d{3}$")
         least, others = sizes.filter(is_doubtful).min(), sizes.filter(~is_doubtful & (sizes > 0))
@@ -157,7 +157,7 @@ class TextColumn:
             for name, dtype in self.whole.collect_schema().items()
             if dtype == pl.String
         ]
-        return sum(own.point for own in votes), sum(own.comma for own in votes)
+        return sum(vote.point for vote in votes), sum(vote.comma for vote in votes)
 
     def _votes(self, frame: pl.LazyFrame, name: str) -> _Votes:
         digits = digits_of(pl.col(name).cast(pl.String))

@@ -60,8 +60,8 @@ def find_header(sheet: Sheet, source: Source) -> Header:
         [row[at] for row in [*upper, rows[main], *lower] if row[at]]  # from the top down
         for at in range(width)
     ]
-    own = [rows[main][at] or main_level([row[at] for row in upper]) for at in range(width)]
-    names = _distinct(own, parts, lower[0] if lower else None)
+    headings = [rows[main][at] or main_level([row[at] for row in upper]) for at in range(width)]
+    names = _distinct(headings, parts, lower[0] if lower else None)
     titles = [at for at in range(main - len(upper)) if any(rows[at])]
     units = {name: stated_unit(texts) for name, texts in zip(names, parts, strict=True)}
     return Header(
@@ -146,17 +146,19 @@ def _is_under_names(row: Row, names: Row, columns: Columns) -> bool:
 
 
 def _distinct(
-    own: Sequence[str | None], parts: Sequence[Sequence[str | None]], lower: Row | None
+    headings: Sequence[str | None], parts: Sequence[Sequence[str | None]], lower: Row | None
 ) -> list[str]:
     """Name each column by one cell where that tells it apart, and else by all of its cells."""
-    counts = Counter(own)
+    counts = Counter(headings)
     names: list[str] = []
-    for at, (cell, texts) in enumerate(zip(own, parts, strict=True)):
-        is_split = lower is not None and at + 1 < len(own) and lower[at + 1] and not own[at + 1]
+    for at, (cell, texts) in enumerate(zip(headings, parts, strict=True)):
+        is_split = (
+            lower is not None and at + 1 < len(headings) and lower[at + 1] and not headings[at + 1]
+        )
         if cell is None or counts[cell] > 1:
             cell = " ".join(filter(None, texts))
-            if own[at] is None and lower is not None and lower[at] and at:
-                spanning = next(filter(None, reversed(own[:at])), "")
+            if headings[at] is None and lower is not None and lower[at] and at:
+                spanning = next(filter(None, reversed(headings[:at])), "")
                 cell = f"{spanning} {cell}"
         elif is_split and lower is not None and lower[at]:
             cell = f"{cell} {lower[at]}"

@@ -23,7 +23,7 @@ def typed_key(texts: pl.Series) -> pl.Series:
     return texts.str.replace(f"^'({LIKE_A_FORMULA})", "$1") if is_marked else texts
 
 
-def doubt_letters(texts: pl.Series, what: str, log: ReadLog) -> None:
+def check_letters(texts: pl.Series, what: str, log: ReadLog) -> None:
     """Refuse a key that lost a letter, and warn of one whose letters rest on a guess."""
     if not log.doubtful_letters:
         return
@@ -48,7 +48,7 @@ def doubt_letters(texts: pl.Series, what: str, log: ReadLog) -> None:
         log.add(Code("encoding_doubtful", finding, serious=True, remedy=remedy))
 
 
-def doubt_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
+def check_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
     """Warn of a key that is written only where it changes, as a pivot table has it."""
     if not keys.has_nulls() or keys[0] is None or 2 * keys.null_count() < len(keys):
         return
@@ -69,7 +69,7 @@ def plain_keys(texts: pl.Series) -> pl.Series:
     return spaced.str.strip_chars().str.strip_suffix(".").str.to_lowercase()
 
 
-def doubt_twins(keys: pl.DataFrame, log: ReadLog) -> None:
+def check_twins(keys: pl.DataFrame, log: ReadLog) -> None:
     """Warn of keys that differ only in case, in spaces or in how an accent is stored."""
     for column in keys:
         if column.dtype not in (pl.String, pl.Categorical, pl.Enum) or len(column) < 2:
@@ -86,3 +86,6 @@ def doubt_twins(keys: pl.DataFrame, log: ReadLog) -> None:
         )
         remedy = "If they are one, write them alike."
         log.add(Code("keys_alike", finding, serious=True, remedy=remedy))
+
+
+doubt_twins, doubt_letters, doubt_blanks = check_twins, check_letters, check_blanks

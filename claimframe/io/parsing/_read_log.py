@@ -1,4 +1,4 @@
-"""The record of what reading skipped, inferred or doubted."""
+"""The record of what reading skipped, inferred or warned of."""
 
 from __future__ import annotations
 

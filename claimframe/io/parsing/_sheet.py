@@ -55,7 +55,7 @@ class Sheet:
             columns[at][: len(column)] = column.to_list()
         for (row, number), text in texts.items():
             columns[number - left][row - self.top] = text  # type: ignore[call-overload]
-        cells = [pl.Series(str(at), own, pl.String) for at, own in enumerate(columns)]
+        cells = [pl.Series(str(at), column, pl.String) for at, column in enumerate(columns)]
         return replace(self, cells=pl.DataFrame(cells), left=left)
 
     def within(self, cells: str | None) -> Sheet:

@@ -106,9 +106,9 @@ def find_totals(rows: pl.LazyFrame, labelled: dict[int, Row], columns: Columns) 
 def _is_large(row: int, labelled: list[int], amounts: Sequence[Floats]) -> bool:
     """Whether a row is near the sum of the rest, or adds up those above it."""
     return any(
-        abs(own[row]) >= 0.9 * abs(np.nansum(np.delete(own, labelled)))
-        or row in subtotals_among(own, labelled)
-        for own in amounts
+        abs(numbers[row]) >= 0.9 * abs(np.nansum(np.delete(numbers, labelled)))
+        or row in subtotals_among(numbers, labelled)
+        for numbers in amounts
     )
 
 
@@ -140,7 +140,9 @@ def _find_by_label(amounts: Sequence[Floats], marked: list[int], totals: Totals)
     # Means and counts, and a total beyond them, stand outside the data and are of all of it.
     data = np.setdiff1d(rows, marked)
     outside = [at for at in marked if len(data) > 1 and not data[0] < at < data[-1]]
-    whole = [at for at in outside if any(summarises(own[at], own[data]) for own in amounts)]
+    whole = [
+        at for at in outside if any(summarises(numbers[at], numbers[data]) for numbers in amounts)
+    ]
     totals.proven += sorted({*best, *whole} - set(totals.left_out))
 
 
@@ -165,7 +167,9 @@ def _find_by_blanks(
         blank = column.is_null().arg_true().to_list()
         data = np.setdiff1d(rows, blank)
         whole = [
-            own for own in amounts if any(adds_up(own[blank[end]], own[data]) for end in (0, -1))
+            numbers
+            for numbers in amounts
+            if any(adds_up(numbers[blank[end]], numbers[data]) for end in (0, -1))
         ]
         if len(_adding_up(whole, rows, blank)) == len(blank):
             totals.proven += blank
@@ -179,10 +183,14 @@ def _find_after_total(
     data = np.setdiff1d(np.arange(table.height), totals.left_out)
     for total in (at for at in totals.proven if at >= table.height - 1 - _MOST_FIGURES):
         above, below = data[data < total], data[data > total].tolist()
-        summed = [own for own in amounts if adds_up(own[total], own[above])]
+        summed = [numbers for numbers in amounts if adds_up(numbers[total], numbers[above])]
         is_dated = any(columns.dates_in(table.row(at)) for at in below)
         if len(above) > 2 and summed and not is_dated:
-            figures = [at for at in below if any(summarises(own[at], own[above]) for own in summed)]
+            figures = [
+                at
+                for at in below
+                if any(summarises(numbers[at], numbers[above]) for numbers in summed)
+            ]
             totals.proven += figures
             totals.kept += [at for at in below if figures and at not in figures]
             return

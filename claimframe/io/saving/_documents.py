@@ -29,8 +29,8 @@ _END = "\n[end]  # Keep this line: it shows that the file was not cut short.\n"
 def save(thing: Any, path: FilePath) -> None:
     """Save assumptions as `.json` or `.toml`, or a triangle, loss table or pattern as Parquet.
 
-    Assumptions are laws, treaties, curves, loadings, patterns, a `Development` or a `Calibration`,
-    or a list or a dict of them. The file is replaced only once the new one is whole.
+    Assumptions are distributions, treaties, curves, loadings, patterns, a `Development` or a
+    `Calibration`, or a list or a dict of them. The file is replaced only once it is whole.
 
     Examples:
         >>> job = {"counts": cf.Poisson(mean=12), "development": cf.Development(last=5)}

@@ -19,11 +19,11 @@ from claimframe._core._arrays import Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe.io._in_spark import DISTINCT_DATES, SparkTable
-from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
+from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table, open_table
 from claimframe.io.formats._spark import fetched
 from claimframe.io.parsing._dates import order_shown_by
-from claimframe.io.parsing._keys import doubt_twins
+from claimframe.io.parsing._keys import check_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
 from claimframe.io.saving._stored import packed, unpacked
@@ -227,7 +227,7 @@ def _check_whole(
     if columns.by:
         keys = fetched(rows.frame.select(*map(rows.alias, columns.by)).distinct())
         keys.columns = columns.by
-        doubt_twins(keys, whole.log)
+        check_twins(keys, whole.log)
     *months, claims = np.array([row for part in parts for row in part["months"]]).T
     if claims.sum() <= SEARCHED_ROWS:
         names = list(dict.fromkeys([*columns.claim, columns.date]))
@@ -241,4 +241,4 @@ def _check_whole(
         first = rows[next(iter(columns.amounts.values()))]
         amounts = fetched(rows.frame.select(first).limit(SEARCHED_ROWS)).to_series()
         counts = [part["dates"]["rows"] for part in parts] if count > SEARCHED_ROWS else None
-        doubt_repeats(whole, amounts, counts, [columns.date, columns.valuation])
+        check_repeats(whole, amounts, counts, [columns.date, columns.valuation])

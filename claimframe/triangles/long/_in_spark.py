@@ -11,7 +11,7 @@ import polars as pl
 from pyspark.sql import Column, functions
 
 from claimframe.io._in_spark import DISTINCT_DATES, WHAT, SparkTable
-from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
+from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table
 from claimframe.io.formats._spark import fetched
 from claimframe.triangles.checks._feed import IS_DOUBLED, LAST_DAY, MONTH, ROWS, Confirm
@@ -51,7 +51,7 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
         job.sums(faulty)  # which refuses them
     counts = cells[COUNT].to_numpy()
     of_large = counts if counts.sum() > SEARCHED_ROWS else None
-    doubt_repeats(whole, cells[job.values[0]], of_large, [job.origin, job.valuation])
+    check_repeats(whole, cells[job.values[0]], of_large, [job.origin, job.valuation])
     return cells.with_columns(to_the_cent(cells[name]) for name in job.values)
 
 
