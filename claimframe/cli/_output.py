@@ -159,7 +159,7 @@ class Output:
         if self.strict and (left := sorted(set(codes) - allowed)):
             raise StrictError(
                 f"--strict stops at {', '.join(left)}. Mend the cause, or accept a warning with "
-                f"--allow {left[0]}."
+                "--allow and its code."
             )
 
     def _stop_if_strict(self) -> None:

@@ -70,5 +70,5 @@ def test_a_constant_tail_from_an_age_and_the_step_of_the_choices(run):
     assert run(f"{line} --chosen-step year --out r.parquet --method chain_ladder")[0] == 0
     tail = cf.Tail.constant(1.2, from_age=48)
     development = cf.Development(tail=tail, last={12: 2}, step="year")
-    fit = cf.chain_ladder(cf.datasets.annual_by_quarter(), development=development)
+    fit = cf.chain_ladder(cf.datasets.annual_by_quarter(), "paid", development=development)
     assert pl.read_parquet("r.parquet").equals(fit.by_origin)
