@@ -28,6 +28,7 @@ class MethodSheets:
     def __init__(self, review: Review) -> None:
         self.review, self.grid = review, contents_of(review.triangle).grid
         self.segment, table = self.grid.rows[0], review.by_origin
+        self.whole = review.total_by()
         self.count, self.exposure = table.height, floats(table["exposure"])
         self.money: Look = {"num_format": number_format(table["ultimate"].top_k(9))}
         labels = with_origin_labels(table.select(*review.triangle.by, "origin"), review.triangle)

@@ -8,7 +8,7 @@ from claimframe.io.saving._excel import Book
 from claimframe.reports._exhibits import Prices, exhibit_of, joined
 from claimframe.reports.workbooks._price import write_prices
 from claimframe.reports.workbooks._reserve import write_reserve
-from claimframe.reports.workbooks._review import check_review_size, write_review
+from claimframe.reports.workbooks._review import check_review_size, write_combined, write_review
 from claimframe.reports.workbooks._tables import write_tables
 from claimframe.reserving import Reserve, Review
 
@@ -23,6 +23,8 @@ def write_workbook(book: Book, result: Any, title: str | None) -> None:
         exhibit = exhibit_of(result)
     title = title or exhibit.heading
     match result:
+        case Review() if result.parts:
+            write_combined(book, result, exhibit, title)
         case Review():
             write_review(book, result, exhibit, title)
         case Reserve():

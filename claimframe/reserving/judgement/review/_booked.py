@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -140,6 +140,17 @@ def caveats(state: State) -> list[str]:
         said = []
     mixed = None if inputs.rates else added_currencies(inputs.grid.segments, [])
     return said + ([mixed.finding] if mixed else [])
+
+
+def caveats_of_parts(parts: Mapping[str, State]) -> list[str]:
+    """What all the parts say stands once."""
+    said = {name: caveats(part) for name, part in parts.items()}
+    texts = (
+        text if all(text in others for others in said.values()) else f"Of {name}: {text}"
+        for name, of_part in said.items()
+        for text in of_part
+    )
+    return list(dict.fromkeys(texts))
 
 
 def main_columns(columns: Sequence[str], methods: Collection[str]) -> list[str]:

@@ -302,9 +302,12 @@ class Combined(Review):
 
     def _summary(self) -> Summary:
         heading = f"Review of {counted(len(self._parts), 'part')} as of {self.triangle.valuation}"
-        caveats = (text for part in self._parts.values() for text in _booked.caveats(part._state))
         signed = [f"{self.signature}."] if self.signature else []
-        remarks = [*signed, *dict.fromkeys(caveats), *note_sentences(self.notes)]
+        remarks = [
+            *signed,
+            *_booked.caveats_of_parts({n: p._state for n, p in self._parts.items()}),
+            *note_sentences(self.notes),
+        ]
         totals = self.total_by(PART), self.total_by()
         methods = [name for part in self._parts.values() for name in part._state.recipes]
         return _booked.totals_in_brief(

@@ -26,6 +26,7 @@ from claimframe.reserving.judgement.review._decisions import (
     Decision,
     Selections,
     factors_decision,
+    loss_ratio_decision,
     selection,
 )
 from claimframe.reserving.judgement.review._made_on import MadeOn
@@ -35,9 +36,11 @@ RECORD = "as written"
 NUMBER = "row"
 WEIGHT = "weight of "
 OVERRIDE = "override"
+A_PRIORI, IBNR, LOAD = "a priori loss ratio", "selected ibnr", "load"
 SELECTED = "selected"
 REASON = "reason"
 LINE_MARK = "|"  # at both ends of each piece of the record, since reading trims spaces
+_AMOUNTS = {"ultimate": OVERRIDE, "ibnr": IBNR}
 _ROUNDING = 1e-12  # a spreadsheet keeps 15 figures
 _PERCENT_ROUNDING = 1e-6
 
@@ -167,27 +170,45 @@ def _typed_factors(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
 
 
 def _typed_selections(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]:
-    """A segment's origins that got the same weights for the same reason make one decision."""
-    methods = record["methods"]
+    """A segment's origins that got the same choice for the same reason make one decision."""
+    methods, judgements = record["methods"], record.get("judgements", {})
     columns = [WEIGHT + name for name in methods]
     weighted: dict[tuple[int, tuple[float, ...], str], list[str]] = {}
-    ultimates = []
-    for number, row in _rows(sheet, [*columns, OVERRIDE], len(record["selection"])):
+    ratios: dict[tuple[int, str], dict[str, float]] = {}
+    amounts = []
+    for number, row in _rows(sheet, [*columns, OVERRIDE, *judgements], len(record["selection"])):
         segment, origin, weights, override, reason = record["selection"][number]
-        shares, ultimate = [row.number(name) or 0.0 for name in columns], row.number(OVERRIDE)
+        then = {OVERRIDE: override} | {name: cells[number] for name, cells in judgements.items()}
+        now = {name: row.number(name) for name in then}
+        changed = {name for name in then if not _is_same(now[name], then[name])}
+        shares = [row.number(name) or 0.0 for name in columns]
         has_new_weights = not all(map(_is_same, shares, weights))
-        has_new_override = not _is_same(ultimate, override) or _has_new_reason(row, reason)
-        if has_new_weights or (has_new_override and ultimate is None):
+        is_selected = has_new_weights or bool(changed & {OVERRIDE, IBNR})
+        is_selected |= not changed and _has_new_reason(row, reason)
+        typed = {a: now[n] for a, n in _AMOUNTS.items() if is_selected and now.get(n) is not None}
+        if len(typed) > 1:
+            raise row.fault(IBNR, "The row has an override and an IBNR. Clear one of them.")
+        if has_new_weights or (is_selected and not typed):
             if min(shares) < 0 or abs(sum(shares) - 1) > _PERCENT_ROUNDING:
                 message = f"The row's weights are negative, or add up to {sum(shares):.6g}, not 1."
                 raise row.fault(columns[0], message)
             exact = tuple(share / math.fsum(shares) for share in shares)
             weighted.setdefault((segment, exact, row.reason()), []).append(origin)
-        if ultimate is not None and (has_new_weights or has_new_override):
-            ultimates.append(
-                selection("ultimate", ultimate, **_about(record, segment, row.reason(), origin))
-            )
-    decisions = [
+        if A_PRIORI in changed:
+            if (ratio := now[A_PRIORI]) is None or ratio < 0:
+                raise row.fault(A_PRIORI, "An a priori loss ratio is a number of at least 0.")
+            ratios.setdefault((segment, row.reason()), {})[origin] = ratio
+        # A typed amount ends the loads before it, so the row's load is then added in full.
+        if typed or LOAD in changed:
+            load = (now.get(LOAD) or 0.0) - (0.0 if typed else then[LOAD] or 0.0)
+            about = _about(record, segment, row.reason(), origin)
+            typed |= {"add": load} if load else {}
+            amounts += [selection(name, amount, **about) for name, amount in typed.items()]
+    decisions: list[Decision] = [
+        loss_ratio_decision(by_origin, **_about(record, segment, reason))
+        for (segment, reason), by_origin in ratios.items()
+    ]
+    decisions += [
         selection(
             "weights",
             {name: share for name, share in zip(methods, shares, strict=True) if share},
@@ -195,4 +216,4 @@ def _typed_selections(sheet: Sheet, record: Mapping[str, Any]) -> list[Decision]
         )
         for (segment, shares, reason), origins in weighted.items()
     ]
-    return decisions + ultimates
+    return decisions + amounts

@@ -6,19 +6,26 @@ import json
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints, nullable
 from claimframe._core._basis import only
 from claimframe.io.saving._documents import encoded
 from claimframe.io.saving._stored import FORMAT
-from claimframe.reserving.judgement.review._booked import caveats
+from claimframe.reserving.judgement.review._booked import caveats, caveats_of_parts
 from claimframe.reserving.judgement.review._decisions import TAIL
 from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn
-from claimframe.reserving.judgement.review._movement import on_old_weights
+from claimframe.reserving.judgement.review._movement import exchange_rates, on_old_weights
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._scope import Scope
-from claimframe.reserving.judgement.review._workbook import LINE_MARK
+from claimframe.reserving.judgement.review._workbook import (
+    A_PRIORI,
+    IBNR,
+    LINE_MARK,
+    LOAD,
+    OVERRIDE,
+)
 from claimframe.triangles.periods._months import end_date, period_label
 
 _PIECE = 8_000  # characters of the record in one cell, which could hold 32,767
@@ -43,6 +50,8 @@ class MovementWorkings:
         stays: Whether the row is in both reviews.
         is_new: Whether it is a new origin, and not one of a new segment.
         weights: The previous review's, by method.
+        load: The previous review's.
+        rate: The closing exchange rate.
         rolled: The previous ultimate, after restatements and experience.
         on_old_weights: Today's methods on those weights.
     """
@@ -53,11 +62,20 @@ class MovementWorkings:
     stays: Flags
     is_new: Flags
     weights: dict[str, Floats]
+    load: Floats
+    rate: Floats
     rolled: Floats
     on_old_weights: Floats
 
 
 def workings_of(review: Review) -> Workings:
+    if parts := [workings_of(part) for part in review.parts.values()]:
+        added = {name for part in parts for name in part.added}
+        return Workings(
+            dict(review.assumptions),
+            added,
+            caveats_of_parts({n: p._state for n, p in review.parts.items()}),
+        )
     state, inputs = review._state, review._state.inputs
     given = {
         "tail": inputs.tail,
@@ -69,8 +87,8 @@ def workings_of(review: Review) -> Workings:
 
 
 def movement_workings(review: Review) -> MovementWorkings | None:
-    """Return None without a previous review."""
-    if (opening := review._shared.opening) is None:
+    """Return None without a previous review, and for a combined one, whose parts have theirs."""
+    if review.parts or (opening := review._shared.opening) is None:
         return None
     return MovementWorkings(
         since=end_date(opening.month),
@@ -79,9 +97,27 @@ def movement_workings(review: Review) -> MovementWorkings | None:
         stays=opening.stays,
         is_new=(opening.rows["_kind"] == "new").to_numpy(),
         weights=opening.weights,
+        load=opening.column("load", 0.0),
+        rate=exchange_rates(review._state, opening)[1],
         rolled=opening.rolled,
         on_old_weights=on_old_weights(review._state, opening),
     )
+
+
+def typed_columns(review: Review) -> pl.DataFrame:
+    """Return, by origin, what a workbook lets its reader type besides the weights."""
+    state, inputs = review._state, review._state.inputs
+    blank = np.full(len(state.override), np.nan)
+    ibnr = blank if state.typed_ibnr is None else state.typed_ibnr
+    columns = {OVERRIDE: np.where(np.isnan(ibnr), state.override, np.nan)}
+    columns |= {IBNR: ibnr} if inputs.reported else {}
+    columns[LOAD] = blank if state.loads is None else np.where(state.loads, state.loads, np.nan)
+    columns |= {} if inputs.lacks_exposure.any() else {A_PRIORI: state.given_loss_ratios}
+    return pl.DataFrame([nullable(name, column) for name, column in columns.items()])
+
+
+def a_priori_ultimates(review: Review) -> Floats:
+    return review._state.a_priori
 
 
 def record_as_written(review: Review) -> list[str]:
@@ -92,7 +128,8 @@ def record_as_written(review: Review) -> list[str]:
     is_tail = pl.col("age") == pl.col("age").max().over("segment", "value")
     is_average = pl.col("volume").eq(pl.col("selected")).fill_null(False)
     factors = choices.select(of_factor, "value", "age", "selected", is_average, "reason")
-    chosen = review.weights.select(pl.concat_list(names), "override", "reason")
+    typed = typed_columns(review)
+    chosen = review.weights.select(pl.concat_list(names), typed[OVERRIDE], "reason")
     keys = review.triangle.segments.to_dicts() or [{}]
     basis = only(review.triangle.basis, [*OF_CLAIMS, "step", "measure", "unit"])
     patterns = {value: review._state.pattern(role) for role, value in inputs.values.items()}
@@ -104,6 +141,7 @@ def record_as_written(review: Review) -> list[str]:
         "selections": encoded(review.selections),
         "assumptions": inputs.given,
         "methods": names,
+        "judgements": typed.drop(OVERRIDE).to_dict(as_series=False),
         "segments": [Scope.of(key).stored().get("where") for key in keys],
         "factors": [
             [number, value, TAIL if tail else age, *rest]
