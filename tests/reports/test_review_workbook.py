@@ -164,7 +164,7 @@ def test_a_typed_override_lapses_at_the_next_valuation(path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (("selection", 3, {"override": 2000}), "cell X5 of the sheet 'selection'.*needs a reason"),
+        (("selection", 3, {"override": 2000}), "cell AA5 of the sheet 'selection'.*needs a reason"),
         (("selection", 3, {"override": "1,250", "reason": "x"}), "cell W5.*'1,250' is no number"),
         (("selection", 3, {"weight_of_bf": 0.5, "reason": "x"}), "add up to 1.5"),
         (("factors", 0, {"selected": 2.5}), "sheet 'factors'.*needs a reason"),

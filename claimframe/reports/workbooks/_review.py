@@ -44,8 +44,9 @@ from claimframe.triangles._triangle import contents_of
 
 _CELLS_AN_ORIGIN = 100  # on all sheets, besides those of its two triangles
 _HOW_TO_DECIDE = {
-    "how to decide": "Type weights, amounts, a priori loss ratios and factors into the shaded cells of the sheets "
-    "selection and factors, each with a reason. The review then reads this file as its selections."
+    "how to decide": "Type weights, amounts, a priori loss ratios and factors into the shaded "
+    "cells of the sheets selection and factors, each with a reason. The review then reads this "
+    "file as its selections."
 }
 _LIVE = (
     "The volume-weighted factors, the chain ladders, Cape Cod, Bornhuetter-Ferguson, the "

@@ -12,6 +12,8 @@ from claimframe._core._notes import quietly
 from claimframe._core._words import words
 from claimframe.reserving.analysis._cash_flows import cash_flows
 from claimframe.reserving.judgement._blend import weighted
+from claimframe.reserving.judgement.review._methods import BEST
+from claimframe.reserving.judgement.review._saved_estimate import SavedEmergence
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._reserve import Reserve
 
@@ -24,14 +26,12 @@ def sensitivity(state: State, booked: Reserve) -> pl.DataFrame:
     def total(change: Floats) -> float:
         return float(np.nansum(change * state.inputs.rate))
 
-    ratios = state.given_loss_ratios
-    has_ratios = not np.isnan(ratios).all()
-    higher = state.with_assumptions(loss_ratios=ratios * (1 + _A_PRIORI)) if has_ratios else state
+    has_ratios = not np.isnan(state.given_loss_ratios).all()
     rows = [
         (f"tail factor {_TAIL:.0%} higher", total(_of_higher_tail(state)), None),
         (
             f"a priori loss ratio {_A_PRIORI:.0%} higher",
-            total(higher.with_typed_ibnr().unpaid - state.unpaid),
+            total(_of_higher_a_priori(state)) if has_ratios else 0.0,
             None if has_ratios else _NO_A_PRIORI,
         ),
         (f"future inflation {_INFLATION:.0%} a year higher", _of_inflation(booked), None),
@@ -41,6 +41,16 @@ def sensitivity(state: State, booked: Reserve) -> pl.DataFrame:
         for name in state.recipes
     ]
     return pl.DataFrame(rows, schema=SCHEMA, orient="row")
+
+
+def _of_higher_a_priori(state: State) -> Floats:
+    def unpaid(factor: float) -> Floats:
+        ratios = state.given_loss_ratios * factor
+        return state.with_assumptions(loss_ratios=ratios).with_typed_ibnr().unpaid
+
+    # A saved review's methods may have changed since, so both sides are then run again.
+    is_saved = isinstance(state.fit(BEST)._estimate.emergence, SavedEmergence)
+    return unpaid(1 + _A_PRIORI) - (unpaid(1) if is_saved else state.unpaid)
 
 
 def _of_higher_tail(state: State) -> Floats:
