@@ -21,7 +21,7 @@ plugins:
 nav:
   - index.md
   - Tutorials: [tutorials/year-end.md, tutorials/renewal.md, tutorials/pipeline.md]
-  - Data: [files.md, triangles.md, claims.md]
+  - Data: [files.md, triangles.md, claims.md, basis.md]
   - Reserving: [best-estimate.md, review.md, reserving.md, choosing.md, ranges.md]
   - Pricing:
       - pricing.md
@@ -36,7 +36,7 @@ nav:
       - notebooks/reserve_review.md
       - notebooks/price_a_tower.md
       - notebooks/from_transactions.md
-  - Reference: [glossary.md, methods.md, agreement.md, benchmarks.md, notes.md, saving.md]
+  - Reference: [glossary.md, methods.md, agreement.md, benchmarks.md, notes.md, saving.md, upgrading.md]
   - API:
       - api/triangles.md
       - api/reserving.md

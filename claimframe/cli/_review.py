@@ -11,9 +11,9 @@ import polars as pl
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
-from claimframe._core._columns import column_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
+from claimframe._core._words import label
 from claimframe.cli._factors import Factors
 from claimframe.cli._options import Names, Reading, Switch, named_numbers
 from claimframe.cli._output import TABLES, Output, suffix_of
@@ -267,5 +267,5 @@ def _movement(movement: pl.DataFrame, keys: list[str]) -> str:
     amounts = pl.Series(
         [None if step.has_nulls() else step.sum() for step in steps], dtype=pl.Float64
     )
-    labels = [column_of(name, "movement").label for name in steps.columns]
+    labels = [label(name, "movement") for name in steps.columns]
     return table_text(pl.DataFrame({"movement": labels, "amount": amounts}), 1)

@@ -54,7 +54,8 @@ def test_two_closes_from_one_job_file(run):
     replace(june, keys=("line", "region")).premium.write_csv("regions.csv")
     code, shown, errors = run(
         "review june.parquet --config job.toml --previous march.review --save june.review "
-        "--allocate regions.csv --out ibnr.csv --table allocation --out progress.csv --table progress "
+        "--allocate regions.csv --out ibnr.csv --table allocation "
+        "--out progress.csv --table progress "
         "--out years.csv --table by_year --out moves.csv --table sensitivity"
     )
     assert (

@@ -56,7 +56,11 @@ def of_incurred_claims(whole: Estimate, earned: Floats, unexpired: Floats) -> Es
     starts = listing_starts(developed.horizon, grid.rows[0])
     reserve = whole.reserve - unexpired
 
-    grain, kind, age = grid.calendar.grain, developed.basis.origin_kind, developed.latest_age[rows]
+    grain, kind, age = (
+        grid.calendar.grain,
+        developed.basis.origin_kind,
+        grid.calendar.age(developed.position[rows]),
+    )
     months_ahead = mean_claim_age(age, grain, kind) + earning_months(grain, kind) / 2 - age
     ahead = np.maximum(months_ahead, 0) / grid.calendar.step
     last_age = developed.horizon[grid.rows[0][rows]] - 1
