@@ -12,7 +12,7 @@ import polars as pl
 import claimframe as cf
 from tests.world import claims as world
 from tests.world.claims import FIRST_YEAR
-from tests.world.views import HISTORIES
+from tests.world.views import HISTORIES, LATE_START
 
 EXACT = 1e-6
 NEAR = 0.05  # for interpolation, and for methods that smooth or shrink what they see
@@ -47,9 +47,10 @@ def error(found, true, keys, scale=None):
 
 
 def reserve_error(view, by_origin, column="reserve", value="paid"):
+    """An error in the IBNR, too, counts against the unpaid amount that would be booked."""
     keys = [*view.keys, "origin"]
     true = view.truth.select(*keys, to_come=pl.col("ultimate") - pl.col(value))
-    return error(by_origin.select(*keys, column), true, keys)
+    return error(by_origin.select(*keys, column), true, keys, view.truth["unpaid"].sum())
 
 
 def loss_ratios(view, triangle):
@@ -179,7 +180,8 @@ def modelled(view, claims):
     terms = {"limit": 250_000 / view.scale, "retention": 100_000 / view.scale}
     losses = claims.during(FIRST_YEAR, view.last_whole_year).ultimate_losses()
     price = cf.model_price(losses, losses, cf.ExcessOfLoss(**terms))
-    volumes = [world.VOLUME[year] for year in range(FIRST_YEAR, view.last_whole_year + 1)]
+    first = LATE_START if view.extract == "late_and_stated" else FIRST_YEAR
+    volumes = [world.VOLUME[year] for year in range(first, view.last_whole_year + 1)]
     true = cost_of_a_year(view, **terms)["cost"].sum() * sum(volumes) / len(volumes) / volumes[-1]
     return abs(price.total["expected_loss"].sum() / true - 1)
 

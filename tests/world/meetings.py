@@ -133,10 +133,10 @@ def price_as_prior(first, second, before, after):
 
 
 def counts_and_sizes(first, second, before, after):
-    """The counts of one view's settled years, with the sizes of the other's."""
+    """The counts of one view's settled years, with the sizes of the other's, net or gross."""
     counted, sized = (claims.during(FIRST_YEAR, 2019).losses() for claims in (after, before))
     price = cf.model_price(cf.fit_frequency(counted, cf.Poisson), sized, layer_of(second))
-    return price_error(replace(second, as_of=month(2019)), price)
+    return price_error(replace(second, as_of=month(2019), part=first.part), price)
 
 
 ON_HISTORIES = {
