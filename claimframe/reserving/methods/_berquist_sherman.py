@@ -26,12 +26,13 @@ NOT_RESTATED = Code(
     "A count or an amount that the adjustment needs is unknown, or no claim is counted, so the "
     "cell stays as it was.",
     serious=True,
+    remedy="Fill in the cell, or exclude its link ratios.",
 )
 FAR_OUTSIDE = Code(
     "restated_far_outside",
-    "The restated count lies far outside the origin's own, so its paid amount means little. "
-    "Exclude its ratios.",
+    "The restated count lies far outside the origin's own, so its paid amount means little.",
     serious=True,
+    remedy="Exclude its link ratios, with cf.Development(exclude=).",
 )
 FEW_CLOSED = Code(
     "too_few_closed",
@@ -52,6 +53,7 @@ def berquist_sherman(
     reported: str = "reported",
     reported_count: str = "reported_count",
     closed_count: str = "closed_count",
+    open_count: str = "open_count",
     strict: bool = False,
 ) -> Triangle:
     """Restate the past as if claims had always been reserved, or settled, as they are now.
@@ -71,6 +73,7 @@ def berquist_sherman(
         reported: The column of reported amounts. Settlement alone does not need it.
         reported_count: The column of reported claims.
         closed_count: The column of closed claims.
+        open_count: The column of open claims. For `"case"` it does in place of the other counts.
         strict: Raise where there would be a warning.
 
     Returns:
@@ -91,6 +94,9 @@ def berquist_sherman(
     check_choice("adjust", adjust, ["case", "settlement", "both"])
     trend = check_number("trend", trend, above=-1, below=1)
     names = {"paid": paid, "reported_count": reported_count, "closed_count": closed_count}
+    has = set(triangle.values if isinstance(triangle, Triangle) else [])
+    if adjust == "case" and open_count in has and not {reported_count, closed_count} <= has:
+        names = {"paid": paid, "open_count": open_count}
     if adjust != "settlement":
         names["reported"] = reported
     _check_values(triangle, names)
@@ -101,25 +107,24 @@ def berquist_sherman(
     restated = {role: np.empty(contents.grid.cell_starts[-1]) for role in changed}
 
     def work(block: Block) -> None:
-        own = {
+        given = {
             role: contents.values[name].of_block(block, cumulative=True)
             for role, name in names.items()
         }
-        new = dict(own)
+        new = dict(given)
         if claims is not None:
-            new["closed_count"], new["paid"] = _settled(block, own, claims[block.rows], notes)
+            new["closed_count"], new["paid"] = _settled(block, given, claims[block.rows], notes)
         if adjust != "settlement":
-            new["reported"] = new["paid"] + _case_reserves(
-                block, own, new["closed_count"], trend, notes
-            )
-            new["reported"] = np.where(_is_latest(block), own["reported"], new["reported"])
+            case = given["reported"] - given["paid"]
+            case = _case_reserves(block, case, _open(given), _open(new), trend, notes)
+            new["reported"] = np.where(_is_latest(block), given["reported"], new["paid"] + case)
         for role in changed:
             block.put(restated[role], new[role])
 
     map_blocks(work, list(contents.grid.blocks()))
     values = {names[role]: Amounts(cells, cumulative=True) for role, cells in restated.items()}
     values = {**contents.values, **values}
-    differences = {"case": (reported, paid), "open_count": (reported_count, closed_count)}
+    differences = {"case": (reported, paid), open_count: (reported_count, closed_count)}
     values |= _differences(triangle, values, differences)
     case, speed = f"case adequacy at a trend of {100 * trend:g}% a year", "the speed of settlement"
     how = {"case": case, "settlement": speed, "both": f"{speed}, and for {case}"}[adjust]
@@ -137,6 +142,8 @@ def _check_values(triangle: Triangle, names: dict[str, str]) -> None:
             raise ClaimframeError(
                 f"The adjustment needs a value {name!r}, and the triangle has {triangle.values}. "
                 f"Name it in {role}=, or build the triangle from a cf.ClaimHistory."
+                + " For adjust='case', open_count= alone will do."
+                * role.endswith("count")
             )
         check_triangle(triangle, name)
 
@@ -154,7 +161,7 @@ def _differences(
     grid, found = triangle._contents.grid, {}
     for name, pair in parts.items():
         if {name, *pair} <= values.keys() and name not in pair:
-            whole, part = (values[own].flat(grid, cumulative=True) for own in pair)
+            whole, part = (values[side].flat(grid, cumulative=True) for side in pair)
             found[name] = Amounts(whole - part, cumulative=True)
     return found
 
@@ -171,14 +178,19 @@ def _of_youngest(ratios: Floats) -> tuple[Floats, Ints]:
     return np.where(np.isfinite(found), found, np.nan), youngest
 
 
+def _open(cells: dict[str, Floats]) -> Floats:
+    if "open_count" in cells:
+        return cells["open_count"]
+    return cells["reported_count"] - cells["closed_count"]
+
+
 def _case_reserves(
-    block: Block, own: dict[str, Floats], closed: Floats, trend: float, notes: Notes
+    block: Block, case: Floats, was_open: Floats, is_open: Floats, trend: float, notes: Notes
 ) -> Floats:
-    """Return the restated case reserves, for these closed counts."""
-    case, was_open = own["reported"] - own["paid"], own["reported_count"] - own["closed_count"]
+    """Return the restated case reserves, from the open counts before and after any restatement."""
     average, youngest = _of_youngest(np.where(was_open > 0, case / was_open, np.nan))
     growth = (1 + trend) ** ((block.origin_months - block.origin_months[-1]) / 12)
-    is_open = np.maximum(own["reported_count"] - closed, 0)
+    is_open = np.maximum(is_open, 0)
     restated = average / growth[youngest] * growth[:, None, None] * is_open
     stays = (was_open <= 0) & ((is_open == 0) | np.isnan(average))
     block.note_cells(
@@ -188,10 +200,10 @@ def _case_reserves(
 
 
 def _settled(
-    block: Block, own: dict[str, Floats], claims: Floats, notes: Notes
+    block: Block, given: dict[str, Floats], claims: Floats, notes: Notes
 ) -> tuple[Floats, Floats]:
     """Return the restated closed counts and paid amounts. `claims` are the ultimate counts."""
-    closed, paid = own["closed_count"], own["paid"]
+    closed, paid = given["closed_count"], given["paid"]
     share, _ = _of_youngest(np.where(claims[:, None] > 0, closed / claims[:, None], np.nan))
     new_closed, new_paid = closed.copy(), paid.copy()
     is_lost, is_far, is_thin = np.zeros((3, *paid.shape), dtype=bool)
@@ -227,14 +239,14 @@ def _paid_at(wanted: Floats, closed: Floats, paid: Floats) -> tuple[Floats, Floa
     counts, points, segments = np.where(known, closed, np.nan), known.sum(axis=0), known.shape[1]
     if not known.all():  # close up the holes
         order = np.argsort(~known, axis=0, kind="stable")
-        counts, paid = (np.take_along_axis(own, order, axis=0) for own in (counts, paid))
+        counts, paid = (np.take_along_axis(side, order, axis=0) for side in (counts, paid))
     passed = (counts[0] <= wanted).astype(np.int16)
     for age in range(1, len(counts)):
         counts[age] = np.maximum(counts[age], counts[age - 1])  # a reopened claim was closed once
         passed += counts[age] <= wanted
     left = np.clip(passed - 1, 0, np.maximum(points - 2, 0)) * segments + np.arange(segments)
     right = left + segments * (points > 1)
-    x0, y0, x1, y1 = (own.take(at) for at in (left, right) for own in (counts, paid))
+    x0, y0, x1, y1 = (side.take(at) for at in (left, right) for side in (counts, paid))
     weight = np.where(x1 > x0, (wanted - x0) / (x1 - x0), passed > 0)
     amount = y0 * np.exp(weight * np.log(y1 / y0))
     if not (is_curved := (y0 > 0) & (y1 > 0)).all():

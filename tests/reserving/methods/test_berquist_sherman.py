@@ -90,3 +90,17 @@ def test_doubts_warn_and_bad_calls_are_refused():
         assert "restated_far_outside" in codes(cf.berquist_sherman(far, adjust="settlement"))
     with pytest.raises(cf.ClaimframeError, match="Name it in reported="):
         cf.berquist_sherman(AUTO, adjust="case", trend=0.1)
+
+
+@pytest.mark.parametrize("name", ["open_count", "pending"])
+def test_open_counts_alone_restate_the_case_reserves(name):
+    frame = MEDICAL.to_frame().with_columns(
+        (pl.col("reported_count") - pl.col("closed_count")).alias(name)
+    )
+    values = ["paid", "reported", name]
+    tri = cf.Triangle.from_frame(frame, origin="origin", age="age", values=values, cumulative=True)
+    restated = cf.berquist_sherman(tri, adjust="case", trend=0.15, open_count=name)
+    close(ultimate(restated, "reported"), 519_221_724, 1e-8)
+    assert rows_of(restated, name) == rows_of(tri, name)
+    with pytest.raises(cf.ClaimframeError, match="needs a value 'reported_count'"):
+        cf.berquist_sherman(tri, adjust="both", open_count=name)

@@ -1,17 +1,16 @@
-"""Ratios and weights that the parts of the model share."""
+"""Ratios and look-ups that the parts of the model share."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
-
-ROUNDING = 1e-10  # a share of an amount that is no more than what rounding leaves
+from claimframe._core._arrays import Floats, Ints
 
 
-def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
+def ratio(top: Floats | float, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
     """Return the quotient where the divisor is positive."""
-    return np.where(bottom > 0, top / bottom, otherwise)
+    quotient, is_positive = np.asarray(top / bottom), bottom > 0
+    return quotient if is_positive.all() else np.where(is_positive, quotient, otherwise)
 
 
 def or_else(amounts: Floats, otherwise: Floats | float) -> Floats:
@@ -20,10 +19,8 @@ def or_else(amounts: Floats, otherwise: Floats | float) -> Floats:
     return np.where(is_unknown, otherwise, amounts) if is_unknown.any() else amounts
 
 
-def nearby(values: Floats, decay: float) -> Floats:
-    """Return, for each row, the sum of all rows, weighted by `decay` for each row between."""
-    earlier, later = values.copy(), np.zeros_like(values)
-    for row in range(1, len(values)):
-        earlier[row] += decay * earlier[row - 1]
-        later[-row - 1] = decay * (later[-row] + values[-row])
-    return earlier + later
+def at_rows(table: Floats, rows: Ints) -> Floats:
+    """Return a table `(row, segment)` at each segment's own rows, `(origin, segment)`."""
+    if (rows == rows[:, :1]).all():
+        return table[rows[:, 0]]
+    return np.take_along_axis(table, rows, axis=0)

@@ -9,19 +9,14 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
-from claimframe.reserving.methods.best_estimate._history import History, PastSteps
-
-STARTING_DOUBT = 0.3  # paid amounts are half believed when they are this share of what is unpaid
-MOST_DOUBT = 2.0
-FEWEST_STEPS = 6  # with payments, to learn that from
-OWN_ORIGIN = 2.0  # an origin is part of its own prior, which hides some of their difference
-CASE_CLAIMS = 1.0  # so many typical claims are assumed to have kept their case reserves
-MOST_TRACE = 0.1
-LEAST_VOLUME = 0.6  # of the a priori ultimate
-LEAST_MOVEMENT = 0.05  # of what is unpaid, in a year
-LEAST_BASIS = 0.05  # of what is unpaid
-LEAST_PAID = 0.7  # of the payments at earlier ages
-LEAST_TRACE = 1e-6
+from claimframe.reserving.methods.best_estimate._constants import (
+    FEW_STEPS,
+    LEAST_MOVEMENT,
+    PAID_CREDIBILITY,
+    TRACE,
+)
+from claimframe.reserving.methods.best_estimate._history import History
+from claimframe.reserving.methods.best_estimate._steps import PastSteps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +27,8 @@ class Averages:
         paid, case: At the start of the step.
         payment, next_case: In the step, and at its end.
         trace: A case reserve too small to show how case reserves run off.
-        doubt: By pool. Paid amounts are half believed when they are this share of what is unpaid.
+        credibility_constant: By pool. Paid amounts get a weight of 50% at this ratio of paid to
+            unpaid.
         steps_seen: How many steps from the age are known.
         last_age: By pool, the last position that an origin with claims or exposure has reached.
     """
@@ -42,7 +38,7 @@ class Averages:
     payment: Floats
     next_case: Floats
     trace: Floats
-    doubt: Floats
+    credibility_constant: Floats
     steps_seen: Floats
     last_age: Ints
 
@@ -62,20 +58,14 @@ class Averages:
     @cached_property
     def paid_basis(self) -> Floats:
         """The chain ladder divides by the paid amount. Adding to it gives a credibility blend."""
-        blend = self._paid_so_far + self.doubt * self.unpaid
-        return np.maximum(blend, self.least_paid_basis)
+        return np.maximum(self.paid_so_far + self.credibility_constant * self.unpaid, self.trace)
 
     @cached_property
-    def least_paid_basis(self) -> Floats:
-        """The chain ladder's, unless the paid amount is too small to be multiplied up."""
-        return np.maximum(self._paid_so_far, LEAST_BASIS * self.unpaid + self.trace)
-
-    @cached_property
-    def _paid_so_far(self) -> Floats:
+    def paid_so_far(self) -> Floats:
         """Younger origins may have paid what the older ones, which set the average, had not."""
         payments = np.abs(self.payment)
         earlier: Floats = np.cumsum(payments, axis=0) - payments
-        return np.maximum(self.paid, LEAST_PAID * earlier)
+        return np.maximum(self.paid, earlier)
 
     @cached_property
     def case_share(self) -> Floats:
@@ -91,7 +81,7 @@ class Averages:
         """By how much an unusual case reserve, and an unusual paid amount, enlarge an origin."""
         on_case, on_paid = self.starting_weights
         return (
-            on_case / np.maximum(self.case_basis, LEAST_BASIS * self.unpaid),
+            on_case / np.maximum(self.case_basis, LEAST_MOVEMENT * self.unpaid),
             on_paid / self.paid_basis,
         )
 
@@ -117,21 +107,21 @@ class Evidence:
     volume: Floats
 
 
-def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) -> Evidence:
+def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats | None) -> Evidence:
     """Return the evidence for the a priori ultimates `(origin, segment)`.
 
-    `weight` is that of each step in its pool, and `claim` is each segment's typical claim.
+    `weight` is that of a unit of each segment's money in its pool, and `claim` its typical claim,
+    which the first round does without.
     """
     steps, panel = history.steps, history.steps.panel
-    support = _support(history, prior, weight)
-    prior, counted = prior[steps.origin], weight * history.payment.known
-    whole = panel.total(steps.by_age(counted, prior))
+    prior, counted = prior[steps.origin], steps.recency * history.payment.known
+    whole = panel.total(steps.by_age(counted, prior) * weight)
 
-    def average(amount: Floats, own: Floats = counted) -> Floats:
+    def average(amount: Floats, known: Floats = counted) -> Floats:
         if np.isnan(amount).any():
-            amount, own = or_else(amount, 0.0), own * ~np.isnan(amount)
-        basis = whole if own is counted else panel.total(steps.by_age(own, prior))
-        return ratio(panel.total(steps.by_age(own, amount)), basis, np.nan)
+            amount, known = or_else(amount, 0.0), known * ~np.isnan(amount)
+        basis = whole if known is counted else panel.total(steps.by_age(known, prior) * weight)
+        return ratio(panel.total(steps.by_age(known, amount) * weight), basis, np.nan)
 
     def excess(amount: Floats, mean: Floats) -> Floats:
         return or_else(amount - steps.of_pools(mean) * prior, 0.0)
@@ -140,32 +130,26 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) 
     case, next_case = np.zeros_like(paid), np.zeros_like(paid)
     if history.case is not None and history.next_case is not None:
         case = average(history.case)
-        next_case = average(history.next_case.amount, weight * history.next_case.known)
+        next_case = average(history.next_case.amount, steps.recency * history.next_case.known)
     _carry_over(paid, case, payment, next_case)
-    for by_age in (payment, next_case):
-        _hold_down(by_age, support, round(1 / panel.step_years))
     paid_excess = excess(history.paid, paid)
-    miss = excess(history.payment.amount, payment)
-    miss -= steps.of_pools(ratio(payment, paid)) * paid_excess
-    doubt = _doubt(
-        steps,
-        prior,
-        counted * (np.abs(history.paid) + np.abs(history.payment.amount) > 0),
-        paid,
-        payment,
-        paid_excess,
-        miss,
-    )
-    claims = ratio(panel.total(weight.max(axis=0, initial=0) * claim), panel.sizes * whole)
+    constant, trace = np.full(len(panel.sizes), PAID_CREDIBILITY), np.full(whole.shape, TRACE)
+    if claim is not None:
+        missed = excess(history.payment.amount, payment)
+        missed -= steps.of_pools(ratio(payment, paid)) * paid_excess
+        counted = counted * weight * ((history.paid != 0) | (history.payment.amount != 0))
+        counted[np.isnan(history.paid)] = 0.0
+        constant = _credibility_constant(steps, prior, counted, paid, payment, paid_excess, missed)
+        trace = np.maximum(ratio(panel.total(weight * claim), panel.sizes * whole), TRACE)
     averages = Averages(
         paid=paid,
         case=case,
         payment=payment,
         next_case=next_case,
-        trace=np.clip(CASE_CLAIMS * claims, LEAST_TRACE, MOST_TRACE),
-        doubt=doubt,
-        steps_seen=panel.total(steps.by_age(history.payment.known) + np.zeros(len(claim))),
-        last_age=np.logical_or.accumulate(support[::-1] > 0, axis=0).sum(axis=0),
+        trace=trace,
+        credibility_constant=constant,
+        steps_seen=panel.total(steps.by_age(history.payment.known) + np.zeros(len(weight))),
+        last_age=np.logical_or.accumulate(whole[::-1] > 0, axis=0).sum(axis=0),
     )
 
     case_slope, paid_slope = averages.volume_slopes
@@ -179,7 +163,7 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats) 
         prior=prior,
         case=case_excess,
         paid=paid_excess,
-        volume=volume_of(indicated, prior),
+        volume=np.maximum(np.abs(indicated), prior),
     )
 
 
@@ -191,43 +175,19 @@ def _carry_over(paid: Floats, case: Floats, payment: Floats, next_case: Floats) 
         next_case[age] = or_else(next_case[age], np.maximum(case[age] - payment[age], 0.0))
 
 
-def _support(history: History, prior: Floats, weight: Floats) -> Floats:
-    """Return, by age and pool, the origins known there over one average origin, up to 1."""
-    steps, panel = history.steps, history.steps.panel
-    of_segment = weight.max(axis=0, initial=0)
-    known = panel.total(steps.by_age(history.payment.known, prior[steps.origin]) * of_segment)
-    return np.minimum(ratio(known, panel.total(prior.mean(axis=0) * of_segment), 1.0), 1.0)
-
-
-def _hold_down(by_age: Floats, support: Floats, per_year: int) -> None:
-    """Believe a rise above the year of ages before only as far as it has support.
-
-    A late claim in a tiny old origin would otherwise be scaled up to each large young one.
-    """
-    for age in np.flatnonzero((support < 1).any(axis=1)):
-        if age:
-            most = np.abs(by_age[max(age - per_year, 0) : age]).max(axis=0)
-            usual = np.clip(by_age[age], -most, most)
-            by_age[age] = usual + support[age] * (by_age[age] - usual)
-
-
-def volume_of(indicated: Floats, prior: Floats) -> Floats:
-    return np.maximum(np.abs(indicated), LEAST_VOLUME * prior)
-
-
-def _doubt(
+def _credibility_constant(
     steps: PastSteps,
     prior: Floats,
     weight: Floats,
     paid: Floats,
     payment: Floats,
     excess: Floats,
-    miss: Floats,
+    missed: Floats,
 ) -> Floats:
     """Return the credibility constant of paid amounts, after Bühlmann and Straub.
 
-    The variance within origins shows in what the chain ladder would `miss`, and that between them
-    in the `excess` of the paid amounts. Their ratio is met half-way by the starting value.
+    The variance within origins shows in what the chain ladder `missed`, and that between them in
+    the `excess` of the paid amounts. Their ratio is met half-way by the starting value.
     """
     panel, inverse = steps.panel, ratio(weight, prior)
     is_used = (paid > 0) & (payment > 0)
@@ -237,12 +197,11 @@ def _doubt(
 
     count, weights, whole = by_age(np.sign(weight)), by_age(weight), by_age(weight, prior)
     freedom = (weights - ratio(weights, count)).sum(axis=0)
-    misses = ratio(by_age(inverse, miss, miss), payment * (1 + payment / paid))
+    misses = ratio(by_age(inverse, missed, missed), payment * (1 + payment / paid))
     within = ratio(misses.sum(axis=0), freedom)
-    apart = OWN_ORIGIN * ratio(by_age(inverse, excess, excess), paid) - weights * within
+    # An origin is part of its own prior, which hides about half of their difference.
+    apart = 2 * ratio(by_age(inverse, excess, excess), paid) - weights * within
     between = ratio(apart.sum(axis=0), (whole * paid).sum(axis=0))
-    found = ratio(within * weights.sum(axis=0), between * whole.sum(axis=0), MOST_DOUBT)
-    found = np.where(
-        count.sum(axis=0) >= FEWEST_STEPS, np.minimum(found, MOST_DOUBT), STARTING_DOUBT
-    )
-    return np.asarray(np.sqrt(found * STARTING_DOUBT))
+    found = np.minimum(ratio(within * weights.sum(axis=0), between * whole.sum(axis=0), 1.0), 1.0)
+    found = np.where(count.sum(axis=0) >= FEW_STEPS, found, PAID_CREDIBILITY)
+    return np.asarray(np.sqrt(found * PAID_CREDIBILITY))

@@ -4,26 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, joined
+from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Notes
 from claimframe._core._parallel import map_blocks
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._developed import (
     Developed,
-    Latest,
     check_triangle,
-    read_latest,
+    latest_amounts,
 )
 from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._priors import note_percentages, numbers_by_row, prior_table
+from claimframe.reserving.methods.best_estimate._arithmetic import or_else
 from claimframe.reserving.methods.best_estimate._emergence import Rolled, RolledPaid
 from claimframe.reserving.methods.best_estimate._findings import findings_of
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
@@ -36,7 +37,7 @@ from claimframe.reserving.methods.best_estimate._workings import workings_table
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
+from claimframe.triangles.storage._grid import Grid, triangle_notes
 from claimframe.triangles.storage._reshape import summed_grid
 
 
@@ -55,11 +56,13 @@ def best_estimate(
     Use it for the first answer on a real book, most of whose segments are too thin for their own
     age-to-age factors. The next payment and the next case reserve are predicted from an a priori
     ultimate, the case reserve and the paid amount, by rules learned from the pool. A segment
-    departs from them as far as its own past is credible. Sources: Schnieper (1991), Gluck (1997),
-    Dahms (2008), and Gisler and Wüthrich (2008).
+    departs from them as far as its own past is credible, and no one claim can move the others'
+    reserves far. Sources: Schnieper (1991), Gluck (1997), Dahms (2008), and Gisler and Wüthrich
+    (2008).
 
     Args:
-        triangle: The amounts. Its exposure is used if it has one.
+        triangle: The amounts. Its exposure is used if it has one. So are values named
+            `open_count`, `reported_count` and `closed_count`, to undo a change in case reserving.
         value: The paid amounts, if there are several value columns.
         reported: The column of paid amounts plus case reserves.
         pool: The keys within which segments borrow from each other; `[]` for the whole book. By
@@ -79,18 +82,44 @@ def best_estimate(
         >>> fit.total["reserve"].null_count(), round(fit.total["reserve"].sum() / 1e6, 1)
         (0, 24.2)
     """
-    value, settings = check_triangle(triangle, value), Development(tail=tail)
+    options: dict[str, Any] = {"pool": pool, "tail": tail, "loss_ratio": loss_ratio}
+    return best_estimate_with_tails(
+        triangle, value, selected_tails=None, reported=reported, strict=strict, **options
+    )
+
+
+def best_estimate_with_tails(
+    triangle: Triangle,
+    value: str | None = None,
+    *,
+    selected_tails: Floats | None,
+    reported: str | None = None,
+    pool: str | Sequence[str] | None = None,
+    tail: float | Tail | None = None,
+    loss_ratio: Data | None = None,
+    strict: bool = False,
+) -> Reserve:
+    """`selected_tails` are factors by segment, which replace `tail` where they are not NaN."""
+    value = check_triangle(triangle, value)
     reported = _check_reported(triangle, value, reported)
     grid, notes = triangle._contents.grid, triangle_notes()
+    settings = converted(Development(tail=tail), triangle, value, notes)
     keys = triangle.by if pool is None else names_of(pool, "pool")
     if pool is not None:
         decided(pool=tuple(keys))
     pools, pool_of = _pools(grid, keys)
-    latest = _latest(triangle, value, notes)
-    fits = _fit(triangle, value, reported, latest, panels_of(grid, pools, pool_of))
+    latest = latest_amounts(triangle, value, notes)
+
+    def fit_one(panel: Panel) -> Fitted:
+        history = history_of(panel, triangle._contents, value, reported, latest.position)
+        return Fitted.of(fit_panel(history))
+
+    fits = Fits(map_blocks(fit_one, panels_of(grid, pools, pool_of)))
 
     patterns = Patterns(fits, triangle, settings, pools.ages[pool_of], latest.position, notes)
     tails = patterns.tail_factors(reported or value)
+    if selected_tails is not None:
+        tails = or_else(selected_tails, tails)
     tail_of_row = tails[grid.rows[0]]
     developed = patterns.of_paid(value, latest.amount, tails)
     if loss_ratio is not None:
@@ -98,19 +127,21 @@ def best_estimate(
         fits = Fits(map_blocks(lambda fit: fit.with_prior(given), fits.panels))
 
     unpaid = fits.amounts(lambda fit: fit.future.unpaid)
-    before_tail = fits.amounts(lambda fit: fit.dynamics.filled(fit.position)[0]) + unpaid
+    before_tail = (
+        fits.amounts(lambda fit: fit.dynamics.filled(fit.position)[0] + fit.large_paid) + unpaid
+    )
     reserve = unpaid + (tail_of_row - 1) * before_tail
-    source = _source(fits, developed, pool_of, tails, before_tail)
+    source = Source(
+        fits=fits, developed=developed, pool=pool_of, tails=tails, before_tail=before_tail
+    )
     case, of_reported = np.full(len(reserve), np.nan), None
     if reported is not None:
         case = fits.amounts(lambda fit: np.asarray(fit.position.case))
         assumed = fits.amounts(lambda fit: fit.future.case[0])
-        own = patterns.of_reported(reported, latest.amount + assumed, tails)
-        of_reported = Rolled(own, fits, reserve - assumed)
+        pattern = patterns.of_reported(reported, latest.amount + assumed, tails)
+        of_reported = Rolled(pattern, fits, reserve - assumed)
 
-    findings = findings_of(
-        fits, developed, source.segments.process, pools.segments, pool_of, has_tail=tail is not None
-    )
+    findings = findings_of(source, pools.segments, has_tail=(tails != 1) | (tail is not None))
     prior = fits.amounts(lambda fit: fit.position.prior) * tail_of_row
     tables: dict[str, Callable[[], pl.DataFrame]] = {
         "workings": partial(workings_table, fits, developed, reserve, tail_of_row),
@@ -158,30 +189,6 @@ def _pools(grid: Grid, keys: list[str]) -> tuple[Grid, Ints]:
     return summed_grid(grid, keys)
 
 
-def _latest(triangle: Triangle, value: str, notes: Notes) -> Latest:
-    amounts, blocks = triangle._contents.values[value], list(triangle._contents.grid.blocks())
-
-    def work(block: Block) -> Latest:
-        return read_latest(block, amounts.of_block(block, cumulative=True), amounts, notes)
-
-    return joined(map_blocks(work, blocks), [block.rows for block in blocks])
-
-
-def _fit(
-    triangle: Triangle, value: str, reported: str | None, latest: Latest, panels: list[Panel]
-) -> Fits:
-    values, exposure = triangle._contents.values, triangle._contents.exposure
-    reported_amounts = None if reported is None else values[reported]
-
-    def work(panel: Panel) -> Fitted:
-        history = history_of(panel, values[value], reported_amounts, latest.position, latest.amount)
-        exposed = np.full(panel.rows.shape, np.nan) if exposure is None else panel.take(exposure)
-        exposed = np.where(history.sign < 0, np.abs(exposed), exposed)
-        return Fitted.of(fit_panel(history, exposed))
-
-    return Fits(map_blocks(work, panels))
-
-
 def _given_priors(developed: Developed, loss_ratio: Data) -> Floats:
     """Return the user's a priori ultimates, with NaN where either factor is unknown."""
     exposure = developed.triangle._contents.exposure
@@ -190,16 +197,3 @@ def _given_priors(developed: Developed, loss_ratio: Data) -> Floats:
     ratios = numbers_by_row(developed.triangle, loss_ratio, "loss_ratio", developed.notes)
     note_percentages(developed, ratios, exposure * ratios)
     return exposure * ratios
-
-
-def _source(fits: Fits, developed: Developed, pool: Ints, tails: Floats, amount: Floats) -> Source:
-    """Return the errors of the ultimates. `amount` is what each row's tail is a factor on."""
-    rows, segments = fits.errors()
-    tail = developed.settings._tail
-    if (tails != 1).any() or tail.std_error or tail.sigma:
-        error = np.abs(tails - 1) / 2 if tail.std_error is None else tail.std_error + 0 * tails
-        chance, size, segment = (tail.sigma or 0.0) ** 2, np.abs(amount), developed.grid.rows[0]
-        factor, total = tails[segment], developed.by_segment(size)
-        rows = rows.with_tail(factor, (factor - 1) * size, error[segment] * size, chance * size)
-        segments = segments.with_tail(tails, (tails - 1) * total, error * total, chance * total)
-    return Source(fits=fits, developed=developed, pool=pool, rows=rows, segments=segments)

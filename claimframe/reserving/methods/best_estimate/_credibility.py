@@ -1,4 +1,4 @@
-"""How noisy each segment is, and how far it departs from its pool's rule at each age.
+"""The dispersion of each segment, and how far it departs from its pool's rule at each age.
 
 The departure is the segment's actual over expected, less 1. It is shrunk toward 0 and shared with
 neighbouring ages, as in Gisler and Wüthrich (2008). The variances that decide how far come from the
@@ -13,16 +13,15 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.reserving.methods.best_estimate._arithmetic import ratio
+from claimframe.reserving.methods.best_estimate._constants import (
+    AGE_CORRELATION,
+    DEPARTURE_SPREAD,
+    FEW_STEPS,
+    TRACE,
+    TREND_SPREAD,
+)
 from claimframe.reserving.methods.best_estimate._panel import Panel
-
-POOL_STEPS = 6.0  # the noise that the pool expects of a segment counts as so many of its own steps
-NOISE_POWER = 0.35  # of the size; it is learned, and this counts as...
-NOISE_POWER_WEIGHT = 20.0  # ...so much squared spread of the log sizes
-AGE_CORRELATION = 0.6  # of the departures at ages one year apart
-STARTING_SPREAD = 0.2  # of the departures, before any data
-STARTING_WEIGHT = 0.5  # it counts as half of a fully credible segment
-LEAST_SPREAD = 0.02
-ODD_YEARS = 6.0  # the pool's spread counts as so many years of the segment's own ages
+from claimframe.reserving.methods.best_estimate._steps import PastSteps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,33 +38,24 @@ class Departure:
         return cls(estimate=np.zeros(shape), variance=np.zeros(shape), credibility=np.ones(shape))
 
 
-def noise_of(panel: Panel, squares: Floats, count: Floats, size: Floats) -> Floats:
+def dispersion_of(panel: Panel, squares: Floats, count: Floats, size: Floats) -> Floats:
     """Return each segment's variance for a unit of expected movement, which is a typical claim.
 
     `squares` is the sum of its squared residuals over their expected movement, and `count` their
-    degrees of freedom. What the pool expects is a power of the segment's `size`.
+    degrees of freedom. The pool expects it to be in proportion to `size`, so no unit matters.
     """
-    own = ratio(squares, count)
+    found = ratio(squares, count)
     if panel.is_unpooled:
-        return own
-    weight = np.where((own > 0) & (size > 0), count / (count + POOL_STEPS), 0.0)
-
-    def mean(values: Floats) -> Floats:
-        sums = panel.total(np.where(weight > 0, weight * values, 0.0))
-        return panel.each(ratio(sums, panel.total(weight)))
-
-    log_size, log_noise = np.log(size), np.log(own)
-    apart = log_size - mean(log_size)
-    starting = NOISE_POWER_WEIGHT / np.maximum(panel.each(panel.total(weight)), 1e-9)
-    power = (mean(apart * log_noise) + starting * NOISE_POWER) / (mean(apart**2) + starting)
-    power = np.clip(power, 0.0, 1.0)
-    expected = np.where(size > 0, np.exp(mean(log_noise) + power * apart), 0.0)
-    borrowed = POOL_STEPS * (panel.each(panel.total(weight)) > 0)
-    return ratio(squares + borrowed * expected, count + borrowed)
+        return found
+    weight = np.where((found > 0) & (size > 0), count / (count + FEW_STEPS), 0.0)
+    logs = np.where(weight > 0, weight * np.log(found / size), 0.0)
+    expected = size * panel.each(np.exp(ratio(panel.total(logs), panel.total(weight))))
+    borrowed = FEW_STEPS * (panel.each(panel.total(weight)) > 0)
+    return ratio(count * np.sqrt(found) + borrowed * np.sqrt(expected), count + borrowed) ** 2
 
 
 def departure_of(panel: Panel, surprise: Floats, expected: Floats, variance: Floats) -> Departure:
-    """Return the departures from sums by age: actual less expected, expected, and its noise."""
+    """Return the departures from sums by age: actual less expected, expected, and its variance."""
     precision = ratio(expected**2, variance)
     observed = ratio(surprise, expected)
     spread = _spread(panel, observed, precision)
@@ -82,19 +72,17 @@ def _spread(panel: Panel, observed: Floats, precision: Floats) -> Floats:
 
     It is the pool's, widened for a segment whose own past shows that it is different.
     """
-    # The squared departure less its noise. An outlier counts as a departure of 100%.
-    noise = ratio(np.ones_like(precision), precision)
-    beyond_noise = np.minimum(observed**2 - noise, 1.0)
-    starting = STARTING_WEIGHT * len(observed) * panel.step_years
-    spread = np.full(len(panel.members), STARTING_SPREAD**2)
-    for _ in range(3):
+    # The squared departure less its sampling variance. An outlier counts as a departure of 100%.
+    beyond_chance = np.minimum(observed**2 - ratio(1.0, precision), 1.0)
+    starting = len(observed) * panel.step_years / 2  # half of a fully credible segment
+    spread = np.full(len(panel.members), DEPARTURE_SPREAD**2)
+    for _ in range(2):
         weights = (precision * spread / (precision * spread + 1)) ** 2
-        excess, weight = (weights * beyond_noise).sum(axis=0), weights.sum(axis=0)
-        found = panel.total(excess) + starting * STARTING_SPREAD**2
-        spread = panel.each(np.maximum(found / (panel.total(weight) + starting), LEAST_SPREAD**2))
-    odd_ages = ODD_YEARS / panel.step_years
-    own = (excess + odd_ages * spread) / (weight + odd_ages)
-    return np.asarray(np.maximum(own, spread / 4))
+        excess, weight = (weights * beyond_chance).sum(axis=0), weights.sum(axis=0)
+        found = panel.total(excess) + starting * DEPARTURE_SPREAD**2
+        spread = panel.each(np.maximum(found / (panel.total(weight) + starting), TRACE))
+    ages = FEW_STEPS / panel.step_years
+    return np.asarray(np.maximum((excess + ages * spread) / (weight + ages), spread / 4))
 
 
 def _smoothed(
@@ -106,14 +94,31 @@ def _smoothed(
     """
     mean, variance = np.empty_like(observed), np.empty_like(observed)
     renewal = (1 - correlation**2) * spread
-    guess, doubt = np.zeros(observed.shape[1]), spread
+    guess, unknown = np.zeros(observed.shape[1]), spread
     for age in range(len(observed)):
-        variance[age] = doubt / (1 + doubt * precision[age])
+        variance[age] = unknown / (1 + unknown * precision[age])
         mean[age] = guess + variance[age] * precision[age] * (observed[age] - guess)
-        guess, doubt = correlation * mean[age], correlation**2 * variance[age] + renewal
+        guess, unknown = correlation * mean[age], correlation**2 * variance[age] + renewal
     for age in range(len(observed) - 2, -1, -1):
-        doubt = correlation**2 * variance[age] + renewal
-        gain = correlation * variance[age] / doubt
+        unknown = correlation**2 * variance[age] + renewal
+        gain = correlation * variance[age] / unknown
         mean[age] += gain * (mean[age + 1] - correlation * mean[age])
-        variance[age] += gain**2 * (variance[age + 1] - doubt)
+        variance[age] += gain**2 * (variance[age + 1] - unknown)
     return mean, variance
+
+
+def trend_multiples(
+    steps: PastSteps, expected: Floats, surprise: Floats, precision: Floats
+) -> Floats:
+    """Return, by age and segment, today's level over that of the steps behind the rule.
+
+    The arguments are by step, and `precision` is 1 over the variance. The trend is the slope over
+    time of actual over expected, within each age, drawn toward 0 by credibility.
+    """
+    counted = steps.recency * precision * expected
+    weight = counted * expected
+    middle = ratio(steps.by_age(weight, steps.years_ago), steps.by_age(weight))
+    later_by = middle[steps.age] - steps.years_ago
+    pull = np.einsum("is,is,is->s", counted, later_by, surprise)
+    spread = np.einsum("is,is,is->s", weight, later_by, later_by)
+    return np.asarray(np.exp(pull / (spread + 1 / TREND_SPREAD**2) * middle))

@@ -1,7 +1,7 @@
-"""The predictive law: Johnson's S_U, with the reserve as its mean.
+"""The predictive distribution: Johnson's S_U, with the reserve as its mean.
 
-It is `location + scale × sinh(lean + spread × Z)` for a standard normal Z. Both tails are heavier
-than the normal's, and the less certain a reserve is, the more it leans toward a lognormal.
+It is `location + scale × sinh(skew + spread × Z)` for a standard normal Z. Both tails are heavier
+than the normal's, and the less certain a reserve is, the more it tends toward a lognormal.
 """
 
 from __future__ import annotations
@@ -11,20 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe.reserving.methods.best_estimate._constants import LEAST_SPREAD, SPREAD_GROWTH
 from claimframe.reserving.results._calibration import normal_scores
-
-# These were fitted to back-tests of real triangles. One triangle has too few outcomes to show them.
-LEAST_SPREAD = 0.4
-SPREAD_GROWTH = 0.9
-LEAST_LEAN = 0.3
-LEAN_GROWTH = 1.2
 
 
 @dataclass(frozen=True)
 class Johnson:
     location: Floats
     scale: Floats
-    lean: Floats
+    skew: Floats
     spread: Floats
 
     @classmethod
@@ -39,20 +34,20 @@ class Johnson:
             relative = np.where(variance > 0, np.minimum(variance / gross**2, 1e4), 0.0)
         log_variance = np.log1p(relative)
         spread = np.sqrt(LEAST_SPREAD**2 + SPREAD_GROWTH * log_variance)
-        lean = side * (LEAST_LEAN + LEAN_GROWTH * np.sqrt(log_variance))
+        skew = side * np.sqrt(log_variance)
         stretch = np.exp(spread**2)
-        scale = np.sqrt(2 * variance / ((stretch - 1) * (stretch * np.cosh(2 * lean) + 1)))
-        return cls(mean - scale * np.sqrt(stretch) * np.sinh(lean), scale, lean, spread)
+        scale = np.sqrt(2 * variance / ((stretch - 1) * (stretch * np.cosh(2 * skew) + 1)))
+        return cls(mean - scale * np.sqrt(stretch) * np.sinh(skew), scale, skew, spread)
 
     def points(self, p: Floats, *, mean_beyond: bool) -> Floats:
-        """Return the quantiles `(law, p)`, or the means beyond them."""
-        location, scale, lean, spread = (column[:, None] for column in vars(self).values())
+        """Return the quantiles `(reserve, p)`, or the means beyond them."""
+        location, scale, skew, spread = (column[:, None] for column in vars(self).values())
         score = normal_scores(p)
         if not mean_beyond:
-            return np.asarray(location + scale * np.sinh(lean + spread * score))
+            return np.asarray(location + scale * np.sinh(skew + spread * score))
         from scipy.special import ndtr
 
-        up, down = np.exp(lean) * ndtr(spread - score), np.exp(-lean) * ndtr(-spread - score)
+        up, down = np.exp(skew) * ndtr(spread - score), np.exp(-skew) * ndtr(-spread - score)
         return np.asarray(location + scale * np.exp(spread**2 / 2) * (up - down) / (2 * (1 - p)))
 
     def percentile(self, outcome: Floats) -> Floats:
@@ -60,4 +55,4 @@ class Johnson:
 
         with np.errstate(all="ignore"):
             distance = np.arcsinh((outcome - self.location) / self.scale)
-        return np.asarray(ndtr((distance - self.lean) / self.spread))
+        return np.asarray(ndtr((distance - self.skew) / self.spread))

@@ -63,7 +63,7 @@ class RolledPaid(Rolled):
             panel, slopes = fit.panel, fit.dynamics.sensitivity()
             at = np.clip(age[panel.rows], 0, panel.ages - 1)
             on_paid, on_case = (
-                np.take_along_axis(own[:, 0], at, axis=0) for own in (slopes.paid, slopes.case)
+                np.take_along_axis(slope[:, 0], at, axis=0) for slope in (slopes.paid, slopes.case)
             )
             return np.asarray(on_paid * panel.take(paid) + on_case * panel.take(case))
 

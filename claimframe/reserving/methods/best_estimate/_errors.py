@@ -7,11 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, ratio
+from claimframe.reserving.methods.best_estimate._constants import (
+    DIAGONAL_DECAY,
+    DRIFT,
+    DRIFT_POWER,
+    FEW_RESIDUALS,
+    FEW_STEPS,
+    ONE_YEAR_DRIFT,
+    ORIGIN_DECAY,
+    PAID_DRIFT,
+    POOL_CORRELATION,
+    POOL_DRIFT,
+    UNSEEN_CLAIM,
+)
+from claimframe.reserving.methods.best_estimate._model import Model, Part
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
-from claimframe.reserving.methods.best_estimate._scatter import Scatter
-
-BETWEEN_POOLS = 0.5  # the correlation of the pools' drifts, which one history is too short to show
-MOST_RULE_ERROR = 0.5  # of the volume that a rule is applied to
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +47,10 @@ class Errors:
     def parameter(self) -> Floats:
         return self.own + self.pool**2 + self.book**2
 
+    @property
+    def whole(self) -> Floats:
+        return self.process + self.parameter
+
     def added(self, group: Ints, count: int, pool: Ints) -> Errors:
         """Return the errors of sums. A group has at most one term of each segment."""
         pairs, pair = np.unique(pool * count + group, return_inverse=True)
@@ -59,53 +74,141 @@ class Errors:
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Scatter:
+    """What the residuals say about future errors. Arrays are by age and segment, or by segment.
+
+    Attributes:
+        payment, case, both: The variances of a step, and their covariance, for a unit of volume.
+        own_error, pool_error: The variance of the segment's multiple and of the pool's rule, as
+            the inverse of the volume that would give it.
+        gain: The weight that one more step would get in each rule.
+        unseen_claim: The size of a claim that may yet come, though the past does not show one.
+        drift, pool_drift: The relative error, for each square root of a year ahead, from changes
+            that the past does not show: in inflation, in settlement, in the courts.
+    """
+
+    payment: Floats
+    case: Floats
+    both: Floats
+    own_error: Floats
+    pool_error: Floats
+    gain: Floats
+    unseen_claim: Floats
+    drift: Floats
+    pool_drift: Floats
+
+
+def scatter_of(model: Model) -> Scatter:
+    history, part = model.history, model.payment
+    steps, panel = history.steps, history.steps.panel
+    widened = 1 + FEW_RESIDUALS / (part.freedom + 1)
+
+    def products(one: Part, other: Part) -> Floats:
+        weight = np.sqrt(one.inverse * other.inverse)
+        sums = np.einsum("is,is,is->s", one.residual, other.residual, weight)
+        return panel.total(ratio(sums, np.sqrt(one.dispersion * other.dispersion)))
+
+    # The range allows in full for the large claims that the reserve does not.
+    added = steps.ends(history.large.added)
+    squares = np.einsum("is,is,is->s", added, added, part.inverse)
+    dispersion = part.dispersion + ratio(squares, part.freedom + FEW_STEPS * panel.has_peers)
+    payment = panel.each(part.movement) * dispersion * widened
+    case = both = np.zeros_like(payment)
+    if model.case is not None:
+        case = panel.each(model.case.movement) * model.case.dispersion * widened
+        whole = np.sqrt(products(part, part) * products(model.case, model.case)) + FEW_STEPS
+        both = panel.each(products(part, model.case) / whole) * np.sqrt(payment * case)
+
+    counted = steps.recency * (history.payment.known > 0)
+    volume = steps.by_age(counted, model.evidence.volume)
+    spread = steps.by_age(counted**2, model.evidence.volume)
+    in_claims = ratio(1.0, part.dispersion)
+    of_pool = ratio(panel.total(spread * in_claims), panel.total(volume * in_claims) ** 2)
+    of_multiple = part.departure.variance * panel.each(part.rule.mean**2 / part.movement)
+    drift = np.full(len(in_claims), PAID_DRIFT)
+    if history.latest_case is not None:
+        drift[~np.isnan(history.latest_case).all(axis=0)] = 1.0
+    return Scatter(
+        payment=payment,
+        case=case,
+        both=both,
+        own_error=of_multiple * in_claims,
+        pool_error=panel.each(of_pool) * in_claims,
+        gain=1 / (1 + DIAGONAL_DECAY * steps.by_age(steps.recency)),
+        unseen_claim=UNSEEN_CLAIM * model.prior.size * (1 / history.activity - 1),
+        drift=DRIFT * drift * model.thinness**DRIFT_POWER,
+        pool_drift=POOL_DRIFT * drift,
+    )
+
+
 def errors_of(
-    dynamics: Dynamics, scatter: Scatter, position: Position, future: Future, ends: Ints | None
+    dynamics: Dynamics,
+    scatter: Scatter,
+    position: Position,
+    future: Future,
+    ends: Ints | None = None,
+    *,
+    one_year: bool = False,
 ) -> tuple[Errors, Errors]:
-    """Return the errors by origin and by segment: of the ultimate, or of the paid at `ends`."""
+    """Return the errors by origin and by segment.
+
+    They are those of the ultimate, of the paid amounts at the ages `ends`, or of the ultimate as
+    it will be estimated in a year.
+    """
     panel, slopes = dynamics.panel, dynamics.sensitivity(ends)
     volume, last = dynamics.volume(position), panel.ages - 1
-    process, own, pool, gross, timed = (np.zeros_like(volume) for _ in range(5))
-    own_total, pool_total = np.zeros(volume.shape[1]), np.zeros(volume.shape[1])
+    process, gross, timed = (np.zeros_like(volume) for _ in range(3))
+    errors = np.array([scatter.own_error, scatter.pool_error])[:, :, None]
+    of_rows, of_totals = np.zeros((2, *volume.shape)), np.zeros((2, volume.shape[1]))
+    horizon = 1.0 if one_year else np.inf
     for age in range(last):
         rows = position.rows_that_move(age)
         moves = position.age[rows] <= age
+        years = np.abs(age + 0.5 - position.age[rows]) * panel.step_years
         on_paid, on_case = slopes.paid[age + 1], slopes.case[age + 1]
         if ends is not None:
             moves, on_paid, on_case = moves & (age < ends[rows]), on_paid[rows], on_case[rows]
         unit = on_paid**2 * scatter.payment[age] + on_case**2 * scatter.case[age]
         unit = np.maximum(unit + 2 * on_paid * on_case * scatter.both[age], 0.0)
-        exposed = volume[rows] * moves
-        process[rows] += exposed * unit
+        exposed, error = volume[rows] * moves, np.sqrt(unit * errors[:, age])
         # An error in a rule is the same for all of the origins that it is applied to.
-        for by_origin, total, error in (
-            (own, own_total, scatter.own_error),
-            (pool, pool_total, scatter.pool_error),
-        ):
-            spread = exposed * np.minimum(np.sqrt(unit * error[age]), MOST_RULE_ERROR)
-            by_origin[rows] += spread**2
-            total += spread.sum(axis=0) ** 2
+        of_rows[:, rows] += (exposed * error) ** 2
+        of_totals += (exposed * error).sum(axis=1) ** 2
+        if one_year:  # of the later steps, only what next year teaches about their rule counts
+            later = exposed * (years > horizon)
+            unlearned = later * error * np.sqrt(1 - scatter.gain[age])
+            of_rows[:, rows] -= unlearned**2
+            of_totals -= unlearned.sum(axis=1) ** 2
+            exposed = exposed - later
+        process[rows] += exposed * unit
         payment = np.abs(future.to_come[age + 1, rows] - future.to_come[age, rows]) * moves
         gross[rows] += payment
-        timed[rows] += payment * np.sqrt(np.abs(age + 0.5 - position.age[rows]) * panel.step_years)
+        timed[rows] += payment * np.sqrt(np.minimum(years, horizon))
     if ends is None:
         left = np.abs(future.case[-1])
         gross += left
-        timed += left * np.sqrt(np.maximum((last - position.age) * panel.step_years, 1.0))
-    unreported = np.abs(position.at_own_age(slopes.prior) * position.prior)
-    process += scatter.larger_claim * unreported
+        timed += left * np.sqrt(np.clip((last - position.age) * panel.step_years, 1.0, horizon))
+    unreported = np.abs(position.at_own_age(slopes.prior))
+    until = np.full(position.age.shape, last) if ends is None else ends
+    if one_year:
+        timed *= ONE_YEAR_DRIFT
+        until = np.minimum(position.age + panel.per_year, last)
+        unreported -= np.abs(at_rows(slopes.prior[:, 0], until))
+    # A sparse segment may report a claim even at ages where its rules expect none.
+    late = ORIGIN_DECAY ** ((np.arange(panel.ages) + 1) * panel.step_years)
+    unreported = np.maximum(unreported, late[position.age] - late[np.minimum(until, last)])
+    process += scatter.unseen_claim * unreported * position.prior
 
-    def with_drift(
-        process: Floats, own: Floats, pool: Floats, gross: Floats, timed: Floats
-    ) -> Errors:
+    def with_drift(process: Floats, of_rules: Floats, gross: Floats, timed: Floats) -> Errors:
         shared = scatter.pool_drift * timed
         return Errors(
             process=process,
-            own=own + (scatter.own_drift * timed) ** 2,
-            pool=np.sqrt(pool + (1 - BETWEEN_POOLS) * shared**2),
-            book=np.sqrt(BETWEEN_POOLS) * shared,
+            own=of_rules[0] + (scatter.drift * timed) ** 2,
+            pool=np.sqrt(of_rules[1] + (1 - POOL_CORRELATION) * shared**2),
+            book=np.sqrt(POOL_CORRELATION) * shared,
             gross=gross,
         )
 
-    totals = process.sum(axis=0), own_total, pool_total, gross.sum(axis=0), timed.sum(axis=0)
-    return with_drift(process, own, pool, gross, timed), with_drift(*totals)
+    totals = with_drift(process.sum(axis=0), of_totals, gross.sum(axis=0), timed.sum(axis=0))
+    return with_drift(process, of_rows, gross, timed), totals

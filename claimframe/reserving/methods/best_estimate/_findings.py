@@ -2,40 +2,77 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import counted
-from claimframe._core._notes import SERIOUS_CODES, Code
+from claimframe._core._notes import Code, is_warning
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import cells_of, note_sentences
 from claimframe.reserving.development._developed import ONE_AGE, Developed
+from claimframe.reserving.development._sized_notes import Figures, note_figures
 from claimframe.reserving.methods._priors import note_exposure_to_date
+from claimframe.reserving.methods.best_estimate._arithmetic import ratio
+from claimframe.reserving.methods.best_estimate._constants import (
+    LARGE_SHIFT,
+    LAST_GROWTH,
+    NEGATIVE_CASE,
+    NOTICEABLE,
+    ROUNDING,
+    SHIFT_ERROR,
+)
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
+from claimframe.reserving.methods.best_estimate._predictive import Source
 from claimframe.reserving.methods.best_estimate._workings import at_pools_experience
+from claimframe.triangles.periods._months import first_days, period_label
 
 ODD = Code(
     "odd_in_pool",
-    "The segment's own past differs from its pool's, enough to change its reserve by half or more. "
-    "Check that it belongs there.",
+    "The segment's own past differs from its pool's, enough to change its reserve by half or more.",
+    remedy="Check that it belongs in this pool. The workings give both reserves.",
+)
+LARGE_CLAIM = Code(
+    "large_claim",
+    "The amount of {origin} at {age:.0f} months is {amount} beyond what the other origins show, "
+    "and was treated as a large claim. If the younger origins had such claims as often, that would "
+    "add {effect}. The reserve of {reserve} allows for little of this.",
+    serious=True,
+    remedy="Check the cell. Reserve large claims by themselves, after claims.capped().",
 )
 CASE_SHIFT = Code(
-    "case_shift",
-    "Reported amounts have lately developed out of line with their past. If case "
-    "reserving changed, restate it with cf.berquist_sherman, or compare with a fit on paid alone.",
-)
-LARGE_CASE_SHIFT = Code(
     "large_case_shift",
-    "Reported amounts have lately moved by much of the case reserves, against "
-    "their past. Restate them with cf.berquist_sherman, or omit reported=.",
+    "Case reserves seem to have changed in strength by {change:+.0%} in the last years, to judge "
+    "by the link ratios. Unless prices did the same, the estimate is off in that direction.",
     serious=True,
+    remedy="Add a value named open_count to have them restated, or omit reported=.",
+)
+RESTATED = Code(
+    "large_case_shift",
+    "Case reserves seem to have changed in strength by {change:+.0%}, to judge by the link ratios "
+    "and the claim counts. The estimate rests on earlier ones that are restated to today's level.",
+    serious=True,
+    remedy="Confirm the change with the claims department. Without counts, nothing is restated.",
+)
+LIMITED = Code(
+    "reserve_limited",
+    "The data are too thin for the rules learned from them, which gave a reserve of {given}. It "
+    "was held to {reserve}.",
+    serious=True,
+    remedy="Give pool=, or select this reserve by judgement.",
+)
+BELOW_PAID = Code(
+    "reported_below_paid",
+    "The reported amounts are {share:.0%} below the paid amounts.",
+    serious=True,
+    remedy="Check that reported= names the paid amounts plus the case reserves.",
 )
 UNFINISHED = Code(
     "still_developing",
-    "Amounts still grow by over 2% a year at the last age, and no tail was given.",
+    "Amounts still grow by over 2% a year at the last age, and the estimate has no tail.",
+    remedy="Give tail=.",
 )
 NO_EXPOSURE = Code(
     "prior_without_exposure",
@@ -45,34 +82,18 @@ NO_CASE = Code(
     "unknown_case",
     "The origin's case reserve is unknown. The average at its age stands in, if there is one.",
 )
-BELOW_PAID = Code(
-    "reported_below_paid",
-    "The reported amounts are well below the paid amounts. Check that reported= names paid "
-    "amounts plus case reserves.",
-    serious=True,
-)
-LIMITED = Code(
-    "reserve_limited",
-    "The data are too thin for the rules that were learned from them, so the reserve was held to "
-    "a limit that the a priori ultimate sets. Pool the segment, or judge it by hand.",
-    serious=True,
-)
 NO_CLAIMS = Code(
     "exposure_without_claims",
-    "The segment has exposure, but no claims and no pool to learn from, so it has no reserve. Give "
-    "it a pool.",
+    "The segment has exposure, but no claims and no pool to learn from, so its reserve is 0.",
     serious=True,
+    remedy="Give pool=, or reserve it with cf.expected_loss.",
 )
 NO_STEPS = Code(
     "age_without_steps",
-    "No origin is known at both this age and the next, so nothing is projected for that step. Pool "
-    "the segment.",
+    "No origin is known at both this age and the next, so nothing is projected for that step.",
     serious=True,
+    remedy="Give pool=, or fill in the missing amounts.",
 )
-_ODD_RATIO = 1.5
-_ODD_ERRORS = 2.0
-_LAST_GROWTH = 0.02
-_NEGATIVE_CASE = 0.03  # of the paid amounts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,12 +106,14 @@ class Findings:
     reserve: Floats
     pool_reserve: Floats
     is_odd: Flags
-    case_shift: Floats
+    case_shift: Floats  # that the estimate has not allowed for
     is_unfinished: Flags
 
     def remarks(self, notes: pl.DataFrame) -> list[str]:
         """Return the serious notes and then the findings, as sentences."""
-        serious = notes.filter(pl.col("code").is_in(list(SERIOUS_CODES - {LARGE_CASE_SHIFT.name})))
+        serious = notes.filter(is_warning(notes))
+        if self.case_shift.any():
+            serious = serious.filter(pl.col("code") != "large_case_shift")
         found = [self._on_odd(), self._on_negative(), self._on_case(), self._on_tail()]
         return note_sentences(serious, most=2) + [remark for remark in found if remark]
 
@@ -98,17 +121,17 @@ class Findings:
         if not self.is_odd.any():
             return ""
         largest = int(np.argmax(np.abs(self.reserve - self.pool_reserve) * self.is_odd))
-        own, pools = cells_of(pl.Series([self.reserve[largest], self.pool_reserve[largest]]))
+        ours, pools = cells_of(pl.Series([self.reserve[largest], self.pool_reserve[largest]]))
         count = int(self.is_odd.sum())
         differ = "differs from its pool" if count == 1 else "differ from their pools"
         return (
             f"{counted(count, 'segment')} {differ}. It matters most for "
-            f"{self.segments.title(largest)}: a reserve of {own}, against {pools} on the pool's "
+            f"{self.segments.title(largest)}: a reserve of {ours}, against {pools} on the pool's "
             "experience."
         )
 
     def _on_negative(self) -> str:
-        is_negative = self.reserve < -1e-9 * np.abs(self.reserve).sum()
+        is_negative = self.reserve < -ROUNDING * np.abs(self.reserve).sum()
         if not is_negative.any():
             return ""
         (total,) = cells_of(pl.Series([self.reserve[is_negative].sum()]))
@@ -122,10 +145,10 @@ class Findings:
             return ""
         most = self.case_shift[np.argmax(np.abs(self.case_shift * self.reserve))]
         pools = self._pools_named(self.case_shift * most > 0)
-        side, effect = ("more", "high") if most > 0 else ("less", "low")
+        side, effect = ("stronger", "high") if most > 0 else ("weaker", "low")
         return (
-            f"Reported amounts{pools} have lately grown {side} than they used to. If that is a "
-            f"change in case reserving, the estimate is too {effect}."
+            f"Case reserves{pools} seem to have become up to {abs(most):.0%} {side}. If so, the "
+            f"estimate is too {effect}."
         )
 
     def _on_tail(self) -> str:
@@ -150,36 +173,74 @@ def _named(segments: Segments, numbers: Ints, noun: str) -> str:
     return " for " + " and ".join(segments.title(number) for number in numbers)
 
 
-def findings_of(
-    fits: Fits,
-    developed: Developed,
-    process: Floats,
-    pools: Segments,
-    pool: Ints,
-    *,
-    has_tail: bool,
-) -> Findings:
-    """Add the notes. `process` is each segment's process variance."""
+def findings_of(source: Source, pools: Segments, *, has_tail: Flags) -> Findings:
+    """Add the notes. `has_tail` is by segment."""
+    fits, developed = source.fits, source.developed
     reserve = fits.by_segment(lambda fit: fit.sign * fit.future.unpaid.sum(axis=0))
     pool_reserve = fits.by_segment(lambda fit: fit.sign * at_pools_experience(fit).sum(axis=0))
     gap, smaller = np.abs(reserve - pool_reserve), np.minimum(np.abs(reserve), np.abs(pool_reserve))
+    is_no_chance = gap > 2 * np.sqrt(source.of_ultimates[1].process)
     findings = Findings(
         segments=developed.grid.segments,
         pools=pools,
-        pool=pool,
+        pool=source.pool,
         reserve=reserve,
         pool_reserve=pool_reserve,
-        is_odd=(gap > (_ODD_RATIO - 1) * smaller) & (gap > _ODD_ERRORS * np.sqrt(process)),
-        case_shift=fits.by_segment(lambda fit: fit.case_shift.share),
-        is_unfinished=(fits.by_segment(_last_growth) > _LAST_GROWTH) & (not has_tail),
+        is_odd=(gap > NOTICEABLE * smaller) & is_no_chance,
+        case_shift=_note_case_shifts(fits, developed),
+        is_unfinished=(fits.by_segment(_last_growth) > LAST_GROWTH) & ~has_tail,
     )
     developed.note_segments(ODD, findings.is_odd)
-    is_large = fits.by_segment(lambda fit: fit.case_shift.is_large.astype(np.float64)) > 0
-    developed.note_segments(CASE_SHIFT, (findings.case_shift != 0) & ~is_large)
-    developed.note_segments(LARGE_CASE_SHIFT, is_large)
     developed.note_segments(UNFINISHED, findings.is_unfinished)
+    _note_large_claims(fits, developed, reserve)
     _note_inputs(fits, developed)
     return findings
+
+
+def _note_case_shifts(fits: Fits, developed: Developed) -> Floats:
+    """Return the changes in case reserving that were noted and not restated, by segment."""
+    change = fits.by_segment(lambda fit: fit.shift.change)
+    is_restated = fits.by_segment(lambda fit: fit.shift.is_restated) > 0
+    # The average of many segments shows small changes too, and real lines always have some.
+    peers = fits.by_segment(lambda fit: fit.panel.peers)
+    size = np.abs(change) / LARGE_SHIFT
+    is_noted = size > np.where(is_restated, 0.5, 1.0)
+    is_large = size > np.maximum(2 - peers**-0.5, 1.5 * is_restated)
+    is_large &= fits.by_segment(lambda fit: fit.shift.std_error) < SHIFT_ERROR
+    for code, where in ((RESTATED, is_restated), (CASE_SHIFT, ~is_restated)):
+        developed.note_segments(code, where & is_large, change=change)
+        small = replace(code, name="case_shift", serious=False)
+        developed.note_segments(small, where & is_noted & ~is_large, change=change)
+    return np.where(is_noted & ~is_restated, change, 0.0)
+
+
+def _note_large_claims(fits: Fits, developed: Developed, reserve: Floats) -> None:
+    """Note a cell that matters to its segment. It is a warning if it matters to its pool."""
+    calendar, (segment, origin) = developed.grid.calendar, developed.grid.rows
+
+    def pools_reserve(fit: Fitted) -> Floats:
+        """In each segment's own money."""
+        reserves = fit.panel.total(np.abs(fit.future.unpaid).sum(axis=0) * fit.weight)
+        return ratio(fit.panel.each(reserves), fit.weight, np.inf)
+
+    amount = fits.amounts(lambda fit: fit.large_cell)
+    effect = fits.amounts(lambda fit: fit.if_recurring)
+    age = calendar.age(fits.by_row(lambda fit: fit.large_age).astype(np.int64))
+    size = np.maximum(np.abs(amount), np.abs(effect)) / NOTICEABLE
+    is_noted = 2 * size > np.abs(reserve[segment])
+    is_large = size > fits.by_segment(pools_reserve)[segment]
+    figures: Figures = {"age": age, "amount": amount, "effect": effect, "reserve": reserve[segment]}
+    for month in np.unique(origin[is_noted]).tolist():
+        finding = LARGE_CLAIM.finding.replace("{origin}", period_label(month, calendar.grain))
+        code, places = (
+            replace(LARGE_CLAIM, finding=finding),
+            {"origin": first_days(origin), "age": age},
+        )
+        small = replace(code, name="claim_capped", serious=False)
+        for kind, where in ((code, is_large), (small, is_noted & ~is_large)):
+            note_figures(
+                developed.notes, kind, where & (origin == month), segment, figures, **places
+            )
 
 
 def _last_growth(fit: Fitted) -> Floats:
@@ -189,7 +250,7 @@ def _last_growth(fit: Fitted) -> Floats:
     """
     reported = (fit.pool_pattern.to_come + fit.pool_pattern.case)[:, 0]
     last, column = _last_age(fit), np.arange(reported.shape[1])
-    before = reported[np.maximum(last - round(1 / fit.panel.step_years), 0), column]
+    before = reported[np.maximum(last - fit.panel.per_year, 0), column]
     return np.where(before > 0, reported[last, column] / before - 1, 0.0)
 
 
@@ -199,25 +260,40 @@ def _last_age(fit: Fitted) -> Ints:
 
 def _note_inputs(fits: Fits, developed: Developed) -> None:
     note_exposure_to_date(developed)
+    is_excess = (developed.basis.claim_part or "").startswith("in excess of")
     for fit in fits.panels:
-        panel, position = fit.panel, fit.position
+        panel, position, notes = fit.panel, fit.position, developed.notes
         has_claims = panel.each(panel.total(fit.prior.ultimate.sum(axis=0))) > 0
-        has_one_age = (panel.ages == 1) | (has_claims & (_last_age(fit) == 0))
-        developed.notes.add(ONE_AGE, panel.members[has_one_age])
-        marked = [(LIMITED, (fit.future.kept < 1) & (fit.future.unpaid != 0))]
+        notes.add(ONE_AGE, panel.members[(panel.ages == 1) | (has_claims & (_last_age(fit) == 0))])
+        marked = []
         if developed.triangle._contents.exposure is not None:
             is_exposed = ~np.isnan(fit.prior.from_pool)
             marked.append((NO_EXPOSURE, ~is_exposed & (position.prior > 0)))
-            developed.notes.add(NO_CLAIMS, panel.members[is_exposed.any(axis=0) & ~has_claims])
+            if not is_excess:  # a line may well have no claim above a cap
+                notes.add(NO_CLAIMS, panel.members[is_exposed.any(axis=0) & ~has_claims])
         if position.case is not None:
             marked.append((NO_CASE, np.isnan(position.case)))
-            case, paid = (
-                panel.total(np.nansum(own, axis=0)) for own in (position.case, position.paid)
-            )
-            below = panel.each(case + _NEGATIVE_CASE * np.abs(paid)) + np.zeros(len(panel.members))
-            developed.notes.add(BELOW_PAID, panel.members[below < 0])
         for code, where in marked:
-            developed.grid.note_rows(developed.notes, code, panel.rows[where & (panel.rows >= 0)])
+            developed.grid.note_rows(notes, code, panel.rows[where & (panel.rows >= 0)])
         is_needed = position.age.min(axis=0) <= np.arange(panel.ages - 1)[:, None]
         age, column = np.nonzero((panel.each(fit.dynamics.averages.steps_seen) == 0) & is_needed)
-        developed.notes.add(NO_STEPS, panel.members[column], age=panel.grid.calendar.age(age))
+        notes.add(NO_STEPS, panel.members[column], age=panel.grid.calendar.age(age))
+
+    below = -fits.by_segment(_case_over_paid)
+    developed.note_segments(BELOW_PAID, below > NEGATIVE_CASE, share=below)
+    kept, unpaid = (
+        fits.by_row(lambda fit: fit.future.kept),
+        fits.amounts(lambda fit: fit.future.unpaid),
+    )
+    given = unpaid / np.maximum(kept, ROUNDING)
+    developed.note_rows(LIMITED, (kept < 1) & (unpaid != 0), given=given, reserve=unpaid)
+
+
+def _case_over_paid(fit: Fitted) -> Floats:
+    if fit.position.case is None:
+        return np.zeros(len(fit.weight))
+    case, paid = (
+        fit.panel.total(np.nansum(amounts, axis=0) * fit.weight)
+        for amounts in (fit.position.case, fit.position.paid + fit.large_paid)
+    )
+    return np.repeat(ratio(case, np.abs(paid), np.minimum(np.sign(case), 0)), fit.panel.sizes)

@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, joined
+from claimframe._core._arrays import Flags, Floats, Ints, joined
 from claimframe._core._parallel import map_blocks
-from claimframe.reserving.methods.best_estimate._errors import Errors, errors_of
+from claimframe.reserving.methods.best_estimate._arithmetic import at_rows
+from claimframe.reserving.methods.best_estimate._case_adequacy import CaseShift
+from claimframe.reserving.methods.best_estimate._constants import POOL_CLAIMS
+from claimframe.reserving.methods.best_estimate._errors import (
+    Errors,
+    Scatter,
+    errors_of,
+    scatter_of,
+)
 from claimframe.reserving.methods.best_estimate._model import Model
 from claimframe.reserving.methods.best_estimate._panel import Panel
 from claimframe.reserving.methods.best_estimate._prior import Prior
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
-from claimframe.reserving.methods.best_estimate._scatter import (
-    CaseShift,
-    Scatter,
-    case_shift,
-    scatter_of,
-)
-
-START_CLAIMS = 3.0  # the pool's first amounts count as so many of the segment's typical claims
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,11 @@ class Fitted:
         prior: As it was learned. `position` has the one used, which may be the user's.
         pattern, pool_pattern: How a typical origin of each segment, and of its pool, develops.
         credibility: By age and segment, the weight of the segment's own payments.
-        case_shift: By segment, how far its pool's latest case reserves stand out, or 0.
+        large_paid: `(origin, segment)`: what has been paid above the cap on large claims.
+        large_cell, large_age: The most that one cell of the origin has above it, and its position.
+        if_recurring: What that would add to the segment's reserve, if the origins that have yet to
+            reach its age had such claims as often as those that have.
+        weight: By segment, that of a unit of its money in its pool.
         sign: By segment, what turns the amounts here back into the triangle's own.
     """
 
@@ -44,12 +48,19 @@ class Fitted:
     pattern: Future
     pool_pattern: Future
     credibility: Floats
-    case_shift: CaseShift
+    large_paid: Floats
+    large_cell: Floats
+    large_age: Ints
+    if_recurring: Floats
+    shift: CaseShift
+    weight: Floats
     sign: Floats
 
     @classmethod
     def of(cls, model: Model) -> Fitted:
         dynamics, position = model.dynamics(), model.position()
+        large = model.history.large
+        amount, age = large.largest(model.history.steps)
         return cls(
             dynamics=dynamics,
             scatter=scatter_of(model),
@@ -59,7 +70,12 @@ class Fitted:
             pattern=_typical_origin(model, dynamics, is_own=True),
             pool_pattern=_typical_origin(model, dynamics.of_pool(), is_own=False),
             credibility=model.payment.departure.credibility,
-            case_shift=case_shift(model),
+            large_paid=large.paid,
+            large_cell=amount,
+            large_age=age,
+            if_recurring=amount * at_rows(large.leverage, age),
+            weight=model.weight,
+            shift=model.history.shift,
             sign=model.history.sign,
         )
 
@@ -86,9 +102,9 @@ def _typical_origin(model: Model, dynamics: Dynamics, *, is_own: bool) -> Future
         level, first = panel.each(average[:1]) + np.zeros(count), steps.spans[0]
         if excess is None or not is_own:
             return np.asarray(level)
-        basis = evidence.prior[first].sum(axis=0) + START_CLAIMS * model.payment.noise
-        own = np.where(panel.has_peers & (basis > 0), excess[first].sum(axis=0) / basis, 0.0)
-        return np.asarray(level + own)
+        basis = evidence.prior[first].sum(axis=0) + POOL_CLAIMS * model.payment.dispersion
+        apart = np.where(panel.has_peers & (basis > 0), excess[first].sum(axis=0) / basis, 0.0)
+        return np.asarray(level + apart)
 
     paid, ones = start(evidence.averages.paid, evidence.paid), np.ones((1, count))
     case = start(evidence.averages.case, evidence.case)
@@ -104,7 +120,7 @@ class Fits:
 
     panels: list[Fitted]
 
-    def by_row(self, values: Callable[[Fitted], Floats]) -> Floats:
+    def by_row(self, values: Callable[[Fitted], Floats | Ints]) -> Floats:
         """Return values `(origin, segment)` of each panel by row of the grid."""
         by_row = np.empty(self.panels[0].panel.grid.row_starts[-1])
         with np.errstate(all="ignore"):
@@ -116,7 +132,7 @@ class Fits:
         """Return money by row, with the triangle's own signs."""
         return self.by_row(lambda fit: values(fit) * fit.sign)
 
-    def by_segment(self, values: Callable[[Fitted], Floats]) -> Floats:
+    def by_segment(self, values: Callable[[Fitted], Floats | Ints | Flags]) -> Floats:
         by_segment = np.empty(len(self.panels[0].panel.grid.segments))
         with np.errstate(all="ignore"):
             for fit in self.panels:
@@ -131,15 +147,17 @@ class Fits:
                 by_age[starts[fit.panel.members] + np.arange(fit.panel.ages)[:, None]] = values(fit)
         return by_age
 
-    def errors(self, ends: Ints | None = None) -> tuple[Errors, Errors]:
-        """Return the errors by row and by segment: of the ultimate, or of the paid at `ends`."""
+    def errors(self, ends: Ints | None = None, *, one_year: bool = False) -> tuple[Errors, Errors]:
+        """Return the errors by row and by segment, as `errors_of` does. `ends` is by row."""
         grid = self.panels[0].panel.grid
         by_row = Errors(**{name: np.empty(grid.row_starts[-1]) for name in Errors.__annotations__})
 
         def work(fit: Fitted) -> Errors:
-            own_ends = None if ends is None else ends[fit.panel.rows]
-            rows, total = errors_of(fit.dynamics, fit.scatter, fit.position, fit.future, own_ends)
-            rows, total = (replace(own, book=own.book * fit.sign) for own in (rows, total))
+            until = None if ends is None else ends[fit.panel.rows]
+            rows, total = errors_of(
+                fit.dynamics, fit.scatter, fit.position, fit.future, until, one_year=one_year
+            )
+            rows, total = (replace(part, book=part.book * fit.sign) for part in (rows, total))
             for name, values in vars(rows).items():
                 fit.panel.put(getattr(by_row, name), values)
             return total

@@ -3,70 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints, starts_of, unfold
+from claimframe._core._arrays import Floats, Ints
+from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
+from claimframe.reserving.methods.best_estimate._case_adequacy import CaseShift, case_shift_of
+from claimframe.reserving.methods.best_estimate._constants import ACTIVE_YEARS, TRACE
+from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims, large_claims_of
 from claimframe.reserving.methods.best_estimate._panel import Panel
+from claimframe.reserving.methods.best_estimate._steps import PastSteps
+from claimframe.reserving.methods.poisson._likelihood import solve
 from claimframe.triangles.storage._amounts import Amounts
-
-_BRIDGE_WEIGHT = 1e-6  # of a step across a hole, so that it counts only where there is no other
-
-
-@dataclass(frozen=True, eq=False)
-class PastSteps:
-    """The steps that lie in the past, sorted by starting age and then by origin.
-
-    An array "by step" has the shape `(step, segment)`, and one "by age" has a row for each age but
-    the last.
-    """
-
-    panel: Panel
-    age: Ints
-    origin: Ints
-    counts: Ints  # by age
-
-    @classmethod
-    def of(cls, panel: Panel) -> PastSteps:
-        counts = (panel.diagonal > np.arange(panel.ages - 1)[:, None]).sum(axis=1)
-        return cls(panel, *unfold(counts), counts)
-
-    @cached_property
-    def spans(self) -> list[slice]:
-        """The steps from each age."""
-        starts = starts_of(self.counts).tolist()
-        return [slice(*pair) for pair in pairwise(starts)]
-
-    @cached_property
-    def periods_ago(self) -> Ints:
-        """For each step, how many valuations before the latest it ended."""
-        return np.asarray(self.panel.diagonal[self.origin] - self.age - 1)
-
-    def recency(self, decay: Floats) -> Floats:
-        """Return each step's weight, for each of some yearly decays."""
-        years = np.arange(self.periods_ago.max(initial=0) + 1) * self.panel.step_years
-        return np.asarray(decay ** years[:, None])[self.periods_ago]
-
-    def by_period(self, by_step: Floats) -> Floats:
-        """Return the sums over the steps of each calendar period, the latest first."""
-        sums = np.zeros((self.periods_ago.max(initial=0) + 1, by_step.shape[1]))
-        for span in self.spans:
-            sums[self.periods_ago[span]] += by_step[span]
-        return sums
-
-    def by_age(self, *factors: Floats | Flags) -> Floats:
-        """Return the sums, over the steps from each age, of the product of arrays by step."""
-        formula = ",".join(["is"] * len(factors)) + "->s"
-        sums = np.empty((len(self.counts), max(factor.shape[1] for factor in factors)))
-        for age, span in enumerate(self.spans):
-            sums[age] = np.einsum(formula, *(factor[span] for factor in factors))
-        return sums
-
-    def of_pools(self, by_age: Floats) -> Floats:
-        """Return the pools' values by age in a shape that broadcasts over arrays by step."""
-        return self.panel.each(by_age)[self.age]
+from claimframe.triangles.storage._contents import Contents
 
 
 @dataclass(frozen=True)
@@ -79,13 +28,17 @@ class Outcome:
 
 @dataclass(frozen=True, kw_only=True)
 class History:
-    """Amounts are NaN where unknown. Without reported amounts, the case reserves are None.
+    """Amounts after the cap on large claims and any restatement. They are NaN where unknown.
+
+    Without reported amounts, the case reserves are None.
 
     Attributes:
         paid, case: By step, at its start.
-        position, latest_paid, latest_case: `(origin, segment)`. An origin that a segment does not
-            have is at the last age.
+        position, latest_paid, latest_case, exposure: `(origin, segment)`. An origin that a segment
+            does not have is at the last age.
         peak: `(origin, segment)`: the largest amount that the origin has shown, of either sign.
+        activity: By segment, the share of its origins' first years that have a payment. It tells a
+            sparse segment from a large one without a unit of money.
         sign: By segment. The model is one of positive amounts, so those of a pool that is written
             in negative ones, as ceded losses may be, have been multiplied by this −1.
     """
@@ -98,58 +51,83 @@ class History:
     position: Ints
     latest_paid: Floats
     latest_case: Floats | None
+    exposure: Floats
     peak: Floats
+    activity: Floats
     sign: Floats
+    large: LargeClaims
+    shift: CaseShift
 
 
 def history_of(
-    panel: Panel, paid: Amounts, reported: Amounts | None, position: Ints, latest: Floats
+    panel: Panel, contents: Contents, value: str, reported: str | None, position: Ints
 ) -> History:
-    """Read a panel's amounts. The latest paid amounts and their positions are by row."""
-    steps, latest_paid = PastSteps.of(panel), panel.take(latest)
-    sign = _sign(panel, latest_paid)
-
-    def cells_of(amounts: Amounts, *, cumulative: bool) -> Floats:
-        cells = panel.cells(amounts, cumulative=cumulative)
-        return cells * sign if (sign < 0).any() else cells
-
+    """Read a panel's amounts. The positions of the latest are by row."""
+    steps, values = PastSteps.of(panel), contents.values
     at = np.where(panel.rows >= 0, position[panel.rows], panel.ages - 1)
-    cells = cells_of(paid, cumulative=True)
-    start, end, known = _ends(steps, cells)
-    payment = end - start
-    if not paid.cumulative and known.min(initial=1) < 1:  # an increment is known after a hole too
-        payment = cells_of(paid, cumulative=False)[steps.origin, steps.age + 1]
-        known = np.ones_like(payment)
-    case = next_case = latest_case = None
-    peak = np.fmax.reduce(np.abs(cells), axis=1, initial=0.0)
+    exposure = np.full(at.shape, np.nan)
+    if contents.exposure is not None:
+        exposure = panel.take(contents.exposure)
+    square, cases = panel.cells(values[value], cumulative=True), None
+    paid, payments, is_known = _payments(steps, values[value], square)
     if reported is not None:
-        cases = cells_of(reported, cumulative=True)
-        peak = np.fmax(peak, np.fmax.reduce(np.abs(cases), axis=1))
-        cases -= cells
-        case, closing, is_known = _ends(steps, cases)
-        next_case = _outcome(closing, is_known)
-        latest_case = np.take_along_axis(cases, at[:, None], axis=1)[:, 0]
+        cases, is_case_known = _bridged(
+            steps, panel.cells(values[reported], cumulative=True) - square
+        )
+    sign = _sign(panel, steps.latest(paid, at))
+    if (sign < 0).any():
+        paid, payments, cases = (
+            paid * sign,
+            payments * sign,
+            None if cases is None else cases * sign,
+        )
+        exposure = np.where(sign < 0, np.abs(exposure), exposure)
+
+    activity = _activity(steps.cells, payments)
+    excess, case_excess, large = large_claims_of(
+        steps, paid, payments, cases, exposure, at, activity
+    )
+    paid = paid - steps.running(excess, np.add)
+    shown, shift = np.abs(paid), CaseShift.none(len(sign))
+    case = next_case = latest_case = None
+    if cases is not None:
+        cases, shift = case_shift_of(steps, paid, cases - case_excess, contents.values, activity)
+        case, latest_case = steps.starts(cases), steps.latest(cases, at)
+        next_case = _outcome(steps.ends(cases), is_case_known)
+        shown = np.fmax(shown, np.abs(paid + cases))
     return History(
         steps=steps,
-        paid=start,
+        paid=steps.starts(paid),
         case=case,
-        payment=_outcome(payment, known),
+        payment=_outcome(steps.ends(payments - excess), is_known),
         next_case=next_case,
         position=at,
-        latest_paid=latest_paid * sign,
+        latest_paid=steps.latest(paid, at),
         latest_case=latest_case,
-        peak=peak,
+        exposure=exposure,
+        peak=or_else(steps.latest(steps.running(shown, np.fmax), at), 0.0),
+        activity=activity,
         sign=sign,
+        large=large,
+        shift=shift,
     )
+
+
+def _activity(cells: PastSteps, payments: Floats) -> Floats:
+    per_year = cells.panel.per_year
+    years = np.full((ACTIVE_YEARS, cells.counts[0], payments.shape[1]), np.nan)
+    for age, span in enumerate(cells.spans[: ACTIVE_YEARS * per_year]):
+        largest = years[age // per_year, : cells.counts[age]]
+        np.fmax(largest, np.abs(payments[span]), out=largest)
+    return np.asarray(((years > 0).sum(axis=(0, 1)) + 1) / ((years >= 0).sum(axis=(0, 1)) + 1))
 
 
 def _sign(panel: Panel, latest_paid: Floats) -> Floats:
-    """Return −1 for the segments of a pool that is negative in total and in most of its origins."""
-    total, majority = (
-        panel.total(np.nansum(own, axis=0)) for own in (latest_paid, np.sign(latest_paid))
-    )
-    is_negative = panel.each(np.maximum(total, majority)) + np.zeros(len(panel.members)) < 0
-    return np.where(is_negative, -1.0, 1.0)
+    """Return −1 for the segments of a pool that is negative in amount and in most origins."""
+    latest = or_else(latest_paid, 0.0)
+    share = panel.total(ratio(latest.sum(axis=0), np.abs(latest).sum(axis=0)))
+    majority = panel.total(np.sign(latest).sum(axis=0))
+    return np.repeat(np.where(np.maximum(share, majority) < 0, -1.0, 1.0), panel.sizes)
 
 
 def _outcome(amount: Floats, weight: Floats) -> Outcome:
@@ -159,22 +137,39 @@ def _outcome(amount: Floats, weight: Floats) -> Outcome:
     return Outcome(np.where(is_unknown, 0.0, amount), np.where(is_unknown, 0.0, weight))
 
 
-def _ends(steps: PastSteps, cells: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return each step's starting and closing amount, and its weight."""
-    start, end = cells[steps.origin, steps.age], cells[steps.origin, steps.age + 1]
-    is_open = np.isnan(start) | np.isnan(end)
-    if not is_open.any():
-        return start, end, np.ones((len(start), 1))
-    cells = _bridged(cells)
-    start, end = cells[steps.origin, steps.age], cells[steps.origin, steps.age + 1]
-    return start, end, np.where(is_open, _BRIDGE_WEIGHT, 1.0)
+def _payments(steps: PastSteps, given: Amounts, square: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the amounts to date and the payments, by cell, and the weight of each step.
+
+    An increment is known after a hole too, or where the records start late. What was paid before
+    it is then taken from the Poisson model of the known increments, as the start of later steps.
+    """
+    paid, weight = _bridged(steps, square)
+    if given.cumulative or weight.min(initial=1) == 1:
+        return paid, steps.changes(paid), weight
+    increments, place = (
+        steps.panel.cells(given, cumulative=False),
+        (steps.cells.origin, steps.cells.age),
+    )
+    is_known = ~np.isnan(increments)
+    fitted = solve(or_else(increments, 0.0), is_known)
+    means = np.where(is_known.any(axis=1), fitted.mu, np.nan)[:, None] * fitted.gamma
+    filled = np.cumsum(or_else(increments, means), axis=1)
+    return or_else(paid, filled[place]), increments[place], np.ones((len(weight), 1))
 
 
-def _bridged(cells: Floats) -> Floats:
-    """Return the cells with a straight line across each hole that has amounts on both sides."""
-    age, count = np.arange(cells.shape[1])[:, None], cells.shape[1]
-    is_known = ~np.isnan(cells)
+def _bridged(steps: PastSteps, square: Floats) -> tuple[Floats, Floats]:
+    """Return `(origin, age, segment)` by cell, with a straight line across each hole.
+
+    Also returns the weight of each step. One across a hole counts only where there is no other.
+    """
+    place = steps.cells.origin, steps.cells.age
+    cells = square[place]
+    if not np.isnan(cells).any():
+        return cells, np.ones((len(steps.age), 1))
+    age, count = np.arange(square.shape[1])[:, None], square.shape[1]
+    is_known = ~np.isnan(square)
     before = np.maximum.accumulate(np.where(is_known, age, 0), axis=1)
     after = np.minimum.accumulate(np.where(is_known, age, count - 1)[:, ::-1], axis=1)[:, ::-1]
-    low, high = (np.take_along_axis(cells, side, axis=1) for side in (before, after))
-    return np.asarray(low + (high - low) * (age - before) / np.maximum(after - before, 1))
+    low, high = (np.take_along_axis(square, side, axis=1) for side in (before, after))
+    bridged = low + (high - low) * (age - before) / np.maximum(after - before, 1)
+    return bridged[place], np.where(np.isnan(steps.starts(cells) + steps.ends(cells)), TRACE, 1.0)

@@ -1,4 +1,4 @@
-"""The fit of a panel, in two rounds. The first finds the noise, by which the second weighs."""
+"""The fit of a panel, in two rounds. The first finds the dispersion, by which the second weighs."""
 
 from __future__ import annotations
 
@@ -7,28 +7,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from claimframe._core._arrays import Floats
-from claimframe.reserving.methods.best_estimate._arithmetic import ROUNDING, or_else, ratio
+from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
 from claimframe.reserving.methods.best_estimate._averages import Evidence, evidence_of
+from claimframe.reserving.methods.best_estimate._constants import (
+    MOST_CLAIMS,
+    ROUNDING,
+    SPARSE_POWER,
+)
 from claimframe.reserving.methods.best_estimate._credibility import (
     Departure,
     departure_of,
-    noise_of,
+    dispersion_of,
+    trend_multiples,
 )
-from claimframe.reserving.methods.best_estimate._history import History, Outcome, PastSteps
-from claimframe.reserving.methods.best_estimate._prior import (
-    Prior,
-    experience_of,
-    prior_of,
-    size_weights,
-)
+from claimframe.reserving.methods.best_estimate._history import History, Outcome
+from claimframe.reserving.methods.best_estimate._large_claims import load_of
+from claimframe.reserving.methods.best_estimate._prior import Prior, experience_of, prior_of
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, OwnRule, Position
-from claimframe.reserving.methods.best_estimate._recency import STARTING_DECAY, decay_of
 from claimframe.reserving.methods.best_estimate._rules import Rule, Target
-from claimframe.reserving.methods.best_estimate._trend import trend_multiples
-
-OWN_DECAY = 0.8  # the weight, in a segment's departure, of a diagonal one year older
-MOST_CLAIMS = 200.0  # that an origin counts for in its pool
-FIRST_CLAIM = 0.01  # of an origin: the typical claim, until the first round has measured it
+from claimframe.reserving.methods.best_estimate._steps import PastSteps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,139 +33,117 @@ class Part:
     """The model of the next payment, or of the next case reserve.
 
     Attributes:
-        movement: By age and pool. A step's variance is this × its volume × the segment's `noise`.
+        movement: By age and pool. A step's variance is this × its volume × the `dispersion`.
         multiple: By age and segment: what the segment's own past makes of the pool's rule.
-        expected, residual: By step. The first is by the pool's rule, the second after the multiple.
+        dispersion, freedom: By segment. The second is the residuals' degrees of freedom.
+        residual: By step, after the multiple.
         inverse: By step: 1 over movement × volume, and 0 for a step that says nothing.
-        freedom: By segment, the residuals' degrees of freedom.
     """
 
     rule: Rule
     movement: Floats
     departure: Departure
     multiple: Floats
-    noise: Floats
-    expected: Floats
+    dispersion: Floats
+    freedom: Floats
     residual: Floats
     inverse: Floats
-    freedom: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """`recency` is the weight of each step, and `decay` its yearly ratio in each pool."""
+    """`weight` is that of a unit of each segment's money in its pool."""
 
     history: History
     prior: Prior
+    weight: Floats
     evidence: Evidence
-    recency: Floats
-    decay: Floats
     payment: Part
     case: Part | None
 
+    @property
+    def thinness(self) -> Floats:
+        """By segment: near 1 if an origin has few claims, and near 0 if it has many."""
+        dispersion = self.payment.dispersion
+        return ratio(dispersion, dispersion + self.prior.size / MOST_CLAIMS)
+
     def dynamics(self) -> Dynamics:
         """Return what a projection needs. It is small, and outlives the arrays by step."""
+        steps, averages = self.history.steps, self.evidence.averages
+        added, bears = self.history.large.added, np.where(steps.panel.has_peers, self.thinness, 1.0)
         return Dynamics(
-            panel=self.history.steps.panel,
-            averages=self.evidence.averages,
+            panel=steps.panel,
+            averages=averages,
+            load=load_of(steps, added, self.prior.ultimate, averages.payment, self.weight, bears),
             payment=OwnRule(self.payment.rule, self.payment.multiple),
             case=OwnRule(self.case.rule, self.case.multiple) if self.case else None,
         )
 
     def position(self) -> Position:
+        """A large claim that is open is still to be paid, so the case reserves are not capped."""
         history = self.history
         return Position(
             age=history.position,
             prior=self.prior.ultimate,
-            size=self.prior.ultimate,
+            size=self.prior.ultimate + np.abs(history.large.case),
             paid=history.latest_paid,
-            case=history.latest_case,
+            case=None if history.latest_case is None else history.latest_case + history.large.case,
         )
 
 
-def fit_panel(history: History, exposure: Floats) -> Model:
-    """`exposure` is `(origin, segment)`, and NaN where it is unknown."""
-    panel = history.steps.panel
-    experience = experience_of(history, exposure)
-    weight = size_weights(history.peak.sum(axis=0))
-    decay = np.full(len(panel.sizes), STARTING_DECAY)
-    first = _round(history, prior_of(experience, weight, None), weight, decay, None)
+def fit_panel(history: History) -> Model:
+    """Money counts in typical claims, so that no segment's figures depend on another's unit."""
+    weight = ratio(MOST_CLAIMS * history.activity**SPARSE_POWER, history.peak.mean(axis=0))
+    experience = experience_of(history, weight)
+    first = _round(history, prior_of(experience, weight, None), weight, None)
 
-    # The first round's ultimates allow for each segment's own speed, which raw losses do not.
-    future = first.dynamics().project(first.position())
-    ultimate = or_else(history.latest_paid, 0.0) + future.unpaid
-    experience = replace(experience, losses=ultimate * experience.share)
-    weight = _weights(first)
-    prior = prior_of(experience, weight, first.payment.noise)
-    return _with_trend(_round(history, prior, weight, _decay(first, weight), first))
+    claim, prior = first.payment.dispersion, first.prior
+    weight = ratio(1.0, claim + prior.size / MOST_CLAIMS)  # one segment is only one example
+    if not (panel := history.steps.panel).is_unpooled:
+        # The first round's ultimates allow for each segment's own speed, which raw losses do not.
+        position = replace(first.position(), case=history.latest_case)
+        ultimate = or_else(history.latest_paid, 0.0) + first.dynamics().project(position).unpaid
+        losses = np.where(panel.has_peers, ultimate * experience.share, experience.losses)
+        prior = prior_of(replace(experience, losses=losses), weight, claim)
+    return _with_trend(_round(history, prior, weight, first))
 
 
 def _with_trend(model: Model) -> Model:
     """A segment without peers has no departure from them. Its multiples are those of its trend.
 
-    Known case reserves show such a change themselves, and the trend would count it twice.
+    The trend is that of its age-to-age factors, which growth in its volume does not touch.
     """
-    steps, part = model.history.steps, model.payment
-    if model.case is not None or steps.panel.has_peers.all():
+    steps, part, evidence = model.history.steps, model.payment, model.evidence
+    if steps.panel.has_peers.all():
         return model
-    weight = model.recency * model.history.payment.known
-    variance = ratio(part.noise, part.inverse)
-    today = trend_multiples(steps, part.expected, part.residual, variance, weight)
+    ladder = ratio(evidence.averages.payment, evidence.averages.paid_so_far)
+    surprise = part.residual - steps.of_pools(ladder - part.rule.of_paid) * evidence.paid
+    precision = part.inverse * ratio(1.0, part.dispersion)
+    today = trend_multiples(steps, model.history.payment.amount - surprise, surprise, precision)
     multiple = np.where(steps.panel.has_peers, part.multiple, today)
     return replace(model, payment=replace(part, multiple=multiple))
 
 
-def _weights(first: Model) -> Floats:
-    """Count money in typical claims. However many it has, one segment is only one example."""
-    noise, size = first.payment.noise, first.prior.size
-    return ratio(np.ones_like(noise), noise + size / MOST_CLAIMS)
-
-
-def _decay(first: Model, weight: Floats) -> Floats:
-    history, panel = first.history, first.history.steps.panel
-    counted = weight * history.payment.known
-    return decay_of(
-        history.steps,
-        panel.total(counted * (history.payment.amount - first.payment.expected)),
-        panel.total(counted * first.evidence.volume),
-        first.payment.movement,
-    )
-
-
-def _round(
-    history: History, prior: Prior, weight: Floats, decay: Floats, first: Model | None
-) -> Model:
-    steps, panel = history.steps, history.steps.panel
-    recency = panel.each(steps.recency(decay))
-    claim = FIRST_CLAIM * prior.size if first is None else first.payment.noise
-    evidence = evidence_of(history, prior.ultimate, recency * weight, claim)
+def _round(history: History, prior: Prior, weight: Floats, first: Model | None) -> Model:
+    claim = None if first is None else first.payment.dispersion
+    evidence = evidence_of(history, prior.ultimate, weight, claim)
+    size = prior.size / history.activity**SPARSE_POWER
 
     def part(outcome: Outcome, earlier: Part | None, *, is_case: bool) -> Part:
         target = Target.of(evidence.averages, is_case=is_case)
-        return _part(evidence, target, outcome, prior.size, recency, earlier)
+        return _part(evidence, target, outcome, size, earlier)
 
     payment = part(history.payment, first.payment if first else None, is_case=False)
     case = None
     if history.next_case is not None:
         case = part(history.next_case, first.case if first else None, is_case=True)
     return Model(
-        history=history,
-        prior=prior,
-        evidence=evidence,
-        recency=recency,
-        decay=decay,
-        payment=payment,
-        case=case,
+        history=history, prior=prior, weight=weight, evidence=evidence, payment=payment, case=case
     )
 
 
 def _part(
-    evidence: Evidence,
-    target: Target,
-    outcome: Outcome,
-    size: Floats,
-    recency: Floats,
-    earlier: Part | None,
+    evidence: Evidence, target: Target, outcome: Outcome, size: Floats, earlier: Part | None
 ) -> Part:
     steps, panel = evidence.steps, evidence.steps.panel
     movement = evidence.averages.movement(target.mean, panel.step_years)
@@ -179,38 +154,37 @@ def _part(
 
     rule = target.starting_rule()
     expected = rule.expected(evidence)
-    if earlier is None:
-        noise = noise_of(panel, *_within(steps, outcome.amount, expected, inverse, count), size)
-    else:
-        noise = np.maximum(earlier.noise, 1e-9 * size)
+    if earlier is not None:
+        dispersion = np.maximum(earlier.dispersion, ROUNDING * size)
         residual = outcome.amount - earlier.multiple[steps.age] * expected
-        rule = target.learned_rule(evidence, residual, inverse * ratio(recency, noise))
+        rule = target.learned_rule(evidence, residual, inverse * ratio(steps.recency, dispersion))
         expected = rule.expected(evidence)
+    elif not panel.is_unpooled:
+        squares = _within(steps, outcome.amount, expected, inverse, count)
+        dispersion = dispersion_of(panel, *squares, size)
 
     residual = outcome.amount - expected
     departure, multiple = Departure.none(count.shape), np.ones(count.shape)
     if not panel.is_unpooled:
         # Where the pool recovers money, paying more than expected means recovering less.
         sign = np.where(panel.each(target.mean) < 0, -1.0, 1.0)
-        own = steps.recency(np.array([OWN_DECAY])) * outcome.known
-        variance = steps.by_age(own**2, scale) * noise
-        surprise, base = steps.by_age(own, residual), sign * steps.by_age(own, expected)
+        counted = steps.recency * outcome.known
+        variance = steps.by_age(counted**2, scale) * dispersion
+        surprise, base = steps.by_age(counted, residual), sign * steps.by_age(counted, expected)
         departure = departure_of(panel, surprise, base, variance)
         multiple = np.maximum(1 + sign * departure.estimate, 0.0)
         residual = outcome.amount - multiple[steps.age] * expected
-        spent = departure.credibility.sum(axis=0) * panel.has_peers
-        freedom = np.maximum(freedom - spent / 2, freedom / 2)  # neighbouring ages share theirs
-    noise = noise_of(panel, np.einsum("is,is,is->s", residual, residual, inverse), freedom, size)
+    squared = np.einsum("is,is,is->s", residual, residual, inverse)
+    dispersion = dispersion_of(panel, squared, freedom, size)
     return Part(
         rule=rule,
         movement=movement,
         departure=departure,
         multiple=multiple,
-        noise=np.where(noise > ROUNDING * size, noise, 0.0),
-        expected=expected,
+        dispersion=np.where(dispersion > ROUNDING * size, dispersion, 0.0),
+        freedom=freedom,
         residual=residual,
         inverse=inverse,
-        freedom=freedom,
     )
 
 
@@ -219,7 +193,7 @@ def _within(
 ) -> tuple[Floats, Floats]:
     """Return the squared residuals about each segment's own multiples, and their freedom.
 
-    A steady segment with a pattern of its own must not look noisy.
+    A steady segment with a pattern of its own must not look erratic.
     """
     weighted = expected * inverse
     whole, of_expected = steps.by_age(amount, amount, inverse), steps.by_age(weighted, expected)

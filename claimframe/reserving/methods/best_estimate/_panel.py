@@ -40,13 +40,22 @@ class Panel:
     def step_years(self) -> float:
         return self.grid.calendar.step / 12
 
+    @property
+    def per_year(self) -> int:
+        return 12 // self.grid.calendar.step
+
     @cached_property
     def origin_years(self) -> Floats:
         return np.asarray((self.origin_months - self.origin_months[0]) / 12)
 
     @cached_property
+    def peers(self) -> Ints:
+        """By segment, the number of segments in its pool."""
+        return np.repeat(self.sizes, self.sizes)
+
+    @cached_property
     def has_peers(self) -> Flags:
-        return np.repeat(self.sizes > 1, self.sizes)
+        return self.peers > 1
 
     @cached_property
     def diagonal(self) -> Ints:
@@ -74,7 +83,7 @@ class Panel:
         """Return values by row of the grid as `(origin, segment)`."""
         return np.where(self.rows >= 0, by_row[self.rows], absent)
 
-    def put(self, by_row: Floats, values: Floats) -> None:
+    def put(self, by_row: Floats, values: Floats | Ints) -> None:
         present = self.rows >= 0
         by_row[self.rows[present]] = values[present]
 

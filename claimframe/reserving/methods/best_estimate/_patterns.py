@@ -14,17 +14,19 @@ from claimframe._core._notes import Notes
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed, Latest
 from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._factors import given_tails
 from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
+from claimframe.reserving.methods.best_estimate._constants import (
+    LAST_SHARE,
+    PACE_YEARS,
+    SLOWEST_RUN_OFF,
+)
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
 from claimframe.reserving.methods.best_estimate._projection import Future
 from claimframe.reserving.results import _tables
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block
-
-_SLOWEST_RUN_OFF = 0.9  # the most of a case reserve that is still unpaid a year later
-_PACE_YEARS = 2  # before the last age, over which the pace of payment is measured
-_LAST_SHARE = 0.01  # of a tail, at which its run-off ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +41,10 @@ class RunOff:
 
     def __call__(self, block: Block) -> Floats:
         kept = self.kept[block.members]
-        years = np.log(_LAST_SHARE) / np.log(max(kept.max(), _LAST_SHARE))
+        years = np.log(LAST_SHARE) / np.log(max(kept.max(), LAST_SHARE))
         steps = np.arange(1, np.ceil(years * 12 / self.step) + 1)[:, None]
         paid: Floats = 1 - kept ** (steps * self.step / 12)
-        return np.minimum(paid, 1 - _LAST_SHARE)
+        return np.minimum(paid, 1 - LAST_SHARE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class Patterns:
         """A curve is fitted to the pool's paid and case amounts. Where none fits, the tail is 1."""
         tail, ones = self.settings._tail, np.ones(len(self.horizon))
         if not tail.curve:
-            return ones * tail.factor
+            return given_tails(self.triangle, value, self.settings)
         if tail.from_age:
             raise ClaimframeError("best_estimate has no factors for from_age= to replace. Omit it.")
         pools = self._of_pools(value, ones)
@@ -116,9 +118,9 @@ def _kept_in_last_year(fit: Fitted) -> Floats:
     """Return the share of a typical origin's unpaid amount that a late year leaves unpaid."""
     paid, left = fit.pattern.to_come[:, 0], fit.pattern.case[-1, 0]
     step = fit.panel.grid.calendar.step
-    steps = min(_PACE_YEARS * 12 // step, len(paid) - 1)
+    steps = min(PACE_YEARS * 12 // step, len(paid) - 1)
     if not steps:
         return np.zeros(len(left))
     left = np.maximum(left, 0.0)
     kept = ratio(left, left + np.maximum(paid[-1] - paid[-1 - steps], 0.0))
-    return np.minimum(kept ** (12 / (steps * step)), _SLOWEST_RUN_OFF)
+    return np.minimum(kept ** (12 / (steps * step)), SLOWEST_RUN_OFF)

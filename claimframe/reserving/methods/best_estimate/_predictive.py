@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,13 +18,40 @@ from claimframe.reserving.results._uncertainty import Level, Uncertainty, Varian
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Source:
-    """The segments as they were fitted. Every sum, and sum of sums, is worked out from them."""
+    """The segments as they were fitted. Every sum, and sum of sums, is worked out from them.
+
+    `pool` and `tails` are by segment. `before_tail` is the amount that each row's tail multiplies.
+    """
 
     fits: Fits
     developed: Developed
-    pool: Ints  # by segment
-    rows: Errors
-    segments: Errors
+    pool: Ints
+    tails: Floats
+    before_tail: Floats
+
+    @cached_property
+    def of_ultimates(self) -> tuple[Errors, Errors]:
+        return self.errors(one_year=False)
+
+    def errors(self, *, one_year: bool) -> tuple[Errors, Errors]:
+        """Return the errors by row and by segment. Within a year, the tail is not chosen anew."""
+        rows, segments = self.fits.errors(one_year=one_year)
+        developed, tails, tail = self.developed, self.tails, self.developed.settings._tail
+        if (tails != 1).any() or tail.std_error or tail.sigma:
+            error = np.abs(tails - 1) / 2 if tail.std_error is None else tail.std_error + 0 * tails
+            chance, size = (tail.sigma or 0.0) ** 2, np.abs(self.before_tail)
+            segment = developed.grid.rows[0]
+            extra, total_extra = (
+                (tails[segment] - 1) * size,
+                (tails - 1) * developed.by_segment(size),
+            )
+            if one_year:  # only an origin that is in its tail by then shows any of the tail's error
+                steps_left = developed.horizon[segment] - 1 - developed.position
+                size = size * (steps_left * developed.grid.calendar.step < 12)
+            total = developed.by_segment(size)
+            rows = rows.with_tail(tails[segment], extra, error[segment] * size, chance * size)
+            segments = segments.with_tail(tails, total_extra, error * total, chance * total)
+        return rows, segments
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,10 +67,8 @@ class Predictive(Uncertainty):
     def of(
         cls, source: Source, developed: Developed, reserve: Floats, grouping: Grouping | None = None
     ) -> Predictive:
-        rows, segments = source.rows, _of_groups(source, source.segments, grouping)
-        if grouping is not None:
-            pool = source.pool[source.developed.grid.rows[0]]
-            rows = rows.added(grouping.of_row, len(reserve), pool)
+        rows = _of_rows(source, source.of_ultimates[0], grouping)
+        segments = _of_groups(source, source.of_ultimates[1], grouping)
         return cls(
             developed=developed,
             reserve=reserve,
@@ -70,21 +96,33 @@ class Predictive(Uncertainty):
             mean, errors = self.developed.by_segment(mean), self.segments
         elif level == "book":
             pool = self.source.pool
-            mean, errors = mean.sum(keepdims=True), self.source.segments.added(0 * pool, 1, pool)
-        return _law(mean, errors).points(p, mean_beyond=mean_beyond)
+            mean = mean.sum(keepdims=True)
+            errors = self.source.of_ultimates[1].added(0 * pool, 1, pool)
+        return _distribution(mean, errors).points(p, mean_beyond=mean_beyond)
+
+    def one_year(self) -> tuple[Floats, Floats]:
+        rows, segments = self.source.errors(one_year=True)
+        rows = _of_rows(self.source, rows, self.grouping)
+        return rows.whole, _of_groups(self.source, segments, self.grouping).whole
 
     def variance_until(self, ends: Ints) -> Floats:
-        errors = self._errors_until(ends)
-        return errors.process + errors.parameter
+        return self._errors_until(ends).whole
 
     def outcome_until(self, ends: Ints, predicted: Floats, actual: Floats) -> tuple[Floats, Floats]:
         errors = self._errors_until(ends)
-        return errors.process + errors.parameter, _law(predicted, errors).percentile(actual)
+        return errors.whole, _distribution(predicted, errors).percentile(actual)
 
     def _errors_until(self, ends: Ints) -> Errors:
         if self.grouping is not None:
             ends = self.grouping.ends_of_parts(ends)
         return _of_groups(self.source, self.source.fits.errors(ends)[1], self.grouping)
+
+
+def _of_rows(source: Source, rows: Errors, grouping: Grouping | None) -> Errors:
+    if grouping is None:
+        return rows
+    pool = source.pool[source.developed.grid.rows[0]]
+    return rows.added(grouping.of_row, grouping.grid.row_starts[-1], pool)
 
 
 def _of_groups(source: Source, segments: Errors, grouping: Grouping | None) -> Errors:
@@ -93,6 +131,6 @@ def _of_groups(source: Source, segments: Errors, grouping: Grouping | None) -> E
     return segments.added(grouping.of_segment, len(grouping.grid.segments), source.pool)
 
 
-def _law(mean: Floats, errors: Errors) -> Johnson:
+def _distribution(mean: Floats, errors: Errors) -> Johnson:
     side = np.where(errors.book < 0, -1.0, 1.0)
-    return Johnson.of(mean, np.asarray(errors.process + errors.parameter), errors.gross, side)
+    return Johnson.of(mean, errors.whole, errors.gross, side)

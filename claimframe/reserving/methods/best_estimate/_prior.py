@@ -11,21 +11,20 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
-from claimframe.reserving.methods.best_estimate._arithmetic import nearby, or_else, ratio
+from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
+from claimframe.reserving.methods.best_estimate._constants import (
+    DIAGONAL_DECAY,
+    GROWTH_SPREAD,
+    LEAST_PRIOR,
+    MOST_CLAIMS,
+    MOST_GROWTH,
+    MOST_MULTIPLE,
+    MOST_PRIOR,
+    ORIGIN_DECAY,
+    POOL_CLAIMS,
+)
 from claimframe.reserving.methods.best_estimate._history import History
 from claimframe.reserving.methods.best_estimate._panel import Panel
-
-ORIGIN_DECAY = 0.75  # the weight of an origin one year away
-POOL_CLAIMS = 3.0  # the pool's loss ratio counts as so many of the segment's typical claims
-PEERS_FOR_HALF = 2.0  # with so many peers, half of their pattern across origins is believed
-GROWTH_DAMPING = 0.5
-GROWTH_SPREAD = 0.05  # of yearly growth rates, before any data
-LEAST_SHARE = 0.2  # amounts to date are never multiplied up by more than its inverse
-MOST_SHARE = 2.0
-LEAST_USED = 0.1  # of an origin's exposure, however young it is
-LEAST_PRIOR = 0.25  # of the largest amount that the origin has shown
-MOST_PRIOR = 2.0  # without peers: times the worst that any origin has shown
-SIZE_POWER = 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,48 +55,42 @@ class Prior:
         return np.asarray(np.fmax(self.ultimate, self.from_pool).mean(axis=0))
 
 
-def experience_of(history: History, exposure: Floats) -> Experience:
+def experience_of(history: History, weight: Floats) -> Experience:
     """Take the reported amounts where they are known, on the pool's chain-ladder pattern."""
     paid, payment = history.paid, history.payment
-    share = _shares(history, paid, paid + payment.amount, payment.known)
+    share = _shares(history, paid, paid + payment.amount, payment.known, weight)
     losses = history.latest_paid
     if history.case is not None and history.next_case and history.latest_case is not None:
         end = paid + payment.amount + history.next_case.amount
         is_reported = ~np.isnan(history.latest_case)
-        reported_share = _shares(history, paid + history.case, end, history.next_case.known)
+        reported_share = _shares(history, paid + history.case, end, history.next_case.known, weight)
         share = np.where(is_reported, reported_share, share)
         losses = np.where(is_reported, losses + history.latest_case, losses)
     return Experience(
         panel=history.steps.panel,
         losses=or_else(losses, 0.0),
         share=np.where(np.isnan(losses), 0.0, share),
-        exposure=exposure,
+        exposure=history.exposure,
         peak=history.peak,
     )
 
 
-def _shares(history: History, start: Floats, end: Floats, known: Floats) -> Floats:
-    """Return each origin's share developed. The largest segments do not decide alone.
+def _shares(history: History, start: Floats, end: Floats, known: Floats, weight: Floats) -> Floats:
+    """Return each origin's share developed.
 
-    Sums below one average origin are not multiplied up: they may be a single late claim.
+    Sums below half of an average origin are not multiplied up: they may be a single late claim.
     """
     steps, panel = history.steps, history.steps.panel
     is_unknown = np.isnan(start) | np.isnan(end)
     if is_unknown.any():
         start, end = np.where(is_unknown, 0.0, start), np.where(is_unknown, 0.0, end)
-    weight = size_weights(history.peak.sum(axis=0))
-    before, after = (panel.total(steps.by_age(own, known) * weight) for own in (start, end))
-    least = panel.total(history.peak.mean(axis=0) * weight)
+    before, after = (panel.total(steps.by_age(at, known) * weight) for at in (start, end))
+    least = panel.total(history.peak.mean(axis=0) * weight) / panel.sizes
+    least = np.where(2 * np.minimum(before, after) > least, 0.0, least)
     backward = ratio(np.maximum(before, least), np.maximum(after, least), 1.0)
-    shares = np.clip(np.cumprod(backward[::-1], axis=0)[::-1], LEAST_USED, MOST_SHARE)
+    shares = np.maximum(np.cumprod(backward[::-1], axis=0)[::-1], MOST_MULTIPLE**-2)
     shares = np.vstack([shares, np.ones(len(panel.sizes))])
-    shares = np.broadcast_to(panel.each(shares), (panel.ages, len(panel.members)))
-    return np.take_along_axis(shares, history.position, axis=0)
-
-
-def size_weights(size: Floats) -> Floats:
-    """Return weights for a unit of money before any noise is known. Larger books are noisier."""
-    return np.where(size > 0, size**-SIZE_POWER, 0.0)
+    return at_rows(np.repeat(shares, panel.sizes, axis=1), history.position)
 
 
 def prior_of(experience: Experience, weight: Floats, typical_claim: Floats | None) -> Prior:
@@ -123,14 +116,14 @@ def prior_of(experience: Experience, weight: Floats, typical_claim: Floats | Non
         expected = used_up * np.maximum(panel.each(pool_ratio), 0.0)
         borrowed = POOL_CLAIMS * typical_claim * panel.has_peers
         own_weight = ratio(expected, expected + borrowed, 1.0)
-    own = base * np.maximum(ratio(seen, used_up), 0.0)
-    ultimate = own_weight * own + (1 - own_weight) * from_pool
+    own_level = base * np.maximum(ratio(seen, used_up), 0.0)
+    ultimate = own_weight * own_level + (1 - own_weight) * from_pool
     if not panel.has_peers.all():
         most = MOST_PRIOR * _worst_shown(experience.peak, exposure)
         ultimate = np.where(panel.has_peers, ultimate, np.minimum(ultimate, most))
         from_pool = np.where(panel.has_peers, from_pool, np.minimum(from_pool, most))
 
-    indicated = np.maximum(losses, 0.0) / np.maximum(share, LEAST_SHARE)
+    indicated = np.maximum(losses, 0.0) / np.maximum(share, 1 / MOST_MULTIPLE)
     ultimate = np.where(is_exposed, ultimate, indicated)
     is_unknown = np.isnan(experience.exposure) & (panel.rows >= 0)
     if is_unknown.any():
@@ -151,7 +144,9 @@ def _worst_shown(peak: Floats, exposure: Floats) -> Floats:
 
 
 def _around(panel: Panel, amounts: Floats) -> Floats:
-    return nearby(amounts, ORIGIN_DECAY ** (panel.grid.calendar.grain / 12))
+    """Return, for each origin, the sum over all origins, in which the near ones count most."""
+    years_apart = np.abs(panel.origin_years[:, None] - panel.origin_years)
+    return np.asarray(ORIGIN_DECAY**years_apart @ amounts)
 
 
 def _peers_index(panel: Panel, losses: Floats, used_up: Floats, weight: Floats) -> Floats:
@@ -164,10 +159,9 @@ def _peers_index(panel: Panel, losses: Floats, used_up: Floats, weight: Floats) 
     def of_peers(values: Floats) -> Floats:
         return panel.each(panel.total(values)) - values
 
-    peers_expected = of_peers(expected)
-    peers = ratio(peers_expected**2, of_peers(expected**2) + 1e-9 * expected**2)
+    peers_expected = np.maximum(of_peers(expected), 0.0)
     index = np.maximum(ratio(of_peers(actual), peers_expected, 1.0), 0.0)
-    return np.asarray(1 + peers / (peers + PEERS_FOR_HALF) * (index - 1))
+    return np.asarray(1 + peers_expected / (peers_expected + MOST_CLAIMS) * (index - 1))
 
 
 def _without_exposure(experience: Experience, weight: Floats) -> Floats:
@@ -183,17 +177,20 @@ def _without_exposure(experience: Experience, weight: Floats) -> Floats:
 
 
 def _growth(panel: Panel, losses: Floats, share: Floats) -> Floats:
-    """Return the yearly growth of the log ultimates, as far as it stands out from their scatter."""
-    is_used = (losses > 0) & (share > 0)
-    weight, count = np.where(is_used, np.minimum(share, 1.0), 0.0), is_used.sum(axis=0)
+    """Return the yearly growth of the log ultimates, as far as it stands out from their scatter.
+
+    Slow growth is mostly left out, since real books do not keep it up.
+    """
+    is_used, years = (losses > 0) & (share > 0), panel.origin_years[:, None]
+    weight = np.where(is_used, np.minimum(share, 1.0), 0.0) * DIAGONAL_DECAY ** (years[-1] - years)
 
     def centred(values: Floats) -> Floats:
         return values - ratio((weight * values).sum(axis=0), weight.sum(axis=0))
 
-    logs = centred(np.where(is_used, np.log(losses / share), 0.0))
-    years = centred(panel.origin_years[:, None])
-    spread = (weight * years**2).sum(axis=0)
+    logs, years = centred(np.where(is_used, np.log(losses / share), 0.0)), centred(years)
+    spread, freedom = (weight * years**2).sum(axis=0), np.sum(is_used, axis=0, dtype=np.float64) - 2
     slope = ratio((weight * years * logs).sum(axis=0), spread)
-    scatter = (weight * (logs - slope * years) ** 2).sum(axis=0) / np.maximum(count - 2, 1)
-    belief = ratio(spread, spread + scatter / GROWTH_SPREAD**2) * (count > 2)
-    return np.asarray(GROWTH_DAMPING * belief * slope)
+    scatter = ratio((weight * (logs - slope * years) ** 2).sum(axis=0), freedom, np.inf)
+    credibility = ratio(spread, spread + scatter / GROWTH_SPREAD**2)
+    slope = np.clip(slope, -MOST_GROWTH, MOST_GROWTH)
+    return np.asarray(credibility * slope**3 / (slope**2 + (GROWTH_SPREAD / 2) ** 2))

@@ -8,12 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else
-from claimframe.reserving.methods.best_estimate._averages import Averages, volume_of
+from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else
+from claimframe.reserving.methods.best_estimate._averages import Averages
+from claimframe.reserving.methods.best_estimate._constants import MOST_MULTIPLE
 from claimframe.reserving.methods.best_estimate._panel import Panel
 from claimframe.reserving.methods.best_estimate._rules import Rule
-
-MOST_UNPAID = 10.0  # times the a priori ultimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +39,7 @@ class Position:
     def at_own_age(self, by_age: Floats) -> Floats:
         """Return values `(age, origin, segment)`, perhaps of one origin, at each origin's age."""
         if by_age.shape[1] == 1:
-            return np.take_along_axis(by_age[:, 0], self.age, axis=0)
+            return at_rows(by_age[:, 0], self.age)
         return np.asarray(np.take_along_axis(by_age, self.age[None], axis=0)[0])
 
 
@@ -83,22 +82,25 @@ class Sensitivity:
 
 @dataclass(frozen=True, kw_only=True)
 class Dynamics:
+    """`load` is by age and segment: the payments on large claims, for each unit of prior."""
+
     panel: Panel
     averages: Averages
+    load: Floats
     payment: OwnRule
     case: OwnRule | None
 
     def of_pool(self) -> Dynamics:
         """Return the pools' rules, without the multiples by which a segment departs from peers."""
 
-        def shared(own: OwnRule) -> OwnRule:
-            return OwnRule(own.rule, np.where(self.panel.has_peers, 1.0, own.multiple))
+        def shared(part: OwnRule) -> OwnRule:
+            return OwnRule(part.rule, np.where(self.panel.has_peers, 1.0, part.multiple))
 
         case = shared(self.case) if self.case else None
         return replace(self, payment=shared(self.payment), case=case)
 
     def filled(self, position: Position) -> tuple[Floats, Floats]:
-        """Return the latest paid amounts and case reserves, the pool's average where unknown."""
+        """Return the latest paid amounts and case reserves, the pool's average where unknpart."""
         averages, paid = self.averages, position.paid
         case = np.zeros_like(paid) if position.case is None else position.case
         if np.isnan(paid).any():
@@ -112,7 +114,7 @@ class Dynamics:
         """Return the pools' values at each origin's age. The last age has no step, and no value."""
         table = np.empty((self.panel.ages, age.shape[1]))
         table[:-1], table[-1] = self.panel.each(by_age), at_end
-        return np.take_along_axis(table, age, axis=0)
+        return at_rows(table, age)
 
     def volume(self, position: Position) -> Floats:
         """Return the size of each origin, to which its variance is proportional."""
@@ -122,21 +124,25 @@ class Dynamics:
         indicated = self.at(of_prior, position.age, 1.0) * position.prior
         indicated += self.at(of_case, position.age, 0.0) * case
         indicated += self.at(of_paid, position.age, 0.0) * paid
-        return np.minimum(volume_of(indicated, position.prior), MOST_UNPAID * position.size)
+        return np.minimum(
+            np.maximum(np.abs(indicated), position.prior), MOST_MULTIPLE * position.size
+        )
 
     def project(self, position: Position) -> Future:
         paid, case = self.filled(position)
         to_come = np.zeros((self.panel.ages, *paid.shape))
         cases = np.empty_like(to_come)
-        cases[0] = case
+        cases[0], paid = case, paid.copy()
         for age in range(self.panel.ages - 1):
             to_come[age + 1], cases[age + 1] = to_come[age], cases[age]
             rows = position.rows_that_move(age)
             moves = position.age[rows] <= age
-            state = position.prior[rows], paid[rows] + to_come[age, rows], cases[age, rows]
-            to_come[age + 1, rows] += moves * self._next(self.payment, age, *state)
+            state = position.prior[rows], np.maximum(paid[rows], 0.0), cases[age, rows]
+            payment = moves * self._next(self.payment, age, *state)
             if self.case is not None:
                 np.copyto(cases[age + 1, rows], self._next(self.case, age, *state), where=moves)
+            to_come[age + 1, rows] += payment + moves * self.load[age] * position.prior[rows]
+            paid[rows] += payment
         kept = self._within_limits(to_come[-1] + cases[-1], position.size, case)
         if (kept < 1).any():
             is_future = np.arange(len(cases))[:, None, None] > position.age
@@ -149,22 +155,22 @@ class Dynamics:
         Rules that rest on one sparse triangle can compound. Such a segment's reserve is held to
         what its a priori ultimates and its case reserves come to.
         """
-        unpaid, limit = np.abs(unpaid), MOST_UNPAID * size
+        unpaid, limit = np.abs(unpaid), MOST_MULTIPLE * size
         kept = np.where(unpaid > limit, limit / unpaid, 1.0)
         if self.panel.has_peers.all():
             return kept
         total, most = (unpaid * kept).sum(axis=0), (size + np.abs(case)).sum(axis=0)
         return kept * np.where((total > most) & ~self.panel.has_peers, most / total, 1.0)
 
-    def _next(self, own: OwnRule, age: int, prior: Floats, paid: Floats, case: Floats) -> Floats:
+    def _next(self, part: OwnRule, age: int, prior: Floats, paid: Floats, case: Floats) -> Floats:
         """It is negative only if the pool's average is, or the origin's case reserve."""
-        rule, each = own.rule, self.panel.each
-        amount = each(rule.of_prior[age]) * prior + each(rule.of_paid[age]) * np.maximum(paid, 0.0)
+        rule, each = part.rule, self.panel.each
+        amount = each(rule.of_prior[age]) * prior + each(rule.of_paid[age]) * paid
         if self.case is not None:
             amount += each(rule.of_case[age]) * case
         if amount.min() < 0:
             amount[(amount < 0) & (case >= 0) & (each(rule.mean[age]) >= 0)] = 0.0
-        return np.asarray(amount * own.multiple[age])
+        return np.asarray(amount * part.multiple[age])
 
     def sensitivity(self, ends: Ints | None = None) -> Sensitivity:
         """Return that of the ultimate, or that of the paid amounts at the ages `ends`."""
@@ -177,11 +183,11 @@ class Dynamics:
             paid[:] = ends == np.arange(ages)[:, None, None]
         for age in range(ages - 2, -1, -1):
             paid[age] += paid[age + 1]
-            prior[age] = prior[age + 1]
-            for own, later in ((self.payment, paid), (self.case, case)):
-                if own is not None:
-                    passed_on = later[age + 1] * own.multiple[age]
-                    paid[age] += passed_on * each(own.rule.of_paid[age])
-                    case[age] += passed_on * each(own.rule.of_case[age])
-                    prior[age] += passed_on * each(own.rule.of_prior[age])
+            prior[age] = prior[age + 1] + self.load[age] * (True if ends is None else age < ends)
+            for part, later in ((self.payment, paid), (self.case, case)):
+                if part is not None:
+                    passed_on = later[age + 1] * part.multiple[age]
+                    paid[age] += passed_on * each(part.rule.of_paid[age])
+                    case[age] += passed_on * each(part.rule.of_case[age])
+                    prior[age] += passed_on * each(part.rule.of_prior[age])
         return Sensitivity(paid=paid, case=case, prior=prior)

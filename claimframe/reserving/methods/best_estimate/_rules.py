@@ -13,12 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Floats
-from claimframe.reserving.methods.best_estimate._arithmetic import nearby
 from claimframe.reserving.methods.best_estimate._averages import Averages, Evidence
-
-RIDGE = 4.0  # the precision of the starting weights, which are about 1
-AGE_DECAY = 0.2  # the weight, in that regression, of the steps from an age one year away
-MOST_CASE_WEIGHT = 3.0
+from claimframe.reserving.methods.best_estimate._constants import RIDGE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +68,7 @@ class Target:
         steps, averages, panel = evidence.steps, self.averages, evidence.steps.panel
 
         def summed(*factors: Floats, unit: Floats) -> Floats:
-            return nearby(panel.total(steps.by_age(*factors)) * unit, AGE_DECAY**panel.step_years)
+            return np.asarray(panel.total(steps.by_age(*factors)) * unit)
 
         weighted_paid = precision * evidence.paid
         paid_paid = summed(weighted_paid, evidence.paid, unit=self.paid_unit**2) + RIDGE
@@ -85,11 +81,10 @@ class Target:
             case_pull = summed(weighted_case, residual, unit=self.case_unit)
             case_alone = np.maximum(case_case - both**2 / paid_paid, RIDGE)
             change = (case_pull - both * paid_pull / paid_paid) / case_alone
-            most = 1 / np.maximum(averages.case_share, 1 / MOST_CASE_WEIGHT)
-            learned = np.clip(on_case + change, 0.0, most)
+            learned = np.clip(on_case + change, 0.0, 1 / averages.case_share)
             paid_pull -= both * (learned - on_case)
             on_case = learned
         # Past this weight, which is the chain ladder's, a larger prior would lower the prediction.
         left = np.maximum(1 - on_case * averages.case_share, 0.0)
-        most = left * averages.paid_basis / averages.least_paid_basis
+        most = left * averages.paid_basis / np.maximum(averages.paid_so_far, averages.trace)
         return self.rule(on_case, np.clip(on_paid + paid_pull / paid_paid, 0.0, most))

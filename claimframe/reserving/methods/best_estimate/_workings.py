@@ -9,7 +9,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
+from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
 
 
@@ -36,6 +36,8 @@ def workings_table(fits: Fits, developed: Developed, reserve: Floats, tail: Floa
             "pool_reserve": fits.amounts(at_pools_experience) * tail + (reserve - unpaid * tail),
             "credibility": fits.by_row(_credibility),
             "loss_ratio_credibility": fits.by_row(lambda fit: fit.prior.own_weight),
+            "large_claims": fits.amounts(lambda fit: fit.large_cell),
+            "if_recurring": fits.amounts(lambda fit: fit.if_recurring),
         }
     return developed.grid.label_rows(slice(None), [nullable(*pair) for pair in numbers.items()])
 
@@ -71,4 +73,4 @@ def _credibility(fit: Fitted) -> Floats:
 
     by_age = ratio(from_each_age(weight * fit.credibility), from_each_age(weight))
     at_end = by_age[-1:] if len(by_age) else np.ones((1, weight.shape[1]))
-    return np.take_along_axis(np.vstack([by_age, at_end]), fit.position.age, axis=0)
+    return at_rows(np.vstack([by_age, at_end]), fit.position.age)

@@ -16,10 +16,10 @@ def fit():
 
 
 @pytest.mark.parametrize("error", [2.0, 30.0, 400.0])
-def test_the_law_has_the_stated_moments_and_scipys_quantiles(error):
+def test_the_distribution_has_the_stated_moments_and_scipys_quantiles(error):
     law = Johnson.of(np.array([100.0]), np.array([error**2]), np.array([100.0]))
-    location, scale, lean, spread = (column[0] for column in vars(law).values())
-    theirs, p = stats.johnsonsu(-lean / spread, 1 / spread, location, scale), np.array([0.05, 0.99])
+    location, scale, skew, spread = (column[0] for column in vars(law).values())
+    theirs, p = stats.johnsonsu(-skew / spread, 1 / spread, location, scale), np.array([0.05, 0.99])
     close([theirs.mean(), theirs.std()], [100, error], rtol=1e-9)
     close(law.points(p, mean_beyond=False)[0], theirs.ppf(p), rtol=1e-9)
     close(law.percentile(theirs.ppf(p)), p, rtol=1e-9)
@@ -87,7 +87,7 @@ def test_process_error_is_that_of_simulating_the_rules(fit):
         )
         paid = paid + payment
     row = fit.by_origin.row(int(panel.rows[-1, column]), named=True)
-    assert scatter.larger_claim[column] == 0
+    assert scatter.unseen_claim[column] == 0
     # Four standard errors of 40,000 draws.
     close(
         [(paid + case).mean(), (paid + case).std()], [row["ultimate"], row["process_error"]], 0.015

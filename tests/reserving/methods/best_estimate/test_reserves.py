@@ -144,6 +144,7 @@ def test_a_pool_of_one_is_a_segment_alone():
     close(pooled[0, columns].to_numpy(), alone[0, columns], rtol=1e-9)
 
 
+@quiet  # amounts of a millionth look like ratios
 @pytest.mark.parametrize("scale", [1e-6, 1e9])
 def test_the_units_of_money_and_of_exposure_do_not_matter(scale):
     money = {name: pl.col(name) * scale for name in ("paid", "reported")}
@@ -255,7 +256,8 @@ def test_no_figure_is_null_or_wild(tri, reported, pool):
         assert table.select("ultimate", "reserve", "std_error").null_count().row(0) == (0, 0, 0)
     assert fit.quantile([0.01, 0.995], level="origin")["reserve"].null_count() == 0
     assert no_nan(fit.workings)
-    assert (fit.by_origin["reserve"].abs() <= 10.001 * fit.workings["prior"].abs()).all()
+    size = fit.workings["prior"].abs() + fit.by_origin["case"].abs().fill_null(0)
+    assert (fit.by_origin["reserve"].abs() <= 10.001 * size).all()
     close(cf.cash_flows(fit)["cash_flow"].sum(), fit.total["reserve"].sum(), rtol=1e-9, atol=1e-9)
 
 

@@ -22,6 +22,7 @@ def test_no_segment_of_a_real_book_is_wild_without_its_pool(reported):
     assert (sizeable["reserve"].abs() < 10 * sizeable["shown"]).all()
 
 
+@quiet
 def test_a_late_claim_in_a_tiny_old_origin_is_not_scaled_up_to_the_young_ones():
     tri = triangle([1, 1, 1, 30], [600, 900, 950], [620, 880], [590])
     assert cf.chain_ladder(tri).total["reserve"].item() > 70_000
