@@ -24,9 +24,9 @@ from claimframe._core._text_tables import with_basis
 from claimframe._core._value import described
 from claimframe._core._words import words
 from claimframe.aggregate._diagnostics import diagnostics_of
+from claimframe.aggregate.model._counted import in_one_unit
 from claimframe.aggregate.model._model import Model, Part
 from claimframe.aggregate.model._sampled import Sampled
-from claimframe.aggregate.model._units import in_one_unit
 from claimframe.aggregate.solvers._adaptive import Adaptive
 from claimframe.aggregate.solvers._choose import RTOL, solve
 from claimframe.aggregate.solvers._lattice import Lattice

@@ -1,4 +1,4 @@
-"""The periods of observation of a loss table, claim-free ones included."""
+"""The periods of a loss table: how much of each was observed, and how much is reported."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import Claims
+from claimframe.losses._claims import Claims, treaty_year
 from claimframe.triangles.periods._months import first_days, month_of
 from claimframe.triangles.storage._by_origin import OriginTable, read_by_origin
 from claimframe.triangles.storage._grid import Calendar, Grid
@@ -71,3 +71,30 @@ def spread_yearly(table: OriginTable, segments: Segments, start: Ints, *, add_up
         np.ones(count, dtype=np.int64),
     )
     return table.spread(grid, add_up=add_up).reshape(count, -1)
+
+
+def shares_reported(claims: Claims, years: Years) -> Floats:
+    """Return the shares `(segment, year)`, by the chain ladder on the numbers of claims.
+
+    It rests on the claims that the table has now, so that large ones get a pattern of their own.
+    """
+    assert claims.valued is not None and claims.diagonals is not None
+    age = treaty_year(claims.valued, claims.year_end) - years.labels  # in years, at the latest
+    shape = len(claims.segments), int(age.max()) + 1
+    cell = claims.segment * shape[1] + age[years.of_claim]
+    listed = claims.numbers("years_listed", 0.0)
+
+    def known(years_back: int) -> Floats:
+        # Between uneven loss runs, a claim is listed for a fraction of a year.
+        share = np.clip(listed - years_back + 1, 0, 1)
+        counts = sums_by(cell, claims.weight * share, shape[0] * shape[1])
+        return counts.reshape(shape)
+
+    before, after = np.zeros((2, *shape))  # by the age at which a year's step starts
+    for years_back in range(1, min(claims.diagonals, shape[1])):
+        before[:, :-years_back] += known(years_back)[:, years_back:]
+        after[:, :-years_back] += known(years_back - 1)[:, years_back:]
+    # With next to no claims at an age, half a claim keeps the factor finite.
+    factors = np.maximum(after / np.maximum(before, 0.5), 1.0)
+    to_ultimate = np.cumprod(factors[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(1 / to_ultimate[:, age])

@@ -33,9 +33,8 @@ from claimframe.aggregate.book._correlation import as_table, correlation_matrix
 from claimframe.aggregate.book._margins import Margin, law_of_part
 from claimframe.aggregate.book._scenarios import Allocation, Scenarios
 from claimframe.aggregate.events._event_table import EventTable
-from claimframe.aggregate.model._counted import basis_of
+from claimframe.aggregate.model._counted import basis_of, in_one_unit
 from claimframe.aggregate.model._sampled import Sampled
-from claimframe.aggregate.model._units import in_one_unit
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._vectorise import as_floats

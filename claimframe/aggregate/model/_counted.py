@@ -1,4 +1,4 @@
-"""Which claims a frequency counts, on the basis of the severity that it meets.
+"""Where counts meet sizes, and totals meet each other, on different bases.
 
 A count depends on the amounts in two ways. A trend, a cap or a treaty moves the threshold: more
 claims pass 1,000,000 at next year's prices than passed it when they occurred. And a layer leaves
@@ -7,13 +7,16 @@ out the claims that do not reach it.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet
+from claimframe._core._basis import WHOLE_CLAIMS, Basis, common, meet, unit_factor
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import warn
 from claimframe._core._price_level import PriceLevel
+from claimframe._core._units import currency_of, scale_of
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
@@ -98,3 +101,23 @@ def _are_alike(counted: Claims, sized: Claims) -> bool:
         return False
     dates = [claims.column("date", "A frequency") for claims in (counted, sized)]
     return dates[0].equals(dates[1]) and bool((counted.weight == sized.weight).all())
+
+
+def in_one_unit(bases: Mapping[str, Basis]) -> tuple[list[float], Basis]:
+    """Return the factor for each figure, and the basis of their sum. Other currencies warn.
+
+    The unit is the smallest of theirs, so that their order does not matter. Parts of a book may
+    differ in their cover and their dates, as a reserve and next year's net losses do.
+    """
+    units = [basis.unit for basis in bases.values() if basis.unit is not None]
+    unit = min(units, key=lambda unit: (scale_of(unit), not currency_of(unit), unit), default=None)
+    factors = [unit_factor(basis.unit, unit) for basis in bases.values()]
+    if None in factors:
+        factors = [None] * len(factors)
+    converted = {
+        name: replace(basis, threshold=None, cover_limit=None, unit=unit if factor else basis.unit)
+        for (name, basis), factor in zip(bases.items(), factors, strict=True)
+    }
+    for code in meet(converted, ["unit", "measure"]):
+        warn(code)
+    return [factor or 1.0 for factor in factors], common(converted.values())

@@ -1,6 +1,8 @@
-"""The notes on segments that could not be fitted."""
+"""The notes on segments that could not be fitted, or whose standard errors do not hold."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code, Notes
 from claimframe.distributions.fitting._likelihood import ParameterEstimates
 from claimframe.distributions.fitting._samples import Sample
+from claimframe.distributions.severity._pareto import GeneralizedPareto
+from claimframe.losses import LossTable
 
 TOO_FEW = Code(
     "too_few",
@@ -22,6 +26,19 @@ IMPOSSIBLE = Code(
     remedy="Choose another family, or change fixed=.",
 )
 _NOTABLE = 0.3  # of the largest drift: a parameter that moved less is not named
+IRREGULAR = Code(
+    "errors_not_valid",
+    "The shape is -0.5 or less, so the distribution ends just above the largest claim. The "
+    "likelihood then gives no valid standard errors.",
+    serious=True,
+    remedy="Look for a policy limit, and give it as censored_at=.",
+)
+UNSTABLE_MOMENTS = Code(
+    "moments_without_variance",
+    "Under the fitted distribution the matched moments have no variance, so the standard errors "
+    "are null. Maximum likelihood has them.",
+)
+_LEAST_REGULAR_SHAPE = -0.5  # Smith (1985)
 
 
 def note_below_start(notes: Notes, sample: Sample, tried: Flags, start: Floats, name: str) -> Flags:
@@ -56,3 +73,38 @@ def note_failures(notes: Notes, estimates: ParameterEstimates, tried: Flags, adv
         finding = f"The likelihood has no maximum: it runs to a boundary as {how}."
         alike = failed & (directions == signs).all(axis=1)
         notes.add(Code("boundary", finding, serious=True, remedy=advice), np.flatnonzero(alike))
+
+
+def drop_invalid_errors(
+    estimates: ParameterEstimates, sample: Sample, family: Any, method: str
+) -> Notes:
+    """Make those errors unknown, and return the notes that say why. Bands are never affected."""
+    if not isinstance(sample.data, LossTable) or not estimates.free:
+        return Notes()
+    if method == "moments":
+        return _drop(estimates, _lacks_moments(estimates, sample.data, family), UNSTABLE_MOMENTS)
+    return drop_irregular_errors(estimates, "shape") if family is GeneralizedPareto else Notes()
+
+
+def drop_irregular_errors(estimates: ParameterEstimates, shape: str) -> Notes:
+    """Do the same where the parameter of this name is a generalized Pareto shape."""
+    invalid = estimates.converged & (estimates.values[shape] <= _LEAST_REGULAR_SHAPE)
+    return _drop(estimates, invalid, IRREGULAR)
+
+
+def _drop(estimates: ParameterEstimates, invalid: Flags, code: Code) -> Notes:
+    estimates.covariance[invalid] = np.nan
+    notes = Notes()
+    notes.add(code, np.flatnonzero(invalid))
+    return notes
+
+
+def _lacks_moments(estimates: ParameterEstimates, losses: LossTable, family: Any) -> Flags:
+    """The variance of the kth moment needs the moment 2k, unless every claim has a limit."""
+    claims = losses._claims
+    lacks = np.zeros(len(estimates.converged), dtype=bool)
+    unlimited = np.unique(claims.segment[np.isinf(claims.numbers("censored_at", np.inf))])
+    for segment in unlimited[estimates.converged[unlimited]]:
+        law = family(**{name: column[segment] for name, column in estimates.values.items()})
+        lacks[segment] = law._decay().moments_below <= 2 * len(estimates.free)
+    return lacks

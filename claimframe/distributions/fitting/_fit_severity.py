@@ -17,12 +17,16 @@ from claimframe._core._notes import Code, Notes
 from claimframe.distributions._registry import SEVERITIES
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.base._summary import Summary
-from claimframe.distributions.fitting._failures import TOO_FEW, note_below_start, note_failures
+from claimframe.distributions.fitting._failures import (
+    TOO_FEW,
+    drop_invalid_errors,
+    note_below_start,
+    note_failures,
+)
 from claimframe.distributions.fitting._fit_mixed import fit_mixed
 from claimframe.distributions.fitting._fit_spliced import fit_spliced
 from claimframe.distributions.fitting._fitted import Fit, check_fixed
 from claimframe.distributions.fitting._goodness import severity_tests
-from claimframe.distributions.fitting._invalid_errors import drop_invalid_errors
 from claimframe.distributions.fitting._likelihood import collapsed, fit_terms, free_names
 from claimframe.distributions.fitting._moment_fit import Moments, fit_moments, sample_moments
 from claimframe.distributions.fitting._ranking import ranked

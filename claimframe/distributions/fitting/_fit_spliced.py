@@ -16,10 +16,14 @@ from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Notes
 from claimframe.distributions._registry import SEVERITIES
-from claimframe.distributions.fitting._failures import TOO_FEW, note_below_start, note_failures
+from claimframe.distributions.fitting._failures import (
+    TOO_FEW,
+    drop_irregular_errors,
+    note_below_start,
+    note_failures,
+)
 from claimframe.distributions.fitting._fitted import Fit, check_fixed
 from claimframe.distributions.fitting._goodness import severity_tests
-from claimframe.distributions.fitting._invalid_errors import drop_irregular_errors
 from claimframe.distributions.fitting._likelihood import Scale, fit_terms, free_names
 from claimframe.distributions.fitting._samples import Sample, Side
 from claimframe.distributions.fitting._scales import (

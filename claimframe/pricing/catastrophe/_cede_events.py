@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
 from claimframe._core._basis import Basis
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, rows_of, with_basis
@@ -26,26 +26,24 @@ from claimframe.aggregate.events._curves import (
     mean_columns,
 )
 from claimframe.aggregate.events._rated import EventLaws, RatedEvents
-from claimframe.aggregate.events._simulated import curves_of
+from claimframe.aggregate.events._simulated import SimulatedEvents, curves_of
 from claimframe.aggregate.model._counted import on_basis
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
+from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions import Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.catastrophe._years import check_simulations, years_of
 from claimframe.pricing.cession._apply import needs_years, warn_of
 from claimframe.pricing.cession._cede_model import cede_model
 from claimframe.pricing.cession._cede_years import Ceded, cede_years, checked_stages
 from claimframe.pricing.model._model_price import model_price
-from claimframe.pricing.treaties._meeting import (
-    Side,
-    already_ceded,
-    side_basis,
-)
+from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis
 from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
 
 SIDES = ("gross", "ceded", "retained")
+_USUAL_EVENTS = 5e6
+_USUAL_YEARS = (1000, 1_000_000)
 
 
 def cede_events(
@@ -259,3 +257,27 @@ class EventCession(Result):
 def side_curves(cession: EventCession, segment: int) -> dict[str, Curves]:
     """Return one segment's distributions: gross, ceded and retained."""
     return dict(zip(SIDES, cession._sides[segment], strict=True))
+
+
+def years_to_simulate(simulations: int | None, rate: float) -> int:
+    if simulations is None:
+        return int(np.clip(_USUAL_EVENTS / (rate + 1), *_USUAL_YEARS))
+    return check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
+
+
+def check_simulations(events: EventTable, simulations: int | None, seed: int) -> None:
+    check_whole("seed", seed)
+    years_to_simulate(simulations, 0.0)
+    if events.years is not None and simulations is not None:
+        raise ClaimframeError("A year loss table has its own years. Leave out simulations=.")
+
+
+def years_of(events: EventTable, number: int, simulations: int | None, seed: int) -> Occurrences:
+    """Return a segment's own years, or simulate them, the same with or without other segments."""
+    if isinstance(events._events, SimulatedEvents):
+        return events._events.occurrences(number)
+    alone = events._only(number)
+    simulated = alone.simulate(
+        years_to_simulate(simulations, alone.summary()["rate"][0]), seed=seed
+    )
+    return years_of(simulated, 0, None, seed)

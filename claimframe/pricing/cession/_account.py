@@ -19,21 +19,19 @@ from claimframe.pricing.cession._across import Across, joined, joined_premium
 from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.experience._missing_losses import note_missing_losses
-from claimframe.pricing.treaties._by_year import (
-    Programmes,
-    in_force,
-    programmes_in,
-    stages_by_year,
-    treaty_labels,
-)
 from claimframe.pricing.treaties._meeting import (
     already_ceded,
     split_events,
 )
 from claimframe.pricing.treaties._programme import (
+    Programmes,
     Stage,
+    in_force,
     layers_in,
+    programmes_in,
+    stages_by_year,
     treaties_in,
+    treaty_labels,
 )
 from claimframe.pricing.treaties._reinstatements import reinstated_in_time
 from claimframe.pricing.treaties._subject import latest_subject

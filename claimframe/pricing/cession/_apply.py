@@ -25,20 +25,22 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, event_numbers
 from claimframe.losses._experience import experience_of
 from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.treaties._by_year import (
-    InForce,
-    in_force,
-    programmes_in,
-    require_years,
-    varies_by_year,
-)
 from claimframe.pricing.treaties._meeting import (
     Side,
     already_ceded,
     missing_below,
     split_events,
 )
-from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
+from claimframe.pricing.treaties._programme import (
+    InForce,
+    Stage,
+    in_force,
+    layers_in,
+    programmes_in,
+    require_years,
+    treaties_in,
+    varies_by_year,
+)
 from claimframe.pricing.treaties._subject import NEEDS_PAYMENTS, Subject
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty, layer_of
 from claimframe.triangles.periods._months import months_of_days

@@ -27,23 +27,20 @@ from claimframe.pricing.cession._apply import (
     warn_of_basis,
 )
 from claimframe.pricing.cession._cede_history import history_side, recorded_premium, with_premium
-from claimframe.pricing.cession._cede_reserve import side_of_reserve
-from claimframe.pricing.cession._cede_triangle import Share, scaled_triangle
 from claimframe.pricing.cession._cede_years import years_side
-from claimframe.pricing.treaties._by_year import (
-    Programmes,
-    stages_by_year,
-    treaty_labels,
-)
+from claimframe.pricing.cession._quota_share import Share, scaled_triangle, side_of_reserve
 from claimframe.pricing.treaties._meeting import (
     COVERS,
     Side,
     side_basis,
 )
 from claimframe.pricing.treaties._programme import (
+    Programmes,
     Stage,
     layers_in,
+    stages_by_year,
     stages_of,
+    treaty_labels,
 )
 from claimframe.pricing.treaties._subject import Subject, latest_subject
 from claimframe.pricing.treaties._treaty import ROUNDING

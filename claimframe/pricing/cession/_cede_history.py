@@ -32,9 +32,6 @@ from claimframe.pricing.cession._apply import (
     working_rows,
 )
 from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.treaties._by_year import (
-    programmes_in,
-)
 from claimframe.pricing.treaties._meeting import (
     COVERS,
     Side,
@@ -42,7 +39,12 @@ from claimframe.pricing.treaties._meeting import (
     missing_below,
     side_basis,
 )
-from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
+from claimframe.pricing.treaties._programme import (
+    Stage,
+    layers_in,
+    programmes_in,
+    treaties_in,
+)
 from claimframe.pricing.treaties._proportional import QuotaShare
 from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
 

@@ -19,8 +19,8 @@ from claimframe.aggregate.model._years import Occurrences
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.cession._apply import apply_stages, warn_of
-from claimframe.pricing.cession._cede_triangle import share_of_side
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
+from claimframe.pricing.cession._quota_share import share_of_side
 from claimframe.pricing.treaties._meeting import (
     Side,
     already_ceded,

@@ -17,11 +17,13 @@ from claimframe._core._value import described
 from claimframe._core._words import listed
 from claimframe.aggregate.model._counted import keeps_every_claim
 from claimframe.losses._claims import Claims
-from claimframe.pricing.treaties._by_year import (
+from claimframe.pricing.treaties._programme import (
+    Stage,
+    layers_in,
     programmes_in,
+    treaties_in,
     varies_by_year,
 )
-from claimframe.pricing.treaties._programme import Stage, layers_in, treaties_in
 from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Proportional, Treaty, layer_of
 
 Side: TypeAlias = Literal["ceded", "retained"]
