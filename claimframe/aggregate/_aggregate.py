@@ -14,11 +14,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, keep_heap_warm
-from claimframe._core._basis import (
-    Basis,
-    basis_from_json,
-    basis_to_json,
-)
+from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import with_basis
 from claimframe._core._value import described

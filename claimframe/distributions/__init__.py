@@ -1,4 +1,4 @@
-"""Laws of claim size and of claim count, their transforms, and fitting them to claims."""
+"""Distributions of claim size and of claim count, their transforms, and fitting them to claims."""
 
 from claimframe.distributions.base._count_law import CountLaw, Counts
 from claimframe.distributions.base._discrete import Discrete
@@ -11,10 +11,7 @@ from claimframe.distributions.fitting._fitted import Fit
 from claimframe.distributions.fitting._threshold_scan import threshold_scan
 from claimframe.distributions.frequency._ab0 import Binomial, Geometric, NegativeBinomial, Poisson
 from claimframe.distributions.frequency._ab1 import ExtendedNegativeBinomial, Logarithmic
-from claimframe.distributions.frequency._beta_mixtures import (
-    BetaBinomial,
-    GeneralizedWaring,
-)
+from claimframe.distributions.frequency._beta_mixtures import BetaBinomial, GeneralizedWaring
 from claimframe.distributions.frequency._mixed_counts import CompoundCounts, MixedPoisson
 from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax, TransformedBeta
 from claimframe.distributions.severity._cauchy import Cauchy

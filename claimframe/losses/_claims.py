@@ -12,10 +12,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats
-from claimframe._core._basis import (
-    NOT_TRENDED,
-    Basis,
-)
+from claimframe._core._basis import NOT_TRENDED, Basis
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._notes import Notes
 from claimframe._core._partition_log import decided
@@ -27,7 +24,8 @@ from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
 from claimframe.losses._own_periods import is_table, read_own_periods
-from claimframe.triangles.checks._claims import doubt_claims
+from claimframe.triangles.checks._claims import check_claims
+from claimframe.triangles.periods._months import day_of as day_of
 from claimframe.triangles.periods._periods import (
     When,
     period_key,
@@ -191,10 +189,6 @@ class Claims:
         return replace(self, rows=rows, segment=self.segment[index])
 
 
-def day_of(days: int) -> date:
-    return date.fromordinal(_EPOCH + int(days))
-
-
 def days_of(day: date) -> int:
     return day.toordinal() - _EPOCH
 
@@ -251,7 +245,7 @@ def read_claims(
         decided(period=f"{span[0]} to {span[1]}")
     segments, segment = Segments.of(rows, keys)
     dates = rows[columns["date"]] if period is None and "date" in columns else None
-    doubt_claims(table, rows[columns["amount"]], dates, segments)
+    check_claims(table, rows[columns["amount"]], dates, segments)
     claims = Claims(
         rows=rows,
         columns=columns,

@@ -12,10 +12,10 @@ from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import Claims, day_of
+from claimframe.losses._claims import Claims
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._years import Years, read_yearly, shares_reported, spread_yearly, years_of
-from claimframe.triangles.periods._months import first_days, month_of
+from claimframe.triangles.periods._months import day_of, first_days, month_of
 from claimframe.triangles.storage._by_origin import OriginTable
 from claimframe.triangles.storage._contents import extents
 

@@ -10,9 +10,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, floats
-from claimframe._core._basis import (
-    Basis,
-)
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of, with_basis

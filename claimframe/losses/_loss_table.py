@@ -10,9 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._basis import (
-    Basis,
-)
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments, names_of
@@ -22,12 +20,7 @@ from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath, packed
 from claimframe.losses import _storage
-from claimframe.losses._claims import (
-    Claims,
-    load,
-    read_claims,
-    read_period,
-)
+from claimframe.losses._claims import Claims, load, read_claims, read_period
 from claimframe.losses._payments import ground_up
 from claimframe.losses._reshape import filtered, summed_by_event
 from claimframe.losses._tables import counts_table, summary_table

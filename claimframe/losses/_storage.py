@@ -6,10 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from claimframe._core._basis import (
-    basis_from_json,
-    basis_to_json,
-)
+from claimframe._core._basis import basis_from_json, basis_to_json
 from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments
 from claimframe.io.saving._stored import (

@@ -13,8 +13,9 @@ from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._price_level import PriceLevel
 from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import MONEY, Claims, day_of
+from claimframe.losses._claims import MONEY, Claims
 from claimframe.losses._price_index import DAYS_A_YEAR, PriceIndex, read_index, yearly_rate
+from claimframe.triangles.periods._months import day_of
 from claimframe.triangles.periods._periods import When, read_one
 
 

@@ -57,3 +57,9 @@ def test_segments_are_counted_together_only_over_a_common_period():
 def test_bad_periods(period, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         losses(period)
+
+
+def test_years_in_place_of_dates_leave_no_empty_half_year():
+    rows = {"x": [5.0] * 900, "year": [2021, 2022, 2023] * 300}
+    losses = cf.LossTable.from_frame(rows, amount="x", date="year")
+    assert cf.fit_frequency(losses, cf.Poisson).notes.is_empty()

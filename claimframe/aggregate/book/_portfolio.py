@@ -14,9 +14,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, nullable
-from claimframe._core._basis import (
-    Basis,
-)
+from claimframe._core._basis import Basis
 from claimframe._core._errors import (
     ClaimframeError,
     check_choice,

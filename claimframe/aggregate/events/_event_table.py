@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats
-from claimframe._core._basis import (
-    Basis,
-)
+from claimframe._core._basis import Basis
 from claimframe._core._errors import (
     ClaimframeError,
     check_choice,
@@ -34,10 +32,7 @@ from claimframe.aggregate.events._curves import (
     exceedance_table,
 )
 from claimframe.aggregate.events._rated import RatedEvents
-from claimframe.aggregate.events._reading import (
-    read_rated,
-    read_simulated,
-)
+from claimframe.aggregate.events._reading import read_rated, read_simulated
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.aggregate.model._inputs import HasOwnLaws
 from claimframe.aggregate.model._sampled import reach_of

@@ -17,7 +17,7 @@ from claimframe.aggregate.events._checks import (
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.io._table import Table
-from claimframe.triangles.checks._claims import doubt_claims
+from claimframe.triangles.checks._claims import check_claims
 
 _RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "side", "layer")
 _LONG_TABLE = 1_000_000  # rows
@@ -75,7 +75,7 @@ def _note_repeats(table: Table, losses: pl.Series, segments: Segments) -> None:
     if len(losses) > _LONG_TABLE and (losses == losses[0]).sum() == 1:
         table.check_keys(segments)
     else:
-        doubt_claims(table, losses, None, segments)
+        check_claims(table, losses, None, segments)
 
 
 def _never_negative(table: Table, rows: pl.DataFrame, name: str, remedy: str) -> pl.Series:

@@ -1,4 +1,4 @@
-"""Laws, fits and tables as a frequency and a severity that count the same claims."""
+"""Distributions, fits and tables as a frequency and a severity that count the same claims."""
 
 from __future__ import annotations
 
@@ -11,9 +11,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats, sums_by
-from claimframe._core._basis import (
-    Basis,
-)
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments

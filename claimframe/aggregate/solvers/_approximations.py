@@ -1,4 +1,4 @@
-"""Laws that stand for S through its first moments. With z = (x − mean) / std and skewness g."""
+"""Approximations of S from its first moments, with z = (x − mean) / std and skewness g."""
 
 from __future__ import annotations
 

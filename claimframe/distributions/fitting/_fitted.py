@@ -13,9 +13,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, nullable
-from claimframe._core._basis import (
-    Basis,
-)
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
 from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Notes

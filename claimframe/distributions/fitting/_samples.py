@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
-from claimframe._core._basis import (
-    Basis,
-)
+from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.distributions.base._summary import Summary

@@ -1,1 +1,1 @@
-"""Laws of claim count."""
+"""Distributions of claim count."""

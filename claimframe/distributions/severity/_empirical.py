@@ -1,4 +1,4 @@
-"""Laws read straight from the data: individual claims, or bands."""
+"""Distributions read straight from the data: individual claims, or bands."""
 
 from __future__ import annotations
 

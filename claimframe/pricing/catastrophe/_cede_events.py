@@ -30,20 +30,22 @@ from claimframe.aggregate.events._simulated import SimulatedEvents, curves_of
 from claimframe.aggregate.model._counted import on_basis
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._years import Occurrences
-from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions import Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.cession._apply import needs_years, warn_of
 from claimframe.pricing.cession._cede_model import cede_model
-from claimframe.pricing.cession._cede_years import Ceded, cede_years, checked_stages
+from claimframe.pricing.cession._cede_years import (
+    Ceded,
+    cede_years,
+    checked_stages,
+    years_to_simulate,
+)
 from claimframe.pricing.model._model_price import model_price
 from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis
 from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
 
 SIDES = ("gross", "ceded", "retained")
-_USUAL_EVENTS = 5e6
-_USUAL_YEARS = (1000, 1_000_000)
 
 
 def cede_events(
@@ -257,12 +259,6 @@ class EventCession(Result):
 def side_curves(cession: EventCession, segment: int) -> dict[str, Curves]:
     """Return one segment's distributions: gross, ceded and retained."""
     return dict(zip(SIDES, cession._sides[segment], strict=True))
-
-
-def years_to_simulate(simulations: int | None, rate: float) -> int:
-    if simulations is None:
-        return int(np.clip(_USUAL_EVENTS / (rate + 1), *_USUAL_YEARS))
-    return check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
 
 
 def check_simulations(events: EventTable, simulations: int | None, seed: int) -> None:

@@ -25,14 +25,15 @@ from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._capital import NO_CAPITAL
 from claimframe.pricing.base._loading import Loading, check_loading
-from claimframe.pricing.catastrophe._cede_events import (
-    check_simulations,
-    years_of,
-    years_to_simulate,
-)
+from claimframe.pricing.catastrophe._cede_events import check_simulations, years_of
 from claimframe.pricing.cession._apply import warn_of
 from claimframe.pricing.cession._cede_model import below_threshold
-from claimframe.pricing.cession._cede_years import cede_years, checked_stages, premiums_of
+from claimframe.pricing.cession._cede_years import (
+    cede_years,
+    checked_stages,
+    premiums_of,
+    years_to_simulate,
+)
 from claimframe.pricing.model._model_price import require_events
 from claimframe.pricing.treaties._meeting import already_ceded
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in

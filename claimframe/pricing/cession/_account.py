@@ -19,10 +19,7 @@ from claimframe.pricing.cession._across import Across, joined, joined_premium
 from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.experience._missing_losses import note_missing_losses
-from claimframe.pricing.treaties._meeting import (
-    already_ceded,
-    split_events,
-)
+from claimframe.pricing.treaties._meeting import already_ceded, split_events
 from claimframe.pricing.treaties._programme import (
     Programmes,
     Stage,

@@ -25,12 +25,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims, event_numbers
 from claimframe.losses._experience import experience_of
 from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.treaties._meeting import (
-    Side,
-    already_ceded,
-    missing_below,
-    split_events,
-)
+from claimframe.pricing.treaties._meeting import Side, already_ceded, missing_below, split_events
 from claimframe.pricing.treaties._programme import (
     InForce,
     Stage,

@@ -29,11 +29,7 @@ from claimframe.pricing.cession._apply import (
 from claimframe.pricing.cession._cede_history import history_side, recorded_premium, with_premium
 from claimframe.pricing.cession._cede_years import years_side
 from claimframe.pricing.cession._quota_share import Share, scaled_triangle, side_of_reserve
-from claimframe.pricing.treaties._meeting import (
-    COVERS,
-    Side,
-    side_basis,
-)
+from claimframe.pricing.treaties._meeting import COVERS, Side, side_basis
 from claimframe.pricing.treaties._programme import (
     Programmes,
     Stage,

@@ -39,12 +39,7 @@ from claimframe.pricing.treaties._meeting import (
     missing_below,
     side_basis,
 )
-from claimframe.pricing.treaties._programme import (
-    Stage,
-    layers_in,
-    programmes_in,
-    treaties_in,
-)
+from claimframe.pricing.treaties._programme import Stage, layers_in, programmes_in, treaties_in
 from claimframe.pricing.treaties._proportional import QuotaShare
 from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
 

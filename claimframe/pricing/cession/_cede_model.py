@@ -12,28 +12,23 @@ import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, floats, sums_by
+from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
 from claimframe._core._notes import Code
-from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, basis_in_brief, rows_of, with_basis
 from claimframe.aggregate import Aggregate, compound
 from claimframe.aggregate.model._counted import on_basis
 from claimframe.aggregate.model._inputs import Reconciled, reconcile
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._segment_laws import NOTHING
-from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
+from claimframe.aggregate.model._years import Occurrences
 from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.base._checks import threshold_above_retention
-from claimframe.pricing.cession._apply import apply_stages, warn_of
-from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.cession._apply import warn_of
+from claimframe.pricing.cession._cede_years import cede_years, premiums_of, years_to_simulate
 from claimframe.pricing.model._model_price import require_events
-from claimframe.pricing.treaties._meeting import (
-    Side,
-    already_ceded,
-    side_basis,
-)
+from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,
@@ -46,7 +41,7 @@ from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 _WHOLE = Polyline.affine(1.0, 0.0)
 _MAX_CLAIMS = 1e9
 _USUAL_CLAIMS = 2e7
-_USUAL_YEARS = (1000, 200_000)
+_USUAL_YEARS = 200_000
 _CLAIMS_IN_A_BLOCK = 1e6
 _CONFIDENCE = 0.99
 
@@ -158,13 +153,13 @@ def cede_model(
     layers = layers_in(stages)
     laws = reconcile(frequency, severity)
     counts, sizes = laws.frequency, laws.severity
-    years = _years_to_simulate(simulations, counts)
+    years = years_to_simulate(simulations, counts.mean(), events=_USUAL_CLAIMS, most=_USUAL_YEARS)
     _check(treaties_in(stages), subject_premium)
     if any(layer.per == "event" for layer in layers):
         require_events(frequency, severity)
     warn_of(*already_ceded(laws.basis, treaties_in(stages)), *below_threshold(laws, layers))
-    premium = np.full((1, 1), np.nan if subject_premium is None else subject_premium)
-    premiums = share_premiums(stages, premium, Segments(pl.DataFrame()), None).subject
+    premium = np.nan if subject_premium is None else subject_premium
+    premiums = premiums_of(stages, premium).subject
 
     gross = on_basis(compound(counts, sizes), laws.basis)
     computed = _computed_sides(gross, counts, sizes, stages, premiums)
@@ -179,7 +174,7 @@ def cede_model(
         _computed=computed,
         _unlimited=_unlimited_sides(treaties_in(stages)),
         _simulate=partial(
-            _simulate, counts, sizes, stages, premiums, years, check_whole("seed", seed)
+            _simulate, counts, sizes, stages, premium, years, check_whole("seed", seed)
         ),
     )
 
@@ -188,12 +183,6 @@ def below_threshold(laws: Reconciled, layers: Sequence[Layer]) -> list[Code]:
     """Warn of each layer that starts below the claims that the frequency counts."""
     terms = [layer._loss_terms for layer in layers if layer._loss_terms.retention < laws.threshold]
     return [threshold_above_retention(one, laws.threshold) for one in terms]
-
-
-def _years_to_simulate(simulations: int | None, counts: CountLaw) -> int:
-    if simulations is None:
-        return int(np.clip(_USUAL_CLAIMS / (counts.mean() + 1), *_USUAL_YEARS))
-    return check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
 
 
 def _computed_sides(
@@ -285,12 +274,7 @@ def _retained_lines(
 
 
 def _simulate(
-    counts: CountLaw,
-    sizes: Law,
-    stages: Sequence[Stage],
-    premiums: list[Floats],
-    years: int,
-    seed: int,
+    counts: CountLaw, sizes: Law, stages: Sequence[Stage], premium: float, years: int, seed: int
 ) -> dict[str, Floats]:
     if years * counts.mean() > _MAX_CLAIMS:
         raise ClaimframeError(
@@ -303,11 +287,7 @@ def _simulate(
         random = np.random.default_rng([seed, first])
         length = min(size, years - first)
         year = np.repeat(np.arange(length), counts.sample(length, seed=random))
-        gross = sizes.sample(len(year), seed=random)
-        order = np.arange(len(year))
-        rows = pl.DataFrame({"subject": gross, "cell": year, "order": order, "event": order})
-        by_year = [np.full(length, premium.item()) for premium in premiums]
-        *_, last = apply_stages(rows.with_columns(weight=1.0), stages, by_year)
-        kept = floats(last.after["subject"])
-        blocks.append([sums_by(year, part, length) for part in (gross - kept, kept)])
+        gross = Occurrences(year, sizes.sample(len(year), seed=random), length)
+        found = cede_years(gross, stages, premium)
+        blocks.append([found.ceded().totals(), found.retained().totals()])
     return dict(zip(("ceded", "retained"), np.hstack(blocks), strict=True))

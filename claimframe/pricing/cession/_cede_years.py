@@ -10,23 +10,19 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats, sums_by
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.aggregate.model._years import Occurrences
+from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.cession._apply import apply_stages, warn_of
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
 from claimframe.pricing.cession._quota_share import share_of_side
-from claimframe.pricing.treaties._meeting import (
-    Side,
-    already_ceded,
-    side_basis,
-    spanning_events,
-)
+from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis, spanning_events
 from claimframe.pricing.treaties._programme import (
     Programme,
     Stage,
@@ -51,7 +47,7 @@ class Ceded(NamedTuple):
     used: list[Floats]
 
     def ceded(self) -> Occurrences:
-        amount = np.minimum(np.sum(self.by_treaty, axis=0), self.gross.amount[self.rows])
+        amount = np.minimum(np.sum(self.by_treaty, axis=0), self.gross.amount[self.rows].clip(0))
         return self.gross._replace(year=self.gross.year[self.rows], amount=amount)
 
     def retained(self) -> Occurrences:
@@ -90,6 +86,15 @@ def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
     return stages
 
 
+def years_to_simulate(
+    simulations: int | None, rate: float, *, events: float = 5e6, most: int = 1_000_000
+) -> int:
+    """By default, the years that have so many events, but no fewer than 1,000."""
+    if simulations is None:
+        return int(np.clip(events / (rate + 1), 1000, most))
+    return check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
+
+
 def premiums_of(stages: Sequence[Stage], subject_premium: float) -> Premiums:
     return share_premiums(stages, np.full((1, 1), subject_premium), Segments(pl.DataFrame()), None)
 
@@ -117,7 +122,10 @@ def cede_years(gross: Occurrences, stages: Sequence[Stage], subject_premium: flo
 
 
 def _least_loss_ceded(treaty: Treaty) -> float:
-    return float(treaty._loss_terms.retention) if isinstance(treaty, Layer) else 0.0
+    """A share, and a year's total, take in a model's negative claims too."""
+    if isinstance(treaty, Layer) and treaty.per != "year":
+        return float(treaty._loss_terms.retention)
+    return -np.inf
 
 
 def _per_row(treaty: Treaty) -> Treaty:

@@ -12,11 +12,7 @@ from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.exposure._profile import read_profile
-from claimframe.pricing.treaties._programme import (
-    Stage,
-    in_force,
-    layers_in,
-)
+from claimframe.pricing.treaties._programme import Stage, in_force, layers_in
 from claimframe.pricing.treaties._treaty import Proportional
 
 

@@ -15,8 +15,8 @@ from claimframe._core._segments import Segments
 from claimframe._core._value import Value
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import day_of
 from claimframe.losses._price_index import DAYS_A_YEAR, PriceIndex, read_index, yearly_rate
+from claimframe.triangles.periods._months import day_of
 from claimframe.triangles.periods._periods import When, read_one
 
 _AT_THE_FRANCHISE = 1e-12  # a rise that equals it must not pass it by rounding

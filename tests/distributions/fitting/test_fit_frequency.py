@@ -122,3 +122,9 @@ def test_chi_square_and_the_ranking():
 def test_refusals(arguments, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         cf.fit_frequency(*arguments)
+
+
+def test_counts_too_many_to_tabulate_are_fitted_but_not_tested():
+    fit = cf.fit_frequency(range(100_000, 100_300), cf.Poisson)
+    assert fit.distribution == cf.Poisson(mean=100_149.5)
+    assert fit.statistics["chi_square"].to_list() == [None]

@@ -32,6 +32,9 @@ def test_commission(commission, rates):
         YEARS, cf.QuotaShare(share=0.3, commission=commission), premium=PREMIUM
     )
     close(account["commission"] / account["ceded_premium"], rates)
+    close(
+        account["result"], account["ceded_premium"] * (1 - np.array(rates)) - account["ceded_loss"]
+    )
     if commission != 0.2:
         total = cf.Gamma(shape=4, scale=150)
         expected = commission.rate(

@@ -85,12 +85,30 @@ def test_a_quota_share_of_a_reserve_is_the_reserve_of_the_share(method, options)
     treaty, fit = cf.QuotaShare(share=0.75), getattr(cf, method)
     net = cf.retained_losses(fit(triangle, "paid", **options), treaty)
     direct = fit(cf.retained_losses(triangle, treaty), "paid", **options)
-    views = [lambda own: own.by_origin, lambda own: own.projection, lambda own: own.sum().total]
-    views.append(lambda own: cf.cash_flows(own, discount=0.03))
+    views = [lambda one: one.by_origin, lambda one: one.projection, lambda one: one.sum().total]
+    views.append(lambda one: cf.cash_flows(one, discount=0.03))
     if method != "cape_cod":
-        views.append(lambda own: own.quantile(0.9))
+        views.append(lambda one: one.quantile(0.9))
     for view in views:
-        ours, theirs = (view(own).select(pl.col(pl.Float64)).fill_null(0) for own in (net, direct))
+        ours, theirs = (view(one).select(pl.col(pl.Float64)).fill_null(0) for one in (net, direct))
         close(ours.to_numpy(), theirs.to_numpy(), 1e-9, atol=1e-6)
     with pytest.raises(cf.ClaimframeError, match="ClaimHistory"):
         cf.ceded_losses(direct, XL(retention=1))
+
+
+def test_a_quota_share_of_a_reserve_has_the_share_of_its_errors_in_sums_and_later_years():
+    rows = [cf.datasets.taylor_ashe().to_frame().with_columns(line=line) for line in (1, 2)]
+    value = cf.datasets.taylor_ashe().values[0]
+    options = {"origin": "origin", "age": "age", "values": value, "by": "line", "cumulative": True}
+    gross, treaty = cf.Triangle.from_frame(pl.concat(rows), **options), cf.QuotaShare(share=0.6)
+    direct, shared = (
+        cf.mack(cf.ceded_losses(gross, treaty)),
+        cf.ceded_losses(cf.mack(gross), treaty),
+    )
+    sums = [fit.sum(correlation=0.5) for fit in (shared, direct)]
+    close(sums[0].quantile(0.9)["reserve"], sums[1].quantile(0.9)["reserve"], 1e-9)
+    close(sums[0].by_origin["std_error"], sums[1].by_origin["std_error"], 1e-9)
+    ends = np.full(20, 10)
+    amounts = np.full(2, 7e6), np.full(2, 8e6)
+    found = [fit._estimate.uncertainty.outcome_until(ends, *amounts) for fit in (shared, direct)]
+    close(found[0][0], found[1][0], 1e-9)

@@ -85,3 +85,9 @@ def test_missing_small_losses_are_doubted():
         cf.cede_model(large, large, XL(retention=100))
     with pytest.warns(cf.ClaimframeWarning, match="taken to count all claims"):
         cf.compound(COUNTS, cf.fit_severity(large, cf.Exponential))
+
+
+def test_a_simulated_quota_share_takes_its_share_of_negative_claims():
+    programme = [cf.QuotaShare(share=0.3), XL(limit=1, retention=100, reinstatements=[])]
+    cession = cf.cede_model(cf.Poisson(mean=2), cf.Normal(mean=1, std=5), programme, simulations=99)
+    close(cession.ceded.quantile([0.05, 0.9]) * 7, cession.retained.quantile([0.05, 0.9]) * 3)
