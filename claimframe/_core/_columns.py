@@ -170,8 +170,3 @@ COLUMNS = {
 def column_of(name: str, table: str = "") -> Column:
     """Return a column's entry. `table` names the table that it is in, where that matters."""
     return COLUMNS.get(f"{table}.{name}") or COLUMNS.get(name) or Column(name, "money")
-
-
-def adding_up(names: Iterable[str]) -> list[str]:
-    """Return those of some columns that a total row sums."""
-    return [name for name in names if column_of(name).adds_up]

@@ -288,7 +288,8 @@ def _of_prices(prices: Prices) -> Exhibit:
             getattr(price, name).clone().insert_column(len(price.by), pl.lit(key).alias("method"))
             for key, price in approaches.items()
         )
-        return pl.concat([getattr(selected, name)] if selected else parts, how="diagonal_relaxed")
+        frames: list[pl.DataFrame] = [getattr(selected, name)] if selected else list(parts)
+        return pl.concat(frames, how="diagonal_relaxed")
 
     title, tables = of_first.heading, {"total": table("total")}
     if selected is not None:

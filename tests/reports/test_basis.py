@@ -62,7 +62,7 @@ def test_the_unit_is_stated(name, tmp_path, monkeypatch):
     assert UNIT in dict(book["about"].values)["basis"]
     assert UNIT in book.worksheets[0].oddFooter.center.text
     if name != "one year":
-        ax = np.ravel(cf.plot(result))[0]
+        ax = np.ravel(cf.plot(result, "outcomes" if name == "backtest" else None))[0]
         pyplot.close(ax.figure)
         assert UNIT in ax.get_xlabel() + ax.get_ylabel()
     monkeypatch.setattr(_pictures, "panels_of", nothing_to_draw)  # which takes most of the time
@@ -78,7 +78,10 @@ def test_what_is_unusual_is_stated_beside_the_unit(tmp_path):
     review = cf.review(triangle(origin_kind="underwriting"))
     cf.report(review, tmp_path / "a.html")
     said = f"Amounts in {UNIT}, by underwriting period"
-    assert record_of(tmp_path / "a.html")["subtitle"] == f"As of 31 December 2013 · {said}"
+    page = record_of(tmp_path / "a.html")
+    assert page["subtitle"] == f"As of 31 December 2013 · {said}"
+    texts = {section["title"]: section["text"] for section in page["views"]["segment"]}
+    assert texts["Ultimate by origin"] == texts["Ultimate by method"] == f"In {UNIT}."
     cf.report(review, tmp_path / "a.xlsx")
     assert said in openpyxl.load_workbook(tmp_path / "a.xlsx")["summary"]["A2"].value
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from claimframe._core._columns import COLUMNS, adding_up, column_of
+from claimframe._core._columns import COLUMNS, column_of
 from claimframe._core._text_tables import figures_as_text
 from claimframe._core._words import label, words
 
@@ -38,7 +38,7 @@ def test_text_is_written_by_the_kind_of_its_column():
     row |= {"factor": [1.25], "shape": [1.23456], "developed": [float("nan")], "mine": [7.0]}
     written = figures_as_text(pl.DataFrame(row), 1).row(0)
     assert written == (2024, "1,234.6", "62.5%", "1.25%", "1.250", "1.235", "–", "7.0")
-    assert adding_up(row) == ["unpaid"]
+    assert [name for name in row if column_of(name).adds_up] == ["unpaid"]
 
 
 def test_a_table_may_have_its_own_heading_for_a_column():

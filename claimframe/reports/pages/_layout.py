@@ -64,6 +64,7 @@ class Page:
     views: dict[str, list[Section]] = field(default_factory=dict)
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
     pictures: int = 0
+    unit: str | None = None
 
     def add(
         self,
@@ -107,9 +108,17 @@ class Page:
             "subtitle": " · ".join(filter(None, below)),
             "places": [place._asdict() for place in self.places],
             "ages": self.ages,
-            "views": {name: list(map(vars, sections)) for name, sections in self.views.items()},
+            "views": {name: list(map(self._section, parts)) for name, parts in self.views.items()},
             "tables": self.tables,
         }
+
+    def _section(self, section: Section) -> dict[str, Any]:
+        """A chart of amounts states their unit, since it may be copied out alone."""
+        block, text = section.blocks[0], section.text
+        if self.unit and block["kind"] in ("bars", "lines", "steps"):
+            drawn = self.tables[block["table"]]["columns"][block["columns"][0]]
+            text = f"In {self.unit}. {text}".strip() if drawn["format"] == "money" else text
+        return {**vars(section), "text": text}
 
 
 def look_of(column: pl.Series, table: str = "") -> Look:

@@ -107,7 +107,7 @@ class Outline:
         subtitle = f"As of {day_in_words(self.triangle.valuation)}"
         if brief := basis_in_brief(basis_of(exhibit)):
             subtitle += f" · Amounts {brief}"
-        return Page(title, subtitle, self.places, months)
+        return Page(title, subtitle, self.places, months, unit=basis_of(exhibit).unit)
 
     def name_of(self, segment: int) -> str:
         place = self.place_of[segment]
