@@ -23,7 +23,7 @@ from claimframe.triangles.periods._headers import (
     month_of_label,
     step_of,
 )
-from claimframe.triangles.wide._ages import SPACINGS, is_header
+from claimframe.triangles.wide._readings import SPACINGS, is_header
 from claimframe.triangles.wide._layout import (
     MOSTLY,
     SAMPLE_ROWS,

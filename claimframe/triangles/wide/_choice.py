@@ -14,7 +14,7 @@ from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.triangles.periods._headers import month_of_label
-from claimframe.triangles.wide._ages import SPACINGS, gaps_of
+from claimframe.triangles.wide._readings import SPACINGS, gaps_of
 from claimframe.triangles.wide._layout import (
     MOST_COLUMNS,
     SAMPLE_ROWS,
