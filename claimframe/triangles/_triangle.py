@@ -16,10 +16,10 @@ from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._notes import quietly
 from claimframe._core._segments import names_of
-from claimframe.io.parsing._source import FilePath, Tabular
+from claimframe.io.parsing._source import FilePath, Source, Tabular
 from claimframe.triangles.long._from_frame import LongTable, development_column, from_frame
 from claimframe.triangles.long._from_transactions import Transactions, from_transactions
-from claimframe.triangles.long._placing import Axes
+from claimframe.triangles.long._calendar import Axes
 from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis
 from claimframe.triangles.periods._months import (
     GRAIN_OF,
@@ -33,12 +33,6 @@ from claimframe.triangles.storage import _derived, _join, _parquet, _reshape, _v
 from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import triangle_notes
 from claimframe.triangles.storage._runs import cut_at_run, on_step
-
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
-
-from claimframe.io.parsing._source import Source, Tabular
 
 _Change: TypeAlias = Callable[[Contents], Contents]
 
@@ -290,8 +284,8 @@ class Triangle:
             ratios=ratios,
             sheets_as=sheets_as,
             as_of=as_of,
-            grain=grain,
-            step=step,
+            grain=months_if_given("grain", grain),
+            step=months_if_given("step", step),
             year_end=year_end,
             stated=stated_basis(unit, origin_kind),
             strict=strict,

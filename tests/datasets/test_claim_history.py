@@ -45,3 +45,9 @@ def test_faster_settlement_pays_the_same_sooner():
     plain, fast = generated(), generated(settlement_speed={2015: 1.0})
     close(fast["paid"].sum(), plain["paid"].sum())
     close(days_open(fast), days_open(plain) / 2, rtol=2e-3)  # dates are whole days
+
+
+def test_case_reserves_start_at_four_fifths_of_what_is_unpaid():
+    rows = cf.datasets.claim_history(20_000, as_of=None)
+    first = rows.unique("claim", keep="first").filter(pl.col("ultimate") > 0)
+    assert abs(first["case"].sum() / first["ultimate"].sum() - 0.8) < 0.03

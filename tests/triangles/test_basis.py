@@ -111,3 +111,24 @@ def test_a_step_that_is_partly_on_record_is_unknown():
 def test_records_cannot_start_after_they_end():
     with pytest.raises(cf.ClaimframeError, match="after the last valuation"):
         extract(records_from=2026)
+
+
+def test_a_month_that_is_partly_on_record_is_unknown():
+    cells = extract(records_from="2020-01-02").to_frame().drop_nulls()
+    assert cells["valuation"].min() == date(2021, 12, 31)
+
+
+def test_the_covers_of_summed_segments_add_up():
+    assert read()._with_basis(cover_limit=100.0).sum().basis.cover_limit == 200
+
+
+def test_increments_that_cancel_leave_exactly_nothing():
+    triangle = cf.Triangle.from_wide([[0.1, 0.2, -0.3], [5, 4], [6]], cumulative=False)
+    assert triangle.cumulative().latest()["amount"][0] == 0
+
+
+@pytest.mark.parametrize(("key", "code"), [("A", "keys_alike"), ("a.", "exposure_key_unmatched")])
+def test_a_mistyped_key_in_the_premium_warns(key, code):
+    premium = {"line": [key, "a", "b"], "year": [2022, 2023, 2023], "premium": [100, 100, 10]}
+    with pytest.warns(cf.ClaimframeWarning, match=code):
+        read(exposure=premium)

@@ -117,3 +117,25 @@ def test_a_late_table_of_increments_warns_and_names_its_option():
     with pytest.warns(cf.ClaimframeWarning, match="records_start_late.*gaps='unknown'"):
         cf.Triangle.from_frame(cells, **roles)
     assert cf.Triangle.from_frame(cells, **roles, gaps="unknown").to_frame()["paid"].has_nulls()
+
+
+def payments(counts):
+    """Return so many rows for each line, year of loss and year of payment."""
+    rows = [
+        (line, date(loss, 6, 1), date(year, 12, 31), 100.0 + n)
+        for (line, loss, year), count in counts.items()
+        for n in range(count)
+    ]
+    return pl.DataFrame(rows, ["line", "loss_date", "booked", "paid"], orient="row")
+
+
+def test_a_line_that_dies_away_quickly_may_reach_nothing():
+    rows = payments({("a", 2021, 2021): 600, ("a", 2021, 2022): 120, ("a", 2021, 2023): 24})
+    other = payments({("b", year, year): 30 for year in range(2021, 2025)})
+    assert "segment_stops" not in transactions(pl.concat([rows, other])).notes["code"]
+
+
+def test_one_of_many_small_segments_may_start_slowly():
+    cells = [(loss, year) for loss in range(2020, 2025) for year in range(loss, 2025)]
+    counts = {(line, *cell): 1 for line in range(30) for cell in cells if line or cell[1] > 2021}
+    assert "records_start_late" not in transactions(payments(counts)).notes["code"]

@@ -224,3 +224,38 @@ def test_transactions_dated_at_uneven_runs_warn():
         cf.Triangle.from_transactions(
             rows, origin="loss", valuation="run", values="paid", as_of="2024-09"
         )
+
+
+def test_amounts_that_fall_are_interpolated_as_those_that_rise():
+    rows = positions(UNEVEN["september_last"])
+    recoveries = of_cells(rows.with_columns(-pl.col("paid"))).to_frame()["paid"]
+    close(recoveries, -of_cells(rows).to_frame()["paid"])
+
+
+def test_amounts_that_are_half_known_at_once_reserve_as_with_even_runs():
+    def reserve(dates):
+        return reserves(of_cells(positions(dates).with_columns(pl.col("paid") + 1000)))
+
+    close(
+        reserve(UNEVEN["september_last"]),
+        reserve([end(y, 9) for y in range(2018, 2025)]),
+        rtol=0.03,
+    )
+
+
+def test_a_missing_quarterly_run_is_not_interpolated_on_a_yearly_step():
+    dates = [end(year, month) for year in range(2018, 2024) for month in (3, 6, 9, 12)]
+    dates.remove(end(2021))
+    unknown = history(positions(dates)).triangle().to_frame().filter(pl.col("paid").is_null())
+    assert unknown["valuation"].unique().to_list() == [end(2021)]
+
+
+def test_the_youngest_origin_warns_at_half_a_year_too():
+    with pytest.warns(cf.ClaimframeWarning, match="young_origin_interpolated"):
+        of_cells(positions([*DECEMBERS, end(2024, 6)]))
+
+
+def test_counts_by_their_own_dates_are_not_interpolated():
+    rows = positions(UNEVEN["september_last"]).with_columns(told="loss")
+    cells = history(rows, report_date="told").triangle().to_frame()
+    assert cells["reported_count"].to_list() == cells["age"].clip(upper_bound=12).to_list()

@@ -14,6 +14,8 @@ from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.checks._form import check_form
 from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long import _exposure
+from claimframe.triangles.long._cell_sums import LEAST, MOST
+from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._by_origin import OriginTable
 from claimframe.triangles.storage._contents import Cells, Contents, extents, fill, lay_out, place
 from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
@@ -31,6 +33,12 @@ FEWER_ROWS = Code(
     serious=True,
     remedy="Give each part a row at every age, or add the parts' key to by=.",
 )
+NULL_AMOUNT = Code(
+    "null_amount",
+    "A transaction has no amount, so its cell is unknown.",
+    serious=True,
+    remedy="Fill the nulls with 0 if they mean that.",
+)
 # Two columns that may travel among the values of the cells. No user's column has such a name.
 EXPOSURE = "\0\0exposure"
 ROWS = "\0\0rows"  # how many rows each one stands for, where Spark has summed them
@@ -42,6 +50,7 @@ class Placed:
 
     If the ages `run_to_as_of`, as those of increments in a long table do, a cell without a row is
     0. Otherwise each segment ends at its own last age. `absent` overrides what such a cell holds.
+    Sums that `are_transactions` have a row for each cell, and every origin up to `as_of`.
     """
 
     calendar: Calendar
@@ -49,6 +58,7 @@ class Placed:
     cells: Cells
     cumulative: bool
     run_to_as_of: bool
+    are_transactions: bool = False
     absent: float | None = None
     exposure: OriginTable | None
     origin_name: str
@@ -67,11 +77,19 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
             segments, first, last, table, before
         )
         cells = replace(cells, segment=moved[cells.segment])
+    if placed.are_transactions:
+        last = np.full_like(last, placed.calendar.as_of)
     grid, renumbered = lay_out(placed.calendar, segments, first, last, ages, before)
+    exposure = None
+    if MOST in cells.values:  # rows after as_of show their origin's exposure too
+        row = grid.row_of(renumbered[cells.segment], cells.origin)
+        exposure = _exposure.of_transactions(grid, row, cells.values[LEAST], cells.values[MOST])
     cells, index = place(grid, renumbered, cells)
 
     counts = cells.values.get(ROWS)
-    repeats = _note_repeats(grid, index, counts, notes, cumulative=placed.cumulative)
+    repeats = not placed.are_transactions and _note_repeats(
+        grid, index, counts, notes, cumulative=placed.cumulative
+    )
     values = {
         name: fill(
             grid,
@@ -82,12 +100,15 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
             absent=placed.absent,
         )
         for name, amounts in cells.values.items()
-        if name not in (EXPOSURE, ROWS)
+        if name not in (EXPOSURE, ROWS, LEAST, MOST)
     }
-    exposure = None
+    if placed.are_transactions:
+        null = np.isnan([cells.values[name] for name in values]).any(axis=0)
+        origin, age = first_days(cells.origin[null]), grid.calendar.age(cells.position[null])
+        notes.add(NULL_AMOUNT, cells.segment[null], origin=origin, age=age)
     if table is not None:
         exposure = table.spread(grid, add_up=True)
-        _exposure.note_unused(grid, table, notes)
+        _exposure.note_unused(grid, table, exposure, notes)
     elif EXPOSURE in cells.values:
         row = grid.row_of(cells.segment, cells.origin)
         exposure = _exposure.exposure_of_rows(

@@ -10,6 +10,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table
 from claimframe.io.formats._listing import exists
+from claimframe.io.parsing._keys import doubt_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.periods._months import first_days, period_label
@@ -28,6 +29,12 @@ UNUSED = Code(
     "The origin has exposure but no row of cumulative amounts, so it is not in the triangle.",
     serious=True,
     remedy="Add a row with 0 if it has no claims yet.",
+)
+KEY_UNMATCHED = Code(
+    "exposure_key_unmatched",
+    "The origin has no exposure, while a row for its period has a key that no segment has.",
+    serious=True,
+    remedy="Correct that key if it is mistyped, or add the missing row.",
 )
 NO_CLAIMS = Code("no_claims", "The segment has exposure but no rows, so its amounts are all 0.")
 
@@ -55,6 +62,7 @@ def read_exposure(
         data, "exposure", calendar, segments.by, origin_names=[origin], value_names=premium, log=log
     )
     table.require_keys(segments)
+    doubt_twins(table.rows.select(key for key in segments.by if key in table.rows.columns), log)
     if (table.parts > 1).any():
         finding = (
             f"The exposure is by longer periods than the origins, so each is split evenly over "
@@ -91,7 +99,7 @@ def add_claim_free(
     return segments, low, high, old
 
 
-def note_unused(grid: Grid, exposure: OriginTable, notes: Notes) -> None:
+def note_unused(grid: Grid, exposure: OriginTable, spread: Floats, notes: Notes) -> None:
     """Note the past origins that have exposure but come after a segment's last row."""
     assert exposure.origin is not None
     of_segment, of_row = grid.segments.match(exposure.rows, None)
@@ -100,6 +108,10 @@ def note_unused(grid: Grid, exposure: OriginTable, notes: Notes) -> None:
     unused &= exposure.origin >= (grid.first + grid.origins * grid.calendar.grain)[segment]
     unused &= exposure.origin <= grid.calendar.as_of
     notes.add(UNUSED, segment[unused], origin=first_days(exposure.origin[unused]))
+    if (of_row < 0).any():  # a row with a mistyped key leaves a hole among a segment's origins
+        has_some = np.bincount(grid.rows[0], ~np.isnan(spread))[grid.rows[0]] > 0
+        is_hole = has_some & np.isnan(spread) & np.isin(grid.rows[1], exposure.origin[of_row < 0])
+        grid.note_rows(notes, KEY_UNMATCHED, np.flatnonzero(is_hole))
 
 
 def exposure_of_rows(
@@ -133,6 +145,16 @@ def exposure_of_rows(
     order = np.argsort(cell, kind="stable") if varies.any() else slice(None)
     exposure[row[order]] = amounts[order]
     return exposure
+
+
+def of_transactions(grid: Grid, row: Ints, least_of_cell: Floats, most_of_cell: Floats) -> Floats:
+    """Return the one exposure that all the transactions of an origin carry."""
+    least, most = np.full((2, grid.row_starts[-1] + 1), np.nan)  # the last takes the future rows
+    np.fmin.at(least, row, least_of_cell)
+    np.fmax.at(most, row, most_of_cell)
+    if (unclear := ((least < most) | np.isinf(most))[:-1]).any():
+        refuse_unclear(grid, np.flatnonzero(unclear))
+    return np.asarray(most[:-1])
 
 
 def _varies(grid: Grid, row: Ints, amounts: Floats) -> np.typing.NDArray[np.bool_]:

@@ -9,7 +9,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._basis import Basis
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Code
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import Segments
 from claimframe._core._words import day_in_words
@@ -30,7 +30,7 @@ from claimframe.triangles.checks._feed import (
 )
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long import _exposure
-from claimframe.triangles.long._assembly import finished
+from claimframe.triangles.long._assembly import Placed, assemble, finished
 from claimframe.triangles.long._cell_sums import COUNT, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import (
@@ -46,20 +46,10 @@ from claimframe.triangles.storage._contents import (
     Cells,
     Contents,
     check_names,
-    extents,
-    fill,
-    lay_out,
-    place,
 )
-from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
+from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.storage._unrecorded import without_unrecorded
 
-NULL_AMOUNT = Code(
-    "null_amount",
-    "A transaction has no amount, so its cell is unknown.",
-    serious=True,
-    remedy="Fill the nulls with 0 if they mean that.",
-)
 _ROWS_ALWAYS_COUNTED = 200_000
 _SMOOTH = 0.04  # the bend in the yearly numbers of rows that half a month's would make
 _DAYS_QUIET = 14
@@ -101,10 +91,26 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     origins = calendar.origin_of(sums[FROM].to_numpy().astype(np.int64))
     check_dates(origins, last_months, table.log, is_cut=how.as_of is not None)
     positions = calendar.diagonal(origins) - (calendar.as_of - valued) // calendar.step
-    cells = Cells(segment, origins, positions, {name: floats(sums[name]) for name in how.values})
+    amounts = {name: floats(sums[name]) for name in how.values}
+    cells = Cells(segment, origins, positions, amounts)
     if not how.are_cells:
         _check_feed(table, job, sums, segments, cells, calendar, how)
-    contents, notes = _assemble(calendar, segments, cells, sums, how, table.log)
+    exposure = None
+    if job.exposure is not None:
+        cells = replace(cells, values=amounts | {n: floats(sums[n]) for n in (LEAST, MOST)})
+    elif how.exposure is not None:
+        exposure = _exposure.read_exposure(how.exposure, calendar, segments, how.origin, table.log)
+    placed = Placed(
+        calendar=calendar,
+        segments=segments,
+        cells=cells,
+        cumulative=False,
+        run_to_as_of=True,
+        are_transactions=True,
+        exposure=exposure,
+        origin_name=how.origin,
+    )
+    contents, notes = assemble(placed)
     stated = with_unit_found(how.stated, table.unit_of(how.values[0]))
     contents = replace(contents, stated=stated, rows_read=int(sums[COUNT].sum()))
     contents = without_unrecorded(contents, notes)
@@ -221,55 +227,3 @@ def _uneven_runs(monthly: pl.DataFrame, calendar: Calendar) -> list[Code]:
     )
     remedy = "Read them with Triangle.from_frame(cumulative=False), or as a ClaimHistory."
     return [Code("uneven_valuations", finding, serious=True, remedy=remedy)]
-
-
-def _assemble(
-    calendar: Calendar,
-    segments: Segments,
-    cells: Cells,
-    sums: pl.DataFrame,
-    how: Transactions,
-    log: ReadLog,
-) -> tuple[Contents, Notes]:
-    """Return the contents, and the notes about its segments that are not yet among its own."""
-    before, notes = triangle_notes(), triangle_notes()
-    first, last = extents(len(segments), cells.segment, cells.origin)
-    table = None
-    if how.exposure is not None and MOST not in sums.columns:
-        table = _exposure.read_exposure(how.exposure, calendar, segments, how.origin, log)
-        segments, first, last, moved = _exposure.add_claim_free(
-            segments, first, last, table, before
-        )
-        cells = replace(cells, segment=moved[cells.segment])
-    last = np.full_like(last, calendar.as_of)  # every origin since the first is in the triangle
-    grid, renumbered = lay_out(calendar, segments, first, last, None, before)
-
-    exposure = None
-    if table is not None:
-        exposure = table.spread(grid, add_up=True)
-    elif MOST in sums.columns:
-        row = grid.row_of(renumbered[cells.segment], cells.origin)
-        exposure = _repeated_exposure(grid, row, sums)
-    cells, index = place(grid, renumbered, cells)
-    values = {
-        name: fill(grid, index, summed, cumulative=False, repeats=False)
-        for name, summed in cells.values.items()
-    }
-    unknown = np.isnan(list(cells.values.values())).any(axis=0)
-    notes.add(
-        NULL_AMOUNT,
-        cells.segment[unknown],
-        origin=first_days(cells.origin[unknown]),
-        age=calendar.age(cells.position[unknown]),
-    )
-    return Contents(grid, values, False, exposure, how.origin).noted(before, segments), notes
-
-
-def _repeated_exposure(grid: Grid, row: Ints, sums: pl.DataFrame) -> Floats:
-    """Return the one exposure that all the transactions of an origin carry."""
-    least, most = np.full((2, grid.row_starts[-1] + 1), np.nan)  # the last takes the future rows
-    np.fmin.at(least, row, floats(sums[LEAST]))
-    np.fmax.at(most, row, floats(sums[MOST]))
-    if (unclear := ((least < most) | np.isinf(most))[:-1]).any():
-        _exposure.refuse_unclear(grid, np.flatnonzero(unclear))
-    return np.asarray(most[:-1])

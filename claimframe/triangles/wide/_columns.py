@@ -14,7 +14,7 @@ from claimframe._core._notes import Code
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
-from claimframe.triangles.long._placing import Axes, Role, place_rows
+from claimframe.triangles.long._calendar import Axes, Role, place_rows
 from claimframe.triangles.periods._headers import month_of_label, unmarked
 from claimframe.triangles.periods._months import GRAIN_OF
 from claimframe.triangles.periods._periods import read_periods

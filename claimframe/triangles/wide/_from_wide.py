@@ -26,8 +26,8 @@ from claimframe.io.parsing._read_log import ReadLog, default_log, reads_files
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.io.parsing._source import Source, Tabular, source_of
 from claimframe.triangles.long._from_frame import LongTable, from_rows, regular
-from claimframe.triangles.long._placing import Axes
-from claimframe.triangles.periods._months import Grain, end_date, months_if_given, start_dates
+from claimframe.triangles.long._calendar import Axes
+from claimframe.triangles.periods._months import end_date, start_dates
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.storage._runs import Regular
@@ -61,7 +61,7 @@ from claimframe.triangles.wide._readings import Given
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wide:
+class Wide(Timing):
     """The arguments of `Triangle.from_wide`."""
 
     cumulative: bool
@@ -69,16 +69,11 @@ class Wide:
     origin: str | None
     by: str | Sequence[str] | None
     exposure: Tabular | Literal[False] | None
-    columns: Literal["age", "lag", "valuation"] | None
-    first_lag: int | None
     transposed: bool | None
     gaps: Literal["zero", "unknown"] | None
     ratios: bool | None
     sheets_as: Literal["segments", "values"] | None
     as_of: When | None
-    grain: Grain | None
-    step: Grain | None
-    year_end: int | None
     stated: Basis
     strict: bool
 
@@ -165,8 +160,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
     contents = from_rows(open_table(Source(cells, unit=unit), opened.what), cells, long)
     rows_read = sum(len(layout.rows) for layout in layouts)
     contents = replace(contents, origin_name="origin", rows_read=rows_read)
-    grain, step = months_if_given("grain", how.grain), months_if_given("step", how.step)
-    return regular(contents, grain, step, strict=how.strict)
+    return regular(contents, how.grain, how.step, strict=how.strict)
 
 
 def _layouts(opened: Sheets, how: Wide, log: ReadLog) -> list[Layout]:
@@ -228,14 +222,7 @@ def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
         doubt_letters(cells[name], layout.sheet.what, log)
         if layout.sheet.typed is None:
             cells = cells.with_columns(typed_key(cells[name]))
-    timing = Timing(
-        columns=how.columns,
-        first_lag=how.first_lag,
-        grain=months_if_given("grain", how.grain),
-        step=months_if_given("step", how.step),
-        year_end=how.year_end,
-    )
-    cells, calendar = placed(layout, cells, source, timing, log)
+    cells, calendar = placed(layout, cells, source, how, log)
     return _Read(cells.with_columns(pl.lit(layout.sheet.name).alias(SHEET)), keys, calendar)
 
 

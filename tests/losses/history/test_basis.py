@@ -59,3 +59,8 @@ def test_the_losses_of_a_late_extract_are_those_of_its_whole_years():
     assert_frame_equal(late.losses().summary(), whole.losses().summary())
     assert_frame_equal(late.ultimate_losses().summary(), whole.ultimate_losses().summary())
     assert "before_records" in late.losses().notes["code"]
+
+
+def test_a_year_that_is_partly_on_record_gives_no_losses():
+    late = read(LATE.filter(pl.col("booked") >= date(2022, 7, 1)), records_from="2022-07")
+    assert late.losses().period[0] == date(2023, 1, 1)

@@ -81,3 +81,22 @@ def test_the_case_reserves_and_open_claims_stay_the_differences(tmp_path):
     close(cells["paid"], claims.triangle().to_frame()["paid"])
     close(cells["case"], cells["reported"] - cells["paid"], atol=1e-6)
     close(cells["open_count"], cells["reported_count"] - cells["closed_count"], atol=1e-9)
+
+
+def test_a_claim_between_two_runs_follows_both_ages_in_proportion():
+    # A reserve of 100 doubles in the second year, and the claim is then paid as reserved.
+    def position(year, day):
+        age = day.year - year + (day.month == 12)
+        return (200.0, 0.0) if age > 2 else (0.0, 200.0) if age == 2 else (0.0, 100.0)
+
+    rows = [
+        (f"{year}-{n}", date(year, 3, 1), day, *position(year, day))
+        for year in range(2018, 2024)
+        for n in range(4)
+        for day in [*DECEMBERS, SEPTEMBER]
+        if day.year >= year
+    ]
+    rows = pl.DataFrame(rows, ["claim", "loss_date", "booked", "paid", "case"], orient="row")
+    ultimates = history(rows, by=None, cumulative=True).ultimate_losses().to_frame()
+    # At 21 months, a quarter of the outcomes still have the second year to come.
+    close(ultimates.filter(claim="2023-0")["ultimate"].mean(), 0.25 * 200 + 0.75 * 100)

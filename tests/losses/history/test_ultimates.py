@@ -92,3 +92,19 @@ def test_the_largest_claims_are_drawn_and_reported(tmp_path):
     close(ends, np.sort(totals)[::-1][:6])
     cf.report(claims, tmp_path / "claims.html")
     assert f"{totals.max():,.0f}" in (tmp_path / "claims.html").read_text("utf-8")
+
+
+def test_a_claim_follows_only_the_third_of_the_precedents_nearest_in_size():
+    rows = [(99, 2021, 2021, 0, 100)]
+    for claim in range(12):  # the four smallest settle as reserved, and the others at twice that
+        case = 100 + claim if claim < 4 else 10_000 + claim
+        rows += [(claim, 2020, 2020, 0, case), (claim, 2020, 2021, case * (1 + (claim > 3)), -case)]
+    close(small(*rows).ultimate_losses().to_frame().filter(claim=99)["ultimate"].mean(), 100)
+
+
+def test_expenses_follow_the_loss_to_ultimate_and_under_a_cap():
+    rows = [(1, 2020, 2020, 0, 100, 0), (1, 2020, 2021, 300, -100, 0), (2, 2021, 2021, 0, 100, 10)]
+    columns = ("claim", "loss_date", "booked", "paid", "case", "legal")
+    claims = small(*rows, columns=columns, expenses="legal")
+    close(claims.ultimate_losses(outcomes=1).to_frame()["expenses"], [0, 30])
+    close(claims.capped(40).summary()["expenses"], [4])

@@ -1,4 +1,4 @@
-"""Where each row of a long table lies: its origin, its age, and the calendar that they make."""
+"""The calendar of a long table: how long its origins are, and the origin and age of each row."""
 
 from __future__ import annotations
 
