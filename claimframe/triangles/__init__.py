@@ -2,8 +2,7 @@
 
 from claimframe.io.saving._types import register_types
 from claimframe.triangles._check import Check, check
-from claimframe.triangles._triangle import read_triangle
-from claimframe.triangles._triangle import Triangle
+from claimframe.triangles._triangle import Triangle, read_triangle
 
 __all__ = ["Check", "Triangle", "check", "read_triangle"]
 

@@ -18,7 +18,7 @@ from claimframe._core._words import DASH
 from claimframe.io._opening import paths_in
 from claimframe.io._table import open_table
 from claimframe.io.parsing._columns import is_datum
-from claimframe.io.parsing._keys import doubt_twins
+from claimframe.io.parsing._keys import check_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import source_of
 from claimframe.io.saving._documents import load
@@ -188,7 +188,7 @@ def _of_triangle(triangle: Triangle, remarks: Sequence[Code] = ()) -> Check:
     segments, notes = contents.grid.segments, odd_cells(contents)
     if contents.rows_read is None:  # it was loaded or derived, and not read
         check_form(contents, (), log)
-        doubt_twins(segments.keys, log)
+        check_twins(segments.keys, log)
         note_total_segments(contents, notes)
     log.add_to(notes, len(segments))
     found = merge_notes(triangle.notes, notes.to_frame(segments))

@@ -17,9 +17,9 @@ from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._notes import quietly
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import FilePath, Source, Tabular
+from claimframe.triangles.long._calendar import Axes
 from claimframe.triangles.long._from_frame import LongTable, development_column, from_frame
 from claimframe.triangles.long._from_transactions import Transactions, from_transactions
-from claimframe.triangles.long._calendar import Axes
 from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis
 from claimframe.triangles.periods._months import (
     GRAIN_OF,

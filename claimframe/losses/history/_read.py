@@ -13,9 +13,9 @@ import polars as pl
 from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
-from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
+from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table
-from claimframe.io.parsing._keys import doubt_twins
+from claimframe.io.parsing._keys import check_twins
 from claimframe.losses._claims import Claims, free_name, reading_notes
 from claimframe.losses.history._closings import closings_of, read_status
 from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
@@ -47,7 +47,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
     valuation = _valuation_days(table, rows, columns)
     rows = table.keys(rows, [*columns.by, *columns.claim, *filter(None, [columns.event])])
     if columns.by:
-        doubt_twins(rows.select(columns.by), table.log)
+        check_twins(rows.select(columns.by), table.log)
     ordered = sort_rows(table, rows, columns, valuation.last)
 
     findings: list[Finding] = []
@@ -137,7 +137,7 @@ def _check_repeats(ordered: SortedRows, columns: Columns) -> None:
     rows = len(ordered.order)
     counts = np.diff(ordered.starts, append=rows) if rows > SEARCHED_ROWS else None
     amounts = ordered.rows[next(iter(columns.amounts.values()))]
-    doubt_repeats(ordered.table, amounts, counts, [columns.date, columns.valuation])
+    check_repeats(ordered.table, amounts, counts, [columns.date, columns.valuation])
 
 
 def _valuation_days(table: Table, rows: pl.DataFrame, columns: Columns) -> Days:

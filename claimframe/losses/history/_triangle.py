@@ -116,7 +116,7 @@ def triangle_of(
     runs = months_of_days(np.array(valuations.runs, dtype=np.int64))
     if len(runs) and not np.isin(days[days >= valuations.runs[0]], valuations.runs).all():
         step = GRAIN_OF[longest_grain(runs, wanted)]
-        days = np.array(valuations.runs)
+        days = valuations.days(months_in("step", step), outline.year_end)
     cells = history.cells(months_in("grain", grain), days)
     _refuse_too_large(cells, outline, months_in("grain", grain), months_in("step", step))
     if not valuations.is_cut:  # so that the triangle sees how much of its last step is filled

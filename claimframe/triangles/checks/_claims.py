@@ -9,7 +9,7 @@ from claimframe._core._errors import counted
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import cells_of
-from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
+from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table
 from claimframe.io.parsing._sums import steps_in
 from claimframe.triangles.checks._strays import check_loss_dates
@@ -36,7 +36,7 @@ def check_claims(
     counts = None
     if len(amounts) > SEARCHED_ROWS:  # in a doubled table, any amount comes an even number of times
         counts = [int((amounts == probe).sum()) for probe in amounts.head(_PROBES)]
-    doubt_repeats(table, amounts, counts, [] if dates is None else [dates.name])
+    check_repeats(table, amounts, counts, [] if dates is None else [dates.name])
     if dates is not None:
         check_loss_dates(dates.to_physical().to_numpy(), dates.name, table.log)
     elif table.source.skip_totals:

@@ -9,10 +9,10 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._text_tables import cells_of
-from claimframe.io._repeats import doubt_repeats
+from claimframe.io._repeats import check_repeats
 from claimframe.io._table import Table
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns
-from claimframe.io.parsing._keys import doubt_blanks, doubt_letters, doubt_twins
+from claimframe.io.parsing._keys import check_blanks, check_letters, check_twins
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.checks._strays import early_stray, late_stray, stray_in_column
@@ -47,7 +47,7 @@ def columns_of(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     numbers = [one for one in described if one.kind == "number"]
     if numbers:
         amounts = table.amounts(rows, max(numbers, key=lambda one: one.distinct).column)
-        doubt_repeats(table, amounts)
+        check_repeats(table, amounts)
         for one in described:
             if one.kind == "text" and 2 < one.distinct <= _MOST_KEYS:
                 _check_for_total_key(rows[one.column], amounts, table.log)
@@ -84,10 +84,10 @@ def _described(table: Table, column: pl.Series) -> _Column:
         )
     distinct = column.drop_nulls().n_unique()
     if distinct <= _MOST_KEYS and column.dtype != pl.Boolean:
-        doubt_twins(column.to_frame(), table.log)
+        check_twins(column.to_frame(), table.log)
         if table.untyped:
-            doubt_letters(column, table.what, table.log)
-            doubt_blanks(column, table.what, table.log)
+            check_letters(column, table.what, table.log)
+            check_blanks(column, table.what, table.log)
     return _Column(column.name, "text", column.null_count(), distinct)
 
 

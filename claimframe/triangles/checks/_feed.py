@@ -102,7 +102,7 @@ def feed_faults(
     expected = _expected(periods)
     if len(runs):  # a claim that is in a run and in a later one belongs in those between
         before = np.maximum.accumulate(periods.rows, axis=1)
-        after = np.maximum.accumulate(periods.rows[:, ::-1], axis=1)[:, ::-1]
+        after = _most_from_then_on(periods.rows)
         expected = np.where(
             periods.rows == 0, np.fmax(expected, np.minimum(before, after)), expected
         )
@@ -141,6 +141,10 @@ def _earlier(values: Floats) -> Floats:
     ]
 
 
+def _most_from_then_on(rows: Floats) -> Floats:
+    return np.maximum.accumulate(rows[:, ::-1], axis=1)[:, ::-1]
+
+
 def _expected(periods: _Periods) -> Floats:
     """Return a low estimate of each period's rows, which follows a book that is running off."""
     before = _earlier(periods.rows)
@@ -151,6 +155,9 @@ def _expected(periods: _Periods) -> Floats:
 
 def _gaps(periods: _Periods, expected: Floats) -> list[Code]:
     is_thin = (expected >= _VERY_BUSY) & (periods.rows <= _SMALL_SHARE * expected)
+    # From one quarter or year to the next, a short-tail book in run-off may fall that far.
+    recovers = _most_from_then_on(periods.rows) >= expected / 2
+    is_thin &= recovers | (np.diff(periods.ends).max() == 1)
     starts_gap: Flags = is_thin | ((expected >= _BUSY) & (periods.rows == 0))
     if not starts_gap.any():
         return []

@@ -8,27 +8,17 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Ints
-from claimframe._core._errors import ClaimframeError, check_whole
-from claimframe._core._partition_log import decided
-from claimframe.io._table import Table
-from claimframe.triangles.periods._months import GRAIN_OF, longest_grain
-from claimframe.triangles.periods._periods import read_periods
-from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs, moved_to_month_ends
-from claimframe.triangles.storage._grid import Calendar
-
-import numpy as np
-import polars as pl
-
 from claimframe._core._arrays import Floats, Ints, floats
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._notes import Code
+from claimframe._core._partition_log import decided
 from claimframe.io._table import Table
 from claimframe.triangles.periods._headers import step_of
 from claimframe.triangles.periods._labels import are_split_years
 from claimframe.triangles.periods._months import GRAIN_OF, longest_grain
 from claimframe.triangles.periods._periods import Periods, read_periods
-from claimframe.triangles.storage._grid import MAX_STEPS
+from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs, moved_to_month_ends
+from claimframe.triangles.storage._grid import MAX_STEPS, Calendar
 
 Role: TypeAlias = Literal["valuation", "age", "lag"]
 ASSUMED_YEAR_END = Code(

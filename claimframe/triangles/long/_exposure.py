@@ -10,7 +10,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import Table
 from claimframe.io.formats._listing import exists
-from claimframe.io.parsing._keys import doubt_twins
+from claimframe.io.parsing._keys import check_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.periods._months import first_days, period_label
@@ -62,7 +62,7 @@ def read_exposure(
         data, "exposure", calendar, segments.by, origin_names=[origin], value_names=premium, log=log
     )
     table.require_keys(segments)
-    doubt_twins(table.rows.select(key for key in segments.by if key in table.rows.columns), log)
+    check_twins(table.rows.select(key for key in segments.by if key in table.rows.columns), log)
     if (table.parts > 1).any():
         finding = (
             f"The exposure is by longer periods than the origins, so each is split evenly over "

@@ -23,8 +23,8 @@ from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.checks._feed import late_start
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, finished
-from claimframe.triangles.long._exposure import exposure_column, read_exposure
 from claimframe.triangles.long._calendar import Axes, Role, place_rows
+from claimframe.triangles.long._exposure import exposure_column, read_exposure
 from claimframe.triangles.long._ratios import check_for_ratios, in_money
 from claimframe.triangles.long._stated import with_unit_found
 from claimframe.triangles.periods._months import GRAIN_OF, end_date, first_days

@@ -13,7 +13,7 @@ from claimframe._core._notes import Code
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import Segments
 from claimframe._core._words import day_in_words
-from claimframe.io._repeats import SEARCHED_ROWS, doubt_repeats
+from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table, read_table
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
@@ -23,6 +23,7 @@ from claimframe.triangles.checks._feed import (
     LAST_DAY,
     MOST_SEGMENTS,
     ROWS,
+    Confirm,
     doubled_months,
     feed_faults,
     late_start,
@@ -136,7 +137,7 @@ def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]
     sums = job.sums(table.select(job.roles))
     counts = sums[COUNT].to_numpy()
     of_large = counts if counts.sum() > SEARCHED_ROWS else None
-    doubt_repeats(table, sums[how.values[0]], of_large, [how.origin, how.valuation])
+    check_repeats(table, sums[how.values[0]], of_large, [how.origin, how.valuation])
     return table, job, sums
 
 
@@ -180,21 +181,31 @@ def _check_feed(
         places = cells.segment[past], cells.origin[past], valued[past]
         found += late_start(segments, *places, counts[past], calendar.grain, calendar.step)
     keys = job.keys if len(segments) <= MOST_SEGMENTS else []
-    if not is_spark(table.source.data) and _needs_counting(sums, keys, valued, counts, calendar):
-        table = table.select(job.roles)
-        day = job.days_of(table, job.valuation, is_origin=False)
-        monthly = table.collect(monthly_rows(table.frame, keys, day))
-
-        def confirm(months: list[int]) -> pl.DataFrame:
-            return table.collect(doubled_months(table.frame, keys, day, months))
-
+    if _needs_counting(sums, keys, valued, counts, calendar):
+        monthly, confirm, are_days = _by_month(table, job, keys)
         is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
         found += feed_faults(monthly, job.last_day, None if is_known else confirm)
-        uneven = _uneven_runs(monthly, calendar)
-        if uneven and read_periods(table, job.valuation, year_end=calendar.year_end).day.all():
-            found += uneven  # a label such as 2023Q4 may stand for any day in it
+        found += _uneven_runs(monthly, calendar) if are_days else []
     for code in found:
         table.log.add(code)
+
+
+def _by_month(table: Table, job: Summing, keys: list[str]) -> tuple[pl.DataFrame, Confirm, bool]:
+    """Also returns whether the valuations are days. A label such as 2023Q4 may be any day in it."""
+    if is_spark(table.source.data):
+        from claimframe.triangles.long._in_spark import monthly_in_spark
+
+        return monthly_in_spark(table, job, keys)
+    table = table.select(job.roles)
+    day = job.days_of(table, job.valuation, is_origin=False)
+
+    def confirm(months: list[int]) -> pl.DataFrame:
+        return table.collect(doubled_months(table.frame, keys, day, months))
+
+    are_days = table.schema[job.valuation].is_temporal() or bool(
+        read_periods(table, job.valuation, year_end=job.calendar.year_end).day.all()
+    )
+    return table.collect(monthly_rows(table.frame, keys, day)), confirm, are_days
 
 
 def _needs_counting(

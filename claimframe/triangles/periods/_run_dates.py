@@ -44,8 +44,9 @@ def runs_of_movements(months: Ints) -> Ints:
 
 
 def are_far_apart(months: Ints, step: int = 1) -> bool:
-    """Whether at least half of the steps after the first of these months have no valuation."""
-    return bool(len(months) > 1 and 2 * (len(months) - 1) * step <= np.ptp(months))
+    """Whether the months are two steps apart on average, or most are more than one."""
+    gaps = np.diff(months)
+    return bool(len(gaps) and (gaps.mean() >= 2 * step or np.mean(gaps > step) > 0.5))
 
 
 def months_of_runs(days: Ints) -> Ints:

@@ -23,7 +23,6 @@ from claimframe.triangles.periods._headers import (
     month_of_label,
     step_of,
 )
-from claimframe.triangles.wide._readings import SPACINGS, is_header
 from claimframe.triangles.wide._layout import (
     MOSTLY,
     SAMPLE_ROWS,
@@ -35,6 +34,7 @@ from claimframe.triangles.wide._layout import (
     rough_numbers,
     run_lengths,
 )
+from claimframe.triangles.wide._readings import SPACINGS, is_header
 
 _EARLIER = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
 _LATER = re.compile(r"(?i)^(later|tail|thereafter|beyond)( years)?$|^[>≥]")

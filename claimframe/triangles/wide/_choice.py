@@ -14,7 +14,6 @@ from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.triangles.periods._headers import month_of_label
-from claimframe.triangles.wide._readings import SPACINGS, gaps_of
 from claimframe.triangles.wide._layout import (
     MOST_COLUMNS,
     SAMPLE_ROWS,
@@ -26,7 +25,7 @@ from claimframe.triangles.wide._layout import (
     rough_numbers,
     run_lengths,
 )
-from claimframe.triangles.wide._readings import Given, Search
+from claimframe.triangles.wide._readings import SPACINGS, Given, Search, gaps_of
 
 _AMOUNTS_OVER_LABELS = 5  # amounts so many times the largest label cannot be taken for labels
 _TELLING_LABELS = 5  # so many numbers do not count up by chance

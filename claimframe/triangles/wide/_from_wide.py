@@ -21,12 +21,12 @@ from claimframe._core._segments import names_of
 from claimframe.io._opening import Sheets, open_sheets
 from claimframe.io._table import open_table
 from claimframe.io.formats._kinds import names_a_file
-from claimframe.io.parsing._keys import doubt_letters, typed_key
+from claimframe.io.parsing._keys import check_letters, typed_key
 from claimframe.io.parsing._read_log import ReadLog, default_log, reads_files
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.io.parsing._source import Source, Tabular, source_of
-from claimframe.triangles.long._from_frame import LongTable, from_rows, regular
 from claimframe.triangles.long._calendar import Axes
+from claimframe.triangles.long._from_frame import LongTable, from_rows, regular
 from claimframe.triangles.periods._months import end_date, start_dates
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._grid import Calendar
@@ -219,7 +219,7 @@ def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
     check_reading(layout, how.settled(source), log, cumulative=how.cumulative)
     _titles.check_form(layout, log, cumulative=how.cumulative)
     for name in (name for name in keys if cells[name].dtype == pl.String):
-        doubt_letters(cells[name], layout.sheet.what, log)
+        check_letters(cells[name], layout.sheet.what, log)
         if layout.sheet.typed is None:
             cells = cells.with_columns(typed_key(cells[name]))
     cells, calendar = placed(layout, cells, source, how, log)

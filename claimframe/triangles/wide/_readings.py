@@ -7,25 +7,31 @@ if they start where labels do, and rise evenly.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from claimframe._core._segments import plain_name
 from claimframe.io.parsing._columns import is_datum
+from claimframe.io.parsing._dates import is_serial
 from claimframe.io.parsing._numbers import NO_VALUE
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.io.parsing._totals import says_total
 from claimframe.triangles.periods._headers import (
     PREMIUM,
+    ULTIMATE,
     Step,
     is_regular,
     month_of_label,
+    run_of,
     step_of,
 )
 from claimframe.triangles.wide._labels import LABEL_COLUMNS
 from claimframe.triangles.wide._layout import (
+    MOST_COLUMNS,
     SAMPLE_ROWS,
     SAYS_ORIGIN,
     Layout,
@@ -34,16 +40,6 @@ from claimframe.triangles.wide._layout import (
     holds_only_amount,
     is_bare,
 )
-
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
-
-import numpy as np
-
-from claimframe.io.parsing._dates import is_serial
-from claimframe.triangles.periods._headers import ULTIMATE, Step, month_of_label, run_of, step_of
-from claimframe.triangles.wide._layout import MOST_COLUMNS, Texts
 
 _TITLE_ROWS = 200
 _SEARCHED_COLUMNS = 400  # for the first age

@@ -83,6 +83,7 @@ def test_the_case_reserves_and_open_claims_stay_the_differences(tmp_path):
     close(cells["open_count"], cells["reported_count"] - cells["closed_count"], atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*few_precedents")
 def test_a_claim_between_two_runs_follows_both_ages_in_proportion():
     # A reserve of 100 doubles in the second year, and the claim is then paid as reserved.
     def position(year, day):
