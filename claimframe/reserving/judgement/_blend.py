@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, 
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._mixed_tails import ListedGrowth, mixed_growth
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.storage._grid import Block
+from claimframe.triangles.storage._grid import Block, Calendar
 
-_CRUMB = 0.001  # of what is to come: a tail that is no longer than this changes no timing
+_ROUNDING = 1e-9
+_NEGLIGIBLE = 0.001  # of what is to come: a tail that is no longer than this changes no timing
 _OVERSHOOT = 0.5  # of its whole, by which a pattern may swing and still time another amount
 
 
@@ -104,15 +106,10 @@ def blended_estimate(
         notes: The notes of the result.
         range_of: The estimate whose range is moved to the blend.
     """
-    used = [own for part in blend.parts.values() for own in _emergences(part)]
-    used += [own for timing in timings for own in timing]
     calendar = timings[0][0].developed.grid.calendar
-    timings = [
-        [own for own in timing if own.developed.grid.calendar == calendar] for timing in timings
-    ]
-    horizon = np.maximum.reduce(
-        [own.developed.horizon for own in used if own.developed.grid.calendar == calendar]
-    )
+    timings = [_on(calendar, timing) for timing in timings]
+    used = chain(*timings, *(_on(calendar, _emergences(part)) for part in blend.parts.values()))
+    horizon = np.maximum.reduce([emergence.developed.horizon for emergence in used])
     main, *others = (_emergence(blend, timing, horizon, notes) for timing in timings)
     reserve = blend.to_come(main.developed.value, main.developed.latest)
     return Estimate(
@@ -123,7 +120,7 @@ def blended_estimate(
         given_ultimate=blend.ultimate,
         emergence=main,
         uncertainty=shifted(range_of.uncertainty if range_of else None, main.developed, reserve),
-        other_values={own.developed.value: own for own in others},
+        other_values={emergence.developed.value: emergence for emergence in others},
     )
 
 
@@ -141,6 +138,11 @@ def listing(emergence: Emergence, ultimate: Floats | None = None) -> Floats:
         last, rest = starts[1:] - 1, ultimate - developed.latest
         listed.amounts[last] = np.where(np.isnan(developed.latest), listed.amounts[last], rest)
     return listed.amounts
+
+
+def _on(calendar: Calendar, emergences: Sequence[Emergence]) -> list[Emergence]:
+    """A method on other steps has no part in the timing."""
+    return [emergence for emergence in emergences if emergence.developed.grid.calendar == calendar]
 
 
 def _emergences(part: Estimate) -> list[Emergence]:
@@ -174,18 +176,13 @@ def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: 
     layout = _Layout(*unfold(lengths), starts_of(lengths)[1:] - 1)
     amounts, timed = np.zeros(len(layout.row)), []
     for name, part in blend.parts.items():
-        for own in _emergences(part):
-            if (own.developed.value, own.developed.grid.calendar) == (
-                main.value,
-                main.grid.calendar,
-            ):
-                listed = layout.of(own, part.ultimate)
+        for emergence in _on(main.grid.calendar, _emergences(part)):
+            if (theirs := emergence.developed).value == main.value:
+                listed = layout.of(emergence, part.ultimate)
                 is_usable = layout.all_in_row(np.isfinite(listed))
-                is_usable &= np.isclose(
-                    own.developed.latest, main.latest, rtol=1e-9, atol=0, equal_nan=True
-                )
+                is_usable &= np.isclose(theirs.latest, main.latest, _ROUNDING, 0, equal_nan=True)
                 weight = np.where(is_usable, blend.weights[name], 0.0)
-                timed.append((own, weight))
+                timed.append((emergence, weight))
                 share = weight[layout.row]
                 amounts += np.where(share > 0, listed, 0.0) * share
 
@@ -197,7 +194,7 @@ def _emergence(blend: Blend, timing: Sequence[Emergence], horizon: Ints, notes: 
     amounts[layout.last] = reserve
     developed = _implied(main, horizon, amounts, layout, timing, notes)
     untimed = 1 - sum(weight for _, weight in timed)
-    growth = _tail_growth([*timed, *((own, untimed) for own in timing)], timing)
+    growth = _tail_growth([*timed, *((emergence, untimed) for emergence in timing)], timing)
     return Blended(replace(developed, tail_growth=growth), amounts, blend)
 
 
@@ -205,21 +202,30 @@ def _tail_growth(
     parts: Sequence[tuple[Emergence, Floats | float]], timing: Sequence[Emergence]
 ) -> ListedGrowth | None:
     """Mix the timing of the parts' tails. One that has none borrows it from the `timing`."""
-    used = [(own, weight) for own, weight in parts if np.any(weight > 0)]
-    lender = next((own.developed for own in timing if own.developed.tail_growth), None)
+    used = [(emergence, weight) for emergence, weight in parts if np.any(weight > 0)]
+    lender = next(
+        (emergence.developed for emergence in timing if emergence.developed.tail_growth), None
+    )
     has_tail = (
-        own.developed.tail_growth or (own.developed.tail_factor != 1).any() for own, _ in used
+        emergence.developed.tail_growth or (emergence.developed.tail_factor != 1).any()
+        for emergence, _ in used
     )
     if lender is None and not any(has_tail):
         return None
 
-    def with_timing(own: Emergence) -> Emergence:
-        if lender is None or own.developed.tail_growth or own.developed.settings._tail.curve:
-            return own
-        return replace(own, developed=replace(own.developed, tail_growth=lender.tail_growth))
+    def with_timing(emergence: Emergence) -> Emergence:
+        if (
+            lender is None
+            or emergence.developed.tail_growth
+            or emergence.developed.settings._tail.curve
+        ):
+            return emergence
+        return replace(
+            emergence, developed=replace(emergence.developed, tail_growth=lender.tail_growth)
+        )
 
     segments = np.arange(len(timing[0].developed.horizon))
-    return mixed_growth([(with_timing(own), weight) for own, weight in used], segments)
+    return mixed_growth([(with_timing(emergence), weight) for emergence, weight in used], segments)
 
 
 def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:
@@ -232,23 +238,25 @@ def _shares_by_step(timing: Sequence[Emergence], layout: _Layout) -> Floats:
     listings[0] = _with_longer_tail(timing[0].developed, listings[0], listings[-1], layout)
     for listed in reversed(listings):
         with np.errstate(all="ignore"):
-            own = listed / listed[layout.last][layout.row]
-        is_sound = layout.all_in_row((own >= -_OVERSHOOT) & (own <= 1 + _OVERSHOOT))
-        shares = np.where(is_sound[layout.row], own, shares)
+            by_step = listed / listed[layout.last][layout.row]
+        is_sound = layout.all_in_row((by_step >= -_OVERSHOOT) & (by_step <= 1 + _OVERSHOOT))
+        shares = np.where(is_sound[layout.row], by_step, shares)
     return shares
 
 
-def _with_longer_tail(developed: Developed, own: Floats, other: Floats, layout: _Layout) -> Floats:
+def _with_longer_tail(
+    developed: Developed, first: Floats, other: Floats, layout: _Layout
+) -> Floats:
     """Past its last age, continue a listing as another one, if that has more to come.
 
     Paid factors without a tail would otherwise squeeze a whole case reserve into their ages.
     """
     last_step = developed.horizon[developed.grid.rows[0]] - 1
     at_last_age = layout.last - layout.step[layout.last] + last_step
-    ours, theirs = (listed[layout.last] - listed[at_last_age] for listed in (own, other))
-    is_longer = theirs > np.maximum(ours, 0) + _CRUMB * np.abs(other[layout.last])
+    ours, theirs = (listed[layout.last] - listed[at_last_age] for listed in (first, other))
+    is_longer = theirs > np.maximum(ours, 0) + _NEGLIGIBLE * np.abs(other[layout.last])
     is_replaced = is_longer[layout.row] & (layout.step > last_step[layout.row])
-    return np.where(is_replaced, other + (own - other)[at_last_age][layout.row], own)
+    return np.where(is_replaced, other + (first - other)[at_last_age][layout.row], first)
 
 
 def _implied(
@@ -277,6 +285,6 @@ def _implied(
         latest=Latest(main.position, main.latest),
         notes=notes,
     )
-    tails = (own.developed.settings._tail for own in timing)
+    tails = (emergence.developed.settings._tail for emergence in timing)
     curve = next((tail for tail in tails if tail.curve), None)  # it times the tail's cash flows
     return replace(implied, settings=Development(tail=curve))

@@ -139,15 +139,15 @@ class Stacked(Uncertainty):
 
     @property
     def adds_up(self) -> bool:
-        return all(own.adds_up or len(own.developed.horizon) == 1 for own in self.ranges)
+        return all(errors.adds_up or len(errors.developed.horizon) == 1 for errors in self.ranges)
 
     def variance_until(self, ends: Ints) -> Floats:
-        cuts = np.cumsum([len(own.reserve) for own in self.ranges])[:-1]
+        cuts = np.cumsum([len(errors.reserve) for errors in self.ranges])[:-1]
         pairs = zip(self.ranges, np.split(ends, cuts), strict=True)
-        return np.concatenate([own.variance_until(part) for own, part in pairs])
+        return np.concatenate([errors.variance_until(part) for errors, part in pairs])
 
     def one_year(self) -> tuple[Floats, Floats] | None:
-        years = [year for own in self.ranges if (year := own.one_year()) is not None]
+        years = [year for errors in self.ranges if (year := errors.one_year()) is not None]
         if len(years) < len(self.ranges):
             return None
         return np.concatenate([y[0] for y in years]), np.concatenate([y[1] for y in years])
@@ -157,7 +157,9 @@ class Stacked(Uncertainty):
             book = summed(self._summed_within([]), [], None).uncertainty
             assert book is not None
             return book.points(p, "segment", mean_beyond=mean_beyond)
-        return np.vstack([own.points(p, level, mean_beyond=mean_beyond) for own in self.ranges])
+        return np.vstack(
+            [errors.points(p, level, mean_beyond=mean_beyond) for errors in self.ranges]
+        )
 
     def summed(self, grouping: Grouping, developed: Developed) -> Uncertainty:
         """Add up each part by its own rule, and then the parts."""
@@ -214,7 +216,7 @@ def _stacked_range(
         return None
 
     def joined(level: str) -> Variance:
-        variances = [getattr(own, level) for own in ranges]
+        variances = [getattr(errors, level) for errors in ranges]
         return Variance(_joined(variances, "process"), _joined(variances, "parameter"))
 
     return Stacked(

@@ -16,7 +16,7 @@ from claimframe.triangles.storage._by_origin import origin_months
 
 _ROW, _SEGMENT, _WEIGHT = "\0row", "\0segment", "\0weight"
 _NOTES = {
-    "own": None,
+    "plain": None,
     "segment": "The origin has no weights, so those of its whole segment are used.",
     "outside": "The review has no such segment and origin, so it gets nothing.",
     "null": "The review's amount is null.",
@@ -58,7 +58,7 @@ def allocated(triangle: Triangle, amounts: Floats, data: Data, on: str, name: st
     shares = np.zeros(len(row))
     shares[row >= 0] = to_the_cent(amounts, row[row >= 0], floats(rows[_WEIGHT])[row >= 0])
     causes = [row < 0, np.isnan(shares), needs_segment[row]]
-    kind = pl.Series("note", np.select(causes, ["outside", "null", "segment"], "own"))
+    kind = pl.Series("note", np.select(causes, ["outside", "null", "segment"], "plain"))
     note = kind.replace_strict(_NOTES, return_dtype=pl.String)
     rows = rows.drop(_ROW, _SEGMENT, _WEIGHT).with_columns(nullable(name, shares), note)
     return rows.select(*by, pl.exclude(by)) if by else rows

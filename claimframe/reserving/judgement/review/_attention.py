@@ -1,4 +1,4 @@
-"""The segments to look at first, and why."""
+"""Review by exception: the segments to look at first, and those that can stand."""
 
 from __future__ import annotations
 
@@ -10,14 +10,16 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, nullable, sums_by
 from claimframe._core._notes import Code, quietly
-from claimframe._core._text_tables import decimals_for
-from claimframe._core._words import listed, words
+from claimframe._core._words import words
 from claimframe.reserving.analysis._movement import outturn_of
+from claimframe.reserving.development._sized_notes import amount_text
+from claimframe.reserving.judgement.review._decisions import Acceptance
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis
 from claimframe.reserving.judgement.review._methods import BEST, Inputs
 from claimframe.reserving.judgement.review._movement import Opening
 from claimframe.reserving.judgement.review._notes import (
     CARRIED_FACTORS,
+    CARRIED_LOAD,
     FAR_OVERRIDE,
     LAPSED,
     NEGATIVE_UNPAID,
@@ -26,16 +28,17 @@ from claimframe.reserving.judgement.review._notes import (
     noted_rows,
     notes_of_best,
 )
-from claimframe.reserving.judgement.review._state import State
+from claimframe.reserving.judgement.review._scope import origins_in_words
+from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.methods._chain_ladder import chain_ladder
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.periods._months import end_date, period_label
+from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.storage._reshape import cut
 
 _WIDE = 0.25  # of the unpaid amount, by which methods differ
 _FAR = 0.25  # of the expected movement
 _NOTICEABLE = {"paid": 0.05, "reported": 0.15}  # of the segment's unpaid amount
-_OF_OLD_FACTORS = 0.05  # the share of the unpaid amount that they put in doubt
+_OF_OLD_FACTORS = 0.05  # the share of the unpaid amount that counts as at stake
 _MATERIAL = 0.0002  # of the book's unpaid amount
 _RECENT_MONTHS = 24
 _LARGE_CLAIMS = ("large_claim", "claim_capped")
@@ -74,8 +77,8 @@ def attention(
     ranked = np.argsort(-at_stake, kind="stable")[: np.count_nonzero(at_stake)]
 
     def message(segment: int) -> str:
-        own = [at for at in ranks[:, segment].tolist() if stakes[at, segment] > 0]
-        return " ".join(concerns[at].sentence(segment) for at in own)
+        raised = [at for at in ranks[:, segment].tolist() if stakes[at, segment] > 0]
+        return " ".join(concerns[at].sentence(segment) for at in raised)
 
     columns = [
         pl.Series("at_stake", at_stake[ranked]),
@@ -86,16 +89,34 @@ def attention(
     return state.inputs.grid.segments.label(ranked, columns)
 
 
-def far_from_expected(state: State, opening: Opening | None) -> Flags:
-    """Flag the segments whose paid or reported movement was far from the expected one."""
+def progress(state: State, opening: Opening | None) -> pl.DataFrame:
+    grid = state.inputs.grid
+    count, segment = len(grid.segments), grid.rows[0]
+
+    def covered(entries: list[Entry]) -> Flags:
+        flags = np.zeros(count, dtype=bool)
+        for entry in entries:
+            flags[segment[entry.rows]] = True
+        return flags
+
+    new = [entry for entry in state.entries if entry.status == "new"]
+    accepted = [entry for entry in new if isinstance(entry.decision, Acceptance)]
+    # A decision for the whole book is a policy, and shows no look at any one segment.
+    decided = [e for e in new if e not in accepted and (e.decision.scope.groups or count == 1)]
+    status = np.select([covered(decided), covered(accepted)], ["decided", "accepted"], "open")
+
+    unpaid = sums_by(segment, state.unpaid * state.inputs.rate)
     book = _Book(state)
     with np.errstate(all="ignore"):
-        stakes = [book.surprise(role, opening).at_stake for role in state.inputs.values]
-    return np.asarray(np.any(np.array(stakes) > 0, axis=0))
-
-
-def _money(amount: float) -> str:
-    return f"{amount:z,.{0 if abs(amount) >= 100 else min(decimals_for([amount]), 2)}f}"
+        surprises = np.array(
+            [book.surprise(role, opening).at_stake for role in state.inputs.values]
+        )
+    stands = ~(surprises > 0).any(axis=0) & ~np.isnan(unpaid)
+    stands &= ~covered([entry for entry in state.entries if entry.status == "lapsed"])
+    if opening is not None:  # nothing was expected of a segment that is new
+        stands &= np.bincount(segment[opening.places[opening.stays]], minlength=count) > 0
+    columns = [pl.Series("status", status), pl.Series("stands", stands), nullable("unpaid", unpaid)]
+    return grid.segments.label(np.arange(count), columns)
 
 
 class _Book:
@@ -121,8 +142,8 @@ class _Book:
 
         def sentence(at: int) -> str:
             return (
-                f"The methods disagree: unpaid runs from {_money(unpaid[low[at], at])} by "
-                f"{words(names[low[at]])} to {_money(unpaid[high[at], at])} by "
+                f"The methods disagree: unpaid runs from {amount_text(unpaid[low[at], at])} by "
+                f"{words(names[low[at]])} to {amount_text(unpaid[high[at], at])} by "
                 f"{words(names[high[at]])}."
             )
 
@@ -140,22 +161,24 @@ class _Book:
                 actual[rows] = opening.column(f"actual_{role}")[stays]
                 expected[rows] = opening.column(f"expected_{role}")[stays]
         is_known = np.isfinite(actual + expected)
-        actual, expected = (self.sums(np.where(is_known, own, 0.0)) for own in (actual, expected))
+        actual, expected = (
+            self.sums(np.where(is_known, moved, 0.0)) for moved in (actual, expected)
+        )
         gap = np.abs(actual - expected)
         is_far = (gap > _FAR * np.abs(expected)) & (gap > _NOTICEABLE[role] * self.size)
         source = "the chain ladder" if opening is None else "the last review"
 
         def sentence(at: int) -> str:
             return (
-                f"Actual is far from expected: {_money(actual[at])} was {role} since "
-                f"{end_date(month)}, where {source} expected {_money(expected[at])}."
+                f"Actual is far from expected: {amount_text(actual[at])} was {role} since "
+                f"{end_date(month)}, where {source} expected {amount_text(expected[at])}."
             )
 
         stake = np.where(is_far, np.fmin(gap, np.fmax(self.size, np.abs(actual))), 0.0)
         return Concern("actual_vs_expected", stake, sentence)
 
     def shifts(self, diagnosis: Diagnosis) -> list[Concern]:
-        """A shift puts that share of the case reserves, or of all that is unpaid, in doubt."""
+        """A shift puts that share of the case reserves, or of all that is unpaid, at stake."""
         table, segment = diagnosis.shifts, diagnosis.segment
         is_recent = diagnosis.month > self.grid.calendar.as_of - _RECENT_MONTHS
         is_closure = (table["measure"] == "closure_rate").to_numpy()
@@ -204,8 +227,8 @@ class _Book:
             ),
         ]
         return [
-            self.of_rows("odd_data", f"The data is odd: {text} in {{}}.", *own)
-            for text, *own in causes
+            self.of_rows("odd_data", f"The data is odd: {text} in {{}}.", rows, stake)
+            for text, rows, stake in causes
         ]
 
     def warnings(self) -> list[Concern]:
@@ -248,6 +271,7 @@ class _Book:
     def decisions(self, findings: list[Finding]) -> list[Concern]:
         flagged = flags_by_code(findings, self.grid)
         unpaid = np.abs(self.state.unpaid)
+        loads = np.abs(self.state.blend.load) + np.zeros(len(unpaid))
         # Even a lapsed decision on an origin that is fully paid should be seen.
         stale = np.fmax(unpaid, 1e-9)
         causes = [
@@ -255,6 +279,7 @@ class _Book:
             (LAPSED, "An earlier decision on {} has lapsed.", stale, True),
             (FAR_OVERRIDE, "The ultimate of {} is out of scale with the methods.", stale, True),
             (CARRIED_FACTORS, CARRIED_FACTORS.message, stale * _OF_OLD_FACTORS, True),
+            (CARRIED_LOAD, "An earlier load on {} has not been released.", loads, True),
         ]
         return [
             self.of_rows(code.name, text, flagged[code.name], stake, is_always_listed=always)
@@ -275,15 +300,7 @@ class _Book:
 
     def origins_text(self, segment: int, which: Flags) -> str:
         grain = self.grid.calendar.grain
-        names = [
-            period_label(self.grid.first[segment] + grain * at, grain)
-            for at in np.flatnonzero(which)
-        ]
-        return (
-            f"{len(names)} origins from {names[0]} to {names[-1]}"
-            if len(names) > 3
-            else listed(names)
-        )
+        return origins_in_words(self.grid.first[segment] + grain * np.flatnonzero(which), grain)
 
 
 def _last_diagonal(inputs: Inputs, role: str) -> tuple[Floats, Floats, int]:

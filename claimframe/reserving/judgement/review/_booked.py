@@ -72,8 +72,11 @@ def of_whole_origins(state: State, notes: Notes) -> Estimate:
     )
 
     def timing(role: str) -> list[Emergence]:
-        own = {inputs.paid: best.emergence, **best.other_values}.get(inputs.values[role])
-        return [state.fit(f"{role}_chain_ladder")._estimate.emergence, *([own] if own else [])]
+        of_best = {inputs.paid: best.emergence, **best.other_values}.get(inputs.values[role])
+        return [
+            state.fit(f"{role}_chain_ladder")._estimate.emergence,
+            *([of_best] if of_best else []),
+        ]
 
     return blended_estimate(
         state.blend,

@@ -32,9 +32,11 @@ from claimframe.reserving.judgement._stacked import (
 )
 from claimframe.reserving.judgement.review import _booked, _tables
 from claimframe.reserving.judgement.review._decisions import Amount, Decision
+from claimframe.reserving.judgement.review._log import other_rows
 from claimframe.reserving.judgement.review._review import Review
 from claimframe.reserving.judgement.review._scope import NoMatchError, Scope
 from claimframe.reserving.judgement.review._sensitivity import SCHEMA
+from claimframe.reserving.judgement.review._side_by_side import check_alike, overlapping
 from claimframe.reserving.judgement.review._sign_off import Event, check_open
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.reserving.results._summary import Summary
@@ -69,42 +71,16 @@ def combine(
         >>> whole.total["part"].to_list()
         ['attritional', 'large']
     """
-    parts = dict(sorted(_checked(reviews).items()))
+    check_alike(reviews, ("valuation", "by", "grain", "step", "year_end", "paid", "rates"))
+    parts = dict(sorted(reviews.items()))
+    check_not_reserved(next(iter(parts.values())).triangle.by, [PART])
     least = -1 / max(len(parts) - 1, 1)
     correlation = check_number("correlation", correlation, at_least=least, at_most=1)
     bases = {f"the part {name!r}": review.basis for name, review in parts.items()}
     require_same(bases, ["measure", "unit", "earned"], remedies={"earned": "Give all earned=True."})
-    for code in meet(bases, ["origin_kind"]):
+    for code in meet(bases, ["origin_kind", *overlapping(reviews)]):
         warn(code, strict=strict)
     return Combined(parts, correlation)
-
-
-def _checked(reviews: Mapping[str, Review]) -> Mapping[str, Review]:
-    if (
-        not isinstance(reviews, Mapping)
-        or not reviews
-        or not all(isinstance(n, str) and isinstance(r, Review) for n, r in reviews.items())
-    ):
-        raise ClaimframeError("Give a dict of reviews, such as {'attritional': a, 'large': b}.")
-    first_name, first = next(iter(reviews.items()))
-    check_not_reserved(first.triangle.by, [PART])
-    for name, review in reviews.items():
-        for fact, ours in _facts(first).items():
-            if (theirs := _facts(review)[fact]) != ours:
-                raise ClaimframeError(
-                    f"The reviews differ in {fact}: {ours} for {first_name!r}, and {theirs} for "
-                    f"{name!r}. Parts must agree in it."
-                )
-    return reviews
-
-
-def _facts(review: Review) -> dict[str, object]:
-    triangle = review.triangle
-    facts = {
-        name: getattr(triangle, name) for name in ("valuation", "by", "grain", "step", "year_end")
-    }
-    rates = None if review.parts else review._state.inputs.rates
-    return facts | {"paid": review.paid, "rates": rates}
 
 
 def _of_parts(name: str) -> Any:
@@ -179,8 +155,12 @@ class Combined(Review):
     def methods(self) -> dict[str, Reserve]:
         """The methods that every part has."""
         fits = {name: part.methods for name, part in self._parts.items()}
-        shared = [m for m in next(iter(fits.values())) if all(m in own for own in fits.values())]
-        return {m: self._reserve({name: own[m] for name, own in fits.items()}) for m in shared}
+        shared = [
+            m for m in next(iter(fits.values())) if all(m in methods for methods in fits.values())
+        ]
+        return {
+            m: self._reserve({name: methods[m] for name, methods in fits.items()}) for m in shared
+        }
 
     @cached_property
     def reserve(self) -> Reserve:
@@ -202,7 +182,7 @@ class Combined(Review):
         table = self._stacked(lambda part: part.log).with_columns(
             decision=pl.when(number.is_not_null()).then(number.cum_count()).cast(pl.Int32)
         )
-        events = _tables.other_rows([event.log_row() for event in self._events], self.triangle)
+        events = other_rows([event.log_row() for event in self._events], self.triangle)
         return pl.concat([table, events], how="diagonal")
 
     @cached_property

@@ -22,6 +22,7 @@ from claimframe.reserving.results._emergence import Listed
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
+from claimframe.triangles.storage._contents import Contents
 
 _SCALE_WORDS = {1.0: "", 1e3: " thousands", 1e6: " millions", 1e9: " billions"}
 
@@ -70,20 +71,23 @@ def reporting_unit(unit: str | None, rates: Mapping[str, float]) -> str:
     return currency + _SCALE_WORDS[scale_of(unit or "")]
 
 
-def converted_triangle(triangle: Triangle, rate: Floats, unit: str) -> Triangle:
+def converted_triangle(
+    triangle: Triangle, rate: Floats, unit: str | None, *, with_exposure: bool = True
+) -> Triangle:
     """Return the amounts and the premium times each segment's rate. Counts and ratios stay."""
-    contents = triangle._contents
-    of_cell = np.repeat(rate, np.diff(contents.grid.cell_starts))
-    values = {
-        name: amounts
-        if value_basis(triangle, name).measure in ("ratio", "count")
-        else Amounts(amounts.cells * of_cell, amounts.cumulative)
-        for name, amounts in contents.values.items()
-    }
-    exposure = contents.exposure
-    exposure = None if exposure is None else exposure * rate[contents.grid.rows[0]]
-    stated = replace(contents.stated, unit=unit, cover_limit=None, threshold=None)
-    return Triangle(replace(contents, values=values, exposure=exposure, stated=stated))
+
+    def converted(contents: Contents) -> Contents:
+        of_cell, exposure = np.repeat(rate, np.diff(contents.grid.cell_starts)), contents.exposure
+        values = {
+            name: Amounts(amounts.cells * of_cell, amounts.cumulative)
+            for name, amounts in contents.values.items()
+            if value_basis(triangle, name).measure not in ("ratio", "count")
+        }
+        if with_exposure and exposure is not None:
+            exposure = exposure * rate[contents.grid.rows[0]]
+        return replace(contents, values={**contents.values, **values}, exposure=exposure)
+
+    return triangle._changed(converted)._with_basis(unit=unit, cover_limit=None, threshold=None)
 
 
 def converted_estimate(estimate: Estimate, triangle: Triangle, rate: Floats) -> Estimate:

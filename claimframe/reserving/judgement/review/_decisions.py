@@ -9,14 +9,15 @@ from numbers import Real
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+import polars as pl
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted, nearest
-from claimframe._core._words import words
+from claimframe._core._value import described
+from claimframe._core._words import listed, words
 from claimframe.io.saving._types import register_types
-from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._development import Development, averaging_in_words
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.judgement._factor_words import development_in_words
 from claimframe.reserving.judgement.review._made_on import MadeOn
 from claimframe.reserving.judgement.review._methods import Recipe
 from claimframe.reserving.judgement.review._scope import Scope, plain_key
@@ -26,6 +27,7 @@ Typed: TypeAlias = tuple[tuple[int | str, float], ...]  # factors by starting ag
 _SCOPE = ("where", "origins", "min_age", "max_age")
 SELECTED = ("weights", "ultimate", "ibnr", "add")
 _CHOICES = (*SELECTED, "development", "factors", "loss_ratio", "tail", "accept")
+_MOST_NAMED = 6  # ratios or factors, past which they are only counted
 _FIELDS = ("reason", "as_of", *_SCOPE, "value", *_CHOICES, "basis")
 
 
@@ -197,7 +199,7 @@ class Factors(Decision):
             return f"{self.value}: {', '.join(typed)}"
         if isinstance(self.development, Pattern):
             return f"{self.value}: a given pattern"
-        return f"{self.value}: {development_in_words(self.development)}"
+        return f"{self.value}: {_in_words(self.development)}"
 
 
 class CommonTail(Factors):
@@ -210,6 +212,34 @@ class CommonTail(Factors):
 
     def choice_text(self) -> str:
         return f"a tail of {self.fixed_tail:.6g} for all methods"
+
+
+def _in_words(given: Development) -> str:
+    """Return all that was given, with each ratio that is left out and each selected factor."""
+    parts = averaging_in_words(given)
+    if isinstance(given.exclude, pl.DataFrame) and (count := given.exclude.height):
+        if count > _MOST_NAMED:
+            parts.append(f"without {counted(count, 'ratio')}")
+        else:
+            cells = [_cell(row) for row in given.exclude.to_dicts()]
+            parts.append(f"without the ratio{'s' * (count > 1)} {listed(cells)}")
+    if isinstance(given.selected, pl.DataFrame) and (count := given.selected.height):
+        if count > _MOST_NAMED:
+            parts.append(counted(count, "selected factor"))
+        else:
+            rows = given.selected.to_dicts()
+            parts.append(listed([f"{row.pop('factor'):.6g} {_cell(row)}" for row in rows]))
+    return "; ".join(parts if given.tail is None else [*parts, described(given._tail)])
+
+
+def _cell(row: Mapping[str, object]) -> str:
+    """Return `of 1993 at 36 months`. Any other columns come first, with their names."""
+    known = {name: value for name, value in row.items() if value is not None}
+    origin, age = known.pop("origin", None), known.pop("age", None)
+    owners = [f"{name} {value}" for name, value in known.items()]
+    owners += [] if origin is None else [str(origin)]
+    parts = [f"of {', '.join(owners)}" if owners else "", "" if age is None else f"at {age} months"]
+    return " ".join(filter(None, parts))
 
 
 def _plain(development: Development) -> dict[str, Any]:
@@ -227,7 +257,7 @@ def _plain(development: Development) -> dict[str, Any]:
 def _with_ages_as(kind: Callable[[Any], object], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Convert the ages of choices that vary by age. In TOML, a key is text."""
     return {
-        name: {kind(age): own for age, own in given.items()}
+        name: {kind(age): choice for age, choice in given.items()}
         if name in ("average", "last") and isinstance(given, Mapping)
         else given
         for name, given in arguments.items()
@@ -394,9 +424,9 @@ class Selections:
 
     def __repr__(self) -> str:
         lines = [
-            f"{number}. {own.choice_text()}; segments: {own.scope.segments_text()}; "
-            f"origins: {own.scope.origins_text()}. {own.reason}"
-            for number, own in enumerate(self._decisions, 1)
+            f"{number}. {made.choice_text()}; segments: {made.scope.segments_text()}; "
+            f"origins: {made.scope.origins_text()}. {made.reason}"
+            for number, made in enumerate(self._decisions, 1)
         ]
         return "\n".join([f"Selections: {counted(len(self), 'decision')}", *lines])
 

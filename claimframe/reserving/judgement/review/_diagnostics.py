@@ -116,8 +116,8 @@ def _shifts(grid: Grid, cells: Mapping[str, Floats]) -> tuple[pl.DataFrame, Ints
         if set(names) <= cells.keys():
             top, bottom, size = (cells[name] for name in names)
             work = partial(_of_block, top, bottom, size, is_change=measure == "case_run_off")
-            for own in map_blocks(work, list(grid.blocks())):
-                found += [(s, m, measure, change, score) for s, m, change, score in own]
+            for of_block in map_blocks(work, list(grid.blocks())):
+                found += [(s, m, measure, change, score) for s, m, change, score in of_block]
     found.sort()
     segment, month = (np.array([shift[at] for shift in found], dtype=np.int64) for at in (0, 1))
     columns = [

@@ -40,7 +40,7 @@ def earned_shares(triangle: Triangle, earned: Data | bool | None) -> Floats:
     return np.where(np.isnan(given), by_time, given)
 
 
-def unexpired(earned: Floats, a_priori: Floats, ibnr: Floats) -> Floats:
+def unexpired(earned: Floats, a_priori: Floats, ibnr: Floats | float) -> Floats:
     """Return the unearned share of the a priori ultimates, and at most the IBNR."""
     return np.where(earned < 1, np.maximum(np.minimum((1 - earned) * a_priori, ibnr), 0), 0.0)
 

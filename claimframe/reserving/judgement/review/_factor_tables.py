@@ -16,7 +16,7 @@ from claimframe.reserving.development._pattern import Pattern, on_calendar, to_u
 from claimframe.reserving.development._spans import overlaps
 from claimframe.reserving.judgement.review._carrying import development_now, tail_ages
 from claimframe.reserving.judgement.review._decisions import Factors
-from claimframe.reserving.judgement.review._factors import developed_for
+from claimframe.reserving.judgement.review._factors import developed_for, tails_of
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.judgement.review._tables import reasons
@@ -54,7 +54,10 @@ def factor_choices(
         columns = [
             pl.Series("value", [value])[np.zeros(len(segment), dtype=np.int64)],
             pl.Series("age", grid.calendar.age(position), pl.Int32),
-            *(nullable(n, _at(own, segment, position)) for n, own in averages[role].items()),
+            *(
+                nullable(n, _at(average, segment, position))
+                for n, average in averages[role].items()
+            ),
             nullable("previous", _earlier(previous.get(role), state, segment, position, is_tail)),
             nullable("selected", selected._factors[position, segment]),
             nullable("to_ultimate", to_ultimate(selected._factors)[position, segment]),
@@ -87,7 +90,7 @@ def _earlier(
     grid = state.inputs.grid
     source = pattern._segments.find_segments(grid.segments)[segment]
     factors, _, lengths, _ = on_calendar(pattern, grid.calendar, 1)
-    tail = pattern._factors[pattern._lengths[source] - 1, source]
+    tail = tails_of(pattern)[source]
     factor = factors[np.minimum(position, len(factors) - 1), source]
     factor = np.where(is_tail, tail, np.where(position < lengths[source] - 1, factor, np.nan))
     return np.where(source >= 0, factor, np.nan)

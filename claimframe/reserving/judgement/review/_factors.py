@@ -61,11 +61,11 @@ def redeveloped(
         raise NoMatchError(str(error), error.rows) from error
     if NOTHING_MATCHED.name in developed.notes.serious_codes():
         raise NoMatchError("Its exclusions or selected factors match no link ratio.")
-    own = developed.segment_pattern
-    ages = max(pattern._ages, own._ages, key=len)
+    theirs = developed.segment_pattern
+    ages = max(pattern._ages, theirs._ages, key=len)
     factors, lengths = _padded(pattern._factors, len(ages)), pattern._lengths.copy()
-    factors[:, members] = _padded(own._factors, len(ages))[:, places]
-    lengths[members] = own._lengths[places]
+    factors[:, members] = _padded(theirs._factors, len(ages))[:, places]
+    lengths[members] = theirs._lengths[places]
     longest = int(lengths.max())
     found = (code for code, _ in developed.notes.warnings() if code.name in _OF_GIVEN_FACTORS)
     pattern = replace(pattern, _ages=ages[:longest], _factors=factors[:longest], _lengths=lengths)
@@ -74,11 +74,9 @@ def redeveloped(
 
 def overtyped(pattern: Pattern, decision: Factors, inputs: Inputs, members: Flags) -> Pattern:
     """Return a pattern by segment, with some of the members' factors replaced."""
-    tails = pattern._lengths[members] - 1
     if (tail := dict(decision.typed).get(TAIL)) is not None:
-        pattern = replace(pattern, _factors=pattern._factors.copy())
-        pattern._factors[tails, members] = tail
-    ages = pattern._ages[: tails.max()].tolist()
+        pattern = with_tails(pattern, np.where(members, tail, tails_of(pattern)))
+    ages = pattern._ages[: pattern._lengths[members].max() - 1].tolist()
     spans = typed_spans(decision, inputs, members, pattern)
     pattern, placed = with_spans(pattern, spans, members)
     for (age, _, _), is_placed in zip(spans, placed, strict=True):
@@ -93,3 +91,13 @@ def overtyped(pattern: Pattern, decision: Factors, inputs: Inputs, members: Flag
 
 def _padded(factors: Floats, ages: int) -> Floats:
     return np.pad(factors, [(0, ages - len(factors)), (0, 0)], constant_values=1.0)
+
+
+def tails_of(pattern: Pattern) -> Floats:
+    return pattern._factors[pattern._lengths - 1, np.arange(len(pattern._lengths))]
+
+
+def with_tails(pattern: Pattern, tails: Floats) -> Pattern:
+    factors = pattern._factors.copy()
+    factors[pattern._lengths - 1, np.arange(len(tails))] = tails
+    return replace(pattern, _factors=factors)

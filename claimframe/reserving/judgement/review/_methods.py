@@ -125,8 +125,8 @@ class Inputs:
         """Return the assumptions with the review's tail, unless they have one of their own."""
         if self.tail is None or isinstance(development, Pattern):
             return development
-        own = development or Development()
-        return own if own.tail is not None else replace(own, tail=self.tail)
+        given = development or Development()
+        return given if given.tail is not None else replace(given, tail=self.tail)
 
     def role_of(self, value: str) -> str:
         """Return the role of a value, which may be named by its column or by its role."""

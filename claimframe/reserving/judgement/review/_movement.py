@@ -17,7 +17,8 @@ from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import weighted
 from claimframe.reserving.judgement.review._carrying import Bands
-from claimframe.reserving.judgement.review._currencies import rates_of
+from claimframe.reserving.judgement.review._currencies import converted_triangle, rates_of
+from claimframe.reserving.judgement.review._deciding import replayed
 from claimframe.reserving.judgement.review._decisions import Weights
 from claimframe.reserving.judgement.review._methods import BEST, Inputs, has_ended
 from claimframe.reserving.judgement.review._state import State
@@ -25,22 +26,10 @@ from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
-from claimframe.triangles.storage._contents import Contents
 from claimframe.triangles.storage._grid import Grid
 from claimframe.triangles.storage._runs import on_step
 
 STEPS = ("new_origins", "experience", "assumptions", "selection", "restated", "scope")
-STEP_LABELS = {
-    "opening": "Unpaid at the last review",
-    "paid_in_period": "Paid since",
-    "new_origins": "New origins",
-    "experience": "Experience",
-    "assumptions": "Changed assumptions",
-    "selection": "Changed selections",
-    "restated": "Restated history",
-    "scope": "Segments added or removed",
-    "closing": "Unpaid now",
-}
 _WEIGHT, _AGED = "_weight of ", "_aged weight of "
 _ROUNDING = 1e-9  # of an amount, within which it has not been restated
 _NOTES = {
@@ -125,7 +114,7 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
         # Both are run now, so that a method that has changed since is not taken for restatement.
         decisions = [entry.decision for entry in earlier.entries]
         inputs = replace(inputs, triangle=triangle)
-        as_restated, as_it_was = (earlier.replayed(decisions, i) for i in (inputs, earlier.inputs))
+        as_restated, as_it_was = (replayed(earlier, decisions, i) for i in (inputs, earlier.inputs))
         blend = as_restated.blend
         restated = np.nan_to_num(_ultimate(as_restated) - _ultimate(as_it_was))
 
@@ -149,7 +138,7 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
     old |= {} if earlier.loads is None else {"load": earlier.loads}
     old |= {"unexpired": earlier.unexpired} if earlier.inputs.is_earned else {}
     fresh, labels, order = both_grids(before, after, rows)
-    numbers = {name: np.append(own, np.zeros(len(fresh))) for name, own in old.items()}
+    numbers = {name: np.append(column, np.zeros(len(fresh))) for name, column in old.items()}
     numbers["paid_before"][len(rows) :] = _paid_until(later, fresh, before.calendar.as_of)
     numbers = {name: amounts * scale for name, amounts in numbers.items()}
     shares = {_WEIGHT[1:] + name: share for name, share in earlier.blend.weights.items()}
@@ -167,21 +156,16 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
         np.where(is_new, "new", "came"),
     )
     columns = [pl.Series("_row", np.append(rows, fresh)[order]), pl.Series("_kind", kinds[order])]
-    columns += [nullable(f"_{name}", own[order]) for name, own in numbers.items()]
+    columns += [nullable(f"_{name}", column[order]) for name, column in numbers.items()]
     patterns = {role: earlier.pattern(role) for role in earlier.inputs.values}
     return Opening(labels.hstack(columns), patterns, before.calendar.as_of)
 
 
 def _aged(earlier: State, grid: Grid, rows: Ints) -> dict[str, Floats]:
     """Return, by earlier row, the weights that the earlier decisions give on the later grid."""
-    decisions = [
-        earlier.recorded(entry.decision, entry.rows)
-        for entry in earlier.entries
-        if isinstance(entry.decision, Weights) and entry.status != "lapsed"
-    ]
+    decisions = [made for made in earlier.carried_on() if isinstance(made, Weights)]
     bands, weights = Bands(decisions, grid), {BEST: np.ones(grid.row_starts[-1])}
     for decision in decisions:
-        assert isinstance(decision, Weights)
         try:
             found = decision.scope.rows(grid, needs_all=False, limits=bands.limits(decision))
         except ClaimframeError:  # it has lapsed, which is no ageing
@@ -200,7 +184,7 @@ def _ultimate(state: State, method: str | None = None) -> Floats:
     ultimate = state.ultimate if method is None else state.ultimate_of(method)
     if state.inputs.triangle.basis.records_from is None:
         return ultimate
-    unpaid = state.unpaid if method is None else state.unpaid_of(method)
+    unpaid = state.whole_unpaid if method is None else state.unpaid_of(method)
     return np.where(
         np.isnan(state.inputs.latest["paid"]), state.inputs.paid_on_record + unpaid, ultimate
     )
@@ -213,26 +197,11 @@ def _in_unit_of(earlier: Inputs, later: Triangle, scale: float) -> Triangle:
     """
     if scale == 1:
         return later
-    exposure = later._contents.exposure
-    then, now = (
-        np.nan_to_num(np.asarray(e, float)).mean() for e in (earlier.latest["exposure"], exposure)
-    )
+    exposures = (earlier.latest["exposure"], later._contents.exposure)
+    then, now = (np.nan_to_num(np.asarray(exposure, float)).mean() for exposure in exposures)
     is_money = then > 0 and now > 0 and np.log(now / then) / np.log(scale) > 0.5
-
-    def converted(contents: Contents) -> Contents:
-        values = {
-            name: Amounts(amounts.cells / scale, amounts.cumulative)
-            if name in earlier.values.values()
-            else amounts
-            for name, amounts in contents.values.items()
-        }
-        return replace(
-            contents,
-            values=values,
-            exposure=exposure / scale if is_money and exposure is not None else exposure,
-        )
-
-    return later._changed(converted)._with_basis(unit=earlier.triangle.unit)
+    rate = np.full(later.segments.height or 1, 1 / scale)
+    return converted_triangle(later, rate, earlier.triangle.unit, with_exposure=is_money)
 
 
 def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
@@ -337,7 +306,9 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
     )
     note = kinds.replace_strict(_NOTES, default=None, return_dtype=pl.String)
     labels = opening.rows.select(*state.inputs.triangle.by, "origin")
-    return labels.hstack([*(nullable(name, own + 0.0) for name, own in numbers.items()), note])
+    return labels.hstack(
+        [*(nullable(name, column + 0.0) for name, column in numbers.items()), note]
+    )
 
 
 def on_old_weights(state: State, opening: Opening) -> Floats:
@@ -378,9 +349,9 @@ def _outturns(inputs: Inputs, booked: Estimate, later: Triangle) -> dict[str, Ou
     """Return, by role, what a later triangle shows of each value that it has."""
     emergences = {inputs.paid: booked.emergence, **booked.other_values}
     return {
-        role: outturn_of(replace(booked, developed=own.developed, emergence=own), later)
+        role: outturn_of(replace(booked, developed=emergence.developed, emergence=emergence), later)
         for role, value in inputs.values.items()
-        if value in later.values and (own := emergences.get(value)) is not None
+        if value in later.values and (emergence := emergences.get(value)) is not None
     }
 
 

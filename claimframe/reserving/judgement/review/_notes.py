@@ -16,7 +16,8 @@ from claimframe._core._segments import Segments
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.development._sized_notes import amount_text, note_figures
-from claimframe.reserving.judgement.review._decisions import named
+from claimframe.reserving.judgement._blend import weighted
+from claimframe.reserving.judgement.review._decisions import Load, named
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._cover import note_beyond_cover
@@ -85,6 +86,21 @@ BELOW_REPORTED = Code(
     "The selected ultimate is {amount} below the reported amount, so it expects savings on the "
     "case reserves.",
 )
+CARRIED_LOAD = Code(
+    "carried_load",
+    "A load of {amount} from an earlier valuation is still on top of the methods, which may by "
+    "now have seen its claims.",
+    remedy="Release it with select(add=0) once the claims are reported.",
+)
+UNEXPIRED_DIFFERS = Code(
+    "unexpired_differs",
+    "The unexpired amount, which follows the a priori and is at most the IBNR, differs by {amount} "
+    "from what the selected methods allow for claims yet to happen. The whole difference falls on "
+    "the unpaid amount of the claims so far.",
+    serious=True,
+    remedy="Give this origin's weight to Bornhuetter-Ferguson or Cape Cod, or select its ibnr=. A "
+    "selected ultimate is that of the whole origin.",
+)
 NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
 )
@@ -92,6 +108,7 @@ NO_CAPE_COD = Code(
 BEYOND_COVER, _TAIL_MISSING = "beyond_cover", "tail_missing"
 _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
+_WIDE_GAP = 0.5  # of the expected cost of the claims so far
 _CLEARLY_BELOW = 0.01  # of the reported amount
 _OF_SEGMENT, _OF_BOOK = 0.005, 0.0001  # of the unpaid amount, below which a warning is only a note
 _LEAST_UNPAID = 0.01  # of the ultimate: what a segment that is all but paid is measured against
@@ -113,7 +130,7 @@ def is_material(state: State, amounts: Floats, *, to_book: bool = True) -> Flags
     """Flag the rows whose amounts matter to their segment, if all such matter to the book."""
     segment = state.inputs.grid.rows[0]
     found, unpaid, ultimate = (
-        sums_by(segment, np.abs(np.nan_to_num(by_row)))
+        sums_by(segment, np.abs(np.nan_to_num(by_row * state.inputs.rate)))
         for by_row in (amounts, state.unpaid, state.ultimate)
     )
     size = np.maximum(unpaid, _LEAST_UNPAID * ultimate)
@@ -142,6 +159,9 @@ def review_notes(state: State) -> list[Finding]:
     add(NULL_METHOD, taken_over > 0, taken_over * state.unpaid_of(BEST), always=True)
     add(LAPSED, _undecided(state), unpaid, always=True)
     add(FAR_OVERRIDE, _is_out_of_scale(state), np.abs(ultimate - best))
+    add(CARRIED_LOAD, _has_carried_load(state), np.zeros(len(unpaid)) + state.blend.load)
+    if (inputs.earned_share < 1).any():
+        add(UNEXPIRED_DIFFERS, *_unexpired_gap(state))
     for role in inputs.values:
         has_age, has_no_age = _carried_tails(state, role)
         added = _added_by_tail(state, role) if (has_age | has_no_age).any() else unpaid
@@ -241,6 +261,27 @@ def _is_out_of_scale(state: State) -> Flags:
     return np.asarray(is_far & (best > 0))
 
 
+def _has_carried_load(state: State) -> Flags:
+    flags = np.zeros(len(state.override), dtype=bool)
+    for entry in state.entries:
+        if isinstance(entry.decision, Load):
+            flags[entry.rows] = entry.status == "carried"
+    return np.asarray(flags & (state.blend.load != 0))
+
+
+def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
+    """A method without an a priori allows for future claims in proportion to its ultimate."""
+    fits, earned = (
+        {name: state.fit(name)._estimate for name in state.weights},
+        state.inputs.earned_share,
+    )
+    priors = {name: fit.ultimate if fit.prior is None else fit.prior for name, fit in fits.items()}
+    gap = np.abs((1 - earned) * weighted(state.weights, priors) - state.unexpired)
+    is_typed = False if state.typed_ibnr is None else ~np.isnan(state.typed_ibnr)
+    is_wide = gap > _WIDE_GAP * earned * state.a_priori
+    return is_wide & (earned < 1) & ~np.asarray(is_typed), gap
+
+
 def _undecided(state: State) -> Flags:
     flags = np.zeros(len(state.override), dtype=bool)
     for _, rows in _lapses(state):
@@ -337,7 +378,7 @@ def report_start(state: State, findings: list[Finding], *, strict: bool) -> None
         if len(rows) or not len(entries[place].rows)
     ]
     if lapsed:
-        unpaid = amount_text(np.nansum(state.unpaid[_undecided(state)]))
+        unpaid = amount_text(np.nansum((state.unpaid * state.inputs.rate)[_undecided(state)]))
         lead = (
             LAPSED.finding.format(amount=unpaid)
             if _undecided(state).any()

@@ -17,12 +17,18 @@ from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.development._spans import with_tail
+from claimframe.reserving.judgement.review._factors import tails_of
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._movement import paid_at
 from claimframe.reserving.judgement.review._notes import is_material
 from claimframe.reserving.judgement.review._state import State
 from claimframe.triangles.periods._months import period_label
 
+_NOUNS = {
+    "earned": "share earned",
+    "range_from": "method for its range",
+    "range_moves": "scaled range",
+}
 _OTHER_HISTORY = 1.25  # the factor by which all payments up to the previous review may have changed
 
 
@@ -42,11 +48,12 @@ def changes_since(earlier: State, later: State) -> list[Code]:
         "this one": later.inputs.triangle.basis,
     }
     scale, differences = other_amounts(bases)
+    given = [name for name in earlier.inputs.given if getattr(earlier.inputs, name) is not False]
     return [
         *(differences or _other_history(earlier.inputs, later.inputs, scale)),
         *_other_records(*bases.values()),
         *_vanished(earlier, later.inputs),
-        *dropped_assumptions(earlier.inputs.given, later.inputs, "The previous review"),
+        *dropped_assumptions(given, later.inputs, "The previous review"),
         *_repeated_tail(earlier, later),
         *_repeated_ages(earlier.inputs, later.inputs),
     ]
@@ -59,10 +66,11 @@ def dropped_assumptions(given: Iterable[str], inputs: Inputs, source: str) -> li
     return [
         Code(
             "assumption_dropped",
-            f"{source} was given a {listed(list(map(words, dropped)))}, and this one is not.",
+            f"{source} was given a {listed([_NOUNS.get(n, words(n)) for n in dropped])}, and this "
+            "one is not.",
             serious=True,
             remedy=f"Assumptions do not carry. Give {listed([f'{name}=' for name in dropped])} "
-            "again if it still holds.",
+            "again, if need be.",
         )
     ]
 
@@ -112,7 +120,7 @@ def _vanished(earlier: State, later: Inputs) -> list[Code]:
     unpaid = np.where(is_gone, np.nan_to_num(earlier.unpaid), 0.0)
     if not unpaid.any():
         return []
-    largest, found = np.abs(unpaid).argmax(), np.flatnonzero(unpaid)
+    largest, found = np.abs(unpaid * earlier.inputs.rate).argmax(), np.flatnonzero(unpaid)
     example = period_label(grid.rows[1][largest], grid.calendar.grain)
     if grid.segments.by:
         example += f" of {grid.segments.title(grid.rows[0][largest])}"
@@ -120,7 +128,8 @@ def _vanished(earlier: State, later: Inputs) -> list[Code]:
     return [
         Code(
             "reserve_vanished",
-            f"The previous review booked {amount_text(unpaid.sum() * scale)} as unpaid for "
+            "The previous review booked "
+            f"{amount_text((unpaid * earlier.inputs.rate).sum() * scale)} as unpaid for "
             f"{counted(len(found), 'origin')} that this triangle lacks, most of all for {example}.",
             serious=bool(is_material(earlier, unpaid, to_book=False).any()),
             remedy="Restore the missing rows, unless that business was settled or transferred.",
@@ -148,9 +157,7 @@ def _repeated_tail(earlier: State, later: State) -> list[Code]:
     source = earlier.inputs.grid.segments.find_segments(grid.segments)
     then, now = before._ages[before._lengths - 1][source], after._ages[after._lengths - 1]
     has_grown = (source >= 0) & (now > then) & (ladder.developed.tail_factor == tail)
-    left = with_tail(after, tail, np.minimum(then, now))._factors[
-        after._lengths - 1, np.arange(len(now))
-    ]
+    left = tails_of(with_tail(after, tail, np.minimum(then, now)))
     twice = np.nan_to_num(ladder.ultimate) * np.where(has_grown, 1 - left / tail, 0.0)[grid.rows[0]]
     if not twice.any():
         return []
@@ -160,7 +167,7 @@ def _repeated_tail(earlier: State, later: State) -> list[Code]:
             "carried_tail",
             f"The tail factor of {tail:.6g} is the previous review's, where it ran from {age} "
             f"months. It now runs from {now[has_grown].max()}, which counts about "
-            f"{amount_text(twice.sum())} twice.",
+            f"{amount_text((twice * later.inputs.rate).sum())} twice.",
             serious=bool(is_material(later, twice).any()),
             remedy=f"To let it run off, give cf.Tail.constant({tail:.6g}, from_age={age}). To keep "
             f"it whole, give from_age={now[has_grown].max()}.",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NoReturn
 
@@ -14,7 +14,7 @@ from claimframe._core import _html_tables
 from claimframe._core._arrays import floats
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, MissingTableError, check_choice, check_whole
-from claimframe._core._notes import Notes, warn
+from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import names_of
 from claimframe._core._text_tables import note_sentences
 from claimframe.io.parsing._source import Data
@@ -28,18 +28,21 @@ from claimframe.reserving.judgement.review import (
     _booked,
     _decisions,
     _factor_tables,
+    _log,
     _movement,
     _notes,
     _tables,
 )
 from claimframe.reserving.judgement.review._allocation import allocated
 from claimframe.reserving.judgement.review._currencies import added_currencies
+from claimframe.reserving.judgement.review._deciding import decided, replayed
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
-from claimframe.reserving.judgement.review._methods import BEST, Recipe
-from claimframe.reserving.judgement.review._progress import progress
+from claimframe.reserving.judgement.review._diagnostics import Diagnosis, diagnose
+from claimframe.reserving.judgement.review._factor_tables import usual_averages
+from claimframe.reserving.judgement.review._methods import BEST, Inputs, Recipe
+from claimframe.reserving.judgement.review._movement import Opening
 from claimframe.reserving.judgement.review._scope import Scope, Where, filtered
 from claimframe.reserving.judgement.review._sensitivity import sensitivity
-from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._sign_off import (
     Event,
     Signature,
@@ -54,6 +57,32 @@ from claimframe.reserving.results._summary import Summary
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._contents import merge_notes
+
+
+@dataclass(frozen=True, eq=False)
+class SharedResults:
+    """`opened` gives the opening position, or is None without a previous review.
+
+    `notes` are about the whole book, and say where it does not follow on from that review.
+    """
+
+    inputs: Inputs
+    opened: Opening | Callable[[], Opening] | None
+    notes: tuple[Code, ...] = ()
+    strict: bool = False
+    changed_arguments: tuple[str, ...] = ()
+
+    @cached_property
+    def opening(self) -> Opening | None:
+        return self.opened() if callable(self.opened) else self.opened
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return diagnose(self.inputs)
+
+    @cached_property
+    def averages(self) -> dict[str, dict[str, Pattern | None]]:
+        return usual_averages(self.inputs)
 
 
 class Review:
@@ -193,7 +222,7 @@ class Review:
         `status` is `open`, `accepted` or `decided`. `stands` is true where the paid and the
         reported movements were near the expected ones, and no decision has lapsed.
         """
-        return progress(self._state, self._shared.opening)
+        return _attention.progress(self._state, self._shared.opening)
 
     @cached_property
     def sensitivity(self) -> pl.DataFrame:
@@ -209,7 +238,7 @@ class Review:
         estimate to the selection. `status` is `new`, `carried` from an earlier valuation, or
         `lapsed`. Changed arguments, sign-offs and reopenings have rows without a number.
         """
-        return _tables.log(self._state, self._shared.changed_arguments, self._events)
+        return _log.log(self._state, self._shared.changed_arguments, self._events)
 
     @cached_property
     def selections(self) -> Selections:
@@ -437,7 +466,7 @@ class Review:
         if not decisions:
             raise ClaimframeError("The review has no decision to take back.")
         del decisions[check_whole("decision", decision, at_least=1, at_most=len(decisions)) - 1]
-        return self._followed_by(self._state.replayed(decisions))
+        return self._followed_by(replayed(self._state, decisions))
 
     def actual_vs_expected(self, later: Triangle) -> pl.DataFrame:
         """Return what has happened by a later date beside what the booked reserve expected.
@@ -476,10 +505,6 @@ class Review:
         after.__dict__.pop("log", None)
         return after
 
-    @property
-    def _groundwork(self) -> SharedResults:
-        return self._shared
-
     @cached_property
     def _own_notes(self) -> list[_notes.Finding]:
         return _notes.review_notes(self._state)
@@ -493,7 +518,7 @@ class Review:
 
     def _decided(self, decisions: Iterable[Decision]) -> Review:
         check_open(self._events)
-        return self._followed_by(self._state.decided(list(decisions)))
+        return self._followed_by(decided(self._state, list(decisions)))
 
     def _followed_by(self, state: State) -> Review:
         after = Review(state, self._shared, self._events)

@@ -64,8 +64,8 @@ def save_estimate(
         **{kind: archive.within(kind).put(getattr(estimate, kind)) for kind in _COLUMNS},
         "tables": list(estimate.tables),
         "values": [
-            _save_emergence(own, archive.within(f"value {at}"))
-            for at, own in enumerate([estimate.emergence, *estimate.other_values.values()])
+            _save_emergence(value, archive.within(f"value {at}"))
+            for at, value in enumerate([estimate.emergence, *estimate.other_values.values()])
         ],
         "notes": _save_notes(estimate.developed.notes, archive.within("notes")),
         "range": save_range(estimate, archive.within("range"), sums),
@@ -136,9 +136,9 @@ def load_estimate(
     notes = _load_notes(facts["notes"], archive.within("notes"))
     main, *others = (
         _load_emergence(
-            own, archive.within(f"value {at}"), triangle, notes, redo if can_redo else None
+            value, archive.within(f"value {at}"), triangle, notes, redo if can_redo else None
         )
-        for at, own in enumerate(facts["values"])
+        for at, value in enumerate(facts["values"])
     )
     arrays, summary_by = archive.arrays(facts["arrays"]), facts["summary_by"]
     description = Description(
@@ -157,7 +157,7 @@ def load_estimate(
         given_ultimate=arrays["ultimate"],
         prior=arrays.get("prior"),
         emergence=main,
-        other_values={own.developed.value: own for own in others},
+        other_values={value.developed.value: value for value in others},
         uncertainty=load_range(
             facts["range"],
             archive.within("range"),

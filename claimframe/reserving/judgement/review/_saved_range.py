@@ -34,30 +34,30 @@ def save_range(
     estimate: Estimate, archive: Archive, sums: Sequence[Sequence[str]]
 ) -> dict[str, Any] | None:
     """Keep the errors, the usual points of segments and the book, and the same for these sums."""
-    own = estimate.uncertainty
-    if own is None:
+    errors = estimate.uncertainty
+    if errors is None:
         return None
-    for level, variance in (("origin", own.by_origin), ("segment", own.by_segment)):
+    for level, variance in (("origin", errors.by_origin), ("segment", errors.by_segment)):
         archive.within(level).put(vars(variance))
-    if (year := own.one_year()) is not None:
+    if (year := errors.one_year()) is not None:
         archive.within("one_year").put({"origin": year[0], "segment": year[1]})
-    levels: list[Level] = ["segment", "book"] if own.adds_up else ["segment"]
+    levels: list[Level] = ["segment", "book"] if errors.adds_up else ["segment"]
     with quietly():
         for level in levels:
             points = {"quantile": False, "tvar": True}.items()
             archive.within(level).put(
-                {n: own.points(_LEVELS, level, mean_beyond=b) for n, b in points}
+                {n: errors.points(_LEVELS, level, mean_beyond=b) for n, b in points}
             )
         kept = [
             {
                 "by": list(by),
                 "range": save_range(summed(estimate, by, None), archive.within(at), []),
             }
-            for at, by in enumerate(sums if own.adds_up else [])
+            for at, by in enumerate(sums if errors.adds_up else [])
         ]
     return {
         "p": _LEVELS.tolist(),
-        "adds_up": own.adds_up,
+        "adds_up": errors.adds_up,
         "one_year": year is not None,
         "sums": kept,
     }

@@ -25,14 +25,13 @@ from claimframe.reserving.judgement.review._combined import Combined
 from claimframe.reserving.judgement.review._decisions import Decision, Selections
 from claimframe.reserving.judgement.review._methods import Inputs, standard_recipes
 from claimframe.reserving.judgement.review._movement import Opening
-from claimframe.reserving.judgement.review._review import Review
+from claimframe.reserving.judgement.review._review import Review, SharedResults
 from claimframe.reserving.judgement.review._saved_estimate import (
     code_facts,
     code_of,
     load_estimate,
     save_estimate,
 )
-from claimframe.reserving.judgement.review._shared_results import SharedResults
 from claimframe.reserving.judgement.review._sign_off import Event
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.results._emergence import Listed
@@ -76,13 +75,13 @@ def _archived(review: Review, archive: Archive) -> dict[str, Any]:
     facts |= {
         "selected": archive.within("selected").put(selected),
         "changed_arguments": list(shared.changed_arguments),
-        "assumptions": encoded({name: own for name, own in given.items() if own is not None}),
+        "assumptions": encoded({name: value for name, value in given.items() if value is not None}),
         "selections": encoded(Selections(decisions, tuple(state.added.items()))),
         "log": [_entry_facts(entry) for entry in state.entries],
         "notes": [code_facts(code) for code in shared.notes],
         "weights": archive.within("weights").put(state.weights),
         "factors": _save_patterns(state.mixed, archive.within("factors")),
-        "mixed": [role for role, own in state.mixed.items() if own is state.factors[role]],
+        "mixed": [role for role, pattern in state.mixed.items() if pattern is state.factors[role]],
         "methods": {
             name: save_estimate(state.fit(name)._estimate, archive.within(f"method {at}"), sums)
             for at, name in enumerate(state.recipes)
@@ -111,21 +110,21 @@ def _entry_of(decision: Decision, rows: Ints, facts: Mapping[str, Any]) -> Entry
 
 def _save_patterns(patterns: Mapping[str, Pattern], archive: Archive) -> dict[str, bool]:
     """Return, by role, whether the pattern has keys."""
-    for role, own in patterns.items():
+    for role, pattern in patterns.items():
         archive.within(role).put(
-            {"ages": own._ages, "factors": own._factors, "lengths": own._lengths}
+            {"ages": pattern._ages, "factors": pattern._factors, "lengths": pattern._lengths}
         )
-        if own.by:
-            archive.within(role).put_table("keys", own._segments.keys)
-    return {role: bool(own.by) for role, own in patterns.items()}
+        if pattern.by:
+            archive.within(role).put_table("keys", pattern._segments.keys)
+    return {role: bool(pattern.by) for role, pattern in patterns.items()}
 
 
 def _load_patterns(
     roles: Mapping[str, bool], archive: Archive, inputs: Inputs
 ) -> dict[str, Pattern]:
-    def kept(own: Archive, has_keys: bool) -> Pattern:
-        segments = Segments(own.table("keys")) if has_keys else inputs.grid.segments
-        ages, factors, lengths = own.arrays(["ages", "factors", "lengths"]).values()
+    def kept(part: Archive, has_keys: bool) -> Pattern:
+        segments = Segments(part.table("keys")) if has_keys else inputs.grid.segments
+        ages, factors, lengths = part.arrays(["ages", "factors", "lengths"]).values()
         return Pattern(segments, ages, factors, lengths, True, pattern_basis(inputs.triangle.basis))
 
     return {role: kept(archive.within(role), has_keys) for role, has_keys in roles.items()}
@@ -203,8 +202,8 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
         mixed=_load_patterns(facts["factors"], archive.within("factors"), inputs),
         weights=archive.within("weights").arrays(facts["weights"]),
         entries=tuple(
-            _entry_of(decision, archive.within("rows").array(str(at)), own)
-            for at, (decision, own) in enumerate(logged)
+            _entry_of(decision, archive.within("rows").array(str(at)), line)
+            for at, (decision, line) in enumerate(logged)
         ),
         **archive.arrays(["override", "decided_by"]),
         **selected,

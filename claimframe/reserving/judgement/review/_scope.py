@@ -13,7 +13,9 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_whole, counted, nearest
 from claimframe._core._segments import Segments, as_text, comparable
+from claimframe._core._words import listed
 from claimframe.io._table import open_table
+from claimframe.triangles.periods._months import period_label
 from claimframe.triangles.periods._periods import When, read_periods
 from claimframe.triangles.storage._grid import Calendar, Grid
 
@@ -188,16 +190,16 @@ def filtered(table: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
 def _groups(where: object) -> tuple[Group, ...]:
     if where is None:
         return ()
-    listed = _several(where)
-    if not listed:
+    given = _several(where)
+    if not given:
         raise NoMatchError("where= names no segment. Leave it out to mean all of them.")
-    if not all(isinstance(group, Mapping) for group in listed):
+    if not all(isinstance(group, Mapping) for group in given):
         raise ClaimframeError(
             f"where= takes keys and their values, such as {{'line': 'auto'}}, not {where!r}."
         )
     groups = tuple(
         tuple((str(name), tuple(map(plain_key, _several(keys)))) for name, keys in group.items())
-        for group in listed
+        for group in given
     )
     return () if () in groups else groups
 
@@ -263,3 +265,10 @@ def _spans(origins: tuple[int | str, ...], calendar: Calendar) -> tuple[Ints, In
     table = open_table({"origin": [str(origin) for origin in origins]}, "origins=")
     periods = read_periods(table, "origin", year_end=calendar.year_end, plain=calendar.grain)
     return periods.start, periods.end
+
+
+def origins_in_words(months: Ints, grain: int) -> str:
+    names = [period_label(month, grain) for month in np.unique(months).tolist()]
+    return (
+        f"{len(names)} origins from {names[0]} to {names[-1]}" if len(names) > 3 else listed(names)
+    )

@@ -12,6 +12,7 @@ from claimframe._core._notes import quietly
 from claimframe._core._words import words
 from claimframe.reserving.analysis._cash_flows import cash_flows
 from claimframe.reserving.judgement._blend import weighted
+from claimframe.reserving.judgement.review._factors import tails_of, with_tails
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._saved_estimate import SavedEmergence
 from claimframe.reserving.judgement.review._state import State
@@ -61,10 +62,8 @@ def _of_higher_tail(state: State) -> Floats:
         if (role := recipe.follows(state.inputs)) is None:
             changes[name] = _TAIL * ultimate
             continue
-        pattern = state.pattern(role)
-        factors = pattern._factors.copy()
-        factors[pattern._lengths - 1, np.arange(factors.shape[1])] *= 1 + _TAIL
-        fit = recipe.run(name, state.inputs, development=replace(pattern, _factors=factors))
+        higher = with_tails(state.pattern(role), tails_of(state.pattern(role)) * (1 + _TAIL))
+        fit = recipe.run(name, state.inputs, development=higher)
         changes[name] = fit._estimate.ultimate - ultimate
     return weighted(state.blend.weights, changes) * state.inputs.earned_share
 

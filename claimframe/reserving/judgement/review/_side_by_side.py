@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from itertools import product
+from typing import Literal, get_args
 
 import polars as pl
 
@@ -43,26 +44,27 @@ def compare_reviews(
         >>> round(table["ratio"].item(), 6)
         0.75
     """
-    check_choice("measure", measure, ["paid", "reported", "case", "ultimate", "ibnr", "unpaid"])
-    first = _checked(reviews)
+    check_choice("measure", measure, get_args(Measure))
+    check_alike(reviews, ("valuation", "by", "grain", "year_end"))
+    first = next(iter(reviews.values()))
     keys = [*first.triangle.by, "origin"] if by is None else names_of(by)
     check_not_reserved(reviews, [*keys, "total", "difference", "ratio", "note"], "review")
     names, scales = list(reviews), _scales(reviews, parts=parts)
     listed = pl.concat(
         [
-            own.total_by(keys).select(
+            review.total_by(keys).select(
                 *keys,
                 (pl.col(measure) * scales[name]).alias("\0amount"),
                 pl.lit(name).alias("\0of"),
             )
-            for name, own in reviews.items()
+            for name, review in reviews.items()
         ],
         how="vertical_relaxed",
     )
     amounts = [pl.col("\0amount").filter(pl.col("\0of") == name) for name in names]
     columns = [
-        pl.when(own.null_count() == 0).then(own.sum()).alias(name)
-        for name, own in zip(names, amounts, strict=True)
+        pl.when(amount.null_count() == 0).then(amount.sum()).alias(name)
+        for name, amount in zip(names, amounts, strict=True)
     ]
     columns.append(pl.when(pl.len() < len(names)).then(pl.lit(_ABSENT)).alias("note"))
     table = (
@@ -89,31 +91,36 @@ def _scales(reviews: Mapping[str, Review], *, parts: bool) -> dict[str, float]:
     bases = {f"the review {name!r}": review.basis for name, review in reviews.items()}
     unit = next((basis.unit for basis in bases.values() if basis.unit), None)
     scales = {name: unit_factor(review.basis.unit, unit) for name, review in reviews.items()}
-    # Ceded and net amounts add up to a whole, but neither is to be added to gross ones.
-    overlap = parts and any(basis.cover in ("gross", AS_READ) for basis in bases.values())
-    compared = [
-        "measure",
-        "origin_kind",
-        *["unit"] * (None in scales.values()),
-        *["cover"] * overlap,
-    ]
-    for code in meet(bases, compared):
+    compared = ["measure", "origin_kind", "earned", *(overlapping(reviews) if parts else [])]
+    compared += ["unit"] if None in scales.values() else []
+    for code in meet(bases, compared, remedies={"earned": "Give all the same earned=."}):
         warn(code)
     return {name: scale or 1.0 for name, scale in scales.items()}
 
 
-def _checked(reviews: Mapping[str, Review]) -> Review:
-    """Return the first review, if all are of one date and have the same keys and periods."""
+def overlapping(parts: Mapping[str, Review]) -> list[str]:
+    """Ceded and net amounts add up to a whole, but neither is to be added to gross ones."""
+    has_gross = any(part.basis.cover in ("gross", AS_READ) for part in parts.values())
+    return ["cover"] if has_gross else []
+
+
+def check_alike(reviews: Mapping[str, Review], facts: Sequence[str]) -> None:
+    """Refuse reviews that differ in `paid`, in `rates`, or in attributes of their triangles."""
     is_dict = isinstance(reviews, Mapping) and reviews
-    if not is_dict or not all(isinstance(own, Review) for own in reviews.values()):
+    if not is_dict or not all(
+        isinstance(n, str) and isinstance(r, Review) for n, r in reviews.items()
+    ):
         raise ClaimframeError("Give a dict of reviews, such as {'gross': gross, 'net': net}.")
+
+    def fact_of(review: Review, fact: str) -> object:
+        if fact == "rates":
+            return None if review.parts else review._state.inputs.rates
+        return review.paid if fact == "paid" else getattr(review.triangle, fact)
+
     first_name, first = next(iter(reviews.items()))
-    for name, own in reviews.items():
-        for fact in ("valuation", "by", "grain", "year_end"):
-            ours, theirs = getattr(first.triangle, fact), getattr(own.triangle, fact)
-            if ours != theirs:
-                raise ClaimframeError(
-                    f"The reviews differ in {fact}: {ours} for {first_name!r}, and {theirs} for "
-                    f"{name!r}."
-                )
-    return first
+    for (name, review), fact in product(reviews.items(), facts):
+        if (ours := fact_of(first, fact)) != (theirs := fact_of(review, fact)):
+            raise ClaimframeError(
+                f"The reviews differ in {fact}: {ours} for {first_name!r}, and {theirs} for "
+                f"{name!r}."
+            )

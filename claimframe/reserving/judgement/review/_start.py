@@ -21,12 +21,13 @@ from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
-from claimframe.reserving.judgement.review._arguments import changed_arguments
 from claimframe.reserving.judgement.review._combined import Combined
 from claimframe.reserving.judgement.review._currencies import read_rates
+from claimframe.reserving.judgement.review._deciding import decided
 from claimframe.reserving.judgement.review._decisions import Selections
 from claimframe.reserving.judgement.review._diagnostics import RATIOS
 from claimframe.reserving.judgement.review._factor_tables import AVERAGES
+from claimframe.reserving.judgement.review._log import changed_arguments
 from claimframe.reserving.judgement.review._methods import Inputs, Recipe
 from claimframe.reserving.judgement.review._movement import STEPS, Opening, opening_of
 from claimframe.reserving.judgement.review._notes import report_start
@@ -35,8 +36,7 @@ from claimframe.reserving.judgement.review._previous import (
     check_previous,
     dropped_assumptions,
 )
-from claimframe.reserving.judgement.review._review import Review
-from claimframe.reserving.judgement.review._shared_results import SharedResults
+from claimframe.reserving.judgement.review._review import Review, SharedResults
 from claimframe.reserving.judgement.review._state import COLUMNS, State
 from claimframe.reserving.judgement.review._workbook import read_workbook
 from claimframe.reserving.results._reserve import Reserve
@@ -136,7 +136,7 @@ def review(
     functions = {name: Recipe(function) for name, function in (methods or {}).items()}
     for name, recipe in (dict(chosen._methods) | functions).items():
         state = state.with_method(name, recipe)
-    state = state.decided(chosen._decisions)
+    state = decided(state, chosen._decisions)
     for name in state.recipes:
         state.fit(name)
     state.check_range()
@@ -174,7 +174,7 @@ def _read_once(given: Data | None, name: str) -> Data | None:
     """Return numbers by origin in a form that can be saved, and that no file's change affects."""
     if given is None or (isinstance(given, Number) and name == "loss_ratio"):
         return given
-    if isinstance(given, Mapping) and all(isinstance(own, Number) for own in given.values()):
+    if isinstance(given, Mapping) and all(isinstance(number, Number) for number in given.values()):
         return {str(origin): number for origin, number in given.items()}
     return open_table(given, f"{name}=").loaded()[1]
 
@@ -200,10 +200,8 @@ def _selections(given: object, inputs: Inputs) -> tuple[Selections, list[Code]]:
             typed, assumptions = read_workbook(given)
             return typed, dropped_assumptions(assumptions, inputs, "The workbook's review")
         given = load(given)
-    if isinstance(given, Review):  # an old one's decisions have no record of their triangle yet
-        state = given._state
-        kept = (state.recorded(e.decision, e.rows) for e in state.entries if e.status != "lapsed")
-        given = replace(given.selections, _decisions=tuple(kept))
+    if isinstance(given, Review):  # a combined one has none, and says so
+        given = replace(given.selections, _decisions=given._state.carried_on())
     if given is not None and not isinstance(given, Selections):
         raise ClaimframeError(
             "selections= takes a review's selections, their .toml file or the review's workbook, "
