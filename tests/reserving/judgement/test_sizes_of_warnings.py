@@ -76,6 +76,7 @@ def test_a_key_that_is_named_like_a_column_fails_at_once(name):
 def test_every_column_of_a_review_is_refused_as_a_key():
     review = cf.review(book(2024), previous=cf.review(book()))
     tables = [t for t in dir(cf.Review) if isinstance(getattr(review, t), pl.DataFrame)]
+    tables.remove("progress")  # a key may be named status, at the price of that table alone
     keyed = [getattr(review, t) for t in tables if "line" in getattr(review, t).columns]
     names = {name for table in keyed for name in table.columns} - {"line", "severity", "remedy"}
     for name in sorted(names - set(review.methods) - {"paid", "reported", "age"}):
