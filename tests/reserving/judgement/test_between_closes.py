@@ -151,6 +151,7 @@ def test_the_same_tail_given_again_for_a_later_age():
     stated = cf.Tail.constant(tail, from_age=72)
     later = cf.review(book(12), tail=stated, previous=december, strict=True)
     close(later.by_origin["ultimate"], 1000, rtol=1e-4)
+    close(later.by_origin["best_estimate"], 1000, rtol=0.02)
     cf.review(book(12), tail=1.0001, previous=ladder(book(), tail=1.0001), strict=True)
 
 

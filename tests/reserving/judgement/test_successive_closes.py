@@ -133,6 +133,40 @@ def test_claims_that_have_not_happened_do_not_pass_for_a_liability(use, tmp_path
             use(march.reserve)
 
 
+SHARES = [0.10, 0.20, 0.20, 0.15, 0.12, 0.09, 0.06, 0.04, 0.03, 0.01]
+
+
+def late_extract(as_of):
+    rows = [
+        (date(year, 6, 30), date(year + lag, 12, 15), 1000 * share)
+        for year in range(2015, as_of + 1)
+        for lag, share in enumerate(SHARES)
+        if 2020 <= year + lag <= as_of
+    ]
+    payments = pl.DataFrame(rows, schema=["loss", "on", "paid"], orient="row")
+    return cf.Triangle.from_transactions(
+        payments, origin="loss", valuation="on", values="paid", records_from=2020
+    )
+
+
+def test_a_late_extract_is_reserved_from_its_known_payments(tmp_path):
+    to_come = [1000 * sum(SHARES[lag:]) for lag in range(10, 0, -1)]
+    review = cf.review(late_extract(2024), strict=True)
+    close(review.total["unpaid"], sum(to_come), rtol=0.05)
+    review = review.with_method("poisson", cf.poisson_ml).select(
+        weights={"poisson": 1}, reason="Exact"
+    )
+    close(review.by_origin["unpaid"], to_come, rtol=1e-6, atol=1e-6)
+    assert review.by_origin["ultimate"].null_count() == 5
+    close(cf.cash_flows(review.reserve)["cash_flow"][0], 900, rtol=1e-6)
+    review.save(tmp_path / "a.review")
+    later = cf.review(late_extract(2025), previous=tmp_path / "a.review", strict=True)
+    assert largest_surprise(later) < 1e-3
+    close(later.movement["paid_in_period"].sum(), 1000)
+    with pytest.raises(cf.ClaimframeError, match="unpaid_unknown"):
+        later.select(ultimate=1000, origins=2019, reason="A guess")
+
+
 def test_a_ceded_ultimate_past_the_cover():
     rows = [
         (f"{year}-{lag}", f"{year}-06-30", f"{year + lag}-09-30", 300.0)

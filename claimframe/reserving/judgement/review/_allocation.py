@@ -71,7 +71,7 @@ def _with_weights_of_segments(
     grid = triangle._contents.grid
     segment, months = (column[lacking] for column in grid.rows)
     of_segment = (
-        rows.filter(pl.col(_WEIGHT) > 0)
+        rows.filter(pl.col(_WEIGHT) > 0, pl.col(_ROW) >= 0)
         .group_by(_SEGMENT, *finer, maintain_order=True)
         .agg(pl.col(*triangle.by).first() if triangle.by else [], pl.col(_WEIGHT).sum())
     )

@@ -34,6 +34,7 @@ from claimframe.reserving.methods._priors import numbers_by_row
 from claimframe.reserving.methods._registry import METHODS
 from claimframe.reserving.methods.best_estimate._best_estimate import (
     best_estimate,
+    best_estimate_with_tails,
 )
 from claimframe.reserving.results._reserve import Reserve, estimate_of
 from claimframe.triangles._triangle import Triangle
@@ -255,10 +256,6 @@ def standard_recipes(
         functions.append((bornhuetter_ferguson, {"loss_ratio": loss_ratio}))
     best = Recipe(best_estimate, (inputs.paid,), options)
     if tails is not None:
-        from claimframe.reserving.methods.best_estimate._best_estimate import (
-            best_estimate_with_tails,
-        )
-
         best = Recipe(best_estimate_with_tails, best.arguments, options | {"selected_tails": tails})
     recipes = {BEST: best} | {
         f"{role}_{function.__name__}": Recipe(function, (value,), given)
