@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _GROUP = Group("Claim history", sort_key=2)
 _OF_TRIANGLE = ("grain", "step", "exposure")
 _OF_HISTORY = ("origin", "valuation", "by", "cumulative", "as_of", "year_end")
-_OF_HISTORY += ("origin_kind", "records_from")
+_OF_BASIS = ("origin_kind", "records_from")
 
 
 def is_saved_history(source: Source) -> bool:
@@ -109,9 +109,9 @@ class ClaimParts(ClaimColumns):
 
     def triangle(self, source: Source, given: dict[str, Any]) -> Triangle:
         """`given` holds the triangle's own flags."""
-        if extra := given.keys() - {*_OF_TRIANGLE, *_OF_HISTORY, "values"}:
+        if extra := given.keys() - {*_OF_TRIANGLE, *_OF_HISTORY, *_OF_BASIS, "values"}:
             raise ClaimframeError(f"{flag(min(extra))} does not go with a claim history.")
-        others = {name: given.get(name) for name in _OF_HISTORY}
+        others = {name: given.get(name) for name in _OF_HISTORY + _OF_BASIS}
         others["date"] = others.pop("origin")
         # Where the history has the dates for it, the kind chooses the origins. Else it names them.
         has_dates = self.inception if others["origin_kind"] == "underwriting" else self.report_date

@@ -120,7 +120,8 @@ class Job:
         return shape.build(data, self.reading)
 
     def __call__(self, triangle: Triangle, value: str) -> Reserve:
-        steps, columns = self.steps, self.steps.columns(value, self.reported)
+        steps = self.steps
+        columns: dict[str, Any] = steps.columns(value, self.reported)
         if steps.adjust is not None:
             triangle = reserving.berquist_sherman(
                 triangle, adjust=steps.adjust, trend=steps.case_trend or 0, **columns

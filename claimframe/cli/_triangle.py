@@ -27,6 +27,7 @@ from claimframe.cli._options import (
 from claimframe.cli._output import TABLES, Output, suffix_of
 from claimframe.cli._terms import files_in
 from claimframe.io._table import open_table
+from claimframe.io.formats._kinds import names_a_file
 from claimframe.io.formats._listing import exists
 from claimframe.io.parsing._source import Source
 from claimframe.io.saving._stored import stored_kind
@@ -182,7 +183,7 @@ def _is_a_path(exposure: str, main: Source) -> bool:
     """A column of the main table wins over a folder of the same name."""
     path = file_and_sheet(exposure)[0]
     if not exists(path):
-        return False
+        return names_a_file(path)
     if os.path.isdir(path) and "/" not in path:  # noqa: PTH112
         with suppress(ClaimframeError), quietly():
             return open_table(main).find(exposure) is None

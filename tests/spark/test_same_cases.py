@@ -82,7 +82,7 @@ CASES = {
         ROWS.filter(pl.col("booked").dt.year() > 2021),
         {},
         {"records_from": 2022, "unit": "EUR thousands", "origin_kind": "report"},
-        "unit",
+        "before_records",
     ),
 }
 

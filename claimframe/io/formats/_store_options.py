@@ -43,6 +43,9 @@ def settled(root: str, given: Mapping[str, str]) -> tuple[str, dict[str, str]]:
         {n: v for n, v in os.environ.items() if v and n.lower().startswith(f"{family}_")}
     )
     known = inherited | stated
+    options |= {
+        n: v for n, v in inherited.items() if _OF_THE_CLIENT.fullmatch(n) and n not in stated
+    }
     endpoint = _first(_ENDPOINTS, stated) or _first(_ENDPOINTS, inherited)
     if (endpoint or known.get("base_url", "")).startswith("http://"):
         options = _with(options, "allow_http", known.get("allow_http", "true"), "allow_http")
@@ -72,6 +75,12 @@ def client_for(address: str, options: Mapping[str, str]) -> Any:
     short = _by_short_name(options)
     of_client: Any = {n: v for n, v in short.items() if _OF_THE_CLIENT.fullmatch(n)}
     config: Any = _without(options, *of_client)
+    # By default a request has 30 seconds in all, which a large file may need more than.
+    of_client = {
+        "timeout": "6h",
+        "read_timeout": "60s",
+        "allow_http": address[:2] == "gs",
+    } | of_client
     retries: Any = {
         "max_retries": int(short.get("max_retries", _RETRIES)),
         "retry_timeout": timedelta(minutes=3),
@@ -79,7 +88,7 @@ def client_for(address: str, options: Mapping[str, str]) -> Any:
     while True:
         try:
             return store.from_url(
-                address, config=config, client_options=of_client or None, retry_config=retries
+                address, config=config, client_options=of_client, retry_config=retries
             )
         except exceptions.BaseError as error:
             reason = str(error).splitlines()[0]

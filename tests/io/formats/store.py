@@ -53,7 +53,7 @@ class Store(ThreadingHTTPServer):
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Requests)
-        self.objects, self.faults = {}, {}
+        self.objects, self.parts, self.faults = {}, {}, {}
         self.requests, self.strays = [], []
 
     def hold(self, folder, prefix):
@@ -147,7 +147,10 @@ class Requests(BaseHTTPRequestHandler):
         return f"<ListBucketResult>{count}{''.join(entries)}</ListBucketResult>".encode()
 
     def do_PUT(self):
-        self.server.objects[self.key] = self.content
+        if "partNumber" in self.query:
+            self.server.parts[int(self.query["partNumber"])] = self.content
+        else:
+            self.server.objects[self.key] = self.content
         self.reply()
 
     def do_DELETE(self):
@@ -155,9 +158,14 @@ class Requests(BaseHTTPRequestHandler):
         self.reply()
 
     def do_POST(self):
-        """S3's way to delete several keys at once."""
+        """S3's ways to start and to end an upload in parts, and to delete several keys at once."""
+        if "delete" not in self.query:
+            if "uploadId" in self.query:
+                parts = sorted(self.server.parts.items())
+                self.server.objects[self.key] = b"".join(part for _, part in parts)
+            return self.reply(b"<Result><UploadId>1</UploadId><ETag>1</ETag></Result>")
         keys = re.findall(r"<Key>(.*?)</Key>", self.content.decode())
         for key in keys:
             self.server.objects.pop(key, None)
         deleted = "".join(f"<Deleted><Key>{key}</Key></Deleted>" for key in keys)
-        self.reply(f"<DeleteResult>{deleted}</DeleteResult>".encode())
+        return self.reply(f"<DeleteResult>{deleted}</DeleteResult>".encode())

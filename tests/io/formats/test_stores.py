@@ -5,13 +5,16 @@ import re
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe.io._table import open_table
 from claimframe.io.formats import _store_options
 from claimframe.io.formats._faults import StorageError
 from claimframe.io.formats._store_options import client_for, settled
+from claimframe.io.saving._writer import replacing
 
 RAA = cf.datasets.raa()
 CELLS = {"origin": "origin", "age": "age", "values": "amount", "cumulative": True}
@@ -31,6 +34,22 @@ def test_results_go_to_a_store_in_one_request_and_come_back(store, root):
     assert cf.load(f"{folder}/factors.toml") == cf.Development(last=5)
     store.objects["wide.csv"] = RAA.to_wide().write_csv().encode()
     assert cf.read_triangle(f"{root.format(store.bucket)}/wide.csv", cumulative=True) == RAA
+
+
+def test_a_large_file_goes_up_in_parts(store):
+    content = np.random.default_rng(1).bytes(11_000_000)
+    with replacing(f"{store.url}/large") as handle:
+        handle.write(content)
+    assert (len(store.parts), store.objects["large"] == content) == (3, True)
+
+
+def test_a_store_that_fails_during_the_scan(store):
+    RAA.save(f"{store.url}/raa.parquet")
+    options = {"max_retries": "0"}
+    table = open_table(cf.Source(f"{store.url}/raa.parquet", storage_options=options))
+    store.faults = {(method, "raa.parquet"): 503 for method in ("HEAD", "GET")}
+    with pytest.raises(StorageError, match="Cannot read"):
+        table.loaded()
 
 
 def test_an_unknown_option_skips_no_check(store, tmp_path):
