@@ -84,9 +84,6 @@ def check_repeats(
         table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
 
 
-doubt_repeats = check_repeats
-
-
 def _hashed_in_spark(table: Table, names: Iterable[str]) -> Any:
     """Spark's hash skips a null, and so whether each cell is one goes into it too."""
     from pyspark.sql import functions

@@ -17,6 +17,7 @@ import polars as pl
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import column_named
 from claimframe.io.formats._faults import failure, is_storage_fault
+from claimframe.io.formats._store_options import as_text
 from claimframe.io.formats._stores import Place, StorePath, address_of, for_libraries, place_of
 
 _FEATURES = {
@@ -36,7 +37,7 @@ def scan_delta(folder: Place) -> pl.LazyFrame:
         ) from error
     address, options = for_libraries(folder.resolve() if isinstance(folder, Path) else folder)
     try:
-        return _scan(DeltaTable(address, storage_options=options), folder)
+        return _scan(DeltaTable(address, storage_options=as_text(options or {}) or None), folder)
     except exceptions.DeltaError as error:
         if is_storage_fault(error):
             raise failure(f"Cannot read {str(folder)!r}", error) from error

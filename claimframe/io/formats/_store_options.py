@@ -37,8 +37,8 @@ def settled(root: str, given: Mapping[str, str]) -> tuple[str, dict[str, str]]:
     """Return the address of a bucket as the libraries spell it, and the options to give them."""
     scheme, _, host = root.partition("://")
     family = FAMILIES[scheme.lower()]
-    options = {name: str(v).lower() if isinstance(v, bool) else str(v) for name, v in given.items()}
-    stated = _by_short_name(options)
+    options = dict(given)
+    stated = _by_short_name(as_text(options))
     inherited = _by_short_name(
         {n: v for n, v in os.environ.items() if v and n.lower().startswith(f"{family}_")}
     )
@@ -72,6 +72,7 @@ def client_for(address: str, options: Mapping[str, str]) -> Any:
     """Return obstore's client. Options that only Polars or deltalake knows are left to them."""
     from obstore import exceptions, store
 
+    options = as_text(options)
     short = _by_short_name(options)
     of_client: Any = {n: v for n, v in short.items() if _OF_THE_CLIENT.fullmatch(n)}
     config: Any = _without(options, *of_client)
@@ -96,6 +97,11 @@ def client_for(address: str, options: Mapping[str, str]) -> Any:
             if not unknown:
                 raise ClaimframeError(f"Cannot open {address!r}: {reason.rstrip('.')}.") from error
             del config[unknown[0]]
+
+
+def as_text(options: Mapping[str, object]) -> dict[str, str]:
+    """Polars wants some of its options as numbers, and the other libraries all as text."""
+    return {name: str(v).lower() if isinstance(v, bool) else str(v) for name, v in options.items()}
 
 
 def _short(name: str) -> str:

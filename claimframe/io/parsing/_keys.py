@@ -86,6 +86,3 @@ def check_twins(keys: pl.DataFrame, log: ReadLog) -> None:
         )
         remedy = "If they are one, write them alike."
         log.add(Code("keys_alike", finding, serious=True, remedy=remedy))
-
-
-doubt_twins, doubt_letters, doubt_blanks = check_twins, check_letters, check_blanks

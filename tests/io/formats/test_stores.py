@@ -45,7 +45,7 @@ def test_a_large_file_goes_up_in_parts(store):
 
 def test_a_store_that_fails_during_the_scan(store):
     RAA.save(f"{store.url}/raa.parquet")
-    options = {"max_retries": "0"}
+    options = {"max_retries": 0}
     table = open_table(cf.Source(f"{store.url}/raa.parquet", storage_options=options))
     store.faults = {(method, "raa.parquet"): 503 for method in ("HEAD", "GET")}
     with pytest.raises(StorageError, match="Cannot read"):
@@ -57,6 +57,7 @@ def test_an_unknown_option_skips_no_check(store, tmp_path):
         cells = RAA.to_frame().with_columns(pl.col("amount") * scale)
         cells.write_delta(tmp_path, mode="overwrite")
     options = {"aws_s3_allow_unsafe_rename": "true", "aws_request_payer": "true", "timeout": "9s"}
+    options |= {"max_retries": 1}
     source = cf.Source(store.hold(tmp_path, "table"), storage_options=options)
     assert cf.Triangle.from_frame(source, **CELLS) == RAA
 
