@@ -31,7 +31,7 @@ FUTURE_CLAIMS = Code(
     "About {future} of the reserve of {reserve} is for claims that have not happened yet, in "
     "origins that are still earning. A liability for incurred claims must leave them out.",
     serious=True,
-    remedy="Use accident periods that have ended, as with grain='quarter'.",
+    remedy="Use cf.review(triangle, earned=True), or accident quarters that have ended.",
 )
 _PAID_NAME = re.compile(r"paid|payment", re.IGNORECASE)
 _REPORTED_NAME = re.compile(r"reported|incurred|(?<![a-z])case(?![a-z])|outstanding", re.IGNORECASE)

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe.reserving.results._cover import _cover_left
 from tests.building import close, codes, quiet
 from tests.reserving.building import developed, exact, of_values, to_come, warns
 
@@ -361,3 +362,37 @@ def test_a_back_test_compares_at_the_later_ages_of_uneven_loss_runs():
     test = cf.backtest(runs, as_of=2023, method=cf.chain_ladder, development=TAIL)
     assert test.by_origin["age"].to_list() == [72, 69, 57, 45, 33, 21]
     close(test.by_origin["error"], 0, atol=1e-9)
+
+
+@quiet
+def test_what_is_left_of_a_cover_counts_each_year_once():
+    fit = cf.chain_ladder(payments("quarter", "2023Q4")._with_basis(cover_limit=1300.0))
+    close(_cover_left(fit._estimate, "segment"), [4 * 100 + 1300])
+
+
+def test_an_origin_that_leaves_takes_its_ultimate_in_the_later_unit():
+    before = ladder(exact(scale=0.001, unit="EUR thousands"))
+    moved = cf.roll_forward(before, ladder(exact(12, first=2019, unit="EUR")))
+    close(moved.select("opening", "new_origins", "closing").row(0), [1000, -1000, 0], 1e-9)
+
+
+def test_the_tvar_of_a_lognormal_ultimate_is_the_mean_of_its_higher_quantiles():
+    fit = cf.mack(cf.datasets.taylor_ashe())
+    higher = fit.quantile(0.9 + (np.arange(2000) + 0.5) / 20_000)["reserve"].mean()
+    close(fit.tvar(0.9)["reserve"], [higher], 1e-4)  # the grid cuts off the far tail
+
+
+def test_recoveries_weigh_on_the_discount_of_a_margin_by_their_size():
+    rows = [[50, 100, 80, 80], [60, 125, 98], [40, 78], [50]]
+    fit = cf.mack(of_values(paid=rows))
+    flows = cf.cash_flows(fit, discount=0.1)
+    assert flows["cash_flow"].min() < 0 < flows["cash_flow"].max()
+    margin = fit.quantile(0.75)["reserve"].item() - fit.total["reserve"].item()
+    discount = flows["present_value"].abs().sum() / flows["cash_flow"].abs().sum()
+    close(cf.risk_adjustment(fit, discount=0.1)["risk_adjustment"], [margin * discount])
+
+
+def test_a_simulated_tail_keeps_its_mean():
+    tail = cf.Development(tail=cf.Tail.constant(1.5, std_error=0.6))
+    fit = cf.bootstrap(exact(), development=tail, simulations=4000, seed=1)
+    close(fit.total["ultimate"], [6000 * developed(72) * 1.5], 0.025)  # four standard errors

@@ -273,3 +273,25 @@ def test_steady_growth_without_a_tail_warns_and_published_triangles_do_not():
         cf.chain_ladder(exact(step=3, first=2019, share=lambda age: age / 100))
     for name in PUBLISHED:
         assert "tail_missing" not in codes(cf.chain_ladder(getattr(cf.datasets, name)()))
+
+
+def test_a_tail_of_unknown_pace_halves_each_year():
+    pattern = cf.Pattern.from_developed({12: 0.6}).interpolate([12, 24, 36])
+    close(pattern.to_frame()["developed"], [0.6, 0.8, 0.9])
+
+
+def test_a_span_with_a_fall_in_it_shares_the_difference_by_size():
+    pattern = cf.Pattern.from_factors({12: math.exp(0.3), 24: math.exp(-0.1)}, tail=1)
+    typed, _ = with_spans(pattern, [(12, 36, math.exp(0.6))], np.array([True]))
+    close(np.log(typed.to_frame()["factor"]), [0.6, 0, 0], atol=1e-12)
+
+
+def test_an_excluded_year_covers_each_of_its_months():
+    fit = ladder(exact(0, 1), exclude={"origin": [2020], "valuation": [2021]}, step="quarter")
+    assert left_out(fit) == [(2020, age) for age in range(12, 24)]
+
+
+def test_an_excluded_diagonal_follows_its_year_to_another_month():
+    diagonal = {"origin": [2020], "valuation": ["2021-12-31"]}
+    december = ladder(exact(), exclude=diagonal).development
+    assert left_out(cf.chain_ladder(exact(3), development=december)) == [(2020, 3), (2020, 15)]
