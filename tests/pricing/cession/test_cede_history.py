@@ -112,3 +112,12 @@ def test_a_quota_share_of_a_reserve_has_the_share_of_its_errors_in_sums_and_late
     amounts = np.full(2, 7e6), np.full(2, 8e6)
     found = [fit._estimate.uncertainty.outcome_until(ends, *amounts) for fit in (shared, direct)]
     close(found[0][0], found[1][0], 1e-9)
+
+
+@quiet
+def test_the_range_of_a_summed_best_estimate_is_shared():
+    gross = cf.best_estimate(history(MOVEMENTS).triangle(), "paid")
+    ceded = cf.ceded_losses(gross, cf.QuotaShare(share=0.4))
+    levels = [0.05, 0.99]
+    expected = 0.4 * gross.sum().quantile(levels)["reserve"]
+    close(ceded.sum().quantile(levels)["reserve"], expected, 1e-9)
