@@ -44,15 +44,15 @@ def _each(kind: Kind, names: str, *, adds_up: bool = False) -> Iterable[Column]:
 
 _AMOUNTS = """
     actual actual_paid actual_reported allocated amount assumptions average_annual_loss
-    best_estimate blended cash_flow ceded ceded_loss ceded_premium closing commission
-    developed_loss difference discounted_loss error expected expected_cost expected_loss
-    expected_paid expected_premium expected_recovery expected_reported experience exposure
-    from_case from_paid from_prior from_tail future_inflation gross initial_premium latest
-    layer_loss liability loss net new_origins opening paid paid_chain_ladder paid_difference
-    paid_in_period pattern pool_reserve predicted premium present_value prior prior_loss
-    reinstatement_premium reported reported_chain_ladder reported_difference reported_ultimate
-    reserve restated result retained scope selection standalone subject_loss subject_premium
-    swing_premium total trended ultimate uncovered unpaid whole_loss
+    best_estimate blended cash_flow ceded ceded_loss ceded_premium closing commission developed_loss
+    difference discounted_loss error expected expected_cost expected_loss expected_paid
+    expected_premium expected_recovery expected_reported experience exposure from_case from_paid
+    from_prior from_tail future_inflation gross initial_premium large_claims latest layer_loss
+    liability loss net new_origins opening paid paid_chain_ladder paid_difference paid_in_period
+    pattern pool_reserve predicted premium present_value prior prior_loss reinstatement_premium
+    reported reported_chain_ladder reported_difference reported_ultimate reserve restated result
+    retained scope selection standalone subject_loss subject_premium swing_premium total trended
+    ultimate uncovered unpaid whole_loss
 """
 _OTHER_MONEY = """
     aggregate aggregate_error at_stake capital capital_error capital_saved cost_error
@@ -66,15 +66,14 @@ _COUNTS = """
     segments ultimate_count unknown_cells
 """
 _NUMBERS = """
-    ages at average_case share_after_yearly_terms load_on_mean
-    expenses_and_brokerage reinstatements_expected growth_of_terms
-    between blank calendar_mean calendar_variance calibrated case_to_case
-    collective correlation_variance count_factor degrees_of_freedom density deviance dispersion
-    distinct estimate hazard hill hill_error lost_mass mean_error moments_below normal observed
-    origins paid_severity paid_slope paid_to_case points probability reported_factor
-    reported_severity reported_slope residual return_period scale score severity_factor shape sigma
-    skewness skewness_error step survival_ratio trend value variance variance_error weight within
-    years_listed
+    ages at average_case between blank calendar_mean calendar_variance calibrated case_to_case
+    change collective correlation_variance count_factor degrees_of_freedom density deviance
+    dispersion distinct estimate expenses_and_brokerage growth_of_terms hazard hill hill_error
+    load_on_mean lost_mass mean_error moments_below normal observed origins paid_severity paid_slope
+    paid_to_case points probability reinstatements_expected reported_factor reported_severity
+    reported_slope residual return_period scale score severity_factor shape share_after_yearly_terms
+    sigma skewness skewness_error step survival_ratio trend value variance variance_error weight
+    within years_listed
 """
 _SHARES = """
     closure_rate coverage credibility developed expense_ratio in_layer incremental_loss_ratio
@@ -83,9 +82,9 @@ _SHARES = """
     share_developed
 """
 _LABELS = """
-    age change claim code column converged date decision end event first_origin greatest heavier k
-    law layer least loss_date name origin period programme rank simulation start treaty used
-    valuation warning year
+    age claim code column converged date decision end event first_origin greatest heavier k law
+    layer least loss_date name origin period programme rank simulation start treaty used valuation
+    warning year
 """
 
 COLUMNS = {
@@ -116,6 +115,7 @@ COLUMNS = {
         *_each("money", _OTHER_MONEY),
         Column("aggregate_tvar", "money", words="aggregate TVaR"),
         Column("aggregate_tvar_error", "money", words="aggregate TVaR error"),
+        Column("if_recurring", "money", words="if it recurs"),
         Column("occurrence_tvar", "money", words="occurrence TVaR"),
         Column("occurrence_tvar_error", "money", words="occurrence TVaR error"),
         Column("one_year_error", "money", words="one-year error"),

@@ -132,7 +132,7 @@ def joined(parts: Mapping[str, Exhibit]) -> Exhibit:
 
 def in_plain_words(table: pl.DataFrame) -> pl.DataFrame:
     """Return a table with its notes for a reader who has no Python. A message loses its remedy."""
-    if {"message", "remedy"} <= set(table.columns):
+    if all(table.schema.get(name) == pl.String for name in ("code", "message", "remedy")):
         table = table.with_columns(finding_of(table))
     for name in ("note", "message"):
         if table.schema.get(name) == pl.String and table[name].count():

@@ -21,6 +21,8 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     segment. Other pages need the extra `plot`. A workbook of the chain ladder, Mack or
     Bornhuetter-Ferguson has live formulas from the triangle to the reserves, for up to 50 segments.
 
+    A workbook of more than five million cells is refused.
+
     Args:
         result: A review, a reserve, a triangle, a table of losses, a fit, a distribution, a price,
             any other result or a table; a list of prices; or a dict of results by name.

@@ -145,3 +145,12 @@ def test_values_describe_themselves():
         "up to 2,000,000 of each loss above 1,000,000; 1 reinstatement"
     )
     assert described(layer).endswith("a share of 25%")
+
+
+def test_a_table_without_claims_has_no_chart_but_has_a_page(tmp_path):
+    rows = {"line": ["a"], "x": [1.0]}
+    none = cf.LossTable.from_frame(rows, amount="x", by="line").filter(pl.col("x") > 1)
+    with pytest.raises(cf.ClaimframeError, match="no claims"):
+        cf.plot(none)
+    cf.report(none, tmp_path / "a.html")
+    assert record_of(tmp_path / "a.html")["title"] == "Losses"

@@ -112,7 +112,7 @@ class _Claims:
 
 
 def _key(rows: pl.DataFrame, by: list[str]) -> dict[str, Any]:
-    return rows.select(by).row(0, named=True) if by else {}
+    return rows.select(by).row(0, named=True) if by and rows.height else {}
 
 
 def _one_segment(fit: Fit[Any], choice: Choice) -> tuple[Fit[Any], dict[str, Any], str]:
