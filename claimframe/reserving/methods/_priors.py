@@ -157,7 +157,7 @@ def numbers_by_row(
         table.require_keys(grid.segments)
     numbers = table.spread(grid, add_up=is_money)
     if is_money:
-        note_unused(grid, table, notes)
+        note_unused(grid, table, numbers, notes)
     return numbers
 
 
