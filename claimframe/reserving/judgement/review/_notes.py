@@ -16,7 +16,6 @@ from claimframe._core._segments import Segments
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.development._sized_notes import amount_text, note_figures
-from claimframe.reserving.judgement._blend import weighted
 from claimframe.reserving.judgement.review._decisions import Load, named
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._state import Entry, State
@@ -270,16 +269,13 @@ def _has_carried_load(state: State) -> Flags:
 
 
 def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
-    """A method without an a priori allows for future claims in proportion to its ultimate."""
-    fits, earned = (
-        {name: state.fit(name)._estimate for name in state.weights},
-        state.inputs.earned_share,
-    )
-    priors = {name: fit.ultimate if fit.prior is None else fit.prior for name, fit in fits.items()}
-    gap = np.abs((1 - earned) * weighted(state.weights, priors) - state.unexpired)
-    is_typed = False if state.typed_ibnr is None else ~np.isnan(state.typed_ibnr)
-    is_wide = gap > _WIDE_GAP * earned * state.a_priori
-    return is_wide & (earned < 1) & ~np.asarray(is_typed), gap
+    """Flag where the unexpired amount is far from the selected methods' own, and give the gap."""
+    earned = state.inputs.earned_share
+    gap = np.abs((1 - earned) * state.a_priori_of_methods - state.unexpired)
+    is_chosen = (state.decided_by >= 0) | ~np.isnan(state.given_loss_ratios)
+    if state.typed_ibnr is not None:
+        is_chosen &= np.isnan(state.typed_ibnr)
+    return is_chosen & (earned < 1) & (gap > _WIDE_GAP * earned * state.a_priori), gap
 
 
 def _undecided(state: State) -> Flags:

@@ -15,7 +15,7 @@ from claimframe._core._notes import Code
 from claimframe._core._words import name_key
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
-from claimframe.reserving.judgement._blend import Blend, to_come
+from claimframe.reserving.judgement._blend import Blend, to_come, weighted
 from claimframe.reserving.judgement.review import _carrying
 from claimframe.reserving.judgement.review._carrying import Span
 from claimframe.reserving.judgement.review._decisions import (
@@ -213,9 +213,17 @@ class State:
             if name in self.recipes and (prior := self.fit(name)._estimate.prior) is not None:
                 found = np.where(np.isnan(found), prior, found)
         if np.isnan(found).any():
-            methods = replace(self, override=np.full(len(found), np.nan), loads=None)
-            found = np.where(np.isnan(found), methods.ultimate, found)
+            found = np.where(np.isnan(found), self.a_priori_of_methods, found)
         return found
+
+    @cached_property
+    def a_priori_of_methods(self) -> Floats:
+        """The selected methods' own a priori ultimates. One without any has its ultimate."""
+        weights = replace(self, override=np.full(len(self.override), np.nan)).blend.weights
+        fits = {name: self.fit(name)._estimate for name in weights}
+        return weighted(
+            weights, {n: f.ultimate if f.prior is None else f.prior for n, f in fits.items()}
+        )
 
     @cached_property
     def range_source(self) -> Estimate:
