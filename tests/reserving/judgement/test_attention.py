@@ -2,11 +2,16 @@
 
 from datetime import date
 
+import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 import claimframe as cf
-from tests.building import close, quiet
+from claimframe.reserving.judgement.review._attention import _Book
+from claimframe.reserving.judgement.review._diagnostics import _scored
+from tests.building import build, close, quiet
+from tests.building import cells as rows_of_cells
 from tests.reviewing import book, cells
 
 pytestmark = quiet
@@ -85,3 +90,48 @@ def test_a_troubled_segment_comes_first(paid, reported, sentence):
     first = cf.review(book(frame=frame)).attention.row(0, named=True)
     assert first["line"] == "fire"
     assert sentence in first["message"]
+
+
+@pytest.mark.parametrize(("paid", "is_far"), [(2240, False), (2260, True)])
+def test_a_quarter_off_the_expected_payments_is_far(paid, is_far):
+    """The chain ladder expected payments of 1,000 in the last year."""
+    frame = rows_of_cells([[500, 1000, 1000], [1000, paid], [100]])
+    review = cf.review(build(frame)).select(weights={"paid_chain_ladder": 1}, reason="x")
+    assert review.progress["stands"].item() is not is_far
+
+
+def test_a_shift_puts_that_share_of_the_case_reserves_at_stake():
+    review = review_of(case_adequacy={2024: 0.5})
+    book = review.total_by().row(0, named=True)
+    largest = review.shifts["change"].max()
+    state, shared = review._state, review._shared
+    stake = _Book(state).shifts(shared.diagnosis)[0].at_stake
+    close(stake, book["case"] * largest / (1 + largest))
+
+
+def test_a_tiny_segment_is_left_out():
+    is_fire = pl.col("line") == "fire"
+    odd = cells().with_columns(
+        reported=pl.col("reported") * pl.when(is_fire).then(0.5).otherwise(1)
+    )
+    tiny = odd.with_columns(
+        pl.col("paid", "reported", "premium") * pl.when(is_fire).then(1e-4).otherwise(1)
+    )
+    assert "fire" in cf.review(book(frame=odd)).attention["line"]
+    assert "fire" not in cf.review(book(frame=tiny)).attention["line"]
+
+
+def test_a_change_is_scored_as_a_prediction_from_the_earlier_ones():
+    earlier, latest = [0.1, -0.1, 0.05, 0.0], 0.4
+    with np.errstate(all="ignore"):
+        _, scores = _scored(np.array([*earlier, latest])[:, None])
+    error = np.std(earlier, ddof=1) * np.sqrt(1 + 1 / 4)
+    close(scores[-1], stats.norm.isf(stats.t.sf((latest - np.mean(earlier)) / error, 3)), rtol=1e-9)
+
+
+def test_a_large_cell_is_named():
+    rows = [[1000 * (1 - 0.5**age) for age in range(1, 9 - origin)] for origin in range(8)]
+    rows[0][-1] += 5000
+    first = cf.review(build(rows_of_cells(rows))).attention.row(0, named=True)
+    assert first["concern"] == "large_claim" and first["at_stake"] > 4000
+    assert "For 2020: " in first["message"]

@@ -391,3 +391,54 @@ def test_a_basis_that_was_mistyped_by_hand(tmp_path):
     path.write_text(path.read_text().replace("step = 12", 'step = "year"'))
     with pytest.raises(cf.ClaimframeError, match=r"Decision 2 cannot be read.*step.*in months"):
         cf.review(book(), selections=path)
+
+
+def test_car_years_are_not_converted_with_the_unit():
+    frame = book(12).to_frame().with_columns(cars=1.5)
+    roles = {"origin": "origin", "age": "age", "values": "paid", "by": "line", "exposure": "cars"}
+    later = cf.Triangle.from_frame(frame, **roles, cumulative=True, unit="EUR")
+    before = cf.review(book(scale=1000, unit="EUR thousands")).select(**CAPE_COD)
+    assert cf.review(later, previous=before).movement["note"].count() == 0
+
+
+def test_a_history_that_has_grown_by_a_third_is_another_one():
+    before = cf.review(book())
+    cf.review(book(12, scale=1 / 1.2), previous=before, strict=True)
+    with pytest.warns(cf.ClaimframeWarning, match="history_differs"):
+        cf.review(book(12, scale=1 / 1.3), previous=before)
+
+
+def test_a_total_lapses_if_a_small_segment_has_joined():
+    frame = book(lines=(("auto", 2018), ("fire", 2018))).to_frame()
+    frame = frame.with_columns(paid=pl.col("paid") * pl.when(line="fire").then(0.01).otherwise(1))
+    both = cf.Triangle.from_frame(
+        frame, origin="origin", age="age", values="paid", by="line", cumulative=True
+    )
+    total = cf.review(book().sum()).select(ultimate=1200, origins=2023, reason="Storm")
+    with lapses("shared among others"):
+        cf.review(both, selections=total.selections)
+
+
+def test_a_tail_stays_whole_in_a_segment_that_is_cut_off_at_an_age():
+    def cut_off(months):
+        frame = book(months, lines=(("auto", 2018), ("fire", 2018))).to_frame()
+        frame = frame.filter((pl.col("line") == "auto") | (pl.col("age") <= 48))
+        return cf.Triangle.from_frame(
+            frame, origin="origin", age="age", values="paid", by="line", cumulative=True
+        )
+
+    december = ladder(cut_off(0)).develop("paid", {"tail": 1.2}, reason="Why")
+    later = cf.review(cut_off(12), selections=december.selections)
+    assert selected(later, "fire")[48] == 1.2 > selected(later)[84]
+
+
+@pytest.mark.filterwarnings("ignore::claimframe.ClaimframeWarning")
+def test_reviews_of_other_claims_are_not_compared_or_added_in_silence():
+    whole, earned = (cf.review(book(3, 3), earned=earned) for earned in (None, True))
+    with pytest.warns(cf.ClaimframeWarning, match="of incurred claims only"):
+        cf.compare_reviews({"whole": whole, "earned": earned})
+    parts = {"gross": cf.review(book()), "net": cf.review(book()._with_basis(cover="net"))}
+    with pytest.raises(cf.ClaimframeError, match="net of reinsurance"):
+        cf.combine(parts, strict=True)
+    with pytest.raises(cf.ClaimframeError, match="Each part has its own selections"):
+        cf.review(book(), selections=cf.combine(parts))

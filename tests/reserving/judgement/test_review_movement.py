@@ -148,3 +148,20 @@ def test_a_forgotten_assumption_is_a_warning():
     with pytest.warns(cf.ClaimframeWarning, match="previous review was given a tail.*Give tail="):
         cf.review(book(2024), previous=before, pool=[])
     cf.review(book(2024), previous=before, pool=[], tail=1.02, strict=True)
+
+
+def test_restated_premium_is_shown_apart():
+    earlier = cf.review(book(), loss_ratio=0.8).select(
+        weights={"paid_bornhuetter_ferguson": 1}, reason="x"
+    )
+    raised = book(2024, cells().with_columns(pl.col("premium") * 1.1))
+    table = checked(earlier, cf.review(raised, loss_ratio=0.8, previous=earlier))
+    close(table["restated"], 0.1 * table["opening"], atol=1e-9)
+
+
+def test_a_lost_reported_amount_leaves_the_payments_as_experience():
+    earlier = cf.review(book()).select(weights={"reported_chain_ladder": 1}, reason="x")
+    is_lost = (pl.col("line") == "auto") & (pl.col("year") == 2023)
+    later = book(2024, cells().with_columns(reported=pl.when(~is_lost).then("reported")))
+    surprise = cell(earlier.actual_vs_expected(later), "paid_difference", "auto", 2023)
+    close(cell(cf.review(later, previous=earlier).movement, "experience", "auto", 2023), surprise)

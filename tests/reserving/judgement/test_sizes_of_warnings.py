@@ -1,5 +1,7 @@
 """A review's warnings state their amount, and are only notes where that is immaterial."""
 
+import warnings
+
 import polars as pl
 import pytest
 
@@ -113,3 +115,59 @@ def test_no_file_that_was_cut_short_changes_a_decision(tmp_path):
         path.write_text(text[:end])
         with pytest.raises(cf.ClaimframeError):
             cf.review(book(), selections=path)
+
+
+def march(ultimate_of_2024=1000):
+    """Each year's claims of 1,000 happen evenly, and are paid a quarter later."""
+    rows = [
+        (year, age, size * min(age - 3, 12) / 12, size * min(age, 12) / 12)
+        for year, size in {2021: 1000, 2022: 1000, 2023: 1000, 2024: ultimate_of_2024}.items()
+        for age in range(3, 12 * (2024 - year) + 4, 3)
+    ]
+    frame = pl.DataFrame(rows, schema=["year", "age", "paid", "reported"], orient="row")
+    triangle = build(
+        frame.with_columns(premium=1250), values=["paid", "reported"], exposure="premium"
+    )
+    with warnings.catch_warnings(action="ignore"):
+        return cf.review(triangle, earned=True, loss_ratio=0.8)
+
+
+@quiet
+def test_a_selection_that_disagrees_with_the_unexpired_amount_warns():
+    def gap(review):
+        return review.notes.filter(code="unexpired_differs", severity="warning")[
+            "message"
+        ].to_list()
+
+    ladder = {"weights": {"reported_chain_ladder": 1}, "reason": "Stable"}
+    assert not gap(march(1150).select(**ladder))
+    [message] = gap(stormy := march(1200).select(**ladder))
+    assert "differs by 150 " in message
+    assert not gap(stormy.select(ibnr=0, origins=2024, reason="All reported"))
+    assert not gap(stormy.select(weights={"reported_bornhuetter_ferguson": 1}, reason="Young"))
+    assert not gap(march().select(**ladder).select(add=500, origins=2024, reason="Storm"))
+    assert gap(march().select(ultimate=250, origins=2024, reason="The first quarter alone"))
+
+
+@quiet
+def test_a_carried_load_is_shown_until_it_is_released():
+    about = {"where": {"line": "fire"}, "origins": 2023, "reason": "Storm"}
+    loaded = cf.review(book()).select(add=40, **about)
+    assert "carried_load" not in codes(loaded)
+    later = cf.review(book(2024), previous=loaded)
+    assert "A load of 40 " in later.notes.filter(code="carried_load")["message"].item()
+    assert "load on 2023 has not been released" in later.attention.filter(line="fire")["message"][0]
+    assert "carried_load" not in codes(later.select(add=0, **about))
+
+
+@quiet
+def test_a_null_method_and_a_carried_tail_give_their_amounts():
+    frame = cells([[0, 100, 120], [0, 100], [10]])
+    half = {"paid_chain_ladder": 0.5, "best_estimate": 0.5}
+    review = cf.review(build(frame)).select(weights=half, reason="Why")
+    message = review.notes.filter(code="selected_method_null")["message"].item()
+    assert f"gives {review.by_origin['unpaid'][-1] / 2:.3g} of the unpaid" in message
+    tailed = cf.review(book()).develop("paid", {"tail": 1.5}, reason="Why")
+    later = cf.review(book(2024), previous=tailed)
+    added = later.by_origin["paid_chain_ladder"][0] - 1100
+    assert f"adds {added:.0f}." in later.notes.filter(code="carried_tail")["message"][0]

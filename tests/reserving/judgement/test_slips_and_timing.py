@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from tests.building import close, quiet
+from tests.building import close, quiet, triangle
 
 
 def settling(as_of=2024):
@@ -106,3 +106,23 @@ def test_an_ultimate_in_another_unit(ultimate):
 def test_an_ultimate_below_the_reported_amount_is_noted():
     review = cf.review(settling(), strict=True).select(ultimate=900, origins=[2024], reason="Why")
     assert review.notes.filter(code="selected_below_reported")["origin"].dt.year().item() == 2024
+
+
+@quiet
+def test_an_override_follows_factors_that_overshoot_a_little():
+    """Recoveries take a tenth of the payments back."""
+    recovered = triangle([100, 210, 200], [100, 210], [100])
+    review = cf.review(recovered).select(weights={"paid_chain_ladder": 1}, reason="Why")
+    review = review.select(ultimate=300, origins=2022, reason="Why")
+    flows = cf.cash_flows(review.reserve, level="origin").filter(pl.col("origin").dt.year() == 2022)
+    close(flows["cash_flow"][:2], [220, -20])
+
+
+@quiet
+def test_a_blend_of_two_tails_is_paid_as_they_are():
+    tails = {"curve": cf.Tail.exponential(), "factor": 1.05}
+    raa = cf.datasets.raa()
+    fits = {n: cf.chain_ladder(raa, development=cf.Development(tail=t)) for n, t in tails.items()}
+    flows = [cf.cash_flows(fit)["cash_flow"][:12] for fit in fits.values()]
+    blend = cf.blend_reserves(fits, weights=[0.9, 0.1])
+    close(cf.cash_flows(blend)["cash_flow"][:12], 0.9 * flows[0] + 0.1 * flows[1], rtol=1e-9)
