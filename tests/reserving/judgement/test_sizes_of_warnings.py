@@ -68,23 +68,29 @@ def test_a_missing_tail_is_heard_through_typed_factors_until_one_is_selected():
     assert "tail_missing" not in codes(typed.develop("paid", {"tail": 1}, reason="Commuted"))
 
 
-@pytest.mark.parametrize("name", ["pool", "volume", "concern", "score", "best_estimate"])
-def test_a_key_that_is_named_like_a_column_fails_at_once(name):
+def keyed(name):
+    triangle = build(cells(ROWS, **{name: "a"}), by=name)
+    return cf.review(triangle, previous=cf.review(triangle.as_of(2022)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "table"), [("pool", "factor_choices"), ("score", "shifts"), ("status", "progress")]
+)
+def test_a_column_gives_way_to_a_key_of_its_name(name, table, tmp_path):
+    review = keyed(name)
+    assert {name, f"{name}_"} <= set(getattr(review, table).columns)
+    assert getattr(review, table)[name].dtype == pl.String
+    for suffix in ("html", "xlsx"):
+        cf.report(review.accept(reason="As expected"), tmp_path / f"review.{suffix}")
+
+
+@pytest.mark.parametrize("name", ["volume", "used", "concern", "scope"])
+def test_a_key_that_a_report_cannot_show_still_has_its_totals(name, tmp_path):
+    review = keyed(name)
+    assert review.total[name].to_list() == ["a"]
     with pytest.raises(cf.ClaimframeError, match=f"such as '{name}'. Rename it"):
-        cf.review(build(cells(ROWS, **{name: "a"}), by=name))
-
-
-@quiet
-def test_every_column_of_a_review_is_refused_as_a_key():
-    review = cf.review(book(2024), previous=cf.review(book()))
-    tables = [t for t in dir(cf.Review) if isinstance(getattr(review, t), pl.DataFrame)]
-    tables.remove("progress")  # a key may be named status, at the price of that table alone
-    keyed = [getattr(review, t) for t in tables if "line" in getattr(review, t).columns]
-    names = {name for table in keyed for name in table.columns} - {"line", "severity", "remedy"}
-    for name in sorted(names - set(review.methods) - {"paid", "reported", "age"}):
-        with pytest.raises(cf.ClaimframeError, match=f"'{name}'"):
-            triangle = build(cells(ROWS, **{name: "a"}), by=name)
-            cf.review(triangle, previous=cf.review(triangle))
+        cf.report(review, tmp_path / "review.html")
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ from claimframe.reserving.judgement.review._notes import (
     noted_rows,
     notes_of_best,
 )
-from claimframe.reserving.judgement.review._scope import origins_in_words
+from claimframe.reserving.judgement.review._scope import beside, origins_in_words
 from claimframe.reserving.judgement.review._state import Entry, State
 from claimframe.reserving.methods._chain_ladder import chain_ladder
 from claimframe.triangles._triangle import Triangle
@@ -86,7 +86,7 @@ def attention(
         pl.Series("concern", [concerns[at].name for at in ranks[0, ranked]], pl.String),
         pl.Series("message", [message(segment) for segment in ranked.tolist()], pl.String),
     ]
-    return state.inputs.grid.segments.label(ranked, columns)
+    return book.grid.segments.label(ranked, beside(book.grid.segments, columns))
 
 
 def progress(state: State, opening: Opening | None) -> pl.DataFrame:
@@ -116,7 +116,7 @@ def progress(state: State, opening: Opening | None) -> pl.DataFrame:
     if opening is not None:  # nothing was expected of a segment that is new
         stands &= np.bincount(segment[opening.places[opening.stays]], minlength=count) > 0
     columns = [pl.Series("status", status), pl.Series("stands", stands), nullable("unpaid", unpaid)]
-    return grid.segments.label(np.arange(count), columns)
+    return grid.segments.label(np.arange(count), beside(grid.segments, columns))
 
 
 def _money(amount: float) -> str:
@@ -183,7 +183,7 @@ class _Book:
 
     def shifts(self, diagnosis: Diagnosis) -> list[Concern]:
         """A shift puts that share of the case reserves, or of all that is unpaid, at stake."""
-        table, segment = diagnosis.shifts, diagnosis.segment
+        table, segment = diagnosis.found, diagnosis.segment
         is_recent = diagnosis.month > self.grid.calendar.as_of - _RECENT_MONTHS
         is_closure = (table["measure"] == "closure_rate").to_numpy()
         share = np.minimum(np.abs(1 - 1 / (1 + table["change"].to_numpy())), 1)

@@ -19,6 +19,7 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints, nullable, sums_by
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.judgement.review._methods import Inputs
+from claimframe.reserving.judgement.review._scope import beside
 from claimframe.triangles.periods._months import end_date, end_dates
 from claimframe.triangles.storage._grid import Block, Grid
 
@@ -27,7 +28,7 @@ _LEAST_AGES = 2
 _LEAST_SCORE = 3.0
 _LEAST_CHANGE = 0.1
 _LEAST_SPREAD = 0.01  # so that an all but constant ratio makes no shift of a trifle
-RATIOS = {
+_RATIOS = {
     "paid_to_reported": ("paid", "reported"),
     "case_run_off": ("run_off", "opening_case"),
     "average_case": ("case", "open_count"),
@@ -55,10 +56,11 @@ _SENTENCES = {
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`segment` and `month` place each row of `shifts`."""
+    """`found` is `shifts` without the keys. `segment` and `month` place each of its rows."""
 
     table: pl.DataFrame
     shifts: pl.DataFrame
+    found: pl.DataFrame
     segment: Ints
     month: Ints
 
@@ -81,17 +83,19 @@ def diagnose(inputs: Inputs) -> Diagnosis:
     if {"reported_count", "closed_count"} <= cells.keys():
         cells.setdefault("open_count", cells["reported_count"] - cells["closed_count"])
 
-    shifts, segment, month = _shifts(grid, cells)
+    found, segment, month = _shifts(grid, cells)
     row, position, cell = grid.past()
     with np.errstate(all="ignore"):
         columns = [
             nullable(name, cells[top][cell] / cells[bottom][cell])
-            for name, (top, bottom) in RATIOS.items()
+            for name, (top, bottom) in _RATIOS.items()
             if top in cells and bottom in cells
         ]
     valued = grid.rows[1][row] + grid.calendar.age(position) - 1
-    note = _notes_at((grid.rows[0][row] << 20) + valued, (segment << 20) + month, shifts["message"])
-    return Diagnosis(grid.label_cells(row, position, [*columns, note]), shifts, segment, month)
+    note = _notes_at((grid.rows[0][row] << 20) + valued, (segment << 20) + month, found["message"])
+    table = grid.label_cells(row, position, beside(grid.segments, [*columns, note]))
+    shifts = grid.segments.label(segment, beside(grid.segments, found))
+    return Diagnosis(table, shifts, found, segment, month)
 
 
 def _one_age_before(grid: Grid, cells: Floats) -> Floats:
@@ -127,7 +131,7 @@ def _shifts(grid: Grid, cells: Mapping[str, Floats]) -> tuple[pl.DataFrame, Ints
         pl.Series("score", [shift[4] for shift in found], pl.Float64),
         pl.Series("message", [_sentence(*shift[1:4]) for shift in found], pl.String),
     ]
-    return grid.segments.label(segment, columns), segment, month
+    return pl.DataFrame(columns), segment, month
 
 
 def _sentence(month: int, measure: str, change: float) -> str:

@@ -18,6 +18,7 @@ from claimframe.reserving.judgement.review._carrying import development_now, tai
 from claimframe.reserving.judgement.review._decisions import Factors
 from claimframe.reserving.judgement.review._factors import developed_for, tails_of
 from claimframe.reserving.judgement.review._methods import Inputs
+from claimframe.reserving.judgement.review._scope import beside
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.judgement.review._tables import reasons
 from claimframe.reserving.results import _tables
@@ -63,7 +64,7 @@ def factor_choices(
             nullable("to_ultimate", to_ultimate(selected._factors)[position, segment]),
             reasons(state, _deciders(state, role, segment, position, is_tail)),
         ]
-        parts.append((segment, grid.segments.label(segment, columns)))
+        parts.append((segment, grid.segments.label(segment, beside(grid.segments, columns))))
     return _by_segment(parts)
 
 

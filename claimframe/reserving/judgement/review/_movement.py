@@ -12,6 +12,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
 from claimframe._core._basis import unit_factor
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly, warn
+from claimframe._core._segments import check_not_reserved
 from claimframe.reserving.analysis._movement import both_grids, later_rows, outturn_of
 from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._pattern import Pattern
@@ -305,6 +306,7 @@ def movement(state: State, opening: Opening) -> pl.DataFrame:
         "note", np.where(np.isfinite(np.sum(list(numbers.values()), axis=0)), kind, "unknown")
     )
     note = kinds.replace_strict(_NOTES, default=None, return_dtype=pl.String)
+    check_not_reserved(state.inputs.triangle.by, numbers)
     labels = opening.rows.select(*state.inputs.triangle.by, "origin")
     return labels.hstack(
         [*(nullable(name, column + 0.0) for name, column in numbers.items()), note]

@@ -362,7 +362,8 @@ class Review:
         """
         check_open(self._events)
         if where is None and self.triangle.by:
-            where = pl.col("stands") & (pl.col("status") == "open")
+            status, stands = map(pl.col, self.progress.columns[-3:-1])
+            where = stands & (status == "open")
         if isinstance(where, pl.Expr):
             where = filtered(self.progress, where)
         if isinstance(where, pl.DataFrame):

@@ -272,3 +272,8 @@ def origins_in_words(months: Ints, grain: int) -> str:
     return (
         f"{len(names)} origins from {names[0]} to {names[-1]}" if len(names) > 3 else listed(names)
     )
+
+
+def beside(segments: Segments, columns: Iterable[pl.Series]) -> list[pl.Series]:
+    """Return result columns, of which one that has the name of a key ends in an underscore."""
+    return [c.alias(f"{c.name}_") if c.name in segments.by else c for c in columns]

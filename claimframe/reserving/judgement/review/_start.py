@@ -25,11 +25,9 @@ from claimframe.reserving.judgement.review._combined import Combined
 from claimframe.reserving.judgement.review._currencies import read_rates
 from claimframe.reserving.judgement.review._deciding import decided
 from claimframe.reserving.judgement.review._decisions import Selections
-from claimframe.reserving.judgement.review._diagnostics import RATIOS
-from claimframe.reserving.judgement.review._factor_tables import AVERAGES
 from claimframe.reserving.judgement.review._log import changed_arguments
 from claimframe.reserving.judgement.review._methods import Inputs, Recipe
-from claimframe.reserving.judgement.review._movement import STEPS, Opening, opening_of
+from claimframe.reserving.judgement.review._movement import Opening, opening_of
 from claimframe.reserving.judgement.review._notes import report_start
 from claimframe.reserving.judgement.review._previous import (
     changes_since,
@@ -43,11 +41,6 @@ from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_IN_OTHER_TABLES = (
-    *("value", *AVERAGES, "pool", "previous", "selected", "used", "at_stake", "concern"),
-    *("measure", "change", "score", *RATIOS),
-)
-_IN_MOVEMENT = ("opening", "paid_in_period", *STEPS, "closing")
 
 
 def review(
@@ -109,7 +102,7 @@ def review(
          'reported_cape_cod']
     """
     paid, reported = _values(triangle, paid, reported)
-    check_not_reserved(triangle.by, [*COLUMNS, *_IN_OTHER_TABLES])
+    check_not_reserved(triangle.by, [*COLUMNS, "value"])
     check_choice("range_moves", range_moves, ["shift", "scale"])
     inputs = Inputs(
         triangle=triangle,
@@ -127,7 +120,6 @@ def review(
     )
     earlier = _previous(previous)
     if earlier is not None:
-        check_not_reserved(triangle.by, _IN_MOVEMENT)
         check_previous(earlier._state.inputs, inputs)
     chosen, notes = _selections(earlier if selections is None else selections, inputs)
 

@@ -11,6 +11,7 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, nullable
 from claimframe._core._basis import only
+from claimframe._core._segments import check_not_reserved
 from claimframe.io.saving._documents import encoded
 from claimframe.io.saving._stored import FORMAT
 from claimframe.reserving.judgement.review._booked import caveats, caveats_of_parts
@@ -28,6 +29,7 @@ from claimframe.reserving.judgement.review._workbook import (
 )
 from claimframe.triangles.periods._months import end_date, period_label
 
+_READ_BY_NAME = ("volume", "selected", "used", "at_stake", "concern")
 _PIECE = 8_000  # characters of the record in one cell, which could hold 32,767
 
 
@@ -69,6 +71,8 @@ class MovementWorkings:
 
 
 def workings_of(review: Review) -> Workings:
+    """Every report starts here, so keys that it would take for its own columns are refused."""
+    check_not_reserved(review.triangle.by, _READ_BY_NAME)
     if parts := [workings_of(part) for part in review.parts.values()]:
         added = {name for part in parts for name in part.added}
         return Workings(
