@@ -19,12 +19,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._sized_notes import amount_text
-from claimframe.reserving.judgement.review._decisions import (
-    Amount,
-    Decision,
-    Factors,
-    Weights,
-)
+from claimframe.reserving.judgement.review._decisions import Amount, Decision, Factors, Weights
 from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn, fingerprint
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError, Scope

@@ -27,10 +27,7 @@ from claimframe.reserving.judgement.review._decisions import (
     named,
 )
 from claimframe.reserving.judgement.review._factors import overtyped, redeveloped, tails_of
-from claimframe.reserving.judgement.review._methods import (
-    Inputs,
-    why_not_run,
-)
+from claimframe.reserving.judgement.review._methods import Inputs, why_not_run
 from claimframe.reserving.judgement.review._scope import NoMatchError
 from claimframe.reserving.judgement.review._state import Entry, State, Status
 

@@ -153,8 +153,7 @@ def opening_of(earlier: State, booked: Estimate, later: Inputs) -> Opening:
     is_off_step = (after.calendar.as_of - before.calendar.as_of) % before.calendar.step != 0
     causes = [rows < 0, was_restated, is_off_step & ~has_ended(before)]
     kinds = np.append(
-        np.select(causes, ["gone", "restated", "between"], "plain"),
-        np.where(is_new, "new", "came"),
+        np.select(causes, ["gone", "restated", "between"], "plain"), np.where(is_new, "new", "came")
     )
     columns = [pl.Series("_row", np.append(rows, fresh)[order]), pl.Series("_kind", kinds[order])]
     columns += [nullable(f"_{name}", column[order]) for name, column in numbers.items()]

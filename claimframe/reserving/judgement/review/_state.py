@@ -18,19 +18,9 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blend, to_come, weighted
 from claimframe.reserving.judgement.review import _carrying
 from claimframe.reserving.judgement.review._carrying import Span
-from claimframe.reserving.judgement.review._decisions import (
-    TAIL,
-    CommonTail,
-    Decision,
-    Factors,
-)
+from claimframe.reserving.judgement.review._decisions import TAIL, CommonTail, Decision, Factors
 from claimframe.reserving.judgement.review._earned import unexpired
-from claimframe.reserving.judgement.review._methods import (
-    BEST,
-    Inputs,
-    Recipe,
-    standard_recipes,
-)
+from claimframe.reserving.judgement.review._methods import BEST, Inputs, Recipe, standard_recipes
 from claimframe.reserving.methods._registry import METHODS
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve
