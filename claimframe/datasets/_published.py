@@ -17,10 +17,10 @@ def _read(name: str) -> pl.DataFrame:
     return pl.read_parquet(content) if name.endswith(".parquet") else pl.read_csv(content)
 
 
-def _triangle(name: str, unit: str | None = None) -> Triangle:
+def _triangle(name: str) -> Triangle:
     cells = _read("published_triangles.csv").filter(triangle=name)
     return Triangle.from_frame(
-        cells, origin="origin", valuation="valuation", values="amount", cumulative=True, unit=unit
+        cells, origin="origin", valuation="valuation", values="amount", cumulative=True
     )
 
 

@@ -43,9 +43,6 @@ def check_claims(
         _check_for_total(amounts, table)
 
 
-doubt_claims = check_claims
-
-
 def _check_for_total(amounts: pl.Series, table: Table) -> None:
     """A grand total is half of the sum; with one level of subtotals a third, and so on."""
     largest, total = (float(figure or 0) for figure in (amounts.max(), amounts.sum()))  # type: ignore[arg-type]

@@ -152,7 +152,7 @@ def _valuations(job: Summing, until: Ints, valued: Ints, log: ReadLog) -> tuple[
         valued = np.where(until > job.last_day, calendar.as_of + 1, valued)
     end, step = day_in_words(end_date(calendar.as_of)), GRAIN_OF[calendar.step]
     if not is_whole:
-        last_day = day_in_words(day_of(until.max() if job.last_day is None else job.last_day))
+        last_day = day_in_words(day_of(int(until.max()) if job.last_day is None else job.last_day))
         finding = f"The transactions stop on {last_day}, but the {step} to {end} counts as whole."
         remedy = "Give the date at which the data was cut, a month's end, as as_of=."
         log.add(Code("part_period", finding, serious=True, remedy=remedy))
