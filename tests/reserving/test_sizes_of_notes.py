@@ -72,3 +72,24 @@ def test_future_claims_are_at_most_what_is_reserved():
     fit = cf.expected_loss(exact(3, 3, share=lambda age: min(age / 6, 1)), loss_ratio=0.5)
     with warns("future_claims", "About 500 of the reserve of 500"):  # after an early storm
         cf.cash_flows(fit)
+
+
+@pytest.mark.parametrize("method", [cf.mack, cf.poisson_ml, cf.clark, cf.bootstrap])
+def test_errors_from_interpolated_loss_runs_warn(method):
+    decembers = cf.datasets.taylor_ashe().to_frame().select("origin", "age", "amount")
+    latest = (
+        cf.datasets.taylor_ashe()
+        .latest()
+        .select("origin", pl.col("age") + 9, pl.col("amount") * 1.1)
+    )
+    runs = cf.Triangle.from_frame(
+        pl.concat([decembers, latest]),
+        origin="origin",
+        age="age",
+        values="amount",
+        cumulative=True,
+        step="year",
+    )
+    with warns("errors_too_low"):
+        method(runs)
+    assert "errors_too_low" not in codes(cf.mack(runs.as_of(2010), strict=True))

@@ -23,6 +23,15 @@ NO_LOGNORMAL = Code(
     serious=True,
     remedy="Use cf.bootstrap or cf.best_estimate.",
 )
+SMOOTHED = Code(
+    "errors_too_low",
+    "The earlier diagonals are interpolated between loss runs, which smooths them. So the standard "
+    "error of {error} is too low, typically by a fifth to a third.",
+    serious=True,
+    remedy="Take the range from triangle.as_of() the last regular run, in proportion.",
+)
+
+_LEAST_ERROR = 0.02  # of the reserve
 
 
 @dataclass(frozen=True)
@@ -75,6 +84,13 @@ class Uncertainty(ABC):
     def one_year(self) -> tuple[Floats, Floats] | None:
         """Return the variance of next year's change by row and by segment, if it is known."""
         return None
+
+    def note_if_smoothed(self) -> None:
+        """Warn if the scatter behind these errors was measured on interpolated cells."""
+        developed, notes = self.developed, self.developed.triangle._contents.notes
+        if notes is not None and "valuations_interpolated" in notes["code"]:
+            error, reserve = np.sqrt(self.by_segment.whole), developed.by_segment(self.reserve)
+            developed.note_segments(SMOOTHED, error > _LEAST_ERROR * np.abs(reserve), error=error)
 
     def lognormal_points(
         self, p: Floats, level: Level, *, mean_beyond: bool, calibration: Calibration | None = None

@@ -134,6 +134,7 @@ def bootstrap(
         by_segment=by_segment.variance(simulations),
         draws=draws,
     )
+    simulated.note_if_smoothed()
     estimate = Estimate(
         method="bootstrap",
         description=Description.of_factors(

@@ -142,6 +142,14 @@ def clark(
         developed.note_rows(NEGATIVE_PRIOR, expected < 0)
         tables["priors"] = partial(prior_table, developed, expected)
         emergence = FromPrior(developed, expected, expected, developed.latest + reserve, 1)
+    errors = ClarkErrors(
+        developed=developed,
+        reserve=reserve,
+        by_origin=by_origin,
+        by_segment=by_segment,
+        sensitivities=found,
+    )
+    errors.note_if_smoothed()
     assumptions = {"curve": curve, "ultimates": method, "max_age": max_age}
     estimate = Estimate(
         method="clark",
@@ -149,13 +157,7 @@ def clark(
         developed=developed,
         reserve=reserve,
         emergence=emergence,
-        uncertainty=ClarkErrors(
-            developed=developed,
-            reserve=reserve,
-            by_origin=by_origin,
-            by_segment=by_segment,
-            sensitivities=found,
-        ),
+        uncertainty=errors,
         prior=None if exposure is None else expected,
         total_columns={"dispersion": found.dispersion},
         tables=tables,

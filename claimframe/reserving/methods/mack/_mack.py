@@ -77,6 +77,7 @@ def mack(
     reserve = ladder_reserve(developed)
     errors = _errors(developed, reserve, sigma)
 
+    errors.note_if_smoothed()
     steps = errors.steps
     has_no_sigma = np.isnan(steps.sigma_squared + steps.factor_variance)
     developed.note_ages(NO_SIGMA, has_no_sigma & ~np.isnan(steps.factor))

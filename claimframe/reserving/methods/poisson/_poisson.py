@@ -148,6 +148,7 @@ def poisson_ml(
         increments=increments,
         dispersion=totals.dispersion,
     )
+    errors.note_if_smoothed()
     given = {"development": "by maximum likelihood", "dispersion": dispersion, "exclude": cells}
     estimate = Estimate(
         method="poisson_ml",
