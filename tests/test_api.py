@@ -84,6 +84,14 @@ def tables():
     profile = {"sum_insured": [50], "premium": [1]}
     bands = {"from": [0, 1], "to": [1, 2], "n": [3, 4]}
     review = cf.review(lines, previous=cf.review(lines.as_of(1996)))
+    by_line, options = (
+        cf.datasets.schedule_p().sum(by="line").filter(pl.col("line") == "commercial_auto"),
+        {"earned": True, "currency": "line", "rates": {"commercial_auto": 1}},
+    )
+    earlier_close = cf.review(by_line.as_of(1996), **options)
+    booked = cf.review(by_line, previous=earlier_close, **options).select(
+        add={1997: 1}, reason="Storm"
+    )
     roles = {"claim": "claim", "date": "loss_date", "valuation": "booked", "paid": "paid"}
     claims = cf.ClaimHistory.from_frame(cf.datasets.claim_history(300), **roles, case="case")
     swing = cf.ExcessOfLoss(retention=2e4, swing=cf.SwingRate(minimum=0.01, maximum=0.5))
@@ -174,6 +182,13 @@ def tables():
         "roll_forward": cf.roll_forward(earlier, mack),
         "compare_reserves": cf.compare_reserves([mack], weights={"mack": 1}),
         "Review.total_by": review.total_by(),
+        "Review.total_by year": review.total_by("year"),
+        "earned review.by_origin": booked.by_origin,
+        "earned review.total": booked.total,
+        "earned review.movement": booked.movement,
+        "Review.allocate": review.allocate(lines.exposure, on="exposure"),
+        "combine.total": cf.combine({"one": review}).total,
+        "OneYear.quantile": cf.one_year(mack).quantile(0.5),
         "Review.actual_vs_expected": review.actual_vs_expected(lines),
         "compare_reviews": cf.compare_reviews({"gross": review, "net": review}),
         "LossTable.counts": fires.counts(),

@@ -52,23 +52,44 @@ def test_page(page, tmp_path, monkeypatch):
     run_page(page)
 
 
+def notes_in_the_source():
+    """Yield each call that makes a note, and whether it can warn."""
+    for file in (ROOT / "claimframe").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            is_note = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Code", "remark")
+            if is_note and node.args:
+                yield node, len(node.args) > 2 or any(k.arg == "serious" for k in node.keywords)
+
+
+def test_every_warning_has_a_remedy_and_no_finding_has_code():
+    for node, warns in notes_in_the_source():
+        assert not warns or any(k.arg == "remedy" for k in node.keywords), ast.unparse(node)
+        texts = (part.value for part in ast.walk(node.args[1]) if isinstance(part, ast.Constant))
+        assert not re.search(r"cf\.|\w=|\w\(\)", " ".join(map(str, texts))), ast.unparse(node)
+
+
+def test_the_architecture_names_files_that_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    files = [
+        file.as_posix() for top in ("claimframe", "tests") for file in (ROOT / top).rglob("*.py")
+    ]
+    named = re.findall(r"`([\w/]+\.py)`", text)
+    assert (
+        named and [name for name in named if not any(f.endswith(f"/{name}") for f in files)] == []
+    )
+
+
 def test_every_note_code_is_listed_and_bold_if_it_warns():
     # The names of these are chosen as the code runs, so the search below cannot see them.
     warns = {name: kind.warns_above < 1 for name, kind in history_notes._KINDS.items()}
     warns |= {"year_without_losses": False, "premium_beyond_losses": True}
-    for file in (ROOT / "claimframe").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            is_note = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Code", "remark")
-            code = getattr(node.args[0], "value", None) if is_note and node.args else None
-            if isinstance(code, str) and code:
-                warns[code] = (
-                    warns.get(code, False)
-                    or len(node.args) > 2
-                    or any(keyword.arg == "serious" for keyword in node.keywords)
-                )
+    warns |= {"case_shift": False, "unused_column": False, "unused_term": True}
+    for node, can_warn in notes_in_the_source():
+        if isinstance(code := getattr(node.args[0], "value", None), str) and code:
+            warns[code] = warns.get(code, False) or can_warn
     cells = re.findall(r"(?m)^\| ([*`].*?) \|", (ROOT / "docs" / "notes.md").read_text("utf-8"))
     listed = re.findall(r"(\*\*)?`(\w+)`", " ".join(cells))
-    assert {code: bool(bold) for bold, code in listed} == warns
+    assert {(code, bool(bold)) for bold, code in listed} ^ set(warns.items()) == set()
 
 
 def test_no_amount_is_shown_with_an_exponent():

@@ -112,7 +112,9 @@ class _Workings:
             "simple": ((end / start).sum(), np.float64(len(start)), ratio, flag),
             "regression": (start @ end, start @ start, f"{x},{y}", f"{x},{x}"),
         }[kind]
-        average = 1.0 if len(start) and above == below == 0 else np.divide(above, below)
+        average = (
+            1.0 if len(start) and above == below == 0 else np.divide(float(above), float(below))
+        )
         from_zero = f'IF(AND(SUM({flag})>0,SUMPRODUCT({flag},{top})=0),1,"")'
         return float(average), formulas.ratio_of_sums(
             f"{flag},{top}", f"{flag},{bottom}", from_zero
