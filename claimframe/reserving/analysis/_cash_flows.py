@@ -74,7 +74,7 @@ def cash_flows(
         tail_years = check_whole("tail_years", tail_years, at_least=1, at_most=200)
     warn_unless_paid(estimate.developed)
     warn_of_future_claims(estimate)
-    flows = _flows(estimate, by_origin, tail_years)
+    flows = flows_of(estimate, by_origin, tail_years)
     segment = grid.rows[0][flows.owner] if by_origin else flows.owner
     years = (np.arange(flows.period.max() + 1) + 0.5) * step / 12
     factor = discount_factors(discount, grid.segments, years)[segment, flows.period]
@@ -90,13 +90,13 @@ def cash_flows(
     return grid.segments.label(flows.owner, columns)
 
 
-def _flows(estimate: Estimate, by_origin: bool, tail_years: int | None) -> Flows:
+def flows_of(estimate: Estimate, by_origin: bool, tail_years: int | None) -> Flows:
     """Return the flows of each row or segment, up to its last."""
     if estimate.parts is not None:
         parts, grouping = estimate.parts
         group = grouping.of_row if by_origin else grouping.of_segment
         count = len(estimate.reserve) if by_origin else len(grouping.grid.segments)
-        return _added_up(_flows(parts, by_origin, tail_years), group, count)
+        return _added_up(flows_of(parts, by_origin, tail_years), group, count)
     found = map_blocks(
         lambda block: _of_block(estimate, block, by_origin, tail_years), estimate.developed.blocks
     )

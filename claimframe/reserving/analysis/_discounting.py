@@ -40,6 +40,16 @@ def discount_factors(discount: Data | float | None, segments: Segments, years: F
     return np.asarray(((1 + rate) ** -years)[of_segment])
 
 
+def spot_table(discount: Data | float | None, segments: Segments) -> pl.DataFrame:
+    """Return any `discount=` as a checked table of some keys, `years` and `rate`, to be kept."""
+    if discount is None or isinstance(discount, Number):
+        flat = check_number("discount", 0 if discount is None else discount, above=-0.5, below=1)
+        return pl.DataFrame({"years": [1.0], "rate": [flat]})
+    table, rows, keys = _spot_rates(discount, segments)
+    numbers = {name: table.amounts(rows, name) for name in ("years", "rate")}
+    return table.keys(rows, keys).with_columns(**numbers).select(*keys, *numbers)
+
+
 def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame, list[str]]:
     """Return the checked table, its rows, and those of the segments' keys that it has."""
     if isinstance(discount, Mapping) and all(isinstance(r, Number) for r in discount.values()):
@@ -61,7 +71,8 @@ def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame
     table.refuse(
         ~is_possible.fill_null(False) | pl.struct(*keys, term).is_duplicated(),
         "A term is repeated, or it or its rate is impossible,",
-        "Give terms in years, and 3% as 0.03. Several curves need a key of the result.",
+        "Give terms in years, and 3% as 0.03. Several curves need a key of the result. "
+        "cf.read_curve reads a curve in percent.",
     )
     return table, rows, keys
 

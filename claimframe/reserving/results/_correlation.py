@@ -85,11 +85,15 @@ def _of_sums(
 
 def check_correlation(correlation: ArrayLike, grouping: Grouping) -> float | Floats:
     """Return one correlation for all pairs, or a matrix in the order of the segments."""
+    most = int(np.bincount(grouping.of_segment).max())
+    return correlation_between(correlation, grouping.parts.grid.segments, most)
+
+
+def correlation_between(correlation: ArrayLike, segments: Segments, most: int) -> float | Floats:
+    """Return the same for any segments, of which at `most` so many are in one sum."""
     if isinstance(correlation, Real | str):
         # Many segments cannot all move against each other.
-        most = max(int(np.bincount(grouping.of_segment).max()), 2)
-        return check_number("correlation", correlation, at_least=-1 / (most - 1), at_most=1)
-    segments = grouping.parts.grid.segments
+        return check_number("correlation", correlation, at_least=-1 / max(most - 1, 1), at_most=1)
     matrix = _in_order(correlation, segments)
     if matrix.shape != (len(segments), len(segments)):
         raise ClaimframeError(
