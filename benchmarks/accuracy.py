@@ -21,12 +21,24 @@ SCENARIOS = {
     "settlement speeds up 8% a year": {"speed": 0.08},
     "case reserves strengthen 30%": {"adequacy": 0.3},
     "volume grows 20% a year": {"growth": 0.2},
+    "volume grows 30% a year": {"growth": 0.3},
     "volume jumps about by 30%": {"jumps": 0.3},
+}
+SEEDS = range(1, 7)
+ADEQUACY = {
+    "no change": {},
+    "25% in the last year": {2024: 0.25},
+    "25% the year before": {2023: 0.25},
+    "14% in each of the two": {2023: 0.14, 2024: 0.14},
 }
 
 
 def pooled(triangle, value="paid"):
     return cf.best_estimate(triangle, value, reported="reported", pool="line")
+
+
+def alone(triangle, value):
+    return cf.best_estimate(triangle, value, reported="reported")
 
 
 def without_exposure(triangle):
@@ -46,17 +58,24 @@ def is_positive(triangle):
     return triangle.to_frame().group_by(triangle.by, maintain_order=True).agg(least)["paid"]
 
 
+def is_sparse(triangle):
+    """Whether each segment has claims, and a cell that is not positive."""
+    most = pl.max_horizontal(pl.col("paid", "reported").abs()).max() > 0
+    has_claims = triangle.to_frame().group_by(triangle.by, maintain_order=True).agg(most)["paid"]
+    return has_claims & ~is_positive(triangle)
+
+
 def beside(ours, theirs, where):
     """Return the ratio of two back-tests' mean absolute errors, each relative to the outcome."""
     errors = (
-        (own["error"] / (own["latest"] + own["actual"])).abs().filter(where).mean()
-        for own in (ours, theirs)
+        (test["error"] / (test["latest"] + test["actual"])).abs().filter(where).mean()
+        for test in (ours, theirs)
     )
     return next(errors) / next(errors)
 
 
 def ranges(fit):
-    """Score each segment's law of the ultimate against its reported amount at lag 10."""
+    """Score each segment's distribution of the ultimate against its reported amount at lag 10."""
     last = cf.datasets.schedule_p_frame().filter(lag=10)
     outcomes = last.group_by(KEYS).agg(outcome=pl.col("reported").sum())
     total = fit.total.join(outcomes, on=KEYS, maintain_order="left")
@@ -66,10 +85,96 @@ def ranges(fit):
     pinball = np.maximum(DECILES * miss[:, :-1], (DECILES - 1) * miss[:, :-1])
     return total.select(*KEYS, "latest").with_columns(
         positive=is_positive(fit.triangle),
+        sparse=is_sparse(fit.triangle),
         inside=(miss[:, 0] >= 0) & (miss[:, -2] <= 0),
         loss=pl.Series(2 * pinball.mean(axis=1)) / total["outcome"],
         **{"past_99.5": miss[:, -1] > 0},
     )
+
+
+def one_year_ranges(book, year, method=pooled):
+    """Score each segment's one-year distribution against the estimate made again a year later."""
+    now, later = method(book.as_of(year)), method(book.as_of(year + 1))
+    again = later.by_origin.select(*KEYS, "origin", again="ultimate")
+    rows = now.by_origin.join(again, on=[*KEYS, "origin"], maintain_order="left")
+    change = rows.group_by(KEYS, maintain_order=True).agg(
+        (pl.col("again") - pl.col("ultimate")).sum()
+    )
+    points = cf.one_year(now).quantile([0.05, 0.95, 0.995])["change"].to_numpy().reshape(-1, 3)
+    miss = change["again"].to_numpy()[:, None] - points
+    return change.select(KEYS).with_columns(
+        positive=is_positive(now.triangle),
+        sparse=is_sparse(now.triangle),
+        inside=(miss[:, 0] >= 0) & (miss[:, 1] <= 0),
+        **{"past_99.5": miss[:, 2] > 0},
+    )
+
+
+def distance(percentiles):
+    """Return 100 times the Kolmogorov-Smirnov distance from the uniform distribution."""
+    count = len(percentiles)
+    return 100 * (
+        np.abs(np.sort(percentiles) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+    )
+
+
+def with_one_claim(triangle, sizes, **options):
+    """Return by what share one more claim moves the other origins' reserves, for each cell.
+
+    Its sizes are multiples of the triangle's reserve. It is paid at once, paid later, or left open.
+    """
+    cells = triangle.to_frame().select("origin", "age", *triangle.values)
+    plain = cf.best_estimate(triangle, "paid", **options).by_origin.select(
+        "origin", plain="reserve"
+    )
+    claims = cells.select(hit="origin", at="age").join(pl.DataFrame({"size": sizes}), how="cross")
+    delays = [0, 24, 999] if "reported" in options else [0]
+    claims = claims.join(pl.DataFrame({"delay": delays}), how="cross").with_row_index("trial")
+    amount = pl.col("size") * plain["plain"].sum() * (pl.col("origin") == pl.col("hit"))
+    since = {"paid": pl.col("at") + pl.col("delay"), "reported": pl.col("at")}
+    values = [name for name in since if name in triangle.values]
+    added = [pl.col(name) + amount * (pl.col("age") >= since[name]) for name in values]
+    frame = cells.join(claims, how="cross").with_columns(added)
+    book = cf.Triangle.from_frame(
+        frame, origin="origin", age="age", values=values, by="trial", cumulative=True
+    )
+    rows = cf.best_estimate(book, "paid", **options).by_origin.join(claims, on="trial")
+    others = rows.join(plain, on="origin").filter(pl.col("origin") != pl.col("hit"))
+    return others.group_by("trial").agg(pl.col("reserve").sum() / pl.col("plain").sum() - 1)[
+        "reserve"
+    ]
+
+
+def claims_square(count, seed, **switches):
+    """Return eight years of invented claims, with their counts, until all are eight years old."""
+    rows = cf.datasets.claim_history(count, years=8, seed=seed, as_of=2031, **switches)
+    roles = {"claim": "claim", "date": "loss_date", "valuation": "booked", "status": "status"}
+    claims = cf.ClaimHistory.from_frame(rows, **roles, paid="paid", case="case", as_of=2031)
+    cells = claims.triangle().to_frame()
+    return cells.filter(pl.col("origin").dt.year() <= 2024, pl.col("age") <= 96)
+
+
+def strengthened(adequacy, seeds, count=15_000):
+    """Return the error over the paid chain ladder's, and how often a change is warned of."""
+    squares = [claims_square(count, s, case_adequacy=adequacy).with_columns(seed=s) for s in seeds]
+    row = {}
+    for name, counts in (("without counts", []), ("with counts", ["open_count", "closed_count"])):
+        values = ["paid", "reported", *counts]
+        book = cf.Triangle.from_frame(
+            pl.concat(squares),
+            origin="origin",
+            age="age",
+            values=values,
+            by="seed",
+            cumulative=True,
+        )
+        ours = cf.backtest(book, "paid", as_of=2024, method=cf.best_estimate, reported="reported")
+        ladder = cf.backtest(book, "paid", as_of=2024, method=cf.chain_ladder)
+        row[name] = ours.total["error"].abs().sum() / ladder.total["error"].abs().sum()
+        row[f"warned {name}"] = ours.fits[0].notes.filter(code="large_case_shift").height / len(
+            seeds
+        )
+    return row
 
 
 def simulated(seed=1, inflation=0.0, speed=0.0, adequacy=0.0, growth=0.03, jumps=0.08):
@@ -114,7 +219,7 @@ def show(title, rows):
 def whole_book(book, listed):
     methods = {
         "best estimate": pooled,
-        "without pools": partial(cf.best_estimate, reported="reported"),
+        "without pools": alone,
         "chain ladder": cf.chain_ladder,
     }
     tests = {
@@ -124,17 +229,28 @@ def whole_book(book, listed):
         for name, method in methods.items()
     }
     total = pl.concat(
-        [own.with_columns(method=pl.lit(name)) for name, own in tests.items()], how="diagonal"
+        [test.with_columns(method=pl.lit(name)) for name, test in tests.items()], how="diagonal"
     )
     miss, actual = (pl.col("actual") - pl.col("predicted")).abs(), pl.col("actual")
-    sums = total.group_by("method", maintain_order=True).agg(
-        absolute_errors=miss.sum() / actual.sum(), book=pl.col("predicted").sum() / actual.sum()
-    )
+    scores = {
+        "absolute_errors": miss.sum() / actual.sum(),
+        "book": pl.col("predicted").sum() / actual.sum(),
+    }
+    sums = total.group_by("method", maintain_order=True).agg(**scores)
     show("All 779 segments at 1997, over what was later paid", sums)
+    regular = total.filter(pl.concat([is_positive(book.as_of(1997))] * len(tests)))
+    show(
+        "The segments that are positive throughout",
+        regular.group_by("method").agg(**scores).sort("*"),
+    )
     if listed:
         chosen = total.join(pl.read_csv(listed, schema=total.select(KEYS).schema), on=KEYS)
         error = (miss / (pl.col("latest") + actual)).mean().alias("error")
         show("The listed segments", chosen.group_by("method", "line").agg(error).sort("*"))
+        best = chosen.filter(method="best estimate").sort("line")
+        groups = {("all",): best} | best.partition_by("line", as_dict=True)
+        rows = [{"line": n, "ks": distance(rows["percentile"])} for (n,), rows in groups.items()]
+        show("Their percentiles' distance from the uniform distribution", rows)
 
 
 def coverage(book):
@@ -145,11 +261,21 @@ def coverage(book):
         positive.with_columns(group=pl.lit("positive throughout")),
         positive.with_columns(group="line").sort("line"),
         positive.with_columns(group="size").sort("size"),
-        scored.filter(~pl.col("positive")).with_columns(group=pl.lit("with zeros"), loss=None),
+        scored.filter("sparse").with_columns(group=pl.lit("sparse"), loss=None),
     ]
     groups = pl.concat(parts, how="diagonal_relaxed").group_by("group", maintain_order=True)
     means = pl.col("inside", "past_99.5", "loss").mean()
     show("Ranges against reported amounts at lag 10", groups.agg(pl.len(), means))
+    rows = []
+    for name, method in (("pooled", pooled), ("alone", partial(alone, value="paid"))):
+        for year in (1995, 1996, 1997):
+            scored = one_year_ranges(book, year, method)
+            for group in ("positive", "sparse"):
+                found = scored.filter(group).select("inside", "past_99.5").mean().row(0, named=True)
+                rows.append({"method": name, "as of": year, "segments": group} | found)
+    show("One-year ranges against the estimate a year later", rows)
+    unpooled = ranges(alone(book.as_of(1997), "paid")).filter("sparse")
+    show("Sparse segments without a pool", unpooled.select("inside", "past_99.5").mean())
 
 
 def against_ladder(book, year):
@@ -158,7 +284,7 @@ def against_ladder(book, year):
     ladder, row = cf.backtest(book, "paid", as_of=year, method=cf.chain_ladder).total, {}
     for name, triangle, method in (
         ("pooled", book, pooled),
-        ("alone", bare, partial(cf.best_estimate, reported="reported")),
+        ("alone", bare, alone),
         ("paid alone", bare, cf.best_estimate),
     ):
         total = cf.backtest(triangle, "paid", as_of=year, method=method).total
@@ -180,6 +306,29 @@ def published():
         yield {"triangle": name, "error": error, "90%": ours.coverage()}
 
 
+def large_claims():
+    sizes = [0.03, 0.1, 0.3, 1.0, 3.0, 1000.0]
+    books = {name: getattr(cf.datasets, name)() for name in PUBLISHED[:3]}
+    books = {name: tri.with_values(paid=pl.col(tri.values[0])) for name, tri in books.items()}
+    for count in (300, 2_000, 15_000):
+        books[f"{count:,} claims"] = cf.Triangle.from_frame(
+            claims_square(count, 1),
+            origin="origin",
+            age="age",
+            values=["paid", "reported"],
+            cumulative=True,
+        ).as_of(2024)
+    for name, triangle in books.items():
+        for options in [{}, {"reported": "reported"}][: 1 + ("claims" in name)]:
+            moves = with_one_claim(triangle, sizes, **options).abs()
+            yield {
+                "triangle": name,
+                "reported": bool(options),
+                "most": moves.max(),
+                "over 25%": (moves > 0.25).mean(),
+            }
+
+
 def main(listed=None):
     warnings.simplefilter("ignore", cf.ClaimframeWarning)
     pl.Config(
@@ -199,8 +348,14 @@ def main(listed=None):
     lines = book.segments["line"].unique().sort()
     each = [{"line": n} | against_ladder(book.filter(pl.col("line") == n), 1997) for n in lines]
     show("Each line by itself", each)
-    books = [{"book": n} | against_ladder(simulated(**own), 1997) for n, own in SCENARIOS.items()]
-    show("Simulated books", books)
+    books = []
+    for name, changes in SCENARIOS.items():
+        seeds = pl.DataFrame([against_ladder(simulated(seed, **changes), 1997) for seed in SEEDS])
+        books.append({"book": name} | seeds.mean().row(0, named=True))
+    show("Simulated books, on average over six seeds", books)
+    rows = [{"strengthening": n} | strengthened(by, range(40)) for n, by in ADEQUACY.items()]
+    show("Forty books of 15,000 claims: error over the paid chain ladder's", rows)
+    show("One more claim: the largest move in the other origins' reserves", list(large_claims()))
     show("Published triangles, one to three years back", list(published()))
 
 

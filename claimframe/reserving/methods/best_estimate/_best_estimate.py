@@ -15,25 +15,19 @@ from claimframe._core._parallel import map_blocks
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.development._developed import (
-    Developed,
-    check_triangle,
-    latest_amounts,
-)
+from claimframe.reserving.development._developed import Developed, check_triangle, latest_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._priors import note_percentages, numbers_by_row, prior_table
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else
-from claimframe.reserving.methods.best_estimate._emergence import Rolled, RolledPaid
 from claimframe.reserving.methods.best_estimate._findings import findings_of
-from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
+from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, workings_table
 from claimframe.reserving.methods.best_estimate._history import history_of
 from claimframe.reserving.methods.best_estimate._model import fit_panel
 from claimframe.reserving.methods.best_estimate._panel import Panel, panels_of
-from claimframe.reserving.methods.best_estimate._patterns import Patterns
+from claimframe.reserving.methods.best_estimate._patterns import Patterns, Rolled, RolledPaid
 from claimframe.reserving.methods.best_estimate._predictive import Predictive, Source
-from claimframe.reserving.methods.best_estimate._workings import workings_table
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
@@ -80,7 +74,7 @@ def best_estimate(
         >>> book = cf.datasets.schedule_p()
         >>> fit = cf.best_estimate(book, "paid", reported="reported", pool="line")
         >>> fit.total["reserve"].null_count(), round(fit.total["reserve"].sum() / 1e6, 1)
-        (0, 24.2)
+        (0, 24.1)
     """
     options: dict[str, Any] = {"pool": pool, "tail": tail, "loss_ratio": loss_ratio}
     return best_estimate_with_tails(
@@ -128,7 +122,7 @@ def best_estimate_with_tails(
 
     unpaid = fits.amounts(lambda fit: fit.future.unpaid)
     before_tail = (
-        fits.amounts(lambda fit: fit.dynamics.filled(fit.position)[0] + fit.large_paid) + unpaid
+        fits.amounts(lambda fit: fit.dynamics.filled(fit.position)[0] + fit.large.paid) + unpaid
     )
     reserve = unpaid + (tail_of_row - 1) * before_tail
     source = Source(

@@ -15,34 +15,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
-from claimframe.reserving.methods.best_estimate._constants import (
-    CASE_ODDS,
-    CASE_RAMPS,
-    CASE_SPREAD,
-    COUNTS_SHARE,
-    COUNTS_WEIGHT,
-    FEW_STEPS,
-    MOST_CASE_SHARE,
-    ROUNDING,
-)
-from claimframe.reserving.methods.best_estimate._steps import PastSteps
+from claimframe.reserving.methods.best_estimate._panel import PastSteps
 from claimframe.triangles.storage._amounts import Amounts
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class CaseShift:
     """By segment: the relative change in its pool's case reserves, and how well one is measured."""
 
     change: Floats
     std_error: Floats
     is_restated: Flags
-
-    @classmethod
-    def none(cls, count: int) -> CaseShift:
-        return cls(
-            change=np.zeros(count), std_error=np.zeros(count), is_restated=np.zeros(count, bool)
-        )
 
 
 def case_shift_of(
@@ -51,30 +36,27 @@ def case_shift_of(
     """Return the case reserves by cell, at today's strength if there are counts, and the change."""
     panel, counts = steps.panel, _counts(steps, values)
     all_along = [] if counts is None else [(panel.ages * panel.step_years, 0)]
-    starts, ends = np.array([*CASE_RAMPS, *all_along]).T[:, :, None, None]
+    starts, ends = np.array([*const.CASE_RAMPS, *all_along]).T[:, :, None, None]
     ramps = np.clip((starts - steps.cells.years_ago - panel.step_years) / (starts - ends), 0.0, 1.0)
     weight = ratio(activity, or_else(np.abs(paid + cases), 0.0).mean(axis=0))
 
     pull, precision = _from_link_ratios(steps, paid, cases, ramps, weight)
-    is_counted, odds = np.zeros(len(panel.sizes), bool), CASE_ODDS / starts[:, 0] ** 2
+    is_counted, odds = np.zeros(len(panel.sizes), bool), const.CASE_ODDS / starts[:, 0] ** 2
     if counts is not None:
         amounts = [cases * weight, steps.changes(paid, panel.per_year) * weight]
         more_pull, more = _from_counts(steps.cells, np.array([*amounts, *counts]), ramps)
         pull, precision, is_counted = pull + more_pull, precision + more, more.any(axis=0)
-        is_borne_out = more_pull * precision / (more * pull) > COUNTS_SHARE
+        is_borne_out = more_pull * precision / (more * pull) > const.COUNTS_SHARE
         odds = np.where(is_counted, is_borne_out / starts[:, 0], odds)
-    precision = precision + 1 / CASE_SPREAD**2
-    log_odds = np.log(odds / (CASE_SPREAD * np.sqrt(precision))) + pull**2 / (2 * precision)
+    precision = precision + 1 / const.CASE_SPREAD**2
+    log_odds = np.log(odds / (const.CASE_SPREAD * np.sqrt(precision))) + pull**2 / (2 * precision)
     chance = np.exp(log_odds - np.logaddexp.reduce(log_odds, axis=0, initial=0.0))
-    shares = chance * np.clip(pull / precision, -1.0, MOST_CASE_SHARE)
+    shares = chance * np.clip(pull / precision, -1.0, const.MOST_CASE_SHARE)
     if is_counted.any():
         added = shares * is_counted
         cases = cases * panel.each((1 - ramps[..., 0].T @ added) / (1 - added.sum(axis=0)))
-    return cases, CaseShift(
-        change=np.repeat(1 / (1 - shares.sum(axis=0)) - 1, panel.sizes),
-        std_error=np.repeat(precision.max(axis=0) ** -0.5, panel.sizes),
-        is_restated=np.repeat(is_counted, panel.sizes),
-    )
+    by_pool = 1 / (1 - shares.sum(axis=0)) - 1, precision.max(axis=0) ** -0.5, is_counted
+    return cases, CaseShift(*(np.repeat(part, panel.sizes) for part in by_pool))
 
 
 def _counts(steps: PastSteps, values: Mapping[str, Amounts]) -> tuple[Floats, Floats] | None:
@@ -126,19 +108,19 @@ def _from_link_ratios(
     slope, precision = _regression(steps, ratio(surprise, reported), counted, added)
     # The slope is a share of the average case reserve, and σ one of today's.
     reached = ratio(steps.ends(ramps[..., 0].T).T @ after, after.sum(axis=0))
-    today = np.maximum(1 + slope * (1 - reached), 1 - MOST_CASE_SHARE)
+    today = np.maximum(1 + slope * (1 - reached), 1 - const.MOST_CASE_SHARE)
     return slope * precision * today, precision * today**2
 
 
 def _from_counts(cells: PastSteps, parts: Floats, ramps: Floats) -> tuple[Floats, Floats]:
     """Return the same from the case reserves, the payments, and the counts behind each."""
     parts = cells.panel.total(np.where(np.isnan(parts).any(axis=0), 0.0, parts))
-    is_used = (parts > ROUNDING).all(axis=0) & _is_year_end(cells, 1)
+    is_used = (parts > const.ROUNDING).all(axis=0) & _is_year_end(cells, 1)
     case, payment, still_open, closed = np.where(is_used, parts, 1.0)
     logs = np.log(case / still_open * closed / payment)
     slope, precision = _regression(cells, logs, is_used / (1 / still_open + 1 / closed), ramps)
     share = -np.expm1(-np.maximum(slope, -1.0))
-    precision = COUNTS_WEIGHT * precision * np.where(share != 0, slope / share, 1.0) ** 2
+    precision = const.COUNTS_WEIGHT * precision * np.where(share != 0, slope / share, 1.0) ** 2
     return share * precision, precision
 
 
@@ -167,6 +149,6 @@ def _regression(
         variance = ratio(
             (spread * steps.by_age(weight, left, left)).sum(axis=0), (spread * freedom).sum(axis=0)
         )
-        precision = ratio(spread.sum(axis=0), variance + ROUNDING * spread.sum(axis=0))
-        precisions.append(precision * (freedom.sum(axis=0) > FEW_STEPS))
+        precision = ratio(spread.sum(axis=0), variance + const.ROUNDING * spread.sum(axis=0))
+        precisions.append(precision * (freedom.sum(axis=0) > const.FEW_STEPS))
     return np.array(slopes), np.array(precisions)

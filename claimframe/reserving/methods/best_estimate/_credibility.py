@@ -7,35 +7,12 @@ pool's own past.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import ratio
-from claimframe.reserving.methods.best_estimate._constants import (
-    AGE_CORRELATION,
-    DEPARTURE_SPREAD,
-    FEW_STEPS,
-    TRACE,
-    TREND_SPREAD,
-)
-from claimframe.reserving.methods.best_estimate._panel import Panel
-from claimframe.reserving.methods.best_estimate._steps import PastSteps
-
-
-@dataclass(frozen=True, kw_only=True)
-class Departure:
-    """By age and segment: the estimate, its variance, and the weight of the segment's own past."""
-
-    estimate: Floats
-    variance: Floats
-    credibility: Floats
-
-    @classmethod
-    def none(cls, shape: tuple[int, ...]) -> Departure:
-        """Return that of segments that are their own pools."""
-        return cls(estimate=np.zeros(shape), variance=np.zeros(shape), credibility=np.ones(shape))
+from claimframe.reserving.methods.best_estimate._panel import Panel, PastSteps
 
 
 def dispersion_of(panel: Panel, squares: Floats, count: Floats, size: Floats) -> Floats:
@@ -47,24 +24,21 @@ def dispersion_of(panel: Panel, squares: Floats, count: Floats, size: Floats) ->
     found = ratio(squares, count)
     if panel.is_unpooled:
         return found
-    weight = np.where((found > 0) & (size > 0), count / (count + FEW_STEPS), 0.0)
+    weight = np.where((found > 0) & (size > 0), count / (count + const.FEW_STEPS), 0.0)
     logs = np.where(weight > 0, weight * np.log(found / size), 0.0)
     expected = size * panel.each(np.exp(ratio(panel.total(logs), panel.total(weight))))
-    borrowed = FEW_STEPS * (panel.each(panel.total(weight)) > 0)
+    borrowed = const.FEW_STEPS * (panel.each(panel.total(weight)) > 0)
     return ratio(count * np.sqrt(found) + borrowed * np.sqrt(expected), count + borrowed) ** 2
 
 
-def departure_of(panel: Panel, surprise: Floats, expected: Floats, variance: Floats) -> Departure:
-    """Return the departures from sums by age: actual less expected, expected, and its variance."""
+def departure_of(panel: Panel, surprise: Floats, expected: Floats, variance: Floats) -> Floats:
+    """Return the departures, their variances and their credibilities, from sums by age."""
     precision = ratio(expected**2, variance)
     observed = ratio(surprise, expected)
     spread = _spread(panel, observed, precision)
-    estimate, left = _smoothed(observed, precision, spread, AGE_CORRELATION**panel.step_years)
-    return Departure(
-        estimate=np.where(panel.has_peers, estimate, 0.0),
-        variance=np.where(panel.has_peers, left, 0.0),
-        credibility=np.where(panel.has_peers, 1 - left / spread, 1.0),
-    )
+    estimate, left = _smoothed(observed, precision, spread, const.AGE_CORRELATION**panel.step_years)
+    estimate, left = np.where(panel.has_peers, [estimate, left], 0.0)
+    return np.array([estimate, left, 1 - left / spread])
 
 
 def _spread(panel: Panel, observed: Floats, precision: Floats) -> Floats:
@@ -75,13 +49,13 @@ def _spread(panel: Panel, observed: Floats, precision: Floats) -> Floats:
     # The squared departure less its sampling variance. An outlier counts as a departure of 100%.
     beyond_chance = np.minimum(observed**2 - ratio(1.0, precision), 1.0)
     starting = len(observed) * panel.step_years / 2  # half of a fully credible segment
-    spread = np.full(len(panel.members), DEPARTURE_SPREAD**2)
+    spread = np.full(len(panel.members), const.DEPARTURE_SPREAD**2)
     for _ in range(2):
         weights = (precision * spread / (precision * spread + 1)) ** 2
         excess, weight = (weights * beyond_chance).sum(axis=0), weights.sum(axis=0)
-        found = panel.total(excess) + starting * DEPARTURE_SPREAD**2
-        spread = panel.each(np.maximum(found / (panel.total(weight) + starting), TRACE))
-    ages = FEW_STEPS / panel.step_years
+        found = panel.total(excess) + starting * const.DEPARTURE_SPREAD**2
+        spread = panel.each(np.maximum(found / (panel.total(weight) + starting), const.TRACE))
+    ages = const.FEW_STEPS / panel.step_years
     return np.asarray(np.maximum((excess + ages * spread) / (weight + ages), spread / 4))
 
 
@@ -121,4 +95,4 @@ def trend_multiples(
     later_by = middle[steps.age] - steps.years_ago
     pull = np.einsum("is,is,is->s", counted, later_by, surprise)
     spread = np.einsum("is,is,is->s", weight, later_by, later_by)
-    return np.asarray(np.exp(pull / (spread + 1 / TREND_SPREAD**2) * middle))
+    return np.asarray(np.exp(pull / (spread + 1 / const.TREND_SPREAD**2) * middle))

@@ -7,20 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, ratio
-from claimframe.reserving.methods.best_estimate._constants import (
-    DIAGONAL_DECAY,
-    DRIFT,
-    DRIFT_POWER,
-    FEW_RESIDUALS,
-    FEW_STEPS,
-    ONE_YEAR_DRIFT,
-    ORIGIN_DECAY,
-    PAID_DRIFT,
-    POOL_CORRELATION,
-    POOL_DRIFT,
-    UNSEEN_CLAIM,
-)
 from claimframe.reserving.methods.best_estimate._model import Model, Part
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
 
@@ -102,22 +90,22 @@ class Scatter:
 def scatter_of(model: Model) -> Scatter:
     history, part = model.history, model.payment
     steps, panel = history.steps, history.steps.panel
-    widened = 1 + FEW_RESIDUALS / (part.freedom + 1)
+    widened = 1 + const.FEW_RESIDUALS / (part.freedom + 1)
 
     def products(one: Part, other: Part) -> Floats:
         weight = np.sqrt(one.inverse * other.inverse)
         sums = np.einsum("is,is,is->s", one.residual, other.residual, weight)
         return panel.total(ratio(sums, np.sqrt(one.dispersion * other.dispersion)))
 
-    # The range allows in full for the large claims that the reserve does not.
+    # Chance allows in full for the large claims that the reserve does not.
     added = steps.ends(history.large.added)
     squares = np.einsum("is,is,is->s", added, added, part.inverse)
-    dispersion = part.dispersion + ratio(squares, part.freedom + FEW_STEPS * panel.has_peers)
+    dispersion = part.dispersion + ratio(squares, part.freedom + const.FEW_STEPS * panel.has_peers)
     payment = panel.each(part.movement) * dispersion * widened
     case = both = np.zeros_like(payment)
     if model.case is not None:
         case = panel.each(model.case.movement) * model.case.dispersion * widened
-        whole = np.sqrt(products(part, part) * products(model.case, model.case)) + FEW_STEPS
+        whole = np.sqrt(products(part, part) * products(model.case, model.case)) + const.FEW_STEPS
         both = panel.each(products(part, model.case) / whole) * np.sqrt(payment * case)
 
     counted = steps.recency * (history.payment.known > 0)
@@ -125,20 +113,20 @@ def scatter_of(model: Model) -> Scatter:
     spread = steps.by_age(counted**2, model.evidence.volume)
     in_claims = ratio(1.0, part.dispersion)
     of_pool = ratio(panel.total(spread * in_claims), panel.total(volume * in_claims) ** 2)
-    of_multiple = part.departure.variance * panel.each(part.rule.mean**2 / part.movement)
-    drift = np.full(len(in_claims), PAID_DRIFT)
+    of_multiple = part.variance * panel.each(part.rule.mean**2 / part.movement)
+    drift = np.full(len(in_claims), const.PAID_DRIFT)
     if history.latest_case is not None:
         drift[~np.isnan(history.latest_case).all(axis=0)] = 1.0
     return Scatter(
         payment=payment,
         case=case,
         both=both,
-        own_error=of_multiple * in_claims,
-        pool_error=panel.each(of_pool) * in_claims,
-        gain=1 / (1 + DIAGONAL_DECAY * steps.by_age(steps.recency)),
-        unseen_claim=UNSEEN_CLAIM * model.prior.size * (1 / history.activity - 1),
-        drift=DRIFT * drift * model.thinness**DRIFT_POWER,
-        pool_drift=POOL_DRIFT * drift,
+        own_error=ratio(of_multiple, dispersion),
+        pool_error=ratio(panel.each(of_pool), dispersion),
+        gain=1 / (1 + const.DIAGONAL_DECAY * steps.by_age(steps.recency)),
+        unseen_claim=const.UNSEEN_CLAIM * model.prior.size * (1 / history.activity - 1),
+        drift=const.DRIFT * drift * model.thinness**const.DRIFT_POWER,
+        pool_drift=const.POOL_DRIFT * drift,
     )
 
 
@@ -189,14 +177,14 @@ def errors_of(
         left = np.abs(future.case[-1])
         gross += left
         timed += left * np.sqrt(np.clip((last - position.age) * panel.step_years, 1.0, horizon))
-    unreported = np.abs(position.at_own_age(slopes.prior))
+    unreported = np.abs(np.take_along_axis(slopes.prior, position.age[None], axis=0)[0])
     until = np.full(position.age.shape, last) if ends is None else ends
     if one_year:
-        timed *= ONE_YEAR_DRIFT
+        timed *= const.ONE_YEAR_DRIFT
         until = np.minimum(position.age + panel.per_year, last)
         unreported -= np.abs(at_rows(slopes.prior[:, 0], until))
     # A sparse segment may report a claim even at ages where its rules expect none.
-    late = ORIGIN_DECAY ** ((np.arange(panel.ages) + 1) * panel.step_years)
+    late = const.ORIGIN_DECAY ** ((np.arange(panel.ages) + 1) * panel.step_years)
     unreported = np.maximum(unreported, late[position.age] - late[np.minimum(until, last)])
     process += scatter.unseen_claim * unreported * position.prior
 
@@ -205,8 +193,8 @@ def errors_of(
         return Errors(
             process=process,
             own=of_rules[0] + (scatter.drift * timed) ** 2,
-            pool=np.sqrt(of_rules[1] + (1 - POOL_CORRELATION) * shared**2),
-            book=np.sqrt(POOL_CORRELATION) * shared,
+            pool=np.sqrt(of_rules[1] + (1 - const.POOL_CORRELATION) * shared**2),
+            book=np.sqrt(const.POOL_CORRELATION) * shared,
             gross=gross,
         )
 

@@ -15,18 +15,10 @@ from claimframe._core._text_tables import cells_of, note_sentences
 from claimframe.reserving.development._developed import ONE_AGE, Developed
 from claimframe.reserving.development._sized_notes import Figures, note_figures
 from claimframe.reserving.methods._priors import note_exposure_to_date
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import ratio
-from claimframe.reserving.methods.best_estimate._constants import (
-    LARGE_SHIFT,
-    LAST_GROWTH,
-    NEGATIVE_CASE,
-    NOTICEABLE,
-    ROUNDING,
-    SHIFT_ERROR,
-)
-from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
+from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, at_pools_experience
 from claimframe.reserving.methods.best_estimate._predictive import Source
-from claimframe.reserving.methods.best_estimate._workings import at_pools_experience
 from claimframe.triangles.periods._months import first_days, period_label
 
 ODD = Code(
@@ -131,7 +123,7 @@ class Findings:
         )
 
     def _on_negative(self) -> str:
-        is_negative = self.reserve < -ROUNDING * np.abs(self.reserve).sum()
+        is_negative = self.reserve < -const.ROUNDING * np.abs(self.reserve).sum()
         if not is_negative.any():
             return ""
         (total,) = cells_of(pl.Series([self.reserve[is_negative].sum()]))
@@ -186,9 +178,9 @@ def findings_of(source: Source, pools: Segments, *, has_tail: Flags) -> Findings
         pool=source.pool,
         reserve=reserve,
         pool_reserve=pool_reserve,
-        is_odd=(gap > NOTICEABLE * smaller) & is_no_chance,
+        is_odd=(gap > const.NOTICEABLE * smaller) & is_no_chance,
         case_shift=_note_case_shifts(fits, developed),
-        is_unfinished=(fits.by_segment(_last_growth) > LAST_GROWTH) & ~has_tail,
+        is_unfinished=(fits.by_segment(_last_growth) > const.LAST_GROWTH) & ~has_tail,
     )
     developed.note_segments(ODD, findings.is_odd)
     developed.note_segments(UNFINISHED, findings.is_unfinished)
@@ -203,10 +195,10 @@ def _note_case_shifts(fits: Fits, developed: Developed) -> Floats:
     is_restated = fits.by_segment(lambda fit: fit.shift.is_restated) > 0
     # The average of many segments shows small changes too, and real lines always have some.
     peers = fits.by_segment(lambda fit: fit.panel.peers)
-    size = np.abs(change) / LARGE_SHIFT
+    size = np.abs(change) / const.LARGE_SHIFT
     is_noted = size > np.where(is_restated, 0.5, 1.0)
     is_large = size > np.maximum(2 - peers**-0.5, 1.5 * is_restated)
-    is_large &= fits.by_segment(lambda fit: fit.shift.std_error) < SHIFT_ERROR
+    is_large &= fits.by_segment(lambda fit: fit.shift.std_error) < const.SHIFT_ERROR
     for code, where in ((RESTATED, is_restated), (CASE_SHIFT, ~is_restated)):
         developed.note_segments(code, where & is_large, change=change)
         small = replace(code, name="case_shift", serious=False)
@@ -223,12 +215,18 @@ def _note_large_claims(fits: Fits, developed: Developed, reserve: Floats) -> Non
         reserves = fit.panel.total(np.abs(fit.future.unpaid).sum(axis=0) * fit.weight)
         return ratio(fit.panel.each(reserves), fit.weight, np.inf)
 
-    amount = fits.amounts(lambda fit: fit.large_cell)
-    effect = fits.amounts(lambda fit: fit.if_recurring)
-    age = calendar.age(fits.by_row(lambda fit: fit.large_age).astype(np.int64))
-    size = np.maximum(np.abs(amount), np.abs(effect)) / NOTICEABLE
-    is_noted = 2 * size > np.abs(reserve[segment])
-    is_large = size > fits.by_segment(pools_reserve)[segment]
+    amount = fits.amounts(lambda fit: fit.large.amount)
+    effect = fits.amounts(lambda fit: fit.large.if_recurring)
+    age = calendar.age(fits.by_row(lambda fit: fit.large.age).astype(np.int64))
+    is_noted = np.maximum(np.abs(amount), np.abs(effect)) > const.NOTICEABLE / 2 * np.abs(
+        reserve[segment]
+    )
+    # A young cell may by chance be off by much of a reserve, but not by most of an origin.
+    stands_out = np.abs(amount) > 1.5 * const.NOTICEABLE * fits.by_row(
+        lambda fit: fit.prior.ultimate
+    )
+    size = np.maximum(np.abs(amount) * stands_out, np.abs(effect))
+    is_large = size > const.NOTICEABLE * fits.by_segment(pools_reserve)[segment]
     figures: Figures = {"age": age, "amount": amount, "effect": effect, "reserve": reserve[segment]}
     for month in np.unique(origin[is_noted]).tolist():
         finding = LARGE_CLAIM.finding.replace("{origin}", period_label(month, calendar.grain))
@@ -280,12 +278,12 @@ def _note_inputs(fits: Fits, developed: Developed) -> None:
         notes.add(NO_STEPS, panel.members[column], age=panel.grid.calendar.age(age))
 
     below = -fits.by_segment(_case_over_paid)
-    developed.note_segments(BELOW_PAID, below > NEGATIVE_CASE, share=below)
+    developed.note_segments(BELOW_PAID, below > const.NEGATIVE_CASE, share=below)
     kept, unpaid = (
         fits.by_row(lambda fit: fit.future.kept),
         fits.amounts(lambda fit: fit.future.unpaid),
     )
-    given = unpaid / np.maximum(kept, ROUNDING)
+    given = unpaid / np.maximum(kept, const.ROUNDING)
     developed.note_rows(LIMITED, (kept < 1) & (unpaid != 0), given=given, reserve=unpaid)
 
 
@@ -294,6 +292,6 @@ def _case_over_paid(fit: Fitted) -> Floats:
         return np.zeros(len(fit.weight))
     case, paid = (
         fit.panel.total(np.nansum(amounts, axis=0) * fit.weight)
-        for amounts in (fit.position.case, fit.position.paid + fit.large_paid)
+        for amounts in (fit.position.case, fit.position.paid + fit.large.paid)
     )
     return np.repeat(ratio(case, np.abs(paid), np.minimum(np.sign(case), 0)), fit.panel.sizes)

@@ -1,4 +1,4 @@
-"""What is kept of a panel's fit, and the way back from panels to the rows of the grid."""
+"""What is kept of each panel's fit, and its way back to the rows of the grid and the workings."""
 
 from __future__ import annotations
 
@@ -6,18 +6,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, joined
+from claimframe._core._arrays import Flags, Floats, Ints, joined, nullable
 from claimframe._core._parallel import map_blocks
-from claimframe.reserving.methods.best_estimate._arithmetic import at_rows
+from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.methods.best_estimate import _constants as const
+from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
 from claimframe.reserving.methods.best_estimate._case_adequacy import CaseShift
-from claimframe.reserving.methods.best_estimate._constants import POOL_CLAIMS
 from claimframe.reserving.methods.best_estimate._errors import (
     Errors,
     Scatter,
     errors_of,
     scatter_of,
 )
+from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims
 from claimframe.reserving.methods.best_estimate._model import Model
 from claimframe.reserving.methods.best_estimate._panel import Panel
 from claimframe.reserving.methods.best_estimate._prior import Prior
@@ -32,10 +35,6 @@ class Fitted:
         prior: As it was learned. `position` has the one used, which may be the user's.
         pattern, pool_pattern: How a typical origin of each segment, and of its pool, develops.
         credibility: By age and segment, the weight of the segment's own payments.
-        large_paid: `(origin, segment)`: what has been paid above the cap on large claims.
-        large_cell, large_age: The most that one cell of the origin has above it, and its position.
-        if_recurring: What that would add to the segment's reserve, if the origins that have yet to
-            reach its age had such claims as often as those that have.
         weight: By segment, that of a unit of its money in its pool.
         sign: By segment, what turns the amounts here back into the triangle's own.
     """
@@ -48,10 +47,7 @@ class Fitted:
     pattern: Future
     pool_pattern: Future
     credibility: Floats
-    large_paid: Floats
-    large_cell: Floats
-    large_age: Ints
-    if_recurring: Floats
+    large: LargeClaims
     shift: CaseShift
     weight: Floats
     sign: Floats
@@ -59,8 +55,6 @@ class Fitted:
     @classmethod
     def of(cls, model: Model) -> Fitted:
         dynamics, position = model.dynamics(), model.position()
-        large = model.history.large
-        amount, age = large.largest(model.history.steps)
         return cls(
             dynamics=dynamics,
             scatter=scatter_of(model),
@@ -69,11 +63,8 @@ class Fitted:
             future=dynamics.project(position),
             pattern=_typical_origin(model, dynamics, is_own=True),
             pool_pattern=_typical_origin(model, dynamics.of_pool(), is_own=False),
-            credibility=model.payment.departure.credibility,
-            large_paid=large.paid,
-            large_cell=amount,
-            large_age=age,
-            if_recurring=amount * at_rows(large.leverage, age),
+            credibility=model.payment.credibility,
+            large=model.history.large,
             weight=model.weight,
             shift=model.history.shift,
             sign=model.history.sign,
@@ -102,7 +93,7 @@ def _typical_origin(model: Model, dynamics: Dynamics, *, is_own: bool) -> Future
         level, first = panel.each(average[:1]) + np.zeros(count), steps.spans[0]
         if excess is None or not is_own:
             return np.asarray(level)
-        basis = evidence.prior[first].sum(axis=0) + POOL_CLAIMS * model.payment.dispersion
+        basis = evidence.prior[first].sum(axis=0) + const.POOL_CLAIMS * model.payment.dispersion
         apart = np.where(panel.has_peers & (basis > 0), excess[first].sum(axis=0) / basis, 0.0)
         return np.asarray(level + apart)
 
@@ -164,3 +155,65 @@ class Fits:
 
         totals = map_blocks(work, self.panels)
         return by_row, joined(totals, [fit.panel.members for fit in self.panels])
+
+
+def workings_table(fits: Fits, developed: Developed, reserve: Floats, tail: Floats) -> pl.DataFrame:
+    """`tail` is the factor of each row."""
+    exposure = developed.triangle._contents.exposure
+    if exposure is None:
+        exposure = np.full(len(reserve), np.nan)
+    prior = fits.amounts(lambda fit: fit.position.prior) * tail
+    unpaid = fits.amounts(lambda fit: fit.future.unpaid)
+    from_case, from_paid = fits.amounts(_from_case), fits.amounts(_from_paid)
+    from_pool = fits.amounts(lambda fit: fit.prior.from_pool)
+    with np.errstate(all="ignore"):
+        numbers = {
+            "exposure": exposure,
+            "pool_loss_ratio": from_pool * tail / exposure,
+            "loss_ratio": np.where(np.isnan(from_pool), np.nan, prior / exposure),
+            "prior": prior,
+            "from_prior": unpaid - from_case - from_paid,
+            "from_case": from_case,
+            "from_paid": from_paid,
+            "from_tail": reserve - unpaid,
+            "reserve": reserve,
+            "pool_reserve": fits.amounts(at_pools_experience) * tail + (reserve - unpaid * tail),
+            "credibility": fits.by_row(_credibility),
+            "loss_ratio_credibility": fits.by_row(lambda fit: fit.prior.own_weight),
+            "large_claims": fits.amounts(lambda fit: fit.large.amount),
+            "if_recurring": fits.amounts(lambda fit: fit.large.if_recurring),
+        }
+    return developed.grid.label_rows(slice(None), [nullable(*pair) for pair in numbers.items()])
+
+
+def _from_case(fit: Fitted) -> Floats:
+    slope = at_rows(fit.dynamics.sensitivity().case[:, 0], fit.position.age)
+    return np.asarray(slope * fit.future.case[0] * fit.future.kept)
+
+
+def _from_paid(fit: Fitted) -> Floats:
+    slope = at_rows(fit.dynamics.sensitivity().paid[:, 0], fit.position.age) - 1
+    return np.asarray(slope * np.maximum(fit.dynamics.filled(fit.position)[0], 0) * fit.future.kept)
+
+
+def at_pools_experience(fit: Fitted) -> Floats:
+    """Return what would be unpaid with the pool's loss ratio and the pool's rules."""
+    if fit.panel.is_unpooled:
+        return fit.future.unpaid
+    is_learned = fit.panel.has_peers & (fit.position.prior == fit.prior.ultimate)
+    of_pool = or_else(fit.prior.from_pool, fit.position.prior)
+    prior = np.where(is_learned, of_pool, fit.position.prior)
+    position = replace(fit.position, prior=prior, size=np.maximum(fit.position.size, prior))
+    return fit.dynamics.of_pool().project(position).unpaid
+
+
+def _credibility(fit: Fitted) -> Floats:
+    """Return the mean weight of the segment's own past over the ages to come, by their payments."""
+    weight = np.abs(np.diff(fit.pool_pattern.to_come[:, 0], axis=0)) + const.ROUNDING
+
+    def from_each_age(values: Floats) -> Floats:
+        return np.asarray(np.cumsum(values[::-1], axis=0)[::-1])
+
+    by_age = ratio(from_each_age(weight * fit.credibility), from_each_age(weight))
+    at_end = by_age[-1:] if len(by_age) else np.ones((1, weight.shape[1]))
+    return at_rows(np.vstack([by_age, at_end]), fit.position.age)

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
 from claimframe.reserving.methods.best_estimate._case_adequacy import CaseShift, case_shift_of
-from claimframe.reserving.methods.best_estimate._constants import ACTIVE_YEARS, TRACE
 from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims, large_claims_of
-from claimframe.reserving.methods.best_estimate._panel import Panel
-from claimframe.reserving.methods.best_estimate._steps import PastSteps
+from claimframe.reserving.methods.best_estimate._panel import Panel, PastSteps
 from claimframe.reserving.methods.poisson._likelihood import solve
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents
@@ -88,7 +87,7 @@ def history_of(
         steps, paid, payments, cases, exposure, at, activity
     )
     paid = paid - steps.running(excess, np.add)
-    shown, shift = np.abs(paid), CaseShift.none(len(sign))
+    shown, shift = np.abs(paid), CaseShift(0 * sign, 0 * sign, sign == 0)
     case = next_case = latest_case = None
     if cases is not None:
         cases, shift = case_shift_of(steps, paid, cases - case_excess, contents.values, activity)
@@ -115,8 +114,8 @@ def history_of(
 
 def _activity(cells: PastSteps, payments: Floats) -> Floats:
     per_year = cells.panel.per_year
-    years = np.full((ACTIVE_YEARS, cells.counts[0], payments.shape[1]), np.nan)
-    for age, span in enumerate(cells.spans[: ACTIVE_YEARS * per_year]):
+    years = np.full((const.ACTIVE_YEARS, cells.counts[0], payments.shape[1]), np.nan)
+    for age, span in enumerate(cells.spans[: const.ACTIVE_YEARS * per_year]):
         largest = years[age // per_year, : cells.counts[age]]
         np.fmax(largest, np.abs(payments[span]), out=largest)
     return np.asarray(((years > 0).sum(axis=(0, 1)) + 1) / ((years >= 0).sum(axis=(0, 1)) + 1))
@@ -172,4 +171,6 @@ def _bridged(steps: PastSteps, square: Floats) -> tuple[Floats, Floats]:
     after = np.minimum.accumulate(np.where(is_known, age, count - 1)[:, ::-1], axis=1)[:, ::-1]
     low, high = (np.take_along_axis(square, side, axis=1) for side in (before, after))
     bridged = low + (high - low) * (age - before) / np.maximum(after - before, 1)
-    return bridged[place], np.where(np.isnan(steps.starts(cells) + steps.ends(cells)), TRACE, 1.0)
+    return bridged[place], np.where(
+        np.isnan(steps.starts(cells) + steps.ends(cells)), const.TRACE, 1.0
+    )

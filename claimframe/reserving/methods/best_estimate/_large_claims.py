@@ -12,46 +12,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
-from claimframe.reserving.methods.best_estimate._constants import (
-    CLAIM_EFFECT,
-    CLAIM_LOAD,
-    CLAIM_SHARE,
-    DIAGONAL_DECAY,
-    MOST_MULTIPLE,
-    MOST_RISE,
-    ROUNDING,
-    SPARSE_CLAIM,
-)
-from claimframe.reserving.methods.best_estimate._steps import PastSteps
+from claimframe.reserving.methods.best_estimate._panel import PastSteps
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class LargeClaims:
     """What the cap took off.
 
     Attributes:
         paid, case: `(origin, segment)`, to date.
+        amount, age: The most that it took off one of the origin's increments, and its position.
+        if_recurring: What that would add to the segment's reserve, if the origins that have yet to
+            reach its age had such claims as often as those that have.
         added: By cell, off the increment of the reported amount, or else of the paid amount.
-        leverage: By age and segment, the origins that have yet to reach it over those that have.
     """
 
     paid: Floats
     case: Floats
+    amount: Floats
+    age: Ints
+    if_recurring: Floats
     added: Floats
-    leverage: Floats
-
-    def largest(self, steps: PastSteps) -> tuple[Floats, Ints]:
-        """Return the most that one cell of each origin added, and the position of its age."""
-        amount, position = np.zeros(self.paid.shape), np.zeros(self.paid.shape, np.int64)
-        for age, span in enumerate(steps.cells.spans):
-            added = self.added[span]
-            is_larger = np.abs(added) > np.abs(amount[: len(added)]) * (1 + ROUNDING)
-            amount[: len(added)][is_larger], position[: len(added)][is_larger] = (
-                added[is_larger],
-                age,
-            )
-        return amount, position
 
 
 def large_claims_of(
@@ -81,22 +64,27 @@ def large_claims_of(
         unpaid += usual[-1]
     reserves = at_rows(unpaid, at) * volume
     # A cell of the latest diagonal has the most weight in its rule, and peers dilute it.
-    recent = cells.by_age(DIAGONAL_DECAY ** (cells.years_ago + panel.step_years), exposed)
-    effect = ratio(CLAIM_EFFECT * recent, to_come, np.inf) * np.sqrt(panel.peers)
+    recent = cells.by_age(const.DIAGONAL_DECAY ** (cells.years_ago + panel.step_years), exposed)
+    effect = ratio(const.CLAIM_EFFECT * recent, to_come, np.inf) * np.sqrt(panel.peers)
     others = np.abs(reserves.sum(axis=0) - reserves)
     # A young cell has little leverage on the rules, but more on the a priori ultimates.
-    most = CLAIM_SHARE * exposed * np.sqrt(shares)[cells.age]
+    most = const.CLAIM_SHARE * exposed * np.sqrt(shares)[cells.age]
     allowance = np.fmin(effect[cells.age] * others[cells.origin], most)
     if (activity < 1).any():  # where most cells are empty, every claim stands out
         second = np.sort(or_else(steps.latest(to_date, at), 0.0), axis=0)[-2:][0]
-        usual_claim = np.where(second > 0, SPARSE_CLAIM * (1 - activity) ** 2 * second, np.inf)
+        usual_claim = np.where(
+            second > 0, const.SPARSE_CLAIM * (1 - activity) ** 2 * second, np.inf
+        )
         allowance = np.maximum(allowance, usual_claim)
 
     def excess_of(amounts: Floats, above: Floats) -> Floats:
         """The further a cell is beyond its allowance, the less of that is kept."""
-        excess, large = np.zeros_like(above), np.nonzero(above > allowance + ROUNDING * exposed)
-        kept = allowance[large] ** 2 / above[large]
-        excess[large] = np.copysign(above[large] - kept, amounts[large])
+        excess, large = (
+            np.zeros_like(above),
+            np.nonzero(above > allowance + const.ROUNDING * exposed),
+        )
+        capped = np.where(amounts[large] > 0, above[large], amounts[large])  # a recovery goes to 0
+        excess[large] = capped * (1 - (allowance[large] / above[large]) ** 2)
         return excess
 
     case_excess = np.zeros_like(above)
@@ -104,13 +92,14 @@ def large_claims_of(
         case_excess = excess_of(cases, case_above)
         above += np.minimum(steps.changes(np.maximum(case_above - np.abs(case_excess), 0.0)), 0.0)
     excess = excess_of(payments, above)
-    large = LargeClaims(
-        paid=steps.latest(steps.running(excess, np.add), at),
-        case=steps.latest(case_excess, at),
-        added=np.where(np.isnan(paid), excess, excess + steps.changes(case_excess)),
-        leverage=ratio(to_come, seen),
-    )
-    return excess, case_excess, large
+    added = np.where(np.isnan(paid), excess, excess + steps.changes(case_excess))
+    amount, age = np.zeros(at.shape), np.zeros_like(at)
+    for position, (span, count) in enumerate(zip(cells.spans, cells.counts, strict=True)):
+        is_larger = np.abs(added[span]) > np.abs(amount[:count]) * (1 + const.ROUNDING)
+        amount[:count][is_larger], age[:count][is_larger] = added[span][is_larger], position
+    to_date, case = steps.latest(steps.running(excess, np.add), at), steps.latest(case_excess, at)
+    if_recurring = amount * at_rows(ratio(to_come, seen), age)
+    return excess, case_excess, LargeClaims(to_date, case, amount, age, if_recurring, added)
 
 
 def _volumes(
@@ -129,9 +118,9 @@ def _volumes(
         before, after = (
             side[span].sum(axis=0) - side[span].max(axis=0, initial=0) for side in pairs
         )
-        is_shown = np.minimum(before, after) > ROUNDING * pairs[1][span].sum(axis=0)
+        is_shown = np.minimum(before, after) > const.ROUNDING * pairs[1][span].sum(axis=0)
         shares[age] = shares[age + 1] * np.where(is_shown, before / after, 1.0)
-    shares = np.clip(shares, 1 / MOST_MULTIPLE, 1.0)
+    shares = np.clip(shares, 1 / const.MOST_MULTIPLE, 1.0)
     base = np.where((exposure > 0).all(axis=0), exposure, 1.0)
     level = steps.latest(to_date, at) / (at_rows(shares, at) * base)
     level = or_else(level, ratio(np.nansum(level, axis=0), np.isfinite(level).sum(axis=0) * 1.0))
@@ -157,8 +146,8 @@ def _above_the_others(cells: PastSteps, amounts: Floats, volume: Floats) -> tupl
         earlier = usual[age]
         if age > per_year:
             earlier = usual[age - per_year : age].max(axis=0)
-            is_past_peak = earlier < (1 - ROUNDING) * usual[:age].max(axis=0)
-            earlier *= np.where(is_past_peak, 1.0, MOST_RISE)
+            is_past_peak = earlier < (1 - const.ROUNDING) * usual[:age].max(axis=0)
+            earlier *= np.where(is_past_peak, 1.0, const.MOST_RISE)
         others = whole[age] - volume[span]
         enough = np.maximum(others, volume[span])
         rate = ratio(total[age] - above[span] + (enough - others) * earlier, enough)
@@ -184,5 +173,7 @@ def load_of(
     seen = panel.total(steps.by_age(steps.recency, exposed) * weight)
     reserve = (np.abs(payment) * panel.total(to_come * thinness)).sum(axis=0)
     effect = steps.of_pools(ratio(panel.total(to_come), seen * reserve)) * steps.recency * weight
-    load = panel.total(np.clip(steps.ends(added) * effect, -CLAIM_LOAD, CLAIM_LOAD).sum(axis=0))
+    load = panel.total(
+        np.clip(steps.ends(added) * effect, -const.CLAIM_LOAD, const.CLAIM_LOAD).sum(axis=0)
+    )
     return np.asarray(panel.each(np.maximum(load, 0.0) * np.abs(payment)) * thinness)

@@ -7,34 +7,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
-from claimframe.reserving.methods.best_estimate._averages import Evidence, evidence_of
-from claimframe.reserving.methods.best_estimate._constants import (
-    MOST_CLAIMS,
-    ROUNDING,
-    SPARSE_POWER,
-)
 from claimframe.reserving.methods.best_estimate._credibility import (
-    Departure,
     departure_of,
     dispersion_of,
     trend_multiples,
 )
 from claimframe.reserving.methods.best_estimate._history import History, Outcome
 from claimframe.reserving.methods.best_estimate._large_claims import load_of
+from claimframe.reserving.methods.best_estimate._panel import PastSteps
 from claimframe.reserving.methods.best_estimate._prior import Prior, experience_of, prior_of
-from claimframe.reserving.methods.best_estimate._projection import Dynamics, OwnRule, Position
-from claimframe.reserving.methods.best_estimate._rules import Rule, Target
-from claimframe.reserving.methods.best_estimate._steps import PastSteps
+from claimframe.reserving.methods.best_estimate._projection import Dynamics, Position
+from claimframe.reserving.methods.best_estimate._rules import Evidence, Rule, Target, evidence_of
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Part:
     """The model of the next payment, or of the next case reserve.
 
     Attributes:
         movement: By age and pool. A step's variance is this × its volume × the `dispersion`.
-        multiple: By age and segment: what the segment's own past makes of the pool's rule.
+        variance, credibility: By age and segment: of the multiple, and of the segment's own past.
         dispersion, freedom: By segment. The second is the residuals' degrees of freedom.
         residual: By step, after the multiple.
         inverse: By step: 1 over movement × volume, and 0 for a step that says nothing.
@@ -42,15 +36,15 @@ class Part:
 
     rule: Rule
     movement: Floats
-    departure: Departure
-    multiple: Floats
+    variance: Floats
+    credibility: Floats
     dispersion: Floats
     freedom: Floats
     residual: Floats
     inverse: Floats
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Model:
     """`weight` is that of a unit of each segment's money in its pool."""
 
@@ -65,7 +59,7 @@ class Model:
     def thinness(self) -> Floats:
         """By segment: near 1 if an origin has few claims, and near 0 if it has many."""
         dispersion = self.payment.dispersion
-        return ratio(dispersion, dispersion + self.prior.size / MOST_CLAIMS)
+        return ratio(dispersion, dispersion + self.prior.size / const.MOST_CLAIMS)
 
     def dynamics(self) -> Dynamics:
         """Return what a projection needs. It is small, and outlives the arrays by step."""
@@ -75,8 +69,8 @@ class Model:
             panel=steps.panel,
             averages=averages,
             load=load_of(steps, added, self.prior.ultimate, averages.payment, self.weight, bears),
-            payment=OwnRule(self.payment.rule, self.payment.multiple),
-            case=OwnRule(self.case.rule, self.case.multiple) if self.case else None,
+            payment=self.payment.rule,
+            case=self.case.rule if self.case else None,
         )
 
     def position(self) -> Position:
@@ -93,18 +87,20 @@ class Model:
 
 def fit_panel(history: History) -> Model:
     """Money counts in typical claims, so that no segment's figures depend on another's unit."""
-    weight = ratio(MOST_CLAIMS * history.activity**SPARSE_POWER, history.peak.mean(axis=0))
-    experience = experience_of(history, weight)
-    first = _round(history, prior_of(experience, weight, None), weight, None)
+    weight = ratio(
+        const.MOST_CLAIMS * history.activity**const.SPARSE_POWER, history.peak.mean(axis=0)
+    )
+    losses, share = experience_of(history, weight)
+    first = _round(history, prior_of(history, losses, share, weight, None), weight, None)
 
     claim, prior = first.payment.dispersion, first.prior
-    weight = ratio(1.0, claim + prior.size / MOST_CLAIMS)  # one segment is only one example
+    weight = ratio(1.0, claim + prior.size / const.MOST_CLAIMS)  # one segment is only one example
     if not (panel := history.steps.panel).is_unpooled:
         # The first round's ultimates allow for each segment's own speed, which raw losses do not.
         position = replace(first.position(), case=history.latest_case)
         ultimate = or_else(history.latest_paid, 0.0) + first.dynamics().project(position).unpaid
-        losses = np.where(panel.has_peers, ultimate * experience.share, experience.losses)
-        prior = prior_of(replace(experience, losses=losses), weight, claim)
+        losses = np.where(panel.has_peers, ultimate * share, losses)
+        prior = prior_of(history, losses, share, weight, claim)
     return _with_trend(_round(history, prior, weight, first))
 
 
@@ -120,43 +116,41 @@ def _with_trend(model: Model) -> Model:
     surprise = part.residual - steps.of_pools(ladder - part.rule.of_paid) * evidence.paid
     precision = part.inverse * ratio(1.0, part.dispersion)
     today = trend_multiples(steps, model.history.payment.amount - surprise, surprise, precision)
-    multiple = np.where(steps.panel.has_peers, part.multiple, today)
-    return replace(model, payment=replace(part, multiple=multiple))
+    multiple = np.where(steps.panel.has_peers, part.rule.multiple, today)
+    return replace(model, payment=replace(part, rule=replace(part.rule, multiple=multiple)))
 
 
 def _round(history: History, prior: Prior, weight: Floats, first: Model | None) -> Model:
     claim = None if first is None else first.payment.dispersion
     evidence = evidence_of(history, prior.ultimate, weight, claim)
-    size = prior.size / history.activity**SPARSE_POWER
+    size = prior.size / history.activity**const.SPARSE_POWER
 
-    def part(outcome: Outcome, earlier: Part | None, *, is_case: bool) -> Part:
-        target = Target.of(evidence.averages, is_case=is_case)
-        return _part(evidence, target, outcome, size, earlier)
-
-    payment = part(history.payment, first.payment if first else None, is_case=False)
+    payment = _part(evidence, history.payment, size, first.payment if first else None)
     case = None
     if history.next_case is not None:
-        case = part(history.next_case, first.case if first else None, is_case=True)
-    return Model(
-        history=history, prior=prior, weight=weight, evidence=evidence, payment=payment, case=case
-    )
+        case = _part(evidence, history.next_case, size, first.case if first else None, is_case=True)
+    return Model(history, prior, weight, evidence, payment, case)
 
 
 def _part(
-    evidence: Evidence, target: Target, outcome: Outcome, size: Floats, earlier: Part | None
+    evidence: Evidence, outcome: Outcome, size: Floats, earlier: Part | None, is_case: bool = False
 ) -> Part:
     steps, panel = evidence.steps, evidence.steps.panel
-    movement = evidence.averages.movement(target.mean, panel.step_years)
+    target, least = (
+        Target.of(evidence.averages, is_case=is_case),
+        const.LEAST_MOVEMENT * panel.step_years,
+    )
+    movement = np.maximum(np.abs(target.mean), least * evidence.averages.unpaid)
     scale = steps.of_pools(movement) * evidence.volume
     inverse = ratio(outcome.known, scale)
     count = steps.by_age(outcome.known, scale > 0)
     freedom = np.maximum(count - ratio(count, panel.each(panel.total(count))), 0.0).sum(axis=0)
 
-    rule = target.starting_rule()
+    rule = target.rule(*evidence.averages.starting_weights)
     expected = rule.expected(evidence)
     if earlier is not None:
-        dispersion = np.maximum(earlier.dispersion, ROUNDING * size)
-        residual = outcome.amount - earlier.multiple[steps.age] * expected
+        dispersion = np.maximum(earlier.dispersion, const.ROUNDING * size)
+        residual = outcome.amount - earlier.rule.multiple[steps.age] * expected
         rule = target.learned_rule(evidence, residual, inverse * ratio(steps.recency, dispersion))
         expected = rule.expected(evidence)
     elif not panel.is_unpooled:
@@ -164,28 +158,20 @@ def _part(
         dispersion = dispersion_of(panel, *squares, size)
 
     residual = outcome.amount - expected
-    departure, multiple = Departure.none(count.shape), np.ones(count.shape)
+    variance, credibility = np.zeros(count.shape), np.ones(count.shape)
     if not panel.is_unpooled:
         # Where the pool recovers money, paying more than expected means recovering less.
         sign = np.where(panel.each(target.mean) < 0, -1.0, 1.0)
         counted = steps.recency * outcome.known
-        variance = steps.by_age(counted**2, scale) * dispersion
+        chance = steps.by_age(counted**2, scale) * dispersion
         surprise, base = steps.by_age(counted, residual), sign * steps.by_age(counted, expected)
-        departure = departure_of(panel, surprise, base, variance)
-        multiple = np.maximum(1 + sign * departure.estimate, 0.0)
-        residual = outcome.amount - multiple[steps.age] * expected
+        departure, variance, credibility = departure_of(panel, surprise, base, chance)
+        rule = replace(rule, multiple=np.maximum(1 + sign * departure, 0.0))
+        residual = outcome.amount - rule.multiple[steps.age] * expected
     squared = np.einsum("is,is,is->s", residual, residual, inverse)
     dispersion = dispersion_of(panel, squared, freedom, size)
-    return Part(
-        rule=rule,
-        movement=movement,
-        departure=departure,
-        multiple=multiple,
-        dispersion=np.where(dispersion > ROUNDING * size, dispersion, 0.0),
-        freedom=freedom,
-        residual=residual,
-        inverse=inverse,
-    )
+    dispersion = np.where(dispersion > const.ROUNDING * size, dispersion, 0.0)
+    return Part(rule, movement, variance, credibility, dispersion, freedom, residual, inverse)
 
 
 def _within(
@@ -198,8 +184,8 @@ def _within(
     weighted = expected * inverse
     whole, of_expected = steps.by_age(amount, amount, inverse), steps.by_age(weighted, expected)
     # Rounding must pass neither for an expected amount, nor for scatter about an exact fit.
-    is_expected = of_expected > ROUNDING**2 * whole
+    is_expected = of_expected > const.ROUNDING**2 * whole
     along = ratio(steps.by_age(weighted, amount) ** 2, of_expected * is_expected)
-    has_scatter = (count > 1) & (whole - along > ROUNDING * whole)
+    has_scatter = (count > 1) & (whole - along > const.ROUNDING * whole)
     squares = np.where(has_scatter, whole - along, 0.0)
     return squares.sum(axis=0), np.maximum(count - 1, 0.0).sum(axis=0)

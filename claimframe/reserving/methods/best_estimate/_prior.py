@@ -11,34 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
-from claimframe.reserving.methods.best_estimate._constants import (
-    DIAGONAL_DECAY,
-    GROWTH_SPREAD,
-    LEAST_PRIOR,
-    MOST_CLAIMS,
-    MOST_GROWTH,
-    MOST_MULTIPLE,
-    MOST_PRIOR,
-    ORIGIN_DECAY,
-    POOL_CLAIMS,
-)
 from claimframe.reserving.methods.best_estimate._history import History
 from claimframe.reserving.methods.best_estimate._panel import Panel
-
-
-@dataclass(frozen=True, kw_only=True)
-class Experience:
-    """The losses to date, the share of the ultimate that they stand for, and the exposure.
-
-    Both are 0 where the losses are unknown. An unknown exposure is NaN.
-    """
-
-    panel: Panel
-    losses: Floats
-    share: Floats
-    exposure: Floats
-    peak: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,8 +31,8 @@ class Prior:
         return np.asarray(np.fmax(self.ultimate, self.from_pool).mean(axis=0))
 
 
-def experience_of(history: History, weight: Floats) -> Experience:
-    """Take the reported amounts where they are known, on the pool's chain-ladder pattern."""
+def experience_of(history: History, weight: Floats) -> tuple[Floats, Floats]:
+    """Return the losses to date, reported if that is known, and their share developed; or 0."""
     paid, payment = history.paid, history.payment
     share = _shares(history, paid, paid + payment.amount, payment.known, weight)
     losses = history.latest_paid
@@ -66,13 +42,7 @@ def experience_of(history: History, weight: Floats) -> Experience:
         reported_share = _shares(history, paid + history.case, end, history.next_case.known, weight)
         share = np.where(is_reported, reported_share, share)
         losses = np.where(is_reported, losses + history.latest_case, losses)
-    return Experience(
-        panel=history.steps.panel,
-        losses=or_else(losses, 0.0),
-        share=np.where(np.isnan(losses), 0.0, share),
-        exposure=history.exposure,
-        peak=history.peak,
-    )
+    return or_else(losses, 0.0), np.where(np.isnan(losses), 0.0, share)
 
 
 def _shares(history: History, start: Floats, end: Floats, known: Floats, weight: Floats) -> Floats:
@@ -81,72 +51,61 @@ def _shares(history: History, start: Floats, end: Floats, known: Floats, weight:
     Sums below half of an average origin are not multiplied up: they may be a single late claim.
     """
     steps, panel = history.steps, history.steps.panel
-    is_unknown = np.isnan(start) | np.isnan(end)
-    if is_unknown.any():
-        start, end = np.where(is_unknown, 0.0, start), np.where(is_unknown, 0.0, end)
+    known = known * ~np.isnan(start + end)
+    start, end = or_else(start, 0.0), or_else(end, 0.0)
     before, after = (panel.total(steps.by_age(at, known) * weight) for at in (start, end))
     least = panel.total(history.peak.mean(axis=0) * weight) / panel.sizes
     least = np.where(2 * np.minimum(before, after) > least, 0.0, least)
     backward = ratio(np.maximum(before, least), np.maximum(after, least), 1.0)
-    shares = np.maximum(np.cumprod(backward[::-1], axis=0)[::-1], MOST_MULTIPLE**-2)
+    shares = np.maximum(np.cumprod(backward[::-1], axis=0)[::-1], const.MOST_MULTIPLE**-2)
     shares = np.vstack([shares, np.ones(len(panel.sizes))])
     return at_rows(np.repeat(shares, panel.sizes, axis=1), history.position)
 
 
-def prior_of(experience: Experience, weight: Floats, typical_claim: Floats | None) -> Prior:
+def prior_of(
+    history: History, losses: Floats, share: Floats, weight: Floats, typical_claim: Floats | None
+) -> Prior:
     """Return the a priori ultimates.
 
     `weight` is that of a unit of each segment's money in its pool. Without a `typical_claim`, a
     segment's own level is believed in full.
     """
-    panel, losses, share = experience.panel, experience.losses, experience.share
-    is_exposed = experience.exposure > 0
-    exposure = np.where(is_exposed, experience.exposure, 0.0)
+    panel, peak, is_exposed = history.steps.panel, history.peak, history.exposure > 0
+    exposure = np.where(is_exposed, history.exposure, 0.0)
     exposed_losses = np.where(is_exposed, losses, 0.0)
 
-    pool_ratio = ratio(
-        panel.total((exposed_losses * weight).sum(axis=0)),
-        panel.total((exposure * share * weight).sum(axis=0)),
-    )
+    totals = (panel.total(x.sum(axis=0) * weight) for x in (exposed_losses, exposure * share))
+    pool_ratio = np.maximum(panel.each(ratio(*totals)), 0.0)
     base = exposure * _peers_index(panel, exposed_losses, exposure * share, weight)
-    from_pool = base * np.maximum(panel.each(pool_ratio), 0.0)
+    from_pool = base * pool_ratio
     seen, used_up = _around(panel, exposed_losses), _around(panel, base * share)
     own_weight = np.ones_like(base)
     if typical_claim is not None and not panel.is_unpooled:
-        expected = used_up * np.maximum(panel.each(pool_ratio), 0.0)
-        borrowed = POOL_CLAIMS * typical_claim * panel.has_peers
-        own_weight = ratio(expected, expected + borrowed, 1.0)
+        borrowed = const.POOL_CLAIMS * typical_claim * panel.has_peers
+        own_weight = ratio(used_up * pool_ratio, used_up * pool_ratio + borrowed, 1.0)
     own_level = base * np.maximum(ratio(seen, used_up), 0.0)
     ultimate = own_weight * own_level + (1 - own_weight) * from_pool
-    if not panel.has_peers.all():
-        most = MOST_PRIOR * _worst_shown(experience.peak, exposure)
-        ultimate = np.where(panel.has_peers, ultimate, np.minimum(ultimate, most))
-        from_pool = np.where(panel.has_peers, from_pool, np.minimum(from_pool, most))
+    if not panel.has_peers.all():  # the oldest origin is as developed as any will become
+        worst = np.maximum(exposure * ratio(peak, exposure).max(axis=0), peak.max(axis=0))
+        most = np.where(panel.has_peers, np.inf, const.MOST_PRIOR * worst)
+        ultimate, from_pool = np.minimum(ultimate, most), np.minimum(from_pool, most)
 
-    indicated = np.maximum(losses, 0.0) / np.maximum(share, 1 / MOST_MULTIPLE)
+    indicated = np.maximum(losses, 0.0) / np.maximum(share, 1 / const.MOST_MULTIPLE)
     ultimate = np.where(is_exposed, ultimate, indicated)
-    is_unknown = np.isnan(experience.exposure) & (panel.rows >= 0)
+    is_unknown = np.isnan(history.exposure) & (panel.rows >= 0)
     if is_unknown.any():
-        ultimate = np.where(is_unknown, _without_exposure(experience, weight), ultimate)
+        ultimate = np.where(is_unknown, _without_exposure(panel, losses, share, weight), ultimate)
     return Prior(
-        ultimate=np.maximum(ultimate, LEAST_PRIOR * experience.peak),
+        ultimate=np.maximum(ultimate, const.LEAST_PRIOR * peak),
         from_pool=np.where(is_exposed, from_pool, np.nan),
         own_weight=np.where(is_exposed, own_weight, 1.0),
     )
 
 
-def _worst_shown(peak: Floats, exposure: Floats) -> Floats:
-    """Return each origin at its segment's highest loss ratio to date, or else its largest amount.
-
-    A segment's oldest origin is as developed as any will become, so its past bounds its prior.
-    """
-    return np.maximum(exposure * ratio(peak, exposure).max(axis=0), peak.max(axis=0))
-
-
 def _around(panel: Panel, amounts: Floats) -> Floats:
     """Return, for each origin, the sum over all origins, in which the near ones count most."""
     years_apart = np.abs(panel.origin_years[:, None] - panel.origin_years)
-    return np.asarray(ORIGIN_DECAY**years_apart @ amounts)
+    return np.asarray(const.ORIGIN_DECAY**years_apart @ amounts)
 
 
 def _peers_index(panel: Panel, losses: Floats, used_up: Floats, weight: Floats) -> Floats:
@@ -156,17 +115,14 @@ def _peers_index(panel: Panel, losses: Floats, used_up: Floats, weight: Floats) 
     level = np.maximum(ratio(losses.sum(axis=0), used_up.sum(axis=0)), 0.0)
     actual, expected = losses * weight, used_up * (level * weight)
 
-    def of_peers(values: Floats) -> Floats:
-        return panel.each(panel.total(values)) - values
-
-    peers_expected = np.maximum(of_peers(expected), 0.0)
-    index = np.maximum(ratio(of_peers(actual), peers_expected, 1.0), 0.0)
-    return np.asarray(1 + peers_expected / (peers_expected + MOST_CLAIMS) * (index - 1))
+    actual, expected = (panel.each(panel.total(part)) - part for part in (actual, expected))
+    peers_expected = np.maximum(expected, 0.0)
+    index = np.maximum(ratio(actual, peers_expected, 1.0), 0.0)
+    return np.asarray(1 + peers_expected / (peers_expected + const.MOST_CLAIMS) * (index - 1))
 
 
-def _without_exposure(experience: Experience, weight: Floats) -> Floats:
+def _without_exposure(panel: Panel, losses: Floats, share: Floats, weight: Floats) -> Floats:
     """Return the level of the near origins, from the first one that has claims."""
-    panel, losses, share = experience.panel, experience.losses, experience.share
     has_started: Flags = np.logical_or.accumulate(losses != 0, axis=0)
     has_started |= (share == 0) & has_started[-1]
     volume = has_started * _peers_index(panel, losses, has_started * share, weight)
@@ -182,7 +138,9 @@ def _growth(panel: Panel, losses: Floats, share: Floats) -> Floats:
     Slow growth is mostly left out, since real books do not keep it up.
     """
     is_used, years = (losses > 0) & (share > 0), panel.origin_years[:, None]
-    weight = np.where(is_used, np.minimum(share, 1.0), 0.0) * DIAGONAL_DECAY ** (years[-1] - years)
+    weight = np.where(is_used, np.minimum(share, 1.0), 0.0) * const.DIAGONAL_DECAY ** (
+        years[-1] - years
+    )
 
     def centred(values: Floats) -> Floats:
         return values - ratio((weight * values).sum(axis=0), weight.sum(axis=0))
@@ -191,6 +149,6 @@ def _growth(panel: Panel, losses: Floats, share: Floats) -> Floats:
     spread, freedom = (weight * years**2).sum(axis=0), np.sum(is_used, axis=0, dtype=np.float64) - 2
     slope = ratio((weight * years * logs).sum(axis=0), spread)
     scatter = ratio((weight * (logs - slope * years) ** 2).sum(axis=0), freedom, np.inf)
-    credibility = ratio(spread, spread + scatter / GROWTH_SPREAD**2)
-    slope = np.clip(slope, -MOST_GROWTH, MOST_GROWTH)
-    return np.asarray(credibility * slope**3 / (slope**2 + (GROWTH_SPREAD / 2) ** 2))
+    credibility = ratio(spread, spread + scatter / const.GROWTH_SPREAD**2)
+    slope = np.clip(slope, -const.MOST_GROWTH, const.MOST_GROWTH)
+    return np.asarray(credibility * slope**3 / (slope**2 + (const.GROWTH_SPREAD / 2) ** 2))

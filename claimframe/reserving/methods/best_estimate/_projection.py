@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
+from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else
-from claimframe.reserving.methods.best_estimate._averages import Averages
-from claimframe.reserving.methods.best_estimate._constants import MOST_MULTIPLE
 from claimframe.reserving.methods.best_estimate._panel import Panel
-from claimframe.reserving.methods.best_estimate._rules import Rule
+from claimframe.reserving.methods.best_estimate._rules import Averages, Rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,20 +34,6 @@ class Position:
     def rows_that_move(self, age: int) -> slice:
         """Return the origins from the first that has yet to step from this age in any segment."""
         return slice(int(np.argmax(self._youngest <= age)), None)
-
-    def at_own_age(self, by_age: Floats) -> Floats:
-        """Return values `(age, origin, segment)`, perhaps of one origin, at each origin's age."""
-        if by_age.shape[1] == 1:
-            return at_rows(by_age[:, 0], self.age)
-        return np.asarray(np.take_along_axis(by_age, self.age[None], axis=0)[0])
-
-
-@dataclass(frozen=True)
-class OwnRule:
-    """A pool's rule, and each segment's multiple of it by age."""
-
-    rule: Rule
-    multiple: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,14 +72,14 @@ class Dynamics:
     panel: Panel
     averages: Averages
     load: Floats
-    payment: OwnRule
-    case: OwnRule | None
+    payment: Rule
+    case: Rule | None
 
     def of_pool(self) -> Dynamics:
         """Return the pools' rules, without the multiples by which a segment departs from peers."""
 
-        def shared(part: OwnRule) -> OwnRule:
-            return OwnRule(part.rule, np.where(self.panel.has_peers, 1.0, part.multiple))
+        def shared(rule: Rule) -> Rule:
+            return replace(rule, multiple=np.where(self.panel.has_peers, 1.0, rule.multiple))
 
         case = shared(self.case) if self.case else None
         return replace(self, payment=shared(self.payment), case=case)
@@ -125,7 +110,7 @@ class Dynamics:
         indicated += self.at(of_case, position.age, 0.0) * case
         indicated += self.at(of_paid, position.age, 0.0) * paid
         return np.minimum(
-            np.maximum(np.abs(indicated), position.prior), MOST_MULTIPLE * position.size
+            np.maximum(np.abs(indicated), position.prior), const.MOST_MULTIPLE * position.size
         )
 
     def project(self, position: Position) -> Future:
@@ -155,22 +140,22 @@ class Dynamics:
         Rules that rest on one sparse triangle can compound. Such a segment's reserve is held to
         what its a priori ultimates and its case reserves come to.
         """
-        unpaid, limit = np.abs(unpaid), MOST_MULTIPLE * size
+        unpaid, limit = np.abs(unpaid), const.MOST_MULTIPLE * size
         kept = np.where(unpaid > limit, limit / unpaid, 1.0)
         if self.panel.has_peers.all():
             return kept
         total, most = (unpaid * kept).sum(axis=0), (size + np.abs(case)).sum(axis=0)
         return kept * np.where((total > most) & ~self.panel.has_peers, most / total, 1.0)
 
-    def _next(self, part: OwnRule, age: int, prior: Floats, paid: Floats, case: Floats) -> Floats:
+    def _next(self, rule: Rule, age: int, prior: Floats, paid: Floats, case: Floats) -> Floats:
         """It is negative only if the pool's average is, or the origin's case reserve."""
-        rule, each = part.rule, self.panel.each
+        each = self.panel.each
         amount = each(rule.of_prior[age]) * prior + each(rule.of_paid[age]) * paid
         if self.case is not None:
             amount += each(rule.of_case[age]) * case
         if amount.min() < 0:
             amount[(amount < 0) & (case >= 0) & (each(rule.mean[age]) >= 0)] = 0.0
-        return np.asarray(amount * part.multiple[age])
+        return np.asarray(amount * rule.multiple[age])
 
     def sensitivity(self, ends: Ints | None = None) -> Sensitivity:
         """Return that of the ultimate, or that of the paid amounts at the ages `ends`."""
@@ -184,10 +169,10 @@ class Dynamics:
         for age in range(ages - 2, -1, -1):
             paid[age] += paid[age + 1]
             prior[age] = prior[age + 1] + self.load[age] * (True if ends is None else age < ends)
-            for part, later in ((self.payment, paid), (self.case, case)):
-                if part is not None:
-                    passed_on = later[age + 1] * part.multiple[age]
-                    paid[age] += passed_on * each(part.rule.of_paid[age])
-                    case[age] += passed_on * each(part.rule.of_case[age])
-                    prior[age] += passed_on * each(part.rule.of_prior[age])
+            for rule, later in ((self.payment, paid), (self.case, case)):
+                if rule is not None:
+                    passed_on = later[age + 1] * rule.multiple[age]
+                    paid[age] += passed_on * each(rule.of_paid[age])
+                    case[age] += passed_on * each(rule.of_case[age])
+                    prior[age] += passed_on * each(rule.of_prior[age])
         return Sensitivity(paid=paid, case=case, prior=prior)

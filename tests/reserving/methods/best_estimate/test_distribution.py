@@ -5,7 +5,7 @@ from scipy import stats
 
 import claimframe as cf
 from claimframe.reserving.methods.best_estimate._credibility import _smoothed
-from claimframe.reserving.methods.best_estimate._distribution import Johnson
+from claimframe.reserving.methods.best_estimate._predictive import Johnson
 from tests.building import close
 
 
@@ -78,9 +78,9 @@ def test_process_error_is_that_of_simulating_the_rules(fit):
         payment, case = (
             part.multiple[age, column]
             * (
-                part.rule.of_prior[age, pool] * prior
-                + part.rule.of_case[age, pool] * case
-                + part.rule.of_paid[age, pool] * paid
+                part.of_prior[age, pool] * prior
+                + part.of_case[age, pool] * case
+                + part.of_paid[age, pool] * paid
             )
             + chance
             for part, chance in zip((dynamics.payment, dynamics.case), noise, strict=True)
