@@ -279,8 +279,8 @@ def rows_like(first: Costing, price: Costing, name: str) -> Ints:
         raise ClaimframeError(
             f"{name!r} has the keys {price.by}, and the first price has {first.by}."
         )
-    if not first.by:
-        return np.zeros(1, dtype=np.int64)
+    if price.segments.keys.equals(first.segments.keys):
+        return np.arange(len(first.segments))
     price.segments.require(first.segments.find(price.segments.keys) >= 0, "The first price")
     rows = price.segments.find(first.segments.keys)
     first.segments.require(rows >= 0, repr(name))

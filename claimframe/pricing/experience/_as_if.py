@@ -165,33 +165,41 @@ class AsIfYears:
         with np.errstate(all="ignore"):
             return np.asarray((yearly * weight).sum(axis=2) / weight.sum(axis=1)).T
 
+    def _variance(self, yearly: Floats, counts: Flags) -> Floats:
+        """Return the sample variance over the years that count, `(segment, layer)`."""
+        count = counts.sum(axis=-1)
+        with np.errstate(all="ignore"):
+            centre = (yearly * counts).sum(axis=2) / count
+            squares = (counts * (yearly - centre[..., None]) ** 2).sum(axis=2)
+            return np.asarray(squares / np.where(count > 1, count - 1, np.nan)).T
+
+    def _variance_of_whole_year(self) -> Floats:
+        in_use = self.experience.in_use
+        if ((self.share_developed == 1) & (self.covered == 1) | ~in_use).all():
+            return self._variance(self.recoveries, in_use)
+        return self._spread(self.share_developed.clip(0, 1) * self.covered, "simple")[1]
+
     def _spread(self, size: Floats, average: str) -> tuple[Floats, Floats]:
         """Return the mean and the variance of the recoveries, had each year been whole.
 
         `size` is the share of a whole year whose losses are known. The loss ratio of a share s
         has 1 / s times a whole year's variance, so its distance from the mean is multiplied by √s.
         """
-        weight = np.where(self.experience.in_use & (size > 0), size, 0.0)
-        has_weight = weight > 0
-        count = has_weight.sum(axis=2)
-
-        def variance(yearly: Floats) -> Floats:
-            centre = (yearly * has_weight).sum(axis=2) / count
-            return np.asarray((has_weight * (yearly - centre[..., None]) ** 2).sum(axis=2))
-
+        counts = self.experience.in_use & (size > 0)
+        weight = np.where(counts, size, 0.0)
         with np.errstate(all="ignore"):
             ratios = self.at_priced_volume(self.losses.total / self.share_developed)
-            ratios = np.where(has_weight, ratios, 0.0)
+            ratios = np.where(counts, ratios, 0.0)
             centre = (weight * ratios).sum(axis=2) / weight.sum(axis=2)
             distance = np.sqrt(weight) * (ratios - centre[..., None])
+            variance = ((distance**2).sum(axis=2) / (counts.sum(axis=2) - 1)).T
             mean = self.mean(self.before_terms, average).T[..., None]
             years = np.maximum(mean + distance, 0)
             # No year is below 0, and that must change neither the mean nor the variance.
             years *= np.nan_to_num(mean / self.mean(years, average).T[..., None], nan=1.0)
-            kept = np.nan_to_num((distance**2).sum(axis=2) / variance(years), nan=1.0, posinf=1.0)
+            kept = np.nan_to_num(variance / self._variance(years, counts), nan=1.0, posinf=1.0)
             recoveries = self._after_terms(years, self.subject_premium[:, None])
-            spread = variance(recoveries) * kept / np.where(count > 1, count - 1, np.nan)
-            return self.mean(recoveries, average), spread.T
+            return self.mean(recoveries, average), self._variance(recoveries, counts) * kept
 
     def with_spread_of_priced_year(self, average: str) -> tuple[Floats, Floats]:
         """Return the mean and the variance, had each year been whole and as large as that one."""
@@ -205,7 +213,7 @@ class AsIfYears:
         per_unit = shares_of(self.layers) / self.priced_exposure
         return Costs(
             mean=self.mean(self.recoveries, average),
-            variance=self._spread(self.share_developed.clip(0, 1) * self.covered, "simple")[1],
+            variance=self._variance_of_whole_year(),
             reinstated=self.mean(reinstated, average),
             count=self.mean(count, average),
             layer_loss=self.mean(self.before_terms, average),

@@ -129,12 +129,13 @@ def _note_spread(costing: Costing, years: AsIfYears, average: str) -> None:
     if loading.cost_of_capital or not (has_terms.any() or loading._needs_spread):
         return
     with np.errstate(all="ignore"):
+        sizes = np.nan_to_num(years.exposure / years.covered / years.priced_exposure)
+        is_resized = np.abs(np.log(years.mean(sizes[None], average))) >= np.log(_OTHER_SIZE)
+        if not (is_resized | (years.to_come > _MUCH_TO_COME)).any():
+            return
         ours = loading._premium(costs.mean, costs.variance)
         theirs = loading._premium(*years.with_spread_of_priced_year(average))
         gap = np.abs(theirs - ours) / np.maximum(theirs, ours)
-        sizes = np.nan_to_num(years.exposure / years.covered / years.priced_exposure)
-        size = years.mean(sizes[None], average)
-        is_resized = np.abs(np.log(size)) >= np.log(_OTHER_SIZE)
     figures = theirs * [layer.share for layer in costing.layers]
     by_volume = is_resized & (gap > _MATERIAL)
     note_sized(costing.notes, _other_volume, by_volume, figures)
