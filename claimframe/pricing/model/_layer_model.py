@@ -136,11 +136,7 @@ class LayerModel:
         if (claims := claims_behind(self.severity)) is not None and "date" in claims.columns:
             growth[MORE_TREND] = _one_more_point_of_trend(claims)
         changed = {
-            name: laws._replace(
-                severity=laws.severity.scaled(factor),
-                basis=replace(laws.basis, threshold=laws.threshold * factor),
-            )
-            for name, factor in growth.items()
+            name: laws._replace(severity=laws.severity.scaled(by)) for name, by in growth.items()
         }
         with suppress(ClaimframeError):  # some distributions of counts cannot be scaled up
             changed[MORE_CLAIMS] = laws._replace(frequency=laws.frequency._scaled(1.1))
