@@ -442,3 +442,24 @@ def test_reviews_of_other_claims_are_not_compared_or_added_in_silence():
         cf.combine(parts, strict=True)
     with pytest.raises(cf.ClaimframeError, match="Each part has its own selections"):
         cf.review(book(), selections=cf.combine(parts))
+
+
+def test_a_years_factor_that_is_typed_for_a_quarter_warns_until_it_is_replaced():
+    with pytest.warns(cf.ClaimframeWarning, match="factor_of_longer_step"):
+        review = ladder(book(3, 3)).develop("paid", {12: factor(12, 24)}, reason="From December")
+    assert "factor_of_longer_step" not in codes(review.develop("paid", {12: 1.25}, reason="Mended"))
+
+
+def test_an_a_priori_and_a_stated_tail_lapse_on_capped_claims():
+    stated = cf.Development(tail=cf.Tail.constant(1.2, from_age=72))
+    whole = (
+        cf.review(book())
+        .expect(loss_ratio=0.7, reason="Plan")
+        .develop("paid", stated, reason="Why")
+    )
+    with lapses("is of whole claims, but .* is capped at 100"):
+        capped = cf.review(
+            book()._with_basis(claim_part="capped at 100"), selections=whole.selections
+        )
+    assert capped.log["status"].to_list() == ["lapsed", "lapsed"]
+    cf.review(book()._with_basis(cover="net"), selections=whole.selections, strict=True)

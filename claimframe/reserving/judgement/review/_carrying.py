@@ -19,7 +19,13 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._sized_notes import amount_text
-from claimframe.reserving.judgement.review._decisions import Amount, Decision, Factors, Weights
+from claimframe.reserving.judgement.review._decisions import (
+    Amount,
+    Decision,
+    Factors,
+    LossRatios,
+    Weights,
+)
 from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn, fingerprint
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError, Scope
@@ -45,16 +51,18 @@ def made_on(decision: Decision, inputs: Inputs, rows: Ints, pattern: Pattern | N
     grid, basis = inputs.grid, inputs.triangle.basis
     segments, keys = np.unique(grid.rows[0][rows]), tuple(grid.segments.by)
     is_new = decision.as_of == basis.valued and len(rows) > 0
+    of_claims = [*OF_CLAIMS, "unit"] if basis.threshold else OF_CLAIMS
     if pattern is not None:
-        parts = [*OF_CLAIMS, "step", *["unit"] * bool(basis.threshold)]
         last_age = int(pattern._ages[pattern._lengths[segments].max() - 1]) if is_new else None
-        return MadeOn(basis=only(basis, parts), keys=keys, last_age=last_age)
+        return MadeOn(basis=only(basis, [*of_claims, "step"]), keys=keys, last_age=last_age)
     if isinstance(decision, Amount):
         record = MadeOn(basis=only(basis, [*OF_CLAIMS, "measure", "unit"]), keys=keys)
         if _names_its_segments(decision.scope, grid):
             return record
         paid = float(inputs.paid_on_record[rows].sum())
         return replace(record, segments=_fingerprint(grid, segments), paid=paid)
+    if isinstance(decision, LossRatios):
+        return MadeOn(basis=only(basis, of_claims))
     has_end = is_new and decision.scope.max_age is not None
     oldest = int(grid.calendar.as_of + 1 - grid.first[segments].min()) if has_end else None
     return MadeOn(basis=only(basis, ["grain"]), last_age=oldest)
@@ -85,17 +93,15 @@ def typed_spans(
     step, record, calendar = step_of(decision, inputs), decision.made_on, inputs.grid.calendar
     typed = [(age, factor) for age, factor in decision.typed if isinstance(age, int)]
     spans = [(age, age + step, np.full(len(members), factor)) for age, factor in typed]
-    if not record or not record.replaced:
+    if not record or not record.replaced or not has_other_ages(decision, inputs):
         return spans
     if record.segments not in (None, _fingerprint(inputs.grid, np.flatnonzero(members))):
         return spans
     covered = {month for start, end, _ in spans for month in range(start, end)}
     for start, end, factor in spans:
         replaced = record.replaced.get(start, ())
-        before, after = (
-            (start - calendar.first_age) % calendar.step,
-            (calendar.first_age - end) % calendar.step,
-        )
+        before = (start - calendar.first_age) % calendar.step
+        after = (calendar.first_age - end) % calendar.step
         is_whole = covered.issuperset(range(start - before, end + after))
         if not is_whole and len(replaced) == members.sum():
             with np.errstate(all="ignore"):
@@ -127,16 +133,18 @@ def check_holds(decision: Decision, inputs: Inputs, rows: Flags) -> None:
         return
     then, now = record.basis, inputs.triangle.basis
     other_grain = meet({_THEN: then, _NOW: now}, ["grain"])
+    if isinstance(decision, LossRatios):
+        _lapse_on(_other_development(then, now))
     if isinstance(decision, Amount):
         _lapse_on(other_grain + other_amounts({_THEN: then, _NOW: now})[1])
         _check_same_business(decision, record, inputs, rows)
     elif isinstance(decision, Factors):
-        if decision.has_numbers or decision.fixed_tail != 1:
+        given = decision.development
+        if not isinstance(given, Development) or decision.has_numbers or given._tail.factor != 1:
             _lapse_on(other_grain + _other_development(then, now))
             _check_not_split(record, inputs.grid, rows)
-        elif isinstance(given := decision.development, Development):
-            counts_origins = given.exclude is not None or given.last is not None
-            _lapse_on(other_grain if counts_origins else [])
+        elif given.exclude is not None or given.last is not None:  # both count origins
+            _lapse_on(other_grain)
     elif other_grain and decision.scope.splits_origins(inputs.grid.calendar):
         _lapse_on(other_grain)
 
@@ -152,10 +160,8 @@ def _other_development(then: Basis, now: Basis) -> list[Code]:
 
 
 def _check_not_split(record: MadeOn, grid: Grid, rows: Flags) -> None:
-    further = [
-        key for key in grid.segments.by if record.keys is not None and key not in record.keys
-    ]
-    if not further:
+    further = [key for key in grid.segments.by if key not in (record.keys or ())]
+    if record.keys is None or not further:
         return
     _, group = grid.segments.grouped([key for key in grid.segments.by if key not in further])
     if np.bincount(group[rows[grid.row_starts[:-1]]]).max() > 1:

@@ -14,6 +14,7 @@ from claimframe.reserving.development._spans import with_tail
 from claimframe.reserving.judgement.review import _carrying
 from claimframe.reserving.judgement.review._carrying import Bands, LapsedError
 from claimframe.reserving.judgement.review._decisions import (
+    TAIL,
     Acceptance,
     Amount,
     CommonTail,
@@ -26,7 +27,12 @@ from claimframe.reserving.judgement.review._decisions import (
     Weights,
     named,
 )
-from claimframe.reserving.judgement.review._factors import overtyped, redeveloped, tails_of
+from claimframe.reserving.judgement.review._factors import (
+    overtyped,
+    redeveloped,
+    tails_of,
+    warnings_of_typed,
+)
 from claimframe.reserving.judgement.review._methods import Inputs, why_not_run
 from claimframe.reserving.judgement.review._scope import NoMatchError
 from claimframe.reserving.judgement.review._state import Entry, State, Status
@@ -194,6 +200,9 @@ def _with_factors(
     warnings: tuple[Code, ...] = ()
     if (given := _carrying.development_now(decision, inputs)) is None:
         pattern = overtyped(pattern, decision, inputs, members)
+        typed = {age: factor for age, factor in decision.typed if age != TAIL}
+        if typed and decision.made_on is None and decision.as_of == inputs.triangle.valuation:
+            warnings = warnings_of_typed(typed, inputs, role, members)
     else:
         given = inputs.with_tail(given) or given
         pattern, warnings = redeveloped(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -67,9 +69,23 @@ def redeveloped(
     factors[:, members] = _padded(theirs._factors, len(ages))[:, places]
     lengths[members] = theirs._lengths[places]
     longest = int(lengths.max())
-    found = (code for code, _ in developed.notes.warnings() if code.name in _OF_GIVEN_FACTORS)
     pattern = replace(pattern, _ages=ages[:longest], _factors=factors[:longest], _lengths=lengths)
-    return pattern, tuple(dict.fromkeys(found))[:_MOST_WARNINGS]
+    return pattern, _warnings(developed)
+
+
+def warnings_of_typed(
+    factors: Mapping[Any, float], inputs: Inputs, role: str, members: Flags
+) -> tuple[Code, ...]:
+    """Warn of a year's factor that is typed for a shorter step."""
+    if inputs.grid.calendar.step == 12:
+        return ()
+    given = Development(selected=factors)
+    return _warnings(developed_for(inputs.triangle, inputs.values[role], given, members)[0])
+
+
+def _warnings(developed: Developed) -> tuple[Code, ...]:
+    found = (code for code, _ in developed.notes.warnings() if code.name in _OF_GIVEN_FACTORS)
+    return tuple(dict.fromkeys(found))[:_MOST_WARNINGS]
 
 
 def overtyped(pattern: Pattern, decision: Factors, inputs: Inputs, members: Flags) -> Pattern:

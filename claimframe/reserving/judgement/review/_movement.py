@@ -30,7 +30,6 @@ from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Grid
 from claimframe.triangles.storage._runs import on_step
 
-STEPS = ("new_origins", "experience", "assumptions", "selection", "restated", "scope")
 _WEIGHT, _AGED = "_weight of ", "_aged weight of "
 _ROUNDING = 1e-9  # of an amount, within which it has not been restated
 _NOTES = {

@@ -203,9 +203,9 @@ def _warnings_of_methods(state: State) -> list[Finding]:
 
 def _warnings_of_factors(state: State, role: str, developed: Developed) -> list[Finding]:
     """Return what a method cannot see, where it is handed the selected factors as one pattern."""
-    in_force, notes = state.factors_in_force(role)[None], triangle_notes()
+    in_force, notes = np.array(list(state.factors_in_force(role).values())), triangle_notes()
     found = [
-        Finding(code, np.flatnonzero(in_force == place))
+        Finding(code, np.flatnonzero((in_force == place).any(axis=0)))
         for place, entry in enumerate(state.entries)
         for code in entry.warnings
     ]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -149,11 +148,8 @@ def _repeated_tail(earlier: State, later: State) -> list[Code]:
     tail, ladder = _given_tail(later.inputs), later.fit("paid_chain_ladder")._estimate
     if tail == 1 or tail != _given_tail(earlier.inputs):
         return []
-    grid, before, after = (
-        later.inputs.grid,
-        earlier.pattern("paid"),
-        ladder.developed.segment_pattern,
-    )
+    grid = later.inputs.grid
+    before, after = earlier.pattern("paid"), ladder.developed.segment_pattern
     source = earlier.inputs.grid.segments.find_segments(grid.segments)
     then, now = before._ages[before._lengths - 1][source], after._ages[after._lengths - 1]
     has_grown = (source >= 0) & (now > then) & (ladder.developed.tail_factor == tail)
@@ -187,11 +183,9 @@ def _repeated_ages(earlier: Inputs, later: Inputs) -> list[Code]:
     given, steps = later.development, (earlier.grid.calendar.step, later.grid.calendar.step)
     if not isinstance(given, Development) or given != earlier.development or steps[0] == steps[1]:
         return []
-    if (
-        given.step
-        or given._chosen_on
-        or not replace(given, tail=None)._made_on(later.triangle.basis)._chosen_on
-    ):
+    by_age = isinstance(given.average, Mapping) or isinstance(given.last, Mapping)
+    names_ages = by_age or given.selected is not None or given.exclude is not None
+    if given.step or given._chosen_on or not names_ages:
         return []
     return [
         Code(
