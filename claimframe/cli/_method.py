@@ -46,6 +46,7 @@ MethodOptions: Any = Parameter(name="*", group=Group("Method", sort_key=2))(
         kw_only=True,
     )
 )
+MethodOptions.__module__ = __name__  # Python 3.11 says `types`, whose classes the parser skips
 
 
 @Parameter(name="*", group=Group("Restating, and unallocated expense", sort_key=3))
