@@ -83,7 +83,8 @@ def test_every_note_code_is_listed_and_bold_if_it_warns():
     # The names of these are chosen as the code runs, so the search below cannot see them.
     warns = {name: kind.warns_above < 1 for name, kind in history_notes._KINDS.items()}
     warns |= {"year_without_losses": False, "premium_beyond_losses": True}
-    warns |= {"case_shift": False, "unused_column": False, "unused_term": True}
+    warns |= {"case_shift": False, "claim_capped": False}
+    warns |= {"unused_column": False, "unused_term": True}
     for node, can_warn in notes_in_the_source():
         if isinstance(code := getattr(node.args[0], "value", None), str) and code:
             warns[code] = warns.get(code, False) or can_warn

@@ -18,6 +18,8 @@ from claimframe.pricing.base._layer_notes import amount_in_words, note_layers, n
 from claimframe.pricing.treaties._programme import first_overlap
 from claimframe.pricing.treaties._treaty import Terms
 
+_OTHER_VOLUME = 1.15
+
 NO_PREMIUM = Code("no_subject_premium", "There is no subject premium, and so no rate.")
 UNLIMITED = Code("unlimited", "The layer has no limit, and so no rate on line.")
 NO_SPREAD = Code(
@@ -184,3 +186,19 @@ def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 
         "large ones. If it does hold for small claims, pass fit.distribution.",
     )
     return [code]
+
+
+def note_past_volume(notes: Notes, growth: Floats) -> None:
+    """Warn of a frequency of the average past year, beside a burning cost for another volume."""
+
+    def code(growth: float) -> Code:
+        return Code(
+            "frequency_for_past_volume",
+            f"The subject premium is {growth:,.2f} times that of an average past year. The burning "
+            "cost allows for that, but the model's frequency does not.",
+            serious=True,
+            remedy="Fit it with exposure= the on-level premium, and pass fit.for_exposure(the "
+            "subject premium). cf.renewal does so.",
+        )
+
+    note_sized(notes, code, (growth > _OTHER_VOLUME) | (growth < 1 / _OTHER_VOLUME), growth)

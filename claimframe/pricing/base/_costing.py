@@ -80,6 +80,11 @@ class Approach(ABC):
         return Basis()
 
     @property
+    def counts_past(self) -> bool:
+        """Whether it counts the claims of an average past year, whatever its volume was."""
+        return False
+
+    @property
     def has_expenses(self) -> bool | None:
         """Whether it covers the claims' own expenses. None is not known."""
         return None

@@ -8,11 +8,12 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
+from claimframe.pricing.base._checks import note_past_volume
 from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_development import LayerDevelopment, development_by_layer
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
-from claimframe.pricing.base._price import Price, reported, require_premium
+from claimframe.pricing.base._price import Price, costing_of, reported, require_premium
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._findings import check_burning_cost
 from claimframe.pricing.experience._layer_priors import Prior, prior_rates
@@ -145,6 +146,8 @@ def burning_cost(
         notes=notes,
     )
     check_burning_cost(costing, approach)
+    if isinstance(prior, Price) and costing_of(prior).approach.counts_past:
+        note_past_volume(notes, approach.years.growth)
     return reported(costing, strict=strict)
 
 

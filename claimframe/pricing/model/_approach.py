@@ -70,7 +70,6 @@ class ModelPrice(Approach):
 
     @property
     def counts_past(self) -> bool:
-        """Whether the frequency is that of an average past year, whatever its volume was."""
         is_scaled = isinstance(self.frequency, Fit) and self.frequency._exposure is not None
         return self._counted is not None and not is_scaled
 

@@ -39,7 +39,12 @@ from claimframe.pricing.base._checks import (
     threshold_above_retention,
 )
 from claimframe.pricing.base._costing import Costing, Costs, shares_of
-from claimframe.pricing.base._layer_notes import amount_in_words, note_layers, price_notes
+from claimframe.pricing.base._layer_notes import (
+    amount_in_words,
+    note_layers,
+    note_sized,
+    price_notes,
+)
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._modelled_terms import expense_ratios, on_bare_losses
 from claimframe.pricing.base._payments import Payments
@@ -174,6 +179,7 @@ def model_price(
 
     limits = _lowest_limits(severity if risks is None else None, segments)
     _note_findings(found, models, limits, notes)
+    _note_other_exposure(frequency, segments, subject, notes)
     for code in already_ceded(basis_of(frequency if severity is None else severity), layers):
         notes.add(code, np.arange(len(segments)))
     columns = {"capital": found.capital} if loading.cost_of_capital else {}
@@ -213,6 +219,27 @@ def model_price(
         notes=notes,
     )
     return reported(costing, strict=strict)
+
+
+def _note_other_exposure(frequency: Any, segments: Segments, subject: Floats, notes: Notes) -> None:
+    """An exposure within a factor of 3 of the subject premium is taken to be a premium too."""
+    if not isinstance(frequency, Fit) or frequency._exposure is None:
+        return
+    if (place := frequency._all.find_segments(segments)).min() < 0:
+        return
+    with np.errstate(all="ignore"):
+        ratio = frequency._exposure[place] / subject
+        gap = np.abs(np.log(ratio))
+
+    def code(ratio: float) -> Code:
+        return Code(
+            "frequency_for_other_volume",
+            f"The frequency is for an exposure of {ratio:.2f} times the subject premium.",
+            serious=True,
+            remedy="Give for_exposure() and subject_premium= the same amount.",
+        )
+
+    note_sized(notes, code, (gap > 0.02) & (gap < np.log(3)) & (subject > 1000), ratio)
 
 
 def _with_expenses(severity: Any) -> Claims | None:

@@ -13,7 +13,13 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._basis import meet
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import capitalised, listed, words
-from claimframe.pricing.base._checks import PARTS_OF_A_LOSS, SOME_EXPENSES, adopt, volumes_differ
+from claimframe.pricing.base._checks import (
+    PARTS_OF_A_LOSS,
+    SOME_EXPENSES,
+    adopt,
+    note_past_volume,
+    volumes_differ,
+)
 from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_notes import note_layers, note_sized
 from claimframe.pricing.experience._approach import BurningCost
@@ -36,7 +42,6 @@ _REMEDIES = {
     "unit": "Convert the amounts to the unit of the layers, and state it with unit=.",
 }
 _SAME_DISCOUNT = 0.005
-_OTHER_VOLUME = 1.15
 _LONG_TAIL = 1.1
 
 
@@ -232,9 +237,7 @@ def _note_what_models_lack(
             continue
         years = price.approach.years
         if any(model.counts_past for model in models):
-            growth = years.growth[rows[name]]
-            is_other = (growth > _OTHER_VOLUME) | (growth < 1 / _OTHER_VOLUME)
-            note_sized(notes, _counts_of_another_volume, is_other, growth)
+            note_past_volume(notes, years.growth[rows[name]])
         if any(model.is_developed for model in models):
             tail = years.tail[rows[name]]
             note_sized(notes, _without_tail, tail > _LONG_TAIL, tail)
@@ -246,15 +249,4 @@ def _without_tail(tail: float) -> Code:
         f"The burning cost has a tail of {tail:.2f} past its oldest year. The model has none.",
         serious=True,
         remedy="Raise the model's frequency by as much, with fit.for_exposure().",
-    )
-
-
-def _counts_of_another_volume(growth: float) -> Code:
-    return Code(
-        "frequency_for_past_volume",
-        f"The subject premium is {growth:,.2f} times that of an average past year. The burning "
-        "cost allows for that, but the model's frequency does not.",
-        serious=True,
-        remedy="Fit it with exposure= the on-level premium, and pass fit.for_exposure(the subject "
-        "premium). cf.renewal does so.",
     )
