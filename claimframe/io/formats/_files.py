@@ -56,7 +56,7 @@ def scan_files(paths: Sequence[str], source: Source, plan: Plan | None, log: Rea
     parts = []
     for at, file in enumerate(files):
         scan = _scan(file, kind, source, plan if len(files) == 1 else None, log)
-        scan = with_keys(scan, {key.name: pl.lit(key[at], key.dtype) for key in keys})
+        scan = with_keys(scan, keys, at)
         parts.append(Part(str(file), scan, scan.frame.collect_schema()))
     return stack(parts, mixes_text=kind not in ("parquet", "ipc", "stream"))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -47,10 +47,9 @@ class _Look(NamedTuple):
 
 
 def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
-    reader = partial(_scan, kind)
     files = [entry.file for entry in found]
     with ThreadPoolExecutor(min(_THREADS, len(files))) as pool:
-        looks = list(pool.map(partial(_look_at, reader), files))
+        looks = list(pool.map(partial(_look_at, kind), files))
     if kind == "parquet" and source.timezone is not None:
         looks = [look._replace(in_utc=_int96_columns(look.footer)) for look in looks]
     keys = key_table([entry.folders for entry in found])
@@ -59,13 +58,13 @@ def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
         look.schema == schema and not look.in_utc for look in looks
     )
     if is_uniform and keys.width and _polars_finds(keys, found, list(schema or ())):
-        frame = reader(files, hive_partitioning=True, hive_schema=keys.schema)
+        frame = _scan(kind, files, hive_partitioning=True, hive_schema=keys.schema)
         scan = Scan(frame, source)
     else:
-        scan = stack(_parts(reader, kind, files, looks, keys, source))
+        scan = stack(_parts(kind, files, looks, keys, source))
     if len(files) == 1:
         scan = replace(scan, frame=_with_pandas_index(scan.frame, looks[0].footer))
-    return replace(scan, find_fault=partial(_first_damaged, reader, files))
+    return replace(scan, find_fault=partial(_first_damaged, kind, files))
 
 
 def scan_unpacked(content: bytes, name: str, source: Source) -> Scan:
@@ -121,12 +120,12 @@ def _with_utc(frame: pl.LazyFrame, names: Sequence[str]) -> pl.LazyFrame:
     return frame.with_columns(times.dt.replace_time_zone("UTC"))
 
 
-def _look_at(reader: Callable[..., pl.LazyFrame], file: Place) -> _Look:
+def _look_at(kind: Kind, file: Place) -> _Look:
     footer = footer_of(file)
     if _NEEDS_ARROW.search(footer):
         return _Look(None, footer)
     try:
-        return _Look(reader([file]).collect_schema(), footer)
+        return _Look(_scan(kind, [file]).collect_schema(), footer)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return _Look(None, footer)
 
@@ -145,12 +144,7 @@ def _polars_finds(keys: pl.DataFrame, found: Sequence[Found], stored: Sequence[s
 
 
 def _parts(
-    reader: Callable[..., pl.LazyFrame],
-    kind: Kind,
-    files: Sequence[Place],
-    looks: Sequence[_Look],
-    keys: pl.DataFrame,
-    source: Source,
+    kind: Kind, files: Sequence[Place], looks: Sequence[_Look], keys: pl.DataFrame, source: Source
 ) -> list[Part]:
     """Scan each run of files that share their schema and their keys as one."""
 
@@ -166,9 +160,9 @@ def _parts(
         if looks[first].schema is None:
             scan = _through_arrow(in_memory(files[first]), str(files[first]), kind, source)
         else:
-            scan = Scan(reader([files[at] for at in members]), source)
+            scan = Scan(_scan(kind, [files[at] for at in members]), source)
         scan = replace(scan, frame=_with_utc(scan.frame, looks[first].in_utc))
-        scan = with_keys(scan, {key.name: pl.lit(key[first], key.dtype) for key in keys})
+        scan = with_keys(scan, keys, first)
         parts.append(Part(str(files[first]), scan, scan.frame.collect_schema()))
     return parts
 
@@ -209,11 +203,11 @@ def _with_pandas_index(frame: pl.LazyFrame, footer: bytes) -> pl.LazyFrame:
     return frame.select(pl.col(first), pl.exclude(first)) if first else frame
 
 
-def _first_damaged(reader: Callable[..., pl.LazyFrame], files: Sequence[Place]) -> str | None:
+def _first_damaged(kind: Kind, files: Sequence[Place]) -> str | None:
     """After a query has failed, name the first file that cannot be read by itself."""
     for file in files if len(files) > 1 else ():
         try:
-            reader([file]).null_count().collect(engine="streaming")
+            _scan(kind, [file]).null_count().collect(engine="streaming")
         except (pl.exceptions.PolarsError, OSError):
             return f"{str(file)!r} is damaged, or not whole yet"
     return None

@@ -21,10 +21,10 @@ class Part(NamedTuple):
     schema: Mapping[str, pl.DataType]
 
 
-def with_keys(scan: Scan, keys: Mapping[str, pl.Expr]) -> Scan:
-    """Add the keys of a file's folders, but never in place of a column that it stores."""
+def with_keys(scan: Scan, keys: pl.DataFrame, at: int) -> Scan:
+    """Add the keys of one file's folders, but never in place of a column that it stores."""
     stored = {plain_name(name) for name in scan.frame.collect_schema()}
-    added = [key.alias(name) for name, key in keys.items() if plain_name(name) not in stored]
+    added = [pl.lit(k[at], k.dtype).alias(k.name) for k in keys if plain_name(k.name) not in stored]
     return replace(scan, frame=scan.frame.with_columns(added)) if added else scan
 
 
