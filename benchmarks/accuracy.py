@@ -310,23 +310,19 @@ def large_claims():
     sizes = [0.03, 0.1, 0.3, 1.0, 3.0, 1000.0]
     books = {name: getattr(cf.datasets, name)() for name in PUBLISHED[:3]}
     books = {name: tri.with_values(paid=pl.col(tri.values[0])) for name, tri in books.items()}
-    for count in (300, 2_000, 15_000):
-        books[f"{count:,} claims"] = cf.Triangle.from_frame(
-            claims_square(count, 1),
-            origin="origin",
-            age="age",
-            values=["paid", "reported"],
-            cumulative=True,
-        ).as_of(2024)
     for name, triangle in books.items():
-        for options in [{}, {"reported": "reported"}][: 1 + ("claims" in name)]:
-            moves = with_one_claim(triangle, sizes, **options).abs()
-            yield {
-                "triangle": name,
-                "reported": bool(options),
-                "most": moves.max(),
-                "over 25%": (moves > 0.25).mean(),
-            }
+        yield {"triangle": name} | _moves(with_one_claim(triangle, sizes))
+    columns = {"origin": "origin", "age": "age", "values": ["paid", "reported"]}
+    for count in (300, 2_000):
+        squares = [claims_square(count, seed) for seed in SEEDS]
+        books = [cf.Triangle.from_frame(s, **columns, cumulative=True).as_of(2024) for s in squares]
+        for name, options in (("paid", {}), ("reported", {"reported": "reported"})):
+            moves = pl.concat([with_one_claim(book, sizes, **options) for book in books])
+            yield {"triangle": f"six books of {count:,} claims, {name}"} | _moves(moves)
+
+
+def _moves(moves):
+    return {"most": moves.abs().max(), "over 25%": (moves.abs() > 0.25).mean()}
 
 
 def main(listed=None):

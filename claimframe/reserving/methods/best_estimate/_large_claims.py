@@ -79,10 +79,8 @@ def large_claims_of(
 
     def excess_of(amounts: Floats, above: Floats) -> Floats:
         """The further a cell is beyond its allowance, the less of that is kept."""
-        excess, large = (
-            np.zeros_like(above),
-            np.nonzero(above > allowance + const.ROUNDING * exposed),
-        )
+        excess = np.zeros_like(above)
+        large = np.nonzero(above > allowance + const.ROUNDING * exposed)
         capped = np.where(amounts[large] > 0, above[large], amounts[large])  # a recovery goes to 0
         excess[large] = capped * (1 - (allowance[large] / above[large]) ** 2)
         return excess
@@ -151,6 +149,8 @@ def _above_the_others(cells: PastSteps, amounts: Floats, volume: Floats) -> tupl
         others = whole[age] - volume[span]
         enough = np.maximum(others, volume[span])
         rate = ratio(total[age] - above[span] + (enough - others) * earlier, enough)
+        if age > per_year and len(rate) <= 3:  # so few origins may each have had a large claim
+            rate = np.where(cells.panel.has_peers, rate, np.minimum(rate, 2 * earlier))
         above[span] -= rate * volume[span]
         usual[age] = rate.min(axis=0, initial=np.inf if len(rate) else 0)
     return above, np.copysign(usual, cells.by_age(np.sign(amounts)))

@@ -76,6 +76,13 @@ def test_a_large_recovery_is_capped_too_and_the_tail_is_on_all_that_was_paid():
     close(fit.workings["from_tail"][0], 0.1 * (1e6 + 1000), rtol=1e-9)
 
 
+@quiet
+def test_two_large_claims_at_one_late_age_do_not_hide_each_other():
+    plain = fitted(both(exact(FLAT))).total["reserve"].item()
+    twice = plus(plus(exact(FLAT), 1e6, 2018, 60), 1e6, 2019, 60)
+    assert plain < fitted(both(twice)).total["reserve"].item() < 2 * plain
+
+
 def test_a_pattern_that_still_rises_is_no_large_claim():
     rows = [np.cumsum([10, 30, 80, 150, 220][: 5 - origin]).tolist() for origin in range(5)]
     fit = cf.best_estimate(triangle(*rows), strict=True)
