@@ -104,6 +104,7 @@ class ClaimHistory:
         event: str | None = None,
         sum_insured: str | None = None,
         expenses: str | None = None,
+        features: str | Sequence[str] | None = None,
         threshold: float | None = None,
         as_of: When | None = None,
         records_from: When | None = None,
@@ -137,6 +138,8 @@ class ClaimHistory:
             event: The column that ties claims to one event.
             sum_insured: The column of sums insured, for a surplus treaty.
             expenses: The column of each claim's own expenses (ALAE), beside its amounts.
+            features: Columns that describe a claim, for `claim_reserves`. They are read from its
+                first row, so that old claims are not described with hindsight.
             threshold: Smaller claims are not listed, as in a list of large losses.
             as_of: The date at which the data is cut. By default, the last valuation.
             records_from: The first date or period that the data covers, if it has older claims.
@@ -165,6 +168,7 @@ class ClaimHistory:
             event=event,
             sum_insured=sum_insured,
             expenses=expenses,
+            features=names_of(features, "features"),
             threshold=threshold,
             year_end=year_end,
             as_of=None if as_of is None else _last_day(as_of, year_end),

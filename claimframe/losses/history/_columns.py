@@ -46,6 +46,7 @@ class Columns:
     event: str | None
     sum_insured: str | None
     expenses: str | None
+    features: list[str]
     threshold: float | None
     year_end: int
     as_of: int | None
@@ -53,6 +54,7 @@ class Columns:
 
     def __post_init__(self) -> None:
         check_not_reserved(self.by, _RESULTS)
+        check_not_reserved(self.features, [*_RESULTS, *self.amounts.values()], "feature")
         if not isinstance(self.cumulative, bool):
             raise ClaimframeError(f"cumulative= is True or False, not {self.cumulative!r}.")
         if self.paid is None and self.reported is None:
@@ -87,7 +89,8 @@ class Columns:
         for role, name in named.items():
             if not isinstance(name, str) and (name is not None or role == "date"):
                 raise ClaimframeError(f"{role}= takes the name of a column, not {name!r}.")
-        return {"by": self.by, "claim": self.claim, **named, **self.amounts}
+        lists = {"by": self.by, "claim": self.claim, "features": self.features}
+        return {**lists, **named, **self.amounts}
 
     @property
     def plan(self) -> Plan:

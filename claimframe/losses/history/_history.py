@@ -35,6 +35,7 @@ from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._reshape import summed_basis
 
 NEVER = 1 << 20  # a day after all others
+FEATURE = "feature "  # before its name, the role of a column that describes a claim
 ORIGIN = "\0origin"
 VALUATION = "\0valuation"
 

@@ -21,7 +21,7 @@ from claimframe.losses.history._closings import closings_of, read_status
 from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
 from claimframe.losses.history._feed import confirmer, faults_of, rows_by_month
 from claimframe.losses.history._findings import Finding, codes_of
-from claimframe.losses.history._history import History, Outline
+from claimframe.losses.history._history import FEATURE, History, Outline
 from claimframe.losses.history._positions import Positions
 from claimframe.losses.history._running import running_amounts, running_expenses
 from claimframe.losses.history._sorted_rows import SortedRows, sort_rows
@@ -170,9 +170,11 @@ def _claims(ordered: SortedRows, columns: Columns, loss: Days, findings: list[Fi
     described = rows.select(kept)[latest].with_columns(
         pl.Series(columns.date, middle, pl.Int32).cast(pl.Date)
     )
+    if features := [name for name in dict.fromkeys(columns.features) if name not in kept]:
+        described = described.hstack(rows.select(features)[ordered.order[ordered.starts]])
     claims = Claims(
         rows=described,
-        columns=named,
+        columns=named | {FEATURE + name: name for name in columns.features},
         segments=segments.take(np.flatnonzero(is_used)),
         segment=(np.cumsum(is_used) - 1)[segment],
         period=None,

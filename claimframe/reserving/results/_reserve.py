@@ -140,6 +140,11 @@ class Reserve:
         return self._table("workings", "best_estimate")
 
     @cached_property
+    def by_claim(self) -> pl.DataFrame:
+        """Of `claim_reserves`: keys, `claim, origin, paid, case, ultimate, unpaid, std_error`."""
+        return self._table("by_claim", "claim_reserves")
+
+    @cached_property
     def notes(self) -> pl.DataFrame:
         """Keys, `origin, age, code, message`, including the triangle's own notes."""
         developed = self._estimate.developed
