@@ -71,6 +71,15 @@ if _typing.TYPE_CHECKING:
         fit_severity,
         threshold_scan,
     )
+    from claimframe.finance import (
+        Liability,
+        Provisions,
+        booked_triangle,
+        ifrs17,
+        read_curve,
+        risk_margin,
+        solvency2,
+    )
     from claimframe.io import Source, load, save
     from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
     from claimframe.pricing import (
@@ -193,6 +202,7 @@ __all__ = [
     "InverseTransformedGamma",
     "InverseWeibull",
     "Law",
+    "Liability",
     "LimitFactors",
     "Loading",
     "LogGamma",
@@ -217,6 +227,7 @@ __all__ = [
     "Price",
     "ProfitCommission",
     "Programme",
+    "Provisions",
     "QuotaShare",
     "Reserve",
     "Review",
@@ -242,6 +253,7 @@ __all__ = [
     "berquist_sherman",
     "best_estimate",
     "blend_reserves",
+    "booked_triangle",
     "bootstrap",
     "bornhuetter_ferguson",
     "burning_cost",
@@ -275,6 +287,7 @@ __all__ = [
     "fit_frequency",
     "fit_severity",
     "frequency_severity",
+    "ifrs17",
     "increased_limits",
     "inflation_adjusted",
     "ler_rating",
@@ -287,15 +300,18 @@ __all__ = [
     "plot",
     "poisson_ml",
     "portfolio",
+    "read_curve",
     "read_triangle",
     "renewal",
     "report",
     "retained_losses",
     "review",
     "risk_adjustment",
+    "risk_margin",
     "roll_forward",
     "save",
     "select_price",
+    "solvency2",
     "spark",
     "stop_loss_factors",
     "threshold_scan",
@@ -313,6 +329,7 @@ _PACKAGES = (
     "distributions",
     "aggregate",
     "pricing",
+    "finance",
     "reports",
 )
 

@@ -20,6 +20,7 @@ from claimframe.cli._check import check
 from claimframe.cli._config import from_config_file
 from claimframe.cli._events import events, portfolio
 from claimframe.cli._fit import fit
+from claimframe.cli._ledger import ledger
 from claimframe.cli._notes import warnings_of_run, with_flags
 from claimframe.cli._options import ReadLines, check_whole_numbers
 from claimframe.cli._price import price
@@ -36,7 +37,7 @@ app = App(
     help_format="markdown",
     config=[from_config_file, check_whole_numbers],
 )
-_OF_RESERVING = (reserve, review, triangle, check, backtest)
+_OF_RESERVING = (reserve, review, ledger, triangle, check, backtest)
 for command in (*_OF_RESERVING, fit, aggregate, events, portfolio, price):
     app.command(command)
 

@@ -14,7 +14,7 @@ from claimframe.io.formats._faults import failure
 from claimframe.io.formats._listing import one_file
 
 _COMMANDS = (
-    *("reserve", "review", "triangle", "check", "backtest"),
+    *("reserve", "review", "ledger", "triangle", "check", "backtest"),
     *("fit", "aggregate", "events", "portfolio", "price"),
 )
 

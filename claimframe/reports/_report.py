@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from claimframe._core._errors import ClaimframeError
+from claimframe.finance._forms import Form, form_of
 from claimframe.io.saving._excel import new_book
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._writer import replacing
@@ -13,7 +14,9 @@ from claimframe.reports._exhibits import parts_of
 from claimframe.reports.pages._html import html_of
 
 
-def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
+def report(
+    result: Any, path: FilePath, *, title: str | None = None, form: Form | None = None
+) -> None:
     """Write a result as one offline `.html` page, or as an `.xlsx` workbook.
 
     Use it to hand a result to someone who has no Python, with its assumptions and a fingerprint of
@@ -28,6 +31,8 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
             any other result or a table; a list of prices; or a dict of results by name.
         path: The file, which is replaced only once the new one is whole.
         title: By default, the result's own heading.
+        form: Lays a `booked_triangle` out as the development tables of `"10-k"`, `"schedule_p"` or
+            `"s.19.01"`.
 
     Examples:
         >>> cf.report(cf.mack(cf.datasets.raa()), "raa.xlsx", title="Liability at the end of 1990")
@@ -35,7 +40,7 @@ def report(result: Any, path: FilePath, *, title: str | None = None) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in (".html", ".xlsx"):
         raise ClaimframeError(f"A report is written as .html or .xlsx, not as {suffix!r}.")
-    parts = parts_of(result)
+    parts = parts_of(result if form is None else form_of(result, form))
     with replacing(path) as handle:
         if suffix == ".html":
             handle.write(html_of(parts, title).encode())

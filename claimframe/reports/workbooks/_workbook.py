@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from claimframe.finance import Liability
 from claimframe.io.saving._excel import Book
 from claimframe.reports._exhibits import Prices, exhibit_of, joined
+from claimframe.reports.workbooks._ledger import write_liability
 from claimframe.reports.workbooks._price import write_prices
 from claimframe.reports.workbooks._reserve import write_reserve
 from claimframe.reports.workbooks._review import check_review_size, write_combined, write_review
@@ -31,5 +33,9 @@ def write_workbook(book: Book, result: Any, title: str | None) -> None:
             write_reserve(book, result, exhibit, title)
         case Prices():
             write_prices(book, result, exhibit, title)
+        case Liability():
+            write_liability(book, result, exhibit, title)
+        case {"IFRS 17": Liability() as liability}:
+            write_liability(book, liability, exhibit, title, "IFRS 17, ")
         case _:
             write_tables(book, exhibit, title)
