@@ -78,13 +78,15 @@ def _by_period(given: LockedIn) -> Mapping[Any, Data | float]:
 
 def locked_value(now: Payments, curves: Mapping[int, Locked]) -> Floats:
     """Return each row's present value on the forward rates of its origin's curve."""
-    flows, origin = now.flows, now.grid.rows[1][now.flows.owner]
-    factor = np.empty(len(origin))
+    segment, origin = now.grid.rows
+    factors, curve_of_row, count = [], np.empty(len(origin), dtype=np.int64), 0
     for first, (month, curve) in curves.items():
-        ours = np.flatnonzero(origin == first)
-        members = now.grid.rows[0][now.grid.rows[1] == first]
+        rows = np.flatnonzero(origin == first)
+        groups, group = now.grid.segments.take(segment[rows]).grouped(curve.columns[:-2])
         years = (now.grid.calendar.as_of - month) / 12 + np.append(0, now.years)
-        factors = discount_factors(curve, now.grid.segments.take(members), years)
-        place = np.searchsorted(members, now.segment[ours])
-        factor[ours] = factors[place, flows.period[ours] + 1] / factors[place, 0]
-    return sums_by(flows.owner, flows.amount * factor) * now.loading
+        spot = discount_factors(curve, groups, years)
+        factors.append(spot[:, 1:] / spot[:, :1])
+        curve_of_row[rows] = count + (group if groups.by else 0)
+        count += len(groups)
+    factor = np.vstack(factors)[curve_of_row[now.flows.owner], now.flows.period]
+    return sums_by(now.flows.owner, now.flows.amount * factor) * now.loading

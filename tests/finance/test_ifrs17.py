@@ -122,6 +122,27 @@ def test_a_locked_in_curve_runs_from_its_origins_date(reviews):
         cf.ifrs17(reviews[0], discount=0.0, locked_in={2022: 0.06}, strict=True)
 
 
+def test_locked_in_curves_by_key():
+    triangle = lines(home=ROWS, motor=ROWS)
+    curves = {"line": ["motor", "home"], "years": [1, 1], "rate": [0.1, 0.05]}
+    opening = cf.ifrs17(ladder(triangle.as_of(2022)), discount=curves, locked_in=True)
+    table = cf.ifrs17(ladder(triangle), discount=0.0, previous=opening).finance_expense
+    of_2022 = table["accumulated_oci"].gather([2, 6])
+    close(of_2022, [400 - value([400], 0.05), 400 - value([400], 0.1)])
+
+
+def test_a_close_within_a_period_takes_its_payments_as_even():
+    rows = {
+        "year": [2021] * 5 + [2022] * 3 + [2023],
+        "age": [6, 12, 18, 24, 30, 6, 12, 18, 6],
+        "paid": [25, 50, 75, 100, 100, 25, 50, 75, 25],
+    }
+    options = {"discount": 0.1, "confidence": None}
+    opening = cf.ifrs17(cf.chain_ladder(build(cells([[50, 100], [50]], 2021))), **options)
+    lic = cf.ifrs17(cf.chain_ladder(build(rows)), previous=opening, **options)
+    assert steps(lic)["unwind"] == approx(25 * (1 - 1.1**-0.25) + 25 * (1.1**-0.25 - 1.1**-0.75))
+
+
 def test_segments_that_come_and_go_and_restated_payments_are_other():
     opening = cf.ifrs17(ladder(lines(gone=ROWS, kept=ROWS).as_of(2022)), discount=0.0)
     restated = [ROWS[0], [500, 850, 1000], *ROWS[2:]]
