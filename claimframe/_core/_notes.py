@@ -123,6 +123,17 @@ class Notes:
             }
             self._entries.append((code, numbers, at))
 
+    def add_each(self, code: Code, findings: list[str], segments: Ints, **places: Ints) -> None:
+        """Record a note with its own finding for each segment number. The last is for the rest."""
+        numbers = segments.astype(np.int64)
+        at = {name: place.astype(np.int64) for name, place in places.items()}
+        for start, finding in enumerate(findings):
+            rows = slice(start, start + 1 if start + 1 < len(findings) else None)
+            own = Code(
+                code.name, finding, code.serious, remedy=code.remedy, has_warned=code.has_warned
+            )
+            self._entries.append((own, numbers[rows], {n: place[rows] for n, place in at.items()}))
+
     def to_frame(self, segments: Segments) -> pl.DataFrame:
         """Return the notes sorted by segment, place and code."""
         entries = self._entries or [(Code("", ""), np.zeros(0, dtype=np.int64), {})]

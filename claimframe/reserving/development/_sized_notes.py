@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -33,19 +32,18 @@ def note_figures(
     if not len(found):
         return
 
-    def add(rows: Ints, lead: str = "") -> None:
-        numbers = {name: _Figure(figure[rows[0]]) for name, figure in figures.items()}
-        finding = lead + code.finding.format(**numbers) if figures else code.finding
-        at = {name: place[rows] for name, place in places.items()}
-        notes.add(replace(code, finding=finding), segment[rows], **at)
-
-    if all((figure[found] == figure[found[0]]).all() for figure in figures.values()):
-        add(found)
-        return
-    for rows in found[:_MOST_WORDED, None]:
-        add(rows)
-    if len(rest := found[_MOST_WORDED:]):
-        add(rest, f"One of {len(rest):,} further cases, of which the first is this: ")
+    is_alike = all((figure[found] == figure[found[0]]).all() for figure in figures.values())
+    worded = found[: 1 if is_alike else _MOST_WORDED + 1]
+    columns = {name: map(_Figure, figure[worded].tolist()) for name, figure in figures.items()}
+    findings = [
+        code.finding.format_map(dict(zip(columns, row, strict=True)))
+        for row in zip(*columns.values(), strict=True)
+    ] or [code.finding]
+    if len(findings) > _MOST_WORDED:
+        rest = len(found) - _MOST_WORDED
+        findings[-1] = f"One of {rest:,} further cases, of which the first is this: {findings[-1]}"
+    at = {name: place[found] for name, place in places.items()}
+    notes.add_each(code, findings, segment[found], **at)
 
 
 def warn_of_segments(code: Code, segments: Segments, where: Flags, **figures: Floats) -> None:
