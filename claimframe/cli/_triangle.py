@@ -91,6 +91,8 @@ class Shape:
     """What blanks, dashes and absent rows in past cells are."""
     sheets_as: Literal["segments", "values"] | None = None
     """What several wide sheets become."""
+    prior_row: bool | None = None
+    """For a wide sheet by calendar year, read a row such as Prior as a segment of its own."""
 
     claims: Annotated[ClaimParts, Parameter(name="*")] = ClaimParts()  # noqa: RUF009
 
@@ -124,7 +126,7 @@ class Shape:
 
     def _long(self, source: Source, given: dict[str, Any]) -> Triangle:
         """Return the triangle of a table of cells or of transactions."""
-        only_wide = ["columns", "transposed", "sheets_as"]
+        only_wide = ["columns", "transposed", "sheets_as", "prior_row"]
         _refuse(given, only_wide, "a table that has a row for each cell")
         needed = ["origin", "values", "valuation"] if self.transactions else ["origin", "values"]
         if missing := [flag(name) for name in needed if name not in given]:

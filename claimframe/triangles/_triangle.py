@@ -237,6 +237,7 @@ class Triangle:
         gaps: Literal["zero", "unknown"] | None = None,
         ratios: bool | None = None,
         sheets_as: Literal["segments", "values"] | None = None,
+        prior_row: bool = False,
         as_of: When | None = None,
         grain: Grain | None = None,
         step: Grain | None = None,
@@ -263,6 +264,8 @@ class Triangle:
                 dash is 0 where an amount could be.
             ratios: True if the cells are ratios to the exposure, which then multiplies them.
             sheets_as: Several sheets or files become a key `sheet`, or value columns.
+            prior_row: Read a row such as "Prior" of a table by calendar year. It becomes a segment
+                of its own under the key `origins`, dated the year before the first origin.
 
         Examples:
             >>> tri = cf.Triangle.from_wide([[100, 150], [120]], cumulative=True)
@@ -283,6 +286,7 @@ class Triangle:
             gaps=gaps,
             ratios=ratios,
             sheets_as=sheets_as,
+            prior_row=prior_row,
             as_of=as_of,
             grain=months_if_given("grain", grain),
             step=months_if_given("step", step),

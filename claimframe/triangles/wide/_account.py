@@ -36,7 +36,7 @@ from claimframe.triangles.wide._layout import (
 )
 from claimframe.triangles.wide._readings import SPACINGS, is_header
 
-_EARLIER = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
+EARLIER = re.compile(r"(?i)prior|before|earlier|older|previous|vorjahr|antérieur|^[<≤]|^pre\b")
 _LATER = re.compile(r"(?i)^(later|tail|thereafter|beyond)( years)?$|^[>≥]")
 _ERROR = "#[A-Z/]{3}"  # such as #REF!
 _IS_A_NAME = re.compile(
@@ -116,7 +116,7 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
             break
         skipped.append(name[:40])
         is_labels = row < min(layout.rows) and is_header(grid[row], columns)
-        if not count_data(grid[row, columns]) or (is_labels and not _EARLIER.search(name)):
+        if not count_data(grid[row, columns]) or (is_labels and not EARLIER.search(name)):
             continue
         if row < top - (layout.header is None):
             _check_row_above(layout, row)
@@ -166,12 +166,12 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
     numbers = rough_numbers(grid[row : row + 1, layout.columns])[0]
     if not np.nan_to_num(numbers).any():
         return
-    if _EARLIER.search(name):
+    if EARLIER.search(name):
         finding = (
             f"The row {name!r} of {layout.sheet.what} is no single origin, so its amounts are left "
             "out."
         )
-        remedy = "Reserve those years apart, or give each a row of its own."
+        remedy = "Read it as a segment with prior_row=True, or give each year a row of its own."
         log.add(Code("row_not_an_origin", finding, serious=True, remedy=remedy))
         return
     if _is_sum(layout, row, numbers):

@@ -57,6 +57,7 @@ from claimframe.triangles.wide._labels import (
     name_years,
 )
 from claimframe.triangles.wide._layout import Layout
+from claimframe.triangles.wide._prior_row import with_prior_key, with_prior_rows
 from claimframe.triangles.wide._readings import Given
 
 
@@ -73,6 +74,7 @@ class Wide(Timing):
     gaps: Literal["zero", "unknown"] | None
     ratios: bool | None
     sheets_as: Literal["segments", "values"] | None
+    prior_row: bool
     as_of: When | None
     stated: Basis
     strict: bool
@@ -212,6 +214,7 @@ def _layout(sheet: Sheet, source: Source, how: Wide, log: ReadLog) -> Layout | N
 
 
 def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
+    layout = with_prior_rows(layout) if how.prior_row else layout
     cells, keys = cells_of(layout, source, names_of(how.by), how.exposure_column, log)
     may_be_factors = how.cumulative and not how.ratios
     if how.columns is None and (layout.holds_factors or (may_be_factors and falls_to_one(cells))):
@@ -223,6 +226,8 @@ def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
         if layout.sheet.typed is None:
             cells = cells.with_columns(typed_key(cells[name]))
     cells, calendar = placed(layout, cells, source, how, log)
+    if how.prior_row:
+        cells, keys = with_prior_key(cells, keys)
     return _Read(cells.with_columns(pl.lit(layout.sheet.name).alias(SHEET)), keys, calendar)
 
 
