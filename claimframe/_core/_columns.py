@@ -140,7 +140,7 @@ COLUMNS = {
         Column("std_error", "money", words="standard error"),
         Column("tvar", "money", words="TVaR"),
         Column("tvar_error", "money", words="TVaR error"),
-        Column("log.effect", "money", True, label="Effect on the ultimate"),
+        Column("log.effect", "money", True, label="Effect on unpaid"),
         *_each("number", _COUNTS, adds_up=True),
         *_each("number", _NUMBERS),
         Column("aic", "number", words="AIC"),
@@ -156,6 +156,8 @@ COLUMNS = {
         Column("log_likelihood", "number", words="log-likelihood"),
         Column("p_value", "number", words="p-value"),
         Column("sf", "number", words="survival function"),
+        Column("events.rate", "number", True),  # of events in a year
+        Column("changes.effect", "share"),
         Column("tail.fitted", "factor"),
         *_each("share", _SHARES),
         Column("above_95", "share", words="above 95%"),
@@ -182,6 +184,20 @@ COLUMNS = {
         *_each("prose", "choice message note reason remark remedy log.origins log.segments"),
     )
 }
+
+
+# Tables that are known by these columns, under whatever name they are shown.
+_KNOWN_BY = (
+    ("events", {"rate", "average_annual_loss"}),
+    ("events", {"rate", "mean", "maximum"}),
+    ("changes", {"change", "expected_loss", "effect"}),
+)
+
+
+def table_of(columns: Iterable[str], name: str) -> str:
+    """Return the name under which a table's columns are looked up."""
+    present = set(columns)
+    return next((table for table, names in _KNOWN_BY if names <= present), name)
 
 
 def column_of(name: str, table: str = "") -> Column:

@@ -240,7 +240,7 @@ def _of_reserve(reserve: Reserve) -> Exhibit:
 
 def review_in_brief(review: Review) -> Exhibit:
     """Return an exhibit without tables, which is all that the widget needs."""
-    title, basis = f"Review as of {review.triangle.valuation}", review.reserve.basis
+    title, basis = f"Review as of {review.triangle.valuation}", review.basis
     assumptions = workings_of(review).assumptions
     return Exhibit(title, {}, {}, assumptions, basis=basis, inputs=[review.triangle])
 
@@ -273,7 +273,7 @@ def _of_reviews(reviews: dict[str, Review]) -> Exhibit:
         tables["unpaid by segment"] = compare_reviews(reviews, by=first.triangle.by)
     stated = {"last origin": " ".join(workings_of(first).caveats) or None}
     title = f"Reviews as of {day_in_words(first.triangle.valuation)}"
-    basis = common(review.reserve.basis for review in reviews.values())
+    basis = common(review.basis for review in reviews.values())
     return Exhibit(title, tables, {}, stated, basis=basis, inputs=[])
 
 

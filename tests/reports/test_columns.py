@@ -9,8 +9,8 @@ from claimframe._core._columns import COLUMNS, column_of
 from claimframe._core._text_tables import figures_as_text
 from claimframe._core._words import label, words
 
-# These are named after what the caller gave: a part, a parameter, a method, a layer or an age.
-GIVEN = {"fire", "mu", "mack", "model_price", "12", "24", "20 xs 20", "unlimited xs 20k"}
+# The caller named these: a key, a part, a parameter, a method, a layer or an age.
+GIVEN = {"line", "fire", "mu", "mack", "model_price", "12", "24", "20 xs 20", "unlimited xs 20k"}
 
 
 def pinned_columns():

@@ -1,6 +1,7 @@
 """The figures that charts and pages work out themselves, against the same worked another way."""
 
 import numpy as np
+import openpyxl
 import polars as pl
 import pytest
 from scipy import stats
@@ -10,9 +11,10 @@ from claimframe._core._text_tables import decimals_for, short_money
 from claimframe._core._value import described
 from claimframe.reports.charts._choice import Choice
 from claimframe.reports.charts._plot import panels_of
+from claimframe.reports.pages import _exhibit_page
 from tests.building import close, quiet
 from tests.pricing.building import PREMIUM, XL, YEARS
-from tests.reports.reading import record_of
+from tests.reports.reading import columns_of, record_of
 from tests.reviewing import book, decided
 
 pytestmark = quiet
@@ -154,3 +156,30 @@ def test_a_table_without_claims_has_no_chart_but_has_a_page(tmp_path):
         cf.plot(none)
     cf.report(none, tmp_path / "a.html")
     assert record_of(tmp_path / "a.html")["title"] == "Losses"
+
+
+def test_each_region_has_a_chart_and_a_rate_of_events_is_no_percentage(tmp_path, monkeypatch):
+    rows = {"region": ["a", "b"], "rate": [0.575, 0.2], "loss": [30, 50]}
+    events = cf.EventTable.from_frame(rows, by="region")
+    for most, titles in ((12, ["a", "b"]), (1, ["a"])):
+        monkeypatch.setattr(_exhibit_page, "_MOST_CHARTS", most)
+        cf.report(events, tmp_path / "a.html")
+        page = record_of(tmp_path / "a.html")
+        charts = [
+            part for part in page["views"]["whole"] if part["title"].startswith("Exceedance:")
+        ]
+        assert [chart["title"][-1] for chart in charts] == titles
+    assert charts[0]["text"] == "The largest of 2 segments."
+    assert columns_of(page, "whole", "Summary")["Rate"]["format"] == "number"
+    cf.report(events.to_frame(), tmp_path / "a.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "a.xlsx")["table"]["B2"].number_format == "#,##0.0000"
+
+
+def test_a_prices_effects_are_numbers_and_its_curve_has_a_name(tmp_path):
+    curve = cf.LimitFactors(limits=[1e5, 1e6], factors=[1, 2])
+    assert list(marks(curve, "curves")) == ["limit factors"]
+    price = cf.model_price(cf.Poisson(mean=2), cf.Exponential(scale=20), XL(retention=10))
+    cf.report(price, tmp_path / "a.html")
+    shown = columns_of(record_of(tmp_path / "a.html"), "whole", "What moves the price most")
+    assert shown["Effect"]["format"] == "percent"
+    close(shown["Effect"]["values"], price.sensitivity["effect"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import cycle
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -41,11 +42,19 @@ def named(things: Any) -> dict[str, Any]:
     if isinstance(things, Mapping):
         return {str(name): thing for name, thing in things.items()}
     members = members_of(things)
-    names = [one.method if isinstance(one, Price) else described(one)[:44] for one in members]
+    names = list(map(_name, members))
     return {
         name if names.count(name) == 1 else f"{name} {at + 1}": thing
         for at, (name, thing) in enumerate(zip(names, members, strict=True))
     }
+
+
+def _name(thing: Any) -> str:
+    if isinstance(thing, LimitFactors):
+        return "limit factors"
+    return (
+        thing.method if isinstance(thing, Price) else shorten(described(thing), 44, placeholder="…")
+    )
 
 
 def curves(things: Any, choice: Choice) -> Chart:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats
+from claimframe._core._columns import column_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe._core._text_tables import cells_of
@@ -194,9 +195,18 @@ def workings(reserve: Reserve, choice: Choice) -> Chart:
     return Chart("What the reserve rests on", *axes, marks, name)
 
 
+def converted_origins(review: Review) -> pl.DataFrame:
+    """Return `by_origin` with its amounts in the currency of the review's totals."""
+    rows = review.by_origin
+    if "exchange_rate" not in rows.drop(review.triangle.by):
+        return rows
+    amounts = [n for n in review.total_by().columns if n in review.methods or column_of(n).adds_up]
+    return rows.with_columns(pl.col(name) * pl.col("exchange_rate") for name in amounts)
+
+
 def methods(review: Review, choice: Choice) -> Chart:
     _, block, name = _chosen(review.reserve, choice)
-    rows, x = review.by_origin[block.rows[:, 0]], np.arange(len(block.rows))
+    rows, x = converted_origins(review)[block.rows[:, 0]], np.arange(len(block.rows))
     marks = [
         Line(x, floats(rows[method]), colour, words(method), ".-", {"linewidth": 1.2})
         for method, colour in zip(review.methods, cycle([*COLOURS, GREY]))

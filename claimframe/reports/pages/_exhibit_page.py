@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from claimframe._core._columns import column_of
+from claimframe._core._columns import column_of, table_of
 from claimframe._core._exhibit import Exhibit, basis_of
 from claimframe._core._notes import finding_of
 from claimframe._core._text_tables import basis_in_brief, decimals_for, kinds_of_notes
@@ -39,6 +40,7 @@ from claimframe.reports.pages._pictures import pictures
 MOST_ROWS = 2_000
 EXPLAINS_A_GAP = r"\b(null|missing|so no)\b"  # what a note says if it is why a figure is missing
 _NO_FIGURE = {DASH: None, "∞": "infinite"}
+_MOST_CHARTS = 12
 _HALF_WIDTH = 4  # columns
 
 
@@ -47,11 +49,23 @@ def exhibit_page(result: Any, exhibit: Exhibit) -> Page:
     first, *others = (
         [table_section(page, name, table, exhibit.notes)] for name, table in exhibit.tables.items()
     )
-    charts = pictures(page, [(result, kind, Choice()) for kind in exhibit.charts])
+    charts = _charts(page, result, exhibit)
     rest = [section for table in others for section in table]
     closing = [*notes_sections(page, exhibit.notes), *assumption_sections(page, exhibit)]
     page.views["whole"] += [*first, *charts, *rest, *closing]
     return page
+
+
+def _charts(page: Page, result: Any, exhibit: Exhibit) -> list[Section]:
+    """Each segment has its charts, unless they are too many. Then the largest has, and says so."""
+    by, table = getattr(result, "by", None), next(iter(exhibit.tables.values()))
+    has_keys = by and set(by) <= set(table.columns)
+    keys = table.select(by).unique(maintain_order=True).rows() if has_keys else []
+    if keys and len(keys) * len(exhibit.charts) <= _MOST_CHARTS:
+        return pictures(page, [(result, kind, Choice(k)) for k in keys for kind in exhibit.charts])
+    text = f"The largest of {len(keys):,} segments." if keys else ""
+    drawn = pictures(page, [(result, kind, Choice()) for kind in exhibit.charts])
+    return [replace(section, text=text) for section in drawn]
 
 
 def new_page(exhibit: Exhibit) -> Page:
@@ -97,7 +111,9 @@ def table_section(
         key = f"column {at}"
         columns.append(column.alias(key))
         labels[key] = label(column.name, name)
-        looks[key] = _look(column, name, is_key=at < left, is_mixed=is_mixed)
+        looks[key] = _look(
+            column, table_of(table.columns, name), is_key=at < left, is_mixed=is_mixed
+        )
     rows = pl.DataFrame(columns)
     if columns and (why := _reasons(table, notes)) is not None:
         rows = rows.with_columns(why=why if len(why) == rows.height else pl.lit(why.first()))
@@ -145,8 +161,6 @@ def _look(column: pl.Series, table: str, *, is_key: bool, is_mixed: bool) -> Loo
     if column.dtype.is_integer() and is_key and not column_of(column.name).adds_up:
         return TEXT
     look = look_of(column, table)
-    if column.name == "rate" and look.format == "percent" and (column > 1).any():
-        return SIGNIFICANT  # of events in a year
     if look not in (MONEY, SIGNIFICANT):
         return look
     return SIGNIFICANT if is_mixed else Look("number", decimals_for(column.to_list()))

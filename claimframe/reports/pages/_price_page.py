@@ -74,14 +74,8 @@ def _table(page: Page, title: str, table: pl.DataFrame, text: str = "") -> Secti
 
 def _sensitivity(page: Page, table: pl.DataFrame) -> Section:
     text = "Each row works the expected loss out again with one change, while all else stays."
-    changes = table.with_columns(
-        change=pl.Series(
-            [capitalised(names_in_words(c)) for c in table["change"]], dtype=pl.String
-        ),
-        effect=pl.Series(
-            [v if v is None else f"{v:+.1%}" for v in table["effect"]], dtype=pl.String
-        ),
-    )
+    names = [capitalised(names_in_words(change)) for change in table["change"]]
+    changes = table.with_columns(change=pl.Series(names, dtype=pl.String))
     return replace(_table(page, "what moves the price most", changes, text), half=False)
 
 

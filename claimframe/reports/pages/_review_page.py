@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import polars as pl
 
 from claimframe._core._arrays import floats
 from claimframe._core._columns import column_of
 from claimframe._core._errors import counted
 from claimframe._core._exhibit import Exhibit
-from claimframe._core._words import label, plain_message
+from claimframe._core._words import label, listed, plain_message
 from claimframe.reports._exhibits import in_plain_words
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _review_tables as tables
@@ -24,7 +26,7 @@ from claimframe.reports.pages._layout import (
     listing,
     tabs,
 )
-from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reports.pages._reserve_figures import percentiles_section
 from claimframe.reports.pages._triangle_parts import (
     add_grid,
@@ -33,6 +35,7 @@ from claimframe.reports.pages._triangle_parts import (
     triangle_sections,
 )
 from claimframe.reserving import Review
+from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._notes import LAPSED
 from claimframe.reserving.judgement.review._workings import workings_of
 from claimframe.reserving.results._reserve import estimate_of
@@ -40,11 +43,30 @@ from claimframe.triangles._triangle import contents_of
 
 _FIRST_IN_LINE = 100  # segments that need attention, which have room before the largest
 _MOST_NAMED = 3
+_CONVERTED = (
+    "Amounts and triangles are converted at the closing rates of exchange. The diagnostics, and "
+    "amounts that a decision or a note quotes, may be in the segment's own currency."
+)
 _FACTORS = (
     "Orange is high for its age and blue is low. A ratio that is struck through is left out. The "
-    "selected factors reach the ultimate through the methods that have weight; the best estimate "
-    "keeps its own pattern."
+    "selected factors lead to the chain ladder's ultimate, and reach the booked one only through "
+    "the methods that have weight. The best estimate does not use them: its workings are above."
 )
+_WORKINGS = (
+    "Its reserve is the sum of the four parts, and with what is paid makes its ultimate. It is "
+    "booked wherever the selection's basis is the best estimate."
+)
+_PARTS_OF_BEST = {
+    "from_case": "From case reserves",
+    "from_paid": "From paid amounts",
+    "from_prior": "From the a priori",
+    "from_tail": "From the tail",
+    "reserve": "Reserve",
+}
+
+
+def _is_converted(review: Review) -> bool:
+    return "exchange_rate" in review.by_origin.drop(review.triangle.by)
 
 
 def outline_of(review: Review, first: int | None = None) -> Outline:
@@ -53,7 +75,8 @@ def outline_of(review: Review, first: int | None = None) -> Outline:
     urgent = segments.find(review.attention.head(_FIRST_IN_LINE)).tolist()
     wanted = list(dict.fromkeys(urgent if first is None else [first, *urgent]))
     sizes = review.total.select(pl.max_horizontal(pl.col("paid", "ultimate").abs())).to_series()
-    return Outline.of(review.triangle, floats(sizes), group_by=review.pool, first=wanted)
+    triangle = review.reserve.triangle if _is_converted(review) else review.triangle
+    return Outline.of(triangle, floats(sizes), group_by=review.pool, first=wanted)
 
 
 def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None) -> Page:
@@ -61,6 +84,7 @@ def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None
     outline = outline or outline_of(review)
     ages = estimate_of(review.reserve).developed.horizon.max()
     page = outline.new_page("Reserve review", int(ages) + 1, exhibit)
+    page.subtitle += f" · {review.signature}" if review.signature else ""
     tables.add_amounts(page, outline, review)
     parts.add_notes(page, outline, review.notes)
     parts.add_remarks(page, outline, _remarks(review, outline))
@@ -74,7 +98,7 @@ def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None
         sections = _of_segment(page, outline, review, movement)
         page.views["segment"] = [*headline, *sections, *(closing if len(page.places) == 1 else [])]
     if outline.has_sums:
-        listed = [name for name in amounts if name != "exposure"]
+        summed = [name for name in amounts if name != "exposure"]
         first = [
             *(movement[:1] or [_trend(review)]),
             _stack(review),
@@ -84,14 +108,24 @@ def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None
             Section("By origin", [_by_origin(amounts)]),
             *movement[1:],
             _side_by_side(review, _left_out_of_sums(review, outline)),
-            parts.segments_section([*listed, "low", "high"], "unpaid"),
+            _segments(review, [*summed, "low", "high"]),
             percentiles_section("Uncertainty of the unpaid amount"),
             parts.notes_section(of_sums=True),
         ]
-        groups = parts.groups_section(outline, [*listed, "low", "high"], "unpaid")
+        groups = parts.groups_section(outline, [*summed, "low", "high"], "unpaid")
         page.views["book"] = [*headline, *first, *groups, *later, *closing]
         page.views["group"] = [*headline, *first, *later]
     return page
+
+
+def _segments(review: Review, columns: list[str]) -> Section:
+    """Once the work has begun, the list says how far it has come."""
+    statuses = tables.statuses(review)
+    if (statuses == "open").all():
+        return parts.segments_section(columns, "unpaid")
+    section = parts.segments_section([*columns, "status"], "unpaid")
+    counts = [f"{(statuses == name).sum():,} {name}" for name in ("decided", "accepted", "open")]
+    return replace(section, text=f"In the whole book: {listed(counts)}.")
 
 
 def _amounts(review: Review) -> list[str]:
@@ -104,7 +138,7 @@ def _amounts(review: Review) -> list[str]:
 
 def _headline(amounts: list[str]) -> Section:
     tiles = {"Unpaid": "unpaid", "IBNR": "ibnr", "Case reserves": "case"}
-    after = {"Ultimate": "ultimate", "Loss ratio": "loss_ratio"}
+    after = {"Unexpired": "unexpired", "Ultimate": "ultimate", "Loss ratio": "loss_ratio"}
     shown: dict[str, str | tuple[str, str]] = {k: v for k, v in tiles.items() if v in amounts}
     shown["90% range of unpaid"] = ("low", "high")
     return figures("totals", shown | {k: v for k, v in after.items() if v in amounts})
@@ -116,6 +150,7 @@ def _chart(kind: str, columns: list[str], **options: object) -> Block:
 
 def _stack(review: Review) -> Section:
     columns = ["paid", "unpaid"] if review.reported is None else ["paid", "case", "ibnr"]
+    columns += ["unexpired"] * ("unexpired" in _amounts(review))
     block = _chart("bars", columns, range=["lowest_ultimate", "highest_ultimate"])
     return Section("Ultimate by origin", [block], half=True)
 
@@ -166,7 +201,11 @@ def _attention(page: Page, outline: Outline, review: Review) -> Section:
 def _remarks(review: Review, outline: Outline) -> list[tuple[int, str]]:
     """A segment is headed by what needs attention, and the book by decisions that have lapsed."""
     urgent = outline.details(review.attention).select("place", "message").iter_rows()
-    remarks = parts.everywhere(outline, workings_of(review).caveats)
+    caveats = workings_of(review).caveats
+    remarks = parts.everywhere(outline, caveats)
+    if "unexpired" in _amounts(review):  # they quote the book's amount, and each place has a tile
+        remarks = [(0, text) for text in caveats]
+    remarks += parts.everywhere(outline, [_CONVERTED] * _is_converted(review))
     remarks += [(at, plain_message(text)) for at, text in urgent]
     not_yet_said = review.notes.filter(pl.col("code") != LAPSED.name)
     remarks += parts.warnings_of(outline, not_yet_said)
@@ -187,10 +226,12 @@ def _of_segment(
     methods = [{"name": name, "column": key} for name, key in tables.method_columns(review).items()]
     side_by_side = _side_by_side(review)
     side_by_side.blocks[0]["methods"] = methods
+    earned = ["earned"] * ("unexpired" in _amounts(review))
     return [
         _methods_chart(review),
         _stack(review),
-        Section("Selection", [_by_origin([*_amounts(review), "basis", "reason"])]),
+        Section("Selection", [_by_origin([*_amounts(review), *earned, "basis", "reason"])]),
+        _best_estimate(page, outline, review),
         side_by_side,
         heat_section({value: _factors(page, outline, review, value) for value in values}, _FACTORS),
         curves,
@@ -200,6 +241,26 @@ def _of_segment(
         percentiles_section("Uncertainty of the unpaid amount"),
         parts.notes_section(of_sums=False),
     ]
+
+
+def _best_estimate(page: Page, outline: Outline, review: Review) -> Section:
+    """Return the workings that the booked figure rests on, unless a decision says otherwise."""
+    tables_of_parts = (
+        part.methods[BEST].workings.select(*_PARTS_OF_BEST, "loss_ratio", "credibility")
+        for part in review.parts.values() or [review]
+    )
+    rows, origins = pl.concat(tables_of_parts, how="diagonal"), review.by_origin
+    rate = origins["exchange_rate"] if _is_converted(review) else 1
+    ratios = {"loss_ratio": "A priori loss ratio", "credibility": "Credibility of its own past"}
+    ratios = {name: heading for name, heading in ratios.items() if rows[name].count()}
+    rows = rows.select(*(pl.col(name) * rate for name in _PARTS_OF_BEST), *ratios)
+    keys = origins.select(*review.triangle.by, "origin")
+    placed = outline.details(keys.hstack(rows.rename(lambda name: NO_KEY + name)))
+    page.add("workings", placed, labels=_PARTS_OF_BEST | ratios)
+    page.add("sums of workings", parts.known_sums(placed, _PARTS_OF_BEST, ["place"]))
+    block = listing("workings", ["origin", *rows.columns], total="sums of workings")
+    text = _WORKINGS + " The unexpired amount is taken off it." * ("unexpired" in origins)
+    return Section("What the best estimate rests on", [block | {"strong": ["reserve"]}], text)
 
 
 def _factors(page: Page, outline: Outline, review: Review, value: str) -> list[Block]:

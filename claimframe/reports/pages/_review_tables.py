@@ -10,10 +10,10 @@ import polars as pl
 from claimframe._core._arrays import Flags, Ints
 from claimframe._core._words import capitalised, day_in_words, label, words
 from claimframe.reports._exhibits import in_plain_words
-from claimframe.reports.charts._reserving_charts import movement_steps
+from claimframe.reports.charts._reserving_charts import converted_origins, movement_steps
 from claimframe.reports.pages._book_parts import known_sums, with_reasons
 from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, listing
-from claimframe.reports.pages._outline import Outline
+from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reports.pages._reserve_figures import ERRORS, LABELS, figures_of
 from claimframe.reserving import Review
 from claimframe.reserving.judgement.review._booked import main_columns
@@ -46,9 +46,10 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
     kept.append(pl.col("ultimate").alias("selected"))
     notes = outline.listed(review.notes)
     totals = [_explained(outline.listed(review.total).select("place", *kept), notes, methods)]
-    rows = outline.details(review.by_origin).select("place", "origin", *kept, "reason")
-    basis = _basis(outline.details(review.weights), list(methods))
-    origins = [_explained(rows, notes, methods).with_columns(basis)]
+    rows = outline.details(converted_origins(review))
+    further = rows.select(name for name in ("earned", "reason") if name in rows).get_columns()
+    rows = _explained(rows.select("place", "origin", *kept), notes, methods)
+    origins = [rows.with_columns(*further, _basis(outline.details(review.weights)))]
     comparable = _comparable_rows(review, outline) if outline.levels else pl.DataFrame()
     for by in outline.levels:
         for tables, keys in ((totals, []), (origins, ["origin"])):
@@ -60,14 +61,23 @@ def add_amounts(page: Page, outline: Outline, review: Review) -> None:
 
     labels = LABELS | {name: f"Unpaid at {LABELS[name]}" for name in ERRORS if name in LABELS}
     labels |= {column: label(name) for name, column in methods.items()}
+    if "unexpired" in amounts:  # the range is of incurred claims
+        labels |= {"lowest_ultimate": "Incurred at 5%", "highest_ultimate": "Incurred at 95%"}
     of_totals, of_origins = figures_of(review.reserve, outline)
     ranges = of_totals.select("place", *ERRORS)
     rows = pl.concat(totals, how="diagonal").join(ranges, on="place", how="left").sort("place")
+    status = outline.listed(review.total.select(*review.triangle.by, statuses(review)))
+    rows = rows.join(status, on="place", how="left", maintain_order="left")
     page.add("totals", rows, labels=labels, exact=True)
     ranges = of_origins.select("place", "origin", "lowest_ultimate", "highest_ultimate")
     rows = pl.concat(origins, how="diagonal")
     rows = rows.join(ranges, on=["place", "origin"], how="left", maintain_order="left")
     page.add("origins", rows, labels=labels, looks={"basis": PROSE})
+
+
+def statuses(review: Review) -> pl.Series:
+    """Return whether each segment is open, accepted or decided. A key may be named `status`."""
+    return review.progress.to_series(len(review.triangle.by)).alias(NO_KEY + "status")
 
 
 def lacks_a_method(review: Review) -> Flags:
@@ -91,7 +101,7 @@ def wild_by_a_method(review: Review, outline: Outline) -> Ints:
 def _comparable_rows(review: Review, outline: Outline) -> pl.DataFrame:
     is_kept = ~np.broadcast_to(lacks_a_method(review), len(outline.segments))
     is_kept[wild_by_a_method(review, outline)] = False
-    return review.by_origin.filter(is_kept[contents_of(review.triangle).grid.rows[0]])
+    return converted_origins(review).filter(is_kept[contents_of(review.triangle).grid.rows[0]])
 
 
 def _compared(review: Review, rows: pl.DataFrame, by: list[str]) -> pl.DataFrame:
@@ -112,8 +122,9 @@ def _explained(rows: pl.DataFrame, notes: pl.DataFrame, methods: dict[str, str])
     return with_reasons(rows.with_columns(why=why), notes)
 
 
-def _basis(weights: pl.DataFrame, methods: list[str]) -> pl.Series:
+def _basis(weights: pl.DataFrame) -> pl.Series:
     """Say what each ultimate rests on."""
+    methods = weights.select(pl.col(pl.Float64)).drop("override").columns
     shares = [
         pl.when(pl.col(name) == 1)
         .then(pl.lit(label(name)))
@@ -131,7 +142,9 @@ def _basis(weights: pl.DataFrame, methods: list[str]) -> pl.Series:
 
 def movement_sections(page: Page, outline: Outline, review: Review) -> list[Section]:
     """Return the steps from the last review to this one, in all and by origin, if there was one."""
-    if (opening := movement_workings(review)) is None:
+    parts = [movement_workings(part) for part in review.parts.values() or [review]]
+    openings = [opening for opening in parts if opening is not None]
+    if len(openings) < len(parts):
         return []
     steps, shown = movement_steps(review)
     for name, finer in (("movement", []), ("movement by origin", ["origin"])):
@@ -139,7 +152,8 @@ def movement_sections(page: Page, outline: Outline, review: Review) -> list[Sect
         lacks = pl.any_horizontal(pl.col(shown).is_null())
         why = pl.when(lacks).then(pl.lit("One of the two reviews lacks a figure."))
         page.add(name, rows.with_columns(why=why), like="movement")
-    since = " ".join([f"Since {day_in_words(opening.since)}.", *opening.caveats])
+    said = ([f"Since {day_in_words(opening.since)}.", *opening.caveats] for opening in openings)
+    since = " ".join(dict.fromkeys(sentence for sentences in said for sentence in sentences))
     by_origin = listing("movement by origin", ["origin", *shown], total="movement")
     return [
         Section(
@@ -150,9 +164,9 @@ def movement_sections(page: Page, outline: Outline, review: Review) -> list[Sect
 
 
 def log_section(page: Page, review: Review) -> Section:
-    choices = pl.Series(map(capitalised, review.log["choice"]), dtype=pl.String)
-    log = in_plain_words(review.log).with_columns(choice=choices)
-    page.add("log", at_place(log))
-    columns = ["decision", "segments", "origins", "choice", "reason", "status", "effect", "note"]
+    choices = pl.Series([c and capitalised(c) for c in review.log["choice"]], dtype=pl.String)
+    page.add("log", at_place(in_plain_words(review.log).with_columns(choice=choices)))
+    columns = ["decision", *["part"] * bool(review.parts), "segments", "origins", "choice"]
+    columns += ["reason", "status", "effect", "note"]
     empty = "Nothing has been selected, so every ultimate is the best estimate."
     return Section("Decisions", [listing("log", columns, empty=empty, stacks=True)])

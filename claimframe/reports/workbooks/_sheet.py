@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import polars as pl
 from xlsxwriter.utility import xl_col_to_name
 
+from claimframe._core._columns import table_of
 from claimframe._core._words import capitalised, label
 from claimframe.io.saving._excel import Book, number_format
 from claimframe.reports.workbooks._formulas import if_known
@@ -63,9 +64,9 @@ class Sheet:
 
     @classmethod
     def of_table(cls, name: str, table: pl.DataFrame) -> Sheet:
-        sheet = cls(name, {})
+        sheet, like = cls(name, {}), table_of(table.columns, name)
         for column in table.with_columns(pl.col(pl.Decimal).cast(pl.Float64)).get_columns():
-            look = {"num_format": number_format(column, name)} if column.dtype.is_float() else {}
+            look = {"num_format": number_format(column, like)} if column.dtype.is_float() else {}
             sheet.add(column.name, column.to_list(), look)
         return sheet
 
