@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
 from claimframe._core._partition_log import decided
@@ -20,18 +20,17 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.methods._priors import note_percentages, numbers_by_row, prior_table
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else
-from claimframe.reserving.methods.best_estimate._findings import findings_of
+from claimframe.reserving.methods.best_estimate._findings import note_findings
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, workings_table
 from claimframe.reserving.methods.best_estimate._history import history_of
 from claimframe.reserving.methods.best_estimate._model import fit_panel
-from claimframe.reserving.methods.best_estimate._panel import Panel, panels_of
+from claimframe.reserving.methods.best_estimate._panel import Panel, or_else, panels_of
 from claimframe.reserving.methods.best_estimate._patterns import Patterns, Rolled, RolledPaid
 from claimframe.reserving.methods.best_estimate._predictive import Predictive, Source
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._grid import triangle_notes
 from claimframe.triangles.storage._reshape import summed_grid
 
 
@@ -76,10 +75,8 @@ def best_estimate(
         >>> fit.total["reserve"].null_count(), round(fit.total["reserve"].sum() / 1e6, 1)
         (0, 24.1)
     """
-    options: dict[str, Any] = {"pool": pool, "tail": tail, "loss_ratio": loss_ratio}
-    return best_estimate_with_tails(
-        triangle, value, selected_tails=None, reported=reported, strict=strict, **options
-    )
+    options: dict[str, Any] = dict(reported=reported, pool=pool, tail=tail, loss_ratio=loss_ratio)
+    return best_estimate_with_tails(triangle, value, selected_tails=None, strict=strict, **options)
 
 
 def best_estimate_with_tails(
@@ -101,7 +98,9 @@ def best_estimate_with_tails(
     keys = triangle.by if pool is None else names_of(pool, "pool")
     if pool is not None:
         decided(pool=tuple(keys))
-    pools, pool_of = _pools(grid, keys)
+    pools, pool_of = grid, np.arange(len(grid.segments))
+    if keys != grid.segments.by:
+        pools, pool_of = summed_grid(grid, keys)
     latest = latest_amounts(triangle, value, notes)
 
     def fit_one(panel: Panel) -> Fitted:
@@ -121,13 +120,9 @@ def best_estimate_with_tails(
         fits = Fits(map_blocks(lambda fit: fit.with_prior(given), fits.panels))
 
     unpaid = fits.amounts(lambda fit: fit.future.unpaid)
-    before_tail = (
-        fits.amounts(lambda fit: fit.dynamics.filled(fit.position)[0] + fit.large.paid) + unpaid
-    )
-    reserve = unpaid + (tail_of_row - 1) * before_tail
-    source = Source(
-        fits=fits, developed=developed, pool=pool_of, tails=tails, before_tail=before_tail
-    )
+    paid = fits.amounts(lambda fit: fit.dynamics.filled(fit.position)[0] + fit.large.paid)
+    reserve = unpaid + (tail_of_row - 1) * (paid + unpaid)
+    source = Source(fits, developed, pool_of, tails, before_tail=paid + unpaid)
     case, of_reported = np.full(len(reserve), np.nan), None
     if reported is not None:
         case = fits.amounts(lambda fit: np.asarray(fit.position.case))
@@ -135,7 +130,7 @@ def best_estimate_with_tails(
         pattern = patterns.of_reported(reported, latest.amount + assumed, tails)
         of_reported = Rolled(pattern, fits, reserve - assumed)
 
-    findings = findings_of(source, pools.segments, has_tail=(tails != 1) | (tail is not None))
+    remarks = note_findings(source, pools.segments, has_tail=(tails != 1) | (tail is not None))
     prior = fits.amounts(lambda fit: fit.position.prior) * tail_of_row
     tables: dict[str, Callable[[], pl.DataFrame]] = {
         "workings": partial(workings_table, fits, developed, reserve, tail_of_row),
@@ -148,7 +143,7 @@ def best_estimate_with_tails(
         rests_on_ratios=False,
         summary_by=None if pool is None else tuple(keys),
         shows_range=True,
-        remarks=findings.remarks,
+        remarks=remarks,
     )
     estimate = Estimate(
         method="best_estimate",
@@ -174,13 +169,6 @@ def _check_reported(triangle: Triangle, value: str, reported: str | None) -> str
             "value, and the paid amounts plus case reserves as reported=."
         )
     return triangle._value(reported)
-
-
-def _pools(grid: Grid, keys: list[str]) -> tuple[Grid, Ints]:
-    """Return the grid that spans each pool, and each segment's pool."""
-    if keys == grid.segments.by:
-        return grid, np.arange(len(grid.segments))
-    return summed_grid(grid, keys)
 
 
 def _given_priors(developed: Developed, loss_ratio: Data) -> Floats:

@@ -16,8 +16,7 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
-from claimframe.reserving.methods.best_estimate._panel import PastSteps
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else, ratio
 from claimframe.triangles.storage._amounts import Amounts
 
 

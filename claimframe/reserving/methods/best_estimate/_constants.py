@@ -57,6 +57,7 @@ ROUNDING = 1e-10  # a share of an amount that is no more than what rounding leav
 
 # Guards that decide which notes are given, and change no figure.
 NOTICEABLE = 0.5  # of a reserve: a large claim, or a segment's difference from its pool
+MATERIAL = 0.002  # of the book's reserve, below which a large claim is only a note
 LARGE_SHIFT = 0.1  # of the case reserves...
 SHIFT_ERROR = 0.075  # ...if it is measured at least so well
 LAST_GROWTH = 0.02  # in the last year of ages

@@ -11,8 +11,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import ratio
-from claimframe.reserving.methods.best_estimate._panel import Panel, PastSteps
+from claimframe.reserving.methods.best_estimate._panel import Panel, ratio
 
 
 def dispersion_of(panel: Panel, squares: Floats, count: Floats, size: Floats) -> Floats:
@@ -79,20 +78,3 @@ def _smoothed(
         mean[age] += gain * (mean[age + 1] - correlation * mean[age])
         variance[age] += gain**2 * (variance[age + 1] - unknown)
     return mean, variance
-
-
-def trend_multiples(
-    steps: PastSteps, expected: Floats, surprise: Floats, precision: Floats
-) -> Floats:
-    """Return, by age and segment, today's level over that of the steps behind the rule.
-
-    The arguments are by step, and `precision` is 1 over the variance. The trend is the slope over
-    time of actual over expected, within each age, drawn toward 0 by credibility.
-    """
-    counted = steps.recency * precision * expected
-    weight = counted * expected
-    middle = ratio(steps.by_age(weight, steps.years_ago), steps.by_age(weight))
-    later_by = middle[steps.age] - steps.years_ago
-    pull = np.einsum("is,is,is->s", counted, later_by, surprise)
-    spread = np.einsum("is,is,is->s", weight, later_by, later_by)
-    return np.asarray(np.exp(pull / (spread + 1 / const.TREND_SPREAD**2) * middle))

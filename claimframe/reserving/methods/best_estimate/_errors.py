@@ -8,12 +8,12 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, ratio
 from claimframe.reserving.methods.best_estimate._model import Model, Part
+from claimframe.reserving.methods.best_estimate._panel import at_rows, ratio
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Errors:
     """The errors of origins, or of segments' totals.
 
@@ -43,23 +43,14 @@ class Errors:
         """Return the errors of sums. A group has at most one term of each segment."""
         pairs, pair = np.unique(pool * count + group, return_inverse=True)
         shared = sums_by(pairs % count, sums_by(pair, self.pool) ** 2, count)
-        return Errors(
-            process=sums_by(group, self.process, count),
-            own=sums_by(group, self.own, count),
-            pool=np.sqrt(shared),
-            book=sums_by(group, self.book, count),
-            gross=sums_by(group, self.gross, count),
-        )
+        sums = {name: sums_by(group, part, count) for name, part in vars(self).items()}
+        return Errors(**sums | {"pool": np.sqrt(shared)})
 
     def with_tail(self, factor: Floats, extra: Floats, error: Floats, variance: Floats) -> Errors:
         """Return them after a tail, which adds `extra` with a shared `error` and some chance."""
-        return Errors(
-            process=self.process * factor**2 + variance,
-            own=self.own * factor**2,
-            pool=np.hypot(self.pool * factor, error),
-            book=self.book * factor,
-            gross=self.gross + np.abs(extra),
-        )
+        process, pool = self.process * factor**2 + variance, np.hypot(self.pool * factor, error)
+        gross = self.gross + np.abs(extra)
+        return Errors(process, self.own * factor**2, pool, self.book * factor, gross)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +59,8 @@ class Scatter:
 
     Attributes:
         payment, case, both: The variances of a step, and their covariance, for a unit of volume.
-        own_error, pool_error: The variance of the segment's multiple and of the pool's rule, as
-            the inverse of the volume that would give it.
+        of_rules: The variances of the segment's multiple and of the pool's rule, one after the
+            other, as the inverse of the volume that would give them.
         gain: The weight that one more step would get in each rule.
         unseen_claim: The size of a claim that may yet come, though the past does not show one.
         drift, pool_drift: The relative error, for each square root of a year ahead, from changes
@@ -79,8 +70,7 @@ class Scatter:
     payment: Floats
     case: Floats
     both: Floats
-    own_error: Floats
-    pool_error: Floats
+    of_rules: Floats
     gain: Floats
     unseen_claim: Floats
     drift: Floats
@@ -121,8 +111,7 @@ def scatter_of(model: Model) -> Scatter:
         payment=payment,
         case=case,
         both=both,
-        own_error=ratio(of_multiple, dispersion),
-        pool_error=ratio(panel.each(of_pool), dispersion),
+        of_rules=ratio(np.array(np.broadcast_arrays(of_multiple, panel.each(of_pool))), dispersion),
         gain=1 / (1 + const.DIAGONAL_DECAY * steps.by_age(steps.recency)),
         unseen_claim=const.UNSEEN_CLAIM * model.prior.size * (1 / history.activity - 1),
         drift=const.DRIFT * drift * model.thinness**const.DRIFT_POWER,
@@ -144,22 +133,21 @@ def errors_of(
     They are those of the ultimate, of the paid amounts at the ages `ends`, or of the ultimate as
     it will be estimated in a year.
     """
-    panel, slopes = dynamics.panel, dynamics.sensitivity(ends)
+    panel, (by_paid, by_case, by_prior) = dynamics.panel, dynamics.sensitivity(ends)
     volume, last = dynamics.volume(position), panel.ages - 1
     process, gross, timed = (np.zeros_like(volume) for _ in range(3))
-    errors = np.array([scatter.own_error, scatter.pool_error])[:, :, None]
     of_rows, of_totals = np.zeros((2, *volume.shape)), np.zeros((2, volume.shape[1]))
     horizon = 1.0 if one_year else np.inf
     for age in range(last):
         rows = position.rows_that_move(age)
         moves = position.age[rows] <= age
         years = np.abs(age + 0.5 - position.age[rows]) * panel.step_years
-        on_paid, on_case = slopes.paid[age + 1], slopes.case[age + 1]
+        on_paid, on_case = by_paid[age + 1], by_case[age + 1]
         if ends is not None:
             moves, on_paid, on_case = moves & (age < ends[rows]), on_paid[rows], on_case[rows]
         unit = on_paid**2 * scatter.payment[age] + on_case**2 * scatter.case[age]
         unit = np.maximum(unit + 2 * on_paid * on_case * scatter.both[age], 0.0)
-        exposed, error = volume[rows] * moves, np.sqrt(unit * errors[:, age])
+        exposed, error = volume[rows] * moves, np.sqrt(unit * scatter.of_rules[:, age, None])
         # An error in a rule is the same for all of the origins that it is applied to.
         of_rows[:, rows] += (exposed * error) ** 2
         of_totals += (exposed * error).sum(axis=1) ** 2
@@ -177,12 +165,12 @@ def errors_of(
         left = np.abs(future.case[-1])
         gross += left
         timed += left * np.sqrt(np.clip((last - position.age) * panel.step_years, 1.0, horizon))
-    unreported = np.abs(np.take_along_axis(slopes.prior, position.age[None], axis=0)[0])
+    unreported = np.abs(np.take_along_axis(by_prior, position.age[None], axis=0)[0])
     until = np.full(position.age.shape, last) if ends is None else ends
     if one_year:
         timed *= const.ONE_YEAR_DRIFT
         until = np.minimum(position.age + panel.per_year, last)
-        unreported -= np.abs(at_rows(slopes.prior[:, 0], until))
+        unreported -= np.abs(at_rows(by_prior[:, 0], until))
     # A sparse segment may report a claim even at ages where its rules expect none.
     late = const.ORIGIN_DECAY ** ((np.arange(panel.ages) + 1) * panel.step_years)
     unreported = np.maximum(unreported, late[position.age] - late[np.minimum(until, last)])
@@ -190,13 +178,9 @@ def errors_of(
 
     def with_drift(process: Floats, of_rules: Floats, gross: Floats, timed: Floats) -> Errors:
         shared = scatter.pool_drift * timed
-        return Errors(
-            process=process,
-            own=of_rules[0] + (scatter.drift * timed) ** 2,
-            pool=np.sqrt(of_rules[1] + (1 - const.POOL_CORRELATION) * shared**2),
-            book=np.sqrt(const.POOL_CORRELATION) * shared,
-            gross=gross,
-        )
+        alone = of_rules[0] + (scatter.drift * timed) ** 2
+        pool = np.sqrt(of_rules[1] + (1 - const.POOL_CORRELATION) * shared**2)
+        return Errors(process, alone, pool, np.sqrt(const.POOL_CORRELATION) * shared, gross)
 
     totals = with_drift(process.sum(axis=0), of_totals, gross.sum(axis=0), timed.sum(axis=0))
     return with_drift(process, of_rows, gross, timed), totals

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -16,8 +17,8 @@ from claimframe.reserving.development._developed import ONE_AGE, Developed
 from claimframe.reserving.development._sized_notes import Figures, note_figures
 from claimframe.reserving.methods._priors import note_exposure_to_date
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import ratio
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, at_pools_experience
+from claimframe.reserving.methods.best_estimate._panel import ratio
 from claimframe.reserving.methods.best_estimate._predictive import Source
 from claimframe.triangles.periods._months import first_days, period_label
 
@@ -88,73 +89,57 @@ NO_STEPS = Code(
 )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Findings:
-    """Arrays by segment."""
+def note_findings(
+    source: Source, pools: Segments, *, has_tail: Flags
+) -> Callable[[pl.DataFrame], list[str]]:
+    """Add the notes, and return what turns them into remarks. `has_tail` is by segment."""
+    fits, developed, segments = source.fits, source.developed, source.developed.grid.segments
+    reserve = fits.by_segment(lambda fit: fit.sign * fit.future.unpaid.sum(axis=0))
+    of_pool = fits.by_segment(lambda fit: fit.sign * at_pools_experience(fit).sum(axis=0))
+    gap, smaller = np.abs(reserve - of_pool), np.minimum(np.abs(reserve), np.abs(of_pool))
+    is_odd = gap > np.maximum(const.NOTICEABLE * smaller, 2 * source.of_ultimates[1].process ** 0.5)
+    is_unfinished = (fits.by_segment(_last_growth) > const.LAST_GROWTH) & ~has_tail
+    shift = _note_case_shifts(fits, developed)
+    developed.note_segments(ODD, is_odd)
+    developed.note_segments(UNFINISHED, is_unfinished)
+    _note_large_claims(fits, developed, reserve)
+    _note_inputs(fits, developed)
 
-    segments: Segments
-    pools: Segments
-    pool: Ints
-    reserve: Floats
-    pool_reserve: Floats
-    is_odd: Flags
-    case_shift: Floats  # that the estimate has not allowed for
-    is_unfinished: Flags
+    def pools_named(where: Flags) -> str:
+        noun = "segment" if len(pools) == len(segments) else "pool"
+        return _named(pools, np.unique(source.pool[where]), noun)
 
-    def remarks(self, notes: pl.DataFrame) -> list[str]:
-        """Return the serious notes and then the findings, as sentences."""
-        serious = notes.filter(is_warning(notes))
-        if self.case_shift.any():
-            serious = serious.filter(pl.col("code") != "large_case_shift")
-        found = [self._on_odd(), self._on_negative(), self._on_case(), self._on_tail()]
-        return note_sentences(serious, most=2) + [remark for remark in found if remark]
+    def remarks(notes: pl.DataFrame) -> list[str]:
+        is_said_below = (pl.col("code") == "large_case_shift") & bool(shift.any())
+        found = note_sentences(notes.filter(is_warning(notes) & ~is_said_below), most=2)
+        if count := int(is_odd.sum()):
+            at = int(np.argmax(gap * is_odd))
+            ours, theirs = cells_of(pl.Series([reserve[at], of_pool[at]]))
+            differ = "differs from its pool" if count == 1 else "differ from their pools"
+            found.append(
+                f"{counted(count, 'segment')} {differ}. It matters most for {segments.title(at)}: "
+                f"a reserve of {ours}, against {theirs} on the pool's experience."
+            )
+        if len(negative := np.flatnonzero(reserve < -const.ROUNDING * np.abs(reserve).sum())):
+            (total,) = cells_of(pl.Series([reserve[negative].sum()]))
+            found.append(
+                f"The reserve is negative{_named(segments, negative, 'segment')} ({total}), "
+                "because of recoveries or negative case reserves."
+            )
+        if most := shift[np.argmax(np.abs(shift) * (np.abs(reserve) + const.ROUNDING))]:
+            side, effect = ("stronger", "high") if most > 0 else ("weaker", "low")
+            found.append(
+                f"Case reserves{pools_named(shift * most > 0)} seem to have become up to "
+                f"{abs(most):.0%} {side}. If so, the estimate is too {effect}."
+            )
+        if is_unfinished.any():
+            named = pools_named(is_unfinished)
+            found.append(
+                f"Amounts{named} still grow at the last age, and the estimate has no tail."
+            )
+        return found
 
-    def _on_odd(self) -> str:
-        if not self.is_odd.any():
-            return ""
-        largest = int(np.argmax(np.abs(self.reserve - self.pool_reserve) * self.is_odd))
-        ours, pools = cells_of(pl.Series([self.reserve[largest], self.pool_reserve[largest]]))
-        count = int(self.is_odd.sum())
-        differ = "differs from its pool" if count == 1 else "differ from their pools"
-        return (
-            f"{counted(count, 'segment')} {differ}. It matters most for "
-            f"{self.segments.title(largest)}: a reserve of {ours}, against {pools} on the pool's "
-            "experience."
-        )
-
-    def _on_negative(self) -> str:
-        is_negative = self.reserve < -const.ROUNDING * np.abs(self.reserve).sum()
-        if not is_negative.any():
-            return ""
-        (total,) = cells_of(pl.Series([self.reserve[is_negative].sum()]))
-        return (
-            f"The reserve is negative{self._segments_named(is_negative)} ({total}), because of "
-            "recoveries or negative case reserves."
-        )
-
-    def _on_case(self) -> str:
-        if not self.case_shift.any():
-            return ""
-        most = self.case_shift[np.argmax(np.abs(self.case_shift * self.reserve))]
-        pools = self._pools_named(self.case_shift * most > 0)
-        side, effect = ("stronger", "high") if most > 0 else ("weaker", "low")
-        return (
-            f"Case reserves{pools} seem to have become up to {abs(most):.0%} {side}. If so, the "
-            f"estimate is too {effect}."
-        )
-
-    def _on_tail(self) -> str:
-        if not self.is_unfinished.any():
-            return ""
-        pools = self._pools_named(self.is_unfinished)
-        return f"Amounts{pools} still grow at the last age, and the estimate has no tail."
-
-    def _segments_named(self, where: Flags) -> str:
-        return _named(self.segments, np.flatnonzero(where), "segment")
-
-    def _pools_named(self, where: Flags) -> str:
-        noun = "segment" if len(self.pools) == len(self.segments) else "pool"
-        return _named(self.pools, np.unique(self.pool[where]), noun)
+    return remarks
 
 
 def _named(segments: Segments, numbers: Ints, noun: str) -> str:
@@ -165,30 +150,6 @@ def _named(segments: Segments, numbers: Ints, noun: str) -> str:
     return " for " + " and ".join(segments.title(number) for number in numbers)
 
 
-def findings_of(source: Source, pools: Segments, *, has_tail: Flags) -> Findings:
-    """Add the notes. `has_tail` is by segment."""
-    fits, developed = source.fits, source.developed
-    reserve = fits.by_segment(lambda fit: fit.sign * fit.future.unpaid.sum(axis=0))
-    pool_reserve = fits.by_segment(lambda fit: fit.sign * at_pools_experience(fit).sum(axis=0))
-    gap, smaller = np.abs(reserve - pool_reserve), np.minimum(np.abs(reserve), np.abs(pool_reserve))
-    is_no_chance = gap > 2 * np.sqrt(source.of_ultimates[1].process)
-    findings = Findings(
-        segments=developed.grid.segments,
-        pools=pools,
-        pool=source.pool,
-        reserve=reserve,
-        pool_reserve=pool_reserve,
-        is_odd=(gap > const.NOTICEABLE * smaller) & is_no_chance,
-        case_shift=_note_case_shifts(fits, developed),
-        is_unfinished=(fits.by_segment(_last_growth) > const.LAST_GROWTH) & ~has_tail,
-    )
-    developed.note_segments(ODD, findings.is_odd)
-    developed.note_segments(UNFINISHED, findings.is_unfinished)
-    _note_large_claims(fits, developed, reserve)
-    _note_inputs(fits, developed)
-    return findings
-
-
 def _note_case_shifts(fits: Fits, developed: Developed) -> Floats:
     """Return the changes in case reserving that were noted and not restated, by segment."""
     change = fits.by_segment(lambda fit: fit.shift.change)
@@ -197,7 +158,7 @@ def _note_case_shifts(fits: Fits, developed: Developed) -> Floats:
     peers = fits.by_segment(lambda fit: fit.panel.peers)
     size = np.abs(change) / const.LARGE_SHIFT
     is_noted = size > np.where(is_restated, 0.5, 1.0)
-    is_large = size > np.maximum(2 - peers**-0.5, 1.5 * is_restated)
+    is_large = size > np.maximum(2 - peers**-0.5, 1.5 * (is_restated | (change < 0)))
     is_large &= fits.by_segment(lambda fit: fit.shift.std_error) < const.SHIFT_ERROR
     for code, where in ((RESTATED, is_restated), (CASE_SHIFT, ~is_restated)):
         developed.note_segments(code, where & is_large, change=change)
@@ -207,8 +168,9 @@ def _note_case_shifts(fits: Fits, developed: Developed) -> Floats:
 
 
 def _note_large_claims(fits: Fits, developed: Developed, reserve: Floats) -> None:
-    """Note a cell that matters to its segment. It is a warning if it matters to its pool."""
-    calendar, (segment, origin) = developed.grid.calendar, developed.grid.rows
+    """Note a cell that matters to its segment. It is a warning if it matters to pool and book."""
+    notes, calendar = developed.notes, developed.grid.calendar
+    segment, origin = developed.grid.rows
 
     def pools_reserve(fit: Fitted) -> Floats:
         """In each segment's own money."""
@@ -218,27 +180,25 @@ def _note_large_claims(fits: Fits, developed: Developed, reserve: Floats) -> Non
     amount = fits.amounts(lambda fit: fit.large.amount)
     effect = fits.amounts(lambda fit: fit.large.if_recurring)
     age = calendar.age(fits.by_row(lambda fit: fit.large.age).astype(np.int64))
-    is_noted = np.maximum(np.abs(amount), np.abs(effect)) > const.NOTICEABLE / 2 * np.abs(
-        reserve[segment]
-    )
+    prior, whole = fits.by_row(lambda fit: fit.prior.ultimate), reserve[segment]
+    size, recurring = np.abs([amount, effect]) / const.NOTICEABLE
+    is_noted = 2 * np.maximum(size, recurring) > np.abs(whole)
     # A young cell may by chance be off by much of a reserve, but not by most of an origin.
-    stands_out = np.abs(amount) > 1.5 * const.NOTICEABLE * fits.by_row(
-        lambda fit: fit.prior.ultimate
-    )
-    size = np.maximum(np.abs(amount) * stands_out, np.abs(effect))
-    is_large = size > const.NOTICEABLE * fits.by_segment(pools_reserve)[segment]
-    figures: Figures = {"age": age, "amount": amount, "effect": effect, "reserve": reserve[segment]}
+    size = np.maximum(size * (size > 1.5 * prior), recurring)
+    least = np.maximum(fits.by_segment(pools_reserve), const.MATERIAL * np.abs(reserve).sum())
+    is_large = (size > least[segment]) & (not _is_excess(developed))
+    figures: Figures = {"age": age, "amount": amount, "effect": effect, "reserve": whole}
+    places = {"origin": first_days(origin), "age": age}
     for month in np.unique(origin[is_noted]).tolist():
         finding = LARGE_CLAIM.finding.replace("{origin}", period_label(month, calendar.grain))
-        code, places = (
-            replace(LARGE_CLAIM, finding=finding),
-            {"origin": first_days(origin), "age": age},
-        )
-        small = replace(code, name="claim_capped", serious=False)
-        for kind, where in ((code, is_large), (small, is_noted & ~is_large)):
-            note_figures(
-                developed.notes, kind, where & (origin == month), segment, figures, **places
-            )
+        for name, where in (("large_claim", is_large), ("claim_capped", is_noted & ~is_large)):
+            code = replace(LARGE_CLAIM, name=name, finding=finding, serious=where is is_large)
+            note_figures(notes, code, where & (origin == month), segment, figures, **places)
+
+
+def _is_excess(developed: Developed) -> bool:
+    """Above a cap, it is ordinary that there are only large claims, or none."""
+    return (developed.basis.claim_part or "").startswith("in excess of")
 
 
 def _last_growth(fit: Fitted) -> Floats:
@@ -258,7 +218,6 @@ def _last_age(fit: Fitted) -> Ints:
 
 def _note_inputs(fits: Fits, developed: Developed) -> None:
     note_exposure_to_date(developed)
-    is_excess = (developed.basis.claim_part or "").startswith("in excess of")
     for fit in fits.panels:
         panel, position, notes = fit.panel, fit.position, developed.notes
         has_claims = panel.each(panel.total(fit.prior.ultimate.sum(axis=0))) > 0
@@ -267,7 +226,7 @@ def _note_inputs(fits: Fits, developed: Developed) -> None:
         if developed.triangle._contents.exposure is not None:
             is_exposed = ~np.isnan(fit.prior.from_pool)
             marked.append((NO_EXPOSURE, ~is_exposed & (position.prior > 0)))
-            if not is_excess:  # a line may well have no claim above a cap
+            if not _is_excess(developed):
                 notes.add(NO_CLAIMS, panel.members[is_exposed.any(axis=0) & ~has_claims])
         if position.case is not None:
             marked.append((NO_CASE, np.isnan(position.case)))
@@ -279,10 +238,8 @@ def _note_inputs(fits: Fits, developed: Developed) -> None:
 
     below = -fits.by_segment(_case_over_paid)
     developed.note_segments(BELOW_PAID, below > const.NEGATIVE_CASE, share=below)
-    kept, unpaid = (
-        fits.by_row(lambda fit: fit.future.kept),
-        fits.amounts(lambda fit: fit.future.unpaid),
-    )
+    kept = fits.by_row(lambda fit: fit.future.kept)
+    unpaid = fits.amounts(lambda fit: fit.future.unpaid)
     given = unpaid / np.maximum(kept, const.ROUNDING)
     developed.note_rows(LIMITED, (kept < 1) & (unpaid != 0), given=given, reserve=unpaid)
 

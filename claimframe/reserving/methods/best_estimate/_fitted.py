@@ -12,7 +12,6 @@ from claimframe._core._arrays import Flags, Floats, Ints, joined, nullable
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
 from claimframe.reserving.methods.best_estimate._case_adequacy import CaseShift
 from claimframe.reserving.methods.best_estimate._errors import (
     Errors,
@@ -22,7 +21,7 @@ from claimframe.reserving.methods.best_estimate._errors import (
 )
 from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims
 from claimframe.reserving.methods.best_estimate._model import Model
-from claimframe.reserving.methods.best_estimate._panel import Panel
+from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else, ratio
 from claimframe.reserving.methods.best_estimate._prior import Prior
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
 
@@ -164,7 +163,8 @@ def workings_table(fits: Fits, developed: Developed, reserve: Floats, tail: Floa
         exposure = np.full(len(reserve), np.nan)
     prior = fits.amounts(lambda fit: fit.position.prior) * tail
     unpaid = fits.amounts(lambda fit: fit.future.unpaid)
-    from_case, from_paid = fits.amounts(_from_case), fits.amounts(_from_paid)
+    from_paid = fits.amounts(lambda fit: _from_paid_and_case(fit)[0])
+    from_case = fits.amounts(lambda fit: _from_paid_and_case(fit)[1])
     from_pool = fits.amounts(lambda fit: fit.prior.from_pool)
     with np.errstate(all="ignore"):
         numbers = {
@@ -186,14 +186,10 @@ def workings_table(fits: Fits, developed: Developed, reserve: Floats, tail: Floa
     return developed.grid.label_rows(slice(None), [nullable(*pair) for pair in numbers.items()])
 
 
-def _from_case(fit: Fitted) -> Floats:
-    slope = at_rows(fit.dynamics.sensitivity().case[:, 0], fit.position.age)
-    return np.asarray(slope * fit.future.case[0] * fit.future.kept)
-
-
-def _from_paid(fit: Fitted) -> Floats:
-    slope = at_rows(fit.dynamics.sensitivity().paid[:, 0], fit.position.age) - 1
-    return np.asarray(slope * np.maximum(fit.dynamics.filled(fit.position)[0], 0) * fit.future.kept)
+def _from_paid_and_case(fit: Fitted) -> Floats:
+    on_paid, on_case, _ = (at_rows(by[:, 0], fit.position.age) for by in fit.dynamics.sensitivity())
+    paid, case = fit.dynamics.filled(fit.position)
+    return np.array([(on_paid - 1) * np.maximum(paid, 0.0), on_case * case]) * fit.future.kept
 
 
 def at_pools_experience(fit: Fitted) -> Floats:
@@ -210,10 +206,7 @@ def at_pools_experience(fit: Fitted) -> Floats:
 def _credibility(fit: Fitted) -> Floats:
     """Return the mean weight of the segment's own past over the ages to come, by their payments."""
     weight = np.abs(np.diff(fit.pool_pattern.to_come[:, 0], axis=0)) + const.ROUNDING
-
-    def from_each_age(values: Floats) -> Floats:
-        return np.asarray(np.cumsum(values[::-1], axis=0)[::-1])
-
-    by_age = ratio(from_each_age(weight * fit.credibility), from_each_age(weight))
+    to_come = np.cumsum(np.array([weight * fit.credibility, weight])[:, ::-1], axis=1)[:, ::-1]
+    by_age = ratio(*to_come)
     at_end = by_age[-1:] if len(by_age) else np.ones((1, weight.shape[1]))
     return at_rows(np.vstack([by_age, at_end]), fit.position.age)

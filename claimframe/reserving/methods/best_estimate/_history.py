@@ -8,10 +8,9 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
 from claimframe.reserving.methods.best_estimate._case_adequacy import CaseShift, case_shift_of
 from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims, large_claims_of
-from claimframe.reserving.methods.best_estimate._panel import Panel, PastSteps
+from claimframe.reserving.methods.best_estimate._panel import Panel, PastSteps, or_else, ratio
 from claimframe.reserving.methods.poisson._likelihood import solve
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents
@@ -64,22 +63,16 @@ def history_of(
     """Read a panel's amounts. The positions of the latest are by row."""
     steps, values = PastSteps.of(panel), contents.values
     at = np.where(panel.rows >= 0, position[panel.rows], panel.ages - 1)
-    exposure = np.full(at.shape, np.nan)
-    if contents.exposure is not None:
-        exposure = panel.take(contents.exposure)
+    exposure = at * np.nan if contents.exposure is None else panel.take(contents.exposure)
     square, cases = panel.cells(values[value], cumulative=True), None
     paid, payments, is_known = _payments(steps, values[value], square)
     if reported is not None:
-        cases, is_case_known = _bridged(
-            steps, panel.cells(values[reported], cumulative=True) - square
-        )
+        square = panel.cells(values[reported], cumulative=True) - square
+        cases, is_case_known = _bridged(steps, square)
     sign = _sign(panel, steps.latest(paid, at))
     if (sign < 0).any():
-        paid, payments, cases = (
-            paid * sign,
-            payments * sign,
-            None if cases is None else cases * sign,
-        )
+        paid, payments = paid * sign, payments * sign
+        cases = None if cases is None else cases * sign
         exposure = np.where(sign < 0, np.abs(exposure), exposure)
 
     activity = _activity(steps.cells, payments)
@@ -130,10 +123,8 @@ def _sign(panel: Panel, latest_paid: Floats) -> Floats:
 
 
 def _outcome(amount: Floats, weight: Floats) -> Outcome:
-    is_unknown = np.isnan(amount)
-    if not is_unknown.any():
-        return Outcome(amount, weight)
-    return Outcome(np.where(is_unknown, 0.0, amount), np.where(is_unknown, 0.0, weight))
+    is_known = ~np.isnan(amount)
+    return Outcome(or_else(amount, 0.0), weight if is_known.all() else weight * is_known)
 
 
 def _payments(steps: PastSteps, given: Amounts, square: Floats) -> tuple[Floats, Floats, Floats]:
@@ -145,14 +136,12 @@ def _payments(steps: PastSteps, given: Amounts, square: Floats) -> tuple[Floats,
     paid, weight = _bridged(steps, square)
     if given.cumulative or weight.min(initial=1) == 1:
         return paid, steps.changes(paid), weight
-    increments, place = (
-        steps.panel.cells(given, cumulative=False),
-        (steps.cells.origin, steps.cells.age),
-    )
+    increments, cells = steps.panel.cells(given, cumulative=False), steps.cells
     is_known = ~np.isnan(increments)
     fitted = solve(or_else(increments, 0.0), is_known)
     means = np.where(is_known.any(axis=1), fitted.mu, np.nan)[:, None] * fitted.gamma
     filled = np.cumsum(or_else(increments, means), axis=1)
+    place = cells.origin, cells.age
     return or_else(paid, filled[place]), increments[place], np.ones((len(weight), 1))
 
 
@@ -171,6 +160,5 @@ def _bridged(steps: PastSteps, square: Floats) -> tuple[Floats, Floats]:
     after = np.minimum.accumulate(np.where(is_known, age, count - 1)[:, ::-1], axis=1)[:, ::-1]
     low, high = (np.take_along_axis(square, side, axis=1) for side in (before, after))
     bridged = low + (high - low) * (age - before) / np.maximum(after - before, 1)
-    return bridged[place], np.where(
-        np.isnan(steps.starts(cells) + steps.ends(cells)), const.TRACE, 1.0
-    )
+    is_open = np.isnan(steps.starts(cells) + steps.ends(cells))
+    return bridged[place], np.where(is_open, const.TRACE, 1.0)

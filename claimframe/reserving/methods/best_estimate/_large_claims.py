@@ -13,8 +13,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
-from claimframe.reserving.methods.best_estimate._panel import PastSteps
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, at_rows, or_else, ratio
 
 
 @dataclass(frozen=True)
@@ -72,10 +71,8 @@ def large_claims_of(
     allowance = np.fmin(effect[cells.age] * others[cells.origin], most)
     if (activity < 1).any():  # where most cells are empty, every claim stands out
         second = np.sort(or_else(steps.latest(to_date, at), 0.0), axis=0)[-2:][0]
-        usual_claim = np.where(
-            second > 0, const.SPARSE_CLAIM * (1 - activity) ** 2 * second, np.inf
-        )
-        allowance = np.maximum(allowance, usual_claim)
+        usual_claim = const.SPARSE_CLAIM * (1 - activity) ** 2 * second
+        allowance = np.maximum(allowance, np.where(second > 0, usual_claim, np.inf))
 
     def excess_of(amounts: Floats, above: Floats) -> Floats:
         """The further a cell is beyond its allowance, the less of that is kept."""
@@ -113,9 +110,7 @@ def _volumes(
         pairs = tuple(np.where(np.isnan(sum(pairs)), 0.0, pairs))
     shares = np.ones((steps.panel.ages, at.shape[1]))
     for age, span in reversed(list(enumerate(steps.spans))):
-        before, after = (
-            side[span].sum(axis=0) - side[span].max(axis=0, initial=0) for side in pairs
-        )
+        before, after = (x[span].sum(axis=0) - x[span].max(axis=0, initial=0) for x in pairs)
         is_shown = np.minimum(before, after) > const.ROUNDING * pairs[1][span].sum(axis=0)
         shares[age] = shares[age + 1] * np.where(is_shown, before / after, 1.0)
     shares = np.clip(shares, 1 / const.MOST_MULTIPLE, 1.0)
@@ -173,7 +168,6 @@ def load_of(
     seen = panel.total(steps.by_age(steps.recency, exposed) * weight)
     reserve = (np.abs(payment) * panel.total(to_come * thinness)).sum(axis=0)
     effect = steps.of_pools(ratio(panel.total(to_come), seen * reserve)) * steps.recency * weight
-    load = panel.total(
-        np.clip(steps.ends(added) * effect, -const.CLAIM_LOAD, const.CLAIM_LOAD).sum(axis=0)
-    )
+    each = np.clip(steps.ends(added) * effect, -const.CLAIM_LOAD, const.CLAIM_LOAD)
+    load = panel.total(each.sum(axis=0))
     return np.asarray(panel.each(np.maximum(load, 0.0) * np.abs(payment)) * thinness)

@@ -8,15 +8,10 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
-from claimframe.reserving.methods.best_estimate._credibility import (
-    departure_of,
-    dispersion_of,
-    trend_multiples,
-)
+from claimframe.reserving.methods.best_estimate._credibility import departure_of, dispersion_of
 from claimframe.reserving.methods.best_estimate._history import History, Outcome
 from claimframe.reserving.methods.best_estimate._large_claims import load_of
-from claimframe.reserving.methods.best_estimate._panel import PastSteps
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else, ratio
 from claimframe.reserving.methods.best_estimate._prior import Prior, experience_of, prior_of
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Position
 from claimframe.reserving.methods.best_estimate._rules import Evidence, Rule, Target, evidence_of
@@ -65,31 +60,21 @@ class Model:
         """Return what a projection needs. It is small, and outlives the arrays by step."""
         steps, averages = self.history.steps, self.evidence.averages
         added, bears = self.history.large.added, np.where(steps.panel.has_peers, self.thinness, 1.0)
-        return Dynamics(
-            panel=steps.panel,
-            averages=averages,
-            load=load_of(steps, added, self.prior.ultimate, averages.payment, self.weight, bears),
-            payment=self.payment.rule,
-            case=self.case.rule if self.case else None,
-        )
+        load = load_of(steps, added, self.prior.ultimate, averages.payment, self.weight, bears)
+        case = self.case.rule if self.case else None
+        return Dynamics(steps.panel, averages, load, self.payment.rule, case)
 
     def position(self) -> Position:
         """A large claim that is open is still to be paid, so the case reserves are not capped."""
-        history = self.history
-        return Position(
-            age=history.position,
-            prior=self.prior.ultimate,
-            size=self.prior.ultimate + np.abs(history.large.case),
-            paid=history.latest_paid,
-            case=None if history.latest_case is None else history.latest_case + history.large.case,
-        )
+        history, prior, large = self.history, self.prior.ultimate, self.history.large.case
+        case = None if history.latest_case is None else history.latest_case + large
+        return Position(history.position, prior, prior + np.abs(large), history.latest_paid, case)
 
 
 def fit_panel(history: History) -> Model:
     """Money counts in typical claims, so that no segment's figures depend on another's unit."""
-    weight = ratio(
-        const.MOST_CLAIMS * history.activity**const.SPARSE_POWER, history.peak.mean(axis=0)
-    )
+    claims = const.MOST_CLAIMS * history.activity**const.SPARSE_POWER
+    weight = ratio(claims, history.peak.mean(axis=0))
     losses, share = experience_of(history, weight)
     first = _round(history, prior_of(history, losses, share, weight, None), weight, None)
 
@@ -101,23 +86,7 @@ def fit_panel(history: History) -> Model:
         ultimate = or_else(history.latest_paid, 0.0) + first.dynamics().project(position).unpaid
         losses = np.where(panel.has_peers, ultimate * share, losses)
         prior = prior_of(history, losses, share, weight, claim)
-    return _with_trend(_round(history, prior, weight, first))
-
-
-def _with_trend(model: Model) -> Model:
-    """A segment without peers has no departure from them. Its multiples are those of its trend.
-
-    The trend is that of its age-to-age factors, which growth in its volume does not touch.
-    """
-    steps, part, evidence = model.history.steps, model.payment, model.evidence
-    if steps.panel.has_peers.all():
-        return model
-    ladder = ratio(evidence.averages.payment, evidence.averages.paid_so_far)
-    surprise = part.residual - steps.of_pools(ladder - part.rule.of_paid) * evidence.paid
-    precision = part.inverse * ratio(1.0, part.dispersion)
-    today = trend_multiples(steps, model.history.payment.amount - surprise, surprise, precision)
-    multiple = np.where(steps.panel.has_peers, part.rule.multiple, today)
-    return replace(model, payment=replace(part, rule=replace(part.rule, multiple=multiple)))
+    return _round(history, prior, weight, first)
 
 
 def _round(history: History, prior: Prior, weight: Floats, first: Model | None) -> Model:
@@ -126,20 +95,39 @@ def _round(history: History, prior: Prior, weight: Floats, first: Model | None) 
     size = prior.size / history.activity**const.SPARSE_POWER
 
     payment = _part(evidence, history.payment, size, first.payment if first else None)
+    if first is not None and not history.steps.panel.has_peers.all():
+        payment = _with_trend(payment, evidence, history.payment.amount)
     case = None
     if history.next_case is not None:
         case = _part(evidence, history.next_case, size, first.case if first else None, is_case=True)
     return Model(history, prior, weight, evidence, payment, case)
 
 
+def _with_trend(part: Part, evidence: Evidence, actual: Floats) -> Part:
+    """A segment without peers has no departure from them. Its multiples are those of its trend.
+
+    That is the slope over time of actual over the chain ladder's expected, within each age, drawn
+    toward 0 by credibility. It brings each rule from the middle of its steps up to today.
+    """
+    steps, averages = evidence.steps, evidence.averages
+    ladder = ratio(averages.payment, averages.paid_so_far)
+    surprise = part.residual - steps.of_pools(ladder - part.rule.of_paid) * evidence.paid
+    counted = steps.recency * part.inverse * ratio(1.0, part.dispersion) * (actual - surprise)
+    weight = counted * (actual - surprise)
+    middle = ratio(steps.by_age(weight, steps.years_ago), steps.by_age(weight))
+    later_by = middle[steps.age] - steps.years_ago
+    pull = np.einsum("is,is,is->s", counted, later_by, surprise)
+    spread = np.einsum("is,is,is->s", weight, later_by, later_by) + 1 / const.TREND_SPREAD**2
+    multiple = np.where(steps.panel.has_peers, part.rule.multiple, np.exp(pull / spread * middle))
+    return replace(part, rule=replace(part.rule, multiple=multiple))
+
+
 def _part(
     evidence: Evidence, outcome: Outcome, size: Floats, earlier: Part | None, is_case: bool = False
 ) -> Part:
     steps, panel = evidence.steps, evidence.steps.panel
-    target, least = (
-        Target.of(evidence.averages, is_case=is_case),
-        const.LEAST_MOVEMENT * panel.step_years,
-    )
+    target = Target.of(evidence.averages, is_case=is_case)
+    least = const.LEAST_MOVEMENT * panel.step_years
     movement = np.maximum(np.abs(target.mean), least * evidence.averages.unpaid)
     scale = steps.of_pools(movement) * evidence.volume
     inverse = ratio(outcome.known, scale)

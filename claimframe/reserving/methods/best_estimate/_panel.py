@@ -1,4 +1,4 @@
-"""The layout of the arrays: whole pools side by side, and the steps that lie in their past."""
+"""The model's arrays: whole pools side by side, their past steps, and ratios and look-ups."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints, starts_of, unfold
 from claimframe._core._errors import ClaimframeError
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import at_rows
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import MAX_CELLS, Block, Grid
 
@@ -82,9 +81,9 @@ class Panel:
             return by_pool
         return np.repeat(by_pool, self.sizes, axis=-1)
 
-    def take(self, by_row: Floats, absent: float = np.nan) -> Floats:
+    def take(self, by_row: Floats) -> Floats:
         """Return values by row of the grid as `(origin, segment)`."""
-        return np.where(self.rows >= 0, by_row[self.rows], absent)
+        return np.where(self.rows >= 0, by_row[self.rows], np.nan)
 
     def put(self, by_row: Floats, values: Floats | Ints) -> None:
         present = self.rows >= 0
@@ -210,3 +209,22 @@ class PastSteps:
     def of_pools(self, by_age: Floats) -> Floats:
         """Return the pools' values by age in a shape that broadcasts over arrays by step."""
         return self.panel.each(by_age)[self.age]
+
+
+def ratio(top: Floats | float, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
+    """Return the quotient where the divisor is positive."""
+    quotient, is_positive = np.asarray(top / bottom), bottom > 0
+    return quotient if is_positive.all() else np.where(is_positive, quotient, otherwise)
+
+
+def or_else(amounts: Floats, otherwise: Floats | float) -> Floats:
+    """Return the amounts, with a stand-in for those that are unknown."""
+    is_unknown = np.isnan(amounts)
+    return np.where(is_unknown, otherwise, amounts) if is_unknown.any() else amounts
+
+
+def at_rows(table: Floats, rows: Ints) -> Floats:
+    """Return a table `(row, segment)` at each segment's own rows, `(origin, segment)`."""
+    if (rows == rows[:, :1]).all():
+        return table[rows[:, 0]]
+    return np.take_along_axis(table, rows, axis=0)

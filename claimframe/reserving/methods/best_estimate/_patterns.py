@@ -18,8 +18,8 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import given_tails
 from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
+from claimframe.reserving.methods.best_estimate._panel import or_else, ratio
 from claimframe.reserving.methods.best_estimate._projection import Future
 from claimframe.reserving.results import _tables
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts
@@ -172,9 +172,7 @@ class RolledPaid(Rolled):
         def effect(fit: Fitted) -> Floats:
             panel, slopes = fit.panel, fit.dynamics.sensitivity()
             at = np.clip(age[panel.rows], 0, panel.ages - 1)
-            on_paid, on_case = (
-                np.take_along_axis(slope[:, 0], at, axis=0) for slope in (slopes.paid, slopes.case)
-            )
+            on_paid, on_case = (np.take_along_axis(slope[:, 0], at, axis=0) for slope in slopes[:2])
             return np.asarray(on_paid * panel.take(paid) + on_case * panel.take(case))
 
         return np.where(is_in_tail, 1.0, self.tail) * self.fits.by_row(effect)

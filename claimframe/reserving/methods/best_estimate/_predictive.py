@@ -30,13 +30,9 @@ class Johnson:
     spread: Floats
 
     @classmethod
-    def of(
-        cls, mean: Floats, variance: Floats, gross: Floats, side: Floats | float = 1.0
-    ) -> Johnson:
-        """`gross` is the amount to come, against which the variance counts as large or small.
-
-        `side` is −1 where the longer tail is the lower one.
-        """
+    def of(cls, mean: Floats, errors: Errors) -> Johnson:
+        """The longer tail is the lower one for a pool that is written in negative amounts."""
+        variance, gross, side = errors.whole, errors.gross, np.where(errors.book < 0, -1.0, 1.0)
         with np.errstate(all="ignore"):
             relative = np.where(variance > 0, np.minimum(variance / gross**2, 1e4), 0.0)
         log_variance = np.log1p(relative)
@@ -65,7 +61,7 @@ class Johnson:
         return np.asarray(ndtr((distance - self.skew) / self.spread))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Source:
     """The segments as they were fitted. Every sum, and sum of sums, is worked out from them.
 
@@ -90,17 +86,21 @@ class Source:
             error = np.abs(tails - 1) / 2 if tail.std_error is None else tail.std_error + 0 * tails
             chance, size = (tail.sigma or 0.0) ** 2, np.abs(self.before_tail)
             segment = developed.grid.rows[0]
-            extra, total_extra = (
-                (tails[segment] - 1) * size,
-                (tails - 1) * developed.by_segment(size),
-            )
+            extra = (tails[segment] - 1) * size
             if one_year:  # only an origin that is in its tail by then shows any of the tail's error
                 steps_left = developed.horizon[segment] - 1 - developed.position
                 size = size * (steps_left * developed.grid.calendar.step < 12)
-            total = developed.by_segment(size)
+            total, total_extra = developed.by_segment(size), developed.by_segment(extra)
             rows = rows.with_tail(tails[segment], extra, error[segment] * size, chance * size)
             segments = segments.with_tail(tails, total_extra, error * total, chance * total)
         return rows, segments
+
+    def added(self, errors: tuple[Errors, Errors], sums: Grouping | None) -> tuple[Errors, Errors]:
+        if sums is None:
+            return errors
+        pool = self.pool[self.developed.grid.rows[0]]
+        rows = errors[0].added(sums.of_row, sums.grid.row_starts[-1], pool)
+        return rows, errors[1].added(sums.of_segment, len(sums.grid.segments), self.pool)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,8 +116,7 @@ class Predictive(Uncertainty):
     def of(
         cls, source: Source, developed: Developed, reserve: Floats, grouping: Grouping | None = None
     ) -> Predictive:
-        rows = _of_rows(source, source.of_ultimates[0], grouping)
-        segments = _of_groups(source, source.of_ultimates[1], grouping)
+        rows, segments = source.added(source.of_ultimates, grouping)
         return cls(
             developed=developed,
             reserve=reserve,
@@ -147,39 +146,20 @@ class Predictive(Uncertainty):
             pool = self.source.pool
             mean = mean.sum(keepdims=True)
             errors = self.source.of_ultimates[1].added(0 * pool, 1, pool)
-        return _distribution(mean, errors).points(p, mean_beyond=mean_beyond)
+        return Johnson.of(mean, errors).points(p, mean_beyond=mean_beyond)
 
     def one_year(self) -> tuple[Floats, Floats]:
-        rows, segments = self.source.errors(one_year=True)
-        rows = _of_rows(self.source, rows, self.grouping)
-        return rows.whole, _of_groups(self.source, segments, self.grouping).whole
+        rows, segments = self.source.added(self.source.errors(one_year=True), self.grouping)
+        return rows.whole, segments.whole
 
     def variance_until(self, ends: Ints) -> Floats:
         return self._errors_until(ends).whole
 
     def outcome_until(self, ends: Ints, predicted: Floats, actual: Floats) -> tuple[Floats, Floats]:
         errors = self._errors_until(ends)
-        return errors.whole, _distribution(predicted, errors).percentile(actual)
+        return errors.whole, Johnson.of(predicted, errors).percentile(actual)
 
     def _errors_until(self, ends: Ints) -> Errors:
         if self.grouping is not None:
             ends = self.grouping.ends_of_parts(ends)
-        return _of_groups(self.source, self.source.fits.errors(ends)[1], self.grouping)
-
-
-def _of_rows(source: Source, rows: Errors, grouping: Grouping | None) -> Errors:
-    if grouping is None:
-        return rows
-    pool = source.pool[source.developed.grid.rows[0]]
-    return rows.added(grouping.of_row, grouping.grid.row_starts[-1], pool)
-
-
-def _of_groups(source: Source, segments: Errors, grouping: Grouping | None) -> Errors:
-    if grouping is None:
-        return segments
-    return segments.added(grouping.of_segment, len(grouping.grid.segments), source.pool)
-
-
-def _distribution(mean: Floats, errors: Errors) -> Johnson:
-    side = np.where(errors.book < 0, -1.0, 1.0)
-    return Johnson.of(mean, errors.whole, errors.gross, side)
+        return self.source.added(self.source.fits.errors(ends), self.grouping)[1]

@@ -12,9 +12,8 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else, ratio
 from claimframe.reserving.methods.best_estimate._history import History
-from claimframe.reserving.methods.best_estimate._panel import Panel
+from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else, ratio
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,9 +137,8 @@ def _growth(panel: Panel, losses: Floats, share: Floats) -> Floats:
     Slow growth is mostly left out, since real books do not keep it up.
     """
     is_used, years = (losses > 0) & (share > 0), panel.origin_years[:, None]
-    weight = np.where(is_used, np.minimum(share, 1.0), 0.0) * const.DIAGONAL_DECAY ** (
-        years[-1] - years
-    )
+    recency = const.DIAGONAL_DECAY ** (years[-1] - years)
+    weight = np.where(is_used, np.minimum(share, 1.0), 0.0) * recency
 
     def centred(values: Floats) -> Floats:
         return values - ratio((weight * values).sum(axis=0), weight.sum(axis=0))

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import at_rows, or_else
-from claimframe.reserving.methods.best_estimate._panel import Panel
+from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else
 from claimframe.reserving.methods.best_estimate._rules import Averages, Rule
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Position:
     """Where each origin stands, `(origin, segment)`. `age` is a position among the ages.
 
@@ -27,16 +25,12 @@ class Position:
     paid: Floats
     case: Floats | None
 
-    @cached_property
-    def _youngest(self) -> Ints:
-        return np.asarray(self.age.min(axis=1))
-
     def rows_that_move(self, age: int) -> slice:
         """Return the origins from the first that has yet to step from this age in any segment."""
-        return slice(int(np.argmax(self._youngest <= age)), None)
+        return slice(int(np.argmax(self.age.min(axis=1) <= age)), None)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Future:
     """Arrays `(age, origin, segment)`: the payments after the latest age, and the case reserve.
 
@@ -53,19 +47,7 @@ class Future:
         return np.asarray(self.to_come[-1] + self.case[-1])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sensitivity:
-    """By how much a later amount moves with the paid amount, the case reserve and the prior.
-
-    The arrays are `(age, origin, segment)`, with one origin if all are alike.
-    """
-
-    paid: Floats
-    case: Floats
-    prior: Floats
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Dynamics:
     """`load` is by age and segment: the payments on large claims, for each unit of prior."""
 
@@ -85,7 +67,7 @@ class Dynamics:
         return replace(self, payment=shared(self.payment), case=case)
 
     def filled(self, position: Position) -> tuple[Floats, Floats]:
-        """Return the latest paid amounts and case reserves, the pool's average where unknpart."""
+        """Return the latest paid amounts and case reserves, the pool's average where unknown."""
         averages, paid = self.averages, position.paid
         case = np.zeros_like(paid) if position.case is None else position.case
         if np.isnan(paid).any():
@@ -109,9 +91,8 @@ class Dynamics:
         indicated = self.at(of_prior, position.age, 1.0) * position.prior
         indicated += self.at(of_case, position.age, 0.0) * case
         indicated += self.at(of_paid, position.age, 0.0) * paid
-        return np.minimum(
-            np.maximum(np.abs(indicated), position.prior), const.MOST_MULTIPLE * position.size
-        )
+        volume = np.maximum(np.abs(indicated), position.prior)
+        return np.minimum(volume, const.MOST_MULTIPLE * position.size)
 
     def project(self, position: Position) -> Future:
         paid, case = self.filled(position)
@@ -157,8 +138,11 @@ class Dynamics:
             amount[(amount < 0) & (case >= 0) & (each(rule.mean[age]) >= 0)] = 0.0
         return np.asarray(amount * rule.multiple[age])
 
-    def sensitivity(self, ends: Ints | None = None) -> Sensitivity:
-        """Return that of the ultimate, or that of the paid amounts at the ages `ends`."""
+    def sensitivity(self, ends: Ints | None = None) -> tuple[Floats, Floats, Floats]:
+        """Return how the ultimate, or the paid amount at `ends`, moves with paid, case and prior.
+
+        The arrays are `(age, origin, segment)`, with one origin if all are alike.
+        """
         each, ages = self.panel.each, self.panel.ages
         shape = (ages, 1 if ends is None else len(ends), len(self.panel.members))
         paid, case, prior = np.zeros(shape), np.zeros(shape), np.zeros(shape)
@@ -175,4 +159,4 @@ class Dynamics:
                     paid[age] += passed_on * each(rule.of_paid[age])
                     case[age] += passed_on * each(rule.of_case[age])
                     prior[age] += passed_on * each(rule.of_prior[age])
-        return Sensitivity(paid=paid, case=case, prior=prior)
+        return paid, case, prior

@@ -15,12 +15,11 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._arithmetic import or_else, ratio
 from claimframe.reserving.methods.best_estimate._history import History
-from claimframe.reserving.methods.best_estimate._panel import PastSteps
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else, ratio
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Averages:
     """By age and pool, for each unit of a priori ultimate.
 
@@ -87,7 +86,7 @@ class Averages:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Evidence:
     """Arrays by step.
 
@@ -130,37 +129,22 @@ def evidence_of(history: History, prior: Floats, weight: Floats, claim: Floats |
         next_case = average(history.next_case.amount, steps.recency * history.next_case.known)
     _carry_over(paid, case, payment, next_case)
     paid_excess = excess(history.paid, paid)
-    constant, trace = (
-        np.full(len(panel.sizes), const.PAID_CREDIBILITY),
-        np.full(whole.shape, const.TRACE),
-    )
+    constant = np.full(len(panel.sizes), const.PAID_CREDIBILITY)
+    trace = np.full(whole.shape, const.TRACE)
     if claim is not None:
         constant = _credibility_constant(history, prior, weight, paid, payment)
         trace = np.maximum(ratio(panel.total(weight * claim), panel.sizes * whole), const.TRACE)
-    averages = Averages(
-        paid=paid,
-        case=case,
-        payment=payment,
-        next_case=next_case,
-        trace=trace,
-        credibility_constant=constant,
-        steps_seen=panel.total(steps.by_age(history.payment.known) + np.zeros(len(weight))),
-        last_age=np.logical_or.accumulate(whole[::-1] > 0, axis=0).sum(axis=0),
-    )
+    steps_seen = panel.total(steps.by_age(history.payment.known) + np.zeros(len(weight)))
+    last_age = np.logical_or.accumulate(whole[::-1] > 0, axis=0).sum(axis=0)
+    averages = Averages(paid, case, payment, next_case, trace, constant, steps_seen, last_age)
 
     case_slope, paid_slope = averages.volume_slopes
     indicated, case_excess = prior + steps.of_pools(paid_slope) * paid_excess, None
     if history.case is not None:
         case_excess = excess(history.case, case)
         indicated += steps.of_pools(case_slope) * case_excess
-    return Evidence(
-        steps=steps,
-        averages=averages,
-        prior=prior,
-        case=case_excess,
-        paid=paid_excess,
-        volume=np.maximum(np.abs(indicated), prior),
-    )
+    volume = np.maximum(np.abs(indicated), prior)
+    return Evidence(steps, averages, prior, case_excess, paid_excess, volume)
 
 
 def _carry_over(paid: Floats, case: Floats, payment: Floats, next_case: Floats) -> None:
@@ -188,11 +172,8 @@ def _credibility_constant(
     def by_age(*factors: Floats) -> Floats:
         return np.where((paid > 0) & (payment > 0), panel.total(steps.by_age(*factors)), 0.0)
 
-    count, weights, whole = (
-        by_age(np.sign(counted)),
-        by_age(counted),
-        by_age(counted * weight, prior),
-    )
+    count, weights = by_age(np.sign(counted)), by_age(counted)
+    whole = by_age(counted * weight, prior)
     misses = ratio(by_age(inverse, missed, missed), payment * (1 + payment / paid))
     within = ratio(misses.sum(axis=0), (weights - ratio(weights, count)).sum(axis=0))
     # An origin is part of its own prior, which hides about half of their difference.

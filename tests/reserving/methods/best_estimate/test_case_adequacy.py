@@ -13,13 +13,13 @@ UNPAID = 0.7 ** np.arange(1, 9)
 COUNTS = [["open_count"], ["open_count", "closed_count"], ["reported_count", "closed_count"]]
 
 
-def book(strength, counts=(), more_claims=1.0):
+def book(strength, counts=(), more_claims=1.0, jitter=0.0):
     """Eight origins of 1,000 without noise, whose case reserves are 80% of what is unpaid."""
     rows = []
     for origin, age in ((o, a) for o in range(8) for a in range(8 - o)):
         year, left = 2016 + origin + age, UNPAID[age]
         case = 800 * left * strength.get(year, 1.0)
-        claims = 100 * left * (more_claims if year == 2023 else 1.0)
+        claims = 100 * left * (more_claims if year == 2023 else 1.0) * (1 + jitter * (-1) ** origin)
         rows.append(
             (2016 + origin, 12 * (age + 1), 1000 * (1 - left), case, claims, 100 * (1 - left))
         )
@@ -58,7 +58,7 @@ def test_with_counts_it_is_undone(counts, strength):
 
 @quiet
 def test_more_open_claims_are_not_taken_for_stronger_reserves():
-    tri = book({2023: 1.25}, COUNTS[1], more_claims=1.25)
+    tri = book({2023: 1.25}, COUNTS[1], more_claims=1.25, jitter=0.03)
     assert payments(fitted(tri)) > 1.12 * TRUE
 
 

@@ -5,8 +5,9 @@ from scipy import stats
 
 import claimframe as cf
 from claimframe.reserving.methods.best_estimate._credibility import _smoothed
+from claimframe.reserving.methods.best_estimate._errors import Errors
 from claimframe.reserving.methods.best_estimate._predictive import Johnson
-from tests.building import close
+from tests.building import book, build, close
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +18,7 @@ def fit():
 
 @pytest.mark.parametrize("error", [2.0, 30.0, 400.0])
 def test_the_distribution_has_the_stated_moments_and_scipys_quantiles(error):
-    law = Johnson.of(np.array([100.0]), np.array([error**2]), np.array([100.0]))
+    law = Johnson.of(np.array([100.0]), Errors(*np.array([[error**2], [0], [0], [0], [100.0]])))
     location, scale, skew, spread = (column[0] for column in vars(law).values())
     theirs, p = stats.johnsonsu(-skew / spread, 1 / spread, location, scale), np.array([0.05, 0.99])
     close([theirs.mean(), theirs.std()], [100, error], rtol=1e-9)
@@ -92,3 +93,12 @@ def test_process_error_is_that_of_simulating_the_rules(fit):
     close(
         [(paid + case).mean(), (paid + case).std()], [row["ultimate"], row["process_error"]], 0.015
     )
+
+
+def test_pools_share_half_of_their_drift():
+    """Two pools without noise have no other error."""
+    rows = [[100, 150, 170, 180], [100, 150, 170], [100, 150], [100]]
+    fit = cf.best_estimate(build(book(a=rows, b=rows), by="line"))
+    error, whole = fit.total["std_error"][0], fit.sum().total["std_error"][0]
+    assert error > 0
+    close(whole, error * np.sqrt(2 + 2 * 0.5), rtol=1e-3)

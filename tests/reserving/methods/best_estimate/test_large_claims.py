@@ -83,6 +83,35 @@ def test_two_large_claims_at_one_late_age_do_not_hide_each_other():
     assert plain < fitted(both(twice)).total["reserve"].item() < 2 * plain
 
 
+@quiet
+@pytest.mark.parametrize("count", [1, 4])
+def test_what_a_cell_keeps_is_the_square_of_its_allowance_over_its_excess(count):
+    paid = [0.2, 0.5, 0.7, 0.85, 0.92, 0.92]
+    frame = pl.concat([exact(FLAT, paid, name=str(name)) for name in range(count)])
+    tri = both(plus(frame, 200, 2019, 60, where=pl.col("name") == "0"), by="name")
+    # The younger origins have 1,710 to come, if the last age is like the one before. Four have yet
+    # to reach the cell's age, and the two that have count as 1 and 0.8.
+    allowance = 0.08 * 1710 * 1.8 / 4 * count**0.5
+    capped = cf.best_estimate(tri, "paid", pool=[]).workings["large_claims"][1]
+    close(capped, 200 - allowance**2 / 200, rtol=1e-9)
+
+
+def test_paying_a_claim_that_was_reserved_is_no_large_claim():
+    reserved = plus(plus(exact(FLAT), 90, 2018, 36, ["reported"]), 90, 2018, 60, ["paid"])
+    assert (fitted(both(reserved)).workings["large_claims"] == 0).all()
+
+
+@quiet
+def test_a_claim_that_is_small_for_the_book_or_above_a_cap_is_only_a_note():
+    frames = [plus(exact(FLAT, name="small"), 2000, 2018, 72), exact(1e4 * FLAT, name="large")]
+    found = codes(fitted(both(pl.concat(frames), by="name")))
+    assert "claim_capped" in found and "large_claim" not in found
+    excess = both(frames[0])._with_basis(claim_part="in excess of 100")
+    assert "large_claim" in codes(fitted(both(frames[0]))) - codes(fitted(excess))
+    warned = fitted(cf.datasets.schedule_p()).notes.filter(code="large_claim")
+    assert warned.height <= 3
+
+
 def test_a_pattern_that_still_rises_is_no_large_claim():
     rows = [np.cumsum([10, 30, 80, 150, 220][: 5 - origin]).tolist() for origin in range(5)]
     fit = cf.best_estimate(triangle(*rows), strict=True)
