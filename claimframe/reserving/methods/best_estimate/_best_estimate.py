@@ -75,8 +75,9 @@ def best_estimate(
         >>> fit.total["reserve"].null_count(), round(fit.total["reserve"].sum() / 1e6, 1)
         (0, 24.1)
     """
-    options: dict[str, Any] = dict(reported=reported, pool=pool, tail=tail, loss_ratio=loss_ratio)
-    return best_estimate_with_tails(triangle, value, selected_tails=None, strict=strict, **options)
+    options: dict[str, Any] = {"pool": pool, "tail": tail, "loss_ratio": loss_ratio}
+    options |= {"reported": reported, "strict": strict}
+    return best_estimate_with_tails(triangle, value, selected_tails=None, **options)
 
 
 def best_estimate_with_tails(

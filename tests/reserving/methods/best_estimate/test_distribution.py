@@ -20,6 +20,8 @@ def fit():
 def test_the_distribution_has_the_stated_moments_and_scipys_quantiles(error):
     law = Johnson.of(np.array([100.0]), Errors(*np.array([[error**2], [0], [0], [0], [100.0]])))
     location, scale, skew, spread = (column[0] for column in vars(law).values())
+    v = np.log(1 + (error / 100) ** 2)
+    close([skew**2, spread**2], [v, 0.4**2 + 0.7 * v], rtol=1e-12)
     theirs, p = stats.johnsonsu(-skew / spread, 1 / spread, location, scale), np.array([0.05, 0.99])
     close([theirs.mean(), theirs.std()], [100, error], rtol=1e-9)
     close(law.points(p, mean_beyond=False)[0], theirs.ppf(p), rtol=1e-9)
