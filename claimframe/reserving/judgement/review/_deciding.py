@@ -23,6 +23,7 @@ from claimframe.reserving.judgement.review._decisions import (
     Ibnr,
     Load,
     LossRatios,
+    OneRatio,
     Ultimate,
     Weights,
     named,
@@ -111,6 +112,8 @@ def _applied(state: State, decision: Decision, rows: Flags) -> tuple[State, tupl
         members = rows[state.inputs.grid.row_starts[:-1]]
         for role in state.roles_of(decision):
             state, warnings = _with_factors(state, decision, role, members)
+        if isinstance(decision, OneRatio):
+            state = _with_typed_again(state, role, members)
         if isinstance(decision, CommonTail):  # as it has run off since it was selected
             tails = tails_of(state.pattern(role))[members]
             state = state.with_assumptions(tails=_put(state.tails, members, tails))
@@ -121,6 +124,17 @@ def _applied(state: State, decision: Decision, rows: Flags) -> tuple[State, tupl
     elif isinstance(decision, LossRatios):
         state = _with_loss_ratios(state, decision, rows)
     return state, warnings
+
+
+def _with_typed_again(state: State, role: str, members: Flags) -> State:
+    """Lay the typed factors that are in force over the members' new development."""
+    in_force = np.array(list(state.factors_in_force(role).values()))
+    by_segment = in_force[:, state.inputs.grid.row_starts[:-1]]
+    for entry, decision in state.developments(role):
+        held = members & (by_segment == state.entries.index(entry)).any(axis=0)
+        if decision.typed and held.any():
+            state, _ = _with_factors(state, decision, role, held)
+    return state
 
 
 def _selected_anew(state: State, rows: Flags) -> State:

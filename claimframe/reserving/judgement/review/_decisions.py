@@ -28,7 +28,7 @@ _SCOPE = ("where", "origins", "min_age", "max_age")
 SELECTED = ("weights", "ultimate", "ibnr", "add")
 _CHOICES = (*SELECTED, "development", "factors", "loss_ratio", "tail", "accept")
 _MOST_NAMED = 6  # ratios or factors, past which they are only counted
-_FIELDS = ("reason", "as_of", *_SCOPE, "value", *_CHOICES, "basis")
+_FIELDS = ("reason", "as_of", *_SCOPE, "value", *_CHOICES, "ratio", "basis")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,6 +202,25 @@ class Factors(Decision):
         return f"{self.value}: {_in_words(self.development)}"
 
 
+@dataclass(frozen=True, kw_only=True)
+class OneRatio(Factors):
+    """The development in force, with one ratio left out or taken back in. Typed factors stay."""
+
+    origin: str
+    age: int
+    used: bool
+
+    def choice(self) -> dict[str, object]:
+        ratio = {"origin": self.origin, "age": self.age, "used": self.used}
+        return {**super().choice(), "ratio": ratio}
+
+    def choice_text(self) -> str:
+        change = "taken back in" if self.used else "left out"
+        whole = super().choice_text().removeprefix(f"{self.value}: ")
+        ratio = f"the ratio of {self.origin} at {self.age} months"
+        return f"{self.value}: {ratio} {change} (now {whole})"
+
+
 class CommonTail(Factors):
     """A tail factor for every value and every method, the best estimate among them."""
 
@@ -369,7 +388,13 @@ def restored_decision(entry: Mapping[str, Any]) -> Decision:
             known = nearest(strange[0], names)
             raise ClaimframeError(f"Its development has the field {strange[0]!r}. {known}")
         given = Development._restored(**_with_ages_as(_age, given))
-    return factors_decision(entry["value"], given, **common)
+    made = factors_decision(entry["value"], given, **common)
+    if (ratio := entry.get("ratio")) is None:
+        return made
+    is_whole = isinstance(ratio, Mapping) and ratio.keys() == {"origin", "age", "used"}
+    if not is_whole or not isinstance(given, Development):
+        raise ClaimframeError("Its ratio needs an origin, an age and used, beside a development.")
+    return OneRatio(value=made.value, development=made.development, **ratio, **common)
 
 
 def _date(given: object) -> date:

@@ -101,7 +101,7 @@ def _deciders(state: State, role: str, segment: Ints, position: Ints, is_tail: F
     """Return the place in the log of the decision behind each factor, or -1."""
     grid, in_force = state.inputs.grid, state.factors_in_force(role)
     row = grid.row_starts[segment]
-    places = in_force.pop(None)[row]
+    below, places = in_force.pop(None)[row], np.full(len(row), -1)
     age = grid.calendar.age(position)
     for span, by_row in in_force.items():
         if isinstance(span, tuple):
@@ -109,7 +109,7 @@ def _deciders(state: State, role: str, segment: Ints, position: Ints, is_tail: F
         else:
             is_within = is_tail
         places = np.where(is_within, np.maximum(by_row[row], places), places)
-    return places
+    return np.where(places >= 0, places, below)
 
 
 def development_of(state: State, role: str, members: Flags) -> Development | Pattern:

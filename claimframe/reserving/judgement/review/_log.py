@@ -17,6 +17,7 @@ from claimframe.reserving.judgement.review._decisions import (
     Factors,
     Load,
     LossRatios,
+    OneRatio,
 )
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import absent_origins, origins_in_words
@@ -79,7 +80,8 @@ def _remark(
         absent = absent_origins(entry.decision.scope, state.inputs.grid, entry.rows)
         return f"Its segments lack {', '.join(map(str, absent))}." if absent else None
     roles = state.roles_of(entry.decision)
-    if not any((places == place).any() for role in roles for places in in_force[role].values()):
+    holds = any((places == place).any() for role in roles for places in in_force[role].values())
+    if not holds and not _is_only_amended(state, place, entry.decision):
         return _REPLACED
     if entry.decision.kind == "tail":
         return None
@@ -87,6 +89,17 @@ def _remark(
         if state.recipes[name].follows(state.inputs) in roles and share[entry.rows].any():
             return None
     return "No method that uses these factors has weight here, so the ultimate does not move."
+
+
+def _is_only_amended(state: State, place: int, decision: Factors) -> bool:
+    """Whether, in some segment, a development has since changed by other single ratios alone."""
+    rows = state.entries[place].rows
+    ratio = (decision.origin, decision.age) if isinstance(decision, OneRatio) else None
+    for entry, later in state.developments(state.roles_of(decision)[0]):
+        amends = isinstance(later, OneRatio) and (later.origin, later.age) != ratio
+        if state.entries.index(entry) > place and later.development is not None and not amends:
+            rows = np.setdiff1d(rows, entry.rows)
+    return decision.development is not None and len(rows) > 0
 
 
 def _is_replaced(state: State, place: int) -> bool:

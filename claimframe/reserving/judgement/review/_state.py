@@ -18,7 +18,13 @@ from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.judgement._blend import Blend, to_come, weighted
 from claimframe.reserving.judgement.review import _carrying
 from claimframe.reserving.judgement.review._carrying import Span
-from claimframe.reserving.judgement.review._decisions import TAIL, CommonTail, Decision, Factors
+from claimframe.reserving.judgement.review._decisions import (
+    TAIL,
+    CommonTail,
+    Decision,
+    Factors,
+    OneRatio,
+)
 from claimframe.reserving.judgement.review._earned import unexpired
 from claimframe.reserving.judgement.review._methods import BEST, Inputs, Recipe, standard_recipes
 from claimframe.reserving.methods._registry import METHODS
@@ -136,8 +142,16 @@ class State:
         The keys are the spans of typed factors, and None for the development that they lie over.
         """
         places: dict[Span | None, Ints] = {None: np.full(len(self.override), -1)}
-        for entry, decision in self.developments(role):
-            if decision.development is not None:
+        developments = self.developments(role)
+        with_tails = [self.entries.index(e) for e, made in developments if made.fixed_tail != 1]
+        for entry, decision in developments:
+            if isinstance(decision, OneRatio):  # a tail keeps the date of the decision that gave it
+                tails = places.setdefault(TAIL, np.full(len(self.override), -1))
+                rows = entry.rows[tails[entry.rows] < 0]
+                tails[rows] = np.where(
+                    np.isin(places[None][rows], with_tails), places[None][rows], -1
+                )
+            elif decision.development is not None:
                 for by_row in places.values():
                     by_row[entry.rows] = -1
             spans: list[Span | None] = [*_carrying.spans_of(decision, self.inputs)]
@@ -149,7 +163,8 @@ class State:
     def tail_in_force(self, role: str) -> Ints:
         """Return, by row, the place in `entries` of the decision behind the tail, or -1."""
         places = self.factors_in_force(role)
-        return np.asarray(np.maximum(places[None], places.get(TAIL, -1)))
+        typed = places.get(TAIL, -1)
+        return np.where(typed >= 0, typed, places[None])
 
     @cached_property
     def blend(self) -> Blend:
