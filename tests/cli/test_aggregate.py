@@ -28,7 +28,7 @@ def test_a_file_of_claims_by_segment(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("aggregate --frequency poisson --severity gamma", "both laws"),
+        ("aggregate --frequency poisson --severity gamma", "both distributions"),
         ("aggregate --frequency poisson:maen=1 --severity gamma", "Did you mean 'mean'"),
         ("aggregate --frequency poisson:mean=1 --severity gamma:shape=2", "lacks scale="),
         ("aggregate --frequency poisson:mean=x --severity gamma", "must be a finite number"),

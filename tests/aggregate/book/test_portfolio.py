@@ -129,7 +129,7 @@ def test_thin_tails_and_infinite_variances_warn():
     with pytest.warns(cf.ClaimframeWarning, match="no variance"):
         assert heavy.allocation(0.9)["std_error"].is_null().to_list() == [False, True, False]
     assert heavy.total.std() == math.inf
-    with pytest.raises(cf.ClaimframeError, match="Simulate more"):
+    with pytest.raises(cf.ClaimframeError, match="Raise simulations="):
         cf.portfolio(SKEWED, simulations=1000).allocation(0.999, strict=True)
 
 
