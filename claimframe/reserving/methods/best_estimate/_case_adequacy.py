@@ -134,20 +134,19 @@ def _regression(
 ) -> tuple[Floats, Floats]:
     """Return the slope of the values on each regressor within the ages, and its precision."""
     whole = steps.by_age(weight)
-
-    def centred(by_step: Floats) -> Floats:
-        return by_step - ratio(steps.by_age(weight, by_step), whole)[steps.age]
-
-    values, freedom = centred(values), np.maximum(steps.by_age(np.sign(weight)) - 1, 0.0)
+    values = values - ratio(steps.by_age(weight, values), whole)[steps.age]
+    squares, freedom = steps.by_age(weight, values, values), steps.by_age(np.sign(weight)) - 1
     slopes, precisions = [], []
-    for x in map(centred, regressors):
-        spread = steps.by_age(weight, x, x)
-        slopes.append(ratio(steps.by_age(weight, x, values).sum(axis=0), spread.sum(axis=0)))
-        left = values - slopes[-1] * x
+    for x in regressors:
+        weighted = weight * x
+        raw, product = steps.by_age(weighted, x), steps.by_age(weighted, values)
+        spread = raw - ratio(steps.by_age(weighted) ** 2, whole)
+        spread *= spread > const.ROUNDING * raw
+        total = spread.sum(axis=0)
+        slopes.append(slope := ratio(product.sum(axis=0), total))
+        left = np.maximum(squares - 2 * slope * product + slope**2 * spread, 0.0)
         # The variance is that of the ages that tell most about the slope.
-        variance = ratio(
-            (spread * steps.by_age(weight, left, left)).sum(axis=0), (spread * freedom).sum(axis=0)
-        )
-        precision = ratio(spread.sum(axis=0), variance + const.ROUNDING * spread.sum(axis=0))
-        precisions.append(precision * (freedom.sum(axis=0) > const.FEW_STEPS))
-    return np.array(slopes), np.array(precisions)
+        variance = ratio((spread * left).sum(axis=0), (spread * freedom).sum(axis=0))
+        precisions.append(ratio(total, variance + const.ROUNDING * total))
+    has_enough = np.maximum(freedom, 0.0).sum(axis=0) > const.FEW_STEPS
+    return np.array(slopes), np.array(precisions) * has_enough

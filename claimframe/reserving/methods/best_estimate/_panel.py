@@ -86,7 +86,7 @@ class Panel:
         return np.where(self.rows >= 0, by_row[self.rows], np.nan)
 
     def put(self, by_row: Floats, values: Floats | Ints) -> None:
-        present = self.rows >= 0
+        present = ... if self.rows.min() >= 0 else self.rows >= 0
         by_row[self.rows[present]] = values[present]
 
     def cells(self, amounts: Amounts, *, cumulative: bool) -> Floats:
