@@ -108,3 +108,10 @@ def test_refusals(tmp_path):
         cf.booked_triangle([review.reserve])
     with pytest.raises(cf.ClaimframeError, match="booked_triangle"):
         cf.report(review.triangle, tmp_path / "a.html", form="10-k")
+
+
+def test_an_earlier_unit_is_converted():
+    thousands = [[amount / 1000 for amount in row] for row in ROWS]
+    earlier = ladder(build(cells(thousands), unit="EUR thousands").as_of(2022))
+    booked = cf.booked_triangle([earlier, ladder(build(cells(ROWS), unit="EUR"))])
+    close(booked.to_wide("ultimate").row(2)[1:3], [2000, 2000])

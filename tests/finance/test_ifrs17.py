@@ -122,6 +122,14 @@ def test_a_locked_in_curve_runs_from_its_origins_date(reviews):
         cf.ifrs17(reviews[0], discount=0.0, locked_in={2022: 0.06}, strict=True)
 
 
+def test_oci_is_the_change_in_what_has_accumulated(reviews):
+    opening = cf.ifrs17(reviews[0], discount=0.1, expenses=0.1, locked_in={2021: 0.0, 2022: 0.0})
+    lic = cf.ifrs17(reviews[1], discount=0.0, previous=opening)
+    # At the locked-in 0%, all that profit sees of the earlier claims is the release of expenses.
+    assert lic.finance_expense["profit_or_loss"].sum() + steps(lic)["past_service"] == approx(-40)
+    assert steps(lic)["paid"] == approx(-1.1 * 800 - 1500)  # the expenses that were provided for
+
+
 def test_locked_in_curves_by_key():
     triangle = lines(home=ROWS, motor=ROWS)
     curves = {"line": ["motor", "home"], "years": [1, 1], "rate": [0.1, 0.05]}

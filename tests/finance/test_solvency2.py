@@ -94,3 +94,19 @@ def test_the_old_rules_warn_once_they_have_ended():
         cf.solvency2(fit, **options)
     with pytest.raises(cf.ClaimframeError, match="volatility"):
         cf.solvency2(fit, volatility=9, **options)
+
+
+def test_quarterly_payments_run_off_by_years():
+    paid = [min(10.0 * quarter, 60) for quarter in range(1, 9)]
+    rows = {"year": [2022] * 8 + [2023] * 4, "age": [*range(3, 25, 3), *range(3, 13, 3)]}
+    fit = cf.chain_ladder(
+        build(rows | {"paid": [*paid, *paid[:4]]}), development=cf.Development(tail=2)
+    )
+    found = cf.solvency2(fit, discount=0.1, volatility=0.1, tail_years=1)
+    flows = cf.cash_flows(fit, discount=0.1, tail_years=1)["present_value"]
+    close(found.run_off["claims_provision"], [flows.sum(), 1.1 * flows[4:].sum()])
+
+
+def test_the_capital_follows_the_provision_where_some_is_recovered():
+    fit = cf.chain_ladder(build(cells([[100, 200, 190], [100, 200], [100]])))
+    close(cf.solvency2(fit, discount=0.0, volatility=0.1).run_off["capital"], [24, 0])

@@ -109,3 +109,18 @@ def test_a_combined_review(tmp_path):
     close(provisions.total["claims_provision"].sum(), truth["unpaid"].sum())
     assert provisions.run_off.select(pl.col("capital").diff().max()).item() <= 0
     close(cf.booked_triangle([first, second]).latest()["ultimate"].sum(), truth["ultimate"].sum())
+
+
+def test_only_earlier_claims_have_a_rate_change_and_release_their_adjustment():
+    march, june = replace(MARCH, keys=()), replace(MARCH, keys=(), as_of=month(2024, 6))
+    opening = cf.ifrs17(exact(march.triangle(), earned=True), discount=0.1)
+    review = exact(june.triangle(), earned=True, loss_ratio=0.7)
+    review = review.select(ibnr={2024: review.by_origin["ibnr"][-1] + 1e6}, reason="Dearer")
+    lic, at_ten = (cf.ifrs17(review, discount=rate, previous=opening) for rate in (0.0, 0.1))
+    value, adjustment = lic.reconciliation.tail(2).rows(named=True)
+    later = opening.cash_flows.filter(pl.col("origin").dt.year() == 2024)["cash_flow"][1:].sum()
+    unpaid = lic.balance["unpaid"][-1]
+    share, discount = (later + 5e5) / unpaid, at_ten.balance["present_value"][-1] / unpaid
+    close(value["rate_change"], share * unpaid * (1 - discount), rtol=1e-6)
+    close(value["past_service"], 5e5 * discount, rtol=1e-6)
+    close(adjustment["current_service"], (1 - share) * adjustment["closing"], rtol=1e-6)
