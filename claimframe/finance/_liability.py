@@ -127,7 +127,7 @@ class Liability(Result):
             tables["reconciliation"] = self.reconciliation
             tables |= {"finance_expense": self.finance_expense} if self._position.locked else {}
         kind = "Asset" if self.basis.cover == "ceded" else "Liability"
-        names = {"present value": PARTS[0], "risk adjustment": PARTS[1], kind.lower(): "liability"}
+        names = {kind.lower(): "liability", "present value": PARTS[0], "risk adjustment": PARTS[1]}
         return Exhibit(
             f"{kind} for incurred claims as of {self.basis.valued}",
             tables | {"curve": self.curve},
