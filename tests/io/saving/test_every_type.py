@@ -6,7 +6,8 @@ import claimframe as cf
 from claimframe.io.saving._types import _REGISTERED
 from tests.io.saving.test_saving import SAVED
 
-TABLES = {"Triangle", "LossTable", "ClaimHistory", "Review"}  # each has a file of its own
+# Each of these has a file of its own.
+TABLES = {"Triangle", "LossTable", "ClaimHistory", "Review", "Liability"}
 
 
 def further_assumptions():
