@@ -29,6 +29,7 @@ _COMING_YEAR = {"premium": "as subject_premium=", "exposure": "to for_exposure()
 _UNLIKELY_AFTER = 1.0
 _UNLIKELY_BEFORE = 15.0
 _MATERIAL = 0.02
+_NEARLY_WHOLE = 0.95
 SLOW_REPORTING = 3.0  # years until most claims of a long-tail line are known
 
 
@@ -198,7 +199,9 @@ def note_part_years(record: Experience, notes: Notes, name: str = "premium") -> 
     is_unclear = is_part & (ratio**3 > observed**2) & (ratio**3 < observed)
     volume = np.nansum(np.where(record.in_use, record.premium, 0), axis=1, keepdims=True)
     is_unclear &= record.premium * (1 - observed) > _MATERIAL * volume
-    for share in np.unique(observed[is_cut | is_unclear].round(2)):
+    is_alone = is_part & np.isnan(ratio) & (record.claims.diagonals is None)
+    is_alone &= record.claims.period_given & (observed < _NEARLY_WHOLE)
+    for share in np.unique(observed[is_cut | is_unclear | is_alone].round(2)):
         is_alike = observed.round(2) == share
         seen = f"The losses cover {share:.0%} of the year"
         cut = Code(
@@ -212,7 +215,14 @@ def note_part_years(record: Experience, notes: Notes, name: str = "premium") -> 
             serious=True,
             remedy="Keep to whole years with during(start, end).",
         )
-        for code, cells in ((cut, is_cut), (unclear, is_unclear)):
+        alone = Code(
+            "part_year_unclear",
+            f"{seen}, and no whole year shows whether its {name} is for that part. It is taken to "
+            f"be. If it is a whole year's, the year's losses count as {share:.0%} of what they are.",
+            serious=True,
+            remedy=f"Give the {name} of the part observed. If it is that already, nothing is wrong.",
+        )
+        for code, cells in ((cut, is_cut), (unclear, is_unclear), (alone, is_alone)):
             segment, year = np.nonzero(cells & is_alike)
             notes.add(code, segment, year=record.years.labels[year])
 

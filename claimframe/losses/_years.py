@@ -98,3 +98,26 @@ def shares_reported(claims: Claims, years: Years) -> Floats:
     factors = np.maximum(after / np.maximum(before, 0.5), 1.0)
     to_ultimate = np.cumprod(factors[:, ::-1], axis=1)[:, ::-1]
     return np.asarray(1 / to_ultimate[:, age])
+
+
+def weights_of_sizes(claims: Claims) -> Floats:
+    """Return each claim's weight among the sizes of all claims, the unreported ones included.
+
+    A claim that came late stands also for those of the years that are too young to show any so
+    late. Large claims often come last.
+    """
+    if claims.diagonals is None:
+        return claims.weight
+    assert claims.valued is not None
+    years = years_of(claims, "Developing the claims")
+    age = treaty_year(claims.valued, claims.year_end) - years.labels
+    expected = years.sums(claims, claims.weight) / shares_reported(claims, years)
+    listed = claims.numbers("years_listed", 0.0)
+    # Of a claim that is in the first of the valuations, the delay is not known.
+    delay = np.where(listed < claims.diagonals - 1, age[years.of_claim] - listed, 0).clip(0)
+    could_show = expected @ (age[:, None] >= np.arange(age.max() + 2))
+    earlier, part = delay.astype(np.int64), delay % 1
+    with np.errstate(all="ignore"):
+        stands_for = np.nan_to_num(could_show[:, :1] / could_show, posinf=1.0)
+    first, second = (stands_for[claims.segment, earlier + step] for step in (0, 1))
+    return np.asarray(claims.weight * (first + part * (second - first)))

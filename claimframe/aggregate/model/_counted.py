@@ -18,6 +18,8 @@ from claimframe._core._notes import warn
 from claimframe._core._price_level import PriceLevel
 from claimframe._core._units import currency_of, scale_of
 from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mapped import Mapped
+from claimframe.distributions.base._truncated import Truncated
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
@@ -26,10 +28,22 @@ from claimframe.losses._reshape import claims_by_segment
 Total = TypeVar("Total", bound=Law)
 
 _ONE_TABLE = "Fit the counts and the sizes to one table."
+_SCALES = {1e3: "thousands", 1e6: "millions", 1e9: "billions"}
+_LEAST_RESCALING = 500
 
 
 def basis_of(thing: object) -> Basis:
-    """Return a thing's basis, which is unknown for a distribution that was given outright."""
+    """Return a thing's basis, which is unknown for a distribution that was given outright.
+
+    A total keeps its unit when it is cut or shifted. A factor may be a rate of exchange, which
+    leaves only the scale, or a change of scale, which leaves nothing.
+    """
+    if isinstance(thing, Mapped | Truncated) and not hasattr(thing, "basis"):
+        unit = basis_of(thing.parameters["law"]).unit
+        if unit and isinstance(thing, Mapped) and thing._line.is_affine and thing._line.after != 1:
+            keeps_scale = 1 / _LEAST_RESCALING < thing._line.after < _LEAST_RESCALING
+            unit = _SCALES.get(scale_of(unit)) if keeps_scale else None
+        return Basis(unit=unit)
     basis = getattr(thing, "basis", None)
     return basis if isinstance(basis, Basis) else Basis()
 

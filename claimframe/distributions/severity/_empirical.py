@@ -20,6 +20,7 @@ from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floa
 from claimframe.distributions.severity._pareto import Uniform
 from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import GroupedLosses, LossTable
+from claimframe.losses._years import weights_of_sizes
 
 POOLED = Code(
     "segments_pooled",
@@ -176,6 +177,8 @@ def _note_open_end(notes: Notes, share: float) -> None:
 
 def _individual(losses: LossTable, notes: Notes) -> Empirical:
     claims = losses._claims
+    if claims.diagonals is not None and len(claims.amount):
+        claims = claims.with_numbers({"weight": weights_of_sizes(claims)})
     if not claims.weight.sum() > 0:
         raise ClaimframeError("The loss table has no claims, so it has no distribution.")
     if not claims.censored.any() and claims.threshold.max() <= claims.amount.min():

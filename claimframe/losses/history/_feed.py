@@ -59,7 +59,9 @@ def rows_by_month(ordered: SortedRows, claims: Claims) -> pl.DataFrame:
 
 def confirmer(ordered: SortedRows, keys: list[str]) -> Confirm:
     def confirm(months: list[int]) -> pl.DataFrame:
-        places = np.flatnonzero(np.isin(months_of_days(ordered.day), months))
+        first = int(ordered.day.min())
+        is_wanted = np.isin(months_of_days(np.arange(first, ordered.day.max() + 1)), months)
+        places = np.flatnonzero(is_wanted[ordered.day - first])
         rows = ordered.rows[ordered.order[places]]
         rows = rows.with_columns(pl.Series(LAST_DAY, ordered.day[places]))
         return doubled_months(rows.lazy(), keys, pl.col(LAST_DAY), months).collect()

@@ -223,9 +223,11 @@ def split_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
 def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) -> list[Code]:
     """Compare each layer on the events' parts with the layer on their sums, before yearly terms.
 
-    `rows` has `event, segment, amount, weight`. `across` says how to cede the whole book.
+    `rows` has `event, segment, amount, weight`. `across` says how to cede the whole book. If it has
+    each event's yearly `chance`, the figures are yearly means.
     """
-    found = []
+    found, are_means = [], "chance" in rows.columns
+    rows = rows if are_means else rows.with_columns(chance=1.0)
     for layer in dict.fromkeys(layers):
         each, terms = pl.col("amount"), layer._loss_terms
         if layer.event_limit:
@@ -234,9 +236,13 @@ def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) ->
                 terms._replace(retention=0, limit=layer.event_limit),
             )
         total = pl.col("amount")
-        parts = rows.group_by("event", "segment").agg(amount=(each * pl.col("weight")).sum())
+        chance = pl.col("chance").first()
+        parts = rows.group_by("event", "segment").agg(
+            chance, amount=(each * pl.col("weight")).sum()
+        )
         events = parts.group_by("event").agg(
-            apart=layer_of(total, *terms).sum(), whole=layer_of(total.sum(), *terms)
+            apart=layer_of(total, *terms).sum() * chance,
+            whole=layer_of(total.sum(), *terms) * chance,
         )
         gap = (events["whole"] - events["apart"]).abs()
         apart, whole = (float(events[name].sum()) * layer.share for name in ("apart", "whole"))
@@ -245,8 +251,8 @@ def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) ->
             code = Code(
                 "event_in_several_segments",
                 f"{layer.label} is applied to each segment apart, which splits "
-                f"{counted(count, 'event')}. Before yearly terms it pays {described(apart)}, and "
-                f"on whole events it would pay {described(whole)}.",
+                f"{counted(count, 'event')}. Before yearly terms it pays {described(apart)}"
+                f"{' a year' * are_means}, and on whole events it would pay {described(whole)}.",
                 serious=True,
                 remedy=f"If one treaty covers all segments, {across}. If each has its own, cede "
                 "them one at a time.",

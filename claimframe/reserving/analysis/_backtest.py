@@ -20,11 +20,12 @@ from claimframe._core._text_tables import notes_line, table_text, with_basis
 from claimframe._core._words import words
 from claimframe.reserving.development._developed import Developed, amounts_on_record, check_triangle
 from claimframe.reserving.development._development import Development
+from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.results._calibration import Calibration, check_calibration
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of
-from claimframe.reserving.results._uncertainty import Uncertainty, log_parameters
+from claimframe.reserving.results._uncertainty import log_parameters
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import When
@@ -34,6 +35,13 @@ NO_PREDICTION = Code(
     "The method's prediction is null.",
     serious=True,
     remedy="See the notes of that date's fit, in test.fits.",
+)
+FROM_ZERO = Code(
+    "predicted_from_zero",
+    "Young origins had no amount yet, so the method predicted none. They then brought {brought}, "
+    "which is {share:.0%} of all that emerged.",
+    serious=True,
+    remedy="Test a method that has a prior, such as cf.cape_cod, or leave them out of the errors.",
 )
 NOTHING_LATER = Code(
     "nothing_to_compare", "No origin has a later amount within the ages that the fit projects."
@@ -45,6 +53,9 @@ NO_PERCENTILE = Code(
 NO_SCORE = Code("no_score", "The actual cumulative amount is not positive, so it has no score.")
 NOTHING_PREDICTED = Code("nothing_predicted", "The prediction is 0, so the relative error is null.")
 NOT_STARTED = Code("starts_later", "The segment had not started, and has no row for this date.")
+
+_MATERIAL = 0.05  # of what emerged
+_YOUNG = 2.0  # the factor to ultimate of an origin that has most of its development to come
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -228,7 +239,6 @@ def _compare(
     age, reached = _last_known(developed, later, number)
     is_later = age > grid.calendar.age(developed.position)
     age = np.where(is_later, age, grid.calendar.age(developed.position))
-    ends = -((grid.calendar.first_age - age) // grid.calendar.step)
     reached, predicted = np.where(is_later, reached, to_date), estimate.emergence.by_age(age)
     predicted[np.isnan(to_date + estimate.reserve) & np.isnan(developed.latest)] = np.nan
     by_row = {
@@ -241,11 +251,17 @@ def _compare(
     with np.errstate(all="ignore"):
         sums["relative_error"] = sums["error"] / np.abs(sums["predicted"])
     if estimate.uncertainty is not None:
-        sums |= _scores(estimate.uncertainty, ends, sums, calibration)
+        sums |= _scores(estimate, age, sums, calibration)
 
     day = first_days([grid.calendar.as_of + 1])[0] - 1
     for code, where in _gaps(sums, developed.any_in_segment(is_later)).items():
         notes.add(code, number[where], as_of=day)
+    is_blind = (developed.latest == 0) & (predicted == 0) & ~(developed.latest_to_ultimate < _YOUNG)
+    brought = developed.by_segment(np.where(is_blind, by_row["actual"], 0.0))
+    with np.errstate(all="ignore"):
+        figures = {"brought": brought, "share": brought / sums["actual"]}
+    days = np.full(len(number), day)
+    note_figures(notes, FROM_ZERO, figures["share"] > _MATERIAL, number, figures, as_of=days)
     notes.add(NOT_STARTED, np.delete(np.arange(len(later_segments)), number), as_of=day)
 
     ages = pl.Series("age", age, pl.Int32)
@@ -288,12 +304,23 @@ def _gaps(sums: dict[str, Floats], has_later: Flags) -> dict[Code, Flags]:
 
 
 def _scores(
-    uncertainty: Uncertainty, ends: Ints, sums: dict[str, Floats], calibration: Calibration | None
+    estimate: Estimate, age: Ints, sums: dict[str, Floats], calibration: Calibration | None
 ) -> dict[str, Floats]:
+    """Errors are known for whole steps. A part of one has the same part of their variance."""
     from scipy.special import ndtr
 
-    variance, percentile = uncertainty.outcome_until(ends, sums["predicted"], sums["actual"])
-    variance = np.where(np.isnan(sums["predicted"]), np.nan, variance)
+    assert estimate.uncertainty is not None
+    calendar = estimate.developed.grid.calendar
+    ends = -((calendar.first_age - age) // calendar.step)
+    predicted, actual, part = sums["predicted"], sums["actual"], np.ones(len(sums["actual"]))
+    if (calendar.age(ends) > age).any():
+        predicted = estimate.developed.by_segment(estimate.emergence.by_age(calendar.age(ends)))
+        with np.errstate(all="ignore"):
+            part = sums["predicted"] / predicted
+        part = np.where((part > 0) & (part < 1), part, 1.0)
+        actual = predicted + sums["error"] / np.sqrt(part)
+    variance, percentile = estimate.uncertainty.outcome_until(ends, predicted, actual)
+    variance = np.where(np.isnan(sums["predicted"]), np.nan, variance * part)
     mu, sigma = log_parameters(sums["latest"] + sums["predicted"], variance)
     with np.errstate(all="ignore"):
         reached = np.log(np.maximum(sums["latest"] + sums["actual"], 0))

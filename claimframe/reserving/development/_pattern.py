@@ -166,9 +166,10 @@ class Pattern:
         """Return the pattern at other ages in months, such as 9, 21, 33 for a third-quarter close.
 
         The share still to come decays exponentially between two ages, and through a tail. A fitted
-        pattern allows for the part of an origin that is not yet earned. Before the first age of a
-        typed one, which must be at most 12, the share developed grows with the square of the age.
-        A method does this itself when its triangle has other ages.
+        pattern allows for the part of an origin that is not yet earned, and for settlement that
+        gathers pace. Before the first age of a typed one, which must be at most 12, the share
+        developed grows with the square of the age. A method does this itself when its triangle has
+        other ages.
         """
         wanted = np.unique([check_whole("An age", age, at_least=1) for age in ages])
         if not len(wanted) or wanted[0] < self._ages[0] > 12:
@@ -307,9 +308,9 @@ def developed_at(pattern: Pattern, ages: Ints | Floats, grain: int | None = None
 def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
     """Return the share earned, times the share developed of the claims that have happened.
 
-    That is a curve in the claims' mean age. What is still to come decays exponentially between two
-    of its points, or linearly where it is not positive at both. Before the first point it is the
-    power of the age that passes through the first two. Without a known grain all counts as earned.
+    That is a curve in the claims' mean age. Between two of its points, a power of what is still to
+    come is linear. Before the first point it is the power of the age that passes through the first
+    two. Without a known grain all counts as earned, and what is to come decays exponentially.
     """
     knots = np.append(pattern._ages, pattern._ages[-1] + _last_step(pattern._ages))
     grain, kind = pattern._basis.grain, pattern._basis.origin_kind
@@ -324,6 +325,10 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
         weight = np.clip((at - x[left]) / np.diff(x)[left], 0, 1)[:, None]
         before, after = rest[left], rest[left + 1]
         curved = before * (after / before) ** weight
+        if grain is not None and ((weight > 0) & (weight < 1)).any():
+            bend = _bends(x, rest)[left]
+            bent = before * (1 - weight + weight * (after / before) ** bend) ** (1 / bend)
+            curved = np.where(bend > 1e-6, bent, curved)
         between = np.where((before > 0) & (after > 0), curved, before + weight * (after - before))
         power = np.log((1 - rest[1]) / (1 - rest[0])) / np.log(x[1] / x[0])
         power = 2 if grain is None else np.clip(np.nan_to_num(power, nan=1), 0, 3)
@@ -335,6 +340,20 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
     into_tail = ages[:, None] - knots[last]
     tail = (1 - shares[last, np.arange(len(last))]) * left_after(into_tail, pattern._yearly_kept)
     return np.where(into_tail > 0, 1 - tail, found)
+
+
+def _bends(ages: Floats, to_come: Floats) -> Floats:
+    """Return the power of `to_come` that is linear in each step, from 0 (its logarithm) to 1.
+
+    It is the rate at which the time that claims still take to settle falls with their age: 0 if
+    they settle at a steady pace, and 1 if they all end on one day. Of the rates at a step's two
+    ends it is the lesser, so that one odd factor bends no step.
+    """
+    waits = np.diff(ages)[:, None] / np.log(to_come[:-1] / to_come[1:])
+    waits[~(waits > 0)] = np.nan
+    falls = -np.diff(waits, axis=0) / ((ages[2:] - ages[:-2]) / 2)[:, None]
+    falls = np.pad(falls, [(1, 1), (0, 0)], mode="reflect" if len(falls) else "constant")
+    return np.asarray(np.nan_to_num(np.fmin(falls[:-1], falls[1:])).clip(0, 1))
 
 
 def refuse_lags(pattern: Pattern) -> None:

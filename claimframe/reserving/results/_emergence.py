@@ -11,7 +11,6 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints, scattered, starts_of
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._earning import earning_months
 from claimframe.reserving.development._run_off import between_ages
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block
@@ -64,17 +63,17 @@ class Emergence(ABC):
     def by_age(self, age: Ints) -> Floats:
         """Return what is to come for each row by an age in months, which need not be the grid's."""
         developed, calendar = self.developed, self.developed.grid.calendar
-        is_earning, along_pattern = _steps_while_earning(developed, age)
+        is_within, along_pattern = _steps_along_pattern(developed, age)
 
         def work(block: Block) -> Floats:
             to_come = self.to_come(block)
             ultimate = np.nan_to_num(developed.latest[block.rows]) + to_come[:, -1]
             steps = (age[block.rows] - calendar.first_age) / calendar.step
-            steps[is_earning[block.rows]] = along_pattern[block.rows][is_earning[block.rows]]
+            steps[is_within[block.rows]] = along_pattern[block.rows][is_within[block.rows]]
             into_tail = int(np.ceil(steps.max())) - (to_come.shape[1] - 2)
             if into_tail > 0:
                 to_come = _along_tail(to_come, developed.tail_shares(block)[:-1][:into_tail])
-            return between_ages(to_come, steps, np.sign(ultimate) * ~is_earning[block.rows])
+            return between_ages(to_come, steps, np.sign(ultimate) * ~is_within[block.rows])
 
         blocks = developed.blocks
         return scattered(map_blocks(work, blocks), [block.rows for block in blocks])
@@ -143,23 +142,21 @@ def listing_starts(horizon: Ints, segment_of_row: Ints) -> Ints:
     return starts_of(horizon[segment_of_row] + 1)
 
 
-def _steps_while_earning(developed: Developed, age: Ints) -> tuple[Flags, Floats]:
-    """Return the rows whose age lies within a step in which claims still happen, and its position.
+def _steps_along_pattern(developed: Developed, age: Ints) -> tuple[Flags, Floats]:
+    """Return the rows whose age lies within a step of the pattern, and its position.
 
-    The fraction of such a step is that of its development, which gathers pace as the origin earns.
+    The fraction of such a step is that of its development.
     """
     calendar = developed.grid.calendar
     position, months = np.divmod(age - calendar.first_age, calendar.step)
-    is_earning = (months > 0) & (position < developed.horizon[developed.grid.rows[0]] - 1)
-    is_earning &= (position >= 0) & (
-        age - months < earning_months(calendar.grain, developed.basis.origin_kind)
-    )
-    if not is_earning.any():
-        return is_earning, position * 1.0
+    is_within = (months > 0) & (position < developed.horizon[developed.grid.rows[0]] - 1)
+    is_within &= position >= 0
+    if not is_within.any():
+        return is_within, position * 1.0
     before, now, after = map(developed.share_at, (age - months, age, age - months + calendar.step))
     with np.errstate(all="ignore"):
         fraction = (now - before) / (after - before)
-    return is_earning & (fraction > 0) & (fraction < 1), position + fraction
+    return is_within & (fraction > 0) & (fraction < 1), position + fraction
 
 
 def _along_tail(to_come: Floats, shares: Floats) -> Floats:

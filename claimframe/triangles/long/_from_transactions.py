@@ -54,6 +54,7 @@ from claimframe.triangles.storage._unrecorded import without_unrecorded
 _ROWS_ALWAYS_COUNTED = 200_000
 _SMOOTH = 0.04  # the bend in the yearly numbers of rows that half a month's would make
 _DAYS_QUIET = 14
+_ROUNDS = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,15 +174,23 @@ def _check_feed(
     how: Transactions,
 ) -> None:
     """Warn of a late start, and of periods that are missing or doubled."""
-    valued = cells.origin + calendar.age(cells.position) - 1
-    counts = sums[COUNT].to_numpy() * (valued <= calendar.as_of).astype(float)
+    keys = job.keys if len(segments) <= MOST_SEGMENTS else []
+    segment, origin, position = cells.segment, cells.origin, cells.position
+    counts = floats(sums[COUNT])
+    if len(segments) > MOST_SEGMENTS:  # the book is judged only as a whole
+        first, ages = int(origin.min()), int(position.max()) + 1
+        counts = np.bincount((origin - first) * ages + position, counts)
+        origin, position = np.divmod(np.flatnonzero(counts), ages)
+        segment, origin, counts = np.zeros_like(origin), origin + first, counts[counts > 0]
+    valued = origin + calendar.age(position) - 1
+    past = valued <= calendar.as_of
+    segment, origin, valued, counts = segment[past], origin[past], valued[past], counts[past]
     found = []
     if how.stated.records_from is None:
-        past = slice(None) if counts.all() else counts > 0
-        places = cells.segment[past], cells.origin[past], valued[past]
-        found += late_start(segments, *places, counts[past], calendar.grain, calendar.step)
-    keys = job.keys if len(segments) <= MOST_SEGMENTS else []
-    if _needs_counting(sums, keys, valued, counts, calendar):
+        found += late_start(
+            segments, segment, origin, valued, counts, calendar.grain, calendar.step
+        )
+    if _needs_counting(sums, keys, origin, valued, counts, calendar):
         monthly, confirm, are_days = _by_month(table, job, keys)
         is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
         found += feed_faults(monthly, job.last_day, None if is_known else confirm)
@@ -209,17 +218,40 @@ def _by_month(table: Table, job: Summing, keys: list[str]) -> tuple[pl.DataFrame
 
 
 def _needs_counting(
-    sums: pl.DataFrame, keys: list[str], valued: Ints, counts: Floats, calendar: Calendar
+    sums: pl.DataFrame,
+    keys: list[str],
+    origin: Ints,
+    valued: Ints,
+    counts: Floats,
+    calendar: Calendar,
 ) -> bool:
-    """A large table is read again only if its later steps jump in size, or a segment ends early."""
+    """A large table is read again only if a step is of an odd size, or a segment ends early."""
     if counts.sum() <= _ROWS_ALWAYS_COUNTED:
         return True
-    steps = np.bincount((calendar.as_of - valued).clip(0) // calendar.step, counts)
+    back = (calendar.as_of - valued) // calendar.step
+    steps = np.bincount(back, counts)
     later = np.log(steps[: max(2 * len(steps) // 3, 3)].clip(1))
     if len(later) < 3 or np.abs(np.diff(later, 2)).max() > _SMOOTH * 12 / calendar.step:
         return True
-    ends = sums.group_by(keys or pl.lit(0)).agg(pl.col(UNTIL).max())[UNTIL].to_numpy()
-    return bool(ends.min() < first_days(calendar.as_of + 1) - _DAYS_QUIET)
+    # The early steps grow as origins are added, so they are compared with what those foretell.
+    expected = _rows_foretold(
+        origin - origin.min(), (valued - origin) // calendar.step, back, counts
+    )
+    chance = _SMOOTH / 4 * 12 / calendar.step * expected + 3 * np.sqrt(expected)
+    if (np.abs(steps - expected) > chance)[len(later) :].any():
+        return True
+    ends = sums.group_by(keys).agg(pl.col(UNTIL).max()) if keys else sums.select(pl.max(UNTIL))
+    return bool(ends[UNTIL].to_numpy().min() < first_days(calendar.as_of + 1) - _DAYS_QUIET)
+
+
+def _rows_foretold(origin: Ints, position: Ints, back: Ints, counts: Floats) -> Floats:
+    """Return the rows of each step `back`, as factors of origin times factors of age give them."""
+    at = np.unique(origin * 2**16 + position, return_index=True)[1]
+    margins = [(one[at], np.bincount(one, counts)[one[at]]) for one in (position, origin)]
+    fitted = np.ones(len(at))
+    for group, sums in margins * _ROUNDS:
+        fitted *= sums / np.bincount(group, fitted)[group]
+    return np.asarray(np.bincount(back[at], fitted))
 
 
 def _uneven_runs(monthly: pl.DataFrame, calendar: Calendar) -> list[Code]:

@@ -24,6 +24,9 @@ from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
 from claimframe.triangles.storage._reshape import as_of_moved, cut, regrain
 
 _DIFFERENCES = {"case": ("reported", "paid"), "open_count": ("reported_count", "closed_count")}
+_FOR_YOUNGEST = "Use an expected loss ratio for it, or add earlier valuations at this age."
+_COMPARED = 5  # origins, the youngest among them
+_OUT_OF_LINE = 0.1
 
 
 class Regular(NamedTuple):
@@ -71,7 +74,7 @@ def on_step(contents: Contents, grain: int, step: int, *, strict: bool = False) 
         return Regular(regrain(contents, grain, step))
     observed = regrain(contents, grain, calendar.step)
     regular = regrain(_filled(observed, runs, between, step), grain, step)
-    return Regular(regular.reported(_notes(regular.grid, runs, between), strict=strict), observed)
+    return Regular(regular.reported(_notes(regular, runs, between), strict=strict), observed)
 
 
 def cut_at_run(contents: Contents, observed: Contents | None, month: int) -> Regular:
@@ -148,8 +151,8 @@ def _interpolated(block: Block, cells: Floats, runs: Ints, between: Ints) -> Flo
     return cells
 
 
-def _notes(grid: Grid, runs: Ints, between: Ints) -> Notes:
-    notes, calendar = triangle_notes(), grid.calendar
+def _notes(contents: Contents, runs: Ints, between: Ints) -> Notes:
+    notes, grid, calendar = triangle_notes(), contents.grid, contents.grid.calendar
     finding = (
         f"The valuations are not evenly spaced. To give the earlier diagonals the ages of the "
         f"latest, {counted(len(between), 'diagonal')} had to be interpolated between valuations, "
@@ -163,7 +166,37 @@ def _notes(grid: Grid, runs: Ints, between: Ints) -> Notes:
             f"This origin is {counted(int(ages[-1]), 'month')} old, and no earlier one was valued "
             f"before {ages[:-1].min()} months. Its development to that age rests on a fitted curve."
         )
-        remedy = "Use an expected loss ratio for it, or add earlier valuations at this age."
-        code = Code("young_origin_interpolated", finding, serious=True, remedy=remedy)
+        code = Code("young_origin_interpolated", finding, serious=True, remedy=_FOR_YOUNGEST)
         grid.note_rows(notes, code, np.flatnonzero(grid.rows[1] == calendar.origin_of(runs[-1:])))
+    elif ages[-1] < ages[:-1].min():
+        _note_youngest_out_of_line(contents, notes)
     return notes
+
+
+def _note_youngest_out_of_line(contents: Contents, notes: Notes) -> None:
+    """Warn where the one observed amount at the first age breaks the run of the fitted ones."""
+    grid = contents.grid
+    last = grid.row_starts[1:] - 1
+    last = last[(grid.origins >= _COMPARED) & (grid.calendar.diagonal(grid.rows[1][last]) == 0)]
+    rows = last - np.arange(_COMPARED)[::-1, None]
+    for name in (n for n in contents.values if n not in _DIFFERENCES and not n.endswith("_count")):
+        first = contents.values[name].cells[grid.row_cells[rows]]
+        excess = _excess_of_last(first)
+        if contents.exposure is not None:  # a change in volume explains it
+            excess *= _excess_of_last(first / contents.exposure[rows].clip(1e-300)) != 0
+        for size in np.unique(excess[excess != 0].round(1)):
+            finding = (
+                f"This origin's {name} amount is about {abs(size):.0%} "
+                f"{'above' if size > 0 else 'below'} the trend of the earlier ones at its age. "
+                "Those are interpolated, so its first factor may be that far off."
+            )
+            code = Code("young_origin_interpolated", finding, serious=True, remedy=_FOR_YOUNGEST)
+            grid.note_rows(notes, code, last[excess.round(1) == size])
+
+
+def _excess_of_last(amounts: Floats) -> Floats:
+    """Return by what share the last row leaves the others' trend, or 0 if chance explains it."""
+    with np.errstate(all="ignore"):
+        growth = np.diff(np.log(amounts), axis=0)
+        jump, spread = growth[-1] - growth[:-1].mean(axis=0), growth[:-1].std(axis=0, ddof=1)
+        return np.where(np.abs(jump) > np.maximum(_OUT_OF_LINE, 4 * spread), np.expm1(jump), 0.0)
