@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, counted
@@ -15,7 +16,8 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import Claims
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._years import Years, read_yearly, shares_reported, spread_yearly, years_of
-from claimframe.triangles.periods._months import day_of, first_days, month_of
+from claimframe.triangles.checks._feed import LAST_DAY, MONTH, ROWS, doubled_months, feed_faults
+from claimframe.triangles.periods._months import day_of, first_days, month_of, months_of_days
 from claimframe.triangles.storage._by_origin import OriginTable
 from claimframe.triangles.storage._contents import extents
 
@@ -29,6 +31,7 @@ _COMING_YEAR = {"premium": "as subject_premium=", "exposure": "to for_exposure()
 _UNLIKELY_AFTER = 1.0
 _UNLIKELY_BEFORE = 15.0
 _MATERIAL = 0.02
+_DAYS_UNREPORTED = 60
 _NEARLY_WHOLE = 0.95
 SLOW_REPORTING = 3.0  # years until most claims of a long-tail line are known
 
@@ -184,10 +187,41 @@ def _with_years_of(claims: Claims, premium: OriginTable) -> Claims:
 
 def note_gaps(record: Experience, notes: Notes, name: str = "premium") -> None:
     """Note time that counts as free of losses, but that may never have been observed."""
+    if record.claims.valued is None and record.in_use.all() and len(record.cell):
+        for code in _feed_faults(record.claims):
+            notes.add(code, np.arange(len(record.claims.segments)))
     if not record.has_premium:
         _note_empty_ends(record, notes)
     elif not record.claims.period_given and len(record.cell):
         _note_premium_beyond_losses(record, notes, name)
+
+
+def _feed_faults(claims: Claims) -> list[Code]:
+    """Warn of months in which a busy book has no losses, or each of them twice.
+
+    Its last months may be thin because claims are yet to be reported, but not empty at a stroke.
+    """
+    assert claims.period is not None
+    days = claims.days("A period")
+    first = int(days.min())
+    counts = np.bincount(days - first)
+    busy = np.flatnonzero(counts) + first
+    monthly = {MONTH: months_of_days(busy), ROWS: counts[busy - first], LAST_DAY: busy}
+
+    def confirm(months: list[int]) -> pl.DataFrame:
+        day = pl.col(claims.columns["date"]).to_physical()
+        return doubled_months(claims.rows.lazy(), [], day, months).collect()
+
+    end = int(claims.bounds()[1].max())
+    found = feed_faults(pl.DataFrame(monthly), end, confirm)
+    # Past a year, the empty end has a warning of its own.
+    stops = claims.period_given and _DAYS_UNREPORTED < end - busy[-1] <= 366
+    remedy = "Load the missing losses, or keep to the time that the data covers with during()."
+    return [
+        code if code.name == "period_repeated" else replace(code, remedy=remedy)
+        for code in found
+        if code.name != "data_ends_early" or stops
+    ]
 
 
 def note_part_years(record: Experience, notes: Notes, name: str = "premium") -> None:
@@ -218,9 +252,9 @@ def note_part_years(record: Experience, notes: Notes, name: str = "premium") -> 
         alone = Code(
             "part_year_unclear",
             f"{seen}, and no whole year shows whether its {name} is for that part. It is taken to "
-            f"be. If it is a whole year's, the year's losses count as {share:.0%} of what they are.",
+            f"be. If it is a whole year's, the year's losses are {1 - share:.0%} too low for it.",
             serious=True,
-            remedy=f"Give the {name} of the part observed. If it is that already, nothing is wrong.",
+            remedy=f"Check that the {name} is that of the part observed, or add a whole year.",
         )
         for code, cells in ((cut, is_cut), (unclear, is_unclear), (alone, is_alone)):
             segment, year = np.nonzero(cells & is_alike)

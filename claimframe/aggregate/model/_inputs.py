@@ -34,7 +34,8 @@ _MATERIAL = 0.001  # of the claims
 
 PER_UNIT = Code(
     "frequency_per_unit",
-    "The frequency was fitted per unit of exposure, so the result is for one unit.",
+    "The frequency was fitted per unit of exposure, so the result is for one unit, with {:.3g} "
+    "claims.",
     serious=True,
     remedy="Pass fit.for_exposure(...), with the exposure of the period.",
 )
@@ -42,7 +43,7 @@ PER_UNIT = Code(
 UNEVEN_PERIODS = Code(
     "uneven_periods",
     "The counts of several segments are added up by period, but they do not all cover the same "
-    "periods, so the total is too low.",
+    "periods: from {:.0f} to {:.0f} segments count in one. So the total is too low.",
     serious=True,
     remedy="Keep the periods that all of them cover, or fit each segment.",
 )
@@ -132,7 +133,8 @@ def _pooled_counts(table: Table, keys: list[str]) -> pl.DataFrame:
     segments = (pl.col("_covered") / pl.col("observed")).round(6)
     is_uneven = segments.n_unique() > 1
     if pooled.select((is_uneven.over(keys) if keys else is_uneven).any()).item():
-        table.log.add(UNEVEN_PERIODS)
+        fewest, most = pooled.select(fewest=segments.min(), most=segments.max()).row(0)
+        table.log.add(replace(UNEVEN_PERIODS, finding=UNEVEN_PERIODS.finding.format(fewest, most)))
     return pooled.drop("_covered")
 
 
@@ -175,7 +177,7 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
             warn(Code("frequency_taken_as_ground_up", finding, serious=True, remedy=remedy))
         return Reconciled(counts, sizes, replace(basis, threshold=None))
     if fit._data.per_unit and fit._exposure is None:
-        warn(PER_UNIT)
+        warn(replace(PER_UNIT, finding=PER_UNIT.finding.format(counts.mean())))
 
     counted = counted_claims(fit, severity)
     if counted is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from claimframe.losses import LossTable
 
 TOO_FEW = Code(
     "too_few",
-    "There are too few different observations to estimate so many parameters.",
+    "There are too few different observations to estimate so many parameters: {:,.6g} in all.",
     serious=True,
     remedy="Pool segments, hold a parameter with fixed=, or choose a simpler family.",
 )
@@ -41,14 +42,24 @@ UNSTABLE_MOMENTS = Code(
 _LEAST_REGULAR_SHAPE = -0.5  # Smith (1985)
 
 
+def note_each(notes: Notes, code: Code, where: Flags, figure: Floats) -> None:
+    """Note the flagged segments, each with its own figure in the finding's braces."""
+    segments = np.flatnonzero(where)
+    if not len(segments):
+        return
+    figures, counts = np.unique(figure[segments], return_counts=True)
+    groups = np.split(segments[np.argsort(figure[segments])], counts.cumsum()[:-1])
+    for number, group in zip(figures, groups, strict=True):
+        notes.add(replace(code, finding=code.finding.format(number)), group)
+
+
 def note_below_start(notes: Notes, sample: Sample, tried: Flags, start: Floats, name: str) -> Flags:
     """Note and return the segments with claims below the start of the distribution."""
     too_small = tried & (sample.smallest < start) & bool(len(sample.exact[0]))
-    finding = f"Some claims are below the {name}, where the distribution starts."
+    finding = f"Claims as small as {{:,.10g}} are below the {name}, where the distribution starts."
     remedy = "Keep the larger ones with losses.above(...)."
-    notes.add(
-        Code("impossible_data", finding, serious=True, remedy=remedy), np.flatnonzero(too_small)
-    )
+    code = Code("impossible_data", finding, serious=True, remedy=remedy)
+    note_each(notes, code, too_small, sample.smallest)
     return too_small
 
 

@@ -15,7 +15,7 @@ from claimframe._core._notes import Code
 from claimframe.distributions._registry import FREQUENCIES
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.fitting._count_samples import CountSample, arrange_counts
-from claimframe.distributions.fitting._failures import TOO_FEW, note_failures
+from claimframe.distributions.fitting._failures import TOO_FEW, note_each, note_failures
 from claimframe.distributions.fitting._fitted import Fit, check_family, check_fixed
 from claimframe.distributions.fitting._goodness import count_tests
 from claimframe.distributions.fitting._likelihood import Scale, Term, fit_terms, free_names
@@ -132,7 +132,7 @@ def _fit(
         estimates.converged[:] = wanted
         estimates.log_likelihood[mean == 0] = 0.0
         notes.add(NO_CLAIMS, np.flatnonzero(mean == 0))
-    notes.add(TOO_FEW, np.flatnonzero(~wanted))
+    note_each(notes, TOO_FEW, ~wanted, size)
     return Fit(
         family=family,
         method=method,

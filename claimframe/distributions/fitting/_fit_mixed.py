@@ -15,7 +15,12 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import check_choice, check_number
 from claimframe._core._notes import Notes
-from claimframe.distributions.fitting._failures import TOO_FEW, note_below_start, note_failures
+from claimframe.distributions.fitting._failures import (
+    TOO_FEW,
+    note_below_start,
+    note_each,
+    note_failures,
+)
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.distributions.fitting._goodness import severity_tests
 from claimframe.distributions.fitting._likelihood import (
@@ -93,7 +98,7 @@ def fit_mixed(
 
     notes = Notes()
     wanted = (sample.information > free) & (varies(sample.summary) | (free < 2))
-    notes.add(TOO_FEW, np.flatnonzero(~wanted))
+    note_each(notes, TOO_FEW, ~wanted, sample.size)
     wanted &= ~note_below_start(notes, sample, wanted, location, "location")
     terms = sample.terms(_Mixed)
     best = fit_terms(terms, starts[0], sample.size, wanted)

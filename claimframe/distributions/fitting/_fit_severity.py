@@ -21,6 +21,7 @@ from claimframe.distributions.fitting._failures import (
     TOO_FEW,
     drop_invalid_errors,
     note_below_start,
+    note_each,
     note_failures,
 )
 from claimframe.distributions.fitting._fit_mixed import fit_mixed
@@ -176,13 +177,13 @@ def fit_sample(
     free = len(free_names(scales))
 
     wanted = (sample.information > free) & (varies(summary) | (free + is_at_largest < 2))
-    notes.add(TOO_FEW, np.flatnonzero(~wanted))
+    note_each(notes, TOO_FEW, ~wanted, sample.size)
     if row.location is not None:
         wanted &= ~note_below_start(notes, sample, wanted, origin, row.location)
     if row.end is not None:
         wanted &= ~_note_past_end(notes, sample, wanted, scales[row.end].start)
     notes.add(AT_SMALLEST, np.flatnonzero(is_at_smallest & wanted))
-    notes.add(AT_LARGEST, np.flatnonzero(is_at_largest & wanted))
+    note_each(notes, AT_LARGEST, is_at_largest & wanted, sample.summary.end)
 
     terms = sample.terms(family._batch)
     if method == "moments":
@@ -215,9 +216,9 @@ def _note_past_end(notes: Notes, sample: Sample, tried: Flags, end: Floats) -> F
     passes = np.isinf(end) | np.isin(np.arange(len(end)), reaching)
     if len(sample.exact[0]):
         passes |= sample.summary.end > end
-    finding = "Some claims pass the maximum, or may do so since they are censored there."
+    finding = "Some claims pass the maximum of {:,.10g}, or may since they are censored there."
     code = Code("impossible_data", finding, serious=True, remedy="Give a higher fixed= maximum.")
-    notes.add(code, np.flatnonzero(tried & passes))
+    note_each(notes, code, tried & passes, end)
     return tried & passes
 
 

@@ -20,6 +20,7 @@ from claimframe.distributions.fitting._failures import (
     TOO_FEW,
     drop_irregular_errors,
     note_below_start,
+    note_each,
     note_failures,
 )
 from claimframe.distributions.fitting._fitted import Fit, check_fixed
@@ -111,7 +112,7 @@ def fit_spliced(
     scales["minimum"] = Scale("fixed", sample.threshold)
     scales["threshold"] = Scale("fixed", np.full_like(sample.size, family.threshold))
     wanted = has_body & has_tail
-    notes.add(TOO_FEW, np.flatnonzero(~wanted))
+    note_each(notes, TOO_FEW, ~wanted, sample.size)
     if start := SEVERITIES[body].location:
         name = f"body_{start}"
         wanted &= ~note_below_start(notes, sample, wanted, scales[name].start, name)
@@ -120,7 +121,7 @@ def fit_spliced(
     estimates = fit_terms(sample.terms(formulas), scales, sample.size, wanted)
     note_failures(notes, estimates, wanted, _ADVICE)
     at_largest = ends_at_largest(tail, _of_part(given, "tail"))
-    notes.add(AT_LARGEST, np.flatnonzero(estimates.converged & at_largest))
+    note_each(notes, AT_LARGEST, estimates.converged & at_largest, sample.summary.end)
     is_irregular = tail is GeneralizedPareto and len(sample.exact[0])
     return Fit(
         family=Spliced,

@@ -9,11 +9,12 @@ import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
+from claimframe.distributions.fitting._failures import note_each
 from claimframe.distributions.fitting._fitted import Fit
 
 NONE_FITS = Code(
     "no_family_fits",
-    "None of the families could be fitted to the segment.",
+    "None of the {} families could be fitted to the segment.",
     serious=True,
     remedy="Each row's note says why. Try other families, or pool segments.",
 )
@@ -31,7 +32,7 @@ def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
 
     notes = Notes()
     has_a_fit = np.any([fit._estimates.converged for fit in fits], axis=0)
-    notes.add(NONE_FITS, np.flatnonzero(~has_a_fit))
+    note_each(notes, NONE_FITS, ~has_a_fit, np.full(len(segments), len(fits)))
     notes.report(segments, strict=False)
     return segments.label(table[_SEGMENT].to_numpy(), columns)
 

@@ -17,8 +17,8 @@ from claimframe.distributions.fitting._likelihood import Scale
 
 AT_LARGEST = Code(
     "ends_at_largest",
-    "The distribution is taken to end at the largest claim, so any cover above that is priced at "
-    "0.",
+    "The distribution is taken to end at the largest claim, {:,.10g}, so any cover above that is "
+    "priced at 0.",
     serious=True,
     remedy="Give the largest possible loss as fixed={'maximum': ...}.",
 )

@@ -22,6 +22,7 @@ from claimframe.triangles.checks._feed import (
     doubled_months,
     feed_faults,
     late_start,
+    missing_years,
 )
 from claimframe.triangles.periods._months import months_of_days
 from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs
@@ -90,4 +91,5 @@ def faults_of(
     segments, segment = Segments.of(counted, [key for key in columns.by if key in counted.columns])
     valued = counted[MONTH].to_numpy() // _STEP * _STEP + _STEP - 1
     origin, rows = counted[ORIGIN].to_numpy(), floats(counted[ROWS])
+    faults += missing_years(segments, segment, origin, rows)
     return late_start(segments, segment, origin, valued, rows, _STEP, _STEP) + faults

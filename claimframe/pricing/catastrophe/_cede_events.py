@@ -15,7 +15,6 @@ from claimframe._core import _html_tables
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._exhibit import Exhibit, Result, money
-from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.aggregate import Aggregate, EventTable
@@ -43,7 +42,7 @@ from claimframe.pricing.cession._cede_years import (
     years_to_simulate,
 )
 from claimframe.pricing.model._model_price import model_price
-from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis, spanning_events
+from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis, split_table_events
 from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
 
 SIDES = ("gross", "ceded", "retained")
@@ -88,7 +87,10 @@ def cede_events(
     stages = checked_stages(treaty, has_premium=subject_premium is not None)
     check_simulations(events, simulations, seed)
     premiums = per_segment(subject_premium, "subject_premium", events._segments, is_money=True)
-    warn_of(*already_ceded(events.basis, layers_in(stages)), *_split_events(events, stages))
+    warn_of(
+        *already_ceded(events.basis, layers_in(stages)),
+        *split_table_events(events, layers_in(stages)),
+    )
     sides = []
     for number, premium in enumerate(premiums.tolist()):
         years = partial(years_of, events, number, simulations, seed)
@@ -111,24 +113,6 @@ def cede_events(
             f"in part from {years_asked} simulated years, from the seed {seed}"
         )
     return EventCession(events, Programme(stages), sides, options)
-
-
-def _split_events(events: EventTable, stages: Sequence[Stage]) -> list[Code]:
-    """Warn if a per-event cover would pay another amount a year for events that span segments."""
-    table = events._events
-    if len(table.segments) < 2 or "event" not in table.rows.columns:
-        return []
-    rows = table.rows.with_columns(segment=table.segment)
-    if isinstance(table, RatedEvents):
-        rows = rows.with_columns(amount="mean", chance="rate")
-    else:
-        weights, year = table.weights, rows["year"].to_numpy()
-        rows = rows.with_columns(
-            event=pl.struct(table.rows.drop("amount").columns),
-            chance=1 / table.years if weights is None else weights[year],
-        )
-    layers = [layer for layer in layers_in(stages) if layer.per == "event"]
-    return spanning_events(rows.with_columns(weight=1.0), layers, "cede events.sum()")
 
 
 def _ceded(years: Callable[[], Occurrences], stages: Sequence[Stage], premium: float) -> Ceded:

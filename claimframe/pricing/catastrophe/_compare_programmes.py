@@ -35,7 +35,7 @@ from claimframe.pricing.cession._cede_years import (
     years_to_simulate,
 )
 from claimframe.pricing.model._model_price import require_events
-from claimframe.pricing.treaties._meeting import already_ceded
+from claimframe.pricing.treaties._meeting import already_ceded, split_table_events
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
@@ -103,7 +103,10 @@ def compare_programmes(
     rows, notes = [], Notes()
     basis = basis_of(losses if isinstance(losses, EventTable) else losses[1])
     for stages in candidates.values():
-        for code in already_ceded(basis, treaties_in(stages)):
+        found = already_ceded(basis, treaties_in(stages))
+        if isinstance(losses, EventTable):
+            found += split_table_events(losses, treaties_in(stages))
+        for code in found:
             notes.add(code, np.arange(len(segments)))
     for segment, (gross, premium) in enumerate(zip(years, premiums.tolist(), strict=True)):
         accounts = [_account(gross, stages, premium, loading) for stages in candidates.values()]

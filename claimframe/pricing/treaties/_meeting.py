@@ -15,6 +15,8 @@ from claimframe._core._errors import counted
 from claimframe._core._notes import Code
 from claimframe._core._value import described
 from claimframe._core._words import listed
+from claimframe.aggregate.events._event_table import EventTable
+from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.model._counted import keeps_every_claim
 from claimframe.losses._claims import Claims
 from claimframe.pricing.treaties._programme import (
@@ -218,6 +220,24 @@ def split_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
     return spanning_events(
         rows, layers, "cede claims.regroup(), and regroup the result by the keys"
     )
+
+
+def split_table_events(events: EventTable, treaties: Sequence[Treaty]) -> list[Code]:
+    """Warn if a per-event cover would pay another amount a year for events that span segments."""
+    table = events._events
+    layers = [layer for layer in layers_in([tuple(treaties)]) if layer.per == "event"]
+    if not layers or len(table.segments) < 2 or "event" not in table.rows.columns:
+        return []
+    rows = table.rows.with_columns(segment=table.segment)
+    if isinstance(table, RatedEvents):
+        rows = rows.with_columns(amount="mean", chance="rate")
+    else:
+        weights, year = table.weights, rows["year"].to_numpy()
+        rows = rows.with_columns(
+            event=pl.struct(table.rows.drop("amount").columns),
+            chance=1 / table.years if weights is None else weights[year],
+        )
+    return spanning_events(rows.with_columns(weight=1.0), layers, "use events.sum()")
 
 
 def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) -> list[Code]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 from claimframe._core._arrays import Ints
@@ -10,6 +11,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe.triangles._triangle import Triangle
 
 _OF_CLAIMS = ("origin_kind", "claim_part", "threshold")
+_KIND = re.compile(r"(?<![a-z])(paid|reported|incurred)(?![a-z]|_count)")
 
 
 def value_basis(triangle: Triangle, value: str) -> Basis:
@@ -32,6 +34,24 @@ def note_other_development(
     """Warn where factors were measured on claims that develop otherwise than the triangle's."""
     for code in _differences({name: given, "the triangle": basis}, ()):
         notes.add(replace(code, remedy=f"{code.remedy} {remedy}".strip()), segments)
+
+
+def note_other_value(notes: Notes, segments: Ints, fitted_to: str | None, value: str) -> None:
+    """Warn of a pattern of payments on amounts with case reserves, and the other way round."""
+    kinds = [
+        {word == "paid" for word in _KIND.findall(name.casefold())}
+        for name in (fitted_to or "", value)
+    ]
+    if all(len(kind) == 1 for kind in kinds) and kinds[0] != kinds[1]:
+        finding = (
+            f"The pattern is of {fitted_to!r}, but the amounts are {value!r}. Only one of the two "
+            "has case reserves, so they develop at different speeds."
+        )
+        remedy = (
+            "Fit the pattern to the same value. To use it all the same, pass "
+            "cf.Pattern.from_developed(pattern.to_frame())."
+        )
+        notes.add(Code("basis_differs", finding, serious=True, remedy=remedy), segments)
 
 
 def other_amounts(bases: dict[str, Basis]) -> tuple[float, list[Code]]:

@@ -11,7 +11,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development import _overrides
-from claimframe.reserving.development._bases import value_basis
+from claimframe.reserving.development._bases import note_other_value, value_basis
 from claimframe.reserving.development._conversion import on_triangle
 from claimframe.reserving.development._developed import (
     ONE_AGE,
@@ -82,6 +82,12 @@ LONG_GAP = Code(
     serious=True,
     remedy="Pool the segment, or give a pattern that reaches the tail's age.",
 )
+HUGE_TAIL = Code(
+    "tail_large",
+    "The tail multiplies every ultimate by {tail:.4g}. It looks like a percentage.",
+    serious=True,
+    remedy="Write 105% as 1.05.",
+)
 NO_TAIL = Code(
     "tail_missing",
     "The amounts grew by a factor of {growth:.2f} in the last {months} months before the last "
@@ -92,6 +98,7 @@ NO_TAIL = Code(
 
 
 _MATERIAL = 0.05  # of an ultimate
+_TAIL_IN_PERCENT = 50
 _STEEP = 2.0  # the factor of the last year of development
 _STILL_GROWING = 1.2  # the factor of each of the last two years, of five or more
 
@@ -174,6 +181,7 @@ def develop(
     source = RatioSource.of(grid, adjusted or triangle._contents.values[value], settings, notes)
     if pattern is not None:
         given = _overrides.from_pattern(grid, value_basis(triangle, value), pattern, notes)
+        note_other_value(notes, np.arange(len(grid.segments)), pattern._value, value)
     else:
         given = _overrides.from_selections(grid, settings.selected, source.ages, notes)
 
@@ -358,6 +366,8 @@ def _note_factors(developed: Developed, given: GivenFactors) -> None:
     else:
         unexplained[tails] = False  # the tail has notes of its own
     developed.note_ages_ahead(NO_RATIOS, unexplained)
+    if (tail := developed.settings._tail.factor) > _TAIL_IN_PERCENT:
+        developed.note_segments(HUGE_TAIL, developed.horizon > 0, tail=np.full(len(tails), tail))
     if developed.settings.selected is not None:
         _note_yearly_factors(developed, given)
 

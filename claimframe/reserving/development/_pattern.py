@@ -14,6 +14,7 @@ from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, floats, nullable, unfold
 from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted
+from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, cells_of, rows_of
 from claimframe._core._value import WithTables
@@ -27,6 +28,8 @@ from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.storage._grid import Calendar
 
 _ALL_BUT_COMPLETE = 0.02  # of the ultimate still to come
+_FAR_BELOW_ONE = 0.6  # recoveries and savings on case reserves take away less
+_OPTIONAL = ("ends_in_tail", "basis", "value")  # among the saved facts
 _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "std_error"}
 
 
@@ -51,6 +54,7 @@ class Pattern:
     _lengths: Ints
     _ends_in_tail: bool = False  # the last factor may span many steps, not only one
     _basis: Basis = field(default_factory=Basis)
+    _value: str | None = None  # the name of the amounts that it was fitted to
 
     @classmethod
     def from_factors(
@@ -64,6 +68,7 @@ class Pattern:
             tail: A factor to ultimate, from one step after the last age.
         """
         segments, ages, matrix, lengths = _matrix(factor_table(factors, "factors="), "factor", by)
+        _check_for_shares(matrix, "from_factors")
         if tail is not None:
             ages = np.append(ages, ages[-1] + _last_step(ages))
             matrix = np.vstack([matrix, np.ones(len(segments))])
@@ -82,6 +87,7 @@ class Pattern:
             raise ClaimframeError(
                 "A share developed falls back to 0. Only the first ones can be 0."
             )
+        _check_shares(shares, lengths)
         factors = _between_shares(np.vstack([shares, np.ones(len(segments))]))
         return cls(segments, ages, factors, lengths, _stops_short(factors, lengths))
 
@@ -90,6 +96,7 @@ class Pattern:
         """Build a pattern from `{age: factor to ultimate}`, or keys, `age` and `to_ultimate`."""
         table = factor_table(factors, "factors=", "to_ultimate")
         segments, ages, whole, lengths = _matrix(table, "to_ultimate", by)
+        _check_for_shares(whole, "from_to_ultimate")
         factors = whole / np.vstack([whole[1:], np.ones(len(segments))])
         return cls(segments, ages, factors, lengths, _stops_short(factors, lengths))
 
@@ -135,13 +142,13 @@ class Pattern:
     def load(cls, path: FilePath) -> Pattern:
         """Return a pattern that `save` wrote."""
         with loading(path, "Pattern") as (rows, facts):
-            return cls._restored(
-                rows, facts["by"], facts.get("ends_in_tail", False), facts.get("basis")
-            )
+            optional = {name: facts[name] for name in _OPTIONAL if name in facts}
+            return cls._restored(rows, facts["by"], **optional)
 
     def _facts(self) -> dict[str, object]:
-        optional = {"ends_in_tail": self._ends_in_tail, "basis": basis_to_json(self._basis)}
-        return {"by": self.by, **{name: fact for name, fact in optional.items() if fact}}
+        optional = self._ends_in_tail, basis_to_json(self._basis), self._value
+        facts = zip(_OPTIONAL, optional, strict=True)
+        return {"by": self.by, **{name: fact for name, fact in facts if fact}}
 
     def _stored(self) -> dict[str, object]:
         columns = [*self.by, "age", "factor"]
@@ -151,16 +158,19 @@ class Pattern:
 
     @classmethod
     def _restored(
-        cls, factors: pl.DataFrame, by: list[str], ends_in_tail: bool = False, basis: Any = None
+        cls,
+        factors: pl.DataFrame,
+        by: list[str],
+        ends_in_tail: bool = False,
+        basis: Any = None,
+        value: str | None = None,
     ) -> Pattern:
         """A fitted pattern may have null factors, and some that are not positive."""
         rows = factors.with_columns(pl.col("age").cast(pl.Int64))
         if "developed" in rows.columns:
             from_nothing = pl.col("factor").is_null() & (pl.col("developed") == 0)
             rows = rows.with_columns(factor=pl.when(from_nothing).then(np.inf).otherwise("factor"))
-        return cls(
-            *_matrix(rows, "factor", by), _ends_in_tail=ends_in_tail, _basis=basis_from_json(basis)
-        )
+        return cls(*_matrix(rows, "factor", by), ends_in_tail, basis_from_json(basis), value)
 
     def interpolate(self, ages: Iterable[int]) -> Pattern:
         """Return the pattern at other ages in months, such as 9, 21, 33 for a third-quarter close.
@@ -178,7 +188,8 @@ class Pattern:
             )
         shares = np.vstack([developed_at(self, wanted), np.ones(len(self._segments))])
         lengths = np.full(len(self._segments), len(wanted))
-        return Pattern(self._segments, wanted, _between_shares(shares), lengths, True, self._basis)
+        factors = _between_shares(shares)
+        return Pattern(self._segments, wanted, factors, lengths, True, self._basis, self._value)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Pattern):
@@ -213,6 +224,41 @@ class Pattern:
 def to_ultimate(factors: Floats) -> Floats:
     """Return the product of each factor and all later ones. Shapes are `(age, segment)`."""
     return np.cumprod(factors[::-1], axis=0, dtype=np.float64)[::-1]
+
+
+def _check_for_shares(factors: Floats, reader: str) -> None:
+    """Warn of factors `(age, segment)` that would take most of every amount away."""
+    looks_so = (factors[0] < _FAR_BELOW_ONE) & (factors <= 1).all(axis=0)
+    if looks_so.any():
+        _warn_of_form(
+            f"The factors start at {factors[0, looks_so][0]:.3g} and none is above 1. They look "
+            "like shares developed.",
+            f"Give shares to from_developed, not to {reader}.",
+        )
+
+
+def _check_shares(shares: Floats, lengths: Ints) -> None:
+    """Warn of shares `(age, segment)` that look like factors, or like those of single steps."""
+    given = np.where(np.arange(len(shares))[:, None] < lengths, shares, 0.0)
+    last = shares[lengths - 1, np.arange(len(lengths))]
+    are_factors = (shares[0] > 1 / _FAR_BELOW_ONE) & (shares >= 1).all(axis=0)
+    are_steps = (last < given.max(axis=0) * _FAR_BELOW_ONE) & (given.sum(axis=0) < 1.1)
+    if are_factors.any():
+        _warn_of_form(
+            f"The shares start at {shares[0, are_factors][0]:.3g} and none is below 1. They look "
+            "like factors.",
+            "Give factors to from_to_ultimate or from_factors.",
+        )
+    elif are_steps.any():
+        _warn_of_form(
+            f"The shares fall to {last[are_steps][0]:.3g} at the last age. They look like those "
+            "of single steps.",
+            "Give their running sums.",
+        )
+
+
+def _warn_of_form(finding: str, remedy: str) -> None:
+    warn(Code("pattern_misread", finding, serious=True, remedy=remedy))
 
 
 def _stops_short(factors: Floats, lengths: Ints) -> bool:

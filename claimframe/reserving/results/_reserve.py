@@ -114,7 +114,7 @@ class Reserve:
     @cached_property
     def pattern(self) -> Pattern:
         """The factors, to apply to another triangle. Pooled ones have the pool's keys."""
-        return _tables.pattern(self._estimate.developed)
+        return replace(_tables.pattern(self._estimate.developed), _value=self.value)
 
     @cached_property
     def projection(self) -> pl.DataFrame:

@@ -260,6 +260,29 @@ def late_start(
     return []
 
 
+def missing_years(segments: Segments, segment: Ints, origin: Ints, rows: Floats) -> list[Code]:
+    """Return a warning if a year of loss has no rows between two that have many."""
+    if not len(rows):
+        return []
+    first = int(origin.min()) // 12
+    shape = int(segment.max()) + 1, int(origin.max()) // 12 - first + 1
+    counts = np.bincount(segment * shape[1] + origin // 12 - first, rows, shape[0] * shape[1])
+    counts = counts.reshape(shape)
+    beside = np.minimum(counts[:, :-2], counts[:, 2:])
+    is_missing = (counts[:, 1:-1] == 0) & (beside >= _VERY_BUSY)
+    if not is_missing.any():
+        return []
+    at, year = np.argwhere(is_missing)[0]
+    is_general = is_missing[:, year].sum() > 1 or shape[0] == 1
+    finding = (
+        f"{'The data' if is_general else 'The segment ' + segments.name(at)} has no losses from "
+        f"{first + year + 1}, though the years on either side have {beside[at, year]:,.0f} rows "
+        "or more."
+    )
+    remedy = "Load the missing rows, unless no business was written for that year."
+    return [Code("period_missing", finding, serious=True, remedy=remedy)]
+
+
 def _late_series(
     series: Ints, origin: Ints, valued: Ints, rows: Floats, grain: int, step: int
 ) -> tuple[int, int] | None:

@@ -20,6 +20,7 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.formats._spark import is_spark
 from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
+from claimframe.triangles.checks._diagonals import still_diagonals
 from claimframe.triangles.checks._feed import late_start
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long._assembly import EXPOSURE, ROWS, Placed, assemble, finished
@@ -60,6 +61,7 @@ class LongTable:
     gaps: Literal["zero", "unknown"] | None = None
     ratios: bool | None = None
     was_wide: bool = False
+    has_zeros: bool = False  # a sheet's gaps were stated to be 0, and have been filled
     titles: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -151,6 +153,8 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
             segments, *places, np.ones(len(valued)), calendar.grain, calendar.step, remedy
         ):
             table.log.add(code)
+    elif not (how.cumulative or how.gaps or how.has_zeros):
+        _check_ages(calendar, cells, table.log)
     if how.gaps == "zero":
         zeros = {name: np.nan_to_num(cells.values[name]) for name in how.values}
         cells = replace(cells, values={**cells.values, **zeros})
@@ -180,6 +184,10 @@ def from_rows(table: Table, rows: pl.DataFrame, how: LongTable) -> Contents:
         stated=with_unit_found(how.stated, table.unit_of(how.values[0])),
         rows_read=rows.height if counts is None else int(counts.sum()),
     )
+    is_settled = how.gaps == "zero" or how.has_zeros
+    if not (is_settled or any(code.serious for code in table.log.remarks)):
+        for code in still_diagonals(contents):
+            table.log.add(code)
     if how.ratios:
         contents = in_money(contents, notes, table.log)
     elif how.ratios is None:
@@ -242,6 +250,20 @@ def _check_dates(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog)
         origins, valued = origins[valued <= calendar.as_of], valued[valued <= calendar.as_of]
     valued += calendar.first_age - 1
     check_dates(origins, valued, log, is_cut=how.as_of is not None)
+
+
+def _check_ages(calendar: Calendar, cells: Cells, log: ReadLog) -> None:
+    """Warn of a sheet of increments that has no column for an age between two others."""
+    ages = np.unique(cells.position)
+    lacking = np.setdiff1d(np.arange(ages[0], ages[-1]), ages)
+    if len(lacking):
+        finding = (
+            f"There is no column for the age of {calendar.age(lacking)[0]} months"
+            + (f" or for {len(lacking) - 1} more" if len(lacking) > 1 else "")
+            + ". Its increments count as 0."
+        )
+        remedy = "Add the column, or confirm the zeros with gaps='zero'."
+        log.add(Code("age_missing", finding, serious=True, remedy=remedy))
 
 
 def _check_for_filler(calendar: Calendar, cells: Cells, how: LongTable, log: ReadLog) -> None:

@@ -27,6 +27,7 @@ from claimframe.triangles.checks._feed import (
     doubled_months,
     feed_faults,
     late_start,
+    missing_years,
     monthly_rows,
 )
 from claimframe.triangles.checks._strays import check_dates
@@ -185,7 +186,7 @@ def _check_feed(
     valued = origin + calendar.age(position) - 1
     past = valued <= calendar.as_of
     segment, origin, valued, counts = segment[past], origin[past], valued[past], counts[past]
-    found = []
+    found = missing_years(segments, segment, origin, counts)
     if how.stated.records_from is None:
         found += late_start(
             segments, segment, origin, valued, counts, calendar.grain, calendar.step
@@ -237,7 +238,7 @@ def _needs_counting(
     expected = _rows_foretold(
         origin - origin.min(), (valued - origin) // calendar.step, back, counts
     )
-    chance = _SMOOTH / 4 * 12 / calendar.step * expected + 3 * np.sqrt(expected)
+    chance = _SMOOTH / 4 * 12 / calendar.step * expected + 4 * np.sqrt(expected)
     if (np.abs(steps - expected) > chance)[len(later) :].any():
         return True
     ends = sums.group_by(keys).agg(pl.col(UNTIL).max()) if keys else sums.select(pl.max(UNTIL))

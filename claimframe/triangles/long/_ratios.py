@@ -22,6 +22,7 @@ NO_EXPOSURE = Code(
 _SAYS_RATIOS = re.compile(r"(?i)(loss|claims?)[ _]?ratio|%|per ?cent|schadenquote|\bu?lr\b")
 _HIGHEST_RATIO = 5  # few books have a usual loss ratio above 500%
 _LEAST_EXPOSURE = 20  # times a usual cell: as amounts they would be a loss ratio below 5%
+_LEAST_FOR_POINTS = 200  # the same for cells that may be percentages, such as 65.2
 _SAMPLE_CELLS = 10_000
 
 
@@ -52,6 +53,7 @@ def check_for_ratios(contents: Contents, titles: Sequence[str], log: ReadLog) ->
     for name, amounts in contents.values.items():
         usual, sample = _usual(amounts), np.nan_to_num(amounts.cells[:_SAMPLE_CELLS])
         is_tiny = 0 < usual < min(_HIGHEST_RATIO / 2, exposure / _LEAST_EXPOSURE)
+        is_tiny |= 0 < usual < exposure / _LEAST_FOR_POINTS and sample.max() < 50 * _HIGHEST_RATIO
         is_titled = any(map(_SAYS_RATIOS.search, [name, *titles])) and usual < 100 * _HIGHEST_RATIO
         if not (is_titled or (is_tiny and (sample % 1).any())):
             return

@@ -156,6 +156,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
         strict=how.strict,
         ratios=how.ratios,
         was_wide=True,
+        has_zeros=how.gaps == "zero",
         titles=[*layouts[0].titles, *percent_signs],
     )
     unit = _titles.unit_in_titles(layouts) if opened.source.unit is None else opened.source.unit

@@ -356,9 +356,9 @@ def test_clark_allows_for_the_earning_of_underwriting_years():
 
 def test_a_back_test_compares_at_the_later_ages_of_uneven_loss_runs():
     cells = pl.concat([exact().to_frame(), exact(9).latest()])
-    runs = cf.Triangle.from_frame(
-        cells, origin="origin", valuation="valuation", values="paid", cumulative=True, step="year"
-    )
+    roles = {"origin": "origin", "valuation": "valuation", "values": "paid", "cumulative": True}
+    with pytest.warns(cf.ClaimframeWarning, match="20% above the trend"):  # no origin here earns
+        runs = cf.Triangle.from_frame(cells, **roles, step="year")
     test = cf.backtest(runs, as_of=2023, method=cf.chain_ladder, development=TAIL)
     assert test.by_origin["age"].to_list() == [72, 69, 57, 45, 33, 21]
     close(test.by_origin["error"], 0, atol=1e-9)
