@@ -187,9 +187,6 @@ def _with_years_of(claims: Claims, premium: OriginTable) -> Claims:
 
 def note_gaps(record: Experience, notes: Notes, name: str = "premium") -> None:
     """Note time that counts as free of losses, but that may never have been observed."""
-    if record.claims.valued is None and record.in_use.all() and len(record.cell):
-        for code in _feed_faults(record.claims):
-            notes.add(code, np.arange(len(record.claims.segments)))
     if not record.has_premium:
         _note_empty_ends(record, notes)
     elif not record.claims.period_given and len(record.cell):
@@ -225,7 +222,13 @@ def _feed_faults(claims: Claims) -> list[Code]:
 
 
 def note_part_years(record: Experience, notes: Notes, name: str = "premium") -> None:
-    """Note each whole year's premium that was cut to its losses, and warn where it is unclear."""
+    """Note each whole year's premium that was cut to its losses, and warn where it is unclear.
+
+    Also warn of years that count as whole, though their losses lack some months.
+    """
+    if record.claims.valued is None and record.in_use.all() and len(record.cell):
+        for code in _feed_faults(record.claims):
+            notes.add(code, np.arange(len(record.claims.segments)))
     observed, ratio = record.years.observed, record._against_whole_year
     is_cut = record.share_of_premium() < 1
     is_part = record.in_use & (observed < 1) & record.has_premium

@@ -22,7 +22,7 @@ DAILY, DAY = pl.DataFrame({"day": DAYS, "loss": range(1, len(DAYS) + 1)}), pl.co
 
 def frequency(rows):
     losses = cf.LossTable.from_frame(rows, amount="loss", date="day", period=(DAYS[0], DAYS[-1]))
-    return cf.fit_frequency(losses, cf.Poisson)
+    return cf.fit_frequency(losses, cf.Poisson, exposure=dict.fromkeys(range(2020, 2025), 1))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Fits that are read between their ages, on a book whose claims all settle within 30 months."""
 
 from datetime import date
+from functools import partial
 
 import polars as pl
 import pytest
@@ -22,7 +23,7 @@ def test_a_september_fit_holds_in_december_where_settlement_gathers_pace(job, to
     assert job(SEPTEMBER, DECEMBER, SEPTEMBER.triangle(), DECEMBER.triangle()) < tolerance
 
 
-@pytest.mark.parametrize("method", [cf.mack, cf.bootstrap])
+@pytest.mark.parametrize("method", [cf.mack, partial(cf.bootstrap, seed=1)])
 def test_a_back_test_over_part_of_a_step_has_that_part_of_its_variance(method):
     cells = cf.datasets.annual_by_quarter().as_of("2005Q3").to_frame()
     is_run = (pl.col("valuation").dt.month() == 12) | (pl.col("valuation") == date(2005, 9, 30))
