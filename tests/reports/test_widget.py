@@ -19,7 +19,8 @@ pytestmark = [quiet, pytest.mark.xdist_group("notebook")]
 WHERE = {"line": "$x$"}
 ABOUT_SERVER = "own/jpserver-*.json"
 CELLS = [
-    "import claimframe as cf\nwidget = cf.widget(cf.review(cf.Triangle.load('book')))\nwidget",
+    "import claimframe as cf\nreview = cf.review(cf.Triangle.load('book'))\n"
+    "widget = cf.widget(review, save_to='kept.toml')\nwidget",
     "cf.save(widget.review.selections, 'selections.toml'); print('It is', 'saved.')",
 ]
 
@@ -78,7 +79,7 @@ def test_decisions_are_made_by_pointing_in_a_real_notebook(browser, lab, named, 
     key("amount ratio 2008 12").click()
     answered()
     assert widget.locator(".left-out").count() == 1
-    press("reason", "a <b>odd</b> year")  # letters that are the notebook's shortcuts too
+    press("reason 0", "a <b>odd</b> year")  # letters that are the notebook's shortcuts too
     press("amount factor 24", "1.3")
     press("amount factor 36", "a lot")
     assert "not “a lot”" in widget.get_by_role("alert").inner_text()
@@ -110,6 +111,12 @@ def test_decisions_are_made_by_pointing_in_a_real_notebook(browser, lab, named, 
     saved = cf.review(named, selections=tmp_path / "selections.toml")
     close(saved.by_origin["ultimate"], expected.by_origin["ultimate"])
     assert (page.locator(".jp-Cell").count(), errors) == (2, [])
+
+    page.get_by_title("Restart the kernel", exact=False).first.click()
+    page.get_by_role("dialog").get_by_role("button", name="Restart").click()
+    widget.get_by_text("Python is not answering").wait_for()
+    assert key("sign_off").is_disabled()
+    assert cf.load(tmp_path / "kept.toml") == saved.selections
     page.close()
 
 
@@ -172,10 +179,10 @@ def test_a_refused_request_changes_nothing_and_says_why():
     assert widget.review is start
     assert ask(widget, "tail", value="amount", age=120, factor="1.05") == ""
     assert widget.review.factor_choices["selected"][-1] == 1.05
-    assert widget._state["decision"]["text"].endswith("The ultimate does not move.")
+    assert widget._state["steps"][-1]["text"].endswith("The unpaid amount does not move.")
     ask(widget, "weights", origins=["1981"], weights={"paid_chain_ladder": "1"})
     change = 18_834 * 1.05 - start.by_origin["ultimate"][0]
-    assert widget._state["decision"]["text"].endswith(f"moves by {change:+,.0f}.")
+    assert widget._state["steps"][-1]["text"].endswith(f"moves by {change:+,.0f}.")
 
 
 def test_what_a_widget_cannot_show_is_an_error(named, monkeypatch):
@@ -189,3 +196,43 @@ def test_what_a_widget_cannot_show_is_an_error(named, monkeypatch):
     monkeypatch.setattr(_start, "find_spec", lambda name: None)
     with pytest.raises(cf.ClaimframeError, match=r"claimframe\[notebook\]"):
         cf.widget(review)
+
+
+def test_the_file_follows_every_decision_and_a_new_widget_takes_it_up(named, tmp_path):
+    path, start = tmp_path / "kept.toml", cf.review(named).accept(where=WHERE, reason="Seen")
+    widget = cf.widget(start, segment="$x$", save_to=path)
+    ask(widget, "ratio", value="amount", origin="2008", age=12)
+    ask(widget, "weights", origins=["2013"], weights={"paid_chain_ladder": "1"})
+    ask(widget, "reason", steps=[0], reason="Odd")
+    ask(widget, "tail", value="amount", age=84, factor="1.1")
+    ask(widget, "undo")
+    again = cf.widget(start, save_to=path)
+    assert again._state["saving"] == "Took up 2 decisions from kept.toml."
+    assert again.review.log.equals(widget.review.log)
+    assert again.review.log["reason"].to_list() == ["Seen", "Odd", "No reason was given."]
+
+    kept = path.read_bytes()
+    with pytest.raises(cf.ClaimframeError, match="holds other work"):
+        cf.widget(cf.review(named).accept(where=WHERE, reason="Other"), save_to=path)
+    assert path.read_bytes() == kept
+    ask(widget, "redo")
+    ask(again, "accept")
+    assert "Not saved. Something else has changed" in again._state["saving"]
+    assert cf.load(path) == widget.review.selections
+
+
+def test_the_file_of_an_earlier_close_is_not_overwritten(named, tmp_path):
+    earlier = cf.review(named.as_of(2012)).accept(where=WHERE, reason="Seen")
+    cf.save(earlier.selections, tmp_path / "kept.toml")
+    with pytest.raises(cf.ClaimframeError, match="holds other work"):
+        cf.widget(cf.review(named, previous=earlier), save_to=tmp_path / "kept.toml")
+    with pytest.raises(cf.ClaimframeError, match=r"names a \.toml"):
+        cf.widget(earlier, save_to=tmp_path / "kept.csv")
+
+
+def test_the_parts_of_a_combined_review_take_decisions(named):
+    both = cf.combine({"a": cf.review(named), "b": cf.review(named)})
+    widget = cf.widget(both, segment=("a", "$x$"))
+    assert ask(widget, "load", origins=["2013"], number="1,500") == ""
+    assert widget._state["steps"][0]["text"].endswith("moves by +1,500.")
+    assert "part" in ask(widget, "ratio", value="amount", origin="2008", age=12)

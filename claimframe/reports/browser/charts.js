@@ -1,4 +1,4 @@
-// Bars and lines in SVG. Every chart shows its values on hover, and on the arrow keys.
+// Bars and lines in SVG. Every chart shows its values on hover, on a tap, and on the arrow keys.
 
 import { columnOf, rowsOf, shown, written } from "./data.js";
 import { html, svg } from "./dom.js";
@@ -91,7 +91,7 @@ function read(block, context) {
 }
 
 /**
- * Stacked bars. Negative amounts stack downwards.
+ * Stacked bars. A bar ends at the sum of its parts, so a negative part comes off the others.
  * @param {Chart} block
  * @param {Context} context
  */
@@ -99,12 +99,13 @@ export function bars(block, context) {
   const found = read(block, context);
   if (!found) return null;
   const { rows, series, texts, labels, column } = found;
+  const sums = rows.map((_, at) => series.reduce((sum, { values }) => sum + (values[at] ?? 0), 0));
   const [tops, bottoms] = [rows.map(() => 0), rows.map(() => 0)];
   const pieces = series.flatMap(({ colour, values }) =>
     values.map((value, at) => {
-      const stack = (value ?? 0) < 0 ? bottoms : tops;
+      const [stack, nearer] = sums[at] < 0 ? [bottoms, Math.max] : [tops, Math.min];
       const from = stack[at];
-      stack[at] += value ?? 0;
+      if (value && value * sums[at] > 0) stack[at] = nearer(from + value, sums[at]);
       return { colour, at, from, to: stack[at] };
     }),
   );
@@ -249,17 +250,26 @@ function hoverable(picture, points, label, key, upright) {
     ring.setAttribute("cy", String(y));
     const cells = (/** @type {string} */ line) => line.split("\t").map((c) => html("span", {}, c));
     tip.replaceChildren(...text.split("\n").map((line) => html("div", {}, cells(line))));
-    tip.style.left = `${(100 * x) / width}%`;
+    tip.style.left = "0";
+    const [room, size, across] = [
+      plot.clientWidth,
+      tip.offsetWidth,
+      (plot.clientWidth * x) / width,
+    ];
+    const beside = x > width / 2 ? across - size - 12 : across + 12;
+    tip.style.left = `${Math.max(0, Math.min(beside, room - size))}px`;
     tip.style.top = `${(100 * y) / height}%`;
-    tip.style.translate = `${x > width / 2 ? "calc(-100% - 12px)" : "12px"} ${(-100 * y) / height}%`;
+    tip.style.translate = `0 ${(-100 * y) / height}%`;
   }
 
-  picture.addEventListener("pointermove", (event) => {
+  function showNearest(/** @type {MouseEvent} */ event) {
     const inverse = picture.getScreenCTM()?.inverse();
     const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(inverse);
     const distances = points.map(([x, y]) => Math.hypot(x - at.x, upright * (y - at.y)));
     show(distances.reduce((best, own, n) => (own < distances[best] ? n : best), 0));
-  });
+  }
+  picture.addEventListener("pointermove", showNearest);
+  picture.addEventListener("click", showNearest);
   plot.addEventListener("keydown", (event) => {
     const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
     if (event.key === "Escape") show(-1);
@@ -267,6 +277,8 @@ function hoverable(picture, points, label, key, upright) {
     event.preventDefault();
     show(Math.max(0, Math.min(current + step, points.length - 1)));
   });
-  for (const name of ["pointerleave", "blur"]) plot.addEventListener(name, () => show(-1));
+  // A finger leaves as soon as it is lifted, so its values stay until a tap elsewhere.
+  plot.addEventListener("pointerleave", (event) => event.pointerType === "touch" || show(-1));
+  plot.addEventListener("blur", () => show(-1));
   return html("figure", {}, plot, key);
 }

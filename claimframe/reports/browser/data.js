@@ -108,12 +108,38 @@ export function isText(column) {
   return column.format === "text" || column.format === "prose";
 }
 
+/** @type {Record<string, string>} Letters that have no accent to take off. */
+const SPELLINGS = { ß: "ss", æ: "ae", œ: "oe", ø: "o", ł: "l", đ: "d", ı: "i" };
+
+/** @param {string} text */
+function wordsOf(text) {
+  const bare = text.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "");
+  const spelled = bare.replace(/./g, (letter) => SPELLINGS[letter] ?? letter);
+  return spelled.split(/[\s,_]+/).filter(Boolean);
+}
+
 /**
- * Return a test of whether a text holds every word of a query.
+ * Return the items whose text holds every word of a query, those with whole words first.
+ * Accents do not matter, and a number is never found in the middle of a longer one.
+ * @template Item
+ * @param {Item[]} items
  * @param {string} query
+ * @param {(item: Item) => string} textOf
  */
-export function matcher(query) {
-  const plain = (/** @type {string} */ text) => text.toLowerCase().replaceAll("_", " ");
-  const words = plain(query).split(/[\s,]+/);
-  return (/** @type {string} */ text) => words.every((word) => plain(text).includes(word));
+export function matching(items, query, textOf) {
+  const wanted = wordsOf(query);
+  if (!wanted.length) return [...items];
+  const isWithin = (/** @type {string} */ part, /** @type {string} */ word) =>
+    /^\d/.test(part)
+      ? [...word.matchAll(/\d+/g)].some(({ index }) => word.startsWith(part, index))
+      : word.includes(part);
+  return items
+    .map((item) => ({ item, words: wordsOf(textOf(item)) }))
+    .filter(({ words }) => wanted.every((part) => words.some((word) => isWithin(part, word))))
+    .map(({ item, words }) => {
+      const whole = wanted.filter((part) => words.includes(part)).length;
+      return { item, score: whole + Number(whole === words.length) };
+    })
+    .sort((a, b) => b.score - a.score)
+    .map(({ item }) => item);
 }

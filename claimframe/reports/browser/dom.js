@@ -44,7 +44,7 @@ export function svg(tag, attributes = {}, ...children) {
 /**
  * @param {Attributes} attributes
  * @param {string} text
- * @param {() => void} onClick
+ * @param {(event: MouseEvent) => void} onClick
  */
 export function button(attributes, text, onClick) {
   const element = html("button", { type: "button", ...attributes }, text);
@@ -65,7 +65,28 @@ export function scroller(table) {
     });
   }
   const letters = widths.reduce((sum, width) => sum + width + 2, 0);
-  return html("div", { class: "scroll", tabindex: 0, style: `--letters:${letters}` }, table);
+  const box = html("div", { class: "scroll", tabindex: 0, style: `--letters:${letters}` }, table);
+  box.addEventListener("scroll", () => hideCovered(table));
+  return box;
+}
+
+/**
+ * Hide the figures whose first digits are under the pinned column, or they would be misread.
+ * @param {HTMLTableElement} table
+ */
+function hideCovered(table) {
+  const [first, ...others] = table.rows[0].cells;
+  const isPinned = getComputedStyle(first).position === "sticky";
+  const edge = isPinned ? first.getBoundingClientRect().right : -Infinity;
+  const at = 1 + others.findLastIndex((cell) => cell.getBoundingClientRect().left < edge - 1);
+  const cells = at ? [...table.rows].flatMap((row) => row.cells[at] ?? []) : [];
+  const covered = cells.filter((cell) => {
+    const text = document.createRange();
+    text.selectNodeContents(cell);
+    return !cell.matches(".prose, :has(input)") && text.getBoundingClientRect().left < edge;
+  });
+  for (const cell of table.querySelectorAll(".covered")) cell.classList.remove("covered");
+  for (const cell of covered) cell.classList.add("covered");
 }
 
 /** @param {string} text */

@@ -3,10 +3,10 @@
 import { columnOf, DASH, rowsOf, shown } from "./data.js";
 import { button, footnote, html, scroller } from "./dom.js";
 
-/** @import { Context, Grid, Listing, Row } from "./model" */
+/** @import { Context, Grid, Listing, Request, Row } from "./model" */
 
 /**
- * Call back once for what was typed, on Enter or on leaving the field.
+ * Call back once for what was typed, on Enter or on leaving the field. Escape cancels it.
  * @param {HTMLInputElement} input
  * @param {() => void} callback
  */
@@ -17,7 +17,49 @@ export function onEntered(input, callback) {
     callback();
   }
   input.addEventListener("blur", enter);
-  input.addEventListener("keydown", (event) => event.key === "Enter" && enter());
+  input.addEventListener("keydown", (event) => {
+    if (event.key === "Enter") enter();
+    if (event.key === "Escape") input.value = input.defaultValue;
+  });
+}
+
+/**
+ * Return a button for which a double click is one click.
+ * @param {Parameters<typeof button>[0]} attributes
+ * @param {string} text
+ * @param {() => void} onClick
+ */
+export function decider(attributes, text, onClick) {
+  return button(attributes, text, (event) => event.detail > 1 || onClick());
+}
+
+/**
+ * Send a form's request, and empty its fields. Python gives them back if it refuses.
+ * @param {(request: Request) => void} ask
+ * @param {Request} request
+ * @param {HTMLInputElement[]} inputs
+ */
+export function submit(ask, request, inputs) {
+  const fields = inputs.map(({ dataset, value, checked }) => [dataset.key, { value, checked }]);
+  ask({ ...request, fields: Object.fromEntries(fields) });
+  for (const input of inputs) Object.assign(input, { value: input.defaultValue, checked: false });
+}
+
+/**
+ * Return the button of a form, which Enter in one of its fields clicks too.
+ * @param {string} key
+ * @param {string} text
+ * @param {HTMLInputElement[]} inputs
+ * @param {() => void} send
+ */
+export function sender(key, text, inputs, send) {
+  for (const input of inputs) {
+    input.addEventListener("keydown", (event) => {
+      if (event.key === "Enter" && !event.repeat) send();
+      if (event.key === "Escape") input.value = "";
+    });
+  }
+  return decider({ class: "action", "data-key": key }, text, send);
 }
 
 /**
@@ -33,9 +75,10 @@ export function ratioButton({ edits, leftOut }, { ask, report }, row, at, text) 
   const attributes = {
     "data-key": `${edits} ratio ${origin} ${age}`,
     "aria-label": `${text}, of ${origin} from ${age} months: leave out`,
+    title: [`${origin}, from ${age} months`, row[leftOut ?? ""][at]].filter(Boolean).join(": "),
     "aria-pressed": String(Boolean(row[leftOut ?? ""][at])),
   };
-  return button(attributes, text, () => ask({ action: "ratio", value: edits, origin, age }));
+  return decider(attributes, text, () => ask({ action: "ratio", value: edits, origin, age }));
 }
 
 /**
@@ -61,7 +104,7 @@ export function factorInput({ edits }, { ask, report }, at, isTail, text) {
 }
 
 /**
- * A table of the methods' ultimates, in which a click selects one, and a form for a blend.
+ * A table of the methods' ultimates, in which a click selects one, and forms for ticked origins.
  * @param {Listing} block
  * @param {Context} context
  */
@@ -92,7 +135,7 @@ export function weights(block, context) {
       return html(
         "td",
         {},
-        row[own] === null ? text : button(attributes, text, () => ask(request)),
+        row[own] === null ? text : decider(attributes, text, () => ask(request)),
       );
     });
     return html(
@@ -103,13 +146,27 @@ export function weights(block, context) {
       html("td", { class: "strong" }, shown(context, column("selected"), row.selected)),
     );
   });
-  const apply = button({ class: "action", "data-key": "apply" }, "Apply weights", () =>
-    ask({
-      action: "weights",
-      origins: rows.filter((_, at) => ticks[at].checked).map((row) => row.origin),
-      weights: Object.fromEntries(methods.map(({ name }, at) => [name, inputs[at].value])),
-    }),
-  );
+  const forTicked = (/** @type {Request} */ request, /** @type {HTMLInputElement[]} */ typed) => {
+    const origins = rows.filter((_, at) => ticks[at].checked).map((row) => row.origin);
+    submit(ask, { ...request, origins }, [everything, ...ticks, ...typed]);
+  };
+  const apply = sender("apply", "Apply weights", inputs, () => {
+    const typed = Object.fromEntries(methods.map(({ name }, at) => [name, inputs[at].value]));
+    forTicked({ action: "weights", weights: typed }, inputs);
+  });
+  const others = [
+    ["loss_ratio", "A priori loss ratio", "75%", "Set"],
+    ["load", "Load, in the segment's own currency", "1,500", "Add"],
+  ].map(([action, label, placeholder, verb]) => {
+    const input = html("input", { "data-key": action, placeholder });
+    const send = () => forTicked({ action, number: input.value }, [input]);
+    return html(
+      "div",
+      {},
+      html("label", {}, label, input),
+      sender(`apply ${action}`, verb, [input], send),
+    );
+  });
   const heads = [...methods.map((method) => method.column), "selected"].map((name) =>
     html("th", { scope: "col" }, column(name).label),
   );
@@ -130,6 +187,7 @@ export function weights(block, context) {
     html("tbody", {}, lines),
     html("tfoot", {}, foot),
   );
-  const help = "Click an ultimate to select it. Or tick some origins, and type weights for them.";
-  return html("div", {}, scroller(table), footnote(help));
+  const help =
+    "Click an ultimate to select it. Or tick origins, and type weights, a loss ratio or a load for them.";
+  return html("div", {}, scroller(table), html("div", { class: "forms" }, others), footnote(help));
 }

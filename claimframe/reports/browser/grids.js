@@ -13,10 +13,11 @@ const BAND = 12;
 /**
  * @param {Grid} block
  * @param {Context} context
- * @param {number} most
  * @returns {HTMLElement | null}
  */
-export function grid(block, context, most = MOST_ORIGINS) {
+export function grid(block, context) {
+  const key = `${context.place} ${block.table} ${block.column}`;
+  const most = context.lists.get(key)?.limit ?? MOST_ORIGINS;
   const all = rowsOf(context, block.table).filter((row) => row[block.column]?.length);
   const byAge = block.footer ? rowsOf(context, block.footer.table) : [];
   if (!all.length && !byAge.length) return null;
@@ -33,6 +34,13 @@ export function grid(block, context, most = MOST_ORIGINS) {
     const heads = some.map((at) => html("th", { scope: "col" }, label(at)));
     const corner = html("th", { scope: "col", class: "text" }, "Origin");
     const reached = rows.filter((row) => !some[0] || row[block.column].length > some[0]);
+    const foot = footerLines(block, context, byAge, some);
+    if (context.ask && block.edits) {
+      // The headings of a tall triangle are out of view by the time that factors are typed.
+      const again = [html("th"), ...heads.map((head) => head.cloneNode(true))];
+      const selected = foot.findIndex((line) => line.matches(".selected"));
+      foot.splice(selected, 0, html("tr", { class: "ages" }, again));
+    }
     return html(
       "table",
       {
@@ -41,12 +49,12 @@ export function grid(block, context, most = MOST_ORIGINS) {
       },
       html("thead", {}, html("tr", {}, corner, heads)),
       html("tbody", {}, gridLines(block, context, all, reached, some)),
-      html("tfoot", {}, footerLines(block, context, byAge, some)),
+      html("tfoot", {}, foot),
     );
   }
   const table = tableOf(positions);
   const box = html("div", {}, scroller(table));
-  if (width > MOST_PRINTED && !context.ask) {
+  if (width > MOST_PRINTED && !context.statuses) {
     const starts = positions.filter((at) => at % BAND === 0);
     const bands = starts.map((start) => scroller(tableOf(positions.slice(start, start + BAND))));
     box.classList.add("banded");
@@ -54,7 +62,10 @@ export function grid(block, context, most = MOST_ORIGINS) {
   }
   if (rows.length < all.length) {
     const note = footnote(`The latest ${rows.length} of ${all.length} origins. `);
-    const showAll = () => box.replaceWith(grid(block, context, all.length) ?? "");
+    const showAll = () => {
+      context.lists.set(key, { query: "", by: "", sign: 1, limit: all.length });
+      box.replaceWith(grid(block, context) ?? "");
+    };
     note.append(button({ class: "link" }, "Show all", showAll));
     box.append(note);
   }

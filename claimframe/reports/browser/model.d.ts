@@ -132,6 +132,38 @@ export type Block =
 /** What the notebook widget asks of Python. claimframe/reports/notebook/_steps.py reads it. */
 export type Request = { action: string } & Record<string, unknown>;
 
+/** What Python tells the notebook widget. claimframe/reports/notebook/_widget.py writes it. */
+export interface State {
+  /** With the tables of the open place only. */
+  report: Report;
+  place: number;
+  /** The decisions that were made at this place, in this widget. */
+  steps: { number: number; text: string; reason: string }[];
+  canRedo: boolean;
+  /** By place: open, accepted or decided. It is empty for the book and for groups. */
+  statuses: string[];
+  /** The segments' places, in the order of work. */
+  queue: number[];
+  progress: string;
+  /** How many open segments of the book or the group moved as expected. */
+  standing: number;
+  signature: string;
+  saving: string;
+  isSaved: boolean;
+  /** Why the last request was refused, or what it warned of. */
+  problem: string;
+  /** By key, the fields of a refused request, to be filled in again. */
+  fields: Record<string, { value: string; checked: boolean }>;
+}
+
+/** How the reader left a list: its filter, its order, and the number of rows shown. */
+export interface ListState {
+  query: string;
+  by: string;
+  sign: number;
+  limit: number;
+}
+
 /** What a block needs to draw itself. */
 export interface Context {
   report: Report;
@@ -140,6 +172,10 @@ export interface Context {
   link(place: number, text?: string): HTMLElement;
   /** The open tab of each set of tabs. It outlasts a move to another place. */
   tabs: Map<string, string>;
+  /** By place and list. It outlasts a move too. */
+  lists: Map<string, ListState>;
   /** Only in the notebook. */
+  statuses?: string[];
+  /** Only in the notebook, while the review takes decisions. */
   ask?: (request: Request) => void;
 }

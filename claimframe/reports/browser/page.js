@@ -23,7 +23,10 @@ function canonical(address) {
  * @param {HTMLElement} root
  */
 function start({ title, reports }, root) {
-  const tabs = new Map();
+  // Each entry of the browser's history has a number, by which Back finds how far it was read.
+  const { tabs = new Map(), lists = new Map(), tops = new Map() } = history.state?.kept ?? {};
+  let entry = 0;
+  history.scrollRestoration = "manual";
 
   function open() {
     const wanted = canonical(location.hash);
@@ -33,7 +36,9 @@ function start({ title, reports }, root) {
     const place = Math.max(report.places.findIndex(isWanted), 0);
     const link = (/** @type {number} */ at, text = report.places[at].name) =>
       html("a", { href: `#${report.places[at].address}` }, text);
-    root.replaceChildren(...view({ report, place, width: root.clientWidth, link, tabs }));
+    if (!lists.has(report.places[0].address)) lists.set(report.places[0].address, new Map());
+    const kept = { tabs, lists: lists.get(report.places[0].address) };
+    root.replaceChildren(...view({ report, place, width: root.clientWidth, link, ...kept }));
     if (reports.length > 1) {
       const links = reports.map((own) => {
         const attributes = { href: `#${own.places[0].address}`, "aria-current": own === report };
@@ -46,12 +51,24 @@ function start({ title, reports }, root) {
       root.prepend(html("p", { class: "problem", role: "alert" }, text));
     }
     document.title = place ? `${report.places[place].name}: ${title}` : title;
+    entry = history.state?.entry ?? Math.random();
+    history.replaceState({ entry }, "");
+    scrollTo(0, tops.get(entry) ?? 0);
   }
+
+  function keepTop() {
+    if (history.state?.entry === entry) tops.set(entry, scrollY);
+  }
+  addEventListener("scroll", keepTop);
+  addEventListener("click", keepTop);
+  addEventListener("beforeunload", () => {
+    keepTop();
+    history.replaceState({ entry, kept: { tabs, lists, tops } }, "");
+  });
 
   addEventListener("hashchange", () => {
     open();
-    root.querySelector("h1")?.focus();
-    scrollTo(0, 0);
+    root.querySelector("h1")?.focus({ preventScroll: true });
   });
   addEventListener("keydown", (event) => {
     const search = root.querySelector(".finder input");

@@ -1,6 +1,6 @@
 // Headline figures, and tables to search and sort.
 
-import { columnOf, DASH, isText, matcher, rowsOf, shown } from "./data.js";
+import { columnOf, DASH, isText, matching, rowsOf, shown } from "./data.js";
 import { button, footnote, html, scroller } from "./dom.js";
 
 /** @import { Context, Figures, Listing, Row, Steps } from "./model" */
@@ -61,23 +61,27 @@ export function listing(block, context) {
   const numbers = used.filter((name) => !isText(column(name)));
   const content = (/** @type {Row} */ row, /** @type {string} */ name) =>
     name === "place" ? context.report.places[row.place].name : row[name];
-  const state = { query: "", by: "", sign: 1, limit: block.limit ?? 60 };
-  const [body, under] = [html("tbody"), html("div", { class: "under" })];
+  const key = `${context.place} ${block.table} ${block.scope} ${block.columns[0]}`;
+  const state = context.lists.get(key) ?? { query: "", by: "", sign: 1, limit: block.limit ?? 60 };
+  context.lists.set(key, state);
+  const [body, foot, under] = [html("tbody"), html("tfoot"), html("div", { class: "under" })];
+  // In the widget, the list of what needs attention is the work to do: what is done goes last.
+  const statuses = block.table === "attention" ? context.statuses : undefined;
+  const isDone = (/** @type {Row} */ row) => Number(statuses?.[row.place] !== "open");
+  if (statuses) all.sort((a, b) => isDone(a) - isDone(b));
 
   const heads = names.map((name) => {
     const isNumber = numbers.includes(name);
     const sort = () => {
       state.sign = state.by === name ? -state.sign : isNumber ? -1 : 1;
       state.by = name;
-      for (const other of heads) other.removeAttribute("aria-sort");
-      head.setAttribute("aria-sort", state.sign > 0 ? "ascending" : "descending");
       draw();
     };
     const label = name === "place" ? (block.link ?? "") : column(name).label;
     const attributes = { scope: "col", class: isNumber ? null : "text" };
-    /** @type {HTMLElement} */
-    const head = html("th", attributes, all.length > 1 ? button({}, label, sort) : label);
-    return head;
+    // A browser does not print a button again with the headings of the next page.
+    const content = all.length > 1 ? sorter(label, sort) : label;
+    return html("th", attributes, content);
   });
 
   const totals = block.total ? rowsOf(context, block.total) : [];
@@ -94,16 +98,28 @@ export function listing(block, context) {
   };
 
   function draw() {
-    const matches = matcher(state.query);
     const texts = names.filter((name) => !numbers.includes(name));
-    const found = all.filter((row) => matches(texts.map((name) => content(row, name)).join(" ")));
+    const textOf = (/** @type {Row} */ row) => texts.map((name) => content(row, name)).join(" ");
+    const found = matching(all, state.query, textOf);
+    heads.forEach((head, at) => {
+      const order = state.sign > 0 ? "ascending" : "descending";
+      if (names[at] === state.by) head.setAttribute("aria-sort", order);
+      else head.removeAttribute("aria-sort");
+    });
     if (state.by) {
       found.sort((a, b) => compare(content(a, state.by), content(b, state.by), state.sign));
     }
     const rows = found.slice(0, state.limit);
     body.replaceChildren(...rows.map(line));
-    under.replaceChildren(...reasons([...rows, ...totals], numbers));
+    const sums = found.length < all.length ? [] : totals;
+    foot.replaceChildren(...sums.map((row) => totalLine(block, context, row, names)));
+    under.replaceChildren(...reasons([...rows, ...sums], numbers));
     if (!found.length) under.append(footnote("Nothing matches."));
+    else if (found.length < all.length) {
+      const share = `${found.length.toLocaleString("en-US")} of ${all.length.toLocaleString("en-US")}`;
+      const rest = totals.length ? " The total is left out, as it is that of all rows." : "";
+      under.prepend(footnote(`The filter “${state.query.trim()}” leaves ${share} rows.${rest}`));
+    }
     if (rows.length < found.length) {
       under.prepend(more(rows.length, found.length, showMore));
     }
@@ -115,26 +131,36 @@ export function listing(block, context) {
   }
 
   draw();
-  const foot = totals.map((row) => totalLine(block, context, row, names));
   const head = html("thead", {}, html("tr", {}, heads));
   const hasProse = used.some((name) => column(name).format === "prose");
   const style =
     !hasProse && !block.bar && names.length < NARROW && `max-width:${12 * names.length}em`;
   const box = scroller(
-    html(
-      "table",
-      { style, class: block.stacks ? "stacks" : null },
-      head,
-      body,
-      html("tfoot", {}, foot),
-    ),
+    html("table", { style, class: block.stacks ? "stacks" : null }, head, body, foot),
   );
   const filter = html("input", { type: "search", placeholder: "Filter", "aria-label": "Filter" });
+  filter.value = state.query;
   filter.addEventListener("input", () => {
     state.query = filter.value;
     draw();
   });
-  return html("div", { class: "listing" }, all.length >= SEARCHED_FROM && filter, box, under);
+  const hasFilter = all.length >= SEARCHED_FROM || state.query !== "";
+  return html("div", { class: "listing" }, hasFilter && filter, box, under);
+}
+
+/**
+ * @param {string} label
+ * @param {() => void} sort
+ */
+function sorter(label, sort) {
+  const element = html("span", { role: "button", tabindex: 0 }, label);
+  element.addEventListener("click", sort);
+  element.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    event.preventDefault();
+    sort();
+  });
+  return element;
 }
 
 /**
@@ -168,7 +194,11 @@ function compare(a, b, sign) {
  * @param {number} longest The amount that fills a bar.
  */
 function cell(block, context, row, name, longest) {
-  if (name === "place") return html("td", { class: "text" }, context.link(row.place));
+  if (name === "place") {
+    const status = block.table === "attention" && context.statuses?.[row.place];
+    const mark = status && status !== "open" && html("span", { class: "mark" }, status);
+    return html("td", { class: "text" }, context.link(row.place), mark);
+  }
   const column = columnOf(context, block.table, name);
   const [value, text] = [row[name], shown(context, column, row[name])];
   if (isText(column)) return html("td", { class: column.format }, text);

@@ -1,7 +1,7 @@
 // One place of a report: its heading, the ways to other places, and its sections.
 
 import { bars, curves, drawing, lines } from "./charts.js";
-import { matcher, pathTo, rowsOf } from "./data.js";
+import { matching, pathTo, rowsOf } from "./data.js";
 import { button, html } from "./dom.js";
 import { weights } from "./editing.js";
 import { grid } from "./grids.js";
@@ -110,8 +110,7 @@ function finder({ report, link }) {
   const list = html("ul");
   const box = html("div", { class: "finder", role: "search" }, input, list);
   input.addEventListener("input", () => {
-    const matches = matcher(input.value);
-    const found = [...report.places.keys()].filter((at) => matches(report.places[at].name));
+    const found = matching([...report.places.keys()], input.value, (at) => report.places[at].name);
     const items = found.slice(0, MOST_FOUND).map((at) => html("li", {}, link(at)));
     if (found.length !== items.length || !found.length) {
       const rest = found.length ? `and ${found.length - items.length} more` : "Nothing matches.";
@@ -140,7 +139,8 @@ function navigation(context) {
   const siblings = [...report.places.keys()].filter((at) => report.places[at].parent === parent);
   const beside = (/** @type {number} */ step, /** @type {string} */ text) => {
     const other = siblings[siblings.indexOf(place) + step];
-    return other !== undefined && link(other, text);
+    // The widget has its own, which follow the order of work.
+    return other !== undefined && !context.statuses && link(other, text);
   };
   return html(
     "nav",

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.judgement.review._carrying import spans_of
-from claimframe.reserving.judgement.review._decisions import TAIL, Factors, factors_decision
+from claimframe.reserving.judgement.review._decisions import OneRatio, factors_decision
 from claimframe.reserving.judgement.review._review import Review
-from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.methods._chain_ladder import chain_ladder
+from claimframe.triangles._triangle import contents_of
 from claimframe.triangles.periods._months import month_of, period_label
 
 
@@ -25,7 +23,7 @@ def toggle_ratio(
 
     `segment` is a number, and `origin` a label such as "2024Q1".
     """
-    grid = review._state.inputs.grid
+    grid = contents_of(review.triangle).grid
     where = grid.segments.keys.row(segment, named=True) if grid.segments.by else {}
     development = review.development_of(value, where or None)
     if not isinstance(development, Development):
@@ -52,28 +50,8 @@ def toggle_ratio(
     if len(rows) == cells.height:
         rows.append(clicked)
     amended = replace(development, exclude=pl.DataFrame(rows, schema=cells.schema, orient="row"))
-    made = factors_decision(value, amended, **review._about(reason, where or None))
-    # It would replace the typed factors. They keep their dates, so that old ones still show.
-    typed = (replace(kept, scope=made.scope) for kept in _typed(review._state, segment, value))
-    return review._decided([made, *typed]), why is None
-
-
-def _typed(state: State, segment: int, value: str) -> list[Factors]:
-    """Return what is in force of the factors that were typed, and of a tail that has carried."""
-    role, row, typed = state.inputs.role_of(value), state.inputs.grid.row_starts[segment], []
-    in_force = {age: places[row] for age, places in state.factors_in_force(role).items()}
-    for entry, decision in state.developments(role):
-        place = state.entries.index(entry)
-        spans = zip(decision.typed, spans_of(decision, state.inputs), strict=True)
-        factors = tuple(pair for pair, span in spans if in_force[span] == place)
-        has_tail = state.tail_in_force(role)[row] == place and decision.fixed_tail != 1
-        if has_tail and decision.development is not None and entry.status == "carried":
-            factors = ((TAIL, decision.fixed_tail),)
-        if factors:
-            record = decision.made_on
-            if record and record.replaced:
-                at = int(np.unique(state.inputs.grid.rows[0][entry.rows]).searchsorted(segment))
-                replaced = {age: row[at : at + 1] for age, row in record.replaced.items()}
-                record = replace(record, replaced=replaced, segments=None)
-            typed.append(replace(decision, development=None, typed=factors, made_on=record))
-    return typed
+    about = review._about(reason, where or None)
+    stored = factors_decision(value, amended, **about).development
+    used = why is not None
+    made = OneRatio(value=value, development=stored, origin=origin, age=age, used=used, **about)
+    return review._decided([made]), not used
