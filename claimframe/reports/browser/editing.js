@@ -155,8 +155,8 @@ export function weights(block, context) {
     forTicked({ action: "weights", weights: typed }, inputs);
   });
   const others = [
-    ["loss_ratio", "A priori loss ratio", "75%", "Set"],
-    ["load", "Load, in the segment's own currency", "1,500", "Add"],
+    ["loss_ratio", "A priori loss ratio", "e.g. 75%", "Set"],
+    ["load", "Load, in the segment's own currency", "e.g. 1,500", "Add"],
   ].map(([action, label, placeholder, verb]) => {
     const input = html("input", { "data-key": action, placeholder });
     const send = () => forTicked({ action, number: input.value }, [input]);

@@ -80,7 +80,7 @@ function signing({ signature }, ask) {
   const send = () => submit(ask, { action, text: input.value }, [input]);
   const text = signature
     ? `${signature}. Keep the signed review with widget.review.save(...).`
-    : "A review that is signed off takes no further decision.";
+    : "Sign off when the review is done. It then takes no further decision.";
   return html(
     "li",
     {},
