@@ -1,0 +1,211 @@
+"""A programme applied to a reserve by claim: simulated ultimates go through the terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import carried_codes
+from claimframe.io.parsing._source import Data
+from claimframe.losses import ClaimHistory
+from claimframe.losses.history._claim_history import history_of
+from claimframe.losses.history._history import main_amount, observed
+from claimframe.pricing.cession._across import Across, joined, joined_premium
+from claimframe.pricing.cession._apply import Prepared, prepare, side_of
+from claimframe.pricing.cession._cede_history import recorded_premium
+from claimframe.pricing.treaties._meeting import Side
+from claimframe.pricing.treaties._programme import Stage, layers_in
+from claimframe.pricing.treaties._subject import HistorySubjects, Subject
+from claimframe.reserving import Reserve
+from claimframe.reserving.claims._book import Book, paid_and_case
+from claimframe.reserving.claims._claim_reserves import ReserveOfClaims
+from claimframe.reserving.claims._outcomes import late_claims
+from claimframe.reserving.claims._projection import Projection
+from claimframe.reserving.claims._result import ByClaim
+from claimframe.reserving.results._reserve import estimate_of
+from claimframe.triangles._triangle import Triangle, contents_of
+from claimframe.triangles.periods._months import GRAIN_OF, first_days
+
+_SIMULATIONS = 50, 1000  # the fewest and the most
+_ROWS = 1_000_000  # claims times simulations: in all if that allows, and at a time
+
+
+class _Ceded(NamedTuple):
+    """The mean and the standard error by claim, and the mean unreported cost by row."""
+
+    ultimate: Floats
+    ceded_error: Floats
+    retained_error: Floats
+    unreported: Floats
+
+
+def claims_side(
+    fit: ReserveOfClaims,
+    to_date: ClaimHistory,
+    stages: Sequence[Stage],
+    side: Side,
+    *,
+    premium: Data | None,
+    profile: Data | None,
+    across: Across,
+) -> Reserve:
+    """`to_date` is the side's history. Both sides rest on the same draws, and so add up."""
+    projection, book, gross = fit.claims, fit.claims.book, estimate_of(fit)
+    if np.isnan(gross.reserve).any():
+        raise ClaimframeError("The reserve of an origin is null, so it cannot be ceded.")
+    triangle = _on_grid(to_date, book)
+    premium = recorded_premium(book.source) if premium is None else premium
+    premium = joined_premium(premium, book.source, across)
+    ceded = _simulated(projection, _prepared(projection, stages, premium, profile, across))
+
+    ultimate, error, unreported = ceded.ultimate, ceded.ceded_error, ceded.unreported
+    if side == "retained":
+        ultimate, error = projection.ultimate - ultimate, ceded.retained_error
+        unreported = projection.unreported - unreported
+    paid, case = (one[book.is_kept] for one in paid_and_case(history_of(to_date), book.last_day))
+    estimate = ByClaim(
+        book=book,
+        paid=paid,
+        case=case,
+        unpaid=ultimate - paid,
+        std_error=error.copy,
+        unreported=unreported,
+    ).estimate(triangle, "paid", gross.description.assumptions)
+    segments = book.grid.segments
+    for code, rows in carried_codes(gross.developed.notes.to_frame(segments)):
+        if code.has_warned:
+            of_gross = replace(code, finding=f"In the gross reserve: {code.finding}")
+            estimate.developed.notes.add(of_gross, np.unique(segments.find(rows)))
+    estimate = replace(estimate, earned=gross.earned, no_outturn=gross.no_outturn)
+    return Reserve(estimate, strict=False)
+
+
+def _on_grid(to_date: ClaimHistory, book: Book) -> Triangle:
+    calendar = book.grid.calendar
+    triangle = to_date.triangle(GRAIN_OF[calendar.grain], GRAIN_OF[calendar.step])
+    ours, theirs = book.grid, contents_of(triangle).grid
+    if not ours.label_rows(slice(None), []).equals(theirs.label_rows(slice(None), [])):
+        raise ClaimframeError(
+            "The reserve has other segments or origins than its history, so the treaty would not "
+            "see whole years. Choose the claims with the history's filter() or during()."
+        )
+    return triangle
+
+
+def _prepared(
+    projection: Projection,
+    stages: Sequence[Stage],
+    premium: Data | None,
+    profile: Data | None,
+    across: Across,
+) -> Prepared:
+    """Return the known claims, and after them one for each row with an unreported cost.
+
+    Those stand for the row's unreported claims: they have its treaty year, and its last day.
+    """
+    book = projection.book
+    covered = history_of(joined(book.source, across))
+    known = observed(covered)[0]
+    rows = np.flatnonzero(projection.unreported > 0)
+    segment, origin = (column[rows] for column in book.grid.rows)
+    last = np.minimum(first_days(origin + book.grid.calendar.grain) - 1, book.last_day)
+    claims = known.take(np.append(np.arange(len(book.row)), np.zeros(len(rows), dtype=np.int64)))
+    days = pl.Series(claims.columns["date"], np.append(known.days("A cession"), last), pl.Int32)
+    group = known.segments.find_segments(book.grid.segments)
+    claims = replace(
+        claims,
+        rows=claims.rows.with_columns(days.cast(pl.Date)),
+        segment=np.append(known.segment, group[segment]),
+    )
+    prepared = prepare(claims, stages, premium, profile)
+    if "event_year" not in prepared.rows.columns:
+        return prepared
+    # A stand-in must not move the year of the event that it was copied from.
+    is_known = pl.int_range(pl.len()) < len(book.row)
+    of_event = pl.col("year").filter(is_known).min().over("event")
+    year = pl.when(is_known).then(of_event).otherwise("year")
+    return prepared._replace(rows=prepared.rows.with_columns(event_year=year))
+
+
+def _simulated(projection: Projection, prepared: Prepared) -> _Ceded:
+    book, random = projection.book, np.random.default_rng(0)
+    count, ultimate = len(book.row), projection.ultimate
+    simulations = int(np.clip(_ROWS // count, *_SIMULATIONS))
+    deviations = projection.spread.deviations(simulations, random)
+    late = late_claims(projection, deviations, random)
+    stand_in = count + np.cumsum(projection.unreported > 0) - 1
+    history = book.history
+    subjects = HistorySubjects(history, layers_in(prepared.stages), history.claims.price_level)
+    latest = subjects.at(book.last_day, main_amount(history.amounts.names))
+
+    moments, unreported = np.zeros((4, count)), np.zeros(len(book.row_age))
+    at_a_time = max(_ROWS // count, 1)
+    for first in range(0, simulations, at_a_time):
+        drawn = deviations[:, first : first + at_a_time].T
+        gross = np.tile(ultimate, (len(drawn), 1))
+        gross[:, book.is_open] += drawn
+        part = slice(*np.searchsorted(late.simulation, [first, first + at_a_time]))
+        simulation, claim = np.divmod(np.arange(gross.size), count)
+        outcomes = _Outcomes(
+            simulation=np.append(simulation, late.simulation[part] - first),
+            place=np.append(claim, stand_in[late.row[part]]),
+            model=np.append(claim, late.model[part]),
+            loss=np.append(gross, late.amount[part]),
+            weight=np.append(np.ones(gross.size), late.weight[part]),
+        )
+        found = _ceded(prepared, latest, outcomes, len(drawn))
+        ceded = found[: gross.size].reshape(gross.shape)
+        moments += [
+            one.sum(axis=0) for one in (ceded, ceded**2, gross - ceded, (gross - ceded) ** 2)
+        ]
+        of_late = found[gross.size :] * late.weight[part]
+        unreported += sums_by(late.row[part], of_late, len(unreported))
+    mean = moments / simulations
+    errors = np.sqrt((mean[1::2] - mean[::2] ** 2).clip(0)) * book.is_open
+    return _Ceded(mean[0], errors[0], errors[1], unreported / simulations)
+
+
+class _Outcomes(NamedTuple):
+    """Simulated claims. Each has the date and the treaty year of the prepared row at its `place`,
+    and the sum insured, the share of expenses and the indexation of the known claim `model`."""
+
+    simulation: Ints
+    place: Ints
+    model: Ints
+    loss: Floats
+    weight: Floats
+
+
+def _ceded(prepared: Prepared, latest: Subject, outcomes: _Outcomes, simulations: int) -> Floats:
+    """Return what is ceded of each loss. Each simulation has treaty years and events of its own."""
+    simulation, number = outcomes.simulation, np.arange(len(outcomes.loss))
+    rows = prepared.rows[outcomes.place].with_columns(weight=outcomes.weight)
+    premiums = prepared.premiums
+    if "insured" in rows.columns:
+        rows = rows.with_columns(prepared.rows["insured"][outcomes.model])
+    if "order" in rows.columns:
+        order = prepared.rows["order"].rank().to_numpy()[outcomes.place].astype(np.int64)
+        rows = rows.with_columns(order=order * len(number) + number)
+    if "event" in rows.columns:
+        event = rows["event"].to_numpy().astype(np.int64) * simulations + simulation
+        rows = rows.with_columns(
+            event=np.where(outcomes.place == outcomes.model, event, -1 - number)
+        )
+    if premiums is not None:
+        rows = rows.with_columns(cell=pl.col("cell") * simulations + pl.Series(simulation))
+        premiums = [np.repeat(by_cell.ravel(), simulations) for by_cell in premiums]
+    subject = latest.take(outcomes.model)
+    share = 1.0 if subject.loss_share is None else subject.loss_share
+    # The expenses of a claim without a loss give no proportion to go by.
+    share = np.where(np.greater(share, 0), share, 1.0)
+    subject = replace(subject, amount=outcomes.loss / share)
+    if subject.loss_share is not None:
+        subject = replace(subject, loss_share=share)
+    applied = Prepared(rows, prepared.stages, premiums).with_subject(subject).apply()
+    return side_of(list(applied), "ceded") * share

@@ -1,0 +1,1 @@
+"""Reserves claim by claim."""

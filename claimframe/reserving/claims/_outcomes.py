@@ -1,0 +1,79 @@
+"""Simulated ultimates of the open and the unreported claims, whose means are the reserve's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from claimframe._core._arrays import Floats, Ints, sums_by, unfold
+from claimframe.reserving.claims._projection import Projection
+from claimframe.reserving.claims._spread import LIKE_CLAIMS, own_or_pool
+
+_LEAST_DRAWS = 200  # of an origin's unreported claims, over all simulations, to find their mean
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LateClaims:
+    """Unreported claims in the order of their simulations. Each copies a known one, its `model`.
+
+    The weights are near 1. They make each row's mean cost exactly its unreported amount.
+    """
+
+    simulation: Ints
+    row: Ints
+    model: Ints
+    amount: Floats
+    weight: Floats
+
+
+def late_claims(
+    projection: Projection, deviations: Floats, random: np.random.Generator
+) -> LateClaims:
+    """Draw from the claims that were reported later than the row's age, at its level of cost."""
+    book, simulations, ultimate = projection.book, deviations.shape[1], projection.ultimate
+    models, start, width = _models(projection)
+    rows = np.flatnonzero((projection.unreported > 0) & (width > 0))
+
+    def drawn(counts: Ints) -> tuple[Ints, Ints, Floats]:
+        at, number = unfold(counts)
+        row = rows[at]
+        evenly = (number + random.random(len(rows))[at]) / counts[at]
+        model = models[start[row] + (evenly * width[row]).astype(np.int64)]
+        return at, model, projection.level[row] / projection.level[book.row[model]]
+
+    at, model, scale = drawn(width[rows].clip(_LEAST_DRAWS, 50 * _LEAST_DRAWS))
+    mean = sums_by(at, ultimate[model] * scale) / np.bincount(at)
+    wanted = projection.unreported[rows] * simulations
+    at, model, scale = drawn(np.ceil(wanted / mean).astype(np.int64))
+
+    amount, is_open = ultimate[model], book.is_open[model]
+    number = (np.cumsum(book.is_open) - 1)[model[is_open]]
+    outcome = amount[is_open] + deviations[number, random.integers(simulations, size=len(number))]
+    amount[is_open] = np.where(outcome > 0, outcome, amount[is_open])
+    amount *= scale
+    simulation = random.integers(simulations, size=len(at))
+    order = np.argsort(simulation, kind="stable")
+    return LateClaims(
+        simulation=simulation[order],
+        row=rows[at[order]],
+        model=model[order],
+        amount=amount[order],
+        weight=(wanted / sums_by(at, amount, len(rows)))[at[order]],
+    )
+
+
+def _models(projection: Projection) -> tuple[Ints, Ints, Ints]:
+    """Return a list of claims, and by row the start and the length of its part of that list."""
+    book, ultimate, ages = projection.book, projection.ultimate, len(projection.book.days)
+    claim = np.flatnonzero(book.counts & (ultimate > 0))
+    of_segment, member, group = own_or_pool(book.segment[claim], projection.pool)
+    claim = claim[member]
+    key = group * ages + book.first_age[claim]
+    order = np.lexsort([ultimate[claim], key])
+    first = of_segment[book.grid.rows[0]] * ages
+    low, late, high = np.searchsorted(key[order], [first, first + book.row_age + 1, first + ages])
+    start = np.minimum(late, high - LIKE_CLAIMS).clip(low)
+    # An age is taken whole, since its claims are in the order of their sizes.
+    start = np.searchsorted(key[order], np.append(key[order], key.max(initial=0) + 1)[start])
+    return claim[order], start, np.where(high > low, high - start, 0)
