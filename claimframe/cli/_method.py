@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, make_dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
+import polars as pl
 from cyclopts import Group, Parameter
 
 from claimframe import reserving
@@ -57,9 +58,11 @@ class Adjustments:
     case_trend: float | None = None
     """The yearly growth in the size of claims, for restated case reserves."""
     reported_count: str | None = None
-    """The column of reported claims, if it has another name."""
+    """The column of reported claims, for --adjust or for the best estimate."""
     closed_count: str | None = None
-    """The column of closed claims, if it has another name."""
+    """The column of closed claims, likewise."""
+    open_count: str | None = None
+    """The column of open claims, which can stand for those two in restating case reserves."""
     paid: str | None = None
     """The column of paid amounts, if --values names the reported ones."""
     paid_expense: str | None = None
@@ -67,12 +70,11 @@ class Adjustments:
     expense_method: Literal["kittel", "paid_to_paid"] | None = None
     """What that expense is divided by; kittel unless given."""
 
-    def check(self) -> None:
+    def check(self, method: str) -> None:
         """Refuse a flag whose step is not taken."""
         is_taken = {
             "case_trend": self.adjust in ("case", "both"),
-            "reported_count": self.adjust,
-            "closed_count": self.adjust,
+            **dict.fromkeys(self.counts, self.adjust or method == "best_estimate"),
             "paid": self.adjust or self.paid_expense,
             "expense_method": self.paid_expense,
         }
@@ -80,6 +82,14 @@ class Adjustments:
             if getattr(self, name) is not None and not applies:
                 step = "--paid-expense" if name == "expense_method" else "--adjust case or both"
                 raise ClaimframeError(f"{flag(name)} goes with {step}.")
+
+    @property
+    def counts(self) -> dict[str, str]:
+        """The columns of counts that were named, by their roles."""
+        named = {
+            role: getattr(self, role) for role in ("reported_count", "closed_count", "open_count")
+        }
+        return {role: column for role, column in named.items() if column is not None}
 
     @property
     def use_reported(self) -> bool:
@@ -90,10 +100,9 @@ class Adjustments:
         columns = {"reported": reported} if self.use_reported else {}
         if self.adjust or self.paid_expense:
             columns["paid"] = self.paid or ("paid" if value == reported else value)
-        if self.adjust:
-            columns["reported_count"] = self.reported_count or "reported_count"
-            columns["closed_count"] = self.closed_count or "closed_count"
-        return columns
+        if self.adjust and not (self.adjust == "case" and self.open_count):
+            columns |= {"reported_count": "reported_count", "closed_count": "closed_count"}
+        return columns | self.counts
 
 
 @dataclass(frozen=True)
@@ -127,6 +136,8 @@ class Job:
             triangle = reserving.berquist_sherman(
                 triangle, adjust=steps.adjust, trend=steps.case_trend or 0, **columns
             )
+        elif renamed := {role: pl.col(c) for role, c in steps.counts.items() if c != role}:
+            triangle = triangle.with_values(**renamed)
         fit = self.function(triangle, value)
         if steps.paid_expense is None:
             return fit
@@ -152,9 +163,9 @@ class Method:
 
     def job(self, reading: Reading, default: str, example: str | None) -> Job:
         """Return the work to do, and refuse flags that it would ignore."""
-        self.steps.check()
         flags = {name: value for name, value in asdict(self.options).items() if value is not None}
         name = flags.pop("method", default)
+        self.steps.check(name)
         method, arguments = METHODS[name], dict[str, Any]()
         offered = {option.flag or option.name: option for option in method.options}
         if self.steps.use_reported and "reported" not in offered:

@@ -1,6 +1,7 @@
 """The flags of the further reserving methods are their Python arguments."""
 
 import io
+import warnings
 
 import polars as pl
 import pytest
@@ -130,3 +131,25 @@ def test_too_many_simulations_are_refused_before_any_is_drawn(run, monkeypatch):
     flags = "--method bootstrap --simulations 30000 --level origin --table simulations"
     code, _, errors = run(f"reserve --example schedule_p {flags}")
     assert code != 0 and "233,700,000 rows of simulations" in errors
+
+
+def test_open_claims_alone_restate_the_case_reserves(run):
+    rows = cf.datasets.claim_history(4000, case_adequacy=0.3, seed=1)
+    roles = {"claim": "claim", "date": "loss_date", "valuation": "booked", "paid": "paid"}
+    cells = cf.ClaimHistory.from_frame(rows, **roles, case="case", as_of=2024).triangle()
+    cells = cells.cumulative().to_frame().select("origin", "age", "paid", "reported", "open_count")
+    cells.rename({"open_count": "pending"}).write_parquet("cells.parquet")
+    triangle = cf.Triangle.from_frame(
+        cells, origin="origin", age="age", values=cells.columns[2:], cumulative=True
+    )
+    command = "reserve cells.parquet --origin origin --age age --cumulative --open-count pending"
+    with warnings.catch_warnings(action="ignore"):
+        best = cf.best_estimate(triangle, "paid", reported="reported")
+        restated = cf.berquist_sherman(triangle, adjust="case", open_count="open_count")
+        ladder = cf.chain_ladder(restated, "reported")
+    for flags, fit in (
+        ("--values paid --reported reported --method best_estimate", best),
+        ("--values reported --adjust case", ladder),
+    ):
+        assert run(f"{command} {flags} --out out.parquet")[0] == 0
+        close(pl.read_parquet("out.parquet")["reserve"], fit.by_origin["reserve"], 1e-9, 1e-6)

@@ -118,8 +118,8 @@ def test_it_has_a_page_and_a_workbook_and_passes_between_processes(name, tmp_pat
 def test_the_command_line_gives_the_same(name, tmp_path, capsys):
     CELLS.write_parquet(tmp_path / "book.parquet")
     flags = "--origin accident_year --valuation calendar_year --values paid --cumulative"
-    if name == "best_estimate":  # it uses the counts that the triangle has
-        flags += " --values reported_count --values closed_count"
+    if name == "best_estimate":  # a triangle's counts serve it, so the file's must be named
+        flags += " --reported-count reported_count --closed-count closed_count"
     flags += f" --by segment --by line --exposure premium --method {name} --table by_origin"
     flags += "".join(f" --{key.replace('_', '-')} {own}" for key, own in options(name).items())
     assert main(["reserve", str(tmp_path / "book.parquet"), *shlex.split(flags)]) == 0

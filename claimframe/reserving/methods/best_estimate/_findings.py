@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -109,37 +110,36 @@ def note_findings(
         noun = "segment" if len(pools) == len(segments) else "pool"
         return _named(pools, np.unique(source.pool[where]), noun)
 
-    def remarks(notes: pl.DataFrame) -> list[str]:
-        is_said_below = (pl.col("code") == "large_case_shift") & bool(shift.any())
-        found = note_sentences(notes.filter(is_warning(notes) & ~is_said_below), most=2)
-        if count := int(is_odd.sum()):
-            at = int(np.argmax(gap * is_odd))
-            ours, theirs = cells_of(pl.Series([reserve[at], of_pool[at]]))
-            differ = "differs from its pool" if count == 1 else "differ from their pools"
-            found.append(
-                f"{counted(count, 'segment')} {differ}. It matters most for {segments.title(at)}: "
-                f"a reserve of {ours}, against {theirs} on the pool's experience."
-            )
-        if len(negative := np.flatnonzero(reserve < -const.ROUNDING * np.abs(reserve).sum())):
-            (total,) = cells_of(pl.Series([reserve[negative].sum()]))
-            found.append(
-                f"The reserve is negative{_named(segments, negative, 'segment')} ({total}), "
-                "because of recoveries or negative case reserves."
-            )
-        if most := shift[np.argmax(np.abs(shift) * (np.abs(reserve) + const.ROUNDING))]:
-            side, effect = ("stronger", "high") if most > 0 else ("weaker", "low")
-            found.append(
-                f"Case reserves{pools_named(shift * most > 0)} seem to have become up to "
-                f"{abs(most):.0%} {side}. If so, the estimate is too {effect}."
-            )
-        if is_unfinished.any():
-            named = pools_named(is_unfinished)
-            found.append(
-                f"Amounts{named} still grow at the last age, and the estimate has no tail."
-            )
-        return found
+    found = []
+    if count := int(is_odd.sum()):
+        at = int(np.argmax(gap * is_odd))
+        ours, theirs = cells_of(pl.Series([reserve[at], of_pool[at]]))
+        differ = "differs from its pool" if count == 1 else "differ from their pools"
+        found.append(
+            f"{counted(count, 'segment')} {differ}. It matters most for {segments.title(at)}: "
+            f"a reserve of {ours}, against {theirs} on the pool's experience."
+        )
+    if len(negative := np.flatnonzero(reserve < -const.ROUNDING * np.abs(reserve).sum())):
+        (total,) = cells_of(pl.Series([reserve[negative].sum()]))
+        found.append(
+            f"The reserve is negative{_named(segments, negative, 'segment')} ({total}), "
+            "because of recoveries or negative case reserves."
+        )
+    if most := shift[np.argmax(np.abs(shift) * (np.abs(reserve) + const.ROUNDING))]:
+        side, effect = ("stronger", "high") if most > 0 else ("weaker", "low")
+        found.append(
+            f"Case reserves{pools_named(shift * most > 0)} seem to have become up to "
+            f"{abs(most):.0%} {side}. If so, the estimate is too {effect}."
+        )
+    if is_unfinished.any():
+        named = pools_named(is_unfinished)
+        found.append(f"Amounts{named} still grow at the last age, and the estimate has no tail.")
+    return partial(_remarks, found, has_shift=bool(shift.any()))
 
-    return remarks
+
+def _remarks(found: list[str], notes: pl.DataFrame, *, has_shift: bool) -> list[str]:
+    is_said_below = (pl.col("code") == "large_case_shift") & has_shift
+    return [*note_sentences(notes.filter(is_warning(notes) & ~is_said_below), most=2), *found]
 
 
 def _named(segments: Segments, numbers: Ints, noun: str) -> str:
