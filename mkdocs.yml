@@ -22,7 +22,7 @@ nav:
   - index.md
   - Tutorials: [tutorials/year-end.md, tutorials/renewal.md, tutorials/pipeline.md]
   - Data: [files.md, triangles.md, claims.md, basis.md]
-  - Reserving: [best-estimate.md, review.md, quarterly-close.md, reserving.md, choosing.md, ranges.md, ledger.md]
+  - Reserving: [best-estimate.md, review.md, quarterly-close.md, reserving.md, claim-reserves.md, choosing.md, ranges.md, ledger.md]
   - Pricing:
       - pricing.md
       - treaties.md

@@ -10,12 +10,19 @@ from claimframe.finance._forms import Form, form_of
 from claimframe.io.saving._excel import new_book
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._writer import replacing
+from claimframe.losses import ClaimHistory
 from claimframe.reports._exhibits import parts_of
 from claimframe.reports.pages._html import html_of
+from claimframe.reserving import Review
 
 
 def report(
-    result: Any, path: FilePath, *, title: str | None = None, form: Form | None = None
+    result: Any,
+    path: FilePath,
+    *,
+    title: str | None = None,
+    form: Form | None = None,
+    claims: ClaimHistory | None = None,
 ) -> None:
     """Write a result as one offline `.html` page, or as an `.xlsx` workbook.
 
@@ -33,6 +40,7 @@ def report(
         title: By default, the result's own heading.
         form: Lays a `booked_triangle` out as the development tables of `"10-k"`, `"schedule_p"` or
             `"s.19.01"`.
+        claims: For the page of a review, its history. Each segment then lists its `claims_behind`.
 
     Examples:
         >>> cf.report(cf.mack(cf.datasets.raa()), "raa.xlsx", title="Liability at the end of 1990")
@@ -40,10 +48,16 @@ def report(
     suffix = Path(path).suffix.lower()
     if suffix not in (".html", ".xlsx"):
         raise ClaimframeError(f"A report is written as .html or .xlsx, not as {suffix!r}.")
+    if claims is not None and not (isinstance(result, Review) and suffix == ".html"):
+        raise ClaimframeError(
+            "claims= is for the .html page of a review. Elsewhere, report the table that "
+            "review.claims_behind(claims) returns."
+        )
+    behind = None if claims is None else result.claims_behind(claims)
     parts = parts_of(result if form is None else form_of(result, form))
     with replacing(path) as handle:
         if suffix == ".html":
-            handle.write(html_of(parts, title).encode())
+            handle.write(html_of(parts, title, behind).encode())
         else:
             from claimframe.reports.workbooks._workbook import write_workbook  # loads XlsxWriter
 

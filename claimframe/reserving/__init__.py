@@ -5,6 +5,7 @@ from claimframe.reserving.analysis._cash_flows import cash_flows, risk_adjustmen
 from claimframe.reserving.analysis._diagnostics import Diagnostics, diagnose
 from claimframe.reserving.analysis._movement import actual_vs_expected, roll_forward
 from claimframe.reserving.analysis._one_year import OneYear, one_year
+from claimframe.reserving.claims._claim_reserves import claim_reserves
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
@@ -60,6 +61,7 @@ __all__ = [
     "case_development",
     "cash_flows",
     "chain_ladder",
+    "claim_reserves",
     "clark",
     "combine",
     "compare_reserves",

@@ -26,6 +26,7 @@ from claimframe.pricing.cession._apply import (
     total_ceded,
     warn_of_basis,
 )
+from claimframe.pricing.cession._cede_claims import claims_side
 from claimframe.pricing.cession._cede_history import history_side, recorded_premium, with_premium
 from claimframe.pricing.cession._cede_years import years_side
 from claimframe.pricing.cession._quota_share import Share, scaled_triangle, side_of_reserve
@@ -41,6 +42,7 @@ from claimframe.pricing.treaties._programme import (
 from claimframe.pricing.treaties._subject import Subject, latest_subject
 from claimframe.pricing.treaties._treaty import ROUNDING
 from claimframe.reserving import Reserve, Review
+from claimframe.reserving.claims._claim_reserves import ReserveOfClaims
 from claimframe.reserving.results._reserve import reserve_of
 from claimframe.triangles import Triangle
 
@@ -134,7 +136,8 @@ def ceded_losses(
     cede nothing. Of a `ClaimHistory`, each claim's paid and reported amounts are ceded at each
     valuation, and with `premium` its triangle has the side's premium. A triangle, a reserve or a
     review takes quota shares only, and a review gives a reserve. A year loss table takes one
-    `premium` for all its years. The other arguments are those of `cede`.
+    `premium` for all its years. The result of `claim_reserves` takes any treaty, since it knows
+    each claim's distribution. The other arguments are those of `cede`.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -185,6 +188,10 @@ def _side_of_any(
     across: Across,
     side: Side,
 ) -> Any:
+    if isinstance(gross, ReserveOfClaims):
+        to_date = _side_of_any(gross.claims.book.source, treaty, premium, profile, across, side)
+        terms: dict[str, Any] = {"premium": premium, "profile": profile, "across": across}
+        return claims_side(gross, to_date, stages_by_year(treaty), side, **terms)
     losses = joined(gross, across)
     if isinstance(losses, EventTable):
         return years_side(losses, stages_of(treaty), premium, side)  # type: ignore[arg-type]

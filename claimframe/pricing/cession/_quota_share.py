@@ -59,7 +59,8 @@ def share_of_side(stages: Sequence[Stage], side: Side) -> float:
         if not isinstance(treaty, QuotaShare) or treaty.capacity is not None:
             raise ClaimframeError(
                 f"The treaty {treaty.label!r} needs single claims, which a triangle or a reserve "
-                "no longer shows. Apply it to a cf.ClaimHistory, and build the triangle of that."
+                "no longer shows. Apply it to a cf.ClaimHistory, and build the triangle of that, "
+                "or to the result of cf.claim_reserves."
             )
     retained = math.prod(1 - treaty.share for treaty in treaties)
     return retained if side == "retained" else 1 - retained

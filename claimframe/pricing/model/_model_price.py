@@ -58,7 +58,7 @@ from claimframe.pricing.model._layer_model import (
     claims_behind,
     expenses_by_layer,
 )
-from claimframe.pricing.treaties._meeting import already_ceded
+from claimframe.pricing.treaties._meeting import already_ceded, split_table_events
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -182,6 +182,9 @@ def model_price(
     _note_other_exposure(frequency, segments, subject, notes)
     for code in already_ceded(basis_of(frequency if severity is None else severity), layers):
         notes.add(code, np.arange(len(segments)))
+    if isinstance(frequency, EventTable):
+        for code in split_table_events(frequency, layers):
+            notes.add(code, np.arange(len(segments)))
     columns = {"capital": found.capital} if loading.cost_of_capital else {}
     if isinstance(frequency, EventTable) and frequency.years:
         columns["std_error"] = np.sqrt(found.variance / frequency._effective_years)

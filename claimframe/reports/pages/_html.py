@@ -10,6 +10,8 @@ from string import Template
 from typing import Any
 from urllib.parse import quote
 
+import polars as pl
+
 from claimframe._core import _html_tables
 from claimframe._core._exhibit import Exhibit, basis_of
 from claimframe._core._text_tables import basis_in_brief, rows_of
@@ -29,7 +31,7 @@ from claimframe.triangles import Triangle
 _NO_SCRIPTS = "To explore this page, open it in a browser that runs scripts."
 
 
-def html_of(result: Any, title: str | None) -> str:
+def html_of(result: Any, title: str | None, claims_behind: pl.DataFrame | None = None) -> str:
     """`result` is one thing, or a dict of them whose addresses then start with their names."""
     if isinstance(result, dict) and result:
         parts = {name: exhibit_of(part) for name, part in result.items()}
@@ -42,7 +44,11 @@ def html_of(result: Any, title: str | None) -> str:
                 place["address"] = "&".join(filter(None, address))
     else:
         exhibit = exhibit_of(result)
-        reports = [_page(result, exhibit).record(title)]
+        if claims_behind is None:
+            page = _page(result, exhibit)
+        else:
+            page = review_page(result, exhibit, claims_behind=claims_behind)
+        reports = [page.record(title)]
     script, pictures = script_of("page.js"), _moved_pictures(reports)
     content = {"title": title or reports[0]["title"], "reports": reports}
     data = json.dumps(content, separators=(",", ":"), ensure_ascii=False, allow_nan=False)

@@ -79,7 +79,12 @@ def outline_of(review: Review, first: int | None = None) -> Outline:
     return Outline.of(triangle, floats(sizes), group_by=review.pool, first=wanted)
 
 
-def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None) -> Page:
+def review_page(
+    review: Review,
+    exhibit: Exhibit,
+    outline: Outline | None = None,
+    claims_behind: pl.DataFrame | None = None,
+) -> Page:
     """The widget gives an outline of only the place that is open."""
     outline = outline or outline_of(review)
     ages = estimate_of(review.reserve).developed.horizon.max()
@@ -95,7 +100,8 @@ def review_page(review: Review, exhibit: Exhibit, outline: Outline | None = None
 
     page.views["brief segment"] = headline
     if outline.is_detailed.any():
-        sections = _of_segment(page, outline, review, movement)
+        claims = [] if claims_behind is None else [_claims(page, outline, review, claims_behind)]
+        sections = _of_segment(page, outline, review, [*movement, *claims])
         page.views["segment"] = [*headline, *sections, *(closing if len(page.places) == 1 else [])]
     if outline.has_sums:
         summed = [name for name in amounts if name != "exposure"]
@@ -261,6 +267,16 @@ def _best_estimate(page: Page, outline: Outline, review: Review) -> Section:
     block = listing("workings", ["origin", *rows.columns], total="sums of workings")
     text = _WORKINGS + " The unexpired amount is taken off it." * ("unexpired" in origins)
     return Section("What the best estimate rests on", [block | {"strong": ["reserve"]}], text)
+
+
+def _claims(page: Page, outline: Outline, review: Review, behind: pl.DataFrame) -> Section:
+    names = behind.columns[len(review.triangle.by) + 1 : behind.columns.index("paid_change")]
+    named = behind.with_columns(claim=pl.concat_str(names, separator=", ", ignore_nulls=True))
+    columns = ["claim", "origin", "status", "paid_change", "reported_change", "paid", "case"]
+    page.add("claims behind", outline.details(named).select("place", *columns))
+    block = listing("claims behind", columns, empty="No claim has moved.")
+    remark = "The largest changes since the last review, in the segment's own currency."
+    return Section("Claims behind the movement", [block], remark)
 
 
 def _factors(page: Page, outline: Outline, review: Review, value: str) -> list[Block]:

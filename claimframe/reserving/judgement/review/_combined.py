@@ -221,6 +221,9 @@ class Combined(Review):
     def development_of(self, value: str, where: object = None) -> NoReturn:
         self._refuse("development_of")
 
+    def claims_behind(self, claims: object, top: int = 10) -> NoReturn:
+        self._refuse("claims_behind")
+
     def actual_vs_expected(self, later: Triangle) -> NoReturn:
         self._refuse("actual_vs_expected")
 

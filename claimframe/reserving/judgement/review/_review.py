@@ -20,6 +20,8 @@ from claimframe._core._text_tables import note_sentences
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath
 from claimframe.io.saving._types import register_types
+from claimframe.losses import ClaimHistory
+from claimframe.reserving.claims._behind import claims_behind
 from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
@@ -478,6 +480,20 @@ class Review:
         """
         check_triangle(later, self.paid)
         return _movement.actual_vs_expected(self._state, self._whole, later)
+
+    def claims_behind(self, claims: ClaimHistory, top: int = 10) -> pl.DataFrame:
+        """Return the claims of each segment that have moved most since the previous review.
+
+        The columns are keys, `origin, claim, paid_change, reported_change, paid, case, status`,
+        in the segment's own currency. The largest change in the reported amount comes first.
+
+        Args:
+            claims: The history that the triangle was built from.
+            top: The most claims to list for a segment.
+        """
+        if self._shared.opening is None:
+            raise MissingTableError("A movement needs the review before. Give previous=.")
+        return claims_behind(claims, self.triangle, self.paid, self._shared.opening.month, top)
 
     def save(self, path: FilePath) -> None:
         """Write the whole review as one file, which opens with the figures that it has now."""
