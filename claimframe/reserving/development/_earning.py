@@ -34,8 +34,16 @@ def mean_claim_age(ages: ArrayLike, grain: int, origin_kind: str | None) -> Floa
     return np.where(ages >= end, ages - end / 2, _integral(ages, grain, origin_kind, 2) / earned)
 
 
+def claim_age_variance(ages: ArrayLike, grain: int, origin_kind: str | None) -> Floats:
+    """Return the variance of the months since the claims so far happened."""
+    ages = np.minimum(ages, earning_months(grain, origin_kind))
+    earned = np.maximum(_integral(ages, grain, origin_kind, 1), 1e-300)
+    square = 2 * _integral(ages, grain, origin_kind, 3) / earned
+    return np.asarray(square - mean_claim_age(ages, grain, origin_kind) ** 2)
+
+
 def _integral(ages: ArrayLike, grain: int, origin_kind: str | None, times: int) -> Floats:
-    """Integrate the rate of earning over the ages, once or twice."""
+    """Integrate the rate of earning over the ages, so many times."""
 
     def of_even_period(months: Floats, power: int) -> Floats:
         begun, ended = (np.maximum(months - start, 0) ** power for start in (0, grain))

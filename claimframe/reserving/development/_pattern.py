@@ -22,7 +22,12 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.io.saving._stored import FilePath, loading, save_table
 from claimframe.io.saving._types import register_types
-from claimframe.reserving.development._earning import earned_share, earning_months, mean_claim_age
+from claimframe.reserving.development._earning import (
+    claim_age_variance,
+    earned_share,
+    earning_months,
+    mean_claim_age,
+)
 from claimframe.reserving.development._run_off import kept_by_tails, left_after, months_of_run_off
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.storage._grid import Calendar
@@ -375,6 +380,12 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
             bend = _bends(x, rest)[left]
             bent = before * (1 - weight + weight * (after / before) ** bend) ** (1 / bend)
             curved = np.where(bend > 1e-6, bent, curved)
+            # A curve lies below its mean over claims of many ages, by more as their ages spread.
+            spread = claim_age_variance(knots, grain, kind)
+            wider = claim_age_variance(ages, grain, kind) - np.interp(at, x, spread)
+            fall = (before**bend - after**bend) / (bend * curved**bend)
+            pace = np.where(bend > 1e-6, fall, np.log(before / after)) / np.diff(x)[left, None]
+            curved *= 1 + pace**2 * (1 - bend) * wider[:, None] / 2
         between = np.where((before > 0) & (after > 0), curved, before + weight * (after - before))
         power = np.log((1 - rest[1]) / (1 - rest[0])) / np.log(x[1] / x[0])
         power = 2 if grain is None else np.clip(np.nan_to_num(power, nan=1), 0, 3)

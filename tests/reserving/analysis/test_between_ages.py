@@ -10,6 +10,7 @@ import claimframe as cf
 from tests.building import close, triangle
 from tests.world import meetings
 from tests.world.claims import month
+from tests.world.jobs import NEAR
 from tests.world.views import View
 
 SEPTEMBER, DECEMBER = View(as_of=month(2024, 9)), View()
@@ -17,7 +18,11 @@ SEPTEMBER, DECEMBER = View(as_of=month(2024, 9)), View()
 
 @pytest.mark.parametrize(
     ("job", "tolerance"),
-    [(meetings.pattern, 0.02), (meetings.actual_vs_expected, 0.02), (meetings.roll_forward, 0.04)],
+    [
+        (meetings.pattern, NEAR / 2),
+        (meetings.actual_vs_expected, NEAR / 2),
+        (meetings.roll_forward, NEAR),
+    ],
 )
 def test_a_september_fit_holds_in_december_where_settlement_gathers_pace(job, tolerance):
     assert job(SEPTEMBER, DECEMBER, SEPTEMBER.triangle(), DECEMBER.triangle()) < tolerance
