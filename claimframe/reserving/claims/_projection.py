@@ -137,7 +137,9 @@ def _cost_level(book: Book, states: States) -> Floats:
 
     def apart(counts: Floats) -> Floats:
         """The months from the mean origin of the claims."""
-        return month[:, None] - over_origins(counts * month[:, None]) / over_origins(counts).clip(1)
+        return np.asarray(
+            month[:, None] - over_origins(counts * month[:, None]) / over_origins(counts).clip(1)
+        )
 
     months, latest = apart(counts), book.by_row(np.ones(len(reported)))[:, None]
     usual = counts * over_origins(totals) / over_origins(counts).clip(1)

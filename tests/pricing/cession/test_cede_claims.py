@@ -145,3 +145,12 @@ def test_a_booked_figure_is_what_is_ceded():
     ceded = cf.ceded_losses(cf.claim_reserves(claims, total=review), cf.QuotaShare(share=0.5))
     assert ceded.total["reserve"].item() == pytest.approx(review.total["unpaid"].item() / 2)
     assert cf.cash_flows(ceded)["cash_flow"].sum() == pytest.approx(ceded.total["reserve"].item())
+
+
+def test_unreported_claims_have_the_size_of_their_own_year():
+    claims = []
+    for year in range(2020, 2025):
+        settled = [(100 * 1.1 ** (year - 2020), 0)] * (2025 - year)
+        claims += [(year, *settled), (year, None, *settled[1:])] * 100
+    ceded = cf.ceded_losses(of_paths(*claims), cf.ExcessOfLoss(limit=100, retention=100))
+    assert ceded.by_origin["unreported"][-1] == pytest.approx(100 * 100 * (1.1**4 - 1), rel=0.02)

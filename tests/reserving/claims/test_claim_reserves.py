@@ -270,3 +270,11 @@ def test_what_cannot_be_reserved_is_refused():
     ]:
         with pytest.raises(cf.ClaimframeError, match=words):
             cf.claim_reserves(*arguments, **options)
+
+
+def test_a_first_estimate_has_a_factor_of_its_own():
+    sizes = range(100, 140)
+    untouched = [(2023, (0, size), (2 * size, 0)) for size in sizes]
+    begun = [(2023, (paid, size), (paid + size, 0)) for size in sizes for paid in (1, 50)]
+    fit = cf.claim_reserves(positions(*untouched, *begun, (2024, (0, 120)), (2024, (1, 120))))
+    assert fit.by_claim["unpaid"].to_list()[-2:] == pytest.approx([240, 120], rel=1e-4)
