@@ -31,7 +31,7 @@ nav:
       - model-price.md
       - selecting-a-price.md
   - Loss models: [distributions.md, aggregate.md, catastrophes.md]
-  - In use: [reports.md, command-line.md, spark.md, migrating.md]
+  - In use: [reports.md, widget.md, command-line.md, spark.md, migrating.md]
   - Notebooks:
       - notebooks/reserve_review.md
       - notebooks/price_a_tower.md
