@@ -53,7 +53,8 @@ def check_for_ratios(contents: Contents, titles: Sequence[str], log: ReadLog) ->
     for name, amounts in contents.values.items():
         usual, sample = _usual(amounts), np.nan_to_num(amounts.cells[:_SAMPLE_CELLS])
         is_tiny = 0 < usual < min(_HIGHEST_RATIO / 2, exposure / _LEAST_EXPOSURE)
-        is_tiny |= 0 < usual < exposure / _LEAST_FOR_POINTS and sample.max() < 50 * _HIGHEST_RATIO
+        are_points = bool(sample.max() < 50 * _HIGHEST_RATIO)
+        is_tiny |= are_points and 0 < usual < exposure / _LEAST_FOR_POINTS
         is_titled = any(map(_SAYS_RATIOS.search, [name, *titles])) and usual < 100 * _HIGHEST_RATIO
         if not (is_titled or (is_tiny and (sample % 1).any())):
             return

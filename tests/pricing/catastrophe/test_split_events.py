@@ -27,3 +27,9 @@ def test_a_comparison_of_programmes_warns_too():
 def test_one_event_number_in_two_years_is_two_events():
     events = cf.EventTable.from_years(ROWS | {"year": [3, 9]}, years=10, event="event", by="line")
     assert cf.cede_events(events, COVER).summary().height == 6
+
+
+@pytest.mark.parametrize("events", TABLES.values(), ids=TABLES)
+def test_a_model_price_warns_too(events):
+    with pytest.warns(cf.ClaimframeWarning, match="event_in_several_segments"):
+        cf.model_price(events, layer=COVER)

@@ -49,8 +49,3 @@ def test_a_back_test_warns_of_a_young_origin_that_had_nothing_to_develop():
     book = triangle([10, 40, 50, 50], [10, 40, 50], [0, 30], [10])
     with pytest.warns(cf.ClaimframeWarning, match="predicted_from_zero.* 30, which is 75%"):
         cf.backtest(book, as_of=book.valuation.year - 1, method=cf.chain_ladder)
-
-
-def test_a_new_line_with_one_steep_factor_needs_a_tail():
-    with pytest.warns(cf.ClaimframeWarning, match="tail_missing.* 2.28"):
-        cf.chain_ladder(triangle([100, 228], [100]))

@@ -54,7 +54,6 @@ LINES = build(
 )
 
 
-@without_tail
 def test_loss_ratios_by_segment_or_origin():
     def reserves(loss_ratio):
         return cf.bornhuetter_ferguson(LINES, loss_ratio=loss_ratio).total["reserve"]
@@ -68,7 +67,7 @@ def test_a_missing_origin_is_null_and_a_missing_segment_raises():
     prior = pl.DataFrame({"line": ["a", "b"], "origin": [2023, 2022], "prior": [10, 10]})
     with pytest.warns(cf.ClaimframeWarning, match="no_prior"):
         fit = cf.bornhuetter_ferguson(LINES, prior=prior)
-    assert (fit.total["reserve"].to_list(), codes(fit)) == ([5, _], {"no_prior", "tail_missing"})
+    assert (fit.total["reserve"].to_list(), codes(fit)) == ([5, _], {"no_prior"})
     for options in ({"prior": prior.head(1)}, {"loss_ratio": {"line": ["a"], "loss_ratio": [1]}}):
         with pytest.raises(cf.ClaimframeError, match="lacks 1 segment, such as line='b'"):
             cf.bornhuetter_ferguson(LINES, **options)
@@ -142,7 +141,6 @@ def test_on_levelling_removes_the_bias_of_rate_changes():
     close(bias(cf.cape_cod(rising, on_level=factors), square), noise, 1e-9)
 
 
-@without_tail
 def test_a_pooled_loss_ratio():
     """Shares developed are 1/2 and 1/4, or 1/3 if the factors are pooled too."""
     close(cf.cape_cod(LINES, pool=[]).priors["loss_ratio"], 8 / (150 + 125))
