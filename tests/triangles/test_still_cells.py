@@ -96,3 +96,10 @@ def test_a_youngest_origin_that_leaves_the_interpolated_ones_warns(volume, premi
     else:
         with pytest.warns(cf.ClaimframeWarning, match="young_origin_interpolated.* 50% above"):
             cf.Triangle.from_frame(cells, **roles)
+
+
+def test_closings_that_rise_with_age_in_a_young_book_are_quiet():
+    rows = cf.datasets.claim_history(3000, years=3)
+    roles = {"claim": "claim", "date": "loss_date", "valuation": "booked", "case": "case"}
+    claims = cf.ClaimHistory.from_frame(rows, **roles, paid="paid", as_of=2024)
+    assert "looks_cumulative" not in claims.triangle().notes["code"]

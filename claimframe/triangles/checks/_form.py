@@ -64,6 +64,7 @@ def check_form(contents: Contents, titles: Sequence[str], log: ReadLog) -> None:
     moves = {
         name: _moves(amounts.cells[cells], amounts.cells[cells + 1], positions)
         for name, amounts in contents.values.items()
+        if amounts.cumulative or name != "closed_count"  # closings rise with age at first
     }
     forms = {amounts.cumulative for amounts in contents.values.values()}
     if len(forms) > 1:  # the values were put together after reading
