@@ -17,7 +17,9 @@ from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, TypeAlias
 from urllib.parse import unquote
 
-from claimframe.io.formats._store_options import FAMILIES, client_for, settled
+import polars as pl
+
+from claimframe.io.formats._store_options import FAMILIES, as_text, client_for, settled
 
 _READ_AHEAD = 1 << 16
 
@@ -206,6 +208,8 @@ def for_libraries(place: Place) -> tuple[str, dict[str, str] | None]:
     if isinstance(place, Path):
         return str(place), None
     root, options = place.store.access
+    if tuple(map(int, re.findall(r"\d+", pl.__version__)[:3])) < (1, 37, 1):  # it takes only text
+        options = as_text(options)
     return "/".join([root, *place.key.parts]), options or None
 
 
