@@ -113,7 +113,7 @@ def test_decisions_are_made_by_pointing_in_a_real_notebook(browser, lab, named, 
     assert (page.locator(".jp-Cell").count(), errors) == (2, [])
 
     page.get_by_title("Restart the kernel", exact=False).first.click()
-    page.get_by_role("dialog").get_by_role("button", name="Restart").click()
+    page.get_by_role("dialog").get_by_role("button", name="Confirm Kernel Restart").click()
     widget.get_by_text("Python is not answering").wait_for()
     assert key("sign_off").is_disabled()
     assert cf.load(tmp_path / "kept.toml") == saved.selections
