@@ -52,6 +52,10 @@ def lab(tmp_path):
             yield f"http://127.0.0.1:{about['port']}/lab/tree/a.ipynb?token={own['JUPYTER_TOKEN']}"
         finally:
             server.terminate()
+            try:
+                server.wait(20)
+            except subprocess.TimeoutExpired:  # it can wait for ever on a kernel that restarts
+                server.kill()
 
 
 def test_decisions_are_made_by_pointing_in_a_real_notebook(browser, lab, named, tmp_path):
@@ -116,6 +120,7 @@ def test_decisions_are_made_by_pointing_in_a_real_notebook(browser, lab, named, 
     page.get_by_role("dialog").get_by_role("button", name="Confirm Kernel Restart").click()
     widget.get_by_text("Python is not answering").wait_for()
     assert key("sign_off").is_disabled()
+    page.get_by_text("| Idle").wait_for()
     assert cf.load(tmp_path / "kept.toml") == saved.selections
     page.close()
 
