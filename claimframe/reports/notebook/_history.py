@@ -50,7 +50,7 @@ class History:
         if last and last[0].request == request and action not in ("load", "ratio"):
             return
         reason = _ACCEPTED if action == "accept" else ""
-        self._append(Step(next(self._numbers), place, request, self.review, reason))
+        self.add_step(Step(next(self._numbers), place, request, self.review, reason))
         self.undone.pop(place, None)
 
     def undo(self, place: int) -> None:
@@ -61,7 +61,7 @@ class History:
 
     def redo(self, place: int) -> None:
         if undone := self.undone.get(place):
-            self._append(undone[-1])
+            self.add_step(undone[-1])
             undone.pop()
 
     def give_reason(self, numbers: Sequence[int], reason: str) -> None:
@@ -70,7 +70,7 @@ class History:
             later = [replace(s, reason=reason) if s.number in numbers else s for s in later]
             self._make_again(positions[0], later)
 
-    def _append(self, step: Step) -> None:
+    def add_step(self, step: Step) -> None:
         before = self.review
         self.review, text = decide(before, step.request, step.reason or NO_REASON)
         effects = [*self.review.log["effect"].drop_nulls(), *-before.log["effect"].drop_nulls()]
@@ -81,5 +81,5 @@ class History:
         again = History(self.steps[position].before)
         with quietly():
             for step in steps:
-                again._append(step)
+                again.add_step(step)
         self.review, self.steps[position:] = again.review, again.steps

@@ -257,6 +257,7 @@ def _compare(
     for code, where in _gaps(sums, developed.any_in_segment(is_later)).items():
         notes.add(code, number[where], as_of=day)
     is_blind = (developed.latest == 0) & (predicted == 0) & ~(developed.latest_to_ultimate < _YOUNG)
+    is_blind &= estimate.prior is None  # a prior of 0 is a prediction
     brought = developed.by_segment(np.where(is_blind, by_row["actual"], 0.0))
     with np.errstate(all="ignore"):
         figures = {"brought": brought, "share": brought / sums["actual"]}

@@ -70,6 +70,25 @@ class Blend:
 class Blended(Listed):
     blend: Blend
 
+    def by_age(self, age: Ints) -> Floats:
+        """Between two ages, an origin whose methods all project this value follows them."""
+        mixed, developed = super().by_age(age), self.developed
+        calendar = developed.grid.calendar
+        is_between = (age - calendar.first_age) % calendar.step != 0
+        if not is_between.any():
+            return mixed
+        due = {
+            name: emergence.by_age(age)
+            for name, part in self.blend.parts.items()
+            for emergence in _emergences(part)
+            if emergence.developed.value == developed.value
+            and emergence.developed.grid.calendar == calendar
+        }
+        weights = {name: self.blend.weights[name] for name in due}
+        of_methods = weighted(weights, due)
+        is_timed = np.isclose(sum(weights.values()), 1) & np.equal(self.blend.load, 0)
+        return np.where(is_between & is_timed & np.isfinite(of_methods), of_methods, mixed)
+
     def experience(self, outturn: Outturn) -> Floats:
         return self.blend.experience(outturn.later)
 

@@ -31,7 +31,8 @@ def test_a_late_claim_in_a_tiny_old_origin_is_not_scaled_up_to_the_young_ones():
 
 def test_a_history_that_arrives_on_one_diagonal_is_held_to_its_limit():
     rows = [[0] * age + [amount] for age, amount in enumerate([126, 278, 478, 378, 122])][::-1]
-    tri = build(book(a=rows).with_columns(premium=1300), exposure="premium")
+    with pytest.warns(cf.ClaimframeWarning, match="records_start_late"):
+        tri = build(book(a=rows).with_columns(premium=1300), exposure="premium")
     with pytest.warns(cf.ClaimframeWarning, match="reserve_limited"):
         fit = cf.best_estimate(tri)
     close(fit.total["reserve"], [fit.workings["prior"].sum()], rtol=1e-9)
