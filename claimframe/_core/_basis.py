@@ -12,7 +12,7 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
 from claimframe._core._price_level import PriceLevel, level_from_json, level_to_json
 from claimframe._core._units import currency_of, scale_of
-from claimframe._core._words import capitalised, day_in_words, listed
+from claimframe._core._words import amount_in_words, capitalised, day_in_words, listed
 
 ORIGIN_KINDS = ("accident", "underwriting", "report")
 NOT_TRENDED = PriceLevel(None)
@@ -86,10 +86,6 @@ def _period(months: int) -> str:
     return {1: "month", 3: "quarter", 6: "half-year", 12: "year"}.get(months, f"{months} months")
 
 
-def _amount(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
-
-
 _COVERS = {
     "gross": "gross of reinsurance",
     "ceded": "ceded",
@@ -105,7 +101,8 @@ _PARTS = {
     "cover": _Part(_COVERS.__getitem__, "Use gross figures with gross ones, and net with net."),
     "claim_part": _Part(str, "Use figures of the same part of each claim."),
     "cover_limit": _Part(
-        lambda limit: f"limited to {_amount(limit)} for each origin", "Cede both to one treaty."
+        lambda limit: f"limited to {amount_in_words(limit)} for each origin",
+        "Cede both to one treaty.",
     ),
     "origin_kind": _Part(
         "by {} period".format, "Build both on the same kind of origin, as origin_kind= states it."
@@ -119,7 +116,7 @@ _PARTS = {
         "Compare figures of the same claims.",
     ),
     "threshold": _Part(
-        lambda size: f"of claims above {_amount(size)}" if size else "from the ground up",
+        lambda size: f"of claims above {amount_in_words(size)}" if size else "from the ground up",
         "Use claims above the same threshold for both.",
     ),
     "records_from": _Part(
@@ -128,7 +125,8 @@ _PARTS = {
     "valued": _Part(lambda day: f"valued at {day_in_words(day)}", "Give both the same as_of=."),
     "price_level": _Part(str, "Trend both to the same date."),
     "volume": _Part(
-        lambda volume: f"for a volume of {_amount(volume)}", "Give both the same subject_premium=."
+        lambda volume: f"for a volume of {amount_in_words(volume)}",
+        "Give both the same subject_premium=.",
     ),
     "loading": _Part(str, "Give both the same loading=."),
     "discount": _Part(str, "Discount both alike, or neither."),

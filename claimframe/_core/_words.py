@@ -86,3 +86,7 @@ def names_in_words(text: str) -> str:
 def plain_message(message: str) -> str:
     """Return a note for a reader, to whom a null is a missing figure."""
     return names_in_words(re.sub(r"\bnull\b(?!['\"])", "missing", message))
+
+
+def amount_in_words(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"

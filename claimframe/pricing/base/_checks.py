@@ -10,11 +10,12 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints, unfold
 from claimframe._core._basis import Basis
 from claimframe._core._notes import Code, Notes
+from claimframe._core._words import amount_in_words
 from claimframe.aggregate.model._counted import basis_of
 from claimframe.distributions import Law
 from claimframe.pricing.base._capital import NO_CAPITAL
 from claimframe.pricing.base._costing import Costing
-from claimframe.pricing.base._layer_notes import amount_in_words, note_layers, note_sized
+from claimframe.pricing.base._layer_notes import note_layers, note_sized
 from claimframe.pricing.treaties._programme import first_overlap
 from claimframe.pricing.treaties._treaty import Terms
 

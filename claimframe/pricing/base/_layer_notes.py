@@ -52,10 +52,6 @@ def _to_two_digits(figures: Floats) -> Floats:
     return np.asarray(np.round(figures / unit) * unit)
 
 
-def amount_in_words(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
-
-
 def with_layers_named(notes: pl.DataFrame, layers: Sequence[Layer]) -> pl.DataFrame:
     """Return the notes for a summary: each once, and starting with the layers that it is about."""
     if len(layers) == 1:

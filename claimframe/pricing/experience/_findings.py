@@ -8,11 +8,11 @@ import numpy as np
 
 from claimframe._core._arrays import Flags
 from claimframe._core._notes import Code, Notes
+from claimframe._core._words import amount_in_words
 from claimframe.losses._experience import Experience, note_gaps, note_part_years
 from claimframe.pricing.base._checks import note_layers_out_of_scale
 from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_notes import (
-    amount_in_words,
     note_layers,
     note_sized,
     price_notes,

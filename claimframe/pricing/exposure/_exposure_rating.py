@@ -13,6 +13,7 @@ from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
+from claimframe._core._words import amount_in_words
 from claimframe.distributions import Fit, Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import reads_files
@@ -23,7 +24,7 @@ from claimframe.pricing.base._checks import (
     volumes_differ,
 )
 from claimframe.pricing.base._costing import Costing
-from claimframe.pricing.base._layer_notes import amount_in_words, note_sized, price_notes
+from claimframe.pricing.base._layer_notes import note_sized, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._modelled_terms import expense_ratios, on_bare_losses
 from claimframe.pricing.base._payments import Payments

@@ -12,10 +12,10 @@ import polars as pl
 from claimframe._core._arrays import Floats, floats
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import names_of, plain_name
+from claimframe._core._words import amount_in_words
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import refuse_first
-from claimframe.pricing.base._layer_notes import amount_in_words
 
 _NUMBERS = (
     *("sum_insured", "lower", "upper", "premium", "loss_ratio"),

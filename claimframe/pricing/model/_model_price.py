@@ -16,6 +16,7 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._segments import Segments
+from claimframe._core._words import amount_in_words
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS
 from claimframe.aggregate.model._counted import basis_of
@@ -40,7 +41,6 @@ from claimframe.pricing.base._checks import (
 )
 from claimframe.pricing.base._costing import Costing, Costs, shares_of
 from claimframe.pricing.base._layer_notes import (
-    amount_in_words,
     note_layers,
     note_sized,
     price_notes,
