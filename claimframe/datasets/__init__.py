@@ -2,6 +2,7 @@
 
 from claimframe.datasets._claim_history import claim_history
 from claimframe.datasets._generators import book, transactions
+from claimframe.datasets._policies import policies, policy_payments
 from claimframe.datasets._published import (
     abc,
     annual_by_quarter,
@@ -23,6 +24,8 @@ __all__ = [
     "danish_fire",
     "merz_wuthrich_2008",
     "mortgage",
+    "policies",
+    "policy_payments",
     "raa",
     "schedule_p",
     "schedule_p_frame",
