@@ -38,7 +38,8 @@ def test_claims_follow_the_truth():
 def test_premium_follows_the_rate_changes():
     for year, since in {2021: 1.05 * 1.03, 2023: 1.03, 2024: 1}.items():
         rows = BOOK.filter(pl.col("start").dt.year() == year)
-        assert rows["current_premium"].sum() / rows["premium"].sum() == pytest.approx(since)
+        gap = rows["current_premium"] / since - rows["premium"]
+        assert gap.abs().max() <= 0.01  # both are rounded to the cent
 
 
 def test_payments_add_up_to_the_amounts_of_old_policies():
