@@ -178,6 +178,17 @@ COLUMNS = {
         Column("ex_high_low", "factor", label="Without high and low"),
         *_each("label", _LABELS),
         Column("as_of", "label"),
+        *_each("money", "volume new_claims terms written unearned", adds_up=True),
+        *_each("money", "movement.trend movement.development earning.earned", adds_up=True),
+        *_each("money", "pure_premium"),
+        Column("result_100", "money", words="1-in-100 result"),
+        *_each("rate", "premium_rate"),
+        *_each("share", "combined_ratio return_on_capital margin chance_of_loss indication"),
+        Column("quotes.rate_change", "share", words="risk-adjusted rate change"),
+        Column("deficit", "share", words="expected deficit"),
+        *_each("number", "frequency gini lift"),
+        *_each("factor", "relativity relativities.lower relativities.upper"),
+        *_each("label", "level band"),
         Column("log.decision", "label", label="No."),
         *_each("term", "approach concern discretisation family kind measure method parameter"),
         *_each("term", "severity side status"),
@@ -191,6 +202,9 @@ _KNOWN_BY = (
     ("events", {"rate", "average_annual_loss"}),
     ("events", {"rate", "mean", "maximum"}),
     ("changes", {"change", "expected_loss", "effect"}),
+    ("earning", {"written", "earned", "unearned"}),
+    ("quotes", {"premium", "combined_ratio", "rate_change"}),
+    ("relativities", {"relativity", "lower", "upper"}),
 )
 
 

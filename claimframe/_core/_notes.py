@@ -123,16 +123,13 @@ class Notes:
             }
             self._entries.append((code, numbers, at))
 
-    def add_each(self, code: Code, findings: list[str], segments: Ints, **places: Ints) -> None:
-        """Record a note with its own finding for each segment number. The last is for the rest."""
-        numbers = segments.astype(np.int64)
-        at = {name: place.astype(np.int64) for name, place in places.items()}
-        for start, finding in enumerate(findings):
-            rows = slice(start, start + 1 if start + 1 < len(findings) else None)
-            own = Code(
-                code.name, finding, code.serious, remedy=code.remedy, has_warned=code.has_warned
-            )
-            self._entries.append((own, numbers[rows], {n: place[rows] for n, place in at.items()}))
+    def add_each(self, codes: list[Code], segments: ArrayLike, **places: ArrayLike) -> None:
+        """Record a note of its own for each segment number. The last one is for all the rest."""
+        numbers = np.asarray(segments, dtype=np.int64)
+        at = {name: np.asarray(place, dtype=np.int64) for name, place in places.items()}
+        for start, code in enumerate(codes):
+            rows = slice(start, start + 1 if start + 1 < len(codes) else None)
+            self._entries.append((code, numbers[rows], {name: at[name][rows] for name in at}))
 
     def to_frame(self, segments: Segments) -> pl.DataFrame:
         """Return the notes sorted by segment, place and code."""
@@ -189,7 +186,7 @@ class Notes:
         for code, numbers, _ in self._entries:
             for number in np.unique(numbers).tolist():
                 messages[number].append(code.message)
-        return pl.Series("note", [" ".join(own) or None for own in messages], pl.String)
+        return pl.Series("note", [" ".join(texts) or None for texts in messages], pl.String)
 
     def announce(self, segments: Segments) -> None:
         """Make the notes known to a caller that runs this on part of a book."""
@@ -232,7 +229,7 @@ class Notes:
 
 
 def warn(code: Code, *, strict: bool = False) -> None:
-    """Report a doubt about a result that has no table of notes."""
+    """Report a note on a result that has no table of notes."""
     notes = Notes()
     notes.add(code, 0)
     notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)

@@ -89,4 +89,5 @@ def plain_message(message: str) -> str:
 
 
 def amount_in_words(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+    """Return an amount as a note states it: whole, unless it is small."""
+    return f"{amount:,.0f}" if abs(amount) >= 100 else f"{amount:.3g}"

@@ -15,11 +15,11 @@ from claimframe._core._basis import common, meet, only, require_same, unit_facto
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
+from claimframe._core._sized_notes import note_figures
 from claimframe.finance._payments import inputs_of, parts_of
 from claimframe.io.saving._stored import FilePath
 from claimframe.reserving import Review
 from claimframe.reserving.analysis._movement import later_rows
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.judgement.review._currencies import rates_of
 from claimframe.triangles._triangle import Triangle, contents_of
 from claimframe.triangles.periods._months import longest_grain

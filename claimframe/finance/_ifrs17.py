@@ -13,6 +13,7 @@ from claimframe._core._basis import Basis, meet, require_same, unit_factor
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import check_not_reserved
+from claimframe._core._words import amount_in_words
 from claimframe.finance._liability import Liability
 from claimframe.finance._locked_in import LockedIn, locked_curves, locked_value
 from claimframe.finance._payments import (
@@ -29,7 +30,6 @@ from claimframe.finance._position import Position, booked_rows, paid_by
 from claimframe.finance._reconciliation import STEPS, Roll, reconcile
 from claimframe.io.parsing._source import Data
 from claimframe.reserving import Reserve, Review
-from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.results._reserve import estimate_of, reserve_of
 
 _MATERIAL = 0.001  # of the unpaid amount
@@ -190,8 +190,8 @@ def _risk_adjustment(
     margin = point["reserve"].to_numpy() - payments.unpaid.sum()
     if margin[0] < -_MATERIAL * np.abs(payments.unpaid).sum():
         finding = (
-            f"The reserve's {100 * confidence:.4g}% point is {amount_text(-margin[0])} below its "
-            "mean, so the risk adjustment is negative."
+            f"The reserve's {100 * confidence:.4g}% point is {amount_in_words(-margin[0])} below "
+            "its mean, so the risk adjustment is negative."
         )
         remedy = "Give a higher confidence=."
         notes.add(Code("negative_risk_adjustment", finding, serious=True, remedy=remedy), 0)

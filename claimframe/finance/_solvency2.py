@@ -17,6 +17,7 @@ from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments, as_text
+from claimframe._core._words import amount_in_words
 from claimframe.finance._payments import (
     Payments,
     Shares,
@@ -31,7 +32,6 @@ from claimframe.finance._payments import (
 from claimframe.io.parsing._source import Data
 from claimframe.reserving import Reserve, Review, one_year
 from claimframe.reserving.analysis._discounting import discount_factors
-from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.results._correlation import correlation_between
 from claimframe.reserving.results._reserve import estimate_of, reserve_of
 
@@ -289,7 +289,9 @@ def _diversified(
     """Return each line's contribution to √(Σ ρ × capital × capital), by Euler's rule."""
     if correlation is None:
         if np.count_nonzero(alone) > 1:
-            finding = f"The capital of {amount_text(alone.sum())} allows for no diversification."
+            finding = (
+                f"The capital of {amount_in_words(alone.sum())} allows for no diversification."
+            )
             notes.add(Code("not_diversified", finding, remedy="Give correlation=."), 0)
         return alone
     rho = correlation_between(correlation, lines, len(lines))

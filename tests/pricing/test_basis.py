@@ -230,7 +230,7 @@ def test_each_segment_is_told_its_own_figure():
         return found.str.extract(r"([\d,]+%)").to_list()
 
     assert rates(2) == ["212%", "312%"]
-    assert rates(200)[::199] == ["210%", "20,000%"]
+    assert rates(200)[::199] == ["212%", "20,112%"]
 
 
 def test_each_segment_is_discounted_on_its_own_curve():

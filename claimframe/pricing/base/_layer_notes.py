@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags
 from claimframe._core._notes import Code, Notes
+from claimframe._core._sized_notes import note_figures
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 
 _MOST_NAMED = 3
-_MOST_FIGURES = 50  # in the notes of one kind, past which they are rounded
 
 
 def price_notes() -> Notes:
@@ -34,22 +34,10 @@ def note_sized(
 
     The second axis may be another of `places`, given with a value for each position.
     """
-    cells = np.nonzero(where)
-    figures = np.broadcast_to(np.asarray(sizes, dtype=np.float64), where.shape)[cells]
-    if len(np.unique(figures)) > _MOST_FIGURES:
-        figures = _to_two_digits(figures)
-    if where.ndim == 2 and not places:
-        places = {"layer": np.arange(where.shape[1])}
-    at = {name: np.broadcast_to(value, where.shape)[cells] for name, value in places.items()}
-    distinct, number = np.unique(figures, return_inverse=True)
-    for position, figure in enumerate(distinct.tolist()):
-        is_this = number == position
-        notes.add(code(figure), cells[0][is_this], **{name: at[name][is_this] for name in at})
-
-
-def _to_two_digits(figures: Floats) -> Floats:
-    unit = 10.0 ** (np.floor(np.log10(np.abs(figures).clip(1e-300, 1e300))) - 1)
-    return np.asarray(np.round(figures / unit) * unit)
+    segment, *second = np.indices(where.shape, sparse=True)
+    if second and not places:
+        places = {"layer": second[0]}
+    note_figures(notes, code, where, segment, {"size": sizes}, **places)
 
 
 def with_layers_named(notes: pl.DataFrame, layers: Sequence[Layer]) -> pl.DataFrame:

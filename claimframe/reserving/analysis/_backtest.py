@@ -16,11 +16,11 @@ from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes, quietly
+from claimframe._core._sized_notes import note_figures
 from claimframe._core._text_tables import notes_line, table_text, with_basis
 from claimframe._core._words import words
 from claimframe.reserving.development._developed import Developed, amounts_on_record, check_triangle
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.methods.mack._mack import mack
 from claimframe.reserving.results._calibration import Calibration, check_calibration
 from claimframe.reserving.results._estimate import Estimate

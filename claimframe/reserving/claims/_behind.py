@@ -8,10 +8,10 @@ import polars as pl
 from claimframe._core._arrays import nullable
 from claimframe._core._errors import check_whole
 from claimframe._core._notes import Code
+from claimframe._core._sized_notes import warn_of_segments
 from claimframe.losses import ClaimHistory
 from claimframe.reserving.claims._book import book_behind, check_history, paid_and_case
 from claimframe.reserving.claims._claim_reserves import differs
-from claimframe.reserving.development._sized_notes import warn_of_segments
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import first_days
 

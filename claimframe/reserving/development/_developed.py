@@ -13,6 +13,7 @@ from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._bases import pattern_basis, value_basis
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern, developed_at
@@ -22,7 +23,6 @@ from claimframe.reserving.development._run_off import (
     left_after,
     months_of_run_off,
 )
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._tail_curves import Curve, fit_curve, step_shares
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import first_days

@@ -10,6 +10,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, joined, starts_of, tak
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development import _overrides
 from claimframe.reserving.development._bases import note_other_value, value_basis
 from claimframe.reserving.development._conversion import on_triangle
@@ -32,7 +33,6 @@ from claimframe.reserving.development._ratios import (
     choose,
     pool,
 )
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._spans import with_tail
 from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.triangles._triangle import Triangle

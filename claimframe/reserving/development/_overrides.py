@@ -13,11 +13,11 @@ from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
+from claimframe._core._sized_notes import Figures, note_figures
 from claimframe.io._table import Table, open_table
 from claimframe.reserving.development._bases import note_other_development
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern, key_columns, on_calendar
-from claimframe.reserving.development._sized_notes import Figures, note_figures
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import read_periods

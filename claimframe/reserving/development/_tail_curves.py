@@ -9,8 +9,8 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code, Notes
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._sigmas import fit_line
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._tail import Tail
 from claimframe.triangles.storage._grid import Block, Calendar
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._notes import Code, Notes
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._uncertainty import Level
 from claimframe.triangles.periods._months import first_days

@@ -10,7 +10,7 @@ import polars as pl
 from claimframe._core._arrays import Ints, nullable
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
-from claimframe.reserving.development._sized_notes import warn_of_segments
+from claimframe._core._sized_notes import warn_of_segments
 from claimframe.reserving.results._calibration import Calibration, check_calibration, levels
 from claimframe.reserving.results._cover import warn_of_points_beyond_cover
 from claimframe.reserving.results._estimate import Estimate

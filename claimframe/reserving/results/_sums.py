@@ -12,8 +12,8 @@ from claimframe._core._arrays import Floats, Ints, starts_of, sums_by, unfold
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._developed import Developed, Latest
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.results._correlation import check_correlation, correlated
 from claimframe.reserving.results._emergence import Emergence, Listed, listing_starts
 from claimframe.reserving.results._estimate import Estimate

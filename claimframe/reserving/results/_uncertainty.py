@@ -10,8 +10,8 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._notes import Code
+from claimframe._core._sized_notes import warn_of_segments
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._sized_notes import warn_of_segments
 from claimframe.reserving.results._calibration import Calibration, normal_scores
 from claimframe.reserving.results._grouping import Grouping
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._notes import Code, warn
+from claimframe._core._sized_notes import warn_of_segments
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._sized_notes import warn_of_segments
 from claimframe.reserving.results._estimate import Estimate
 
 NOT_PAID = Code(

@@ -19,7 +19,7 @@ from claimframe._core._text_tables import (
     with_basis,
 )
 from claimframe._core._value import described
-from claimframe.reserving.development._sized_notes import amount_text
+from claimframe._core._words import amount_in_words
 from claimframe.reserving.judgement._blend import blended_estimate, to_come
 from claimframe.reserving.judgement._shifted_range import Scales, scale_of_sums, shifted
 from claimframe.reserving.judgement.review import _tables
@@ -138,7 +138,7 @@ def caveats(state: State) -> list[str]:
     if not inputs.is_earned:
         said = _remarks_on_last_origin(state.inputs.grid)
     elif unexpired := float(np.nansum(state.unexpired * inputs.rate)):
-        said = [_UNEXPIRED.format(amount_text(unexpired))]
+        said = [_UNEXPIRED.format(amount_in_words(unexpired))]
     else:
         said = []
     mixed = None if inputs.rates else added_currencies(inputs.grid.segments, [])

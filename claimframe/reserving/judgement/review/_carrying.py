@@ -13,12 +13,11 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._basis import Basis, meet, only
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
-from claimframe._core._words import listed
+from claimframe._core._words import amount_in_words, listed
 from claimframe.reserving.development._bases import note_other_development, other_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._pattern import Pattern, developed_at
-from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.judgement.review._decisions import (
     Amount,
     Decision,
@@ -178,8 +177,8 @@ def _check_same_business(decision: Amount, record: MadeOn, inputs: Inputs, rows:
     is_same = record.segments == _fingerprint(grid, np.unique(grid.rows[0][rows]))
     if not is_same and not (then and math.isclose(then, now, rel_tol=_SAME_PAID)):
         raise LapsedError(
-            f"It is the total of segments that had paid {amount_text(then)}, and would now be "
-            f"shared among others, which have paid {amount_text(now)}."
+            f"It is the total of segments that had paid {amount_in_words(then)}, and would now be "
+            f"shared among others, which have paid {amount_in_words(now)}."
         )
 
 

@@ -13,9 +13,10 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
 from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import Segments
+from claimframe._core._sized_notes import note_figures
+from claimframe._core._words import amount_in_words
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
-from claimframe.reserving.development._sized_notes import amount_text, note_figures
 from claimframe.reserving.judgement.review._decisions import Load, named
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._state import Entry, State
@@ -374,7 +375,7 @@ def report_start(state: State, findings: list[Finding], *, strict: bool) -> None
         if len(rows) or not len(entries[place].rows)
     ]
     if lapsed:
-        unpaid = amount_text(np.nansum((state.unpaid * state.inputs.rate)[_undecided(state)]))
+        unpaid = amount_in_words(np.nansum((state.unpaid * state.inputs.rate)[_undecided(state)]))
         lead = (
             LAPSED.finding.format(amount=unpaid)
             if _undecided(state).any()

@@ -10,11 +10,10 @@ from claimframe._core._arrays import Flags
 from claimframe._core._basis import Basis, unit_factor
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
-from claimframe._core._words import day_in_words, listed, words
+from claimframe._core._words import amount_in_words, day_in_words, listed, words
 from claimframe.reserving.analysis._movement import later_rows
 from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._development import Development
-from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.development._spans import with_tail
 from claimframe.reserving.judgement.review._factors import tails_of
 from claimframe.reserving.judgement.review._methods import Inputs
@@ -103,8 +102,8 @@ def _other_history(earlier: Inputs, later: Inputs, scale: float) -> list[Code]:
     return [
         Code(
             "history_differs",
-            f"The previous review had payments of {amount_text(was)}, but this triangle has "
-            f"{amount_text(has_become)} for the same origins up to the same date.",
+            f"The previous review had payments of {amount_in_words(was)}, but this triangle has "
+            f"{amount_in_words(has_become)} for the same origins up to the same date.",
             serious=True,
             remedy="Check that both have the same unit, cover and claims. State a unit with unit=.",
         )
@@ -128,7 +127,7 @@ def _vanished(earlier: State, later: Inputs) -> list[Code]:
         Code(
             "reserve_vanished",
             "The previous review booked "
-            f"{amount_text((unpaid * earlier.inputs.rate).sum() * scale)} as unpaid for "
+            f"{amount_in_words((unpaid * earlier.inputs.rate).sum() * scale)} as unpaid for "
             f"{counted(len(found), 'origin')} that this triangle lacks, most of all for {example}.",
             serious=bool(is_material(earlier, unpaid, to_book=False).any()),
             remedy="Restore the missing rows, unless that business was settled or transferred.",
@@ -163,7 +162,7 @@ def _repeated_tail(earlier: State, later: State) -> list[Code]:
             "carried_tail",
             f"The tail factor of {tail:.6g} is the previous review's, where it ran from {age} "
             f"months. It now runs from {now[has_grown].max()}, which counts about "
-            f"{amount_text((twice * later.inputs.rate).sum())} twice.",
+            f"{amount_in_words((twice * later.inputs.rate).sum())} twice.",
             serious=bool(is_material(later, twice).any()),
             remedy=f"To let it run off, give cf.Tail.constant({tail:.6g}, from_age={age}). To keep "
             f"it whole, give from_age={now[has_grown].max()}.",

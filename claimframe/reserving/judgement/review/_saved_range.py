@@ -12,8 +12,8 @@ import numpy as np
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, quietly, warn
+from claimframe._core._words import amount_in_words
 from claimframe.reserving.development._developed import Developed
-from claimframe.reserving.development._sized_notes import amount_text
 from claimframe.reserving.judgement._shifted_range import shifted
 from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.results._estimate import Estimate
@@ -121,7 +121,7 @@ class SavedRange(Uncertainty):
             finding = (
                 "This figure of the range was not saved with the review, so it is worked out by "
                 "today's method. That method's quantiles differ from the saved ones by up to "
-                f"{amount_text(gap.max())}."
+                f"{amount_in_words(gap.max())}."
             )
             remedy = (
                 "For the saved range, ask for a segment or the book at a usual level: 0.75, 0.995."

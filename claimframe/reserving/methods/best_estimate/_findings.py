@@ -13,9 +13,9 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code, is_warning
 from claimframe._core._segments import Segments
+from claimframe._core._sized_notes import Figures, note_figures
 from claimframe._core._text_tables import cells_of, note_sentences
 from claimframe.reserving.development._developed import ONE_AGE, Developed
-from claimframe.reserving.development._sized_notes import Figures, note_figures
 from claimframe.reserving.methods._priors import note_exposure_to_date
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, at_pools_experience

@@ -12,12 +12,12 @@ from claimframe._core._arrays import Floats
 from claimframe._core._errors import check_choice, check_whole
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import RatioSource, develop
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._ratios import average, powers_of
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.bootstrap._draws import SeededDraws
 from claimframe.reserving.methods.bootstrap._resampling import (

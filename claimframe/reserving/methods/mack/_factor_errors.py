@@ -8,9 +8,9 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._notes import Code, Notes
+from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._sigmas import by_log_linear, by_mack_rule
-from claimframe.reserving.development._sized_notes import note_figures
 from claimframe.reserving.development._tail_curves import tail_variance
 from claimframe.reserving.methods.mack._variances import FactorErrors
 from claimframe.triangles.storage._grid import Block
