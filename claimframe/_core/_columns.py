@@ -62,7 +62,7 @@ _OTHER_MONEY = """
     ultimate_severity upper
 """
 _COUNTS = """
-    censored claims count expected_count expected_in_experience observations outcomes ratios
+    censored claims count expected_count observations outcomes ratios
     segments ultimate_count unknown_cells
 """
 _NUMBERS = """
@@ -183,6 +183,11 @@ COLUMNS = {
         *_each("money", "pure_premium"),
         Column("result_100", "money", words="1-in-100 result"),
         *_each("rate", "premium_rate"),
+        Column("price.rate", "rate", words="loss cost", label="Loss cost rate"),
+        Column("price.lower", "money", label="Expected loss, low"),
+        Column("price.upper", "money", label="Expected loss, high"),
+        Column("years.rate", "rate", label="Loss cost rate"),
+        Column("expected_in_experience", "number", True, label="Losses expected in the experience"),
         *_each("share", "combined_ratio return_on_capital margin chance_of_loss indication"),
         Column("quotes.rate_change", "share", words="risk-adjusted rate change"),
         Column("deficit", "share", words="expected deficit"),
@@ -199,6 +204,8 @@ COLUMNS = {
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (
+    ("price", {"layer", "rate", "initial_premium"}),
+    ("years", {"layer", "rate", "as_if"}),
     ("events", {"rate", "average_annual_loss"}),
     ("events", {"rate", "mean", "maximum"}),
     ("changes", {"change", "expected_loss", "effect"}),
