@@ -183,6 +183,10 @@ COLUMNS = {
         *_each("money", "pure_premium"),
         Column("result_100", "money", words="1-in-100 result"),
         *_each("rate", "premium_rate"),
+        *_each("share", "attritional large catastrophe corridor cap gross_loss_ratio"),
+        *_each("share", "target_margin discounted_margin"),
+        *_each("share", "proportional.commission proportional.expenses_and_brokerage"),
+        Column("cv", "share", words="coefficient of variation"),
         Column("price.rate", "rate", words="loss cost", label="Loss cost rate"),
         Column("price.lower", "money", label="Expected loss, low"),
         Column("price.upper", "money", label="Expected loss, high"),
@@ -204,6 +208,7 @@ COLUMNS = {
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (
+    ("proportional", {"commission", "margin"}),
     ("price", {"layer", "rate", "initial_premium"}),
     ("years", {"layer", "rate", "as_if"}),
     ("events", {"rate", "average_annual_loss"}),
