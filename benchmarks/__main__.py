@@ -37,7 +37,7 @@ def peers_python():
     folder = HERE / ".peers"
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not python.exists():
-        subprocess.run(["uv", "venv", "--quiet", folder], check=True)
+        subprocess.run(["uv", "venv", "--quiet", "--python", ">=3.12", folder], check=True)
     install = ["uv", "pip", "install", "--quiet", "--python", python, "-r", HERE / "peers.txt"]
     subprocess.run(install, check=True)
     return python

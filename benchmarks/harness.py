@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 DATA = Path(__file__).parent / ".data"
-PEERS = ("chainladder", "prospicio", "aggregate", "gemact", "actuar")
+PEERS = ("chainladder", "prospicio", "aggregate", "gemact", "actuar", "glum", "lightgbm")
 
 
 @dataclass
