@@ -35,6 +35,8 @@ class Exhibit:
         notes: The result's table of notes.
         inputs: What the fingerprint is taken of. By default, the tables.
         charts: The kinds of `cf.plot` that its page shows.
+        captions: By a table's name, what a reader must know to follow it. A page has it above
+            the table, and a workbook on the sheet `about`.
     """
 
     heading: str
@@ -45,6 +47,7 @@ class Exhibit:
     notes: pl.DataFrame = field(default_factory=pl.DataFrame)
     inputs: Sequence[object] | None = None
     charts: Sequence[str] = ()
+    captions: Mapping[str, str] = field(default_factory=dict)
 
 
 class Result(ABC):

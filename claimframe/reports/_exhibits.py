@@ -120,14 +120,15 @@ def exhibit_of(result: Any) -> Exhibit:
 def joined(parts: Mapping[str, Exhibit]) -> Exhibit:
     """Return several exhibits as one, with each table, figure and assumption under their names."""
     tables, figures = dict[str, pl.DataFrame](), dict[str, str]()
-    assumptions, inputs = dict[str, object](), list[object]()
+    assumptions, inputs, captions = dict[str, object](), list[object](), dict[str, str]()
     for name, part in parts.items():
         notes = {"notes": part.notes} if part.notes.height else {}
         tables |= {f"{name}, {key}": table for key, table in {**part.tables, **notes}.items()}
         figures |= {f"{name}: {key}": text for key, text in part.figures.items()}
         assumptions |= {f"{name}: {key}": text for key, text in part.assumptions.items()}
+        captions |= {f"{name}, {key}": text for key, text in part.captions.items()}
         inputs += part.inputs or ()
-    return Exhibit("Results", tables, figures, assumptions, inputs=inputs)
+    return Exhibit("Results", tables, figures, assumptions, inputs=inputs, captions=captions)
 
 
 def in_plain_words(table: pl.DataFrame) -> pl.DataFrame:

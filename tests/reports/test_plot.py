@@ -12,6 +12,7 @@ import claimframe as cf
 from claimframe.reports.charts._plot import charts_of
 from tests.building import close, quiet, triangle
 from tests.reports.conftest import NAMES
+from tests.reports.reading import record_of
 from tests.reviewing import book, decided
 
 
@@ -152,4 +153,29 @@ def test_a_reviews_methods_and_movement_are_drawn():
         *_, last_step, closing = cf.plot(review, "movement", segment=segment).containers[0]
         ends = [last_step.get_x() + last_step.get_width(), closing.get_width()]
         close(ends, [rows["unpaid"].sum()] * 2)
+    pyplot.close("all")
+
+
+@quiet
+def test_a_page_and_a_plot_draw_the_same_columns(tmp_path, no_pictures):
+    fit = cf.mack(cf.datasets.raa())
+    cf.report(cf.chain_ladder(fit.triangle), tmp_path / "page.html")
+    record = record_of(tmp_path / "page.html")
+    blocks = (section["blocks"][0] for section in record["views"]["segment"])
+    [bars] = (block for block in blocks if block["kind"] == "bars")
+    ax = cf.plot(fit, "origins")
+    for name, drawn in zip(bars["columns"], ax.containers, strict=True):
+        on_page = record["tables"][bars["table"]]["columns"][name]["values"]
+        assert [round(bar.get_height()) for bar in drawn] == on_page
+    tops = [bar.get_y() + bar.get_height() for bar in ax.containers[-1]]
+    close(tops, fit.by_origin["ultimate"])
+    pyplot.close(ax.figure)
+
+
+def test_only_a_reserves_curves_go_on_past_the_latest_age():
+    raa = cf.datasets.raa()
+    seen, projected = (cf.plot(thing, "development").lines for thing in (raa, cf.chain_ladder(raa)))
+    assert [len(line.get_ydata()) for line in seen] == list(range(10, 0, -1))
+    assert [line.get_linestyle() for line in projected] == ["-"] * 10 + [":"] * 9
+    close(projected[-1].get_ydata()[::9], [2063, 18402], rtol=1e-4)  # the RAA triangle's last year
     pyplot.close("all")

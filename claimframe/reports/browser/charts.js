@@ -3,7 +3,7 @@
 import { columnOf, rowsOf, shown, written } from "./data.js";
 import { html, svg } from "./dom.js";
 
-/** @import { Chart, Column, Context, Curves, Picture } from "./model" */
+/** @import { Chart, Column, Context, Picture } from "./model" */
 /** @typedef {[x: number, y: number, text: string]} Point */
 /** @typedef {{ label: string, colour: string, values: (number | null)[] }} Series */
 
@@ -171,23 +171,24 @@ export function lines(block, context) {
 
 /**
  * A line for each origin, dotted where it is projected.
- * @param {Curves} block
+ * @param {Chart} block
  * @param {Context} context
  */
 export function curves(block, context) {
   const rows = rowsOf(context, block.table);
   if (!rows.length) return null;
-  const column = columnOf(context, block.table, block.column);
-  const all = rows.flatMap((row) => row[block.column]);
-  const ages = context.report.ages.slice(0, Math.max(...rows.map((r) => r[block.column].length)));
+  const [name] = block.columns;
+  const column = columnOf(context, block.table, name);
+  const all = rows.flatMap((row) => row[name]);
+  const ages = context.report.ages.slice(0, Math.max(...rows.map((r) => r[name].length)));
   const frame = axes(context, ages.map(String), [0, ...all], column);
   const points = /** @type {Point[]} */ ([]);
   const series = rows.map((row, number) => {
     const youth = Math.round((100 * number) / Math.max(rows.length - 1, 1));
     const colour = `color-mix(in oklch decreasing hue, var(--young) ${youth}%, var(--old))`;
     /** @type {(number | null)[]} */
-    const values = row[block.column];
-    const [seen, style] = [row[block.observed], `stroke:${colour}`];
+    const values = row[name];
+    const [seen, style] = [row.observed, `stroke:${colour}`];
     const future = trace(values.slice(seen - 1), frame, seen - 1);
     frame.picture.append(
       svg("path", { d: trace(values.slice(0, seen), frame), class: "line", style }),

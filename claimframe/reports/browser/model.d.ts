@@ -86,20 +86,14 @@ export interface Grid {
   edits?: string;
 }
 
+/** The record `TableChart`, which claimframe/reports/charts/_table_chart.py describes. */
 export interface Chart {
-  kind: "bars" | "lines";
+  kind: "bars" | "lines" | "steps" | "curves";
   table: string;
   x: string;
   columns: string[];
-  range?: [string, string];
-  strong?: string;
-}
-
-export interface Curves {
-  kind: "curves";
-  table: string;
-  column: string;
-  observed: string;
+  range: [string, string] | null;
+  strong: string;
 }
 
 /** A chart that Matplotlib drew. A point is x and y in the picture's units, and its text. */
@@ -111,20 +105,12 @@ export interface Picture {
   points: [number, number, string][];
 }
 
-export interface Steps {
-  kind: "steps";
-  table: string;
-  columns: string[];
-}
-
 export type Block =
   | Figures
   | Listing
   | Grid
   | Chart
-  | Curves
   | Picture
-  | Steps
   | { kind: "facts"; facts: [string, string][] }
   | { kind: "remarks"; table: string }
   | { kind: "tabs"; name: string; tabs: { title: string; blocks: Block[] }[] };

@@ -3,7 +3,7 @@
 import { columnOf, DASH, isText, matching, rowsOf, shown } from "./data.js";
 import { button, footnote, html, scroller } from "./dom.js";
 
-/** @import { Context, Figures, Listing, Row, Steps } from "./model" */
+/** @import { Chart, Context, Figures, Listing, Row } from "./model" */
 
 const SEARCHED_FROM = 25; // rows
 const NARROW = 6; // a table of fewer columns is not stretched over the page
@@ -226,7 +226,7 @@ function totalLine(block, context, row, names) {
 
 /**
  * Show the steps from the first column to the last as floating bars, each beside its amount.
- * @param {Steps} block
+ * @param {Chart} block
  * @param {Context} context
  */
 export function steps(block, context) {

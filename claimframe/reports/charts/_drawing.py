@@ -8,14 +8,12 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import basis_in_brief, short_money
-from claimframe.reports.charts._chart import Axes, Axis, Chart, Line, Rule, plain
+from claimframe.reports.charts._chart import Axes, Axis, Chart, Rule, plain
 
-_MOST_TICKS = 12
+MOST_TICKS = 12
 
 
 def extra(name: str) -> ModuleType:
@@ -26,16 +24,6 @@ def extra(name: str) -> ModuleType:
             f"Charts and reports need {name.partition('.')[0]}. Install it with: pip install "
             "matplotlib, or install claimframe[plot]."
         ) from error
-
-
-def lines_by_origin(rows: Sequence[tuple[str, Any, Any]]) -> list[Line]:
-    """Return a line for each name, ages and amounts, from dark for old to light for young."""
-    colours = extra("matplotlib").colormaps["viridis"](np.linspace(0, 0.9, len(rows)))
-    every = -(-len(rows) // _MOST_TICKS)
-    return [
-        Line(ages, amounts, colours[at], "" if at % every else name, ".-", {"linewidth": 1.3})
-        for at, (name, ages, amounts) in enumerate(rows)
-    ]
 
 
 def axes_for(figure: Any, panels: Sequence[Chart]) -> Axes:
@@ -78,7 +66,7 @@ def _scale(ax: Axes, name: str, axis: Axis) -> None:
     elif axis.scale == "whole":
         drawn.set_major_locator(ticker.MaxNLocator(5, integer=True))
     if axis.ticks is not None:
-        drawn.set_ticks(axis.ticks[:: -(-len(axis.ticks) // _MOST_TICKS)])
+        drawn.set_ticks(axis.ticks[:: -(-len(axis.ticks) // MOST_TICKS)])
     if axis.names is not None:  # thinned so that they do not collide
         letters = int(ax.get_position().width * ax.figure.get_figwidth() * 12)
         room = 30 if name == "y" else max(letters // (max(map(len, axis.names), default=1) + 2), 1)

@@ -32,6 +32,7 @@ from claimframe.reports.charts._chart import (
     Rule,
 )
 from claimframe.reports.charts._choice import Choice, keys_before
+from claimframe.reports.charts._table_chart import TableChart
 
 _DAYS_A_MONTH = 365.25 / 12
 _LONGEST_PERIOD = 1000
@@ -59,13 +60,12 @@ def _stacked_by_origin(
     with quietly():
         latest = claims.triangle().latest()
     rows, name = choice.rows(latest, claims.by, main_amount(claims.values))
-    below, marks = np.zeros(rows.height), []
-    for (value, label), colour in zip(parts.items(), (BLUE, SKY), strict=False):
-        marks.append(Bars(np.arange(rows.height), floats(rows[value]), colour, label, below))
-        below = below + floats(rows[value])
     years = rows["origin"].dt.offset_by("11mo").dt.year()  # a year is named by when it ends
-    x = Axis("year of loss", names=years.cast(pl.String).to_list())
-    return Chart(f"Claims at {claims.valuation}", x, y, marks, name)
+    rows, stack = (
+        rows.with_columns(year_of_loss=years),
+        TableChart("bars", [*parts], "year_of_loss"),
+    )
+    return stack.chart(rows, f"Claims at {claims.valuation}", y, name, parts)
 
 
 def largest(claims: ClaimHistory, choice: Choice) -> Chart:

@@ -31,7 +31,7 @@ from claimframe.reports.charts._chart import (
     Rule,
 )
 from claimframe.reports.charts._choice import Choice, members_of
-from claimframe.reports.charts._drawing import lines_by_origin
+from claimframe.reports.charts._table_chart import CURVES
 
 _MOST_CHANGES = 8
 _AT_ANOTHER_VOLUME = ("more at the volume priced", "less at the volume priced")
@@ -89,11 +89,10 @@ def _one_layer(price: Price, table: pl.DataFrame, choice: Choice) -> tuple[pl.Da
 
 def development(price: Price, choice: Choice) -> Chart:
     table, name = _one_layer(price, price.triangles, choice)
-    by_year = table.partition_by("year")
-    marks = lines_by_origin([(str(t["year"][0]), t["age"], t["layer_loss"]) for t in by_year])
-    x = Axis("age in months", ticks=table["age"].unique().sort().to_list())
-    y = Axis("reported, trended", "money")
-    return Chart("Development in the layer", x, y, marks, name, legend_beside=True)
+    rows = table.group_by(origin="year", maintain_order=True).agg(
+        ages="age", cells="layer_loss", observed=pl.len()
+    )
+    return CURVES.chart(rows, "Development in the layer", Axis("reported, trended", "money"), name)
 
 
 def sensitivity(price: Price, choice: Choice) -> Chart:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import cycle
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
@@ -11,21 +11,16 @@ from claimframe._core._arrays import Floats, floats
 from claimframe._core._columns import column_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
-from claimframe._core._text_tables import cells_of
 from claimframe._core._words import label, words
 from claimframe.reports.charts._chart import (
     BLUE,
-    COLOURS,
     GREEN,
-    GREY,
     INK,
     ORANGE,
     PURPLE,
     RED,
-    SKY,
     Axis,
     Bars,
-    Captions,
     Chart,
     HeatMap,
     Line,
@@ -34,7 +29,7 @@ from claimframe.reports.charts._chart import (
     Rule,
 )
 from claimframe.reports.charts._choice import Choice, key_text, keys_before
-from claimframe.reports.charts._drawing import lines_by_origin
+from claimframe.reports.charts._table_chart import CURVES, TableChart
 from claimframe.reserving import Backtest, Diagnostics, Pattern, Reserve, Review, chain_ladder
 from claimframe.reserving.analysis._diagnostics import residuals_of_segment
 from claimframe.reserving.results._ratio_grid import ranks_within_age, ratio_grid
@@ -46,6 +41,7 @@ from claimframe.triangles.periods._months import period_label
 from claimframe.triangles.storage._grid import Block
 
 _RANGE = np.array([0.05, 0.95])
+_ENDS = "lowest_ultimate", "highest_ultimate"
 _MOST_LABELLED = 13  # origins or ages, past which the ratios are not written out
 _MOST_SEGMENTS = 15
 _RARE_STEPS = ("restated", "scope")
@@ -83,13 +79,12 @@ def development(thing: Triangle | Reserve, choice: Choice) -> Chart:
     cells = estimate_of(reserve).projected(block)[:, :-1, 0]
     ends = estimate_of(reserve).developed.position[block.rows[:, 0]]
     ages = block.grid.calendar.age(np.arange(cells.shape[1]))
-    rows = zip(_origins(block), cells, ends + 1, strict=True)
-    lines = lines_by_origin([(origin, ages[:count], row[:count]) for origin, row, count in rows])
-    if isinstance(thing, Reserve):
-        known = zip(lines, cells, ends, strict=True)
-        lines = lines + [Line(ages[at:], row[at:], line.colour, "", ":") for line, row, at in known]
-    x, y = Axis("age in months", ticks=ages.tolist()), Axis(f"cumulative {reserve.value}", "money")
-    return Chart("Development by origin", x, y, lines, name, legend_beside=True)
+    rows = pl.DataFrame({"origin": _origins(block), "cells": cells.tolist(), "observed": ends + 1})
+    rows = rows.with_columns(ages=ages.tolist())
+    if isinstance(thing, Triangle):
+        rows = rows.with_columns(pl.col("cells").list.head(pl.col("observed")))
+    y = Axis(f"cumulative {reserve.value}", "money")
+    return CURVES.chart(rows, "Development by origin", y, name)
 
 
 def link_ratios(thing: Triangle | Reserve, choice: Choice) -> Chart:
@@ -112,21 +107,26 @@ def _ranges(reserve: Reserve, level: Level) -> Floats:
         return floats(reserve.quantile(_RANGE, level=level)["reserve"]).reshape(-1, 2)
 
 
+def ultimate_by_origin(columns: Collection[str], *, has_range: bool) -> TableChart:
+    """Return the stack of the parts of an ultimate that a reserve or a review has."""
+    paid, unpaid = ("latest", "reserve") if "latest" in columns else ("paid", "unpaid")
+    parts = [paid, "case", "ibnr"] if {"case", "ibnr"} <= set(columns) else [paid, unpaid]
+    parts += ["unexpired"] * ("unexpired" in columns)
+    return TableChart("bars", parts, range=_ENDS if has_range else None)
+
+
 def origins(reserve: Reserve, choice: Choice) -> Chart:
     _, block, name = _chosen(reserve, choice)
-    rows, estimate = block.rows[:, 0], estimate_of(reserve)
-    x, latest, spread = np.arange(len(rows)), estimate.developed.latest[rows], estimate.uncertainty
-    marks: list[Mark] = [
-        Bars(x, np.nan_to_num(latest), BLUE, "latest"),
-        Bars(x, estimate.reserve[rows] + 0 * latest, ORANGE, "reserve", latest),
-    ]
-    if isinstance(spread, Simulated):  # quantile would draw the whole book again
-        ends = of_draws(spread.draws.of_segment(int(block.members[0]), "origin"), _RANGE)
-        marks.append(Ranges(x, *(latest + ends.T)))
-    elif spread is not None:
-        marks.append(Ranges(x, *(latest + _ranges(reserve, "origin")[rows].T)))
-    axes = Axis("origin", names=_origins(block)), Axis(reserve.value, "money")
-    return Chart("Latest and reserve", *axes, marks, name, legend_beside=True)
+    spread, rows = estimate_of(reserve).uncertainty, reserve.by_origin[block.rows[:, 0]]
+    rows = rows.drop(reserve.triangle.by).with_columns(origin=pl.Series(_origins(block)))
+    if spread is not None:
+        if isinstance(spread, Simulated):  # quantile would draw the whole book again
+            ends = of_draws(spread.draws.of_segment(int(block.members[0]), "origin"), _RANGE)
+        else:
+            ends = _ranges(reserve, "origin")[block.rows[:, 0]]
+        rows = rows.hstack(list(map(pl.Series, _ENDS, floats(rows["latest"]) + ends.T)))
+    stack = ultimate_by_origin(rows.columns, has_range=spread is not None)
+    return stack.chart(rows, "Latest and reserve", Axis(reserve.value, "money"), name)
 
 
 def segments(reserve: Reserve, choice: Choice) -> Chart:
@@ -204,26 +204,31 @@ def converted_origins(review: Review) -> pl.DataFrame:
     return rows.with_columns(pl.col(name) * pl.col("exchange_rate") for name in amounts)
 
 
+def method_columns(review: Review) -> dict[str, str]:
+    """Return each method's column on a page or a chart, which no user's name can clash with."""
+    return {name: f"method {name}" for name in review.methods}
+
+
+def ultimate_by_method(review: Review) -> TableChart:
+    return TableChart("lines", [*method_columns(review).values(), "selected"], strong="selected")
+
+
 def methods(review: Review, choice: Choice) -> Chart:
     _, block, name = _chosen(review.reserve, choice)
-    rows, x = converted_origins(review)[block.rows[:, 0]], np.arange(len(block.rows))
-    marks = [
-        Line(x, floats(rows[method]), colour, words(method), ".-", {"linewidth": 1.2})
-        for method, colour in zip(review.methods, cycle([*COLOURS, GREY]))
-    ]
-    ring = {"fillstyle": "none", "markersize": 6}
-    marks.append(Line(x, floats(rows["ultimate"]), "black", "selected", "o", ring))
-    axes = Axis("origin", names=_origins(block)), Axis("ultimate", "money")
-    return Chart("Ultimate by method", *axes, marks, name)
+    columns = method_columns(review) | {"ultimate": "selected"}
+    rows = converted_origins(review)[block.rows[:, 0]].select(*columns).rename(columns)
+    rows = rows.with_columns(origin=pl.Series(_origins(block)))
+    labels = {column: words(method) for method, column in method_columns(review).items()}
+    y = Axis("ultimate", "money")
+    return ultimate_by_method(review).chart(rows, "Ultimate by method", y, name, labels)
 
 
-def movement_steps(review: Review) -> tuple[pl.DataFrame, list[str]]:
+def movement_steps(review: Review) -> tuple[pl.DataFrame, TableChart]:
     """Return the movement with payments negative, so that it adds up, and the steps to show."""
     rows = review.movement.with_columns(-pl.col("paid_in_period"))
     steps = rows.drop(review.triangle.by).select(pl.col(pl.Float64)).columns
-    return rows, [
-        name for name in steps if name not in _RARE_STEPS or rows[name].ne_missing(0).any()
-    ]
+    shown = [name for name in steps if name not in _RARE_STEPS or rows[name].ne_missing(0).any()]
+    return rows, TableChart("steps", shown)
 
 
 def movement(review: Review, choice: Choice) -> Chart:
@@ -231,16 +236,8 @@ def movement(review: Review, choice: Choice) -> Chart:
     (rows, steps), name = movement_steps(review), ""
     if choice.segment is not None:
         rows, name = choice.rows(rows, review.triangle.by)
-    amounts, y = np.array([floats(rows[step]).sum() for step in steps]), np.arange(len(steps))
-    starts = np.cumsum(amounts) - amounts
-    starts[[0, -1]] = 0
-    colours = [BLUE, *np.where(amounts[1:-1] < 0, SKY, ORANGE).tolist(), BLUE]
-    marks = [
-        Bars(y, amounts, colours, start=starts, across=True),
-        Captions(np.fmax(starts, starts + amounts), y, cells_of(pl.Series(amounts))),
-    ]
-    names = Axis("", names=[label(step, "movement") for step in steps], downward=True)
-    return Chart("Movement", Axis("unpaid", "money", margin=0.18), names, marks, name)
+    labels = {step: label(step, "movement") for step in steps.columns}
+    return steps.chart(rows, "Movement", Axis("unpaid", "money"), name, labels)
 
 
 def residuals(thing: Reserve | Diagnostics, choice: Choice) -> list[Chart]:

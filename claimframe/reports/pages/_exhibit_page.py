@@ -47,7 +47,8 @@ _HALF_WIDTH = 4  # columns
 def exhibit_page(result: Any, exhibit: Exhibit) -> Page:
     page = new_page(exhibit)
     first, *others = (
-        [table_section(page, name, table, exhibit.notes)] for name, table in exhibit.tables.items()
+        [table_section(page, name, table, exhibit.notes, exhibit.captions.get(name, ""))]
+        for name, table in exhibit.tables.items()
     )
     charts = _charts(page, result, exhibit)
     rest = [section for table in others for section in table]
@@ -98,7 +99,7 @@ def assumption_sections(page: Page, exhibit: Exhibit) -> list[Section]:
 
 
 def table_section(
-    page: Page, name: str, whole: pl.DataFrame, notes: pl.DataFrame | None = None
+    page: Page, name: str, whole: pl.DataFrame, notes: pl.DataFrame | None = None, text: str = ""
 ) -> Section:
     """Add a result's own table to the page. Its columns are numbered, since any name may occur."""
     table = in_plain_words(whole.head(MOST_ROWS))
@@ -119,12 +120,13 @@ def table_section(
         rows = rows.with_columns(why=why if len(why) == rows.height else pl.lit(why.first()))
     stored = f"table {len(page.tables)}"
     page.add(stored, at_place(rows), labels=labels, looks=looks, exact=True)
-    text = ""
     if whole.height > MOST_ROWS:
-        text = f"The first {MOST_ROWS:,} of {whole.height:,} rows. A workbook holds them all."
+        text += f" The first {MOST_ROWS:,} of {whole.height:,} rows. A workbook holds them all."
     block = listing(stored, list(labels), limit=40, empty="There are no rows.")
     title = capitalised(", ".join(map(words, name.split(", "))))
-    return Section(title, [block], text, half=len(kept) <= _HALF_WIDTH and "note" not in table)
+    return Section(
+        title, [block], text.strip(), half=len(kept) <= _HALF_WIDTH and "note" not in table
+    )
 
 
 def _reasons(table: pl.DataFrame, notes: pl.DataFrame | None) -> pl.Series | None:

@@ -15,6 +15,7 @@ import polars as pl
 
 from claimframe._core._columns import column_of
 from claimframe._core._words import label
+from claimframe.reports.charts._table_chart import TableChart
 
 Block: TypeAlias = dict[str, Any]
 
@@ -184,6 +185,10 @@ def figures(table: str, tiles: Mapping[str, str | tuple[str, str]]) -> Section:
 
 def listing(table: str, columns: list[str], **options: Any) -> Block:
     return {"kind": "table", "table": table, "columns": columns, **options}
+
+
+def chart_of(table: str, chart: TableChart) -> Block:
+    return {"table": table, **vars(chart)}
 
 
 def tabs(name: str, blocks: Mapping[str, list[Block]]) -> Block:

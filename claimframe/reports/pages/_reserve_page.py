@@ -13,6 +13,7 @@ from claimframe._core._notes import is_warning
 from claimframe._core._words import label, words
 from claimframe.reports._exhibits import in_plain_words
 from claimframe.reports.charts._choice import Choice
+from claimframe.reports.charts._reserving_charts import ultimate_by_origin
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _reserve_figures as numbers
 from claimframe.reports.pages._exhibit_page import assumption_sections
@@ -21,6 +22,7 @@ from claimframe.reports.pages._layout import (
     Look,
     Page,
     Section,
+    chart_of,
     figures,
     listing,
 )
@@ -110,13 +112,8 @@ def _headline(labels: dict[str, str], totals: pl.DataFrame, added: list[str]) ->
 
 
 def _chart(columns: list[str]) -> Section:
-    stack = (
-        ["latest", "case", "ibnr"] if {"case", "ibnr"} <= set(columns) else ["latest", "reserve"]
-    )
-    block = {"kind": "bars", "table": "origins", "x": "origin", "columns": stack}
-    if "low" in columns:
-        block["range"] = ["lowest_ultimate", "highest_ultimate"]
-    return Section("Ultimate by origin", [block], half=True)
+    stack = ultimate_by_origin(columns, has_range="low" in columns)
+    return Section("Ultimate by origin", [chart_of("origins", stack)], half=True)
 
 
 def _by_origin(columns: list[str], *, half: bool = False) -> Section:

@@ -12,6 +12,12 @@ from claimframe._core._errors import counted
 from claimframe._core._exhibit import Exhibit
 from claimframe._core._words import label, listed, plain_message
 from claimframe.reports._exhibits import in_plain_words
+from claimframe.reports.charts._reserving_charts import (
+    method_columns,
+    ultimate_by_method,
+    ultimate_by_origin,
+)
+from claimframe.reports.charts._table_chart import TableChart
 from claimframe.reports.pages import _book_parts as parts
 from claimframe.reports.pages import _review_tables as tables
 from claimframe.reports.pages._exhibit_page import assumption_sections
@@ -22,6 +28,7 @@ from claimframe.reports.pages._layout import (
     Look,
     Page,
     Section,
+    chart_of,
     figures,
     listing,
     tabs,
@@ -150,28 +157,21 @@ def _headline(amounts: list[str]) -> Section:
     return figures("totals", shown | {k: v for k, v in after.items() if v in amounts})
 
 
-def _chart(kind: str, columns: list[str], **options: object) -> Block:
-    return {"kind": kind, "table": "origins", "x": "origin", "columns": columns, **options}
-
-
 def _stack(review: Review) -> Section:
-    columns = ["paid", "unpaid"] if review.reported is None else ["paid", "case", "ibnr"]
-    columns += ["unexpired"] * ("unexpired" in _amounts(review))
-    block = _chart("bars", columns, range=["lowest_ultimate", "highest_ultimate"])
-    return Section("Ultimate by origin", [block], half=True)
+    stack = ultimate_by_origin(_amounts(review), has_range=True)
+    return Section("Ultimate by origin", [chart_of("origins", stack)], half=True)
 
 
 def _methods_chart(review: Review) -> Section:
-    block = _chart(
-        "lines", [*tables.method_columns(review).values(), "selected"], strong="selected"
-    )
-    return Section("Ultimate by method", [block], half=True)
+    lines = ultimate_by_method(review)
+    return Section("Ultimate by method", [chart_of("origins", lines)], half=True)
 
 
 def _trend(review: Review) -> Section:
     if "loss_ratio" not in _amounts(review):
         return _methods_chart(review)
-    return Section("Loss ratio by origin", [_chart("lines", ["loss_ratio"])], half=True)
+    line = TableChart("lines", ["loss_ratio"])
+    return Section("Loss ratio by origin", [chart_of("origins", line)], half=True)
 
 
 def _by_origin(columns: list[str]) -> Block:
@@ -179,7 +179,7 @@ def _by_origin(columns: list[str]) -> Block:
 
 
 def _side_by_side(review: Review, remark: str = "") -> Section:
-    columns = ["origin", *tables.method_columns(review).values(), "selected"]
+    columns = ["origin", *method_columns(review).values(), "selected"]
     block = listing("origins", columns, total="totals", strong=["selected"])
     return Section("Methods side by side", [block], f"Each method's ultimate. {remark}".strip())
 
@@ -229,7 +229,7 @@ def _of_segment(
 ) -> list[Section]:
     values = [value for value in (review.paid, review.reported) if value is not None]
     curves, triangles = triangle_sections(page, outline, values, review.reserve)
-    methods = [{"name": name, "column": key} for name, key in tables.method_columns(review).items()]
+    methods = [{"name": name, "column": key} for name, key in method_columns(review).items()]
     side_by_side = _side_by_side(review)
     side_by_side.blocks[0]["methods"] = methods
     earned = ["earned"] * ("unexpired" in _amounts(review))

@@ -10,9 +10,13 @@ import polars as pl
 from claimframe._core._arrays import Flags, Ints
 from claimframe._core._words import capitalised, day_in_words, label, words
 from claimframe.reports._exhibits import in_plain_words
-from claimframe.reports.charts._reserving_charts import converted_origins, movement_steps
+from claimframe.reports.charts._reserving_charts import (
+    converted_origins,
+    method_columns,
+    movement_steps,
+)
 from claimframe.reports.pages._book_parts import known_sums, with_reasons
-from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, listing
+from claimframe.reports.pages._layout import PROSE, Page, Section, at_place, chart_of, listing
 from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reports.pages._reserve_figures import ERRORS, LABELS, figures_of
 from claimframe.reserving import Review
@@ -27,11 +31,6 @@ _STEPS_EXPLAINED = (
     "weights. A negative figure lowers the unpaid amount."
 )
 _NULL_PART = "Some segments have no such figure, so their sum has none."
-
-
-def method_columns(review: Review) -> dict[str, str]:
-    """Return each method's column on the page, which no name that a user gives can clash with."""
-    return {name: f"method {name}" for name in review.methods}
 
 
 def amount_columns(review: Review) -> list[str]:
@@ -146,7 +145,8 @@ def movement_sections(page: Page, outline: Outline, review: Review) -> list[Sect
     openings = [opening for opening in parts if opening is not None]
     if len(openings) < len(parts):
         return []
-    steps, shown = movement_steps(review)
+    steps, waterfall = movement_steps(review)
+    shown = waterfall.columns
     for name, finer in (("movement", []), ("movement by origin", ["origin"])):
         rows = outline.at_every_place(partial(known_sums, steps, shown), *finer)
         lacks = pl.any_horizontal(pl.col(shown).is_null())
@@ -156,9 +156,7 @@ def movement_sections(page: Page, outline: Outline, review: Review) -> list[Sect
     since = " ".join(dict.fromkeys(sentence for sentences in said for sentence in sentences))
     by_origin = listing("movement by origin", ["origin", *shown], total="movement")
     return [
-        Section(
-            "Movement", [{"kind": "steps", "table": "movement", "columns": shown}], since, True
-        ),
+        Section("Movement", [chart_of("movement", waterfall)], since, True),
         Section("Movement by origin", [by_origin], f"{since} {_STEPS_EXPLAINED}"),
     ]
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from claimframe._core._words import label, words
+from claimframe.reports.charts._table_chart import CURVES
 from claimframe.reports.pages._layout import (
     FACTOR,
     MONEY,
@@ -15,6 +16,7 @@ from claimframe.reports.pages._layout import (
     Look,
     Page,
     Section,
+    chart_of,
     tabs,
 )
 from claimframe.reports.pages._outline import NO_KEY, Outline
@@ -60,7 +62,7 @@ def triangle_sections(
         )
         page.add(f"cumulative {value}", rows, looks={"cells": look})
         block = {"table": f"cumulative {value}", "column": "cells", "observed": "observed"}
-        curves[label(value)] = [{"kind": "curves", **block}]
+        curves[label(value)] = [chart_of(f"cumulative {value}", CURVES)]
         grids[f"Cumulative {words(value)}"] = [{"kind": "grid", **block}]
         placed = outline.details(moves.select(*keys, cells))
         grids[f"Incremental {words(value)}"] = [

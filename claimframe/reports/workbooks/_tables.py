@@ -68,6 +68,8 @@ def write_tables(
         if not re.fullmatch(r"[\w, ]{1,31}", sheet.name) or sheet.name.lower() in taken:
             sheet.name = f"detail {at}"
             about[f"sheet {sheet.name}"] = names_in_words(name)
+        if name in exhibit.captions:
+            about[f"how to read {sheet.name}"] = exhibit.captions[name]
         sheet.write(book, for_programs=True)
     items = pl.DataFrame({"item": list(about), "value": list(about.values())})
     Sheet.of_table("about", items).write(book, for_programs=True)
