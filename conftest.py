@@ -22,7 +22,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SLOW_FIXTURES = {"spark", "browser", "recalculate"}
-SLOW_FILES = {"test_docs.py", "test_documented_commands.py", "test_errors_hold.py"}
+SLOW_FILES = {
+    "test_docs.py",
+    "test_documented_commands.py",
+    "test_errors_hold.py",
+    "test_package.py",
+}
+SLOW_FILES |= {"test_meetings.py", "test_views.py", "test_quarters.py", "test_schedule_p.py"}
 
 
 def pytest_collection_modifyitems(items):

@@ -54,9 +54,13 @@ def test_page(page, tmp_path, monkeypatch):
 
 def notes_in_the_source():
     """Yield each call that makes a note, and whether it can warn."""
-    for file in (ROOT / "claimframe").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            is_note = isinstance(node, ast.Call) and ast.unparse(node.func) in ("Code", "remark")
+    texts = (file.read_text("utf-8") for file in (ROOT / "claimframe").rglob("*.py"))
+    for text in filter(re.compile(r"Code\(|remark\(").search, texts):
+        for node in ast.walk(ast.parse(text)):
+            is_note = isinstance(node, ast.Call) and getattr(node.func, "id", "") in (
+                "Code",
+                "remark",
+            )
             if is_note and node.args:
                 yield node, len(node.args) > 2 or any(k.arg == "serious" for k in node.keywords)
 

@@ -14,20 +14,28 @@ from claimframe.io.parsing._source import Tabular
 
 
 def per_segment(
-    given: Tabular | float | None, name: str, segments: Segments, *, is_money: bool
+    given: Tabular | float | None,
+    name: str,
+    segments: Segments,
+    *,
+    is_money: bool,
+    allows_zero: bool = False,
 ) -> Floats:
     """Return a positive number for each segment, from one number or a table of keys and `name`."""
     if given is None:
         return np.full(len(segments), np.nan)
     if isinstance(given, Number):
-        return np.full(len(segments), check_number(name, given, above=0))
+        number = check_number(
+            name, given, above=None if allows_zero else 0, at_least=0 if allows_zero else None
+        )
+        return np.full(len(segments), number)
     table = open_table(given, f"{name}=")
     keys = [key for key in segments.by if is_money or table.find(key)]
     value = "premium" if is_money and not table.find(name) and table.find("premium") else name
     table, rows = table.select({"by": keys, name: value}).loaded()
     table.refuse(
-        (table.number(value) <= 0).fill_null(True),
-        f"{value!r} is null or not above 0",
+        (table.number(value) < 0 if allows_zero else table.number(value) <= 0).fill_null(True),
+        f"{value!r} is null or {'negative' if allows_zero else 'not above 0'}",
         "Correct it.",
     )
     group, of_row = segments.match(table.keys(rows, keys), table.what)
