@@ -1,0 +1,184 @@
+"""From policies to written and earned premium, and exposure, by period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, Ints, floats, sums_by
+from claimframe._core._errors import ClaimframeError, check_whole
+from claimframe._core._segments import names_of
+from claimframe.io._table import Table, open_table
+from claimframe.io.parsing._source import Data
+from claimframe.triangles.periods._months import (
+    Grain,
+    first_days,
+    months_in,
+    months_of_days,
+    start_dates,
+)
+from claimframe.triangles.periods._periods import When, read_one, read_periods
+
+
+def earn(
+    policies: Data,
+    *,
+    start: str = "start",
+    end: str = "end",
+    premium: str = "premium",
+    by: str | Sequence[str] | None = None,
+    grain: Grain = "year",
+    as_of: When | None = None,
+    units: str | None = None,
+    end_covered: bool | None = None,
+    year_end: int = 12,
+) -> pl.DataFrame:
+    """Return the written and earned premium and the exposure of each period.
+
+    A row is written on its `start`, and earns evenly by the day until its `end`. An endorsement or
+    a cancellation is a row of its own, from the day it takes effect to the policy's end, with the
+    premium that it adds or returns.
+
+    Args:
+        policies: A table with a row for each policy term, endorsement or cancellation.
+        start: The column of first days.
+        end: The column of expiry dates.
+        premium: The column of premiums, each for all of its row's days.
+        by: The key columns.
+        grain: "year", "half", "quarter" or "month".
+        as_of: The last day to count. Rows that start later are left out. By default all run off.
+        units: The column of risks that each row adds: 0 for an endorsement, −1 for a cancellation.
+            Without it a row adds one risk, or takes one off if its premium is negative.
+        end_covered: Whether `end` is a day of cover, as 31 December is. By default it is, unless
+            more rows end on an anniversary of their start than on the eve of one.
+        year_end: The month in which the year ends.
+
+    Returns:
+        Keys, `origin` (the period's first day), `written`, `earned`, `exposure` in years, and
+        `unearned` at the period's end. A policy of twelve months has an exposure of 1, also in a
+        leap year. As a triangle's `exposure=`, the table gives its column `exposure`: for premium,
+        leave only `earned` beside the keys and `origin`.
+
+    Examples:
+        >>> policy = {"start": ["2022-10-20"], "end": ["2023-10-19"], "premium": [500]}
+        >>> cf.earn(policy).select(pl.col("written", "earned", "unearned").round(2)).rows()
+        [(500.0, 100.0, 400.0), (0.0, 400.0, 0.0)]
+    """
+    keys, months = names_of(by), months_in("grain", grain)
+    year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
+    roles = {"by": keys, "start": start, "end": end, "premium": premium, "units": units}
+    table, rows = open_table(policies, "the policies").select(roles).loaded()
+    written = _numbers(table, rows, premium)
+    risks = np.where(written < 0, -1.0, 1.0) if units is None else _numbers(table, rows, units)
+    first, stop = _days_of_cover(table, rows, start, end, end_covered, year_end)
+    exposure = risks * _years_between(first, stop)
+    stop = np.maximum(stop, first + 1)  # a row without a day of cover is earned at once
+    segments, segment = table.segments(rows, keys)
+
+    until = int(stop.max())
+    if as_of is not None:
+        until = int(read_one(as_of, "as_of", year_end=year_end).last_day[0]) + 1
+        if until <= first.min():
+            raise ClaimframeError(f"No policy starts by as_of={as_of!r}. Give a later date.")
+        is_written = first < until
+        segment, first, stop, written, exposure = (
+            column[is_written] for column in (segment, first, stop, written, exposure)
+        )
+    low, high = months_of_days(np.array([first.min(), until - 1]))
+    origins = np.arange(low - (low - year_end) % months, high + 1, months)
+    cover = _Cover(segment, len(segments), first, stop, np.append(first_days(origins), until))
+
+    earned, unearned = cover.spread(written)
+    figures = {
+        "written": cover.sums(cover.opening, written),
+        "earned": earned,
+        "exposure": cover.spread(exposure)[0],
+        "unearned": unearned,
+    }
+    has_begun = cover.sums(cover.opening).cumsum(axis=1) > 0
+    is_to_end = cover.sums(cover.closing)[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+    number, period = np.nonzero((has_begun & (is_to_end | (as_of is not None)))[:, :-1])
+    columns = [pl.Series(name, values[number, period]) for name, values in figures.items()]
+    return segments.label(number, [start_dates("origin", origins[period]), *columns])
+
+
+class _Cover:
+    """The rows' days of cover, from `first` to the day before `stop`, laid over periods.
+
+    Arrays by period are `(segment, period)`. One more period holds all days from the last edge on.
+    """
+
+    def __init__(self, segment: Ints, segments: int, first: Ints, stop: Ints, edges: Ints) -> None:
+        self.segment, self.shape = segment, (segments, len(edges))
+        self.first, self.stop, self.edges = first, stop, edges
+        days = np.arange(edges[0], stop.max())
+        period_of_day = np.searchsorted(edges, days, side="right") - 1
+        self.opening = period_of_day[first - edges[0]]
+        self.closing = period_of_day[stop - 1 - edges[0]]
+
+    def sums(self, period: Ints, values: Floats | None = None) -> Floats:
+        """Return the sums of the rows' values, or their count, each row in the period given."""
+        cell = self.segment * self.shape[1] + period
+        values = np.ones(len(cell)) if values is None else values
+        return sums_by(cell, values, self.shape[0] * self.shape[1]).reshape(self.shape)
+
+    def spread(self, amounts: Floats) -> tuple[Floats, Floats]:
+        """Return what each period earns of the rows' amounts, and what is unearned at its end."""
+        daily = amounts / (self.stop - self.first)
+        is_open = (self.sums(self.opening) - self.sums(self.closing)).cumsum(axis=1) > 0
+
+        def at_the_ends(values: Floats) -> Floats:
+            """Return the sums over the rows that run on past each period's end."""
+            running = self.sums(self.opening, values) - self.sums(self.closing, values)
+            return np.where(is_open, running.cumsum(axis=1), 0.0)
+
+        ends = np.append(self.edges[1:], self.edges[-1]) - self.edges[0]
+        unearned = at_the_ends(daily * (self.stop - self.edges[0])) - ends * at_the_ends(daily)
+        return self.sums(self.opening, amounts) - np.diff(unearned, axis=1, prepend=0), unearned
+
+
+def _numbers(table: Table, rows: pl.DataFrame, name: str) -> Floats:
+    column = table.amounts(rows, name)
+    if column.has_nulls():
+        is_missing = table.number(name).fill_nan(None).is_null()
+        table.refuse(is_missing, f"{name!r} is null", "Fill it in, or filter those rows out.")
+    return floats(column)
+
+
+def _days_of_cover(
+    table: Table, rows: pl.DataFrame, start: str, end: str, end_covered: bool | None, year_end: int
+) -> tuple[Ints, Ints]:
+    """Return each row's first day of cover, and the first day after its cover."""
+    starts, ends = (read_periods(table, name, year_end=year_end) for name in (start, end))
+    first, last = starts.of_rows(rows, starts.first_day), ends.of_rows(rows, ends.last_day)
+    if end_covered is None:
+        end_covered = _anniversaries(first, last) <= _anniversaries(first, last + 1)
+    stop = last + bool(end_covered)
+    if (stop < first).any():
+        table.refuse(
+            pl.lit(pl.Series(stop < first)),
+            f"{end!r} is before {start!r}",
+            "Correct the dates. A cancellation runs from its own date to the policy's end.",
+        )
+    return first, stop
+
+
+def _month_and_day(days: Ints) -> tuple[Ints, Ints]:
+    month = months_of_days(days)
+    return month, days - first_days(month)
+
+
+def _anniversaries(first: Ints, later: Ints) -> int:
+    """Count the rows whose later day is a whole number of months after their first."""
+    is_same_day = _month_and_day(first)[1] == _month_and_day(later)[1]
+    return int(np.count_nonzero(is_same_day & (later > first)))
+
+
+def _years_between(first: Ints, stop: Ints) -> Floats:
+    """Count years back from the end, so that a policy and its cancellation count days alike."""
+    (month_from, day_from), (month, day) = _month_and_day(first), _month_and_day(stop)
+    whole = (month - month_from - (day_from > day)) // 12
+    later, earlier = (first_days(month - 12 * years) + day for years in (whole, whole + 1))
+    return np.asarray(whole + (later - first) / (later - earlier))
