@@ -119,6 +119,7 @@ if _typing.TYPE_CHECKING:
         stop_loss_factors,
         treaty_account,
     )
+    from claimframe.ratemaking import earn, fit_trend
     from claimframe.reports import plot, report, widget
     from claimframe.reserving import (
         Backtest,

@@ -68,8 +68,8 @@ _COUNTS = """
 _NUMBERS = """
     ages at average_case between blank calendar_mean calendar_variance calibrated case_to_case
     change collective correlation_variance count_factor degrees_of_freedom density deviance
-    dispersion distinct estimate expenses_and_brokerage growth_of_terms hazard hill hill_error
-    load_on_mean lost_mass mean_error moments_below normal observed origins paid_severity paid_slope
+    dispersion distinct estimate growth_of_terms hazard hill hill_error
+    lost_mass mean_error moments_below normal observed origins paid_severity paid_slope
     paid_to_case points probability reinstatements_expected reported_factor reported_severity
     reported_slope residual return_period scale score severity_factor shape share_after_yearly_terms
     sigma skewness skewness_error step survival_ratio trend value variance variance_error weight
@@ -197,6 +197,19 @@ COLUMNS = {
         Column("deficit", "share", words="expected deficit"),
         *_each("number", "frequency gini lift"),
         *_each("factor", "relativity relativities.lower relativities.upper"),
+        *_each("money", "discount loading brokerage technical_premium swing to_come", adds_up=True),
+        Column("used_up_premium", "money", True, "used-up premium"),
+        *_each("rate", "prior_rate trend_2y trend_3y trend_5y trends.trend trends.std_error"),
+        *_each("rate", "std_error_2y std_error_3y std_error_5y"),
+        *_each("share", "brokerage_ratio expenses_and_brokerage load_on_mean explained balance"),
+        Column("r_squared", "share", words="R²"),
+        *_each("number", "trend_years"),
+        Column("policies", "number", True),
+        *_each("factor", "premium_trend as_if.trend"),
+        *_each("label", "seasonal tariff"),
+        *_each("number", "fits.observed fits.predicted fits.current"),
+        Column("fits.change", "share"),
+        Column("indication.step", "term"),
         *_each("label", "level band"),
         Column("log.decision", "label", label="No."),
         *_each("term", "approach concern discretisation family kind measure method parameter"),
@@ -208,12 +221,15 @@ COLUMNS = {
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (
+    ("fits", {"observed", "predicted"}),
+    ("trends", {"trend", "r_squared"}),
     ("proportional", {"commission", "margin"}),
     ("price", {"layer", "rate", "initial_premium"}),
     ("years", {"layer", "rate", "as_if"}),
     ("events", {"rate", "average_annual_loss"}),
     ("events", {"rate", "mean", "maximum"}),
     ("changes", {"change", "expected_loss", "effect"}),
+    ("as_if", {"on_level", "trend", "as_if"}),
     ("earning", {"written", "earned", "unearned"}),
     ("quotes", {"premium", "combined_ratio", "rate_change"}),
     ("relativities", {"relativity", "lower", "upper"}),

@@ -19,25 +19,24 @@ def per_segment(
     segments: Segments,
     *,
     is_money: bool,
-    allows_zero: bool = False,
+    at_least: float | None = None,
 ) -> Floats:
-    """Return a positive number for each segment, from one number or a table of keys and `name`."""
+    """Return a number for each segment, from one number or a table of keys and `name`.
+
+    Without `at_least`, it must be positive.
+    """
+    above = 0 if at_least is None else None
     if given is None:
         return np.full(len(segments), np.nan)
     if isinstance(given, Number):
-        number = check_number(
-            name, given, above=None if allows_zero else 0, at_least=0 if allows_zero else None
-        )
-        return np.full(len(segments), number)
+        return np.full(len(segments), check_number(name, given, above=above, at_least=at_least))
     table = open_table(given, f"{name}=")
     keys = [key for key in segments.by if is_money or table.find(key)]
     value = "premium" if is_money and not table.find(name) and table.find("premium") else name
     table, rows = table.select({"by": keys, name: value}).loaded()
-    table.refuse(
-        (table.number(value) < 0 if allows_zero else table.number(value) <= 0).fill_null(True),
-        f"{value!r} is null or {'negative' if allows_zero else 'not above 0'}",
-        "Correct it.",
-    )
+    is_low = table.number(value) <= 0 if at_least is None else table.number(value) < at_least
+    fault = "not above 0" if at_least is None else f"below {at_least:g}"
+    table.refuse(is_low.fill_null(True), f"{value!r} is null or {fault}", "Correct it.")
     group, of_row = segments.match(table.keys(rows, keys), table.what)
     if len(np.unique(of_row[of_row >= 0])) < np.count_nonzero(of_row >= 0):
         raise ClaimframeError(f"{table.what} has several rows for one segment. Keep one for each.")

@@ -1,3 +1,9 @@
 """Rates for primary policies: earned premium, trends, the indication and tariffs."""
 
-__all__: list[str] = []
+from claimframe.ratemaking._earning import earn
+from claimframe.ratemaking._trend import fit_trend
+
+__all__ = [
+    "earn",
+    "fit_trend",
+]

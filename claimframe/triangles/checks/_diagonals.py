@@ -17,15 +17,21 @@ _BUSY = 5  # cells that move on a diagonal, so that none at all on its neighbour
 _DIAGONALS_BEFORE = 3
 
 
+def first_segments(whole: Grid) -> Grid:
+    """Return as much of the grid as is judged. Its cells lie where they do in the whole."""
+    kept = np.arange(min(len(whole.segments), MOST_SEGMENTS))
+    shape = whole.first[kept], whole.origins[kept], whole.ages[kept]
+    return Grid(whole.calendar, whole.segments.take(kept), *shape)
+
+
 def still_diagonals(contents: Contents) -> list[Code]:
     """Warn of cells that are given as if nothing had moved, in a triangle that is otherwise busy.
 
     Of a book of many segments, the first ones are judged together.
     """
     whole, calendar = contents.grid, contents.grid.calendar
-    kept = np.arange(min(len(whole.segments), MOST_SEGMENTS))
-    shape = whole.first[kept], whole.origins[kept], whole.ages[kept]
-    grid = Grid(calendar, whole.segments.take(kept), *shape)
+    grid = first_segments(whole)
+    kept = np.arange(len(grid.segments))
     row, position, cell = grid.past()
     moves = np.array(
         [

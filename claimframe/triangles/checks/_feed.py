@@ -31,6 +31,8 @@ MOST_SEGMENTS = 500  # a book with more is judged only as a whole
 _BUSY = 20  # rows that were to be expected, so that none at all is no chance
 _VERY_BUSY = 100  # from which a small share of them is no chance either
 _SMALL_SHARE = 0.2
+_FALL = 0.65  # of the rows before, in a book that otherwise never falls to less than
+_STEADY = 0.8
 _PERIODS_BEFORE = 3
 _DAYS_SHORT = 14  # by which the last period may end earlier than the others, for holidays
 _LOOKS_DOUBLED = 1.3
@@ -106,9 +108,9 @@ def feed_faults(
         expected = np.where(
             periods.rows == 0, np.fmax(expected, np.minimum(before, after)), expected
         )
-    gaps = _gaps(periods, expected)
+    gaps = _gaps(periods, _thin_periods(periods, expected), expected, _SMALL_SHARE)
     if not gaps and not len(runs):
-        gaps = _early_end(periods, expected)
+        gaps = _early_end(periods, expected) or _gaps(periods, *_sudden_falls(periods), _FALL)
     return gaps + ([] if confirm is None else _doubled(periods, confirm))
 
 
@@ -153,22 +155,26 @@ def _expected(periods: _Periods) -> Floats:
     return np.asarray(np.fmin(least, periods.a_year_off(periods.rows)))
 
 
-def _gaps(periods: _Periods, expected: Floats) -> list[Code]:
+def _thin_periods(periods: _Periods, expected: Floats) -> Flags:
     is_thin = (expected >= _VERY_BUSY) & (periods.rows <= _SMALL_SHARE * expected)
     # From one quarter or year to the next, a short-tail book in run-off may fall that far.
     recovers = _most_from_then_on(periods.rows) >= expected / 2
     is_thin &= recovers | (np.diff(periods.ends).max() == 1)
-    starts_gap: Flags = is_thin | ((expected >= _BUSY) & (periods.rows == 0))
+    return np.asarray(is_thin | ((expected >= _BUSY) & (periods.rows == 0)))
+
+
+def _gaps(periods: _Periods, starts_gap: Flags, expected: Floats, share: float) -> list[Code]:
+    """Word the latest gap. It lasts while the rows are at most this share of the expected ones."""
     if not starts_gap.any():
         return []
     series = int(starts_gap.any(axis=1).argmax())
     first = int(np.flatnonzero(starts_gap[series])[-1])
     rows, usual = periods.rows[series], expected[series, first]
-    last = first + int(np.append(rows[first:] > _SMALL_SHARE * usual, True).argmax()) - 1
+    last = first + int(np.append(rows[first:] > share * usual, True).argmax()) - 1
     found = int(rows[first : last + 1].sum())
     finding = (
         f"{periods.whose(series)} has {'only ' + counted(found, 'row') if found else 'no rows'} "
-        f"{periods.span(first, last)}, where about {usual:,.0f} a period are usual."
+        f"{periods.span(first, last)}, where about {usual * (last + 1 - first):,.0f} are usual."
     )
     others = int((starts_gap[1:] if series else starts_gap[0]).sum()) - 1
     if others:
@@ -180,6 +186,20 @@ def _gaps(periods: _Periods, expected: Floats) -> list[Code]:
         remedy = "Load its latest rows, or filter it out if its business has gone."
         return [Code("segment_stops", finding, serious=True, remedy=remedy)]
     return [_ends_early(finding)]
+
+
+def _sudden_falls(periods: _Periods) -> tuple[Flags, Floats]:
+    """Return where a steady book's rows fall by a third or more at once, and the rows before.
+
+    A book that starts to run off goes on falling, and a seasonal one falls every year.
+    """
+    before = _earlier(periods.rows).min(axis=0)
+    share = periods.rows / before.clip(1)
+    next_rows = np.pad(periods.rows[:, 1:], [(0, 0), (0, 1)], constant_values=np.inf)
+    is_fall = (share <= _FALL) & (before >= _VERY_BUSY) & (next_rows >= _STEADY * periods.rows)
+    is_alone = (share < _STEADY).sum(axis=1, keepdims=True) == 1
+    is_long = periods.ends[-1] - periods.ends[0] >= 24 and len(periods.ends) >= 12
+    return is_fall & is_alone & is_long, before
 
 
 def _early_end(periods: _Periods, expected: Floats) -> list[Code]:

@@ -12,6 +12,7 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.checks._form import check_form
+from claimframe.triangles.checks._scale import out_of_scale
 from claimframe.triangles.checks._total_segment import note_total_segments
 from claimframe.triangles.long import _exposure
 from claimframe.triangles.long._cell_sums import LEAST, MOST
@@ -123,6 +124,9 @@ def finished(
 ) -> Contents:
     """Check the triangle as a whole, and warn of that, of the notes and of the log's remarks."""
     check_form(contents, titles, log)
+    if not any(code.serious for code in log.remarks):
+        for code in out_of_scale(contents):
+            log.add(code)
     note_total_segments(contents, notes)
     log.add_to(notes, len(contents.grid.segments))
     return contents.reported(notes, strict=strict)
