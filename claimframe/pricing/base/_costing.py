@@ -6,12 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, nullable
+from claimframe._core._arrays import Flags, Floats, Ints, nullable
 from claimframe._core._basis import Basis, only
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Notes, quietly
@@ -22,7 +22,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._payments import Payments, discount_in_words, present_values
 from claimframe.pricing.treaties._programme import labels_of
-from claimframe.pricing.treaties._treaty import Layer
+from claimframe.pricing.treaties._treaty import ROUNDING, Layer
 
 MORE_TREND = "trend 1 point higher"
 MORE_CLAIMS = "10% more claims"
@@ -131,6 +131,7 @@ class Costs:
         reinstated: The reinstatement premium, in initial premiums.
         layer_loss: The mean before the yearly terms.
         initial_premium: That of a quote or a selection, after the share. Others are loaded.
+        charges: A selection's expenses and brokerage, as shares of its premium.
         columns: An approach's additions to `Price.total`, after the share.
     """
 
@@ -141,6 +142,7 @@ class Costs:
     layer_loss: Floats
     swing_premium: Floats
     initial_premium: Floats | None = None
+    charges: tuple[Floats, Floats] | None = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
 
 
@@ -166,6 +168,12 @@ class Costing:
     notes: Notes
     volume: Floats | None = None
     discount: Discount | None = None
+
+    # The columns of `Price.total` that are printed, where it has them.
+    printed: ClassVar[tuple[str, ...]] = (
+        *("expected_loss", "lower", "upper", "discounted_loss", "initial_premium"),
+        *("swing_premium", "rate", "premium_rate", "rate_on_line"),
+    )
 
     @property
     def method(self) -> str:
@@ -203,6 +211,16 @@ class Costing:
     @property
     def discount_factor(self) -> Floats | float:
         return 1.0 if self.discount is None else self.discount.factors
+
+    @property
+    def charges(self) -> tuple[Floats | float, Floats | float]:
+        """The expenses and the brokerage, as shares of the premium."""
+        return self.costs.charges or (self.loading.expenses, self.loading.brokerage)
+
+    @property
+    def swings(self) -> Flags:
+        """Whether each layer's premium follows its losses."""
+        return np.array([layer.swing is not None for layer in self.layers])
 
     @cached_property
     def basis(self) -> Basis:
@@ -246,7 +264,7 @@ class Costing:
         line = share * np.where(is_ratio, limit * subject, limit)
         mean = costs.mean * share
         with np.errstate(all="ignore"):
-            initial = self._initial_premium()
+            initial, swing = self._initial_premium(), costs.swing_premium * share
             numbers = {
                 "limit": limit,
                 "retention": np.array([layer.retention for layer in self.layers]),
@@ -259,14 +277,36 @@ class Costing:
                 "expected_count": costs.count,
                 "share": share,
                 "subject_premium": subject,
+                "premium_rate": np.where(self.swings, swing, initial) / subject,
                 **costs.columns,
             }
-        if any(layer.swing for layer in self.layers):
-            numbers["swing_premium"] = costs.swing_premium * share
+        if self.swings.any():
+            numbers["swing_premium"] = swing
         if self.discount is not None:
             factors = self.discount.factors
             numbers |= {"discount_factor": factors, "discounted_loss": mean * factors}
         return numbers
+
+    def steps(self) -> dict[str, Floats]:
+        """The columns of `Price.steps`. The loading is what the other steps leave unexplained."""
+        numbers, (expenses, brokerage) = self.numbers, self.charges
+        loss, initial = numbers["expected_loss"], numbers["initial_premium"]
+        reinstatement, kept = numbers["reinstatement_premium"], 1 - expenses - brokerage
+        technical = initial + reinstatement
+        discount = (1 - self.discount_factor) * (reinstatement * kept - loss)
+        loading = technical * kept - loss - discount
+        premium = np.where(self.swings, numbers.get("swing_premium", np.nan), initial)
+        return {
+            "expected_loss": loss,
+            "discount": discount + 0.0,  # and so never -0.0
+            "loading": np.where(np.abs(loading) < ROUNDING * technical, 0.0, loading),
+            "expenses": technical * expenses,
+            "brokerage": technical * brokerage,
+            "technical_premium": technical,
+            "reinstatement_premium": 0.0 - reinstatement,
+            "swing": premium - initial,
+            "premium": premium,
+        }
 
     @cached_property
     def what_ifs(self) -> Mapping[str, Floats]:

@@ -12,6 +12,7 @@ import polars as pl
 from claimframe._core import _html_tables
 from claimframe._core._arrays import nullable
 from claimframe._core._basis import Basis
+from claimframe._core._columns import column_of, table_of
 from claimframe._core._errors import ClaimframeError, MissingTableError
 from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
 from claimframe._core._words import words
@@ -62,10 +63,22 @@ class Price:
         """Keys, `layer, limit, retention, expected_loss, rate, initial_premium, rate_on_line`.
 
         Then the expected `reinstatement_premium`, the `std` of the year's loss, the
-        `expected_count` of losses that pass the retention, `share` and `subject_premium`. A swing
-        rate adds its expected `swing_premium`.
+        `expected_count` of losses that pass the retention, `share`, `subject_premium` and
+        `premium_rate`. `rate` is the loss cost, and `premium_rate` the initial premium, each over
+        the subject premium. A swing rate adds the `swing_premium` that its terms are expected to
+        bring. That is then the layer's premium, and `initial_premium` only what it would need.
         """
         return by_layer(self._costing.segments, self.layers, self._costing.numbers)
+
+    @cached_property
+    def steps(self) -> pl.DataFrame:
+        """Keys, `layer`, and signed amounts that lead from the expected loss to the premium.
+
+        `expected_loss, discount, loading, expenses` and `brokerage` add up to `technical_premium`.
+        That, the expected `reinstatement_premium` (below 0) and `swing` add up to `premium`.
+        `swing` is what a swing rate is expected to bring beyond the premium that the layer needs.
+        """
+        return by_layer(self._costing.segments, self.layers, self._costing.steps())
 
     @cached_property
     def detail(self) -> pl.DataFrame:
@@ -108,7 +121,8 @@ class Price:
         """Keys, `layer, change, expected_loss, effect`: what moves the price, the most first.
 
         Each row works the expected loss out again with one assumption changed. `effect` is the
-        relative difference.
+        relative difference. A fitted parameter takes the others with it, as far as their errors
+        are correlated: a higher scale comes with a lighter tail, and may lower a high layer's loss.
         """
         costing = self._costing
         base, share = costing.costs.mean, shares_of(self.layers)
@@ -160,21 +174,27 @@ class Price:
         return with_basis(self._costing.heading, self.basis)
 
     def _summary(self) -> pl.DataFrame:
-        rates = [name for name in ("rate", "rate_on_line") if self.total[name].count()]
-        extras = ("lower", "upper", "discounted_loss", "swing_premium")
-        added = [name for name in extras if name in self.total.columns]
-        shown = self.total.select(*self.by, "layer", "expected_loss", *added, "initial_premium")
-        columns = [
-            pl.Series(
-                name, [None if v is None else f"{v:.2%}" for v in self.total[name]], pl.String
+        total = self.total
+        if "swing_premium" in total.columns:  # which is then the layer's only premium
+            is_fixed = pl.col("swing_premium").is_null()
+            total = total.with_columns(
+                pl.when(is_fixed).then(pl.col("initial_premium", "rate_on_line"))
             )
-            for name in rates
-        ]
+        kind = table_of(total.columns, "")
+        printed = [name for name in self._costing.printed if name in total.columns]
+        columns = []
+        for column in total.select(printed):
+            entry = column_of(column.name, kind)
+            if entry.kind != "money":
+                texts = [None if share is None else f"{share:.2%}" for share in column]
+                column = pl.Series(entry.words or column.name, texts, pl.String)
+            if column.count() or column.name == "expected_loss":
+                columns.append(column)
         for position, name in enumerate(self.approaches):
             weights = self.detail["weight"].gather_every(len(self.approaches), position)
             label = free_name(name, self.total.columns)
             columns.append(pl.Series(label, [f"{weight:.0%}" for weight in weights]))
-        return shown.hstack(columns)
+        return total.select(*self.by, "layer").hstack(columns)
 
     def _in_words(self) -> str:
         return f"the expected loss by the {words(self.method)}"

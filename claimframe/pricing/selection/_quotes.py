@@ -72,6 +72,7 @@ def quoted_price(quote: Any, name: str, technical: Costing) -> Price:
         layer_loss=unknown,
         swing_premium=technical.costs.swing_premium,
         initial_premium=premium,
+        charges=technical.costs.charges,
     )
     approach = Quote(by_layer(technical.segments, technical.layers, {"quote": premium}))
     return Price(replace(technical, approach=approach, costs=costs, notes=price_notes()))

@@ -76,8 +76,8 @@ def select_price(
         >>> prices = {"model": model, "market": 35}
         >>> cf.select_price(prices, weights=[0.6, 0.4], reason="Hard market")
         Price selected for 1 layer
-        layer     expected loss  initial premium   rate  rate on line  model  market
-        50 xs 50             29               29  2.90%        58.00%    60%     40%
+        layer     expected loss  initial premium  loss cost  premium rate  rate on line  model  market
+        50 xs 50             29               29      2.90%         2.90%        58.00%    60%     40%
         Reason: Hard market
     """
     if reason is not None and not isinstance(reason, str):
@@ -166,6 +166,10 @@ class Selection(Approach):
             initial = blend.of(lambda price: price.numbers["initial_premium"])
             reinstatement = blend.of(lambda price: price.numbers["reinstatement_premium"])
             reinstated = np.where(initial == 0, 0.0, reinstatement / initial)
+            expenses, brokerage = (
+                np.nan_to_num(blend.of(partial(_charged, kind)) / (initial + reinstatement))
+                for kind in range(2)
+            )
             if discount is not None:
                 value = blend.of(lambda price: price.costs.mean * price.discount_factor)
                 factors = np.where(mean > 0, value / mean, discount.factors)
@@ -178,6 +182,7 @@ class Selection(Approach):
             layer_loss=blend.of_known(lambda price: price.costs.layer_loss),
             swing_premium=blend.of(lambda price: price.costs.swing_premium),
             initial_premium=initial,
+            charges=(expenses, brokerage),
         )
         return replace(
             first,
@@ -202,6 +207,10 @@ class Selection(Approach):
         for name, mean in zip(self.parts, blend.each(lambda one: one.costs.mean), strict=True):
             changed[f"all weight on {name}"] = np.where(np.isnan(mean), selected, mean)
         return changed
+
+
+def _charged(kind: int, price: Costing) -> Floats:
+    return price.charges[kind] * price.numbers["initial_premium"] * (1 + price.costs.reinstated)
 
 
 def _after(change: str, price: Costing) -> Floats:

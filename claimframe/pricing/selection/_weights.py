@@ -69,6 +69,7 @@ class Blend:
         numbers = {"weight": self.weights}
         for name in ("expected_loss", "rate", "initial_premium", "rate_on_line", "expected_count"):
             numbers[name] = self.column(name)
+        numbers["premium_rate"] = self.column("premium_rate")
         for end in ("lower", "upper"):
             if any(end in price.numbers for price in self.costings.values()):
                 numbers[end] = self.column(end)
