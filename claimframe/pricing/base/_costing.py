@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -20,6 +20,8 @@ from claimframe._core._value import described, percent
 from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._loading import Loading
+from claimframe.pricing.base._outcomes import LayerYear as LayerYear
+from claimframe.pricing.base._outcomes import Outcomes
 from claimframe.pricing.base._payments import Payments, discount_in_words, present_values
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import ROUNDING, Layer
@@ -118,6 +120,14 @@ class Approach(ABC):
         """Return the expected loss at 100%, `(segment, layer)`, under each of some changes."""
         return {}
 
+    def layer_losses(self) -> Iterator[LayerYear]:
+        """Yield the distributions of each layer's losses, as far as it has them."""
+        return iter(())
+
+    def outcomes(self, costing: Costing) -> Outcomes:
+        """Return how a year may turn out. The costing brings that to its own expected loss."""
+        return Outcomes.of(self.layer_losses(), costing.subject, len(costing.layers))
+
     def before_discounting(self, costing: Costing, payments: Payments, rate: Any) -> Costing:
         """Return the costing that is to be discounted. A selection is made again."""
         return costing
@@ -152,6 +162,20 @@ class Discount(NamedTuple):
     factors: Floats  # (segment, layer)
 
 
+class Renewed(NamedTuple):
+    """What `renewal` adds to a price.
+
+    Attributes:
+        inputs: Its arguments, with their files read, from which next year's movement starts.
+        movement: From the previous price, if there was one.
+        adequacy: Last year's premium over its expected loss, `(segment, layer)`; or NaN.
+    """
+
+    inputs: Mapping[str, Any]
+    movement: pl.DataFrame | None = None
+    adequacy: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Costing:
     """A price's figures. `subject` is each segment's subject premium, or NaN.
@@ -168,6 +192,7 @@ class Costing:
     notes: Notes
     volume: Floats | None = None
     discount: Discount | None = None
+    renewed: Renewed | None = None
 
     # The columns of `Price.total` that are printed, where it has them.
     printed: ClassVar[tuple[str, ...]] = (
@@ -238,7 +263,7 @@ class Costing:
     def discounted(self, payments: Payments, rate: Data | float) -> Costing:
         factors = present_values(payments, rate, self.layers, self.segments)
         costing = self.approach.before_discounting(self, payments, rate)
-        return replace(costing, discount=Discount(payments, rate, factors))
+        return replace(costing, discount=Discount(payments, rate, factors), renewed=self.renewed)
 
     def _initial_premium(self) -> Floats:
         """Reinstatements are paid when the losses are, and so are discounted with them."""
@@ -306,6 +331,55 @@ class Costing:
             "reinstatement_premium": 0.0 - reinstatement,
             "swing": premium - initial,
             "premium": premium,
+        }
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        with quietly(), np.errstate(all="ignore"):
+            return self.approach.outcomes(self).with_mean(self.costs.mean)
+
+    def swing_premiums(self, losses: Floats) -> Floats:
+        """Return them at 100% for losses `(segment, layer, outcome)`; NaN without a swing rate."""
+        premiums = np.full(losses.shape, np.nan)
+        for number, layer in enumerate(self.layers):
+            if layer.swing is not None:
+                premiums[:, number] = layer.swing._premium(losses[:, number], self.subject[:, None])
+        return premiums
+
+    def premiums(self, quoted: Floats | float = np.nan) -> tuple[Floats, Floats]:
+        """Return the initial premium, and all that is expected with the reinstatements.
+
+        It is the swing rate's; or else as quoted, as the treaty states it, or as it is priced.
+        """
+        stated = np.column_stack([layer._own_premium(self.subject) for layer in self.layers])
+        premium = np.where(stated > 0, stated, self.numbers["initial_premium"])
+        premium = np.where(np.isnan(quoted), premium, quoted)
+        premium = np.where(self.swings, self.numbers.get("swing_premium", np.nan), premium)
+        return premium, premium * (1 + self.costs.reinstated)
+
+    def judged(self, quoted: Floats) -> dict[str, Floats]:
+        """The columns of `Price.at`, for premiums `(segment, layer)` with NaN for its own."""
+        (premium, whole), years = self.premiums(quoted), self.outcomes
+        loss, share = self.numbers["expected_loss"], shares_of(self.layers)[:, None]
+        charges = np.broadcast_to(self.charges[0] + self.charges[1], loss.shape)
+        factor = np.broadcast_to(self.discount_factor, loss.shape)
+        # Reinstatements that are pro rata to time cost less than by amount alone.
+        in_time = np.nan_to_num(self.costs.reinstated / years.mean(years.reinstated), posinf=0.0)
+        initial = np.where(
+            self.swings[:, None], self.swing_premiums(years.loss) * share, premium[..., None]
+        )
+        income = initial * (1 + (factor * in_time)[..., None] * years.reinstated)
+        results = income * (1 - charges[..., None]) - factor[..., None] * years.loss * share
+        profit = premium * (1 + factor * self.costs.reinstated) * (1 - charges) - factor * loss
+        worst = years.loss_at(self.loading.confidence, self.loading.capital) * share[:, 0]
+        capital = factor * (worst - loss)
+        return {
+            "premium": premium,
+            "loss_ratio": loss / whole,
+            "combined_ratio": loss / whole + charges,
+            "return_on_capital": profit / np.where(capital > 1e-6 * loss, capital, np.nan),
+            "result_100": years.quantile(results, 0.01),
+            "deficit": years.mean(np.maximum(-results, 0)) / whole,
         }
 
     @cached_property

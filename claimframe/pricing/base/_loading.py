@@ -109,6 +109,11 @@ class Loading(Value):
     def _needs_spread(self) -> bool:
         return bool(self.std or self.variance)
 
+    @property
+    def _margin(self) -> float:
+        """The premium for each unit of expected loss, without the loads that need its spread."""
+        return (1 + self.mean) / (1 - self.expenses - self.brokerage)
+
     def _lies_beyond(self, years: float) -> bool:
         """Whether its capital is at a longer return period than so many years can show."""
         return bool(self.cost_of_capital) and not years_show(years, self.confidence)

@@ -21,6 +21,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._checks import check_price
 from claimframe.pricing.base._costing import Costing, by_layer, layer_names, shares_of
+from claimframe.pricing.base._layer_amounts import per_layer
 from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._payments import Payments
@@ -100,6 +101,19 @@ class Price:
         """With `development="claims"`: keys, `layer, year, age, layer_loss, count`."""
         return self._table("triangles", "a burning cost with development='claims'")
 
+    @cached_property
+    def build_up(self) -> pl.DataFrame:
+        """Of a proportional price: from the loss ratio to the margin, in shares of the premium."""
+        return self._table("build_up", "a proportional price")
+
+    @cached_property
+    def outcomes(self) -> pl.DataFrame:
+        """Of a proportional price: the commission and the margin at percentiles of the loss ratio.
+
+        Keys, `layer, p, gross_loss_ratio, loss_ratio, commission, margin`.
+        """
+        return self._table("outcomes", "a proportional price")
+
     def _table(self, name: str, owner: str) -> pl.DataFrame:
         tables = self._costing.approach.other_tables()
         if name not in tables:
@@ -138,6 +152,55 @@ class Price:
             nullable("effect", np.where(np.isinf(effect), np.nan, effect).ravel()[order]),
         ]
         return costing.segments.label(segment[order], columns)
+
+    def at(self, premiums: Data | Sequence[float | None] | float | None = None) -> pl.DataFrame:
+        """Judge a quote: return what the reinsurer can expect of each layer at these premiums.
+
+        The columns are keys, `layer, premium` and those below. A year's result is its premiums,
+        with reinstatements and less expenses and brokerage, less its losses. If the price is
+        discounted, so is the result. The two ratios never are.
+
+        - `loss_ratio`: the expected loss over all expected premiums.
+        - `combined_ratio`: that, with the loading's expenses and brokerage.
+        - `return_on_capital`: the expected result over the capital, as the loading measures it. It
+          is null where the layer is so remote that it needs none.
+        - `result_100`: the result of the worst year in a hundred. A loss is below 0.
+        - `deficit`: the expected amount of a negative result, over all expected premiums.
+        - `rate_change`: the premium over the expected loss, against the previous price's.
+
+        Args:
+            premiums: Each layer's initial premium for your share: a list, a dict by label, or a
+                table of keys, `layer` and `premium`. None stands for the premium that the treaty
+                states, or else the price's own. A swing rate's premium follows its terms, whatever
+                is paid in advance.
+
+        Examples:
+            >>> layer = cf.ExcessOfLoss(limit=100, retention=0, reinstatements=[])
+            >>> price = cf.model_price(cf.Poisson(mean=0.1), cf.Pareto(shape=2, minimum=100), layer)
+            >>> price.at(12).select(pl.col("loss_ratio", "result_100", "deficit").round(3)).row(0)
+            (0.793, -88.0, 0.698)
+        """
+        costing = self._costing
+        quoted = np.full(costing.costs.mean.shape, np.nan)
+        if premiums is not None:
+            quoted = per_layer(premiums, costing, "the quote")
+        before = None if costing.renewed is None else costing.renewed.adequacy
+        with np.errstate(all="ignore"):
+            figures = costing.judged(quoted)
+            change = 1 / figures["loss_ratio"] / (np.nan if before is None else before) - 1
+        figures["rate_change"] = np.where(np.isinf(change), np.nan, change)
+        return by_layer(costing.segments, self.layers, figures)
+
+    @property
+    def movement(self) -> pl.DataFrame:
+        """Of a renewal with `previous=`: why the expected loss moved, in amounts that add up.
+
+        Keys, `layer, opening, volume, trend, new_claims, development, terms, selection, closing`.
+        """
+        renewed = self._costing.renewed
+        if renewed is None or renewed.movement is None:
+            raise MissingTableError("This price has no movement. Give cf.renewal previous=.")
+        return renewed.movement.clone()
 
     def discounted(self, payments: Payments, rate: Data | float) -> Price:
         """Return the price with its premiums based on the present value of the losses.

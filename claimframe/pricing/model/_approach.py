@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from claimframe._core._segments import Segments
 from claimframe.distributions import Fit
 from claimframe.losses import LossTable
 from claimframe.pricing.base._costing import Approach, Product, by_layer, shares_of
+from claimframe.pricing.base._outcomes import LayerYear
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.model._layer_model import Figures, LayerModel
 from claimframe.pricing.treaties._treaty import Layer
@@ -106,6 +107,13 @@ class ModelPrice(Approach):
             if isinstance(fit, Fit)
         )
         return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
+
+    def layer_losses(self) -> Iterator[LayerYear]:
+        for segment, model in self.models.items():
+            for number in np.flatnonzero(np.isfinite(self.figures.mean[segment])).tolist():
+                layer, counts = model.layers[number], model.laws.frequency
+                inside = model.inside(layer)
+                yield LayerYear(segment, number, counts, inside, layer, model.uplift[number])
 
     def what_ifs(self) -> dict[str, Floats]:
         changed: dict[str, Floats] = {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,16 +58,25 @@ class LayerModel:
     premium: float
     caps: PolicyCaps | None
 
+    @cached_property
+    def sizes(self) -> Law:
+        return self.laws.severity if self.caps is None else self.caps.applied(self.laws)
+
+    def inside(self, layer: Layer) -> Law:
+        """Return the distribution of what each loss puts into a layer."""
+        retention, limit = layer._loss_terms
+        if layer.per == "year":
+            return self.sizes
+        return self.sizes.covered(deductible=retention, limit=limit)
+
     def figures(self, number: int, loading: Loading, rtol: float | None) -> Figures:
         counts, layer, uplift = self.laws.frequency, self.layers[number], self.uplift[number]
-        sizes = self.laws.severity if self.caps is None else self.caps.applied(self.laws)
-        retention, limit = layer._loss_terms
-        inside = sizes if layer.per == "year" else sizes.covered(deductible=retention, limit=limit)
+        inside = self.inside(layer)
         terms = counts, inside, layer, self.premium
         with_variance = loading._needs_spread or isinstance(counts, CountsOfYears)
         return Figures(
             *yearly_costs(*terms, with_variance=with_variance, uplift=uplift, rtol=rtol),
-            count=counts.mean() * sizes.sf(retention),
+            count=counts.mean() * self.sizes.sf(layer._loss_terms.retention),
             layer_loss=counts.mean() * inside.mean() * uplift,
             capital=capital_of(*terms, loading, uplift) if loading.cost_of_capital else np.nan,
         )

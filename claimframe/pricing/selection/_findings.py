@@ -12,7 +12,7 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._basis import meet
 from claimframe._core._notes import Code, Notes
-from claimframe._core._words import capitalised, listed, words
+from claimframe._core._words import amount_in_words, capitalised, listed, words
 from claimframe.pricing.base._checks import (
     PARTS_OF_A_LOSS,
     SOME_EXPENSES,
@@ -20,12 +20,10 @@ from claimframe.pricing.base._checks import (
     note_past_volume,
     volumes_differ,
 )
-from claimframe.pricing.base._costing import Costing
+from claimframe.pricing.base._costing import Costing, shares_of
 from claimframe.pricing.base._layer_notes import note_layers, note_sized
-from claimframe.pricing.experience._approach import BurningCost
-from claimframe.pricing.model._approach import ModelPrice
 from claimframe.pricing.selection._quotes import Quote, is_quote
-from claimframe.pricing.selection._weights import Blend
+from claimframe.pricing.selection._weights import Blend, past_of
 from claimframe.pricing.treaties._treaty import Layer
 
 NULL_PART = Code(
@@ -53,6 +51,7 @@ def check_selection(selected: Costing, blend: Blend) -> None:
         ratio = np.fmax.reduce(means) / np.fmin.reduce(means)
         note_sized(notes, _far_apart, ratio > _FAR_APART, ratio)
         _note_odd_quotes(notes, blend)
+        _note_typed_losses(selected, blend)
     note_layers(notes, SOME_EXPENSES, differ_in_expenses(blend))
     weighted, rows = blend.with_weight(), dict(zip(blend.prices, blend.rows, strict=True))
     technical = {name: one for name, one in weighted.items() if not isinstance(one.approach, Quote)}
@@ -97,6 +96,31 @@ def _odd_quote(ratio: float) -> Code:
         f"A quote differs from every other approach by a factor of {min(ratio, 1e9):,.0f} or more.",
         serious=True,
         remedy="Give it as an amount of initial premium for your share, and not as a rate.",
+    )
+
+
+def _note_typed_losses(selected: Costing, blend: Blend) -> None:
+    """As with a quote, a remote layer's may rightly be far above the blend's."""
+    typed, blended = selected.costs.mean, blend.of(lambda price: price.costs.mean)
+    is_odd = _OUT_OF_SCALE * typed < blended
+    limits = np.array([layer.limit or np.inf for layer in selected.layers])
+    is_odd |= (typed > _OUT_OF_SCALE * blended) & (typed > limits) & (blended > 0)
+    note_sized(selected.notes, _odd_typed_loss, is_odd, typed / blended)
+    is_other = ~np.isclose(typed, blended, rtol=1e-9, atol=0, equal_nan=True) & ~is_odd
+    note_sized(selected.notes, _typed_loss, is_other, blended * shares_of(selected.layers))
+
+
+def _typed_loss(blended: float) -> Code:
+    amount = amount_in_words(blended) if np.isfinite(blended) else "none"
+    return Code("typed_loss", f"The expected loss is typed. The approaches give {amount}.")
+
+
+def _odd_typed_loss(ratio: float) -> Code:
+    return Code(
+        "typed_loss_out_of_scale",
+        f"The typed expected loss is {ratio:,.3g} times what the approaches give.",
+        serious=True,
+        remedy="expected_loss= is an amount for your share, and loss_cost= a rate such as 0.028.",
     )
 
 
@@ -231,11 +255,10 @@ def _note_what_models_lack(
     notes: Notes, prices: Mapping[str, Costing], rows: Mapping[str, Ints]
 ) -> None:
     """A model of past claims has neither a burning cost's new volume nor its tail, unless told."""
-    models = [one.approach for one in prices.values() if isinstance(one.approach, ModelPrice)]
+    models = [one.approach for one in prices.values() if one.method == "model_price"]
     for name, price in prices.items():
-        if not isinstance(price.approach, BurningCost):
+        if (years := past_of(price)) is None:
             continue
-        years = price.approach.years
         if any(model.counts_past for model in models):
             note_past_volume(notes, years.growth[rows[name]])
         if any(model.is_developed for model in models):

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, floats
-from claimframe._core._errors import ClaimframeError, check_choice, check_number
-from claimframe.io._table import open_table
+from claimframe._core._arrays import Floats
 from claimframe.pricing.base._costing import (
     Approach,
     Costing,
@@ -21,9 +17,9 @@ from claimframe.pricing.base._costing import (
     rows_like,
     shares_of,
 )
+from claimframe.pricing.base._layer_amounts import per_layer
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._price import Price, costing_of
-from claimframe.pricing.treaties._programme import labels_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +54,10 @@ def quoted_price(quote: Any, name: str, technical: Costing) -> Price:
     So its expected loss is the technical one, in the proportion of the two premiums.
     """
     premium = _premiums(quote, name, technical)
-    numbers, loading = technical.numbers, technical.loading
+    numbers = technical.numbers
     with np.errstate(all="ignore"):
         margin = numbers["initial_premium"] / numbers["expected_loss"]
-    plain_margin = (1 + loading.mean) / (1 - loading.expenses - loading.brokerage)
-    margin = np.where(np.isfinite(margin) & (margin > 0), margin, plain_margin)
+    margin = np.where(np.isfinite(margin) & (margin > 0), margin, technical.loading._margin)
     share, unknown = shares_of(technical.layers), np.full(premium.shape, np.nan)
     costs = Costs(
         mean=premium / margin / share,
@@ -83,35 +78,4 @@ def _premiums(quote: Any, name: str, like: Costing) -> Floats:
     if isinstance(quote, Price):  # of an earlier selection
         earlier = costing_of(quote)
         return earlier.numbers["initial_premium"][rows_like(like, earlier, name)]
-    labels = labels_of(like.layers)
-    if isinstance(quote, Mapping) and all(isinstance(one, Real) for one in quote.values()):
-        for label in quote:
-            check_choice(f"A layer of the quote {name!r}", label, labels)
-        quote = [quote.get(label) for label in labels]
-    if not isinstance(quote, Real | list | tuple | np.ndarray | pl.Series):
-        return _from_table(quote, name, like, labels)
-    given = [quote] if isinstance(quote, Real) else list(quote)
-    if len(given) != len(labels) or len(like.segments) > 1:
-        raise ClaimframeError(
-            f"{name!r} is no Price, and so is read as a quote: an initial premium for each of the "
-            f"{len(labels)} layers. With segments, give a table of keys, layer and premium."
-        )
-    what = f"A premium of the quote {name!r}"
-    return np.array(
-        [[np.nan if one is None else check_number(what, one, above=0) for one in given]]
-    )
-
-
-def _from_table(quote: Any, name: str, like: Costing, labels: list[str]) -> Floats:
-    table = open_table(quote, f"the quote {name!r}")
-    table, rows = table.select({"by": like.by, "layer": "layer", "premium": "premium"}).loaded()
-    rows = table.keys(rows, like.by)
-    segment = like.segments.find(rows)
-    layer = pl.col("layer").cast(pl.String).replace_strict(labels, range(len(labels)), default=None)
-    is_unknown = layer.is_null() | pl.lit(pl.Series(segment < 0))
-    table.refuse(is_unknown, "The layer or segment is not priced", f"The layers are {labels}.")
-    table.refuse(pl.struct(*like.by, "layer").is_duplicated(), "A layer is repeated", "Keep one.")
-    table.refuse(table.number("premium") <= 0, "The premium is not above 0", "Use null for none.")
-    premiums = np.full((len(like.segments), len(labels)), np.nan)
-    premiums[segment, rows.select(layer).to_series()] = floats(table.amounts(rows, "premium"))
-    return premiums
+    return per_layer(quote, like, f"the quote {name!r}")

@@ -16,10 +16,12 @@ from claimframe._core._basis import Basis, common
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._notes import Notes
 from claimframe._core._segments import check_not_reserved
+from claimframe._core._value import WithTables
 from claimframe._core._words import words
 from claimframe.pricing.base._checks import SOME_EXPENSES
-from claimframe.pricing.base._costing import Approach, Costing, Costs
+from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer, shares_of
 from claimframe.pricing.base._layer_notes import note_layers, price_notes
+from claimframe.pricing.base._outcomes import Outcomes
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.base._price import Price, costing_of, reported
 from claimframe.pricing.selection._findings import (
@@ -30,6 +32,7 @@ from claimframe.pricing.selection._findings import (
     note_differences,
 )
 from claimframe.pricing.selection._quotes import is_quote, quoted_price
+from claimframe.pricing.selection._typed_loss import typed_losses, with_typed_loss
 from claimframe.pricing.selection._weights import (
     Blend,
     Weights,
@@ -38,13 +41,17 @@ from claimframe.pricing.selection._weights import (
     typed_weights,
 )
 
+_LOSS = "expected_loss"
+
 
 def select_price(
-    prices: Sequence[Any] | Mapping[str, Any],
+    prices: Sequence[Any] | Mapping[str, Any] | Price,
     *,
     weights: Literal["credibility"] | Sequence[ArrayLike] | Mapping[str, ArrayLike] = "credibility",
     reason: str | None = None,
     half_credibility: float = 10.0,
+    expected_loss: Any = None,
+    loss_cost: Any = None,
     strict: bool = False,
 ) -> Price:
     """Blend several approaches into the one price that is offered.
@@ -65,33 +72,44 @@ def select_price(
         weights: `"credibility"`, or for each approach a number, or a list with one for each layer.
             They add up to 1. In a dict, the name `"credibility"` stands for all the approaches
             that it does not name: `{"market": 0, "credibility": 1}` only shows the quote.
-        reason: Why these weights, for the exhibit.
+        reason: Why these weights or this typed loss, for the exhibit.
         half_credibility: The expected number of losses at which experience gets half the weight.
             Ten suits other approaches that are good to about 40%. Raise it if they are better.
+        expected_loss: Your own selection, in place of the blend's and for your share. It is given
+            as a quote is, with None where the blend stands, and needs a `reason`. The premium
+            keeps the blend's margin.
+        loss_cost: The same as a share of the subject premium, such as 0.028.
         strict: Raise where there would be a warning, here or in an approach that has weight.
 
     Examples:
         >>> sizes, layer = cf.Uniform(upper=100), cf.ExcessOfLoss(limit=50, retention=50)
-        >>> model = cf.model_price(cf.Poisson(mean=2), sizes, layer, subject_premium=1000)
+        >>> model = cf.model_price(cf.Poisson(mean=2), sizes, layer)
         >>> prices = {"model": model, "market": 35}
         >>> cf.select_price(prices, weights=[0.6, 0.4], reason="Hard market")
         Price selected for 1 layer
-        layer     expected loss  initial premium  loss cost  premium rate  rate on line  model  market
-        50 xs 50             29               29      2.90%         2.90%        58.00%    60%     40%
+        layer     expected loss  initial premium  rate on line  model  market
+        50 xs 50             29               29        58.00%    60%     40%
         Reason: Hard market
+        Note: There is no subject premium, and so no rate.
     """
     if reason is not None and not isinstance(reason, str):
         raise ClaimframeError(f"reason= is text, not {reason!r}.")
     half = check_number("half_credibility", half_credibility, above=0)
-    given = named_prices(prices)
+    given = named_prices([prices] if isinstance(prices, Price) else prices)
     costings = [costing_of(price) for price in given.values() if isinstance(price, Price)]
     if not costings:
         raise ClaimframeError("select_price takes a list or a dict with at least one Price.")
     if len({costing.discount is None for costing in costings}) > 1:
         raise ClaimframeError("Only some of the prices are discounted. Discount the selection.")
+    is_typed = expected_loss is not None or loss_cost is not None
+    if len(given) == 1 and isinstance(weights, str) and is_typed:
+        weights = [1]
     chosen = Weights.of(weights, list(given), len(costings[0].layers), half)
     selection = _selection(given, chosen, reason)
     costing = selection.costing()
+    if is_typed:
+        typed = typed_losses(costing, expected_loss, loss_cost, reason)
+        costing = replace(selection, typed=typed).costing()
     check_selection(costing, selection.blend)
     notes = costing_of(reported(costing, strict=strict)).notes.copy()
     adopt_notes(selection.blend, notes, strict=strict)
@@ -113,11 +131,16 @@ def _selection(given: Mapping[str, Any], weights: Weights, reason: str | None) -
 
 @dataclass(frozen=True, eq=False)
 class Selection(Approach):
-    """`blend` has the weights by segment and layer that the stated `weights` lead to."""
+    """`blend` has the weights by segment and layer that the stated `weights` lead to.
+
+    `typed` is the expected loss that replaces the blend's, `(segment, layer)` after the share, and
+    NaN where there is none.
+    """
 
     blend: Blend
     weights: Weights
     reason: str | None
+    typed: Floats | None = None
 
     method = "select_price"
 
@@ -152,7 +175,13 @@ class Selection(Approach):
             )
             if typed := ", ".join(map(words, self.weights.typed)):
                 weights = f"as typed for {typed}, and otherwise {weights}"
-        return {"weights": weights, "reason": self.reason or "none was given"}
+        stated = {"weights": weights}
+        if self.typed is not None:
+            first, blended = self.blend.first, self.blend.of(lambda price: price.numbers[_LOSS])
+            table = by_layer(first.segments, first.layers, {"blended": blended, _LOSS: self.typed})
+            text = "typed in place of the blend's, whose margin the premium keeps"
+            stated["expected loss"] = WithTables(text, {"": table.drop_nulls(_LOSS)})
+        return stated | {"reason": self.reason or "none was given"}
 
     def detail(self) -> pl.DataFrame:
         return self.blend.to_frame()
@@ -166,8 +195,9 @@ class Selection(Approach):
             initial = blend.of(lambda price: price.numbers["initial_premium"])
             reinstatement = blend.of(lambda price: price.numbers["reinstatement_premium"])
             reinstated = np.where(initial == 0, 0.0, reinstatement / initial)
+            whole = initial + reinstatement
             expenses, brokerage = (
-                np.nan_to_num(blend.of(partial(_charged, kind)) / (initial + reinstatement))
+                np.where(whole > 0, blend.of(partial(_charged, kind)) / whole, first.charges[kind])
                 for kind in range(2)
             )
             if discount is not None:
@@ -184,7 +214,7 @@ class Selection(Approach):
             initial_premium=initial,
             charges=(expenses, brokerage),
         )
-        return replace(
+        blended = replace(
             first,
             approach=self,
             costs=costs,
@@ -192,18 +222,38 @@ class Selection(Approach):
             notes=price_notes(),
             volume=None,
             discount=discount,
+            renewed=None,
         )
+        return blended if self.typed is None else with_typed_loss(blended, self.typed)
+
+    def outcomes(self, costing: Costing) -> Outcomes:
+        """A quote has none, so where it has all the weight the others count equally."""
+        pairs = zip(self.blend.costings.values(), self.blend.rows, strict=True)
+        parts = [Outcomes(*(array[rows] for array in price.outcomes)) for price, rows in pairs]
+        is_known = np.isfinite([part.mean(part.loss) for part in parts])
+        weights = self.blend.weights * is_known
+        return Outcomes.mixed(parts, np.where(weights.any(axis=0), weights, is_known))
 
     def before_discounting(self, costing: Costing, payments: Payments, rate: Any) -> Costing:
         parts = {name: price.discounted(payments, rate) for name, price in self.parts.items()}
-        return replace(_selection(parts, self.weights, self.reason).costing(), notes=costing.notes)
+        again = replace(_selection(parts, self.weights, self.reason), typed=self.typed)
+        return replace(again.costing(), notes=costing.notes)
 
     def what_ifs(self) -> dict[str, Floats]:
-        """A change moves every approach that it bears on, while the weights stay."""
+        """A change moves every approach that it bears on, while the weights stay.
+
+        A typed loss moves in proportion with the blend that it replaces.
+        """
         blend = self.blend
         selected = blend.of(lambda price: price.costs.mean)
         changes = dict.fromkeys(name for one in blend.costings.values() for name in one.what_ifs)
         changed = {change: blend.of(partial(_after, change)) for change in changes}
+        if self.typed is not None:
+            typed = self.typed / shares_of(blend.first.layers)
+            for change, mean in changed.items():
+                moved = typed * np.where(selected > 0, mean / selected, 1.0)
+                changed[change] = np.where(np.isnan(typed), mean, moved)
+            changed["the blend in place of the typed loss"] = selected
         for name, mean in zip(self.parts, blend.each(lambda one: one.costs.mean), strict=True):
             changed[f"all weight on {name}"] = np.where(np.isnan(mean), selected, mean)
         return changed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,10 +15,26 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.pricing.base._costing import Costing, layer_names, rows_like
 from claimframe.pricing.base._price import Price, costing_of
-from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.selection._quotes import is_quote
+from claimframe.pricing.treaties._treaty import Layer
 
 CREDIBILITY = "credibility"
+
+
+class Past(NamedTuple):
+    """What a selection asks of a burning cost's years, by the names of `AsIfYears`."""
+
+    years_of_experience: Floats
+    growth: Floats
+    tail: Floats
+
+
+def past_of(price: Costing) -> Past | None:
+    """Return that of a burning cost, whether it was just made or loaded."""
+    if price.method != "burning_cost":
+        return None
+    approach: Any = price.approach
+    return Past(*(getattr(approach.years, name) for name in Past._fields))
 
 
 def _weighted(values: Floats, weights: Floats) -> Floats:
@@ -74,7 +90,7 @@ class Blend:
             if any(end in price.numbers for price in self.costings.values()):
                 numbers[end] = self.column(end)
         if self.expected_in_experience is not None:
-            is_experience = self.each(lambda price: isinstance(price.approach, BurningCost))
+            is_experience = self.each(lambda price: past_of(price) is not None)
             numbers["expected_in_experience"] = np.where(
                 is_experience, self.expected_in_experience, np.nan
             )
@@ -88,12 +104,18 @@ class Blend:
 
 def named_prices(prices: object) -> dict[str, Any]:
     """Return prices by name. In a list, a price is named by its method, and all else is a quote."""
-    if isinstance(prices, Mapping):
-        return {str(name): price for name, price in prices.items()}
     members = prices if isinstance(prices, Sequence) and not isinstance(prices, str) else []
     named = {price.method if isinstance(price, Price) else "quote": price for price in members}
     if len(named) < len(members) and any(isinstance(price, Price) for price in members):
         raise ClaimframeError("Two prices are by the same method. Name them in a dict.")
+    if isinstance(prices, Mapping):
+        named = {str(name): price for name, price in prices.items()}
+    for name, price in named.items():
+        if isinstance(price, Price) and not isinstance(price.layers[0], Layer):
+            raise ClaimframeError(
+                f"{name!r} is the price of a proportional treaty, and only layers are blended. "
+                "Select its loss ratio in the review that it rests on."
+            )
     return named
 
 
@@ -150,8 +172,8 @@ def blend_of(prices: Mapping[str, Price], weights: Floats | None = None) -> Blen
 
 
 def _by_credibility(equal: Blend, takes_part: Flags, half: float) -> Blend:
-    approaches = [costing.approach for costing in equal.costings.values()]
-    is_experience = takes_part & np.array([isinstance(one, BurningCost) for one in approaches])
+    pasts = list(map(past_of, equal.costings.values()))
+    is_experience = takes_part & np.array([past is not None for past in pasts])
     is_technical = np.array([not is_quote(price) for price in equal.prices.values()])
     if is_experience.sum() != 1 or not (takes_part & ~is_experience & is_technical).any():
         raise ClaimframeError(
@@ -166,9 +188,9 @@ def _by_credibility(equal: Blend, takes_part: Flags, half: float) -> Blend:
     is_other = is_priced & (takes_part & ~is_experience)[:, None, None]
     counts = equal.each(lambda price: price.costs.count)
     has_count = is_other & np.isfinite(counts)
-    experience = approaches[is_experience.argmax()]
-    assert isinstance(experience, BurningCost)
-    years = experience.years.years_of_experience[equal.rows[is_experience.argmax()]]
+    past = pasts[is_experience.argmax()]
+    assert past is not None
+    years = past.years_of_experience[equal.rows[is_experience.argmax()]]
     with np.errstate(all="ignore"):
         expected = years * np.where(has_count, counts, 0).sum(axis=0) / has_count.sum(axis=0)
         share = np.nan_to_num(expected / (expected + half))

@@ -1,0 +1,125 @@
+"""How a layer's year may turn out, as some hundreds of outcomes with their chances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.aggregate import compound
+from claimframe.distributions import CountLaw, Law
+from claimframe.pricing.treaties._treaty import Layer
+
+# An outcome is the mean of the years between two of these probabilities. They lie closer in the
+# tail, and closest at the quantiles that are usually read.
+_EDGES = np.unique(
+    [
+        *np.arange(300) * 0.003,
+        *1 - np.geomspace(0.1, 1e-6, 500),
+        *(level + side for level in (0.99, 0.995) for side in (-1e-6, 1e-6)),
+        1.0,
+    ]
+)
+_WIDEST_POWER = 16.0  # in logs
+_SAME_MEAN = 1e-3
+
+
+class LayerYear(NamedTuple):
+    """One layer's losses in one segment: how many, and what each puts `inside` the layer.
+
+    `layer` applies to their total, and pays `uplift` times what it takes of that.
+    """
+
+    segment: int
+    number: int
+    counts: CountLaw
+    inside: Law
+    layer: Layer
+    uplift: float
+
+
+class Outcomes(NamedTuple):
+    """Each is `(segment, layer, outcome)` by rising loss, at a share of 100%; NaN if not known.
+
+    `reinstated` is the reinstatement premium, in initial premiums and pro rata to amount.
+    """
+
+    chance: Floats
+    loss: Floats
+    reinstated: Floats
+
+    @classmethod
+    def of(cls, years: Iterable[LayerYear], subject: Floats, layers: int) -> Outcomes:
+        loss, reinstated = np.full((2, len(subject), layers, len(_EDGES) - 1), np.nan)
+        for segment, number, counts, inside, layer, uplift in years:
+            with suppress(ClaimframeError):  # the total cannot be worked out, and stays unknown
+                totals, premium = _yearly_totals(counts, inside), subject[segment]
+                loss[segment, number] = layer._payment_line(premium, uplift).at(totals)
+                recovered = layer._recovery(totals, premium)
+                reinstated[segment, number] = layer._reinstatement_bands.value(recovered)
+        return cls(np.diff(_EDGES) * np.ones(loss.shape), loss, reinstated)
+
+    @classmethod
+    def mixed(cls, parts: list[Outcomes], weights: Floats) -> Outcomes:
+        """Return the outcomes if each part is right with its weight, `(part, segment, layer)`."""
+        shares = weights / weights.sum(axis=0)
+        chance, loss, reinstated = (
+            np.concatenate(arrays, 2) for arrays in zip(*parts, strict=True)
+        )
+        sizes = [part.loss.shape[2] for part in parts]
+        chance = np.nan_to_num(chance) * np.repeat(np.moveaxis(shares, 0, 2), sizes, axis=2)
+        loss, reinstated = np.nan_to_num(loss), np.nan_to_num(reinstated)
+        order = np.argsort(loss, axis=2, kind="stable")
+        return cls(*(np.take_along_axis(array, order, 2) for array in (chance, loss, reinstated)))
+
+    def with_mean(self, mean: Floats) -> Outcomes:
+        """Return the same outcomes, with the chances that give this expected loss.
+
+        The distribution function is raised to a power. That works as more or fewer claims would,
+        and keeps every loss within the layer's terms.
+        """
+        below = np.cumsum(self.chance, axis=2)
+        below /= below[..., -1:]
+        low, high = np.full(mean.shape, -_WIDEST_POWER), np.full(mean.shape, _WIDEST_POWER)
+        for _ in range(45):
+            power = (low + high) / 2
+            chance = np.diff(below ** np.exp(power)[..., None], axis=2, prepend=0.0)
+            found = (chance * self.loss).sum(axis=2)
+            low, high = np.where(found < mean, power, low), np.where(found < mean, high, power)
+        is_met = np.abs(found - mean) <= _SAME_MEAN * np.maximum(mean, 1e-3 * self.mean(self.loss))
+        return self._replace(chance=np.where(is_met[..., None], chance, np.nan))
+
+    def mean(self, amounts: Floats) -> Floats:
+        return np.asarray((self.chance * amounts).sum(axis=2))
+
+    def quantile(self, amounts: Floats, p: float) -> Floats:
+        """Each outcome stands at the middle of its chance, with straight lines between them."""
+        order = np.argsort(amounts, axis=2, kind="stable")
+        amounts, chance = (np.take_along_axis(one, order, 2) for one in (amounts, self.chance))
+        middle = np.cumsum(chance, axis=2) - chance / 2
+        above = (middle < p).sum(axis=2, keepdims=True).clip(1, middle.shape[2] - 1)
+        (p0, p1), (x0, x1) = (
+            [np.take_along_axis(one, at, 2)[..., 0] for at in (above - 1, above)]
+            for one in (middle, amounts)
+        )
+        return np.asarray(x0 + (x1 - x0) * np.clip((p - p0) / (p1 - p0), 0, 1))
+
+    def loss_at(self, p: float, measure: str) -> Floats:
+        """Return the loss's `"quantile"` or its `"tvar"`."""
+        quantile = self.quantile(self.loss, p)
+        beyond = self.mean(np.maximum(self.loss - quantile[..., None], 0))
+        return quantile + beyond / (1 - p) if measure == "tvar" else quantile
+
+
+def _yearly_totals(counts: CountLaw, inside: Law) -> Floats:
+    if counts.mean() == 0 or inside.mean() == 0:
+        return np.zeros(len(_EDGES) - 1)
+    total, starts = compound(counts, inside), _EDGES[:-1]
+    lowest = np.asarray(total.quantile(starts))
+    above = np.asarray(total.stop_loss(lowest)) + lowest * (1 - starts)
+    means = -np.diff(above, append=0.0) / np.diff(_EDGES)
+    return np.asarray(np.clip(means, lowest, np.append(lowest[1:], np.inf)))
