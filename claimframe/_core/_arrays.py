@@ -63,7 +63,7 @@ def joined(parts: Sequence[Record], places: Sequence[Ints], blank: Record | None
     """
     fields = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
     if blank is None:
-        return replace(parts[0], **{name: scattered(own, places) for name, own in fields.items()})
+        return replace(parts[0], **{name: scattered(one, places) for name, one in fields.items()})
     for name, arrays in fields.items():
         for array, place in zip(arrays, places, strict=True):
             getattr(blank, name)[place] = array
