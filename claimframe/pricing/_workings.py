@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,27 @@ from claimframe.pricing.treaties._treaty import Layer, Terms
 
 _MOST_LOSSES = 20_000  # that get formulas
 _NEAR = 0.5  # a loss of this share of the lowest retention is listed, since more trend may lift it
+_YEAR_STEPS = (
+    *("development", "share_developed", "used_up_premium", "prior_rate", "prior_loss", "to_come"),
+    *("developed_loss", "as_if", "rate", "ceded", "ultimate"),
+)
+_CAPE_COD = (
+    "A year's used-up premium is its on-level premium times its share developed. The prior rate is "
+    "the layer loss of all the years, over their used-up premium."
+)
+_CAPE_COD_BY_TIME = (
+    "The prior loss of a whole year is the layer loss of all the years, over the sum of their "
+    "shares developed. "
+)
+_MULTIPLIED = "The developed loss is the layer loss times the development."
+_ADDED = (
+    "To come is the prior loss times one less the share developed, and is negative where losses "
+    "are expected to fall. The developed loss is the layer loss plus that, but never below 0."
+)
+_AS_IF = (
+    "The as-if loss is the developed loss times the subject premium over the on-level premium, "
+    "after the yearly terms."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,8 +58,9 @@ class Workings:
         inputs: All that it was given.
         subject: By segment, the subject premium or NaN.
         has_loss: By layer, whether there is any loss in it.
+        swinging: The labels of the layers that are swing-rated.
         sizes: The severity fit or the exposure curve that it rests on.
-        product: How a workbook works `detail` out, unless it is a burning cost.
+        product: How a workbook works `detail` out, unless it has the workings of a `burning` cost.
     """
 
     heading: str
@@ -47,9 +70,11 @@ class Workings:
     inputs: list[object]
     subject: Floats
     has_loss: Flags
+    swinging: list[str]
     sizes: Fit[Any] | ExposureCurve | None
     product: Product | None
     blend: Blend | None
+    burning: BurningWorkings | None
     is_quote: bool
 
 
@@ -58,30 +83,34 @@ def segments_of(price: Price) -> Segments:
 
 
 def is_burning_cost(price: Price) -> bool:
-    return isinstance(costing_of(price).approach, BurningCost)
+    return price.method == BurningCost.method
 
 
 def workings_of(price: Price) -> Workings:
     costing = costing_of(price)
-    approach, costs = costing.approach, costing.costs
+    approach, costs, burning = costing.approach, costing.costs, burning_workings(price)
     return Workings(
         heading=costing.heading,
-        steps=approach.steps,
+        steps=approach.steps if burning is None else f"{approach.steps} {_year_steps(burning)}",
         assumptions=costing.description(),
-        tables={} if is_quote(price) else _tables(price),
+        tables={} if is_quote(price) else _tables(price, burning),
         inputs=list(costing.assumptions.values()),
         subject=costing.subject,
         has_loss=np.any((costs.mean > 0) | (costs.layer_loss > 0), axis=0),
+        swinging=list(compress(labels_of(price.layers), costing.swings)),
         sizes=approach.sizes,
         product=approach.product,
         blend=approach.blend if isinstance(approach, Selection) else None,
+        burning=burning,
         is_quote=is_quote(price),
     )
 
 
-def _tables(price: Price) -> dict[str, pl.DataFrame]:
-    tables, rows = {"detail": price.detail}, [*price.by, "layer", "year"]
-    for kind, make in costing_of(price).approach.other_tables().items():
+def _tables(price: Price, burning: BurningWorkings | None) -> dict[str, pl.DataFrame]:
+    approach, rows = costing_of(price).approach, [*price.by, "layer", "year"]
+    years = burning and burning.years.drop("exposure", "growth_of_terms")
+    tables = {"detail": price.detail if years is None else years}
+    for kind, make in approach.other_tables().items():
         if kind == "triangles":
             wide = price.triangles.sort("age", maintain_order=True)
             wide = wide.pivot("age", index=rows, values="layer_loss")
@@ -92,12 +121,39 @@ def _tables(price: Price) -> dict[str, pl.DataFrame]:
     return tables
 
 
+def _year_steps(burning: BurningWorkings) -> str:
+    method, has_premium = burning.method, burning.has_premium
+    prior = "The prior loss is the prior rate on the on-level premium. " * has_premium
+    if method == "cape_cod" and has_premium:
+        prior = f"{_CAPE_COD} {prior}"
+    elif method == "cape_cod":
+        prior = _CAPE_COD_BY_TIME
+    developed = _MULTIPLIED if method == "chain_ladder" else prior + _ADDED
+    return f"{developed} {_AS_IF}" if has_premium else developed
+
+
+def _years_in_order(price: Price, approach: BurningCost) -> pl.DataFrame:
+    """Return a burning cost's detail in the order of its arithmetic, with the steps between."""
+    years = price.detail
+    if "prior_loss" in years.columns:
+        premium, share = pl.col("on_level_premium"), pl.col("share_developed")
+        years = years.with_columns(to_come=(1 - share) * pl.col("prior_loss"))
+        if approach.record.experience.has_premium:
+            years = years.with_columns(prior_rate=(pl.col("prior_loss") / premium).fill_nan(None))
+            if approach.development_method == "cape_cod":
+                years = years.with_columns(used_up_premium=premium * share)
+    order = [name for name in _YEAR_STEPS if name in years.columns and name not in price.by]
+    return years.select(pl.exclude(order), *order)
+
+
 def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
     """Return a row for each layer and approach, with each step from its loss to its premium."""
     loss = blend.each(lambda price: price.numbers["expected_loss"])
     factor = blend.each(lambda price: price.discount_factor)
     mean_load = blend.each(lambda price: price.loading.mean)
-    costs = blend.each(lambda price: price.loading.expenses + price.loading.brokerage)
+    expenses = blend.each(lambda price: price.charges[0])
+    brokerage = blend.each(lambda price: price.charges[1])
+    costs = expenses + brokerage
     reinstated = blend.each(lambda price: price.costs.reinstated)
     initial = blend.each(lambda price: price.numbers["initial_premium"])
     before = blend.each(lambda price: price.costs.layer_loss * shares_of(price.layers))
@@ -105,7 +161,7 @@ def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
         risk_load = (
             initial * (1 + factor * reinstated) * (1 - costs) - (1 + mean_load) * loss * factor
         )
-        is_modelled = (blend.each(lambda price: isinstance(price.approach, BurningCost)) == 0) & (
+        is_modelled = (blend.each(lambda price: price.method == BurningCost.method) == 0) & (
             before > 0
         )
         numbers = {
@@ -115,9 +171,12 @@ def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
             "discount_factor": factor,
             "load_on_mean": mean_load,
             "risk_load": np.where(np.abs(risk_load) < 1e-9 * initial, 0.0, risk_load),
+            "expense_ratio": expenses,
+            "brokerage_ratio": brokerage,
             "expenses_and_brokerage": costs,
             "reinstatements_expected": reinstated,
             "initial_premium": initial,
+            "technical_premium": initial * (1 + reinstated),
         }
     table = blend.to_frame().select(*blend.first.by, "layer", "approach")
     columns = [nullable(name, np.moveaxis(steps, 0, 2).ravel()) for name, steps in numbers.items()]
@@ -177,10 +236,10 @@ def burning_workings(price: Price) -> BurningWorkings | None:
     """Return None for another approach."""
     approach = costing_of(price).approach
     if not isinstance(approach, BurningCost):
-        return None
+        return getattr(approach, "workings", None)  # which a saved burning cost has kept
     experience = approach.record.experience
     segment, layer, year = np.nonzero(np.repeat(experience.in_use[:, None], len(price.layers), 1))
-    years = price.detail.with_columns(
+    years = _years_in_order(price, approach).with_columns(
         exposure=approach.years.exposure[segment, year],
         growth_of_terms=approach.years.uplift[layer, segment, year],
     )

@@ -1,16 +1,15 @@
 """The exhibit of anything that `report` takes.
 
-A `Result` gives its own. Here are those of triangles, reserves, reviews and prices, whose pages
-and workbooks have layouts of their own, and of the things that are not results.
+A `Result` gives its own. Here are those of triangles, reserves and reviews, whose pages and
+workbooks have layouts of their own, and of the things that are not results.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -25,9 +24,8 @@ from claimframe.aggregate import Aggregate
 from claimframe.distributions import Law
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.losses.history._history import main_amount
-from claimframe.pricing import Price, compare_prices
-from claimframe.pricing._workings import workings_of as price_workings
-from claimframe.pricing.treaties._programme import first_overlap, labels_of
+from claimframe.pricing import Price
+from claimframe.reports._price_exhibit import Prices, price_exhibit
 from claimframe.reports.charts._choice import members_of
 from claimframe.reports.charts._plot import charts_of, title_of_table
 from claimframe.reports.charts._pricing_charts import named
@@ -57,24 +55,6 @@ _TERMS = {
     "pool": "pooled by",
     "decisions": "decisions in force",
 }
-
-
-class Prices(NamedTuple):
-    """The approaches by name, and the selection among them if there is one."""
-
-    approaches: Mapping[str, Price]
-    selected: Price | None
-
-    @property
-    def first(self) -> Price:
-        return self.selected or next(iter(self.approaches.values()))
-
-    def table_name(self, kind: str, name: str) -> str:
-        """Return the name of one approach's table, such that a worksheet can bear it."""
-        names = [other.lower() for other in self.approaches]
-        if re.fullmatch(r"[\w, ]{1,20}", name) and names.count(name.lower()) == 1:
-            return f"{kind}, {name}"
-        return f"{kind}, approach {list(self.approaches).index(name) + 1}"
 
 
 def parts_of(given: Any) -> dict[str, Any] | Any:
@@ -164,7 +144,7 @@ def _exhibit(result: Any) -> Exhibit:
         case Reserve():
             return _of_reserve(result)
         case Prices():
-            return _of_prices(result)
+            return price_exhibit(result)
         case Triangle():
             tables = {f"triangle of {name}": result.to_wide(name) for name in result.values}
             tables |= {} if result.exposure is None else {"exposure": result.exposure}
@@ -276,57 +256,6 @@ def _of_reviews(reviews: dict[str, Review]) -> Exhibit:
     title = f"Reviews as of {day_in_words(first.triangle.valuation)}"
     basis = common(review.basis for review in reviews.values())
     return Exhibit(title, tables, {}, stated, basis=basis, inputs=[])
-
-
-def _of_prices(prices: Prices) -> Exhibit:
-    (approaches, selected), first = prices, prices.first
-    terms = zip(labels_of(first.layers), first.layers, strict=True)
-    assumptions: dict[str, object] = {f"terms of {name}": layer for name, layer in terms}
-    of_first, inputs = price_workings(first), []
-
-    def table(name: str) -> pl.DataFrame:
-        parts = (
-            getattr(price, name).clone().insert_column(len(price.by), pl.lit(key).alias("method"))
-            for key, price in approaches.items()
-        )
-        frames: list[pl.DataFrame] = [getattr(selected, name)] if selected else list(parts)
-        return pl.concat(frames, how="diagonal_relaxed")
-
-    title, tables = of_first.heading, {"total": table("total")}
-    if selected is not None:
-        tables["approaches"] = selected.detail
-        assumptions |= of_first.assumptions
-    elif len(approaches) > 1:
-        title = f"Prices by {names_in_words(', '.join(approaches))}"
-        with quietly():
-            tables["comparison"] = compare_prices(approaches)
-    tables["sensitivity"] = table("sensitivity")
-    for name, price in approaches.items():
-        workings = price_workings(price)
-        assumptions |= {f"{name}: {term}": text for term, text in workings.assumptions.items()}
-        tables |= {prices.table_name(kind, name): rows for kind, rows in workings.tables.items()}
-        inputs += workings.inputs
-    inputs += of_first.inputs if selected else []
-    # Alternatives that overlap have no sum.
-    figures = {} if first_overlap(first.layers) else _price_figures(prices, of_first.subject.sum())
-    basis = basis_of(selected) if selected else common(map(basis_of, approaches.values()))
-    return Exhibit(title, tables, figures, assumptions, basis, table("notes"), inputs)
-
-
-def _price_figures(prices: Prices, subject: float) -> dict[str, str]:
-    def whole(price: Price, name: str = "initial_premium") -> float | None:
-        return None if price.total[name].has_nulls() else float(price.total[name].sum())
-
-    if (price := prices.selected) is None:
-        return money({f"initial premium by {n}": whole(p) for n, p in prices.approaches.items()})
-    sums = {"selected initial premium": (premium := whole(price))}
-    if reinstatements := whole(price, "reinstatement_premium"):
-        sums["expected reinstatement premium"] = reinstatements
-    figures = money(sums | {"expected loss": whole(price, "expected_loss")})
-    if premium is not None and subject > 0:
-        figures["premium as a rate on the subject premium"] = f"{premium / subject:.2%}"
-        figures |= money({"subject premium": subject})
-    return figures
 
 
 def _of_history(claims: ClaimHistory) -> Exhibit:

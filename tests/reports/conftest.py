@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from claimframe.reports.pages import _reserve_page
+from claimframe.reports.pages import _pictures, _reserve_page
 
 NAMES = ["<b>A&B</b>", "=1+1", "$x$", "</script><!--"]
 
@@ -100,6 +100,12 @@ def show(tab, tmp_path):
 def no_pictures(monkeypatch):
     """Have a reserve's page do without Matplotlib, which takes most of the time."""
     monkeypatch.setattr(_reserve_page, "find_spec", lambda name: None)
+
+
+@pytest.fixture
+def no_charts(monkeypatch):
+    """The same for any other page."""
+    monkeypatch.setattr(_pictures, "panels_of", lambda *wanted: cf.plot(None))
 
 
 @pytest.fixture(scope="session")

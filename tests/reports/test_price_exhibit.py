@@ -13,13 +13,23 @@ from claimframe.reports._fingerprint import fingerprint
 from tests.building import close, quiet
 from tests.losses.history.building import history
 from tests.pricing.building import PREMIUM, XL, YEARS
-from tests.reports.reading import PYTHON, check_it_fits, column, section, tiles, written
+from tests.reports.reading import (
+    PYTHON,
+    check_it_fits,
+    column,
+    columns_of,
+    record_of,
+    section,
+    tiles,
+    written,
+)
 
 LAYERS = [
     XL(limit=4e4, retention=2e4, share=0.5, aggregate_deductible=1e4, index=cf.IndexClause(0.04)),
     XL(limit=1e5, retention=6e4, reinstatements=[1], name="=top"),
 ]
 LIVE = ("expected_loss", "rate", "initial_premium", "rate_on_line", "reinstatement_premium")
+LIVE += ("premium_rate",)
 PAYMENTS = [0.3, 0.4, 0.3]
 
 
@@ -60,23 +70,35 @@ def short_tail(trend, weights):
     return cf.select_price([own, 120], weights=weights)
 
 
-def same(path, total, names=LIVE):
-    header, *rows = openpyxl.load_workbook(path, data_only=True)["total"].values
-    for name in names:
-        close([row[header.index(name)] for row in rows], total[name], 1e-9)
+def swing_rated():
+    swing = cf.SwingRate(minimum=0.02, maximum=0.08, factor=1.25)
+    layers = [XL(limit=50, retention=50, swing=swing), XL(limit=20, retention=20)]
+    loading = cf.Loading(mean=0.1, expenses=0.05, brokerage=0.1)
+    model = cf.Poisson(mean=2), cf.Uniform(upper=100)
+    return cf.model_price(*model, layers, subject_premium=1000, loading=loading)
+
+
+def same(path, price):
+    book = openpyxl.load_workbook(path, data_only=True)
+    steps = price.steps.select(pl.col(pl.Float64))
+    for sheet, table in (("total", price.total.select(LIVE)), ("steps", steps)):
+        header, *rows = book[sheet].values
+        for figures in table:
+            found = [row[header.index(figures.name)] for row in rows]
+            assert found == pytest.approx(figures.to_list(), rel=1e-9, abs=1e-7), figures.name
 
 
 @quiet
 def test_formulas_give_the_price_also_after_overtyping(tmp_path, recalculate):
     by_line = cf.burning_cost(history(), LAYERS, development="claims", average="simple")
     prices = {"renewal": renewal(), "by_line": by_line, "overtyped": short_tail(0.02, [0.5, 0.5])}
+    prices["swing"] = swing_rated()
     for name, price in prices.items():
         cf.report(price, path := tmp_path / f"{name}.xlsx")
-        same(path, price.total)
+        same(path, price)
         book = openpyxl.load_workbook(path)  # saving it again drops the cached values
-        assert (
-            book.sheetnames[0] == "total" and book["losses, burning_cost"]["A2"].value is not None
-        )
+        assert book.sheetnames[:2] == ["total", "steps"]
+        assert name == "swing" or book["losses, burning_cost"]["A2"].value is not None
         if name == "overtyped":
             book["trend, burning_cost"]["A2"] = 0.09  # lifts the loss of 130 into the layer
             book["premiums"]["C2"], book["premiums"]["C3"] = 0.8, 0.2
@@ -84,7 +106,7 @@ def test_formulas_give_the_price_also_after_overtyping(tmp_path, recalculate):
     prices["overtyped"] = short_tail(0.09, [0.8, 0.2])
     recalculate(*tmp_path.glob("*.xlsx"))
     for name, price in prices.items():
-        same(tmp_path / "out" / f"{name}.xlsx", price.total)
+        same(tmp_path / "out" / f"{name}.xlsx", price)
 
 
 @quiet
@@ -120,15 +142,62 @@ def test_the_page_leads_with_the_selected_price(show):
     )
     weights = column(page, "The approaches and their weights", "Selected weight")
     assert weights == [f"{weight:.1%}" for weight in price.detail["weight"]]
-    assert page.locator("h2").nth(2).text_content() == "Notes"
+    assert page.locator("h2").nth(3).text_content() == "Notes"
     assert "40k xs 20k: Burning cost: " in section(page, "Notes").inner_text()
     assert "Expected reinstatement premium" in tiles(page)
+    assert (
+        "a 90% confidence interval"
+        in section(page, "The approaches and their weights").inner_text()
+    )
+    assert "does not move alone" in section(page, "What moves the price most").inner_text()
     largest = price.approaches["burning_cost"].losses["trended"].max()
     assert column(page, "Burning cost: as-if losses", "Trended")[0] == f"{largest:,.0f}"
     assumptions = section(page, "Assumptions").inner_text()
     assert "4% a year, to 2025-07-01" in assumptions and "full index clause" in assumptions
     assert not PYTHON.search(" ".join(page.locator("section").all_inner_texts()))
     check_it_fits(page)
+
+
+def figures(record, title):
+    return {name: column["values"] for name, column in columns_of(record, "whole", title).items()}
+
+
+@quiet
+def test_a_reader_can_follow_the_page_from_a_cape_cod_year_to_the_premium_rate(tmp_path, no_charts):
+    cf.report(renewal(), tmp_path / "price.html")
+    record = record_of(tmp_path / "price.html")
+    years = pl.DataFrame(figures(record, "Burning cost: workings"), strict=False).head(4)
+    used, loss = years["On-level premium"] * years["Share developed"], years["Layer loss"]
+    close(years["Used-up premium"], used)
+    close(years["Prior rate"], [loss.sum() / used.sum()] * 4)
+    close(years["Prior loss"], years["Prior rate"] * years["On-level premium"])
+    close(years["To come"], (1 - years["Share developed"]) * years["Prior loss"])
+    close(years["Developed loss"], loss + years["To come"])
+    assert "Development" not in years  # which Cape Cod does not multiply by
+
+    steps = pl.DataFrame(figures(record, "From the expected loss to the premium"), strict=False)
+    technical = steps.select(pl.sum_horizontal("Expected loss", "Discount", "Loading", "Brokerage"))
+    close(steps["Technical premium"], technical.to_series())
+    close(steps["Premium"], steps["Technical premium"] + steps["Reinstatement premium"])
+    close(steps["Premium rate"], steps["Premium"] / 1.3e6)
+    price = figures(record, "The selected price")
+    close(price["Loss cost rate"], steps["Expected loss"] / 1.3e6)
+    assert "Rate" not in price and "Expenses" not in steps
+
+
+def test_a_swing_rated_layer_shows_one_premium(tmp_path, no_charts):
+    price = swing_rated()
+    cf.report(price, tmp_path / "price.html")
+    shown = figures(record_of(tmp_path / "price.html"), "The price")
+    fixed = 2 * 14 * 1.1 / 0.85  # a loss puts 14 into 20 xs 20, on average
+    assert shown["Initial premium"] == [None, pytest.approx(fixed)]
+    assert shown["Swing premium"] == [price.total["swing_premium"][0], None]
+    headline = exhibit_of(price).figures
+    assert headline["premium rate"] == f"{(shown['Swing premium'][0] + fixed) / 1000:.2%}"
+    cf.report(price, tmp_path / "price.xlsx")
+    about = dict(openpyxl.load_workbook(tmp_path / "price.xlsx")["about"].values)
+    assert "has one premium" in about["how to read total"]
+    assert "the rate to quote" in about["how to read total"]
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,9 @@ from claimframe._core import _html_tables
 from claimframe._core._exhibit import Exhibit, basis_of
 from claimframe._core._text_tables import basis_in_brief, rows_of
 from claimframe._version import __version__
-from claimframe.reports._exhibits import Prices, exhibit_of, joined
+from claimframe.reports._exhibits import exhibit_of, joined
 from claimframe.reports._fingerprint import fingerprint
+from claimframe.reports._price_exhibit import Prices
 from claimframe.reports.pages._browser import browser_file, script_of, style
 from claimframe.reports.pages._exhibit_page import exhibit_page
 from claimframe.reports.pages._layout import Page

@@ -12,10 +12,10 @@ from claimframe._core._exhibit import Exhibit
 from claimframe._core._words import capitalised, names_in_words, words
 from claimframe.distributions import Fit
 from claimframe.pricing import Price
-from claimframe.pricing._workings import Workings, is_burning_cost, workings_of
+from claimframe.pricing._workings import Workings
 from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.treaties._programme import labels_of
-from claimframe.reports._exhibits import Prices
+from claimframe.reports._price_exhibit import Prices
 from claimframe.reports.charts._choice import Choice
 from claimframe.reports.pages._exhibit_page import (
     assumption_sections,
@@ -28,10 +28,11 @@ from claimframe.reports.pages._pictures import pictures
 
 _MOST_LAYERS = 6  # that get charts of their own
 _MAIN = (
-    *("method", "layer", "expected_loss", "lower", "upper", "rate", "discounted_loss"),
-    *("initial_premium", "rate_on_line", "reinstatement_premium", "swing_premium", "capital"),
-    *("std", "std_error", "expected_count"),
+    *("method", "layer", "expected_loss", "lower", "upper", "rate", "initial_premium"),
+    *("swing_premium", "premium_rate", "rate_on_line", "capital", "std", "std_error"),
+    "expected_count",
 )
+_FIXED_PREMIUM = ("initial_premium", "rate_on_line")
 _TITLES = {
     "detail": "workings",
     "triangle": "reported losses in each layer, by age in months",
@@ -44,39 +45,46 @@ _TITLES = {
 
 def price_page(prices: Prices, exhibit: Exhibit) -> Page:
     page, first, tables = new_page(exhibit), prices.first, exhibit.tables
-    sections = page.views["whole"]
+    sections, swinging = page.views["whole"], prices.of_first.swinging
+
+    def add(title: str, name: str, table: pl.DataFrame, lead: str = "") -> None:
+        """A swing-rated layer shows no premium but the one that its terms bring."""
+        fixed = pl.col(column for column in _FIXED_PREMIUM if column in table.columns)
+        table = table.with_columns(pl.when(~pl.col("layer").is_in(swinging)).then(fixed))
+        sections.append(_table(page, title, table, f"{lead} {exhibit.captions.get(name, '')}"))
+
     total = tables["total"].select(*first.by, *(name for name in _MAIN if name in tables["total"]))
-    if prices.selected is None:
-        sections.append(_table(page, "the price", total))
-        if "comparison" in tables:
-            sections.append(_table(page, "expected losses side by side", tables["comparison"]))
-    else:
-        reason = f"Reason: {first.reason}" if first.reason else ""
-        sections.append(_table(page, "the selected price", total, reason))
+    reason = f"Reason: {first.reason.removesuffix('.')}." if first.reason else ""
+    add("the selected price" if prices.selected else "the price", "total", total, reason)
+    add("from the expected loss to the premium", "steps", _steps(tables["steps"], total))
+    if "approaches" in tables:
         weights = tables["approaches"].rename({"approach": "method", "weight": "selected_weight"})
-        how = f"The weights are {exhibit.assumptions['weights']}."
-        sections.append(_table(page, "the approaches and their weights", weights, how))
+        add("the approaches and their weights", "approaches", weights)
+    if "comparison" in tables:
+        add("expected losses side by side", "comparison", tables["comparison"])
     sections += notes_sections(page, with_layers_named(exhibit.notes, first.layers))
     charts = [(prices.selected or prices.approaches, "tower", Choice())]
     if prices.selected is not None or len(prices.approaches) == 1:
-        charts += _each_layer(first, workings_of(first), "sensitivity")
-    sections += [*pictures(page, charts), _sensitivity(page, tables["sensitivity"])]
+        charts += _each_layer(first, prices.of_first, "sensitivity")
+    sections += pictures(page, charts)
+    names = [capitalised(names_in_words(change)) for change in tables["sensitivity"]["change"]]
+    changes = tables["sensitivity"].with_columns(change=pl.Series(names, dtype=pl.String))
+    add("what moves the price most", "sensitivity", changes)
     for name, price in prices.approaches.items():
-        sections += _approach(page, words(name) if name.islower() else name, price)
+        sections += _approach(page, name, price, prices.workings[name])
     sections += assumption_sections(page, exhibit)
     return page
 
 
-def _table(page: Page, title: str, table: pl.DataFrame, text: str = "") -> Section:
-    section = table_section(page, "", table)
-    return replace(section, title=capitalised(title), text=f"{text} {section.text}".strip())
+def _table(page: Page, title: str, table: pl.DataFrame, text: str) -> Section:
+    return replace(table_section(page, "", table, text=text), title=capitalised(title), half=False)
 
 
-def _sensitivity(page: Page, table: pl.DataFrame) -> Section:
-    text = "Each row works the expected loss out again with one change, while all else stays."
-    names = [capitalised(names_in_words(change)) for change in table["change"]]
-    changes = table.with_columns(change=pl.Series(names, dtype=pl.String))
-    return replace(_table(page, "what moves the price most", changes, text), half=False)
+def _steps(steps: pl.DataFrame, total: pl.DataFrame) -> pl.DataFrame:
+    """Leave out the steps that no layer has, and end on the premium rate."""
+    names = steps.columns[steps.columns.index("expected_loss") + 1 : -1]
+    idle = [name for name in names if name != "technical_premium" and not steps[name].abs().sum()]
+    return steps.drop(idle).hstack([total["premium_rate"]])
 
 
 def _each_layer(price: Price, workings: Workings, *kinds: str) -> list[tuple[Any, str, Choice]]:
@@ -85,9 +93,14 @@ def _each_layer(price: Price, workings: Workings, *kinds: str) -> list[tuple[Any
     return [(price, kind, Choice(layer=label)) for label in labels for kind in kinds]
 
 
-def _approach(page: Page, title: str, price: Price) -> list[Section]:
-    workings, sections = workings_of(price), []
-    if is_burning_cost(price):
+def _years(table: pl.DataFrame) -> pl.DataFrame:
+    """Leave out what plays no part in a row's arithmetic."""
+    return table.drop("ceded", "ultimate", *["development"] * ("prior_loss" in table.columns))
+
+
+def _approach(page: Page, name: str, price: Price, workings: Workings) -> list[Section]:
+    title, sections = words(name) if name.islower() else name, []
+    if workings.burning:
         kinds = ["years", "development"] if "triangle" in workings.tables else ["years"]
         charts = _each_layer(price, workings, *kinds)
     else:
@@ -97,6 +110,8 @@ def _approach(page: Page, title: str, price: Price) -> list[Section]:
         if kind == "losses":
             table = table.sort("trended", descending=True, maintain_order=True)
         steps = workings.steps if kind == "detail" else ""
+        if kind == "detail" and workings.burning:
+            table = _years(table)
         sections.append(_table(page, f"{title}: {_TITLES.get(kind) or words(kind)}", table, steps))
         sections += pictures(page, charts) if kind == "detail" else []
     return sections

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from claimframe._core._arrays import Floats
 from claimframe.pricing import Price
 from claimframe.pricing._workings import (
     BurningWorkings,
     ListedLosses,
     segments_of,
-    workings_of,
     yearly_terms,
 )
 from claimframe.pricing.treaties._programme import labels_of
@@ -30,11 +30,16 @@ def rows_by_layer(price: Price, table: pl.DataFrame) -> dict[tuple[int, int], li
 
 
 def burning_formulas(
-    price: Price, workings: BurningWorkings, sheets: dict[str, Sheet], detail: str, losses: str
+    price: Price,
+    workings: BurningWorkings,
+    subject: Floats,
+    sheets: dict[str, Sheet],
+    names: tuple[str, str],
 ) -> dict[tuple[int, int], str]:
     """Fill in the sheets, and return the formula of each segment's and layer's expected loss."""
+    detail, losses = names
     years = sheets[detail] = Sheet.of_table(detail, workings.years)
-    of_claim, subject, found = np.zeros(0, int), workings_of(price).subject, {}
+    of_claim, found = np.zeros(0, int), {}
     if workings.losses is not None:
         _add_losses(price, workings.losses, losses, sheets)
         of_claim = segments_of(price).find(workings.losses.table)
@@ -62,8 +67,8 @@ def _year_formulas(
             formulas["exposure"] = at["on_level_premium"]
         formulas["developed_loss"] = f"{at['layer_loss']}*{at['development']}"
         if workings.method != "chain_ladder":
-            to_come = f"(1-{at['share_developed']})*{at['prior_loss']}"
-            formulas["developed_loss"] = f"MAX({at['layer_loss']}+{to_come},0)"
+            formulas["to_come"] = f"(1-{at['share_developed']})*{at['prior_loss']}"
+            formulas["developed_loss"] = f"MAX({at['layer_loss']}+{at['to_come']},0)"
             if sheet.value("share_developed", row):
                 formulas["development"] = f"1/{at['share_developed']}"
         if workings.method == "cape_cod":
@@ -71,6 +76,10 @@ def _year_formulas(
                 sheet.down(n, rows) for n in ("layer_loss", "share_developed", "exposure")
             )
             formulas["prior_loss"] = f"{at['exposure']}*SUM({loss})/SUMPRODUCT({','.join(used)})"
+        if "used_up_premium" in at:
+            formulas["used_up_premium"] = f"{at['on_level_premium']}*{at['share_developed']}"
+        if "prior_rate" in at:
+            formulas["prior_rate"] = f"{at['prior_loss']}/{at['on_level_premium']}"
         total = f"{at['developed_loss']}*{volume!r}/{at['exposure']}"
         formulas["as_if"] = paid = in_layer(total, *terms.aggregate, at["growth_of_terms"])
         if terms.corridor is not None:

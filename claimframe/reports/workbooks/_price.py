@@ -10,9 +10,10 @@ import numpy as np
 from claimframe._core._exhibit import Exhibit
 from claimframe.io.saving._excel import Book
 from claimframe.pricing import Price
-from claimframe.pricing._workings import burning_workings, premium_steps, workings_of
+from claimframe.pricing._workings import premium_steps
+from claimframe.pricing.base._costing import Product
 from claimframe.pricing.selection._weights import blend_of
-from claimframe.reports._exhibits import Prices
+from claimframe.reports._price_exhibit import Prices
 from claimframe.reports.workbooks._burning_cost import burning_formulas, rows_by_layer
 from claimframe.reports.workbooks._sheet import Sheet
 from claimframe.reports.workbooks._tables import sheets_of, write_tables
@@ -21,7 +22,8 @@ _MOST_LIVE_ROWS = 50_000
 _ABOUT = (
     "Expected losses and premiums follow the weights, loads, quotes, trend, losses, premiums and "
     "development of the other sheets. Development patterns, curves, fits, risk loads, "
-    "reinstatements and the effect of yearly terms in a model are values: they do not follow. "
+    "reinstatements, swing premiums and the effect of yearly terms in a model are values: they do "
+    "not follow. "
     "The layers' terms and the subject premium are written into the formulas: to change them, "
     "price again."
 )
@@ -32,25 +34,27 @@ _FIXED_LOSSES = (
 
 
 def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> None:
-    approaches, selected = prices
+    approaches, selected = prices.approaches, prices.selected
     if sum(price.detail.height for price in approaches.values()) > _MOST_LIVE_ROWS:
         about = f"None: past {_MOST_LIVE_ROWS:,} rows of workings, the workbook holds values only."
         write_tables(book, exhibit, title, about_formulas=about)
         return
-    blend = (selected and workings_of(selected).blend) or blend_of(approaches)
+    blend = prices.of_first.blend or blend_of(approaches)
     steps = premium_steps(blend, has_weights=selected is not None)
-    sheets = sheets_of({"total": exhibit.tables["total"], "premiums": steps, **exhibit.tables})
-    premiums, total, has_fixed_losses = sheets["premiums"], sheets["total"], False
-    sheets.pop("approaches", None)  # the premiums show them
+    first = {name: exhibit.tables[name] for name in ("total", "steps")}
+    sheets = sheets_of({**first, "premiums": steps, **exhibit.tables})
+    premiums, has_fixed_losses = sheets["premiums"], False
     # The row among the premiums of each (approach, segment, layer).
     rows = np.moveaxis(np.arange(blend.weights.size).reshape(*blend.weights.shape[1:], -1), 2, 0)
     for at, (name, price) in enumerate(approaches.items()):
         detail, losses = (prices.table_name(kind, name) for kind in ("detail", "losses"))
-        workings, burning = workings_of(price), burning_workings(price)
-        if burning is not None:
-            expected = burning_formulas(price, burning, sheets, detail, losses)
+        workings = prices.workings[name]
+        if (burning := workings.burning) is not None:
+            expected = burning_formulas(price, burning, workings.subject, sheets, (detail, losses))
         else:
-            expected = _products(price, sheets[detail]) if workings.product else {}
+            expected = (
+                _products(price, workings.product, sheets[detail]) if workings.product else {}
+            )
         is_live = burning is not None and burning.losses is not None
         has_fixed_losses |= losses in sheets and sheets[losses].height > 0 and not is_live
         for (segment, layer), row in np.ndenumerate(rows[at]):
@@ -59,18 +63,17 @@ def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> No
     if selected is None:  # `total` has one price after another, each in its own order of segments
         in_order = [part[np.argsort(order)] for part, order in zip(rows, blend.rows, strict=True)]
         for row, source in enumerate(np.ravel(in_order).tolist()):
-            _link(total, row, partial(_product, premiums, source))
+            _link(sheets, row, partial(_product, premiums, source))
     else:
         for row, sources in enumerate(rows.reshape(len(rows), -1).T.tolist()):
-            _link(total, row, partial(_blended, premiums, sources))
+            _link(sheets, row, partial(_blended, premiums, sources))
     about = _ABOUT + _FIXED_LOSSES * has_fixed_losses
     write_tables(book, exhibit, title, live=sheets, about_formulas=about)
 
 
-def _products(price: Price, sheet: Sheet) -> dict[tuple[int, int], str]:
+def _products(price: Price, product: Product, sheet: Sheet) -> dict[tuple[int, int], str]:
     """Fill in an approach's detail, and return the formula of each segment's and layer's loss."""
-    product, found = workings_of(price).product, {}
-    assert product is not None
+    found = {}
     for (segment, layer), rows in rows_by_layer(price, price.detail).items():
         share = [repr(price.layers[layer].share)] * product.takes_share
         for row in rows:
@@ -83,6 +86,9 @@ def _products(price: Price, sheet: Sheet) -> dict[tuple[int, int], str]:
 
 def _premium_formulas(sheet: Sheet, row: int, loss: str | None, *, is_quote: bool) -> None:
     at = sheet.cells(row)
+    sheet.set("expenses_and_brokerage", row, f"{at['expense_ratio']}+{at['brokerage_ratio']}")
+    technical = f"{at['initial_premium']}*(1+{at['reinstatements_expected']})"
+    sheet.set_if_known("technical_premium", row, technical)
     if is_quote and (premium := sheet.value("initial_premium", row)):
         ratio = sheet.value("expected_loss", row) / premium
         sheet.set_if_known("expected_loss", row, f"{at['initial_premium']}*{ratio!r}")
@@ -108,8 +114,9 @@ def _blended(premiums: Sheet, rows: list[int], *names: str) -> str:
     return f"IF(ABS(SUM({weights})-1)<0.000001,SUMPRODUCT({weights},{','.join(spans)}),NA())"
 
 
-def _link(total: Sheet, row: int, of_premiums: Callable[..., str]) -> None:
+def _link(sheets: dict[str, Sheet], row: int, of_premiums: Callable[..., str]) -> None:
     """`of_premiums` gives the formula of the product of some columns of the premiums."""
+    total, steps = sheets["total"], sheets["steps"]
     at = total.cells(row)
     formulas = {
         "expected_loss": of_premiums("expected_loss"),
@@ -117,9 +124,36 @@ def _link(total: Sheet, row: int, of_premiums: Callable[..., str]) -> None:
         "reinstatement_premium": of_premiums("initial_premium", "reinstatements_expected"),
         "discounted_loss": of_premiums("expected_loss", "discount_factor"),
         "rate": f"{at['expected_loss']}/{at['subject_premium']}",
+        "premium_rate": f"{steps.far(steps.cell('premium', row))}/{at['subject_premium']}",
     }
     if rate_on_line := total.value("rate_on_line", row):
         line = total.value("initial_premium", row) / rate_on_line
         formulas["rate_on_line"] = f"{at['initial_premium']}/{line:.15g}"
     for name in formulas.keys() & at.keys():
         total.set_if_known(name, row, formulas[name])
+    _step_formulas(steps, row, {name: total.far(cell) for name, cell in at.items()}, of_premiums)
+
+
+def _step_formulas(
+    steps: Sheet, row: int, total: dict[str, str], of_premiums: Callable[..., str]
+) -> None:
+    """As in `Price.steps`, the loading is what the other steps leave."""
+    at, loss, reinstated = steps.cells(row), total["expected_loss"], total["reinstatement_premium"]
+    technical, charges = at["technical_premium"], f"{at['expenses']}-{at['brokerage']}"
+    both = of_premiums("technical_premium", "expenses_and_brokerage")
+    formulas = {
+        "expected_loss": loss,
+        "loading": f"{technical}-{at['expected_loss']}-{at['discount']}-{charges}",
+        "brokerage": of_premiums("technical_premium", "brokerage_ratio"),
+        "expenses": f"{both}-{at['brokerage']}",
+        "technical_premium": f"{total['initial_premium']}+{reinstated}",
+        "reinstatement_premium": f"-{reinstated}",
+        "premium": f"{technical}+{at['reinstatement_premium']}+{at['swing']}",
+    }
+    if "discounted_loss" in total and steps.value("expected_loss", row):
+        kept = f"{reinstated}*({technical}-{charges})/{technical}"
+        formulas["discount"] = f"(1-{total['discounted_loss']}/{loss})*({kept}-{loss})"
+    if steps.value("swing", row):
+        formulas["swing"] = f"{total['swing_premium']}-{total['initial_premium']}"
+    for name, formula in formulas.items():
+        steps.set_if_known(name, row, formula)

@@ -6,7 +6,8 @@ from typing import Any
 
 from claimframe.finance import Liability
 from claimframe.io.saving._excel import Book
-from claimframe.reports._exhibits import Prices, exhibit_of, joined
+from claimframe.reports._exhibits import exhibit_of, joined
+from claimframe.reports._price_exhibit import Prices
 from claimframe.reports.workbooks._ledger import write_liability
 from claimframe.reports.workbooks._price import write_prices
 from claimframe.reports.workbooks._reserve import write_reserve

@@ -1,0 +1,149 @@
+"""The exhibit of a price, or of several side by side, with the words that explain its tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from claimframe._core._basis import common
+from claimframe._core._exhibit import Exhibit, basis_of, money
+from claimframe._core._notes import quietly
+from claimframe._core._words import names_in_words
+from claimframe.pricing import Price, compare_prices
+from claimframe.pricing._workings import Workings, workings_of
+from claimframe.pricing.treaties._programme import first_overlap, labels_of
+
+_RATES = (
+    "The loss cost rate is the expected loss over the subject premium. The premium rate is the "
+    "premium over the subject premium, and is the rate to quote."
+)
+_SWING = (
+    "A swing-rated layer has one premium, the swing premium that its terms are expected to bring. "
+    "The step called swing is what that has beyond the premium that the layer needs."
+)
+_STEPS = (
+    "Each row adds up from left to right. The technical premium is all the premium that the layer "
+    "needs. What reinstatements are expected to bring comes off it."
+)
+_RANGE = (
+    "The low and the high expected loss bound a {} confidence interval, for the error in the "
+    "fitted parameters alone. A single year's loss varies far more."
+)
+_EXPERIENCE = (
+    "The losses expected in the experience are that n: how many the other approaches would have "
+    "had reach the layer by now, in the past years."
+)
+_ONE_CHANGE = "Each row works the expected loss out again with one change."
+_FITTED = (
+    "A fitted parameter does not move alone: the others follow as far as their errors are "
+    "correlated with its own, so that the fit still suits the claims. A higher scale can thus "
+    "bring a lighter tail, and lower the loss of a high layer."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """The approaches by name, and the selection among them if there is one."""
+
+    approaches: Mapping[str, Price]
+    selected: Price | None
+
+    @property
+    def first(self) -> Price:
+        return self.selected or next(iter(self.approaches.values()))
+
+    @cached_property
+    def workings(self) -> dict[str, Workings]:
+        return {name: workings_of(price) for name, price in self.approaches.items()}
+
+    @cached_property
+    def of_first(self) -> Workings:
+        return workings_of(self.selected) if self.selected else next(iter(self.workings.values()))
+
+    def table_name(self, kind: str, name: str) -> str:
+        """Return the name of one approach's table, such that a worksheet can bear it."""
+        names = [other.lower() for other in self.approaches]
+        if re.fullmatch(r"[\w, ]{1,20}", name) and names.count(name.lower()) == 1:
+            return f"{kind}, {name}"
+        return f"{kind}, approach {list(self.approaches).index(name) + 1}"
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Return the selection's table, or else each approach's under the column `method`."""
+        if self.selected is not None:
+            return pl.DataFrame(getattr(self.selected, name))
+        parts: list[pl.DataFrame] = [
+            getattr(price, name).clone().insert_column(len(price.by), pl.lit(key).alias("method"))
+            for key, price in self.approaches.items()
+        ]
+        return pl.concat(parts, how="diagonal_relaxed")
+
+
+def price_exhibit(prices: Prices) -> Exhibit:
+    approaches, selected, first = prices.approaches, prices.selected, prices.first
+    terms = zip(labels_of(first.layers), first.layers, strict=True)
+    assumptions: dict[str, object] = {f"terms of {name}": layer for name, layer in terms}
+    of_first, inputs = prices.of_first, []
+    title, tables = of_first.heading, {name: prices.table(name) for name in ("total", "steps")}
+    if selected is not None:
+        tables["approaches"] = selected.detail
+        assumptions |= of_first.assumptions
+    elif len(approaches) > 1:
+        title = f"Prices by {names_in_words(', '.join(approaches))}"
+        with quietly():
+            tables["comparison"] = compare_prices(approaches)
+    tables["sensitivity"] = prices.table("sensitivity")
+    captions = _captions(tables, prices)
+    for name, workings in prices.workings.items():
+        assumptions |= {f"{name}: {term}": text for term, text in workings.assumptions.items()}
+        tables |= {prices.table_name(kind, name): rows for kind, rows in workings.tables.items()}
+        captions[prices.table_name("detail", name)] = workings.steps
+        inputs += workings.inputs
+    inputs += of_first.inputs if selected else []
+    # Alternatives that overlap have no sum.
+    figures = {} if first_overlap(first.layers) else _figures(prices, of_first.subject.sum())
+    basis = basis_of(selected) if selected else common(map(basis_of, approaches.values()))
+    notes = prices.table("notes")
+    return Exhibit(title, tables, figures, assumptions, basis, notes, inputs, captions=captions)
+
+
+def _captions(tables: Mapping[str, pl.DataFrame], prices: Prices) -> dict[str, str]:
+    stated = (workings.assumptions for workings in prices.workings.values())
+    levels = dict.fromkeys(each["confidence"] for each in stated if "confidence" in each)
+    meanings = {"swing_premium": _SWING, "swing": _SWING, "expected_in_experience": _EXPERIENCE}
+    meanings |= {"lower": _RANGE.format(" or ".join(levels)), "premium_rate": _RATES}
+    leads = {"total": "", "steps": _STEPS, "sensitivity": _ONE_CHANGE}
+    if tables["sensitivity"]["change"].str.contains("standard error").any():
+        leads["sensitivity"] += f" {_FITTED}"
+    if prices.selected is not None:
+        leads["approaches"] = f"The weights are {prices.of_first.assumptions['weights']}."
+
+    def caption(lead: str, table: pl.DataFrame) -> str:
+        used = (column.name for column in table.select(pl.col(pl.Float64)) if column.abs().sum())
+        return " ".join(filter(None, [lead, *map(meanings.get, used)]))
+
+    return {name: caption(lead, tables[name]) for name, lead in leads.items()}
+
+
+def _figures(prices: Prices, subject: float) -> dict[str, str]:
+    def whole(column: pl.Series) -> float | None:
+        return None if column.has_nulls() else float(column.sum())
+
+    total = prices.first.total
+    premium = "expected premium" if "swing_premium" in total.columns else "initial premium"
+    if (price := prices.selected) is None and len(prices.approaches) > 1:
+        by_each = prices.approaches.items()
+        return money({f"{premium} by {n}": whole(p.steps["premium"]) for n, p in by_each})
+    amount, loss = whole(prices.first.steps["premium"]), whole(total["expected_loss"])
+    name = f"selected {premium}" if price else f"{premium} by {next(iter(prices.approaches))}"
+    sums = {name: amount, "expected loss": loss}
+    if reinstatements := whole(total["reinstatement_premium"]):
+        sums["expected reinstatement premium"] = reinstatements
+    first, second, *others = money(sums).items()
+    if amount is None or loss is None or not subject > 0:
+        return dict([first, second, *others])
+    rates = ("premium rate", f"{amount / subject:.2%}"), ("loss cost rate", f"{loss / subject:.2%}")
+    return dict([first, rates[0], second, rates[1], *others]) | money({"subject premium": subject})
