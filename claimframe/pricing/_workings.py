@@ -15,12 +15,13 @@ from claimframe.distributions import Fit
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._costing import Product, shares_of
 from claimframe.pricing.base._price import Price, costing_of
+from claimframe.pricing.cession._cede_model import Cession
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.selection._quotes import is_quote
 from claimframe.pricing.selection._select import Selection
 from claimframe.pricing.selection._weights import Blend
-from claimframe.pricing.treaties._programme import labels_of
+from claimframe.pricing.treaties._programme import labels_of, treaties_in
 from claimframe.pricing.treaties._treaty import Layer, Terms
 
 _MOST_LOSSES = 20_000  # that get formulas
@@ -80,6 +81,13 @@ class Workings:
 
 def segments_of(price: Price) -> Segments:
     return costing_of(price).segments
+
+
+def terms_of(thing: Price | Cession) -> dict[str, object]:
+    """Return its treaties, under the names that they have among the assumptions."""
+    treaties = thing.layers if isinstance(thing, Price) else treaties_in(thing._stages)
+    named = zip(labels_of(treaties), treaties, strict=True)
+    return {f"terms of {label}": treaty for label, treaty in named}
 
 
 def is_burning_cost(price: Price) -> bool:
@@ -178,9 +186,14 @@ def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:
             "initial_premium": initial,
             "technical_premium": initial * (1 + reinstated),
         }
-    table = blend.to_frame().select(*blend.first.by, "layer", "approach")
+    table = blend.to_frame()
     columns = [nullable(name, np.moveaxis(steps, 0, 2).ravel()) for name, steps in numbers.items()]
-    return table.hstack(columns if has_weights else columns[1:])
+    steps = table.select(*blend.first.by, "layer", "approach").hstack(
+        columns if has_weights else columns[1:]
+    )
+    further = {"lower": "expected_loss_low", "upper": "expected_loss_high"}
+    further["expected_in_experience"] = "expected_in_experience"
+    return steps.hstack([table[name].alias(new) for name, new in further.items() if name in table])
 
 
 class YearlyTerms(NamedTuple):

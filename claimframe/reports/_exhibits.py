@@ -14,19 +14,29 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._core._basis import common, known_parts
+from claimframe._core._basis import common, known_parts, only
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._exhibit import Exhibit, Result, basis_of, money
 from claimframe._core._notes import finding_of, quietly
 from claimframe._core._value import WithTables, described, tables_of
-from claimframe._core._words import WORDS, day_in_words, label, names_in_words, plain_message, words
+from claimframe._core._words import (
+    WORDS,
+    day_in_words,
+    label,
+    listed,
+    names_in_words,
+    plain_message,
+    words,
+)
 from claimframe.aggregate import Aggregate
 from claimframe.distributions import Law
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.losses.history._history import main_amount
-from claimframe.pricing import Price
+from claimframe.pricing import Cession, Price
+from claimframe.pricing._workings import terms_of
 from claimframe.reports._price_exhibit import Prices, price_exhibit
 from claimframe.reports.charts._choice import members_of
+from claimframe.reports.charts._loss_charts import sides_of
 from claimframe.reports.charts._plot import charts_of, title_of_table
 from claimframe.reports.charts._pricing_charts import named
 from claimframe.reserving import (
@@ -160,6 +170,8 @@ def _exhibit(result: Any) -> Exhibit:
             return Exhibit("Losses", tables, inputs=[result], charts=charts)
         case Law():
             return _of_distribution(result)
+        case Cession():
+            return _of_cession(result)
         case OneYear():
             return _of_one_year(result)
         case Check():
@@ -295,6 +307,31 @@ def _of_distribution(law: Law) -> Exhibit:
     tables = {"quantiles": table, "diagnostics": law.diagnostics}
     assumptions |= given | {"method": law.method}
     return replace(exhibit, heading="Aggregate loss", tables=tables, assumptions=assumptions)
+
+
+def _of_cession(cession: Cession) -> Exhibit:
+    sides, gross = sides_of(cession), _of_distribution(cession.gross)
+    rows = [
+        (side, law.mean(), law.std(), *law.quantile([0.9, 0.99, 0.995]), law.tvar(0.99))
+        for side, law in sides.items()
+    ]
+    names = ["side", "mean", "std", "quantile_0.9", "quantile_0.99", "quantile_0.995", "tvar_0.99"]
+    caption = "The ceded and the retained means add up to the gross. Their quantiles do not."
+    if cession.simulated:
+        caption += (
+            f" The {listed(cession.simulated)} claims are simulated. With 99% confidence, no "
+            f"probability is off by more than {cession.probability_error:.2%}."
+        )
+    return Exhibit(
+        "A year's claims, gross and net of reinsurance",
+        {"claims": pl.DataFrame(rows, names, orient="row")},
+        money({f"expected {side}": mean for side, mean, *_ in rows}),
+        {**terms_of(cession), **gross.assumptions},
+        only(cession.gross.basis, ["unit", "price_level"]),
+        inputs=[cession.gross, *terms_of(cession).values()],
+        charts=["return_periods"],
+        captions={"claims": caption},
+    )
 
 
 def _of_one_year(risk: OneYear) -> Exhibit:

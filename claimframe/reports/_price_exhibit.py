@@ -14,8 +14,8 @@ from claimframe._core._exhibit import Exhibit, basis_of, money
 from claimframe._core._notes import quietly
 from claimframe._core._words import names_in_words
 from claimframe.pricing import Price, compare_prices
-from claimframe.pricing._workings import Workings, workings_of
-from claimframe.pricing.treaties._programme import first_overlap, labels_of
+from claimframe.pricing._workings import Workings, terms_of, workings_of
+from claimframe.pricing.treaties._programme import first_overlap
 
 _RATES = (
     "The loss cost rate is the expected loss over the subject premium. The premium rate is the "
@@ -84,9 +84,7 @@ class Prices:
 
 def price_exhibit(prices: Prices) -> Exhibit:
     approaches, selected, first = prices.approaches, prices.selected, prices.first
-    terms = zip(labels_of(first.layers), first.layers, strict=True)
-    assumptions: dict[str, object] = {f"terms of {name}": layer for name, layer in terms}
-    of_first, inputs = prices.of_first, []
+    assumptions, of_first, inputs = terms_of(first), prices.of_first, []
     title, tables = of_first.heading, {name: prices.table(name) for name in ("total", "steps")}
     if selected is not None:
         tables["approaches"] = selected.detail

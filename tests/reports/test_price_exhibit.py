@@ -216,3 +216,15 @@ def test_laws_in_any_form_are_stated_and_fingerprinted_by_what_they_hold(laws):
     assert fingerprint(first.inputs) == fingerprint(same.inputs) != fingerprint(other.inputs)
     assert first.assumptions == same.assumptions
     assert not re.search("0x|plan|layer 1", " ".join(first.assumptions.values()))
+
+
+def test_a_cession_is_reported_gross_ceded_and_retained(tmp_path):
+    layer = XL(limit=50, retention=50, name="=top")
+    cession = cf.cede_model(cf.Poisson(mean=2), cf.Uniform(upper=100), layer)
+    cf.report(cession, tmp_path / "cession.html")
+    record = record_of(tmp_path / "cession.html")
+    close(figures(record, "Claims")["Mean"], [100, 25, 75], 1e-6)
+    assert "The year's total" in [part["title"] for part in record["views"]["whole"]]
+    cf.report(cession, tmp_path / "cession.xlsx")
+    about = dict(openpyxl.load_workbook(tmp_path / "cession.xlsx")["about"].values)
+    assert "50" in about["terms of =top"] and "Poisson" in about["frequency"]

@@ -17,6 +17,7 @@ from claimframe.distributions import Law
 from claimframe.losses import ClaimHistory
 from claimframe.losses.history._claim_history import history_of
 from claimframe.losses.history._history import main_amount
+from claimframe.pricing import Cession
 from claimframe.pricing.catastrophe._cede_events import EventCession, side_curves
 from claimframe.reports.charts._chart import (
     BLUE,
@@ -93,19 +94,27 @@ def exceedance(events: EventTable, choice: Choice) -> Chart:
     number, name = _segment_of(events, choice)
     curves = segment_curves(events, number)
     laws = {"year's total (AEP)": curves.total, "largest event (OEP)": curves.largest}
-    return _by_return_period("Exceedance", events, laws, name)
+    return _by_return_period("Exceedance", events.years, laws, name)
 
 
 def aggregate(cession: EventCession, choice: Choice) -> Chart:
     number, name = _segment_of(cession.events, choice)
     laws = {side: curves.total for side, curves in side_curves(cession, number).items()}
-    return _by_return_period("The year's total (AEP)", cession.events, laws, name)
+    return _by_return_period("The year's total (AEP)", cession.events.years, laws, name)
 
 
 def occurrence(cession: EventCession, choice: Choice) -> Chart:
     number, name = _segment_of(cession.events, choice)
     laws = {side: curves.largest for side, curves in side_curves(cession, number).items()}
-    return _by_return_period("The largest event (OEP)", cession.events, laws, name)
+    return _by_return_period("The largest event (OEP)", cession.events.years, laws, name)
+
+
+def return_periods_of_cession(cession: Cession, choice: Choice) -> Chart:
+    return _by_return_period("The year's total", None, sides_of(cession), "")
+
+
+def sides_of(cession: Cession) -> dict[str, Law]:
+    return {"gross": cession.gross, "ceded": cession.ceded, "retained": cession.retained}
 
 
 def _segment_of(events: EventTable, choice: Choice) -> tuple[int, str]:
@@ -113,8 +122,8 @@ def _segment_of(events: EventTable, choice: Choice) -> tuple[int, str]:
     return choice.among(Segments(summary.select(events.by)), floats(summary["average_annual_loss"]))
 
 
-def _by_return_period(title: str, events: EventTable, laws: Mapping[str, Law], name: str) -> Chart:
-    periods = np.geomspace(2, max(min(events.years or _LONGEST_PERIOD, _LONGEST_PERIOD), 2), 40)
+def _by_return_period(title: str, years: float | None, laws: Mapping[str, Law], name: str) -> Chart:
+    periods = np.geomspace(2, max(min(years or _LONGEST_PERIOD, _LONGEST_PERIOD), 2), 40)
     colours = (BLUE, GREEN, ORANGE) if len(laws) > 2 else (BLUE, ORANGE)
     marks = [
         Line(periods, law.quantile(1 - 1 / periods), colour, label)

@@ -40,6 +40,7 @@ _BY_TYPE: dict[type, tuple[Maker, ...]] = {
     GroupedLosses: _OF_SIZES,
     ClaimHistory: (losses.origins, losses.largest, losses.counts),
     EventTable: (losses.exceedance,),
+    Cession: (losses.return_periods_of_cession,),
     EventCession: (losses.aggregate, losses.occurrence),
     Portfolio: (losses.allocation, laws.return_periods, laws.density_of_law),
     Law: (laws.density_of_law, laws.return_periods),
@@ -145,10 +146,6 @@ def _makers(thing: Any, is_one: bool) -> tuple[Maker, ...]:
             return (pricing.tower, pricing.sensitivity)
         case Fit() if issubclass(thing.family, CountLaw):
             return (laws.counts, laws.ab0)
-        case Cession():
-            raise ClaimframeError(
-                "A cession has three distributions. Plot its gross, ceded or retained."
-            )
         case pl.DataFrame() if title := title_of_table(thing):
             return _TABLES[title][1]
     members = members_of(thing) or [None]

@@ -146,11 +146,12 @@ def tower(things: Any, choice: Choice) -> Chart:
     for at, ((label, price), colour) in enumerate(zip(prices.items(), cycle(COLOURS))):
         if price.layers != first.layers:
             raise ClaimframeError("The prices are of different layers. Use the same list for all.")
-        premium = floats(price.total.filter(*in_segment, True)["initial_premium"])
+        premium = floats(price.steps.filter(*in_segment, True)["premium"])
         if len(premium) != len(order):
             raise ClaimframeError(f"The price {label!r} has no segment {name}.")
         middles = np.argsort(order) + 0.4 - (at + 0.5) * height
         shown = words(label) if label == price.method else label
         marks.append(Bars(middles, premium, colour, shown, width=height, across=True))
     layers = Axis("layer", names=[labels_of(first.layers)[at] for at in order])
-    return Chart("Prices", Axis("initial premium", "money"), layers, marks, name, len(prices) > 1)
+    what = "expected premium" if "swing_premium" in first.total.columns else "initial premium"
+    return Chart("Prices", Axis(what, "money"), layers, marks, name, len(prices) > 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -44,6 +45,9 @@ def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> No
     first = {name: exhibit.tables[name] for name in ("total", "steps")}
     sheets = sheets_of({**first, "premiums": steps, **exhibit.tables})
     premiums, has_fixed_losses = sheets["premiums"], False
+    if sheets.pop("approaches", None):  # the premiums show them
+        captions = {**exhibit.captions, "premiums": exhibit.captions["approaches"]}
+        exhibit = replace(exhibit, captions=captions)
     # The row among the premiums of each (approach, segment, layer).
     rows = np.moveaxis(np.arange(blend.weights.size).reshape(*blend.weights.shape[1:], -1), 2, 0)
     for at, (name, price) in enumerate(approaches.items()):
