@@ -34,8 +34,8 @@ _RANGE = (
     "fitted parameters alone. A single year's loss varies far more."
 )
 _EXPERIENCE = (
-    "The losses expected in the experience are that n: how many the other approaches would have "
-    "had reach the layer by now, in the past years."
+    "The losses expected in the experience are that n: the number of losses in the layer that the "
+    "past years should show by now, if the other approaches are right."
 )
 _ONE_CHANGE = "Each row works the expected loss out again with one change."
 _FITTED = (
@@ -112,8 +112,9 @@ def _captions(tables: Mapping[str, pl.DataFrame], prices: Prices) -> dict[str, s
     stated = (workings.assumptions for workings in prices.workings.values())
     levels = dict.fromkeys(each["confidence"] for each in stated if "confidence" in each)
     meanings = {"swing_premium": _SWING, "swing": _SWING, "expected_in_experience": _EXPERIENCE}
-    meanings |= {"lower": _RANGE.format(" or ".join(levels)), "premium_rate": _RATES}
-    leads = {"total": "", "steps": _STEPS, "sensitivity": _ONE_CHANGE}
+    meanings["lower"] = _RANGE.format(" or ".join(levels))
+    rates = _RATES if tables["total"]["premium_rate"].count() else ""
+    leads = {"total": rates, "steps": _STEPS, "sensitivity": _ONE_CHANGE}
     if tables["sensitivity"]["change"].str.contains("standard error").any():
         leads["sensitivity"] += f" {_FITTED}"
     if prices.selected is not None:

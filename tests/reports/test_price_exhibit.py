@@ -4,6 +4,7 @@ from datetime import date
 import openpyxl
 import polars as pl
 import pytest
+from polars.testing import assert_series_equal
 from scipy import stats
 
 import claimframe as cf
@@ -20,6 +21,7 @@ from tests.reports.reading import (
     columns_of,
     record_of,
     section,
+    sheet_columns,
     tiles,
     written,
 )
@@ -84,8 +86,8 @@ def same(path, price):
     for sheet, table in (("total", price.total.select(LIVE)), ("steps", steps)):
         header, *rows = book[sheet].values
         for figures in table:
-            found = [row[header.index(figures.name)] for row in rows]
-            assert found == pytest.approx(figures.to_list(), rel=1e-9, abs=1e-7), figures.name
+            found = pl.Series([row[header.index(figures.name)] for row in rows], dtype=pl.Float64)
+            assert_series_equal(found, figures, check_names=False, rel_tol=1e-9, abs_tol=1e-7)
 
 
 @quiet
@@ -196,6 +198,8 @@ def test_a_swing_rated_layer_shows_one_premium(tmp_path, no_charts):
     assert headline["premium rate"] == f"{(shown['Swing premium'][0] + fixed) / 1000:.2%}"
     cf.report(price, tmp_path / "price.xlsx")
     about = dict(openpyxl.load_workbook(tmp_path / "price.xlsx")["about"].values)
+    headings = sheet_columns(openpyxl.load_workbook(tmp_path / "price.xlsx")["total"])
+    assert headings["rate"][0].offset(-1).number_format == ';;;"Loss cost rate"'
     assert "has one premium" in about["how to read total"]
     assert "the rate to quote" in about["how to read total"]
 

@@ -107,14 +107,12 @@ def table_section(
     kept = [column for column in table.get_columns() if column.count() or column.name in always]
     left = next((at for at, column in enumerate(kept) if column.dtype.is_float()), 0)
     is_mixed = bool({"parameter", "measure"} & set(table.columns))  # its rows share no scale
-    columns, labels, looks = [], {}, {}
+    like, columns, labels, looks = table_of(table.columns, name), [], {}, {}
     for at, column in enumerate(map(_for_reading, kept)):
         key = f"column {at}"
         columns.append(column.alias(key))
-        labels[key] = label(column.name, name)
-        looks[key] = _look(
-            column, table_of(table.columns, name), is_key=at < left, is_mixed=is_mixed
-        )
+        labels[key] = label(column.name, like)
+        looks[key] = _look(column, like, is_key=at < left, is_mixed=is_mixed)
     rows = pl.DataFrame(columns)
     if columns and (why := _reasons(table, notes)) is not None:
         rows = rows.with_columns(why=why if len(why) == rows.height else pl.lit(why.first()))

@@ -28,9 +28,9 @@ from claimframe.reports.pages._pictures import pictures
 
 _MOST_LAYERS = 6  # that get charts of their own
 _MAIN = (
-    *("method", "layer", "expected_loss", "lower", "upper", "rate", "initial_premium"),
-    *("swing_premium", "premium_rate", "rate_on_line", "capital", "std", "std_error"),
-    "expected_count",
+    *("layer", "method", "selected_weight", "expected_loss", "lower", "upper", "rate"),
+    *("initial_premium", "swing_premium", "premium_rate", "rate_on_line", "capital", "std"),
+    *("std_error", "expected_count", "expected_in_experience"),
 )
 _FIXED_PREMIUM = ("initial_premium", "rate_on_line")
 _TITLES = {
@@ -53,13 +53,13 @@ def price_page(prices: Prices, exhibit: Exhibit) -> Page:
         table = table.with_columns(pl.when(~pl.col("layer").is_in(swinging)).then(fixed))
         sections.append(_table(page, title, table, f"{lead} {exhibit.captions.get(name, '')}"))
 
-    total = tables["total"].select(*first.by, *(name for name in _MAIN if name in tables["total"]))
+    total = _main(tables["total"], first.by)
     reason = f"Reason: {first.reason.removesuffix('.')}." if first.reason else ""
     add("the selected price" if prices.selected else "the price", "total", total, reason)
     add("from the expected loss to the premium", "steps", _steps(tables["steps"], total))
     if "approaches" in tables:
         weights = tables["approaches"].rename({"approach": "method", "weight": "selected_weight"})
-        add("the approaches and their weights", "approaches", weights)
+        add("the approaches and their weights", "approaches", _main(weights, first.by))
     if "comparison" in tables:
         add("expected losses side by side", "comparison", tables["comparison"])
     sections += notes_sections(page, with_layers_named(exhibit.notes, first.layers))
@@ -78,6 +78,10 @@ def price_page(prices: Prices, exhibit: Exhibit) -> Page:
 
 def _table(page: Page, title: str, table: pl.DataFrame, text: str) -> Section:
     return replace(table_section(page, "", table, text=text), title=capitalised(title), half=False)
+
+
+def _main(table: pl.DataFrame, by: list[str]) -> pl.DataFrame:
+    return table.select(*by, *(name for name in _MAIN if name in table and name not in by))
 
 
 def _steps(steps: pl.DataFrame, total: pl.DataFrame) -> pl.DataFrame:

@@ -67,7 +67,7 @@ class Sheet:
         sheet, like = cls(name, {}), table_of(table.columns, name)
         for column in table.with_columns(pl.col(pl.Decimal).cast(pl.Float64)).get_columns():
             look = {"num_format": number_format(column, like)} if column.dtype.is_float() else {}
-            sheet.add(column.name, column.to_list(), look)
+            sheet.add(column.name, column.to_list(), look, heading=label(column.name, like))
         return sheet
 
     def add(
