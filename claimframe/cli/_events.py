@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _OF_RATES = {"rate", "mean", "std", "maximum"}
 _OF_YEARS = {"year", "amount", "day", "weight"}
+_OF_ORD = {"sample_type", "samples"}
 _SAVED = (".json", ".toml")
 _SHOWN = ("return_period", "occurrence", "aggregate", "aggregate_tvar", "note")
 
@@ -35,8 +36,8 @@ class EventColumns:
     """The column of yearly rates; by default rate."""
     mean: str | None = None
     """The column of mean losses; by default loss."""
-    std: str | None = None
-    """The column of their standard deviations."""
+    std: Names = None
+    """The column of their standard deviations. Or twice: the independent, then the correlated."""
     maximum: str | None = None
     """The column of the largest possible losses."""
     years: int | None = None
@@ -53,9 +54,31 @@ class EventColumns:
     """The column that names events."""
     by: Names = None
     """A key column. May be repeated."""
+    sample_type: int | None = None
+    """Of an Oasis table: 1 for the analytical means, or 2 for the samples."""
+    samples: int | None = None
+    """The number of samples of an Oasis SPLT; by default its highest."""
+    scale: float | None = None
+    """A factor on every loss."""
 
     def build(self, source: Source) -> EventTable:
+        events = self._read(source)
+        return events if self.scale is None else events.scaled(self.scale)
+
+    def _read(self, source: Source) -> EventTable:
+        from claimframe.aggregate.events._ord import is_ord
+        from claimframe.io._table import open_table
+        from claimframe.io.parsing._read_log import ReadLog
+
         given = {name: value for name, value in asdict(self).items() if value is not None}
+        given.pop("scale", None)
+        columns = given.keys() - _OF_ORD - {"years"}
+        if given.keys() & _OF_ORD or (not columns and is_ord(open_table(source, log=ReadLog()))):
+            if columns:
+                raise ClaimframeError(
+                    f"An Oasis table names its columns. Leave out {flag(min(columns))}."
+                )
+            return cf.EventTable.from_ord(source, **given)
         if self.years is None:
             if misplaced := given.keys() & _OF_YEARS:
                 raise ClaimframeError(
@@ -75,6 +98,7 @@ def events(
     return_periods: Annotated[
         list[float] | None, Parameter(negative=(), consume_multiple=True)
     ] = None,
+    rule: Literal["quantile", "rank"] | None = None,
     layer: Names = None,
     programme: Names = None,
     loading: Names = None,
@@ -94,8 +118,10 @@ def events(
 
     Args:
         data: A file, folder or glob: an event loss table, or with --years a year loss table.
+            An MPLT, SPLT or MELT from Oasis is known by its columns.
         whole: Add up the segments first.
         return_periods: In years; by default ten from 2 to 1000.
+        rule: How simulated years give them; by default rank for Oasis tables, and else quantile.
         layer: A layer such as "50M xs 50M", or a saved programme. May be repeated.
         programme: A candidate to compare, as NAME=LAYER or NAME=FILE. A name may be repeated.
         loading: For prices, the terms of a Loading, such as std=0.1,expenses=0.05.
@@ -108,14 +134,17 @@ def events(
     texts = [text for terms in candidates.values() for text in terms]
     output.check([data, subject_premium, *files_in([*(layer or []), *texts])], table)
     is_priced = "price" in (table or ())
-    if candidates and (layer or table):
-        raise ClaimframeError("--programme gives its own table. Leave out --layer and --table.")
+    if candidates and (layer or table or rule):
+        raise ClaimframeError(
+            "--programme gives its own table. Leave out --layer, --table and --rule."
+        )
     if loading and not candidates and not is_priced:
         raise ClaimframeError("--loading is for --table price or --programme.")
     if is_priced and not layer:
         raise ClaimframeError("--table price needs --layer.")
     losses = columns.build(reading.main_source(data))
     losses = losses.sum() if whole else losses
+    losses = replace(losses, _rule=rule) if rule else losses
     premium = reading.number_or_source(subject_premium)
     load = build(cf.Loading, named_numbers(loading), "--loading") if loading else None
     periods: dict[str, Any] = {"return_periods": return_periods} if return_periods else {}

@@ -61,3 +61,18 @@ def test_a_book(years):
 def test_bad_input(years, line, message):
     code, _, errors = years(line)
     assert (code, message in errors) == (2, True), errors
+
+
+def test_an_oasis_table_is_known_by_its_columns(run):
+    rows = {"Period": [1, 1, 2, 2], "PeriodWeight": [0.1, 0.1, 0.3, 0.3], "EventId": [1, 1, 2, 2]}
+    rows |= {"SummaryId": 1, "SampleType": [1, 2, 1, 2], "MeanLoss": [100, 80, 10, 20]}
+    pl.DataFrame(rows).write_csv("mplt.csv")
+    for options, mean in {"": 13, "--sample-type 2": 14, "--scale 2": 26}.items():
+        table = table_of(run(f"events mplt.csv {options} --table summary"))
+        close(table["average_annual_loss"], [mean])
+    for options, loss in {"": 100, "--rule quantile": 10}.items():
+        table = table_of(run(f"events mplt.csv {options} --return-periods 10 --table exceedance"))
+        close(table["aggregate"], [loss])
+    code, _, errors = run("events mplt.csv --sample-type 1 --amount MeanLoss")
+    assert code != 0
+    assert "Leave out --amount" in errors

@@ -28,6 +28,8 @@ _TIME = re.compile(
 )
 _WEIGHT = re.compile(r".*(weight|prob|likelihood).*|wt|p")
 _RATE = re.compile(r".*(rate|freq|lambda).*")
+_INDEPENDENT = re.compile(r"(std?(dev)?|sd|sigma)(i|ind.*)|ind[a-z]*(std?(dev)?|sd)|independent")
+_CORRELATED = re.compile(r"(std?(dev)?|sd|sigma)(c|cor.*)|cor[a-z]*(std?(dev)?|sd)|correlated")
 
 _ROWS_LOOKED_AT = 200_000
 _MATERIAL = 0.01  # of the losses
@@ -42,6 +44,11 @@ def _named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
 def event_like_column(table: Table) -> str | None:
     """Return a column that seems to name events, if there is one."""
     return next(iter(_named(_EVENT, table.schema)), None)
+
+
+def are_swapped(std: Sequence[str]) -> bool:
+    """Whether two standard deviations are named as the correlated and then the independent."""
+    return bool(_named(_CORRELATED, std[:1]) and _named(_INDEPENDENT, std[1:]))
 
 
 def estimates_added(name: str, count: int, remedy: str) -> list[Code]:
@@ -89,6 +96,24 @@ class Unused:
             ).item()
             for code in estimates_added(name, count, "Filter the table to one, or give it in by=."):
                 self.table.log.add(code)
+
+    def note_other_std(self, std: Sequence[str]) -> None:
+        """Warn if only one of a standard deviation's two parts is used."""
+        for used, other in ((_INDEPENDENT, _CORRELATED), (_CORRELATED, _INDEPENDENT)):
+            for name in _named(other, self.names)[:1] if _named(used, std) else ():
+                left, taken = (
+                    self.head.select(self.table.number(self.table.column(n)).sum()).item()
+                    for n in (name, std[0])
+                )
+                if left > _MATERIAL * taken:
+                    finding = (
+                        f"The standard deviations leave out {name!r}, which is "
+                        f"{left / (left + taken):.0%} of the two parts together."
+                    )
+                    remedy = "Give std= both columns: the independent, then the correlated."
+                    self.table.log.add(
+                        Code("std_part_unused", finding, serious=True, remedy=remedy)
+                    )
 
     def note_split_events(self, keys: Sequence[str]) -> None:
         """Warn if a column that seems to name events repeats one within these keys."""
@@ -166,18 +191,17 @@ def _is_one_in(weight: float, years: int) -> bool:
     return abs(weight - 1 / years) <= max(_MATERIAL / years, 5e-7)
 
 
-def note_empty_years(table: Table, events: SimulatedEvents) -> None:
+def note_empty_years(table: Table, year: pl.Series, years: int) -> None:
     """Warn if the losses stop so long before the last year that `years` must be too large."""
-    year = events.rows["year"]
     reached = int(year.to_numpy().max()) + 1
-    if reached > (1 - _MATERIAL) * events.years or events.weights is not None:
+    if reached > (1 - _MATERIAL) * years:
         return
     with_losses = year.n_unique()
-    if with_losses >= _FEWEST_YEARS and (reached / events.years) ** with_losses < _NO_CHANCE:
+    if with_losses >= _FEWEST_YEARS and (reached / years) ** with_losses < _NO_CHANCE:
         code = Code(
             "years_without_losses",
-            f"The losses all fall in the first {reached:,} of {events.years:,} years. The others "
-            f"count as loss-free, which lowers the mean by {1 - reached / events.years:.0%}.",
+            f"The losses all fall in the first {reached:,} of {years:,} years. The others "
+            f"count as loss-free, which lowers the mean by {1 - reached / years:.0%}.",
             serious=True,
             remedy="Check years=, and that the table is whole.",
         )

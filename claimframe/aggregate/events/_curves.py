@@ -6,22 +6,27 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, Ints, nullable
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate.model._sampled import Sampled
 from claimframe.aggregate.model._segment_laws import not_computed
+from claimframe.aggregate.model._years import Occurrences
 from claimframe.aggregate.solvers._choose import RTOL
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import Decay
 from claimframe.distributions.numerics._vectorise import as_floats
+
+Rule = Literal["quantile", "rank"]
+Samples = Literal["pooled", "mean_curve", "mean_year"]
 
 USUAL_PERIODS = (2, 5, 10, 25, 50, 100, 200, 250, 500, 1000)
 BEYOND_YEARS = Code(
@@ -39,11 +44,13 @@ class Curves:
     """One segment's distributions, each made when first asked for.
 
     `accuracy` is the relative error of the events' distribution, where that was tabulated.
+    `years` has the losses, if they are a table's own simulated years.
     """
 
     make_total: Callable[[], Law]
     make_largest: Callable[[], Law]
     accuracy: float = 0.0
+    years: Occurrences | None = None
 
     @cached_property
     def total(self) -> Law:
@@ -52,6 +59,23 @@ class Curves:
     @cached_property
     def largest(self) -> Law:
         return self.make_largest()
+
+    def laws(self, samples: Samples) -> list[Law]:
+        """Return the largest event and the total, with the samples of the periods put together."""
+        losses = self.years
+        if samples == "pooled" or losses is None or losses.samples == 1:
+            return [self.largest, self.total]
+        if samples == "mean_curve" and losses.weights is not None:
+            raise ClaimframeError(
+                "samples='mean_curve' needs equally likely periods. Use 'pooled'."
+            )
+        tables = np.reshape([losses.largest(), losses.totals()], (2, losses.samples, -1))
+        means = (np.sort(tables) if samples == "mean_curve" else tables).mean(axis=1)
+        weights = None if losses.weights is None else losses.weights[: means.shape[1]]
+        return [
+            Sampled(mean, weights=None if weights is None else weights / weights.sum())
+            for mean in means
+        ]
 
 
 class Largest(Law):
@@ -110,14 +134,22 @@ def years_show(years: float, level: float) -> bool:
 
 
 def exceedance_table(
-    segments: Segments, curves: Iterable[Curves], periods: Floats, *, strict: bool
+    segments: Segments,
+    curves: Iterable[Curves],
+    periods: Floats,
+    *,
+    rule: Rule,
+    samples: Samples = "pooled",
+    strict: bool,
 ) -> pl.DataFrame:
     """Return keys, `return_period`, both curves with their TVaR and errors, and `note`."""
+    check_choice("rule", rule, ["quantile", "rank"])
+    check_choice("samples", samples, ["pooled", "mean_curve", "mean_year"])
     notes = Notes()
     tables = []
     reasons: list[str | None] = []
     for number, of_segment in enumerate(curves):
-        table, codes = _exceedance(of_segment, periods, has_others=bool(segments.by))
+        table, codes = _exceedance(of_segment, periods, rule, samples, has_others=bool(segments.by))
         tables.append(table)
         reasons += [code.message if code else None for code in codes]
         for code in dict.fromkeys(filter(None, codes)):
@@ -131,12 +163,12 @@ def exceedance_table(
 
 
 def _exceedance(
-    curves: Curves, periods: Floats, *, has_others: bool
+    curves: Curves, periods: Floats, rule: Rule, samples: Samples, *, has_others: bool
 ) -> tuple[Floats, list[Code | None]]:
     """Return the columns of one segment, and the reason for each row that has nulls."""
     table = np.full((len(_MEASURES), 2, len(periods)), np.nan)
     codes: list[Code | None] = [None] * len(periods)
-    for position, law in enumerate((curves.largest, curves.total)):
+    for position, law in enumerate(curves.laws(samples)):
         years = law._longest_period if isinstance(law, Sampled) else math.inf
         shown = periods <= years
         for row in np.flatnonzero(~shown):
@@ -146,6 +178,8 @@ def _exceedance(
             codes[row] = replace(BEYOND_YEARS, finding=finding)
         try:
             table[:, position, shown] = _measures(law, 1 - 1 / periods[shown], curves.accuracy)
+            if rule == "rank" and isinstance(law, Sampled):
+                table[:2, position, shown] = law.by_rank(periods[shown])
         except ClaimframeError as error:
             if not has_others:
                 raise

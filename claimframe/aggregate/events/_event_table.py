@@ -28,9 +28,12 @@ from claimframe.aggregate.events._checks import estimates_added, event_like_colu
 from claimframe.aggregate.events._curves import (
     USUAL_PERIODS,
     Curves,
+    Rule,
+    Samples,
     checked_periods,
     exceedance_table,
 )
+from claimframe.aggregate.events._ord import read_ord
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._reading import read_rated, read_simulated
 from claimframe.aggregate.events._simulated import SimulatedEvents
@@ -39,6 +42,7 @@ from claimframe.aggregate.model._sampled import reach_of
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
+from claimframe.io._per_segment import per_segment
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
@@ -51,8 +55,9 @@ from claimframe.triangles.storage._reshape import summed_basis
 class EventTable(HasOwnLaws, Result):
     """A catastrophe model's losses: an event loss table, or a year loss table.
 
-    Build one with `from_frame` or `from_years`. `compound`, `model_price`, `cede_events`,
-    `compare_programmes` and `portfolio` take either kind. `events[key]` is one segment.
+    Build one with `from_frame`, `from_years` or `from_ord`. `compound`, `model_price`,
+    `cede_events`, `compare_programmes` and `portfolio` take either kind. `events[key]` is one
+    segment.
 
     Examples:
         >>> storms = {"rate": [0.1, 0.02, 0.004], "loss": [10, 50, 200]}
@@ -64,7 +69,9 @@ class EventTable(HasOwnLaws, Result):
     _events: RatedEvents | SimulatedEvents
     _stated: Basis
     _notes: pl.DataFrame | None
-    _unused_event_column: str | None
+    _unused_event_column: str | None = None
+    _rule: Rule = "quantile"
+    _choices: tuple[str, ...] = ()  # in words: which of a file's losses, and what was done to them
 
     @classmethod
     @reads_files
@@ -74,7 +81,7 @@ class EventTable(HasOwnLaws, Result):
         *,
         rate: str = "rate",
         mean: str = "loss",
-        std: str | None = None,
+        std: str | Sequence[str] | None = None,
         maximum: str | None = None,
         event: str | None = None,
         by: str | Sequence[str] | None = None,
@@ -87,7 +94,8 @@ class EventTable(HasOwnLaws, Result):
             rate: The column of expected occurrences a year.
             mean: The column of mean losses, given that the event occurs.
             std: The column of the loss's standard deviations, its secondary uncertainty. The loss
-                is then its maximum times a beta variable. Null or 0 is a certain loss.
+                is then its maximum times a beta variable. Null or 0 is a certain loss. Or two
+                columns, the independent and the correlated part, which add up to it.
             maximum: The column of the largest possible losses, often called the exposure value.
             event: The column that names events, by which segments share them.
             by: The key columns that tell segments apart.
@@ -95,7 +103,13 @@ class EventTable(HasOwnLaws, Result):
         """
         table = open_table(in_unit(data, unit))
         events = read_rated(
-            table, names_of(by), rate=rate, mean=mean, std=std, maximum=maximum, event=event
+            table,
+            names_of(by),
+            rate=rate,
+            mean=mean,
+            std=names_of(std, "std"),
+            maximum=maximum,
+            event=event,
         )
         stated = with_unit_found(stated_basis(unit, None), table.unit_of(mean))
         return cls(
@@ -161,6 +175,49 @@ class EventTable(HasOwnLaws, Result):
             None if event else event_like_column(table),
         )
 
+    @classmethod
+    @reads_files
+    def from_ord(
+        cls,
+        path: Data,
+        sample_type: int | None = None,
+        years: int | None = None,
+        *,
+        samples: int | None = None,
+        unit: str | None = None,
+    ) -> EventTable:
+        """Read a table in the Open Results Data format, as the Oasis framework exports it.
+
+        A period loss table of moments (MPLT) or of samples (SPLT) gives simulated years, in which
+        each sample of each period is a year. A moment event loss table (MELT) gives events with
+        rates. The key is `SummaryId`, and `exceedance` goes by rank, as Oasis does.
+
+        Args:
+            path: A file, folder, glob or frame. Its columns say which table it is.
+            sample_type: 1 for the analytical means, or 2 for the samples. By default, the samples
+                of an SPLT and the analytical means of the others.
+            years: The number of periods; by default it follows from their weights. In a MELT, an
+                event without a rate occurs once in so many years.
+            samples: How many an SPLT was run with; by default its highest `SampleId`.
+            unit: The currency and scale of the losses, such as "USD".
+
+        Examples:
+            >>> rows = {"Period": [1, 3], "PeriodWeight": 0.25, "EventId": [7, 9], "SummaryId": 1}
+            >>> rows |= {"SampleType": 1, "MeanLoss": [100, 20]}
+            >>> cf.EventTable.from_ord(pl.DataFrame(rows)).exceedance([2, 4])["aggregate"].to_list()
+            [20.0, 100.0]
+        """
+        if sample_type is not None:
+            sample_type = check_whole("sample_type", sample_type, at_least=1, at_most=2)
+        if years is not None:
+            years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
+        table = open_table(in_unit(path, unit))
+        events, which = read_ord(table, sample_type, years, samples)
+        loss = table.find("Loss") or "MeanLoss"
+        stated = with_unit_found(stated_basis(unit, None), table.unit_of(loss))
+        notes = reading_notes(Notes(), strict=False)
+        return cls(events, stated, notes, _rule="rank", _choices=(which,))
+
     @property
     def basis(self) -> Basis:
         """What the losses are figures of: their unit and their cover."""
@@ -188,9 +245,13 @@ class EventTable(HasOwnLaws, Result):
         return self._events.weights if isinstance(self._events, SimulatedEvents) else None
 
     @property
+    def _samples(self) -> int:
+        return self._events.samples if isinstance(self._events, SimulatedEvents) else 1
+
+    @property
     def _effective_years(self) -> float:
         """So many equally likely years would have the errors of these."""
-        return reach_of(self.years or 0, self._weights)[0]
+        return reach_of(self.years or 0, self._weights, self._samples)[0]
 
     @property
     def _segments(self) -> Segments:
@@ -207,18 +268,53 @@ class EventTable(HasOwnLaws, Result):
         return self._segments.label(np.arange(len(self._segments)), self._events.summary())
 
     def exceedance(
-        self, return_periods: ArrayLike = USUAL_PERIODS, *, strict: bool = False
+        self,
+        return_periods: ArrayLike = USUAL_PERIODS,
+        *,
+        rule: Rule | None = None,
+        samples: Samples = "pooled",
+        strict: bool = False,
     ) -> pl.DataFrame:
         """Return the losses that are passed once in so many years: the OEP and AEP curves.
 
         The columns are keys, `return_period`, then `occurrence` for a year's largest event and
-        `aggregate` for its total, each the quantile at 1 − 1 / return period. `occurrence_tvar`
-        and `aggregate_tvar` are the means beyond them. Each of the four has an `_error`: a bound
-        for an event loss table, and a standard error for simulated years. A period longer than the
-        simulated years has nulls and a `note`.
+        `aggregate` for its total. `occurrence_tvar` and `aggregate_tvar` are the means beyond
+        them. Each of the four has an `_error`: a bound for an event loss table, and a standard
+        error for simulated years. A period longer than the simulated years has nulls and a `note`.
+
+        Args:
+            return_periods: In years.
+            rule: "quantile" is the one at 1 − 1 / return period. By "rank", the k-th largest of N
+                years has the period N / k, which gives the next larger year. That is the default
+                of tables from `from_ord`. The two are the same for an event loss table.
+            samples: Of an SPLT: "pooled" as so many more years, the "mean_curve" of the samples'
+                own curves, or the curve of each period's "mean_year".
+            strict: Raise where there would be a warning.
         """
         periods = checked_periods(return_periods)
-        return exceedance_table(self._segments, self._curves(), periods, strict=strict)
+        return exceedance_table(
+            self._segments,
+            self._curves(),
+            periods,
+            rule=rule or self._rule,
+            samples=samples,
+            strict=strict,
+        )
+
+    def scaled(self, factor: Data | float) -> EventTable:
+        """Return the table with its losses multiplied, as for growth or for what a model omits.
+
+        Args:
+            factor: A number such as 1.1, or a table of any keys and `factor`.
+        """
+        factors = per_segment(factor, "factor", self._segments, is_money=False)
+        by = " to ".join(f"{one:g}" for one in dict.fromkeys([factors.min(), factors.max()]))
+        return replace(
+            self,
+            _events=self._events.scaled(factors[self._events.segment]),
+            _stated=replace(self._stated, cover_limit=None),
+            _choices=(*self._choices, f"multiplied by {by}"),
+        )
 
     def sum(self, by: str | Sequence[str] | None = None, *, correlation: float = 1.0) -> EventTable:
         """Return the table of the sums over all keys but those in `by`.
@@ -229,7 +325,7 @@ class EventTable(HasOwnLaws, Result):
             by: The keys to keep. By default none, which gives the whole book.
             correlation: Between the secondary uncertainties of one event's segments. At 1 their
                 standard deviations add up, and at 0 their variances. The sum is again a beta
-                distribution.
+                distribution. Independent parts always add up as variances.
         """
         kept = names_of(by)
         for name in kept:
@@ -276,7 +372,7 @@ class EventTable(HasOwnLaws, Result):
     def to_frame(self) -> pl.DataFrame:
         """Return keys, and `event, rate, mean, std, maximum` or `year, amount, event, day`.
 
-        `event`, `day` and then `weight` are there if they were named.
+        `event`, `day`, `weight` and `std_independent` are there if they were named.
         """
         rows = self._events.rows
         if isinstance(self._events, SimulatedEvents):
@@ -305,7 +401,11 @@ class EventTable(HasOwnLaws, Result):
         text = f"Event table of {counted(self._events.rows.height, 'event loss')}"
         if self.years is not None:
             text += f" in {counted(self.years, 'simulated year')}"
-        return f"{text}, {counted(len(self._segments), 'segment')}" if self.by else text
+        if self._samples > 1:
+            text += f" ({self._samples:,} samples of each period)"
+        if self.by:
+            text += f", {counted(len(self._segments), 'segment')}"
+        return "; ".join([text, *self._choices])
 
     def _shown(self) -> pl.DataFrame:
         return self.summary() if self.years else self.summary().drop("std_error")
@@ -314,14 +414,17 @@ class EventTable(HasOwnLaws, Result):
         return self._heading()
 
     def _assumptions(self) -> dict[str, str]:
+        stated = {"losses": ", ".join(self._choices)} if self._choices else {}
         if self.years is not None:
+            if self._rule == "rank":
+                stated["return periods"] = "by rank: the k-th largest of N years has N / k"
             kind = "equally likely" if self._weights is None else "weighted"
             years = f"{self.years:,} {kind} simulated years"
-            return {"table": f"{years}; errors are standard errors"}
+            return {"table": f"{years}; errors are standard errors", **stated}
         is_uncertain = (self._events.rows["std"] > 0).any()
         spread = "a beta distribution up to each maximum" if is_uncertain else "none"
         how = "events that occur independently, as Poisson processes"
-        return {"table": how, "secondary uncertainty": spread}
+        return {"table": how, "secondary uncertainty": spread, **stated}
 
     def _usual_periods(self) -> Sequence[int]:
         """The usual return periods, as far as the table's years reach."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,7 +48,8 @@ class EventLaws(NamedTuple):
 class RatedEvents:
     """`rows` has `rate, mean, std, maximum`, and `event` if events are named.
 
-    A certain loss has a `std` of 0, and its mean as its maximum.
+    A certain loss has a `std` of 0, and its mean as its maximum. `std_independent`, if it is
+    there, is the part of `std` that an event's segments do not share.
     """
 
     segments: Segments
@@ -95,24 +96,33 @@ class RatedEvents:
         """Add up each event's rows within the new segments."""
         if "event" not in self.rows.columns:
             return RatedEvents(segments, segment, self.rows)
-        std = pl.col("std")
-        variance = correlation * std.sum() ** 2 + (1 - correlation) * (std**2).sum()
+        has_parts = "std_independent" in self.rows.columns
+        apart = pl.col("std_independent") if has_parts else 0 * pl.col("std")
+        shared, independent = pl.col("std") - apart, (apart**2).sum().sqrt()
+        variance = correlation * shared.sum() ** 2 + (1 - correlation) * (shared**2).sum()
         rows = (
             self.rows.with_columns(segment=segment)
             .group_by("segment", "event", maintain_order=True)
             .agg(
                 pl.col("rate").first(),
                 pl.col("mean").sum(),
-                variance.sqrt().alias("std"),
+                (variance.sqrt() + independent).alias("std"),
                 pl.col("maximum").sum(),
+                *[independent] * has_parts,
             )
         )
         return RatedEvents(segments, rows["segment"].to_numpy(), rows.drop("segment"))
+
+    def scaled(self, factor: Floats | float) -> RatedEvents:
+        """Multiply the losses by one factor, or by one for each row."""
+        money = pl.col("^(mean|std|std_independent|maximum)$")
+        return replace(self, rows=self.rows.with_columns(money * factor))
 
     def simulate(self, years: int, seed: int) -> SimulatedEvents:
         """Draw the occurrences of each event, and their losses in every segment that it hits.
 
         An event's losses in its segments are all at one percentile of their own distributions.
+        With independent parts, the percentiles' normal scores share only the correlated part.
         """
         from scipy import special
 
@@ -137,6 +147,10 @@ class RatedEvents:
             degree = random.beta(beta.a, beta.b)
         else:
             percentile = random.random(len(occurring))[occurrence[varies]]
+            if "std_independent" in self.rows.columns:
+                apart = floats(self.rows["std_independent"])[uncertain] / std[uncertain]
+                shared = np.sqrt(1 - apart) * special.ndtri(percentile)
+                percentile = special.ndtr(shared + np.sqrt(apart) * random.normal(size=len(apart)))
             degree = special.betaincinv(beta.a, beta.b, percentile)
         amount[varies] = degree * maximum[uncertain]
         rows = pl.DataFrame({"year": year[occurrence], "event": occurrence + 1, "amount": amount})

@@ -10,6 +10,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.aggregate.events._checks import (
     Unused,
+    are_swapped,
     note_empty_years,
     note_return_periods,
     note_total_segment,
@@ -23,6 +24,7 @@ _RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "
 _LONG_TABLE = 1_000_000  # rows
 _FIRST_CALENDAR_YEAR = 1000
 _ROUNDED_WEIGHTS = 0.01  # how far weights may add up past 1
+_SINGLE = 1e-6  # the relative error of a sum in single precision
 
 
 def read_rated(
@@ -31,11 +33,16 @@ def read_rated(
     *,
     rate: str,
     mean: str,
-    std: str | None,
+    std: list[str],
     maximum: str | None,
     event: str | None,
 ) -> RatedEvents:
-    if std is not None and maximum is None:
+    """`std` names no column, one, or the independent and the correlated part."""
+    if len(std) > 2 or are_swapped(std):
+        raise ClaimframeError(
+            f"std= takes one column, or the two [independent, correlated] in that order, not {std}."
+        )
+    if std and maximum is None:
         raise ClaimframeError(
             "std= needs maximum=, the largest loss that each event can cause, for its beta "
             "distribution. It is often called the exposure value."
@@ -45,24 +52,31 @@ def read_rated(
     whole = table
     table, rows = table.select(roles).loaded()
     numbers = {
-        "rate": _never_negative(table, rows, rate, "It is the expected number of times a year."),
-        "mean": _never_negative(table, rows, mean, "Use 0 for no loss."),
+        "rate": never_negative(table, rows, rate, "It is the expected number of times a year."),
+        "mean": never_negative(table, rows, mean, "Use 0 for no loss."),
     }
     if maximum is not None:
         _check_uncertainty(table, mean, std, maximum)
+    parts = [table.amounts(rows, name).fill_null(0.0) for name in std]
     columns = pl.DataFrame(numbers).with_columns(
-        std=0.0 if std is None else table.amounts(rows, std).fill_null(0.0),
+        std=pl.sum_horizontal(0.0, *parts),
         maximum=numbers["mean"] if maximum is None else table.amounts(rows, maximum),
     )
-    is_certain = pl.col("std") == 0
-    columns = columns.with_columns(maximum=pl.when(is_certain).then("mean").otherwise("maximum"))
+    is_certain = (pl.col("std") == 0) | _is_total_loss(*map(pl.col, ["mean", "std", "maximum"]))
+    columns = columns.with_columns(
+        std=pl.when(is_certain).then(0.0).otherwise("std"),
+        maximum=pl.when(is_certain).then("mean").otherwise("maximum"),
+    )
+    if len(parts) == 2:
+        columns = columns.with_columns(std_independent=pl.min_horizontal("std", parts[0]))
     if event is not None:
         _check_events(table, keys, event, rate)
         columns = columns.insert_column(0, table.keys(rows, [event])[event].alias("event"))
     events = RatedEvents(*Segments.of(table.keys(rows, keys), keys), columns)
-    _note_repeats(table, numbers["mean"], events.segments)
-    unused = Unused(whole, [*keys, rate, mean, std, maximum, event])
+    note_repeats(table, numbers["mean"], events.segments)
+    unused = Unused(whole, [*keys, rate, mean, *std, maximum, event])
     unused.note_columns()
+    unused.note_other_std(std)
     if event is None:
         unused.note_split_events(keys)
     note_return_periods(table, events)
@@ -70,7 +84,7 @@ def read_rated(
     return events
 
 
-def _note_repeats(table: Table, losses: pl.Series, segments: Segments) -> None:
+def note_repeats(table: Table, losses: pl.Series, segments: Segments) -> None:
     """Check the table as a listing of claims. A long one with a unique loss is not doubled."""
     if len(losses) > _LONG_TABLE and (losses == losses[0]).sum() == 1:
         table.check_keys(segments)
@@ -78,7 +92,7 @@ def _note_repeats(table: Table, losses: pl.Series, segments: Segments) -> None:
         check_claims(table, losses, None, segments)
 
 
-def _never_negative(table: Table, rows: pl.DataFrame, name: str, remedy: str) -> pl.Series:
+def never_negative(table: Table, rows: pl.DataFrame, name: str, remedy: str) -> pl.Series:
     values = table.amounts(rows, name)
     if values.has_nulls() or values.to_numpy().min() < 0:
         faulty = (table.number(name).fill_nan(None) < 0).fill_null(True)
@@ -86,20 +100,29 @@ def _never_negative(table: Table, rows: pl.DataFrame, name: str, remedy: str) ->
     return values
 
 
-def _check_uncertainty(table: Table, mean: str, std: str | None, maximum: str) -> None:
+def _is_total_loss(mean: pl.Expr, std: pl.Expr, maximum: pl.Expr) -> pl.Expr:
+    """Whether a loss is its maximum for certain, but for the rounding of single precision."""
+    return (mean >= maximum * (1 - _SINGLE)) & (std**2 <= _SINGLE * mean**2)
+
+
+def _check_uncertainty(table: Table, mean: str, std: list[str], maximum: str) -> None:
     centre = table.number(mean)
     top = table.number(maximum).fill_nan(None)
-    table.refuse(centre > top, f"{mean!r} is above its maximum {maximum!r}", "Correct either.")
-    if std is None:
+    is_above = centre > top * (1 + _SINGLE)
+    table.refuse(is_above, f"{mean!r} is above its maximum {maximum!r}", "Correct either.")
+    if not std:
         return
-    spread = table.number(std).fill_nan(None)
-    table.refuse(spread < 0, f"{std!r} is negative", "Use 0 or null for a certain loss.")
+    parts = [table.number(name).fill_nan(None) for name in std]
+    for name, part in zip(std, parts, strict=True):
+        table.refuse(part < 0, f"{name!r} is negative", "Use 0 or null for a certain loss.")
+    spread = pl.sum_horizontal(parts)
     table.refuse(
         (spread > 0) & top.is_null(), f"{maximum!r} is null", "An uncertain loss needs its maximum."
     )
+    is_wide = (spread > 0) & (spread**2 >= centre * (top - centre) * (1 - 1e-12))
     table.refuse(
-        (spread > 0) & (spread**2 >= centre * (top - centre) * (1 - 1e-12)),
-        f"{std!r} is too large for a beta distribution",
+        is_wide & ~_is_total_loss(centre, spread, top),
+        f"{' + '.join(map(repr, std))} is too large for a beta distribution",
         "Its square must be below mean × (maximum − mean): lower it, or raise the maximum.",
     )
 
@@ -114,7 +137,7 @@ def _check_events(table: Table, keys: list[str], event: str, rate: str) -> None:
     if keys:
         number = table.number(rate)
         table.refuse(
-            number.max().over(event) > number.min().over(event) * (1 + 1e-6),
+            number.max().over(event) > number.min().over(event) * (1 + _SINGLE),
             "An event has different rates in its segments",
             "If different events share a name, give each its own.",
         )
@@ -135,15 +158,15 @@ def read_simulated(
     roles = {"by": keys, "year": year, "amount": amount, "event": event, "day": day}
     whole = table
     table, rows = table.select(roles | {"weight": weight}).loaded()
-    amounts = _never_negative(table, rows, amount, "Use 0 for no loss.")
-    numbers, first_year = _year_numbers(table, rows, year, years)
+    amounts = never_negative(table, rows, amount, "Use 0 for no loss.")
+    numbers, first_year = year_numbers(table, rows, year, years)
     columns = {"year": pl.Series(numbers), "amount": amounts}
     for role, name in (("event", event), ("day", day)):
         if name is not None:
             if rows[name].has_nulls():
                 table.refuse(pl.col(name).is_null(), f"{name!r} is null", "Fill it in.")
             columns[role] = _typed(table, rows, role, name)
-    weights = None if weight is None else _year_weights(table, rows, year, weight, numbers, years)
+    weights = None if weight is None else year_weights(table, rows, year, weight, numbers, years)
     losses = pl.DataFrame(columns)
     segments, segment = Segments.of(table.keys(rows, keys), keys)
     if day is not None:
@@ -152,7 +175,7 @@ def read_simulated(
     events = SimulatedEvents(segments, segment, losses, years, first_year, weights)
     events = events.summed(segments, segment)
 
-    _note_repeats(table, amounts, segments)
+    note_repeats(table, amounts, segments)
     unused = Unused(whole, [*keys, year, amount, event, day, weight])
     unused.note_columns()
     occurrence = [*keys, year, *filter(None, [event, day])]
@@ -162,20 +185,21 @@ def read_simulated(
         unused.note_merged_rows(occurrence, amount, merged)
     if weight is None:
         unused.note_weights(year, years)
-    note_empty_years(table, events)
+        note_empty_years(table, events.rows["year"], years)
     note_total_segment(table, events)
     return events
 
 
-def _year_weights(
+def year_weights(
     table: Table, rows: pl.DataFrame, year: str, weight: str, numbers: Ints, years: int
 ) -> Floats:
     """Return each year's chance. The years without a row share what the others leave."""
-    given = floats(_never_negative(table, rows, weight, "It is the chance of the row's year."))
+    given = floats(never_negative(table, rows, weight, "It is the chance of the row's year."))
     weights = np.full(years, np.nan)
     weights[numbers] = given
     if (weights[numbers] != given).any():
-        is_mixed = pl.col(weight).n_unique().over(year) > 1
+        number = table.number(weight)
+        is_mixed = number.max().over(year) > number.min().over(year) * (1 + _SINGLE)
         table.refuse(is_mixed, "A year has several weights", "Give all of its rows the same one.")
     is_unlisted, total = np.isnan(weights), np.nansum(weights)
     if total == 0 or (is_unlisted.any() and total > 1 + _ROUNDED_WEIGHTS):
@@ -194,7 +218,7 @@ def _typed(table: Table, rows: pl.DataFrame, role: str, name: str) -> pl.Series:
     return column if column.dtype == pl.Date else table.amounts(rows, name)
 
 
-def _year_numbers(table: Table, rows: pl.DataFrame, year: str, years: int) -> tuple[Ints, int]:
+def year_numbers(table: Table, rows: pl.DataFrame, year: str, years: int) -> tuple[Ints, int]:
     """Return the years from 0, and the user's number for the first.
 
     Years are numbered from 1, or from 0. Calendar years may start anywhere.

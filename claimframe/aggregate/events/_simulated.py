@@ -26,6 +26,7 @@ class SimulatedEvents:
     Attributes:
         first_year: The user's number for year 0.
         weights: Each year's chance, if they are not equally likely.
+        samples: How many times the same periods come, one run after another, with other losses.
     """
 
     segments: Segments
@@ -34,15 +35,34 @@ class SimulatedEvents:
     years: int
     first_year: int = 1
     weights: Floats | None = None
+    samples: int = 1
 
     @cached_property
     def _members(self) -> list[Ints | slice]:
         return rows_by_segment(self.segment, len(self.segments))
 
     def occurrences(self, number: int) -> Occurrences:
-        members = self._members[number]
-        year = self.rows["year"].to_numpy()[members]
-        return Occurrences(year, floats(self.rows["amount"])[members], self.years, self.weights)
+        year, amount = self.rows["year"].to_numpy(), floats(self.rows["amount"])
+        losses = Occurrences(year, amount, self.years, self.weights, self.samples, self.elapsed)
+        return losses.take(self._members[number])
+
+    @cached_property
+    def elapsed(self) -> Floats | None:
+        """The share of its year that has gone when each event's day starts."""
+        if "day" not in self.rows.columns:
+            return None
+        day = self.rows["day"]
+        if day.dtype in (pl.Date, pl.Datetime):
+            return floats((day.dt.ordinal_day() - 1) / (365 + day.dt.is_leap_year().cast(pl.Int16)))
+        if not day.dtype.is_numeric():
+            return None
+        number = floats(day)
+        is_share = number.max() <= 1 and (number % 1).any()
+        return number if is_share else (number - (number.min() >= 1)) / 365
+
+    def scaled(self, factor: Floats | float) -> SimulatedEvents:
+        """Multiply the losses by one factor, or by one for each row."""
+        return replace(self, rows=self.rows.with_columns(pl.col("amount") * factor))
 
     def curves(self, number: int) -> Curves:
         return curves_of(self.occurrences(number))
@@ -74,7 +94,11 @@ class SimulatedEvents:
 
 
 def curves_of(losses: Occurrences) -> Curves:
-    return Curves(lambda: losses.sampled(losses.totals()), lambda: losses.sampled(losses.largest()))
+    return Curves(
+        lambda: losses.sampled(losses.totals()),
+        lambda: losses.sampled(losses.largest()),
+        years=losses,
+    )
 
 
 def _has_repeats(rows: pl.DataFrame, segment: Ints | None) -> bool:

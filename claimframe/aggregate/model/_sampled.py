@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._words import capitalised
 from claimframe.distributions.base._count_law import Counts
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
@@ -16,13 +16,17 @@ from claimframe.distributions.severity._empirical import Empirical
 
 ONCE = Counts([0, 1])  # a year's total is one draw from the simulated years
 _RANK_ERRORS = 2.0  # how far to each side of a quantile its slope is read
+_ROUNDED_CHANCE = 2e-7  # the relative error of weights in single precision
 
 
-def reach_of(years: int, weights: Floats | None) -> tuple[float, float]:
-    """Return Kish's effective number of years, and the longest return period that they show."""
+def reach_of(years: int, weights: Floats | None, samples: int = 1) -> tuple[float, float]:
+    """Return Kish's effective number of years, and the longest return period that they show.
+
+    Samples of one period have the same events, so they count as one year.
+    """
     if weights is None:
-        return years, years
-    return float(1 / (weights @ weights)), round(1 / float(weights[weights > 0].min()), 6)
+        return years / samples, years
+    return float(1 / (weights @ weights)) / samples, round(1 / float(weights[weights > 0].min()), 6)
 
 
 class Sampled(Empirical):
@@ -31,6 +35,7 @@ class Sampled(Empirical):
     Args:
         draws: The amounts.
         weights: Their chances, if they are not equally likely.
+        samples: How many of the draws share each simulated period.
         mean: The true mean, where it is known.
         moments_below: The order from which the true moments diverge, which no sample can show.
     """
@@ -38,6 +43,7 @@ class Sampled(Empirical):
     _draws: int
     _effective_draws: float  # so many equally likely ones would have the same errors
     _longest_period: float  # the return period of the rarest
+    _repeats: Ints  # of each value
     _mean: float | None
     _moments_below: float
 
@@ -46,6 +52,7 @@ class Sampled(Empirical):
         draws: Floats,
         *,
         weights: Floats | None = None,
+        samples: int = 1,
         mean: float | None = None,
         moments_below: float = math.inf,
     ) -> None:
@@ -54,19 +61,34 @@ class Sampled(Empirical):
             probabilities = repeats / len(draws)
         else:
             values, which = np.unique(draws[weights > 0], return_inverse=True)
-            probabilities = sums_by(which, weights[weights > 0])
-        effective, longest = reach_of(len(draws), weights)
+            repeats, probabilities = np.bincount(which), sums_by(which, weights[weights > 0])
+        effective, longest = reach_of(len(draws), weights, samples)
         values.flags.writeable = False
         probabilities.flags.writeable = False
         self._define(values=values, probabilities=probabilities)
         self._keep(_draws=len(draws), _mean=mean, _moments_below=moments_below)
-        self._keep(_effective_draws=effective, _longest_period=longest)
+        self._keep(_effective_draws=effective, _longest_period=longest, _repeats=repeats)
 
     def __repr__(self) -> str:
         return capitalised(self._in_words())
 
     def _in_words(self) -> str:
         return f"the distribution of {self._draws:,} simulations, with a mean of {self.mean():,.6g}"
+
+    def by_rank(self, periods: Floats) -> tuple[Floats, Floats]:
+        """Return the amount and the TVaR at return periods, as catastrophe models do.
+
+        A draw's period is 1 over the chance of it and the larger ones: N / k for the k-th of N.
+        Between two draws the amount is linear in the period, but 0 if the lower one is. The TVaR
+        is the mean of that amount and the larger draws.
+        """
+        amount = np.repeat(self.values, self._repeats)[::-1]
+        chance = np.repeat(self.probabilities / self._repeats, self._repeats)[::-1]
+        reached = np.cumsum(chance)
+        rank = np.searchsorted(reached, (1 - _ROUNDED_CHANCE) / periods).clip(max=len(amount) - 1)
+        found = np.interp(periods, 1 / reached[::-1], amount[::-1]) * (amount[rank] != 0)
+        larger = np.cumsum(chance * amount)[rank] - chance[rank] * amount[rank]
+        return found, (larger + chance[rank] * found) / reached[rank]
 
     def quantile_error(self, p: ArrayLike) -> Numbers:
         """The standard error of a quantile, from the quantiles that chance might have given."""

@@ -27,17 +27,26 @@ _BLOCK = 1 << 18  # losses that go through a cover at once
 class Occurrences(NamedTuple):
     """Event losses, each with its year from 0, in the order in which they occur within a year.
 
-    `weights` has each year's chance, if they are not equally likely.
+    Attributes:
+        weights: Each year's chance, if they are not equally likely.
+        samples: How many times the same periods come, one run after another, with other losses.
+        elapsed: The share of its year that had gone before each loss, if it has a date.
     """
 
     year: Ints
     amount: Floats
     years: int
     weights: Floats | None = None
+    samples: int = 1
+    elapsed: Floats | None = None
+
+    def take(self, rows: Ints | slice) -> Occurrences:
+        elapsed = None if self.elapsed is None else self.elapsed[rows]
+        return self._replace(year=self.year[rows], amount=self.amount[rows], elapsed=elapsed)
 
     def sampled(self, yearly: Floats, mean: float | None = None) -> Sampled:
         """Return the distribution of a figure of each year."""
-        return Sampled(yearly, weights=self.weights, mean=mean)
+        return Sampled(yearly, weights=self.weights, samples=self.samples, mean=mean)
 
     def mean(self, yearly: Floats) -> float:
         return float(np.average(yearly, weights=self.weights))
@@ -126,19 +135,16 @@ class LossesOfYears(Law):
 
     def _mapped(self, line: Polyline) -> Law:
         """The line must take 0 to 0, as a cover does."""
-        year, amount = self.losses[:2]
+        amount = self.losses.amount
         lowest = line.x[0] if line.before == 0 else -np.inf  # most losses lie below a layer
 
         def follow(start: int) -> tuple[Ints, Floats]:
             rows = start + np.flatnonzero(amount[start : start + _BLOCK] > lowest)
-            return year[rows], line.at(amount[rows])
+            return rows, line.at(amount[rows])
 
         blocks = map_blocks(follow, range(0, max(len(amount), 1), _BLOCK))
-        kept_years, amounts = zip(*blocks, strict=True)
-        losses = self.losses._replace(
-            year=np.concatenate(kept_years), amount=np.concatenate(amounts)
-        )
-        return LossesOfYears(losses, self.count)
+        rows, amounts = map(np.concatenate, zip(*blocks, strict=True))
+        return LossesOfYears(self.losses.take(rows)._replace(amount=amounts), self.count)
 
 
 def part_of(frequency: CountLaw, severity: Law) -> Part:

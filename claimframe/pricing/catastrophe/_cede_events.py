@@ -21,6 +21,7 @@ from claimframe.aggregate import Aggregate, EventTable
 from claimframe.aggregate.events._curves import (
     USUAL_PERIODS,
     Curves,
+    Rule,
     checked_periods,
     exceedance_table,
     mean_columns,
@@ -219,15 +220,20 @@ class EventCession(Result):
         return self._segments.keys.hstack(mean_columns(curves.total for curves in self._curves()))
 
     def exceedance(
-        self, return_periods: ArrayLike = USUAL_PERIODS, *, strict: bool = False
+        self,
+        return_periods: ArrayLike = USUAL_PERIODS,
+        *,
+        rule: Rule | None = None,
+        strict: bool = False,
     ) -> pl.DataFrame:
-        """Return keys, `side`, and the columns of `EventTable.exceedance`.
+        """Return keys, `side`, and the columns of `EventTable.exceedance`, by the same `rule`.
 
         A simulated figure's error is its standard error. Quantiles do not add up: the retained
         curve is not the gross one less the ceded.
         """
         periods = checked_periods(return_periods)
-        table = exceedance_table(self._segments, self._curves(), periods, strict=strict)
+        rule = rule or self.events._rule
+        table = exceedance_table(self._segments, self._curves(), periods, rule=rule, strict=strict)
         # Chance could put a simulated side above the computed gross curve, where no side can be.
         figures = pl.col("occurrence", "aggregate", "occurrence_tvar", "aggregate_tvar")
         gross = figures.first().over(*self.by, "return_period")

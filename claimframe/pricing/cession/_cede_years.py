@@ -48,7 +48,7 @@ class Ceded(NamedTuple):
 
     def ceded(self) -> Occurrences:
         amount = np.minimum(np.sum(self.by_treaty, axis=0), self.gross.amount[self.rows].clip(0))
-        return self.gross._replace(year=self.gross.year[self.rows], amount=amount)
+        return self.gross.take(self.rows)._replace(amount=amount)
 
     def retained(self) -> Occurrences:
         amount = self.gross.amount.copy()
@@ -147,8 +147,7 @@ def years_side(
     stated = side_basis(events._stated, stages, side)
     if not isinstance(gross, SimulatedEvents):
         if all(map(_is_plain_share, treaties_in(stages))):
-            scaled = pl.col("mean", "std", "maximum") * share_of_side(stages, side)
-            rated = replace(gross, rows=gross.rows.with_columns(scaled))
+            rated = gross.scaled(share_of_side(stages, side))
             return replace(events, _events=rated, _stated=stated)
         raise ClaimframeError(
             "This takes simulated years, such as events.simulate(100_000). For the curves and the "

@@ -197,9 +197,9 @@ def _as_table(changes: Data) -> Data:
 
 
 def _rate_levels(
-    changes: Data, segments: Segments, start: Ints, term: float, year_end: int
+    changes: Data, segments: Segments, start: Ints, term: float, year_end: int, months: int = 12
 ) -> tuple[Floats, pl.DataFrame]:
-    """Return the factors `(segment, year)` for the years that start in these months.
+    """Return the factors `(segment, year)` for the periods of `months` that start in these.
 
     And the changes as they were read: keys, `date` and `change`.
     """
@@ -223,7 +223,9 @@ def _rate_levels(
     change = floats(table.amounts(rows, "change"))
     if (change > _HALF).all() and abs(np.median(change) - 1) < _NEAR_ONE:
         table.log.add(FACTORS_AS_CHANGES)
-    affected = (_months_earned(when, start + 12, term) - _months_earned(when, start, term)) / 12
+    affected = (
+        _months_earned(when, start + months, term) - _months_earned(when, start, term)
+    ) / months
 
     level = np.ones(group.max() + 1)
     average = np.ones((len(level), len(start)))
