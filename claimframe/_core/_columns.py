@@ -210,6 +210,8 @@ COLUMNS = {
         *_each("number", "fits.observed fits.predicted fits.current"),
         Column("fits.change", "share"),
         Column("indication.step", "term"),
+        Column("std_independent", "money", words="independent standard deviation"),
+        Column("repeat", "number"),
         *_each("label", "level band"),
         Column("log.decision", "label", label="No."),
         *_each("term", "approach concern discretisation family kind measure method parameter"),
