@@ -11,6 +11,9 @@ import numpy as np
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate import compound
+from claimframe.aggregate.model._years import LossesOfYears
+from claimframe.aggregate.solvers._discretise import cell_means
+from claimframe.aggregate.solvers._fft import LatticePart, transform
 from claimframe.distributions import CountLaw, Law
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -24,6 +27,8 @@ _EDGES = np.unique(
         1.0,
     ]
 )
+_POINTS = 1 << 13
+_RARE = 1e-4  # a year: the lattice need not reach claims that are rarer
 _WIDEST_POWER = 16.0  # in logs
 _SAME_MEAN = 1e-3
 
@@ -116,10 +121,38 @@ class Outcomes(NamedTuple):
 
 
 def _yearly_totals(counts: CountLaw, inside: Law) -> Floats:
+    """Return the mean total of the years between each two of `_EDGES`."""
     if counts.mean() == 0 or inside.mean() == 0:
         return np.zeros(len(_EDGES) - 1)
-    total, starts = compound(counts, inside), _EDGES[:-1]
-    lowest = np.asarray(total.quantile(starts))
-    above = np.asarray(total.stop_loss(lowest)) + lowest * (1 - starts)
-    means = -np.diff(above, append=0.0) / np.diff(_EDGES)
-    return np.asarray(np.clip(means, lowest, np.append(lowest[1:], np.inf)))
+    if isinstance(inside, LossesOfYears):  # whose totals are known, and need no lattice
+        total, starts = compound(counts, inside), _EDGES[:-1]
+        lowest = np.asarray(total.quantile(starts))
+        above = np.append(total.stop_loss(lowest) + lowest * (1 - starts), 0.0)
+        return np.asarray(-np.diff(above) / np.diff(_EDGES))
+    points, chance = _on_lattice(counts, inside)
+    below = np.append(0.0, np.cumsum(chance))
+    paid = np.append(0.0, np.cumsum(chance * points))
+    if below[-1] < _EDGES[-2]:  # the years beyond the lattice count at their mean
+        below, paid = np.append(below, 1.0), np.append(paid, counts.mean() * inside.mean())
+    return np.asarray(np.diff(np.interp(_EDGES, below, paid)) / np.diff(_EDGES))
+
+
+def _on_lattice(counts: CountLaw, inside: Law) -> tuple[Floats, Floats]:
+    """Return totals and their chances. The lattice keeps the mean, and has the limit on a point.
+
+    `compound` would refine each of the quantiles to five digits, which takes far longer.
+    """
+    cap = inside.support[1]
+    is_capped = cap < np.inf and inside.sf(cap / 100) * counts.mean() > _RARE
+    if not is_capped:
+        cap = float(inside.isf(min(_RARE / counts.mean(), 0.01 * float(inside.sf(0)))))
+    mean, square = (float(inside.limited_moment(cap, order)) for order in (1, 2))
+    spread = np.sqrt(counts.mean() * (square - mean**2) + counts.variance() * mean**2)
+    reach = counts.mean() * mean + 12 * spread + 3 * cap
+    size = _POINTS if is_capped and reach < 100 * cap else 16 * _POINTS
+    step = cap / np.ceil(cap / reach * size) if cap > reach / size else reach / size
+    size = int(np.ceil(reach / step))
+    cells = min(size, int(np.ceil(cap / step)) + 1) if is_capped else size
+    above = cell_means(inside, step, cells)
+    chance = transform([LatticePart(counts, above)], 0, size, size=2 * size, tilt=16)
+    return np.arange(size) * step, np.maximum(chance, 0)
