@@ -81,4 +81,4 @@ def keep_heap_warm() -> None:
     glibc hands freed memory back to the system until it has once seen a larger block, and the page
     faults can then cost as much as the arithmetic. This block is never touched, so it is free.
     """
-    np.empty(3 << 20)
+    np.empty(31 << 17)  # it heeds none above 32 MB

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Ints
+from claimframe._core._arrays import Flags, Ints
 from claimframe._core._errors import ClaimframeError, counted
 
 _INDEX = "\0index"  # no user's column has this name
+_FEW, _SLOTS = 1000, 1 << 22  # rows; and the size of a look-up table
 _SMALL_INTEGERS = (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.UInt8, pl.UInt16, pl.UInt32)
 
 
@@ -65,26 +68,14 @@ class Segments:
         """Return the segments among the rows, and each row's segment number."""
         if not by:
             return cls(pl.DataFrame()), np.zeros(rows.height, dtype=np.int64)
-        keys = rows.select(by)
+        keys = rows[list(by)]
         if nested := [name for name, dtype in keys.schema.items() if _is_unsortable(dtype)]:
             raise ClaimframeError(
                 f"The key column {nested[0]!r} holds {keys.schema[nested[0]]} values. "
                 "A key must be text, a number, a date or a boolean."
             )
-        if rows.height and (numbered := _by_table(keys)):
-            return cls(numbered[0]), numbered[1]
-        # Rows of one segment mostly lie together, so only the first of each run is looked up.
-        changed = pl.any_horizontal(c.ne_missing(c.shift()) for c in map(column_named, by))
-        is_start = keys.select(changed).to_series().to_numpy(writable=True)
-        is_start[:1] = True
-        starts = np.flatnonzero(is_start)
-        has_runs = len(starts) <= rows.height // 2
-        heads = keys[starts] if has_runs else keys
-        segments = cls(heads.unique().sort(list(map(column_named, by)), nulls_last=True))
-        found = segments.find(heads)
-        if has_runs:
-            found = np.repeat(found, np.diff(starts, append=rows.height))
-        return segments, found
+        distinct, numbers = _numbered(keys)
+        return cls(distinct), numbers
 
     @property
     def by(self) -> list[str]:
@@ -167,22 +158,68 @@ class Segments:
             )
 
 
+def _numbered(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """Return the distinct rows, sorted, and each row's number among them, as do the next three."""
+    # Rows of one segment mostly lie together, and then only the first of each run is looked up.
+    if keys.height > 8 * _FEW and _starts_run(keys[:_FEW]).mean() < 0.25:
+        starts = np.flatnonzero(_starts_run(keys))
+        if len(starts) < keys.height // 2:
+            distinct, numbers = _numbered(keys[starts])
+            return distinct, np.repeat(numbers, np.diff(starts, append=keys.height))
+    return _by_table(keys) or (_by_hash if keys.height > 32 * _FEW else _by_sorting)(keys)
+
+
+def _by_sorting(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    ordered = keys.with_row_index(_INDEX).sort(map(column_named, keys.columns), nulls_last=True)
+    order = ordered.drop_in_place(_INDEX).to_numpy()
+    is_first, numbers = _starts_run(ordered), np.empty(keys.height, dtype=np.int64)
+    numbers[order] = np.cumsum(is_first) - 1
+    return ordered.filter(is_first), numbers
+
+
 def _by_table(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints] | None:
     """Number one key of small whole numbers by direct look-up, which beats a hash by far."""
     column = keys.to_series()
-    if keys.width > 1 or column.dtype not in _SMALL_INTEGERS or column.has_nulls():
+    if keys.width > 1 or column.dtype not in _SMALL_INTEGERS or not 0 < column.count() == len(keys):
         return None
     values = column.to_numpy()
     low, high = int(values.min()), int(values.max())
-    if high - low > 1 << 22:
+    if high - low >= _SLOTS:
         return None
-    offsets = (
-        np.subtract(values, low, dtype=np.int64) if low else values.astype(np.int64, copy=False)
-    )
+    offsets = np.subtract(values, low, dtype=np.int64)
     present = np.zeros(high - low + 1, dtype=bool)
     present[offsets] = True
     distinct = pl.Series(column.name, np.flatnonzero(present) + low).cast(column.dtype)
     return distinct.to_frame(), offsets if present.all() else (np.cumsum(present) - 1)[offsets]
+
+
+def _by_hash(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """Sort only one row of each hash, and the few rows whose keys prove to differ from that one's.
+
+    This is several times as fast as a join with the distinct rows.
+    """
+    slots = min(1 << (keys.height.bit_length() - 1), _SLOTS)
+    slot = keys.select(pl.all().to_physical()).hash_rows().to_numpy().view(np.int64) & (slots - 1)
+    table = np.zeros(slots, dtype=np.uint32)
+    table[slot] = np.arange(1, keys.height + 1, dtype=np.uint32)
+    taken = np.flatnonzero(table > 0)
+    heads = keys[table[taken] - 1]
+    table[taken] = np.arange(len(taken))
+    head = table.take(slot)
+    others = np.flatnonzero(_differ(keys, heads[head]))
+    head[others] = np.arange(len(others)) + len(taken)
+    distinct, numbers = _by_sorting(pl.concat([heads, keys[others]]))
+    return distinct, numbers.take(head, out=slot, mode="clip")
+
+
+def _starts_run(keys: pl.DataFrame) -> Flags:
+    is_start = _differ(keys, (column.shift() for column in keys))
+    is_start[:1] = True
+    return is_start
+
+
+def _differ(one: Iterable[pl.Series], other: Iterable[pl.Series]) -> Flags:
+    return np.asarray(reduce(or_, map(pl.Series.ne_missing, one, other)).to_numpy(writable=True))
 
 
 def column_named(name: str) -> pl.Expr:

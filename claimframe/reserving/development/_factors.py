@@ -257,29 +257,28 @@ def _read_segments(
 ) -> tuple[Latest, Averages]:
     """Return the latest amounts and each segment's own averages, in one pass over the cells."""
     grid, age_starts = source.grid, starts_of(horizon)
+    rows = grid.row_starts[-1]
+    latest, whole = Latest(np.empty(rows, np.int64), np.empty(rows)), Averages.blank(age_starts[-1])
 
-    def work(block: Block) -> tuple[Latest, Averages | None]:
+    def work(block: Block) -> None:
         cells = source.amounts.of_block(block, cumulative=True)
-        latest = read_latest(block, cells, source.amounts, notes, is_late)
+        found = read_latest(block, cells, source.amounts, notes, is_late)
+        block.write_fields(latest, grid.row_starts, found)
         if not needs_averages:
-            return latest, None
+            return
         ratios = source.own(block, cells)
         averages = average(ratios, variance=variance)
+        block.write_fields(whole, age_starts, averages)
+        if not (ratios.x <= 0).any() and "not_positive" not in ratios.left_out:
+            return
         if (unusable := ratios.unusable(variance=variance)) is not None:
             block.note_cells(notes, NOT_POSITIVE, unusable & ~averages.no_claims)
-        if (is_zero := ratios.x == 0).any():
-            lifts = is_zero & ratios.used & (ratios.y > 0) & ~averages.from_zero
-            lifts &= (np.array(ratios.kinds) == "volume")[:, None]
-            block.note_cells(notes, LIFTS_FACTOR, lifts)
-        return latest, averages
+        lifts = (ratios.x == 0) & ratios.used & (ratios.y > 0) & ~averages.from_zero
+        lifts &= (np.array(ratios.kinds) == "volume")[:, None]
+        block.note_cells(notes, LIFTS_FACTOR, lifts)
 
-    blocks = list(grid.blocks())
-    latests, averages = zip(*map_blocks(work, blocks), strict=True)
-    latest = joined(latests, [block.rows for block in blocks])
-    blank = Averages.blank(age_starts[-1])
-    if not needs_averages:
-        return latest, blank
-    return latest, joined(averages, [b.spread(age_starts, b.ages - 1) for b in blocks], blank)
+    map_blocks(work, list(grid.blocks(horizon)))
+    return latest, whole
 
 
 def _pooled_averages(
@@ -324,14 +323,15 @@ def _factors_used(
     from_nothing = np.isinf(factor)
     factor[from_nothing] = np.nan
     unsmoothed, whole = factor.copy() if tail.curve else factor, np.empty(len(factor))
-    for block in source.grid.blocks(given.horizon):
-        ages = block.spread(age_starts, int(given.horizon[block.members[0]]))
-        with np.errstate(all="ignore"):
-            if tail.curve:
-                factor[ages] = with_curve(tail, factor[ages], block, notes)
-                factor[given.places] = unsmoothed[given.places]
-            used = factor[ages]
-            whole[ages] = to_ultimate(np.where(from_nothing[ages] & np.isnan(used), np.inf, used))
+    blocks = list(source.grid.blocks(given.horizon))
+    with np.errstate(all="ignore"):
+        for block in blocks if tail.curve else ():
+            smoothed = with_curve(tail, block.read(factor, age_starts), block, notes)
+            block.write(factor, age_starts, smoothed)
+            factor[given.places] = unsmoothed[given.places]
+        used = np.where(from_nothing & np.isnan(factor), np.inf, factor)
+        for block in blocks:
+            block.write(whole, age_starts, to_ultimate(block.read(used, age_starts)))
     return factor, whole, unsmoothed
 
 

@@ -136,6 +136,8 @@ def _note_repeats(
     grid: Grid, index: Ints, weights: Floats | None, notes: Notes, *, cumulative: bool
 ) -> bool:
     """Note the segments in which rows share a cell, and return whether there are any."""
+    if weights is None and (index[1:] > index[:-1]).all():  # as in sorted rows
+        return False
     taken = np.zeros(grid.cell_starts[-1], dtype=bool)
     taken[index] = True
     if np.count_nonzero(taken) == (len(index) if weights is None else weights.sum()):

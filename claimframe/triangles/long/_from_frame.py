@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._arrays import Floats, Ints, floats, keep_heap_warm
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
@@ -85,6 +85,7 @@ def development_column(names: Mapping[Role, str | None]) -> tuple[Role, str]:
 @reads_files
 def from_frame(data: Tabular, how: LongTable) -> Regular:
     """Do the work of `Triangle.from_frame`."""
+    keep_heap_warm()
     axes = how.axes
     dates = [axes.origin, axes.development] if axes.role == "valuation" else [axes.origin]
     plan = Plan(how.values, dates)

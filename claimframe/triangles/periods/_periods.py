@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import polars as pl
@@ -30,6 +30,7 @@ from claimframe.triangles.periods._months import first_days, months_of_days
 
 # One period or date, as an argument: 1997, "2019Q1", 202510, date(2023, 6, 30).
 When: TypeAlias = int | str | date
+_LONGEST_TABLE = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,8 @@ class Periods:
         """Return, for each row in memory, the number that its value has here, in that dtype."""
         if self.values.dtype.is_integer() or self.values.dtype == pl.Date:
             known = self.values.to_physical().to_numpy().astype(np.int64)
-            if (span := known[-1] - known[0]) < 1 << 22:  # a table beats a hash by far
-                raw = rows.select(self.key.to_physical()).to_series().to_numpy()
+            if (span := known[-1] - known[0]) < _LONGEST_TABLE:  # a table beats a hash by far
+                raw = _column(rows, self.key).to_physical().to_numpy()
                 slope = (of_value[-1] - of_value[0]) // max(span, 1)
                 if (of_value == of_value[0] + slope * (known - known[0])).all():  # as for years
                     line: Ints = np.multiply(raw, slope, dtype=of_value.dtype, casting="unsafe")
@@ -78,7 +79,7 @@ class Periods:
                 table = np.zeros(span + 1, dtype=of_value.dtype)
                 table[known - known[0]] = of_value
                 at: Ints = np.subtract(raw, known[0], dtype=np.int64, casting="unsafe")
-                return table[at]
+                return table.take(at)
         return rows.select(self.expression(of_value).cast(pl.Int64)).to_series().to_numpy()
 
 
@@ -220,10 +221,22 @@ def refuse_far_dates(table: Table, name: str) -> None:
     )
 
 
+def _column(rows: pl.DataFrame, key: pl.Expr) -> pl.Series:
+    """A query would copy even a plain column."""
+    return rows[key.meta.output_name()] if key.meta.is_column() else rows.select(key).to_series()
+
+
 def _distinct(table: Table, name: str, key: pl.Expr) -> pl.Series:
-    is_plain = table.rows is not None and key.meta.is_column()
-    if is_plain and table.rows is not None and (column := table.rows[name]).dtype.is_integer():
-        head = column.head(2000).unique().sort()  # years mostly all show early, and leave no gap
-        if not column.has_nulls() and len(head) == column.max() - column.min() + 1:  # type: ignore[operator]
-            return head
+    """Whole numbers and days in memory are counted, which beats a hash by far."""
+    is_whole = table.schema[name] in (pl.Int16, pl.Int32, pl.Int64, pl.Date, pl.Datetime)
+    if is_whole and table.rows is not None and not table.rows.is_empty():
+        column = _column(table.rows, key)
+        numbers = column.to_physical()
+        low, high = cast("int", numbers.min()), cast("int", numbers.max())
+        if not column.has_nulls() and high - low < _LONGEST_TABLE:
+            is_seen = np.zeros(high - low + 1, dtype=bool)
+            for part in (numbers[:2000], numbers):  # years mostly all show early, and leave no gap
+                if not is_seen.all():
+                    is_seen[np.subtract(part.to_numpy(), low, dtype=np.int64)] = True
+            return pl.Series(name, np.flatnonzero(is_seen) + low).cast(column.dtype)
     return table.collect(table.frame.select(key.unique())).to_series().sort()

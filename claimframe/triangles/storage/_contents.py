@@ -123,16 +123,17 @@ def check_names(by: Sequence[str], values: Sequence[str]) -> None:
 
 def extents(count: int, segment: Ints, numbers: Ints) -> tuple[Ints, Ints]:
     """Return the least and the greatest number in each segment; far apart in one that has none."""
-    low, high = np.full(count, 1 << 40), np.full(count, -1)
+    least = most = numbers
     is_start = np.concatenate([[True], segment[1:] != segment[:-1]])
-    if 4 * np.count_nonzero(is_start) > len(segment):  # the rows are in no order
-        np.minimum.at(low, segment, numbers.astype(np.int64, copy=False))
-        np.maximum.at(high, segment, numbers.astype(np.int64, copy=False))
-    else:
+    if 4 * np.count_nonzero(is_start) <= len(segment):  # the rows of a segment lie together
         runs = np.flatnonzero(is_start)
-        np.minimum.at(low, segment[runs], np.minimum.reduceat(numbers, runs).astype(np.int64))
-        np.maximum.at(high, segment[runs], np.maximum.reduceat(numbers, runs).astype(np.int64))
-    return low, high
+        least, most = np.minimum.reduceat(numbers, runs), np.maximum.reduceat(numbers, runs)
+        segment = segment[runs]
+    # NumPy is fast only if the types agree.
+    low, high = np.full((2, count), [[2**31 - 1], [-1]], dtype=numbers.dtype)
+    np.minimum.at(low, segment, least)
+    np.maximum.at(high, segment, most)
+    return low.astype(np.int64), high.astype(np.int64)
 
 
 def lay_out(
@@ -174,9 +175,9 @@ def place(grid: Grid, renumbered: Ints, cells: Cells) -> tuple[Cells, Ints]:
         )
     corner = grid.cell_starts[:-1] - grid.first // calendar.grain * grid.ages
     within = cells.origin // calendar.grain
-    within *= grid.ages[cells.segment] if np.ptp(grid.ages) else int(grid.ages[0])
+    within *= grid.ages.take(cells.segment) if np.ptp(grid.ages) else int(grid.ages[0])
     within += cells.position
-    index = corner[cells.segment]
+    index = corner.take(cells.segment)
     index += within
     return cells, index
 

@@ -11,11 +11,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from claimframe._core._arrays import Flags, Floats, Ints, starts_of, unfold
+from claimframe._core._arrays import Flags, Floats, Ints, Record, starts_of, unfold
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
@@ -197,19 +199,40 @@ class Block:
         """Return the indices `(length, segment)` of the members' runs in a flat array."""
         return np.arange(length)[:, None] + starts[self.members]
 
-    def take(self, flat: np.typing.NDArray[np.generic]) -> Floats:
+    def take(self, flat: NDArray[Any]) -> Floats:
         """Return the members' cells, shape `(origin, age, segment)`."""
-        shape = len(self.origin_months), self.ages, len(self.members)
-        starts, (first, last) = self.grid.cell_starts, self.members[[0, -1]]
-        if last - first == len(self.members) - 1:
-            cells = flat[starts[first] : starts[last + 1]].reshape(shape[2], -1).T.copy()
-        else:
-            cells = flat[self.spread(starts, shape[0] * shape[1])]
-        return cells.reshape(shape)  # type: ignore[return-value]
+        cells = self.read(flat, self.grid.cell_starts)
+        return cells.reshape(len(self.origin_months), self.ages, -1)
 
     def put(self, flat: Floats, cells: Floats) -> None:
-        size = len(self.origin_months) * self.ages
-        flat[self.spread(self.grid.cell_starts, size)] = cells.reshape(size, -1)
+        self.write(flat, self.grid.cell_starts, cells.reshape(-1, cells.shape[-1]))
+
+    def read(self, flat: NDArray[Any], starts: Ints) -> NDArray[Any]:
+        """Return the members' runs of one length in a flat array, `(length, segment)`."""
+        runs, at = self._runs(flat, starts)
+        return runs[at] if runs is flat else runs.copy()
+
+    def write(self, flat: NDArray[Any], starts: Ints, values: NDArray[Any]) -> None:
+        """Write `(length, segment)` at the start of the members' runs."""
+        runs, at = self._runs(flat, starts, len(values))
+        runs[at] = values
+
+    def write_fields(self, whole: Record, starts: Ints, part: Record) -> None:
+        """Write each array of the block's record into the same one of a record of flat arrays."""
+        for name, values in vars(part).items():
+            self.write(getattr(whole, name), starts, values)
+
+    def _runs(
+        self, flat: NDArray[Any], starts: Ints, length: int | None = None
+    ) -> tuple[NDArray[Any], Ints | slice]:
+        """Return an array and its index. Neighbours need only a view, which is much faster."""
+        first, last = self.members[[0, -1]]
+        if last - first == len(self.members) - 1:
+            runs = flat[starts[first] : starts[last + 1]]
+            return runs.reshape(len(self.members), -1).T, slice(length)
+        return flat, self.spread(
+            starts, starts[first + 1] - starts[first] if length is None else length
+        )
 
     def note_segments(self, notes: Notes, code: Code, where: Flags) -> None:
         notes.add(code, self.members[where])

@@ -32,15 +32,15 @@ _MATERIAL = 0.002  # of the ultimate
 
 def factor_errors(developed: Developed, block: Block, rule: str, notes: Notes) -> FactorErrors:
     """Fill the missing sigmas by the rule, `"mack"` or `"log_linear"`, and add the tail's."""
-    ages = developed.ages_of(block)
-    factor, sigma_squared = developed.factor[ages], developed.averages.variance[ages]
-    has_data = np.arange(len(ages))[:, None] < developed.data_ages[block.members] - 1
+    arrays = developed.factor, developed.averages.variance, developed.averages.spread
+    factor, sigma_squared, spread = (block.read(flat, developed.age_starts) for flat in arrays)
+    has_data = np.arange(len(factor))[:, None] < developed.data_ages[block.members] - 1
     unit = _units(developed, block)
     sigma_squared *= unit
     if rule == "log_linear":
         block.note_ages(notes, NO_LINE, by_log_linear(sigma_squared) & has_data)
     block.note_ages(notes, COPIED, by_mack_rule(sigma_squared) & has_data)
-    spread = developed.averages.spread[ages] / unit
+    spread /= unit
     variance = np.where(sigma_squared == 0, 0.0, sigma_squared * spread)
     variance[np.isinf(variance)] = np.nan
     sigma_squared[~has_data] = 0.0

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, joined, scattered, taken
+from claimframe._core._arrays import Floats, Ints, scattered, taken
 from claimframe._core._errors import check_choice
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
@@ -19,7 +19,6 @@ from claimframe.reserving.methods._chain_ladder import ladder_reserve
 from claimframe.reserving.methods.mack._factor_errors import factor_errors
 from claimframe.reserving.methods.mack._variances import (
     FactorErrors,
-    MackVariances,
     mack_variances,
     one_year_variances,
     variance_until,
@@ -104,8 +103,8 @@ class MackErrors(Uncertainty):
 
     def _inputs(self, block: Block) -> tuple[Floats, Ints, FactorErrors, int | Ints]:
         developed = self.developed
-        latest, position = developed.latest[block.rows], developed.position[block.rows]
-        return latest, position, taken(self.steps, developed.ages_of(block)), developed.alpha(block)
+        steps = taken(self.steps, developed.ages_of(block))
+        return *_latest(developed, block), steps, developed.alpha(block)
 
     def variance_until(self, ends: Ints) -> Floats:
         def work(block: Block) -> Floats:
@@ -124,18 +123,26 @@ class MackErrors(Uncertainty):
         )
 
 
-def _errors(developed: Developed, reserve: Floats, rule: str) -> MackErrors:
-    def work(block: Block) -> tuple[FactorErrors, MackVariances]:
-        steps = factor_errors(developed, block, rule, developed.notes)
-        latest, position = developed.latest[block.rows], developed.position[block.rows]
-        return steps, mack_variances(latest, position, steps, developed.alpha(block))
+def _latest(developed: Developed, block: Block) -> tuple[Floats, Ints]:
+    starts = developed.grid.row_starts
+    return block.read(developed.latest, starts), block.read(developed.position, starts)
 
-    blocks = developed.blocks
-    steps, variances = zip(*map_blocks(work, blocks), strict=True)
-    rows, members = [block.rows for block in blocks], [block.members for block in blocks]
-    process = scattered([part.process for part in variances], rows)
-    parameter = scattered([part.parameter for part in variances], rows)
-    total_parameter = scattered([part.total_parameter for part in variances], members)
+
+def _errors(developed: Developed, reserve: Floats, rule: str) -> MackErrors:
+    grid = developed.grid
+    steps = FactorErrors(*np.empty((3, len(developed.factor))))
+    process, parameter = np.empty((2, len(reserve)))
+    total_parameter = np.empty(len(grid.segments))
+
+    def work(block: Block) -> None:
+        errors = factor_errors(developed, block, rule, developed.notes)
+        found = mack_variances(*_latest(developed, block), errors, developed.alpha(block))
+        block.write_fields(steps, developed.age_starts, errors)
+        block.write(process, grid.row_starts, found.process)
+        block.write(parameter, grid.row_starts, found.parameter)
+        total_parameter[block.members] = found.total_parameter
+
+    map_blocks(work, developed.blocks)
 
     # An origin without a reserve has no error, and neither has a total that lacks an origin's.
     process[np.isnan(reserve)] = np.nan
@@ -146,5 +153,5 @@ def _errors(developed: Developed, reserve: Floats, rule: str) -> MackErrors:
         reserve=reserve,
         by_origin=Variance(process, parameter),
         by_segment=Variance(developed.by_segment(process), total_parameter),
-        steps=joined(steps, [developed.ages_of(block) for block in blocks]),
+        steps=steps,
     )

@@ -57,7 +57,7 @@ def mack_variances(
 
     # All origins that pass through an age share its factor, so their sum bears its error.
     passing = np.bincount(at.ravel(), latest.ravel(), ages * segments).reshape(ages, segments)
-    known = np.nan_to_num(f)
+    known = f if np.isfinite(f).all() else np.nan_to_num(f)
     for k in range(1, ages):
         passing[k] += passing[k - 1] * known[k - 1]
     total = np.where(passing == 0, 0.0, passing**2 * f_variance * after[1:]).sum(axis=0)
