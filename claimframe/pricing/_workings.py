@@ -25,7 +25,9 @@ from claimframe.pricing.treaties._programme import labels_of, treaties_in
 from claimframe.pricing.treaties._treaty import Layer, Terms
 
 _MOST_LOSSES = 20_000  # that get formulas
+_MOST_JUDGED = 100  # layers, in all segments
 _NEAR = 0.5  # a loss of this share of the lowest retention is listed, since more trend may lift it
+_ROW = "\0row"  # which no key is named
 _YEAR_STEPS = (
     *("development", "share_developed", "used_up_premium", "prior_rate", "prior_loss", "to_come"),
     *("developed_loss", "as_if", "rate", "ceded", "ultimate"),
@@ -60,6 +62,7 @@ class Workings:
         subject: By segment, the subject premium or NaN.
         has_loss: By layer, whether there is any loss in it.
         swinging: The labels of the layers that are swing-rated.
+        is_typed: By segment and layer, whether a selection's expected loss was typed.
         sizes: The severity fit or the exposure curve that it rests on.
         product: How a workbook works `detail` out, unless it has the workings of a `burning` cost.
     """
@@ -75,6 +78,7 @@ class Workings:
     sizes: Fit[Any] | ExposureCurve | None
     product: Product | None
     blend: Blend | None
+    is_typed: Flags
     burning: BurningWorkings | None
     is_quote: bool
 
@@ -97,6 +101,7 @@ def is_burning_cost(price: Price) -> bool:
 def workings_of(price: Price) -> Workings:
     costing = costing_of(price)
     approach, costs, burning = costing.approach, costing.costs, burning_workings(price)
+    typed = approach.typed if isinstance(approach, Selection) else None
     return Workings(
         heading=costing.heading,
         steps=approach.steps if burning is None else f"{approach.steps} {_year_steps(burning)}",
@@ -109,6 +114,7 @@ def workings_of(price: Price) -> Workings:
         sizes=approach.sizes,
         product=approach.product,
         blend=approach.blend if isinstance(approach, Selection) else None,
+        is_typed=np.zeros(costs.mean.shape, bool) if typed is None else ~np.isnan(typed),
         burning=burning,
         is_quote=is_quote(price),
     )
@@ -152,6 +158,37 @@ def _years_in_order(price: Price, approach: BurningCost) -> pl.DataFrame:
                 years = years.with_columns(used_up_premium=premium * share)
     order = [name for name in _YEAR_STEPS if name in years.columns and name not in price.by]
     return years.select(pl.exclude(order), *order)
+
+
+def judged_quotes(price: Price) -> pl.DataFrame | None:
+    """Return `Price.at` for the price, the treaty's stated premium and each market's quote.
+
+    It is None if there is neither of the last two, and no previous price to compare with; or
+    if the layers are so many that their distributions would hold up the report.
+    """
+    if price.total.height > _MOST_JUDGED:
+        return None
+    costing, keys = costing_of(price), [*price.by, "layer"]
+    priced, stated = price.steps["premium"], pl.Series(costing.premiums()[0].ravel())
+    quotes = {"as the treaty states": pl.when(stated != priced).then(stated)}
+    layers = price.total.select(keys)
+    for name, part in price.approaches.items():
+        if is_quote(part):  # a swing rate's premium follows its terms, whatever is quoted
+            quotes[name] = pl.when(price.steps["swing"] == 0).then(part.total["initial_premium"])
+    is_given = (pl.col("premium") > 0) & pl.col("premium").is_finite()
+    offers = {
+        name: layers.with_columns(premium=quote).filter(is_given)
+        for name, quote in {"as priced": pl.lit(priced), **quotes}.items()
+    }
+    offers = {name: premiums for name, premiums in offers.items() if premiums.height}
+    if not offers or (list(offers) == ["as priced"] and costing.renewed is None):
+        return None
+    parts = []
+    for name, premiums in offers.items():
+        judged = price.at(premiums).with_row_index(_ROW)
+        judged = judged.join(premiums, on=keys, how="semi", nulls_equal=True)
+        parts.append(judged.insert_column(len(keys) + 1, pl.lit(name).alias("quote")))
+    return pl.concat(parts).sort(_ROW, maintain_order=True).drop(_ROW)
 
 
 def premium_steps(blend: Blend, *, has_weights: bool) -> pl.DataFrame:

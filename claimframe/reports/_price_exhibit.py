@@ -14,7 +14,7 @@ from claimframe._core._exhibit import Exhibit, basis_of, money
 from claimframe._core._notes import quietly
 from claimframe._core._words import names_in_words
 from claimframe.pricing import Price, compare_prices
-from claimframe.pricing._workings import Workings, terms_of, workings_of
+from claimframe.pricing._workings import Workings, judged_quotes, terms_of, workings_of
 from claimframe.pricing.treaties._programme import first_overlap
 
 _RATES = (
@@ -37,6 +37,17 @@ _EXPERIENCE = (
     "The losses expected in the experience are that n: the number of losses in the layer that the "
     "past years should show by now, if the other approaches are right."
 )
+_TYPED = (
+    "An expected loss was typed in place of the approaches' blend. The assumptions show both, and "
+    "the premium keeps the blend's margin."
+)
+_LEADS = {
+    "movement": "Each row adds up from the previous price's expected loss to this one's.",
+    "quotes": "What the reinsurer can expect at each premium, if the expected loss is as priced. "
+    "The ratios are on all premiums, with reinstatements, and are not discounted. The combined "
+    "ratio adds expenses and brokerage. The expected deficit is the mean of the losing results, "
+    "with 0 for the others.",
+}
 _ONE_CHANGE = "Each row works the expected loss out again with one change."
 _FITTED = (
     "A fitted parameter does not move alone: the others follow as far as their errors are "
@@ -55,6 +66,11 @@ class Prices:
     @property
     def first(self) -> Price:
         return self.selected or next(iter(self.approaches.values()))
+
+    @property
+    def is_one(self) -> bool:
+        """Whether `first` is the price, and no mere one among several."""
+        return self.selected is not None or len(self.approaches) == 1
 
     @cached_property
     def workings(self) -> dict[str, Workings]:
@@ -93,6 +109,9 @@ def price_exhibit(prices: Prices) -> Exhibit:
         title = f"Prices by {names_in_words(', '.join(approaches))}"
         with quietly():
             tables["comparison"] = compare_prices(approaches)
+    if prices.is_one:
+        tables |= {"movement": first.movement} if hasattr(first, "movement") else {}
+        tables |= {} if (quotes := judged_quotes(first)) is None else {"quotes": quotes}
     tables["sensitivity"] = prices.table("sensitivity")
     captions = _captions(tables, prices)
     for name, workings in prices.workings.items():
@@ -115,6 +134,9 @@ def _captions(tables: Mapping[str, pl.DataFrame], prices: Prices) -> dict[str, s
     meanings["lower"] = _RANGE.format(" or ".join(levels))
     rates = _RATES if tables["total"]["premium_rate"].count() else ""
     leads = {"total": rates, "steps": _STEPS, "sensitivity": _ONE_CHANGE}
+    leads |= {name: _LEADS[name] for name in _LEADS.keys() & tables.keys()}
+    if prices.of_first.is_typed.any():
+        leads["total"] = f"{_TYPED} {rates}".strip()
     if tables["sensitivity"]["change"].str.contains("standard error").any():
         leads["sensitivity"] += f" {_FITTED}"
     if prices.selected is not None:
@@ -133,12 +155,12 @@ def _figures(prices: Prices, subject: float) -> dict[str, str]:
 
     total = prices.first.total
     premium = "expected premium" if "swing_premium" in total.columns else "initial premium"
-    if (price := prices.selected) is None and len(prices.approaches) > 1:
+    if not prices.is_one:
         by_each = prices.approaches.items()
         return money({f"{premium} by {n}": whole(p.steps["premium"]) for n, p in by_each})
     amount, loss = whole(prices.first.steps["premium"]), whole(total["expected_loss"])
-    name = f"selected {premium}" if price else f"{premium} by {next(iter(prices.approaches))}"
-    sums = {name: amount, "expected loss": loss}
+    by_one = f"{premium} by {next(iter(prices.approaches))}"
+    sums = {f"selected {premium}" if prices.selected else by_one: amount, "expected loss": loss}
     if reinstatements := whole(total["reinstatement_premium"]):
         sums["expected reinstatement premium"] = reinstatements
     first, second, *others = money(sums).items()

@@ -80,6 +80,15 @@ def swing_rated():
     return cf.model_price(*model, layers, subject_premium=1000, loading=loading)
 
 
+def typed(loss):
+    layers = [XL(limit=50, retention=50, rate=0.05), XL(limit=20, retention=20)]
+    loading = cf.Loading(mean=0.1, expenses=0.05, brokerage=0.1)
+    model = cf.Poisson(mean=2), cf.Uniform(upper=100)
+    price = cf.model_price(*model, layers, subject_premium=1000, loading=loading)
+    prices, weights = {"model": price, "market": [40, None]}, [1, 0]
+    return cf.select_price(prices, weights=weights, expected_loss=[loss, None], reason="Young")
+
+
 def same(path, price):
     book = openpyxl.load_workbook(path, data_only=True)
     steps = price.steps.select(pl.col(pl.Float64))
@@ -94,17 +103,20 @@ def same(path, price):
 def test_formulas_give_the_price_also_after_overtyping(tmp_path, recalculate):
     by_line = cf.burning_cost(history(), LAYERS, development="claims", average="simple")
     prices = {"renewal": renewal(), "by_line": by_line, "overtyped": short_tail(0.02, [0.5, 0.5])}
-    prices["swing"] = swing_rated()
+    prices |= {"swing": swing_rated(), "typed": typed(30)}
     for name, price in prices.items():
         cf.report(price, path := tmp_path / f"{name}.xlsx")
         same(path, price)
         book = openpyxl.load_workbook(path)  # saving it again drops the cached values
         assert book.sheetnames[:2] == ["total", "steps"]
-        assert name == "swing" or book["losses, burning_cost"]["A2"].value is not None
+        assert name in ("swing", "typed") or book["losses, burning_cost"]["A2"].value is not None
         if name == "overtyped":
             book["trend, burning_cost"]["A2"] = 0.09  # lifts the loss of 130 into the layer
             book["premiums"]["C2"], book["premiums"]["C3"] = 0.8, 0.2
+        if name == "typed":
+            sheet_columns(book["total"])["expected_loss"][0].value = 45
         book.save(path)
+    prices["typed"] = typed(45)
     prices["overtyped"] = short_tail(0.09, [0.8, 0.2])
     recalculate(*tmp_path.glob("*.xlsx"))
     for name, price in prices.items():
@@ -144,7 +156,7 @@ def test_the_page_leads_with_the_selected_price(show):
     )
     weights = column(page, "The approaches and their weights", "Selected weight")
     assert weights == [f"{weight:.1%}" for weight in price.detail["weight"]]
-    assert page.locator("h2").nth(3).text_content() == "Notes"
+    assert page.locator("h2").nth(4).text_content() == "Notes"
     assert "40k xs 20k: Burning cost: " in section(page, "Notes").inner_text()
     assert "Expected reinstatement premium" in tiles(page)
     assert (
@@ -185,6 +197,18 @@ def test_a_reader_can_follow_the_page_from_a_cape_cod_year_to_the_premium_rate(t
     price = figures(record, "The selected price")
     close(price["Loss cost rate"], steps["Expected loss"] / 1.3e6)
     assert "Rate" not in price and "Expenses" not in steps
+
+
+@quiet
+def test_quotes_are_judged_against_the_typed_loss(tmp_path, no_charts):
+    cf.report(typed(30), tmp_path / "price.html")
+    record = record_of(tmp_path / "price.html")
+    shown = columns_of(record, "whole", "The quotes, judged")
+    names = [shown["Quote"]["texts"][at] for at in shown["Quote"]["values"]]
+    assert names == ["as priced", "as the treaty states", "market", "as priced"]
+    close(shown["Loss ratio"]["values"], [0.85 / 1.1, 30 / 50, 30 / 40, 0.85 / 1.1])
+    assert "was typed" in exhibit_of(typed(30)).captions["total"]
+    assert "quotes" not in exhibit_of(swing_rated()).tables
 
 
 def test_a_swing_rated_layer_shows_one_premium(tmp_path, no_charts):

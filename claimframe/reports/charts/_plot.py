@@ -139,11 +139,14 @@ def _makers(thing: Any, is_one: bool) -> tuple[Maker, ...]:
         case Backtest():
             has_ranges = "percentile" in thing.total.columns
             return (*([reserving.percentiles] if has_ranges else []), reserving.outcomes)
-        case Price() if is_burning_cost(thing):
-            developed = [pricing.development] if hasattr(thing, "triangles") else []
-            return (pricing.years, pricing.tower, *developed, pricing.sensitivity)
         case Price():
-            return (pricing.tower, pricing.sensitivity)
+            return (
+                *([pricing.years] if is_burning_cost(thing) else []),
+                pricing.tower,
+                *([pricing.development] if hasattr(thing, "triangles") else []),
+                pricing.sensitivity,
+                *([pricing.movement] if hasattr(thing, "movement") else []),
+            )
         case Fit() if issubclass(thing.family, CountLaw):
             return (laws.counts, laws.ab0)
         case pl.DataFrame() if title := title_of_table(thing):

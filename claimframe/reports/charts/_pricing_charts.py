@@ -31,7 +31,7 @@ from claimframe.reports.charts._chart import (
     Rule,
 )
 from claimframe.reports.charts._choice import Choice, members_of
-from claimframe.reports.charts._table_chart import CURVES
+from claimframe.reports.charts._table_chart import CURVES, TableChart
 
 _MOST_CHANGES = 8
 _AT_ANOTHER_VOLUME = ("more at the volume priced", "less at the volume priced")
@@ -107,6 +107,12 @@ def sensitivity(price: Price, choice: Choice) -> Chart:
     ]
     axes = Axis("effect on the expected loss", "percent"), Axis("change", names=names)
     return Chart("What moves the price", *axes, [bars, Rule(0)], name)
+
+
+def movement(price: Price, choice: Choice) -> Chart:
+    rows, name = _one_layer(price, price.movement, choice)
+    steps = TableChart("steps", rows.columns[len(price.by) + 1 :])
+    return steps.chart(rows, "Since the previous price", Axis("expected loss", "money"), name)
 
 
 def years(price: Price, choice: Choice) -> Chart:

@@ -62,9 +62,14 @@ def price_page(prices: Prices, exhibit: Exhibit) -> Page:
         add("the approaches and their weights", "approaches", _main(weights, first.by))
     if "comparison" in tables:
         add("expected losses side by side", "comparison", tables["comparison"])
+    if "quotes" in tables:
+        add("the quotes, judged", "quotes", tables["quotes"])
+    if "movement" in tables:
+        add("since the previous price", "movement", tables["movement"])
+        sections += pictures(page, _each_layer(first, prices.of_first, "movement"))
     sections += notes_sections(page, with_layers_named(exhibit.notes, first.layers))
     charts = [(prices.selected or prices.approaches, "tower", Choice())]
-    if prices.selected is not None or len(prices.approaches) == 1:
+    if prices.is_one:
         charts += _each_layer(first, prices.of_first, "sensitivity")
     sections += pictures(page, charts)
     names = [capitalised(names_in_words(change)) for change in tables["sensitivity"]["change"]]

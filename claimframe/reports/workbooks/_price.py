@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,15 +14,15 @@ from claimframe.pricing.base._costing import Product
 from claimframe.pricing.selection._weights import blend_of
 from claimframe.reports._price_exhibit import Prices
 from claimframe.reports.workbooks._burning_cost import burning_formulas, rows_by_layer
-from claimframe.reports.workbooks._sheet import Sheet
+from claimframe.reports.workbooks._sheet import SHADED, Sheet
 from claimframe.reports.workbooks._tables import sheets_of, write_tables
 
 _MOST_LIVE_ROWS = 50_000
 _ABOUT = (
     "Expected losses and premiums follow the weights, loads, quotes, trend, losses, premiums and "
     "development of the other sheets. Development patterns, curves, fits, risk loads, "
-    "reinstatements, swing premiums and the effect of yearly terms in a model are values: they do "
-    "not follow. "
+    "reinstatements, swing premiums, judged quotes, the movement and the effect of yearly terms in "
+    "a model are values: they do not follow. "
     "The layers' terms and the subject premium are written into the formulas: to change them, "
     "price again."
 )
@@ -32,6 +30,16 @@ _FIXED_LOSSES = (
     " The single losses and their trend are values too, since events bind them together or they "
     "are too many: the formulas of a burning cost start at each year's loss in the layer."
 )
+_TYPED = " Where the expected loss was typed, the premium follows that shaded cell alone."
+# Figures of a layer that are products of the columns of the sheet `premiums`.
+_PRODUCTS = {
+    "expected_loss": ("expected_loss",),
+    "initial_premium": ("initial_premium",),
+    "reinstatement_premium": ("initial_premium", "reinstatements_expected"),
+    "discounted_loss": ("expected_loss", "discount_factor"),
+    "expenses": ("technical_premium", "expense_ratio"),
+    "brokerage": ("technical_premium", "brokerage_ratio"),
+}
 
 
 def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> None:
@@ -66,12 +74,16 @@ def write_prices(book: Book, prices: Prices, exhibit: Exhibit, title: str) -> No
             _premium_formulas(premiums, int(row), loss, is_quote=workings.is_quote)
     if selected is None:  # `total` has one price after another, each in its own order of segments
         in_order = [part[np.argsort(order)] for part, order in zip(rows, blend.rows, strict=True)]
-        for row, source in enumerate(np.ravel(in_order).tolist()):
-            _link(sheets, row, partial(_product, premiums, source))
+        sources = [_of_one(premiums, row) for row in np.ravel(in_order).tolist()]
     else:
-        for row, sources in enumerate(rows.reshape(len(rows), -1).T.tolist()):
-            _link(sheets, row, partial(_blended, premiums, sources))
-    about = _ABOUT + _FIXED_LOSSES * has_fixed_losses
+        sources = [_blended(premiums, each) for each in rows.reshape(len(rows), -1).T.tolist()]
+    for row in np.flatnonzero(prices.of_first.is_typed).tolist():
+        sources[row] = _of_typed_loss(sheets["total"], sheets["steps"], row)
+    for row, formulas in enumerate(sources):
+        _link(sheets["total"], sheets["steps"], row, formulas)
+    about = (
+        _ABOUT + _FIXED_LOSSES * has_fixed_losses + _TYPED * bool(prices.of_first.is_typed.any())
+    )
     write_tables(book, exhibit, title, live=sheets, about_formulas=about)
 
 
@@ -109,55 +121,56 @@ def _premium_formulas(sheet: Sheet, row: int, loss: str | None, *, is_quote: boo
         sheet.set_if_known("initial_premium", row, formula)
 
 
-def _product(premiums: Sheet, row: int, *names: str) -> str:
-    return "*".join(premiums.far(premiums.cell(name, row)) for name in names)
-
-
-def _blended(premiums: Sheet, rows: list[int], *names: str) -> str:
-    weights, *spans = (premiums.far(premiums.down(name, rows)) for name in ("weight", *names))
-    return f"IF(ABS(SUM({weights})-1)<0.000001,SUMPRODUCT({weights},{','.join(spans)}),NA())"
-
-
-def _link(sheets: dict[str, Sheet], row: int, of_premiums: Callable[..., str]) -> None:
-    """`of_premiums` gives the formula of the product of some columns of the premiums."""
-    total, steps = sheets["total"], sheets["steps"]
-    at = total.cells(row)
-    formulas = {
-        "expected_loss": of_premiums("expected_loss"),
-        "initial_premium": of_premiums("initial_premium"),
-        "reinstatement_premium": of_premiums("initial_premium", "reinstatements_expected"),
-        "discounted_loss": of_premiums("expected_loss", "discount_factor"),
-        "rate": f"{at['expected_loss']}/{at['subject_premium']}",
-        "premium_rate": f"{steps.far(steps.cell('premium', row))}/{at['subject_premium']}",
+def _of_one(premiums: Sheet, row: int) -> dict[str, str]:
+    return {
+        name: "*".join(premiums.far(premiums.cell(factor, row)) for factor in factors)
+        for name, factors in _PRODUCTS.items()
     }
+
+
+def _blended(premiums: Sheet, rows: list[int]) -> dict[str, str]:
+    def formula(factors: tuple[str, ...]) -> str:
+        weights, *spans = (premiums.far(premiums.down(name, rows)) for name in ("weight", *factors))
+        return f"IF(ABS(SUM({weights})-1)<0.000001,SUMPRODUCT({weights},{','.join(spans)}),NA())"
+
+    return {name: formula(factors) for name, factors in _PRODUCTS.items()}
+
+
+def _of_typed_loss(total: Sheet, steps: Sheet, row: int) -> dict[str, str]:
+    """The typed loss may be overtyped, and all else keeps its proportion to it."""
+    loss, cell = total.value("expected_loss", row), total.far(total.cell("expected_loss", row))
+    total.set("expected_loss", row, None, {**total.columns["expected_loss"].look, **SHADED})
+    amounts = {name: sheet.value(name, row) for sheet in (steps, total) for name in sheet.columns}
+    names = _PRODUCTS.keys() - {"expected_loss"}
+    return {name: f"{cell}*{amounts[name] / loss!r}" for name in names if amounts.get(name)}
+
+
+def _link(total: Sheet, steps: Sheet, row: int, sources: dict[str, str]) -> None:
+    """Give a layer's rows their formulas. As in `Price.steps`, the loading is what is left."""
+    at, step = total.cells(row), steps.cells(row)
+    of_total = {name: formula for name, formula in sources.items() if name in at}
+    of_total["rate"] = f"{at['expected_loss']}/{at['subject_premium']}"
+    of_total["premium_rate"] = f"{steps.far(step['premium'])}/{at['subject_premium']}"
     if rate_on_line := total.value("rate_on_line", row):
         line = total.value("initial_premium", row) / rate_on_line
-        formulas["rate_on_line"] = f"{at['initial_premium']}/{line:.15g}"
-    for name in formulas.keys() & at.keys():
-        total.set_if_known(name, row, formulas[name])
-    _step_formulas(steps, row, {name: total.far(cell) for name, cell in at.items()}, of_premiums)
+        of_total["rate_on_line"] = f"{at['initial_premium']}/{line:.15g}"
 
-
-def _step_formulas(
-    steps: Sheet, row: int, total: dict[str, str], of_premiums: Callable[..., str]
-) -> None:
-    """As in `Price.steps`, the loading is what the other steps leave."""
-    at, loss, reinstated = steps.cells(row), total["expected_loss"], total["reinstatement_premium"]
-    technical, charges = at["technical_premium"], f"{at['expenses']}-{at['brokerage']}"
-    both = of_premiums("technical_premium", "expenses_and_brokerage")
-    formulas = {
+    far = {name: total.far(cell) for name, cell in at.items()}
+    loss, reinstated = far["expected_loss"], far["reinstatement_premium"]
+    technical = step["technical_premium"]
+    net = f"{technical}-{step['expenses']}-{step['brokerage']}"
+    of_steps = {name: formula for name, formula in sources.items() if name in step} | {
         "expected_loss": loss,
-        "loading": f"{technical}-{at['expected_loss']}-{at['discount']}-{charges}",
-        "brokerage": of_premiums("technical_premium", "brokerage_ratio"),
-        "expenses": f"{both}-{at['brokerage']}",
-        "technical_premium": f"{total['initial_premium']}+{reinstated}",
+        "loading": f"{net}-{step['expected_loss']}-{step['discount']}",
+        "technical_premium": f"{far['initial_premium']}+{reinstated}",
         "reinstatement_premium": f"-{reinstated}",
-        "premium": f"{technical}+{at['reinstatement_premium']}+{at['swing']}",
+        "premium": f"{technical}+{step['reinstatement_premium']}+{step['swing']}",
     }
-    if "discounted_loss" in total and steps.value("expected_loss", row):
-        kept = f"{reinstated}*({technical}-{charges})/{technical}"
-        formulas["discount"] = f"(1-{total['discounted_loss']}/{loss})*({kept}-{loss})"
+    if "discounted_loss" in far and steps.value("expected_loss", row):
+        later = f"{reinstated}*({net})/{technical}-{loss}"
+        of_steps["discount"] = f"(1-{far['discounted_loss']}/{loss})*({later})"
     if steps.value("swing", row):
-        formulas["swing"] = f"{total['swing_premium']}-{total['initial_premium']}"
-    for name, formula in formulas.items():
-        steps.set_if_known(name, row, formula)
+        of_steps["swing"] = f"{far['swing_premium']}-{far['initial_premium']}"
+    for sheet, formulas in ((total, of_total), (steps, of_steps)):
+        for name, formula in formulas.items():
+            sheet.set_if_known(name, row, formula)
