@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
+from claimframe.pricing.base._capital import capital_of
 from claimframe.pricing.base._costing import (
     LARGER_LOSSES,
     MORE_CLAIMS,
@@ -26,8 +27,9 @@ from claimframe.pricing.base._costing import (
 )
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._modelled_terms import with_terms_scaled
+from claimframe.pricing.base._outcomes import LayerYear
 from claimframe.pricing.base._payments import Payments
-from claimframe.pricing.base._yearly_costs import YearlyCosts
+from claimframe.pricing.base._yearly_costs import YearlyCosts, yearly_costs
 from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.exposure._risks import Risks
 from claimframe.pricing.treaties._treaty import Layer
@@ -115,17 +117,29 @@ class ExposureRating(Approach):
         members = self._members() if any(needs_total) or loading.cost_of_capital else []
         for segment, risks in enumerate(members):
             for number, layer in enumerate(self.bare_layers):
-                terms = layer, self.subject[segment], self.uplift[number]
+                if not (needs_total[number] or loading.cost_of_capital):
+                    continue
+                terms, uplift = (
+                    (*risks.model(layer), layer, self.subject[segment]),
+                    self.uplift[number],
+                )
                 if needs_total[number]:
-                    yearly[:, segment, number] = risks.yearly_costs(*terms)
+                    yearly[:, segment, number] = yearly_costs(
+                        *terms, with_variance=True, uplift=uplift
+                    )
                 if loading.cost_of_capital:
-                    capital[segment, number] = risks.capital(*terms, loading) * layer.share
+                    capital[segment, number] = capital_of(*terms, loading, uplift) * layer.share
         return Costs(
             **dict(zip(YearlyCosts._fields, yearly, strict=True)),
             count=count,
             layer_loss=loss * self.uplift,
             columns={"capital": capital} if loading.cost_of_capital else {},
         )
+
+    def layer_losses(self) -> Iterator[LayerYear]:
+        for segment, risks in enumerate(self._members()):
+            for number, layer in enumerate(self.bare_layers):
+                yield LayerYear(segment, number, *risks.model(layer), layer, self.uplift[number])
 
     def what_ifs(self) -> dict[str, Floats]:
         higher = replace(self.risks, expected=self.risks.expected * 1.1)

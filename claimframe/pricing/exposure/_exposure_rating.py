@@ -89,8 +89,8 @@ def exposure_rating(
         >>> layer = cf.ExcessOfLoss(limit=2e6, retention=500_000)
         >>> cf.exposure_rating(profile, layer, curve=cf.Mbbefd.swiss_re(3), loss_ratio=0.6)
         Price by exposure rating of 1 layer
-        layer       expected loss  initial premium    rate  rate on line
-        2M xs 500k        151,656          151,656  15.17%         7.58%
+        layer       expected loss  initial premium  loss cost  premium rate  rate on line
+        2M xs 500k        151,656          151,656     15.17%        15.17%         7.58%
     """
     layers = layers_of(layer, "exposure_rating")
     loading = check_loading(loading)

@@ -12,9 +12,6 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe.distributions import Discrete, Poisson
-from claimframe.pricing.base._capital import capital_of
-from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._yearly_costs import YearlyCosts, yearly_costs
 from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -22,6 +19,7 @@ _MAX_DEGREE = 10  # no curve runs past so many sums insured
 _FINE_LATTICE = 1024
 _COARSE_LATTICE = 128  # for so many risks that their sum is smooth
 _MANY_RISKS = 50_000
+_NO_LOSSES = Poisson(mean=0), Discrete(values=[0], probabilities=[1])
 
 
 class Split(NamedTuple):
@@ -113,28 +111,16 @@ class Risks:
         beyond = self._mean_counts(np.array([largest, _MAX_DEGREE * largest]))
         return float(_MAX_DEGREE * largest if beyond.any() else largest)
 
-    def yearly_costs(self, layer: Layer, premium: float, uplift: float) -> YearlyCosts:
-        model = self._model(layer)
-        if model is None:
-            return YearlyCosts(
-                0.0, 0.0, 0.0, layer.swing.minimum * premium if layer.swing else np.nan
-            )
-        return yearly_costs(*model, layer, premium, with_variance=True, uplift=uplift)
-
-    def capital(self, layer: Layer, premium: float, uplift: float, loading: Loading) -> float:
-        model = self._model(layer)
-        return 0.0 if model is None else capital_of(*model, layer, premium, loading, uplift)
-
-    def _model(self, layer: Layer) -> tuple[Poisson, Discrete] | None:
+    def model(self, layer: Layer) -> tuple[Poisson, Discrete]:
         """Take the losses to be Poisson, with sizes on a lattice that keeps their mean."""
         width = self._highest_payment(layer) - layer.retention
         if width <= 0:
-            return None
+            return _NO_LOSSES
         cells = _FINE_LATTICE if len(self.insured) < _MANY_RISKS else _COARSE_LATTICE
         sizes = np.linspace(0, width, cells + 1)
         passing = self._mean_counts(layer.retention + sizes)
         if not passing.any():
-            return None
+            return _NO_LOSSES
         # A table that is not concave gives negative masses, so the counts are put in falling order.
         masses = -np.diff(np.sort(passing)[::-1], append=0.0)
         inside = Discrete._weighted(sizes[1:], masses)
