@@ -1,0 +1,1 @@
+"""The price of a quota share or a surplus treaty."""

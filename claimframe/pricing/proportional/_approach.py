@@ -1,0 +1,252 @@
+"""The record of a proportional price, and the figures that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._arrays import Floats, nullable
+from claimframe._core._basis import Basis
+from claimframe._core._errors import counted
+from claimframe._core._segments import Segments
+from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer, shares_of
+from claimframe.pricing.base._loading import Loading
+from claimframe.pricing.proportional._cover import Cover
+from claimframe.pricing.proportional._loss_ratio import LossRatio
+from claimframe.pricing.treaties._treaty import Proportional
+
+_CHANCES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.995)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProportionalPrice(Approach):
+    """The terms and the loss ratio that they are applied to.
+
+    Attributes:
+        ceded_share: By segment, the share of the subject premium that a treaty takes at 100%.
+        history: The as-if loss ratios by origin.
+        stated: The basis of the reserve, after the trend.
+        given: The assumptions, in words.
+        changed: The loss ratio under each of some other assumptions.
+    """
+
+    segments: Segments
+    treaties: Sequence[Proportional]
+    gross: LossRatio
+    ceded_share: Floats
+    cap: float
+    loading: Loading
+    history: pl.DataFrame
+    stated: Basis
+    given: Mapping[str, str]
+    changed: Mapping[str, LossRatio]
+
+    method = "proportional_price"
+    steps = (
+        "Each origin's ultimate is trended, and its premium is brought to today's rates. The ratio "
+        "of their sums is the attritional loss ratio, to which the large and catastrophe loads are "
+        "added. The corridor, the cap and the commission are averaged over the distribution of the "
+        "year's loss ratio. The margin is what they and the expenses leave of the ceded premium."
+    )
+
+    @property
+    def basis(self) -> Basis:
+        return self.stated
+
+    @property
+    def is_developed(self) -> bool:
+        return True
+
+    def assumptions(self) -> dict[str, Any]:
+        return {"history": self.history, **self.given}
+
+    def description(self) -> dict[str, str]:
+        return dict(self.given)
+
+    def detail(self) -> pl.DataFrame:
+        return self.history.clone()
+
+    def other_tables(self) -> dict[str, Callable[[], pl.DataFrame]]:
+        return {"build_up": self._build_up, "outcomes": self._by_percentile}
+
+    @property
+    def premium(self) -> Floats:
+        """Each segment's ceded premium at 100%."""
+        return self.gross.subject * self.ceded_share
+
+    def covers_at(self, premiums: Floats) -> list[Cover]:
+        """Return each treaty's, if it had these premiums at 100% for the same risks."""
+        return [
+            Cover(
+                gross=self.gross,
+                treaty=treaty,
+                cap=self.cap,
+                expenses=self.loading.expenses + self.loading.brokerage,
+                premium=premium,
+                scale=self.premium / premium,
+            )
+            for treaty, premium in zip(self.treaties, premiums.T, strict=True)
+        ]
+
+    @cached_property
+    def covers(self) -> list[Cover]:
+        return self.covers_at(np.tile(self.premium[:, None], len(self.treaties)))
+
+    def each(self, figure: Callable[[Cover], Floats]) -> Floats:
+        """Return a figure of each treaty, `(segment, layer)`."""
+        return np.column_stack([figure(cover) for cover in self.covers])
+
+    @cached_property
+    def shares(self) -> dict[str, Floats]:
+        """The way from the loss ratio to the margin, in shares of the ceded premium."""
+        loss_ratio = self.each(lambda one: one.mean(one.ceded))
+        commission = self.each(lambda one: one.mean(one.commission))
+        expenses = self.each(lambda one: np.full(len(self.segments), one.expenses))
+        return {
+            "attritional": self.gross.attritional[:, None],
+            **{name: load[:, None] for name, load in self.gross.loads.items()},
+            "corridor": 0 - self.each(lambda one: one.mean(one.kept)),
+            "cap": 0 - self.each(lambda one: one.mean(one.capped)),
+            "loss_ratio": loss_ratio,
+            "commission": commission,
+            "expenses_and_brokerage": expenses,
+            "margin": 1 - loss_ratio - commission - expenses,
+        }
+
+    def costs(self) -> Costs:
+        premium, shares = self.premium[:, None], self.shares
+        unknown = np.full(shares["margin"].shape, np.nan)
+        columns = {name: shares[name] for name in ("loss_ratio", "commission", "margin")}
+        columns["chance_of_loss"] = self.each(lambda one: one.chance_above(np.ones(len(premium))))
+        columns["cv"] = self.gross.cv[:, None]
+        ceded = premium * np.array([treaty.share for treaty in self.treaties])
+        if self.loading._has_margin:
+            columns["target_margin"] = self._target_margin(ceded)
+        return Costs(
+            mean=shares["loss_ratio"] * premium,
+            variance=self.each(lambda one: one.variance(one.ceded)) * premium**2,
+            reinstated=np.zeros(unknown.shape),
+            count=unknown,
+            layer_loss=np.broadcast_to(self.gross.mean[:, None] * premium, unknown.shape),
+            swing_premium=unknown,
+            initial_premium=ceded,
+            columns=columns,
+        )
+
+    def _target_margin(self, premium: Floats) -> Floats:
+        """What the loading asks for. Its spread and capital are of the result, after commission."""
+        loading, loss = self.loading, self.shares["loss_ratio"] * premium
+        variance = self.each(lambda one: one.variance(one.combined)) * premium**2
+        capital = self.each(lambda one: one.capital(loading)) * premium
+        loaded = loading._premium(loss, variance, capital)
+        return (loaded * (1 - loading.expenses - loading.brokerage) - loss) / premium
+
+    def _build_up(self) -> pl.DataFrame:
+        return by_layer(self.segments, self.treaties, self.shares)
+
+    def _by_percentile(self) -> pl.DataFrame:
+        gross = self.gross.quantile(np.array(_CHANCES))
+        figures = {
+            "p": lambda one: np.broadcast_to(_CHANCES, gross.shape),
+            "gross_loss_ratio": lambda one: gross,
+            "loss_ratio": lambda one: one.ceded(gross),
+            "commission": lambda one: one.commission(gross),
+            "margin": lambda one: 1 - one.combined(gross),
+        }
+        rows = by_layer(self.segments, self.treaties, {})
+        rows = rows[np.repeat(np.arange(rows.height), len(_CHANCES))]
+        return rows.hstack([nullable(name, self.each(f).ravel()) for name, f in figures.items()])
+
+    def what_ifs(self) -> dict[str, Floats]:
+        return {
+            change: replace(self, gross=gross).each(lambda one: one.mean(one.ceded) * one.premium)
+            for change, gross in self.changed.items()
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProportionalCosting(Costing):
+    """The premium is the treaty's share of the cedant's, so the figures lead to a margin."""
+
+    approach: ProportionalPrice
+
+    printed: ClassVar[tuple[str, ...]] = (
+        *("initial_premium", "loss_ratio", "commission", "margin"),
+        *("discounted_margin", "target_margin", "chance_of_loss"),
+    )
+
+    @property
+    def heading(self) -> str:
+        treaties = "a proportional treaty"
+        if len(self.layers) > 1:
+            treaties = f"{len(self.layers)} proportional treaties"
+        return f"Price of {treaties}" + f", {counted(len(self.segments), 'segment')}" * bool(
+            self.by
+        )
+
+    def description(self) -> dict[str, str]:
+        return super().description() | {"loading": self.loading._in_words()}
+
+    @cached_property
+    def numbers(self) -> dict[str, Floats]:
+        costs, share, subject = self.costs, shares_of(self.layers), self.subject[:, None]
+        premium = self.approach.premium[:, None] * share
+        numbers = {
+            "expected_loss": costs.mean * share,
+            "rate": costs.mean * share / subject,
+            "initial_premium": premium,
+            "premium_rate": premium / subject,
+            "std": np.sqrt(costs.variance) * share,
+            "share": share,
+            "subject_premium": subject,
+            **costs.columns,
+        }
+        if self.discount is not None:
+            factors = self.discount.factors
+            numbers |= {
+                "discount_factor": factors,
+                "discounted_loss": numbers["expected_loss"] * factors,
+                "discounted_margin": numbers["margin"] + numbers["loss_ratio"] * (1 - factors),
+            }
+        return numbers
+
+    def steps(self) -> dict[str, Floats]:
+        """The `loading` is the margin in money, which is whatever the premium leaves."""
+        loss, premium = self.numbers["expected_loss"], self.numbers["initial_premium"]
+        amounts = {
+            "expected_loss": loss,
+            "discount": (self.discount_factor - 1) * loss + 0.0,
+            "loading": premium * self.numbers.get("discounted_margin", self.numbers["margin"]),
+            "expenses": premium * self.loading.expenses,
+            "brokerage": premium * self.loading.brokerage,
+            "commission": premium * self.numbers["commission"],
+        }
+        none = np.zeros(loss.shape)
+        ends = {"technical_premium": premium, "reinstatement_premium": none, "swing": none}
+        return amounts | ends | {"premium": premium}
+
+    def judged(self, quoted: Floats) -> dict[str, Floats]:
+        """Another premium for the same risks moves the loss ratio, and every term that reads it."""
+        premiums = np.where(np.isnan(quoted), self.numbers["initial_premium"], quoted)
+        factors = np.broadcast_to(self.discount_factor, premiums.shape)
+        columns = []
+        for number, cover in enumerate(self.approach.covers_at(premiums / shares_of(self.layers))):
+            premium, valued = premiums[:, number], replace(cover, discount=factors[:, [number]])
+            capital = valued.capital(self.loading)
+            margin = 1 - valued.mean(valued.combined)
+            columns.append(
+                {
+                    "premium": premium,
+                    "loss_ratio": cover.mean(cover.ceded),
+                    "combined_ratio": cover.mean(cover.combined),
+                    "return_on_capital": margin / np.where(capital > 1e-6, capital, np.nan),
+                    "result_100": premium * (1 - valued.quantile(0.99)),
+                    "deficit": valued.mean_above(np.ones(len(premium))),
+                }
+            )
+        return {name: np.column_stack([one[name] for one in columns]) for name in columns[0]}
