@@ -18,6 +18,7 @@ from claimframe.pricing.exposure._increased_limits import increased_limits, stop
 from claimframe.pricing.exposure._limit_factors import LimitFactors
 from claimframe.pricing.exposure._mbbefd import Mbbefd
 from claimframe.pricing.model._model_price import ler_rating, model_price
+from claimframe.pricing.proportional._price import proportional_price
 from claimframe.pricing.selection._select import compare_prices, select_price
 from claimframe.pricing.treaties._commission import ProfitCommission, SlidingScale
 from claimframe.pricing.treaties._index_clause import IndexClause
@@ -57,6 +58,7 @@ __all__ = [
     "ler_rating",
     "model_price",
     "on_level_factors",
+    "proportional_price",
     "renewal",
     "retained_losses",
     "select_price",
