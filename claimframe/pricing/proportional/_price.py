@@ -68,7 +68,7 @@ NO_CESSION = Code(
 )
 MAY_COUNT_TWICE = Code(
     "loads_on_whole_claims",
-    "Loads of {size:.1%} are added. Any such losses that are in the triangle count twice.",
+    "Loads of {size:.1%} are added, so any such losses in the triangle count twice.",
     remedy="Take them out of the triangle first.",
 )
 
