@@ -402,6 +402,7 @@ def note_missing_tail(developed: Developed) -> None:
         growth, growth_before = year_ago / now, before / year_ago
     is_steady = (np.minimum(growth, growth_before) > _STILL_GROWING) & (last - first >= 4 * steps)
     is_steep = np.isfinite(growth) & ((growth > _STEEP) | is_steady) & (developed.tail_factor == 1)
-    is_steep &= developed.horizon > 2  # a lone factor is plain to see
+    is_young = developed.grid.calendar.age(developed.horizon - 1) < 12
+    is_steep &= (developed.horizon > 2) | is_young  # a lone yearly factor is plain to see
     months = np.minimum(12, (last - first) * step)
     developed.note_segments(NO_TAIL, is_steep, growth=growth, months=months)

@@ -109,7 +109,13 @@ def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats
             gap = np.abs(np.log(as_fitted.latest_to_ultimate / developed.latest_to_ultimate))
         error = np.where(error > 0, np.fmax(error, gap), 0.0)
     whole = developed.by_segment(np.abs(np.nan_to_num(reserve)))[developed.grid.rows[0]]
-    is_material = (error > 0) & (error * (developed.latest + reserve) > _MATERIAL * whole)
+    # After a slow start the guess is further out, and the origin's own ultimate may be far too low.
+    at_first = developed.share_at(np.full(len(age), pattern._ages[0]))
+    error *= np.fmax(-np.log10(at_first.clip(1e-3)), 1)
+    ultimate = developed.latest + reserve
+    has_earlier = np.diff(developed.grid.rows[0], prepend=-1) == 0
+    size = np.fmax(ultimate, np.roll(ultimate, 1) * (has_earlier & (at_first < 0.1)))
+    is_material = (error > 0) & (error * size > _MATERIAL * whole)
     developed.note_rows(
         BEFORE_PATTERN, is_material, factor=developed.latest_to_ultimate, reserve=reserve
     )

@@ -111,7 +111,8 @@ def assemble(placed: Placed) -> tuple[Contents, Notes]:
         exposure = table.spread(grid, add_up=True)
         _exposure.note_unused(grid, table, exposure, notes)
     elif EXPOSURE in cells.values:
-        row = grid.row_of(cells.segment, cells.origin)
+        row = (grid.row_starts[:-1] - grid.first // grid.calendar.grain).take(cells.segment)
+        row += cells.origin // grid.calendar.grain
         exposure = _exposure.exposure_of_rows(
             grid, row, index, cells.values[EXPOSURE], counts, notes, repeats=repeats
         )

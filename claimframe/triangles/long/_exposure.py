@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, counted, nearest
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
@@ -129,40 +129,44 @@ def exposure_of_rows(
     Rows that share a cell lack a key, so their exposures add up. It is never summed over ages.
     `weights` say how many rows each one stands for.
     """
-    known = ~np.isnan(amounts)
-    row, cell, amounts = row[known], cell[known], amounts[known]
     uneven = np.zeros(grid.row_starts[-1], dtype=bool)
     if repeats:
+        known = ~np.isnan(amounts)
+        row, cell, amounts = row[known], cell[known], amounts[known]
         weights = np.ones(len(cell)) if weights is None else weights[known]
-        uneven = _varies(grid, row, sums_by(cell, weights)[cell])
-        if not uneven.any() or _varies(grid, row, amounts).any():
+        uneven = _varies(grid, row, sums_by(cell, weights)[cell])[0]
+        if not uneven.any() or _varies(grid, row, amounts)[0].any():
             amounts = sums_by(cell, amounts * weights)[cell]
-    varies = _varies(grid, row, amounts)
+    varies, exposure = _varies(grid, row, amounts)
     if (varies & uneven).any():
         refuse_unclear(grid, np.flatnonzero(varies & uneven))
-    grid.note_rows(notes, VARIES, np.flatnonzero(varies))
-    exposure = np.full(len(varies), np.nan)
-    order = np.argsort(cell, kind="stable") if varies.any() else slice(None)
-    exposure[row[order]] = amounts[order]
+    if varies.any():  # the latest counts
+        grid.note_rows(notes, VARIES, np.flatnonzero(varies))
+        order = np.argsort(cell, kind="stable")
+        order = order[~np.isnan(amounts[order])]
+        exposure[row[order]] = amounts[order]
     return exposure
 
 
 def of_transactions(grid: Grid, row: Ints, least_of_cell: Floats, most_of_cell: Floats) -> Floats:
     """Return the one exposure that all the transactions of an origin carry."""
-    least, most = np.full((2, grid.row_starts[-1] + 1), np.nan)  # the last takes the future rows
-    np.fmin.at(least, row, least_of_cell)
-    np.fmax.at(most, row, most_of_cell)
-    if (unclear := ((least < most) | np.isinf(most))[:-1]).any():
+    least, most = _range(grid, row, least_of_cell, most_of_cell)
+    if (unclear := (least < most) | np.isinf(most)).any():
         refuse_unclear(grid, np.flatnonzero(unclear))
-    return np.asarray(most[:-1])
+    return most
 
 
-def _varies(grid: Grid, row: Ints, amounts: Floats) -> np.typing.NDArray[np.bool_]:
-    one = np.zeros(grid.row_starts[-1])
-    one[row] = amounts
-    varies = np.zeros(len(one), dtype=bool)
-    varies[row[np.abs(one[row] - amounts) > 1e-12 * np.abs(amounts)]] = True
-    return varies
+def _varies(grid: Grid, row: Ints, amounts: Floats) -> tuple[Flags, Floats]:
+    """Return whether each origin's known amounts differ, and the largest."""
+    least, most = _range(grid, row, amounts, amounts)
+    return most - least > 1e-12 * np.abs(most), most
+
+
+def _range(grid: Grid, row: Ints, lows: Floats, highs: Floats) -> tuple[Floats, Floats]:
+    least, most = (np.full(grid.row_starts[-1] + 1, np.nan) for _ in range(2))
+    np.fmin.at(least, row, lows)
+    np.fmax.at(most, row, highs)
+    return least[:-1], most[:-1]  # the last has taken the future rows
 
 
 def refuse_unclear(grid: Grid, rows: Ints) -> None:

@@ -161,14 +161,17 @@ def _notes(contents: Contents, runs: Ints, between: Ints) -> Notes:
     )
     notes.add(Code("valuations_interpolated", finding), np.arange(len(grid.segments)))
     ages = runs + 1 - calendar.origin_of(runs)  # of the youngest origin at each run
-    if 2 * ages[-1] <= ages[:-1].min():
+    youngest = calendar.origin_of(runs[-1:])
+    # Earlier runs of the same origin show nothing of how others stood at its age.
+    earlier = ages[runs < youngest] if runs[0] < youngest else ages[:-1]
+    if 2 * ages[-1] <= earlier.min():
         finding = (
             f"This origin is {counted(int(ages[-1]), 'month')} old, and no earlier one was valued "
-            f"before {ages[:-1].min()} months. Its development to that age rests on a fitted curve."
+            f"before {earlier.min()} months. Its development to that age rests on a fitted curve."
         )
         code = Code("young_origin_interpolated", finding, serious=True, remedy=_FOR_YOUNGEST)
-        grid.note_rows(notes, code, np.flatnonzero(grid.rows[1] == calendar.origin_of(runs[-1:])))
-    elif ages[-1] < ages[:-1].min():
+        grid.note_rows(notes, code, np.flatnonzero(grid.rows[1] == youngest))
+    elif ages[-1] < max(earlier.min(), calendar.grain):
         _note_youngest_out_of_line(contents, notes)
     return notes
 

@@ -23,7 +23,6 @@ from claimframe.reserving.methods._priors import note_percentages, numbers_by_ro
 from claimframe.reserving.methods.best_estimate._findings import note_findings
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, workings_table
 from claimframe.reserving.methods.best_estimate._history import history_of
-from claimframe.reserving.methods.best_estimate._model import fit_panel
 from claimframe.reserving.methods.best_estimate._panel import Panel, or_else, panels_of
 from claimframe.reserving.methods.best_estimate._patterns import Patterns, Rolled, RolledPaid
 from claimframe.reserving.methods.best_estimate._predictive import Predictive, Source
@@ -105,8 +104,7 @@ def best_estimate_with_tails(
     latest = latest_amounts(triangle, value, notes)
 
     def fit_one(panel: Panel) -> Fitted:
-        history = history_of(panel, triangle._contents, value, reported, latest.position)
-        return Fitted.of(fit_panel(history))
+        return Fitted.of(history_of(panel, triangle._contents, value, reported, latest.position))
 
     fits = Fits(map_blocks(fit_one, panels_of(grid, pools, pool_of)))
 
@@ -127,7 +125,7 @@ def best_estimate_with_tails(
     case, of_reported = np.full(len(reserve), np.nan), None
     if reported is not None:
         case = fits.amounts(lambda fit: np.asarray(fit.position.case))
-        assumed = fits.amounts(lambda fit: fit.future.case[0])
+        assumed = fits.amounts(lambda fit: fit.future.case)
         pattern = patterns.of_reported(reported, latest.amount + assumed, tails)
         of_reported = Rolled(pattern, fits, reserve - assumed)
 

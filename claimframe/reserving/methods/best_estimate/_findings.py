@@ -16,6 +16,7 @@ from claimframe._core._segments import Segments
 from claimframe._core._sized_notes import Figures, note_figures
 from claimframe._core._text_tables import cells_of, note_sentences
 from claimframe.reserving.development._developed import ONE_AGE, Developed
+from claimframe.reserving.development._factors import NO_TAIL
 from claimframe.reserving.methods._priors import note_exposure_to_date
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, at_pools_experience
@@ -99,10 +100,14 @@ def note_findings(
     of_pool = fits.by_segment(lambda fit: fit.sign * at_pools_experience(fit).sum(axis=0))
     gap, smaller = np.abs(reserve - of_pool), np.minimum(np.abs(reserve), np.abs(of_pool))
     is_odd = gap > np.maximum(const.NOTICEABLE * smaller, 2 * source.of_ultimates[1].process ** 0.5)
-    is_unfinished = (fits.by_segment(_last_growth) > const.LAST_GROWTH) & ~has_tail
+    growth = fits.by_segment(_last_growth) * ~has_tail
+    is_unfinished = growth > const.LAST_GROWTH
     shift = _note_case_shifts(fits, developed)
     developed.note_segments(ODD, is_odd)
     developed.note_segments(UNFINISHED, is_unfinished)
+    calendar, last = developed.grid.calendar, fits.by_segment(_last_age).astype(np.int64)
+    is_new = (growth > 1) & (calendar.age(last) <= 12)
+    developed.note_segments(NO_TAIL, is_new, growth=1 + growth, months=last * calendar.step)
     _note_large_claims(fits, developed, reserve)
     _note_inputs(fits, developed)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,11 +20,31 @@ from claimframe.reserving.methods.best_estimate._errors import (
     errors_of,
     scatter_of,
 )
+from claimframe.reserving.methods.best_estimate._history import History
 from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims
-from claimframe.reserving.methods.best_estimate._model import Model
+from claimframe.reserving.methods.best_estimate._model import Model, fit_panel
 from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else, ratio
 from claimframe.reserving.methods.best_estimate._prior import Prior
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What is kept of a `Future`, whose arrays by age are large and seldom needed again.
+
+    `case` is the latest case reserve, and `errors` are the ultimates', by origin and by segment.
+    """
+
+    unpaid: Floats
+    kept: Floats
+    case: Floats
+    errors: tuple[Errors, Errors]
+
+    @classmethod
+    def of(cls, dynamics: Dynamics, scatter: Scatter, position: Position) -> Outlook:
+        future = dynamics.project(position)
+        errors = errors_of(dynamics, scatter, position, future)
+        return cls(future.unpaid, future.kept, future.case[0].copy(), errors)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +63,7 @@ class Fitted:
     scatter: Scatter
     prior: Prior
     position: Position
-    future: Future
+    future: Outlook
     pattern: Future
     pool_pattern: Future
     credibility: Floats
@@ -52,22 +73,31 @@ class Fitted:
     sign: Floats
 
     @classmethod
-    def of(cls, model: Model) -> Fitted:
-        dynamics, position = model.dynamics(), model.position()
+    def of(cls, history: History) -> Fitted:
+        model = fit_panel(history)
+        dynamics, position, scatter = model.dynamics(), model.position(), scatter_of(model)
+        kept: dict[str, Any] = {
+            "prior": model.prior,
+            "pattern": _typical_origin(model, dynamics, is_own=True),
+            "pool_pattern": _typical_origin(model, dynamics.of_pool(), is_own=False),
+            "credibility": model.payment.credibility,
+            "weight": model.weight,
+        }
+        del model  # the projection can use its memory
         return cls(
             dynamics=dynamics,
-            scatter=scatter_of(model),
-            prior=model.prior,
+            scatter=scatter,
             position=position,
-            future=dynamics.project(position),
-            pattern=_typical_origin(model, dynamics, is_own=True),
-            pool_pattern=_typical_origin(model, dynamics.of_pool(), is_own=False),
-            credibility=model.payment.credibility,
-            large=model.history.large,
-            weight=model.weight,
-            shift=model.history.shift,
-            sign=model.history.sign,
+            future=Outlook.of(dynamics, scatter, position),
+            large=replace(history.large, added=np.empty(0)),
+            shift=history.shift,
+            sign=history.sign,
+            **kept,
         )
+
+    def projected(self) -> Future:
+        with np.errstate(all="ignore"):
+            return self.dynamics.project(self.position)
 
     @property
     def panel(self) -> Panel:
@@ -78,7 +108,8 @@ class Fitted:
         given = np.abs(self.panel.take(by_row))
         prior = np.where(np.isnan(given + self.prior.from_pool), self.position.prior, given)
         position = replace(self.position, prior=prior, size=np.maximum(self.position.size, prior))
-        return replace(self, position=position, future=self.dynamics.project(position))
+        future = Outlook.of(self.dynamics, self.scatter, position)
+        return replace(self, position=position, future=future)
 
 
 def _typical_origin(model: Model, dynamics: Dynamics, *, is_own: bool) -> Future:
@@ -143,10 +174,11 @@ class Fits:
         by_row = Errors(**{name: np.empty(grid.row_starts[-1]) for name in Errors.__annotations__})
 
         def work(fit: Fitted) -> Errors:
-            until = None if ends is None else ends[fit.panel.rows]
-            rows, total = errors_of(
-                fit.dynamics, fit.scatter, fit.position, fit.future, until, one_year=one_year
-            )
+            rows, total = fit.future.errors
+            if one_year or ends is not None:
+                until = None if ends is None else ends[fit.panel.rows]
+                inputs = fit.dynamics, fit.scatter, fit.position, fit.projected()
+                rows, total = errors_of(*inputs, until, one_year=one_year)
             rows, total = (replace(part, book=part.book * fit.sign) for part in (rows, total))
             for name, values in vars(rows).items():
                 fit.panel.put(getattr(by_row, name), values)

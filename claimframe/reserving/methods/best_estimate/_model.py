@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class Part:
     freedom: Floats
     residual: Floats
     inverse: Floats
+
+
+class _Earlier(NamedTuple):
+    """What the second round needs of a part of the first, whose memory it can then reuse."""
+
+    dispersion: Floats
+    multiple: Floats
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,7 @@ def fit_panel(history: History) -> Model:
     claims = const.MOST_CLAIMS * history.activity**const.SPARSE_POWER
     weight = ratio(claims, history.peak.mean(axis=0))
     losses, share = experience_of(history, weight)
-    first = _round(history, prior_of(history, losses, share, weight, None), weight, None)
+    first = _round(history, prior_of(history, losses, share, weight, None), weight)
 
     claim, prior = first.payment.dispersion, first.prior
     weight = ratio(1.0, claim + prior.size / const.MOST_CLAIMS)  # one segment is only one example
@@ -86,20 +94,29 @@ def fit_panel(history: History) -> Model:
         ultimate = or_else(history.latest_paid, 0.0) + first.dynamics().project(position).unpaid
         losses = np.where(panel.has_peers, ultimate * share, losses)
         prior = prior_of(history, losses, share, weight, claim)
-    return _round(history, prior, weight, first)
+    parts = [part for part in (first.payment, first.case) if part is not None]
+    earlier = [_Earlier(part.dispersion, part.rule.multiple) for part in parts]
+    del first, parts
+    return _round(history, prior, weight, *earlier)
 
 
-def _round(history: History, prior: Prior, weight: Floats, first: Model | None) -> Model:
-    claim = None if first is None else first.payment.dispersion
+def _round(
+    history: History,
+    prior: Prior,
+    weight: Floats,
+    of_payment: _Earlier | None = None,
+    of_case: _Earlier | None = None,
+) -> Model:
+    claim = None if of_payment is None else of_payment.dispersion
     evidence = evidence_of(history, prior.ultimate, weight, claim)
     size = prior.size / history.activity**const.SPARSE_POWER
 
-    payment = _part(evidence, history.payment, size, first.payment if first else None)
-    if first is not None and not history.steps.panel.has_peers.all():
+    payment = _part(evidence, history.payment, size, of_payment)
+    if of_payment is not None and not history.steps.panel.has_peers.all():
         payment = _with_trend(payment, evidence, history.payment.amount)
     case = None
     if history.next_case is not None:
-        case = _part(evidence, history.next_case, size, first.case if first else None, is_case=True)
+        case = _part(evidence, history.next_case, size, of_case, is_case=True)
     return Model(history, prior, weight, evidence, payment, case)
 
 
@@ -123,7 +140,11 @@ def _with_trend(part: Part, evidence: Evidence, actual: Floats) -> Part:
 
 
 def _part(
-    evidence: Evidence, outcome: Outcome, size: Floats, earlier: Part | None, is_case: bool = False
+    evidence: Evidence,
+    outcome: Outcome,
+    size: Floats,
+    earlier: _Earlier | None,
+    is_case: bool = False,
 ) -> Part:
     steps, panel = evidence.steps, evidence.steps.panel
     target = Target.of(evidence.averages, is_case=is_case)
@@ -138,7 +159,7 @@ def _part(
     expected = rule.expected(evidence)
     if earlier is not None:
         dispersion = np.maximum(earlier.dispersion, const.ROUNDING * size)
-        residual = outcome.amount - earlier.rule.multiple[steps.age] * expected
+        residual = outcome.amount - earlier.multiple[steps.age] * expected
         rule = target.learned_rule(evidence, residual, inverse * ratio(steps.recency, dispersion))
         expected = rule.expected(evidence)
     elif not panel.is_unpooled:

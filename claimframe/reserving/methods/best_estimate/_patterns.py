@@ -133,7 +133,8 @@ class Rolled(Emergence):
 
     def _amounts(self, fit: Fitted) -> Floats:
         """Return what is to come by each age, `(age, origin, segment)`."""
-        return np.asarray(fit.future.to_come + fit.future.case - fit.future.case[0])
+        future = fit.projected()
+        return np.asarray(future.to_come + future.case - future.case[0])
 
     @cached_property
     def _listed(self) -> Listed:
@@ -158,7 +159,7 @@ class RolledPaid(Rolled):
     tail: Floats
 
     def _amounts(self, fit: Fitted) -> Floats:
-        return fit.future.to_come
+        return fit.projected().to_come
 
     def experience(self, outturn: Outturn) -> Floats:
         """Carry the surprises in the paid amount and the case reserve on by the same rules."""
