@@ -82,7 +82,10 @@ def ifrs17(
     check_choice("roll", roll, ["forward", "constant"])
     fit, notes, inputs = reserve_of(review), Notes(), inputs_of(review)
     if inputs is None and estimate_of(fit).no_outturn:
-        raise ClaimframeError("Give the review itself, which has the earned shares and the rates.")
+        raise ClaimframeError(
+            "Give the review itself, which has the earned shares and the rates. To book a ceded or "
+            "a net reserve, add it to the review of that side's triangle with with_method()."
+        )
     if confidence is not None:
         confidence = check_number("confidence", confidence, above=0, below=1)
     if previous is not None and not isinstance(previous, Liability):

@@ -122,11 +122,12 @@ def _of_block(estimate: Estimate, block: Block, by_origin: bool, tail_years: int
     steps = _payments_by_age(estimate, block, tail_years)
     length, segments = steps.shape[1:]
     diagonal = block.grid.calendar.diagonal(block.origin_months)
-    period = np.maximum(np.arange(length) - diagonal[:, None], 0)  # what is overdue comes first
-
     owners = block.rows if by_origin else block.members
-    slot = np.arange(owners.size).reshape(-1, 1, segments) * length + period[..., None]
-    flows = sums_by(slot.ravel(), steps.ravel(), owners.size * length).reshape(owners.size, length)
+    flows = np.zeros((len(diagonal) if by_origin else 1, length, segments))
+    for origin, now in enumerate(np.minimum(diagonal, length).tolist()):
+        flows[origin * by_origin, : length - now] += steps[origin, now:]
+        flows[origin * by_origin, 0] += steps[origin, :now].sum(axis=0)  # what is overdue
+    flows = flows.transpose(0, 2, 1).reshape(owners.size, length)
     is_due = np.logical_or.accumulate(flows[:, ::-1] != 0, axis=1)[:, ::-1]
     is_due[:, 0] = True
     reserve = estimate.reserve[block.rows]
@@ -145,7 +146,7 @@ def _payments_by_age(estimate: Estimate, block: Block, tail_years: int | None) -
     rest[
         np.abs(rest) <= _ROUNDING * np.abs(np.nan_to_num(developed.latest[block.rows]) + reserve)
     ] = 0.0
-    tail = np.nan_to_num(rest[:, None] * _tail_shares(developed, block, tail_years))
+    tail = np.nan_to_num(rest)[:, None] * np.nan_to_num(_tail_shares(developed, block, tail_years))
     return np.concatenate([steps, tail], axis=1)
 
 

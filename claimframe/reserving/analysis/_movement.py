@@ -12,12 +12,10 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.reserving.development._bases import other_amounts, value_basis
 from claimframe.reserving.development._developed import (
-    Developed,
     amounts_on_record,
     check_triangle,
     latest_amounts,
 )
-from claimframe.reserving.development._factors import develop
 from claimframe.reserving.results._emergence import Outturn
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve, estimate_of, null_note
@@ -25,7 +23,6 @@ from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import end_date, start_dates
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._grid import Grid, triangle_notes
-from claimframe.triangles.storage._reshape import cut
 
 _UNKNOWN = "An amount or a factor is null, or the later triangle lacks the origin."
 _STALE = "The later triangle has no amount at its own date, so both figures stop at an earlier one."
@@ -201,14 +198,7 @@ def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
         ]
         after = amounts_on_record(later, developed.value)[later_grid.row_cells + latest.position]
         actual = after[rows] - before
-    expected, share = estimate.emergence.by_age(age), developed.share_at(age)
-    if later_grid.calendar.step < (step := developed.grid.calendar.step):
-        start = age - (age - developed.grid.calendar.first_age) % step
-        part = _part_of_step(developed, later, (start, age, start + step))
-        for found, at in ((expected, estimate.emergence.by_age), (share, developed.share_at)):
-            np.copyto(
-                found, (1 - part) * at(start) + part * at(start + step), where=~np.isnan(part)
-            )
+    expected, share = estimate.emergence.expected(later, age)
     return Outturn(
         later=later,
         later_rows=rows,
@@ -217,22 +207,3 @@ def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
         expected=np.where(rows >= 0, expected, np.nan),
         actual=np.where(rows >= 0, actual, np.nan),
     )
-
-
-def _part_of_step(developed: Developed, later: Triangle, ages: tuple[Ints, Ints, Ints]) -> Floats:
-    """Return the part of a step's development that comes by an age within it, or NaN.
-
-    `ages` are each row's start of the step, that age, and the end. The later triangle has shorter
-    steps, and its amounts up to the earlier valuation show how a step divides.
-    """
-    grid, then = later._contents.grid, developed.grid.calendar.as_of
-    if (grid.calendar.as_of - then) % grid.calendar.step or grid.first.min() > then:
-        return np.full(len(ages[0]), np.nan)
-    finer = develop(Triangle(cut(later._contents, then)), developed.value, None)
-    segment = finer.grid.segments.find_segments(developed.grid.segments)[developed.grid.rows[0]]
-    positions = (np.array(ages) - grid.calendar.first_age) // grid.calendar.step
-    is_known = (segment >= 0) & (positions[0] >= 0) & (positions[2] < finer.horizon[segment])
-    with np.errstate(all="ignore"):
-        start, now, end = 1 / finer.to_ultimate[(finer.age_starts[segment] + positions) * is_known]
-        part = (now - start) / (end - start)
-    return np.where((part > 0) & (part < 1), part, np.nan)

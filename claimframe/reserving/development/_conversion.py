@@ -59,7 +59,7 @@ def on_triangle(
                 notes.add(code, everywhere)
 
     step = step or calendar.step
-    if step == calendar.step and not has_moved and _are_on(calendar, _named_ages(plain)):
+    if step == calendar.step and not has_moved and _are_on(calendar, named_ages(plain)):
         return plain
     finding = (
         f"Choices that were made on steps of {step} months keep their spans of ages, on the "
@@ -72,7 +72,7 @@ def on_triangle(
     return replace(converted, selected=_factors(choices.selected, grid, step, estimate(converted)))
 
 
-def _named_ages(choices: Development) -> list[int]:
+def named_ages(choices: Development) -> list[int]:
     tail = choices._tail
     ages = [*(tail.ages or ()), *([tail.from_age] if tail.curve and tail.from_age else [])]
     for given in (choices.average, choices.last):

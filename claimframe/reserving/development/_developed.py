@@ -253,6 +253,11 @@ class Developed:
         starts = np.repeat(self.age_starts[:-1] + youngest, self.horizon)
         return np.arange(len(starts)) >= starts
 
+    def has_note(self, code: str) -> bool:
+        """Whether the triangle came with this note."""
+        notes = self.triangle._contents.notes
+        return notes is not None and code in notes["code"]
+
     def note_ages(self, code: Code, where: Flags, **figures: Floats | Ints) -> None:
         if where.any():
             segment, position = unfold(self.horizon)

@@ -34,6 +34,7 @@ from claimframe.triangles.storage._grid import Calendar
 
 _ALL_BUT_COMPLETE = 0.02  # of the ultimate still to come
 _FAR_BELOW_ONE = 0.6  # recoveries and savings on case reserves take away less
+_STEADY_SHAPE, _SLOW_SHAPE = 1.3, 1.5  # of a Weibull curve, between which it takes over
 _OPTIONAL = ("ends_in_tail", "basis", "value")  # among the saved facts
 _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "std_error"}
 
@@ -359,9 +360,9 @@ def developed_at(pattern: Pattern, ages: Ints | Floats, grain: int | None = None
 def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
     """Return the share earned, times the share developed of the claims that have happened.
 
-    That is a curve in the claims' mean age. Between two of its points, a power of what is still to
-    come is linear. Before the first point it is the power of the age that passes through the first
-    two. Without a known grain all counts as earned, and what is to come decays exponentially.
+    That is a curve in the claims' mean age. Before its first point it is the power of the age that
+    passes through the first two. Without a known grain all counts as earned, and what is to come
+    decays exponentially.
     """
     knots = np.append(pattern._ages, pattern._ages[-1] + _last_step(pattern._ages))
     grain, kind = pattern._basis.grain, pattern._basis.origin_kind
@@ -386,6 +387,7 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
             fall = (before**bend - after**bend) / (bend * curved**bend)
             pace = np.where(bend > 1e-6, fall, np.log(before / after)) / np.diff(x)[left, None]
             curved *= 1 + pace**2 * (1 - bend) * wider[:, None] / 2
+            curved = _with_slow_start(curved, before, after, at / x[left], x[left + 1] / x[left])
         between = np.where((before > 0) & (after > 0), curved, before + weight * (after - before))
         power = np.log((1 - rest[1]) / (1 - rest[0])) / np.log(x[1] / x[0])
         power = 2 if grain is None else np.clip(np.nan_to_num(power, nan=1), 0, 3)
@@ -397,6 +399,21 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
     into_tail = ages[:, None] - knots[last]
     tail = (1 - shares[last, np.arange(len(last))]) * left_after(into_tail, pattern._yearly_kept)
     return np.where(into_tail > 0, 1 - tail, found)
+
+
+def _with_slow_start(
+    to_come: Floats, before: Floats, after: Floats, aged: Floats, step: Floats
+) -> Floats:
+    """Return `to_come`, drawn toward the Weibull curve through the ends of a step that starts an S.
+
+    `before` and `after` are to come at those ends. `aged` and `step` are the wanted age and the
+    step's end, as multiples of its start. Claims that settle at a steady pace have a shape of 1.
+    """
+    shape = np.log(np.log(after) / np.log(before)) / np.log(step)[:, None]
+    pull = np.clip((shape - _STEADY_SHAPE) / (_SLOW_SHAPE - _STEADY_SHAPE), 0, 1)
+    weibull = before ** (np.minimum(aged, step)[:, None] ** shape)
+    starts_slowly = (before > 0.5) & (before < 1) & np.isfinite(shape)
+    return np.where(starts_slowly, to_come + pull * (weibull - to_come), to_come)
 
 
 def _bends(ages: Floats, to_come: Floats) -> Floats:

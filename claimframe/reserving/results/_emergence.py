@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints, scattered, starts_of
+from claimframe._core._arrays import Flags, Floats, Ints, scattered, starts_of, sums_by
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._run_off import between_ages
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.storage._grid import Block
+from claimframe.triangles.storage._grid import Block, Grid
+from claimframe.triangles.storage._views import ratio_cells
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +79,20 @@ class Emergence(ABC):
 
         blocks = developed.blocks
         return scattered(map_blocks(work, blocks), [block.rows for block in blocks])
+
+    def expected(self, later: Triangle, age: Ints) -> tuple[Floats, Floats]:
+        """Return what is to come by an age of a later triangle, and the share developed then."""
+        developed, calendar = self.developed, self.developed.grid.calendar
+        start = age - (age - calendar.first_age) % calendar.step
+        part = _part_of_step(developed, later, start, age)
+
+        def at_age(of: Callable[[Ints], Floats]) -> Floats:
+            if np.isnan(part).all():
+                return of(age)
+            within = (1 - part) * of(start) + part * of(start + calendar.step)
+            return np.where(np.isnan(part), of(age), within)
+
+        return at_age(self.by_age), at_age(developed.share_at)
 
     def experience(self, outturn: Outturn) -> Floats:
         """Return the change in each ultimate that the outturn alone brings.
@@ -157,6 +173,45 @@ def _steps_along_pattern(developed: Developed, age: Ints) -> tuple[Flags, Floats
     with np.errstate(all="ignore"):
         fraction = (now - before) / (after - before)
     return is_within & (fraction > 0) & (fraction < 1), position + fraction
+
+
+def _part_of_step(developed: Developed, later: Triangle, start: Ints, age: Ints) -> Floats:
+    """Return the part of its step's development that has come by each row's age, or NaN.
+
+    The later triangle has the older origins at that age, and so shows how their steps divided.
+    Unless it has the ends of those steps too, a restatement could pass for development, so only a
+    step in which the amounts double is divided in this way.
+    """
+    grid, theirs = developed.grid, later._contents.grid
+    step, segment = grid.calendar.step, grid.rows[0]
+    months = (theirs.calendar.as_of - grid.calendar.as_of) % step
+    if not months:
+        return np.full(len(age), np.nan)
+    row, position, cell = ratio_cells(grid)
+    rows = theirs.row_of(theirs.segments.find_segments(grid.segments)[segment], grid.rows[1])[row]
+    cells = later._contents.values[developed.value].flat(theirs, cumulative=True)
+    found = (cells_at(theirs, rows, grid.calendar.age(position) + m) for m in (0, months, step))
+    first, middle, last = (np.where(at >= 0, cells[at], np.nan) for at in found)
+    if not (is_finer := theirs.calendar.step < step):
+        first, last = developed.amounts.flat(grid, cumulative=True)[[cell, cell + 1],]
+    is_known = np.isfinite(first + middle + last)
+    place, size = (developed.age_starts[segment[row]] + position)[is_known], len(developed.factor)
+    ours = np.minimum((start - grid.calendar.first_age) // step, developed.horizon[segment] - 1)
+    first, middle, last = (
+        sums_by(place, amounts[is_known], size)[developed.age_starts[segment] + ours]
+        for amounts in (first, middle, last)
+    )
+    with np.errstate(all="ignore"):
+        part = (middle - first) / (last - first)
+    is_shown = (age - start == months) & (is_finer | (last > 2 * first))
+    return np.where(is_shown & (part > 0) & (part < 1), part, np.nan)
+
+
+def cells_at(grid: Grid, rows: Ints, age: Ints) -> Ints:
+    """Return the cell of each of these rows at an age in months, or -1."""
+    steps, rest = np.divmod(age - grid.calendar.first_age, grid.calendar.step)
+    is_there = (rows >= 0) & (rest == 0) & (steps >= 0) & (steps < grid.row_lengths[rows])
+    return np.where(is_there, grid.row_cells[rows] + steps, -1)
 
 
 def _along_tail(to_come: Floats, shares: Floats) -> Floats:

@@ -14,6 +14,7 @@ from claimframe._core._notes import Code
 from claimframe._core._words import day_in_words
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._earning import earned_share
+from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.results._emergence import Emergence
 from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._uncertainty import Uncertainty
@@ -32,6 +33,14 @@ TOTAL_NEGATIVE = Code(
     serious=True,
     remedy="Look for a negative latest amount under a large factor.",
 )
+OTHER_TERMS = Code(
+    "mixed_terms",
+    "The reserve of {reserve} rests on how earlier years developed under other layers. It can be "
+    "off by half.",
+    serious=True,
+    remedy="Reserve the gross claims with cf.claim_reserves, and cede that result.",
+)
+_WITHOUT_FACTORS = ("expected_loss", "claim_reserves", "review", "blend_reserves")
 TOTAL_ZERO = Code("zero_ultimate", "The total ultimate is 0, so the share developed is null.")
 
 
@@ -115,6 +124,16 @@ class Estimate:
     def projected(self, block: Block) -> Floats:
         """Return cumulative amounts `(origin, age, segment)`, the ultimate last."""
         return self.emergence.cumulative(block, self.ultimate)
+
+    def note_other_terms(self) -> None:
+        """Warn if the young origins follow older ones that were under other layers."""
+        developed = self.developed
+        is_learned = self.method not in _WITHOUT_FACTORS and not isinstance(
+            developed.given, Pattern
+        )
+        if is_learned and developed.has_note("terms_change"):
+            reserve = developed.by_segment(self.reserve)
+            developed.note_segments(OTHER_TERMS, reserve != 0, reserve=reserve)
 
     def note_nulls(self) -> None:
         """Explain the nulls that follow from the factors, and totals that cannot be right."""

@@ -45,6 +45,7 @@ class Reserve:
         estimate.note_nulls()
         if estimate.parts is None:  # the parts of a sum each have their own cover
             note_beyond_cover(estimate.developed.notes, estimate.developed, estimate.ultimate)
+            estimate.note_other_terms()
         estimate.developed.notes.report(estimate.developed.grid.segments, strict=strict)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

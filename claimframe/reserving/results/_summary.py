@@ -24,8 +24,8 @@ from claimframe.reserving.results import _tables
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._sums import summed, wild_segments
 from claimframe.reserving.results._uncertainty import Level
+from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import period_label
-from claimframe.triangles.storage._grid import Grid
 
 _COLUMNS = ("latest", "developed", "ultimate", "reserve", "std_error")
 _RANGE = {"5%": 0.05, "95%": 0.95}
@@ -133,12 +133,11 @@ def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:
 
 def caveats_of(estimate: Estimate) -> list[str]:
     """Return what every display of the reserve must say beside it."""
-    if estimate.earned:
-        return []
-    return _remarks_on_last_origin(estimate.developed.grid, estimate.developed.basis.origin_kind)
+    return [] if estimate.earned else remarks_on_last_origin(estimate.developed.triangle)
 
 
-def _remarks_on_last_origin(grid: Grid, origin_kind: str | None = None) -> list[str]:
+def remarks_on_last_origin(triangle: Triangle) -> list[str]:
+    grid, origin_kind = triangle._contents.grid, triangle.basis.origin_kind
     last, calendar = int(grid.rows[1].max()), grid.calendar
     if calendar.as_of + 1 >= last + earning_months(calendar.grain, origin_kind):
         return []

@@ -87,8 +87,8 @@ class Uncertainty(ABC):
 
     def note_if_smoothed(self) -> None:
         """Warn if the scatter behind these errors was measured on interpolated cells."""
-        developed, notes = self.developed, self.developed.triangle._contents.notes
-        if notes is not None and "valuations_interpolated" in notes["code"]:
+        developed = self.developed
+        if developed.has_note("valuations_interpolated"):
             error, reserve = np.sqrt(self.by_segment.whole), developed.by_segment(self.reserve)
             developed.note_segments(SMOOTHED, error > _LEAST_ERROR * np.abs(reserve), error=error)
 

@@ -31,7 +31,7 @@ from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._emergence import Emergence
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
-from claimframe.reserving.results._summary import Summary, _remarks_on_last_origin
+from claimframe.reserving.results._summary import Summary, remarks_on_last_origin
 from claimframe.triangles.periods._months import period_label
 
 _FIRST = ("paid", "case", "ibnr", "unpaid", "ultimate")
@@ -115,7 +115,7 @@ def with_range(state: State, estimate: Estimate) -> Estimate:
         theirs = to_come(source, estimate.developed.value, estimate.developed.latest)
         by_segment = estimate.developed.by_segment
         scales = Scales(_ratio(ours, theirs), _ratio(by_segment(ours), by_segment(theirs)))
-    elif state.unexpired.any():
+    elif state.unexpired.any() and not source.earned:
         rows, errors = _ratio(state.unpaid, state.whole_unpaid), source.uncertainty
         segment = state.inputs.grid.rows[0]
         scales = Scales(rows, scale_of_sums(rows, errors.by_origin, segment, errors.by_segment))
@@ -136,7 +136,7 @@ def caveats(state: State) -> list[str]:
     """Return what every display of the unpaid amount must say beside it."""
     inputs = state.inputs
     if not inputs.is_earned:
-        said = _remarks_on_last_origin(state.inputs.grid)
+        said = remarks_on_last_origin(inputs.triangle)
     elif unexpired := float(np.nansum(state.unexpired * inputs.rate)):
         said = [_UNEXPIRED.format(amount_in_words(unexpired))]
     else:

@@ -15,6 +15,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._words import amount_in_words, listed
 from claimframe.reserving.development._bases import note_other_development, other_amounts
+from claimframe.reserving.development._conversion import named_ages
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import converted
 from claimframe.reserving.development._pattern import Pattern, developed_at
@@ -29,7 +30,7 @@ from claimframe.reserving.judgement.review._made_on import OF_CLAIMS, MadeOn, fi
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._scope import NoMatchError, Scope
 from claimframe.triangles.periods._months import month_of
-from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._grid import Calendar, Grid, triangle_notes
 
 Span: TypeAlias = tuple[int, int] | str
 
@@ -129,6 +130,7 @@ def check_keys(decision: Decision, grid: Grid) -> None:
 def check_holds(decision: Decision, inputs: Inputs, rows: Flags) -> None:
     """Let a decision lapse that cannot be converted to the triangle."""
     if (record := decision.made_on) is None:
+        _check_same_step(decision, inputs.grid.calendar)
         return
     then, now = record.basis, inputs.triangle.basis
     other_grain = meet({_THEN: then, _NOW: now}, ["grain"])
@@ -146,6 +148,21 @@ def check_holds(decision: Decision, inputs: Inputs, rows: Flags) -> None:
             _lapse_on(other_grain)
     elif other_grain and decision.scope.splits_origins(inputs.grid.calendar):
         _lapse_on(other_grain)
+
+
+def _check_same_step(decision: Decision, calendar: Calendar) -> None:
+    """Without a record, a decision still shows a shorter step if its ages are off that of today."""
+    if not isinstance(decision, Factors) or decision.as_of is None:
+        return
+    ages = [age for age, _ in decision.typed if isinstance(age, int)]
+    if isinstance(decision.development, Development) and not decision.development.step:
+        ages = [] if decision.development._chosen_on else named_ages(decision.development)
+    since = calendar.as_of - month_of(decision.as_of)
+    if since % calendar.step and any((a - calendar.first_age) % calendar.step == 0 for a in ages):
+        raise LapsedError(
+            f"Its ages were chosen on a shorter step than {calendar.step} months, which it does "
+            "not name."
+        )
 
 
 def _lapse_on(differences: list[Code]) -> None:

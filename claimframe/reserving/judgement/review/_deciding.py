@@ -215,7 +215,7 @@ def _with_factors(
     if (given := _carrying.development_now(decision, inputs)) is None:
         pattern = overtyped(pattern, decision, inputs, members)
         typed = {age: factor for age, factor in decision.typed if age != TAIL}
-        if typed and decision.made_on is None and decision.as_of == inputs.triangle.valuation:
+        if typed and decision.made_on is None:
             warnings = warnings_of_typed(typed, inputs, role, members)
     else:
         given = inputs.with_tail(given) or given

@@ -45,6 +45,20 @@ def unexpired(earned: Floats, a_priori: Floats, ibnr: Floats | float) -> Floats:
     return np.where(earned < 1, np.maximum(np.minimum((1 - earned) * a_priori, ibnr), 0), 0.0)
 
 
+def with_claims_to_come(incurred: Estimate, unexpired: Floats) -> Estimate:
+    """Return an estimate of incurred claims as one of whole origins, whose timing it lacks."""
+    developed = incurred.developed
+    is_running = np.repeat(unexpired != 0, developed.horizon[developed.grid.rows[0]] + 1)
+    return replace(
+        incurred,
+        reserve=incurred.reserve + unexpired,
+        given_ultimate=incurred.ultimate + unexpired,
+        emergence=Listed(developed, np.where(is_running, np.nan, listing(incurred.emergence))),
+        earned=False,
+        no_outturn=None,
+    )
+
+
 def of_incurred_claims(whole: Estimate, earned: Floats, unexpired: Floats) -> Estimate:
     """Return the estimate without the claims that have yet to happen.
 

@@ -22,6 +22,7 @@ from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
 from claimframe.reserving.judgement.review._currencies import (
+    converted_estimate,
     converted_triangle,
     rates_of,
     reporting_unit,
@@ -196,6 +197,13 @@ class Recipe:
             raise ClaimframeError(
                 f"{name!r} gives other segments, origins or dates than the review's triangle has."
             )
+        if inputs.rates and estimate_of(fit).no_outturn and fit.basis.unit != inputs.triangle.unit:
+            # It comes from another review, and so is in the reporting currency.
+            require_same({"the review": inputs.reporting_triangle.basis, name: fit.basis}, ["unit"])
+            rate = 1 / inputs.segment_rate
+            in_segments = converted_triangle(fit.triangle, rate, inputs.triangle.unit)
+            with quietly():
+                fit = Reserve(converted_estimate(estimate_of(fit), in_segments, rate), strict=False)
         bases = {"the review": inputs.triangle.basis, f"the method {name!r}": fit.triangle.basis}
         require_same(bases, ["unit"])
         return fit

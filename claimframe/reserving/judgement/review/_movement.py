@@ -23,7 +23,7 @@ from claimframe.reserving.judgement.review._deciding import replayed
 from claimframe.reserving.judgement.review._decisions import Weights
 from claimframe.reserving.judgement.review._methods import BEST, Inputs, has_ended
 from claimframe.reserving.judgement.review._state import State
-from claimframe.reserving.results._emergence import Outturn
+from claimframe.reserving.results._emergence import Outturn, cells_at
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts
@@ -203,20 +203,11 @@ def _in_unit_of(earlier: Inputs, later: Triangle, scale: float) -> Triangle:
     return converted_triangle(later, rate, earlier.triangle.unit, with_exposure=is_money)
 
 
-def _cells_at(grid: Grid, rows: Ints, month: Ints) -> Ints:
-    """Return the cell of each row that is valued at the end of a month, or -1."""
-    steps, rest = np.divmod(
-        month - grid.rows[1][rows] + 1 - grid.calendar.first_age, grid.calendar.step
-    )
-    is_there = (rows >= 0) & (rest == 0) & (steps >= 0) & (steps < grid.row_lengths[rows])
-    return np.where(is_there, grid.row_cells[rows] + steps, -1)
-
-
 def paid_at(inputs: Inputs, rows: Ints, month: int) -> Floats:
     """Return what these rows had paid by a month, or NaN where the triangle does not say."""
     contents = inputs.triangle._runs or inputs.triangle._contents
     grid, cells = contents.grid, contents.values[inputs.paid].flat(contents.grid, cumulative=True)
-    at = _cells_at(grid, rows, np.full(len(rows), month))
+    at = cells_at(grid, rows, month + 1 - grid.rows[1][rows])
     return np.where(at >= 0, cells[at], np.nan)
 
 
@@ -235,7 +226,7 @@ def _restated(earlier: Inputs, later: Triangle, rows: Ints) -> tuple[Triangle, F
     ours, theirs = (t._runs or t._contents for t in (earlier.triangle, later))
     grid, cumulative = ours.grid, earlier.triangle.basis.records_from is None
     row, position, cell = grid.past()
-    source = _cells_at(theirs.grid, rows[row], grid.rows[1][row] + grid.calendar.age(position) - 1)
+    source = cells_at(theirs.grid, rows[row], grid.calendar.age(position))
     is_comparable = (source >= 0) & (cumulative or grid.calendar.step == theirs.grid.calendar.step)
     values, changed = dict(ours.values), np.zeros(len(rows), dtype=bool)
     for value in set(earlier.values.values()) & theirs.values.keys():

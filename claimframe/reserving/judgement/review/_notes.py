@@ -105,10 +105,11 @@ NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
 )
 
-BEYOND_COVER, _TAIL_MISSING = "beyond_cover", "tail_missing"
+BEYOND_COVER = "beyond_cover"
+_ONLY_WITH_WEIGHT = {"tail_missing", "mixed_terms"}  # among the best estimate's warnings
 _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
-_WIDE_GAP = 0.5  # of the expected cost of the claims so far
+_WIDE_GAP, _GAP_OF_BEST = 0.5, 0.3  # of the expected cost of the claims so far
 _CLEARLY_BELOW = 0.01  # of the reported amount
 _OF_SEGMENT, _OF_BOOK = 0.005, 0.0001  # of the unpaid amount, below which a warning is only a note
 _LEAST_UNPAID = 0.01  # of the ultimate: what a segment that is all but paid is measured against
@@ -188,7 +189,7 @@ def _warnings_of_methods(state: State) -> list[Finding]:
         developed = state.fit(name)._estimate.developed
         # The best estimate's others always count. The cover is checked on the selection.
         names = (
-            {_TAIL_MISSING}
+            _ONLY_WITH_WEIGHT
             if name == BEST
             else set(developed.notes.serious_codes()) - {BEYOND_COVER}
         )
@@ -276,7 +277,18 @@ def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
     is_chosen = (state.decided_by >= 0) | ~np.isnan(state.given_loss_ratios)
     if state.typed_ibnr is not None:
         is_chosen &= np.isnan(state.typed_ibnr)
-    return is_chosen & (earned < 1) & (gap > _WIDE_GAP * earned * state.a_priori), gap
+    is_wide = is_chosen & (gap > _WIDE_GAP * earned * state.a_priori)
+    if np.isnan(state.given_loss_ratios).all():
+        return is_wide & (earned < 1), gap
+    # The best estimate moves only part of the way to a given loss ratio, and the unexpired amount
+    # all of it. So a higher ratio would lower the unpaid amount.
+    *_, role = state.inputs.values
+    to_come = state.fit(f"{role}_chain_ladder")._estimate.developed.share_to_come
+    with np.errstate(all="ignore"):
+        implied = (state.ultimate_of(BEST) - state.inputs.latest[role]) / to_come
+    of_best = state.blend.weights[BEST] * np.abs((1 - earned) * implied - state.unexpired)
+    is_off = ~np.isnan(state.given_loss_ratios) & (of_best > _GAP_OF_BEST * earned * state.a_priori)
+    return (is_wide | is_off) & (earned < 1), np.where(is_wide, gap, of_best)
 
 
 def _undecided(state: State) -> Flags:
@@ -335,7 +347,7 @@ def _added_by_tail(state: State, role: str) -> Floats:
 
 def notes_of_best(state: State) -> Notes:
     """Return those of the best estimate's notes that hold whatever is selected."""
-    return without(state.fit(BEST)._estimate.developed.notes, BEYOND_COVER, _TAIL_MISSING)
+    return without(state.fit(BEST)._estimate.developed.notes, BEYOND_COVER, *_ONLY_WITH_WEIGHT)
 
 
 def without(notes: Notes, *names: str) -> Notes:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from claimframe._core._arrays import Flags
-from claimframe._core._basis import Basis, unit_factor
+from claimframe._core._basis import Basis, meet, unit_factor
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code
 from claimframe._core._words import amount_in_words, day_in_words, listed, words
@@ -27,6 +27,7 @@ _NOUNS = {
     "range_from": "method for its range",
     "range_moves": "scaled range",
 }
+_ONE_CURRENCY = "The movement shows that as exchange. Give the same currency a rate of 1 in both."
 _OTHER_HISTORY = 1.25  # the factor by which all payments up to the previous review may have changed
 
 
@@ -46,6 +47,13 @@ def changes_since(earlier: State, later: State) -> list[Code]:
         "this one": later.inputs.triangle.basis,
     }
     scale, differences = other_amounts(bases)
+    if earlier.inputs.rates and later.inputs.rates:
+        totals = {
+            "the previous review's total": earlier.inputs.reporting_triangle.basis,
+            "this one's": later.inputs.reporting_triangle.basis,
+        }
+        if unit_factor(*(basis.unit for basis in totals.values())) is None:
+            differences += meet(totals, ["unit"], remedies={"unit": _ONE_CURRENCY})
     given = [name for name in earlier.inputs.given if getattr(earlier.inputs, name) is not False]
     return [
         *(differences or _other_history(earlier.inputs, later.inputs, scale)),

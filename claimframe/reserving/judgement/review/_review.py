@@ -14,7 +14,7 @@ from claimframe._core import _html_tables
 from claimframe._core._arrays import floats
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, MissingTableError, check_choice, check_whole
-from claimframe._core._notes import Code, Notes, warn
+from claimframe._core._notes import Code, Notes, quietly, warn
 from claimframe._core._segments import names_of
 from claimframe._core._text_tables import note_sentences
 from claimframe.io.parsing._source import Data
@@ -381,7 +381,9 @@ class Review:
         who has the file can reopen it, or sign under any name.
         """
         check_open(self._events)
-        figures = self.reserve.by_origin.select(*self.triangle.by, "origin", "latest", "reserve")
+        places = [*self.triangle.by, "origin"]
+        with quietly():
+            figures = self.total_by(places).select(*places, latest="paid", reserve="unpaid")
         decisions = self.log.drop_nulls("decision").select("as_of", "kind", "reason", "effect")
         fingerprint = fingerprint_of(figures, decisions)
         return self._with_event(Event.now(by, decisions.height, fingerprint))

@@ -58,6 +58,7 @@ def save_estimate(
         "assumptions": {
             n: _in_words(v) for n, v in description.assumptions.items() if v is not None
         },
+        "earned": estimate.earned,
         "summary_by": description.summary_by,
         **{flag: getattr(description, flag) for flag in _FLAGS},
         "arrays": archive.put(arrays),
@@ -156,6 +157,7 @@ def load_estimate(
         reserve=arrays["reserve"],
         given_ultimate=arrays["ultimate"],
         prior=arrays.get("prior"),
+        earned=facts.get("earned", False),
         emergence=main,
         other_values={value.developed.value: value for value in others},
         uncertainty=load_range(

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code
 from claimframe._core._words import name_key
@@ -25,7 +25,7 @@ from claimframe.reserving.judgement.review._decisions import (
     Factors,
     OneRatio,
 )
-from claimframe.reserving.judgement.review._earned import unexpired
+from claimframe.reserving.judgement.review._earned import unexpired, with_claims_to_come
 from claimframe.reserving.judgement.review._methods import BEST, Inputs, Recipe, standard_recipes
 from claimframe.reserving.methods._registry import METHODS
 from claimframe.reserving.results._estimate import Estimate
@@ -109,11 +109,21 @@ class State:
         given = {} if role is None else {"development": self.factors[role]}
         return recipe.run(name, self.inputs, **given)
 
+    def estimate_of(self, name: str) -> Estimate:
+        """Return a method's estimate of whole origins, even if its own is of incurred claims."""
+        estimate = self.fit(name)._estimate
+        if not estimate.earned:
+            return estimate
+        unearned = (
+            1 - self.inputs.earned_share if self.inputs.is_earned else estimate.unearned_share
+        )
+        return with_claims_to_come(estimate, np.where(unearned > 0, unearned * self.a_priori, 0.0))
+
     def ultimate_of(self, name: str) -> Floats:
-        return self.fit(name)._estimate.ultimate
+        return self.estimate_of(name).ultimate
 
     def unpaid_of(self, name: str) -> Floats:
-        return to_come(self.fit(name)._estimate, self.inputs.paid, self.inputs.latest["paid"])
+        return to_come(self.estimate_of(name), self.inputs.paid, self.inputs.latest["paid"])
 
     def pattern(self, role: str) -> Pattern:
         """Return the selected factors of a value, with all of the triangle's keys."""
@@ -168,16 +178,21 @@ class State:
 
     @cached_property
     def blend(self) -> Blend:
-        """The weights at work. Where a method is null, the best estimate takes its weight."""
-        is_weighted = np.isnan(self.override)
-        weights = {BEST: np.where(is_weighted, self.weights[BEST], 0.0)}
+        weights = self._weights_at_work(np.isnan(self.override))
+        parts = {name: self.estimate_of(name) for name in weights}
+        return Blend(parts, weights, self.override, 0.0 if self.loads is None else self.loads)
+
+    def _weights_at_work(self, rows: Flags | bool) -> dict[str, Floats]:
+        """Where a method is null, the best estimate takes its weight."""
+        weights = {BEST: np.where(rows, self.weights[BEST], 0.0)}
         for name in (name for name in self.recipes if name != BEST and name in self.weights):
-            if (share := np.where(is_weighted, self.weights[name], 0.0)).any():
-                is_known = np.isfinite(self.ultimate_of(name)) | np.isfinite(self.unpaid_of(name))
+            if (share := np.where(rows, self.weights[name], 0.0)).any():
+                fit = self.fit(name)._estimate
+                unpaid = to_come(fit, self.inputs.paid, self.inputs.latest["paid"])
+                is_known = np.isfinite(fit.ultimate) | np.isfinite(unpaid)
                 weights[BEST] += np.where(is_known, 0.0, share)
                 weights[name] = np.where(is_known, share, 0.0)
-        parts = {name: self.fit(name)._estimate for name in weights}
-        return Blend(parts, weights, self.override, 0.0 if self.loads is None else self.loads)
+        return weights
 
     @property
     def ultimate(self) -> Floats:
@@ -224,11 +239,13 @@ class State:
     @cached_property
     def a_priori_of_methods(self) -> Floats:
         """The selected methods' own a priori ultimates. One without any has its ultimate."""
-        weights = replace(self, override=np.full(len(self.override), np.nan)).blend.weights
-        fits = {name: self.fit(name)._estimate for name in weights}
-        return weighted(
-            weights, {n: f.ultimate if f.prior is None else f.prior for n, f in fits.items()}
-        )
+
+        def of(fit: Estimate) -> Floats:
+            earned = (1 - fit.unearned_share * fit.earned).clip(1e-9)
+            return fit.ultimate / earned if fit.prior is None else fit.prior
+
+        weights = self._weights_at_work(True)
+        return weighted(weights, {name: of(self.fit(name)._estimate) for name in weights})
 
     @cached_property
     def range_source(self) -> Estimate:
