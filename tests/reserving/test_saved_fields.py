@@ -1,4 +1,4 @@
-"""Files with the optional fields `ratio` of a decision and `value` of a pattern. They never change."""
+"""Files that never change, with a decision's optional `ratio` and a pattern's optional `value`."""
 
 from pathlib import Path
 
