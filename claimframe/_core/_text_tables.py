@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from claimframe._core._basis import Basis, only
-from claimframe._core._columns import column_of
+from claimframe._core._columns import column_of, table_of
 from claimframe._core._notes import finding_of, is_warning
 from claimframe._core._words import DASH, WORDS, plain_message, words
 
@@ -59,14 +59,21 @@ def cells_of(column: pl.Series, decimals: int | None = None) -> list[str]:
     return [_figure(value, places) for value in values]
 
 
+def origins_as_years(column: pl.Series) -> pl.Series:
+    """Return origins that are calendar years by their numbers, and any other column as it is."""
+    is_dated = column.name == "origin" and column.dtype == pl.Date and column.n_unique() > 1
+    return column.dt.year() if is_dated and (column.dt.ordinal_day() == 1).all() else column
+
+
 def figures_as_text(frame: pl.DataFrame, decimals: int | None = None) -> pl.DataFrame:
     """Return a table with each figure written as its column's kind asks.
 
     Amounts have `decimals` places. By default, each column has as many as it needs.
     """
+    like = table_of(frame.columns, "")
 
     def written(column: pl.Series) -> list[str]:
-        kind = column_of(column.name).kind
+        kind = column_of(column.name, like).kind
         if kind not in _FORMATS:
             return cells_of(column, decimals if kind == "money" else None)
         return [DASH if v is None else format(v, _FORMATS[kind]) for v in column.fill_nan(None)]

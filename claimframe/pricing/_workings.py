@@ -98,6 +98,10 @@ def is_burning_cost(price: Price) -> bool:
     return price.method == BurningCost.method
 
 
+def is_proportional(price: Price) -> bool:
+    return not isinstance(price.layers[0], Layer)
+
+
 def workings_of(price: Price) -> Workings:
     costing = costing_of(price)
     approach, costs, burning = costing.approach, costing.costs, burning_workings(price)
@@ -166,7 +170,7 @@ def judged_quotes(price: Price) -> pl.DataFrame | None:
     It is None if there is neither of the last two, and no previous price to compare with; or
     if the layers are so many that their distributions would hold up the report.
     """
-    if price.total.height > _MOST_JUDGED:
+    if price.total.height > _MOST_JUDGED or is_proportional(price):
         return None
     costing, keys = costing_of(price), [*price.by, "layer"]
     priced, stated = price.steps["premium"], pl.Series(costing.premiums()[0].ravel())

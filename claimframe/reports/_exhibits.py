@@ -33,8 +33,8 @@ from claimframe.distributions import Law
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.losses.history._history import main_amount
 from claimframe.pricing import Cession, Price
-from claimframe.pricing._workings import terms_of
-from claimframe.reports._price_exhibit import Prices, price_exhibit
+from claimframe.pricing._workings import is_proportional, terms_of
+from claimframe.reports._price_exhibit import Prices, price_exhibit, proportional_exhibit
 from claimframe.reports.charts._choice import members_of
 from claimframe.reports.charts._loss_charts import sides_of
 from claimframe.reports.charts._plot import charts_of, title_of_table
@@ -70,7 +70,12 @@ _TERMS = {
 def parts_of(given: Any) -> dict[str, Any] | Any:
     """Return one thing to report on, or a flat dict of them. Several prices are one thing."""
     members = members_of(given)
-    if members and all(isinstance(member, Price) for member in members):
+    are_prices = members and all(isinstance(member, Price) for member in members)
+    if are_prices and any(map(is_proportional, members)):  # which have no layout of their own
+        if len(members) == 1:
+            return members[0]
+        given = named(given)
+    elif are_prices:
         is_selected = len(members) == 1 and members[0].approaches
         return (
             Prices(members[0].approaches, members[0]) if is_selected else Prices(named(given), None)
@@ -155,6 +160,8 @@ def _exhibit(result: Any) -> Exhibit:
             return _of_reserve(result)
         case Prices():
             return price_exhibit(result)
+        case Price():
+            return proportional_exhibit(result)
         case Triangle():
             tables = {f"triangle of {name}": result.to_wide(name) for name in result.values}
             tables |= {} if result.exposure is None else {"exposure": result.exposure}

@@ -12,9 +12,11 @@ import polars as pl
 from claimframe._core._basis import common
 from claimframe._core._exhibit import Exhibit, basis_of, money
 from claimframe._core._notes import quietly
-from claimframe._core._words import names_in_words
+from claimframe._core._text_tables import figures_as_text
+from claimframe._core._words import names_in_words, words
 from claimframe.pricing import Price, compare_prices
 from claimframe.pricing._workings import Workings, judged_quotes, terms_of, workings_of
+from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.treaties._programme import first_overlap
 
 _RATES = (
@@ -47,8 +49,16 @@ _LEADS = {
     "The ratios are on all premiums, with reinstatements, and are not discounted. The combined "
     "ratio adds expenses and brokerage. The expected deficit is the mean of the losing results, "
     "with 0 for the others.",
+    "sensitivity": "Each row works the expected loss out again with one change.",
+    "build_up": "In shares of the ceded premium. The first parts add up to the loss ratio, and "
+    "the margin is what that, the commission and the expenses leave of 100%.",
+    "outcomes": "The year's gross loss ratio stays below each figure with this probability. The "
+    "other columns are the treaty's in such a year.",
 }
-_ONE_CHANGE = "Each row works the expected loss out again with one change."
+_PROPORTIONAL = (
+    "The initial premium is the ceded premium. The loss ratio, the commission and the margin are "
+    "expected shares of it."
+)
 _FITTED = (
     "A fitted parameter does not move alone: the others follow as far as their errors are "
     "correlated with its own, so that the fit still suits the claims. A higher scale can thus "
@@ -109,9 +119,7 @@ def price_exhibit(prices: Prices) -> Exhibit:
         title = f"Prices by {names_in_words(', '.join(approaches))}"
         with quietly():
             tables["comparison"] = compare_prices(approaches)
-    if prices.is_one:
-        tables |= {"movement": first.movement} if hasattr(first, "movement") else {}
-        tables |= {} if (quotes := judged_quotes(first)) is None else {"quotes": quotes}
+    tables |= _against_others(first) if prices.is_one else {}
     tables["sensitivity"] = prices.table("sensitivity")
     captions = _captions(tables, prices)
     for name, workings in prices.workings.items():
@@ -127,13 +135,41 @@ def price_exhibit(prices: Prices) -> Exhibit:
     return Exhibit(title, tables, figures, assumptions, basis, notes, inputs, captions=captions)
 
 
+def proportional_exhibit(price: Price) -> Exhibit:
+    workings, total = workings_of(price), price.total
+    tables = {"total": total.drop("rate", "premium_rate"), "build_up": price.build_up}
+    tables |= {"outcomes": price.outcomes, **_against_others(price), "by_origin": price.detail}
+    figures = {}
+    if total.height == 1:
+        shares = ("loss_ratio", "commission", "margin", "chance_of_loss")
+        texts = figures_as_text(total.select(shares)).row(0, named=True)
+        figures = money({"ceded premium": total["initial_premium"][0]})
+        figures |= {words(name): text for name, text in texts.items()}
+    return Exhibit(
+        workings.heading,
+        tables | {"sensitivity": price.sensitivity},
+        figures,
+        terms_of(price) | workings.assumptions,
+        notes=with_layers_named(price.notes, price.layers),
+        inputs=workings.inputs,
+        charts=["years", "outcomes", *["movement"] * ("movement" in tables)],
+        captions=_LEADS | {"total": _PROPORTIONAL, "by_origin": workings.steps},
+    )
+
+
+def _against_others(price: Price) -> dict[str, pl.DataFrame]:
+    """Return the tables that set a price against quotes and against the previous price."""
+    tables = {"quotes": judged_quotes(price), "movement": getattr(price, "movement", None)}
+    return {name: table for name, table in tables.items() if table is not None}
+
+
 def _captions(tables: Mapping[str, pl.DataFrame], prices: Prices) -> dict[str, str]:
     stated = (workings.assumptions for workings in prices.workings.values())
     levels = dict.fromkeys(each["confidence"] for each in stated if "confidence" in each)
     meanings = {"swing_premium": _SWING, "swing": _SWING, "expected_in_experience": _EXPERIENCE}
     meanings["lower"] = _RANGE.format(" or ".join(levels))
     rates = _RATES if tables["total"]["premium_rate"].count() else ""
-    leads = {"total": rates, "steps": _STEPS, "sensitivity": _ONE_CHANGE}
+    leads = {"total": rates, "steps": _STEPS}
     leads |= {name: _LEADS[name] for name in _LEADS.keys() & tables.keys()}
     if prices.of_first.is_typed.any():
         leads["total"] = f"{_TYPED} {rates}".strip()

@@ -9,6 +9,7 @@ from scipy import stats
 
 import claimframe as cf
 from claimframe._core._value import tables_of
+from claimframe.pricing.proportional._price import proportional_price
 from claimframe.reports import _exhibits
 from claimframe.reports._fingerprint import fingerprint
 from tests.building import close, quiet
@@ -256,3 +257,20 @@ def test_a_cession_is_reported_gross_ceded_and_retained(tmp_path):
     cf.report(cession, tmp_path / "cession.xlsx")
     about = dict(openpyxl.load_workbook(tmp_path / "cession.xlsx")["about"].values)
     assert "50" in about["terms of =top"] and "Poisson" in about["frequency"]
+
+
+@quiet
+def test_a_proportional_price_leads_to_its_margin(tmp_path):
+    fit = cf.chain_ladder(cf.datasets.schedule_p().sum(), "reported")
+    options = {"subject_premium": 1e6, "loss_ratio": 0.6, "cat": 0.05, "cv": 0.1}
+    price = proportional_price(fit, cf.QuotaShare(share=0.3, commission=0.25), **options)
+    assert list(exhibit_of(price).figures.values())[:4] == ["300,000", "65.0%", "25.0%", "10.0%"]
+    cf.report(price, tmp_path / "price.html")
+    record = record_of(tmp_path / "price.html")
+    assert figures(record, "By origin")["Origin"] == list(range(1988, 1998))
+    titles = [part["title"] for part in record["views"]["whole"]]
+    assert titles[2:4] == ["Loss ratios", "Good and bad years: 30% quota share"]
+    cf.report({"share": price, "layer": swing_rated()}, tmp_path / "both.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "both.xlsx")
+    assert sheet_columns(book["share, build_up"])["margin"][0].value == pytest.approx(0.1)
+    assert "layer, steps" in book.sheetnames

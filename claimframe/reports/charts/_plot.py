@@ -15,7 +15,7 @@ from claimframe.aggregate import EventTable, Portfolio
 from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.pricing import Cession, EventCession, ExposureCurve, Price
-from claimframe.pricing._workings import is_burning_cost
+from claimframe.pricing._workings import is_burning_cost, is_proportional
 from claimframe.reports.charts import _distribution_charts as laws
 from claimframe.reports.charts import _loss_charts as losses
 from claimframe.reports.charts import _pricing_charts as pricing
@@ -139,6 +139,9 @@ def _makers(thing: Any, is_one: bool) -> tuple[Maker, ...]:
         case Backtest():
             has_ranges = "percentile" in thing.total.columns
             return (*([reserving.percentiles] if has_ranges else []), reserving.outcomes)
+        case Price() if is_proportional(thing):
+            moved = [pricing.movement] if hasattr(thing, "movement") else []
+            return (pricing.years_of_loss_ratios, pricing.outcomes, pricing.sensitivity, *moved)
         case Price():
             return (
                 *([pricing.years] if is_burning_cost(thing) else []),
@@ -154,7 +157,7 @@ def _makers(thing: Any, is_one: bool) -> tuple[Maker, ...]:
     members = members_of(thing) or [None]
     if all(isinstance(member, Fit) and issubclass(member.family, Law) for member in members):
         return (*_OF_SIZES, laws.qq)
-    if all(isinstance(member, Price) for member in members):
+    if all(isinstance(member, Price) and not is_proportional(member) for member in members):
         return (pricing.tower,)
     if all(isinstance(member, ExposureCurve) for member in members):
         return (pricing.curves,)

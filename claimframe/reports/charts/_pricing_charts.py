@@ -30,7 +30,7 @@ from claimframe.reports.charts._chart import (
     Mark,
     Rule,
 )
-from claimframe.reports.charts._choice import Choice, members_of
+from claimframe.reports.charts._choice import Choice, keys_before, members_of
 from claimframe.reports.charts._table_chart import CURVES, TableChart
 
 _MOST_CHANGES = 8
@@ -139,6 +139,24 @@ def years(price: Price, choice: Choice) -> Chart:
     if has_premium:
         y = Axis("loss over on-level premium", "percent", limits=(0, top))
     return Chart("Burning cost", Axis("year", names=list(map(str, table["year"]))), y, marks, name)
+
+
+def years_of_loss_ratios(thing: Any, choice: Choice) -> Chart:
+    """Of a proportional price or a rate indication."""
+    rows, name = choice.rows(thing.detail, keys_before(thing.detail, "origin"), "as_if")
+    rows = rows.with_columns(unadjusted=pl.col("ultimate") / pl.col("premium") / pl.col("earned"))
+    labels = {"unadjusted": "at the prices of the time", "loss_ratio": "as if today"}
+    y = Axis("ultimate loss ratio", "percent", limits=(0, None))
+    return TableChart("lines", list(labels)).chart(rows, "Loss ratios", y, name, labels)
+
+
+def outcomes(price: Price, choice: Choice) -> Chart:
+    """A proportional treaty's terms, at the percentiles of the loss ratio."""
+    rows, name = _one_layer(price, price.outcomes, choice)
+    parts = zip(("loss_ratio", "commission", "margin"), COLOURS, strict=False)
+    marks = [Line(rows["gross_loss_ratio"], rows[n], colour, words(n), "o") for n, colour in parts]
+    axes = Axis("gross loss ratio", "percent"), Axis("share of the ceded premium", "percent")
+    return Chart("Good and bad years", *axes, [*marks, Rule(y=0)], name)
 
 
 def tower(things: Any, choice: Choice) -> Chart:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import floats
-from claimframe._core._text_tables import cells_of
+from claimframe._core._text_tables import cells_of, origins_as_years
 from claimframe._core._words import words
 from claimframe.reports.charts._chart import (
     BLUE,
@@ -69,7 +69,7 @@ class TableChart:
         marks = self._bars(rows, names) if self.kind == "bars" else self._lines(rows, names)
         if self.range:
             marks.append(Ranges(np.arange(rows.height), *(floats(rows[end]) for end in self.range)))
-        x = Axis(words(self.x), names=[str(name) for name in rows[self.x]])
+        x = Axis(words(self.x), names=[str(name) for name in origins_as_years(rows[self.x])])
         return Chart(title, x, y, marks, of, self.kind == "bars" and len(marks) > 1)
 
     def _bars(self, rows: pl.DataFrame, names: list[str]) -> list[Mark]:

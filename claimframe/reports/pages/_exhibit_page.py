@@ -10,7 +10,12 @@ import polars as pl
 from claimframe._core._columns import column_of, table_of
 from claimframe._core._exhibit import Exhibit, basis_of
 from claimframe._core._notes import finding_of
-from claimframe._core._text_tables import basis_in_brief, decimals_for, kinds_of_notes
+from claimframe._core._text_tables import (
+    basis_in_brief,
+    decimals_for,
+    kinds_of_notes,
+    origins_as_years,
+)
 from claimframe._core._value import tables_of
 from claimframe._core._words import (
     DASH,
@@ -104,7 +109,9 @@ def table_section(
     """Add a result's own table to the page. Its columns are numbered, since any name may occur."""
     table = in_plain_words(whole.head(MOST_ROWS))
     always = ("reserve", "estimate", "initial_premium")
-    kept = [column for column in table.get_columns() if column.count() or column.name in always]
+    kept = [
+        column for column in map(origins_as_years, table) if column.count() or column.name in always
+    ]
     left = next((at for at, column in enumerate(kept) if column.dtype.is_float()), 0)
     is_mixed = bool({"parameter", "measure"} & set(table.columns))  # its rows share no scale
     like, columns, labels, looks = table_of(table.columns, name), [], {}, {}
