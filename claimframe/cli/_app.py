@@ -7,6 +7,7 @@ import io
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import is_dataclass
+from functools import partial
 
 from cyclopts import App, CycloptsError
 
@@ -29,16 +30,22 @@ from claimframe.cli._review import review
 from claimframe.cli._triangle import triangle
 from claimframe.io.formats._faults import StorageError, failure
 
+_COMMANDS = (
+    *(reserve, review, ledger, triangle, check, backtest),
+    *(fit, aggregate, events, portfolio, price),
+)
 app = App(
     name="claimframe",
     help="Non-life reserving and pricing. Try: claimframe reserve --example schedule_p "
     "--method best_estimate",
     version=__version__,
     help_format="markdown",
-    config=[from_config_file, check_whole_numbers],
+    config=[
+        partial(from_config_file, [command.__name__ for command in _COMMANDS]),
+        check_whole_numbers,
+    ],
 )
-_OF_RESERVING = (reserve, review, ledger, triangle, check, backtest)
-for command in (*_OF_RESERVING, fit, aggregate, events, portfolio, price):
+for command in _COMMANDS:
     app.command(command)
 
 

@@ -13,19 +13,16 @@ from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._faults import failure
 from claimframe.io.formats._listing import one_file
 
-_COMMANDS = (
-    *("reserve", "review", "ledger", "triangle", "check", "backtest"),
-    *("fit", "aggregate", "events", "portfolio", "price"),
-)
 
-
-def from_config_file(app: App, commands: tuple[str, ...], arguments: ArgumentCollection) -> None:
-    """Fill in the flags that the command line leaves out."""
+def from_config_file(
+    known: list[str], app: App, commands: tuple[str, ...], arguments: ArgumentCollection
+) -> None:
+    """Fill in the flags that the command line leaves out. `known` names all the commands."""
     given = [token.value for a in arguments if "--config" in a.names for token in a.tokens]
     if not given:
         return
     settings = _load(given[-1])
-    tables = [name for name in settings if name in _COMMANDS and isinstance(settings[name], dict)]
+    tables = [name for name in settings if name in known and isinstance(settings[name], dict)]
     sections = {name: settings.pop(name) for name in tables}
     settings |= sections.get(commands[0], {})
     flags = {name[2:].replace("-", "_") for a in arguments for name in a.names if name[:2] == "--"}
