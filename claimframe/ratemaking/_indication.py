@@ -116,7 +116,7 @@ def rate_indication(
     Args:
         reserve: A method's result or a review. Its triangle's exposure is the premium of each whole
             origin: earned for accident periods, and written for underwriting periods.
-        effective: The first day or period of the new rates. By default, the day after the valuation.
+        effective: The first day or period of the new rates. By default they follow the valuation.
         rate_changes: Past changes, as `{date: change}` or a table of keys, `date` and `change`.
         trend: Of the losses for one unit of exposure: a yearly rate, what `fit_trend` returns, or a
             price index.
