@@ -186,7 +186,7 @@ def rate_indication(
         weight, collective = _among_segments(history, notes)
         otherwise = indicated(collective)
     elif claims is not None:
-        count = per_segment(claims, "claims", segments, is_money=False, allows_zero=True)
+        count = per_segment(claims, "claims", segments, is_money=False, at_least=0)
         standard = check_number("full_credibility", full_credibility, above=0)
         weight = np.minimum(np.sqrt(count / standard), 1)
     else:
@@ -236,8 +236,8 @@ def rate_indication(
 
 def _shares(given: Data | float, name: str, history: AsIfYears) -> Floats:
     """Return a share for each segment, and refuse a percentage in its place."""
-    bound = {"above": -1.0} if name in ("profit", "complement") else {"allows_zero": True}
-    shares = per_segment(given, name, history.segments, is_money=False, **bound)  # type: ignore[arg-type]
+    least = -1 if name in ("profit", "complement") else 0
+    shares = per_segment(given, name, history.segments, is_money=False, at_least=least)
     if shares.max() > (3 if name == "complement" else 1):
         raise ClaimframeError(f"{name}= is {shares.max():g}. Write 5% as 0.05.")
     return shares

@@ -169,7 +169,7 @@ def _rates(given: Data | float, name: str, segments: Segments) -> Floats:
     if isinstance(given, Number):
         return np.full(len(segments), yearly_rate(name, given))
     column = name if open_table(given, f"{name}=").find(name) else "trend"
-    rates = per_segment(given, column, segments, is_money=False, above=-1)
+    rates = per_segment(given, column, segments, is_money=False, at_least=-1)
     yearly_rate(name, rates.max())
     return rates
 
