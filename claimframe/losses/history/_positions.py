@@ -67,6 +67,13 @@ class Positions:
             changes = {name: values[kept] for name, values in changes.items()}
             yield Movements(self.claim[rows][kept], self.day[rows][kept], changes)
 
+    def first_reaching(self, name: str, sizes: Floats, never: int) -> Ints:
+        """Return the day on which each claim's amount first reached its size, or else `never`."""
+        is_large = self.amounts[name] >= sizes[self.claim]
+        first = np.full(self.claims, never)
+        np.minimum.at(first, self.claim[is_large], self.day[is_large].astype(np.int64))
+        return first
+
     def mapped(self, rule: Rule) -> Positions:
         return replace(self, amounts=rule(self.amounts, self.claim))
 
@@ -153,8 +160,8 @@ def running_totals(values: Floats, is_first: Flags) -> Floats:
     totals = values.copy()
     continues = np.append(~is_first, False)
     rows = np.flatnonzero(is_first) + 1
-    while len(rows := rows[continues[rows]]):  # every claim's second row, then its third, and so on
-        totals[rows] += totals[rows - 1]
+    while len(rows := rows.compress(continues.take(rows))):  # all second rows, then all third ones
+        totals[rows] = totals.take(rows) + totals.take(rows - 1)
         rows += 1
     return totals
 

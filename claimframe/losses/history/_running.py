@@ -35,10 +35,12 @@ def running_amounts(ordered: SortedRows, columns: Columns, findings: list[Findin
     largest = np.max(
         [np.maximum.reduceat(np.abs(values), ordered.starts) for values in given.values()], 0
     )
-    rounding = np.asarray(_ROUNDING * largest, dtype=np.float64)[ordered.at_day_ends(ordered.claim)]
+    rounding = (_ROUNDING * largest).take(ordered.at_day_ends(ordered.claim))
     for role, values in given.items():
         totals = values if columns.cumulative else running_totals(values, ordered.is_first)
-        given[role] = _without_rounding(ordered.at_day_ends(totals), rounding)
+        totals = given[role] = ordered.at_day_ends(totals)
+        totals *= np.abs(totals) > rounding  # several times faster than assigning through a mask
+        totals += 0.0  # which turns -0 into 0
     if len(given) == 1:
         return given
     if "reported" not in given:
@@ -55,11 +57,6 @@ def running_expenses(ordered: SortedRows, name: str, *, cumulative: bool) -> Flo
         return ordered.at_day_ends(running_totals(np.nan_to_num(values), ordered.is_first))
     ordered.refuse_conflicts([values])
     return ordered.at_day_ends(carried_forward(values, ordered.is_first))
-
-
-def _without_rounding(values: Floats, rounding: Floats) -> Floats:
-    values[np.abs(values) <= rounding] = 0.0
-    return values
 
 
 def _fill_blanks(

@@ -63,15 +63,17 @@ class SortedRows:
         return self.is_first | starts_run(self.day)
 
     @cached_property
+    def _day_ends(self) -> Ints:
+        return np.flatnonzero(np.roll(self._starts_day, -1))
+
+    @cached_property
     def repeats(self) -> Flags:
         """Whether a row has the claim and the instant of the one before it."""
         return ~(self.is_first | starts_run(self.instant))
 
     def at_day_ends(self, values: Values) -> Values:
         """Return the values of the last row of each claim and day."""
-        if self._starts_day.all():
-            return values
-        return values[np.roll(self._starts_day, -1)]  # type: ignore[return-value]
+        return values if self._starts_day.all() else values.take(self._day_ends)  # type: ignore[return-value]
 
     def by_day(self, reduction: np.ufunc, values: Values) -> Values:
         return reduction.reduceat(values, np.flatnonzero(self._starts_day))  # type: ignore[return-value]
@@ -79,7 +81,7 @@ class SortedRows:
     def in_claims(self, holds: Flags) -> Flags:
         """Whether something holds for any of each claim's rows."""
         found = np.zeros(len(self.starts), dtype=bool)
-        found[self.claim[holds]] = True
+        found[self.claim.compress(holds)] = True
         return found
 
     def changes(self, name: str, values: Ints) -> Finding:

@@ -122,12 +122,13 @@ def load(path: FilePath) -> History:
         reported_on = np.full(count, NEVER)
         is_counted = rows["counted"].to_numpy()
         np.minimum.at(reported_on, claim[is_counted], day[is_counted].astype(np.int64))
+        saved = Valuations(**facts["valuations"])
         outline = Outline(
             by=facts["by"],
             values=facts["values"],
             dated=facts["dated"],
             year_end=facts["year_end"],
-            valuations=_valuations(facts["valuations"]),
+            valuations=replace(saved, runs=tuple(saved.runs), cut_on=tuple(saved.cut_on)),
             stated=basis_from_json(facts.get("basis")),
             premium=unpacked(facts.get("premium")),
             notes=unpacked_notes(facts["notes"]),
@@ -140,11 +141,6 @@ def load(path: FilePath) -> History:
             reported_on=reported_on,
             closings=closings,
         )
-
-
-def _valuations(facts: dict[str, Any]) -> Valuations:
-    saved = Valuations(**facts)
-    return replace(saved, runs=tuple(saved.runs), cut_on=tuple(saved.cut_on))
 
 
 def _claims(rows: pl.DataFrame, facts: dict[str, Any]) -> Claims:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints, unfold
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, warn
 from claimframe.losses._claims import Claims
@@ -68,9 +68,9 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
     regular, months_short = _regular_days(history.outline.valuations, days)
     latest = state_on(int(days[-1]))
     steps = _precedents((None if day is None else state_on(day) for day in regular), group, ages)
-    rows = np.repeat(np.arange(len(group)), np.where(latest.unpaid > 0, outcomes, 1))
+    rows, outcome = unfold(np.where(latest.unpaid > 0, outcomes, 1))
     start = _State(latest.reported[rows], latest.unpaid[rows])
-    outcome, first_group = _places(rows), group[rows]
+    first_group = group[rows]
     # Between two regular runs, the outcomes start from both in proportion to the distance.
     share = months_short / 12
     is_younger = np.floor((outcome + 1) * share + 0.5) > np.floor(outcome * share + 0.5)
@@ -160,10 +160,7 @@ def _listed_from(history: History, days: Ints) -> Ints:
     counted_from = history.counted_from(days)
     if "threshold" not in history.claims.columns:
         return counted_from
-    rows = history.listed()
-    is_large = rows.amounts["reported"] >= history.claims.threshold[rows.claim]
-    first = np.full(rows.claims, NEVER)
-    np.minimum.at(first, rows.claim[is_large], rows.day[is_large].astype(np.int64))
+    first = history.listed().first_reaching("reported", history.claims.threshold, NEVER)
     return np.asarray(np.maximum(first, counted_from))
 
 
@@ -194,11 +191,6 @@ def _precedents(states: Iterator[_State | None], group: Ints, ages: int) -> _Pre
 def _key(group: Ints, unpaid: Floats) -> Floats:
     # Rounded logarithms add exactly, so that a segment's ties do not depend on its number.
     return np.asarray(group * _GROUPS_APART + np.round(np.log(unpaid) * 2**16) / 2**16)
-
-
-def _places(rows: Ints) -> Ints:
-    """Number each claim's rows from 0."""
-    return np.arange(len(rows)) - np.searchsorted(rows, rows)
 
 
 def _run_off(

@@ -13,7 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
 from claimframe.losses import ClaimHistory
 from claimframe.losses.history._claim_history import history_of
-from claimframe.losses.history._history import NEVER, History, taken
+from claimframe.losses.history._history import NEVER, History, main_amount, taken
 from claimframe.losses.history._positions import Positions
 from claimframe.triangles._triangle import Triangle, contents_of
 from claimframe.triangles.periods._months import first_days, months_of_days
@@ -147,12 +147,8 @@ class Book:
         """
         day = self.history.counted_from(self.days)
         if "threshold" in self.history.claims.columns:
-            rows = self._positions
-            amount = rows.amounts["reported" if self.has_case else "paid"]
-            is_large = amount >= self.history.claims.threshold[rows.claim]
-            reached = np.full(len(day), NEVER)
-            np.minimum.at(reached, rows.claim[is_large], rows.day[is_large].astype(np.int64))
-            day = np.maximum(day, reached)
+            name, sizes = main_amount(self._positions.names), self.history.claims.threshold
+            day = np.maximum(day, self._positions.first_reaching(name, sizes, NEVER))
         return self._age_on(day, slice(None)).clip(0)
 
     @cached_property

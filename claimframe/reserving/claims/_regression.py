@@ -90,9 +90,8 @@ class Regression:
         size, pool = self.size(claims), self._pool
         weight = size / self._mean_claim[claims.segment]
         columns = [*claims.terms, cost / size]
-        sums = np.zeros(
-            (len(pool), _TERMS + 2, _TERMS + 2)
-        )  # the cross products, and last the sums of the weights
+        # The cross products, and last the sums of the weights.
+        sums = np.zeros((len(pool), _TERMS + 2, _TERMS + 2))
         for a, b in combinations_with_replacement(range(_TERMS + 1), 2):
             product = weight * columns[a] * columns[b]
             sums[:, a, b] = sums[:, b, a] = sums_by(claims.segment, product, len(pool))
