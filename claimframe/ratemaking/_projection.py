@@ -12,7 +12,7 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, floats, nullable
+from claimframe._core._arrays import Floats, floats, nullable
 from claimframe._core._errors import check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._price_level import PriceLevel
@@ -91,7 +91,7 @@ def project(
     reserve, grid = reserve_of(result), _grid_of(result)
     segments, (segment, start) = grid.segments, grid.rows
     is_written = reserve.basis.origin_kind == "underwriting"
-    given, uses = (None, None) if premium is None else _premium(premium, result, notes, is_written)
+    gone = np.minimum((grid.calendar.as_of + 1 - start) / grid.calendar.grain, 1)
     is_index = not isinstance(trend, Number) and not open_table(trend, "trend=").find("trend")
     last_origin = int(start.max())
     history = as_if_years(
@@ -104,9 +104,11 @@ def project(
         rate_changes=rate_changes,
         policy_term=forecast.policy_term,
         years=years,
-        premium=given,
-        uses=uses,
+        premium=None if premium is None else _premium(premium, result, is_written) / gone,
     )
+    if premium is not None:
+        history = replace(history, earned=history.earned * (gone == 1))
+        notes.add(UNFINISHED, segment[gone < 1])
 
     mean_loss = history.middle + (forecast.policy_term / 2 if is_written else 0)
     ahead = (forecast.mean_loss - mean_loss) / 12
@@ -148,10 +150,8 @@ def _grid_of(result: Reserve | Review) -> Grid:
     return estimate_of(reserve_of(result)).developed.grid
 
 
-def _premium(
-    data: Data, result: Reserve | Review, notes: Notes, is_written: bool
-) -> tuple[Floats, Flags]:
-    """Return each origin's premium in the reserve's currency, and whether the origin is over."""
+def _premium(data: Data, result: Reserve | Review, is_written: bool) -> Floats:
+    """Return each origin's premium in the reserve's currency."""
     grid = _grid_of(result)
     names = ["written" if is_written else "earned"]
     table = read_by_origin(data, "premium", grid.calendar, grid.segments.by, value_names=names)
@@ -159,9 +159,7 @@ def _premium(
     premium = table.spread(grid, add_up=True)
     if isinstance(result, Review) and "exchange_rate" in result.by_origin.drop(grid.segments.by):
         premium = premium * floats(result.by_origin["exchange_rate"])
-    is_over = grid.rows[1] + grid.calendar.grain <= grid.calendar.as_of + 1
-    notes.add(UNFINISHED, grid.rows[0][~is_over])
-    return premium, is_over
+    return premium
 
 
 def _rates(given: Data | float, name: str, segments: Segments) -> Floats:
