@@ -170,7 +170,7 @@ def rate_indication(
     given |= {"variable_expense": variable_expense, "profit": profit}
     shares = {name: _shares(value, name, history) for name, value in given.items()}
     permissible = 1 - shares["variable_expense"] - shares["profit"]
-    if (permissible <= 0).any():
+    if (permissible < 1e-9).any():
         raise ClaimframeError("variable_expense= and profit= leave nothing to pay claims with.")
 
     def loaded(ratio: Floats) -> Floats:

@@ -5,6 +5,7 @@ Times are in months, as `triangles/periods/_months.py` counts them, with fractio
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from numbers import Number
@@ -23,7 +24,7 @@ from claimframe.io._per_segment import per_segment
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._price_index import yearly_rate
-from claimframe.pricing.proportional._as_if import AsIfYears, as_if_years
+from claimframe.pricing.proportional._as_if import AsIfYears, _as_one_book, as_if_years
 from claimframe.reserving import Reserve, Review
 from claimframe.reserving.results._reserve import estimate_of, reserve_of
 from claimframe.triangles.periods._months import day_of, first_days, month_of, period_label
@@ -50,7 +51,7 @@ class Forecast:
     def of(
         cls, result: Reserve | Review, effective: When | None, months: float, term: float
     ) -> Forecast:
-        calendar = _grid_of(result).calendar
+        calendar = estimate_of(reserve_of(result)).developed.grid.calendar
         day = first_days([calendar.as_of + 1])
         if effective is not None:
             day = read_one(effective, "effective", year_end=calendar.year_end).first_day
@@ -88,11 +89,13 @@ def project(
 
     The two spans are equally long, since writing comes half a policy term before the loss.
     """
-    reserve, grid = reserve_of(result), _grid_of(result)
+    reserve, parts = _as_one_book(result, Notes())
+    developed = estimate_of(reserve).developed
+    grid = developed.grid
     segments, (segment, start) = grid.segments, grid.rows
     is_written = reserve.basis.origin_kind == "underwriting"
     gone = np.minimum((grid.calendar.as_of + 1 - start) / grid.calendar.grain, 1)
-    is_index = not isinstance(trend, Number) and not open_table(trend, "trend=").find("trend")
+    is_index = _is_index(trend)
     last_origin = int(start.max())
     history = as_if_years(
         result,
@@ -104,13 +107,13 @@ def project(
         rate_changes=rate_changes,
         policy_term=forecast.policy_term,
         years=years,
-        premium=None if premium is None else _premium(premium, result, is_written) / gone,
+        premium=None if premium is None else _premium(premium, parts[0], grid, is_written) / gone,
     )
     if premium is not None:
         history = replace(history, earned=history.earned * (gone == 1))
         notes.add(UNFINISHED, segment[gone < 1])
 
-    mean_loss = history.middle + (forecast.policy_term / 2 if is_written else 0)
+    mean_loss = start + (grid.calendar.grain + forecast.policy_term * is_written) / 2
     ahead = (forecast.mean_loss - mean_loss) / 12
     level = reserve.basis.price_level
     if level is not None and level.to is not None:  # the claims have come part of the way
@@ -142,17 +145,12 @@ def project(
         "rate changes": history.rate_changes,
         **{name: _rate_in_words(rate) for name, rate in rates.items() if rate is not None},
     }
-    detail = _detail(history, estimate_of(reserve).developed.latest, loss_years)
+    detail = _detail(history, developed.latest, loss_years)
     return Projection(history, (1 + future) / (1 + growth) - 1, detail, assumptions)
 
 
-def _grid_of(result: Reserve | Review) -> Grid:
-    return estimate_of(reserve_of(result)).developed.grid
-
-
-def _premium(data: Data, result: Reserve | Review, is_written: bool) -> Floats:
+def _premium(data: Data, result: Reserve | Review, grid: Grid, is_written: bool) -> Floats:
     """Return each origin's premium in the reserve's currency."""
-    grid = _grid_of(result)
     names = ["written" if is_written else "earned"]
     table = read_by_origin(data, "premium", grid.calendar, grid.segments.by, value_names=names)
     table.require_keys(grid.segments)
@@ -160,6 +158,12 @@ def _premium(data: Data, result: Reserve | Review, is_written: bool) -> Floats:
     if isinstance(result, Review) and "exchange_rate" in result.by_origin.drop(grid.segments.by):
         premium = premium * floats(result.by_origin["exchange_rate"])
     return premium
+
+
+def _is_index(trend: Data | float) -> bool:
+    if isinstance(trend, Mapping):
+        return "trend" not in trend
+    return not isinstance(trend, Number) and not open_table(trend, "trend=").find("trend")
 
 
 def _rates(given: Data | float, name: str, segments: Segments) -> Floats:

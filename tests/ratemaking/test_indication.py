@@ -183,7 +183,7 @@ def test_a_triangle_of_ratios_gives_the_same_indication():
 def test_currencies_change_no_loss_ratio():
     book = BOOK.with_columns(currency=pl.Series(["EUR", "JPY", "USD"])[BOOK["segment"]])
     triangle = of_book(book, by="currency")
-    rates = {"EUR": 1, "JPY": 0.006, "USD": 0.9}
+    rates = {"EUR": 1.0, "JPY": 0.006, "USD": 0.9}
     expected = rate_indication(cf.review(triangle)).total
     review = cf.review(triangle, currency="currency", rates=rates)
     premium = triangle.exposure.rename({"exposure": "premium"})

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
+from claimframe.ratemaking._indication import rate_indication
 from tests.world.claims import LOSS_RATIO, month
 from tests.world.views import View
 
@@ -27,7 +28,7 @@ VIEWS = [
 @pytest.mark.parametrize("view", VIEWS, ids=str)
 def test_each_view_gives_the_worlds_loss_ratio(view):
     reserve = cf.chain_ladder(view.triangle(), "paid")
-    found = cf.rate_indication(reserve, variable_expense=0.3, strict=True)
+    found = rate_indication(reserve, variable_expense=0.3, strict=True)
     assert np.allclose(found.total["loss_ratio"], LOSS_RATIO)
     assert np.allclose(found.total["indication"], 0)
 
@@ -37,7 +38,7 @@ def test_a_review_of_incurred_claims_gives_the_same():
     review = cf.review(triangle, earned=True).select(
         weights={"paid_chain_ladder": 1}, reason="Exact"
     )
-    found = cf.rate_indication(review)
+    found = rate_indication(review)
     assert np.allclose(found.total["loss_ratio"], LOSS_RATIO)
     assert found.detail["earned"].min() == 0.75
 
@@ -45,11 +46,11 @@ def test_a_review_of_incurred_claims_gives_the_same():
 def test_capped_claims_need_a_load_for_large_losses():
     reserve = cf.chain_ladder(View(part="capped").triangle(), "paid")
     with pytest.warns(cf.ClaimframeWarning, match="no_large_load"):
-        cf.rate_indication(reserve)
-    assert "no_large_load" not in cf.rate_indication(reserve, large=0.4).notes["code"]
+        rate_indication(reserve)
+    assert "no_large_load" not in rate_indication(reserve, large=0.4).notes["code"]
 
 
-# A second world, of policies. One starts every day, and costs the same on each day of its cover.
+# A second world, of policies. One starts every day, and its cost is spread over its days of cover.
 
 INFLATION, DRIFT = 1.08, 1.02
 CHANGES = {date(2020, 4, 1): 0.1, date(2022, 10, 15): -0.04, date(2024, 1, 1): 0.12}
@@ -67,16 +68,18 @@ def policies(first, last, term):
     days = pl.DataFrame({"start": pl.date_range(first, last, eager=True)})
     return days.with_columns(
         end=start.dt.offset_by(f"{term}mo") - pl.duration(days=1),
+        term=term,
         premium=term * 40 * level * DRIFT ** years_since_2020(start),
     )
 
 
 def losses(policies):
-    days = policies.with_columns(day=pl.date_ranges("start", "end"))
-    days = days[np.repeat(np.arange(days.height), days["day"].list.len())].with_columns(
-        day=np.concatenate(days["day"].to_numpy())
+    days = (policies["end"] - policies["start"]).dt.total_days().to_numpy() + 1
+    rows = policies[np.repeat(np.arange(policies.height), days)].with_columns(
+        day=pl.col("start") + pl.duration(days=pl.int_range(pl.len()).over("start"))
     )
-    return days.with_columns(paid=INFLATION ** years_since_2020(pl.col("day")))
+    cost = pl.col("term") * 25 * INFLATION ** years_since_2020(pl.col("day"))
+    return rows.with_columns(paid=cost / pl.len().over("start"))
 
 
 @pytest.mark.parametrize(
@@ -101,7 +104,7 @@ def test_the_indicated_rates_earn_the_profit_aimed_at(origin_kind, grain, term, 
         as_of=as_of,
         origin_kind=origin_kind,
     )
-    found = cf.rate_indication(
+    found = rate_indication(
         cf.chain_ladder(triangle),
         premium=cf.earn(past, grain=grain, as_of=as_of),
         effective="2025-07-01",
