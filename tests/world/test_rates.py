@@ -99,7 +99,9 @@ def test_the_indicated_rates_earn_the_profit_aimed_at(origin_kind, grain, term, 
     origin = "day" if origin_kind == "accident" else "start"
     triangle = cf.Triangle.from_transactions(
         claims.select(origin=origin, booked="day", paid="paid"),
-        **{"origin": "origin", "valuation": "booked", "values": "paid"},
+        origin="origin",
+        valuation="booked",
+        values="paid",
         grain=grain,
         as_of=as_of,
         origin_kind=origin_kind,
