@@ -55,6 +55,7 @@ __all__ = [
     "Geometric",
     "GroupedLosses",
     "IndexClause",
+    "Indication",
     "InverseExponential",
     "InverseGamma",
     "InverseGaussian",

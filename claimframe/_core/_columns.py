@@ -223,6 +223,7 @@ COLUMNS = {
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (
+    ("indication", {"step", "share"}),
     ("fits", {"observed", "predicted"}),
     ("trends", {"trend", "r_squared"}),
     ("proportional", {"commission", "margin"}),
