@@ -26,6 +26,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._own_periods import is_table, read_own_periods
 from claimframe.triangles.checks._claims import check_claims
 from claimframe.triangles.periods._months import day_of as day_of
+from claimframe.triangles.periods._months import months_of_days
 from claimframe.triangles.periods._periods import (
     When,
     period_key,
@@ -35,8 +36,9 @@ from claimframe.triangles.periods._periods import (
     refuse_missing,
 )
 
-_MAY_BE_NUMBERS = ("threshold", "censored_at", "sum_insured")
-MONEY = ("amount", *_MAY_BE_NUMBERS, "expenses")
+_MAY_BE_NUMBERS = ("threshold", "censored_at", "sum_insured", "policy_limit")
+_MAY_BE_INFINITE = ("censored_at", "policy_limit")
+_DATES = ("date", "inception")
 _RESULTS = ("parameter", "estimate", "std_error", "count", "period", "code", "message", "layer")
 _WIDEN = "Widen period=, or filter those rows out."
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -65,6 +67,7 @@ class Claims:
     # For claims developed to ultimate, the number of that history's yearly valuations. The role
     # `years_listed` says at how many before the latest each claim was known.
     diagonals: int | None = None
+    policy_term: float | None = None  # in months, once the claims are dated by inception
 
     @cached_property
     def basis(self) -> Basis:
@@ -131,8 +134,19 @@ class Claims:
         return self.rows[self.columns[role]]
 
     def days(self, purpose: str) -> Ints:
-        """Return the dates of loss, as days since 1970."""
+        """Return the dates that put the claims in their years, as days since 1970."""
         return self.column("date", purpose).to_physical().to_numpy().astype(np.int64)
+
+    @property
+    def loss_days(self) -> Ints:
+        """The dates of loss, also of claims that are dated by inception."""
+        role = "occurred" if "occurred" in self.columns else "date"
+        return self.column(role, "A trend").to_physical().to_numpy().astype(np.int64)
+
+    @cached_property
+    def policy_limit(self) -> Floats | None:
+        """The most that inflation can take each claim to, if the claims have such limits."""
+        return self.numbers("policy_limit", np.inf) if "policy_limit" in self.columns else None
 
     def bounds(self) -> tuple[Ints, Ints]:
         """Return each segment's first and last day of observation, as days since 1970."""
@@ -195,7 +209,7 @@ def days_of(day: date) -> int:
 
 def load(data: Data, named: Mapping[str, object], by: Sequence[str]) -> tuple[Table, pl.DataFrame]:
     """Read every column, with those that `named` and `by` name spelled as they are there."""
-    numbers = [name for role, name in named.items() if role not in ("date", "event")]
+    numbers = [name for role, name in named.items() if role not in (*_DATES, "event")]
     table = open_table(data, plan=Plan(numbers, [named.get("date")], takes_all=True))
     wanted = [("by", key) for key in by] + [(r, n) for r, n in named.items() if isinstance(n, str)]
     spelled = {table.column(name, role): name for role, name in wanted}
@@ -222,7 +236,7 @@ def read_claims(
             columns[role] = given
             rows = rows.with_columns(_typed(table, rows, role, given, year_end))
         elif given is not None and role in _MAY_BE_NUMBERS:
-            number = check_number(role, given, at_least=0, infinite=role == "censored_at")
+            number = check_number(role, given, at_least=0, infinite=role in _MAY_BE_INFINITE)
             columns[role] = free_name(role, rows.columns)
             rows = rows.with_columns(pl.lit(number).alias(columns[role]))
         elif given is not None or role == "amount":
@@ -288,9 +302,9 @@ def free_name(name: str, taken: Sequence[str]) -> str:
 def _typed(table: Table, rows: pl.DataFrame, role: str, name: str, year_end: int) -> pl.Series:
     if role == "event":
         return table.keys(rows, [name])[name]
-    if role == "date":
+    if role in _DATES:
         return read_days(table, rows, name, year_end)
-    if role == "censored_at":  # no limit may be written as infinity
+    if role in _MAY_BE_INFINITE:  # no limit may be written as infinity
         return rows.select(table.number(name).fill_nan(None).alias(name)).to_series()
     return table.amounts(rows, name).alias(name)
 
@@ -332,6 +346,11 @@ def treaty_year(day: date, year_end: int) -> int:
     return day.year + 1 if day.month > year_end else day.year
 
 
+def treaty_years(claims: Claims) -> Ints:
+    """Return the same for each claim."""
+    return (months_of_days(claims.days("A treaty year")) - claims.year_end) // 12 + 1
+
+
 def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] | None) -> None:
     role = {role: pl.col(name) for role, name in columns.items()}
     amount = role["amount"]
@@ -365,6 +384,14 @@ def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] |
         checks.append(
             (role["sum_insured"] <= 0, "The sum insured is not above 0", "Use null if unknown.")
         )
+    if "policy_limit" in role:
+        checks.append(
+            (role["policy_limit"] <= 0, "The policy limit is not above 0", "Use null for none.")
+        )
+    if "inception" in role and "date" in role:
+        # Either date may be the middle of a year.
+        is_later = (role["inception"] - role["date"]).dt.total_days() > 183
+        checks.append((is_later, "The policy begins after the loss", "Correct either date."))
     if "expenses" in role:
         checks.append((role["expenses"] < 0, "The expenses are negative", "Use 0 for none."))
     if period is not None and "date" in role:
@@ -382,7 +409,10 @@ def refuse_first(table: Table, checks: Sequence[tuple[pl.Expr, str, str]]) -> No
 
 
 def event_numbers(claims: Claims) -> Ints:
-    """Number the events within each segment. A claim without one is an event of its own."""
+    """Number the events within each segment. A claim without one is an event of its own.
+
+    On risks attaching, each treaty year has its own part of an event.
+    """
     events = claims.column("event", "A per-event cover or an event limit")
     if events.dtype == pl.String:
         events = events.str.strip_chars().replace("", None)
@@ -390,4 +420,7 @@ def event_numbers(claims: Claims) -> Ints:
     alone = pl.when(pl.col("event").is_null()).then(pl.int_range(pl.len()))
     if rows.is_empty():
         return claims.segment
-    return Segments.of(rows.with_columns(alone=alone), ["segment", "event", "alone"])[1]
+    rows = rows.with_columns(alone=alone)
+    if claims.policy_term is not None:
+        rows = rows.with_columns(year=treaty_years(claims))
+    return Segments.of(rows, rows.columns)[1]

@@ -13,6 +13,7 @@ from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
+from claimframe.losses._attaching import shares_earned
 from claimframe.losses._claims import Claims
 from claimframe.losses._loss_table import LossTable
 from claimframe.losses._years import Years, read_yearly, shares_reported, spread_yearly, years_of
@@ -103,7 +104,7 @@ class Experience:
         It is of the whole year if the premium is, and otherwise of the part that was observed.
         """
         if self.claims.diagonals is None:
-            return np.ones(self.in_use.shape)
+            return shares_earned(self.claims, self.years)
         shares = shares_reported(self.claims, self.years)
         is_of_part = self.in_use & ~self._is_for_whole_year
         return np.minimum(shares / np.where(is_of_part, self.years.observed, 1.0), 1.0)
@@ -150,9 +151,14 @@ def experience_of(
     if not record.in_use.all():
         unpaid = ~record.in_use & (record.sums(np.ones(len(record.cell))) > 0)
         if unpaid.any():
+            how = (
+                "a filter on the inception"
+                if "occurred" in claims.columns
+                else "during(start, end)"
+            )
             raise ClaimframeError(
                 f"There are losses but no {name} in {record.describe(unpaid)}. Add the {name}, "
-                "or leave those years out with during(start, end)."
+                f"or leave those years out with {how}."
             )
     assert table.origin is not None
     has_other_years = not np.isin(table.origin, start).all()

@@ -73,6 +73,8 @@ class LossTable:
         year_end: int = 12,
         unit: str | None = None,
         origin_kind: OriginKind | None = None,
+        inception: str | None = None,
+        policy_limit: str | float | None = None,
     ) -> LossTable:
         """Build a loss table from ground-up amounts.
 
@@ -96,10 +98,14 @@ class LossTable:
                 what the file states, if anything. Nothing is scaled.
             origin_kind: What `date` is the date of: the "accident", the "underwriting" of the
                 policy, or the "report" of the claim.
+            inception: The column of the policies' first days, or of underwriting years, for a
+                treaty on risks attaching.
+            policy_limit: A number or a column: a limit that stays as it is under a trend, and that
+                no claim is trended past. Null is none.
         """
         roles = {"amount": amount, "date": date, "event": event, "sum_insured": sum_insured}
         roles |= {"weight": weight, "threshold": threshold, "censored_at": censored_at}
-        roles |= {"expenses": expenses}
+        roles |= {"expenses": expenses, "inception": inception, "policy_limit": policy_limit}
         table, rows = load(in_unit(data, unit), roles, names_of(by))
         stated = with_unit_found(stated_basis(unit, origin_kind), table.unit_of(amount))
         return cls(read_claims(table, rows, roles, by, period, year_end, stated))
@@ -125,6 +131,8 @@ class LossTable:
         year_end: int = 12,
         unit: str | None = None,
         origin_kind: OriginKind | None = None,
+        inception: str | None = None,
+        fixed_limits: bool = False,
     ) -> LossTable:
         """Build a loss table from what was paid under each policy's terms.
 
@@ -138,6 +146,7 @@ class LossTable:
             limit: The largest payment at a share of 100%: a number or a column. Null is none.
             share: The insurer's share: a number or a column. Null is all.
             franchise: The deductible is not taken off a loss that passes it.
+            fixed_limits: The limits stay as they are under a trend, as a `policy_limit` does.
 
         Examples:
             >>> paid = {"paid": [40, 500]}
@@ -147,10 +156,12 @@ class LossTable:
         """
         terms = {"deductible": deductible, "limit": limit, "share": share}
         roles = {"date": date, "event": event, "sum_insured": sum_insured, "weight": weight}
-        roles |= {"expenses": expenses}
+        roles |= {"expenses": expenses, "inception": inception}
         table, rows = load(in_unit(data, unit), {"amount": amount, **terms, **roles}, names_of(by))
         stated = with_unit_found(stated_basis(unit, origin_kind), table.unit_of(amount))
         table, rows, derived = ground_up(table, rows, amount, terms, franchise=franchise)
+        if fixed_limits:
+            derived["policy_limit"] = derived["censored_at"]
         return cls(read_claims(table, rows, {**derived, **roles}, by, period, year_end, stated))
 
     def save(self, path: FilePath) -> None:
@@ -219,7 +230,8 @@ class LossTable:
     def trend(self, trend: Data, *, to: When) -> LossTable:
         """Return the claims at the price level of one date. Their dates stay.
 
-        Each claim's threshold, censoring point, sum insured and expenses move with its amount.
+        Each claim's threshold, censoring point, sum insured and expenses move with its amount. A
+        `policy_limit` does not, and the amount stops there.
 
         Args:
             trend: A yearly rate, compounded over days / 365.25. Or an index: `{period: level}`,

@@ -70,7 +70,11 @@ def claims_by_segment(claims: Claims) -> Callable[[int], Claims]:
 def summed_by_event(claims: Claims) -> Claims:
     event = event_numbers(claims)
     first = np.unique(event, return_index=True)[1]
-    roles = [role for role in ("amount", "date", "event") if role in claims.columns]
+    roles = [
+        role
+        for role in ("amount", "date", "event", "inception", "occurred")
+        if role in claims.columns
+    ]
     columns = {role: claims.columns[role] for role in roles}
     rows = claims.rows.select(*dict.fromkeys([*claims.segments.by, *columns.values()]))
     if "date" in columns:

@@ -13,10 +13,12 @@ from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._price_level import PriceLevel
 from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import MONEY, Claims
+from claimframe.losses._claims import Claims
 from claimframe.losses._price_index import DAYS_A_YEAR, PriceIndex, read_index, yearly_rate
 from claimframe.triangles.periods._months import day_of
 from claimframe.triangles.periods._periods import When, read_one
+
+_MONEY = ("amount", "threshold", "censored_at", "sum_insured", "expenses")
 
 
 def trended(claims: Claims, trend: Data | float, to: When) -> Claims:
@@ -28,7 +30,7 @@ def trend_factors(
     claims: Claims, trend: Data | float, to: When
 ) -> tuple[Floats, PriceLevel | None]:
     """Return each claim's factor, and the price level that they lead to."""
-    days = claims.days("A trend")
+    days = claims.loss_days
     period = read_one(to, "to", year_end=claims.year_end)
     target = int(period.first_day[0] + period.last_day[0]) // 2
     level = PriceLevel(day_of(target), earlier=claims.price_level)
@@ -42,9 +44,22 @@ def trend_factors(
     return _indexed(index, claims.segment, days, target), replace(level, index=index.digest)
 
 
+def inflated(amounts: Floats, factors: Floats, limits: Floats | None) -> Floats:
+    """Inflation takes no claim past its limit. One that was past it already does not grow."""
+    grown = amounts * factors
+    return grown if limits is None else np.minimum(grown, np.maximum(limits, amounts))
+
+
 def with_trend(claims: Claims, factors: Floats, level: PriceLevel | None) -> Claims:
-    names = {claims.columns[role] for role in MONEY if role in claims.columns}
+    """A policy limit stays, with any other role of its column, and holds the amount back."""
+    columns, limits = claims.columns, claims.policy_limit
+    names = {columns[role] for role in _MONEY if role in columns} - {columns.get("policy_limit")}
     rows = claims.rows.with_columns(claims.rows[name] * pl.Series(factors) for name in names)
+    if limits is not None and "amount" in columns:
+        amount = pl.Series(columns["amount"], inflated(claims.amount, factors, limits))
+        rows = rows.with_columns(amount)
+        if name := columns.get("threshold"):
+            rows = rows.with_columns(pl.col(name).clip(upper_bound=pl.col(amount.name)))
     return replace(claims, rows=rows, price_level=level).with_basis(cover_limit=None)
 
 

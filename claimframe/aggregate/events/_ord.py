@@ -59,6 +59,8 @@ def read_ord(
     table, rows = table.select({name: name for name in names}, optional).loaded()
     table.refuse(pl.col("EventId").is_null(), "'EventId' is null", "Give every row its event.")
     table.refuse(table.number(kind).is_null(), f"{kind!r} is null", "Fill it in.")
+    if rows["SummaryId"].dtype == pl.String:  # a spreadsheet may have saved 1 as 1.0
+        rows = rows.with_columns(pl.col("SummaryId").str.replace(r"^(\d+)\.0+$", "$1"))
 
     number = floats(table.amounts(rows, kind))
     if sample_type is None:

@@ -84,8 +84,8 @@ class CountsOfYears(CountLaw):
 
     def _refuse(self) -> NoReturn:
         raise ClaimframeError(
-            "Simulated years are not distributions of count and size. A term that needs those, "
-            "such as a reinstatement pro rata to time, can be priced from an event loss table."
+            "Simulated years are not distributions of count and size. What needs those "
+            "can be worked from an event loss table."
         )
 
     def _factorial(self, order: int) -> float:

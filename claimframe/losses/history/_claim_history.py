@@ -103,6 +103,7 @@ class ClaimHistory:
         status: str | None = None,
         event: str | None = None,
         sum_insured: str | None = None,
+        policy_limit: str | None = None,
         expenses: str | None = None,
         features: str | Sequence[str] | None = None,
         threshold: float | None = None,
@@ -137,6 +138,7 @@ class ClaimHistory:
                 claim is closed while its case reserve is zero.
             event: The column that ties claims to one event.
             sum_insured: The column of sums insured, for a surplus treaty.
+            policy_limit: The column of limits that no claim is trended past. Null is none.
             expenses: The column of each claim's own expenses (ALAE), beside its amounts.
             features: Columns that describe a claim, for `claim_reserves`. They are read from its
                 first row, so that old claims are not described with hindsight.
@@ -167,6 +169,7 @@ class ClaimHistory:
             status=status,
             event=event,
             sum_insured=sum_insured,
+            policy_limit=policy_limit,
             expenses=expenses,
             features=names_of(features, "features"),
             threshold=threshold,
@@ -192,7 +195,6 @@ class ClaimHistory:
                 columns,
                 dates,
                 findings,
-                [],
                 strict=strict,
                 by_month=by_month(),
                 confirm=None if is_known else confirm,
@@ -331,7 +333,8 @@ class ClaimHistory:
     def trend(self, trend: Data | float, *, to: When) -> ClaimHistory:
         """Return the claims as if each had happened at the prices of one date. Their dates stay.
 
-        All of a claim's amounts get the one factor that `LossTable.trend` gives its date of loss.
+        All of a claim's amounts get the one factor that `LossTable.trend` gives its date of loss,
+        as far as any `policy_limit`.
         """
         return self._then(_history.trended, trend=trend, to=to)._with_basis(
             cover_limit=None, price_level=None

@@ -45,6 +45,7 @@ class Columns:
     status: str | None
     event: str | None
     sum_insured: str | None
+    policy_limit: str | None
     expenses: str | None
     features: list[str]
     threshold: float | None
@@ -83,6 +84,7 @@ class Columns:
             "status",
             "event",
             "sum_insured",
+            "policy_limit",
             "expenses",
         )
         named = {role: getattr(self, role) for role in others}

@@ -27,7 +27,7 @@ from claimframe.losses._claims import (
     whole_years,
 )
 from claimframe.losses._reshape import filtered
-from claimframe.losses._trend import trend_factors, with_trend
+from claimframe.losses._trend import inflated, trend_factors, with_trend
 from claimframe.losses.history._positions import Amounts, Computed, Movements, Positions
 from claimframe.losses.history._valuations import Valuations
 from claimframe.triangles.periods._months import period_of_days, start_dates
@@ -212,17 +212,23 @@ def _with_part(history: History, part: Callable[[Floats], Floats]) -> History:
         return parts
 
     claims = history.claims
-    roles = [role for role in ("threshold", "sum_insured") if role in claims.columns]
+    roles = [
+        role for role in ("threshold", "sum_insured", "policy_limit") if role in claims.columns
+    ]
     claims = claims.with_numbers({role: part(claims.numbers(role, np.nan)) for role in roles})
     return replace(history, claims=claims, amounts=history.amounts.mapped(rule))
 
 
 def trended(history: History, trend: Data | float, to: When) -> History:
     factors, level = trend_factors(history.claims, trend, to)
+    limits = history.claims.policy_limit
 
     def rule(amounts: Amounts, claim: Ints) -> Amounts:
-        factor = factors[claim]
-        return {name: values * factor for name, values in amounts.items()}
+        factor, limit = factors[claim], None if limits is None else limits[claim]
+        return {
+            name: inflated(values, factor, None if name == "expenses" else limit)
+            for name, values in amounts.items()
+        }
 
     claims = with_trend(history.claims, factors, level)
     return replace(history, claims=claims, amounts=history.amounts.mapped(rule))

@@ -174,7 +174,8 @@ def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHisto
     """Check all the rows on the executors, and fetch only what they show."""
     dated = [*filter(None, [columns.date, columns.valuation])]
     optional = filter(None, [columns.report_date, columns.close_date, columns.inception])
-    amounts = [*columns.amounts.values(), *filter(None, [columns.expenses, columns.sum_insured])]
+    others = [columns.expenses, columns.sum_insured, columns.policy_limit]
+    amounts = [*columns.amounts.values(), *filter(None, others)]
     rows = SparkTable.of(whole, columns.roles, [*dated, *optional], amounts)
     if not (count := rows.frame.count()):
         whole.refuse_empty()
@@ -202,7 +203,6 @@ def read_in_spark(whole: Table, columns: Columns, *, strict: bool) -> SparkHisto
         columns,
         reduce(add, dates),
         findings,
-        [],
         strict=strict,
         by_month=_stacked(part["by_month"] for part in parts),
         confirm=None if is_known else confirm,

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments
 from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table
@@ -46,8 +46,6 @@ def read_history(table: Table, columns: Columns) -> Reading:
     loss = days_in(table, rows, columns.date, columns.year_end)
     valuation = _valuation_days(table, rows, columns)
     rows = table.keys(rows, [*columns.by, *columns.claim, *filter(None, [columns.event])])
-    if columns.by:
-        check_twins(rows.select(columns.by), table.log)
     ordered = sort_rows(table, rows, columns, valuation.last)
 
     findings: list[Finding] = []
@@ -91,7 +89,6 @@ def outline_of(
     columns: Columns,
     dates: Dates,
     findings: list[Finding],
-    remarks: list[Code],
     *,
     strict: bool,
     by_month: pl.DataFrame | None = None,
@@ -100,7 +97,7 @@ def outline_of(
     """Return the outline of the whole table, and warn of what was found in it."""
     outline, notes = _outline(columns, dates), Notes()
     valuations = outline.valuations
-    remarks = [*codes_of(findings), *remarks]
+    remarks = list(codes_of(findings))
     if columns.as_of is not None:
         remarks += valuations.moved_back(columns.as_of)
         valuations = valuations.cut(columns.as_of)
@@ -151,20 +148,21 @@ def _claims(ordered: SortedRows, columns: Columns, loss: Days, findings: list[Fi
     """Return a row for each claim, as its latest row describes it."""
     table, rows, latest = ordered.table, ordered.rows, ordered.latest_rows
     segments, segment = Segments.of(rows, columns.by)
+    check_twins(segments.keys, table.log)
     findings.append(ordered.changes("claim_changed_date", loss.first))
     if len(segments) > 1:
         findings.append(ordered.changes("claim_changed_segment", segment))
     segment = segment[latest]
     is_used = np.bincount(segment, minlength=len(segments)) > 0
 
-    roles = {"date": columns.date, "event": columns.event, "sum_insured": columns.sum_insured}
+    limits = {"sum_insured": columns.sum_insured, "policy_limit": columns.policy_limit}
+    roles = {"date": columns.date, "event": columns.event, **limits}
     named = {role: name for role, name in roles.items() if name is not None}
-    if columns.sum_insured is not None:
-        name = columns.sum_insured
-        table.refuse(
-            table.number(name) <= 0, "The sum insured is not above 0", "Use null if unknown."
-        )
-        rows = rows.with_columns(table.amounts(rows, name))
+    for role, name in limits.items():
+        if name is not None:
+            problem = f"The {role.replace('_', ' ')} is not above 0"
+            table.refuse(table.number(name) <= 0, problem, "Use null if unknown.")
+            rows = rows.with_columns(table.amounts(rows, name))
     middle = (loss.first[latest] + loss.last[latest]) // 2
     kept = list(dict.fromkeys([*columns.by, *columns.claim, *named.values()]))
     described = rows.select(kept)[latest].with_columns(

@@ -9,9 +9,11 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.aggregate import compound
+from claimframe.aggregate.model._years import LossesOfYears
 from claimframe.aggregate.solvers._capped import quick_layers
 from claimframe.aggregate.solvers._choose import RTOL
 from claimframe.distributions import CountLaw, Law
+from claimframe.pricing.treaties._reinstatements import reinstated_in_years
 from claimframe.pricing.treaties._treaty import NO_BANDS, Bands, Layer
 
 _TIMES_OF_YEAR = 24  # of the quadrature over the year
@@ -80,8 +82,11 @@ def _expected(counts: CountLaw, inside: Law, terms: list[Bands], rtol: float | N
 def _in_time(counts: CountLaw, inside: Law, bands: Bands, rtol: float | None) -> float:
     """A premium for the time left is the year's mean of the premium by amount so far.
 
-    Losses fall evenly on the year, so those up to a time are a thinning of all.
+    Losses fall evenly on the year, so those up to a time are a thinning of all. Simulated years
+    have their own dates.
     """
+    if isinstance(inside, LossesOfYears):
+        return inside.losses.mean(reinstated_in_years(inside.losses, bands.value))
     nodes, weights = np.polynomial.legendre.leggauss(_TIMES_OF_YEAR)
     so_far = [_expected(counts.thinned(time), inside, [bands], rtol)[0] for time in (nodes + 1) / 2]
     return float(weights @ so_far / 2)

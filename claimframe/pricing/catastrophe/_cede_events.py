@@ -43,7 +43,13 @@ from claimframe.pricing.cession._cede_years import (
     years_to_simulate,
 )
 from claimframe.pricing.model._model_price import model_price
-from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis, split_table_events
+from claimframe.pricing.treaties._meeting import (
+    Side,
+    already_ceded,
+    check_table_terms,
+    side_basis,
+    split_table_events,
+)
 from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
 
 SIDES = ("gross", "ceded", "retained")
@@ -87,10 +93,11 @@ def cede_events(
         )
     stages = checked_stages(treaty, has_premium=subject_premium is not None)
     check_simulations(events, simulations, seed)
+    check_table_terms(events, layers_in(stages), with_premiums=False)
     premiums = per_segment(subject_premium, "subject_premium", events._segments, is_money=True)
     warn_of(
         *already_ceded(events.basis, layers_in(stages)),
-        *split_table_events(events, layers_in(stages)),
+        *split_table_events(events, layers_in(stages), subject_premium),
     )
     sides = []
     for number, premium in enumerate(premiums.tolist()):

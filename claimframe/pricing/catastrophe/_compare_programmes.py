@@ -35,8 +35,13 @@ from claimframe.pricing.cession._cede_years import (
     years_to_simulate,
 )
 from claimframe.pricing.model._model_price import require_events
-from claimframe.pricing.treaties._meeting import already_ceded, split_table_events
+from claimframe.pricing.treaties._meeting import (
+    already_ceded,
+    check_table_terms,
+    split_table_events,
+)
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
+from claimframe.pricing.treaties._reinstatements import reinstated_in_years
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
 
 GROSS = "gross"
@@ -85,7 +90,8 @@ def compare_programmes(
         `expected_recovery`, and their difference `expected_cost`; `capital` and `capital_saved`;
         `cost_of_capital`, the cost for each unit saved; the standard errors `cost_error` and
         `capital_error`; `net_result_10` and so on, the subject premium, if any, less the net cost
-        that is passed once in so many years; and a `note` on any null.
+        that is passed once in so many years; a `note` on any null; and the `confidence` of the
+        capital.
 
     Examples:
         >>> events = cf.EventTable.from_years({"year": [1, 2], "loss": [100, 40]}, years=10)
@@ -105,10 +111,15 @@ def compare_programmes(
     for stages in candidates.values():
         found = already_ceded(basis, treaties_in(stages))
         if isinstance(losses, EventTable):
-            found += split_table_events(losses, treaties_in(stages))
+            check_table_terms(losses, treaties_in(stages))
+            found += split_table_events(losses, treaties_in(stages), subject_premium)
         for code in found:
             notes.add(code, np.arange(len(segments)))
     for segment, (gross, premium) in enumerate(zip(years, premiums.tolist(), strict=True)):
+        if gross.elapsed is None and any(
+            t.pro_rata_time for s in candidates.values() for t in layers_in(s)
+        ):
+            gross = _evenly_dated(gross, seed)
         accounts = [_account(gross, stages, premium, loading) for stages in candidates.values()]
         for code in dict.fromkeys(code for account in accounts for code in account.warnings):
             notes.add(code, segment)
@@ -119,7 +130,8 @@ def compare_programmes(
             for account in [nothing, *accounts]
         ]
         rows += [_with_savings(figures, compared[0]["capital"]) for figures in compared]
-    return _table(segments, [GROSS, *candidates], rows, notes, strict=strict)
+    table = _table(segments, [GROSS, *candidates], rows, notes, strict=strict)
+    return table.with_columns(confidence=confidence)
 
 
 def _checked(
@@ -144,7 +156,6 @@ def _checked(
 
 
 def _check_cost(treaty: Treaty, name: str, *, has_loading: bool, has_premium: bool) -> None:
-    treaty._refuse(["pro_rata_time"], "simulated years", "Leave it out, to pay for them in full.")
     what = f"{treaty.label!r} in the programme {name!r}"
     if not isinstance(treaty, Layer) or treaty.rate is not None or treaty.swing is not None:
         if not has_premium:
@@ -180,6 +191,14 @@ def _years(
     return Segments(pl.DataFrame()), [Occurrences(year, amount, years)]
 
 
+def _evenly_dated(losses: Occurrences, seed: int) -> Occurrences:
+    """Give the losses of a model random times, in the order that they have within their years."""
+    times = np.random.default_rng([seed, 1]).random(len(losses.year))
+    elapsed = np.empty(len(times))
+    elapsed[np.argsort(losses.year, kind="stable")] = times[np.lexsort([times, losses.year])]
+    return losses._replace(elapsed=elapsed)
+
+
 def _account(
     gross: Occurrences, stages: Sequence[Stage], premium: float, loading: Loading | None
 ) -> _Account:
@@ -196,7 +215,11 @@ def _account(
             paid += initial - treaty._commission_on(recovery, initial)
             continue
         assert isinstance(treaty, Layer)
-        times_paid = 1 + treaty._reinstatement_bands.value(ceded.yearly(ceded.used[number]))
+        used = gross.take(ceded.rows)._replace(amount=ceded.used[number])
+        if treaty.pro_rata_time:
+            times_paid = 1 + reinstated_in_years(used, treaty._reinstatement_bands.value)
+        else:
+            times_paid = 1 + treaty._reinstatement_bands.value(used.totals())
         if treaty.swing is not None:
             subject = np.asarray(subjects[number])
             initial = treaty.share * treaty.swing._premium(recovery / treaty.share, subject)

@@ -13,6 +13,7 @@ from claimframe._core._arrays import Floats, floats, nullable
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
+from claimframe.losses._attaching import by_inception
 from claimframe.losses._experience import Experience, experience_of
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.cession._across import Across, joined, joined_premium
@@ -23,6 +24,7 @@ from claimframe.pricing.treaties._meeting import already_ceded, split_events
 from claimframe.pricing.treaties._programme import (
     Programmes,
     Stage,
+    are_attaching,
     in_force,
     layers_in,
     programmes_in,
@@ -85,6 +87,7 @@ def treaty_account(
     treaties = treaties_in(stages)
     notes = price_notes()
     claims, subject = latest_subject(losses, layers_in(stages), "treaty_account")
+    claims = by_inception(claims) if are_attaching(treaties) else claims
     record = experience_of(claims, premium, "A treaty account", notes)
     segments = record.claims.segments
     premiums = share_premiums(stages, record.premium, segments, profile, record.years.labels)

@@ -22,13 +22,15 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
-from claimframe.losses._claims import Claims, event_numbers
+from claimframe.losses._attaching import by_inception
+from claimframe.losses._claims import Claims, event_numbers, treaty_years
 from claimframe.losses._experience import experience_of
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.treaties._meeting import Side, already_ceded, missing_below, split_events
 from claimframe.pricing.treaties._programme import (
     InForce,
     Stage,
+    are_attaching,
     in_force,
     layers_in,
     programmes_in,
@@ -38,7 +40,6 @@ from claimframe.pricing.treaties._programme import (
 )
 from claimframe.pricing.treaties._subject import NEEDS_PAYMENTS, Subject
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty, layer_of
-from claimframe.triangles.periods._months import months_of_days
 
 SUBJECT = pl.col("subject")
 WEIGHT = pl.col("weight")
@@ -70,6 +71,20 @@ def needs_years(stages: Sequence[Stage]) -> bool:
     return any(treaty._has_yearly_terms for treaty in treaties_in(stages))
 
 
+def in_treaty_years(claims: Claims, stages: Sequence[Stage]) -> Claims:
+    """Date the claims by inception, if the treaties that need years are on risks attaching."""
+    by_year = [
+        treaty
+        for treaty in treaties_in(stages)
+        if varies_by_year(stages) or treaty._has_yearly_terms or _needs_events(treaty)
+    ]
+    return by_inception(claims) if are_attaching(by_year) else claims
+
+
+def _needs_events(treaty: Treaty) -> bool:
+    return isinstance(treaty, Layer) and (treaty.per == "event" or treaty.event_limit is not None)
+
+
 class Prepared(NamedTuple):
     """Claims that are ready for a programme, with each stage's subject premium if it is needed."""
 
@@ -96,12 +111,13 @@ class Prepared(NamedTuple):
 
 
 def _counted_column(layer: Layer) -> str:
-    return f"counted {layer.expenses} {hash(layer.index)}"
+    return f"counted {layer.expenses} {hash(layer.index)} {layer.risks_attaching}"
 
 
 def prepare(
     claims: Claims, stages: Sequence[Stage], premium: Data | None, profile: Data | None
 ) -> Prepared:
+    claims = in_treaty_years(claims, stages)
     if not needs_years(stages):
         return Prepared(working_rows(claims, stages, None), stages, None)
     record = experience_of(claims, premium, "A treaty with yearly terms", Notes())
@@ -126,13 +142,10 @@ def thresholds_of(claims: Claims, stages: Sequence[Stage]) -> list[float]:
     programmes = programmes_in(stages)
     if "threshold" not in claims.columns:
         return [0.0] * len(programmes)
-    years = _treaty_years(claims) if varies_by_year(stages) else claims.segment
+    years = (
+        treaty_years(in_treaty_years(claims, stages)) if varies_by_year(stages) else claims.segment
+    )
     return [float(claims.threshold[in_force(one[0], years)].max(initial=0)) for one in programmes]
-
-
-def _treaty_years(claims: Claims) -> Ints:
-    months = months_of_days(claims.days("A programme for each year"))
-    return (months - claims.year_end) // 12 + 1
 
 
 def warn_of(*codes: Code) -> None:
@@ -160,21 +173,30 @@ def side_alone(prepared: Prepared, gross: Floats, side: Side) -> Floats:
     return side_of(list(apply_stages(rows, prepared.stages, each_alone=True)), side)
 
 
+def moved_limits(claims: Claims, prepared: Prepared, side: Side) -> dict[str, Floats]:
+    """Return a side's sums insured and policy limits: what it would get of such a claim."""
+    roles = [role for role in ("sum_insured", "policy_limit") if role in claims.columns]
+    given = {role: np.nan_to_num(claims.numbers(role, 0.0), posinf=0.0) for role in roles}
+    moved = {role: side_alone(prepared, amounts, side) for role, amounts in given.items()}
+    return {role: np.where(amounts > 0, amounts, np.nan) for role, amounts in moved.items()}
+
+
 def working_rows(claims: Claims, stages: Sequence[Stage], cell: Ints | None) -> pl.DataFrame:
+    claims = in_treaty_years(claims, stages)
     rows = pl.DataFrame({"subject": claims.amount, "weight": claims.weight})
     for treaty in treaties_in(stages):
         if isinstance(treaty, Proportional) and treaty._needs_sum_insured:
             rows = rows.with_columns(insured=_sums_insured(claims, treaty))
-    needs_events = any(layer.per == "event" or layer.event_limit for layer in layers_in(stages))
+    needs_events = any(map(_needs_events, treaties_in(stages)))
     if needs_events:
         rows = rows.with_columns(event=event_numbers(claims))
     if needs_events or needs_years(stages):
         order = np.arange(rows.height)
         if "date" in claims.columns:
-            order += claims.days("An order") * rows.height
+            order += claims.loss_days * rows.height
         rows = rows.with_columns(order=order)
     if varies_by_year(stages):
-        years = _treaty_years(claims)
+        years = treaty_years(claims)
         require_years(stages, years)
         rows = rows.with_columns(year=years)
         if needs_events:

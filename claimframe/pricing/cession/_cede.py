@@ -19,6 +19,7 @@ from claimframe.losses._claims import Claims
 from claimframe.losses._experience import claims_of
 from claimframe.pricing.cession._across import Across, joined, joined_premium, parted
 from claimframe.pricing.cession._apply import (
+    moved_limits,
     prepare,
     side_alone,
     side_of,
@@ -197,7 +198,7 @@ def _side_of_any(
         return years_side(losses, stages_of(treaty), premium, side)  # type: ignore[arg-type]
     stages = stages_by_year(treaty)
     if isinstance(losses, Triangle):
-        share = Share.of_side(losses._contents.grid, stages, side)
+        share = Share.of_side(losses._contents.grid, losses.basis, stages, side)
         return scaled_triangle(losses, share, COVERS[side])
     if isinstance(losses, Reserve | Review):
         return side_of_reserve(reserve_of(losses), stages, side)
@@ -234,9 +235,7 @@ def _side(
     if "censored_at" in claims.columns:
         may_grow = alone(claims.amount * _MUCH_LARGER) > alone(claims.amount)
         moved["censored_at"] = np.where(claims.censored & may_grow, amount, np.nan)
-    if "sum_insured" in claims.columns:
-        insured = alone(claims.numbers("sum_insured", np.nan))
-        moved["sum_insured"] = np.where(insured > 0, insured, np.nan)
+    moved |= moved_limits(claims, prepared, side)
     stated = side_basis(claims.stated, stages, side, premium=prepared.largest_premium)
     kept = claims.with_numbers(moved).take(amount > ROUNDING * claims.amount)
     return LossTable(replace(kept, stated=stated))

@@ -17,7 +17,7 @@ from claimframe.losses import ClaimHistory
 from claimframe.losses.history._claim_history import history_of
 from claimframe.losses.history._history import main_amount, observed
 from claimframe.pricing.cession._across import Across, joined, joined_premium
-from claimframe.pricing.cession._apply import Prepared, prepare, side_of
+from claimframe.pricing.cession._apply import Prepared, in_treaty_years, prepare, side_of
 from claimframe.pricing.cession._cede_history import recorded_premium
 from claimframe.pricing.treaties._meeting import Side
 from claimframe.pricing.treaties._programme import Stage, layers_in
@@ -112,6 +112,12 @@ def _prepared(
     book = projection.book
     covered = history_of(joined(book.source, across))
     known = observed(covered)[0]
+    if "inception" in known.columns and in_treaty_years(known, stages) is not known:
+        raise ClaimframeError(
+            "On risks attaching, the treaty years of unreported claims are not known. Read the "
+            "history with the inception as date= and origin_kind='underwriting', or cede the "
+            "history and reserve its triangle."
+        )
     rows = np.flatnonzero(projection.unreported > 0)
     segment, origin = (column[rows] for column in book.grid.rows)
     last = np.minimum(first_days(origin + book.grid.calendar.grain) - 1, book.last_day)

@@ -14,14 +14,18 @@ import polars as pl
 from claimframe._core._arrays import Ints
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
+from claimframe._core._words import listed
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory
+from claimframe.losses._claims import treaty_years
 from claimframe.losses._side_premium import GROSS, SIDE, YEAR
 from claimframe.losses._years import read_yearly, spread_yearly
-from claimframe.losses.history._history import History, observed
+from claimframe.losses.history._history import History, main_amount, noted, observed
 from claimframe.losses.history._positions import Amounts, Computed
 from claimframe.pricing.cession._apply import (
     Prepared,
+    in_treaty_years,
+    moved_limits,
     needs_years,
     prepare,
     side_alone,
@@ -39,9 +43,19 @@ from claimframe.pricing.treaties._meeting import (
     missing_below,
     side_basis,
 )
-from claimframe.pricing.treaties._programme import Stage, layers_in, programmes_in, treaties_in
+from claimframe.pricing.treaties._programme import (
+    Stage,
+    in_force,
+    layers_in,
+    programmes_in,
+    treaties_in,
+    varies_by_year,
+)
 from claimframe.pricing.treaties._proportional import QuotaShare
 from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
+
+_OTHER_TERMS = 1.25  # one year's lowest retention, or total limit, over another's
+_SMALL_LAYERS = 0.05  # of the gross losses
 
 
 def history_side(
@@ -71,7 +85,41 @@ def history_side(
         result, largest_premium = _day_by_day(history, prepared, side), prepared.largest_premium
         warn_of_basis(latest_claims(ClaimHistory(history), "A cession"), stages, side)
     basis = side_basis(record.outline.stated, stages, side, premium=largest_premium)
+    if isinstance(record, History) and isinstance(result, History) and varies_by_year(stages):
+        notes = noted(result.outline.notes, _changes_of_terms(record, result, stages, side))
+        result = replace(result, outline=replace(result.outline, notes=notes))
     return ClaimHistory(result)._with_basis(**vars(basis))
+
+
+def _changes_of_terms(
+    gross: History, part: History, stages: Sequence[Stage], side: Side
+) -> list[Code]:
+    """Note layers that differ so much by year that a side's years do not develop alike."""
+    of_claim = treaty_years(in_treaty_years(gross.claims, stages))
+    years = np.unique(of_claim)
+    towers = [layers_in(s for s in stages if in_force(s, year).all()) for year in years[:, None]]
+    retention = np.array([min((one.retention for one in t), default=math.inf) for t in towers])
+    limit = np.array([sum(one._width for one in tower) for tower in towers])
+    changed = [sizes for sizes in (retention, limit) if sizes.max() > _OTHER_TERMS * sizes.min()]
+    if not changed:
+        return []
+    if side == "retained":
+        day, name = gross.outline.valuations.last_day, main_amount(gross.amounts.names)
+        kept = gross.amounts.at(day)[name].copy()
+        whole = kept.sum()
+        for stage in (s for s in stages if isinstance(s[0], QuotaShare)):
+            kept[in_force(stage, of_claim)] *= 1 - stage[0].share
+        if kept.sum() - part.amounts.at(day)[name].sum() <= _SMALL_LAYERS * whole:
+            return []
+    first, last = (
+        f"{listed([one._terms() for one in towers[at]] or ['none'])} in {years[at]}"
+        for at in sorted([changed[0].argmin(), changed[0].argmax()])
+    )
+    finding = (
+        f"The layers differ by year, from {first} to {last}, so the years develop differently."
+    )
+    remedy = "Reserve with cf.claim_reserves and cede that, or cede all years to one programme."
+    return [Code("terms_change", finding, remedy=remedy)]
 
 
 def recorded_premium(claims: ClaimHistory) -> pl.DataFrame | None:
@@ -180,9 +228,7 @@ def _finished(history: History, prepared: Prepared, side: Side) -> History:
     moved = {}
     if "threshold" in claims.columns:
         moved["threshold"] = side_alone(prepared, claims.threshold, side)
-    if "sum_insured" in claims.columns:
-        insured = side_alone(prepared, claims.numbers("sum_insured", np.nan), side)
-        moved["sum_insured"] = np.where(insured > 0, insured, np.nan)
+    moved |= moved_limits(claims, prepared, side)
     has_all = side == "retained" or any(
         isinstance(stage[0], QuotaShare) for stage in prepared.stages
     )

@@ -11,7 +11,6 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_whole
-from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._simulated import SimulatedEvents
@@ -22,7 +21,13 @@ from claimframe.io.parsing._source import Data
 from claimframe.pricing.cession._apply import apply_stages, warn_of
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
 from claimframe.pricing.cession._quota_share import share_of_side
-from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis, spanning_events
+from claimframe.pricing.treaties._meeting import (
+    Side,
+    already_ceded,
+    check_table_terms,
+    side_basis,
+    split_table_events,
+)
 from claimframe.pricing.treaties._programme import (
     Programme,
     Stage,
@@ -154,21 +159,14 @@ def years_side(
             "laws of an event loss table on each side, use cf.cede_events."
         )
     checked_stages(Programme(stages), has_premium=premium is not None)
+    check_table_terms(events, treaties_in(stages), with_premiums=False)
     premiums = per_segment(premium, "premium", gross.segments, is_money=True)
     amount = np.zeros(gross.rows.height)
     for number, rows in enumerate(gross._members):
         found = cede_years(gross.occurrences(number), stages, premiums[number])
         kept = found.retained().amount
         amount[rows] = kept if side == "retained" else found.gross.amount - kept
-    warn_of(*already_ceded(events.basis, treaties_in(stages)), *_split_years(gross, stages))
+    treaties = treaties_in(stages)
+    warn_of(*already_ceded(events.basis, treaties), *split_table_events(events, treaties, premium))
     simulated = replace(gross, rows=gross.rows.with_columns(amount=amount))
     return replace(events, _events=simulated, _stated=stated)
-
-
-def _split_years(gross: SimulatedEvents, stages: Sequence[Stage]) -> list[Code]:
-    layers = [layer for layer in layers_in(stages) if layer.per == "event"]
-    if not layers or len(gross.segments) < 2 or "event" not in gross.rows.columns:
-        return []
-    event = pl.struct(pl.exclude("amount")).hash()
-    rows = gross.rows.select("amount", event=event, segment=gross.segment, weight=1.0)
-    return spanning_events(rows, layers, "cede events.sum()")

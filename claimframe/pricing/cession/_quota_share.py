@@ -74,7 +74,7 @@ class Share:
     by_year: Mapping[int, float] = field(default_factory=dict)
 
     @classmethod
-    def of_side(cls, grid: Grid, stages: Sequence[Stage], side: Side) -> Share:
+    def of_side(cls, grid: Grid, basis: Basis, stages: Sequence[Stage], side: Side) -> Share:
         if not varies_by_year(stages):
             return cls(share_of_side(stages, side))
         years = np.unique(treaty_years(grid))
@@ -82,6 +82,10 @@ class Share:
         shares = np.full(len(years), float(side == "retained"))
         for programme in programmes_in(stages):
             shares[in_force(programme[0], years)] = share_of_side(programme, side)
+        if np.ptp(shares) and basis.origin_kind in ("accident", "report"):
+            for treaty in treaties_in(stages):
+                remedy = "Build the triangle by underwriting year, or cede a cf.ClaimHistory."
+                treaty._refuse(["risks_attaching"], f"{basis.origin_kind} periods", remedy)
         by_year = dict(zip(years.tolist(), shares.tolist(), strict=True))
         return cls(float(shares[-1]), by_year if np.ptp(shares) else {})
 
@@ -126,7 +130,7 @@ def scaled_triangle(triangle: Triangle, share: Share, cover: str | None) -> Tria
 def side_of_reserve(reserve: Reserve, stages: Sequence[Stage], side: Side) -> Reserve:
     """The factors stay. A method's own statistics are of the gross amounts, and are left out."""
     gross = reserve._estimate
-    share = Share.of_side(gross.developed.grid, stages, side)
+    share = Share.of_side(gross.developed.grid, reserve.basis, stages, side)
     if not is_money(reserve.value, reserve.basis):
         raise ClaimframeError(
             f"A quota share takes amounts, and this reserve is of {reserve.value!r}."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Notes
 from claimframe._core._value import WithTables, described, percent
+from claimframe.distributions import CountLaw, Discrete, NegativeBinomial, Poisson
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.pricing.base._costing import (
@@ -25,6 +26,7 @@ from claimframe.pricing.base._costing import (
     in_words,
 )
 from claimframe.pricing.base._layer_notes import price_notes
+from claimframe.pricing.base._outcomes import LayerYear
 from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._layer_priors import Prior, cape_cod_rates
 from claimframe.pricing.experience._layer_triangles import LayerTriangles
@@ -79,7 +81,8 @@ class BurningCost(Approach):
     def is_developed(self) -> bool | None:
         """A loss table that does not come from a history may be at ultimate already."""
         claims = self.record.given.claims
-        if claims.diagonals is not None or (self.years.to_come > _MUCH_TO_COME).any():
+        has_more = self.development is not None and (self.years.to_come > _MUCH_TO_COME).any()
+        if claims.diagonals is not None or has_more:
             return True
         return False if self.development is None and claims.valued is not None else None
 
@@ -142,6 +145,31 @@ class BurningCost(Approach):
         triangles = {"triangles": self.triangles.to_frame} if self.develops_claims else {}
         return {**triangles, "losses": self.record.as_if_losses}
 
+    def layer_losses(self) -> Iterator[LayerYear]:
+        """Claims are drawn from the as-if list. Their number varies as much as the years show."""
+        record, years = self.record, self.years
+        totals = years.before_terms / years.uplift
+        mean, variance = (
+            years.mean(totals, self.average),
+            years._variance(totals, years.exposure > 0),
+        )
+        before_terms = years.mean(years.before_terms, self.average)
+        for number, inside in record.cutter.each_layer(record.latest, record.layers):
+            owner = record.experience.claims.segment[inside.rows]
+            weight = np.ones(len(owner)) if inside.weight is None else inside.weight
+            for segment in np.unique(owner[inside.counted > 0]).tolist():
+                at, rows = (segment, number), (owner == segment) & (inside.counted > 0)
+                if not mean[at] > 0:
+                    continue
+                sizes = Discrete._weighted(inside.counted[rows] / weight[rows], weight[rows])
+                count = mean[at] / sizes.mean()
+                spread = (variance[at] - count * sizes.variance()) / sizes.mean() ** 2
+                counts: CountLaw = Poisson(mean=count)
+                if spread > 1.001 * count:
+                    counts = NegativeBinomial(mean=count, variance=spread)
+                uplift = before_terms[at] / mean[at]
+                yield LayerYear(*at, counts, sizes, record.layers[number], uplift)
+
     def what_ifs(self) -> dict[str, Floats]:
         record, years = self.record, self.years
 
@@ -179,6 +207,7 @@ class BurningCost(Approach):
             "method": None if self.development is None else self.development_method,
             "prior": self.prior,
             "average": self.average,
+            **({} if self.record.payments is None else {"payments": self.record.payments}),
         }
 
     def assumptions(self) -> dict[str, Any]:
@@ -193,6 +222,13 @@ class BurningCost(Approach):
             "trend": self._trend_in_words(),
             **self.premium.description(self.record.experience),
         }
+        claims = self.record.given.claims
+        if claims.policy_limit is not None:
+            stated["policy limits"] = "they stay as they were, and no loss is trended past its own"
+        if claims.policy_term is not None:
+            stated["years"] = (
+                f"by inception, of policies of {claims.policy_term:g} months written evenly"
+            )
         return stated | {"development": "none"} | in_words(self._choices())
 
     def _trend_in_words(self) -> str:

@@ -13,13 +13,15 @@ from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_development import LayerDevelopment, development_by_layer
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
+from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.base._price import Price, costing_of, reported, require_premium
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._findings import check_burning_cost
 from claimframe.pricing.experience._layer_priors import Prior, prior_rates
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.experience._on_level import Premium
-from claimframe.pricing.treaties._programme import Treaties, layers_of
+from claimframe.pricing.experience._underwriting_years import underwriting_years
+from claimframe.pricing.treaties._programme import Treaties, are_attaching, layers_of
 from claimframe.reserving import Pattern
 from claimframe.triangles.periods._periods import When
 
@@ -45,6 +47,7 @@ def burning_cost(
     average: Literal["volume", "simple"] = "volume",
     subject_premium: Data | float | None = None,
     loading: Loading | None = None,
+    payments: Payments | None = None,
     strict: bool = False,
 ) -> Price:
     """Price a layer or a tower from its own history.
@@ -58,12 +61,13 @@ def burning_cost(
         losses: The claims: a `LossTable` with dates, or a `ClaimHistory`.
         layer: An `ExcessOfLoss` or a `StopLoss`, or a list of them, which may overlap.
         premium: A table of keys, `year` and `premium`, or `{year: premium}`. Without it, the cost
-            is per year of observation.
+            is per year of observation. On risks attaching, it is the written premium.
         trend: As in `LossTable.trend`.
-        to: The date to trend to; by default the middle of the year after the last.
+        to: The date to trend to; by default the middle of the year after the last. On risks
+            attaching it is half a policy term later, which is that year's average date of loss.
         on_level: Factors on the premium, by `year`.
         rate_changes: In their place, a history as in `on_level_factors`.
-        policy_term: For that history, in months.
+        policy_term: In months: for that history, and for a layer on risks attaching.
         premium_trend: The yearly inflation of what the premium is charged on, such as wages or
             sums insured. It brings each year's premium to the date of the losses' prices, on top
             of any change in rates.
@@ -82,6 +86,8 @@ def burning_cost(
         subject_premium: That of the year being priced: a number or a table. By default, the latest
             year's on-level premium.
         loading: Its σ is that of the yearly ratios, had each year been whole and fully developed.
+        payments: For an index clause, when the losses are paid, as in `Price.discounted`. A history
+            that dates its payments needs none, and takes it for its case reserves alone.
         strict: Raise where there would be a warning.
 
     Examples:
@@ -90,8 +96,8 @@ def burning_cost(
         >>> layer = cf.ExcessOfLoss(limit=100, retention=100)
         >>> cf.burning_cost(losses, layer, premium={2021: 1000, 2022: 1000, 2023: 1400})
         Price by burning cost of 1 layer
-        layer       expected loss  initial premium   rate  rate on line
-        100 xs 100             70               70  5.00%        70.00%
+        layer       expected loss  initial premium  loss cost  premium rate  rate on line
+        100 xs 100             70               70      5.00%         5.00%        70.00%
     """
     layers = layers_of(layer, "burning_cost")
     check_choice("average", average, ["volume", "simple"])
@@ -109,14 +115,18 @@ def burning_cost(
         raise ClaimframeError("as_of= goes with a Pattern as development=.")
     notes = price_notes()
 
-    record = LossRecord.of(losses, layers, premium=premium, trend=trend, to=to, notes=notes)
+    if are_attaching(layers):
+        losses = underwriting_years(losses, premium, policy_term, as_of)
+    record = LossRecord.of(
+        losses, layers, premium=premium, trend=trend, to=to, payments=payments, notes=notes
+    )
     experience = record.experience
     premiums = Premium.of(
         record,
         notes,
         on_level=on_level,
         rate_changes=rate_changes,
-        policy_term=policy_term,
+        policy_term=0 if are_attaching(layers) else policy_term,
         trend=premium_trend,
         subject=subject_premium,
     )

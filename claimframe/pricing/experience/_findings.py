@@ -20,6 +20,7 @@ from claimframe.pricing.base._layer_notes import (
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._missing_losses import note_cells, note_missing_losses
+from claimframe.pricing.experience._underwriting_years import note_policy_term
 from claimframe.pricing.treaties._meeting import already_ceded, split_events
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.triangles.periods._months import first_days
@@ -89,6 +90,7 @@ def check_burning_cost(costing: Costing, approach: BurningCost) -> None:
     note_missing_losses(record, layers, notes)
     note_gaps(record, notes)
     _note_part_years(years, notes)
+    note_policy_term(record, notes, is_developed=approach.development is not None)
     for code in already_ceded(record.claims.basis, layers) + split_events(record.claims, layers):
         notes.add(code, everywhere)
     _note_spread(costing, years, approach.average)

@@ -12,16 +12,25 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Notes
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
-from claimframe.losses._claims import day_of, days_of, event_numbers, free_name
+from claimframe.losses._attaching import days_in_half
+from claimframe.losses._claims import Claims, day_of, days_of, event_numbers, free_name
 from claimframe.losses._experience import Experience, experience_of
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.losses._trend import trend_factors, with_trend
 from claimframe.losses.history._history import History, main_amount, observed
 from claimframe.pricing.base._costing import layer_names
-from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
+from claimframe.pricing.base._payments import Payments, timings
+from claimframe.pricing.treaties._subject import (
+    HistorySubjects,
+    Subject,
+    Timings,
+    growth_by_pattern,
+    latest_claims,
+)
 from claimframe.pricing.treaties._treaty import Layer, layer_of
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.periods._periods import When
@@ -37,6 +46,7 @@ class LossRecord:
     factors: Floats | None
     to: When | None
     history: History | None
+    payments: Payments | None
 
     @classmethod
     def of(
@@ -47,8 +57,13 @@ class LossRecord:
         premium: Data | None,
         trend: Data | float | None,
         to: When | None,
+        payments: Payments | None = None,
         notes: Notes,
     ) -> LossRecord:
+        if payments is not None and not any(layer.index for layer in layers):
+            raise ClaimframeError(
+                "payments= is for an index clause. To discount a price, use price.discounted(...)."
+            )
         claims = latest_claims(losses, "burning_cost")
         given = experience = experience_of(claims, premium, "A burning cost", notes)
         factors = None
@@ -64,6 +79,7 @@ class LossRecord:
             factors=factors,
             to=to,
             history=history,
+            payments=payments,
         )
 
     @cached_property
@@ -73,7 +89,16 @@ class LossRecord:
     @cached_property
     def _subjects(self) -> HistorySubjects:
         assert self.history is not None
-        return HistorySubjects(self.history, self.layers, self.experience.claims.price_level)
+        claims = self.experience.claims
+        return HistorySubjects(
+            self.history, self.layers, claims.price_level, self._timings(self.history.claims)
+        )
+
+    def _timings(self, claims: Claims) -> Timings:
+        if self.payments is None:
+            return {}
+        found = zip(self.layers, timings(self.payments, self.layers, claims.segments), strict=True)
+        return {layer: timing for layer, timing in found if layer.index}
 
     @cached_property
     def _is_known(self) -> Flags:
@@ -91,10 +116,16 @@ class LossRecord:
     def latest(self) -> Subject:
         if self.history is not None and any(layer.index for layer in self.layers):
             return self.at(self.history.outline.valuations.last_day)
-        return self._trended(Subject.of_claims(self.given.claims))
+        claims = self.given.claims
+        growth = growth_by_pattern(
+            claims, self._timings(claims), self.experience.claims.price_level
+        )
+        return self._trended(replace(Subject.of_claims(claims), growth=growth))
 
     def _trended(self, subject: Subject) -> Subject:
-        return subject if self.factors is None else subject.scaled(self.factors)
+        if self.factors is None:
+            return subject
+        return subject.scaled(self.factors, self.given.claims.policy_limit)
 
     def scaled(self, factors: Floats) -> LossRecord:
         """Return the record with each claim multiplied once more, to see what that would do."""
@@ -108,12 +139,13 @@ class LossRecord:
 
     def years_trended(self) -> Floats:
         """Return that time for each loss."""
-        return self._years_until_priced(self.experience.claims.days("A trend"))
+        return self._years_until_priced(self.experience.claims.loss_days)
 
     def premium_growth(self, rate: float) -> Floats:
-        """Return what a yearly rate makes of each year's premium, from the middle of the year."""
+        """Return what a yearly rate makes of each year's premium, from its average date of loss."""
         start = self.experience.years.start
         middle = (first_days(start) + first_days(start + 12) - 1) // 2
+        middle += days_in_half(self.given.claims.policy_term)
         return np.asarray((1 + rate) ** self._years_until_priced(middle))
 
     def as_if_losses(self, also: Flags | bool = False) -> pl.DataFrame:
@@ -147,7 +179,7 @@ class LossRecord:
 
 def _middle_of_next_year(record: Experience) -> date:
     next_year = record.years.start[-1] + 12
-    return day_of(first_days([next_year + 6])[0])
+    return day_of(first_days([next_year + 6])[0] + days_in_half(record.claims.policy_term))
 
 
 @dataclass(frozen=True, eq=False)

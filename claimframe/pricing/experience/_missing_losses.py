@@ -24,8 +24,8 @@ CENSORED = Code(
     "censored_loss",
     "A loss below the top of the layer is only a lower bound, so the cost may be too low.",
     serious=True,
-    remedy="If the same policy limits will apply again, leave out censored_at=. Otherwise fit a "
-    "severity, which allows for them.",
+    remedy="If the same policy limits will apply again, give them as policy_limit=. Otherwise fit "
+    "a severity, which allows for them.",
 )
 
 
@@ -39,6 +39,8 @@ def note_missing_losses(record: Experience, treaties: Sequence[Treaty], notes: N
     threshold = highest.reshape(record.in_use.shape)
     for number, treaty in enumerate(treaties):
         may_grow = claims.may_grow
+        if claims.policy_limit is not None:  # the limit will apply again
+            may_grow = may_grow & (claims.amount < claims.policy_limit)
         if isinstance(treaty, Layer) and treaty.per == "risk":
             may_grow = may_grow & (claims.amount < treaty._top)
             is_above = record.in_use & (threshold > treaty.retention * (1 + ROUNDING))

@@ -18,6 +18,7 @@ from claimframe.io._per_segment import per_segment
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
+from claimframe.losses._attaching import time_earned
 from claimframe.losses._experience import Experience
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.triangles.periods._months import first_days
@@ -223,9 +224,8 @@ def _rate_levels(
     change = floats(table.amounts(rows, "change"))
     if (change > _HALF).all() and abs(np.median(change) - 1) < _NEAR_ONE:
         table.log.add(FACTORS_AS_CHANGES)
-    affected = (
-        _months_earned(when, start + months, term) - _months_earned(when, start, term)
-    ) / months
+    since = start - when[:, None]
+    affected = (time_earned(since + months, term) - time_earned(since, term)) / months
 
     level = np.ones(group.max() + 1)
     average = np.ones((len(level), len(start)))
@@ -237,13 +237,3 @@ def _rate_levels(
     day = pl.Series(first_days(month) + days_gone).cast(pl.Date)
     listed = keyed.select(*keys, date=day, change=pl.Series(change)).sort(*keys, "date")
     return np.asarray((level[:, None] / average)[group]), listed
-
-
-def _months_earned(changed: Floats, until: Ints, term: float) -> Floats:
-    """Return the months of exposure earned since each change, `(change, until)`.
-
-    The share of policies at the new rates rises evenly over one term, and then stays at all.
-    """
-    since = until - changed[:, None]
-    while_rising = np.clip(since, 0, term) ** 2 / (2 * term) if term else 0.0
-    return np.asarray(while_rising + np.maximum(since - term, 0))

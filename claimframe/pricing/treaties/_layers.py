@@ -37,6 +37,8 @@ class ExcessOfLoss(Layer):
         pro_rata_time: A reinstatement is paid for the part of the year that is left.
         swing: A `SwingRate`, by which the premium follows the losses.
         corridor: A `LossCorridor`. One by loss ratio needs `premium` or `rate`.
+        risks_attaching: It covers the policies that begin in its year, whenever their losses
+            occur. The claims then need `inception=`. By default it covers the year's losses.
         name: What results call it; by default like "400k xs 100k".
 
     Examples:
@@ -66,6 +68,7 @@ class ExcessOfLoss(Layer):
         pro_rata_time: bool = False,
         swing: SwingRate | None = None,
         corridor: LossCorridor | None = None,
+        risks_attaching: bool = False,
         name: str | None = None,
     ) -> None:
         check_choice("per", per, ["risk", "event"])
@@ -89,6 +92,7 @@ class ExcessOfLoss(Layer):
             pro_rata_time=pro_rata_time,
             swing=check_term("swing", swing, SwingRate),
             corridor=check_term("corridor", corridor, LossCorridor),
+            risks_attaching=risks_attaching,
             share=share,
             name=name,
         )
@@ -115,6 +119,11 @@ class ExcessOfLoss(Layer):
             raise ClaimframeError("event_limit= is for a per-risk layer. Here, limit= is that.")
         if self.pro_rata_time and self.reinstatements is None:
             raise ClaimframeError("pro_rata_time= needs reinstatements=, such as [1.0].")
+        if self.pro_rata_time and self.risks_attaching:
+            raise ClaimframeError(
+                "On risks attaching, losses go on after the treaty's year, so a reinstatement has "
+                "no time left to be pro rata to. Leave out pro_rata_time=."
+            )
         is_by_ratio = self.corridor is not None and self.corridor.basis == "loss_ratio"
         if is_by_ratio and not (self.premium or self.rate):
             raise ClaimframeError(
@@ -170,6 +179,7 @@ class StopLoss(Layer):
         share: The share of the layer.
         premium: The treaty's premium, for `treaty_account`.
         rate: In its place, a rate on the subject premium.
+        risks_attaching: As for an `ExcessOfLoss`.
         name: What results call it.
 
     Examples:
@@ -188,6 +198,7 @@ class StopLoss(Layer):
         share: float = 1.0,
         premium: float | None = None,
         rate: float | None = None,
+        risks_attaching: bool = False,
         name: str | None = None,
     ) -> None:
         check_choice("basis", basis, ["money", "loss_ratio"])
@@ -199,6 +210,7 @@ class StopLoss(Layer):
             premium=premium,
             rate=rate,
             basis=basis,
+            risks_attaching=risks_attaching,
             share=share,
             name=name,
         )

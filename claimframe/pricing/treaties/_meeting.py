@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Literal, TypeAlias
 
 import numpy as np
 import polars as pl
 
+from claimframe._core._arrays import Ints, sums_by
 from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet
 from claimframe._core._errors import counted
-from claimframe._core._notes import Code
+from claimframe._core._notes import Code, warn
 from claimframe._core._value import described
 from claimframe._core._words import listed
 from claimframe.aggregate.events._event_table import EventTable
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.model._counted import keeps_every_claim
-from claimframe.losses._claims import Claims
+from claimframe.aggregate.model._years import Occurrences
+from claimframe.losses._claims import Claims, treaty_years
 from claimframe.pricing.treaties._programme import (
     Stage,
     layers_in,
@@ -33,6 +36,10 @@ COVERS = {"ceded": "ceded", "retained": "net"}
 
 _LONGEST_EVENT = 92  # days; claims that lie further apart share a name, and not an event
 _SMALL_GAP = 0.05  # of a layer's retention and limit: the missing claims put little into it
+_OF_THE_WHOLE = 0.95  # of the book's average year: a retention that no one segment would have
+_ROUGH_YEARS = 2000
+_FEWEST_EVENTS = 30
+_ONE_MONTH = 1 / 12
 _MATERIAL = 0.01  # of a layer's recoveries
 
 
@@ -63,6 +70,8 @@ def side_basis(
     limit = max(_side_limit(gross, treaties_in(one), side, premium) for one in programmes)
     if varies_by_year(stages) and side == "retained":  # some years may have had no cover
         limit = gross.cover_limit or math.inf
+    if any(t.risks_attaching for t in shaping) and gross.origin_kind != "underwriting":
+        limit = gross.cover_limit or math.inf  # one origin's claims are of two treaty years
     is_whole = (
         side == "ceded"
         and gross.threshold
@@ -99,7 +108,8 @@ def _takes_all(treaty: Treaty) -> bool:
 def _terms(treaty: Treaty) -> str:
     if not isinstance(treaty, Layer):
         return f"a {treaty._terms()}"
-    return treaty._terms() + {"risk": "", "event": " per event", "year": " a year"}[treaty.per]
+    per = {"risk": "", "event": " per event", "year": " a year"}[treaty.per]
+    return treaty._terms() + per + " on risks attaching" * treaty.risks_attaching
 
 
 def _most_in_a_year(treaty: Treaty, premium: float) -> float:
@@ -199,9 +209,55 @@ def missing_below(thresholds: Sequence[float], stages: Sequence[Stage], side: Si
 
 
 def split_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
-    """Warn if a per-event cover would pay another amount for events that span segments."""
+    """Warn if a cover of events or of years would pay another amount for all segments together."""
+    if len(claims.segments) < 2 or not len(claims.segment):
+        return []
+    found = []
+    if (layers := _stop_losses(treaties)) and "date" in claims.columns:
+        year = treaty_years(claims)
+        year -= year.min()
+        losses = Occurrences(year, claims.amount * claims.weight, int(year.max()) + 1)
+        found = _split_years(
+            losses, claims.segment, layers, math.nan, "give across= its keys, or regroup()"
+        )
+    return found + _split_claim_events(claims, treaties)
+
+
+def _stop_losses(treaties: Sequence[Treaty]) -> list[Layer]:
+    return [layer for layer in layers_in([tuple(treaties)]) if layer.per == "year"]
+
+
+def _split_years(
+    losses: Occurrences, segment: Ints, layers: Sequence[Layer], premium: float, across: str
+) -> list[Code]:
+    """Warn of a stop loss whose retention is in scale with the whole book, and not its segments."""
+    found = []
+    cells, cell = np.unique(segment * losses.years + losses.year, return_inverse=True)
+    parts, whole = sums_by(cell, losses.amount), losses.totals()
+    for layer in dict.fromkeys(layers):
+        terms = layer._yearly_terms(premium)
+        if not terms.retention >= _OF_THE_WHOLE * losses.mean(whole):
+            continue
+        apart = losses.mean(sums_by(cells % losses.years, layer_of(parts, *terms), losses.years))
+        together = losses.mean(layer_of(whole, *terms))
+        if together > 2 * apart:
+            code = Code(
+                "stop_loss_by_segment",
+                f"{layer.label} is applied to each segment apart, but its retention is in scale "
+                f"with all of them together. On these losses it pays "
+                f"{described(apart * layer.share)} a year, "
+                f"and on their sum it would pay {described(together * layer.share)}.",
+                serious=True,
+                remedy=f"If one treaty covers all segments, {across}. If each has its own, cede "
+                "them one at a time.",
+            )
+            found.append(code)
+    return found
+
+
+def _split_claim_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
     layers = [one for one in layers_in([tuple(treaties)]) if one.per == "event" or one.event_limit]
-    if not layers or len(claims.segments) < 2 or "event" not in claims.columns:
+    if not layers or "event" not in claims.columns:
         return []
     event = claims.rows[claims.columns["event"]]
     if event.dtype == pl.String:
@@ -217,17 +273,48 @@ def split_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
     rows = rows.select(
         "segment", event=is_new.cum_sum(), amount=claims.amount[row], weight=claims.weight[row]
     )
-    return spanning_events(
-        rows, layers, "cede claims.regroup(), and regroup the result by the keys"
-    )
+    return spanning_events(rows, layers, "give across= its keys, or regroup()")
 
 
-def split_table_events(events: EventTable, treaties: Sequence[Treaty]) -> list[Code]:
-    """Warn if a per-event cover would pay another amount a year for events that span segments."""
+def check_table_terms(
+    events: EventTable, treaties: Sequence[Treaty], *, with_premiums: bool = True
+) -> None:
+    """Refuse the terms that need dates which a catastrophe table lacks."""
     table = events._events
-    layers = [layer for layer in layers_in([tuple(treaties)]) if layer.per == "event"]
-    if not layers or len(table.segments) < 2 or "event" not in table.rows.columns:
+    for layer in layers_in([tuple(treaties)]):
+        remedy = "It does not say which year's policies an event hits. Leave the term out."
+        layer._refuse(["risks_attaching"], "a catastrophe table", remedy)
+        if with_premiums and layer.pro_rata_time and not isinstance(table, RatedEvents):
+            if table.elapsed is None or not 0 <= table.elapsed.min() <= table.elapsed.max() < 1.003:
+                remedy = "Give day= a column of dates, or of days of the year from 1 to 366."
+                raise layer._refusal("pro_rata_time", "simulated years without dates", remedy)
+            if len(table.elapsed) >= _FEWEST_EVENTS and table.elapsed.max() < _ONE_MONTH:
+                code = Code(
+                    "days_look_like_order",
+                    f"All events fall by day {table.elapsed.max() * 365 + 1:.0f} of the year, so "
+                    "reinstatements pro rata to time are paid almost in full.",
+                    serious=True,
+                    remedy="Give day= the day of the year, and not the month or the events' order.",
+                )
+                warn(code)
+
+
+def split_table_events(
+    events: EventTable, treaties: Sequence[Treaty], premium: object = None
+) -> list[Code]:
+    """The same for a catastrophe table. One `premium` for all segments may be the whole book's."""
+    table, found = events._events, []
+    if len(table.segments) < 2:
         return []
+    if layers := _stop_losses(treaties):
+        years = table.simulate(_ROUGH_YEARS, 0) if isinstance(table, RatedEvents) else table
+        year, amount = (years.rows[name].to_numpy() for name in ("year", "amount"))
+        losses = Occurrences(year, amount, years.years, years.weights)
+        subject = float(premium) if isinstance(premium, Real) else math.nan
+        found = _split_years(losses, years.segment, layers, subject, "use events.sum()")
+    layers = [layer for layer in layers_in([tuple(treaties)]) if layer.per == "event"]
+    if not layers or "event" not in table.rows.columns:
+        return found
     rows = table.rows.with_columns(segment=table.segment)
     if isinstance(table, RatedEvents):
         rows = rows.with_columns(amount="mean", chance="rate")
@@ -237,7 +324,7 @@ def split_table_events(events: EventTable, treaties: Sequence[Treaty]) -> list[C
             event=pl.struct(table.rows.drop("amount").columns),
             chance=1 / table.years if weights is None else weights[year],
         )
-    return spanning_events(rows.with_columns(weight=1.0), layers, "use events.sum()")
+    return found + spanning_events(rows.with_columns(weight=1.0), layers, "use events.sum()")
 
 
 def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) -> list[Code]:

@@ -110,6 +110,18 @@ def layers_in(stages: Iterable[Stage]) -> list[Layer]:
     return [treaty for treaty in treaties_in(stages) if isinstance(treaty, Layer)]
 
 
+def are_attaching(treaties: Iterable[Treaty]) -> bool:
+    """Whether the treaties' years are those of the policies. They must agree."""
+    kinds = {treaty.risks_attaching: treaty.label for treaty in treaties}
+    if len(kinds) > 1:
+        raise ClaimframeError(
+            f"{kinds[True]!r} is on risks attaching and {kinds[False]!r} on losses occurring, so "
+            "their years differ. Take them in separate calls: a later treaty applies to the "
+            "cf.retained_losses of the earlier."
+        )
+    return True in kinds
+
+
 def labels_of(treaties: Iterable[Treaty]) -> list[str]:
     """Return the labels, numbered where they repeat."""
     labels = [treaty.label for treaty in treaties]

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
@@ -17,25 +18,31 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._price_level import PriceLevel
 from claimframe.losses import ClaimHistory, LossTable
+from claimframe.losses._attaching import by_inception, days_in_half
 from claimframe.losses._claims import Claims, free_name, treaty_year
 from claimframe.losses._experience import claims_of
+from claimframe.losses._price_index import DAYS_A_YEAR
+from claimframe.losses._trend import inflated
 from claimframe.losses.history._history import History, main_amount, observed
 from claimframe.losses.history._positions import Amounts, Positions, previous, running_totals
 from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.triangles.periods._months import first_days, months_of_days
 
+# When a layer's losses are paid: years into the treaty, and the shares `(payment, segment)`.
+Timings = Mapping[Layer, tuple[Floats, Floats]]
+
 
 @dataclass(frozen=True, eq=False)
 class Subject:
     """Each claim's `amount` with its expenses, and the share of that which is the loss itself.
 
-    `growth` is the factor by which each index clause raises the claim's retention and limit.
+    `growth` is the factor by which a layer's index clause raises the claim's retention and limit.
     """
 
     amount: Floats
     loss_share: Floats | None = None
-    growth: Mapping[IndexClause, Floats] = field(default_factory=dict)
+    growth: Mapping[Layer, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, loss: Floats, expenses: Floats | None) -> Subject:
@@ -55,37 +62,81 @@ class Subject:
             share = self.loss_share.clip(0)
         if layer.index is None:
             return share
-        if layer.index not in self.growth:
+        alike = [one for one in self.growth if _clause_of(one) == _clause_of(layer)]
+        if not alike:
             raise layer._refusal("index", "a loss table", NEEDS_PAYMENTS)
-        return (1.0 if share is None else share) / self.growth[layer.index]
+        return (1.0 if share is None else share) / self.growth[
+            layer if layer in alike else alike[0]
+        ]
 
     def take(self, rows: Flags | Ints) -> Subject:
         loss_share = None if self.loss_share is None else self.loss_share[rows]
-        growth = {clause: factors[rows] for clause, factors in self.growth.items()}
+        growth = {layer: factors[rows] for layer, factors in self.growth.items()}
         return Subject(self.amount[rows], loss_share, growth)
 
-    def scaled(self, factors: Floats) -> Subject:
-        return replace(self, amount=self.amount * factors)
+    def scaled(self, factors: Floats, limits: Floats | None) -> Subject:
+        """The policies' limits hold back the losses, but not their expenses."""
+        if limits is None or self.loss_share is None:
+            return replace(self, amount=inflated(self.amount, factors, limits))
+        loss = self.amount * self.loss_share
+        grown = Subject.of(inflated(loss, factors, limits), (self.amount - loss) * factors)
+        return replace(grown, growth=self.growth)
 
 
-NEEDS_PAYMENTS = "It needs the date of each payment: give a cf.ClaimHistory."
+NEEDS_PAYMENTS = (
+    "It needs the date of each payment: give a cf.ClaimHistory, or give a burning cost payments=."
+)
+
+
+def _clause_of(layer: Layer) -> tuple[IndexClause | None, bool]:
+    return layer.index, layer.risks_attaching
+
+
+def has_payment_dates(losses: LossTable | ClaimHistory | History | None) -> bool:
+    if not isinstance(losses, ClaimHistory | History):
+        return False
+    outline = (losses._record if isinstance(losses, ClaimHistory) else losses).outline
+    return "paid" in outline.values and outline.valuations.known_from != outline.valuations.last_day
+
+
+def growth_by_pattern(
+    claims: Claims, timings: Timings, level: PriceLevel | None
+) -> dict[Layer, Floats]:
+    """Return each layer's `Subject.growth`, were every claim paid along its pattern."""
+    return {
+        layer: 1 / _Clause(claims, layer, level, timing).value(np.arange(claims.rows.height))
+        for layer, timing in timings.items()
+    }
 
 
 class HistorySubjects:
     """The subject losses of a history's claims, on any day."""
 
-    def __init__(self, history: History, layers: Iterable[Layer], level: PriceLevel | None) -> None:
+    def __init__(
+        self,
+        history: History,
+        layers: Iterable[Layer],
+        level: PriceLevel | None,
+        timings: Timings | None = None,
+    ) -> None:
         """`level` says how the claims are trended, which an index clause must allow for."""
-        self._history = history
-        clauses = {layer.index for layer in layers if layer.index is not None}
-        self._deflated = {clause: _Deflated(history, clause, level) for clause in clauses}
+        self._history, timings = history, timings or {}
+        self._fixed: dict[Layer, Floats] = {}
+        if timings and not has_payment_dates(history):
+            self._fixed = growth_by_pattern(history.claims, timings, level)
+        # Without patterns, the layers of a tower share their clause's figures.
+        indexed = {one if timings else _clause_of(one): one for one in layers if one.index}
+        self._deflated = {
+            layer: _Deflated(history, _Clause(history.claims, layer, level, timings.get(layer)))
+            for layer in indexed.values()
+            if layer not in self._fixed
+        }
 
     def at(self, day: int, name: str, amounts: Amounts | None = None) -> Subject:
         """`name` is "paid" or "reported", and `amounts` are that day's if they are at hand."""
         amounts = amounts or self._history.amounts.at(day)
-        growth = {
-            clause: deflated.growth(day, name, amounts)
-            for clause, deflated in self._deflated.items()
+        growth = self._fixed | {
+            layer: deflated.growth(day, name, amounts) for layer, deflated in self._deflated.items()
         }
         return replace(Subject.of(amounts[name], amounts.get("expenses")), growth=growth)
 
@@ -123,22 +174,56 @@ def latest_subject(
     return claims, subject.take(history.reported_on <= day)
 
 
+class _Clause:
+    """A layer's index clause, as it bears on each claim."""
+
+    def __init__(
+        self,
+        claims: Claims,
+        layer: Layer,
+        level: PriceLevel | None,
+        timing: tuple[Floats, Floats] | None,
+    ) -> None:
+        assert layer.index is not None
+        self._clause, self._timing = layer.index, timing
+        self._claims = by_inception(claims) if layer.risks_attaching else claims
+        self._base_logs = _base_logs(layer.index, self._claims, level)
+
+    def deflators(self, days: Ints, claim: Ints) -> Floats:
+        return self._clause._deflators(days, self._base_logs[claim])
+
+    def value(self, claim: Ints, day: int | None = None) -> Floats:
+        """Return the value at the base date of each unit that is unpaid on a day, or of all.
+
+        It is paid along the rest of the pattern, or on the day if nothing is left of that.
+        """
+        value, unpaid = np.zeros((2, len(claim)))
+        if self._timing is not None:
+            start, segment = _year_starts(self._claims)[claim], self._claims.segment[claim]
+            for years, shares in zip(*self._timing, strict=True):
+                days = start + round(years * DAYS_A_YEAR)
+                due = np.arange(len(claim)) if day is None else np.flatnonzero(days > day)
+                value[due] += shares[segment[due]] / self.deflators(days[due], claim[due])
+                unpaid[due] += shares[segment[due]]
+        now = np.flatnonzero(unpaid <= 0)
+        value[now], unpaid[now] = 1 / self.deflators(np.full(len(now), day or 0), claim[now]), 1
+        return np.asarray(value / unpaid)
+
+
 class _Deflated:
     """Each claim's payments so far, in the money of the clause's base date."""
 
-    def __init__(self, history: History, clause: IndexClause, level: PriceLevel | None) -> None:
-        valuations = history.outline.valuations
-        if "paid" not in history.amounts.names or valuations.known_from == valuations.last_day:
+    def __init__(self, history: History, clause: _Clause) -> None:
+        if not has_payment_dates(history):
             raise ClaimframeError(
                 "An index clause needs the date of each payment. Build the history with paid=, "
-                "from rows at all of their valuations."
+                "from rows at all of their valuations. Or give a burning cost payments=."
             )
         self._clause = clause
-        self._base_logs = _base_logs(clause, history.claims, level)
         rows = history.listed()
         payment = rows.amounts["paid"] - previous(rows.amounts["paid"], rows.is_first)
         paying = np.flatnonzero(payment)
-        payment[paying] /= clause._deflators(rows.day[paying], self._base_logs[rows.claim[paying]])
+        payment[paying] /= clause.deflators(rows.day[paying], rows.claim[paying])
         totals = running_totals(payment, rows.is_first)
         self._paid = Positions(rows.claims, rows.claim, rows.day, {"paid": totals})
 
@@ -146,8 +231,7 @@ class _Deflated:
         deflated = self._paid.at(day)["paid"]
         case = amounts[name] - amounts["paid"]
         unpaid = np.flatnonzero(case)
-        deflators = self._clause._deflators(np.full(len(unpaid), day), self._base_logs[unpaid])
-        deflated[unpaid] += case[unpaid] / deflators
+        deflated[unpaid] += case[unpaid] * self._clause.value(unpaid, day)
         is_loss = (deflated > 0) & (amounts[name] > 0)
         return np.divide(amounts[name], deflated, out=np.ones(len(case)), where=is_loss)
 
@@ -170,6 +254,6 @@ def _base_logs(clause: IndexClause, claims: Claims, level: PriceLevel | None) ->
     at_start = clause._logs(_year_starts(claims))
     if base is None or level is None or level.to is None:
         return at_start
-    year = treaty_year(level.to, claims.year_end)
+    year = treaty_year(level.to - timedelta(days_in_half(claims.policy_term)), claims.year_end)
     start = int(first_days([(year - 1) * 12 + claims.year_end])[0])
     return at_start if base == start else at_start + np.diff(clause._logs(np.array([start, base])))

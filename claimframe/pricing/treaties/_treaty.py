@@ -32,6 +32,7 @@ _TERM_NAMES = {
     "pro_rata_time": "reinstatement pro rata to time",
     "swing": "swing rate",
     "corridor": "loss corridor",
+    "risks_attaching": "cover on risks attaching",
 }
 
 
@@ -89,13 +90,21 @@ class Treaty(Value):
         "expenses": "included",
         "pro_rata_time": False,
         "swing": None,
+        "risks_attaching": False,
     }
 
     name: str | None
     share: float
     corridor: LossCorridor | None
+    risks_attaching: bool
 
-    def _define_treaty(self, *, share: float, name: str | None, **terms: Any) -> None:
+    def _define_treaty(
+        self, *, share: float, name: str | None, risks_attaching: bool = False, **terms: Any
+    ) -> None:
+        if not isinstance(risks_attaching, bool):
+            raise ClaimframeError(f"risks_attaching= is True or False, not {risks_attaching!r}.")
+        if risks_attaching:  # other treaties are saved as they always were
+            terms["risks_attaching"] = True
         if name is not None and not (isinstance(name, str) and name):
             raise ClaimframeError(f"name must be text, not {name!r}.")
         self._keep(**self._PLAIN_TERMS)
@@ -212,6 +221,7 @@ class Layer(Treaty):
         limit = "all" if self.limit is None else f"up to {shown(self.limit)}"
         terms = [f"{limit} of {of} above {shown(self.retention)}", *self._further_terms()]
         terms += [described(term) for term in (self.index, self.corridor, self.swing) if term]
+        terms += ["on risks attaching"] * self.risks_attaching
         if self.share != 1:
             terms.append(f"a share of {percent(self.share)}")
         if self.index is None or isinstance(self.index.index, float):

@@ -161,7 +161,9 @@ def test_a_layer_above_the_threshold_has_all_of_its_claims():
     ],
 )
 def test_an_event_in_two_segments(build, cede):
-    with pytest.warns(cf.ClaimframeWarning, match="pays 100, and on whole events it would pay 150"):
+    apart, whole = ("25 a year", 37.5) if build is years else (100, 150)
+    figures = f"pays {apart}, and on whole events it would pay {whole}"
+    with pytest.warns(cf.ClaimframeWarning, match=figures):
         cede(build(by="line"), PER_EVENT)
     cede(build(by="line"), XL(limit=100, retention=200, per="event"))  # the storm is below it
 
