@@ -212,6 +212,7 @@ COLUMNS = {
         Column("indication.step", "term"),
         Column("std_independent", "money", words="independent standard deviation"),
         Column("repeat", "number"),
+        Column("confidence", "share", words="level of the capital"),
         *_each("label", "level band"),
         Column("log.decision", "label", label="No."),
         *_each("term", "approach concern discretisation family kind measure method parameter"),
