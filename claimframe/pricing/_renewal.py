@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from os import PathLike
 from typing import Any, Literal
 
-import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import nullable
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
+from claimframe.aggregate import EventTable
 from claimframe.distributions import Fit, Law, Poisson, fit_frequency, fit_severity
 from claimframe.distributions.fitting._fit_severity import Composite
-from claimframe.io.parsing._source import Data, Source
+from claimframe.io.parsing._source import Data, FilePath, Source
 from claimframe.losses import ClaimHistory, LossTable
+from claimframe.pricing.base._costing import Renewed
 from claimframe.pricing.base._layer_development import LayerDevelopment
+from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._payments import Payments
 from claimframe.pricing.base._price import Price, costing_of
@@ -31,11 +33,19 @@ from claimframe.pricing.exposure._limit_factors import LimitFactors
 from claimframe.pricing.exposure._mbbefd import Mbbefd
 from claimframe.pricing.model._layer_model import expenses_by_layer
 from claimframe.pricing.model._model_price import model_price
+from claimframe.pricing.movement._inputs import by_year, inputs_of, subject_table
+from claimframe.pricing.movement._movement import against
 from claimframe.pricing.selection._select import select_price
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Development, Pattern
 from claimframe.triangles.periods._periods import When
+
+# Arguments that do not move the approaches' expected loss, or that are kept as part of another.
+_NOT_INPUTS = (
+    *("on_level", "rate_changes", "tail", "pattern", "shows", "limit_factors", "confidence"),
+    *("expected_loss", "loss_cost", "reason", "previous", "expiring", "strict"),
+)
 
 
 def renewal(
@@ -75,7 +85,11 @@ def renewal(
     weights: Literal["credibility"] | Mapping[str, ArrayLike] | None = None,
     half_credibility: float = 10.0,
     quote: Any = None,
+    expected_loss: Any = None,
+    loss_cost: Any = None,
     reason: str | None = None,
+    previous: Price | FilePath | None = None,
+    expiring: Any = None,
     strict: bool = False,
 ) -> Price:
     """Price layers by every approach whose inputs are given, and select one price.
@@ -111,7 +125,8 @@ def renewal(
         limit_factors: In place of `curve`, `LimitFactors` or their table.
         loss_ratio: As in `exposure_rating`.
         scale: The profile is brought to the subject premium, unless this is False.
-        frequency: A family to fit, by default the Poisson; or a distribution.
+        frequency: A family to fit, by default the Poisson; a distribution; or an `EventTable`,
+            which needs no severity.
         severity: A family to fit, or a distribution.
         above: Fit to the claims of at least this size, after the trend.
         confidence: As in `model_price`.
@@ -126,7 +141,13 @@ def renewal(
             credibility, and a single approach is returned as it is.
         half_credibility: As in `select_price`.
         quote: The market's initial premium for each layer, as in `select_price`.
-        reason: Why these weights.
+        expected_loss: Your own selection for each layer, as in `select_price`.
+        loss_cost: The same as a share of the subject premium.
+        reason: Why these weights, or that selection.
+        previous: Last year's price, or the file that it was saved in. The result then has a
+            `movement`, and its `at` a `rate_change`.
+        expiring: The initial premiums that were paid for last year's layers, as in `Price.at`. By
+            default they are those that its treaties state, or else its own.
         strict: Raise where there would be a warning.
 
     Examples:
@@ -136,6 +157,7 @@ def renewal(
         >>> price.detail.select("approach", pl.col("weight", "expected_loss").round(2)).rows()
         [('burning_cost', 0.42, 29.46), ('model_price', 0.58, 22.95)]
     """
+    given = {name: value for name, value in locals().items() if name not in _NOT_INPUTS}
     layers = layers_of(layers, "renewal")
     volume = _given(
         premium=premium,
@@ -152,11 +174,20 @@ def renewal(
     _require(claims, "the claims", **volume, **choices, as_of=as_of, above=above)
     _require(profile, "profile=", **curves, loss_ratio=loss_ratio, scale=scale)
     _require(profile, "profile=", cap_by_profile=cap_by_profile or None)
-    _require(severity, "severity=", frequency=frequency, above=above, confidence=confidence)
+    is_modelled = severity is not None or isinstance(frequency, EventTable)
+    _require(is_modelled or None, "severity=", frequency=frequency)
+    _require(severity, "severity=", above=above, confidence=confidence)
     _require(severity, "severity=", cap_by_profile=cap_by_profile or None)
     _require(payments, "payments=", discount=discount)
     _require(weights, "weights=", quote=quote)
-    if claims is None and profile is None and severity is None:
+    _require(previous, "previous=", expiring=expiring)
+    if isinstance(previous, str | PathLike):
+        previous = Price.load(previous)
+    if not isinstance(previous, Price | None):
+        raise ClaimframeError(
+            f"previous= takes a Price or its file, not {type(previous).__name__}."
+        )
+    if claims is None and profile is None and not is_modelled:
         raise ClaimframeError("Give the claims, a profile=, or a frequency= and a severity=.")
     paid = _payments(payments, discount, layers)
     if isinstance(claims, ClaimHistory) and as_of is not None:
@@ -165,8 +196,12 @@ def renewal(
     # The burning cost is made last, since it may take a prior. Its volume is needed first.
     past = None
     if claims is not None:
-        past = _past(claims, layers, subject_premium=subject_premium, **volume)
-        subject_premium = _subject_premium(past)
+        with quietly():  # the real one has its notes
+            first = costing_of(
+                burning_cost(claims, layers, subject_premium=subject_premium, **volume)
+            )
+        assert isinstance(first.approach, BurningCost)
+        past, subject_premium = first.approach, subject_table(first)
     shared: dict[str, Any] = {"subject_premium": subject_premium, "loading": loading}
     shared["strict"] = strict
     modelled: dict[str, Any] = shared | {
@@ -178,17 +213,18 @@ def renewal(
 
     prices: dict[str, Price] = {}
     if profile is not None:
+        given["curve"] = _curve(**curves)
         prices["exposure_rating"] = exposure_rating(
             profile,
             layers,
-            curve=_curve(**curves),
+            curve=given["curve"],
             loss_ratio=loss_ratio,
             by=None if claims is None else claims.by,
             scale=scale is not False and subject_premium is not None,
             claims_expenses=expenses,
             **modelled,
         )
-    if severity is not None:
+    if is_modelled:
         model = Poisson if frequency is None else frequency, severity
         prices["model_price"] = model_price(
             *_fitted(*model, past, above, is_developed=development is not None, strict=strict),
@@ -211,17 +247,28 @@ def renewal(
 
     if discount is not None:
         prices = {name: price.discounted(paid, discount) for name, price in prices.items()}
-    if weights is None and len(prices) == 1:
-        if reason is None:
-            return next(iter(prices.values()))
-        weights = dict.fromkeys(prices, 1)
-    return select_price(
-        prices | _given(quote=quote),
-        weights="credibility" if weights is None else weights,
-        half_credibility=half_credibility,
-        reason=reason,
-        strict=strict,
-    )
+    judgement = _given(expected_loss=expected_loss, loss_cost=loss_cost, reason=reason)
+    price = next(iter(prices.values()))
+    if weights is not None or len(prices) > 1 or judgement:
+        usual = "credibility" if len(prices) > 1 else dict.fromkeys(prices, 1)
+        price = select_price(
+            prices | _given(quote=quote),
+            weights=usual if weights is None else weights,
+            half_credibility=half_credibility,
+            **judgement,
+            strict=strict,
+        )
+
+    costing = costing_of(price)
+    given |= {"claims": claims, "layers": layers, "as_of": as_of, "development": development}
+    inputs = inputs_of(given | {"payments": paid}, costing, past)
+    if previous is None:
+        return Price(replace(costing, renewed=Renewed(inputs)))
+    notes = price_notes()
+    renewed = against(costing_of(previous), costing, inputs, expiring, renewal, notes)
+    notes.report(costing.segments, strict=strict)
+    notes._entries += costing.notes._entries
+    return Price(replace(costing, renewed=renewed, notes=notes))
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -273,21 +320,6 @@ def _curve(curve: Any = None, limit_factors: Any = None, shows: Any = None) -> A
     return curve
 
 
-def _past(claims: LossTable | ClaimHistory, layers: Sequence[Layer], **volume: Any) -> BurningCost:
-    """Return a burning cost for its trended claims and its premiums. The real one has its notes."""
-    with quietly():
-        approach = costing_of(burning_cost(claims, layers, **volume)).approach
-    assert isinstance(approach, BurningCost)
-    return approach
-
-
-def _subject_premium(past: BurningCost) -> pl.DataFrame | None:
-    subject, segments = past.premium.subject, past.record.experience.claims.segments
-    if np.isnan(subject).all():
-        return None
-    return segments.label(np.arange(len(segments)), [nullable("subject_premium", subject)])
-
-
 def _losses(past: BurningCost, *, is_developed: bool = False) -> LossTable:
     """Return the losses that the layers see: trended, then developed, then summed by event."""
     losses = past.losses
@@ -331,10 +363,4 @@ def _fitted(
 
 def _exposure(past: BurningCost) -> pl.DataFrame | None:
     """Return each year's volume in units of the year being priced."""
-    record = past.record.experience
-    if not record.has_premium:
-        return None
-    segment, year = np.nonzero(record.in_use)
-    volume = past.premium.whole_years[segment, year] / past.premium.subject[segment]
-    columns = [pl.Series("year", record.years.labels[year]), pl.Series("exposure", volume)]
-    return record.claims.segments.label(segment, columns)
+    return by_year(past, past.premium.whole_years / past.premium.subject[:, None], "exposure")

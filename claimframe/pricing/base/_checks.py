@@ -152,7 +152,8 @@ def _pairs(theirs: Ints, rows: Ints) -> tuple[Ints, Ints]:
 def claims_basis(severity: object) -> Basis:
     """Return a severity's basis. An aggregate's threshold is that of its claims, not its own."""
     basis = basis_of(severity)
-    return replace(basis, threshold=None) if isinstance(severity, Law) else basis
+    is_total = isinstance(severity, Law) and severity.support[0] < (basis.threshold or math.inf)
+    return replace(basis, threshold=None) if is_total else basis
 
 
 def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 0.0) -> list[Code]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,8 @@ from claimframe._core._errors import ClaimframeError, MissingTableError
 from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
 from claimframe._core._words import words
 from claimframe.io.parsing._read_log import note_reading
-from claimframe.io.parsing._source import Data
+from claimframe.io.parsing._source import Data, FilePath
+from claimframe.io.saving._types import register_types
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._checks import check_price
 from claimframe.pricing.base._costing import Costing, by_layer, layer_names, shares_of
@@ -233,6 +235,26 @@ class Price:
         notes = self._costing.notes.to_frame(self._costing.segments)
         return notes.with_columns(layer_names(self.layers).gather(notes["layer"]))
 
+    def save(self, path: FilePath) -> None:
+        """Save the whole price, by custom as `.price`, for next year's `previous=`.
+
+        `cf.load` gives the same tables, `at` and report, without pricing anything again. The file
+        holds the claims too.
+        """
+        from claimframe.pricing._saving import save_price
+
+        save_price(self, path)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Price:
+        """Return the price that `save` wrote."""
+        from claimframe.pricing._saving import load_price
+
+        return load_price(path)
+
+    def _stored(self) -> NoReturn:
+        raise ClaimframeError("A price is no assumption. Save it whole, as a .price file.")
+
     def _heading(self) -> str:
         return with_basis(self._costing.heading, self.basis)
 
@@ -275,6 +297,9 @@ class Price:
         reason = self.reason and f"Reason: {self.reason}"
         notes = notes_line(with_layers_named(self.notes, self.layers))
         return "\n".join(filter(None, [self._heading(), table, reason, notes]))
+
+
+register_types(Price)
 
 
 def costing_of(price: Price) -> Costing:

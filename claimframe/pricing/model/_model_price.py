@@ -21,6 +21,7 @@ from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS
 from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._inputs import (
+    HasOwnLaws,
     Reconciled,
     check_severity_given,
     frequency_of,
@@ -148,7 +149,7 @@ def model_price(
         one._refuse(["pro_rata_time"], "simulated years", "Their days only order the events.")
     given_expenses = None if claims_expenses is None else expense_ratios(claims_expenses, layers)
     segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
-    if not isinstance(frequency, LossTable | EventTable):
+    if not isinstance(frequency, LossTable | HasOwnLaws):
         frequency = frequency_of(frequency, segments.by)
     if confidence is not None:
         _check_confidence(confidence, frequency, severity)

@@ -1,0 +1,1 @@
+"""Why a price moved since the last renewal."""
