@@ -165,6 +165,8 @@ class RolledPaid(Rolled):
         """Carry the surprises in the paid amount and the case reserve on by the same rules."""
         calendar, last = self.developed.grid.calendar, self.developed.horizon - 1
         age = np.rint((outturn.age - calendar.first_age) / calendar.step).astype(np.int64)
+        if calendar.first_age < calendar.step:  # the slopes of the first months hold only there
+            age = np.maximum(age, outturn.age > calendar.first_age)
         is_in_tail = age > last[self.developed.grid.rows[0]]
         paid = outturn.actual - outturn.expected
         case = self._reported_surprise(outturn) - paid
@@ -183,4 +185,4 @@ class RolledPaid(Rolled):
             return np.full(len(self.whole), np.nan)
         developed = self.reported.developed
         later = latest_amounts(outturn.later, developed.value).amount[outturn.later_rows]
-        return later - developed.latest - self.reported.by_age(outturn.age)
+        return later - developed.latest - self.reported.expected(outturn.later, outturn.age)[0]
