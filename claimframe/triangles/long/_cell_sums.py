@@ -12,8 +12,11 @@ from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table
 from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
 from claimframe.triangles.long._exact_sums import (
+    fits_integers,
     from_integers,
+    in_money,
     integer_sum,
+    is_exact,
     is_in_cents,
     to_the_cent,
 )
@@ -62,29 +65,40 @@ class Summing:
             step = pl.when(end <= self.last_day).then(step).otherwise(4095)
         # One narrow key hashes faster than two. Dates so far off that it overflows are refused.
         # Each further aggregate costs about a twentieth of the time.
-        cell = pl.when((end >= start) & (start >= int(DAYS[0]))).then(origin * 4096 + step)
-        cells = self._repeatable_sums(table, cell, end)
+        is_dated = (end >= start) & (start >= int(DAYS[0]))
+        cells = self._repeatable_sums(table, origin * 4096 + step, is_dated, end)
         self._check(table, cells, end < start)
         first_month = pl.col(_CELL) // 4096 * calendar.grain + (calendar.year_end + 1900 * 12)
         return cells.with_columns(first_month.alias(FROM))
 
-    def _repeatable_sums(self, table: Table, cell: pl.Expr, end: pl.Expr) -> pl.DataFrame:
-        amounts = {name: table.number(name).fill_null(np.nan) for name in self.values}
-        sums = [amount.sum().alias(name) for name, amount in amounts.items()]
-        sums += [pl.len().alias(COUNT), end.max().alias(UNTIL)]
+    def _repeatable_sums(
+        self, table: Table, cell: pl.Expr, is_dated: pl.Expr, end: pl.Expr
+    ) -> pl.DataFrame:
+        """Try the sums as floats alone, or as integers alone, before the slower way of both."""
+        amounts = {name: table.number(name) for name in self.values}
+        floats = {name: amount.fill_null(np.nan).sum() for name, amount in amounts.items()}
+        wide = {_WIDE + name: integer_sum(amount) for name, amount in amounts.items()}
+        others = [pl.len().alias(COUNT), end.max().alias(UNTIL)]
         if self.exposure is not None:
             number = table.number(self.exposure).fill_nan(None)
-            sums += [number.min().alias(LEAST), number.max().alias(MOST)]
-        groups = table.frame.group_by(*self.keys, cell.alias(_CELL))
+            others += [number.min().alias(LEAST), number.max().alias(MOST)]
+
+        def summed(sums: dict[str, pl.Expr], *conditions: pl.Expr) -> pl.DataFrame:
+            key = pl.when(is_dated, *conditions).then(cell).alias(_CELL)
+            return table.collect(table.frame.group_by(*self.keys, key).agg(others, **sums))
 
         first_rows = table.collect(table.frame.head(_FIRST_ROWS).select(**amounts))
         if all(map(is_in_cents, first_rows)):
-            cells = table.collect(groups.agg(sums))
+            cells = summed(floats)
             if all(is_in_cents(cells[name]) for name in amounts):
                 return cells.with_columns(to_the_cent(cells[name]) for name in amounts)
+        elif not any(column.has_nulls() for column in first_rows):
+            cells = summed(wide, *map(fits_integers, amounts.values()))
+            exact = [in_money(cells[_WIDE + name]).alias(name) for name in amounts]
+            if not cells[_CELL].has_nulls() and all(is_exact(one, cells[COUNT]) for one in exact):
+                return cells.drop(wide).with_columns(exact)
 
-        wide = {_WIDE + name: integer_sum(amount) for name, amount in amounts.items()}
-        cells = table.collect(groups.agg(sums, **wide))
+        cells = summed(floats | wide)
         exact = [from_integers(cells[name], cells[_WIDE + name]) for name in amounts]
         return cells.drop(wide).with_columns(exact)
 

@@ -1,8 +1,8 @@
 """Sums that are the same on every run.
 
 Threads add in no fixed order, so the last binary digits of a sum of floats vary, and with them a
-report's fingerprint. Whole cents are mended afterwards by rounding. Any other amounts are also
-added up as wide integers, which takes a fifth longer.
+report's fingerprint. Whole cents are mended afterwards by rounding. Any other amounts are added
+up as wide integers.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from claimframe._core._arrays import Floats
 
 _SUMMING_ERROR = 1e-12  # of the largest sum: what adding millions of floats may be off by
 _UNITS = 2.0**64  # to one of money. Every digit of an amount above 0.0003 is kept.
+_LARGEST = 2.0**37  # amount, of which the integers hold 67 million
 
 
 def is_in_cents(amounts: pl.Series) -> bool:
@@ -32,9 +33,23 @@ def integer_sum(amount: pl.Expr) -> pl.Expr:
     return (amount * _UNITS).cast(pl.Int128, strict=False).sum()
 
 
+def fits_integers(amount: pl.Expr) -> pl.Expr:
+    return amount.abs() < _LARGEST
+
+
+def in_money(integer_sums: pl.Series) -> pl.Series:
+    return integer_sums.cast(pl.Float64) / _UNITS
+
+
+def is_exact(sums: pl.Series, counts: pl.Series) -> bool:
+    """Whether integer sums of so many amounts can have neither overflowed nor lost digits."""
+    most = float(counts.to_numpy().max(initial=0))
+    return most * _LARGEST * _UNITS < 2.0**127 and most / _UNITS <= _slack(sums.to_numpy())
+
+
 def from_integers(sums: pl.Series, integer_sums: pl.Series) -> pl.Series:
     """Return the exact sums. One that is unknown, or out of the integers' range, stays as it is."""
-    found, exact = sums.to_numpy(), integer_sums.cast(pl.Float64).to_numpy() / _UNITS
+    found, exact = sums.to_numpy(), in_money(integer_sums).to_numpy()
     return pl.Series(sums.name, np.where(np.abs(exact - found) <= _slack(found), exact, found))
 
 

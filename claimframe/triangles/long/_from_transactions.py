@@ -247,7 +247,10 @@ def _needs_counting(
 
 def _rows_foretold(origin: Ints, position: Ints, back: Ints, counts: Floats) -> Floats:
     """Return the rows of each step `back`, as factors of origin times factors of age give them."""
-    at = np.unique(origin * 2**16 + position, return_index=True)[1]
+    place = origin * (position.max() + 1) + position
+    last_row = np.full(place.max() + 1, -1)
+    last_row[place] = np.arange(len(place))
+    at = last_row[last_row >= 0]
     margins = [(one[at], np.bincount(one, counts)[one[at]]) for one in (position, origin)]
     fitted = np.ones(len(at))
     for group, sums in margins * _ROUNDS:

@@ -174,6 +174,11 @@ def test_converted_amounts_add_up_exactly_in_any_order(leading_cents):
     for order in (amounts, amounts[::-1], sorted(amounts)):
         rows = pl.DataFrame({"paid": order}).with_columns(loss_date=day, paid_date=day)
         assert rows_of(read(rows)) == [[math.fsum(amounts)]]
+    rows = pl.DataFrame({"paid": [*amounts, 1e25]}).with_columns(loss_date=day, paid_date=day)
+    assert rows_of(read(rows)) == [[pytest.approx(1e25, rel=1e-14)]]
+    for unknown in (None, math.nan):
+        with pytest.raises(cf.ClaimframeError, match="null_amount"):
+            read(rows.with_columns(pl.col("paid").replace(1e25, unknown)), strict=True)
     for extreme in (1e-30 / 3, 1e30 / 3):
         assert rows_of(read(payments((day, day, extreme), (day, day, 1e-40)))) == [
             [extreme + 1e-40]
