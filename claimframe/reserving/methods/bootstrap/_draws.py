@@ -70,7 +70,8 @@ class SeededDraws(Draws):
         pool = pool if len(pool) else np.zeros(1)
 
         def alone(age: int, origins: int) -> Floats:
-            return pool.take(random.integers(len(pool), size=(origins, count), dtype=np.intp))
+            drawn = random.integers(len(pool), size=(origins, count), dtype=np.intp)
+            return pool.take(drawn, mode="clip")  # which spares a check of the bounds
 
         def in_step(age: int, origins: int) -> Floats:
             """Every segment takes its residual of one drawn cell, or any if it has none there."""

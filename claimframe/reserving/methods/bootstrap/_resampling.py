@@ -126,55 +126,64 @@ class Resampler:
         if self.tail_error:
             variance = np.log1p((self.tail_error / self.factor[-1]) ** 2)
             factor[-1] *= random.lognormal(-variance / 2, np.sqrt(variance), count)
-        expected, size = self._to_come(deviation + self.latest[:, None], factor, ends)
+        deviation += self.latest[:, None]
+        expected, size = self._to_come(deviation, factor, ends)
         outcome = self._with_process_error(expected, size, random)
-        return Drawn(outcome, expected, int(is_unstable.sum()))
+        return Drawn(outcome, expected, int(np.count_nonzero(is_unstable)))
+
+    # Threads take turns between NumPy's calls, so the steps below are few and work in place.
 
     def _refitted(
         self, count: int, residuals: Callable[[int, int], Floats]
     ) -> tuple[Floats, Floats, Flags]:
         """Return the change in each latest amount, the factors, and where one was kept."""
+        steps = self.weight.shape[1]
         deviation = np.zeros((len(self.latest), count))
-        factor = np.repeat(self.factor[:, None], count, axis=1)
-        is_unstable = np.zeros(count, dtype=bool)
-        for age in range(self.fitted.shape[1]):
-            weight = self.weight[:, age - 1] if age else np.zeros(len(self.latest))
-            weight = np.trim_zeros(weight, "b")  # young origins have no ratio
-            before = weight @ deviation[: len(weight)]
-            live = np.flatnonzero(self.spread[:, age])
-            if len(live):
-                column = residuals(age, live[-1] + 1)
-                column *= self.spread[: len(column), age, None]
-                deviation[: len(column)] += column
-            fitted_sum = weight @ self.fitted[: len(weight), age - 1]
-            if fitted_sum != 0:
-                # The simulated ratio of sums, less the fitted one, moves the chosen factor.
-                column_sum = before + fitted_sum
-                move = (
-                    weight @ deviation[: len(weight)] - self.averages[age - 1] * before
-                ) / column_sum
-                is_usable = column_sum / fitted_sum > _LEAST_SUM
-                factor[age - 1] += np.where(is_usable, move, 0.0)
-                is_unstable |= ~is_usable
-        return deviation, factor, is_unstable
+        before, move = np.empty((2, steps, count))
+        weights = [one[:used] for one, used in zip(self.weight.T, _used(self.weight), strict=True)]
+        for age, origins in enumerate(_used(self.spread)):
+            if origins:
+                column = residuals(age, origins)
+                column *= self.spread[:origins, age, None]
+                deviation[:origins] += column
+            if age > 0:
+                np.dot(weights[age - 1], deviation[: len(weights[age - 1])], out=move[age - 1])
+            if age < steps:
+                np.dot(weights[age], deviation[: len(weights[age])], out=before[age])
+
+        # The simulated ratio of sums, less the fitted one, moves the chosen factor.
+        fitted_sum = (self.weight * self.fitted[:, :-1]).sum(axis=0)[:, None]
+        move -= self.averages[:, None] * before
+        before += fitted_sum
+        move /= before
+        is_lost = ~(np.divide(before, fitted_sum, out=before) > _LEAST_SUM)
+        has_sum = fitted_sum[:, 0] != 0
+        is_lost[~has_sum], move[~has_sum] = False, 0.0
+        move[is_lost] = 0.0
+        factor = np.empty((len(self.factor), count))
+        np.add(move, self.factor[:steps, None], out=factor[:steps])
+        factor[steps:] = self.factor[steps:, None]
+        return deviation, factor, is_lost.any(axis=0)
 
     def _to_come(self, latest: Floats, factor: Floats, ends: Ints) -> tuple[Floats, Floats]:
         """Return the sum of each origin's expected increments, and the sum of their sizes."""
         # From each age on: the growth of a unit, and the sum of the sizes of its increments.
-        growth = np.ones((len(factor) + 1, factor.shape[1]))
-        travel = np.zeros_like(growth)
+        growth, travel = np.empty((2, len(factor) + 1, factor.shape[1]))
+        growth[-1], travel[-1] = 1.0, 0.0
+        np.abs(np.subtract(factor, 1, out=travel[:-1]), out=travel[:-1])
+        stretch = np.abs(factor)
         for age in range(len(factor) - 1, -1, -1):
-            growth[age] = factor[age] * growth[age + 1]
-            travel[age] = np.abs(factor[age] - 1) + np.abs(factor[age]) * travel[age + 1]
+            np.multiply(factor[age], growth[age + 1], out=growth[age])
+            travel[age] += stretch[age] * travel[age + 1]
         reached, size = growth[self.position], travel[self.position]
         if (ends < len(factor)).any():
             reached /= growth[ends]
             size -= np.abs(reached) * travel[ends]
-        amount = np.abs(latest)
-        is_still = (size < _RESIDUE) | (amount < _RESIDUE * np.abs(self.latest)[:, None])
-        is_still[(self.latest == 0) | (ends <= self.position)] = True
         reached -= 1
         reached *= latest
+        amount = np.abs(latest, out=latest)
+        is_still = (size < _RESIDUE) | (amount < _RESIDUE * np.abs(self.latest)[:, None])
+        is_still[(self.latest == 0) | (ends <= self.position)] = True
         size *= amount
         reached[is_still] = 0.0
         size[is_still] = 0.0
@@ -186,12 +195,19 @@ class Resampler:
         """Gammas of one scale add, so an origin needs one for its rises and one for its falls."""
         if not self.dispersion > 0:
             return expected
-        rises, falls, least = size + expected, size - expected, 2 * _RESIDUE * size  # all doubled
+        rises, falls = size + expected, size - expected  # both doubled, as the least is
+        least = np.multiply(size, 2 * _RESIDUE, out=size)
         falling = np.flatnonzero(falls > least)
         rises[~(rises > least)] = 0.0
         rises /= 2 * self.dispersion
-        outcome = random.standard_gamma(rises)
+        outcome = random.standard_gamma(rises, out=size)
         outcome.ravel()[falling] -= random.standard_gamma(falls.take(falling) / 2 / self.dispersion)
         outcome *= self.dispersion
         outcome[np.isnan(expected[:, 0])] = np.nan
         return outcome
+
+
+def _used(cells: Floats) -> list[int]:
+    """Return, for each age, the number of origins up to its last cell that is not 0."""
+    counts: list[int] = ((cells != 0) * np.arange(1, len(cells) + 1)[:, None]).max(axis=0).tolist()
+    return counts
