@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
-from datetime import date
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import polars as pl
@@ -14,7 +14,7 @@ from cyclopts import Group, Parameter
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import quietly
-from claimframe._core._text_tables import table_text
+from claimframe._core._text_tables import figures_as_text, table_text
 from claimframe.cli._claims import ClaimColumns, is_saved_history
 from claimframe.cli._fit import Claims
 from claimframe.cli._options import Names, Reading, Switch, flag, named_numbers
@@ -26,9 +26,13 @@ if TYPE_CHECKING:
     from claimframe.losses import ClaimHistory, LossTable
     from claimframe.pricing import Price
 
-_OF_A_HISTORY = ("date", "by", "event", "sum_insured", "threshold", "year_end", "origin_kind")
+_OF_A_HISTORY = {"date", "by", "event", "threshold", "year_end", "origin_kind"}
+_OF_A_HISTORY |= {"sum_insured", "policy_limit"}
 _A_DISTRIBUTION = re.compile(r"\s*[a-zA-Z_]{2,}\s*:\s*\w+\s*=")
-Table = Literal["total", "comparison", "detail", "losses", "triangles", "sensitivity", "notes"]
+Table = Literal[
+    "total", "comparison", "detail", "losses", "triangles", "sensitivity", "notes",
+    "steps", "quotes", "movement",
+]  # fmt: skip
 _EXAMPLE = [
     "15 xs 10,reinstatements=1:1:1:1:1:1:1",
     "25 xs 25,reinstatements=1:1:1",
@@ -38,8 +42,12 @@ _EXAMPLE = [
 
 
 @dataclass(frozen=True, kw_only=True)
-class _WithExpenses(Claims):
+class _Listed(Claims):
+    """The further roles of a loss table that only a price needs."""
+
     expenses: str | None = None
+    inception: str | None = None
+    fixed_limits: bool | None = None
 
 
 @Parameter(name="*", group=Group("Claim history", sort_key=2))
@@ -49,6 +57,9 @@ class Developing(ClaimColumns):
     """The column that dates each row."""
     cumulative: Annotated[bool | None, Parameter(negative=["--incremental"])] = None
     """Whether each row is a claim's position or its movement."""
+    fixed_limits: Switch = False
+    """With --amount and --policy-limit: the limits do not grow with the trend. A history's never
+    do."""
 
     def losses(
         self, data: str | None, claims: Claims, as_of: str | None, reading: Reading
@@ -58,13 +69,14 @@ class Developing(ClaimColumns):
             raise ClaimframeError("--trend and --to go together.")
         claims = replace(claims, trend=None, to=None)
         source = None if data is None else reading.main_source(data)
-        has_columns = self.roles().keys() - {"expenses"} or self.valuation
+        has_columns = self.roles().keys() - {"expenses", "inception"} or self.valuation
         if not has_columns and not (source and is_saved_history(source)):
-            return _WithExpenses(**asdict(claims), expenses=self.expenses_column).build(
-                data, reading
-            )
+            if self.fixed_limits and claims.policy_limit is None:
+                raise ClaimframeError("--fixed-limits needs --policy-limit.")
+            roles = self.roles() | {"fixed_limits": self.fixed_limits or None}
+            return _Listed(**asdict(claims), **roles).build(data, reading)
         given = claims._roles(reading)
-        if extra := given.keys() - set(_OF_A_HISTORY) | ({"example"} if claims.example else set()):
+        if extra := given.keys() - _OF_A_HISTORY | ({"example"} if claims.example else set()):
             raise ClaimframeError(f"{flag(min(extra))} does not go with a claim history.")
         assert source is not None
         if "date" not in given and not is_saved_history(source):
@@ -177,18 +189,26 @@ class Selection:
     half_credibility: float | None = None
     """The expected number of losses at which experience gets half the weight; 10 unless given."""
     quote: Names = None
-    """The market's initial premium for each layer, such as 420k,150k, or a file."""
+    """The market's initial premium for each layer, such as 420k,none,150k, or a file. The selected
+    price is judged at it."""
+    expected_loss: Names = None
+    """Your own selection for each layer, written as --quote is. It needs --reason."""
+    loss_cost: Names = None
+    """The same as a share of the subject premium, such as 0.028."""
     reason: str | None = None
-    """Why these weights."""
+    """Why these weights, or that selection."""
+    previous: str | None = None
+    """Last year's saved price, for the movement and the rate change."""
+    expiring: Names = None
+    """The initial premiums that were paid for last year's layers, if not those of that price."""
+    save: str | None = None
+    """Save the selected price here, for next year's --previous."""
 
     def arguments(self, reading: Reading) -> dict[str, Any]:
         given = {name: value for name, value in asdict(self).items() if value is not None}
-        if not self.weights:
-            if given:
-                raise ClaimframeError(f"{flag(next(iter(given)))} needs --weights.")
-            return {}
-        quote = _numbers_or_file(self.quote, "--quote", reading)
-        return given | {"weights": self._weights(), "quote": quote}
+        for name in given.keys() & {"quote", "expected_loss", "loss_cost", "expiring"}:
+            given[name] = _numbers_or_file(given[name], flag(name), reading)
+        return given | {"weights": self._weights()} if self.weights else given
 
     def _weights(self) -> Any:
         text = ",".join(self.weights or [])
@@ -226,13 +246,16 @@ def price(
 ) -> None:
     """Price layers by experience, by exposure and by a model, and select one price.
 
-    Each approach runs if its inputs are given. A whole renewal is best kept in a --config file.
+    Each approach runs if its inputs are given, and they are shown side by side. Any flag of the
+    selection also gives one price, weighted by credibility unless --weights says otherwise. A
+    whole renewal is best kept in a --config file.
 
     ```
     claimframe price --example danish_fire --weights credibility
     claimframe price claims.csv --amount loss --date date --premium premium.csv \\
         --layer "400k xs 100k,reinstatements=1:1" --layer "500k xs 500k" \\
         --severity pareto --above 100000 --profile profile.csv --curve 3 --loss-ratio 0.6
+    claimframe price --config job.toml --previous 2025.price --save 2026.price --quote 300k,190k
     ```
 
     Args:
@@ -250,10 +273,12 @@ def price(
         table: The table to write, by default total. Without --out it is printed as CSV.
     """
     inputs = [data, claims.trend, subject_premium, discount, *files_in(layer or [])]
-    for flags in (experience, exposure, model, selection):
+    for flags in (experience, exposure, model, replace(selection, save=None)):
         for value in asdict(flags).values():
             inputs += value if isinstance(value, list) else [value]
-    output.check([*inputs, *(payments or [])], table)
+    output.check([*inputs, *(payments or [])], table, {"--save": selection.save})
+    if "movement" in (table or ()) and selection.previous is None:
+        raise ClaimframeError("--table movement needs --previous, last year's saved price.")
     if claims.example:
         layer = layer or _EXAMPLE
         if not model.severity:
@@ -268,6 +293,10 @@ def price(
         )
     first = "exposure_rating" if exposure.profile else "model_price"
     only_shown = {"weights": {first if losses is None else "burning_cost": 1}}
+    chosen = selection.arguments(reading)
+    is_selected = bool(chosen) or "quotes" in (table or ())
+    quote = chosen.get("quote") if selection.weights else chosen.pop("quote", None)
+    chosen.pop("save", None)
     found = cf.renewal(
         losses,
         layers,
@@ -281,61 +310,87 @@ def price(
         **experience.arguments(reading),
         **exposure.arguments(reading),
         **model.arguments(),
-        **(selection.arguments(reading) or only_shown),
+        **(chosen if is_selected else only_shown),
     )
     valuation = None if losses is None else losses.basis.valued
-    selected = found if selection.weights else None
-    _write(found.approaches, selected, measure, table, output, valuation)
+    shown = _Shown(
+        prices=found.approaches or {found.method: found},
+        selected=found if is_selected else None,
+        quote=quote,
+        measure=measure,
+    )
+    output.write(
+        shown.summary(),
+        table,
+        shown.table,
+        result=found if is_selected else list(found.approaches.values()),
+        notes=shown.notes,
+        valuation=valuation,
+        saves=[(selection.save, found.save)],
+    )
 
 
 def _numbers_or_file(given: Names, option: str, reading: Reading) -> Any:
     if not given:
         return None
     is_file = re.search(r"\.[a-zA-Z]|/", given[0]) or exists(given[0])
-    return reading.source(given[0]) if is_file else numbers_in(given, option)
+    if is_file:
+        return reading.source(given[0])
+    parts = [part.strip() for word in given for part in re.split(r"[,:]", word) if part.strip()]
+    return [None if part.lower() == "none" else numbers_in([part], option)[0] for part in parts]
 
 
-def _stacked(prices: list[Price], table: str) -> pl.DataFrame:
-    parts = (
-        getattr(one, table).clone().insert_column(len(one.by), pl.lit(one.method).alias("method"))
-        for one in prices
-    )
-    return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
+@dataclass(frozen=True, kw_only=True)
+class _Shown:
+    """The approaches, and the one price if there is one. That may be the only approach."""
 
+    prices: dict[str, Price]
+    selected: Price | None
+    quote: Any
+    measure: Any
 
-def _write(
-    prices: dict[str, Price],
-    selected: Price | None,
-    measure: Any,
-    tables: list[Table] | None,
-    output: Output,
-    valuation: date | None,
-) -> None:
-    """Every table that is written has the selected price that is printed, as `select_price`."""
-    with quietly() if selected else nullcontext():  # a selection has warned of what it blends
-        comparison = cf.compare_prices(prices, measure=measure)
-    if selected is not None:
-        comparison = comparison.with_columns(blended=selected.total[measure])
-    first, last = next(iter(prices.values())), [selected] if selected else []
+    @property
+    def blend(self) -> list[Price]:
+        return [self.selected] if self.selected and self.selected.approaches else []
 
-    def table_of(name: str | None) -> pl.DataFrame:
+    @cached_property
+    def comparison(self) -> pl.DataFrame:
+        with quietly() if self.blend else nullcontext():  # which has warned of what it blends
+            comparison = cf.compare_prices(self.prices, measure=self.measure)
+        return comparison.hstack([one.total[self.measure].alias("blended") for one in self.blend])
+
+    def table(self, name: str | None) -> pl.DataFrame:
+        """A table by approach has the selected price too, as `select_price`."""
         if name == "comparison":
-            return comparison
+            return self.comparison
         if name in ("losses", "triangles"):
-            return pl.DataFrame(getattr(first, name))
-        return _stacked([*prices.values(), *last], name or "total")
+            return pl.DataFrame(getattr(next(iter(self.prices.values())), name))
+        if self.selected and name in ("quotes", "movement"):
+            return self.selected.at(self.quote) if name == "quotes" else self.selected.movement
+        parts = (
+            getattr(one, name or "total")
+            .clone()
+            .insert_column(len(one.by), pl.lit(one.method).alias("method"))
+            for one in [*self.prices.values(), *self.blend]
+        )
+        return pl.DataFrame(pl.concat(parts, how="diagonal_relaxed"))
 
-    def notes() -> pl.DataFrame:
+    def notes(self) -> pl.DataFrame:
         """A selection repeats the notes of its approaches, behind their names."""
-        rows, is_selected = table_of("notes"), pl.col("method") == "select_price"
+        rows, is_selected = self.table("notes"), pl.col("method") == "select_price"
         theirs = rows.filter(~is_selected)["message"].unique().to_list()
         return rows.filter(~(is_selected & pl.col("message").str.contains_any(theirs or ["\0"])))
 
-    summary = [repr(one) for one in [*last, *prices.values()]]
-    if len(prices) > 1:
-        side_by_side = table_text(comparison.drop("limit", "retention"), len(first.by) + 1)
-        summary.append(f"Side by side: {measure}\n{side_by_side}")
-    result = selected or list(prices.values())
-    output.write(
-        "\n\n".join(summary), tables, table_of, result=result, notes=notes, valuation=valuation
-    )
+    def summary(self) -> str:
+        first, *others = [*self.blend, *self.prices.values()]
+        texts, labels = [repr(first)], len(first.by) + 1
+        if hasattr(first, "movement"):
+            texts.append(f"Movement of the expected loss\n{table_text(first.movement, labels)}")
+        if self.quote is not None:
+            judged = figures_as_text(self.table("quotes")).rename({"rate_change": "rate change"})
+            texts.append(f"At the quote\n{table_text(judged, labels)}")
+        texts += map(repr, others)
+        if len(self.prices) > 1:
+            side_by_side = table_text(self.comparison.drop("limit", "retention"), labels)
+            texts.append(f"Side by side: {self.measure}\n{side_by_side}")
+        return "\n\n".join(texts)

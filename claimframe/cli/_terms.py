@@ -86,6 +86,8 @@ def layers_from(texts: Sequence[str]) -> list[Any]:
         )
     layers: list[Any] = []
     for text in texts:
+        if _QUOTA_SHARE.match(text):
+            raise ClaimframeError(f"{text!r} is no layer. Price it with claimframe proportional.")
         if text.lower().endswith(_SAVED):
             layers += layers_of(cf.load(text), "price")
         else:

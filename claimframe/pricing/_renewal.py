@@ -37,6 +37,7 @@ from claimframe.pricing.movement._inputs import by_year, inputs_of, subject_tabl
 from claimframe.pricing.movement._movement import against
 from claimframe.pricing.selection._select import select_price
 from claimframe.pricing.treaties._programme import Treaties, layers_of
+from claimframe.pricing.treaties._subject import has_payment_dates
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Development, Pattern
 from claimframe.triangles.periods._periods import When
@@ -134,8 +135,8 @@ def renewal(
         claims_expenses: For the exposure rating and the model. By default, each layer has the
             ratio of the claims that reach it.
         loading: For every approach.
-        payments: As in `Price.discounted`, or a table of `age` and `factor`. An index clause and
-            `discount` need it.
+        payments: As in `Price.discounted`, or a table of `age` and `factor`. `discount` needs it,
+            and so does an index clause, except on a history that dates its payments.
         discount: A yearly rate, or spot rates as in `Price.discounted`.
         weights: As in `select_price`, by the approaches' names and `quote`. By default they are by
             credibility, and a single approach is returned as it is.
@@ -193,6 +194,10 @@ def renewal(
     if isinstance(claims, ClaimHistory) and as_of is not None:
         claims, as_of = claims.as_of(as_of), None
 
+    has_index = any(layer.index for layer in layers)
+    if has_index and not has_payment_dates(claims):
+        volume["payments"] = paid
+
     # The burning cost is made last, since it may take a prior. Its volume is needed first.
     past = None
     if claims is not None:
@@ -204,9 +209,7 @@ def renewal(
         past, subject_premium = first.approach, subject_table(first)
     shared: dict[str, Any] = {"subject_premium": subject_premium, "loading": loading}
     shared["strict"] = strict
-    modelled: dict[str, Any] = shared | {
-        "payments": paid if any(layer.index for layer in layers) else None
-    }
+    modelled: dict[str, Any] = shared | {"payments": paid if has_index else None}
     expenses = 0.0 if claims_expenses is None else claims_expenses
     if claims_expenses is None and past is not None and past.has_expenses:
         expenses = expenses_by_layer(_losses(past)._claims, layers)

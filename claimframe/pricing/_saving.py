@@ -1,7 +1,8 @@
 """A whole price as one file: its figures, its workings, and the inputs of its renewal.
 
-Loading prices nothing again. Every approach is stored by what it says through `Approach`, so a new
-one needs nothing here. The names of `_RECORDS` and of their fields are part of the stored format.
+Loading prices nothing again. An approach is stored by what it says through `Approach`, so a new one
+needs nothing here. Only `_RECORDS` are stored field by field, and their names are part of the
+format: a new field needs a default.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from claimframe._core._value import WithTables, described
 from claimframe.distributions import Fit
 from claimframe.io.saving._documents import _decoded, encoded, load
 from claimframe.io.saving._stored import FilePath, loading, save_table
-from claimframe.io.saving._types import stored_name, type_named
+from claimframe.io.saving._types import type_named
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.pricing._saved_fit import SavedFit
 from claimframe.pricing._workings import BurningWorkings, ListedLosses, burning_workings
@@ -35,6 +36,8 @@ from claimframe.pricing.base._costing import Approach, Costing, Costs, Discount,
 from claimframe.pricing.base._outcomes import Outcomes
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.movement._inputs import NotKept
+from claimframe.pricing.proportional._approach import ProportionalCosting, ProportionalPrice
+from claimframe.pricing.proportional._loss_ratio import LossRatio
 from claimframe.pricing.selection._quotes import Quote
 from claimframe.pricing.selection._select import Selection
 from claimframe.pricing.selection._weights import Blend, Past, Weights, past_of
@@ -104,6 +107,7 @@ _RECORDS: dict[str, Any] = {
         *(Costing, Costs, Discount, Renewed, Segments, Code, Terms, NotKept),
         *(Kept, Product, Outcomes, Past, BurningWorkings, ListedLosses),
         *(Selection, Blend, Weights, Quote),
+        *(ProportionalCosting, ProportionalPrice, LossRatio),
     )
 }
 
@@ -171,7 +175,7 @@ class _Writer:
                 approach = thing.approach
                 approach = approach if _record_name(approach) else Kept.of(Price(thing))
                 fields = _fields_of(thing) | {"approach": approach}
-                return _record_name(thing) or "Costing", self._fields(fields)
+                return type(thing).__name__, self._fields(fields)
             case _ if name := _record_name(thing):
                 return name, self._fields(_fields_of(thing))
             case np.ndarray() if thing.dtype != object:
@@ -205,10 +209,8 @@ class _Writer:
 
 
 def _record_name(thing: object) -> str | None:
-    """A kind of price may also register its own costing and approach, if their fields are plain."""
     name = type(thing).__name__
-    is_registered = isinstance(thing, Costing | Approach) and stored_name(thing) == name
-    return name if is_registered or _RECORDS.get(name) is type(thing) else None
+    return name if _RECORDS.get(name) is type(thing) else None
 
 
 def _fields_of(record: Any) -> dict[str, Any]:
@@ -260,5 +262,5 @@ class _Reader:
         fields = {name: self._found(item) for name, item in value.items()}
         if kind == "fit":
             return SavedFit.restored(fields)
-        record = _RECORDS.get(kind) or type_named(kind)
+        record = _RECORDS[kind]
         return record(**{name: fields[name] for name in _field_names(record) if name in fields})

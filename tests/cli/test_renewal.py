@@ -89,7 +89,12 @@ def test_every_term_can_be_typed(run):
     ("flags", "message"),
     [
         ("--discount 0.03", "--discount needs --payments"),
-        ("--quote 5", "--quote needs --weights"),
+        ("--quote 5,6", "for each of the 1 layers"),
+        ("--loss-cost 0.01", "needs its --reason"),
+        ("--table movement", "needs --previous"),
+        ("--previous premium.csv", "premium.csv"),
+        ("--save premium.csv", "would overwrite the input"),
+        ("--layer '30% quota share'", "claimframe proportional"),
         ("--weights half", "credibility, or NAME=NUMBER"),
         ("--amount paid", "--amount does not go with a claim history"),
         ("--prior model_price", "needs the inputs of that approach"),
@@ -115,3 +120,36 @@ def test_a_warning_stops_a_strict_run_unless_it_is_allowed(run):
     assert code != 0 and errors.count("are only known from") == 1 and not Path("a.csv").exists()
     assert "threshold_above_retention" in pl.read_csv("notes.csv")["code"]
     assert run(f"{line} --allow threshold_above_retention")[0] == 0
+
+
+def test_a_price_is_saved_and_next_year_s_is_set_against_it(run):
+    line = f"price {CLAIMS} --layer '250k xs 250k' --layer '500k xs 500k' --trend 0.04 --to 2025"
+    assert run(f"{line.replace('2024', '2023')} --save last.price")[0] == 0
+    line += " --previous last.price --expiring 700k,none --quote 800k,none"
+    line += " --loss-cost none,0.03 --reason 'Higher limits'"
+    code, out, _ = run(f"{line} --save now.price --out moved.csv --table movement")
+    assert code == 0 and "new claims" in out and "rate change" in out and "Higher limits" in out
+
+    last_year = cf.load("last.price")
+    job = {"premium": "premium.csv", "trend": 0.04, "to": 2025, "reason": "Higher limits"}
+    job |= {"previous": last_year, "expiring": [7e5, None], "loss_cost": [None, 0.03]}
+    expected = cf.renewal(history(), last_year.layers, **job)
+    assert cf.load("now.price").movement.equals(expected.movement)
+    close(pl.read_csv("moved.csv")["selection"], expected.movement["selection"])
+    judged = table(run, f"{line} --table quotes")
+    close(judged["rate_change"], expected.at([8e5, None])["rate_change"])
+
+
+def test_risks_attaching_and_fixed_limits_from_a_list_of_losses(run):
+    rows = {"loss": [150.0, 300, 240], "began": ["2020-06-01", "2020-10-01", "2021-03-01"]}
+    rows |= {"day": ["2020-09-01", "2021-04-01", "2021-11-01"]}
+    pl.DataFrame(rows).write_csv("losses.csv")
+    line = "price losses.csv --amount loss --date day --inception began --trend 0.1 --to 2023"
+    line += " --policy-limit 300 --fixed-limits"
+    found = table(run, f"{line} --layer '300 xs 100,risks_attaching=true' --table total")
+    losses = cf.LossTable.from_payments(
+        rows, amount="loss", date="day", inception="began", limit=300, fixed_limits=True
+    )
+    layer = cf.ExcessOfLoss(limit=300, retention=100, risks_attaching=True)
+    expected = cf.burning_cost(losses, layer, trend=0.1, to=2023)
+    close(found["expected_loss"], expected.total["expected_loss"])

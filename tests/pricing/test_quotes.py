@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 import claimframe as cf
 from tests.building import quiet
@@ -111,6 +112,32 @@ def test_a_selection_has_the_tail_of_each_approach_that_might_be_right():
     row = price.at(2).row(0, named=True)
     assert row["result_100"] == pytest.approx(-8)
     assert row["deficit"] == pytest.approx(chance * 8 / 2, rel=2e-3)
+
+
+@quiet
+def test_a_burning_cost_draws_its_years_from_its_claims():
+    def judged(years):
+        losses = cf.LossTable.from_frame(
+            {"x": [150] * 8, "year": years}, amount="x", date="year", period=(2020, 2023)
+        )
+        return cf.burning_cost(losses, PLAIN).at(300).row(0, named=True)
+
+    steady = judged([2020, 2021, 2022, 2023] * 2)
+    counts = np.arange(60)
+    assert steady["result_100"] == pytest.approx(300 - 100 * stats.poisson(2).ppf(0.99))
+    deficit = stats.poisson(2).pmf(counts) @ np.maximum(counts - 3, 0) / 3
+    assert steady["deficit"] == pytest.approx(deficit, rel=1e-3)
+    wild = judged([2020] * 6 + [2022] * 2)  # a mean of 2, and a variance of 8
+    assert wild["result_100"] == pytest.approx(300 - 100 * stats.nbinom(2 / 3, 0.25).ppf(0.99))
+
+
+def test_an_exposure_rating_of_total_losses_is_poisson():
+    curve = cf.Mbbefd(b=1, g=1)
+    price = cf.exposure_rating(
+        {"sum_insured": [150], "premium": [600]}, PLAIN, curve=curve, loss_ratio=0.5
+    )
+    worst = 100 * stats.poisson(2).ppf(0.99)
+    assert price.at(300)["result_100"].item() == pytest.approx(300 - worst)
 
 
 def test_a_remote_layer_needs_no_capital():

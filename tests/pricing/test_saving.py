@@ -55,7 +55,16 @@ def of_bands():
     return cf.model_price(cf.Poisson(mean=5), cf.fit_severity(grouped, cf.Lognormal), SMALL)
 
 
+def proportional():
+    reserve = cf.chain_ladder(cf.datasets.schedule_p().sum(), "reported")
+    treaty = cf.QuotaShare(share=0.3, commission=cf.SlidingScale({0.6: 0.3, 0.8: 0.15}))
+    loads = {"cat": cf.EventTable.from_frame(STORMS)}
+    loads["large"] = cf.compound(cf.Poisson(mean=2), cf.Uniform(upper=100))
+    return cf.proportional_price(reserve, treaty, subject_premium=2000, cv=0.1, **loads)
+
+
 KINDS = {
+    "proportional": proportional,
     "burning cost by segment": lambda: cf.burning_cost(random_losses(1), SMALL, trend=0.03),
     "exposure": lambda: cf.exposure_rating(
         {"sum_insured": [150, 900], "premium": [800, 200]},

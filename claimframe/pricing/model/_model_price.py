@@ -59,7 +59,11 @@ from claimframe.pricing.model._layer_model import (
     claims_behind,
     expenses_by_layer,
 )
-from claimframe.pricing.treaties._meeting import already_ceded, split_table_events
+from claimframe.pricing.treaties._meeting import (
+    already_ceded,
+    check_table_terms,
+    split_table_events,
+)
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -145,8 +149,8 @@ def model_price(
         require_premium(layers, "subject_premium")
     if layers[0].per == "event":
         require_events(frequency, severity)
-    for one in layers if isinstance(frequency, EventTable) and frequency.years else ():
-        one._refuse(["pro_rata_time"], "simulated years", "Their days only order the events.")
+    if isinstance(frequency, EventTable):
+        check_table_terms(frequency, layers)
     given_expenses = None if claims_expenses is None else expense_ratios(claims_expenses, layers)
     segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
     if not isinstance(frequency, LossTable | HasOwnLaws):
@@ -184,7 +188,7 @@ def model_price(
     for code in already_ceded(basis_of(frequency if severity is None else severity), layers):
         notes.add(code, np.arange(len(segments)))
     if isinstance(frequency, EventTable):
-        for code in split_table_events(frequency, layers):
+        for code in split_table_events(frequency, layers, subject_premium):
             notes.add(code, np.arange(len(segments)))
     columns = {"capital": found.capital} if loading.cost_of_capital else {}
     if isinstance(frequency, EventTable) and frequency.years:

@@ -44,18 +44,21 @@ def aged(old: Listing, new: Listing, period: tuple[date, date] | None) -> Listin
     return old
 
 
-def with_new_claims(old: Listing, new: Listing, period: tuple[date, date]) -> Listing:
-    """Return this year's listing, but with the claims that were known as they stood last year."""
+def with_new_claims(old: Listing, new: Listing, start: date) -> Listing:
+    """Return this year's listing from its start, with the known claims as they stood last year."""
     if isinstance(old, LossTable) and isinstance(new, LossTable):
         earlier, later = old._claims, new._claims
         is_new = _is_new(earlier, later, _identity(earlier, later))
-        return LossTable(_joined(earlier.take(_within(earlier, period)), later.take(is_new)))
+        return LossTable(_joined(earlier.take(_within(earlier, later, start)), later.take(is_new)))
     if not (isinstance(old, ClaimHistory) and isinstance(new, ClaimHistory)):
         raise ClaimframeError("One year has a claim history, and the other a loss table.")
     known, now = _known(old), _known(new)
     if known.identity != now.identity or known.amounts.names != now.amounts.names:
         raise ClaimframeError("The two histories have other columns.")
-    is_kept, is_new = _within(known.claims, period), _is_new(known.claims, now.claims, now.identity)
+    is_kept, is_new = (
+        _within(known.claims, now.claims, start),
+        _is_new(known.claims, now.claims, now.identity),
+    )
     known = taken(known, is_kept, known.claims.take(is_kept))
     now = taken(now, is_new, now.claims.take(is_new))
     both = replace(
@@ -78,8 +81,9 @@ def _known(claims: ClaimHistory) -> History:
     return taken(history, is_known, history.claims.take(is_known))
 
 
-def _within(claims: Claims, period: tuple[date, date]) -> Flags:
-    return claims.column("date", "A movement").is_between(*period).to_numpy()
+def _within(old: Claims, new: Claims, start: date) -> Flags:
+    end = new.stated_period[1] if new.stated_period else date.max
+    return old.column("date", "A movement").is_between(start, end).to_numpy()
 
 
 def _identity(old: Claims, new: Claims) -> list[str]:

@@ -33,7 +33,7 @@ from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Pattern
 
 CAUSES = ("volume", "trend", "new_claims", "development", "terms", "selection")
-_TERMS = ("layers", "payments", "discount")
+_TERMS = ("layers", "payments", "discount", "policy_term")
 _NO_CHANGE = 1e-11  # of the loss: what rounding makes of the same figure
 _MATERIAL = 0.005
 
@@ -178,14 +178,15 @@ def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Callable[[Inputs], I
         return this_year("trend", "to", "premium_trend") | {"claims": claims}
 
     def ageing(so_far: Inputs) -> Inputs:
-        changed = {"claims": aged(so_far["claims"], new["claims"], old.get("period"))}
+        period = None if old["layers"][0].risks_attaching else old.get("period")
+        changed: Inputs = {"claims": aged(so_far["claims"], new["claims"], period)}
         changed["as_of"] = new.get("as_of") or new["claims"].basis.valued or new["period"][1]
         # Factors by year hold for one date only, and last year's have none for the new year.
         is_by_year = any(isinstance(one, dict | pl.DataFrame) for one in old.get("development", ()))
         return changed | this_year("development", "method", "prior") if is_by_year else changed
 
     def new_claims(so_far: Inputs) -> Inputs:
-        claims = with_new_claims(so_far["claims"], new["claims"], new["period"])
+        claims = with_new_claims(so_far["claims"], new["claims"], new["period"][0])
         return this_year("premium", "as_of") | {"claims": claims}
 
     has_claims = "claims" in old and "claims" in new

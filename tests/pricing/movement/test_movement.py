@@ -190,6 +190,25 @@ def test_a_developed_history_from_year_to_year(valued):
     assert causes_of(renewed(job, claims=restated)) == ["development"]
 
 
+def test_risks_attaching_with_an_index_clause_on_reported_amounts(tmp_path):
+    def listing(rows):
+        began = pl.date("year", 1 + pl.int_range(pl.len()) % 12, 1)
+        rows = rows.with_columns(began=began, day=began.dt.offset_by("5mo"))
+        rows = rows.filter(pl.col("day").dt.year() <= pl.col("year").max())
+        return cf.LossTable.from_frame(rows, amount="x", date="day", inception="began")
+
+    layer = XL(limit=300, retention=150, risks_attaching=True, index=cf.IndexClause(0.03))
+    job = {"claims": listing(ROWS), "layers": layer, "premium": YEARS, "trend": 0.03, "to": 2025}
+    job["payments"] = [0.2, 0.8]
+    by_hand = cf.burning_cost(job["claims"], layer, **dict(list(job.items())[2:]))
+    assert cf.renewal(**job).total.equals(by_hand.total)
+    assert causes_of(renewed(job, subject_premium=12_000)) == ["volume"]
+    assert causes_of(renewed(job, payments=[0, 0, 1])) == ["terms"]
+    cf.renewal(**job).save(tmp_path / "last.price")
+    later = {"claims": listing(with_claim(ROWS, 600, 2024)), "premium": YEARS | {2024: 1e4}}
+    assert causes_of(cf.renewal(**job | later, previous=tmp_path / "last.price")) == ["new_claims"]
+
+
 def test_layers_are_paired_by_label_and_then_by_overlap():
     job = JOB | {"weights": {"burning_cost": [0.9, 0.1], "model_price": [0.1, 0.9]}}
     layers = [
