@@ -76,6 +76,8 @@ def ultimate_losses(history: History, outcomes: int) -> Claims:
     is_younger = np.floor((outcome + 1) * share + 0.5) > np.floor(outcome * share + 0.5)
     first_group -= is_younger & np.isin(first_group - 1, steps.group)
     ultimate, is_stuck = _run_off(start, first_group, outcome, steps, outcomes)
+    if claims.policy_limit is not None:
+        ultimate = np.minimum(ultimate, np.maximum(claims.policy_limit[rows], start.reported))
 
     weight = np.where(start.unpaid > 0, 1 / outcomes, 1.0)
     numbers = {"weight": weight}

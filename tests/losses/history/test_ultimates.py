@@ -108,3 +108,18 @@ def test_expenses_follow_the_loss_to_ultimate_and_under_a_cap():
     claims = small(*rows, columns=columns, expenses="legal")
     close(claims.ultimate_losses(outcomes=1).to_frame()["expenses"], [0, 30])
     close(claims.capped(40).summary()["expenses"], [4])
+
+
+def test_no_claim_develops_past_its_policy_limit():
+    rows = cf.datasets.claim_history(1500).with_columns(limit=200_000.0)
+    reported = (pl.col("paid") + pl.col("case")).cum_sum().max().over("claim")
+    rows = rows.sort("claim", "booked").filter(reported < 200_000)
+    roles = {"claim": "claim", "date": "loss_date", "valuation": "booked", "paid": "paid"}
+    free, limited = (
+        cf.ClaimHistory.from_frame(rows, **roles, case="case", policy_limit=limit)
+        .ultimate_losses()
+        .to_frame()["ultimate"]
+        for limit in (None, "limit")
+    )
+    assert free.max() > 200_000
+    assert limited.to_list() == free.clip(upper_bound=200_000).to_list()
