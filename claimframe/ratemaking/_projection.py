@@ -116,8 +116,9 @@ def project(
     mean_loss = start + (grid.calendar.grain + forecast.policy_term * is_written) / 2
     ahead = (forecast.mean_loss - mean_loss) / 12
     level = reserve.basis.price_level
-    if level is not None and level.to is not None:  # the claims have come part of the way
-        mean_loss = np.full(len(start), _months(level.to))
+    earlier = level if level and level.to else None
+    if earlier and earlier.to:  # the claims have come part of the way
+        mean_loss = np.full(len(start), _months(earlier.to))
     loss_years = (forecast.mean_loss - mean_loss) / 12
     future_years = 0 if future_trend is None else loss_years[start.argmax()]
     past = np.full(len(segments), np.nan) if is_index else _rates(trend, "trend", segments)
@@ -130,7 +131,7 @@ def project(
         premium_trend=(1 + growth[segment]) ** ahead,
     )
     if isinstance(trend, Number) and trend and future_trend is None:
-        level = PriceLevel(_day(forecast.mean_loss), float(past[0]), earlier=level)
+        level = PriceLevel(_day(forecast.mean_loss), float(past[0]), earlier=earlier)
     elif (history.trend != 1).any():
         level = PriceLevel(_day(forecast.mean_loss), index="of the indication")
     history = replace(history, basis=replace(history.basis, price_level=level))

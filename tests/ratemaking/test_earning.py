@@ -132,3 +132,13 @@ def test_a_file_gives_what_a_frame_does(tmp_path):
 def test_bad_input_is_refused(policy, options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         earn(rows(("2023-01-01", "2023-12-31", 1), policy), **options)
+
+
+def test_a_policy_that_starts_the_day_after_as_of_is_not_written():
+    both = rows(("2023-01-01", "2023-12-31", 1), ("2023-07-01", "2024-06-30", 10))
+    assert earn(both, as_of="2023-06-30")["written"].to_list() == [1]
+    assert earn(both, as_of="2023-07-01")["written"].to_list() == [11]
+
+
+def test_a_part_year_is_a_share_of_the_twelve_months_up_to_its_end():
+    assert earn(rows(("2023-06-20", "2024-06-09", 1)))["exposure"].sum() == pytest.approx(356 / 366)

@@ -252,3 +252,26 @@ def test_it_prints_and_has_a_page_and_a_workbook(tmp_path):
 def test_bad_input_is_refused(options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         rate_indication(FLAT, **options)
+
+
+def test_rates_may_start_within_a_month():
+    found = rate_indication(FLAT, effective="2025-04-16")
+    assert found.detail["trend_years"][2] == pytest.approx(1.5 + 3.5 / 12)
+
+
+def test_claims_that_were_trended_go_only_the_rest_of_the_way():
+    rows = cf.datasets.claim_history(500, years=4)
+    claims = cf.ClaimHistory.from_frame(
+        rows, claim="claim", date="loss_date", valuation="booked", paid="paid", case="case"
+    ).trend(0.05, to="2025-01-01")
+    triangle = claims.triangle(exposure=dict.fromkeys(range(2021, 2025), 5e6))
+    found = rate_indication(cf.chain_ladder(triangle, "reported"), trend=0.05, premium_trend=0.1)
+    assert found.detail["trend"].to_list() == pytest.approx([1.05] * 4)
+    assert found.detail["premium_trend"][0] == pytest.approx(1.1**4.5)
+
+
+def test_the_parts_of_one_book_add_up_over_its_one_premium():
+    small = of_book(BOOK.with_columns(pl.col("paid") / 10))
+    whole = cf.review(of_book())
+    found = rate_indication(cf.combine({"small": cf.review(small), "rest": whole}))
+    assert np.allclose(found.total["loss_ratio"], rate_indication(whole).total["loss_ratio"] * 1.1)
