@@ -54,6 +54,8 @@ class Claims:
     """A number or column: the amounts are payments net of this deductible."""
     policy_limit: str | None = None
     """A number or column: the amounts are payments of at most this."""
+    fixed_limits: Switch = False
+    """Those limits stay as they are under a trend."""
     period: Annotated[tuple[str, str] | None, Parameter(negative=())] = None
     """The start and end of observation, such as 1980 1990."""
     during: Annotated[tuple[str, str] | None, Parameter(negative=())] = None
@@ -94,6 +96,10 @@ class Claims:
             for name, value in asdict(self).items()
             if value is not None and name not in ("example", "during", "trend", "to")
         }
+        if not self.fixed_limits:
+            del roles["fixed_limits"]
+        elif self.policy_limit is None:
+            raise ClaimframeError("--fixed-limits needs --policy-limit.")
         for name in roles.keys() & _NUMBER_OR_COLUMN:
             number = reading.number_or_source(roles[name])
             if isinstance(number, float):

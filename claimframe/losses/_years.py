@@ -61,6 +61,15 @@ def read_yearly(
 
 def spread_yearly(table: OriginTable, segments: Segments, start: Ints, *, add_up: bool) -> Floats:
     """Return the table's numbers for consecutive years, `(segment, year)`, NaN for none."""
+    if table.origin is not None and (table.parts == 1).all():
+        group, of_row = segments.match(table.rows, table.what)
+        year = (table.origin - start[0]) // 12
+        used = np.flatnonzero((of_row >= 0) & (year >= 0) & (year < len(start)))
+        cell = of_row[used] * len(start) + year[used]
+        if len(used) and np.bincount(cell).max() == 1:  # nothing to add up, or to refuse
+            numbers = np.full((group.max() + 1, len(start)), np.nan)
+            numbers.ravel()[cell] = table.amounts[used]
+            return numbers[group]
     calendar = Calendar(12, 12, int(start[0]) % 12 or 12, int(start[-1]) + 11)
     count = len(segments)
     grid = Grid(

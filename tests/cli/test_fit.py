@@ -45,3 +45,13 @@ def test_families_that_are_made_of_others(run):
     assert "0.4969" in run(f"fit --example danish_fire --family {spliced}")[1]
     code, out, _ = run("fit --example danish_fire --family mixed_exponential:components=3")
     assert (code, "mean_3" in out) == (0, True)
+
+
+def test_limits_that_stay_under_a_trend(run):
+    pl.DataFrame({"paid": [100, 200, 400], "year": 2020}).write_csv("paid.csv")
+    pl.DataFrame({"year": [2020, 2021], "index": [100, 200]}).write_csv("index.csv")
+    line = "fit paid.csv --amount paid --date year --trend index.csv --to 2021 --family gamma"
+    code, out, _ = run(f"{line} --fixed shape=1 --policy-limit 500 --fixed-limits")
+    assert code == 0
+    assert "550" in out  # (200 + 400 + 500) over the two claims that are not censored
+    assert "needs --policy-limit" in run(f"{line} --fixed-limits")[2]

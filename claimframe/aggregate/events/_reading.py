@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from os import PathLike
+
 import numpy as np
 import polars as pl
 
@@ -17,6 +20,7 @@ from claimframe.aggregate.events._checks import (
 )
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._simulated import SimulatedEvents
+from claimframe.io._opening import named_failures
 from claimframe.io._table import Table
 from claimframe.triangles.checks._claims import check_claims
 
@@ -157,7 +161,7 @@ def read_simulated(
     check_not_reserved(keys, _RESULTS)
     roles = {"by": keys, "year": year, "amount": amount, "event": event, "day": day}
     whole = table
-    table, rows = table.select(roles | {"weight": weight}).loaded()
+    table, rows = _loaded(table.select(roles | {"weight": weight}))
     amounts = never_negative(table, rows, amount, "Use 0 for no loss.")
     numbers, first_year = year_numbers(table, rows, year, years)
     columns = {"year": pl.Series(numbers), "amount": amounts}
@@ -188,6 +192,32 @@ def read_simulated(
         note_empty_years(table, events.rows["year"], years)
     note_total_segment(table, events)
     return events
+
+
+def _loaded(table: Table) -> tuple[Table, pl.DataFrame]:
+    """Read a long file of numbers block by block, into the arrays that will hold it.
+
+    Read at once it comes in pieces, which take as much fresh memory again to be joined.
+    """
+    is_numeric = all(dtype.is_integer() or dtype.is_float() for dtype in table.schema.values())
+    if not (is_numeric and isinstance(table.source.data, str | PathLike)) or table.untyped:
+        return table.loaded()
+    height = table.collect(table.frame.select(pl.len())).item()
+    if height <= _LONG_TABLE:
+        return table.loaded()
+    empty = table.schema.to_frame()
+    arrays = {column.name: np.empty(height, column.to_numpy().dtype) for column in empty}
+    filled = 0
+    with named_failures(table.what, table.scan):
+        for block in table.frame.collect_batches():
+            if not any(column.has_nulls() for column in block):
+                for column in block:
+                    arrays[column.name][filled : filled + len(column)] = column.to_numpy()
+                filled += block.height
+    if filled < height:  # some cells are null, which the checks will name
+        return table.loaded()
+    rows = pl.DataFrame(arrays)
+    return replace(table, frame=rows.lazy(), rows=rows), rows
 
 
 def year_weights(

@@ -29,6 +29,17 @@ def reach_of(years: int, weights: Floats | None, samples: int = 1) -> tuple[floa
     return float(1 / (weights @ weights)) / samples, round(1 / float(weights[weights > 0].min()), 6)
 
 
+def _distinct(draws: Floats) -> tuple[Floats, Ints]:
+    """Return the values and their counts. Most years of a layer are 0, and need no sorting."""
+    is_other = draws != 0
+    zeros = len(draws) - np.count_nonzero(is_other)
+    values, repeats = np.unique(draws[is_other] if zeros else draws, return_counts=True)
+    if not zeros:
+        return values, repeats
+    at = np.searchsorted(values, 0)
+    return np.insert(values, at, 0), np.insert(repeats, at, zeros)
+
+
 class Sampled(Empirical):
     """Simulated amounts.
 
@@ -57,7 +68,7 @@ class Sampled(Empirical):
         moments_below: float = math.inf,
     ) -> None:
         if weights is None:
-            values, repeats = np.unique(draws, return_counts=True)
+            values, repeats = _distinct(draws)
             probabilities = repeats / len(draws)
         else:
             values, which = np.unique(draws[weights > 0], return_inverse=True)

@@ -7,7 +7,7 @@ up each year's own losses, and assumes nothing about their number or their indep
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
-_BLOCK = 1 << 18  # losses that go through a cover at once
+_BLOCK = 1 << 18  # losses
 
 
 class Occurrences(NamedTuple):
@@ -44,6 +44,11 @@ class Occurrences(NamedTuple):
         elapsed = None if self.elapsed is None else self.elapsed[rows]
         return self._replace(year=self.year[rows], amount=self.amount[rows], elapsed=elapsed)
 
+    def blocks(self) -> list[Occurrences]:
+        """Return views of the losses, so short that work on them reuses its memory."""
+        starts = range(0, max(len(self.amount), 1), _BLOCK)
+        return [self.take(slice(start, start + _BLOCK)) for start in starts]
+
     def sampled(self, yearly: Floats, mean: float | None = None) -> Sampled:
         """Return the distribution of a figure of each year."""
         return Sampled(yearly, weights=self.weights, samples=self.samples, mean=mean)
@@ -54,7 +59,7 @@ class Occurrences(NamedTuple):
     def total(self, values: Floats | Flags) -> float:
         """Return the sum of a figure of each loss, in which an average year counts once."""
         if self.weights is None:
-            return float(np.sum(values))
+            return float(np.count_nonzero(values) if values.dtype == bool else np.sum(values))
         return float(values @ self.weights[self.year]) * self.years
 
     @property
@@ -111,11 +116,17 @@ class LossesOfYears(Law):
     def support(self) -> tuple[float, float]:
         return 0.0, float(self.losses.amount.max(initial=0))
 
+    @cached_property
+    def yearly(self) -> Sampled:
+        """The distribution of a year's total."""
+        return self.losses.sampled(self.losses.totals())
+
     def _decay(self) -> Decay:
         return Decay(BOUNDED)
 
     def _sf(self, x: Floats) -> Floats:
-        passing = [self.losses.total(self.losses.amount > amount) for amount in x]
+        blocks = self.losses.blocks()
+        passing = [sum(block.total(block.amount > amount) for block in blocks) for amount in x]
         return np.where(x < 0, 1.0, np.array(passing) / self.count)
 
     def _cdf(self, x: Floats) -> Floats:
@@ -135,20 +146,24 @@ class LossesOfYears(Law):
 
     def _mapped(self, line: Polyline) -> Law:
         """The line must take 0 to 0, as a cover does."""
-        amount = self.losses.amount
         lowest = line.x[0] if line.before == 0 else -np.inf  # most losses lie below a layer
 
-        def follow(start: int) -> tuple[Ints, Floats]:
-            rows = start + np.flatnonzero(amount[start : start + _BLOCK] > lowest)
-            return rows, line.at(amount[rows])
+        def follow(block: Occurrences) -> Occurrences:
+            kept = block.take(np.flatnonzero(block.amount > lowest))
+            return kept._replace(amount=line.at(kept.amount))
 
-        blocks = map_blocks(follow, range(0, max(len(amount), 1), _BLOCK))
-        rows, amounts = map(np.concatenate, zip(*blocks, strict=True))
-        return LossesOfYears(self.losses.take(rows)._replace(amount=amounts), self.count)
+        blocks = map_blocks(follow, self.losses.blocks())
+        names = [
+            name for name in ("year", "amount", "elapsed") if getattr(self.losses, name) is not None
+        ]
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(one, name) for one in blocks]) for name in names
+        }
+        return LossesOfYears(self.losses._replace(**joined), self.count)
 
 
 def part_of(frequency: CountLaw, severity: Law) -> Part:
     """Return a count and a size as a part of a total. Simulated years are one draw of theirs."""
     if isinstance(frequency, CountsOfYears) and isinstance(severity, LossesOfYears):
-        return Part(ONCE, severity.losses.sampled(severity.losses.totals()))
+        return Part(ONCE, severity.yearly)
     return Part(frequency, severity)

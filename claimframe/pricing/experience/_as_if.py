@@ -19,6 +19,11 @@ from claimframe.pricing.treaties._treaty import Layer
 _WEEKS = (np.arange(52) + 0.5) / 52
 
 
+def _sum_of_years(yearly: Floats, weight: Floats | Flags) -> Floats:
+    """On so short an axis, this is several times as fast as a product and then a sum."""
+    return np.asarray(np.einsum("...y,...y->...", yearly, weight))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AsIfYears:
     """Amounts are at a share of 100%, and `(layer, segment, year)` unless a comment says else."""
@@ -93,6 +98,8 @@ class AsIfYears:
         A year without a loss so far takes the mean of the others.
         """
         total, counted = self.losses.total, self.losses.counted
+        if np.array_equal(total, counted):
+            return np.broadcast_to(1.0, total.shape)
         with np.errstate(all="ignore"):
             usual = np.nan_to_num(total.sum(axis=2) / counted.sum(axis=2), nan=1.0)
             return np.where(counted > 0, total / counted, usual[..., None])
@@ -161,16 +168,16 @@ class AsIfYears:
 
     def mean(self, yearly: Floats, average: str) -> Floats:
         """Return the mean over the years in use, `(segment, layer)`."""
-        weight = self.exposure if average == "volume" else self.experience.in_use
+        weight = self.exposure if average == "volume" else self.experience.in_use.astype(float)
         with np.errstate(all="ignore"):
-            return np.asarray((yearly * weight).sum(axis=2) / weight.sum(axis=1)).T
+            return np.asarray(_sum_of_years(yearly, weight) / np.einsum("sy->s", weight)).T
 
     def _variance(self, yearly: Floats, counts: Flags) -> Floats:
         """Return the sample variance over the years that count, `(segment, layer)`."""
         count = counts.sum(axis=-1)
         with np.errstate(all="ignore"):
-            centre = (yearly * counts).sum(axis=2) / count
-            squares = (counts * (yearly - centre[..., None]) ** 2).sum(axis=2)
+            centre = _sum_of_years(yearly, counts) / count
+            squares = _sum_of_years((yearly - centre[..., None]) ** 2, counts)
             return np.asarray(squares / np.where(count > 1, count - 1, np.nan)).T
 
     def _variance_of_whole_year(self) -> Floats:

@@ -54,5 +54,5 @@ def note_missing_losses(record: Experience, treaties: Sequence[Treaty], notes: N
 
 
 def note_cells(notes: Notes, code: Code, record: Experience, cells: Flags, **places: int) -> None:
-    segment, year = np.nonzero(cells & record.in_use)
+    segment, year = np.divmod(np.flatnonzero(cells & record.in_use), len(record.years.start))
     notes.add(code, segment, year=record.years.labels[year], **places)

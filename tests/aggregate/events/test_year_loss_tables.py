@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 
 import claimframe as cf
@@ -91,3 +92,17 @@ def test_ways_to_number_the_years(years):
 def test_a_faulty_row_is_named(years, losses, message):
     with pytest.raises(cf.ClaimframeError, match=f"{message}.* in 1 row .*row 2 "):
         cf.EventTable.from_years({"year": years, "loss": losses}, years=10)
+
+
+def test_a_long_file_is_read_in_blocks_to_the_same_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("claimframe.aggregate.events._reading._LONG_TABLE", 10)
+    random, path = np.random.default_rng(1), tmp_path / "years.parquet"
+    rows = pl.DataFrame({"year": random.integers(1, 51, 500), "loss": random.gamma(2, 9, 500)})
+    rows = rows.cast({"year": pl.Int16, "loss": pl.Float32})
+    rows.write_parquet(path, row_group_size=64)
+    read, given = (cf.EventTable.from_years(data, years=50).to_frame() for data in (path, rows))
+    assert read.equals(given)
+    rows[300, "loss"] = None
+    rows.write_parquet(path, row_group_size=64)
+    with pytest.raises(cf.ClaimframeError, match=r"null or negative in 1 row .* row 301"):
+        cf.EventTable.from_years(path, years=50)
