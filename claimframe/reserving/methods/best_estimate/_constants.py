@@ -28,6 +28,7 @@ COUNTS_WEIGHT = 0.5  # of the counts' evidence, which partly repeats that of the
 COUNTS_SHARE = 0.25  # of the change, that the counts must show by themselves
 # ...and for the range.
 FEW_RESIDUALS = 20.0  # variances grow by this over their degrees of freedom
+SMOOTHING = 1.6  # undoes steps mixed of ¾ and ¼ of two others: 1 / (¾² + ¼²)
 UNSEEN_CLAIM = 1.5  # in origins: the claim that a half-empty segment has yet to see
 DRIFT = 0.17  # of a thin segment's payments, for each square root of a year ahead
 DRIFT_POWER = 0.25  # how the drift falls as a segment grows steady

@@ -81,6 +81,8 @@ def scatter_of(model: Model) -> Scatter:
     history, part = model.history, model.payment
     steps, panel = history.steps, history.steps.panel
     widened = 1 + const.FEW_RESIDUALS / (part.freedom + 1)
+    unsmoothed = const.SMOOTHING if history.is_smoothed else 1.0
+    widened = widened * unsmoothed
 
     def products(one: Part, other: Part) -> Floats:
         weight = np.sqrt(one.inverse * other.inverse)
@@ -114,7 +116,7 @@ def scatter_of(model: Model) -> Scatter:
         of_rules=ratio(np.array(np.broadcast_arrays(of_multiple, panel.each(of_pool))), dispersion),
         gain=1 / (1 + const.DIAGONAL_DECAY * steps.by_age(steps.recency)),
         unseen_claim=const.UNSEEN_CLAIM * model.prior.size * (1 / history.activity - 1),
-        drift=const.DRIFT * drift * model.thinness**const.DRIFT_POWER,
+        drift=const.DRIFT * drift * np.minimum(model.thinness * unsmoothed, 1) ** const.DRIFT_POWER,
         pool_drift=const.POOL_DRIFT * drift,
     )
 

@@ -39,6 +39,7 @@ class History:
             sparse segment from a large one without a unit of money.
         sign: By segment. The model is one of positive amounts, so those of a pool that is written
             in negative ones, as ceded losses may be, have been multiplied by this −1.
+        is_smoothed: Whether the diagonals are interpolated between uneven loss runs.
     """
 
     steps: PastSteps
@@ -53,6 +54,7 @@ class History:
     peak: Floats
     activity: Floats
     sign: Floats
+    is_smoothed: bool
     large: LargeClaims
     shift: CaseShift
 
@@ -100,6 +102,8 @@ def history_of(
         peak=or_else(steps.latest(steps.running(shown, np.fmax), at), 0.0),
         activity=activity,
         sign=sign,
+        is_smoothed=contents.notes is not None
+        and "valuations_interpolated" in contents.notes["code"],
         large=large,
         shift=shift,
     )

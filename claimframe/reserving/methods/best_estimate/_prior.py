@@ -41,7 +41,8 @@ def experience_of(history: History, weight: Floats) -> tuple[Floats, Floats]:
         reported_share = _shares(history, paid + history.case, end, history.next_case.known, weight)
         share = np.where(is_reported, reported_share, share)
         losses = np.where(is_reported, losses + history.latest_case, losses)
-    return or_else(losses, 0.0), np.where(np.isnan(losses), 0.0, share)
+    is_unknown = np.isnan(losses + share)
+    return np.where(is_unknown, 0.0, losses), np.where(is_unknown, 0.0, share)
 
 
 def _shares(history: History, start: Floats, end: Floats, known: Floats, weight: Floats) -> Floats:
@@ -57,6 +58,9 @@ def _shares(history: History, start: Floats, end: Floats, known: Floats, weight:
     least = np.where(2 * np.minimum(before, after) > least, 0.0, least)
     backward = ratio(np.maximum(before, least), np.maximum(after, least), 1.0)
     shares = np.maximum(np.cumprod(backward[::-1], axis=0)[::-1], const.MOST_MULTIPLE**-2)
+    # Within the first year such a share is far too high, and would drag the level down.
+    is_early = panel.grid.calendar.age(np.arange(len(shares)))[:, None] < panel.grid.calendar.grain
+    shares[is_early & (least > 0)] = np.nan
     shares = np.vstack([shares, np.ones(len(panel.sizes))])
     return at_rows(np.repeat(shares, panel.sizes, axis=1), history.position)
 
