@@ -19,6 +19,7 @@ from claimframe.distributions.numerics._convolution import convolve
 
 _MAX_PRODUCTS = 1 << 39  # about half a minute
 _LARGEST_KEPT = 1 << 18  # the factors of a longer transform are not cached
+_LONG, _COLUMNS = 1 << 15, 64  # a transform so long is folded into so many columns
 _FEW_POINTS = 2048  # a lattice so short is padded generously at once
 _WRAPPED = 1e-14  # the probability that may wrap around
 
@@ -43,20 +44,21 @@ def transform(
     comes back exp(tilt) times smaller (Grübel and Hermesmeier, 1999). The transform of a claim,
     less 1, is (z − 1) times that of its tails: a large count multiplies no rounding error.
     """
-    size = int(fft.next_fast_len(size, real=True))
-    factors = _kept_factors if size <= _LARGEST_KEPT else _factors
-    z_less_one, damping = factors(size, tilt)
+    columns = _COLUMNS if size >= _LONG else 1
+    size = int(fft.next_fast_len(-(-size // columns), real=True)) * columns
+    plan = (_kept_plan if size <= _LARGEST_KEPT else _Plan)(size // columns, columns, tilt)
+    damping = plan.damping
     spectra = []
     for frequency, above, under in parts:
         tails = np.zeros(size)
         np.subtract(above, above[-1], out=tails[: len(above)])
         tails[: len(above)] *= damping[: len(above)]
         tails[-1] = -under / damping[1]
-        w = fft.rfft(tails, overwrite_x=True)
-        w *= z_less_one
+        w = plan.forward(tails)
+        w *= plan.z_less_one
         w -= above[-1]
         spectra.append(frequency._spectrum(w))
-    damped = fft.irfft(reduce(np.multiply, spectra), size, overwrite_x=True)
+    damped = plan.backward(reduce(np.multiply, spectra))
     if first:
         ahead = damped[first % size :][:count]
         damped = np.concatenate([ahead, damped[: count - len(ahead)]])
@@ -64,13 +66,40 @@ def transform(
     return np.asarray(np.divide(damped[:count], damping[:count], out=damped[:count]))
 
 
-def _factors(size: int, tilt: float) -> tuple[NDArray[np.complex128], Floats]:
-    """z − 1 at each frequency, and the damping of each point."""
-    z_less_one = np.expm1(-(tilt + 2j * np.pi * np.arange(size // 2 + 1)) / size)
-    return z_less_one, np.exp(-tilt / size * np.arange(size))
+class _Plan:
+    """The damping of each point, z − 1 at each frequency, and the transforms between the two.
+
+    The points are folded into a matrix, whose columns are transformed and then its rows (Bailey,
+    1990). Many short transforms side by side are faster than one long one. They leave the
+    frequencies in another order, from 0, which does not matter to work that takes each by itself.
+    """
+
+    def __init__(self, rows: int, columns: int, tilt: float) -> None:
+        size, row, column = rows * columns, np.arange(rows // 2 + 1)[:, None], np.arange(columns)
+        frequency = (row + rows * column).ravel()
+        frequency[2 * frequency > size] -= size  # a small angle keeps the digits of z − 1
+        self.rows, self.columns = rows, columns
+        self.damping = np.exp(-tilt / size * np.arange(size))
+        self.z_less_one = np.expm1(-(tilt + 2j * np.pi * frequency) / size)
+        self.turn = np.exp(-2j * np.pi / size * (row * column))
+        self.turn_back = self.turn.conj()
+
+    def forward(self, points: Floats) -> NDArray[np.complex128]:
+        spectrum = fft.rfft(points.reshape(self.rows, -1), axis=0, overwrite_x=True)
+        if self.columns > 1:
+            spectrum *= self.turn
+            spectrum = fft.fft(spectrum, overwrite_x=True)
+        return np.ravel(spectrum)
+
+    def backward(self, spectrum: NDArray[np.complex128]) -> Floats:
+        spectrum = spectrum.reshape(-1, self.columns)
+        if self.columns > 1:
+            spectrum = fft.ifft(spectrum, overwrite_x=True)
+            spectrum *= self.turn_back
+        return np.ravel(fft.irfft(spectrum, self.rows, axis=0, overwrite_x=True))
 
 
-_kept_factors = lru_cache(maxsize=16)(_factors)
+_kept_plan = lru_cache(maxsize=16)(_Plan)
 
 
 def from_zero(parts: Sequence[LatticePart], method: str) -> Floats:

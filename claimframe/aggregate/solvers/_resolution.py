@@ -64,6 +64,7 @@ class Resolution:
 
     def __init__(self, window: Window, halvings: int, method: str) -> None:
         self.window = window
+        self.halvings = halvings
         self.method = method
         self.step = window.step(halvings)
         self.cells = window.cells(halvings)
@@ -147,8 +148,7 @@ class Resolution:
             return LatticePart(part.frequency, above), continuous
 
         # The filter pulls mass in from each point's neighbours, until the second moment is right.
-        reach = np.array([self.cells * self.step])
-        true_square = part.severity._limited(reach, 2)[0] / self.step**2
+        true_square = self.window.mean_square(number, self.halvings) / self.step**2
         added = above @ np.arange(1.0, 2 * self.cells, 2) - true_square
         strength = min(added / (2 * mass), _STRONGEST_FILTER) if added > 0 else 0.0
         moved = np.zeros(self.cells + 1)

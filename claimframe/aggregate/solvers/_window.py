@@ -116,6 +116,19 @@ class Window:
         cells = self.cells(0) << FIRST_HALVINGS
         return [cell_means(part.severity, step, cells) for part in self.model.active]
 
+    def mean_square(self, number: int, halvings: int) -> float:
+        """That of a part's claim, capped at the end of the cells."""
+        if halvings <= FIRST_HALVINGS:
+            return float(self._first_squares[number][halvings])
+        end = np.array([self.cells(halvings) * self.step(halvings)])
+        return float(self.model.active[number].severity._limited(end, 2)[0])
+
+    @cached_property
+    def _first_squares(self) -> list[Floats]:
+        """Those of the first lattices, which cost no more together than one alone."""
+        ends = np.array([self.cells(n) * self.step(n) for n in range(FIRST_HALVINGS + 1)])
+        return [part.severity._limited(ends, 2) for part in self.model.active]
+
 
 def _positive_atoms(severity: Law, reach: float) -> Atoms:
     values, masses = severity._atoms()

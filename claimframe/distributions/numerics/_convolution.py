@@ -34,11 +34,12 @@ def _windows(sequence: Floats, first: int, rows: int, width: int, stride: int) -
     return np.ascontiguousarray(sliding_window_view(padded, width)[::stride])
 
 
-def _toeplitz(piece: Floats) -> Floats:
+def _toeplitz(piece: Floats, block: int = _BLOCK) -> Floats:
     """Return the matrix that takes a window of a kernel to a block of its product with a piece."""
-    return (
-        sliding_window_view(np.pad(piece[::-1], _BLOCK - 1), len(piece) + _BLOCK - 1)[::-1].copy().T
-    )
+    zeros = np.zeros(block - 1)
+    padded, step = np.concatenate([zeros, piece[::-1], zeros]), zeros.itemsize
+    shape = block, len(piece) + block - 1
+    return np.ndarray(shape, float, padded, (block - 1) * step, (-step, step)).copy().T
 
 
 def _add_product(target: Floats, piece: Floats, kernel: Floats) -> None:
@@ -125,19 +126,23 @@ class _FarLags:
         self.spectra = np.zeros((stretches if len(self.level) else 0, _STRETCH + 1), dtype=complex)
 
         self.steep = np.flatnonzero(~is_level & lags.any(axis=1))
-        windows = sliding_window_view(lags[self.steep, 1:], _STRETCH + _BLOCK - 1, axis=1)
-        self.steep_rows = windows[:, ::_BLOCK].reshape(-1, _STRETCH + _BLOCK - 1).copy()
+        # Each stretch is copied once for each point of a block, which only many distances repay.
+        self.block = _BLOCK if len(self.steep) > 8 else _BLOCK // 4
+        width = _STRETCH + self.block - 1
+        windows = sliding_window_view(lags[self.steep, 1:], width, axis=1)
+        self.steep_rows = windows[:, :: self.block].reshape(-1, width).copy()
 
     def pass_on(self, number: int, stretch: Floats, later: Floats) -> None:
         """Add to `later`, which is `(stretch, point)` from the one after this number on."""
         steep = self.steep[self.steep < len(later)]
         if len(steep) and stretch.any():
-            rows = self.steep_rows[: len(steep) * (_STRETCH // _BLOCK)]
-            later[steep] += (rows @ _toeplitz(stretch)).reshape(-1, _STRETCH)
+            rows = self.steep_rows[: len(steep) * (_STRETCH // self.block)]
+            later[steep] += (rows @ _toeplitz(stretch, self.block)).reshape(-1, _STRETCH)
         if len(self.level):
             self.spectra[number] = fft.rfft(stretch, 2 * _STRETCH)
             level = self.level[self.level <= number]
-            terms = self.level_spectra[: len(level)] * self.spectra[number - level]
+            terms = self.spectra[number - level]
+            terms *= self.level_spectra[: len(level)]
             later[0] += fft.irfft(terms.sum(axis=0))[_STRETCH:]
 
     def rescale(self, factor: float) -> None:
@@ -152,6 +157,9 @@ class _Recursion:
     """
 
     def __init__(self, a: float, b: float, f: Floats, points: int) -> None:
+        from scipy.linalg.blas import dtrsv
+
+        self.dtrsv = dtrsv
         self.a = a
         self.f = f
         self.k = np.arange(points, dtype=np.float64)
@@ -163,10 +171,11 @@ class _Recursion:
         kernels = [(a + b) * self.k[: len(f)] * f]
         if a:
             kernels.append(a * np.append(0.0, f[1:]))
-        # Row i holds the kernel at the lags from i + _STRETCH down to i − _BLOCK + 1.
-        width = _STRETCH + _BLOCK
-        self.near = [_windows(h, 1 - _BLOCK, _BLOCK, width, 1)[:, ::-1].copy() for h in kernels]
-        self.within = -self.near[0][:, _STRETCH:]
+        # The kernels at the lags from _STRETCH down to 0.
+        self.near = [_windows(h, 0, 1, _STRETCH + 1, 1)[0, ::-1].copy() for h in kernels]
+        # Row i holds the kernel at the lags from i down, for the points within a block.
+        self.within = [-_windows(h, 1 - _BLOCK, _BLOCK, _BLOCK, 1)[:, ::-1] for h in kernels]
+        self.diagonal = self.k * (1 - a * f[0])
         self.far = [_FarLags(h, points) for h in kernels]
 
     def start(self, log_start: float, extra: float) -> None:
@@ -179,19 +188,18 @@ class _Recursion:
 
     def solve_block(self, first: int, last: int) -> None:
         """Solve for the next points of the stretch, stopping at one that is about to overflow."""
-        from scipy.linalg.blas import dtrsv
-
         size = min(_BLOCK, last - self.done)
-        here = slice(self.done, self.done + size)
-        known = slice(first, self.done)
-        lags = slice(_STRETCH - (self.done - first), _STRETCH)
-        right = self.pending[here] + self.near[0][:size, lags] @ self.g[known]
-        system = self.within[:size, :size]
+        here, known = slice(self.done, self.done + size), slice(first, self.done)
+        right, system = self.pending[here], self.within[0][:size, :size]
+        if self.done > first:
+            lags = slice(_STRETCH + 1 - (here.stop - first), _STRETCH)
+            right = right + np.correlate(self.near[0][lags], self.g[known])[::-1]
+            if self.a:
+                right += np.correlate(self.near[1][lags], self.g[known] * self.k[known])[::-1]
         if self.a:
-            right += self.near[1][:size, lags] @ (self.g[known] * self.k[known])
-            system = system - self.near[1][:size, _STRETCH : _STRETCH + size] * self.k[here]
-        system.flat[:: size + 1] = self.k[here] * (1 - self.a * self.f[0])
-        solved = dtrsv(system.T, right, trans=1)
+            system = system + self.within[1][:size, :size] * self.k[here]
+        np.einsum("ii->i", system)[:] = self.diagonal[here]
+        solved = self.dtrsv(system.T, right, trans=1)
         is_large = not np.abs(solved).max() < _LARGE
         if is_large:
             solved = solved[: np.argmin(np.abs(solved) < _LARGE) + 1]

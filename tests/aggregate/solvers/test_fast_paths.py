@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 
 import claimframe as cf
+from claimframe.aggregate.solvers._fft import LatticePart, transform
 from claimframe.distributions.numerics._convolution import panjer
 from claimframe.distributions.numerics._smooth import on_even_points
 from tests.building import close
@@ -79,3 +81,18 @@ def test_listed_amounts_are_spread_over_their_two_neighbours():
     lattice = cf.discretise(cf.Empirical(amounts), step=0.1, points=12, method="mean")
     covered = np.clip(amounts[:, None] / 0.1 - np.arange(12), 0, 1)
     close(lattice["sf"], covered.mean(axis=0), rtol=1e-14)
+
+
+@pytest.mark.parametrize("size", [1000, 1 << 15, 45 * 1024])
+def test_a_folded_transform_gives_the_plain_one(size):
+    masses = np.random.default_rng(1).dirichlet(np.ones(size // 50))
+    part = LatticePart(cf.Poisson(mean=3), np.append(masses[:0:-1].cumsum()[::-1], 0.0))
+    plain = np.fft.irfft(np.exp(3 * (np.fft.rfft(masses, size) - 1)))
+    close(transform([part], 0, size // 4, size, tilt=5), plain[: size // 4], rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize("shape", [-0.2, 0, 1e-5, 0.01, 0.5, 1, 2.5])
+def test_the_mean_square_of_a_capped_generalized_pareto_claim(shape):
+    law, peer = cf.GeneralizedPareto(shape=shape, scale=7, location=3), stats.genpareto(shape, 3, 7)
+    for cap in (3.5, 30):
+        close(law.limited_moment(cap, 2), 9 + quad(lambda x: 2 * x * peer.sf(x), 3, cap)[0], 1e-11)

@@ -152,7 +152,8 @@ class Resampler:
                 np.dot(weights[age], deviation[: len(weights[age])], out=before[age])
 
         # The simulated ratio of sums, less the fitted one, moves the chosen factor.
-        fitted_sum = (self.weight * self.fitted[:, :-1]).sum(axis=0)[:, None]
+        sums = [weight @ self.fitted[: len(weight), age] for age, weight in enumerate(weights)]
+        fitted_sum = np.reshape(sums, (steps, 1))
         move -= self.averages[:, None] * before
         before += fitted_sum
         move /= before
