@@ -1,0 +1,64 @@
+"""Renewals in the world without noise, where a year's cost is known and only the volume grows."""
+
+import polars as pl
+import pytest
+
+import claimframe as cf
+from tests.building import close, quiet
+from tests.world import claims as world
+from tests.world.claims import month
+from tests.world.jobs import cost_of_a_year
+from tests.world.views import View
+
+pytestmark = quiet
+LAST_YEAR = {"limit": 250_000, "retention": 150_000}
+THIS_YEAR = {"limit": 300_000, "retention": 200_000}
+
+
+def renewal(view, terms, growth, **options):
+    premium = view.yearly_premium()
+    latest = premium.filter(pl.col("year") == view.last_whole_year)
+    return cf.renewal(
+        view.history().during(world.FIRST_YEAR, view.last_whole_year),
+        cf.ExcessOfLoss(**terms),
+        premium=premium,
+        subject_premium=latest.drop("year").with_columns(pl.col("premium") * growth),
+        development="claims",
+        **options,
+    )
+
+
+def true_cost(view, terms):
+    costs = cost_of_a_year(view, **terms)
+    return (costs.sort(view.keys) if view.keys else costs)["cost"]
+
+
+@pytest.mark.parametrize(
+    "seen", [{}, {"form": "runs", "keys": ()}, {"part": "quota_share"}], ids=str
+)
+@pytest.mark.parametrize("method", ["chain_ladder", "cape_cod"])
+def test_a_year_that_goes_as_expected_moves_only_by_volume_and_terms(seen, method, tmp_path):
+    before, now = (View(as_of=month(year), **seen) for year in (2023, 2024))
+    renewal(before, LAST_YEAR, 1.0, method=method).save(tmp_path / "last.price")
+    price = renewal(now, THIS_YEAR, 1.2, method=method, previous=tmp_path / "last.price")
+    old, new, moved = true_cost(now, LAST_YEAR), true_cost(now, THIS_YEAR), price.movement
+    close(moved["opening"], old)
+    close(moved["volume"], 0.2 * old)
+    close(moved["terms"], 1.2 * (new - old))
+    close(moved["closing"], 1.2 * new)
+    assert moved["trend"].abs().sum() == moved["selection"].abs().sum() == 0
+    surprise = moved["new_claims"] + moved["development"]
+    assert surprise.abs().sum() < 1e-9 * old.sum()
+    assert (moved["new_claims"] > 0).all()  # the late reports, for which development had allowed
+
+
+def test_the_same_premium_for_a_fifth_more_risk():
+    before, now = (View(as_of=month(year)) for year in (2023, 2024))
+    loading, cost = cf.Loading(mean=0.2, brokerage=0.1), true_cost(now, LAST_YEAR)
+    last_year = renewal(before, LAST_YEAR, 1.0, loading=loading)
+    price = renewal(now, LAST_YEAR, 1.2, loading=loading, previous=last_year)
+    judged = price.at(last_year.total["initial_premium"])
+    close(judged["premium"], cost * 1.2 / 0.9)
+    close(judged["combined_ratio"], [1.0, 1.0])
+    close(judged["rate_change"], [1 / 1.2 - 1] * 2)
+    close(price.steps["loading"], 0.2 * 1.2 * cost)
