@@ -8,8 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from claimframe._core._arrays import Floats
-from claimframe.aggregate.book._correlation import square_root
+from claimframe._core._arrays import Floats, Ints
+from claimframe.aggregate.book._correlation import eigen
+
+_ROUNDING = 1e-12
+_PARTS = 4  # at a time, within the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +27,36 @@ class Copula:
     degrees_of_freedom: float | None
 
     @cached_property
-    def _root(self) -> Floats:
-        return square_root(self.correlation)
+    def _root(self) -> tuple[float, Floats, Floats]:
+        """The symmetric root, as a multiple of the identity plus the product of two matrices.
 
-    def draw(self, count: int, random: np.random.Generator) -> Floats:
-        """Return scores, `(part, simulation)`."""
-        normal = self._root @ random.standard_normal((len(self.correlation), count))
+        Where many parts are correlated alike, most eigenvalues are equal. The matrices are then
+        narrow, and the work grows only with the number of parts, not with its square.
+        """
+        roots, vectors = eigen(self.correlation, power=0.5)
+        usual = float(np.median(roots))
+        differs = np.abs(roots - usual) > _ROUNDING
+        if 2 * differs.sum() >= len(roots):
+            return 0.0, (vectors * roots) @ vectors.T, vectors[:0]
+        return usual, (vectors * (roots - usual))[:, differs], vectors.T[differs]
+
+    def draw(
+        self, count: int, random: np.random.Generator, kept: Ints | slice = slice(None)
+    ) -> Floats:
+        """Return the scores `(part, simulation)` of those simulations that are `kept`."""
+        normal = random.standard_normal((len(self.correlation), count))[:, kept]
+        usual, left, right = self._root
+        if left.shape[1] == len(left):
+            normal = left @ normal
+        else:
+            shared = right @ normal
+            for first in range(0, len(normal), _PARTS):
+                normal[first : first + _PARTS] *= usual
+                normal[first : first + _PARTS] += left[first : first + _PARTS].dot(shared)
         freedom = self.degrees_of_freedom
         if freedom is None:
             return normal
-        normal *= np.sqrt(freedom / random.chisquare(freedom, count))
+        normal *= np.sqrt(freedom / random.chisquare(freedom, count)[kept])
         return np.arcsinh(normal, out=normal)
 
     def below(self, score: Floats) -> Floats:

@@ -110,7 +110,8 @@ def nearest_correlation(matrix: Floats) -> Floats:
     nearest = (matrix + matrix.T) / 2
     correction = np.zeros_like(nearest)
     for _ in range(_PROJECTIONS):
-        semidefinite = _with_eigenvalues(nearest - correction, power=1)
+        values, vectors = eigen(nearest - correction)
+        semidefinite = (vectors * values) @ vectors.T
         correction += semidefinite - nearest
         nearest = semidefinite.copy()
         np.fill_diagonal(nearest, 1.0)
@@ -123,13 +124,7 @@ def nearest_correlation(matrix: Floats) -> Floats:
     return np.asarray(np.clip((nearest + nearest.T) / 2, -1, 1))
 
 
-def square_root(matrix: Floats) -> Floats:
-    """The symmetric root, which is unique, and exists for perfectly correlated parts too."""
-    return _with_eigenvalues(matrix, power=0.5)
-
-
-def _with_eigenvalues(matrix: Floats, power: float) -> Floats:
-    """Return the matrix with its positive eigenvalues raised to a power, and the others at 0."""
+def eigen(matrix: Floats, power: float = 1) -> tuple[Floats, Floats]:
+    """Return the positive eigenvalues raised to a power, with 0 for the others, and the vectors."""
     values, vectors = np.linalg.eigh(matrix)
-    kept = np.where(values > _ROUNDING / 1000, values, 0.0) ** power
-    return np.asarray((vectors * kept) @ vectors.T)
+    return np.where(values > _ROUNDING / 1000, values, 0.0) ** power, vectors

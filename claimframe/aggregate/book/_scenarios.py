@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe._core._parallel import map_blocks
 from claimframe.aggregate.book._copula import Copula
 from claimframe.aggregate.book._margins import Margin
@@ -33,19 +34,18 @@ class Scenarios:
     count: int
     seed: int
 
-    def _scores(self, first: int) -> Floats:
+    def _amounts(self, first: int, kept: Ints | slice = slice(None)) -> Iterator[Floats]:
+        """Yield each part's amounts in a block."""
         random = np.random.default_rng([self.seed, first])
-        return self.copula.draw(min(_BLOCK, self.count - first), random)
-
-    def _amounts(self, scores: Floats) -> list[Floats]:
-        return [margin.amounts(row) for margin, row in zip(self.margins, scores, strict=True)]
+        scores = self.copula.draw(min(_BLOCK, self.count - first), random, kept)
+        return map(Margin.amounts, self.margins, scores)
 
     @cached_property
     def totals(self) -> Floats:
         totals = np.zeros(self.count)
 
         def work(first: int) -> None:
-            for amounts in self._amounts(self._scores(first)):
+            for amounts in self._amounts(first):
                 totals[first : first + _BLOCK] += amounts
 
         map_blocks(work, range(0, self.count, _BLOCK))
@@ -66,7 +66,7 @@ class Scenarios:
             totals = self.totals[first : first + _BLOCK]
             rows = np.flatnonzero(totals >= low)
             totals = totals[rows]
-            amounts = np.array(self._amounts(self._scores(first)[:, rows]))
+            amounts = np.array(list(self._amounts(first, rows)))
             weight = np.where(totals == quantile, tie_weight, totals > quantile)
             weights = np.array([weight, weight**2, totals <= high])
             powers = np.array([np.ones_like(amounts), amounts, amounts**2])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -25,12 +25,16 @@ _RUNAWAY = 8.0
 
 @dataclass(frozen=True)
 class Term:
-    """Σ weight × `log_value(parameters, *columns)` over rows that are sorted by segment."""
+    """Σ weight × `log_value(parameters, *columns)` over rows that are sorted by segment.
+
+    A term `is_smooth` if its columns are one positive amount and functions of it.
+    """
 
     log_value: Callable[..., Floats]
     segment: Ints
     weight: Floats
     columns: Sequence[Floats]
+    is_smooth: bool = False
 
 
 @dataclass(frozen=True)
@@ -161,14 +165,14 @@ def _search(
     size: Floats,
     members: Ints,
 ) -> Optimum:
-    """Maximise for a block of segments. A few long ones first climb on a subsample."""
+    """Maximise for a block of segments. A few long ones first climb on fewer rows."""
     padded = [_pad(term, first, members) for term, first in zip(terms, starts, strict=True)]
     padded = [term for term in padded if term.weight.size]
     objective = _objective(padded, scales, size, members)
     origin = np.zeros((len(members), len(free_names(scales))))
     longest = max(term.weight.shape[1] for term in padded)
     if len(members) <= 8 and longest > 8 * _SUBSAMPLE:
-        subsamples = [_subsample(term) for term in padded]
+        subsamples = [_banded(term) if term.is_smooth else _subsample(term) for term in padded]
         rough = maximise(_objective(subsamples, scales, size, members), origin)
         if rough.converged.all():
             found = maximise(objective, rough.theta, rough.axes)
@@ -182,13 +186,12 @@ def _pad(term: Term, starts: Ints, members: Ints) -> Term:
     lengths = np.diff(starts)[members]
     if len(members) == 1:
         rows = slice(starts[members[0]], starts[members[0] + 1])
-        return Term(
-            term.log_value, members, term.weight[None, rows], [c[None, rows] for c in term.columns]
-        )
+        columns = [column[None, rows] for column in term.columns]
+        return replace(term, segment=members, weight=term.weight[None, rows], columns=columns)
     offset = np.arange(lengths.max())
     index = np.maximum(starts[members, None] + np.minimum(offset, lengths[:, None] - 1), 0)
     weight = np.where(offset < lengths[:, None], term.weight[index], 0.0)
-    return Term(term.log_value, members, weight, [column[index] for column in term.columns])
+    return replace(term, segment=members, weight=weight, columns=[c[index] for c in term.columns])
 
 
 def _subsample(term: Term) -> Term:
@@ -197,6 +200,28 @@ def _subsample(term: Term) -> Term:
     weight = term.weight[:, ::stride]
     weight = np.nan_to_num(weight * (term.weight.sum(axis=1) / weight.sum(axis=1))[:, None])
     return Term(term.log_value, term.segment, weight, [c[:, ::stride].copy() for c in term.columns])
+
+
+def _banded(term: Term) -> Term:
+    """Return a padded term's means in bands of 0.4% or less. One step from their optimum is enough.
+
+    A float's leading bits are its band, as floats are ordered like their bits.
+    """
+    if term.weight.shape[1] <= _SUBSAMPLE:
+        return term
+    band = term.columns[0].view(np.int64) >> 44
+    band -= band.min()
+    if term.weight.min() < 0:
+        band += (band.max() + 1) * (term.weight < 0)
+    width = int(band.max()) + 1
+
+    def summed(values: Floats) -> Floats:
+        return np.array([sums_by(*pair, width) for pair in zip(band, values, strict=True)])
+
+    weight = summed(term.weight)
+    used = weight.any(axis=0)
+    means = [(summed(term.weight * column) / weight)[:, used] for column in term.columns]
+    return replace(term, weight=weight[:, used], columns=means)
 
 
 def _objective(
@@ -226,7 +251,8 @@ def collapsed(segment: Ints, weight: Floats, *columns: Floats) -> tuple[Ints, Fl
     """Return the distinct rows sorted by segment, with their summed weights."""
     names = [str(number) for number in range(len(columns) + 1)]
     frame = pl.DataFrame({**dict(zip(names, (segment, *columns), strict=True)), "weight": weight})
-    rows = frame.group_by(names).sum().filter(pl.col("weight") != 0).sort(names)
+    keys = names if segment.any() else names[1:]  # one key is much faster than two
+    rows = frame.group_by(keys).sum().filter(pl.col("weight") != 0).sort(keys)
     return (
         rows["0"].to_numpy(),
         rows["weight"].to_numpy(),
@@ -238,6 +264,13 @@ def weighted_moments(
     segment: Ints, weight: Floats, values: Floats, count: int
 ) -> tuple[Floats, Floats]:
     """Return each segment's mean and its standard deviation, dividing by n."""
-    total = sums_by(segment, weight, count)
-    mean = sums_by(segment, weight * values, count) / total
-    return mean, np.sqrt(sums_by(segment, weight * (values - mean[segment]) ** 2, count) / total)
+    total = totals(segment, weight, count)
+    mean = totals(segment, weight * values, count) / total
+    gaps = values - (mean[segment] if count > 1 else mean)
+    return mean, np.sqrt(totals(segment, weight * gaps**2, count) / total)
+
+
+def totals(segment: Ints, values: Floats, count: int) -> Floats:
+    """Return each segment's sum. Adding row by row to one long segment's would be slow."""
+    is_long = count == 1 and len(values) > 8 * _SUBSAMPLE
+    return values.sum(keepdims=True) if is_long else sums_by(segment, values, count)

@@ -14,7 +14,7 @@ from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.distributions.base._summary import Summary
-from claimframe.distributions.fitting._likelihood import Term, collapsed, weighted_moments
+from claimframe.distributions.fitting._likelihood import Term, collapsed, totals, weighted_moments
 from claimframe.losses import GroupedLosses, LossTable
 
 Rows = tuple[Ints, Floats, list[Floats]]  # segment, weight and columns, sorted by segment
@@ -51,7 +51,9 @@ class Sample:
     def terms(self, formulas: Formulas) -> list[Term]:
         parts = ((_log_density, self.exact), (_log_survival, self.passed), (_log_band, self.bands))
         return [
-            Term(partial(function, formulas), *rows) for function, rows in parts if len(rows[0])
+            Term(partial(function, formulas), *rows, is_smooth=function is not _log_band)
+            for function, rows in parts
+            if len(rows[0])
         ]
 
     def split(self, threshold: float) -> tuple[Side, Side]:
@@ -145,24 +147,26 @@ def _individual(losses: LossTable) -> Sample:
     amount = claims.amount
     logs = np.log(amount)
     censored = claims.censored
-    truncated = claims.threshold > 0
+    thresholds = claims.threshold
+    truncated = slice(None) if (thresholds > 0).all() else thresholds > 0
     exact = np.flatnonzero(~censored)
     if count > 1:
         exact = exact[np.argsort(segment[exact], kind="stable")]
-    exact_rows = np.bincount(segment[exact], minlength=count)
-    threshold = np.nan_to_num(_least(segment, claims.threshold, count), posinf=0)
+    of_exact, exact_weight = segment[exact], weight[exact]
+    exact_rows = np.diff(of_exact.searchsorted(np.arange(count + 1)))
+    threshold = np.nan_to_num(_least(segment, thresholds, count), posinf=0)
     return Sample(
         data=losses,
         segments=claims.segments,
-        exact=(segment[exact], weight[exact], [amount[exact], logs[exact]]),
+        exact=(of_exact, exact_weight, [amount[exact], logs[exact]]),
         passed=collapsed(
             np.concatenate([segment[censored], segment[truncated]]),
             np.concatenate([weight[censored], -weight[truncated]]),
-            np.concatenate([amount[censored], claims.threshold[truncated]]),
+            np.concatenate([amount[censored], thresholds[truncated]]),
         ),
         bands=_no_rows(2),
-        size=sums_by(segment, weight, count),
-        information=np.maximum(exact_rows, sums_by(segment[exact], weight[exact], count)),
+        size=totals(segment, weight, count),
+        information=np.maximum(exact_rows, totals(of_exact, exact_weight, count)),
         threshold=threshold,
         smallest=_least(segment, amount, count),
         summary=_summary(

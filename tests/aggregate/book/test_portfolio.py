@@ -3,7 +3,7 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import claimframe as cf
 from claimframe.aggregate.book._copula import Copula
@@ -162,3 +162,25 @@ def test_a_best_estimate_enters_with_the_range_of_its_book():
     levels = [0.05, 0.995]
     close(law.quantile(levels), fit.quantile(levels, level="book")["reserve"], rtol=1e-5)
     close(law.mean(), fit.total["reserve"].sum(), rtol=1e-5)
+
+
+@pytest.mark.parametrize("freedom", [None, 4])
+@pytest.mark.parametrize("kind", ["none", "alike", "perfect", "groups", "decaying"])
+def test_scores_are_the_symmetric_root_times_the_normals(kind, freedom):
+    part = np.arange(30)
+    correlation = {
+        "none": np.zeros((30, 30)),
+        "alike": np.full((30, 30), 0.3),
+        "perfect": np.ones((30, 30)),
+        "groups": np.where(part[:, None] % 3 == part % 3, 0.6, 0.1),
+        "decaying": 0.8 ** np.abs(part[:, None] - part),
+    }[kind]
+    np.fill_diagonal(correlation, 1)
+    root = correlation / 30**0.5 if kind == "perfect" else linalg.sqrtm(correlation)
+    random = np.random.default_rng(1)
+    plain = root @ random.standard_normal((30, 50))
+    if freedom:
+        plain = np.arcsinh(plain * np.sqrt(freedom / random.chisquare(freedom, 50)))
+    for kept in (slice(None), np.array([3, 40])):
+        drawn = Copula(correlation, freedom).draw(50, np.random.default_rng(1), kept)
+        close(drawn, plain[:, kept], rtol=0, atol=1e-12)

@@ -288,3 +288,30 @@ def test_the_ranking_finds_the_true_family():
 def test_refusals(arguments, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         cf.fit_severity([1, 2, 3], **arguments)
+
+
+@pytest.mark.parametrize("segments", [1, 2])
+def test_a_long_fit_that_starts_from_bands_solves_the_likelihood_equations(segments):
+    random, count = np.random.default_rng(1), 60_000
+    claims = pl.DataFrame(
+        {
+            "x": 1e4 * random.weibull(0.7, count) * (1 + np.arange(count) % segments),
+            "low": random.uniform(100, 900, count),
+            "cap": random.uniform(500, 2e5, count) + 500,
+            "segment": np.arange(count) % segments,
+        }
+    )
+    claims = claims.filter(pl.col("x") > pl.col("low")).with_columns(
+        x=pl.min_horizontal("x", "cap")
+    )
+    roles = {"amount": "x", "threshold": "low", "censored_at": "cap", "by": "segment"}
+    fit = cf.fit_severity(cf.LossTable.from_frame(claims, **roles), cf.Weibull)
+    x, low, cap, _ = claims.filter(segment=segments - 1).to_numpy().T
+
+    def score(k):  # with the scale at its best for each shape
+        slope = (x**k @ np.log(x) - low**k @ np.log(low)) / (x**k - low**k).sum()
+        return 1 / k + np.log(x[x < cap]).mean() - slope
+
+    shape = optimize.brentq(score, 0.3, 2)
+    scale = ((x**shape - low**shape).sum() / (x < cap).sum()) ** (1 / shape)
+    close(fit.parameters["estimate"][-2:], [shape, scale], rtol=1e-7)
