@@ -30,6 +30,7 @@ from claimframe.distributions.severity._log_gamma import LogGamma
 from claimframe.distributions.severity._mixed_exponential import MixedExponential
 from claimframe.distributions.severity._normal import InverseGaussian, Lognormal, Normal
 from claimframe.distributions.severity._pareto import GeneralizedPareto, Pareto, Uniform
+from claimframe.distributions.severity._piecewise_pareto import PiecewisePareto
 from claimframe.distributions.severity._spliced import Spliced
 from claimframe.distributions.severity._tails import compare_tails
 from claimframe.distributions.severity._truncated_pareto import TruncatedPareto
@@ -69,6 +70,7 @@ __all__ = [
     "Normal",
     "Ogive",
     "Pareto",
+    "PiecewisePareto",
     "Poisson",
     "Spliced",
     "TransformedBeta",

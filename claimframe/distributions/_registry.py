@@ -27,6 +27,7 @@ from claimframe.distributions.severity._cauchy import Cauchy
 from claimframe.distributions.severity._empirical import Empirical, Ogive
 from claimframe.distributions.severity._log_gamma import LogGamma
 from claimframe.distributions.severity._mixed_exponential import MixedExponential
+from claimframe.distributions.severity._piecewise_pareto import PiecewisePareto
 from claimframe.distributions.severity._spliced import Spliced
 from claimframe.distributions.severity._truncated_pareto import TruncatedPareto
 from claimframe.io.saving._types import register_types
@@ -166,6 +167,7 @@ _SEVERITY_ROWS = [
     SeverityRow(Ogive(bounds=[0, 5, 10, 10, 40], probabilities=[4, 3, 1, 2])),
     SeverityRow(Mixture([_GAMMA, _POINTS])),
     SeverityRow(MixedExponential(means=[4, 15], weights=[0.8, 0.2], location=1)),
+    SeverityRow(PiecewisePareto(thresholds=[4, 8, 10, 20], shapes=[0.5, 0, 1, 6])),
     SeverityRow(Spliced(_GAMMA, _PARETO, threshold=15)),
 ]
 

@@ -1,0 +1,1 @@
+"""From the prices of some layers to those of others."""
