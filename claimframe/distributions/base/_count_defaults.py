@@ -1,8 +1,8 @@
 """The private side of a distribution of counts: what a subclass gives, and what follows from that.
 
-A subclass gives `_log_pmf`, `_factorial` and `_thinned`, for whole k ≥ 0. Everything else has a
-general form here, from a table of the probabilities, and is overridden where a closed form is
-known.
+A subclass gives `_pmf` or `_log_pmf`, for whole k ≥ 0, and `_factorial` and `_thinned`. Everything
+else has a general form here, from a table of the probabilities, and is overridden where a closed
+form is known.
 """
 
 from __future__ import annotations
@@ -31,14 +31,14 @@ class CountDefaults(Value, ABC):
     _largest: float = math.inf
 
     @abstractmethod
-    def _log_pmf(self, k: Floats) -> Floats: ...
-
-    @abstractmethod
     def _factorial(self, order: int) -> float:
         """E[N (N − 1) … (N − order + 1)]."""
 
     def _pmf(self, k: Floats) -> Floats:
         return np.exp(self._log_pmf(k))
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        return np.log(self._pmf(k))
 
     @cached_property
     def _tables(self) -> dict[int, Floats]:

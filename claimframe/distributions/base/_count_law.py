@@ -164,9 +164,6 @@ class Counts(CountLaw):
     def _pmf(self, k: Floats) -> Floats:
         return np.append(self.probabilities, 0.0)[np.minimum(k, self._largest + 1).astype(np.int64)]
 
-    def _log_pmf(self, k: Floats) -> Floats:
-        return np.log(self._pmf(k))
-
     def _table(self, largest: float) -> Floats:
         return self.probabilities
 

@@ -102,7 +102,7 @@ class Family(Parametric, Law):
         return result
 
     def _inverse_moment(self, order: float) -> float:
-        return self._moment(-order)
+        return self._moment(-order) if self.support[0] >= 0 else super()._inverse_moment(order)
 
     def _mapped(self, line: Polyline) -> Law:
         if not (self._MONEY and line.is_affine and line.y[0] == 0):

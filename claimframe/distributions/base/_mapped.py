@@ -89,7 +89,7 @@ class Mapped(Law):
         return self._law._left_decay().scaled(self._line.before)
 
     @cached_property
-    def _own_atoms(self) -> tuple[Floats, Floats]:
+    def _mapped_atoms(self) -> tuple[Floats, Floats]:
         values, masses = self._law._atoms()
         for start, end, _, _, slope in self._line.pieces():
             if slope == 0:  # all that lies on a flat stretch lands on one amount
@@ -103,7 +103,7 @@ class Mapped(Law):
         return levels, sums_by(group, masses[masses > 0])
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        return self._own_atoms
+        return self._mapped_atoms
 
     def _bends(self) -> Floats:
         points = np.union1d(self._line.at(self._law._bends()), self._line.y)

@@ -124,9 +124,6 @@ class Thinned(CountLaw):
 
         return np.array([one(kept) for kept in k.tolist()])
 
-    def _log_pmf(self, k: Floats) -> Floats:
-        return np.log(self._pmf(k))
-
     def _factorial(self, order: int) -> float:
         return self.probability**order * self.law._factorial(order)
 

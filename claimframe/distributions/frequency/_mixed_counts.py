@@ -86,9 +86,6 @@ class MixedPoisson(CountLaw):
             result[part] = np.abs(np.subtract(*tails[at].reshape(2, -1)))
         return result
 
-    def _log_pmf(self, k: Floats) -> Floats:
-        return np.log(self._pmf(k))
-
     def _factorial(self, order: int) -> float:
         return self.mixing._moment(order)
 
@@ -164,9 +161,6 @@ class CompoundCounts(CountLaw):
     def _pmf(self, k: Floats) -> Floats:
         table = np.append(self._table(k.max(initial=0)), 0.0)
         return table[np.minimum(k, len(table) - 1).astype(np.int64)]
-
-    def _log_pmf(self, k: Floats) -> Floats:
-        return np.log(self._pmf(k))
 
     def _factorial(self, order: int) -> float:
         inner = [self.secondary._factorial(j) for j in range(1, order + 1)]

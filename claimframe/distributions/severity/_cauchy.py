@@ -8,7 +8,6 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.distributions.base._family import Family
-from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import POWER, Decay
 
 
@@ -58,6 +57,3 @@ class Cauchy(Family):
         return Decay(POWER, rate=1.0)
 
     _left_decay = _decay
-
-    def _inverse_moment(self, order: float) -> float:
-        return Law._inverse_moment(self, order)

@@ -90,9 +90,6 @@ class Normal(Family):
             math.comb(k, j) * self._central(j) * self._mean ** (k - j) for j in range(k + 1)
         )
 
-    def _inverse_moment(self, order: float) -> float:
-        return Law._inverse_moment(self, order)
-
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
         if order != 1:
             return None

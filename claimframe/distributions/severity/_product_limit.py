@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,8 +11,7 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe.losses._claims import Claims
 
 
-@dataclass(frozen=True)
-class SurvivalCurve:
+class SurvivalCurve(NamedTuple):
     """The survival just after each distinct amount, sorted by segment and amount."""
 
     segment: Ints
@@ -44,6 +43,4 @@ def product_limit(claims: Claims, segment: Ints) -> SurvivalCurve:
         .filter(pl.col("leave") > 0)
         .select("segment", "at", pl.col("share").cum_prod().over("segment"))
     )
-    return SurvivalCurve(
-        steps["segment"].to_numpy(), steps["at"].to_numpy(), steps["share"].to_numpy()
-    )
+    return SurvivalCurve(*(column.to_numpy() for column in steps))

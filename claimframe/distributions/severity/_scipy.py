@@ -1,6 +1,6 @@
 """The SciPy distributions that are our own families, which are faster, and exact in the tail."""
 
-from claimframe.distributions.base._as_law import SCIPY_EQUIVALENTS, as_law
+from claimframe.distributions.base._as_law import SCIPY_EQUIVALENTS
 from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax, TransformedBeta
 from claimframe.distributions.severity._cauchy import Cauchy
 from claimframe.distributions.severity._gamma import (
@@ -12,8 +12,6 @@ from claimframe.distributions.severity._gamma import (
 )
 from claimframe.distributions.severity._normal import InverseGaussian, Lognormal, Normal
 from claimframe.distributions.severity._pareto import GeneralizedPareto, Pareto, Uniform
-
-__all__ = ["as_law"]
 
 SCIPY_EQUIVALENTS.update(
     betaprime=lambda a, b: TransformedBeta(shape=b, power=1, lower_shape=a, scale=1),

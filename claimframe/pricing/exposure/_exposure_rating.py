@@ -40,6 +40,14 @@ from claimframe.pricing.treaties._treaty import ROUNDING
 _MAX_LOSS_RATIO = 10
 _MATERIAL = 0.05
 
+NOT_SCALED = Code(
+    "profile_not_scaled",
+    "The profile's premium is {size:,.0%} of the subject premium, and its loss is taken as it is.",
+    serious=True,
+    remedy="Give scale=True if it shows the mix of the whole subject, or scale=False if the rest "
+    "of it cannot reach the layer.",
+)
+
 
 @reads_files
 def exposure_rating(
@@ -118,7 +126,7 @@ def exposure_rating(
     read.note_columns(notes, len(segments), ["curve"] if isinstance(curve, Mapping) else [])
     if scale is None:
         with np.errstate(all="ignore"):
-            note_sized(notes, _not_scaled, volumes_differ(premium, subject), premium / subject)
+            note_sized(notes, NOT_SCALED, volumes_differ(premium, subject), premium / subject)
     rating = ExposureRating(
         profile=read.rows,
         curve=curve,
@@ -145,17 +153,6 @@ def exposure_rating(
     )
     check_curves(costing, rating)
     return reported(costing, strict=strict)
-
-
-def _not_scaled(ratio: float) -> Code:
-    return Code(
-        "profile_not_scaled",
-        f"The profile's premium is {ratio:,.0%} of the subject premium, and its loss is taken as "
-        "it is.",
-        serious=True,
-        remedy="Give scale=True if it shows the mix of the whole subject, or scale=False if the "
-        "rest of it cannot reach the layer.",
-    )
 
 
 def _risks(profile: Profile, curve: object, loss_ratio: Floats) -> Risks:

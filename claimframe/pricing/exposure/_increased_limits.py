@@ -16,8 +16,8 @@ from claimframe._core._words import amount_in_words
 from claimframe.aggregate import Aggregate
 from claimframe.aggregate.model._counted import basis_of
 from claimframe.aggregate.model._inputs import severity_of
+from claimframe.distributions.base._as_law import as_law
 from claimframe.distributions.numerics._vectorise import as_floats
-from claimframe.distributions.severity._scipy import as_law
 from claimframe.pricing.base._checks import claims_basis, small_claims_missing
 from claimframe.pricing.base._loading import Loading, check_loading
 

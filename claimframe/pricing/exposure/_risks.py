@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -55,25 +55,20 @@ class Risks:
             loss = loss + self.deductible
         return loss / self.insured
 
-    def _read(
-        self, method: Callable[[ExposureCurve], Callable[[Floats, Floats], Floats]], payment: float
-    ) -> Floats:
+    def _read(self, function: Literal["_below", "_slope"], payment: float) -> Floats:
+        """Return each risk's curve, or its slope, where the insurer pays this much."""
         with np.errstate(all="ignore"):  # a distribution may take the logarithm of a degree of 0
-            return self._read_at(method, self._degree(payment))
-
-    def _read_at(
-        self, method: Callable[[ExposureCurve], Callable[[Floats, Floats], Floats]], degree: Floats
-    ) -> Floats:
-        if self.curve_number is None:
-            return method(self.curves[0])(degree, self.insured)
-        values = np.empty(len(degree))
-        for number, curve in enumerate(self.curves):
-            rows = self.curve_number == number
-            values[rows] = method(curve)(degree[rows], self.insured[rows])
+            degree = self._degree(payment)
+            if self.curve_number is None:
+                return np.asarray(getattr(self.curves[0], function)(degree, self.insured))
+            values = np.empty(len(degree))
+            for number, curve in enumerate(self.curves):
+                rows = self.curve_number == number
+                values[rows] = getattr(curve, function)(degree[rows], self.insured[rows])
         return values
 
     def _below(self, payment: float) -> Floats:
-        return self._read(lambda curve: curve._below, payment)
+        return self._read("_below", payment)
 
     @cached_property
     def _whole_loss(self) -> Floats:
@@ -84,7 +79,7 @@ class Risks:
         return np.divide(self.expected, covered, out=np.zeros(len(covered)), where=covered > 0)
 
     def _count_above(self, payment: float) -> Floats:
-        count = self._whole_loss * self._read(lambda curve: curve._slope, payment) / self.insured
+        count = self._whole_loss * self._read("_slope", payment) / self.insured
         share = 1.0 if self.share is None else self.share
         if self.limit is not None:
             count = np.where(payment < share * self.limit, count, 0.0)

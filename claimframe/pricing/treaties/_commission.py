@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._value import Value
+from claimframe.distributions.base._as_law import as_law
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
-from claimframe.distributions.severity._scipy import as_law
 
 
 class Commission(Value):
