@@ -34,7 +34,8 @@ def pareto_layer(
 
 def _hazard(xi: Any, z: Floats) -> Floats:
     """−log S at z scales above the location."""
-    return np.where(xi == 0, z, np.log1p(np.maximum(xi * z, -1)) / xi)
+    hazard: Floats = np.log1p(np.maximum(xi * z, -1)) / xi
+    return hazard if np.all(xi) else np.where(xi == 0, z, hazard)
 
 
 class GeneralizedPareto(Family):
@@ -102,6 +103,16 @@ class GeneralizedPareto(Family):
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
         return pareto_layer(self, self.shape, self.scale, self.location, start, width)
+
+    def _limited(self, cap: Floats, order: float) -> Floats:
+        """The mean square is an integral over the hazard. Its terms cancel at a shape of 0."""
+        xi, hazard = self.shape, -self._log_sf(cap)
+        is_safe = np.isfinite(hazard) & (abs(xi) * np.minimum(hazard, 1) > 1e-3)
+        if order != 2 or self.location < 0 or not is_safe.all():
+            return super()._limited(cap, order)
+        mean, wider = (self.scale * hazard * special.exprel((n * xi - 1) * hazard) for n in (1, 2))
+        square = 2 * self.scale / xi * (wider - mean)
+        return np.asarray(self.location * (self.location + 2 * mean) + square)
 
     def _moment(self, order: float) -> float:
         if order * self.shape >= 1:
