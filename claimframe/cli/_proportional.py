@@ -59,7 +59,7 @@ def proportional(
     """Price a quota share or a surplus treaty: its margin, and the chance of a loss.
 
     ```
-    claimframe proportional --example schedule_p --by line --treaty "30% qs,commission=0.2"
+    claimframe proportional --example schedule_p --treaty "30% qs,commission=0.2"
     claimframe proportional 2024.review --trend 0.04 --to 2025 --cat 0.03 \\
         --treaty "30% quota share,sliding=0.6:0.3:0.8:0.15,corridor=0.8:0.9" --out price.html
     ```
@@ -105,9 +105,10 @@ def proportional(
             raise ClaimframeError("A saved review takes no flags for the data or the method.")
         reserve = cf.Review.load(data)
     else:
-        job = Method(method=method).job(reading, "chain_ladder", shape.example)
+        job = Method().job(reading, method or "chain_ladder", shape.example)
         built = job.triangle(shape, data)
         reserve = job(built, shape.value(built))
+    numbers: dict[str, Any] = {name: reading.number_or_source(text) for name, text in given.items()}
     price = cf.proportional_price(
         reserve,
         treaties,
@@ -119,7 +120,7 @@ def proportional(
         premium_trend=premium_trend,
         policy_term=policy_term,
         loading=build(cf.Loading, named_numbers(loading or []), "--loading"),
-        **{name: reading.number_or_source(value) for name, value in given.items()},
+        **numbers,
     )
     output.write(
         f"{price!r}\n\n{table_text(price.build_up, len(price.by) + 1, 20)}",

@@ -58,7 +58,8 @@ class PiecewisePareto(Law):
     def _hazard(self, x: Floats) -> Floats:
         piece = self._piece(x)
         start = self.thresholds[piece]
-        return self._hazards[piece] + self.shapes[piece] * np.log1p((x - start).clip(0) / start)
+        span = np.log1p(np.maximum(x - start, 0) / start)
+        return np.asarray(self._hazards[piece] + self.shapes[piece] * span)
 
     def _sf(self, x: Floats) -> Floats:
         return np.exp(-self._hazard(x))
@@ -96,7 +97,7 @@ class PiecewisePareto(Law):
             endless = 1 / (shape - 1) if shape > 1 else np.inf
             share = np.where(span < np.inf, span * special.exprel((1 - shape) * span), endless)
             total += self._sf(begin) * begin * share
-        return total
+        return np.asarray(total)
 
     def _mapped(self, line: Polyline) -> Law:
         if line.is_affine and line.y[0] == 0:

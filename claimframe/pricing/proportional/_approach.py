@@ -18,7 +18,6 @@ from claimframe.pricing.base._costing import Approach, Costing, Costs, by_layer,
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.proportional._cover import Cover
 from claimframe.pricing.proportional._loss_ratio import LossRatio
-from claimframe.pricing.treaties._treaty import Proportional
 
 _CHANCES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.995)
 
@@ -36,7 +35,7 @@ class ProportionalPrice(Approach):
     """
 
     segments: Segments
-    treaties: Sequence[Proportional]
+    treaties: Sequence[Any]  # each a `Proportional`, which stands where a price has a layer
     gross: LossRatio
     ceded_share: Floats
     cap: float

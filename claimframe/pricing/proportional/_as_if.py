@@ -122,13 +122,15 @@ def as_if_years(
     policy_term: float = 12,
     years: int | None = None,
     premium: Floats | None = None,
+    attaching: bool = False,
 ) -> AsIfYears:
     """Return a reserve's origins as if they were written in `to`, by default the next year.
 
     A period `to` is an origin like the triangle's: its losses fall in its middle, or half a policy
-    term later if the origins are underwriting periods. A date is the mean date of loss itself.
-    The premium of underwriting origins is written, and that of others earned. `years` keeps only
-    the latest so many, and `premium` is by row, in place of the triangle's exposure.
+    term later if the origins are underwriting periods, or its cover is on risks `attaching`. A date
+    is the mean date of loss itself. The premium of underwriting origins is written, and that of
+    others earned. `years` keeps only the latest so many, and `premium` is by row, in place of the
+    triangle's exposure.
     """
     reserve, parts = _as_one_book(result, notes)
     estimate, basis = estimate_of(reserve), reserve.basis
@@ -148,9 +150,10 @@ def as_if_years(
     if to is None:
         to = int(start.max() - calendar.year_end) // 12 + 2
     period = read_one(to, "to", year_end=calendar.year_end)
-    lag = check_number("policy_term", policy_term, at_least=0) / 2 * is_written
-    target = _middle(period) + (0.0 if period.day[0] else lag)
-    middle = start + calendar.grain / 2
+    half_term = check_number("policy_term", policy_term, at_least=0) / 2
+    lag, lag_ahead = half_term * is_written, half_term * (is_written or attaching)
+    lag_ahead = 0.0 if period.day[0] else lag_ahead
+    target, middle = _middle(period) + lag_ahead, start.astype(float) + calendar.grain / 2
     years_ahead = (target - middle - lag) / 12
 
     on_level, changes = np.ones(len(start)), None
@@ -169,7 +172,7 @@ def as_if_years(
         rate = yearly_rate("The trend", trend)
         factors, level = (1 + rate) ** years_ahead, replace(level, rate=rate)
     elif trend is not None:
-        factors, digest = _indexed(trend, grid, notes, middle, period, lag)
+        factors, digest = _indexed(trend, grid, notes, middle, _middle(period), (lag, lag_ahead))
         level = replace(level, index=digest)
 
     history = AsIfYears(
@@ -241,12 +244,12 @@ def _days(months: Floats) -> Ints:
 
 
 def _indexed(
-    trend: Data, grid: Grid, notes: Notes, middle: Floats, to: Periods, lag: float
+    trend: Data, grid: Grid, notes: Notes, middle: Floats, to: float, lags: tuple[float, float]
 ) -> tuple[Floats, str]:
     """Return each origin's factor by a price index, and the index's digest.
 
-    Losses that lag their period's middle fall on both sides of its end. So an index by period is
-    read twice, a policy term apart.
+    The losses of the origins and of `to` come `lags` after their middles. Such losses fall on
+    both sides of their period's end, so an index by period is read twice, a policy term apart.
     """
     index = read_index(trend, "the index", grid.segments, grid.calendar.year_end)
     for code in index.warnings:
@@ -261,10 +264,11 @@ def _indexed(
             )
         return found
 
-    lags = {lag} if index.by_date else {0.0, 2 * lag}
-    target = np.full(len(middle), _middle(to))
-    growth = [logs(target + (0.0 if to.day[0] else late)) - logs(middle + late) for late in lags]
-    return np.exp(np.mean(growth, axis=0)), index.digest
+    def level(middle: Floats, lag: float) -> Floats:
+        lates = {lag} if index.by_date else {0.0, 2 * lag}
+        return np.asarray(np.mean([logs(middle + late) for late in lates], axis=0))
+
+    return np.exp(level(np.full(len(middle), to), lags[1]) - level(middle, lags[0])), index.digest
 
 
 def _note_gaps(years: AsIfYears, notes: Notes) -> None:

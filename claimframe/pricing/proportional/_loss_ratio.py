@@ -30,6 +30,7 @@ from claimframe.pricing.base._layer_notes import note_sized
 from claimframe.pricing.proportional._as_if import AsIfYears
 
 _LEAST_SPREAD = 1e-15  # stands for none, so that the lognormal formulas hold
+_LEAST_WIDTH = 1e-8  # of a band of loss ratios that holds more than rounding
 _USUAL_LOADS = (1e-5, 2.0)  # of the premium, outside which a model is likely in another unit
 
 
@@ -80,9 +81,9 @@ class LossRatio:
             low + width, 0
         )
         for segment, total in self._totals.items():
-            unit = self.subject[segment]
-            terms = {"retention": low[segment] * unit, "limit": width[segment] * unit}
-            moments[segment] = total.layer_moment(**terms, order=order) / unit**order
+            unit, wide = self.subject[segment], width[segment] > _LEAST_WIDTH
+            terms = {"retention": low[segment, wide] * unit, "limit": width[segment, wide] * unit}
+            moments[segment, wide] = total.layer_moment(**terms, order=order) / unit**order
         return np.asarray(moments)
 
     @cached_property
@@ -114,7 +115,9 @@ class LossRatio:
         return totals
 
 
-def _parts_of(law: Law) -> tuple[Part, ...]:
+def _parts_of(law: object) -> tuple[Part, ...]:
+    if not isinstance(law, Law):
+        raise ClaimframeError(f"The load {law!r} had no saved form. Price the treaty again.")
     return law._model.parts if isinstance(law, Aggregate) else (Part(ONCE, law),)
 
 
@@ -160,6 +163,8 @@ def read_load(
     for segment, law in _models(given, name, segments, notes):
         if not law.mean() < np.inf:
             raise ClaimframeError(f"The model of {name}= has no finite mean. Limit its claims.")
+        if law._chance_below_zero() > 1e-10:
+            raise ClaimframeError(f"The model of {name}= can be negative. Truncate it at 0.")
         factor = unit_factor(basis_of(law).unit, basis.unit)
         if factor is None:
             bases = {f"the model of {name}=": basis_of(law), "the reserve": basis}

@@ -138,6 +138,7 @@ def proportional_price(
     """
     treaties, loading, notes = _treaties(treaty), check_loading(loading), price_notes()
     levelling: dict[str, Any] = {"trend": trend, "premium_trend": premium_trend, "years": years}
+    levelling["attaching"] = treaties[0].risks_attaching
     history = as_if_years(
         reserve, notes, to=to, rate_changes=rate_changes, policy_term=policy_term, **levelling
     )
@@ -219,6 +220,8 @@ def _treaties(given: object) -> tuple[Any, ...]:
             f"proportional_price takes a cf.QuotaShare or a cf.Surplus, or a list of them, not "
             f"{given!r}. For layers use cf.renewal."
         )
+    if len({treaty.risks_attaching for treaty in treaties}) > 1:
+        raise ClaimframeError("Only some of the treaties are on risks attaching. Price them apart.")
     return treaties
 
 
@@ -230,7 +233,7 @@ def _subject_premium(history: AsIfYears, given: Data | float | None, notes: Note
     last = np.maximum.reduceat(np.where(is_known, start, 0), grid.row_starts[:-1])
     is_latest = is_known & (start > last[segment] - 12)
     with np.errstate(all="ignore"):
-        months = history.by_segment(is_latest * float(grid.calendar.grain))
+        months = history.by_segment(is_latest.astype(float)) * grid.calendar.grain
         latest = history.by_segment(np.where(is_latest, premium, 0)) * 12 / months
     has_premium = not (history.premium == 1).all()
     if given is None:

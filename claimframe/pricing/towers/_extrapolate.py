@@ -128,13 +128,9 @@ def extrapolate(
     notes.add(NO_BASE, np.flatnonzero(~(losses > 0)))
     note_layers(notes, DOWNWARDS, is_priced & [one.retention < start.retention for one in targets])
     notes.report(segments, strict=strict)
-    approach = Extrapolation(
-        **{field.name: getattr(costing.approach, field.name) for field in fields(ModelPrice)}
-        | {"method": "pareto_extrapolation", "stated": known.basis},
-        source=known,
-        base=start,
-        shape=shape,
-    )
+    parts: dict[str, Any] = {f.name: getattr(costing.approach, f.name) for f in fields(ModelPrice)}
+    parts |= {"method": "pareto_extrapolation", "stated": known.basis}
+    approach = Extrapolation(**parts, source=known, base=start, shape=shape)
     return Price(
         replace(
             costing,

@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 
 from claimframe._core._basis import Basis, only
 from claimframe._core._errors import ClaimframeError, check_number
@@ -29,12 +28,12 @@ _SETTLED = 1e-6  # the relative change in a layer's loss before its yearly terms
 
 
 class Priced(NamedTuple):
-    """A layer's expected `loss` at 100%. Its `count` of losses is NaN if that is not known."""
+    """A layer's expected `loss` at 100%. Its `number` of losses is NaN if that is not known."""
 
     layer: ExcessOfLoss
     loss: float
     before_terms: float
-    count: float
+    number: float
 
 
 @reads_files
@@ -82,13 +81,16 @@ def match_tower(
     # before those terms and the curve through them are found in turn.
     bands = [_band(one.layer, _first_guess(one, premium)) for one in tower]
     for _ in range(_MOST_ROUNDS):
-        count, sizes, doubt = _matched(bands, shape, tower[0].count)
+        count, sizes, doubt = _matched(bands, shape, tower[0].number)
         before = bands
         bands = [
             _before_terms(one, sizes, premium) if one.layer._has_yearly_terms else band
             for one, band in zip(tower, bands, strict=True)
         ]
-        if np.allclose(*([band.loss for band in one] for one in (bands, before)), _SETTLED, 0):
+        if all(
+            math.isclose(a.loss, b.loss, rel_tol=_SETTLED)
+            for a, b in zip(bands, before, strict=True)
+        ):
             if doubt is not None:
                 warn(doubt)
             return Poisson(mean=count), on_basis(sizes, replace(basis, threshold=bands[0].low))

@@ -21,6 +21,7 @@ class QuotaShare(Proportional):
         capacity: A larger sum insured cedes only share × capacity / sum insured.
         commission: A share of the ceded premium, a `SlidingScale` or a `ProfitCommission`.
         corridor: A `LossCorridor`. A commission follows the loss ratio after it.
+        risks_attaching: As for an `ExcessOfLoss`.
         name: What results call it.
 
     Examples:
@@ -38,6 +39,7 @@ class QuotaShare(Proportional):
         capacity: float | None = None,
         commission: float | Commission = 0.0,
         corridor: LossCorridor | None = None,
+        risks_attaching: bool = False,
         name: str | None = None,
     ) -> None:
         self._define_treaty(
@@ -45,6 +47,7 @@ class QuotaShare(Proportional):
             capacity=optional_limit("capacity", capacity),
             commission=check_commission(commission),
             corridor=check_term("corridor", corridor, LossCorridor),
+            risks_attaching=risks_attaching,
             name=name,
         )
         if self.capacity is not None and self._needs_subject_premium:
@@ -73,6 +76,7 @@ class Surplus(Proportional):
         lines: The capacity, in lines.
         share: The share of the treaty that is placed.
         commission: As for a `QuotaShare`.
+        risks_attaching: As for an `ExcessOfLoss`.
         name: What results call it.
 
     Examples:
@@ -92,6 +96,7 @@ class Surplus(Proportional):
         lines: float,
         share: float = 1.0,
         commission: float | Commission = 0.0,
+        risks_attaching: bool = False,
         name: str | None = None,
     ) -> None:
         self._define_treaty(
@@ -99,6 +104,7 @@ class Surplus(Proportional):
             lines=check_number("lines", lines, above=0),
             commission=check_commission(commission),
             share=share,
+            risks_attaching=risks_attaching,
             name=name,
         )
 

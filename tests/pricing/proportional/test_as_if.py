@@ -162,6 +162,7 @@ def test_a_segment_is_priced_alone_as_in_a_book():
         ({"subject_premium": 0}, "above 0"),
         ({"years": 0}, "whole number"),
         ({"large": cf.Pareto(shape=0.9, minimum=5)}, "no finite mean"),
+        ({"large": cf.Normal(mean=50, std=30)}, "can be negative"),
         ({"large": (cf.Poisson(mean=1),)}, r"\(frequency, severity\)"),
     ],
 )
@@ -182,3 +183,14 @@ def test_what_is_no_reserve_of_money_on_premium():
         cf.proportional_price(reserve(), cf.ExcessOfLoss(retention=5))
     with pytest.warns(cf.ClaimframeWarning, match="loss ratio is 65,333.3%"):
         price(reserve([1000 * ratio for ratio in RATIOS]))
+
+
+def test_the_losses_of_risks_attaching_fall_half_a_term_later():
+    treaty = cf.QuotaShare(share=0.4, risks_attaching=True)
+    for trend in (0.05, {year: 1.05 ** (year - 2019) for year in range(2019, 2027)}):
+        found = cf.proportional_price(reserve(), treaty, trend=trend, to=2025)
+        close(found.detail["trend"], 1.05 ** (2025.5 - YEARS))
+    written = cf.proportional_price(reserve(origin_kind="underwriting"), treaty, trend=0.05)
+    close(written.detail["trend"], 1.05 ** (2025 - YEARS))
+    with pytest.raises(cf.ClaimframeError, match="Price them apart"):
+        cf.proportional_price(reserve(), [treaty, TREATY])

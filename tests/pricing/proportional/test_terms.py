@@ -219,3 +219,20 @@ def test_the_target_margin_has_each_load():
     capital = np.sort(cost)[-20_000:].mean() - cost.mean()
     price = priced(cf.QuotaShare(share=0.3, commission=terms), cat=0.07, loading=loading)
     close(figures(price)["target_margin"], 0.02 * 0.67 + 0.1 * cost.std() + 0.06 * capital, 1e-4)
+
+
+def test_a_saved_price_answers_as_it_did(tmp_path):
+    # The scale ends where the corridor begins, so two of the knots are one.
+    scale, band = cf.SlidingScale({0.4: 0.3, 0.6: 0.2}), CORRIDORS["part"][0]
+    treaty = cf.QuotaShare(share=0.3, commission=scale, corridor=band)
+    years = cf.EventTable.from_frame(STORMS).simulate(200)
+    price = priced(treaty, large=LARGE, cat=years, trend=0.03, rate_changes={"2022-01-01": 0.1})
+    price.discounted([0.5, 0.5], 0.03).save(tmp_path / "a.price")
+    loaded, price = cf.load(tmp_path / "a.price"), price.discounted([0.5, 0.5], 0.03)
+    for table in ("total", "detail", "build_up", "steps", "notes"):
+        assert getattr(loaded, table).equals(getattr(price, table))
+    close(loaded.at(500)["deficit"], price.at(500)["deficit"], rtol=1e-4)
+    assert (repr(loaded), loaded.basis) == (repr(price), price.basis)
+    priced(treaty, large=stats.triang(0.3, scale=100)).save(tmp_path / "b.price")
+    with pytest.raises(cf.ClaimframeError, match="no saved form"):
+        cf.load(tmp_path / "b.price").at()
