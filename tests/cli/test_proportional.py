@@ -40,7 +40,9 @@ def test_a_job_file(run):
     Path("rates.csv").write_text("date,change\n2023-01-01,0.2\n")
     Path("job.toml").write_text(JOB)
     outputs = "--out a.csv --table total --out b.csv --table at --out p.html --out p.xlsx"
-    code, out, errors = run(f"proportional {READ} --config job.toml {outputs} --save p.price --strict")
+    code, out, errors = run(
+        f"proportional {READ} --config job.toml {outputs} --save p.price --strict"
+    )
     assert code == 0, errors
     treaties = [
         cf.QuotaShare(

@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-
 from claimframe._core._basis import Basis, only
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, warn

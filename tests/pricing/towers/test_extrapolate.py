@@ -69,6 +69,9 @@ def test_segments_of_a_burning_cost_and_a_selection(tmp_path):
     blend = cf.select_price({"burn": burn, "curve": found}, weights={"burn": 0.5, "curve": 0.5})
     close(losses(blend), (losses(burn) + losses(found)) / 2)
     assert "basis_differs" not in codes(blend)
+    found.save(tmp_path / "a.price")
+    assert cf.load(tmp_path / "a.price").at().equals(found.at())
+    cf.report(found, tmp_path / "book.xlsx")
     cf.report(found, tmp_path / "page.html")
     assert "4k xs 1k, priced by burning cost" in (tmp_path / "page.html").read_text()
 
