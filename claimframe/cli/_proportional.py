@@ -26,6 +26,7 @@ from claimframe.io.saving._stored import stored_kind
 
 Table = Literal["total", "build_up", "outcomes", "detail", "steps", "at", "sensitivity", "notes"]
 _SHARE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*(?:quota share|qs)\s*", re.IGNORECASE)
+_PAIR = re.compile(r"\[([^],]*),([^],]*)\]")  # a point of a sliding scale, as a job file has it
 _SAVED = (".json", ".toml")
 
 
@@ -149,7 +150,7 @@ def _treaty_from(text: str) -> Any:
         return cf.load(text)
     if short := _SHARE.match(text):
         text = f"share={float(short[1]) / 100}{text[short.end() :]}"
-    kind, terms = terms_of([text])
+    kind, terms = terms_of([_PAIR.sub(r"\1:\2", text)])
     if kind:
         raise ClaimframeError(
             f"Write a treaty like '30% quota share' or retention=1M,lines=9, not {text!r}."
