@@ -82,6 +82,7 @@ __all__ = [
     "OneYear",
     "Pareto",
     "Pattern",
+    "PiecewisePareto",
     "Poisson",
     "Portfolio",
     "Price",

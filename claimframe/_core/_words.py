@@ -27,6 +27,7 @@ WORDS = {name: column.words for name, column in COLUMNS.items() if column.words}
     "model_price": "frequency-severity model",
     "paid_chain_ladder": "paid chain ladder",
     "panjer": "Panjer's recursion",
+    "pareto_extrapolation": "Pareto extrapolation",
     "reported_chain_ladder": "reported chain ladder",
 }
 _PEOPLE = {"Poisson", "Pareto", "Weibull", "Burr", "Cauchy", "Student", "Delaporte", "Sichel"}

@@ -25,6 +25,7 @@ from claimframe.cli._ledger import ledger
 from claimframe.cli._notes import warnings_of_run, with_flags
 from claimframe.cli._options import ReadLines, check_whole_numbers
 from claimframe.cli._price import price
+from claimframe.cli._proportional import proportional
 from claimframe.cli._reserve import reserve
 from claimframe.cli._review import review
 from claimframe.cli._triangle import triangle
@@ -32,7 +33,7 @@ from claimframe.io.formats._faults import StorageError, failure
 
 _COMMANDS = (
     *(reserve, review, ledger, triangle, check, backtest),
-    *(fit, aggregate, events, portfolio, price),
+    *(fit, aggregate, events, portfolio, price, proportional),
 )
 app = App(
     name="claimframe",

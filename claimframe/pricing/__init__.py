@@ -20,6 +20,8 @@ from claimframe.pricing.exposure._mbbefd import Mbbefd
 from claimframe.pricing.model._model_price import ler_rating, model_price
 from claimframe.pricing.proportional._price import proportional_price
 from claimframe.pricing.selection._select import compare_prices, select_price
+from claimframe.pricing.towers._extrapolate import extrapolate
+from claimframe.pricing.towers._match import match_tower
 from claimframe.pricing.treaties._commission import ProfitCommission, SlidingScale
 from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._layers import ExcessOfLoss, StopLoss
@@ -54,8 +56,10 @@ __all__ = [
     "compare_programmes",
     "credibility",
     "exposure_rating",
+    "extrapolate",
     "increased_limits",
     "ler_rating",
+    "match_tower",
     "model_price",
     "on_level_factors",
     "proportional_price",
