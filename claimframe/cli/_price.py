@@ -47,7 +47,6 @@ class _Listed(Claims):
 
     expenses: str | None = None
     inception: str | None = None
-    fixed_limits: bool | None = None
 
 
 @Parameter(name="*", group=Group("Claim history", sort_key=2))
@@ -57,9 +56,6 @@ class Developing(ClaimColumns):
     """The column that dates each row."""
     cumulative: Annotated[bool | None, Parameter(negative=["--incremental"])] = None
     """Whether each row is a claim's position or its movement."""
-    fixed_limits: Switch = False
-    """With --amount and --policy-limit: the limits do not grow with the trend. A history's never
-    do."""
 
     def losses(
         self, data: str | None, claims: Claims, as_of: str | None, reading: Reading
@@ -71,10 +67,7 @@ class Developing(ClaimColumns):
         source = None if data is None else reading.main_source(data)
         has_columns = self.roles().keys() - {"expenses", "inception"} or self.valuation
         if not has_columns and not (source and is_saved_history(source)):
-            if self.fixed_limits and claims.policy_limit is None:
-                raise ClaimframeError("--fixed-limits needs --policy-limit.")
-            roles = self.roles() | {"fixed_limits": self.fixed_limits or None}
-            return _Listed(**asdict(claims), **roles).build(data, reading)
+            return _Listed(**asdict(claims), **self.roles()).build(data, reading)
         given = claims._roles(reading)
         if extra := given.keys() - _OF_A_HISTORY | ({"example"} if claims.example else set()):
             raise ClaimframeError(f"{flag(min(extra))} does not go with a claim history.")

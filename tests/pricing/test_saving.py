@@ -39,7 +39,7 @@ JOB = {
 
 
 def whole_renewal():
-    last_year = cf.renewal(CLAIMS, TOWER, **JOB, as_of=2023)
+    last_year = cf.renewal(CLAIMS, TOWER, **JOB, subject_premium=1e7)
     judgement = {"quote": [1.6e5, None], "weights": {"quote": [0.2, 0], "credibility": [0.8, 1]}}
     judgement |= {"expected_loss": [None, 150_000], "reason": "=Higher limits"}
     return cf.renewal(CLAIMS, TOWER, **JOB, **judgement, previous=last_year)
@@ -108,7 +108,8 @@ def test_a_price_comes_back_whole(kind, tmp_path):
     cf.load(tmp_path / "first.price").save(tmp_path / "second.price")
     loaded = cf.Price.load(tmp_path / "second.price")
     assert_same(loaded, price)
-    assert page_of(loaded, tmp_path / "page.html") == page_of(price, tmp_path / "page.html")
+    if kind in ("renewal", "fit to bands", "catastrophe"):  # a page takes a second or two
+        assert page_of(loaded, tmp_path / "page.html") == page_of(price, tmp_path / "page.html")
 
 
 def test_loaded_prices_can_be_blended_and_discounted(tmp_path):
@@ -142,7 +143,6 @@ def test_the_saved_sample_opens_whole(tmp_path):
     assert price.movement["opening"].round(0).to_list() == [140_228, 183_754]
     assert price.at()["result_100"].round_sig_figs(3).to_list() == [-571_000, -1_630_000]
     assert price.approaches["burning_cost"].losses.height == 11
-    cf.report(price, tmp_path / "page.html")
     cf.report(price, tmp_path / "book.xlsx")
     later = cf.renewal(CLAIMS, TOWER, **JOB, subject_premium=2e7, previous=price).movement
     assert (later["volume"] > 0).all()

@@ -24,7 +24,7 @@ from claimframe.pricing.base._outcomes import LayerYear as LayerYear
 from claimframe.pricing.base._outcomes import Outcomes
 from claimframe.pricing.base._payments import Payments, discount_in_words, present_values
 from claimframe.pricing.treaties._programme import labels_of
-from claimframe.pricing.treaties._treaty import ROUNDING, Layer
+from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Treaty
 
 MORE_TREND = "trend 1 point higher"
 MORE_CLAIMS = "10% more claims"
@@ -406,16 +406,16 @@ def rows_like(first: Costing, price: Costing, name: str) -> Ints:
     return rows
 
 
-def layer_names(layers: Sequence[Layer]) -> pl.Series:
+def layer_names(layers: Sequence[Treaty]) -> pl.Series:
     return pl.Series("layer", labels_of(layers))
 
 
-def shares_of(layers: Sequence[Layer]) -> Floats:
+def shares_of(layers: Sequence[Treaty]) -> Floats:
     return np.array([layer.share for layer in layers])
 
 
 def by_layer(
-    segments: Segments, layers: Sequence[Layer], numbers: Mapping[str, Floats]
+    segments: Segments, layers: Sequence[Treaty], numbers: Mapping[str, Floats]
 ) -> pl.DataFrame:
     """Return keys, `layer` and these columns, each of which broadcasts to `(segment, layer)`."""
     shape = len(segments), len(layers)

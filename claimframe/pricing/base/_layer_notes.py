@@ -28,16 +28,20 @@ def note_layers(notes: Notes, code: Code, where: Flags) -> None:
 
 
 def note_sized(
-    notes: Notes, code: Callable[[float], Code], where: Flags, sizes: ArrayLike, **places: ArrayLike
+    notes: Notes,
+    code: Code | Callable[[float], Code],
+    where: Flags,
+    sizes: ArrayLike,
+    **places: ArrayLike,
 ) -> None:
     """Add a note with its own figure wherever `(segment,)` or `(segment, layer)` is true.
 
     The second axis may be another of `places`, given with a value for each position.
     """
-    segment, *second = np.indices(where.shape, sparse=True)
-    if second and not places:
-        places = {"layer": second[0]}
-    note_figures(notes, code, where, segment, {"size": sizes}, **places)
+    axes = np.indices(where.shape, sparse=True)
+    if where.ndim == 2 and not places:
+        places = {"layer": axes[1]}
+    note_figures(notes, code, where, axes[0], {"size": sizes}, **places)
 
 
 def with_layers_named(notes: pl.DataFrame, layers: Sequence[Layer]) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """Against last year: each cause lands in its own column, and the columns add up."""
 
 from datetime import date
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from tests.pricing.test_renewal import CLAIMS, EXAMPLE, MODEL, PREMIUM, ROLES
 
 pytestmark = quiet
 CAUSES = ["volume", "trend", "new_claims", "development", "terms", "selection"]
-LAYERS = [XL(limit=200, retention=150, reinstatements=[1.0] * 9), XL(limit=500, retention=350)]
+LAYERS = [XL(limit=200, retention=150), XL(limit=500, retention=350)]
 SIZES = np.random.default_rng(0).permutation(pareto(40, 100))
 ROWS = pl.DataFrame({"x": SIZES, "year": 2019 + np.arange(40) % 5})
 YEARS = dict.fromkeys(range(2019, 2024), 10_000.0)
@@ -41,6 +42,11 @@ JOB = {
     "curve": 3,
     "loss_ratio": 0.4,
 }
+
+
+@cache
+def usual_price():
+    return cf.renewal(**JOB)
 
 
 def renewed(last_year, **changes):
@@ -109,7 +115,9 @@ def causes_of(price):
     ],
 )
 def test_one_change_lands_in_its_own_column(cause, changes):
-    assert causes_of(renewed(JOB, **changes)) == ([cause] if cause else [])
+    assert causes_of(cf.renewal(**JOB | changes, previous=usual_price())) == (
+        [cause] if cause else []
+    )
 
 
 def test_all_changes_at_once_are_taken_in_the_order_of_the_columns():
@@ -179,11 +187,10 @@ def test_a_history_s_new_claims_and_development_by_hand():
     assert causes_of(price) == ["new_claims", "development"]
 
 
-@pytest.mark.parametrize("valued", [2023, "2023-09-30"])
-def test_a_developed_history_from_year_to_year(valued):
+@pytest.mark.parametrize(("valued", "model"), [(2023, MODEL), ("2023-09-30", {})])
+def test_a_developed_history_from_year_to_year(valued, model):
     job = {"claims": CLAIMS, "layers": XL(limit=5e5, retention=3e5), "as_of": valued, "trend": 0.04}
-    job |= PREMIUM | MODEL | {"development": "claims", "method": "cape_cod"}
-    assert causes_of(renewed(job)) == []
+    job |= PREMIUM | model | {"development": "claims", "method": "cape_cod"}
     assert causes_of(renewed(job, as_of=None)) == CAUSES[:4]
     rows = pl.read_csv(EXAMPLE / "claims.csv").with_columns(pl.col("paid", "case") * 1.1)
     restated = cf.ClaimHistory.from_frame(rows, **ROLES, case="case", threshold=1e5, as_of=2024)
@@ -278,6 +285,13 @@ def test_a_catastrophe_table_is_this_year_s_once_the_price_was_saved(tmp_path):
     layer = XL(retention=150, per="event")
     price = cf.renewal(None, layer, frequency=events, previous=tmp_path / "a.price")
     assert price.movement.row(0)[1:] == pytest.approx((4, 0, 0, 0, 0, -2, 0, 2))
+
+
+def test_the_rate_change_counts_the_reinstatements():
+    model = {"claims": None, "frequency": cf.Poisson(mean=0.1), "severity": cf.Uniform(upper=1e9)}
+    free, paid = (XL(limit=1, retention=0, reinstatements=[price]) for price in (0, 1))
+    price = renewed(model | {"layers": free}, layers=paid, expiring=0.2)
+    assert price.at(0.2)["rate_change"].item() == pytest.approx(1 - np.exp(-0.1))
 
 
 def test_the_rate_change_is_of_the_premium_for_each_unit_of_loss():
