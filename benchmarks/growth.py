@@ -67,6 +67,12 @@ def mack(cf, name):
     return developed(cf.mack(book_triangle(cf, DATA / name)))
 
 
+def share_of_capital(cf, parts):
+    book = {f"part {n}": cf.Lognormal(mu=n % 5, sigma=0.5) for n in range(parts)}
+    table = cf.portfolio(book, correlation=0.25, simulations=100_000).allocation(0.99)
+    return table["allocated"].sum() / table["standalone"].sum()
+
+
 WORKLOADS = [
     beside(
         "more_segments",
@@ -97,6 +103,16 @@ WORKLOADS = [
         1_000_000,
         100_000,
         rtol=1e-3,
+    ),
+    beside(
+        "more_parts",
+        "A portfolio of 1,000 parts by 100,000 simulations",
+        "300 parts",
+        [],
+        share_of_capital,
+        1000,
+        300,
+        rtol=5e-2,  # more parts are a little more diversified
     ),
     beside(
         "one_long",

@@ -2,6 +2,8 @@
 
 from benchmarks.harness import DATA, Workload, parquet
 
+TEXT_KEYS = ("line", "segment")
+
 
 def generated_book(segments):
     import claimframe as cf
@@ -26,19 +28,25 @@ def payments_triangle(cf, data):
     return cf.Triangle.from_transactions(data, **columns, by="segment", grain="quarter")
 
 
-def mack():
-    path = DATA / "book.parquet"
-    job = Workload(
-        "mack",
-        "Mack on 20,000 segments of 10×10, from Parquet",
-        prepare=parquet(path.name, lambda: generated_book(20_000)),
-    )
+def named_book(segments, shuffle):
+    """The same book under two text keys."""
+    import polars as pl
+
+    number = pl.col("segment")
+    keys = {"line": pl.format("line {}", number % 8), "segment": pl.format("firm {}", number // 8)}
+    return generated_book(segments).with_columns(**keys).sample(fraction=1, shuffle=shuffle, seed=1)
+
+
+def mack(name="mack", note="", by=("segment",), build=lambda: generated_book(20_000)):
+    path, by = DATA / ("book.parquet" if name == "mack" else f"{name}.parquet"), list(by)
+    title = f"Mack on 20,000 segments of 10×10, from Parquet{note}"
+    job = Workload(name, title, prepare=parquet(path.name, build))
 
     @job.contender
     def claimframe():
         import claimframe as cf
 
-        return lambda: cf.mack(book_triangle(cf, path)).by_origin["std_error"].sum()
+        return lambda: cf.mack(book_triangle(cf, path, by)).by_origin["std_error"].sum()
 
     @job.contender
     def prospicio():
@@ -48,9 +56,7 @@ def mack():
         def work():
             age = (pl.col("calendar_year") - pl.col("accident_year") + 1) * 12
             cells = pl.read_parquet(path).with_columns(age=age)
-            triangle = Triangle.from_frame(
-                cells, "accident_year", "age", ["paid"], keys=["segment"]
-            )
+            triangle = Triangle.from_frame(cells, "accident_year", "age", ["paid"], keys=by)
             return sum(Mack(sigma_interpolation="mack").fit(triangle, "paid").standard_error)
 
         return work
@@ -63,9 +69,7 @@ def mack():
 
         def work():
             columns = {"origin": "accident_year", "development": "calendar_year", "columns": "paid"}
-            triangle = cl.Triangle(
-                pd.read_parquet(path), **columns, index="segment", cumulative=True
-            )
+            triangle = cl.Triangle(pd.read_parquet(path), **columns, index=by, cumulative=True)
             developed = cl.Development(sigma_interpolation="mack").fit_transform(triangle)
             return np.nansum(cl.MackChainladder().fit(developed).mack_std_err_.values[..., -1])
 
@@ -74,13 +78,19 @@ def mack():
     return job
 
 
-def transactions():
-    path = DATA / "payments.parquet"
-    job = Workload(
-        "transactions",
-        "10 million transactions in 200 segments, from Parquet to quarterly reserves",
-        prepare=parquet(path.name, lambda: generated_payments(10_000_000)),
-    )
+def transactions(rate=1):
+    """A rate of exchange leaves amounts that are not whole cents."""
+
+    def converted():
+        payments = generated_payments(10_000_000)
+        return payments.with_columns(payments["paid"] * rate)
+
+    name, path = "transactions", DATA / "payments.parquet"
+    title = "10 million transactions in 200 segments, from Parquet to quarterly reserves"
+    if rate != 1:
+        name, path = "transactions_converted", DATA / "payments_converted.parquet"
+        title = "The same with amounts that are not whole cents"
+    job = Workload(name, title, prepare=parquet(path.name, converted))
 
     @job.contender
     def claimframe():
@@ -165,4 +175,11 @@ def bootstrap():
     return job
 
 
-WORKLOADS = [mack(), transactions(), bootstrap()]
+WORKLOADS = [
+    mack(),
+    mack("mack_text", ", with two text keys", TEXT_KEYS, lambda: named_book(20_000, False)),
+    mack("mack_shuffled", ", the same shuffled", TEXT_KEYS, lambda: named_book(20_000, True)),
+    transactions(),
+    transactions(rate=1.0837),
+    bootstrap(),
+]
