@@ -33,6 +33,7 @@ TAKEN_AS_EXPIRED = Code(
 )
 _OTHER_TIME = 2.0  # months by which the average loss may miss its expected date
 _FEWEST_CLAIMS = 10
+_NO_ACCIDENT = 6
 
 
 def underwriting_years(
@@ -47,18 +48,20 @@ def underwriting_years(
     )
     is_kept, remarks = np.ones(claims.rows.height, dtype=bool), []
     if "inception" in claims.columns:
-        first, last = _whole_span(known, premium, term, as_of)
+        assert known.period is not None
         days = claims.days("An underwriting year")
+        # So many claims of earlier policies, and none of them lost earlier, are no accident.
+        starts_late = (days < days_of(known.period[0])).sum() >= _NO_ACCIDENT
+        first, last = _whole_span(known, None if starts_late else premium, term, as_of)
         is_kept = (days >= first) & (days <= last)
         if not is_kept.any():
             raise ClaimframeError("No claim is of an underwriting year that is wholly on record.")
         if left_out := int((~is_kept).sum()):
             finding = "Left out, since some losses of their underwriting years are not on record: "
             remarks.append(Code("year_not_whole", f"{finding}{counted(left_out, 'claim')}."))
-        assert known.period is not None
-        is_cut = last < days_of(known.period[1])
+        is_cut = starts_late or last < days_of(known.period[1])
         claims = replace(claims.take(is_kept), period=(day_of(first), day_of(last)))
-        claims = replace(claims, period_given=claims.period_given or is_cut)
+        claims = replace(claims, period_given=claims.period_given or bool(is_cut))
     if history is None:
         return LossTable(replace(claims, notes=noted(claims.notes, remarks)))
     stated = replace(history.outline.stated, origin_kind="underwriting")

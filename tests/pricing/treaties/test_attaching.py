@@ -73,6 +73,17 @@ def test_years_that_a_period_cuts_through_are_left_out():
     close(cf.burning_cost(history, LAYER, premium=PREMIUM).total["expected_loss"], plain)
 
 
+def test_premium_does_not_make_a_year_whole_whose_first_losses_are_missing():
+    rows = claims()
+    price = cf.burning_cost(table(rows), LAYER, premium=PREMIUM | {2018: 900})
+    assert price.detail["year"].to_list() == list(PREMIUM)
+    few = rows.filter(pl.col("loss") > 120)
+    assert 0 < (few["began"].dt.year() == 2018).sum() < 6  # they may have been lost late by chance
+    assert (
+        cf.burning_cost(table(few), LAYER, premium=PREMIUM | {2018: 900}).detail["year"][0] == 2018
+    )
+
+
 def test_a_pattern_stands_for_the_unexpired_time_too():
     pattern = cf.Pattern.from_developed({12: 0.25, 24: 0.8, 36: 1})
     price = cf.burning_cost(table(claims()), LAYER, premium=PREMIUM, development=pattern)

@@ -150,7 +150,8 @@ def test_reinstatements_pro_rata_to_time_on_dated_years(day):
     table = cf.compare_programmes(events, {"a": paid}, return_periods=[5], confidence=0.8)
     close(table["expected_premium"][1], 10 * (1 + reinstated))
     assert table["confidence"].to_list() == [0.8, 0.8]
-    close(table["expected_recovery"][1], recovery)
+    price = cf.model_price(events, layer=TIMED)
+    close(price.total["initial_premium"], [recovery / (1 + reinstated)])
 
 
 def test_a_models_losses_fall_evenly_on_the_year():
