@@ -43,7 +43,7 @@ from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
 from claimframe.io._per_segment import per_segment
-from claimframe.io._table import open_table
+from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import reading_notes
@@ -111,13 +111,7 @@ class EventTable(HasOwnLaws, Result):
             maximum=maximum,
             event=event,
         )
-        stated = with_unit_found(stated_basis(unit, None), table.unit_of(mean))
-        return cls(
-            events,
-            stated,
-            reading_notes(Notes(), strict=False),
-            None if event else event_like_column(table),
-        )
+        return cls._read(events, table, mean, unit)
 
     @classmethod
     @reads_files
@@ -167,13 +161,7 @@ class EventTable(HasOwnLaws, Result):
             day=day,
             weight=weight,
         )
-        stated = with_unit_found(stated_basis(unit, None), table.unit_of(amount))
-        return cls(
-            events,
-            stated,
-            reading_notes(Notes(), strict=False),
-            None if event else event_like_column(table),
-        )
+        return cls._read(events, table, amount, unit)
 
     @classmethod
     @reads_files
@@ -213,10 +201,16 @@ class EventTable(HasOwnLaws, Result):
             years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
         table = open_table(in_unit(path, unit))
         events, which = read_ord(table, sample_type, years, samples)
-        loss = table.find("Loss") or "MeanLoss"
+        read = cls._read(events, table, table.find("Loss") or "MeanLoss", unit)
+        return replace(read, _rule="rank", _choices=(which,))
+
+    @classmethod
+    def _read(
+        cls, events: RatedEvents | SimulatedEvents, table: Table, loss: str, unit: str | None
+    ) -> EventTable:
         stated = with_unit_found(stated_basis(unit, None), table.unit_of(loss))
-        notes = reading_notes(Notes(), strict=False)
-        return cls(events, stated, notes, _rule="rank", _choices=(which,))
+        unused = None if "event" in events.rows.columns else event_like_column(table)
+        return cls(events, stated, reading_notes(Notes(), strict=False), unused)
 
     @property
     def basis(self) -> Basis:

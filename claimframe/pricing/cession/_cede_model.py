@@ -26,17 +26,21 @@ from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.base._checks import threshold_above_retention
 from claimframe.pricing.cession._apply import warn_of
-from claimframe.pricing.cession._cede_years import cede_years, premiums_of, years_to_simulate
+from claimframe.pricing.cession._cede_years import (
+    cede_years,
+    checked_stages,
+    premiums_of,
+    years_to_simulate,
+)
 from claimframe.pricing.model._model_price import require_events
 from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis
 from claimframe.pricing.treaties._programme import (
     Stage,
     Treaties,
     layers_in,
-    stages_of,
     treaties_in,
 )
-from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
+from claimframe.pricing.treaties._treaty import Layer, Treaty
 
 _WHOLE = Polyline.affine(1.0, 0.0)
 _MAX_CLAIMS = 1e9
@@ -149,16 +153,17 @@ def cede_model(
         >>> round(cession.ceded.mean(), 6), round(cession.retained.mean(), 6)
         (25.0, 75.0)
     """
-    stages = stages_of(treaty)
+    stages = checked_stages(treaty, has_premium=subject_premium is not None)
     layers = layers_in(stages)
     laws = reconcile(frequency, severity)
     counts, sizes = laws.frequency, laws.severity
     years = years_to_simulate(simulations, counts.mean(), events=_USUAL_CLAIMS, most=_USUAL_YEARS)
-    _check(treaties_in(stages), subject_premium)
     if any(layer.per == "event" for layer in layers):
         require_events(frequency, severity)
     warn_of(*already_ceded(laws.basis, treaties_in(stages)), *below_threshold(laws, layers))
-    premium = np.nan if subject_premium is None else subject_premium
+    premium = np.nan
+    if subject_premium is not None:
+        premium = check_number("subject_premium", subject_premium, above=0)
     premiums = premiums_of(stages, premium).subject
 
     gross = on_basis(compound(counts, sizes), laws.basis)
@@ -217,25 +222,6 @@ def _unlimited_sides(treaties: list[Treaty]) -> set[str]:
     if not shares:
         return {"retained"}
     return {"ceded"} if 1 in shares else {"ceded", "retained"}
-
-
-def _check(treaties: list[Treaty], subject_premium: float | None) -> None:
-    if subject_premium is not None:
-        check_number("subject_premium", subject_premium, above=0)
-    for treaty in treaties:
-        treaty._refuse(["index", "event_limit"], "a model", "Use cf.cede on a cf.ClaimHistory.")
-        if isinstance(treaty, Proportional) and treaty._needs_sum_insured:
-            raise ClaimframeError(
-                f"{treaty.label!r} needs each risk's sum insured. Use cf.cede on claims."
-            )
-        if treaty._needs_subject_premium and subject_premium is None:
-            raise ClaimframeError(
-                f"{treaty.label!r} has a term by loss ratio, so it needs subject_premium=."
-            )
-    if {"risk", "event"} <= {treaty.per for treaty in treaties if isinstance(treaty, Layer)}:
-        raise ClaimframeError(
-            "One severity cannot be that of both risks and events. Use cf.cede on claims."
-        )
 
 
 def _through(law: Law, line: Polyline) -> Law:

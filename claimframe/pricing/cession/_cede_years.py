@@ -69,15 +69,12 @@ def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
     """Return a programme's stages, and refuse what needs more than each event's loss."""
     stages = stages_of(treaty)
     for member in treaties_in(stages):
-        member._refuse(
-            ["index", "event_limit"],
-            "a table of losses or to simulated years",
-            "It needs a history of single claims.",
-        )
+        where = "a model or a catastrophe table"
+        member._refuse(["index", "event_limit"], where, "Use cf.cede on a cf.ClaimHistory.")
         if isinstance(member, Proportional) and member._needs_sum_insured:
             raise ClaimframeError(
-                f"{member.label!r} needs each risk's sum insured, which an event's loss does not "
-                "have. Apply it in the catastrophe model."
+                f"{member.label!r} needs each risk's sum insured. Use cf.cede on claims, or apply "
+                "it in the catastrophe model."
             )
         if member._needs_subject_premium and not has_premium:
             raise ClaimframeError(
@@ -85,8 +82,8 @@ def checked_stages(treaty: Treaties, *, has_premium: bool) -> tuple[Stage, ...]:
             )
     if {"risk", "event"} <= {layer.per for layer in layers_in(stages)}:
         raise ClaimframeError(
-            "A loss cannot be that of both a risk and an event. Give all layers the same per=, "
-            "or apply the per-risk ones in the catastrophe model."
+            "A loss cannot be that of both a risk and an event. Give all layers the same per=. "
+            "Or use cf.cede on claims, or apply the per-risk ones in the catastrophe model."
         )
     return stages
 

@@ -57,7 +57,7 @@ class LossRecord:
         premium: Data | None,
         trend: Data | float | None,
         to: When | None,
-        payments: Payments | None = None,
+        payments: Payments | None,
         notes: Notes,
     ) -> LossRecord:
         if payments is not None and not any(layer.index for layer in layers):

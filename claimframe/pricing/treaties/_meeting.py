@@ -38,6 +38,9 @@ _LONGEST_EVENT = 92  # days; claims that lie further apart share a name, and not
 _SMALL_GAP = 0.05  # of a layer's retention and limit: the missing claims put little into it
 _OF_THE_WHOLE = 0.95  # of the book's average year: a retention that no one segment would have
 _ROUGH_YEARS = 2000
+_ONE_OR_EACH = (
+    "If one treaty covers all segments, {}. If each has its own, cede them one at a time."
+)
 _FEWEST_EVENTS = 30
 _ONE_MONTH = 1 / 12
 _MATERIAL = 0.01  # of a layer's recoveries
@@ -248,8 +251,7 @@ def _split_years(
                 f"{described(apart * layer.share)} a year, "
                 f"and on their sum it would pay {described(together * layer.share)}.",
                 serious=True,
-                remedy=f"If one treaty covers all segments, {across}. If each has its own, cede "
-                "them one at a time.",
+                remedy=_ONE_OR_EACH.format(across),
             )
             found.append(code)
     return found
@@ -273,7 +275,7 @@ def _split_claim_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code
     rows = rows.select(
         "segment", event=is_new.cum_sum(), amount=claims.amount[row], weight=claims.weight[row]
     )
-    return spanning_events(rows, layers, "give across= its keys, or regroup()")
+    return _spanning_events(rows, layers, "give across= its keys, or regroup()")
 
 
 def check_table_terms(
@@ -324,10 +326,10 @@ def split_table_events(
             event=pl.struct(table.rows.drop("amount").columns),
             chance=1 / table.years if weights is None else weights[year],
         )
-    return found + spanning_events(rows.with_columns(weight=1.0), layers, "use events.sum()")
+    return found + _spanning_events(rows.with_columns(weight=1.0), layers, "use events.sum()")
 
 
-def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) -> list[Code]:
+def _spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) -> list[Code]:
     """Compare each layer on the events' parts with the layer on their sums, before yearly terms.
 
     `rows` has `event, segment, amount, weight`. `across` says how to cede the whole book. If it has
@@ -361,8 +363,7 @@ def spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) ->
                 f"{counted(count, 'event')}. Before yearly terms it pays {described(apart)}"
                 f"{' a year' * are_means}, and on whole events it would pay {described(whole)}.",
                 serious=True,
-                remedy=f"If one treaty covers all segments, {across}. If each has its own, cede "
-                "them one at a time.",
+                remedy=_ONE_OR_EACH.format(across),
             )
             found.append(code)
     return found

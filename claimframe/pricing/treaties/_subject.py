@@ -19,7 +19,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._price_level import PriceLevel
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._attaching import by_inception, days_in_half
-from claimframe.losses._claims import Claims, free_name, treaty_year
+from claimframe.losses._claims import Claims, free_name, treaty_year, treaty_years
 from claimframe.losses._experience import claims_of
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.losses._trend import inflated
@@ -27,7 +27,7 @@ from claimframe.losses.history._history import History, main_amount, observed
 from claimframe.losses.history._positions import Amounts, Positions, previous, running_totals
 from claimframe.pricing.treaties._index_clause import IndexClause
 from claimframe.pricing.treaties._treaty import Layer
-from claimframe.triangles.periods._months import first_days, months_of_days
+from claimframe.triangles.periods._months import first_days
 
 # When a layer's losses are paid: years into the treaty, and the shares `(payment, segment)`.
 Timings = Mapping[Layer, tuple[Floats, Floats]]
@@ -238,8 +238,7 @@ class _Deflated:
 
 def _year_starts(claims: Claims) -> Ints:
     """Return the first day of each claim's treaty year."""
-    months = months_of_days(claims.days("A treaty year"))
-    return first_days(months - (months - claims.year_end) % 12)
+    return first_days((treaty_years(claims) - 1) * 12 + claims.year_end)
 
 
 def _base_logs(clause: IndexClause, claims: Claims, level: PriceLevel | None) -> Floats:
