@@ -14,11 +14,13 @@ import numpy as np
 from scipy import special
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
+from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._beta_tail import beta_tail
 from claimframe.distributions.numerics._numerics import running_sum
 from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
+from claimframe.io.saving._types import register_types
 
 _TOLERANCE = 1e-5  # of the spline through half the values
 _ACCURACY = 5e-6  # of the spline through all, as measured against exact values, with a margin
@@ -46,7 +48,10 @@ class Tabulated(Law):
     def __init__(
         self, amounts: Floats, survival: Floats, accuracy: float, known: tuple[float, ...]
     ) -> None:
-        self._define(amounts=amounts, survival=survival, accuracy=accuracy, known=known)
+        amounts, survival = np.asarray(amounts, np.float64), np.asarray(survival, np.float64)
+        if amounts.ndim != 1 or amounts.shape != survival.shape:
+            raise ClaimframeError("A table of event losses needs one probability for each amount.")
+        self._define(amounts=amounts, survival=survival, accuracy=accuracy, known=tuple(known))
 
     def __repr__(self) -> str:
         digest = hashlib.sha256(" ".join(f"{m:.9g}" for m in self.known).encode()).hexdigest()[:8]
@@ -268,3 +273,6 @@ def _with_mean(amounts: Floats, survival: Floats, mean: float) -> Floats:
 
     room = survival * (1 - survival)
     return survival + room * float(np.clip((mean - area(survival)) / area(room), -1, 1))
+
+
+register_types(Tabulated)

@@ -208,3 +208,9 @@ def test_a_faulty_row_is_named(column, value, message):
 def test_refusals(call, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         call()
+
+
+def test_a_total_with_secondary_uncertainty_is_saved(tmp_path):
+    total = cf.compound(read(uncertain(3)))
+    cf.save(total, tmp_path / "total.json")
+    close(cf.load(tmp_path / "total.json").quantile(0.99), total.quantile(0.99))

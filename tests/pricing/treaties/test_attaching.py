@@ -177,3 +177,21 @@ def test_the_term_is_saved_only_where_it_is_used(tmp_path):
     losses = table(claims(), policy_limit=120)
     losses.save(tmp_path / "losses.parquet")
     assert cf.LossTable.load(tmp_path / "losses.parquet") == losses
+
+
+def test_a_quota_share_for_each_underwriting_year():
+    rows = claims()
+    shares = {
+        y: cf.QuotaShare(share=(y - 2015) / 10, risks_attaching=True) for y in range(2018, 2024)
+    }
+    expected = [loss * (began.year - 2015) / 10 for began, _, loss, _ in rows.rows()]
+    close(cf.cede(table(rows), shares)["ceded"], expected)
+    cells = {"origin": [2022, 2022, 2023], "age": [12, 24, 12], "paid": [10, 20, 10]}
+    columns = {"origin": "origin", "age": "age", "values": "paid", "cumulative": True}
+    by_policy, by_loss = (
+        cf.Triangle.from_frame(cells, origin_kind=kind, **columns)
+        for kind in ("underwriting", "accident")
+    )
+    close(cf.ceded_losses(by_policy, shares).to_frame()["paid"], [7, 14, 8])
+    with pytest.raises(cf.ClaimframeError, match="by underwriting year"):
+        cf.ceded_losses(by_loss, shares)
