@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+import polars as pl
 import pytest
 from scipy import stats
 
 import claimframe as cf
 from tests.building import build, cells, close, quiet
-from tests.world.claims import month
+from tests.world.claims import at, last_day, month
 from tests.world.meetings import LADDERS, through_a_file
 from tests.world.test_quarters import MARCH, RATES, adds_up, exact, in_yen
 from tests.world.views import View
@@ -25,6 +26,7 @@ def net_review(gross, triangle, **options):
     return net if "previous" in options else net.select(weights={"of_gross": 1}, reason="Net")
 
 
+@quiet
 @pytest.mark.parametrize("has_premium", [True, False])
 def test_a_method_of_incurred_claims_loses_no_unexpired_amount(has_premium):
     def close_of(view, **options):
@@ -57,14 +59,6 @@ def test_another_reporting_currency_is_no_exchange_difference():
     rates = {"motor": 1 / 0.0062, "liability": 1}
     with pytest.warns(cf.ClaimframeWarning, match="total is in motor, but this one's is in liab"):
         cf.review(in_yen(MARCH), currency="line", rates=rates, previous=first)
-
-
-def test_a_loss_ratio_that_the_best_estimate_does_not_follow_warns():
-    review = cf.review(replace(MARCH, keys=()).triangle(), earned=True, loss_ratio=0.7)
-    assert not warned(review)
-    with pytest.warns(cf.ClaimframeWarning, match="unexpired_differs"):
-        dearer = review.expect(loss_ratio={2024: 0.85}, reason="Rate cuts")
-    assert dearer.log["effect"].item() < 0  # which is why it warns
 
 
 def test_an_underwriting_year_that_has_ended_still_has_claims_to_come():
@@ -132,3 +126,42 @@ def test_old_selections_on_another_step(tmp_path):
     on_years = cf.review(years, selections=path)
     assert on_years.log["status"].to_list() == ["carried", "lapsed"]
     close(on_years.total["unpaid"].item(), View(keys=()).truth["unpaid"].sum(), rtol=1e-9)
+
+
+def test_a_best_estimate_that_leaves_the_claims_so_far_at_an_odd_cost_warns():
+    view = replace(MARCH, keys=())
+    assert not warned(cf.review(view.triangle(), earned=True))
+    with pytest.warns(cf.ClaimframeWarning, match="unexpired_differs"):
+        review = cf.review(view.history().triangle(step="quarter"), earned=True)
+    assert review.by_origin["unpaid"][-1] < 0.8 * view.incurred.truth["unpaid"][-1]
+
+
+def history(rows, view):
+    roles = {
+        "claim": "claim",
+        "date": "date",
+        "valuation": "booked",
+        "paid": "paid",
+        "case": "case",
+    }
+    return cf.ClaimHistory.from_frame(rows, **roles, as_of=last_day(view.as_of))
+
+
+@quiet
+@pytest.mark.parametrize("months", [6, 9, 12])
+@pytest.mark.parametrize("method", ["best_estimate", "paid_chain_ladder"])
+def test_a_new_segment_is_not_taken_to_be_fully_developed(months, method):
+    view = replace(MARCH, keys=(), as_of=month(2024, months))
+    rows = view.movements().filter(pl.col("start") >= month(2024, 1))
+    review = cf.review(history(rows, view).triangle(step="quarter"), earned=True)
+    assert "tail_missing" in warned(review.select(weights={method: 1}, reason="New"))
+
+
+@quiet
+def test_a_run_in_march_does_not_vouch_for_the_same_year_in_june():
+    view = View(keys=(), as_of=month(2024, 6))
+    dates = [*range(month(2016), month(2024), 12), month(2024, 3), view.as_of]
+    runs = pl.concat(at(view.rows, when).with_columns(run=last_day(when)) for when in dates)
+    roles = {"claim": "claim", "date": "date", "valuation": "run", "paid": "paid"}
+    triangle = cf.ClaimHistory.from_frame(runs, **roles, cumulative=True).triangle()
+    assert "young_origin_interpolated" in warned(triangle)

@@ -109,7 +109,8 @@ BEYOND_COVER = "beyond_cover"
 _ONLY_WITH_WEIGHT = {"tail_missing", "mixed_terms"}  # among the best estimate's warnings
 _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
-_WIDE_GAP, _GAP_OF_BEST = 0.5, 0.3  # of the expected cost of the claims so far
+_OF_UNPAID = 0.04  # of a segment, which the best estimate's gap must also pass
+_WIDE_GAP, _GAP_OF_BEST = 0.5, 0.2  # of the expected cost of the claims so far
 _CLEARLY_BELOW = 0.01  # of the reported amount
 _OF_SEGMENT, _OF_BOOK = 0.005, 0.0001  # of the unpaid amount, below which a warning is only a note
 _LEAST_UNPAID = 0.01  # of the ultimate: what a segment that is all but paid is measured against
@@ -278,16 +279,15 @@ def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
     if state.typed_ibnr is not None:
         is_chosen &= np.isnan(state.typed_ibnr)
     is_wide = is_chosen & (gap > _WIDE_GAP * earned * state.a_priori)
-    if np.isnan(state.given_loss_ratios).all():
-        return is_wide & (earned < 1), gap
-    # The best estimate moves only part of the way to a given loss ratio, and the unexpired amount
-    # all of it. So a higher ratio would lower the unpaid amount.
+    # The best estimate's whole year, less the a priori's unexpired part, can leave the claims so
+    # far at a cost that neither the a priori nor their own development gives.
     *_, role = state.inputs.values
-    to_come = state.fit(f"{role}_chain_ladder")._estimate.developed.share_to_come
-    with np.errstate(all="ignore"):
-        implied = (state.ultimate_of(BEST) - state.inputs.latest[role]) / to_come
-    of_best = state.blend.weights[BEST] * np.abs((1 - earned) * implied - state.unexpired)
-    is_off = ~np.isnan(state.given_loss_ratios) & (of_best > _GAP_OF_BEST * earned * state.a_priori)
+    views = earned * [state.a_priori, state.ultimate_of(f"{role}_chain_ladder")]
+    so_far = state.ultimate_of(BEST) - state.unexpired
+    of_best = np.abs(so_far - np.clip(so_far, *np.sort(views, axis=0))) * state.blend.weights[BEST]
+    segment = state.inputs.grid.rows[0]
+    unpaid = sums_by(segment, np.abs(np.nan_to_num(state.unpaid)))[segment]
+    is_off = of_best > np.maximum(_GAP_OF_BEST * views[0], _OF_UNPAID * unpaid)
     return (is_wide | is_off) & (earned < 1), np.where(is_wide, gap, of_best)
 
 
