@@ -18,6 +18,7 @@ from claimframe.finance._solvency2 import RulesName
 from claimframe.io._table import open_table
 from claimframe.io.formats._kinds import names_a_file
 from claimframe.reserving import Review
+from claimframe.reserving.results._reserve import estimate_of
 
 _Table: TypeAlias = Literal[
     "balance", "total", "reconciliation", "roll_forward", "finance_expense", "cash_flows",
@@ -72,7 +73,8 @@ def ledger(
         rules: Add Solvency II under these rules. Any of its other flags or tables means eu.
         volatility: For Solvency II's capital: a number, NAME=NUMBER, or a file.
         correlation: For Solvency II's capital: a number, or a file with a matrix. Without
-            --volatility it is between segments, and the risk adjustment takes it too.
+            --volatility it is between segments, and the risk adjustment takes it too. With it, the
+            adjustment takes a number only if its range does not say how segments move together.
         earlier: The saved review of an earlier close, for the development table. May be repeated.
         form: The layout of the development table. With --earlier it is 10-k unless given.
         save: Write the liability, for --previous at the next close.
@@ -100,7 +102,7 @@ def ledger(
         confidence=confidence,
         previous=None if previous is None else finance.Liability.load(previous),
         locked_in=reading.source(locked_in) if locked_in else lock_in or None,
-        correlation=None if volatility else matrix,
+        correlation=matrix if not volatility or _needs_correlation(booked, matrix) else None,
         roll=roll,
         **shared,
     )
@@ -131,6 +133,12 @@ def ledger(
         valuation=booked.triangle.valuation,
         saves=[(save, liability.save)],
     )
+
+
+def _needs_correlation(booked: Review, given: object) -> bool:
+    """Whether a number that is meant for the lines must serve a range such as Mack's too."""
+    errors = estimate_of(booked.reserve).uncertainty
+    return isinstance(given, float) and errors is not None and not errors.adds_up
 
 
 def _number(text: str) -> float:

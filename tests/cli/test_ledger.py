@@ -61,3 +61,13 @@ def test_one_command_writes_it_all(run, review):
 def test_refusals(run, review, flags, message):
     code, _, errors = run(f"ledger 2023.review {flags} --out a.csv")
     assert code == 2 and message in errors and not Path("a.csv").exists()
+
+
+def test_a_correlation_for_the_lines_also_serves_a_range_that_does_not_add_up(run):
+    review = cf.review(cf.datasets.schedule_p().sum(by="line"), range_from="mack")
+    review.save("mack.review")
+    command = "ledger mack.review --discount 0 --volatility 0.1 --correlation 0.5 --save a.ledger"
+    assert run(command)[0] == 0
+    book = review.reserve.sum(correlation=0.5)
+    margin = book.quantile(0.75)["reserve"] - book.total["reserve"]
+    close(cf.load("a.ledger").total["risk_adjustment"].sum(), margin.item(), rtol=1e-9)

@@ -150,16 +150,8 @@ class Backtest(Result):
         )
 
     def __repr__(self) -> str:
-        return "\n".join(
-            filter(
-                None,
-                [
-                    with_basis(self._heading(), self.basis),
-                    table_text(self.summary, 1),
-                    notes_line(self.notes),
-                ],
-            )
-        )
+        lines = with_basis(self._heading(), self.basis), table_text(self.summary, 1)
+        return "\n".join(filter(None, [*lines, notes_line(self.notes)]))
 
 
 def backtest(

@@ -23,13 +23,11 @@ def discount_factors(discount: Data | float | None, segments: Segments, years: F
 
     Rates are linear between a curve's own terms, and level outside them.
     """
-    if discount is None or isinstance(discount, Number):
-        flat = check_number("discount", 0 if discount is None else discount, above=-0.5, below=1)
-        return np.broadcast_to((1 + flat) ** -years, (len(segments), len(years)))
-    table, rows, keys = _spot_rates(discount, segments)
-    of_segment, of_row = segments.match(table.keys(rows, keys), "discount=")
-    terms, rates = (floats(table.amounts(rows, name))[of_row >= 0] for name in ("years", "rate"))
-
+    curve = spot_table(discount, segments)
+    if curve.shape == (1, 2):
+        return np.broadcast_to((1 + curve["rate"].item()) ** -years, (len(segments), len(years)))
+    of_segment, of_row = segments.match(curve, "discount=")
+    terms, rates = (floats(curve[name])[of_row >= 0] for name in ("years", "rate"))
     # The curves are laid end to end, so that one interpolation serves them all.
     of_row, curves = of_row[of_row >= 0], np.arange(of_segment.max() + 1)
     places = terms + 2 * _LONGEST_TERM * of_row
@@ -45,13 +43,6 @@ def spot_table(discount: Data | float | None, segments: Segments) -> pl.DataFram
     if discount is None or isinstance(discount, Number):
         flat = check_number("discount", 0 if discount is None else discount, above=-0.5, below=1)
         return pl.DataFrame({"years": [1.0], "rate": [flat]})
-    table, rows, keys = _spot_rates(discount, segments)
-    numbers = {name: table.amounts(rows, name) for name in ("years", "rate")}
-    return table.keys(rows, keys).with_columns(**numbers).select(*keys, *numbers)
-
-
-def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame, list[str]]:
-    """Return the checked table, its rows, and those of the segments' keys that it has."""
     if isinstance(discount, Mapping) and all(isinstance(r, Number) for r in discount.values()):
         if any(isinstance(term, str) and not term[:1].isdigit() for term in discount):
             raise ClaimframeError(
@@ -74,7 +65,8 @@ def _spot_rates(discount: Data, segments: Segments) -> tuple[Table, pl.DataFrame
         "Give terms in years, and 3% as 0.03. Several curves need a key of the result. "
         "cf.read_curve reads a curve in percent.",
     )
-    return table, rows, keys
+    numbers = {name: table.amounts(rows, name) for name in ("years", "rate")}
+    return table.keys(rows, keys).with_columns(**numbers).select(*keys, *numbers)
 
 
 def _refuse_other_keys(table: Table, keys: list[str]) -> None:

@@ -11,16 +11,22 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, starts_of, sums_by, unfold
 from claimframe._core._notes import Notes
-from claimframe._core._parallel import map_blocks
 from claimframe.reserving.analysis._movement import experience_of
 from claimframe.reserving.development._developed import Developed, Latest
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.judgement._shifted_range import shifted
-from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts
+from claimframe.reserving.results._emergence import (
+    Emergence,
+    Listed,
+    ListedGrowth,
+    Outturn,
+    listing,
+    listing_starts,
+    mixed_growth,
+)
 from claimframe.reserving.results._estimate import Description, Estimate
-from claimframe.reserving.results._mixed_tails import ListedGrowth, mixed_growth
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.storage._grid import Block, Calendar
+from claimframe.triangles.storage._grid import Calendar
 
 _ROUNDING = 1e-9
 _NEGLIGIBLE = 0.001  # of what is to come: a tail that is no longer than this changes no timing
@@ -141,22 +147,6 @@ def blended_estimate(
         uncertainty=shifted(range_of.uncertainty if range_of else None, main.developed, reserve),
         other_values={emergence.developed.value: emergence for emergence in others},
     )
-
-
-def listing(emergence: Emergence, ultimate: Floats | None = None) -> Floats:
-    """Return the amounts to come, as `Listed` holds them. With `ultimate`, each row ends there."""
-    developed = emergence.developed
-    starts = listing_starts(developed.horizon, developed.grid.rows[0])
-    listed = Listed(developed, np.empty(starts[-1]))
-
-    def work(block: Block) -> None:
-        listed.amounts[listed.places(block)] = emergence.to_come(block)
-
-    map_blocks(work, developed.blocks)
-    if ultimate is not None:
-        last, rest = starts[1:] - 1, ultimate - developed.latest
-        listed.amounts[last] = np.where(np.isnan(developed.latest), listed.amounts[last], rest)
-    return listed.amounts
 
 
 def _on(calendar: Calendar, emergences: Sequence[Emergence]) -> list[Emergence]:

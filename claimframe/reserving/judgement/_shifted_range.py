@@ -9,7 +9,7 @@ import numpy as np
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.results._grouping import Grouping
-from claimframe.reserving.results._sums import _summed_development
+from claimframe.reserving.results._sums import summed_development
 from claimframe.reserving.results._uncertainty import Level, Uncertainty, Variance
 
 
@@ -74,7 +74,7 @@ class Shifted(Uncertainty):
         grouping, parts = Grouping.of(self.developed, []), self.developed
         ultimate = parts.latest + self.reserve
         book = self.summed(
-            grouping, _summed_development(parts, ultimate, parts.triangle.sum(), grouping)
+            grouping, summed_development(parts, ultimate, parts.triangle.sum(), grouping)
         )
         assert book is not None  # only a range that adds up is asked for its book
         return book

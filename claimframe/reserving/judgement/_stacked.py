@@ -17,12 +17,10 @@ from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._ratios import Averages
-from claimframe.reserving.judgement._blend import listing
 from claimframe.reserving.results._correlation import Correlated, correlated
-from claimframe.reserving.results._emergence import Listed
+from claimframe.reserving.results._emergence import Listed, ListedGrowth, listing
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._grouping import Grouping
-from claimframe.reserving.results._mixed_tails import ListedGrowth
 from claimframe.reserving.results._sums import summed
 from claimframe.reserving.results._uncertainty import Level, Uncertainty, Variance
 from claimframe.triangles._triangle import Triangle
@@ -198,14 +196,6 @@ class AcrossParts(Correlated):
         alone = add(np.sqrt(theirs.whole))
         scale = np.divide(np.sqrt(ours.whole), alone, out=np.ones(len(alone)), where=alone > 0)
         return np.column_stack([add(mean) + scale * add(margin) for margin in margins.T])
-
-    def one_year(self) -> tuple[Floats, Floats] | None:
-        if (year := self.parts.one_year()) is None:
-            return None
-        rows, segments = (Variance(variance, 0 * variance) for variance in year)
-        parts = replace(self.parts, by_origin=rows, by_segment=segments)
-        sums = correlated(parts, self.grouping, self.developed, self.correlation)
-        return sums.by_origin.whole, sums.by_segment.whole
 
 
 def _stacked_range(

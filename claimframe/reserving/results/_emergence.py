@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -156,6 +156,60 @@ class Listed(Emergence):
 def listing_starts(horizon: Ints, segment_of_row: Ints) -> Ints:
     """Return where each row starts in the amounts of a `Listed` emergence, and then their count."""
     return starts_of(horizon[segment_of_row] + 1)
+
+
+def listing(emergence: Emergence, ultimate: Floats | None = None) -> Floats:
+    """Return the amounts to come, as `Listed` holds them. With `ultimate`, each row ends there."""
+    developed = emergence.developed
+    starts = listing_starts(developed.horizon, developed.grid.rows[0])
+    listed = Listed(developed, np.empty(starts[-1]))
+
+    def work(block: Block) -> None:
+        listed.amounts[listed.places(block)] = emergence.to_come(block)
+
+    map_blocks(work, developed.blocks)
+    if ultimate is not None:
+        last, rest = starts[1:] - 1, ultimate - developed.latest
+        listed.amounts[last] = np.where(np.isnan(developed.latest), listed.amounts[last], rest)
+    return listed.amounts
+
+
+@dataclass(frozen=True, eq=False)
+class ListedGrowth:
+    """A `Developed.tail_growth` that is known for all segments, `(step, segment)`."""
+
+    growth: Floats
+
+    @classmethod
+    def of(cls, developed: Developed) -> ListedGrowth:
+        """List the share of its tail that each segment has reached by each step."""
+        with np.errstate(all="ignore"):
+            shares = [developed.tail_shares(block) for block in developed.blocks]
+        steps = np.zeros((max(map(len, shares)), len(developed.horizon)))
+        for block, of_block in zip(developed.blocks, shares, strict=True):
+            steps[: len(of_block), block.members] = of_block
+        return cls(np.cumsum(steps, axis=0))
+
+    def __call__(self, block: Block) -> Floats:
+        return self.growth[:, block.members]
+
+
+def mixed_growth(parts: Iterable[tuple[Emergence, Floats | float]], group: Ints) -> ListedGrowth:
+    """Weigh each part's timing by the size of its tail.
+
+    A part comes with its weight by row. `group` is the segment that each of its own goes to.
+    """
+    whole = np.zeros((1, group.max() + 1))
+    for emergence, weight in parts:
+        developed, tail = emergence.developed, np.zeros(len(emergence.developed.latest))
+        for block in developed.blocks:
+            with np.errstate(all="ignore"):
+                tail[block.rows] = np.diff(emergence.to_come(block)[:, -2:], axis=1)[:, 0]
+        size = developed.by_segment(np.nan_to_num(np.abs(tail * weight), posinf=0))
+        steps = np.diff(ListedGrowth.of(developed).growth, axis=0, prepend=0.0) * size
+        whole = np.pad(whole, [(0, max(len(steps) - len(whole), 0)), (0, 0)])
+        np.add.at(whole[: len(steps)].T, group, steps.T)
+    return ListedGrowth(np.cumsum(whole, axis=0))
 
 
 def _steps_along_pattern(developed: Developed, age: Ints) -> tuple[Flags, Floats]:

@@ -11,7 +11,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import Flags
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, MissingTableError
@@ -226,11 +225,7 @@ class Reserve:
         return ratios_html(self._estimate.developed, self.link_ratios)
 
     def _repr_html_(self) -> str:
-        summary = summary_of(self._estimate, self.notes)
-        remarks = _html_tables.bullets(summary.remarks)
-        return _html_tables.card(
-            summary.heading, summary.table_html(), self._ratios_html(), remarks
-        )
+        return summary_of(self._estimate, self.notes).html(self._ratios_html())
 
     def __repr__(self) -> str:
         return summary_of(self._estimate, self.notes).text()

@@ -45,8 +45,9 @@ class Summary:
         remarks = (f"Note: {remark}" for remark in self.remarks)
         return "\n".join([self.heading, aligned(self.rows, left=self.labels), *remarks])
 
-    def table_html(self) -> str:
-        return _html_tables.table(self.rows, self.labels, has_sum=True)
+    def html(self, *further: str) -> str:
+        table = _html_tables.table(self.rows, self.labels, has_sum=True)
+        return _html_tables.card(self.heading, table, *further, _html_tables.bullets(self.remarks))
 
 
 def summary_of(estimate: Estimate, notes: pl.DataFrame, largest: int = 10) -> Summary:

@@ -15,10 +15,9 @@ from claimframe._core._parallel import map_blocks
 from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._developed import Developed, Latest
 from claimframe.reserving.results._correlation import check_correlation, correlated
-from claimframe.reserving.results._emergence import Emergence, Listed, listing_starts
+from claimframe.reserving.results._emergence import Emergence, Listed, listing_starts, mixed_growth
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._grouping import Grouping
-from claimframe.reserving.results._mixed_tails import mixed_growth
 from claimframe.reserving.results._uncertainty import Uncertainty
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Block, triangle_notes
@@ -47,7 +46,7 @@ _DOMINANT_SHARE = 0.2
 def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None) -> Estimate:
     grouping = Grouping.of(estimate.developed, by)
     triangle = estimate.developed.triangle.sum(by)
-    developed = _summed_development(estimate.developed, estimate.ultimate, triangle, grouping)
+    developed = summed_development(estimate.developed, estimate.ultimate, triangle, grouping)
     if estimate.developed.tail_growth or (estimate.developed.tail_factor != 1).any():
         growth = mixed_growth([(estimate.emergence, 1.0)], grouping.of_segment)
         developed = replace(developed, tail_growth=growth)
@@ -73,7 +72,7 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
             name: _summed_emergence(
                 other,
                 grouping,
-                _summed_development(other.developed, estimate.ultimate, triangle, grouping),
+                summed_development(other.developed, estimate.ultimate, triangle, grouping),
             )
             for name, other in estimate.other_values.items()
         },
@@ -85,7 +84,7 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
     return total
 
 
-def _summed_development(
+def summed_development(
     parts: Developed, ultimate: Floats, triangle: Triangle, grouping: Grouping
 ) -> Developed:
     """The pattern of a sum is the mean of its parts' shares developed, weighted by ultimate."""

@@ -17,8 +17,7 @@ from claimframe._core._words import listed
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._bases import value_basis
-from claimframe.reserving.judgement._blend import listing
-from claimframe.reserving.results._emergence import Listed
+from claimframe.reserving.results._emergence import Listed, listing
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._amounts import Amounts

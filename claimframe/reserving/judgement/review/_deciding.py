@@ -130,8 +130,8 @@ def _with_typed_again(state: State, role: str, members: Flags) -> State:
     """Lay the typed factors that are in force over the members' new development."""
     in_force = np.array(list(state.factors_in_force(role).values()))
     by_segment = in_force[:, state.inputs.grid.row_starts[:-1]]
-    for entry, decision in state.developments(role):
-        held = members & (by_segment == state.entries.index(entry)).any(axis=0)
+    for place, decision in state.developments(role).items():
+        held = members & (by_segment == place).any(axis=0)
         if decision.typed and held.any():
             state, _ = _with_factors(state, decision, role, held)
     return state

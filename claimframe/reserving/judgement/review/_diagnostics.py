@@ -19,7 +19,7 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints, nullable, sums_by
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.judgement.review._methods import Inputs
-from claimframe.reserving.judgement.review._scope import beside
+from claimframe.reserving.judgement.review._scope import beside, messages_at
 from claimframe.triangles.periods._months import end_date, end_dates
 from claimframe.triangles.storage._grid import Block, Grid
 
@@ -92,7 +92,9 @@ def diagnose(inputs: Inputs) -> Diagnosis:
             if top in cells and bottom in cells
         ]
     valued = grid.rows[1][row] + grid.calendar.age(position) - 1
-    note = _notes_at((grid.rows[0][row] << 20) + valued, (segment << 20) + month, found["message"])
+    note = messages_at(
+        (grid.rows[0][row] << 20) + valued, (segment << 20) + month, found["message"]
+    )
     table = grid.label_cells(row, position, beside(grid.segments, [*columns, note]))
     shifts = grid.segments.label(segment, beside(grid.segments, found))
     return Diagnosis(table, shifts, found, segment, month)
@@ -102,16 +104,6 @@ def _one_age_before(grid: Grid, cells: Floats) -> Floats:
     before = np.roll(cells, 1)
     before[grid.row_cells] = np.nan
     return before
-
-
-def _notes_at(places: Ints, shifted: Ints, messages: pl.Series) -> pl.Series:
-    joined = (
-        pl.DataFrame({"place": shifted, "note": messages})
-        .group_by("place")
-        .agg(pl.col("note").str.join(" "))
-    )
-    cells = pl.DataFrame({"place": places})
-    return cells.join(joined, on="place", how="left", maintain_order="left")["note"]
 
 
 def _shifts(grid: Grid, cells: Mapping[str, Floats]) -> tuple[pl.DataFrame, Ints, Ints]:

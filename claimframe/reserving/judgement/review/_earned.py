@@ -10,8 +10,7 @@ from claimframe._core._arrays import Floats, Ints, unfold
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._earning import earned_share, earning_months, mean_claim_age
-from claimframe.reserving.judgement._blend import listing
-from claimframe.reserving.results._emergence import Listed, listing_starts
+from claimframe.reserving.results._emergence import Listed, listing, listing_starts
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._by_origin import read_by_origin

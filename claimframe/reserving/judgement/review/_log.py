@@ -95,10 +95,10 @@ def _is_only_amended(state: State, place: int, decision: Factors) -> bool:
     """Whether, in some segment, a development has since changed by other single ratios alone."""
     rows = state.entries[place].rows
     ratio = (decision.origin, decision.age) if isinstance(decision, OneRatio) else None
-    for entry, later in state.developments(state.roles_of(decision)[0]):
+    for at, later in state.developments(state.roles_of(decision)[0]).items():
         amends = isinstance(later, OneRatio) and (later.origin, later.age) != ratio
-        if state.entries.index(entry) > place and later.development is not None and not amends:
-            rows = np.setdiff1d(rows, entry.rows)
+        if at > place and later.development is not None and not amends:
+            rows = np.setdiff1d(rows, state.entries[at].rows)
     return decision.development is not None and len(rows) > 0
 
 

@@ -19,7 +19,8 @@ from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.judgement.review._decisions import Load, named
 from claimframe.reserving.judgement.review._methods import BEST
-from claimframe.reserving.judgement.review._state import Entry, State
+from claimframe.reserving.judgement.review._scope import messages_at
+from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._cover import note_beyond_cover
 from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
@@ -189,11 +190,8 @@ def _warnings_of_methods(state: State) -> list[Finding]:
     for name, share in state.blend.weights.items():
         developed = state.fit(name)._estimate.developed
         # The best estimate's others always count. The cover is checked on the selection.
-        names = (
-            _ONLY_WITH_WEIGHT
-            if name == BEST
-            else set(developed.notes.serious_codes()) - {BEYOND_COVER}
-        )
+        names = set(developed.notes.serious_codes()) - {BEYOND_COVER}
+        names = _ONLY_WITH_WEIGHT if name == BEST else names
         entries = [e for e in developed.notes._entries if e[0].serious and e[0].name in names]
         warnings = noted_rows(Notes(_entries=entries), developed.grid)
         if (role := state.recipes[name].follows(state.inputs)) in state.mixed:
@@ -214,9 +212,7 @@ def _warnings_of_factors(state: State, role: str, developed: Developed) -> list[
     ]
     if state.inputs.tail is None and developed.given is state.mixed[role]:
         note_missing_tail(replace(developed, given=None, notes=notes))
-    chosen = [
-        state.entries.index(entry) for entry, made in state.developments(role) if made.has_tail
-    ]
+    chosen = [at for at, made in state.developments(role).items() if made.has_tail]
     has_none = ~np.isin(state.tail_in_force(role), chosen)
     tails = noted_rows(notes, developed.grid)
     return found + [Finding(code, rows[has_none[rows]]) for code, rows, _ in tails if code.serious]
@@ -300,26 +296,18 @@ def _undecided(state: State) -> Flags:
 
 def _lapses(state: State) -> Iterator[tuple[int, Ints]]:
     """Yield the place of each lapsed decision, and its rows that no later one has covered."""
-    covered: dict[object, Flags] = {}
+    covered: dict[object, Flags] = defaultdict(lambda: np.zeros(len(state.override), dtype=bool))
     for place, entry in reversed(list(enumerate(state.entries))):
-        if (subject := _subject(entry)) not in covered:
-            covered[subject] = np.zeros(len(state.override), dtype=bool)
+        subject = getattr(entry.decision, "value", None)
         if entry.status == "lapsed":
             yield place, entry.rows[~covered[subject][entry.rows]]
         else:
             covered[subject][entry.rows] = True
 
 
-def _subject(entry: Entry) -> object:
-    return getattr(entry.decision, "value", None)
-
-
 def _has_carried_factors(state: State, role: str) -> Flags:
-    carried = [
-        state.entries.index(entry)
-        for entry, decision in state.developments(role)
-        if entry.status == "carried" and decision.has_numbers
-    ]
+    developments = state.developments(role).items()
+    carried = [at for at, made in developments if state.is_carried(at) and made.has_numbers]
     return np.asarray(np.isin(list(state.factors_in_force(role).values()), carried).any(axis=0))
 
 
@@ -330,9 +318,9 @@ def _carried_tails(state: State, role: str) -> tuple[Flags, Flags]:
     """
     grid, in_force = state.inputs.grid, state.tail_in_force(role)
     has_age = {
-        state.entries.index(entry): bool(decision.made_on and decision.made_on.last_age)
-        for entry, decision in state.developments(role)
-        if entry.status == "carried" and decision.fixed_tail != 1
+        at: bool(made.made_on and made.made_on.last_age)
+        for at, made in state.developments(role).items()
+        if state.is_carried(at) and made.fixed_tail != 1
     }
     grows = (grid.calendar.diagonal(grid.first) < grid.ages)[grid.rows[0]]
     is_carried = np.isin(in_force, list(has_age)) & grows
@@ -372,10 +360,7 @@ def note_column(findings: list[Finding], grid: Grid) -> pl.Series:
     )
     months = notes["origin"].dt.year() * 12 + notes["origin"].dt.month() - 1
     rows = grid.row_of(notes["segment"].to_numpy(), months.to_numpy())
-    table = pl.DataFrame({"row": rows, "note": notes["message"]})
-    joined = table.group_by("row").agg(pl.col("note").str.join(" "))
-    every = pl.DataFrame({"row": np.arange(grid.row_starts[-1])})
-    return every.join(joined, on="row", how="left", maintain_order="left")["note"]
+    return messages_at(np.arange(grid.row_starts[-1]), rows, notes["message"])
 
 
 def report_start(state: State, findings: list[Finding], *, strict: bool) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -65,40 +65,36 @@ def changes_since(earlier: State, later: State) -> list[Code]:
     ]
 
 
-def dropped_assumptions(given: Iterable[str], inputs: Inputs, source: str) -> list[Code]:
+def dropped_assumptions(given: Iterable[str], inputs: Inputs, source: str) -> Iterator[Code]:
     """Warn of assumptions that an earlier review was given, since one is easily forgotten."""
     if not (dropped := [name for name in given if name not in inputs.given]):
-        return []
-    return [
-        Code(
-            "assumption_dropped",
-            f"{source} was given a {listed([_NOUNS.get(n, words(n)) for n in dropped])}, and this "
-            "one is not.",
-            serious=True,
-            remedy=f"Assumptions do not carry. Give {listed([f'{name}=' for name in dropped])} "
-            "again, if need be.",
-        )
-    ]
+        return
+    yield Code(
+        "assumption_dropped",
+        f"{source} was given a {listed([_NOUNS.get(n, words(n)) for n in dropped])}, and this "
+        "one is not.",
+        serious=True,
+        remedy=f"Assumptions do not carry. Give {listed([f'{name}=' for name in dropped])} "
+        "again, if need be.",
+    )
 
 
-def _other_records(earlier: Basis, later: Basis) -> list[Code]:
+def _other_records(earlier: Basis, later: Basis) -> Iterator[Code]:
     if earlier.records_from == later.records_from:
-        return []
+        return
     then, now = (
         day_in_words(b.records_from) if b.records_from else "the start" for b in (earlier, later)
     )
-    return [
-        Code(
-            "basis_differs",
-            f"The previous review has the payments from {then}, but this one from {now}. The "
-            "movement shows the difference as paid since.",
-            serious=True,
-            remedy="Give both the same records_from=.",
-        )
-    ]
+    yield Code(
+        "basis_differs",
+        f"The previous review has the payments from {then}, but this one from {now}. The "
+        "movement shows the difference as paid since.",
+        serious=True,
+        remedy="Give both the same records_from=.",
+    )
 
 
-def _other_history(earlier: Inputs, later: Inputs, scale: float) -> list[Code]:
+def _other_history(earlier: Inputs, later: Inputs, scale: float) -> Iterator[Code]:
     """Data that does not state its unit or its cover may still show that it has changed."""
     rows = later_rows(earlier.grid, later.grid)
     now = np.where(rows >= 0, paid_at(later, rows, earlier.grid.calendar.as_of), np.nan)
@@ -106,41 +102,37 @@ def _other_history(earlier: Inputs, later: Inputs, scale: float) -> list[Code]:
     is_known = np.isfinite(now + then)
     was, has_become = then[is_known].sum(), now[is_known].sum()
     if not was > 0 or 1 / _OTHER_HISTORY <= has_become / was <= _OTHER_HISTORY:
-        return []
-    return [
-        Code(
-            "history_differs",
-            f"The previous review had payments of {amount_in_words(was)}, but this triangle has "
-            f"{amount_in_words(has_become)} for the same origins up to the same date.",
-            serious=True,
-            remedy="Check that both have the same unit, cover and claims. State a unit with unit=.",
-        )
-    ]
+        return
+    yield Code(
+        "history_differs",
+        f"The previous review had payments of {amount_in_words(was)}, but this triangle has "
+        f"{amount_in_words(has_become)} for the same origins up to the same date.",
+        serious=True,
+        remedy="Check that both have the same unit, cover and claims. State a unit with unit=.",
+    )
 
 
-def _vanished(earlier: State, later: Inputs) -> list[Code]:
+def _vanished(earlier: State, later: Inputs) -> Iterator[Code]:
     """An origin has vanished if its row has, or if its whole history has."""
     grid, rows = earlier.inputs.grid, later_rows(earlier.inputs.grid, later.grid)
     had, has = (_has_amounts(inputs) for inputs in (earlier.inputs, later))
     is_gone = (rows < 0) | (had & ~has[rows])
     unpaid = np.where(is_gone, np.nan_to_num(earlier.unpaid), 0.0)
     if not unpaid.any():
-        return []
+        return
     largest, found = np.abs(unpaid * earlier.inputs.rate).argmax(), np.flatnonzero(unpaid)
     example = period_label(grid.rows[1][largest], grid.calendar.grain)
     if grid.segments.by:
         example += f" of {grid.segments.title(grid.rows[0][largest])}"
     scale = unit_factor(earlier.inputs.triangle.unit, later.triangle.unit) or 1
-    return [
-        Code(
-            "reserve_vanished",
-            "The previous review booked "
-            f"{amount_in_words((unpaid * earlier.inputs.rate).sum() * scale)} as unpaid for "
-            f"{counted(len(found), 'origin')} that this triangle lacks, most of all for {example}.",
-            serious=bool(is_material(earlier, unpaid, to_book=False).any()),
-            remedy="Restore the missing rows, unless that business was settled or transferred.",
-        )
-    ]
+    yield Code(
+        "reserve_vanished",
+        "The previous review booked "
+        f"{amount_in_words((unpaid * earlier.inputs.rate).sum() * scale)} as unpaid for "
+        f"{counted(len(found), 'origin')} that this triangle lacks, most of all for {example}.",
+        serious=bool(is_material(earlier, unpaid, to_book=False).any()),
+        remedy="Restore the missing rows, unless that business was settled or transferred.",
+    )
 
 
 def _has_amounts(inputs: Inputs) -> Flags:
@@ -150,11 +142,11 @@ def _has_amounts(inputs: Inputs) -> Flags:
     return np.logical_or.reduceat(has_amount, inputs.grid.row_cells)
 
 
-def _repeated_tail(earlier: State, later: State) -> list[Code]:
+def _repeated_tail(earlier: State, later: State) -> Iterator[Code]:
     """The same factor from a later age counts the development between the two ages twice."""
     tail, ladder = _given_tail(later.inputs), later.fit("paid_chain_ladder")._estimate
     if tail == 1 or tail != _given_tail(earlier.inputs):
-        return []
+        return
     grid = later.inputs.grid
     before, after = earlier.pattern("paid"), ladder.developed.segment_pattern
     source = earlier.inputs.grid.segments.find_segments(grid.segments)
@@ -163,19 +155,17 @@ def _repeated_tail(earlier: State, later: State) -> list[Code]:
     left = tails_of(with_tail(after, tail, np.minimum(then, now)))
     twice = np.nan_to_num(ladder.ultimate) * np.where(has_grown, 1 - left / tail, 0.0)[grid.rows[0]]
     if not twice.any():
-        return []
+        return
     age = then[has_grown].max()
-    return [
-        Code(
-            "carried_tail",
-            f"The tail factor of {tail:.6g} is the previous review's, where it ran from {age} "
-            f"months. It now runs from {now[has_grown].max()}, which counts about "
-            f"{amount_in_words((twice * later.inputs.rate).sum())} twice.",
-            serious=bool(is_material(later, twice).any()),
-            remedy=f"To let it run off, give cf.Tail.constant({tail:.6g}, from_age={age}). To keep "
-            f"it whole, give from_age={now[has_grown].max()}.",
-        )
-    ]
+    yield Code(
+        "carried_tail",
+        f"The tail factor of {tail:.6g} is the previous review's, where it ran from {age} "
+        f"months. It now runs from {now[has_grown].max()}, which counts about "
+        f"{amount_in_words((twice * later.inputs.rate).sum())} twice.",
+        serious=bool(is_material(later, twice).any()),
+        remedy=f"To let it run off, give cf.Tail.constant({tail:.6g}, from_age={age}). To keep "
+        f"it whole, give from_age={now[has_grown].max()}.",
+    )
 
 
 def _given_tail(inputs: Inputs) -> float:
@@ -186,20 +176,18 @@ def _given_tail(inputs: Inputs) -> float:
     return 1.0 if given._chosen_on and given._chosen_on.last_age else given._tail.factor
 
 
-def _repeated_ages(earlier: Inputs, later: Inputs) -> list[Code]:
+def _repeated_ages(earlier: Inputs, later: Inputs) -> Iterator[Code]:
     given, steps = later.development, (earlier.grid.calendar.step, later.grid.calendar.step)
     if not isinstance(given, Development) or given != earlier.development or steps[0] == steps[1]:
-        return []
+        return
     by_age = isinstance(given.average, Mapping) or isinstance(given.last, Mapping)
     names_ages = by_age or given.selected is not None or given.exclude is not None
     if given.step or given._chosen_on or not names_ages:
-        return []
-    return [
-        Code(
-            "basis_differs",
-            f"The development is that of the previous review, where each age began a step of "
-            f"{steps[0]} months. Here its choices apply to steps of {steps[1]}.",
-            serious=True,
-            remedy=f"To keep their spans, give the development step={earlier.triangle.step!r}.",
-        )
-    ]
+        return
+    yield Code(
+        "basis_differs",
+        f"The development is that of the previous review, where each age began a step of "
+        f"{steps[0]} months. Here its choices apply to steps of {steps[1]}.",
+        serious=True,
+        remedy=f"To keep their spans, give the development step={earlier.triangle.step!r}.",
+    )

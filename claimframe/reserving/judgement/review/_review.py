@@ -10,7 +10,6 @@ from typing import Any, Literal, NoReturn
 
 import polars as pl
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import floats
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, MissingTableError, check_choice, check_whole
@@ -551,9 +550,7 @@ class Review:
         return _booked.summary(self._state, [*signed, *note_sentences(self.notes)])
 
     def _repr_html_(self) -> str:
-        summary = self._summary()
-        remarks = _html_tables.bullets(summary.remarks)
-        return _html_tables.card(summary.heading, summary.table_html(), remarks)
+        return self._summary().html()
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -17,12 +17,16 @@ from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._ratios import Averages
-from claimframe.reserving.judgement._blend import listing
 from claimframe.reserving.judgement.review._archive import Archive
 from claimframe.reserving.judgement.review._saved_range import load_range, save_range
-from claimframe.reserving.results._emergence import Emergence, Listed, Outturn
+from claimframe.reserving.results._emergence import (
+    Emergence,
+    Listed,
+    ListedGrowth,
+    Outturn,
+    listing,
+)
 from claimframe.reserving.results._estimate import Description, Estimate
-from claimframe.reserving.results._mixed_tails import ListedGrowth
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import triangle_notes
 

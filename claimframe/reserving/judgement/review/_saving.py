@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -38,10 +38,7 @@ from claimframe.reserving.results._emergence import Listed
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import Reserve
 
-_ASSUMPTIONS = (
-    *("paid", "reported", "pool", "tail", "loss_ratio", "development"),
-    *("earned", "currency", "rates", "range_from", "range_moves"),
-)
+_ASSUMPTIONS = [field.name for field in fields(Inputs) if field.name != "triangle"]
 _SELECTED = ("loads", "typed_ibnr", "loss_ratios", "tails")
 
 
@@ -210,8 +207,9 @@ def _load_state(facts: Mapping[str, Any], archive: Archive) -> State:
     )
     factors = dict(State.start(inputs).factors)
     for role, pattern in state.mixed.items():
-        last = inputs.with_tail(development_now(state.developments(role)[-1][1], inputs))
-        factors[role] = pattern if role in facts["mixed"] else last
+        *_, last = state.developments(role).values()
+        given = inputs.with_tail(development_now(last, inputs))
+        factors[role] = pattern if role in facts["mixed"] else given
     return replace(state, factors=factors)
 
 

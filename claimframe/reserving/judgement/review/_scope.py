@@ -277,3 +277,11 @@ def origins_in_words(months: Ints, grain: int) -> str:
 def beside(segments: Segments, columns: Iterable[pl.Series]) -> list[pl.Series]:
     """Return result columns, of which one that has the name of a key ends in an underscore."""
     return [c.alias(f"{c.name}_") if c.name in segments.by else c for c in columns]
+
+
+def messages_at(places: Ints, noted: Ints, messages: pl.Series) -> pl.Series:
+    """Return a column `note` with the messages of each of the places as one text."""
+    table = pl.DataFrame({"place": noted, "note": messages})
+    joined = table.group_by("place").agg(pl.col("note").str.join(" "))
+    every = pl.DataFrame({"place": places})
+    return every.join(joined, on="place", how="left", maintain_order="left")["note"]

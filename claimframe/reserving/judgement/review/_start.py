@@ -190,7 +190,7 @@ def _selections(given: object, inputs: Inputs) -> tuple[Selections, list[Code]]:
     if isinstance(given, str | os.PathLike):
         if Path(given).suffix.lower() in _WORKBOOKS:
             typed, assumptions = read_workbook(given)
-            return typed, dropped_assumptions(assumptions, inputs, "The workbook's review")
+            return typed, [*dropped_assumptions(assumptions, inputs, "The workbook's review")]
         given = load(given)
     if isinstance(given, Review):  # a combined one has none, and says so
         given = replace(given.selections, _decisions=given._state.carried_on())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -131,15 +132,18 @@ class State:
             return self.mixed[role]
         return self.fit(f"{role}_chain_ladder")._estimate.developed.segment_pattern
 
-    def developments(self, role: str) -> list[tuple[Entry, Factors]]:
-        """Return the decisions on a value's factors that have not lapsed."""
-        return [
-            (entry, entry.decision)
-            for entry in self.entries
+    def developments(self, role: str) -> dict[int, Factors]:
+        """Return the decisions on a value's factors that have not lapsed, by their places."""
+        return {
+            place: entry.decision
+            for place, entry in enumerate(self.entries)
             if isinstance(entry.decision, Factors)
             and entry.status != "lapsed"
             and role in self.roles_of(entry.decision)
-        ]
+        }
+
+    def is_carried(self, place: int) -> bool:
+        return self.entries[place].status == "carried"
 
     def roles_of(self, decision: Factors) -> list[str]:
         if isinstance(decision, CommonTail):
@@ -151,24 +155,21 @@ class State:
 
         The keys are the spans of typed factors, and None for the development that they lie over.
         """
-        places: dict[Span | None, Ints] = {None: np.full(len(self.override), -1)}
-        developments = self.developments(role)
-        with_tails = [self.entries.index(e) for e, made in developments if made.fixed_tail != 1]
-        for entry, decision in developments:
+        places = defaultdict[Span | None, Ints](lambda: np.full(len(self.override), -1))
+        below, developments = places[None], self.developments(role)
+        with_tails = [place for place, made in developments.items() if made.fixed_tail != 1]
+        for place, decision in developments.items():
+            rows = self.entries[place].rows
             if isinstance(decision, OneRatio):  # a tail keeps the date of the decision that gave it
-                tails = places.setdefault(TAIL, np.full(len(self.override), -1))
-                rows = entry.rows[tails[entry.rows] < 0]
-                tails[rows] = np.where(
-                    np.isin(places[None][rows], with_tails), places[None][rows], -1
-                )
+                untyped = rows[places[TAIL][rows] < 0]
+                has_tail = np.isin(below[untyped], with_tails)
+                places[TAIL][untyped] = np.where(has_tail, below[untyped], -1)
             elif decision.development is not None:
                 for by_row in places.values():
-                    by_row[entry.rows] = -1
-            spans: list[Span | None] = [*_carrying.spans_of(decision, self.inputs)]
-            for span in spans or [None]:
-                by_row = places.setdefault(span, np.full(len(self.override), -1))
-                by_row[entry.rows] = self.entries.index(entry)
-        return places
+                    by_row[rows] = -1
+            for span in _carrying.spans_of(decision, self.inputs) or [None]:
+                places[span][rows] = place
+        return dict(places)
 
     def tail_in_force(self, role: str) -> Ints:
         """Return, by row, the place in `entries` of the decision behind the tail, or -1."""
