@@ -128,12 +128,38 @@ def test_old_selections_on_another_step(tmp_path):
     close(on_years.total["unpaid"].item(), View(keys=()).truth["unpaid"].sum(), rtol=1e-9)
 
 
+def test_without_premium_the_best_estimate_books_the_claims_so_far():
+    view = replace(MARCH, keys=())
+    review = cf.review(view.history().triangle(step="quarter"), earned=True)
+    close(review.by_origin["unpaid"][-1], view.incurred.truth["unpaid"][-1], rtol=0.05)
+
+
 def test_a_best_estimate_that_leaves_the_claims_so_far_at_an_odd_cost_warns():
     view = replace(MARCH, keys=())
     assert not warned(cf.review(view.triangle(), earned=True))
+    # Prices were cut in 2022, so Cape Cod's loss ratio for all years is too low for this one.
+    cut = pl.when(pl.col("origin").dt.year() >= 2022).then(0.7).otherwise(1.0)
+    premium = view.premium.with_columns(pl.col("premium") * cut)
     with pytest.warns(cf.ClaimframeWarning, match="unexpired_differs"):
-        review = cf.review(view.history().triangle(step="quarter"), earned=True)
-    assert review.by_origin["unpaid"][-1] < 0.8 * view.incurred.truth["unpaid"][-1]
+        review = cf.review(view.history().triangle(step="quarter", exposure=premium), earned=True)
+    assert review.by_origin["unpaid"][-1] > 1.3 * view.incurred.truth["unpaid"][-1]
+
+
+@quiet
+def test_layers_that_change_by_year_are_reserved_claim_by_claim():
+    view = View(keys=())
+    retention = {year: 100_000 if year < 2023 else 400_000 for year in range(2016, 2025)}
+    layers = {y: cf.ExcessOfLoss(limit=900_000, retention=r) for y, r in retention.items()}
+    net = cf.retained_losses(view.history(), layers).triangle()
+    assert "mixed_terms" in warned(cf.chain_ladder(net, "paid"))
+    assert "mixed_terms" in warned(cf.review(net))
+    by_claim = cf.retained_losses(cf.claim_reserves(view.history()), layers)
+    review = cf.review(net, methods={"by_claim": lambda _: by_claim})
+    review = review.select(weights={"by_claim": 1}, reason="The retention rose")
+    assert "mixed_terms" not in warned(review) | warned(by_claim)
+    claims = view.rows.filter(pl.col("start") <= view.as_of).unique("claim")
+    kept = pl.min_horizontal("ultimate", (pl.col("start") // 12).replace_strict(retention))
+    close(review.total["ultimate"].item(), claims.select(kept.sum()).item(), rtol=0.005)
 
 
 def history(rows, view):

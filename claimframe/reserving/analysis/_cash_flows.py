@@ -123,11 +123,11 @@ def _of_block(estimate: Estimate, block: Block, by_origin: bool, tail_years: int
     length, segments = steps.shape[1:]
     diagonal = block.grid.calendar.diagonal(block.origin_months)
     owners = block.rows if by_origin else block.members
-    flows = np.zeros((len(diagonal) if by_origin else 1, length, segments))
+    sums = np.zeros((len(diagonal) if by_origin else 1, length, segments))
     for origin, now in enumerate(np.minimum(diagonal, length).tolist()):
-        flows[origin * by_origin, : length - now] += steps[origin, now:]
-        flows[origin * by_origin, 0] += steps[origin, :now].sum(axis=0)  # what is overdue
-    flows = flows.transpose(0, 2, 1).reshape(owners.size, length)
+        sums[origin * by_origin, : length - now] += steps[origin, now:]
+        sums[origin * by_origin, 0] += steps[origin, :now].sum(axis=0)  # what is overdue
+    flows = sums.transpose(0, 2, 1).reshape(owners.size, length)
     is_due = np.logical_or.accumulate(flows[:, ::-1] != 0, axis=1)[:, ::-1]
     is_due[:, 0] = True
     reserve = estimate.reserve[block.rows]

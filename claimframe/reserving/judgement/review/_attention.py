@@ -10,7 +10,8 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, nullable, sums_by
 from claimframe._core._notes import Code, quietly
-from claimframe._core._words import amount_in_words, words
+from claimframe._core._text_tables import decimals_for
+from claimframe._core._words import words
 from claimframe.reserving.analysis._movement import outturn_of
 from claimframe.reserving.judgement.review._decisions import Acceptance
 from claimframe.reserving.judgement.review._diagnostics import Diagnosis
@@ -118,6 +119,10 @@ def progress(state: State, opening: Opening | None) -> pl.DataFrame:
     return grid.segments.label(np.arange(count), beside(grid.segments, columns))
 
 
+def _money(amount: float) -> str:
+    return f"{amount:z,.{0 if abs(amount) >= 100 else min(decimals_for([amount]), 2)}f}"
+
+
 class _Book:
     """A review's amounts by segment, and the concerns that they raise."""
 
@@ -141,8 +146,8 @@ class _Book:
 
         def sentence(at: int) -> str:
             return (
-                f"The methods disagree: unpaid runs from {amount_in_words(unpaid[low[at], at])} by "
-                f"{words(names[low[at]])} to {amount_in_words(unpaid[high[at], at])} by "
+                f"The methods disagree: unpaid runs from {_money(unpaid[low[at], at])} by "
+                f"{words(names[low[at]])} to {_money(unpaid[high[at], at])} by "
                 f"{words(names[high[at]])}."
             )
 
@@ -169,8 +174,8 @@ class _Book:
 
         def sentence(at: int) -> str:
             return (
-                f"Actual is far from expected: {amount_in_words(actual[at])} was {role} since "
-                f"{end_date(month)}, where {source} expected {amount_in_words(expected[at])}."
+                f"Actual is far from expected: {_money(actual[at])} was {role} since "
+                f"{end_date(month)}, where {source} expected {_money(expected[at])}."
             )
 
         stake = np.where(is_far, np.fmin(gap, np.fmax(self.size, np.abs(actual))), 0.0)

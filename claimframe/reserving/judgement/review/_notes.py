@@ -275,15 +275,11 @@ def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
     if state.typed_ibnr is not None:
         is_chosen &= np.isnan(state.typed_ibnr)
     is_wide = is_chosen & (gap > _WIDE_GAP * earned * state.a_priori)
-    # The best estimate's whole year, less the a priori's unexpired part, can leave the claims so
-    # far at a cost that neither the a priori nor their own development gives.
-    *_, role = state.inputs.values
-    views = earned * [state.a_priori, state.ultimate_of(f"{role}_chain_ladder")]
-    so_far = state.ultimate_of(BEST) - state.unexpired
-    of_best = np.abs(so_far - np.clip(so_far, *np.sort(views, axis=0))) * state.blend.weights[BEST]
+    of_best = np.abs(state.excess_of_best(state.a_priori)) * state.blend.weights[BEST]
     segment = state.inputs.grid.rows[0]
     unpaid = sums_by(segment, np.abs(np.nan_to_num(state.unpaid)))[segment]
-    is_off = of_best > np.maximum(_GAP_OF_BEST * views[0], _OF_UNPAID * unpaid)
+    is_off = of_best > np.maximum(_GAP_OF_BEST * earned * state.a_priori, _OF_UNPAID * unpaid)
+    is_off &= ~np.isnan(state.inputs.latest["exposure"])
     return (is_wide | is_off) & (earned < 1), np.where(is_wide, gap, of_best)
 
 

@@ -167,7 +167,8 @@ class State:
             elif decision.development is not None:
                 for by_row in places.values():
                     by_row[rows] = -1
-            for span in _carrying.spans_of(decision, self.inputs) or [None]:
+            spans: list[Span | None] = [*_carrying.spans_of(decision, self.inputs)]
+            for span in spans or [None]:
                 places[span][rows] = place
         return dict(places)
 
@@ -234,8 +235,24 @@ class State:
             if name in self.recipes and (prior := self.fit(name)._estimate.prior) is not None:
                 found = np.where(np.isnan(found), prior, found)
         if np.isnan(found).any():
-            found = np.where(np.isnan(found), self.a_priori_of_methods, found)
+            # The best estimate's is then only a trend, and gives way to the claims so far.
+            earned, prior = self.inputs.earned_share, self.fit(BEST)._estimate.prior
+            assert prior is not None
+            excess = self.excess_of_best(prior) * self._weights_at_work(True)[BEST]
+            excess = np.divide(excess, 1 - earned, out=np.zeros(len(earned)), where=earned < 1)
+            found = np.where(np.isnan(found), self.a_priori_of_methods + excess, found)
         return found
+
+    def excess_of_best(self, a_priori: Floats) -> Floats:
+        """Return how far the best estimate, less the unearned a priori, misses the claims so far.
+
+        Their cost should lie between the earned shares of the a priori and of the chain ladder.
+        """
+        *_, role = self.inputs.values
+        earned, ladder = self.inputs.earned_share, self.ultimate_of(f"{role}_chain_ladder")
+        so_far = self.ultimate_of(BEST) - (1 - earned) * a_priori
+        low, high = (earned * end(a_priori, ladder) for end in (np.fmin, np.fmax))
+        return np.nan_to_num(so_far - np.clip(so_far, low, high))
 
     @cached_property
     def a_priori_of_methods(self) -> Floats:
