@@ -30,7 +30,7 @@ def to_the_cent(sums: pl.Series) -> pl.Series:
 
 
 def integer_sum(amount: pl.Expr) -> pl.Expr:
-    return (amount * _UNITS).cast(pl.Int128, strict=False).sum()
+    return (amount * _UNITS).cast(pl.Int128, wrap_numerical=True).sum()
 
 
 def fits_integers(amount: pl.Expr) -> pl.Expr:

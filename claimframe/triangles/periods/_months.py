@@ -53,9 +53,10 @@ def period_of_days(days: pl.Expr, length: int = 1, first_month: int = 0) -> pl.E
     """
     since_march = (days + _DAYS_FROM_MARCH_1900).cast(pl.UInt32, wrap_numerical=True)
     quarter_days = since_march * 4 + 3  # without a sign, division is faster too
-    years, day = quarter_days // 1461, quarter_days % 1461 // 4
-    months = (years * 12 + (day * 5 + 2) // 153).cast(pl.Int32, wrap_numerical=True)
-    return (months + (_MARCH_1900 - first_month)) // length
+    years = quarter_days // 1461
+    day = (quarter_days - years * 1461) // 4
+    parts = (years * (12 * 153) + day * 5).cast(pl.Int32, wrap_numerical=True)  # 153 to a month
+    return (parts + (2 + 153 * (_MARCH_1900 - first_month))) // (153 * length)
 
 
 def first_days(months: ArrayLike) -> Ints:
