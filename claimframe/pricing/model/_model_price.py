@@ -358,12 +358,13 @@ def _past_limits(lowest: float) -> Code:
 
 
 def _lowest_limits(severity: Any, segments: Segments) -> Floats:
-    """Return each segment's lowest censoring point among the claims behind a fitted severity."""
+    """Return each segment's lowest policy limit among the claims behind a fitted severity."""
     if not (isinstance(severity, Fit) and isinstance(severity._data, LossTable)):
         return np.full(len(segments), np.inf)
     claims = severity._data._claims
     lowest = np.full(len(claims.segments), np.inf)
-    np.fmin.at(lowest, claims.segment, claims.numbers("censored_at", np.inf))
+    for role in ("censored_at", "policy_limit"):
+        np.fmin.at(lowest, claims.segment, claims.numbers(role, np.inf))
     return lowest[claims.segments.find_segments(segments)]
 
 

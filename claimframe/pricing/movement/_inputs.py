@@ -119,7 +119,10 @@ def _read(given: Any, by: Sequence[str]) -> Any:
         return given
     if isinstance(given, Mapping) and all(np.ndim(value) == 0 for value in given.values()):
         return deepcopy(given)
-    table, rows = open_table(given).loaded()
+    try:
+        table, rows = open_table(given).loaded()
+    except ClaimframeError:  # a stream can be read only once
+        return NotKept(type(given).__name__, "a table")
     rows = table.keys(rows, [key for key in by if key in rows.columns])
     for name in rows.select(pl.col(pl.String)).columns:
         if name not in by and name.casefold() not in _LABELS:

@@ -105,6 +105,8 @@ def _premium_of_old_years(old: Inputs, new: Inputs) -> pl.DataFrame | None:
 def _arguments(inputs: Inputs) -> Inputs:
     """Return the inputs as `renewal` takes them, which refuses one that has no effect."""
     given = {name: value for name, value in inputs.items() if name != "period"}
+    if all(one is None for one in given.get("development") or ()):
+        given["development"] = None
     patterns = [one for one in given.get("development") or () if isinstance(one, Pattern)]
     if not (patterns and isinstance(given["claims"], LossTable)):
         given["as_of"] = None

@@ -94,3 +94,11 @@ def test_a_profile_under_a_threshold_gives_the_price_from_the_ground_up():
     by_hand = counts[2] * sizes.layer_mean(limit=5e6, retention=3e6)
     for model in (large, (cf.Poisson(mean=counts.sum()), sizes)):
         close(cf.model_price(*model, layer, profile=PROFILE).total["expected_loss"], by_hand)
+
+
+def test_a_layer_above_the_claims_fixed_limits_warns():
+    rows = {"loss": [10, 40, 70, 90]}
+    losses = cf.LossTable.from_frame(rows, amount="loss", policy_limit=100)
+    sizes, layer = cf.fit_severity(losses, cf.Exponential), cf.ExcessOfLoss(retention=100)
+    with pytest.warns(cf.ClaimframeWarning, match="policy_limits_ignored"):
+        cf.model_price(cf.Poisson(mean=2), sizes, layer)

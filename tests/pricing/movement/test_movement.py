@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import claimframe as cf
@@ -230,6 +231,16 @@ def test_layers_are_paired_by_label_and_then_by_overlap():
     assert price.movement["opening"].to_list() == [0, 0, high, low]
     assert price.movement.select("layer", "terms", "closing").row(3) == ("200 xs 150", -low, 0)
     assert price.at()["rate_change"].is_null().to_list() == [True, True, False]
+
+
+def test_a_layer_without_development_may_be_the_only_one_left():
+    job = {"claims": table(), "layers": LAYERS, "development": [PATTERN, None]}
+    assert causes_of(renewed(job, layers=LAYERS[1], development=None)) == ["terms"]
+
+
+def test_a_table_may_be_a_stream_that_can_be_read_only_once():
+    stream = pa.table({"loss_ratio": [0.4]}).to_reader()
+    assert cf.renewal(**JOB | {"loss_ratio": stream}).total.equals(usual_price().total)
 
 
 def test_segments_move_as_they_would_alone_and_come_and_go_as_volume():
