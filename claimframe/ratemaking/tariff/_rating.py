@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -105,6 +105,11 @@ class RateTable:
     @property
     def name(self) -> str:
         return " by ".join(axis.column for axis in self.axes)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """A text for each position of the flattened table."""
+        return [", ".join(parts) for parts in product(*(axis.labels for axis in self.axes))]
 
     def expression(self) -> pl.Expr:
         position = self.axes[0].position()

@@ -1,0 +1,214 @@
+"""Policies as they are read, and added up into cells: the rows that share every band and level."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from claimframe._core._arrays import Floats
+from claimframe._core._errors import ClaimframeError
+from claimframe.io._table import Table, open_table
+from claimframe.ratemaking.tariff._rating import Axis, Kind
+
+Positions: TypeAlias = NDArray[np.unsignedinteger[Any]]
+Spread: TypeAlias = tuple[pl.Series, Floats]  # distinct values in order, and the weight of each
+
+EXPOSURE, CLAIMS, AMOUNT = "\0exposure", "\0claims", "\0amount"
+_TEXTS = (pl.String, pl.Categorical, pl.Enum)
+
+
+class Totals(NamedTuple):
+    """What the notes need of the rows. `left_out` is of those without exposure."""
+
+    claims: float
+    claims_left_out: float
+    amount: float
+    amount_left_out: float
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Sums by cell. For frequency `total` is claims and `weight` is exposure; for severity they
+    are capped amounts and claims. The three sums of products give the spread of the single rows.
+    """
+
+    positions: Sequence[Positions]  # for each factor
+    rows: int
+    weight: Floats
+    total: Floats
+    weight_squared: Floats
+    product: Floats
+    total_squared: Floats
+    uncapped: Floats
+
+
+def kind_of(table: Table, name: str) -> Kind:
+    dtype = table.schema[name]
+    if dtype in (pl.Date, pl.Datetime):
+        return "date"
+    if dtype.is_numeric():
+        return "number"
+    if dtype in (*_TEXTS, pl.Boolean, pl.Null):
+        return "text"
+    raise ClaimframeError(
+        f"The factor {name!r} holds {dtype}. A factor holds numbers, dates, booleans or text."
+    )
+
+
+def _typed(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:
+    """Return a factor of a text file as numbers or dates, if that is what it plainly holds."""
+    if rows[name].dtype != pl.String:
+        return rows[name]
+    column = table.guess_types(table.keys(rows.select(name), [name]), [name]).to_series()
+    texts = column.drop_nulls().unique() if column.dtype == pl.String else pl.Series([""])
+    is_number = texts.str.contains(r"^\s*[-+]?\d[\d.,]*([eE][-+]?\d+)?\s*$|^(?i:nan)$")
+    if is_number.all() and not texts.str.contains(r"^0\d").any():  # 01234 is a code
+        return rows.select(table.number(name)).to_series()
+    if texts.str.contains("^(?i:true|false)$").all():
+        return column.str.to_lowercase()
+    return column
+
+
+def rated_rows(policies: object, axes: Sequence[Axis]) -> pl.DataFrame:
+    """Return the columns that the axes read, each in a type that its axis can compare."""
+    names = list(dict.fromkeys(axis.column for axis in axes))
+    table = open_table(policies, "the policies").select({"factors": names})
+    rows = table.collect(table.frame, streaming=False)
+    columns = {}
+    for axis in axes:
+        column = rows[axis.column]
+        if axis.kind in ("whole", "number"):
+            column = rows.select(table.number(axis.column)).to_series()
+        elif axis.kind == "date" and column.dtype in _TEXTS:
+            column = table.guess_types(column.cast(pl.String).to_frame(), [column.name])[:, 0]
+        elif table.untyped:
+            column = table.keys(column.to_frame(), [column.name]).to_series()
+        if axis.kind == "date" and column.dtype not in (pl.Date, pl.Datetime) and column.count():
+            raise ClaimframeError(
+                f"The tariff takes {axis.column!r} as dates, but {table.what} has {column.dtype}. "
+                "Give dates, or text such as 2026-01-31."
+            )
+        if axis.levels and {*axis.levels} <= {"true", "false"} and column.dtype in _TEXTS:
+            column = column.cast(pl.String).str.to_lowercase()
+        columns.setdefault(
+            axis.column, column if column.count() else pl.Series([None] * len(column))
+        )
+    return pl.DataFrame(columns)
+
+
+class Policies:
+    """The rows that have exposure, in memory. `SparkPolicies` answers the same questions."""
+
+    def __init__(self, whole: Table, factors: Sequence[str], roles: Mapping[str, str]) -> None:
+        table = whole.select({"factors": factors, **roles})
+        compact = [n for n in factors if table.schema[n] == pl.String and not table.untyped]
+        rows = table.collect(
+            table.frame.with_columns(pl.col(n).cast(pl.Categorical) for n in compact)
+        )
+        if rows.is_empty():
+            table.refuse_empty()
+        figures = {f"\0{role}": table.amounts(rows, name) for role, name in roles.items()}
+        figures.setdefault(EXPOSURE, pl.ones(rows.height, eager=True))
+        for role in ("exposure", "claims"):
+            if figures[f"\0{role}"].has_nulls() or (figures[f"\0{role}"] < 0).any():
+                number = table.number(roles[role]).fill_nan(None)
+                table.refuse(number.is_null() | (number < 0), *not_a_count(roles[role]))
+        columns = [_typed(table, rows, name) if table.untyped else rows[name] for name in factors]
+        rows = pl.DataFrame(columns).with_columns(**figures)
+        self.kinds = {name: kind_of(table.with_rows(rows), name) for name in factors}
+        self.singles = {name for name in factors if rows[name].dtype == pl.Float32}
+        has_exposure = rows[EXPOSURE] > 0
+        amounts = figures.get(AMOUNT, pl.zeros(rows.height, eager=True))
+        parts = (has_exposure, ~has_exposure)
+        self.totals = Totals(*(c.filter(p).sum() for c in (rows[CLAIMS], amounts) for p in parts))
+        self._rows = rows if has_exposure.all() else rows.filter(has_exposure)
+
+    def exposure_by(self, name: str) -> Spread:
+        return _spread(self._rows, Axis(name, self.kinds[name]).value(), EXPOSURE)
+
+    def claims_by_size(self) -> Spread:
+        return _spread(self._with_amounts(), pl.col(AMOUNT) / pl.col(CLAIMS), CLAIMS)
+
+    def frequency_cells(self, axes: Sequence[Axis]) -> Cells:
+        claims = self._rows[CLAIMS].to_numpy()
+        amounts = self._rows[AMOUNT].fill_null(0).to_numpy() if AMOUNT in self._rows else None
+        return _cells(self._rows, axes, self._rows[EXPOSURE].to_numpy(), claims, amounts)
+
+    def severity_cells(self, axes: Sequence[Axis], large: float) -> Cells:
+        rows = self._with_amounts()
+        claims = rows[CLAIMS].to_numpy()
+        amounts = rows[AMOUNT].to_numpy().clip(0)
+        return _cells(rows, axes, claims, np.minimum(amounts, large * claims), amounts)
+
+    def _with_amounts(self) -> pl.DataFrame:
+        return self._rows.filter(pl.col(CLAIMS) > 0, pl.col(AMOUNT).is_not_null())
+
+
+def not_a_count(name: str) -> tuple[str, str]:
+    """Return the problem and the remedy, for claims or exposure."""
+    remedy = (
+        "Fill in 0 where there is none, and net each reversal against the row that it corrects."
+    )
+    return f"{name!r} is missing or negative", remedy
+
+
+def _spread(rows: pl.DataFrame, value: pl.Expr, weight: str) -> Spread:
+    sums = rows.lazy().group_by(value.alias("value")).agg(pl.col(weight).sum())
+    ordered = sums.drop_nulls().sort("value").collect()
+    return ordered["value"], ordered[weight].to_numpy()
+
+
+def positions_of(rows: pl.DataFrame, axis: Axis) -> Positions:
+    """Look each distinct text up once, which is far quicker than once for each row."""
+    column, small = rows[axis.column], np.min_scalar_type(axis.size)
+    if column.dtype not in (pl.Categorical, pl.Enum) or not column.count():
+        return rows.select(axis.position()).to_series().to_numpy().astype(small)
+    distinct = column.unique().drop_nulls()
+    numbers = distinct.to_physical().to_numpy()
+    lookup = np.full(int(numbers.max()) + 2, axis.missing, dtype=small)
+    lookup[numbers] = distinct.to_frame().select(axis.position()).to_series().to_numpy()
+    return lookup[column.to_physical().cast(pl.UInt32).fill_null(len(lookup) - 1).to_numpy()]
+
+
+def cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[Any, Any]:
+    """Return each row's cell, and one row of each cell. The cells' order is not the rows'."""
+    key, span = np.zeros(len(positions[0]), dtype=np.int64), 1
+    for position, axis in zip(positions, axes, strict=True):
+        if math.log2(span * axis.size) > 62:
+            key, span = np.unique(key, return_inverse=True)[1], len(key)
+        key *= axis.size
+        key += position
+        span *= axis.size
+    order = np.argsort(key)
+    key = key[order]
+    is_first = np.concatenate([[True], key[1:] != key[:-1]])
+    key[order] = np.cumsum(is_first) - 1
+    return key, order[is_first]
+
+
+def _cells(
+    rows: pl.DataFrame, axes: Sequence[Axis], weight: Floats, total: Floats, amounts: Floats | None
+) -> Cells:
+    positions = [positions_of(rows, axis) for axis in axes]
+    cell, first = cell_numbers(positions, axes)
+
+    def summed(values: Floats) -> Floats:
+        return np.bincount(cell, values).astype(np.float64, copy=False)
+
+    totals = summed(total)
+    return Cells(
+        positions=[position[first] for position in positions],
+        rows=rows.height,
+        weight=summed(weight),
+        total=totals,
+        weight_squared=summed(weight * weight),
+        product=summed(weight * total),
+        total_squared=summed(total * total),
+        uncapped=totals if amounts is None else summed(amounts),
+    )

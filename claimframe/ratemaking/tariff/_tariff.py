@@ -1,0 +1,332 @@
+"""A tariff: its tables, its rates, the actuary's changes, and the ways out to a rating engine."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from claimframe._core._basis import Basis, basis_from_json, basis_to_json, require_same
+from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._exhibit import Exhibit, Result
+from claimframe._core._notes import Notes, warn
+from claimframe._core._segments import Segments
+from claimframe.io.parsing._source import Data, FilePath
+from claimframe.io.saving._documents import save
+from claimframe.io.saving._stored import loading, save_table
+from claimframe.ratemaking.tariff._bands import typed_relativities, typed_table
+from claimframe.ratemaking.tariff._findings import unseen_levels
+from claimframe.ratemaking.tariff._policies import rated_rows
+from claimframe.ratemaking.tariff._rating import Axis, Cap, RateTable, Rating
+from claimframe.ratemaking.tariff._rebalancing import balancing_scale, limits_of
+from claimframe.ratemaking.tariff._saving import frame_from, frame_to, rating_from, rating_to
+from claimframe.ratemaking.tariff._sql import DIALECTS
+from claimframe.ratemaking.tariff._tables import never_seen
+
+_LOG = {"table": pl.String, "level": pl.String, "before": pl.Float64, "after": pl.Float64}
+_LOG |= {"reason": pl.String}
+_EXPERIENCE = ("exposure", "claims", "observed", "fitted", "lower", "upper")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Tariff(Result):
+    """A base rate times tables of relativities, as `fit_tariff` or `Tariff.from_tables` makes it.
+
+    The rate is for one unit of exposure. It is the pure premium if the tariff was fitted to
+    amounts, and otherwise the frequency. `predict`, `expression` and `sql` all give it.
+
+    Attributes:
+        rating: The base, the tables and any cap, as arrays.
+        frequency: The same for the frequency alone, if the rate is a fitted pure premium.
+        experience: By table, the figures of the fit at every position.
+        claims: The column of claim counts that it was fitted to. So are `exposure` and `amount`.
+        log: Each edit and rebalancing, with its reason.
+    """
+
+    rating: Rating
+    frequency: Rating | None = None
+    experience: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    claims: str | None = None
+    exposure: str | None = None
+    amount: str | None = None
+    assumptions: Mapping[str, str] = field(default_factory=dict)
+    notes: pl.DataFrame = field(default_factory=lambda: Notes().to_frame(Segments(pl.DataFrame())))
+    log: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_LOG))
+    basis: Basis = field(default_factory=Basis)
+
+    @classmethod
+    def from_tables(
+        cls,
+        base: float,
+        tables: Mapping[str, Mapping[Any, float] | pl.DataFrame],
+        *,
+        measure: str = "pure_premium",
+        exposure: str | None = None,
+    ) -> Tariff:
+        """Return the tariff of typed tables, such as the one in force.
+
+        Args:
+            tables: By factor, `{level: relativity}`, or for numbers and dates `{start of band:
+                relativity}`. The first band also holds all below it. The key None is for missing
+                values, and "(other)" for other levels. Both are 1 unless they are given. A frame
+                has the keys in its first column, and a column `relativity`.
+            measure: What the rate is: "pure_premium" or "frequency".
+            exposure: The policies' column of exposure, which `rebalance` reads.
+        """
+        check_choice("measure", measure, ["frequency", "pure_premium"])
+        if not isinstance(tables, Mapping) or not tables:
+            raise ClaimframeError(f"The tables are a dict by factor, not {tables!r}.")
+        typed = tuple(typed_table(name, given) for name, given in tables.items())
+        basis = Basis(measure="count" if measure == "frequency" else "money")
+        rating = Rating(check_number("base", base, above=0), typed)
+        return cls(rating=rating, exposure=exposure, basis=basis)
+
+    @property
+    def base(self) -> float:
+        """The rate of a policy whose relativities are all 1. It has the load for large claims."""
+        return self.rating.base
+
+    @property
+    def measure(self) -> str:
+        """What the rate is: "frequency" or "pure_premium"."""
+        return "frequency" if self.basis.measure == "count" else "pure_premium"
+
+    @property
+    def is_rebalanced(self) -> bool:
+        return self.log["table"].has_nulls()
+
+    @property
+    def factors(self) -> list[str]:
+        return [table.name for table in self.rating.tables if len(table.axes) == 1]
+
+    @cached_property
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """A frame for each factor, and for each pair under a name such as "age by power".
+
+        `observed` and `fitted` are rates over the level's policies, and `lower` and `upper` are the
+        95% range of the relativity. They are those of the fit, whatever was edited since.
+        """
+        return {table.name: self._frame(k) for k, table in enumerate(self.rating.tables)}
+
+    def _frame(self, k: int) -> pl.DataFrame:
+        table = self.rating.tables[k]
+        columns: dict[str, Any] = {}
+        places = np.indices(table.relativities.shape).reshape(len(table.axes), -1)
+        for start, axis, at in zip(("", "second_"), table.axes, places, strict=False):
+            columns[start + ("band" if axis.is_ordered else "level")] = pl.Series(axis.labels)[at]
+        if len(table.axes) == 1 and axis.is_ordered:
+            for name, ends in (
+                ("from", [None, *axis.edges, None]),
+                ("to", [*axis.edges, None, None]),
+            ):
+                edges = pl.Series(ends, dtype=pl.Float64)
+                is_date = axis.kind == "date"
+                columns[f"band_{name}"] = edges.cast(pl.Int32).cast(pl.Date) if is_date else edges
+        unfitted = dict.fromkeys(_EXPERIENCE, pl.Series([None] * places.shape[1], dtype=pl.Float64))
+        figures = self.experience[table.name].to_dict() if self.experience else unfitted
+        columns |= {name: figures[name] for name in _EXPERIENCE[:4]}
+        columns["relativity"] = table.relativities.ravel()
+        columns |= {name: figures[name] for name in _EXPERIENCE[4:]}
+        if self.frequency is not None:
+            frequency = self.frequency.tables[k].relativities.ravel()
+            columns["frequency_relativity"] = frequency
+            columns["severity_relativity"] = columns["relativity"] / frequency
+        return pl.DataFrame(columns).filter(~self._is_default(table))
+
+    def _is_default(self, table: RateTable) -> Any:
+        """Return the positions that no policy had, and that the user has given no relativity."""
+        relativities = table.relativities.ravel()
+        if self.experience:
+            exposure = self.experience[table.name]["exposure"].to_numpy()
+        else:
+            exposure = 1.0 * (np.arange(len(relativities)) < table.axes[0].missing)
+        given = self.log.filter(pl.col("table") == table.name)["level"].implode()
+        is_given = pl.Series(table.labels).is_in(given).to_numpy()
+        is_average = np.isclose(relativities, np.average(relativities, weights=exposure))
+        is_plain = (
+            (is_average | bool(given.list.len()[0])) if self.experience else relativities == 1
+        )
+        return never_seen(table.axes, exposure) & is_plain & ~is_given
+
+    def predict(self, policies: Data, *, strict: bool = False) -> pl.DataFrame:
+        """Return each policy's rate for one unit of exposure, in the policies' order.
+
+        The column is `frequency`, and with amounts there are `severity` and `pure_premium` too. A
+        level that the tariff has never seen gets its table's average, with a warning.
+        """
+        rows = self._rows(policies, strict=strict)
+        if self.frequency is None:
+            return rows.select(self.expression())
+        rates = rows.select(self.expression(), frequency=self.frequency.expression())
+        severity = pl.col("pure_premium") / pl.col("frequency")
+        return rates.select("frequency", severity.alias("severity"), "pure_premium")
+
+    def _rows(self, policies: Data, *more: Axis, strict: bool = False) -> pl.DataFrame:
+        rows = rated_rows(policies, [*self.rating.axes, *more])
+        singles = [table for table in self.rating.tables if len(table.axes) == 1]
+        unseen = [(t.axes[0], np.flatnonzero(self._is_default(t)).tolist()) for t in singles]
+        if code := unseen_levels(rows, unseen):
+            warn(code, strict=strict)
+        return rows
+
+    def bands_of(self, policies: Data) -> pl.DataFrame:
+        """Return each policy's band or level of each factor, as `tables` names it."""
+        axes = [table.axes[0] for table in self.rating.tables if len(table.axes) == 1]
+        return rated_rows(policies, axes).select(
+            pl.lit(pl.Series(axis.labels)).gather(axis.position()).alias(axis.column)
+            for axis in axes
+        )
+
+    def expression(self) -> pl.Expr:
+        """Return the rate for one unit of exposure as a Polars expression, named as `measure`."""
+        return self.rating.expression().alias(self.measure)
+
+    def sql(self, table: str | None = None, *, dialect: str = "standard") -> str:
+        """Return the rate for one unit of exposure as an expression in SQL.
+
+        Args:
+            table: With a table's name, return the query that adds the rate to its columns.
+            dialect: "standard", as DuckDB reads it, or "spark".
+        """
+        check_choice("dialect", dialect, DIALECTS)
+        sql = DIALECTS[dialect]
+        if table is None:
+            return sql.rate(self.rating)
+        source = ".".join(map(sql.name, table.split(".")))
+        return f"SELECT *, {sql.rate(self.rating)} AS {self.measure}\nFROM {source}"
+
+    def edit(self, table: str, relativities: Mapping[Any, float], *, reason: str) -> Tariff:
+        """Return the tariff with some relativities of one table replaced. Nothing else moves.
+
+        Args:
+            relativities: By level, by a band's label, or by any value in the band. None is for
+                missing values and "(other)" for levels never seen. A pair's keys are pairs.
+            reason: Why, for the log.
+        """
+        names = [known.name for known in self.rating.tables]
+        check_choice("table", table, names)
+        if not isinstance(reason, str) or not reason.strip():
+            raise ClaimframeError(f"An edit needs its reason in words, not {reason!r}.")
+        old = self.rating.tables[names.index(table)]
+        typed = typed_relativities(old.axes, relativities)
+        new = RateTable(old.axes, np.where(np.isnan(typed), old.relativities, typed))
+        tables = tuple(new if known is old else known for known in self.rating.tables)
+        entries = [
+            (table, old.labels[k], old.relativities.flat[k], typed.flat[k], reason)
+            for k in np.flatnonzero(~np.isnan(typed))
+        ]
+        return replace(self, rating=replace(self.rating, tables=tables), log=self._logged(entries))
+
+    def rebalance(
+        self,
+        policies: Data,
+        *,
+        change: float = 0.0,
+        current: Tariff | str | None = None,
+        cap: float | tuple[float, float] | None = None,
+    ) -> Tariff:
+        """Return the tariff with the base at which these policies' premium changes by `change`.
+
+        Args:
+            change: Of the total, such as 0.04 from `rate_indication`.
+            current: What the change is from: another tariff, or the column of each row's premium
+                for its exposure. By default it is this tariff. Rows without one do not count.
+            cap: The most that any policy's rate may move from its current one: 0.1, or the two
+                limits as in `(-0.05, 0.15)`. The base makes up for what the cap takes. The cap is
+                then part of the rate, in the place of any earlier one.
+        """
+        target = 1 + check_number("change", change, above=-1)
+        current = self if current is None else current
+        if isinstance(current, Tariff):
+            require_same(
+                {"this tariff": self.basis, "the current one": current.basis}, ["measure", "unit"]
+            )
+        elif not isinstance(current, str):
+            raise ClaimframeError(f"current= takes a tariff or a column's name, not {current!r}.")
+        source = current if isinstance(current, str) else current.rating
+        limits = Cap(*limits_of(cap, target), source, self.exposure)
+        free = replace(self.rating, cap=None)
+        more = [Axis(self.exposure, "number")] if self.exposure else []
+        rows = replace(self, rating=replace(free, cap=limits))._rows(policies, *more)
+        scale, held = balancing_scale(rows, free, limits, target)
+        rating = Rating(free.base * scale, free.tables, None if cap is None else limits)
+        reason = f"Rebalanced to a change of {change:+.2%}"
+        if cap is not None:
+            reason += f", with each policy's from {limits.lowest - 1:+.1%} to "
+            reason += f"{limits.highest - 1:+.1%}. That holds {held:.1%} of the policies"
+        log = self._logged([(None, "base", self.base, rating.base, f"{reason}.")])
+        if isinstance(current, str) and self.measure == "frequency":  # the rate is now in money
+            basis = replace(self.basis, measure="money")
+            return replace(self, rating=rating, log=log, frequency=free, basis=basis)
+        return replace(self, rating=rating, log=log)
+
+    def _logged(self, entries: list[Any]) -> pl.DataFrame:
+        return pl.concat([self.log, pl.DataFrame(entries, _LOG, orient="row")])
+
+    def save(self, path: FilePath) -> None:
+        """Save the whole tariff for `cf.load`, as `.json`, as `.toml`, or else as Parquet."""
+        if Path(path).suffix.lower() in (".json", ".toml"):
+            save(self, path)
+            return
+        if Path(path).suffix.lower() in (".csv", ".xlsx"):
+            raise ClaimframeError("Save a tariff as .json or .parquet. cf.report makes a workbook.")
+        rows = [
+            pl.DataFrame({"table": t.name, "level": t.labels, "relativity": t.relativities.ravel()})
+            for t in self.rating.tables
+        ]
+        save_table(path, "Tariff", pl.concat(rows), {"tariff": self._stored()})
+
+    @classmethod
+    def load(cls, path: FilePath) -> Tariff:
+        """Return a tariff that was saved as Parquet. `cf.load` opens every format."""
+        with loading(path, "Tariff") as (_, facts):
+            return cls._restored(**facts["tariff"])
+
+    def _stored(self) -> dict[str, Any]:
+        return {
+            "rating": rating_to(self.rating),
+            "frequency": self.frequency and rating_to(self.frequency),
+            "experience": [frame_to(frame) for frame in self.experience.values()],
+            "assumptions": [list(item) for item in self.assumptions.items()],
+            "notes": frame_to(self.notes),
+            "log": frame_to(self.log),
+            "basis": basis_to_json(self.basis),
+            **{role: getattr(self, role) for role in ("claims", "exposure", "amount")},
+        }
+
+    @classmethod
+    def _restored(cls, **stored: Any) -> Tariff:
+        rating = rating_from(stored["rating"])
+        frames = zip(rating.tables, stored["experience"], strict=False)
+        return cls(
+            rating=rating,
+            frequency=stored.get("frequency") and rating_from(stored["frequency"]),
+            experience={table.name: frame_from(frame) for table, frame in frames},
+            assumptions=dict(stored["assumptions"]),
+            notes=frame_from(stored["notes"]),
+            log=frame_from(stored["log"]),
+            basis=basis_from_json(stored["basis"]),
+            **{role: stored.get(role) for role in ("claims", "exposure", "amount")},
+        )
+
+    def __exhibit__(self) -> Exhibit:
+        shown = [frame["relativity"] for frame in self.tables.values()]
+        summary = pl.DataFrame(
+            {
+                "table": list(self.tables),
+                "levels": [len(column) for column in shown],
+                "lowest": [column.min() for column in shown],
+                "highest": [column.max() for column in shown],
+            }
+        )
+        tables = {"summary": summary, **{f"table {n}": frame for n, frame in self.tables.items()}}
+        figures = {f"Base {self.measure.replace('_', ' ')}": f"{self.base:,.6g}"}
+        if cap := self.rating.cap:
+            figures["Cap on a policy's change"] = f"{cap.lowest - 1:+.1%} to {cap.highest - 1:+.1%}"
+        tables |= {"edits": self.log} if self.log.height else {}
+        return Exhibit("Tariff", tables, figures, self.assumptions, notes=self.notes)
