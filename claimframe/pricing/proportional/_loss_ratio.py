@@ -33,6 +33,13 @@ _LEAST_SPREAD = 1e-15  # stands for none, so that the lognormal formulas hold
 _LEAST_WIDTH = 1e-8  # of a band of loss ratios that holds more than rounding
 _USUAL_LOADS = (1e-5, 2.0)  # of the premium, outside which a model is likely in another unit
 
+SHARED_EVENTS = Code(
+    "events_for_each_segment",
+    "The event table lacks a key of the reserve, so each of {size:.0f} segments bears it in full.",
+    serious=True,
+    remedy="Give the table the reserve's keys, or price reserve.sum().",
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LossRatio:
@@ -188,6 +195,8 @@ def _models(given: Any, name: str, segments: Segments, notes: Notes) -> Iterator
         events = given if shared == given.by else given.sum(shared)
         numbers = events._segments.find_segments(segments)
         segments.require(numbers >= 0, f"The event table of {name}=")
+        sharing = np.bincount(numbers)[numbers]
+        note_sized(notes, SHARED_EVENTS, sharing > 1, sharing)
         for segment, number in enumerate(numbers.tolist()):
             yield segment, compound(events._only(number))
     elif isinstance(given, tuple):

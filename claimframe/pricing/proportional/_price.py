@@ -66,6 +66,12 @@ NO_CESSION = Code(
     serious=True,
     remedy="Give ceded_share=. It is 1 if the premium and the triangle are the treaty's own.",
 )
+FAR_OFF = Code(
+    "subject_premium_out_of_scale",
+    "The subject premium is {size:,.4g} times the latest year's.",
+    serious=True,
+    remedy="Give it, and any other amounts, in the unit of the triangle.",
+)
 MAY_COUNT_TWICE = Code(
     "loads_on_whole_claims",
     "Loads of {size:.1%} are added, so any such losses in the triangle count twice.",
@@ -144,8 +150,11 @@ def proportional_price(
     )
     segments = history.segments
     notes.carry(reserve.notes.filter(is_warning(reserve.notes)), segments)
-    subject = _subject_premium(history, subject_premium, notes)
+    subject, growth = _subject_premium(history, subject_premium)
     gross = _gross_loss_ratio(history, subject, loss_ratio, cv, large, cat, notes)
+    in_money = any(one.corridor and one.corridor.basis == "money" for one in treaties)
+    code = replace(FAR_OFF, serious=in_money or bool(gross.models))
+    note_sized(notes, code, np.maximum(growth, 1 / growth) > _OTHER_UNIT, growth)
 
     if ceded_share is None and any(one._needs_sum_insured for one in treaties):
         notes.add(NO_CESSION, np.arange(len(segments)))
@@ -225,8 +234,8 @@ def _treaties(given: object) -> tuple[Any, ...]:
     return treaties
 
 
-def _subject_premium(history: AsIfYears, given: Data | float | None, notes: Notes) -> Floats:
-    """By default it is the premium of each segment's latest twelve months, at today's rates."""
+def _subject_premium(history: AsIfYears, given: Data | float | None) -> tuple[Floats, Floats]:
+    """Return it, and its ratio to the default: the latest twelve months' at today's rates."""
     grid, premium = history.grid, history.premium * history.on_level * history.premium_trend
     segment, start = grid.rows
     is_known = premium > 0
@@ -239,15 +248,9 @@ def _subject_premium(history: AsIfYears, given: Data | float | None, notes: Note
     if given is None:
         if not has_premium:
             raise ClaimframeError("The triangle has ratios and no premium. Give subject_premium=.")
-        return latest
+        return latest, np.ones(len(latest))
     subject = per_segment(given, "subject_premium", grid.segments, is_money=True)
-    code = Code(
-        "subject_premium_far_off",
-        "The subject premium is {size:,.4g} times the latest year's. Amounts are in its unit.",
-    )
-    ratio = subject / latest
-    note_sized(notes, code, has_premium & (np.maximum(ratio, 1 / ratio) > _OTHER_UNIT), ratio)
-    return subject
+    return subject, subject / (latest if has_premium else subject)
 
 
 def _gross_loss_ratio(

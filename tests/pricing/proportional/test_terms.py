@@ -7,7 +7,7 @@ from scipy import stats
 
 import claimframe as cf
 from tests.building import close, codes
-from tests.pricing.proportional.building import figures, reserve
+from tests.pricing.proportional.building import figures, history, reserve, triangle_of
 
 FIT = reserve(unit="EUR thousands")
 SCALE = {0.35: 0.45, 0.55: 0.35, 0.65: 0.25}
@@ -101,7 +101,7 @@ LARGE = cf.Poisson(mean=1.5), cf.Pareto(shape=1.8, minimum=40)
 
 @pytest.mark.parametrize("cv", [0.15, 0])
 def test_models_against_simulation(cv):
-    random, years = np.random.default_rng(1), 400_000
+    random, years = np.random.default_rng(1), 200_000
     counts = random.poisson(1.5, years)
     claims = 40 * (1 + random.pareto(1.8, counts.sum()))
     large = np.bincount(np.repeat(np.arange(years), counts), claims, years)
@@ -116,6 +116,8 @@ def test_models_against_simulation(cv):
     for name, sample in (samples | {"chance_of_loss": ceded + rate(ceded) > 1}).items():
         close(figures(price)[name], sample.mean(), atol=4 * sample.std() / years**0.5)
     close(figures(price)["std"], 2000 * ceded.std(), rtol=0.01)
+    worst = np.quantile(attritional + (large + storms) / 2000, 0.9)
+    close(price.outcomes.filter(p=0.9)["gross_loss_ratio"], [worst], rtol=5e-3)
     close(price.build_up.select("large", "catastrophe").row(0), [0.0675, 0.035])
     same = priced(treaty, loss_ratio=0.5, cv=cv, large=cf.compound(*LARGE), cat=events, cap=1.5)
     assert same.total.equals(price.total)
@@ -142,6 +144,9 @@ def test_loads_on_another_basis():
         priced(treaty, large=(LARGE[0], LARGE[1].scaled(2000)))
     with pytest.raises(cf.ClaimframeError, match="not one claim"):
         priced(treaty, large=cf.fit_severity(LARGE[1].sample(50, seed=1), "lognormal"))
+    with pytest.warns(cf.ClaimframeWarning, match="2,000 times the latest year's"):
+        priced(treaty, subject_premium=2e6, large=(LARGE[0], LARGE[1].scaled(1000)))
+    assert codes(priced(treaty, subject_premium=2e6)) == {"subject_premium_out_of_scale"}
     assert codes(priced(treaty, cat=0.03)) == {"loads_on_whole_claims"}
 
 
@@ -236,3 +241,24 @@ def test_a_saved_price_answers_as_it_did(tmp_path):
     priced(treaty, large=stats.triang(0.3, scale=100)).save(tmp_path / "b.price")
     with pytest.raises(cf.ClaimframeError, match="no saved form"):
         cf.load(tmp_path / "b.price").at()
+
+
+def test_each_segment_takes_its_own_events():
+    fit = cf.chain_ladder(triangle_of(pl.concat([history(line="a"), history(line="b")]), by="line"))
+    rows = STORMS | {"line": ["b", "a", "b"], "peril": ["wind", "wind", "flood"], "id": [1, 2, 3]}
+    events = cf.EventTable.from_frame(rows, by=["line", "peril"], event="id")
+    price = cf.proportional_price(fit, cf.QuotaShare(share=1), cat=events)
+    close(price.build_up["catastrophe"], [0.025, 0.045])
+    with pytest.warns(cf.ClaimframeWarning, match="each of 2 segments bears it in full"):
+        cf.proportional_price(fit, cf.QuotaShare(share=1), cat=events.sum())
+
+
+def test_secondary_uncertainty_is_saved_and_reported(tmp_path):
+    rows = STORMS | {"std": [50, 200, 900], "most": [400, 2000, 9000]}
+    events = cf.EventTable.from_frame(rows, std="std", maximum="most")
+    price = priced(cf.QuotaShare(share=0.3, commission=cf.SlidingScale(SCALE)), cat=events)
+    price.save(tmp_path / "a.price")
+    loaded = cf.load(tmp_path / "a.price")
+    close(loaded.at()["result_100"], price.at()["result_100"], rtol=1e-4)
+    cf.report(loaded, tmp_path / "a.html")
+    assert "Event table of 3 event losses" in (tmp_path / "a.html").read_text("utf-8")

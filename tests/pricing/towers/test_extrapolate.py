@@ -94,3 +94,18 @@ def test_refusals(arguments, message):
 def test_an_unlimited_layer_under_a_heavy_tail_warns():
     with pytest.warns(cf.ClaimframeWarning, match="infinite"):
         cf.extrapolate(PRICE, cf.ExcessOfLoss(retention=5000), 0.9)
+
+
+@quiet
+def test_a_segment_without_a_base_price_is_null():
+    rows = {
+        "line": ["a"] * 5 + ["b"],
+        "x": [1100, 1500, 3000, 1200, 8000, 1000],
+        "year": [2024] * 6,
+    }
+    claims = cf.LossTable.from_frame(rows, amount="x", date="year", by="line", threshold=1000)
+    price = cf.model_price(claims, cf.fit_severity(claims, cf.Pareto), LOW)
+    assert losses(price)[1] is None
+    found = cf.extrapolate(price, HIGH).total
+    close(found["expected_loss"], [losses(price)[0] / 8, None])
+    assert found["initial_premium"][1] is None

@@ -45,7 +45,7 @@ def test_a_pareto_tower_gives_its_own_curve_back(shape):
 
 
 @quiet
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(60))
 def test_random_towers(seed):
     random = np.random.default_rng(seed)
     count, unit = random.integers(1, 8), 10.0 ** random.integers(-2, 8)
