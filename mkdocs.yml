@@ -20,7 +20,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Tutorials: [tutorials/year-end.md, tutorials/renewal.md, tutorials/pipeline.md]
+  - Tutorials: [tutorials/year-end.md, tutorials/renewal.md, tutorials/rate-review.md, tutorials/pipeline.md]
   - Data: [files.md, triangles.md, claims.md, basis.md]
   - Reserving: [best-estimate.md, review.md, quarterly-close.md, reserving.md, claim-reserves.md, choosing.md, ranges.md, ledger.md]
   - Pricing:
@@ -30,6 +30,10 @@ nav:
       - exposure-rating.md
       - model-price.md
       - selecting-a-price.md
+      - last-year.md
+      - towers.md
+      - proportional.md
+  - Primary rates: [ratemaking.md, tariffs.md]
   - Loss models: [distributions.md, aggregate.md, catastrophes.md]
   - In use: [reports.md, widget.md, command-line.md, spark.md, migrating.md]
   - Notebooks:
@@ -46,6 +50,7 @@ nav:
       - api/distributions.md
       - api/aggregate.md
       - api/pricing.md
+      - api/ratemaking.md
       - api/reports.md
       - api/io.md
       - api/spark.md
