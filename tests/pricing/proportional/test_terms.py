@@ -101,7 +101,7 @@ LARGE = cf.Poisson(mean=1.5), cf.Pareto(shape=1.8, minimum=40)
 
 @pytest.mark.parametrize("cv", [0.15, 0])
 def test_models_against_simulation(cv):
-    random, years = np.random.default_rng(1), 200_000
+    random, years = np.random.default_rng(1), 400_000
     counts = random.poisson(1.5, years)
     claims = 40 * (1 + random.pareto(1.8, counts.sum()))
     large = np.bincount(np.repeat(np.arange(years), counts), claims, years)
@@ -115,7 +115,8 @@ def test_models_against_simulation(cv):
     samples = {"loss_ratio": ceded, "commission": rate(ceded)}
     for name, sample in (samples | {"chance_of_loss": ceded + rate(ceded) > 1}).items():
         close(figures(price)[name], sample.mean(), atol=4 * sample.std() / years**0.5)
-    close(figures(price)["std"], 2000 * ceded.std(), rtol=0.01)
+    squares = (2000 * (ceded - ceded.mean())) ** 2
+    close(figures(price)["std"] ** 2, squares.mean(), atol=4 * squares.std() / years**0.5)
     worst = np.quantile(attritional + (large + storms) / 2000, 0.9)
     close(price.outcomes.filter(p=0.9)["gross_loss_ratio"], [worst], rtol=5e-3)
     close(price.build_up.select("large", "catastrophe").row(0), [0.0675, 0.035])
