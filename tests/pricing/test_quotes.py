@@ -140,6 +140,13 @@ def test_an_exposure_rating_of_total_losses_is_poisson():
     assert price.at(300)["result_100"].item() == pytest.approx(300 - worst)
 
 
+def test_a_reinstatement_pro_rata_to_time_brings_about_half():
+    layer = cf.ExcessOfLoss(limit=10, retention=0, reinstatements=[1.0], pro_rata_time=True)
+    price = cf.model_price(cf.Poisson(mean=0.05), MODEL[1], layer)
+    time_left = 1 / -np.expm1(-0.05) - 1 / 0.05  # after the first loss, in a year that has one
+    assert price.at(2)["result_100"].item() == pytest.approx(2 + 2 * time_left - 10, rel=1e-4)
+
+
 def test_a_remote_layer_needs_no_capital():
     layer = cf.ExcessOfLoss(limit=100, retention=10_000)
     row = cf.model_price(*MODEL, layer).at(1).row(0, named=True)

@@ -45,6 +45,20 @@ _ABOUT_THE_LAYERS = ("no_subject_premium", "unlimited", "layers_overlap")
 _MATERIAL = 0.05
 _MOST_UNSEEN_LOSS = 0.1
 _MOST_UNSEEN_CLAIMS = 0.5
+HIGH_RATE = Code(
+    "rate_out_of_scale",
+    "The layer's expected loss is {size:,.0%} of the subject premium.",
+    serious=True,
+    remedy="Check that the losses and the premium are in the same unit, and of the same book.",
+)
+PAST_VOLUME = Code(
+    "frequency_for_past_volume",
+    "The subject premium is {size:,.2f} times that of an average past year. The burning "
+    "cost allows for that, but the model's frequency does not.",
+    serious=True,
+    remedy="Fit it with exposure= the on-level premium, and pass fit.for_exposure(the "
+    "subject premium). cf.renewal does so.",
+)
 
 
 def check_price(costing: Costing) -> None:
@@ -61,16 +75,7 @@ def check_price(costing: Costing) -> None:
         note_layers(notes, NO_CAPITAL, (loss > 0) & (numbers["capital"] == 0))
     if not costing.approach.parts:  # which have had this check
         rate = numbers["rate"]
-        note_sized(notes, _high_rate, np.isfinite(rate) & (rate > _HIGHEST_RATE), rate)
-
-
-def _high_rate(rate: float) -> Code:
-    return Code(
-        "rate_out_of_scale",
-        f"The layer's expected loss is {rate:,.0%} of the subject premium.",
-        serious=True,
-        remedy="Check that the losses and the premium are in the same unit, and of the same book.",
-    )
+        note_sized(notes, HIGH_RATE, np.isfinite(rate) & (rate > _HIGHEST_RATE), rate)
 
 
 def threshold_above_retention(terms: Terms, threshold: float) -> Code:
@@ -193,14 +198,4 @@ def small_claims_missing(sizes: Law, basis: Basis, limit: float, start: float = 
 def note_past_volume(notes: Notes, growth: Floats) -> None:
     """Warn of a frequency of the average past year, beside a burning cost for another volume."""
 
-    def code(growth: float) -> Code:
-        return Code(
-            "frequency_for_past_volume",
-            f"The subject premium is {growth:,.2f} times that of an average past year. The burning "
-            "cost allows for that, but the model's frequency does not.",
-            serious=True,
-            remedy="Fit it with exposure= the on-level premium, and pass fit.for_exposure(the "
-            "subject premium). cf.renewal does so.",
-        )
-
-    note_sized(notes, code, (growth > _OTHER_VOLUME) | (growth < 1 / _OTHER_VOLUME), growth)
+    note_sized(notes, PAST_VOLUME, (growth > _OTHER_VOLUME) | (growth < 1 / _OTHER_VOLUME), growth)

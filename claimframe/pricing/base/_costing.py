@@ -20,8 +20,7 @@ from claimframe._core._value import described, percent
 from claimframe._core._words import words
 from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._outcomes import LayerYear as LayerYear
-from claimframe.pricing.base._outcomes import Outcomes
+from claimframe.pricing.base._outcomes import LayerYear, Outcomes
 from claimframe.pricing.base._payments import Payments, discount_in_words, present_values
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Treaty

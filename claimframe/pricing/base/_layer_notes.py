@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Flags
+from claimframe._core._arrays import Flags, Ints
 from claimframe._core._notes import Code, Notes
 from claimframe._core._sized_notes import note_figures
 from claimframe.pricing.treaties._programme import labels_of
@@ -38,7 +38,7 @@ def note_sized(
 
     The second axis may be another of `places`, given with a value for each position.
     """
-    axes = np.indices(where.shape, sparse=True)
+    axes: Sequence[Ints] = np.indices(where.shape, sparse=True)
     if where.ndim == 2 and not places:
         places = {"layer": axes[1]}
     note_figures(notes, code, where, axes[0], {"size": sizes}, **places)

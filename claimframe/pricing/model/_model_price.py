@@ -229,6 +229,14 @@ def model_price(
     return reported(costing, strict=strict)
 
 
+OTHER_EXPOSURE = Code(
+    "frequency_for_other_volume",
+    "The frequency is for an exposure of {size:.2f} times the subject premium.",
+    serious=True,
+    remedy="Give for_exposure() and subject_premium= the same amount.",
+)
+
+
 def _note_other_exposure(frequency: Any, segments: Segments, subject: Floats, notes: Notes) -> None:
     """An exposure within a factor of 3 of the subject premium is taken to be a premium too."""
     if not isinstance(frequency, Fit) or frequency._exposure is None:
@@ -239,15 +247,7 @@ def _note_other_exposure(frequency: Any, segments: Segments, subject: Floats, no
         ratio = frequency._exposure[place] / subject
         gap = np.abs(np.log(ratio))
 
-    def code(ratio: float) -> Code:
-        return Code(
-            "frequency_for_other_volume",
-            f"The frequency is for an exposure of {ratio:.2f} times the subject premium.",
-            serious=True,
-            remedy="Give for_exposure() and subject_premium= the same amount.",
-        )
-
-    note_sized(notes, code, (gap > 0.02) & (gap < np.log(3)) & (subject > 1000), ratio)
+    note_sized(notes, OTHER_EXPOSURE, (gap > 0.02) & (gap < np.log(3)) & (subject > 1000), ratio)
 
 
 def _with_expenses(severity: Any) -> Claims | None:

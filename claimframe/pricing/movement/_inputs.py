@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe._core._arrays import Floats
 from claimframe._core._context import collecting
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
@@ -103,7 +104,7 @@ def subject_table(costing: Costing) -> pl.DataFrame | None:
     return costing.segments.label(np.arange(len(subject)), [subject])
 
 
-def by_year(past: BurningCost, amounts: Any, name: str) -> pl.DataFrame | None:
+def by_year(past: BurningCost, amounts: Floats, name: str) -> pl.DataFrame | None:
     """Return keys, `year` and amounts `(segment, year)`; or None if there is no premium."""
     record = past.record.experience
     if not record.has_premium:

@@ -41,6 +41,24 @@ _REMEDIES = {
 }
 _SAME_DISCOUNT = 0.005
 _LONG_TAIL = 1.1
+OTHER_VOLUMES = Code(
+    "subject_premiums_differ",
+    "The prices are for books with different premiums: one is {size:,.2f} times another.",
+    serious=True,
+    remedy="Give each the same subject_premium=, and the exposure rating scale=True.",
+)
+WITHOUT_TAIL = Code(
+    "model_not_developed",
+    "The burning cost has a tail of {size:.2f} past its oldest year. The model has none.",
+    serious=True,
+    remedy="Raise the model's frequency by as much, with fit.for_exposure().",
+)
+ODD_TYPED_LOSS = Code(
+    "typed_loss_out_of_scale",
+    "The typed expected loss is {size:,.3g} times what the approaches give.",
+    serious=True,
+    remedy="expected_loss= is an amount for your share, and loss_cost= a rate such as 0.028.",
+)
 
 
 def check_selection(selected: Costing, blend: Blend) -> None:
@@ -105,7 +123,7 @@ def _note_typed_losses(selected: Costing, blend: Blend) -> None:
     is_odd = _OUT_OF_SCALE * typed < blended
     limits = np.array([layer.limit or np.inf for layer in selected.layers])
     is_odd |= (typed > _OUT_OF_SCALE * blended) & (typed > limits) & (blended > 0)
-    note_sized(selected.notes, _odd_typed_loss, is_odd, typed / blended)
+    note_sized(selected.notes, ODD_TYPED_LOSS, is_odd, typed / blended)
     is_other = ~np.isclose(typed, blended, rtol=1e-9, atol=0, equal_nan=True) & ~is_odd
     note_sized(selected.notes, _typed_loss, is_other, blended * shares_of(selected.layers))
 
@@ -113,15 +131,6 @@ def _note_typed_losses(selected: Costing, blend: Blend) -> None:
 def _typed_loss(blended: float) -> Code:
     amount = amount_in_words(blended) if np.isfinite(blended) else "none"
     return Code("typed_loss", f"The expected loss is typed. The approaches give {amount}.")
-
-
-def _odd_typed_loss(ratio: float) -> Code:
-    return Code(
-        "typed_loss_out_of_scale",
-        f"The typed expected loss is {ratio:,.3g} times what the approaches give.",
-        serious=True,
-        remedy="expected_loss= is an amount for your share, and loss_cost= a rate such as 0.028.",
-    )
 
 
 def differ_in_expenses(blend: Blend) -> Flags:
@@ -187,21 +196,12 @@ def note_differences(
         volumes = [price.volume_priced[rows[name]] for name, price in prices.items()]
         with np.errstate(all="ignore"):
             ratio = np.fmax.reduce(volumes) / np.fmin.reduce(volumes)
-        note_sized(notes, _other_volumes, volumes_differ(*volumes), ratio)
+        note_sized(notes, OTHER_VOLUMES, volumes_differ(*volumes), ratio)
 
 
 def _in_words(name: str) -> str:
     is_a_method = name in ("burning_cost", "exposure_rating", "model_price", "ler_rating", "quote")
     return f"the {words(name)}" if is_a_method else f"the price {name!r}"
-
-
-def _other_volumes(ratio: float) -> Code:
-    return Code(
-        "subject_premiums_differ",
-        f"The prices are for books with different premiums: one is {ratio:,.2f} times another.",
-        serious=True,
-        remedy="Give each the same subject_premium=, and the exposure rating scale=True.",
-    )
 
 
 def _other_loadings(prices: Mapping[str, Costing]) -> list[Code]:
@@ -263,13 +263,4 @@ def _note_what_models_lack(
             note_past_volume(notes, years.growth[rows[name]])
         if any(model.is_developed for model in models):
             tail = years.tail[rows[name]]
-            note_sized(notes, _without_tail, tail > _LONG_TAIL, tail)
-
-
-def _without_tail(tail: float) -> Code:
-    return Code(
-        "model_not_developed",
-        f"The burning cost has a tail of {tail:.2f} past its oldest year. The model has none.",
-        serious=True,
-        remedy="Raise the model's frequency by as much, with fit.for_exposure().",
-    )
+            note_sized(notes, WITHOUT_TAIL, tail > _LONG_TAIL, tail)

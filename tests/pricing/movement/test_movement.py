@@ -144,6 +144,13 @@ def test_all_changes_at_once_are_taken_in_the_order_of_the_columns():
     assert_adds_up(price)
 
 
+def test_a_year_that_drops_out_is_first_brought_on_level_with_the_others():
+    job = {"claims": table(), "layers": LAYERS, "premium": YEARS}
+    later = {year: 12_500 for year in YEARS if year > 2019}
+    price = renewed(job, claims=table(ROWS.filter(pl.col("year") > 2019)), premium=later)
+    assert causes_of(price) == ["new_claims"]  # dearer rates on the same risks are no volume
+
+
 def test_a_year_s_ageing_is_development_and_its_claims_are_new():
     rows = pl.DataFrame({"x": [250.0, 200.0], "year": [2022, 2023]})
     job = {"claims": table(rows), "layers": XL(retention=100), "pattern": PATTERN}
