@@ -90,8 +90,11 @@ def _figure(value: float | None, places: int) -> str:
 
 def header_in_words(names: Sequence[str], left: int) -> list[str]:
     """The first `left` columns may be the user's keys, whose names are kept."""
+    like = table_of(names, "")
     return [
-        words(name) if at >= left or ("_" in name and name in WORDS) else name
+        column_of(name, like).words or words(name)
+        if at >= left or ("_" in name and name in WORDS)
+        else name
         for at, name in enumerate(names)
     ]
 

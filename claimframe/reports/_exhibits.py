@@ -195,7 +195,9 @@ def _exhibit(result: Any) -> Exhibit:
             return replace(about, inputs=[result.residuals])
         case pl.DataFrame():
             title, charts = title_of_table(result) or "Table", list(charts_of(result))
-            name = {"Threshold scan": "scan", "Programmes": "programmes"}.get(title, "table")
+            name = {"Threshold scan": "scan", "Programmes": "programmes", "Trends": "trends"}.get(
+                title, "table"
+            )
             return Exhibit(title, {name: result}, charts=[] if name == "table" else charts)
     raise ClaimframeError(
         f"There is no report of a {type(result).__name__}. Give a result, a triangle, a "

@@ -165,7 +165,7 @@ def _against_others(price: Price) -> dict[str, pl.DataFrame]:
 
 def _captions(tables: Mapping[str, pl.DataFrame], prices: Prices) -> dict[str, str]:
     stated = (workings.assumptions for workings in prices.workings.values())
-    levels = dict.fromkeys(each["confidence"] for each in stated if "confidence" in each)
+    levels = dict.fromkeys(filter(None, (each.get(words("confidence")) for each in stated)))
     meanings = {"swing_premium": _SWING, "swing": _SWING, "expected_in_experience": _EXPERIENCE}
     meanings["lower"] = _RANGE.format(" or ".join(levels))
     rates = _RATES if tables["total"]["premium_rate"].count() else ""

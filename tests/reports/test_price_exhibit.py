@@ -4,12 +4,12 @@ from datetime import date
 import openpyxl
 import polars as pl
 import pytest
+from matplotlib import pyplot
 from polars.testing import assert_series_equal
 from scipy import stats
 
 import claimframe as cf
 from claimframe._core._value import tables_of
-from claimframe.pricing.proportional._price import proportional_price
 from claimframe.reports import _exhibits
 from claimframe.reports._fingerprint import fingerprint
 from tests.building import close, quiet
@@ -81,6 +81,16 @@ def swing_rated():
     return cf.model_price(*model, layers, subject_premium=1000, loading=loading)
 
 
+def attaching_within_limits():
+    rows = {"x": [900, 900, 1200], "limit": [950, None, 1000], "costs": [10, 20, 30]}
+    rows |= {"start": ["2020-03-01", "2020-11-01", "2021-06-01"]}
+    rows |= {"day": ["2020-12-01", "2021-08-01", "2022-01-15"]}
+    roles = {"inception": "start", "policy_limit": "limit", "expenses": "costs"}
+    losses = cf.LossTable.from_frame(rows, amount="x", date="day", **roles)
+    layer = XL(retention=500, risks_attaching=True, expenses="included")
+    return cf.burning_cost(losses, layer, trend=0.1, to=2025, premium={2020: 9e3, 2021: 1e4})
+
+
 def typed(loss):
     layers = [XL(limit=50, retention=50, rate=0.05), XL(limit=20, retention=20)]
     loading = cf.Loading(mean=0.1, expenses=0.05, brokerage=0.1)
@@ -104,6 +114,9 @@ def same(path, price):
 def test_formulas_give_the_price_also_after_overtyping(tmp_path, recalculate):
     by_line = cf.burning_cost(history(), LAYERS, development="claims", average="simple")
     prices = {"renewal": renewal(), "by_line": by_line, "overtyped": short_tail(0.02, [0.5, 0.5])}
+    prices["attaching"] = attaching_within_limits()
+    renewal().save(tmp_path / "saved.price")
+    prices["loaded"] = cf.load(tmp_path / "saved.price")
     prices |= {"swing": swing_rated(), "typed": typed(30)}
     for name, price in prices.items():
         cf.report(price, path := tmp_path / f"{name}.xlsx")
@@ -263,7 +276,7 @@ def test_a_cession_is_reported_gross_ceded_and_retained(tmp_path):
 def test_a_proportional_price_leads_to_its_margin(tmp_path):
     fit = cf.chain_ladder(cf.datasets.schedule_p().sum(), "reported")
     options = {"subject_premium": 1e6, "loss_ratio": 0.6, "cat": 0.05, "cv": 0.1}
-    price = proportional_price(fit, cf.QuotaShare(share=0.3, commission=0.25), **options)
+    price = cf.proportional_price(fit, cf.QuotaShare(share=0.3, commission=0.25), **options)
     assert list(exhibit_of(price).figures.values())[:4] == ["300,000", "65.0%", "25.0%", "10.0%"]
     cf.report(price, tmp_path / "price.html")
     record = record_of(tmp_path / "price.html")
@@ -274,3 +287,21 @@ def test_a_proportional_price_leads_to_its_margin(tmp_path):
     book = openpyxl.load_workbook(tmp_path / "both.xlsx")
     assert sheet_columns(book["share, build_up"])["margin"][0].value == pytest.approx(0.1)
     assert "layer, steps" in book.sheetnames
+
+
+@quiet
+def test_a_renewal_shows_its_movement_and_a_higher_layer_its_base(tmp_path):
+    fires = cf.LossTable.from_frame(cf.datasets.danish_fire(), amount="loss", date="date")
+    layer = XL(limit=20, retention=10)
+    before = cf.renewal(fires.during(1980, 1989), layer)
+    price = cf.renewal(fires, layer, previous=before)
+    first, *_, last = cf.plot(price, "movement").containers[0]
+    close(
+        [first.get_width(), last.get_width()],
+        [p.total["expected_loss"][0] for p in (before, price)],
+    )
+    pyplot.close("all")
+    assert exhibit_of(price).tables["movement"].equals(price.movement)
+    cf.report(higher := cf.extrapolate(price, XL(limit=50, retention=30)), tmp_path / "high.xlsx")
+    same(tmp_path / "high.xlsx", higher)
+    assert "20 xs 10" in " ".join(map(str, exhibit_of(higher).assumptions.values()))

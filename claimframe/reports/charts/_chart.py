@@ -32,6 +32,7 @@ class Axis:
     limits: tuple[float | None, float | None] | None = None
     margin: float | None = None
     downward: bool = False
+    slanted: bool = False  # so that more names fit
 
 
 class Point(NamedTuple):
@@ -145,6 +146,19 @@ class Bars(Mark):
 
 
 @dataclass
+class Backdrop(Mark):
+    """Volumes as pale bars along the foot of a chart, on a scale of their own."""
+
+    heights: Floats
+    label: str = "exposure"
+
+    def draw(self, ax: Axes) -> None:
+        shares = 0.3 * self.heights / (np.nanmax(self.heights) or 1)
+        look = {"color": GREY, "alpha": 0.2, "transform": ax.get_xaxis_transform()}
+        ax.bar(np.arange(len(shares)), shares, label=self.label, **look)
+
+
+@dataclass
 class Density(Mark):
     edges: Floats
     heights: Floats
@@ -216,6 +230,7 @@ class HeatMap(Mark):
     ranks: Floats
     texts: Mapping[tuple[int, int], str]
     struck: Iterable[tuple[int, int]]
+    scale: str = "within its age"
 
     def draw(self, ax: Axes) -> None:
         from matplotlib.colors import LinearSegmentedColormap
@@ -227,5 +242,5 @@ class HeatMap(Mark):
         for row, column in self.struck:
             ax.plot([column - 0.42, column + 0.42], [row, row], color="black", linewidth=0.9)
         ax.grid(visible=False)
-        bar = ax.figure.colorbar(image, ax=ax, label="within its age")
+        bar = ax.figure.colorbar(image, ax=ax, label=self.scale)
         bar.set_ticks([-1, 1], labels=["low", "high"])

@@ -19,6 +19,7 @@ class Choice:
     segment: Any = None
     value: str | None = None
     layer: str | None = None
+    factor: str | None = None
 
     def among(self, segments: Segments, sizes: Floats) -> tuple[int, str]:
         """Return the segment's number, and its name for a title."""

@@ -70,9 +70,10 @@ def _scale(ax: Axes, name: str, axis: Axis) -> None:
     if axis.names is not None:  # thinned so that they do not collide
         letters = int(ax.get_position().width * ax.figure.get_figwidth() * 12)
         room = 30 if name == "y" else max(letters // (max(map(len, axis.names), default=1) + 2), 1)
-        every = -(-len(axis.names) // room) or 1
+        every = -(-len(axis.names) // (30 if axis.slanted else room)) or 1
+        slant = {"rotation": 45, "ha": "right"} if axis.slanted and len(axis.names) > room else {}
         shown = [plain(text if len(text) < 44 else f"{text[:42]}…") for text in axis.names[::every]]
-        drawn.set_ticks(range(0, len(axis.names), every), shown)
+        drawn.set_ticks(range(0, len(axis.names), every), shown, **slant)
     if axis.margin is not None:
         ax.margins(**{name: axis.margin})
     if axis.limits is not None:

@@ -10,15 +10,14 @@ import polars as pl
 from claimframe._core._arrays import floats, sums_by
 from claimframe._core._errors import check_choice
 from claimframe._core._notes import quietly
-from claimframe._core._segments import Segments
+from claimframe._core._value import percent
 from claimframe.aggregate import EventTable, Portfolio
-from claimframe.aggregate.events._event_table import segment_curves
 from claimframe.distributions import Law
 from claimframe.losses import ClaimHistory
 from claimframe.losses.history._claim_history import history_of
 from claimframe.losses.history._history import main_amount
 from claimframe.pricing import Cession
-from claimframe.pricing.catastrophe._cede_events import EventCession, side_curves
+from claimframe.pricing.catastrophe._cede_events import EventCession
 from claimframe.reports.charts._chart import (
     BLUE,
     COLOURS,
@@ -30,6 +29,7 @@ from claimframe.reports.charts._chart import (
     Captions,
     Chart,
     Line,
+    Numbers,
     Rule,
 )
 from claimframe.reports.charts._choice import Choice, keys_before
@@ -37,6 +37,7 @@ from claimframe.reports.charts._table_chart import TableChart
 
 _DAYS_A_MONTH = 365.25 / 12
 _LONGEST_PERIOD = 1000
+_PERIODS = 40  # points of a curve
 _ALLOCATED_LEVEL = 0.99
 
 
@@ -91,47 +92,56 @@ def largest(claims: ClaimHistory, choice: Choice) -> Chart:
 
 
 def exceedance(events: EventTable, choice: Choice) -> Chart:
-    number, name = _segment_of(events, choice)
-    curves = segment_curves(events, number)
-    laws = {"year's total (AEP)": curves.total, "largest event (OEP)": curves.largest}
-    return _by_return_period("Exceedance", events.years, laws, name)
+    rows, name = _exceeded(events, events, choice)
+    losses = {"year's total (AEP)": rows["aggregate"], "largest event (OEP)": rows["occurrence"]}
+    return _by_return_period("Exceedance", rows["return_period"], losses, name)
 
 
 def aggregate(cession: EventCession, choice: Choice) -> Chart:
-    number, name = _segment_of(cession.events, choice)
-    laws = {side: curves.total for side, curves in side_curves(cession, number).items()}
-    return _by_return_period("The year's total (AEP)", cession.events.years, laws, name)
+    return _of_each_side("The year's total (AEP)", cession, "aggregate", choice)
 
 
 def occurrence(cession: EventCession, choice: Choice) -> Chart:
-    number, name = _segment_of(cession.events, choice)
-    laws = {side: curves.largest for side, curves in side_curves(cession, number).items()}
-    return _by_return_period("The largest event (OEP)", cession.events.years, laws, name)
+    return _of_each_side("The largest event (OEP)", cession, "occurrence", choice)
 
 
 def return_periods_of_cession(cession: Cession, choice: Choice) -> Chart:
-    return _by_return_period("The year's total", None, sides_of(cession), "")
+    periods = np.geomspace(2, _LONGEST_PERIOD, _PERIODS)
+    losses = {side: law.quantile(1 - 1 / periods) for side, law in sides_of(cession).items()}
+    return _by_return_period("The year's total", periods, losses, "")
 
 
 def sides_of(cession: Cession) -> dict[str, Law]:
     return {"gross": cession.gross, "ceded": cession.ceded, "retained": cession.retained}
 
 
-def _segment_of(events: EventTable, choice: Choice) -> tuple[int, str]:
-    summary = events.summary()  # a row for each segment, in their order
-    return choice.among(Segments(summary.select(events.by)), floats(summary["average_annual_loss"]))
+def _exceeded(
+    thing: EventTable | EventCession, events: EventTable, choice: Choice
+) -> tuple[pl.DataFrame, str]:
+    """Return a segment's rows of `exceedance`, so that a chart is by the table's own rule."""
+    chosen, name = choice.rows(events.summary(), events.by, "average_annual_loss")
+    longest = max(min(events.years or _LONGEST_PERIOD, _LONGEST_PERIOD), 2)
+    with quietly():
+        table = thing.exceedance(np.unique(np.geomspace(2, longest, _PERIODS)))
+    return table.filter(
+        True, *(pl.col(k).eq_missing(pl.lit(chosen[k][0])) for k in events.by)
+    ), name
 
 
-def _by_return_period(title: str, years: float | None, laws: Mapping[str, Law], name: str) -> Chart:
-    periods = np.geomspace(2, max(min(years or _LONGEST_PERIOD, _LONGEST_PERIOD), 2), 40)
-    colours = (BLUE, GREEN, ORANGE) if len(laws) > 2 else (BLUE, ORANGE)
-    marks = [
-        Line(periods, law.quantile(1 - 1 / periods), colour, label)
-        for (label, law), colour in zip(laws.items(), colours, strict=True)
-    ]
-    return Chart(
-        title, Axis("return period in years", log=True), Axis("loss", "money"), marks, name
-    )
+def _of_each_side(title: str, cession: EventCession, column: str, choice: Choice) -> Chart:
+    rows, name = _exceeded(cession, cession.events, choice)
+    sides = rows.partition_by("side")
+    losses = {side["side"][0]: side[column] for side in sides}
+    return _by_return_period(title, sides[0]["return_period"], losses, name)
+
+
+def _by_return_period(
+    title: str, periods: Numbers, losses: Mapping[str, Numbers], of: str
+) -> Chart:
+    colours = (BLUE, GREEN, ORANGE) if len(losses) > 2 else (BLUE, ORANGE)
+    lines = zip(losses.items(), colours, strict=True)
+    marks = [Line(periods, amounts, colour, label) for (label, amounts), colour in lines]
+    return Chart(title, Axis("return period in years", log=True), Axis("loss", "money"), marks, of)
 
 
 def allocation(book: Portfolio, choice: Choice) -> Chart:
@@ -152,5 +162,9 @@ def programmes(table: pl.DataFrame, choice: Choice) -> Chart:
     rows = rows.drop_nulls("capital_saved")
     x, y = floats(rows["capital_saved"]), floats(rows["expected_cost"])
     marks = [Rule(y=0), Line(x, y, style="o"), Captions(x, y, rows["programme"].to_list())]
-    axes = Axis("capital saved", "money", margin=0.15), Axis("expected cost", "money", margin=0.15)
+    level = f" at {percent(rows['confidence'][0])}" if "confidence" in rows and rows.height else ""
+    axes = (
+        Axis(f"capital saved{level}", "money", margin=0.15),
+        Axis("expected cost", "money", margin=0.15),
+    )
     return Chart("Programmes", *axes, marks, name)

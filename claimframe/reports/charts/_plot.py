@@ -16,10 +16,13 @@ from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.pricing import Cession, EventCession, ExposureCurve, Price
 from claimframe.pricing._workings import is_burning_cost, is_proportional
+from claimframe.ratemaking._indication import Indication
+from claimframe.ratemaking.tariff._tariff import Tariff
 from claimframe.reports.charts import _distribution_charts as laws
 from claimframe.reports.charts import _loss_charts as losses
 from claimframe.reports.charts import _pricing_charts as pricing
 from claimframe.reports.charts import _reserving_charts as reserving
+from claimframe.reports.charts import _tariff_charts as tariffs
 from claimframe.reports.charts._chart import Axes, Chart
 from claimframe.reports.charts._choice import Choice, members_of
 from claimframe.reports.charts._drawing import axes_for, draw, extra
@@ -45,6 +48,8 @@ _BY_TYPE: dict[type, tuple[Maker, ...]] = {
     Portfolio: (losses.allocation, laws.return_periods, laws.density_of_law),
     Law: (laws.density_of_law, laws.return_periods),
     CountLaw: (laws.counts,),
+    Indication: (pricing.years_of_loss_ratios,),
+    Tariff: (tariffs.relativities, tariffs.fit),
 }
 # Plain tables that have charts, by title: the columns that they are known by, and the charts.
 _TABLES: dict[str, tuple[set[str], tuple[Maker, ...]]] = {
@@ -53,6 +58,7 @@ _TABLES: dict[str, tuple[set[str], tuple[Maker, ...]]] = {
         {"threshold", "claims", "shape", "std_error", "hill", "hill_error", "mean_excess"},
         (laws.stability, laws.hill, laws.mean_excess_of_scan),
     ),
+    "Trends": ({"trend", "std_error", "r_squared", "points"}, (tariffs.windows,)),
     "Programmes": (
         {"programme", "expected_cost", "capital", "capital_saved"},
         (losses.programmes,),
@@ -68,6 +74,7 @@ def plot(
     segment: Any = None,
     value: str | None = None,
     layer: str | None = None,
+    factor: str | None = None,
 ) -> Axes:
     """Draw a chart with Matplotlib, and return its axes. It needs the extra `plot`.
 
@@ -79,12 +86,13 @@ def plot(
         segment: The key, or a tuple of the keys. By default, the largest segment.
         value: A triangle's value column; by default the first.
         layer: A burning cost's layer, by its name; by default the first.
+        factor: A tariff's factor, or a pair such as `"age by power"`; by default the first.
 
     Examples:
         >>> cf.plot(cf.mack(cf.datasets.raa())).get_title(loc="left")
         'Latest and reserve'
     """
-    panels = panels_of(thing, kind, Choice(segment, value, layer))
+    panels = panels_of(thing, kind, Choice(segment, value, layer, factor))
     if ax is None:
         ax = axes_for(
             extra("matplotlib.pyplot").figure(figsize=_SIZE, layout="constrained"), panels
@@ -114,6 +122,19 @@ def panels_of(thing: Any, kind: str | None, choice: Choice) -> list[Chart]:
     with np.errstate(all="ignore"):
         made = charts[kind](thing, choice)
     return made if isinstance(made, list) else [made]
+
+
+def charts_by_table(thing: Any) -> dict[str, list[tuple[str, Choice]]]:
+    """Return the kinds of the charts that a page shows above some of an exhibit's tables."""
+    match thing:
+        case Tariff():
+            return {
+                f"table {name}": [(kind, Choice(factor=name)) for kind in ("fit", "relativities")]
+                for name in thing.tables
+            }
+        case Indication():
+            return {"detail": [("years", Choice())]}
+    return {}
 
 
 def title_of_table(table: pl.DataFrame) -> str | None:

@@ -28,6 +28,7 @@ from claimframe._core._words import (
 )
 from claimframe.reports._exhibits import in_plain_words
 from claimframe.reports.charts._choice import Choice
+from claimframe.reports.charts._plot import charts_by_table
 from claimframe.reports.pages._layout import (
     MONEY,
     SIGNIFICANT,
@@ -50,15 +51,15 @@ _HALF_WIDTH = 4  # columns
 
 
 def exhibit_page(result: Any, exhibit: Exhibit) -> Page:
-    page = new_page(exhibit)
-    first, *others = (
-        [table_section(page, name, table, exhibit.notes, exhibit.captions.get(name, ""))]
-        for name, table in exhibit.tables.items()
-    )
-    charts = _charts(page, result, exhibit)
-    rest = [section for table in others for section in table]
-    closing = [*notes_sections(page, exhibit.notes), *assumption_sections(page, exhibit)]
-    page.views["whole"] += [*first, *charts, *rest, *closing]
+    page, above = new_page(exhibit), charts_by_table(result)
+    sections = page.views["whole"]
+    for number, (name, table) in enumerate(exhibit.tables.items()):
+        sections += pictures(page, [(result, *chart) for chart in above.get(name, ())])
+        caption = exhibit.captions.get(name, "")
+        section = table_section(page, name, table, exhibit.notes, caption)
+        sections.append(replace(section, half=False) if above else section)  # charts stay in pairs
+        sections += [] if number else _charts(page, result, exhibit)
+    sections += [*notes_sections(page, exhibit.notes), *assumption_sections(page, exhibit)]
     return page
 
 
@@ -156,9 +157,11 @@ def _for_reading(column: pl.Series) -> pl.Series:
     if column.dtype.is_numeric():
         return column.cast(pl.Float64) if column.dtype.is_decimal() else column
     texts = pl.Series(column.name, [None if v is None else str(v) for v in column], pl.String)
+    names = texts.drop_nulls().unique().to_list()
+    if column.name == "step":
+        return texts.replace({name: label(name) for name in names})
     if column_of(column.name).kind != "term":
         return texts
-    names = texts.drop_nulls().unique().to_list()
     if column.name == "family":
         return texts.replace({name: capitalised(class_words(name)) for name in names})
     return texts.replace({name: WORDS.get(name) or names_in_words(name) for name in names})

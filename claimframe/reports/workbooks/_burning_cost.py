@@ -102,9 +102,14 @@ def _add_losses(price: Price, losses: ListedLosses, name: str, sheets: dict[str,
         cells = sheet.cells(row)
         at = {role: cells[column] for role, column in losses.roles.items()}
         if rate:
-            sheet.set_if_known("trend", row, f"(1+{rate})^(({to}-{at['date']})/365.25)")
-        amount = f"({at['amount']}+{at['expenses']})" if "expenses" in at else at["amount"]
-        sheet.set_if_known("trended", row, f"{amount}*{cells['trend']}")
+            sheet.set_if_known(
+                "trend", row, f"(1+{rate})^(({to}-{at.get('occurred', at['date'])})/365.25)"
+            )
+        trended = f"{at['amount']}*{cells['trend']}"
+        if "policy_limit" in at and sheet.is_known(losses.roles["policy_limit"], row):
+            trended = f"MIN({trended},MAX({at['policy_limit']},{at['amount']}))"
+        trended += f"+{at['expenses']}*{cells['trend']}" if "expenses" in at else ""
+        sheet.set_if_known("trended", row, trended)
         for (label, terms), layer in zip(losses.terms.items(), price.layers, strict=True):
             growth = cells[losses.growth[label]] if label in losses.growth else ""
             factors = [in_layer(cells["trended"], *terms, growth), at.get("weight")]

@@ -91,8 +91,11 @@ class Sheet:
         if look is not None:
             self.columns[title].looks[row] = look
 
+    def is_known(self, title: str, row: int) -> bool:
+        return (value := self.value(title, row)) is not None and math.isfinite(value)
+
     def set_if_known(self, title: str, row: int, formula: str) -> None:
-        if (value := self.value(title, row)) is not None and math.isfinite(value):
+        if self.is_known(title, row):
             self.set(title, row, formula)
 
     @property
@@ -102,14 +105,15 @@ class Sheet:
     def value(self, title: str, row: int) -> Any:
         return self.columns[title].values[row]
 
-    def cell(self, title: str, row: int) -> str:
-        return f"{self._letters[title]}{self.top + row + 2}"
+    def cell(self, title: str, row: int, anchor: str = "") -> str:
+        """With the `anchor` "$", a formula that is filled down keeps to this row."""
+        return f"{self._letters[title]}{anchor}{self.top + row + 2}"
 
     def cells(self, row: int) -> dict[str, str]:
         return {title: self.cell(title, row) for title in self.columns}
 
-    def down(self, title: str, rows: Sequence[int]) -> str:
-        return f"{self.cell(title, rows[0])}:{self.cell(title, rows[-1])}"
+    def down(self, title: str, rows: Sequence[int], anchor: str = "") -> str:
+        return f"{self.cell(title, rows[0], anchor)}:{self.cell(title, rows[-1], anchor)}"
 
     def across(self, titles: Sequence[str], row: int) -> str:
         return f"{self.cell(titles[0], row)}:{self.cell(titles[-1], row)}"

@@ -1,0 +1,213 @@
+"""A tariff's calculator: a row for each policy, whose formulas look its rate up in the tables.
+
+Users' text is only ever in cells, and is compared by EXACT, to which no letter is a wildcard.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+from itertools import product
+from typing import Any
+
+import polars as pl
+
+from claimframe._core._words import label
+from claimframe.io.saving._excel import Book
+from claimframe.ratemaking.tariff._rating import EPOCH, Axis, Rating
+from claimframe.ratemaking.tariff._tariff import Tariff
+from claimframe.reports.workbooks._sheet import FACTOR, SHADED, Look, Sheet
+
+ABOUT_CALCULATOR = (
+    "The calculator follows what is typed into it, and the shaded base and relativities of the "
+    "sheet rates. The factors' own sheets are values."
+)
+_POLICIES = 20
+_HINT = (
+    "Type or paste a policy into each row, and fill the formulas down for more. An empty cell is "
+    "a missing value, and an empty exposure counts as 1. Capitals and spaces matter."
+)
+_UNSEEN, _UNREAD = "A level is new, and is rated as (other)", "A number or a date is expected"
+_INPUTS = {"text": "@", "date": "yyyy-mm-dd"}
+_QUIET: Look = {"font_color": "#777777"}
+_Formula = Callable[[int], str]
+
+
+def write_calculator(book: Book, tariff: Tariff, title: str, suffix: str = "") -> None:
+    """`suffix` ends the names of its three sheets."""
+    calculator = _Calculator(tariff, suffix)
+    sheet, bands = calculator.sheet.write(book), calculator.bands
+    book.put(sheet, 0, 0, title, bold=True, font_size=14)
+    book.put(sheet, 1, 0, _HINT)
+    for axis in tariff.rating.axes:
+        if axis.levels:
+            source = bands.far(bands.down("level", calculator.rows_of(axis, len(axis.levels)), "$"))
+            choices = {"validate": "list", "source": f"={source}", "show_error": False}
+            sheet.data_validation(calculator.sheet.down(_input(axis), range(_POLICIES)), choices)
+    calculator.rates.write(book, for_programs=True)
+    bands.write(book, for_programs=True)
+
+
+class _Calculator:
+    """The first row holds an example. A cap's current tariff is worked out beside the new one."""
+
+    def __init__(self, tariff: Tariff, suffix: str) -> None:
+        self.sheet = sheet = Sheet(f"calculator{suffix}", {}, top=3)
+        self.ratings = [tariff.rating]
+        while (cap := self.ratings[-1].cap) and isinstance(cap.current, Rating):
+            self.ratings.append(cap.current)
+        axes = (axis for rating in self.ratings for table in rating.tables for axis in table.axes)
+        self.axes = list(dict.fromkeys(axes))
+        self.bands, self.rates = self._bands(f"bands{suffix}"), self._rates(f"rates{suffix}")
+
+        exposure = Axis(tariff.exposure or "exposure", "number")
+        inputs = {axis.column: axis for axis in tariff.rating.axes}
+        inputs.setdefault(exposure.column, exposure)
+        self.example = pl.DataFrame([pl.Series(n, [_example(a)]) for n, a in inputs.items()])
+        self.inputs = [_input(axis) for axis in inputs.values()]
+        for name, axis in inputs.items():
+            look = {**SHADED, "num_format": _INPUTS.get(axis.kind, "General")}
+            sheet.add(_input(axis), self._padded(self.example[name][0]), look, heading=name)
+
+        def amount(row: int) -> str:
+            units = sheet.cell(_input(exposure), row)
+            return f'{sheet.cell("rate", row)}*IF({units}="",1,{units})'
+
+        is_money, rate = tariff.measure == "pure_premium", tariff.rating.expression()
+        look = {"num_format": "#,##0.00" if is_money else "0.0000", "bold": True}
+        self._add("rate", label(tariff.measure), rate, lambda row: self._rate(0, row), look)
+        whole = "Premium for the exposure" if is_money else "Claims for the exposure"
+        self._add("amount", whole, rate * exposure.value().fill_null(1), amount, look)
+        self._add("check", "Check", pl.lit(""), self._check, {"font_color": "#B00020"})
+        self._add_workings()
+
+    def rows_of(self, axis: Axis, count: int, skip: int = 0) -> range:
+        """Return some of an axis's rows on the sheet of bands."""
+        start = sum(other.size for other in self.axes[: self.axes.index(axis)]) + skip
+        return range(start, start + count)
+
+    def _bands(self, name: str) -> Sheet:
+        rows = [(axis, at) for axis in self.axes for at in range(axis.size)]
+        sheet = Sheet(name, {})
+        sheet.add("factor", [axis.column for axis, _ in rows])
+        sheet.add("level", [axis.labels[at] for axis, at in rows], heading="Band or level")
+        sheet.add("from", [_edge(a, at - 1) if 0 < at <= len(a.edges) else None for a, at in rows])
+        sheet.add("position", [at for _, at in rows])
+        return sheet
+
+    def _rates(self, name: str) -> Sheet:
+        """Each rating's base is followed by its tables, in the order of their positions."""
+        rows: list[tuple[Any, ...]] = []
+        self.starts: dict[tuple[int, int | None], int] = {}
+        for depth, rating in enumerate(self.ratings):
+            self.starts[depth, None] = len(rows)
+            rows.append((_current(depth, "base"), None, None, rating.base))
+            for number, table in enumerate(rating.tables):
+                self.starts[depth, number] = len(rows)
+                labels = product(*(axis.labels for axis in table.axes))
+                for levels, relativity in zip(labels, table.relativities.flat, strict=True):
+                    rows.append((_current(depth, table.name), *(*levels, None)[:2], relativity))
+        sheet, names = Sheet(name, {}), ("table", "level", "second_level", "relativity")
+        for title, values in zip(names, zip(*rows, strict=True), strict=True):
+            sheet.add(title, values, {**FACTOR, **SHADED} if title == "relativity" else None)
+        return sheet
+
+    def _padded(self, first: Any) -> list[Any]:
+        return [first, *[None] * (_POLICIES - 1)]
+
+    def _add(self, title: str, heading: str, value: pl.Expr, formula: _Formula, look: Look) -> None:
+        def if_typed(row: int) -> str:
+            return f'IF(COUNTA({self.sheet.across(self.inputs, row)})=0,"",{formula(row)})'
+
+        self.sheet.add(
+            title, self._padded(self.example.select(value).item()), look, if_typed, heading
+        )
+
+    def _add_workings(self) -> None:
+        for depth, rating in enumerate(self.ratings):
+            for number, table in enumerate(rating.tables):
+                heading = f"Relativity of {_current(depth, table.name)}"
+                formula = partial(self._relativity, depth, number)
+                self._add(f"table {depth} {number}", heading, table.expression(), formula, FACTOR)
+            if depth:
+                heading, formula = _current(depth, "rate"), partial(self._rate, depth)
+                self._add(f"rate {depth}", heading, rating.expression(), formula, FACTOR)
+        for axis in self.axes:
+            heading, formula = f"Position of {axis.column}", partial(self._position, axis)
+            self._add(f"axis {self.axes.index(axis)}", heading, axis.position(), formula, _QUIET)
+
+    def _found(self, axis: Axis, row: int) -> str:
+        return self.sheet.cell(f"axis {self.axes.index(axis)}", row)
+
+    def _position(self, axis: Axis, row: int) -> str:
+        def listed(title: str, count: int, skip: int = 0) -> str:
+            return self.bands.far(self.bands.down(title, self.rows_of(axis, count, skip), "$"))
+
+        cell = self.sheet.cell(_input(axis), row)
+        if axis.is_ordered:
+            edges = axis.edges and listed("from", len(axis.edges), skip=1)
+            band = f"SUMPRODUCT(--({edges}<={cell}+0))" if edges else f"0*{cell}"
+            return f'IF({cell}="",{axis.missing},{band})'
+        level = str(axis.unseen)
+        if count := len(axis.levels):
+            text = f'{cell}&""'
+            if set(axis.levels) <= {"true", "false"}:
+                text = f'IF(ISTEXT({cell}),LOWER({cell}),IF({cell},"true","false"))'
+            same = f"--EXACT({listed('level', count)},{text})"
+            level = (
+                f"IF(SUMPRODUCT({same})=0,{level},SUMPRODUCT({same},{listed('position', count)}))"
+            )
+        return f"IF(ISBLANK({cell}),{axis.missing},{level})"
+
+    def _relativity(self, depth: int, number: int, row: int) -> str:
+        table, start = self.ratings[depth].tables[number], self.starts[depth, number]
+        span = self.rates.down("relativity", range(start, start + table.relativities.size), "$")
+        place = self._found(table.axes[0], row)
+        for axis in table.axes[1:]:
+            place = f"{place}*{axis.size}+{self._found(axis, row)}"
+        return f"INDEX({self.rates.far(span)},{place}+1)"
+
+    def _rate(self, depth: int, row: int) -> str:
+        rating, at = self.ratings[depth], self.sheet.cells(row)
+        base = self.rates.far(self.rates.cell("relativity", self.starts[depth, None], "$"))
+        rate = "*".join([base, *(at[f"table {depth} {n}"] for n in range(len(rating.tables)))])
+        if (cap := rating.cap) is None:
+            return rate
+        current, has_current = at.get(f"rate {depth + 1}"), "TRUE"
+        if isinstance(cap.current, str):
+            cells = [at[_input(Axis(n, "number"))] for n in (cap.current, cap.exposure) if n]
+            current, has_current = "/".join(cells), f"AND({','.join(f'{c}+0>0' for c in cells)})"
+        held = f"MAX({rate},{current}*{cap.lowest!r})"
+        if math.isfinite(cap.highest):
+            held = f"MIN({held},{current}*{cap.highest!r})"
+        return f"IF({has_current},{held},{rate})"
+
+    def _check(self, row: int) -> str:
+        is_new = [f"{self._found(a, row)}={a.unseen}" for a in self.axes if not a.is_ordered]
+        said = f'IF(OR({",".join(is_new)}),"{_UNSEEN}","")' if is_new else '""'
+        return f'IF(ISERROR({self.sheet.cell("amount", row)}),"{_UNREAD}",{said})'
+
+
+def _input(axis: Axis) -> str:
+    return f"input {axis.column}"
+
+
+def _current(depth: int, name: str) -> str:
+    return "current " * depth + name
+
+
+def _edge(axis: Axis, number: int) -> Any:
+    """An edge of single precision is no higher than its label, which is what a user types."""
+    edge = axis.edges[number]
+    if axis.kind == "date":
+        return EPOCH + timedelta(math.ceil(edge))
+    return min(edge, float(axis.written(edge)))
+
+
+def _example(axis: Axis) -> Any:
+    middle = len(axis.edges) // 2
+    if axis.edges:
+        return _edge(axis, middle) if axis.kind == "date" else axis.edges[middle]
+    return axis.levels[0] if axis.levels else None
