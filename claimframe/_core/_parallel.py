@@ -20,6 +20,7 @@ from claimframe._core._errors import ClaimframeError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_ROWS = 1 << 17
 _polars_started_in: int | None = None  # the process that had Polars' threads when it forked
 
 
@@ -40,6 +41,11 @@ def map_blocks(work: Callable[[Item], Result], blocks: Sequence[Item]) -> list[R
         return [quietly(block) for block in blocks]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(quietly, blocks))
+
+
+def map_rows(work: Callable[[slice], Result], count: int) -> list[Result]:
+    """Return `work` of each run of a long table's rows. A run's temporary arrays are reused."""
+    return map_blocks(work, [slice(at, at + _ROWS) for at in range(0, count, _ROWS)])
 
 
 def refuse_fork() -> None:

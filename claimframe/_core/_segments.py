@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -12,6 +12,7 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Ints
 from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._parallel import map_rows
 
 _INDEX = "\0index"  # no user's column has this name
 _FEW, _SLOTS = 1000, 1 << 22  # rows; and the size of a look-up table
@@ -160,13 +161,15 @@ class Segments:
 
 def _numbered(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     """Return the distinct rows, sorted, and each row's number among them, as do the next three."""
+    if numbered := _by_table(keys):
+        return numbered
     # Rows of one segment mostly lie together, and then only the first of each run is looked up.
     if keys.height > 8 * _FEW and _starts_run(keys[:_FEW]).mean() < 0.25:
         starts = np.flatnonzero(_starts_run(keys))
         if len(starts) < keys.height // 2:
             distinct, numbers = _numbered(keys[starts])
             return distinct, np.repeat(numbers, np.diff(starts, append=keys.height))
-    return _by_table(keys) or (_by_hash if keys.height > 32 * _FEW else _by_sorting)(keys)
+    return (_by_hash if keys.height > 32 * _FEW else _by_sorting)(keys)
 
 
 def _by_sorting(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
@@ -186,9 +189,12 @@ def _by_table(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints] | None:
     low, high = int(values.min()), int(values.max())
     if high - low >= _SLOTS:
         return None
-    offsets = np.subtract(values, low, dtype=np.int64)
-    present = np.zeros(high - low + 1, dtype=bool)
-    present[offsets] = True
+    offsets, present = np.empty(len(values), np.int64), np.zeros(high - low + 1, dtype=bool)
+
+    def see(rows: slice) -> None:
+        present[np.subtract(values[rows], low, out=offsets[rows], dtype=np.int64)] = True
+
+    map_rows(see, len(values))
     distinct = pl.Series(column.name, np.flatnonzero(present) + low).cast(column.dtype)
     return distinct.to_frame(), offsets if present.all() else (np.cumsum(present) - 1)[offsets]
 
@@ -206,20 +212,27 @@ def _by_hash(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     heads = keys[table[taken] - 1]
     table[taken] = np.arange(len(taken))
     head = table.take(slot)
-    others = np.flatnonzero(_differ(keys, heads[head]))
+    others = np.flatnonzero(_differ(keys, lambda rows: heads[head[rows]]))
     head[others] = np.arange(len(others)) + len(taken)
     distinct, numbers = _by_sorting(pl.concat([heads, keys[others]]))
     return distinct, numbers.take(head, out=slot, mode="clip")
 
 
 def _starts_run(keys: pl.DataFrame) -> Flags:
-    is_start = _differ(keys, (column.shift() for column in keys))
-    is_start[:1] = True
-    return is_start
+    later, earlier = keys[1:], keys[:-1]
+    return np.append(np.ones(min(len(keys), 1), bool), _differ(later, earlier.__getitem__))
 
 
-def _differ(one: Iterable[pl.Series], other: Iterable[pl.Series]) -> Flags:
-    return np.asarray(reduce(or_, map(pl.Series.ne_missing, one, other)).to_numpy(writable=True))
+def _differ(keys: pl.DataFrame, others: Callable[[slice], pl.DataFrame]) -> Flags:
+    """Flag the rows that differ from the others at their places."""
+    differs = np.zeros(keys.height, dtype=bool)
+
+    def work(rows: slice) -> None:
+        columns = map(pl.Series.ne_missing, keys[rows], others(rows))
+        differs[rows] = reduce(or_, columns).to_numpy()
+
+    map_rows(work, keys.height)
+    return differs
 
 
 def column_named(name: str) -> pl.Expr:

@@ -8,6 +8,12 @@ from polars.testing import assert_frame_equal
 import claimframe as cf
 from claimframe._core._segments import Segments
 
+
+@pytest.fixture(autouse=True)
+def short_runs_of_rows(monkeypatch):
+    monkeypatch.setattr("claimframe._core._parallel._ROWS", 3001)
+
+
 N = pl.col("n")
 KEYS = {
     "small": [N.cast(pl.Int16) * 3 - 50],

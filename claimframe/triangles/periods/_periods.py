@@ -12,6 +12,7 @@ import polars as pl
 from claimframe._core._arrays import Flags, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
+from claimframe._core._parallel import map_rows
 from claimframe.io._table import Table
 from claimframe.io.parsing._clock import SAMPLE_ROWS, clock_of
 from claimframe.io.parsing._dates import (
@@ -70,16 +71,24 @@ class Periods:
         if self.values.dtype.is_integer() or self.values.dtype == pl.Date:
             known = self.values.to_physical().to_numpy().astype(np.int64)
             if (span := known[-1] - known[0]) < _LONGEST_TABLE:  # a table beats a hash by far
-                raw = _column(rows, self.key).to_physical().to_numpy()
+                column = _column(rows, self.key).to_physical()
                 slope = (of_value[-1] - of_value[0]) // max(span, 1)
                 if (of_value == of_value[0] + slope * (known - known[0])).all():  # as for years
+                    raw = column.to_numpy()
                     line: Ints = np.multiply(raw, slope, dtype=of_value.dtype, casting="unsafe")
                     line += int(of_value[0] - slope * known[0])
                     return line
-                table = np.zeros(span + 1, dtype=of_value.dtype)
+                table, found = (
+                    np.zeros(span + 1, of_value.dtype),
+                    np.empty(len(rows), of_value.dtype),
+                )
                 table[known - known[0]] = of_value
-                at: Ints = np.subtract(raw, known[0], dtype=np.int64, casting="unsafe")
-                return table.take(at)
+
+                def work(part: slice) -> None:
+                    found[part] = table.take(_above(column[part], known[0]))
+
+                map_rows(work, len(rows))
+                return found
         return rows.select(self.expression(of_value).cast(pl.Int64)).to_series().to_numpy()
 
 
@@ -226,6 +235,10 @@ def _column(rows: pl.DataFrame, key: pl.Expr) -> pl.Series:
     return rows[key.meta.output_name()] if key.meta.is_column() else rows.select(key).to_series()
 
 
+def _above(numbers: pl.Series, low: int) -> Ints:
+    return np.asarray(np.subtract(numbers.to_numpy(), low, dtype=np.int64, casting="unsafe"))
+
+
 def _distinct(table: Table, name: str, key: pl.Expr) -> pl.Series:
     """Whole numbers and days in memory are counted, which beats a hash by far."""
     is_whole = table.schema[name] in (pl.Int16, pl.Int32, pl.Int64, pl.Date, pl.Datetime)
@@ -235,8 +248,12 @@ def _distinct(table: Table, name: str, key: pl.Expr) -> pl.Series:
         low, high = cast("int", numbers.min()), cast("int", numbers.max())
         if not column.has_nulls() and high - low < _LONGEST_TABLE:
             is_seen = np.zeros(high - low + 1, dtype=bool)
-            for part in (numbers[:2000], numbers):  # years mostly all show early, and leave no gap
-                if not is_seen.all():
-                    is_seen[np.subtract(part.to_numpy(), low, dtype=np.int64)] = True
+
+            def see(rows: slice) -> None:
+                is_seen[_above(numbers[rows], low)] = True
+
+            see(slice(2000))
+            if not is_seen.all():  # years mostly all show early, and leave no gap
+                map_rows(see, len(numbers))
             return pl.Series(name, np.flatnonzero(is_seen) + low).cast(column.dtype)
     return table.collect(table.frame.select(key.unique())).to_series().sort()

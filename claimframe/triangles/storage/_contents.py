@@ -12,6 +12,7 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, nearest
 from claimframe._core._notes import Code, Notes
+from claimframe._core._parallel import map_rows
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.storage._amounts import Amounts
@@ -167,18 +168,19 @@ def place(grid: Grid, renumbered: Ints, cells: Cells) -> tuple[Cells, Ints]:
     calendar = grid.calendar
     past = cells.position * calendar.step <= calendar.as_of - cells.origin
     if not past.all():
-        cells = Cells(
-            renumbered[cells.segment[past]],
-            cells.origin[past],
-            cells.position[past],
-            {name: column[past] for name, column in cells.values.items()},
-        )
+        values = {name: column[past] for name, column in cells.values.items()}
+        segment = renumbered[cells.segment[past]]
+        cells = Cells(segment, cells.origin[past], cells.position[past], values)
     corner = grid.cell_starts[:-1] - grid.first // calendar.grain * grid.ages
-    within = cells.origin // calendar.grain
-    within *= grid.ages.take(cells.segment) if np.ptp(grid.ages) else int(grid.ages[0])
-    within += cells.position
-    index = corner.take(cells.segment)
-    index += within
+    index, is_ragged = np.empty(len(cells.segment), dtype=np.int64), np.ptp(grid.ages) > 0
+
+    def work(rows: slice) -> None:
+        segment, within = cells.segment[rows], cells.origin[rows] // calendar.grain
+        within *= grid.ages.take(segment) if is_ragged else int(grid.ages[0])
+        within += cells.position[rows]
+        np.add(corner.take(segment), within, out=index[rows])
+
+    map_rows(work, len(index))
     return cells, index
 
 
@@ -196,7 +198,10 @@ def fill(
     if absent == 0 or (absent is None and not cumulative):
         cells[grid.past()[2]] = 0.0
     if repeats:
-        cells[index] = np.bincount(index, amounts, len(cells))[index]
-    else:
-        cells[index] = amounts
+        amounts = np.bincount(index, amounts, len(cells))[index]
+
+    def work(rows: slice) -> None:
+        cells[index[rows]] = amounts[rows]
+
+    map_rows(work, len(index))
     return Amounts(cells, cumulative)
