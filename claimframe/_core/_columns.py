@@ -212,7 +212,8 @@ COLUMNS = {
         Column("indication.step", "term"),
         Column("std_independent", "money", words="independent standard deviation"),
         Column("repeat", "number"),
-        Column("confidence", "share", words="level of the capital"),
+        Column("confidence", "share"),
+        Column("programmes.confidence", "share", words="level of the capital"),
         *_each("label", "second_band second_level band_from band_to table"),
         *_each("number", "levels relativities.observed relativities.fitted"),
         Column("relativities.exposure", "number", True),
@@ -228,6 +229,7 @@ COLUMNS = {
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (
+    ("programmes", {"programme", "capital"}),
     ("indication", {"step", "share"}),
     ("fits", {"observed", "predicted"}),
     ("trends", {"trend", "r_squared"}),
