@@ -56,18 +56,12 @@ def scattered(parts: Sequence[Floats], places: Sequence[Ints]) -> Floats:
     return whole
 
 
-def joined(parts: Sequence[Record], places: Sequence[Ints], blank: Record | None = None) -> Record:
-    """Return one record of flat arrays from the records of several blocks.
-
-    Where the places leave gaps, give a `blank` record to write them into.
-    """
-    fields = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
-    if blank is None:
-        return replace(parts[0], **{name: scattered(one, places) for name, one in fields.items()})
-    for name, arrays in fields.items():
-        for array, place in zip(arrays, places, strict=True):
-            getattr(blank, name)[place] = array
-    return blank
+def joined(parts: Sequence[Record], places: Sequence[Ints]) -> Record:
+    """Return one record of flat arrays from the records of several blocks."""
+    fields = {
+        name: scattered([vars(part)[name] for part in parts], places) for name in vars(parts[0])
+    }
+    return replace(parts[0], **fields)
 
 
 def taken(record: Record, index: Any) -> Record:

@@ -70,7 +70,7 @@ class Segments:
         if not by:
             return cls(pl.DataFrame()), np.zeros(rows.height, dtype=np.int64)
         keys = rows[list(by)]
-        if nested := [name for name, dtype in keys.schema.items() if _is_unsortable(dtype)]:
+        if nested := [key.name for key in keys if key.dtype.is_nested() or key.dtype == pl.Object]:
             raise ClaimframeError(
                 f"The key column {nested[0]!r} holds {keys.schema[nested[0]]} values. "
                 "A key must be text, a number, a date or a boolean."
@@ -258,7 +258,3 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Datetime:
         return text.str.replace(r" 00:00:00(\.0+)?$", "")
     return text
-
-
-def _is_unsortable(dtype: pl.DataType) -> bool:
-    return dtype.is_nested() or dtype == pl.Object

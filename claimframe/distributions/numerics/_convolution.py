@@ -22,10 +22,6 @@ _LARGE = 1e120
 _TINY = 1e-300  # smaller numbers are dropped, since arithmetic on them is slow
 
 
-def _blocks_in(length: int) -> int:
-    return math.ceil(length / _BLOCK)
-
-
 def _windows(sequence: Floats, first: int, rows: int, width: int, stride: int) -> Floats:
     """Return the rows sequence[first + stride × r :][:width], with zeros outside the sequence."""
     padded = np.zeros((rows - 1) * stride + width)
@@ -52,7 +48,7 @@ def _add_product(target: Floats, piece: Floats, kernel: Floats) -> None:
     toeplitz = _toeplitz(piece)
     for start in range(0, count, _ROWS * _BLOCK):
         length = min(count - start, _ROWS * _BLOCK)
-        windows = _windows(kernel, start - size + 1, _blocks_in(length), width, _BLOCK)
+        windows = _windows(kernel, start - size + 1, math.ceil(length / _BLOCK), width, _BLOCK)
         target[start : start + length] += (windows @ toeplitz).ravel()[:length]
 
 

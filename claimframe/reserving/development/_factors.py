@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints, joined, starts_of, taken, unfold
+from claimframe._core._arrays import Flags, Floats, Ints, starts_of, taken, unfold
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._parallel import map_blocks
@@ -286,24 +286,23 @@ def _pooled_averages(
 ) -> Averages:
     """Average the ratios of each pool, and hand the result to its segments."""
     starts = starts_of(pools.grid.ages)
-    has_left_out = np.zeros(starts[-1], dtype=bool)
+    of_pools, has_left_out = Averages.blank(starts[-1]), np.zeros(starts[-1], dtype=bool)
 
-    def work(block: Block) -> Averages:
+    def work(block: Block) -> None:
         ratios = source.pooled(block)
         if (unusable := ratios.unusable(variance=variance)) is not None:
-            has_left_out[block.spread(starts, block.ages - 1)] = unusable.any(axis=0)
-        return average(ratios, variance=variance)
+            block.write(has_left_out, starts, unusable.any(axis=0))
+        block.write_fields(of_pools, starts, average(ratios, variance=variance))
 
-    blocks = list(pools.grid.blocks())
-    places = [block.spread(starts, block.ages - 1) for block in blocks]
-    of_pools = joined(map_blocks(work, blocks), places, Averages.blank(starts[-1]))
-
+    map_blocks(work, list(pools.grid.blocks()))
     segment, position = unfold(source.ages)
     in_pools = starts[pools.of_segment[segment]] + position
     noted = has_left_out[in_pools] & ~of_pools.no_claims[in_pools]
     notes.add(NOT_POSITIVE, segment[noted], age=source.grid.calendar.age(position[noted]))
-    in_segments = starts_of(horizon)[segment] + position
-    return joined([taken(of_pools, in_pools)], [in_segments], Averages.blank(int(horizon.sum())))
+    # An age beyond the pool's takes the pool's last, from which no ratio starts.
+    segment, position = unfold(horizon)
+    at = starts[pools.of_segment[segment]] + np.minimum(position, source.ages[segment] - 1)
+    return taken(of_pools, at)
 
 
 def _factors_used(
