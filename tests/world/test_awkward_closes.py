@@ -162,7 +162,7 @@ def test_layers_that_change_by_year_are_reserved_claim_by_claim():
     close(review.total["ultimate"].item(), claims.select(kept.sum()).item(), rtol=0.005)
 
 
-def history(rows, view):
+def history(rows, view, **options):
     roles = {
         "claim": "claim",
         "date": "date",
@@ -170,7 +170,7 @@ def history(rows, view):
         "paid": "paid",
         "case": "case",
     }
-    return cf.ClaimHistory.from_frame(rows, **roles, as_of=last_day(view.as_of))
+    return cf.ClaimHistory.from_frame(rows, **roles, as_of=last_day(view.as_of), **options)
 
 
 @quiet
@@ -191,3 +191,16 @@ def test_a_run_in_march_does_not_vouch_for_the_same_year_in_june():
     roles = {"claim": "claim", "date": "date", "valuation": "run", "paid": "paid"}
     triangle = cf.ClaimHistory.from_frame(runs, **roles, cumulative=True).triangle()
     assert "young_origin_interpolated" in warned(triangle)
+
+
+@quiet
+@pytest.mark.parametrize("view", [MARCH, View(as_of=month(2024, 6)), View()], ids=str)
+def test_a_segment_in_its_second_year_warns_until_it_has_a_tail(view):
+    is_kept = (pl.col("line") == "motor") | (pl.col("start") >= month(2023, 1))
+    triangle = history(view.movements().filter(is_kept), view, by="line").triangle(step=view.step)
+    review = cf.review(triangle, earned=True)
+    for selected in (review, review.select(weights=LADDERS, reason="Exact")):
+        assert set(selected.notes.filter(code="tail_missing")["line"]) == {"liability"}
+    with_tail = review.expect(tail=1.2, where={"line": "liability"}, reason="Market")
+    for mended in (with_tail, cf.review(triangle, earned=True, pool=[])):
+        assert "tail_missing" not in warned(mended)

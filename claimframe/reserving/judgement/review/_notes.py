@@ -22,6 +22,7 @@ from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._scope import messages_at
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._cover import note_beyond_cover
+from claimframe.reserving.results._emergence import cells_at
 from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._grid import Grid, triangle_notes
@@ -102,6 +103,13 @@ UNEXPIRED_DIFFERS = Code(
     remedy="Give this origin's weight to Bornhuetter-Ferguson or Cape Cod, or select its ibnr=. A "
     "selected ultimate is that of the whole origin.",
 )
+YOUNG_SEGMENT = Code(
+    "tail_missing",
+    "The segment is new. Its oldest origin grew by {amount} in the last year, and nothing shows "
+    "how it develops from here. The unpaid amount is probably too low.",
+    serious=True,
+    remedy="Give pool=, a longer pattern with develop(), or a tail with expect(tail=).",
+)
 NO_CAPE_COD = Code(
     "no_cape_cod", "The segment has no exposure, so the review leaves out the Cape Cod methods."
 )
@@ -112,6 +120,7 @@ _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
 _OF_UNPAID = 0.04  # of a segment, which the best estimate's gap must also pass
 _WIDE_GAP, _GAP_OF_BEST = 0.5, 0.2  # of the expected cost of the claims so far
+_YOUNG_MONTHS, _LONGER_BY = 36, 24  # a new segment's last age, and what the book has beyond it
 _CLEARLY_BELOW = 0.01  # of the reported amount
 _OF_SEGMENT, _OF_BOOK = 0.005, 0.0001  # of the unpaid amount, below which a warning is only a note
 _LEAST_UNPAID = 0.01  # of the ultimate: what a segment that is all but paid is measured against
@@ -162,6 +171,7 @@ def review_notes(state: State) -> list[Finding]:
     add(NULL_METHOD, taken_over > 0, taken_over * state.unpaid_of(BEST), always=True)
     add(LAPSED, _undecided(state), unpaid, always=True)
     add(FAR_OVERRIDE, _is_out_of_scale(state), np.abs(ultimate - best))
+    add(YOUNG_SEGMENT, *_growth_of_new_segments(state), always=True)
     add(CARRIED_LOAD, _has_carried_load(state), np.zeros(len(unpaid)) + state.blend.load)
     if (inputs.earned_share < 1).any():
         add(UNEXPIRED_DIFFERS, *_unexpired_gap(state))
@@ -257,6 +267,30 @@ def _is_out_of_scale(state: State) -> Flags:
     is_far = (given > 0) & ((given > _FAR * best) | (_FAR * given < best))
     is_far |= state.ultimate > np.maximum(_FAR * best, _NOTICEABLE * size)
     return np.asarray(is_far & (best > 0))
+
+
+def _growth_of_new_segments(state: State) -> tuple[Flags, Floats]:
+    """Flag the oldest origins of the segments that the methods stop developing too soon."""
+    inputs, grid = state.inputs, state.inputs.grid
+    flags, growth = np.zeros(len(state.override), dtype=bool), np.zeros(len(state.override))
+    young = min(_YOUNG_MONTHS, grid.calendar.age(grid.ages).max() - grid.calendar.step - _LONGER_BY)
+    if inputs.tail is not None or grid.calendar.age(grid.ages - 1).min() > young:
+        return flags, growth
+    stops = np.zeros(len(grid.segments), dtype=bool)
+    for name, share in state.blend.weights.items():
+        if name not in state.added:
+            developed = state.fit(name)._estimate.developed
+            is_short = grid.calendar.age(developed.horizon - 1) <= young
+            is_short &= developed.tail_factor == 1 if name != BEST else True
+            stops |= is_short & developed.any_in_segment(share > 0)
+    stops &= True if state.tails is None else np.isnan(state.tails)
+    *_, (role, value) = inputs.values.items()
+    rows, cells = grid.row_starts[:-1], inputs.triangle._contents.values[value]
+    before = cells_at(grid, rows, grid.calendar.age(grid.row_lengths[rows] - 1) - 12)
+    latest = inputs.latest[role][rows]
+    growth[rows] = latest - np.where(before >= 0, cells.flat(grid, cumulative=True)[before], 0.0)
+    flags[rows] = stops & (growth[rows] > _NOTICEABLE * np.abs(latest))
+    return flags, growth
 
 
 def _has_carried_load(state: State) -> Flags:
