@@ -200,9 +200,14 @@ def _warnings_of_methods(state: State) -> list[Finding]:
     for name, share in state.blend.weights.items():
         developed = state.fit(name)._estimate.developed
         # The best estimate's others always count. The cover is checked on the selection.
-        names = set(developed.notes.serious_codes()) - {BEYOND_COVER}
-        names = _ONLY_WITH_WEIGHT if name == BEST else names
-        entries = [e for e in developed.notes._entries if e[0].serious and e[0].name in names]
+        is_used = developed.any_in_segment(share > 0)
+        entries = [
+            (code, segments, places)
+            for code, segments, places in developed.notes._entries
+            if code.serious
+            and (code.name in _ONLY_WITH_WEIGHT if name == BEST else code.name != BEYOND_COVER)
+            and is_used[segments].any()
+        ]
         warnings = noted_rows(Notes(_entries=entries), developed.grid)
         if (role := state.recipes[name].follows(state.inputs)) in state.mixed:
             warnings += _warnings_of_factors(state, str(role), developed)
@@ -416,9 +421,8 @@ def report_start(state: State, findings: list[Finding], *, strict: bool) -> None
 
 def report_change(grid: Grid, before: list[Finding], after: list[Finding], *, strict: bool) -> None:
     """Warn of what a decision has newly brought, and of nothing that was said before."""
-    noted, new = flags_by_code(before, grid), []
-    warned = flags_by_code((finding for finding in before if finding.code.serious), grid)
+    warned, new = flags_by_code((finding for finding in before if finding.code.serious), grid), []
     for code, rows, amounts in after:
-        if (is_new := ~(warned if code.serious else noted)[code.name][rows]).any():
+        if code.serious and (is_new := ~warned[code.name][rows]).any():
             new.append(Finding(code, rows[is_new], None if amounts is None else amounts[is_new]))
     _worded(new, grid).report(grid.segments, strict=strict)
