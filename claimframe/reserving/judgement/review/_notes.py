@@ -278,7 +278,7 @@ def _growth_of_new_segments(state: State) -> tuple[Flags, Floats]:
     """Flag the oldest origins of the segments that the methods stop developing too soon."""
     inputs, grid = state.inputs, state.inputs.grid
     flags, growth = np.zeros(len(state.override), dtype=bool), np.zeros(len(state.override))
-    young = min(_YOUNG_MONTHS, grid.calendar.age(grid.ages).max() - grid.calendar.step - _LONGER_BY)
+    young = min(_YOUNG_MONTHS, int(grid.calendar.age(grid.ages - 1).max()) - _LONGER_BY)
     if inputs.tail is not None or grid.calendar.age(grid.ages - 1).min() > young:
         return flags, growth
     stops = np.zeros(len(grid.segments), dtype=bool)
