@@ -83,9 +83,8 @@ def earn(
         if until <= first.min():
             raise ClaimframeError(f"No policy starts by as_of={as_of!r}. Give a later date.")
         is_written = first < until
-        segment, first, stop, written, exposure = (
-            column[is_written] for column in (segment, first, stop, written, exposure)
-        )
+        segment, first, stop = segment[is_written], first[is_written], stop[is_written]
+        written, exposure = written[is_written], exposure[is_written]
     low, high = months_of_days(np.array([first.min(), until - 1]))
     origins = np.arange(low - (low - year_end) % months, high + 1, months)
     cover = _Cover(segment, len(segments), first, stop, np.append(first_days(origins), until))
