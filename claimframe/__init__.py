@@ -101,6 +101,7 @@ __all__ = [
     "SwingRate",
     "Tail",
     "Tariff",
+    "TariffComparison",
     "TransformedBeta",
     "TransformedGamma",
     "Triangle",

@@ -218,6 +218,8 @@ COLUMNS = {
         *_each("number", "levels relativities.observed relativities.fitted"),
         Column("relativities.exposure", "number", True),
         *_each("factor", "frequency_relativity severity_relativity lowest highest before after"),
+        Column("scores.change", "share"),
+        *_each("money", "current proposed", adds_up=True),
         *_each("label", "level band"),
         Column("log.decision", "label", label="No."),
         *_each("term", "approach concern discretisation family kind measure method parameter"),
@@ -229,6 +231,7 @@ COLUMNS = {
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (
+    ("scores", {"gini", "explained"}),
     ("programmes", {"programme", "capital"}),
     ("indication", {"step", "share"}),
     ("fits", {"observed", "predicted"}),

@@ -26,6 +26,7 @@ from claimframe.cli._notes import warnings_of_run, with_flags
 from claimframe.cli._options import ReadLines, check_whole_numbers
 from claimframe.cli._price import price
 from claimframe.cli._proportional import proportional
+from claimframe.cli._rates import indicate, tariff
 from claimframe.cli._reserve import reserve
 from claimframe.cli._review import review
 from claimframe.cli._triangle import triangle
@@ -34,6 +35,7 @@ from claimframe.io.formats._faults import StorageError, failure
 _COMMANDS = (
     *(reserve, review, ledger, triangle, check, backtest),
     *(fit, aggregate, events, portfolio, price, proportional),
+    *(indicate, tariff),
 )
 app = App(
     name="claimframe",

@@ -1,6 +1,7 @@
 """Rates for primary policies: earned premium, trends, the indication and tariffs."""
 
 from claimframe.io.saving._types import register_types
+from claimframe.ratemaking._compare import TariffComparison, compare_tariffs
 from claimframe.ratemaking._earning import earn
 from claimframe.ratemaking._indication import Indication, rate_indication
 from claimframe.ratemaking._trend import fit_trend
@@ -10,6 +11,8 @@ from claimframe.ratemaking.tariff._tariff import Tariff
 __all__ = [
     "Indication",
     "Tariff",
+    "TariffComparison",
+    "compare_tariffs",
     "earn",
     "fit_tariff",
     "fit_trend",
