@@ -30,6 +30,7 @@ _FEW_QUESTIONS = 1000  # more at once do so too
 _MANY_CELLS = 1 << 16  # past this, probabilities and densities are held to a looser standard
 _FAR_WINDOW = 4  # an amount past this window may be beyond what lattices can tell
 _WIDE_WINDOW = 2  # a layer that ends past this window is worked out in two parts
+_THIN = 1e-10  # of its start: a layer so thin is paid in full or not at all
 _EXACT_ORDERS = (1, 2, 3)  # the model knows these moments about any amount
 
 
@@ -222,11 +223,19 @@ class Adaptive(Law):
     def layer(self, start: Floats, width: Floats, order: float, slack: Floats) -> Floats:
         """E[min((S − start)₊, width)^order], to within rtol times itself plus `slack`."""
         is_unlimited = (start + width >= self.support[1]) & (order in _EXACT_ORDERS)
+        is_thin = (width <= _THIN * np.abs(start)) & np.isfinite(width)
         result = np.empty(len(start))
-        for rows, work in ((is_unlimited, self._unlimited), (~is_unlimited, self._limited_layers)):
+        for rows, work in (
+            (is_thin, self._thin_layers),
+            (~is_thin & is_unlimited, self._unlimited),
+            (~is_thin & ~is_unlimited, self._limited_layers),
+        ):
             if rows.any():
                 result[rows] = work(_Layers(start[rows], width[rows], order, slack[rows]))
         return result
+
+    def _thin_layers(self, layers: _Layers) -> Floats:
+        return np.asarray(layers.width**layers.order * self._sf(layers.start))
 
     def _unlimited(self, layers: _Layers) -> Floats:
         """The exact moment about the start, less the part of it that lies below the start."""

@@ -96,3 +96,11 @@ def test_the_mean_square_of_a_capped_generalized_pareto_claim(shape):
     law, peer = cf.GeneralizedPareto(shape=shape, scale=7, location=3), stats.genpareto(shape, 3, 7)
     for cap in (3.5, 30):
         close(law.limited_moment(cap, 2), 9 + quad(lambda x: 2 * x * peer.sf(x), 3, cap)[0], 1e-11)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("width", [0, 1e-14])
+def test_a_layer_without_width_is_paid_in_full_or_not_at_all(width, order):
+    laws = cf.Poisson(mean=10), cf.Gamma(shape=2, scale=1)
+    found = cf.compound(*laws, method="fft").layer_moment(retention=20, limit=width, order=order)
+    close(found, width**order * cf.compound(*laws, method="exact").sf(20), rtol=1e-5, atol=0)
