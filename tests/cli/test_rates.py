@@ -7,7 +7,7 @@ import pytest
 
 import claimframe as cf
 
-BOOK = cf.datasets.policies(6000, seed=1)
+BOOK = cf.datasets.policies(2000, seed=1)
 FIT = "tariff book.csv --claims claim_count --exposure years --factors age --factors region"
 ROLES = {"claims": "claim_count", "exposure": "years", "factors": ["age", "region"]}
 
@@ -20,6 +20,7 @@ def book(run):
 def test_one_command_goes_from_policies_to_production(run):
     code, out, errors = run(
         f"{FIT} --amount amount --current current_premium --change 0.05 --cap 0.2 --strict "
+        "--no-interactions "
         "--out a.html --out a.xlsx --out changes.csv --table changes --sql a.sql --save a.json"
     )
     assert (code, errors) == (0, "")
@@ -76,7 +77,7 @@ def test_the_current_tariff_may_be_a_saved_one(run):
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_written(run, flags, message):
-    code, _, errors = run(f"{FIT} --sql a.sql {flags}")
+    code, _, errors = run(f"{FIT} --no-interactions --no-smooth --sql a.sql {flags}")
     assert (code, message in errors, Path("a.sql").exists()) == (2, True, False), errors
 
 

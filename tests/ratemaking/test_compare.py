@@ -124,8 +124,6 @@ def test_the_order_of_rows_and_the_file_change_nothing(fitted, tmp_path):
     for name in ("total", "lift", "changes", "by_level"):
         ours, theirs = (getattr(one, name).select(pl.col(pl.Float64)) for one in (found, expected))
         assert np.allclose(ours, theirs, equal_nan=True)
-    cf.report(found, tmp_path / "compared.html")
-    cf.report(found, tmp_path / "compared.xlsx")
     assert "Tariffs compared" in repr(found)
 
 

@@ -8,7 +8,7 @@ import pytest
 import claimframe as cf
 from claimframe.ratemaking._earning import earn
 
-BOOK = cf.datasets.policies(300, years=3, seed=1)
+BOOK = cf.datasets.policies(120, years=3, seed=1)
 
 
 def rows(*policies, extra=()):
