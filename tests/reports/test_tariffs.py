@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import openpyxl
 import polars as pl
 import pytest
@@ -98,11 +99,13 @@ def test_the_calculator_gives_what_predict_gives(policies, fitted, tmp_path, rec
     found = calculated(tmp_path / "out" / "typed.xlsx")
     close(found["Pure premium"][2], 100 * 1.3 * 1.3)  # n*, 25.5, and two missing values
     assert [at for at, text in enumerate(found["Check"]) if text] == [12, 13, 14]
+    unheld = calculated(tmp_path / "out" / "capped.xlsx")["Check"]
+    assert unheld[0].startswith("The cap needs") and not any(unheld[1:])
     found = calculated(tmp_path / "out" / "overtyped.xlsx")
     close(found["Relativity of age"][0], 1.3)
     example = typed().predict(pl.DataFrame(example_of(found)).with_columns(age=30))
     close(found["Pure premium"][0], 2 * example.item())
-    assert found["Check"][1] == "A number or a date is expected"
+    assert found["Check"][1] == "A number or a date is expected."
 
 
 def example_of(found):
@@ -129,7 +132,8 @@ def test_a_factors_charts_draw_its_table(fitted):
     ax = cf.plot(fitted, factor="fuel")
     close([line[:, 1] for line in ax.collections[0].get_segments()], table["lower", "upper"])
     pair = cf.plot(fitted, factor="power by fuel")
-    assert pair.images[0].get_array().count() == fitted.tables["power by fuel"].height
+    shades = np.log(fitted.tables["power by fuel"]["relativity"].to_numpy())
+    close(pair.images[0].get_array().compressed(), shades / np.abs(shades).max())
     pyplot.close("all")
     with pytest.raises(cf.ClaimframeError, match="Did you mean"):
         cf.plot(fitted, factor="fule")

@@ -76,7 +76,9 @@ def _scale(ax: Axes, name: str, axis: Axis) -> None:
         drawn.set_ticks(range(0, len(axis.names), every), shown, **slant)
     if axis.margin is not None:
         ax.margins(**{name: axis.margin})
-    if axis.limits is not None:
+    if axis.limits == (0, None):  # with room above the highest mark
+        ax.set(**{f"{name}lim": (0, 1.08 * drawn.get_view_interval()[1] or 1)})
+    elif axis.limits is not None:
         ax.set(**{f"{name}lim": axis.limits})
     if axis.downward:
         drawn.set_inverted(True)

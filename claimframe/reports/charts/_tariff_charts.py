@@ -87,17 +87,18 @@ def relativities(tariff: Tariff, choice: Choice) -> Chart:
 
 
 def _of_pair(rows: pl.DataFrame, name: str, first: str, second: str) -> Chart:
-    down, across = rows.select(pl.col(pl.String)).columns[:2]
-    wide = rows.pivot(across, index=down, values="relativity")
-    cells = wide[:, 1:].to_numpy()
+    labels = [rows.to_series(at) for at in range(2)]
+    down, across = (column.unique(maintain_order=True) for column in labels)
+    cells = np.full((len(down), len(across)), np.nan)
+    places = (
+        c.replace_strict(n, range(len(n))) for c, n in zip(labels, (down, across), strict=True)
+    )
+    cells[tuple(places)] = floats(rows["relativity"])
     known = [(row, column) for row, column in np.argwhere(cells >= 0)]
     texts = {cell: f"{cells[cell]:.2f}" for cell in known if cells.size <= _MOST_CELLS}
     logs = np.log(cells.clip(1e-9))
     heat = HeatMap(logs / (np.nanmax(np.abs(logs)) or 1), texts, [], "relativity")
-    axes = (
-        Axis(second, names=wide.columns[1:], slanted=True),
-        Axis(first, names=wide[down].to_list()),
-    )
+    axes = Axis(second, names=across.to_list(), slanted=True), Axis(first, names=down.to_list())
     return Chart("Relativities", *axes, [heat], name)
 
 
@@ -111,6 +112,6 @@ def windows(trends: pl.DataFrame, choice: Choice) -> Chart:
     )
     x, reach = np.arange(len(ends)), _ERRORS_IN_RANGE * error
     marks = [Ranges(x, trend - reach, trend + reach, "± 1.96 standard errors"), Rule(y=0)]
-    names = [f"latest {end[1:-1]} years" if end else "all periods" for end in ends]
-    axes = Axis("fitted to", names=names, margin=0.15), Axis("trend a year", "percent")
+    names = [f"{end[1:-1]} years" if end else "all" for end in ends]
+    axes = Axis("latest periods fitted", names=names, margin=0.15), Axis("trend a year", "percent")
     return Chart("Trend", *axes, [*marks, Line(x, trend, BLUE, "trend", "o")], name)

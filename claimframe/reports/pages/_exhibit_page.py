@@ -109,6 +109,8 @@ def table_section(
 ) -> Section:
     """Add a result's own table to the page. Its columns are numbered, since any name may occur."""
     table = in_plain_words(whole.head(MOST_ROWS))
+    if "relativity" in table.columns:  # a band's label says where it starts and ends
+        table = table.drop("band_from", "band_to", strict=False)
     always = ("reserve", "estimate", "initial_premium")
     kept = [
         column for column in map(origins_as_years, table) if column.count() or column.name in always

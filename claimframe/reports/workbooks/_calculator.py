@@ -16,7 +16,7 @@ import polars as pl
 
 from claimframe._core._words import label
 from claimframe.io.saving._excel import Book
-from claimframe.ratemaking.tariff._rating import EPOCH, Axis, Rating
+from claimframe.ratemaking.tariff._rating import EPOCH, Axis, Cap, Rating
 from claimframe.ratemaking.tariff._tariff import Tariff
 from claimframe.reports.workbooks._sheet import FACTOR, SHADED, Look, Sheet
 
@@ -29,7 +29,8 @@ _HINT = (
     "Type or paste a policy into each row, and fill the formulas down for more. An empty cell is "
     "a missing value, and an empty exposure counts as 1. Capitals and spaces matter."
 )
-_UNSEEN, _UNREAD = "A level is new, and is rated as (other)", "A number or a date is expected"
+_UNSEEN, _UNREAD = "A new level is rated as (other). ", "A number or a date is expected."
+_NOT_HELD = "The cap needs a premium and an exposure."
 _INPUTS = {"text": "@", "date": "yyyy-mm-dd"}
 _QUIET: Look = {"font_color": "#777777"}
 _Formula = Callable[[int], str]
@@ -41,6 +42,9 @@ def write_calculator(book: Book, tariff: Tariff, title: str, suffix: str = "") -
     sheet, bands = calculator.sheet.write(book), calculator.bands
     book.put(sheet, 0, 0, title, bold=True, font_size=14)
     book.put(sheet, 1, 0, _HINT)
+    check = list(calculator.sheet.columns).index("check")
+    sheet.set_column(0, check - 1, 16)
+    sheet.set_column(check, check, 40)
     for axis in tariff.rating.axes:
         if axis.levels:
             source = bands.far(bands.down("level", calculator.rows_of(axis, len(axis.levels)), "$"))
@@ -80,7 +84,8 @@ class _Calculator:
         self._add("rate", label(tariff.measure), rate, lambda row: self._rate(0, row), look)
         whole = "Premium for the exposure" if is_money else "Claims for the exposure"
         self._add("amount", whole, rate * exposure.value().fill_null(1), amount, look)
-        self._add("check", "Check", pl.lit(""), self._check, {"font_color": "#B00020"})
+        said = _NOT_HELD if (cap := tariff.rating.cap) and isinstance(cap.current, str) else ""
+        self._add("check", "Check", pl.lit(said), self._check, {"font_color": "#B00020"})
         self._add_workings()
 
     def rows_of(self, axis: Axis, count: int, skip: int = 0) -> range:
@@ -175,23 +180,32 @@ class _Calculator:
         rate = "*".join([base, *(at[f"table {depth} {n}"] for n in range(len(rating.tables)))])
         if (cap := rating.cap) is None:
             return rate
-        current, has_current = at.get(f"rate {depth + 1}"), "TRUE"
-        if isinstance(cap.current, str):
-            cells = [at[_input(Axis(n, "number"))] for n in (cap.current, cap.exposure) if n]
-            current, has_current = "/".join(cells), f"AND({','.join(f'{c}+0>0' for c in cells)})"
+        cells = self._current_cells(cap, row)
+        current = "/".join(cells) or at[f"rate {depth + 1}"]
         held = f"MAX({rate},{current}*{cap.lowest!r})"
         if math.isfinite(cap.highest):
             held = f"MIN({held},{current}*{cap.highest!r})"
-        return f"IF({has_current},{held},{rate})"
+        return f"IF({_are_positive(cells)},{held},{rate})" if cells else held
+
+    def _current_cells(self, cap: Cap | None, row: int) -> list[str]:
+        """Return the current premium and its exposure, if a cap is on a column of premiums."""
+        names = (cap.current, cap.exposure) if cap and isinstance(cap.current, str) else ()
+        return [self.sheet.cell(_input(Axis(name, "number")), row) for name in names if name]
 
     def _check(self, row: int) -> str:
         is_new = [f"{self._found(a, row)}={a.unseen}" for a in self.axes if not a.is_ordered]
         said = f'IF(OR({",".join(is_new)}),"{_UNSEEN}","")' if is_new else '""'
+        if cells := self._current_cells(self.ratings[0].cap, row):
+            said += f'&IF({_are_positive(cells)},"","{_NOT_HELD}")'
         return f'IF(ISERROR({self.sheet.cell("amount", row)}),"{_UNREAD}",{said})'
 
 
 def _input(axis: Axis) -> str:
     return f"input {axis.column}"
+
+
+def _are_positive(cells: list[str]) -> str:
+    return f"AND({','.join(f'{cell}+0>0' for cell in cells)})"
 
 
 def _current(depth: int, name: str) -> str:

@@ -183,7 +183,7 @@ class Sheet:
                     ruled = {"bold": True, "top": 1} if row == total else {}
                     look = {**column.looks.get(row, column.look), **ruled}
                     book.put(sheet, *place, value, formula, **look)
-                elif isinstance(value, str) and formula is None:
+                elif isinstance(value, str) and formula is None and value[:3] != "<r>":
                     sheet.write_string(*place, value, style)
                 elif not (isinstance(value, float) and math.isfinite(value)):
                     book.put(sheet, *place, value, formula, **column.look)
