@@ -126,8 +126,8 @@ def workings_of(price: Price) -> Workings:
 
 def _tables(price: Price, burning: BurningWorkings | None) -> dict[str, pl.DataFrame]:
     approach, rows = costing_of(price).approach, [*price.by, "layer", "year"]
-    years = burning and burning.years.drop("exposure", "growth_of_terms")
-    tables = {"detail": price.detail if years is None else years}
+    detail = burning.years.drop("exposure", "growth_of_terms") if burning else price.detail
+    tables = {"detail": detail}
     for kind, make in approach.other_tables().items():
         if kind == "triangles":
             wide = price.triangles.sort("age", maintain_order=True)

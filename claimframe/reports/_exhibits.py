@@ -334,7 +334,7 @@ def _of_cession(cession: Cession) -> Exhibit:
     return Exhibit(
         "A year's claims, gross and net of reinsurance",
         {"claims": pl.DataFrame(rows, names, orient="row")},
-        money({f"expected {side}": mean for side, mean, *_ in rows}),
+        money({f"expected {side}": law.mean() for side, law in sides.items()}),
         {**terms_of(cession), **gross.assumptions},
         only(cession.gross.basis, ["unit", "price_level"]),
         inputs=[cession.gross, *terms_of(cession).values()],

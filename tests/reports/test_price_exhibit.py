@@ -232,6 +232,10 @@ def test_a_swing_rated_layer_shows_one_premium(tmp_path, no_charts):
     fixed = 2 * 14 * 1.1 / 0.85  # a loss puts 14 into 20 xs 20, on average
     assert shown["Initial premium"] == [None, pytest.approx(fixed)]
     assert shown["Swing premium"] == [price.total["swing_premium"][0], None]
+    steps = columns_of(
+        record_of(tmp_path / "price.html"), "whole", "From the expected loss to the premium"
+    )
+    assert {c["decimals"] for c in steps.values() if c["format"] == "number"} == {2}
     headline = exhibit_of(price).figures
     assert headline["premium rate"] == f"{(shown['Swing premium'][0] + fixed) / 1000:.2%}"
     cf.report(price, tmp_path / "price.xlsx")

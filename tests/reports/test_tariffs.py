@@ -159,6 +159,37 @@ def test_an_indication_and_a_trend_are_drawn():
     severity = [100 * 1.02 ** min(n, 5) * 1.1 ** max(n - 5, 0) for n in range(9)]
     trend = cf.fit_trend({"year": range(2016, 2025), "severity": severity}, date="year")
     ax = cf.plot(trend)
-    assert ax.get_xticklabels()[-1].get_text() == "latest 2 years"
+    assert ax.get_xticklabels()[-1].get_text() == "2 years"
     close(ax.lines[-1].get_ydata()[[0, 2, 3]], [trend["trend"][0], 0.1, 0.1])
     pyplot.close("all")
+
+
+@quiet
+def test_a_comparison_draws_its_tables(policies, fitted, tmp_path):
+    flat = {"base": 300, "fuel": {"diesel": 1.02}}
+    comparison = cf.compare_tariffs(
+        {"now": "current_premium", "flat": flat, "new": fitted}, policies
+    )
+
+    def drawn(kind, **options):
+        return {
+            line.get_label(): line.get_xydata()
+            for line in cf.plot(comparison, kind, **options).lines
+        }
+
+    bands = comparison.lift.filter(tariff="new")
+    close(drawn("lift")["new"], bands["band", "observed"])
+    close(drawn("calibration")["new"], bands["predicted", "observed"])
+    close(drawn("double_lift")["now"][:, 1], comparison.double_lift.filter(tariff="new")["current"])
+    ages = comparison.by_level.filter(tariff="now", factor="age")
+    close(drawn("fit", factor="age")["now"][:, 1], ages["predicted"])
+    ax = cf.plot(comparison, "changes")
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    shares = {names[round(bar.get_center()[1])]: bar.get_width() for bar in ax.containers[1]}
+    assert shares == dict(comparison.changes.filter(tariff="new")["band", "share"].rows())
+    assert names[0].startswith("below")
+    pyplot.close("all")
+    with pytest.raises(cf.ClaimframeError, match="one tariff only"):
+        cf.plot(cf.compare_tariffs({"new": fitted}, policies), "changes")
+    cf.report({"Tariff": fitted, "Held-out rows": comparison}, tmp_path / "both.xlsx")
+    assert "Held-out rows, lift" in openpyxl.load_workbook(tmp_path / "both.xlsx").sheetnames

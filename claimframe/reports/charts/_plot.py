@@ -16,8 +16,7 @@ from claimframe.distributions import CountLaw, Fit, Law
 from claimframe.losses import ClaimHistory, GroupedLosses, LossTable
 from claimframe.pricing import Cession, EventCession, ExposureCurve, Price
 from claimframe.pricing._workings import is_burning_cost, is_proportional
-from claimframe.ratemaking._indication import Indication
-from claimframe.ratemaking.tariff._tariff import Tariff
+from claimframe.ratemaking import Indication, Tariff, TariffComparison
 from claimframe.reports.charts import _distribution_charts as laws
 from claimframe.reports.charts import _loss_charts as losses
 from claimframe.reports.charts import _pricing_charts as pricing
@@ -50,6 +49,13 @@ _BY_TYPE: dict[type, tuple[Maker, ...]] = {
     CountLaw: (laws.counts,),
     Indication: (pricing.years_of_loss_ratios,),
     Tariff: (tariffs.relativities, tariffs.fit),
+    TariffComparison: (
+        tariffs.lift,
+        tariffs.calibration,
+        tariffs.double_lift,
+        tariffs.changes,
+        tariffs.fit_of_tariffs,
+    ),
 }
 # Plain tables that have charts, by title: the columns that they are known by, and the charts.
 _TABLES: dict[str, tuple[set[str], tuple[Maker, ...]]] = {
@@ -131,6 +137,14 @@ def charts_by_table(thing: Any) -> dict[str, list[tuple[str, Choice]]]:
             return {
                 f"table {name}": [(kind, Choice(factor=name)) for kind in ("fit", "relativities")]
                 for name in thing.tables
+            }
+        case TariffComparison():
+            factors = thing.by_level["factor"].unique(maintain_order=True)
+            return {
+                "lift": [("lift", Choice()), ("calibration", Choice())],
+                "double_lift": [("double_lift", Choice())],
+                "changes": [("changes", Choice())],
+                "by_level": [("fit", Choice(factor=name)) for name in factors],
             }
         case Indication():
             return {"detail": [("years", Choice())]}

@@ -68,7 +68,8 @@ class TableChart:
             return Chart(title, Axis("age in months", ticks=ages), y, self._curves(rows), of, True)
         marks = self._bars(rows, names) if self.kind == "bars" else self._lines(rows, names)
         if self.range:
-            marks.append(Ranges(np.arange(rows.height), *(floats(rows[end]) for end in self.range)))
+            low, high = (floats(rows[end]) for end in self.range)
+            marks.append(Ranges(np.arange(rows.height), low, high))
         x = Axis(words(self.x), names=[str(name) for name in origins_as_years(rows[self.x])])
         return Chart(title, x, y, marks, of, self.kind == "bars" and len(marks) > 1)
 

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import floats
+from claimframe._core._arrays import Ints, floats
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._words import words
+from claimframe.ratemaking import Tariff, TariffComparison
 from claimframe.ratemaking.tariff._rating import MISSING, UNSEEN
-from claimframe.ratemaking.tariff._tariff import Tariff
 from claimframe.reports.charts._chart import (
     BLUE,
     COLOURS,
     INK,
     Axis,
     Backdrop,
+    Bars,
     Chart,
     HeatMap,
     Line,
@@ -29,7 +31,7 @@ from claimframe.reports.charts._chart import (
 )
 from claimframe.reports.charts._choice import Choice, keys_before
 
-_MOST_CELLS = 120  # of a pair, whose relativities are written out
+_MOST_CELLS = 170  # of a pair, whose relativities are written out
 _ERRORS_IN_RANGE = 1.96
 
 
@@ -86,20 +88,82 @@ def relativities(tariff: Tariff, choice: Choice) -> Chart:
     return Chart("Relativities", levels, Axis("relativity", limits=(0, None)), marks, name)
 
 
+def _numbered(labels: pl.Series) -> tuple[list[str], Ints]:
+    """Return each label once, in order, and each row's number among them."""
+    names = labels.unique(maintain_order=True)
+    return names.to_list(), labels.replace_strict(names, range(len(names))).to_numpy()
+
+
 def _of_pair(rows: pl.DataFrame, name: str, first: str, second: str) -> Chart:
-    labels = [rows.to_series(at) for at in range(2)]
-    down, across = (column.unique(maintain_order=True) for column in labels)
+    (down, row), (across, column) = (_numbered(rows.to_series(at)) for at in range(2))
     cells = np.full((len(down), len(across)), np.nan)
-    places = (
-        c.replace_strict(n, range(len(n))) for c, n in zip(labels, (down, across), strict=True)
-    )
-    cells[tuple(places)] = floats(rows["relativity"])
-    known = [(row, column) for row, column in np.argwhere(cells >= 0)]
+    cells[row, column] = floats(rows["relativity"])
+    known = zip(row, column, strict=True)
     texts = {cell: f"{cells[cell]:.2f}" for cell in known if cells.size <= _MOST_CELLS}
     logs = np.log(cells.clip(1e-9))
     heat = HeatMap(logs / (np.nanmax(np.abs(logs)) or 1), texts, [], "relativity")
-    axes = Axis(second, names=across.to_list(), slanted=True), Axis(first, names=down.to_list())
+    axes = Axis(second, names=across, slanted=True), Axis(first, names=down)
     return Chart("Relativities", *axes, [heat], name)
+
+
+def _each_tariff(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    return {rows["tariff"][0]: rows for rows in table.partition_by("tariff")}
+
+
+def _against_the_first(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    if table.is_empty():
+        raise ClaimframeError("There is one tariff only, and so none to set against it.")
+    return _each_tariff(table)
+
+
+def lift(comparison: TariffComparison, choice: Choice) -> Chart:
+    """The steeper a line, the better its tariff tells good risks from bad."""
+    each = zip(_each_tariff(comparison.lift).items(), cycle(COLOURS))
+    marks = [Line(t["band"], t["observed"], colour, name, "o-") for (name, t), colour in each]
+    x = Axis("band of equal exposure, from the tariff's lowest rates to its highest", "whole")
+    return Chart("Lift: what was observed", x, _rate_axis(comparison.measure), marks)
+
+
+def calibration(comparison: TariffComparison, choice: Choice) -> Chart:
+    each = zip(_each_tariff(comparison.lift).items(), cycle(COLOURS))
+    marks = [Line(t["predicted"], t["observed"], colour, name, "o") for (name, t), colour in each]
+    rate = _rate_axis(comparison.measure)
+    axes = (replace(rate, title=f"{side} {rate.title}") for side in ("predicted", "observed"))
+    return Chart("Calibration", next(axes), next(axes), [*marks, Rule()])
+
+
+def double_lift(comparison: TariffComparison, choice: Choice) -> Chart:
+    """The last tariff against the first. The better one stays closer to what was observed."""
+    *_, (name, rows) = _against_the_first(comparison.double_lift).items()
+    lines = {comparison.total["tariff"][0]: rows["current"], name: rows["predicted"]}
+    rows = rows.with_columns(pl.col("band").cast(pl.String)).select("band", "exposure", "observed")
+    x = Axis("band, from the largest cuts to the largest rises", names=rows["band"].to_list())
+    marks = _over_exposure(rows, lines, is_ordered=True)
+    return Chart("Double lift", x, _rate_axis(comparison.measure), marks)
+
+
+def changes(comparison: TariffComparison, choice: Choice) -> Chart:
+    """Who gains and who loses against the first tariff."""
+    each = _against_the_first(comparison.changes)
+    bands = comparison.changes.sort(pl.col("proposed") / pl.col("current"))["band"]
+    names, width, marks = bands.unique(maintain_order=True).to_list(), 0.8 / len(each), []
+    for at, ((name, rows), colour) in enumerate(zip(each.items(), cycle(COLOURS[1:]))):
+        places = np.array(list(map(names.index, rows["band"]))) - 0.4 + (at + 0.5) * width
+        marks.append(Bars(places, floats(rows["share"]), colour, name, width=width, across=True))
+    axes = Axis("share of the exposure", "percent"), Axis("change in premium", names=names)
+    return Chart("Who gains and who loses", *axes, marks)
+
+
+def fit_of_tariffs(comparison: TariffComparison, choice: Choice) -> Chart:
+    factors = comparison.by_level["factor"].unique(maintain_order=True).to_list()
+    each = _each_tariff(comparison.by_level.filter(factor=(name := _factor(factors, choice))))
+    rows = next(iter(each.values())).select("level", "exposure", "observed")
+    lines = {tariff: table["predicted"] for tariff, table in each.items()}
+    marks = _over_exposure(
+        rows, lines, is_ordered=rows["level"].str.contains("^under | and over$").any()
+    )
+    axes = Axis("", names=rows["level"].to_list(), slanted=True), _rate_axis(comparison.measure)
+    return Chart("Observed and predicted", *axes, marks, name)
 
 
 def windows(trends: pl.DataFrame, choice: Choice) -> Chart:

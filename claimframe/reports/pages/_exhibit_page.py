@@ -46,6 +46,7 @@ from claimframe.reports.pages._pictures import pictures
 MOST_ROWS = 2_000
 EXPLAINS_A_GAP = r"\b(null|missing|so no)\b"  # what a note says if it is why a figure is missing
 _NO_FIGURE = {DASH: None, "∞": "infinite"}
+_ROWS_THAT_ADD_UP = {"opening", "technical_premium"}  # a column of each such table
 _MOST_CHARTS = 12
 _HALF_WIDTH = 4  # columns
 
@@ -123,6 +124,10 @@ def table_section(
         columns.append(column.alias(key))
         labels[key] = label(column.name, like)
         looks[key] = _look(column, like, is_key=at < left, is_mixed=is_mixed)
+    if _ROWS_THAT_ADD_UP & set(table.columns):  # so their amounts share their decimals
+        amounts = [key for key, c in zip(looks, kept, strict=True) if look_of(c, like) == MONEY]
+        fewest = decimals_for(value for c in columns if c.name in amounts for value in c)
+        looks |= dict.fromkeys(amounts, Look("number", fewest))
     rows = pl.DataFrame(columns)
     if columns and (why := _reasons(table, notes)) is not None:
         rows = rows.with_columns(why=why if len(why) == rows.height else pl.lit(why.first()))

@@ -16,8 +16,8 @@ import polars as pl
 
 from claimframe._core._words import label
 from claimframe.io.saving._excel import Book
+from claimframe.ratemaking import Tariff
 from claimframe.ratemaking.tariff._rating import EPOCH, Axis, Cap, Rating
-from claimframe.ratemaking.tariff._tariff import Tariff
 from claimframe.reports.workbooks._sheet import FACTOR, SHADED, Look, Sheet
 
 ABOUT_CALCULATOR = (

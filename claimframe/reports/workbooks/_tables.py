@@ -65,7 +65,7 @@ def write_tables(
     ):
         taken = {"about", "history", *(tab.lower() for tab in book.workbook.sheetnames)}
         sheet.name = ", ".join(reversed(name.split(": ")))  # a sheet's name may not hold a colon
-        if not re.fullmatch(r"[\w, ]{1,31}", sheet.name) or sheet.name.lower() in taken:
+        if not re.fullmatch(r"[\w, -]{1,31}", sheet.name) or sheet.name.lower() in taken:
             sheet.name = f"detail {at}"
             about[f"sheet {sheet.name}"] = names_in_words(name)
         if name in exhibit.captions:

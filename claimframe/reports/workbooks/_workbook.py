@@ -6,7 +6,7 @@ from typing import Any
 
 from claimframe.finance import Liability
 from claimframe.io.saving._excel import Book
-from claimframe.ratemaking.tariff._tariff import Tariff
+from claimframe.ratemaking import Tariff
 from claimframe.reports._exhibits import exhibit_of, joined
 from claimframe.reports._price_exhibit import Prices
 from claimframe.reports.charts._choice import members_of
