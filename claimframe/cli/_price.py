@@ -61,8 +61,6 @@ class Developing(ClaimColumns):
         self, data: str | None, claims: Claims, as_of: str | None, reading: Reading
     ) -> LossTable | ClaimHistory:
         """Return the claims as they were recorded, before any trend."""
-        if (claims.trend is None) != (claims.to is None):
-            raise ClaimframeError("--trend and --to go together.")
         claims = replace(claims, trend=None, to=None)
         source = None if data is None else reading.main_source(data)
         has_columns = self.roles().keys() - {"expenses", "inception"} or self.valuation

@@ -36,6 +36,7 @@ from claimframe.pricing.model._model_price import model_price
 from claimframe.pricing.movement._inputs import by_year, inputs_of, subject_table
 from claimframe.pricing.movement._movement import against
 from claimframe.pricing.selection._select import select_price
+from claimframe.pricing.selection._weights import CREDIBILITY
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._subject import has_payment_dates
 from claimframe.pricing.treaties._treaty import Layer
@@ -131,7 +132,8 @@ def renewal(
         severity: A family to fit, or a distribution.
         above: Fit to the claims of at least this size, after the trend.
         confidence: As in `model_price`.
-        cap_by_profile: Cut the model's losses off at the profile's sums insured or limits.
+        cap_by_profile: Cut the model's losses off at the profile's sums insured or limits. Without
+            a curve, the profile does only that.
         claims_expenses: For the exposure rating and the model. By default, each layer has the
             ratio of the claims that reach it.
         loading: For every approach.
@@ -215,7 +217,8 @@ def renewal(
         expenses = expenses_by_layer(_losses(past)._claims, layers)
 
     prices: dict[str, Price] = {}
-    if profile is not None:
+    is_rated = bool(curves) or loss_ratio is not None or scale is not None or not cap_by_profile
+    if profile is not None and is_rated:
         given["curve"] = _curve(**curves)
         prices["exposure_rating"] = exposure_rating(
             profile,
@@ -252,8 +255,10 @@ def renewal(
         prices = {name: price.discounted(paid, discount) for name, price in prices.items()}
     judgement = _given(expected_loss=expected_loss, loss_cost=loss_cost, reason=reason)
     price = next(iter(prices.values()))
+    if len(prices) == 1 and quote is None and isinstance(weights, str) and weights == CREDIBILITY:
+        weights = None
     if weights is not None or len(prices) > 1 or judgement:
-        usual = "credibility" if len(prices) > 1 else dict.fromkeys(prices, 1)
+        usual = CREDIBILITY if len(prices) > 1 else dict.fromkeys(prices, 1)
         price = select_price(
             prices | _given(quote=quote),
             weights=usual if weights is None else weights,

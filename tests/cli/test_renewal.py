@@ -123,7 +123,7 @@ def test_a_warning_stops_a_strict_run_unless_it_is_allowed(run):
 
 
 def test_a_price_is_saved_and_next_year_s_is_set_against_it(run):
-    line = f"price {CLAIMS} --layer '250k xs 250k' --layer '500k xs 500k' --trend 0.04 --to 2025"
+    line = f"price {CLAIMS} --layer '250k xs 250k' --layer '500k xs 500k' --trend 0.04"
     assert run(f"{line.replace('2024', '2023')} --save last.price")[0] == 0
     line += " --previous last.price --expiring 700k,none --quote 800k,none"
     line += " --loss-cost none,0.03 --reason 'Higher limits'"
@@ -131,7 +131,7 @@ def test_a_price_is_saved_and_next_year_s_is_set_against_it(run):
     assert code == 0 and "new claims" in out and "rate change" in out and "Higher limits" in out
 
     last_year = cf.load("last.price")
-    job = {"premium": "premium.csv", "trend": 0.04, "to": 2025, "reason": "Higher limits"}
+    job = {"premium": "premium.csv", "trend": 0.04, "reason": "Higher limits"}
     job |= {"previous": last_year, "expiring": [7e5, None], "loss_cost": [None, 0.03]}
     expected = cf.renewal(history(), last_year.layers, **job)
     assert cf.load("now.price").movement.equals(expected.movement)

@@ -140,11 +140,12 @@ def test_an_exposure_rating_of_total_losses_is_poisson():
     assert price.at(300)["result_100"].item() == pytest.approx(300 - worst)
 
 
-def test_a_reinstatement_pro_rata_to_time_brings_about_half():
+def test_a_reinstatement_pro_rata_to_time_depends_on_the_day():
     layer = cf.ExcessOfLoss(limit=10, retention=0, reinstatements=[1.0], pro_rata_time=True)
     price = cf.model_price(cf.Poisson(mean=0.05), MODEL[1], layer)
-    time_left = 1 / -np.expm1(-0.05) - 1 / 0.05  # after the first loss, in a year that has one
-    assert price.at(2)["result_100"].item() == pytest.approx(2 + 2 * time_left - 10, rel=1e-4)
+    # The worst years have two losses, and the next have a single late one.
+    time_left = (0.01 - stats.poisson(0.05).sf(1)) / stats.poisson(0.05).pmf(1)
+    assert price.at(2)["result_100"].item() == pytest.approx(2 + 2 * time_left - 10, abs=2 / 24)
 
 
 def test_a_remote_layer_needs_no_capital():

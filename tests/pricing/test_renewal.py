@@ -154,3 +154,26 @@ def test_a_tail_that_only_the_burning_cost_has():
     with warns("tail of 1.30"):
         cf.renewal(CLAIMS, LAYER, **options, tail=1.3)
     cf.renewal(CLAIMS, LAYER, **options, tail=1.05)
+
+
+def test_a_lone_approach_has_all_the_credibility():
+    same(cf.renewal(CLAIMS, LAYER, weights="credibility"), cf.renewal(CLAIMS, LAYER))
+
+
+def test_a_profile_may_only_cap_the_model():
+    model = {"frequency": cf.Poisson(mean=2), "severity": cf.Uniform(upper=100)}
+    profile = {"limit": [60], "premium": [1000]}
+    price = cf.renewal(None, XL(retention=50), **model, profile=profile, cap_by_profile=True)
+    close(price.total["expected_loss"], [2 * (0.4 * 10 + 0.1 * 5)], rtol=1e-9)
+
+
+def test_net_claims_need_a_net_profile():
+    sizes = pareto(40, 10).clip(max=100)
+    gross = losses_of(sizes, date=[2020, 2021] * 20, sum_insured=[100] * 40)
+    net, layer = cf.retained_losses(gross, cf.QuotaShare(share=0.5)), XL(limit=30, retention=20)
+    job = {"profile": {"sum_insured": [100], "premium": [500]}, "curve": 3, "loss_ratio": 0.6}
+    with warns("profile_looks_gross"):
+        cf.renewal(net, layer, **job)
+    assert "profile_taken_as_net" not in cf.renewal(gross, layer, **job, strict=True).notes["code"]
+    job["profile"]["share"] = [0.5]
+    assert "profile_taken_as_net" in cf.renewal(net, layer, **job, strict=True).notes["code"]

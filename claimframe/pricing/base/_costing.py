@@ -362,12 +362,11 @@ class Costing:
         loss, share = self.numbers["expected_loss"], shares_of(self.layers)[:, None]
         charges = np.broadcast_to(self.charges[0] + self.charges[1], loss.shape)
         factor = np.broadcast_to(self.discount_factor, loss.shape)
-        # Reinstatements that are pro rata to time cost less than by amount alone.
-        in_time = np.nan_to_num(self.costs.reinstated / years.mean(years.reinstated), posinf=0.0)
+        years = years.reinstating(self.costs.reinstated, [one.pro_rata_time for one in self.layers])
         initial = np.where(
             self.swings[:, None], self.swing_premiums(years.loss) * share, premium[..., None]
         )
-        income = initial * (1 + (factor * in_time)[..., None] * years.reinstated)
+        income = initial * (1 + factor[..., None] * years.reinstated)
         results = income * (1 - charges[..., None]) - factor[..., None] * years.loss * share
         profit = premium * (1 + factor * self.costs.reinstated) * (1 - charges) - factor * loss
         worst = years.loss_at(self.loading.confidence, self.loading.capital) * share[:, 0]

@@ -27,6 +27,7 @@ _EDGES = np.unique(
         1.0,
     ]
 )
+_TIMES = (np.arange(24) + 0.5) / 12 - 1
 _POINTS = 1 << 13
 _RARE = 1e-4  # a year: the lattice need not reach claims that are rarer
 _WIDEST_POWER = 16.0  # in logs
@@ -97,6 +98,20 @@ class Outcomes(NamedTuple):
             low, high = np.where(found < mean, power, low), np.where(found < mean, high, power)
         is_met = np.abs(found - mean) <= _SAME_MEAN * np.maximum(mean, 1e-3 * self.mean(self.loss))
         return self._replace(chance=np.where(is_met[..., None], chance, np.nan))
+
+    def reinstating(self, expected: Floats, in_time: list[bool]) -> Outcomes:
+        """Return the outcomes with this expected reinstatement premium.
+
+        In the layers that pay it `in_time`, the share of the year that is left is spread evenly
+        around its mean, as it is for a single loss.
+        """
+        share = np.nan_to_num(expected / self.mean(self.reinstated), posinf=0.0)[..., None]
+        if not any(in_time):
+            return self._replace(reinstated=self.reinstated * share)
+        chance, loss, reinstated = (np.repeat(array, len(_TIMES), axis=2) for array in self)
+        width = np.minimum(share, 1 - share).clip(0) * np.array(in_time)[:, None]
+        left = share + width * np.tile(_TIMES, self.loss.shape[2])
+        return Outcomes(chance / len(_TIMES), loss, reinstated * left)
 
     def mean(self, amounts: Floats) -> Floats:
         return np.asarray((self.chance * amounts).sum(axis=2))

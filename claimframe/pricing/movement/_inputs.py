@@ -64,8 +64,9 @@ def inputs_of(given: Mapping[str, Any], costing: Costing, past: BurningCost | No
     inputs["subject_premium"] = subject_table(costing)
     if "quote" in parts:
         inputs["quote"] = parts["quote"].approach.detail().rename({"quote": "premium"})
-    if "exposure_rating" in parts:
-        inputs["profile"] = parts["exposure_rating"].assumptions["profile"]
+    if inputs["profile"] is not None:
+        user = parts.get("exposure_rating") or parts["model_price"]
+        inputs["profile"] = user.assumptions["profile"]
     if past is not None:
         record, rate = past.record.experience, past.premium.trend
         premium = past.premium.whole_years / (past.record.premium_growth(rate) if rate else 1)

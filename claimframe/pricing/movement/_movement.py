@@ -23,8 +23,10 @@ from claimframe.pricing.movement._inputs import (
     for_layers,
     for_segments,
     inputs_behind,
+    parts_of,
 )
 from claimframe.pricing.movement._steps import AS_IT_WAS, priced_steps
+from claimframe.pricing.selection._select import Selection
 from claimframe.pricing.treaties._programme import labels_of
 from claimframe.pricing.treaties._treaty import Layer
 
@@ -67,7 +69,11 @@ def against(
         old = _previous_inputs(previous, layer[layers].tolist(), new)
         if len(rows) < max(len(row), len(previous.segments)):
             old, new = for_segments(old, shared), for_segments(new, shared)
-        level, gap = opening[cells], np.zeros(closing.shape)
+        # A catastrophe table is the exposure, and last year's may not have been saved.
+        has_events = _rests_on_events(previous) and _rests_on_events(now)
+        old |= {"frequency": new["frequency"]} if has_events else {}
+        level, gap = last_year(_before_typing(previous), 0.0)[cells], np.zeros(closing.shape)
+        moves["selection"][cells] = _change(opening[cells], level)
         for cause, found in priced_steps(old, new, shared, renew):
             if isinstance(found, str):
                 notes.add(_not_split(cause, found), rows)
@@ -75,17 +81,32 @@ def against(
             change = _change(level, found)
             level = level + change
             (gap if cause == AS_IT_WAS else moves[cause])[cells] += change
-        moves["selection"][cells] = gap[cells] + _change(level, closing[cells])
-        if getattr(previous.approach, "typed", None) is None:
+        moves["selection"][cells] += _change(level, closing[cells])
+        moves["volume" if has_events else "selection"] += gap
+        if not has_events:
             note_sized(notes, _not_repeated, np.abs(gap) > _MATERIAL * opening, gap)
 
     columns = {"opening": opening, **moves, "closing": closing}
-    for cause in CAUSES:
-        columns[cause] = np.where(np.isfinite(opening + closing), moves[cause], np.nan)
+    is_comparable = np.isfinite(opening + closing) & (not meet(bases, ["unit"]))
+    columns |= {cause: np.where(is_comparable, moves[cause], np.nan) for cause in CAUSES}
     paid = np.nan if expiring is None else per_layer(expiring, previous, "expiring=")
     with np.errstate(all="ignore"):
         adequacy = np.where(before > 0, previous.premiums(paid)[1] / before, np.nan)
     return Renewed(inputs, _table(previous, now, columns, row, layer), last_year(adequacy, np.nan))
+
+
+def _rests_on_events(price: Costing) -> bool:
+    models = (part for part in parts_of(price).values() if part.method == "model_price")
+    return any(model.assumptions["severity"] is None for model in models)
+
+
+def _before_typing(price: Costing) -> Floats:
+    """Return the approaches' expected loss, where they have one."""
+    loss = price.numbers["expected_loss"]
+    if not isinstance(price.approach, Selection) or price.approach.typed is None:
+        return loss
+    blended = price.approach.blend.of(lambda part: part.numbers["expected_loss"])
+    return np.where(np.isfinite(blended), blended, loss)
 
 
 def _change(level: Floats, found: Floats) -> Floats:
@@ -147,7 +168,7 @@ def _not_repeated(gap: float) -> Code:
         "What is known of the previous price's inputs gives an expected loss that is "
         f"{amount_in_words(abs(gap))} {'higher' if gap > 0 else 'lower'}. The movement counts that "
         "under selection.",
-        remedy="A price of cf.renewal keeps all its inputs.",
+        remedy="Make both prices with cf.renewal, which keeps its inputs.",
     )
 
 

@@ -13,6 +13,7 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._basis import meet
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import amount_in_words, capitalised, listed, words
+from claimframe.losses._claims import Claims
 from claimframe.pricing.base._checks import (
     PARTS_OF_A_LOSS,
     SOME_EXPENSES,
@@ -22,8 +23,12 @@ from claimframe.pricing.base._checks import (
 )
 from claimframe.pricing.base._costing import Costing, shares_of
 from claimframe.pricing.base._layer_notes import note_layers, note_sized
+from claimframe.pricing.exposure._approach import ExposureRating
+from claimframe.pricing.exposure._risks import Risks
 from claimframe.pricing.selection._quotes import Quote, is_quote
 from claimframe.pricing.selection._weights import Blend, past_of
+from claimframe.pricing.treaties._layers import ExcessOfLoss
+from claimframe.pricing.treaties._subject import latest_claims
 from claimframe.pricing.treaties._treaty import Layer
 
 NULL_PART = Code(
@@ -32,6 +37,14 @@ NULL_PART = Code(
     serious=True,
     remedy="Give it a weight of 0 for the layer.",
 )
+NET_PROFILE = Code(
+    "profile_taken_as_net",
+    "The claims are net of reinsurance, so the profile is taken to be net too.",
+    remedy="Give a gross profile net premiums, and a column share for what each risk keeps.",
+)
+_MISSED_CLAIMS = 5
+_LARGER_RISK = 1.2
+_MUCH_OF_PROFILE = 0.02
 _FAR_APART = 2.0
 _OUT_OF_SCALE = 10.0
 _DEARER = 1.05
@@ -75,6 +88,41 @@ def check_selection(selected: Costing, blend: Blend) -> None:
     technical = {name: one for name, one in weighted.items() if not isinstance(one.approach, Quote)}
     note_differences(notes, technical, rows, "initial_premium")
     note_dearer_layers(notes, blend)
+    _note_profile_of_net_book(notes, technical)
+
+
+def _note_profile_of_net_book(notes: Notes, prices: Mapping[str, Costing]) -> None:
+    """A profile does not say whether it is net. Risks far larger than any claim's suggest not."""
+    net = [price for price in prices.values() if price.basis.cover == "net"]
+    for rating in (price for price in prices.values() if net and price.method == "exposure_rating"):
+        losses, share = net[0].assumptions.get("losses"), 0.0
+        if isinstance(rating.approach, ExposureRating) and losses is not None:
+            share = _share_unseen(rating.approach.risks, latest_claims(losses, "A selection"))
+        code = _gross_profile(share) if share > _MUCH_OF_PROFILE else NET_PROFILE
+        notes.add(code, np.arange(len(rating.segments)))
+
+
+def _share_unseen(risks: Risks, claims: Claims) -> float:
+    """Return the share of the loss on risks above all the claims', if chance cannot explain it."""
+    insured = claims.numbers("sum_insured", np.nan)
+    if not (known := np.isfinite(insured).sum()):
+        return 0.0
+    kept = risks.insured if risks.limit is None else np.minimum(risks.insured, risks.limit)
+    kept = kept if risks.share is None else kept * risks.share
+    is_larger = kept > _LARGER_RISK * np.nanmax(insured)
+    counts = risks.split([ExcessOfLoss(retention=max(claims.amount.min(), 1e-9))]).number[0]
+    is_missed = known * counts[is_larger].sum() > _MISSED_CLAIMS * counts.sum()
+    return float(is_missed * risks.expected[is_larger].sum() / risks.expected.sum())
+
+
+def _gross_profile(share: float) -> Code:
+    return Code(
+        "profile_looks_gross",
+        f"The claims are net of reinsurance, but {share:.0%} of the profile's loss is on risks "
+        "larger than any of theirs. If the profile is gross, the price is too high.",
+        serious=True,
+        remedy=NET_PROFILE.remedy,
+    )
 
 
 def adopt_notes(blend: Blend, notes: Notes, *, strict: bool) -> None:

@@ -297,12 +297,14 @@ def test_a_price_that_renewal_did_not_make():
     )
 
 
-def test_a_catastrophe_table_is_this_year_s_once_the_price_was_saved(tmp_path):
+def test_a_catastrophe_table_is_volume_and_need_not_be_saved(tmp_path):
     events = cf.EventTable.from_frame({"rate": [0.1, 0.02], "loss": [110, 250]})
     cf.renewal(None, XL(retention=100, per="event"), frequency=events).save(tmp_path / "a.price")
     layer = XL(retention=150, per="event")
+    events = cf.EventTable.from_frame({"rate": [0.2, 0.04], "loss": [110, 250]})
     price = cf.renewal(None, layer, frequency=events, previous=tmp_path / "a.price")
-    assert price.movement.row(0)[1:] == pytest.approx((4, 0, 0, 0, 0, -2, 0, 2))
+    assert price.movement.row(0)[1:] == pytest.approx((4, 4, 0, 0, 0, -4, 0, 4))
+    assert_adds_up(price)
 
 
 def test_the_rate_change_counts_the_reinstatements():
@@ -340,6 +342,8 @@ def test_what_cannot_be_last_year_s_price_is_refused():
         cf.renewal(table(), LAYERS, expiring=[1, 2])
     with pytest.raises(cf.ClaimframeError, match="has the keys"):
         cf.renewal(table(ROWS.with_columns(line=1), by="line"), LAYERS, previous=price)
+    last_year = cf.renewal(table(unit="EUR"), LAYERS)
+    moved = cf.renewal(table(unit="EUR thousands"), LAYERS, previous=last_year).movement
+    assert moved.select(CAUSES).null_count().row(0) == (2,) * 6
     with pytest.raises(cf.ClaimframeError, match="basis_differs"):
-        last_year = cf.renewal(table(unit="EUR"), LAYERS)
         cf.renewal(table(unit="USD"), LAYERS, previous=last_year, strict=True)
