@@ -201,7 +201,7 @@ class Price:
         """
         renewed = self._costing.renewed
         if renewed is None or renewed.movement is None:
-            raise MissingTableError("This price has no movement. Give cf.renewal previous=.")
+            raise MissingTableError("This price has no movement. Make it with previous=.")
         return renewed.movement.clone()
 
     def discounted(self, payments: Payments, rate: Data | float) -> Price:
