@@ -121,7 +121,7 @@ class EventTable(HasOwnLaws, Result):
         *,
         year: str = "year",
         amount: str = "loss",
-        years: int,
+        years: int | None = None,
         event: str | None = None,
         day: str | None = None,
         weight: str | None = None,
@@ -134,7 +134,8 @@ class EventTable(HasOwnLaws, Result):
             data: A frame, path, folder or glob with a row for each event loss.
             year: The column that numbers the years, from 1 or from 0.
             amount: The column of losses.
-            years: How many were simulated. A year without a row had no loss.
+            years: How many were simulated. A year without a row had no loss. With `weight`, it
+                follows from the weights unless given.
             event: The column that names events. Rows of one year, event and day are one
                 occurrence, and are added up. Without it, each row is an occurrence.
             day: The column that orders a year's events, as aggregate terms erode. By default they
@@ -149,7 +150,8 @@ class EventTable(HasOwnLaws, Result):
             >>> cf.EventTable.from_years(rows, years=5).summary()["average_annual_loss"][0]
             20.0
         """
-        years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
+        if years is not None:
+            years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
         table = open_table(in_unit(data, unit))
         events = read_simulated(
             table,
@@ -452,8 +454,3 @@ class EventTable(HasOwnLaws, Result):
         heading = with_basis(self._heading(), self.basis)
         table = aligned(rows_of(self._shown(), 16), left=len(self.by))
         return "\n".join([heading, table, *self.notes["message"]])
-
-
-def segment_curves(events: EventTable, segment: int) -> Curves:
-    """Return the distributions of one segment's yearly total and of its largest event."""
-    return events._events.curves(segment)

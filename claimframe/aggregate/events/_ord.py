@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import polars as pl
 
@@ -13,11 +11,12 @@ from claimframe._core._notes import Code
 from claimframe.aggregate.events._checks import note_empty_years
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._reading import (
+    SIX_DECIMALS,
     never_negative,
     note_repeats,
+    periods_of,
     read_rated,
     year_numbers,
-    year_weights,
 )
 from claimframe.aggregate.events._simulated import SimulatedEvents
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
@@ -27,7 +26,6 @@ ANALYTICAL, SAMPLED = 1, 2
 _MEAN_ID = -1  # the SampleId of the analytical mean; other negative ones are not losses
 _DATE = ("Year", "Month", "Day", "Hour", "Minute")
 _DAYS_BEFORE_MONTH = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
-_ROUNDING = 5.1e-7  # text files have weights and rates to six decimals
 _WIDEST_BETA = 0.99  # of the variance of a loss that is all or nothing
 
 
@@ -99,7 +97,7 @@ def _simulated(
 ) -> SimulatedEvents:
     """Each sample of each period is a year. All rows tell of the periods and the segments."""
     period, first = year_numbers(table, rows, "Period", periods or MAX_SIMULATIONS)
-    periods, weights = _periods(table, rows, period, periods)
+    periods, weights = periods_of(table, rows, "Period", "PeriodWeight", period, periods)
     years = check_whole("Periods times samples", periods * samples, at_most=MAX_SIMULATIONS)
     amount = never_negative(table, rows, loss, "Use 0 for no loss.")
     segments, segment = table.segments(rows, ["SummaryId"])
@@ -148,42 +146,6 @@ def _days(table: Table, rows: pl.DataFrame, period: Ints) -> dict[str, Floats]:
     return {"day": before + day.clip(1) + hour / 24 + minute / 1440}
 
 
-def _periods(
-    table: Table, rows: pl.DataFrame, period: Ints, given: int | None
-) -> tuple[int, Floats | None]:
-    """Return the number of periods, and their weights unless those are equal."""
-    weight = np.zeros(1)
-    if "PeriodWeight" in rows.columns:
-        weight = floats(table.amounts(rows, "PeriodWeight"))
-    last, top = int(period.max()) + 1, float(np.nan_to_num(weight).max())
-    if top == 0:
-        if given is None:
-            raise ClaimframeError(
-                f"The periods of {table.what} have no weights, and one without a loss has no row. "
-                "Give years= the number of periods."
-            )
-        return given, None
-    rounding = _ROUNDING if np.allclose(weight, weight.round(6), rtol=1e-6, atol=0) else 1e-6 * top
-    if np.ptp(weight) == 0:
-        for count in [given] if given else _round_numbers(max(1 / top, last)):
-            if count >= last and abs(1 / count - top) <= rounding:
-                if not given and abs(count * top - 1) > 1e-6:
-                    finding = f"The weight {top:g} is taken as rounded from 1 in {count:,} periods."
-                    table.log.add(Code("periods_inferred", finding, remedy="If not, give years=."))
-                return count, None
-    # The periods without a row are enough to share the rest, with no larger weights than these.
-    listed = np.unique(period, return_index=True)[1]
-    unlisted = math.ceil((1 - np.nansum(weight[listed]) - rounding * len(listed)) / top)
-    count = given or max(last, len(listed) + unlisted)
-    return count, year_weights(table, rows, "Period", "PeriodWeight", period, count)
-
-
-def _round_numbers(near: float) -> list[int]:
-    """Return the whole numbers next to this one, from the roundest."""
-    steps = [10**digits for digits in range(int(math.log10(max(near, 1))), -1, -1)]
-    return [step * to(near / step) for step in steps for to in (round, math.ceil)]
-
-
 def _rated(table: Table, rows: pl.DataFrame, is_used: Flags, years: int | None) -> RatedEvents:
     rate = np.full(rows.height, np.nan)
     if "EventRate" in rows.columns:
@@ -198,7 +160,7 @@ def _rated(table: Table, rows: pl.DataFrame, is_used: Flags, years: int | None) 
         table.log.add(Code("rates_assumed", f"{finding}{counted(lacking, 'row')}."))
     if years is not None:
         unrounded = np.nan_to_num(rate * years, nan=1.0).round() / years
-        if not (np.abs(unrounded - rate) > _ROUNDING).any():
+        if not (np.abs(unrounded - rate) > SIX_DECIMALS).any():
             rate = np.where(rate > 0, unrounded, rate)
         rate = np.nan_to_num(rate, nan=1 / years)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from os import PathLike
 
@@ -9,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats
-from claimframe._core._errors import ClaimframeError
+from claimframe._core._errors import ClaimframeError, check_whole
+from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.aggregate.events._checks import (
     Unused,
@@ -20,6 +22,7 @@ from claimframe.aggregate.events._checks import (
 )
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._simulated import SimulatedEvents
+from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.io._opening import named_failures
 from claimframe.io._table import Table
 from claimframe.triangles.checks._claims import check_claims
@@ -28,6 +31,7 @@ _RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "
 _LONG_TABLE = 1_000_000  # rows
 _FIRST_CALENDAR_YEAR = 1000
 _ROUNDED_WEIGHTS = 0.01  # how far weights may add up past 1
+SIX_DECIMALS = 5.1e-7  # the rounding of the weights and rates in Oasis's text files
 _SINGLE = 1e-6  # the relative error of a sum in single precision
 
 
@@ -153,24 +157,33 @@ def read_simulated(
     *,
     year: str,
     amount: str,
-    years: int,
+    years: int | None,
     event: str | None,
     day: str | None,
     weight: str | None,
 ) -> SimulatedEvents:
+    if years is None and weight is None:
+        raise ClaimframeError(
+            "Give years= the number that were simulated, since one without a loss has no row."
+        )
     check_not_reserved(keys, _RESULTS)
     roles = {"by": keys, "year": year, "amount": amount, "event": event, "day": day}
     whole = table
     table, rows = _loaded(table.select(roles | {"weight": weight}))
     amounts = never_negative(table, rows, amount, "Use 0 for no loss.")
-    numbers, first_year = year_numbers(table, rows, year, years)
+    numbers, first_year = year_numbers(table, rows, year, years or MAX_SIMULATIONS)
     columns = {"year": pl.Series(numbers), "amount": amounts}
     for role, name in (("event", event), ("day", day)):
         if name is not None:
             if rows[name].has_nulls():
                 table.refuse(pl.col(name).is_null(), f"{name!r} is null", "Fill it in.")
             columns[role] = _typed(table, rows, role, name)
-    weights = None if weight is None else year_weights(table, rows, year, weight, numbers, years)
+    if years is None:
+        never_negative(table, rows, str(weight), "It is the chance of the row's year.")
+        years, weights = periods_of(table, rows, year, str(weight), numbers, None)
+        years = check_whole("The number of years", years, at_most=MAX_SIMULATIONS)
+    else:
+        weights = year_weights(table, rows, year, weight, numbers, years) if weight else None
     losses = pl.DataFrame(columns)
     segments, segment = Segments.of(table.keys(rows, keys), keys)
     if day is not None:
@@ -239,6 +252,44 @@ def year_weights(
         )
     weights[is_unlisted] = max(1 - total, 0) / max(is_unlisted.sum(), 1)
     return np.asarray(weights / weights.sum())
+
+
+def periods_of(
+    table: Table, rows: pl.DataFrame, year: str, column: str, period: Ints, given: int | None
+) -> tuple[int, Floats | None]:
+    """Return the number of periods, and their weights unless those are equal."""
+    weight = np.zeros(1)
+    if column in rows.columns:
+        weight = floats(table.amounts(rows, column))
+    last, top = int(period.max()) + 1, float(np.nan_to_num(weight).max())
+    if top == 0:
+        if given is None:
+            raise ClaimframeError(
+                f"The periods of {table.what} have no weights, and one without a loss has no row. "
+                "Give years= the number of periods."
+            )
+        return given, None
+    rounding = (
+        SIX_DECIMALS if np.allclose(weight, weight.round(6), rtol=1e-6, atol=0) else 1e-6 * top
+    )
+    if np.ptp(weight) == 0:
+        for count in [given] if given else _round_numbers(max(1 / top, last)):
+            if count >= last and abs(1 / count - top) <= rounding:
+                if not given and abs(count * top - 1) > 1e-6:
+                    finding = f"The weight {top:g} is taken as rounded from 1 in {count:,} periods."
+                    table.log.add(Code("periods_inferred", finding, remedy="If not, give years=."))
+                return count, None
+    # The periods without a row are enough to share the rest, with no larger weights than these.
+    listed = np.unique(period, return_index=True)[1]
+    unlisted = math.ceil((1 - np.nansum(weight[listed]) - rounding * len(listed)) / top)
+    count = given or max(last, len(listed) + unlisted)
+    return count, year_weights(table, rows, year, column, period, count)
+
+
+def _round_numbers(near: float) -> list[int]:
+    """Return the whole numbers next to this one, from the roundest."""
+    steps = [10**digits for digits in range(int(math.log10(max(near, 1))), -1, -1)]
+    return [step * to(near / step) for step in steps for to in (round, math.ceil)]
 
 
 def _typed(table: Table, rows: pl.DataFrame, role: str, name: str) -> pl.Series:

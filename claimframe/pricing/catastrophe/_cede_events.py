@@ -272,11 +272,6 @@ class EventCession(Result):
         return f"{self._heading()}\n{aligned(rows_of(self.summary(), 18), left=len(self.by) + 1)}"
 
 
-def side_curves(cession: EventCession, segment: int) -> dict[str, Curves]:
-    """Return one segment's distributions: gross, ceded and retained."""
-    return dict(zip(SIDES, cession._sides[segment], strict=True))
-
-
 def check_simulations(events: EventTable, simulations: int | None, seed: int) -> None:
     check_whole("seed", seed)
     years_to_simulate(simulations, 0.0)

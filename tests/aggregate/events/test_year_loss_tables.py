@@ -106,3 +106,14 @@ def test_a_long_file_is_read_in_blocks_to_the_same_table(tmp_path, monkeypatch):
     rows.write_parquet(path, row_group_size=64)
     with pytest.raises(cf.ClaimframeError, match=r"null or negative in 1 row .* row 301"):
         cf.EventTable.from_years(path, years=50)
+
+
+def test_weights_give_the_number_of_years():
+    even = cf.EventTable.from_years(ROWS | {"chance": [0.1] * 6}, weight="chance")
+    assert even.summary().equals(cf.EventTable.from_years(ROWS, years=10).summary())
+    chances = {"chance": [0.2, 0.2, 0.05, 0.01, 0.01, 0.01]}
+    uneven = cf.EventTable.from_years(ROWS | chances, weight="chance")
+    close(uneven.summary()["average_annual_loss"], [16 + 1 + 1.2])
+    close(cf.compound(uneven).cdf(0), 0.74)
+    with pytest.raises(cf.ClaimframeError, match="Give years="):
+        cf.EventTable.from_years(ROWS)
