@@ -54,3 +54,15 @@ def test_an_index_clause_with_a_pattern_on_settled_claims():
     price = cf.burning_cost(losses, layer, premium=PREMIUM, payments=[0.4, 0.6])
     growth = 1 / (0.4 / 1.05**0.5 + 0.6 / 1.05**1.5)
     close(price.total["expected_loss"], [next_year(SIZES, growth)], rtol=1e-4)  # whole days
+
+
+def test_a_stop_loss_says_that_each_segment_has_its_own():
+    rows = {"line": [*"abab"], "year": [2020, 2020, 2021, 2021], "loss": [90, 30, 40, 70]}
+    losses = cf.LossTable.from_frame(rows, amount="loss", date="year", by="line")
+    cover = cf.StopLoss(limit=0.5, retention=0.65, basis="loss_ratio")
+    apart = cf.burning_cost(losses, cover, premium=pl.DataFrame(rows).with_columns(premium=100))
+    close(apart.total["expected_loss"], [12.5, 2.5])
+    assert "stop_loss_for_each_segment" in apart.notes["code"]
+    whole = cf.burning_cost(losses.regroup(), cover, premium={2020: 200, 2021: 200})
+    assert whole.total["expected_loss"][0] == 0
+    assert "stop_loss_for_each_segment" not in whole.notes["code"]

@@ -46,6 +46,11 @@ BASE_TOO_LATE = Code(
     serious=True,
     remedy="Give trend=, or leave out the clause's base=.",
 )
+STOP_LOSS_APART = Code(
+    "stop_loss_for_each_segment",
+    "Each segment has a stop loss of its own, so one segment's good year offsets no other's bad one.",
+    remedy="For one treaty over all of them, price losses.regroup() on the sum of the premiums.",
+)
 TRENDED_TWICE = Code(
     "trended_twice",
     "The losses came trended, and are trended again on top of that, from each loss's own date.",
@@ -93,6 +98,9 @@ def check_burning_cost(costing: Costing, approach: BurningCost) -> None:
     note_policy_term(record, notes, is_developed=approach.development is not None)
     for code in already_ceded(record.claims.basis, layers) + split_events(record.claims, layers):
         notes.add(code, everywhere)
+    if len(everywhere) > 1:
+        is_stop_loss = np.array([layer.per == "year" for layer in layers])
+        note_layers(notes, STOP_LOSS_APART, np.tile(is_stop_loss, (len(everywhere), 1)))
     _note_spread(costing, years, approach.average)
     if not years.losses.total.any() and layers[0].per == "risk":
         note_layers_out_of_scale(costing, approach.record.latest.amount.max(initial=0), "loss")
