@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
+from claimframe.aggregate.events._ord import is_ord
 from claimframe.cli._method import Method
 from claimframe.cli._options import Names, Reading, named_numbers
 from claimframe.cli._output import TABLES, Output, suffix_of
@@ -24,7 +25,9 @@ from claimframe.cli._triangle import Shape
 from claimframe.io._table import open_table
 from claimframe.io.saving._stored import stored_kind
 
-Table = Literal["total", "build_up", "outcomes", "detail", "steps", "at", "sensitivity", "notes"]
+Table = Literal[
+    "total", "build_up", "outcomes", "detail", "steps", "at", "movement", "sensitivity", "notes"
+]
 _SHARE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*(?:quota share|qs)\s*", re.IGNORECASE)
 _PAIR = re.compile(r"\[([^],]*),([^],]*)\]")  # a point of a sliding scale, as a job file has it
 _SAVED = (".json", ".toml")
@@ -51,6 +54,7 @@ def proportional(
     policy_term: float = 12,
     ceded_share: str | None = None,
     loading: Names = None,
+    previous: str | None = None,
     save: str | None = None,
     shape: Shape = Shape(),
     table: Annotated[list[Table] | None, TABLES] = None,
@@ -77,7 +81,7 @@ def proportional(
         to: The year that is priced, by default the next.
         cv: The attritional loss ratio's coefficient of variation: a number, or a file by segment.
         large: The load for large losses: a share of the premium, a file of it by segment, a saved
-            distribution of a year's total, or an event loss table of rate and loss.
+            distribution of a year's total, an event loss table of rate and loss, or Oasis's.
         frequency: In its place, the number of large losses, such as poisson:mean=2.
         severity: Their sizes, such as pareto:shape=2,minimum=1e6.
         cat: The load for catastrophes, given as that for large losses is.
@@ -88,12 +92,13 @@ def proportional(
         policy_term: In months.
         ceded_share: The share of the premium that a surplus takes: a number, or a file by segment.
         loading: The terms of a Loading, such as brokerage=0.015,expenses=0.02.
+        previous: Last year's saved price, for the movement and the rate change.
         save: Write the price, which cf.load opens.
         table: The table to write, by default total. Without --out it is printed as CSV.
     """
     given = {"subject_premium": subject_premium, "trend": trend, "cv": cv}
     given |= {"loss_ratio": loss_ratio, "ceded_share": ceded_share, "rate_changes": rate_changes}
-    inputs = [data, *shape.files(), *given.values(), large, cat, *(treaty or ())]
+    inputs = [data, *shape.files(), *given.values(), large, cat, previous, *(treaty or ())]
     output.check([*inputs, *(frequency or ()), *(severity or ())], table, {"--save": save})
     treaties = [_treaty_from(text) for text in treaty or ()]
     model = law_or_family(frequency, "CountLaw"), law_or_family(severity, "Law")
@@ -121,10 +126,12 @@ def proportional(
         premium_trend=premium_trend,
         policy_term=policy_term,
         loading=build(cf.Loading, named_numbers(loading or []), "--loading"),
+        previous=previous,
         **numbers,
     )
+    shown = [price.build_up, price.movement] if previous else [price.build_up]
     output.write(
-        f"{price!r}\n\n{table_text(price.build_up, len(price.by) + 1, 20)}",
+        "\n\n".join([repr(price), *(table_text(one, len(price.by) + 1, 20) for one in shown)]),
         table,
         lambda name: price.at() if name == "at" else getattr(price, name or "total"),
         result=price,
@@ -141,6 +148,8 @@ def _load(text: str | None, name: str, reading: Reading) -> Any:
     if given is None or isinstance(given, float) or open_table(given, f"--{name}").find(name):
         return given
     table = open_table(given, f"--{name}")
+    if is_ord(table):
+        return cf.EventTable.from_ord(given)
     uncertainty = {role: role for role in ("std", "maximum", "event") if table.find(role)}
     return cf.EventTable.from_frame(given, **uncertainty)
 

@@ -93,3 +93,14 @@ def test_refusals(run, flags, message):
     history().write_csv("t.csv")
     code, _, error = run(f"proportional {READ} {flags}")
     assert (code, message in error) == (2, True), error
+
+
+def test_against_last_year_with_an_oasis_table(run):
+    history([0.5, 0.7]).write_csv("t.csv")
+    Path("mplt.csv").write_text(
+        "Period,PeriodWeight,EventId,SummaryId,SampleType,MeanLoss\n2,0.25,1,1,1,200\n"
+    )
+    line = f"proportional {READ} --treaty share=0.5"
+    assert run(f"{line} --save old.price")[0] == 0
+    assert run(f"{line} --cat mplt.csv --previous old.price --out m.csv --table movement")[0] == 0
+    close(pl.read_csv("m.csv").select("opening", "selection", "closing").row(0), [300, 25, 325])

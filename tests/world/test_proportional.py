@@ -130,3 +130,17 @@ def test_a_tower_of_the_worlds_burning_costs():
     close(cf.model_price(*cf.match_tower(burn), whole).total["expected_loss"], [truth], rtol=1e-9)
     low, high = burn.total["expected_loss"][0], cf.extrapolate(burn, layers[2], shape=2).total
     close(high["expected_loss"], [low * (1 / 400 - 1 / 700) / (1 / 50 - 1 / 150)])
+
+
+@quiet
+@pytest.mark.parametrize("valued", [month(2023), month(2024, 6)])
+def test_a_year_as_expected_moves_only_the_volume(valued):
+    old, new = (
+        cf.chain_ladder(View(as_of=at, step="quarter").triangle(), "reported")
+        for at in (valued - 12, valued)
+    )
+    price = cf.proportional_price(new, TREATY, previous=cf.proportional_price(old, TREATY))
+    moved = price.movement
+    close(moved["volume"], moved["closing"] - moved["opening"], atol=1e-3)
+    close(moved.select("trend", "new_claims", "development", "terms").to_numpy(), 0, atol=1e-3)
+    close(price.at()["rate_change"], 0, atol=1e-9)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from claimframe._core._arrays import Floats, sums_by
-from claimframe._core._basis import Basis, meet, unit_factor
+from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet, unit_factor
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
@@ -31,6 +32,7 @@ from claimframe.pricing.proportional._as_if import AsIfYears
 
 _LEAST_SPREAD = 1e-15  # stands for none, so that the lognormal formulas hold
 _LEAST_WIDTH = 1e-8  # of a band of loss ratios that holds more than rounding
+_MATERIAL = 0.001  # of the premium
 _USUAL_LOADS = (1e-5, 2.0)  # of the premium, outside which a model is likely in another unit
 
 SHARED_EVENTS = Code(
@@ -38,6 +40,14 @@ SHARED_EVENTS = Code(
     "The event table lacks a key of the reserve, so each of {size:.0f} segments bears it in full.",
     serious=True,
     remedy="Give the table the reserve's keys, or price reserve.sum().",
+)
+
+COUNTED_TWICE = Code(
+    "capped_part_counted_twice",
+    "The large losses are whole claims, and the triangle holds each of them up to its cap. That "
+    "counts {size:.1%} of the premium twice.",
+    serious=True,
+    remedy="Model what lies above the cap, as by a fit to claims.excess(cap).losses().",
 )
 
 
@@ -173,9 +183,10 @@ def read_load(
         if law._chance_below_zero() > 1e-10:
             raise ClaimframeError(f"The model of {name}= can be negative. Truncate it at 0.")
         factor = unit_factor(basis_of(law).unit, basis.unit)
-        if factor is None:
-            bases = {f"the model of {name}=": basis_of(law), "the reserve": basis}
-            notes.add(meet(bases, ["unit"])[0], segment)
+        parts = ["unit"] * (factor is None)
+        parts += [] if isinstance(given, EventTable) else ["price_level", "cover"]
+        for code in meet({f"the model of {name}=": basis_of(law), "the reserve": basis}, parts):
+            notes.add(code, segment)
         models[segment] = law if factor in (None, 1) else law.scaled(factor)
         means[segment] = models[segment].mean() / subject[segment]
     code = Code(
@@ -187,6 +198,21 @@ def read_load(
     least, most = _USUAL_LOADS
     note_sized(notes, code, (means > most) | ((means > 0) & (means < least)), means)
     return means, models
+
+
+def note_overlap(large: dict[int, Law], subject: Floats, basis: Basis, notes: Notes) -> None:
+    """Warn if a capped triangle meets whole claims: fitted as such, or never below the cap."""
+    caps = re.findall(r"capped at ([\d,.e+]*\d)", basis.claim_part or "")
+    if not caps:
+        return
+    cap, twice = float(caps[-1].replace(",", "")), np.zeros(len(subject))
+    for segment, law in large.items():
+        part = basis_of(law).claim_part
+        for counts, sizes in _parts_of(law):
+            is_above = counts is not ONCE and sizes.cdf(cap * (1 - 1e-9)) == 0
+            if part == WHOLE_CLAIMS or (part is None and is_above):
+                twice[segment] += counts.mean() * sizes.layer_moment(retention=0, limit=cap)
+    note_sized(notes, COUNTED_TWICE, twice > _MATERIAL * subject, twice / subject)
 
 
 def _models(given: Any, name: str, segments: Segments, notes: Notes) -> Iterator[tuple[int, Law]]:

@@ -14,17 +14,24 @@ from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes, is_warning
 from claimframe._core._value import described, percent
 from claimframe._core._words import amount_in_words, words
+from claimframe.aggregate.model._counted import keeps_every_claim
 from claimframe.distributions import Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._read_log import note_reading, reads_files
-from claimframe.io.parsing._source import Data
+from claimframe.io.parsing._source import Data, FilePath
 from claimframe.pricing.base._costing import MORE_TREND
 from claimframe.pricing.base._layer_notes import note_sized, price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._price import Price
 from claimframe.pricing.proportional._approach import ProportionalCosting, ProportionalPrice
 from claimframe.pricing.proportional._as_if import AsIfYears, as_if_years
-from claimframe.pricing.proportional._loss_ratio import LossRatio, read_load, spread_of
+from claimframe.pricing.proportional._loss_ratio import (
+    LossRatio,
+    note_overlap,
+    read_load,
+    spread_of,
+)
+from claimframe.pricing.proportional._movement import against
 from claimframe.pricing.treaties._treaty import Proportional
 from claimframe.reserving import Reserve, Review
 from claimframe.reserving.results._reserve import reserve_of
@@ -72,6 +79,12 @@ FAR_OFF = Code(
     serious=True,
     remedy="Give it, and any other amounts, in the unit of the triangle.",
 )
+CEDED_TWICE = Code(
+    "premium_ceded_twice",
+    "The triangle is ceded, and the treaty takes its share of that premium of {size:,.0f} again.",
+    serious=True,
+    remedy="Give subject_premium= the cedant's premium, or for a retrocession your own.",
+)
 MAY_COUNT_TWICE = Code(
     "loads_on_whole_claims",
     "Loads of {size:.1%} are added, so any such losses in the triangle count twice.",
@@ -98,6 +111,7 @@ def proportional_price(
     policy_term: float = 12,
     ceded_share: Data | float | None = None,
     loading: Loading | None = None,
+    previous: Price | FilePath | None = None,
     strict: bool = False,
 ) -> Price:
     """Price a quota share or a surplus treaty: its margin, and the chance of a loss.
@@ -128,6 +142,8 @@ def proportional_price(
         ceded_share: For a surplus or a quota share with a capacity: the share of the subject
             premium that it takes, before its own `share`.
         loading: Its expenses and brokerage come off the margin. Its loads give `target_margin`.
+        previous: Last year's price, or its file. The result then has a `movement`, and its `at` a
+            `rate_change`.
         strict: Raise where there would be a warning.
 
     Returns:
@@ -156,6 +172,8 @@ def proportional_price(
     code = replace(FAR_OFF, serious=in_money or bool(gross.models))
     note_sized(notes, code, np.maximum(growth, 1 / growth) > _OTHER_UNIT, growth)
 
+    if history.basis.cover == "ceded" and subject_premium is None:
+        note_sized(notes, CEDED_TWICE, np.full(len(segments), treaties[0].share < 1), subject)
     if ceded_share is None and any(one._needs_sum_insured for one in treaties):
         notes.add(NO_CESSION, np.arange(len(segments)))
     taken = per_segment(
@@ -208,6 +226,9 @@ def proportional_price(
         subject=subject,
         notes=notes,
     )
+    if previous is not None:
+        with np.errstate(all="ignore"):
+            costing = replace(costing, renewed=against(previous, costing))
     note_reading(notes, len(segments))
     notes.report(segments, strict=strict)
     return Price(costing)
@@ -283,6 +304,8 @@ def _gross_loss_ratio(
     models: dict[int, list[Law]] = {}
     for name, argument, given in (("large", "large", large), ("catastrophe", "cat", cat)):
         loads[name], laws = read_load(given, argument, segments, subject, basis, notes)
+        if name == "large":
+            note_overlap(laws, subject, basis, notes)
         certain = certain + (0 * loads[name] if laws else loads[name])
         for segment, law in laws.items():
             models.setdefault(segment, []).append(law)
@@ -309,10 +332,13 @@ def _note_missing_losses(
         )
         remedy = "Give large=. It is 0 if the treaty covers no more than that."
         notes.add(Code("large_losses_missing", finding, serious=True, remedy=remedy), everywhere)
-    if basis.threshold:
+    if basis.threshold or not keeps_every_claim(basis):
+        held = basis.claim_part
+        if basis.threshold:
+            held = f"above {amount_in_words(basis.threshold)}"
         finding = (
-            f"The triangle has only claims above {amount_in_words(basis.threshold)}, but the "
-            "treaty shares every claim. The loss ratio is too low."
+            f"The triangle has only claims {held}, but the treaty shares every claim. The loss "
+            "ratio is too low."
         )
         remedy = "Reserve all the claims."
         notes.add(Code("small_losses_missing", finding, serious=True, remedy=remedy), everywhere)
