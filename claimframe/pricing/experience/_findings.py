@@ -48,7 +48,7 @@ BASE_TOO_LATE = Code(
 )
 STOP_LOSS_APART = Code(
     "stop_loss_for_each_segment",
-    "Each segment has a stop loss of its own, so one segment's good year offsets no other's bad one.",
+    "Each segment has a stop loss of its own, so their good and bad years do not offset.",
     remedy="For one treaty over all of them, price losses.regroup() on the sum of the premiums.",
 )
 TRENDED_TWICE = Code(
