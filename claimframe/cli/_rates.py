@@ -218,7 +218,9 @@ def tariff(
             file.write(f"{new.sql(dialect=dialect)}\n".encode())
 
     output.write(
-        "\n\n".join(f"{name}\n{result!r}" for name, result in results.items()),
+        "\n\n".join(
+            repr(one) if one is new else f"{name}. {one!r}" for name, one in results.items()
+        ),
         table,
         lambda name: _table_of(results, name or "relativities"),
         result=results,
@@ -250,7 +252,11 @@ def _split(
 def _table_of(results: dict[str, Any], name: str) -> pl.DataFrame:
     if name == "relativities":
         tables = results["Tariff"].tables.items()
-        named = [one.select(pl.lit(title).alias("table"), pl.all()) for title, one in tables]
+        as_levels = {"band": "level", "second_band": "second_level"}
+        named = [
+            one.select(pl.lit(title).alias("table"), pl.all()).rename(as_levels, strict=False)
+            for title, one in tables
+        ]
         base = pl.DataFrame({"table": "base", "relativity": results["Tariff"].base})
         return pl.concat([*named, base], how="diagonal_relaxed")
     is_impact = name in ("changes", "by_level")

@@ -49,6 +49,7 @@ def test_the_scores_are_of_a_fit_that_never_saw_the_held_out_rows(run):
     whole = cf.fit_tariff(BOOK, **ROLES, interactions=None)
     written = pl.read_csv("r.csv")
     assert written.filter(table="base")["relativity"].item() == pytest.approx(whole.base)
+    assert written["level"].null_count() == 1  # of the base
     regions = written.filter(table="region")["relativity"]
     assert np.allclose(regions, whole.tables["region"]["relativity"])
 

@@ -275,3 +275,46 @@ def test_the_parts_of_one_book_add_up_over_its_one_premium():
     whole = cf.review(of_book())
     found = rate_indication(cf.combine({"small": cf.review(small), "rest": whole}))
     assert np.allclose(found.total["loss_ratio"], rate_indication(whole).total["loss_ratio"] * 1.1)
+
+
+OPTIONS = {"trend": 0.04, "premium_trend": 0.01, "rate_changes": {2022: 0.1}, "claims": 400}
+
+
+def test_a_segment_is_the_same_alone_and_in_any_unit():
+    together = rate_indication(FIT, **OPTIONS).total.drop("on_level_premium")
+    alone = BOOK.filter(segment=1).with_columns(pl.col("paid", "premium") / 1000).reverse()
+    found = rate_indication(cf.chain_ladder(of_book(alone)), **OPTIONS).total
+    assert found.drop("on_level_premium").row(0) == pytest.approx(together.row(1))
+
+
+def test_once_the_indicated_change_is_made_no_more_is_needed():
+    options = {"effective": 2026, "trend": 0.07, "variable_expense": 0.2, "profit": 0.05}
+    change = rate_indication(FLAT, **options).total["indication"].item()
+    after = rate_indication(FLAT, rate_changes={2026: change}, **options)
+    assert after.total["indication"].item() == pytest.approx(0, abs=1e-12)
+
+
+def test_a_year_that_ends_in_june_starts_its_rates_in_july():
+    reserve = known(2022, [1000] * 3, [600] * 3, year_end=6)
+    found = rate_indication(reserve, effective=2025, trend=0.1, future_trend=0.1)
+    assert found.detail["trend_years"].to_list() == [3.5, 2.5, 1.5]
+    assert found.assumptions["mean date of loss"] == "1 July 2025"
+
+
+def test_premium_earned_by_june_is_not_taken_for_the_whole_years():
+    policies = cf.datasets.policies(20_000)
+    earned = cf.earn(policies, as_of="2024-06-30")
+    triangle = cf.Triangle.from_transactions(
+        cf.datasets.policy_payments(policies),
+        origin="loss_date",
+        valuation="paid_date",
+        values="paid",
+        as_of="2024-06-30",
+        exposure=earned.select("origin", "earned"),
+    )
+    reserve = cf.chain_ladder(triangle)
+    with pytest.warns(cf.ClaimframeWarning, match="premium_to_date"):
+        rate_indication(reserve)
+    found = rate_indication(reserve, premium=earned)
+    assert found.notes["code"].to_list() == ["unfinished_origin_left_out"]
+    assert found.total["on_level_premium"].item() == pytest.approx(earned["earned"][:4].sum())
