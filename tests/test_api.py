@@ -13,6 +13,7 @@ from tests.building import quiet
 # These come from functions or class methods. Their constructors are private.
 RESULTS = "Aggregate Backtest Cession Check Diagnostics Fit GroupedLosses LossTable OneYear Pattern"
 RESULTS += " Price Reserve Triangle ExposureCurve Law CountLaw"
+RESULTS += " Indication Tariff TariffComparison"
 RESULTS += " ClaimHistory EventCession EventTable Portfolio Review Selections"
 
 
@@ -101,7 +102,18 @@ def tables():
     )
     ultimate = claims.ultimate_losses()
     ranged = cf.model_price(ultimate, ultimate, swing, subject_premium=1e6, confidence=0.9)
+    renewed = cf.renewal(fires, layer, previous=cf.renewal(fires.during(1980, 1989), layer))
+    policies, paid = cf.datasets.policies(2000), cf.chain_ladder(lines, "paid")
+    columns = {"claims": "claim_count", "exposure": "years", "factors": ["age", "region"]}
+    tariff = cf.fit_tariff(policies, **columns, amount="amount")
+    earned = cf.earn(policies, as_of=2024)
     results = {
+        "renewal": renewed,
+        "proportional_price": cf.proportional_price(paid, cf.QuotaShare(share=0.3)),
+        "extrapolate": cf.extrapolate(renewed, cf.ExcessOfLoss(limit=40, retention=40)),
+        "rate_indication": cf.rate_indication(paid, effective=1998),
+        "fit_tariff": tariff,
+        "compare_tariffs": cf.compare_tariffs({"a": "current_premium", "b": tariff}, policies),
         "developed burning_cost": developed,
         "model_price with a range": ranged,
         "select_price": cf.select_price([developed, ranged]).discounted([1], 0.03),
@@ -148,6 +160,12 @@ def tables():
     years = cf.EventTable.from_years({"year": [1], "loss": [30]}, years=1000)
     whole_book = cf.portfolio({"fire": sizes}, simulations=2000)
     yield from {
+        "Price.at": renewed.at(10),
+        "earn": earned,
+        "fit_trend": cf.fit_trend(earned, date="origin", value="earned"),
+        "Tariff.predict": tariff.predict(policies),
+        "Tariff.tables of bands": tariff.tables["age"],
+        "Tariff.tables of levels": tariff.tables["region"],
         "Triangle.to_frame": raa.to_frame(),
         "Triangle.latest": raa.latest(),
         "check.table": cf.check(raa).table,

@@ -220,6 +220,7 @@ COLUMNS = {
         *_each("factor", "frequency_relativity severity_relativity lowest highest before after"),
         Column("scores.change", "share"),
         *_each("money", "current proposed", adds_up=True),
+        Column("fits.factor", "label"),
         *_each("label", "level band"),
         Column("log.decision", "label", label="No."),
         *_each("term", "approach concern discretisation family kind measure method parameter"),

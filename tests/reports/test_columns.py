@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from claimframe._core._columns import COLUMNS, column_of
+from claimframe._core._columns import COLUMNS, column_of, table_of
 from claimframe._core._text_tables import figures_as_text
 from claimframe._core._words import label, words
 
@@ -16,19 +16,20 @@ GIVEN = {"line", "fire", "mu", "mack", "model_price", "12", "24", "20 xs 20", "u
 def pinned_columns():
     for line in (Path(__file__).parents[1] / "api.txt").read_text("utf-8").splitlines():
         if found := re.fullmatch(r"[^(:]+: (.*)", line):
-            yield from (column.rpartition(" ")[::2] for column in found[1].split(", "))
+            dtypes = dict(column.rpartition(" ")[::2] for column in found[1].split(", "))
+            yield from ((name, dtype, table_of(dtypes, "")) for name, dtype in dtypes.items())
 
 
 def test_every_pinned_column_has_an_entry():
     known = {name.partition(".")[2] or name for name in COLUMNS} | set(COLUMNS) | GIVEN
-    names = {name for name, _ in pinned_columns()}
+    names = {name for name, *_ in pinned_columns()}
     assert len(names) > 250
     assert not {name for name in names - known if re.sub(r"_[\d.]+$", "", name) not in known}
 
 
 def test_what_is_written_as_a_ratio_or_added_up_is_a_number():
-    for name, dtype in pinned_columns():
-        column = column_of(name)
+    for name, dtype, table in pinned_columns():
+        column = column_of(name, table)
         if column.kind in ("share", "rate", "factor"):
             assert dtype == "Float64" and not column.adds_up, name
 

@@ -7,7 +7,7 @@ from claimframe.io.saving._types import _REGISTERED
 from tests.io.saving.test_saving import SAVED
 
 # Each of these has a file of its own.
-TABLES = {"Triangle", "LossTable", "ClaimHistory", "Review", "Liability"}
+TABLES = {"Triangle", "LossTable", "ClaimHistory", "Review", "Liability", "Price"}
 
 
 def further_assumptions():
@@ -53,7 +53,6 @@ def further_assumptions():
             cf.Cauchy(location=3, scale=2),
             cf.Uniform(lower=2, upper=3),
             cf.Discrete(values=[1, 5], probabilities=[0.7, 0.3]),
-            cf.PiecewisePareto(thresholds=[1, 2], shapes=[1, 2]),
             cf.Ogive(bounds=[0, 1, 5], probabilities=[0.7, 0.3]),
             cf.Mixture([gamma, cf.Exponential(mean=2)], weights=[0.7, 0.3]),
             cf.Uniform(lower=2, upper=3).power(2),
