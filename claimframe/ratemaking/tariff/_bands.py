@@ -17,9 +17,12 @@ from claimframe.ratemaking.tariff._policies import Spread
 from claimframe.ratemaking.tariff._rating import EPOCH, MISSING, UNSEEN, Axis, Kind, RateTable
 
 MOST_BANDS = 60
+MOST_VALUES = 120  # up to here each value has its own band when smoothed, as each age should
 
 
-def axis_of(name: str, kind: Kind, spread: Spread, bands: object, alone: Iterable[object]) -> Axis:
+def axis_of(
+    name: str, kind: Kind, spread: Spread, bands: object, alone: Iterable[object], *, smooth: bool
+) -> Axis:
     """Return a factor's levels, or its bands. Automatic bands give each value in `alone` its own.
 
     Args:
@@ -38,7 +41,9 @@ def axis_of(name: str, kind: Kind, spread: Spread, bands: object, alone: Iterabl
     if isinstance(bands, Iterable) and not isinstance(bands, str):
         return replace(axis, edges=edges_of(axis, bands))
     most = MOST_BANDS if bands is None else check_whole(f"bands[{name!r}]", bands, at_least=1)
-    starts = band_starts(weights, most, finer_ends=bands is None)
+    if smooth and bands is None and len(values) <= MOST_VALUES:
+        most = MOST_VALUES
+    starts = band_starts(weights, most, finer_ends=smooth and bands is None)
     if bands is None:
         at = np.flatnonzero(np.isin(values, [as_number(axis, key) for key in alone]))
         starts = np.setdiff1d(np.concatenate([starts, at, at + 1]), [0, len(values)])
@@ -156,6 +161,8 @@ def typed_relativities(axes: tuple[Axis, ...], given: object) -> Floats:
 def typed_table(name: str, given: Mapping[object, float] | pl.DataFrame) -> RateTable:
     """Return a table from its relativities by level, or by the start of each band."""
     if isinstance(given, pl.DataFrame):
+        if {"second_band", "second_level"} & {*given.columns}:
+            raise ClaimframeError(f"Typed tables take no pairs, such as {name!r}. Use edit().")
         if "relativity" not in given or given[:, 0].is_duplicated().any():
             raise ClaimframeError(f"The frame of {name!r} needs each level once, and 'relativity'.")
         keys = given[:, 0].to_list()
@@ -174,7 +181,7 @@ def typed_table(name: str, given: Mapping[object, float] | pl.DataFrame) -> Rate
     )
     axis = Axis(name, "text", levels=tuple(dict.fromkeys(map(level_text, keys))))
     for ordered in (Axis(name, "number"), Axis(name, "date")):
-        starts = sorted(as_number(ordered, key) for key in keys if not isinstance(key, bool))
-        if starts and not np.isnan(starts).any():
-            axis = replace(ordered, edges=tuple(starts[1:]))
+        lows = sorted(as_number(ordered, key) for key in keys if not isinstance(key, bool))
+        if lows and not np.isnan(lows).any():
+            axis = replace(ordered, edges=tuple(lows[1:]))
     return RateTable((axis,), np.nan_to_num(typed_relativities((axis,), given), nan=1.0))

@@ -9,7 +9,7 @@ in closed form, and the estimate is the average of the means, weighted by the li
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -20,6 +20,26 @@ from claimframe.ratemaking.tariff._rating import Axis
 # The sizes: variances of a table's log relativities, each as likely as any other beforehand.
 VARIANCES = np.geomspace(0.005, 2.5, 28) ** 2
 _MOST_PATTERNS = 150  # of a pair's table. The rest are too rough to be told from noise.
+
+
+class Shape(NamedTuple):
+    """How an effect may run along bands, as shares of its variance, and how likely that is."""
+
+    line: float = 0
+    bends: float = 0  # of a slope that wanders
+    walk: float = 0  # a random walk, which can take steps
+    alone: float = 0  # each band stands out by itself
+    chance: float = 1
+
+
+_WALK = Shape(walk=1, chance=0.3)
+_SHAPES = (
+    Shape(line=0.9, bends=0.1, chance=0.3),
+    Shape(line=0.5, bends=0.5, chance=0.38),
+    _WALK,
+    Shape(walk=0.9, alone=0.1, chance=0.018),  # a jagged table has to prove itself
+    Shape(walk=0.5, alone=0.5, chance=0.002),
+)
 
 
 class Estimate(NamedTuple):
@@ -34,7 +54,8 @@ class Estimate(NamedTuple):
 def _scaled(patterns: Floats, shares: Floats) -> Floats:
     """Return patterns, one a column, with a mean of 0 and a total variance of 1."""
     centred = patterns - shares @ patterns
-    return centred / np.sqrt(max(float(shares @ (centred**2).sum(axis=1)), 1e-12))
+    variance = float(shares @ (centred**2).sum(axis=1))
+    return np.asarray(centred / np.sqrt(max(variance, 1e-12)))
 
 
 def _principal(patterns: Floats, shares: Floats) -> Floats:
@@ -45,55 +66,61 @@ def _principal(patterns: Floats, shares: Floats) -> Floats:
     return np.asarray(directions[:, is_kept] * np.sqrt(variances[is_kept]))
 
 
-def shapes_of(axis: Axis, weights: Floats, *, in_pair: bool = False) -> list[Floats]:
-    """Return the shapes that a factor's effect may have, each as patterns with independent sizes.
+def _patterns(axis: Axis, shares: Floats, mix: Shape, missing: float) -> Floats:
+    """Return a factor's effect as patterns with independent sizes, one a column.
 
-    Along bands, it may be a straight line that bends slowly, a random walk, or a walk on which each
-    band also stands out by itself. Missing values are no band's neighbour.
+    Args:
+        missing: The size of the effect of a missing value, which is no band's neighbour.
     """
-    shares = weights / weights.sum()
-    alone = np.eye(axis.size)[:, weights > 0]
-    if not axis.is_ordered or not axis.edges:
-        return [_principal(alone, shares)]
-    bands = np.arange(axis.size)[:, None]
-    is_band = bands < axis.missing
+    alone = np.eye(axis.size)[:, shares > 0]
+    if not axis.edges:
+        return _principal(alone, shares)
+    bands = np.arange(axis.size, dtype=float)[:, None]
+    is_band, steps = bands < axis.missing, np.arange(1, axis.missing)
     inner = shares * is_band[:, 0] / max(shares[:-1].sum(), 1e-12)
-
-    def part(patterns: Floats, variance: float) -> Floats:
-        return np.asarray(_scaled(patterns, inner) * is_band * np.sqrt(variance))
-
-    steps = np.arange(1, axis.missing)
-    walk, line = (bands >= steps) * 1.0, bands * 1.0
-    bends = np.maximum(bands - steps + 1.0, 0)
-    bends -= (
-        line * (inner @ (_scaled(line, inner) * bends)) / (inner @ (_scaled(line, inner) * line))
+    line, bends = _scaled(bands, inner), np.maximum(bands - steps + 1, 0)
+    kinds: tuple[Any, ...] = (
+        line,
+        bends - line * (inner @ (line * bends)),
+        (bands >= steps).astype(float),
+        alone,
     )
-    mixes = [[part(line, 0.5), part(bends, 0.5)], [part(walk, 1)]]
-    if not in_pair:
-        mixes += [[part(line, 0.9), part(bends, 0.1)], [part(walk, 0.9), part(alone, 0.1)]]
-        mixes += [[part(walk, 0.5), part(alone, 0.5)]]
-    missing = ~is_band * (1.0 if in_pair else 2.0) * (weights[-1] > 0)
-    return [_principal(np.hstack([*mix, missing]), shares) for mix in mixes]
+    parts = [
+        _scaled(patterns, inner) * is_band * np.sqrt(share)
+        for patterns, share in zip(kinds, mix, strict=False)
+        if share
+    ]
+    return _principal(np.hstack([*parts, ~is_band * missing * (shares[-1] > 0)]), shares)
 
 
-def pair_shapes(first: Sequence[Floats], second: Sequence[Floats]) -> list[Floats]:
-    """Return products of two factors' patterns. They hold nothing that a single factor can say."""
-    shapes = []
-    for at in range(max(len(first), len(second))):
-        one, other = first[min(at, len(first) - 1)], second[min(at, len(second) - 1)]
-        sizes = np.outer((one**2).sum(axis=0), (other**2).sum(axis=0))
-        # Patterns of one size are kept or dropped together, since their order is arbitrary.
-        least = np.sort(sizes, axis=None)[::-1][:_MOST_PATTERNS][-1] * (1 - 1e-6)
-        rows, columns = np.nonzero(sizes >= max(least, 1e-4 * sizes.max()))
-        shapes.append((one[:, None, rows] * other[None, :, columns]).reshape(-1, len(rows)))
-    return shapes
+def single_prior(axis: Axis, exposure: Floats) -> Prior:
+    if not axis.edges:
+        return Prior()
+    shapes = [_patterns(axis, exposure / exposure.sum(), shape, 2) for shape in _SHAPES]
+    return Prior(shapes, [shape.chance for shape in _SHAPES])
+
+
+def side_patterns(axis: Axis, exposure: Floats) -> Floats:
+    return _patterns(axis, exposure / exposure.sum(), _WALK, 1)
+
+
+def pair_prior(one: Floats, other: Floats) -> Prior:
+    """Return products of two sides' patterns, which hold nothing that a single factor can say."""
+    sizes = np.outer((one**2).sum(axis=0), (other**2).sum(axis=0))
+    # Patterns of one size are kept or dropped together, since their order is arbitrary.
+    least = np.sort(sizes, axis=None)[::-1][:_MOST_PATTERNS].min(initial=np.inf) * (1 - 1e-6)
+    rows, columns = np.nonzero(sizes >= least)
+    if len(rows) > 2 * _MOST_PATTERNS:  # two factors of many levels
+        return Prior()
+    products = one[:, None, rows] * other[None, :, columns]
+    return Prior([products.reshape(len(one) * len(other), len(rows))])
 
 
 class Prior:
     """The prior of one table. Without shapes its levels are independent, and may be many."""
 
-    def __init__(self, shapes: Sequence[Floats] = ()) -> None:
-        self.shapes = shapes
+    def __init__(self, shapes: Sequence[Floats] = (), chances: Sequence[float] = (1,)) -> None:
+        self.shapes, self._log_chances = shapes, np.log(chances)[:, None]
         self.weight: Floats | None = None
         self._rotated: list[tuple[Floats, Floats]] = []
 
@@ -112,16 +139,22 @@ class Prior:
             means.append(VARIANCES[:, None] * scores / spread)
             evidence.append((means[-1] @ scores - np.log(spread).sum(axis=1)) / 2)
             freedom.append((1 - 1 / spread).sum(axis=1))
-        chances, total = _chances(np.array(evidence))
+        chances, total = _chances(evidence + self._log_chances)
         parts = zip(self._rotated, chances, means, strict=True)
-        fitted = sum(patterns @ (chance @ mean) for (_, patterns), chance, mean in parts)
+        fitted = np.sum([patterns @ (chance @ mean) for (_, patterns), chance, mean in parts], 0)
         fitted += score.sum() / self.weight.sum()
         return Estimate(fitted, total, chances, float((chances * freedom).sum()))
 
     def covariance(self, chances: Floats) -> Floats:
         """Return the prior's covariance, averaged as the estimate was."""
-        parts = zip(self.shapes, chances @ VARIANCES, strict=True)
+        parts = zip(self.shapes, typical_variances(chances), strict=True)
         return np.asarray(sum(variance * shape @ shape.T for shape, variance in parts))
+
+
+def typical_variances(chances: Floats) -> Floats:
+    """Return each shape's chance times its size. A mean of sizes would be ruled by the largest."""
+    of_shapes = np.maximum(chances.sum(axis=1), 1e-300)
+    return np.asarray(of_shapes * np.exp(chances @ np.log(VARIANCES) / of_shapes))
 
 
 def _rotated(shape: Floats, weight: Floats) -> tuple[Floats, Floats]:
@@ -145,4 +178,4 @@ def _independent(score: Floats, weight: Floats) -> Estimate:
 
 def _chances(evidence: Floats) -> tuple[Floats, float]:
     total = float(logsumexp(evidence))
-    return np.exp(evidence - total), total - float(np.log(evidence.size))
+    return np.exp(evidence - total), total - float(np.log(len(VARIANCES)))

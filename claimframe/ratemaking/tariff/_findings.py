@@ -37,7 +37,7 @@ def _move_together(cells: Cells, axes: Sequence[Axis], pair: tuple[int, int]) ->
     is_known = (sample[0] < axes[pair[0]].missing) & (sample[1] < axes[pair[1]].missing)
     bands = [side[is_known] for side in sample]
     is_varied = all(axes[k].is_ordered for k in pair) and all(len(np.unique(b)) > 2 for b in bands)
-    return is_varied and bool(abs(np.corrcoef(*bands)[0, 1]) > _ALIKE)
+    return is_varied and bool(abs(np.corrcoef(np.array(bands, dtype=float))[0, 1]) > _ALIKE)
 
 
 def overlaps(
@@ -84,7 +84,7 @@ def of_rows(totals: Totals, claim_cells: Cells | None, cap: float) -> list[Code]
         found.append(Code("claims_without_exposure", finding, share >= _MATERIAL, remedy=remedy))
     if claim_cells is None:
         return found
-    unknown = 1 - claim_cells.weight.sum() / totals.claims
+    unknown = 1 - float(claim_cells.weight.sum()) / totals.claims
     if unknown > 1e-9:
         finding = f"{unknown:.1%} of the claims have no amount. They count as average claims."
         remedy = "Fill in 0 for a claim that cost nothing."
@@ -96,7 +96,7 @@ def of_rows(totals: Totals, claim_cells: Cells | None, cap: float) -> list[Code]
             f"{excess / totals.amount:.1%} of the amount."
         )
         found.append(Code("large_claims_spread", finding, remedy="Set the cap with large=."))
-    stray = totals.amount - claim_cells.uncapped.sum()
+    stray = totals.amount - float(claim_cells.uncapped.sum())
     if abs(stray) > 1e-9 * totals.amount:
         finding = (
             f"Amounts that are negative or have no claim come to {amount_in_words(stray)} "
@@ -112,13 +112,19 @@ def of_fit(design: Design, models: Sequence[Model]) -> list[Code]:
     found = []
     if not all(model.has_settled for model in models):
         finding = "The fit was still moving when it stopped, so the relativities are approximate."
-        remedy = "Leave out factors that overlap, or give smooth=True."
+        remedy = "Leave out factors that overlap, or give fewer bands with bands=."
         found.append(Code("tariff_not_settled", finding, True, remedy=remedy))
+    for k, typed in design.fixed.items():
+        axis, is_free = design.axes[k], np.isnan(typed[: design.axes[k].missing])
+        if axis.is_ordered and is_free.any() and (~is_free).sum() > 1:
+            bands = listed([axis.labels[at] for at in np.flatnonzero(~is_free)])
+            finding = f"{axis.column!r} is fixed in the bands {bands}, and fitted in all others."
+            remedy = "If the keys of fixed= were to start bands, give them in bands= too."
+            found.append(Code("partly_fixed", finding, remedy=remedy))
     for model in models:
         for term in model.terms:
-            is_nil = term.logs < np.log(1e-7)
-            if term.prior is None and is_nil.any():
-                cells = np.argwhere(is_nil.reshape([axis.size for axis in term.axes]))
+            if term.prior is None and term.is_nil.any():
+                cells = np.argwhere(term.is_nil.reshape([axis.size for axis in term.axes]))
                 name = " by ".join(axis.column for axis in term.axes)
                 first = ", ".join(a.labels[k] for a, k in zip(term.axes, cells[0], strict=True))
                 finding = (

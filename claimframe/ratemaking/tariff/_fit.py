@@ -24,7 +24,7 @@ from claimframe.ratemaking.tariff._bands import axis_of, typed_relativities
 from claimframe.ratemaking.tariff._model import sums
 from claimframe.ratemaking.tariff._policies import Policies, Spread
 from claimframe.ratemaking.tariff._rating import Axis
-from claimframe.ratemaking.tariff._search import MOST_PAIR_LEVELS, Design, fitted_model
+from claimframe.ratemaking.tariff._search import MOST_PAIR_CELLS, Design, can_pair, fitted_model
 from claimframe.ratemaking.tariff._tables import tabulated
 from claimframe.ratemaking.tariff._tariff import Tariff
 
@@ -66,7 +66,8 @@ def fit_tariff(
         interactions: "auto" searches for pairs. Or list them, as in `[("age", "power")]`.
         bands: By factor, the edges at which bands start, or the number of bands.
         monotone: By factor, "increasing" or "decreasing". Such a factor enters no pair.
-        fixed: By factor, relativities that stay as typed. Such a factor enters no pair.
+        fixed: By factor, relativities that stay as typed. It becomes a factor if it is none, and
+            enters no pair.
         large: The size at which a claim is capped. The excess is spread over all policies. "auto"
             caps one claim in 200, and none if `smooth=False`.
         strict: Raise instead of warning.
@@ -78,6 +79,7 @@ def fit_tariff(
         ['frequency', 'severity', 'pure_premium']
     """
     names = names_of(factors, "factors")
+    names += [name for name in fixed if name not in names] if isinstance(fixed, Mapping) else []
     given = {"claims": claims, "exposure": exposure, "amount": amount}
     roles = {role: name for role, name in given.items() if name is not None or role == "claims"}
     if not names or {claims, amount} & {*names}:
@@ -97,7 +99,7 @@ def fit_tariff(
         book = Policies(table, names, roles)  # type: ignore[arg-type]
     if not book.totals.claims:
         raise ClaimframeError(f"No row of {table.what} has both exposure and a claim to fit.")
-    axes = [_axis(book, name, bands.get(name), fixed.get(name)) for name in names]
+    axes = [_axis(book, name, bands.get(name), fixed.get(name), smooth) for name in names]
     cells = book.frequency_cells(axes)
     cap, claim_cells = math.inf, None
     if amount is not None:
@@ -114,7 +116,7 @@ def fit_tariff(
     kept = {*held, *directions, *(k for pair in pairs or () for k in pair)}
     repeats, found = _findings.overlaps(cells, axes, kept, smooth=smooth)
     exposures = [sums(p, cells.weight, a.size) for p, a in zip(cells.positions, axes, strict=True)]
-    design = Design(axes, exposures, smooth, pairs, directions, held, repeats)
+    design = Design(axes, exposures, smooth, pairs, directions, held, repeats, totals.claims)
     _check_fixed(design)
     models = [fitted_model(cells, design, is_gamma=False)]
     if claim_cells is not None:
@@ -159,12 +161,17 @@ def _by_factor(option: str, given: Mapping[str, Any] | None, names: list[str]) -
     return given or {}
 
 
-def _axis(book: Policies | SparkPolicies, name: str, bands: object, fixed: object) -> Axis:
+def _axis(
+    book: Policies | SparkPolicies, name: str, bands: object, fixed: object, smooth: bool
+) -> Axis:
     keys = fixed if isinstance(fixed, Mapping) else ()
-    axis = axis_of(name, book.kinds[name], book.exposure_by(name), bands, keys)
-    if name in book.singles:  # 0.7 in single precision is a little under 0.7, and yet in its band
-        return replace(axis, edges=tuple(min(e, float(np.float32(e))) for e in axis.edges))
-    return axis
+    values, weights = book.exposure_by(name)
+    if name not in book.singles:
+        return axis_of(name, book.kinds[name], (values, weights), bands, keys, smooth=smooth)
+    # In single precision 0.7 is a little under 0.7. It must start a band, and also fall in it.
+    values = values.cast(pl.Float32).cast(pl.String).cast(pl.Float64)
+    axis = axis_of(name, book.kinds[name], (values, weights), bands, keys, smooth=smooth)
+    return replace(axis, edges=tuple(min(edge, float(np.float32(edge))) for edge in axis.edges))
 
 
 def _direction(axis: Axis, given: object) -> int:
@@ -191,12 +198,11 @@ def _pairs(given: object, axes: list[Axis], held: set[int]) -> list[tuple[int, i
                 f'interactions= takes "auto", None or pairs as in [("a", "b")], not {given!r}.'
             )
         first, second = map(names.index, _by_factor("interactions", dict.fromkeys(pair), names))
-        for k in (first, second):
-            if k in held or len(axes[k].levels) > MOST_PAIR_LEVELS:
-                raise ClaimframeError(
-                    f"{names[k]!r} cannot be in a pair, which takes no factor that is monotone or "
-                    f"fixed, or has over {MOST_PAIR_LEVELS} levels."
-                )
+        if held & {first, second} or not can_pair(axes[first], axes[second]):
+            raise ClaimframeError(
+                f"{pair[0]!r} and {pair[1]!r} cannot be in a pair. It takes no factor that is "
+                f"monotone or fixed, and has at most {MOST_PAIR_CELLS:,} cells."
+            )
         pairs.add((min(first, second), max(first, second)))
     return sorted(pairs)
 
@@ -216,6 +222,7 @@ def _claim_cap(large: object, sizes: Spread, *, smooth: bool) -> float:
     values, counts = (np.asarray(part)[sizes[0].to_numpy() > 0] for part in sizes)
     if large is None or not smooth or not len(values):
         return math.inf
-    size = values[np.searchsorted(np.cumsum(counts), _BELOW_LARGE * counts.sum() * (1 - 1e-9))]
+    below = _BELOW_LARGE * counts.sum() * (1 - 1e-9)
+    size = float(values[np.searchsorted(np.cumsum(counts), below)])
     step = 10.0 ** (math.floor(math.log10(size)) - 1)
     return math.ceil(size / step) * step  # up to two digits

@@ -44,8 +44,9 @@ class SparkPolicies:
         self.singles = {name for name in factors if table.table.schema[name] == pl.Float32}
         figures = {role: _known(table[name]) for role, name in roles.items()}
         self._exposure = figures.get("exposure", functions.lit(1.0))
-        self._claims, self._amount = figures["claims"], figures.get("amount")
-        has_exposure, amount = self._exposure > 0, figures.get("amount", functions.lit(0.0))
+        self._claims = figures["claims"]
+        self._amount = amount = figures.get("amount", self._claims)
+        has_exposure = self._exposure > 0
         faults = {}
         for role, number in figures.items():
             faults[f"{roles[role]!r} is infinite", "Correct it."] = functions.abs(number) == np.inf
@@ -53,7 +54,7 @@ class SparkPolicies:
                 faults[not_a_count(roles[role])] = number.isNull() | (number < 0)
         sums = [
             functions.sum(functions.when(part, column).otherwise(0.0))
-            for column in (self._claims, amount)
+            for column in (self._claims, figures.get("amount", functions.lit(0.0)))
             for part in (has_exposure, ~has_exposure)
         ]
         found = table.frame.agg(*sums, *map(functions.count_if, faults.values())).first()
@@ -78,8 +79,7 @@ class SparkPolicies:
         return _spread(self._with_amounts, self._amount / self._claims, self._claims, "amount")
 
     def frequency_cells(self, axes: Sequence[Axis]) -> Cells:
-        amounts = self._claims if self._amount is None else self._amount
-        return self._cells(self._rows, axes, self._exposure, self._claims, amounts)
+        return self._cells(self._rows, axes, self._exposure, self._claims, self._amount)
 
     def severity_cells(self, axes: Sequence[Axis], large: float) -> Cells:
         amounts = functions.greatest(self._amount, functions.lit(0.0))

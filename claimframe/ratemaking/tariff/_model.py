@@ -14,8 +14,8 @@ import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.optimize import isotonic_regression
 
-from claimframe._core._arrays import Floats
-from claimframe.ratemaking.tariff._credibility import VARIANCES, Estimate, Prior
+from claimframe._core._arrays import Flags, Floats
+from claimframe.ratemaking.tariff._credibility import Estimate, Prior, typical_variances
 from claimframe.ratemaking.tariff._policies import Cells, Positions
 from claimframe.ratemaking.tariff._rating import Axis
 
@@ -71,6 +71,10 @@ class Term:
     def size(self) -> int:
         return len(self.logs)
 
+    @property
+    def is_nil(self) -> Flags:
+        return np.less(self.logs, np.log(100 * _NEARLY_ZERO))
+
 
 class Model:
     def __init__(self, cells: Cells, *, is_gamma: bool) -> None:
@@ -94,10 +98,12 @@ class Model:
             (moving - term.steady, term.steady) if self.is_gamma else (term.steady - moving, moving)
         )
 
-    def weigh(self, term: Term, prior: Prior) -> tuple[Estimate, Floats]:
-        """Return the table's estimate with the others held, and its information."""
-        slope, weight = self.derivatives(term)
-        return prior.estimate(term.logs, slope / self.dispersion, weight / self.dispersion), weight
+    def _estimate(self, term: Term, prior: Prior, slope: Floats, weight: Floats) -> Estimate:
+        return prior.estimate(term.logs, slope / self.dispersion, weight / self.dispersion)
+
+    def evidence(self, term: Term) -> float:
+        """Return the logarithm of a table's Bayes factor, with the other tables held."""
+        return self._estimate(term, term.prior or Prior(), *self.derivatives(term)).evidence
 
     def move(self, term: Term, step: Floats) -> None:
         term.logs = term.logs + step
@@ -105,17 +111,21 @@ class Model:
 
     def update(self, term: Term) -> float:
         """Refit one table with the others held. Return the step's size, as a fall in deviance."""
+        slope, weight = self.derivatives(term)
         if term.prior is not None:
-            term.estimate, weight = self.weigh(term, term.prior)
+            term.estimate = self._estimate(term, term.prior, slope, weight)
             target = term.logs + (term.estimate.logs - term.logs).clip(-1, 1)
         else:
-            slope, weight = self.derivatives(term)
             ratio = np.divide(weight + slope, weight, out=np.ones(term.size), where=weight > 0)
             target = np.log(np.maximum(np.exp(term.logs) * ratio, _NEARLY_ZERO))
         if term.direction or term.fixed is not None:
             volume = weight if self.is_gamma else weight / np.exp(term.logs)
             target = np.log(_constrained(term, np.exp(target), volume + 1e-12 * volume.sum()))
         step = target - term.logs
+        if self.is_gamma:  # the base is free, so the whole table moves to where it balances
+            step += np.log((weight + slope) @ np.exp(-step) / weight.sum())
+        else:
+            step -= np.log(weight @ np.exp(step) / term.steady.sum())
         self.move(term, step)
         return float(weight @ step**2) / self.dispersion
 
@@ -153,13 +163,6 @@ class Model:
                 break
         self.dispersion = self._dispersion()
 
-    def balance(self) -> None:
-        """Move the base so that the likelihood's equation for it holds exactly."""
-        claims = float((self.cells.weight if self.is_gamma else self.cells.total).sum())
-        ratio = claims / float(self.moving.sum())
-        self.moving *= ratio
-        self.base *= 1 / ratio if self.is_gamma else ratio
-
     def _dispersion(self) -> float:
         """Return the single rows' squared errors over what a dispersion of 1 would give.
 
@@ -193,7 +196,7 @@ class Model:
             both = crossed(one.position, one.size, other.position, other.size)
             matrix[rows, columns] = sums(both, weight, one.size * other.size).reshape(one.size, -1)
         diagonal = np.concatenate([sums(term.position, weight, term.size) for term in terms])
-        return matrix + matrix.T + np.diag(diagonal)
+        return np.asarray(matrix + matrix.T + np.diag(diagonal))
 
     def covariances(self) -> list[Floats]:
         """Return the posterior covariance of each table's logarithms, or only its diagonal.
@@ -206,7 +209,7 @@ class Model:
         weight = self.cells.weight if self.is_gamma else self.moving
         found: dict[Term, Floats] = {}
         for group in filter(None, [joint, *([term] for term in self.terms if term not in joint)]):
-            if group[0].size >= _MOST_JOINT:
+            if group is not joint and not (group[0].prior and group[0].prior.shapes):
                 information = self.derivatives(group[0])[1] / self.dispersion
                 found[group[0]] = 1 / (information + 1 / _prior_variance(group[0]))
                 continue
@@ -222,7 +225,7 @@ class Model:
 
 
 def _prior_variance(term: Term) -> float:
-    return float(term.estimate.chances.sum(axis=0) @ VARIANCES) if term.estimate else _VAGUE
+    return float(typical_variances(term.estimate.chances).sum()) if term.estimate else _VAGUE
 
 
 def _prior_covariance(term: Term) -> Floats:
@@ -236,10 +239,16 @@ def _prior_covariance(term: Term) -> Floats:
 
 
 def _parameters(term: Term) -> Floats:
-    """Return which parameter moves each position. The fixed share one, and the empty have none."""
-    is_fixed = np.zeros(term.size, bool) if term.fixed is None else ~np.isnan(term.fixed)
-    is_free = ~is_fixed & (term.steady > 0) & (term.logs > np.log(10 * _NEARLY_ZERO))
-    return np.column_stack([np.eye(term.size)[:, is_free], is_fixed])
+    """Return which parameter moves each position. The fixed share one.
+
+    A position without claims stays at nearly zero, by sharing that of the largest.
+    """
+    number = np.arange(term.size)
+    if term.fixed is not None:
+        number[~np.isnan(term.fixed)] = -1
+    is_nil = (number >= 0) & ((term.steady == 0) | term.is_nil)
+    number[is_nil] = number[np.argmax(term.steady * ~is_nil)]
+    return np.asarray(number[:, None] == np.unique(number), dtype=float)
 
 
 def _constrained(term: Term, rates: Floats, volume: Floats) -> Floats:

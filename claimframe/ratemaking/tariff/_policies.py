@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ Positions: TypeAlias = NDArray[np.unsignedinteger[Any]]
 Spread: TypeAlias = tuple[pl.Series, Floats]  # distinct values in order, and the weight of each
 
 EXPOSURE, CLAIMS, AMOUNT = "\0exposure", "\0claims", "\0amount"
+_NUMBER = r"^\s*[-+]?\p{Sc}?\s?\d[\d.,'’\s]*([eE][-+]?\d+|\p{Sc})?\s*$|^(?i:nan)$"
 _TEXTS = (pl.String, pl.Categorical, pl.Enum)
 
 
@@ -61,15 +63,22 @@ def kind_of(table: Table, name: str) -> Kind:
     )
 
 
+def _is_category(data: Any, name: str) -> bool:
+    """Whether pandas marks a column as unordered, which is lost if its categories are numbers."""
+    is_pandas = type(data).__module__.startswith("pandas")
+    dtype = data.dtypes.get(name) if is_pandas else None
+    return str(dtype) == "category" and not getattr(dtype, "ordered", True)
+
+
 def _typed(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:
     """Return a factor of a text file as numbers or dates, if that is what it plainly holds."""
     if rows[name].dtype != pl.String:
         return rows[name]
     column = table.guess_types(table.keys(rows.select(name), [name]), [name]).to_series()
     texts = column.drop_nulls().unique() if column.dtype == pl.String else pl.Series([""])
-    is_number = texts.str.contains(r"^\s*[-+]?\d[\d.,]*([eE][-+]?\d+)?\s*$|^(?i:nan)$")
-    if is_number.all() and not texts.str.contains(r"^0\d").any():  # 01234 is a code
-        return rows.select(table.number(name)).to_series()
+    if texts.str.contains(_NUMBER).all() and not texts.str.contains(r"^0\d").any():  # 01234: a code
+        with suppress(ClaimframeError):  # and so is 1.2.3
+            return rows.select(table.number(name)).to_series()
     if texts.str.contains("^(?i:true|false)$").all():
         return column.str.to_lowercase()
     return column
@@ -78,9 +87,9 @@ def _typed(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:
 def rated_rows(policies: object, axes: Sequence[Axis]) -> pl.DataFrame:
     """Return the columns that the axes read, each in a type that its axis can compare."""
     names = list(dict.fromkeys(axis.column for axis in axes))
-    table = open_table(policies, "the policies").select({"factors": names})
+    table = open_table(policies, "the policies").select({name: name for name in names})
     rows = table.collect(table.frame, streaming=False)
-    columns = {}
+    columns: dict[str, pl.Series] = {}
     for axis in axes:
         column = rows[axis.column]
         if axis.kind in ("whole", "number"):
@@ -94,8 +103,6 @@ def rated_rows(policies: object, axes: Sequence[Axis]) -> pl.DataFrame:
                 f"The tariff takes {axis.column!r} as dates, but {table.what} has {column.dtype}. "
                 "Give dates, or text such as 2026-01-31."
             )
-        if axis.levels and {*axis.levels} <= {"true", "false"} and column.dtype in _TEXTS:
-            column = column.cast(pl.String).str.to_lowercase()
         columns.setdefault(
             axis.column, column if column.count() else pl.Series([None] * len(column))
         )
@@ -107,6 +114,8 @@ class Policies:
 
     def __init__(self, whole: Table, factors: Sequence[str], roles: Mapping[str, str]) -> None:
         table = whole.select({"factors": factors, **roles})
+        unordered = [n for n in factors if _is_category(whole.source.data, whole.column(n))]
+        table = replace(table, frame=table.frame.cast(dict.fromkeys(unordered, pl.String)))
         compact = [n for n in factors if table.schema[n] == pl.String and not table.untyped]
         rows = table.collect(
             table.frame.with_columns(pl.col(n).cast(pl.Categorical) for n in compact)
@@ -126,7 +135,9 @@ class Policies:
         has_exposure = rows[EXPOSURE] > 0
         amounts = figures.get(AMOUNT, pl.zeros(rows.height, eager=True))
         parts = (has_exposure, ~has_exposure)
-        self.totals = Totals(*(c.filter(p).sum() for c in (rows[CLAIMS], amounts) for p in parts))
+        self.totals = Totals(
+            *(float(c.filter(p).sum()) for c in (rows[CLAIMS], amounts) for p in parts)
+        )
         self._rows = rows if has_exposure.all() else rows.filter(has_exposure)
 
     def exposure_by(self, name: str) -> Spread:
@@ -173,7 +184,8 @@ def positions_of(rows: pl.DataFrame, axis: Axis) -> Positions:
     numbers = distinct.to_physical().to_numpy()
     lookup = np.full(int(numbers.max()) + 2, axis.missing, dtype=small)
     lookup[numbers] = distinct.to_frame().select(axis.position()).to_series().to_numpy()
-    return lookup[column.to_physical().cast(pl.UInt32).fill_null(len(lookup) - 1).to_numpy()]
+    codes = column.to_physical().cast(pl.UInt32).fill_null(len(lookup) - 1)
+    return np.asarray(lookup[codes.to_numpy()])
 
 
 def cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[Any, Any]:
@@ -187,7 +199,7 @@ def cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[
         span *= axis.size
     order = np.argsort(key)
     key = key[order]
-    is_first = np.concatenate([[True], key[1:] != key[:-1]])
+    is_first = np.concatenate([key[:1] >= 0, key[1:] != key[:-1]])
     key[order] = np.cumsum(is_first) - 1
     return key, order[is_first]
 

@@ -29,7 +29,8 @@ class Axis:
 
     Attributes:
         edges: Ascending. Band k holds `edges[k - 1] <= value < edges[k]`, and the ends are open.
-        levels: Of text. They are compared exactly, and a boolean is "true" or "false".
+        levels: Of text. They are compared exactly. A flag's are "true" and "false", which also
+            match in capitals, and as 1 and 0.
     """
 
     column: str
@@ -40,6 +41,10 @@ class Axis:
     @property
     def is_ordered(self) -> bool:
         return self.kind != "text"
+
+    @property
+    def is_flag(self) -> bool:
+        return bool(self.levels) and {*self.levels} <= {"true", "false"}
 
     @property
     def missing(self) -> int:
@@ -78,6 +83,8 @@ class Axis:
     def value(self) -> pl.Expr:
         """Return the column as it is compared: as text, or as a number that is null if missing."""
         column = pl.col(self.column)
+        if self.is_flag:
+            return column.cast(pl.String).str.to_lowercase().replace({"1": "true", "0": "false"})
         if not self.is_ordered:
             return column.cast(pl.String)
         days = column.cast(pl.Date).to_physical() if self.kind == "date" else column

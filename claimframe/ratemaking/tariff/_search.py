@@ -5,20 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.ratemaking.tariff._bands import coarser, within
-from claimframe.ratemaking.tariff._credibility import Prior, pair_shapes, shapes_of
+from claimframe.ratemaking.tariff._credibility import Prior, pair_prior, side_patterns, single_prior
 from claimframe.ratemaking.tariff._model import Model, Term, crossed, sums
-from claimframe.ratemaking.tariff._policies import Cells
+from claimframe.ratemaking.tariff._policies import Cells, Positions
 from claimframe.ratemaking.tariff._rating import Axis
 
-PAIR_BANDS = 12
-MOST_PAIR_LEVELS = 60
-_MOST_PAIRS = 12
+_PAIR_BANDS = (8, 24)  # the fewest and the most on each side. More claims can tell more apart.
+_FEW_BANDS = 4  # beside a factor of many levels, where no cell borrows from its neighbours
+MOST_PAIR_CELLS = 20_000
+_MANY_LEVELS = 60
+_MOST_PAIRS = 20
 _LEAST_EVIDENCE = 2.0  # the logarithm of the Bayes factor with which a pair enters
+_EVIDENCE_A_CELL = 0.002  # and a long table must be worth its reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,7 @@ class Design:
     directions: Mapping[int, int]
     fixed: Mapping[int, Floats]
     repeats: Sequence[int]
+    claims: float
 
 
 def fitted_model(cells: Cells, design: Design, *, is_gamma: bool) -> Model:
@@ -46,7 +51,8 @@ def fitted_model(cells: Cells, design: Design, *, is_gamma: bool) -> Model:
     Factors with very many levels come last. A postcode would otherwise take up, with much noise,
     what a few bands of density or of latitude and longitude can say.
     """
-    model, late = Model(cells, is_gamma=is_gamma), []
+    model = Model(cells, is_gamma=is_gamma)
+    late: list[Term] = []
     numbers = [k for k in range(len(design.axes)) if k not in design.repeats]
     for k in sorted(numbers, key=lambda k: (not design.axes[k].is_ordered, design.axes[k].column)):
         axis = design.axes[k]
@@ -55,8 +61,8 @@ def fitted_model(cells: Cells, design: Design, *, is_gamma: bool) -> Model:
         if k in design.fixed:  # what is typed is all in the frequency
             term.fixed = design.fixed[k] * 0 + 1 if is_gamma else design.fixed[k]
         if design.smooth:
-            term.prior = Prior(shapes_of(axis, design.exposures[k]) if axis.edges else ())
-        is_late = design.smooth and len(axis.levels) > MOST_PAIR_LEVELS
+            term.prior = single_prior(axis, design.exposures[k])
+        is_late = design.smooth and len(axis.levels) > _MANY_LEVELS
         (late if is_late else model.terms).append(term)
     pairs = _Pairs(model, design)
     if design.smooth:
@@ -66,13 +72,34 @@ def fitted_model(cells: Cells, design: Design, *, is_gamma: bool) -> Model:
     if not design.smooth:
         model.solve_plain()
     free = [k for k in numbers if k not in design.fixed and k not in design.directions]
-    if design.pairs is None:
-        pairs.search([k for k in free if design.axes[k].missing > 1 and pairs.can_hold(k)])
-    model.terms += late
+    free = [k for k in free if design.pairs is None and design.axes[k].missing > 1]
+    candidates = [
+        (a, b) for a, b in combinations(free, 2) if can_pair(design.axes[a], design.axes[b])
+    ]
+    many = {k for k in free if len(design.axes[k].levels) > _MANY_LEVELS}
+    pairs.search([pair for pair in candidates if not many & {*pair}])
+    if late:
+        model.terms += late
+        model.settle(1.0, 10)
+    pairs.search([pair for pair in candidates if many & {*pair}])
     if any(term.prior for term in model.terms):
         model.settle(0.02, 60)
-    model.balance()
     return model
+
+
+def can_pair(one: Axis, other: Axis) -> bool:
+    sides = [
+        min(axis.size, _FEW_BANDS + 1) if axis.is_ordered else axis.size for axis in (one, other)
+    ]
+    return sides[0] * sides[1] <= MOST_PAIR_CELLS
+
+
+class _Side(NamedTuple):
+    """A factor as it is in pairs. One with very many levels has no patterns."""
+
+    axis: Axis
+    position: Positions
+    patterns: Floats | None
 
 
 class _Pairs:
@@ -80,47 +107,44 @@ class _Pairs:
 
     def __init__(self, model: Model, design: Design) -> None:
         self.model, self.design = model, design
-        self._sides: dict[int, tuple[Axis, np.ndarray, list[Floats]]] = {}
+        self._sides: dict[tuple[int, int], _Side] = {}
 
-    def can_hold(self, k: int) -> bool:
-        return len(self.design.axes[k].levels) <= MOST_PAIR_LEVELS
-
-    def _side(self, k: int) -> tuple[Axis, np.ndarray, list[Floats]]:
-        if k not in self._sides:
+    def _side(self, k: int, bands: int) -> _Side:
+        if (k, bands) not in self._sides:
             fine, exposure = self.design.axes[k], self.design.exposures[k]
-            axis = coarser(fine, exposure, PAIR_BANDS)
+            axis = coarser(fine, exposure, bands)
             merged = within(fine, axis).astype(np.min_scalar_type(axis.size))
-            shapes = shapes_of(axis, sums(merged, exposure, axis.size), in_pair=True)
-            self._sides[k] = axis, merged[self.model.cells.positions[k]], shapes
-        return self._sides[k]
+            is_many = len(axis.levels) > _MANY_LEVELS
+            patterns = None if is_many else side_patterns(axis, sums(merged, exposure, axis.size))
+            self._sides[k, bands] = _Side(axis, merged[self.model.cells.positions[k]], patterns)
+        return self._sides[k, bands]
 
     def term(self, pair: tuple[int, int], *, is_smooth: bool = True) -> Term:
-        (one, rows, first), (other, columns, second) = map(self._side, sorted(pair))
+        bands = int(np.clip(self.design.claims**0.5 / 6, *_PAIR_BANDS))
+        if any(len(self.design.axes[k].levels) > _MANY_LEVELS for k in pair):
+            bands = _FEW_BANDS
+        (one, rows, first), (other, columns, second) = (self._side(k, bands) for k in pair)
         term = self.model.term((one, other), crossed(rows, one.size, columns, other.size))
-        term.prior = Prior(pair_shapes(first, second)) if is_smooth else None
+        if is_smooth:
+            term.prior = Prior() if first is None or second is None else pair_prior(first, second)
         return term
 
-    def _evidence(self, pair: tuple[int, int]) -> tuple[float, Term]:
-        term = self.term(pair)
-        assert term.prior is not None
-        return self.model.weigh(term, term.prior)[0].evidence, term
+    def _merit(self, term: Term) -> float:
+        return self.model.evidence(term) - _LEAST_EVIDENCE - term.size * _EVIDENCE_A_CELL
 
-    def search(self, factors: Sequence[int]) -> None:
+    def search(self, pairs: Sequence[tuple[int, int]]) -> None:
         """Add the pair with the most evidence, again and again.
 
         A pair's evidence seldom grows when another enters, so only the leader's is worked out anew.
         """
-        waiting = {pair: self._evidence(pair)[0] for pair in combinations(factors, 2)}
-        added = 0
-        while waiting and added < _MOST_PAIRS:
+        waiting = {pair: self._merit(self.term(pair)) for pair in pairs}
+        most = len(self.model.terms) + _MOST_PAIRS
+        while waiting and max(waiting.values()) > 0 and len(self.model.terms) < most:
             pair = max(waiting, key=waiting.__getitem__)
-            if waiting.pop(pair) < _LEAST_EVIDENCE:
-                break
-            evidence, term = self._evidence(pair)
-            if evidence < max([_LEAST_EVIDENCE, *waiting.values()]):
-                waiting[pair] = evidence
-                continue
-            self.model.terms.append(term)
-            self.model.update(term)
-            self.model.settle(1.0, 1)
-            added += 1
+            term = self.term(pair)
+            waiting[pair] = self._merit(term)
+            if waiting[pair] > 0 and waiting[pair] == max(waiting.values()):
+                del waiting[pair]
+                self.model.terms.append(term)
+                self.model.update(term)
+                self.model.settle(1.0, 1)

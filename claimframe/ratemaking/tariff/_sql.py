@@ -39,7 +39,9 @@ class Dialect:
     def tests(self, axis: Axis) -> list[tuple[str, int]]:
         """Return conditions with their positions. The first that holds counts; the last is ELSE."""
         value = self.value(axis)
-        if axis.unseen is not None:
+        if axis.is_flag:
+            tests = [f"LOWER({value}) IN ('{word}', '{word == 'true':d}')" for word in axis.levels]
+        elif axis.unseen is not None:
             tests = [f"{value} = {self.text(level)}" for level in axis.levels]
         elif axis.kind == "date":
             tests = [f"{value} < DATE '{axis.written(edge)}'" for edge in axis.edges]

@@ -17,8 +17,8 @@ from claimframe._core._exhibit import Exhibit, Result
 from claimframe._core._notes import Notes, warn
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data, FilePath
-from claimframe.io.saving._documents import save
-from claimframe.io.saving._stored import loading, save_table
+from claimframe.io.saving._documents import load, save
+from claimframe.io.saving._stored import loading, save_table, stored_facts
 from claimframe.ratemaking.tariff._bands import typed_relativities, typed_table
 from claimframe.ratemaking.tariff._findings import unseen_levels
 from claimframe.ratemaking.tariff._policies import rated_rows
@@ -31,6 +31,11 @@ from claimframe.ratemaking.tariff._tables import never_seen
 _LOG = {"table": pl.String, "level": pl.String, "before": pl.Float64, "after": pl.Float64}
 _LOG |= {"reason": pl.String}
 _EXPERIENCE = ("exposure", "claims", "observed", "fitted", "lower", "upper")
+_CAPTION = (
+    "The rate for one unit of exposure is the base times a relativity from each table. Observed "
+    "and fitted rates, and the 95% range from lower to upper, are those of the fit, before any "
+    "edit or rebalancing."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -238,9 +243,16 @@ class Tariff(Result):
                 for its exposure. By default it is this tariff. Rows without one do not count.
             cap: The most that any policy's rate may move from its current one: 0.1, or the two
                 limits as in `(-0.05, 0.15)`. The base makes up for what the cap takes. The cap is
-                then part of the rate, in the place of any earlier one.
+                then part of the rate, and moves with any later change. A new `current` or `cap`
+                replaces it.
         """
         target = 1 + check_number("change", change, above=-1)
+        reason = f"Rebalanced to a change of {change:+.2%}"
+        if (old := self.rating.cap) and current is None and cap is None:  # all move alike
+            moved = replace(old, lowest=old.lowest * target, highest=old.highest * target)
+            rating = Rating(self.base * target, self.rating.tables, moved)
+            entry = (None, "base", self.base, rating.base, f"{reason}, and the cap with it.")
+            return replace(self, rating=rating, log=self._logged([entry]))
         current = self if current is None else current
         if isinstance(current, Tariff):
             require_same(
@@ -255,8 +267,9 @@ class Tariff(Result):
         rows = replace(self, rating=replace(free, cap=limits))._rows(policies, *more)
         scale, held = balancing_scale(rows, free, limits, target)
         rating = Rating(free.base * scale, free.tables, None if cap is None else limits)
-        reason = f"Rebalanced to a change of {change:+.2%}"
-        if cap is not None:
+        if cap is None and old:
+            reason += ", without the earlier cap"
+        elif cap is not None:
             reason += f", with each policy's from {limits.lowest - 1:+.1%} to "
             reason += f"{limits.highest - 1:+.1%}. That holds {held:.1%} of the policies"
         log = self._logged([(None, "base", self.base, rating.base, f"{reason}.")])
@@ -283,7 +296,9 @@ class Tariff(Result):
 
     @classmethod
     def load(cls, path: FilePath) -> Tariff:
-        """Return a tariff that was saved as Parquet. `cf.load` opens every format."""
+        """Return a saved tariff."""
+        if stored_facts(path) is None and isinstance(tariff := load(path), cls):
+            return tariff
         with loading(path, "Tariff") as (_, facts):
             return cls._restored(**facts["tariff"])
 
@@ -329,4 +344,7 @@ class Tariff(Result):
         if cap := self.rating.cap:
             figures["Cap on a policy's change"] = f"{cap.lowest - 1:+.1%} to {cap.highest - 1:+.1%}"
         tables |= {"edits": self.log} if self.log.height else {}
-        return Exhibit("Tariff", tables, figures, self.assumptions, notes=self.notes)
+        captions = {"summary": _CAPTION} if self.experience else {}
+        return Exhibit(
+            "Tariff", tables, figures, self.assumptions, notes=self.notes, captions=captions
+        )
