@@ -105,8 +105,9 @@ def test_a_line_that_is_missing_from_the_last_loss_run_warns():
         return claims.agg(pl.col("paid", "case").sum()).with_columns(booked=date(year, 12, 31))
 
     runs = pl.concat(map(run, range(2020, 2025)))
-    with pytest.warns(cf.ClaimframeWarning, match="segment_stops.*marine"):
-        history(runs.filter(~MARINE | (MONTH < "2024")), cumulative=True)
+    with pytest.warns(cf.ClaimframeWarning, match="segment_stops"):
+        found = history(runs.filter(~MARINE | (MONTH < "2024")), cumulative=True)
+    assert "marine" in found.notes.filter(code="segment_stops")["message"][0]
     with pytest.warns(cf.ClaimframeWarning, match="data_ends_early"):
         history(runs.filter(MONTH < "2024"), cumulative=True)
 

@@ -52,7 +52,7 @@ class Book:
         ):
             sheet.write(row, column, value, style)
         else:
-            sheet.write_string(row, column, str(value), style)
+            put_text(sheet, row, column, str(value), style)
 
     def add_sheet(self, name: str) -> Any:
         """Add a sheet under a name that Excel allows, and that no other has in any case."""
@@ -80,6 +80,14 @@ class Book:
             self.put(sheet, 0, position, column.name, bold=True, bottom=1, align=align)
             for row, value in enumerate(column, 1):
                 self.put(sheet, row, position, value, **look)
+
+
+def put_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    # Older versions of XlsxWriter take such a string for their own markup, and do not escape it.
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, column, text, style)
 
 
 def number_format(column: pl.Series, table: str = "") -> str:

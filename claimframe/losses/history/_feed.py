@@ -1,6 +1,8 @@
-"""A history's rows counted by month, for the checks of a feed."""
+"""The checks of a history's feed: its rows counted by month, and claims that leave its runs."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,7 +12,9 @@ from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe.losses._claims import Claims
 from claimframe.losses.history._columns import Columns
+from claimframe.losses.history._findings import Finding
 from claimframe.losses.history._history import ORIGIN
+from claimframe.losses.history._positions import Positions, previous
 from claimframe.losses.history._sorted_rows import SortedRows
 from claimframe.losses.history._valuations import Valuations
 from claimframe.triangles.checks._feed import (
@@ -23,18 +27,23 @@ from claimframe.triangles.checks._feed import (
     feed_faults,
     late_start,
     missing_years,
+    still_runs,
+    stopped_origins,
 )
 from claimframe.triangles.periods._months import months_of_days
 from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs
 
 _MOST_CELLS = 10_000_000
 _STEP = 3  # months, in which a late start is looked for
+_MOVED = "\0moved"
+_LEAST_UNCHANGED = 10  # rows of open claims, which show that a run lists them all
 
 
-def rows_by_month(ordered: SortedRows, claims: Claims) -> pl.DataFrame:
+def rows_by_month(ordered: SortedRows, claims: Claims, runs: Positions | None) -> pl.DataFrame:
     """Return keys, the quarter of loss `ORIGIN`, and `MONTH`, `ROWS` and `LAST_DAY`.
 
-    A book of many segments is counted without its keys.
+    Rows that were read as positions come as `runs`, and `_MOVED` counts those whose first amount
+    has changed. A book of many segments is counted without its keys.
     """
     quarter = months_of_days(claims.days("A feed")) // _STEP
     month = months_of_days(ordered.day)
@@ -55,6 +64,11 @@ def rows_by_month(ordered: SortedRows, claims: Claims) -> pl.DataFrame:
         pl.Series(ROWS, rows[filled]),
         pl.Series(LAST_DAY, last_day[filled], pl.Int32),
     ]
+    if runs is not None:
+        amount = next(iter(runs.amounts.values()))
+        has_moved = amount != previous(amount, runs.is_first)
+        moved = np.bincount(ordered.at_day_ends(cell)[has_moved], minlength=len(rows))
+        columns.append(pl.Series(_MOVED, moved[filled]))
     return claims.segments.label(segment, columns) if has_keys else pl.DataFrame(columns)
 
 
@@ -84,12 +98,56 @@ def faults_of(
         runs = runs[:-1]  # as_of is a few days after the last run
     as_of = valuations.last_day if valuations.is_cut else None
     confirm = None if columns.cumulative else confirm
-    faults = feed_faults(counted.drop(ORIGIN), as_of, confirm, runs.tolist())
-    if columns.cumulative or valuations.known_from or columns.stated.records_from:
+    monthly = counted.drop(ORIGIN, _MOVED, strict=False)
+    faults = feed_faults(monthly, as_of, confirm, runs.tolist())
+    if columns.cumulative:
+        if len(runs) and not faults:
+            faults = still_runs(monthly.with_columns(counted[_MOVED].alias(ROWS)), runs.tolist())
         return faults
     counted = counted.filter(pl.col(LAST_DAY) <= valuations.last_day)
     segments, segment = Segments.of(counted, [key for key in columns.by if key in counted.columns])
-    valued = counted[MONTH].to_numpy() // _STEP * _STEP + _STEP - 1
-    origin, rows = counted[ORIGIN].to_numpy(), floats(counted[ROWS])
+    month, origin, rows = (
+        counted[MONTH].to_numpy(),
+        counted[ORIGIN].to_numpy(),
+        floats(counted[ROWS]),
+    )
+    valued = month // _STEP * _STEP + _STEP - 1
+    if not faults and len(rows):  # by whole quarters, which run back from the last month
+        ends = month + (month.max() - month) % _STEP
+        faults = stopped_origins(segments, segment, origin, ends, rows, _STEP, _STEP)
+    if valuations.known_from or columns.stated.records_from:
+        return faults
     faults += missing_years(segments, segment, origin, rows)
     return late_start(segments, segment, origin, valued, rows, _STEP, _STEP) + faults
+
+
+def dropped_out(positions: Positions, ordered: SortedRows, as_of: int | None) -> Finding:
+    """Find the open claims that have no row at the last valuation.
+
+    Some systems list a claim only when it changes. So the reserves that are left behind count only
+    where open claims are more often listed unchanged than left out of a run and listed again.
+    """
+    paid, reported = positions.amounts["paid"], positions.amounts["reported"]
+    day, is_first = positions.day, positions.is_first
+    days = np.flatnonzero(np.bincount(day - day.min())) + day.min()
+    months = months_of_runs(days)
+    run_of_day = np.zeros(np.ptp(days) + 1, dtype=np.int64)
+    run_of_day[days - days[0]] = np.unique(months, return_inverse=True)[1]
+    run = run_of_day[day - days[0]]
+    last_run = run.max()
+    if as_of is not None:
+        last_run = (np.unique(months) <= months_of_days(np.array([as_of]))[0]).sum() - 1
+    reserve = np.abs(reported - paid)
+    goes_on = np.roll(~is_first & (run <= last_run), -1)
+    is_open = (reserve > 0) & (run <= last_run)
+    skips = is_open & goes_on & (np.roll(run, -1) > run + 1)
+    stays = is_open & goes_on & (np.roll(paid, -1) == paid) & (np.roll(reported, -1) == reported)
+    is_left = is_open & ~goes_on
+    is_absent = is_left & (run < last_run)
+    lists_all = stays.sum() >= max(skips.sum(), _LEAST_UNCHANGED)
+    is_absent &= lists_all or 2 * is_absent.sum() <= is_left.sum()
+    found = Finding.of(
+        "claim_dropped_out", is_absent, lambda row: ordered.name_claim(positions.claim[row])
+    )
+    amount = float(reserve[is_absent].sum()) if lists_all else 0.0
+    return replace(found, amount=amount, of_amount=float(reserve[is_left].sum()))

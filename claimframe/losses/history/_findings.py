@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from claimframe._core._arrays import Flags
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code
+from claimframe._core._words import amount_in_words
 
 _TOO_FEW_TO_JUDGE = 10
 
 
 class _Kind(NamedTuple):
-    """A finding warns once it holds for more than `warns_above` of the cases looked at."""
+    """A finding warns once it holds for more than `warns_above` of the cases looked at.
+
+    If it has an amount, that is the share of the amounts.
+    """
 
     message: str
     remedy: str = ""
@@ -35,9 +39,11 @@ _KINDS = {
     ),
     "repeated_position": _Kind("A position is repeated in {rows}, and counts once."),
     "claim_dropped_out": _Kind(
-        "The last valuation lacks {claims}, though a case reserve was left. Each keeps its last "
-        "position.",
-        "Add a row for any that was settled.",
+        "The last valuation lacks {claims}, though a case reserve was left{amount}. Each keeps its "
+        "last position.",
+        "Add a row for any that was settled. Check that the run is whole, and that no claim has "
+        "changed its number.",
+        warns_above=0.02,
     ),
     "blank_amount": _Kind("An amount is blank in {rows}, and is taken as no movement, or as 0."),
     "unknown_amount": _Kind(
@@ -68,6 +74,8 @@ class Finding:
     count: int
     among: int
     example: str
+    amount: float = 0.0
+    of_amount: float = 0.0
 
     @classmethod
     def of(
@@ -82,23 +90,29 @@ def codes_of(findings: Iterable[Finding]) -> list[Code]:
     """Return the notes. Findings of one name, from parts of a table, add up."""
     whole: dict[str, Finding] = {}
     for found in findings:
-        earlier = whole.get(found.name, replace(found, count=0, among=0))
+        earlier = whole.get(found.name, Finding(found.name, 0, 0, ""))
         whole[found.name] = Finding(
             found.name,
             earlier.count + found.count,
             earlier.among + found.among,
             earlier.example or found.example,
+            earlier.amount + found.amount,
+            earlier.of_amount + found.of_amount,
         )
     codes = []
     for found in whole.values():
         kind = _KINDS[found.name]
         can_judge = found.count >= _TOO_FEW_TO_JUDGE or kind.warns_above == 0
-        warns = can_judge and found.count > kind.warns_above * found.among
+        part, total = (
+            (found.amount, found.of_amount) if found.of_amount else (found.count, found.among)
+        )
+        warns = can_judge and part > kind.warns_above * total
         if found.count and (warns or kind.is_noted):
             such_as = f" (such as {found.example})"
             message = kind.message.format(
                 claims=counted(found.count, "claim") + such_as,
                 rows=counted(found.count, "row") + such_as,
+                amount=f", of {amount_in_words(part)} in all" if found.amount else "",
             )
             codes.append(Code(found.name, message, serious=warns, remedy=kind.remedy))
     return codes

@@ -19,7 +19,7 @@ from claimframe.io.parsing._keys import check_twins
 from claimframe.losses._claims import Claims, free_name, reading_notes
 from claimframe.losses.history._closings import closings_of, read_status
 from claimframe.losses.history._columns import Columns, Days, days_in, optional_days
-from claimframe.losses.history._feed import confirmer, faults_of, rows_by_month
+from claimframe.losses.history._feed import confirmer, dropped_out, faults_of, rows_by_month
 from claimframe.losses.history._findings import Finding, codes_of
 from claimframe.losses.history._history import FEATURE, History, Outline
 from claimframe.losses.history._positions import Positions
@@ -65,7 +65,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
         amounts=amounts,
     )
     if columns.cumulative and len(amounts) > 1:
-        findings.append(_dropped_out(positions, ordered))
+        findings.append(dropped_out(positions, ordered, columns.as_of))
 
     closings = _closings(ordered, columns, positions, earliest)
     if columns.expenses is not None:
@@ -81,7 +81,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
         reported_on=_report_days(ordered, columns, earliest),
         closings=closings,
     )
-    by_month = partial(rows_by_month, ordered, claims)
+    by_month = partial(rows_by_month, ordered, claims, positions if columns.cumulative else None)
     return Reading(history, dates, findings, by_month, confirmer(ordered, columns.by))
 
 
@@ -208,15 +208,6 @@ def _dates(
         valuation_months=valuation.months,
         inception_months=inception_months,
     )
-
-
-def _dropped_out(positions: Positions, ordered: SortedRows) -> Finding:
-    """Where most open claims have a row at the last valuation, find those that have none."""
-    last = np.roll(positions.is_first, -1)
-    has_reserve = (positions.amounts["reported"] != positions.amounts["paid"])[last]
-    is_absent = has_reserve & (positions.day[last] < positions.day.max())
-    are_snapshots = 2 * is_absent.sum() <= has_reserve.sum()
-    return Finding.of("claim_dropped_out", is_absent & are_snapshots, ordered.name_claim)
 
 
 def _report_days(ordered: SortedRows, columns: Columns, earliest: Ints) -> Ints:

@@ -55,26 +55,34 @@ def still_diagonals(contents: Contents) -> list[Code]:
             return late
     diagonal = (valued - valued.min()) // calendar.step
     size = int(segment.max()) + 1, int(diagonal.max()) + 1
-    moving, still = (
-        np.bincount(segment * size[1] + diagonal, flags, size[0] * size[1]).reshape(size)
-        for flags in (has_moved, is_still)
+    counts = np.array(
+        [
+            np.bincount(segment * size[1] + diagonal, flags, size[0] * size[1]).reshape(size)
+            for flags in (has_moved, has_moved & (position > 0), is_still)
+        ],
+        dtype=np.int64,
     )
-    return _first_gap(grid, moving.astype(np.int64), still.astype(np.int64), int(valued.min()))
+    whole_book, start = counts.sum(axis=1, keepdims=True), int(valued.min())
+    return _first_gap(grid, counts, start) or _first_gap(grid, whole_book, start)
 
 
-def _first_gap(grid: Grid, moving: Ints, still: Ints, first_month: int) -> list[Code]:
-    """The counts are of cells, `(segment, diagonal)`."""
+def _first_gap(grid: Grid, counts: Ints, first_month: int) -> list[Code]:
+    """`counts` has the cells that move, those of them past their first age, and the still ones.
+
+    Each of the three is `(segment, diagonal)`.
+    """
+    moving, developing, still = counts
     padded = np.pad(moving, [(0, 0), (_DIAGONALS_BEFORE, 0)])
     usual = np.min([padded[:, lag : lag + moving.shape[1]] for lag in range(_DIAGONALS_BEFORE)], 0)
     # Among many segments and diagonals, some will be empty by chance.
-    is_gap = (moving == 0) & (still >= usual) & (usual >= _BUSY + np.log(len(moving)))
+    is_gap = (developing == 0) & (still >= usual) & (usual >= _BUSY + np.log(len(moving)))
     if not is_gap.any():
         return []
     segment, diagonal = np.argwhere(is_gap)[0]
     whose = f"the segment {grid.segments.name(segment)}" if len(moving) > 1 else "the data"
     day = day_in_words(end_date(first_month + diagonal * grid.calendar.step))
     finding = (
-        f"No amount of {whose} moves in the step to {day}, after at least "
+        f"No amount of {whose} develops in the step to {day}, after at least "
         f"{counted(int(usual[segment, diagonal]), 'cell')} moved in each of the steps before."
     )
     if (others := int(is_gap.sum()) - 1) > 0:

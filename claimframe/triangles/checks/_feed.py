@@ -114,6 +114,26 @@ def feed_faults(
     return gaps + ([] if confirm is None else _doubled(periods, confirm))
 
 
+def still_runs(moved: pl.DataFrame, runs: Sequence[int]) -> list[Code]:
+    """Warn of a loss run in which nothing moves. The table counts the claims that do as `ROWS`."""
+    periods = _periods(moved, int(first_days(runs[-1] + 1)) - 1, runs)
+    if periods is None:
+        return []
+    expected = _expected(periods)
+    is_still = (periods.rows == 0) & (expected >= _BUSY)
+    is_still[:, :2] = False  # the first run has all that came before it
+    if not is_still.any():
+        return []
+    series = int(is_still.any(axis=1).argmax())
+    run = int(np.flatnonzero(is_still[series])[-1])
+    finding = (
+        f"{periods.whose(series)} has no movement {periods.span(run, run)}, where about "
+        f"{expected[series, run]:,.0f} claims usually move."
+    )
+    remedy = "Check that this loss run is not the one before it under a new date, or left blank."
+    return [Code("period_missing", finding, serious=True, remedy=remedy)]
+
+
 def _periods(monthly: pl.DataFrame, as_of: int | None, runs: Sequence[int]) -> _Periods | None:
     month, last_day = (monthly[name].to_numpy().astype(np.int64) for name in (MONTH, LAST_DAY))
     last_whole = month.max() if as_of is None else months_of_days(np.array([as_of + 1]))[0] - 1
@@ -300,6 +320,51 @@ def missing_years(segments: Segments, segment: Ints, origin: Ints, rows: Floats)
         "or more."
     )
     remedy = "Load the missing rows, unless no business was written for that year."
+    return [Code("period_missing", finding, serious=True, remedy=remedy)]
+
+
+def stopped_origins(
+    segments: Segments,
+    segment: Ints,
+    origin: Ints,
+    valued: Ints,
+    rows: Floats,
+    grain: int,
+    step: int,
+) -> list[Code]:
+    """Warn of busy origins that have no rows in the last step, as when a file is cut short.
+
+    The arrays are those of `late_start`. An origin should keep the share of its rows of the step
+    before that the two origins before it kept at that age, and that of a year before.
+    """
+    if not len(rows):
+        return []
+    first, lags = int(origin.min()), sorted({1, 2, 12 // grain})
+    back, place = (valued.max() - valued) // step, (origin - first) // grain
+    shape = int(segment.max()) + 1, int(place.max()) + 1, lags[-1] * grain // step + 2
+    is_recent = back < shape[2]
+    counts = np.zeros(shape)
+    np.add.at(counts, (segment[is_recent], place[is_recent], back[is_recent]), rows[is_recent])
+    earlier = np.pad(counts, [(0, 0), (lags[-1], 0), (0, 0)])
+    expected = counts[:, :, 1]
+    for lag in lags:
+        peer = earlier[:, lags[-1] - lag :, lag * grain // step :][:, : shape[1]]
+        expected = np.minimum(expected, counts[:, :, 1] * peer[:, :, 0] / peer[:, :, 1].clip(1))
+        expected = np.minimum(expected, peer[:, :, 0])
+    has_stopped = (counts[:, :, 0] == 0) & (expected >= 2 * _BUSY)
+    if not has_stopped.any():
+        return []
+    at = int(has_stopped.any(axis=1).argmax())
+    is_general = has_stopped.any(axis=1).sum() > 1 or shape[0] == 1
+    is_counted = has_stopped.any(axis=0) if is_general else has_stopped[at]
+    oldest = day_of(first_days(first + int(is_counted.argmax()) * grain).item())
+    periods = counted(int(is_counted.sum()), "period")
+    finding = (
+        f"{'The data' if is_general else 'The segment ' + segments.name(at)} has no rows in the "
+        f"step to {day_in_words(end_date(valued.max()))} for {periods} of loss from "
+        f"{day_in_words(oldest)} on, where at least {expected[has_stopped].sum():,.0f} are usual."
+    )
+    remedy = "Check that the latest file is whole, unless those claims were commuted or sold."
     return [Code("period_missing", finding, serious=True, remedy=remedy)]
 
 

@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._notes import Code
 from claimframe._core._words import amount_in_words, day_in_words
 from claimframe.triangles.checks._diagonals import first_segments
@@ -34,7 +34,7 @@ def out_of_scale(contents: Contents) -> list[Code]:
         is_apart = len(grid.segments) <= _JUDGED_APART
         moves = {n: contents.values[n].of_block(block, cumulative=False) for n in names}
         moves = {n: m if is_apart else m.sum(axis=2, keepdims=True) for n, m in moves.items()}
-        rising = [n for n in names if (moves[n] < 0).sum() <= _SELDOM_FALLS * (moves[n] > 0).sum()]
+        rising = [n for n in names if _seldom_falls(block, moves[n])]
         if not rising or len(block.origin_months) < 4:
             continue
         is_odd, moved, usual = zip(*(_diagonals(block, moves[n]) for n in rising), strict=True)
@@ -53,6 +53,17 @@ def out_of_scale(contents: Contents) -> list[Code]:
     return []
 
 
+def _seldom_falls(block: Block, moves: Floats) -> bool:
+    """The diagonal with the most falls does not count, since it may be the faulty one."""
+    falls = np.bincount(_diagonal_of(block, moves).ravel(), (moves < 0).sum(axis=2).ravel())
+    return bool(falls.sum() - falls.max() <= _SELDOM_FALLS * (moves > 0).sum())
+
+
+def _diagonal_of(block: Block, moves: Floats) -> Ints:
+    calendar, (origins, ages, _) = block.grid.calendar, moves.shape
+    return np.add.outer(np.arange(origins) * calendar.grain // calendar.step, np.arange(ages))
+
+
 def _diagonals(block: Block, moves: Floats) -> tuple[Flags, Floats, Floats]:
     """Return whether each `(diagonal, series)` is out of scale, its total, and the usual one.
 
@@ -66,7 +77,7 @@ def _diagonals(block: Block, moves: Floats) -> tuple[Flags, Floats, Floats]:
     earlier = np.stack([padded[lags[-1] - lag :][:origins] for lag in lags])
     least, most = earlier.min(axis=0), earlier.max(axis=0)
     is_judged = (least > 0) & np.isfinite(moves) & (np.arange(ages) > 0)[:, None]
-    diagonal = np.add.outer(np.arange(origins) * calendar.grain // calendar.step, np.arange(ages))
+    diagonal = _diagonal_of(block, moves)
     place = diagonal[:, :, None] * count + np.arange(count)
 
     def sums(values: Floats | Flags, where: Flags = is_judged) -> Floats:
@@ -83,7 +94,8 @@ def _diagonals(block: Block, moves: Floats) -> tuple[Flags, Floats, Floats]:
         for at in map(tuple, np.argwhere(is_total_far & (far >= _MOST_CELLS * cells))):
             # At most the chance that so many of its cells are so far out.
             odds = math.log(math.comb(int(cells[at]), int(far[at])))
-            odds += far[at] * math.log(max(chance[at], _LEAST_CHANCE))
+            floor = _LEAST_CHANCE / 2 if moved[at] < -low[at] else _LEAST_CHANCE  # a deep fall
+            odds += far[at] * math.log(max(chance[at], floor))
             is_odd[at] = odds < math.log(_FALSE_ALARMS / np.count_nonzero(cells))
     has_moved = sums(np.abs(moves), np.isfinite(moves)) > 0  # or else the period is missing
     return is_odd & has_moved, moved, (low + high) / 2
