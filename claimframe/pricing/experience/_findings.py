@@ -20,6 +20,7 @@ from claimframe.pricing.base._layer_notes import (
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._missing_losses import note_cells, note_missing_losses
+from claimframe.pricing.experience._odd_years import note_odd_years
 from claimframe.pricing.experience._underwriting_years import note_policy_term
 from claimframe.pricing.treaties._meeting import already_ceded, split_events
 from claimframe.pricing.treaties._treaty import Layer
@@ -94,6 +95,7 @@ def check_burning_cost(costing: Costing, approach: BurningCost) -> None:
     note_layers(notes, TOP_NOT_REACHED, has_top & ~years.reach_top())
     note_missing_losses(record, layers, notes)
     note_gaps(record, notes)
+    note_odd_years(record, years.on_level_premium / years.covered.clip(1e-9), notes)
     _note_part_years(years, notes)
     note_policy_term(record, notes, is_developed=approach.development is not None)
     for code in already_ceded(record.claims.basis, layers) + split_events(record.claims, layers):
@@ -128,8 +130,11 @@ def _note_part_years(years: AsIfYears, notes: Notes) -> None:
     found = price_notes()
     note_part_years(record, found)
     for code, segment, places in found._entries:  # a running year's premium is not cut
-        stays = code.serious | ~is_running[segment, places["year"] - record.years.labels[0]]
-        notes.add(code, segment[stays], year=places["year"][stays])
+        if code.serious or "year" not in places:
+            notes.add(code, segment, **places)
+        else:
+            stays = ~is_running[segment, places["year"] - record.years.labels[0]]
+            notes.add(code, segment[stays], year=places["year"][stays])
 
 
 def _note_spread(costing: Costing, years: AsIfYears, average: str) -> None:

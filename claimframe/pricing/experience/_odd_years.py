@@ -1,0 +1,84 @@
+"""A year of a busy record whose losses or premium are missing, or are in another unit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from claimframe._core._arrays import Flags, Floats
+from claimframe._core._notes import Code, Notes
+from claimframe.losses._experience import Experience
+from claimframe.pricing.base._layer_notes import note_sized
+
+_ENOUGH = 10  # claims in a year, to judge it by
+_BUSY = 20  # claims in a year, of which chance never leaves none
+_ALIKE = 3  # years whose counts differ by less are of the same book, from the same threshold
+_OTHER_UNIT = 30
+
+EMPTY = Code(
+    "period_missing",
+    "The year has no losses, while those beside it have about {size:,.0f} each. It counts as free "
+    "of losses.",
+    serious=True,
+    remedy="Load its losses, or leave out its premium.",
+)
+ODD_LOSSES = Code(
+    "period_out_of_scale",
+    "The year's typical loss is {size:,.3g} times that of the years beside it.",
+    serious=True,
+    remedy="Check the unit and the currency of its losses.",
+)
+ODD_PREMIUM = Code(
+    "period_out_of_scale",
+    "The year's premium on level is {size:,.3g} times that of the years beside it, for about as "
+    "many losses.",
+    serious=True,
+    remedy="Check the unit and the currency of its premium.",
+)
+
+
+def note_odd_years(record: Experience, premium: Floats, notes: Notes) -> None:
+    """The claims are trended, and `premium` is on level. An event's claims come in a cluster."""
+    claims, year = record.claims, record.years.labels
+    if len(year) < 3 or "event" in claims.columns:
+        return
+    is_positive = claims.amount > 0
+    weight = np.where(is_positive, np.minimum(claims.weight, 1), 0.0)
+    count = record.sums(weight)
+    if count.max(initial=0) < _ENOUGH:
+        return
+    beside = _beside(count)
+    fewest, most = beside.min(axis=0), beside.max(axis=0)
+    is_inside = (year > year[0]) & (year < year[-1]) & record.in_use
+    with np.errstate(all="ignore"):
+        is_small = premium * _ALIKE < _beside(premium).min(axis=0)
+        is_empty = is_inside & (count == 0) & (fewest >= _BUSY) & (most < _ALIKE * fewest)
+        note_sized(notes, EMPTY, is_empty & ~is_small, beside.mean(axis=0), year=year)
+
+        fewest, most = np.minimum(fewest, count), np.maximum(most, count)
+        is_judged = (fewest >= _ENOUGH) & (most < _ALIKE * fewest)
+        logs = np.log(np.where(is_positive, claims.amount, 1.0))
+        mean = record.sums(logs * weight) / count
+        squares = record.sums(logs**2 * weight) / count
+        # Six standard errors of the difference, where the sizes vary widely.
+        by_chance = 6 * np.sqrt(2 * (squares - mean**2).clip(0) / fewest)
+        if claims.valued is not None:  # a history's last year may hold mere token reserves
+            mean[:, -1] = np.maximum(mean[:, -1], mean[:, -2])
+        for code, level, slack in (
+            (ODD_LOSSES, mean, by_chance),
+            (ODD_PREMIUM, np.log(premium), 0),
+        ):
+            gap = level - _beside(level)
+            is_odd = is_judged & _stands_out(gap, np.maximum(np.log(_OTHER_UNIT), slack))
+            note_sized(notes, code, is_odd, np.exp(gap.mean(axis=0)), year=year)
+
+
+def _beside(yearly: Floats) -> Floats:
+    """Return the figures of each year's two nearest years, `(2, segment, year)`."""
+    year = np.arange(yearly.shape[1])
+    before, after = year - 1, year + 1
+    before[0], after[-1] = 2, year[-1] - 2
+    return np.stack([yearly[:, before], yearly[:, after]])
+
+
+def _stands_out(gap: Floats, limit: Floats) -> Flags:
+    return np.asarray((gap > limit).all(axis=0) | (gap < -limit).all(axis=0))
