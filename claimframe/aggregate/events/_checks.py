@@ -34,6 +34,7 @@ _CORRELATED = re.compile(r"(std?(dev)?|sd|sigma)(c|cor.*)|cor[a-z]*(std?(dev)?|s
 _ROWS_LOOKED_AT = 200_000
 _MATERIAL = 0.01  # of the losses
 _FEWEST_YEARS = 30  # with losses, from which their numbers show how many were simulated
+_QUICK_LOOK = 100_000  # rows, which usually show that there is no gap
 _NO_CHANCE = 1e-9
 
 
@@ -192,16 +193,21 @@ def _is_one_in(weight: float, years: int) -> bool:
 
 
 def note_empty_years(table: Table, year: pl.Series, years: int) -> None:
-    """Warn if the losses stop so long before the last year that `years` must be too large."""
-    reached = int(year.to_numpy().max()) + 1
-    if reached > (1 - _MATERIAL) * years:
-        return
-    with_losses = year.n_unique()
-    if with_losses >= _FEWEST_YEARS and (reached / years) ** with_losses < _NO_CHANCE:
+    """Warn of a run of years without losses that is too long for chance, as of a missing file."""
+    numbers = year.to_numpy()
+    for some in (numbers[:: len(numbers) // _QUICK_LOOK + 1], numbers):
+        bounds = np.concatenate([[-1], np.unique(some), [years]])
+        at = int(np.diff(bounds).argmax())
+        share = (bounds[at + 1] - bounds[at] - 1) / years
+        if share < _MATERIAL:
+            return
+    with_losses = len(bounds) - 2
+    places = 1 if at == with_losses else with_losses  # where such a run could have fallen
+    if with_losses >= _FEWEST_YEARS and places * (1 - share) ** with_losses < _NO_CHANCE:
         code = Code(
             "years_without_losses",
-            f"The losses all fall in the first {reached:,} of {years:,} years. The others "
-            f"count as loss-free, which lowers the mean by {1 - reached / years:.0%}.",
+            f"The years {bounds[at] + 2:,} to {bounds[at + 1]:,} of {years:,} have no losses. They "
+            f"count as loss-free, which lowers the mean by {share:.0%}.",
             serious=True,
             remedy="Check years=, and that the table is whole.",
         )

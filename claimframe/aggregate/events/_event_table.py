@@ -37,6 +37,7 @@ from claimframe.aggregate.events._ord import read_ord
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._reading import read_rated, read_simulated
 from claimframe.aggregate.events._simulated import SimulatedEvents
+from claimframe.aggregate.model._counted import _LEAST_RESCALING
 from claimframe.aggregate.model._inputs import HasOwnLaws
 from claimframe.aggregate.model._sampled import reach_of
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
@@ -305,10 +306,12 @@ class EventTable(HasOwnLaws, Result):
         """
         factors = per_segment(factor, "factor", self._segments, is_money=False)
         by = " to ".join(f"{one:g}" for one in dict.fromkeys([factors.min(), factors.max()]))
+        keeps_scale = (np.abs(np.log(factors)) < np.log(_LEAST_RESCALING)).all()
+        unit = self._stated.unit if keeps_scale else None
         return replace(
             self,
             _events=self._events.scaled(factors[self._events.segment]),
-            _stated=replace(self._stated, cover_limit=None),
+            _stated=replace(self._stated, cover_limit=None, unit=unit),
             _choices=(*self._choices, f"multiplied by {by}"),
         )
 
@@ -361,6 +364,13 @@ class EventTable(HasOwnLaws, Result):
     def _whole(self) -> EventTable:
         """The sum, kept since its secondary uncertainty takes a while to tabulate."""
         return self.sum() if self.by else self
+
+    @property
+    def _largest(self) -> float:
+        """The largest loss that any event can cause."""
+        return float(
+            self._events.rows["amount" if self.years else "maximum"].to_numpy().max(initial=0)
+        )
 
     def _pair(self, number: int) -> tuple[CountLaw, Law]:
         return self._events.pair(number)

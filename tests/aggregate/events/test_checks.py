@@ -67,6 +67,7 @@ def test_a_total_row_is_found():
         (YEARS.with_columns(PeriodWeight=0.001), "weights_unused"),
         (YEARS.with_columns(w=pl.col("year") / YEARS["year"].unique().sum()), "weights_unused"),
         (YEARS.filter(pl.col("year") <= 55), "years_without_losses"),
+        (YEARS.filter(~pl.col("year").is_between(30, 70)), "years_without_losses"),
     ],
 )
 def test_a_year_loss_table_that_means_something_else(rows, code):

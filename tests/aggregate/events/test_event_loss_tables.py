@@ -214,3 +214,8 @@ def test_a_total_with_secondary_uncertainty_is_saved(tmp_path):
     total = cf.compound(read(uncertain(3)))
     cf.save(total, tmp_path / "total.json")
     close(cf.load(tmp_path / "total.json").quantile(0.99), total.quantile(0.99))
+
+
+def test_a_change_of_scale_leaves_the_unit_unknown():
+    events = cf.EventTable.from_frame({"rate": [0.1], "loss": [5]}, unit="USD millions")
+    assert [events.scaled(by).basis.unit for by in (1.1, 1000)] == ["USD millions", None]
