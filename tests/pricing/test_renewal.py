@@ -177,3 +177,13 @@ def test_net_claims_need_a_net_profile():
     assert "profile_taken_as_net" not in cf.renewal(gross, layer, **job, strict=True).notes["code"]
     job["profile"]["share"] = [0.5]
     assert "profile_taken_as_net" in cf.renewal(net, layer, **job, strict=True).notes["code"]
+
+
+def test_a_gross_profile_expects_too_many_net_losses():
+    gross = losses_of([30, 50] * 20, date=[2020, 2021] * 20)
+    net, layer = cf.retained_losses(gross, cf.QuotaShare(share=0.5)), XL(limit=30, retention=20)
+    every_loss_40 = cf.ExposureCurve.from_severity(cf.Discrete(values=[40], probabilities=[1]))
+    job = {"profile": {"sum_insured": [100], "premium": [1600]}, "curve": every_loss_40}
+    with pytest.warns(cf.ClaimframeWarning, match="expects 20 more of them"):
+        cf.renewal(net, layer, **job, loss_ratio=0.5)
+    cf.renewal(net, layer, **job, loss_ratio=0.3, strict=True)

@@ -37,6 +37,7 @@ from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 from claimframe.pricing.base._checks import (
     claims_basis,
+    note_layers_out_of_scale,
     small_claims_missing,
     threshold_above_retention,
 )
@@ -226,6 +227,8 @@ def model_price(
         subject=subject,
         notes=notes,
     )
+    if isinstance(frequency, EventTable) and not found.mean.any():
+        note_layers_out_of_scale(costing, frequency._largest, "event")
     return reported(costing, strict=strict)
 
 

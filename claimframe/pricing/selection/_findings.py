@@ -8,6 +8,7 @@ from functools import partial
 from itertools import permutations
 
 import numpy as np
+from scipy import special
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._basis import meet
@@ -42,6 +43,7 @@ NET_PROFILE = Code(
     "The claims are net of reinsurance, so the profile is taken to be net too.",
     remedy="Give a gross profile net premiums, and a column share for what each risk keeps.",
 )
+_FAR_MORE, _BY_CHANCE = 1.5, 0.005  # of the losses seen; and the chance of seeing so few
 _MISSED_CLAIMS = 5
 _LARGER_RISK = 1.2
 _MUCH_OF_PROFILE = 0.02
@@ -66,6 +68,13 @@ WITHOUT_TAIL = Code(
     serious=True,
     remedy="Raise the model's frequency by as much, with fit.for_exposure().",
 )
+TOO_MANY_FOR_NET = Code(
+    "profile_looks_gross",
+    "The claims are net of reinsurance, and the profile expects {size:,.0f} more of them in the "
+    "layer than there were. If the profile is gross, the price is too high.",
+    serious=True,
+    remedy=NET_PROFILE.remedy,
+)
 ODD_TYPED_LOSS = Code(
     "typed_loss_out_of_scale",
     "The typed expected loss is {size:,.3g} times what the approaches give.",
@@ -88,18 +97,33 @@ def check_selection(selected: Costing, blend: Blend) -> None:
     technical = {name: one for name, one in weighted.items() if not isinstance(one.approach, Quote)}
     note_differences(notes, technical, rows, "initial_premium")
     note_dearer_layers(notes, blend)
-    _note_profile_of_net_book(notes, technical)
+    _note_profile_of_net_book(notes, technical, rows)
+    if blend.expected_in_experience is not None and len(weighted) < len(rows):
+        # In another unit, the other approaches may expect no losses, and so take all the weight.
+        for code in meet({_in_words(n): one.basis for n, one in blend.costings.items()}, ["unit"]):
+            notes.add(code, np.arange(len(selected.segments)))
 
 
-def _note_profile_of_net_book(notes: Notes, prices: Mapping[str, Costing]) -> None:
-    """A profile does not say whether it is net. Risks far larger than any claim's suggest not."""
-    net = [price for price in prices.values() if price.basis.cover == "net"]
-    for rating in (price for price in prices.values() if net and price.method == "exposure_rating"):
-        losses, share = net[0].assumptions.get("losses"), 0.0
+def _note_profile_of_net_book(
+    notes: Notes, prices: Mapping[str, Costing], rows: Mapping[str, Ints]
+) -> None:
+    """A profile does not say whether it is net. Larger risks, or far more losses, suggest not."""
+    net = next((name for name, price in prices.items() if price.basis.cover == "net"), None)
+    for name, rating in prices.items():
+        if net is None or rating.method != "exposure_rating":
+            continue
+        losses, share = prices[net].assumptions.get("losses"), 0.0
         if isinstance(rating.approach, ExposureRating) and losses is not None:
             share = _share_unseen(rating.approach.risks, latest_claims(losses, "A selection"))
         code = _gross_profile(share) if share > _MUCH_OF_PROFILE else NET_PROFILE
         notes.add(code, np.arange(len(rating.segments)))
+        past = past_of(prices[net])
+        has_shares = "share" in rating.assumptions["profile"].columns
+        if past is not None and not (code.serious or has_shares):
+            years = past.years_of_experience[rows[net]]
+            seen, expected = (prices[one].costs.count[rows[one]] * years for one in (net, name))
+            is_short = (expected > _FAR_MORE * seen) & (special.pdtr(seen, expected) < _BY_CHANCE)
+            note_sized(notes, TOO_MANY_FOR_NET, is_short, expected - seen)
 
 
 def _share_unseen(risks: Risks, claims: Claims) -> float:

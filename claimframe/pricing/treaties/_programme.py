@@ -141,7 +141,8 @@ def layers_of(treaty: Treaties, purpose: str) -> list[Layer]:
     if len(stages) > 1 or not layers:
         raise ClaimframeError(
             f"{purpose} prices one layer, or the layers of one tower. Apply what inures to them "
-            "first, with cf.retained_losses; for a proportional treaty use cf.treaty_account."
+            "first, with cf.retained_losses. For a proportional treaty, use cf.proportional_price "
+            "or cf.treaty_account."
         )
     return layers
 

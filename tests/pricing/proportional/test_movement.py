@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import polars as pl
 import pytest
 
@@ -88,3 +90,15 @@ def test_refusals():
     old = cf.proportional_price(reserve(unit="EUR"), HALF)
     with pytest.raises(cf.ClaimframeError, match="EUR thousands"):
         cf.proportional_price(reserve(unit="EUR thousands"), HALF, previous=old)
+
+
+def test_the_saved_sample_opens_whole():
+    price = cf.load(Path(__file__).parents[1] / "saved" / "format_1_proportional.price")
+    loads = price.build_up.select("attritional", "large", "catastrophe")
+    close(loads.row(0), [3.92 / 6, 50 / 2000, 40 / 2000])
+    close(price.at()["loss_ratio"], price.total["loss_ratio"], rtol=1e-5)
+    close(price.movement["volume"], price.movement["opening"])
+    assert price.outcomes.height == 7
+    treaty = price.layers[0]
+    later = cf.proportional_price(reserve(), treaty, cv=0.1, subject_premium=2000, previous=price)
+    close(later.movement["selection"], -price.movement["selection"], rtol=1e-5)
