@@ -124,12 +124,13 @@ def compare_tariffs(
     )
     actual, years = _experience(table, rows, roles, notes)
     with gathering(notes, 0), np.errstate(all="ignore"):
-        rates = {
-            name: floats(table.amounts(rows, one)) / years
-            if isinstance(one, str)
-            else floats(one.predict(policies)[one.measure])
+        predictions = {
+            name: one.predict(policies)
+            if isinstance(one, Tariff)
+            else pl.DataFrame({"pure_premium": floats(table.amounts(rows, one)) / years})
             for name, one in given.items()
         }
+        rates = {name: floats(predictions[name][_measure(one)]) for name, one in given.items()}
         levels = _levels(list(given.values()), policies)
     is_used = _usable(actual, years, rates.values(), notes)
     actual, years, levels = actual[is_used], years[is_used], [one.filter(is_used) for one in levels]
@@ -141,15 +142,21 @@ def compare_tariffs(
     flat_deviance = deviance(actual, years, flat, of_amounts=bool(amount))
     parts: dict[str, list[pl.DataFrame]] = {}
     for name, rate in rates.items():
-        one, balance = given[name], actual.sum() / (rate @ years)
-        is_as_fitted = _is_cost(one) and _measure(one) == measure == "frequency"
-        predicted, charged = rate * (1 if is_as_fitted else balance), rate * years
+        one = given[name]
+        # Counts judge the frequency of a tariff that has a severity too.
+        column = measure if isinstance(one, Tariff) and one.amount else _measure(one)
+        judged = floats(predictions[name][column])[is_used]
+        balance = actual.sum() / (judged @ years)
+        is_as_fitted = _is_cost(one) and column == measure == "frequency"
+        predicted, charged = judged * (1 if is_as_fitted else balance), rate * years
         if not _are_alike(given[first], one):
             charged *= (rates[first] @ years) / charged.sum()
             finding = f"{name!r} is on another level than {first!r}, so its changes add up to 0."
             notes.add(Code("same_total", finding, remedy="Rebalance it for an overall change."), 0)
-        rank = ranks(rate, years)
+        rank = ranks(judged, years)
         scored = book.with_columns(predicted=predicted * years, proposed=charged)
+        if name == first:
+            book = scored = scored.with_columns(benchmark="predicted")
         tables = _tables(scored, rank, levels, bands)
         score = deviance(actual, years, predicted, of_amounts=bool(amount))
         lowest, highest = tables["lift"]["observed"].gather([0, -1])
@@ -159,7 +166,7 @@ def compare_tariffs(
                 "explained": 1 - score / flat_deviance if flat_deviance else np.nan,
                 "gini": gini(actual, rank),
                 "lift": highest / lowest if lowest else np.nan,
-                "balance": balance if _measure(one) == measure else np.nan,
+                "balance": balance if column == measure else np.nan,
                 "change": charged.sum() / (rates[first] @ years) - 1,
             }
         ).fill_nan(None)
@@ -271,10 +278,12 @@ def _tables(
         (pl.col("actual") / exposure).alias("observed"),
         pl.col("predicted") / exposure,
     ]
-    current = pl.col("current") / exposure * sums["actual"] / sums["current"]
+    current = (pl.col("benchmark") / exposure).alias("current")
     change = (pl.col("proposed") / pl.col("current") - 1).alias("change")
     moves = floats(scored.select(change).to_series())
-    by_move = bands_of(ranks(1 + moves, floats(scored["exposure"])), bands)
+    by_move = bands_of(
+        ranks(floats(scored["predicted"] / scored["benchmark"]), floats(scored["exposure"])), bands
+    )
     # A change that is capped at an edge belongs to the band on the side of 0.
     size = np.searchsorted(_EDGES, moves * (1 - 1e-9))
     by_level = [

@@ -9,7 +9,9 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_whole
-from claimframe._core._segments import names_of
+from claimframe._core._notes import Code
+from claimframe._core._segments import Segments, names_of
+from claimframe._core._sized_notes import warn_of_segments
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Data
 from claimframe.triangles.periods._months import (
@@ -21,6 +23,17 @@ from claimframe.triangles.periods._months import (
 )
 from claimframe.triangles.periods._periods import When, read_one, read_periods
 
+ENDORSEMENTS = Code(
+    "endorsements_counted",
+    "Rows with {share:.0%} of the years of cover look like endorsements, but each counts as a risk "
+    "of its own. The exposure is then wrong, though the premiums are right.",
+    serious=True,
+    remedy="Name the policy's number as policy=, or the risks that each row adds as units=.",
+)
+_POLICY = ("policy", "policy_id", "policy_number")
+_CANCELLED = 0.25  # of the daily premium: a cancellation at short rates leaves less than this
+_CHEAP = 0.25
+
 
 def earn(
     policies: Data,
@@ -31,6 +44,7 @@ def earn(
     by: str | Sequence[str] | None = None,
     grain: Grain = "year",
     as_of: When | None = None,
+    policy: str | None = None,
     units: str | None = None,
     end_covered: bool | None = None,
     year_end: int = 12,
@@ -49,8 +63,10 @@ def earn(
         by: The key columns.
         grain: "year", "half", "quarter" or "month".
         as_of: The last day to count. Rows that start later are left out. By default all run off.
-        units: The column of risks that each row adds: 0 for an endorsement, −1 for a cancellation.
-            Without it a row adds one risk, or takes one off if its premium is negative.
+        policy: The column that ties a policy's rows together: by default `policy`, `policy_id` or
+            `policy_number`, if there is one. A policy is one risk until it is cancelled. Without
+            it each row adds a risk, or takes one off if its premium is negative.
+        units: In its place, the column of the risks that each row adds, such as a fleet's cars.
         end_covered: Whether `end` is a day of cover, as 31 December is. By default it is, unless
             more rows end on an anniversary of their start than on the eve of one.
         year_end: The month in which the year ends.
@@ -69,13 +85,22 @@ def earn(
     keys, months = names_of(by), months_in("grain", grain)
     year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
     roles = {"by": keys, "start": start, "end": end, "premium": premium, "units": units}
-    table, rows = open_table(policies, "the policies").select(roles).loaded()
+    table = open_table(policies, "the policies")
+    policy = None if units else policy or next(filter(table.find, _POLICY), None)
+    table, rows = table.select({**roles, "policy": policy}).loaded()
     written = _numbers(table, rows, premium)
-    risks = np.where(written < 0, -1.0, 1.0) if units is None else _numbers(table, rows, units)
     first, stop = _days_of_cover(table, rows, start, end, end_covered, year_end)
-    exposure = risks * _years_between(first, stop)
+    years = _years_between(first, stop)
     stop = np.maximum(stop, first + 1)  # a row without a day of cover is earned at once
     segments, segment = table.segments(rows, keys)
+    daily = written / (stop - first)
+    if units is not None:
+        exposure = years * _numbers(table, rows, units)
+    elif policy is not None:
+        exposure = years * _risks_added(rows[policy], segment, first, stop, daily)
+    else:
+        exposure = np.where(written < 0, -years, years)
+        _warn_of_endorsements(segments, segment, years, daily)
 
     until = int(stop.max())
     if as_of is not None:
@@ -136,6 +161,45 @@ class _Cover:
         ends = np.append(self.edges[1:], self.edges[-1]) - self.edges[0]
         unearned = at_the_ends(daily * (self.stop - self.edges[0])) - ends * at_the_ends(daily)
         return self.sums(self.opening, amounts) - np.diff(unearned, axis=1, prepend=0), unearned
+
+
+def _risks_added(
+    policy: pl.Series, segment: Ints, first: Ints, stop: Ints, daily: Floats
+) -> Floats:
+    """Return 1 for a row that starts or reinstates its policy, −1 for a cancellation, or else 0."""
+    risks = np.where(daily < 0, -1.0, 1.0)
+    term = ["policy", "segment", "stop"]
+    columns = {"policy": policy, "segment": segment, "stop": stop, "first": first, "daily": daily}
+    rows = pl.DataFrame(columns).with_row_index()
+    hashes = rows.select(term).hash_rows()
+    ordered = np.sort(hashes.to_numpy())  # which finds the few repeats faster than grouping does
+    repeated = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
+    rows = rows.filter(hashes.is_in(repeated.implode()) & policy.is_not_null())
+    rows = rows.sort("first", "daily", descending=[False, True])
+    rows = rows.with_columns(net=pl.col("daily").cum_sum().over(term))
+    is_on = pl.col("net") >= _CANCELLED * pl.col("net").cum_max().over(term)
+    rows = rows.with_columns(on=is_on.cast(pl.Float64))
+    added = rows.select(pl.col("on") - pl.col("on").shift(fill_value=0).over(term))
+    risks[rows["index"].to_numpy()] = floats(added.to_series())
+    return risks
+
+
+def _warn_of_endorsements(segments: Segments, segment: Ints, years: Floats, daily: Floats) -> None:
+    """Look for part-year rows that are far cheaper by the day than whole years tend to be."""
+    is_whole, size = years > 0.99, np.abs(daily)
+    with np.errstate(all="ignore"):
+        logs = np.where(is_whole & (size > 0), np.log(size), 0)
+        usual = np.exp(
+            sums_by(segment, logs) / sums_by(segment, (is_whole & (size > 0)).astype(float))
+        )
+        is_cheap = size < _CHEAP * usual[segment]
+        of_parts, of_wholes = (
+            sums_by(segment, (is_cheap & kind).astype(float)) / sums_by(segment, kind.astype(float))
+            for kind in (~is_whole, is_whole)
+        )
+        share = sums_by(segment, years * (is_cheap & ~is_whole)) / sums_by(segment, years)
+    is_likely = (share > 0.01) & (of_parts > 2 * of_wholes + 0.2)
+    warn_of_segments(ENDORSEMENTS, segments, is_likely, share=share)
 
 
 def _numbers(table: Table, rows: pl.DataFrame, name: str) -> Floats:

@@ -22,6 +22,7 @@ from claimframe.pricing.experience._credibility import credibility as buhlmann_s
 from claimframe.pricing.proportional._as_if import AsIfYears
 from claimframe.ratemaking._projection import Forecast, project
 from claimframe.reserving import Reserve, Review
+from claimframe.triangles.periods._months import month_of
 from claimframe.triangles.periods._periods import When
 
 OUT_OF_SCALE = Code(
@@ -36,6 +37,13 @@ NO_EXPERIENCE = Code(
     "No origin has both a premium and an ultimate, so the loss ratio is null.",
     serious=True,
     remedy="Complete the premium, or give credibility=0 to take the complement.",
+)
+CLAIMS_START_LATE = Code(
+    "premium_before_claims",
+    "The first origins have {share:.0%} of the premium and no claims, though all later ones have "
+    "many. Without them the as-if loss ratio is {later:.1%}, and not {ratio:.1%}.",
+    serious=True,
+    remedy="If the claims' records start later than the policies', leave them out with years=.",
 )
 _USUAL_LOSS_RATIOS = (0.01, 5.0)
 _CAPTIONS = {
@@ -70,10 +78,11 @@ class Indication(Result):
 
     def __exhibit__(self) -> Exhibit:
         change = self.total["indication"].item() if self.total.height == 1 else None
+        figures = {"New rates": str(self.assumptions["new rates"])}
         return Exhibit(
             "Rate indication",
             {"total": self.total, "steps": self.steps, "detail": self.detail},
-            {} if change is None else {"Indicated change": f"{change:+.1%}"},
+            figures if change is None else {"Indicated change": f"{change:+.1%}"} | figures,
             self.assumptions,
             notes=self.notes,
             captions=_CAPTIONS,
@@ -255,6 +264,23 @@ def _among_segments(history: AsIfYears, notes: Notes) -> tuple[Floats, Floats]:
     return floats(found["credibility"]), floats(found["collective"])
 
 
+def _note_late_claims(history: AsIfYears, notes: Notes) -> None:
+    """Years without claims are no chance where three or more follow, and none has few claims."""
+    segment, premium = history.grid.rows[0], history.on_level_premium
+    seen = np.cumsum(history.as_if != 0)
+    before = np.append(0, seen)[history.grid.row_starts[:-1]]
+    is_later = (seen > before[segment]) & (premium > 0)
+    with np.errstate(all="ignore"):
+        share = 1 - history.by_segment(premium * is_later) / history.by_segment(premium)
+        later = history.loss_ratio / (1 - share)
+        is_low = is_later & (history.as_if < 0.5 * later[segment] * premium)
+    is_steady = (np.bincount(segment, is_later) >= 3) & (np.bincount(segment, is_low) == 0)
+    figures = {"share": share, "later": later, "ratio": history.loss_ratio}
+    note_figures(
+        notes, CLAIMS_START_LATE, is_steady & (share > 0.01), np.arange(len(share)), figures
+    )
+
+
 def _note_doubts(
     history: AsIfYears, large: Floats, weight: Floats, effective: date, notes: Notes
 ) -> None:
@@ -263,10 +289,15 @@ def _note_doubts(
     is_odd = (ratio > most) | ((ratio > 0) & (ratio < least))
     note_figures(notes, OUT_OF_SCALE, is_odd, numbers, {"ratio": ratio})
     notes.add(NO_EXPERIENCE, numbers[np.isnan(ratio) & (weight > 0)])
+    _note_late_claims(history, notes)
     if (part := history.basis.claim_part or "").startswith("capped"):
         finding = f"The claims are {part}, and nothing is added for what lies above."
         remedy = "Give large=, unless the rates are for that limit."
         notes.add(Code("no_large_load", finding, serious=True, remedy=remedy), numbers[large == 0])
+    if month_of(effective) < history.grid.rows[1].max():
+        finding = f"The new rates start on {effective}, before the latest origin does."
+        remedy = "Check effective=, unless you mean to trend the experience backwards."
+        notes.add(Code("effective_in_the_past", finding, serious=True, remedy=remedy), numbers)
     if history.rate_changes is not None:
         later = history.rate_changes.filter(pl.col("date") > effective)
         of_segment, of_row = history.segments.match(later, None)

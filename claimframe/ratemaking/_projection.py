@@ -32,6 +32,12 @@ from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._by_origin import read_by_origin
 from claimframe.triangles.storage._grid import Grid
 
+WHOLE_PREMIUM = Code(
+    "whole_origin_premium",
+    "The latest origin is not over. Its premium is taken as that of the whole period, with the "
+    "policies that are still to be written.",
+    remedy="If it is only that of the policies so far, give their table from earn as premium=.",
+)
 UNFINISHED = Code(
     "unfinished_origin_left_out",
     "The latest origin is left out, since it is not over and its premium may be only that so far.",
@@ -111,7 +117,7 @@ def project(
     )
     if premium is not None:
         history = replace(history, earned=history.earned * (gone == 1))
-        notes.add(UNFINISHED, segment[gone < 1])
+    notes.add(WHOLE_PREMIUM if premium is None else UNFINISHED, segment[gone < 1])
 
     mean_loss = start + (grid.calendar.grain + forecast.policy_term * is_written) / 2
     ahead = (forecast.mean_loss - mean_loss) / 12

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable, sums_by
-from claimframe._core._errors import check_whole
+from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import names_of
-from claimframe.io._table import open_table
+from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import note_reading, reads_files
 from claimframe.io.parsing._source import Data
 from claimframe.losses._price_index import DAYS_A_YEAR
@@ -56,7 +56,7 @@ def fit_trend(
 
     Args:
         data: A table with a row for each segment and period.
-        date: The column of periods or dates.
+        date: The column of periods, of dates, or of years with fractions, such as 2020.25.
         value: The column of averages.
         by: The key columns.
         weight: The column of volumes, such as claim counts. By default all periods weigh the same.
@@ -80,8 +80,7 @@ def fit_trend(
     roles = {"by": keys, "date": date, "value": value, "weight": weight}
     table, rows = open_table(data).select(roles).loaded()
     segments, segment = table.segments(rows, keys)
-    periods = read_periods(table, date, year_end=12)
-    time, month = periods.of_rows(rows, _times(periods)), periods.of_rows(rows, periods.start)
+    time, month = _times_and_months(table, rows, date)
     table.refuse(
         pl.lit(pl.DataFrame([segment, time], orient="col").is_duplicated()),
         "A period is repeated",
@@ -118,6 +117,21 @@ def fit_trend(
     notes.add(LEFT_OUT, np.unique(segment[~is_used]))
     notes.report(segments, strict=strict, has_table=False)
     return segments.label(np.arange(len(segments)), [*columns, notes.by_segment(segments)])
+
+
+def _times_and_months(table: Table, rows: pl.DataFrame, name: str) -> tuple[Ints, Ints]:
+    text = rows[name].cast(pl.String).str.replace(",", ".")
+    numbers = floats(text.cast(pl.Float64, strict=False))
+    if numbers.max() < 1000 and "year" not in name.casefold():
+        raise ClaimframeError(
+            f"{name!r} numbers its periods up to {numbers.max():g}, which does not say how long "
+            "they are. Write them like 2019, 2019Q1 or 2019-03, or call the column 'year'."
+        )
+    halves = np.round(numbers * 24)  # of months, which tells 2020.25 from the month 2020.03
+    if numbers.max() < 3000 and (halves % 24).any() and np.abs(numbers * 24 - halves).max() < 0.1:
+        return halves.astype(np.int64) * (_TICKS // 24), halves.astype(np.int64) // 2
+    periods = read_periods(table, name, year_end=12)
+    return periods.of_rows(rows, _times(periods)), periods.of_rows(rows, periods.start)
 
 
 def _times(periods: Periods) -> Ints:

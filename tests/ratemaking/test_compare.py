@@ -166,3 +166,18 @@ def test_a_recovery_counts_as_no_claim():
 def test_bad_input_is_refused(tariffs, changed, options, message):
     with pytest.raises(cf.ClaimframeError, match=message):
         compare_tariffs(tariffs, SMALL.with_columns(**changed), **options)
+
+
+def test_counts_judge_the_frequency_and_changes_follow_the_premium():
+    train, test = TRAIN.head(8000), TEST.head(3000)
+    costs = cf.fit_tariff(train, **ROLES, amount="amount", factors="power", smooth=False)
+    test = test.with_columns(
+        costs.predict(test).select(pl.col("frequency", "pure_premium") * test["years"])
+    )
+    found = compare_tariffs({"premium": "pure_premium", "fit": costs}, test, **ROLES)
+    expected = compare_tariffs({"frequency": "frequency"}, test, **ROLES).total
+    assert found.total["gini"][1] == pytest.approx(expected["gini"][0])
+    assert found.total["balance"][1] == pytest.approx(
+        test["claim_count"].sum() / test["frequency"].sum()
+    )
+    assert found.changes["band"].to_list() == ["-1% to +1%"]

@@ -142,3 +142,39 @@ def test_a_policy_that_starts_the_day_after_as_of_is_not_written():
 
 def test_a_part_year_is_a_share_of_the_twelve_months_up_to_its_end():
     assert earn(rows(("2023-06-20", "2024-06-09", 1)))["exposure"].sum() == pytest.approx(356 / 366)
+
+
+YEAR = ("2023-01-01", "2023-12-31", 365)
+
+
+@pytest.mark.parametrize(
+    ("changes", "days"),
+    [
+        ([("2023-07-01", 20)], 365),
+        ([("2023-07-01", -20)], 365),
+        ([("2023-07-01", -184)], 181),
+        ([("2023-07-01", -165)], 181),  # at short rates
+        ([("2023-01-01", -365)], 0),
+        ([("2023-01-01", -365), ("2023-01-01", 400)], 365),
+        ([("2023-03-01", 306), ("2023-07-01", -368), ("2023-12-01", 62)], 212),
+    ],
+)
+def test_a_policy_is_one_risk_until_it_is_cancelled(changes, days):
+    later = [(start, YEAR[1], premium, "a") for start, premium in changes]
+    others = [(*YEAR, "b"), ("2022-01-01", "2022-12-31", 300, "a"), (*YEAR, None), (*YEAR, None)]
+    book = rows(*later, (*YEAR, "a"), *others, extra=["Policy ID"])
+    assert earn(book)["exposure"].to_list() == pytest.approx([1, 3 + days / 365])
+    assert earn(book.rename({"Policy ID": "contract"}), policy="contract").equals(earn(book))
+
+
+@pytest.mark.parametrize("premium", [20, -20])
+def test_endorsements_without_a_policy_number_warn(premium):
+    with pytest.warns(cf.ClaimframeWarning, match="34% of the years of cover look like endorse"):
+        earn(rows(YEAR, ("2023-07-01", "2023-12-31", premium)))
+
+
+def test_short_policies_of_very_different_sizes_do_not():
+    book = cf.datasets.policies(3000).drop("policy")
+    sizes = np.random.default_rng(0).lognormal(0, 2, book.height)
+    exposure = earn(book.with_columns(pl.col("premium") * sizes), by="fuel")["exposure"].sum()
+    assert exposure == pytest.approx(book["years"].sum(), rel=1e-3)  # leap days fall differently

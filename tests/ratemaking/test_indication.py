@@ -318,3 +318,17 @@ def test_premium_earned_by_june_is_not_taken_for_the_whole_years():
     found = rate_indication(reserve, premium=earned)
     assert found.notes["code"].to_list() == ["unfinished_origin_left_out"]
     assert found.total["on_level_premium"].item() == pytest.approx(earned["earned"][:4].sum())
+
+
+def test_rates_that_start_before_the_latest_origin_warn():
+    with pytest.warns(cf.ClaimframeWarning, match="effective_in_the_past"):
+        rate_indication(FLAT, effective=2023, trend=0.05)
+    assert rate_indication(FLAT, effective=2024).notes.is_empty()
+
+
+def test_premium_from_before_the_claims_records_warns():
+    reserve = known(2021, [1000] * 4, [0, 600, 700, 500])
+    with pytest.warns(cf.ClaimframeWarning, match="25% of the premium.*60.0%, and not 45.0%"):
+        rate_indication(reserve)
+    assert rate_indication(reserve, years=3).total["loss_ratio"].item() == pytest.approx(0.6)
+    assert rate_indication(known(2021, [1000] * 4, [0, 100, 1500, 200])).notes.is_empty()

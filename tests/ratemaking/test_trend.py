@@ -97,3 +97,16 @@ def test_bad_input_is_refused():
         fit_trend({"quarter": [2019, 2019, 2020], "severity": [1, 2, 3]})
     with pytest.raises(cf.ClaimframeError, match="weight is negative"):
         fit_trend({"quarter": [2019, 2020], "severity": [1, 2], "n": [1, -1]}, weight="n")
+
+
+def test_numbered_periods_are_not_taken_for_years():
+    with pytest.raises(cf.ClaimframeError, match="does not say how long"):
+        fit_trend({"quarter": range(1, 25), "severity": NOISY})
+    fit = fit_trend({"year": [1, 2, 3], "severity": [100, 110, 121]}, date="year")
+    assert fit["trend"].item() == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("offset", [0, 0.125])
+def test_years_may_have_fractions(offset):
+    fit = fit_trend({"quarter": 2018 + TIME + offset, "severity": 1.06**TIME * SEASON})
+    assert (fit["trend"].item(), fit["seasonal"].item()) == (pytest.approx(0.06), True)
