@@ -24,6 +24,11 @@ from claimframe.ratemaking.tariff._tariff import Tariff
 
 Rates: TypeAlias = Tariff | str | Mapping[str, Any]
 
+NOT_SCORED = Code(
+    "tariffs_not_scored",
+    "The policies have no column of claims, so the scores and what was observed are null.",
+    remedy="If they have one under another name, give claims= or amount=.",
+)
 _MATERIAL = 0.01
 _EDGES = (-0.2, -0.1, -0.05, -0.01, 0.01, 0.05, 0.1, 0.2)
 _CHANGES = (
@@ -92,7 +97,8 @@ def compare_tariffs(
     Args:
         tariffs: By name, the current one first. Each is a `Tariff`; the column of each policy's
             premium for its own exposure; or tables such as `{"base": 400, "area": {"A": 0.9}}`.
-        policies: A table with the factors, the exposure and the claims.
+        policies: A table with the factors, the exposure and the claims. Without claims, as for
+            the book in force, the scores are null and the changes remain.
         claims: The column of claim counts. By default, as a tariff was fitted.
         exposure: The column of exposure, likewise.
         amount: The column of claim amounts, which are then what is judged. By default they are if
@@ -109,19 +115,21 @@ def compare_tariffs(
     bands = check_whole("bands", bands, at_least=2, at_most=100)
     given = _named(tariffs)
     fitted = [one for one in given.values() if isinstance(one, Tariff) and one.claims]
+    table, is_named = open_table(policies, "the policies"), bool(claims or amount)
     if fitted:
         if claims is None and all(one.amount for one in fitted):
             amount = amount or fitted[0].amount
         claims, exposure = claims or fitted[0].claims, exposure or fitted[0].exposure
-    outcome = amount or claims
-    if outcome is None or not (exposure or fitted):
-        raise ClaimframeError("Name the columns to judge by: exposure=, and claims= or amount=.")
+    elif exposure is None:
+        raise ClaimframeError("Name the columns: exposure=, and for scores claims= or amount=.")
+    outcome, notes = amount or claims, Notes()
+    if outcome is None or not (is_named or table.find(outcome)):
+        outcome = None
+        notes.add(NOT_SCORED, 0)
 
-    notes, roles = Notes(), {"amount" if amount else "claims": outcome, "exposure": exposure}
+    roles = {"amount" if amount else "claims": outcome, "exposure": exposure}
     premiums = {one for one in given.values() if isinstance(one, str)}
-    table, rows = (
-        open_table(policies, "the policies").select({**roles, "tariffs": premiums}).loaded()
-    )
+    table, rows = table.select({**roles, "tariffs": premiums}).loaded()
     actual, years = _experience(table, rows, roles, notes)
     with gathering(notes, 0), np.errstate(all="ignore"):
         predictions = {
@@ -148,7 +156,10 @@ def compare_tariffs(
         judged = floats(predictions[name][column])[is_used]
         balance = actual.sum() / (judged @ years)
         is_as_fitted = _is_cost(one) and column == measure == "frequency"
-        predicted, charged = judged * (1 if is_as_fitted else balance), rate * years
+        predicted, charged = (
+            judged * (1 if is_as_fitted or outcome is None else balance),
+            rate * years,
+        )
         if not _are_alike(given[first], one):
             charged *= (rates[first] @ years) / charged.sum()
             finding = f"{name!r} is on another level than {first!r}, so its changes add up to 0."
@@ -169,7 +180,7 @@ def compare_tariffs(
                 "balance": balance if column == measure else np.nan,
                 "change": charged.sum() / (rates[first] @ years) - 1,
             }
-        ).fill_nan(None)
+        )
         for kind, part in tables.items():
             is_void = name == first and kind in ("double_lift", "changes")
             named = part.select(pl.lit(name).alias("tariff"), pl.all())
@@ -179,10 +190,10 @@ def compare_tariffs(
     note_reading(notes, 1)
     notes.report(whole, strict=strict)
     return TariffComparison(
-        **{kind: pl.concat(tables) for kind, tables in parts.items()},
+        **{kind: pl.concat(tables).fill_nan(None) for kind, tables in parts.items()},
         measure=measure,
         notes=notes.to_frame(whole),
-        basis=Basis(measure="money", unit=table.unit_of(outcome))
+        basis=Basis(measure="money", unit=table.unit_of(amount))
         if amount
         else Basis(measure="count"),
     )
@@ -222,7 +233,7 @@ def _are_alike(first: Tariff | str, other: Tariff | str) -> bool:
 def _experience(
     table: Table, rows: pl.DataFrame, roles: Mapping[str, str | None], notes: Notes
 ) -> tuple[Floats, Floats]:
-    """Return each policy's claims and exposure. A blank amount is 0, as after a join."""
+    """Return each policy's claims, or NaN without their column, and exposure. A blank is 0."""
     found = {"exposure": np.ones(rows.height)}
     for role, name in roles.items():
         if name is not None:
@@ -230,7 +241,9 @@ def _experience(
         if name is not None and role != "amount" and not (found[role] >= 0).all():
             is_faulty = (table.number(name).fill_nan(None) < 0).fill_null(True)
             table.refuse(is_faulty, f"{name!r} is null or negative", "Correct or remove them.")
-    actual = np.nan_to_num(found.get("amount", found.get("claims", 0)))
+    if len(found) == 1:
+        return np.full(rows.height, np.nan), found["exposure"]
+    actual = np.nan_to_num(found["amount" if "amount" in found else "claims"])
     if (actual < 0).any():
         share = -actual.clip(max=0).sum() / np.abs(actual).sum()
         finding = f"Amounts below 0 count as 0. They are {share:.1%} of all amounts."
@@ -241,16 +254,18 @@ def _experience(
 
 def _usable(actual: Floats, years: Floats, rates: Iterable[Floats], notes: Notes) -> Flags:
     is_used = np.logical_and.reduce([years > 0, *(rate > 0 for rate in rates)])
-    if not actual[is_used].sum() > 0:
+    if actual[is_used].sum() == 0:
         raise ClaimframeError("No policy has exposure, a premium and a claim to judge by.")
     if not is_used.all():
-        shares = [figure[~is_used].sum() / figure.sum() for figure in (actual, years)]
+        shares = np.nan_to_num(
+            [figure[~is_used].sum() / figure.sum() for figure in (actual, years)]
+        )
         finding = (
             f"Left out for lack of exposure or premium: {counted(int((~is_used).sum()), 'row')}, "
             f"with {shares[0]:.1%} of the claims and {shares[1]:.1%} of the exposure."
         )
         remedy = "Complete them, and add each policy's transactions up to one row."
-        notes.add(Code("policies_left_out", finding, max(shares) > _MATERIAL, remedy=remedy), 0)
+        notes.add(Code("policies_left_out", finding, shares.max() > _MATERIAL, remedy=remedy), 0)
     return np.asarray(is_used)
 
 

@@ -299,10 +299,10 @@ def _note_doubts(
         remedy = "Check effective=, unless you mean to trend the experience backwards."
         notes.add(Code("effective_in_the_past", finding, serious=True, remedy=remedy), numbers)
     if history.rate_changes is not None:
-        later = history.rate_changes.filter(pl.col("date") > effective)
+        later = history.rate_changes.filter(pl.col("date") >= effective)
         of_segment, of_row = history.segments.match(later, None)
         finding = (
-            f"A change in rates after {effective} counts as part of today's rates, so the "
+            f"A change in rates from {effective} on counts as part of today's rates, so the "
             "indication comes on top of it."
         )
         code = Code("rate_change_after_effective", finding, True, remedy="Leave it out, if not.")

@@ -92,7 +92,8 @@ def test_a_fit_lies_between_the_current_tariff_and_the_truth(fitted):
     for _, table in found.by_level.group_by("tariff", "factor"):
         assert table["exposure"] @ table["observed"] == pytest.approx(TEST["claim_count"].sum())
     ages = found.by_level.filter(tariff="fitted", factor="age")["level"]
-    assert ages.to_list() == fitted.tables["age"]["band"].to_list()
+    present = set(fitted.bands_of(TEST)["age"])
+    assert ages.to_list() == [band for band in fitted.tables["age"]["band"] if band in present]
 
 
 def test_a_fitted_frequency_is_scored_as_it_stands(fitted):
@@ -170,7 +171,7 @@ def test_bad_input_is_refused(tariffs, changed, options, message):
 
 def test_counts_judge_the_frequency_and_changes_follow_the_premium():
     train, test = TRAIN.head(8000), TEST.head(3000)
-    costs = cf.fit_tariff(train, **ROLES, amount="amount", factors="power", smooth=False)
+    costs = cf.fit_tariff(train, **ROLES, amount="amount", factors=["power", "fuel"])
     test = test.with_columns(
         costs.predict(test).select(pl.col("frequency", "pure_premium") * test["years"])
     )
@@ -181,3 +182,15 @@ def test_counts_judge_the_frequency_and_changes_follow_the_premium():
         test["claim_count"].sum() / test["frequency"].sum()
     )
     assert found.changes["band"].to_list() == ["-1% to +1%"]
+
+
+def test_policies_without_claims_give_the_changes_alone(fitted):
+    tariffs, rows = {"current": "current_premium", "new": fitted}, TEST.head(2000)
+    found = compare_tariffs(tariffs, rows.drop("claim_count"))
+    expected = compare_tariffs(tariffs, rows)
+    assert np.allclose(found.changes["proposed"], expected.changes["proposed"])
+    assert np.allclose(found.by_level["change"], expected.by_level["change"])
+    assert found.total.drop("tariff", "change").rows() == [(None,) * 5] * 2
+    assert "tariffs_not_scored" in found.notes["code"]
+    with pytest.raises(cf.ClaimframeError, match="no column 'claim_count'"):
+        compare_tariffs(tariffs, rows.drop("claim_count"), claims="claim_count")

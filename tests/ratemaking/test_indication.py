@@ -211,7 +211,7 @@ def test_policy_years_are_not_taken_for_premium_in_silence():
 
 
 def test_a_rate_change_after_the_effective_date_warns():
-    changes = {"segment": [0, 1, 2], "date": [2023, 2026, 2023], "change": [0.1, 0.1, 0.1]}
+    changes = {"segment": [0, 1, 2], "date": [2023, 2025, 2023], "change": [0.1, 0.1, 0.1]}
     with pytest.warns(cf.ClaimframeWarning, match="1 of 3 segments: rate_change_after_effective"):
         rate_indication(FIT, effective=2025, rate_changes=changes)
 
@@ -290,7 +290,7 @@ def test_a_segment_is_the_same_alone_and_in_any_unit():
 def test_once_the_indicated_change_is_made_no_more_is_needed():
     options = {"effective": 2026, "trend": 0.07, "variable_expense": 0.2, "profit": 0.05}
     change = rate_indication(FLAT, **options).total["indication"].item()
-    after = rate_indication(FLAT, rate_changes={2026: change}, **options)
+    after = rate_indication(FLAT, rate_changes={"2025-12-31": change}, **options)
     assert after.total["indication"].item() == pytest.approx(0, abs=1e-12)
 
 
