@@ -30,6 +30,12 @@ ENDORSEMENTS = Code(
     serious=True,
     remedy="Name the policy's number as policy=, or the risks that each row adds as units=.",
 )
+CURRENCIES = Code(
+    "mixed_currencies",
+    "Premiums in {count} currencies are added up as they are.",
+    serious=True,
+    remedy="Add the currency to by=, or convert the premiums and drop that column.",
+)
 _POLICY = ("policy", "policy_id", "policy_number")
 _CANCELLED = 0.25  # of the daily premium: a cancellation at short rates leaves less than this
 _CHEAP = 0.25
@@ -87,12 +93,16 @@ def earn(
     roles = {"by": keys, "start": start, "end": end, "premium": premium, "units": units}
     table = open_table(policies, "the policies")
     policy = None if units else policy or next(filter(table.find, _POLICY), None)
-    table, rows = table.select({**roles, "policy": policy}).loaded()
+    table, rows = table.select({**roles, "policy": policy}, optional=["currency"]).loaded()
     written = _numbers(table, rows, premium)
     first, stop = _days_of_cover(table, rows, start, end, end_covered, year_end)
     years = _years_between(first, stop)
     stop = np.maximum(stop, first + 1)  # a row without a day of cover is earned at once
     segments, segment = table.segments(rows, keys)
+    if "currency" in rows.columns:
+        pairs = pl.DataFrame({"segment": segment, "currency": rows["currency"]}).drop_nulls()
+        count = np.bincount(pairs.unique()["segment"], minlength=len(segments)).astype(float)
+        warn_of_segments(CURRENCIES, segments, count > 1, count=count)
     daily = written / (stop - first)
     if units is not None:
         exposure = years * _numbers(table, rows, units)

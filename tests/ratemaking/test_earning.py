@@ -178,3 +178,10 @@ def test_short_policies_of_very_different_sizes_do_not():
     sizes = np.random.default_rng(0).lognormal(0, 2, book.height)
     exposure = earn(book.with_columns(pl.col("premium") * sizes), by="fuel")["exposure"].sum()
     assert exposure == pytest.approx(book["years"].sum(), rel=1e-3)  # leap days fall differently
+
+
+def test_currencies_are_not_added_up_in_silence():
+    book = rows((*YEAR, "EUR"), (*YEAR, "JPY"), extra=["currency"])
+    with pytest.warns(cf.ClaimframeWarning, match="Premiums in 2 currencies"):
+        earn(book)
+    assert earn(book, by="currency")["written"].to_list() == [365, 365]
