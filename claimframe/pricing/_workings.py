@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from claimframe.distributions import Fit
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._costing import Product, shares_of
 from claimframe.pricing.base._price import Price, costing_of
+from claimframe.pricing.catastrophe._cede_events import EventCession
 from claimframe.pricing.cession._cede_model import Cession
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.exposure._curves import ExposureCurve
@@ -92,6 +93,13 @@ def terms_of(thing: Price | Cession) -> dict[str, object]:
     treaties = thing.layers if isinstance(thing, Price) else treaties_in(thing._stages)
     named = zip(labels_of(treaties), treaties, strict=True)
     return {f"terms of {label}": treaty for label, treaty in named}
+
+
+def one_segment(cession: EventCession, number: int) -> EventCession:
+    """Return a segment alone, whose curves cost no more than its own share of the work."""
+    events = cession.events
+    alone = events[events._segments.keys.row(number)] if events.by else events
+    return replace(cession, events=alone, _sides=[cession._sides[number]])
 
 
 def is_burning_cost(price: Price) -> bool:

@@ -185,8 +185,14 @@ def test_a_comparison_draws_its_tables(policies, fitted, tmp_path):
     close(drawn("fit", factor="age")["now"][:, 1], ages["predicted"])
     ax = cf.plot(comparison, "changes")
     names = [label.get_text() for label in ax.get_yticklabels()]
-    shares = {names[round(bar.get_center()[1])]: bar.get_width() for bar in ax.containers[1]}
-    assert shares == dict(comparison.changes.filter(tariff="new")["band", "share"].rows())
+    shares = {
+        names[round(bar.get_center()[1])]: bar.get_width()
+        for bar in ax.containers[1]
+        if bar.get_width()
+    }
+    assert shares == dict(
+        comparison.changes.filter(tariff="new").filter(pl.col("share") > 0)["band", "share"].rows()
+    )
     assert names[0].startswith("below")
     pyplot.close("all")
     with pytest.raises(cf.ClaimframeError, match="one tariff only"):

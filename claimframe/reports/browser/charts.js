@@ -267,7 +267,7 @@ function hoverable(picture, points, label, key, upright) {
     const inverse = picture.getScreenCTM()?.inverse();
     const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(inverse);
     const distances = points.map(([x, y]) => Math.hypot(x - at.x, upright * (y - at.y)));
-    show(distances.reduce((best, own, n) => (own < distances[best] ? n : best), 0));
+    show(distances.reduce((best, length, n) => (length < distances[best] ? n : best), 0));
   }
   picture.addEventListener("pointermove", showNearest);
   picture.addEventListener("click", showNearest);

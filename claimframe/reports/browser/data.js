@@ -45,10 +45,10 @@ export function pathTo(report, place) {
  */
 export function rowsOf({ report, place }, name, scope) {
   const [table, { places }] = [report.tables[name], report];
-  const isWanted = (/** @type {number} */ own) => {
-    if (scope === "children") return places[own].parent === place;
-    if (scope !== "segments") return own === (scope === "book" ? 0 : place);
-    return places[own].view.endsWith("segment") && pathTo(report, own).includes(place);
+  const isWanted = (/** @type {number} */ at) => {
+    if (scope === "children") return places[at].parent === place;
+    if (scope !== "segments") return at === (scope === "book" ? 0 : place);
+    return places[at].view.endsWith("segment") && pathTo(report, at).includes(place);
   };
   const positions = [...(table?.places.keys() ?? [])];
   return positions.filter((at) => isWanted(table.places[at])).map((at) => rowAt(table, at));

@@ -120,22 +120,22 @@ export function weights(block, context) {
   everything.addEventListener("change", () => {
     for (const tick of ticks) tick.checked = everything.checked;
   });
-  const inputs = methods.map(({ name, column: own }) =>
+  const inputs = methods.map(({ name, column: key }) =>
     html("input", {
       inputmode: "decimal",
       "data-key": `weight ${name}`,
-      "aria-label": `Weight of ${column(own).label}`,
+      "aria-label": `Weight of ${column(key).label}`,
     }),
   );
   const lines = rows.map((row, at) => {
-    const choices = methods.map(({ name, column: own }) => {
+    const choices = methods.map(({ name, column: key }) => {
       const request = { action: "weights", origins: [row.origin], weights: { [name]: "1" } };
       const attributes = { "data-key": `method ${name} ${row.origin}`, title: "Select this" };
-      const text = shown(context, column(own), row[own]);
+      const text = shown(context, column(key), row[key]);
       return html(
         "td",
         {},
-        row[own] === null ? text : decider(attributes, text, () => ask(request)),
+        row[key] === null ? text : decider(attributes, text, () => ask(request)),
       );
     });
     return html(

@@ -40,9 +40,9 @@ function start({ title, reports }, root) {
     const kept = { tabs, lists: lists.get(report.places[0].address) };
     root.replaceChildren(...view({ report, place, width: root.clientWidth, link, ...kept }));
     if (reports.length > 1) {
-      const links = reports.map((own) => {
-        const attributes = { href: `#${own.places[0].address}`, "aria-current": own === report };
-        return html("a", attributes, own.title);
+      const links = reports.map((other) => {
+        const attributes = { href: `#${other.places[0].address}`, "aria-current": other === report };
+        return html("a", attributes, other.title);
       });
       root.prepend(html("div", { class: "results" }, html("b", {}, title), links));
     }

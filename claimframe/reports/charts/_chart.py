@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -117,6 +118,15 @@ class Bars(Mark):
         """Return a histogram."""
         middles, look = (edges[:-1] + edges[1:]) / 2, {"edgecolor": "white"} if label else {}
         return cls(middles, heights, SKY, label, width=np.diff(edges), look=look)
+
+    @classmethod
+    def side_by_side(cls, lengths: Mapping[str, Numbers], colours: Sequence[str]) -> list[Bars]:
+        """Return a set of bars across for each name. At each place, the first is on top."""
+        width, bars = 0.8 / len(lengths), []
+        for at, ((name, each), colour) in enumerate(zip(lengths.items(), cycle(colours))):
+            places = np.arange(len(each)) + 0.4 - (at + 0.5) * width
+            bars.append(cls(places, np.asarray(each, float), colour, name, 0.0, width, across=True))
+        return bars
 
     def draw(self, ax: Axes) -> None:
         is_known = np.isfinite(self.lengths)

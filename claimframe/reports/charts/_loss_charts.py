@@ -10,6 +10,7 @@ import polars as pl
 from claimframe._core._arrays import floats, sums_by
 from claimframe._core._errors import check_choice
 from claimframe._core._notes import quietly
+from claimframe._core._segments import Segments
 from claimframe._core._value import percent
 from claimframe.aggregate import EventTable, Portfolio
 from claimframe.distributions import Law
@@ -17,6 +18,7 @@ from claimframe.losses import ClaimHistory
 from claimframe.losses.history._claim_history import history_of
 from claimframe.losses.history._history import main_amount
 from claimframe.pricing import Cession
+from claimframe.pricing._workings import one_segment
 from claimframe.pricing.catastrophe._cede_events import EventCession
 from claimframe.reports.charts._chart import (
     BLUE,
@@ -118,14 +120,17 @@ def sides_of(cession: Cession) -> dict[str, Law]:
 def _exceeded(
     thing: EventTable | EventCession, events: EventTable, choice: Choice
 ) -> tuple[pl.DataFrame, str]:
-    """Return a segment's rows of `exceedance`, so that a chart is by the table's own rule."""
-    chosen, name = choice.rows(events.summary(), events.by, "average_annual_loss")
+    """Return one segment's `exceedance`, so that a chart is by the table's own rule."""
+    summary = events.summary()  # a row for each segment, in their order
+    segments = Segments(summary.select(events.by))
+    number, name = choice.among(segments, floats(summary["average_annual_loss"]))
+    if isinstance(thing, EventCession):
+        thing = one_segment(thing, number)
+    elif events.by:
+        thing = events[segments.keys.row(number)]
     longest = max(min(events.years or _LONGEST_PERIOD, _LONGEST_PERIOD), 2)
     with quietly():
-        table = thing.exceedance(np.unique(np.geomspace(2, longest, _PERIODS)))
-    return table.filter(
-        True, *(pl.col(k).eq_missing(pl.lit(chosen[k][0])) for k in events.by)
-    ), name
+        return thing.exceedance(np.unique(np.geomspace(2, longest, _PERIODS))), name
 
 
 def _of_each_side(title: str, cession: EventCession, column: str, choice: Choice) -> Chart:
@@ -148,11 +153,9 @@ def allocation(book: Portfolio, choice: Choice) -> Chart:
     with quietly():
         table = book.allocation(_ALLOCATED_LEVEL).sort("allocated")
     y, tick = np.arange(table.height), {"markersize": 22, "markeredgewidth": 2}
-    marks = [
-        Bars(y + 0.2, floats(table["standalone"]), SKY, "alone", width=0.4, across=True),
-        Bars(y - 0.2, floats(table["allocated"]), BLUE, "in the book", width=0.4, across=True),
-        Line(floats(table["mean"]), y, ORANGE, "mean", "|", tick),
-    ]
+    amounts = {"alone": table["standalone"], "in the book": table["allocated"]}
+    bars = Bars.side_by_side(amounts, [SKY, BLUE])
+    marks = [*bars, Line(floats(table["mean"]), y, ORANGE, "mean", "|", tick)]
     axes = Axis("amount", "money"), Axis("", names=table["name"].to_list())
     return Chart(f"TVaR at {_ALLOCATED_LEVEL:.0%}", *axes, marks)
 

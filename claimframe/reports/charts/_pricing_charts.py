@@ -164,18 +164,17 @@ def tower(things: Any, choice: Choice) -> Chart:
     if isinstance(things, Price) and things.approaches:
         parts = {free_name(name, ["selected"]): part for name, part in things.approaches.items()}
         prices = {"selected": things} | parts
-    first, height = next(iter(prices.values())), 0.8 / len(prices)
+    first, premiums = next(iter(prices.values())), {}
     in_segment, name = _segment_of(first, choice)
-    order, marks = np.argsort([layer.retention for layer in first.layers]), []
-    for at, ((label, price), colour) in enumerate(zip(prices.items(), cycle(COLOURS))):
+    order = np.argsort([layer.retention for layer in first.layers])
+    for label, price in prices.items():
         if price.layers != first.layers:
             raise ClaimframeError("The prices are of different layers. Use the same list for all.")
         premium = floats(price.steps.filter(*in_segment, True)["premium"])
         if len(premium) != len(order):
             raise ClaimframeError(f"The price {label!r} has no segment {name}.")
-        middles = np.argsort(order) + 0.4 - (at + 0.5) * height
-        shown = words(label) if label == price.method else label
-        marks.append(Bars(middles, premium, colour, shown, width=height, across=True))
+        premiums[words(label) if label == price.method else label] = premium[order]
+    marks = Bars.side_by_side(premiums, COLOURS)
     layers = Axis("layer", names=[labels_of(first.layers)[at] for at in order])
     what = "expected premium" if "swing_premium" in first.total.columns else "initial premium"
     return Chart("Prices", Axis(what, "money"), layers, marks, name, len(prices) > 1)

@@ -107,13 +107,9 @@ def _of_pair(rows: pl.DataFrame, name: str, first: str, second: str) -> Chart:
 
 
 def _each_tariff(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    return {rows["tariff"][0]: rows for rows in table.partition_by("tariff")}
-
-
-def _against_the_first(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    if table.is_empty():
+    if table.is_empty():  # as are the tables that set the others against the first
         raise ClaimframeError("There is one tariff only, and so none to set against it.")
-    return _each_tariff(table)
+    return {rows["tariff"][0]: rows for rows in table.partition_by("tariff")}
 
 
 def lift(comparison: TariffComparison, choice: Choice) -> Chart:
@@ -134,7 +130,7 @@ def calibration(comparison: TariffComparison, choice: Choice) -> Chart:
 
 def double_lift(comparison: TariffComparison, choice: Choice) -> Chart:
     """The last tariff against the first. The better one stays closer to what was observed."""
-    *_, (name, rows) = _against_the_first(comparison.double_lift).items()
+    *_, (name, rows) = _each_tariff(comparison.double_lift).items()
     lines = {comparison.total["tariff"][0]: rows["current"], name: rows["predicted"]}
     rows = rows.with_columns(pl.col("band").cast(pl.String)).select("band", "exposure", "observed")
     x = Axis("band, from the largest cuts to the largest rises", names=rows["band"].to_list())
@@ -144,12 +140,12 @@ def double_lift(comparison: TariffComparison, choice: Choice) -> Chart:
 
 def changes(comparison: TariffComparison, choice: Choice) -> Chart:
     """Who gains and who loses against the first tariff."""
-    each = _against_the_first(comparison.changes)
+    each = _each_tariff(comparison.changes)
     bands = comparison.changes.sort(pl.col("proposed") / pl.col("current"))["band"]
-    names, width, marks = bands.unique(maintain_order=True).to_list(), 0.8 / len(each), []
-    for at, ((name, rows), colour) in enumerate(zip(each.items(), cycle(COLOURS[1:]))):
-        places = np.array(list(map(names.index, rows["band"]))) - 0.4 + (at + 0.5) * width
-        marks.append(Bars(places, floats(rows["share"]), colour, name, width=width, across=True))
+    names = bands.unique(maintain_order=True).to_list()
+    shares = {name: dict(rows.select("band", "share").rows()) for name, rows in each.items()}
+    lengths = {name: [share.get(band, 0) for band in names] for name, share in shares.items()}
+    marks = Bars.side_by_side(lengths, COLOURS[1:])
     axes = Axis("share of the exposure", "percent"), Axis("change in premium", names=names)
     return Chart("Who gains and who loses", *axes, marks)
 
