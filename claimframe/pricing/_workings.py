@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, nullable
-from claimframe._core._segments import Segments
+from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.distributions import Fit
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._costing import Product, shares_of
@@ -97,9 +97,7 @@ def terms_of(thing: Price | Cession) -> dict[str, object]:
 
 def one_segment(cession: EventCession, number: int) -> EventCession:
     """Return a segment alone, whose curves cost no more than its own share of the work."""
-    events = cession.events
-    alone = events[events._segments.keys.row(number)] if events.by else events
-    return replace(cession, events=alone, _sides=[cession._sides[number]])
+    return replace(cession, events=cession.events._only(number), _sides=[cession._sides[number]])
 
 
 def is_burning_cost(price: Price) -> bool:
@@ -162,6 +160,7 @@ def _years_in_order(price: Price, approach: BurningCost) -> pl.DataFrame:
     """Return a burning cost's detail in the order of its arithmetic, with the steps between."""
     years = price.detail
     if "prior_loss" in years.columns:
+        check_not_reserved(price.by, _YEAR_STEPS)
         premium, share = pl.col("on_level_premium"), pl.col("share_developed")
         years = years.with_columns(to_come=(1 - share) * pl.col("prior_loss"))
         if approach.record.experience.has_premium:
