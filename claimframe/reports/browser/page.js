@@ -41,7 +41,10 @@ function start({ title, reports }, root) {
     root.replaceChildren(...view({ report, place, width: root.clientWidth, link, ...kept }));
     if (reports.length > 1) {
       const links = reports.map((other) => {
-        const attributes = { href: `#${other.places[0].address}`, "aria-current": other === report };
+        const attributes = {
+          href: `#${other.places[0].address}`,
+          "aria-current": other === report,
+        };
         return html("a", attributes, other.title);
       });
       root.prepend(html("div", { class: "results" }, html("b", {}, title), links));
