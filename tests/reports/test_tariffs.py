@@ -12,7 +12,7 @@ import claimframe as cf
 from tests.building import close, quiet
 from tests.reports.reading import PYTHON, check_it_fits, sheet_columns
 
-LEVELS = ["north", "North", "n*", "no?th", "=1+1", "007", "7", "1e3", ">5", ".*", 'a"b', "(other"]
+LEVELS = ["north", "North", "n*", "no?th", "=1+1", "007", "7", "1e3", ">5", ".*", 'a"b', "<r>&</r>"]
 HEADER = 4  # the calculator's row of headings
 
 

@@ -14,7 +14,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from claimframe._core._columns import table_of
 from claimframe._core._words import capitalised, label
-from claimframe.io.saving._excel import Book, number_format
+from claimframe.io.saving._excel import Book, number_format, put_text
 from claimframe.reports.workbooks._formulas import if_known
 
 Look: TypeAlias = Mapping[str, Any]
@@ -183,8 +183,8 @@ class Sheet:
                     ruled = {"bold": True, "top": 1} if row == total else {}
                     look = {**column.looks.get(row, column.look), **ruled}
                     book.put(sheet, *place, value, formula, **look)
-                elif isinstance(value, str) and formula is None and value[:3] != "<r>":
-                    sheet.write_string(*place, value, style)
+                elif isinstance(value, str) and formula is None:
+                    put_text(sheet, *place, value, style)
                 elif not (isinstance(value, float) and math.isfinite(value)):
                     book.put(sheet, *place, value, formula, **column.look)
                 elif formula is None:  # most cells, so the short way
