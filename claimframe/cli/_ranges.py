@@ -85,8 +85,8 @@ class Ranges:
                 return reserving.diagnose(fit).residuals
             case "tests":
                 return reserving.diagnose(fit).tests
-        own_table: pl.DataFrame = getattr(fit, name)
-        return own_table
+        named: pl.DataFrame = getattr(fit, name)
+        return named
 
 
 def calibration_from(text: str | None) -> Calibration | None:

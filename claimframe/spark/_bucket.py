@@ -50,7 +50,7 @@ class Job:
         rowless = added.filter(Segments(_in_utc(keys)).find(added) < 0)
         trial = _in_utc(sample.select(self.keys).head(1))
         job = replace(self, decisions=log.decisions, trial=trial, rowless=rowless)
-        return job, job._own_part(sample, result, log)
+        return job, job._reported_here(sample, result, log)
 
     def __call__(self, batches: Iterable[Any]) -> Iterator[Any]:
         if parts := [pl.DataFrame(batch) for batch in batches if batch.num_rows]:
@@ -58,7 +58,7 @@ class Job:
             rows.columns = self.columns
             result, log = self._apply(rows)
             self._check_agreement(log.decisions)
-            rows = self._own_part(rows, result, log)
+            rows = self._reported_here(rows, result, log)
             if rows.columns != self.schema.names:
                 raise ClaimframeError(
                     f"The function gave the columns {rows.columns} for some segments and "
@@ -92,7 +92,7 @@ class Job:
                 )
         return result, log
 
-    def _own_part(
+    def _reported_here(
         self, rows: pl.DataFrame, result: pl.DataFrame, log: PartitionLog
     ) -> pl.DataFrame:
         """Return the rows that this bucket reports, with their notes.
@@ -102,10 +102,10 @@ class Job:
         assert self.trial is not None and self.rowless is not None
         here = Segments.of(_in_utc(rows.select(self.keys)), self.keys)[0]
         found = _in_utc(result.select(self.keys))
-        is_own = here.find(found) >= 0
+        is_reported = here.find(found) >= 0
         if self.rowless.height and here.find(self.trial)[0] >= 0:
-            is_own |= Segments(self.rowless).find(found) >= 0
-        result = result.filter(is_own)
+            is_reported |= Segments(self.rowless).find(found) >= 0
+        result = result.filter(is_reported)
         shared = set(rows.columns) & set(result.columns)
         keys = max([self.keys, *(by for by, _ in log.notes if set(by) <= shared)], key=len)
         segments = Segments.of(rows, keys)[0]

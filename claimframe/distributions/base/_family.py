@@ -39,7 +39,8 @@ class Parametric(Value):
         return law
 
     def _derive(self, **parameters: Any) -> None:
-        """Keep whatever the formulas use beside the parameters themselves."""
+        """Keep what the formulas use beside the parameters. Two have the names of methods."""
+        self._keep(_mean=parameters.get("mean"), _std=parameters.get("std"))
 
 
 class Family(Parametric, Law):
@@ -111,8 +112,23 @@ class Family(Parametric, Law):
         return type(self)(**self._arguments | scaled)
 
 
-def mean_and_cv(mean: float, cv: float) -> tuple[float, float]:
-    return check_number("mean", mean, above=0), check_number("cv", cv, above=0)
+class ByMoments(Family):
+    """A family that its mean and coefficient of variation determine."""
+
+    _LEAST_SHAPE: ClassVar[float] = 2  # from which the variance is finite
+
+    @classmethod
+    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
+        """The distribution with this mean and coefficient of variation."""
+        mean, cv = check_number("mean", mean, above=0), check_number("cv", cv, above=0)
+        return cls(**cls._matching(mean, cv))
+
+    @classmethod
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
+        """Return the parameters. Without a closed form, they are a shape and a scale."""
+        build: Callable[..., Law] = cls
+        shape = solve_for_cv(lambda s: build(shape=s, scale=1).cv(), cv, cls._LEAST_SHAPE, 1e5, cls)
+        return {"shape": shape, "scale": mean / build(shape=shape, scale=1).mean()}
 
 
 def solve_for_cv(

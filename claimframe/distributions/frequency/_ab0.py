@@ -11,8 +11,7 @@ from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe.distributions.base._count_defaults import Points
-from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._count_law import CountLaw, Points
 from claimframe.distributions.base._family import Parametric
 from claimframe.distributions.numerics._convolution import convolution_power, panjer
 from claimframe.distributions.numerics._numerics import log1p, log_poisson
@@ -38,9 +37,6 @@ class Poisson(Parametric, CountLaw):
     def __init__(self, *, mean: float) -> None:
         self._define(mean=check_number("mean", mean, at_least=0))
         self._derive(**self._arguments)
-
-    def _derive(self, **given: Any) -> None:
-        self._keep(_mean=given["mean"])
 
     def __add__(self, other: Poisson) -> Poisson:
         return (
@@ -73,9 +69,7 @@ class Poisson(Parametric, CountLaw):
         values[matters] = self._pgf(w[matters])
         return values
 
-    def _compound(self, f: Floats, *, recursive: bool) -> Floats:
-        if not recursive:
-            return super()._compound(f, recursive=False)
+    def _recursion(self, f: Floats) -> Floats:
         return panjer(0.0, self._mean, self._mean * (f[0] - 1), f)
 
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
@@ -151,9 +145,7 @@ class NegativeBinomial(Parametric, CountLaw):
     def _pgf(self, w: Points) -> Points:
         return np.exp(-self.size * log1p(-self.beta * w))
 
-    def _compound(self, f: Floats, *, recursive: bool) -> Floats:
-        if not recursive:
-            return super()._compound(f, recursive=False)
+    def _recursion(self, f: Floats) -> Floats:
         a = self.beta / (1 + self.beta)
         return panjer(a, (self.size - 1) * a, -self.size * math.log1p(self.beta * (1 - f[0])), f)
 

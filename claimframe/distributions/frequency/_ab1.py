@@ -11,8 +11,7 @@ from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import check_number
-from claimframe.distributions.base._count_defaults import Points
-from claimframe.distributions.base._count_law import CountLaw, ZeroModified
+from claimframe.distributions.base._count_law import CountLaw, Points, ZeroModified
 from claimframe.distributions.base._family import Parametric
 from claimframe.distributions.numerics._convolution import panjer
 from claimframe.distributions.numerics._numerics import log1p
@@ -48,9 +47,7 @@ class _StartsAtOne(Parametric, CountLaw):
             1 + (np.expm1(-self.size * log) / self.size if self.size else -log) / self._norm
         )
 
-    def _compound(self, f: Floats, *, recursive: bool) -> Floats:
-        if not recursive:
-            return super()._compound(f, recursive=False)
+    def _recursion(self, f: Floats) -> Floats:
         a = self.beta / (1 + self.beta)
         start = self._pgf(f[:1] - 1)[0] if f[0] else 0.0
         return panjer(

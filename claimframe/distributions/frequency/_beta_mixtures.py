@@ -11,8 +11,7 @@ from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe.distributions.base._count_defaults import Points
-from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._count_law import CountLaw, Points
 from claimframe.distributions.base._family import Parametric
 from claimframe.distributions.frequency._ab0 import log_binomial
 

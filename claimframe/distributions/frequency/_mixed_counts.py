@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe.distributions.base._as_law import as_law
-from claimframe.distributions.base._count_defaults import Points
-from claimframe.distributions.base._count_law import CountLaw, as_count_law
+from claimframe.distributions.base._count_law import CountLaw, Points, as_count_law
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.base._mixture import Mixture
@@ -100,10 +99,8 @@ class MixedPoisson(CountLaw):
     def _growth(self, w: Floats) -> Floats:
         return np.where(np.isinf(w), np.inf, self.mixing._mgf(np.minimum(w, 1e300)))
 
-    def _compound(self, f: Floats, *, recursive: bool) -> Floats:
-        if not (recursive and self._parts):
-            return super()._compound(f, recursive=recursive)
-        return self._mix(lambda law: law._compound(f, recursive=True))
+    def _recursion(self, f: Floats) -> Floats:
+        return self._mix(lambda law: law._recursion(f)) if self._parts else super()._recursion(f)
 
     def _sample(self, n: int, random: np.random.Generator) -> NDArray[np.int64]:
         return random.poisson(np.minimum(self.mixing._sample(n, random), 1e18))

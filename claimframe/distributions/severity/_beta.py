@@ -14,7 +14,7 @@ from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import check_number
-from claimframe.distributions.base._family import Family, mean_and_cv, solve_for_cv
+from claimframe.distributions.base._family import ByMoments, Family
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import POWER, Decay
 from claimframe.distributions.severity._pareto import pareto_layer
@@ -25,6 +25,10 @@ class BetaFamily(Family):
     _alpha: Any
     _gamma: Any
     _tau: Any
+
+    def _derive(self, **given: Any) -> None:
+        power, lower_shape = given.get("power", 1.0), given.get("lower_shape", 1.0)
+        self._keep(_alpha=given["shape"], _gamma=power, _tau=lower_shape)
 
     @property
     def _is_burr(self) -> bool:
@@ -142,9 +146,6 @@ class TransformedBeta(BetaFamily):
     def __init__(self, *, shape: float, power: float, lower_shape: float, scale: float) -> None:
         self._start(shape=shape, power=power, lower_shape=lower_shape, scale=scale)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_alpha=given["shape"], _gamma=given["power"], _tau=given["lower_shape"])
-
 
 class Burr(BetaFamily):
     """S(x) = (1 + (x / scale)^power)^(−shape).
@@ -157,11 +158,8 @@ class Burr(BetaFamily):
     def __init__(self, *, shape: float, power: float, scale: float) -> None:
         self._start(shape=shape, power=power, scale=scale)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_alpha=given["shape"], _gamma=given["power"], _tau=1.0)
 
-
-class Loglogistic(BetaFamily):
+class Loglogistic(BetaFamily, ByMoments):
     """S(x) = 1 / (1 + (x / scale)^shape).
 
     Examples:
@@ -177,13 +175,6 @@ class Loglogistic(BetaFamily):
     def _derive(self, **given: Any) -> None:
         self._keep(_alpha=1.0, _gamma=given["shape"], _tau=1.0)
 
-    @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        shape = solve_for_cv(lambda shape: cls(shape=shape, scale=1).cv(), cv, 2, 1e5, cls)
-        return cls(shape=shape, scale=mean / cls(shape=shape, scale=1).mean())
-
 
 class Lomax(BetaFamily):
     """S(x) = (scale / (scale + x))^shape, the Pareto distribution that starts at 0.
@@ -197,9 +188,6 @@ class Lomax(BetaFamily):
 
     def __init__(self, *, shape: float, scale: float) -> None:
         self._start(shape=shape, scale=scale)
-
-    def _derive(self, **given: Any) -> None:
-        self._keep(_alpha=given["shape"], _gamma=1.0, _tau=1.0)
 
     @classmethod
     def from_mean_cv(cls, *, mean: float, cv: float) -> Self:

@@ -7,14 +7,14 @@ the inverse families.
 from __future__ import annotations
 
 import math
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
-from claimframe.distributions.base._family import Family, mean_and_cv, solve_for_cv
+from claimframe.distributions.base._family import ByMoments, Family
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import log_poisson
 from claimframe.distributions.numerics._tail_decay import POWER, WEIBULL, Decay
@@ -24,6 +24,9 @@ class GammaFamily(Family):
     scale: float
     _a: Any
     _tau: Any
+
+    def _derive(self, **given: Any) -> None:
+        self._keep(_a=given.get("shape", 1.0), _tau=given.get("power", 1.0))
 
     @property
     def _rises(self) -> bool:
@@ -140,11 +143,8 @@ class TransformedGamma(GammaFamily):
     def __init__(self, *, shape: float, power: float, scale: float) -> None:
         self._start(shape=shape, power=power, scale=scale)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=given["shape"], _tau=given["power"])
 
-
-class Gamma(GammaFamily):
+class Gamma(GammaFamily, ByMoments):
     """The gamma distribution, with mean shape × scale.
 
     Examples:
@@ -157,14 +157,9 @@ class Gamma(GammaFamily):
     def __init__(self, *, shape: float, scale: float) -> None:
         self._start(shape=shape, scale=scale)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=given["shape"], _tau=1.0)
-
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        return cls(shape=1 / cv**2, scale=mean * cv**2)
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
+        return {"shape": 1 / cv**2, "scale": mean * cv**2}
 
 
 class Exponential(GammaFamily):
@@ -180,11 +175,8 @@ class Exponential(GammaFamily):
             raise ClaimframeError("Give an Exponential either scale= or mean=.")
         self._start(scale=mean if scale is None else scale)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=1.0, _tau=1.0)
 
-
-class Weibull(GammaFamily):
+class Weibull(GammaFamily, ByMoments):
     """S(x) = exp(−(x / scale)^shape).
 
     Examples:
@@ -192,6 +184,7 @@ class Weibull(GammaFamily):
         0.966247
     """
 
+    _LEAST_SHAPE = 0.02
     shape: float
 
     def __init__(self, *, shape: float, scale: float) -> None:
@@ -199,13 +192,6 @@ class Weibull(GammaFamily):
 
     def _derive(self, **given: Any) -> None:
         self._keep(_a=1.0, _tau=given["shape"])
-
-    @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        shape = solve_for_cv(lambda shape: cls(shape=shape, scale=1).cv(), cv, 0.02, 1e5, cls)
-        return cls(shape=shape, scale=mean / cls(shape=shape, scale=1).mean())
 
 
 class InverseTransformedGamma(GammaFamily):
@@ -223,7 +209,7 @@ class InverseTransformedGamma(GammaFamily):
         self._keep(_a=given["shape"], _tau=-given["power"])
 
 
-class InverseGamma(GammaFamily):
+class InverseGamma(GammaFamily, ByMoments):
     """S(x) = P(shape, scale / x).
 
     Examples:
@@ -240,10 +226,8 @@ class InverseGamma(GammaFamily):
         self._keep(_a=given["shape"], _tau=-1.0)
 
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        return cls(shape=2 + 1 / cv**2, scale=mean * (1 + 1 / cv**2))
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
+        return {"shape": 2 + 1 / cv**2, "scale": mean * (1 + 1 / cv**2)}
 
 
 class InverseExponential(GammaFamily):
@@ -261,7 +245,7 @@ class InverseExponential(GammaFamily):
         self._keep(_a=1.0, _tau=-1.0)
 
 
-class InverseWeibull(GammaFamily):
+class InverseWeibull(GammaFamily, ByMoments):
     """F(x) = exp(−(scale / x)^shape), also called Fréchet.
 
     Examples:
@@ -276,10 +260,3 @@ class InverseWeibull(GammaFamily):
 
     def _derive(self, **given: Any) -> None:
         self._keep(_a=1.0, _tau=-given["shape"])
-
-    @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        shape = solve_for_cv(lambda shape: cls(shape=shape, scale=1).cv(), cv, 2, 1e5, cls)
-        return cls(shape=shape, scale=mean / cls(shape=shape, scale=1).mean())

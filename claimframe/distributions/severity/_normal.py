@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Self
+from abc import abstractmethod
 
 import numpy as np
 from scipy import special
 
 from claimframe._core._arrays import Floats
-from claimframe.distributions.base._family import Family, mean_and_cv
+from claimframe.distributions.base._family import ByMoments
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import LOGNORMAL, WEIBULL, Decay
@@ -22,7 +22,35 @@ def phi(z: Floats) -> Floats:
     return np.exp(-z * z / 2 - _LOG_ROOT_TWO_PI)
 
 
-class Normal(Family):
+class _OfNormal(ByMoments):
+    """An amount that rises with a standard normal z. `_at` is the inverse of `_z`."""
+
+    @abstractmethod
+    def _z(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _at(self, z: Floats) -> Floats: ...
+
+    def _cdf(self, x: Floats) -> Floats:
+        return special.ndtr(self._z(x))
+
+    def _sf(self, x: Floats) -> Floats:
+        return special.ndtr(-self._z(x))
+
+    def _log_sf(self, x: Floats) -> Floats:
+        return special.log_ndtr(-self._z(x))
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self._at(special.ndtri(p))
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._at(-special.ndtri(q))
+
+    def _sample(self, n: int, random: np.random.Generator) -> Floats:
+        return self._at(random.standard_normal(n))
+
+
+class Normal(_OfNormal):
     """The normal distribution. It can be negative.
 
     Examples:
@@ -38,14 +66,9 @@ class Normal(Family):
     def __init__(self, *, mean: float, std: float) -> None:
         self._start(mean=mean, std=std)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_mean=given["mean"], _std=given["std"])
-
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        return cls(mean=mean, std=mean * cv)
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
+        return {"mean": mean, "std": mean * cv}
 
     @property
     def support(self) -> tuple[float, float]:
@@ -54,26 +77,11 @@ class Normal(Family):
     def _z(self, x: Floats) -> Floats:
         return (x - self._mean) / self._std
 
-    def _cdf(self, x: Floats) -> Floats:
-        return special.ndtr(self._z(x))
-
-    def _sf(self, x: Floats) -> Floats:
-        return special.ndtr(-self._z(x))
-
-    def _log_sf(self, x: Floats) -> Floats:
-        return special.log_ndtr(-self._z(x))
-
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
         return np.asarray(-(self._z(x) ** 2) / 2 - (np.log(self._std) + _LOG_ROOT_TWO_PI))
 
-    def _ppf(self, p: Floats) -> Floats:
-        return self._mean + self._std * special.ndtri(p)
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._mean - self._std * special.ndtri(q)
-
-    def _sample(self, n: int, random: np.random.Generator) -> Floats:
-        return random.normal(self._mean, self._std, n)
+    def _at(self, z: Floats) -> Floats:
+        return self._mean + self._std * z
 
     def _decay(self) -> Decay:
         return Decay(WEIBULL, 2.0, 1 / (2 * self._std**2))
@@ -100,7 +108,7 @@ class Normal(Family):
         return np.exp(self._mean * t + (self._std * t) ** 2 / 2)
 
 
-class Lognormal(Family):
+class Lognormal(_OfNormal):
     """log X is normal, with mean `mu` and standard deviation `sigma`.
 
     Examples:
@@ -117,35 +125,18 @@ class Lognormal(Family):
         self._start(mu=mu, sigma=sigma)
 
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        return cls(mu=math.log(mean) - math.log1p(cv**2) / 2, sigma=math.sqrt(math.log1p(cv**2)))
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
+        return {"mu": math.log(mean) - math.log1p(cv**2) / 2, "sigma": math.sqrt(math.log1p(cv**2))}
 
     def _z(self, x: Floats) -> Floats:
         return (np.log(np.maximum(x, 0)) - self.mu) / self.sigma
-
-    def _cdf(self, x: Floats) -> Floats:
-        return special.ndtr(self._z(x))
-
-    def _sf(self, x: Floats) -> Floats:
-        return special.ndtr(-self._z(x))
-
-    def _log_sf(self, x: Floats) -> Floats:
-        return special.log_ndtr(-self._z(x))
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
         squares = (log_x - self.mu) ** 2 * (-0.5 / self.sigma**2)
         return np.asarray(squares - log_x - (np.log(self.sigma) + _LOG_ROOT_TWO_PI))
 
-    def _ppf(self, p: Floats) -> Floats:
-        return np.exp(self.mu + self.sigma * special.ndtri(p))
-
-    def _isf(self, q: Floats) -> Floats:
-        return np.exp(self.mu - self.sigma * special.ndtri(q))
-
-    def _sample(self, n: int, random: np.random.Generator) -> Floats:
-        return np.exp(self.mu + self.sigma * random.standard_normal(n))
+    def _at(self, z: Floats) -> Floats:
+        return np.exp(self.mu + self.sigma * z)
 
     def _decay(self) -> Decay:
         return Decay(LOGNORMAL, rate=1 / (2 * self.sigma**2))
@@ -174,7 +165,7 @@ class Lognormal(Family):
         return Lognormal(mu=self.mu * exponent, sigma=self.sigma * abs(exponent))
 
 
-class InverseGaussian(Family):
+class InverseGaussian(ByMoments):
     """The inverse Gaussian distribution, whose variance is mean³ / shape.
 
     Examples:
@@ -189,14 +180,9 @@ class InverseGaussian(Family):
     def __init__(self, *, mean: float, shape: float) -> None:
         self._start(mean=mean, shape=shape)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_mean=given["mean"])
-
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        return cls(mean=mean, shape=mean / cv**2)
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
+        return {"mean": mean, "shape": mean / cv**2}
 
     def _terms(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """Return z and the two terms of the nearer tail, over exp(−z²/2) against overflow."""
@@ -206,17 +192,17 @@ class InverseGaussian(Family):
         mirror = root * (x + self._mean) / self._mean
         return z, special.erfcx(np.abs(z) / 2**0.5) / 2, special.erfcx(mirror / 2**0.5) / 2
 
-    def _cdf(self, x: Floats) -> Floats:
+    def _nearer_tail(self, x: Floats) -> Floats:
         z, near, far = self._terms(x)
-        return np.where(
-            z < 0, np.exp(-z * z / 2) * (near + far), 1 - np.exp(-z * z / 2) * (near - far)
-        )
+        return np.exp(-z * z / 2) * np.where(z < 0, near + far, np.abs(near - far))
+
+    def _cdf(self, x: Floats) -> Floats:
+        tail = self._nearer_tail(x)
+        return np.where(x < self._mean, tail, 1 - tail)
 
     def _sf(self, x: Floats) -> Floats:
-        z, near, far = self._terms(x)
-        return np.where(
-            z < 0, 1 - np.exp(-z * z / 2) * (near + far), np.exp(-z * z / 2) * np.abs(near - far)
-        )
+        tail = self._nearer_tail(x)
+        return np.where(x < self._mean, 1 - tail, tail)
 
     def _log_sf(self, x: Floats) -> Floats:
         z, near, far = self._terms(x)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import check_number
-from claimframe.distributions.base._family import Family, mean_and_cv
+from claimframe.distributions.base._family import ByMoments
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, WEIBULL, Decay
 
@@ -38,10 +38,11 @@ def _hazard(xi: Any, z: Floats) -> Floats:
     return hazard if np.all(xi) else np.where(xi == 0, z, hazard)
 
 
-class GeneralizedPareto(Family):
+class GeneralizedPareto(ByMoments):
     """S(x) = (1 + shape × (x − location) / scale)^(−1 / shape).
 
     A shape of 0 is the exponential distribution, and a negative one has an upper end.
+    `from_mean_cv` gives the one that starts at 0.
 
     Examples:
         >>> round(cf.GeneralizedPareto(shape=0.5, scale=7, location=10).mean_excess(20), 2)
@@ -58,11 +59,9 @@ class GeneralizedPareto(Family):
         self._start(shape=shape, scale=scale, location=location)
 
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution from 0 with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
         shape = (1 - 1 / cv**2) / 2
-        return cls(shape=shape, scale=mean * (1 - shape))
+        return {"shape": shape, "scale": mean * (1 - shape)}
 
     @property
     def support(self) -> tuple[float, float]:
@@ -150,10 +149,8 @@ class Uniform(GeneralizedPareto):
         self._keep(shape=-1.0, scale=given["upper"] - given["lower"], location=given["lower"])
 
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
-        return cls(lower=mean * (1 - cv * 3**0.5), upper=mean * (1 + cv * 3**0.5))
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
+        return {"lower": mean * (1 - cv * 3**0.5), "upper": mean * (1 + cv * 3**0.5)}
 
     def _cdf(self, x: Floats) -> Floats:
         return np.clip((x - self.location) / self.scale, 0, 1)
@@ -168,7 +165,7 @@ class Uniform(GeneralizedPareto):
         return self._ppf(1 - q)
 
 
-class Pareto(Family):
+class Pareto(ByMoments):
     """S(x) = (minimum / x)^shape above the minimum.
 
     Examples:
@@ -184,11 +181,9 @@ class Pareto(Family):
         self._start(shape=shape, minimum=minimum)
 
     @classmethod
-    def from_mean_cv(cls, *, mean: float, cv: float) -> Self:
-        """The distribution with this mean and coefficient of variation."""
-        mean, cv = mean_and_cv(mean, cv)
+    def _matching(cls, mean: float, cv: float) -> dict[str, float]:
         shape = 1 + math.sqrt(1 + 1 / cv**2)
-        return cls(shape=shape, minimum=mean * (shape - 1) / shape)
+        return {"shape": shape, "minimum": mean * (shape - 1) / shape}
 
     @property
     def support(self) -> tuple[float, float]:

@@ -41,14 +41,8 @@ _LANGUAGES = [
 _FOREIGN_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
 
 
-class Guess(NamedTuple):
-    """A code page, and the letters of the text that another plausible one reads differently."""
-
-    encoding: str
-    doubtful: set[str]
-
-
-def guess_code_page(raw: bytes) -> Guess:
+def guess_code_page(raw: bytes) -> tuple[str, set[str]]:
+    """Return a code page, and the letters that another plausible one reads differently."""
     sample = raw[:_SAMPLE_BYTES] if not raw[:_SAMPLE_BYTES].isascii() else raw
     words = b" ".join(
         {word for word in re.findall(rb"[A-Za-z\x80-\xff]+", sample) if not word.isascii()}
@@ -58,15 +52,12 @@ def guess_code_page(raw: bytes) -> Guess:
     )
     if not fitting:
         encoding = _fallback(words, raw)
-        return Guess(
-            encoding,
-            {letter for letter in words.decode(encoding, "ignore") if not letter.isascii()},
-        )
+        return encoding, {sign for sign in words.decode(encoding, "ignore") if not sign.isascii()}
     best, *others = (words.decode(encoding) for encoding in fitting)
     doubtful = {
         ours for text in others for ours, theirs in zip(best, text, strict=True) if ours != theirs
     }
-    return Guess(fitting[0], doubtful)
+    return fitting[0], doubtful
 
 
 def _spells(words: bytes, language: _Language) -> bool:

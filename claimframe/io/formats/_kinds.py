@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import PurePath
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._packing import PACKED_SUFFIXES, read_bytes
@@ -28,61 +28,39 @@ _SUFFIXES: dict[Kind, tuple[str, ...]] = {
 }
 _HEAD = 600
 
-
-class _Foreign(NamedTuple):
-    """A format that is recognised and not read, and how to get at its table."""
-
-    name: str
-    start: bytes
-    remedy: str
-
-
-_AS_PARQUET = "Export the table as Parquet or CSV"
-_FOREIGN = [
-    _Foreign(
-        "an R data file (.rds)",
-        rb"[XAB]\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n",
-        "In R, use arrow::write_parquet or write.csv",
-    ),
-    _Foreign(
-        "an R workspace (.RData)", rb"RD[XAB][23]\n", "In R, use arrow::write_parquet or write.csv"
-    ),
-    _Foreign(
-        "a Stata file (.dta)",
-        rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00",
+_IN_R = "In R, use arrow::write_parquet or write.csv"
+_AS_XLSX = "Open it in a spreadsheet and save it as .xlsx"
+_HTML = (
+    rb"(?i:\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|meta|body|table|div|style)"
+    rb"|mime-version:)"
+)
+# The formats that are recognised and not read: how each starts, and how to get at its table.
+_FOREIGN = {
+    "an R data file (.rds)": (rb"[XAB]\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n", _IN_R),
+    "an R workspace (.RData)": (rb"RD[XAB][23]\n", _IN_R),
+    "a Stata file (.dta)": (
+        rb"<stata_dta>|[i-s][\x01\x02]\x01\x00",
         "Pass pandas.read_stata(path)",
     ),
-    _Foreign(
-        "a SAS file", rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}", "Pass pandas.read_sas(path)"
-    ),
-    _Foreign("an SPSS file (.sav)", rb"\$FL[23]", "Pass pandas.read_spss(path)"),
-    _Foreign(
-        "an ORC file",
+    "a SAS file": (rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}", "Pass pandas.read_sas(path)"),
+    "an SPSS file (.sav)": (rb"\$FL[23]", "Pass pandas.read_spss(path)"),
+    "an ORC file": (
         rb"ORC[\x00-\x1f\x80-\xff]|ORC.[\x00-\x08]",
         "Pass pyarrow.orc.read_table(path)",
     ),
-    _Foreign("an Avro file", rb"Obj\x01", "Pass polars.read_avro(path)"),
-    _Foreign("an HDF5 file", rb"\x89HDF", "Pass pandas.read_hdf(path)"),
-    _Foreign("a Feather file of version 1", rb"FEA1", "Pass pyarrow.feather.read_table(path)"),
-    _Foreign("a NumPy array", rb"\x93NUMPY", "Pass numpy.load(path)"),
-    _Foreign(
-        "a Python pickle", rb"\x80[\x02-\x05]", "If you trust it, pass pandas.read_pickle(path)"
-    ),
-    _Foreign("an SQLite database", rb"SQLite format 3", "Pass the result of a query"),
-    _Foreign("a DuckDB database", rb".{8}DUCK.\x00", "Pass the result of a query"),
-    _Foreign("an Access database", rb".{4}Standard (Jet|ACE) DB", _AS_PARQUET),
-    _Foreign("a PDF document", rb"%PDF-", "Copy the table into a workbook"),
-    _Foreign("a 7z, RAR or tar archive", rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar", "Unpack it"),
-    _Foreign(
-        "a web page (HTML)",
-        rb"(?i:\s*(<\?xml[^>]*>\s*)?<(!doctype html|!--|html|head|meta|body|table|div|style)"
-        rb"|mime-version:)",
-        "Open it in a spreadsheet and save it as .xlsx, or pass pandas.read_html(path)[0]",
-    ),
-    _Foreign(
-        "an XML document", rb"\s*<(\?xml|Workbook)", "Open it in a spreadsheet and save it as .xlsx"
-    ),
-]
+    "an Avro file": (rb"Obj\x01", "Pass polars.read_avro(path)"),
+    "an HDF5 file": (rb"\x89HDF", "Pass pandas.read_hdf(path)"),
+    "a Feather file of version 1": (rb"FEA1", "Pass pyarrow.feather.read_table(path)"),
+    "a NumPy array": (rb"\x93NUMPY", "Pass numpy.load(path)"),
+    "a Python pickle": (rb"\x80[\x02-\x05]", "If you trust it, pass pandas.read_pickle(path)"),
+    "an SQLite database": (rb"SQLite format 3", "Pass the result of a query"),
+    "a DuckDB database": (rb".{8}DUCK.\x00", "Pass the result of a query"),
+    "an Access database": (rb".{4}Standard (Jet|ACE) DB", "Export the table as Parquet or CSV"),
+    "a PDF document": (rb"%PDF-", "Copy the table into a workbook"),
+    "a 7z, RAR or tar archive": (rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar", "Unpack it"),
+    "a web page (HTML)": (_HTML, f"{_AS_XLSX}, or pass pandas.read_html(path)[0]"),
+    "an XML document": (rb"\s*<(\?xml|Workbook)", _AS_XLSX),
+}
 
 
 def kind_of(file: Place) -> Kind:
@@ -93,11 +71,10 @@ def kind_of(file: Place) -> Kind:
             return kind
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
         head = head.decode("utf-16", errors="ignore").encode()
-    for foreign in _FOREIGN:
-        if re.match(foreign.start, head.removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
+    for name, (start, remedy) in _FOREIGN.items():
+        if re.match(start, head.removeprefix(b"\xef\xbb\xbf"), re.DOTALL):
             raise ClaimframeError(
-                f"{file.name!r} is {foreign.name}, which claimframe does not read. "
-                f"{foreign.remedy}."
+                f"{file.name!r} is {name}, which claimframe does not read. {remedy}."
             )
     named = kind_by_name(file.name)
     return "text" if named in (None, "workbook") else named

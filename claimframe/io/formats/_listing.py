@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from fnmatch import fnmatch
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -125,15 +126,12 @@ def _identity(file: Place) -> str:
 
 
 def _shared_depth(places: Sequence[Place]) -> int:
-    levels = zip(*(_parts(place)[:-1] for place in places), strict=False)
-    depth = 0
-    for names in levels:
-        if len(set(names)) > 1:
-            break
-        depth += 1
+    folders = {_parts(place)[:-1] for place in places}
+    levels = zip(*folders, strict=False)
+    depth = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     # Folders such as year=2023/line=motor are keys even where all files share the first.
     parts = _parts(places[0])
-    while depth and "=" in parts[depth - 1] and len({_parts(place)[:-1] for place in places}) > 1:
+    while depth and "=" in parts[depth - 1] and len(folders) > 1:
         depth -= 1
     return depth
 

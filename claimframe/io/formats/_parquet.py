@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -24,7 +23,7 @@ from claimframe.io.formats._hive import key_table, keys_of
 from claimframe.io.formats._kinds import Kind
 from claimframe.io.formats._listing import Found
 from claimframe.io.formats._stack import Part, stack, with_keys
-from claimframe.io.formats._stores import Place, for_libraries, in_memory, size_of
+from claimframe.io.formats._stores import Place, StorePath, for_libraries, size_of
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._source import Source
 
@@ -158,7 +157,7 @@ def _parts(
         members = list(run)
         first = members[0]
         if looks[first].schema is None:
-            scan = _through_arrow(in_memory(files[first]), str(files[first]), kind, source)
+            scan = _through_arrow(files[first], str(files[first]), kind, source)
         else:
             scan = Scan(_scan(kind, [files[at] for at in members]), source)
         scan = replace(scan, frame=_with_utc(scan.frame, looks[first].in_utc))
@@ -167,10 +166,11 @@ def _parts(
     return parts
 
 
-def _through_arrow(file: Path | io.BytesIO, name: str, kind: Kind, source: Source) -> Scan:
+def _through_arrow(file: Place | io.BytesIO, name: str, kind: Kind, source: Source) -> Scan:
     import pyarrow as pa
     from pyarrow import feather, parquet
 
+    file = io.BytesIO(file.read_bytes()) if isinstance(file, StorePath) else file
     try:
         if kind == "parquet":
             with parquet.ParquetFile(file) as opened:

@@ -35,11 +35,12 @@ def stack(parts: Sequence[Part], *, mixes_text: bool = False) -> Scan:
     _refuse_unrelated(parts)
     _refuse_units(parts)
     names = _spellings(parts)
+    schemas = [{names[name]: dtype for name, dtype in part.schema.items()} for part in parts]
     dtypes: dict[str, pl.DataType] = {}
     unreadable = {name: why for part in parts for name, why in part.scan.unreadable.items()}
     incomplete = {}
     for name in dict.fromkeys(names.values()):
-        by_part = [_dtype_in(part, name, names) for part in parts]
+        by_part = [schema.get(name) for schema in schemas]
         lacking = [part.name for part, dtype in zip(parts, by_part, strict=True) if dtype is None]
         if lacking:
             incomplete[name] = lacking[0]
@@ -48,9 +49,16 @@ def stack(parts: Sequence[Part], *, mixes_text: bool = False) -> Scan:
             unreadable[name] = _disagreement(name, parts, by_part)
         elif name not in unreadable:
             dtypes[name] = common
+    frames = [
+        part.scan.frame.select(
+            (pl.nth(list(schema).index(n)) if n in schema else pl.lit(None)).cast(dtype).alias(n)
+            for n, dtype in dtypes.items()
+        )
+        for part, schema in zip(parts, schemas, strict=True)
+    ]
     return replace(
         parts[0].scan,
-        frame=pl.concat([_aligned(part, dtypes, names) for part in parts]),
+        frame=pl.concat(frames),
         first_row=None,
         unreadable=unreadable,
         incomplete=incomplete,
@@ -66,20 +74,6 @@ def _spellings(parts: Sequence[Part]) -> dict[str, str]:
             return {name: name for part in parts for name in part.schema}
         first = {plain_name(name): name for name in part.schema} | first
     return {name: first[plain_name(name)] for part in parts for name in part.schema}
-
-
-def _dtype_in(part: Part, name: str, names: Mapping[str, str]) -> pl.DataType | None:
-    return next((dtype for spelled, dtype in part.schema.items() if names[spelled] == name), None)
-
-
-def _aligned(
-    part: Part, dtypes: Mapping[str, pl.DataType], names: Mapping[str, str]
-) -> pl.LazyFrame:
-    places = {names[spelled]: at for at, spelled in enumerate(part.schema)}
-    return part.scan.frame.select(
-        (pl.nth(places[name]) if name in places else pl.lit(None)).cast(dtype).alias(name)
-        for name, dtype in dtypes.items()
-    )
 
 
 def _common_type(dtypes: Sequence[pl.DataType], mixes_text: bool) -> pl.DataType | None:

@@ -215,8 +215,3 @@ def for_libraries(place: Place) -> tuple[str, dict[str, str] | None]:
 
 def size_of(file: Place) -> int:
     return file.stat().st_size if isinstance(file, Path) else file.size or 0
-
-
-def in_memory(file: Place) -> Path | io.BytesIO:
-    """Return what a library that takes only local paths and buffers can read."""
-    return file if isinstance(file, Path) else io.BytesIO(file.read_bytes())

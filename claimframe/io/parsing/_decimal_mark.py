@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
@@ -23,14 +23,6 @@ from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
 
 _ALIKE = 10  # amounts of one column are mostly within this factor of their median
-
-
-class _Votes(NamedTuple):
-    """The cells that only a point fits, that only a comma fits, and that each reads its own way."""
-
-    point: int
-    comma: int
-    either: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -129,12 +121,7 @@ class TextColumn:
             return "."
         if usual is None or usual * _ALIKE < 1000 * doubtful:
             return None
-        finding = (
-            f"Text such as {example!r} among the numbers of {self.what} is read as thousands, "
-            "since that is the size of the others."
-        )
-        remedy = "Name the decimal mark with decimal=."
-        self.log.add(Code("text_as_thousands", finding, serious=True, remedy=remedy))
+        self._warn_of_thousands(example, "since that is the size of the others")
         return ","
 
     def _check_thousands(self, sizes: pl.Expr) -> None:
@@ -143,12 +130,12 @@ class TextColumn:
         least, others = sizes.filter(is_doubtful).min(), sizes.filter(~is_doubtful & (sizes > 0))
         if self._one((least > _ALIKE**2 * others.max()) & (others.len() > 1)):
             example = self._one(self.text.filter(is_doubtful).first())
-            finding = (
-                f"Text such as {example!r} among the numbers of {self.what} is read as thousands, "
-                "though the others are far smaller."
-            )
-            remedy = "Name the decimal mark with decimal=."
-            self.log.add(Code("text_as_thousands", finding, serious=True, remedy=remedy))
+            self._warn_of_thousands(example, "though the others are far smaller")
+
+    def _warn_of_thousands(self, example: str, why: str) -> None:
+        finding = f"Text such as {example!r} among the numbers of {self.what} is read as thousands"
+        remedy = "Name the decimal mark with decimal=."
+        self.log.add(Code("text_as_thousands", f"{finding}, {why}.", serious=True, remedy=remedy))
 
     def _votes_of_all(self) -> tuple[int, int]:
         section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts
@@ -157,9 +144,10 @@ class TextColumn:
             for name, dtype in self.whole.collect_schema().items()
             if dtype == pl.String
         ]
-        return sum(vote.point for vote in votes), sum(vote.comma for vote in votes)
+        return sum(point for point, _, _ in votes), sum(comma for _, comma, _ in votes)
 
-    def _votes(self, frame: pl.LazyFrame, name: str) -> _Votes:
+    def _votes(self, frame: pl.LazyFrame, name: str) -> tuple[int, ...]:
+        """Count the cells that only a point fits, that only a comma fits, and that each reads."""
         digits = digits_of(pl.col(name).cast(pl.String))
         point, comma = (digits.str.contains(SPELLING[mark]) for mark in ".,")
         counts = frame.select(
@@ -167,7 +155,7 @@ class TextColumn:
             comma=(comma & ~point).sum(),
             either=(point & comma & digits.str.contains("[.,]")).sum(),
         )
-        return _Votes(*self.collect(counts).row(0))
+        return self.collect(counts).row(0)
 
     def _note_currencies(self) -> None:
         signs = self.text.str.extract(f"({CURRENCY})").drop_nulls().unique()

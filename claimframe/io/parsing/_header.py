@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._units import stated_unit
@@ -36,10 +36,10 @@ class Header:
 
     names: list[str]
     is_named: list[bool]
-    start: int
-    titles: list[int]
-    unit: str | None
-    column_units: dict[str, str]
+    start: int = 0
+    titles: Sequence[int] = ()
+    unit: str | None = None
+    column_units: dict[str, str] = field(default_factory=dict)
 
 
 def find_header(sheet: Sheet, source: Source) -> Header:
@@ -48,10 +48,7 @@ def find_header(sheet: Sheet, source: Source) -> Header:
         raise ClaimframeError(f"There is no header in {sheet.what}.")
     width = sheet.cells.width
     if source.header is False:
-        names = [f"column {at + 1}" for at in range(width)]
-        return Header(
-            names=names, is_named=[True] * width, start=0, titles=[], unit=None, column_units={}
-        )
+        return Header(names=[f"column {at + 1}" for at in range(width)], is_named=[True] * width)
     main = _main_row(rows, is_given=source.cells is not None)
     columns = Columns.of(sheet.cells.slice(main + 1, SAMPLE_ROWS))
     upper = _upper_rows(rows, main, columns)
