@@ -18,8 +18,7 @@ from claimframe._core._segments import Segments
 from claimframe._core._value import described
 from claimframe.aggregate.model._counted import basis_of, counted_claims
 from claimframe.distributions.base._as_law import as_law, is_scipy_discrete
-from claimframe.distributions.base._count_defaults import MAX_TABLE
-from claimframe.distributions.base._count_law import CountLaw, Counts, as_count_law
+from claimframe.distributions.base._count_law import MAX_TABLE, CountLaw, Counts, as_count_law
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._count_samples import check_counts
 from claimframe.distributions.fitting._fit_frequency import fit_frequency
