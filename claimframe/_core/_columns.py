@@ -179,7 +179,7 @@ COLUMNS = {
         *_each("label", _LABELS),
         Column("as_of", "label"),
         *_each("money", "volume new_claims terms written unearned", adds_up=True),
-        *_each("money", "movement.trend movement.development earning.earned", adds_up=True),
+        *_each("money", "renewal.trend renewal.development earning.earned", adds_up=True),
         *_each("money", "pure_premium"),
         Column("result_100", "money", words="1-in-100 result"),
         *_each("rate", "premium_rate"),
@@ -232,6 +232,7 @@ COLUMNS = {
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (
+    ("renewal", {"opening", "new_claims"}),
     ("scores", {"gini", "explained"}),
     ("programmes", {"programme", "capital"}),
     ("indication", {"step", "share"}),
