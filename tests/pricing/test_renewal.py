@@ -184,6 +184,11 @@ def test_a_gross_profile_expects_too_many_net_losses():
     net, layer = cf.retained_losses(gross, cf.QuotaShare(share=0.5)), XL(limit=30, retention=20)
     every_loss_40 = cf.ExposureCurve.from_severity(cf.Discrete(values=[40], probabilities=[1]))
     job = {"profile": {"sum_insured": [100], "premium": [1600]}, "curve": every_loss_40}
-    with pytest.warns(cf.ClaimframeWarning, match="expects 20 more of them"):
+    with pytest.warns(cf.ClaimframeWarning, match="12% of what the profile"):
         cf.renewal(net, layer, **job, loss_ratio=0.5)
-    cf.renewal(net, layer, **job, loss_ratio=0.3, strict=True)
+    with warns("profile_looks_gross"):  # about as many losses, but larger
+        cf.renewal(net, layer, **job, loss_ratio=0.3)
+    job["curve"] = cf.ExposureCurve.from_losses(
+        cf.LossTable.from_frame({"x": [15, 25]}, amount="x", sum_insured=100)
+    )
+    cf.renewal(net, layer, **job, loss_ratio=0.25, strict=True)

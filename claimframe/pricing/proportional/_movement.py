@@ -52,8 +52,10 @@ def against(given: object, now: ProportionalCosting) -> Renewed:
     moves["volume"][row < 0] = closing[row < 0]
     moves["terms"] += np.where((row >= 0)[:, None] & (treaty < 0), closing, 0.0)
     moves["selection"] = closing - opening - sum(moves.values())
+    none = 0 * (opening + closing)  # null if either is
     moves = {
-        cause: np.where(np.abs(move) < 1e-11 * closing, 0.0, move) for cause, move in moves.items()
+        cause: none + np.where(np.abs(move) < 1e-11 * closing, 0.0, move)
+        for cause, move in moves.items()
     }
     table = _table(previous, now, {"opening": opening, **moves, "closing": closing}, row, treaty)
     return Renewed({}, table, np.where(is_kept, 1 / previous.numbers["loss_ratio"][cells], np.nan))

@@ -43,6 +43,7 @@ NET_PROFILE = Code(
     "The claims are net of reinsurance, so the profile is taken to be net too.",
     remedy="Give a gross profile net premiums, and a column share for what each risk keeps.",
 )
+_CREDIBLE_COUNT = 10  # losses that the experience should have shown
 _FAR_MORE, _BY_CHANCE = 1.5, 0.005  # of the losses seen; and the chance of seeing so few
 _MISSED_CLAIMS = 5
 _LARGER_RISK = 1.2
@@ -68,10 +69,10 @@ WITHOUT_TAIL = Code(
     serious=True,
     remedy="Raise the model's frequency by as much, with fit.for_exposure().",
 )
-TOO_MANY_FOR_NET = Code(
+TOO_MUCH_FOR_NET = Code(
     "profile_looks_gross",
-    "The claims are net of reinsurance, and the profile expects {size:,.0f} more of them in the "
-    "layer than there were. If the profile is gross, the price is too high.",
+    "The claims are net of reinsurance, and cost the layer {size:.0%} of what the profile "
+    "expects. If the profile is gross, the price is too high.",
     serious=True,
     remedy=NET_PROFILE.remedy,
 )
@@ -121,9 +122,11 @@ def _note_profile_of_net_book(
         has_shares = "share" in rating.assumptions["profile"].columns
         if past is not None and not (code.serious or has_shares):
             years = past.years_of_experience[rows[net]]
+            cost, rated = (prices[one].costs.mean[rows[one]] for one in (net, name))
             seen, expected = (prices[one].costs.count[rows[one]] * years for one in (net, name))
+            is_dear = (expected >= _CREDIBLE_COUNT) & (rated > _FAR_APART * cost)
             is_short = (expected > _FAR_MORE * seen) & (special.pdtr(seen, expected) < _BY_CHANCE)
-            note_sized(notes, TOO_MANY_FOR_NET, is_short, expected - seen)
+            note_sized(notes, TOO_MUCH_FOR_NET, is_dear | is_short, cost / rated.clip(1e-300))
 
 
 def _share_unseen(risks: Risks, claims: Claims) -> float:

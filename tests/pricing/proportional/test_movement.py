@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import claimframe as cf
-from tests.building import close
+from tests.building import close, quiet
 from tests.pricing.proportional.building import history, reserve, triangle_of
 
 CAUSES = ["volume", "trend", "new_claims", "development", "terms", "selection"]
@@ -102,3 +102,10 @@ def test_the_saved_sample_opens_whole():
     treaty = price.layers[0]
     later = cf.proportional_price(reserve(), treaty, cv=0.1, subject_premium=2000, previous=price)
     close(later.movement["selection"], -price.movement["selection"], rtol=1e-5)
+
+
+@quiet
+def test_a_null_price_has_no_causes():
+    old = cf.proportional_price(reserve([0.5]), HALF, cap=1)
+    new = cf.proportional_price(reserve(), HALF, cap=1, previous=old)
+    assert new.movement.select(CAUSES).row(0) == (None,) * 6
