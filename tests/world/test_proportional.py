@@ -74,14 +74,16 @@ def test_a_storm_counts_against_the_premium_that_is_earned():
 
 
 @quiet
-def test_a_premium_to_date_warns():
+@pytest.mark.parametrize("years", [None, 1])
+def test_a_premium_to_date_warns(years):
     view = replace(MARCH, keys=())
     cut = pl.when(pl.col("origin").dt.year() == 2024).then(0.25).otherwise(1) * pl.col("premium")
     triangle = view.history().triangle(
         step="quarter", exposure=view.premium.with_columns(premium=cut)
     )
+    reserve = cf.chain_ladder(triangle, "paid")
     with pytest.raises(cf.ClaimframeError, match=r"25% over.*loss ratio of 280% is too high"):
-        cf.proportional_price(cf.chain_ladder(triangle, "paid"), TREATY, strict=True)
+        cf.proportional_price(reserve, TREATY, years=years, cv=0.1, strict=True)
 
 
 @quiet

@@ -42,7 +42,8 @@ PART_PREMIUM = Code(
     "The latest origin is {gone:.0%} over, and its premium is {share:.0%} of the one before. If "
     "that is only the premium so far, its loss ratio of {ratio:.0%} is too high.",
     serious=True,
-    remedy="Give the triangle the premium that is expected for the whole origin.",
+    remedy="Give the triangle the premium that is expected for the whole origin. For an "
+    "indication, give the premium so far as premium=.",
 )
 
 
@@ -260,7 +261,8 @@ def _indexed(
         if lacking.any():
             raise ClaimframeError(
                 f"The index does not cover {period_label(int(months[lacking][0]), 1)}. It must "
-                "span the losses of every origin, and those of to=."
+                "span the losses of every origin, and those being priced. An indication can go on "
+                "from the latest origin by future_trend=."
             )
         return found
 
@@ -283,6 +285,10 @@ def _note_gaps(years: AsIfYears, notes: Notes) -> None:
     with np.errstate(all="ignore"):
         share = np.where(grid.origins > 1, premium[last] / premium[last - 1], np.nan)
         ratio = years.as_if[last] / years.on_level_premium[last]
-        is_part = (gone < 1) & (share < np.sqrt(gone)) & (ratio * np.sqrt(gone) > years.loss_ratio)
+        losses, premiums = (
+            years.by_segment(one) - one[last] for one in (years.as_if, years.on_level_premium)
+        )
+        is_high = (ratio * np.sqrt(gone) * premiums > losses) | ((premiums <= 0) & (ratio > 0))
+        is_part = (gone < 1) & (share < np.sqrt(gone)) & is_high
     figures = {"gone": gone, "share": share, "ratio": ratio}
     note_figures(notes, PART_PREMIUM, is_part, segments, figures)
