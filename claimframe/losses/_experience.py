@@ -227,16 +227,19 @@ def _feed_faults(claims: Claims) -> list[Code]:
     ]
 
 
-def note_part_years(record: Experience, notes: Notes, name: str = "premium") -> None:
+def note_part_years(
+    record: Experience, notes: Notes, name: str = "premium", *, is_running: Flags | bool = False
+) -> None:
     """Note each whole year's premium that was cut to its losses, and warn where it is unclear.
 
-    Also warn of years that count as whole, though their losses lack some months.
+    Also warn of years that count as whole, though their losses lack some months. The premium of a
+    year that `is_running` is not cut, since its losses are developed to its end.
     """
     if record.claims.valued is None and record.in_use.all() and len(record.cell):
         for code in _feed_faults(record.claims):
             notes.add(code, np.arange(len(record.claims.segments)))
     observed, ratio = record.years.observed, record._against_whole_year
-    is_cut = record.share_of_premium() < 1
+    is_cut = (record.share_of_premium() < 1) & np.logical_not(is_running)
     is_part = record.in_use & (observed < 1) & record.has_premium
     # The middle third between the two readings, where the choice moves the whole by enough.
     is_unclear = is_part & (ratio**3 > observed**2) & (ratio**3 < observed)

@@ -365,13 +365,6 @@ class EventTable(HasOwnLaws, Result):
         """The sum, kept since its secondary uncertainty takes a while to tabulate."""
         return self.sum() if self.by else self
 
-    @property
-    def _largest(self) -> float:
-        """The largest loss that any event can cause."""
-        return float(
-            self._events.rows["amount" if self.years else "maximum"].to_numpy().max(initial=0)
-        )
-
     def _pair(self, number: int) -> tuple[CountLaw, Law]:
         return self._events.pair(number)
 

@@ -43,13 +43,7 @@ from claimframe.pricing.cession._cede_years import (
     years_to_simulate,
 )
 from claimframe.pricing.model._model_price import model_price
-from claimframe.pricing.treaties._meeting import (
-    Side,
-    already_ceded,
-    check_table_terms,
-    side_basis,
-    split_table_events,
-)
+from claimframe.pricing.treaties._meeting import Side, side_basis, table_faults
 from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
 
 SIDES = ("gross", "ceded", "retained")
@@ -93,12 +87,8 @@ def cede_events(
         )
     stages = checked_stages(treaty, has_premium=subject_premium is not None)
     check_simulations(events, simulations, seed)
-    check_table_terms(events, layers_in(stages), with_premiums=False)
     premiums = per_segment(subject_premium, "subject_premium", events._segments, is_money=True)
-    warn_of(
-        *already_ceded(events.basis, layers_in(stages)),
-        *split_table_events(events, layers_in(stages), subject_premium),
-    )
+    warn_of(*table_faults(events, layers_in(stages), subject_premium, with_premiums=False))
     sides = []
     for number, premium in enumerate(premiums.tolist()):
         years = partial(years_of, events, number, simulations, seed)
@@ -106,12 +96,8 @@ def cede_events(
         if isinstance(events._events, RatedEvents):
             sides.append(_of_rates(events._events.laws(number), stages, premium, ceded))
         else:
-            sides.append(
-                [
-                    curves_of(losses)
-                    for losses in (ceded().gross, ceded().ceded(), ceded().retained())
-                ]
-            )
+            found = ceded()
+            sides.append(list(map(curves_of, (found.gross, found.ceded(), found.retained()))))
     options = {}
     if subject_premium is not None:
         options["subject premium"] = ", ".join(f"{premium:,.10g}" for premium in premiums)

@@ -27,7 +27,7 @@ from claimframe.pricing.base._capital import NO_CAPITAL
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.catastrophe._cede_events import check_simulations, years_of
 from claimframe.pricing.cession._apply import warn_of
-from claimframe.pricing.cession._cede_model import below_threshold
+from claimframe.pricing.cession._cede_model import below_threshold, drawn_years
 from claimframe.pricing.cession._cede_years import (
     cede_years,
     checked_stages,
@@ -35,11 +35,7 @@ from claimframe.pricing.cession._cede_years import (
     years_to_simulate,
 )
 from claimframe.pricing.model._model_price import require_events
-from claimframe.pricing.treaties._meeting import (
-    already_ceded,
-    check_table_terms,
-    split_table_events,
-)
+from claimframe.pricing.treaties._meeting import already_ceded, table_faults
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
 from claimframe.pricing.treaties._reinstatements import reinstated_in_years
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
@@ -107,12 +103,11 @@ def compare_programmes(
     premiums = per_segment(subject_premium, "subject_premium", segments, is_money=True)
 
     rows, notes = [], Notes()
-    basis = basis_of(losses if isinstance(losses, EventTable) else losses[1])
     for stages in candidates.values():
-        found = already_ceded(basis, treaties_in(stages))
         if isinstance(losses, EventTable):
-            check_table_terms(losses, treaties_in(stages))
-            found += split_table_events(losses, treaties_in(stages), subject_premium)
+            found = table_faults(losses, treaties_in(stages), subject_premium)
+        else:
+            found = already_ceded(basis_of(losses[1]), treaties_in(stages))
         for code in found:
             notes.add(code, np.arange(len(segments)))
     for segment, (gross, premium) in enumerate(zip(years, premiums.tolist(), strict=True)):
@@ -186,9 +181,7 @@ def _years(
     years = years_to_simulate(simulations, laws.frequency.mean())
     check_size(years * laws.frequency.mean(), years)
     random = np.random.default_rng(check_whole("seed", seed))
-    year = np.repeat(np.arange(years), laws.frequency.sample(years, seed=random))
-    amount = laws.severity.sample(len(year), seed=random)
-    return Segments(pl.DataFrame()), [Occurrences(year, amount, years)]
+    return Segments(pl.DataFrame()), [drawn_years(laws.frequency, laws.severity, years, random)]
 
 
 def _evenly_dated(losses: Occurrences, seed: int) -> Occurrences:

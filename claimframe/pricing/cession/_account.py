@@ -20,7 +20,7 @@ from claimframe.pricing.cession._across import Across, joined, joined_premium
 from claimframe.pricing.cession._apply import Prepared, working_rows
 from claimframe.pricing.cession._premiums import share_premiums
 from claimframe.pricing.experience._missing_losses import note_missing_losses
-from claimframe.pricing.treaties._meeting import already_ceded, split_events
+from claimframe.pricing.treaties._meeting import claim_faults
 from claimframe.pricing.treaties._programme import (
     Programmes,
     Stage,
@@ -109,7 +109,7 @@ def treaty_account(
     for programme in programmes_in(stages):
         in_use = record.in_use & in_force(programme[0], record.years.labels)
         note_missing_losses(replace(record, in_use=in_use), treaties_in(programme), notes)
-    for code in already_ceded(claims.basis, treaties) + split_events(claims, treaties):
+    for code in claim_faults(claims, treaties):
         notes.add(code, np.arange(len(segments)))
     notes.report(segments, strict=strict, has_table=False)
     return _table(record, stages, accounts, reasons)

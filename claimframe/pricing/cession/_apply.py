@@ -26,7 +26,7 @@ from claimframe.losses._attaching import by_inception
 from claimframe.losses._claims import Claims, event_numbers, treaty_years
 from claimframe.losses._experience import experience_of
 from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.treaties._meeting import Side, already_ceded, missing_below, split_events
+from claimframe.pricing.treaties._meeting import Side, claim_faults, missing_below
 from claimframe.pricing.treaties._programme import (
     InForce,
     Stage,
@@ -129,12 +129,8 @@ def prepare(
 
 def warn_of_basis(claims: Claims, stages: Sequence[Stage], side: Side) -> None:
     """Warn where the claims are not what the programme applies to."""
-    treaties = treaties_in(stages)
-    warn_of(
-        *already_ceded(claims.basis, treaties),
-        *missing_below(thresholds_of(claims, stages), stages, side),
-        *split_events(claims, treaties),
-    )
+    missing = missing_below(thresholds_of(claims, stages), stages, side)
+    warn_of(*claim_faults(claims, treaties_in(stages)), *missing)
 
 
 def thresholds_of(claims: Claims, stages: Sequence[Stage]) -> list[float]:

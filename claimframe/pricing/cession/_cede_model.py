@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.random import Generator
 
 from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats
@@ -259,6 +260,11 @@ def _retained_lines(
     return each, yearly
 
 
+def drawn_years(counts: CountLaw, sizes: Law, years: int, random: Generator) -> Occurrences:
+    year = np.repeat(np.arange(years), counts.sample(years, seed=random))
+    return Occurrences(year, sizes.sample(len(year), seed=random), years)
+
+
 def _simulate(
     counts: CountLaw, sizes: Law, stages: Sequence[Stage], premium: float, years: int, seed: int
 ) -> dict[str, Floats]:
@@ -271,9 +277,7 @@ def _simulate(
     blocks = []
     for first in range(0, years, size):
         random = np.random.default_rng([seed, first])
-        length = min(size, years - first)
-        year = np.repeat(np.arange(length), counts.sample(length, seed=random))
-        gross = Occurrences(year, sizes.sample(len(year), seed=random), length)
+        gross = drawn_years(counts, sizes, min(size, years - first), random)
         found = cede_years(gross, stages, premium)
         blocks.append([found.ceded().totals(), found.retained().totals()])
     return dict(zip(("ceded", "retained"), np.hstack(blocks), strict=True))

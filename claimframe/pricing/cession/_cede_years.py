@@ -21,13 +21,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.pricing.cession._apply import apply_stages, warn_of
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
 from claimframe.pricing.cession._quota_share import share_of_side
-from claimframe.pricing.treaties._meeting import (
-    Side,
-    already_ceded,
-    check_table_terms,
-    side_basis,
-    split_table_events,
-)
+from claimframe.pricing.treaties._meeting import Side, side_basis, table_faults
 from claimframe.pricing.treaties._programme import (
     Programme,
     Stage,
@@ -156,14 +150,12 @@ def years_side(
             "laws of an event loss table on each side, use cf.cede_events."
         )
     checked_stages(Programme(stages), has_premium=premium is not None)
-    check_table_terms(events, treaties_in(stages), with_premiums=False)
+    warn_of(*table_faults(events, treaties_in(stages), premium, with_premiums=False))
     premiums = per_segment(premium, "premium", gross.segments, is_money=True)
     amount = np.zeros(gross.rows.height)
     for number, rows in enumerate(gross._members):
         found = cede_years(gross.occurrences(number), stages, premiums[number])
         kept = found.retained().amount
         amount[rows] = kept if side == "retained" else found.gross.amount - kept
-    treaties = treaties_in(stages)
-    warn_of(*already_ceded(events.basis, treaties), *split_table_events(events, treaties, premium))
     simulated = replace(gross, rows=gross.rows.with_columns(amount=amount))
     return replace(events, _events=simulated, _stated=stated)

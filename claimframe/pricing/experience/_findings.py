@@ -12,17 +12,13 @@ from claimframe._core._words import amount_in_words
 from claimframe.losses._experience import Experience, note_gaps, note_part_years
 from claimframe.pricing.base._checks import note_layers_out_of_scale
 from claimframe.pricing.base._costing import Costing
-from claimframe.pricing.base._layer_notes import (
-    note_layers,
-    note_sized,
-    price_notes,
-)
+from claimframe.pricing.base._layer_notes import note_layers, note_sized
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._as_if import AsIfYears
 from claimframe.pricing.experience._missing_losses import note_cells, note_missing_losses
 from claimframe.pricing.experience._odd_years import note_odd_years
 from claimframe.pricing.experience._underwriting_years import note_policy_term
-from claimframe.pricing.treaties._meeting import already_ceded, split_events
+from claimframe.pricing.treaties._meeting import claim_faults
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.triangles.periods._months import first_days
 
@@ -98,7 +94,7 @@ def check_burning_cost(costing: Costing, approach: BurningCost) -> None:
     note_odd_years(record, years.on_level_premium / years.covered.clip(1e-9), notes)
     _note_part_years(years, notes)
     note_policy_term(record, notes, is_developed=approach.development is not None)
-    for code in already_ceded(record.claims.basis, layers) + split_events(record.claims, layers):
+    for code in claim_faults(record.claims, layers):
         notes.add(code, everywhere)
     if len(everywhere) > 1:
         is_stop_loss = np.array([layer.per == "year" for layer in layers])
@@ -127,14 +123,7 @@ def _note_part_years(years: AsIfYears, notes: Notes) -> None:
     note_cells(notes, RUNNING_YEAR, record, is_running)
     note_cells(notes, PART_YEAR, record, is_part & ~is_running & ~is_unknown)
     note_cells(notes, ONLY_PART_YEARS, record, is_unknown)
-    found = price_notes()
-    note_part_years(record, found)
-    for code, segment, places in found._entries:  # a running year's premium is not cut
-        if code.serious or "year" not in places:
-            notes.add(code, segment, **places)
-        else:
-            stays = ~is_running[segment, places["year"] - record.years.labels[0]]
-            notes.add(code, segment[stays], year=places["year"][stays])
+    note_part_years(record, notes, is_running=is_running)
 
 
 def _note_spread(costing: Costing, years: AsIfYears, average: str) -> None:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, starts_of, sums_by
+from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._basis import Basis, common
 from claimframe._core._parallel import map_blocks
 from claimframe._core._segments import Segments, check_not_reserved
+from claimframe.aggregate.events._curves import rows_by_segment
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._capital import capital_of
@@ -90,9 +91,7 @@ class ExposureRating(Approach):
         return given | {"scale": self.scale, "claims_expenses": expenses, "payments": self.payments}
 
     def _members(self) -> list[Risks]:
-        order = np.argsort(self.segment, kind="stable")
-        ends = starts_of(np.bincount(self.segment))[1:-1]
-        return list(map(self.risks.take, np.split(order, ends)))
+        return list(map(self.risks.take, rows_by_segment(self.segment, len(self.segments))))
 
     def before_yearly_terms(self) -> Floats:
         """Return the bare loss and the count, `(2, segment, layer)`."""

@@ -37,7 +37,6 @@ from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 from claimframe.pricing.base._checks import (
     claims_basis,
-    note_layers_out_of_scale,
     small_claims_missing,
     threshold_above_retention,
 )
@@ -62,8 +61,7 @@ from claimframe.pricing.model._layer_model import (
 )
 from claimframe.pricing.treaties._meeting import (
     already_ceded,
-    check_table_terms,
-    split_table_events,
+    table_faults,
 )
 from claimframe.pricing.treaties._programme import Treaties, layers_of
 from claimframe.pricing.treaties._treaty import Layer
@@ -151,7 +149,9 @@ def model_price(
     if layers[0].per == "event":
         require_events(frequency, severity)
     if isinstance(frequency, EventTable):
-        check_table_terms(frequency, layers)
+        faults = table_faults(frequency, layers, subject_premium)
+    else:
+        faults = already_ceded(basis_of(frequency if severity is None else severity), layers)
     given_expenses = None if claims_expenses is None else expense_ratios(claims_expenses, layers)
     segments = segments_in(frequency, severity) or Segments(pl.DataFrame())
     if not isinstance(frequency, LossTable | HasOwnLaws):
@@ -186,11 +186,8 @@ def model_price(
     limits = _lowest_limits(severity if risks is None else None, segments)
     _note_findings(found, models, limits, notes)
     _note_other_exposure(frequency, segments, subject, notes)
-    for code in already_ceded(basis_of(frequency if severity is None else severity), layers):
+    for code in faults:
         notes.add(code, np.arange(len(segments)))
-    if isinstance(frequency, EventTable):
-        for code in split_table_events(frequency, layers, subject_premium):
-            notes.add(code, np.arange(len(segments)))
     columns = {"capital": found.capital} if loading.cost_of_capital else {}
     if isinstance(frequency, EventTable) and frequency.years:
         columns["std_error"] = np.sqrt(found.variance / frequency._effective_years)
@@ -227,8 +224,6 @@ def model_price(
         subject=subject,
         notes=notes,
     )
-    if isinstance(frequency, EventTable) and not found.mean.any():
-        note_layers_out_of_scale(costing, frequency._largest, "event")
     return reported(costing, strict=strict)
 
 

@@ -43,6 +43,7 @@ NET_PROFILE = Code(
     "The claims are net of reinsurance, so the profile is taken to be net too.",
     remedy="Give a gross profile net premiums, and a column share for what each risk keeps.",
 )
+_ALL_BUT_NONE = 0.001  # losses expected in the whole experience
 _CREDIBLE_COUNT = 10  # losses that the experience should have shown
 _FAR_MORE, _BY_CHANCE = 1.5, 0.005  # of the losses seen; and the chance of seeing so few
 _MISSED_CLAIMS = 5
@@ -99,10 +100,21 @@ def check_selection(selected: Costing, blend: Blend) -> None:
     note_differences(notes, technical, rows, "initial_premium")
     note_dearer_layers(notes, blend)
     _note_profile_of_net_book(notes, technical, rows)
-    if blend.expected_in_experience is not None and len(weighted) < len(rows):
-        # In another unit, the other approaches may expect no losses, and so take all the weight.
-        for code in meet({_in_words(n): one.basis for n, one in blend.costings.items()}, ["unit"]):
-            notes.add(code, np.arange(len(selected.segments)))
+    if blend.expected_in_experience is not None:
+        past = blend.each(lambda price: price.costs.mean * (price.method == "burning_cost"))
+        burnt = np.nansum(past, axis=0) * shares_of(selected.layers)
+        is_ruled_out = (blend.expected_in_experience < _ALL_BUT_NONE) & (burnt > 0)
+        note_sized(notes, _ruled_out, is_ruled_out, burnt)
+
+
+def _ruled_out(cost: float) -> Code:
+    return Code(
+        "experience_ruled_out",
+        f"The layer has cost {amount_in_words(cost)} a year, but the other approaches expect all "
+        "but no losses in it, so credibility gives that no weight.",
+        serious=True,
+        remedy="Check that the approaches are in one unit, and of one book. Or type the weights.",
+    )
 
 
 def _note_profile_of_net_book(

@@ -211,16 +211,16 @@ def missing_below(thresholds: Sequence[float], stages: Sequence[Stage], side: Si
     return found
 
 
-def split_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
-    """Warn if a cover of events or of years would pay another amount for all segments together."""
+def claim_faults(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
+    """Warn of claims that are ceded already, or whose events or years lie in several segments."""
+    found = already_ceded(claims.basis, treaties)
     if len(claims.segments) < 2 or not len(claims.segment):
-        return []
-    found = []
+        return found
     if (layers := _stop_losses(treaties)) and "date" in claims.columns:
         year = treaty_years(claims)
         year -= year.min()
         losses = Occurrences(year, claims.amount * claims.weight, int(year.max()) + 1)
-        found = _split_years(
+        found += _split_years(
             losses, claims.segment, layers, math.nan, "give across= its keys, or regroup()"
         )
     return found + _split_claim_events(claims, treaties)
@@ -278,9 +278,7 @@ def _split_claim_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code
     return _spanning_events(rows, layers, "give across= its keys, or regroup()")
 
 
-def check_table_terms(
-    events: EventTable, treaties: Sequence[Treaty], *, with_premiums: bool = True
-) -> None:
+def _check_table_terms(events: EventTable, treaties: Sequence[Treaty], with_premiums: bool) -> None:
     """Refuse the terms that need dates which a catastrophe table lacks."""
     table = events._events
     for layer in layers_in([tuple(treaties)]):
@@ -301,19 +299,20 @@ def check_table_terms(
                 warn(code)
 
 
-def split_table_events(
-    events: EventTable, treaties: Sequence[Treaty], premium: object = None
+def table_faults(
+    events: EventTable, treaties: Sequence[Treaty], premium: object, *, with_premiums: bool = True
 ) -> list[Code]:
-    """The same for a catastrophe table. One `premium` for all segments may be the whole book's."""
-    table, found = events._events, []
+    """As `claim_faults`, for a catastrophe table. One `premium` may be the whole book's."""
+    _check_table_terms(events, treaties, with_premiums)
+    table, found = events._events, already_ceded(events.basis, treaties)
     if len(table.segments) < 2:
-        return []
+        return found
     if layers := _stop_losses(treaties):
         years = table.simulate(_ROUGH_YEARS, 0) if isinstance(table, RatedEvents) else table
         year, amount = (years.rows[name].to_numpy() for name in ("year", "amount"))
         losses = Occurrences(year, amount, years.years, years.weights)
         subject = float(premium) if isinstance(premium, Real) else math.nan
-        found = _split_years(losses, years.segment, layers, subject, "use events.sum()")
+        found += _split_years(losses, years.segment, layers, subject, "use events.sum()")
     layers = [layer for layer in layers_in([tuple(treaties)]) if layer.per == "event"]
     if not layers or "event" not in table.rows.columns:
         return found

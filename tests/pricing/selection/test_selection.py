@@ -192,13 +192,11 @@ def test_approaches_with_and_without_claims_expenses_are_not_blended_in_silence(
     close(selected(weights=[1, 0]).total["expected_loss"], [1.1 * 35])
 
 
-@pytest.mark.filterwarnings("ignore::claimframe.ClaimframeWarning")
-@pytest.mark.parametrize("units", [("USD", "USD millions"), (None, None)])
-def test_a_model_in_another_unit_does_not_take_all_the_credibility_in_silence(units):
-    rows = {"year": [2005, 2012], "loss": [9e7, 1.2e8], "storm": ["a", "b"]}
-    storms = cf.LossTable.from_frame(rows, amount="loss", date="year", event="storm", unit=units[0])
-    events = cf.EventTable.from_frame({"rate": [0.1], "loss": [100]}, unit=units[1])
+def test_a_model_in_another_unit_does_not_take_all_the_credibility_in_silence():
+    rows = {"year": [2011, 2012], "loss": [9e7, 1.2e8], "storm": ["a", "b"]}
+    storms = cf.LossTable.from_frame(rows, amount="loss", date="year", event="storm")
+    events = cf.EventTable.from_frame({"rate": [0.1], "loss": [100]})
     layer = cf.ExcessOfLoss(limit=8e7, retention=6e7, per="event")
-    found = set(cf.renewal(storms, layer, frequency=events).notes["code"])
-    assert "layer_out_of_scale" in found
-    assert ("basis_differs" in found) == bool(units[0])
+    with pytest.warns(cf.ClaimframeWarning, match="experience_ruled_out.*45,000,000 a year"):
+        cf.renewal(storms, layer, frequency=events)
+    cf.renewal(storms, layer, frequency=events.scaled(1e6), strict=True)
