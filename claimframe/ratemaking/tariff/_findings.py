@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from itertools import combinations
 
@@ -12,13 +13,14 @@ from claimframe._core._errors import counted
 from claimframe._core._notes import Code
 from claimframe._core._words import amount_in_words
 from claimframe.io.parsing._read_log import listed
-from claimframe.ratemaking.tariff._model import Model
+from claimframe.ratemaking.tariff._model import Model, sums
 from claimframe.ratemaking.tariff._policies import Cells, Positions, Totals
 from claimframe.ratemaking.tariff._rating import Axis
 from claimframe.ratemaking.tariff._search import Design
 
 _MATERIAL = 0.005  # of the claims, or of their amount
 _SAMPLE = 5000  # cells that are tried first, since nearly every pair of factors fails on them
+_CODE = re.compile(r"(?i)zip|post|code|region|territor")
 _ALIKE = 0.99  # the correlation of two ordered factors' bands
 
 
@@ -114,6 +116,19 @@ def of_fit(design: Design, models: Sequence[Model]) -> list[Code]:
         finding = "The fit was still moving when it stopped, so the relativities are approximate."
         remedy = "Leave out factors that overlap, or give fewer bands with bands=."
         found.append(Code("tariff_not_settled", finding, True, remedy=remedy))
+    if models[0].dispersion > 2:
+        finding = (
+            f"Claim counts vary {models[0].dispersion:.1f} times as much as Poisson counts would, "
+            "so the ranges are wider, and any credibility is less."
+        )
+        remedy = "Look for a factor that is left out, or for claims that are counted twice."
+        found.append(Code("counts_overdispersed", finding, remedy=remedy))
+    for axis in design.axes:
+        if axis.kind == "whole" and len(axis.edges) > 20 and _CODE.search(axis.column):
+            finding = f"{axis.column!r} holds numbers, so it is in bands, and neighbours are alike."
+            found.append(
+                Code("code_as_number", finding, remedy="If it is a code, cast it to text.")
+            )
     for k, typed in design.fixed.items():
         axis, is_free = design.axes[k], np.isnan(typed[: design.axes[k].missing])
         if axis.is_ordered and is_free.any() and (~is_free).sum() > 1:
@@ -140,6 +155,38 @@ def of_fit(design: Design, models: Sequence[Model]) -> list[Code]:
     return [*found, Code("unseen_rule", finding, remedy="Set another relativity with edit().")]
 
 
+def of_cap(cells: Cells, axes: Sequence[Axis], cap: float) -> list[Code]:
+    """Warn of the level that loses most to a cap which is within reach of its ordinary claims."""
+    load, worst, found = cells.uncapped.sum() / cells.total.sum(), 0.05, []
+    for axis, position in zip(axes, cells.positions, strict=True):
+        claims, capped, whole = (
+            sums(position, values, axis.size)
+            for values in (cells.weight, cells.total, cells.uncapped)
+        )
+        for k in np.flatnonzero((claims >= 30) & (capped > 0.4 * cap * claims.clip(1))):
+            if (short := 1 - load * capped[k] / whole[k]) > worst:
+                finding = (
+                    f"Where {axis.column!r} is {axis.labels[k]!r}, ordinary claims reach the "
+                    f"cap of {amount_in_words(cap)}. The severity there is {short:.0%} too low, "
+                    "and the other policies pay for it."
+                )
+                remedy = "Raise the cap with large=, give large=None, or fit that class by itself."
+                worst, found = short, [Code("cap_too_low", finding, True, remedy=remedy)]
+    return found
+
+
+def of_balance(fitted: float, actual: float) -> list[Code]:
+    gap = fitted / actual - 1
+    finding = (
+        f"On the policies it was fitted to, the tariff gives {1 + gap:.1%} of the claims' amount. "
+        "A plain gamma GLM does not keep the total."
+    )
+    remedy = f"Give smooth=True or large=, or rebalance with change={actual / fitted - 1:.4f}."
+    return [Code("tariff_unbalanced", finding, abs(gap) >= 0.05, remedy=remedy)] * (
+        abs(gap) >= 0.01
+    )
+
+
 def unseen_levels(rows: pl.DataFrame, unseen: Sequence[tuple[Axis, list[int]]]) -> Code | None:
     """Return the warning for policies that are at these positions."""
     said = []
@@ -150,7 +197,7 @@ def unseen_levels(rows: pl.DataFrame, unseen: Sequence[tuple[Axis, list[int]]]) 
             said.append(f"{axis.column!r} in {counted(len(values), 'row')} ({levels})")
     finding = (
         f"The tariff has no relativity for {'; '.join(said)}, of {rows.height:,}. Each gets that "
-        "of other levels, which is the table's average."
+        "of other levels, which is the table's average before any edit."
     )
     remedy = "Check the spelling, or set it with edit(factor, {'(other)': ...}) or {None: ...}."
     return Code("unseen_level", finding, True, remedy=remedy) if said else None

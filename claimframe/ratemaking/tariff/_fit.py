@@ -126,6 +126,11 @@ def fit_tariff(
     for axis in axes:
         check_twins(pl.DataFrame({axis.column: axis.levels}, {axis.column: pl.String}), log)
     found += _findings.of_rows(totals, claim_cells, cap) + _findings.of_fit(design, models)
+    if claim_cells is not None:
+        found += _findings.of_cap(claim_cells, axes, cap)
+        first = experience[names[0]]
+        known = totals.amount * totals.claims / float(claim_cells.weight.sum())
+        found += _findings.of_balance(float((first["fitted"] * first["exposure"]).sum()), known)
     notes, book_as_one = Notes(), Segments(pl.DataFrame())
     for code in (*log.remarks, *found):
         notes.add(code, 0)

@@ -98,12 +98,21 @@ class Model:
             (moving - term.steady, term.steady) if self.is_gamma else (term.steady - moving, moving)
         )
 
-    def _estimate(self, term: Term, prior: Prior, slope: Floats, weight: Floats) -> Estimate:
-        return prior.estimate(term.logs, slope / self.dispersion, weight / self.dispersion)
+    def _dispersion_for(self, term: Term) -> float:
+        """With few rows to a position, what looks like overdispersion may be the table itself."""
+        is_grouped = not self.is_gamma and self.cells.rows < 5 * term.size
+        return 1.0 if is_grouped else self.dispersion
 
     def evidence(self, term: Term) -> float:
-        """Return the logarithm of a table's Bayes factor, with the other tables held."""
-        return self._estimate(term, term.prior or Prior(), *self.derivatives(term)).evidence
+        """Return the logarithm of a new table's Bayes factor, with the other tables held."""
+        slope, weight = np.divide(self.derivatives(term), self._dispersion_for(term))
+        return (term.prior or Prior()).estimate(term.logs, slope, weight).evidence
+
+    def add(self, term: Term) -> None:
+        self.terms.append(term)
+        self.dispersion = self._dispersion_for(term)
+        self.update(term)
+        self.settle(1.0, 1)
 
     def move(self, term: Term, step: Floats) -> None:
         term.logs = term.logs + step
@@ -113,7 +122,9 @@ class Model:
         """Refit one table with the others held. Return the step's size, as a fall in deviance."""
         slope, weight = self.derivatives(term)
         if term.prior is not None:
-            term.estimate = self._estimate(term, term.prior, slope, weight)
+            term.estimate = term.prior.estimate(
+                term.logs, *np.divide([slope, weight], self.dispersion)
+            )
             target = term.logs + (term.estimate.logs - term.logs).clip(-1, 1)
         else:
             ratio = np.divide(weight + slope, weight, out=np.ones(term.size), where=weight > 0)
@@ -185,6 +196,8 @@ class Model:
         free = max(cells.rows - 1 - used, 0)
         variance = errors * cells.rows / (cells.weight if self.is_gamma else cells.total).sum()
         dispersion = float((variance + 2) / (free + 2))  # a handful of rows says little
+        if any(term.prior for term in self.terms):  # and may be rating cells that lack only a pair
+            dispersion **= free / (free + 10)
         return dispersion if self.is_gamma else max(dispersion, 1.0)
 
     def _two_way(self, terms: Sequence[Term], weight: Floats) -> Floats:

@@ -141,7 +141,8 @@ class Policies:
         self._rows = rows if has_exposure.all() else rows.filter(has_exposure)
 
     def exposure_by(self, name: str) -> Spread:
-        return _spread(self._rows, Axis(name, self.kinds[name]).value(), EXPOSURE)
+        distinct = self._rows.group_by(name).agg(pl.col(EXPOSURE).sum())  # so as to cast only these
+        return _spread(distinct, Axis(name, self.kinds[name]).value(), EXPOSURE)
 
     def claims_by_size(self) -> Spread:
         return _spread(self._with_amounts(), pl.col(AMOUNT) / pl.col(CLAIMS), CLAIMS)
@@ -184,8 +185,9 @@ def positions_of(rows: pl.DataFrame, axis: Axis) -> Positions:
     numbers = distinct.to_physical().to_numpy()
     lookup = np.full(int(numbers.max()) + 2, axis.missing, dtype=small)
     lookup[numbers] = distinct.to_frame().select(axis.position()).to_series().to_numpy()
-    codes = column.to_physical().cast(pl.UInt32).fill_null(len(lookup) - 1)
-    return np.asarray(lookup[codes.to_numpy()])
+    codes = column.to_physical()
+    codes = codes.cast(pl.UInt32).fill_null(len(lookup) - 1) if codes.has_nulls() else codes
+    return np.asarray(lookup.take(codes.to_numpy()))
 
 
 def cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[Any, Any]:
@@ -197,8 +199,16 @@ def cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[
         key *= axis.size
         key += position
         span *= axis.size
-    order = np.argsort(key)
-    key = key[order]
+    bits = len(key).bit_length()
+    if span.bit_length() + bits < 63:  # sorting with the row's number inside is far quicker
+        key <<= bits
+        key += np.arange(len(key))
+        key.sort()
+        order = key & ((1 << bits) - 1)
+        key >>= bits
+    else:
+        order = np.argsort(key)
+        key = key[order]
     is_first = np.concatenate([key[:1] >= 0, key[1:] != key[:-1]])
     key[order] = np.cumsum(is_first) - 1
     return key, order[is_first]

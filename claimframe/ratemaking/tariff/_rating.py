@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -29,8 +30,7 @@ class Axis:
 
     Attributes:
         edges: Ascending. Band k holds `edges[k - 1] <= value < edges[k]`, and the ends are open.
-        levels: Of text. They are compared exactly. A flag's are "true" and "false", which also
-            match in capitals, and as 1 and 0.
+        levels: Of text. A boolean is "true" or "false". See `spellings`.
     """
 
     column: str
@@ -42,9 +42,17 @@ class Axis:
     def is_ordered(self) -> bool:
         return self.kind != "text"
 
-    @property
-    def is_flag(self) -> bool:
-        return bool(self.levels) and {*self.levels} <= {"true", "false"}
+    @cached_property
+    def spellings(self) -> dict[str, int]:
+        """Each level's position, also under what a database or pandas may turn the level into."""
+        found = {level: k for k, level in enumerate(self.levels)}
+        is_flag = {*self.levels} <= {"true", "false"}
+        for k, level in enumerate(self.levels):
+            code = str(int(level == "true")) if is_flag else level.removesuffix(".0")
+            others = [code, f"{code}.0"] if re.fullmatch(r"-?(0|[1-9][0-9]*)", code) else []
+            for other in others + [level.title(), level.upper()] * is_flag:
+                found.setdefault(other, k)
+        return found
 
     @property
     def missing(self) -> int:
@@ -83,8 +91,6 @@ class Axis:
     def value(self) -> pl.Expr:
         """Return the column as it is compared: as text, or as a number that is null if missing."""
         column = pl.col(self.column)
-        if self.is_flag:
-            return column.cast(pl.String).str.to_lowercase().replace({"1": "true", "0": "false"})
         if not self.is_ordered:
             return column.cast(pl.String)
         days = column.cast(pl.Date).to_physical() if self.kind == "date" else column
@@ -96,8 +102,8 @@ class Axis:
             edges = pl.lit(pl.Series(self.edges, dtype=pl.Float64))
             found = edges.search_sorted(value.fill_null(0.0), side="right")
         else:
-            known = pl.Series(self.levels, dtype=pl.String)
-            places = pl.Series(np.arange(len(known)))
+            known = pl.Series(list(self.spellings), dtype=pl.String)
+            places = pl.Series(list(self.spellings.values()), dtype=pl.UInt32)
             found = value.replace_strict(known, places, default=self.unseen, return_dtype=pl.UInt32)
         return pl.when(value.is_null()).then(self.missing).otherwise(found).cast(pl.UInt32)
 

@@ -21,6 +21,8 @@ def limits_of(cap: object, target: float) -> tuple[float, float]:
     else:
         up = check_number("cap", cap, at_least=0)
         down = max(-up, -1)
+    if up > 1:
+        raise ClaimframeError(f"cap= lets a rate rise by {up:.0%}. Write 10% as 0.1, up to 1.")
     if not 1 + down <= target <= 1 + up:
         raise ClaimframeError(
             f"The total cannot change by {target - 1:+.1%} while every policy's change is from "

@@ -145,6 +145,4 @@ class _Pairs:
             waiting[pair] = self._merit(term)
             if waiting[pair] > 0 and waiting[pair] == max(waiting.values()):
                 del waiting[pair]
-                self.model.terms.append(term)
-                self.model.update(term)
-                self.model.settle(1.0, 1)
+                self.model.add(term)

@@ -39,10 +39,11 @@ class Dialect:
     def tests(self, axis: Axis) -> list[tuple[str, int]]:
         """Return conditions with their positions. The first that holds counts; the last is ELSE."""
         value = self.value(axis)
-        if axis.is_flag:
-            tests = [f"LOWER({value}) IN ('{word}', '{word == 'true':d}')" for word in axis.levels]
-        elif axis.unseen is not None:
-            tests = [f"{value} = {self.text(level)}" for level in axis.levels]
+        if axis.unseen is not None:
+            texts: list[list[str]] = [[] for _ in axis.levels]
+            for spelling, k in axis.spellings.items():
+                texts[k].append(self.text(spelling))
+            tests = [f"{value} IN ({', '.join(alike)})" for alike in texts]
         elif axis.kind == "date":
             tests = [f"{value} < DATE '{axis.written(edge)}'" for edge in axis.edges]
         else:

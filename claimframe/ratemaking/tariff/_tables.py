@@ -67,9 +67,9 @@ def tabulated(
     for table, position in zip(tables, positions.values(), strict=True):
         multiply(expected, table.relativities.ravel(), position)
     if len(models) > 1:  # spread what the severity was not fitted to
-        fitted_to = models[1].cells.total.sum() / models[1].cells.weight.sum() * cells.total.sum()
-        known = amount * cells.total.sum() / models[1].cells.weight.sum()
-        base = known / expected.sum() if design.smooth else base * known / fitted_to
+        sized = models[1].cells
+        whole = amount * cells.total.sum() / sized.weight.sum()  # with claims of unknown amount
+        base = whole / expected.sum() if design.smooth else base * amount / sized.total.sum()
     experience = {}
     for table, position, column in zip(tables, positions.values(), columns, strict=True):
         exposure, size = column["exposure"], table.relativities.size

@@ -241,14 +241,18 @@ class Tariff(Result):
             change: Of the total, such as 0.04 from `rate_indication`.
             current: What the change is from: another tariff, or the column of each row's premium
                 for its exposure. By default it is this tariff. Rows without one do not count.
-            cap: The most that any policy's rate may move from its current one: 0.1, or the two
+            cap: The most that any policy's rate may move from `current`: 0.1, or the two
                 limits as in `(-0.05, 0.15)`. The base makes up for what the cap takes. The cap is
-                then part of the rate, and moves with any later change. A new `current` or `cap`
+                then part of the rate, and moves with any later change. A new `current`
                 replaces it.
         """
         target = 1 + check_number("change", change, above=-1)
+        if change >= 1:
+            raise ClaimframeError(f"change={change!r} is a rise of {change:.0%}. Write 4% as 0.04.")
+        if cap is not None and current is None:
+            raise ClaimframeError("cap= needs current=: the tariff or the premium now in force.")
         reason = f"Rebalanced to a change of {change:+.2%}"
-        if (old := self.rating.cap) and current is None and cap is None:  # all move alike
+        if (old := self.rating.cap) and current is None:  # all move alike
             moved = replace(old, lowest=old.lowest * target, highest=old.highest * target)
             rating = Rating(self.base * target, self.rating.tables, moved)
             entry = (None, "base", self.base, rating.base, f"{reason}, and the cap with it.")

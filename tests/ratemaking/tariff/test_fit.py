@@ -1,5 +1,6 @@
 """The fit: against a GLM with a design matrix, against known relativities, and on awkward data."""
 
+import re
 from datetime import date, timedelta
 
 import numpy as np
@@ -175,6 +176,7 @@ def test_overdispersed_counts_earn_less_credibility():
     rows = book(4000).with_columns(noise=pl.int_range(4000).mod(40).cast(pl.String))
     tariff = cf.fit_tariff(rows.with_columns(pl.col("claim_count") * 5), factors="noise")
     assert float(tariff.assumptions["Dispersion of claim counts"]) == pytest.approx(5, rel=0.1)
+    assert "times as much as Poisson" in message(tariff, "counts_overdispersed")
     assert tariff.tables["noise"]["relativity"].std() < 0.03
 
 
@@ -523,3 +525,39 @@ def test_bad_options_are_refused(options, words):
 def test_bad_rows_are_refused(change, words):
     with pytest.raises(cf.ClaimframeError, match=words):
         cf.fit_tariff(POLICIES.head(300).with_columns(**change), factors=FACTORS, amount="amount")
+
+
+def test_a_plain_glm_says_how_far_it_is_from_the_total_amount():
+    rows = pl.DataFrame({"a": [*"xxyy"], "b": [*"xyxy"], "amount": [1, 1, 1, 81], "claim_count": 1})
+    with pytest.warns(cf.ClaimframeWarning, match="tariff_unbalanced"):
+        tariff = cf.fit_tariff(rows, factors=["a", "b"], amount="amount", exposure=None, **PLAIN)
+    share = tariff.predict(rows)["pure_premium"].sum() / 84
+    assert f"gives {share:.1%}" in message(tariff, "tariff_unbalanced")
+
+
+@pytest.mark.parametrize("side", [2, 10])
+def test_rating_cells_with_thousands_of_claims_are_believed(side):
+    draw = np.random.default_rng(0)
+    a, b = np.indices((side, side)).reshape(2, -1).astype(str)
+    claims = draw.poisson(1000 * draw.lognormal(0, 0.5, side**2) * np.where(a == b, 3, 1))
+    rows = pl.DataFrame({"a": a, "b": b, "years": 10_000, "claim_count": claims})
+    rates = cf.fit_tariff(rows, factors=["a", "b"]).predict(rows)["frequency"]
+    np.testing.assert_allclose(rates, claims / 10_000, rtol=0.03)
+
+
+def test_a_cap_within_reach_of_a_class_s_ordinary_claims_warns():
+    is_mansion = np.arange(6000) < 60
+    amount = np.random.default_rng(0).exponential(np.where(is_mansion, 20_000, 1000))
+    rows = pl.DataFrame({"mansion": is_mansion, "claim_count": 1, "amount": amount})
+    options = {"factors": "mansion", "amount": "amount", "exposure": None}
+    with pytest.warns(cf.ClaimframeWarning, match="'mansion' is 'true', ordinary claims reach"):
+        tariff = cf.fit_tariff(rows, **options)
+    table = tariff.tables["mansion"]
+    said = int(re.search(r"(\d+)% too low", message(tariff, "cap_too_low"))[1]) / 100
+    assert said == pytest.approx(1 - table["fitted"][1] / table["observed"][1], abs=0.015)
+    cf.fit_tariff(rows, large=None, strict=True, **options)
+
+
+def test_a_postcode_of_numbers_gets_a_note():
+    tariff = cf.fit_tariff(POLICIES.head(500).rename({"age": "postcode"}), factors="postcode")
+    assert "cast it to text" in message(tariff, "code_as_number")

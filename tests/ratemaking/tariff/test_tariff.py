@@ -262,7 +262,13 @@ def test_a_fitted_tariff_s_own_tables_can_be_typed_back_in():
         (lambda t: t.edit("garaged", {"yes": 1}, reason="x"), "has no level 'yes'"),
         (lambda t: t.edit("select by value", {"": 1}, reason="x"), "a pair of levels"),
         (lambda t: t.rebalance(POLICIES, change=-1), "above -1"),
-        (lambda t: t.rebalance(POLICIES, change=0.2, cap=0.1), r"cannot change by \+20.0%"),
+        (
+            lambda t: t.rebalance(POLICIES, change=0.2, current=t, cap=0.1),
+            r"cannot change by \+20.0%",
+        ),
+        (lambda t: t.rebalance(POLICIES, change=1.04), "Write 4% as 0.04"),
+        (lambda t: t.rebalance(POLICIES, current=t, cap=10), "Write 10% as 0.1"),
+        (lambda t: t.rebalance(POLICIES, cap=0.1), "needs current="),
         (lambda t: t.rebalance(POLICIES, current=3), "a tariff or a column"),
         (lambda t: t.rebalance(POLICIES.with_columns(years=-1)), "negative or infinite in 4,000"),
         (lambda t: t.rebalance(POLICIES.clear()), "must add up to a finite sum above 0"),
@@ -310,3 +316,12 @@ def test_a_flag_may_come_as_1_and_0():
     np.testing.assert_array_equal(premium(CURRENT, rows), expected)
     rates = duckdb.from_arrow(rows.to_arrow()).query("rows", CURRENT.sql("rows")).fetchnumpy()
     np.testing.assert_allclose(rates["pure_premium"], expected)
+
+
+def test_codes_may_come_as_floats_unless_that_is_another_level():
+    tariff = cf.Tariff.from_tables(1, {"code": {"10": 2, "20.0": 3, "30": 5, "30.0": 7}})
+    for codes, expected in (([10.0, 20.0, 30.0], [2, 3, 7]), ([10, 20, 30], [2, 3, 5])):
+        rows = pl.DataFrame({"code": codes})
+        assert premium(tariff, rows).tolist() == expected
+        rates = duckdb.from_arrow(rows.to_arrow()).query("rows", tariff.sql("rows")).fetchnumpy()
+        assert rates["pure_premium"].tolist() == expected
