@@ -23,10 +23,8 @@ _RATES = (
     "The loss cost rate is the expected loss over the subject premium. The premium rate is the "
     "premium over the subject premium, and is the rate to quote."
 )
-_SWING = (
-    "A swing-rated layer has one premium, the swing premium that its terms are expected to bring. "
-    "The step called swing is what that has beyond the premium that the layer needs."
-)
+_SWING = "A swing-rated layer has one premium, the swing premium that its terms should bring."
+_SWING_STEP = "Swing is what a swing rate is expected to bring, less what the layer needs."
 _STEPS = (
     "Each row adds up from left to right. The technical premium is all the premium that the layer "
     "needs. What reinstatements are expected to bring comes off it."
@@ -166,7 +164,11 @@ def _against_others(price: Price) -> dict[str, pl.DataFrame]:
 def _captions(tables: Mapping[str, pl.DataFrame], prices: Prices) -> dict[str, str]:
     stated = (workings.assumptions for workings in prices.workings.values())
     levels = dict.fromkeys(filter(None, (each.get(words("confidence")) for each in stated)))
-    meanings = {"swing_premium": _SWING, "swing": _SWING, "expected_in_experience": _EXPERIENCE}
+    meanings = {
+        "swing_premium": _SWING,
+        "swing": _SWING_STEP,
+        "expected_in_experience": _EXPERIENCE,
+    }
     meanings["lower"] = _RANGE.format(" or ".join(levels))
     rates = _RATES if tables["total"]["premium_rate"].count() else ""
     leads = {"total": rates, "steps": _STEPS}

@@ -305,7 +305,10 @@ def test_a_renewal_shows_its_movement_and_a_higher_layer_its_base(tmp_path):
         [p.total["expected_loss"][0] for p in (before, price)],
     )
     pyplot.close("all")
-    assert exhibit_of(price).tables["movement"].equals(price.movement)
+    cf.report(price, tmp_path / "moved.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "moved.xlsx")["movement"]
+    assert [cell.value for cell in sheet[2]][1:] == pytest.approx(price.movement.row(0)[1:])
+    assert sheet["B1"].number_format == ';;;"Opening"'  # and not a review's unpaid amount
     cf.report(higher := cf.extrapolate(price, XL(limit=50, retention=30)), tmp_path / "high.xlsx")
     same(tmp_path / "high.xlsx", higher)
     assert "20 xs 10" in " ".join(map(str, exhibit_of(higher).assumptions.values()))
