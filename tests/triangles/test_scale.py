@@ -80,3 +80,30 @@ def test_a_steady_feed_that_loses_half_its_rows_warns():
     with pytest.warns(cf.ClaimframeWarning, match="only 1,093 rows from 1 October .* 2,202 are"):
         cf.Triangle.from_transactions(thinned, **ROLES | {"by": None}, values="paid")
     assert cf.Triangle.from_transactions(rows, **ROLES, values="paid").notes.is_empty()
+
+
+def with_premium(year, times, losses_too=False):
+    factor = pl.when(pl.col("year") == year).then(times).otherwise(1)
+    cells = pl.DataFrame(
+        [(line, y, on) for line in "ab" for y in range(2020, 2025) for on in range(y, 2025)],
+        ["line", "year", "on"],
+        orient="row",
+    )
+    factor = pl.when(pl.col("line") == "b").then(factor).otherwise(1)
+    paid = 300 * 0.5 ** (pl.col("on") - pl.col("year")) * (factor if losses_too else 1)
+    roles = {"origin": "year", "valuation": "on", "values": "paid", "by": "line"}
+    cells = cells.with_columns(paid=paid, premium=5000.0 * factor)
+    return cf.Triangle.from_frame(cells, **roles, exposure="premium", cumulative=False)
+
+
+@pytest.mark.parametrize("year", [2020, 2022, 2024])
+@pytest.mark.parametrize(("times", "shown"), [(100, "500,000"), (0.001, "5")])
+def test_one_years_premium_in_another_unit_warns(year, times, shown):
+    message = f"exposure of line='b' in {year} is {shown}[.0]*, and about 5,000"
+    with pytest.warns(cf.ClaimframeWarning, match=message):
+        with_premium(year, times)
+
+
+def test_a_year_in_which_little_was_written_is_quiet():
+    assert with_premium(2022, 0.001, losses_too=True).notes.is_empty()
+    assert with_premium(2024, 0.1).notes.is_empty()

@@ -361,7 +361,7 @@ def stopped_origins(
     periods = counted(int(is_counted.sum()), "period")
     finding = (
         f"{'The data' if is_general else 'The segment ' + segments.name(at)} has no rows in the "
-        f"step to {day_in_words(end_date(valued.max()))} for {periods} of loss from "
+        f"step to {day_in_words(end_date(int(valued.max())))} for {periods} of loss from "
         f"{day_in_words(oldest)} on, where at least {expected[has_stopped].sum():,.0f} are usual."
     )
     remedy = "Check that the latest file is whole, unless those claims were commuted or sold."

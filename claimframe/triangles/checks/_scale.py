@@ -1,4 +1,4 @@
-"""A diagonal whose amounts are on another scale than those before it: a wrong unit, or sign.
+"""A diagonal's amounts, or a year's exposure, on another scale than the rest: a unit, or a sign.
 
 One claim or one storm moves a cell or two. A fault of the feed moves nearly every cell of its
 diagonal, and that is what is looked for, in values that seldom fall, as payments do.
@@ -15,9 +15,9 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._notes import Code
 from claimframe._core._words import amount_in_words, day_in_words
 from claimframe.triangles.checks._diagonals import first_segments
-from claimframe.triangles.periods._months import end_date
+from claimframe.triangles.periods._months import end_date, period_label
 from claimframe.triangles.storage._contents import Contents
-from claimframe.triangles.storage._grid import Block
+from claimframe.triangles.storage._grid import Block, Grid
 
 _JUDGED_APART = 50  # segments; more are judged together
 _TIMES = 3  # by which a cell, and its diagonal's total, must differ from the earlier ones
@@ -25,6 +25,7 @@ _MOST_CELLS = 0.8  # the share of the diagonal's cells that must
 _LEAST_CHANCE = 0.1  # that a cell differs so much of itself
 _FALSE_ALARMS = 1e-4  # in a triangle
 _SELDOM_FALLS = 0.1
+_ANOTHER_UNIT = 70  # times the exposure of the years beside it: cents make 100
 
 
 def out_of_scale(contents: Contents) -> list[Code]:
@@ -50,6 +51,36 @@ def out_of_scale(contents: Contents) -> list[Code]:
             )
             remedy = "Check the unit, the sign and the dates of that step's amounts."
             return [Code("period_out_of_scale", finding, serious=True, remedy=remedy)]
+    return _exposure_out_of_scale(contents, grid)
+
+
+def _exposure_out_of_scale(contents: Contents, grid: Grid) -> list[Code]:
+    """Warn of an origin whose exposure is far from that of the two nearest years.
+
+    Those two must be alike, and all three alike in their first amounts.
+    """
+    if contents.exposure is None:
+        return []
+    (segment, origin), year = grid.rows, 12 // grid.calendar.grain
+    row = np.flatnonzero(grid.origins[segment] >= 3 * year)
+    place = row - grid.row_starts[segment[row]]
+    is_first, is_last = place < year, place + year >= grid.origins[segment[row]]
+    rows = row + year * np.array([0 * row, np.where(is_first, 2, -1), np.where(is_last, -2, 1)])
+    cells = grid.cell_starts[segment[row]] + (rows - row + place) * grid.ages[segment[row]]
+    exposure, amounts = contents.exposure[rows], next(iter(contents.values.values())).cells[cells]
+    least, most = exposure[1:].min(axis=0), exposure[1:].max(axis=0)
+    is_odd = (exposure[0] > _ANOTHER_UNIT * most) | (_ANOTHER_UNIT * exposure[0] < least)
+    is_odd &= (exposure[0] > 0) & (most < 2 * least)
+    is_odd &= amounts.max(axis=0) < _TIMES * amounts.min(axis=0)
+    for at in np.flatnonzero(is_odd)[:1]:
+        whose = f" of {grid.segments.name(segment[row[at]])}" if len(grid.segments) > 1 else ""
+        finding = (
+            f"The exposure{whose} in {period_label(origin[row[at]], grid.calendar.grain)} is "
+            f"{amount_in_words(exposure[0, at])}, and about {amount_in_words(most[at])} in the "
+            "years beside it, whose losses are like its own."
+        )
+        remedy = "Check the unit of that exposure."
+        return [Code("period_out_of_scale", finding, serious=True, remedy=remedy)]
     return []
 
 
