@@ -137,6 +137,7 @@ def triangle_of(
         stated=Basis(),
         strict=strict,
         are_cells=True,
+        by_month=lambda: history.cells(1, days[-1:]).rename({ORIGIN: "origin"}),
     )
     summed = from_transactions(cells.rename({ORIGIN: "origin", VALUATION: "valuation"}), how)
     return _completed(summed, outline, wanted, strict=strict)

@@ -152,6 +152,16 @@ class Book:
         return self._age_on(day, slice(None)).clip(0)
 
     @cached_property
+    def loss_age(self) -> Ints:
+        """The first age by which a claim had happened."""
+        return self._age_on(self.history.claims.loss_days, slice(None)).clip(0)
+
+    @cached_property
+    def is_running(self) -> Flags:
+        """By row, whether it has claims yet to happen that the dates of loss can tell apart."""
+        return self.row_age < self.loss_age.max()
+
+    @cached_property
     def counts(self) -> Flags:
         return self.first_age <= self.age
 

@@ -127,7 +127,10 @@ def claim_reserves(
         check_choice("pool", key, triangle.by)
     projection = projected(book, book.grid.segments.grouped(keys)[1])
     if booked is not None:
-        projection = projection.scaled_to(_booked_unpaid(booked, book))
+        unpaid = _booked_unpaid(booked, book)
+        if booked.earned:
+            projection = projection.of_incurred_claims(booked.unearned_share)
+        projection = projection.scaled_to(unpaid)
     roles = book.history.claims.columns
     assumptions = {
         "features": [name for role, name in roles.items() if role.startswith(FEATURE)] or None,

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, sums_by, unfold
+from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
 from claimframe.reserving.claims._projection import Projection
 from claimframe.reserving.claims._spread import LIKE_CLAIMS, own_or_pool
 
 _LEAST_DRAWS = 200  # of an origin's unreported claims, over all simulations, to find their mean
+_LEAST_IN_YEAR = 25  # late claims to draw from within the year, before earlier ones are added
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,15 +66,30 @@ def late_claims(
 
 def _models(projection: Projection) -> tuple[Ints, Ints, Ints]:
     """Return a list of claims, and by row the start and the length of its part of that list."""
+    book = projection.book
+    least = LIKE_CLAIMS if book.grid.calendar.step == 12 else _LEAST_IN_YEAR
+    is_model = book.counts & (projection.ultimate > 0)
+    models, start, width = _models_among(projection, is_model, least)
+    for age in np.unique(book.row_age[book.is_running & projection.is_earned]):
+        more, their_start, their_width = _models_among(
+            projection, is_model & (book.loss_age <= age), _LEAST_IN_YEAR
+        )
+        rows = (book.row_age == age) & (their_width > 0)
+        start[rows], width[rows] = len(models) + their_start[rows], their_width[rows]
+        models = np.append(models, more)
+    return models, start, width
+
+
+def _models_among(projection: Projection, is_model: Flags, least: int) -> tuple[Ints, Ints, Ints]:
     book, ultimate, ages = projection.book, projection.ultimate, len(projection.book.days)
-    claim = np.flatnonzero(book.counts & (ultimate > 0))
+    claim = np.flatnonzero(is_model)
     of_segment, member, group = own_or_pool(book.segment[claim], projection.pool)
     claim = claim[member]
     key = group * ages + book.first_age[claim]
     order = np.lexsort([ultimate[claim], key])
     first = of_segment[book.grid.rows[0]] * ages
     low, late, high = np.searchsorted(key[order], [first, first + book.row_age + 1, first + ages])
-    start = np.minimum(late, high - LIKE_CLAIMS).clip(low)
+    start = np.minimum(late, high - least).clip(low)
     # An age is taken whole, since its claims are in the order of their sizes.
     start = np.searchsorted(key[order], np.append(key[order], key.max(initial=0) + 1)[start])
     return claim[order], start, np.where(high > low, high - start, 0)

@@ -27,6 +27,7 @@ class Projection:
         size: By claim, the scale of an open one's spread.
         reopening_error: By claim, the standard error of a closed one.
         unreported: By row of the grid.
+        is_earned: Whether those leave out the claims that have yet to happen.
     """
 
     book: Book
@@ -37,6 +38,7 @@ class Projection:
     reopening_error: Floats
     unreported: Floats
     precedents: Precedents
+    is_earned: bool = False
 
     @property
     def ultimate(self) -> Floats:
@@ -50,6 +52,22 @@ class Projection:
         error = self.reopening_error.copy()
         error[self.book.is_open] = self.spread.std_error()
         return error
+
+    def of_incurred_claims(self, unearned: Floats) -> Projection:
+        """Leave a running origin the unreported claims that have happened, as older ones had.
+
+        Without dates of loss, the `unearned` share of each row's ultimate comes out of them.
+        """
+        book, unreported = self.book, self.unreported.copy()
+        outline = book.history.outline
+        if outline.stated.origin_kind == "underwriting" or outline.valuations.date_months > 1:
+            to_happen = unearned * (book.by_row(self.ultimate) + unreported)
+            return replace(self, unreported=(unreported - to_happen).clip(0))
+        for age in np.unique(book.row_age[book.is_running]):
+            had_happened = self.ultimate * (book.loss_age <= age)
+            found = _unreported(book, _Rates(book, self.pool), had_happened)
+            unreported[book.row_age == age] = found[book.row_age == age]
+        return replace(self, unreported=unreported, is_earned=True)
 
     def scaled_to(self, booked: Floats) -> Projection:
         """Share each row's difference from a booked unpaid amount in proportion to the amounts."""

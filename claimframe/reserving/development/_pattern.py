@@ -181,11 +181,11 @@ class Pattern:
     def interpolate(self, ages: Iterable[int]) -> Pattern:
         """Return the pattern at other ages in months, such as 9, 21, 33 for a third-quarter close.
 
-        The share still to come decays exponentially between two ages, and through a tail. A fitted
-        pattern allows for the part of an origin that is not yet earned, and for settlement that
-        gathers pace. Before the first age of a typed one, which must be at most 12, the share
-        developed grows with the square of the age. A method does this itself when its triangle has
-        other ages.
+        The share still to come decays exponentially between two ages, and through a tail. After a
+        slow start it follows a Weibull curve. A fitted pattern allows for the part of an origin
+        that is not yet earned, and for settlement that gathers pace. Before the first age of a
+        typed one, which must be at most 12, the share developed grows with the square of the age.
+        A method does this itself when its triangle has other ages.
         """
         wanted = np.unique([check_whole("An age", age, at_least=1) for age in ages])
         if not len(wanted) or wanted[0] < self._ages[0] > 12:
@@ -362,7 +362,7 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
 
     That is a curve in the claims' mean age. Before its first point it is the power of the age that
     passes through the first two. Without a known grain all counts as earned, and what is to come
-    decays exponentially.
+    decays exponentially, unless yearly ages show a slow start.
     """
     knots = np.append(pattern._ages, pattern._ages[-1] + _last_step(pattern._ages))
     grain, kind = pattern._basis.grain, pattern._basis.origin_kind
@@ -388,6 +388,9 @@ def _interpolated(pattern: Pattern, ages: Ints | Floats) -> Floats:
             pace = np.where(bend > 1e-6, fall, np.log(before / after)) / np.diff(x)[left, None]
             curved *= 1 + pace**2 * (1 - bend) * wider[:, None] / 2
             curved = _with_slow_start(curved, before, after, at / x[left], x[left + 1] / x[left])
+        elif grain is None and (np.diff(knots, prepend=0) == 12).all():  # so of yearly origins
+            start = x[left] - 6
+            curved = _with_slow_start(curved, before, after, (at - 6) / start, 1 + 12 / start)
         between = np.where((before > 0) & (after > 0), curved, before + weight * (after - before))
         power = np.log((1 - rest[1]) / (1 - rest[0])) / np.log(x[1] / x[0])
         power = 2 if grain is None else np.clip(np.nan_to_num(power, nan=1), 0, 3)

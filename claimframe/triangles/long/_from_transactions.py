@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,6 +42,8 @@ from claimframe.triangles.periods._months import (
     end_date,
     first_days,
     months_of_days,
+    period_of_days,
+    start_dates,
 )
 from claimframe.triangles.periods._periods import When, read_one, read_periods
 from claimframe.triangles.periods._run_dates import are_runs, runs_of_movements
@@ -50,6 +53,7 @@ from claimframe.triangles.storage._contents import (
     check_names,
 )
 from claimframe.triangles.storage._grid import Calendar
+from claimframe.triangles.storage._seasons import months_gone, seasons_of
 from claimframe.triangles.storage._unrecorded import without_unrecorded
 
 _ROWS_ALWAYS_COUNTED = 200_000
@@ -63,6 +67,7 @@ class Transactions:
     """The arguments of `Triangle.from_transactions`, with the lengths in months.
 
     Rows that `are_cells` have been summed already, and were checked as a feed before that.
+    `by_month` then gives their amounts to date by month of loss.
     """
 
     origin: str
@@ -77,6 +82,7 @@ class Transactions:
     stated: Basis
     strict: bool
     are_cells: bool = False
+    by_month: Callable[[], pl.DataFrame] | None = None
 
 
 @reads_files
@@ -116,6 +122,8 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     contents, notes = assemble(placed)
     stated = with_unit_found(how.stated, table.unit_of(how.values[0]))
     contents = replace(contents, stated=stated, rows_read=int(sums[COUNT].sum()))
+    if months_gone(calendar) and (monthly := _by_month_of_loss(table, job, how)) is not None:
+        contents = replace(contents, seasons=seasons_of(monthly, how.keys, how.values))
     contents = without_unrecorded(contents, notes)
     for name in how.values:
         table.note_unit(name)
@@ -141,6 +149,22 @@ def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]
     of_large = counts if counts.sum() > SEARCHED_ROWS else None
     check_repeats(table, sums[how.values[0]], of_large, [how.origin, how.valuation])
     return table, job, sums
+
+
+def _by_month_of_loss(table: Table, job: Summing, how: Transactions) -> pl.DataFrame | None:
+    """Return the amounts to date by keys and month of loss, if the rows have such dates."""
+    if how.are_cells:
+        return how.by_month() if how.by_month else None
+    if is_spark(table.source.data):
+        return None
+    table = table.select(job.roles)
+    rows = table.frame
+    if job.last_day is not None:
+        rows = rows.filter(job.days_of(table, job.valuation, is_origin=False) <= job.last_day)
+    month = period_of_days(job.days_of(table, job.origin, is_origin=True), 1, 0).alias("origin")
+    sums = {name: table.number(name).sum() for name in job.values}
+    monthly = table.keys(table.collect(rows.group_by(*job.keys, month).agg(**sums)), job.keys)
+    return monthly.with_columns(start_dates("origin", monthly["origin"].to_numpy()))
 
 
 def _valuations(job: Summing, until: Ints, valued: Ints, log: ReadLog) -> tuple[Calendar, Ints]:

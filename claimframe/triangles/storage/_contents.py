@@ -35,7 +35,7 @@ class Contents:
 
     `ratios` names the values that must not be added up, each with the expression that makes it
     from the others, or None if that is lost. `rows_read` counts the rows of the input. `stated` has
-    the parts of the basis that the calendar does not show.
+    the parts of the basis that the calendar does not show. `seasons` is the table of `seasons_of`.
     """
 
     grid: Grid
@@ -47,6 +47,7 @@ class Contents:
     ratios: Mapping[str, pl.Expr | None] = field(default_factory=dict)
     stated: Basis = field(default_factory=Basis)
     rows_read: int | None = None
+    seasons: pl.DataFrame | None = None
 
     @property
     def basis(self) -> Basis:

@@ -74,6 +74,8 @@ def _table_of(contents: Contents) -> tuple[pl.DataFrame, dict[str, Any]]:
         "unit": contents.unit,
         "basis": basis_to_json(contents.stated),
     }
+    if contents.seasons is not None:
+        facts["seasons"] = packed(contents.seasons)
     return rows, facts
 
 
@@ -97,6 +99,7 @@ def _contents_of(rows: pl.DataFrame, facts: Mapping[str, Any]) -> Contents:
         notes=unpacked_notes(facts["notes"]),
         ratios=dict.fromkeys(facts.get("ratios", [])),
         stated=basis_from_json(facts.get("basis") or {"unit": facts.get("unit") or None}),
+        seasons=unpacked(facts.get("seasons")),
     )
 
 

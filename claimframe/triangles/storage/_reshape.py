@@ -17,6 +17,7 @@ from claimframe.triangles.periods._months import GRAIN_OF, end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents, lay_out, merge_notes
 from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._seasons import seasons_of
 
 
 def as_of_moved(asked: int, used: int) -> Code:
@@ -79,6 +80,9 @@ def keep(contents: Contents, predicates: Sequence[pl.Expr]) -> Contents:
     part = _part(
         contents, Grid(old.calendar, old.segments.take(members), first, origins, ages), members
     )
+    if part.seasons is not None:
+        is_kept = part.grid.segments.find(part.seasons) >= 0
+        part = replace(part, seasons=part.seasons.filter(is_kept))
     if part.notes is None:
         return part
     return replace(part, notes=part.notes.filter(part.grid.segments.find(part.notes) >= 0))
@@ -125,6 +129,9 @@ def add_up(contents: Contents, by: Sequence[str]) -> Contents:
     row, position, _ = old.past()
     summed = _merge(contents, grid, target, position, np.ones(len(row), dtype=bool))
     summed = replace(summed, stated=summed_basis(contents.stated, group))
+    if contents.seasons is not None:
+        values = contents.seasons.columns[len(old.segments.by) + 1 :]
+        summed = replace(summed, seasons=seasons_of(contents.seasons, by, values))
     if contents.notes is None:
         return summed
     notes = with_severity(

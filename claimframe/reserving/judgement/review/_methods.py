@@ -27,7 +27,7 @@ from claimframe.reserving.judgement.review._currencies import (
     rates_of,
     reporting_unit,
 )
-from claimframe.reserving.judgement.review._earned import earned_shares
+from claimframe.reserving.judgement.review._earned import earned_shares, seasonal_shares
 from claimframe.reserving.methods._bornhuetter_ferguson import bornhuetter_ferguson
 from claimframe.reserving.methods._cape_cod import cape_cod
 from claimframe.reserving.methods._chain_ladder import chain_ladder
@@ -96,7 +96,13 @@ class Inputs:
 
     @cached_property
     def earned_share(self) -> Floats:
-        return earned_shares(self.triangle, self.earned)
+        return earned_shares(self.triangle, self.earned, self.seasonal_share)
+
+    @cached_property
+    def seasonal_share(self) -> Floats:
+        if not self.is_earned:
+            return np.full(self.grid.row_starts[-1], np.nan)
+        return seasonal_shares(self.triangle, self.reported or self.paid)
 
     @cached_property
     def loss_ratios(self) -> Floats:

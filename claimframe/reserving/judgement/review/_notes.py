@@ -18,11 +18,11 @@ from claimframe._core._words import amount_in_words
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.judgement.review._decisions import Load, named
+from claimframe.reserving.judgement.review._earned import amounts_at, usual
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._scope import messages_at
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._cover import note_beyond_cover
-from claimframe.reserving.results._emergence import cells_at
 from claimframe.reserving.results._unpaid import is_reported
 from claimframe.triangles.periods._months import first_days
 from claimframe.triangles.storage._grid import Grid, triangle_notes
@@ -103,6 +103,27 @@ UNEXPIRED_DIFFERS = Code(
     remedy="Give this origin's weight to Bornhuetter-Ferguson or Cape Cod, or select its ibnr=. A "
     "selected ultimate is that of the whole origin.",
 )
+SEASONAL = Code(
+    "seasonal_earning",
+    "The origin earns as the claims of earlier years happened, and not evenly. That changes the "
+    "cost of the claims so far by {amount}.",
+    remedy="If this year differs, give earned= a table of shares.",
+)
+EARNED_TOO_LOW = Code(
+    "seasonal_earning",
+    "By this age, earlier years had shown more of their cost than even earning allows, so the "
+    "claims seem to be seasonal. Those so far are valued at least {amount} too low.",
+    serious=True,
+    remedy="Give earned= a table of shares, or build the triangle from rows with dates of loss.",
+)
+EARLY_SURPRISE = Code(
+    "early_surprise",
+    "The origin's first months were far from those of earlier years, and its latest step was not. "
+    "The selection carries that surprise on, and is {amount} from what it would be without.",
+    serious=True,
+    remedy="If it was a single event, give this origin's weight to Bornhuetter-Ferguson or Cape "
+    "Cod, on reported amounts if there are any, or select its ibnr=.",
+)
 YOUNG_SEGMENT = Code(
     "tail_missing",
     "The segment is new. Its oldest origin grew by {amount} in the last year, and nothing shows "
@@ -120,6 +141,9 @@ _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
 _OF_UNPAID = 0.04  # of a segment, which the best estimate's gap must also pass
 _WIDE_GAP, _GAP_OF_BEST = 0.5, 0.2  # of the expected cost of the claims so far
+_CLEARLY_MORE = 0.02  # of the origin's cost
+_CARRIED_ON = 0.05  # of a segment's unpaid amount
+_REPEATED = 1 / 3  # of a surprise, the most that the latest step may show if it was a single event
 _YOUNG_MONTHS, _LONGER_BY = 36, 24  # a new segment's last age, and what the book has beyond it
 _CLEARLY_BELOW = 0.01  # of the reported amount
 _OF_SEGMENT, _OF_BOOK = 0.005, 0.0001  # of the unpaid amount, below which a warning is only a note
@@ -175,6 +199,12 @@ def review_notes(state: State) -> list[Finding]:
     add(CARRIED_LOAD, _has_carried_load(state), np.zeros(len(unpaid)) + state.blend.load)
     if (inputs.earned_share < 1).any():
         add(UNEXPIRED_DIFFERS, *_unexpired_gap(state))
+        age = inputs.grid.calendar.as_of + 1 - inputs.grid.rows[1]
+        by_seasons = (inputs.earned_share - age / 12) * state.a_priori
+        add(SEASONAL, inputs.earned_share == inputs.seasonal_share, by_seasons)
+        add(EARNED_TOO_LOW, *_shown_before_earned(state))
+    if inputs.grid.calendar.step < inputs.grid.calendar.grain:
+        add(EARLY_SURPRISE, *_surprise_carried_on(state))
     for role in inputs.values:
         has_age, has_no_age = _carried_tails(state, role)
         added = _added_by_tail(state, role) if (has_age | has_no_age).any() else unpaid
@@ -290,10 +320,10 @@ def _growth_of_new_segments(state: State) -> tuple[Flags, Floats]:
             stops |= is_short & developed.any_in_segment(share > 0)
     stops &= True if state.tails is None else np.isnan(state.tails)
     *_, (role, value) = inputs.values.items()
-    rows, cells = grid.row_starts[:-1], inputs.triangle._contents.values[value]
-    before = cells_at(grid, rows, grid.calendar.age(grid.row_lengths[rows] - 1) - 12)
+    rows, age = grid.row_starts[:-1], grid.calendar.age(grid.row_lengths - 1)
+    before = np.where(age > 12, amounts_at(inputs.triangle, value, age - 12), 0.0)
     latest = inputs.latest[role][rows]
-    growth[rows] = latest - np.where(before >= 0, cells.flat(grid, cumulative=True)[before], 0.0)
+    growth[rows] = latest - before[rows]
     flags[rows] = stops & (growth[rows] > _NOTICEABLE * np.abs(latest))
     return flags, growth
 
@@ -320,6 +350,52 @@ def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
     is_off = of_best > np.maximum(_GAP_OF_BEST * earned * state.a_priori, _OF_UNPAID * unpaid)
     is_off &= ~np.isnan(state.inputs.latest["exposure"])
     return (is_wide | is_off) & (earned < 1), np.where(is_wide, gap, of_best)
+
+
+def _shown_before_earned(state: State) -> tuple[Flags, Floats]:
+    """Flag the origins that earn by time, if earlier ones showed more than that share by then."""
+    inputs, grid = state.inputs, state.inputs.grid
+    *_, (role, value) = inputs.values.items()
+    age, earned = grid.calendar.as_of + 1 - grid.rows[1], inputs.earned_share
+    then = amounts_at(inputs.triangle, value, np.full(len(age), age.min()))
+    cells = inputs.triangle._contents.values[value].flat(grid, cumulative=True)
+    # Amounts that fall later, as case reserves may, are measured against their peak.
+    most = np.fmax(np.fmax.reduceat(cells, grid.row_cells), inputs.latest[role])
+    ultimate = np.fmax(state.ultimate_of(f"{role}_chain_ladder"), most)
+    is_guide = (earned == 1) & (ultimate > 0)
+    mean, error = usual(then / np.where(is_guide, ultimate, np.nan), grid)
+    is_more = (age == age.min()) & (mean - earned > np.maximum(error, _CLEARLY_MORE))
+    is_by_time = np.isnan(inputs.seasonal_share) & (inputs.earned is True)
+    return is_more & is_by_time, np.nan_to_num((mean - earned) * state.a_priori)
+
+
+def _surprise_carried_on(state: State) -> tuple[Flags, Floats]:
+    """Flag the youngest origins whose odd start was not repeated, if the selection repeats it."""
+    inputs, grid = state.inputs, state.inputs.grid
+    *_, (role, value) = inputs.values.items()
+    age = grid.calendar.as_of + 1 - grid.rows[1]
+    is_young = age == age.min()
+    if f"{role}_cape_cod" not in state.recipes or age.min() <= grid.calendar.step:
+        return np.zeros(len(age), dtype=bool), np.zeros(len(age))
+    exposure = np.where(inputs.latest["exposure"] > 0, inputs.latest["exposure"], np.nan)
+    start, now = (
+        amounts_at(inputs.triangle, value, np.full(len(age), age.min() - back)) / exposure
+        for back in (grid.calendar.step, 0)
+    )
+    usual_start, by_chance = usual(np.where(is_young, np.nan, start), grid, of_one=True)
+    usual_step, step_by_chance = usual(np.where(is_young, np.nan, now - start), grid, of_one=True)
+    with np.errstate(all="ignore"):
+        surprise = start / usual_start - 1
+        repeated = ((now - start) / usual_step - 1) / surprise
+    is_single = (np.abs(start - usual_start) > by_chance) & (repeated < _REPEATED)
+    is_single &= np.abs(surprise * usual_step) > step_by_chance  # so that a repeat would show
+    without = state.ultimate_of(f"{role}_cape_cod")
+    if (name := f"{role}_bornhuetter_ferguson") in state.recipes:
+        without = np.where(np.isnan(state.given_loss_ratios), without, state.ultimate_of(name))
+    carried = (state.ultimate - state.blend.load - without) * np.sign(surprise)
+    unpaid = sums_by(grid.rows[0], np.abs(np.nan_to_num(state.unpaid)))[grid.rows[0]]
+    is_large = np.isnan(state.override) & (carried > _CARRIED_ON * unpaid)
+    return is_young & is_single & is_large, np.nan_to_num(carried)
 
 
 def _undecided(state: State) -> Flags:

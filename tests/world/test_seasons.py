@@ -1,0 +1,198 @@
+"""Closes within the year in the world without noise, whose claims do not come evenly."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+import claimframe as cf
+from tests.building import close, quiet
+from tests.world.claims import day_in, last_day, layer, month
+from tests.world.meetings import LADDERS, through_a_file
+from tests.world.test_awkward_closes import CURVES, history, warned
+from tests.world.test_quarters import MARCH, adds_up
+from tests.world.views import View
+
+MONTH = pl.col("start") % 12 + 1
+MOTOR = pl.col("line") == "motor"
+AMOUNTS = pl.col("paid", "case", "reported", "ultimate")
+WINTER = pl.when(MOTOR & (MONTH <= 3)).then(3).otherwise(1)
+SUMMER = pl.when(MOTOR & MONTH.is_between(7, 9)).then(3).otherwise(1)
+STORM = pl.when(pl.col("start") == month(2024, 1)).then(5).otherwise(1)
+
+
+def at_month(number):
+    return replace(MARCH, as_of=month(2024, number))
+
+
+def rows_of(view, times):
+    return view.movements().with_columns(AMOUNTS * times)
+
+
+def true_unpaid(view, times, of=lambda amount: amount):
+    """By line, what is still to be paid of the claims that have happened."""
+    rows = view.rows.filter(pl.col("occurs") <= view.as_of)
+    paid = pl.col("paid").filter(pl.col("month") <= view.as_of).max().fill_null(0)
+    rows = rows.with_columns(pl.col("paid", "ultimate") * times)
+    claims = rows.group_by("line", "claim").agg(unpaid=of(pl.max("ultimate")) - of(paid))
+    return claims.group_by("line").agg(pl.sum("unpaid")).sort("line")["unpaid"]
+
+
+def triangle_of(view, times, form="history", **options):
+    rows, periods = rows_of(view, times), {"step": "quarter", "exposure": view.premium}
+    if form == "history":
+        return history(rows, view, by="line", **options).triangle(**periods)
+    # The rows go on past the valuation, and those after it must not count.
+    later = rows_of(View(), times).with_columns(reported=pl.col("paid") + pl.col("case"))
+    later = later.with_columns(
+        pl.col("paid", "reported") * pl.when(pl.col("month") > view.as_of).then(99).otherwise(1)
+    )
+    triangle = cf.Triangle.from_transactions(
+        later, origin="date", valuation="booked", values=["paid", "reported"], by="line",
+        as_of=last_day(view.as_of), **periods,
+    )  # fmt: skip
+    if form == "transactions":
+        return triangle
+    return cf.Triangle.from_frame(
+        triangle.cumulative().to_frame(), origin="origin", valuation="valuation", by="line",
+        values=["paid", "reported"], cumulative=True, exposure=view.premium,
+    )  # fmt: skip
+
+
+def notes(review, code):
+    return review.notes.filter(code=code).select("line", "severity").rows()
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("times", "months", "form"),
+    [(WINTER, 3, "history"), (SUMMER, 6, "history"), (WINTER, 9, "transactions")],
+    ids=["winter", "summer", "transactions"],
+)
+def test_seasonal_claims_earn_as_in_earlier_years(times, months, form):
+    view = at_month(months)
+    review = cf.review(triangle_of(view, times, form), earned=True)
+    close(review.total["unpaid"], true_unpaid(view, times), rtol=0.005)
+    assert notes(review, "seasonal_earning") == [("motor", "note")]
+
+
+@quiet
+def test_the_seasons_last_through_files_parts_and_closes(tmp_path):
+    march, june = (triangle_of(at_month(months), WINTER) for months in (3, 6))
+    first = through_a_file(cf.review(march, earned=True), "seasons.review")
+    assert first.by_origin["earned"][-1] == pytest.approx(0.5, abs=0.002)
+    second = cf.review(june, earned=True, previous=first)
+    adds_up(second.movement)
+    unexplained = second.movement.select(pl.sum("experience", "assumptions")).to_numpy()
+    close(unexplained, 0, atol=0.005 * second.total["unpaid"].sum())
+
+    def earned(triangle, **options):
+        return cf.review(triangle, **{"earned": True} | options).by_origin["earned"][-1]
+
+    # Motor has 1,340,000 of claims in a plain month, and liability 1,031,000.
+    whole = (9 * 1340 + 3 * 1031) / (18 * 1340 + 12 * 1031)
+    assert earned(march.sum()) == pytest.approx(whole, abs=0.005)
+    assert earned(march.filter(~MOTOR).sum()) == 0.25
+    assert earned(june.as_of(last_day(month(2024, 3)))) == pytest.approx(0.5, abs=0.002)
+    assert earned(march, earned=pl.DataFrame({"origin": [2024], "earned": [0.3]})) == 0.3
+
+
+@quiet
+def test_dates_that_stand_for_whole_years_show_no_seasons():
+    rows = MARCH.movements().with_columns(date=day_in(pl.col("start") - MONTH + 1, 1))
+    review = cf.review(history(rows, MARCH).triangle(step="quarter"), earned=True)
+    assert review.by_origin["earned"][-1] == 0.25
+
+
+@quiet
+def test_one_odd_winter_is_no_season():
+    once = pl.when(pl.col("start") == month(2018, 1)).then(20).otherwise(1)
+    review = cf.review(triangle_of(MARCH, once), earned=True)
+    assert review.by_origin["earned"][-1] == 0.25
+
+
+@quiet
+def test_cells_warn_if_more_was_reported_than_is_earned():
+    def review_of(times, **options):
+        return cf.review(triangle_of(at_month(9), times, "cells"), **{"earned": True} | options)
+
+    early = pl.when(MOTOR & (MONTH == 1)).then(200).otherwise(1)
+    assert notes(review_of(early), "seasonal_earning") == [("motor", "warning")]
+    assert not notes(review_of(1), "seasonal_earning")
+    shares = pl.DataFrame({"origin": [2024], "earned": [0.75]})
+    assert not notes(review_of(early, earned=shares), "seasonal_earning")
+
+
+@quiet
+def test_a_storm_that_the_selection_carries_on_warns_until_it_is_mended():
+    view, storm = at_month(9), pl.when(MOTOR).then(STORM).otherwise(1)
+    review = cf.review(triangle_of(view, storm), earned=True).select(weights=LADDERS, reason="Own")
+    truth = true_unpaid(view, storm)
+    assert review.total["unpaid"][1] > 1.1 * truth[1]
+    assert notes(review, "early_surprise") == [("motor", "warning")]
+    mended = review.select(weights={"reported_cape_cod": 1}, origins=[2024], reason="A storm")
+    assert "early_surprise" not in warned(mended)
+    close(mended.total["unpaid"], truth, rtol=0.05)
+
+
+@quiet
+def test_a_year_that_is_bad_throughout_is_no_storm():
+    bad = pl.when(pl.col("start") >= month(2024, 1)).then(1.5).otherwise(1)
+    review = cf.review(triangle_of(at_month(9), bad), earned=True)
+    assert "early_surprise" not in warned(review.select(weights=LADDERS, reason="Own"))
+
+
+@quiet
+@pytest.mark.parametrize("months", [3, 9])
+def test_the_claims_yet_to_happen_come_out_of_the_unreported_ones(months):
+    view = at_month(months)
+    claims = view.history()
+    review = cf.review(view.triangle(), earned=True).select(weights=LADDERS, reason="Exact")
+    by_claim = cf.claim_reserves(claims, total=review, pool="line")
+    known = by_claim.by_claim.join(view.rows.unique("claim"), on="claim", suffix="_true")
+    close(known["ultimate"], known["ultimate_true"], rtol=0.01)
+    ceded = cf.ceded_losses(by_claim, cf.ExcessOfLoss(limit=400_000, retention=150_000))
+    truth = true_unpaid(view, 1, lambda amount: layer(amount, 400_000, 150_000))
+    close(ceded.total["reserve"], truth, rtol=0.003)
+
+
+@quiet
+def test_known_claims_of_underwriting_years_keep_their_reserves():
+    view = replace(at_month(9), origin_kind="underwriting")
+    review = cf.review(view.triangle(), earned=True).select(weights=LADDERS, reason="Exact")
+    by_claim = cf.claim_reserves(view.history(), total=review).by_claim
+    known = by_claim.join(view.rows.unique("claim"), on="claim", suffix="_true")
+    close(known["ultimate"], known["ultimate_true"], rtol=0.02)
+
+
+@pytest.mark.parametrize("curve", [*CURVES, "steady"])
+def test_a_typed_pattern_with_a_slow_start_is_read_within_the_year(curve):
+    def developed(age):
+        delays = CURVES.get(curve, stats.expon(0, 40))
+        return delays.cdf(age - (np.arange(120) + 0.5) / 10).mean()
+
+    pattern = cf.Pattern.from_developed({age: developed(age) for age in range(12, 121, 12)})
+    for first in (15, 18, 21):
+        ages = range(first, 120, 12)
+        read = pattern.interpolate(ages).to_frame()["to_ultimate"]
+        unpaid = sum(developed(age) * (whole - 1) for age, whole in zip(ages, read, strict=True))
+        tolerance = 1e-9 if curve == "steady" else 0.06
+        close(unpaid, sum(1 - developed(age) for age in ages), rtol=tolerance)
+
+
+@quiet
+def test_the_seasons_of_a_fiscal_year_start_with_it():
+    view = at_month(9)
+    rows = rows_of(view, SUMMER).filter(MOTOR, pl.col("start") >= month(2016, 7))
+    review = cf.review(history(rows, view, year_end=6).triangle(step="quarter"), earned=True)
+    assert review.by_origin["earned"][-1] == pytest.approx(0.5, abs=0.03)
+
+
+@quiet
+def test_years_that_agree_by_chance_are_no_season():
+    # Each year has one costly month, and none of them has fallen in the first quarter.
+    costly = pl.when(MONTH == 4 + pl.col("start") // 12 % 9).then(6).otherwise(1)
+    review = cf.review(triangle_of(MARCH, costly), earned=True)
+    assert review.by_origin["earned"][-1] == 0.25
