@@ -193,6 +193,6 @@ def test_the_seasons_of_a_fiscal_year_start_with_it():
 @quiet
 def test_years_that_agree_by_chance_are_no_season():
     # Each year has one costly month, and none of them has fallen in the first quarter.
-    costly = pl.when(MONTH == 4 + pl.col("start") // 12 % 9).then(6).otherwise(1)
+    costly = pl.when(4 + pl.col("start") // 12 % 9 == MONTH).then(6).otherwise(1)
     review = cf.review(triangle_of(MARCH, costly), earned=True)
     assert review.by_origin["earned"][-1] == 0.25

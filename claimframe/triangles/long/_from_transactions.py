@@ -30,6 +30,7 @@ from claimframe.triangles.checks._feed import (
     late_start,
     missing_years,
     monthly_rows,
+    stopped_origins,
 )
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long import _exposure
@@ -220,6 +221,9 @@ def _check_feed(
         is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
         found += feed_faults(monthly, job.last_day, None if is_known else confirm)
         found += _uneven_runs(monthly, calendar) if are_days else []
+    found = found or stopped_origins(
+        segments, segment, origin, valued, counts, calendar.grain, calendar.step
+    )
     for code in found:
         table.log.add(code)
 
