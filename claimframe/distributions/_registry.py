@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from claimframe._core._arrays import Floats
+from claimframe.distributions.base._as_law import SCIPY_EQUIVALENTS
 from claimframe.distributions.base._count_law import CountLaw, Counts, ZeroModified
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
@@ -205,6 +206,27 @@ _FREQUENCY_ROWS = [
 
 SEVERITIES: dict[type, SeverityRow] = {type(row.example): row for row in _SEVERITY_ROWS}
 FREQUENCIES: dict[type, FrequencyRow] = {type(row.example): row for row in _FREQUENCY_ROWS}
+
+# SciPy's distributions that are our own families, which are faster, and exact in the tail.
+SCIPY_EQUIVALENTS.update(
+    betaprime=lambda a, b: _beta.TransformedBeta(shape=b, power=1, lower_shape=a, scale=1),
+    burr12=lambda c, d: _beta.Burr(shape=d, power=c, scale=1),
+    cauchy=lambda: Cauchy(scale=1),
+    expon=lambda: _gamma.Exponential(scale=1),
+    fisk=lambda c: _beta.Loglogistic(shape=c, scale=1),
+    gamma=lambda a: _gamma.Gamma(shape=a, scale=1),
+    genpareto=lambda c: _pareto.GeneralizedPareto(shape=c, scale=1),
+    invgamma=lambda a: _gamma.InverseGamma(shape=a, scale=1),
+    invgauss=lambda mu: _normal.InverseGaussian(mean=mu, shape=1),
+    invweibull=lambda c: _gamma.InverseWeibull(shape=c, scale=1),
+    levy=lambda: _gamma.InverseGamma(shape=0.5, scale=0.5),
+    lognorm=lambda s: _normal.Lognormal(mu=0, sigma=s),
+    lomax=lambda c: _beta.Lomax(shape=c, scale=1),
+    norm=lambda: _normal.Normal(mean=0, std=1),
+    pareto=lambda b: _pareto.Pareto(shape=b, minimum=1),
+    uniform=lambda: _pareto.Uniform(upper=1),
+    weibull_min=lambda c: _gamma.Weibull(shape=c, scale=1),
+)
 
 # The results of transforms are saved too, though users do not build them by name.
 register_types(*SEVERITIES, *FREQUENCIES)

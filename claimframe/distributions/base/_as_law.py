@@ -19,7 +19,7 @@ from claimframe.distributions.numerics._numerics import least_where
 from claimframe.distributions.numerics._tail_decay import BOUNDED, LOGNORMAL, POWER, Decay
 
 # By SciPy's name, what builds our own form of a distribution at location 0 and scale 1. The
-# families fill it.
+# registry fills it.
 SCIPY_EQUIVALENTS: dict[str, Callable[..., Law]] = {}
 
 _FAR_TAIL = 1e-7  # below this, a survival function that is 1 − F has too few digits
