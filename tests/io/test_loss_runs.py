@@ -31,7 +31,15 @@ def history(runs, **options):
     return cf.ClaimHistory.from_frame(runs, **ROLES, valuation="run", cumulative=True, **options)
 
 
+THIS_YEAR = (
+    ROWS.filter(pl.col("booked").dt.year() == 2024)
+    .group_by("claim", "line", "loss_date")
+    .agg(AMOUNTS.sum())
+    .with_columns(run=ENDS[-1])
+)
 FAULTS = {
+    "another_currency": (ending(LAST.with_columns(AMOUNTS * 1.2)), "31 December 2024 lowers or"),
+    "year_to_date": (ending(THIS_YEAR), "period_out_of_scale.*31 December 2024 lowers or"),
     "stale": (ending(STALE), "period_missing.*The data has no movement from 1 October 2024"),
     "stale_line": (ending(STALE.filter(MARINE), LAST.filter(~MARINE)), "marine.* no movement"),
     "paid_blank": (ending(LAST.with_columns(paid=pl.lit(None, float))), "has no movement"),
@@ -57,7 +65,7 @@ def test_the_warning_has_the_reserves_that_were_left_behind():
         history(runs)
 
 
-@pytest.mark.parametrize("fault", ["stale", "cut_short"])
+@pytest.mark.parametrize("fault", ["stale", "cut_short", "another_currency"])
 def test_a_faulty_run_after_the_valuation_does_no_harm(fault):
     claims = history(FAULTS[fault][0], as_of="2024Q3", strict=True)
     assert claims.summary()["paid"].sum() == pytest.approx(EARLIER[-1]["paid"].sum())
@@ -66,6 +74,9 @@ def test_a_faulty_run_after_the_valuation_does_no_harm(fault):
 CHANGED = pl.any_horizontal((AMOUNTS.diff().over("claim") != 0).fill_null(True))
 SOUND = {
     "whole": RUNS,
+    "revalued_at_every_run": RUNS.with_columns(
+        AMOUNTS * 1.01 ** (pl.col("run").rank("dense").cast(int) - len(ENDS))
+    ),
     "changes_only": RUNS.filter(CHANGED),
     "closed_claims_go": RUNS.filter(CHANGED | (pl.col("case") != 0)),
 }

@@ -10,6 +10,7 @@ import polars as pl
 from claimframe._core._arrays import floats
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
+from claimframe._core._words import day_in_words
 from claimframe.losses._claims import Claims
 from claimframe.losses.history._columns import Columns
 from claimframe.losses.history._findings import Finding
@@ -30,20 +31,21 @@ from claimframe.triangles.checks._feed import (
     still_runs,
     stopped_origins,
 )
-from claimframe.triangles.periods._months import months_of_days
+from claimframe.triangles.periods._months import end_date, months_of_days
 from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs
 
 _MOST_CELLS = 10_000_000
 _STEP = 3  # months, in which a late start is looked for
-_MOVED = "\0moved"
+_MOVED, _RESTATED = "\0moved", "\0restated"
 _LEAST_UNCHANGED = 10  # rows of open claims, which show that a run lists them all
 
 
 def rows_by_month(ordered: SortedRows, claims: Claims, runs: Positions | None) -> pl.DataFrame:
     """Return keys, the quarter of loss `ORIGIN`, and `MONTH`, `ROWS` and `LAST_DAY`.
 
-    Rows that were read as positions come as `runs`, and `_MOVED` counts those whose first amount
-    has changed. A book of many segments is counted without its keys.
+    Rows that were read as positions come as `runs`. `_MOVED` counts those whose first amount has
+    changed, and `_RESTATED` those where it fell, or changed though the claim had no reserve.
+    A book of many segments is counted without its keys.
     """
     quarter = months_of_days(claims.days("A feed")) // _STEP
     month = months_of_days(ordered.day)
@@ -65,10 +67,14 @@ def rows_by_month(ordered: SortedRows, claims: Claims, runs: Positions | None) -
         pl.Series(LAST_DAY, last_day[filled], pl.Int32),
     ]
     if runs is not None:
-        amount = next(iter(runs.amounts.values()))
-        has_moved = amount != previous(amount, runs.is_first)
-        moved = np.bincount(ordered.at_day_ends(cell)[has_moved], minlength=len(rows))
-        columns.append(pl.Series(_MOVED, moved[filled]))
+        amount, *reported = runs.amounts.values()
+        before = previous(amount, runs.is_first)
+        has_moved = amount != before
+        was_settled = previous(reported[0], runs.is_first) == before if reported else False
+        is_restated = has_moved & (before > 0) & ((amount < before) | was_settled)
+        for name, holds in ((_MOVED, has_moved), (_RESTATED, is_restated)):
+            counts = np.bincount(ordered.at_day_ends(cell)[holds], minlength=len(rows))
+            columns.append(pl.Series(name, counts[filled]))
     return claims.segments.label(segment, columns) if has_keys else pl.DataFrame(columns)
 
 
@@ -98,12 +104,14 @@ def faults_of(
         runs = runs[:-1]  # as_of is a few days after the last run
     as_of = valuations.last_day if valuations.is_cut else None
     confirm = None if columns.cumulative else confirm
-    monthly = counted.drop(ORIGIN, _MOVED, strict=False)
+    monthly = counted.drop(ORIGIN, _MOVED, _RESTATED, strict=False)
     faults = feed_faults(monthly, as_of, confirm, runs.tolist())
     if columns.cumulative:
         if len(runs) and not faults:
             faults = still_runs(monthly.with_columns(counted[_MOVED].alias(ROWS)), runs.tolist())
-        return faults
+        return faults or _restated_run(
+            counted.filter(pl.col(MONTH).is_in(runs.tolist())), columns.by
+        )
     counted = counted.filter(pl.col(LAST_DAY) <= valuations.last_day)
     segments, segment = Segments.of(counted, [key for key in columns.by if key in counted.columns])
     month, origin, rows = (
@@ -119,6 +127,24 @@ def faults_of(
         return faults
     faults += missing_years(segments, segment, origin, rows)
     return late_start(segments, segment, origin, valued, rows, _STEP, _STEP) + faults
+
+
+def _restated_run(counted: pl.DataFrame, by: list[str]) -> list[Code]:
+    """Warn of one run that restates a fifth of a segment's claims, while no other comes near."""
+    keys, count = [key for key in by if key in counted.columns], pl.col(_RESTATED)
+    runs = counted.group_by(*keys, MONTH).agg(count.sum(), pl.col(ROWS).sum())
+    share = count / pl.col(ROWS)
+    is_alone = (pl.len() > 3) & ((10 * share > share.max()).sum() == 1) & (share == share.max())
+    odd = runs.filter(is_alone.over(keys) if keys else is_alone, share > 0.2, count >= 100)
+    if odd.is_empty():
+        return []
+    odd = odd.filter(pl.col(MONTH) == pl.col(MONTH).min())
+    finding = (
+        f"The run of {day_in_words(end_date(odd[MONTH][0]))} lowers or reopens the amounts of "
+        f"{odd[_RESTATED].sum():,} claims, over ten times the share of any other run."
+    )
+    remedy = "Check that it has each claim's whole amount to date, in the currency of the others."
+    return [Code("period_out_of_scale", finding, serious=True, remedy=remedy)]
 
 
 def dropped_out(positions: Positions, ordered: SortedRows, as_of: int | None) -> Finding:
