@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints, floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments, names_of
@@ -30,6 +30,13 @@ ENDORSEMENTS = Code(
     serious=True,
     remedy="Name the policy's number as policy=, or the risks that each row adds as units=.",
 )
+SEVERAL_RISKS = Code(
+    "several_risks_on_a_policy",
+    "Rows that share a policy number and its first and last days count as one risk. If each is a "
+    "risk of its own, as a fleet's cars are, the exposure is {share:.0%} higher.",
+    serious=True,
+    remedy="Name the column of each risk's number as policy=, or give units=.",
+)
 CURRENCIES = Code(
     "mixed_currencies",
     "Premiums in {count} currencies are added up as they are.",
@@ -39,6 +46,8 @@ CURRENCIES = Code(
 _POLICY = ("policy", "policy_id", "policy_number")
 _CANCELLED = 0.25  # of the daily premium: a cancellation at short rates leaves less than this
 _CHEAP = 0.25
+_MATERIAL = 0.01
+_DAYS = 100_000  # more than lie between any two dates that are read
 
 
 def earn(
@@ -92,6 +101,7 @@ def earn(
     year_end = check_whole("year_end", year_end, at_least=1, at_most=12)
     roles = {"by": keys, "start": start, "end": end, "premium": premium, "units": units}
     table = open_table(policies, "the policies")
+    is_guess = policy is None
     policy = None if units else policy or next(filter(table.find, _POLICY), None)
     table, rows = table.select({**roles, "policy": policy}, optional=["currency"]).loaded()
     written = _numbers(table, rows, premium)
@@ -107,7 +117,11 @@ def earn(
     if units is not None:
         exposure = years * _numbers(table, rows, units)
     elif policy is not None:
-        exposure = years * _risks_added(rows[policy], segment, first, stop, daily)
+        added, is_twin = _risks_added(rows[policy], segment, first, stop, daily)
+        exposure = years * added
+        with np.errstate(all="ignore"):
+            share = sums_by(segment, years * is_twin) / sums_by(segment, exposure)
+        warn_of_segments(SEVERAL_RISKS, segments, is_guess & (share > _MATERIAL), share=share)
     else:
         exposure = np.where(written < 0, -years, years)
         _warn_of_endorsements(segments, segment, years, daily)
@@ -175,23 +189,52 @@ class _Cover:
 
 def _risks_added(
     policy: pl.Series, segment: Ints, first: Ints, stop: Ints, daily: Floats
-) -> Floats:
-    """Return 1 for a row that starts or reinstates its policy, −1 for a cancellation, or else 0."""
-    risks = np.where(daily < 0, -1.0, 1.0)
-    term = ["policy", "segment", "stop"]
+) -> tuple[Floats, Flags]:
+    """Return 1 for a row that starts or reinstates its policy, −1 for a cancellation, or else 0.
+
+    Also return the rows that repeat their policy's opening, and may be further risks.
+    """
+    risks, is_twin = np.where(daily < 0, -1.0, 1.0), np.zeros(len(daily), dtype=bool)
     columns = {"policy": policy, "segment": segment, "stop": stop, "first": first, "daily": daily}
-    rows = pl.DataFrame(columns).with_row_index()
-    hashes = rows.select(term).hash_rows()
-    ordered = np.sort(hashes.to_numpy())  # which finds the few repeats faster than grouping does
-    repeated = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
-    rows = rows.filter(hashes.is_in(repeated.implode()) & policy.is_not_null())
-    rows = rows.sort("first", "daily", descending=[False, True])
-    rows = rows.with_columns(net=pl.col("daily").cum_sum().over(term))
+    rows = pl.DataFrame(columns).with_row_index().drop_nulls("policy")
+    term = ["policy", "segment", "stop"]
+    changed = _repeated(rows, term).sort("first", "daily", descending=[False, True])
+    changed = changed.with_columns(net=pl.col("daily").cum_sum().over(term))
     is_on = pl.col("net") >= _CANCELLED * pl.col("net").cum_max().over(term)
-    rows = rows.with_columns(on=is_on.cast(pl.Float64))
-    added = rows.select(pl.col("on") - pl.col("on").shift(fill_value=0).over(term))
-    risks[rows["index"].to_numpy()] = floats(added.to_series())
-    return risks
+    is_opening = pl.col("first") == pl.col("first").min().over(term)
+    changed = changed.with_columns(on=is_on.cast(pl.Float64), is_opening=is_opening)
+    changed = changed.with_columns(
+        added=pl.col("on") - pl.col("on").shift(fill_value=0).over(term),
+        # With a return among them, they are a correction.
+        are_risks=pl.col("is_opening") & (pl.col("daily").min().over(*term, "first") > 0),
+    )
+    index, added = changed["index"].to_numpy(), floats(changed["added"])
+    risks[index], is_twin[index] = added, changed["are_risks"].to_numpy() & (added == 0)
+
+    risks[_within_a_term(rows, risks)] = 0
+    return risks, is_twin
+
+
+def _within_a_term(rows: pl.DataFrame, risks: Floats) -> Ints:
+    """Return the rows that change a policy in force, but end before it. A lay-up is not one."""
+    rows = _repeated(rows, ["policy", "segment"])
+    rows = rows.with_columns(key=rows.select("policy", "segment").hash_rows())
+    rows = rows.sort("key", "first", "stop", "daily", descending=[False, False, True, True])
+    # Each policy has days of its own, so that one running maximum serves them all.
+    stop = pl.col("key").rle_id().cast(pl.Int64) * _DAYS + pl.col("stop")
+    rows = rows.with_columns(term=stop.cum_max(), is_inside=stop < stop.cum_max())
+    rows = rows.filter(pl.col("term").is_in(pl.col("term").filter("is_inside").implode()))
+    rows = rows.with_columns(risk=pl.Series(risks[rows["index"].to_numpy()]))
+    is_cancelled = (~pl.col("is_inside") & (pl.col("risk") < 0)).cum_max().over("term")
+    is_laid_up = pl.col("daily") < (_CANCELLED - 1) * pl.col("daily").first().over("term")
+    return rows.filter("is_inside", ~is_cancelled, ~is_laid_up)["index"].to_numpy()
+
+
+def _repeated(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Return the rows whose keys come more than once. A sort finds a few faster than grouping."""
+    hashes = rows.select(keys).hash_rows()
+    ordered = np.sort(hashes.to_numpy())
+    return rows.filter(hashes.is_in(pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode()))
 
 
 def _warn_of_endorsements(segments: Segments, segment: Ints, years: Floats, daily: Floats) -> None:
@@ -208,7 +251,7 @@ def _warn_of_endorsements(segments: Segments, segment: Ints, years: Floats, dail
             for kind in (~is_whole, is_whole)
         )
         share = sums_by(segment, years * (is_cheap & ~is_whole)) / sums_by(segment, years)
-    is_likely = (share > 0.01) & (of_parts > 2 * of_wholes + 0.2)
+    is_likely = (share > _MATERIAL) & (of_parts > 2 * of_wholes + 0.2)
     warn_of_segments(ENDORSEMENTS, segments, is_likely, share=share)
 
 

@@ -185,3 +185,29 @@ def test_currencies_are_not_added_up_in_silence():
     with pytest.warns(cf.ClaimframeWarning, match="Premiums in 2 currencies"):
         earn(book)
     assert earn(book, by="currency")["written"].to_list() == [365, 365]
+
+
+@pytest.mark.parametrize(
+    ("changes", "days"),
+    [
+        ([("2023-07-01", "2023-07-14", 20)], 365),  # cover abroad
+        ([("2023-01-01", "2023-01-14", 20)], 365),
+        ([("2023-07-01", "2023-07-14", -2)], 365),
+        ([("2023-07-01", "2023-07-14", -14)], 351),  # laid up
+        ([("2023-03-01", "2023-03-14", 20), ("2023-07-01", "2023-12-31", -184)], 181),
+        ([("2023-07-01", "2023-12-31", -184), ("2023-08-01", "2023-08-31", 31)], 212),  # rewritten
+        ([("2022-12-01", "2022-12-31", 31)], 396),  # an earlier term
+    ],
+)
+def test_a_change_for_part_of_the_term_adds_no_risk(changes, days):
+    others = [(*YEAR, 2), ("2023-03-01", "2023-03-10", 10, 3)]
+    book = rows(*[(*change, 1) for change in changes], (*YEAR, 1), *others, extra=["policy"])
+    assert earn(book)["exposure"].sum() == pytest.approx((days + 375) / 365)
+
+
+def test_a_fleet_is_not_one_risk_in_silence():
+    fleet = rows((*YEAR, 1, "a"), (*YEAR, 1, "b"), (*YEAR, 1, "c"), extra=["policy", "car"])
+    with pytest.warns(cf.ClaimframeWarning, match="the exposure is 200% higher"):
+        assert earn(fleet)["exposure"].to_list() == [1]
+    assert earn(fleet, policy="car")["exposure"].to_list() == [3]
+    assert earn(fleet, policy="policy")["exposure"].to_list() == [1]
