@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, sums_by
 from claimframe._core._notes import Code, Notes
 from claimframe.losses._experience import Experience
 from claimframe.pricing.base._layer_notes import note_sized
@@ -13,6 +13,7 @@ _ENOUGH = 10  # claims in a year, to judge it by
 _BUSY = 20  # claims in a year, of which chance never leaves none
 _ALIKE = 3  # years whose counts differ by less are of the same book, from the same threshold
 _OTHER_UNIT = 30
+_MOST_CLAIMS = 100_000  # to look at, in whole segments
 
 EMPTY = Code(
     "period_missing",
@@ -41,14 +42,21 @@ def note_odd_years(record: Experience, premium: Floats, notes: Notes) -> None:
     claims, year = record.claims, record.years.labels
     if len(year) < 3 or "event" in claims.columns:
         return
-    is_positive = claims.amount > 0
-    weight = np.where(is_positive, np.minimum(claims.weight, 1), 0.0)
-    count = record.sums(weight)
+    # A file that is missing, or in another unit, shows in the first segments as in all the others.
+    first = max(len(claims.segments) * _MOST_CLAIMS // max(len(record.cell), 1), 1)
+    rows = np.flatnonzero(claims.segment < first)
+    rows = rows[claims.amount[rows] > 0]
+    weight, premium = np.minimum(claims.weight[rows], 1), premium[:first]
+
+    def sums(values: Floats | float) -> Floats:
+        return sums_by(record.cell[rows], weight * values, premium.size).reshape(premium.shape)
+
+    count = sums(1.0)
     if count.max(initial=0) < _ENOUGH:
         return
     beside = _beside(count)
     fewest, most = beside.min(axis=0), beside.max(axis=0)
-    is_inside = (year > year[0]) & (year < year[-1]) & record.in_use
+    is_inside = (year > year[0]) & (year < year[-1]) & record.in_use[:first]
     with np.errstate(all="ignore"):
         is_small = premium * _ALIKE < _beside(premium).min(axis=0)
         is_empty = is_inside & (count == 0) & (fewest >= _BUSY) & (most < _ALIKE * fewest)
@@ -56,9 +64,8 @@ def note_odd_years(record: Experience, premium: Floats, notes: Notes) -> None:
 
         fewest, most = np.minimum(fewest, count), np.maximum(most, count)
         is_judged = (fewest >= _ENOUGH) & (most < _ALIKE * fewest)
-        logs = np.log(np.where(is_positive, claims.amount, 1.0))
-        mean = record.sums(logs * weight) / count
-        squares = record.sums(logs**2 * weight) / count
+        logs = np.log(claims.amount[rows])
+        mean, squares = sums(logs) / count, sums(logs**2) / count
         # Six standard errors of the difference, where the sizes vary widely.
         by_chance = 6 * np.sqrt(2 * (squares - mean**2).clip(0) / fewest)
         if claims.valued is not None:  # a history's last year may hold mere token reserves
