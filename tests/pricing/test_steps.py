@@ -49,3 +49,11 @@ def test_a_swing_rated_layer_shows_one_premium():
     assert steps["premium"] == swung and steps["swing"] == pytest.approx(swung - 25)
     assert price.total["premium_rate"].item() == pytest.approx(swung / 1000)
     assert "swing premium" in repr(price) and "initial premium" not in repr(price)
+
+
+@pytest.mark.filterwarnings("ignore::claimframe.ClaimframeWarning")
+def test_an_infinite_loss_has_steps_without_numpys_warning():
+    sizes, layer = cf.Pareto(shape=0.9, minimum=1), cf.ExcessOfLoss(retention=5)
+    price = cf.model_price(cf.Poisson(mean=1), sizes, layer)
+    assert price.steps["loading"].item() is None
+    assert price.total.columns[-1] == "premium_rate"

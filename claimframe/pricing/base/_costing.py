@@ -301,15 +301,15 @@ class Costing:
                 "expected_count": costs.count,
                 "share": share,
                 "subject_premium": subject,
-                "premium_rate": np.where(self.swings, swing, initial) / subject,
                 **costs.columns,
             }
+            premium_rate = np.where(self.swings, swing, initial) / subject
         if self.swings.any():
             numbers["swing_premium"] = swing
         if self.discount is not None:
             factors = self.discount.factors
             numbers |= {"discount_factor": factors, "discounted_loss": mean * factors}
-        return numbers
+        return numbers | {"premium_rate": premium_rate}
 
     def steps(self) -> dict[str, Floats]:
         """The columns of `Price.steps`. The loading is what the other steps leave unexplained."""
@@ -317,20 +317,21 @@ class Costing:
         loss, initial = numbers["expected_loss"], numbers["initial_premium"]
         reinstatement, kept = numbers["reinstatement_premium"], 1 - expenses - brokerage
         technical = initial + reinstatement
-        discount = (1 - self.discount_factor) * (reinstatement * kept - loss)
-        loading = technical * kept - loss - discount
-        premium = np.where(self.swings, numbers.get("swing_premium", np.nan), initial)
-        return {
-            "expected_loss": loss,
-            "discount": discount + 0.0,  # and so never -0.0
-            "loading": np.where(np.abs(loading) < ROUNDING * technical, 0.0, loading),
-            "expenses": technical * expenses,
-            "brokerage": technical * brokerage,
-            "technical_premium": technical,
-            "reinstatement_premium": 0.0 - reinstatement,
-            "swing": premium - initial,
-            "premium": premium,
-        }
+        with np.errstate(invalid="ignore"):  # an infinite loss has no steps
+            discount = (1 - self.discount_factor) * (reinstatement * kept - loss)
+            loading = technical * kept - loss - discount
+            premium = np.where(self.swings, numbers.get("swing_premium", np.nan), initial)
+            return {
+                "expected_loss": loss,
+                "discount": discount + 0.0,  # and so never -0.0
+                "loading": np.where(np.abs(loading) < ROUNDING * technical, 0.0, loading),
+                "expenses": technical * expenses,
+                "brokerage": technical * brokerage,
+                "technical_premium": technical,
+                "reinstatement_premium": 0.0 - reinstatement,
+                "swing": premium - initial,
+                "premium": premium,
+            }
 
     @cached_property
     def outcomes(self) -> Outcomes:

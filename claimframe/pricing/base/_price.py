@@ -66,7 +66,7 @@ class Price:
         """Keys, `layer, limit, retention, expected_loss, rate, initial_premium, rate_on_line`.
 
         Then the expected `reinstatement_premium`, the `std` of the year's loss, the
-        `expected_count` of losses that pass the retention, `share`, `subject_premium` and
+        `expected_count` of losses that pass the retention, `share`, `subject_premium`, and last
         `premium_rate`. `rate` is the loss cost, and `premium_rate` the initial premium, each over
         the subject premium. A swing rate adds the `swing_premium` that its terms are expected to
         bring. That is then the layer's premium, and `initial_premium` only what it would need.

@@ -85,7 +85,6 @@ class Blend:
         numbers = {"weight": self.weights}
         for name in ("expected_loss", "rate", "initial_premium", "rate_on_line", "expected_count"):
             numbers[name] = self.column(name)
-        numbers["premium_rate"] = self.column("premium_rate")
         for end in ("lower", "upper"):
             if any(end in price.numbers for price in self.costings.values()):
                 numbers[end] = self.column(end)
@@ -94,6 +93,7 @@ class Blend:
             numbers["expected_in_experience"] = np.where(
                 is_experience, self.expected_in_experience, np.nan
             )
+        numbers["premium_rate"] = self.column("premium_rate")
         columns = [
             layer_names(self.first.layers)[layer],
             pl.Series("approach", list(self.prices))[approach],
