@@ -204,3 +204,19 @@ def test_a_segment_in_its_second_year_warns_until_it_has_a_tail(view):
     with_tail = review.expect(tail=1.2, where={"line": "liability"}, reason="Market")
     for mended in (with_tail, cf.review(triangle, earned=True, pool=[])):
         assert "tail_missing" not in warned(mended)
+
+
+@quiet
+def test_claims_that_are_projected_past_their_policy_limits_warn():
+    view = View(keys=())
+    rows = view.movements().filter(pl.col("line") == "liability")
+
+    def reserve(limit):
+        last_year = pl.when(pl.col("start") >= month(2024, 1)).then(limit)
+        claims = history(rows.with_columns(limit=last_year), view, policy_limit="limit")
+        return cf.claim_reserves(claims)
+
+    assert "beyond_policy_limit" not in warned(reserve(730_000))
+    # Seven months' large claims are known, three to a month, and each ends 30,000 above.
+    (message,) = reserve(700_000).notes.filter(code="beyond_policy_limit")["message"]
+    assert "630,000 of their" in message

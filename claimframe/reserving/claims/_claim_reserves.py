@@ -39,7 +39,16 @@ NO_BOOKED = Code(
     serious=True,
     remedy="See the notes of that reserve.",
 )
+PAST_LIMITS = Code(
+    "beyond_policy_limit",
+    "Open claims are projected without their policy limits, and {excess} of their expected cost "
+    "lies above them. The largest claims, and any layer that they reach, are too high.",
+    serious=True,
+    remedy="For single claims or a layer, use the history's ultimate_losses(), which stops at the "
+    "limits.",
+)
 _MANY_OPEN = 0.1
+_DRAWS, _MATERIAL = 50, 0.005  # of each open claim; of a segment's unpaid amount
 _SAME = 1e-6  # of the segment's payments, within which the claims add up to a triangle
 
 
@@ -150,6 +159,7 @@ def claim_reserves(
     else:
         estimate.developed.note_rows(NO_BOOKED, np.isnan(estimate.reserve))
         estimate = replace(estimate, earned=booked.earned, no_outturn=booked.no_outturn)
+    _note_limits(estimate.developed, projection)
     return ReserveOfClaims(estimate, projection, strict=strict)
 
 
@@ -195,6 +205,20 @@ def _booked_unpaid(booked: Estimate, book: Book) -> Floats:
     if booked.developed.value.endswith("_count"):
         raise ClaimframeError(f"total= is a reserve of {booked.developed.value!r}, not of amounts.")
     return booked.developed.latest + booked.reserve - book.by_row(book.paid)
+
+
+def _note_limits(developed: Developed, projection: Projection) -> None:
+    """Warn of the outcomes that pass a claim's policy limit, and what is reported of it."""
+    book = projection.book
+    if (limit := book.history.claims.policy_limit) is None:
+        return
+    room = (np.maximum(limit, book.paid + book.case) - projection.ultimate)[book.is_open]
+    deviations = projection.spread.deviations(_DRAWS, np.random.default_rng(0))
+    above = np.zeros(len(limit))
+    above[book.is_open] = (deviations - room[:, None]).clip(0).mean(axis=1)
+    excess, unpaid = (book.by_row(np.nan_to_num(one)) for one in (above, projection.unpaid))
+    matters = developed.by_segment(excess) > _MATERIAL * np.abs(developed.by_segment(unpaid))
+    developed.note_rows(PAST_LIMITS, matters[book.grid.rows[0]] & (excess > 0), excess=excess)
 
 
 def _note_gaps(developed: Developed, projection: Projection) -> None:
