@@ -94,6 +94,9 @@ def test_movements_that_lack_the_newest_claims_in_their_last_file_warn():
     message = "step to 31 December 2024 for 1 period of loss from 1 July 2024"
     with pytest.warns(cf.ClaimframeWarning, match=message):
         cf.ClaimHistory.from_frame(rows.filter(~is_lost), **ROLES, valuation="booked", as_of=2024)
+    roles = {"origin": "loss_date", "valuation": "booked", "values": "paid", "grain": "quarter"}
+    with pytest.warns(cf.ClaimframeWarning, match=message):
+        cf.Triangle.from_transactions(rows.filter(~is_lost), **roles)
     in_run_off = rows.filter(pl.col("loss_date") < date(2024, 7, 1))
     cf.ClaimHistory.from_frame(in_run_off, **ROLES, valuation="booked", as_of=2024, strict=True)
 
