@@ -118,7 +118,7 @@ class Model:
         term.logs = term.logs + step
         multiply(self.moving, np.exp(-step if self.is_gamma else step), term.position)
 
-    def update(self, term: Term) -> float:
+    def update(self, term: Term, pace: float = 1) -> float:
         """Refit one table with the others held. Return the step's size, as a fall in deviance."""
         slope, weight = self.derivatives(term)
         if term.prior is not None:
@@ -132,18 +132,20 @@ class Model:
         if term.direction or term.fixed is not None:
             volume = weight if self.is_gamma else weight / np.exp(term.logs)
             target = np.log(_constrained(term, np.exp(target), volume + 1e-12 * volume.sum()))
-        step = target - term.logs
+        step = pace * (target - term.logs)
         if self.is_gamma:  # the base is free, so the whole table moves to where it balances
             step += np.log((weight + slope) @ np.exp(-step) / weight.sum())
         else:
             step -= np.log(weight @ np.exp(step) / term.steady.sum())
         self.move(term, step)
-        return float(weight @ step**2) / self.dispersion
+        return float(weight @ step**2) / self.dispersion / pace**2
 
     def settle(self, tolerance: float, most: int) -> None:
         """Refit the tables in turn, until a round lowers the deviance by less than `tolerance`."""
-        for _ in range(most):
-            change = sum(self.update(term) for term in self.terms)
+        for turn in range(most):
+            # On wild amounts a smoothed table and the dispersion can chase each other for ever.
+            pace = min(1, 8 / (turn + 1)) if self.is_gamma else 1
+            change = sum(self.update(term, pace if term.prior else 1) for term in self.terms)
             self.dispersion = self._dispersion()
             if change < tolerance:
                 break

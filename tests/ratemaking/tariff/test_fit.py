@@ -12,6 +12,9 @@ from scipy.stats import norm, poisson
 
 import claimframe as cf
 from claimframe.ratemaking.tariff import _model
+from claimframe.ratemaking.tariff._credibility import Prior
+from claimframe.ratemaking.tariff._policies import Cells
+from claimframe.ratemaking.tariff._rating import Axis
 
 PLAIN = {"smooth": False, "interactions": None}
 EDGES = [25, 40, 60]
@@ -269,7 +272,9 @@ def test_a_monotone_plain_glm_is_the_constrained_maximum():
     np.testing.assert_allclose(tariff.predict(POLICIES)[:, 0], np.exp(matrix @ best), rtol=1e-5)
 
 
-def test_fixed_relativities_are_an_offset_of_the_glm():
+@pytest.mark.parametrize("most_joint", [2000, 5])
+def test_fixed_relativities_are_an_offset_of_the_glm(most_joint, monkeypatch):
+    monkeypatch.setattr(_model, "_MOST_JOINT", most_joint)
     typed = {"east": 0.9, "north": 1.1}
     options = {"bands": {"age": EDGES}, "fixed": {"region": typed}, **PLAIN}
     tariff = cf.fit_tariff(POLICIES, factors=FACTORS, **options)
@@ -561,3 +566,17 @@ def test_a_cap_within_reach_of_a_class_s_ordinary_claims_warns():
 def test_a_postcode_of_numbers_gets_a_note():
     tariff = cf.fit_tariff(POLICIES.head(500).rename({"age": "postcode"}), factors="postcode")
     assert "cast it to text" in message(tariff, "code_as_number")
+
+
+def test_the_range_of_a_level_leaves_the_base_free():
+    """The posterior of a base and two levels, by a design matrix."""
+    axis = Axis("a", "text", levels=("x", "y"))
+    years, claims, position = np.array([100.0, 900]), np.array([30.0, 90]), np.arange(2)
+    cells = Cells([position], 2, years, claims, years**2, years * claims, claims**2, claims)
+    model = _model.Model(cells, is_gamma=False)
+    model.terms.append(term := model.term((axis,), position))
+    term.prior = Prior()
+    model.settle(1e-9, 100)
+    matrix, variance = np.array([[1, 1, 0], [1, 0, 1]]), _model._prior_variance(term)
+    precision = matrix.T * model.moving @ matrix / model.dispersion + np.diag([0, 1, 1]) / variance
+    np.testing.assert_allclose(model.covariances()[0][:2, :2], np.linalg.inv(precision)[1:, 1:])
