@@ -116,6 +116,7 @@ def compare_tariffs(
     given = _named(tariffs)
     fitted = [one for one in given.values() if isinstance(one, Tariff) and one.claims]
     table, is_named = open_table(policies, "the policies"), bool(claims or amount)
+    units = {} if exposure else _other_units(fitted, table)
     if fitted:
         if claims is None and all(one.amount for one in fitted):
             amount = amount or fitted[0].amount
@@ -129,8 +130,12 @@ def compare_tariffs(
 
     roles = {"amount" if amount else "claims": outcome, "exposure": exposure}
     premiums = {one for one in given.values() if isinstance(one, str)}
-    table, rows = table.select({**roles, "tariffs": premiums}).loaded()
+    counts = claims if outcome and amount and claims and table.find(claims) else None
+    others = {"tariffs": premiums | set(units.values()), "counts": counts}
+    table, rows = table.select({**roles, **others}).loaded()
     actual, years = _experience(table, rows, roles, notes)
+    if amount and counts:
+        _note_missing_amounts(table.amounts(rows, counts), table.amounts(rows, amount), notes)
     with gathering(notes, 0), np.errstate(all="ignore"):
         predictions = {
             name: one.predict(policies)
@@ -138,6 +143,10 @@ def compare_tariffs(
             else pl.DataFrame({"pure_premium": floats(table.amounts(rows, one)) / years})
             for name, one in given.items()
         }
+        for name, one in given.items():
+            if isinstance(one, Tariff) and one in units:
+                scale = pl.Series(floats(table.amounts(rows, units[one])) / years)
+                predictions[name] = predictions[name].select(pl.exclude("severity") * scale)
         rates = {name: floats(predictions[name][_measure(one)]) for name, one in given.items()}
         levels = _levels(list(given.values()), policies)
     is_used = _usable(actual, years, rates.values(), notes)
@@ -214,6 +223,15 @@ def _named(tariffs: Mapping[str, Rates]) -> dict[str, Tariff | str]:
     return given
 
 
+def _other_units(fitted: list[Tariff], table: Table) -> dict[Tariff, str]:
+    """Return the columns of exposure of the tariffs that rate by another one than the first."""
+    return {
+        one: one.exposure
+        for one in fitted
+        if one.exposure and one.exposure != fitted[0].exposure and table.find(one.exposure)
+    }
+
+
 def _measure(one: Tariff | str) -> str:
     return one.measure if isinstance(one, Tariff) else "pure_premium"
 
@@ -250,6 +268,15 @@ def _experience(
         remedy = "Net each against the row that it corrects."
         notes.add(Code("amounts_below_zero", finding, share > _MATERIAL, remedy=remedy), 0)
     return actual.clip(0), found["exposure"]
+
+
+def _note_missing_amounts(counts: pl.Series, amounts: pl.Series, notes: Notes) -> None:
+    claims = np.nan_to_num(floats(counts))
+    if (lacking := claims[np.isnan(floats(amounts))].sum()) > 0:
+        share = float(lacking / claims.sum())
+        finding = f"{share:.1%} of the claims have no amount, and count as costing nothing."
+        remedy = "Fill in their amounts, or judge the counts with claims=."
+        notes.add(Code("amounts_missing", finding, share > _MATERIAL, remedy=remedy), 0)
 
 
 def _usable(actual: Floats, years: Floats, rates: Iterable[Floats], notes: Notes) -> Flags:

@@ -194,3 +194,25 @@ def test_policies_without_claims_give_the_changes_alone(fitted):
     assert "tariffs_not_scored" in found.notes["code"]
     with pytest.raises(cf.ClaimframeError, match="no column 'claim_count'"):
         compare_tariffs(tariffs, rows.drop("claim_count"), claims="claim_count")
+
+
+def test_each_tariff_is_charged_on_the_exposure_that_it_was_fitted_to():
+    book = TRAIN.head(3000).with_columns(months=pl.col("years") * 12)
+    tariffs = {
+        unit: cf.fit_tariff(book, factors="region", amount="amount", exposure=unit)
+        for unit in ("years", "months")
+    }
+    found = compare_tariffs(tariffs, book)
+    assert found.total["change"].to_list() == pytest.approx([0, 0], abs=1e-9)
+    assert found.total["balance"].to_list() == pytest.approx([1, 1])
+    assert found.changes["band"].to_list() == ["-1% to +1%"]
+    counts = compare_tariffs(tariffs, book, claims="claim_count").total
+    assert counts["deviance"][1] == pytest.approx(counts["deviance"][0])
+
+
+def test_claims_without_an_amount_are_not_free_in_silence():
+    options = {**ROLES, "amount": "amount"}
+    assert compare_tariffs({"old": "old"}, SMALL, **options).notes.is_empty()
+    gaps = SMALL.with_columns(pl.col("amount").replace(300, None))
+    with pytest.warns(cf.ClaimframeWarning, match="25.0% of the claims have no amount"):
+        compare_tariffs({"old": "old"}, gaps, **options)
