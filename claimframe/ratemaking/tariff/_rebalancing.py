@@ -9,6 +9,8 @@ import polars as pl
 from scipy.optimize import brentq
 
 from claimframe._core._errors import ClaimframeError, check_number
+from claimframe.io._table import open_table
+from claimframe.ratemaking.tariff._policies import rated_rows
 from claimframe.ratemaking.tariff._rating import Axis, Cap, Rating
 
 
@@ -29,6 +31,19 @@ def limits_of(cap: object, target: float) -> tuple[float, float]:
             f"{down:+.1%} to {up:+.1%}. Widen cap=."
         )
     return 1 + down, 1 + up
+
+
+def check_same_exposure(policies: object, ours: str | None, theirs: str | None) -> None:
+    """Refuse to compare a rate for a month with one for a year, where the policies show it."""
+    if ours is None or theirs is None or ours == theirs:
+        return
+    if open_table(policies, "the policies", fetch=False).find(theirs):
+        rows = rated_rows(policies, [Axis(ours, "number"), Axis(theirs, "number")])
+        if not np.allclose(rows[ours], rows[theirs], rtol=0.01, equal_nan=True):
+            raise ClaimframeError(
+                f"This tariff's rate is for one unit of {ours!r}, and the current one's for one of "
+                f"{theirs!r}, which differs. Give current= a column of each row's premium."
+            )
 
 
 def balancing_scale(

@@ -23,7 +23,11 @@ from claimframe.ratemaking.tariff._bands import typed_relativities, typed_table
 from claimframe.ratemaking.tariff._findings import unseen_levels
 from claimframe.ratemaking.tariff._policies import rated_rows
 from claimframe.ratemaking.tariff._rating import Axis, Cap, RateTable, Rating
-from claimframe.ratemaking.tariff._rebalancing import balancing_scale, limits_of
+from claimframe.ratemaking.tariff._rebalancing import (
+    balancing_scale,
+    check_same_exposure,
+    limits_of,
+)
 from claimframe.ratemaking.tariff._saving import frame_from, frame_to, rating_from, rating_to
 from claimframe.ratemaking.tariff._sql import DIALECTS
 from claimframe.ratemaking.tariff._tables import never_seen
@@ -262,6 +266,7 @@ class Tariff(Result):
             require_same(
                 {"this tariff": self.basis, "the current one": current.basis}, ["measure", "unit"]
             )
+            check_same_exposure(policies, self.exposure, current.exposure)
         elif not isinstance(current, str):
             raise ClaimframeError(f"current= takes a tariff or a column's name, not {current!r}.")
         source = current if isinstance(current, str) else current.rating

@@ -325,3 +325,11 @@ def test_codes_may_come_as_floats_unless_that_is_another_level():
         assert premium(tariff, rows).tolist() == expected
         rates = duckdb.from_arrow(rows.to_arrow()).query("rows", tariff.sql("rows")).fetchnumpy()
         assert rates["pure_premium"].tolist() == expected
+
+
+def test_rates_for_other_units_of_exposure_are_not_compared(tariff):
+    current = cf.Tariff.from_tables(100, {"garaged": {True: 1, False: 1}}, exposure="months")
+    with pytest.raises(cf.ClaimframeError, match="one of 'months', which differs"):
+        tariff.rebalance(POLICIES.with_columns(months=12 * YEARS), current=current)
+    moved = tariff.rebalance(POLICIES.with_columns(months=YEARS), current=current)
+    assert premium(moved) @ YEARS == pytest.approx(100 * YEARS.sum())
