@@ -251,7 +251,8 @@ def _warn_of_endorsements(segments: Segments, segment: Ints, years: Floats, dail
             for kind in (~is_whole, is_whole)
         )
         share = sums_by(segment, years * (is_cheap & ~is_whole)) / sums_by(segment, years)
-    is_likely = (share > _MATERIAL) & (of_parts > 2 * of_wholes + 0.2)
+        by_chance = np.minimum(0.2, 2 / np.sqrt(sums_by(segment, (~is_whole).astype(float))))
+    is_likely = (share > _MATERIAL) & (of_parts > 2 * of_wholes + by_chance)
     warn_of_segments(ENDORSEMENTS, segments, is_likely, share=share)
 
 

@@ -211,3 +211,9 @@ def test_a_fleet_is_not_one_risk_in_silence():
         assert earn(fleet)["exposure"].to_list() == [1]
     assert earn(fleet, policy="car")["exposure"].to_list() == [3]
     assert earn(fleet, policy="policy")["exposure"].to_list() == [1]
+
+
+def test_endorsements_among_many_short_policies_warn_too():
+    short, change = ("2023-07-01", "2023-12-31", 184), ("2023-07-01", "2023-12-31", 20)
+    with pytest.warns(cf.ClaimframeWarning, match="3% of the years of cover look like endorse"):
+        earn(rows(*[YEAR] * 1000, *[short] * 900, *[change] * 100))
