@@ -20,6 +20,7 @@ from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Source
 from claimframe.io.saving._writer import replacing
 from claimframe.ratemaking.tariff._policies import rated_rows
+from claimframe.ratemaking.tariff._tariff import rating_of
 
 if TYPE_CHECKING:
     from claimframe.ratemaking import Tariff, TariffComparison
@@ -240,7 +241,7 @@ def _split(
     is_held = (np.random.default_rng(seed).random(group.max() + 1) < share)[group]
     if is_held.all() or not is_held.any():
         raise ClaimframeError(f"--holdout {share:g} leaves no rows on one side.")
-    axes = [one.axes[0] for one in whole.rating.tables if one.axes[0].is_ordered]
+    axes = [one.axes[0] for one in rating_of(whole).tables if one.axes[0].is_ordered]
     if axes and table.untyped:
         rows = rows.with_columns(
             column.alias(table.column(column.name)) for column in rated_rows(table.source, axes)

@@ -238,7 +238,7 @@ def _measure(one: Tariff | str) -> str:
 
 def _is_cost(one: Tariff | str) -> bool:
     """Whether its level is that of the claims that it was fitted to."""
-    return isinstance(one, Tariff) and one.claims is not None and not one.is_rebalanced
+    return isinstance(one, Tariff) and one.claims is not None and not one._is_rebalanced
 
 
 def _are_alike(first: Tariff | str, other: Tariff | str) -> bool:
@@ -300,7 +300,7 @@ def _levels(given: list[Tariff | str], policies: Data) -> list[pl.Series]:
     """Return each policy's level of each factor of the last tariff that has tables."""
     for one in reversed(given):
         if isinstance(one, Tariff):
-            axes = [table.axes[0] for table in one.rating.tables if len(table.axes) == 1]
+            axes = [table.axes[0] for table in one._rating.tables if len(table.axes) == 1]
             labels = one.bands_of(policies)
             return [labels[a.column].cast(pl.Enum(list(dict.fromkeys(a.labels)))) for a in axes]
     return []

@@ -143,9 +143,9 @@ def fit_tariff(
         assumptions["Monotone or fixed"] = ", ".join(dict.fromkeys([*monotone, *fixed]))
     unit = table.unit_of(amount) if amount else None
     return Tariff(
-        rating=rating,
-        frequency=frequency,
-        experience=experience,
+        _rating=rating,
+        _frequency=frequency,
+        _experience=experience,
         claims=claims,
         exposure=exposure,
         amount=amount,

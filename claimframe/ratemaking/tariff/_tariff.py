@@ -50,16 +50,13 @@ class Tariff(Result):
     amounts, and otherwise the frequency. `predict`, `expression` and `sql` all give it.
 
     Attributes:
-        rating: The base, the tables and any cap, as arrays.
-        frequency: The same for the frequency alone, if the rate is a fitted pure premium.
-        experience: By table, the figures of the fit at every position.
         claims: The column of claim counts that it was fitted to. So are `exposure` and `amount`.
         log: Each edit and rebalancing, with its reason.
     """
 
-    rating: Rating
-    frequency: Rating | None = None
-    experience: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    _rating: Rating  # the base, the tables and any cap
+    _frequency: Rating | None = None  # the same for the frequency, beside a fitted pure premium
+    _experience: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     claims: str | None = None
     exposure: str | None = None
     amount: str | None = None
@@ -93,12 +90,12 @@ class Tariff(Result):
         typed = tuple(typed_table(name, given) for name, given in tables.items())
         basis = Basis(measure="count" if measure == "frequency" else "money")
         rating = Rating(check_number("base", base, above=0), typed)
-        return cls(rating=rating, exposure=exposure, basis=basis)
+        return cls(_rating=rating, exposure=exposure, basis=basis)
 
     @property
     def base(self) -> float:
         """The rate of a policy whose relativities are all 1. It has the load for large claims."""
-        return self.rating.base
+        return self._rating.base
 
     @property
     def measure(self) -> str:
@@ -106,12 +103,12 @@ class Tariff(Result):
         return "frequency" if self.basis.measure == "count" else "pure_premium"
 
     @property
-    def is_rebalanced(self) -> bool:
+    def _is_rebalanced(self) -> bool:
         return self.log["table"].has_nulls()
 
     @property
     def factors(self) -> list[str]:
-        return [table.name for table in self.rating.tables if len(table.axes) == 1]
+        return [table.name for table in self._rating.tables if len(table.axes) == 1]
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -120,10 +117,10 @@ class Tariff(Result):
         `observed` and `fitted` are rates over the level's policies, and `lower` and `upper` are the
         95% range of the relativity. They are those of the fit, whatever was edited since.
         """
-        return {table.name: self._frame(k) for k, table in enumerate(self.rating.tables)}
+        return {table.name: self._frame(k) for k, table in enumerate(self._rating.tables)}
 
     def _frame(self, k: int) -> pl.DataFrame:
-        table = self.rating.tables[k]
+        table = self._rating.tables[k]
         columns: dict[str, Any] = {}
         places = np.indices(table.relativities.shape).reshape(len(table.axes), -1)
         for start, axis, at in zip(("", "second_"), table.axes, places, strict=False):
@@ -137,12 +134,12 @@ class Tariff(Result):
                 is_date = axis.kind == "date"
                 columns[f"band_{name}"] = edges.cast(pl.Int32).cast(pl.Date) if is_date else edges
         unfitted = dict.fromkeys(_EXPERIENCE, pl.Series([None] * places.shape[1], dtype=pl.Float64))
-        figures = self.experience[table.name].to_dict() if self.experience else unfitted
+        figures = self._experience[table.name].to_dict() if self._experience else unfitted
         columns |= {name: figures[name] for name in _EXPERIENCE[:4]}
         columns["relativity"] = table.relativities.ravel()
         columns |= {name: figures[name] for name in _EXPERIENCE[4:]}
-        if self.frequency is not None:
-            frequency = self.frequency.tables[k].relativities.ravel()
+        if self._frequency is not None:
+            frequency = self._frequency.tables[k].relativities.ravel()
             columns["frequency_relativity"] = frequency
             columns["severity_relativity"] = columns["relativity"] / frequency
         return pl.DataFrame(columns).filter(~self._is_default(table))
@@ -150,15 +147,15 @@ class Tariff(Result):
     def _is_default(self, table: RateTable) -> Any:
         """Return the positions that no policy had, and that the user has given no relativity."""
         relativities = table.relativities.ravel()
-        if self.experience:
-            exposure = self.experience[table.name]["exposure"].to_numpy()
+        if self._experience:
+            exposure = self._experience[table.name]["exposure"].to_numpy()
         else:
             exposure = 1.0 * (np.arange(len(relativities)) < table.axes[0].missing)
         given = self.log.filter(pl.col("table") == table.name)["level"].implode()
         is_given = pl.Series(table.labels).is_in(given).to_numpy()
         is_average = np.isclose(relativities, np.average(relativities, weights=exposure))
         is_plain = (
-            (is_average | bool(given.list.len()[0])) if self.experience else relativities == 1
+            (is_average | bool(given.list.len()[0])) if self._experience else relativities == 1
         )
         return never_seen(table.axes, exposure) & is_plain & ~is_given
 
@@ -169,15 +166,15 @@ class Tariff(Result):
         level that the tariff has never seen gets its table's average, with a warning.
         """
         rows = self._rows(policies, strict=strict)
-        if self.frequency is None:
+        if self._frequency is None:
             return rows.select(self.expression())
-        rates = rows.select(self.expression(), frequency=self.frequency.expression())
+        rates = rows.select(self.expression(), frequency=self._frequency.expression())
         severity = pl.col("pure_premium") / pl.col("frequency")
         return rates.select("frequency", severity.alias("severity"), "pure_premium")
 
     def _rows(self, policies: Data, *more: Axis, strict: bool = False) -> pl.DataFrame:
-        rows = rated_rows(policies, [*self.rating.axes, *more])
-        singles = [table for table in self.rating.tables if len(table.axes) == 1]
+        rows = rated_rows(policies, [*self._rating.axes, *more])
+        singles = [table for table in self._rating.tables if len(table.axes) == 1]
         unseen = [(t.axes[0], np.flatnonzero(self._is_default(t)).tolist()) for t in singles]
         if code := unseen_levels(rows, unseen):
             warn(code, strict=strict)
@@ -185,7 +182,7 @@ class Tariff(Result):
 
     def bands_of(self, policies: Data) -> pl.DataFrame:
         """Return each policy's band or level of each factor, as `tables` names it."""
-        axes = [table.axes[0] for table in self.rating.tables if len(table.axes) == 1]
+        axes = [table.axes[0] for table in self._rating.tables if len(table.axes) == 1]
         return rated_rows(policies, axes).select(
             pl.lit(pl.Series(axis.labels)).gather(axis.position()).alias(axis.column)
             for axis in axes
@@ -193,7 +190,7 @@ class Tariff(Result):
 
     def expression(self) -> pl.Expr:
         """Return the rate for one unit of exposure as a Polars expression, named as `measure`."""
-        return self.rating.expression().alias(self.measure)
+        return self._rating.expression().alias(self.measure)
 
     def sql(self, table: str | None = None, *, dialect: str = "standard") -> str:
         """Return the rate for one unit of exposure as an expression in SQL.
@@ -205,9 +202,9 @@ class Tariff(Result):
         check_choice("dialect", dialect, DIALECTS)
         sql = DIALECTS[dialect]
         if table is None:
-            return sql.rate(self.rating)
+            return sql.rate(self._rating)
         source = ".".join(map(sql.name, table.split(".")))
-        return f"SELECT *, {sql.rate(self.rating)} AS {self.measure}\nFROM {source}"
+        return f"SELECT *, {sql.rate(self._rating)} AS {self.measure}\nFROM {source}"
 
     def edit(self, table: str, relativities: Mapping[Any, float], *, reason: str) -> Tariff:
         """Return the tariff with some relativities of one table replaced. Nothing else moves.
@@ -217,19 +214,21 @@ class Tariff(Result):
                 missing values and "(other)" for levels never seen. A pair's keys are pairs.
             reason: Why, for the log.
         """
-        names = [known.name for known in self.rating.tables]
+        names = [known.name for known in self._rating.tables]
         check_choice("table", table, names)
         if not isinstance(reason, str) or not reason.strip():
             raise ClaimframeError(f"An edit needs its reason in words, not {reason!r}.")
-        old = self.rating.tables[names.index(table)]
+        old = self._rating.tables[names.index(table)]
         typed = typed_relativities(old.axes, relativities)
         new = RateTable(old.axes, np.where(np.isnan(typed), old.relativities, typed))
-        tables = tuple(new if known is old else known for known in self.rating.tables)
+        tables = tuple(new if known is old else known for known in self._rating.tables)
         entries = [
             (table, old.labels[k], old.relativities.flat[k], typed.flat[k], reason)
             for k in np.flatnonzero(~np.isnan(typed))
         ]
-        return replace(self, rating=replace(self.rating, tables=tables), log=self._logged(entries))
+        return replace(
+            self, _rating=replace(self._rating, tables=tables), log=self._logged(entries)
+        )
 
     def rebalance(
         self,
@@ -256,11 +255,11 @@ class Tariff(Result):
         if cap is not None and current is None:
             raise ClaimframeError("cap= needs current=: the tariff or the premium now in force.")
         reason = f"Rebalanced to a change of {change:+.2%}"
-        if (old := self.rating.cap) and current is None:  # all move alike
+        if (old := self._rating.cap) and current is None:  # all move alike
             moved = replace(old, lowest=old.lowest * target, highest=old.highest * target)
-            rating = Rating(self.base * target, self.rating.tables, moved)
+            rating = Rating(self.base * target, self._rating.tables, moved)
             entry = (None, "base", self.base, rating.base, f"{reason}, and the cap with it.")
-            return replace(self, rating=rating, log=self._logged([entry]))
+            return replace(self, _rating=rating, log=self._logged([entry]))
         current = self if current is None else current
         if isinstance(current, Tariff):
             require_same(
@@ -269,11 +268,11 @@ class Tariff(Result):
             check_same_exposure(policies, self.exposure, current.exposure)
         elif not isinstance(current, str):
             raise ClaimframeError(f"current= takes a tariff or a column's name, not {current!r}.")
-        source = current if isinstance(current, str) else current.rating
+        source = current if isinstance(current, str) else current._rating
         limits = Cap(*limits_of(cap, target), source, self.exposure)
-        free = replace(self.rating, cap=None)
+        free = replace(self._rating, cap=None)
         more = [Axis(self.exposure, "number")] if self.exposure else []
-        rows = replace(self, rating=replace(free, cap=limits))._rows(policies, *more)
+        rows = replace(self, _rating=replace(free, cap=limits))._rows(policies, *more)
         scale, held = balancing_scale(rows, free, limits, target)
         rating = Rating(free.base * scale, free.tables, None if cap is None else limits)
         if cap is None and old:
@@ -284,8 +283,8 @@ class Tariff(Result):
         log = self._logged([(None, "base", self.base, rating.base, f"{reason}.")])
         if isinstance(current, str) and self.measure == "frequency":  # the rate is now in money
             basis = replace(self.basis, measure="money")
-            return replace(self, rating=rating, log=log, frequency=free, basis=basis)
-        return replace(self, rating=rating, log=log)
+            return replace(self, _rating=rating, log=log, _frequency=free, basis=basis)
+        return replace(self, _rating=rating, log=log)
 
     def _logged(self, entries: list[Any]) -> pl.DataFrame:
         return pl.concat([self.log, pl.DataFrame(entries, _LOG, orient="row")])
@@ -299,7 +298,7 @@ class Tariff(Result):
             raise ClaimframeError("Save a tariff as .json or .parquet. cf.report makes a workbook.")
         rows = [
             pl.DataFrame({"table": t.name, "level": t.labels, "relativity": t.relativities.ravel()})
-            for t in self.rating.tables
+            for t in self._rating.tables
         ]
         save_table(path, "Tariff", pl.concat(rows), {"tariff": self._stored()})
 
@@ -313,9 +312,9 @@ class Tariff(Result):
 
     def _stored(self) -> dict[str, Any]:
         return {
-            "rating": rating_to(self.rating),
-            "frequency": self.frequency and rating_to(self.frequency),
-            "experience": [frame_to(frame) for frame in self.experience.values()],
+            "rating": rating_to(self._rating),
+            "frequency": self._frequency and rating_to(self._frequency),
+            "experience": [frame_to(frame) for frame in self._experience.values()],
             "assumptions": [list(item) for item in self.assumptions.items()],
             "notes": frame_to(self.notes),
             "log": frame_to(self.log),
@@ -328,9 +327,9 @@ class Tariff(Result):
         rating = rating_from(stored["rating"])
         frames = zip(rating.tables, stored["experience"], strict=False)
         return cls(
-            rating=rating,
-            frequency=stored.get("frequency") and rating_from(stored["frequency"]),
-            experience={table.name: frame_from(frame) for table, frame in frames},
+            _rating=rating,
+            _frequency=stored.get("frequency") and rating_from(stored["frequency"]),
+            _experience={table.name: frame_from(frame) for table, frame in frames},
             assumptions=dict(stored["assumptions"]),
             notes=frame_from(stored["notes"]),
             log=frame_from(stored["log"]),
@@ -350,10 +349,14 @@ class Tariff(Result):
         )
         tables = {"summary": summary, **{f"table {n}": frame for n, frame in self.tables.items()}}
         figures = {f"Base {self.measure.replace('_', ' ')}": f"{self.base:,.6g}"}
-        if cap := self.rating.cap:
+        if cap := self._rating.cap:
             figures["Cap on a policy's change"] = f"{cap.lowest - 1:+.1%} to {cap.highest - 1:+.1%}"
         tables |= {"edits": self.log} if self.log.height else {}
-        captions = {"summary": _CAPTION} if self.experience else {}
+        captions = {"summary": _CAPTION} if self._experience else {}
         return Exhibit(
             "Tariff", tables, figures, self.assumptions, notes=self.notes, captions=captions
         )
+
+
+def rating_of(tariff: Tariff) -> Rating:
+    return tariff._rating

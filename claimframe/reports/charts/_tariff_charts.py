@@ -15,6 +15,7 @@ from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._words import words
 from claimframe.ratemaking import Tariff, TariffComparison
 from claimframe.ratemaking.tariff._rating import MISSING, UNSEEN
+from claimframe.ratemaking.tariff._tariff import rating_of
 from claimframe.reports.charts._chart import (
     BLUE,
     COLOURS,
@@ -67,7 +68,7 @@ def _rate_axis(measure: str) -> Axis:
 
 
 def fit(tariff: Tariff, choice: Choice) -> Chart:
-    single = [table.name for table in tariff.rating.tables if len(table.axes) == 1]
+    single = [table.name for table in rating_of(tariff).tables if len(table.axes) == 1]
     rows = tariff.tables[name := _factor(single, choice)]
     if "observed" not in rows.columns or not rows["observed"].count():
         raise ClaimframeError("The tariff was typed, and has no experience. Plot 'relativities'.")
@@ -78,7 +79,7 @@ def fit(tariff: Tariff, choice: Choice) -> Chart:
 
 def relativities(tariff: Tariff, choice: Choice) -> Chart:
     rows = tariff.tables[name := _factor(list(tariff.tables), choice)]
-    if len(axes := next(t.axes for t in tariff.rating.tables if t.name == name)) > 1:
+    if len(axes := next(t.axes for t in rating_of(tariff).tables if t.name == name)) > 1:
         return _of_pair(rows, name, axes[0].column, axes[1].column)
     x = np.arange(rows.height)
     marks: list[Mark] = [Rule(y=1), Line(x, rows["relativity"], BLUE, "relativity", "o")]

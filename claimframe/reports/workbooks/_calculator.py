@@ -18,6 +18,7 @@ from claimframe._core._words import label
 from claimframe.io.saving._excel import Book
 from claimframe.ratemaking import Tariff
 from claimframe.ratemaking.tariff._rating import EPOCH, Axis, Cap, Rating
+from claimframe.ratemaking.tariff._tariff import rating_of
 from claimframe.reports.workbooks._sheet import FACTOR, SHADED, Look, Sheet
 
 ABOUT_CALCULATOR = (
@@ -45,7 +46,7 @@ def write_calculator(book: Book, tariff: Tariff, title: str, suffix: str = "") -
     check = list(calculator.sheet.columns).index("check")
     sheet.set_column(0, check - 1, 16)
     sheet.set_column(check, check, 40)
-    for axis in tariff.rating.axes:
+    for axis in rating_of(tariff).axes:
         if axis.levels:
             source = bands.far(bands.down("level", calculator.rows_of(axis, len(axis.levels)), "$"))
             choices = {"validate": "list", "source": f"={source}", "show_error": False}
@@ -59,7 +60,7 @@ class _Calculator:
 
     def __init__(self, tariff: Tariff, suffix: str) -> None:
         self.sheet = sheet = Sheet(f"calculator{suffix}", {}, top=3)
-        self.ratings = [tariff.rating]
+        self.ratings = [rating_of(tariff)]
         while (cap := self.ratings[-1].cap) and isinstance(cap.current, Rating):
             self.ratings.append(cap.current)
         axes = (axis for rating in self.ratings for table in rating.tables for axis in table.axes)
@@ -67,7 +68,7 @@ class _Calculator:
         self.bands, self.rates = self._bands(f"bands{suffix}"), self._rates(f"rates{suffix}")
 
         exposure = Axis(tariff.exposure or "exposure", "number")
-        inputs = {axis.column: axis for axis in tariff.rating.axes}
+        inputs = {axis.column: axis for axis in rating_of(tariff).axes}
         inputs.setdefault(exposure.column, exposure)
         self.example = pl.DataFrame([pl.Series(n, [_example(a)]) for n, a in inputs.items()])
         self.inputs = [_input(axis) for axis in inputs.values()]
@@ -79,12 +80,12 @@ class _Calculator:
             units = sheet.cell(_input(exposure), row)
             return f'{sheet.cell("rate", row)}*IF({units}="",1,{units})'
 
-        is_money, rate = tariff.measure == "pure_premium", tariff.rating.expression()
+        is_money, rate = tariff.measure == "pure_premium", rating_of(tariff).expression()
         look = {"num_format": "#,##0.00" if is_money else "0.0000", "bold": True}
         self._add("rate", label(tariff.measure), rate, lambda row: self._rate(0, row), look)
         whole = "Premium for the exposure" if is_money else "Claims for the exposure"
         self._add("amount", whole, rate * exposure.value().fill_null(1), amount, look)
-        said = _NOT_HELD if (cap := tariff.rating.cap) and isinstance(cap.current, str) else ""
+        said = _NOT_HELD if (cap := rating_of(tariff).cap) and isinstance(cap.current, str) else ""
         self._add("check", "Check", pl.lit(said), self._check, {"font_color": "#B00020"})
         self._add_workings()
 

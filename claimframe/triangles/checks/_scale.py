@@ -23,7 +23,7 @@ _JUDGED_APART = 50  # segments; more are judged together
 _TIMES = 3  # by which a cell, and its diagonal's total, must differ from the earlier ones
 _MOST_CELLS = 0.8  # the share of the diagonal's cells that must
 _LEAST_CHANCE = 0.1  # that a cell differs so much of itself
-_FALSE_ALARMS = 1e-4  # in a triangle
+_FALSE_ALARMS = 1e-5  # in a triangle
 _SELDOM_FALLS = 0.1
 _ANOTHER_UNIT = 70  # times the exposure of the years beside it: cents make 100
 

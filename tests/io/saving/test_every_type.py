@@ -2,8 +2,13 @@
 
 import re
 
+import polars as pl
+import pytest
+
 import claimframe as cf
+from claimframe.aggregate.events._secondary import Tabulated
 from claimframe.io.saving._types import _REGISTERED
+from claimframe.triangles._triangle import contents_of
 from tests.io.saving.test_saving import SAVED
 
 # Each of these has a file of its own.
@@ -77,3 +82,36 @@ def test_every_type_has_a_sample():
         getattr(cf, package)
     text = "".join(own.read_text("utf-8") for own in SAVED.glob("*.toml"))
     assert set(_REGISTERED) - TABLES - set(re.findall(r'type = "(\w+)"', text)) == set()
+
+
+def renewal_assumptions():
+    return [
+        cf.PiecewisePareto(thresholds=[1, 2], shapes=[1, 2]),
+        Tabulated([0, 1, 3], [1, 0.5, 0], 1e-6, (1.25,)),
+        cf.ExcessOfLoss(limit=4, retention=1, risks_attaching=True),
+        cf.QuotaShare(share=0.3, risks_attaching=True),
+    ]
+
+
+def test_the_assumptions_of_a_renewal_come_back_from_format_1():
+    assert cf.load(SAVED / "format_1_renewal.toml") == renewal_assumptions()
+
+
+@pytest.mark.parametrize("suffix", ["toml", "parquet"])
+def test_a_tariff_comes_back_from_format_1(suffix):
+    # It was fitted to four cells: 10% of young drivers and 5% of the others claim, twice as many in
+    # town, at 1,000 a claim. The town's relativity was then edited from 4/3 to 1.5.
+    tariff = cf.load(SAVED / f"format_1_tariff.{suffix}")
+    rates = tariff.predict({"age": [20, 50, 50], "area": ["town", "town", "country"]})
+    assert rates["frequency"].to_list() == pytest.approx([0.2, 0.1, 0.05])
+    assert rates["pure_premium"].to_list() == pytest.approx([225, 112.5, 50])
+    assert tariff.log["reason"].to_list() == ["Market"]
+    assert tariff.tables["area"]["exposure"].to_list() == [2000, 2000]
+
+
+def test_a_triangle_keeps_its_seasons_and_claims_their_limits_in_format_1():
+    # Each January has a loss of 30, and each July one of 10, paid on the day.
+    seasons = contents_of(cf.load(SAVED / "format_1_seasons.parquet")).seasons
+    assert seasons.filter(pl.col("paid") > 0)["paid"].to_list() == [30, 10] * 4 + [30]
+    losses = cf.load(SAVED / "format_1_limits.parquet")
+    assert losses.trend(1.0, to=2021).to_frame()["loss"].to_list() == [50]

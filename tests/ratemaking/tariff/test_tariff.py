@@ -87,7 +87,7 @@ def test_the_rate_is_the_base_times_the_tables(tariff):
         product = math.prod(row["relativity"] for row in found)
         assert rates["pure_premium"] == pytest.approx(singles.base * product, rel=1e-12)
         product = math.prod(row["frequency_relativity"] for row in found)
-        assert rates["frequency"] == pytest.approx(singles.frequency.base * product, rel=1e-12)
+        assert rates["frequency"] == pytest.approx(singles._frequency.base * product, rel=1e-12)
         assert rates["frequency"] * rates["severity"] == pytest.approx(rates["pure_premium"])
 
 
@@ -191,7 +191,7 @@ def test_an_edit_moves_only_its_levels_and_is_logged(tariff):
 def test_rebalancing_moves_only_the_base(tariff):
     moved = tariff.rebalance(POLICIES, change=0.04)
     np.testing.assert_allclose(premium(moved), 1.04 * premium(tariff))
-    assert (moved.is_rebalanced, tariff.is_rebalanced) == (True, False)
+    assert (moved._is_rebalanced, tariff._is_rebalanced) == (True, False)
     edited = tariff.edit("garaged", {True: 2.0}, reason="Theft")
     back = edited.rebalance(POLICIES, current=tariff)
     assert premium(back) @ YEARS == pytest.approx(premium(tariff) @ YEARS)
@@ -306,7 +306,7 @@ def test_a_later_change_moves_capped_policies_like_the_rest(tariff):
     later = capped.rebalance(POLICIES, change=0.02)
     np.testing.assert_allclose(premium(later), 1.02 * premium(capped))
     freed = capped.rebalance(POLICIES, current="premium")
-    assert freed.rating.cap is None
+    assert freed._rating.cap is None
     assert "without the earlier cap" in freed.log["reason"][-1]
 
 
