@@ -2,7 +2,6 @@
 
 import re
 
-import polars as pl
 import pytest
 
 import claimframe as cf
@@ -110,8 +109,8 @@ def test_a_tariff_comes_back_from_format_1(suffix):
 
 
 def test_a_triangle_keeps_its_seasons_and_claims_their_limits_in_format_1():
-    # Each January has a loss of 30, and each July one of 10, paid on the day.
+    # Each January has a loss of 30, and each other month one of 10, paid on the day.
     seasons = contents_of(cf.load(SAVED / "format_1_seasons.parquet")).seasons
-    assert seasons.filter(pl.col("paid") > 0)["paid"].to_list() == [30, 10] * 4 + [30]
+    assert seasons["paid"].to_list() == ([30] + [10] * 11) * 4 + [30, 10, 10]
     losses = cf.load(SAVED / "format_1_limits.parquet")
     assert losses.trend(1.0, to=2021).to_frame()["loss"].to_list() == [50]
