@@ -98,6 +98,7 @@ class EventTable(HasOwnLaws, Result):
                 is then its maximum times a beta variable. Null or 0 is a certain loss. Or two
                 columns, the independent and the correlated part, which add up to it.
             maximum: The column of the largest possible losses, often called the exposure value.
+                With two deviations, a column `maximum`, `expvalue` or `exposure` is the default.
             event: The column that names events, by which segments share them.
             by: The key columns that tell segments apart.
             unit: The currency and scale of the losses, such as "USD millions".

@@ -28,6 +28,7 @@ from claimframe.io._table import Table
 from claimframe.triangles.checks._claims import check_claims
 
 _RESULTS = ("return_period", "occurrence", "aggregate", "rate", "mean", "std", "side", "layer")
+_MAXIMUM_NAMES = ("maximum", "expvalue", "exposure")  # in a table of two standard deviations
 _LONG_TABLE = 1_000_000  # rows
 _FIRST_CALENDAR_YEAR = 1000
 _ROUNDED_WEIGHTS = 0.01  # how far weights may add up past 1
@@ -50,6 +51,8 @@ def read_rated(
         raise ClaimframeError(
             f"std= takes one column, or the two [independent, correlated] in that order, not {std}."
         )
+    if len(std) == 2 and maximum is None:
+        maximum = next(filter(None, map(table.find, _MAXIMUM_NAMES)), None)
     if std and maximum is None:
         raise ClaimframeError(
             "std= needs maximum=, the largest loss that each event can cause, for its beta "

@@ -219,3 +219,12 @@ def test_a_total_with_secondary_uncertainty_is_saved(tmp_path):
 def test_a_change_of_scale_leaves_the_unit_unknown():
     events = cf.EventTable.from_frame({"rate": [0.1], "loss": [5]}, unit="USD millions")
     assert [events.scaled(by).basis.unit for by in (1.1, 1000)] == ["USD millions", None]
+
+
+@pytest.mark.parametrize("name", ["maximum", "EXPVALUE", "Exposure"])
+def test_a_table_of_two_deviations_has_its_maximum_found(name):
+    rows = {"rate": [0.1], "loss": [30.0], "independent": [4.0], "correlated": [6.0]}
+    events = cf.EventTable.from_frame(rows | {name: [100.0]}, std=["independent", "correlated"])
+    assert events.to_frame().select("std", "maximum").row(0) == (10, 100)
+    with pytest.raises(cf.ClaimframeError, match="needs maximum="):
+        cf.EventTable.from_frame(rows, std=["independent", "correlated"])

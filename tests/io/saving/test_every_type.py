@@ -113,4 +113,4 @@ def test_a_triangle_keeps_its_seasons_and_claims_their_limits_in_format_1():
     seasons = contents_of(cf.load(SAVED / "format_1_seasons.parquet")).seasons
     assert seasons["paid"].to_list() == ([30] + [10] * 11) * 4 + [30, 10, 10]
     losses = cf.load(SAVED / "format_1_limits.parquet")
-    assert losses.trend(1.0, to=2021).to_frame()["loss"].to_list() == [50]
+    assert losses.trend(0.5, to=2021).to_frame()["loss"].to_list() == [50]
