@@ -23,6 +23,12 @@ def test_a_first_reserve_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 
+def test_the_command_starts_without_what_only_some_jobs_need():
+    later = ("scipy", "claimframe.aggregate", "claimframe.pricing", "claimframe.ratemaking")
+    script = f"import sys, claimframe.cli._app; print([m for m in {later} if m in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
 def test_the_oldest_versions_of_ci_are_the_stated_bounds():
     root = Path(__file__).parents[1]
     project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]

@@ -13,7 +13,7 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
 from claimframe.cli._options import Names, Reading, Switch, flag, named_numbers
 from claimframe.cli._output import TABLES, Output
-from claimframe.cli._terms import build, files_in, law_or_family, layers_from
+from claimframe.cli._terms import SAVED, build, files_in, law_or_family, layers_from
 
 if TYPE_CHECKING:
     import polars as pl
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 _OF_RATES = {"rate", "mean", "std", "maximum"}
 _OF_YEARS = {"year", "amount", "day", "weight"}
 _OF_ORD = {"sample_type", "samples"}
-_SAVED = (".json", ".toml")
 _SHOWN = ("return_period", "occurrence", "aggregate", "aggregate_tvar", "note")
 
 
@@ -190,7 +189,7 @@ def _curves_text(table: pl.DataFrame, keys: list[str]) -> str:
 
 def _treaties(texts: list[str]) -> list[Any]:
     return [
-        cf.load(text) if text.lower().endswith(_SAVED) else layers_from([text])[0] for text in texts
+        cf.load(text) if text.lower().endswith(SAVED) else layers_from([text])[0] for text in texts
     ]
 
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal
 import claimframe as cf
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import table_text
-from claimframe.aggregate.events._ord import is_ord
 from claimframe.cli._method import Method
 from claimframe.cli._options import Names, Reading, named_numbers
 from claimframe.cli._output import TABLES, Output, suffix_of
 from claimframe.cli._terms import (
+    QUOTA_SHARE,
+    SAVED,
     _in_order,
     _plain,
     _with_clauses,
@@ -28,9 +29,7 @@ from claimframe.io.saving._stored import stored_kind
 Table = Literal[
     "total", "build_up", "outcomes", "detail", "steps", "at", "movement", "sensitivity", "notes"
 ]
-_SHARE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*(?:quota share|qs)\s*", re.IGNORECASE)
 _PAIR = re.compile(r"\[([^],]*),([^],]*)\]")  # a point of a sliding scale, as a job file has it
-_SAVED = (".json", ".toml")
 
 
 def proportional(
@@ -142,12 +141,16 @@ def proportional(
 
 
 def _load(text: str | None, name: str, reading: Reading) -> Any:
-    if text is not None and suffix_of(text) in _SAVED:
+    from claimframe.aggregate.events._ord import is_ord
+
+    if text is not None and suffix_of(text) in SAVED:
         return cf.load(text)
     given = reading.number_or_source(text)
-    if given is None or isinstance(given, float) or open_table(given, f"--{name}").find(name):
+    if given is None or isinstance(given, float):
         return given
     table = open_table(given, f"--{name}")
+    if table.find(name):
+        return given
     if is_ord(table):
         return cf.EventTable.from_ord(given)
     uncertainty = {role: role for role in ("std", "maximum", "event") if table.find(role)}
@@ -155,9 +158,9 @@ def _load(text: str | None, name: str, reading: Reading) -> Any:
 
 
 def _treaty_from(text: str) -> Any:
-    if suffix_of(text) in _SAVED:
+    if suffix_of(text) in SAVED:
         return cf.load(text)
-    if short := _SHARE.match(text):
+    if short := QUOTA_SHARE.match(text):
         text = f"share={float(short[1]) / 100}{text[short.end() :]}"
     kind, terms = terms_of([_PAIR.sub(r"\1:\2", text)])
     if kind:

@@ -19,8 +19,6 @@ from claimframe.cli._output import TABLES, Output
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Source
 from claimframe.io.saving._writer import replacing
-from claimframe.ratemaking.tariff._policies import rated_rows
-from claimframe.ratemaking.tariff._tariff import rating_of
 
 if TYPE_CHECKING:
     from claimframe.ratemaking import Tariff, TariffComparison
@@ -234,6 +232,9 @@ def _split(
     table: Table, whole: Tariff, share: float, together: list[str], seed: int
 ) -> tuple[Source, Source]:
     """Return the rows to fit and those to judge on, with the factors typed as in the whole fit."""
+    from claimframe.ratemaking.tariff._policies import rated_rows
+    from claimframe.ratemaking.tariff._tariff import rating_of
+
     table, rows = table.loaded()
     group = np.arange(rows.height)
     if keys := [table.column(name, "together") for name in together]:

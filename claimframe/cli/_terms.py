@@ -14,9 +14,9 @@ _AMOUNT = r"\d[\d_]*\.?\d*(?:e\d+)?\s*(?:k|m|bn|)"
 _SHORT_LAYER = re.compile(
     rf"\s*(?:unlimited|(?P<limit>{_AMOUNT}))\s*xs\s*(?P<retention>{_AMOUNT})\s*(,|$)", re.IGNORECASE
 )
-_QUOTA_SHARE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*(?:quota share|qs)\s*", re.IGNORECASE)
+QUOTA_SHARE = re.compile(r"\s*(\d+\.?\d*)\s*%\s*(?:quota share|qs)\s*", re.IGNORECASE)
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "bn": 1e9}
-_SAVED = (".json", ".toml")
+SAVED = (".json", ".toml")
 
 
 def terms_of(words: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
@@ -56,7 +56,7 @@ def law_or_family(words: Sequence[str] | None, base: str) -> Any:
     """Return a distribution of this base class if parameters are given, or else its family."""
     if not words:
         return None
-    if words[0].lower().endswith(_SAVED):
+    if words[0].lower().endswith(SAVED):
         return cf.load(words[0])
     from claimframe import distributions
     from claimframe.distributions.fitting._fitted import check_family
@@ -86,9 +86,9 @@ def layers_from(texts: Sequence[str]) -> list[Any]:
         )
     layers: list[Any] = []
     for text in texts:
-        if _QUOTA_SHARE.match(text):
+        if QUOTA_SHARE.match(text):
             raise ClaimframeError(f"{text!r} is no layer. Price it with claimframe proportional.")
-        if text.lower().endswith(_SAVED):
+        if text.lower().endswith(SAVED):
             layers += layers_of(cf.load(text), "price")
         else:
             layers.append(_layer_from(text))
@@ -99,10 +99,10 @@ def treaties_from(texts: Sequence[str]) -> list[Any]:
     """Return the treaties of a programme: layers, "30% quota share", or saved files."""
     treaties = []
     for text in texts:
-        if quota := _QUOTA_SHARE.fullmatch(text):
+        if quota := QUOTA_SHARE.fullmatch(text):
             treaties.append(cf.QuotaShare(share=float(quota[1]) / 100))
         else:
-            treaties.append(cf.load(text) if text.lower().endswith(_SAVED) else _layer_from(text))
+            treaties.append(cf.load(text) if text.lower().endswith(SAVED) else _layer_from(text))
     return treaties
 
 

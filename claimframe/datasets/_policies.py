@@ -9,6 +9,7 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe._core._errors import check_whole
+from claimframe.triangles.periods._months import days_of
 
 _LAST_DAY = date(2024, 12, 31)
 _REGIONS = ["capital", "coast", "east", "islands", "north", "south"]
@@ -50,7 +51,7 @@ def policies(policies: int = 20_000, *, years: int = 5, seed: int = 0) -> pl.Dat
     count = check_whole("policies", policies, at_least=1, at_most=50_000_000)
     years = check_whole("years", years, at_least=1, at_most=50)
     random = np.random.default_rng(check_whole("seed", seed))
-    first, last = _day(date(_LAST_DAY.year - years + 1, 1, 1)), _day(_LAST_DAY)
+    first, last = days_of(date(_LAST_DAY.year - years + 1, 1, 1)), days_of(_LAST_DAY)
     start = random.integers(first, last + 1, count)
     whole_term = _dates(start).dt.offset_by("1y").to_physical().to_numpy() - start
     days = np.where(random.random(count) < 0.15, random.integers(14, 365, count), whole_term)
@@ -73,7 +74,9 @@ def policies(policies: int = 20_000, *, years: int = 5, seed: int = 0) -> pl.Dat
 
     current = 400 * exposure * 1.08 ** (power - 6) * _where(region == 0, 1.3)
     current *= _where(age < 25, 1.6) * _where(age >= 60, 0.9)
-    since = np.prod([_where(start < _day(on), 1 + by) for on, by in _RATE_CHANGES.items()], axis=0)
+    since = np.prod(
+        [_where(start < days_of(on), 1 + by) for on, by in _RATE_CHANGES.items()], axis=0
+    )
     columns = {
         "policy": np.arange(count, dtype=np.int32),
         "start": _dates(start),
@@ -120,10 +123,6 @@ def policy_payments(policies: pl.DataFrame, *, seed: int = 0) -> pl.DataFrame:
 
 def _where(applies: Flags, relativity: float) -> Floats:
     return np.where(applies, relativity, 1.0)
-
-
-def _day(day: date) -> int:
-    return (day - date(1970, 1, 1)).days
 
 
 def _dates(days: Ints) -> pl.Series:

@@ -9,10 +9,10 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
-from claimframe.losses._claims import Claims, days_of, free_name, whole_years
+from claimframe.losses._claims import Claims, free_name, whole_years
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.losses._years import Years
-from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._months import days_of, first_days
 
 
 def days_in_half(policy_term: float | None) -> int:

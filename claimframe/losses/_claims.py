@@ -26,7 +26,7 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._own_periods import is_table, read_own_periods
 from claimframe.triangles.checks._claims import check_claims
 from claimframe.triangles.periods._months import day_of as day_of
-from claimframe.triangles.periods._months import months_of_days
+from claimframe.triangles.periods._months import days_of, months_of_days
 from claimframe.triangles.periods._periods import (
     When,
     period_key,
@@ -41,7 +41,6 @@ _MAY_BE_INFINITE = ("censored_at", "policy_limit")
 _DATES = ("date", "inception")
 _RESULTS = ("parameter", "estimate", "std_error", "count", "period", "code", "message", "layer")
 _WIDEN = "Widen period=, or filter those rows out."
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,10 +200,6 @@ class Claims:
     def take(self, index: Ints | Flags) -> Claims:
         rows = self.rows.filter(index) if index.dtype == bool else self.rows[index]
         return replace(self, rows=rows, segment=self.segment[index])
-
-
-def days_of(day: date) -> int:
-    return day.toordinal() - _EPOCH
 
 
 def load(data: Data, named: Mapping[str, object], by: Sequence[str]) -> tuple[Table, pl.DataFrame]:

@@ -300,7 +300,7 @@ def _levels(given: list[Tariff | str], policies: Data) -> list[pl.Series]:
     """Return each policy's level of each factor of the last tariff that has tables."""
     for one in reversed(given):
         if isinstance(one, Tariff):
-            axes = [table.axes[0] for table in one._rating.tables if len(table.axes) == 1]
+            axes = [table.axes[0] for table in one._rating.singles]
             labels = one.bands_of(policies)
             return [labels[a.column].cast(pl.Enum(list(dict.fromkeys(a.labels)))) for a in axes]
     return []

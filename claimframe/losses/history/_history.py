@@ -20,7 +20,6 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import (
     Claims,
     day_of,
-    days_of,
     free_name,
     read_period,
     treaty_year,
@@ -30,7 +29,7 @@ from claimframe.losses._reshape import filtered
 from claimframe.losses._trend import inflated, trend_factors, with_trend
 from claimframe.losses.history._positions import Amounts, Computed, Movements, Positions
 from claimframe.losses.history._valuations import Valuations
-from claimframe.triangles.periods._months import period_of_days, start_dates
+from claimframe.triangles.periods._months import days_of, period_of_days, start_dates
 from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._reshape import summed_basis
 

@@ -17,7 +17,7 @@ from claimframe._core._notes import Notes
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._attaching import days_in_half
-from claimframe.losses._claims import Claims, day_of, days_of, event_numbers, free_name
+from claimframe.losses._claims import Claims, day_of, event_numbers, free_name
 from claimframe.losses._experience import Experience, experience_of
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.losses._trend import trend_factors, with_trend
@@ -32,7 +32,7 @@ from claimframe.pricing.treaties._subject import (
     latest_claims,
 )
 from claimframe.pricing.treaties._treaty import Layer, layer_of
-from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._months import days_of, first_days
 from claimframe.triangles.periods._periods import When
 
 

@@ -11,14 +11,14 @@ from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._attaching import by_inception, days_in_half, shares_earned
-from claimframe.losses._claims import Claims, day_of, days_of, read_period, treaty_year
+from claimframe.losses._claims import Claims, day_of, read_period, treaty_year
 from claimframe.losses._experience import Experience
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.losses._years import read_yearly
 from claimframe.losses.history._history import noted, taken
 from claimframe.pricing.experience._missing_losses import note_cells
 from claimframe.pricing.treaties._subject import latest_claims
-from claimframe.triangles.periods._months import first_days
+from claimframe.triangles.periods._months import days_of, first_days
 from claimframe.triangles.periods._periods import When, read_one
 
 UNEXPIRED = Code(

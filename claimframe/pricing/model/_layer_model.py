@@ -19,7 +19,7 @@ from claimframe.aggregate.model._years import CountsOfYears
 from claimframe.distributions import Fit, Law, Mixture
 from claimframe.distributions.base._truncated import Truncated
 from claimframe.losses import LossTable
-from claimframe.losses._claims import Claims, days_of
+from claimframe.losses._claims import Claims
 from claimframe.losses._price_index import DAYS_A_YEAR
 from claimframe.pricing.base._capital import capital_of
 from claimframe.pricing.base._costing import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
@@ -28,6 +28,7 @@ from claimframe.pricing.base._yearly_costs import yearly_costs
 from claimframe.pricing.exposure._profile import Profile
 from claimframe.pricing.model._fit_errors import Estimates
 from claimframe.pricing.treaties._treaty import Layer, layer_of
+from claimframe.triangles.periods._months import days_of
 
 _ROUGH = 1e-3  # the relative error allowed in a range or a sensitivity
 _MOST_CAPS = 50

@@ -14,7 +14,8 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_number, check_whole, nearest
 from claimframe.ratemaking.tariff._policies import Spread
-from claimframe.ratemaking.tariff._rating import EPOCH, MISSING, UNSEEN, Axis, Kind, RateTable
+from claimframe.ratemaking.tariff._rating import MISSING, UNSEEN, Axis, Kind, RateTable
+from claimframe.triangles.periods._months import days_of
 
 MOST_BANDS = 60
 MOST_VALUES = 120  # up to here each value has its own band when smoothed, as each age should
@@ -112,7 +113,7 @@ def as_number(axis: Axis, value: object) -> float:
         is_number = isinstance(value, Real) or type(value).__name__ == "Decimal"
         return float(value) if is_number else math.nan  # type: ignore[arg-type]
     day = value.date() if isinstance(value, datetime) else value
-    return float((day - EPOCH).days) if isinstance(day, date) else math.nan
+    return float(days_of(day)) if isinstance(day, date) else math.nan
 
 
 def position_named(axis: Axis, key: object) -> int:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
 from functools import cached_property
 from itertools import pairwise, product
 from typing import Literal, TypeAlias
@@ -13,12 +13,12 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats
+from claimframe.triangles.periods._months import day_of
 
 # "whole" numbers differ from others only in their labels. A date counts as its days since 1970.
 Kind: TypeAlias = Literal["whole", "number", "date", "text"]
 
 MISSING, UNSEEN = "(missing)", "(other)"
-EPOCH = date(1970, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Axis:
 
     def written(self, edge: float) -> str:
         if self.kind == "date":
-            return (EPOCH + timedelta(edge)).isoformat()
+            return day_of(math.floor(edge)).isoformat()
         is_single = abs(edge) < 2**24 and float(np.float32(edge)) == edge
         return np.format_float_positional(np.float32(edge) if is_single else edge, trim="-")
 
@@ -159,6 +159,11 @@ class Rating:
     base: float
     tables: tuple[RateTable, ...]
     cap: Cap | None = None
+
+    @property
+    def singles(self) -> list[RateTable]:
+        """The tables of one factor each, without those of pairs."""
+        return [table for table in self.tables if len(table.axes) == 1]
 
     @property
     def axes(self) -> list[Axis]:

@@ -108,7 +108,7 @@ class Tariff(Result):
 
     @property
     def factors(self) -> list[str]:
-        return [table.name for table in self._rating.tables if len(table.axes) == 1]
+        return [table.name for table in self._rating.singles]
 
     @cached_property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -174,7 +174,7 @@ class Tariff(Result):
 
     def _rows(self, policies: Data, *more: Axis, strict: bool = False) -> pl.DataFrame:
         rows = rated_rows(policies, [*self._rating.axes, *more])
-        singles = [table for table in self._rating.tables if len(table.axes) == 1]
+        singles = self._rating.singles
         unseen = [(t.axes[0], np.flatnonzero(self._is_default(t)).tolist()) for t in singles]
         if code := unseen_levels(rows, unseen):
             warn(code, strict=strict)
@@ -182,7 +182,7 @@ class Tariff(Result):
 
     def bands_of(self, policies: Data) -> pl.DataFrame:
         """Return each policy's band or level of each factor, as `tables` names it."""
-        axes = [table.axes[0] for table in self._rating.tables if len(table.axes) == 1]
+        axes = [table.axes[0] for table in self._rating.singles]
         return rated_rows(policies, axes).select(
             pl.lit(pl.Series(axis.labels)).gather(axis.position()).alias(axis.column)
             for axis in axes

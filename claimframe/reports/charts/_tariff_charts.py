@@ -68,8 +68,7 @@ def _rate_axis(measure: str) -> Axis:
 
 
 def fit(tariff: Tariff, choice: Choice) -> Chart:
-    single = [table.name for table in rating_of(tariff).tables if len(table.axes) == 1]
-    rows = tariff.tables[name := _factor(single, choice)]
+    rows = tariff.tables[name := _factor(tariff.factors, choice)]
     if "observed" not in rows.columns or not rows["observed"].count():
         raise ClaimframeError("The tariff was typed, and has no experience. Plot 'relativities'.")
     marks = _over_exposure(rows, {"fitted": rows["fitted"]}, is_ordered="band" in rows.columns)

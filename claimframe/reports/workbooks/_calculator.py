@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from datetime import timedelta
 from functools import partial
 from itertools import product
 from typing import Any
@@ -17,9 +16,10 @@ import polars as pl
 from claimframe._core._words import label
 from claimframe.io.saving._excel import Book
 from claimframe.ratemaking import Tariff
-from claimframe.ratemaking.tariff._rating import EPOCH, Axis, Cap, Rating
+from claimframe.ratemaking.tariff._rating import Axis, Cap, Rating
 from claimframe.ratemaking.tariff._tariff import rating_of
 from claimframe.reports.workbooks._sheet import FACTOR, SHADED, Look, Sheet
+from claimframe.triangles.periods._months import day_of
 
 ABOUT_CALCULATOR = (
     "The calculator follows what is typed into it, and the shaded base and relativities of the "
@@ -217,7 +217,7 @@ def _edge(axis: Axis, number: int) -> Any:
     """An edge of single precision is no higher than its label, which is what a user types."""
     edge = axis.edges[number]
     if axis.kind == "date":
-        return EPOCH + timedelta(math.ceil(edge))
+        return day_of(math.ceil(edge))
     return min(edge, float(axis.written(edge)))
 
 

@@ -45,6 +45,11 @@ def day_of(days: int) -> date:
     return date(1970, 1, 1) + timedelta(int(days))
 
 
+def days_of(day: date) -> int:
+    """Return the days since 1970."""
+    return day.toordinal() - date(1970, 1, 1).toordinal()
+
+
 def period_of_days(days: pl.Expr, length: int = 1, first_month: int = 0) -> pl.Expr:
     """Return (month − first_month) // length, for days since 1970.
 
