@@ -53,11 +53,15 @@ class Exhibit:
 class Result(ABC):
     """The base of a result. With `__exhibit__` it prints, and `cf.report` takes it.
 
-    A dataclass needs `repr=False`. A result whose exhibit is costly may print itself more briefly.
+    A dataclass needs `repr=False`.
     """
 
     @abstractmethod
     def __exhibit__(self) -> Exhibit: ...
+
+    def _printed(self) -> Exhibit:
+        """Return what is printed. A result whose exhibit is costly gives a briefer one."""
+        return self.__exhibit__()
 
     def __repr__(self) -> str:
         heading, rows, left, remarks = _brief(self)
@@ -82,7 +86,7 @@ def money(amounts: Mapping[str, float | None]) -> dict[str, str]:
 
 def _brief(result: Result) -> tuple[str, list[list[str]], int, list[str]]:
     """Return the heading, the main rows, how many of their columns are labels, and remarks."""
-    exhibit = result.__exhibit__()
+    exhibit = result._printed()
     table = next(iter(exhibit.tables.values()))
     left = next((at for at, dtype in enumerate(table.dtypes) if dtype.is_float()), table.width)
     if table.height > _MOST_ROWS:  # `rows_of` shows the two ends

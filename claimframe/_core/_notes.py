@@ -228,10 +228,11 @@ class Notes:
         warnings.warn(text, ClaimframeWarning, _caller_level())
 
 
-def warn(code: Code, *, strict: bool = False) -> None:
-    """Report a note on a result that has no table of notes."""
+def warn(*codes: Code, strict: bool = False) -> None:
+    """Report notes on a result that has no table of them."""
     notes = Notes()
-    notes.add(code, 0)
+    for code in dict.fromkeys(codes):
+        notes.add(code, 0)
     notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
 
 
