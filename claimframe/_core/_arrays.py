@@ -26,7 +26,14 @@ def nullable(name: str, values: Floats) -> pl.Series:
 
 def floats(column: pl.Series) -> Floats:
     """Return a column for the kernels, with NaN for null."""
-    return column.cast(pl.Float64).to_numpy()
+    return array_of(column.cast(pl.Float64))
+
+
+def array_of(column: pl.Series) -> NDArray[Any]:
+    """Return a column of numbers. NumPy joins its chunks, since Polars would map fresh memory."""
+    if column.n_chunks() == 1:
+        return column.to_numpy()
+    return np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()])
 
 
 def sums_by(group: Ints, values: Floats, count: int = 0) -> Floats:

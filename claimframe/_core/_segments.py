@@ -10,7 +10,7 @@ from operator import or_
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Ints
+from claimframe._core._arrays import Flags, Ints, array_of
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._parallel import map_rows
 
@@ -185,7 +185,7 @@ def _by_table(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints] | None:
     column = keys.to_series()
     if keys.width > 1 or column.dtype not in _SMALL_INTEGERS or not 0 < column.count() == len(keys):
         return None
-    values = column.to_numpy()
+    values = array_of(column)
     low, high = int(values.min()), int(values.max())
     if high - low >= _SLOTS:
         return None

@@ -8,6 +8,7 @@ import pytest
 import claimframe as cf
 from claimframe._core import _progress
 from claimframe.reserving.methods.bootstrap import _draws
+from claimframe.reserving.methods.bootstrap._draws import Picker
 from tests.building import _, book, build, close, codes, quiet, rows_of, triangle
 from tests.reserving.building import scaled
 
@@ -174,3 +175,13 @@ def test_nor_does_it_on_real_triangles_with_zeros_falls_and_ties():
 
 def test_the_streams_of_a_well_behaved_triangle_stay_as_released():
     close(moments(simulations=2000), [18962090.213787496, 3068651.1605976205], 1e-9)
+
+
+@pytest.mark.parametrize("below", [1, 2, 55, 7_260, 1_500_000_000])  # the last rejects 30% of all
+def test_residuals_are_picked_as_numpy_would_pick_them(below):
+    """A seed's simulations rest on this, and on what is left of the stream for the gammas."""
+    ours, numpys = np.random.default_rng(3), np.random.default_rng(3)
+    picker = Picker(ours, below)
+    for count in (7, 1, 1, 100, 33, 0, 5):
+        assert picker.take(count).tolist() == numpys.integers(below, size=count).tolist()
+    assert ours.standard_gamma(2.5) == numpys.standard_gamma(2.5)

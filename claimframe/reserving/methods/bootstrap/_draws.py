@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._parallel import map_blocks
@@ -69,9 +70,10 @@ class SeededDraws(Draws):
         pool = resampler.residual[~np.isnan(resampler.residual)]
         pool = pool if len(pool) else np.zeros(1)
 
+        picker = Picker(random, len(pool))
+
         def alone(age: int, origins: int) -> Floats:
-            drawn = random.integers(len(pool), size=(origins, count), dtype=np.intp)
-            return pool.take(drawn, mode="clip")  # which spares a check of the bounds
+            return pool.take(picker.take(origins * count), mode="clip").reshape(origins, count)
 
         def in_step(age: int, origins: int) -> Floats:
             """Every segment takes its residual of one drawn cell, or any if it has none there."""
@@ -142,6 +144,35 @@ class SeededDraws(Draws):
                 results.append(work(np.hstack(parts)))
                 parts = []
         return results
+
+
+@dataclass
+class Picker:
+    """The numbers of `random.integers(below)`, worked out on whole arrays, which is faster.
+
+    Both use Lemire's (2019) method. Each half of a random word is multiplied by `below`, and the
+    product's upper half is the number. A few are thrown away, so that all are equally likely.
+    """
+
+    random: np.random.Generator
+    below: int
+    _spare: NDArray[np.uint32] = field(default_factory=lambda: np.zeros(0, np.uint32))
+
+    def take(self, count: int) -> Ints:
+        if self.below == 1:  # NumPy then uses up no random number
+            return np.zeros(count, np.int64)
+        halves, least = self._spare, 2**32 % self.below
+        while len(halves) < count:
+            more = self.random.bit_generator.random_raw((count - len(halves) + 1) // 2)
+            more = more.view(np.uint32)
+            lower = more * np.uint32(self.below)
+            if lower.min() < least:
+                more = more[lower >= least]
+            halves = np.concatenate([halves, more]) if len(halves) else more
+        self._spare = halves[count:]
+        numbers = np.multiply(halves[:count], self.below, dtype=np.int64)
+        numbers >>= 32
+        return numbers
 
 
 def _rows(drawn: Drawn, level: Level) -> Floats:
