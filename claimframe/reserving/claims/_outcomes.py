@@ -12,6 +12,8 @@ from claimframe.reserving.claims._spread import LIKE_CLAIMS, own_or_pool
 
 _LEAST_DRAWS = 200  # of an origin's unreported claims, over all simulations, to find their mean
 _LEAST_IN_YEAR = 25  # late claims to draw from within the year, before earlier ones are added
+_FEWEST_TO_COMPARE = 3
+_CHANCE = 2.5  # standard errors, within which the mean sizes of two sets of claims are alike
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,15 +83,31 @@ def _models(projection: Projection) -> tuple[Ints, Ints, Ints]:
 
 
 def _models_among(projection: Projection, is_model: Flags, least: int) -> tuple[Ints, Ints, Ints]:
+    """Add claims that were reported sooner until there are `least`, unless their sizes differ."""
     book, ultimate, ages = projection.book, projection.ultimate, len(projection.book.days)
     claim = np.flatnonzero(is_model)
     of_segment, member, group = own_or_pool(book.segment[claim], projection.pool)
-    claim = claim[member]
-    key = group * ages + book.first_age[claim]
-    order = np.lexsort([ultimate[claim], key])
+    key = group * ages + book.first_age[claim[member]]
+    order = np.lexsort([ultimate[claim[member]], key])
+    claim, key = claim[member][order], key[order]
     first = of_segment[book.grid.rows[0]] * ages
-    low, late, high = np.searchsorted(key[order], [first, first + book.row_age + 1, first + ages])
-    start = np.minimum(late, high - least).clip(low)
+    low, late, high = np.searchsorted(key, [first, first + book.row_age + 1, first + ages])
     # An age is taken whole, since its claims are in the order of their sizes.
-    start = np.searchsorted(key[order], np.append(key[order], key.max(initial=0) + 1)[start])
-    return claim[order], start, np.where(high > low, high - start, 0)
+    earliest = np.append(key, key.max(initial=0) + 1)[np.minimum(late, high - least).clip(low)]
+    start, later = np.searchsorted(key, [earliest, earliest + 1])
+    size = ultimate[claim] / projection.level[book.row[claim]]
+    are_unlike = _means_differ(size, start, later, high)
+    are_unlike |= _means_differ(np.log(size), start, later, high)
+    start = np.where(are_unlike & (start < late), later, start)
+    return claim, start, np.where(high > low, high - start, 0)
+
+
+def _means_differ(values: Floats, start: Ints, middle: Ints, end: Ints) -> Flags:
+    """Whether the values from `middle` to `end` are unlikely to be a sample of those before."""
+    sums, squares = (np.append(0.0, np.cumsum(values**power)) for power in (1, 2))
+    before, after = (middle - start).clip(1), (end - middle).clip(1)
+    mean = (sums[middle] - sums[start]) / before
+    variance = (squares[middle] - squares[start]) / before - mean**2
+    gap = (sums[end] - sums[middle]) / after - mean
+    is_beyond_chance = gap**2 > _CHANCE**2 * variance * (1 / before + 1 / after)
+    return np.asarray(is_beyond_chance & (np.minimum(before, after) >= _FEWEST_TO_COMPARE))
