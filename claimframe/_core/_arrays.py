@@ -36,6 +36,18 @@ def array_of(column: pl.Series) -> NDArray[Any]:
     return np.concatenate([chunk.to_numpy() for chunk in column.get_chunks()])
 
 
+def divided(top: Floats | float, bottom: Floats) -> Floats:
+    """Return the quotients, which are infinite or NaN where the divisor is 0, without a warning."""
+    with np.errstate(all="ignore"):
+        return np.asarray(top / bottom)
+
+
+def ratio(top: Floats | float, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
+    """Return the quotients, or `otherwise` where the divisor is not above 0."""
+    quotient, is_positive = divided(top, bottom), np.asarray(bottom > 0)
+    return quotient if is_positive.all() else np.where(is_positive, quotient, otherwise)
+
+
 def sums_by(group: Ints, values: Floats, count: int = 0) -> Floats:
     """Return the sum of the values in each of at least `count` groups."""
     return np.bincount(group, values, count).astype(np.float64, copy=False)

@@ -258,7 +258,8 @@ def _read_segments(
     """Return the latest amounts and each segment's own averages, in one pass over the cells."""
     grid, age_starts = source.grid, starts_of(horizon)
     rows = grid.row_starts[-1]
-    latest, whole = Latest(np.empty(rows, np.int64), np.empty(rows)), Averages.blank(age_starts[-1])
+    latest = Latest(np.empty(rows, np.int64), np.empty(rows))
+    whole = Averages.blank(age_starts[-1]).copy()
 
     def work(block: Block) -> None:
         cells = source.amounts.of_block(block, cumulative=True)
@@ -286,7 +287,8 @@ def _pooled_averages(
 ) -> Averages:
     """Average the ratios of each pool, and hand the result to its segments."""
     starts = starts_of(pools.grid.ages)
-    of_pools, has_left_out = Averages.blank(starts[-1]), np.zeros(starts[-1], dtype=bool)
+    of_pools = Averages.blank(starts[-1]).copy()
+    has_left_out = np.zeros(starts[-1], dtype=bool)
 
     def work(block: Block) -> None:
         ratios = source.pooled(block)

@@ -85,9 +85,12 @@ class Averages:
 
     @classmethod
     def blank(cls, size: int) -> Averages:
-        factor, variance, spread, amount = np.full((4, size), np.nan)
-        no_claims, from_zero = np.zeros((2, size), dtype=bool)
-        return cls(factor, np.zeros(size), no_claims, from_zero, variance, spread, amount)
+        """Return the record of no ratios at all. It takes no memory, and cannot be written to."""
+        unknown, zero, no = (np.broadcast_to(value, size) for value in (np.nan, 0.0, False))
+        return cls(unknown, zero, no, no, unknown, unknown, unknown)
+
+    def copy(self) -> Averages:
+        return Averages(*map(np.array, vars(self).values()))
 
 
 def sum_of_origins(cells: Floats | Flags) -> Floats:
@@ -113,7 +116,7 @@ def choose(
     x: Floats, y: Floats, excluded: Flags | None, development: Development, ages: Ints
 ) -> LinkRatios:
     """Apply the window, the exclusions, and high and low, in that order. `ages` are in months."""
-    used, kinds = ~np.isnan(x + y), [development._average_at(age) for age in ages]
+    used, kinds = ~(np.isnan(x) | np.isnan(y)), [development._average_at(age) for age in ages]
     reasons: dict[str, Flags] = {}
 
     def leave_out(reason: str, which: Flags) -> None:
@@ -160,7 +163,7 @@ def average(ratios: LinkRatios, *, variance: bool) -> Averages:
 def _average_of_kind(ratios: LinkRatios, kind: str, variance: bool) -> Averages:
     """Return the weighted average of the ratios, with weights x to the power alpha."""
     alpha, used = POWERS[kind], ratios.used
-    count = used.sum(axis=0, dtype=np.float64)
+    count = _count(used)
     start, end = np.where(used, ratios.x, 0.0), np.where(used, ratios.y, 0.0)
     if kind == "geometric":
         logs = np.where(used, np.log(ratios.y / ratios.x), 0.0).sum(axis=0)
@@ -202,13 +205,19 @@ def _sigma_squared(
     start: Floats, end: Floats, factor: Floats, weight: Floats, alpha: int
 ) -> Floats:
     positive = start > 0
-    count = positive.sum(axis=0)
-    gap = end - start * factor
+    count = _count(positive)
+    gap = start * factor
+    np.subtract(end, gap, out=gap)
     scale = start if alpha == 1 else start ** (2 - alpha)
     squares = _dot(gap, np.divide(gap, scale, out=np.zeros_like(gap), where=positive))
     # Equal ratios leave rounding errors, which a log-linear fit would take for a tiny sigma.
     squares[squares < 1e-28 * np.abs(weight) * factor**2] = 0.0
     return np.where(count > 1, squares / (count - 1), np.nan)
+
+
+def _count(flags: Flags) -> Floats:
+    """Return the number of origins that are flagged. NumPy adds short integers the fastest."""
+    return np.asarray(flags.sum(axis=0, dtype=np.int16), dtype=np.float64)
 
 
 def _dot(left: Floats, right: Floats) -> Floats:

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, ratio
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else
 from claimframe.triangles.storage._amounts import Amounts
 
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, ratio
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._panel import Panel, ratio
+from claimframe.reserving.methods.best_estimate._panel import Panel
 
 
 def dispersion_of(panel: Panel, squares: Floats, count: Floats, size: Floats) -> Floats:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._arrays import Floats, Ints, ratio, sums_by
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._model import Model, Part
-from claimframe.reserving.methods.best_estimate._panel import at_rows, ratio
+from claimframe.reserving.methods.best_estimate._panel import at_rows
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
 
 

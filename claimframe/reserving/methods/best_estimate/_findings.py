@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints, ratio
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code, is_warning
 from claimframe._core._segments import Segments
@@ -20,7 +20,6 @@ from claimframe.reserving.development._factors import NO_TAIL
 from claimframe.reserving.methods._priors import note_exposure_to_date
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted, at_pools_experience
-from claimframe.reserving.methods.best_estimate._panel import ratio
 from claimframe.reserving.methods.best_estimate._predictive import Source
 from claimframe.triangles.periods._months import first_days, period_label
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, joined, nullable
+from claimframe._core._arrays import Flags, Floats, Ints, joined, nullable, ratio
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.methods.best_estimate import _constants as const
@@ -23,7 +23,7 @@ from claimframe.reserving.methods.best_estimate._errors import (
 from claimframe.reserving.methods.best_estimate._history import History
 from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims
 from claimframe.reserving.methods.best_estimate._model import Model, fit_panel
-from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else
 from claimframe.reserving.methods.best_estimate._prior import Prior
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Future, Position
 

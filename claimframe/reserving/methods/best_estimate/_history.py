@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats, Ints, ratio
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._case_adequacy import CaseShift, case_shift_of
 from claimframe.reserving.methods.best_estimate._large_claims import LargeClaims, large_claims_of
-from claimframe.reserving.methods.best_estimate._panel import Panel, PastSteps, or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import Panel, PastSteps, or_else
 from claimframe.reserving.methods.poisson._likelihood import solve
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats, Ints, ratio
 from claimframe.reserving.methods.best_estimate import _constants as const
-from claimframe.reserving.methods.best_estimate._panel import PastSteps, at_rows, or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, at_rows, or_else
 
 
 @dataclass(frozen=True)

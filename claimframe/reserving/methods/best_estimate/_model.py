@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, ratio
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._credibility import departure_of, dispersion_of
 from claimframe.reserving.methods.best_estimate._history import History, Outcome
 from claimframe.reserving.methods.best_estimate._large_claims import load_of
-from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else
 from claimframe.reserving.methods.best_estimate._prior import Prior, experience_of, prior_of
 from claimframe.reserving.methods.best_estimate._projection import Dynamics, Position
 from claimframe.reserving.methods.best_estimate._rules import Evidence, Rule, Target, evidence_of

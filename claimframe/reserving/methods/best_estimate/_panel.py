@@ -1,4 +1,4 @@
-"""The model's arrays: whole pools side by side, their past steps, and ratios and look-ups."""
+"""The model's arrays: whole pools side by side, their past steps, and look-ups."""
 
 from __future__ import annotations
 
@@ -209,12 +209,6 @@ class PastSteps:
     def of_pools(self, by_age: Floats) -> Floats:
         """Return the pools' values by age in a shape that broadcasts over arrays by step."""
         return self.panel.each(by_age)[self.age]
-
-
-def ratio(top: Floats | float, bottom: Floats, otherwise: Floats | float = 0.0) -> Floats:
-    """Return the quotient where the divisor is positive."""
-    quotient, is_positive = np.asarray(top / bottom), bottom > 0
-    return quotient if is_positive.all() else np.where(is_positive, quotient, otherwise)
 
 
 def or_else(amounts: Floats, otherwise: Floats | float) -> Floats:

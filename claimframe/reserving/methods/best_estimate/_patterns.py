@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, scattered, starts_of
+from claimframe._core._arrays import Floats, Ints, ratio, scattered, starts_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Notes
 from claimframe._core._parallel import map_blocks
@@ -19,7 +19,7 @@ from claimframe.reserving.development._factors import given_tails
 from claimframe.reserving.development._tail_curves import with_curve
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._fitted import Fits, Fitted
-from claimframe.reserving.methods.best_estimate._panel import or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import or_else
 from claimframe.reserving.methods.best_estimate._projection import Future
 from claimframe.reserving.results import _tables
 from claimframe.reserving.results._emergence import Emergence, Listed, Outturn, listing_starts

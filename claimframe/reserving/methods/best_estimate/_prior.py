@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, ratio
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._history import History
-from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import Panel, at_rows, or_else
 
 
 @dataclass(frozen=True, kw_only=True)

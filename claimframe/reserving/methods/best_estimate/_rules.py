@@ -13,10 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats, Ints, ratio
 from claimframe.reserving.methods.best_estimate import _constants as const
 from claimframe.reserving.methods.best_estimate._history import History
-from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else, ratio
+from claimframe.reserving.methods.best_estimate._panel import PastSteps, or_else
 
 
 @dataclass(frozen=True)
