@@ -211,7 +211,8 @@ if not _typing.TYPE_CHECKING:
     def __getattr__(name):
         if name in (*_PACKAGES, "datasets", "spark"):
             return _importlib.import_module(f"claimframe.{name}")
-        for package in _PACKAGES if name in __all__ else ():
+        packages = ["reports"] if name in ("plot", "report", "widget") else _PACKAGES
+        for package in packages if name in __all__ else ():
             module = _importlib.import_module(f"claimframe.{package}")
             if name in module.__all__:
                 globals()[name] = getattr(module, name)
