@@ -42,193 +42,202 @@ def _each(kind: Kind, names: str, *, adds_up: bool = False) -> Iterable[Column]:
     return (Column(name, kind, adds_up) for name in names.split())
 
 
-_AMOUNTS = """
-    actual actual_paid actual_reported allocated amount assumptions average_annual_loss
-    best_estimate blended cash_flow ceded ceded_loss ceded_premium closing commission developed_loss
-    difference discounted_loss error expected expected_cost expected_loss expected_paid
-    expected_premium expected_recovery expected_reported experience exposure from_case from_paid
-    from_prior from_tail future_inflation gross initial_premium large_claims latest layer_loss
-    liability loss net new_origins opening paid paid_chain_ladder paid_difference paid_in_period
-    pattern pool_reserve predicted premium present_value prior prior_loss reinstatement_premium
-    reported reported_chain_ladder reported_difference reported_ultimate reserve restated result
-    retained scope selection standalone subject_loss subject_premium swing_premium total trended
-    ultimate uncovered unpaid whole_loss
-"""
-_OTHER_MONEY = """
-    aggregate aggregate_error at_stake capital capital_error capital_saved cost_error
-    cost_of_capital diversification effect fitted largest limit lower maximum mean mean_excess
-    mean_loss median net_result occurrence occurrence_error override parameter_error process_error
-    quantile quantile_error retention risk_adjustment risk_load sum_insured threshold
-    ultimate_severity upper
-"""
-_COUNTS = """
-    censored claims count expected_count observations outcomes ratios
-    segments ultimate_count unknown_cells
-"""
-_NUMBERS = """
-    ages at average_case between blank calendar_mean calendar_variance calibrated case_to_case
-    change collective correlation_variance count_factor degrees_of_freedom density deviance
-    dispersion distinct estimate growth_of_terms hazard hill hill_error
-    lost_mass mean_error moments_below normal observed origins paid_severity paid_slope
-    paid_to_case points probability reinstatements_expected reported_factor reported_severity
-    reported_slope residual return_period scale score severity_factor shape share_after_yearly_terms
-    sigma skewness skewness_error step survival_ratio trend value variance variance_error weight
-    within years_listed
-"""
-_SHARES = """
-    closure_rate coverage credibility developed expense_ratio in_layer incremental_loss_ratio
-    loss_ratio loss_ratio_credibility median_error paid_loss_ratio paid_share paid_to_reported
-    percentile pool_loss_ratio relative_error reported_loss_ratio selected_weight share
-    share_developed
-"""
-_LABELS = """
-    age claim code column converged date decision end event first_origin greatest heavier k law
-    layer least loss_date name origin period programme rank simulation start treaty used valuation
-    warning year
-"""
-
-COLUMNS = {
-    column.name: column
-    for column in (
-        *_each("money", _AMOUNTS, adds_up=True),
-        Column("as_if", "money", True, "as-if loss"),
-        Column("case", "money", True, label="Case reserves"),
-        Column("ibnr", "money", True, "IBNR"),
-        Column("on_level_premium", "money", True, "on-level premium"),
-        Column("paid_bornhuetter_ferguson", "money", True, "paid Bornhuetter-Ferguson"),
-        Column("paid_cape_cod", "money", True, "paid Cape Cod"),
-        Column("reported_bornhuetter_ferguson", "money", True, "reported Bornhuetter-Ferguson"),
-        Column("reported_cape_cod", "money", True, "reported Cape Cod"),
-        Column("ulae", "money", True, "ULAE"),
-        Column("known", "money", True, "IBNR on known claims"),
-        Column("unreported", "money", True, "unreported claims"),
-        Column("paid_change", "money", True, "change in paid"),
-        Column("reported_change", "money", True, "change in reported"),
-        *_each("money", "unexpired load ageing earning exchange", adds_up=True),
-        *_each("money", "expenses current_service past_service other", adds_up=True),
-        *_each("money", "claims_provision risk_margin finance_expense", adds_up=True),
-        Column("unwind", "money", True, "unwind of discount"),
-        Column("rate_change", "money", True, "change in discount rates"),
-        Column("profit_or_loss", "money", True),
-        Column("oci", "money", True, "OCI"),
-        Column("accumulated_oci", "money", True, "accumulated OCI"),
-        Column("reconciliation.part", "term"),
-        *_each("label", "movement review_part"),
-        Column("one_year_development", "money", True, "one-year development"),
-        Column("two_year_development", "money", True, "two-year development"),
-        Column("cash_flows.years", "number"),
-        Column("curve.years", "number"),
-        Column("earned", "share"),
-        Column("exchange_rate", "number"),
-        *_each("label", "part stands"),
-        Column("movement.opening", "money", True, label="Unpaid at the last review"),
-        Column("movement.paid_in_period", "money", True, label="Paid since"),
-        Column("movement.assumptions", "money", True, label="Changed assumptions"),
-        Column("movement.selection", "money", True, label="Changed selections"),
-        Column("movement.restated", "money", True, label="Restated history"),
-        Column("movement.scope", "money", True, label="Segments added or removed"),
-        Column("movement.closing", "money", True, label="Unpaid now"),
-        Column("selection.ultimate", "money", True, label="Selected ultimate"),
-        *_each("money", _OTHER_MONEY),
-        Column("aggregate_tvar", "money", words="aggregate TVaR"),
-        Column("aggregate_tvar_error", "money", words="aggregate TVaR error"),
-        Column("if_recurring", "money", words="if it recurs"),
-        Column("occurrence_tvar", "money", words="occurrence TVaR"),
-        Column("occurrence_tvar_error", "money", words="occurrence TVaR error"),
-        Column("one_year_error", "money", words="one-year error"),
-        Column("std", "money", words="standard deviation"),
-        Column("std_error", "money", words="standard error"),
-        Column("tvar", "money", words="TVaR"),
-        Column("tvar_error", "money", words="TVaR error"),
-        Column("log.effect", "money", True, label="Effect on unpaid"),
-        *_each("number", _COUNTS, adds_up=True),
-        *_each("number", _NUMBERS),
-        Column("aic", "number", words="AIC"),
-        Column("anderson_darling", "number", words="Anderson-Darling"),
-        Column("bic", "number", words="BIC"),
-        Column("calendar_p", "number", words="calendar p-value"),
-        Column("calendar_z", "number", words="calendar Z"),
-        Column("cdf", "number", words="distribution function"),
-        Column("chi_square", "number", words="chi-square"),
-        Column("correlation_p", "number", words="correlation p-value"),
-        Column("correlation_t", "number", words="correlation T"),
-        Column("ks", "number", words="K-S distance"),
-        Column("log_likelihood", "number", words="log-likelihood"),
-        Column("p_value", "number", words="p-value"),
-        Column("sf", "number", words="survival function"),
-        Column("events.rate", "number", True),  # of events in a year
-        Column("changes.effect", "share"),
-        Column("tail.fitted", "factor"),
-        *_each("share", _SHARES),
-        Column("above_95", "share", words="above 95%"),
-        Column("above_99.5", "share", words="above 99.5%"),
-        Column("below_5", "share", words="below 5%"),
-        Column("case_run_off", "share", words="case run-off"),
-        Column("p", "share", words="probability"),
-        *_each("rate", "mean_of_ratios rate rate_on_line ratio_of_sums"),
-        *_each("factor", "development discount_factor factor ratio to_ultimate"),
-        Column("factors.selected", "factor"),
-        Column("on_level", "factor", words="on-level factor"),
-        Column("factors.volume", "factor", label="Volume-weighted"),
-        Column("factors.simple", "factor", label="Simple average"),
-        Column("factors.pool", "factor"),
-        Column("factors.previous", "factor", label="Last review"),
-        Column("last_3", "factor", label="Latest 3"),
-        Column("last_5", "factor", label="Latest 5"),
-        Column("ex_high_low", "factor", label="Without high and low"),
-        *_each("label", _LABELS),
-        Column("as_of", "label"),
-        *_each("money", "volume new_claims terms written unearned", adds_up=True),
-        *_each("money", "renewal.trend renewal.development earning.earned", adds_up=True),
-        *_each("money", "pure_premium"),
-        Column("result_100", "money", words="1-in-100 result"),
-        *_each("rate", "premium_rate"),
-        *_each("share", "attritional large catastrophe corridor cap gross_loss_ratio"),
-        *_each("share", "target_margin discounted_margin"),
-        *_each("share", "proportional.commission proportional.expenses_and_brokerage"),
-        Column("cv", "share", words="coefficient of variation"),
-        Column("price.rate", "rate", words="loss cost", label="Loss cost rate"),
-        Column("price.lower", "money", label="Expected loss, low"),
-        Column("price.upper", "money", label="Expected loss, high"),
-        Column("years.rate", "rate", label="Loss cost rate"),
-        Column("expected_in_experience", "number", True, label="Losses expected in the experience"),
-        *_each("share", "combined_ratio return_on_capital margin chance_of_loss indication"),
-        Column("quotes.rate_change", "share", words="risk-adjusted rate change"),
-        Column("deficit", "share", words="expected deficit"),
-        *_each("number", "frequency gini lift"),
-        *_each("factor", "relativity relativities.lower relativities.upper"),
-        *_each("money", "discount loading brokerage technical_premium swing to_come", adds_up=True),
-        Column("used_up_premium", "money", True, "used-up premium"),
-        *_each("rate", "prior_rate trend_2y trend_3y trend_5y trends.trend trends.std_error"),
-        *_each("rate", "std_error_2y std_error_3y std_error_5y"),
-        *_each("share", "brokerage_ratio expenses_and_brokerage load_on_mean explained balance"),
-        Column("r_squared", "share", words="R²"),
-        *_each("number", "trend_years"),
-        Column("policies", "number", True),
-        *_each("factor", "premium_trend as_if.trend"),
-        *_each("label", "seasonal tariff"),
-        *_each("number", "fits.observed fits.predicted fits.current"),
-        Column("fits.change", "share"),
-        Column("indication.step", "term"),
-        Column("std_independent", "money", words="independent standard deviation"),
-        Column("repeat", "number"),
-        Column("confidence", "share"),
-        Column("programmes.confidence", "share", words="level of the capital"),
-        *_each("label", "second_band second_level band_from band_to table"),
-        *_each("number", "levels relativities.observed relativities.fitted"),
-        Column("relativities.exposure", "number", True),
-        *_each("factor", "frequency_relativity severity_relativity lowest highest before after"),
-        Column("scores.change", "share"),
-        *_each("money", "current proposed", adds_up=True),
-        Column("fits.factor", "label"),
-        *_each("label", "level band"),
-        Column("log.decision", "label", label="No."),
-        *_each("term", "approach concern discretisation family kind measure method parameter"),
-        *_each("term", "severity side status"),
-        *_each("prose", "choice message note reason remark remedy log.origins log.segments"),
-    )
-}
-
+_ENTRIES = (
+    # Amounts that add up over origins and segments
+    *_each(
+        "money",
+        """
+        actual actual_paid actual_reported ageing allocated amount assumptions average_annual_loss
+        best_estimate blended brokerage cash_flow ceded ceded_loss ceded_premium claims_provision
+        closing commission current current_service developed_loss difference discount
+        discounted_loss earning error exchange expected expected_cost expected_loss expected_paid
+        expected_premium expected_recovery expected_reported expenses experience exposure
+        finance_expense from_case from_paid from_prior from_tail future_inflation gross
+        initial_premium large_claims latest layer_loss liability load loading loss net new_claims
+        new_origins opening other paid paid_chain_ladder paid_difference paid_in_period past_service
+        pattern pool_reserve predicted premium present_value prior prior_loss profit_or_loss
+        proposed reinstatement_premium reported reported_chain_ladder reported_difference
+        reported_ultimate reserve restated result retained risk_margin scope selection standalone
+        subject_loss subject_premium swing swing_premium technical_premium terms to_come total
+        trended ultimate uncovered unearned unexpired unpaid volume whole_loss written
+        earning.earned renewal.development renewal.trend
+        """,
+        adds_up=True,
+    ),
+    Column("accumulated_oci", "money", adds_up=True, words="accumulated OCI"),
+    Column("as_if", "money", adds_up=True, words="as-if loss"),
+    Column("case", "money", adds_up=True, label="Case reserves"),
+    Column("ibnr", "money", adds_up=True, words="IBNR"),
+    Column("known", "money", adds_up=True, words="IBNR on known claims"),
+    Column("oci", "money", adds_up=True, words="OCI"),
+    Column("on_level_premium", "money", adds_up=True, words="on-level premium"),
+    Column("one_year_development", "money", adds_up=True, words="one-year development"),
+    Column("paid_bornhuetter_ferguson", "money", adds_up=True, words="paid Bornhuetter-Ferguson"),
+    Column("paid_cape_cod", "money", adds_up=True, words="paid Cape Cod"),
+    Column("paid_change", "money", adds_up=True, words="change in paid"),
+    Column("rate_change", "money", adds_up=True, words="change in discount rates"),
+    Column(
+        "reported_bornhuetter_ferguson",
+        "money",
+        adds_up=True,
+        words="reported Bornhuetter-Ferguson",
+    ),
+    Column("reported_cape_cod", "money", adds_up=True, words="reported Cape Cod"),
+    Column("reported_change", "money", adds_up=True, words="change in reported"),
+    Column("two_year_development", "money", adds_up=True, words="two-year development"),
+    Column("ulae", "money", adds_up=True, words="ULAE"),
+    Column("unreported", "money", adds_up=True, words="unreported claims"),
+    Column("unwind", "money", adds_up=True, words="unwind of discount"),
+    Column("used_up_premium", "money", adds_up=True, words="used-up premium"),
+    Column("log.effect", "money", adds_up=True, label="Effect on unpaid"),
+    Column("movement.assumptions", "money", adds_up=True, label="Changed assumptions"),
+    Column("movement.closing", "money", adds_up=True, label="Unpaid now"),
+    Column("movement.opening", "money", adds_up=True, label="Unpaid at the last review"),
+    Column("movement.paid_in_period", "money", adds_up=True, label="Paid since"),
+    Column("movement.restated", "money", adds_up=True, label="Restated history"),
+    Column("movement.scope", "money", adds_up=True, label="Segments added or removed"),
+    Column("movement.selection", "money", adds_up=True, label="Changed selections"),
+    Column("selection.ultimate", "money", adds_up=True, label="Selected ultimate"),
+    # Other amounts
+    *_each(
+        "money",
+        """
+        aggregate aggregate_error at_stake capital capital_error capital_saved cost_error
+        cost_of_capital diversification effect fitted largest limit lower maximum mean mean_excess
+        mean_loss median net_result occurrence occurrence_error override parameter_error
+        process_error pure_premium quantile quantile_error retention risk_adjustment risk_load
+        sum_insured threshold ultimate_severity upper
+        """,
+    ),
+    Column("aggregate_tvar", "money", words="aggregate TVaR"),
+    Column("aggregate_tvar_error", "money", words="aggregate TVaR error"),
+    Column("if_recurring", "money", words="if it recurs"),
+    Column("occurrence_tvar", "money", words="occurrence TVaR"),
+    Column("occurrence_tvar_error", "money", words="occurrence TVaR error"),
+    Column("one_year_error", "money", words="one-year error"),
+    Column("result_100", "money", words="1-in-100 result"),
+    Column("std", "money", words="standard deviation"),
+    Column("std_error", "money", words="standard error"),
+    Column("std_independent", "money", words="independent standard deviation"),
+    Column("tvar", "money", words="TVaR"),
+    Column("tvar_error", "money", words="TVaR error"),
+    Column("price.lower", "money", label="Expected loss, low"),
+    Column("price.upper", "money", label="Expected loss, high"),
+    # Counts that add up
+    *_each(
+        "number",
+        """
+        censored claims count expected_count observations outcomes policies ratios segments
+        ultimate_count unknown_cells events.rate relativities.exposure
+        """,
+        adds_up=True,
+    ),
+    Column(
+        "expected_in_experience", "number", adds_up=True, label="Losses expected in the experience"
+    ),
+    # Other numbers
+    *_each(
+        "number",
+        """
+        ages at average_case between blank calendar_mean calendar_variance calibrated case_to_case
+        change collective correlation_variance count_factor degrees_of_freedom density deviance
+        dispersion distinct estimate exchange_rate frequency gini growth_of_terms hazard hill
+        hill_error levels lift lost_mass mean_error moments_below normal observed origins
+        paid_severity paid_slope paid_to_case points probability reinstatements_expected repeat
+        reported_factor reported_severity reported_slope residual return_period scale score
+        severity_factor shape share_after_yearly_terms sigma skewness skewness_error step
+        survival_ratio trend trend_years value variance variance_error weight within years_listed
+        cash_flows.years curve.years fits.current fits.observed fits.predicted relativities.fitted
+        relativities.observed
+        """,
+    ),
+    Column("aic", "number", words="AIC"),
+    Column("anderson_darling", "number", words="Anderson-Darling"),
+    Column("bic", "number", words="BIC"),
+    Column("calendar_p", "number", words="calendar p-value"),
+    Column("calendar_z", "number", words="calendar Z"),
+    Column("cdf", "number", words="distribution function"),
+    Column("chi_square", "number", words="chi-square"),
+    Column("correlation_p", "number", words="correlation p-value"),
+    Column("correlation_t", "number", words="correlation T"),
+    Column("ks", "number", words="K-S distance"),
+    Column("log_likelihood", "number", words="log-likelihood"),
+    Column("p_value", "number", words="p-value"),
+    Column("sf", "number", words="survival function"),
+    # Shares
+    *_each(
+        "share",
+        """
+        attritional balance brokerage_ratio cap catastrophe chance_of_loss closure_rate
+        combined_ratio confidence corridor coverage credibility developed discounted_margin earned
+        expense_ratio expenses_and_brokerage explained gross_loss_ratio in_layer
+        incremental_loss_ratio indication large load_on_mean loss_ratio loss_ratio_credibility
+        margin median_error paid_loss_ratio paid_share paid_to_reported percentile pool_loss_ratio
+        relative_error reported_loss_ratio return_on_capital selected_weight share share_developed
+        target_margin changes.effect fits.change proportional.commission
+        proportional.expenses_and_brokerage scores.change
+        """,
+    ),
+    Column("above_95", "share", words="above 95%"),
+    Column("below_5", "share", words="below 5%"),
+    Column("case_run_off", "share", words="case run-off"),
+    Column("cv", "share", words="coefficient of variation"),
+    Column("deficit", "share", words="expected deficit"),
+    Column("p", "share", words="probability"),
+    Column("r_squared", "share", words="R²"),
+    Column("above_99.5", "share", words="above 99.5%"),
+    Column("programmes.confidence", "share", words="level of the capital"),
+    Column("quotes.rate_change", "share", words="risk-adjusted rate change"),
+    # Rates
+    *_each(
+        "rate",
+        """
+        mean_of_ratios premium_rate prior_rate rate rate_on_line ratio_of_sums std_error_2y
+        std_error_3y std_error_5y trend_2y trend_3y trend_5y trends.std_error trends.trend
+        """,
+    ),
+    Column("price.rate", "rate", words="loss cost", label="Loss cost rate"),
+    Column("years.rate", "rate", label="Loss cost rate"),
+    # Factors
+    *_each(
+        "factor",
+        """
+        after before development discount_factor factor frequency_relativity highest lowest
+        premium_trend ratio relativity severity_relativity to_ultimate as_if.trend factors.pool
+        factors.selected relativities.lower relativities.upper tail.fitted
+        """,
+    ),
+    Column("ex_high_low", "factor", label="Without high and low"),
+    Column("last_3", "factor", label="Latest 3"),
+    Column("last_5", "factor", label="Latest 5"),
+    Column("on_level", "factor", words="on-level factor"),
+    Column("factors.previous", "factor", label="Last review"),
+    Column("factors.simple", "factor", label="Simple average"),
+    Column("factors.volume", "factor", label="Volume-weighted"),
+    # Labels
+    *_each(
+        "label",
+        """
+        age as_of band band_from band_to claim code column converged date decision end event
+        first_origin greatest heavier k law layer least level loss_date movement name origin part
+        period programme rank review_part seasonal second_band second_level simulation stands start
+        table tariff treaty used valuation warning year fits.factor
+        """,
+    ),
+    Column("log.decision", "label", label="No."),
+    # Terms
+    *_each(
+        "term",
+        """
+        approach concern discretisation family kind measure method parameter severity side status
+        indication.step reconciliation.part
+        """,
+    ),
+    # Prose
+    *_each("prose", "choice message note reason remark remedy log.origins log.segments"),
+)
+COLUMNS = {column.name: column for column in _ENTRIES}
+assert len(COLUMNS) == len(_ENTRIES), "A column has two entries. Name one of them `table.name`."
 
 # Tables that are known by these columns, under whatever name they are shown.
 _KNOWN_BY = (

@@ -85,9 +85,9 @@ class Averages:
 
     @classmethod
     def blank(cls, size: int) -> Averages:
-        """Return the record of no ratios at all. It takes no memory, and cannot be written to."""
-        unknown, zero, no = (np.broadcast_to(value, size) for value in (np.nan, 0.0, False))
-        return cls(unknown, zero, no, no, unknown, unknown, unknown)
+        """Return the record of no ratios. To spare memory, only their count can be written to."""
+        unknown, no = np.broadcast_to(np.nan, size), np.broadcast_to(False, size)
+        return cls(unknown, np.zeros(size), no, no, unknown, unknown, unknown)
 
     def copy(self) -> Averages:
         return Averages(*map(np.array, vars(self).values()))
