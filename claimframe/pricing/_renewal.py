@@ -34,7 +34,7 @@ from claimframe.pricing.exposure._mbbefd import Mbbefd
 from claimframe.pricing.model._layer_model import expenses_by_layer
 from claimframe.pricing.model._model_price import model_price
 from claimframe.pricing.movement._inputs import by_year, inputs_of, subject_table
-from claimframe.pricing.movement._movement import against
+from claimframe.pricing.movement._movement import Pairing, against, previous_price
 from claimframe.pricing.selection._select import select_price
 from claimframe.pricing.selection._weights import CREDIBILITY
 from claimframe.pricing.treaties._programme import Treaties, layers_of
@@ -184,12 +184,7 @@ def renewal(
     _require(payments, "payments=", discount=discount)
     _require(weights, "weights=", quote=quote)
     _require(previous, "previous=", expiring=expiring)
-    if isinstance(previous, str | PathLike):
-        previous = Price.load(previous)
-    if not isinstance(previous, Price | None):
-        raise ClaimframeError(
-            f"previous= takes a Price or its file, not {type(previous).__name__}."
-        )
+    last_year = None if previous is None else previous_price(previous, of_layers=True)
     if claims is None and profile is None and not is_modelled:
         raise ClaimframeError("Give the claims, a profile=, or a frequency= and a severity=.")
     paid = _payments(payments, discount, layers)
@@ -270,10 +265,10 @@ def renewal(
     costing = costing_of(price)
     given |= {"claims": claims, "layers": layers, "as_of": as_of, "development": development}
     inputs = inputs_of(given | {"payments": paid}, costing, past)
-    if previous is None:
+    if last_year is None:
         return Price(replace(costing, renewed=Renewed(inputs)))
     notes = price_notes()
-    renewed = against(costing_of(previous), costing, inputs, expiring, renewal, notes)
+    renewed = against(Pairing(last_year, costing), inputs, expiring, renewal, notes)
     notes.report(costing.segments, strict=strict)
     notes._entries += costing.notes._entries
     return Price(replace(costing, renewed=renewed, notes=notes))

@@ -20,7 +20,7 @@ from claimframe.pricing.cession._cede_model import Cession
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.selection._quotes import is_quote
-from claimframe.pricing.selection._select import Selection
+from claimframe.pricing.selection._select import Selection, typed_loss_of
 from claimframe.pricing.selection._weights import Blend
 from claimframe.pricing.treaties._programme import labels_of, treaties_in
 from claimframe.pricing.treaties._treaty import Layer, Terms
@@ -111,7 +111,6 @@ def is_proportional(price: Price) -> bool:
 def workings_of(price: Price) -> Workings:
     costing = costing_of(price)
     approach, costs, burning = costing.approach, costing.costs, burning_workings(price)
-    typed = approach.typed if isinstance(approach, Selection) else None
     return Workings(
         heading=costing.heading,
         steps=approach.steps if burning is None else f"{approach.steps} {_year_steps(burning)}",
@@ -124,7 +123,7 @@ def workings_of(price: Price) -> Workings:
         sizes=approach.sizes,
         product=approach.product,
         blend=approach.blend if isinstance(approach, Selection) else None,
-        is_typed=np.zeros(costs.mean.shape, bool) if typed is None else ~np.isnan(typed),
+        is_typed=~np.isnan(typed_loss_of(costing)),
         burning=burning,
         is_quote=is_quote(price),
     )

@@ -145,7 +145,29 @@ def test_a_reinstatement_pro_rata_to_time_depends_on_the_day():
     price = cf.model_price(cf.Poisson(mean=0.05), MODEL[1], layer)
     # The worst years have two losses, and the next have a single late one.
     time_left = (0.01 - stats.poisson(0.05).sf(1)) / stats.poisson(0.05).pmf(1)
-    assert price.at(2)["result_100"].item() == pytest.approx(2 + 2 * time_left - 10, abs=2 / 24)
+    assert price.at(2)["result_100"].item() == pytest.approx(2 + 2 * time_left - 10, abs=2 / 240)
+
+
+@pytest.mark.parametrize(("limit", "retention", "prices"), [(100, 50, [1.0]), (20, 25, [1.0, 1.0])])
+def test_a_year_of_many_losses_reinstates_early(limit, retention, prices):
+    year, size = claims()
+    inside = np.clip(size - retention, 0, limit)
+    # The claims of a year are alike, so their dates can be handed out in order.
+    left = 1 - np.sort(year + np.random.default_rng(2).random(len(year))) % 1
+    after = np.cumsum(inside) - (np.cumsum(inside) - inside)[np.searchsorted(year, year)]
+    most = limit * len(prices)
+    used = np.minimum(after, most) - np.minimum(after - inside, most)
+    income = 15 * (1 + np.bincount(year, used / limit * left, YEARS))
+    result = income - np.minimum(np.bincount(year, inside, YEARS), most + limit)
+    terms = {"limit": limit, "retention": retention, "reinstatements": prices}
+    price = cf.model_price(*MODEL, [cf.ExcessOfLoss(**terms, pro_rata_time=True), PLAIN])
+    deficit = np.maximum(-result, 0).mean() / income.mean()
+    expected = {"result_100": np.quantile(result, 0.01), "deficit": deficit}
+    assert_as_simulated(price.at([15, 70]).row(0, named=True), expected)
+    assert_as_simulated(
+        price.at([15, 70]).row(1, named=True),
+        cf.model_price(*MODEL, PLAIN).at(70).select("result_100", "deficit").row(0, named=True),
+    )
 
 
 def test_a_remote_layer_needs_no_capital():

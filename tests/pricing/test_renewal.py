@@ -192,3 +192,14 @@ def test_a_gross_profile_expects_too_many_net_losses():
         cf.LossTable.from_frame({"x": [15, 25]}, amount="x", sum_insured=100)
     )
     cf.renewal(net, layer, **job, loss_ratio=0.25, strict=True)
+
+
+def test_a_gross_profile_has_more_premium_than_a_book_net_of_a_small_quota_share():
+    gross = losses_of([30, 50] * 4, date=[2020, 2021] * 4)
+    net, layer = cf.retained_losses(gross, cf.QuotaShare(share=0.1)), XL(limit=30, retention=20)
+    job = {"curve": 3, "loss_ratio": 0.3, "premium": {2020: 900, 2021: 900}}
+    with pytest.warns(cf.ClaimframeWarning, match="has 11% more premium"):
+        cf.renewal(net, layer, **job, profile={"sum_insured": [100], "premium": [1000]})
+    job["profile"] = {"sum_insured": [90], "premium": [900]}
+    for next_year in (700, 900, 1100):
+        cf.renewal(net, layer, **job, subject_premium=next_year, strict=True)

@@ -46,10 +46,9 @@ def test_a_year_that_goes_as_expected_moves_only_by_volume_and_terms(seen, tmp_p
     close(moved["volume"], 0.2 * old)
     close(moved["terms"], 1.2 * (new - old))
     close(moved["closing"], 1.2 * new)
-    assert moved["trend"].abs().sum() == moved["selection"].abs().sum() == 0
-    surprise = moved["new_claims"] + moved["development"]
-    assert surprise.abs().sum() < 1e-9 * old.sum()
-    assert (moved["new_claims"] > 0).all()  # the late reports, for which development had allowed
+    # The late reports are development, and just use up the allowance for them.
+    surprises = moved.select("trend", "new_claims", "development", "selection")
+    assert abs(surprises.to_numpy()).sum() < 1e-9 * old.sum()
 
 
 def test_the_same_premium_for_a_fifth_more_risk():
@@ -62,3 +61,18 @@ def test_the_same_premium_for_a_fifth_more_risk():
     close(judged["combined_ratio"], [1.0, 1.0])
     close(judged["rate_change"], [1 / 1.2 - 1] * 2)
     close(price.steps["loading"], 0.2 * 1.2 * cost)
+
+
+@pytest.mark.parametrize(("before", "now"), [(1, 1), (1.5, 1.5), (1.5, 1.25)])
+def test_a_typed_loss_cost_grows_with_the_volume(before, now, tmp_path):
+    earlier, later = (View(as_of=month(year), keys=()) for year in (2023, 2024))
+    cost = true_cost(later, LAST_YEAR).item()
+    true_rate = cost / renewal(later, LAST_YEAR, 1.0).total["subject_premium"].item()
+    typed = renewal(earlier, LAST_YEAR, 1.0, loss_cost=before * true_rate, reason="Judged")
+    typed.save(path := tmp_path / "last.price")
+    price = renewal(
+        later, LAST_YEAR, 1.2, loss_cost=now * true_rate, reason="Judged", previous=path
+    )
+    expected = [before, 0.2 * before, 0, 0, 0, 0, 1.2 * (now - before), 1.2 * now]
+    close([amount / cost for amount in price.movement.row(0)[1:]], expected, atol=1e-9)
+    close(price.at(1.2 * cost)["rate_change"], [1 / now - 1], atol=1e-9)

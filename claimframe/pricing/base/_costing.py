@@ -125,7 +125,7 @@ class Approach(ABC):
 
     def outcomes(self, costing: Costing) -> Outcomes:
         """Return how a year may turn out. The costing brings that to its own expected loss."""
-        return Outcomes.of(self.layer_losses(), costing.subject, len(costing.layers))
+        return Outcomes.of(self.layer_losses(), costing.subject, costing.layers)
 
     def before_discounting(self, costing: Costing, payments: Payments, rate: Any) -> Costing:
         """Return the costing that is to be discounted. A selection is made again."""
@@ -168,11 +168,13 @@ class Renewed(NamedTuple):
         inputs: Its arguments, with their files read, from which next year's movement starts.
         movement: From the previous price, if there was one.
         adequacy: Last year's premium over its expected loss, `(segment, layer)`; or NaN.
+        commission: Last year's expected commission on a proportional treaty, as a share of that.
     """
 
     inputs: Mapping[str, Any]
     movement: pl.DataFrame | None = None
     adequacy: Floats | None = None
+    commission: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -363,11 +365,11 @@ class Costing:
         loss, share = self.numbers["expected_loss"], shares_of(self.layers)[:, None]
         charges = np.broadcast_to(self.charges[0] + self.charges[1], loss.shape)
         factor = np.broadcast_to(self.discount_factor, loss.shape)
-        years = years.reinstating(self.costs.reinstated, [one.pro_rata_time for one in self.layers])
+        reinstated = years.reinstating(self.costs.reinstated)
         initial = np.where(
             self.swings[:, None], self.swing_premiums(years.loss) * share, premium[..., None]
         )
-        income = initial * (1 + factor[..., None] * years.reinstated)
+        income = initial * (1 + factor[..., None] * reinstated)
         results = income * (1 - charges[..., None]) - factor[..., None] * years.loss * share
         profit = premium * (1 + factor * self.costs.reinstated) * (1 - charges) - factor * loss
         worst = years.loss_at(self.loading.confidence, self.loading.capital) * share[:, 0]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
@@ -27,7 +28,8 @@ _EDGES = np.unique(
         1.0,
     ]
 )
-_TIMES = (np.arange(24) + 0.5) / 12 - 1
+_TIMES = (np.arange(24) + 0.5) / 24  # the quantiles that stand for the dates of a year's losses
+_MOST_LOSSES = 200
 _POINTS = 1 << 13
 _RARE = 1e-4  # a year: the lattice need not reach claims that are rarer
 _WIDEST_POWER = 16.0  # in logs
@@ -51,7 +53,7 @@ class LayerYear(NamedTuple):
 class Outcomes(NamedTuple):
     """Each is `(segment, layer, outcome)` by rising loss, at a share of 100%; NaN if not known.
 
-    `reinstated` is the reinstatement premium, in initial premiums and pro rata to amount.
+    `reinstated` is the reinstatement premium, in initial premiums.
     """
 
     chance: Floats
@@ -59,15 +61,18 @@ class Outcomes(NamedTuple):
     reinstated: Floats
 
     @classmethod
-    def of(cls, years: Iterable[LayerYear], subject: Floats, layers: int) -> Outcomes:
-        loss, reinstated = np.full((2, len(subject), layers, len(_EDGES) - 1), np.nan)
+    def of(cls, years: Iterable[LayerYear], subject: Floats, layers: Sequence[Layer]) -> Outcomes:
+        """Where reinstatements are pro rata to time, each total comes with several timings."""
+        timings = len(_TIMES) if any(layer.pro_rata_time for layer in layers) else 1
+        shape = len(subject), len(layers)
+        loss, reinstated = np.full((2, *shape, len(_EDGES) - 1, timings), np.nan)
         for segment, number, counts, inside, layer, uplift in years:
             with suppress(ClaimframeError):  # the total cannot be worked out, and stays unknown
                 totals, premium = _yearly_totals(counts, inside), subject[segment]
-                loss[segment, number] = layer._payment_line(premium, uplift).at(totals)
-                recovered = layer._recovery(totals, premium)
-                reinstated[segment, number] = layer._reinstatement_bands.value(recovered)
-        return cls(np.diff(_EDGES) * np.ones(loss.shape), loss, reinstated)
+                loss[segment, number] = layer._payment_line(premium, uplift).at(totals)[:, None]
+                reinstated[segment, number] = _reinstated(totals[:, None], inside, layer, premium)
+        chance = np.diff(_EDGES)[:, None] / timings * np.ones(loss.shape)
+        return cls(*(array.reshape(*shape, -1) for array in (chance, loss, reinstated)))
 
     @classmethod
     def mixed(cls, parts: list[Outcomes], weights: Floats) -> Outcomes:
@@ -99,19 +104,10 @@ class Outcomes(NamedTuple):
         is_met = np.abs(found - mean) <= _SAME_MEAN * np.maximum(mean, 1e-3 * self.mean(self.loss))
         return self._replace(chance=np.where(is_met[..., None], chance, np.nan))
 
-    def reinstating(self, expected: Floats, in_time: list[bool]) -> Outcomes:
-        """Return the outcomes with this expected reinstatement premium.
-
-        In the layers that pay it `in_time`, the share of the year that is left is spread evenly
-        around its mean, as it is for a single loss.
-        """
-        share = np.nan_to_num(expected / self.mean(self.reinstated), posinf=0.0)[..., None]
-        if not any(in_time):
-            return self._replace(reinstated=self.reinstated * share)
-        chance, loss, reinstated = (np.repeat(array, len(_TIMES), axis=2) for array in self)
-        width = np.minimum(share, 1 - share).clip(0) * np.array(in_time)[:, None]
-        left = share + width * np.tile(_TIMES, self.loss.shape[2])
-        return Outcomes(chance / len(_TIMES), loss, reinstated * left)
+    def reinstating(self, expected: Floats) -> Floats:
+        """Return the reinstatement premiums, scaled to this mean."""
+        share = np.nan_to_num(expected / self.mean(self.reinstated), posinf=0.0)
+        return np.asarray(self.reinstated * share[..., None])
 
     def mean(self, amounts: Floats) -> Floats:
         return np.asarray((self.chance * amounts).sum(axis=2))
@@ -133,6 +129,32 @@ class Outcomes(NamedTuple):
         quantile = self.quantile(self.loss, p)
         beyond = self.mean(np.maximum(self.loss - quantile[..., None], 0))
         return quantile + beyond / (1 - p) if measure == "tvar" else quantile
+
+
+def _reinstated(totals: Floats, inside: Law, layer: Layer, premium: Any) -> Floats:
+    """Return the reinstatement premium of each total, `(total, timing)`.
+
+    Pro rata to time, it is the year's mean of the premium by amount so far. A total is taken to be
+    n equal losses of the usual size, whose dates cut the year into n + 1 random parts. That gives
+    the premium's mean and variance, and it has the beta distribution with those. This is exact
+    where one loss uses up the reinstatements.
+    """
+
+    def by_amount(so_far: Floats) -> Floats:
+        return layer._reinstatement_bands.value(layer._recovery(so_far, premium))
+
+    whole = by_amount(totals)
+    if not (layer.pro_rata_time and whole.any()):
+        return whole
+    usual = inside.limited_moment(layer._width, 2) / inside.mean()  # each loss weighs by its size
+    count = np.maximum(totals // usual, np.ceil(totals / layer._width - 0.01)).clip(1, _MOST_LOSSES)
+    parts = np.arange(count.max() + 1)
+    so_far = np.nan_to_num(by_amount(totals * parts / count) / whole) * (parts <= count)
+    mean, square = ((so_far**k).sum(axis=1, keepdims=True) / (count + 1) for k in (1, 2))
+    size = mean * (1 - mean) * (count + 2) / (square - mean**2) - 1
+    return np.asarray(
+        whole * np.nan_to_num(special.betaincinv(mean * size, (1 - mean) * size, _TIMES))
+    )
 
 
 def _yearly_totals(counts: CountLaw, inside: Law) -> Floats:

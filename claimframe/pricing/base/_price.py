@@ -22,7 +22,7 @@ from claimframe.io.parsing._source import Data, FilePath
 from claimframe.io.saving._types import register_types
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._checks import check_price
-from claimframe.pricing.base._costing import Costing, by_layer, layer_names, shares_of
+from claimframe.pricing.base._costing import Costing, Renewed, by_layer, layer_names, shares_of
 from claimframe.pricing.base._layer_amounts import per_layer
 from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.base._loading import Loading
@@ -168,7 +168,8 @@ class Price:
           is null where the layer is so remote that it needs none.
         - `result_100`: the result of the worst year in a hundred. A loss is below 0.
         - `deficit`: the expected amount of a negative result, over all expected premiums.
-        - `rate_change`: the premium over the expected loss, against the previous price's.
+        - `rate_change`: the premium over the expected loss, against the previous price's. A
+          proportional treaty's premium is taken net of its expected commission.
 
         Args:
             premiums: Each layer's initial premium for your share: a list, a dict by label, or a
@@ -186,10 +187,13 @@ class Price:
         quoted = np.full(costing.costs.mean.shape, np.nan)
         if premiums is not None:
             quoted = per_layer(premiums, costing, "the quote")
-        before = None if costing.renewed is None else costing.renewed.adequacy
+        before = costing.renewed or Renewed({})
         with np.errstate(all="ignore"):
             figures = costing.judged(quoted)
-            change = 1 / figures["loss_ratio"] / (np.nan if before is None else before) - 1
+            adequacy, commission = 1 / figures["loss_ratio"], figures.pop("commission", 0.0)
+            if before.commission is not None:
+                adequacy *= (1 - commission) / (1 - before.commission)
+            change = adequacy / (np.nan if before.adequacy is None else before.adequacy) - 1
         figures["rate_change"] = np.where(np.isinf(change), np.nan, change)
         return by_layer(costing.segments, self.layers, figures)
 

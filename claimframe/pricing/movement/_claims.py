@@ -14,9 +14,10 @@ from claimframe._core._arrays import Flags
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import comparable
 from claimframe.losses import ClaimHistory, LossTable
-from claimframe.losses._claims import Claims
+from claimframe.losses._claims import Claims, read_period, treaty_year
 from claimframe.losses.history._history import History, taken
 from claimframe.losses.history._positions import Positions
+from claimframe.pricing.treaties._subject import latest_claims
 
 Listing: TypeAlias = LossTable | ClaimHistory
 
@@ -31,17 +32,15 @@ def at_price_level(old: Listing, new: Listing) -> Listing:
     return old.trend(now.rate, to=now.to) if now and now.rate and now.to else old
 
 
-def aged(old: Listing, new: Listing, period: tuple[date, date] | None) -> Listing:
-    """Return last year's claims at this year's date, as if none had moved and none was new.
-
-    They stay those of last year's period, which may have ended in the middle of a year.
-    """
-    if isinstance(old, ClaimHistory) and isinstance(new, ClaimHistory):
-        known = _known(old)
-        outline = replace(known.outline, valuations=new._record.outline.valuations)
-        claims = replace(known.claims, period=period, period_given=True) if period else known.claims
-        return ClaimHistory(replace(known, outline=outline, claims=claims))
-    return old
+def of_years(claims: Listing, period: tuple[date, date], *, attaching: bool) -> Listing:
+    """Return the claims of the treaty years that a period touches."""
+    listed = latest_claims(claims, "A movement")
+    years = [treaty_year(day, listed.year_end) for day in period]
+    if not (attaching and "inception" in listed.columns):
+        return claims.during(*years)
+    return claims.filter(
+        pl.col(listed.columns["inception"]).is_between(*read_period(tuple(years), listed.year_end))
+    )
 
 
 def with_new_claims(old: Listing, new: Listing, start: date) -> Listing:

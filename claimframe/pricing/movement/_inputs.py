@@ -20,11 +20,13 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import ReadLog
+from claimframe.losses._claims import read_period
 from claimframe.pricing.base._costing import Costing, layer_names
 from claimframe.pricing.base._layer_development import development_by_layer
 from claimframe.pricing.base._price import costing_of
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.treaties._programme import labels_of
+from claimframe.pricing.treaties._subject import latest_claims
 from claimframe.reserving import Development, Pattern
 
 Inputs = dict[str, Any]  # by the names of `renewal`, and `period`: that of the experience
@@ -87,6 +89,9 @@ def inputs_behind(costing: Costing) -> Inputs:
             )
             inputs["premium"] = premium.unique(maintain_order=True) if premium.height else None
             inputs |= {"claims": given["losses"], "premium_trend": None, "development": None}
+            listed = latest_claims(given["losses"], "A movement")
+            first, last = years.select(first=pl.min("year"), last=pl.max("year")).row(0)
+            inputs["period"] = read_period((first, last), listed.year_end)
             with suppress(ClaimframeError):
                 if given["development"] is not None:
                     inputs["development"] = development_by_layer(given["development"], part.layers)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from claimframe._core._arrays import Floats, Ints
 from claimframe._core._basis import meet
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
-from claimframe._core._words import amount_in_words, words
+from claimframe._core._words import words
 from claimframe.pricing.base._costing import Costing, Renewed, by_layer
 from claimframe.pricing.base._layer_amounts import per_layer
 from claimframe.pricing.base._layer_notes import note_sized
-from claimframe.pricing.base._price import Price
+from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.movement._inputs import (
     Inputs,
     NotKept,
@@ -26,73 +27,123 @@ from claimframe.pricing.movement._inputs import (
     parts_of,
 )
 from claimframe.pricing.movement._steps import AS_IT_WAS, priced_steps
-from claimframe.pricing.selection._select import Selection
+from claimframe.pricing.selection._select import Selection, typed_loss_of
 from claimframe.pricing.treaties._programme import labels_of
-from claimframe.pricing.treaties._treaty import Layer
+from claimframe.pricing.treaties._treaty import Layer, Treaty
 
 CAUSES = ("volume", "trend", "new_claims", "development", "terms", "selection")
 _NO_CHANGE = 1e-11  # of the loss: what rounding makes of the same figure
 _MATERIAL = 0.005
 
+NOT_REPEATED = Code(
+    "previous_not_repeated",
+    "The previous price's inputs, as far as they are known, miss its expected loss by {size}. The "
+    "movement counts that under selection.",
+    remedy="Make both prices with cf.renewal, which keeps its inputs.",
+)
+
+
+def previous_price(given: object, *, of_layers: bool) -> Costing:
+    """Return the record of `previous=`, which is a price or its file."""
+    price = Price.load(given) if isinstance(given, str | PathLike) else given
+    if not isinstance(price, Price):
+        raise ClaimframeError(f"previous= takes a Price or its file, not {type(price).__name__}.")
+    if isinstance(price.layers[0], Layer) != of_layers:
+        kinds = ["a proportional treaty", "layers"]
+        raise ClaimframeError(
+            f"previous= is the price of {kinds[not of_layers]}, and not of {kinds[of_layers]}."
+        )
+    return costing_of(price)
+
+
+class Pairing:
+    """Two years' prices, with last year's `row` and `layer` for each of this year's; or -1."""
+
+    def __init__(self, previous: Costing, now: Costing) -> None:
+        if set(previous.by) != set(now.by):
+            raise ClaimframeError(f"previous= has the keys {previous.by}, and this price {now.by}.")
+        self.previous, self.now = previous, now
+        self.bases = {"the previous price": previous.basis, "this price": now.basis}
+        self.row = previous.segments.find_segments(now.segments)
+        self.layer = _paired(previous.layers, now.layers)
+        self.opening = self.last_year(previous.numbers["expected_loss"], 0.0)
+
+    def last_year(self, figures: Floats, missing: float = np.nan) -> Floats:
+        """Return the previous price's figures in the places of this year's, `(segment, layer)`."""
+        padded = np.pad(figures, (0, 1), constant_values=missing)  # where -1 points
+        return np.asarray(padded[np.ix_(self.row, self.layer)])
+
+    def movement(self, moves: Mapping[str, Floats]) -> pl.DataFrame:
+        """Return the table, given what renews. Whatever they leave unexplained is selection."""
+        opening, closing = self.opening, self.now.numbers["expected_loss"]
+        is_new_segment = (self.row < 0)[:, None]
+        is_new_layer = ~is_new_segment & (self.layer < 0)
+        moves = {c: np.where(is_new_segment | is_new_layer, 0.0, moves[c]) for c in CAUSES[:-1]}
+        moves["volume"] += np.where(is_new_segment, closing, 0.0)
+        moves["terms"] += np.where(is_new_layer, closing, 0.0)
+        with np.errstate(invalid="ignore"):  # an infinite loss has no causes
+            moves["selection"] = closing - opening - sum(moves.values())
+        is_comparable = np.isfinite(opening + closing) & (not meet(self.bases, ["unit"]))
+        for cause, move in moves.items():
+            is_rounding = np.abs(move) < _NO_CHANGE * (opening + closing)
+            moves[cause] = np.where(is_comparable, np.where(is_rounding, 0.0, move), np.nan)
+        columns = {"opening": opening, **moves, "closing": closing}
+        current = by_layer(self.now.segments, self.now.layers, columns)
+        return pl.concat([current, self._gone().select(current.columns)], how="vertical_relaxed")
+
+    def _gone(self) -> pl.DataFrame:
+        """Return the rows of the layers and the segments that were not renewed."""
+        before = self.previous.numbers["expected_loss"]
+        has_segment = np.isin(np.arange(len(before)), self.row)[:, None]
+        is_renewed = has_segment & np.isin(np.arange(before.shape[1]), self.layer)
+        gone = dict.fromkeys([*CAUSES, "closing"], np.zeros(1)) | {"opening": before}
+        gone["terms"] = np.where(has_segment, 0.0 - before, 0.0)
+        gone["volume"] = np.where(has_segment, 0.0, 0.0 - before)
+        rows = by_layer(self.previous.segments, self.previous.layers, gone)
+        return rows.filter(~is_renewed.ravel())
+
 
 def against(
-    previous: Costing,
-    now: Costing,
-    inputs: Inputs,
-    expiring: Any,
-    renew: Callable[..., Price],
-    notes: Notes,
+    pair: Pairing, inputs: Inputs, expiring: Any, renew: Callable[..., Price], notes: Notes
 ) -> Renewed:
-    """Return the movement and last year's adequacy. `renew` prices a set of inputs."""
-    if not isinstance(previous.layers[0], Layer):
-        raise ClaimframeError("previous= is the price of a proportional treaty, and not of layers.")
-    if set(previous.by) != set(now.by):
-        raise ClaimframeError(f"previous= has the keys {previous.by}, and this price {now.by}.")
-    bases = {"the previous price": previous.basis, "this price": now.basis}
-    for code in meet(bases, ("unit", "cover")):
+    """Return the movement of layers, and last year's adequacy. `renew` prices a set of inputs."""
+    previous, now = pair.previous, pair.now
+    for code in meet(pair.bases, ("unit", "cover")):
         notes.add(code, np.arange(len(now.segments)))
-    row, layer = previous.segments.find_segments(now.segments), _paired(previous.layers, now.layers)
-
-    def last_year(figures: Floats, missing: float) -> Floats:
-        padded = np.pad(figures, (0, 1), constant_values=missing)  # where -1 points
-        return np.asarray(padded[np.ix_(row, layer)])
-
-    before, closing = previous.numbers["expected_loss"], now.numbers["expected_loss"]
-    opening = last_year(before, 0.0)
-    moves = {cause: np.zeros(closing.shape) for cause in CAUSES}
-    moves["volume"][row < 0] = closing[row < 0]
-    moves["terms"][np.ix_(row >= 0, layer < 0)] = closing[np.ix_(row >= 0, layer < 0)]
-    rows, layers = np.flatnonzero(row >= 0), np.flatnonzero(layer >= 0)
+    moves = {cause: np.zeros(pair.opening.shape) for cause in (AS_IT_WAS, *CAUSES)}
+    rows, layers = np.flatnonzero(pair.row >= 0), np.flatnonzero(pair.layer >= 0)
     if len(rows) and len(layers):
         cells, shared = np.ix_(rows, layers), now.segments.take(rows)
         new = for_layers(inputs, layers.tolist())
-        old = _previous_inputs(previous, layer[layers].tolist(), new)
-        if len(rows) < max(len(row), len(previous.segments)):
+        old = _previous_inputs(previous, pair.layer[layers].tolist(), new)
+        if len(rows) < max(len(now.segments), len(previous.segments)):
             old, new = for_segments(old, shared), for_segments(new, shared)
         # A catastrophe table is the exposure, and last year's may not have been saved.
         has_events = _rests_on_events(previous) and _rests_on_events(now)
         old |= {"frequency": new["frequency"]} if has_events else {}
-        level, gap = last_year(_before_typing(previous), 0.0)[cells], np.zeros(closing.shape)
-        moves["selection"][cells] = _change(opening[cells], level)
+        level = pair.last_year(_before_typing(previous))[cells]
         for cause, found in priced_steps(old, new, shared, renew):
             if isinstance(found, str):
                 notes.add(_not_split(cause, found), rows)
                 continue
-            change = _change(level, found)
-            level = level + change
-            (gap if cause == AS_IT_WAS else moves[cause])[cells] += change
-        moves["selection"][cells] += _change(level, closing[cells])
-        moves["volume" if has_events else "selection"] += gap
-        if not has_events:
-            note_sized(notes, _not_repeated, np.abs(gap) > _MATERIAL * opening, gap)
+            found = np.where(np.isfinite(found + level), found, level)  # or left to the next step
+            with np.errstate(invalid="ignore"):
+                moves["volume" if has_events and cause == AS_IT_WAS else cause][cells] += (
+                    found - level
+                )
+            level = found
+    gap = np.abs(moves[AS_IT_WAS])
+    note_sized(notes, NOT_REPEATED, gap > _MATERIAL * pair.opening, gap)
 
-    columns = {"opening": opening, **moves, "closing": closing}
-    is_comparable = np.isfinite(opening + closing) & (not meet(bases, ["unit"]))
-    columns |= {cause: np.where(is_comparable, moves[cause], np.nan) for cause in CAUSES}
+    before = previous.numbers["expected_loss"]
     paid = np.nan if expiring is None else per_layer(expiring, previous, "expiring=")
     with np.errstate(all="ignore"):
         adequacy = np.where(before > 0, previous.premiums(paid)[1] / before, np.nan)
-    return Renewed(inputs, _table(previous, now, columns, row, layer), last_year(adequacy, np.nan))
+        # A loss that is typed in both years moves with the subject premium, at its own loss cost.
+        loss_cost = pair.last_year(typed_loss_of(previous) / previous.subject[:, None])
+        by_volume = loss_cost * now.subject[:, None] - pair.opening
+    moves["volume"] = np.where(np.isnan(by_volume + typed_loss_of(now)), moves["volume"], by_volume)
+    return Renewed(inputs, pair.movement(moves), pair.last_year(adequacy))
 
 
 def _rests_on_events(price: Costing) -> bool:
@@ -109,34 +160,23 @@ def _before_typing(price: Costing) -> Floats:
     return np.where(np.isfinite(blended), blended, loss)
 
 
-def _change(level: Floats, found: Floats) -> Floats:
-    """A step without a figure leaves its effect to the next one."""
-    with np.errstate(all="ignore"):
-        is_moved = np.isfinite(found) & (np.abs(found - level) > _NO_CHANGE * level)
-        return np.where(is_moved, found - level, 0.0)
-
-
-def _paired(old: Sequence[Layer], new: Sequence[Layer]) -> Ints:
-    """Return the old layer that each new one renews, or -1.
+def _paired(old: Sequence[Treaty], new: Sequence[Treaty]) -> Ints:
+    """Return the old treaty that each new one renews, or -1.
 
     It has the same label; or else overlaps most; or, in a list as long, has the same place.
     """
-    labels = labels_of(old), labels_of(new)
-    height = 10 * max(one.retention + (one.limit or 0) for one in (*old, *new)) or 1.0
-
-    def likeness(pair: tuple[int, ...]) -> float:
-        one, other = old[pair[0]], new[pair[1]]
-        if labels[0][pair[0]] == labels[1][pair[1]]:
-            return 2.0
-        starts = sorted([one.retention, other.retention])
-        tops = sorted([min(one._top, height), min(other._top, height)])
-        overlap = (tops[0] - starts[1]) / (tops[1] - starts[0])
-        return max(overlap, 1e-9 * (len(old) == len(new) and pair[0] == pair[1]))
-
+    same_label = np.equal.outer(labels_of(old), labels_of(new))
+    likeness = 2.0 * same_label + 1e-9 * np.eye(len(old), len(new)) * (len(old) == len(new))
+    if layers := [one for one in (*old, *new) if isinstance(one, Layer)]:
+        height = 10 * max(one.retention + (one.limit or 0) for one in layers) or 1.0
+        low, top = np.array([(one.retention, min(one._top, height)) for one in layers]).T
+        shared = np.minimum.outer(top, top) - np.maximum.outer(low, low)
+        spanned = np.maximum.outer(top, top) - np.minimum.outer(low, low)
+        likeness += (shared / spanned)[: len(old), len(old) :].clip(0)
     paired = np.full(len(new), -1)
-    for pair in sorted(np.ndindex(len(old), len(new)), key=likeness, reverse=True):
-        if likeness(pair) > 0 and paired[pair[1]] < 0 and pair[0] not in paired:
-            paired[pair[1]] = pair[0]
+    while likeness.max() > 0:
+        before, after = np.unravel_index(likeness.argmax(), likeness.shape)
+        paired[after], likeness[before], likeness[:, after] = before, 0, 0
     return paired
 
 
@@ -160,28 +200,3 @@ def _not_split(cause: str, why: str) -> Code:
         serious=True,
         remedy=f"Give both years' inputs in the same form. {why}",
     )
-
-
-def _not_repeated(gap: float) -> Code:
-    return Code(
-        "previous_not_repeated",
-        "What is known of the previous price's inputs gives an expected loss that is "
-        f"{amount_in_words(abs(gap))} {'higher' if gap > 0 else 'lower'}. The movement counts that "
-        "under selection.",
-        remedy="Make both prices with cf.renewal, which keeps its inputs.",
-    )
-
-
-def _table(
-    previous: Costing, now: Costing, columns: dict[str, Floats], row: Ints, layer: Ints
-) -> pl.DataFrame:
-    """Return this year's rows, and after them those of the layers and segments that have gone."""
-    before = previous.numbers["expected_loss"]
-    is_renewed = np.isin(np.arange(len(before)), row)
-    is_kept = is_renewed[:, None] & np.isin(np.arange(before.shape[1]), layer)
-    gone = {name: np.zeros(before.shape) for name in columns} | {"opening": before}
-    gone["terms"] = np.where(is_renewed[:, None], 0.0 - before, 0.0)
-    gone["volume"] = np.where(is_renewed[:, None], 0.0, 0.0 - before)
-    dropped = by_layer(previous.segments, previous.layers, gone).filter(~is_kept.ravel())
-    current = by_layer(now.segments, now.layers, columns)
-    return pl.concat([current, dropped.select(current.columns)], how="vertical_relaxed")

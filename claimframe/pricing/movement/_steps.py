@@ -15,7 +15,7 @@ from claimframe.losses import LossTable
 from claimframe.losses._claims import treaty_year
 from claimframe.pricing.base._costing import layer_names
 from claimframe.pricing.base._price import Price, costing_of
-from claimframe.pricing.movement._claims import aged, at_price_level, with_new_claims
+from claimframe.pricing.movement._claims import Listing, at_price_level, of_years, with_new_claims
 from claimframe.pricing.movement._inputs import Inputs
 from claimframe.pricing.treaties._subject import latest_claims
 from claimframe.reserving import Pattern
@@ -46,8 +46,8 @@ def priced_steps(
 def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Callable[[Inputs], Inputs]]]:
     """Yield each cause, with what it changes of the inputs so far. All the rest is selection.
 
-    Last year's claims age before the new ones come in. So the allowance for development that a
-    year uses up stands beside the development that took place, and not among the new claims.
+    A developed price allows for growth and for late reports. So all that happens to its old years
+    is development, beside the allowance that this uses up, and only then do the new years come in.
     """
 
     def this_year(*names: str) -> Inputs:
@@ -61,26 +61,34 @@ def _steps(old: Inputs, new: Inputs) -> Iterator[tuple[str, Callable[[Inputs], I
         claims = at_price_level(so_far["claims"], new["claims"])
         return this_year("trend", "to", "premium_trend") | {"claims": claims}
 
-    def ageing(so_far: Inputs) -> Inputs:
-        period = None if old["layers"][0].risks_attaching else old.get("period")
-        changed: Inputs = {"claims": aged(so_far["claims"], new["claims"], period)}
-        changed["as_of"] = new.get("as_of") or new["claims"].basis.valued or new["period"][1]
-        # Factors by year hold for one date only, and last year's have none for the new year.
-        is_by_year = any(isinstance(one, dict | pl.DataFrame) for one in old.get("development", ()))
-        return changed | this_year("development", "method", "prior") if is_by_year else changed
+    def old_years(claims: Listing) -> Inputs:
+        """Those that both prices have."""
+        (start, end), (new_start, new_end) = old["period"], new["period"]
+        period, attaching = (
+            (max(start, new_start), min(end, new_end)),
+            old["layers"][0].risks_attaching,
+        )
+        return {"claims": of_years(claims, period, attaching=attaching)}
 
     def new_claims(so_far: Inputs) -> Inputs:
         claims = with_new_claims(so_far["claims"], new["claims"], new["period"][0])
-        return this_year("premium", "as_of") | {"claims": claims}
+        return this_year("premium") | {"claims": claims}
 
     has_claims = "claims" in old and "claims" in new
     yield AS_IT_WAS, lambda _: {}
     yield "volume", volume
     if has_claims:
         yield "trend", trend
-        yield "development", ageing
-        yield "new_claims", new_claims
-        yield "development", lambda _: this_year("claims", "development", "method", "prior")
+        valued = new.get("as_of") or new["claims"].basis.valued or new["period"][1]
+        developed = this_year("claims", "development", "method", "prior") | {"as_of": valued}
+        if all(one is None for one in old.get("development", ())):
+            yield "new_claims", new_claims
+            yield "development", lambda _: developed
+        else:
+            if new["period"][0] > old["period"][0]:
+                yield "new_claims", lambda so_far: old_years(so_far["claims"])
+            yield "development", lambda _: developed | old_years(new["claims"])
+            yield "new_claims", lambda _: this_year("claims", "premium")
     yield "terms", lambda _: this_year(*_TERMS)
 
 

@@ -242,6 +242,7 @@ class ProportionalCosting(Costing):
                 {
                     "premium": premium,
                     "loss_ratio": cover.mean(cover.ceded),
+                    "commission": cover.mean(cover.commission),
                     "combined_ratio": cover.mean(cover.combined),
                     "return_on_capital": margin / np.where(capital > 1e-6, capital, np.nan),
                     "result_100": premium * (1 - valued.quantile(0.99)),

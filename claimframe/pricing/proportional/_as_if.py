@@ -45,6 +45,14 @@ PART_PREMIUM = Code(
     remedy="Give the triangle the premium that is expected for the whole origin. For an "
     "indication, give the premium so far as premium=.",
 )
+OTHER_PREMIUM = Code(
+    "premium_of_other_periods",
+    "The premium is written and the origins are accident periods, or it is earned and they are "
+    "underwriting periods. The two differ by the change in the unearned premium, which at the end "
+    "is about {share:.0%} of all the premium.",
+    serious=True,
+    remedy="Give earned premium for accident periods, and written premium for underwriting ones.",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,6 +131,7 @@ def as_if_years(
     policy_term: float = 12,
     years: int | None = None,
     premium: Floats | None = None,
+    is_other_premium: bool = False,
     attaching: bool = False,
 ) -> AsIfYears:
     """Return a reserve's origins as if they were written in `to`, by default the next year.
@@ -131,9 +140,9 @@ def as_if_years(
     term later if the origins are underwriting periods, or its cover is on risks `attaching`. A date
     is the mean date of loss itself. The premium of underwriting origins is written, and that of
     others earned. `years` keeps only the latest so many, and `premium` is by row, in place of the
-    triangle's exposure.
+    triangle's exposure. It `is_other_premium` if it is written for earned, or earned for written.
     """
-    reserve, parts = _as_one_book(result, notes)
+    reserve, parts = as_one_book(result, notes)
     estimate, basis = estimate_of(reserve), reserve.basis
     grid = estimate.developed.grid
     calendar, (segment, start) = grid.calendar, grid.rows
@@ -142,7 +151,9 @@ def as_if_years(
         raise ClaimframeError(
             "Loss ratios need each origin's premium. Build the triangle with exposure=."
         )
-    premium = cast(Floats, exposure) / len(parts) if premium is None else premium
+    if premium is None:
+        premium = cast(Floats, exposure) / len(parts)
+        is_other_premium = estimate.developed.has_note("exposure_of_other_periods")
     if years is not None:
         first = start.max() + calendar.grain - 12 * check_whole("years", years, at_least=1)
         earned, ultimate = earned * (start >= first), np.where(start >= first, ultimate, np.nan)
@@ -166,7 +177,7 @@ def as_if_years(
         )
         on_level = levels[segment, of_row]
 
-    factors, level = np.ones(len(start)), PriceLevel(day_of(int(_days(np.array(target)))))
+    factors, level = np.ones(len(start)), PriceLevel(day_of(int(days_at(np.array(target)))))
     if trend is not None and basis.price_level and basis.price_level.to:
         raise ClaimframeError(f"The claims are {basis.price_level} already. Leave out trend=.")
     if isinstance(trend, Number):
@@ -190,10 +201,14 @@ def as_if_years(
         rate_changes=changes,
     )
     _note_gaps(history, notes)
+    if is_other_premium:
+        unearned = premium[grid.row_starts[1:] - 1] * half_term / calendar.grain
+        share = unearned / history.by_segment(np.nan_to_num(premium) * (earned > 0)).clip(1e-300)
+        note_figures(notes, OTHER_PREMIUM, share > 0.01, np.arange(len(share)), {"share": share})
     return history
 
 
-def _as_one_book(result: Reserve | Review, notes: Notes) -> tuple[Reserve, list[Reserve | Review]]:
+def as_one_book(result: Reserve | Review, notes: Notes) -> tuple[Reserve, list[Reserve | Review]]:
     """Return the reserve, and the results in it that each hold its whole premium.
 
     Those are the parts of a combined review that cut one book, as into small and large claims.
@@ -238,7 +253,7 @@ def _middle(period: Periods) -> float:
     return float(start + (period.day[0] - 0.5) / (first_days(start + 1) - first_days(start)))
 
 
-def _days(months: Floats) -> Ints:
+def days_at(months: Floats) -> Ints:
     whole = np.floor(months)
     first, following = first_days(whole), first_days(whole + 1)
     return np.asarray(first + (months - whole) * (following - first), dtype=np.int64)
@@ -257,7 +272,7 @@ def _indexed(
         notes.add(code, np.arange(len(grid.segments)))
 
     def logs(months: Floats) -> Floats:
-        found, lacking = index.logs(grid.rows[0], _days(months))
+        found, lacking = index.logs(grid.rows[0], days_at(months))
         if lacking.any():
             raise ClaimframeError(
                 f"The index does not cover {period_label(int(months[lacking][0]), 1)}. It must "
@@ -292,3 +307,6 @@ def _note_gaps(years: AsIfYears, notes: Notes) -> None:
         is_part = (gone < 1) & (share < np.sqrt(gone)) & is_high
     figures = {"gone": gone, "share": share, "ratio": ratio}
     note_figures(notes, PART_PREMIUM, is_part, segments, figures)
+
+
+_as_one_book, _days = as_one_book, days_at

@@ -3,34 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from os import PathLike
+from typing import cast
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._basis import require_same
-from claimframe._core._errors import ClaimframeError
 from claimframe.pricing.base._costing import Renewed, shares_of
-from claimframe.pricing.base._price import Price, costing_of
-from claimframe.pricing.movement._movement import CAUSES, _table
+from claimframe.pricing.movement._movement import CAUSES, Pairing, previous_price
 from claimframe.pricing.proportional._approach import ProportionalCosting, ProportionalPrice
 from claimframe.pricing.proportional._loss_ratio import LossRatio
-from claimframe.pricing.treaties._programme import labels_of
 
 
 def against(given: object, now: ProportionalCosting) -> Renewed:
-    """Return the movement from a price or its file, and that price's premium over its loss."""
-    given = Price.load(given) if isinstance(given, str | PathLike) else given
-    previous = costing_of(given) if isinstance(given, Price) else None
-    if not isinstance(previous, ProportionalCosting):
-        raise ClaimframeError("previous= takes a price of proportional treaties, or its file.")
-    if set(previous.by) != set(now.by):
-        raise ClaimframeError(f"previous= has the keys {previous.by}, and this price {now.by}.")
-    require_same({"the previous price": previous.basis, "this price": now.basis}, ["unit"])
-    old, new = previous.approach, now.approach
-    row, treaty = old.segments.find_segments(new.segments), _paired(old, new)
-    treaties = [old.treaties[number] for number in treaty]
+    """Return the movement from a price or its file, and what a rate change is measured against."""
+    previous = cast(ProportionalCosting, previous_price(given, of_layers=False))
+    pair, old, new = Pairing(previous, now), previous.approach, now.approach
+    require_same(pair.bases, ["unit"])
+    row, treaties = pair.row, [old.treaties[number] for number in pair.layer]
     old_terms = replace(new, treaties=treaties, cap=old.cap, ceded_share=old.ceded_share[row])
 
     def expected(terms: ProportionalPrice, subject: Floats, attritional: Floats) -> Floats:
@@ -44,31 +35,11 @@ def against(given: object, now: ProportionalCosting) -> Renewed:
         *(expected(old_terms, now.subject, ratio) for ratio in later),
         expected(new, now.subject, later[-1]),
     ]
-    is_kept = (row >= 0)[:, None] & (treaty >= 0)
-    cells, closing = np.ix_(row, treaty), now.numbers["expected_loss"]
-    opening = np.where(is_kept, previous.numbers["expected_loss"][cells], 0.0)
-    steps = np.where(is_kept, np.nan_to_num(np.diff(levels, axis=0)), 0.0)
-    moves = dict(zip(CAUSES[:-1], steps, strict=True))
-    moves["volume"][row < 0] = closing[row < 0]
-    moves["terms"] += np.where((row >= 0)[:, None] & (treaty < 0), closing, 0.0)
-    moves["selection"] = closing - opening - sum(moves.values())
-    none = 0 * (opening + closing)  # null if either is
-    moves = {
-        cause: none + np.where(np.abs(move) < 1e-11 * closing, 0.0, move)
-        for cause, move in moves.items()
-    }
-    table = _table(previous, now, {"opening": opening, **moves, "closing": closing}, row, treaty)
-    return Renewed({}, table, np.where(is_kept, 1 / previous.numbers["loss_ratio"][cells], np.nan))
-
-
-def _paired(old: ProportionalPrice, new: ProportionalPrice) -> Ints:
-    """Return the old treaty of the same label, or else that in its place, or -1."""
-    before, labels = labels_of(old.treaties), labels_of(new.treaties)
-    places = [at if before[at] not in labels else -1 for at in range(len(before))]
-    if len(before) != len(labels):
-        places = [-1] * len(labels)
-    pairs = zip(labels, places, strict=True)
-    return np.array([before.index(label) if label in before else at for label, at in pairs])
+    moves = dict(zip(CAUSES[:-1], np.nan_to_num(np.diff(levels, axis=0)), strict=True))
+    loss_ratio, commission = (
+        pair.last_year(previous.numbers[n]) for n in ("loss_ratio", "commission")
+    )
+    return Renewed({}, pair.movement(moves), 1 / loss_ratio, commission)
 
 
 def _restated(gross: LossRatio, row: Ints, subject: Floats, attritional: Floats) -> LossRatio:

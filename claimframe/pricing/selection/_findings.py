@@ -10,7 +10,7 @@ from itertools import permutations
 import numpy as np
 from scipy import special
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints, floats, sums_by
 from claimframe._core._basis import meet
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import amount_in_words, capitalised, listed, words
@@ -40,7 +40,8 @@ NULL_PART = Code(
 )
 NET_PROFILE = Code(
     "profile_taken_as_net",
-    "The claims are net of reinsurance, so the profile is taken to be net too.",
+    "The claims are net of reinsurance, so the profile is taken to be net too. If it is gross, "
+    "the exposure rating is too high: by 11% or more for a quota share of 10%.",
     remedy="Give a gross profile net premiums, and a column share for what each risk keeps.",
 )
 _ALL_BUT_NONE = 0.001  # losses expected in the whole experience
@@ -48,6 +49,7 @@ _CREDIBLE_COUNT = 10  # losses that the experience should have shown
 _FAR_MORE, _BY_CHANCE = 1.5, 0.005  # of the losses seen; and the chance of seeing so few
 _MISSED_CLAIMS = 5
 _LARGER_RISK = 1.2
+_MORE_PREMIUM = 0.04
 _MUCH_OF_PROFILE = 0.02
 _FAR_APART = 2.0
 _OUT_OF_SCALE = 10.0
@@ -69,6 +71,13 @@ WITHOUT_TAIL = Code(
     "The burning cost has a tail of {size:.2f} past its oldest year. The model has none.",
     serious=True,
     remedy="Raise the model's frequency by as much, with fit.for_exposure().",
+)
+MORE_PREMIUM_THAN_NET = Code(
+    "profile_looks_gross",
+    "The claims are net of reinsurance, and the profile has {size:.0%} more premium than their "
+    "book. If the profile is gross, the price is too high.",
+    serious=True,
+    remedy=NET_PROFILE.remedy,
 )
 TOO_MUCH_FOR_NET = Code(
     "profile_looks_gross",
@@ -120,7 +129,7 @@ def _ruled_out(cost: float) -> Code:
 def _note_profile_of_net_book(
     notes: Notes, prices: Mapping[str, Costing], rows: Mapping[str, Ints]
 ) -> None:
-    """A profile does not say whether it is net. Larger risks, or far more losses, suggest not."""
+    """A profile does not say whether it is net. Larger risks, premium or losses suggest not."""
     net = next((name for name, price in prices.items() if price.basis.cover == "net"), None)
     for name, rating in prices.items():
         if net is None or rating.method != "exposure_rating":
@@ -131,14 +140,20 @@ def _note_profile_of_net_book(
         code = _gross_profile(share) if share > _MUCH_OF_PROFILE else NET_PROFILE
         notes.add(code, np.arange(len(rating.segments)))
         past = past_of(prices[net])
-        has_shares = "share" in rating.assumptions["profile"].columns
-        if past is not None and not (code.serious or has_shares):
+        profile = rating.assumptions["profile"]
+        if past is not None and not (code.serious or "share" in profile.columns):
             years = past.years_of_experience[rows[net]]
             cost, rated = (prices[one].costs.mean[rows[one]] for one in (net, name))
             seen, expected = (prices[one].costs.count[rows[one]] * years for one in (net, name))
             is_dear = (expected >= _CREDIBLE_COUNT) & (rated > _FAR_APART * cost)
             is_short = (expected > _FAR_MORE * seen) & (special.pdtr(seen, expected) < _BY_CHANCE)
             note_sized(notes, TOO_MUCH_FOR_NET, is_dear | is_short, cost / rated.clip(1e-300))
+            segment = rating.segments.find(profile)
+            premium = sums_by(segment, floats(profile["premium"]))[rows[name]]
+            excess = (
+                premium * np.minimum(past.growth[rows[net]], 1) / prices[net].subject[rows[net]] - 1
+            )
+            note_sized(notes, MORE_PREMIUM_THAN_NET, excess > _MORE_PREMIUM, excess)
 
 
 def _share_unseen(risks: Risks, claims: Claims) -> float:

@@ -259,6 +259,12 @@ class Selection(Approach):
         return changed
 
 
+def typed_loss_of(price: Costing) -> Floats:
+    """Return a selection's typed losses `(segment, layer)`, with NaN where there is none."""
+    typed = price.approach.typed if isinstance(price.approach, Selection) else None
+    return np.full(price.costs.mean.shape, np.nan) if typed is None else typed
+
+
 def _charged(kind: int, price: Costing) -> Floats:
     return price.charges[kind] * price.numbers["initial_premium"] * (1 + price.costs.reinstated)
 

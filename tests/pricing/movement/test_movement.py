@@ -160,6 +160,39 @@ def test_a_year_s_ageing_is_development_and_its_claims_are_new():
     assert price.movement.row(0)[1:] == pytest.approx(expected)
 
 
+def test_a_late_report_is_development_where_the_price_allowed_for_it():
+    rows = pl.DataFrame({"x": [400.0, 250, 200], "year": [2021, 2022, 2023]})
+    job = {"claims": table(rows), "layers": XL(retention=100), "pattern": PATTERN}
+    later = table(with_claim(with_claim(rows[1:], 180, 2023), 130, 2024))
+    opening, without_2021 = (300 + 150 / 0.8 + 200) / 3, (150 / 0.8 + 200) / 2
+    developed, closing = (150 + 180 / 0.8) / 2, (150 + 180 / 0.8 + 60) / 3
+    expected = (without_2021 - opening + closing - developed, developed - without_2021)
+    for previous in (
+        cf.renewal(**job),
+        cf.burning_cost(table(rows), job["layers"], development=PATTERN),
+    ):
+        moved = cf.renewal(**job | {"claims": later}, previous=previous).movement
+        assert moved.select("new_claims", "development").row(0) == pytest.approx(expected)
+
+
+def test_a_later_loss_on_an_old_policy_is_development():
+    rows = {"x": [250.0, 200, 180, 130], "began": [date(y, 3, 1) for y in (2022, 2023, 2023, 2024)]}
+    rows = pl.DataFrame(
+        rows | {"year": [date(y, m, 1) for y, m in [(2022, 6), (2023, 6), (2024, 2), (2024, 6)]]}
+    )
+    job = {"claims": table(rows[:2], inception="began"), "pattern": PATTERN}
+    job |= {"layers": XL(retention=100, risks_attaching=True)}
+    job |= {"premium": {2022: 1e4, 2023: 1e4}}
+    later = {
+        "claims": table(rows, inception="began"),
+        "premium": dict.fromkeys([2022, 2023, 2024], 1e4),
+    }
+    price = renewed(job, **later)
+    assert causes_of(price) == ["new_claims", "development"]
+    before, after = (150 / 0.8 + 200) / 2, (150 + 180 / 0.8) / 2
+    assert price.movement["development"].item() == pytest.approx(after - before)
+
+
 def test_claims_are_followed_by_their_names():
     def named(names, sizes):
         rows = {"name": list(names), "x": sizes, "year": [2023] * len(sizes)}

@@ -41,7 +41,7 @@ def test_each_cause_by_hand(tmp_path):
         800 * (last + 0.05),
     ]
     close(new.movement.drop("layer").row(0), [levels[0], *pl.Series(levels).diff()[1:], levels[-1]])
-    close(new.at()["rate_change"], [(first + 0.02) / (last + 0.05) - 1])
+    close(new.at()["rate_change"], [(first + 0.02) / (last + 0.05) / (1 - 0.2) - 1])
     new.save(tmp_path / "new.price")
     assert cf.load(tmp_path / "new.price").discounted([1], 0.03).movement.equals(new.movement)
 
@@ -85,7 +85,7 @@ def test_segments_and_treaties_come_and_go():
 def test_refusals():
     layer = cf.ExcessOfLoss(limit=1, retention=1)
     of_a_layer = cf.model_price(cf.Poisson(mean=1), cf.Pareto(shape=2, minimum=1), layer)
-    with pytest.raises(cf.ClaimframeError, match="price of proportional treaties"):
+    with pytest.raises(cf.ClaimframeError, match="price of layers, and not of a proportional"):
         cf.proportional_price(reserve(), HALF, previous=of_a_layer)
     old = cf.proportional_price(reserve(unit="EUR"), HALF)
     with pytest.raises(cf.ClaimframeError, match="EUR thousands"):
@@ -109,3 +109,18 @@ def test_a_null_price_has_no_causes():
     old = cf.proportional_price(reserve([0.5]), HALF, cap=1)
     new = cf.proportional_price(reserve(), HALF, cap=1, previous=old)
     assert new.movement.select(CAUSES).row(0) == (None,) * 6
+
+
+def test_the_rate_change_is_net_of_the_commission(tmp_path):
+    def renewed(commission):
+        treaty = cf.QuotaShare(share=0.5, commission=commission)
+        return cf.proportional_price(book, treaty, cv=0, previous=old)
+
+    book = reserve([0.6, 0.6])
+    old = cf.proportional_price(book, HALF, cv=0)
+    renewed(0.25).save(tmp_path / "new.price")
+    close(cf.load(tmp_path / "new.price").at()["rate_change"], [0.75 / 0.8 - 1])
+    # A fifth more premium brings the loss ratio to 50%, and so the commission to 30%.
+    sliding = renewed(cf.SlidingScale({0.5: 0.3, 0.7: 0.1}))
+    close(sliding.at()["rate_change"], [0], atol=1e-9)
+    close(sliding.at(600)["rate_change"], [1.2 * 0.7 / 0.8 - 1], rtol=1e-9)
