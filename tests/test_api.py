@@ -13,7 +13,7 @@ from tests.building import quiet
 # These come from functions or class methods. Their constructors are private.
 RESULTS = "Aggregate Backtest Cession Check Diagnostics Fit GroupedLosses LossTable OneYear Pattern"
 RESULTS += " Price Reserve Triangle ExposureCurve Law CountLaw"
-RESULTS += " Indication Tariff TariffComparison"
+RESULTS += " Indication Liability Provisions Tariff TariffComparison"
 RESULTS += " ClaimHistory EventCession EventTable Portfolio Review Selections"
 
 
@@ -24,12 +24,14 @@ def signature(function):
         return getattr(default, "__name__", default)
 
     parameters = [
-        own.replace(
-            annotation=own.empty,
-            default=own.default if own.default is own.empty else shown(own.default),
+        parameter.replace(
+            annotation=parameter.empty,
+            default=parameter.default
+            if parameter.default is parameter.empty
+            else shown(parameter.default),
         )
-        for own in inspect.signature(function).parameters.values()
-        if own.name != "self"
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.name != "self" and not parameter.name.startswith("_")
     ]
     return str(inspect.Signature(parameters))
 

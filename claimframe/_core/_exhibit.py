@@ -10,6 +10,7 @@ import polars as pl
 
 from claimframe._core import _html_tables
 from claimframe._core._basis import Basis
+from claimframe._core._columns import column_of
 from claimframe._core._text_tables import (
     aligned,
     cells_of,
@@ -84,11 +85,17 @@ def money(amounts: Mapping[str, float | None]) -> dict[str, str]:
     return dict(zip(amounts, texts, strict=True))
 
 
+def _has_figures(column: pl.Series) -> bool:
+    """A result may have written its figures as text already."""
+    is_written = column.dtype == pl.String and column_of(column.name).kind == "number"
+    return is_written or column.dtype.is_float()
+
+
 def _brief(result: Result) -> tuple[str, list[list[str]], int, list[str]]:
     """Return the heading, the main rows, how many of their columns are labels, and remarks."""
     exhibit = result._printed()
     table = next(iter(exhibit.tables.values()))
-    left = next((at for at, dtype in enumerate(table.dtypes) if dtype.is_float()), table.width)
+    left = next((at for at, column in enumerate(table) if _has_figures(column)), table.width)
     if table.height > _MOST_ROWS:  # `rows_of` shows the two ends
         table = pl.concat([table.head(_MOST_ROWS // 2 + 1), table.tail(_MOST_ROWS // 2)])
     remarks = [f"{name}: {text}" for name, text in exhibit.figures.items()]

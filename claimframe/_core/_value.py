@@ -1,4 +1,4 @@
-"""The base of laws, treaties and other assumptions: immutable, and equal if built alike."""
+"""The base of distributions, treaties and assumptions: immutable, and equal if built alike."""
 
 from __future__ import annotations
 
