@@ -1,18 +1,27 @@
 """Run the example notebooks, and write them with their outputs as pages of the manual.
 
+Also draw the charts of its other pages again.
+
 uv run python examples/publish.py
 """
 
+import contextlib
+import doctest
 import re
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
+from unittest import mock
 
 import nbformat
+import polars as pl
 from nbclient import NotebookClient
 from nbconvert import MarkdownExporter
 
-EXAMPLES = Path(__file__).parent
+import claimframe as cf
+
+EXAMPLES = Path(__file__).resolve().parent
 PAGES = EXAMPLES.parent / "docs" / "notebooks"
 
 
@@ -43,7 +52,37 @@ def tidy(output):
     return output
 
 
+def draw_charts(page):
+    """Run a page's examples. A picture that follows a call of `cf.plot` is that chart."""
+    pattern = r"```pycon\n(.*?)```(?:\s*!\[[^\]]*\]\((\S+)\))?"
+    blocks = re.findall(pattern, page.read_text("utf-8"), flags=re.S)
+    if not any(picture and "cf.plot" in code for code, picture in blocks):
+        return
+    names, charts, plot = {"cf": cf, "pl": pl}, [], cf.plot
+
+    def plot_and_keep(*arguments, **options):
+        charts.append(plot(*arguments, **options))
+        return charts[-1]
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.chdir(folder),
+        warnings.catch_warnings(action="ignore"),
+        mock.patch.object(cf, "plot", plot_and_keep),
+    ):
+        if (EXAMPLES / page.stem).is_dir():  # a tutorial's own data
+            shutil.copytree(EXAMPLES / page.stem, folder, dirs_exist_ok=True)
+        for code, picture in blocks:
+            for example in doctest.DocTestParser().get_examples(code):
+                if not example.exc_msg:
+                    exec(example.source, names)
+            if picture and "cf.plot" in code:
+                charts[-1].figure.savefig(page.parent / picture, dpi=100)
+
+
 if __name__ == "__main__":
+    for manual_page in sorted(PAGES.parent.rglob("*.md")):
+        draw_charts(manual_page)
     shutil.rmtree(PAGES, ignore_errors=True)
     PAGES.mkdir()
     for notebook_path in sorted(EXAMPLES.glob("*.ipynb")):
