@@ -11,7 +11,6 @@ import polars as pl
 
 from claimframe._core._arrays import Ints
 from claimframe._core._errors import counted
-from claimframe._core._notes import Code
 from claimframe._core._segments import column_named, plain_name
 from claimframe.io._table import Table
 from claimframe.io.formats._spark import fetched, is_spark, spark_column
@@ -80,8 +79,7 @@ def check_repeats(
             f"From row {rows[0]:,} of {table.what}, {counted(length, 'row')} repeat those from row "
             f"{rows[1]:,}, and are counted twice."
         )
-        remedy = "If they were loaded twice, remove them."
-        table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
+        table.log.warn("rows_repeated", finding, "If they were loaded twice, remove them.")
 
 
 def _hashed_in_spark(table: Table, names: Iterable[str]) -> Any:
@@ -107,7 +105,7 @@ def _warn_of_copies(table: Table, copies: int) -> None:
         times = "twice" if copies == 2 else f"{copies:,} times"
         finding = f"Every row of {table.what} comes {times}, and is counted so."
         remedy = f"If the data was loaded {times}, remove the duplicates."
-        table.log.add(Code("rows_repeated", finding, serious=True, remedy=remedy))
+        table.log.warn("rows_repeated", finding, remedy)
 
 
 def _longest_copy(first_seen: Ints) -> tuple[int, int]:

@@ -11,7 +11,6 @@ import polars as pl
 from claimframe._core._arrays import Ints
 from claimframe._core._basis import unit_factor
 from claimframe._core._errors import ClaimframeError, counted, nearest
-from claimframe._core._notes import Code
 from claimframe._core._parallel import refuse_fork
 from claimframe._core._segments import Segments, column_named, describe, names_of, plain_name
 from claimframe._core._units import unit_note
@@ -80,8 +79,7 @@ class Table:
                 f"Some files have no column {name!r}, such as {scan.incomplete[name]!r}, so it is "
                 "null in their rows."
             )
-            remedy = "Add it there, or leave those files out."
-            self.log.add(Code("column_incomplete", finding, serious=True, remedy=remedy))
+            self.log.warn("column_incomplete", finding, "Add it there, or leave those files out.")
 
     def unit_of(self, name: str) -> str | None:
         """Return what a column's amounts are in, as the user, its header or a title says."""
@@ -102,8 +100,7 @@ class Table:
                 f"Some amounts of {where} are in {first}, and {name!r} of {self.what} is in "
                 f"{unit}. Nothing is scaled."
             )
-            remedy = "Convert them to one unit."
-            self.log.add(Code("units_differ", finding, serious=True, remedy=remedy))
+            self.log.warn("units_differ", finding, "Convert them to one unit.")
 
     def select(
         self, roles: Mapping[str, str | Iterable[str] | None], optional: Iterable[str] = ()

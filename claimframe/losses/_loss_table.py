@@ -17,8 +17,8 @@ from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import reads_files
-from claimframe.io.parsing._source import Data
-from claimframe.io.saving._stored import FilePath, packed
+from claimframe.io.parsing._source import Data, FilePath
+from claimframe.io.saving._stored import packed
 from claimframe.losses import _storage
 from claimframe.losses._claims import Claims, load, read_claims, read_period
 from claimframe.losses._payments import ground_up

@@ -9,14 +9,8 @@ import polars as pl
 from claimframe._core._basis import basis_from_json, basis_to_json
 from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments
-from claimframe.io.saving._stored import (
-    FilePath,
-    loading,
-    packed,
-    save_table,
-    unpacked,
-    unpacked_notes,
-)
+from claimframe.io.parsing._source import FilePath
+from claimframe.io.saving._stored import loading, packed, save_table, unpacked, unpacked_notes
 from claimframe.losses._claims import Claims
 
 

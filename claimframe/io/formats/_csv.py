@@ -12,7 +12,6 @@ from pathlib import Path
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe.io.formats._encoding import is_plain_utf8, read_text
 from claimframe.io.formats._packing import is_packed
 from claimframe.io.formats._stores import Place, size_of
@@ -136,8 +135,7 @@ def with_separator(sample: str, source: Source, name: str, log: ReadLog) -> Sour
     separator = declared[1] if declared else _separator(sample)
     if separator != "," and not declared:
         finding = f"The fields of {name!r} are separated by {separator!r}."
-        remedy = "separator= sets another."
-        log.add(Code("separator_inferred", finding, remedy=remedy))
+        log.note("separator_inferred", finding, "separator= sets another.")
     return replace(source, separator=separator)
 
 

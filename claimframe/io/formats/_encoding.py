@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe.io.formats._code_pages import guess_code_page
 from claimframe.io.formats._packing import read_bytes
 from claimframe.io.formats._stores import Place
@@ -47,8 +46,7 @@ def read_text(file: Place, encoding: str | None, log: ReadLog | None = None) -> 
         if log is not None:
             log.doubtful_letters |= doubtful
             finding = f"{file.name!r} is read as {name}."
-            remedy = "encoding= sets another."
-            log.add(Code("encoding_inferred", finding, remedy=remedy))
+            log.note("encoding_inferred", finding, "encoding= sets another.")
     is_lenient = log is not None and encoding is None
     try:
         text = raw.decode(name, "replace" if is_lenient else "strict")

@@ -10,7 +10,6 @@ from pathlib import Path
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe._core._segments import names_of
 from claimframe.io.formats._csv import scan_text
 from claimframe.io.formats._csv_fast import Plan, scan_fast
@@ -102,8 +101,7 @@ def _note_copies(found: Sequence[Found], log: ReadLog) -> None:
                     f"{str(first)!r} and {str(file)!r} are copies of one another, and both are "
                     "counted."
                 )
-                remedy = "Remove one."
-                log.add(Code("file_repeated", finding, serious=True, remedy=remedy))
+                log.warn("file_repeated", finding, "Remove one.")
                 return
 
 
@@ -145,9 +143,7 @@ def _sheet_with_table(sheets: list[Sheet], name: str, log: ReadLog) -> Sheet:
             "cf.Source(path, sheet=...); on the command line, --sheet."
         )
     if len(sheets) > 1:
-        finding = f"Only {tables[0].what} holds a table."
-        remedy = "sheet= names another."
-        log.add(Code("sheets_skipped", finding, remedy=remedy))
+        log.note("sheets_skipped", f"Only {tables[0].what} holds a table.", "sheet= names another.")
     return tables[0]
 
 
@@ -164,8 +160,7 @@ def _scan_unlisted(paths: Sequence[str], source: Source, log: ReadLog) -> Scan:
             f"The files of {paths[0]!r} cannot be listed, so unfinished or replaced ones may be "
             "among those read."
         )
-        remedy = "Name the files, or pass a frame."
-        log.add(Code("folder_unchecked", finding, serious=True, remedy=remedy))
+        log.warn("folder_unchecked", finding, "Name the files, or pass a frame.")
     reader = pl.scan_ipc if kind == "ipc" else pl.scan_parquet
     options = dict(source.storage_options or {}) or None
     return Scan(reader(list(paths), storage_options=options), source)

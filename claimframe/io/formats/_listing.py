@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from claimframe._core._errors import ClaimframeError, counted, nearest
-from claimframe._core._notes import Code
 from claimframe.io.formats._kinds import kind_by_name, kind_of, names_a_file
 from claimframe.io.formats._lakehouse import (
     committed_to,
@@ -184,11 +183,11 @@ def _committed(found: list[Found], log: ReadLog) -> list[Found]:
             f"{str(left[0].file)!r}. Wait for its first batch, or remove a log that is out of date."
         )
     if left:
-        finding = (
+        log.note(
+            "files_skipped",
             f"The streaming log does not list {counted(len(left), 'file')}, which Spark has not "
-            f"committed. Skipped: {listed(sorted(entry.file.name for entry in left), 2)}."
+            f"committed. Skipped: {listed(sorted(entry.file.name for entry in left), 2)}.",
         )
-        log.add(Code("files_skipped", finding))
     return kept
 
 
@@ -203,11 +202,11 @@ def _walk(
         refuse_table(folder)
     disowned = uncommitted(entries)
     if disowned:
-        message = (
+        log.note(
+            "files_skipped",
             f"Skipped in {str(folder)!r}, as its commit markers say that they failed or were "
-            f"replaced: {listed(sorted(disowned), 2)}."
+            f"replaced: {listed(sorted(disowned), 2)}.",
         )
-        log.add(Code("files_skipped", message))
     for entry in entries:
         if entry.name in disowned:
             continue
@@ -277,8 +276,6 @@ def _note_skipped(verdicts: Mapping[Found, str], log: ReadLog) -> None:
 
     remedy = "A glob names those to read."
     if documents := names("document"):
-        finding = f"Files were skipped, as they hold no data: {documents}."
-        log.add(Code("files_skipped", finding, remedy=remedy))
+        log.note("files_skipped", f"Files were skipped, as they hold no data: {documents}.", remedy)
     if unsure := names("doubtful"):
-        finding = f"Files were skipped, but may hold data: {unsure}."
-        log.add(Code("files_doubtful", finding, serious=True, remedy=remedy))
+        log.warn("files_doubtful", f"Files were skipped, but may hold data: {unsure}.", remedy)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted
-from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 
 SAMPLE_ROWS = 1000
@@ -58,16 +57,14 @@ class Clock:
         minutes = self.shifted_midnights(sample)
         if minutes and self.is_plainly_shifted(minutes, sample) and (moved := count_moved(minutes)):
             times = " or ".join(f"{minute // 60:02}:{minute % 60:02}" for minute in minutes)
-            finding = (
+            log.warn(
+                "shifted_midnights",
                 f"Most times in {sample.columns[0]!r} are {times}, as local midnights are when "
                 f"stored in UTC. If so, each date is a day early, and {counted(moved, 'row')} in "
-                "the wrong month."
-            )
-            remedy = (
+                "the wrong month.",
                 "Name the zone whose dates count, as in timezone='Europe/Berlin', or confirm "
-                "timezone='UTC'."
+                "timezone='UTC'.",
             )
-            log.add(Code("shifted_midnights", finding, serious=True, remedy=remedy))
 
     def shifted_midnights(self, sample: pl.DataFrame) -> list[int]:
         """Return the minutes of the day, in UTC, at which most times lie, if midnights would."""

@@ -73,18 +73,18 @@ class TextColumn:
         counts = dict(found.to_series().struct.unnest().rows())
         if not counts:
             return numbers
-        message = (
+        self.log.note(
+            "number_words",
             f"The numbers of {self.name!r} end in {', '.join(sorted(counts))}, and are multiplied "
-            "out. CR is read as a negative amount."
+            "out. CR is read as a negative amount.",
         )
-        self.log.add(Code("number_words", message))
         if 2 * counts.get("cr", 0) > self._one(self.text.count()):
-            finding = (
+            self.log.warn(
+                "mostly_credits",
                 f"{counts['cr']:,} amounts of {self.name!r}, or most of them, are credits and are "
-                "read as negative."
+                "read as negative.",
+                "If they are the payments, reverse their signs.",
             )
-            remedy = "If they are the payments, reverse their signs."
-            self.log.add(Code("mostly_credits", finding, serious=True, remedy=remedy))
         scaled = numbers * factor_of(word)
         return pl.when(factor_of(word) > 1).then(scaled.round(6)).otherwise(scaled)
 
@@ -135,7 +135,7 @@ class TextColumn:
     def _warn_of_thousands(self, example: str, why: str) -> None:
         finding = f"Text such as {example!r} among the numbers of {self.what} is read as thousands"
         remedy = "Name the decimal mark with decimal=."
-        self.log.add(Code("text_as_thousands", f"{finding}, {why}.", serious=True, remedy=remedy))
+        self.log.warn("text_as_thousands", f"{finding}, {why}.", remedy)
 
     def _votes_of_all(self) -> tuple[int, int]:
         section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts
@@ -166,8 +166,7 @@ class TextColumn:
                 f"The amounts of {self.name!r} are in several currencies, {', '.join(found)}, and "
                 "are added as they stand."
             )
-            remedy = "Convert them to one."
-            self.log.add(Code("mixed_currencies", finding, serious=True, remedy=remedy))
+            self.log.warn("mixed_currencies", finding, "Convert them to one.")
 
 
 def decimal_comma(name: str) -> Code:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted
-from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 
 LOST = "\ufffd"  # what stands for a byte that could not be decoded
@@ -37,15 +36,13 @@ def check_letters(texts: pl.Series, what: str, log: ReadLog) -> None:
             "encoding=...)."
         )
     if len(touched):
-        finding = (
+        log.warn(
+            "encoding_doubtful",
             f"The encoding of {what} is a guess, and {counted(len(touched), 'key')} in "
-            f"{texts.name!r} may be misspelled, such as {touched[0]!r}."
-        )
-        remedy = (
+            f"{texts.name!r} may be misspelled, such as {touched[0]!r}.",
             "Name it with encoding=, such as 'cp1252' for western Europe, 'cp1250' for central "
-            "Europe or 'cp1254' for Turkish."
+            "Europe or 'cp1254' for Turkish.",
         )
-        log.add(Code("encoding_doubtful", finding, serious=True, remedy=remedy))
 
 
 def check_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
@@ -55,12 +52,12 @@ def check_blanks(keys: pl.Series, what: str, log: ReadLog) -> None:
     is_named = keys.is_not_null()
     repeats = (keys == keys.forward_fill().shift()).any()
     if not repeats and not (is_named & is_named.shift()).sum() > keys.count() / 2:
-        finding = (
+        log.warn(
+            "blank_keys",
             f"{keys.name!r} in {what} is blank in {counted(keys.null_count(), 'row')}, below each "
-            "of its values. Those rows make a segment of their own."
+            "of its values. Those rows make a segment of their own.",
+            f"If a blank means the value above, give fill_down={keys.name!r}.",
         )
-        remedy = f"If a blank means the value above, give fill_down={keys.name!r}."
-        log.add(Code("blank_keys", finding, serious=True, remedy=remedy))
 
 
 def plain_keys(texts: pl.Series) -> pl.Series:
@@ -84,5 +81,4 @@ def check_twins(keys: pl.DataFrame, log: ReadLog) -> None:
             f"The keys {one!r} and {other!r} in {column.name!r} differ only in case, spaces or "
             "a final point, and make two segments."
         )
-        remedy = "If they are one, write them alike."
-        log.add(Code("keys_alike", finding, serious=True, remedy=remedy))
+        log.warn("keys_alike", finding, "If they are one, write them alike.")

@@ -48,6 +48,12 @@ class ReadLog:
         if code.serious and not self.is_kept:
             warn(code)
 
+    def note(self, name: str, finding: str, remedy: str = "") -> None:
+        self.add(Code(name, finding, remedy=remedy))
+
+    def warn(self, name: str, finding: str, remedy: str) -> None:
+        self.add(Code(name, finding, serious=True, remedy=remedy))
+
     def add_to(self, notes: Notes, segments: int) -> None:
         """Put the remarks on each of so many segments."""
         for code in self.remarks:

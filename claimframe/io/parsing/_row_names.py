@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe.io.parsing._columns import SAMPLE_ROWS, is_date, is_datum
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
@@ -45,8 +44,7 @@ def with_row_names(
         finding = (
             f"The header of {name!r} is one field short, so the first column is read as row names."
         )
-        remedy = "row_names=False leaves the last column unnamed instead."
-        log.add(Code("row_names", finding, remedy=remedy))
+        log.note("row_names", finding, "row_names=False leaves the last column unnamed instead.")
     whole = ["" if len(header) > 1 else "row", *header]
     return [whole if record == header else record for record in records]
 

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted
-from claimframe._core._notes import Code
 from claimframe._core._units import stated_unit
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row
 from claimframe.io.parsing._header import Header, find_header
@@ -156,22 +155,19 @@ def _note_totals(totals: Totals, first_row: int, what: str, log: ReadLog) -> Non
             f"Left out as a total: {named(totals.guessed)}. It looks like data, but its amount is "
             "the sum of the others."
         )
-        remedy = "Remove it, or keep it with skip_totals=False."
-        log.add(Code("total_guessed", finding, serious=True, remedy=remedy))
+        log.warn("total_guessed", finding, "Remove it, or keep it with skip_totals=False.")
     if totals.unequal:
         finding = (
             f"Left out: {named(totals.unequal)}. It is labelled as a total, but is not the sum of "
             "the others, so rows may be missing."
         )
-        remedy = "Check the rows, and then remove the total."
-        log.add(Code("total_differs", finding, serious=True, remedy=remedy))
+        log.warn("total_differs", finding, "Check the rows, and then remove the total.")
     if totals.kept:
         finding = (
             f"Read as data: {named(totals.kept)}. It may be a total: either it is labelled as one, "
             "or its amount is the sum of the others."
         )
-        remedy = "Remove it, or confirm it with skip_totals=False."
-        log.add(Code("total_kept", finding, serious=True, remedy=remedy))
+        log.warn("total_kept", finding, "Remove it, or confirm it with skip_totals=False.")
 
 
 def _note_skipped(
@@ -179,7 +175,7 @@ def _note_skipped(
 ) -> None:
     if rows:
         finding = f"Skipped {why} in {what}: {counted(len(rows), 'row')} ({listed(rows)})."
-        log.add(Code("rows_skipped", finding, remedy=remedy))
+        log.note("rows_skipped", finding, remedy)
 
 
 def _refuse_extra_fields(rows: pl.DataFrame, header: Header, scan: Scan, what: str) -> None:

@@ -18,7 +18,8 @@ from claimframe._core._value import Value
 from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._listing import one_file
 from claimframe.io.formats._stores import size_of
-from claimframe.io.saving._stored import FORMAT, FilePath, check_format, damage_named, stored_facts
+from claimframe.io.parsing._source import FilePath
+from claimframe.io.saving._stored import FORMAT, check_format, damage_named, stored_facts
 from claimframe.io.saving._types import stored_name, type_named
 from claimframe.io.saving._writer import replacing
 

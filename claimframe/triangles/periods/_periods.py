@@ -171,7 +171,7 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
     if (length == 1).all() and not day.any() and may_be_quarters(start.tolist()):
         finding = f"{name!r} is read as months, but has only those up to April."
         remedy = "If they are quarters, write them like 2023Q1."
-        table.log.add(Code("months_or_quarters", finding, serious=True, remedy=remedy))
+        table.log.warn("months_or_quarters", finding, remedy)
     return Periods(key, values, start, length, day)
 
 
@@ -195,8 +195,7 @@ def _order_of(table: Table, name: str, texts: list[str]) -> bool | None:
     if day_first is not None:
         first = "day" if day_first else "month"
         finding = f"The dates of {name!r} have the {first} first."
-        remedy = "day_first= sets the order."
-        table.log.add(Code("date_order_inferred", finding, remedy=remedy))
+        table.log.note("date_order_inferred", finding, "day_first= sets the order.")
     return day_first
 
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError, counted
-from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog, listed
 from claimframe.io.parsing._totals import says_total
 from claimframe.triangles.periods._headers import (
@@ -124,19 +123,18 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
             _check_row_of_amounts(layout, row, name, log)
     if skipped:
         finding = f"Skipped in {what}: {listed(skipped, 6)}."
-        remedy = "cells= names the triangle's range."
-        log.add(Code("rows_skipped", finding, remedy=remedy))
+        log.note("rows_skipped", finding, "cells= names the triangle's range.")
 
 
 def _note_amounts(layout: Layout, where: str, cells: Texts, log: ReadLog) -> None:
     """Put on record the numbers that are skipped without being totals of what is read."""
     numbers = np.nan_to_num(rough_numbers(cells))
     if numbers.any():
-        finding = (
+        log.note(
+            "amounts_skipped",
             f"The {where} of {layout.sheet.what} is not read. It holds "
-            f"{counted(int((numbers != 0).sum()), 'number')}, with a sum of {numbers.sum():,.6g}."
+            f"{counted(int((numbers != 0).sum()), 'number')}, with a sum of {numbers.sum():,.6g}.",
         )
-        log.add(Code("amounts_skipped", finding))
 
 
 def _check_table_below(layout: Layout, row: int, title: str) -> None:
@@ -167,12 +165,12 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
     if not np.nan_to_num(numbers).any():
         return
     if EARLIER.search(name):
-        finding = (
+        log.warn(
+            "row_not_an_origin",
             f"The row {name!r} of {layout.sheet.what} is no single origin, so its amounts are left "
-            "out."
+            "out.",
+            "Read it as a segment with prior_row=True, or give each year a row of its own.",
         )
-        remedy = "Read it as a segment with prior_row=True, or give each year a row of its own."
-        log.add(Code("row_not_an_origin", finding, serious=True, remedy=remedy))
         return
     if _is_sum(layout, row, numbers):
         return
@@ -235,13 +233,12 @@ def _account_for_columns(layout: Layout, used: Collection[int | None], log: Read
             finding = (
                 f"The column {names[-1]!r} of {what} is no single age, so its amounts are left out."
             )
-            remedy = "Head it with its age, or give them as a tail."
-            log.add(Code("column_not_an_age", finding, serious=True, remedy=remedy))
+            log.warn("column_not_an_age", finding, "Head it with its age, or give them as a tail.")
         elif not (says_total(names[-1]) or _is_summary(layout, column)):
             _note_amounts(layout, f"column {names[-1]!r}", grid[rows, column], log)
     if names:
         message = f"Skipped in {what}, as neither ages nor premium: {listed(names, 12)}."
-        log.add(Code("columns_skipped", message))
+        log.note("columns_skipped", message)
 
 
 def _check_column_of_numbers(layout: Layout, column: int, log: ReadLog) -> None:
@@ -254,12 +251,12 @@ def _check_column_of_numbers(layout: Layout, column: int, log: ReadLog) -> None:
         _refuse_cell(layout, rows[0], column, "which is neither an origin nor an amount")
     if layout.header is None:
         if column > last and not _is_summary(layout, column):
-            finding = (
+            log.warn(
+                "column_not_an_age",
                 f"The column of {layout.address(rows[0], column)} in {layout.sheet.what} has no "
-                "name, and is neither an age nor a total. It is left out."
+                "name, and is neither an age nor a total. It is left out.",
+                "Add a header, or name the triangle's range with cells=.",
             )
-            remedy = "Add a header, or name the triangle's range with cells=."
-            log.add(Code("column_not_an_age", finding, serious=True, remedy=remedy))
         return
     heading = grid[layout.header, column] or ""
     if column == first - 1 and holds_only_amount(grid, rows, column, layout.columns):

@@ -11,7 +11,6 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted, nearest
-from claimframe._core._notes import Code
 from claimframe._core._segments import plain_name
 from claimframe.io._table import open_table
 from claimframe.io.parsing._numbers import is_blank
@@ -159,7 +158,7 @@ def _level_names(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[int, s
             spare = [text for text in spare if text != name]
     if inferred := [name for name in names.values() if name not in (VALUE, *by)]:
         message = f"The ages repeat, so the header's other rows are taken as keys, {inferred}."
-        log.add(Code("keys_inferred", message))
+        log.note("keys_inferred", message)
     return names
 
 
@@ -177,8 +176,7 @@ def _key_columns(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[str, i
             keys[heading] = at
     if keys:
         finding = f"The origins repeat, so {list(keys)} are taken as keys."
-        remedy = "by= names others."
-        log.add(Code("keys_inferred", finding, remedy=remedy))
+        log.note("keys_inferred", finding, "by= names others.")
     return keys
 
 
@@ -197,12 +195,10 @@ def _exposure_column(
     }
     if len(found) > 1 or (found and layout.levels):
         finding = f"It is unclear whether {list(found)} is the exposure."
-        remedy = "Name it with exposure=."
-        log.add(Code("exposure_unclear", finding, serious=True, remedy=remedy))
+        log.warn("exposure_unclear", finding, "Name it with exposure=.")
         return None
     for heading, at in found.items():
         finding = f"The column {heading!r} is the exposure."
-        remedy = "exposure=False leaves it out."
-        log.add(Code("exposure_inferred", finding, remedy=remedy))
+        log.note("exposure_inferred", finding, "exposure=False leaves it out.")
         return at
     return None

@@ -10,7 +10,6 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._sheet import Sheet
 from claimframe.triangles.periods._headers import month_of_label
@@ -151,14 +150,12 @@ def check_reading(layout: Layout, given: Given, log: ReadLog, *, cumulative: boo
                 f"The first {side.line} of {what} is read as {side.labels}, but its numbers could "
                 "be amounts."
             )
-            remedy = f"Settle it with {side.option}."
-            log.add(Code("labels_guessed", finding, serious=True, remedy=remedy))
+            log.warn("labels_guessed", finding, f"Settle it with {side.option}.")
     if not layout.sheet.is_frame:
         _check_for_labels_in_amounts(layout, given, log)
     if layout.is_turned and given.transposed is None:
         finding = f"The origins run across {what}."
-        remedy = "transposed=False reads it the other way."
-        log.add(Code("transposed", finding, remedy=remedy))
+        log.note("transposed", finding, "transposed=False reads it the other way.")
     elif given.transposed is None and not _labels_show_direction(layout):
         _check_direction(layout, log, cumulative=cumulative)
 
@@ -237,15 +234,13 @@ def _check_for_labels_in_amounts(layout: Layout, given: Given, log: ReadLog) -> 
         and not (given.header is False and given.row_names is not None)
     ):
         cell = layout.address(layout.rows[0], layout.columns[0])
-        finding = (
+        log.warn(
+            "labels_guessed",
             f"No labels name the columns of {what}, and even the youngest origin has "
-            f"{lengths.min()} amounts."
-        )
-        remedy = (
+            f"{lengths.min()} amounts.",
             f"If the column of {cell} is no age, but premium or origins, add a header, or name the "
-            "range with cells=. If it is one, say so with header= and row_names=."
+            "range with cells=. If it is one, say so with header= and row_names=.",
         )
-        log.add(Code("labels_guessed", finding, serious=True, remedy=remedy))
 
 
 def _labels_show_direction(layout: Layout) -> bool:
@@ -273,7 +268,7 @@ def _check_direction(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
     if is_broken and across.breaks == 0 and not layout.sheet.is_frame:
         raise ClaimframeError(f"{finding} {remedy}")
     if not layout.sheet.is_frame or is_broken:
-        log.add(Code("direction_guessed", finding, serious=True, remedy=remedy))
+        log.warn("direction_guessed", finding, remedy)
 
 
 class _Development(NamedTuple):

@@ -10,7 +10,6 @@ import polars as pl
 
 from claimframe._core._arrays import Ints, floats
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Source
@@ -123,12 +122,10 @@ def _lags(layout: Layout, cells: pl.DataFrame, given: Timing, log: ReadLog) -> _
                 f"Each origin has {stairs} more cells than the next, so a column is a "
                 f"{GRAIN_OF[step]}."
             )
-            remedy = "step= sets it."
-            log.add(Code("step_inferred", finding, remedy=remedy))
+            log.note("step_inferred", finding, "step= sets it.")
     if given.columns is None:
         finding = f"The columns count periods from {numbers[0]}."
-        remedy = "columns='age' reads them as months."
-        log.add(Code("lags_inferred", finding, remedy=remedy))
+        log.note("lags_inferred", finding, "columns='age' reads them as months.")
     return _Development("lag", numbers, grain, step)
 
 

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice
-from claimframe._core._notes import Code
 from claimframe._core._segments import names_of
 from claimframe.io._opening import Sheets, open_sheets
 from claimframe.io._table import open_table
@@ -188,8 +187,7 @@ def _layouts(opened: Sheets, how: Wide, log: ReadLog) -> list[Layout]:
         )
     if idle := [sheet.name for sheet in sheets if sheet.name not in names]:
         finding = f"Skipped the sheets {idle}, which hold no triangle of amounts."
-        remedy = "sheet= names those to read."
-        log.add(Code("sheets_skipped", finding, remedy=remedy))
+        log.note("sheets_skipped", finding, "sheet= names those to read.")
     return layouts
 
 
@@ -204,7 +202,7 @@ def _layout(sheet: Sheet, source: Source, how: Wide, log: ReadLog) -> Layout | N
         year = (month - (how.year_end or 12)) // 12 + 1
     if name_years(grid, year, sheet.what):
         finding = f"The origins of {sheet.what} count back from {year}, the year of the valuation."
-        log.add(Code("origins_counted_back", finding))
+        log.note("origins_counted_back", finding)
     layout = find_layout(sheet, grid, how.settled(source))
     if (layout is None or not layout.has_both_labels) and drop_shared_words(plain := grid.copy()):
         # Words that we do not know could number anything, so the amounts must show the stairs.

@@ -54,15 +54,13 @@ def past_cells(
         )
     elif (~np.isnan(amount[valued > as_of])).any():
         finding = f"The cells after {end_date(as_of)} only fill the square, and are left out."
-        remedy = "as_of= sets the date."
-        log.add(Code("future_cells", finding, remedy=remedy))
+        log.note("future_cells", finding, "as_of= sets the date.")
     if given_as_of is None and (diagonal := _overshot(cells, valued, as_of, cumulative=cumulative)):
         finding = (
             f"A stray amount lies past the diagonal of {end_date(diagonal)}, and sets the "
             f"valuation date to {end_date(as_of)}."
         )
-        remedy = "Move it if it is misplaced, or give as_of=."
-        log.add(Code("stray_date", finding, serious=True, remedy=remedy))
+        log.warn("stray_date", finding, "Move it if it is misplaced, or give as_of=.")
 
     is_gap = (is_dash | (cells[TEXT].is_null().to_numpy() & (gaps == "zero"))) & (valued <= as_of)
     is_zero = is_gap & (gaps != "unknown")

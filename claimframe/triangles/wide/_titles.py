@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe._core._units import stated_unit
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.periods._headers import month_of_label
@@ -37,15 +36,13 @@ def check_date(layout: Layout, as_of: int, log: ReadLog) -> None:
         stated = re.search(r"(?i)\bas (?:at|of) ([^()]*\d)", title)
         month = month_of_label(stated[1]) if stated else None
         if month and month[1] == "date" and month[0] != as_of:
-            finding = (
+            log.warn(
+                "date_in_title",
                 f"The title says {title!r}, but the labels make the triangle as of "
-                f"{end_date(as_of)}."
-            )
-            remedy = (
+                f"{end_date(as_of)}.",
                 "If the title is right, head the columns with their ages in months, such as 9, "
-                "21, 33."
+                "21, 33.",
             )
-            log.add(Code("date_in_title", finding, serious=True, remedy=remedy))
 
 
 def check_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
@@ -57,5 +54,4 @@ def check_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
             f"The title says {against[0]!r}, but the amounts are read as "
             f"{'cumulative' if cumulative else 'incremental'}."
         )
-        remedy = "Check cumulative=."
-        log.add(Code("form_in_title", finding, serious=True, remedy=remedy))
+        log.warn("form_in_title", finding, "Check cumulative=.")
