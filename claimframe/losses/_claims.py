@@ -23,7 +23,6 @@ from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR
 from claimframe.io.parsing._read_log import note_reading
 from claimframe.io.parsing._source import Data
-from claimframe.losses._own_periods import is_table, read_own_periods
 from claimframe.triangles.checks._claims import check_claims
 from claimframe.triangles.periods._months import day_of as day_of
 from claimframe.triangles.periods._months import days_of, months_of_days
@@ -419,3 +418,40 @@ def event_numbers(claims: Claims) -> Ints:
     if claims.policy_term is not None:
         rows = rows.with_columns(year=treaty_years(claims))
     return Segments.of(rows, rows.columns)[1]
+
+
+def is_table(period: object) -> bool:
+    """Tell a table of periods from `(start, end)`, and from a year given by mistake."""
+    if isinstance(period, str):
+        return not period[:4].isdigit() or "." in period
+    return not (period is None or isinstance(period, Sequence | int))
+
+
+def read_own_periods(data: Data, by: list[str], year_end: int) -> pl.DataFrame:
+    """Return keys, `start` and `end` as dates, from such a table or `{key: (start, end)}`."""
+    if isinstance(data, Mapping) and not {"start", "end"} <= set(data):
+        data = _as_table(data, by)
+    table = open_table(data, "period=")
+    keys = [key for key in by if table.find(key)]
+    table, rows = table.select({"by": keys, "start": "start", "end": "end"}).loaded()
+    starts = read_periods(table, "start", year_end=year_end)
+    ends = read_periods(table, "end", year_end=year_end)
+    first, last = starts.expression(starts.first_day), ends.expression(ends.last_day)
+    table.refuse(last < first, "The period ends before it starts", "Correct it.")
+    is_repeated = pl.struct(keys).is_duplicated() if keys else pl.int_range(pl.len()) > 0
+    table.refuse(is_repeated, "A segment has several periods", "Keep one, or add its keys to by=.")
+    return table.keys(rows, keys).with_columns(start=first.cast(pl.Date), end=last.cast(pl.Date))
+
+
+def _as_table(periods: Mapping[Any, Any], by: list[str]) -> pl.DataFrame:
+    rows = []
+    for key, period in periods.items():
+        values = key if isinstance(key, tuple) else (key,)
+        is_pair = isinstance(period, tuple | list) and len(period) == 2
+        if len(values) != len(by) or not is_pair:
+            raise ClaimframeError(
+                f"A dict for period= gives (start, end) for each value of the keys {by}, not "
+                f"{period!r} for {key!r}."
+            )
+        rows.append([*values, *map(str, period)])
+    return pl.DataFrame(rows, [*by, "start", "end"], orient="row", infer_schema_length=None)

@@ -5,28 +5,30 @@ from __future__ import annotations
 import datetime
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
-from claimframe._core._basis import Basis
+from claimframe._core._arrays import Floats, nullable, sums_by
+from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._notes import Notes
+from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments, names_of
 from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data, FilePath
-from claimframe.io.saving._stored import packed
-from claimframe.losses import _storage
+from claimframe.io.saving._stored import loading, packed, save_table, unpacked, unpacked_notes
 from claimframe.losses._claims import Claims, load, read_claims, read_period
 from claimframe.losses._payments import ground_up
 from claimframe.losses._reshape import filtered, summed_by_event
-from claimframe.losses._tables import counts_table, summary_table
 from claimframe.losses._trend import trended
+from claimframe.losses._years import years_of
 from claimframe.triangles.long._stated import OriginKind, in_unit, stated_basis, with_unit_found
-from claimframe.triangles.periods._months import Grain, months_in
+from claimframe.triangles.periods._months import Grain, months_in, start_dates
 from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._reshape import summed_basis
 
@@ -166,12 +168,12 @@ class LossTable:
 
     def save(self, path: FilePath) -> None:
         """Write the claims as ordinary Parquet, from which `load` restores all of the table."""
-        _storage.save(self._claims, path)
+        save(self._claims, path)
 
     @classmethod
     def load(cls, path: FilePath) -> LossTable:
         """Return a loss table that `save` wrote."""
-        return cls(_storage.load(path))
+        return cls(_restored(path))
 
     @property
     def notes(self) -> pl.DataFrame:
@@ -340,3 +342,89 @@ class LossTable:
     def __repr__(self) -> str:
         heading = with_basis(self._heading(), self.basis)
         return f"{heading}\n{aligned(rows_of(self.summary(), 10), left=len(self.by))}"
+
+
+def counts_table(claims: Claims, months: int) -> pl.DataFrame:
+    years = years_of(claims, "Counting", months)
+    segment, period = np.nonzero(years.observed)
+    count = pl.Series("count", years.sums(claims, claims.weight)[segment, period])
+    treaty_year = (years.start - claims.year_end) // 12 + 1
+    columns = [
+        start_dates("period", years.start[period]),
+        pl.Series("year", treaty_year[period], pl.Int32),
+        count if "weight" in claims.columns else count.cast(pl.Int64),
+        pl.Series("total", years.sums(claims, claims.weight * claims.amount)[segment, period]),
+        pl.Series("observed", years.observed[segment, period]),
+    ]
+    return claims.segments.label(segment, columns)
+
+
+def summary_table(claims: Claims) -> pl.DataFrame:
+    size = len(claims.segments)
+    count = sums_by(claims.segment, claims.weight, size)
+    total = sums_by(claims.segment, claims.weight * claims.amount, size)
+    numbers = {
+        "claims": count,
+        "censored": sums_by(claims.segment, claims.weight * claims.censored, size),
+        "total": total,
+        "mean": total / np.where(count > 0, count, np.nan),
+        "median": _medians(claims, count),
+        "largest": _largest(claims, claims.amount),
+        "threshold": _largest(claims, claims.threshold),
+    }
+    return claims.segments.label(np.arange(size), map(nullable, numbers, numbers.values()))
+
+
+def _medians(claims: Claims, count: Floats) -> Floats:
+    order = np.lexsort([claims.amount, claims.segment])
+    middle = np.searchsorted(np.cumsum(claims.weight[order]), np.cumsum(count) - count / 2)
+    return np.append(claims.amount[order], np.nan)[np.where(count > 0, middle, -1)]
+
+
+def _largest(claims: Claims, values: Floats) -> Floats:
+    largest = np.full(len(claims.segments), np.nan)
+    np.fmax.at(largest, claims.segment, values)
+    return largest
+
+
+def save(claims: Claims, path: FilePath) -> None:
+    facts = {
+        "by": claims.segments.by,
+        "roles": dict(claims.columns),
+        "period": claims.period and [day.isoformat() for day in claims.period],
+        "period_given": claims.period_given,
+        "year_end": claims.year_end,
+        "segments": packed(claims.segments.keys),  # some may have no claims
+        "notes": packed(claims.notes),
+        "basis": basis_to_json(claims.stated),
+        "price_level": level_to_json(claims.price_level),
+        "own_periods": packed(claims.own_periods),
+        "valued": claims.valued and claims.valued.isoformat(),
+        "diagonals": claims.diagonals,
+    }
+    save_table(path, "LossTable", claims.rows, facts)
+
+
+def _restored(path: FilePath) -> Claims:
+    with loading(path, "LossTable") as (rows, facts):
+        keys = unpacked(facts["segments"])
+        segments = Segments(pl.DataFrame() if keys is None else keys)
+        segment = segments.find(rows)
+        if (segment < 0).any() or not set(facts["roles"].values()) <= set(rows.columns):
+            raise ValueError("its rows do not fit its description")
+        period = facts["period"] and tuple(map(date.fromisoformat, facts["period"]))
+        return Claims(
+            rows=rows,
+            columns=facts["roles"],
+            segments=segments,
+            segment=segment,
+            period=period,
+            year_end=facts["year_end"],
+            period_given=facts["period_given"],
+            notes=unpacked_notes(facts["notes"]),
+            stated=basis_from_json(facts.get("basis")),
+            price_level=level_from_json(facts.get("price_level")),
+            own_periods=unpacked(facts.get("own_periods")),
+            valued=facts.get("valued") and date.fromisoformat(facts["valued"]),
+            diagonals=facts.get("diagonals"),
+        )

@@ -16,9 +16,8 @@ from claimframe.io.formats._encoding import is_plain_utf8, read_text
 from claimframe.io.formats._packing import is_packed
 from claimframe.io.formats._stores import Place, size_of
 from claimframe.io.parsing._columns import is_datum
-from claimframe.io.parsing._header import find_header
+from claimframe.io.parsing._header import counts_rows, find_header, with_row_names
 from claimframe.io.parsing._read_log import ReadLog
-from claimframe.io.parsing._row_names import counts_rows, with_row_names
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._sheet import Sheet, sheet_of, trimmed
 from claimframe.io.parsing._source import Source

@@ -16,14 +16,13 @@ from claimframe.io.formats._csv_fast import Plan, scan_fast
 from claimframe.io.formats._delta import scan_delta
 from claimframe.io.formats._encoding import read_text
 from claimframe.io.formats._excel import read_sheets
-from claimframe.io.formats._hive import key_table
 from claimframe.io.formats._json import read_json
 from claimframe.io.formats._kinds import Kind, kind_by_name, kind_of
 from claimframe.io.formats._lakehouse import is_delta
 from claimframe.io.formats._listing import Found, list_files
 from claimframe.io.formats._packing import PACKED_SUFFIXES, is_packed, read_bytes
 from claimframe.io.formats._parquet import scan_typed, scan_unpacked
-from claimframe.io.formats._stack import Part, stack, with_keys
+from claimframe.io.formats._stack import Part, key_table, stack, with_keys
 from claimframe.io.formats._stores import Place, place_of, size_of
 from claimframe.io.parsing._columns import SAMPLE_ROWS, is_datum
 from claimframe.io.parsing._read_log import ReadLog

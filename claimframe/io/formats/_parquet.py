@@ -17,12 +17,11 @@ import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import plain_name
-from claimframe.io.formats._arrow import from_arrow
 from claimframe.io.formats._faults import is_storage_fault
-from claimframe.io.formats._hive import key_table, keys_of
+from claimframe.io.formats._frames import from_arrow
 from claimframe.io.formats._kinds import Kind
 from claimframe.io.formats._listing import Found
-from claimframe.io.formats._stack import Part, stack, with_keys
+from claimframe.io.formats._stack import Part, key_table, keys_of, stack, with_keys
 from claimframe.io.formats._stores import Place, StorePath, for_libraries, size_of
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._source import Source

@@ -1,16 +1,20 @@
-"""Several files as one table, though columns were added or widened on the way."""
+"""Several files as one table: columns that were added or widened, and keys from their folders."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
+from urllib.parse import unquote
 
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import plain_name
 from claimframe.io.parsing._scan import Scan
+
+_NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "")
 
 
 class Part(NamedTuple):
@@ -120,3 +124,41 @@ def _refuse_units(parts: Sequence[Part]) -> None:
     if len(units) > 1 and parts[0].scan.source.unit is None:
         stated = " and ".join(f"{name!r} in {unit}" for unit, name in units.items())
         raise ClaimframeError(f"The titles put {stated}. Convert the files to one unit.")
+
+
+def keys_of(folders: Sequence[str]) -> dict[str, str | None]:
+    pairs = (folder.partition("=") for folder in folders)
+    return {
+        unquote(name): None if value in _NULLS else unquote(value)
+        for name, equals, value in pairs
+        if name and equals
+    }
+
+
+def key_table(folders: Sequence[Sequence[str]]) -> pl.DataFrame:
+    """Return the keys of each file, in a row. Without any key there are no columns.
+
+    A key is a number or a date only if that loses nothing and guesses nothing. So 01 and 001 stay
+    apart, and 03-04-2021 stays text, which is read as any other date is.
+    """
+    rows = [keys_of(path) for path in folders]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pl.DataFrame([_typed(name, [row.get(name) for row in rows]) for name in names])
+
+
+def _typed(name: str, values: list[str | None]) -> pl.Series:
+    texts = pl.Series(name, values, pl.String)
+
+    def all_match(pattern: str) -> bool:
+        return any(values) and all(
+            re.fullmatch(pattern, text) for text in values if text is not None
+        )
+
+    if all_match(r"0|-?[1-9]\d{0,17}"):
+        return texts.cast(pl.Int64)
+    if all_match(r"true|false"):
+        return texts == "true"
+    if all_match(r"\d{4}-\d\d-\d\d"):
+        days = texts.str.to_date("%Y-%m-%d", strict=False)
+        return days if days.count() == texts.count() else texts
+    return texts

@@ -6,13 +6,14 @@ A number that is none of these stops the reading, since it may be an amount whos
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NoReturn
 
 import numpy as np
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._units import stated_unit
 from claimframe.io.parsing._read_log import ReadLog, listed
 from claimframe.io.parsing._totals import says_total
 from claimframe.triangles.periods._headers import (
@@ -22,6 +23,7 @@ from claimframe.triangles.periods._headers import (
     month_of_label,
     step_of,
 )
+from claimframe.triangles.periods._months import end_date
 from claimframe.triangles.wide._layout import (
     MOSTLY,
     SAMPLE_ROWS,
@@ -44,6 +46,8 @@ _IS_A_NAME = re.compile(
 _ROUNDING = 2e-3  # by which a total of rounded amounts may miss their sum
 _LABELS_TRIED = 50
 _CORRECT = "Correct it, or name the triangle's range with cells=."
+_SAYS_INCREMENTAL = re.compile(r"(?i)\b(incremental|(non|not|un)[- ]?cumulat\w+)\b")
+_SAYS_CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non )(?<!not )\b(cumulative|cumulated|kumuliert)")
 
 
 def account_for(layout: Layout, used: Collection[int | None], log: ReadLog) -> None:
@@ -367,3 +371,44 @@ def refuse_second(layout: Layout, row: int, column: int) -> NoReturn:
         f"There is a second triangle in {layout.sheet.what}, at {layout.address(row, column)}. "
         "Name the range of one with cf.Source(path, cells='A3:K13'); on the command line, --cells."
     )
+
+
+def unit_in_titles(layouts: Sequence[Layout]) -> str | None:
+    stated = {
+        stated_unit([*layout.titles, *layout.footnotes]): layout.sheet.name for layout in layouts
+    }
+    units = {unit: name for unit, name in stated.items() if unit}
+    if len({unit.split()[0] for unit in units}) > 1:
+        found = " and ".join(f"{name!r} in {unit}" for unit, name in units.items())
+        raise ClaimframeError(
+            f"The titles put {found}. Convert the sheets to one unit, or name it with unit=."
+        )
+    return next(iter(units), None)
+
+
+def check_date(layout: Layout, as_of: int, log: ReadLog) -> None:
+    """Warn if a title dates the triangle otherwise than its labels do."""
+    header = set() if layout.header is None else set(layout.grid[layout.header])
+    for title in (title for title in layout.titles if title not in header):
+        stated = re.search(r"(?i)\bas (?:at|of) ([^()]*\d)", title)
+        month = month_of_label(stated[1]) if stated else None
+        if month and month[1] == "date" and month[0] != as_of:
+            log.warn(
+                "date_in_title",
+                f"The title says {title!r}, but the labels make the triangle as of "
+                f"{end_date(as_of)}.",
+                "If the title is right, head the columns with their ages in months, such as 9, "
+                "21, 33.",
+            )
+
+
+def check_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
+    """Warn if the titles call the amounts incremental and the caller cumulative, or the reverse."""
+    ours, theirs = (_SAYS_CUMULATIVE, _SAYS_INCREMENTAL)[:: 1 if cumulative else -1]
+    against = [title for title in layout.titles if theirs.search(title)]
+    if against and not any(map(ours.search, layout.titles)):
+        finding = (
+            f"The title says {against[0]!r}, but the amounts are read as "
+            f"{'cumulative' if cumulative else 'incremental'}."
+        )
+        log.warn("form_in_title", finding, "Check cumulative=.")

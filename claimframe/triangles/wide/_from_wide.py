@@ -30,7 +30,7 @@ from claimframe.triangles.periods._months import end_date, start_dates
 from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.storage._runs import Regular
-from claimframe.triangles.wide import _titles
+from claimframe.triangles.wide._account import check_date, check_form, unit_in_titles
 from claimframe.triangles.wide._cells import (
     AGE,
     AMOUNT,
@@ -40,6 +40,8 @@ from claimframe.triangles.wide._cells import (
     TEXT,
     VALUE,
     cells_of,
+    with_prior_key,
+    with_prior_rows,
 )
 from claimframe.triangles.wide._choice import (
     check_reading,
@@ -56,7 +58,6 @@ from claimframe.triangles.wide._labels import (
     name_years,
 )
 from claimframe.triangles.wide._layout import Layout
-from claimframe.triangles.wide._prior_row import with_prior_key, with_prior_rows
 from claimframe.triangles.wide._readings import Given
 
 
@@ -129,7 +130,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
         gaps=how.gaps,
     )
     if how.as_of is None:
-        _titles.check_date(layouts[0], as_of, log)
+        check_date(layouts[0], as_of, log)
     percent_signs = ["%"] if cells[TEXT].str.ends_with("%").any() else []
     cells, keys, values = _long(cells, keys, how)
 
@@ -158,7 +159,7 @@ def from_wide(data: Tabular | NDArray[Any], how: Wide) -> Regular:
         has_zeros=how.gaps == "zero",
         titles=[*layouts[0].titles, *percent_signs],
     )
-    unit = _titles.unit_in_titles(layouts) if opened.source.unit is None else opened.source.unit
+    unit = unit_in_titles(layouts) if opened.source.unit is None else opened.source.unit
     contents = from_rows(open_table(Source(cells, unit=unit), opened.what), cells, long)
     rows_read = sum(len(layout.rows) for layout in layouts)
     contents = replace(contents, origin_name="origin", rows_read=rows_read)
@@ -219,7 +220,7 @@ def _read(layout: Layout, source: Source, how: Wide, log: ReadLog) -> _Read:
     if how.columns is None and (layout.holds_factors or (may_be_factors and falls_to_one(cells))):
         refuse_factors(layout.sheet.what)
     check_reading(layout, how.settled(source), log, cumulative=how.cumulative)
-    _titles.check_form(layout, log, cumulative=how.cumulative)
+    check_form(layout, log, cumulative=how.cumulative)
     for name in (name for name in keys if cells[name].dtype == pl.String):
         check_letters(cells[name], layout.sheet.what, log)
         if layout.sheet.typed is None:
