@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -24,19 +24,11 @@ from claimframe.io.formats._kinds import kind_by_name, kind_of
 from claimframe.io.formats._lakehouse import is_delta
 from claimframe.io.formats._listing import list_files
 from claimframe.io.formats._spark import SessionTimes, fetched, is_spark
-from claimframe.io.formats._stores import Place
+from claimframe.io.parsing._clock import with_zone
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._sheet import Sheet, frame_sheet, sheet_of
 from claimframe.io.parsing._source import Source
-
-
-class Sheets(NamedTuple):
-    """Grids of text, the options with which they were read, and their name in messages."""
-
-    sheets: list[Sheet]
-    source: Source
-    what: str
 
 
 def open_scan(
@@ -47,70 +39,56 @@ def open_scan(
     if isinstance(data, list | tuple) and not data:
         raise ClaimframeError(f"The list given as {what} is empty. It needs rows, or paths.")
     if paths := paths_in(data):
-        what = _name(paths)
-        with named_failures(what):
-            return scan_files(paths, source, plan, log), what
-    if is_spark(data):
+        what = name_of(data)
+    elif is_spark(data):
         frame = fetched(data, rows=fetch, timezone=source.timezone)
-        return Scan(
-            frame.lazy(), replace(source, data=frame) if fetch else source
-        ), "the Spark frame"
-    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        source = replace(source, data=frame) if fetch else source
+        return Scan(frame.lazy(), source), "the Spark frame"
+    elif isinstance(data, pl.DataFrame | pl.LazyFrame):
         times = open_collector(SessionTimes) if source.timezone else None
-        return Scan(times.zoned(data.lazy()) if times else data.lazy(), source), what
+        rows = with_zone(data.lazy(), times.names, times.zone) if times else data.lazy()
+        return Scan(rows, source), what
     with named_failures(what):
-        return scan_foreign(source, what), what
+        return scan_files(paths, source, plan, log) if paths else scan_foreign(source, what), what
 
 
-def open_sheets(source: Source, log: ReadLog) -> Sheets:
+def open_sheets(source: Source, log: ReadLog) -> list[Sheet]:
     """Return any data as grids of text."""
     refuse_fork()
     data: Any = source.data
-    paths = paths_in(data)
-    what = _name(paths) if paths else "the data"
+    what = name_of(data)
+    has_rows = isinstance(data, list | tuple) and data and not isinstance(data[0], Mapping)
     with named_failures(what):
-        if paths:
-            sheets, source = _sheets_of_files(paths, source, what, log)
-        elif _is_array(data):
-            sheets = [_array_sheet(data, what)]
+        if paths := paths_in(data):
+            sheets = list(_sheets_of_files(paths, source, what, log))
+        elif has_rows or isinstance(data, np.ndarray):
+            sheets = [_array_sheet(data, what, source)]
         elif isinstance(data, pl.DataFrame | pl.LazyFrame) or is_spark(data):
             sheets = [_scan_sheet(*open_scan(source, what, log))]
         else:
             sheets = [_scan_sheet(scan_foreign(source, what, with_index=True), what)]
-    return Sheets([sheet.within(source.cells) for sheet in sheets], source, what)
+    return [sheet.in_range() for sheet in sheets]
 
 
-def _sheets_of_files(
-    paths: Sequence[str], source: Source, what: str, log: ReadLog
-) -> tuple[list[Sheet], Source]:
+def _sheets_of_files(paths: list[str], source: Source, what: str, log: ReadLog) -> Iterator[Sheet]:
     places = places_of(paths, source)
     files = [] if places is None or is_delta(places) else list_files(places, log)
-    is_parted = any(
-        "=" in "".join(entry.folders) or entry.file.name.startswith("part-") for entry in files
-    )
+    is_parted = any("=" in "".join(path) or file.name.startswith("part-") for file, path in files)
     if not files or is_parted:  # one table, however many files hold it
-        scan = scan_files(paths, source, None, log)
-        return [replace(_scan_sheet(scan, what), name=PurePath(paths[0]).stem)], scan.source
-    sheets, read = [], source
+        sheet = _scan_sheet(scan_files(paths, source, None, log), what)
+        yield replace(sheet, name=PurePath(paths[0]).stem)
+        return
     for file, _ in files:
-        found, read = _sheets_of_file(file, source, what, log)
-        stem = PurePath(file.name).stem
-        for sheet in found:
+        kind, stem = kind_of(file), PurePath(file.name).stem
+        if kind == "workbook":
+            sheets = workbook_sheets(file, source)
+        elif kind == "text" and source.sheet is None and kind_by_name(file.name) != "parquet":
+            sheets = [text_sheet(file, source, log)]
+        else:
+            sheets = [_scan_sheet(scan_files([str(file)], source, None, log), what)]
+        for sheet in sheets:
             parts = [stem, sheet.name] if len(files) > 1 else [sheet.name or stem]
-            sheets.append(replace(sheet, name=" ".join(filter(None, parts))))
-    return sheets, read
-
-
-def _sheets_of_file(
-    file: Place, source: Source, what: str, log: ReadLog
-) -> tuple[list[Sheet], Source]:
-    kind = kind_of(file)
-    if kind == "workbook":
-        return workbook_sheets(file, source), source
-    if kind == "text" and source.sheet is None and kind_by_name(file.name) != "parquet":
-        sheet, source = text_sheet(file, source, log)
-        return [sheet], source
-    return [_scan_sheet(scan_files([str(file)], source, None, log), what)], source
+            yield replace(sheet, name=" ".join(filter(None, parts)))
 
 
 def _scan_sheet(scan: Scan, what: str) -> Sheet:
@@ -118,20 +96,14 @@ def _scan_sheet(scan: Scan, what: str) -> Sheet:
         rows = scan.frame.collect()
     if rows.is_empty():
         raise ClaimframeError(f"There are no rows in {what}. Check the path or the filter.")
-    return frame_sheet(rows, what)
+    return frame_sheet(rows, what, scan.source)
 
 
-def _is_array(data: Any) -> bool:
-    if isinstance(data, list | tuple):
-        return bool(data) and not isinstance(data[0], Mapping)
-    return isinstance(data, np.ndarray)
-
-
-def _array_sheet(rows: Any, what: str) -> Sheet:
+def _array_sheet(rows: Any, what: str, source: Source) -> Sheet:
     if not all(isinstance(row, list | tuple | np.ndarray) for row in rows):
         raise ClaimframeError("An array of amounts has a row for each origin.")
     records = [[_cell_text(cell) for cell in row] for row in rows]
-    return replace(sheet_of(records, what), has_numbers=True, is_frame=True)
+    return replace(sheet_of(records, what, source), has_numbers=True, is_frame=True)
 
 
 def _cell_text(cell: object) -> str:
@@ -150,8 +122,10 @@ def paths_in(data: Any) -> list[str]:
     return []
 
 
-def _name(paths: Sequence[str]) -> str:
-    return repr(paths[0]) + (" and the other files" if len(paths) > 1 else "")
+def name_of(data: Any) -> str:
+    """Return what messages call the data."""
+    paths = paths_in(data)
+    return repr(paths[0]) + " and the other files" * (len(paths) > 1) if paths else "the data"
 
 
 @contextmanager

@@ -41,7 +41,7 @@ def check_repeats(
         return
     if amounts.head(SEARCHED_ROWS).n_unique() < _LEAST_AMOUNTS:
         return
-    whole = table.frame if table.scan is None else table.scan.frame
+    whole = table.scan.frame
     dating = {plain_name(name) for name in dates}
     plain = {
         at: name
@@ -71,13 +71,10 @@ def check_repeats(
         return
     start, length = _longest_copy(first[kind])
     if length >= _LEAST_RUN:
-        rows = [
-            index + 1 if table.scan is None else table.scan.file_row(index)
-            for index in (start, int(first[kind][start]))
-        ]
+        copy, original = (table.scan.file_row(at) for at in (start, int(first[kind][start])))
         finding = (
-            f"From row {rows[0]:,} of {table.what}, {counted(length, 'row')} repeat those from row "
-            f"{rows[1]:,}, and are counted twice."
+            f"From row {copy:,} of {table.what}, {counted(length, 'row')} repeat those from row "
+            f"{original:,}, and are counted twice."
         )
         table.log.warn("rows_repeated", finding, "If they were loaded twice, remove them.")
 

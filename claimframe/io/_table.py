@@ -17,7 +17,13 @@ from claimframe._core._units import unit_note
 from claimframe.io._opening import named_failures, open_scan
 from claimframe.io.formats._csv_fast import Plan
 from claimframe.io.parsing._decimal_mark import TextColumn
-from claimframe.io.parsing._keys import check_blanks, check_letters, check_twins, typed_key
+from claimframe.io.parsing._keys import (
+    check_blanks,
+    check_letters,
+    check_twins,
+    iso_dates,
+    typed_key,
+)
 from claimframe.io.parsing._numbers import is_blank
 from claimframe.io.parsing._read_log import ReadLog, default_log
 from claimframe.io.parsing._scan import Scan
@@ -37,9 +43,8 @@ class Table:
     schema: pl.Schema
     source: Source
     what: str
+    scan: Scan  # of all its columns, as they were opened
     untyped: bool = False
-    has_numbers: bool = False  # its text was partly numbers, and so has a decimal point
-    scan: Scan | None = None
     rows: pl.DataFrame | None = None  # once it is loaded
     log: ReadLog = field(default_factory=default_log)
 
@@ -60,8 +65,8 @@ class Table:
         if not isinstance(name, str):
             raise ClaimframeError(f"{role}= takes the name of a column, not {name!r}.")
         found = self.find(name)
-        if self.scan is not None and role != "columns":
-            self._check_whole(self.scan, found or name)
+        if role != "columns":
+            self._check_usable(found or name)
         if found is None:
             given = f" (given as {role}=)" if role else ""
             raise ClaimframeError(
@@ -69,21 +74,21 @@ class Table:
             )
         return found
 
-    def _check_whole(self, scan: Scan, name: str) -> None:
+    def _check_usable(self, name: str) -> None:
         """A column's faults matter only once it has a role."""
-        for column, reason in scan.unreadable.items():
+        for column, reason in self.scan.unreadable.items():
             if plain_name(column) == plain_name(name):
                 raise ClaimframeError(f"Cannot read {self.what}: {reason}.")
-        if name in scan.incomplete:
+        if name in self.scan.incomplete:
             finding = (
-                f"Some files have no column {name!r}, such as {scan.incomplete[name]!r}, so it is "
-                "null in their rows."
+                f"Some files have no column {name!r}, such as {self.scan.incomplete[name]!r}, "
+                "so it is null in their rows."
             )
             self.log.warn("column_incomplete", finding, "Add it there, or leave those files out.")
 
     def unit_of(self, name: str) -> str | None:
         """Return what a column's amounts are in, as the user, its header or a title says."""
-        if self.source.unit is not None or self.scan is None:
+        if self.source.unit is not None:
             return self.source.unit or None
         units = {plain_name(column): unit for column, unit in self.scan.column_units.items()}
         return units.get(plain_name(name), self.scan.unit)
@@ -125,7 +130,8 @@ class Table:
 
     def with_rows(self, rows: pl.DataFrame) -> Table:
         """Return a table of other rows, read with the same options."""
-        return replace(self, frame=rows.lazy(), schema=rows.schema, rows=rows, scan=None)
+        scan = Scan(rows.lazy(), self.source, has_numbers=self.scan.has_numbers)
+        return replace(self, frame=scan.frame, schema=rows.schema, rows=rows, scan=scan)
 
     def collect(self, query: pl.LazyFrame, *, streaming: bool = True) -> pl.DataFrame:
         with named_failures(self.what, self.scan):
@@ -136,24 +142,9 @@ class Table:
         dtype = self.schema[name]
         if dtype.is_numeric() or dtype in (pl.Null, pl.Boolean):
             return pl.col(name).cast(pl.Float64)
-        if dtype in (pl.String, pl.Categorical, pl.Enum):
-            return self._number_from_text(name)
-        raise ClaimframeError(f"The column {name!r} of {self.what} holds {dtype}, not numbers.")
-
-    def text_column(self, name: str) -> TextColumn:
-        return TextColumn(
-            name=name,
-            frame=self.frame,
-            whole=self.frame if self.scan is None else self.scan.frame,
-            source=self.source,
-            what=self.what,
-            has_numbers=self.has_numbers,
-            log=self.log,
-            collect=self.collect,
-        )
-
-    def _number_from_text(self, name: str) -> pl.Expr:
-        column = self.text_column(name)
+        if dtype not in (pl.String, pl.Categorical, pl.Enum):
+            raise ClaimframeError(f"The column {name!r} of {self.what} holds {dtype}, not numbers.")
+        column = TextColumn(name, self.frame, self.scan, self.what, self.log, self.collect)
         number, mark = column.parser()
         if mark is not None:
             self.refuse(
@@ -202,9 +193,8 @@ class Table:
         for column in (rows[name] for name in names if rows[name].dtype == pl.String):
             if column.str.contains(r"^-?(0|[1-9]\d{0,14})(\.\d{1,2}|\.\d{4,})?$").all():
                 rows = rows.with_columns(column.cast(pl.Float64))
-            elif column.str.contains(r"^\d{4}-\d\d-\d\d$").all():
-                days = column.str.to_date("%Y-%m-%d", strict=False)
-                rows = rows.with_columns(days) if days.null_count() == column.null_count() else rows
+            else:
+                rows = rows.with_columns(iso_dates(column))
         return rows
 
     def refuse_empty(self) -> NoReturn:
@@ -222,14 +212,12 @@ class Table:
         failing = self.frame.with_row_index(_ROW, offset=1).filter(faulty)
         if count := self.collect(failing.select(pl.len())).item():
             rows = self.collect(failing.head(1000))
-            example = {
-                column.name: printable(column[:1]).to_list()[0] for column in rows.drop(_ROW)
-            }
-            row = rows[_ROW][0] if self.scan is None else self.scan.file_row(rows[_ROW][0] - 1)
+            row = self.scan.file_row(rows.drop_in_place(_ROW)[0] - 1)
+            example = {column.name: printable(column).to_list()[0] for column in rows[:1, :8]}
             raise ClaimframeError(
                 f"{problem} in {counted(count, 'row')} of {self.what}, such as row "
-                f"{row:,} ({describe(dict(list(example.items())[:8]))}). {remedy}",
-                rows.drop(_ROW),
+                f"{row:,} ({describe(example)}). {remedy}",
+                rows,
             )
 
 
@@ -266,16 +254,16 @@ def read_table(
     the file is read again with care.
     """
     table = _open(data, what, plan, fetch, log or default_log())
-    if table.scan is None or not table.scan.is_fast:
-        return query(table)
     try:
         return query(table)
     except ClaimframeError:
-        return query(_open(data, what, None, fetch, table.log))
+        if not table.scan.is_fast:
+            raise
+    return query(_open(data, what, None, fetch, table.log))
 
 
 def _in_memory(table: Table) -> Table:
-    if table.scan is None or not table.scan.is_fast:
+    if not table.scan.is_fast:
         return table
     return replace(table, frame=table.collect(table.frame, streaming=False).lazy())
 
@@ -289,9 +277,7 @@ def _open(data: object, what: str, plan: Plan | None, fetch: bool, log: ReadLog)
     else:
         with named_failures(what, scan):
             schema = scan.frame.collect_schema()
-    table = Table(
-        scan.frame, schema, scan.source, what, scan.untyped, scan.has_numbers, scan, log=log
-    )
+    table = Table(scan.frame, schema, scan.source, what, scan, scan.untyped, log=log)
     if source.fill_down is None:
         return table
     filled = [table.column(name, "fill_down") for name in names_of(source.fill_down, "fill_down")]

@@ -33,11 +33,10 @@ _NO_FIELD = re.compile(r'("[^"]*")|(?<= )(?= |$)|^(?= )', re.MULTILINE)
 _BARE_TIME = re.compile(r'("[^"]*")|\d{4}-\d\d-\d\d \d\d:\d\d:[\d.]+')
 
 
-def text_sheet(file: Place, source: Source, log: ReadLog) -> tuple[Sheet, Source]:
-    """Return the file's cells, and the source with its separator filled in."""
+def text_sheet(file: Place, source: Source, log: ReadLog) -> Sheet:
     text = read_text(file, source.encoding, log)
     source = with_separator(text[:SAMPLE_BYTES], source, file.name, log)
-    return _sheet(text, source, file.name, log, whole=True), source
+    return _sheet(text, source, file.name, log, whole=True)
 
 
 def scan_text(file: Place, source: Source, log: ReadLog) -> Scan:
@@ -48,19 +47,18 @@ def scan_text(file: Place, source: Source, log: ReadLog) -> Scan:
     size = size_of(file) * (_USUAL_PACKING if is_packed(file) else 1)
     if size >= LARGE:
         try:
-            scan = _scan_large(file, source, log, is_kept=size < _IN_MEMORY)
+            if scan := _scan_large(file, source, log, is_kept=size < _IN_MEMORY):
+                return scan
         except _UNEVEN:  # ragged rows or stray quotes, which `split` names
             if size >= _IN_MEMORY:
                 raise
-            scan = None
-        if scan is not None:
-            return scan
-    return tidy_sheet(*text_sheet(file, source, log), log)
+    return tidy_sheet(text_sheet(file, source, log), log)
 
 
 def _sheet(text: str, source: Source, name: str, log: ReadLog, *, whole: bool) -> Sheet:
     records = split(text, source.separator or ",", name, whole=whole)
-    return sheet_of(with_row_names(records, text[:SAMPLE_BYTES], source, name, log), repr(name))
+    records = with_row_names(records, text[:SAMPLE_BYTES], source, name, log)
+    return sheet_of(records, repr(name), source)
 
 
 def _scan_large(file: Place, source: Source, log: ReadLog, *, is_kept: bool) -> Scan | None:
@@ -68,15 +66,12 @@ def _scan_large(file: Place, source: Source, log: ReadLog, *, is_kept: bool) -> 
     content, sample = _as_utf8(file, source, log)
     source = with_separator(sample, source, file.name, log)
     separator = source.separator or ","
-    if (
-        len(separator.encode()) > 1
-        or f'{separator} "' in sample
-        or _needs_respacing(sample, separator)
-    ):
+    needs_respacing = separator == " " and _with_single_spaces(sample) != sample
+    if len(separator.encode()) > 1 or f'{separator} "' in sample or needs_respacing:
         return None
     top = _sheet(sample, source, file.name, log, whole=False)
-    header = find_header(top.within(source.cells), source)
-    above = top.within(source.cells).top - 1 + header.start
+    header = find_header(top.in_range())
+    above = top.in_range().top - 1 + header.start
     reader = csv.reader(io.StringIO(sample), delimiter=separator)
     for _ in range(above):
         next(reader)
@@ -92,9 +87,9 @@ def _scan_large(file: Place, source: Source, log: ReadLog, *, is_kept: bool) -> 
         cells = pl.concat([top.cells.head(above), body.collect()])
         if _has_swallowed_rows(cells, separator):
             return None
-        return tidy_sheet(replace(top, cells=cells), source, log)
+        return tidy_sheet(replace(top, cells=cells), log)
     names = dict(zip(top.cells.columns, header.names, strict=True))
-    return tidy(body.rename(names), header, top, source, log)
+    return tidy(body.rename(names), header, top, log)
 
 
 def _as_utf8(file: Place, source: Source, log: ReadLog) -> tuple[Path | bytes, str]:
@@ -110,14 +105,8 @@ def _as_utf8(file: Place, source: Source, log: ReadLog) -> tuple[Path | bytes, s
 
 def _has_swallowed_rows(cells: pl.DataFrame, separator: str) -> bool:
     """Whether a cell holds a line end and a separator, as it does after a stray quote."""
-    has_both = pl.all().str.contains("\n", literal=True) & pl.all().str.contains(
-        separator, literal=True
-    )
-    return any(cells.select(has_both.any()).row(0))
-
-
-def _needs_respacing(sample: str, separator: str) -> bool:
-    return separator == " " and _with_single_spaces(sample) != sample
+    has_end, has_mark = (pl.all().str.contains(sign, literal=True) for sign in ("\n", separator))
+    return any(cells.select((has_end & has_mark).any()).row(0))
 
 
 def whole_lines(head: bytes) -> str:
@@ -200,15 +189,12 @@ def _with_blanks(text: str) -> str:
 
 
 def _swallows(record: list[str], separator: str, text: str) -> bool:
+    """Whether a record of several lines comes from a stray quote."""
     last, lines = record[-1], separator.join(record).split("\n")
     if len(record) > 2 and {line.count(separator) for line in lines} == {len(record) - 1}:
         return True  # each line is a whole row, so a stray quote closed the first
-    return (
-        "\n" in last
-        and separator in last
-        and text.endswith(last[-200:])
-        and text.count('"') % 2 == 1
-    )
+    runs_to_end = "\n" in last and separator in last and text.endswith(last[-200:])
+    return runs_to_end and text.count('"') % 2 == 1
 
 
 def _fit(sample: str, separator: str) -> float:
@@ -227,13 +213,9 @@ def _separator(sample: str) -> str:
     if fits[best] >= min(fits[","], 0.7) and fits[best] > 0.3:
         return best
     lines = [line.strip() for line in sample.splitlines() if line.strip()]
-    # One column of numbers with commas in them, under a header that has none.
-    if (
-        "," not in lines[0]
-        and all(re.fullmatch(r"[-(]?\d[\d.,]*\)?", line) for line in lines[1:])
-        and "," in sample
-        and not counts_rows([line.partition(",")[0] for line in lines[1:]])
-    ):
+    are_numbers = all(re.fullmatch(r"[-(]?\d[\d.,]*\)?", line) for line in lines[1:])
+    is_one_column = "," not in lines[0] and "," in sample and are_numbers  # the commas are in them
+    if is_one_column and not counts_rows([line.partition(",")[0] for line in lines[1:]]):
         return ";"
     names = [line.partition(" ")[0].strip('"') for line in lines if line != lines[0]]
     if " " not in lines[0] and counts_rows(names) and " " in lines[1]:

@@ -11,7 +11,7 @@ import re
 from collections.abc import Collection, Sequence
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import polars as pl
 
@@ -19,6 +19,7 @@ from claimframe._core._units import stated_unit
 from claimframe.io.formats import _csv
 from claimframe.io.formats._csv import split, whole_lines, with_separator
 from claimframe.io.formats._packing import is_packed
+from claimframe.io.formats._stores import ends_of
 from claimframe.io.parsing._columns import Columns, is_datum
 from claimframe.io.parsing._dates import FIRST_YEAR
 from claimframe.io.parsing._decimal_mark import decimal_comma
@@ -33,6 +34,10 @@ _WHOLE = r"^-?[0-9]+$"
 _POINT = r"^-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?$"
 _COMMA = r"^-?([0-9]+|[1-9][0-9]{0,2}(\.[0-9]{3})+)(,[0-9]+)?$"
 _NOT_THOUSANDS = r"([0-9]{1,2}|[0-9]{4,})$"  # after a mark, these digits can only be decimals
+_SAYS_TOTAL = SAYS_TOTAL.replace("^", r"^\s*")  # in text that still has its outer spaces
+
+# The type that Polars parses a column as, and the expression that then gives its values.
+_Column: TypeAlias = tuple[type[pl.DataType], pl.Expr]
 
 
 class Plan(NamedTuple):
@@ -41,13 +46,6 @@ class Plan(NamedTuple):
     numbers: Collection[object]
     dates: Collection[object]
     takes_all: bool = False
-
-
-class _Column(NamedTuple):
-    """How Polars parses a column, and what then turns it into its values."""
-
-    dtype: type[pl.DataType]
-    values: pl.Expr
 
 
 def scan_fast(file: Path, source: Source, plan: Plan, log: ReadLog) -> Scan | None:
@@ -59,42 +57,30 @@ def scan_fast(file: Path, source: Source, plan: Plan, log: ReadLog) -> Scan | No
     sample = _clean_ends(file, source, found)
     if sample is None:
         return None
-    source, head, tail = sample
-    if any(
-        name not in head.columns for name in [*plan.numbers, *plan.dates] if isinstance(name, str)
-    ):
+    source, ends = sample
+    if any(name not in ends for name in [*plan.numbers, *plan.dates] if isinstance(name, str)):
         return None
-    columns = {}
-    for texts in pl.concat([head, tail]):
-        column = (
-            _amounts(texts, source, found) if texts.name in plan.numbers else _other(texts, plan)
-        )
+    schema, values = {}, {}
+    for texts in ends:
+        name = texts.name
+        column = _amounts(texts, source, found) if name in plan.numbers else _other(texts, plan)
         if column is None:
             return None
-        columns[texts.name] = column
-    schema = {name: column.dtype for name, column in columns.items()}
+        schema[name], values[name] = column
     frame = pl.scan_csv(file, separator=source.separator or ",", schema=schema, glob=False)
-    frame = frame.filter(_holds_or_fails(_is_data_row(schema, plan)))
+    # Any other row fails the query, since -1 is no unsigned number.
+    frame = frame.filter((_is_data_row(schema, plan).cast(pl.Int8) - 1).cast(pl.UInt8) == 0)
     for code in found.remarks:
         log.add(code)
-    return Scan(
-        frame.select(column.values.alias(name) for name, column in columns.items()),
-        source,
-        untyped=True,
-        is_fast=True,
-        first_row=2,
-        column_units={name: unit for name in columns if (unit := stated_unit([name]))},
-    )
+    units = {name: unit for name in schema if (unit := stated_unit([name]))}
+    frame = frame.select(value.alias(name) for name, value in values.items())
+    return Scan(frame, source, untyped=True, is_fast=True, first_row=2, column_units=units)
 
 
-def _clean_ends(
-    file: Path, source: Source, log: ReadLog
-) -> tuple[Source, pl.DataFrame, pl.DataFrame] | None:
+def _clean_ends(file: Path, source: Source, log: ReadLog) -> tuple[Source, pl.DataFrame] | None:
     """Return the first and the last rows, if they are a plain table without totals."""
-    with file.open("rb") as handle:
-        start = handle.read(_SAMPLE_BYTES)
-        handle.seek(max(file.stat().st_size - _SAMPLE_BYTES, 0))
-        end = handle.read().partition(b"\n")[2]
+    start, end = ends_of(file, _SAMPLE_BYTES)
+    end = end.partition(b"\n")[2]
     texts = [whole_lines(start), whole_lines(end.rstrip(b"\r\n") + b"\n")]
     if any(re.search(r'[\0\r]|[,;|\t] "', text) for text in texts):
         return None
@@ -105,11 +91,11 @@ def _clean_ends(
     (names, *first), last = (split(text, separator, file.name, whole=False) for text in texts)
     if not first or not _are_names(names) or {len(row) for row in first + last} != {len(names)}:
         return None
-    head, tail = (sheet_of(rows, "").cells for rows in (first, last))
+    head, tail = (sheet_of(rows, "", source).cells for rows in (first, last))
     head.columns = tail.columns = names
     if may_have_totals(head, tail, Columns.of(head)):
         return None
-    return source, head, tail
+    return source, pl.concat([head, tail])
 
 
 def _are_names(cells: Sequence[str]) -> bool:
@@ -123,27 +109,25 @@ def _amounts(texts: pl.Series, source: Source, log: ReadLog) -> _Column | None:
     mark = source.decimal or ("." if source.separator == "," else None)
     has_point, has_comma = (texts.str.contains(rf"\{sign}{_NOT_THOUSANDS}").any() for sign in ".,")
     if texts.str.contains(_POINT).all() and (mark == "." or (mark is None and has_point)):
-        return _Column(pl.Float64, column)
+        return pl.Float64, column
     if texts.str.contains(_WHOLE).all():
-        return _Column(pl.Int64, column.cast(pl.Float64))
+        return pl.Int64, column.cast(pl.Float64)
     if texts.str.contains(_COMMA).all() and source.decimal != "." and has_comma:
         if source.decimal is None:
             log.add(decimal_comma(texts.name))
         plain = column.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
-        return _Column(pl.String, _only_if(column.str.contains(_COMMA), plain).cast(pl.Float64))
+        return pl.String, _only_if(column.str.contains(_COMMA), plain).cast(pl.Float64)
     return None
 
 
 def _other(texts: pl.Series, plan: Plan) -> _Column:
     column = pl.col(texts.name)
     if texts.name in plan.dates and texts.str.contains(r"^\d{4}-\d\d-\d\d$").all():
-        return _Column(pl.Date, column)
+        return pl.Date, column
     if texts.count() and texts.str.contains(r"^(0|[1-9][0-9]{0,8})$").all():
         # Such a key is a number, unless one is like 007.
-        return _Column(
-            pl.String, _only_if((column >= "1") | (column == "0"), column).cast(pl.Int64)
-        )
-    return _Column(pl.String, trimmed(column))
+        return pl.String, _only_if((column >= "1") | (column == "0"), column).cast(pl.Int64)
+    return pl.String, trimmed(column)
 
 
 def _is_data_row(schema: dict[str, type[pl.DataType]], plan: Plan) -> pl.Expr:
@@ -162,16 +146,8 @@ def _is_data_row(schema: dict[str, type[pl.DataType]], plan: Plan) -> pl.Expr:
     if not dates:
         holds += [pl.col(name).is_not_null() for name in schema if name in plan.numbers]
     labels = [pl.coalesce(texts)] if dates and texts else texts
-    holds += [~label.str.contains(_SAYS_TOTAL_UNTRIMMED).fill_null(False) for label in labels]
+    holds += [~label.str.contains(_SAYS_TOTAL).fill_null(False) for label in labels]
     return pl.all_horizontal(holds).fill_null(False)
-
-
-_SAYS_TOTAL_UNTRIMMED = SAYS_TOTAL.replace("^", r"^\s*")
-
-
-def _holds_or_fails(holds: pl.Expr) -> pl.Expr:
-    """True, or a failure of the query: -1 is no unsigned number."""
-    return (holds.cast(pl.Int8) - 1).cast(pl.UInt8) == 0
 
 
 def _only_if(holds: pl.Expr, text: pl.Expr) -> pl.Expr:

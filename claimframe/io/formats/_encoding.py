@@ -15,10 +15,8 @@ from claimframe.io.parsing._keys import LOST
 from claimframe.io.parsing._read_log import ReadLog
 
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _VOWEL = "[aeiouyáéíóúàèìòùâêîôûäöü]"
 _SAMPLE_BYTES = 1 << 22
@@ -42,15 +40,15 @@ def read_text(file: Place, encoding: str | None, log: ReadLog | None = None) -> 
 
     With a `log`, a stray byte is no error yet, since it may lie in a column that is never used.
     """
+    is_lenient, log = log is not None and encoding is None, log or ReadLog()
     raw = read_bytes(file)
     name = encoding or _unicode_form(raw)
     if name is None:
-        name, doubtful = guess_code_page(raw)
-        if log is not None:
-            log.doubtful_letters |= doubtful
-            finding = f"{file.name!r} is read as {name}."
-            log.note("encoding_inferred", finding, "encoding= sets another.")
-    is_lenient = log is not None and encoding is None
+        name, doubtful = _guess_code_page(raw)
+        log.doubtful_letters |= doubtful
+        log.note(
+            "encoding_inferred", f"{file.name!r} is read as {name}.", "encoding= sets another."
+        )
     try:
         text = raw.decode(name, "replace" if is_lenient else "strict")
     except (UnicodeError, LookupError) as error:
@@ -58,24 +56,21 @@ def read_text(file: Place, encoding: str | None, log: ReadLog | None = None) -> 
             f"Cannot decode {file.name!r}: {error}. Name its encoding with cf.Source(path, "
             "encoding=...)."
         ) from error
-    if log is not None and LOST in text and LOST.encode() not in raw:
-        log.doubtful_letters.add(LOST)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
-        if "\0" in text.partition("\n")[0] or re.search("[\x01-\x08]", text[:4096]):
-            raise ClaimframeError(
-                f"{file.name!r} is not a CSV, JSON, Parquet or Arrow file, nor a workbook."
-            )
+    if "\0" in text and ("\0" in text.partition("\n")[0] or re.search("[\x01-\x08]", text[:4096])):
+        raise ClaimframeError(
+            f"{file.name!r} is not a CSV, JSON, Parquet or Arrow file, nor a workbook."
+        )
+    if "\0" in text or (LOST in text and LOST.encode() not in raw):
         text = text.replace("\0", LOST)
-        if log is not None:
-            log.doubtful_letters.add(LOST)
+        log.doubtful_letters.add(LOST)
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
 def _unicode_form(raw: bytes) -> str | None:
     """Return the form of Unicode that the bytes are in, or None if they are in a code page."""
-    for mark, name in _MARKS.items():
-        if raw.startswith(mark):
+    for name, marks in _MARKS.items():
+        if raw.startswith(marks):
             return name
     head = raw[:4096]
     if head.count(0) > len(head) // 4:
@@ -120,23 +115,19 @@ _LANGUAGES = [
 _FOREIGN_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
 
 
-def guess_code_page(raw: bytes) -> tuple[str, set[str]]:
+def _guess_code_page(raw: bytes) -> tuple[str, set[str]]:
     """Return a code page, and the letters that another plausible one reads differently."""
     sample = raw[:_SAMPLE_BYTES] if not raw[:_SAMPLE_BYTES].isascii() else raw
-    words = b" ".join(
-        {word for word in re.findall(rb"[A-Za-z\x80-\xff]+", sample) if not word.isascii()}
-    )
-    fitting = list(
-        dict.fromkeys(language.encoding for language in _LANGUAGES if _spells(words, language))
-    )
+    found = set(re.findall(rb"[A-Za-z\x80-\xff]+", sample))
+    words = b" ".join(word for word in found if not word.isascii())
+    spelled = (language.encoding for language in _LANGUAGES if _spells(words, language))
+    fitting = list(dict.fromkeys(spelled))
     if not fitting:
         encoding = _fallback(words, raw)
         return encoding, {sign for sign in words.decode(encoding, "ignore") if not sign.isascii()}
     best, *others = (words.decode(encoding) for encoding in fitting)
-    doubtful = {
-        ours for text in others for ours, theirs in zip(best, text, strict=True) if ours != theirs
-    }
-    return fitting[0], doubtful
+    pairs = (pair for text in others for pair in zip(best, text, strict=True))
+    return fitting[0], {ours for ours, theirs in pairs if ours != theirs}
 
 
 def _spells(words: bytes, language: _Language) -> bool:
@@ -161,10 +152,7 @@ def _has_inner_capital(word: str) -> bool:
 
 def _fallback(words: bytes, raw: bytes) -> str:
     """Names from several languages fit no alphabet, and other scripts have no ASCII letters."""
-    is_western = not _FOREIGN_SCRIPT.search(words) and not re.search(
-        rb"[\x81\x8d\x8f\x90\x9d]", raw
-    )
-    if is_western:
+    if not _FOREIGN_SCRIPT.search(words) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw):
         return "cp1252"
     from charset_normalizer import from_bytes
 

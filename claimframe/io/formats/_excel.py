@@ -13,7 +13,7 @@ from xml.etree.ElementTree import ParseError
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, nearest
-from claimframe.io.formats._workbook_parts import Archive, Merge, xls_markup
+from claimframe.io.formats._workbook_parts import Archive, Merges, Texts, xls_merges
 from claimframe.io.parsing._columns import is_date, is_datum
 from claimframe.io.parsing._numbers import POINT_OR_THOUSANDS, number_texts, without_mark
 from claimframe.io.parsing._sheet import Sheet, trimmed
@@ -30,7 +30,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, EOFError, RuntimeError, K
 _MAY_HAVE_COMMA = rf"{POINT_OR_THOUSANDS}|\d\.\d{{3}}[.,]\d|^\W*\d+,(\d\d?|\d{{4,}})\W*$"
 
 
-def read_sheets(content: bytes, what: str, wanted: Sequence[str] | None) -> list[Sheet]:
+def read_sheets(content: bytes, what: str, wanted: Sequence[str]) -> list[Sheet]:
     """Return the sheets that are named, or else the visible ones that are not empty."""
     import fastexcel
 
@@ -38,7 +38,7 @@ def read_sheets(content: bytes, what: str, wanted: Sequence[str] | None) -> list
     try:
         archive = Archive(content, what) if content.startswith(b"PK") else None
         book = fastexcel.read_excel(content if archive is None else archive.for_fastexcel())
-        names = [_sheet_named(name, book.sheet_names, what) for name in wanted or ()]
+        names = [_sheet_named(name, book.sheet_names, what) for name in wanted]
         sheets = []
         for name in names or book.sheet_names:
             sheet = _read(book, name, what, is_named=bool(wanted))
@@ -86,7 +86,7 @@ def _read(book: Any, name: str, what: str, *, is_named: bool) -> Sheet | None:
     columns = [_exact(*pair) for pair in zip(texts, load("float").to_polars(), strict=True)]
     if any(column.str.contains(_MAY_HAVE_COMMA).any() for column in columns):
         # Asked for booleans, fastexcel gives one for each true number, and none for text.
-        columns = _told_apart(columns, load("boolean").to_polars().get_columns())
+        columns = _told_apart(columns, load("boolean").to_polars())
     for error in errors.errors if errors else ():  # an error value must not pass for an empty cell
         row, column = error.position
         kind = re.search(r"Error\((\w+)\)", error.detail)
@@ -102,50 +102,40 @@ def _exact(text: pl.Series, number: pl.Series) -> pl.Series:
     return number.cast(pl.String).zip_with((differs & number.is_not_null()).fill_null(False), text)
 
 
-def _told_apart(columns: Sequence[pl.Series], booleans: Sequence[pl.Series]) -> list[pl.Series]:
+def _told_apart(columns: Sequence[pl.Series], booleans: pl.DataFrame) -> list[pl.Series]:
     """Write the true numbers so that only text can be in doubt about its decimal mark."""
-    pairs = [
-        pl.DataFrame({"text": column, "is_number": flags.is_not_null()})
-        for column, flags in zip(columns, booleans, strict=True)
+    pairs = list(zip(columns, booleans, strict=True))
+    in_doubt = (column.filter(flags.is_null()) for column, flags in pairs)
+    may_have_comma = any(texts.str.contains(_MAY_HAVE_COMMA).any() for texts in in_doubt)
+    rewritten = (without_mark if may_have_comma else number_texts)(pl.first())
+    return [
+        column.zip_with(flags.is_null(), column.to_frame().select(rewritten).to_series())
+        for column, flags in pairs
     ]
-    text = pl.col("text")
-    may_have_comma = (text.str.contains(_MAY_HAVE_COMMA) & ~pl.col("is_number")).any()
-    rewrite = (
-        without_mark if any(pair.select(may_have_comma).item() for pair in pairs) else number_texts
-    )
-    rewritten = pl.when("is_number").then(rewrite(text)).otherwise(text)
-    return [pair.select(rewritten).to_series() for pair in pairs]
 
 
 def _completed(sheet: Sheet, archive: Archive | None, content: bytes) -> Sheet:
     """Add what the values alone do not show."""
     if archive is None:
-        markup = xls_markup(content, sheet.name)
+        merges = xls_merges(content, sheet.name)
     else:
-        markup = archive.markup(sheet.name)
-        sheet = replace(sheet, counts_from_1904=archive.counts_from_1904)
-    sheet = sheet.with_cells(markup.texts)
-    return sheet.with_cells(_merged_labels(sheet, markup.merges))
+        texts, merges = archive.markup(sheet.name)
+        sheet = replace(sheet, counts_from_1904=archive.counts_from_1904).with_cells(texts)
+    return sheet.with_cells(_merged_labels(sheet, merges))
 
 
-def _merged_labels(sheet: Sheet, merges: Sequence[Merge]) -> dict[tuple[int, int], str]:
+def _merged_labels(sheet: Sheet, merges: Merges) -> Texts:
     """Repeat a label down its merged cells. An amount is not repeated, since it would add up.
 
     A number is a label in the leading columns, where a pivot table has its index. Merged cells
     that have no number beside them below the first are a tall heading.
     """
-    tall = [
-        merge
-        for merge in merges
-        if merge.bottom > merge.top and 0 <= merge.column - sheet.left < sheet.cells.width
-    ]
+    columns = range(sheet.left, sheet.left + sheet.cells.width)
+    tall = [(left, top, bottom) for left, top, bottom in merges if bottom > top and left in columns]
     if not tall:
         return {}
     rows = sheet.cells.rows()
-    merged_columns = {merge.column for merge in tall}
-    index_end = sheet.left
-    while index_end in merged_columns:
-        index_end += 1
+    index_end = min({*columns, columns.stop} - {column for column, _, _ in tall})
     texts = {}
     for column, top, bottom in tall:
         spanned = rows[top - sheet.top : bottom + 1 - sheet.top]

@@ -22,8 +22,8 @@ from claimframe.io.formats._lakehouse import is_delta
 from claimframe.io.formats._listing import Found, list_files
 from claimframe.io.formats._packing import PACKED_SUFFIXES, is_packed, read_bytes
 from claimframe.io.formats._parquet import scan_typed, scan_unpacked
-from claimframe.io.formats._stack import Part, key_table, stack, with_keys
-from claimframe.io.formats._stores import Place, place_of, size_of
+from claimframe.io.formats._stack import key_table, stack, with_keys
+from claimframe.io.formats._stores import Place, ends_of, place_of, size_of
 from claimframe.io.parsing._columns import SAMPLE_ROWS, is_datum
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._scan import Scan
@@ -51,12 +51,11 @@ def scan_files(paths: Sequence[str], source: Source, plan: Plan | None, log: Rea
     if kind in ("parquet", "ipc") and not any(map(is_packed, wrapped)):
         return scan_typed(found, kind, source)
     keys = key_table([entry.folders for entry in found])
-    parts = []
+    scans = {}
     for at, file in enumerate(files):
         scan = _scan(file, kind, source, plan if len(files) == 1 else None, log)
-        scan = with_keys(scan, keys, at)
-        parts.append(Part(str(file), scan, scan.frame.collect_schema()))
-    return stack(parts, mixes_text=kind not in ("parquet", "ipc", "stream"))
+        scans[str(file)] = with_keys(scan, keys, at)
+    return stack(scans, mixes_text=kind not in ("parquet", "ipc", "stream"))
 
 
 def places_of(paths: Sequence[str], source: Source) -> list[Place] | None:
@@ -66,7 +65,8 @@ def places_of(paths: Sequence[str], source: Source) -> list[Place] | None:
 
 
 def workbook_sheets(file: Place, source: Source) -> list[Sheet]:
-    return read_sheets(read_bytes(file), repr(file.name), names_of(source.sheet, "sheet") or None)
+    sheets = read_sheets(read_bytes(file), repr(file.name), names_of(source.sheet, "sheet"))
+    return [replace(sheet, source=source) for sheet in sheets]
 
 
 def _one_kind(files: Sequence[Place]) -> Kind:
@@ -90,10 +90,7 @@ def _note_copies(found: Sequence[Found], log: ReadLog) -> None:
     for files in (alike for alike in by_size.values() if len(alike) > 1):
         seen: dict[bytes, Place] = {}
         for file in files:
-            with file.open("rb") as handle:
-                ends = handle.read(_COMPARED_BYTES)
-                handle.seek(max(size_of(file) - _COMPARED_BYTES, 0))
-                ends += handle.read()
+            ends = b"".join(ends_of(file, _COMPARED_BYTES))
             first = seen.setdefault(ends, file)
             if first is not file and _has_rows(file, ends):
                 finding = (
@@ -121,8 +118,8 @@ def _scan(file: Place, kind: Kind, source: Source, plan: Plan | None, log: ReadL
         frame = read_json(read_text(file, source.encoding, log), repr(file.name))
         return Scan(frame.lazy(), source)
     if kind == "workbook":
-        sheet = _sheet_with_table(workbook_sheets(file, source), file.name, log)
-        return tidy_sheet(sheet, replace(source, separator=None), log)
+        sheets = workbook_sheets(file, replace(source, separator=None))
+        return tidy_sheet(_sheet_with_table(sheets, file.name, log), log)
     content = read_bytes(file)
     if kind == "parquet":
         return scan_unpacked(content, file.name, source)
@@ -131,11 +128,8 @@ def _scan(file: Place, kind: Kind, source: Source, plan: Plan | None, log: ReadL
 
 def _sheet_with_table(sheets: list[Sheet], name: str, log: ReadLog) -> Sheet:
     blocks = [sheet for sheet in sheets if min(sheet.cells.shape) > 1] or sheets
-    tables = [
-        sheet
-        for sheet in blocks
-        if any(map(is_datum, sheet.cells.head(SAMPLE_ROWS).to_numpy().ravel()))
-    ] or blocks
+    samples = {sheet: sheet.cells.head(SAMPLE_ROWS).to_numpy().ravel() for sheet in blocks}
+    tables = [sheet for sheet, cells in samples.items() if any(map(is_datum, cells))] or blocks
     if len(tables) > 1:
         raise ClaimframeError(
             f"{name!r} has tables on {[sheet.name for sheet in tables]}. Choose one with "

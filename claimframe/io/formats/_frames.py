@@ -70,24 +70,16 @@ def _from_pandas(frame: Any, pandas: Any, with_index: bool) -> pl.DataFrame:
     is_counted = isinstance(index, pandas.RangeIndex) and index.start == 0
     named = []
     for at, name in enumerate(index.names):
-        is_wanted = name not in frame.columns if name is not None else with_index and not is_counted
-        if is_wanted:
+        if name not in frame.columns if name is not None else with_index and not is_counted:
             unnamed = "" if index.nlevels == 1 else f"level {at + 1}"
-            named.append(
-                (unnamed if name is None else name, pandas.Series(index.get_level_values(at)))
-            )
+            level = pandas.Series(index.get_level_values(at))
+            named.append((unnamed if name is None else name, level))
     columns: dict[str, pl.Series] = {}
     for at, (name, column) in enumerate([*named, *frame.items()]):
-        text = _name(name)
+        # A name of several levels is a tuple of plain values, as pandas writes it in Parquet.
+        text = str(tuple(map(_plain, name)) if isinstance(name, tuple) else name)
         columns[f"{text} ({at + 1})" if text in columns else text] = _column(column, pandas)
     return pl.DataFrame([column.alias(name) for name, column in columns.items()])
-
-
-def _name(name: object) -> str:
-    """Write a name of several levels as a tuple of plain values, as pandas does in Parquet."""
-    if isinstance(name, tuple):
-        return str(tuple(_plain(part) for part in name))
-    return str(name)
 
 
 def _plain(part: Any) -> object:
@@ -175,9 +167,8 @@ def _series(field: Any, column: Any) -> pl.Series | None:
 
     extension, facts = _extension(field)
     if isinstance(column.type, pa.BaseExtensionType):
-        column = pa.chunked_array(
-            [chunk.storage for chunk in column.chunks], column.type.storage_type
-        )
+        chunks = [chunk.storage for chunk in column.chunks]
+        column = pa.chunked_array(chunks, column.type.storage_type)
     if not _is_held(column.type):
         return None
     try:
@@ -217,7 +208,6 @@ def _is_held(dtype: Any) -> bool:
     if types.is_interval(dtype) or types.is_union(dtype) or types.is_run_end_encoded(dtype):
         return False
     if types.is_dictionary(dtype):
-        return not types.is_nested(dtype.value_type) and not hasattr(
-            dtype.value_type, "storage_type"
-        )
+        values = dtype.value_type
+        return not types.is_nested(values) and not hasattr(values, "storage_type")
     return all(_is_held(dtype.field(at).type) for at in range(dtype.num_fields))

@@ -17,23 +17,23 @@ def read_json(text: str, what: str) -> pl.DataFrame:
     if not text.strip():
         raise ClaimframeError(f"The file {what} is empty.")
     try:
-        try:
-            document = json.loads(text)
-        except json.JSONDecodeError as error:
-            if not error.msg.startswith("Extra data"):
-                raise
-            document = _lines(text, what)
-        columns = _columns(document)
+        columns = _columns(_parsed(text, what))
+    except ClaimframeError:
+        raise
     except (ValueError, RecursionError) as error:
-        if isinstance(error, ClaimframeError):
-            raise
         raise ClaimframeError(f"{what} is not valid JSON: {error}.") from error
     if columns is None:
         raise ClaimframeError(f"{what} holds no table. Expected a list of rows, each an object.")
     return pl.DataFrame([_column(name, values) for name, values in columns.items()])
 
 
-def _lines(text: str, what: str) -> list[Any]:
+def _parsed(text: str, what: str) -> Any:
+    """Return one document, or the list of those on each line."""
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        if not error.msg.startswith("Extra data"):
+            raise
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         try:
@@ -93,11 +93,8 @@ def _column(name: str, values: list[Any]) -> pl.Series:
     kinds = {type(value) for value in values} - {type(None)}
     if kinds == {bool} or (kinds == {int} and all(abs(v or 0) < 1 << 63 for v in values)):
         return pl.Series(name, values)
-    if (
-        float in kinds
-        and kinds <= {int, float}
-        and all(abs(v) < 1e300 for v in values if isinstance(v, int))
-    ):
+    are_numbers = float in kinds and kinds <= {int, float}
+    if are_numbers and all(abs(v) < 1e300 for v in values if isinstance(v, int)):
         return pl.Series(name, [None if v is None else float(v) for v in values], pl.Float64)
     texts = (v if v is None or isinstance(v, str) else json.dumps(v) for v in values)
     return pl.Series(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatch
 from functools import cache
@@ -117,17 +117,17 @@ def _starts_with(parts: Sequence[str], pattern: Sequence[str]) -> bool:
 
 
 def _parts(place: Place) -> tuple[str, ...]:
-    return place.key.parts if isinstance(place, StorePath) else Path(os.path.abspath(place)).parts  # noqa: PTH100 (links keep their names)
+    return place.key.parts if isinstance(place, StorePath) else Path(_identity(place)).parts
 
 
 def _identity(file: Place) -> str:
+    """Return a place's full name. A link keeps its own."""
     return str(file) if isinstance(file, StorePath) else os.path.abspath(file)  # noqa: PTH100
 
 
 def _shared_depth(places: Sequence[Place]) -> int:
     folders = {_parts(place)[:-1] for place in places}
-    levels = zip(*folders, strict=False)
-    depth = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    depth = len(list(takewhile(lambda names: len(set(names)) == 1, zip(*folders, strict=False))))
     # Folders such as year=2023/line=motor are keys even where all files share the first.
     parts = _parts(places[0])
     while depth and "=" in parts[depth - 1] and len(folders) > 1:
@@ -158,12 +158,10 @@ def _below(
     named, others = list[Found](), list[Found]()
     for entry in _committed(list(dict.fromkeys(_walk(base, pattern, folders, log))), log):
         is_named = names_files and _fits(entry.file.name, pattern[-1])
-        (named if is_named and not _is_sidecar(entry.file.name) else others).append(entry)
-    found = sorted(
-        [*named, *_data_among(others, log)], key=lambda entry: (*entry.folders, entry.file.name)
-    )
-    if found:
-        return found
+        is_sidecar = entry.file.name.lower().endswith((".crc", ".md5", "_$folder$"))
+        (named if is_named and not is_sidecar else others).append(entry)
+    if found := [*named, *_data_among(others, log)]:
+        return sorted(found, key=lambda entry: (*entry.folders, entry.file.name))
     if pattern:
         raise ClaimframeError(f"No file matches {str(place)!r}.")
     raise ClaimframeError(f"The folder {str(place)!r} holds no file of a kind that can be read.")
@@ -238,20 +236,26 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "_", "~$")) and "=" not in name
 
 
-def _is_sidecar(name: str) -> bool:
-    return name.lower().endswith((".crc", ".md5", "_$folder$"))
-
-
 def _data_among(found: Sequence[Found], log: ReadLog) -> list[Found]:
-    """Keep the data files. One with an unknown suffix is judged by its contents."""
+    """Keep the data files. Text with an unknown suffix must have the header of the others."""
+
+    def header(entry: Found) -> bytes:
+        return read_bytes(entry.file, 4096).splitlines()[0]
+
     verdicts = {entry: _verdict(entry.file) for entry in found}
-    known = [entry for entry, verdict in verdicts.items() if verdict == "data"]
-    plain = [entry for entry, verdict in verdicts.items() if verdict == "text"]
-    if known and plain:
-        header = _first_line(known[0].file)
-        verdicts |= {entry: "doubtful" for entry in plain if _first_line(entry.file) != header}
-    _note_skipped(verdicts, log)
-    return [entry for entry, verdict in verdicts.items() if verdict in ("data", "text")]
+
+    def those(*kinds: str) -> list[Found]:
+        return [entry for entry, verdict in verdicts.items() if verdict in kinds]
+
+    if those("data") and those("text"):
+        usual = header(those("data")[0])
+        verdicts |= {entry: "doubtful" for entry in those("text") if header(entry) != usual}
+    remedy = "A glob names those to read."
+    if names := listed([entry.file.name for entry in those("document")]):
+        log.note("files_skipped", f"Files were skipped, as they hold no data: {names}.", remedy)
+    if names := listed([entry.file.name for entry in those("doubtful")]):
+        log.warn("files_doubtful", f"Files were skipped, but may hold data: {names}.", remedy)
+    return those("data", "text")
 
 
 def _verdict(file: Place) -> str:
@@ -264,18 +268,3 @@ def _verdict(file: Place) -> str:
     if kind in (None, "text") and not size_of(file):
         return "document"
     return "data" if kind or kind_of(file) != "text" else "text"
-
-
-def _first_line(file: Place) -> bytes:
-    return read_bytes(file, 4096).splitlines()[0]
-
-
-def _note_skipped(verdicts: Mapping[Found, str], log: ReadLog) -> None:
-    def names(verdict: str) -> str:
-        return listed([entry.file.name for entry, given in verdicts.items() if given == verdict])
-
-    remedy = "A glob names those to read."
-    if documents := names("document"):
-        log.note("files_skipped", f"Files were skipped, as they hold no data: {documents}.", remedy)
-    if unsure := names("doubtful"):
-        log.warn("files_doubtful", f"Files were skipped, but may hold data: {unsure}.", remedy)

@@ -7,9 +7,9 @@ import gzip
 import io
 import lzma
 import re
-import zipfile
 import zlib
 from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.formats._faults import is_storage_fault
@@ -26,7 +26,9 @@ _SIGNATURES = {
     "lz4": rb"\x04\x22\x4d\x18",
     "zip": rb"PK\x03\x04",
 }
+_STREAMS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 _BLOCK = 1 << 24
+_DAMAGE = (EOFError, OSError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, BadZipFile)
 
 
 def read_bytes(file: Place, size: int | None = None) -> bytes:
@@ -38,15 +40,7 @@ def read_bytes(file: Place, size: int | None = None) -> bytes:
             if stream is None:
                 return handle.read() if size is None else handle.read(size)
             content = _up_to(stream, MAX_UNPACKED + 1 if size is None else size)
-        except (
-            EOFError,
-            OSError,
-            RuntimeError,
-            ValueError,
-            zlib.error,
-            lzma.LZMAError,
-            zipfile.BadZipFile,
-        ) as error:
+        except _DAMAGE as error:
             if isinstance(error, ClaimframeError) or is_storage_fault(error):
                 raise
             raise ClaimframeError(
@@ -72,17 +66,12 @@ def _unpacking(handle: IO[bytes], name: str) -> Any:
     """Return a stream of the unpacked bytes. A file that is not packed is rewound instead."""
     packing = _packing(handle.read(16))
     handle.seek(0)
-    match packing:
-        case None:
-            return None
-        case "gzip":
-            return gzip.GzipFile(fileobj=handle, mode="rb")
-        case "bz2":
-            return bz2.BZ2File(handle)
-        case "xz":
-            return lzma.LZMAFile(handle)
-        case "zip":
-            return _only_member(handle, name)
+    if packing is None:
+        return None
+    if packing == "zip":
+        return _only_member(handle, name)
+    if packing in _STREAMS:
+        return _STREAMS[packing](handle)
     import pyarrow as pa
 
     return pa.CompressedInputStream(handle, packing)
@@ -90,12 +79,9 @@ def _unpacking(handle: IO[bytes], name: str) -> Any:
 
 def _only_member(handle: IO[bytes], name: str) -> IO[bytes] | None:
     """A workbook is a zip archive too, and stays whole."""
-    archive = zipfile.ZipFile(handle)
+    archive = ZipFile(handle)
     names = archive.namelist()
-    if any(
-        member in ("[Content_Types].xml", "mimetype") or member.startswith("xl/")
-        for member in names
-    ):
+    if any(re.match(r"xl/|\[Content_Types]\.xml$|mimetype$", member) for member in names):
         handle.seek(0)
         return None
     members = [member for member in names if not re.search(r"(?i)(^|/)(\.|_|readme)|/$", member)]

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import unquote
 
 import polars as pl
@@ -21,8 +21,9 @@ from claimframe.io.formats._faults import is_storage_fault
 from claimframe.io.formats._frames import from_arrow
 from claimframe.io.formats._kinds import Kind
 from claimframe.io.formats._listing import Found
-from claimframe.io.formats._stack import Part, key_table, keys_of, stack, with_keys
+from claimframe.io.formats._stack import key_table, keys_of, stack, with_keys
 from claimframe.io.formats._stores import Place, StorePath, for_libraries, size_of
+from claimframe.io.parsing._clock import with_zone
 from claimframe.io.parsing._scan import Scan
 from claimframe.io.parsing._source import Source
 
@@ -33,36 +34,34 @@ _FOOTER_BYTES = 1 << 16
 _THREADS = 8  # they mostly wait for the disk or the store
 
 
-class _Look(NamedTuple):
-    """A file's schema, or None if it must be read through PyArrow; and its footer.
-
-    `in_utc` names the columns of times that are in UTC without saying so, if a zone is asked for.
-    """
-
-    schema: pl.Schema | None
-    footer: bytes
-    in_utc: tuple[str, ...] = ()
-
-
 def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
     files = [entry.file for entry in found]
-    with ThreadPoolExecutor(min(_THREADS, len(files))) as pool:
-        looks = list(pool.map(partial(_look_at, kind), files))
-    if kind == "parquet" and source.timezone is not None:
-        looks = [look._replace(in_utc=_int96_columns(look.footer)) for look in looks]
+    with ThreadPoolExecutor(_THREADS) as pool:
+        each: Any = pool.map if len(files) > 1 else map  # one file starts no thread
+        footers = list(each(footer_of, files))
+        schemas = list(each(partial(_schema_of, kind), files, footers))
+    in_utc = [_times_in_utc(footer, source) if kind == "parquet" else [] for footer in footers]
     keys = key_table([entry.folders for entry in found])
-    schema = looks[0].schema
-    is_uniform = schema is not None and all(
-        look.schema == schema and not look.in_utc for look in looks
-    )
-    if is_uniform and keys.width and _polars_finds(keys, found, list(schema or ())):
-        frame = _scan(kind, files, hive_partitioning=True, hive_schema=keys.schema)
-        scan = Scan(frame, source)
+    is_uniform = all(schema == schemas[0] for schema in schemas) and not any(in_utc)
+    if schemas[0] and is_uniform and keys.width and _polars_finds(keys, found, schemas[0]):
+        scan = Scan(_scan(kind, files, hive_partitioning=True, hive_schema=keys.schema), source)
     else:
-        scan = stack(_parts(kind, files, looks, keys, source))
-    if len(files) == 1:
-        scan = replace(scan, frame=_with_pandas_index(scan.frame, looks[0].footer))
-    return replace(scan, find_fault=partial(_first_damaged, kind, files))
+        # Files that follow one another with the same schema and keys are scanned as one.
+        likeness = [
+            at if schema is None else (list(schema.items()), in_utc[at], keys[at : at + 1].rows())
+            for at, schema in enumerate(schemas)
+        ]
+        scans = {}
+        for _, (at, *others) in groupby(range(len(files)), likeness.__getitem__):
+            if schemas[at] is None:
+                scan = _through_arrow(files[at], str(files[at]), kind, source)
+            else:
+                scan = Scan(_scan(kind, files[at : at + 1 + len(others)]), source)
+            scan = replace(scan, frame=with_zone(scan.frame, in_utc[at], "UTC"))
+            scans[str(files[at])] = with_keys(scan, keys, at)
+        scan = stack(scans)
+    frame = _with_pandas_index(scan.frame, footers[0]) if len(files) == 1 else scan.frame
+    return replace(scan, frame=frame, find_fault=partial(_first_damaged, kind, files))
 
 
 def scan_unpacked(content: bytes, name: str, source: Source) -> Scan:
@@ -72,7 +71,7 @@ def scan_unpacked(content: bytes, name: str, source: Source) -> Scan:
         scan = _through_arrow(io.BytesIO(content), name, "parquet", source)
     else:
         scan = Scan(pl.read_parquet(content).lazy(), source)
-    frame = _with_utc(scan.frame, _int96_columns(footer) if source.timezone else ())
+    frame = with_zone(scan.frame, _times_in_utc(footer, source), "UTC")
     return replace(scan, frame=_with_pandas_index(frame, footer))
 
 
@@ -103,33 +102,29 @@ def without_rows(footer: bytes) -> io.BytesIO:
     return io.BytesIO(b"PAR1%b%bPAR1" % (footer, len(footer).to_bytes(4, "little")))
 
 
-def _int96_columns(footer: bytes) -> tuple[str, ...]:
-    """Return the columns in Spark's old type of timestamp, which is in UTC and has no zone."""
+def _times_in_utc(footer: bytes, source: Source) -> list[str]:
+    """Return the columns of Spark's INT96 timestamps, which are in UTC without saying so.
+
+    They matter only if `timezone=` asks for another zone.
+    """
+    if source.timezone is None:
+        return []
     from pyarrow import parquet
 
     columns = parquet.read_metadata(without_rows(footer)).schema
-    return tuple(column.path for column in columns if column.physical_type == "INT96")
+    return [column.path for column in columns if column.physical_type == "INT96"]
 
 
-def _with_utc(frame: pl.LazyFrame, names: Sequence[str]) -> pl.LazyFrame:
-    if not names:
-        return frame
-    times = pl.selectors.by_name(names, require_all=False) & pl.selectors.datetime(time_zone=None)
-    return frame.with_columns(times.dt.replace_time_zone("UTC"))
-
-
-def _look_at(kind: Kind, file: Place) -> _Look:
-    footer = footer_of(file)
-    if _NEEDS_ARROW.search(footer):
-        return _Look(None, footer)
+def _schema_of(kind: Kind, file: Place, footer: bytes) -> pl.Schema | None:
+    """Return a file's schema, or None if it must be read through PyArrow."""
     try:
-        return _Look(_scan(kind, [file]).collect_schema(), footer)
+        return None if _NEEDS_ARROW.search(footer) else _scan(kind, [file]).collect_schema()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-        return _Look(None, footer)
+        return None
 
 
-def _polars_finds(keys: pl.DataFrame, found: Sequence[Found], stored: Sequence[str]) -> bool:
-    """Whether Polars, which reads keys off the whole path and is the faster, finds just these."""
+def _polars_finds(keys: pl.DataFrame, found: Sequence[Found], stored: pl.Schema) -> bool:
+    """Whether Polars would find exactly these keys. It is faster, but reads the whole path."""
     if {plain_name(name) for name in keys.columns} & {plain_name(name) for name in stored}:
         return False
     for entry in found:
@@ -139,30 +134,6 @@ def _polars_finds(keys: pl.DataFrame, found: Sequence[Found], stored: Sequence[s
         if not is_plain or not whole == list(keys_of(entry.folders)) == keys.columns:
             return False
     return True
-
-
-def _parts(
-    kind: Kind, files: Sequence[Place], looks: Sequence[_Look], keys: pl.DataFrame, source: Source
-) -> list[Part]:
-    """Scan each run of files that share their schema and their keys as one."""
-
-    def likeness(at: int) -> object:
-        schema, _, in_utc = looks[at]
-        key = keys.row(at) if keys.width else ()
-        return at if schema is None else (list(schema.items()), in_utc, key)
-
-    parts = []
-    for _, run in groupby(range(len(files)), likeness):
-        members = list(run)
-        first = members[0]
-        if looks[first].schema is None:
-            scan = _through_arrow(files[first], str(files[first]), kind, source)
-        else:
-            scan = Scan(_scan(kind, [files[at] for at in members]), source)
-        scan = replace(scan, frame=_with_utc(scan.frame, looks[first].in_utc))
-        scan = with_keys(scan, keys, first)
-        parts.append(Part(str(files[first]), scan, scan.frame.collect_schema()))
-    return parts
 
 
 def _through_arrow(file: Place | io.BytesIO, name: str, kind: Kind, source: Source) -> Scan:

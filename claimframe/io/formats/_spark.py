@@ -20,12 +20,6 @@ class SessionTimes:
     names: list[str]
     zone: str
 
-    def zoned(self, frame: pl.LazyFrame) -> pl.LazyFrame:
-        """Give them that zone, so that `timezone=` can move them to another."""
-        times = pl.selectors.by_name(self.names, require_all=False)
-        times &= pl.selectors.datetime(time_zone=None)
-        return frame.with_columns(times.dt.replace_time_zone(self.zone, ambiguous="earliest"))
-
 
 def is_spark(data: object) -> bool:
     """Whether this is a Spark frame, classic or of Spark Connect."""

@@ -55,10 +55,8 @@ class Store:
             raise FileNotFoundError(errno.ENOENT, "there is no such bucket or file") from error
         except exceptions.BaseError as error:
             reason = str(error).splitlines()[0]
-            is_denied = isinstance(
-                error, exceptions.PermissionDeniedError | exceptions.UnauthenticatedError
-            )
-            if is_denied or re.search(r"status code: 40[0134]", reason):
+            denials = exceptions.PermissionDeniedError | exceptions.UnauthenticatedError
+            if isinstance(error, denials) or re.search(r"status code: 40[0134]", reason):
                 raise PermissionError(errno.EACCES, reason) from error
             raise OSError(errno.EIO, reason) from error
 
@@ -215,3 +213,11 @@ def for_libraries(place: Place) -> tuple[str, dict[str, str] | None]:
 
 def size_of(file: Place) -> int:
     return file.stat().st_size if isinstance(file, Path) else file.size or 0
+
+
+def ends_of(file: Place, size: int) -> tuple[bytes, bytes]:
+    """Return so many bytes from the start of a file, and as many from its end."""
+    with file.open("rb") as handle:
+        start = handle.read(size)
+        handle.seek(max(size_of(file) - size, 0))
+        return start, handle.read()

@@ -7,8 +7,7 @@ import re
 import struct
 import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TypeAlias
 from xml.etree import ElementTree
 
 from claimframe._core._errors import ClaimframeError
@@ -26,35 +25,24 @@ _PROPERTIES, _SHEET = 153, 156
 _BINARY_MERGES = re.compile(rb"(?s)\xb1\x01\x04.{4}((?:\xb0\x01\x10.{16})+)\xb2\x01\0")
 _CHECKED_EXTENT = 10_000_000
 
-
-class Merge(NamedTuple):
-    """Cells of one column that show the value of the first. All count from 1."""
-
-    column: int
-    top: int
-    bottom: int
-
-
-@dataclass
-class Markup:
-    """Texts to put at rows and columns, in place of what seems empty or 0; and the merged cells."""
-
-    texts: dict[tuple[int, int], str] = field(default_factory=dict)
-    merges: list[Merge] = field(default_factory=list)
+# Merged cells, by their column, top row and bottom row. All count from 1.
+Merges: TypeAlias = list[tuple[int, int, int]]
+# Texts by row and column, for cells that only seem to be empty or 0.
+Texts: TypeAlias = dict[tuple[int, int], str]
 
 
 class Archive:
     """An .xlsx, .xlsb or .ods file."""
 
     def __init__(self, content: bytes, what: str) -> None:
-        self.content = content
-        self.what = what
+        self.content, self.what = content, what
         self.zip = zipfile.ZipFile(io.BytesIO(content))
         self._refuse_vast()
-        has_book = "xl/workbook.xml" in self.zip.namelist()
-        self.book = self.zip.read("xl/workbook.xml") if has_book else b""
-        is_binary = "xl/workbook.bin" in self.zip.namelist()
-        self.records = list(_records(self.zip.read("xl/workbook.bin"))) if is_binary else []
+        self.book = self._part("xl/workbook.xml")
+        self.records = list(_records(self._part("xl/workbook.bin")))
+
+    def _part(self, name: str) -> bytes:
+        return self.zip.read(name) if name in self.zip.namelist() else b""
 
     @property
     def counts_from_1904(self) -> bool:
@@ -76,12 +64,10 @@ class Archive:
                 archive.writestr(name, book if name == "xl/workbook.xml" else self.zip.read(name))
         return copy.getvalue()
 
-    def markup(self, sheet: str) -> Markup:
+    def markup(self, sheet: str) -> tuple[Texts, Merges]:
         if (part := self._part_of(sheet)) is not None:
             return (self._of_xlsx if self.book else _of_xlsb)(self.zip.read(part))
-        if "content.xml" in self.zip.namelist():
-            return _of_ods(self.zip.read("content.xml"), sheet)
-        return Markup()
+        return _of_ods(self._part("content.xml"), sheet)
 
     def _part_of(self, sheet: str) -> str | None:
         if self.book:
@@ -96,12 +82,9 @@ class Archive:
         target = targets[ids[sheet]]
         return target[1:] if target.startswith("/") else f"xl/{target}"
 
-    def _of_xlsx(self, xml: bytes) -> Markup:
-        end = xml[xml.rfind(b"sheetData>") :]
-        merges = [
-            Merge(column_number(letters.decode()), int(top), int(bottom))
-            for letters, top, bottom in _MERGE.findall(end)
-        ]
+    def _of_xlsx(self, xml: bytes) -> tuple[Texts, Merges]:
+        found = _MERGE.findall(xml, xml.rfind(b"sheetData>"))
+        merges = [(column_number(left.decode()), int(top), int(end)) for left, top, end in found]
         formulas = _FORMULA.findall(xml) if re.search(rb"[<:]f[ >/]", xml) else []
         # A library that cannot calculate writes no value, or else 0 and a plea to recalculate.
         are_zeros = b'fullCalcOnLoad="1"' in self.book and all(
@@ -113,7 +96,7 @@ class Archive:
             place = re.search(rb'\br="([A-Z]+)(\d+)"', attributes)
             if is_unsaved and place:
                 texts[int(place[2]), column_number(place[1].decode())] = UNSAVED
-        return Markup(texts, merges)
+        return texts, merges
 
     def _refuse_vast(self) -> None:
         """Refuse, before it is unpacked, a workbook that would not fit in memory."""
@@ -140,7 +123,7 @@ class Archive:
         check_size(rows, max(column_number(column.decode()) for column in letters), self.what)
 
 
-def xls_markup(content: bytes, sheet: str) -> Markup:
+def xls_merges(content: bytes, sheet: str) -> Merges:
     """Return the merges of an .xls file, and none if xlrd cannot read what fastexcel could."""
     import xlrd
 
@@ -150,14 +133,14 @@ def xls_markup(content: bytes, sheet: str) -> Markup:
         )
         merged = book.sheet_by_name(sheet).merged_cells
     except Exception:
-        return Markup()
-    return Markup(merges=[Merge(left + 1, top + 1, end) for top, end, left, _ in merged])
+        return []
+    return [(left + 1, top + 1, end) for top, end, left, _ in merged]
 
 
-def _of_xlsb(part: bytes) -> Markup:
+def _of_xlsb(part: bytes) -> tuple[Texts, Merges]:
     found = _BINARY_MERGES.search(part)
     ranges = struct.iter_unpack("<3x4I", found[1]) if found else ()
-    return Markup(merges=[Merge(left + 1, top + 1, end + 1) for top, end, left, _ in ranges])
+    return {}, [(left + 1, top + 1, end + 1) for top, end, left, _ in ranges]
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:
@@ -175,10 +158,11 @@ def _name_and_id(record: bytes) -> tuple[str, str]:
     return record[end + 4 :].decode("utf-16-le"), record[12:end].decode("utf-16-le")
 
 
-def _of_ods(xml: bytes, sheet: str) -> Markup:
-    markup = Markup()
+def _of_ods(xml: bytes, sheet: str) -> tuple[Texts, Merges]:
+    texts: Texts = {}
+    merges: Merges = []
     if not re.search(rb'table:formula=|rows-spanned="(?!1")', xml):
-        return markup
+        return texts, merges
     for table in ElementTree.fromstring(xml).iterfind(".//{*}table"):
         if _attributes(table).get("name") != sheet:
             continue
@@ -186,13 +170,13 @@ def _of_ods(xml: bytes, sheet: str) -> Markup:
             facts = _attributes(cell)
             spanned = int(facts.get("number-rows-spanned", 1))
             if spanned > 1:
-                markup.merges.append(Merge(column, row, row + spanned - 1))
+                merges.append((column, row, row + spanned - 1))
             shown = "".join(cell.itertext()).strip()
             if "formula" in facts and re.match(r"#[A-Z]|Err:\d", shown):
-                markup.texts[row, column] = shown if shown[0] == "#" else f"#{shown.upper()}"
+                texts[row, column] = shown if shown[0] == "#" else f"#{shown.upper()}"
             elif "formula" in facts and "value-type" not in facts and not len(cell):
-                markup.texts[row, column] = UNSAVED
-    return markup
+                texts[row, column] = UNSAVED
+    return texts, merges
 
 
 def _ods_cells(table: ElementTree.Element) -> Iterator[tuple[int, int, ElementTree.Element]]:

@@ -54,8 +54,12 @@ class Clock:
 
         `count_moved` gives the number of all rows for which `changes_month` holds.
         """
-        minutes = self.shifted_midnights(sample)
-        if minutes and self.is_plainly_shifted(minutes, sample) and (moved := count_moved(minutes)):
+        minutes = self._shifted_midnights(sample)
+        if (
+            minutes
+            and self._is_plainly_shifted(minutes, sample)
+            and (moved := count_moved(minutes))
+        ):
             times = " or ".join(f"{minute // 60:02}:{minute % 60:02}" for minute in minutes)
             log.warn(
                 "shifted_midnights",
@@ -66,8 +70,8 @@ class Clock:
                 "timezone='UTC'.",
             )
 
-    def shifted_midnights(self, sample: pl.DataFrame) -> list[int]:
-        """Return the minutes of the day, in UTC, at which most times lie, if midnights would."""
+    def _shifted_midnights(self, sample: pl.DataFrame) -> list[int]:
+        """Return the usual times of day, in minutes of UTC, if they could be local midnights."""
         in_utc = sample.select(_minutes(self.shown).filter(self.shown == self.utc)).to_series()
         if 10 * (in_utc == 0).sum() > len(in_utc):  # as in London, which is on UTC in winter
             late = self.shown.filter(_minutes(self.shown) == 23 * 60)
@@ -81,7 +85,7 @@ class Clock:
         known = sample.select(self.shown.count()).item()
         return sorted(counts) if are_late and 2 * sum(counts.values()) > known else []
 
-    def is_plainly_shifted(self, minutes: list[int], sample: pl.DataFrame) -> bool:
+    def _is_plainly_shifted(self, minutes: list[int], sample: pl.DataFrame) -> bool:
         """Whether no convention, such as noon or the close of business, explains them as well."""
         has_zone = sample.select(self.has_zone.any()).item()
         is_european = set(minutes) <= _EUROPEAN_MIDNIGHTS
@@ -111,6 +115,13 @@ def clock_of(sample: pl.Series) -> Clock | None:
     return None
 
 
+def with_zone(frame: pl.LazyFrame, names: list[str], zone: str) -> pl.LazyFrame:
+    """State the zone of those of these columns that hold times without one."""
+    times = pl.selectors.by_name(names, require_all=False) & pl.selectors.datetime(time_zone=None)
+    zoned = times.dt.replace_time_zone(zone, ambiguous="earliest")
+    return frame.with_columns(zoned) if names else frame
+
+
 def check_timezone(name: str) -> None:
     try:
         pl.Series([0], dtype=pl.Datetime("ms", "UTC")).dt.convert_time_zone(name)
@@ -124,9 +135,7 @@ def _of_text(column: pl.Expr) -> Clock:
     parts = column.str.extract_groups(ISO_TIME).struct
     written = parts.field("day") + " " + parts.field("time")
     shown = written.str.to_datetime("%Y-%m-%d %H:%M", strict=False)
-    hours, minutes = (
-        parts.field(unit).cast(pl.Int64).fill_null(0) for unit in ("hours", "minutes")
-    )
+    hours, minutes = (parts.field(n).cast(pl.Int64).fill_null(0) for n in ("hours", "minutes"))
     ahead = (hours * 60 + minutes) * pl.when(parts.field("sign") == "-").then(-1).otherwise(1)
     return Clock(shown, shown - pl.duration(minutes=ahead), parts.field("zone").is_not_null())
 

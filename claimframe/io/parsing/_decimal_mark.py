@@ -20,24 +20,19 @@ from claimframe.io.parsing._numbers import (
     word_after,
 )
 from claimframe.io.parsing._read_log import ReadLog
-from claimframe.io.parsing._source import Source
+from claimframe.io.parsing._scan import Scan
 
 _ALIKE = 10  # amounts of one column are mostly within this factor of their median
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class TextColumn:
-    """The column `name` of `frame`. `whole` has the file's other columns too.
-
-    `has_numbers` says that some of the text was numbers, whose sizes are beyond doubt.
-    """
+    """The column `name` of `frame`. `scan` has the options, and the file's other columns too."""
 
     name: str
     frame: pl.LazyFrame
-    whole: pl.LazyFrame
-    source: Source
+    scan: Scan
     what: str
-    has_numbers: bool
     log: ReadLog
     collect: Callable[[pl.LazyFrame], pl.DataFrame]
 
@@ -46,20 +41,21 @@ class TextColumn:
         return pl.col(self.name).cast(pl.String)
 
     def parser(self) -> tuple[pl.Expr, str | None]:
-        """Return the expression, and the one decimal mark that it reads; None if all are plain."""
-        mark = self.source.decimal
-        if mark == "." or (mark is None and self.source.separator in (None, ",", " ")):
+        """Return the numbers and their decimal mark, which is None if a plain cast reads them."""
+        source = self.scan.source
+        mark = source.decimal
+        if mark == "." or (mark is None and source.separator in (None, ",", " ")):
             plain = self.text.cast(pl.Float64, strict=False)
             unread = plain.null_count() - self.text.null_count()
-            if self.has_numbers and mark is None:  # a workbook took this one for no number
+            if self.scan.has_numbers and mark is None:  # a workbook took this one for no number
                 unread += self.text.str.contains(POINT_OR_THOUSANDS).sum()
             if not self._one(unread):
                 return plain, None
         mark = mark or self._decimal_mark()
-        if mark == "," and self.source.decimal is None:
+        if mark == "," and source.decimal is None:
             self.log.add(decimal_comma(self.name))
         numbers = parse_numbers(self.text, mark)
-        if mark == "." and self.has_numbers and self.source.decimal is None:
+        if mark == "." and self.scan.has_numbers and source.decimal is None:
             self._check_thousands(numbers.abs())
         if self._one(self.text.str.contains(r"[\p{Sc}\p{L}]").any()):
             self._note_currencies()
@@ -98,10 +94,10 @@ class TextColumn:
             point, comma = self._votes_of_all()
         if point != comma or not either:
             return "." if point >= comma else ","
-        if point or self.source.separator == ",":
+        if point or self.scan.source.separator == ",":
             return "."
         example = self._one(self.text.filter(self.text.str.contains("[.,]")).first())
-        if self.has_numbers and (mark := self._mark_by_size(example)):
+        if self.scan.has_numbers and (mark := self._mark_by_size(example)):
             return mark
         raise ClaimframeError(
             f"The column {self.name!r} of {self.what} has numbers such as {example!r}, whose mark "
@@ -139,9 +135,10 @@ class TextColumn:
 
     def _votes_of_all(self) -> tuple[int, int]:
         section_number = r"^[1-9]\d?\.\d$"  # such as 1.2, which says nothing of the amounts
+        whole = self.scan.frame
         votes = [
-            self._votes(self.whole.filter(~pl.col(name).str.contains(section_number)), name)
-            for name, dtype in self.whole.collect_schema().items()
+            self._votes(whole.filter(~pl.col(name).str.contains(section_number)), name)
+            for name, dtype in whole.collect_schema().items()
             if dtype == pl.String
         ]
         return sum(point for point, _, _ in votes), sum(comma for _, comma, _ in votes)
@@ -171,5 +168,4 @@ class TextColumn:
 
 def decimal_comma(name: str) -> Code:
     finding = f"The numbers of {name!r} have a decimal comma."
-    remedy = "decimal= sets the mark."
-    return Code("decimal_comma", finding, remedy=remedy)
+    return Code("decimal_comma", finding, remedy="decimal= sets the mark.")

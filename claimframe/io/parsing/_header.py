@@ -48,14 +48,14 @@ class Header:
     column_units: dict[str, str] = field(default_factory=dict)
 
 
-def find_header(sheet: Sheet, source: Source) -> Header:
+def find_header(sheet: Sheet) -> Header:
     rows: Sequence[Row] = sheet.cells.head(SAMPLE_ROWS).rows()
     if not any(map(any, rows)):
         raise ClaimframeError(f"There is no header in {sheet.what}.")
     width = sheet.cells.width
-    if source.header is False:
+    if sheet.source.header is False:
         return Header(names=[f"column {at + 1}" for at in range(width)], is_named=[True] * width)
-    main = _main_row(rows, is_given=source.cells is not None)
+    main = _main_row(rows, is_given=sheet.source.cells is not None)
     columns = Columns.of(sheet.cells.slice(main + 1, SAMPLE_ROWS))
     upper = _upper_rows(rows, main, columns)
     lower = [row for row in rows[main + 1 : main + 2] if _is_under_names(row, rows[main], columns)]
@@ -233,8 +233,8 @@ def _starts_with_names(
     if len(header) > 2 and all(map(_AGE.fullmatch, header[-2:])):  # the tip of a triangle is last
         before, last = (sum(is_datum(row[at]) for row in rows) for at in (-2, -1))
         return are_distinct and 0 < last <= before and last < len(rows)
-    shifted = _agreement(header, [row[1:] for row in rows])
-    straight = _agreement(header, rows)
+    shifted = _names_that_fit(header, [row[1:] for row in rows])
+    straight = _names_that_fit(header, rows)
     if shifted != straight:
         return shifted > straight
     is_numbered = all(name.isdecimal() for name in names)
@@ -254,7 +254,7 @@ def counts_rows(cells: Sequence[str]) -> bool:
     return numbers[:3] == [1, 2, 3] and all(now in (1, then + 1) for then, now in pairwise(numbers))
 
 
-def _agreement(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
+def _names_that_fit(header: Sequence[str], rows: Sequence[Sequence[str]]) -> int:
     """Count the names that fit their columns: of dates, of amounts, and of a count of rows."""
     count = 0
     for at, name in enumerate(header):

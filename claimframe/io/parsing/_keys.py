@@ -22,6 +22,14 @@ def typed_key(texts: pl.Series) -> pl.Series:
     return texts.str.replace(f"^'({LIKE_A_FORMULA})", "$1") if is_marked else texts
 
 
+def iso_dates(texts: pl.Series) -> pl.Series:
+    """Return text as dates if all of it is written like 2021-03-14, and otherwise as it is."""
+    if not texts.str.contains(r"^\d{4}-\d\d-\d\d$").all():
+        return texts
+    days = texts.str.to_date("%Y-%m-%d", strict=False)
+    return days if days.count() == texts.count() else texts
+
+
 def check_letters(texts: pl.Series, what: str, log: ReadLog) -> None:
     """Refuse a key that lost a letter, and warn of one whose letters rest on a guess."""
     if not log.doubtful_letters:

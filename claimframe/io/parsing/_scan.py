@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-import numpy as np
 import polars as pl
 
 from claimframe.io.parsing._source import Source
@@ -49,5 +49,9 @@ class Scan:
         """Return the number in the file of the table's row with this index."""
         if self.first_row is None:
             return index + 1
-        kept_before = np.asarray(self.skipped, dtype=np.int64) - np.arange(len(self.skipped))
-        return self.first_row + index + int(np.searchsorted(kept_before, index, side="right"))
+        return self.first_row + index_among_all(index, self.skipped)
+
+
+def index_among_all(index: int, skipped: Sequence[int]) -> int:
+    """Return the index that a row had before some rows, given in order, were skipped."""
+    return index + bisect(range(len(skipped)), index, key=lambda at: skipped[at] - at)

@@ -12,6 +12,7 @@ import polars as pl
 
 from claimframe._core._errors import ClaimframeError
 from claimframe.io.parsing._numbers import number_texts
+from claimframe.io.parsing._source import Source
 
 MAX_SHEET_CELLS = 50_000_000
 # What a cell holds whose formula has no saved value. Any refusal that shows it gives the remedy.
@@ -24,6 +25,7 @@ _FUNCTIONS = ("sum", "mean", "min", "max", "first", "last")
 class Sheet:
     """Cells without their outer spaces, null where empty. `top` and `left` count from 1.
 
+    `source` has the options for reading it, with those that were inferred filled in.
     `has_numbers` says that some cells were numbers, written as `number_texts` writes them.
     """
 
@@ -37,6 +39,7 @@ class Sheet:
     typed: pl.DataFrame | None = None  # the frame itself, whose keys keep their types
     name_rows: int = 0  # how many of the first rows are a frame's names
     counts_from_1904: bool = False
+    source: Source = Source({})  # noqa: RUF009  (it is frozen)
 
     @property
     def is_array(self) -> bool:
@@ -58,11 +61,11 @@ class Sheet:
         cells = [pl.Series(str(at), column, pl.String) for at, column in enumerate(columns)]
         return replace(self, cells=pl.DataFrame(cells), left=left)
 
-    def within(self, cells: str | None) -> Sheet:
-        """Return a range such as "B4:K14", "4:14" or "B4"."""
-        if cells is None:
+    def in_range(self) -> Sheet:
+        """Return the range that `cells=` names, such as "B4:K14", "4:14" or "B4"."""
+        if (cells := self.source.cells) is None:
             return self
-        left, top, right, bottom = corners(cells)
+        left, top, right, bottom = _corners(cells)
         top, left = max(top, self.top), max(left, self.left)
         part = self.cells[
             top - self.top : max(bottom + 1 - self.top, 0),
@@ -81,20 +84,16 @@ class Sheet:
         return f"{letters}{row + self.top}"
 
 
-def corners(cells: str) -> tuple[int, int, int, int]:
+def _corners(cells: str) -> tuple[int, int, int, int]:
     """Return the first column and row of a range, and the last."""
     match = re.fullmatch(rf"{_CORNER}(?::{_CORNER})?", str(cells).strip())
     if not isinstance(cells, str) or not match or not any(match.groups()):
         raise ClaimframeError(
             f"cells= takes a range such as 'B4:K14', '4:14' or 'B4', not {cells!r}."
         )
-    left, top, right, bottom = (part or "" for part in match.groups())
-    return (
-        column_number(left) or 1,
-        int(top or 1),
-        column_number(right) or 1 << 30,
-        int(bottom or 1 << 30),
-    )
+    left, top, right, bottom = match.groups("")
+    end = 1 << 30
+    return column_number(left) or 1, int(top or 1), column_number(right) or end, int(bottom or end)
 
 
 def column_number(letters: str) -> int:
@@ -106,17 +105,16 @@ def trimmed(column: pl.Expr) -> pl.Expr:
     return pl.when(text != "").then(text)
 
 
-def sheet_of(records: Sequence[Sequence[str]], what: str) -> Sheet:
+def sheet_of(records: Sequence[Sequence[str]], what: str, source: Source) -> Sheet:
     width = max(map(len, records), default=1) or 1
     check_size(len(records), width, what)
     padded = ([*record, *[""] * (width - len(record))] for record in records)
     columns = {str(at): column for at, column in enumerate(zip(*padded, strict=True))}
-    return Sheet(
-        what, pl.DataFrame(columns, dict.fromkeys(columns, pl.String)).select(trimmed(pl.all()))
-    )
+    cells = pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
+    return Sheet(what, cells.select(trimmed(pl.all())), source=source)
 
 
-def frame_sheet(frame: pl.DataFrame, what: str) -> Sheet:
+def frame_sheet(frame: pl.DataFrame, what: str, source: Source) -> Sheet:
     """Return a frame as cells under its names. Columns of lists and the like are left out."""
     frame = pl.DataFrame([printable(column) for column in frame if _is_plain(column.dtype)])
     if not frame.width:
@@ -137,6 +135,7 @@ def frame_sheet(frame: pl.DataFrame, what: str) -> Sheet:
         is_frame=True,
         name_rows=depth,
         typed=frame if depth == 1 else None,
+        source=source,
     )
 
 

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted
+from claimframe._core._notes import Code
 from claimframe._core._units import stated_unit
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row
 from claimframe.io.parsing._header import Header, find_header
 from claimframe.io.parsing._read_log import ReadLog, listed
-from claimframe.io.parsing._scan import Scan
+from claimframe.io.parsing._scan import Scan, index_among_all
 from claimframe.io.parsing._sheet import Sheet
-from claimframe.io.parsing._source import Source
-from claimframe.io.parsing._totals import SAYS_TOTAL, Totals, find_totals
+from claimframe.io.parsing._totals import GUESSED, KEPT, PROVEN, SAYS_TOTAL, UNEQUAL, find_totals
 
 COMMENT = r"^(#|//|-{3,}|={3,}|```|\(\d+ rows?(\(s\))?( affected)?\)$)"
 _PROSE = re.compile(r"^[*#†(]|\w[:.]? \S")
@@ -25,26 +25,26 @@ _ROW = "\0row"
 _FOOTNOTE_ROWS = 40
 
 
-def tidy_sheet(sheet: Sheet, source: Source, log: ReadLog) -> Scan:
-    """Return the table on a sheet, or in its range `source.cells`."""
-    sheet = sheet.within(source.cells)
-    header = find_header(sheet, source)
+def tidy_sheet(sheet: Sheet, log: ReadLog) -> Scan:
+    """Return the table on a sheet, or in the range that `cells=` names."""
+    sheet = sheet.in_range()
+    header = find_header(sheet)
     names = dict(zip(sheet.cells.columns, header.names, strict=True))
     body = sheet.cells.slice(header.start).rename(names)
-    scan = tidy(body.lazy(), header, sheet, source, log)
+    scan = tidy(body.lazy(), header, sheet, log)
     rows = scan.frame.collect()
-    if source.separator:
+    if sheet.source.separator:
         _refuse_extra_fields(rows, header, scan, sheet.what)
     kept = [at for at, named in enumerate(header.is_named) if named or rows.to_series(at).count()]
     return replace(scan, frame=rows.select(pl.nth(kept)).lazy())
 
 
-def tidy(body: pl.LazyFrame, header: Header, top: Sheet, source: Source, log: ReadLog) -> Scan:
+def tidy(body: pl.LazyFrame, header: Header, top: Sheet, log: ReadLog) -> Scan:
     """Leave out blank rows, repeated headers, comments, footnotes and totals.
 
     `body` has the rows below the header, and `top` at least those down to it.
     """
-    first_row = top.top + header.start
+    source, first_row = top.source, top.top + header.start
     columns = Columns.of(body.head(SAMPLE_ROWS).collect())
     numbered = body.with_columns(pl.int_range(pl.len()).alias(_ROW))
     blank, repeated, commented, labelled = _odd_rows(numbered, header.names)
@@ -60,11 +60,16 @@ def tidy(body: pl.LazyFrame, header: Header, top: Sheet, source: Source, log: Re
         (sorted([*repeated, *comments]), "as a comment or a repeated header"),
         (list(footnotes), "as a footnote"),
     ):
-        _note_skipped([first_row + at for at in rows], why, top.what, log)
-    if source.skip_totals:
-        totals = _totals(numbered, dropped, labelled, columns)
-        _note_totals(totals, first_row, top.what, log)
-        dropped |= set(totals.left_out)
+        if rows:
+            numbers = listed([first_row + at for at in rows])
+            finding = f"Skipped {why} in {top.what}: {counted(len(rows), 'row')} ({numbers})."
+            log.note("rows_skipped", finding, "cells= names the range.")
+    verdicts = _totals(numbered, dropped, labelled, columns) if source.skip_totals else {}
+    for code in (PROVEN, GUESSED, UNEQUAL, KEPT):
+        if rows := sorted(first_row + at for at, verdict in verdicts.items() if verdict is code):
+            named = f"{counted(len(rows), 'row')} of {top.what} ({listed(rows)})"
+            log.add(replace(code, finding=code.finding.format(rows=named)))
+    dropped |= {at for at, verdict in verdicts.items() if verdict is not KEPT}
     return Scan(
         _without(numbered, dropped).drop(_ROW) if dropped else body,
         source,
@@ -127,55 +132,12 @@ def _footnotes(ending: dict[int, Row], columns: Columns, breaks: set[int]) -> di
 
 def _totals(
     numbered: pl.LazyFrame, dropped: set[int], labelled: dict[int, Row], columns: Columns
-) -> Totals:
+) -> dict[int, Code]:
     """Find the totals among the rows that are left, and number them as the body does."""
-    gone = np.array(sorted(dropped), dtype=np.int64)
-    left = {
-        at - int(np.searchsorted(gone, at)): row
-        for at, row in labelled.items()
-        if at not in dropped
-    }
-    totals = find_totals(_without(numbered, dropped).drop(_ROW), left, columns)
-    kept_before = gone - np.arange(len(gone))
-
-    def in_body(rows: list[int]) -> list[int]:
-        return sorted(at + int(np.searchsorted(kept_before, at, side="right")) for at in rows)
-
-    return Totals(*map(in_body, (totals.proven, totals.guessed, totals.unequal, totals.kept)))
-
-
-def _note_totals(totals: Totals, first_row: int, what: str, log: ReadLog) -> None:
-    def named(rows: list[int]) -> str:
-        return f"{counted(len(rows), 'row')} of {what} ({listed([first_row + at for at in rows])})"
-
-    proven = [first_row + at for at in totals.proven]
-    _note_skipped(proven, "as a total", what, log, "skip_totals=False keeps it.")
-    if totals.guessed:
-        finding = (
-            f"Left out as a total: {named(totals.guessed)}. It looks like data, but its amount is "
-            "the sum of the others."
-        )
-        log.warn("total_guessed", finding, "Remove it, or keep it with skip_totals=False.")
-    if totals.unequal:
-        finding = (
-            f"Left out: {named(totals.unequal)}. It is labelled as a total, but is not the sum of "
-            "the others, so rows may be missing."
-        )
-        log.warn("total_differs", finding, "Check the rows, and then remove the total.")
-    if totals.kept:
-        finding = (
-            f"Read as data: {named(totals.kept)}. It may be a total: either it is labelled as one, "
-            "or its amount is the sum of the others."
-        )
-        log.warn("total_kept", finding, "Remove it, or confirm it with skip_totals=False.")
-
-
-def _note_skipped(
-    rows: list[int], why: str, what: str, log: ReadLog, remedy: str = "cells= names the range."
-) -> None:
-    if rows:
-        finding = f"Skipped {why} in {what}: {counted(len(rows), 'row')} ({listed(rows)})."
-        log.note("rows_skipped", finding, remedy)
+    gone = sorted(dropped)
+    left = {at - bisect(gone, at): row for at, row in labelled.items() if at not in dropped}
+    verdicts = find_totals(_without(numbered, dropped).drop(_ROW), left, columns)
+    return {index_among_all(at, gone): verdict for at, verdict in verdicts.items()}
 
 
 def _refuse_extra_fields(rows: pl.DataFrame, header: Header, scan: Scan, what: str) -> None:

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, Ints
+from claimframe._core._notes import Code
 from claimframe.io.parsing._columns import SAMPLE_ROWS, Columns, Row, is_datum
 from claimframe.io.parsing._sums import (
     FINE,
@@ -39,25 +40,28 @@ _FEW = 3  # more rows that say just "total" are a kind of claim, or a segment
 _MOST_FIGURES = 6
 
 
-@dataclass
-class Totals:
-    """Rows by their index. All but those that are `kept` are left out.
-
-    Attributes:
-        proven: They add up the others, and look like totals.
-        guessed: They add up the others, but look like any other row.
-        unequal: They do not add up, but cannot be data either.
-        kept: They are read as data, though they say "total" or add up.
-    """
-
-    proven: list[int] = field(default_factory=list)
-    guessed: list[int] = field(default_factory=list)
-    unequal: list[int] = field(default_factory=list)
-    kept: list[int] = field(default_factory=list)
-
-    @property
-    def left_out(self) -> list[int]:
-        return [*self.proven, *self.guessed, *self.unequal]
+# The verdicts on a row. It is left out unless it is KEPT.
+PROVEN = Code("rows_skipped", "Skipped as a total: {rows}.", remedy="skip_totals=False keeps it.")
+GUESSED = Code(
+    "total_guessed",
+    "Left out as a total: {rows}. It looks like data, but its amount is the sum of the others.",
+    serious=True,
+    remedy="Remove it, or keep it with skip_totals=False.",
+)
+UNEQUAL = Code(
+    "total_differs",
+    "Left out: {rows}. It is labelled as a total, but is not the sum of the others, so rows may be "
+    "missing.",
+    serious=True,
+    remedy="Check the rows, and then remove the total.",
+)
+KEPT = Code(
+    "total_kept",
+    "Read as data: {rows}. It may be a total: either it is labelled as one, or its amount is the "
+    "sum of the others.",
+    serious=True,
+    remedy="Remove it, or confirm it with skip_totals=False.",
+)
 
 
 def says_total(cell: str | None) -> bool:
@@ -70,46 +74,31 @@ def may_have_totals(head: pl.DataFrame, tail: pl.DataFrame, columns: Columns) ->
     return any(map(may_close_with_total, ends))
 
 
-def find_totals(rows: pl.LazyFrame, labelled: dict[int, Row], columns: Columns) -> Totals:
-    """Find the totals among the rows, of which the `labelled` ones say that they are."""
-    totals = Totals()
+def find_totals(rows: pl.LazyFrame, labelled: dict[int, Row], columns: Columns) -> dict[int, Code]:
+    """Return a verdict on each row that may be a total. The `labelled` rows say that they are."""
     marked = [at for at, row in labelled.items() if _is_marked(row, columns)]
+    plain = [at for at, row in labelled.items() if re.search(f"(?i){_PLAIN}", _first_cell(row))]
     head = rows.head(SAMPLE_ROWS).collect()
     is_short = head.height < SAMPLE_ROWS
-    plain = [at for at, row in labelled.items() if re.search(f"(?i){_PLAIN}", _first_cell(row))]
     is_in_doubt = is_short or marked or 0 < len(plain) <= _FEW
-    amounts: list[Floats] = []
-    if is_in_doubt or may_have_totals(head, rows.tail(SAMPLE_ROWS).collect(), columns):
-        table = head if is_short else rows.collect()
-        amounts = columns.amounts(table)
-        _find_by_structure(table, amounts, marked, columns, totals)
-        if not totals.left_out:
-            _find_by_blanks(table, amounts, columns, totals)
-        _find_by_label(amounts, marked, totals)
-        _find_after_total(table, amounts, columns, totals)
-    left_out = set(totals.left_out)
-    rest = {at: row for at, row in labelled.items() if at not in left_out}
-    for at, row in rest.items():
-        if at in marked and not columns.has_data(row):
-            totals.proven.append(at)  # a label alone
-        elif at in marked and _cannot_be_data(row, columns):
-            totals.unequal.append(at)
-    left_out = set(totals.left_out)
-    plain = [at for at in plain if at not in left_out]
+    if not (is_in_doubt or may_have_totals(head, rows.tail(SAMPLE_ROWS).collect(), columns)):
+        return {}
+    search = _Search(head if is_short else rows.collect(), columns, marked)
+    search.by_structure()
+    if not search.left_out:
+        search.by_blanks()
+    search.by_label()
+    search.after_grand_total()
+    for at in set(marked) - set(search.left_out):
+        if not columns.has_data(labelled[at]):
+            search.verdicts[at] = PROVEN  # a label alone
+        elif _cannot_be_data(labelled[at], columns):
+            search.verdicts[at] = UNEQUAL
+    plain = sorted(set(plain) - set(search.left_out))
     if len(plain) <= _FEW:
         is_dated = bool(columns.dates) and not set(plain) & set(marked)
-        doubtful = [at for at in plain if not is_dated or _is_large(at, plain, amounts)]
-        totals.kept = sorted({*totals.kept, *doubtful})
-    return totals
-
-
-def _is_large(row: int, labelled: list[int], amounts: Sequence[Floats]) -> bool:
-    """Whether a row is near the sum of the rest, or adds up those above it."""
-    return any(
-        abs(numbers[row]) >= 0.9 * abs(np.nansum(np.delete(numbers, labelled)))
-        or row in subtotals_among(numbers, labelled)
-        for numbers in amounts
-    )
+        search.rule([at for at in plain if not is_dated or search.is_large(at, plain)], KEPT)
+    return search.verdicts
 
 
 def _first_cell(row: Row) -> str:
@@ -131,19 +120,116 @@ def _cannot_be_data(row: Row, columns: Columns) -> bool:
     return bool(columns.dates) and columns.dates_in(row) == 0 and says_total(_first_cell(row))
 
 
-def _find_by_label(amounts: Sequence[Floats], marked: list[int], totals: Totals) -> None:
-    """Take the marked rows that add up, in the column and the direction where most of them do."""
-    if not marked or not amounts:
-        return
-    rows = np.setdiff1d(np.arange(len(amounts[0])), totals.left_out)
-    best = _adding_up(amounts, rows, marked)
-    # Means and counts, and a total beyond them, stand outside the data and are of all of it.
-    data = np.setdiff1d(rows, marked)
-    outside = [at for at in marked if len(data) > 1 and not data[0] < at < data[-1]]
-    whole = [
-        at for at in outside if any(summarises(numbers[at], numbers[data]) for numbers in amounts)
-    ]
-    totals.proven += sorted({*best, *whole} - set(totals.left_out))
+class _Search:
+    """The ways to find totals in a table in memory. The `marked` rows are labelled as totals."""
+
+    def __init__(self, table: pl.DataFrame, columns: Columns, marked: list[int]) -> None:
+        self.table, self.columns, self.marked = table, columns, marked
+        self.amounts = columns.amounts(table)
+        self.verdicts: dict[int, Code] = {}
+
+    @property
+    def left_out(self) -> list[int]:
+        return [at for at, verdict in self.verdicts.items() if verdict is not KEPT]
+
+    def rule(self, rows: list[int], verdict: Code) -> None:
+        self.verdicts |= dict.fromkeys(rows, verdict)
+
+    def _all_but(self, rows: list[int]) -> Ints:
+        return np.setdiff1d(np.arange(self.table.height), rows)
+
+    def by_structure(self) -> None:
+        """Look for totals in any language, or none, which close or open every run of rows."""
+        unmarked = self._all_but(self.marked)
+        for numbers, order in product(self.amounts, (unmarked, unmarked[::-1])):
+            found = order[closing_totals(numbers[order])].tolist()
+            if found and (verdict := self._weigh(numbers, found, np.setdiff1d(unmarked, found))):
+                self.rule(found, verdict)
+                if verdict is not KEPT:
+                    return
+
+    def _weigh(self, numbers: Floats, found: list[int], data: Ints) -> Code | None:
+        """Return the verdict on rows that add up the others, or None if they do so by chance."""
+        rows, others, columns = (
+            self.table[found].rows(),
+            self.table[data[:SAMPLE_ROWS]],
+            self.columns,
+        )
+        if all(_stands_out(row, others, columns, among_several=len(rows) > 1) for row in rows):
+            return PROVEN
+        largest = float(np.abs(numbers[found]).max())
+        steps = steps_in(largest, numbers[data])
+        if len(data) < 3 or steps < FINE:
+            return None
+        if len(found) == 1 and not adds_up(numbers[found[0]], numbers[data], rounded=False):
+            # A last row may be a rounded total. With amounts of both signs, a near miss is chance.
+            is_closing = found[0] > data[-1] and not (numbers < 0).any() and not columns.dates
+            return GUESSED if is_closing and largest >= _CERTAIN_STEPS * len(data) else None
+        is_certain = len(data) >= _CERTAIN_ROWS or steps >= _CERTAIN_STEPS
+        has_name = any(cell and not is_datum(cell) for cell in rows[0])
+        if columns.dates:  # dated rows that add up in runs are data, such as net, ceded and gross
+            return KEPT if is_certain and len(found) == 1 else None
+        if is_certain and has_name and len(found) == 1:
+            return PROVEN
+        return GUESSED if is_certain or has_name else None
+
+    def by_blanks(self) -> None:
+        """Take the rows that lack a name, if each adds up others. They may be of many levels."""
+        for at, column in enumerate(self.table):
+            if at in self.columns.data or not 2 < column.null_count() < 2 * column.count():
+                continue
+            blank = column.is_null().arg_true().to_list()
+            data = self._all_but(blank)
+            with_grand_total = [
+                numbers
+                for numbers in self.amounts
+                if any(adds_up(numbers[blank[end]], numbers[data]) for end in (0, -1))
+            ]
+            if len(_adding_up(with_grand_total, np.arange(len(column)), blank)) == len(blank):
+                self.rule(blank, PROVEN)
+                return
+
+    def by_label(self) -> None:
+        """Take the marked rows that add up, in the column and the direction where most do."""
+        if not self.marked:
+            return
+        rows = self._all_but(self.left_out)
+        data = np.setdiff1d(rows, self.marked)
+        # Means and counts, and a total beyond them, stand outside the data and are of all of it.
+        outside = [at for at in self.marked if len(data) > 1 and not data[0] < at < data[-1]]
+        found = _adding_up(self.amounts, rows, self.marked) + _summaries(
+            self.amounts, outside, data
+        )
+        self.rule(sorted(set(found) - set(self.left_out)), PROVEN)
+
+    def after_grand_total(self) -> None:
+        """A few rows after it are the mean, the count and the like, in any language."""
+        data, near_end = self._all_but(self.left_out), self.table.height - 1 - _MOST_FIGURES
+        for total in [
+            at for at, code in self.verdicts.items() if code is PROVEN and at >= near_end
+        ]:
+            above, below = data[data < total], data[data > total].tolist()
+            summed = [
+                numbers for numbers in self.amounts if adds_up(numbers[total], numbers[above])
+            ]
+            is_dated = any(self.columns.dates_in(self.table.row(at)) for at in below)
+            if len(above) > 2 and summed and not is_dated:
+                if figures := _summaries(summed, below, above):
+                    self.verdicts |= {at: PROVEN if at in figures else KEPT for at in below}
+                return
+
+    def is_large(self, row: int, labelled: list[int]) -> bool:
+        """Whether a row is near the sum of the rest, or adds up those above it."""
+        return any(
+            abs(numbers[row]) >= 0.9 * abs(np.nansum(np.delete(numbers, labelled)))
+            or row in subtotals_among(numbers, labelled)
+            for numbers in self.amounts
+        )
+
+
+def _summaries(amounts: Sequence[Floats], rows: list[int], data: Ints) -> list[int]:
+    """Return the rows that hold a sum, a mean or the like of the data, in any column."""
+    return [at for at in rows if any(summarises(numbers[at], numbers[data]) for numbers in amounts)]
 
 
 def _adding_up(amounts: Sequence[Floats], rows: Ints, candidates: Sequence[int]) -> list[int]:
@@ -154,98 +240,6 @@ def _adding_up(amounts: Sequence[Floats], rows: Ints, candidates: Sequence[int])
             places = np.flatnonzero(np.isin(order, candidates)).tolist()
             best = max(best, order[subtotals_among(numbers[order], places)].tolist(), key=len)
     return best
-
-
-def _find_by_blanks(
-    table: pl.DataFrame, amounts: Sequence[Floats], columns: Columns, totals: Totals
-) -> None:
-    """Take the rows that lack a name, if every one adds up others. They may be of many levels."""
-    rows = np.arange(table.height)
-    for at, column in enumerate(table):
-        if at in columns.data or not 2 < column.null_count() < 2 * column.count():
-            continue
-        blank = column.is_null().arg_true().to_list()
-        data = np.setdiff1d(rows, blank)
-        whole = [
-            numbers
-            for numbers in amounts
-            if any(adds_up(numbers[blank[end]], numbers[data]) for end in (0, -1))
-        ]
-        if len(_adding_up(whole, rows, blank)) == len(blank):
-            totals.proven += blank
-            return
-
-
-def _find_after_total(
-    table: pl.DataFrame, amounts: Sequence[Floats], columns: Columns, totals: Totals
-) -> None:
-    """A few rows after the grand total are its mean, its count and the like, in any language."""
-    data = np.setdiff1d(np.arange(table.height), totals.left_out)
-    for total in (at for at in totals.proven if at >= table.height - 1 - _MOST_FIGURES):
-        above, below = data[data < total], data[data > total].tolist()
-        summed = [numbers for numbers in amounts if adds_up(numbers[total], numbers[above])]
-        is_dated = any(columns.dates_in(table.row(at)) for at in below)
-        if len(above) > 2 and summed and not is_dated:
-            figures = [
-                at
-                for at in below
-                if any(summarises(numbers[at], numbers[above]) for numbers in summed)
-            ]
-            totals.proven += figures
-            totals.kept += [at for at in below if figures and at not in figures]
-            return
-
-
-def _find_by_structure(
-    table: pl.DataFrame,
-    amounts: Sequence[Floats],
-    marked: list[int],
-    columns: Columns,
-    totals: Totals,
-) -> None:
-    """Look for totals in any language, or none, which close or open every run of rows."""
-    unmarked = np.setdiff1d(np.arange(table.height), marked)
-    for numbers in amounts:
-        for order in (unmarked, unmarked[::-1]):
-            found = order[closing_totals(numbers[order])].tolist()
-            if found:
-                _weigh(table, numbers, found, np.setdiff1d(unmarked, found), columns, totals)
-            if totals.left_out:
-                return
-
-
-def _weigh(
-    table: pl.DataFrame,
-    numbers: Floats,
-    found: list[int],
-    data: Ints,
-    columns: Columns,
-    totals: Totals,
-) -> None:
-    """Decide whether rows that add up the others are totals, or do so by chance."""
-    rows, others = table[found].rows(), table[data[:SAMPLE_ROWS]]
-    if all(_stands_out(row, others, columns, among_several=len(rows) > 1) for row in rows):
-        totals.proven += found
-        return
-    largest = float(np.abs(numbers[found]).max())
-    steps = steps_in(largest, numbers[data])
-    is_exact = len(found) > 1 or adds_up(numbers[found[0]], numbers[data], rounded=False)
-    if len(data) < 3 or steps < FINE:
-        return
-    if not is_exact:
-        # A last row may be a rounded total. Among movements of both signs, a near miss is chance.
-        is_closing = found[0] > data[-1] and not (numbers < 0).any()
-        if is_closing and not columns.dates and largest >= _CERTAIN_STEPS * len(data):
-            totals.guessed += found
-        return
-    is_certain = len(data) >= _CERTAIN_ROWS or steps >= _CERTAIN_STEPS
-    has_name = any(cell and not is_datum(cell) for cell in rows[0])
-    if columns.dates:  # dated rows that add up in runs are data, such as net, ceded and gross
-        totals.kept += found if is_certain and len(found) == 1 else []
-    elif is_certain and has_name and len(found) == 1:
-        totals.proven += found
-    elif is_certain or has_name:
-        totals.guessed += found
 
 
 def _stands_out(row: Row, others: pl.DataFrame, columns: Columns, *, among_several: bool) -> bool:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._value import Value
 from claimframe.io.formats._encoding import read_text
@@ -115,7 +116,9 @@ def encoded(thing: Any) -> Any:
             "distribution; of a result, write its tables; a Triangle or a LossTable goes to "
             "Parquet."
         )
-    return {"type": name, **_fields(arguments)}
+    basis = vars(thing).get("basis") if isinstance(thing, Value) else None
+    stated = {"stated_basis": _fields(basis_to_json(basis))} if isinstance(basis, Basis) else {}
+    return {"type": name, **_fields(arguments), **stated}
 
 
 def _encoded_table(table: pl.DataFrame) -> dict[str, Any]:
@@ -186,5 +189,8 @@ def _decoded(entry: Any) -> Any:
         return float(given["value"])
     if name == "pairs":
         return dict(zip(given["keys"], given["values"], strict=True))
-    kind = type_named(name)
-    return getattr(kind, "_restored", kind)(**given)
+    kind, basis = type_named(name), given.pop("stated_basis", None)
+    thing = getattr(kind, "_restored", kind)(**given)
+    if basis is not None:
+        thing._keep(basis=basis_from_json(basis))
+    return thing

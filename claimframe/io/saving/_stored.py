@@ -29,6 +29,8 @@ from claimframe.io.saving._writer import replacing
 FORMAT = 1
 _KEY = "claimframe"
 _BLANK = "00000000"
+_OF_POLARS = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_DAMAGE = (*_OF_POLARS, OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 # The key, then Parquet's own bytes for a value of eight letters.
 _CHECKSUM = re.compile(rb"claimframe_crc32\x18\x08(.{8})", re.DOTALL)
 
@@ -91,16 +93,7 @@ def damage_named(path: FilePath) -> Iterator[None]:
         yield
     except ClaimframeError:
         raise
-    except (
-        pl.exceptions.PolarsError,
-        pl.exceptions.PanicException,
-        OSError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-    ) as error:
+    except _DAMAGE as error:
         attempt = f"Cannot load {os.fspath(path)!r}"
         if not (is_storage_fault(error) or isinstance(error, PermissionError)):
             attempt += ", which is damaged or was not saved by claimframe"

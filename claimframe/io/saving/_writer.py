@@ -109,13 +109,11 @@ class _Batch:
 
 
 def _succeeds(step: Callable[[], object] | None) -> bool:
-    if step is None:
-        return False
-    try:
-        step()
-    except OSError:
-        return False
-    return True
+    if step is not None:
+        with suppress(OSError):
+            step()
+            return True
+    return False
 
 
 @contextmanager

@@ -11,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from claimframe._core._arrays import Ints
-from claimframe.triangles.periods._labels import is_plain_number, read_labels
+from claimframe._core._segments import plain_name
+from claimframe.triangles.periods._labels import PLAIN_YEAR, is_plain_number, read_labels
 
-_NUMBERS = (
+_NUMBER_WORDS = (
     "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
     "sixteen seventeen eighteen nineteen twenty"
 )
+_NUMBERS = {word: str(number) for number, word in enumerate(_NUMBER_WORDS.split())}
+_FIRST_YEAR = r"(at )?(the )?end of|same year|current year|original(ly)? estimate|initial estimate"
 _UNITS = {
     "month": r"m|mo|mos|mths?|months?|mois|monate?|meses",
     "quarter": r"q|qtrs?|quarters?|dq",
@@ -50,14 +53,11 @@ def unmarked(label: str) -> str:
 
 @lru_cache(maxsize=1 << 14)
 def step_of(label: str | None) -> Step | None:
+    """Return what a column's label says of development, or None if it says nothing."""
     if label is None or len(label) > 60:
         return None
-    text = " ".join(
-        unicodedata.normalize("NFKC", unmarked(label)).casefold().replace("_", " ").split()
-    )
-    if re.match(
-        r"(at )?(the )?end of|same year|current year|original(ly)? estimate|initial estimate", text
-    ):
+    text = plain_name(unicodedata.normalize("NFKC", unmarked(label)))
+    if re.match(_FIRST_YEAR, text):
         return Step("number", 0, "year")
     if text in ("999", "9999"):  # the ultimate, which is no age
         return None
@@ -67,22 +67,12 @@ def step_of(label: str | None) -> Step | None:
     if match and (end := int(match[2]) if match[2].isdecimal() else ULTIMATE) > int(match[1]):
         return Step("range", end, None, int(match[1]))
     words = re.findall(r"[0-9]+(?:[.,]0+\b)?|[^\W\d]+", text)
-    words = [
-        str(_NUMBERS.split().index(w)) if w in _NUMBERS.split() else re.sub(r"[.,]0+", "", w)
-        for w in words
-    ]
+    words = [_NUMBERS.get(word) or re.sub(r"[.,]0+", "", word) for word in words]
     numbers, rest = [w for w in words if w.isdecimal()], [w for w in words if not w.isdecimal()]
-    units = [
-        unit for word in rest for unit, pattern in _UNITS.items() if re.fullmatch(pattern, word)
-    ]
-    others = [word for word in rest if not re.fullmatch("|".join([_WORDS, *_UNITS.values()]), word)]
-    if (
-        len(numbers) == 1
-        and len(numbers[0]) <= 4
-        and int(numbers[0]) <= 1200
-        and not others
-        and not text.startswith(("-", "("))
-    ):
+    units = [unit for word in rest for unit, names in _UNITS.items() if re.fullmatch(names, word)]
+    are_known = all(re.fullmatch("|".join([_WORDS, *_UNITS.values()]), word) for word in rest)
+    is_age = len(numbers) == 1 and len(numbers[0]) <= 4 and int(numbers[0]) <= 1200
+    if is_age and are_known and not text.startswith(("-", "(")):
         return Step("number", int(numbers[0]), units[0] if units else None)
     month = month_of_label(re.sub(r"(?i)^as (?:at|of) ", "", unmarked(label)))
     return None if month is None or month[1] == "plain" else Step("period", month[0])
@@ -93,14 +83,19 @@ def month_of_label(label: str | None) -> tuple[int, str] | None:
     """Return a label's first month and its kind, or its number if it is a plain one."""
     if label is None or len(label) > 60 or not re.search(r"\d", label):
         return None
+    text = unmarked(label)
     for day_first in (True, False):
-        if span := read_labels(
-            [unmarked(label)], year_end=None, plain=1, day_first=day_first, what=""
-        )[0]:
-            if is_plain_number(unmarked(label)):
-                return span.start - 2000 * 12, "plain"
+        if span := read_labels([text], year_end=None, plain=1, day_first=day_first, what="")[0]:
+            if is_plain_number(text):
+                return span.start - PLAIN_YEAR * 12, "plain"
             return span.start, "date" if span.day else "period"
     return None
+
+
+def is_period(label: str | None) -> bool:
+    """Whether a label is a year, another period or a date, and not a plain number."""
+    month = month_of_label(label)
+    return month is not None and month[1] != "plain"
 
 
 def first_months(labels: Sequence[str]) -> Ints:

@@ -146,7 +146,7 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
     if values.has_nulls():
         refuse_missing(table, name)
     texts = values.cast(pl.String).to_list()
-    if table.scan is not None and table.scan.counts_from_1904:
+    if table.scan.counts_from_1904:
         texts = list(map(from_1904, texts))
     day_first = table.source.day_first
     if day_first is None and values.dtype == pl.String and has_open_order(texts):
@@ -177,10 +177,7 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
 
 def _order_of(table: Table, name: str, texts: list[str]) -> bool | None:
     """Whether days come first, as the column shows, or failing that any other in the table."""
-    day_first, whole = (
-        order_shown_by(texts),
-        table.frame if table.scan is None else table.scan.frame,
-    )
+    day_first, whole = order_shown_by(texts), table.scan.frame
     for other, dtype in whole.collect_schema().items():
         is_needed = day_first is None or (other in table.schema and other != name)
         if is_needed and dtype == pl.String:

@@ -1,6 +1,6 @@
-"""The proof of a reading: each filled cell is an amount, a label, or something that has a name.
+"""Accounting for every filled cell of a sheet: as an amount, a label, a title or a named extra.
 
-A number that is none of these stops the reading, since it may be an amount whose label is broken.
+A number that is none of these is refused, since it may be an amount whose label is mistyped.
 """
 
 from __future__ import annotations
@@ -14,11 +14,13 @@ import numpy as np
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._units import stated_unit
-from claimframe.io.parsing._read_log import ReadLog, listed
+from claimframe._core._words import amount_in_words
+from claimframe.io.parsing._read_log import listed
 from claimframe.io.parsing._totals import says_total
 from claimframe.triangles.periods._headers import (
     PREMIUM,
     first_months,
+    is_period,
     is_regular,
     month_of_label,
     step_of,
@@ -31,7 +33,6 @@ from claimframe.triangles.wide._layout import (
     Layout,
     Texts,
     count_data,
-    holds_only_amount,
     rough_numbers,
     run_lengths,
 )
@@ -45,25 +46,23 @@ _IS_A_NAME = re.compile(
 )
 _ROUNDING = 2e-3  # by which a total of rounded amounts may miss their sum
 _LABELS_TRIED = 50
-_CORRECT = "Correct it, or name the triangle's range with cells=."
 _SAYS_INCREMENTAL = re.compile(r"(?i)\b(incremental|(non|not|un)[- ]?cumulat\w+)\b")
 _SAYS_CUMULATIVE = re.compile(r"(?i)(?<!non-)(?<!non )(?<!not )\b(cumulative|cumulated|kumuliert)")
 
 
-def account_for(layout: Layout, used: Collection[int | None], log: ReadLog) -> None:
+def account_for(layout: Layout, used: Collection[int | None]) -> None:
     """Refuse what does not fit, and put on record what is skipped. `used` are keys and premium."""
-    _account_for_rows(layout, log)
+    _account_for_rows(layout)
     _check_origins(layout)
     _check_ages(layout)
-    _account_for_columns(layout, {layout.label, *layout.columns, *used}, log)
+    _account_for_columns(layout, {layout.label, *layout.columns, *used})
     if not any(at is not None and at < min(layout.columns) for at in used):
         _check_shape(layout)
 
 
 def _check_origins(layout: Layout) -> None:
-    if layout.label is None:
+    if not (labels := layout.origins):
         return
-    labels = layout.grid[layout.rows, layout.label].tolist()
     distinct, odd = list(dict.fromkeys(labels)), None
     if len(distinct) + 1 >= len(labels) and len(labels) <= SAMPLE_ROWS:
         months = first_months(labels)
@@ -79,13 +78,13 @@ def _check_ages(layout: Layout) -> None:
     if layout.header is None or layout.levels or layout.steps[0].kind != "number":
         return
     numbers = np.array([step.number for step in layout.steps])
-    odd = _odd_one(numbers, np.count_nonzero(layout.is_moved, axis=0))
+    odd = _odd_one(numbers, np.count_nonzero(layout.has_amount, axis=0))
     if odd is not None and len(numbers) > 3:
         _refuse_age(layout, layout.columns[odd], "which does not follow the other ages")
 
 
 def _odd_one(numbers: Ints, lengths: Ints) -> int | None:
-    """Return the one label that breaks an even run, though its amounts do not break the stairs."""
+    """Return the one label that is out of sequence, though its amounts fit the triangle's shape."""
     if len(numbers) < 3 or len(set(np.diff(numbers))) == 1:
         return None
     places = np.arange(len(numbers))
@@ -101,8 +100,8 @@ def _odd_one(numbers: Ints, lengths: Ints) -> int | None:
     return None
 
 
-def _account_for_rows(layout: Layout, log: ReadLog) -> None:
-    grid, columns, what = layout.grid, layout.columns, layout.sheet.what
+def _account_for_rows(layout: Layout) -> None:
+    grid, columns, what = layout.grid, layout.columns, layout.what
     kept = {*layout.rows, layout.header, *layout.levels}
     if layout.levels and not any(grid[min(layout.rows) - 1, columns]):
         kept.add(min(layout.rows) - 1)  # the names of the origins and the keys
@@ -113,9 +112,7 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
         if row > max(layout.rows) and is_header(grid[row], columns):
             _check_table_below(layout, row, f"{skipped[-1] if skipped else ''} {name}")
             skipped.append(f"all from {layout.address(row, 0)} on")
-            _note_amounts(
-                layout, f"table from {layout.address(row, 0)}", grid[row + 1 :, columns], log
-            )
+            _note_amounts(layout, f"table from {layout.address(row, 0)}", grid[row + 1 :, columns])
             break
         skipped.append(name[:40])
         is_labels = row < min(layout.rows) and is_header(grid[row], columns)
@@ -124,19 +121,19 @@ def _account_for_rows(layout: Layout, log: ReadLog) -> None:
         if row < top - (layout.header is None):
             _check_row_above(layout, row)
         else:
-            _check_row_of_amounts(layout, row, name, log)
+            _check_row_of_amounts(layout, row, name)
     if skipped:
         finding = f"Skipped in {what}: {listed(skipped, 6)}."
-        log.note("rows_skipped", finding, "cells= names the triangle's range.")
+        layout.log.note("rows_skipped", finding, "cells= names the triangle's range.")
 
 
-def _note_amounts(layout: Layout, where: str, cells: Texts, log: ReadLog) -> None:
+def _note_amounts(layout: Layout, where: str, cells: Texts) -> None:
     """Put on record the numbers that are skipped without being totals of what is read."""
     numbers = np.nan_to_num(rough_numbers(cells))
     if numbers.any():
-        log.note(
+        layout.log.note(
             "amounts_skipped",
-            f"The {where} of {layout.sheet.what} is not read. It holds "
+            f"The {where} of {layout.what} is not read. It holds "
             f"{counted(int((numbers != 0).sum()), 'number')}, with a sum of {numbers.sum():,.6g}.",
         )
 
@@ -153,14 +150,12 @@ def _check_row_above(layout: Layout, row: int) -> None:
     if layout.label is None or not layout.has_periods:
         return
     pair = layout.grid[row : row + 2]
-    are_origins = all(
-        (month_of_label(cell) or (0, "plain"))[1] != "plain" for cell in pair[:, layout.label]
-    )
+    are_origins = all(map(is_period, pair[:, layout.label]))
     if are_origins and all(count_data(cells[layout.columns]) > 1 for cells in pair):
         refuse_second(layout, row, layout.columns[0])
 
 
-def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> None:
+def _check_row_of_amounts(layout: Layout, row: int, name: str) -> None:
     """A row of numbers that is no origin must be a total, or lie apart under a name of its own."""
     grid, rows = layout.grid, layout.rows
     if any(map(says_total, grid[row, : min(layout.columns)])):
@@ -169,10 +164,10 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
     if not np.nan_to_num(numbers).any():
         return
     if EARLIER.search(name):
-        log.warn(
+        layout.log.warn(
             "row_not_an_origin",
-            f"The row {name!r} of {layout.sheet.what} is no single origin, so its amounts are left "
-            "out.",
+            f"The row {name!r} of {layout.what} is no single origin, so its amounts are left "
+            f"out. The largest is {amount_in_words(np.nanmax(numbers))}.",
             "Read it as a segment with prior_row=True, or give each year a row of its own.",
         )
         return
@@ -180,12 +175,12 @@ def _check_row_of_amounts(layout: Layout, row: int, name: str, log: ReadLog) -> 
         return
     if min(rows) < row < max(rows):
         _refuse_origin(layout, row, "which is no origin")
-    _note_amounts(layout, f"row {name!r}", grid[row, layout.columns], log)
+    _note_amounts(layout, f"row {name!r}", grid[row, layout.columns])
     is_first = row == min(rows) - 1
     if not (is_first or row == max(rows) + 1) or SAYS_FACTORS.search(name):
         return
     label = grid[row, layout.label or 0]
-    if re.search(rf"\d\d|^{_ERROR}", label or "") or _continues_stairs(layout, numbers, is_first):
+    if re.search(rf"\d\d|^{_ERROR}", label or "") or _is_next_origin(layout, numbers, is_first):
         _refuse_origin(layout, row, "which is no origin")
 
 
@@ -196,21 +191,17 @@ def _is_sum(layout: Layout, row: int, numbers: Floats) -> bool:
     while start - 1 in rows:
         start -= 1
     for part in (list(range(start, row)), layout.rows):
-        sums = (
-            np.nansum(rough_numbers(layout.grid[np.ix_(part, layout.columns)]), axis=0)
-            if part
-            else 0
-        )
+        sums = np.nansum(rough_numbers(layout.grid[part][:, layout.columns]), axis=0)
         if np.allclose(sums, np.nan_to_num(numbers), rtol=_ROUNDING):
             return True
     return False
 
 
-def _continues_stairs(layout: Layout, numbers: Floats, is_first: bool) -> bool:
+def _is_next_origin(layout: Layout, numbers: Floats, is_first: bool) -> bool:
     """Whether a row next to the first or the last origin has the length of one more origin."""
     if len(layout.rows) > SAMPLE_ROWS:
         return False
-    lengths = run_lengths(layout.is_moved)
+    lengths = run_lengths(layout.has_amount)
     near, far = (lengths[0], lengths[-1]) if is_first else (lengths[-1], lengths[0])
     length = run_lengths(np.nan_to_num(numbers)[None] != 0)[0]
     starts = np.nan_to_num(numbers[0]) != 0
@@ -219,8 +210,8 @@ def _continues_stairs(layout: Layout, numbers: Floats, is_first: bool) -> bool:
     return bool(starts and (length > near or (length == near and is_first)))
 
 
-def _account_for_columns(layout: Layout, used: Collection[int | None], log: ReadLog) -> None:
-    grid, what, rows = layout.grid, layout.sheet.what, layout.rows[:SAMPLE_ROWS]
+def _account_for_columns(layout: Layout, used: Collection[int | None]) -> None:
+    grid, what, rows = layout.grid, layout.what, layout.rows[:SAMPLE_ROWS]
     if layout.header is not None and not layout.levels:
         after = max(layout.columns) + 1
         later = [step for step in map(step_of, grid[layout.header, after:]) if step]
@@ -232,20 +223,24 @@ def _account_for_columns(layout: Layout, used: Collection[int | None], log: Read
         if not count_data(grid[rows, column]):
             continue
         if not _LATER.search(names[-1]):
-            _check_column_of_numbers(layout, column, log)
-        if _LATER.search(names[-1]) or _is_next_stair(layout, column):
+            _check_column_of_numbers(layout, column)
+        if _LATER.search(names[-1]) or _is_next_age(layout, column):
+            total = amount_in_words(np.nansum(rough_numbers(grid[layout.rows, column])))
             finding = (
-                f"The column {names[-1]!r} of {what} is no single age, so its amounts are left out."
+                f"The column {names[-1]!r} of {what} is no single age, so its amounts are left "
+                f"out. They add up to {total}."
             )
-            log.warn("column_not_an_age", finding, "Head it with its age, or give them as a tail.")
+            layout.log.warn(
+                "column_not_an_age", finding, "Head it with its age, or give them as a tail."
+            )
         elif not (says_total(names[-1]) or _is_summary(layout, column)):
-            _note_amounts(layout, f"column {names[-1]!r}", grid[rows, column], log)
+            _note_amounts(layout, f"column {names[-1]!r}", grid[rows, column])
     if names:
         message = f"Skipped in {what}, as neither ages nor premium: {listed(names, 12)}."
-        log.note("columns_skipped", message)
+        layout.log.note("columns_skipped", message)
 
 
-def _check_column_of_numbers(layout: Layout, column: int, log: ReadLog) -> None:
+def _check_column_of_numbers(layout: Layout, column: int) -> None:
     """A column that is no age must have a name, be a total, or lie clear of the ages."""
     grid, rows = layout.grid, layout.rows[:SAMPLE_ROWS]
     first, last = min(layout.columns), max(layout.columns)
@@ -255,15 +250,15 @@ def _check_column_of_numbers(layout: Layout, column: int, log: ReadLog) -> None:
         _refuse_cell(layout, rows[0], column, "which is neither an origin nor an amount")
     if layout.header is None:
         if column > last and not _is_summary(layout, column):
-            log.warn(
+            layout.log.warn(
                 "column_not_an_age",
-                f"The column of {layout.address(rows[0], column)} in {layout.sheet.what} has no "
+                f"The column of {layout.address(rows[0], column)} in {layout.what} has no "
                 "name, and is neither an age nor a total. It is left out.",
                 "Add a header, or name the triangle's range with cells=.",
             )
         return
     heading = grid[layout.header, column] or ""
-    if column == first - 1 and holds_only_amount(grid, rows, column, layout.columns):
+    if column == first - 1 and layout.has_only_amount(column):
         if not PREMIUM.search(layout.heading(column) or ""):
             _refuse_age(layout, column, "which is no age")
     elif _lies_among_ages(layout, column) and not _IS_A_NAME.fullmatch(heading):
@@ -286,48 +281,42 @@ def _lies_among_ages(layout: Layout, column: int) -> bool:
     if column == last + 1:
         filled, before = (count_data(layout.grid[rows, at]) for at in (column, last))
         is_filler = not np.nan_to_num(rough_numbers(layout.grid[rows[1:], column])).any()
-        return (
-            filled < before
-            or filled == before < len(rows)
-            or (is_filler and before == len(rows) > 1)
-        )
+        is_short = filled < before or filled == before < len(rows)
+        return is_short or (is_filler and before == len(rows) > 1)
     if column == first - 1:
         numbers = [step.number for step in layout.ages]
-        is_calendar = layout.steps[0].kind == "period"
-        return len(numbers) > 1 and (is_calendar or numbers[0] > numbers[1] - numbers[0])
+        return len(numbers) > 1 and (layout.is_by_calendar or numbers[0] > numbers[1] - numbers[0])
     return first < column < last
 
 
-def _is_next_stair(layout: Layout, column: int) -> bool:
+def _is_next_age(layout: Layout, column: int) -> bool:
     """Whether a column follows the last age, and has amounts for all but one of its origins."""
     if column != max(layout.columns) + 1 or SAYS_FACTORS.search(layout.heading(column) or ""):
         return False
-    has_amount = np.nan_to_num(rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])) != 0
-    last = layout.is_moved[:, -1]
-    is_short = 0 < has_amount.sum() == last.sum() - 1 and last[has_amount].all()
-    return bool(is_short and layout.steps[0].kind != "period")
+    filled = np.nan_to_num(rough_numbers(layout.column(column))) != 0
+    last = layout.has_amount[:, -1]
+    is_short = 0 < filled.sum() == last.sum() - 1 and last[filled].all()
+    return bool(is_short and not layout.is_by_calendar)
 
 
 def _is_summary(layout: Layout, column: int) -> bool:
     """Whether a column has each row's sum or its latest amount."""
-    numbers = rough_numbers(layout.grid[layout.rows[:SAMPLE_ROWS], column])
+    numbers = rough_numbers(layout.column(column))
     latest = layout.sample[np.arange(len(numbers)), np.maximum(layout.lengths - 1, 0)]
     sums = np.nansum(layout.sample, axis=1)
-    return any(
-        np.allclose(numbers, figure, rtol=_ROUNDING, equal_nan=True) for figure in (sums, latest)
-    )
+    return any(np.allclose(numbers, ours, _ROUNDING, equal_nan=True) for ours in (sums, latest))
 
 
 def _check_shape(layout: Layout) -> None:
     """Refuse amounts that are no triangle under these labels."""
-    if not layout.is_one_block or len(layout.rows) < 3 or layout.steps[0].kind == "period":
+    if not layout.is_one_block or len(layout.rows) < 3 or layout.is_by_calendar:
         return
-    what, lengths, is_moved = layout.sheet.what, layout.lengths, layout.is_moved
+    what, lengths, has_amount = layout.what, layout.lengths, layout.has_amount
     if layout.label is not None:
-        order = np.argsort(first_months(list(layout.grid[layout.rows[:SAMPLE_ROWS], layout.label])))
-        lengths, is_moved = lengths[order], is_moved[order]
-    starts = is_moved.shape[1] - run_lengths(is_moved[:, ::-1])
-    if is_moved[:, -1].all() and _mostly_rises(starts):
+        order = np.argsort(first_months(layout.origins[:SAMPLE_ROWS]))
+        lengths, has_amount = lengths[order], has_amount[order]
+    starts = has_amount.shape[1] - run_lengths(has_amount[:, ::-1])
+    if has_amount[:, -1].all() and _mostly_rises(starts):
         raise ClaimframeError(
             f"Each origin in {what} starts a column later than the one before, so the columns are "
             "calendar periods. Head them with those, such as 2021, 2022, beside origins that are "
@@ -361,14 +350,15 @@ def _refuse_age(layout: Layout, column: int, why: str) -> NoReturn:
 
 def _refuse_cell(layout: Layout, row: int, column: int, why: str) -> NoReturn:
     raise ClaimframeError(
-        f"Cell {layout.address(row, column)} of {layout.sheet.what} holds "
-        f"{layout.grid[row, column] or ''!r}, {why}. {_CORRECT}"
+        f"Cell {layout.address(row, column)} of {layout.what} holds "
+        f"{layout.grid[row, column] or ''!r}, {why}. Correct it, or name the triangle's range "
+        "with cells=."
     )
 
 
 def refuse_second(layout: Layout, row: int, column: int) -> NoReturn:
     raise ClaimframeError(
-        f"There is a second triangle in {layout.sheet.what}, at {layout.address(row, column)}. "
+        f"There is a second triangle in {layout.what}, at {layout.address(row, column)}. "
         "Name the range of one with cf.Source(path, cells='A3:K13'); on the command line, --cells."
     )
 
@@ -386,14 +376,14 @@ def unit_in_titles(layouts: Sequence[Layout]) -> str | None:
     return next(iter(units), None)
 
 
-def check_date(layout: Layout, as_of: int, log: ReadLog) -> None:
+def check_date(layout: Layout, as_of: int) -> None:
     """Warn if a title dates the triangle otherwise than its labels do."""
     header = set() if layout.header is None else set(layout.grid[layout.header])
     for title in (title for title in layout.titles if title not in header):
         stated = re.search(r"(?i)\bas (?:at|of) ([^()]*\d)", title)
         month = month_of_label(stated[1]) if stated else None
         if month and month[1] == "date" and month[0] != as_of:
-            log.warn(
+            layout.log.warn(
                 "date_in_title",
                 f"The title says {title!r}, but the labels make the triangle as of "
                 f"{end_date(as_of)}.",
@@ -402,8 +392,9 @@ def check_date(layout: Layout, as_of: int, log: ReadLog) -> None:
             )
 
 
-def check_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
+def check_form(layout: Layout) -> None:
     """Warn if the titles call the amounts incremental and the caller cumulative, or the reverse."""
+    cumulative = layout.how.cumulative
     ours, theirs = (_SAYS_CUMULATIVE, _SAYS_INCREMENTAL)[:: 1 if cumulative else -1]
     against = [title for title in layout.titles if theirs.search(title)]
     if against and not any(map(ours.search, layout.titles)):
@@ -411,4 +402,4 @@ def check_form(layout: Layout, log: ReadLog, *, cumulative: bool) -> None:
             f"The title says {against[0]!r}, but the amounts are read as "
             f"{'cumulative' if cumulative else 'incremental'}."
         )
-        log.warn("form_in_title", finding, "Check cumulative=.")
+        layout.log.warn("form_in_title", finding, "Check cumulative=.")

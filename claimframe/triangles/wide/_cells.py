@@ -5,17 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._errors import ClaimframeError, counted, nearest
-from claimframe._core._segments import check_not_reserved, plain_name
-from claimframe.io._table import open_table
+from claimframe._core._segments import check_not_reserved, names_of, plain_name
+from claimframe.io.parsing._decimal_mark import TextColumn
 from claimframe.io.parsing._numbers import is_blank
-from claimframe.io.parsing._read_log import ReadLog
-from claimframe.io.parsing._source import Source
+from claimframe.io.parsing._scan import Scan
 from claimframe.triangles.periods._headers import PREMIUM, first_months, unmarked
 from claimframe.triangles.wide._account import EARLIER, account_for, refuse_second
 from claimframe.triangles.wide._layout import (
@@ -36,30 +34,19 @@ _SAYS_MEASURE = re.compile(
     r"count|number|amount|claims|zahlung|aufwand|charge|règlement"
 )
 _SAYS_FORM = re.compile(r"(?i)cumul|increm|kumul|\b(sum|mean|min|max)\b")
-KEY = "origins"
+_PRIOR_KEY = "origins"
 
 
-class WideCells(NamedTuple):
-    """A row for each cell. `COLUMN` is the place of its label among the layout's `ages`."""
-
-    rows: pl.DataFrame
-    keys: list[str]
-
-
-def cells_of(
-    layout: Layout,
-    source: Source,
-    by: Sequence[str],
-    exposure: str | Literal[False] | None,
-    log: ReadLog,
-) -> WideCells:
-    across = _level_names(layout, by, log)
-    down = _key_columns(layout, [name for name in by if name not in across.values()], log)
-    premium = _exposure_column(layout, exposure, log)
-    account_for(layout, {premium, *down.values()} - {None}, log)
+def cells_of(layout: Layout) -> tuple[pl.DataFrame, list[str]]:
+    """Return a row for each cell, and the keys. `COLUMN` is its place among the layout's `ages`."""
+    by = names_of(layout.how.by)
+    across = _level_names(layout, by)
+    down = _key_columns(layout, [name for name in by if name not in across.values()])
+    premium = _exposure_column(layout)
+    account_for(layout, {premium, *down.values()} - {None})
 
     columns = [*layout.columns, *([] if premium is None else [premium])]
-    texts, numbers = _numbers(layout, source, columns, log)
+    texts, numbers = _numbers(layout, columns)
     row, column = np.divmod(np.arange(len(texts)), len(columns))
     is_amount = column < len(layout.columns)
     row, column = row[is_amount], column[is_amount]
@@ -73,10 +60,10 @@ def cells_of(
         cells = cells.with_columns(numbers.filter(~is_amount)[row].alias(EXPOSURE))
     if cells.select(*down, *across.values(), ORIGIN, COLUMN).is_duplicated().any():
         raise ClaimframeError(
-            f"An origin comes twice in {layout.sheet.what}. Name the key columns with by=, or the "
+            f"An origin comes twice in {layout.what}. Name the key columns with by=, or the "
             "range of one triangle with cf.Source(path, cells='A3:K13')."
         )
-    return WideCells(cells, [*down, *(name for name in across.values() if name != VALUE)])
+    return cells, [*down, *(name for name in across.values() if name != VALUE)]
 
 
 def _rows(layout: Layout, keys: dict[str, int]) -> pl.DataFrame:
@@ -89,23 +76,19 @@ def _rows(layout: Layout, keys: dict[str, int]) -> pl.DataFrame:
     if not layout.sheet.is_frame:  # a merged cell or a pivot table names its segment once
         columns = [column.forward_fill() for column in columns]
     if layout.label is not None:
-        return pl.DataFrame([*columns, pl.Series(ORIGIN, map(unmarked, grid[rows, layout.label]))])
+        return pl.DataFrame([*columns, pl.Series(ORIGIN, map(unmarked, layout.origins))])
     table = pl.DataFrame([*columns, pl.Series(ORIGIN, np.ones(len(rows), dtype=np.int64))])
     count = pl.col(ORIGIN).cum_sum()
     return table.with_columns((count.over(list(keys)) if keys else count).cast(pl.String))
 
 
-def _numbers(
-    layout: Layout, source: Source, columns: list[int], log: ReadLog
-) -> tuple[pl.Series, pl.Series]:
+def _numbers(layout: Layout, columns: list[int]) -> tuple[pl.Series, pl.Series]:
     """Return the cells, row by row, as text and as numbers. One decimal mark serves them all."""
     cells = layout.grid[np.ix_(layout.rows, columns)]
     texts = pl.Series("amounts", cells.ravel().tolist(), pl.String)
-    options = replace(source, data=texts.to_frame(), fill_down=None)
-    table = replace(
-        open_table(options, layout.sheet.what, log=log), has_numbers=layout.sheet.has_numbers
-    )
-    parser, _ = table.text_column("amounts").parser()
+    scan = Scan(texts.to_frame().lazy(), layout.sheet.source, has_numbers=layout.sheet.has_numbers)
+    text = TextColumn("amounts", scan.frame, scan, layout.what, layout.log, pl.LazyFrame.collect)
+    parser, _ = text.parser()
     numbers, blank = texts.to_frame().select(parser, blank=is_blank(pl.col("amounts")))
     unread = ((numbers.is_null() & ~blank) | numbers.is_infinite()).arg_true()
     if not len(unread):
@@ -118,7 +101,7 @@ def _numbers(
         where += " (row {!r}, column {!r})".format(*labels[:: -1 if layout.is_turned else 1])
     more = f", nor in {counted(len(unread) - 1, 'other cell')}" if len(unread) > 1 else ""
     raise ClaimframeError(
-        f"{texts[int(unread[0])]!r} is not a number, in cell {where} of {layout.sheet.what}{more}. "
+        f"{texts[int(unread[0])]!r} is not a number, in cell {where} of {layout.what}{more}. "
         "Correct it, or leave the cell empty if the amount is unknown."
     )
 
@@ -130,13 +113,13 @@ def _named(layout: Layout, name: str, role: str) -> int:
     plain = {plain_name(heading): at for heading, at in headings.items()}
     if (found := plain.get(plain_name(name))) is None:
         raise ClaimframeError(
-            f"There is no column {name!r} (given as {role}=) in {layout.sheet.what}. "
+            f"There is no column {name!r} (given as {role}=) in {layout.what}. "
             f"{nearest(name, headings)}"
         )
     return found
 
 
-def _level_names(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[int, str]:
+def _level_names(layout: Layout, by: Sequence[str]) -> dict[int, str]:
     """Return the key that each further row of the header is, or `VALUE` for paid and the like."""
     lead = range(min(layout.columns))
     taken = {plain_name(layout.heading(at)) for at in lead if at != layout.label}
@@ -159,14 +142,14 @@ def _level_names(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[int, s
             spare = [text for text in spare if text != name]
     if inferred := [name for name in names.values() if name not in (VALUE, *by)]:
         message = f"The ages repeat, so the header's other rows are taken as keys, {inferred}."
-        log.note("keys_inferred", message)
+        layout.log.note("keys_inferred", message)
     return names
 
 
-def _key_columns(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[str, int]:
+def _key_columns(layout: Layout, by: Sequence[str]) -> dict[str, int]:
     """By default, where origins repeat, the keys are the headed columns before the amounts."""
     label = layout.label
-    if by or label is None or len(set(layout.grid[layout.rows, label])) == len(layout.rows):
+    if by or label is None or len(set(layout.origins)) == len(layout.rows):
         return {name: _named(layout, name, "by") for name in by}
     keys = {}
     for at in range(min(layout.columns)):
@@ -177,15 +160,16 @@ def _key_columns(layout: Layout, by: Sequence[str], log: ReadLog) -> dict[str, i
             keys[heading] = at
     if keys:
         finding = f"The origins repeat, so {list(keys)} are taken as keys."
-        log.note("keys_inferred", finding, "by= names others.")
+        layout.log.note("keys_inferred", finding, "by= names others.")
     return keys
 
 
-def _exposure_column(
-    layout: Layout, exposure: str | Literal[False] | None, log: ReadLog
-) -> int | None:
+def _exposure_column(layout: Layout) -> int | None:
+    """Return the column that is named, or else the one that is headed like a premium."""
+    exposure = layout.how.exposure
     if exposure is not None:
-        return _named(layout, exposure, "exposure") if exposure else None
+        is_column = isinstance(exposure, str) and exposure and layout.how.exposure_table is None
+        return _named(layout, str(exposure), "exposure") if is_column else None
     found = {
         heading: at
         for at in range(layout.grid.shape[1])
@@ -196,24 +180,28 @@ def _exposure_column(
     }
     if len(found) > 1 or (found and layout.levels):
         finding = f"It is unclear whether {list(found)} is the exposure."
-        log.warn("exposure_unclear", finding, "Name it with exposure=.")
+        layout.log.warn("exposure_unclear", finding, "Name it with exposure=.")
         return None
     for heading, at in found.items():
         finding = f"The column {heading!r} is the exposure."
-        log.note("exposure_inferred", finding, "exposure=False leaves it out.")
+        layout.log.note("exposure_inferred", finding, "exposure=False leaves it out.")
         return at
     return None
 
 
 def with_prior_rows(layout: Layout) -> Layout:
-    """Return the layout with each such row as the year before the origin below it."""
-    what, grid, label = layout.sheet.what, layout.grid.copy(), layout.label
-    if label is None or not layout.has_periods or layout.steps[0].kind != "period":
+    """Return the layout with each row such as "Prior" as the year before the origin below it.
+
+    It becomes a segment of its own. Its amounts are of many ages, so as one more origin of the
+    same segment it would spoil the factors.
+    """
+    what, grid, label = layout.what, layout.grid.copy(), layout.label
+    if label is None or not layout.has_periods or not layout.is_by_calendar:
         raise ClaimframeError(
             f"prior_row= needs origins against calendar years, which {what} does not have. Older "
             "origins share no age, so a table by age does not say when their amounts were valued."
         )
-    labels = [str(name) for name in grid[layout.rows, label]]
+    labels = layout.origins
     months = first_months(labels)
     starts = [0, *(at for at in range(1, len(months)) if months[at] < months[at - 1])]
     if not all(name.strip().isdecimal() for name in labels):
@@ -231,7 +219,7 @@ def with_prior_rows(layout: Layout) -> Layout:
 
 def with_prior_key(cells: pl.DataFrame, keys: list[str]) -> tuple[pl.DataFrame, list[str]]:
     """Return one sheet's cells and keys, with the key that sets those rows apart."""
-    check_not_reserved(keys, [KEY])
+    check_not_reserved(keys, [_PRIOR_KEY])
     first = pl.col(ORIGIN).min().over(keys) if keys else pl.col(ORIGIN).min()
     kind = pl.when(pl.col(ORIGIN) == first).then(pl.lit("prior")).otherwise(pl.lit("single"))
-    return cells.with_columns(kind.alias(KEY)), [*keys, KEY]
+    return cells.with_columns(kind.alias(_PRIOR_KEY)), [*keys, _PRIOR_KEY]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, NoReturn
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,8 +10,6 @@ import polars as pl
 from claimframe._core._arrays import Ints, floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table, open_table
-from claimframe.io.parsing._read_log import ReadLog
-from claimframe.io.parsing._source import Source
 from claimframe.triangles.long._calendar import Axes, Role, place_rows
 from claimframe.triangles.periods._headers import month_of_label, unmarked
 from claimframe.triangles.periods._months import GRAIN_OF
@@ -26,78 +23,53 @@ _ANY_FACTOR, _LAST_FACTOR = (0.8, 100), (0.9, 1.2)  # the usual ranges of age-to
 _LEAST_FALL = 1.02  # of the first factor over the last
 
 
-@dataclass(frozen=True, kw_only=True)
-class Timing:
-    """What the caller said of the columns and of the calendar, with lengths in months."""
-
-    columns: Role | None
-    first_lag: int | None
-    grain: int | None
-    step: int | None
-    year_end: int | None
-
-
-class _Development(NamedTuple):
-    """What the columns are, their labels as that, and the grain and step if they show."""
-
-    role: Role
-    labels: list[int] | list[str]
-    grain: int | None
-    step: int | None
-
-
-def placed(
-    layout: Layout, cells: pl.DataFrame, source: Source, given: Timing, log: ReadLog
-) -> tuple[pl.DataFrame, Calendar]:
+def placed(layout: Layout, cells: pl.DataFrame) -> tuple[pl.DataFrame, Calendar]:
     """Return the cells with their origin's first month and their age, and the calendar."""
-    role, labels, grain, step = _development(layout, cells, given, log)
-    rows = cells.select(origin=ORIGIN).with_columns(pl.Series(role, labels)[cells[COLUMN]])
+    axes, labels = _axes(layout, cells)
+    rows = cells.select(origin=ORIGIN).with_columns(pl.Series(axes.role, labels)[cells[COLUMN]])
 
     def table_of(rows: pl.DataFrame) -> Table:
-        return open_table(replace(source, data=rows, fill_down=None), layout.sheet.what, log=log)
+        return open_table(replace(layout.sheet.source, data=rows, fill_down=None), layout.what)
 
-    if role == "valuation":  # a square of calendar periods has cells from before each origin
+    if layout.is_by_calendar:  # a square of calendar periods has cells from before each origin
         starts, ends = (
-            read_periods(table_of(rows), name, year_end=given.year_end) for name in ("origin", role)
+            read_periods(table_of(rows), n, year_end=axes.year_end) for n in rows.columns
         )
         is_early = ends.of_rows(rows, ends.end) < starts.of_rows(rows, starts.start)
         is_early &= np.nan_to_num(floats(cells[AMOUNT])) == 0
         cells, rows = cells.filter(~is_early), rows.filter(~is_early)
-    axes = Axes(
-        origin="origin",
-        development=role,
-        role=role,
-        first_lag=given.first_lag,
-        grain=grain,
-        step=step,
-        year_end=given.year_end,
-    )
     calendar, origins, positions = place_rows(table_of(rows), rows, axes)
     ages = pl.Series(AGE, calendar.age(positions))
     return cells.with_columns(pl.Series(ORIGIN, origins), ages), calendar
 
 
-def _development(layout: Layout, cells: pl.DataFrame, given: Timing, log: ReadLog) -> _Development:
-    first = layout.steps[0]
-    if given.columns is not None and (first.kind == "period") != (given.columns == "valuation"):
+def _axes(layout: Layout, cells: pl.DataFrame) -> tuple[Axes, list[int] | list[str]]:
+    """Return what the columns count, with the grain and the step if they show, and their labels."""
+    first, given = layout.steps[0], layout.how
+
+    def axes(role: Role, grain: int | None, step: int | None) -> Axes:
+        known = Axes(origin="origin", development=role, role=role, first_lag=given.first_lag)
+        return replace(known, grain=grain, step=step, year_end=given.year_end)
+
+    if given.columns is not None and layout.is_by_calendar != (given.columns == "valuation"):
         raise ClaimframeError(
             f"columns={given.columns!r} does not fit labels such as "
             f"{layout.heading(layout.columns[0])!r}."
         )
-    if first.kind == "period":
+    if layout.is_by_calendar:
         columns = [layout.columns[layout.steps.index(step)] for step in layout.ages]
         texts = (unmarked(label).lower() for label in layout.grid[layout.header, columns])
         labels = [text.removeprefix("as at ").removeprefix("as of ") for text in texts]
-        return _Development("valuation", labels, given.grain, given.step)
+        return axes("valuation", given.grain, given.step), labels
     numbers = np.array([step.number for step in layout.ages])
     spacing = _spacing(numbers)
     are_months = first.unit == "month" or (first.unit is None and (spacing > 1 or numbers[0] > 2))
     if (given.columns or ("age" if are_months else "lag")) == "lag":
-        return _lags(layout, cells, given, log)
+        return axes("lag", *_length_of_lags(layout, cells)), numbers.tolist()
     length = spacing * _stairs(cells)
     grain = given.grain or (length if not layout.has_periods and length in GRAIN_OF else None)
     ages = numbers + spacing if numbers[0] == 0 else numbers
-    return _Development("age", ages.tolist(), grain, given.step)
+    return axes("age", grain, given.step), ages.tolist()
 
 
 def _spacing(numbers: Ints) -> int:
@@ -106,10 +78,9 @@ def _spacing(numbers: Ints) -> int:
     return int(numbers[0]) if numbers[0] in (3, 6, 12) else 1
 
 
-def _lags(layout: Layout, cells: pl.DataFrame, given: Timing, log: ReadLog) -> _Development:
-    """A lag is as long as its label says, or as an origin, unless the stairs are deeper."""
-    numbers = [step.number for step in layout.ages]
-    grain, step, stairs = given.grain, given.step, _stairs(cells)
+def _length_of_lags(layout: Layout, cells: pl.DataFrame) -> tuple[int | None, int | None]:
+    """Return the grain and the step, from a unit in the labels or else from the rows' lengths."""
+    grain, step, stairs = layout.how.grain, layout.how.step, _stairs(cells)
     if step is None and layout.steps[0].unit in _MONTHS_IN:
         step = _MONTHS_IN[layout.steps[0].unit]
         if grain is None and not layout.has_periods and step * stairs in GRAIN_OF:
@@ -122,11 +93,11 @@ def _lags(layout: Layout, cells: pl.DataFrame, given: Timing, log: ReadLog) -> _
                 f"Each origin has {stairs} more cells than the next, so a column is a "
                 f"{GRAIN_OF[step]}."
             )
-            log.note("step_inferred", finding, "step= sets it.")
-    if given.columns is None:
-        finding = f"The columns count periods from {numbers[0]}."
-        log.note("lags_inferred", finding, "columns='age' reads them as months.")
-    return _Development("lag", numbers, grain, step)
+            layout.log.note("step_inferred", finding, "step= sets it.")
+    if layout.how.columns is None:
+        finding = f"The columns count periods from {layout.ages[0].number}."
+        layout.log.note("lags_inferred", finding, "columns='age' reads them as months.")
+    return grain, step
 
 
 def _origin_length(layout: Layout, cells: pl.DataFrame) -> int:
@@ -159,7 +130,18 @@ def _stairs(cells: pl.DataFrame) -> int:
     return usual if max(fits) > MOSTLY else 1
 
 
-def falls_to_one(cells: pl.DataFrame) -> bool:
+def check_not_factors(layout: Layout, cells: pl.DataFrame) -> None:
+    how = layout.how
+    may_be_factors = how.cumulative and not how.ratios
+    if how.columns is None and (layout.holds_factors or (may_be_factors and _fall_to_one(cells))):
+        raise ClaimframeError(
+            f"The numbers in {layout.what} look like development factors, not amounts. Select one "
+            "for each age and pass them to cf.Pattern.from_factors. If they are amounts, say what "
+            "the columns are with columns='age' or 'lag'."
+        )
+
+
+def _fall_to_one(cells: pl.DataFrame) -> bool:
     """Whether the numbers start high and settle near 1, as development factors do."""
     by_age = cells.group_by(COLUMN).agg(pl.col(AMOUNT).median()).sort(COLUMN)
     medians = floats(by_age[AMOUNT].drop_nulls())
@@ -168,12 +150,4 @@ def falls_to_one(cells: pl.DataFrame) -> bool:
         and _LAST_FACTOR[0] < medians[-1] < _LAST_FACTOR[1]
         and medians[-1] * _LEAST_FALL < medians[0] == medians.max() < _ANY_FACTOR[1]
         and medians.min() > _ANY_FACTOR[0]
-    )
-
-
-def refuse_factors(what: str) -> NoReturn:
-    raise ClaimframeError(
-        f"The numbers in {what} look like development factors, not amounts. Select one for each "
-        "age and pass them to cf.Pattern.from_factors. If they are amounts, say what the columns "
-        "are with columns='age' or 'lag'."
     )

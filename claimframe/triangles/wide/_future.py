@@ -7,34 +7,23 @@ import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.triangles.periods._months import end_date
-from claimframe.triangles.periods._periods import When, read_one
+from claimframe.triangles.periods._periods import read_one
 from claimframe.triangles.storage._grid import Calendar
 from claimframe.triangles.wide._cells import AGE, AMOUNT, ORIGIN, TEXT
+from claimframe.triangles.wide._layout import Wide
 
 _MOST_STRAYS = 2
 _LEAST_BLANKS = 3  # around stray increments, since a blank may also be no movement
-DASHES = Code(
-    "dashes_as_zero",
-    "Dashes in past cells are read as 0.",
-    remedy="gaps='unknown' reads them as unknown.",
-)
 
 
 def past_cells(
-    cells: pl.DataFrame,
-    keys: list[str],
-    calendar: Calendar,
-    log: ReadLog,
-    *,
-    cumulative: bool,
-    given_as_of: When | None,
-    gaps: str | None,
+    cells: pl.DataFrame, keys: list[str], calendar: Calendar, how: Wide, log: ReadLog
 ) -> tuple[pl.DataFrame, int]:
     """Return the cells up to the latest valuation, with their dashes and blanks settled."""
+    cumulative, gaps = how.cumulative, how.gaps
     row = Segments.of(cells, [*keys, ORIGIN])[1]
     order = np.lexsort([cells[AGE].to_numpy(), row])
     cells, row = cells[order], row[order]
@@ -48,14 +37,13 @@ def past_cells(
         )
     before = np.where(np.diff(row, prepend=-1) == 0, np.roll(amount, 1), np.nan)
     as_of = _latest(amount, before, origin, valued, cumulative=cumulative)
-    if given_as_of is not None:
-        as_of = int(
-            read_one(given_as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain).end[0]
-        )
+    if how.as_of is not None:
+        given = read_one(how.as_of, "as_of", year_end=calendar.year_end, plain=calendar.grain)
+        as_of = int(given.end[0])
     elif (~np.isnan(amount[valued > as_of])).any():
         finding = f"The cells after {end_date(as_of)} only fill the square, and are left out."
         log.note("future_cells", finding, "as_of= sets the date.")
-    if given_as_of is None and (diagonal := _overshot(cells, valued, as_of, cumulative=cumulative)):
+    if how.as_of is None and (diagonal := _overshot(cells, valued, as_of, cumulative=cumulative)):
         finding = (
             f"A stray amount lies past the diagonal of {end_date(diagonal)}, and sets the "
             f"valuation date to {end_date(as_of)}."
@@ -67,7 +55,8 @@ def past_cells(
     if gaps is None:
         is_zero &= _may_be_zero(amount, row, valued, is_dash, cumulative=cumulative)
         if is_zero.any():
-            log.add(DASHES)
+            finding = "Dashes in past cells are read as 0."
+            log.note("dashes_as_zero", finding, "gaps='unknown' reads them as unknown.")
     cells = cells.with_columns(pl.Series(AMOUNT, np.where(is_zero, 0.0, amount), nan_to_null=True))
     # A column or a last row with nothing in it is only part of a template.
     has = cells[AMOUNT].is_not_null().to_numpy() & (valued <= as_of)
@@ -81,22 +70,16 @@ def past_cells(
 def _latest(amount: Floats, before: Floats, origin: Ints, valued: Ints, *, cumulative: bool) -> int:
     """Return the latest valuation. Cells past it may hold zeros, or repeat the last amount."""
     filled, moved = ~np.isnan(amount), np.nan_to_num(amount) != 0
-    last = int(valued[filled].max())
-    if not moved.any():
-        return int(valued[origin == origin[filled].max()].min())
     newest = int(valued[origin == origin[filled].max()].min())  # the youngest origin's first cell
     later = filled & (valued > newest)
-    if (
-        cumulative
-        and later.sum() > 2
-        and (amount[later] == before[later]).all()
-        and moved[later].any()
-    ):
+    only_repeat = later.sum() > 2 and (amount[later] == before[later]).all() and moved[later].any()
+    if not moved.any() or (cumulative and only_repeat):
         return newest
+    last, last_moved = int(valued[filled].max()), int(valued[moved].max())
     if cumulative:
-        falls = filled & ~moved & (np.nan_to_num(before) != 0) & (valued > valued[moved].max())
-        return int(valued[moved].max()) if falls.any() or later.any() else last
-    return max(int(valued[moved].max()), newest) if later.any() else last
+        falls = filled & ~moved & (np.nan_to_num(before) != 0) & (valued > last_moved)
+        return last_moved if falls.any() or later.any() else last
+    return max(last_moved, newest) if later.any() else last
 
 
 def _overshot(cells: pl.DataFrame, valued: Ints, as_of: int, *, cumulative: bool) -> int | None:

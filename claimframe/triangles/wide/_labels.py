@@ -48,12 +48,17 @@ def join_currencies(grid: Texts) -> None:
             left[:], right[:] = [next(iter(pair), None) for pair in pairs], None
 
 
+def _edges(grid: Texts) -> list[Texts]:
+    """Return the first columns and rows, which may hold labels, as views of the grid."""
+    return [*grid.T[:LABEL_COLUMNS, :MOST_COLUMNS], *grid[: 3 * LABEL_COLUMNS, :MOST_COLUMNS]]
+
+
 def drop_shared_words(grid: Texts) -> bool:
     """Write labels such as "Rok 1", "Rok 2", "Rok 3" as numbers. Return whether there were any."""
     found = False
-    for line in [*grid.T[:LABEL_COLUMNS], *grid[: 3 * LABEL_COLUMNS]]:
+    for line in _edges(grid):
         alike: dict[tuple[str, str], dict[int, str]] = {}
-        for at, cell in enumerate(line[:MOST_COLUMNS]):
+        for at, cell in enumerate(line):
             if match := _WORDED.fullmatch(cell or ""):
                 alike.setdefault((match[1], match[3]), {})[at] = match[2]
         for words, numbers in alike.items():
@@ -68,10 +73,8 @@ def drop_shared_words(grid: Texts) -> bool:
 def name_years(grid: Texts, latest: int | None, what: str) -> bool:
     """Write N-2, N-1, N as years that end with the `latest`. Return whether there were any."""
     found = False
-    for line in [*grid.T[:LABEL_COLUMNS], *grid[: 3 * LABEL_COLUMNS]]:
-        matches = (
-            (at, _COUNTED_BACK.fullmatch(cell or "")) for at, cell in enumerate(line[:MOST_COLUMNS])
-        )
+    for line in _edges(grid):
+        matches = ((at, _COUNTED_BACK.fullmatch(cell or "")) for at, cell in enumerate(line))
         back = {at: int(match[1] or 0) for at, match in matches if match}
         if not {0, 1} <= set(back.values()):
             continue
