@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -39,6 +40,7 @@ _MAY_BE_NUMBERS = ("threshold", "censored_at", "sum_insured", "policy_limit")
 _MAY_BE_INFINITE = ("censored_at", "policy_limit")
 _DATES = ("date", "inception")
 _RESULTS = ("parameter", "estimate", "std_error", "count", "period", "code", "message", "layer")
+_NO_NUMBER = pl.lit(None, pl.Float64)
 _WIDEN = "Widen period=, or filter those rows out."
 
 
@@ -79,7 +81,7 @@ class Claims:
 
     @property
     def lowest_threshold(self) -> float | None:
-        """Without claims there are no thresholds to look at, only the column that held them."""
+        """It is 0 without thresholds, and unknown if there are thresholds but no claims."""
         if "threshold" not in self.columns:
             return 0.0
         return float(self.threshold.min()) if self.rows.height else None
@@ -237,12 +239,11 @@ def read_claims(
             raise ClaimframeError(f"{role}= takes the name of a column, not {given!r}.")
     rows = table.keys(rows, keys)
     if table.untyped:
-        rows = table.guess_types(
-            rows, [name for name in rows.columns if name not in {*keys, *columns.values()}]
-        )
+        with_role = {*keys, *columns.values()}
+        rows = table.guess_types(rows, [name for name in rows.columns if name not in with_role])
     own_periods = span = None
-    if is_table(period):
-        own_periods = read_own_periods(period, keys, year_end)
+    if _is_table(period):
+        own_periods = _read_own_periods(period, keys, year_end)
         span = own_periods["start"].sort()[0], own_periods["end"].sort()[-1]
     elif period is not None:
         span = read_period(period, year_end)
@@ -266,15 +267,12 @@ def read_claims(
         stated=stated,
         own_periods=own_periods,
     )
-    if own_periods is None:
-        return claims
-    claims = claims.with_segments_of(own_periods)
-    if "date" in columns:
-        start, end = claims.bounds()
+    if own_periods is not None:
+        claims = claims.with_segments_of(own_periods)
+    if own_periods is not None and "date" in columns:
+        start, end = (day[claims.segment] for day in claims.bounds())
         days = claims.days("A period")
-        is_outside = pl.lit(
-            pl.Series((days < start[claims.segment]) | (days > end[claims.segment]))
-        )
+        is_outside = pl.lit(pl.Series((days < start) | (days > end)))
         typed.refuse(is_outside, "The date is outside its segment's period", _WIDEN)
     return claims
 
@@ -341,14 +339,14 @@ def treaty_year(day: date, year_end: int) -> int:
 
 
 def treaty_years(claims: Claims) -> Ints:
-    """Return the same for each claim."""
+    """Return the calendar year in which each claim's treaty year ends."""
     return (months_of_days(claims.days("A treaty year")) - claims.year_end) // 12 + 1
 
 
 def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] | None) -> None:
-    role = {role: pl.col(name) for role, name in columns.items()}
-    amount = role["amount"]
-    name = columns["amount"]
+    """Refuse impossible claims. A role that is not filled is null, and fails no check."""
+    role = defaultdict(lambda: _NO_NUMBER, {role: pl.col(name) for role, name in columns.items()})
+    amount, threshold, name = role["amount"], role["threshold"], columns["amount"]
     checks = [
         (amount.is_null(), f"{name!r} is null", "Fill in the amounts, or filter those rows out."),
         (
@@ -357,39 +355,30 @@ def _check(table: Table, columns: Mapping[str, str], period: tuple[date, date] |
             "A loss is a claim's positive total: sum its payments and recoveries first, and "
             "filter out the claims that closed at nil.",
         ),
+        (
+            amount < threshold,
+            f"{name!r} is below its threshold",
+            "Amounts are ground-up: use from_payments if they are net of a deductible, or filter "
+            "the small ones out.",
+        ),
+        (threshold < 0, "The threshold is negative", "Use 0 for none."),
+        (
+            (role["censored_at"] <= 0) | (role["censored_at"] < threshold),
+            "The censoring point is not above 0, or is below the threshold,",
+            "Use null for no limit.",
+        ),
+        (role["sum_insured"] <= 0, "The sum insured is not above 0", "Use null if unknown."),
+        (role["policy_limit"] <= 0, "The policy limit is not above 0", "Use null for none."),
+        (role["expenses"] < 0, "The expenses are negative", "Use 0 for none."),
     ]
-    if "threshold" in role:
-        remedy = (
-            "Amounts are ground-up: use from_payments if they are net of a deductible, or "
-            "filter the small ones out."
-        )
-        checks.append((amount < role["threshold"], f"{name!r} is below its threshold", remedy))
-        checks.append((role["threshold"] < 0, "The threshold is negative", "Use 0 for none."))
-    if "censored_at" in role:
-        problem = "The censoring point is not above 0, or is below the threshold,"
-        low = (role["censored_at"] <= 0) | (role["censored_at"] < role.get("threshold", 0))
-        checks.append((low, problem, "Use null for no limit."))
-    if "weight" in role:
-        faulty = (role["weight"] < 0).fill_null(True)
-        checks.append(
-            (faulty, "The weight is null or negative", "It counts claims: use 0 or more.")
-        )
-    if "sum_insured" in role:
-        checks.append(
-            (role["sum_insured"] <= 0, "The sum insured is not above 0", "Use null if unknown.")
-        )
-    if "policy_limit" in role:
-        checks.append(
-            (role["policy_limit"] <= 0, "The policy limit is not above 0", "Use null for none.")
-        )
-    if "inception" in role and "date" in role:
-        # Either date may be the middle of a year.
+    if "weight" in columns:
+        is_bad = (role["weight"] < 0).fill_null(True)
+        checks += [(is_bad, "The weight is null or negative", "It counts claims: use 0 or more.")]
+    if "inception" in columns and "date" in columns:  # either may be the middle of a year
         is_later = (role["inception"] - role["date"]).dt.total_days() > 183
-        checks.append((is_later, "The policy begins after the loss", "Correct either date."))
-    if "expenses" in role:
-        checks.append((role["expenses"] < 0, "The expenses are negative", "Use 0 for none."))
-    if period is not None and "date" in role:
-        checks.append((~role["date"].is_between(*period), "The date is outside the period", _WIDEN))
+        checks += [(is_later, "The policy begins after the loss", "Correct either date.")]
+    if period is not None and "date" in columns:
+        checks += [(~role["date"].is_between(*period), "The date is outside the period", _WIDEN)]
     refuse_first(table, checks)
 
 
@@ -420,14 +409,14 @@ def event_numbers(claims: Claims) -> Ints:
     return Segments.of(rows, rows.columns)[1]
 
 
-def is_table(period: object) -> bool:
+def _is_table(period: object) -> bool:
     """Tell a table of periods from `(start, end)`, and from a year given by mistake."""
     if isinstance(period, str):
         return not period[:4].isdigit() or "." in period
     return not (period is None or isinstance(period, Sequence | int))
 
 
-def read_own_periods(data: Data, by: list[str], year_end: int) -> pl.DataFrame:
+def _read_own_periods(data: Data, by: list[str], year_end: int) -> pl.DataFrame:
     """Return keys, `start` and `end` as dates, from such a table or `{key: (start, end)}`."""
     if isinstance(data, Mapping) and not {"start", "end"} <= set(data):
         data = _as_table(data, by)

@@ -69,8 +69,9 @@ class Experience:
     def _is_for_whole_year(self) -> Flags:
         """Which partly observed years have the premium of a whole year, `(segment, year)`.
 
-        It is whichever the premium is nearer to, by ratio: that of the nearest whole year, or the
-        observed share of that. Without a whole year, only claims at ultimate have a whole one.
+        The premium is compared with that of the nearest whole year, and with the observed share of
+        that, and the closer one by ratio wins. If no year is whole, the premium counts as a whole
+        year's only for claims that are developed to ultimate.
         """
         ratio = self._against_whole_year
         is_whole = np.where(
@@ -151,11 +152,8 @@ def experience_of(
     if not record.in_use.all():
         unpaid = ~record.in_use & (record.sums(np.ones(len(record.cell))) > 0)
         if unpaid.any():
-            how = (
-                "a filter on the inception"
-                if "occurred" in claims.columns
-                else "during(start, end)"
-            )
+            is_attaching = "occurred" in claims.columns
+            how = "a filter on the inception" if is_attaching else "during(start, end)"
             raise ClaimframeError(
                 f"There are losses but no {name} in {record.describe(unpaid)}. Add the {name}, "
                 f"or leave those years out with {how}."
@@ -169,14 +167,8 @@ def experience_of(
 def _without_premium(claims: Claims, purpose: str) -> Experience:
     years = years_of(claims, purpose)
     shape = len(claims.segments), len(years.start)
-    return Experience(
-        claims=claims,
-        years=years,
-        cell=claims.segment * shape[1] + years.of_claim,
-        premium=np.full(shape, np.nan),
-        in_use=years.observed > 0,
-        has_premium=False,
-    )
+    cell, premium = claims.segment * shape[1] + years.of_claim, np.full(shape, np.nan)
+    return Experience(claims, years, cell, premium, in_use=years.observed > 0, has_premium=False)
 
 
 def _with_years_of(claims: Claims, premium: OriginTable) -> Claims:
@@ -202,7 +194,7 @@ def note_gaps(record: Experience, notes: Notes, name: str = "premium") -> None:
 def _feed_faults(claims: Claims) -> list[Code]:
     """Warn of months in which a busy book has no losses, or each of them twice.
 
-    Its last months may be thin because claims are yet to be reported, but not empty at a stroke.
+    Late reporting thins out the last months gradually, and does not explain a sudden stop.
     """
     assert claims.period is not None
     days = claims.days("A period")
@@ -241,7 +233,7 @@ def note_part_years(
     observed, ratio = record.years.observed, record._against_whole_year
     is_cut = (record.share_of_premium() < 1) & np.logical_not(is_running)
     is_part = record.in_use & (observed < 1) & record.has_premium
-    # The middle third between the two readings, where the choice moves the whole by enough.
+    # The premium is in the middle third between the two readings, and the choice is material.
     is_unclear = is_part & (ratio**3 > observed**2) & (ratio**3 < observed)
     volume = np.nansum(np.where(record.in_use, record.premium, 0), axis=1, keepdims=True)
     is_unclear &= record.premium * (1 - observed) > _MATERIAL * volume
@@ -302,7 +294,7 @@ def _note_empty_ends(record: Experience, notes: Notes) -> None:
 
 
 def _note_premium_beyond_losses(record: Experience, notes: Notes, name: str) -> None:
-    """Note the years that only their premium adds to the record, and warn if chance is no cause."""
+    """Note the years that only their premium adds to the record, and warn if that is unlikely."""
     years, claims = record.years, record.claims
     year = np.arange(len(years.start))
     is_before = year < years.of_claim.min()
@@ -317,19 +309,16 @@ def _note_premium_beyond_losses(record: Experience, notes: Notes, name: str) -> 
         # A history's late years were observed. They warn only if they are too empty for
         # slow reporting to explain, as when they were filtered out.
         age = (month_of(claims.valued) + 1 - years.start).clip(0) / 12
-        is_after &= (
-            expected_in(is_after, np.minimum(age / SLOW_REPORTING, 1) ** 2) >= _UNLIKELY_BEFORE
-        )
+        reported = np.minimum(age / SLOW_REPORTING, 1) ** 2
+        is_after &= expected_in(is_after, reported) >= _UNLIKELY_BEFORE
     starts_late = expected_in(is_before) >= _UNLIKELY_BEFORE
     ends_early = expected_in(is_after) >= _UNLIKELY_AFTER
     trended_to = claims.basis.price_level.to if claims.basis.price_level else None
     if trended_to is not None and is_after.any():
         # Losses are trended to the year being priced, which has no experience yet.
         ends_early |= month_of(trended_to) < years.start[-1] + years.length
-    for side, is_beyond, is_unlikely in (
-        ("before", is_before, starts_late),
-        ("after", is_after, ends_early),
-    ):
+    sides = {"before": (is_before, starts_late), "after": (is_after, ends_early)}
+    for side, (is_beyond, is_unlikely) in sides.items():
         code = Code(
             "premium_beyond_losses" if is_unlikely else "year_without_losses",
             f"The year has {name} but lies {side} all of the losses, and counts as free of "

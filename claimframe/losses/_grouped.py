@@ -8,19 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, Ints, floats
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_number
+from claimframe._core._exhibit import Exhibit, Result
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.triangles.long._stated import in_unit, stated_basis, with_unit_found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupedLosses:
+class GroupedLosses(Result):
     """Counts of claims in bands, each above its lower bound and up to its upper one."""
 
     _segments: Segments
@@ -61,7 +60,7 @@ class GroupedLosses:
         Examples:
             >>> bands = {"from": [0, 10], "to": [10, None], "claims": [70, 30]}
             >>> cf.GroupedLosses.from_frame(bands, lower="from", upper="to", count="claims")
-            GroupedLosses of 100 claims
+            Grouped losses of 100 claims
             lower  upper  count
                 0     10     70
                10      ∞     30
@@ -80,13 +79,8 @@ class GroupedLosses:
         ]:
             table.refuse(faulty.fill_null(True), problem, remedy)
         segments, segment = Segments.of(table.keys(rows, keys), keys)
-        bands = pl.DataFrame(
-            {
-                "segment": segment,
-                "lower": table.amounts(rows, lower),
-                "upper": rows.select(top).to_series(),
-                "count": table.amounts(rows, count),
-            }
+        bands = rows.select(segment=pl.Series(segment), upper=top).with_columns(
+            lower=table.amounts(rows, lower), count=table.amounts(rows, count)
         )
         places = ["segment", "lower", "upper"]
         if bands.select(places).is_duplicated().all() and (bands["count"] > 1).any():
@@ -127,13 +121,9 @@ class GroupedLosses:
 
     __hash__ = None  # type: ignore[assignment]
 
-    def _repr_html_(self) -> str:
-        return _html_tables.card(
-            with_basis("Grouped losses", self.basis),
-            _html_tables.frame_table(self.to_frame(), len(self._segments.by)),
-        )
+    def _printed(self) -> Exhibit:
+        return Exhibit(f"Grouped losses of {self._count.sum():,.0f} claims", {"": self.to_frame()})
 
-    def __repr__(self) -> str:
-        table = aligned(rows_of(self.to_frame(), 16), left=len(self.by))
-        heading = with_basis(f"GroupedLosses of {self._count.sum():,.0f} claims", self.basis)
-        return f"{heading}\n{table}"
+    def __exhibit__(self) -> Exhibit:
+        charts = ["survival", "mean_excess"]
+        return Exhibit("Losses", {"losses": self.to_frame()}, inputs=[self], charts=charts)

@@ -10,14 +10,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, nullable, sums_by
 from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError, check_number, counted
+from claimframe._core._exhibit import Exhibit, Result
 from claimframe._core._notes import Notes
 from claimframe._core._price_level import level_from_json, level_to_json
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data, FilePath
@@ -33,7 +32,7 @@ from claimframe.triangles.periods._periods import When
 from claimframe.triangles.storage._reshape import summed_basis
 
 
-class LossTable:
+class LossTable(Result):
     """Individual claims, with what is known about how they were recorded.
 
     Build one with `from_frame` or `from_payments`. It keeps the rows in their order, with all
@@ -168,12 +167,49 @@ class LossTable:
 
     def save(self, path: FilePath) -> None:
         """Write the claims as ordinary Parquet, from which `load` restores all of the table."""
-        save(self._claims, path)
+        claims = self._claims
+        facts = {
+            "by": claims.segments.by,
+            "roles": dict(claims.columns),
+            "period": claims.period and [day.isoformat() for day in claims.period],
+            "period_given": claims.period_given,
+            "year_end": claims.year_end,
+            "segments": packed(claims.segments.keys),  # some may have no claims
+            "notes": packed(claims.notes),
+            "basis": basis_to_json(claims.stated),
+            "price_level": level_to_json(claims.price_level),
+            "own_periods": packed(claims.own_periods),
+            "valued": claims.valued and claims.valued.isoformat(),
+            "diagonals": claims.diagonals,
+        }
+        save_table(path, "LossTable", claims.rows, facts)
 
     @classmethod
     def load(cls, path: FilePath) -> LossTable:
         """Return a loss table that `save` wrote."""
-        return cls(_restored(path))
+        with loading(path, "LossTable") as (rows, facts):
+            keys = unpacked(facts["segments"])
+            segments = Segments(pl.DataFrame() if keys is None else keys)
+            segment = segments.find(rows)
+            if (segment < 0).any() or not set(facts["roles"].values()) <= set(rows.columns):
+                raise ValueError("its rows do not fit its description")
+            period = facts["period"] and tuple(map(date.fromisoformat, facts["period"]))
+            claims = Claims(
+                rows=rows,
+                columns=facts["roles"],
+                segments=segments,
+                segment=segment,
+                period=period,
+                year_end=facts["year_end"],
+                period_given=facts["period_given"],
+                notes=unpacked_notes(facts["notes"]),
+                stated=basis_from_json(facts.get("basis")),
+                price_level=level_from_json(facts.get("price_level")),
+                own_periods=unpacked(facts.get("own_periods")),
+                valued=facts.get("valued") and date.fromisoformat(facts["valued"]),
+                diagonals=facts.get("diagonals"),
+            )
+        return cls(claims)
 
     @property
     def notes(self) -> pl.DataFrame:
@@ -283,17 +319,11 @@ class LossTable:
 
     def regroup(self, by: str | Sequence[str] | None = None) -> LossTable:
         """Return the same claims with other keys, or with none."""
-        table = open_table(self._claims.rows, "the loss table")
-        segments, segment = Segments.of(
-            self._claims.rows, [table.column(k, "by") for k in names_of(by)]
-        )
-        claims = self._claims
-        pairs = np.unique(segment * len(claims.segments) + claims.segment)
-        stated = (
-            summed_basis(claims.stated, pairs // len(claims.segments))
-            if len(self)
-            else claims.stated
-        )
+        claims, before = self._claims, len(self._claims.segments)
+        table = open_table(claims.rows, "the loss table")
+        segments, segment = Segments.of(claims.rows, [table.column(k, "by") for k in names_of(by)])
+        group = np.unique(segment * before + claims.segment) // before
+        stated = summed_basis(claims.stated, group) if len(self) else claims.stated
         return LossTable(replace(claims, segments=segments, segment=segment, stated=stated))
 
     def counts(self, grain: Grain = "year") -> pl.DataFrame:
@@ -302,11 +332,35 @@ class LossTable:
         Every segment has each of its periods, also without claims. `year` is the calendar year in
         which the treaty year ends, and `observed` the share of the period that was observed.
         """
-        return counts_table(self._claims, months_in("grain", grain))
+        claims = self._claims
+        years = years_of(claims, "Counting", months_in("grain", grain))
+        segment, period = np.nonzero(years.observed)
+        count = pl.Series("count", years.sums(claims, claims.weight)[segment, period])
+        treaty_year = (years.start - claims.year_end) // 12 + 1
+        columns = [
+            start_dates("period", years.start[period]),
+            pl.Series("year", treaty_year[period], pl.Int32),
+            count if "weight" in claims.columns else count.cast(pl.Int64),
+            pl.Series("total", years.sums(claims, claims.weight * claims.amount)[segment, period]),
+            pl.Series("observed", years.observed[segment, period]),
+        ]
+        return claims.segments.label(segment, columns)
 
     def summary(self) -> pl.DataFrame:
         """Return keys, `claims, censored, total, mean, median, largest` and the top `threshold`."""
-        return summary_table(self._claims)
+        claims, size = self._claims, len(self._claims.segments)
+        count = sums_by(claims.segment, claims.weight, size)
+        total = sums_by(claims.segment, claims.weight * claims.amount, size)
+        numbers = {
+            "claims": count,
+            "censored": sums_by(claims.segment, claims.weight * claims.censored, size),
+            "total": total,
+            "mean": total / np.where(count > 0, count, np.nan),
+            "median": _medians(claims, count),
+            "largest": _largest(claims, claims.amount),
+            "threshold": _largest(claims, claims.threshold),
+        }
+        return claims.segments.label(np.arange(size), map(nullable, numbers, numbers.values()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LossTable):
@@ -332,47 +386,12 @@ class LossTable:
     def _in_words(self) -> str:
         return self._heading().removeprefix("Loss table of ")
 
-    def _repr_html_(self) -> str:
-        return _html_tables.card(
-            with_basis(self._heading(), self.basis),
-            _html_tables.frame_table(self.summary(), len(self.by)),
-            _html_tables.notes_table(self.notes),
-        )
+    def _printed(self) -> Exhibit:
+        return Exhibit(self._heading(), {"summary": self.summary()}, notes=self.notes)
 
-    def __repr__(self) -> str:
-        heading = with_basis(self._heading(), self.basis)
-        return f"{heading}\n{aligned(rows_of(self.summary(), 10), left=len(self.by))}"
-
-
-def counts_table(claims: Claims, months: int) -> pl.DataFrame:
-    years = years_of(claims, "Counting", months)
-    segment, period = np.nonzero(years.observed)
-    count = pl.Series("count", years.sums(claims, claims.weight)[segment, period])
-    treaty_year = (years.start - claims.year_end) // 12 + 1
-    columns = [
-        start_dates("period", years.start[period]),
-        pl.Series("year", treaty_year[period], pl.Int32),
-        count if "weight" in claims.columns else count.cast(pl.Int64),
-        pl.Series("total", years.sums(claims, claims.weight * claims.amount)[segment, period]),
-        pl.Series("observed", years.observed[segment, period]),
-    ]
-    return claims.segments.label(segment, columns)
-
-
-def summary_table(claims: Claims) -> pl.DataFrame:
-    size = len(claims.segments)
-    count = sums_by(claims.segment, claims.weight, size)
-    total = sums_by(claims.segment, claims.weight * claims.amount, size)
-    numbers = {
-        "claims": count,
-        "censored": sums_by(claims.segment, claims.weight * claims.censored, size),
-        "total": total,
-        "mean": total / np.where(count > 0, count, np.nan),
-        "median": _medians(claims, count),
-        "largest": _largest(claims, claims.amount),
-        "threshold": _largest(claims, claims.threshold),
-    }
-    return claims.segments.label(np.arange(size), map(nullable, numbers, numbers.values()))
+    def __exhibit__(self) -> Exhibit:
+        charts = ["survival", "mean_excess"]
+        return Exhibit("Losses", {"losses": self.to_frame()}, inputs=[self], charts=charts)
 
 
 def _medians(claims: Claims, count: Floats) -> Floats:
@@ -385,46 +404,3 @@ def _largest(claims: Claims, values: Floats) -> Floats:
     largest = np.full(len(claims.segments), np.nan)
     np.fmax.at(largest, claims.segment, values)
     return largest
-
-
-def save(claims: Claims, path: FilePath) -> None:
-    facts = {
-        "by": claims.segments.by,
-        "roles": dict(claims.columns),
-        "period": claims.period and [day.isoformat() for day in claims.period],
-        "period_given": claims.period_given,
-        "year_end": claims.year_end,
-        "segments": packed(claims.segments.keys),  # some may have no claims
-        "notes": packed(claims.notes),
-        "basis": basis_to_json(claims.stated),
-        "price_level": level_to_json(claims.price_level),
-        "own_periods": packed(claims.own_periods),
-        "valued": claims.valued and claims.valued.isoformat(),
-        "diagonals": claims.diagonals,
-    }
-    save_table(path, "LossTable", claims.rows, facts)
-
-
-def _restored(path: FilePath) -> Claims:
-    with loading(path, "LossTable") as (rows, facts):
-        keys = unpacked(facts["segments"])
-        segments = Segments(pl.DataFrame() if keys is None else keys)
-        segment = segments.find(rows)
-        if (segment < 0).any() or not set(facts["roles"].values()) <= set(rows.columns):
-            raise ValueError("its rows do not fit its description")
-        period = facts["period"] and tuple(map(date.fromisoformat, facts["period"]))
-        return Claims(
-            rows=rows,
-            columns=facts["roles"],
-            segments=segments,
-            segment=segment,
-            period=period,
-            year_end=facts["year_end"],
-            period_given=facts["period_given"],
-            notes=unpacked_notes(facts["notes"]),
-            stated=basis_from_json(facts.get("basis")),
-            price_level=level_from_json(facts.get("price_level")),
-            own_periods=unpacked(facts.get("own_periods")),
-            valued=facts.get("valued") and date.fromisoformat(facts["valued"]),
-            diagonals=facts.get("diagonals"),
-        )

@@ -42,13 +42,13 @@ def yearly_rate(name: str, rate: object, *, above: float = -1.0) -> float:
 
 @dataclass(frozen=True, eq=False)
 class PriceIndex:
-    """Price levels, sorted by group and time. Segments with the index's keys alike are a group.
+    """Price levels, sorted by group and time. A group is the segments that share an index.
 
     Attributes:
         first: Each row's first day, as days since 1970.
         last: Its last day, which is the same for an index by date.
         digest: A short name for the index, whatever the order of its rows.
-        warnings: On numbers that look like something else than levels.
+        warnings: On numbers that look like rates or trend factors, and not like levels.
     """
 
     group_of_segment: Ints
@@ -105,9 +105,8 @@ def read_index(
     periods = read_periods(table, when, year_end=year_end)
     of_segment, group = segments.match(table.keys(rows, keys), what)
     first, last = (periods.of_rows(rows, day) for day in (periods.first_day, periods.last_day))
-    named = zip(
-        rows.select(keys).rows() or [()] * len(levels), first.tolist(), levels.tolist(), strict=True
-    )
+    key_rows = rows.select(keys).rows() or [()] * len(levels)
+    named = zip(key_rows, first.tolist(), levels.tolist(), strict=True)
     digest = hashlib.sha256("".join(sorted(map(repr, named))).encode()).hexdigest()[:8]
     order = np.lexsort([first, group])
     group, first, last, levels = group[order], first[order], last[order], levels[order]

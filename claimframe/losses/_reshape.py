@@ -14,7 +14,7 @@ from claimframe._core._errors import ClaimframeError, nearest
 from claimframe.io._table import open_table
 from claimframe.losses._claims import Claims, event_numbers
 
-_OWN = "\0"  # no user's column has this name
+_TEMPORARY = "\0"  # no user's column has this name
 _SORTED: WeakKeyDictionary[Claims, tuple[Claims, Ints]] = WeakKeyDictionary()
 
 
@@ -46,8 +46,12 @@ def filtered(claims: Claims, predicates: Sequence[pl.Expr]) -> tuple[Claims, Fla
 
 def _meet(rows: pl.DataFrame, predicates: Sequence[pl.Expr]) -> Flags:
     table = open_table(rows, "the claims")
-    tested = table.frame.with_columns(pl.all_horizontal(predicates).fill_null(False).alias(_OWN))
-    return table.collect(tested.select(_OWN), streaming=False)[_OWN].to_numpy(writable=True)
+    tested = table.frame.with_columns(
+        pl.all_horizontal(predicates).fill_null(False).alias(_TEMPORARY)
+    )
+    return table.collect(tested.select(_TEMPORARY), streaming=False)[_TEMPORARY].to_numpy(
+        writable=True
+    )
 
 
 def claims_by_segment(claims: Claims) -> Callable[[int], Claims]:
@@ -70,16 +74,14 @@ def claims_by_segment(claims: Claims) -> Callable[[int], Claims]:
 def summed_by_event(claims: Claims) -> Claims:
     event = event_numbers(claims)
     first = np.unique(event, return_index=True)[1]
-    roles = [
-        role
-        for role in ("amount", "date", "event", "inception", "occurred")
-        if role in claims.columns
-    ]
-    columns = {role: claims.columns[role] for role in roles}
+    roles = ("amount", "date", "event", "inception", "occurred")
+    columns = {role: claims.columns[role] for role in roles if role in claims.columns}
     rows = claims.rows.select(*dict.fromkeys([*claims.segments.by, *columns.values()]))
     if "date" in columns:
-        earliest = pl.col(columns["date"]).min().over(_OWN)
-        rows = rows.with_columns(pl.Series(_OWN, event)).with_columns(earliest).drop(_OWN)
+        earliest = pl.col(columns["date"]).min().over(_TEMPORARY)
+        rows = (
+            rows.with_columns(pl.Series(_TEMPORARY, event)).with_columns(earliest).drop(_TEMPORARY)
+        )
     events = replace(claims, rows=rows, columns=columns).take(first)
     numbers = {"amount": sums_by(event, claims.amount * claims.weight)}
     if "expenses" in claims.columns:

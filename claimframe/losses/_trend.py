@@ -36,12 +36,13 @@ def trend_factors(
     level = PriceLevel(day_of(target), earlier=claims.price_level)
     if isinstance(trend, Number):
         rate = yearly_rate("The trend", trend)
-        factors = _compounded(rate, days, target)
+        factors = _compounded(rate, days, target) if len(days) else np.ones(0)
         return factors, replace(level, rate=rate) if rate else claims.price_level
     index = read_index(trend, "the index", claims.segments, claims.year_end)
     for code in index.warnings:
         default_log().add(code)
-    return _indexed(index, claims.segment, days, target), replace(level, index=index.digest)
+    factors = _indexed(index, claims.segment, days, target) if len(days) else np.ones(0)
+    return factors, replace(level, index=index.digest)
 
 
 def inflated(amounts: Floats, factors: Floats, limits: Floats | None) -> Floats:
@@ -51,7 +52,7 @@ def inflated(amounts: Floats, factors: Floats, limits: Floats | None) -> Floats:
 
 
 def with_trend(claims: Claims, factors: Floats, level: PriceLevel | None) -> Claims:
-    """A policy limit stays, with any other role of its column, and holds the amount back."""
+    """Multiply the money by the factors. A policy limit is not trended, and caps the amount."""
     columns, limits = claims.columns, claims.policy_limit
     names = {columns[role] for role in _MONEY if role in columns} - {columns.get("policy_limit")}
     rows = claims.rows.with_columns(claims.rows[name] * pl.Series(factors) for name in names)
@@ -64,9 +65,7 @@ def with_trend(claims: Claims, factors: Floats, level: PriceLevel | None) -> Cla
 
 
 def _compounded(rate: float, days: Ints, target: int) -> Floats:
-    """Return each day's growth until the target. There are fewer days than claims to raise."""
-    if not len(days):
-        return np.ones(0)
+    """Return the growth until the target, worked out once for each day and not for each claim."""
     each_day = np.arange(days.min(), days.max() + 1)
     growth: Floats = (1 + rate) ** ((target - each_day) / DAYS_A_YEAR)
     return np.asarray(growth[days - days.min()])
@@ -82,8 +81,6 @@ def _indexed(index: PriceIndex, segment: Ints, days: Ints, target: int) -> Float
             )
         return found
 
-    if not len(days):
-        return np.ones(0)
     segments = np.arange(len(index.group_of_segment))
     at_target = np.exp(logs(segments, np.full(len(segments), target)))
     return np.asarray(at_target[segment] / np.exp(logs(segment, days)))

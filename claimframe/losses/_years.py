@@ -72,13 +72,8 @@ def spread_yearly(table: OriginTable, segments: Segments, start: Ints, *, add_up
             return numbers[group]
     calendar = Calendar(12, 12, int(start[0]) % 12 or 12, int(start[-1]) + 11)
     count = len(segments)
-    grid = Grid(
-        calendar,
-        segments,
-        np.full(count, start[0]),
-        np.full(count, len(start)),
-        np.ones(count, dtype=np.int64),
-    )
+    first, origins = np.full(count, start[0]), np.full(count, len(start))
+    grid = Grid(calendar, segments, first, origins, np.ones(count, dtype=np.int64))
     return table.spread(grid, add_up=add_up).reshape(count, -1)
 
 
@@ -112,8 +107,8 @@ def shares_reported(claims: Claims, years: Years) -> Floats:
 def weights_of_sizes(claims: Claims) -> Floats:
     """Return each claim's weight among the sizes of all claims, the unreported ones included.
 
-    A claim that came late stands also for those of the years that are too young to show any so
-    late. Large claims often come last.
+    Large claims are often reported last. So a claim that was reported late gets more weight, to
+    stand in for those that the younger years have not had time to report.
     """
     if claims.diagonals is None:
         return claims.weight

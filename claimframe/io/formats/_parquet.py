@@ -21,7 +21,7 @@ from claimframe.io.formats._faults import is_storage_fault
 from claimframe.io.formats._frames import from_arrow
 from claimframe.io.formats._kinds import Kind
 from claimframe.io.formats._listing import Found
-from claimframe.io.formats._stack import key_table, keys_of, stack, with_keys
+from claimframe.io.formats._stack import key_table, keys_of, row_count, stack, with_keys
 from claimframe.io.formats._stores import Place, StorePath, for_libraries, size_of
 from claimframe.io.parsing._clock import with_zone
 from claimframe.io.parsing._scan import Scan
@@ -60,8 +60,13 @@ def scan_typed(found: Sequence[Found], kind: Kind, source: Source) -> Scan:
             scan = replace(scan, frame=with_zone(scan.frame, in_utc[at], "UTC"))
             scans[str(files[at])] = with_keys(scan, keys, at)
         scan = stack(scans)
-    frame = _with_pandas_index(scan.frame, footers[0]) if len(files) == 1 else scan.frame
-    return replace(scan, frame=frame, find_fault=partial(_first_damaged, kind, files))
+    if len(files) == 1:
+        return replace(scan, frame=_with_pandas_index(scan.frame, footers[0]))
+
+    def rows_by_file() -> dict[str, int]:
+        return {str(one.file): row_count(scan_typed([one], kind, source).frame) for one in found}
+
+    return replace(scan, find_fault=partial(_first_damaged, kind, files), rows_by_file=rows_by_file)
 
 
 def scan_unpacked(content: bytes, name: str, source: Source) -> Scan:
@@ -175,7 +180,7 @@ def _with_pandas_index(frame: pl.LazyFrame, footer: bytes) -> pl.LazyFrame:
 
 def _first_damaged(kind: Kind, files: Sequence[Place]) -> str | None:
     """After a query has failed, name the first file that cannot be read by itself."""
-    for file in files if len(files) > 1 else ():
+    for file in files:
         try:
             _scan(kind, [file]).null_count().collect(engine="streaming")
         except (pl.exceptions.PolarsError, OSError):

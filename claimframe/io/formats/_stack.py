@@ -67,7 +67,12 @@ def stack(scans: Mapping[str, Scan], *, mixes_text: bool = False) -> Scan:
         unreadable=unreadable,
         incomplete=incomplete,
         has_numbers=any(scan.has_numbers for scan in scans.values()),
+        rows_by_file=lambda: {file: row_count(scan.frame) for file, scan in scans.items()},
     )
+
+
+def row_count(frame: pl.LazyFrame) -> int:
+    return int(frame.select(pl.len()).collect().item())
 
 
 def _respelled(schemas: dict[str, pl.Schema]) -> dict[str, pl.Schema]:

@@ -28,6 +28,7 @@ class Scan:
         incomplete: The columns that some files lack, each with one such file.
         counts_from_1904: Days that are plain numbers count from 1904, and not from 1900.
         find_fault: Names the file at fault, once a query has failed.
+        rows_by_file: Counts the rows of each of several files, in the table's order.
     """
 
     frame: pl.LazyFrame
@@ -44,6 +45,7 @@ class Scan:
     incomplete: Mapping[str, str] = field(default_factory=dict)
     counts_from_1904: bool = False
     find_fault: Callable[[], str | None] | None = None
+    rows_by_file: Callable[[], dict[str, int]] | None = None
 
     def file_row(self, index: int) -> int:
         """Return the number in the file of the table's row with this index."""

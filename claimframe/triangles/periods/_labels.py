@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from datetime import date
 from typing import NamedTuple
 
 from claimframe.io.parsing._dates import FIRST_YEAR, LAST_YEAR, MONTHS, full_year, read_dates
@@ -27,13 +26,15 @@ _PREFIX = re.compile(
 )
 _YEAR = re.compile(r"(\d{4})(?:\s*(?:ay|uy|uwy|py|cy|fy))?")
 _TWO_YEARS = re.compile(r"(\d{4})\s*[-/–]\s*(\d{4}|\d\d)")
-_YEAR_PART = re.compile(r"(?P<year>\d{4}|\d\d)[-/ _.]*(?P<unit>[qthsm])\s*(?P<n>\d\d?)")
-_PART_YEAR = re.compile(r"(?P<unit>[qths])(?P<n>\d)[-/ _.']*(?P<year>\d{4}|\d\d)")
-_PART_YEAR_US = re.compile(r"(?P<n>\d)(?P<unit>[qh])[-/ _.']*(?P<year>\d{4}|\d\d)")
-_YEAR_MONTH = re.compile(r"(?P<year>\d{4})(?:[-/. ]|(?=\d\d$))(?P<n>\d\d?)")
-_MONTH_YEAR = re.compile(r"(?P<n>\d\d?)[-/. ](?P<year>\d{4})")
-_NAME_YEAR = re.compile(r"(?P<n>[^\W\d_]+)[-/., ']*(?P<year>\d{4}|\d\d)")
-_YEAR_NAME = re.compile(r"(?P<year>\d{4})[-/. ]*(?P<n>[^\W\d_]+)")
+_PARTS_OF_YEARS = [
+    re.compile(r"(?P<year>\d{4}|\d\d)[-/ _.]*(?P<unit>[qthsm])\s*(?P<n>\d\d?)"),  # 2019Q1
+    re.compile(r"(?P<unit>[qths])(?P<n>\d)[-/ _.']*(?P<year>\d{4}|\d\d)"),  # Q1 2019
+    re.compile(r"(?P<n>\d)(?P<unit>[qh])[-/ _.']*(?P<year>\d{4}|\d\d)"),  # 1Q19
+    re.compile(r"(?P<year>\d{4})(?:[-/. ]|(?=\d\d$))(?P<n>\d\d?)"),  # 2019-03
+    re.compile(r"(?P<n>\d\d?)[-/. ](?P<year>\d{4})"),  # 03/2019
+    re.compile(r"(?P<n>[^\W\d_]+)[-/., ']*(?P<year>\d{4}|\d\d)"),  # Mar-19
+    re.compile(r"(?P<year>\d{4})[-/. ]*(?P<n>[^\W\d_]+)"),  # 2019 March
+]
 _RANGE = re.compile(r"(\d{4})-(\d\d)\.\.(\d{4})-(\d\d)")
 _NUMBERED_PART = re.compile(r"((?:19|20)\d\d)([-/. ]?)([1-4])")
 _UNITS = {"m": 1, "q": 3, "t": 3, "h": 6, "s": 6}
@@ -54,10 +55,9 @@ def read_labels(
     spans = [_label(text, year_end, split) for text in clean]
     rest = [text for text, span in zip(texts, spans, strict=True) if span is None]
     dates = read_dates(rest, day_first=day_first, what=what)
-    spans = [span or _day(dates.get(text)) for text, span in zip(texts, spans, strict=True)]
-    return [
-        span if span and FIRST_YEAR <= span.start // 12 <= LAST_YEAR else None for span in spans
-    ]
+    days = {text: Span(month_of(day), 1, day.day) for text, day in dates.items()}
+    spans = [span or days.get(text) for text, span in zip(texts, spans, strict=True)]
+    return [one if one and FIRST_YEAR <= one.start // 12 <= LAST_YEAR else None for one in spans]
 
 
 def are_split_years(texts: Sequence[str]) -> bool:
@@ -75,10 +75,6 @@ def is_plain_number(text: str) -> bool:
 
 def _clean(text: str) -> str:
     return _PREFIX.sub("", text.strip().casefold()).removesuffix(".0")
-
-
-def _day(day: date | None) -> Span | None:
-    return Span(month_of(day), 1, day.day) if day else None
 
 
 def _plain_numbers(texts: list[str], length: int, year_end: int) -> list[Span | None]:
@@ -132,16 +128,7 @@ def _label(text: str, year_end: int | None, split: bool) -> Span | None:
     if match := _RANGE.fullmatch(text):
         first, last = (int(match[n]) * 12 + int(match[n + 1]) - 1 for n in (1, 3))
         return Span(first, last - first + 1) if last - first + 1 in (1, 3, 6, 12) else None
-    parts = (
-        _YEAR_PART,
-        _PART_YEAR,
-        _PART_YEAR_US,
-        _YEAR_MONTH,
-        _MONTH_YEAR,
-        _NAME_YEAR,
-        _YEAR_NAME,
-    )
-    for pattern in parts:
+    for pattern in _PARTS_OF_YEARS:
         if match := pattern.fullmatch(text):
             length = _UNITS[match.groupdict().get("unit", "m")]
             number = int(match["n"]) if match["n"].isdecimal() else MONTHS.get(match["n"], 0)

@@ -92,7 +92,7 @@ def end_dates(name: str, months: Ints) -> pl.Series:
 
 def end_date(month: int) -> date:
     year, following = divmod(int(month) + 1, 12)
-    return date.fromordinal(date(year, following + 1, 1).toordinal() - 1)
+    return date(year, following + 1, 1) - timedelta(1)
 
 
 def period_label(start: int, length: int) -> str:

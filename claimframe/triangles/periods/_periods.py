@@ -9,7 +9,7 @@ from typing import TypeAlias, cast
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Ints
+from claimframe._core._arrays import Flags, Ints, array_of
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_rows
@@ -68,28 +68,27 @@ class Periods:
 
     def of_rows(self, rows: pl.DataFrame, of_value: Ints) -> Ints:
         """Return, for each row in memory, the number that its value has here, in that dtype."""
-        if self.values.dtype.is_integer() or self.values.dtype == pl.Date:
-            known = self.values.to_physical().to_numpy().astype(np.int64)
-            if (span := known[-1] - known[0]) < _LONGEST_TABLE:  # a table beats a hash by far
-                column = _column(rows, self.key).to_physical()
-                slope = (of_value[-1] - of_value[0]) // max(span, 1)
-                if (of_value == of_value[0] + slope * (known - known[0])).all():  # as for years
-                    raw = column.to_numpy()
-                    line: Ints = np.multiply(raw, slope, dtype=of_value.dtype, casting="unsafe")
-                    line += int(of_value[0] - slope * known[0])
-                    return line
-                table, found = (
-                    np.zeros(span + 1, of_value.dtype),
-                    np.empty(len(rows), of_value.dtype),
-                )
-                table[known - known[0]] = of_value
+        is_whole = self.values.dtype.is_integer() or self.values.dtype == pl.Date
+        known = self.values.to_physical().to_numpy().astype(np.int64) if is_whole else None
+        if known is None or (span := known[-1] - known[0]) >= _LONGEST_TABLE:
+            return rows.select(self.expression(of_value).cast(pl.Int64)).to_series().to_numpy()
+        column = _column(rows, self.key).to_physical()
+        slope = (of_value[-1] - of_value[0]) // max(span, 1)
+        if (of_value == of_value[0] + slope * (known - known[0])).all():  # as for years
+            line: Ints = np.multiply(
+                array_of(column), slope, dtype=of_value.dtype, casting="unsafe"
+            )
+            line += int(of_value[0] - slope * known[0])
+            return line
+        table = np.zeros(span + 1, of_value.dtype)  # which beats a hash by far
+        table[known - known[0]] = of_value
+        found = np.empty(len(rows), of_value.dtype)
 
-                def work(part: slice) -> None:
-                    found[part] = table.take(_above(column[part], known[0]))
+        def work(part: slice) -> None:
+            found[part] = table.take(_above(column[part], known[0]))
 
-                map_rows(work, len(rows))
-                return found
-        return rows.select(self.expression(of_value).cast(pl.Int64)).to_series().to_numpy()
+        map_rows(work, len(rows))
+        return found
 
 
 def period_key(table: Table, name: str) -> pl.Expr:
@@ -121,13 +120,11 @@ def _days_of_times(table: Table, name: str) -> pl.Expr | None:
         return None
     if table.source.timezone is not None:
         return clock.days_in(table.source.timezone, first.to_frame()).alias(name)
-    clock.check_midnights(
-        first.to_frame(),
-        table.log,
-        lambda minutes: table.collect(
-            table.frame.select(clock.changes_month(minutes).sum())
-        ).item(),
-    )
+
+    def count_moved(minutes: list[int]) -> int:
+        return int(table.collect(table.frame.select(clock.changes_month(minutes).sum())).item())
+
+    clock.check_midnights(first.to_frame(), table.log, count_moved)
     return clock.shown.dt.date().alias(name) if first.dtype.is_integer() else None
 
 
@@ -165,9 +162,8 @@ def read_periods(table: Table, name: str, *, year_end: int | None, plain: int = 
     if day.any() and any(map(is_serial, texts)):
         finding = f"The numbers in {name!r} are read as Excel's days since 1900."
         remedy = "Convert them first if they count from another date, as those of SAS and R do."
-        table.log.add(
-            Code("excel_serials", finding, serious=start.max() < 1980 * 12, remedy=remedy)
-        )
+        is_early = start.max() < 1980 * 12
+        table.log.add(Code("excel_serials", finding, serious=is_early, remedy=remedy))
     if (length == 1).all() and not day.any() and may_be_quarters(start.tolist()):
         finding = f"{name!r} is read as months, but has only those up to April."
         remedy = "If they are quarters, write them like 2023Q1."

@@ -1,4 +1,4 @@
-"""The dates of loss runs: whether valuations are runs, and which month each speaks for."""
+"""The dates of loss runs: whether valuations are runs, and which month's end each stands for."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from claimframe.triangles.periods._months import (
     months_of_days,
 )
 
-DAYS_LATE = 10  # a run that is cut up to this day of a month speaks for the month before
+DAYS_LATE = 10  # a run that is cut up to this day of a month counts as the end of the month before
 _ROWS_OF_A_RUN = 3  # dates that fall at random, yet leave most months empty, have 1.4 rows each
 _ROWS_OF_A_MONTHLY_RUN = 20
 
@@ -50,7 +50,7 @@ def are_far_apart(months: Ints, step: int = 1) -> bool:
 
 
 def months_of_runs(days: Ints) -> Ints:
-    """Return the month that each run speaks for.
+    """Return the month at whose end each run is taken to be valued.
 
     If every date is the first of a month, the dates name their months, unless all start quarters.
     """
@@ -60,7 +60,7 @@ def months_of_runs(days: Ints) -> Ints:
 
 
 def moved_to_month_ends(days: Ints, months: Ints) -> list[Code]:
-    """Return the note for runs that were not cut at the end of the month that they speak for."""
+    """Return the note for runs that were not cut on the last day of their month."""
     days_late = days - (first_days(months + 1) - 1)
     if not days_late.any():
         return []

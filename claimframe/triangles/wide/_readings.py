@@ -67,7 +67,8 @@ class Search:
         source, found = self.sheet.source, list[Layout]()
         top = self.grid[: min(len(self.grid) - 1, _TITLE_ROWS), :_SEARCHED_COLUMNS]
         rows = [at for at, row in enumerate(top) if any(map(step_of, row))]
-        for header in {None: [*rows, None], True: rows, False: [None]}[source.header]:
+        headers = [None] if source.header is False else rows if source.header else [*rows, None]
+        for header in headers:
             starts = [one.rows[0] for one in found if len(one.rows) > 1 and len(one.columns) > 1]
             if header is not None and starts and header >= starts[0]:
                 continue
@@ -367,7 +368,7 @@ def _with_levels(grid: Texts, header: int, found: list[Step | None], first_row: 
         return None
     levels = {}
     for row in rows:
-        spread = list(accumulate(grid[row, start:], lambda last, cell: cell or last))
+        spread: list[str] = list(accumulate(grid[row, start:], lambda last, cell: cell or last))
         labels = [spread[at - start] for at in steps]
         # Labels that only name the ages again, or each column by itself, tell nothing apart.
         pairs = set(zip(labels, steps.values(), strict=True))
