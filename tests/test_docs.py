@@ -54,20 +54,20 @@ def test_page(page, tmp_path, monkeypatch):
 
 def notes_in_the_source():
     """Yield each call that makes a note, and whether it can warn."""
+    maker = r"\b(?:Code|remark|log(?:\(\))?\.(?:note|(warn)))"
     texts = (file.read_text("utf-8") for file in (ROOT / "claimframe").rglob("*.py"))
-    for text in filter(re.compile(r"Code\(|remark\(").search, texts):
+    for text in filter(re.compile(rf"{maker}\(").search, texts):
         for node in ast.walk(ast.parse(text)):
-            is_note = isinstance(node, ast.Call) and getattr(node.func, "id", "") in (
-                "Code",
-                "remark",
-            )
-            if is_note and node.args:
-                yield node, len(node.args) > 2 or any(k.arg == "serious" for k in node.keywords)
+            is_call = isinstance(node, ast.Call) and node.args
+            if is_call and (found := re.search(f"{maker}$", ast.unparse(node.func))):
+                is_serious = len(node.args) > 2 or any(k.arg == "serious" for k in node.keywords)
+                yield node, bool(found[1]) if "log" in found[0] else is_serious
 
 
 def test_every_warning_has_a_remedy_and_no_finding_has_code():
     for node, warns in notes_in_the_source():
-        assert not warns or any(k.arg == "remedy" for k in node.keywords), ast.unparse(node)
+        needs_one = warns and getattr(node.func, "attr", "") != "warn"  # which requires it
+        assert not needs_one or any(k.arg == "remedy" for k in node.keywords), ast.unparse(node)
         texts = (part.value for part in ast.walk(node.args[1]) if isinstance(part, ast.Constant))
         assert not re.search(r"cf\.|\w=|\w\(\)", " ".join(map(str, texts))), ast.unparse(node)
 
@@ -102,7 +102,7 @@ def test_no_amount_is_shown_with_an_exponent():
 
 
 @pytest.mark.parametrize(
-    "notebook", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda own: own.stem
+    "notebook", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem
 )
 def test_the_site_shows_each_notebook_as_it_is(notebook):
     page = (ROOT / "docs" / "notebooks" / f"{notebook.stem}.md").read_text("utf-8")
