@@ -7,9 +7,10 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from claimframe._core._errors import ClaimframeError, check_number, nearest
+from claimframe._core._errors import ClaimframeError, check_number, counted, nearest
 from claimframe._core._notes import Code, warn
 from claimframe._core._segments import check_not_reserved
+from claimframe._core._words import listed
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import reads_files
 from claimframe.io.parsing._source import Data
@@ -18,6 +19,8 @@ _NAMES_A_TERM = re.compile(r"(?i)year|month|term|maturity|tenor")
 _NAMES_THE_RATE = re.compile(r"(?i)(spot[ _]?)?(rate|yield)s?|spot")
 _TERM = r"(?i)^\s*(\d+(?:[.,]\d+)?)\s*(y|yrs?|years?|m|mo|months?)?\s*$"
 _HIGHEST_PLAIN_RATE = 0.25  # above it, a rate is more likely in percent than not
+_SMALL_GAP = 0.001  # between the rates on both sides of a blank
+_LONGEST_TERM = 30  # years, beyond which a blank hardly bears on claims
 _LOWEST_PEAK = 0.001  # that a whole curve in percent is likely to have
 
 
@@ -69,8 +72,9 @@ def read_curve(
             )
             for value, name in chosen.items()
         )
+    curve = curve.with_columns(rate=_as_shares(curve["rate"].fill_nan(None), percent))
+    _note_blanks(curve, key)
     curve = curve.drop_nulls("rate")
-    curve = curve.with_columns(rate=_as_shares(curve["rate"], percent))
     curve = with_premium(curve, key, illiquidity)
     return curve.drop(key) if found is None and columns is None and len(names) == 1 else curve
 
@@ -88,9 +92,9 @@ def _years(table: Table, rows: pl.DataFrame, name: str) -> pl.Series:
 
 
 def _as_shares(rates: pl.Series, percent: bool | None) -> pl.Series:
-    if rates.is_empty():
+    if not rates.count():
         raise ClaimframeError("The curve has no rates.")
-    peak = float(abs(rates.to_numpy()).max())
+    peak = float(abs(rates.drop_nulls().to_numpy()).max())
     if peak >= 1 and percent is False:
         raise ClaimframeError(f"The curve has a rate of {peak:.0%}. Give percent=True.")
     if peak > _HIGHEST_PLAIN_RATE and percent is None:
@@ -103,6 +107,29 @@ def _as_shares(rates: pl.Series, percent: bool | None) -> pl.Series:
         remedy = "Leave percent= out if 3% is written as 0.03, or with its sign."
         warn(Code("curve_near_zero", finding, serious=True, remedy=remedy))
     return rates / 100 if percent else rates
+
+
+def _note_blanks(curve: pl.DataFrame, key: str) -> None:
+    """Warn of terms without a rate, unless the rates on both sides leave little room."""
+    years, rate = pl.col("years"), pl.col("rate")
+    below, above = rate.forward_fill().over(key), rate.backward_fill().over(key)
+    blanks = (
+        curve.sort(years, maintain_order=True)
+        .with_columns(below.alias("\0below"), above.alias("\0above"))
+        .filter(rate.is_null(), below.is_not_null() | above.is_not_null(), years <= _LONGEST_TERM)
+        .filter(((pl.col("\0above") - pl.col("\0below")).abs() > _SMALL_GAP).fill_null(True))
+    )
+    if blanks.is_empty():
+        return
+    name, term, _, *sides = blanks.row(0)
+    shown = [f"{100 * side:.4g}%" for side in sides if side is not None]
+    taken = f"interpolated between {listed(shown)}" if len(shown) > 1 else f"held at {shown[0]}"
+    finding = (
+        f"The curve has no rate for {counted(blanks.height, 'term')}. That of {name} at {term:g} "
+        f"years is {taken}."
+    )
+    remedy = "Fill in the missing rates, or leave those rows out if the curve has none."
+    warn(Code("curve_incomplete", finding, serious=True, remedy=remedy))
 
 
 def with_premium(curve: pl.DataFrame, key: str, given: float | Mapping[str, float]) -> pl.DataFrame:

@@ -8,7 +8,8 @@ def test_a_published_sheet(tmp_path):
     path = tmp_path / "rates.csv"
     path.write_text("Maturity;Euro;Japan;Poland\n6M;2,5;-0,1;5\n1Y;2,75;0,2;5\n10;3,1;;5\n")
     options = {"columns": {"EUR": "Euro", "JPY": "Japan"}, "key": "money", "percent": True}
-    curve = cf.read_curve(path, illiquidity={"EUR": 0.005, "JPY": 0}, **options)
+    with pytest.warns(cf.ClaimframeWarning, match="JPY at 10 years is held at 0.2%"):
+        curve = cf.read_curve(path, illiquidity={"EUR": 0.005, "JPY": 0}, **options)
     assert curve["money"].to_list() == ["EUR"] * 3 + ["JPY"] * 2
     close(curve["years"], [0.5, 1, 10, 0.5, 1])
     close(curve["rate"], [0.03, 0.0325, 0.036, -0.001, 0.002])
@@ -47,3 +48,21 @@ def test_percent_twice_warns_and_a_row_that_is_no_term_is_refused():
         cf.read_curve({"term": [1], "EUR": [0.03]}, percent=True)
     with pytest.raises(cf.ClaimframeError, match="is no term"):
         cf.read_curve({"term": ["UFR", "1"], "EUR": [0.033, 0.03]})
+
+
+@pytest.mark.parametrize(
+    ("rates", "message"),
+    [
+        ([2.0, None, 3.0], "EUR at 2 years is interpolated between 2% and 3%"),
+        ([2.0, None, None], "2 terms. That of EUR at 2 years is held at 2%"),
+        (["n/a", "2.5", "3"], "EUR at 1 years is held at 2.5%"),
+    ],
+)
+def test_a_blank_rate_warns(rates, message):
+    with pytest.warns(cf.ClaimframeWarning, match=message):
+        cf.read_curve({"term": [1, 2, 3], "USD": [4.0, 4.0, 4.0], "EUR": rates}, percent=True)
+
+
+def test_blanks_that_cannot_matter_are_left_out():
+    sheet = {"term": [1, 2, 3, 50], "EUR": [2.0, None, 2.05, None]}
+    assert cf.read_curve(sheet, percent=True)["years"].to_list() == [1, 3]

@@ -196,3 +196,99 @@ def test_years_that_agree_by_chance_are_no_season():
     costly = pl.when(4 + pl.col("start") // 12 % 9 == MONTH).then(6).otherwise(1)
     review = cf.review(triangle_of(MARCH, costly), earned=True)
     assert review.by_origin["earned"][-1] == 0.25
+
+
+def figure(review, code):
+    """The amounts that a code's warnings state."""
+    messages = review.notes.filter(code=code, severity="warning")["message"]
+    return messages.str.extract(r"(\d{1,3}(,\d{3})+)").str.replace_all(",", "").cast(int).sum()
+
+
+@quiet
+@pytest.mark.parametrize(("times", "months"), [(WINTER, 3), (SUMMER, 3), (SUMMER, 6)], ids=range(3))
+def test_quarterly_cells_warn_of_their_seasons(times, months):
+    view = at_month(months)
+    review = cf.review(triangle_of(view, times, "cells"), earned=True)
+    error = abs(review.total["unpaid"][1] - true_unpaid(view, times)[1])
+    assert notes(review, "seasonal_earning") == [("motor", "warning")]
+    assert 0.8 * error < figure(review, "seasonal_earning") < 5 * error  # it is an upper bound
+
+
+@quiet
+def test_underwriting_years_warn_of_the_seasons_of_their_losses():
+    view = replace(MARCH, origin_kind="underwriting")
+    for peak, expected in ((3, {("motor", "warning")}), (1, set())):
+        times = pl.when(MOTOR & (pl.col("occurs") % 12 < 3)).then(peak).otherwise(1)
+        rows = rows_of(view, times).with_columns(reported=pl.col("paid") + pl.col("case"))
+        triangle = cf.Triangle.from_transactions(
+            rows, origin="date", valuation="booked", values=["paid", "reported"], by="line",
+            step="quarter", origin_kind="underwriting",
+        )  # fmt: skip
+        assert set(notes(cf.review(triangle, earned=True), "seasonal_earning")) == expected
+
+
+@quiet
+def test_a_yearly_review_of_case_reserves_is_no_season():
+    december = pl.when(pl.col("valuation").dt.month() == 12).then(1.05).otherwise(1)
+    cells = MARCH.triangle().cumulative().to_frame().with_columns(pl.col("reported") * december)
+    triangle = cf.Triangle.from_frame(
+        cells, origin="origin", valuation="valuation", by="line", values=["paid", "reported"],
+        cumulative=True,
+    )  # fmt: skip
+    assert not notes(cf.review(triangle, earned=True), "seasonal_earning")
+
+
+@quiet
+@pytest.mark.parametrize("has_premium", [True, False])
+def test_a_storm_warns_on_a_yearly_step(has_premium):
+    view, storm = at_month(9), pl.when(MOTOR).then(STORM).otherwise(1)
+    claims = history(rows_of(view, storm), view, by="line")
+    triangle = claims.triangle(exposure=view.premium if has_premium else None)
+    review = cf.review(triangle, earned=True).select(weights=LADDERS, reason="Own")
+    error = review.total["unpaid"][1] - true_unpaid(view, storm)[1]
+    assert notes(review, "early_surprise") == [("motor", "warning")]
+    assert figure(review, "early_surprise") == pytest.approx(error, rel=0.3)
+    assert not notes(review.select(ibnr=5e6, origins=[2024], reason="Storm"), "early_surprise")
+
+
+@quiet
+@pytest.mark.parametrize("peak", [(1, 3), (10, 12)])
+def test_seasonal_claims_are_discounted_from_when_they_happened(peak):
+    view, times = at_month(9), pl.when(MONTH.is_between(*peak)).then(5).otherwise(1)
+    review = cf.review(triangle_of(view, times), earned=True).select(weights=LADDERS, reason="Own")
+    flows = cf.cash_flows(review.reserve, discount=0.08, level="origin")
+    flows = flows.filter(MOTOR, pl.col("origin").dt.year() == 2024)
+    due = rows_of(View(as_of=month(2030)), times).filter(
+        MOTOR, pl.col("start").is_between(month(2024, 1), view.as_of), pl.col("month") > view.as_of
+    )
+    factor = 1.08 ** (-(due["month"] - view.as_of - 0.5) / 12)
+    close(
+        flows["present_value"].sum() / flows["cash_flow"].sum(),
+        (due["paid"] * factor).sum() / due["paid"].sum(),
+        rtol=0.003,
+    )
+
+
+@quiet
+def test_last_quarter_s_earned_shares_warn():
+    def shares(earned):
+        return pl.DataFrame({"origin": [2024], "earned": [earned]})
+
+    march, june = cf.review(MARCH.triangle(), earned=shares(0.25)), at_month(6).triangle()
+    right, stale = (cf.review(june, earned=shares(s), previous=march) for s in (0.5, 0.25))
+    assert "earned_unchanged" not in warned(right)
+    missed = (right.total["unpaid"] - stale.total["unpaid"]).sum()
+    # The note is about the whole book, so each line repeats it.
+    assert figure(stale, "earned_unchanged") / 2 == pytest.approx(missed, rel=0.05)
+
+
+@quiet
+def test_an_exchange_rate_the_wrong_way_round_warns():
+    def codes(then, now):
+        options = {"currency": "line", "earned": True}
+        march = cf.review(MARCH.triangle(), rates={"motor": 1, "liability": then}, **options)
+        rates = {"motor": 1, "liability": now}
+        return warned(cf.review(at_month(6).triangle(), rates=rates, previous=march, **options))
+
+    assert "rate_inverted" in codes(0.0062, 155)
+    assert "rate_inverted" not in codes(0.0062, 0.002)  # a devaluation

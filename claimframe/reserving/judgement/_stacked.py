@@ -68,6 +68,7 @@ def stacked_triangle(triangles: Mapping[str, Triangle]) -> Triangle:
             ratios={},
             stated=replace(stated, cover_limit=None),
             rows_read=None,
+            seasons=None,
         )
     )
 

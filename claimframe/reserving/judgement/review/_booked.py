@@ -91,7 +91,9 @@ def booked(state: State, estimate: Estimate) -> Reserve:
     """Return what is booked of the estimate of whole origins."""
     inputs = state.inputs
     if state.unexpired.any():
-        estimate = of_incurred_claims(estimate, inputs.earned_share, state.unexpired)
+        estimate = of_incurred_claims(
+            estimate, inputs.earned_share, state.unexpired, inputs.seasons
+        )
     if inputs.reported is not None:
         amounts = _tables.amounts(state)
         estimate = replace(estimate, added_columns={n: amounts[n] for n in ("case", "ibnr")})

@@ -6,77 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, sums_by, unfold
+from claimframe._core._arrays import Floats, Ints, unfold
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._earning import earned_share, earning_months, mean_claim_age
-from claimframe.reserving.results._emergence import Listed, cells_at, listing, listing_starts
+from claimframe.reserving.judgement.review._seasons import ages_of
+from claimframe.reserving.results._emergence import Listed, listing, listing_starts
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._by_origin import read_by_origin
-from claimframe.triangles.storage._grid import Grid
-from claimframe.triangles.storage._seasons import monthly_shares, months_gone
-
-_MATURE = 0.1  # of an origin's amount, the most that its last twelve months may have added
-_LEAST_YEARS, _CHANCE = 3, 0.001  # the chance of each sign, under even earning
-_CLEAR_SHARE = 0.02  # of the year's claims
 
 
-def seasonal_shares(triangle: Triangle, value: str) -> Floats:
-    """Return the running origins' earned shares as earlier years show them, and NaN elsewhere.
-
-    Only mature origins count, since a young one's first months are further developed.
-    """
-    seasons, grid, basis = triangle._contents.seasons, triangle._contents.grid, triangle.basis
-    age, gone = grid.calendar.as_of + 1 - grid.rows[1], months_gone(grid.calendar)
-    is_telling = gone and basis.origin_kind != "underwriting" and basis.records_from is None
-    if not is_telling or seasons is None or value not in seasons:
-        return np.full(len(age), np.nan)
-    shares = monthly_shares(seasons, grid, value)
-    now, before = (amounts_at(triangle, value, age - back) for back in (0, 12))
-    shares[~(np.abs(now - before) < _MATURE * now)] = np.nan
-    mean, by_years = usual(shares[:, :gone].sum(axis=1), grid)
-    # A few years may agree by chance. The scatter of single months shows the large claims too.
-    monthly = np.mean([usual(month, grid)[1] ** 2 for month in shares.T], axis=0)
-    by_months = np.sqrt(monthly * gone * (12 - gone) / 11)
-    is_clear = np.abs(mean - gone / 12) > np.maximum(by_years, by_months).clip(_CLEAR_SHARE)
-    return np.where((age < 12) & is_clear, mean.clip(0, 1).round(9), np.nan)
-
-
-def amounts_at(triangle: Triangle, value: str, age: Ints) -> Floats:
-    """Return each row's cumulative amount at an age in months, or NaN."""
+def earned_by_time(triangle: Triangle) -> Floats:
     grid = triangle._contents.grid
-    cells = triangle._contents.values[value].flat(grid, cumulative=True)
-    at = cells_at(grid, np.arange(len(age)), age)
-    return np.where(at >= 0, cells[at], np.nan)
-
-
-def usual(by_row: Floats, grid: Grid, *, of_one: bool = False) -> tuple[Floats, Floats]:
-    """Return, by row, the mean of its segment's known figures, and what chance can add to it.
-
-    That is Student's bound on the mean, or else on one more figure. Too few give NaN.
-    """
-    from scipy.special import stdtrit
-
-    segment, is_known = grid.rows[0], np.isfinite(by_row)
-    count = sums_by(segment, is_known * 1.0)
-    count[count < _LEAST_YEARS] = np.nan
-    mean = sums_by(segment, np.where(is_known, by_row, 0.0)) / count
-    variance = sums_by(segment, np.where(is_known, by_row - mean[segment], 0.0) ** 2) / (count - 1)
-    counts, which = np.unique(count, return_inverse=True)
-    bound = stdtrit(counts - 1, 1 - _CHANCE)[which] * np.sqrt(variance * (1 / count + of_one))
-    return mean[segment], bound[segment]
+    return earned_share(ages_of(grid), grid.calendar.grain, triangle.basis.origin_kind)
 
 
 def earned_shares(triangle: Triangle, earned: Data | bool | None, seasonal: Floats) -> Floats:
     """Return each row's earned share: as a table lists it, else by its seasons, else by time."""
     grid = triangle._contents.grid
-    if earned is None or earned is False:
-        return np.ones(grid.row_starts[-1])
-    age = grid.calendar.as_of + 1 - grid.rows[1]
-    by_time = earned_share(age, grid.calendar.grain, triangle.basis.origin_kind)
-    by_time = np.where(np.isnan(seasonal), by_time, seasonal)
-    if earned is True:
+    by_time = np.where(np.isnan(seasonal), earned_by_time(triangle), seasonal)
+    if earned is None or isinstance(earned, bool):
         return by_time
     names = [triangle._contents.origin_name]
     table = read_by_origin(earned, "earned", grid.calendar, triangle.by, origin_names=names)
@@ -111,7 +61,23 @@ def with_claims_to_come(incurred: Estimate, unexpired: Floats) -> Estimate:
     )
 
 
-def of_incurred_claims(whole: Estimate, earned: Floats, unexpired: Floats) -> Estimate:
+def _months_between(triangle: Triangle, rows: Ints, seasons: Floats) -> Floats:
+    """Return the months from the average claim so far to the average one that is yet to happen."""
+    grid, kind = triangle._contents.grid, triangle.basis.origin_kind
+    grain, age, month = grid.calendar.grain, ages_of(grid)[rows], np.arange(12)
+    older_by = mean_claim_age(age, grain, kind) + earning_months(grain, kind) / 2 - age
+    so_far, to_come = (
+        seasons[rows] * when for when in (month < age[:, None], month >= age[:, None])
+    )
+    with np.errstate(all="ignore"):
+        if_even = older_by / (1 - earned_by_time(triangle)[rows])
+        seasonal = to_come @ month / to_come.sum(axis=1) - so_far @ month / so_far.sum(axis=1)
+    return np.nan_to_num(np.where(np.isfinite(seasonal), seasonal, if_even), posinf=0).clip(0)
+
+
+def of_incurred_claims(
+    whole: Estimate, earned: Floats, unexpired: Floats, seasons: Floats
+) -> Estimate:
     """Return the estimate without the claims that have yet to happen.
 
     The claims so far are older than the origin's average claim will be, so they are paid as the
@@ -122,13 +88,8 @@ def of_incurred_claims(whole: Estimate, earned: Floats, unexpired: Floats) -> Es
     starts = listing_starts(developed.horizon, grid.rows[0])
     reserve = whole.reserve - unexpired
 
-    grain, kind, age = (
-        grid.calendar.grain,
-        developed.basis.origin_kind,
-        grid.calendar.age(developed.position[rows]),
-    )
-    months_ahead = mean_claim_age(age, grain, kind) + earning_months(grain, kind) / 2 - age
-    ahead = np.maximum(months_ahead, 0) / grid.calendar.step
+    months_ahead = (1 - earned[rows]) * _months_between(developed.triangle, rows, seasons)
+    ahead = months_ahead / grid.calendar.step
     last_age = developed.horizon[grid.rows[0][rows]] - 1
 
     def due_by(position: Floats, at: Ints) -> Floats:

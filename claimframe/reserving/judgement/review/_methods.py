@@ -21,13 +21,14 @@ from claimframe.reserving.development._developed import amounts_on_record, lates
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern
 from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.judgement.review import _seasons
 from claimframe.reserving.judgement.review._currencies import (
     converted_estimate,
     converted_triangle,
     rates_of,
     reporting_unit,
 )
-from claimframe.reserving.judgement.review._earned import earned_shares, seasonal_shares
+from claimframe.reserving.judgement.review._earned import earned_shares
 from claimframe.reserving.methods._bornhuetter_ferguson import bornhuetter_ferguson
 from claimframe.reserving.methods._cape_cod import cape_cod
 from claimframe.reserving.methods._chain_ladder import chain_ladder
@@ -40,6 +41,7 @@ from claimframe.reserving.methods.best_estimate._best_estimate import (
 from claimframe.reserving.results._reserve import Reserve, estimate_of
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._seasons import months_gone
 
 BEST = "best_estimate"
 
@@ -96,13 +98,28 @@ class Inputs:
 
     @cached_property
     def earned_share(self) -> Floats:
+        if not self.is_earned:
+            return np.ones(self.grid.row_starts[-1])
         return earned_shares(self.triangle, self.earned, self.seasonal_share)
 
     @cached_property
+    def seasons(self) -> Floats:
+        """By row and month, the shares by which a seasonal origin earns, or NaN."""
+        return _seasons.seasonal_months(self.triangle, self.reported or self.paid)
+
+    @cached_property
     def seasonal_share(self) -> Floats:
-        if not self.is_earned:
-            return np.full(self.grid.row_starts[-1], np.nan)
-        return seasonal_shares(self.triangle, self.reported or self.paid)
+        so_far = self.seasons[:, : max(months_gone(self.grid.calendar), 1)]
+        return np.asarray(so_far.sum(axis=1).clip(0, 1).round(9))
+
+    @cached_property
+    def swing_in_cells(self) -> Floats:
+        swings = [_seasons.swing_in_cells(self.triangle, value) for value in self.values.values()]
+        return np.asarray(np.max(swings, axis=0))
+
+    @cached_property
+    def single_events(self) -> tuple[Floats, Floats]:
+        return _seasons.single_events(self.triangle, self.reported or self.paid)
 
     @cached_property
     def loss_ratios(self) -> Floats:

@@ -18,9 +18,9 @@ from claimframe._core._words import amount_in_words
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.judgement.review._decisions import Load, named
-from claimframe.reserving.judgement.review._earned import amounts_at, usual
 from claimframe.reserving.judgement.review._methods import BEST
 from claimframe.reserving.judgement.review._scope import messages_at
+from claimframe.reserving.judgement.review._seasons import CLEAR_SHARE, ages_of, amounts_at, usual
 from claimframe.reserving.judgement.review._state import State
 from claimframe.reserving.results._cover import note_beyond_cover
 from claimframe.reserving.results._unpaid import is_reported
@@ -116,6 +116,11 @@ EARNED_TOO_LOW = Code(
     serious=True,
     remedy="Give earned= a table of shares, or build the triangle from rows with dates of loss.",
 )
+SEASONS_IN_CELLS = replace(
+    EARNED_TOO_LOW,
+    finding="In earlier years the amounts moved unevenly over the calendar quarters, so the claims "
+    "seem to be seasonal. Even earning may then put the unpaid amount off by as much as {amount}.",
+)
 EARLY_SURPRISE = Code(
     "early_surprise",
     "The origin's first months were far from those of earlier years, and its latest step was not. "
@@ -123,6 +128,11 @@ EARLY_SURPRISE = Code(
     serious=True,
     remedy="If it was a single event, give this origin's weight to Bornhuetter-Ferguson or Cape "
     "Cod, on reported amounts if there are any, or select its ibnr=.",
+)
+SINGLE_EVENT = replace(
+    EARLY_SURPRISE,
+    finding="One month of loss stands far above the others, as after a storm or a large claim. The "
+    "selection develops it as if the whole year were like that, which adds about {amount}.",
 )
 YOUNG_SEGMENT = Code(
     "tail_missing",
@@ -141,7 +151,6 @@ _FAR = 10.0  # times the best estimate
 _NOTICEABLE = 0.1  # of a segment's ultimate
 _OF_UNPAID = 0.04  # of a segment, which the best estimate's gap must also pass
 _WIDE_GAP, _GAP_OF_BEST = 0.5, 0.2  # of the expected cost of the claims so far
-_CLEARLY_MORE = 0.02  # of the origin's cost
 _CARRIED_ON = 0.05  # of a segment's unpaid amount
 _REPEATED = 1 / 3  # of a surprise, the most that the latest step may show if it was a single event
 _YOUNG_MONTHS, _LONGER_BY = 36, 24  # a new segment's last age, and what the book has beyond it
@@ -199,12 +208,16 @@ def review_notes(state: State) -> list[Finding]:
     add(CARRIED_LOAD, _has_carried_load(state), np.zeros(len(unpaid)) + state.blend.load)
     if (inputs.earned_share < 1).any():
         add(UNEXPIRED_DIFFERS, *_unexpired_gap(state))
-        age = inputs.grid.calendar.as_of + 1 - inputs.grid.rows[1]
-        by_seasons = (inputs.earned_share - age / 12) * state.a_priori
+        by_seasons = (inputs.earned_share - ages_of(inputs.grid) / 12) * state.a_priori
         add(SEASONAL, inputs.earned_share == inputs.seasonal_share, by_seasons)
-        add(EARNED_TOO_LOW, *_shown_before_earned(state))
-    if inputs.grid.calendar.step < inputs.grid.calendar.grain:
-        add(EARLY_SURPRISE, *_surprise_carried_on(state))
+        is_seasonal, change = _seasons_in_cells(state)
+        add(SEASONS_IN_CELLS, is_seasonal, change)
+        is_low, shortfall = _shown_before_earned(state)
+        add(EARNED_TOO_LOW, is_low & ~is_seasonal, shortfall)
+    has_surprise, carried_on = _surprise_carried_on(state)
+    add(EARLY_SURPRISE, has_surprise, carried_on)
+    has_event, carried_on = _event_carried_on(state)
+    add(SINGLE_EVENT, has_event & ~has_surprise, carried_on)
     for role in inputs.values:
         has_age, has_no_age = _carried_tails(state, role)
         added = _added_by_tail(state, role) if (has_age | has_no_age).any() else unpaid
@@ -297,10 +310,9 @@ def _worded(findings: Iterable[Finding], grid: Grid) -> Notes:
 
 def _is_out_of_scale(state: State) -> Flags:
     """Methods differ widely on tiny origins, so theirs must also matter to the segment."""
-    grid, best, given = state.inputs.grid, state.ultimate_of(BEST), state.override
-    size = sums_by(grid.rows[0], np.abs(np.nan_to_num(best)))[grid.rows[0]]
+    best, given = state.ultimate_of(BEST), state.override
     is_far = (given > 0) & ((given > _FAR * best) | (_FAR * given < best))
-    is_far |= state.ultimate > np.maximum(_FAR * best, _NOTICEABLE * size)
+    is_far |= state.ultimate > np.maximum(_FAR * best, _NOTICEABLE * _of_segment(state, best))
     return np.asarray(is_far & (best > 0))
 
 
@@ -321,7 +333,7 @@ def _growth_of_new_segments(state: State) -> tuple[Flags, Floats]:
     stops &= True if state.tails is None else np.isnan(state.tails)
     *_, (role, value) = inputs.values.items()
     rows, age = grid.row_starts[:-1], grid.calendar.age(grid.row_lengths - 1)
-    before = np.where(age > 12, amounts_at(inputs.triangle, value, age - 12), 0.0)
+    before = np.where(age > 12, amounts_at(inputs.triangle, value, age - 12)[0], 0.0)
     latest = inputs.latest[role][rows]
     growth[rows] = latest - before[rows]
     flags[rows] = stops & (growth[rows] > _NOTICEABLE * np.abs(latest))
@@ -345,26 +357,34 @@ def _unexpired_gap(state: State) -> tuple[Flags, Floats]:
         is_chosen &= np.isnan(state.typed_ibnr)
     is_wide = is_chosen & (gap > _WIDE_GAP * earned * state.a_priori)
     of_best = np.abs(state.excess_of_best(state.a_priori)) * state.blend.weights[BEST]
-    segment = state.inputs.grid.rows[0]
-    unpaid = sums_by(segment, np.abs(np.nan_to_num(state.unpaid)))[segment]
+    unpaid = _of_segment(state, state.unpaid)
     is_off = of_best > np.maximum(_GAP_OF_BEST * earned * state.a_priori, _OF_UNPAID * unpaid)
     is_off &= ~np.isnan(state.inputs.latest["exposure"])
     return (is_wide | is_off) & (earned < 1), np.where(is_wide, gap, of_best)
+
+
+def _seasons_in_cells(state: State) -> tuple[Flags, Floats]:
+    """Flag the origins that earn by time, if the cells suggest seasons that would matter."""
+    inputs = state.inputs
+    swing = inputs.swing_in_cells * (inputs.earned is True) * np.isnan(state.override)
+    change = np.nan_to_num(swing * state.a_priori)
+    matters = _of_segment(state, change) > _OF_UNPAID * _of_segment(state, state.unpaid)
+    return matters & (swing > CLEAR_SHARE), change
 
 
 def _shown_before_earned(state: State) -> tuple[Flags, Floats]:
     """Flag the origins that earn by time, if earlier ones showed more than that share by then."""
     inputs, grid = state.inputs, state.inputs.grid
     *_, (role, value) = inputs.values.items()
-    age, earned = grid.calendar.as_of + 1 - grid.rows[1], inputs.earned_share
-    then = amounts_at(inputs.triangle, value, np.full(len(age), age.min()))
+    age, earned = ages_of(grid), inputs.earned_share
+    [then] = amounts_at(inputs.triangle, value, age.min())
     cells = inputs.triangle._contents.values[value].flat(grid, cumulative=True)
     # Amounts that fall later, as case reserves may, are measured against their peak.
     most = np.fmax(np.fmax.reduceat(cells, grid.row_cells), inputs.latest[role])
     ultimate = np.fmax(state.ultimate_of(f"{role}_chain_ladder"), most)
     is_guide = (earned == 1) & (ultimate > 0)
     mean, error = usual(then / np.where(is_guide, ultimate, np.nan), grid)
-    is_more = (age == age.min()) & (mean - earned > np.maximum(error, _CLEARLY_MORE))
+    is_more = (age == age.min()) & (mean - earned > np.maximum(error, CLEAR_SHARE))
     is_by_time = np.isnan(inputs.seasonal_share) & (inputs.earned is True)
     return is_more & is_by_time, np.nan_to_num((mean - earned) * state.a_priori)
 
@@ -373,15 +393,13 @@ def _surprise_carried_on(state: State) -> tuple[Flags, Floats]:
     """Flag the youngest origins whose odd start was not repeated, if the selection repeats it."""
     inputs, grid = state.inputs, state.inputs.grid
     *_, (role, value) = inputs.values.items()
-    age = grid.calendar.as_of + 1 - grid.rows[1]
+    age = ages_of(grid)
     is_young = age == age.min()
-    if f"{role}_cape_cod" not in state.recipes or age.min() <= grid.calendar.step:
+    step = grid.calendar.step
+    if f"{role}_cape_cod" not in state.recipes or step >= min(age.min(), grid.calendar.grain):
         return np.zeros(len(age), dtype=bool), np.zeros(len(age))
     exposure = np.where(inputs.latest["exposure"] > 0, inputs.latest["exposure"], np.nan)
-    start, now = (
-        amounts_at(inputs.triangle, value, np.full(len(age), age.min() - back)) / exposure
-        for back in (grid.calendar.step, 0)
-    )
+    start, now = amounts_at(inputs.triangle, value, age.min() - step, age.min()) / exposure
     usual_start, by_chance = usual(np.where(is_young, np.nan, start), grid, of_one=True)
     usual_step, step_by_chance = usual(np.where(is_young, np.nan, now - start), grid, of_one=True)
     with np.errstate(all="ignore"):
@@ -389,13 +407,42 @@ def _surprise_carried_on(state: State) -> tuple[Flags, Floats]:
         repeated = ((now - start) / usual_step - 1) / surprise
     is_single = (np.abs(start - usual_start) > by_chance) & (repeated < _REPEATED)
     is_single &= np.abs(surprise * usual_step) > step_by_chance  # so that a repeat would show
-    without = state.ultimate_of(f"{role}_cape_cod")
+    carried = (state.ultimate - state.blend.load - _on_a_priori(state, role)) * np.sign(surprise)
+    return is_young & is_single & _is_carried_far(state, carried), np.nan_to_num(carried)
+
+
+def _event_carried_on(state: State) -> tuple[Flags, Floats]:
+    """Flag the origins with a single event, if it is booked above the cost that it will reach."""
+    inputs, (*_, role) = state.inputs, state.inputs.values
+    (excess, at_its_pace), latest = inputs.single_events, inputs.latest[role]
+    if not excess.any():
+        return excess > 0, excess
+    with np.errstate(all="ignore"):
+        without = a_priori = state.ultimate_of(f"{role}_chain_ladder") * (1 - excess / latest)
+        if f"{role}_cape_cod" in state.recipes:
+            without, a_priori = _on_a_priori(state, role) - excess, state.a_priori
+        event = excess * np.fmax(without / at_its_pace, 1)
+    incurred = without - (1 - inputs.earned_share) * a_priori + event
+    carried = state.ultimate - state.blend.load - state.unexpired - incurred
+    return (excess > 0) & _is_carried_far(state, carried), np.nan_to_num(carried)
+
+
+def _on_a_priori(state: State, role: str) -> Floats:
+    """Return Bornhuetter-Ferguson's ultimates where a loss ratio is given, or else Cape Cod's."""
+    found = state.ultimate_of(f"{role}_cape_cod")
     if (name := f"{role}_bornhuetter_ferguson") in state.recipes:
-        without = np.where(np.isnan(state.given_loss_ratios), without, state.ultimate_of(name))
-    carried = (state.ultimate - state.blend.load - without) * np.sign(surprise)
-    unpaid = sums_by(grid.rows[0], np.abs(np.nan_to_num(state.unpaid)))[grid.rows[0]]
-    is_large = np.isnan(state.override) & (carried > _CARRIED_ON * unpaid)
-    return is_young & is_single & is_large, np.nan_to_num(carried)
+        return np.where(np.isnan(state.given_loss_ratios), found, state.ultimate_of(name))
+    return found
+
+
+def _is_carried_far(state: State, carried: Floats) -> Flags:
+    return np.isnan(state.override) & (carried > _CARRIED_ON * _of_segment(state, state.unpaid))
+
+
+def _of_segment(state: State, amounts: Floats) -> Floats:
+    """Return, by row, the sum of the sizes of its segment's amounts."""
+    segment = state.inputs.grid.rows[0]
+    return sums_by(segment, np.abs(np.nan_to_num(amounts)))[segment]
 
 
 def _undecided(state: State) -> Flags:

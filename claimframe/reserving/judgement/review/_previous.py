@@ -15,6 +15,7 @@ from claimframe.reserving.analysis._movement import later_rows
 from claimframe.reserving.development._bases import other_amounts
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._spans import with_tail
+from claimframe.reserving.judgement.review._earned import earned_by_time
 from claimframe.reserving.judgement.review._factors import tails_of
 from claimframe.reserving.judgement.review._methods import Inputs
 from claimframe.reserving.judgement.review._movement import paid_at
@@ -28,6 +29,7 @@ _NOUNS = {
     "range_moves": "scaled range",
 }
 _ONE_CURRENCY = "The movement shows that as exchange. Give the same currency a rate of 1 in both."
+_FAR_RATE = 1.5  # the factor by which an exchange rate must move before it can look inverted
 _OTHER_HISTORY = 1.25  # the factor by which all payments up to the previous review may have changed
 
 
@@ -61,6 +63,8 @@ def changes_since(earlier: State, later: State) -> list[Code]:
         *_vanished(earlier, later.inputs),
         *dropped_assumptions(given, later.inputs, "The previous review"),
         *_repeated_tail(earlier, later),
+        *_repeated_shares(earlier.inputs, later),
+        *_inverted_rates(earlier.inputs, later),
         *_repeated_ages(earlier.inputs, later.inputs),
     ]
 
@@ -174,6 +178,47 @@ def _given_tail(inputs: Inputs) -> float:
     if not isinstance(given, Development) or given._tail.curve or given._tail.from_age:
         return 1.0
     return 1.0 if given._chosen_on and given._chosen_on.last_age else given._tail.factor
+
+
+def _repeated_shares(earlier: Inputs, later: State) -> Iterator[Code]:
+    """A table of earned shares holds for one date, and is easily given again at the next."""
+    if not (earlier.is_earned and later.inputs.is_earned):
+        return
+    rows, then = later_rows(earlier.grid, later.inputs.grid), earlier.earned_share
+    is_same = (rows >= 0) & (then < 1) & (later.inputs.earned_share[rows] == then)
+    passed = earned_by_time(later.inputs.triangle)[rows] - earned_by_time(earlier.triangle)
+    missed = np.zeros(len(later.unexpired))
+    missed[rows[is_same]] = (np.minimum(passed, 1 - then) * later.a_priori[rows])[is_same]
+    # Seasons may bring a quarter without claims, and then the shares are meant to stay.
+    if later.inputs.earned is not True and np.nan_to_num(missed).any():
+        yield Code(
+            "earned_unchanged",
+            "The earned shares are those of the previous review, so about "
+            f"{amount_in_words(np.nansum(missed * later.inputs.rate))} of claims that have "
+            "happened since are left out of the unpaid amount.",
+            serious=bool(is_material(later, np.nan_to_num(missed)).any()),
+            remedy="Give earned= the shares at this date.",
+        )
+
+
+def _inverted_rates(earlier: Inputs, later: State) -> Iterator[Code]:
+    """Warn of an exchange rate that has moved far, and to near the inverse of what it was."""
+    before, after = earlier.rates or {}, later.inputs.rates or {}
+    if not any(after.get(name) == 1 for name, rate in before.items() if rate == 1):
+        return
+    for name in sorted(before.keys() & after.keys()):
+        moved, off_inverse = np.abs(
+            np.log([after[name] / before[name], after[name] * before[name]])
+        )
+        if moved > max(np.log(_FAR_RATE), 3 * off_inverse):
+            yield Code(
+                "rate_inverted",
+                f"The exchange rate of {name} was {before[name]:.6g} and is now {after[name]:.6g}, "
+                f"which is near its inverse. That multiplies its amounts by "
+                f"{after[name] / before[name]:,.6g}.",
+                serious=True,
+                remedy=f"Give what one {name} is worth in the reporting currency.",
+            )
 
 
 def _repeated_ages(earlier: Inputs, later: Inputs) -> Iterator[Code]:
