@@ -20,7 +20,6 @@ from claimframe.distributions.base._law import Law
 from claimframe.distributions.base._mapped import Mapped
 from claimframe.distributions.base._mixture import Mixture
 from claimframe.distributions.base._powered import Powered
-from claimframe.distributions.base._summary import Summary
 from claimframe.distributions.base._truncated import Truncated
 from claimframe.distributions.frequency import _ab0, _ab1, _beta_mixtures, _mixed_counts
 from claimframe.distributions.severity import _beta, _gamma, _normal, _pareto
@@ -36,6 +35,46 @@ from claimframe.io.saving._types import register_types
 _FEWER = "Try a family with fewer parameters."
 _HEAVIER = "The tail may be too heavy for it: try Lognormal, Lomax or Pareto."
 _LIGHTER = "The tail may be too light for it: try Exponential, Gamma or Weibull."
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The mean and deviation of the amounts and of their logs.
+
+    `origin` is where a Pareto tail starts, and `end` where a truncated one stops.
+    """
+
+    mean: Floats
+    std: Floats
+    mu: Floats
+    sigma: Floats
+    origin: Floats
+    end: Floats
+
+    @property
+    def centre(self) -> Floats:
+        return np.exp(self.mu)
+
+    @property
+    def gamma_shape(self) -> Floats:
+        """The shape of a gamma variable whose log has about this variance."""
+        return np.asarray((1 + np.sqrt(1 + 2 * self.sigma**2)) / (2 * self.sigma**2))
+
+    @property
+    def weibull_shape(self) -> Floats:
+        return np.pi / 6**0.5 / self.sigma
+
+    @property
+    def logistic_shape(self) -> Floats:
+        return np.pi / 3**0.5 / self.sigma
+
+    @property
+    def pareto_shape(self) -> Floats:
+        return 1 / np.maximum(self.mu - np.log(self.origin), 1e-9)
+
+    @property
+    def excess(self) -> Floats:
+        return np.maximum(self.centre - self.origin, (self.mean - self.origin) / 100)
 
 
 @dataclass(frozen=True)

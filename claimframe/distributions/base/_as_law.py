@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 import warnings
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import least_where
 from claimframe.distributions.numerics._tail_decay import BOUNDED, LOGNORMAL, POWER, Decay
+from claimframe.distributions.numerics._vectorise import digest
 
 # By SciPy's name, what builds our own form of a distribution at location 0 and scale 1. The
 # registry fills it.
@@ -31,19 +31,29 @@ def as_law(severity: Any) -> Law:
         return severity
     if isinstance(getattr(type(severity), "distribution", None), property):
         return as_law(severity.distribution)
-    if _is_frozen(severity):
-        _check_parameters(severity)
-        return (
-            _from_discrete(severity) if is_scipy_discrete(severity) else _from_continuous(severity)
+    if not _is_frozen(severity):
+        is_family = isinstance(severity, type)
+        shown = f"the family {severity.__name__}" if is_family else f"a {type(severity).__name__}"
+        raise ClaimframeError(
+            "Expected a distribution of amounts such as cf.Lognormal(mu=10, sigma=2), or a frozen "
+            f"SciPy distribution, not {shown}."
         )
-    if isinstance(severity, type):
-        shown = f"the family {severity.__name__}"
-    else:
-        shown = f"a {type(severity).__name__}"
-    raise ClaimframeError(
-        "Expected a distribution of amounts such as cf.Lognormal(mu=10, sigma=2), or a frozen "
-        f"SciPy distribution, not {shown}."
-    )
+    # SciPy answers NaN for parameters out of range, and arrays for arrays of them.
+    low, given = severity.support()[0], _arguments_of(severity)
+    if np.ndim(low) or any(map(np.ndim, given.values())):
+        raise ClaimframeError(f"{_label(severity)} has arrays of parameters. Give single numbers.")
+    if np.isnan(low):
+        raise ClaimframeError(f"{_label(severity)} has parameters that SciPy does not allow.")
+    family, location, scale = severity.dist, given.pop("loc", 0), given.pop("scale", 1)
+    if is_scipy_discrete(severity):
+        # The shift is added last: SciPy would subtract it again, and rounding could miss an amount.
+        values = family.xk if hasattr(family, "xk") else _likely_values(severity, family(**given))
+        masses = family.pk if hasattr(family, "xk") else family.pmf(values, **given)
+        return Discrete._weighted(np.asarray(values, dtype=np.float64) + location, masses)
+    if family.name not in SCIPY_EQUIVALENTS or not _is_standard(severity):
+        return SciPyLaw(severity)
+    law = SCIPY_EQUIVALENTS[family.name](**given).scaled(scale)
+    return law.shifted(location) if location else law
 
 
 def is_scipy_discrete(thing: Any) -> bool:
@@ -57,28 +67,6 @@ def without_scipy(thing: Any) -> Any:
 
 def _is_frozen(thing: Any) -> bool:
     return hasattr(thing, "dist") and hasattr(thing, "kwds")
-
-
-def _check_parameters(frozen: Any) -> None:
-    """SciPy answers NaN for parameters out of range, and arrays for arrays of them."""
-    low, _ = frozen.support()
-    if np.ndim(low) or any(map(np.ndim, _arguments_of(frozen).values())):
-        raise ClaimframeError(f"{_label(frozen)} has arrays of parameters. Give one distribution.")
-    if np.isnan(low):
-        raise ClaimframeError(f"{_label(frozen)} has parameters that SciPy does not allow.")
-
-
-def _from_discrete(frozen: Any) -> Discrete:
-    """The shift is added last: SciPy would subtract it again, and rounding could miss an amount."""
-    shapes = _arguments_of(frozen)
-    shift = shapes.pop("loc", 0)
-    family = frozen.dist
-    if hasattr(family, "xk"):
-        values, masses = family.xk, family.pk
-    else:
-        values = _likely_values(frozen, family(**shapes))
-        masses = family.pmf(values, **shapes)
-    return Discrete._weighted(np.asarray(values, dtype=np.float64) + shift, masses)
 
 
 def _likely_values(frozen: Any, unshifted: Any) -> Floats:
@@ -98,16 +86,6 @@ def _likely_values(frozen: Any, unshifted: Any) -> Floats:
     )
 
 
-def _from_continuous(frozen: Any) -> Law:
-    if frozen.dist.name not in SCIPY_EQUIVALENTS or not _is_standard(frozen):
-        return SciPyLaw(frozen)
-    given = _arguments_of(frozen)
-    location = given.pop("loc", 0)
-    scale = given.pop("scale", 1)
-    law = SCIPY_EQUIVALENTS[frozen.dist.name](**given).scaled(scale)
-    return law.shifted(location) if location else law
-
-
 def _arguments_of(frozen: Any) -> dict[str, Any]:
     """Return its arguments by name, in SciPy's order, however they were given."""
     shapes = [name.strip() for name in (frozen.dist.shapes or "").split(",") if name]
@@ -124,12 +102,9 @@ def _is_standard(frozen: Any) -> bool:
 
 
 def _label(frozen: Any) -> str:
-    arguments = ", ".join(
-        f"{name}={np.asarray(value).tolist()}" for name, value in _arguments_of(frozen).items()
-    )
-    if _is_standard(frozen):
-        return f"scipy.stats.{frozen.dist.name}({arguments})"
-    return f"{type(frozen.dist).__name__}({arguments})"
+    given = (f"{name}={np.asarray(v).tolist()}" for name, v in _arguments_of(frozen).items())
+    name = f"scipy.stats.{frozen.dist.name}" if _is_standard(frozen) else type(frozen.dist).__name__
+    return f"{name}({', '.join(given)})"
 
 
 class SciPyLaw(Law):
@@ -140,19 +115,13 @@ class SciPyLaw(Law):
     def __init__(self, frozen: Any) -> None:
         self._define(frozen=frozen)
 
-    def _in_words(self) -> str:
-        return repr(self)
-
     def __repr__(self) -> str:
+        """A user's own class is told from others of its name by its percentiles."""
         if _is_standard(self.frozen):
             return _label(self.frozen)
-        return f"{_label(self.frozen)} #{self._digest}"
+        return f"{_label(self.frozen)} #{digest(self._call('ppf', np.linspace(0, 1, 101)))}"
 
-    @cached_property
-    def _digest(self) -> str:
-        """What tells distributions apart whose arguments do not: their percentiles."""
-        percentiles = self._call("ppf", np.linspace(0, 1, 101))
-        return hashlib.sha256(" ".join(f"{x:.9g}" for x in percentiles).encode()).hexdigest()[:8]
+    _in_words = __repr__
 
     def _call(self, name: str, x: Floats) -> Floats:
         with warnings.catch_warnings():  # far out, where our questions reach, SciPy may overflow

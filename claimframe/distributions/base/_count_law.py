@@ -8,8 +8,9 @@ form is known.
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,16 +18,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe._core._value import Value
+from claimframe.distributions.base._law import Distribution
 from claimframe.distributions.numerics._convolution import convolve
-from claimframe.distributions.numerics._vectorise import (
-    MAX_DRAWS,
-    Numbers,
-    apply,
-    as_floats,
-    generator,
-    probabilities_of,
-)
+from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats, probabilities_of
 
 Points: TypeAlias = NDArray[Any]  # real or complex
 MAX_TABLE = 1 << 22
@@ -34,7 +28,7 @@ _BLOCK = 64  # probabilities: the shortest table, and the terms of a series summ
 _LARGEST_WHOLE = 2.0**52
 
 
-class CountLaw(Value, ABC):
+class CountLaw(Distribution[np.int64]):
     """A distribution of the number of claims. Each method takes a number or an array.
 
     Examples:
@@ -82,10 +76,6 @@ class CountLaw(Value, ABC):
         """P(N > k)."""
         return apply(lambda k: self._tail(k, upper=True), as_floats("k", k))
 
-    def quantile(self, p: ArrayLike) -> Numbers:
-        """The least count with P(N ≤ count) ≥ p, as a float, since it may be `inf`."""
-        return apply(lambda p: self._invert(p, 1 - p), as_floats("p", p, 0, 1))
-
     def pgf(self, z: ArrayLike) -> Numbers:
         """E[z^N], for a real or complex z of modulus at most 1."""
         points = np.asarray(z) * 1.0
@@ -103,19 +93,19 @@ class CountLaw(Value, ABC):
         order = check_whole("order", order, at_most=100)
         stirling = [1]  # of the second kind, which turn factorial moments into plain ones
         for _ in range(order):
-            stirling = [
-                j * s + t
-                for j, (s, t) in enumerate(zip([*stirling, 0], [0, *stirling], strict=True))
-            ]
-        return math.fsum(
-            s * (self.factorial_moment(j) if j else 1.0) for j, s in enumerate(stirling) if s
-        )
+            pairs = enumerate(pairwise([0, *stirling, 0]))
+            stirling = [before + j * here for j, (before, here) in pairs]
+        terms = (s * (self.factorial_moment(j) if j else 1.0) for j, s in enumerate(stirling) if s)
+        return math.fsum(terms)
 
     def _cumulants(self) -> tuple[float, float, float]:
         """The mean, the variance and the third central moment."""
         mean, second, third = (self.moment(order) for order in (1, 2, 3))
         variance = second if math.isinf(second) else max(second - mean**2, 0.0)
         return mean, variance, third if math.isinf(third) else third - 3 * mean * variance - mean**3
+
+    def _central(self, order: int) -> float:
+        return self._cumulants()[order - 1]
 
     def mean(self) -> float:
         """E[N]."""
@@ -124,26 +114,6 @@ class CountLaw(Value, ABC):
     @cached_property
     def _expected(self) -> float:
         return self.factorial_moment(1)
-
-    def variance(self) -> float:
-        """E[(N − mean)²]."""
-        return float(self._cumulants()[1])
-
-    def std(self) -> float:
-        """The standard deviation."""
-        return math.sqrt(self.variance())
-
-    def skewness(self) -> float:
-        """The third central moment over the variance to the power 3/2; `inf` if it diverges."""
-        _, variance, third = self._cumulants()
-        if variance == 0:
-            raise ClaimframeError(f"{self!r} does not vary, so it has no skewness.")
-        return third if math.isinf(third) else float(third / variance**1.5)
-
-    def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> NDArray[np.int64]:
-        """Return n independent draws."""
-        with np.errstate(all="ignore"):
-            return self._sample(check_whole("n", n, at_most=MAX_DRAWS), generator(seed))
 
     def thinned(self, probability: float) -> CountLaw:
         """The count of the claims that pass a test with this probability, such as a retention."""
@@ -258,8 +228,6 @@ class CountLaw(Value, ABC):
         )
 
     def _invert(self, p: Floats, q: Floats) -> Floats:
-        """The least count with F ≥ p, given q = 1 − p too."""
-
         def reached(k: Floats) -> Flags:
             return np.where(
                 p <= 0.5,
@@ -348,9 +316,8 @@ class ZeroModified(CountLaw):
         return f"{self.law!r}.{call}"
 
     def _log_pmf(self, k: Floats) -> Floats:
-        return np.where(
-            k == 0, np.log(self.probability), self.law._log_pmf(k) + math.log(self._ratio)
-        )
+        some = self.law._log_pmf(k) + math.log(self._ratio)
+        return np.where(k == 0, np.log(self.probability), some)
 
     def _sf(self, k: Floats) -> Floats:
         return np.minimum(self._ratio * self.law._sf(k), 1)
@@ -358,9 +325,7 @@ class ZeroModified(CountLaw):
     def _cdf(self, k: Floats) -> Floats:
         if (none := self.law.pmf(0)) > 0.5:
             return np.where(k == 0, self.probability, 1 - self._sf(k))
-        return np.where(
-            k == 0, self.probability, self.probability + self._ratio * (self.law._cdf(k) - none)
-        )
+        return self.probability + np.where(k == 0, 0.0, self._ratio * (self.law._cdf(k) - none))
 
     def _factorial(self, order: int) -> float:
         return self._ratio * self.law._factorial(order)

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe.distributions.base._law import Law
-from claimframe.distributions.numerics._numerics import running_sum
+from claimframe.distributions.numerics._numerics import running_sum, sums_before, sums_from
 from claimframe.distributions.numerics._polyline import Polyline
-from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 from claimframe.distributions.numerics._vectorise import as_floats, probabilities_of
 
 _FUZZ = 1e-12  # 0.1 + 0.7 must reach 0.8
@@ -84,9 +83,6 @@ class Discrete(Law):
         rounding = np.where(q > 1e-12, 1.2e-16, 0.0)  # q may have come from 1 − p
         return self.values[np.searchsorted(-self._above[1:-1], -(q * (1 + _FUZZ) + rounding))]
 
-    def _decay(self) -> Decay:
-        return Decay(BOUNDED)
-
     def _atoms(self) -> tuple[Floats, Floats]:
         return self.values, self.probabilities
 
@@ -97,36 +93,27 @@ class Discrete(Law):
     def _areas(self) -> tuple[Floats, Floats]:
         """The area under the survival function up to each value, and beyond it."""
         strips = np.diff(self.values) * self._above[1:-1]
-        return np.append(0.0, running_sum(strips)), np.append(running_sum(strips[::-1])[::-1], 0.0)
+        return sums_before(strips), sums_from(strips)
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
-        values = self.values
-        (before, beyond) = self._areas
+        values, (before, beyond) = self.values, self._areas
         first = np.searchsorted(values, start, side="right")
         last = np.searchsorted(values, start + width, side="right") - 1
         i = np.minimum(first, len(values) - 1)
         j = np.maximum(last, 0)
         whole = np.where(before[j] < beyond[i], before[j] - before[i], beyond[i] - beyond[j])
-        rest = np.where(
-            j < len(values) - 1, (width - (values[j] - start)) * self._above[j + 1], 0.0
-        )
+        rest = np.where(j < len(values) - 1, width - (values[j] - start), 0.0) * self._above[j + 1]
         within = np.where(first < len(values), width * self._above[first], 0.0)
         return np.where(first > last, within, (values[i] - start) * self._above[i] + whole + rest)
 
     def _integral(self, start: Floats, width: Floats, order: float, side: int = 1) -> Floats:
-        pairs = zip(start, width, strict=True)
-        return np.array(
-            [
-                np.clip((self.values - s) * side, 0, w) ** order @ self.probabilities
-                for s, w in pairs
-            ]
-        )
+        return listed_layers(self.values, self.probabilities, start, width, order, side)
 
     def _limited(self, cap: Floats, order: float) -> Floats:
         if self.values[0] < 0:
             self._require_whole(order)
         at = np.searchsorted(self.values, cap, side="right")
-        partial = np.append(0.0, running_sum(self.values**order * self.probabilities))
+        partial = sums_before(self.values**order * self.probabilities)
         capped = np.where(at < len(self.values), cap**order * self._above[at], 0.0)
         return np.asarray(partial[at] + capped)
 
@@ -150,3 +137,11 @@ class Discrete(Law):
 
     def _powered(self, exponent: float) -> Law:
         return self._weighted(self.values**exponent, self.probabilities)
+
+
+def listed_layers(
+    values: Floats, weights: Floats, start: Floats, width: Floats, order: float, side: int
+) -> Floats:
+    """Return `Law._integral` of amounts that have these probabilities."""
+    pairs = zip(start, width, strict=True)
+    return np.array([np.clip((values - s) * side, 0, w) ** order @ weights for s, w in pairs])

@@ -14,6 +14,7 @@ from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._value import Value
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._polyline import Polyline
+from claimframe.distributions.numerics._tail_decay import Decay
 
 
 class Parametric(Value):
@@ -22,13 +23,10 @@ class Parametric(Value):
     _REAL: ClassVar[tuple[str, ...]] = ()  # the parameters that need not be positive
 
     def _start(self, **parameters: Any) -> None:
-        self._define(
-            **{
-                name: check_number(name, value, above=None if name in self._REAL else 0)
-                for name, value in parameters.items()
-            }
-        )
-        self._derive(**self._arguments)
+        for name, value in parameters.items():
+            parameters[name] = check_number(name, value, above=None if name in self._REAL else 0)
+        self._define(**parameters)
+        self._derive(**parameters)
 
     @classmethod
     def _batch(cls, **parameters: Floats) -> Self:
@@ -53,6 +51,9 @@ class Family(Parametric, Law):
         return 0.0, math.inf
 
     @abstractmethod
+    def _decay(self) -> Decay: ...
+
+    @abstractmethod
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
         """The log density within the support. A fit takes the logs of its data once."""
 
@@ -63,17 +64,12 @@ class Family(Parametric, Law):
         low, high = self.support
         near = np.where(x == 0, 1e-308, x) if low == 0 else x
         density = np.exp(self._log_pdf(near, np.log(near)))
-        density = np.where((x == 0) & (low == 0), self._density_at_zero(density), density)
-        return np.where(
-            (x >= low) & (x <= high) & np.isfinite(x) & ~np.isnan(density), density, 0.0
-        )
-
-    def _density_at_zero(self, nearly: Floats) -> Floats:
-        """The density near 0 goes like a power of x, so a second point shows its limit."""
-        further = np.exp(self._log_pdf(np.array([1e-200]), np.log([1e-200])))
-        return np.where(
-            nearly > further * 1.001, np.inf, np.where(nearly < further * 0.999, 0.0, nearly)
-        )
+        if low == 0:  # near 0 the density goes like a power of x, so a second point shows its limit
+            further = np.exp(self._log_pdf(np.array([1e-200]), np.log([1e-200])))
+            density = np.where((x == 0) & (density < further * 0.999), 0.0, density)
+            density = np.where((x == 0) & (density > further * 1.001), np.inf, density)
+        is_inside = (x >= low) & (x <= high) & np.isfinite(x)
+        return np.where(is_inside & ~np.isnan(density), density, 0.0)
 
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
         """E[X^order; X ≤ x] and E[X^order; X > x], if there is a closed form."""
@@ -106,7 +102,7 @@ class Family(Parametric, Law):
         return self._moment(-order) if self.support[0] >= 0 else super()._inverse_moment(order)
 
     def _mapped(self, line: Polyline) -> Law:
-        if not (self._MONEY and line.is_affine and line.y[0] == 0):
+        if not (self._MONEY and line.is_scaling):
             return super()._mapped(line)
         scaled = {name: self._arguments[name] * line.after for name in self._MONEY}
         return type(self)(**self._arguments | scaled)

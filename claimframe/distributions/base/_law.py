@@ -1,8 +1,9 @@
-"""The base class of distributions of amounts.
+"""The base class of distributions of amounts, and what it shares with that of counts.
 
-A subclass gives `support`, `_cdf`, `_sf`, `_pdf` and `_decay`. Everything else has a general form
-here, by inversion or by integrating the survival function, and is overridden where a closed form
-is known. All take and return flat float arrays, with NumPy's warnings off.
+A subclass gives `support`, `_cdf`, `_sf` and `_pdf`, and `_decay` if it has no upper end.
+Everything else has a general form here, by inversion or by integrating the survival function, and
+is overridden where a closed form is known. All take and return flat float arrays, with NumPy's
+warnings off.
 """
 
 from __future__ import annotations
@@ -10,10 +11,10 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Generic, Literal, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, check_whole
@@ -21,22 +22,61 @@ from claimframe._core._value import Value
 from claimframe.distributions.numerics._numerics import integrate, least_where
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, Decay
-from claimframe.distributions.numerics._vectorise import (
-    MAX_DRAWS,
-    Numbers,
-    apply,
-    as_floats,
-    generator,
-)
+from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
 
 Per: TypeAlias = Literal["loss", "payment"]
+Draw = TypeVar("Draw", np.float64, np.int64)
 
 LEAST_MASS = 1e-280  # a smaller probability cannot be divided by
+_MAX_DRAWS = 500_000_000
 # The tail probabilities at which quadrature has a knot.
 _DEPTHS = 10.0 ** -np.array([0.4, 1, 2, 4, 8, 16, 32, 64, 128, 280])
 
 
-class Law(Value, ABC):
+class Distribution(Value, ABC, Generic[Draw]):
+    """What amounts and counts have in common."""
+
+    @abstractmethod
+    def _invert(self, p: Floats, q: Floats) -> Floats:
+        """The quantile at p, given q = 1 − p too, since only the smaller of them is exact."""
+
+    @abstractmethod
+    def _central(self, order: int) -> float: ...
+
+    @abstractmethod
+    def _sample(self, n: int, random: np.random.Generator) -> NDArray[Draw]: ...
+
+    def quantile(self, p: ArrayLike) -> Numbers:
+        """The least x with P(X ≤ x) ≥ p. A count comes as a float too, since it may be `inf`."""
+        return apply(lambda p: self._invert(p, 1 - p), as_floats("p", p, 0, 1))
+
+    def variance(self) -> float:
+        """E[(X − mean)²]."""
+        with np.errstate(all="ignore"):
+            return float(self._central(2))
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.variance())
+
+    def skewness(self) -> float:
+        """The third central moment over the variance to the power 3/2; `inf` if it diverges."""
+        with np.errstate(all="ignore"):
+            third, variance = float(self._central(3)), self.variance()
+        if variance == 0:
+            raise ClaimframeError(f"{self!r} does not vary, so it has no skewness.")
+        return third if math.isinf(third) else third / variance / math.sqrt(variance)
+
+    def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> NDArray[Draw]:
+        """Return n independent draws."""
+        n = check_whole("n", n, at_most=_MAX_DRAWS)
+        if not (seed is None or isinstance(seed, np.random.Generator)):
+            seed = check_whole("seed", seed)
+        with np.errstate(all="ignore"):
+            return self._sample(n, np.random.default_rng(seed))
+
+
+class Law(Distribution[np.float64]):
     """A distribution of amounts: a claim's size, a payment, or a year's total.
 
     Each call takes a number or an array, and returns the same. A moment that diverges is `inf`,
@@ -79,10 +119,6 @@ class Law(Value, ABC):
             as_floats("x", x),
         )
 
-    def quantile(self, p: ArrayLike) -> Numbers:
-        """The least x with P(X ≤ x) ≥ p."""
-        return apply(lambda p: self._invert(p, 1 - p), as_floats("p", p, 0, 1))
-
     def isf(self, q: ArrayLike) -> Numbers:
         """The least x with P(X > x) ≤ q: the quantile at 1 − q, for a q too small to subtract."""
         return apply(lambda q: self._invert(1 - q, q), as_floats("q", q, 0, 1))
@@ -122,14 +158,6 @@ class Law(Value, ABC):
         with np.errstate(all="ignore"):
             return float(self._moment(1.0))
 
-    def variance(self) -> float:
-        """E[(X − mean)²]."""
-        return self.central_moment(2)
-
-    def std(self) -> float:
-        """The standard deviation."""
-        return math.sqrt(self.variance())
-
     def cv(self) -> float:
         """The standard deviation over the mean."""
         if self.mean() == 0:
@@ -137,14 +165,6 @@ class Law(Value, ABC):
                 f"{self!r} has a mean of 0, so it has no coefficient of variation."
             )
         return math.inf if math.isinf(self.std()) else self.std() / self.mean()
-
-    def skewness(self) -> float:
-        """The third central moment over the variance to the power 3/2; `inf` if it diverges."""
-        third = self.central_moment(3)
-        variance = self.variance()
-        if variance == 0:
-            raise ClaimframeError(f"{self!r} does not vary, so it has no skewness.")
-        return third if math.isinf(third) else third / variance / math.sqrt(variance)
 
     def limited_moment(self, cap: ArrayLike, order: float = 1) -> Numbers:
         """E[min(X, cap)^order], which is finite even where the moment is not."""
@@ -195,11 +215,6 @@ class Law(Value, ABC):
         """E[exp(tX)]."""
         return apply(self._mgf, as_floats("t", t))
 
-    def sample(self, n: int, *, seed: int | np.random.Generator | None = None) -> Floats:
-        """Return n independent draws."""
-        with np.errstate(all="ignore"):
-            return self._sample(check_whole("n", n, at_most=MAX_DRAWS), generator(seed))
-
     def scaled(self, factor: float) -> Law:
         """The distribution of factor × X: inflation, a share, or another currency."""
         return self._mapped(Polyline.affine(check_number("factor", factor, above=0), 0.0))
@@ -220,10 +235,9 @@ class Law(Value, ABC):
 
     def truncated(self, *, lower: float | None = None, upper: float | None = None) -> Law:
         """The distribution of X given lower ≤ X ≤ upper."""
-        low = -np.inf if lower is None else check_number("lower", lower, infinite=True)
-        high = (
-            np.inf if upper is None else check_number("upper", upper, at_least=low, infinite=True)
-        )
+        low = check_number("lower", -np.inf if lower is None else lower, infinite=True)
+        high = np.inf if upper is None else upper
+        high = check_number("upper", high, at_least=low, infinite=True)
         if low <= self.support[0] and high >= self.support[1]:
             return self
         if not self._mass(low, high) > LEAST_MASS:
@@ -274,19 +288,18 @@ class Law(Value, ABC):
             return law
         # What is kept drops at a franchise, so the two sides of it are mapped apart.
         rest = Polyline.cover(0.0, limit, share, franchise=False).remainder()
-        large = law._given("payment", deductible)._mapped(rest)
+        large = law._exceeding(deductible)._mapped(rest)
         if law.cdf(deductible) == 0:
             return large
-        small = law.truncated(upper=deductible)
-        return small._mixed_with(large, [law.cdf(deductible), paid])
+        return law.truncated(upper=deductible)._mixed_with(large, [law.cdf(deductible), paid])
 
     def _given(self, per: Per, deductible: float) -> Law:
         check_choice("per", per, ["loss", "payment"])
-        if per == "loss":
-            return self
-        return self.truncated(
-            lower=math.nextafter(deductible, math.inf) if self.pmf(deductible) else deductible
-        )
+        return self if per == "loss" else self._exceeding(deductible)
+
+    def _exceeding(self, amount: float) -> Law:
+        """The distribution of X given X > amount."""
+        return self.truncated(lower=math.nextafter(amount, np.inf) if self.pmf(amount) else amount)
 
     def _chance_below_zero(self) -> float:
         return 0.0 if self.support[0] >= 0 else float(self.cdf(math.nextafter(0.0, -math.inf)))
@@ -306,8 +319,8 @@ class Law(Value, ABC):
     def _pdf(self, x: Floats) -> Floats:
         """The density of the continuous part."""
 
-    @abstractmethod
-    def _decay(self) -> Decay: ...
+    def _decay(self) -> Decay:
+        return Decay(BOUNDED)
 
     def _left_decay(self) -> Decay:
         """The decay of −X."""
@@ -341,7 +354,6 @@ class Law(Value, ABC):
         return least_where(lambda x: self._sf(x) <= q * (1 + 4e-16), *ends)
 
     def _invert(self, p: Floats, q: Floats) -> Floats:
-        """The quantile at p, given q = 1 − p too, since only the smaller of them is exact."""
         result = np.where(p == 0, *self.support)
         lower = (p > 0) & (p <= 0.5)
         upper = (p > 0.5) & (q > 0)
@@ -398,35 +410,27 @@ class Law(Value, ABC):
     def _limited(self, cap: Floats, order: float) -> Floats:
         """E[min(X, cap)^order]."""
         low = self.support[0]
-        if low >= 0:
-            within = self._layer_moment(np.zeros(len(cap)), np.maximum(cap, 0), order)
-            return np.where(cap <= low, cap**order, within)
-        self._require_whole(order)
         above = self._layer_moment(np.zeros(len(cap)), np.maximum(cap, 0), order)
+        if low >= 0:
+            return np.where(cap <= low, cap**order, above)
+        self._require_whole(order)
         if order >= self._left_decay().moments_below:
             return above + (-np.inf if order % 2 else np.inf)
-        below = np.minimum(cap, 0)
-        terms = (
-            math.comb(int(order), k)
-            * below ** (order - k)
-            * (-1) ** k
-            * self._integral(below, np.full(len(cap), np.inf), k, -1)
-            for k in range(1, int(order) + 1)
-        )
-        return np.asarray(above + below**order + sum(terms))
+        below, unlimited = np.minimum(cap, 0), np.full(len(cap), np.inf)
+        total = above + below**order
+        for k in range(1, int(order) + 1):
+            shortfall = self._integral(below, unlimited, k, -1)
+            total += math.comb(int(order), k) * below ** (order - k) * (-1) ** k * shortfall
+        return total
 
     def _moment(self, order: float) -> float:
         return self._about(0.0, order)
 
     def _about(self, centre: float, order: float) -> float:
         """E[(X − centre)^order], from the two sides of the centre."""
-        at = np.array([centre])
-        whole = np.array([np.inf])
-        above = (
-            np.inf
-            if order >= self._decay().moments_below
-            else self._layer_moment(at, whole, order)[0]
-        )
+        at, whole = np.array([centre]), np.array([np.inf])
+        diverges = order >= self._decay().moments_below
+        above = np.inf if diverges else self._layer_moment(at, whole, order)[0]
         if self.support[0] >= centre:
             return float(above)
         self._require_whole(order)
@@ -499,3 +503,16 @@ class Law(Value, ABC):
         from claimframe.distributions.base._powered import Powered
 
         return Powered(self, exponent)
+
+
+class ByQuantile(Law):
+    """A distribution whose own `_invert` serves both tails."""
+
+    @abstractmethod
+    def _invert(self, p: Floats, q: Floats) -> Floats: ...
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self._invert(p, 1 - p)
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._invert(1 - q, q)

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._value import described
-from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._law import ByQuantile, Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import Decay
 
 
-class Mapped(Law):
+class Mapped(ByQuantile):
     _law: Law
     _line: Polyline
 
@@ -54,10 +54,7 @@ class Mapped(Law):
         atoms = self._law._atoms()[0]
         if not len(atoms):
             return x
-        passed = np.searchsorted(self._line.at(atoms), y, side="right")
-        below = np.append(-np.inf, atoms)
-        above = np.append(np.nextafter(atoms, -np.inf), np.inf)
-        return np.clip(x, below[passed], above[passed])
+        return between_atoms(x, atoms, np.searchsorted(self._line.at(atoms), y, side="right"))
 
     def _cdf(self, x: Floats) -> Floats:
         return self._law._cdf(self._source(x))
@@ -72,12 +69,6 @@ class Mapped(Law):
 
     def _invert(self, p: Floats, q: Floats) -> Floats:
         return np.clip(self._line.at(self._law._invert(p, q)), *self.support)
-
-    def _ppf(self, p: Floats) -> Floats:
-        return self._invert(p, 1 - p)
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._invert(1 - q, q)
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
         return self._line.at(self._law._sample(n, random))
@@ -141,3 +132,9 @@ class Mapped(Law):
         if self._line.is_affine:
             return self._law._mgf(t * self._line.after) * np.exp(t * self._line.y[0])
         return super()._mgf(t)
+
+
+def between_atoms(x: Floats, atoms: Floats, passed: Ints) -> Floats:
+    """Move each x by its rounding, so that just so many of the atoms are at or below it."""
+    above = np.append(np.nextafter(atoms, -np.inf), np.inf)
+    return np.clip(x, np.append(-np.inf, atoms)[passed], above[passed])

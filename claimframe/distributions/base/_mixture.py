@@ -36,19 +36,14 @@ class Mixture(Law):
         if not isinstance(laws, Sequence) or not laws:
             raise ClaimframeError("A Mixture takes a list of distributions.")
         members = tuple(map(as_law, laws))
-        shares = (
-            np.full(len(members), 1 / len(members))
-            if weights is None
-            else probabilities_of("weights", weights)
-        )
+        equal = [1 / len(members)] * len(members)
+        shares = equal if weights is None else probabilities_of("weights", weights).tolist()
         if len(shares) != len(members):
             raise ClaimframeError(
                 f"There are {len(members)} distributions and {len(shares)} weights."
             )
-        self._define(laws=members, weights=tuple(shares.tolist()))
-        self._keep(
-            _parts=[(w, law) for w, law in zip(shares.tolist(), members, strict=True) if w > 0]
-        )
+        self._define(laws=members, weights=tuple(shares))
+        self._keep(_parts=[(w, law) for w, law in zip(shares, members, strict=True) if w > 0])
 
     def _mix(self, call: Callable[[Law], Any]) -> Floats:
         return np.asarray(sum(weight * call(law) for weight, law in self._parts))
@@ -59,9 +54,8 @@ class Mixture(Law):
         return min(lows), max(highs)
 
     def _cdf(self, x: Floats) -> Floats:
-        return np.where(
-            x >= self.support[1], 1.0, np.minimum(self._mix(lambda law: law._cdf(x)), 1)
-        )
+        below = np.minimum(self._mix(lambda law: law._cdf(x)), 1)
+        return np.where(x >= self.support[1], 1.0, below)
 
     def _sf(self, x: Floats) -> Floats:
         return np.where(x < self.support[0], 1.0, np.minimum(self._mix(lambda law: law._sf(x)), 1))
@@ -106,29 +100,26 @@ class Mixture(Law):
         return self._mix(lambda law: law._mgf(t))
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
-        chosen = np.searchsorted(
-            np.cumsum([weight for weight, _ in self._parts])[:-1], random.random(n)
-        )
+        ends = np.cumsum([weight for weight, _ in self._parts])[:-1]
+        chosen = np.searchsorted(ends, random.random(n))
         draws = np.empty(n)
         for number, (_, law) in enumerate(self._parts):
             draws[chosen == number] = law._sample(int(np.count_nonzero(chosen == number)), random)
         return draws
 
+    def _with_each(self, change: Callable[[Law], Law]) -> Law:
+        weights, laws = zip(*self._parts, strict=True)
+        return Mixture([change(law) for law in laws], weights=weights)
+
     def _mapped(self, line: Polyline) -> Law:
-        return Mixture(
-            [law._mapped(line) for _, law in self._parts], weights=[w for w, _ in self._parts]
-        )
+        return self._with_each(lambda law: law._mapped(line))
 
     def _powered(self, exponent: float) -> Law:
-        return Mixture(
-            [law._powered(exponent) for _, law in self._parts], weights=[w for w, _ in self._parts]
-        )
+        return self._with_each(lambda law: law._powered(exponent))
 
     def _truncated(self, lower: float, upper: float) -> Law:
         kept = [(weight, law, law._mass(lower, upper)) for weight, law in self._parts]
         kept = [part for part in kept if part[2] > LEAST_MASS]
         weights = np.array([weight * mass for weight, _, mass in kept])
-        return Mixture(
-            [law.truncated(lower=lower, upper=upper) for _, law, _ in kept],
-            weights=weights / weights.sum(),
-        )
+        laws = [law.truncated(lower=lower, upper=upper) for _, law, _ in kept]
+        return Mixture(laws, weights=weights / weights.sum())

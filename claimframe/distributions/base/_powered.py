@@ -9,6 +9,7 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._mapped import between_atoms
 from claimframe.distributions.numerics._tail_decay import BOUNDED, LOGNORMAL, POWER, Decay
 
 
@@ -37,9 +38,7 @@ class Powered(Law):
             passed = np.searchsorted(atoms**self.exponent, y, side="right")
         else:
             passed = np.searchsorted(-(atoms**self.exponent), -y, side="left")
-        below = np.append(-np.inf, atoms)
-        above = np.append(np.nextafter(atoms, -np.inf), np.inf)
-        return np.clip(x, below[passed], above[passed])
+        return between_atoms(x, atoms, passed)
 
     def _cdf(self, x: Floats) -> Floats:
         return (self.law._cdf if self.exponent > 0 else self.law._sf)(self._source(x))
@@ -96,8 +95,5 @@ class Powered(Law):
         return super()._moment(order)
 
     def _powered(self, exponent: float) -> Law:
-        return (
-            self.law
-            if self.exponent * exponent == 1
-            else self.law._powered(self.exponent * exponent)
-        )
+        both = self.exponent * exponent
+        return self.law if both == 1 else self.law._powered(both)

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from claimframe._core._arrays import Floats
-from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._law import ByQuantile, Law
 from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
 
-class Truncated(Law):
+class Truncated(ByQuantile):
     law: Law
     lower: float
     upper: float
@@ -25,11 +25,8 @@ class Truncated(Law):
         self._keep(_kept=law._mass(lower, upper), _floor=np.array([floor]))
 
     def __repr__(self) -> str:
-        ends = [
-            f"{name}={getattr(self, name):g}"
-            for name in ("lower", "upper")
-            if math.isfinite(getattr(self, name))
-        ]
+        bounds = {"lower": self.lower, "upper": self.upper}
+        ends = [f"{name}={end:g}" for name, end in bounds.items() if math.isfinite(end)]
         return f"{self.law!r}.truncated({', '.join(ends)})"
 
     @cached_property
@@ -42,11 +39,10 @@ class Truncated(Law):
 
     def _sf(self, x: Floats) -> Floats:
         inside = np.clip(x, self._floor, self.upper)
-        above = (
-            self.law._sf(inside)
-            if self.upper == np.inf
-            else self.law._between(inside, np.array([self.upper]))
-        )
+        if self.upper == np.inf:
+            above = self.law._sf(inside)
+        else:
+            above = self.law._between(inside, np.array([self.upper]))
         return np.where(x <= self._floor, 1.0, np.minimum(above / self._kept, 1.0))
 
     def _pdf(self, x: Floats) -> Floats:
@@ -55,16 +51,8 @@ class Truncated(Law):
     def _invert(self, p: Floats, q: Floats) -> Floats:
         below = self.law._cdf(self._floor) + p * self._kept
         above = self.law._sf(np.array([self.upper])) + q * self._kept
-        inside = np.clip(
-            self.law._invert(np.minimum(below, 1), np.minimum(above, 1)), *self.support
-        )
-        return np.select([p == 0, q == 0], self.support, inside)
-
-    def _ppf(self, p: Floats) -> Floats:
-        return self._invert(p, 1 - p)
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._invert(1 - q, q)
+        inside = self.law._invert(np.minimum(below, 1), np.minimum(above, 1))
+        return np.select([p == 0, q == 0], self.support, np.clip(inside, *self.support))
 
     def _decay(self) -> Decay:
         return self.law._decay() if self.upper == np.inf else Decay(BOUNDED)

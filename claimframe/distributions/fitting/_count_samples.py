@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -70,18 +70,10 @@ def _of_table(
         return np.ones(rows.height) if name is None else floats(table.amounts(rows, name))
 
     segments, segment = Segments.of(table.keys(rows, keys), keys)
-    segment, weights, columns = collapsed(
-        segment, numbers(weight), numbers(count), numbers(exposure)
-    )
-    return CountSample(
-        segments=segments,
-        segment=segment,
-        weight=weights,
-        count=columns[0],
-        exposure=columns[1],
-        threshold=np.zeros(len(segments)),
-        per_unit=exposure not in (None, "observed"),
-    )
+    given = map(numbers, (weight, count, exposure))
+    segment, weights, (counts, exposures) = collapsed(segment, *given)
+    threshold, per_unit = np.zeros(len(segments)), exposure not in (None, "observed")
+    return CountSample(segments, segment, weights, counts, exposures, threshold, per_unit=per_unit)
 
 
 def check_counts(table: Table, count: str, exposure: str | None, weight: str | None) -> None:
@@ -97,37 +89,24 @@ def check_counts(table: Table, count: str, exposure: str | None, weight: str | N
 
 
 def _of_losses(losses: LossTable, exposure: Any) -> CountSample:
-    claims = losses._claims
-    record = experience_of(claims, exposure, "A frequency fit", Notes(), "exposure")
-    claims = record.claims
-    years = record.years
-    notes = Notes()
+    record = experience_of(losses._claims, exposure, "A frequency fit", Notes(), "exposure")
+    claims, years, notes = record.claims, record.years, Notes()
     # Smaller claims may have shown that a year without any large one was observed.
     if exposure is None or claims.period != losses._claims.period:
         note_gaps(record, notes, "exposure")
     note_part_years(record, notes, "exposure")
     counts = years.sums(claims, claims.weight)
-    exposures = (
-        np.broadcast_to(years.observed, counts.shape) if exposure is None else record.premium
-    )
+    exposures = years.observed if exposure is None else record.premium
     exposures = exposures * record.share_of_premium() * record.share_reported()
+    exposures = np.broadcast_to(exposures, counts.shape)
     threshold = np.full(len(counts), np.inf)
     np.minimum.at(threshold, claims.segment, claims.threshold)
     threshold[np.isinf(threshold)] = claims.threshold.min() if len(claims.threshold) else 0.0
-    owner = np.nonzero(record.counts)[0]
-    seen = record.counts
-    segment, weight, columns = collapsed(owner, np.ones(len(owner)), counts[seen], exposures[seen])
-    return CountSample(
-        segments=claims.segments,
-        segment=segment,
-        weight=weight,
-        count=columns[0],
-        exposure=columns[1],
-        threshold=threshold,
-        losses=LossTable(claims),
-        notes=notes,
-        per_unit=exposure is not None,
-    )
+    seen, owner = record.counts, np.nonzero(record.counts)[0]
+    rows = collapsed(owner, np.ones(len(owner)), counts[seen], exposures[seen])
+    segment, weight, (counts, exposures) = rows
+    sample = CountSample(claims.segments, segment, weight, counts, exposures, threshold)
+    return replace(sample, losses=LossTable(claims), notes=notes, per_unit=exposure is not None)
 
 
 def ab0_diagnostic(

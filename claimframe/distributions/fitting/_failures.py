@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._notes import Code, Notes
+from claimframe.distributions.fitting._fitted import note_each
 from claimframe.distributions.fitting._likelihood import ParameterEstimates
 from claimframe.distributions.fitting._samples import Sample
 from claimframe.distributions.severity._pareto import GeneralizedPareto
@@ -40,17 +40,6 @@ UNSTABLE_MOMENTS = Code(
     "are null. Maximum likelihood has them.",
 )
 _LEAST_REGULAR_SHAPE = -0.5  # Smith (1985)
-
-
-def note_each(notes: Notes, code: Code, where: Flags, figure: Floats) -> None:
-    """Note the flagged segments, each with its own figure in the finding's braces."""
-    segments = np.flatnonzero(where)
-    if not len(segments):
-        return
-    figures, counts = np.unique(figure[segments], return_counts=True)
-    groups = np.split(segments[np.argsort(figure[segments])], counts.cumsum()[:-1])
-    for number, group in zip(figures, groups, strict=True):
-        notes.add(replace(code, finding=code.finding.format(number)), group)
 
 
 def note_below_start(notes: Notes, sample: Sample, tried: Flags, start: Floats, name: str) -> Flags:
@@ -87,25 +76,23 @@ def note_failures(notes: Notes, estimates: ParameterEstimates, tried: Flags, adv
 
 
 def drop_invalid_errors(
-    estimates: ParameterEstimates, sample: Sample, family: Any, method: str
+    estimates: ParameterEstimates, sample: Sample, family: Any, method: str, shape: str = "shape"
 ) -> Notes:
-    """Make those errors unknown, and return the notes that say why. Bands are never affected."""
-    if not isinstance(sample.data, LossTable) or not estimates.free:
-        return Notes()
-    if method == "moments":
-        return _drop(estimates, _lacks_moments(estimates, sample.data, family), UNSTABLE_MOMENTS)
-    return drop_irregular_errors(estimates, "shape") if family is GeneralizedPareto else Notes()
+    """Make null the standard errors that do not hold, and say why. Those of bands always hold.
 
-
-def drop_irregular_errors(estimates: ParameterEstimates, shape: str) -> Notes:
-    """Do the same where the parameter of this name is a generalized Pareto shape."""
-    invalid = estimates.converged & (estimates.values[shape] <= _LEAST_REGULAR_SHAPE)
-    return _drop(estimates, invalid, IRREGULAR)
-
-
-def _drop(estimates: ParameterEstimates, invalid: Flags, code: Code) -> Notes:
-    estimates.covariance[invalid] = np.nan
+    `family` is that of the tail, and `shape` the name of its shape among the estimates.
+    """
     notes = Notes()
+    if not isinstance(sample.data, LossTable) or not estimates.free:
+        return notes
+    if method == "moments":
+        code, invalid = UNSTABLE_MOMENTS, _lacks_moments(estimates, sample.data, family)
+    elif family is GeneralizedPareto:
+        code = IRREGULAR
+        invalid = estimates.converged & (estimates.values[shape] <= _LEAST_REGULAR_SHAPE)
+    else:
+        return notes
+    estimates.covariance[invalid] = np.nan
     notes.add(code, np.flatnonzero(invalid))
     return notes
 

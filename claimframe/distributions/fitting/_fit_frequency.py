@@ -15,12 +15,17 @@ from claimframe._core._notes import Code
 from claimframe.distributions._registry import FREQUENCIES
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.fitting._count_samples import CountSample, arrange_counts
-from claimframe.distributions.fitting._failures import TOO_FEW, note_each, note_failures
-from claimframe.distributions.fitting._fitted import Fit, check_family, check_fixed
+from claimframe.distributions.fitting._failures import TOO_FEW, note_failures
+from claimframe.distributions.fitting._fitted import (
+    Fit,
+    check_family,
+    check_fixed,
+    note_each,
+    ranked,
+)
 from claimframe.distributions.fitting._goodness import count_tests
 from claimframe.distributions.fitting._likelihood import Scale, Term, fit_terms, free_names
 from claimframe.distributions.fitting._moment_fit import Moments, fit_moments, sample_moments
-from claimframe.distributions.fitting._ranking import ranked
 from claimframe.distributions.frequency._ab0 import Geometric, NegativeBinomial, Poisson
 from claimframe.distributions.frequency._ab1 import ExtendedNegativeBinomial
 
@@ -73,7 +78,7 @@ def fit_frequency(
     """
     check_choice("method", method, ["likelihood", "moments"])
     sample = arrange_counts(data, count, exposure, weight, by)
-    fit = _fit(sample, _family(family), method, fixed, zero)
+    fit = _fit(sample, family, method, fixed, zero)
     fit._notes.report(fit._all, strict=strict)
     return fit
 
@@ -96,17 +101,14 @@ def compare_frequencies(
         ['Geometric', 'NegativeBinomial', 'Poisson']
     """
     sample = arrange_counts(data, count, exposure, weight, by)
-    return ranked([_fit(sample, _family(family), "likelihood", None, None) for family in families])
-
-
-def _family(given: type[CountLaw] | str) -> type:
-    fittable = tuple(family for family, row in FREQUENCIES.items() if row.start)
-    return check_family(given, fittable, "cf.Poisson")
+    return ranked([_fit(sample, family, "likelihood", None, None) for family in families])
 
 
 def _fit(
     sample: CountSample, family: Any, method: str, fixed: Mapping[str, float] | None, zero: Zero
 ) -> Fit[CountLaw]:
+    fittable = [member for member, row in FREQUENCIES.items() if row.start]
+    family = check_family(family, fittable, "cf.Poisson")
     given = _checked_fixed(sample, family, fixed, zero)
     size = sample.total(1.0)
     notes = sample.notes.copy()
@@ -178,20 +180,15 @@ def _scales(
     starts = start_of(mean, overdispersion)
     if zero == "modified":
         starts["zero_probability"] = 0.5
-    return {
-        name: _scale(family, name, np.full(len(mean), start, dtype=np.float64), name in given)
-        for name, start in (starts | dict(given)).items()
-    }
-
-
-def _scale(family: type, name: str, start: Floats, is_fixed: bool) -> Scale:
-    if is_fixed:
-        return Scale("fixed", start)
-    if name.endswith("probability"):
-        return Scale("logit", start)
-    return Scale(
-        "log", start, -1.0 if family is ExtendedNegativeBinomial and name == "size" else 0.0
-    )
+    scales = {}
+    for name, start in (starts | dict(given)).items():
+        column = np.full(len(mean), start, dtype=np.float64)
+        if name in given or name.endswith("probability"):
+            scales[name] = Scale("fixed" if name in given else "logit", column)
+        else:
+            may_be_negative = family is ExtendedNegativeBinomial and name == "size"
+            scales[name] = Scale("log", column, -1.0 if may_be_negative else 0.0)
+    return scales
 
 
 def _build(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,22 +16,16 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import check_choice, check_number
 from claimframe._core._notes import Notes
-from claimframe.distributions.fitting._failures import (
-    TOO_FEW,
-    note_below_start,
-    note_each,
-    note_failures,
-)
-from claimframe.distributions.fitting._fitted import Fit
-from claimframe.distributions.fitting._goodness import severity_tests
+from claimframe.distributions.fitting._failures import TOO_FEW, note_below_start, note_failures
+from claimframe.distributions.fitting._fitted import Fit, note_each
 from claimframe.distributions.fitting._likelihood import (
     ParameterEstimates,
     Scale,
     fit_terms,
     free_names,
 )
-from claimframe.distributions.fitting._samples import Sample
-from claimframe.distributions.fitting._scales import varies
+from claimframe.distributions.fitting._samples import JoinedFormulas, Sample
+from claimframe.distributions.fitting._scales import has_enough_claims
 from claimframe.distributions.severity._mixed_exponential import (
     MixedExponential,
     MixedExponentialFamily,
@@ -41,7 +36,7 @@ _STARTS = ((4.0, 0.25), (10.0, 0.08), (2.5, 0.4), (6.0, 1.0))
 _ADVICE = "The claims do not show so many components: try fewer."
 
 
-class _Mixed:
+class _Mixed(JoinedFormulas):
     """The formulas at arrays of `mean_k`, `location`, and either `weight_k` or `odds_k`."""
 
     def __init__(self, *, location: Any, **parameters: Any) -> None:
@@ -68,12 +63,6 @@ class _Mixed:
     def _log_sf(self, x: Floats) -> Floats:
         return self._log_sum(x, self.weights)
 
-    def _sf(self, x: Floats) -> Floats:
-        return np.exp(self._log_sf(x))
-
-    def _between(self, low: Floats, high: Floats) -> Floats:
-        return self._sf(low) * -np.expm1(self._log_sf(high) - self._log_sf(low))
-
 
 def _numbered(parameters: Mapping[str, Any], kind: str) -> list[Any]:
     return [value for name, value in parameters.items() if name.startswith(kind)]
@@ -85,51 +74,27 @@ def _law(**parameters: float) -> MixedExponential:
 
 
 def fit_mixed(
-    sample: Sample, family: MixedExponentialFamily, fixed: Mapping[str, float] | None
+    sample: Sample, family: MixedExponentialFamily, fixed: Mapping[str, float]
 ) -> Fit[Any]:
-    given = _checked(fixed, family.components)
-    location = (
-        np.full_like(sample.threshold, given["location"])
-        if "location" in given
-        else sample.threshold
-    )
+    given, means = {}, [f"mean_{k + 1}" for k in range(family.components)]
+    for name, value in fixed.items():
+        check_choice("fixed", name, [*means, "location"])
+        given[name] = check_number(name, value, at_least=0, above=0 if name in means else None)
+    location = np.full_like(sample.threshold, given.get("location", sample.threshold))
     starts = [_scales(sample, family.components, location, given, *start) for start in _STARTS]
     free = len(free_names(starts[0]))
 
     notes = Notes()
-    wanted = (sample.information > free) & (varies(sample.summary) | (free < 2))
+    wanted = has_enough_claims(sample, free)
     note_each(notes, TOO_FEW, ~wanted, sample.size)
     wanted &= ~note_below_start(notes, sample, wanted, location, "location")
     terms = sample.terms(_Mixed)
-    best = fit_terms(terms, starts[0], sample.size, wanted)
-    for scales in starts[1:]:
-        best = _better(best, fit_terms(terms, scales, sample.size, wanted))
+    best = reduce(_better, (fit_terms(terms, scales, sample.size, wanted) for scales in starts))
     with np.errstate(all="ignore"):
         estimates = _as_weights(best, is_ordered=given.keys() <= {"location"})
     note_failures(notes, estimates, wanted, _ADVICE)
-    return Fit(
-        family=MixedExponential,
-        method="likelihood",
-        _data=sample.data,
-        _all=sample.segments,
-        _observations=sample.size,
-        _threshold=sample.threshold,
-        _estimates=estimates,
-        _free=free,
-        _build=_law,
-        _tests=severity_tests,
-        _notes_on_law=notes,
-        _formulas=_Mixed,
-        _composite=repr(family),
-    )
-
-
-def _checked(fixed: Mapping[str, float] | None, components: int) -> dict[str, float]:
-    given = {}
-    for name, value in (fixed or {}).items():
-        check_choice("fixed", name, [*(f"mean_{k + 1}" for k in range(components)), "location"])
-        given[name] = check_number(name, value, at_least=0, above=None if name == "location" else 0)
-    return given
+    rest = {"_free": free, "_build": _law, "_formulas": _Mixed, "_composite": repr(family)}
+    return sample.fit(MixedExponential, "likelihood", estimates, notes, **rest)
 
 
 def _scales(

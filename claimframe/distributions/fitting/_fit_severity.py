@@ -14,63 +14,42 @@ import polars as pl
 from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code, Notes
-from claimframe.distributions._registry import SEVERITIES
+from claimframe.distributions._registry import SEVERITIES, Summary
 from claimframe.distributions.base._law import Law
-from claimframe.distributions.base._summary import Summary
 from claimframe.distributions.fitting._failures import (
     TOO_FEW,
     drop_invalid_errors,
     note_below_start,
-    note_each,
     note_failures,
 )
 from claimframe.distributions.fitting._fit_mixed import fit_mixed
 from claimframe.distributions.fitting._fit_spliced import fit_spliced
-from claimframe.distributions.fitting._fitted import Fit, check_fixed
-from claimframe.distributions.fitting._goodness import severity_tests
+from claimframe.distributions.fitting._fitted import Fit, check_fixed, note_each, ranked
 from claimframe.distributions.fitting._likelihood import collapsed, fit_terms, free_names
 from claimframe.distributions.fitting._moment_fit import Moments, fit_moments, sample_moments
-from claimframe.distributions.fitting._ranking import ranked
 from claimframe.distributions.fitting._samples import Sample, arrange
 from claimframe.distributions.fitting._scales import (
     AT_LARGEST,
     ends_at_largest,
+    has_enough_claims,
     plain_family,
     scales_of,
     varies,
 )
-from claimframe.distributions.severity._beta import Burr, Loglogistic, Lomax
 from claimframe.distributions.severity._empirical import Ogive
-from claimframe.distributions.severity._gamma import (
-    Exponential,
-    Gamma,
-    InverseGamma,
-    InverseWeibull,
-    Weibull,
-)
 from claimframe.distributions.severity._mixed_exponential import (
     MixedExponential,
     MixedExponentialFamily,
 )
-from claimframe.distributions.severity._normal import InverseGaussian, Lognormal
-from claimframe.distributions.severity._pareto import Pareto
 from claimframe.distributions.severity._spliced import Spliced, SplicedFamily
-from claimframe.losses import GroupedLosses, LossTable
+from claimframe.losses import GroupedLosses
 
 Composite = MixedExponentialFamily | SplicedFamily
 SeverityFamily = type[Law] | str | Composite
 
-USUAL = (
-    Exponential,
-    Gamma,
-    Weibull,
-    Lognormal,
-    InverseGaussian,
-    Loglogistic,
-    Lomax,
-    Burr,
-    InverseGamma,
-    InverseWeibull,
+_USUAL = (
+    "exponential gamma weibull lognormal inverse_gaussian loglogistic lomax burr inverse_gamma "
+    "inverse_weibull"
 )
 AT_SMALLEST = Code(
     "starts_at_smallest", "The distribution is taken to start at the smallest claim."
@@ -134,7 +113,7 @@ def compare_severities(
     """
     sample = arrange(losses)
     if families is None:
-        families = [*USUAL, Pareto] if (sample.threshold > 0).all() else USUAL
+        families = _USUAL.split() + ["pareto"] * bool((sample.threshold > 0).all())
     return ranked([fit_sample(sample, _family(family)) for family in families])
 
 
@@ -165,8 +144,8 @@ def fit_sample(
                 "lowest threshold."
             )
         if isinstance(family, SplicedFamily):
-            return fit_spliced(sample, family, fixed)
-        return fit_mixed(sample, family, fixed)
+            return fit_spliced(sample, family, fixed or {})
+        return fit_mixed(sample, family, fixed or {})
     row = SEVERITIES[family]
     notes = Notes()
     given = check_fixed(fixed, row.example)
@@ -176,7 +155,7 @@ def fit_sample(
     scales = scales_of(family, summary, given)
     free = len(free_names(scales))
 
-    wanted = (sample.information > free) & (varies(summary) | (free + is_at_largest < 2))
+    wanted = has_enough_claims(sample, free, is_at_largest)
     note_each(notes, TOO_FEW, ~wanted, sample.size)
     if row.location is not None:
         wanted &= ~note_below_start(notes, sample, wanted, origin, row.location)
@@ -193,19 +172,10 @@ def fit_sample(
     else:
         estimates = fit_terms(terms, scales, sample.size, wanted)
         note_failures(notes, estimates, wanted, row.advice)
-    return Fit(
-        family=family,
-        method=method,
-        _data=sample.data,
-        _all=sample.segments,
-        _observations=sample.size,
-        _threshold=sample.threshold,
-        _estimates=estimates,
-        _free=free + int(is_at_smallest.any()) + is_at_largest,
-        _build=family,
-        _tests=severity_tests,
-        _notes_on_law=notes,
-        _notes_on_errors=drop_invalid_errors(estimates, sample, family, method),
+    on_errors = drop_invalid_errors(estimates, sample, family, method)
+    free += int(is_at_smallest.any()) + is_at_largest
+    return sample.fit(
+        family, method, estimates, notes, _free=free, _build=family, _notes_on_errors=on_errors
     )
 
 
@@ -253,55 +223,42 @@ def _guesses(family: Any, summary: Summary, segment: int) -> list[dict[str, floa
 
 def _moments(sample: Sample, family: Any, segment: int, count: int) -> Moments:
     """The moments of what was recorded: each claim above its threshold, and cut at its limit."""
-    if isinstance(sample.data, GroupedLosses):
-        return _moments_of_bands(sample.data, family, segment, count)
-    return _moments_of_claims(sample.data, family, segment, count)
+    losses = sample.data
+    if isinstance(losses, GroupedLosses):
+        observed, covariance, cap = _moments_of_bands(losses, segment, count)
+        shares, thresholds, caps = np.ones(1), np.array([losses.threshold]), np.array([cap])
+    else:
+        claims = losses._claims.take(losses._claims.segment == segment)
+        caps = claims.numbers("censored_at", np.inf)
+        observed, covariance = sample_moments(np.minimum(claims.amount, caps), claims.weight, count)
+        shares = claims.weight / claims.weight.sum()
+        _, shares, (thresholds, caps) = collapsed(claims.segment, shares, claims.threshold, caps)
+    truncated = thresholds > 0
+    floors = thresholds[truncated]
+
+    def of_law(parameters: dict[str, float]) -> Floats:
+        law, moments = family(**parameters), []
+        for order in range(1, count + 1):
+            capped = law.limited_moment(caps, order)
+            gain = capped[truncated] - law.limited_moment(floors, order)
+            capped[truncated] = floors**order + gain / law.sf(floors)
+            moments.append(capped @ shares)
+        return np.array(moments)
+
+    return Moments(observed, covariance, of_law)
 
 
-def _moments_of_claims(losses: LossTable, family: Any, segment: int, count: int) -> Moments:
-    claims = losses._claims.take(losses._claims.segment == segment)
-    caps = claims.numbers("censored_at", np.inf)
-    observed, covariance = sample_moments(np.minimum(claims.amount, caps), claims.weight, count)
-    shares = claims.weight / claims.weight.sum()
-    _, shares, (thresholds, caps) = collapsed(claims.segment, shares, claims.threshold, caps)
-    return Moments(
-        observed, covariance, partial(_recorded, family, count, shares, thresholds, caps)
-    )
+def _moments_of_bands(bands: GroupedLosses, segment: int, count: int) -> tuple[Floats, Floats, Any]:
+    """Return the moments, their covariance, and the start of an open band, which is a limit.
 
-
-def _moments_of_bands(losses: GroupedLosses, family: Any, segment: int, count: int) -> Moments:
-    """Claims are spread evenly within each band. An open band counts as a limit."""
-    rows = losses._segment == segment
-    lower = losses._lower[rows]
-    upper = losses._upper[rows]
-    weight = losses._count[rows]
+    Claims are spread evenly within each band.
+    """
+    rows = bands._segment == segment
+    lower, upper, weight = bands._lower[rows], bands._upper[rows], bands._count[rows]
     cap = lower[-1] if np.isinf(upper[-1]) else np.inf
     bounds = np.column_stack([lower, np.minimum(upper, cap)]).ravel()
     with_gaps = np.column_stack([weight, np.zeros(len(weight))]).ravel()[:-1]
     raw = Ogive(bounds=bounds, probabilities=with_gaps).moment(np.arange(2 * count + 1))
     orders = np.arange(1, count + 1)
-    observed = raw[orders]
-    covariance = (raw[np.add.outer(orders, orders)] - np.outer(observed, observed)) / weight.sum()
-    terms = np.ones(1), np.array([losses.threshold]), np.array([cap])
-    return Moments(observed, covariance, partial(_recorded, family, count, *terms))
-
-
-def _recorded(
-    family: Any,
-    count: int,
-    shares: Floats,
-    thresholds: Floats,
-    caps: Floats,
-    parameters: dict[str, float],
-) -> Floats:
-    """The first moments, averaged over pairs of threshold and cap with these shares."""
-    law = family(**parameters)
-    truncated = thresholds > 0
-    floors = thresholds[truncated]
-    moments = []
-    for order in range(1, count + 1):
-        capped = law.limited_moment(caps, order)
-        gain = capped[truncated] - law.limited_moment(floors, order)
-        capped[truncated] = floors**order + gain / law.sf(floors)
-        moments.append(capped @ shares)
-    return np.array(moments)
+    covariance = raw[np.add.outer(orders, orders)] - np.outer(raw[orders], raw[orders])
+    return raw[orders], covariance / weight.sum(), cap

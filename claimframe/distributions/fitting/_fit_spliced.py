@@ -18,21 +18,19 @@ from claimframe._core._notes import Notes
 from claimframe.distributions._registry import SEVERITIES
 from claimframe.distributions.fitting._failures import (
     TOO_FEW,
-    drop_irregular_errors,
+    drop_invalid_errors,
     note_below_start,
-    note_each,
     note_failures,
 )
-from claimframe.distributions.fitting._fitted import Fit, check_fixed
-from claimframe.distributions.fitting._goodness import severity_tests
+from claimframe.distributions.fitting._fitted import Fit, check_fixed, note_each
 from claimframe.distributions.fitting._likelihood import Scale, fit_terms, free_names
-from claimframe.distributions.fitting._samples import Sample, Side
+from claimframe.distributions.fitting._samples import JoinedFormulas, Sample, Side
 from claimframe.distributions.fitting._scales import (
     AT_LARGEST,
     ends_at_largest,
+    has_enough_claims,
     plain_family,
     scales_of,
-    varies,
 )
 from claimframe.distributions.severity._pareto import GeneralizedPareto
 from claimframe.distributions.severity._spliced import Spliced, SplicedFamily
@@ -41,7 +39,7 @@ _SHARE = "tail_probability"
 _ADVICE = "Try another family for that part, or another threshold."
 
 
-class _Joined:
+class _Joined(JoinedFormulas):
     """The formulas at arrays of parameters."""
 
     def __init__(self, body: Any, tail: Any, **parameters: Any) -> None:
@@ -65,12 +63,6 @@ class _Joined:
         above = self.tail._log_sf(x) + self.log_tail_factor
         return np.where(x <= self.minimum, 0.0, np.where(x <= self.threshold, np.log(below), above))
 
-    def _sf(self, x: Floats) -> Floats:
-        return np.exp(self._log_sf(x))
-
-    def _between(self, low: Floats, high: Floats) -> Floats:
-        return self._sf(low) * -np.expm1(self._log_sf(high) - self._log_sf(low))
-
 
 def _of_part(parameters: Mapping[str, Any], part: str) -> dict[str, Any]:
     return {
@@ -89,11 +81,9 @@ def _law(body: Any, tail: Any, **parameters: float) -> Spliced:
     )
 
 
-def fit_spliced(
-    sample: Sample, family: SplicedFamily, fixed: Mapping[str, float] | None
-) -> Fit[Any]:
+def fit_spliced(sample: Sample, family: SplicedFamily, fixed: Mapping[str, float]) -> Fit[Any]:
     body, tail = plain_family(family.body), plain_family(family.tail)
-    given = _checked(fixed or {}, body, tail)
+    given = _checked(fixed, body, tail)
     below, above = sample.split(family.threshold)
     if body is not GeneralizedPareto and SEVERITIES[body].location and not sample.threshold.all():
         raise ClaimframeError(f"A {body.__name__} body needs claims with a threshold above 0.")
@@ -102,11 +92,7 @@ def fit_spliced(
     body_scales, has_body = _scales("body", body, below, given)
     tail_scales, has_tail = _scales("tail", tail, above, given)
     with np.errstate(all="ignore"):
-        share = (
-            np.full_like(sample.size, given[_SHARE])
-            if _SHARE in given
-            else above.size / sample.size
-        )
+        share = np.full_like(sample.size, given.get(_SHARE, above.size / sample.size))
     scales = body_scales | tail_scales
     scales[_SHARE] = Scale("fixed" if _SHARE in given else "logit", share)
     scales["minimum"] = Scale("fixed", sample.threshold)
@@ -122,22 +108,14 @@ def fit_spliced(
     note_failures(notes, estimates, wanted, _ADVICE)
     at_largest = ends_at_largest(tail, _of_part(given, "tail"))
     note_each(notes, AT_LARGEST, estimates.converged & at_largest, sample.summary.end)
-    is_irregular = tail is GeneralizedPareto and len(sample.exact[0])
-    return Fit(
-        family=Spliced,
-        method="likelihood",
-        _data=sample.data,
-        _all=sample.segments,
-        _observations=sample.size,
-        _threshold=sample.threshold,
-        _estimates=estimates,
+    return sample.fit(
+        Spliced,
+        "likelihood",
+        estimates,
+        notes,
         _free=len(estimates.free) + at_largest,
         _build=partial(_law, body, tail),
-        _tests=severity_tests,
-        _notes_on_law=notes,
-        _notes_on_errors=drop_irregular_errors(estimates, "tail_shape")
-        if is_irregular
-        else Notes(),
+        _notes_on_errors=drop_invalid_errors(estimates, sample, tail, "likelihood", "tail_shape"),
         _formulas=formulas,
         _composite=f"Spliced({body.__name__}, {tail.__name__} above {family.threshold:,.10g})",
     )
@@ -162,6 +140,5 @@ def _scales(
 ) -> tuple[dict[str, Scale], Flags]:
     """Return a part's scales under their full names, and where it has claims enough for them."""
     scales = scales_of(family, side.summary, _of_part(given, part))
-    free = len(free_names(scales))
-    is_enough = (side.information > free) & (varies(side.summary) | (free < 2))
+    is_enough = has_enough_claims(side, len(free_names(scales)))
     return {f"{part}_{name}": scale for name, scale in scales.items()}, is_enough

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -11,14 +11,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, Ints, nullable
+from claimframe._core._arrays import Flags, Floats, Ints, nullable
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_choice, check_number, counted
 from claimframe._core._exhibit import Exhibit, Result, money
-from claimframe._core._notes import Notes
+from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
-from claimframe._core._text_tables import aligned, notes_line, rows_of, with_basis
 from claimframe._core._value import Value, described
 from claimframe._core._words import DASH, capitalised, class_words
 from claimframe.distributions.base._count_law import CountLaw
@@ -28,6 +26,14 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import LossTable
 
 Fitted = TypeVar("Fitted")
+
+NONE_FITS = Code(
+    "no_family_fits",
+    "None of the {} families could be fitted to the segment.",
+    serious=True,
+    remedy="Each row's note says why. Try other families, or pool segments.",
+)
+_SEGMENT = "\0segment"  # no user's column has this name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,19 +162,10 @@ class Fit(Result, Generic[Fitted]):
     @cached_property
     def parameters(self) -> pl.DataFrame:
         """Keys, `parameter, estimate, std_error`. A fixed parameter has no error."""
-        found = self._estimates
-        members = self._members
-        unknown = np.full(len(self._all), np.nan)
-
-        def column(name: str, numbers: Mapping[str, Floats]) -> pl.Series:
-            table = np.where(
-                found.converged, [numbers.get(p, unknown) for p in found.values], np.nan
-            )
-            return nullable(name, table.T[members].ravel())
-
-        names = pl.Series("parameter", list(found.values) * len(members))
-        columns = [names, column("estimate", found.values), column("std_error", found.errors)]
-        return self._all.label(np.repeat(members, len(found.values)), columns)
+        found, unknown = self._estimates, np.full(len(self._all), np.nan)
+        errors = [found.errors.get(name, unknown) for name in found.values]
+        numbers = {"estimate": list(found.values.values()), "std_error": errors}
+        return self._table({name: np.transpose(v) for name, v in numbers.items()}, [*found.values])
 
     @cached_property
     def covariance(self) -> pl.DataFrame:
@@ -183,19 +180,21 @@ class Fit(Result, Generic[Fitted]):
             [('scale', 2.25)]
         """
         found = self._estimates
-        members = self._members
-        matrices = np.where(found.converged[:, None, None], found.covariance, np.nan)[members]
-        columns = [pl.Series("parameter", found.free * len(members), pl.String)]
-        columns += [
-            nullable(name, matrices[:, :, at].ravel()) for at, name in enumerate(found.free)
-        ]
-        return self._all.label(np.repeat(members, len(found.free)), columns)
+        numbers = {name: found.covariance[:, :, at] for at, name in enumerate(found.free)}
+        return self._table(numbers, found.free)
+
+    def _table(self, numbers: Mapping[str, Floats], names: list[str]) -> pl.DataFrame:
+        """Return keys, `parameter`, and a column for each array `(segment, parameter)`."""
+        members, is_fitted = self._members, self._estimates.converged[:, None]
+        columns = [pl.Series("parameter", names * len(members), pl.String)]
+        for name, values in numbers.items():
+            columns.append(nullable(name, np.where(is_fitted, values, np.nan)[members].ravel()))
+        return self._all.label(np.repeat(members, len(names)), columns)
 
     @cached_property
     def statistics(self) -> pl.DataFrame:
         """Keys, `log_likelihood, aic, bic`, the tests of fit, `observations`, `converged`."""
-        found = self._estimates
-        members = self._members
+        found, members = self._estimates, self._members
         with np.errstate(all="ignore"):
             numbers = {
                 "log_likelihood": found.log_likelihood,
@@ -208,9 +207,8 @@ class Fit(Result, Generic[Fitted]):
             for name, v in numbers.items()
         ]
         columns.append(pl.Series("observations", self._observations[members]))
-        return self._all.label(
-            members, [*columns, pl.Series("converged", found.converged[members])]
-        )
+        columns.append(pl.Series("converged", found.converged[members]))
+        return self._all.label(members, columns)
 
     @cached_property
     def notes(self) -> pl.DataFrame:
@@ -270,34 +268,11 @@ class Fit(Result, Generic[Fitted]):
             charts=["counts"] if is_count else ["survival", "qq", "density", "mean_excess"],
         )
 
-    def _repr_html_(self) -> str:
-        return _html_tables.card(
-            with_basis(self._heading(), replace(self.basis, measure=None)),
-            _html_tables.frame_table(self._shown(), len(self.by) + 1),
-            _html_tables.frame_table(self.statistics, len(self.by)),
-            _html_tables.notes_table(self.notes),
-        )
-
-    def _shown(self) -> pl.DataFrame:
-        return self.parameters.with_columns(
-            pl.Series(
-                name, [None if v is None else f"{v:,.6g}" for v in self.parameters[name]], pl.String
-            )
-            for name in ("estimate", "std_error")
-        )
-
-    def __repr__(self) -> str:
-        table = aligned(rows_of(self._shown(), 16), left=len(self.by) + 1)
-        return "\n".join(
-            filter(
-                None,
-                [
-                    with_basis(self._heading(), replace(self.basis, measure=None)),
-                    table,
-                    notes_line(self.notes),
-                ],
-            )
-        )
+    def _printed(self) -> Exhibit:
+        """The parameters alone, since the tests of fit take longer than the fit."""
+        texts = pl.col("estimate", "std_error").map_elements("{:,.6g}".format, pl.String)
+        table, basis = self.parameters.with_columns(texts), replace(self.basis, measure=None)
+        return Exhibit(self._heading(), {"parameters": table}, basis=basis, notes=self.notes)
 
 
 class FitRecord(NamedTuple):
@@ -313,11 +288,29 @@ def record_of(fit: Fit[Any]) -> FitRecord:
     return FitRecord(family, fit._data, float(fit._threshold[fit._members].min()))
 
 
-def check_family(
-    family: object, known: Mapping[type, object] | tuple[type, ...], example: str
-) -> type:
+def ranked(fits: list[Fit[Any]]) -> pl.DataFrame:
+    """Return the statistics of several families' fits to the same data, ranked by AIC."""
+    if not fits:
+        raise ClaimframeError("Give at least one family to compare.")
+    segments, count = fits[0]._all, len(fits[0]._all)
+    table = pl.concat(
+        pl.DataFrame({_SEGMENT: np.arange(count), "family": [fit._family_name] * count})
+        .hstack(fit.statistics.drop(fit.by))
+        .with_columns(fit._notes.by_segment(segments))
+        for fit in fits
+    ).sort(_SEGMENT, "aic", nulls_last=True, maintain_order=True)
+    rank = pl.col("aic").rank("ordinal").over(_SEGMENT).cast(pl.Int32)
+    columns = table.select("family", rank.alias("rank"), pl.exclude(_SEGMENT, "family"))
+    notes = Notes()
+    has_a_fit = np.any([fit._estimates.converged for fit in fits], axis=0)
+    note_each(notes, NONE_FITS, ~has_a_fit, np.full(count, len(fits)))
+    notes.report(segments, strict=False)
+    return segments.label(table[_SEGMENT].to_numpy(), columns)
+
+
+def check_family(family: object, known: Sequence[type], example: str) -> type:
     """Return the family, given as a class or by a name such as "generalized_pareto"."""
-    names = {snake_case(member.__name__): member for member in known}
+    names = {re.sub(r"(?<=.)(?=[A-Z])", "_", member.__name__).lower(): member for member in known}
     if isinstance(family, str):
         plain = {name.replace("_", ""): name for name in names}
         name = plain.get(family.casefold().replace("_", "").replace("-", ""), family)
@@ -328,10 +321,6 @@ def check_family(
             f"Give a family such as {example}, not {family!r}. The choices are: {', '.join(names)}."
         )
     return family
-
-
-def snake_case(name: str) -> str:
-    return re.sub(r"(?<=.)(?=[A-Z])", "_", name).lower()
 
 
 def check_fixed(fixed: Mapping[str, float] | None, example: Value, *more: str) -> dict[str, float]:
@@ -345,9 +334,18 @@ def check_fixed(fixed: Mapping[str, float] | None, example: Value, *more: str) -
         check_choice("fixed", name, [*usual, *more])
         given[name] = check_number(name, value)
     if "maximum" in usual:  # the example's other end must not be in the way
-        usual |= {
-            "minimum": given.get("maximum", 2.0) / 2,
-            "maximum": given.get("minimum", 1.0) * 2,
-        }
+        usual["minimum"] = given.get("maximum", 2.0) / 2
+        usual["maximum"] = given.get("minimum", 1.0) * 2
     type(example)(**{name: given.get(name, value) for name, value in usual.items()})
     return given
+
+
+def note_each(notes: Notes, code: Code, where: Flags, figure: Floats) -> None:
+    """Note the flagged segments, each with its own figure in the finding's braces."""
+    segments = np.flatnonzero(where)
+    if not len(segments):
+        return
+    figures, counts = np.unique(figure[segments], return_counts=True)
+    groups = np.split(segments[np.argsort(figure[segments])], counts.cumsum()[:-1])
+    for number, group in zip(figures, groups, strict=True):
+        notes.add(replace(code, finding=code.finding.format(number)), group)

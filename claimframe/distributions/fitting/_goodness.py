@@ -10,7 +10,7 @@ from scipy import special
 
 from claimframe._core._arrays import Floats, Ints, starts_of, sums_by, unfold
 from claimframe.distributions.fitting._fitted import Fit
-from claimframe.distributions.severity._product_limit import product_limit
+from claimframe.distributions.severity._empirical import product_limit
 from claimframe.losses import GroupedLosses
 
 _TINY = 1e-300
@@ -40,8 +40,7 @@ def _claims(fit: Fit[Any]) -> dict[str, Floats]:
     is_first = np.diff(segment, prepend=-1) != 0
     is_last = np.roll(is_first, -1)
 
-    # The estimate's survival just before and just after each amount, and the distribution's in
-    # logs.
+    # The estimate's survival just after and just before each amount, and the log of the fitted one.
     after = steps.survival
     before = np.where(is_first, 1.0, np.roll(after, 1))
     law = _laws(fit, segment)
@@ -80,10 +79,8 @@ def count_tests(log_pmf: Callable[..., Floats], fit: Fit[Any]) -> dict[str, Floa
     starts, observed, expected = _frequencies(log_pmf, fit)
     cells = []
     for segment in np.flatnonzero(np.diff(starts)):
-        cells_of_segment = slice(starts[segment], starts[segment + 1])
-        runs = _runs(
-            observed[cells_of_segment], expected[cells_of_segment], fit._observations[segment]
-        )
+        rows = slice(starts[segment], starts[segment + 1])
+        runs = _runs(observed[rows], expected[rows], fit._observations[segment])
         cells += [(segment, *run) for run in runs]
     owner, in_cell, due = np.array(cells).reshape(-1, 3).T
     found = chi_square(owner.astype(np.int64), in_cell, due, fit._observations, fit._free)

@@ -253,11 +253,8 @@ def collapsed(segment: Ints, weight: Floats, *columns: Floats) -> tuple[Ints, Fl
     frame = pl.DataFrame({**dict(zip(names, (segment, *columns), strict=True)), "weight": weight})
     keys = names if segment.any() else names[1:]  # one key is much faster than two
     rows = frame.group_by(keys).sum().filter(pl.col("weight") != 0).sort(keys)
-    return (
-        rows["0"].to_numpy(),
-        rows["weight"].to_numpy(),
-        [rows[name].to_numpy() for name in names[1:]],
-    )
+    segment, *distinct = (rows[name].to_numpy() for name in names)
+    return segment, rows["weight"].to_numpy(), distinct
 
 
 def weighted_moments(

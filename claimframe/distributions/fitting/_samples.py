@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,13 +13,35 @@ import numpy as np
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments
-from claimframe.distributions.base._summary import Summary
-from claimframe.distributions.fitting._likelihood import Term, collapsed, totals, weighted_moments
+from claimframe.distributions._registry import Summary
+from claimframe.distributions.fitting._fitted import Fit
+from claimframe.distributions.fitting._goodness import severity_tests
+from claimframe.distributions.fitting._likelihood import (
+    ParameterEstimates,
+    Term,
+    collapsed,
+    totals,
+    weighted_moments,
+)
 from claimframe.losses import GroupedLosses, LossTable
 
 Rows = tuple[Ints, Floats, list[Floats]]  # segment, weight and columns, sorted by segment
 Formulas = Callable[..., Any]  # gives a distribution at arrays of parameters
+
+
+class JoinedFormulas(ABC):
+    """The formulas of a mixed or spliced family, at arrays of parameters."""
+
+    @abstractmethod
+    def _log_sf(self, x: Floats) -> Floats: ...
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.exp(self._log_sf(x))
+
+    def _between(self, low: Floats, high: Floats) -> Floats:
+        return self._sf(low) * -np.expm1(self._log_sf(high) - self._log_sf(low))
 
 
 class Side(NamedTuple):
@@ -55,6 +78,13 @@ class Sample:
             for function, rows in parts
             if len(rows[0])
         ]
+
+    def fit(
+        self, family: type, method: str, estimates: ParameterEstimates, notes: Notes, **rest: Any
+    ) -> Fit[Any]:
+        """Return the result of a search. `rest` has the fields that depend on the family."""
+        rest |= {"_estimates": estimates, "_tests": severity_tests, "_notes_on_law": notes}
+        return Fit(family, method, self.data, self.segments, self.size, self.threshold, **rest)
 
     def split(self, threshold: float) -> tuple[Side, Side]:
         """Return the claims up to a threshold, and those above it. A band goes by its middle."""
@@ -142,12 +172,8 @@ def _individual(losses: LossTable) -> Sample:
     if not claims.weight.all():
         claims = claims.take(claims.weight > 0)
     count = len(claims.segments)
-    segment = claims.segment
-    weight = claims.weight
-    amount = claims.amount
-    logs = np.log(amount)
-    censored = claims.censored
-    thresholds = claims.threshold
+    segment, weight, amount = claims.segment, claims.weight, claims.amount
+    logs, censored, thresholds = np.log(amount), claims.censored, claims.threshold
     truncated = slice(None) if (thresholds > 0).all() else thresholds > 0
     exact = np.flatnonzero(~censored)
     if count > 1:
@@ -178,10 +204,8 @@ def _individual(losses: LossTable) -> Sample:
 def _grouped(losses: GroupedLosses) -> Sample:
     count = len(losses._segments)
     filled = losses._count > 0
-    segment = losses._segment[filled]
-    weight = losses._count[filled]
-    lower = losses._lower[filled]
-    upper = losses._upper[filled]
+    segment, weight = losses._segment[filled], losses._count[filled]
+    lower, upper = losses._lower[filled], losses._upper[filled]
     size = sums_by(segment, weight, count)
     threshold = np.full(count, losses.threshold)
     middle = _middles(lower, upper)

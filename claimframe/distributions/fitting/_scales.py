@@ -10,10 +10,10 @@ import numpy as np
 
 from claimframe._core._arrays import Flags
 from claimframe._core._notes import Code
-from claimframe.distributions._registry import SEVERITIES
-from claimframe.distributions.base._summary import Summary
+from claimframe.distributions._registry import SEVERITIES, Summary
 from claimframe.distributions.fitting._fitted import check_family
 from claimframe.distributions.fitting._likelihood import Scale
+from claimframe.distributions.fitting._samples import Sample, Side
 
 AT_LARGEST = Code(
     "ends_at_largest",
@@ -32,6 +32,11 @@ def plain_family(given: object, *more: type) -> type:
 
 def varies(summary: Summary) -> Flags:
     return summary.sigma > 1e-12
+
+
+def has_enough_claims(claims: Sample | Side, free: int, ends: int = 0) -> Flags:
+    """Whether each segment can tell so many parameters. `ends` are set at its largest claim."""
+    return (claims.information > free) & (varies(claims.summary) | (free + ends < 2))
 
 
 def ends_at_largest(family: type, given: Mapping[str, float]) -> bool:

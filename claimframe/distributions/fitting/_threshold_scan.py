@@ -16,8 +16,8 @@ from claimframe._core._segments import Segments
 from claimframe.distributions.fitting._fit_severity import fit_sample
 from claimframe.distributions.fitting._samples import arrange, as_losses
 from claimframe.distributions.numerics._vectorise import as_floats
+from claimframe.distributions.severity._empirical import product_limit
 from claimframe.distributions.severity._pareto import GeneralizedPareto
-from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 
@@ -121,11 +121,8 @@ def _off_heaps(claims: Claims, row: Ints, chosen: Floats, lowest: Floats) -> Flo
     is_new = np.diff(claims.amount, prepend=0) != 0
     is_new |= np.diff(claims.segment, prepend=-1) != 0
     number = np.cumsum(is_new) - 1
-    amount, segment, weight = (
-        claims.amount[is_new],
-        claims.segment[is_new],
-        sums_by(number, claims.weight),
-    )
+    amount, segment = claims.amount[is_new], claims.segment[is_new]
+    weight = sums_by(number, claims.weight)
     from_here = np.cumsum(sums_by(segment, weight))[segment] - np.cumsum(weight) + weight
     is_heap = weight >= np.maximum(2, _HEAP * from_here)
     below = np.where(np.diff(segment, prepend=-1) == 0, np.roll(amount, 1), 0.0)
@@ -154,10 +151,8 @@ def _tails(claims: Claims, segment: Ints, threshold: Floats) -> Claims:
     starts = starts_of(np.bincount(claims.segment, minlength=len(claims.segments)))
     # A key that sorts by segment and then by amount finds all thresholds in one search.
     amounts = np.unique(claims.amount)
-    keys = claims.segment * (len(amounts) + 1) + np.searchsorted(amounts, claims.amount)
-    first = np.searchsorted(
-        keys, segment * (len(amounts) + 1) + np.searchsorted(amounts, threshold)
-    )
+    keys = claims.segment * (len(amounts) + 1) + amounts.searchsorted(claims.amount)
+    first = keys.searchsorted(segment * (len(amounts) + 1) + amounts.searchsorted(threshold))
     lengths = starts[segment + 1] - first
     if lengths.sum() > _MOST_ROWS:
         raise ClaimframeError(
@@ -174,13 +169,9 @@ def _tails(claims: Claims, segment: Ints, threshold: Floats) -> Claims:
             "censored_at": claims.numbers("censored_at", np.inf)[taken],
         }
     )
-    return replace(
-        claims,
-        rows=rows,
-        columns={name: name for name in rows.columns},
-        segments=Segments(pl.DataFrame({"row": np.arange(len(segment))})),
-        segment=scan_row,
-    )
+    segments = Segments(pl.DataFrame({"row": np.arange(len(segment))}))
+    columns = {name: name for name in rows.columns}
+    return replace(claims, rows=rows, columns=columns, segments=segments, segment=scan_row)
 
 
 def _measures(tails: Claims, threshold: Floats) -> dict[str, pl.Series]:

@@ -117,13 +117,10 @@ class NegativeBinomial(Parametric, CountLaw):
         self._start(size=size, beta=beta)
 
     def _log_pmf(self, k: Floats) -> Floats:
-        size = self.size
-        beta = self.beta
-        chances = beta / (1 + beta), 1 / (1 + beta)
-        counts = log_poisson(k, (size + k) * chances[0]) + log_poisson(
-            size, (size + k) * chances[1]
-        )
-        return np.asarray(counts - log_poisson(size + k, size + k) - np.log1p(k / size))
+        size, trials = self.size, self.size + k
+        claims = log_poisson(k, trials * (self.beta / (1 + self.beta)))
+        others = log_poisson(size, trials * (1 / (1 + self.beta)))
+        return np.asarray(claims + others - log_poisson(trials, trials) - np.log1p(k / size))
 
     def _cdf(self, k: Floats) -> Floats:
         if self.beta < 1:
@@ -195,20 +192,16 @@ class Binomial(Parametric, CountLaw):
         self._keep(_largest=np.where(self.probability > 0, self.trials, 0.0)[()])
 
     def _log_pmf(self, k: Floats) -> Floats:
-        inside = log_binomial(
-            np.minimum(k, self.trials), self.trials, self.probability, 1 - self.probability
-        )
-        return np.where(k <= self.trials, inside, -np.inf)
+        n, p = self.trials, self.probability
+        return np.where(k <= n, log_binomial(np.minimum(k, n), n, p, 1 - p), -np.inf)
 
     def _cdf(self, k: Floats) -> Floats:
-        return np.where(
-            k < self.trials, special.betaincc(k + 1, self.trials - k, self.probability), 1.0
-        )
+        n = self.trials
+        return np.where(k < n, special.betaincc(k + 1, n - k, self.probability), 1.0)
 
     def _sf(self, k: Floats) -> Floats:
-        return np.where(
-            k < self.trials, special.betainc(k + 1, self.trials - k, self.probability), 0.0
-        )
+        n = self.trials
+        return np.where(k < n, special.betainc(k + 1, n - k, self.probability), 0.0)
 
     def _factorial(self, order: int) -> float:
         return math.perm(self.trials, order) * self.probability**order
@@ -220,11 +213,10 @@ class Binomial(Parametric, CountLaw):
 
     def _pgf(self, w: Points) -> Points:
         moved = self.probability * w
-        if not np.iscomplexobj(w):
-            return np.where(
-                moved > -1, np.exp(self.trials * log1p(moved)), (1 + moved) ** self.trials
-            )
-        return np.where(moved == -1, 0, np.exp(self.trials * log1p(moved)))
+        power = np.exp(self.trials * log1p(moved))
+        if np.iscomplexobj(w):
+            return np.where(moved == -1, 0, power)
+        return np.where(moved > -1, power, (1 + moved) ** self.trials)
 
     def _compound(self, f: Floats, *, recursive: bool) -> Floats:
         """The recursion has terms of both signs here and can lose every digit. Squaring cannot."""

@@ -29,36 +29,29 @@ class _StartsAtOne(Parametric, CountLaw):
         return np.log1p(self.beta) * special.exprel(-self.size * np.log1p(self.beta))
 
     def _log_pmf(self, k: Floats) -> Floats:
-        size = self.size
-        beta = self.beta
-        some = np.maximum(k, 1)
+        size, beta, some = self.size, self.beta, np.maximum(k, 1)
         terms = -np.log(special.poch(some + size, 1 - size)) - special.gammaln(1 + size)
         terms = terms - some * np.log1p(1 / beta) - size * np.log1p(beta) - np.log(self._norm)
         return np.where(k == 0, -np.inf, terms)
 
     def _factorial(self, order: int) -> float:
-        return float(
-            self.beta * math.prod((self.size + j) * self.beta for j in range(1, order)) / self._norm
-        )
+        later = math.prod((self.size + j) * self.beta for j in range(1, order))
+        return float(self.beta * later / self._norm)
 
     def _pgf(self, w: Points) -> Points:
         log = log1p(-self.beta * w)
-        return np.asarray(
-            1 + (np.expm1(-self.size * log) / self.size if self.size else -log) / self._norm
-        )
+        change = np.expm1(-self.size * log) / self.size if self.size else -log
+        return np.asarray(1 + change / self._norm)
 
     def _recursion(self, f: Floats) -> Floats:
         a = self.beta / (1 + self.beta)
         start = self._pgf(f[:1] - 1)[0] if f[0] else 0.0
-        return panjer(
-            a, (self.size - 1) * a, math.log(start) if start > 0 else -math.inf, f, self.pmf(1)
-        )
+        log_start = math.log(start) if start > 0 else -math.inf
+        return panjer(a, (self.size - 1) * a, log_start, f, self.pmf(1))
 
     def _thinned(self, probability: float) -> CountLaw:
-        return ZeroModified(
-            type(self)(**self._arguments | {"beta": self.beta * probability}),
-            self.pgf(1 - probability),
-        )
+        some = type(self)(**self._arguments | {"beta": self.beta * probability})
+        return ZeroModified(some, self.pgf(1 - probability))
 
 
 class Logarithmic(_StartsAtOne):

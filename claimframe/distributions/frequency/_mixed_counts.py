@@ -112,18 +112,15 @@ class MixedPoisson(CountLaw):
 
 
 def _closed_form(law: Law) -> Parts | None:
+    """Return the counts as a mixture of Poisson and negative binomial ones, if they are that."""
     if isinstance(law, GammaFamily) and law._tau == 1:
         return [(1.0, NegativeBinomial(size=law._a, beta=law.scale))]
     if isinstance(law, Discrete):
-        return [
-            (p, Poisson(mean=mean)) for mean, p in zip(law.values, law.probabilities, strict=True)
-        ]
+        return [(p, Poisson(mean=mean)) for mean, p in zip(*law._atoms(), strict=True)]
     if isinstance(law, Mixture):
-        parts = [(weight, _closed_form(member)) for weight, member in law._parts]
+        parts = [(weight, _closed_form(member) or []) for weight, member in law._parts]
         if all(inner for _, inner in parts):
-            return [
-                (weight * share, count) for weight, inner in parts for share, count in inner or []
-            ]
+            return [(weight * share, count) for weight, inner in parts for share, count in inner]
     return None
 
 
@@ -164,13 +161,9 @@ class CompoundCounts(CountLaw):
         return composed([self.primary._factorial(j) for j in range(1, order + 1)], inner)
 
     def _cumulants(self) -> tuple[float, float, float]:
-        outer = list(self.primary._cumulants())
-        inner = list(self.secondary._cumulants())
-        return (
-            composed(outer[:1], inner[:1]),
-            composed(outer[:2], inner[:2]),
-            composed(outer, inner),
-        )
+        outer, inner = list(self.primary._cumulants()), list(self.secondary._cumulants())
+        mean, variance, third = (composed(outer[:n], inner[:n]) for n in (1, 2, 3))
+        return mean, variance, third
 
     def _pgf(self, w: Points) -> Points:
         return self.primary._pgf(self.secondary._pgf(w) - 1)

@@ -67,18 +67,14 @@ def least_where(holds: Callable[[Floats], Flags], low: Floats, high: Floats) -> 
 
     Floats are ordered as their bits are, so 64 halvings find it exactly, atoms included.
     """
-    below = _ordinal(low) - 1
-    above = _ordinal(high)
+    below, above = _flip(np.array([low, high], dtype=np.float64).view(np.int64))
+    below = below - 1
     for _ in range(64):
         middle = np.maximum((below >> 1) + (above >> 1) + (below & above & 1), below + 1)
         found = holds(_flip(middle).view(np.float64))
         below = np.where(found | (middle == above), below, middle)
         above = np.where(found, middle, above)
     return np.asarray(_flip(above).view(np.float64) + 0.0)
-
-
-def _ordinal(x: Floats) -> Ints:
-    return _flip(np.array(x, dtype=np.float64).view(np.int64))
 
 
 def _flip(bits: Ints) -> Ints:
@@ -108,12 +104,9 @@ def log1p(z: np.typing.NDArray[np.inexact]) -> np.typing.NDArray[np.inexact]:
     """NumPy's own complex log1p loses the digits of a small argument."""
     if not np.iscomplexobj(z):
         return np.asarray(np.log1p(z))
-    x = z.real
-    y = z.imag
-    near = np.log1p(x * (2 + x) + y * y) / 2
-    return np.asarray(
-        np.where(x > -0.5, near, np.log(np.hypot(1 + x, y))) + 1j * np.arctan2(y, 1 + x)
-    )
+    x, y = z.real, z.imag
+    size = np.where(x > -0.5, np.log1p(x * (2 + x) + y * y) / 2, np.log(np.hypot(1 + x, y)))
+    return np.asarray(size + 1j * np.arctan2(y, 1 + x))
 
 
 def running_sum(terms: Floats) -> Floats:
@@ -123,3 +116,14 @@ def running_sum(terms: Floats) -> Floats:
     lost += terms[1:]
     sums[1:] += lost.cumsum(out=lost)
     return sums
+
+
+def sums_before(terms: Floats) -> Floats:
+    """The sum of the terms before each, and then of all."""
+    sums = np.concatenate([[0.0], terms])
+    return running_sum(sums) if len(terms) > 1 else sums
+
+
+def sums_from(terms: Floats) -> Floats:
+    """The sum of the terms from each on, and then 0."""
+    return sums_before(terms[::-1])[::-1]

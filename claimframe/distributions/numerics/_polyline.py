@@ -52,32 +52,30 @@ class Polyline(NamedTuple):
             kept.append(kept[-1] + (rise if rise > 1e-14 * abs(x1) else 0.0))
         return Polyline(self.x, tuple(kept), 1 - self.before, 1 - self.after)
 
+    @classmethod
+    def through(cls, x: Floats, y: Floats, before: float, after: float) -> Polyline:
+        return cls(tuple(x.tolist()), tuple(y.tolist()), before, after)
+
     def plus(self, other: Polyline) -> Polyline:
         """Return the sum of two lines that have no jump."""
         x = np.union1d(self.x, other.x)
         y = self.at(x) + other.at(x)
-        return Polyline(
-            tuple(x.tolist()),
-            tuple(y.tolist()),
-            self.before + other.before,
-            self.after + other.after,
-        )
+        return self.through(x, y, self.before + other.before, self.after + other.after)
 
     def then(self, other: Polyline) -> Polyline:
         """Return the other line of this one. Neither may have a jump."""
         x = np.union1d(self.x, self.inverse(np.array(other.x)))
         x = x[np.isfinite(x)]
         y = other.at(self.at(x))
-        return Polyline(
-            tuple(x.tolist()),
-            tuple(y.tolist()),
-            self.before * other.before,
-            self.after * other.after,
-        )
+        return self.through(x, y, self.before * other.before, self.after * other.after)
 
     @property
     def is_affine(self) -> bool:
         return len(self.x) == 1 and self.before == self.after
+
+    @property
+    def is_scaling(self) -> bool:
+        return self.is_affine and self.y[0] == 0
 
     def at(self, x: Floats) -> Floats:
         return _follow(self.x, self.y, self.before, self.after, x, "left")
@@ -89,8 +87,7 @@ class Polyline(NamedTuple):
 
     def pieces(self) -> Iterator[tuple[float, float, float, float, float]]:
         """Yield each stretch as x from, x to, y from, y to, slope. A jump's slope is infinite."""
-        x = self.x
-        y = self.y
+        x, y = self.x, self.y
         yield -math.inf, x[0], -math.inf if self.before else y[0], y[0], self.before
         for (x0, x1), (y0, y1) in zip(pairwise(x), pairwise(y), strict=True):
             yield x0, x1, y0, y1, (y1 - y0) / (x1 - x0) if x1 > x0 else math.inf

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats
-from claimframe._core._errors import ClaimframeError, check_whole
+from claimframe._core._errors import ClaimframeError
 
 # A float for a number and an array for an array. Overloads for each call would double the classes.
 Numbers: TypeAlias = Any
-
-MAX_DRAWS = 500_000_000
 
 
 def as_floats(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.inf) -> Floats:
@@ -42,12 +41,6 @@ def apply(kernel: Callable[..., Any], *arrays: Floats) -> Numbers:
     return result if result.ndim else result.item()
 
 
-def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
-    if seed is None or isinstance(seed, np.random.Generator):
-        return np.random.default_rng(seed)
-    return np.random.default_rng(check_whole("seed", seed))
-
-
 def probabilities_of(name: str, values: ArrayLike) -> Floats:
     """Return probabilities that add up to 1, but for rounding."""
     array = as_floats(name, values, 0, 1)
@@ -56,3 +49,8 @@ def probabilities_of(name: str, values: ArrayLike) -> Floats:
             f"{name} must be a list that adds up to 1, not to {array.sum():.10g}."
         )
     return array.copy()
+
+
+def digest(numbers: Iterable[float]) -> str:
+    """Return a short mark that differs where the numbers do."""
+    return hashlib.sha256(" ".join(f"{x:.9g}" for x in numbers).encode()).hexdigest()[:8]

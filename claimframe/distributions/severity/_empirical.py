@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError, check_choice, check_whole
 from claimframe._core._notes import Code, Notes
 from claimframe._core._segments import Segments
@@ -18,8 +18,8 @@ from claimframe.distributions.base._mapped import Mapped
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floats
 from claimframe.distributions.severity._pareto import Uniform
-from claimframe.distributions.severity._product_limit import product_limit
 from claimframe.losses import GroupedLosses, LossTable
+from claimframe.losses._claims import Claims
 from claimframe.losses._years import weights_of_sizes
 
 POOLED = Code(
@@ -48,12 +48,8 @@ class Empirical(Discrete):
 
     def __init__(self, values: ArrayLike, *, probabilities: ArrayLike | None = None) -> None:
         amounts = as_floats("values", values)
-        weights = (
-            np.ones(amounts.shape)
-            if probabilities is None
-            else as_floats("probabilities", probabilities, 0)
-        )
-        self._tabulate(amounts, weights)
+        weights = np.ones(amounts.shape) if probabilities is None else probabilities
+        self._tabulate(amounts, as_floats("probabilities", weights, 0))
 
     @staticmethod
     def from_losses(losses: LossTable | GroupedLosses) -> Empirical | Ogive:
@@ -90,21 +86,13 @@ class Empirical(Discrete):
 
     def ogive(self, bounds: int | ArrayLike = 20) -> Ogive:
         """Return the claims spread evenly within bands: so many bands, or these bounds."""
+        low, high = self.support
         if isinstance(bounds, int):
-            edges = np.linspace(
-                *self.support, check_whole("bounds", bounds, at_least=1, at_most=10**6) + 1
-            )
-        else:
-            edges = as_floats("bounds", bounds)
-        if (
-            edges.ndim != 1
-            or len(edges) < 2
-            or edges[0] > self.values[0]
-            or edges[-1] < self.values[-1]
-        ):
-            raise ClaimframeError(
-                f"The bounds must span the amounts, {self.values[0]:g} to {self.values[-1]:g}."
-            )
+            bands = check_whole("bounds", bounds, at_least=1, at_most=10**6)
+            bounds = np.linspace(low, high, bands + 1)
+        edges = as_floats("bounds", bounds)
+        if edges.ndim != 1 or len(edges) < 2 or edges[0] > low or edges[-1] < high:
+            raise ClaimframeError(f"The bounds must span the amounts, {low:g} to {high:g}.")
         return Ogive(bounds=edges, probabilities=np.diff(np.append(0.0, self._cdf(edges[1:]))))
 
     def histogram(self, bounds: int | ArrayLike = 20) -> pl.DataFrame:
@@ -136,34 +124,24 @@ class Ogive(Mapped):
     def __init__(self, *, bounds: ArrayLike, probabilities: ArrayLike) -> None:
         edges = as_floats("bounds", bounds, -1e300, 1e300).copy()
         weights = as_floats("probabilities", probabilities, 0)
-        if (
-            edges.shape != (weights.size + 1,)
-            or (np.diff(edges) < 0).any()
-            or not weights.sum() > 0
-        ):
+        has_each = edges.shape == (weights.size + 1,)
+        if not has_each or (np.diff(edges) < 0).any() or not weights.sum() > 0:
             raise ClaimframeError(
                 "An Ogive needs rising bounds, and a weight for each band between them."
             )
         shares = np.append(0.0, np.cumsum(weights))
-        line = Polyline(tuple((shares / shares[-1]).tolist()), tuple(edges.tolist()), 0.0, 0.0)
-        self._define(
-            bounds=edges, probabilities=weights / (shares[-1] if abs(shares[-1] - 1) > 1e-12 else 1)
-        )
-        self._keep(_law=Uniform(upper=1), _line=line)
+        total = shares[-1] if abs(shares[-1] - 1) > 1e-12 else 1
+        self._define(bounds=edges, probabilities=weights / total)
+        self._keep(_law=Uniform(upper=1), _line=Polyline.through(shares / shares[-1], edges, 0, 0))
 
     __repr__ = Law.__repr__
 
     def histogram(self) -> pl.DataFrame:
         """Return `lower, upper, probability, density`. An atom's density is null."""
-        bands = {
-            "lower": self.bounds[:-1],
-            "upper": self.bounds[1:],
-            "probability": self.probabilities,
-        }
+        bands = pl.DataFrame({"lower": self.bounds[:-1], "upper": self.bounds[1:]})
         width = pl.col("upper") - pl.col("lower")
-        return pl.DataFrame(bands).with_columns(
-            density=pl.when(width > 0).then(pl.col("probability") / width)
-        )
+        density = pl.when(width > 0).then(pl.col("probability") / width)
+        return bands.with_columns(probability=self.probabilities).with_columns(density=density)
 
 
 def _note_open_end(notes: Notes, share: float) -> None:
@@ -209,3 +187,38 @@ def _ogive(losses: GroupedLosses, notes: Notes) -> Ogive:
     return Ogive(
         bounds=np.insert(edges, at, edges[at]), probabilities=np.insert(counts, at, beyond[at])
     )
+
+
+class SurvivalCurve(NamedTuple):
+    """The survival just after each distinct amount, sorted by segment and amount."""
+
+    segment: Ints
+    amount: Floats
+    survival: Floats
+
+
+def product_limit(claims: Claims, segment: Ints) -> SurvivalCurve:
+    """Return the Kaplan-Meier estimate. A claim is at risk from its threshold to its amount."""
+    weight = claims.weight
+    none = np.zeros(len(segment))
+    events = pl.DataFrame(
+        {
+            "segment": np.tile(segment, 2),
+            "at": np.concatenate([claims.threshold, claims.amount]),
+            "enter": np.concatenate([weight, none]),
+            "leave": np.concatenate([none, weight]),
+            "exact": np.concatenate([none, weight * ~claims.censored]),
+        }
+    )
+    # Counting from the top keeps the small risk sets of the tail free of rounding.
+    later = (pl.col("leave") - pl.col("enter")).cum_sum(reverse=True).over("segment")
+    share = (1 - pl.col("exact") / (later + pl.col("enter"))).clip(0, 1)
+    steps = (
+        events.group_by("segment", "at")
+        .sum()
+        .sort("segment", "at")
+        .with_columns(share=pl.when(share > 1e-13).then(share).otherwise(0.0))
+        .filter(pl.col("leave") > 0)
+        .select("segment", "at", pl.col("share").cum_prod().over("segment"))
+    )
+    return SurvivalCurve(*(column.to_numpy() for column in steps))

@@ -7,7 +7,7 @@ the inverse families.
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -21,16 +21,15 @@ from claimframe.distributions.numerics._tail_decay import POWER, WEIBULL, Decay
 
 
 class GammaFamily(Family):
+    _rises: ClassVar[bool] = True  # whether X rises with the gamma variable
     scale: float
     _a: Any
     _tau: Any
 
     def _derive(self, **given: Any) -> None:
-        self._keep(_a=given.get("shape", 1.0), _tau=given.get("power", 1.0))
-
-    @property
-    def _rises(self) -> bool:
-        return bool(np.all(self._tau > 0))
+        shape, power = given.get("shape", 1.0), given.get("power", 1.0)
+        a, tau = (1.0, shape) if isinstance(self, Weibull | InverseWeibull) else (shape, power)
+        self._keep(_a=a, _tau=tau if self._rises else -tau)
 
     def _u(self, x: Floats) -> Floats:
         ratio = np.maximum(x, 0) / self.scale
@@ -45,8 +44,7 @@ class GammaFamily(Family):
     def _log_sf(self, x: Floats) -> Floats:
         if not self._rises:
             return np.log(self._sf(x))
-        a = self._a
-        u = self._u(x)
+        a, u = self._a, self._u(x)
         if _is_one(a):
             return -u
         survival = _upper(a, u)
@@ -54,8 +52,7 @@ class GammaFamily(Family):
         return np.where(survival > 1e-290, np.log(survival), far)
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
-        a = self._a
-        tau = self._tau
+        a, tau = self._a, self._tau
         t = (log_x - np.log(self.scale)) * tau
         u = x / self.scale if _is_one(tau) else np.exp(t)
         if np.any(a > 1000):
@@ -190,9 +187,6 @@ class Weibull(GammaFamily, ByMoments):
     def __init__(self, *, shape: float, scale: float) -> None:
         self._start(shape=shape, scale=scale)
 
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=1.0, _tau=given["shape"])
-
 
 class InverseTransformedGamma(GammaFamily):
     """S(x) = P(shape, (scale / x)^power).
@@ -202,11 +196,10 @@ class InverseTransformedGamma(GammaFamily):
         50.0
     """
 
+    _rises = False
+
     def __init__(self, *, shape: float, power: float, scale: float) -> None:
         self._start(shape=shape, power=power, scale=scale)
-
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=given["shape"], _tau=-given["power"])
 
 
 class InverseGamma(GammaFamily, ByMoments):
@@ -217,13 +210,11 @@ class InverseGamma(GammaFamily, ByMoments):
         5.0
     """
 
+    _rises = False
     shape: float
 
     def __init__(self, *, shape: float, scale: float) -> None:
         self._start(shape=shape, scale=scale)
-
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=given["shape"], _tau=-1.0)
 
     @classmethod
     def _matching(cls, mean: float, cv: float) -> dict[str, float]:
@@ -238,11 +229,10 @@ class InverseExponential(GammaFamily):
         27.75
     """
 
+    _rises = False
+
     def __init__(self, *, scale: float) -> None:
         self._start(scale=scale)
-
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=1.0, _tau=-1.0)
 
 
 class InverseWeibull(GammaFamily, ByMoments):
@@ -253,10 +243,8 @@ class InverseWeibull(GammaFamily, ByMoments):
         0.3679
     """
 
+    _rises = False
     shape: float
 
     def __init__(self, *, shape: float, scale: float) -> None:
         self._start(shape=shape, scale=scale)
-
-    def _derive(self, **given: Any) -> None:
-        self._keep(_a=1.0, _tau=-given["shape"])

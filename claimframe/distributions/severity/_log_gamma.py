@@ -72,11 +72,7 @@ class LogGamma(Family):
         return Decay(POWER, rate=self.rate)
 
     def _moment(self, order: float) -> float:
-        return (
-            math.inf
-            if order >= self.rate
-            else float(np.exp(-self.shape * np.log1p(-order / self.rate)))
-        )
+        return float(self._log._mgf(np.array([order]))[0]) if order < self.rate else math.inf
 
     def _partial(self, x: Floats, order: float) -> tuple[Floats, Floats] | None:
         if math.isinf(whole := self._moment(order)):

@@ -157,7 +157,7 @@ class Lognormal(_OfNormal):
         return None if math.isinf(whole) else (whole * special.ndtr(z), whole * special.ndtr(-z))
 
     def _mapped(self, line: Polyline) -> Law:
-        if line.is_affine and line.y[0] == 0:
+        if line.is_scaling:
             return Lognormal(mu=self.mu + math.log(line.after), sigma=self.sigma)
         return super()._mapped(line)
 

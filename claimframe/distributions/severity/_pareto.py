@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,29 @@ def _hazard(xi: Any, z: Floats) -> Floats:
     return hazard if np.all(xi) else np.where(xi == 0, z, hazard)
 
 
-class GeneralizedPareto(ByMoments):
+class ByHazard(Law):
+    """A distribution that is given by log S, and by the amount at which −log S has some value."""
+
+    @abstractmethod
+    def _log_sf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _at_hazard(self, hazard: Floats) -> Floats: ...
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.exp(self._log_sf(x))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return -np.expm1(self._log_sf(x)) + 0.0
+
+    def _ppf(self, p: Floats) -> Floats:
+        return self._at_hazard(-np.log1p(-p))
+
+    def _isf(self, q: Floats) -> Floats:
+        return self._at_hazard(-np.log(q))
+
+
+class GeneralizedPareto(ByHazard, ByMoments):
     """S(x) = (1 + shape × (x − location) / scale)^(−1 / shape).
 
     A shape of 0 is the exponential distribution, and a negative one has an upper end.
@@ -65,19 +88,11 @@ class GeneralizedPareto(ByMoments):
 
     @property
     def support(self) -> tuple[float, float]:
-        return (
-            self.location,
-            self.location - self.scale / self.shape if self.shape < 0 else math.inf,
-        )
+        reach = -self.scale / self.shape if self.shape < 0 else math.inf
+        return self.location, self.location + reach
 
     def _log_sf(self, x: Floats) -> Floats:
         return -_hazard(self.shape, np.maximum(x - self.location, 0) / self.scale)
-
-    def _sf(self, x: Floats) -> Floats:
-        return np.exp(self._log_sf(x))
-
-    def _cdf(self, x: Floats) -> Floats:
-        return -np.expm1(self._log_sf(x)) + 0.0
 
     def _log_pdf(self, x: Floats, log_x: Floats) -> Floats:
         log_sf = self._log_sf(x)
@@ -85,12 +100,6 @@ class GeneralizedPareto(ByMoments):
 
     def _at_hazard(self, hazard: Floats) -> Floats:
         return np.asarray(self.location + self.scale * hazard * special.exprel(self.shape * hazard))
-
-    def _ppf(self, p: Floats) -> Floats:
-        return self._at_hazard(-np.log1p(-p))
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._at_hazard(-np.log(q))
 
     def _sample(self, n: int, random: np.random.Generator) -> Floats:
         return self._at_hazard(random.standard_exponential(n))
@@ -118,12 +127,10 @@ class GeneralizedPareto(ByMoments):
             return math.inf
         if order != int(order):
             return super()._moment(order)
-        excess = np.cumprod(
-            [1.0, *(k * self.scale / (1 - k * self.shape) for k in range(1, int(order) + 1))]
-        )
+        n = int(order)
+        excess = np.cumprod([1, *(k * self.scale / (1 - k * self.shape) for k in range(1, n + 1))])
         return math.fsum(
-            math.comb(int(order), k) * m * self.location ** (int(order) - k)
-            for k, m in enumerate(excess)
+            math.comb(n, k) * m * self.location ** (n - k) for k, m in enumerate(excess)
         )
 
     def _inverse_moment(self, order: float) -> float:

@@ -14,9 +14,10 @@ from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.distributions.numerics._tail_decay import POWER, Decay
 from claimframe.distributions.numerics._vectorise import as_floats
+from claimframe.distributions.severity._pareto import ByHazard
 
 
-class PiecewisePareto(Law):
+class PiecewisePareto(ByHazard):
     """S(x) = S(threshold) × (threshold / x)^shape, from each threshold up to the next.
 
     Args:
@@ -55,17 +56,11 @@ class PiecewisePareto(Law):
     def _piece(self, x: Floats) -> Ints:
         return np.maximum(self.thresholds.searchsorted(x, side="right") - 1, 0)
 
-    def _hazard(self, x: Floats) -> Floats:
+    def _log_sf(self, x: Floats) -> Floats:
         piece = self._piece(x)
         start = self.thresholds[piece]
         span = np.log1p(np.maximum(x - start, 0) / start)
-        return np.asarray(self._hazards[piece] + self.shapes[piece] * span)
-
-    def _sf(self, x: Floats) -> Floats:
-        return np.exp(-self._hazard(x))
-
-    def _cdf(self, x: Floats) -> Floats:
-        return -np.expm1(-self._hazard(x)) + 0.0
+        return np.asarray(-self._hazards[piece] - self.shapes[piece] * span)
 
     def _pdf(self, x: Floats) -> Floats:
         density = self.shapes[self._piece(x)] * self._sf(x) / x
@@ -74,12 +69,6 @@ class PiecewisePareto(Law):
     def _at_hazard(self, hazard: Floats) -> Floats:
         piece = np.maximum(self._hazards.searchsorted(hazard) - 1, np.argmax(self.shapes > 0))
         return self.thresholds[piece] * np.exp((hazard - self._hazards[piece]) / self.shapes[piece])
-
-    def _ppf(self, p: Floats) -> Floats:
-        return self._at_hazard(-np.log1p(-p))
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._at_hazard(-np.log(q))
 
     def _decay(self) -> Decay:
         return Decay(POWER, rate=float(self.shapes[-1]))
@@ -100,6 +89,6 @@ class PiecewisePareto(Law):
         return np.asarray(total)
 
     def _mapped(self, line: Polyline) -> Law:
-        if line.is_affine and line.y[0] == 0:
+        if line.is_scaling:
             return PiecewisePareto(thresholds=self.thresholds * line.after, shapes=self.shapes)
         return super()._mapped(line)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,14 +47,9 @@ class Spliced(Mixture):
                 "The body ends at or below the threshold. Give tail_probability=."
             )
         above = check_number("tail_probability", above, above=0, below=1)
-        start = math.nextafter(threshold, math.inf) if tail.pmf(threshold) else threshold
         self._define(body=body, tail=tail, threshold=threshold, tail_probability=tail_probability)
-        self._keep(
-            _parts=[
-                (1 - above, body.truncated(upper=threshold)),
-                (above, tail.truncated(lower=start)),
-            ]
-        )
+        below = body.truncated(upper=threshold)
+        self._keep(_parts=[(1 - above, below), (above, tail._exceeding(threshold))])
 
     @staticmethod
     def family(body: type | str, tail: type | str, *, threshold: float) -> SplicedFamily:
