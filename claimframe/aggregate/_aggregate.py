@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -13,13 +13,12 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, keep_heap_warm
+from claimframe._core._arrays import Floats, keep_heap_warm, nullable
 from claimframe._core._basis import Basis, basis_from_json, basis_to_json
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._text_tables import with_basis
 from claimframe._core._value import described
 from claimframe._core._words import words
-from claimframe.aggregate._diagnostics import diagnostics_of
 from claimframe.aggregate.model._counted import in_one_unit
 from claimframe.aggregate.model._model import Model, Part
 from claimframe.aggregate.model._sampled import Sampled
@@ -27,7 +26,7 @@ from claimframe.aggregate.solvers._adaptive import Adaptive
 from claimframe.aggregate.solvers._choose import RTOL, solve
 from claimframe.aggregate.solvers._lattice import Lattice
 from claimframe.aggregate.solvers._series import Series
-from claimframe.aggregate.solvers._settings import Settings, settings_of
+from claimframe.aggregate.solvers._settings import Settings
 from claimframe.aggregate.solvers._simulation import claims_in, simulate
 from claimframe.distributions.base._as_law import as_law
 from claimframe.distributions.base._count_law import as_count_law
@@ -38,6 +37,9 @@ from claimframe.distributions.numerics._vectorise import Numbers, apply, as_floa
 from claimframe.io.saving._types import register_types
 
 _MOST_CLAIMS_TO_DRAW = 5e7  # past this, draws come from the quantiles instead
+_DESCRIBED_QUANTILE = 0.999
+_WITH_EXACT_MOMENTS = ("exact", "modified_gamma", "translated_gamma")
+_GRID = {"discretisation": pl.String, "step": float, "points": pl.Int64, "lost_mass": float}
 
 
 class Aggregate(Law):
@@ -66,10 +68,8 @@ class Aggregate(Law):
         with np.errstate(all="ignore"):
             method, law = solve(model, settings)
             model.support  # noqa: B018  (cached while NumPy's warnings are off)
-        self._keep(_arguments={"parts": model.parts, **asdict(settings)})
-        self._keep(
-            method=method, _model=model, _settings=settings, _law=law, basis=basis or Basis()
-        )
+        self._keep(_arguments={"parts": model.parts, **asdict(settings)}, basis=basis or Basis())
+        self._keep(method=method, _model=model, _settings=settings, _law=law)
 
     def _stored(self) -> dict[str, Any]:
         basis = basis_to_json(self.basis)
@@ -78,13 +78,12 @@ class Aggregate(Law):
     @classmethod
     def _restored(cls, parts: list[list[Any]], basis: Any = None, **settings: Any) -> Aggregate:
         laws = (Part(as_count_law(frequency), as_law(severity)) for frequency, severity in parts)
-        return cls(Model(tuple(laws)), settings_of(**settings), basis_from_json(basis))
+        return cls(Model(tuple(laws)), Settings(**settings).checked(), basis_from_json(basis))
 
     def __add__(self, other: Aggregate) -> Aggregate:
         if not isinstance(other, Aggregate):
             return NotImplemented
-        ours = self._settings
-        theirs = other._settings
+        ours, theirs = self._settings, other._settings
         if ours != replace(theirs, seed=ours.seed) or ours.method in ("exact", "modified_gamma"):
             ours = Settings(rtol=min(ours.rtol or RTOL, theirs.rtol or RTOL))
         factors, basis = in_one_unit({"the first total": self.basis, "the second": other.basis})
@@ -199,11 +198,8 @@ class Aggregate(Law):
         return self._checked("the TVaR at", p, compute)
 
     def _mean_beyond(self, p: Floats, quantiles: Floats) -> Floats:
-        law = self._law
-        inner = (p > 0) & (p < 1)
-        start = quantiles[inner]
-        width = np.full(inner.sum(), np.inf)
-        q = 1 - p[inner]
+        law, inner = self._law, (p > 0) & (p < 1)
+        start, width, q = quantiles[inner], np.full(inner.sum(), np.inf), 1 - p[inner]
         means = np.where(p == 0, self.mean(), quantiles) if (p == 0).any() else quantiles.copy()
         if isinstance(law, Adaptive):
             means[inner] += law.layer(start, width, 1, start * q / 2) / q
@@ -271,7 +267,16 @@ class Aggregate(Law):
         moment errors, since it stops where the question does. A moment that diverges is null.
         """
         with np.errstate(all="ignore"):
-            return diagnostics_of(self._model, self.method, self._law)
+            grid, cumulants = _grid_and_cumulants(self._law)
+            exact = computed = _with_skewness(*map(self._model.cumulant, (1, 2, 3)))
+            if self.method not in _WITH_EXACT_MOMENTS:
+                computed = _with_skewness(*cumulants())
+            errors = np.where(computed == exact, 0.0, computed / exact - 1)
+        errors[~np.isfinite(exact)] = np.nan
+        row = pl.DataFrame([(self.method, *grid)], {"method": pl.String, **_GRID}, orient="row")
+        for at, name in enumerate(("mean", "variance", "skewness")):
+            row = row.hstack([nullable(name, exact[[at]]), nullable(f"{name}_error", errors[[at]])])
+        return row
 
     def _in_words(self) -> str:
         parts = (f"{described(n)} claims of {described(x)}" for n, x in self._model.parts)
@@ -350,6 +355,21 @@ class Aggregate(Law):
         if isinstance(self._law, Adaptive) and claims_in(self._model, n) < _MOST_CLAIMS_TO_DRAW:
             return simulate(self._model, n, int(random.integers(1 << 62)))
         return self._law._sample(n, random)
+
+
+def _grid_and_cumulants(law: Law) -> tuple[Sequence[Any], Callable[[], list[float]]]:
+    """Return the lattice's columns of `diagnostics`, and what gives the computed cumulants."""
+    if isinstance(law, Lattice):
+        return (law.discretisation, law.step, law.points, law.lost), law.cumulants
+    if isinstance(law, Adaptive):  # its lattices stop where the question does
+        used = law.resolution_for(_DESCRIBED_QUANTILE)
+        beyond = 1 - used.cdf(np.array([used.window.end]))[0]
+        return ("mean", used.step, used.cells - 1, max(beyond, 0)), lambda: [np.nan] * 3
+    return [None] * len(_GRID), lambda: [law.mean(), law.variance(), law.central_moment(3)]
+
+
+def _with_skewness(mean: float, variance: float, third: float) -> Floats:
+    return np.array([mean, variance, third / np.float64(variance) ** 1.5])
 
 
 register_types(Aggregate)

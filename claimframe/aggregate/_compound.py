@@ -10,7 +10,7 @@ from claimframe.aggregate.model._inputs import check_severity_given, reconcile
 from claimframe.aggregate.model._model import Model
 from claimframe.aggregate.model._years import part_of
 from claimframe.aggregate.solvers._discretise import Discretisation
-from claimframe.aggregate.solvers._settings import Method, settings_of
+from claimframe.aggregate.solvers._settings import Method, Settings
 
 
 def compound(
@@ -56,7 +56,7 @@ def compound(
         >>> round(total.quantile(0.999), -1), total.quantile_error(0.999) < 8.3
         (822350.0, True)
     """
-    settings = settings_of(method, rtol, step, points, discretisation, simulations, seed)
+    settings = Settings(method, rtol, step, points, discretisation, simulations, seed).checked()
     check_severity_given(frequency, severity)
     if isinstance(frequency, EventTable):
         counts, sizes, basis = *frequency._whole._pair(0), frequency._whole.basis

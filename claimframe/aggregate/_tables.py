@@ -17,8 +17,8 @@ from claimframe._core._segments import Segments
 from claimframe.aggregate._aggregate import Aggregate
 from claimframe.aggregate._compound import compound
 from claimframe.aggregate.model._inputs import Reconciled, reconcile
-from claimframe.aggregate.model._model import Model, Part
-from claimframe.aggregate.model._segment_laws import NOTHING, not_computed, segment_laws
+from claimframe.aggregate.model._model import NOTHING, Model, Part
+from claimframe.aggregate.model._segment_laws import not_computed, segment_laws
 from claimframe.aggregate.solvers._settings import Method
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
@@ -119,10 +119,7 @@ def totals_table(
         else:
             table[number] = row
     notes.report(segments, strict=strict)
-    columns = [
-        pl.Series(name, column, nan_to_null=True)
-        for name, column in zip(names, table.T, strict=True)
-    ]
+    columns = [pl.Series(name, table[:, at], nan_to_null=True) for at, name in enumerate(names)]
     return segments.label(np.arange(len(segments)), [*columns, notes.by_segment(segments)])
 
 
@@ -179,23 +176,15 @@ def compare_methods(
             return np.full(len(levels) + len(points), np.nan), str(error)
 
     reference, _ = values_by("auto")
-    return pl.concat(
-        _comparison(method, *values_by(method), reference, levels, points) for method in chosen
-    )
-
-
-def _comparison(
-    method: str, values: Floats, note: str | None, reference: Floats, levels: Floats, points: Floats
-) -> pl.DataFrame:
     unit = np.append(np.abs(reference[: len(levels)]), np.ones(len(points)))
-    with np.errstate(all="ignore"):
-        difference = np.where(values == reference, 0.0, (values - reference) / unit)
-    columns = [
-        pl.Series("method", [method] * len(values), pl.String),
-        pl.Series("measure", ["quantile"] * len(levels) + ["cdf"] * len(points), pl.String),
-        pl.Series("at", np.append(levels, points)),
-        pl.Series("value", values, nan_to_null=True),
-        pl.Series("difference", difference, nan_to_null=True),
-        pl.Series("note", [note] * len(values), pl.String),
-    ]
-    return pl.DataFrame(columns)
+    measure = pl.Series(["quantile"] * len(levels) + ["cdf"] * len(points), dtype=pl.String)
+    questions = pl.DataFrame({"measure": measure, "at": np.append(levels, points)})
+
+    def rows_of(method: Method) -> pl.DataFrame:
+        values, note = values_by(method)
+        with np.errstate(all="ignore"):
+            difference = np.where(values == reference, 0.0, (values - reference) / unit)
+        rows = questions.with_columns(value=values, difference=difference).fill_nan(None)
+        return rows.select(pl.lit(method).alias("method"), pl.all(), note=pl.lit(note, pl.String))
+
+    return pl.concat(map(rows_of, chosen))

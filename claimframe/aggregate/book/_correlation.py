@@ -30,17 +30,14 @@ def correlation_matrix(given: Any, names: Sequence[str]) -> Floats:
     elif (np.abs(matrix) > 1 + _ROUNDING).any():
         fault = "it has a number outside -1 to 1"
     elif np.linalg.eigvalsh(matrix)[0] < -_ROUNDING:
-        fault = (
-            "no parts can have all of those correlations at once (it is not positive semidefinite)"
-        )
+        fault = "it is not positive semidefinite, so the correlations contradict each other"
     else:
         return (matrix + matrix.T) / 2
     nearest = nearest_correlation(matrix)
     shown = f" It is about {nearest.round(3).tolist()}." if len(names) <= _LARGEST_SHOWN else ""
     raise ClaimframeError(
         f"correlation= is no correlation matrix: {fault}. The nearest one changes no entry by more "
-        f"than {np.abs(nearest - matrix).max():.2g}, and is this error's rows, which correlation= "
-        f"takes.{shown}",
+        f"than {np.abs(nearest - matrix).max():.2g}. To use it, pass error.rows instead.{shown}",
         as_table(nearest, names),
     )
 
@@ -54,11 +51,8 @@ def as_table(matrix: Floats, names: Sequence[str]) -> pl.DataFrame:
 
 def _read(given: Any, names: Sequence[str]) -> Floats:
     if isinstance(given, Number):
-        matrix = np.full(
-            (len(names),) * 2, check_number("correlation", given, at_least=-1, at_most=1)
-        )
-        np.fill_diagonal(matrix, 1.0)
-        return matrix
+        each = check_number("correlation", given, at_least=-1, at_most=1)
+        return np.where(np.eye(len(names)), 1.0, each)
     if isinstance(given, Mapping) and all(isinstance(pair, tuple) for pair in given):
         return _from_pairs(given, names)
     if not isinstance(given, np.ndarray | list | tuple):

@@ -72,9 +72,9 @@ class Margin:
     """
 
     def __init__(self, law: Law, copula: Copula) -> None:
-        self.law = (
-            law._law if isinstance(law, Aggregate) and isinstance(law._law, Discrete) else law
-        )
+        self.law = law
+        if isinstance(law, Aggregate) and isinstance(law._law, Discrete):
+            self.law = law._law
         self.copula = copula
         self.reach = copula.score_passed(_LEAST_CHANCE)
         self.table = self._exact(np.linspace(-self.reach, self.reach, _CELLS + 1))

@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._basis import Basis
 from claimframe._core._errors import (
@@ -23,13 +23,11 @@ from claimframe._core._errors import (
     counted,
 )
 from claimframe._core._exhibit import Exhibit, Result, money
-from claimframe._core._notes import Code, Notes
-from claimframe._core._segments import Segments
-from claimframe._core._text_tables import aligned, rows_of, with_basis
+from claimframe._core._notes import Code, warn
 from claimframe.aggregate.book._copula import Copula
 from claimframe.aggregate.book._correlation import as_table, correlation_matrix
 from claimframe.aggregate.book._margins import Margin, law_of_part
-from claimframe.aggregate.book._scenarios import Allocation, Scenarios
+from claimframe.aggregate.book._scenarios import Scenarios
 from claimframe.aggregate.events._event_table import EventTable
 from claimframe.aggregate.model._counted import basis_of, in_one_unit
 from claimframe.aggregate.model._sampled import Sampled
@@ -80,8 +78,15 @@ def portfolio(
         >>> table.select("name", pl.col("standalone", "allocated").round_sig_figs(2)).rows()
         [('fire', 180.0, 160.0), ('motor', 310.0, 290.0)]
     """
-    _check_parts(parts)
-    freedom = _freedom_of(copula, degrees_of_freedom)
+    if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
+        raise ClaimframeError("Give the parts by name, as in {'fire': total, 'motor': reserve}.")
+    check_whole("The number of parts", len(parts), at_least=1, at_most=_MOST_PARTS)
+    check_choice("copula", copula, ["gaussian", "student"])
+    freedom = _USUAL_FREEDOM if copula == "student" else None
+    if degrees_of_freedom is not None:
+        if copula != "student":
+            raise ClaimframeError("degrees_of_freedom= is for copula='student'.")
+        freedom = check_number("degrees_of_freedom", degrees_of_freedom, at_least=1)
     simulations = check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
     seed = check_whole("seed", seed)
     given = list(parts)
@@ -89,11 +94,8 @@ def portfolio(
     joint = Copula(correlation_matrix(correlation, given)[np.ix_(order, order)], freedom)
     laws = {name: law_of_part(name, parts[name]) for name in sorted(parts)}
     factors, basis = in_one_unit({f"the part {name!r}": basis_of(parts[name]) for name in laws})
-    laws = {
-        name: law if factor == 1 else law.scaled(factor)
-        for (name, law), factor in zip(laws.items(), factors, strict=True)
-    }
-    for name, law in laws.items():
+    for (name, law), factor in zip(laws.items(), factors, strict=True):
+        laws[name] = law if factor == 1 else law.scaled(factor)
         if _moments_below(law) <= 1:
             raise ClaimframeError(
                 f"The part {name!r} has no mean, so no TVaR can be found or allocated. Cap it "
@@ -106,30 +108,8 @@ def portfolio(
         moments_below=min(map(_moments_below, laws.values())),
     )
     years = [p._effective_years for p in parts.values() if isinstance(p, EventTable) and p.years]
-    return Portfolio(
-        parts=laws,
-        total=total,
-        basis=basis,
-        _scenarios=scenarios,
-        _fewest_years=min([simulations, *years]),
-    )
-
-
-def _check_parts(parts: Mapping[str, Any]) -> None:
-    if not isinstance(parts, Mapping) or not all(isinstance(name, str) for name in parts):
-        raise ClaimframeError(
-            "Give the parts by name, as in {'fire': distribution, 'motor': reserve}."
-        )
-    check_whole("The number of parts", len(parts), at_least=1, at_most=_MOST_PARTS)
-
-
-def _freedom_of(copula: str, degrees_of_freedom: float | None) -> float | None:
-    check_choice("copula", copula, ["gaussian", "student"])
-    if degrees_of_freedom is None:
-        return _USUAL_FREEDOM if copula == "student" else None
-    if copula != "student":
-        raise ClaimframeError("degrees_of_freedom= is for copula='student'.")
-    return check_number("degrees_of_freedom", degrees_of_freedom, at_least=1)
+    fewest = min([simulations, *years])
+    return Portfolio(laws, total, basis, scenarios, fewest)
 
 
 def _moments_below(law: Law) -> float:
@@ -137,7 +117,7 @@ def _moments_below(law: Law) -> float:
         return min(law._decay().moments_below, law._left_decay().moments_below)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Portfolio(Result):
     """A whole book, from `portfolio`.
 
@@ -160,7 +140,7 @@ class Portfolio(Result):
         return as_table(self._scenarios.copula.correlation, list(self.parts))
 
     @cached_property
-    def _allocations(self) -> dict[float, Allocation]:
+    def _allocations(self) -> dict[float, tuple[Floats, Floats]]:
         return {}
 
     def allocation(self, p: float = 0.99, *, strict: bool = False) -> pl.DataFrame:
@@ -188,7 +168,9 @@ class Portfolio(Result):
                 "std_error": np.where(has_variance, error, np.nan),
                 "share": amount / amount.sum(),
             }
-        return pl.DataFrame([pl.Series("name", list(self.parts)), *_columns(numbers)])
+        return pl.DataFrame(
+            [pl.Series("name", list(self.parts)), *starmap(nullable, numbers.items())]
+        )
 
     def diversification(self, p: ArrayLike = 0.99, *, strict: bool = False) -> pl.DataFrame:
         """Return what holding the parts together saves, with a row for each level.
@@ -214,17 +196,17 @@ class Portfolio(Result):
                 "diversification": standalone - tvar,
                 "share": (standalone - tvar) / (standalone - self.total.mean()),
             }
-        return pl.DataFrame(_columns(numbers))
+        return pl.DataFrame([nullable(name, values) for name, values in numbers.items()])
 
     def _check_levels(self, levels: Floats, *, strict: bool) -> None:
-        notes = Notes()
+        found = []
         for name in (name for name, law in self.parts.items() if _moments_below(law) <= 2):
             finding = (
                 f"The part {name!r} has no variance, so a simulated TVaR is usually too "
                 "low, and has no standard error."
             )
             remedy = "Cap that part with covered(limit=...)."
-            notes.add(Code("part_without_variance", finding, serious=True, remedy=remedy), 0)
+            found.append(Code("part_without_variance", finding, serious=True, remedy=remedy))
         level = levels.max(initial=0)
         if (beyond := self._fewest_years * (1 - level)) < _FEWEST_IN_TAIL * (1 - 1e-9):
             finding = (
@@ -232,8 +214,8 @@ class Portfolio(Result):
                 f"level of {level * 100:g}%. The figures and their errors need {_FEWEST_IN_TAIL}."
             )
             remedy = "Raise simulations=, or give a part's table more years."
-            notes.add(Code("few_simulations_in_tail", finding, serious=True, remedy=remedy), 0)
-        notes.report(Segments(pl.DataFrame()), strict=strict, has_table=False)
+            found.append(Code("few_simulations_in_tail", finding, serious=True, remedy=remedy))
+        warn(*found, strict=strict)
 
     def _copula_name(self) -> str:
         freedom = self._scenarios.copula.degrees_of_freedom
@@ -247,10 +229,10 @@ class Portfolio(Result):
             f"{counted(self._scenarios.count, 'simulation')}"
         )
 
-    def _summary(self) -> pl.DataFrame:
+    def _printed(self) -> Exhibit:
         table = self._allocation(_SHOWN_LEVEL).select("name", "mean", "standalone", "allocated")
         whole = table.select(pl.lit("Total").alias("name"), pl.exclude("name").sum())
-        return pl.concat([table, whole])
+        return Exhibit(f"{self._heading()}, TVaR at 99%", {"parts": pl.concat([table, whole])})
 
     def __exhibit__(self) -> Exhibit:
         whole = self.diversification([0.9, 0.95, 0.99, 0.995])
@@ -267,17 +249,3 @@ class Portfolio(Result):
             inputs=[*self.parts.values(), self.correlation, self._copula_name(), drawn],
             charts=["allocation", "return_periods", "density"],
         )
-
-    def _repr_html_(self) -> str:
-        table = _html_tables.frame_table(self._summary(), 1)
-        return _html_tables.card(
-            with_basis(self._heading(), self.basis), _html_tables.paragraph("TVaR at 99%"), table
-        )
-
-    def __repr__(self) -> str:
-        heading = with_basis(self._heading(), self.basis)
-        return f"{heading}\nTVaR at 99%\n{aligned(rows_of(self._summary(), 20))}"
-
-
-def _columns(numbers: Mapping[str, Floats]) -> list[pl.Series]:
-    return [nullable(name, values) for name, values in numbers.items()]

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +15,6 @@ from claimframe.aggregate.book._margins import Margin
 from claimframe.aggregate.model._sampled import Sampled
 
 _BLOCK = 1 << 14  # simulations
-
-
-class Allocation(NamedTuple):
-    """Each part's mean in the tail of the total, and its standard error."""
-
-    amount: Floats
-    error: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +43,8 @@ class Scenarios:
         map_blocks(work, range(0, self.count, _BLOCK))
         return totals
 
-    def allocate(self, total: Sampled, p: float) -> Allocation:
-        """Average each part over the share 1 − p of the years with the highest totals.
+    def allocate(self, total: Sampled, p: float) -> tuple[Floats, Floats]:
+        """Return each part's mean in the worst share 1 − p of the years, and its standard error.
 
         Years that tie at the quantile share what is left of that weight. The error allows for the
         quantile being estimated too, through each part's mean in the years around it.
@@ -80,4 +72,4 @@ class Scenarios:
         mean_gap = tail[1] - centre * tail[0]
         mean_square = squared[2] - 2 * centre * squared[1] + centre**2 * squared[0]
         variance = np.maximum(mean_square - mean_gap**2, 0) / self.count
-        return Allocation(tail[1] / (1 - p), np.sqrt(variance) / (1 - p))
+        return tail[1] / (1 - p), np.sqrt(variance) / (1 - p)

@@ -42,6 +42,10 @@ def _named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
     return [name for name in names if pattern.fullmatch(re.sub(r"[\W_]", "", name.casefold()))]
 
 
+def _warn(table: Table, name: str, finding: str, remedy: str) -> None:
+    table.log.add(Code(name, finding, serious=True, remedy=remedy))
+
+
 def event_like_column(table: Table) -> str | None:
     """Return a column that seems to name events, if there is one."""
     return next(iter(_named(_EVENT, table.schema)), None)
@@ -92,9 +96,8 @@ class Unused:
             finding = f"Columns of numbers that are not used: {listed(numeric)}."
             self.table.log.add(Code("columns_unused", finding))
         for name in _named(_ESTIMATE, self.names):
-            count = self.table.collect(
-                self.table.frame.select(column_named(name).n_unique())
-            ).item()
+            query = self.table.frame.select(column_named(name).n_unique())
+            count = self.table.collect(query).item()
             for code in estimates_added(name, count, "Filter the table to one, or give it in by=."):
                 self.table.log.add(code)
 
@@ -112,24 +115,21 @@ class Unused:
                         f"{left / (left + taken):.0%} of the two parts together."
                     )
                     remedy = "Give std= both columns: the independent, then the correlated."
-                    self.table.log.add(
-                        Code("std_part_unused", finding, serious=True, remedy=remedy)
-                    )
+                    _warn(self.table, "std_part_unused", finding, remedy)
 
     def note_split_events(self, keys: Sequence[str]) -> None:
         """Warn if a column that seems to name events repeats one within these keys."""
         for name in _named(_EVENT, self.names)[:1]:
             rows = self.head[[*dict.fromkeys(map(self.table.column, keys)), name]].drop_nulls(name)
             if repeats := rows.height - rows.n_unique():
-                code = Code(
+                _warn(
+                    self.table,
                     "events_not_named",
                     f"Rows with the same {name!r} are taken as several smaller events: "
                     f"{counted(repeats, 'row')} of the first {self.head.height:,}.",
-                    serious=True,
-                    remedy="If they are parts of one, give that column as event=, and the column "
+                    "If they are parts of one, give that column as event=, and the column "
                     "that parts them as by=.",
                 )
-                self.table.log.add(code)
 
     def note_merged_rows(self, occurrence: Sequence[str], amount: str, merged: int) -> None:
         """Say that rows were added up, and warn if they seem not to be parts of one occurrence."""
@@ -151,15 +151,14 @@ class Unused:
         times = list(filter(differs, _named(_TIME, self.names)))
         if times or is_material(pl.struct(pl.all()).is_duplicated()):
             how = f"differ in {times[0]!r}" if times else "are equal in every column"
-            code = Code(
+            _warn(
+                self.table,
                 "event_repeats",
                 f"An event comes again within its year in {counted(merged, 'row')}. Its rows are "
                 f"added up to one larger loss, though some {how}.",
-                serious=True,
-                remedy="If the event occurs again, give day= a column that tells the occurrences "
+                "If the event occurs again, give day= a column that tells the occurrences "
                 "apart. Remove any row that was loaded twice.",
             )
-            log.add(code)
 
     def note_weights(self, year: str, years: int) -> None:
         """Warn of a column that gives the years another chance than 1 in `years`."""
@@ -177,14 +176,13 @@ class Unused:
             is_weight = _named(_WEIGHT, [name]) or abs(weight.sum() - 1) < _MATERIAL
             is_equal = np.ptp(weight) <= _MATERIAL * weight.max()
             if is_weight and not (is_equal and (weight[0] >= 1 or _is_one_in(weight[0], years))):
-                code = Code(
+                _warn(
+                    self.table,
                     "weights_unused",
                     f"Every year counts as 1 in {years:,}, but {name!r} gives them weights from "
                     f"{weight.min():.3g} to {weight.max():.3g}.",
-                    serious=True,
-                    remedy="Give that column as weight=, or correct years=.",
+                    "Give that column as weight=, or correct years=.",
                 )
-                self.table.log.add(code)
 
 
 def _is_one_in(weight: float, years: int) -> bool:
@@ -204,14 +202,13 @@ def note_empty_years(table: Table, year: pl.Series, years: int) -> None:
     with_losses = len(bounds) - 2
     places = 1 if at == with_losses else with_losses  # where such a run could have fallen
     if with_losses >= _FEWEST_YEARS and places * (1 - share) ** with_losses < _NO_CHANCE:
-        code = Code(
+        _warn(
+            table,
             "years_without_losses",
             f"The years {bounds[at] + 2:,} to {bounds[at + 1]:,} of {years:,} have no losses. They "
             f"count as loss-free, which lowers the mean by {share:.0%}.",
-            serious=True,
-            remedy="Check years=, and that the table is whole.",
+            "Check years=, and that the table is whole.",
         )
-        table.log.add(code)
 
 
 def note_return_periods(table: Table, events: RatedEvents) -> None:
@@ -221,14 +218,13 @@ def note_return_periods(table: Table, events: RatedEvents) -> None:
         return
     rank = events.rows.select(pl.corr("rate", "mean", method="spearman")).item()
     if rank > 0.5:
-        code = Code(
+        _warn(
+            table,
             "rates_look_like_periods",
             f"The events occur from {rate.min():,.4g} to {rate.max():,.4g} times a year, and the "
             "larger ones more often. These look like return periods.",
-            serious=True,
-            remedy="Give rate= each event's expected number of occurrences in a year.",
+            "Give rate= each event's expected number of occurrences in a year.",
         )
-        table.log.add(code)
 
 
 def note_total_segment(table: Table, events: RatedEvents | SimulatedEvents) -> None:
@@ -245,12 +241,11 @@ def note_total_segment(table: Table, events: RatedEvents | SimulatedEvents) -> N
         is_exact = is_long & (np.bincount(group)[group] > 2) & (gap < 1e-6 * size)
         for number in np.flatnonzero(gap < _MATERIAL * size).tolist():
             if is_exact[number] or says_total(str(segments.keys[key][number])):
-                code = Code(
+                _warn(
+                    table,
                     "total_segment",
                     f"The losses of {segments.name(number)} are the sum of other segments', so "
                     "the whole book counts them twice.",
-                    serious=True,
-                    remedy="Filter it out, or filter out its parts.",
+                    "Filter it out, or filter out its parts.",
                 )
-                table.log.add(code)
                 return

@@ -72,10 +72,8 @@ class Curves:
         tables = np.reshape([losses.largest(), losses.totals()], (2, losses.samples, -1))
         means = (np.sort(tables) if samples == "mean_curve" else tables).mean(axis=1)
         weights = None if losses.weights is None else losses.weights[: means.shape[1]]
-        return [
-            Sampled(mean, weights=None if weights is None else weights / weights.sum())
-            for mean in means
-        ]
+        shares = None if weights is None else weights / weights.sum()
+        return [Sampled(mean, weights=shares) for mean in means]
 
 
 class Largest(Law):
@@ -213,6 +211,19 @@ def mean_columns(laws: Iterable[Law]) -> list[pl.Series]:
     ]
     names = ("average_annual_loss", "std_error", "std")
     return [nullable(name, column) for name, column in zip(names, np.array(rows).T, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The rows of a catastrophe table, each with the number of its segment."""
+
+    segments: Segments
+    segment: Ints
+    rows: pl.DataFrame
+
+    @cached_property
+    def members(self) -> list[Ints | slice]:
+        return rows_by_segment(self.segment, len(self.segments))
 
 
 def rows_by_segment(segment: Ints, count: int) -> list[Ints | slice]:

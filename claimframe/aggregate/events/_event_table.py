@@ -10,8 +10,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats
 from claimframe._core._basis import Basis
 from claimframe._core._errors import (
     ClaimframeError,
@@ -23,7 +21,6 @@ from claimframe._core._errors import (
 from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.aggregate.events._checks import estimates_added, event_like_column
 from claimframe.aggregate.events._curves import (
     USUAL_PERIODS,
@@ -37,7 +34,7 @@ from claimframe.aggregate.events._ord import read_ord
 from claimframe.aggregate.events._rated import RatedEvents
 from claimframe.aggregate.events._reading import read_rated, read_simulated
 from claimframe.aggregate.events._simulated import SimulatedEvents
-from claimframe.aggregate.model._counted import _LEAST_RESCALING
+from claimframe.aggregate.model._counted import LEAST_RESCALING
 from claimframe.aggregate.model._inputs import HasOwnLaws
 from claimframe.aggregate.model._sampled import reach_of
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
@@ -104,15 +101,7 @@ class EventTable(HasOwnLaws, Result):
             unit: The currency and scale of the losses, such as "USD millions".
         """
         table = open_table(in_unit(data, unit))
-        events = read_rated(
-            table,
-            names_of(by),
-            rate=rate,
-            mean=mean,
-            std=names_of(std, "std"),
-            maximum=maximum,
-            event=event,
-        )
+        events = read_rated(table, names_of(by), rate, mean, names_of(std, "std"), maximum, event)
         return cls._read(events, table, mean, unit)
 
     @classmethod
@@ -155,16 +144,7 @@ class EventTable(HasOwnLaws, Result):
         if years is not None:
             years = check_whole("years", years, at_least=1, at_most=MAX_SIMULATIONS)
         table = open_table(in_unit(data, unit))
-        events = read_simulated(
-            table,
-            names_of(by),
-            year=year,
-            amount=amount,
-            years=years,
-            event=event,
-            day=day,
-            weight=weight,
-        )
+        events = read_simulated(table, names_of(by), year, amount, years, event, day, weight)
         return cls._read(events, table, amount, unit)
 
     @classmethod
@@ -236,20 +216,12 @@ class EventTable(HasOwnLaws, Result):
     @property
     def years(self) -> int | None:
         """The number of simulated years; None for an event loss table."""
-        return self._events.years if isinstance(self._events, SimulatedEvents) else None
-
-    @property
-    def _weights(self) -> Floats | None:
-        return self._events.weights if isinstance(self._events, SimulatedEvents) else None
-
-    @property
-    def _samples(self) -> int:
-        return self._events.samples if isinstance(self._events, SimulatedEvents) else 1
+        return self._events.years
 
     @property
     def _effective_years(self) -> float:
         """So many equally likely years would have the errors of these."""
-        return reach_of(self.years or 0, self._weights, self._samples)[0]
+        return reach_of(self.years or 0, self._events.weights, self._events.samples)[0]
 
     @property
     def _segments(self) -> Segments:
@@ -307,7 +279,7 @@ class EventTable(HasOwnLaws, Result):
         """
         factors = per_segment(factor, "factor", self._segments, is_money=False)
         by = " to ".join(f"{one:g}" for one in dict.fromkeys([factors.min(), factors.max()]))
-        keeps_scale = (np.abs(np.log(factors)) < np.log(_LEAST_RESCALING)).all()
+        keeps_scale = (np.abs(np.log(factors)) < np.log(LEAST_RESCALING)).all()
         unit = self._stated.unit if keeps_scale else None
         return replace(
             self,
@@ -333,26 +305,17 @@ class EventTable(HasOwnLaws, Result):
         correlation = check_number("correlation", correlation, at_least=0, at_most=1)
         segments, group = self._segments.grouped(kept)
         if self._unused_event_column and len(segments) < len(self._segments):
-            code = Code(
-                "events_not_named",
+            finding = (
                 f"Each row is taken as an event of its own, so one that hits several of the "
-                f"{len(self._segments):,} segments counts as several smaller ones.",
-                serious=True,
-                remedy=f"If {self._unused_event_column!r} names the events, give it as event=.",
+                f"{len(self._segments):,} segments counts as several smaller ones."
             )
-            warn(code)
+            remedy = f"If {self._unused_event_column!r} names the events, give it as event=."
+            warn(Code("events_not_named", finding, serious=True, remedy=remedy))
         for name in (name for name in self.by if name not in kept):
             count = self._segments.keys[name].n_unique()
-            for code in estimates_added(name, count, "Choose one, as events[key]."):
-                warn(code)
-        events = self._events
-        segment = group[events.segment]
-        stated = summed_basis(self._stated, group)
-        if isinstance(events, RatedEvents):
-            return replace(
-                self, _events=events.summed(segments, segment, correlation), _stated=stated
-            )
-        return replace(self, _events=events.summed(segments, segment), _stated=stated)
+            warn(*estimates_added(name, count, "Choose one, as events[key]."))
+        events = self._events.summed(segments, group[self._events.segment], correlation)
+        return replace(self, _events=events, _stated=summed_basis(self._stated, group))
 
     def simulate(self, years: int, *, seed: int = 0) -> EventTable:
         """Return simulated years of an event loss table, in which segments share their events."""
@@ -376,8 +339,8 @@ class EventTable(HasOwnLaws, Result):
         """
         rows = self._events.rows
         if isinstance(self._events, SimulatedEvents):
-            if self._weights is not None:
-                rows = rows.with_columns(weight=self._weights[rows["year"].to_numpy()])
+            if self._events.weights is not None:
+                rows = rows.with_columns(weight=self._events.weights[rows["year"].to_numpy()])
             rows = rows.with_columns(pl.col("year") + self._events.first_year)
         columns = [column for column in rows.get_columns() if column.name not in self.by]
         return self._segments.label(self._events.segment, columns)
@@ -401,24 +364,24 @@ class EventTable(HasOwnLaws, Result):
         text = f"Event table of {counted(self._events.rows.height, 'event loss')}"
         if self.years is not None:
             text += f" in {counted(self.years, 'simulated year')}"
-        if self._samples > 1:
-            text += f" ({self._samples:,} samples of each period)"
+        if self._events.samples > 1:
+            text += f" ({self._events.samples:,} samples of each period)"
         if self.by:
             text += f", {counted(len(self._segments), 'segment')}"
         return "; ".join([text, *self._choices])
 
-    def _shown(self) -> pl.DataFrame:
-        return self.summary() if self.years else self.summary().drop("std_error")
+    _in_words = _heading
 
-    def _in_words(self) -> str:
-        return self._heading()
+    def _printed(self) -> Exhibit:
+        summary = self.summary() if self.years else self.summary().drop("std_error")
+        return Exhibit(self._heading(), {"summary": summary}, notes=self.notes)
 
     def _assumptions(self) -> dict[str, str]:
         stated = {"losses": ", ".join(self._choices)} if self._choices else {}
         if self.years is not None:
             if self._rule == "rank":
                 stated["return periods"] = "by rank: the k-th largest of N years has N / k"
-            kind = "equally likely" if self._weights is None else "weighted"
+            kind = "equally likely" if self._events.weights is None else "weighted"
             years = f"{self.years:,} {kind} simulated years"
             return {"table": f"{years}; errors are standard errors", **stated}
         is_uncertain = (self._events.rows["std"] > 0).any()
@@ -428,7 +391,7 @@ class EventTable(HasOwnLaws, Result):
 
     def _usual_periods(self) -> Sequence[int]:
         """The usual return periods, as far as the table's years reach."""
-        longest = reach_of(self.years or 0, self._weights)[1]
+        longest = reach_of(self.years or 0, self._events.weights)[1]
         return [n for n in USUAL_PERIODS if n <= (longest or n)] or USUAL_PERIODS[:1]
 
     def __exhibit__(self) -> Exhibit:
@@ -447,14 +410,3 @@ class EventTable(HasOwnLaws, Result):
             charts=["exceedance"],
             notes=self.notes,
         )
-
-    def _repr_html_(self) -> str:
-        table = _html_tables.frame_table(self._shown(), len(self.by))
-        return _html_tables.card(
-            with_basis(self._heading(), self.basis), table, _html_tables.notes_table(self.notes)
-        )
-
-    def __repr__(self) -> str:
-        heading = with_basis(self._heading(), self.basis)
-        table = aligned(rows_of(self._shown(), 16), left=len(self.by))
-        return "\n".join([heading, table, *self.notes["message"]])

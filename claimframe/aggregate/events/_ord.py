@@ -119,15 +119,9 @@ def _simulated(
         losses = losses.sort("day", maintain_order=True)
     if weights is None:
         note_empty_years(table, pl.Series(period), periods)
-    return SimulatedEvents(
-        segments,
-        losses["segment"].to_numpy(),
-        losses.drop("segment"),
-        years,
-        first,
-        None if weights is None else np.tile(weights / samples, samples),
-        samples,
-    )
+    segment = losses.drop_in_place("segment").to_numpy()
+    weights = None if weights is None else np.tile(weights / samples, samples)
+    return SimulatedEvents(segments, segment, losses, years, first, weights, samples)
 
 
 def _days(table: Table, rows: pl.DataFrame, period: Ints) -> dict[str, Floats]:
@@ -140,9 +134,8 @@ def _days(table: Table, rows: pl.DataFrame, period: Ints) -> dict[str, Floats]:
     )
     first_year = np.full(period.max() + 1, np.inf)
     np.minimum.at(first_year, period, year)
-    before = (
-        365 * (year - first_year[period]) + _DAYS_BEFORE_MONTH[month.clip(1, 12).astype(int) - 1]
-    )
+    before = 365 * (year - first_year[period])
+    before += _DAYS_BEFORE_MONTH[month.clip(1, 12).astype(int) - 1]
     return {"day": before + day.clip(1) + hour / 24 + minute / 1440}
 
 
@@ -175,14 +168,7 @@ def _rated(table: Table, rows: pl.DataFrame, is_used: Flags, years: int | None) 
         finding = "The standard deviation is lowered to about the most that the maximum allows in "
         table.log.add(Code("std_lowered", f"{finding}{counted(count, 'row')}."))
     std = np.where(is_wide, bound * _WIDEST_BETA**0.5, std)
-    columns = {"EventRate": rate, "MeanLoss": mean, "SDLoss": std, "MaxLoss": maximum}
-    used = rows.select("SummaryId", "EventId", **columns).filter(is_used)
-    return read_rated(
-        table.with_rows(used),
-        ["SummaryId"],
-        rate="EventRate",
-        mean="MeanLoss",
-        std=["SDLoss"],
-        maximum="MaxLoss",
-        event="EventId",
-    )
+    columns = {"rate": "EventRate", "mean": "MeanLoss", "maximum": "MaxLoss", "event": "EventId"}
+    used = rows.select("SummaryId", "EventId", EventRate=rate, MeanLoss=mean)
+    used = used.with_columns(SDLoss=std, MaxLoss=maximum).filter(is_used)
+    return read_rated(table.with_rows(used), ["SummaryId"], std=["SDLoss"], **columns)

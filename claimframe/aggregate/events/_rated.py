@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from claimframe._core._arrays import Flags, Floats, Ints, floats, starts_of, sums_by, unfold
 from claimframe._core._segments import Segments
 from claimframe.aggregate._aggregate import Aggregate
-from claimframe.aggregate.events._curves import Curves, Largest, rows_by_segment
+from claimframe.aggregate.events._curves import Curves, Events, Largest
 from claimframe.aggregate.events._secondary import BetaMixture, tabulate
 from claimframe.aggregate.events._simulated import SimulatedEvents, check_size
-from claimframe.aggregate.model._model import Model, Part
-from claimframe.aggregate.model._segment_laws import NOTHING
+from claimframe.aggregate.model._model import NOTHING, Model, Part
 from claimframe.aggregate.solvers._settings import Settings
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._discrete import Discrete
@@ -45,23 +45,18 @@ class EventLaws(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class RatedEvents:
+class RatedEvents(Events):
     """`rows` has `rate, mean, std, maximum`, and `event` if events are named.
 
     A certain loss has a `std` of 0, and its mean as its maximum. `std_independent`, if it is
     there, is the part of `std` that an event's segments do not share.
     """
 
-    segments: Segments
-    segment: Ints
-    rows: pl.DataFrame
+    years = weights = None  # those of `SimulatedEvents`
+    samples = 1
 
     def _numbers(self, *names: str) -> list[Floats]:
         return [floats(self.rows[name]) for name in names]
-
-    @cached_property
-    def _members(self) -> list[Ints | slice]:
-        return rows_by_segment(self.segment, len(self.segments))
 
     @cached_property
     def _laws(self) -> dict[int, EventLaws]:
@@ -69,7 +64,7 @@ class RatedEvents:
 
     def laws(self, number: int) -> EventLaws:
         if number not in self._laws:
-            members = self._members[number]
+            members = self.members[number]
             columns = self._numbers("rate", "mean", "std", "maximum")
             self._laws[number] = _event_laws(*(column[members] for column in columns))
         return self._laws[number]
@@ -124,8 +119,6 @@ class RatedEvents:
         An event's losses in its segments are all at one percentile of their own distributions.
         With independent parts, the percentiles' normal scores share only the correlated part.
         """
-        from scipy import special
-
         rate, mean, std, maximum = self._numbers("rate", "mean", "std", "maximum")
         check_size(rate.sum() * years, years)
         random = np.random.default_rng(seed)

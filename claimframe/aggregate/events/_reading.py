@@ -39,7 +39,6 @@ _SINGLE = 1e-6  # the relative error of a sum in single precision
 def read_rated(
     table: Table,
     keys: list[str],
-    *,
     rate: str,
     mean: str,
     std: list[str],
@@ -157,7 +156,6 @@ def _check_events(table: Table, keys: list[str], event: str, rate: str) -> None:
 def read_simulated(
     table: Table,
     keys: list[str],
-    *,
     year: str,
     amount: str,
     years: int | None,
@@ -272,9 +270,8 @@ def periods_of(
                 "Give years= the number of periods."
             )
         return given, None
-    rounding = (
-        SIX_DECIMALS if np.allclose(weight, weight.round(6), rtol=1e-6, atol=0) else 1e-6 * top
-    )
+    has_six_decimals = np.allclose(weight, weight.round(6), rtol=1e-6, atol=0)
+    rounding = SIX_DECIMALS if has_six_decimals else 1e-6 * top
     if np.ptp(weight) == 0:
         for count in [given] if given else _round_numbers(max(1 / top, last)):
             if count >= last and abs(1 / count - top) <= rounding:

@@ -7,19 +7,19 @@ ever closer amounts, until a spline through every other one predicts the rest.
 
 from __future__ import annotations
 
-import hashlib
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from claimframe._core._arrays import Flags, Floats, Ints, sums_by, unfold
+from claimframe._core._arrays import Floats, Ints, sums_by, unfold
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._parallel import map_blocks
+from claimframe.distributions.base._discrete import listed_layers
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._beta_tail import beta_tail
-from claimframe.distributions.numerics._numerics import running_sum
-from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
+from claimframe.distributions.numerics._numerics import sums_before, sums_from
+from claimframe.distributions.numerics._vectorise import digest
 from claimframe.io.saving._types import register_types
 
 _TOLERANCE = 1e-5  # of the spline through half the values
@@ -54,15 +54,11 @@ class Tabulated(Law):
         self._define(amounts=amounts, survival=survival, accuracy=accuracy, known=tuple(known))
 
     def __repr__(self) -> str:
-        digest = hashlib.sha256(" ".join(f"{m:.9g}" for m in self.known).encode()).hexdigest()[:8]
-        return f"event losses with a mean of {self.known[0]:,.6g} (#{digest})"
+        return f"event losses with a mean of {self.known[0]:,.6g} (#{digest(self.known)})"
 
     @property
     def support(self) -> tuple[float, float]:
         return 0.0, float(self.amounts[-1])
-
-    def _decay(self) -> Decay:
-        return Decay(BOUNDED)
 
     def _sf(self, x: Floats) -> Floats:
         return np.asarray(np.interp(x, self.amounts, self.survival))
@@ -97,7 +93,7 @@ class Tabulated(Law):
     def _areas(self) -> tuple[Floats, Floats]:
         """The area under the survival function up to each amount, and beyond it."""
         strips = np.diff(self.amounts) * (self.survival[:-1] + self.survival[1:]) / 2
-        return np.append(0.0, running_sum(strips)), np.append(running_sum(strips[::-1])[::-1], 0.0)
+        return sums_before(strips), sums_from(strips)
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
         """Whole cells come from the smaller running sum, and the two ends are trapezoids."""
@@ -121,16 +117,12 @@ class Tabulated(Law):
         middle = (self.amounts[:-1] + self.amounts[1:]) / 2
         offset = np.diff(self.amounts) / 12**0.5
         points = np.append(middle - offset, middle + offset)
-        weights = np.tile(self._masses / 2, 2)
-        pairs = zip(start, width, strict=True)
-        return np.array([np.clip((points - s) * side, 0, w) ** order @ weights for s, w in pairs])
+        return listed_layers(points, np.tile(self._masses / 2, 2), start, width, order, side)
 
     @cached_property
     def _squares(self) -> Floats:
         """E[min(X, amount)²] at each amount, which every lattice asks for."""
-        return np.append(
-            0.0, running_sum(self._square_between(self.amounts[:-1], self.amounts[1:]))
-        )
+        return sums_before(self._square_between(self.amounts[:-1], self.amounts[1:]))
 
     def _square_between(self, low: Floats, high: Floats) -> Floats:
         """The integral of 2x S(x) within one cell, for which Simpson's rule is exact."""
@@ -210,8 +202,7 @@ def tabulate(mixture: BetaMixture) -> Tabulated:
     logs, values, accuracy = _exact_values(mixture)
     parts = max(_TABLE_POINTS // len(logs), 4)
     fine = np.interp(np.arange((len(logs) - 1) * parts + 1) / parts, np.arange(len(logs)), logs)
-    # The spline may overshoot at a cliff, but the distribution cannot leave the exact values around
-    # it.
+    # The spline may overshoot at a cliff, so it is held between the exact values on each side.
     upper = np.append(np.repeat(values[:-1], parts), 0.0)
     lower = np.append(np.repeat(values[1:], parts), 0.0)
     survival = np.clip(CubicSpline(logs, values)(fine), lower, upper)
@@ -243,7 +234,11 @@ def _exact_values(mixture: BetaMixture) -> tuple[Floats, Floats, float]:
             return logs, values, _ACCURACY
         if len(spacing) > _MOST_KNOTS:
             return logs, values, float(error[too_wide].max())
-        logs, values = _halved(mixture, logs, values, too_wide)
+        # The test points of those intervals become knots, and each half is tested at a new point.
+        halves = np.flatnonzero(np.repeat(too_wide, 2))
+        new = (logs[halves] + logs[halves + 1]) / 2
+        logs = np.insert(logs, halves + 1, new)
+        values = np.insert(values, halves + 1, mixture.survival(np.exp(new)))
 
 
 def _first_logs(mixture: BetaMixture) -> Floats:
@@ -253,16 +248,6 @@ def _first_logs(mixture: BetaMixture) -> Floats:
     start = np.log(max(least, 1e-15 * float(means.max())))
     end = np.log(mixture.ranges[1].max())
     return np.linspace(start, end, 2 * int(np.ceil((end - start) / _FIRST_SPACING)) + 1)
-
-
-def _halved(
-    mixture: BetaMixture, logs: Floats, values: Floats, too_wide: Flags
-) -> tuple[Floats, Floats]:
-    """Make the test points of these intervals knots, and test each half at a new point."""
-    halves = np.flatnonzero(np.repeat(too_wide, 2))
-    new = (logs[halves] + logs[halves + 1]) / 2
-    exact = mixture.survival(np.exp(new))
-    return np.insert(logs, halves + 1, new), np.insert(values, halves + 1, exact)
 
 
 def _with_mean(amounts: Floats, survival: Floats, mean: float) -> Floats:

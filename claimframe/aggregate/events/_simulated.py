@@ -11,7 +11,7 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._segments import Segments
-from claimframe.aggregate.events._curves import Curves, mean_columns, rows_by_segment
+from claimframe.aggregate.events._curves import Curves, Events, mean_columns
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
@@ -20,7 +20,7 @@ _MOST_ROWS = 2e8
 
 
 @dataclass(frozen=True, eq=False)
-class SimulatedEvents:
+class SimulatedEvents(Events):
     """`rows` has `year` from 0 and `amount`, and `event` and `day` if they were named.
 
     Attributes:
@@ -29,22 +29,15 @@ class SimulatedEvents:
         samples: How many times the same periods come, one run after another, with other losses.
     """
 
-    segments: Segments
-    segment: Ints
-    rows: pl.DataFrame
     years: int
     first_year: int = 1
     weights: Floats | None = None
     samples: int = 1
 
-    @cached_property
-    def _members(self) -> list[Ints | slice]:
-        return rows_by_segment(self.segment, len(self.segments))
-
     def occurrences(self, number: int) -> Occurrences:
         year, amount = self.rows["year"].to_numpy(), floats(self.rows["amount"])
         losses = Occurrences(year, amount, self.years, self.weights, self.samples, self.elapsed)
-        return losses.take(self._members[number])
+        return losses.take(self.members[number])
 
     @cached_property
     def elapsed(self) -> Floats | None:
@@ -79,8 +72,8 @@ class SimulatedEvents:
         rate = pl.Series("rate", rates)
         return [rate, *mean_columns(self.curves(number).total for number in range(count))]
 
-    def summed(self, segments: Segments, segment: Ints) -> SimulatedEvents:
-        """Add up the rows of each occurrence within the new segments."""
+    def summed(self, segments: Segments, segment: Ints, correlation: float = 1) -> SimulatedEvents:
+        """Add up each occurrence's rows within the new segments. Their losses are certain."""
         rows = self.rows
         if "event" in rows.columns and _has_repeats(rows, segment if segments.by else None):
             rows = (

@@ -29,7 +29,7 @@ Total = TypeVar("Total", bound=Law)
 
 _ONE_TABLE = "Fit the counts and the sizes to one table."
 _SCALES = {1e3: "thousands", 1e6: "millions", 1e9: "billions"}
-_LEAST_RESCALING = 500
+LEAST_RESCALING = 500  # a factor from which the scale changes, as from thousands to units
 
 
 def basis_of(thing: object) -> Basis:
@@ -41,7 +41,7 @@ def basis_of(thing: object) -> Basis:
     if isinstance(thing, Mapped | Truncated) and not hasattr(thing, "basis"):
         unit = basis_of(thing.parameters["law"]).unit
         if unit and isinstance(thing, Mapped) and thing._line.is_affine and thing._line.after != 1:
-            keeps_scale = 1 / _LEAST_RESCALING < thing._line.after < _LEAST_RESCALING
+            keeps_scale = 1 / LEAST_RESCALING < thing._line.after < LEAST_RESCALING
             unit = _SCALES.get(scale_of(unit)) if keeps_scale else None
         return Basis(unit=unit)
     basis = getattr(thing, "basis", None)
@@ -80,8 +80,7 @@ def counted_claims(frequency: Fit[Any], severity: Any) -> Claims | None:
                 "take above(...)."
             )
     bases = {"the frequency": ours, "the severity": theirs}
-    for code in meet(bases, parts, remedies=dict.fromkeys(parts, _ONE_TABLE)):
-        warn(code)
+    warn(*meet(bases, parts, remedies=dict.fromkeys(parts, _ONE_TABLE)))
     return counted
 
 
@@ -132,6 +131,5 @@ def in_one_unit(bases: Mapping[str, Basis]) -> tuple[list[float], Basis]:
         name: replace(basis, threshold=None, cover_limit=None, unit=unit if factor else basis.unit)
         for (name, basis), factor in zip(bases.items(), factors, strict=True)
     }
-    for code in meet(converted, ["unit", "measure"]):
-        warn(code)
+    warn(*meet(converted, ["unit", "measure"]))
     return [factor or 1.0 for factor in factors], common(converted.values())

@@ -47,6 +47,23 @@ UNEVEN_PERIODS = Code(
     remedy="Keep the periods that all of them cover, or fit each segment.",
 )
 
+TAKEN_AS_GROUND_UP = Code(
+    "frequency_taken_as_ground_up",
+    "The severity was fitted above {threshold}, and puts {share} of claims below that. The "
+    "frequency is taken to count all claims, however small. If it counts only the recorded claims, "
+    "the total is too low.",
+    serious=True,
+    remedy="Fit the frequency too, or pass fit.distribution.truncated(lower=fit.threshold).",
+)
+
+BELOW_THRESHOLD = Code(
+    "severity_below_threshold",
+    "The frequency counts only claims above {threshold}, but the severity puts {share} of claims "
+    "below that, so the total is too low.",
+    serious=True,
+    remedy="Pass the severity's fit, or severity.truncated(lower=threshold).",
+)
+
 
 class Reconciled(NamedTuple):
     """The count and the size of the claims of at least `threshold`, and the basis of both."""
@@ -163,17 +180,8 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
         basis = replace(basis, threshold=None)
     known_from = basis.threshold
     if not isinstance(fit, Fit):
-        if known_from and (share := _share_below(sizes, known_from)):
-            finding = (
-                f"The severity was fitted above {described(known_from)}, and puts "
-                f"{share * 100:.3g}% of claims below that. The frequency is taken to count all "
-                "claims, however small. If it counts only the recorded claims, the total is too "
-                "low."
-            )
-            remedy = (
-                "Fit the frequency too, or pass fit.distribution.truncated(lower=fit.threshold)."
-            )
-            warn(Code("frequency_taken_as_ground_up", finding, serious=True, remedy=remedy))
+        if known_from:
+            _warn_of_claims_below(known_from, sizes, TAKEN_AS_GROUND_UP)
         return Reconciled(counts, sizes, replace(basis, threshold=None))
     if fit._data.per_unit and fit._exposure is None:
         warn(replace(PER_UNIT, finding=PER_UNIT.finding.format(counts.mean())))
@@ -184,13 +192,8 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     else:
         threshold = float(counted.threshold.min()) if len(counted.threshold) else fit.threshold
     if known_from is None:
-        if threshold > 0 and (share := _share_below(sizes, threshold)):
-            finding = (
-                f"The frequency counts only claims above {described(threshold)}, but the severity "
-                f"puts {share * 100:.3g}% of claims below that, so the total is too low."
-            )
-            remedy = "Pass the severity's fit, or severity.truncated(lower=threshold)."
-            warn(Code("severity_below_threshold", finding, serious=True, remedy=remedy))
+        if threshold > 0:
+            _warn_of_claims_below(threshold, sizes, BELOW_THRESHOLD)
     elif known_from > threshold * (1 + 1e-12):
         raise ClaimframeError(
             f"The frequency counts claims from {threshold:g}, but the severity knows only those "
@@ -203,10 +206,10 @@ def reconcile(frequency: Any, severity: Any) -> Reconciled:
     return Reconciled(counts, sizes, replace(basis, threshold=threshold))
 
 
-def _share_below(sizes: Law, threshold: float) -> float:
-    """Return the chance of a claim below the threshold, or 0 if it is too small to matter."""
-    share = float(sizes.cdf(threshold * (1 - 1e-9)))
-    return share if share > _MATERIAL else 0.0
+def _warn_of_claims_below(threshold: float, sizes: Law, code: Code) -> None:
+    if (share := sizes.cdf(threshold * (1 - 1e-9))) > _MATERIAL:
+        finding = code.finding.format(threshold=described(threshold), share=f"{share * 100:.3g}%")
+        warn(replace(code, finding=finding))
 
 
 def _claims_per_recorded_claim(counted: Claims, sizes: Law) -> float:

@@ -12,11 +12,13 @@ import numpy as np
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.distributions.base._count_law import CountLaw
+from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.frequency._mixed_counts import composed
 from claimframe.distributions.numerics._tail_decay import BOUNDED, POWER, WEIBULL, Decay
 
 FARTHEST = 1e150  # the square of a larger amount would come near the greatest float
+NOTHING = Discrete(values=[0], probabilities=[1])
 
 
 class Part(NamedTuple):
@@ -96,8 +98,7 @@ class Model:
             may_be_none = frequency._log_pmf(np.zeros(1))[0] > -np.inf  # however far it underflows
             counts = [0.0 if may_be_none else float(frequency.quantile(0)), frequency._largest]
             ends = [n * x if n and x else 0.0 for n in counts for x in severity.support]
-            low = low + min(ends)
-            high = high + max(ends)
+            low, high = low + min(ends), high + max(ends)
         return low, high
 
     @cached_property

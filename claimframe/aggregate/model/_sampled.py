@@ -74,8 +74,7 @@ class Sampled(Empirical):
             values, which = np.unique(draws[weights > 0], return_inverse=True)
             repeats, probabilities = np.bincount(which), sums_by(which, weights[weights > 0])
         effective, longest = reach_of(len(draws), weights, samples)
-        values.flags.writeable = False
-        probabilities.flags.writeable = False
+        values.flags.writeable = probabilities.flags.writeable = False
         self._define(values=values, probabilities=probabilities)
         self._keep(_draws=len(draws), _mean=mean, _moments_below=moments_below)
         self._keep(_effective_draws=effective, _longest_period=longest, _repeats=repeats)
@@ -129,9 +128,8 @@ class Sampled(Empirical):
         return self.std() / math.sqrt(self._effective_draws) if self._mean is None else 0.0
 
     def _decay(self) -> Decay:
-        if math.isinf(self._moments_below):
-            return Decay(BOUNDED)
-        return Decay(POWER, rate=self._moments_below)
+        order = self._moments_below
+        return Decay(BOUNDED) if math.isinf(order) else Decay(POWER, rate=order)
 
     def _moment(self, order: float) -> float:
         if order >= self._moments_below:

@@ -19,16 +19,14 @@ from claimframe.aggregate.model._inputs import (
     frequency_of,
     reconcile,
 )
+from claimframe.aggregate.model._model import NOTHING
 from claimframe.distributions.base._count_law import as_count_law
-from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.fitting._fit_frequency import fit_frequency
 from claimframe.distributions.fitting._fit_severity import Composite, fit_severity
 from claimframe.distributions.fitting._fitted import Fit
 from claimframe.losses import LossTable
 from claimframe.losses._reshape import claims_by_segment
-
-NOTHING = Discrete(values=[0], probabilities=[1])
 
 
 def not_computed(error: ClaimframeError) -> Code:

@@ -7,7 +7,7 @@ up each year's own losses, and assumes nothing about their number or their indep
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from claimframe.aggregate.model._sampled import ONCE, Sampled
 from claimframe.distributions.base._count_law import CountLaw
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._polyline import Polyline
-from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
 
 _BLOCK = 1 << 18  # losses
 
@@ -89,8 +88,8 @@ class CountsOfYears(CountLaw):
 
     def _refuse(self) -> NoReturn:
         raise ClaimframeError(
-            "Simulated years are not distributions of count and size. What needs those "
-            "can be worked from an event loss table."
+            "This needs distributions of count and size, which a year loss table does not have. "
+            "Use an event loss table."
         )
 
     def _factorial(self, order: int) -> float:
@@ -121,9 +120,6 @@ class LossesOfYears(Law):
         """The distribution of a year's total."""
         return self.losses.sampled(self.losses.totals())
 
-    def _decay(self) -> Decay:
-        return Decay(BOUNDED)
-
     def _sf(self, x: Floats) -> Floats:
         blocks = self.losses.blocks()
         passing = [sum(block.total(block.amount > amount) for block in blocks) for amount in x]
@@ -153,13 +149,12 @@ class LossesOfYears(Law):
             return kept._replace(amount=line.at(kept.amount))
 
         blocks = map_blocks(follow, self.losses.blocks())
-        names = [
-            name for name in ("year", "amount", "elapsed") if getattr(self.losses, name) is not None
-        ]
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(one, name) for one in blocks]) for name in names
-        }
-        return LossesOfYears(self.losses._replace(**joined), self.count)
+        year = np.concatenate([block.year for block in blocks])
+        amount = np.concatenate([block.amount for block in blocks])
+        dated = [block.elapsed for block in blocks if block.elapsed is not None]
+        elapsed = np.concatenate(dated) if dated else None
+        losses = self.losses._replace(year=year, amount=amount, elapsed=elapsed)
+        return LossesOfYears(losses, self.count)
 
 
 def part_of(frequency: CountLaw, severity: Law) -> Part:

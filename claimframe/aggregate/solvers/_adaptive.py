@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,9 +18,9 @@ from claimframe._core._arrays import Flags, Floats, Ints
 from claimframe.aggregate.model._model import Model
 from claimframe.aggregate.solvers._error_bounds import ROUNDING, Refinement
 from claimframe.aggregate.solvers._grids import Grids
-from claimframe.aggregate.solvers._quantile_search import search_quantiles
+from claimframe.aggregate.solvers._quantile_search import QuantileSearch
 from claimframe.aggregate.solvers._resolution import Resolution
-from claimframe.distributions.base._law import Law
+from claimframe.distributions.base._law import ByQuantile, Law
 from claimframe.distributions.numerics._tail_decay import Decay
 
 _SMALLEST_TAIL = 1e-11  # the smallest tail probability that rounding leaves a digit or two of
@@ -34,7 +33,7 @@ _THIN = 1e-10  # of its start: a layer so thin is paid in full or not at all
 _EXACT_ORDERS = (1, 2, 3)  # the model knows these moments about any amount
 
 
-class Adaptive(Law):
+class Adaptive(ByQuantile):
     model: Model
     method: str
     rtol: float
@@ -144,7 +143,7 @@ class Adaptive(Law):
         return result
 
     @cached_property
-    def _own_atoms(self) -> tuple[Floats, Floats]:
+    def _atoms_of_total(self) -> tuple[Floats, Floats]:
         of_claims = [severity._atoms()[0] for _, severity in self.model.active]
         amounts = np.unique(np.concatenate([[0.0], *of_claims]))
         if len(amounts) > 1:
@@ -156,16 +155,16 @@ class Adaptive(Law):
         return amounts[masses > 0], masses[masses > 0]
 
     def _atoms(self) -> tuple[Floats, Floats]:
-        return self._own_atoms
+        return self._atoms_of_total
 
     # Quantiles
 
     def _search(self, p: Floats, *, errors: bool, quick: bool = False) -> tuple[Floats, Floats]:
-        found, error = search_quantiles(self._grids, p, errors=errors, quick=quick)
+        found, error = QuantileSearch(self._grids, p, errors=errors, quick=quick).run()
         return np.clip(found, *self.support), error
 
     def bounded_quantile(self, p: Floats, *, errors: bool) -> tuple[Floats, Floats]:
-        """Return quantiles strictly between 0 and 1, and errors as `search_quantiles` does."""
+        """Return quantiles strictly between 0 and 1, and errors as `QuantileSearch` does."""
         too_far = (np.minimum(p, 1 - p) < _SMALLEST_TAIL) & (p > self.model.chance_of_zero)
         found, error = self._search(np.where(too_far, 0.5, p), errors=errors)
         found[too_far] = self._invert(p[too_far], 1 - p[too_far])
@@ -195,12 +194,6 @@ class Adaptive(Law):
         found = np.concatenate([looser._invert(p[rows], q[rows]) for rows in parts])
         return np.maximum.accumulate(found) if (np.diff(p) >= 0).all() else found
 
-    def _ppf(self, p: Floats) -> Floats:
-        return self._invert(p, 1 - p)
-
-    def _isf(self, q: Floats) -> Floats:
-        return self._invert(1 - q, q)
-
     def resolution_for(self, p: float) -> Resolution:
         """Return the lattice that answers for this quantile."""
         level = np.array([p])
@@ -225,25 +218,18 @@ class Adaptive(Law):
         is_unlimited = (start + width >= self.support[1]) & (order in _EXACT_ORDERS)
         is_thin = (width <= _THIN * np.abs(start)) & np.isfinite(width)
         result = np.empty(len(start))
-        for rows, work in (
-            (is_thin, self._thin_layers),
-            (~is_thin & is_unlimited, self._unlimited),
-            (~is_thin & ~is_unlimited, self._limited_layers),
-        ):
-            if rows.any():
-                result[rows] = work(_Layers(start[rows], width[rows], order, slack[rows]))
+        if is_thin.any():
+            result[is_thin] = width[is_thin] ** order * self._sf(start[is_thin])
+        for kind, work in ((is_unlimited, self._unlimited), (~is_unlimited, self._limited_layers)):
+            if (rows := kind & ~is_thin).any():
+                result[rows] = work(start[rows], width[rows], order, slack[rows])
         return result
 
-    def _thin_layers(self, layers: _Layers) -> Floats:
-        return np.asarray(layers.width**layers.order * self._sf(layers.start))
-
-    def _unlimited(self, layers: _Layers) -> Floats:
+    def _unlimited(self, start: Floats, width: Floats, order: float, slack: Floats) -> Floats:
         """The exact moment about the start, less the part of it that lies below the start."""
-        start = layers.start
-        order = layers.order
         whole = self.model.moment_about(start, int(order))
         is_whole = (start <= self._lattice_start) | np.isinf(whole)
-        span = np.abs(np.minimum(start - self._grids.start, layers.width))
+        span = np.abs(np.minimum(start - self._grids.start, width))
         rounding = span ** (order - 1) * (3 * ROUNDING * span + 1e-13 * start)
 
         def measure(law: Resolution, rows: Ints) -> Floats:
@@ -251,17 +237,15 @@ class Adaptive(Law):
 
         result = np.where(is_whole, whole, 0.0)
         asked = np.flatnonzero(~is_whole & self._is_on_lattice(start))
-        result[asked] = self._settle_layers(layers, asked, start, rounding, measure)
+        result[asked] = self._settle_layers(measure, asked, start, self.rtol * slack + rounding)
         is_rounding = ~is_whole & (result <= rounding)
         result[is_rounding] = 0.0
-        return result + self._beyond(layers, np.where(is_rounding, 0.0, layers.width))
+        return result + self._beyond(start, width, order, np.where(is_rounding, 0.0, width))
 
-    def _limited_layers(self, layers: _Layers) -> Floats:
+    def _limited_layers(self, start: Floats, width: Floats, order: float, slack: Floats) -> Floats:
         """The part of each layer that lattices cover, and one large claim for the rest."""
-        start = layers.start
-        order = layers.order
-        lattice_end = self._lattice_end(start + layers.width)
-        covered = np.clip(lattice_end - start, 0, layers.width)
+        lattice_end = self._lattice_end(start + width)
+        covered = np.clip(lattice_end - start, 0, width)
         end = start + covered
         is_full = end <= self._lattice_start
         span = np.abs(np.minimum(end - self._grids.start, covered))
@@ -272,61 +256,39 @@ class Adaptive(Law):
         is_split = (lower_width > 0) & (start < lattice_end)
         is_split &= self._grids.window_number(end) > _WIDE_WINDOW
         lower = np.zeros(len(start))
-        lower[is_split] = self.layer(
-            start[is_split], lower_width[is_split], order, layers.slack[is_split]
-        )
+        lower[is_split] = self.layer(start[is_split], lower_width[is_split], order, slack[is_split])
 
         def measure(law: Resolution, rows: Ints) -> Floats:
             values = law.layer(start[rows], covered[rows], order) + lower[rows]
-            split = rows[is_split[rows]]
-            if len(split):
+            if len(split := rows[is_split[rows]]):
                 values[is_split[rows]] -= law.layer(start[split], lower_width[split], order)
             return values
 
         result = np.where(is_full, covered**order, 0.0)
         asked = np.flatnonzero(~is_full & (start < np.minimum(lattice_end, self.support[1])))
-        result[asked] = self._settle_layers(layers, asked, end, rounding, measure)
+        result[asked] = self._settle_layers(measure, asked, end, self.rtol * slack + rounding)
         is_rounding = ~is_full & ~is_split & (result <= rounding)
         result[is_rounding] = 0.0
-        return result + self._beyond(layers, np.where(is_rounding, 0.0, covered))
+        return result + self._beyond(start, width, order, np.where(is_rounding, 0.0, covered))
 
     def _settle_layers(
-        self,
-        layers: _Layers,
-        asked: Ints,
-        reach: Floats,
-        rounding: Floats,
-        measure: Callable[[Resolution, Ints], Floats],
+        self, measure: Callable[[Resolution, Ints], Floats], asked: Ints, reach: Floats, off: Floats
     ) -> Floats:
+        """Return the layers with these numbers. Each may be `off` by so much more than rtol."""
+
         def attempt(view: Refinement, among: Ints) -> tuple[Floats, Floats]:
-            rows = asked[among]
-            value, error = view.estimate(lambda law: measure(law, rows))
-            return value, error / (
-                self.rtol * (np.abs(value) + layers.slack[rows]) + rounding[rows]
-            )
+            value, error = view.estimate(lambda law: measure(law, asked[among]))
+            return value, error / (self.rtol * np.abs(value) + off[asked[among]])
 
         return self._grids.settle(reach[asked], attempt, "the layer")
 
-    def _beyond(self, layers: _Layers, covered: Floats) -> Floats:
+    def _beyond(self, start: Floats, width: Floats, order: float, covered: Floats) -> Floats:
         """What one large claim puts into each layer above the width that is already covered."""
-        result = np.zeros(len(covered))
-        rows = covered < layers.width
+        result, rows = np.zeros(len(covered)), covered < width
 
-        def up_to(width: Floats) -> Floats:
-            return self._from_one_large_claim(
-                lambda claim: claim._layer_moment(layers.start[rows], width[rows], layers.order)
-            )
+        def up_to(end: Floats) -> Floats:
+            return self._from_one_large_claim(lambda x: x._layer_moment(start[rows], end, order))
 
         if rows.any():
-            result[rows] = up_to(layers.width) - up_to(covered)
+            result[rows] = up_to(width[rows]) - up_to(covered[rows])
         return result
-
-
-@dataclass(frozen=True)
-class _Layers:
-    """The arguments of `Adaptive.layer`."""
-
-    start: Floats
-    width: Floats
-    order: float
-    slack: Floats

@@ -3,37 +3,40 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Flags, Floats
 from claimframe._core._errors import ClaimframeError
 from claimframe.aggregate.model._model import Model
-from claimframe.aggregate.solvers._series import NO_SKEWNESS, Series, Summable
+from claimframe.aggregate.solvers._series import NO_SKEWNESS, LightTailed, Series, Summable
 from claimframe.distributions.base._count_law import Counts
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.numerics._numerics import least_where
-from claimframe.distributions.numerics._tail_decay import BOUNDED, WEIBULL, Decay
 from claimframe.distributions.severity._normal import Lognormal, Normal, phi
 
 APPROXIMATIONS = ("normal", "normal_power", "translated_gamma", "translated_lognormal", "edgeworth")
+_SKEWNESS = {"translated_lognormal": (0, math.inf, "above 0"), "edgeworth": (-3, 3, "from −3 to 3")}
 
 
 def approximate(model: Model, method: str) -> Law:
     mean, std, skewness = _moments_for(model, method)
     if abs(skewness) < NO_SKEWNESS:
         return Normal(mean=mean, std=std)
+    low, high, valid = _SKEWNESS.get(method, (-math.inf, math.inf, ""))
+    if not low <= skewness <= high:
+        raise ClaimframeError(
+            f"method={method!r} is a distribution only for a skewness {valid}, and this total has "
+            f"{skewness:.3g}. Use method='fft' or 'translated_gamma'."
+        )
     if method == "translated_gamma":
         return Series(Counts([0, 1]), Summable.with_moments(mean, std, skewness))
     if method == "translated_lognormal":
-        if skewness < 0:
-            _refuse_skewness(method, "above 0", skewness)
         cv = 2 * math.sinh(math.asinh(skewness / 2) / 3)  # solves cv³ + 3 cv = skewness
         return Lognormal.from_mean_cv(mean=std / cv, cv=cv).shifted(mean - std / cv)
-    if method == "edgeworth" and abs(skewness) > 3:
-        _refuse_skewness(method, "from −3 to 3", skewness)
     standard = NormalPower(skewness) if method == "normal_power" else Edgeworth(skewness)
     return standard.scaled(std).shifted(mean)
 
@@ -55,13 +58,6 @@ def _moments_for(model: Model, method: str) -> tuple[float, float, float]:
     )
 
 
-def _refuse_skewness(method: str, valid: str, skewness: float) -> None:
-    raise ClaimframeError(
-        f"method={method!r} is a distribution only for a skewness {valid}, and this total has "
-        f"{skewness:.3g}. Use method='fft' or 'translated_gamma'."
-    )
-
-
 def modified_gamma(model: Model) -> Law:
     """Mong (1980): the exact series, with a shifted gamma distribution in place of the severity."""
     frequency, severity = model.active[0]
@@ -70,12 +66,11 @@ def modified_gamma(model: Model) -> Law:
             "method='modified_gamma' matches three moments of one severity, which must vary and "
             f"have a third moment. {severity!r} does not qualify. Use method='fft'."
         )
-    return Series(
-        frequency, Summable.with_moments(severity.mean(), severity.std(), severity.skewness())
-    )
+    claim = Summable.with_moments(severity.mean(), severity.std(), severity.skewness())
+    return Series(frequency, claim)
 
 
-class _Skewed(Law):
+class _Skewed(LightTailed):
     """A standard distribution that ends on its short side. A negative skewness mirrors it."""
 
     g: float
@@ -84,20 +79,22 @@ class _Skewed(Law):
         self._define(g=g)
 
     @property
-    def _end(self) -> float:
-        raise NotImplementedError
+    @abstractmethod
+    def _end(self) -> float: ...
 
+    @abstractmethod
     def _tails(self, z: Floats) -> tuple[Floats, Floats]:
         """F and 1 − F from the end on, for the skewness |g|."""
-        raise NotImplementedError
 
     @property
     def support(self) -> tuple[float, float]:
         return (self._end, math.inf) if self.g > 0 else (-math.inf, -self._end)
 
+    def _standard(self, x: Floats) -> Floats:
+        return np.clip(x if self.g > 0 else -x, self._end, 1e10)
+
     def _both(self, x: Floats) -> tuple[Floats, Floats]:
-        z = np.clip(x if self.g > 0 else -x, self._end, 1e10)
-        below, above = self._tails(z) if self.g > 0 else self._tails(z)[::-1]
+        below, above = self._tails(self._standard(x))[:: 1 if self.g > 0 else -1]
         outside = [x < self.support[0], x >= self.support[1]]
         return np.select(outside, [0.0, 1.0], below), np.select(outside, [1.0, 0.0], above)
 
@@ -106,12 +103,6 @@ class _Skewed(Law):
 
     def _sf(self, x: Floats) -> Floats:
         return np.clip(self._both(x)[1], 0, 1)
-
-    def _decay(self) -> Decay:
-        return Decay(WEIBULL, 1.0) if self.g > 0 else Decay(BOUNDED)
-
-    def _left_decay(self) -> Decay:
-        return Decay(BOUNDED) if self.g > 0 else Decay(WEIBULL, 1.0)
 
 
 class NormalPower(_Skewed):
@@ -131,7 +122,7 @@ class NormalPower(_Skewed):
         return special.ndtr(self._normal(z)), special.ndtr(-self._normal(z))
 
     def _pdf(self, x: Floats) -> Floats:
-        z = np.clip(x if self.g > 0 else -x, self._end, 1e10)
+        z = self._standard(x)
         return np.where(z > self._end, phi(self._normal(z)) / self._root(z), 0.0)
 
     def _atoms(self) -> tuple[Floats, Floats]:
@@ -144,10 +135,9 @@ class Edgeworth(_Skewed):
 
     @cached_property
     def _end(self) -> float:
-        def is_positive(z: Floats) -> np.typing.NDArray[np.bool_]:  # F / φ, which cannot underflow
-            return np.asarray(
-                special.erfcx(-z / 2**0.5) * (np.pi / 2) ** 0.5 >= abs(self.g) / 6 * (z * z - 1)
-            )
+        def is_positive(z: Floats) -> Flags:
+            mills = special.erfcx(-z / 2**0.5) * (np.pi / 2) ** 0.5  # Φ / φ, which cannot underflow
+            return np.asarray(mills >= abs(self.g) / 6 * (z * z - 1))
 
         return float(least_where(is_positive, np.array([-1e3]), np.array([-1.0]))[0])
 
@@ -157,5 +147,5 @@ class Edgeworth(_Skewed):
         return below - correction, above + correction
 
     def _pdf(self, x: Floats) -> Floats:
-        z = np.clip(x if self.g > 0 else -x, self._end, 1e10)
+        z = self._standard(x)
         return np.where(z > self._end, phi(z) * (1 + abs(self.g) / 6 * z * (z * z - 3)), 0.0)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from claimframe._core._errors import ClaimframeError
-from claimframe.aggregate.model._model import Model
+from claimframe.aggregate.model._model import NOTHING, Model
 from claimframe.aggregate.model._sampled import ONCE, Sampled
 from claimframe.aggregate.solvers._adaptive import Adaptive
 from claimframe.aggregate.solvers._approximations import APPROXIMATIONS, approximate, modified_gamma
@@ -15,7 +15,6 @@ from claimframe.aggregate.solvers._lattice import Lattice
 from claimframe.aggregate.solvers._series import Series, Summable, is_short
 from claimframe.aggregate.solvers._settings import Settings
 from claimframe.aggregate.solvers._simulation import simulate
-from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.severity._empirical import Empirical
 
@@ -28,7 +27,7 @@ def solve(model: Model, settings: Settings) -> tuple[str, Law]:
     """Return the method used, and its distribution."""
     method = settings.method
     if not model.active and not settings.step:
-        return "exact", Discrete(values=[0], probabilities=[1])
+        return "exact", NOTHING
     if method in APPROXIMATIONS:
         return method, approximate(model, method)
     if method == "modified_gamma":
@@ -79,8 +78,7 @@ def _series(model: Model) -> Series:
 
 def _grid(model: Model, settings: Settings, method: str) -> tuple[float, int]:
     """Complete a step, or a number of points, to a lattice that holds nearly all of S."""
-    step = settings.step
-    points = settings.points
+    step, points = settings.step, settings.points
     if step and points:
         return step, points
     if not model.active:
@@ -92,9 +90,6 @@ def _grid(model: Model, settings: Settings, method: str) -> tuple[float, int]:
     assert step is not None
     if settings.discretisation != "mean":  # each claim may move up by a step
         reach += step * sum(min(part.frequency.quantile(1 - 1e-9), 1e7) for part in model.active)
-    most = (
-        _MOST_CHOSEN_POINTS
-        if method == "fft" or model.decay.hazard > 0
-        else _MOST_CHOSEN_POINTS // 8
-    )
+    is_quick = method == "fft" or model.decay.hazard > 0
+    most = _MOST_CHOSEN_POINTS // (1 if is_quick else 8)
     return step, min(1 << math.ceil(math.log2(reach / step + 16)), most)

@@ -106,8 +106,6 @@ def _two_moments(law: Law, step: float, points: int) -> Floats:
     """Three points to each span of two steps, with the span's mass, mean and second moment."""
     spans = -(-points // 2)
     first = 2 * cell_means(law, 2 * step, spans)
-    second = (
-        law._layer_moment(np.arange(spans, dtype=float) * 2 * step, np.full(spans, 2 * step), 2)
-        / step**2
-    )
+    start, width = np.arange(spans, dtype=float) * 2 * step, np.full(spans, 2 * step)
+    second = law._layer_moment(start, width, 2) / step**2
     return np.column_stack([3 * first - second, second - first]).ravel()[:points] / 2

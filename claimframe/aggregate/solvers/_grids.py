@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NoReturn, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -126,14 +126,11 @@ class Grids:
                 if not len(rows):
                     break
             else:
-                question = f"{what} at {x[rows[0]]:.7g}"
-                self._give_up(question, values[rows[0]], excess[unsettled][0], view.fine.cells)
+                other = "" if self.method == "fft" else ", or use method='fft'"
+                raise ClaimframeError(
+                    f"Cannot find {what} at {x[rows[0]]:.7g} to rtol={self.rtol:g}. On "
+                    f"{view.fine.cells - 1:,} points it is {values[rows[0]]:.8g}, with a relative "
+                    f"error of up to {excess[unsettled][0] * self.rtol:.1g}. "
+                    f"Pass a larger rtol{other}."
+                )
         return values
-
-    def _give_up(self, question: str, value: float, excess: float, cells: int) -> NoReturn:
-        other = "" if self.method == "fft" else ", or use method='fft'"
-        raise ClaimframeError(
-            f"Cannot find {question} to rtol={self.rtol:g}. On {cells - 1:,} points it is "
-            f"{value:.8g}, with a relative error of up to {excess * self.rtol:.1g}. "
-            f"Pass a larger rtol{other}."
-        )

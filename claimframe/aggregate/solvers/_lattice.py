@@ -14,8 +14,7 @@ from claimframe.aggregate.solvers._discretise import FUZZ, lattice_tails
 from claimframe.aggregate.solvers._fft import LatticePart, from_zero
 from claimframe.distributions.base._law import Law
 from claimframe.distributions.frequency._mixed_counts import composed
-from claimframe.distributions.numerics._numerics import running_sum
-from claimframe.distributions.numerics._tail_decay import BOUNDED, Decay
+from claimframe.distributions.numerics._numerics import running_sum, sums_from
 
 _NEGLIGIBLE = 1e-10  # a lost mass that no question is refused for
 _ROUNDING = 1e-13  # a lost mass that adds nothing to an unlimited layer
@@ -64,14 +63,11 @@ class Lattice(Law):
 
     @cached_property
     def _above(self) -> Floats:
-        return np.asarray(np.append(running_sum(self.masses[:0:-1])[::-1], 0.0) + self.lost)
+        return sums_from(self.masses[1:]) + self.lost
 
     @property
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf if self.lost > _NEGLIGIBLE else float(self.amounts[-1])
-
-    def _decay(self) -> Decay:
-        return Decay(BOUNDED)
 
     def _refuse(self, what: str) -> None:
         raise ClaimframeError(
@@ -91,9 +87,8 @@ class Lattice(Law):
         return np.select([x < 0, x == np.inf], [0.0, 1.0], self.below[self._index(x)])
 
     def _sf(self, x: Floats) -> Floats:
-        return np.select(
-            [x < 0, x == np.inf], [1.0, 0.0], np.minimum(self._above[self._index(x)], 1)
-        )
+        above = np.minimum(self._above[self._index(x)], 1)
+        return np.select([x < 0, x == np.inf], [1.0, 0.0], above)
 
     def _pdf(self, x: Floats) -> Floats:
         return np.zeros(len(x))
@@ -127,29 +122,24 @@ class Lattice(Law):
         """A cumulant of S on the endless lattice, with claims past the last point as they are."""
         total = 0.0
         k = np.arange(self.points + 1.0)
-        end = np.array([self.points * self.step])
+        end = self.points * self.step
         for (frequency, severity), part in zip(self.model.active, self._parts, strict=True):
-            excess = [
-                severity._layer_moment(end, np.array([np.inf]), n)[0] for n in range(1, order + 1)
-            ]
-            sizes = [part.above.sum() * self.step + excess[0]]
+            excess = severity.layer_mean(retention=end)
+            sizes = [part.above.sum() * self.step + excess]
             if order == 2:
-                square = (
-                    part.above @ np.diff(k**2) * self.step**2 + 2 * end[0] * excess[0] + excess[1]
-                )
+                beyond = 2 * end * excess + severity.layer_moment(retention=end, order=2)
+                square = part.above @ np.diff(k**2) * self.step**2 + beyond
                 sizes.append(square if math.isinf(square) else square - sizes[0] ** 2)
             total += composed(list(frequency._cumulants()[:order]), sizes)
         return total
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
-        areas = np.append(running_sum(self._above[::-1])[::-1], 0.0) * self.step
+        areas = sums_from(self._above) * self.step
 
         def beyond(x: Floats) -> Floats:  # the area from x to the end of the last cell
             index = np.maximum(self._index(x), 0)
-            inside = np.clip(x, 0, self.points * self.step)
-            return np.asarray(
-                areas[index] - (inside - index * self.step) * self._above[index] - np.minimum(x, 0)
-            )
+            into_cell = np.clip(x, 0, self.points * self.step) - index * self.step
+            return np.asarray(areas[index] - into_cell * self._above[index] - np.minimum(x, 0))
 
         result = beyond(start) - beyond(start + width)
         if np.isinf(width).any() and (self.lost > _ROUNDING or math.isinf(self.model.cumulant(1))):

@@ -14,17 +14,13 @@ from claimframe.aggregate.solvers._resolution import Resolution
 _TOO_NEAR_THE_END = 0.95  # of a window's reach: such an answer is sought again in the next window
 _TRIED_AT_ONCE = 512
 _FARTHEST_FALL = 48  # windows, in one move
-_LAST_BITS = (
-    35  # of an amount's 52: what they span, the distribution mostly crosses in a straight line
-)
+_LAST_BITS = 35  # of an amount's 52. Over their span the distribution is mostly a straight line
 _STRAIGHT = 1e-5  # of the rise over that span: how far from the line a point between may lie
 _BETWEEN = (3 - 5**0.5) / 2  # where that point is: no row of equal atoms divides the span so
 
 
-def search_quantiles(
-    grids: Grids, p: Floats, *, errors: bool, quick: bool = False
-) -> tuple[Floats, Floats]:
-    """Return the quantiles and their errors.
+class QuantileSearch:
+    """Each quantile starts in the window of a rough guess. Once it has moved up, it never falls.
 
     Args:
         grids: The total's lattices.
@@ -32,18 +28,6 @@ def search_quantiles(
         errors: State every error. Otherwise those within the tolerance are given as 0.
         quick: Take the first lattice's answer, whatever its error.
     """
-    search = _Search(grids, p, errors=errors, quick=quick)
-    while search.waiting.any():
-        number = int(search.window[search.waiting].max())
-        rows = np.flatnonzero(search.waiting & (search.window == number))
-        staying = search.move_to_fitting_windows(number, rows)
-        if len(staying):
-            search.refine(number, staying)
-    return search.found, search.error
-
-
-class _Search:
-    """Each quantile starts in the window of a rough guess. Once it has moved up, it never falls."""
 
     def __init__(self, grids: Grids, p: Floats, *, errors: bool, quick: bool) -> None:
         self.grids = grids
@@ -56,7 +40,16 @@ class _Search:
         self.may_fall = np.ones(len(p), dtype=bool)
         self.waiting = p > grids.model.chance_of_zero * (1 + 1e-15)
 
-    def move_to_fitting_windows(self, number: int, rows: Ints) -> Ints:
+    def run(self) -> tuple[Floats, Floats]:
+        """Return the quantiles and their errors."""
+        while self.waiting.any():
+            number = int(self.window[self.waiting].max())
+            rows = np.flatnonzero(self.waiting & (self.window == number))
+            if len(staying := self._move_to_fitting_windows(number, rows)):
+                self._refine(number, staying)
+        return self.found, self.error
+
+    def _move_to_fitting_windows(self, number: int, rows: Ints) -> Ints:
         """Move the quantiles that the coarsest lattice puts elsewhere. Return those that stay."""
         coarse = self.grids.resolution(number)
         if coarse.window.reach > FARTHEST:
@@ -74,7 +67,7 @@ class _Search:
         reached = np.minimum.accumulate(coarse.cdf(self.grids.last_amount(lower)))
         return number + 1 - np.searchsorted(-reached, ROUNDING - p, side="right")
 
-    def refine(self, number: int, rows: Ints) -> None:
+    def _refine(self, number: int, rows: Ints) -> None:
         """Halve the cells until each quantile is settled, or proves to lie in the next window."""
         for view in self.grids.refinements(number):
             self.found[rows] = _least_amount(view.fine, self.p[rows], self.grids.rtol)
@@ -89,9 +82,7 @@ class _Search:
 
     def _is_settled(self, view: Refinement, rows: Ints) -> Flags:
         """Record the errors, and say which quantiles finer cells would not help."""
-        x = self.found[rows]
-        p = self.p[rows]
-        rtol = self.grids.rtol
+        x, p, rtol = self.found[rows], self.p[rows], self.grids.rtol
         if self.wants_errors:
             self.error[rows] = view.quantile_error(x, p, rtol)
             is_close = self.is_quick | (self.error[rows] <= rtol * x)

@@ -24,7 +24,7 @@ from claimframe.aggregate.solvers._fft import LatticePart, from_zero, transform
 from claimframe.aggregate.solvers._window import Window
 from claimframe.distributions.base._discrete import Discrete
 from claimframe.distributions.base._law import Law
-from claimframe.distributions.numerics._numerics import running_sum
+from claimframe.distributions.numerics._numerics import sums_before, sums_from
 
 _PADDING = 4  # the transform is so many times as long as the window
 _TILT = 30.0
@@ -131,7 +131,7 @@ class Resolution:
         if not len(values):
             return np.full(cells, some)
         on_cells = sums_by(np.round(values / step).astype(np.int64), masses, cells)[:cells]
-        later = np.append(running_sum(on_cells[:0:-1])[::-1], 0.0)
+        later = sums_from(on_cells[1:])
         rest = some - on_cells.sum()
         return np.asarray(later + (rest if rest > 1e-14 * some else 0.0))
 
@@ -178,17 +178,15 @@ class Resolution:
     @cached_property
     def _sums(self) -> tuple[Floats, Floats]:
         """P(S ≤ each amount) of the jumps, and of the lattice at the cells' upper edges."""
-        return _sums_before(self.jumps), _sums_before(self.masses)
+        return sums_before(self.jumps), sums_before(self.masses)
 
     @cached_property
     def _areas(self) -> tuple[Floats, Floats]:
         """The integrals of `_sums`, up to the same amounts."""
         jumps, lattice = self._sums
         strips = jumps[1:-1] * (self.amounts[1:] - self.amounts[:-1])
-        return (
-            np.concatenate([[0.0], _sums_before(strips)]),
-            _sums_before((lattice[:-1] + lattice[1:]) * (self.step / 2)),
-        )
+        trapezoids = (lattice[:-1] + lattice[1:]) * (self.step / 2)
+        return np.concatenate([[0.0], sums_before(strips)]), sums_before(trapezoids)
 
     def _locate(self, x: Floats) -> tuple[np.typing.NDArray[np.intp], Floats]:
         """Return the cell around each amount, and the share of it that lies below the amount."""
@@ -254,12 +252,6 @@ class Resolution:
         amounts = np.append(self.amounts, nodes)
         masses = np.append(self.jumps, self.masses)
         return np.array([payoff(amounts, row) @ masses for row in range(count)])
-
-
-def _sums_before(terms: Floats) -> Floats:
-    """The sum of the terms before each, and then of all."""
-    sums = np.concatenate([[0.0], terms])
-    return running_sum(sums) if len(terms) > 1 else sums
 
 
 def _shortfall(law: Law, x: Floats, _: Floats) -> Floats:

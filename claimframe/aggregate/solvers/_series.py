@@ -88,7 +88,17 @@ def is_short(frequency: CountLaw, terms: int) -> bool:
     return 20 * frequency.std() < terms and frequency.sf(frequency.mean() + terms) <= _LEFT_OUT
 
 
-class Series(Law):
+class LightTailed(Law):
+    """A distribution that falls exponentially on each side where it has no end."""
+
+    def _decay(self) -> Decay:
+        return Decay(WEIBULL, 1.0) if math.isinf(self.support[1]) else Decay(BOUNDED)
+
+    def _left_decay(self) -> Decay:
+        return Decay(WEIBULL, 1.0) if math.isinf(self.support[0]) else Decay(BOUNDED)
+
+
+class Series(LightTailed):
     frequency: CountLaw
     claim: Summable
     _counts: Floats
@@ -109,16 +119,9 @@ class Series(Law):
     @cached_property
     def support(self) -> tuple[float, float]:
         claim = self.claim
-        low, high = Model(
-            (Part(self.frequency, claim.law.shifted(claim.sign * claim.shift)),)
-        ).support
+        size = claim.law.shifted(claim.sign * claim.shift)
+        low, high = Model((Part(self.frequency, size),)).support
         return (low, high) if claim.sign > 0 else (-high, -low)
-
-    def _decay(self) -> Decay:
-        return Decay(WEIBULL, 1.0) if math.isinf(self.support[1]) else Decay(BOUNDED)
-
-    def _left_decay(self) -> Decay:
-        return Decay(WEIBULL, 1.0) if math.isinf(self.support[0]) else Decay(BOUNDED)
 
     def _atoms(self) -> tuple[Floats, Floats]:
         if self._no_claim == 0:
@@ -128,13 +131,11 @@ class Series(Law):
     def _mix(self, term: Callable[[Floats], Floats], x: Floats) -> Floats:
         """Return Σ P(N = n) term(y) over n ≥ 1, where Y₁ + … + Yₙ = y makes S = x."""
         rows = max((1 << 16) // len(self._counts), 1)
-        claim = self.claim
-        blocks = (
-            term(claim.sign * (x[at : at + rows, None] - self._counts * claim.shift))
-            @ self._weights
-            for at in range(0, len(x), rows)
-        )
-        return np.concatenate([np.zeros(0), *blocks])
+        shifts, result = self._counts * self.claim.shift, np.empty(len(x))
+        for at in range(0, len(x), rows):
+            y = self.claim.sign * (x[at : at + rows, None] - shifts)
+            result[at : at + rows] = term(y) @ self._weights
+        return result
 
     @cached_property
     def _sums(self) -> Any:
@@ -142,9 +143,8 @@ class Series(Law):
 
     def _cdf(self, x: Floats) -> Floats:
         term = self._sums._cdf if self.claim.sign > 0 else self._sums._sf
-        return np.where(
-            x == np.inf, 1.0, np.minimum(self._mix(term, x) + self._no_claim * (x >= 0), 1)
-        )
+        below = np.minimum(self._mix(term, x) + self._no_claim * (x >= 0), 1)
+        return np.where(x == np.inf, 1.0, below)
 
     def _sf(self, x: Floats) -> Floats:
         term = self._sums._sf if self.claim.sign > 0 else self._sums._cdf
@@ -159,16 +159,14 @@ class Series(Law):
         return self._mix(term, x)
 
     def _stop_loss(self, x: Floats) -> Floats:
-        def term(y: Floats) -> Floats:
-            excess = self.claim.excess(self._counts, y)
-            return (
-                excess if self.claim.sign > 0 else excess + y - self._counts * self.claim.law.mean()
-            )
+        claim, counts = self.claim, self._counts
 
-        finite = np.where(np.isinf(x), 0.0, x)
-        return np.where(
-            np.isinf(x), 0.0, self._mix(term, finite) + self._no_claim * np.maximum(-x, 0)
-        )
+        def term(y: Floats) -> Floats:
+            excess = claim.excess(counts, y)
+            return excess if claim.sign > 0 else excess + y - counts * claim.law.mean()
+
+        with_claims = self._mix(term, np.where(np.isinf(x), 0.0, x))
+        return np.where(np.isinf(x), 0.0, with_claims + self._no_claim * np.maximum(-x, 0))
 
     def _layer(self, start: Floats, width: Floats) -> Floats:
         whole = self._stop_loss(start)
@@ -205,9 +203,7 @@ class Series(Law):
             rows = np.flatnonzero(np.isinf(error))
             if not len(rows):
                 break
-            at = x[rows]
-            level = p[rows]
-            away = width[rows]
+            at, level, away = x[rows], p[rows], width[rows]
             low, high = (
                 np.where(level <= 0.5, self._cdf(end) - level, (1 - level) - self._sf(end))
                 for end in (at - away, at + away)

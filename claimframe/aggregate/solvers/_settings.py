@@ -44,36 +44,27 @@ class Settings:
         """Whether the user chose the lattice."""
         return self.step is not None or self.points is not None
 
-
-def settings_of(
-    method: str = "auto",
-    rtol: float | None = None,
-    step: float | None = None,
-    points: int | None = None,
-    discretisation: str | None = None,
-    simulations: int | None = None,
-    seed: int | None = None,
-) -> Settings:
-    """Refuse options that do not go together, and fill in the defaults of those that apply."""
-    check_choice("method", method, get_args(Method))
-    has_grid = step is not None or points is not None
-    if has_grid and method not in _ON_LATTICE:
-        raise ClaimframeError("step= and points= are for a lattice method, such as 'fft'.")
-    if discretisation is not None and not has_grid:
-        raise ClaimframeError("discretisation= is for a lattice given by step=.")
-    if (simulations is not None or seed is not None) and method != "simulation":
-        raise ClaimframeError("simulations= and seed= are for method='simulation'.")
-    if has_grid:
-        discretisation = discretisation or "rounding"
-        check_choice("discretisation", discretisation, get_args(Discretisation))
-    if method == "simulation":
-        simulations = _USUAL_SIMULATIONS if simulations is None else simulations
-        simulations = check_whole("simulations", simulations, at_least=1, at_most=MAX_SIMULATIONS)
-        seed = secrets.randbits(62) if seed is None else check_whole("seed", seed)
-    if rtol is not None:
-        rtol = check_number("rtol", rtol, above=0, below=1)
-    if step is not None:
-        step = check_number("step", step, above=0)
-    if points is not None:
-        points = check_whole("points", points, at_least=1, at_most=MAX_POINTS)
-    return Settings(method, rtol, step, points, discretisation, simulations, seed)
+    def checked(self) -> Settings:
+        """Refuse options that do not go together, and fill in the defaults of those that apply."""
+        method, rtol, step, points, discretisation, simulations, seed = vars(self).values()
+        check_choice("method", method, get_args(Method))
+        if self.has_grid:
+            if method not in _ON_LATTICE:
+                raise ClaimframeError("step= and points= are for a lattice method, such as 'fft'.")
+            discretisation = discretisation or "rounding"
+            check_choice("discretisation", discretisation, get_args(Discretisation))
+        elif discretisation is not None:
+            raise ClaimframeError("discretisation= is for a lattice given by step=.")
+        if method == "simulation":
+            periods = _USUAL_SIMULATIONS if simulations is None else simulations
+            simulations = check_whole("simulations", periods, at_least=1, at_most=MAX_SIMULATIONS)
+            seed = secrets.randbits(62) if seed is None else check_whole("seed", seed)
+        elif simulations is not None or seed is not None:
+            raise ClaimframeError("simulations= and seed= are for method='simulation'.")
+        if rtol is not None:
+            rtol = check_number("rtol", rtol, above=0, below=1)
+        if step is not None:
+            step = check_number("step", step, above=0)
+        if points is not None:
+            points = check_whole("points", points, at_least=1, at_most=MAX_POINTS)
+        return Settings(method, rtol, step, points, discretisation, simulations, seed)

@@ -63,7 +63,7 @@ class Window:
         if len(values) and not unit:
             shares = [masses / some for (_, masses), some in zip(atoms, positive, strict=True)]
             unit, kept = _heaviest_on_a_lattice(values, np.concatenate(shares), reach)
-            atoms = [_among(of_part, kept) for of_part in atoms]
+            atoms = [(x[np.isin(x, kept)], masses[np.isin(x, kept)]) for x, masses in atoms]
         return cls(model, start, reach, unit, atoms, exact=False)
 
     @cached_property
@@ -134,12 +134,6 @@ def _positive_atoms(severity: Law, reach: float) -> Atoms:
     values, masses = severity._atoms()
     inside = (values > 0) & (values <= reach)
     return values[inside], masses[inside]
-
-
-def _among(atoms: Atoms, kept: Floats) -> Atoms:
-    values, masses = atoms
-    is_kept = (values[:, None] == kept).any(axis=1)
-    return values[is_kept], masses[is_kept]
 
 
 def _heaviest_on_a_lattice(values: Floats, shares: Floats, reach: float) -> tuple[float, Floats]:

@@ -11,12 +11,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from claimframe._core import _html_tables
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_whole
 from claimframe._core._exhibit import Exhibit, Result, money
+from claimframe._core._notes import warn
 from claimframe._core._segments import Segments
-from claimframe._core._text_tables import aligned, rows_of, with_basis
 from claimframe.aggregate import Aggregate, EventTable
 from claimframe.aggregate.events._curves import (
     USUAL_PERIODS,
@@ -34,7 +33,7 @@ from claimframe.aggregate.model._years import Occurrences
 from claimframe.distributions import Law
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.cession._apply import needs_years, warn_of
+from claimframe.pricing.cession._apply import needs_years
 from claimframe.pricing.cession._cede_model import cede_model
 from claimframe.pricing.cession._cede_years import (
     Ceded,
@@ -44,7 +43,13 @@ from claimframe.pricing.cession._cede_years import (
 )
 from claimframe.pricing.model._model_price import model_price
 from claimframe.pricing.treaties._meeting import Side, side_basis, table_faults
-from claimframe.pricing.treaties._programme import Programme, Stage, Treaties, layers_in
+from claimframe.pricing.treaties._programme import (
+    Programme,
+    Stage,
+    Treaties,
+    layers_in,
+    treaties_in,
+)
 
 SIDES = ("gross", "ceded", "retained")
 
@@ -88,7 +93,7 @@ def cede_events(
     stages = checked_stages(treaty, has_premium=subject_premium is not None)
     check_simulations(events, simulations, seed)
     premiums = per_segment(subject_premium, "subject_premium", events._segments, is_money=True)
-    warn_of(*table_faults(events, layers_in(stages), subject_premium, with_premiums=False))
+    warn(*table_faults(events, layers_in(stages), subject_premium, with_premiums=False))
     sides = []
     for number, premium in enumerate(premiums.tolist()):
         years = partial(years_of, events, number, simulations, seed)
@@ -102,10 +107,8 @@ def cede_events(
     if subject_premium is not None:
         options["subject premium"] = ", ".join(f"{premium:,.10g}" for premium in premiums)
     if events.years is None and needs_years(stages):
-        years_asked = "the usual number of" if simulations is None else f"{simulations:,}"
-        options["yearly terms"] = (
-            f"in part from {years_asked} simulated years, from the seed {seed}"
-        )
+        asked = "the usual number of" if simulations is None else f"{simulations:,}"
+        options["yearly terms"] = f"in part from {asked} simulated years, from the seed {seed}"
     return EventCession(events, Programme(stages), sides, options)
 
 
@@ -119,9 +122,13 @@ def _of_rates(
     """Take each distribution that `cede_model` computes, and simulate the rest."""
     subject = None if np.isnan(premium) else premium
     model = cede_model(laws.frequency, laws.severity, Programme(stages), subject_premium=subject)
-    ceded_mean = (
-        _ceded_mean(laws, stages, subject) if "ceded" in model.simulated else model.ceded.mean()
-    )
+    ceded_mean = None
+    if "ceded" not in model.simulated:
+        ceded_mean = model.ceded.mean()
+    elif len(stages) == 1 and (tower := layers_in(stages)):
+        # The layers of one tower have exact prices, though their sum must be simulated.
+        price = model_price(laws.frequency, laws.severity, tower, subject_premium=subject)
+        ceded_mean = float(price.total["expected_loss"].sum())
 
     def curves(side: str, years: Callable[[], Occurrences], mean: float | None) -> Curves:
         def largest() -> Law:
@@ -140,14 +147,6 @@ def _of_rates(
         curves("ceded", lambda: simulated().ceded(), ceded_mean),
         curves("retained", lambda: simulated().retained(), retained_mean),
     ]
-
-
-def _ceded_mean(laws: EventLaws, stages: Sequence[Stage], premium: float | None) -> float | None:
-    """The layers of one tower have exact prices, though their sum must be simulated."""
-    if len(stages) > 1 or not layers_in(stages):
-        return None
-    price = model_price(laws.frequency, laws.severity, list(stages[0]), subject_premium=premium)
-    return float(price.total["expected_loss"].sum())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -235,8 +234,8 @@ class EventCession(Result):
     def __exhibit__(self) -> Exhibit:
         events, summary = self.events, self.summary()
         means = summary.group_by("side", maintain_order=True).agg(pl.sum("average_annual_loss"))
-        treaties = (treaty for stage in self.programme.treaties for treaty in stage)
-        terms = {f"treaty {number}": treaty for number, treaty in enumerate(treaties, 1)}
+        treaties = enumerate(treaties_in(self.programme.treaties), 1)
+        terms = {f"treaty {number}": treaty for number, treaty in treaties}
         curves = self.exceedance(events._usual_periods()).cast({"return_period": pl.Int64})
         return Exhibit(
             repr(self.programme),
@@ -247,15 +246,8 @@ class EventCession(Result):
             charts=["aggregate", "occurrence"],
         )
 
-    def _heading(self) -> str:
-        return with_basis(repr(self.programme), self.events.basis)
-
-    def _repr_html_(self) -> str:
-        table = _html_tables.frame_table(self.summary(), len(self.by) + 1)
-        return _html_tables.card(self._heading(), table)
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{aligned(rows_of(self.summary(), 18), left=len(self.by) + 1)}"
+    def _printed(self) -> Exhibit:
+        return Exhibit(repr(self.programme), {"summary": self.summary()}, basis=self.events.basis)
 
 
 def check_simulations(events: EventTable, simulations: int | None, seed: int) -> None:
@@ -270,7 +262,5 @@ def years_of(events: EventTable, number: int, simulations: int | None, seed: int
     if isinstance(events._events, SimulatedEvents):
         return events._events.occurrences(number)
     alone = events._only(number)
-    simulated = alone.simulate(
-        years_to_simulate(simulations, alone.summary()["rate"][0]), seed=seed
-    )
-    return years_of(simulated, 0, None, seed)
+    years = years_to_simulate(simulations, alone.summary()["rate"][0])
+    return years_of(alone.simulate(years, seed=seed), 0, None, seed)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._curves import BEYOND_YEARS, checked_periods, years_show
@@ -26,7 +26,6 @@ from claimframe.io.parsing._source import Data
 from claimframe.pricing.base._capital import NO_CAPITAL
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.catastrophe._cede_events import check_simulations, years_of
-from claimframe.pricing.cession._apply import warn_of
 from claimframe.pricing.cession._cede_model import below_threshold, drawn_years
 from claimframe.pricing.cession._cede_years import (
     cede_years,
@@ -38,9 +37,10 @@ from claimframe.pricing.model._model_price import require_events
 from claimframe.pricing.treaties._meeting import already_ceded, table_faults
 from claimframe.pricing.treaties._programme import Stage, Treaties, layers_in, treaties_in
 from claimframe.pricing.treaties._reinstatements import reinstated_in_years
-from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
+from claimframe.pricing.treaties._treaty import Layer, Proportional
 
 GROSS = "gross"
+_NOTHING_SAVED = "No capital is saved, so it has no cost."
 
 
 class _Account(NamedTuple):
@@ -110,22 +110,23 @@ def compare_programmes(
             found = already_ceded(basis_of(losses[1]), treaties_in(stages))
         for code in found:
             notes.add(code, np.arange(len(segments)))
+    needs_dates = any(layer.pro_rata_time for s in candidates.values() for layer in layers_in(s))
     for segment, (gross, premium) in enumerate(zip(years, premiums.tolist(), strict=True)):
-        if gross.elapsed is None and any(
-            t.pro_rata_time for s in candidates.values() for t in layers_in(s)
-        ):
+        if needs_dates and gross.elapsed is None:
             gross = _evenly_dated(gross, seed)
-        accounts = [_account(gross, stages, premium, loading) for stages in candidates.values()]
+        accounts = [_Account(np.zeros(gross.years), np.zeros(gross.years))]
+        accounts += [_account(gross, stages, premium, loading) for stages in candidates.values()]
         for code in dict.fromkeys(code for account in accounts for code in account.warnings):
             notes.add(code, segment)
-        nothing = _Account(np.zeros(gross.years), np.zeros(gross.years))
         totals = gross.totals()
-        compared = [
-            _figures(gross, totals, account, premium, periods, confidence)
-            for account in [nothing, *accounts]
-        ]
-        rows += [_with_savings(figures, compared[0]["capital"]) for figures in compared]
-    table = _table(segments, [GROSS, *candidates], rows, notes, strict=strict)
+        compared = [_figures(gross, totals, one, premium, periods, confidence) for one in accounts]
+        for figures in compared:
+            saved = figures["capital_saved"] = compared[0]["capital"] - figures["capital"]
+            figures["cost_of_capital"] = figures["expected_cost"] / saved if saved > 0 else np.nan
+        rows += compared
+
+    table = _table(segments, [GROSS, *candidates], rows, notes)
+    notes.report(segments, strict=strict, has_table=False)
     return table.with_columns(confidence=confidence)
 
 
@@ -146,17 +147,17 @@ def _checked(
     }
     for name, stages in candidates.items():
         for treaty in treaties_in(stages):
-            _check_cost(treaty, name, has_loading=loading is not None, has_premium=has_premium)
+            what = f"{treaty.label!r} in the programme {name!r}"
+            if not isinstance(treaty, Layer) or treaty.rate is not None or treaty.swing is not None:
+                if not has_premium:
+                    raise ClaimframeError(
+                        f"{what} takes a share of the premium. Give subject_premium=."
+                    )
+            elif treaty.premium is None and loading is None:
+                raise ClaimframeError(
+                    f"{what} has no price. Give it premium= or rate=, or give loading=."
+                )
     return candidates
-
-
-def _check_cost(treaty: Treaty, name: str, *, has_loading: bool, has_premium: bool) -> None:
-    what = f"{treaty.label!r} in the programme {name!r}"
-    if not isinstance(treaty, Layer) or treaty.rate is not None or treaty.swing is not None:
-        if not has_premium:
-            raise ClaimframeError(f"{what} takes a share of the premium. Give subject_premium=.")
-    elif treaty.premium is None and not has_loading:
-        raise ClaimframeError(f"{what} has no price. Give it premium= or rate=, or give loading=.")
 
 
 def _years(
@@ -172,7 +173,7 @@ def _years(
     layers = [layer for stages in candidates for layer in layers_in(stages)]
     if any(layer.per == "event" for layer in layers):
         require_events(*losses)
-    warn_of(*below_threshold(laws, layers))
+    warn(*below_threshold(laws, layers))
     if np.isinf(laws.severity.mean()) or laws.severity.support[0] < 0:
         raise ClaimframeError(
             f"{laws.severity!r} must have a mean, and no amounts below 0. Truncate it, or cap it "
@@ -243,7 +244,7 @@ def _figures(
 ) -> dict[str, float]:
     cost = account.premium - account.recovery
     net = losses.sampled(gross + cost)
-    years = net._longest_period
+    years, spread = net._longest_period, losses.mean((cost - losses.mean(cost)) ** 2)
     can_show = years_show(years, confidence)
     figures = {
         "expected_premium": losses.mean(account.premium),
@@ -252,9 +253,7 @@ def _figures(
         "capital": net.quantile(confidence) - net.mean() if can_show else np.nan,
         "capital_saved": np.nan,
         "cost_of_capital": np.nan,
-        "cost_error": math.sqrt(
-            losses.mean((cost - losses.mean(cost)) ** 2) / net._effective_draws
-        ),
+        "cost_error": math.sqrt(spread / net._effective_draws),
         "capital_error": net.quantile_error(confidence) if can_show else np.nan,
     }
     results = np.nan_to_num(premium) - net.quantile(1 - 1 / periods)
@@ -263,33 +262,15 @@ def _figures(
     return figures
 
 
-def _with_savings(figures: dict[str, float], gross_capital: float) -> dict[str, float]:
-    saved = gross_capital - figures["capital"]
-    rate = figures["expected_cost"] / saved if saved > 0 else np.nan
-    return figures | {"capital_saved": saved, "cost_of_capital": rate}
-
-
 def _table(
-    segments: Segments,
-    names: list[str],
-    rows: list[dict[str, float]],
-    notes: Notes,
-    *,
-    strict: bool,
+    segments: Segments, names: list[str], rows: list[dict[str, float]], notes: Notes
 ) -> pl.DataFrame:
+    """Label the rows, and say why any figure is null."""
+    numbers = pl.DataFrame([nullable(n, np.array([row[n] for row in rows])) for n in rows[0]])
+    is_beyond = numbers.select(pl.any_horizontal(pl.exclude("cost_of_capital").is_null()))[:, 0]
+    no_saving = pl.when(pl.col("cost_of_capital").is_null()).then(pl.lit(_NOTHING_SAVED))
+    note = pl.when(is_beyond).then(pl.lit(BEYOND_YEARS.message)).otherwise(no_saving)
     segment = np.arange(len(segments)).repeat(len(names))
-    numbers = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    is_beyond = np.isnan(
-        [column for name, column in numbers.items() if name != "cost_of_capital"]
-    ).any(axis=0)
-    notes.add(BEYOND_YEARS, np.unique(segment[is_beyond]))
-    notes.report(segments, strict=strict, has_table=False)
-
-    reasons: list[str | None] = [None] * len(rows)
-    for row in np.flatnonzero(np.isnan(numbers["cost_of_capital"])):
-        reasons[row] = "No capital is saved, so it has no cost."
-    for row in np.flatnonzero(is_beyond):
-        reasons[row] = BEYOND_YEARS.message
-    columns = [pl.Series("programme", names * len(segments))]
-    columns += [nullable(name, column) for name, column in numbers.items()]
-    return segments.label(segment, [*columns, pl.Series("note", reasons, pl.String)])
+    notes.add(BEYOND_YEARS, np.unique(segment[is_beyond.to_numpy()]))
+    programme = pl.Series("programme", names * len(segments))
+    return segments.label(segment, [programme, *numbers.with_columns(note=note)])

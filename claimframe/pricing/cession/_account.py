@@ -16,11 +16,8 @@ from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._attaching import by_inception
 from claimframe.losses._experience import Experience, experience_of
 from claimframe.pricing.base._layer_notes import price_notes
-from claimframe.pricing.cession._across import Across, joined, joined_premium
-from claimframe.pricing.cession._apply import Prepared, working_rows
-from claimframe.pricing.cession._premiums import share_premiums
+from claimframe.pricing.cession._across import Across, Reinsurance
 from claimframe.pricing.experience._missing_losses import note_missing_losses
-from claimframe.pricing.treaties._meeting import claim_faults
 from claimframe.pricing.treaties._programme import (
     Programmes,
     Stage,
@@ -67,7 +64,7 @@ def treaty_account(
 
     Args:
         losses: The claims, with dates. A history is taken at its latest reported amounts.
-        treaty: A treaty, a list of them a `Programme`, or `{year: programme}`. A layer
+        treaty: A treaty, a list of them, a `Programme`, or `{year: programme}`. A layer
             states its own `premium=` or `rate=`, or a swing rate.
         premium: The gross premium: a table of keys, `year` and `premium`, or `{year: premium}`.
         profile: Sums insured and their premiums, as in `exposure_rating`, which say what share of
@@ -83,23 +80,22 @@ def treaty_account(
         (300.0, 500.0, 125.0, 75.0)
     """
     stages = stages_by_year(treaty)
-    losses, premium = joined(losses, across), joined_premium(premium, losses, across)
-    treaties = treaties_in(stages)
-    notes = price_notes()
+    terms = Reinsurance(stages, premium, profile, across)
+    losses, premium = terms.joined(losses), terms.joined_premium(losses)
+    treaties, notes = treaties_in(stages), price_notes()
     claims, subject = latest_subject(losses, layers_in(stages), "treaty_account")
     claims = by_inception(claims) if are_attaching(treaties) else claims
     record = experience_of(claims, premium, "A treaty account", notes)
     segments = record.claims.segments
-    premiums = share_premiums(stages, record.premium, segments, profile, record.years.labels)
-    prepared = Prepared(working_rows(record.claims, stages, record.cell), stages, premiums.subject)
+    prepared, premiums = terms.of_years(record)
+    prepared = prepared.with_subject(subject)
 
     accounts = []
-    for number, applied in enumerate(prepared.with_subject(subject).apply()):
-        subject_loss = record.sums(floats(applied.before["subject"] * applied.before["weight"]))
+    for number, applied in enumerate(prepared.apply()):
+        loss = record.sums(floats(applied.before["subject"] * applied.before["weight"]))
         members = zip(stages[number], applied.shares, premiums.ceded[number], strict=True)
-        for member, share, ceded_premium in members:
-            subjects = subject_loss, premiums.subject[number]
-            accounts.append(_account(member, record, share, *subjects, ceded_premium))
+        for member, share, cost in members:
+            accounts.append(_account(member, record, share, loss, premiums.subject[number], cost))
 
     reasons = [_why_unknown(member, has_premium=record.has_premium) for member in treaties]
     if record.has_premium:
@@ -109,7 +105,7 @@ def treaty_account(
     for programme in programmes_in(stages):
         in_use = record.in_use & in_force(programme[0], record.years.labels)
         note_missing_losses(replace(record, in_use=in_use), treaties_in(programme), notes)
-    for code in claim_faults(claims, treaties):
+    for code in terms.faults(claims, prepared):
         notes.add(code, np.arange(len(segments)))
     notes.report(segments, strict=strict, has_table=False)
     return _table(record, stages, accounts, reasons)
@@ -119,29 +115,22 @@ def _account(
     treaty: Treaty,
     record: Experience,
     share: pl.DataFrame,
-    subject_loss: Floats,
-    subject_premium: Floats,
-    ceded_premium: Floats,
+    loss: Floats,
+    subject: Floats,
+    cost: Floats,
 ) -> _Account:
-    ceded_loss = record.sums(floats(share["booked"]))
-    commission = reinstatement = np.zeros(ceded_loss.shape)
+    """`loss` and `subject` are the subject loss and premium, and `cost` the initial premium."""
+    ceded = record.sums(floats(share["booked"]))
+    commission = reinstatement = np.zeros(ceded.shape)
     if isinstance(treaty, Proportional):
-        commission = treaty._commission_on(ceded_loss, ceded_premium)
+        commission = treaty._commission_on(ceded, cost)
     elif isinstance(treaty, Layer):
         if treaty.swing is not None:
-            adjusted = treaty.swing._premium(ceded_loss / treaty.share, subject_premium)
-            ceded_premium = adjusted * treaty.share
+            cost = treaty.swing._premium(ceded / treaty.share, subject) * treaty.share
         reinstated = _reinstated(treaty, record, floats(share["used"]))
-        reinstatement = np.where(reinstated > 0, reinstated * ceded_premium, 0.0)
-    return _Account(
-        subject_loss=subject_loss,
-        ceded_loss=ceded_loss,
-        subject_premium=subject_premium,
-        ceded_premium=ceded_premium,
-        commission=commission,
-        reinstatement_premium=reinstatement,
-        result=ceded_premium + reinstatement - commission - ceded_loss,
-    )
+        reinstatement = np.where(reinstated > 0, reinstated * cost, 0.0)
+    result = cost + reinstatement - commission - ceded
+    return _Account(loss, ceded, subject, cost, commission, reinstatement, result)
 
 
 def _reinstated(layer: Layer, record: Experience, used: Floats) -> Floats:
@@ -172,10 +161,8 @@ def _table(
 
 def _why_unknown(treaty: Treaty, *, has_premium: bool) -> Code:
     if isinstance(treaty, Layer) and (treaty.premium, treaty.rate, treaty.swing) == (None,) * 3:
-        finding, remedy = (
-            f"The layer {treaty.label!r} states no premium.",
-            "Give it premium= or rate=.",
-        )
+        finding = f"The layer {treaty.label!r} states no premium."
+        remedy = "Give it premium= or rate=."
     elif not has_premium:
         finding, remedy = "The subject premium is not known.", "Give premium=."
     else:

@@ -10,23 +10,19 @@ counts has a column with that share, as `Subject.counted` gives it.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._arrays import Floats, floats, sums_by
 from claimframe._core._errors import ClaimframeError
-from claimframe._core._notes import Code, Notes
-from claimframe._core._segments import Segments
+from claimframe._core._notes import Code
 from claimframe.io._table import open_table
-from claimframe.io.parsing._source import Data
 from claimframe.losses._attaching import by_inception
 from claimframe.losses._claims import Claims, event_numbers, treaty_years
-from claimframe.losses._experience import experience_of
-from claimframe.pricing.cession._premiums import share_premiums
-from claimframe.pricing.treaties._meeting import Side, claim_faults, missing_below
+from claimframe.pricing.treaties._meeting import Side, split_loss_ratios
 from claimframe.pricing.treaties._programme import (
     InForce,
     Stage,
@@ -57,16 +53,6 @@ class Applied(NamedTuple):
     after: pl.DataFrame
 
 
-class _Erosion(NamedTuple):
-    """The parts of `inside` that fall in the aggregate deductible, and past the year's limit."""
-
-    deducted: pl.Expr
-    exhausted: pl.Expr
-
-
-_NO_EROSION = _Erosion(pl.lit(0.0), pl.lit(0.0))
-
-
 def needs_years(stages: Sequence[Stage]) -> bool:
     return any(treaty._has_yearly_terms for treaty in treaties_in(stages))
 
@@ -90,7 +76,7 @@ class Prepared(NamedTuple):
 
     rows: pl.DataFrame
     stages: Sequence[Stage]
-    premiums: Sequence[Floats] | None
+    premiums: Sequence[Floats] | None = None
 
     def with_subject(self, subject: Subject) -> Prepared:
         columns = {"subject": subject.amount}
@@ -106,31 +92,59 @@ class Prepared(NamedTuple):
             return math.inf
         return float(np.nanmax(self.premiums[0]))
 
-    def apply(self) -> Iterator[Applied]:
-        return apply_stages(self.rows, self.stages, self.premiums)
+    def apply(self, *, each_alone: bool = False) -> list[Applied]:
+        """With `each_alone`, a claim is the only one of its event, and no yearly term applies."""
+        rows, applied = self.rows.with_columns(uncovered=0.0), []
+        for number, stage in enumerate(self.stages):
+            premium = None if self.premiums is None else self.premiums[number]
+            work = _apply_in_force if isinstance(stage, InForce) else _apply_stage
+            applied.append(Applied(rows, *work(stage, rows, premium, each_alone)))
+            rows = applied[-1].after
+        return applied
+
+    def side(self, subject: Subject, side: Side) -> Floats:
+        """Return what a side gets of each claim."""
+        return side_of(self.with_subject(subject).apply(), side)
+
+    def side_alone(self, gross: Floats, side: Side) -> Floats:
+        """Return what a side would get of each amount as the only claim, without yearly terms."""
+        rows = self.rows.with_columns(subject=gross, weight=1.0)
+        return side_of(self._replace(rows=rows).apply(each_alone=True), side)
+
+    def moved_limits(self, claims: Claims, side: Side) -> dict[str, Floats]:
+        """Return a side's sums insured and policy limits: what it would get of such a claim."""
+        moved = {}
+        for role in (role for role in ("sum_insured", "policy_limit") if role in claims.columns):
+            limits = self.side_alone(np.nan_to_num(claims.numbers(role, 0.0), posinf=0.0), side)
+            moved[role] = np.where(limits > 0, limits, np.nan)
+        return moved
+
+    def split_loss_ratios(self) -> list[Code]:
+        """Warn of each stop loss by loss ratio that would pay otherwise on the segments' sum."""
+        by_ratio = any(layer._needs_premium for layer in layers_in(self.stages))
+        if not by_ratio or self.premiums is None or len(self.premiums[0]) < 2:
+            return []
+        found = []
+        for stage, applied, premium in zip(self.stages, self.apply(), self.premiums, strict=True):
+            rows = applied.before.select("cell", SUBJECT * WEIGHT)
+            if isinstance(stage, InForce):
+                rows = rows.filter(in_force(stage, applied.before["year"].to_numpy()))
+            losses = sums_by(rows["cell"].to_numpy(), floats(rows["subject"]), premium.size)
+            for layer in (layer for layer in layers_in([stage]) if layer._needs_premium):
+                found += split_loss_ratios(layer, losses.reshape(premium.shape), premium)
+        return found
 
 
 def _counted_column(layer: Layer) -> str:
     return f"counted {layer.expenses} {hash(layer.index)} {layer.risks_attaching}"
 
 
-def prepare(
-    claims: Claims, stages: Sequence[Stage], premium: Data | None, profile: Data | None
-) -> Prepared:
-    claims = in_treaty_years(claims, stages)
-    if not needs_years(stages):
-        return Prepared(working_rows(claims, stages, None), stages, None)
-    record = experience_of(claims, premium, "A treaty with yearly terms", Notes())
-    premiums = share_premiums(
-        stages, record.premium, record.claims.segments, profile, record.years.labels
-    )
-    return Prepared(working_rows(claims, stages, record.cell), stages, premiums.subject)
-
-
-def warn_of_basis(claims: Claims, stages: Sequence[Stage], side: Side) -> None:
-    """Warn where the claims are not what the programme applies to."""
-    missing = missing_below(thresholds_of(claims, stages), stages, side)
-    warn_of(*claim_faults(claims, treaties_in(stages)), *missing)
+def side_of(applied: Sequence[Applied], side: Side) -> Floats:
+    """Return what a side gets of each claim. Rounding must not cede more than the claim."""
+    gross = floats(applied[0].before["subject"])
+    ceded = floats(sum_of([share for stage in applied for share in stage.shares], "ceded"))
+    ceded = np.minimum(ceded, np.maximum(gross, 0))
+    return ceded if side == "ceded" else gross - ceded
 
 
 def thresholds_of(claims: Claims, stages: Sequence[Stage]) -> list[float]:
@@ -138,46 +152,12 @@ def thresholds_of(claims: Claims, stages: Sequence[Stage]) -> list[float]:
     programmes = programmes_in(stages)
     if "threshold" not in claims.columns:
         return [0.0] * len(programmes)
-    years = (
-        treaty_years(in_treaty_years(claims, stages)) if varies_by_year(stages) else claims.segment
-    )
+    dated = in_treaty_years(claims, stages) if varies_by_year(stages) else None
+    years = claims.segment if dated is None else treaty_years(dated)
     return [float(claims.threshold[in_force(one[0], years)].max(initial=0)) for one in programmes]
 
 
-def warn_of(*codes: Code) -> None:
-    """Give one warning for a result that has no table of notes."""
-    notes = Notes()
-    for code in dict.fromkeys(codes):
-        notes.add(code, 0)
-    notes.report(Segments(pl.DataFrame()), strict=False, has_table=False)
-
-
-def total_ceded(applied: Sequence[Applied]) -> Floats:
-    """What all the stages take of each claim, which rounding must not make more than the claim."""
-    ceded = sum_of([share for stage in applied for share in stage.shares], "ceded")
-    return np.minimum(floats(ceded), np.maximum(floats(applied[0].before["subject"]), 0))
-
-
-def side_of(applied: Sequence[Applied], side: Side) -> Floats:
-    ceded = total_ceded(applied)
-    return ceded if side == "ceded" else floats(applied[0].before["subject"]) - ceded
-
-
-def side_alone(prepared: Prepared, gross: Floats, side: Side) -> Floats:
-    """What a side would get of each amount as the only claim, without yearly terms."""
-    rows = prepared.rows.with_columns(subject=gross, weight=1.0)
-    return side_of(list(apply_stages(rows, prepared.stages, each_alone=True)), side)
-
-
-def moved_limits(claims: Claims, prepared: Prepared, side: Side) -> dict[str, Floats]:
-    """Return a side's sums insured and policy limits: what it would get of such a claim."""
-    roles = [role for role in ("sum_insured", "policy_limit") if role in claims.columns]
-    given = {role: np.nan_to_num(claims.numbers(role, 0.0), posinf=0.0) for role in roles}
-    moved = {role: side_alone(prepared, amounts, side) for role, amounts in given.items()}
-    return {role: np.where(amounts > 0, amounts, np.nan) for role, amounts in moved.items()}
-
-
-def working_rows(claims: Claims, stages: Sequence[Stage], cell: Ints | None) -> pl.DataFrame:
+def working_rows(claims: Claims, stages: Sequence[Stage]) -> pl.DataFrame:
     claims = in_treaty_years(claims, stages)
     rows = pl.DataFrame({"subject": claims.amount, "weight": claims.weight})
     for treaty in treaties_in(stages):
@@ -197,7 +177,7 @@ def working_rows(claims: Claims, stages: Sequence[Stage], cell: Ints | None) -> 
         rows = rows.with_columns(year=years)
         if needs_events:
             rows = rows.with_columns(event_year=pl.col("year").min().over("event"))
-    return rows if cell is None else rows.with_columns(cell=cell)
+    return rows
 
 
 def _sums_insured(claims: Claims, treaty: Treaty) -> pl.Series:
@@ -211,39 +191,25 @@ def _sums_insured(claims: Claims, treaty: Treaty) -> pl.Series:
     return insured
 
 
-def apply_stages(
-    rows: pl.DataFrame,
-    stages: Sequence[Stage],
-    premiums: Sequence[Floats] | None = None,
-    *,
-    each_alone: bool = False,
-) -> Iterator[Applied]:
-    """Yield the stages in turn. `premiums` holds each stage's subject premium by cell.
-
-    With `each_alone`, every claim is the only one of its event, and yearly terms do not apply.
-    """
-    rows = rows.with_columns(uncovered=0.0)
-    for number, stage in enumerate(stages):
-        premium = None if premiums is None else premiums[number]
-        if isinstance(stage, InForce):
-            shares, after = _apply_in_force(stage, rows, premium, each_alone)
-        else:
-            shares, after = _apply_stage(stage, rows, premium, each_alone)
-        yield Applied(rows, shares, after)
-        rows = after
-
-
 def _apply_stage(
     stage: Stage, rows: pl.DataFrame, premium: Floats | None, each_alone: bool
 ) -> tuple[list[pl.DataFrame], pl.DataFrame]:
-    if any(treaty._needs_subject_premium for treaty in stage) and not each_alone:
-        rows = _with_premium(rows, stage, premium)
+    by_ratio = [treaty for treaty in stage if treaty._needs_subject_premium]
+    if by_ratio and not each_alone:
+        of_rows = None if premium is None else premium.ravel()[rows["cell"].to_numpy()]
+        if of_rows is None or np.isnan(of_rows).any():
+            term = "stop loss" if by_ratio[0].corridor is None else "corridor of"
+            raise ClaimframeError(
+                f"The {term} {by_ratio[0].label!r} is a loss ratio, so it needs premium=, and "
+                "after a treaty that cedes by sum insured also profile=."
+            )
+        rows = rows.with_columns(premium=of_rows)
     shares = [_apply(treaty, rows, each_alone) for treaty in stage]
     return shares, _left_by(stage, rows, shares)
 
 
 def _apply_in_force(
-    stage: InForce, rows: pl.DataFrame, premium: Floats | None, each_alone: bool
+    stage: Stage, rows: pl.DataFrame, premium: Floats | None, each_alone: bool
 ) -> tuple[list[pl.DataFrame], pl.DataFrame]:
     """Apply a stage to the claims of its years. It takes nothing of the others."""
     is_per_event = any(layer.per == "event" for layer in layers_in([stage]))
@@ -260,18 +226,6 @@ def _apply_in_force(
         [pl.DataFrame([spread(part, np.zeros(rows.height)) for part in share]) for share in shares],
         rows.with_columns(spread(after[name], floats(rows[name]).copy()) for name in changed),
     )
-
-
-def _with_premium(rows: pl.DataFrame, stage: Stage, by_cell: Floats | None) -> pl.DataFrame:
-    premium = None if by_cell is None else by_cell.ravel()[rows["cell"].to_numpy()]
-    if premium is None or np.isnan(premium).any():
-        treaty = next(treaty for treaty in stage if treaty._needs_subject_premium)
-        term = "stop loss" if treaty.corridor is None else "corridor of"
-        raise ClaimframeError(
-            f"The {term} {treaty.label!r} is a loss ratio, so it needs premium=, and "
-            "after a treaty that cedes by sum insured also profile=."
-        )
-    return rows.with_columns(premium=premium)
 
 
 def _left_by(stage: Stage, rows: pl.DataFrame, shares: list[pl.DataFrame]) -> pl.DataFrame:
@@ -343,9 +297,8 @@ def _per_risk(layer: Layer, rows: pl.LazyFrame, each_alone: bool) -> pl.DataFram
     if layer.event_limit is not None and not each_alone:
         inside = whole * (layer.event_limit / (whole * WEIGHT).sum().over("event")).clip(0, 1)
     rows = rows.with_columns(each=inside).with_columns(inside=pl.col("each") * WEIGHT)
-    erosion = _NO_EROSION if each_alone else _erosion(layer)
-    deducted = (erosion.deducted / WEIGHT).fill_nan(0)
-    exhausted = (erosion.exhausted / WEIGHT).fill_nan(0)
+    eroded = _erosion(layer, applies=not each_alone)
+    deducted, exhausted = ((part / WEIGHT).fill_nan(0) for part in eroded)
     ceded = (pl.col("each") - deducted - exhausted).clip(0) * layer.share
     return rows.select(
         ceded=ceded,
@@ -357,16 +310,15 @@ def _per_risk(layer: Layer, rows: pl.LazyFrame, each_alone: bool) -> pl.DataFram
 
 def _per_group(layer: Layer, rows: pl.LazyFrame, group: str) -> pl.DataFrame:
     """A group's recovery goes back to its claims in proportion to their subject losses."""
-    if layer.per == "event":
-        terms, erosion = layer._loss_terms, _erosion(layer)
-    else:
-        terms, erosion = layer._yearly_terms(pl.col("premium")), _NO_EROSION
+    is_event = layer.per == "event"
+    terms = layer._loss_terms if is_event else layer._yearly_terms(pl.col("premium"))
+    deducted, exhausted = _erosion(layer, applies=is_event)
     total = pl.col("total")
     is_first = pl.col("order") == pl.col("order").min().over(group)
     rows = rows.with_columns(total=(SUBJECT * WEIGHT).sum().over(group), is_first=is_first)
     rows = rows.with_columns(inside=layer_of(total, *terms) * pl.col("is_first"))
-    paid = (pl.col("inside") - erosion.deducted - erosion.exhausted).clip(0)
-    rows = rows.with_columns(booked=paid * layer.share, exhausted=erosion.exhausted)
+    paid = (pl.col("inside") - deducted - exhausted).clip(0)
+    rows = rows.with_columns(booked=paid * layer.share, exhausted=exhausted)
     portion = pl.when(total > 0).then(SUBJECT / total).otherwise(0.0)
     return rows.select(
         "booked",
@@ -376,11 +328,12 @@ def _per_group(layer: Layer, rows: pl.LazyFrame, group: str) -> pl.DataFrame:
     ).collect()
 
 
-def _erosion(layer: Layer) -> _Erosion:
-    if not layer._has_yearly_terms:
-        return _NO_EROSION
+def _erosion(layer: Layer, *, applies: bool) -> tuple[pl.Expr, pl.Expr]:
+    """Return the parts of `inside` in the aggregate deductible, and past the year's limit."""
+    if not (applies and layer._has_yearly_terms):
+        return pl.lit(0.0), pl.lit(0.0)
     deductible, limit = layer._yearly_terms()
     inside = pl.col("inside")
     so_far = inside.cum_sum().over("cell", order_by="order")
     deducted = layer_of(deductible + inside, so_far, inside) if deductible else pl.lit(0.0)
-    return _Erosion(deducted, exhausted=layer_of(so_far, deductible + limit, inside))
+    return deducted, layer_of(so_far, deductible + limit, inside)

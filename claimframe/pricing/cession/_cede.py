@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar, overload
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -17,27 +16,17 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._experience import claims_of
-from claimframe.pricing.cession._across import Across, joined, joined_premium, parted
-from claimframe.pricing.cession._apply import (
-    moved_limits,
-    prepare,
-    side_alone,
-    side_of,
-    sum_of,
-    total_ceded,
-    warn_of_basis,
-)
+from claimframe.pricing.cession._across import Across, Reinsurance, parted
+from claimframe.pricing.cession._apply import Prepared, side_of, sum_of
 from claimframe.pricing.cession._cede_claims import claims_side
-from claimframe.pricing.cession._cede_history import history_side, recorded_premium, with_premium
+from claimframe.pricing.cession._cede_history import history_side
 from claimframe.pricing.cession._cede_years import years_side
 from claimframe.pricing.cession._quota_share import Share, scaled_triangle, side_of_reserve
 from claimframe.pricing.treaties._meeting import COVERS, Side, side_basis
 from claimframe.pricing.treaties._programme import (
     Programmes,
-    Stage,
     layers_in,
     stages_by_year,
-    stages_of,
     treaty_labels,
 )
 from claimframe.pricing.treaties._subject import Subject, latest_subject
@@ -48,8 +37,16 @@ from claimframe.reserving.results._reserve import reserve_of
 from claimframe.triangles import Triangle
 
 Gross = TypeVar("Gross", LossTable, ClaimHistory, Triangle, Reserve, EventTable)
+Booked = TypeVar("Booked", covariant=True)
 
 _MUCH_LARGER = 1e6
+
+
+class _Reviewed(Protocol[Booked]):
+    """A review, which is ceded as its reserve."""
+
+    @property
+    def reserve(self) -> Booked: ...
 
 
 def cede(
@@ -77,6 +74,7 @@ def cede(
         premium: For a stop loss or a corridor by loss ratio: a table of keys, `year` and `premium`.
         profile: For such a stop loss after a surplus, as in `treaty_account`.
         across: Keys whose segments share each treaty, such as lines under one catastrophe cover.
+            `[]` confirms that each segment has its own stop loss by loss ratio.
 
     Examples:
         >>> losses = cf.LossTable.from_frame({"loss": [50, 180, 700]}, amount="loss")
@@ -86,12 +84,12 @@ def cede(
     if isinstance(losses, EventTable):
         raise ClaimframeError("cede takes claims. For an EventTable, use cf.cede_events.")
     stages = stages_by_year(treaty)
-    claims, subject = latest_subject(joined(losses, across), layers_in(stages), "cede")
-    premium = joined_premium(premium, losses, across)
-    applied = list(prepare(claims, stages, premium, profile).with_subject(subject).apply())
-    warn_of_basis(claims, stages, "ceded")
-    gross = pl.Series(subject.amount)
-    ceded = pl.Series(total_ceded(applied))
+    terms = Reinsurance(stages, premium, profile, across)
+    claims, subject = latest_subject(terms.joined(losses), layers_in(stages), "cede")
+    prepared = terms.prepare(claims, losses).with_subject(subject)
+    applied = prepared.apply()
+    terms.warn_of_basis(claims, prepared, "ceded")
+    gross, ceded = pl.Series(subject.amount), pl.Series(side_of(applied, "ceded"))
     columns = {
         "gross": gross,
         "ceded": ceded,
@@ -112,25 +110,14 @@ def cede(
     return frame.with_columns(**columns)
 
 
-@overload
-def ceded_losses(losses: Review, treaty: Programmes) -> Reserve: ...
-@overload
 def ceded_losses(
-    losses: Gross,
-    treaty: Programmes,
-    *,
-    premium: Data | None = ...,
-    profile: Data | None = ...,
-    across: Across = ...,
-) -> Gross: ...
-def ceded_losses(
-    losses: Any,
+    losses: Gross | _Reviewed[Gross],
     treaty: Programmes,
     *,
     premium: Data | None = None,
     profile: Data | None = None,
     across: Across = None,
-) -> Any:
+) -> Gross:
     """Return what the reinsurers pay, as the same kind of thing that was given.
 
     Use it to fit, price or reserve the ceded side. A loss table comes back without the claims that
@@ -146,28 +133,18 @@ def ceded_losses(
         >>> cf.ceded_losses(losses, layer).to_frame()["loss"].to_list()
         [80.0, 400.0]
     """
-    return _side_of_any(losses, treaty, premium, profile, across, "ceded")
+    terms = Reinsurance(stages_by_year(treaty), premium, profile, across)
+    return cast("Gross", _side_of_any(losses, terms, "ceded"))
 
 
-@overload
-def retained_losses(losses: Review, treaty: Programmes) -> Reserve: ...
-@overload
 def retained_losses(
-    losses: Gross,
-    treaty: Programmes,
-    *,
-    premium: Data | None = ...,
-    profile: Data | None = ...,
-    across: Across = ...,
-) -> Gross: ...
-def retained_losses(
-    losses: Any,
+    losses: Gross | _Reviewed[Gross],
     treaty: Programmes,
     *,
     premium: Data | None = None,
     profile: Data | None = None,
     across: Across = None,
-) -> Any:
+) -> Gross:
     """Return what `ceded_losses` leaves with the cedant, as the same kind of thing that was given.
 
     Use it for net triangles, or to price a layer net of the treaties that inure to it.
@@ -178,55 +155,37 @@ def retained_losses(
         >>> cf.retained_losses(losses, layer).to_frame()["loss"].to_list()
         [50.0, 100.0, 300.0]
     """
-    return _side_of_any(losses, treaty, premium, profile, across, "retained")
+    terms = Reinsurance(stages_by_year(treaty), premium, profile, across)
+    return cast("Gross", _side_of_any(losses, terms, "retained"))
 
 
-def _side_of_any(
-    gross: Any,
-    treaty: Programmes,
-    premium: Data | None,
-    profile: Data | None,
-    across: Across,
-    side: Side,
-) -> Any:
+def _side_of_any(gross: Any, terms: Reinsurance, side: Side) -> Any:
     if isinstance(gross, ReserveOfClaims):
-        to_date = _side_of_any(gross.claims.book.source, treaty, premium, profile, across, side)
-        terms: dict[str, Any] = {"premium": premium, "profile": profile, "across": across}
-        return claims_side(gross, to_date, stages_by_year(treaty), side, **terms)
-    losses = joined(gross, across)
+        return claims_side(gross, terms, side)
+    if isinstance(gross, ClaimHistory):
+        return history_side(gross, terms, side)
+    losses = terms.joined(gross)
     if isinstance(losses, EventTable):
-        return years_side(losses, stages_of(treaty), premium, side)  # type: ignore[arg-type]
-    stages = stages_by_year(treaty)
+        return years_side(losses, terms.stages, terms.premium, side)
     if isinstance(losses, Triangle):
-        share = Share.of_side(losses._contents.grid, losses.basis, stages, side)
+        share = Share.of_side(losses._contents.grid, losses.basis, terms.stages, side)
         return scaled_triangle(losses, share, COVERS[side])
     if isinstance(losses, Reserve | Review):
-        return side_of_reserve(reserve_of(losses), stages, side)
-    if isinstance(losses, ClaimHistory):
-        premium = recorded_premium(gross) if premium is None else premium
-        result = parted(
-            history_side(losses, stages, joined_premium(premium, gross, across), profile, side),
-            gross,
-        )
-        return with_premium(result, losses.by, stages, premium, profile, side)
-    premium = joined_premium(premium, gross, across)
-    return parted(_side(claims_of(losses, f"{side}_losses"), stages, premium, profile, side), gross)
+        return side_of_reserve(reserve_of(losses), terms.stages, side)
+    claims = claims_of(losses, f"{side}_losses")
+    return parted(_side(claims, terms, terms.prepare(claims, gross), side), gross)
 
 
-def _side(
-    claims: Claims, stages: Sequence[Stage], premium: Data | None, profile: Data | None, side: Side
-) -> LossTable:
+def _side(claims: Claims, terms: Reinsurance, prepared: Prepared, side: Side) -> LossTable:
     """Return one side's claims.
 
     Thresholds and sums insured move as a lone claim of that size would. A claim stays censored if
     more of it would still reach this side.
     """
-    prepared = prepare(claims, stages, premium, profile)
-    alone = partial(side_alone, prepared, side=side)
-    subject = Subject.of_claims(claims)
-    whole = side_of(list(prepared.with_subject(subject).apply()), side)
+    alone, subject = partial(prepared.side_alone, side=side), Subject.of_claims(claims)
+    whole = prepared.side(subject, side)
     amount = whole if subject.loss_share is None else whole * subject.loss_share
-    warn_of_basis(claims, stages, side)
+    terms.warn_of_basis(claims, prepared.with_subject(subject), side)
     moved = {"amount": amount}
     if subject.loss_share is not None:
         moved["expenses"] = whole - amount
@@ -235,7 +194,7 @@ def _side(
     if "censored_at" in claims.columns:
         may_grow = alone(claims.amount * _MUCH_LARGER) > alone(claims.amount)
         moved["censored_at"] = np.where(claims.censored & may_grow, amount, np.nan)
-    moved |= moved_limits(claims, prepared, side)
-    stated = side_basis(claims.stated, stages, side, premium=prepared.largest_premium)
+    moved |= prepared.moved_limits(claims, side)
+    stated = side_basis(claims.stated, terms.stages, side, premium=prepared.largest_premium)
     kept = claims.with_numbers(moved).take(amount > ROUNDING * claims.amount)
     return LossTable(replace(kept, stated=stated))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,15 +11,14 @@ import polars as pl
 from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import carried_codes
-from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory
 from claimframe.losses.history._claim_history import history_of
 from claimframe.losses.history._history import main_amount, observed
-from claimframe.pricing.cession._across import Across, joined, joined_premium
-from claimframe.pricing.cession._apply import Prepared, in_treaty_years, prepare, side_of
-from claimframe.pricing.cession._cede_history import recorded_premium
+from claimframe.pricing.cession._across import Reinsurance
+from claimframe.pricing.cession._apply import Prepared, in_treaty_years
+from claimframe.pricing.cession._cede_history import history_side, with_recorded_premium
 from claimframe.pricing.treaties._meeting import Side
-from claimframe.pricing.treaties._programme import Stage, layers_in
+from claimframe.pricing.treaties._programme import layers_in
 from claimframe.pricing.treaties._subject import HistorySubjects, Subject
 from claimframe.reserving import Reserve
 from claimframe.reserving.claims._book import Book, paid_and_case
@@ -36,38 +34,15 @@ _SIMULATIONS = 50, 1000  # the fewest and the most
 _ROWS = 1_000_000  # claims times simulations: in all if that allows, and at a time
 
 
-class _Ceded(NamedTuple):
-    """The mean and the standard error by claim, and the mean unreported cost by row."""
-
-    ultimate: Floats
-    ceded_error: Floats
-    retained_error: Floats
-    unreported: Floats
-
-
-def claims_side(
-    fit: ReserveOfClaims,
-    to_date: ClaimHistory,
-    stages: Sequence[Stage],
-    side: Side,
-    *,
-    premium: Data | None,
-    profile: Data | None,
-    across: Across,
-) -> Reserve:
-    """`to_date` is the side's history. Both sides rest on the same draws, and so add up."""
+def claims_side(fit: ReserveOfClaims, terms: Reinsurance, side: Side) -> Reserve:
+    """Both sides rest on the same draws, and so add up."""
     projection, book, gross = fit.claims, fit.claims.book, estimate_of(fit)
+    to_date = history_side(book.source, terms, side)
     if np.isnan(gross.reserve).any():
         raise ClaimframeError("The reserve of an origin is null, so it cannot be ceded.")
     triangle = _on_grid(to_date, book)
-    premium = recorded_premium(book.source) if premium is None else premium
-    premium = joined_premium(premium, book.source, across)
-    ceded = _simulated(projection, _prepared(projection, stages, premium, profile, across))
-
-    ultimate, error, unreported = ceded.ultimate, ceded.ceded_error, ceded.unreported
-    if side == "retained":
-        ultimate, error = projection.ultimate - ultimate, ceded.retained_error
-        unreported = projection.unreported - unreported
+    prepared = _prepared(projection, with_recorded_premium(terms, book.source))
+    ultimate, error, unreported = _simulated(projection, prepared, side)
     paid, case = (one[book.is_kept] for one in paid_and_case(history_of(to_date), book.last_day))
     estimate = ByClaim(
         book=book,
@@ -98,21 +73,14 @@ def _on_grid(to_date: ClaimHistory, book: Book) -> Triangle:
     return triangle
 
 
-def _prepared(
-    projection: Projection,
-    stages: Sequence[Stage],
-    premium: Data | None,
-    profile: Data | None,
-    across: Across,
-) -> Prepared:
+def _prepared(projection: Projection, terms: Reinsurance) -> Prepared:
     """Return the known claims, and after them one for each row with an unreported cost.
 
     Those stand for the row's unreported claims: they have its treaty year, and its last day.
     """
     book = projection.book
-    covered = history_of(joined(book.source, across))
-    known = observed(covered)[0]
-    if "inception" in known.columns and in_treaty_years(known, stages) is not known:
+    known = observed(history_of(terms.joined(book.source)))[0]
+    if "inception" in known.columns and in_treaty_years(known, terms.stages) is not known:
         raise ClaimframeError(
             "On risks attaching, the treaty years of unreported claims are not known. Read the "
             "history with the inception as date= and origin_kind='underwriting', or cede the "
@@ -129,7 +97,7 @@ def _prepared(
         rows=claims.rows.with_columns(days.cast(pl.Date)),
         segment=np.append(known.segment, group[segment]),
     )
-    prepared = prepare(claims, stages, premium, profile)
+    prepared = terms.prepare(claims, book.source)
     if "event_year" not in prepared.rows.columns:
         return prepared
     # A stand-in must not move the year of the event that it was copied from.
@@ -139,7 +107,8 @@ def _prepared(
     return prepared._replace(rows=prepared.rows.with_columns(event_year=year))
 
 
-def _simulated(projection: Projection, prepared: Prepared) -> _Ceded:
+def _simulated(projection: Projection, prepared: Prepared, side: Side) -> tuple[Floats, ...]:
+    """Return a side's mean and standard error by claim, and its mean unreported cost by row."""
     book, random = projection.book, np.random.default_rng(0)
     count, ultimate = len(book.row), projection.ultimate
     simulations = int(np.clip(_ROWS // count, *_SIMULATIONS))
@@ -150,7 +119,7 @@ def _simulated(projection: Projection, prepared: Prepared) -> _Ceded:
     subjects = HistorySubjects(history, layers_in(prepared.stages), history.claims.price_level)
     latest = subjects.at(book.last_day, main_amount(history.amounts.names))
 
-    moments, unreported = np.zeros((4, count)), np.zeros(len(book.row_age))
+    moments, unreported = np.zeros((3, count)), np.zeros(len(book.row_age))
     at_a_time = max(_ROWS // count, 1)
     for first in range(0, simulations, at_a_time):
         drawn = deviations[:, first : first + at_a_time].T
@@ -167,14 +136,15 @@ def _simulated(projection: Projection, prepared: Prepared) -> _Ceded:
         )
         found = _ceded(prepared, latest, outcomes, len(drawn))
         ceded = found[: gross.size].reshape(gross.shape)
-        moments += [
-            one.sum(axis=0) for one in (ceded, ceded**2, gross - ceded, (gross - ceded) ** 2)
-        ]
+        of_side = ceded if side == "ceded" else gross - ceded
+        moments += [one.sum(axis=0) for one in (ceded, of_side, of_side**2)]
         of_late = found[gross.size :] * late.weight[part]
         unreported += sums_by(late.row[part], of_late, len(unreported))
-    mean = moments / simulations
-    errors = np.sqrt((mean[1::2] - mean[::2] ** 2).clip(0)) * book.is_open
-    return _Ceded(mean[0], errors[0], errors[1], unreported / simulations)
+    (mean_ceded, mean, square), unreported = moments / simulations, unreported / simulations
+    error = np.sqrt((square - mean**2).clip(0)) * book.is_open
+    if side == "ceded":
+        return mean_ceded, error, unreported
+    return ultimate - mean_ceded, error, projection.unreported - unreported
 
 
 class _Outcomes(NamedTuple):
@@ -213,5 +183,4 @@ def _ceded(prepared: Prepared, latest: Subject, outcomes: _Outcomes, simulations
     subject = replace(subject, amount=outcomes.loss / share)
     if subject.loss_share is not None:
         subject = replace(subject, loss_share=share)
-    applied = Prepared(rows, prepared.stages, premiums).with_subject(subject).apply()
-    return side_of(list(applied), "ceded") * share
+    return Prepared(rows, prepared.stages, premiums).side(subject, "ceded") * share

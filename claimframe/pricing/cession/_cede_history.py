@@ -12,27 +12,21 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Ints
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Code, Notes, warn
 from claimframe._core._segments import Segments
 from claimframe._core._words import listed
-from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory
 from claimframe.losses._claims import treaty_years
 from claimframe.losses._side_premium import GROSS, SIDE, YEAR
 from claimframe.losses._years import read_yearly, spread_yearly
 from claimframe.losses.history._history import History, main_amount, noted, observed
 from claimframe.losses.history._positions import Amounts, Computed
+from claimframe.pricing.cession._across import Reinsurance, parted
 from claimframe.pricing.cession._apply import (
     Prepared,
     in_treaty_years,
-    moved_limits,
     needs_years,
-    prepare,
-    side_alone,
-    side_of,
     thresholds_of,
-    warn_of,
-    warn_of_basis,
     working_rows,
 )
 from claimframe.pricing.cession._premiums import share_premiums
@@ -52,20 +46,15 @@ from claimframe.pricing.treaties._programme import (
     varies_by_year,
 )
 from claimframe.pricing.treaties._proportional import QuotaShare
-from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_claims
+from claimframe.pricing.treaties._subject import HistorySubjects, Subject, latest_subject
 
 _OTHER_TERMS = 1.25  # one year's lowest retention, or total limit, over another's
 _SMALL_LAYERS = 0.05  # of the gross losses
 
 
-def history_side(
-    claims: ClaimHistory,
-    stages: Sequence[Stage],
-    premium: Data | None,
-    profile: Data | None,
-    side: Side,
-) -> ClaimHistory:
+def history_side(gross: ClaimHistory, terms: Reinsurance, side: Side) -> ClaimHistory:
     """Paid and reported amounts each go through the programme on their own."""
+    claims, stages, terms = terms.joined(gross), terms.stages, with_recorded_premium(terms, gross)
     record, largest_premium = claims._record, math.inf
     if not needs_years(stages) and all(
         layer.per == "risk" and not (layer.index or layer.event_limit)
@@ -75,20 +64,20 @@ def history_side(
         thresholds = [claims.basis.threshold or 0.0] * len(programmes_in(stages))
         if isinstance(record, History):  # a trend may have moved them
             thresholds = thresholds_of(record.claims, stages)
-        warn_of(
-            *already_ceded(claims.basis, treaties_in(stages)),
-            *missing_below(thresholds, stages, side),
-        )
+        missing = missing_below(thresholds, stages, side)
+        warn(*already_ceded(claims.basis, treaties_in(stages)), *missing)
     else:
         history = record.local()
-        prepared = prepare(observed(history)[0], stages, premium, profile)
+        prepared = terms.prepare(observed(history)[0], gross)
         result, largest_premium = _day_by_day(history, prepared, side), prepared.largest_premium
-        warn_of_basis(latest_claims(ClaimHistory(history), "A cession"), stages, side)
+        latest, subject = latest_subject(ClaimHistory(history), layers_in(stages), "A cession")
+        terms.warn_of_basis(latest, prepared.with_subject(subject), side)
     basis = side_basis(record.outline.stated, stages, side, premium=largest_premium)
     if isinstance(record, History) and isinstance(result, History) and varies_by_year(stages):
         notes = noted(result.outline.notes, _changes_of_terms(record, result, stages, side))
         result = replace(result, outline=replace(result.outline, notes=notes))
-    return ClaimHistory(result)._with_basis(**vars(basis))
+    result = parted(ClaimHistory(result)._with_basis(**vars(basis)), gross)
+    return _with_premium(result, claims.by, terms, side)
 
 
 def _changes_of_terms(
@@ -122,26 +111,24 @@ def _changes_of_terms(
     return [Code("terms_change", finding, remedy=remedy)]
 
 
-def recorded_premium(claims: ClaimHistory) -> pl.DataFrame | None:
-    """Return the premium that an earlier cession left, to which the next treaty is subject."""
+def with_recorded_premium(terms: Reinsurance, claims: ClaimHistory) -> Reinsurance:
+    """Unless a premium is given, a treaty is subject to that which an earlier cession left."""
     premium = claims._record.outline.premium
-    if premium is None or premium[SIDE].is_nan().any() or set(claims.by) - set(premium.columns):
-        return None
+    if terms.premium is not None or premium is None:
+        return terms
+    if premium[SIDE].is_nan().any() or set(claims.by) - set(premium.columns):
+        return terms
     sums = premium.group_by(*claims.by, year=YEAR).agg(premium=pl.col(SIDE).sum())
-    return sums.filter(claims._record.local().claims.segments.find(sums) >= 0)
+    has_claims = claims._record.local().claims.segments.find(sums) >= 0
+    return terms._replace(premium=sums.filter(has_claims))
 
 
-def with_premium(
-    claims: ClaimHistory,
-    treaty_keys: list[str],
-    stages: Sequence[Stage],
-    premium: Data | None,
-    profile: Data | None,
-    side: Side,
+def _with_premium(
+    claims: ClaimHistory, treaty_keys: list[str], terms: Reinsurance, side: Side
 ) -> ClaimHistory:
     """Record the side's premium by segment and year. A treaty's segments share its cost."""
     record, table, notes = claims._record, None, Notes()
-    outline = record.outline
+    outline, premium = record.outline, terms.premium
     if not isinstance(premium, Number | None) and isinstance(record, History):
         segments = record.claims.segments
         given = read_yearly(premium, "premium", segments, outline.year_end)
@@ -152,7 +139,7 @@ def with_premium(
             covered, group = segments.grouped(treaty_keys)
             whole = np.zeros((len(covered), len(years)))
             np.add.at(whole, group, np.nan_to_num(gross))
-            shared = share_premiums(stages, whole, covered, profile, years)
+            shared = share_premiums(terms.stages, whole, covered, terms.profile, years)
             costs = np.sum([cost for stage in shared.ceded for cost in stage], axis=0)
             share = (costs if side == "ceded" else shared.net) / np.where(whole > 0, whole, np.inf)
             segment, year = np.nonzero(~np.isnan(gross))
@@ -176,7 +163,7 @@ def _cost_unknown(side: Side) -> Code:
 
 
 def _claim_by_claim(history: History, stages: Sequence[Stage], side: Side) -> History:
-    prepared = prepare(history.claims, stages, None, None)
+    prepared = Prepared(working_rows(history.claims, stages), stages)
 
     def rule(amounts: Amounts, claim: Ints) -> Amounts:
         of_rows = prepared._replace(rows=prepared.rows[claim])
@@ -202,9 +189,7 @@ def _day_by_day(history: History, prepared: Prepared, side: Side) -> History:
         return found
 
     history = replace(history, amounts=Computed(gross.claims, gross.names, at))
-    return _finished(
-        history, Prepared(working_rows(history.claims, stages, None), stages, None), side
-    )
+    return _finished(history, Prepared(working_rows(history.claims, stages), stages), side)
 
 
 def _sides(
@@ -215,7 +200,7 @@ def _sides(
     for name in ("paid", "reported"):
         if name in names:
             subject = subject_of(name)
-            found[name] = side_of(list(prepared.with_subject(subject).apply()), side)
+            found[name] = prepared.side(subject, side)
             if subject.loss_share is not None:
                 found["expenses"] = found[name] * (1 - subject.loss_share)
                 found[name] = found[name] * subject.loss_share
@@ -227,11 +212,8 @@ def _finished(history: History, prepared: Prepared, side: Side) -> History:
     claims = history.claims
     moved = {}
     if "threshold" in claims.columns:
-        moved["threshold"] = side_alone(prepared, claims.threshold, side)
-    moved |= moved_limits(claims, prepared, side)
-    has_all = side == "retained" or any(
-        isinstance(stage[0], QuotaShare) for stage in prepared.stages
-    )
-    return replace(
-        history, claims=claims.with_numbers(moved), counts_nil=history.counts_nil and has_all
-    )
+        moved["threshold"] = prepared.side_alone(claims.threshold, side)
+    moved |= prepared.moved_limits(claims, side)
+    has_all = side == "retained" or any(isinstance(s[0], QuotaShare) for s in prepared.stages)
+    counts_nil = history.counts_nil and has_all
+    return replace(history, claims=claims.with_numbers(moved), counts_nil=counts_nil)

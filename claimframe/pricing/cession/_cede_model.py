@@ -12,21 +12,19 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_number, check_whole
-from claimframe._core._notes import Code
-from claimframe._core._text_tables import aligned, basis_in_brief, rows_of, with_basis
+from claimframe._core._exhibit import Exhibit, Result
+from claimframe._core._notes import Code, warn
 from claimframe.aggregate import Aggregate, compound
 from claimframe.aggregate.model._counted import on_basis
 from claimframe.aggregate.model._inputs import Reconciled, reconcile
+from claimframe.aggregate.model._model import NOTHING
 from claimframe.aggregate.model._sampled import Sampled
-from claimframe.aggregate.model._segment_laws import NOTHING
 from claimframe.aggregate.model._years import Occurrences
 from claimframe.distributions import CountLaw, Law
 from claimframe.distributions.numerics._polyline import Polyline
 from claimframe.pricing.base._checks import threshold_above_retention
-from claimframe.pricing.cession._apply import warn_of
 from claimframe.pricing.cession._cede_years import (
     cede_years,
     checked_stages,
@@ -36,6 +34,7 @@ from claimframe.pricing.cession._cede_years import (
 from claimframe.pricing.model._model_price import require_events
 from claimframe.pricing.treaties._meeting import Side, already_ceded, side_basis
 from claimframe.pricing.treaties._programme import (
+    Programme,
     Stage,
     Treaties,
     layers_in,
@@ -52,7 +51,7 @@ _CONFIDENCE = 0.99
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cession:
+class Cession(Result):
     """The distributions of a year's `gross`, `ceded` and `retained` claims.
 
     `simulated` names those that come from simulated years, which are drawn when first needed. With
@@ -73,21 +72,14 @@ class Cession:
         return self._simulate()
 
     def _side(self, side: Side, other: Side) -> Law:
-        basis = side_basis(self.gross.basis, self._stages, side)
-        return on_basis(self._distribution(side, other), basis)
-
-    def _distribution(self, side: Side, other: Side) -> Law:
-        if side in self._computed:
-            return self._computed[side]
-        mean = (
-            self.gross.mean() - self._computed[other].mean()
-            if other in self._computed
-            else math.nan
-        )
-        tail = self.gross._decay().moments_below if side in self._unlimited else math.inf
-        return Sampled(
-            self._years[side], mean=mean if math.isfinite(mean) else None, moments_below=tail
-        )
+        law = self._computed.get(side)
+        if law is None:
+            rest = self._computed.get(other)
+            mean = self.gross.mean() - rest.mean() if rest else math.nan
+            tail = self.gross._decay().moments_below if side in self._unlimited else math.inf
+            known = mean if math.isfinite(mean) else None
+            law = Sampled(self._years[side], mean=known, moments_below=tail)
+        return on_basis(law, side_basis(self.gross.basis, self._stages, side))
 
     @cached_property
     def ceded(self) -> Law:
@@ -99,29 +91,14 @@ class Cession:
         """What the cedant keeps."""
         return self._side("retained", "ceded")
 
-    def _summary(self) -> pl.DataFrame:
-        sides = {"gross": self.gross, "ceded": self.ceded, "retained": self.retained}
-        rows = [
-            (
-                f"{name} (simulated)" if name in self.simulated else name,
-                law.mean(),
-                law.std(),
-                law.quantile(0.99),
-            )
-            for name, law in sides.items()
-        ]
-        return pl.DataFrame(rows, ["side", "mean", "std", "quantile_0.99"], orient="row")
-
-    def _repr_html_(self) -> str:
-        return _html_tables.card(
-            with_basis("A year's claims", self.gross.basis),
-            _html_tables.frame_table(self._summary(), 1),
-        )
-
-    def __repr__(self) -> str:
-        table = aligned(rows_of(self._summary()))
-        said = basis_in_brief(self.gross.basis)
-        return f"A year's claims, {said}\n{table}" if said else table
+    def __exhibit__(self) -> Exhibit:
+        rows = []
+        for name in ("gross", "ceded", "retained"):
+            law, side = getattr(self, name), name + " (simulated)" * (name in self.simulated)
+            rows.append((side, law.mean(), law.std(), law.quantile(0.99)))
+        table = pl.DataFrame(rows, ["side", "mean", "std", "quantile_0.99"], orient="row")
+        terms = {"gross": self.gross, "programme": Programme(self._stages)}
+        return Exhibit("A year's claims", {"summary": table}, {}, terms, self.gross.basis)
 
 
 def cede_model(
@@ -161,7 +138,7 @@ def cede_model(
     years = years_to_simulate(simulations, counts.mean(), events=_USUAL_CLAIMS, most=_USUAL_YEARS)
     if any(layer.per == "event" for layer in layers):
         require_events(frequency, severity)
-    warn_of(*already_ceded(laws.basis, treaties_in(stages)), *below_threshold(laws, layers))
+    warn(*already_ceded(laws.basis, treaties_in(stages)), *below_threshold(laws, layers))
     premium = np.nan
     if subject_premium is not None:
         premium = check_number("subject_premium", subject_premium, above=0)
@@ -172,17 +149,9 @@ def cede_model(
     simulated = tuple(side for side in ("ceded", "retained") if side not in computed)
     # The inequality of Dvoretzky, Kiefer and Wolfowitz.
     error = math.sqrt(math.log(2 / (1 - _CONFIDENCE)) / (2 * years)) if simulated else 0.0
-    return Cession(
-        gross=gross,
-        simulated=simulated,
-        probability_error=error,
-        _stages=stages,
-        _computed=computed,
-        _unlimited=_unlimited_sides(treaties_in(stages)),
-        _simulate=partial(
-            _simulate, counts, sizes, stages, premium, years, check_whole("seed", seed)
-        ),
-    )
+    unlimited = _unlimited_sides(treaties_in(stages))
+    simulate = partial(_simulate, counts, sizes, stages, premium, years, check_whole("seed", seed))
+    return Cession(gross, simulated, error, stages, computed, unlimited, simulate)
 
 
 def below_threshold(laws: Reconciled, layers: Sequence[Layer]) -> list[Code]:
@@ -237,7 +206,7 @@ def _retained_lines(
     """Return what is retained as a function of each claim and then of their total, if it is one."""
     each = yearly = _WHOLE
     for stage, premium in zip(stages, premiums, strict=True):
-        layers = [treaty for treaty in stage if isinstance(treaty, Layer)]
+        layers = layers_in([stage])
         if any(treaty.corridor for treaty in stage):
             return None
         if not layers:
@@ -247,10 +216,8 @@ def _retained_lines(
             else:
                 yearly = yearly.then(kept)
         elif layers[0].per == "year":
-            covers = (
-                Polyline.cover(*layer._yearly_terms(premium.item()), layer.share)
-                for layer in layers
-            )
+            subject = premium.item()
+            covers = (Polyline.cover(*one._yearly_terms(subject), one.share) for one in layers)
             yearly = yearly.then(reduce(Polyline.plus, covers).remainder())
         elif yearly == _WHOLE and not any(layer._has_yearly_terms for layer in layers):
             covers = (Polyline.cover(*layer._loss_terms, layer.share) for layer in layers)

@@ -11,6 +11,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, floats, sums_by
 from claimframe._core._errors import ClaimframeError, check_whole
+from claimframe._core._notes import warn
 from claimframe._core._segments import Segments
 from claimframe.aggregate import EventTable
 from claimframe.aggregate.events._simulated import SimulatedEvents
@@ -18,17 +19,19 @@ from claimframe.aggregate.model._years import Occurrences
 from claimframe.aggregate.solvers._simulation import MAX_SIMULATIONS
 from claimframe.io._per_segment import per_segment
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.cession._apply import apply_stages, warn_of
+from claimframe.pricing.cession._apply import Prepared
 from claimframe.pricing.cession._premiums import Premiums, share_premiums
 from claimframe.pricing.cession._quota_share import share_of_side
 from claimframe.pricing.treaties._meeting import Side, side_basis, table_faults
 from claimframe.pricing.treaties._programme import (
+    ONE_YEAR_ONLY,
     Programme,
     Stage,
     Treaties,
     layers_in,
     stages_of,
     treaties_in,
+    varies_by_year,
 )
 from claimframe.pricing.treaties._proportional import QuotaShare
 from claimframe.pricing.treaties._treaty import Layer, Proportional, Treaty
@@ -99,18 +102,11 @@ def cede_years(gross: Occurrences, stages: Sequence[Stage], subject_premium: flo
     """Aggregate terms erode in the order of the rows."""
     rows = np.flatnonzero(gross.amount > min(map(_least_loss_ceded, treaties_in(stages))))
     order = np.arange(len(rows))
-    columns = {
-        "subject": gross.amount[rows],
-        "cell": gross.year[rows],
-        "order": order,
-        "event": order,
-    }
-    subjects = [
-        np.full(gross.years, premium.item())
-        for premium in premiums_of(stages, subject_premium).subject
-    ]
-    per_row = [tuple(map(_per_row, stage)) for stage in stages]
-    applied = apply_stages(pl.DataFrame(columns).with_columns(weight=1.0), per_row, subjects)
+    claims = pl.DataFrame({"subject": gross.amount[rows], "cell": gross.year[rows]})
+    claims = claims.with_columns(order=order, event=order, weight=1.0)
+    premiums = premiums_of(stages, subject_premium).subject
+    subjects = [np.full(gross.years, premium.item()) for premium in premiums]
+    applied = Prepared(claims, [tuple(map(_per_row, stage)) for stage in stages], subjects).apply()
     shares = [share for stage in applied for share in stage.shares]
     ceded = [floats(share["ceded"]) for share in shares]
     used = [floats(share["used" if "used" in share.columns else "ceded"]) for share in shares]
@@ -139,6 +135,8 @@ def years_side(
     events: EventTable, stages: Sequence[Stage], premium: Data | float | None, side: Side
 ) -> EventTable:
     """Return a table with one side's part of each loss. An event loss table takes quota shares."""
+    if varies_by_year(stages):
+        raise ClaimframeError(ONE_YEAR_ONLY)
     gross = events._events
     stated = side_basis(events._stated, stages, side)
     if not isinstance(gross, SimulatedEvents):
@@ -146,14 +144,14 @@ def years_side(
             rated = gross.scaled(share_of_side(stages, side))
             return replace(events, _events=rated, _stated=stated)
         raise ClaimframeError(
-            "This takes simulated years, such as events.simulate(100_000). For the curves and the "
-            "laws of an event loss table on each side, use cf.cede_events."
+            "This takes simulated years, such as events.simulate(100_000). For the curves and "
+            "distributions of an event loss table on each side, use cf.cede_events."
         )
     checked_stages(Programme(stages), has_premium=premium is not None)
-    warn_of(*table_faults(events, treaties_in(stages), premium, with_premiums=False))
+    warn(*table_faults(events, treaties_in(stages), premium, with_premiums=False))
     premiums = per_segment(premium, "premium", gross.segments, is_money=True)
     amount = np.zeros(gross.rows.height)
-    for number, rows in enumerate(gross._members):
+    for number, rows in enumerate(gross.members):
         found = cede_years(gross.occurrences(number), stages, premiums[number])
         kept = found.retained().amount
         amount[rows] = kept if side == "retained" else found.gross.amount - kept

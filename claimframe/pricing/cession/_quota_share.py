@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, quietly
@@ -89,14 +89,11 @@ class Share:
         by_year = dict(zip(years.tolist(), shares.tolist(), strict=True))
         return cls(float(shares[-1]), by_year if np.ptp(shares) else {})
 
-    def of_years(self, years: Ints) -> Floats:
-        listed = pl.Series(years).replace_strict(
-            self.by_year, default=self.usual, return_dtype=pl.Float64
-        )
-        return floats(listed)
-
     def of_rows(self, grid: Grid) -> Floats | float:
-        return self.of_years(treaty_years(grid)) if self.by_year else self.usual
+        if not self.by_year:
+            return self.usual
+        years, of_row = np.unique(treaty_years(grid), return_inverse=True)
+        return np.array([self.by_year.get(year, self.usual) for year in years.tolist()])[of_row]
 
     def inverse(self) -> Share:
         """What leads back to the gross amounts, in the years that the side has a share of."""

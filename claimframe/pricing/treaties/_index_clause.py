@@ -73,12 +73,13 @@ class IndexClause(Value):
         if base is not None:
             read_one(base, "base")
         table = None if isinstance(index, Number) else _read(index)
+        levels = table and _levels(table)
         self._define(
-            index=_rate("The index's yearly rate", index) if table is None else _levels(table),
+            index=levels or yearly_rate("The index's yearly rate", index, above=-0.5),
             base=base if base is None or isinstance(base, int) else str(base),
             franchise=_share("franchise", franchise),
             margin=_share("margin", margin),
-            future=None if future is None else _rate("future", future),
+            future=None if future is None else yearly_rate("future", future, above=-0.5),
         )
         self._keep(_table=table)
 
@@ -134,8 +135,7 @@ class IndexClause(Value):
 def _read(data: Data) -> PriceIndex:
     """Rates only warn here, since a clause that was saved with them must still open."""
     index = read_index(data, "the index", Segments(pl.DataFrame()), 12, refuses_rates=False)
-    for code in index.warnings:
-        warn(code)
+    warn(*index.warnings)
     return index
 
 
@@ -153,10 +153,6 @@ def _levels(table: PriceIndex) -> dict[str, float]:
         }
         labels.append(by_months[round((last - first) / 30.4)])
     return dict(zip(labels, table.levels.tolist(), strict=True))
-
-
-def _rate(name: str, rate: object) -> float:
-    return yearly_rate(name, rate, above=-0.5)
 
 
 def _share(name: str, share: float | None) -> float | None:

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Ints, sums_by
+from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._basis import WHOLE_CLAIMS, Basis, meet
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code, warn
@@ -29,7 +29,14 @@ from claimframe.pricing.treaties._programme import (
     treaties_in,
     varies_by_year,
 )
-from claimframe.pricing.treaties._treaty import ROUNDING, Layer, Proportional, Treaty, layer_of
+from claimframe.pricing.treaties._treaty import (
+    ROUNDING,
+    Layer,
+    Proportional,
+    Terms,
+    Treaty,
+    layer_of,
+)
 
 Side: TypeAlias = Literal["ceded", "retained"]
 COVERS = {"ceded": "ceded", "retained": "net"}
@@ -37,29 +44,23 @@ COVERS = {"ceded": "ceded", "retained": "net"}
 _LONGEST_EVENT = 92  # days; claims that lie further apart share a name, and not an event
 _SMALL_GAP = 0.05  # of a layer's retention and limit: the missing claims put little into it
 _OF_THE_WHOLE = 0.95  # of the book's average year: a retention that no one segment would have
+_OTHER_RECOVERIES = 1.25  # a stop loss's recoveries by segment and on the sum, one over the other
 _ROUGH_YEARS = 2000
 _ONE_OR_EACH = (
     "If one treaty covers all segments, {}. If each has its own, cede them one at a time."
 )
+_ACROSS = "give across= its keys, or regroup()"
 _FEWEST_EVENTS = 30
 _ONE_MONTH = 1 / 12
 _MATERIAL = 0.01  # of a layer's recoveries
 
 
 def side_basis(
-    gross: Basis,
-    stages: Sequence[Stage],
-    side: Side,
-    *,
-    premium: float = math.inf,
+    gross: Basis, stages: Sequence[Stage], side: Side, *, premium: float = math.inf
 ) -> Basis:
-    """Return the basis of what one side gets.
+    """Return the basis of what one side gets of the gross claims.
 
-    Args:
-        gross: The basis of what was ceded.
-        stages: The programme.
-        side: Which side.
-        premium: The largest subject premium of a year, for a limit that is a loss ratio.
+    `premium` is the largest subject premium of a year, for a limit that is a loss ratio.
     """
     treaties = treaties_in(stages)
     # A surplus leaves the cedant a share of every claim, but cedes only those of large risks.
@@ -75,18 +76,12 @@ def side_basis(
         limit = gross.cover_limit or math.inf
     if any(t.risks_attaching for t in shaping) and gross.origin_kind != "underwriting":
         limit = gross.cover_limit or math.inf  # one origin's claims are of two treaty years
-    is_whole = (
-        side == "ceded"
-        and gross.threshold
-        and not any(_short_of(gross.threshold, one, with_shares=True) for one in programmes)
-    )
-    return replace(
-        gross,
-        cover=COVERS[side],
-        claim_part=part,
-        cover_limit=limit if math.isfinite(limit) else None,
-        threshold=0.0 if is_whole else gross.threshold,
-    )
+    threshold = gross.threshold
+    if side == "ceded" and threshold:
+        lacks_claims = any(_short_of(threshold, one, with_shares=True) for one in programmes)
+        threshold = threshold if lacks_claims else 0.0
+    cap = limit if math.isfinite(limit) else None
+    return replace(gross, cover=COVERS[side], claim_part=part, cover_limit=cap, threshold=threshold)
 
 
 def _side_limit(gross: Basis, treaties: list[Treaty], side: Side, premium: float) -> float:
@@ -127,7 +122,7 @@ def _most_in_a_year(treaty: Treaty, premium: float) -> float:
 
 def already_ceded(basis: Basis, treaties: Sequence[Treaty]) -> list[Code]:
     """Warn of a layer on amounts that are not whole claims, or that are net of it already."""
-    layers = layers_in([tuple(treaties)])
+    layers = layers_in([treaties])
     steps = (basis.claim_part or "").replace(" and ", ", ").replace("net of ", ", ").split(", ")
     again = [layer for layer in layers if basis.cover == "net" and _terms(layer) in steps]
     if again:
@@ -163,14 +158,12 @@ def _short_of(
         elif layers[0].per != "risk":
             short += layers
         else:
-            taken = [float(layer_of(np.array(threshold), *one._loss_terms)) for one in layers]
-            pairs = list(zip(layers, taken, strict=True))
-            short += [
-                layer
-                for layer, amount in pairs
-                if amount > gap * min(layer._loss_terms) + ROUNDING * threshold
-            ]
-            threshold -= sum(amount * layer.share for layer, amount in pairs)
+            whole = threshold
+            for layer in layers:
+                taken = float(layer_of(np.array(whole), *layer._loss_terms))
+                threshold -= taken * layer.share
+                if taken > gap * min(layer._loss_terms) + ROUNDING * whole:
+                    short.append(layer)
     return short
 
 
@@ -181,33 +174,25 @@ def missing_below(thresholds: Sequence[float], stages: Sequence[Stage], side: Si
     `thresholds` has one for each programme among the stages.
     """
     found = []
-    short = [
-        (layer, described(float(threshold)))
-        for threshold, programme in zip(thresholds, programmes_in(stages), strict=True)
-        if threshold
-        for layer in layers_in(
-            [tuple(_short_of(threshold, programme, with_shares=False, gap=_SMALL_GAP))]
-        )
-    ]
-    for layer, size in short:
-        if layer.per != "risk":
-            code = Code(
-                "small_losses_missing",
-                f"{layer.label} applies to each {layer.per}'s total, which lacks the claims below "
-                f"the threshold of {size}. Its recoveries are too low.",
-                serious=True,
-                remedy="Use claims from the ground up, or give each total as one loss.",
-            )
-            found.append(code)
-        elif side == "ceded" or layer._has_yearly_terms or layer.event_limit:
-            code = Code(
-                "threshold_above_retention",
-                f"Claims below the threshold of {size} are not recorded, and some would reach "
-                f"{layer.label}. Its recoveries are too low.",
-                serious=True,
-                remedy="Use claims from the retention up, or price the layer with model_price.",
-            )
-            found.append(code)
+    for threshold, programme in zip(thresholds, programmes_in(stages), strict=True):
+        short = threshold and _short_of(threshold, programme, with_shares=False, gap=_SMALL_GAP)
+        size = described(float(threshold))
+        for layer in layers_in([short or []]):
+            if layer.per != "risk":
+                finding = (
+                    f"{layer.label} applies to each {layer.per}'s total, which lacks the claims "
+                    f"below the threshold of {size}. Its recoveries are too low."
+                )
+                remedy = "Use claims from the ground up, or give each total as one loss."
+                found.append(Code("small_losses_missing", finding, serious=True, remedy=remedy))
+            elif side == "ceded" or layer._has_yearly_terms or layer.event_limit:
+                finding = (
+                    f"Claims below the threshold of {size} are not recorded, and some would reach "
+                    f"{layer.label}. Its recoveries are too low."
+                )
+                remedy = "Use claims from the retention up, or price the layer with model_price."
+                code = Code("threshold_above_retention", finding, serious=True, remedy=remedy)
+                found.append(code)
     return found
 
 
@@ -220,14 +205,12 @@ def claim_faults(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
         year = treaty_years(claims)
         year -= year.min()
         losses = Occurrences(year, claims.amount * claims.weight, int(year.max()) + 1)
-        found += _split_years(
-            losses, claims.segment, layers, math.nan, "give across= its keys, or regroup()"
-        )
+        found += _split_years(losses, claims.segment, layers, math.nan, _ACROSS)
     return found + _split_claim_events(claims, treaties)
 
 
 def _stop_losses(treaties: Sequence[Treaty]) -> list[Layer]:
-    return [layer for layer in layers_in([tuple(treaties)]) if layer.per == "year"]
+    return [layer for layer in layers_in([treaties]) if layer.per == "year"]
 
 
 def _split_years(
@@ -244,21 +227,39 @@ def _split_years(
         apart = losses.mean(sums_by(cells % losses.years, layer_of(parts, *terms), losses.years))
         together = losses.mean(layer_of(whole, *terms))
         if together > 2 * apart:
-            code = Code(
-                "stop_loss_by_segment",
-                f"{layer.label} is applied to each segment apart, but its retention is in scale "
-                f"with all of them together. On these losses it pays "
-                f"{described(apart * layer.share)} a year, "
-                f"and on their sum it would pay {described(together * layer.share)}.",
-                serious=True,
-                remedy=_ONE_OR_EACH.format(across),
-            )
-            found.append(code)
+            reason = "but its retention is in scale with all of them together"
+            remedy = _ONE_OR_EACH.format(across)
+            found.append(_stop_loss_by_segment(layer, reason, apart, together, remedy))
     return found
 
 
+def split_loss_ratios(layer: Layer, losses: Floats, premium: Floats) -> list[Code]:
+    """Warn of a stop loss by loss ratio that pays for years which the other segments make up for.
+
+    Its subject losses and premiums are `(segment, year)`.
+    """
+    premium = np.nan_to_num(premium)
+    years = int(premium.any(axis=0).sum()) or 1
+    apart = float(layer._recovery(losses, premium).sum()) / years
+    together = float(layer._recovery(losses.sum(axis=0), premium.sum(axis=0)).sum()) / years
+    if max(apart, together) <= _OTHER_RECOVERIES * min(apart, together):
+        return []
+    remedy = f"If one treaty covers all segments, {_ACROSS}. If each has its own, give across=[]."
+    reason = "so their good and bad years do not offset"
+    return [_stop_loss_by_segment(layer, reason, apart, together, remedy)]
+
+
+def _stop_loss_by_segment(layer: Layer, why: str, apart: float, whole: float, remedy: str) -> Code:
+    finding = (
+        f"{layer.label} is applied to each segment apart, {why}. On these losses it pays "
+        f"{described(apart * layer.share)} a year, and on their sum it would pay "
+        f"{described(whole * layer.share)}."
+    )
+    return Code("stop_loss_by_segment", finding, serious=True, remedy=remedy)
+
+
 def _split_claim_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code]:
-    layers = [one for one in layers_in([tuple(treaties)]) if one.per == "event" or one.event_limit]
+    layers = [one for one in layers_in([treaties]) if one.per == "event" or one.event_limit]
     if not layers or "event" not in claims.columns:
         return []
     event = claims.rows[claims.columns["event"]]
@@ -275,13 +276,13 @@ def _split_claim_events(claims: Claims, treaties: Sequence[Treaty]) -> list[Code
     rows = rows.select(
         "segment", event=is_new.cum_sum(), amount=claims.amount[row], weight=claims.weight[row]
     )
-    return _spanning_events(rows, layers, "give across= its keys, or regroup()")
+    return _spanning_events(rows, layers, _ACROSS)
 
 
 def _check_table_terms(events: EventTable, treaties: Sequence[Treaty], with_premiums: bool) -> None:
     """Refuse the terms that need dates which a catastrophe table lacks."""
     table = events._events
-    for layer in layers_in([tuple(treaties)]):
+    for layer in layers_in([treaties]):
         remedy = "It does not say which year's policies an event hits. Leave the term out."
         layer._refuse(["risks_attaching"], "a catastrophe table", remedy)
         if with_premiums and layer.pro_rata_time and not isinstance(table, RatedEvents):
@@ -313,7 +314,7 @@ def table_faults(
         losses = Occurrences(year, amount, years.years, years.weights)
         subject = float(premium) if isinstance(premium, Real) else math.nan
         found += _split_years(losses, years.segment, layers, subject, "use events.sum()")
-    layers = [layer for layer in layers_in([tuple(treaties)]) if layer.per == "event"]
+    layers = [layer for layer in layers_in([treaties]) if layer.per == "event"]
     if not layers or "event" not in table.rows.columns:
         return found
     rows = table.rows.with_columns(segment=table.segment)
@@ -339,15 +340,10 @@ def _spanning_events(rows: pl.DataFrame, layers: Sequence[Layer], across: str) -
     for layer in dict.fromkeys(layers):
         each, terms = pl.col("amount"), layer._loss_terms
         if layer.event_limit:
-            each, terms = (
-                layer_of(each, *terms),
-                terms._replace(retention=0, limit=layer.event_limit),
-            )
-        total = pl.col("amount")
-        chance = pl.col("chance").first()
-        parts = rows.group_by("event", "segment").agg(
-            chance, amount=(each * pl.col("weight")).sum()
-        )
+            each, terms = layer_of(each, *terms), Terms(0, layer.event_limit)
+        total, chance = pl.col("amount"), pl.col("chance").first()
+        amount = (each * pl.col("weight")).sum()
+        parts = rows.group_by("event", "segment").agg(chance, amount=amount)
         events = parts.group_by("event").agg(
             apart=layer_of(total, *terms).sum() * chance,
             whole=layer_of(total.sum(), *terms) * chance,

@@ -18,6 +18,11 @@ Treaties: TypeAlias = Union[Treaty, "Programme", Sequence[Any]]
 Stage: TypeAlias = tuple[Treaty, ...]
 Programmes: TypeAlias = Treaties | Mapping[int, Treaties | None]
 
+ONE_YEAR_ONLY = (
+    "A programme for each year applies to claims, a triangle or a reserve. Here, give that of one "
+    "year."
+)
+
 
 class Programme(Value):
     """Treaties in inuring order: each applies to what those before it leave.
@@ -37,12 +42,12 @@ class Programme(Value):
     def __init__(self, treaties: Iterable[Any]) -> None:
         stages: list[Stage] = []
         if isinstance(treaties, Mapping):
-            raise ClaimframeError(
-                "A programme for each year applies to claims, a triangle or a reserve. Here, give "
-                "that of one year."
-            )
+            raise ClaimframeError(ONE_YEAR_ONLY)
         if not isinstance(treaties, Iterable) or isinstance(treaties, str):
-            raise _not_a_treaty(treaties)
+            raise ClaimframeError(
+                "Expected a treaty such as cf.ExcessOfLoss(limit=, retention=), or a list of them, "
+                f"not {treaties!r}."
+            )
         for basis, members in groupby(treaties, _basis):
             if basis:
                 stages.append(tuple(members))
@@ -52,48 +57,33 @@ class Programme(Value):
         if not stages:
             raise ClaimframeError("Give at least one treaty.")
         for stage in stages:
-            _check_tower([layer for layer in stage if isinstance(layer, Layer)])
+            if pair := first_overlap(layers_in([stage])):
+                raise ClaimframeError(
+                    f"The layers {pair[0].label!r} and {pair[1].label!r} overlap, so a loss would "
+                    "be ceded twice. Correct their terms, or cede alternatives in separate calls. "
+                    "To have one inure to the other, write cf.Programme([[first], [second]])."
+                )
         self._define(treaties=tuple(stages))
-
-    def _in_words(self) -> str:
-        return repr(self)
 
     def __repr__(self) -> str:
         stages = (" + ".join(treaty.label for treaty in stage) for stage in self.treaties)
         return f"Programme: {', then '.join(stages)}"
+
+    _in_words = __repr__
 
 
 def _basis(member: object) -> tuple[str, bool] | None:
     return (member.per, member._needs_premium) if isinstance(member, Layer) else None
 
 
-def _not_a_treaty(given: object) -> ClaimframeError:
-    return ClaimframeError(
-        "Expected a treaty such as cf.ExcessOfLoss(limit=, retention=), or a list of them, not "
-        f"{given!r}."
-    )
-
-
 def first_overlap(layers: Sequence[Layer]) -> tuple[Layer, Layer] | None:
     """Return two layers that cover the same amounts, with shares that do not part them."""
     for low, high in pairwise(sorted(layers, key=lambda layer: layer.retention)):
-        meeting = [
-            layer
-            for layer in layers
-            if layer.retention <= high.retention < layer._top * (1 - ROUNDING)
-        ]
-        if sum(layer.share for layer in meeting) > 1 + ROUNDING:
+        start = high.retention
+        shares = [one.share for one in layers if one.retention <= start < one._top * (1 - ROUNDING)]
+        if sum(shares) > 1 + ROUNDING:
             return low, high
     return None
-
-
-def _check_tower(layers: list[Layer]) -> None:
-    if (pair := first_overlap(layers)) is not None:
-        raise ClaimframeError(
-            f"The layers {pair[0].label!r} and {pair[1].label!r} overlap, so a loss would be ceded "
-            "twice. Correct their terms, or cede alternatives in separate calls. To have one "
-            "inure to the other, write cf.Programme([[first], [second]])."
-        )
 
 
 def stages_of(treaty: Treaties) -> tuple[Stage, ...]:
@@ -102,11 +92,11 @@ def stages_of(treaty: Treaties) -> tuple[Stage, ...]:
     return Programme([treaty] if isinstance(treaty, Treaty) else treaty).treaties
 
 
-def treaties_in(stages: Iterable[Stage]) -> list[Treaty]:
+def treaties_in(stages: Iterable[Sequence[Treaty]]) -> list[Treaty]:
     return [treaty for stage in stages for treaty in stage]
 
 
-def layers_in(stages: Iterable[Stage]) -> list[Layer]:
+def layers_in(stages: Iterable[Sequence[Treaty]]) -> list[Layer]:
     return [treaty for treaty in treaties_in(stages) if isinstance(treaty, Layer)]
 
 
@@ -137,7 +127,7 @@ def layers_of(treaty: Treaties, purpose: str) -> list[Layer]:
     if len(set(map(_basis, members))) == 1 and isinstance(members[0], Layer):
         return members
     stages = stages_of(treaty)
-    layers = [member for member in stages[0] if isinstance(member, Layer)]
+    layers = layers_in(stages[:1])
     if len(stages) > 1 or not layers:
         raise ClaimframeError(
             f"{purpose} prices one layer, or the layers of one tower. Apply what inures to them "
@@ -205,11 +195,9 @@ def require_years(stages: Sequence[Stage], years: Ints) -> None:
         )
 
 
-def treaty_labels(stages: Iterable[Stage]) -> list[str]:
+def treaty_labels(stages: Sequence[Stage]) -> list[str]:
     """Return each treaty's label. A treaty that is renewed keeps its label from year to year."""
-    stages = list(stages)
-    by_programme = {
-        getattr(programme[0], "years", ()): iter(labels_of(t for s in programme for t in s))
-        for programme in programmes_in(stages)
-    }
-    return [next(by_programme[getattr(stage, "years", ())]) for stage in stages for _ in stage]
+    labels = {}
+    for programme in programmes_in(stages):
+        labels[getattr(programme[0], "years", ())] = iter(labels_of(treaties_in(programme)))
+    return [next(labels[getattr(stage, "years", ())]) for stage in stages for _ in stage]

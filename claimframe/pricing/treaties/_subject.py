@@ -65,9 +65,8 @@ class Subject:
         alike = [one for one in self.growth if _clause_of(one) == _clause_of(layer)]
         if not alike:
             raise layer._refusal("index", "a loss table", NEEDS_PAYMENTS)
-        return (1.0 if share is None else share) / self.growth[
-            layer if layer in alike else alike[0]
-        ]
+        growth = self.growth[layer if layer in alike else alike[0]]
+        return (1.0 if share is None else share) / growth
 
     def take(self, rows: Flags | Ints) -> Subject:
         loss_share = None if self.loss_share is None else self.loss_share[rows]
