@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import claimframe as cf
 from claimframe.triangles.long import _from_transactions
@@ -140,3 +141,58 @@ def test_one_of_many_small_segments_may_start_slowly():
     cells = [(loss, year) for loss in range(2020, 2025) for year in range(loss, 2025)]
     counts = {(line, *cell): 1 for line in range(30) for cell in cells if line or cell[1] > 2021}
     assert "records_start_late" not in transactions(payments(counts)).notes["code"]
+
+
+def test_a_history_whose_losses_stop_within_the_year_warns():
+    cut_short = ROWS.filter(pl.col("loss_date") < date(2024, 7, 1))
+    with pytest.warns(cf.ClaimframeWarning, match="latest_origin_missing.* 30 June 2024"):
+        history(cut_short)
+    history(cut_short, year_end=6, strict=True)  # a treaty that has ended
+
+
+@pytest.mark.parametrize("status", ["open", "closed"])
+def test_the_triangle_of_claims_that_were_chosen_by_their_status_warns(status):
+    rows = cf.datasets.claim_history(4000, years=6, seed=2)
+    is_open = pl.col("case").sum().over("claim") > 0.5
+    chosen = rows.filter(is_open if status == "open" else ~is_open)
+    count = chosen["claim"].n_unique()
+    with pytest.warns(cf.ClaimframeWarning, match=f"All {count:,} claims are {status}"):
+        history(chosen).triangle()
+    history(rows).triangle(strict=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "is_noted"),
+    [
+        ("GWP", None, True),
+        ("written_premium", "underwriting", False),
+        ("EarnedPremium", "underwriting", True),
+        ("unearned", "underwriting", False),
+        ("premium", "accident", False),
+    ],
+)
+def test_premium_of_another_kind_of_period_is_noted(name, kind, is_noted):
+    premium = pl.DataFrame({"origin": range(2020, 2025), name: 3e7})
+    rows = ROWS.filter(MARINE)
+    found = transactions(rows, exposure=premium, origin_kind=kind, strict=True)
+    of_history = history(rows, origin_kind=kind or "accident").triangle(exposure=premium)
+    for triangle in (found, of_history):
+        assert ("exposure_of_other_periods" in triangle.notes["code"]) == is_noted
+
+
+@pytest.mark.parametrize("as_of", [None, "2024Q1", "2024-03-31"])
+@pytest.mark.parametrize("times", [1, 1 / 3])
+def test_sums_by_month_of_loss_give_the_cells_and_the_seasons(as_of, times):
+    rows = ROWS.with_columns(pl.col("paid") * times)
+    past = rows.filter(date(2024, 4, 1) > BOOKED)
+    found = transactions(rows if as_of else past, as_of, step="quarter")
+    assert found.to_frame()["paid"].to_list() == pytest.approx(
+        transactions(past, "2024Q1", grain="quarter").regrain(grain="year").to_frame()["paid"]
+    )
+    month = pl.col("loss_date").dt.month_start()
+    expected = past.group_by("line", origin=month).agg(pl.sum("paid")).sort("line", "origin")
+    by_month = transactions(past, "2024Q1", grain="month").regrain(grain="year")
+    for seasons in (found._contents.seasons, by_month._contents.seasons):
+        assert_frame_equal(
+            seasons.filter(pl.col("paid") != 0), expected.filter(pl.col("paid") != 0)
+        )

@@ -273,6 +273,7 @@ class ClaimHistory:
                     "claims. Filter the whole history's triangle by its origin instead."
                 )
             outline = outline_by(record.outline, str(origin_kind), months_in("grain", grain))
+            outline = replace(outline, stated=replace(outline.stated, origin_kind=origin_kind))
             record = replace(record, outline=outline)
             record = record.then(partial(_history.dated_by, origin_kind=origin_kind))
         triangle = triangle_of(record, grain, step or grain, exposure, strict=strict)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import floats
+from claimframe._core._arrays import floats, sums_by
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
 from claimframe._core._words import day_in_words
@@ -20,17 +20,22 @@ from claimframe.losses.history._sorted_rows import SortedRows
 from claimframe.losses.history._valuations import Valuations
 from claimframe.triangles.checks._feed import (
     LAST_DAY,
+    LOG_SIZES,
     MONTH,
-    MOST_SEGMENTS,
+    PAYMENTS,
     ROWS,
     Confirm,
     doubled_months,
     feed_faults,
-    late_start,
-    missing_years,
     still_runs,
+)
+from claimframe.triangles.checks._origins import (
+    late_start,
+    losses_end_early,
+    missing_years,
     stopped_origins,
 )
+from claimframe.triangles.checks._sample import MOST_SEGMENTS
 from claimframe.triangles.periods._months import end_date, months_of_days
 from claimframe.triangles.periods._run_dates import DAYS_LATE, months_of_runs
 
@@ -40,11 +45,13 @@ _MOVED, _RESTATED = "\0moved", "\0restated"
 _LEAST_UNCHANGED = 10  # rows of open claims, which show that a run lists them all
 
 
-def rows_by_month(ordered: SortedRows, claims: Claims, runs: Positions | None) -> pl.DataFrame:
+def rows_by_month(
+    ordered: SortedRows, claims: Claims, positions: Positions, *, are_runs: bool
+) -> pl.DataFrame:
     """Return keys, the quarter of loss `ORIGIN`, and `MONTH`, `ROWS` and `LAST_DAY`.
 
-    Rows that were read as positions come as `runs`. `_MOVED` counts those whose first amount has
-    changed, and `_RESTATED` those where it fell, or changed though the claim had no reserve.
+    Of movements it has the `PAYMENTS` too. Of loss runs, `_MOVED` counts the rows whose first
+    amount has changed, and `_RESTATED` those where it fell, or changed without a case reserve.
     A book of many segments is counted without its keys.
     """
     quarter = months_of_days(claims.days("A feed")) // _STEP
@@ -66,15 +73,21 @@ def rows_by_month(ordered: SortedRows, claims: Claims, runs: Positions | None) -
         pl.Series(ROWS, rows[filled]),
         pl.Series(LAST_DAY, last_day[filled], pl.Int32),
     ]
-    if runs is not None:
-        amount, *reported = runs.amounts.values()
-        before = previous(amount, runs.is_first)
+    amount, *reported = positions.amounts.values()
+    before = previous(amount, positions.is_first)
+    if are_runs:
+        was_settled = previous(reported[0], positions.is_first) == before if reported else False
         has_moved = amount != before
-        was_settled = previous(reported[0], runs.is_first) == before if reported else False
         is_restated = has_moved & (before > 0) & ((amount < before) | was_settled)
-        for name, holds in ((_MOVED, has_moved), (_RESTATED, is_restated)):
-            counts = np.bincount(ordered.at_day_ends(cell)[holds], minlength=len(rows))
-            columns.append(pl.Series(name, counts[filled]))
+        counted = {_MOVED: has_moved, _RESTATED: is_restated}
+    else:
+        is_payment = amount > before
+        counted = {
+            PAYMENTS: is_payment,
+            LOG_SIZES: np.log(np.where(is_payment, amount - before, 1)),
+        }
+    cell = ordered.at_day_ends(cell)
+    columns += [pl.Series(n, sums_by(cell, x, len(rows))[filled]) for n, x in counted.items()]
     return claims.segments.label(segment, columns) if has_keys else pl.DataFrame(columns)
 
 
@@ -104,11 +117,10 @@ def faults_of(
         runs = runs[:-1]  # as_of is a few days after the last run
     as_of = valuations.last_day if valuations.is_cut else None
     confirm = None if columns.cumulative else confirm
-    monthly = counted.drop(ORIGIN, _MOVED, _RESTATED, strict=False)
-    faults = feed_faults(monthly, as_of, confirm, runs.tolist())
+    faults = feed_faults(counted, as_of, confirm, runs.tolist())
     if columns.cumulative:
         if len(runs) and not faults:
-            faults = still_runs(monthly.with_columns(counted[_MOVED].alias(ROWS)), runs.tolist())
+            faults = still_runs(counted.with_columns(pl.col(_MOVED).alias(ROWS)), runs.tolist())
         return faults or _restated_run(
             counted.filter(pl.col(MONTH).is_in(runs.tolist())), columns.by
         )
@@ -123,6 +135,7 @@ def faults_of(
     if not faults and len(rows):  # by whole quarters, which run back from the last month
         ends = month + (month.max() - month) % _STEP
         faults = stopped_origins(segments, segment, origin, ends, rows, _STEP, _STEP)
+        faults = faults or losses_end_early(origin, month, rows, columns.year_end)
     if valuations.known_from or columns.stated.records_from:
         return faults
     faults += missing_years(segments, segment, origin, rows)

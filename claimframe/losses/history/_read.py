@@ -81,7 +81,7 @@ def read_history(table: Table, columns: Columns) -> Reading:
         reported_on=_report_days(ordered, columns, earliest),
         closings=closings,
     )
-    by_month = partial(rows_by_month, ordered, claims, positions if columns.cumulative else None)
+    by_month = partial(rows_by_month, ordered, claims, positions, are_runs=columns.cumulative)
     return Reading(history, dates, findings, by_month, confirmer(ordered, columns.by))
 
 

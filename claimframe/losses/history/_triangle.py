@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Ints
+from claimframe._core._arrays import Floats, Ints, sums_by
 from claimframe._core._basis import WHOLE_CLAIMS, Basis
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe._core._notes import Code, Notes
@@ -46,6 +46,7 @@ STEP_TOO_SHORT = Code(
     remedy="Use a longer step=.",
 )
 _MOST_NUMBERS = 300_000_000
+_MANY_CLAIMS = 200
 _ROUNDING = 1e-11  # of a cell's reported amount, which sums very many movements
 
 
@@ -134,7 +135,7 @@ def triangle_of(
         step=months_in("step", step),
         year_end=outline.year_end,
         as_of=day_of(valuations.last_day) if valuations.is_cut else None,
-        stated=Basis(),
+        stated=Basis(origin_kind=outline.stated.origin_kind),
         strict=strict,
         are_cells=True,
         by_month=lambda: history.cells(1, days[-1:]).rename({ORIGIN: "origin"}),
@@ -156,6 +157,9 @@ def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool)
         cells["open_count"] = cells["reported_count"] - cells["closed_count"]
 
     notes = triangle_notes()
+    if "open_count" in cells:
+        for code in _only_open_or_closed(grid, cells["open_count"], cells["reported_count"]):
+            notes.add(code, np.arange(len(grid.segments)))
     if outline.valuations.known_from is not None:
         row, cell = _cells_before(grid, outline.valuations.known_from)
         notes.add(STARTS_LATE, np.unique(grid.rows[0][row]))
@@ -174,6 +178,32 @@ def _completed(contents: Contents, outline: Outline, step: int, *, strict: bool)
     return Triangle(
         contents.reported(notes, strict=strict), None if outline.stated.records_from else runs
     )
+
+
+def _only_open_or_closed(grid: Grid, open_count: Floats, count: Floats) -> list[Code]:
+    """Warn of an extract that was filtered by status, and so shows no true development."""
+    last, origin = grid.row_cells + grid.row_lengths - 1, grid.rows[1]
+    years_old = (grid.calendar.as_of - origin) // 12
+    claims, still_open = (sums_by(years_old, cells[last], 4) for cells in (count, open_count))
+    a_year_old = (grid.row_cells + 12 // grid.calendar.step - 1)[
+        grid.row_lengths * grid.calendar.step > 12
+    ]
+    was_open = open_count[a_year_old].sum() / max(count[a_year_old].sum(), 1)
+    if claims.sum() < _MANY_CLAIMS or not claims[:4].all():
+        return []
+    if not still_open.any() and was_open > 0.1 and 2 * claims[0] < claims[2:].max():
+        status, others = "closed", "open"
+    elif (still_open == claims).all() and 2 * claims[3] < claims[0]:
+        status, others = "open", "closed"
+    else:
+        return []
+    finding = (
+        f"All {claims.sum():,.0f} claims are {status}. The latest year has {claims[0]:,.0f}, and "
+        f"the third before it {claims[3]:,.0f}. The {others} claims seem to have been left out, "
+        "which distorts the factors."
+    )
+    remedy = "Extract the claims whatever their status."
+    return [Code("claims_of_one_status", finding, serious=True, remedy=remedy)]
 
 
 def _on_runs(

@@ -1,4 +1,4 @@
-"""Faults of a feed: periods that are missing or doubled, and a start after the oldest losses.
+"""Faults of a feed by its dates of booking: periods that are missing, doubled or in another unit.
 
 The checks count rows. They judge only a book or a segment that is busy, and compare each period
 with the same one a year earlier too, so that small, seasonal and run-off books stay quiet.
@@ -7,16 +7,18 @@ with the same one a year earlier too, so that small, seasonal and run-off books 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints
+from claimframe._core._arrays import Flags, Floats, Ints, floats
 from claimframe._core._errors import counted
 from claimframe._core._notes import Code
 from claimframe._core._segments import Segments
-from claimframe._core._words import day_in_words
+from claimframe._core._words import amount_in_words, day_in_words
+from claimframe.triangles.checks._origins import late_start as late_start
+from claimframe.triangles.checks._sample import BUSY, MOST_SEGMENTS, VERY_BUSY
 from claimframe.triangles.periods._months import (
     day_of,
     end_date,
@@ -27,26 +29,31 @@ from claimframe.triangles.periods._months import (
 )
 
 MONTH, ROWS, LAST_DAY, IS_DOUBLED = (f"\0{name}" for name in ("month", "rows", "last", "doubled"))
-MOST_SEGMENTS = 500  # a book with more is judged only as a whole
-_BUSY = 20  # rows that were to be expected, so that none at all is no chance
-_VERY_BUSY = 100  # from which a small share of them is no chance either
+PAYMENTS, LOG_SIZES = "\0payments", "\0sizes"  # the amounts above 0, and the sum of their logs
 _SMALL_SHARE = 0.2
 _FALL = 0.65  # of the rows before, in a book that otherwise never falls to less than
 _STEADY = 0.8
 _PERIODS_BEFORE = 3
 _DAYS_SHORT = 14  # by which the last period may end earlier than the others, for holidays
 _LOOKS_DOUBLED = 1.3
-_CELLS_LACKING = 2.5  # early cells that should have rows, from which a start is late
-_OLDER_ROWS = 10  # or one such cell, and so many rows of its origin in the first period
+_OTHER_SIZE = 3  # times the typical payment of the periods before
+_SPREAD = 2  # the standard deviation of the logs of payments, on the high side
 
 # Given some months, returns keys, `MONTH` and `IS_DOUBLED`, as `doubled_months` does.
 Confirm = Callable[[list[int]], pl.DataFrame]
 
 
-def monthly_rows(rows: pl.LazyFrame, keys: Sequence[str], day: pl.Expr) -> pl.LazyFrame:
-    """Return keys, `MONTH`, `ROWS` and `LAST_DAY`. The `day` counts from 1970."""
-    month = period_of_days(day).alias(MONTH)
-    return rows.group_by(*keys, month).agg(pl.len().alias(ROWS), day.max().alias(LAST_DAY))
+def monthly_rows(
+    rows: pl.LazyFrame, keys: Sequence[str], day: pl.Expr, amount: pl.Expr
+) -> pl.LazyFrame:
+    """Return keys, `MONTH`, `ROWS`, `LAST_DAY`, `PAYMENTS` and `LOG_SIZES` of the amount."""
+    is_payment = amount.fill_nan(0) > 0
+    return rows.group_by(*keys, period_of_days(day).alias(MONTH)).agg(
+        pl.len().alias(ROWS),
+        day.max().alias(LAST_DAY),
+        is_payment.sum().alias(PAYMENTS),
+        pl.when(is_payment).then(amount).otherwise(1.0).log().sum().alias(LOG_SIZES),
+    )
 
 
 def doubled_months(
@@ -65,6 +72,8 @@ class _Periods:
     segments: Segments
     ends: Ints  # each period's last month
     rows: Floats
+    payments: Floats
+    log_sizes: Floats
     days_short: Floats  # from the last row to the period's end
 
     def a_year_off(self, values: Floats) -> Floats:
@@ -93,7 +102,8 @@ def feed_faults(
     """Return warnings for the periods that have far too few rows, or every row twice.
 
     Args:
-        monthly: As `monthly_rows` gives it. Tables of several parts of the rows may be stacked.
+        monthly: As `monthly_rows` gives it, with or without the payments. Tables of several
+            parts of the rows may be stacked.
         as_of: The day at which the data was cut, if that is known.
         confirm: None if doubled rows do no harm.
         runs: The months of the loss runs. Without any, the periods are even.
@@ -111,7 +121,8 @@ def feed_faults(
     gaps = _gaps(periods, _thin_periods(periods, expected), expected, _SMALL_SHARE)
     if not gaps and not len(runs):
         gaps = _early_end(periods, expected) or _gaps(periods, *_sudden_falls(periods), _FALL)
-    return gaps + ([] if confirm is None else _doubled(periods, confirm))
+    faults = gaps + ([] if confirm is None else _doubled(periods, confirm))
+    return faults or _odd_payments(periods)
 
 
 def still_runs(moved: pl.DataFrame, runs: Sequence[int]) -> list[Code]:
@@ -120,7 +131,7 @@ def still_runs(moved: pl.DataFrame, runs: Sequence[int]) -> list[Code]:
     if periods is None:
         return []
     expected = _expected(periods)
-    is_still = (periods.rows == 0) & (expected >= _BUSY)
+    is_still = (periods.rows == 0) & (expected >= BUSY)
     is_still[:, :2] = False  # the first run has all that came before it
     if not is_still.any():
         return []
@@ -135,24 +146,26 @@ def still_runs(moved: pl.DataFrame, runs: Sequence[int]) -> list[Code]:
 
 
 def _periods(monthly: pl.DataFrame, as_of: int | None, runs: Sequence[int]) -> _Periods | None:
-    month, last_day = (monthly[name].to_numpy().astype(np.int64) for name in (MONTH, LAST_DAY))
+    month = monthly[MONTH].to_numpy().astype(np.int64)
     last_whole = month.max() if as_of is None else months_of_days(np.array([as_of + 1]))[0] - 1
     ends = np.arange(month.min(), last_whole + 1, longest_grain(np.unique(month)))
     if len(runs):
         ends = np.array([run for run in runs if run <= last_whole])
     if len(ends) < 2:
         return None
-    keys = [name for name in monthly.columns if name not in (MONTH, ROWS, LAST_DAY)]
+    keys = [name for name in monthly.columns if not name.startswith("\0")]
     segments, segment = Segments.of(monthly, keys)
     period, shape = np.searchsorted(ends, month), (len(segments), len(ends) + 1)
-    rows, last = np.zeros((2, *shape))
-    np.add.at(rows, (segment, period), monthly[ROWS].to_numpy())
-    np.maximum.at(last, (segment, period), last_day)
-    if 1 < len(segments) <= MOST_SEGMENTS:
-        rows, last = np.vstack([rows.sum(axis=0), rows]), np.vstack([last.max(axis=0), last])
-    else:
-        rows, last = rows.sum(axis=0, keepdims=True), last.max(axis=0, keepdims=True)
-    return _Periods(segments, ends, rows[:, :-1], first_days(ends + 1) - 1 - last[:, :-1])
+
+    def table(name: str, reduce: np.ufunc = np.add) -> Floats:
+        cells = np.zeros(shape)
+        if name in monthly.columns:
+            reduce.at(cells, (segment, period), floats(monthly[name]))
+        series = [reduce.reduce(cells), *(cells if 1 < len(cells) <= MOST_SEGMENTS else [])]
+        return np.array(series)[:, :-1]
+
+    days_short = first_days(ends + 1) - 1 - table(LAST_DAY, np.maximum)
+    return _Periods(segments, ends, table(ROWS), table(PAYMENTS), table(LOG_SIZES), days_short)
 
 
 def _earlier(values: Floats) -> Floats:
@@ -176,11 +189,11 @@ def _expected(periods: _Periods) -> Floats:
 
 
 def _thin_periods(periods: _Periods, expected: Floats) -> Flags:
-    is_thin = (expected >= _VERY_BUSY) & (periods.rows <= _SMALL_SHARE * expected)
+    is_thin = (expected >= VERY_BUSY) & (periods.rows <= _SMALL_SHARE * expected)
     # From one quarter or year to the next, a short-tail book in run-off may fall that far.
     recovers = _most_from_then_on(periods.rows) >= expected / 2
     is_thin &= recovers | (np.diff(periods.ends).max() == 1)
-    return np.asarray(is_thin | ((expected >= _BUSY) & (periods.rows == 0)))
+    return np.asarray(is_thin | ((expected >= BUSY) & (periods.rows == 0)))
 
 
 def _gaps(periods: _Periods, starts_gap: Flags, expected: Floats, share: float) -> list[Code]:
@@ -216,7 +229,7 @@ def _sudden_falls(periods: _Periods) -> tuple[Flags, Floats]:
     before = _earlier(periods.rows).min(axis=0)
     share = periods.rows / before.clip(1)
     next_rows = np.pad(periods.rows[:, 1:], [(0, 0), (0, 1)], constant_values=np.inf)
-    is_fall = (share <= _FALL) & (before >= _VERY_BUSY) & (next_rows >= _STEADY * periods.rows)
+    is_fall = (share <= _FALL) & (before >= VERY_BUSY) & (next_rows >= _STEADY * periods.rows)
     is_alone = (share < _STEADY).sum(axis=1, keepdims=True) == 1
     is_long = periods.ends[-1] - periods.ends[0] >= 24 and len(periods.ends) >= 12
     return is_fall & is_alone & is_long, before
@@ -226,7 +239,7 @@ def _early_end(periods: _Periods, expected: Floats) -> list[Code]:
     """Look for rows that stop well within the last period."""
     short, usual = periods.days_short[0, -1], _earlier(periods.days_short)[:, 0, -1]
     lacking = short - np.nanmax([*usual, periods.a_year_off(periods.days_short)[0, -1]])
-    if lacking < _DAYS_SHORT or expected[0, -1] * lacking / 31 < _BUSY or not periods.rows[0, -1]:
+    if lacking < _DAYS_SHORT or expected[0, -1] * lacking / 31 < BUSY or not periods.rows[0, -1]:
         return []
     end = first_days(periods.ends[-1:] + 1).item() - 1
     finding = (
@@ -245,15 +258,21 @@ def _doubled(periods: _Periods, confirm: Confirm) -> list[Code]:
     rows = periods.rows
     usual = np.fmax(periods.a_year_off(rows), np.fmin.reduce(_earlier(rows)))
     unusual = _LOOKS_DOUBLED * usual + 2 * np.sqrt(usual)  # two standard deviations of a count
-    is_suspect = (rows >= np.maximum(unusual, _BUSY)) & (rows % 2 == 0)
+    is_suspect = (rows >= np.maximum(unusual, BUSY)) & (rows % 2 == 0)
     if not is_suspect.any():
         return []
     months = confirm(periods.ends[is_suspect.any(axis=0)].tolist())
     period = np.searchsorted(periods.ends, months[MONTH].to_numpy())
-    is_single = ~months[IS_DOUBLED].to_numpy()
-    is_suspect[0, period[is_single]] = False
-    if len(rows) > 1:
-        is_suspect[periods.segments.find(months)[is_single] + 1, period[is_single]] = False
+    is_doubled = months[IS_DOUBLED].to_numpy()
+    is_suspect[0, period[~is_doubled]] = False
+    if (
+        len(rows) > 1
+    ):  # a claim that has changed its segment is counted in one, and found in another
+        segment, is_confirmed = periods.segments.find(months), np.zeros_like(is_suspect[1:])
+        for says in (True, False):
+            at = (is_doubled == says) & (segment >= 0)
+            is_confirmed[segment[at], period[at]] = says
+        is_suspect[1:] &= is_confirmed
     if not is_suspect.any():
         return []
     series = int(is_suspect.any(axis=1).argmax())
@@ -267,135 +286,35 @@ def _doubled(periods: _Periods, confirm: Confirm) -> list[Code]:
     return [Code("period_repeated", finding, serious=True, remedy=remedy)]
 
 
-def late_start(
-    segments: Segments,
-    segment: Ints,
-    origin: Ints,
-    valued: Ints,
-    rows: Floats,
-    grain: int,
-    step: int,
-    remedy: str = "If the extract starts late, give its first date as records_from=.",
-) -> list[Code]:
-    """Return a warning if older origins have rows from the data's first period on, and none before.
+def _odd_payments(periods: _Periods) -> list[Code]:
+    """Warn of a period with its usual rows, whose amounts have lost their sign or their size.
 
-    The arrays describe the cells that have rows: their origins' first months, the last months of
-    their steps, and how many rows they have.
+    The typical size is the geometric mean, which neither a large claim nor a storm moves far.
     """
-    if not len(rows):
-        return []
-    series = [("The data", np.zeros(len(rows), dtype=np.int64))]
-    if 1 < len(segments) <= MOST_SEGMENTS:
-        series.append(("", segment))
-    for whose, number in series:
-        if late := _late_series(number, origin, valued, rows, grain, step):
-            at, first = late
-            oldest = day_of(first_days(origin[number == at].min()).item())
-            finding = (
-                f"{whose or 'The segment ' + segments.name(at)} has losses from {oldest.year} on, "
-                f"but no movement before {day_in_words(day_of(first_days(first).item()))}. The "
-                "earlier movements count as zero, which overstates the development factors."
-            )
-            return [Code("records_start_late", finding, serious=True, remedy=remedy)]
+    count, paying = periods.payments, replace(periods, rows=periods.payments)
+    expected = _expected(paying)
+    has_rows = periods.rows > _STEADY * _expected(periods)
+    is_blank = _thin_periods(paying, expected) & has_rows
+    size = periods.log_sizes / np.where(count >= BUSY, count, np.nan)
+    earlier, year_off = _earlier(size), periods.a_year_off(size)
+    year_off[:, periods.ends < periods.ends[0] + 12] = np.nan
+    low, high = np.fmin(earlier.min(axis=0), year_off), np.fmax(earlier.max(axis=0), year_off)
+    margin = np.log(_OTHER_SIZE) + 3 * _SPREAD / np.sqrt(count.clip(1))
+    is_odd = ((size < low - margin) | (size > high + margin)) & (high - low < margin)
+    is_odd &= (count < 2 * _earlier(count).max(axis=0)) & (2 * count > _earlier(count).min(axis=0))
+    is_fault = is_blank | (is_odd & np.isfinite(earlier).all(axis=0))
+    is_fault[0] &= is_fault[1:].any(axis=1).sum() != 1  # one segment's fault is not the book's
+    for series, first in np.argwhere(is_fault)[:1]:
+        if is_blank[series, first]:
+            found = f"{count[series, first]:,.0f} amounts above 0"
+            usual = f"{expected[series, first]:,.0f} are"
+        else:
+            found = f"a typical amount of {amount_in_words(np.exp(size[series, first]))}"
+            usual = f"{amount_in_words(np.exp(earlier[0, series, first]))} is"
+        finding = (
+            f"{periods.whose(series)} has {found} in its {periods.rows[series, first]:,.0f} rows "
+            f"{periods.span(first, first)}, where about {usual} usual."
+        )
+        remedy = "Check the unit, the sign and the column of the amounts from then on."
+        return [Code("period_out_of_scale", finding, serious=True, remedy=remedy)]
     return []
-
-
-def missing_years(segments: Segments, segment: Ints, origin: Ints, rows: Floats) -> list[Code]:
-    """Return a warning if a year of loss has no rows between two that have many."""
-    if not len(rows):
-        return []
-    first = int(origin.min()) // 12
-    shape = int(segment.max()) + 1, int(origin.max()) // 12 - first + 1
-    counts = np.bincount(segment * shape[1] + origin // 12 - first, rows, shape[0] * shape[1])
-    counts = counts.reshape(shape)
-    beside = np.minimum(counts[:, :-2], counts[:, 2:])
-    is_missing = (counts[:, 1:-1] == 0) & (beside >= _VERY_BUSY)
-    if not is_missing.any():
-        return []
-    at, year = np.argwhere(is_missing)[0]
-    is_general = is_missing[:, year].sum() > 1 or shape[0] == 1
-    finding = (
-        f"{'The data' if is_general else 'The segment ' + segments.name(at)} has no losses from "
-        f"{first + year + 1}, though the years on either side have {beside[at, year]:,.0f} rows "
-        "or more."
-    )
-    remedy = "Load the missing rows, unless no business was written for that year."
-    return [Code("period_missing", finding, serious=True, remedy=remedy)]
-
-
-def stopped_origins(
-    segments: Segments,
-    segment: Ints,
-    origin: Ints,
-    valued: Ints,
-    rows: Floats,
-    grain: int,
-    step: int,
-) -> list[Code]:
-    """Warn of busy origins that have no rows in the last step, as when a file is cut short.
-
-    The arrays are those of `late_start`. An origin should keep the share of its rows of the step
-    before that the two origins before it kept at that age, and that of a year before.
-    """
-    if not len(rows):
-        return []
-    first, lags = int(origin.min()), sorted({1, 2, 12 // grain})
-    back, place = (valued.max() - valued) // step, (origin - first) // grain
-    shape = int(segment.max()) + 1, int(place.max()) + 1, lags[-1] * grain // step + 2
-    is_recent = back < shape[2]
-    counts = np.zeros(shape)
-    np.add.at(counts, (segment[is_recent], place[is_recent], back[is_recent]), rows[is_recent])
-    earlier = np.pad(counts, [(0, 0), (lags[-1], 0), (0, 0)])
-    expected = counts[:, :, 1]
-    for lag in lags:
-        peer = earlier[:, lags[-1] - lag :, lag * grain // step :][:, : shape[1]]
-        expected = np.minimum(expected, counts[:, :, 1] * peer[:, :, 0] / peer[:, :, 1].clip(1))
-        expected = np.minimum(expected, peer[:, :, 0])
-    has_stopped = (counts[:, :, 0] == 0) & (expected >= 2 * _BUSY)
-    if not has_stopped.any():
-        return []
-    at = int(has_stopped.any(axis=1).argmax())
-    is_general = has_stopped.any(axis=1).sum() > 1 or shape[0] == 1
-    is_counted = has_stopped.any(axis=0) if is_general else has_stopped[at]
-    oldest = day_of(first_days(first + int(is_counted.argmax()) * grain).item())
-    periods = counted(int(is_counted.sum()), "period")
-    finding = (
-        f"{'The data' if is_general else 'The segment ' + segments.name(at)} has no rows in the "
-        f"step to {day_in_words(end_date(int(valued.max())))} for {periods} of loss from "
-        f"{day_in_words(oldest)} on, where at least {expected[has_stopped].sum():,.0f} are usual."
-    )
-    remedy = "Check that the latest file is whole, unless those claims were commuted or sold."
-    return [Code("period_missing", finding, serious=True, remedy=remedy)]
-
-
-def _late_series(
-    series: Ints, origin: Ints, valued: Ints, rows: Floats, grain: int, step: int
-) -> tuple[int, int] | None:
-    """Return a series that starts late, and its first month.
-
-    It counts the cells before the start that would have rows, by how often the later origins have
-    rows at those ages.
-    """
-    count = int(series.max()) + 1
-    first = np.full(count, valued.max())
-    np.minimum.at(first, series, valued)
-    age = (valued - origin) // step
-    is_older = (valued == first[series]) & (origin + grain <= first[series] - step + 1)
-    if not is_older.any():
-        return None
-    is_whole = origin + grain > first[series] - step + 1
-    filled, reached = np.zeros((2, count, int((valued.max() - origin.min()) // step) + 2))
-    cells = np.unique((series * 2**16 + origin)[is_whole] * 2**16 + age[is_whole])
-    np.add.at(filled, (cells >> 32, cells % 2**16), 1)
-    origins = np.unique(cells >> 16)
-    np.add.at(reached, (origins >> 16, (valued.max() - origins % 2**16) // step), 1)
-    reached = reached[:, ::-1].cumsum(axis=1)[:, ::-1]
-    should_have = (filled / reached.clip(1)).cumsum(axis=1)
-    older = np.unique(series[is_older] * 2**16 + age[is_older])
-    lacking = np.bincount(older >> 16, should_have[older >> 16, older % 2**16 - 1], count)
-    older_rows = np.bincount(series[is_older], rows[is_older], count)
-    margin = 1 + np.log(count)  # among many segments, some will look late by chance
-    is_late = (lacking >= _CELLS_LACKING * margin) & (np.bincount(older >> 16, minlength=count) > 1)
-    is_late |= (lacking >= 1) & (older_rows >= _OLDER_ROWS * margin)
-    at = int(is_late.argmax())
-    return (at, int(first[at]) - step + 1) if is_late.any() else None

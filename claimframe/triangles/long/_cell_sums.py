@@ -38,7 +38,10 @@ _FIRST_ROWS = 300  # from which the amounts are expected to be whole cents, or n
 
 @dataclass(frozen=True)
 class Summing:
-    """The columns by their roles, the calendar of the cells, and the last day that counts."""
+    """The columns by their roles, the calendar of the cells, and the last day that counts.
+
+    With `by_month`, a cell's losses are summed by their month, which shows the seasons.
+    """
 
     keys: list[str]
     origin: str
@@ -47,11 +50,16 @@ class Summing:
     exposure: str | None
     calendar: Calendar
     last_day: int | None
+    by_month: bool = False
 
     @property
     def roles(self) -> dict[str, Any]:
         dates = {"origin": self.origin, "valuation": self.valuation}
         return {"by": self.keys, **dates, "values": self.values, "exposure": self.exposure}
+
+    @property
+    def grain(self) -> int:
+        return 1 if self.by_month else self.calendar.grain
 
     def sums(self, table: Table) -> pl.DataFrame:
         """Return a row for each segment and cell: the sums, the `COUNT` of rows, the origin's first
@@ -59,7 +67,7 @@ class Summing:
         calendar = self.calendar
         start = self.days_of(table, self.origin, is_origin=True)
         end = self.days_of(table, self.valuation, is_origin=False)
-        origin = period_of_days(start, calendar.grain, calendar.year_end + 1900 * 12)
+        origin = period_of_days(start, self.grain, calendar.year_end + 1900 * 12)
         step = period_of_days(end, calendar.step, (calendar.as_of + 1) % 12 + 1900 * 12)
         if self.last_day is not None:
             step = pl.when(end <= self.last_day).then(step).otherwise(4095)
@@ -68,8 +76,22 @@ class Summing:
         is_dated = (end >= start) & (start >= int(DAYS[0]))
         cells = self._repeatable_sums(table, origin * 4096 + step, is_dated, end)
         self._check(table, cells, end < start)
-        first_month = pl.col(_CELL) // 4096 * calendar.grain + (calendar.year_end + 1900 * 12)
+        first_month = pl.col(_CELL) // 4096 * self.grain + (calendar.year_end + 1900 * 12)
         return cells.with_columns(first_month.alias(FROM))
+
+    def of_origins(self, monthly: pl.DataFrame) -> pl.DataFrame:
+        """Add up the sums by month of loss, to those that `sums` gives for whole origins."""
+        calendar, until = self.calendar, pl.col(UNTIL)
+        origin = pl.col(FROM) - (pl.col(FROM) - calendar.year_end) % calendar.grain
+        step = period_of_days(until, calendar.step, calendar.as_of + 1).alias(_CELL)
+        is_past = [] if self.last_day is None else [(until <= self.last_day).alias(_WIDE)]
+        others = [pl.sum(COUNT, *self.values), until.max()]
+        if self.exposure is not None:
+            others += [pl.min(LEAST), pl.max(MOST)]
+        wide = {_WIDE + name: integer_sum(pl.col(name)) for name in self.values}
+        cells = monthly.group_by(*self.keys, origin, step, *is_past).agg(others, **wide)
+        exact = [to_the_cent(from_integers(cells[n], cells[_WIDE + n])) for n in self.values]
+        return cells.with_columns(exact)
 
     def _repeatable_sums(
         self, table: Table, cell: pl.Expr, is_dated: pl.Expr, end: pl.Expr

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
@@ -37,6 +39,23 @@ KEY_UNMATCHED = Code(
     remedy="Correct that key if it is mistyped, or add the missing row.",
 )
 NO_CLAIMS = Code("no_claims", "The segment has exposure but no rows, so its amounts are all 0.")
+_SAYS_WRITTEN = re.compile(r"(?i)written|(?<![a-z])[gn]?(wp|pw)(?![a-z])")
+_SAYS_EARNED = re.compile(r"(?i)(?<!un)earned|(?<![a-z])[gn]?ep(?![a-z])")
+
+
+def mismatched_premium(name: str, origin_kind: str | None) -> Code | None:
+    """Return a note if a column's name says that it is the premium of another kind of origin."""
+    if not (_SAYS_EARNED if origin_kind == "underwriting" else _SAYS_WRITTEN).search(name):
+        return None
+    kind = f"are {origin_kind}" if origin_kind else "are taken to be accident"
+    finding = f"The exposure is {name!r}, but the origins {kind} periods."
+    remedy = "Give earned premium for accident periods, and written premium for underwriting ones."
+    return Code("exposure_of_other_periods", finding, remedy=remedy)
+
+
+def note_premium(name: str | None, origin_kind: str | None, log: ReadLog) -> None:
+    if code := mismatched_premium(name or "", origin_kind):
+        log.add(code)
 
 
 def exposure_column(table: Table, exposure: Tabular | None) -> str | None:

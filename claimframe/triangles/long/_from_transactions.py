@@ -22,16 +22,14 @@ from claimframe.io.parsing._read_log import ReadLog, reads_files
 from claimframe.io.parsing._source import Tabular
 from claimframe.triangles.checks._feed import (
     LAST_DAY,
-    MOST_SEGMENTS,
     ROWS,
     Confirm,
     doubled_months,
     feed_faults,
-    late_start,
-    missing_years,
     monthly_rows,
-    stopped_origins,
 )
+from claimframe.triangles.checks._origins import late_start, missing_years, stopped_origins
+from claimframe.triangles.checks._sample import MOST_SEGMENTS
 from claimframe.triangles.checks._strays import check_dates
 from claimframe.triangles.long import _exposure
 from claimframe.triangles.long._assembly import Placed, assemble, finished
@@ -43,7 +41,6 @@ from claimframe.triangles.periods._months import (
     end_date,
     first_days,
     months_of_days,
-    period_of_days,
     start_dates,
 )
 from claimframe.triangles.periods._periods import When, read_one, read_periods
@@ -92,6 +89,7 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     check_names(how.keys, how.values)
     plan = Plan(how.values, [how.origin, how.valuation])
     table, job, sums = read_table(data, plan, lambda whole: _sum(whole, how), fetch=False)
+    monthly, sums = sums, job.of_origins(sums) if job.by_month else sums
     until = sums[UNTIL].to_numpy().astype(np.int64)
     last_months = months_of_days(until)
     calendar, valued = _valuations(job, until, last_months, table.log)
@@ -110,6 +108,8 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
         cells = replace(cells, values=amounts | {n: floats(sums[n]) for n in (LEAST, MOST)})
     elif how.exposure is not None:
         exposure = _exposure.read_exposure(how.exposure, calendar, segments, how.origin, table.log)
+    name = job.exposure if exposure is None else exposure.column
+    _exposure.note_premium(name, how.stated.origin_kind, table.log)
     placed = Placed(
         calendar=calendar,
         segments=segments,
@@ -123,7 +123,8 @@ def from_transactions(data: Tabular, how: Transactions) -> Contents:
     contents, notes = assemble(placed)
     stated = with_unit_found(how.stated, table.unit_of(how.values[0]))
     contents = replace(contents, stated=stated, rows_read=int(sums[COUNT].sum()))
-    if months_gone(calendar) and (monthly := _by_month_of_loss(table, job, how)) is not None:
+    if months_gone(calendar) and (how.by_month or job.by_month):
+        monthly = how.by_month() if how.by_month else _to_date(table, job, monthly)
         contents = replace(contents, seasons=seasons_of(monthly, how.keys, how.values))
     contents = without_unrecorded(contents, notes)
     for name in how.values:
@@ -140,32 +141,29 @@ def _sum(table: Table, how: Transactions) -> tuple[Table, Summing, pl.DataFrame]
         calendar = replace(calendar, as_of=int(cut.end[0]))
         last_day = int(cut.last_day[0])
     column = _exposure.exposure_column(table, how.exposure)
-    job = Summing(how.keys, how.origin, how.valuation, how.values, column, calendar, last_day)
+    may_be_running = how.step < how.grain == 12 if last_day is None else months_gone(calendar) > 0
+    by_month = may_be_running and not how.are_cells
+    job = Summing(
+        how.keys, how.origin, how.valuation, how.values, column, calendar, last_day, by_month
+    )
     if is_spark(table.source.data):
         from claimframe.triangles.long._in_spark import summed_transactions
 
-        return table, job, summed_transactions(table, job)
-    sums = job.sums(table.select(job.roles))
+        sums = summed_transactions(table, job)
+    else:
+        sums = job.sums(table.select(job.roles))
     counts = sums[COUNT].to_numpy()
     of_large = counts if counts.sum() > SEARCHED_ROWS else None
     check_repeats(table, sums[how.values[0]], of_large, [how.origin, how.valuation])
     return table, job, sums
 
 
-def _by_month_of_loss(table: Table, job: Summing, how: Transactions) -> pl.DataFrame | None:
-    """Return the amounts to date by keys and month of loss, if the rows have such dates."""
-    if how.are_cells:
-        return how.by_month() if how.by_month else None
-    if is_spark(table.source.data):
-        return None
-    table = table.select(job.roles)
-    rows = table.frame
+def _to_date(table: Table, job: Summing, monthly: pl.DataFrame) -> pl.DataFrame:
+    """Return the past sums, with their keys and the month of loss as `origin`."""
     if job.last_day is not None:
-        rows = rows.filter(job.days_of(table, job.valuation, is_origin=False) <= job.last_day)
-    month = period_of_days(job.days_of(table, job.origin, is_origin=True), 1, 0).alias("origin")
-    sums = {name: table.number(name).sum() for name in job.values}
-    monthly = table.keys(table.collect(rows.group_by(*job.keys, month).agg(**sums)), job.keys)
-    return monthly.with_columns(start_dates("origin", monthly["origin"].to_numpy()))
+        monthly = monthly.filter(pl.col(UNTIL) <= job.last_day)
+    origin = start_dates("origin", monthly[FROM].to_numpy())
+    return table.keys(monthly, job.keys).with_columns(origin, pl.col(job.values).fill_nan(0))
 
 
 def _valuations(job: Summing, until: Ints, valued: Ints, log: ReadLog) -> tuple[Calendar, Ints]:
@@ -216,7 +214,9 @@ def _check_feed(
         found += late_start(
             segments, segment, origin, valued, counts, calendar.grain, calendar.step
         )
-    if _needs_counting(sums, keys, origin, valued, counts, calendar):
+    if _needs_counting(sums, keys, origin, valued, counts, calendar) or _has_odd_mean(
+        cells, sums, calendar
+    ):
         monthly, confirm, are_days = _by_month(table, job, keys)
         is_known = any(code.name == "rows_repeated" for code in table.log.remarks)
         found += feed_faults(monthly, job.last_day, None if is_known else confirm)
@@ -243,7 +243,8 @@ def _by_month(table: Table, job: Summing, keys: list[str]) -> tuple[pl.DataFrame
     are_days = table.schema[job.valuation].is_temporal() or bool(
         read_periods(table, job.valuation, year_end=job.calendar.year_end).day.all()
     )
-    return table.collect(monthly_rows(table.frame, keys, day)), confirm, are_days
+    monthly = monthly_rows(table.frame, keys, day, table.number(job.values[0]))
+    return table.collect(monthly), confirm, are_days
 
 
 def _needs_counting(
@@ -271,6 +272,17 @@ def _needs_counting(
         return True
     ends = sums.group_by(keys).agg(pl.col(UNTIL).max()) if keys else sums.select(pl.max(UNTIL))
     return bool(ends[UNTIL].to_numpy().min() < first_days(calendar.as_of + 1) - _DAYS_QUIET)
+
+
+def _has_odd_mean(cells: Cells, sums: pl.DataFrame, calendar: Calendar) -> bool:
+    """Whether the mean amount of a row breaks its trend, in one of the later steps."""
+    back = calendar.diagonal(cells.origin) - cells.position
+    amounts, rows = (
+        np.bincount(back[back >= 0], column[back >= 0], 1)
+        for column in (np.nan_to_num(next(iter(cells.values.values()))), floats(sums[COUNT]))
+    )
+    means = np.log((amounts / rows.clip(1)).clip(1e-300))[: max(2 * len(rows) // 3, 3)]
+    return bool(np.abs(np.diff(means, 2)).max(initial=0) > _SMOOTH * 18 / calendar.step)
 
 
 def _rows_foretold(origin: Ints, position: Ints, back: Ints, counts: Floats) -> Floats:

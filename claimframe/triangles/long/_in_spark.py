@@ -11,10 +11,17 @@ import polars as pl
 from pyspark.sql import Column, functions
 
 from claimframe.io._in_spark import DISTINCT_DATES, WHAT, SparkTable
-from claimframe.io._repeats import SEARCHED_ROWS, check_repeats
 from claimframe.io._table import Table
 from claimframe.io.formats._spark import fetched
-from claimframe.triangles.checks._feed import IS_DOUBLED, LAST_DAY, MONTH, ROWS, Confirm
+from claimframe.triangles.checks._feed import (
+    IS_DOUBLED,
+    LAST_DAY,
+    LOG_SIZES,
+    MONTH,
+    PAYMENTS,
+    ROWS,
+    Confirm,
+)
 from claimframe.triangles.long._cell_sums import COUNT, DAYS, FROM, LEAST, MOST, UNTIL, Summing
 from claimframe.triangles.long._exact_sums import to_the_cent
 from claimframe.triangles.periods._periods import read_periods
@@ -45,13 +52,10 @@ def summed_transactions(whole: Table, job: Summing) -> pl.DataFrame:
         known = functions.nanvl(rows[job.exposure], functions.lit(None))
         sums |= {LEAST: functions.min(known), MOST: functions.max(known)}
     places = {key: rows[key] for key in job.keys}
-    places |= {"\0origin": _period(origin, calendar.grain, calendar.year_end), "\0step": step}
+    places |= {"\0origin": _period(origin, job.grain, calendar.year_end), "\0step": step}
     cells, faulty = _grouped(rows, places, sums, is_faulty)
     if faulty is not None:
         job.sums(faulty)  # which refuses them
-    counts = cells[COUNT].to_numpy()
-    of_large = counts if counts.sum() > SEARCHED_ROWS else None
-    check_repeats(whole, cells[job.values[0]], of_large, [job.origin, job.valuation])
     return cells.with_columns(to_the_cent(cells[name]) for name in job.values)
 
 
@@ -78,8 +82,14 @@ def monthly_in_spark(
         labels = rows.local(rows.distinct_of([job.origin, job.valuation]), DISTINCT_DATES)
         periods = read_periods(labels, job.valuation, year_end=job.calendar.year_end)
         are_days = bool(periods.day.all())
-    monthly = by_month(dated, {ROWS: functions.count("*"), LAST_DAY: functions.max(day)})
-    return monthly, confirm, are_days
+    amount = functions.nanvl(rows[job.values[0]], functions.lit(0.0))
+    sums = {
+        ROWS: functions.count("*"),
+        LAST_DAY: functions.max(day),
+        PAYMENTS: functions.count_if(amount > 0),
+        LOG_SIZES: functions.sum(functions.log(functions.when(amount > 0, amount).otherwise(1.0))),
+    }
+    return by_month(dated, sums), confirm, are_days
 
 
 def summed_cells(

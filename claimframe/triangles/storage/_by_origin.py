@@ -26,6 +26,7 @@ class OriginTable:
     """A table with some of a triangle's keys, perhaps an origin, and one column of numbers."""
 
     what: str
+    column: str  # of the numbers
     rows: pl.DataFrame
     origin: Ints | None  # the first month of the triangle's origin that holds each row
     period: Ints | None  # the row's own first day, by which finer periods differ
@@ -97,7 +98,9 @@ def read_by_origin(
     amounts = floats(table.amounts(rows, value))
     rows = table.keys(rows, keys)
     if origin is None:
-        return OriginTable(table.what, rows, None, None, amounts, np.ones(len(amounts), np.int64))
+        return OriginTable(
+            table.what, value, rows, None, None, amounts, np.ones(len(amounts), np.int64)
+        )
     periods = read_periods(table, origin, year_end=calendar.year_end, plain=calendar.grain)
     is_whole = (periods.start == calendar.origin_of(periods.start)) & (periods.length > 1)
     spanned = np.where(is_whole & (periods.length % calendar.grain == 0), periods.length, 0)
@@ -107,7 +110,7 @@ def read_by_origin(
     row, part = unfold(parts)
     months = months[row] + part * calendar.grain
     days = np.where(part > 0, first_days(months), days[row])
-    return OriginTable(table.what, rows[row], months, days, amounts[row], parts[row])
+    return OriginTable(table.what, value, rows[row], months, days, amounts[row], parts[row])
 
 
 def _dict_as_columns(

@@ -17,7 +17,7 @@ from claimframe.triangles.periods._months import GRAIN_OF, end_date
 from claimframe.triangles.storage._amounts import Amounts
 from claimframe.triangles.storage._contents import Contents, extents, lay_out, merge_notes
 from claimframe.triangles.storage._grid import Grid, triangle_notes
-from claimframe.triangles.storage._seasons import seasons_of
+from claimframe.triangles.storage._seasons import months_gone, seasons_of
 
 
 def as_of_moved(asked: int, used: int) -> Code:
@@ -163,9 +163,16 @@ def regrain(contents: Contents, grain: int, step: int) -> Contents:
     first, last = extents(len(old.segments), segment, merged)
     ages = extents(len(old.segments), segment[row], new_position)[1] + 1
     grid = Grid(calendar, old.segments, first, (last - first) // grain + 1, ages)
-    return _merge(
-        contents, grid, grid.row_of(segment, merged), new_position, months_back % step == 0
-    )
+    if old.calendar.grain == 1 and months_gone(calendar):
+        totals = [
+            pl.Series(name, one.flat(old, cumulative=True)[old.row_cells + old.row_lengths - 1])
+            for name, one in contents.values.items()
+        ]
+        monthly = old.label_rows(slice(None), totals)
+        seasons = seasons_of(monthly, old.segments.by, list(contents.values))
+        contents = replace(contents, seasons=seasons)
+    is_valued = months_back % step == 0
+    return _merge(contents, grid, grid.row_of(segment, merged), new_position, is_valued)
 
 
 def _merge(contents: Contents, grid: Grid, target: Ints, position: Ints, valued: Flags) -> Contents:
