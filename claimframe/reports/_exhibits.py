@@ -39,15 +39,7 @@ from claimframe.reports.charts._choice import members_of
 from claimframe.reports.charts._loss_charts import sides_of
 from claimframe.reports.charts._plot import charts_of, title_of_table
 from claimframe.reports.charts._pricing_charts import named
-from claimframe.reserving import (
-    Diagnostics,
-    OneYear,
-    Pattern,
-    Reserve,
-    Review,
-    compare_reserves,
-    compare_reviews,
-)
+from claimframe.reserving import Reserve, Review, compare_reserves, compare_reviews
 from claimframe.reserving.judgement.review._workings import workings_of
 from claimframe.reserving.results._reserve import estimate_of
 from claimframe.reserving.results._simulated import Simulated
@@ -152,8 +144,6 @@ def _exhibit(result: Any) -> Exhibit:
     match result:
         case Exhibit():
             return result
-        case Result():
-            return result.__exhibit__()
         case Review():
             return _of_review(result)
         case Reserve():
@@ -179,20 +169,13 @@ def _exhibit(result: Any) -> Exhibit:
             return _of_distribution(result)
         case Cession():
             return _of_cession(result)
-        case OneYear():
-            return _of_one_year(result)
         case Check():
             read = {"read": result.summary.removeprefix("Read ").replace("\n", " ")}
             return Exhibit(
                 "Check of the data", {"data": result.table}, {}, read, notes=result.notes
             )
-        case Pattern():
-            tables = {"factors": result.to_frame()}
-            return Exhibit("Development pattern", tables, inputs=[result], charts=["pattern"])
-        case Diagnostics():
-            tables = {"tests": result.tests, "residuals": result.residuals}
-            about = Exhibit("Mack's tests", tables, notes=result.notes, charts=["residuals"])
-            return replace(about, inputs=[result.residuals])
+        case Result():
+            return result.__exhibit__()
         case pl.DataFrame():
             title, charts = title_of_table(result) or "Table", list(charts_of(result))
             name = {"Threshold scan": "scan", "Programmes": "programmes", "Trends": "trends"}.get(
@@ -341,16 +324,3 @@ def _of_cession(cession: Cession) -> Exhibit:
         charts=["return_periods"],
         captions={"claims": caption},
     )
-
-
-def _of_one_year(risk: OneYear) -> Exhibit:
-    tables, figures = {"total": risk.total, "by_origin": risk.by_origin}, {}
-    if risk.total.height == 1:
-        names = ("reserve", "one-year error", "standard error to ultimate")
-        amounts = risk.total.select("reserve", "one_year_error", "std_error").row(0)
-        tables, figures = (
-            dict(reversed(tables.items())),
-            money(dict(zip(names, amounts, strict=True))),
-        )
-    measure = {"measure": "the standard error of next year's change in the ultimate"}
-    return Exhibit("One-year risk", tables, figures, measure, None, risk.notes, [risk.by_origin])

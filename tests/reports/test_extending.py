@@ -23,17 +23,17 @@ from tests.reviewing import book
 @pytest.fixture
 def extended(monkeypatch):
     """A review with one more amount and one more ratio: each an entry, and its arithmetic."""
-    monkeypatch.setitem(COLUMNS, "margin", Column("margin", "money", True, "risk margin"))
+    monkeypatch.setitem(COLUMNS, "buffer", Column("buffer", "money", True, "safety buffer"))
     monkeypatch.setitem(COLUMNS, "paid_part", Column("paid_part", "share", label="Share paid"))
     amounts, columns = _tables.amounts, _tables._columns
 
-    def with_margin(state):
-        return {**amounts(state), "margin": 0.1 * state.unpaid}
+    def with_buffer(state):
+        return {**amounts(state), "buffer": 0.1 * state.unpaid}
 
     def with_share(sums):
         return [*columns(sums), pl.Series("paid_part", sums["paid"] / sums["ultimate"])]
 
-    monkeypatch.setattr(_tables, "amounts", with_margin)
+    monkeypatch.setattr(_tables, "amounts", with_buffer)
     monkeypatch.setattr(_tables, "_columns", with_share)
     review = cf.review(book())
     paid, unpaid = review.by_origin.select("paid", "unpaid").sum().row(0)
@@ -42,39 +42,39 @@ def extended(monkeypatch):
 
 @quiet
 def test_a_new_column_of_the_review_prints_and_sums(extended):
-    review, margin, share = extended
-    close(review.total_by().select("margin", "paid_part").row(0), [margin, share])
+    review, buffer, share = extended
+    close(review.total_by().select("buffer", "paid_part").row(0), [buffer, share])
     lines = repr(review).splitlines()
     assert lines[1].endswith("paid part")
     total = next(line for line in lines if line.startswith("total")).split()
-    assert f"{margin:,.0f}" in total and total[-1] == f"{share:.1%}"
+    assert f"{buffer:,.0f}" in total and total[-1] == f"{share:.1%}"
 
 
 @quiet
 def test_a_new_column_of_the_review_is_on_the_page(extended, tmp_path):
-    review, margin, share = extended
+    review, buffer, share = extended
     cf.report(review, tmp_path / "a.html")
     page = record_of(tmp_path / "a.html")
     for view, title in (("book", "By origin"), ("book", "Segments"), ("segment", "Selection")):
         shown = columns_of(page, view, title)
-        assert (shown["Risk margin"]["format"], shown["Share paid"]["format"]) == (
+        assert (shown["Safety buffer"]["format"], shown["Share paid"]["format"]) == (
             "money",
             "percent",
         )
     totals = page["tables"]["totals"]["columns"]
-    close([totals["margin"]["values"][0], totals["paid_part"]["values"][0]], [margin, share])
+    close([totals["buffer"]["values"][0], totals["paid_part"]["values"][0]], [buffer, share])
 
 
 @quiet
 def test_a_new_column_of_the_review_is_in_the_workbook(extended, tmp_path):
-    review, margin, share = extended
+    review, buffer, share = extended
     cf.report(review, tmp_path / "a.xlsx")
     values, formulas = (openpyxl.load_workbook(tmp_path / "a.xlsx", data_only=d) for d in (1, 0))
-    by_origin = sheet_columns(values["selection"])["Risk margin"]
+    by_origin = sheet_columns(values["selection"])["Safety buffer"]
     close([cell.value for cell in by_origin], 0.1 * review.by_origin["unpaid"])
     summary, live = sheet_columns(values["summary"], 3), sheet_columns(formulas["summary"], 3)
-    close([summary["Risk margin"][-1].value, summary["Share paid"][-1].value], [margin, share])
-    assert "SUM(" in live["Risk margin"][-1].value
+    close([summary["Safety buffer"][-1].value, summary["Share paid"][-1].value], [buffer, share])
+    assert "SUM(" in live["Safety buffer"][-1].value
     assert (live["Share paid"][-1].data_type, live["Share paid"][-1].number_format) == (
         "n",
         "0.00%",

@@ -7,15 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from claimframe._core._errors import counted
 from claimframe._core._notes import quietly
-from claimframe._core._text_tables import cells_of
 from claimframe.reports.pages._book_parts import known_sums, with_reasons
 from claimframe.reports.pages._layout import Section, listing
 from claimframe.reports.pages._outline import NO_KEY, Outline
 from claimframe.reserving import Reserve
 from claimframe.reserving.results._reserve import estimate_of
-from claimframe.reserving.results._sums import wild_segments
+from claimframe.reserving.results._summary import remarks_on_totals
 from claimframe.reserving.results._uncertainty import Level
 
 _PERCENTILES = {"low": 0.05, "p25": 0.25, "p50": 0.5, "p75": 0.75, "high": 0.95, "p99.5": 0.995}
@@ -116,19 +114,7 @@ def _with_errors(rows: pl.DataFrame, summed: pl.DataFrame, by: Sequence[str]) ->
 def remarks_on_sums(reserve: Reserve, outline: Outline) -> list[tuple[int, str]]:
     """Say, by place, what each sum leaves out and what distorts it."""
     remarks = []
-    is_known, amounts = _is_known(reserve), reserve.total["reserve"].fill_null(0).to_numpy()
     for by in outline.levels:
-        place = outline.group_of + 1 if by else np.zeros(len(is_known), dtype=np.int64)
-        for wild in wild_segments(estimate_of(reserve), place).tolist():
-            others = amounts[is_known & (place == place[wild])].sum() - amounts[wild]
-            texts = cells_of(pl.Series([amounts[wild], reserve.total["latest"][wild], others]))
-            name = outline.name_of(wild)
-            text = (
-                f"One segment dominates the total: {name} has a reserve of {texts[0]} on "
-                f"{texts[1]} to date. The others come to {texts[2]}."
-            )
-            remarks.append((int(place[wild]), text))
-        for at, count in zip(*np.unique(place[~is_known], return_counts=True), strict=True):
-            left_out = counted(int(count), "segment")
-            remarks.append((int(at), f"The totals leave out {left_out} with no reserve."))
+        place = outline.group_of + 1 if by else np.zeros_like(outline.group_of)
+        remarks += remarks_on_totals(estimate_of(reserve), place, outline.name_of)
     return remarks

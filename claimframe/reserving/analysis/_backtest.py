@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
-from claimframe._core._arrays import Flags, Floats, Ints, floats, nullable
+from claimframe._core._arrays import Floats, Ints, divided, floats, nullable
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_number, counted
 from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import Code, Notes, quietly
 from claimframe._core._sized_notes import note_figures
-from claimframe._core._text_tables import notes_line, table_text, with_basis
 from claimframe._core._words import words
 from claimframe.reserving.development._developed import Developed, amounts_on_record, check_triangle
 from claimframe.reserving.development._development import Development
@@ -32,14 +30,14 @@ from claimframe.triangles.periods._periods import When
 
 NO_PREDICTION = Code(
     "no_prediction",
-    "The method's prediction is null.",
+    "The method's prediction is null, so this date has no error.",
     serious=True,
     remedy="See the notes of that date's fit, in test.fits.",
 )
 FROM_ZERO = Code(
     "predicted_from_zero",
-    "Young origins had no amount yet, so the method predicted none. They then brought {brought}, "
-    "which is {share:.0%} of all that emerged.",
+    "Young origins had no amount yet, so the method predicted none. {brought} then emerged in "
+    "them, which is {share:.0%} of the actual total.",
     serious=True,
     remedy="Test a method that has a prior, such as cf.cape_cod, or leave them out of the errors.",
 )
@@ -108,8 +106,6 @@ class Backtest(Result):
                 "outcomes": p.len().cast(pl.Int32),
                 "below_5": (p < 0.05).mean(),
                 "coverage": p.is_between(0.05, 0.95).mean(),
-            }
-            columns |= {
                 "above_95": (p > 0.95).mean(),
                 "above_99.5": (p > 0.995).mean(),
                 "ks": gap.abs().max() + 0.5 / p.len(),
@@ -121,19 +117,14 @@ class Backtest(Result):
         """What the amounts are figures of."""
         return self.fits[-1].basis
 
-    def _heading(self) -> str:
-        first = self.fits[0]
-        dates = counted(len(self.fits), "valuation")
-        return f"Back-test of {first.value} by {words(first.method)}, at {dates}"
-
     def __exhibit__(self) -> Exhibit:
         figures = money(self.summary.select("predicted", "actual").row(-1, named=True))
         has_ranges = "percentile" in self.total.columns and self.total["percentile"].count() > 0
         if has_ranges:
             figures["within the 5–95% range"] = f"{self.coverage():.1%}"
-        last = self.fits[-1]
+        last, dates = self.fits[-1], counted(len(self.fits), "valuation")
         return Exhibit(
-            self._heading(),
+            f"Back-test of {last.value} by {words(last.method)}, at {dates}",
             {"total": self.total, "summary": self.summary, "by_origin": self.by_origin},
             figures,
             {"method": words(last.method), **estimate_of(last).description.assumptions},
@@ -142,16 +133,8 @@ class Backtest(Result):
             charts=["percentiles", "outcomes"] if has_ranges else ["outcomes"],
         )
 
-    def _repr_html_(self) -> str:
-        return _html_tables.card(
-            with_basis(self._heading(), self.basis),
-            _html_tables.frame_table(self.summary, 1),
-            _html_tables.notes_table(self.notes),
-        )
-
-    def __repr__(self) -> str:
-        lines = with_basis(self._heading(), self.basis), table_text(self.summary, 1)
-        return "\n".join(filter(None, [*lines, notes_line(self.notes)]))
+    def _printed(self) -> Exhibit:
+        return replace(self.__exhibit__(), tables={"summary": self.summary}, figures={})
 
 
 def backtest(
@@ -240,21 +223,26 @@ def _compare(
         "error": reached - to_date - predicted,
     }
     sums = {name: developed.by_segment(column) for name, column in by_row.items()}
-    with np.errstate(all="ignore"):
-        sums["relative_error"] = sums["error"] / np.abs(sums["predicted"])
+    sums["relative_error"] = divided(sums["error"], np.abs(sums["predicted"]))
+    is_null = np.isnan(sums["error"])
+    gaps = {
+        NO_PREDICTION: is_null,
+        NOTHING_LATER: ~developed.any_in_segment(is_later),
+        NOTHING_PREDICTED: sums["predicted"] == 0,
+    }
     if estimate.uncertainty is not None:
         sums |= _scores(estimate, age, sums, calibration)
+        gaps[NO_PERCENTILE] = np.isnan(sums["percentile"] + sums["std_error"]) & ~is_null
+        gaps[NO_SCORE] = ~np.isfinite(sums["score"]) & ~np.isnan(sums["percentile"])
 
     day = first_days([grid.calendar.as_of + 1])[0] - 1
-    for code, where in _gaps(sums, developed.any_in_segment(is_later)).items():
+    for code, where in gaps.items():
         notes.add(code, number[where], as_of=day)
     is_blind = (developed.latest == 0) & (predicted == 0) & ~(developed.latest_to_ultimate < _YOUNG)
     is_blind &= estimate.prior is None  # a prior of 0 is a prediction
     brought = developed.by_segment(np.where(is_blind, by_row["actual"], 0.0))
-    with np.errstate(all="ignore"):
-        figures = {"brought": brought, "share": brought / sums["actual"]}
-    days = np.full(len(number), day)
-    note_figures(notes, FROM_ZERO, figures["share"] > _MATERIAL, number, figures, as_of=days)
+    figures = {"brought": brought, "share": divided(brought, sums["actual"])}
+    note_figures(notes, FROM_ZERO, figures["share"] > _MATERIAL, number, figures, as_of=day)
     notes.add(NOT_STARTED, np.delete(np.arange(len(later_segments)), number), as_of=day)
 
     ages = pl.Series("age", age, pl.Int32)
@@ -282,24 +270,13 @@ def _last_known(developed: Developed, later: Triangle, number: Ints) -> tuple[In
     return full.calendar.age(last[rows]), cells[full.row_cells[rows] + last[rows]]
 
 
-def _gaps(sums: dict[str, Floats], has_later: Flags) -> dict[Code, Flags]:
-    """Return, for each reason for a null, the segments that it applies to."""
-    is_null = np.isnan(sums["error"])
-    gaps = {
-        NO_PREDICTION: is_null,
-        NOTHING_LATER: ~has_later,
-        NOTHING_PREDICTED: sums["predicted"] == 0,
-    }
-    if "percentile" in sums:
-        gaps[NO_PERCENTILE] = np.isnan(sums["percentile"] + sums["std_error"]) & ~is_null
-        gaps[NO_SCORE] = ~np.isfinite(sums["score"]) & ~np.isnan(sums["percentile"])
-    return gaps
-
-
 def _scores(
     estimate: Estimate, age: Ints, sums: dict[str, Floats], calibration: Calibration | None
 ) -> dict[str, Floats]:
-    """Errors are known for whole steps. A part of one has the same part of their variance."""
+    """Return the standard error, the score and the percentile of each segment's outcome.
+
+    Errors are known for whole steps. A part of a step has that part of the step's variance.
+    """
     from scipy.special import ndtr
 
     assert estimate.uncertainty is not None
@@ -308,8 +285,7 @@ def _scores(
     predicted, actual, part = sums["predicted"], sums["actual"], np.ones(len(sums["actual"]))
     if (calendar.age(ends) > age).any():
         predicted = estimate.developed.by_segment(estimate.emergence.by_age(calendar.age(ends)))
-        with np.errstate(all="ignore"):
-            part = sums["predicted"] / predicted
+        part = divided(sums["predicted"], predicted)
         part = np.where((part > 0) & (part < 1), part, 1.0)
         actual = predicted + sums["error"] / np.sqrt(part)
     variance, percentile = estimate.uncertainty.outcome_until(ends, predicted, actual)

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats, nullable, starts_of, sums_by, unfold
+from claimframe._core._arrays import (
+    Floats,
+    Ints,
+    floats,
+    nullable,
+    ratio,
+    starts_of,
+    sums_by,
+    unfold,
+)
 from claimframe._core._errors import check_choice, check_number, check_whole
 from claimframe._core._parallel import map_blocks
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.analysis._discounting import discount_factors
-from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.results._calibration import Calibration
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._reserve import (
@@ -30,8 +37,7 @@ from claimframe.triangles.storage._grid import Block
 _ROUNDING = 1e-13  # of the ultimate
 
 
-@dataclass(frozen=True)
-class Flows:
+class Flows(NamedTuple):
     """Amounts by row or segment, and by future period from 0; sorted in that order."""
 
     owner: Ints
@@ -100,12 +106,9 @@ def flows_of(estimate: Estimate, by_origin: bool, tail_years: int | None) -> Flo
     found = map_blocks(
         lambda block: _of_block(estimate, block, by_origin, tail_years), estimate.developed.blocks
     )
-    owner = np.concatenate([part.owner for part in found])
+    owner, period, amount = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(owner, kind="stable")
-    period = np.concatenate([part.period for part in found])
-    return Flows(
-        owner[order], period[order], np.concatenate([part.amount for part in found])[order]
-    )
+    return Flows(owner[order], period[order], amount[order])
 
 
 def _added_up(flows: Flows, group: Ints, count: int) -> Flows:
@@ -139,23 +142,16 @@ def _of_block(estimate: Estimate, block: Block, by_origin: bool, tail_years: int
 def _payments_by_age(estimate: Estimate, block: Block, tail_years: int | None) -> Floats:
     """Return the payments in the step from each age, `(origin, age, segment)`, then the tail's."""
     developed, reserve = estimate.developed, estimate.reserve[block.rows]
-    steps = np.nan_to_num(
-        np.diff(estimate.emergence.to_come(block)[:, :-1], axis=1), posinf=0, neginf=0
+    steps = np.diff(estimate.emergence.to_come(block)[:, :-1], axis=1)
+    steps = np.nan_to_num(steps, posinf=0, neginf=0)
+    tail, ultimate = (
+        reserve - steps.sum(axis=1),
+        np.nan_to_num(developed.latest[block.rows]) + reserve,
     )
-    rest = reserve - steps.sum(axis=1)
-    rest[
-        np.abs(rest) <= _ROUNDING * np.abs(np.nan_to_num(developed.latest[block.rows]) + reserve)
-    ] = 0.0
-    tail = np.nan_to_num(rest)[:, None] * np.nan_to_num(_tail_shares(developed, block, tail_years))
-    return np.concatenate([steps, tail], axis=1)
-
-
-def _tail_shares(developed: Developed, block: Block, tail_years: int | None) -> Floats:
-    """Return the share of the tail in each step after the last age, `(step, segment)`."""
-    if tail_years is None:
-        return developed.tail_shares(block)
-    steps = tail_years * 12 // developed.grid.calendar.step
-    return np.full((steps, 1), 1 / steps)
+    tail[np.abs(tail) <= _ROUNDING * np.abs(ultimate)] = 0.0
+    count = (tail_years or 0) * 12 // developed.grid.calendar.step
+    shares = np.full((count, 1), 1 / count) if count else developed.tail_shares(block)
+    return np.concatenate([steps, np.nan_to_num(tail)[:, None] * np.nan_to_num(shares)], axis=1)
 
 
 def risk_adjustment(
@@ -193,9 +189,9 @@ def risk_adjustment(
     margin = floats(fit.quantile(confidence, calibration=calibration)["reserve"]) - reserve
     owner, amounts = segments.find(flows), floats(flows["cash_flow"])
     factors = floats(flows["discount_factor"])
-    # Sizes weigh the discount, so that flows of both signs cannot make it large.
+    # The mean discount factor is weighted by absolute amounts, as flows of both signs may cancel.
     size, value = (sums_by(owner, np.abs(amounts) * weight) for weight in (1.0, factors))
-    adjustment = margin * np.divide(value, size, out=np.ones(len(size)), where=size > 0)
+    adjustment = margin * ratio(value, size, 1.0)
     present = sums_by(owner, amounts * factors)
     numbers = {
         "reserve": reserve,
@@ -205,6 +201,5 @@ def risk_adjustment(
     }
     columns = [nullable(*pair) for pair in numbers.items()]
     reason = "The reserve or its error is null, or the ultimate is not positive."
-    return segments.label(
-        np.arange(len(reserve)), [*columns, null_note(np.isnan(adjustment), reason)]
-    )
+    columns.append(null_note(np.isnan(adjustment), reason))
+    return segments.label(np.arange(len(reserve)), columns)

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, Ints, joined, nullable, sums_by
+from claimframe._core._arrays import Floats, Ints, nullable, sums_by
 from claimframe._core._basis import Basis
+from claimframe._core._exhibit import Exhibit, Result
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
-from claimframe._core._segments import Segments
-from claimframe._core._text_tables import notes_line, table_text
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._factors import RatioSource
 from claimframe.reserving.development._ratios import LinkRatios, average, comparable, powers_of
@@ -31,23 +29,12 @@ NO_CORRELATION = Code(
     "no_correlation_test",
     "No two neighbouring ages share two different ratios, so the correlation test is null.",
 )
-
-
-@dataclass(frozen=True)
-class _Tests:
-    """The columns of `Diagnostics.tests`."""
-
-    calendar_z: Floats
-    calendar_mean: Floats
-    calendar_variance: Floats
-    calendar_p: Floats
-    correlation_t: Floats
-    correlation_variance: Floats
-    correlation_p: Floats
+_CALENDAR = ("calendar_z", "calendar_mean", "calendar_variance", "calendar_p")
+_CORRELATION = ("correlation_t", "correlation_variance", "correlation_p")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
+class Diagnostics(Result):
     """Checks of the link ratios that a fit used.
 
     Attributes:
@@ -63,15 +50,12 @@ class Diagnostics:
     residuals: pl.DataFrame
     tests: pl.DataFrame
     notes: pl.DataFrame
-    _segments: Segments
-    basis: Basis = field(default_factory=Basis)
+    basis: Basis
 
     def _means(self, axis: str) -> pl.DataFrame:
-        places = [*self._segments.by, axis]
-        means = self.residuals.group_by(places).agg(
-            pl.col("residual").mean(), count=pl.len().cast(pl.Int32)
-        )
-        return means.sort(places, nulls_last=True)
+        places = [*self.tests.drop(*_CALENDAR, *_CORRELATION).columns, axis]
+        means = pl.col("residual").mean(), pl.len().cast(pl.Int32).alias("count")
+        return self.residuals.group_by(places).agg(means).sort(places, nulls_last=True)
 
     @cached_property
     def by_origin(self) -> pl.DataFrame:
@@ -88,15 +72,14 @@ class Diagnostics:
         """The same by calendar period."""
         return self._means("valuation")
 
-    def _repr_html_(self) -> str:
-        tests = _html_tables.frame_table(self.tests, len(self._segments.by))
-        return _html_tables.card("Mack's tests", tests, _html_tables.notes_table(self.notes))
+    def __exhibit__(self) -> Exhibit:
+        tables = {"tests": self.tests, "residuals": self.residuals}
+        inputs, charts = [self.residuals], ["residuals"]
+        return Exhibit("Mack's tests", tables, notes=self.notes, inputs=inputs, charts=charts)
 
-    def __repr__(self) -> str:
-        shown = self.tests.drop("calendar_variance", "correlation_variance")
-        return "\n".join(
-            filter(None, [table_text(shown, shown.width - 5, 20), notes_line(self.notes)])
-        )
+    def _printed(self) -> Exhibit:
+        tests = self.tests.drop("calendar_variance", "correlation_variance")
+        return Exhibit("Mack's tests", {"tests": tests}, notes=self.notes)
 
 
 def diagnose(fit: Reserve) -> Diagnostics:
@@ -112,34 +95,27 @@ def diagnose(fit: Reserve) -> Diagnostics:
     developed, notes = estimate_of(fit).developed, triangle_notes()
     grid, source = developed.grid, RatioSource.behind(developed)
     fitted, residual = np.full((2, grid.cell_starts[-1]), np.nan)
+    tests = np.empty((len(_CALENDAR + _CORRELATION), len(grid.segments)))
 
-    def work(block: Block) -> _Tests:
+    def work(block: Block) -> None:
         ratios = source.own(block)
         expected, scores = _standardised(ratios)
         for flat, cells in ((fitted, expected), (residual, scores)):
             block.put(flat, np.pad(cells, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan))
         block.note_segments(notes, NO_RESIDUALS, np.asarray(np.isnan(scores).all(axis=(0, 1))))
         used = np.where(ratios.used & (ratios.x > 0), comparable(ratios.y / ratios.x), np.nan)
-        z, mean, variance = _calendar(used, block)
-        t, t_variance = _correlation(used)
-        calendar_p = _two_sided((z - mean) / np.sqrt(variance))
-        return _Tests(
-            z, mean, variance, calendar_p, t, t_variance, _two_sided(t / np.sqrt(t_variance))
-        )
+        tests[:, block.members] = [*_calendar(used, block), *_correlation(used)]
 
-    blocks = list(grid.blocks())
-    tests = joined(map_blocks(work, blocks), [block.members for block in blocks])
-    notes.add(NO_CALENDAR, np.flatnonzero(np.isnan(tests.calendar_p)))
-    notes.add(NO_CORRELATION, np.flatnonzero(np.isnan(tests.correlation_p)))
-    columns = [nullable(name, numbers) for name, numbers in vars(tests).items()]
+    map_blocks(work, list(grid.blocks()))
+    columns = map(nullable, _CALENDAR + _CORRELATION, tests)
     table = grid.segments.label(np.arange(len(grid.segments)), columns)
+    notes.add(NO_CALENDAR, table["calendar_p"].is_null().arg_true())
+    notes.add(NO_CORRELATION, table["correlation_p"].is_null().arg_true())
     row, position, cell = grid.past()
     has = ~np.isnan(residual[cell])
     residuals = _labelled(grid, row[has], position[has], fitted[cell[has]], residual[cell[has]])
     notes.carry(developed.triangle._contents.notes, grid.segments)
-    return Diagnostics(
-        residuals, table, notes.to_frame(grid.segments), grid.segments, developed.basis
-    )
+    return Diagnostics(residuals, table, notes.to_frame(grid.segments), developed.basis)
 
 
 def residuals_of_segment(developed: Developed, block: Block) -> pl.DataFrame:
@@ -174,15 +150,13 @@ def _two_sided(score: Floats) -> Floats:
     return np.asarray(2 * ndtr(-np.abs(score)))
 
 
-def _calendar(ratios: Floats, block: Block) -> Floats:
+def _calendar(ratios: Floats, block: Block) -> list[Floats]:
     """Each diagonal counts its ratios above and below their age's median, and scores the fewer."""
     from scipy.special import binom
 
     segments, count = ratios.shape[2], np.count_nonzero(~np.isnan(ratios), axis=0)[None]
     ordered = np.sort(ratios, axis=0)
-    median = (
-        sum(np.take_along_axis(ordered, at, axis=0) for at in ((count - 1) // 2, count // 2)) / 2
-    )
+    median = np.take_along_axis(ordered, np.vstack([count - 1, count]) // 2, axis=0).mean(axis=0)
     back = block.grid.calendar.diagonal(block.origin_months)[:, None] - np.arange(ratios.shape[1])
     slot = (np.maximum(back, 0)[..., None] * segments + np.arange(segments)).ravel()
     size = (back.max(initial=0) + 1) * segments
@@ -194,10 +168,11 @@ def _calendar(ratios: Floats, block: Block) -> Floats:
     central = np.where(n > 0, binom(n - 1, (n - 1) // 2) * n * 0.5**n, 0.0)
     mean = n / 2 - central
     variance = n * (n - 1) / 4 - central * (n - 1) + mean - mean**2
-    return np.array([np.minimum(large, small).sum(axis=0), mean.sum(axis=0), variance.sum(axis=0)])
+    z, mean, variance = (each.sum(axis=0) for each in (np.minimum(large, small), mean, variance))
+    return [z, mean, variance, _two_sided((z - mean) / np.sqrt(variance))]
 
 
-def _correlation(ratios: Floats) -> tuple[Floats, Floats]:
+def _correlation(ratios: Floats) -> list[Floats]:
     """Spearman's correlations of neighbouring ages, each weighted by its pairs less one."""
     both = ~np.isnan(ratios[:, :-1] + ratios[:, 1:])
 
@@ -208,4 +183,5 @@ def _correlation(ratios: Floats) -> tuple[Floats, Floats]:
     first, second = centred_ranks(ratios[:, :-1]), centred_ranks(ratios[:, 1:])
     each = (first * second).sum(axis=0) / np.sqrt((first**2).sum(axis=0) * (second**2).sum(axis=0))
     weight = np.where(np.isnan(each), 0, both.sum(axis=0) - 1)
-    return np.nansum(each * weight, axis=0) / weight.sum(axis=0), 1 / weight.sum(axis=0)
+    t, variance = np.nansum(each * weight, axis=0) / weight.sum(axis=0), 1 / weight.sum(axis=0)
+    return [t, variance, _two_sided(t / np.sqrt(variance))]

@@ -9,6 +9,7 @@ import polars as pl
 
 from claimframe._core._arrays import Floats, Ints, nullable
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._notes import warn
 from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.reserving.development._bases import other_amounts, value_basis
 from claimframe.reserving.development._developed import (
@@ -22,7 +23,7 @@ from claimframe.reserving.results._reserve import Reserve, estimate_of, null_not
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import end_date, start_dates
 from claimframe.triangles.storage._amounts import Amounts
-from claimframe.triangles.storage._grid import Grid, triangle_notes
+from claimframe.triangles.storage._grid import Grid
 
 _UNKNOWN = "An amount or a factor is null, or the later triangle lacks the origin."
 _STALE = "The later triangle has no amount at its own date, so both figures stop at an earlier one."
@@ -113,16 +114,11 @@ def roll_forward(fit: Reserve, later: Reserve) -> pl.DataFrame:
 
 def _unit_scale(estimate: Estimate, later: Triangle) -> float:
     """Return what turns the estimate into the later unit, and warn if they are of other claims."""
-    developed, notes = estimate.developed, triangle_notes()
-    scale, differences = other_amounts(
-        {
-            "the earlier reserve": developed.basis,
-            "the later triangle": value_basis(later, developed.value),
-        }
-    )
-    for code in differences:
-        notes.add(code, np.arange(len(developed.horizon)))
-    notes.report(developed.grid.segments, strict=False, has_table=False)
+    developed = estimate.developed
+    bases = {"the earlier reserve": developed.basis}
+    bases["the later triangle"] = value_basis(later, developed.value)
+    scale, differences = other_amounts(bases)
+    warn(*differences)
     return scale
 
 
@@ -193,11 +189,11 @@ def outturn_of(estimate: Estimate, later: Triangle) -> Outturn:
     age = later_grid.calendar.age(latest.position[rows])
     actual = latest.amount[rows] - developed.latest
     if later.basis.records_from and later.basis.records_from == developed.basis.records_from:
-        before = amounts_on_record(developed.triangle, developed.value)[
-            developed.grid.row_cells + developed.position
-        ]
-        after = amounts_on_record(later, developed.value)[later_grid.row_cells + latest.position]
-        actual = after[rows] - before
+        before, after = (
+            amounts_on_record(one, developed.value) for one in (developed.triangle, later)
+        )
+        actual = after[later_grid.row_cells + latest.position][rows]
+        actual -= before[developed.grid.row_cells + developed.position]
     expected, share = estimate.emergence.expected(later, age)
     return Outturn(
         later=later,

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
 from claimframe._core._arrays import Floats, nullable
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
+from claimframe._core._exhibit import Exhibit, Result, money
 from claimframe._core._notes import quietly
-from claimframe._core._text_tables import table_text, with_basis
 from claimframe.reserving.methods.mack._mack import MackErrors
 from claimframe.reserving.results._calibration import levels, normal_scores
 from claimframe.reserving.results._estimate import Estimate
@@ -24,13 +23,13 @@ from claimframe.reserving.results._uncertainty import Level, Uncertainty
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OneYear:
+class OneYear(Result):
     """`by_origin` and `total` have `reserve, one_year_error, std_error`. `notes` are the fit's."""
 
     by_origin: pl.DataFrame
     total: pl.DataFrame
     notes: pl.DataFrame
-    _estimate: Estimate = field(kw_only=True)
+    _estimate: Estimate
 
     @property
     def basis(self) -> Basis:
@@ -61,18 +60,14 @@ class OneYear:
             change = (points - reserve) * year / np.where(whole == 0, 1.0, whole)
         return table.drop("reserve").hstack([nullable("change", change.ravel())])
 
-    def _repr_html_(self) -> str:
-        shown = [self.by_origin, self.total] if self.total.height == 1 else [self.total]
-        tables = (_html_tables.frame_table(table, table.width - 3) for table in shown)
-        heading = with_basis("One-year risk", self.basis)
-        return _html_tables.card(heading, *tables, _html_tables.notes_table(self.notes))
-
-    def __repr__(self) -> str:
-        shown = self.by_origin if self.total.height == 1 else self.total
-        lines = [with_basis("One-year risk", self.basis), table_text(shown, shown.width - 3, 30)]
-        if self.total.height == 1 and (error := self.total["one_year_error"].item()) is not None:
-            lines.append(f"The total's one-year error is {error:,.0f}.")
-        return "\n".join(lines)
+    def __exhibit__(self) -> Exhibit:
+        tables, figures = {"total": self.total, "by_origin": self.by_origin}, {}
+        if self.total.height == 1:
+            tables = {"by_origin": self.by_origin, "total": self.total}
+            names = ("reserve", "one-year error", "standard error to ultimate")
+            figures = money(dict(zip(names, self.total.row(0)[-3:], strict=True)))
+        about = {"measure": "the standard error of next year's change in the ultimate"}
+        return Exhibit("One-year risk", tables, figures, about, None, self.notes, [self.by_origin])
 
 
 def one_year(fit: Reserve | Booked) -> OneYear:
@@ -101,12 +96,8 @@ def one_year(fit: Reserve | Booked) -> OneYear:
             "cf.best_estimate, cf.bootstrap or cf.review."
         )
     of_rows, of_segments = estimate.uncertainty.one_year() or _by_pattern(estimate.uncertainty)
-    return OneYear(
-        _table(fit.by_origin, [*keys, "origin"], of_rows),
-        _table(fit.total, keys, of_segments),
-        fit.notes,
-        _estimate=estimate,
-    )
+    by_origin = _table(fit.by_origin, [*keys, "origin"], of_rows)
+    return OneYear(by_origin, _table(fit.total, keys, of_segments), fit.notes, estimate)
 
 
 def _by_pattern(errors: Uncertainty) -> tuple[Floats, Floats]:

@@ -17,8 +17,8 @@ from claimframe.triangles.periods._months import first_days
 
 OTHER_CLAIMS = Code(
     "claims_differ",
-    "The claims have paid {claims}, but the triangle has {triangle}, and not the same in every "
-    "origin. So they may not explain its movement.",
+    "The claims' payments differ from the triangle's in some origins, and come to {claims} against "
+    "{triangle}. So these claims may not explain its movement.",
     serious=True,
     remedy="Give the history that the triangle was built from.",
 )
@@ -32,21 +32,16 @@ def claims_behind(
     book = book_behind(check_history(claims, "claims_behind"), triangle)
     segments, segment_of_row = book.grid.segments, book.grid.rows[0]
     is_off, latest = differs(book, triangle, paid)
-    warn_of_segments(
-        OTHER_CLAIMS,
-        segments,
-        np.bincount(segment_of_row, is_off) > 0,
-        claims=np.bincount(segment_of_row, book.by_row(book.paid)),
-        triangle=np.bincount(segment_of_row, np.nan_to_num(latest)),
-    )
+    totals = (is_off, book.by_row(book.paid), np.nan_to_num(latest))
+    off, of_claims, of_triangle = (np.bincount(segment_of_row, by_row) for by_row in totals)
+    warn_of_segments(OTHER_CLAIMS, segments, off > 0, claims=of_claims, triangle=of_triangle)
     day = int(first_days([since + 1])[0]) - 1
     paid_then, case_then = paid_and_case(book.history, day)
     payments = book.paid - paid_then
     change = (book.paid + book.case) - (paid_then + case_then)
     moved = np.flatnonzero((payments != 0) | (change != 0))
-    moved = moved[
-        np.lexsort([-np.abs(payments[moved]), -np.abs(change[moved]), book.segment[moved]])
-    ]
+    order = np.lexsort([-np.abs(payments[moved]), -np.abs(change[moved]), book.segment[moved]])
+    moved = moved[order]
     segment = book.segment[moved]
     shown = moved[np.arange(len(moved)) - np.searchsorted(segment, segment) < top]
 

@@ -120,9 +120,12 @@ def claim_reserves(
         book = Book.of(source, contents_of(triangle).grid)
     elif grain or step:
         raise ClaimframeError("grain= and step= follow the triangle or total=. Leave them out.")
+    elif isinstance(history, ClaimHistory) and given.valuation < history.valuation:
+        raise ClaimframeError(
+            f"total= is valued on {given.valuation}, and the claims on {history.valuation}. "
+            "Cut them with as_of()."
+        )
     else:
-        if isinstance(history, ClaimHistory):
-            _check_date(history, given)
         triangle, book = given, book_behind(source, given)
     value = _paid_value(book, triangle, value)
     if not book.is_on_record.any():
@@ -163,14 +166,6 @@ def claim_reserves(
     return ReserveOfClaims(estimate, projection, strict=strict)
 
 
-def _check_date(history: ClaimHistory, triangle: Triangle) -> None:
-    if triangle.valuation < history.valuation:
-        raise ClaimframeError(
-            f"total= is valued on {triangle.valuation}, and the claims on {history.valuation}. "
-            "Cut them with as_of()."
-        )
-
-
 def differs(book: Book, triangle: Triangle, value: str) -> tuple[Flags, Floats]:
     """Return the rows in which a triangle's value is not the claims' payments, and its amounts."""
     latest, segment = latest_amounts(triangle, value).amount, book.grid.rows[0]
@@ -198,9 +193,8 @@ def _paid_value(book: Book, triangle: Triangle, value: str | None) -> str:
 
 def _booked_unpaid(booked: Estimate, book: Book) -> Floats:
     ours, theirs = book.grid, booked.developed.grid
-    if ours.calendar.as_of != theirs.calendar.as_of or not ours.label_rows(slice(None), []).equals(
-        theirs.label_rows(slice(None), [])
-    ):
+    has_same_rows = ours.label_rows(slice(None), []).equals(theirs.label_rows(slice(None), []))
+    if ours.calendar.as_of != theirs.calendar.as_of or not has_same_rows:
         raise ClaimframeError("total= has other segments, origins or dates than the triangle.")
     if booked.developed.value.endswith("_count"):
         raise ClaimframeError(f"total= is a reserve of {booked.developed.value!r}, not of amounts.")
@@ -208,7 +202,7 @@ def _booked_unpaid(booked: Estimate, book: Book) -> Floats:
 
 
 def _note_limits(developed: Developed, projection: Projection) -> None:
-    """Warn of the outcomes that pass a claim's policy limit, and what is reported of it."""
+    """Warn of the expected cost above both a claim's policy limit and its reported amount."""
     book = projection.book
     if (limit := book.history.claims.policy_limit) is None:
         return
@@ -231,9 +225,6 @@ def _note_gaps(developed: Developed, projection: Projection) -> None:
     oldest = np.zeros(pool.max() + 1, dtype=np.int64)
     np.maximum.at(oldest, pool, book.row_age * (claims > 0))
     share = book.by_row(is_open.astype(np.float64)) / claims.clip(1)
-    developed.note_rows(
-        STILL_OPEN,
-        (book.row_age == oldest[pool]) & (share > _MANY_OPEN),
-        share=share,
-        reported=book.by_row((book.paid + book.case) * is_open),
-    )
+    is_unsettled = (book.row_age == oldest[pool]) & (share > _MANY_OPEN)
+    reported = book.by_row((book.paid + book.case) * is_open)
+    developed.note_rows(STILL_OPEN, is_unsettled, share=share, reported=reported)

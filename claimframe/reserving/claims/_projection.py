@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, starts_of, sums_by
+from claimframe._core._arrays import Floats, Ints, ratio, starts_of, sums_by
 from claimframe.reserving.claims._book import Book, States
 from claimframe.reserving.claims._regression import OpenClaims, Regression
 from claimframe.reserving.claims._spread import Precedents, Spread
@@ -65,7 +65,7 @@ class Projection:
             return replace(self, unreported=(unreported - to_happen).clip(0))
         for age in np.unique(book.row_age[book.is_running]):
             had_happened = self.ultimate * (book.loss_age <= age)
-            found = _unreported(book, _Rates(book, self.pool), had_happened)
+            found = _unreported(book, self.pool, had_happened)
             unreported[book.row_age == age] = found[book.row_age == age]
         return replace(self, unreported=unreported, is_earned=True)
 
@@ -74,7 +74,7 @@ class Projection:
         book = self.book
         gap = booked - book.by_row(self.unpaid) - self.unreported
         whole = book.by_row(np.abs(self.unpaid)) + np.abs(self.unreported)
-        rate = np.divide(gap, whole, out=np.zeros(len(gap)), where=whole > 0)
+        rate = ratio(gap, whole)
         return replace(
             self,
             unpaid=self.unpaid + np.abs(self.unpaid) * rate[book.row],
@@ -88,7 +88,7 @@ def projected(book: Book, pool: Ints) -> Projection:
     states, ages = book.states(), len(book.days)
     order = np.argsort(states.age.astype(np.int16), kind="stable")
     starts = starts_of(np.bincount(states.age, minlength=ages))
-    rates, reopening = _Rates(book, pool), _Reopening(book)
+    reopening = _Reopening(book, pool)
     regression = Regression(book.history.claims, book.segment, pool, book.mean_claim)
     level = _cost_level(book, states)
     ultimate, size = book.paid + book.case, np.zeros(len(book.row))
@@ -121,7 +121,7 @@ def projected(book: Book, pool: Ints) -> Projection:
 
         closed = at[is_past & ~is_open]
         row = book.row[states.claim[closed]]
-        reopening.learn(rates, age, row, states.paid[closed].clip(0), cost_after(closed))
+        reopening.learn(age, row, states.paid[closed].clip(0), cost_after(closed))
 
     ultimate += reopening.cost(slice(None))
     return Projection(
@@ -131,15 +131,16 @@ def projected(book: Book, pool: Ints) -> Projection:
         unpaid=ultimate - book.paid,
         size=size,
         reopening_error=reopening.std_error(),
-        unreported=_unreported(book, rates, ultimate),
+        unreported=_unreported(book, pool, ultimate),
         precedents=Precedents(*map(np.concatenate, zip(*learned, strict=True))),
     )
 
 
 def _cost_level(book: Book, states: States) -> Floats:
-    """Return each row's mean claim on its segment's trend, less as much as could be chance.
+    """Return each row's mean claim, on its segment's trend.
 
-    The trend is that of the mean reported amount, between origins at the same age.
+    The trend is that of the mean reported amount, between origins at the same age. It is damped by
+    credibility, since a few large claims could cause it.
     """
     reported, shape = book.paid + book.case, (len(book.row_age), len(book.days) + 1)
     totals = book.from_age(book.last_moved, reported * (book.counts & ~book.is_open))
@@ -155,52 +156,44 @@ def _cost_level(book: Book, states: States) -> Floats:
 
     def apart(counts: Floats) -> Floats:
         """The months from the mean origin of the claims."""
-        return np.asarray(
-            month[:, None] - over_origins(counts * month[:, None]) / over_origins(counts).clip(1)
-        )
+        return month[:, None] - ratio(over_origins(counts * month[:, None]), over_origins(counts))
 
     months, latest = apart(counts), book.by_row(np.ones(len(reported)))[:, None]
     usual = counts * over_origins(totals) / over_origins(counts).clip(1)
     rise, run = (over_origins(one * months).sum(axis=1) for one in (totals, usual * months))
-    slope = _ratio(rise, run)
+    slope = ratio(rise, run)
     squares = sums_by(book.segment, reported**2, len(book.mean_claim)) / book.mean_claim**2
     claims, from_mean = over_origins(latest)[:, 0], apart(latest)
     scatter = (squares[segment] / claims.clip(1) - 1).clip(0)
-    chance = _ratio(scatter, over_origins(latest * from_mean**2)[:, 0])
-    slope *= _ratio(slope**2, slope**2 + chance)
+    chance = ratio(scatter, over_origins(latest * from_mean**2)[:, 0])
+    slope *= ratio(slope**2, slope**2 + chance)
     return np.asarray(book.mean_claim[segment] * np.exp((slope * from_mean[:, 0]).clip(-3, 3)))
 
 
-class _Rates:
-    """Ratios of sums over the older origins, with square-root credibility against the pool's."""
+def _fill_rates(
+    rate: Floats, book: Book, pool: Ints, age: int, above: Floats, below: Floats, power: int = 1
+) -> None:
+    """Set the rate of the rows of an age: a ratio of sums by row over the older origins.
 
-    def __init__(self, book: Book, pool: Ints) -> None:
-        self._book, self._pool = book, pool
-
-    def fill(self, rate: Floats, age: int, above: Floats, below: Floats, power: int = 1) -> None:
-        """Set the rate of the rows of an age. `power` is that of the money in the sums by row."""
-        book, pool = self._book, self._pool
-        rows, segment = book.older_rows(age), book.grid.rows[0]
-        above, below, claims = (
-            sums_by(segment[rows], values[rows], len(pool))
-            for values in (above, below, book.known_by_age[:, age])
-        )
-        scale = book.mean_claim**power
-        of_pool = _ratio(sums_by(pool, above / scale), sums_by(pool, below / scale))[pool]
-        credibility = np.sqrt(claims / _FULL_CREDIBILITY).clip(0, 1) * (below > 0)
-        credible = of_pool + credibility * (_ratio(above, below) - of_pool)
-        rate[book.row_age == age] = credible[segment[book.row_age == age]]
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.asarray(np.divide(above, below, out=np.zeros(len(above)), where=below > 0))
+    It has square-root credibility against the pool's. `power` is that of the money in the sums.
+    """
+    rows, segment = book.older_rows(age), book.grid.rows[0]
+    above, below, claims = (
+        sums_by(segment[rows], values[rows], len(pool))
+        for values in (above, below, book.known_by_age[:, age])
+    )
+    scale = book.mean_claim**power
+    of_pool = ratio(sums_by(pool, above / scale), sums_by(pool, below / scale))[pool]
+    credibility = np.sqrt(claims / _FULL_CREDIBILITY).clip(0, 1) * (below > 0)
+    credible = of_pool + credibility * (ratio(above, below) - of_pool)
+    rate[book.row_age == age] = credible[segment[book.row_age == age]]
 
 
 class _Reopening:
     """What closed claims go on to cost or to recover, in proportion to what they have paid."""
 
-    def __init__(self, book: Book) -> None:
-        self._book = book
+    def __init__(self, book: Book, pool: Ints) -> None:
+        self._book, self._pool = book, pool
         self._paid = book.paid.clip(0) * (book.counts & ~book.is_open)
         self._stayed_closed = book.from_age(book.last_moved, self._paid)
         self._squares = book.from_age(book.last_moved, self._paid**2)
@@ -212,19 +205,22 @@ class _Reopening:
     def std_error(self) -> Floats:
         return np.asarray(self._paid * np.sqrt(self._variance)[self._book.row])
 
-    def learn(self, rates: _Rates, age: int, row: Ints, paid: Floats, cost: Floats) -> None:
+    def learn(self, age: int, row: Ints, paid: Floats, cost: Floats) -> None:
         """The arrays are of the claims that were closed at the age, and have moved since."""
         stayed, squares = self._stayed_closed[:, age], self._squares[:, age]
         sums = [sums_by(row, values, len(stayed)) for values in (cost, paid, cost**2, paid**2)]
-        rates.fill(self._rate, age, sums[0] + stayed * self._rate, sums[1] + stayed)
-        rates.fill(self._variance, age, sums[2] + squares * self._variance, sums[3] + squares, 2)
+        at = self._book, self._pool, age
+        _fill_rates(self._rate, *at, sums[0] + stayed * self._rate, sums[1] + stayed)
+        _fill_rates(self._variance, *at, sums[2] + squares * self._variance, sums[3] + squares, 2)
 
 
-def _unreported(book: Book, rates: _Rates, ultimate: Floats) -> Floats:
+def _unreported(book: Book, pool: Ints, ultimate: Floats) -> Floats:
     """Apply the chain ladder to the claims' ultimates, laid out by their age when reported."""
     by_report = book.from_age(book.first_age, ultimate)
     known, rate = book.by_row(ultimate * book.counts), np.zeros(len(book.row_age))
     for age in reversed(range(len(book.days))):
-        rates.fill(rate, age, known * (1 + rate) - by_report[:, age], by_report[:, age])
+        _fill_rates(
+            rate, book, pool, age, known * (1 + rate) - by_report[:, age], by_report[:, age]
+        )
     # Listed claims that have yet to reach the threshold are among those to come.
     return (known * rate - book.by_row(ultimate * ~book.counts)).clip(0)

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, Ints, floats, sums_by
+from claimframe._core._arrays import Floats, Ints, floats, ratio, sums_by
 from claimframe._core._segments import Segments
 from claimframe.losses._claims import Claims
 from claimframe.losses.history._history import FEATURE
@@ -121,8 +121,8 @@ class Regression:
 def _credible_fit(sums: Floats, complement: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """Return each group's coefficients, and the variance of a claim's cost over its size."""
     weight, squared = sums[:, -1, 0], sums[:, -1, 1]
-    per_weight = np.divide(weight, squared, out=np.zeros(len(sums)), where=squared > 0)
-    claims = weight * per_weight  # the number of equal claims that would say as much
+    per_weight = ratio(weight, squared)
+    claims = weight * per_weight  # the effective number of claims
     products = sums[:, :-1, :-1] * per_weight[:, None, None]
 
     def solved(penalty: Floats) -> Floats:

@@ -59,16 +59,14 @@ class ByClaim:
         developed = Developed.implied(
             triangle, value, horizon=book.grid.ages, share=share, latest=latest, notes=notes
         )
-        split = {"known": unpaid - case, "unreported": self.unreported}
+        added = {"case": case, "ibnr": reserve - case} if book.has_case else {}
         return Estimate(
             method="claim_reserves",
             description=Description(assumptions=assumptions, rests_on_ratios=False),
             developed=developed,
             reserve=reserve,
             emergence=_emergence(developed, share, reserve),
-            added_columns={"case": case, "ibnr": reserve - case} | split
-            if book.has_case
-            else split,
+            added_columns=added | {"known": unpaid - case, "unreported": self.unreported},
             tables={"by_claim": self.table},
         )
 

@@ -8,7 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints, joined, starts_of, unfold
+from claimframe._core._arrays import (
+    Flags,
+    Floats,
+    Ints,
+    divided,
+    joined,
+    scattered,
+    starts_of,
+    unfold,
+)
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
@@ -18,11 +27,7 @@ from claimframe.reserving.development._bases import pattern_basis, value_basis
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._pattern import Pattern, developed_at
 from claimframe.reserving.development._ratios import Averages, powers_of
-from claimframe.reserving.development._run_off import (
-    kept_by_tails,
-    left_after,
-    months_of_run_off,
-)
+from claimframe.reserving.development._run_off import kept_by_tails, left_after, months_of_run_off
 from claimframe.reserving.development._tail_curves import Curve, fit_curve, step_shares
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import first_days
@@ -51,7 +56,7 @@ ONE_AGE = Code(
     "one_age",
     "The segment has one age only, so no development is projected.",
     serious=True,
-    remedy="Pool it, or give a pattern.",
+    remedy="Pool it with older segments, or give a cf.Pattern as development=.",
 )
 
 
@@ -115,8 +120,7 @@ class Developed:
         """Return the record of a method that finds each age's share developed in its own way."""
         following = np.roll(share, -1)
         following[starts_of(horizon)[1:] - 1] = 1.0
-        with np.errstate(all="ignore"):
-            factor, whole = np.where(share == 0, np.nan, following / share), 1 / share
+        factor = np.where(share == 0, np.nan, divided(following, share))
         return cls(
             triangle=triangle,
             value=value,
@@ -124,7 +128,7 @@ class Developed:
             data_ages=horizon,
             averages=Averages.blank(len(share)),
             factor=np.where((share == 0) & (following == 0), 1.0, factor),
-            to_ultimate=whole,
+            to_ultimate=divided(1, share),
             position=latest.position,
             latest=latest.amount,
             notes=notes,
@@ -211,8 +215,13 @@ class Developed:
     @cached_property
     def share_to_come(self) -> Floats:
         """For each row, the share of the ultimate that has yet to develop."""
+        return 1 - divided(1, self.latest_to_ultimate)
+
+    @property
+    def ladder_ultimate(self) -> Floats:
+        """For each row, the latest amount times its factor to ultimate. 0 stays 0."""
         with np.errstate(all="ignore"):
-            return 1 - 1 / self.latest_to_ultimate
+            return np.where(self.latest == 0, 0.0, self.latest * self.latest_to_ultimate)
 
     @cached_property
     def segment_pattern(self) -> Pattern:
@@ -222,18 +231,16 @@ class Developed:
         from_nothing = np.isinf(self.to_ultimate) & np.isnan(self.factor)
         matrix[position, segment] = np.where(from_nothing, np.inf, self.factor)
         ages = self.grid.calendar.age(np.arange(len(matrix)))
-        return Pattern(
-            self.grid.segments,
-            ages,
-            matrix,
-            self.horizon,
-            self.ends_in_tail,
-            pattern_basis(self.basis),
-        )
+        basis = pattern_basis(self.basis)
+        return Pattern(self.grid.segments, ages, matrix, self.horizon, self.ends_in_tail, basis)
 
     def ages_of(self, block: Block) -> Ints:
         """Return the indices `(age, segment)` of a block in the arrays by age."""
         return block.spread(self.age_starts, int(self.horizon[block.members[0]]))
+
+    def by_row(self, work: Callable[[Block], Floats]) -> Floats:
+        """Return `work` of every block, which is `(origin, segment)`, as one array by row."""
+        return scattered(map_blocks(work, self.blocks), [block.rows for block in self.blocks])
 
     def by_segment(self, by_row: Floats) -> Floats:
         """Return the sums over each segment's origins."""

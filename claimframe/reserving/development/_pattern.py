@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from claimframe._core import _html_tables
-from claimframe._core._arrays import Floats, Ints, floats, nullable, unfold
+from claimframe._core._arrays import Floats, Ints, divided, floats, nullable, unfold
 from claimframe._core._basis import Basis, basis_from_json, basis_to_json
-from claimframe._core._errors import ClaimframeError, check_number, check_whole, counted
+from claimframe._core._errors import ClaimframeError, check_number, check_whole
+from claimframe._core._exhibit import Exhibit, Result
 from claimframe._core._notes import Code, warn
 from claimframe._core._segments import Segments, names_of
-from claimframe._core._text_tables import aligned, cells_of, rows_of
 from claimframe._core._value import WithTables
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
@@ -32,15 +32,15 @@ from claimframe.reserving.development._run_off import kept_by_tails, left_after,
 from claimframe.triangles.long._calendar import whole_numbers
 from claimframe.triangles.storage._grid import Calendar
 
+_MISREAD = partial(Code, "pattern_misread", serious=True)
 _ALL_BUT_COMPLETE = 0.02  # of the ultimate still to come
 _FAR_BELOW_ONE = 0.6  # recoveries and savings on case reserves take away less
 _STEADY_SHAPE, _SLOW_SHAPE = 1.3, 1.5  # of a Weibull curve, between which it takes over
-_OPTIONAL = ("ends_in_tail", "basis", "value")  # among the saved facts
 _NOT_KEYS = {"age", "factor", "to_ultimate", "developed", "ratios", "sigma", "std_error"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pattern:
+class Pattern(Result):
     """Development factors by starting age, accepted wherever `development=` is.
 
     Each factor leads to the next age, and the last one to ultimate. A tail runs off over the
@@ -48,10 +48,10 @@ class Pattern:
 
     Examples:
         >>> cf.Pattern.from_factors({12: 2.5, 24: 1.6})
-        Pattern
+        Development pattern
         age  factor  to ultimate  developed
-         12  2.5000       4.0000     0.2500
-         24  1.6000       1.6000     0.6250
+        12    2.500        4.000      25.0%
+        24    1.600        1.600      62.5%
     """
 
     _segments: Segments
@@ -133,12 +133,8 @@ class Pattern:
     def to_frame(self) -> pl.DataFrame:
         """Return keys, `age, factor, to_ultimate, developed`, sorted."""
         segment, position = unfold(self._lengths)
-        columns = pattern_columns(
-            self._ages[position],
-            self._factors[position, segment],
-            to_ultimate(self._factors)[position, segment],
-        )
-        return self._segments.label(segment, columns)
+        numbers = (each[position, segment] for each in (self._factors, to_ultimate(self._factors)))
+        return self._segments.label(segment, pattern_columns(self._ages[position], *numbers))
 
     def save(self, path: FilePath) -> None:
         """Write `to_frame` as ordinary Parquet, from which `load` restores the pattern."""
@@ -148,13 +144,13 @@ class Pattern:
     def load(cls, path: FilePath) -> Pattern:
         """Return a pattern that `save` wrote."""
         with loading(path, "Pattern") as (rows, facts):
-            optional = {name: facts[name] for name in _OPTIONAL if name in facts}
-            return cls._restored(rows, facts["by"], **optional)
+            tail, basis = facts.get("ends_in_tail", False), facts.get("basis")
+            return cls._restored(rows, facts["by"], tail, basis, facts.get("value"))
 
     def _facts(self) -> dict[str, object]:
-        optional = self._ends_in_tail, basis_to_json(self._basis), self._value
-        facts = zip(_OPTIONAL, optional, strict=True)
-        return {"by": self.by, **{name: fact for name, fact in facts if fact}}
+        basis = basis_to_json(self._basis)
+        facts = {"ends_in_tail": self._ends_in_tail, "basis": basis, "value": self._value}
+        return {"by": self.by, **{name: fact for name, fact in facts.items() if fact}}
 
     def _stored(self) -> dict[str, object]:
         columns = [*self.by, "age", "factor"]
@@ -208,23 +204,9 @@ class Pattern:
     def _in_words(self) -> str:
         return WithTables("a given pattern", {"": self.to_frame()})
 
-    def _repr_html_(self) -> str:
-        return _html_tables.card(self._heading(), _html_tables.table(self._rows(), len(self.by)))
-
-    def _rows(self) -> list[list[str]]:
-        frame = self.to_frame()
-        if frame.height > 16:
-            frame = pl.concat([frame.head(9), frame.tail(9)])
-        shown = frame.with_columns(
-            pl.Series(name, cells_of(frame[name], 4)) for name in frame.columns[-3:]
-        )
-        return rows_of(shown, 16)
-
-    def _heading(self) -> str:
-        return f"Pattern for {counted(len(self._segments), 'segment')}" if self.by else "Pattern"
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{aligned(self._rows(), left=len(self.by))}"
+    def __exhibit__(self) -> Exhibit:
+        tables = {"factors": self.to_frame()}
+        return Exhibit("Development pattern", tables, inputs=[self], charts=["pattern"])
 
 
 def to_ultimate(factors: Floats) -> Floats:
@@ -236,11 +218,9 @@ def _check_for_shares(factors: Floats, reader: str) -> None:
     """Warn of factors `(age, segment)` that would take most of every amount away."""
     looks_so = (factors[0] < _FAR_BELOW_ONE) & (factors <= 1).all(axis=0)
     if looks_so.any():
-        _warn_of_form(
-            f"The factors start at {factors[0, looks_so][0]:.3g} and none is above 1. They look "
-            "like shares developed.",
-            f"Give shares to from_developed, not to {reader}.",
-        )
+        first = factors[0, looks_so][0]
+        finding = f"The factors start at {first:.3g} and none is above 1, like shares developed."
+        warn(_MISREAD(finding, remedy=f"Give shares to from_developed, not to {reader}."))
 
 
 def _check_shares(shares: Floats, lengths: Ints) -> None:
@@ -250,21 +230,12 @@ def _check_shares(shares: Floats, lengths: Ints) -> None:
     are_factors = (shares[0] > 1 / _FAR_BELOW_ONE) & (shares >= 1).all(axis=0)
     are_steps = (last < given.max(axis=0) * _FAR_BELOW_ONE) & (given.sum(axis=0) < 1.1)
     if are_factors.any():
-        _warn_of_form(
-            f"The shares start at {shares[0, are_factors][0]:.3g} and none is below 1. They look "
-            "like factors.",
-            "Give factors to from_to_ultimate or from_factors.",
-        )
+        first = shares[0, are_factors][0]
+        finding = f"The shares start at {first:.3g} and none is below 1. They look like factors."
+        warn(_MISREAD(finding, remedy="Give factors to from_to_ultimate or from_factors."))
     elif are_steps.any():
-        _warn_of_form(
-            f"The shares fall to {last[are_steps][0]:.3g} at the last age. They look like those "
-            "of single steps.",
-            "Give their running sums.",
-        )
-
-
-def _warn_of_form(finding: str, remedy: str) -> None:
-    warn(Code("pattern_misread", finding, serious=True, remedy=remedy))
+        finding = f"The shares fall to {last[are_steps][0]:.3g} at the last age, like increments."
+        warn(_MISREAD(finding, remedy="Give their running sums."))
 
 
 def _stops_short(factors: Floats, lengths: Ints) -> bool:
@@ -275,14 +246,11 @@ def _stops_short(factors: Floats, lengths: Ints) -> bool:
 
 def _between_shares(shares: Floats) -> Floats:
     """Return the factors that lead from each share developed to the next."""
-    with np.errstate(all="ignore"):
-        return np.where(shares[:-1] == 0, np.inf, shares[1:] / shares[:-1])
+    return np.where(shares[:-1] == 0, np.inf, divided(shares[1:], shares[:-1]))
 
 
 def pattern_columns(ages: Ints, factors: Floats, whole: Floats) -> list[pl.Series]:
-    with np.errstate(divide="ignore"):
-        developed = 1 / whole
-    numbers = {"factor": factors, "to_ultimate": whole, "developed": developed}
+    numbers = {"factor": factors, "to_ultimate": whole, "developed": divided(1, whole)}
     return [pl.Series("age", ages, pl.Int32), *(nullable(*pair) for pair in numbers.items())]
 
 
@@ -347,9 +315,8 @@ def developed_at(pattern: Pattern, ages: Ints | Floats, grain: int | None = None
     if grain > measured:
         parts = (np.maximum(ages - later, 0) for later in range(0, grain, measured))
         return np.asarray(sum(_interpolated(pattern, part) for part in parts) * measured / grain)
-    months = np.append(
-        np.arange(0, earning_months(measured, kind), 1 / 8), [24, 1e6]
-    )  # then a line
+    # Once all is earned the claims age with the calendar, so two further points do.
+    months = np.append(np.arange(0, earning_months(measured, kind), 1 / 8), [24, 1e6])
     as_old = np.interp(
         mean_claim_age(ages, grain, kind), mean_claim_age(months, measured, kind), months
     )
@@ -465,8 +432,7 @@ def on_calendar(
     if not is_aligned:
         shares = developed_at(pattern, wanted, calendar.grain)
         is_interpolated = not (same_grain and np.isin(wanted[wanted <= ages[-1]], ages).all())
-        with np.errstate(divide="ignore"):
-            return _between_shares(shares), 1 / shares[:-1], lengths, is_interpolated
+        return _between_shares(shares), divided(1, shares[:-1]), lengths, is_interpolated
 
     # The given factors stay as they are, to the last digit. Only a tail is spread over its steps.
     lacking = (ages[0] - first_age) // step

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints
+from claimframe._core._arrays import Floats, Ints, divided
 
 PACE_MONTHS = 24  # before the tail's age, over which the pace is measured
 _MOST_KEPT = 0.9
@@ -27,8 +27,7 @@ def yearly_kept(to_come: Floats, to_come_before: Floats, months: Floats | Ints) 
 def kept_by_tails(ages: Ints, to_ultimate: Floats, last: Ints) -> Floats:
     """Return `yearly_kept` of factors to ultimate `(age, segment)`, with their tails at `last`."""
     before = np.maximum(np.searchsorted(ages, ages[last] - PACE_MONTHS, side="right") - 1, 0)
-    with np.errstate(divide="ignore"):
-        to_come = [1 - 1 / to_ultimate[at, np.arange(len(last))] for at in (last, before)]
+    to_come = [1 - divided(1, to_ultimate[at, np.arange(len(last))]) for at in (last, before)]
     return yearly_kept(to_come[0], to_come[1], ages[last] - ages[before])
 
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, divided
 from claimframe._core._errors import check_number
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
@@ -17,6 +17,7 @@ from claimframe.reserving.development._developed import check_triangle
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._ratios import choose
 from claimframe.reserving.development._tail import Tail
+from claimframe.reserving.methods._paid_and_case import times
 from claimframe.reserving.methods._priors import (
     NEGATIVE_PRIOR,
     exposure_of,
@@ -42,14 +43,14 @@ UNFINISHED = Code(
     "No origin of this age has exposure, so development is taken to stop here. But the step "
     "before added {growth:.0%} of the amounts to date, so the reserve is too low.",
     serious=True,
-    remedy="Give pool=.",
+    remedy="Give pool=, to borrow the later ages from other segments.",
 )
 NEEDS_RATIO = Code(
     "no_loss_ratio",
     "The origin's exposure is unknown, or an age to come has no loss ratio, so the reserve is "
     "null.",
     serious=True,
-    remedy="Give pool=.",
+    remedy="Give every origin its exposure, or give pool=.",
 )
 _STILL_DEVELOPING = 0.05  # an age's share of the loss ratio up to it
 
@@ -100,16 +101,13 @@ def additive(
 
     ratio, count, is_empty = _incremental_ratios(data, volume)
     to_date, to_come = _split(data.sums, ratio, data.tails(value))
-    with np.errstate(all="ignore"):
-        developed = data.developed(
-            np.where(to_come == 0, 1.0, to_date / (to_date + to_come)), count
-        )
+    share = np.where(to_come == 0, 1.0, divided(to_date, to_date + to_come))
+    developed = data.developed(share, count)
     latest_age = data.sums.starts[grid.rows[0]] + developed.position
-    reserve = _times(volume, to_come[latest_age])
-    prior = _times(volume, (to_date + to_come)[latest_age])
+    reserve = times(volume, to_come[latest_age])
+    prior = times(volume, (to_date + to_come)[latest_age])
 
-    with np.errstate(all="ignore"):
-        added = np.roll(ratio / np.abs(to_date), 1)
+    added = np.roll(divided(ratio, np.abs(to_date)), 1)
     added[data.sums.starts[:-1]] = 0.0
     note_exposure_to_date(developed)
     developed.note_ages(NOT_EXPOSED, is_empty)
@@ -145,8 +143,7 @@ def _incremental_ratios(data: Increments, volume: Floats) -> tuple[Floats, Float
 
     increments, exposed, steps_in, steps_out = data.sums(terms)
     is_empty = (steps_in > 0) & (increments == 0) & (exposed <= 0)
-    with np.errstate(all="ignore"):
-        ratio = np.select([exposed > 0, is_empty], [increments / exposed, 0.0], np.nan)
+    ratio = np.select([exposed > 0, is_empty], [divided(increments, exposed), 0.0], np.nan)
     return ratio, steps_out, is_empty
 
 
@@ -157,13 +154,8 @@ def _split(sums: AgeSums, ratio: Floats, tails: Floats) -> tuple[Floats, Floats]
         ages = block.spread(sums.starts, int(sums.horizon[block.members[0]]))
         to_date[ages] = np.cumsum(ratio[ages], axis=0)
         to_come[ages[:-1]] = np.cumsum(ratio[ages[:0:-1]], axis=0)[::-1]
-        to_come[ages] += _times(tails[ages] - 1, to_date[ages[-1]])
+        to_come[ages] += times(tails[ages] - 1, to_date[ages[-1]])
     return to_date, to_come
-
-
-def _times(volume: Floats, ratio: Floats) -> Floats:
-    """No exposure needs no ratio, and an origin with nothing to come needs no exposure."""
-    return np.where((volume == 0) | (ratio == 0), 0.0, volume * ratio)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +170,7 @@ class ByIncrements(Emergence):
         ratio = self.ratio[self.developed.ages_of(block)]
         is_future = np.arange(len(ratio))[:, None] > self.developed.position[block.rows][:, None]
         summed = np.cumsum(np.where(is_future, ratio, 0.0), axis=1)
-        by_last_age = _times(self.volume[block.rows][:, None], summed)
+        by_last_age = times(self.volume[block.rows][:, None], summed)
         return np.concatenate([by_last_age, self.reserve[block.rows][:, None]], axis=1)
 
     def experience(self, outturn: Outturn) -> Floats:

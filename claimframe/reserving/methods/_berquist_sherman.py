@@ -30,7 +30,8 @@ NOT_RESTATED = Code(
 )
 FAR_OUTSIDE = Code(
     "restated_far_outside",
-    "The restated count lies far outside the origin's own, so its paid amount means little.",
+    "The restated count lies far outside the origin's own counts, so its paid amount is a long "
+    "extrapolation. That moved it by over 10%.",
     serious=True,
     remedy="Exclude its link ratios, with cf.Development(exclude=).",
 )
@@ -94,14 +95,22 @@ def berquist_sherman(
     check_choice("adjust", adjust, ["case", "settlement", "both"])
     trend = check_number("trend", trend, above=-1, below=1)
     names = {"paid": paid, "reported_count": reported_count, "closed_count": closed_count}
-    has = set(triangle.values if isinstance(triangle, Triangle) else [])
+    if not isinstance(triangle, Triangle):
+        check_triangle(triangle, None)  # which refuses it
+    has = set(triangle.values)
     if adjust == "case" and open_count in has and not {reported_count, closed_count} <= has:
         names = {"paid": paid, "open_count": open_count}
     if adjust != "settlement":
         names["reported"] = reported
-    _check_values(triangle, names)
+    for role, name in names.items():
+        if name not in has:
+            instead = " For adjust='case', open_count= alone will do." * role.endswith("count")
+            raise ClaimframeError(
+                f"The adjustment needs a value {name!r}, and the triangle has {triangle.values}. "
+                f"Name it in {role}=, or build the triangle from a cf.ClaimHistory.{instead}"
+            )
     contents, notes = triangle._contents, triangle_notes()
-    claims = None if adjust == "case" else _ultimate_counts(triangle, reported_count)
+    claims = None if adjust == "case" else develop(triangle, reported_count, None).ladder_ultimate
     changed = ["paid", "closed_count"] if adjust != "case" else []
     changed += ["reported"] if adjust != "settlement" else []
     restated = {role: np.empty(contents.grid.cell_starts[-1]) for role in changed}
@@ -122,48 +131,19 @@ def berquist_sherman(
             block.put(restated[role], new[role])
 
     map_blocks(work, list(contents.grid.blocks()))
-    values = {names[role]: Amounts(cells, cumulative=True) for role, cells in restated.items()}
-    values = {**contents.values, **values}
-    differences = {"case": (reported, paid), open_count: (reported_count, closed_count)}
-    values |= _differences(triangle, values, differences)
+    values = dict(contents.values)
+    values |= {names[role]: Amounts(cells, cumulative=True) for role, cells in restated.items()}
+    for name, pair in (("case", (reported, paid)), (open_count, (reported_count, closed_count))):
+        if {name, *pair} <= has and name not in pair:  # these differences follow their parts
+            whole, part = (values[side].flat(contents.grid, cumulative=True) for side in pair)
+            values[name] = Amounts(whole - part, cumulative=True)
     case, speed = f"case adequacy at a trend of {100 * trend:g}% a year", "the speed of settlement"
     how = {"case": case, "settlement": speed, "both": f"{speed}, and for {case}"}[adjust]
     message = f"The cells before the latest diagonal are restated by Berquist-Sherman, for {how}."
     notes.add(Code("restated", message), np.arange(len(contents.grid.segments)))
     notes.report(contents.grid.segments, strict=strict)
-    return Triangle(
-        with_ratios_redone(replace(contents, values=values).noted(notes), were_added=False)
-    )
-
-
-def _check_values(triangle: Triangle, names: dict[str, str]) -> None:
-    for role, name in names.items():
-        if isinstance(triangle, Triangle) and name not in triangle.values:
-            raise ClaimframeError(
-                f"The adjustment needs a value {name!r}, and the triangle has {triangle.values}. "
-                f"Name it in {role}=, or build the triangle from a cf.ClaimHistory."
-                + " For adjust='case', open_count= alone will do."
-                * role.endswith("count")
-            )
-        check_triangle(triangle, name)
-
-
-def _ultimate_counts(triangle: Triangle, reported_count: str) -> Floats:
-    developed = develop(triangle, reported_count, None)
-    with np.errstate(all="ignore"):
-        return np.where(developed.latest == 0, 0.0, developed.latest * developed.latest_to_ultimate)
-
-
-def _differences(
-    triangle: Triangle, values: dict[str, Amounts], parts: dict[str, tuple[str, str]]
-) -> dict[str, Amounts]:
-    """Return the values that are one restated value less another, where the triangle has them."""
-    grid, found = triangle._contents.grid, {}
-    for name, pair in parts.items():
-        if {name, *pair} <= values.keys() and name not in pair:
-            whole, part = (values[side].flat(grid, cumulative=True) for side in pair)
-            found[name] = Amounts(whole - part, cumulative=True)
-    return found
+    contents = replace(contents, values=values).noted(notes)
+    return Triangle(with_ratios_redone(contents, were_added=False))
 
 
 def _is_latest(block: Block) -> Flags:
@@ -193,9 +173,8 @@ def _case_reserves(
     is_open = np.maximum(is_open, 0)
     restated = average / growth[youngest] * growth[:, None, None] * is_open
     stays = (was_open <= 0) & ((is_open == 0) | np.isnan(average))
-    block.note_cells(
-        notes, NOT_RESTATED, np.isnan(restated) & ~stays & ~np.isnan(case) & ~_is_latest(block)
-    )
+    is_lost = np.isnan(restated) & ~stays & ~np.isnan(case)
+    block.note_cells(notes, NOT_RESTATED, is_lost & ~_is_latest(block))
     return np.where(stays | np.isnan(restated), case, restated)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, divided
 from claimframe._core._errors import check_whole
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
@@ -64,13 +64,9 @@ def bornhuetter_ferguson(
         [0.0, 24.0]
     """
     developed = develop(triangle, value, development)
-    description = Description.of_factors(
-        developed, has_formulas=True, loss_ratio=loss_ratio, prior=prior
-    )
+    given = Description.of_factors(developed, has_formulas=True, loss_ratio=loss_ratio, prior=prior)
     priors = prior_ultimates(developed, loss_ratio, prior)
-    return Reserve(
-        from_prior("bornhuetter_ferguson", description, developed, priors), strict=strict
-    )
+    return Reserve(from_prior("bornhuetter_ferguson", given, developed, priors), strict=strict)
 
 
 def benktander(
@@ -129,8 +125,7 @@ def expected_loss(
     ultimate = prior_ultimates(developed, loss_ratio, prior)
     developed.note_rows(NO_PRIOR, np.isnan(ultimate))
     reserve, to_come = ultimate - developed.latest, developed.share_to_come
-    with np.errstate(all="ignore"):
-        basis = np.where(to_come == 0, 0.0, reserve / to_come)
+    basis = np.where(to_come == 0, 0.0, divided(reserve, to_come))
     estimate = Estimate(
         method="expected_loss",
         description=Description.of_factors(developed, loss_ratio=loss_ratio, prior=prior),

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, scattered
+from claimframe._core._arrays import Floats, divided, ratio, scattered
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe._core._partition_log import decided
 from claimframe._core._segments import names_of
 from claimframe.io.parsing._source import Data
-from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._development import Development
 from claimframe.reserving.development._factors import develop
 from claimframe.reserving.development._pattern import Pattern
@@ -93,13 +92,19 @@ def cape_cod(
     trend = check_number("trend", trend, above=-1, below=1)
     decay = check_number("decay", decay, at_least=0, at_most=1)
     developed = develop(triangle, value, development)
-    exposure = exposure_of(developed)
+    exposure = exposure_of(triangle)
     note_exposure_to_date(developed)
     if on_level is not None:
-        exposure = exposure * _on_level_factors(developed, on_level, exposure)
+        factors = numbers_by_row(triangle, on_level, "on_level", developed.notes)
+        if (factors <= 0).any():
+            raise ClaimframeError(
+                f"on_level= has {np.nanmin(factors):g}, and its factors must be above 0. "
+                "cf.on_level_factors makes them from rate changes."
+            )
+        developed.note_rows(NO_ON_LEVEL, np.isnan(factors) & (exposure != 0))
+        exposure = np.where(exposure == 0, 0.0, exposure * factors)
 
-    with np.errstate(all="ignore"):
-        used_up = exposure / developed.latest_to_ultimate
+    used_up = divided(exposure, developed.latest_to_ultimate)
     counts = np.isfinite(developed.latest + used_up)
     if pool is not None:  # one segment's wild factors must not spoil the others' loss ratio
         counts &= developed.latest_to_ultimate > _LEAST_FACTOR
@@ -122,17 +127,6 @@ def cape_cod(
     return Reserve(estimate, strict=strict)
 
 
-def _on_level_factors(developed: Developed, on_level: Data, exposure: Floats) -> Floats:
-    factors = numbers_by_row(developed.triangle, on_level, "on_level", developed.notes)
-    if (factors <= 0).any():
-        raise ClaimframeError(
-            f"on_level= has {np.nanmin(factors):g}, and its factors must be above 0. "
-            "cf.on_level_factors makes them from rate changes."
-        )
-    developed.note_rows(NO_ON_LEVEL, np.isnan(factors) & (exposure != 0))
-    return np.where(exposure == 0, 1.0, factors)
-
-
 def _loss_ratios(grid: Grid, losses: Floats, used_up: Floats, trend: float, decay: float) -> Floats:
     """Return each row's loss ratio, from the losses and used-up exposure of its segment's rows."""
 
@@ -140,8 +134,7 @@ def _loss_ratios(grid: Grid, losses: Floats, used_up: Floats, trend: float, deca
         years = (block.origin_months[:, None] - block.origin_months) / 12
         weight = decay ** np.abs(years)
         trended = np.einsum("ij,js->is", weight * (1 + trend) ** years, losses[block.rows])
-        earned = np.einsum("ij,js->is", weight, used_up[block.rows])
-        return np.where(earned > 0, trended / earned, np.nan)
+        return ratio(trended, np.einsum("ij,js->is", weight, used_up[block.rows]), np.nan)
 
     blocks = list(grid.blocks())
     return scattered(map_blocks(work, blocks), [block.rows for block in blocks])

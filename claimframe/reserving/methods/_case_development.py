@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, taken
+from claimframe._core._arrays import Floats, divided, taken
 from claimframe._core._notes import Code
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._age_sums import AgeSums, Increments
@@ -47,8 +47,8 @@ MISSES_PAYMENTS = Code(
 )
 LARGE_MULTIPLE = Code(
     "case_ratio_large",
-    "Case reserves of {opening} grew {multiple:.1f} times from this age. Applied to "
-    "{waiting}, that adds {added}.",
+    "Case reserves of only {opening} grew {multiple:.1f} times from this age. The method applies "
+    "that to case reserves of {waiting}, which adds {added} to the reserve.",
     serious=True,
     remedy="Exclude the step, give pool=, or use cf.best_estimate.",
 )
@@ -110,14 +110,11 @@ def case_development(
     is_slight = np.abs(opening) + np.abs(payments) + np.abs(closing) < _SLIGHT * np.abs(paid)
     opening = np.where(is_slight, np.abs(opening), opening)
     is_idle = (count > 0) & (opening == 0) & (payments == 0) & (closing == 0)
-    with np.errstate(all="ignore"):
-        paid_to_case = np.select(
-            [is_last, opening > 0, is_idle], [beyond, payments / opening, 0], np.nan
-        )
-        case_to_case = np.select([is_last, opening > 0, is_idle], [0, closing / opening, 1], np.nan)
-    steps = Multiples(
-        np.where(is_last, beyond, 1.0), paid_to_case, np.zeros(len(count)), case_to_case
-    )
+    kinds = [is_last, opening > 0, is_idle]
+    paid_to_case = np.select(kinds, [beyond, divided(payments, opening), 0], np.nan)
+    case_to_case = np.select(kinds, [0, divided(closing, opening), 1], np.nan)
+    paid_to_paid = np.where(is_last, beyond, 1.0)
+    steps = Multiples(paid_to_paid, paid_to_case, np.zeros(len(count)), case_to_case)
 
     developed = data.developed(_shares_paid(data.sums, steps, paid, case), count)
     developed = replace(developed, ends_in_tail=tail is not None)
@@ -126,10 +123,8 @@ def case_development(
     developed.note_ages(CARRIED, is_idle)
     developed.note_ages(NO_RATIO, np.isnan(paid_to_case))
     developed.note_rows(NEEDS_RATIO, np.isnan(reserve) & ~np.isnan(emergence.case))
-    is_material = payments + closing > _MATERIAL_GROWTH * np.abs(paid)
-    developed.note_ages_ahead(
-        MISSES_PAYMENTS, np.isnan(paid_to_case) & is_material, growth=payments + closing
-    )
+    is_missed = np.isnan(paid_to_case) & (payments + closing > _MATERIAL_GROWTH * np.abs(paid))
+    developed.note_ages_ahead(MISSES_PAYMENTS, is_missed, growth=payments + closing)
     note_immature_at_zero(developed, emergence.case == 0)
     _note_thin_steps(developed, paid_to_case + case_to_case, opening, case, reserve)
     assumptions = {"reported": reported, "last": last, "exclude": exclude, "pool": pool}
@@ -153,12 +148,9 @@ def _note_thin_steps(
     waiting = case - opening
     added = waiting * (multiple - 1)
     is_thin = (multiple > _LARGE_MULTIPLE) & (opening > 0) & (waiting > _FAR_LARGER * opening)
-    is_thin &= added > _LARGE_PART * np.repeat(
-        np.abs(developed.by_segment(reserve)), developed.horizon
-    )
-    developed.note_ages(
-        LARGE_MULTIPLE, is_thin, opening=opening, multiple=multiple, waiting=waiting, added=added
-    )
+    is_thin &= added > _LARGE_PART * np.abs(developed.by_segment(reserve)).repeat(developed.horizon)
+    figures = {"opening": opening, "multiple": multiple, "waiting": waiting, "added": added}
+    developed.note_ages(LARGE_MULTIPLE, is_thin, **figures)
 
 
 def _sums_by_age(data: Increments, reported: str) -> list[Floats]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, ratio
 from claimframe._core._basis import Basis
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import Developed
@@ -102,9 +102,8 @@ def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats
     if not (error > 0).any():
         return
     if pattern.basis.grain is None and kind != "underwriting":  # its power is simply 2
-        as_fitted = develop(
-            developed.triangle, developed.value, replace(pattern, _basis=Basis(grain=grain))
-        )
+        with_grain = replace(pattern, _basis=Basis(grain=grain))
+        as_fitted = develop(developed.triangle, developed.value, with_grain)
         with np.errstate(all="ignore"):
             gap = np.abs(np.log(as_fitted.latest_to_ultimate / developed.latest_to_ultimate))
         error = np.where(error > 0, np.fmax(error, gap), 0.0)
@@ -116,9 +115,8 @@ def _note_before_pattern(developed: Developed, pattern: Pattern, reserve: Floats
     has_earlier = np.diff(developed.grid.rows[0], prepend=-1) == 0
     size = np.fmax(ultimate, np.roll(ultimate, 1) * (has_earlier & (at_first < 0.1)))
     is_material = (error > 0) & (error * size > _MATERIAL * whole)
-    developed.note_rows(
-        BEFORE_PATTERN, is_material, factor=developed.latest_to_ultimate, reserve=reserve
-    )
+    factor = developed.latest_to_ultimate
+    developed.note_rows(BEFORE_PATTERN, is_material, factor=factor, reserve=reserve)
 
 
 def note_immature_at_zero(developed: Developed, is_at_zero: Flags) -> None:
@@ -133,13 +131,9 @@ def note_immature_at_zero(developed: Developed, is_at_zero: Flags) -> None:
     if (exposure := developed.triangle._contents.exposure) is not None:
         had_business = np.where(np.isnan(exposure), had_business, exposure > 0)
     to_come = developed.share_to_come
+    ultimate = np.nan_to_num(developed.ladder_ultimate, posinf=0, neginf=0)
+    mean = ratio(developed.by_segment(ultimate), developed.by_segment((ultimate != 0) * 1.0))
     with np.errstate(all="ignore"):
-        ultimate = np.nan_to_num(
-            developed.latest * developed.latest_to_ultimate, posinf=0, neginf=0
-        )
-        mean = developed.by_segment(ultimate) / np.maximum(
-            developed.by_segment((ultimate != 0) * 1.0), 1
-        )
         usual = developed.over_origins(mean) * to_come
     is_lost = is_at_zero & (to_come > _IMMATURE) & had_business
     developed.note_rows(NOTHING_TO_PROJECT, is_lost, to_come=to_come, usual=usual)

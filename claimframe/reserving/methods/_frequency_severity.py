@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._arrays import Floats, divided, ratio, sums_by
 from claimframe._core._notes import Code
 from claimframe.reserving.development._developed import (
     NO_LATEST,
@@ -93,14 +93,14 @@ def frequency_severity(
     of_severity = _develop_severity(triangle, value, count, development)
     of_count = develop_second(of_severity, count, count_development)
     count_factor = factors_on_ages(of_count, of_severity)
-    developed = _with_factors(of_severity, of_severity.factor * count_factor)
+    factor, whole = of_severity.factor * count_factor, np.empty(len(count_factor))
+    for ages in map(of_severity.ages_of, of_severity.blocks):
+        whole[ages] = to_ultimate(factor[ages])
+    developed = replace(of_severity, factor=factor, to_ultimate=whole)
 
     reserve = ladder_reserve(developed)
-    ultimate, claims = developed.latest + reserve, of_count.latest
-    with np.errstate(all="ignore"):
-        claims = np.where(claims == 0, 0.0, claims * of_count.latest_to_ultimate)
-        severity = ultimate / claims
-        mean = developed.by_segment(ultimate) / developed.by_segment(claims)
+    ultimate, claims = developed.latest + reserve, of_count.ladder_ultimate
+    mean = divided(developed.by_segment(ultimate), developed.by_segment(claims))
     developed.note_rows(NO_SEVERITY, ~(claims > 0) | np.isinf(claims))
     least = _MATERIAL * developed.over_origins(np.abs(developed.by_segment(np.nan_to_num(reserve))))
     is_uncounted = (of_count.latest == 0) & (np.abs(reserve) > least)
@@ -113,7 +113,7 @@ def frequency_severity(
         reserve=reserve,
         emergence=ByFactors(developed),
         added_columns={"ultimate_count": claims},
-        origin_columns={"ultimate_severity": severity},
+        origin_columns={"ultimate_severity": divided(ultimate, claims)},
         total_columns={"ultimate_severity": mean},
         age_columns={"count_factor": count_factor, "severity_factor": of_severity.factor},
     )
@@ -134,8 +134,7 @@ def _develop_severity(
     )
     if isinstance(development, Development) and development.pool is not None:
         counts = _of_pools(grid, np.where(np.isnan(amounts), np.nan, counts), development.pool)
-    severity = np.divide(amounts, counts, out=np.full(len(counts), np.nan), where=counts > 0)
-    averages = Amounts(severity, cumulative=True)
+    averages = Amounts(ratio(amounts, counts, np.nan), cumulative=True)
     developed = develop(triangle, value, development, adjusted=averages, notes=about)
     latest = latest_amounts(triangle, value, notes)
     return replace(developed, position=latest.position, latest=latest.amount, notes=notes)
@@ -149,11 +148,3 @@ def _of_pools(grid: Grid, counts: Floats, pool: Sequence[str]) -> Floats:
     in_pools = counts.copy()
     in_pools[cell] = sums_by(target, np.nan_to_num(counts[cell]))[target]
     return np.where(np.isnan(counts), np.nan, in_pools)
-
-
-def _with_factors(developed: Developed, factor: Floats) -> Developed:
-    whole = np.empty(len(factor))
-    for block in developed.blocks:
-        ages = developed.ages_of(block)
-        whole[ages] = to_ultimate(factor[ages])
-    return replace(developed, factor=factor, to_ultimate=whole)

@@ -9,7 +9,7 @@ from numbers import Number
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, scattered
+from claimframe._core._arrays import Floats, Ints
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
@@ -70,10 +70,9 @@ def inflation_adjusted(
     """
     value = check_triangle(triangle, value)
     grid = triangle._contents.grid
-    before, after = read_prices(past, "past", grid), read_prices(future, "future", grid)
-    real = develop(
-        triangle, value, development, adjusted=_at_constant_prices(triangle, value, before)
-    )
+    before, after = _read_prices(past, "past", grid), _read_prices(future, "future", grid)
+    restated = _at_constant_prices(triangle, value, before)
+    real = develop(triangle, value, development, adjusted=restated)
     real_reserve = ladder_reserve(real)
 
     developed = replace(real, latest=latest_amounts(triangle, value).amount)
@@ -93,9 +92,7 @@ def inflation_adjusted(
     return Reserve(estimate, strict=strict)
 
 
-def _log_prices(
-    prices: ConstantRate | Index, block: Block, ages: int, *, is_future: bool
-) -> Floats:
+def _log_prices(prices: Index, block: Block, ages: int, *, is_future: bool) -> Floats:
     """Return the log of each step's price level over the latest period's, `(origin, age, segment)`.
 
     It is 0 on the other side of the valuation. An origin's first step may be a short one.
@@ -111,7 +108,7 @@ def _log_prices(
     return np.asarray((levels - levels[at[-1]])[at[:-1].reshape(middle.shape)])
 
 
-def _at_constant_prices(triangle: Triangle, value: str, prices: ConstantRate | Index) -> Amounts:
+def _at_constant_prices(triangle: Triangle, value: str, prices: Index) -> Amounts:
     grid, amounts = triangle._contents.grid, triangle._contents.values[value]
     restated = np.empty_like(amounts.cells)
 
@@ -142,13 +139,11 @@ class Inflated(Emergence):
     """The `real` payments to come, each at the prices of its own period."""
 
     real: ByFactors
-    prices: ConstantRate | Index
+    prices: Index
 
     @cached_property
     def reserve(self) -> Floats:
-        blocks = self.developed.blocks
-        parts = map_blocks(lambda block: self.to_come(block)[:, -1].copy(), blocks)
-        return scattered(parts, [block.rows for block in blocks])
+        return self.developed.by_row(lambda block: self.to_come(block)[:, -1].copy())
 
     def to_come(self, block: Block) -> Floats:
         payments = np.diff(self.real.to_come(block), axis=1, prepend=0.0)
@@ -166,17 +161,6 @@ class Inflated(Emergence):
         per_unit = remaining / (self.real.developed.latest + real)
         per_unit = np.where(np.isfinite(per_unit), per_unit, 1 / outturn.share - 1)
         return np.where(surprise == 0, 0.0, surprise * (1 + per_unit / level))
-
-
-@dataclass(frozen=True)
-class ConstantRate:
-    rate: float
-    warnings: Sequence[Code] = ()
-
-    def log_level(self, segments: Ints, times: Floats, *, runs_on: bool = False) -> Floats:
-        return np.broadcast_to(
-            (times * np.log1p(self.rate) / 12)[:, None], (len(times), len(segments))
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,10 +187,8 @@ class Index:
         wanted, offset = groups * _APART + times[:, None], self.group * _APART
 
         row = np.searchsorted(offset + self.start, wanted, side="right") - 1
-        is_covered = (row >= first) & (
-            (times[:, None] <= self.end[row]) | (runs_on & (row == last))
-        )
-        if not is_covered.all():
+        is_covered = (times[:, None] <= self.end[row]) | (runs_on & (row == last))
+        if not (is_covered := is_covered & (row >= first)).all():
             month = end_date(int(times[np.nonzero(~is_covered)[0].min()]))
             raise ClaimframeError(
                 f"The index in {self.what} does not cover {month:%Y-%m}. Extend it to every "
@@ -217,15 +199,16 @@ class Index:
         right = np.minimum(left + 1, last)
         span = np.where(right > left, self.middle[right] - self.middle[left], np.inf)
         weight = (times[:, None] - self.middle[left]) / span
-        return np.asarray(self.log[left] + weight * (self.log[right] - self.log[left]))[
-            :, of_segment
-        ]
+        logs: Floats = self.log[left] + weight * (self.log[right] - self.log[left])
+        return logs[:, of_segment]
 
 
-def read_prices(data: Data | float, name: str, grid: Grid) -> ConstantRate | Index:
+def _read_prices(data: Data | float, name: str, grid: Grid) -> Index:
     """Read a yearly rate, `{period: level}`, or a table of any keys, a period and `index`."""
-    if isinstance(data, Number):
-        return ConstantRate(yearly_rate(name, data))
+    if isinstance(data, Number):  # a line through two points, which covers all time
+        months, one = np.array([0.0, _APART]), np.zeros(len(grid.segments), dtype=np.int64)
+        logs = months * np.log1p(yearly_rate(name, data)) / 12
+        return Index(name, one, one[[0, 0]], months, months, months + _APART, logs, ())
     index = read_index(data, f"{name}=", grid.segments, grid.calendar.year_end)
     group = index.group
     end = _in_months(index.last + 1)
@@ -244,6 +227,5 @@ def read_prices(data: Data | float, name: str, grid: Grid) -> ConstantRate | Ind
 def _in_months(days: Ints) -> Floats:
     """Return the start of each day, in months and their fractions."""
     month = months_of_days(days)
-    return np.asarray(
-        month + (days - first_days(month)) / (first_days(month + 1) - first_days(month))
-    )
+    first, following = first_days(month), first_days(month + 1)
+    return np.asarray(month + (days - first) / (following - first))

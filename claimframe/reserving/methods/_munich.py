@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, divided
 from claimframe._core._notes import Code, Notes
 from claimframe.reserving.development._age_sums import AgeSums
 from claimframe.reserving.development._developed import Developed
@@ -99,9 +99,16 @@ def munich(
     on_reported = _correction(of_reported, of_paid, sums, of_paid.notes)
     reported_factor = factors_on_ages(of_reported, of_paid)
 
-    emergence = PaidAndCase.of(
-        of_paid, reported, _multiples(of_paid.factor, on_paid, reported_factor, on_reported)
+    # The corrected steps are written in terms of paid and case, whose sum is reported.
+    paid_of_paid = of_paid.factor + on_paid.weight * (1 - _finite(on_paid.usual))
+    reported_of_case = reported_factor - on_reported.weight * _finite(on_reported.usual)
+    steps = Multiples(
+        paid_of_paid=paid_of_paid,
+        paid_of_case=on_paid.weight,
+        case_of_paid=reported_of_case + on_reported.weight - paid_of_paid,
+        case_of_case=reported_of_case - on_paid.weight,
     )
+    emergence = PaidAndCase.of(of_paid, reported, steps)
     ultimate, reported_ultimate = emergence.ultimates()
     _note_ultimates(emergence, of_reported, ultimate, reported_ultimate)
     estimate = Estimate(
@@ -151,8 +158,7 @@ def _correction(corrected: Developed, other: Developed, sums: AgeSums, notes: No
         return start, end, np.where(has_both, x, 0.0), np.where(has_both, z, 0.0)
 
     starts, ends, amounts, others = sums(cells)
-    with np.errstate(all="ignore"):
-        factor, usual = ends / starts, others / amounts
+    factor, usual = divided(ends, starts), divided(others, amounts)
 
     def squares(block: Block) -> list[Floats | Flags]:
         start, end, x, z = cells(block)
@@ -194,20 +200,6 @@ def _filled(sigma: Floats, sums: AgeSums) -> Floats:
     return np.sqrt(variance)
 
 
-def _multiples(
-    paid_factor: Floats, on_paid: _Correction, reported_factor: Floats, on_reported: _Correction
-) -> Multiples:
-    """Write the corrected steps in terms of paid and case, whose sum is reported."""
-    paid_of_paid = paid_factor + on_paid.weight * (1 - _finite(on_paid.usual))
-    reported_of_case = reported_factor - on_reported.weight * _finite(on_reported.usual)
-    return Multiples(
-        paid_of_paid=paid_of_paid,
-        paid_of_case=on_paid.weight,
-        case_of_paid=reported_of_case + on_reported.weight - paid_of_paid,
-        case_of_case=reported_of_case - on_paid.weight,
-    )
-
-
 def _finite(numbers: Floats) -> Floats:
     return np.where(np.isfinite(numbers), numbers, 0.0)
 
@@ -223,13 +215,9 @@ def _note_ultimates(
     is_lost = np.isnan(reported_ultimate) & ~np.isnan(emergence.case)
     of_paid.note_rows(NO_REPORTED_FACTOR, is_lost & np.isfinite(of_paid.latest_to_ultimate))
 
-    with np.errstate(all="ignore"):
-        ladders = [
-            _finite(value.latest * value.latest_to_ultimate) for value in (of_paid, of_reported)
-        ]
+    ladders = _finite(of_paid.ladder_ultimate), _finite(of_reported.ladder_ultimate)
     before = of_paid.by_segment(np.abs(ladders[0] - ladders[1]))
     after = of_paid.by_segment(np.abs(_finite(ultimate - reported_ultimate)))
     size = of_paid.by_segment(np.abs(ladders[0]) + np.abs(ladders[1])) / 2
-    of_paid.note_segments(
-        DIVERGES, after > before + _MATERIAL_GAP * size, before=before, after=after
-    )
+    diverges = after > before + _MATERIAL_GAP * size
+    of_paid.note_segments(DIVERGES, diverges, before=before, after=after)

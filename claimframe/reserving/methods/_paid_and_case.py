@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, Ints, scattered, taken
+from claimframe._core._arrays import Floats, Ints, taken
 from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed, latest_amounts
@@ -44,7 +44,7 @@ def roll(paid: Floats, case: Floats, position: Ints, steps: Multiples) -> tuple[
     all_paid, all_case = np.empty((2, len(steps.paid_of_paid) + 1, *paid.shape))
     all_paid[0], all_case[0] = paid, case
     has_nulls = any(np.isnan(term).any() for term in (*vars(steps).values(), paid, case))
-    product = _times if has_nulls else np.multiply
+    product = times if has_nulls else np.multiply
     for age in range(len(steps.paid_of_paid)):
         step, moves, paid, case = taken(steps, age), position <= age, all_paid[age], all_case[age]
         next_paid = product(step.paid_of_paid, paid) + product(step.paid_of_case, case)
@@ -54,7 +54,7 @@ def roll(paid: Floats, case: Floats, position: Ints, steps: Multiples) -> tuple[
     return all_paid.swapaxes(0, 1), all_case.swapaxes(0, 1)
 
 
-def _times(multiple: Floats, amount: Floats) -> Floats:
+def times(multiple: Floats, amount: Floats) -> Floats:
     """A product with 0 is 0, even if the other term is unknown."""
     return np.where((multiple == 0) | (amount == 0), 0.0, multiple * amount)
 
@@ -84,12 +84,15 @@ class PaidAndCase(Emergence):
         return roll(paid[block.rows], case[block.rows], position[block.rows], steps)
 
     def _final(self, paid: Floats, case: Floats, position: Ints) -> tuple[Floats, Floats]:
-        def work(block: Block) -> list[Floats]:
-            return [amounts[:, -1].copy() for amounts in self.rolled(block, paid, case, position)]
+        final = np.empty((2, len(paid)))
 
-        rows = [block.rows for block in self.developed.blocks]
-        final_paid, final_case = zip(*map_blocks(work, self.developed.blocks), strict=True)
-        return scattered(final_paid, rows), scattered(final_case, rows)
+        def work(block: Block) -> None:
+            final[:, block.rows] = [
+                each[:, -1] for each in self.rolled(block, paid, case, position)
+            ]
+
+        map_blocks(work, self.developed.blocks)
+        return final[0], final[1]
 
     def ultimates(self) -> tuple[Floats, Floats]:
         """Return the paid and the reported ultimates, by row."""
@@ -114,18 +117,14 @@ class PaidAndCase(Emergence):
         in_case = later[outturn.later_rows] - expected - in_paid
         calendar, last = developed.grid.calendar, developed.horizon[developed.grid.rows[0]] - 1
         position, months = np.divmod(outturn.age - calendar.first_age, calendar.step)
+        # Past the last age nothing develops, and a case reserve counts if the method pays it out.
+        is_paid_out = self.steps.paid_of_case[developed.age_starts[1:] - 1] != 0
+        settled = in_paid + np.where(is_paid_out[developed.grid.rows[0]], in_case, 0.0)
         before, after = (
-            np.where(
-                at > last, self._settled(in_paid, in_case), self._final(in_paid, in_case, at)[0]
-            )
+            np.where(at > last, settled, self._final(in_paid, in_case, at)[0])
             for at in (position, position + (months > 0))
         )
         return np.asarray(before + (after - before) * months / calendar.step)
-
-    def _settled(self, paid: Floats, case: Floats) -> Floats:
-        """Past the last age nothing develops, and a case reserve counts if the method owes it."""
-        last_step = self.developed.age_starts[1:][self.developed.grid.rows[0]] - 1
-        return paid + np.where(self.steps.paid_of_case[last_step] == 0, 0.0, case)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ from numbers import Number
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, nullable
+from claimframe._core._arrays import Flags, Floats, divided, nullable
 from claimframe._core._basis import meet
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._notes import Code, Notes
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._bases import other_amounts, value_basis
 from claimframe.reserving.development._developed import Developed
+from claimframe.reserving.development._earning import earned_share
 from claimframe.reserving.results._emergence import ByShares, Outturn
 from claimframe.reserving.results._reserve import Reserve
 from claimframe.triangles._triangle import Triangle
@@ -29,15 +30,15 @@ NO_PRIOR = Code(
 )
 PERCENTAGE = Code(
     "loss_ratio_large",
-    "A loss ratio is above 10. It expects {due} to date, and the triangle has {seen}.",
+    "A loss ratio is above 10, or 1,000%. It implies {due} to date, and the triangle has {seen}.",
     serious=True,
     remedy="Write 70% as 0.7.",
 )
 NEGATIVE_PRIOR = Code("negative_prior", "The origin's exposure or prior is negative.")
 EXPOSURE_TO_DATE = Code(
     "exposure_to_date",
-    "The origin has not ended, and its exposure of {exposure} seems to be only that to date: "
-    "the origin before has {before}. Its ultimate is for the whole period.",
+    "The origin is still earning, and its exposure of {exposure} seems to be only that to date: "
+    "the origin before has {before}. Its ultimate is for the whole period, and may be too low.",
     serious=True,
     remedy="Give the whole period's expected exposure, or use shorter origins.",
 )
@@ -55,7 +56,7 @@ RATIOS = Code(
 )
 OTHER_SCALE = Code(
     "prior_out_of_scale",
-    "The a priori ultimates expect {due} to date, and the triangle has {seen}. They seem to "
+    "The a priori ultimates imply {due} to date, and the triangle has {seen}. They seem to "
     "be in different units.",
     serious=True,
     remedy="Give the premium or prior= in the unit of the amounts.",
@@ -65,10 +66,9 @@ _LARGE_RATIO = 10
 _TIMES_OFF = 200  # times too large or too small
 
 
-def exposure_of(source: Developed | Triangle) -> Floats:
+def exposure_of(triangle: Triangle) -> Floats:
     """Return the triangle's exposure, which every segment must have."""
-    contents = (source if isinstance(source, Triangle) else source.triangle)._contents
-    exposure, grid = contents.exposure, contents.grid
+    exposure, grid = triangle._contents.exposure, triangle._contents.grid
     if exposure is None:
         raise ClaimframeError(
             "The triangle has no exposure. Build it with exposure=, or give prior= ultimates."
@@ -79,7 +79,7 @@ def exposure_of(source: Developed | Triangle) -> Floats:
 
 
 def note_exposure_to_date(developed: Developed) -> None:
-    """Warn where a running origin's exposure is nearer to its elapsed share than to the whole.
+    """Warn where a running origin's exposure looks like its share to date, and not the whole.
 
     Also warn if the amounts are ratios, which no exposure fits.
     """
@@ -87,20 +87,32 @@ def note_exposure_to_date(developed: Developed) -> None:
     if exposure is None:
         return
     developed.note_segments(RATIOS, np.full(len(grid.first), developed.basis.measure == "ratio"))
-    elapsed, before = (
-        (grid.calendar.as_of + 1 - grid.rows[1]) / grid.calendar.grain,
-        np.roll(exposure, 1),
-    )
-    before[grid.row_starts[:-1]] = np.nan
-    is_small = (elapsed < 1) & (exposure > 0) & (exposure < np.sqrt(elapsed) * before)
-    developed.note_rows(EXPOSURE_TO_DATE, is_small, exposure=exposure, before=before)
+    months = grid.calendar.as_of + 1 - grid.rows[1]
+    earned = earned_share(months, grid.calendar.grain, developed.basis.origin_kind)
+    if (earned >= 1).all():
+        return
+
+    def previous(by_row: Floats) -> Floats:
+        return np.where(grid.rows[1] > grid.first[grid.rows[0]], np.roll(by_row, 1), np.nan)
+
+    before, elapsed = previous(exposure), months / grid.calendar.grain
+    with np.errstate(all="ignore"):
+        growth, loss_ratio = exposure / before, developed.ladder_ultimate / exposure
+        is_small = (elapsed < 1) & (growth < np.sqrt(elapsed))
+        # A shortfall against the trend, or against what is earned, may be a real fall in volume.
+        # But then the claims would have fallen too.
+        trend = np.fmax(np.minimum(previous(growth), previous(previous(growth))), 1)
+        usual = np.fmax(previous(loss_ratio), previous(previous(loss_ratio)))
+        is_behind = (growth < trend * earned**0.75) & (loss_ratio * np.sqrt(earned) > usual)
+    is_to_date = (earned < 1) & (exposure > 0) & (before > 0) & (is_small | is_behind)
+    developed.note_rows(EXPOSURE_TO_DATE, is_to_date, exposure=exposure, before=before)
 
 
 def prior_ultimates(developed: Developed, loss_ratio: Data | None, prior: Data | None) -> Floats:
     """Return the prior for each row of the grid, from exactly one of the two arguments."""
     triangle, notes = developed.triangle, developed.notes
     if loss_ratio is not None and prior is None:
-        exposure = exposure_of(developed)
+        exposure = exposure_of(triangle)
         note_exposure_to_date(developed)
         ratios = numbers_by_row(triangle, loss_ratio, "loss_ratio", notes)
         ultimates = np.where(exposure == 0, 0.0, exposure * ratios)
@@ -119,8 +131,7 @@ def note_percentages(developed: Developed, ratios: Floats, ultimates: Floats) ->
 
     A large ratio is sound if the exposure counts policies, so the amounts to date decide.
     """
-    with np.errstate(all="ignore"):
-        expected = ultimates / developed.latest_to_ultimate
+    expected = divided(ultimates, developed.latest_to_ultimate)
 
     def sums(counts: Flags) -> list[Floats]:
         counts = counts & np.isfinite(expected + developed.latest)
@@ -199,6 +210,5 @@ def prior_table(developed: Developed, prior: Floats) -> pl.DataFrame:
     exposure = developed.triangle._contents.exposure
     if exposure is None:
         exposure = np.full(len(prior), np.nan)
-    with np.errstate(all="ignore"):
-        numbers = {"exposure": exposure, "loss_ratio": prior / exposure, "prior": prior}
+    numbers = {"exposure": exposure, "loss_ratio": divided(prior, exposure), "prior": prior}
     return developed.grid.label_rows(slice(None), [nullable(*pair) for pair in numbers.items()])

@@ -80,12 +80,7 @@ _INFLATION = (
 )
 _CLARK = (
     Option("curve", Literal["loglogistic", "weibull"], "Clark's growth curve."),
-    Option(
-        "method",
-        Literal["ldf", "cape_cod"],
-        "Whether Clark fits an ultimate to each origin, or one loss ratio.",
-        "clark_method",
-    ),
+    Option("method", Literal["ldf", "cape_cod"], "Clark's LDF or Cape Cod method.", "clark_method"),
     Option("max_age", int, "The age in months at which Clark's curve ends."),
 )
 _BOOTSTRAP = (
@@ -102,12 +97,7 @@ _METHODS = (
     Method(case_development, "case development", (_REPORTED,)),
     Method(additive, "the additive method", (_TREND,)),
     Method(frequency_severity, "frequency and severity", (_COUNT,), needs=("count",)),
-    Method(
-        inflation_adjusted,
-        "inflation-adjusted chain ladder",
-        _INFLATION,
-        needs=("past", "future"),
-    ),
+    Method(inflation_adjusted, "inflation-adjusted chain ladder", _INFLATION, ("past", "future")),
     Method(clark, "Clark's growth curve", _CLARK),
     Method(bornhuetter_ferguson, "Bornhuetter-Ferguson", _PRIORS, needs=("loss_ratio",)),
     Method(benktander, "Benktander", (*_PRIORS, _ITERATIONS), needs=("loss_ratio",)),

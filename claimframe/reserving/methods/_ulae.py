@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._arrays import Floats, divided, sums_by
 from claimframe._core._errors import ClaimframeError, check_choice
 from claimframe._core._notes import Code
 from claimframe._core._words import words
@@ -108,33 +108,29 @@ def ulae(
             f"{paid!r} or {reported!r}. Name them in paid= and reported=."
         )
     ledger = read_ledger(paid_expense, claims.developed.grid, [paid, reported])
-    ratio, allocated = _ratio(triangle, ledger, [paid, reported] if method == "kittel" else [paid])
+    ratio, allocated = _expense_ratio(
+        triangle, ledger, [paid, reported] if method == "kittel" else [paid]
+    )
 
     to_date = latest_amounts(triangle, reported).amount
     case, ibnr = to_date - latest_amounts(triangle, paid).amount, claims.ultimate - to_date
     developed = _timed_as_claims(claims.developed, paid, allocated)
     workload = ibnr + _ON_OPEN_CLAIMS * case
     reserve = np.where(workload == 0, 0.0, ratio[developed.grid.rows[0]] * workload)
-    with np.errstate(all="ignore"):
-        basis = np.nan_to_num(reserve / developed.share_to_come, posinf=0, neginf=0)
+    basis = np.nan_to_num(divided(reserve, developed.share_to_come), posinf=0, neginf=0)
 
     developed.note_segments(NO_RATIO, np.isnan(ratio))
     developed.note_segments(LARGE_RATIO, ratio > _LARGE, ratio=ratio)
     developed.note_rows(NEGATIVE, reserve < 0)
-    total, spent = (
-        developed.by_segment(reserve),
-        developed.by_segment(np.nan_to_num(developed.latest)),
-    )
+    total, spent = map(developed.by_segment, (reserve, np.nan_to_num(developed.latest)))
     developed.note_segments(NEGATIVE_TOTAL, total < -_MATERIAL * np.abs(spent), reserve=total)
     developed.note_rows(NO_CLAIMS, np.isnan(workload))
-    assumptions = {
-        "ratio": method,
-        "paid_expense": paid_expense,
-        "claims": f"{fit.value} by {words(fit.method)}",
-    }
+    fitted = f"{fit.value} by {words(fit.method)}"
     estimate = Estimate(
         method="ulae",
-        description=Description(assumptions=assumptions, rests_on_ratios=False),
+        description=Description.without_factors(
+            ratio=method, paid_expense=paid_expense, claims=fitted
+        ),
         developed=developed,
         reserve=reserve,
         emergence=_Expenses(developed, basis),
@@ -144,7 +140,7 @@ def ulae(
     return Reserve(estimate, strict=strict)
 
 
-def _ratio(triangle: Triangle, ledger: Ledger, values: list[str]) -> tuple[Floats, Amounts]:
+def _expense_ratio(triangle: Triangle, ledger: Ledger, values: list[str]) -> tuple[Floats, Amounts]:
     """Return each segment's expense ratio, and the expenses shared among the cells.
 
     The claim amounts are the mean of the movements in these values.
@@ -154,23 +150,18 @@ def _ratio(triangle: Triangle, ledger: Ledger, values: list[str]) -> tuple[Float
     segment, origin = grid.rows
     back = grid.calendar.diagonal(origin)[row] - position
     place = ledger.group_of_segment[segment[row]] * ledger.expense.shape[1] + back
-    moved = {
-        name: triangle._contents.values[name].flat(grid, cumulative=False)[cell] for name in values
-    }
-    by_step = [
-        ledger.claims.get(
-            name, sums_by(place, movements, ledger.expense.size).reshape(ledger.expense.shape)
-        )
-        for name, movements in moved.items()
-    ]
-    amounts = np.mean(by_step, axis=0)
-    has_cells = np.bincount(place, minlength=amounts.size).reshape(amounts.shape) > 0
+    moved = [triangle._contents.values[name].flat(grid, cumulative=False)[cell] for name in values]
+
+    def by_step(cells: Floats) -> Floats:
+        return sums_by(place, cells, ledger.expense.size).reshape(ledger.expense.shape)
+
+    amounts = np.mean(list(map(ledger.claims.get, values, map(by_step, moved))), axis=0)
+    has_cells = by_step(np.ones(len(place))) > 0
     counts = ~np.isnan(ledger.expense + amounts) & has_cells
     expense, base = (np.where(counts, sums, 0.0).sum(axis=1) for sums in (ledger.expense, amounts))
-    with np.errstate(all="ignore"):
-        ratio = np.where(base > 0, expense / base, np.nan)
-        of_step = np.where(counts & (amounts > 0), ledger.expense / amounts, ratio[:, None])
-    in_cell = np.mean(list(moved.values()), axis=0)
+    ratio = np.where(base > 0, divided(expense, base), np.nan)
+    of_step = np.where(counts & (amounts > 0), divided(ledger.expense, amounts), ratio[:, None])
+    in_cell = np.mean(moved, axis=0)
     cells = np.full(grid.cell_starts[-1], np.nan)
     cells[cell] = np.where(in_cell == 0, 0.0, of_step.ravel()[place] * in_cell)
     return ratio[ledger.group_of_segment], Amounts(cells, cumulative=False)

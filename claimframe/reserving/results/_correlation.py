@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from claimframe._core._arrays import Floats, Ints, sums_by
+from claimframe._core._arrays import Floats, Ints, ratio
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe._core._segments import Segments, as_text
 from claimframe.reserving.development._developed import Developed
@@ -28,18 +28,13 @@ class Correlated(Uncertainty):
 
     def variance_until(self, ends: Ints) -> Floats:
         variance = self.parts.variance_until(self.grouping.ends_of_parts(ends))
-        segment, count = np.arange(len(variance)), len(self.grouping.grid.segments)
-        return _of_sums(variance, segment, self.grouping.of_segment, count, self.correlation)
+        return _of_sums(variance, self.grouping, self.correlation)
 
     def one_year(self) -> tuple[Floats, Floats] | None:
         if (parts := self.parts.one_year()) is None:
             return None
-        grouping, (rows, segments) = self.grouping, parts
-        of_rows = grouping.parts.grid.rows[0], grouping.of_row, len(self.reserve)
-        of_segments = np.arange(len(segments)), grouping.of_segment, len(grouping.grid.segments)
-        return _of_sums(rows, *of_rows, self.correlation), _of_sums(
-            segments, *of_segments, self.correlation
-        )
+        of_rows = _of_sums(parts[0], self.grouping, self.correlation, by_row=True)
+        return of_rows, _of_sums(parts[1], self.grouping, self.correlation)
 
 
 def correlated(
@@ -47,21 +42,17 @@ def correlated(
 ) -> Correlated:
     """Return the errors of the sums. Each splits into process and parameter as its parts' do."""
 
-    def added(variance: Variance, segment: Ints, group: Ints, count: int) -> Variance:
-        whole = _of_sums(variance.whole, segment, group, count, correlation)
-        process, alone = (
-            sums_by(group, part, count) for part in (variance.process, variance.whole)
-        )
-        share = np.divide(process, alone, out=np.zeros(count), where=alone != 0)
+    def added(variance: Variance, *, by_row: bool) -> Variance:
+        whole = _of_sums(variance.whole, grouping, correlation, by_row=by_row)
+        add = grouping.add_rows if by_row else grouping.add_segments
+        share = ratio(add(variance.process), add(variance.whole))
         return Variance(whole * share, whole * np.maximum(1 - share, 0))
 
-    grid, segments = grouping.grid, np.arange(len(grouping.of_segment))
-    segment_of_row = parts.developed.grid.rows[0]
     return Correlated(
         developed=developed,
         reserve=grouping.add_rows(parts.reserve),
-        by_origin=added(parts.by_origin, segment_of_row, grouping.of_row, grid.row_starts[-1]),
-        by_segment=added(parts.by_segment, segments, grouping.of_segment, len(grid.segments)),
+        by_origin=added(parts.by_origin, by_row=True),
+        by_segment=added(parts.by_segment, by_row=False),
         parts=parts,
         grouping=grouping,
         correlation=correlation,
@@ -69,28 +60,33 @@ def correlated(
 
 
 def _of_sums(
-    variance: Floats, segment: Ints, group: Ints, count: int, correlation: float | Floats | None
+    variance: Floats,
+    grouping: Grouping,
+    correlation: float | Floats | None,
+    *,
+    by_row: bool = False,
 ) -> Floats:
-    """Return the variance of each group's sum. A group has at most one term of each segment."""
-    alone, error = sums_by(group, variance, count), np.sqrt(variance)
+    """Return the variance of each sum of segments, or of their rows."""
+    add = grouping.add_rows if by_row else grouping.add_segments
+    alone, error = add(variance), np.sqrt(variance)
     if correlation is None:
-        return np.where(np.bincount(group, minlength=count) > 1, np.nan, alone)
+        return np.where(add(np.ones(len(error))) > 1, np.nan, alone)
     if isinstance(correlation, float):
-        return np.maximum(alone + correlation * (sums_by(group, error, count) ** 2 - alone), 0)
-    errors = np.zeros((count, len(correlation)))
-    errors[group, segment] = np.nan_to_num(error)
+        return np.maximum(alone + correlation * (add(error) ** 2 - alone), 0)
+    errors = np.zeros((len(alone), len(correlation)))
+    if by_row:
+        errors[grouping.of_row, grouping.parts.grid.rows[0]] = np.nan_to_num(error)
+    else:
+        errors[grouping.of_segment, np.arange(len(error))] = np.nan_to_num(error)
     whole = np.maximum(((errors @ correlation) * errors).sum(axis=1), 0)
     return np.where(np.isnan(alone), np.nan, whole)
 
 
-def check_correlation(correlation: ArrayLike, grouping: Grouping) -> float | Floats:
-    """Return one correlation for all pairs, or a matrix in the order of the segments."""
-    most = int(np.bincount(grouping.of_segment).max())
-    return correlation_between(correlation, grouping.parts.grid.segments, most)
-
-
 def correlation_between(correlation: ArrayLike, segments: Segments, most: int) -> float | Floats:
-    """Return the same for any segments, of which at `most` so many are in one sum."""
+    """Return one correlation for all pairs, or a matrix in the order of the segments.
+
+    `most` is the largest number of segments in one sum.
+    """
     if isinstance(correlation, Real | str):
         # Many segments cannot all move against each other.
         return check_number("correlation", correlation, at_least=-1 / max(most - 1, 1), at_most=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from claimframe._core._arrays import Flags, Floats, Ints, sums_by
 from claimframe._core._notes import Code, Notes
-from claimframe._core._sized_notes import note_figures
+from claimframe._core._sized_notes import Figures, note_figures
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._uncertainty import Level
@@ -38,13 +38,10 @@ def note_beyond_cover(notes: Notes, developed: Developed, ultimates: Floats) -> 
         return
     year, is_first = _treaty_years(developed)
     ultimate = sums_by(year, ultimates)[year]
-    reserve = developed.by_segment(np.abs(np.nan_to_num(ultimates - developed.latest)))[
-        developed.grid.rows[0]
-    ]
-    excess = ultimate - limit
-    is_beyond = is_first & (excess > _MATERIAL * reserve + _ROUNDING * limit)
-    figures = {"ultimate": ultimate, "limit": ultimate - excess, "excess": excess}
-    segment, origin = developed.grid.rows
+    reserve = developed.by_segment(np.abs(np.nan_to_num(ultimates - developed.latest)))
+    (segment, origin), excess = developed.grid.rows, ultimate - limit
+    is_beyond = is_first & (excess > _MATERIAL * reserve[segment] + _ROUNDING * limit)
+    figures: Figures = {"ultimate": ultimate, "limit": limit, "excess": excess}
     note_figures(notes, ULTIMATE, is_beyond, segment, figures, origin=first_days(origin))
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats, Ints, scattered, starts_of, sums_by
+from claimframe._core._arrays import Flags, Floats, Ints, divided, starts_of, sums_by
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
 from claimframe.reserving.development._run_off import between_ages
@@ -51,6 +51,10 @@ class Emergence(ABC):
         It is 0 up to an origin's latest age. There is one age more than the horizon, for the tail.
         """
 
+    def in_tail(self, block: Block) -> Floats:
+        """Return what is added after the last age, `(origin, segment)`."""
+        return np.diff(self.to_come(block)[:, -2:], axis=1)[:, 0]
+
     def cumulative(self, block: Block, ultimate: Floats | None) -> Floats:
         """Return the past amounts and then the projected ones, in the shape of `to_come`."""
         developed = self.developed
@@ -77,8 +81,7 @@ class Emergence(ABC):
                 to_come = _along_tail(to_come, developed.tail_shares(block)[:-1][:into_tail])
             return between_ages(to_come, steps, np.sign(ultimate) * ~is_within[block.rows])
 
-        blocks = developed.blocks
-        return scattered(map_blocks(work, blocks), [block.rows for block in blocks])
+        return developed.by_row(work)
 
     def expected(self, later: Triangle, age: Ints) -> tuple[Floats, Floats]:
         """Return what is to come by an age of a later triangle, and the share developed then."""
@@ -201,10 +204,8 @@ def mixed_growth(parts: Iterable[tuple[Emergence, Floats | float]], group: Ints)
     """
     whole = np.zeros((1, group.max() + 1))
     for emergence, weight in parts:
-        developed, tail = emergence.developed, np.zeros(len(emergence.developed.latest))
-        for block in developed.blocks:
-            with np.errstate(all="ignore"):
-                tail[block.rows] = np.diff(emergence.to_come(block)[:, -2:], axis=1)[:, 0]
+        developed = emergence.developed
+        tail = developed.by_row(emergence.in_tail)
         size = developed.by_segment(np.nan_to_num(np.abs(tail * weight), posinf=0))
         steps = np.diff(ListedGrowth.of(developed).growth, axis=0, prepend=0.0) * size
         whole = np.pad(whole, [(0, max(len(steps) - len(whole), 0)), (0, 0)])
@@ -255,8 +256,7 @@ def _part_of_step(developed: Developed, later: Triangle, start: Ints, age: Ints)
         sums_by(place, amounts[is_known], size)[developed.age_starts[segment] + ours]
         for amounts in (first, middle, last)
     )
-    with np.errstate(all="ignore"):
-        part = (middle - first) / (last - first)
+    part = divided(middle - first, last - first)
     is_shown = (age - start == months) & (is_finer | (last > 2 * first))
     return np.where(is_shown & (part > 0) & (part < 1), part, np.nan)
 

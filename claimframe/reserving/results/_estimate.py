@@ -31,8 +31,9 @@ TOTAL_NEGATIVE = Code(
     "negative_ultimate",
     "The amounts to date come to {latest}, but the ultimate is {ultimate}.",
     serious=True,
-    remedy="Look for a negative latest amount under a large factor.",
+    remedy="Look for a young origin with a negative amount, which its large factor multiplies.",
 )
+TOTAL_ZERO = Code("zero_ultimate", "The total ultimate is 0, so the share developed is null.")
 OTHER_TERMS = Code(
     "mixed_terms",
     "The reserve of {reserve} rests on how earlier years developed under other layers. It can be "
@@ -41,7 +42,6 @@ OTHER_TERMS = Code(
     remedy="Reserve the gross claims with cf.claim_reserves, and cede that result.",
 )
 _WITHOUT_FACTORS = ("expected_loss", "claim_reserves", "review", "blend_reserves")
-TOTAL_ZERO = Code("zero_ultimate", "The total ultimate is 0, so the share developed is null.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +71,11 @@ class Description:
         """Describe a method that takes `development=`."""
         development = developed.given or "volume-weighted, all origins, no tail"
         return cls(assumptions={"development": development, **options}, has_formulas=has_formulas)
+
+    @classmethod
+    def without_factors(cls, **options: object) -> Description:
+        """Describe a method that does not average the link ratios."""
+        return cls(assumptions=options, rests_on_ratios=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,10 +133,8 @@ class Estimate:
     def note_other_terms(self) -> None:
         """Warn if the young origins follow older ones that were under other layers."""
         developed = self.developed
-        is_learned = self.method not in _WITHOUT_FACTORS and not isinstance(
-            developed.given, Pattern
-        )
-        if is_learned and developed.has_note("terms_change"):
+        is_given = self.method in _WITHOUT_FACTORS or isinstance(developed.given, Pattern)
+        if not is_given and developed.has_note("terms_change"):
             reserve = developed.by_segment(self.reserve)
             developed.note_segments(OTHER_TERMS, reserve != 0, reserve=reserve)
 
@@ -139,10 +142,11 @@ class Estimate:
         """Explain the nulls that follow from the factors, and totals that cannot be right."""
         developed = self.developed
         whole = developed.latest_to_ultimate
+        latest, ultimate = map(developed.by_segment, (developed.latest, self.ultimate))
         has_no_share = np.isnan(whole) | (whole == 0)
         is_lost = np.isnan(self.reserve) & ~np.isnan(developed.latest) & ~np.isfinite(whole)
         developed.note_rows(NEEDS_FACTOR, is_lost)
-        if (start := developed.basis.records_from) and np.isnan(developed.latest).any():
+        if (start := developed.basis.records_from) and np.isnan(latest).any():
             code = Code(
                 "before_records",
                 f"The records start on {day_in_words(start)}, and this method needs the earlier "
@@ -150,17 +154,10 @@ class Estimate:
                 serious=True,
                 remedy="Use cf.poisson_ml, cf.additive or cf.best_estimate on the payments.",
             )
-            is_null = developed.any_in_segment(np.isnan(self.reserve))
-            developed.note_segments(
-                code, is_null & developed.any_in_segment(np.isnan(developed.latest))
-            )
+            is_null = np.isnan(developed.by_segment(self.reserve))
+            developed.note_segments(code, is_null & np.isnan(latest))
         developed.note_rows(PATTERN_GAP, has_no_share & ~is_lost)
         developed.note_ages(PATTERN_GAP, developed.factor == 0)
-        latest, ultimate = (
-            developed.by_segment(developed.latest),
-            developed.by_segment(self.ultimate),
-        )
-        developed.note_segments(
-            TOTAL_NEGATIVE, (ultimate < 0) & (latest > 0), latest=latest, ultimate=ultimate
-        )
+        is_negative = (ultimate < 0) & (latest > 0)
+        developed.note_segments(TOTAL_NEGATIVE, is_negative, latest=latest, ultimate=ultimate)
         developed.note_segments(TOTAL_ZERO, (ultimate == 0) & (latest != 0))

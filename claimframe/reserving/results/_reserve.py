@@ -72,9 +72,8 @@ class Reserve:
         if not isinstance(developed.given, Development):
             return developed.given
         last_ages = np.unique(developed.grid.calendar.age(developed.horizon - 1)).tolist()
-        return developed.given._made_on(
-            developed.basis, last_ages[0] if len(last_ages) == 1 else None
-        )
+        last_age = last_ages[0] if len(last_ages) == 1 else None
+        return developed.given._made_on(developed.basis, last_age)
 
     @property
     def basis(self) -> Basis:
@@ -218,14 +217,11 @@ class Reserve:
             raise MissingTableError(f"{self.method} has no {name}. Use {methods}.")
         return self._estimate.tables[name]()
 
-    def _ratios_html(self) -> str:
-        """Return the link ratios of a lone segment, where they explain the reserve."""
-        if self.total.height > 1 or not self._estimate.description.rests_on_ratios:
-            return ""
-        return ratios_html(self._estimate.developed, self.link_ratios)
-
     def _repr_html_(self) -> str:
-        return summary_of(self._estimate, self.notes).html(self._ratios_html())
+        summary = summary_of(self._estimate, self.notes)
+        if self.total.height > 1 or not self._estimate.description.rests_on_ratios:
+            return summary.html()
+        return summary.html(ratios_html(self._estimate.developed, self.link_ratios))
 
     def __repr__(self) -> str:
         return summary_of(self._estimate, self.notes).text()

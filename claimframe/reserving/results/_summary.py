@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from claimframe._core import _html_tables
+from claimframe._core._arrays import Ints, nullable
 from claimframe._core._errors import counted
 from claimframe._core._text_tables import (
     aligned,
@@ -80,10 +82,7 @@ def _numbers(estimate: Estimate, table: pl.DataFrame, level: Level) -> pl.DataFr
     if uncertainty is None or not estimate.description.shows_range or not uncertainty.adds_up:
         return numbers
     points = uncertainty.points(np.array(list(_RANGE.values())), level, mean_beyond=False)
-    ends = [
-        pl.Series(name, end, nan_to_null=True) for name, end in zip(_RANGE, points.T, strict=True)
-    ]
-    return numbers.drop("std_error").hstack(ends)
+    return numbers.drop("std_error").hstack(list(map(nullable, _RANGE, points.T)))
 
 
 def _rows_by_origin(estimate: Estimate) -> list[list[str]]:
@@ -128,7 +127,10 @@ def _remarks(estimate: Estimate, notes: pl.DataFrame) -> list[str]:
     on_origin = caveats_of(estimate)
     if estimate.description.remarks is not None:
         return on_origin + estimate.description.remarks(notes)
-    on_total = on_origin + _remarks_on_total(estimate)
+    segments, on_total = estimate.developed.grid.segments, on_origin
+    if len(segments) > 1:
+        book = np.zeros(len(segments), dtype=np.int64)
+        on_total += [text for _, text in remarks_on_totals(estimate, book, segments.title)]
     return on_total + note_sentences(notes, most=max(3 - len(on_total), 1))
 
 
@@ -149,23 +151,23 @@ def remarks_on_last_origin(triangle: Triangle) -> list[str]:
     ]
 
 
-def _remarks_on_total(estimate: Estimate) -> list[str]:
-    """Say what the total of a book leaves out, and what distorts it."""
-    developed, segments = estimate.developed, estimate.developed.grid.segments
-    if len(segments) == 1:
-        return []
+def remarks_on_totals(
+    estimate: Estimate, group: Ints, name_of: Callable[[int], str]
+) -> list[tuple[int, str]]:
+    """Say what distorts the total of each group of segments, and what it leaves out."""
+    developed, remarks = estimate.developed, []
     reserve, latest = developed.by_segment(estimate.reserve), developed.by_segment(developed.latest)
-    is_known, remarks = ~np.isnan(reserve + latest), []
-    for wild in wild_segments(estimate, np.zeros(len(segments), dtype=np.int64))[:2]:
-        amounts = pl.Series([reserve[wild], latest[wild], reserve[is_known].sum() - reserve[wild]])
-        wild_reserve, to_date, others = cells_of(amounts)
-        remarks.append(
-            f"One wild segment dominates the total: {segments.title(wild)} has a reserve of "
-            f"{wild_reserve} on {to_date} to date. The others come to {others}."
+    is_known = ~np.isnan(reserve + latest)
+    for wild in wild_segments(estimate, group).tolist():
+        others = reserve[is_known & (group == group[wild])].sum() - reserve[wild]
+        texts = cells_of(pl.Series([reserve[wild], latest[wild], others]))
+        text = (
+            f"One segment dominates the total: {name_of(wild)} has a reserve of {texts[0]} on "
+            f"{texts[1]} to date. The others come to {texts[2]}."
         )
-    if not is_known.all():
-        left_out = counted(int((~is_known).sum()), "segment")
-        remarks.append(
-            f"The total leaves out {left_out} whose reserve or amount to date is missing."
-        )
+        remarks.append((int(group[wild]), text))
+    for at, count in zip(*np.unique(group[~is_known], return_counts=True), strict=True):
+        left_out = counted(int(count), "segment")
+        text = f"The total leaves out {left_out} whose reserve or amount to date is missing."
+        remarks.append((int(at), text))
     return remarks

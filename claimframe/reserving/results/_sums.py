@@ -14,9 +14,9 @@ from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe._core._sized_notes import note_figures
 from claimframe.reserving.development._developed import Developed, Latest
-from claimframe.reserving.results._correlation import check_correlation, correlated
+from claimframe.reserving.results._correlation import correlated, correlation_between
 from claimframe.reserving.results._emergence import Emergence, Listed, listing_starts, mixed_growth
-from claimframe.reserving.results._estimate import Estimate
+from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._grouping import Grouping
 from claimframe.reserving.results._uncertainty import Uncertainty
 from claimframe.triangles._triangle import Triangle
@@ -50,32 +50,27 @@ def summed(estimate: Estimate, by: Sequence[str], correlation: ArrayLike | None)
     if estimate.developed.tail_growth or (estimate.developed.tail_factor != 1).any():
         growth = mixed_growth([(estimate.emergence, 1.0)], grouping.of_segment)
         developed = replace(developed, tail_growth=growth)
-    assumptions = {**estimate.description.assumptions, "correlation": correlation}
+    description = Description(
+        assumptions={**estimate.description.assumptions, "correlation": correlation},
+        rests_on_ratios=False,
+        shows_range=estimate.description.shows_range,
+        remarks=estimate.description.remarks,
+    )
+
+    def of_other_value(other: Emergence) -> Listed:
+        sums = summed_development(other.developed, estimate.ultimate, triangle, grouping)
+        return _summed_emergence(other, grouping, sums)
+
     total = Estimate(
         method=estimate.method,
-        description=replace(
-            estimate.description,
-            assumptions=assumptions,
-            rests_on_ratios=False,
-            has_formulas=False,
-            summary_by=None,
-        ),
+        description=description,
         developed=developed,
         reserve=grouping.add_rows(estimate.reserve),
         given_ultimate=grouping.add_rows(estimate.ultimate),
         emergence=_summed_emergence(estimate.emergence, grouping, developed),
         uncertainty=_summed_errors(estimate, grouping, developed, correlation),
-        added_columns={
-            name: grouping.add_rows(column) for name, column in estimate.added_columns.items()
-        },
-        other_values={
-            name: _summed_emergence(
-                other,
-                grouping,
-                summed_development(other.developed, estimate.ultimate, triangle, grouping),
-            )
-            for name, other in estimate.other_values.items()
-        },
+        added_columns={name: grouping.add_rows(c) for name, c in estimate.added_columns.items()},
+        other_values={name: of_other_value(other) for name, other in estimate.other_values.items()},
         parts=(estimate, grouping),
         earned=estimate.earned,
         no_outturn=estimate.no_outturn,
@@ -98,7 +93,10 @@ def summed_development(
         size = np.nan_to_num(np.abs(parts.by_segment(ultimate)))[segment] + 1e-300
         weight = np.where(np.isfinite(share), size, 0.0)
         mean = sums_by(place, weight * np.where(weight > 0, share, 0.0)) / sums_by(place, weight)
-    latest = Latest(_latest_positions(parts, grouping), grouping.add_rows(parts.latest))
+    position = _greatest(grouping.of_row, parts.position, grouping.grid.row_starts[-1])
+    # An origin that lies between the histories of two segments has no part, and is up to date.
+    position = np.where(position < 0, grouping.grid.row_lengths - 1, position)
+    latest = Latest(position, grouping.add_rows(parts.latest))
     return Developed.implied(
         triangle, parts.value, horizon=horizon, share=mean, latest=latest, notes=triangle_notes()
     )
@@ -108,12 +106,6 @@ def _greatest(group: Ints, numbers: Ints, count: int) -> Ints:
     greatest = np.full(count, -1)
     np.maximum.at(greatest, group, numbers)
     return greatest
-
-
-def _latest_positions(parts: Developed, grouping: Grouping) -> Ints:
-    """An origin that lies between the histories of two segments has no part, and is up to date."""
-    position = _greatest(grouping.of_row, parts.position, grouping.grid.row_starts[-1])
-    return np.where(position < 0, grouping.grid.row_lengths - 1, position)
 
 
 def _summed_emergence(parts: Emergence, grouping: Grouping, developed: Developed) -> Listed:
@@ -142,7 +134,9 @@ def _summed_errors(
             raise ClaimframeError(f"{estimate.method} gives no errors for correlation= to join.")
         return None
     if correlation is not None:
-        return correlated(parts, grouping, developed, check_correlation(correlation, grouping))
+        most = int(np.bincount(grouping.of_segment).max())
+        checked = correlation_between(correlation, estimate.developed.grid.segments, most)
+        return correlated(parts, grouping, developed, checked)
     if parts.adds_up:
         return parts.summed(grouping, developed)
     developed.note_segments(NO_CORRELATION, np.bincount(grouping.of_segment) > 1)

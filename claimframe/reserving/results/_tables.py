@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Flags, Floats, Ints, nullable, starts_of, unfold
+from claimframe._core._arrays import Floats, Ints, divided, nullable, starts_of, unfold
 from claimframe._core._errors import MissingTableError
 from claimframe._core._parallel import map_blocks
 from claimframe.reserving.development._developed import Developed
@@ -16,7 +18,7 @@ from claimframe.reserving.development._pattern import Pattern, pattern_columns
 from claimframe.reserving.results._emergence import Emergence
 from claimframe.reserving.results._estimate import Estimate
 from claimframe.reserving.results._uncertainty import Variance
-from claimframe.triangles.storage._grid import Block
+from claimframe.triangles.storage._grid import Block, Grid
 from claimframe.triangles.storage._views import link_ratio_table, ratio_cells
 
 _REASONS = ["unknown", "window", "excluded", "not_positive", "high", "low", "pattern"]
@@ -25,44 +27,47 @@ _USED = -1
 
 def by_origin(estimate: Estimate) -> pl.DataFrame:
     developed = estimate.developed
-    with np.errstate(divide="ignore"):
-        share = 1 / developed.latest_to_ultimate
-    columns = _amounts(developed.latest, share, estimate.ultimate, estimate.reserve)
-    if estimate.uncertainty is not None:
-        columns += _errors(estimate.uncertainty.by_origin)
-    columns += [nullable(name, values) for name, values in estimate.added_columns.items()]
-    columns += [nullable(name, values) for name, values in estimate.origin_columns.items()]
+    amounts = {"latest": developed.latest, "developed": divided(1, developed.latest_to_ultimate)}
+    amounts |= {"ultimate": estimate.ultimate, "reserve": estimate.reserve}
+    errors = estimate.uncertainty.by_origin if estimate.uncertainty else None
+    columns = _columns(amounts, errors, {**estimate.added_columns, **estimate.origin_columns})
     return developed.grid.label_rows(slice(None), columns)
 
 
 def total(estimate: Estimate) -> pl.DataFrame:
-    developed = estimate.developed
-    latest, ultimate = (
-        developed.by_segment(developed.latest),
-        developed.by_segment(estimate.ultimate),
-    )
-    with np.errstate(all="ignore"):
-        share = np.where(latest == ultimate, 1.0, latest / ultimate)
-    columns = _amounts(latest, share, ultimate, developed.by_segment(estimate.reserve))
-    if estimate.uncertainty is not None:
-        columns += _errors(estimate.uncertainty.by_segment)
-    for name, values in estimate.added_columns.items():
-        columns.append(nullable(name, developed.by_segment(values)))
-    columns += [nullable(name, values) for name, values in estimate.total_columns.items()]
+    developed, add = estimate.developed, estimate.developed.by_segment
+    latest, ultimate, reserve = map(add, (developed.latest, estimate.ultimate, estimate.reserve))
+    share = np.where(latest == ultimate, 1.0, divided(latest, ultimate))
+    amounts = {"latest": latest, "developed": share, "ultimate": ultimate, "reserve": reserve}
+    added = {name: add(by_row) for name, by_row in estimate.added_columns.items()}
+    errors = estimate.uncertainty.by_segment if estimate.uncertainty else None
+    columns = _columns(amounts, errors, {**added, **estimate.total_columns})
     return developed.grid.segments.label(np.arange(len(latest)), columns)
 
 
-def _amounts(*columns: Floats) -> list[pl.Series]:
-    names = ("latest", "developed", "ultimate", "reserve")
-    return [nullable(name, column) for name, column in zip(names, columns, strict=True)]
+def _columns(
+    amounts: dict[str, Floats], errors: Variance | None, further: dict[str, Floats]
+) -> list[pl.Series]:
+    if errors is not None:
+        names = ("std_error", "process_error", "parameter_error")
+        amounts |= zip(
+            names, np.sqrt([errors.whole, errors.process, errors.parameter]), strict=True
+        )
+    return [nullable(*pair) for pair in (amounts | further).items()]
 
 
-def _errors(variance: Variance) -> list[pl.Series]:
-    return [
-        nullable("std_error", np.sqrt(variance.whole)),
-        nullable("process_error", np.sqrt(variance.process)),
-        nullable("parameter_error", np.sqrt(variance.parameter)),
+def parameter_table(grid: Grid, parts: Mapping[str, tuple[Ints, dict[str, Any]]]) -> pl.DataFrame:
+    """Each parameter comes with the segment of each of its rows, and with their columns."""
+    schema = {"parameter": pl.String, "origin": pl.Date, "age": pl.Int32, "estimate": pl.Float64}
+    frames = [
+        pl.DataFrame({"parameter": name, "origin": None, "age": None, **columns}).cast(schema)  # type: ignore[arg-type]
+        for name, (_, columns) in parts.items()
     ]
+    segment = np.concatenate([segment for segment, _ in parts.values()])
+    order = np.argsort(segment, kind="stable")
+    table = pl.concat(frames)[order]
+    estimates = nullable("estimate", table["estimate"].to_numpy())
+    return grid.segments.label(segment[order], table.with_columns(estimates))
 
 
 def factors(estimate: Estimate) -> pl.DataFrame:
@@ -81,12 +86,8 @@ def pattern(developed: Developed) -> Pattern:
         return by_segment
     pools, group = developed.grid.segments.grouped(list(pool))
     one = np.unique(group, return_index=True)[1]
-    return replace(
-        by_segment,
-        _segments=pools,
-        _factors=by_segment._factors[:, one],
-        _lengths=by_segment._lengths[one],
-    )
+    factors, lengths = by_segment._factors[:, one], by_segment._lengths[one]
+    return replace(by_segment, _segments=pools, _factors=factors, _lengths=lengths)
 
 
 def tail(developed: Developed) -> pl.DataFrame:
@@ -144,9 +145,8 @@ def _reasons_left_out(source: RatioSource) -> Ints:
     # The pool's ratio may be used while this segment's part of it is not.
     codes = by_cell[pools.of_ratio].astype(np.int64)
     if source.excluded is not None:
-        codes[source.excluded[cell] & (codes != _REASONS.index("window"))] = _REASONS.index(
-            "excluded"
-        )
+        is_in_window = codes != _REASONS.index("window")
+        codes[source.excluded[cell] & is_in_window] = _REASONS.index("excluded")
     cells = source.amounts.flat(source.grid, cumulative=True)
     codes[np.isnan(cells[cell] + cells[cell + 1])] = _REASONS.index("unknown")
     return codes
@@ -154,7 +154,10 @@ def _reasons_left_out(source: RatioSource) -> Ints:
 
 def projection(estimate: Estimate) -> pl.DataFrame:
     developed, grid = estimate.developed, estimate.developed.grid
-    widths = developed.horizon + _needs_tail_step(estimate)
+    # A segment whose ultimate is not reached at its last age gets one more step.
+    is_at_end = developed.position == developed.horizon[grid.rows[0]] - 1
+    still_moves = developed.any_in_segment(is_at_end & (np.nan_to_num(estimate.reserve) != 0))
+    widths = developed.horizon + ((developed.tail_factor != 1) | still_moves)
     row, position = unfold(widths[grid.rows[0]])
     amounts = _projected(estimate.emergence, estimate.ultimate, widths)
     columns = [nullable(developed.value, amounts)]
@@ -162,15 +165,6 @@ def projection(estimate: Estimate) -> pl.DataFrame:
         columns.append(nullable(name, _projected(emergence, None, widths)))
     observed = (position <= developed.position[row]) & ~np.isnan(amounts)
     return grid.label_cells(row, position, [*columns, pl.Series("observed", observed)])
-
-
-def _needs_tail_step(estimate: Estimate) -> Ints:
-    """Return 1 for each segment whose ultimate is not reached at its last age, and otherwise 0."""
-    developed = estimate.developed
-    is_at_end = developed.position == developed.horizon[developed.grid.rows[0]] - 1
-    still_moves = is_at_end & (np.nan_to_num(estimate.reserve) != 0)
-    has_tail: Flags = developed.factor[developed.age_starts[1:] - 1] != 1
-    return (has_tail | developed.any_in_segment(still_moves)).astype(np.int64)
 
 
 def _projected(emergence: Emergence, ultimate: Floats | None, widths: Ints) -> Floats:

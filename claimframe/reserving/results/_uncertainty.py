@@ -28,7 +28,7 @@ SMOOTHED = Code(
     "The earlier diagonals are interpolated between loss runs, which smooths them. So the standard "
     "error of {error} is too low, typically by a fifth to a third.",
     serious=True,
-    remedy="Take the range from triangle.as_of() the last regular run, in proportion.",
+    remedy="Fit triangle.as_of() the last regular run, and scale its range to today's reserve.",
 )
 
 _LEAST_ERROR = 0.02  # of the reserve
@@ -44,6 +44,11 @@ class Variance:
     @property
     def whole(self) -> Floats:
         return self.process + self.parameter
+
+
+def dispersed(process: Floats, parameter: Floats, dispersion: Floats) -> Variance:
+    """Scale variances at a dispersion of 1. One of 0 stays 0, even if the dispersion is unknown."""
+    return Variance(*(np.where(one == 0, 0.0, one * dispersion) for one in (process, parameter)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

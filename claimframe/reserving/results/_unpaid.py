@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from claimframe._core._arrays import Floats, sums_by
+from claimframe._core._arrays import Floats, divided, sums_by
 from claimframe._core._notes import Code, warn
 from claimframe._core._sized_notes import warn_of_segments
 from claimframe.reserving.development._developed import Developed
@@ -48,14 +48,10 @@ def warn_unless_paid(developed: Developed) -> None:
 def warn_of_future_claims(estimate: Estimate) -> None:
     """Warn before a reserve is taken for a liability, if part of it is for claims to come."""
     developed = estimate.developed
-    reserve, future = (
-        developed.by_segment(np.nan_to_num(by_row))
-        for by_row in (estimate.reserve, _future_claims(estimate))
-    )
-    is_material = future > _MATERIAL * np.abs(reserve)
-    warn_of_segments(
-        FUTURE_CLAIMS, developed.grid.segments, is_material, future=future, reserve=reserve
-    )
+    reserve = developed.by_segment(np.nan_to_num(estimate.reserve))
+    future = developed.by_segment(np.nan_to_num(_future_claims(estimate)))
+    segments, is_material = developed.grid.segments, future > _MATERIAL * np.abs(reserve)
+    warn_of_segments(FUTURE_CLAIMS, segments, is_material, future=future, reserve=reserve)
 
 
 def _future_claims(estimate: Estimate) -> Floats:
@@ -92,12 +88,7 @@ def _catches_up(developed: Developed, other: str) -> bool:
     ours = developed.amounts.flat(grid, cumulative=True)[cell]
     theirs = developed.triangle._contents.values[other].flat(grid, cumulative=True)[cell]
     known = ~np.isnan(ours + theirs)
-
-    def by_age(cells: Floats) -> Floats:
-        return sums_by(position[known], cells[known], 1)
-
-    with np.errstate(all="ignore"):
-        ratio = by_age(theirs) / by_age(ours)
+    ratio = divided(*(sums_by(position[known], cells[known], 1) for cells in (theirs, ours)))
     ratio = ratio[np.isfinite(ratio)]
     if len(ratio) < 2 or ratio.max() > 1.01:
         return False

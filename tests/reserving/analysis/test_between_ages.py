@@ -47,5 +47,5 @@ def test_a_back_test_over_part_of_a_step_has_that_part_of_its_variance(method):
 
 def test_a_back_test_warns_of_a_young_origin_that_had_nothing_to_develop():
     book = triangle([10, 40, 50, 50], [10, 40, 50], [0, 30], [10])
-    with pytest.warns(cf.ClaimframeWarning, match="predicted_from_zero.* 30, which is 75%"):
+    with pytest.warns(cf.ClaimframeWarning, match="predicted_from_zero.* 30 then .* is 75%"):
         cf.backtest(book, as_of=book.valuation.year - 1, method=cf.chain_ladder)

@@ -143,7 +143,7 @@ def test_a_prior_on_other_origins():
 
 
 def test_a_prior_in_another_unit_warns():
-    with warns("prior_out_of_scale", "expect 3.61 to date, and the triangle has 3,614"):
+    with warns("prior_out_of_scale", "imply 3.61 to date, and the triangle has 3,614"):
         cf.expected_loss(exact(), prior=dict.fromkeys(range(2018, 2024), 1), development=TAIL)
     with warns("prior_out_of_scale"):
         cf.bornhuetter_ferguson(exact().with_values(paid=pl.col("paid") / 1000), **PRIOR)
@@ -316,9 +316,7 @@ def test_a_case_reserve_of_minus_one_voids_nothing():
 
 
 def test_the_growth_of_a_tiny_case_reserve_warns():
-    with warns(
-        "case_ratio_large", "of 1 grew 10.0 times from this age. Applied to 8, that adds 72"
-    ):
+    with warns("case_ratio_large", "of only 1 grew 10.0 times .* reserves of 8, which adds 72"):
         cf.case_development(with_case(1, 10), "paid")
 
 

@@ -148,3 +148,29 @@ def test_a_pooled_loss_ratio():
     whole = cf.cape_cod(LINES.sum(), trend=0.1, decay=0.5)
     close(both.sum().by_origin["reserve"], whole.by_origin["reserve"])
     assert cf.cape_cod(LINES, pool="line").total.equals(cf.cape_cod(LINES).total)
+
+
+def still_earning(premiums, volumes, as_of, kind):
+    """Each year's claims cost 60% of its volume, and are paid evenly over four years."""
+    rows = [
+        (2020 + n, age, 0.6 * volume * min(age / 48, 1), premium)
+        for n, (premium, volume) in enumerate(zip(premiums, volumes, strict=True))
+        for age in range(as_of, 12 * (4 - n) + as_of + 1, 12)
+    ]
+    table = pl.DataFrame(rows, ["year", "age", "paid", "premium"], orient="row")
+    roles = {"origin": "year", "age": "age", "values": "paid", "exposure": "premium"}
+    triangle = cf.Triangle.from_frame(table, **roles, cumulative=True, origin_kind=kind)
+    return cf.bornhuetter_ferguson(triangle, loss_ratio=0.6, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "month", "growth", "share"),
+    [("accident", 9, 1.2, 0.75), ("underwriting", 12, 1.0, 0.5), ("underwriting", 12, 1.3, 0.5)],
+)
+def test_premium_to_date_is_told_from_a_real_fall_in_volume(kind, month, growth, share):
+    whole = [100 * growth**n for n in range(5)]
+    to_date = [*whole[:-1], whole[-1] * share]
+    still_earning(whole, whole, month, kind)
+    still_earning(to_date, to_date, month, kind)
+    with pytest.raises(cf.ClaimframeError, match="exposure_to_date"):
+        still_earning(to_date, whole, month, kind)

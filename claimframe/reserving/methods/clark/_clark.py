@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import Floats, nullable
+from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_whole
 from claimframe._core._notes import Code
-from claimframe.reserving.development._developed import Developed, check_triangle
+from claimframe.reserving.development._developed import Developed, check_triangle, latest_amounts
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
 from claimframe.reserving.methods._priors import (
     NEGATIVE_PRIOR,
@@ -21,13 +21,14 @@ from claimframe.reserving.methods._priors import (
     note_exposure_to_date,
     prior_table,
 )
-from claimframe.reserving.methods.clark._fit import ClarkErrors, Fitted, fit_curves
+from claimframe.reserving.methods.clark._fit import ClarkErrors, Fit
 from claimframe.reserving.methods.clark._likelihood import CURVES, Curve
 from claimframe.reserving.results._emergence import ByShares, Emergence
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
+from claimframe.reserving.results._tables import parameter_table
 from claimframe.triangles._triangle import Triangle
-from claimframe.triangles.storage._grid import Block, triangle_notes
+from claimframe.triangles.storage._grid import Block, Grid, triangle_notes
 
 NO_CURVE = Code(
     "no_curve",
@@ -101,65 +102,53 @@ def clark(
     check_choice("curve", curve, CURVES)
     check_choice("method", method, ["ldf", "cape_cod"])
     exposure = exposure_of(triangle) if method == "cape_cod" else None
-    growth = Curve(curve, triangle._contents.grid.calendar.grain, triangle.basis.origin_kind)
-    model = _Model(growth, _end_age(triangle, max_age))
-    notes = triangle_notes()
-    fit = fit_curves(model.curve, triangle, value, exposure, notes)
-
-    ages, (end_rest, end_gradient) = triangle._contents.grid.ages, model.at_end(fit.parameters)
-    share = (1 - fit.sensitivities.rest) / np.repeat(1 - end_rest, ages)
-    developed = Developed.implied(
-        triangle, value, horizon=ages, share=share, latest=fit.latest, notes=notes
+    grid, notes, end = triangle._contents.grid, triangle_notes(), _end_age(triangle, max_age)
+    growth = Curve(curve, grid.calendar.grain, triangle.basis.origin_kind)
+    fit, latest = (
+        Fit(growth, triangle, value, exposure, notes),
+        latest_amounts(triangle, value, notes),
     )
-    developed = replace(developed, tail_growth=partial(model.tail_growth, fit.parameters))
-    if exposure is not None:
-        note_exposure_to_date(developed)
-    segment, found = developed.grid.rows[0], fit.sensitivities
-    rest = found.rest[developed.age_starts[segment] + developed.position]
-    reserve = np.where(rest == end_rest[segment], 0.0, found.mean * (rest - end_rest[segment]))
-    by_origin, by_segment = found.variances(developed, end_rest[segment], end_gradient[:, segment])
-    expected = found.mean * (1 - end_rest[segment])
+
+    segment, (end_rest, end_gradient) = grid.rows[0], _cut_off(growth, fit.parameters, end)
+    share = (1 - fit.rest) / np.repeat(1 - end_rest, grid.ages)
+    developed = Developed.implied(
+        triangle, value, horizon=grid.ages, share=share, latest=latest, notes=notes
+    )
+    developed = replace(developed, tail_growth=partial(_tail_growth, fit, end))
+    reserve, by_origin, by_segment = fit.to_come(
+        developed, end_rest[segment], end_gradient[:, segment]
+    )
+    expected = fit.mean * (1 - end_rest[segment])
 
     has_curve = ~np.isnan(fit.parameters[0])
     developed.note_segments(NO_CURVE, ~has_curve)
     developed.note_rows(NO_LEVEL, np.isnan(reserve) & has_curve[segment])
-    developed.note_segments(
-        NO_ERROR, np.isnan(by_segment.whole) & ~np.isnan(developed.by_segment(reserve))
-    )
-    ultimate = developed.by_segment(developed.latest + reserve)
-    developed.note_segments(
-        UNCERTAIN,
-        by_segment.whole > ultimate**2,
-        error=np.sqrt(by_segment.whole),
-        ultimate=ultimate,
-    )
+    error, ultimate = np.sqrt(by_segment.whole), developed.by_segment(developed.latest + reserve)
+    developed.note_segments(NO_ERROR, np.isnan(error) & ~np.isnan(developed.by_segment(reserve)))
+    developed.note_segments(UNCERTAIN, error > np.abs(ultimate), error=error, ultimate=ultimate)
     developed.note_segments(LARGE_TAIL, developed.tail_factor > 2, tail=developed.tail_factor)
-    tables = {"parameters": partial(_parameter_table, developed, fit, exposure is not None)}
+    tables = {"parameters": partial(_parameters, grid, fit)}
     emergence: Emergence = ByShares(developed, expected)
     if exposure is None:
         note_immature_at_zero(developed, developed.latest == 0)
     else:
+        note_exposure_to_date(developed)
         developed.note_rows(NEGATIVE_PRIOR, expected < 0)
         tables["priors"] = partial(prior_table, developed, expected)
         emergence = FromPrior(developed, expected, expected, developed.latest + reserve, 1)
     errors = ClarkErrors(
-        developed=developed,
-        reserve=reserve,
-        by_origin=by_origin,
-        by_segment=by_segment,
-        sensitivities=found,
+        developed=developed, reserve=reserve, by_origin=by_origin, by_segment=by_segment, fit=fit
     )
     errors.note_if_smoothed()
-    assumptions = {"curve": curve, "ultimates": method, "max_age": max_age}
     estimate = Estimate(
         method="clark",
-        description=Description(assumptions=assumptions, rests_on_ratios=False),
+        description=Description.without_factors(curve=curve, ultimates=method, max_age=max_age),
         developed=developed,
         reserve=reserve,
         emergence=emergence,
         uncertainty=errors,
         prior=None if exposure is None else expected,
-        total_columns={"dispersion": found.dispersion},
+        total_columns={"dispersion": fit.dispersion},
         tables=tables,
     )
     return Reserve(estimate, strict=strict)
@@ -176,39 +165,28 @@ def _end_age(triangle: Triangle, max_age: int | None) -> int | None:
     return max_age
 
 
-@dataclass(frozen=True)
-class _Model:
-    curve: Curve
-    max_age: int | None
-
-    def at_end(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """Return each segment's share of the curve that is cut off, and its gradient."""
-        if self.max_age is None:
-            return np.zeros(parameters.shape[1]), np.zeros(parameters.shape)
-        growth = self.curve.at(parameters, np.array([self.max_age], dtype=np.float64))
-        return growth.rest[0], growth.gradient[:, 0]
-
-    def tail_growth(self, parameters: Floats, block: Block) -> Floats:
-        calendar, of_block = block.grid.calendar, parameters[:, block.members]
-        last = int(calendar.age(np.array(block.ages - 1)))
-        end = min(self.max_age or np.inf, last + _LONGEST)
-        months = np.minimum(np.arange(last, max(end, last + 1) + calendar.step, calendar.step), end)
-        rest = self.curve.at(of_block, months.astype(np.float64)).rest
-        rest[-1] = self.at_end(of_block)[0]
-        return np.asarray(rest[0] - rest[1:])
+def _cut_off(curve: Curve, parameters: Floats, max_age: int | None) -> tuple[Floats, Floats]:
+    """Return each segment's share of the curve that lies past `max_age`, and its gradient."""
+    if max_age is None:
+        return np.zeros(parameters.shape[1]), np.zeros(parameters.shape)
+    growth = curve.at(parameters, np.array([max_age], dtype=np.float64))
+    return growth.rest[0], growth.gradient[:, 0]
 
 
-def _parameter_table(developed: Developed, fit: Fitted, has_loss_ratio: bool) -> pl.DataFrame:
-    """The columns are those of the Poisson model's table."""
+def _tail_growth(fit: Fit, max_age: int | None, block: Block) -> Floats:
+    calendar, parameters = block.grid.calendar, fit.parameters[:, block.members]
+    last = int(calendar.age(np.array(block.ages - 1)))
+    end = min(max_age or np.inf, last + _LONGEST)
+    months = np.minimum(np.arange(last, max(end, last + 1) + calendar.step, calendar.step), end)
+    rest = fit.curve.at(parameters, months.astype(np.float64)).rest
+    rest[-1] = _cut_off(fit.curve, parameters, max_age)[0]
+    return np.asarray(rest[0] - rest[1:])
+
+
+def _parameters(grid: Grid, fit: Fit) -> pl.DataFrame:
     a, b = fit.parameters
     estimates = {"shape": b, "scale": np.exp(-a / b)}
-    if has_loss_ratio:
-        estimates["loss_ratio"] = fit.level[developed.grid.row_starts[:-1]]
-    segment = np.repeat(np.arange(len(a)), len(estimates))
-    names = pl.Series("parameter", list(estimates))[np.tile(np.arange(len(estimates)), len(a))]
-    blanks = [
-        pl.Series(name, dtype=dtype).extend_constant(None, len(segment))
-        for name, dtype in (("origin", pl.Date), ("age", pl.Int32))
-    ]
-    numbers = nullable("estimate", np.array(list(estimates.values())).T.ravel())
-    return developed.grid.segments.label(segment, [names, *blanks, numbers])
+    if fit.exposure is not None:
+        estimates["loss_ratio"] = fit.level[grid.row_starts[:-1]]
+    parts = {name: (np.arange(len(a)), {"estimate": each}) for name, each in estimates.items()}
+    return parameter_table(grid, parts)

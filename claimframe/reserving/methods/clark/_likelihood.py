@@ -115,15 +115,13 @@ def point(curve: Curve, parameters: Floats, months: Floats, sums: Sums) -> Point
     of_step, of_level = steps.gradient / share, sums.weighted(steps.gradient) / covered
     from_levels = _outer(of_level, sums.by_level)
     surplus = sums.by_age / share - fitted
-    value = (sums.by_age * np.log(share)).sum(axis=0) - (sums.by_level * np.log(covered)).sum(
-        axis=0
-    )
+    value = (sums.by_age * np.log(share)).sum(axis=0)
+    value -= (sums.by_level * np.log(covered)).sum(axis=0)
+    from_curvature = (surplus * steps.curvature).sum(axis=1)
     return Point(
         value=np.where(parameters[1] > 0, value, -np.inf),
         gradient=(surplus * steps.gradient).sum(axis=1),
-        observed=_outer(of_step, sums.by_age)
-        - from_levels
-        - (surplus * steps.curvature).sum(axis=1),
+        observed=_outer(of_step, sums.by_age) - from_levels - from_curvature,
         expected=_outer(of_step, fitted * share) - from_levels,
     )
 
@@ -184,12 +182,8 @@ def _is_short(step: Floats) -> Flags:
 def _newton(here: Point) -> Floats:
     by_observed = inverse(here.observed)
     aa, ab, bb = np.where(np.isnan(by_observed), inverse(here.expected), by_observed)
-    return np.array(
-        [
-            aa * here.gradient[0] + ab * here.gradient[1],
-            ab * here.gradient[0] + bb * here.gradient[1],
-        ]
-    )
+    a, b = here.gradient
+    return np.array([aa * a + ab * b, ab * a + bb * b])
 
 
 def _start(curve: Curve, months: Floats, sums: Sums) -> Floats:

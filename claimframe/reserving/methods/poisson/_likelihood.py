@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claimframe._core._arrays import Flags, Floats
+from claimframe._core._arrays import Flags, Floats, ratio
 
 _ITERATIONS = 60
 _SETTLED = 1e-11  # the last change in log gamma; the next would be about its square
@@ -58,9 +58,8 @@ def solve(y: Floats, known: Flags) -> Solution:
     # Where the likelihood has no maximum, some mean falls towards 0 until rounding stops it.
     least = np.where(live, mu[:, None] * gamma / np.minimum(row_sums[:, None], column_sums), 1.0)
     solved &= least.min(axis=(0, 1)) > 1e-13
-    return Solution(
-        np.where(solved, mu, np.nan), np.where(solved, gamma, np.nan), live, connected, solved
-    )
+    mu[:, ~solved] = gamma[:, ~solved] = np.nan
+    return Solution(mu, gamma, live, connected, solved)
 
 
 def _is_connected(live: Flags, columns: Flags) -> Flags:
@@ -164,17 +163,8 @@ def parameter_variances(fitted: Floats, future: Floats) -> tuple[Floats, Floats]
     return by_origin, from_level.sum(axis=0) + (whitened.sum(axis=1) ** 2).sum(axis=0)
 
 
-@dataclass(frozen=True)
-class Statistics:
-    """By segment."""
-
-    dispersion: Floats
-    deviance: Floats
-    log_likelihood: Floats
-
-
-def statistics(y: Floats, fitted: Floats, found: Solution, dispersion: float | None) -> Statistics:
-    """Return the deviance, the Poisson log-likelihood, and Pearson's dispersion unless given."""
+def statistics(y: Floats, fitted: Floats, found: Solution) -> tuple[Floats, Floats, Floats]:
+    """Return each segment's Pearson dispersion, deviance and Poisson log-likelihood."""
     from scipy.special import gammaln
 
     live = found.live
@@ -183,15 +173,9 @@ def statistics(y: Floats, fitted: Floats, found: Solution, dispersion: float | N
     somewhere = live.any(axis=2)
     y, mean = y[somewhere], np.where(live[somewhere], fitted[somewhere], 1.0)
     gap = np.where(live[somewhere], y - mean, 0.0)
-    pearson = np.where(
-        found.solved & (freedom > 0), (gap * gap / mean).sum(axis=0) / freedom, np.nan
-    )
+    pearson = ratio((gap * gap / mean).sum(axis=0), freedom * found.solved, np.nan)
     size = np.where(y > 0, y, 1.0)
     deviance = np.maximum(2 * (y * np.log(size / mean) - gap).sum(axis=0), 0.0)
     saturated = (y * np.log(size) - y - gammaln(size + 1)).sum(axis=0)
     deviance[(y < 0).any(axis=0) | ~found.solved] = np.nan
-    return Statistics(
-        dispersion=pearson if dispersion is None else np.full_like(pearson, dispersion),
-        deviance=deviance,
-        log_likelihood=saturated - deviance / 2,
-    )
+    return pearson, deviance, saturated - deviance / 2

@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import polars as pl
 
-from claimframe._core._arrays import (
-    Flags,
-    Floats,
-    Ints,
-    joined,
-    nullable,
-    scattered,
-    starts_of,
-    unfold,
-)
+from claimframe._core._arrays import Flags, Floats, Ints, starts_of, unfold
 from claimframe._core._errors import check_number
-from claimframe._core._notes import Code, Notes
+from claimframe._core._notes import Code
 from claimframe._core._parallel import map_blocks
 from claimframe.io.parsing._source import Data
 from claimframe.reserving.development._developed import (
@@ -32,16 +23,12 @@ from claimframe.reserving.development._development import cell_table
 from claimframe.reserving.development._factors import note_missing_tail
 from claimframe.reserving.development._overrides import excluded_cells
 from claimframe.reserving.methods._chain_ladder import note_immature_at_zero
-from claimframe.reserving.methods.poisson._likelihood import (
-    Statistics,
-    parameter_variances,
-    solve,
-    statistics,
-)
+from claimframe.reserving.methods.poisson._likelihood import parameter_variances, solve, statistics
 from claimframe.reserving.results._emergence import ByShares
 from claimframe.reserving.results._estimate import Description, Estimate
 from claimframe.reserving.results._reserve import Reserve
-from claimframe.reserving.results._uncertainty import Uncertainty, Variance
+from claimframe.reserving.results._tables import parameter_table
+from claimframe.reserving.results._uncertainty import Uncertainty, dispersed
 from claimframe.triangles._triangle import Triangle
 from claimframe.triangles.periods._months import start_dates
 from claimframe.triangles.storage._amounts import Amounts
@@ -121,32 +108,57 @@ def poisson_ml(
     excluded = None if cells is None else excluded_cells(grid, cells, notes, of_ratios=False)
     increments = Increments(triangle._contents.values[value], excluded)
 
-    blocks, latest = list(grid.blocks()), latest_amounts(triangle, value, notes)
-    fits = map_blocks(
-        lambda block: _fit(block, increments, latest.position[block.rows], dispersion, notes),
-        blocks,
-    )
-    rows, members = [block.rows for block in blocks], [block.members for block in blocks]
-    age_starts = starts_of(grid.ages)
-    origins = joined([fit.origins for fit in fits], rows)
-    ages = joined([fit.ages for fit in fits], [b.spread(age_starts, b.ages) for b in blocks])
-    totals = joined([fit.statistics for fit in fits], members)
-    total_parameter = scattered([fit.total_parameter for fit in fits], members)
+    latest, age_starts = latest_amounts(triangle, value, notes), starts_of(grid.ages)
+    mu, reserve, parameter = np.empty((3, grid.row_starts[-1]))
+    gamma, share, count = np.empty((3, age_starts[-1]))
+    total_parameter, scale, deviance, likelihood = np.empty((4, len(grid.segments)))
 
+    def fit(block: Block) -> None:
+        rows, ages, members = block.rows, block.spread(age_starts, block.ages), block.members
+        y, known = increments.of_block(block)
+        solution, position = solve(y, known), latest.position[rows]
+        means = solution.mu[:, None] * solution.gamma
+        future = means * (np.arange(block.ages)[:, None] > position[:, None])
+        fitted = means * solution.live
+        scale[members], deviance[members], likelihood[members] = statistics(y, fitted, solution)
+        parameter[rows], total_parameter[members] = parameter_variances(fitted, future)
+
+        is_unseen = ~known.any(axis=1)
+        is_lost = is_unseen & (position < block.ages - 1)
+        mu[rows], gamma[ages] = np.where(is_unseen, np.nan, solution.mu), solution.gamma
+        reserve[rows] = np.where(is_lost, np.nan, future.sum(axis=1))
+        parameter[rows[is_lost]] = total_parameter[members[is_lost.any(axis=0)]] = np.nan
+        summed = np.cumsum(solution.gamma, axis=0)
+        share[ages] = np.where(summed == 0, 0.0, summed / summed[-1])
+        count[ages[:-1]], count[ages[-1]] = known[:, 1:].sum(axis=0), 0
+
+        block.note_segments(notes, DISCONNECTED, ~solution.connected)
+        block.note_segments(notes, NO_SOLUTION, solution.connected & ~solution.solved)
+        block.note_origins(notes, NO_INCREMENT, is_unseen & solution.solved)
+        block.note_cells(notes, NEGATIVE, y < 0)
+        if dispersion is None:
+            block.note_segments(notes, NO_FREEDOM, np.isnan(scale[members]) & solution.solved)
+
+    map_blocks(fit, list(grid.blocks()))
+    if dispersion is not None:
+        scale[:] = dispersion
     developed = Developed.implied(
-        triangle, value, horizon=grid.ages, share=ages.share, latest=latest, notes=notes
+        triangle, value, horizon=grid.ages, share=share, latest=latest, notes=notes
     )
-    developed.averages.ratios[:] = ages.next_known
+    developed = replace(developed, averages=replace(developed.averages, ratios=count))
+    developed.note_ages(NOTHING_YET, share == 0)
+    developed.note_segments(NO_ERROR, np.isnan(scale) & developed.any_in_segment(reserve > 0))
     developed.note_segments(ONE_AGE, grid.ages == 1)
     note_immature_at_zero(developed, developed.latest == 0)
     note_missing_tail(developed)
+    by_origin = dispersed(reserve, parameter, developed.over_origins(scale))
     errors = PoissonErrors(
         developed=developed,
-        reserve=origins.reserve,
-        by_origin=Variance(origins.process, origins.parameter),
-        by_segment=Variance(developed.by_segment(origins.process), total_parameter),
+        reserve=reserve,
+        by_origin=by_origin,
+        by_segment=dispersed(developed.by_segment(reserve), total_parameter, scale),
         increments=increments,
-        dispersion=totals.dispersion,
+        dispersion=scale,
     )
     errors.note_if_smoothed()
     given = {"development": "by maximum likelihood", "dispersion": dispersion, "exclude": cells}
@@ -154,11 +166,11 @@ def poisson_ml(
         method="poisson_ml",
         description=Description(assumptions=given, rests_on_ratios=False),
         developed=developed,
-        reserve=origins.reserve,
-        emergence=ByShares(developed, origins.mu),
+        reserve=reserve,
+        emergence=ByShares(developed, mu),
         uncertainty=errors,
-        total_columns=vars(totals),
-        tables={"parameters": partial(_parameters, developed, origins.mu, ages.gamma)},
+        total_columns={"dispersion": scale, "deviance": deviance, "log_likelihood": likelihood},
+        tables={"parameters": partial(_parameters, developed, mu, gamma)},
     )
     return Reserve(estimate, strict=strict)
 
@@ -177,102 +189,29 @@ class Increments:
         return np.where(known, cells, 0.0), known
 
 
-@dataclass(frozen=True)
-class _ByOrigin:
-    mu: Floats
-    reserve: Floats
-    process: Floats
-    parameter: Floats
-
-
-@dataclass(frozen=True)
-class _ByAge:
-    gamma: Floats
-    share: Floats
-    next_known: Floats  # how many increments the next age has
-
-
-@dataclass(frozen=True)
-class _BlockFit:
-    origins: _ByOrigin
-    ages: _ByAge
-    statistics: Statistics
-    total_parameter: Floats
-
-
-def _fit(
-    block: Block, increments: Increments, position: Ints, dispersion: float | None, notes: Notes
-) -> _BlockFit:
-    y, known = increments.of_block(block)
-    solution = solve(y, known)
-    means = solution.mu[:, None] * solution.gamma
-    future = means * (np.arange(block.ages)[:, None] > position[:, None])
-    fitted = means * solution.live
-    found = statistics(y, fitted, solution, dispersion)
-    parameter, total_parameter = parameter_variances(fitted, future)
-
-    is_unseen = ~known.any(axis=1)
-    is_lost = is_unseen & (position < block.ages - 1)
-    reserve = np.where(is_lost, np.nan, future.sum(axis=1))
-    parameter[is_lost] = np.nan
-    total_parameter[is_lost.any(axis=0)] = np.nan
-    origins = _ByOrigin(
-        mu=np.where(is_unseen, np.nan, solution.mu),
-        reserve=reserve,
-        process=_scaled(reserve, found.dispersion),
-        parameter=_scaled(parameter, found.dispersion),
-    )
-    share = np.cumsum(solution.gamma, axis=0)
-    share = np.where(share == 0, 0.0, share / share[-1])
-    next_known = np.pad(known[:, 1:].sum(axis=0, dtype=np.float64), [(0, 1), (0, 0)])
-
-    has_no_dispersion = np.isnan(found.dispersion)
-    block.note_segments(notes, DISCONNECTED, ~solution.connected)
-    block.note_segments(notes, NO_SOLUTION, solution.connected & ~solution.solved)
-    block.note_origins(notes, NO_INCREMENT, is_unseen & solution.solved)
-    block.note_cells(notes, NEGATIVE, y < 0)
-    block.note_ages(notes, NOTHING_YET, share == 0)
-    block.note_segments(notes, NO_FREEDOM, has_no_dispersion & solution.solved)
-    block.note_segments(notes, NO_ERROR, has_no_dispersion & (reserve > 0).any(axis=0))
-    ages = _ByAge(solution.gamma, share, next_known)
-    return _BlockFit(origins, ages, found, _scaled(total_parameter, found.dispersion))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PoissonErrors(Uncertainty):
     increments: Increments
     dispersion: Floats  # by segment
 
     def variance_until(self, ends: Ints) -> Floats:
-        def work(block: Block) -> Floats:
+        process, parameter = np.empty((2, len(self.dispersion)))
+
+        def work(block: Block) -> None:
             solution, age = solve(*self.increments.of_block(block)), np.arange(block.ages)[:, None]
             means = solution.mu[:, None] * solution.gamma
             first, last = self.developed.position[block.rows] + 1, ends[block.rows]
             future = means * ((age >= first[:, None]) & (age <= last[:, None]))
-            parameter = parameter_variances(means * solution.live, future)[1]
-            return np.asarray(future.sum(axis=(0, 1)) + parameter)
+            process[block.members] = future.sum(axis=(0, 1))
+            parameter[block.members] = parameter_variances(means * solution.live, future)[1]
 
-        blocks = self.developed.blocks
-        variance = scattered(map_blocks(work, blocks), [block.members for block in blocks])
-        return _scaled(variance, self.dispersion)
-
-
-def _scaled(variance: Floats, dispersion: Floats) -> Floats:
-    return np.where(variance == 0, 0.0, variance * dispersion)
+        map_blocks(work, self.developed.blocks)
+        return dispersed(process, parameter, self.dispersion).whole
 
 
 def _parameters(developed: Developed, mu: Floats, gamma: Floats) -> pl.DataFrame:
     grid = developed.grid
     segment, position = unfold(grid.ages)
-    levels = pl.DataFrame([start_dates("origin", grid.rows[1]), nullable("estimate", mu)])
-    shares = pl.DataFrame(
-        [pl.Series("age", grid.calendar.age(position), pl.Int32), nullable("estimate", gamma)]
-    )
-    named = [
-        frame.with_columns(parameter=pl.lit(name))
-        for name, frame in (("mu", levels), ("gamma", shares))
-    ]
-    both = pl.concat(named, how="diagonal").select("parameter", "origin", "age", "estimate")
-    owners = np.concatenate([grid.rows[0], segment])
-    order = np.argsort(owners, kind="stable")
-    return grid.segments.label(owners[order], both[order].get_columns())
+    of_mu = {"origin": start_dates("origin", grid.rows[1]), "estimate": mu}
+    of_gamma = {"age": grid.calendar.age(position), "estimate": gamma}
+    return parameter_table(grid, {"mu": (grid.rows[0], of_mu), "gamma": (segment, of_gamma)})
