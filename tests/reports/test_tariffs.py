@@ -75,7 +75,12 @@ def test_the_calculator_gives_what_predict_gives(policies, fitted, tmp_path, rec
     current = cf.Tariff.from_tables(fitted.base, {"age": {18: 1.5, 40: 0.9}, "region": {"x": 2}})
     cases = {
         "typed": (typed(), awkward_policies()),
-        "fitted": (fitted, some),
+        "spelt": (
+            cf.Tariff.from_tables(1, {"code": {"10": 2, "20.0": 3}, "flag": {True: 5, False: 7}}),
+            pl.DataFrame(
+                {"code": ["10.0", "20", "010", "10"], "flag": ["1", "0.0", "TRUE", "tRue"]}
+            ).with_columns(exposure=1),
+        ),
         "capped": (by_column, some),
         "against": (fitted.rebalance(policies, current=current, cap=(-0.1, 0.15)), some),
     }

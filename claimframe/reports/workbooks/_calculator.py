@@ -1,6 +1,6 @@
 """A tariff's calculator: a row for each policy, whose formulas look its rate up in the tables.
 
-Users' text is only ever in cells, and is compared by EXACT, to which no letter is a wildcard.
+Users' text is only ever in cells, and is compared by EXACT, which has no wildcards.
 """
 
 from __future__ import annotations
@@ -40,7 +40,7 @@ _Formula = Callable[[int], str]
 def write_calculator(book: Book, tariff: Tariff, title: str, suffix: str = "") -> None:
     """`suffix` ends the names of its three sheets."""
     calculator = _Calculator(tariff, suffix)
-    sheet, bands = calculator.sheet.write(book), calculator.bands
+    sheet = calculator.sheet.write(book)
     book.put(sheet, 0, 0, title, bold=True, font_size=14)
     book.put(sheet, 1, 0, _HINT)
     check = list(calculator.sheet.columns).index("check")
@@ -48,11 +48,11 @@ def write_calculator(book: Book, tariff: Tariff, title: str, suffix: str = "") -
     sheet.set_column(check, check, 40)
     for axis in rating_of(tariff).axes:
         if axis.levels:
-            source = bands.far(bands.down("level", calculator.rows_of(axis, len(axis.levels)), "$"))
+            source = calculator.listed("level", axis, len(axis.levels))
             choices = {"validate": "list", "source": f"={source}", "show_error": False}
             sheet.data_validation(calculator.sheet.down(_input(axis), range(_POLICIES)), choices)
     calculator.rates.write(book, for_programs=True)
-    bands.write(book, for_programs=True)
+    calculator.bands.write(book, for_programs=True)
 
 
 class _Calculator:
@@ -89,18 +89,21 @@ class _Calculator:
         self._add("check", "Check", pl.lit(said), self._check, {"font_color": "#B00020"})
         self._add_workings()
 
-    def rows_of(self, axis: Axis, count: int, skip: int = 0) -> range:
-        """Return some of an axis's rows on the sheet of bands."""
-        start = sum(other.size for other in self.axes[: self.axes.index(axis)]) + skip
-        return range(start, start + count)
+    def listed(self, title: str, axis: Axis, count: int, skip: int = 0) -> str:
+        """Return the range of some of an axis's rows on the sheet of bands."""
+        start = sum(len(_rows(other)) for other in self.axes[: self.axes.index(axis)]) + skip
+        return self.bands.far(self.bands.down(title, range(start, start + count), "$"))
 
     def _bands(self, name: str) -> Sheet:
-        rows = [(axis, at) for axis in self.axes for at in range(axis.size)]
+        rows = [(axis, text, at) for axis in self.axes for text, at in _rows(axis)]
+        starts = [
+            _edge(axis, at - 1) if 0 < at <= len(axis.edges) else None for axis, _, at in rows
+        ]
         sheet = Sheet(name, {})
-        sheet.add("factor", [axis.column for axis, _ in rows])
-        sheet.add("level", [axis.labels[at] for axis, at in rows], heading="Band or level")
-        sheet.add("from", [_edge(a, at - 1) if 0 < at <= len(a.edges) else None for a, at in rows])
-        sheet.add("position", [at for _, at in rows])
+        sheet.add("factor", [axis.column for axis, _, _ in rows])
+        sheet.add("level", [text for _, text, _ in rows], heading="Band or level")
+        sheet.add("from", starts)
+        sheet.add("position", [at for _, _, at in rows])
         return sheet
 
     def _rates(self, name: str) -> Sheet:
@@ -148,23 +151,17 @@ class _Calculator:
         return self.sheet.cell(f"axis {self.axes.index(axis)}", row)
 
     def _position(self, axis: Axis, row: int) -> str:
-        def listed(title: str, count: int, skip: int = 0) -> str:
-            return self.bands.far(self.bands.down(title, self.rows_of(axis, count, skip), "$"))
-
         cell = self.sheet.cell(_input(axis), row)
         if axis.is_ordered:
-            edges = axis.edges and listed("from", len(axis.edges), skip=1)
+            edges = axis.edges and self.listed("from", axis, len(axis.edges), skip=1)
             band = f"SUMPRODUCT(--({edges}<={cell}+0))" if edges else f"0*{cell}"
             return f'IF({cell}="",{axis.missing},{band})'
         level = str(axis.unseen)
-        if count := len(axis.levels):
-            text = f'{cell}&""'
-            if set(axis.levels) <= {"true", "false"}:
-                text = f'IF(ISTEXT({cell}),LOWER({cell}),IF({cell},"true","false"))'
-            same = f"--EXACT({listed('level', count)},{text})"
-            level = (
-                f"IF(SUMPRODUCT({same})=0,{level},SUMPRODUCT({same},{listed('position', count)}))"
-            )
+        if count := len(axis.spellings):
+            text = f'IF(ISLOGICAL({cell}),IF({cell},"true","false"),{cell}&"")'
+            same = f"--EXACT({self.listed('level', axis, count)},{text})"
+            places = self.listed("position", axis, count)
+            level = f"IF(SUMPRODUCT({same})=0,{level},SUMPRODUCT({same},{places}))"
         return f"IF(ISBLANK({cell}),{axis.missing},{level})"
 
     def _relativity(self, depth: int, number: int, row: int) -> str:
@@ -199,6 +196,12 @@ class _Calculator:
         if cells := self._current_cells(self.ratings[0].cap, row):
             said += f'&IF({_are_positive(cells)},"","{_NOT_HELD}")'
         return f'IF(ISERROR({self.sheet.cell("amount", row)}),"{_UNREAD}",{said})'
+
+
+def _rows(axis: Axis) -> list[tuple[str, int]]:
+    """Return each label with its position. Levels are followed by their other spellings."""
+    labelled = [(text, at) for at, text in enumerate(axis.labels)]
+    return [*axis.spellings.items(), *labelled[len(axis.levels) :]]
 
 
 def _input(axis: Axis) -> str:
