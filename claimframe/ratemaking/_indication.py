@@ -22,8 +22,9 @@ from claimframe.pricing.experience._credibility import credibility as buhlmann_s
 from claimframe.pricing.proportional._as_if import AsIfYears
 from claimframe.ratemaking._projection import Forecast, project
 from claimframe.reserving import Reserve, Review
-from claimframe.triangles.periods._months import month_of
-from claimframe.triangles.periods._periods import When
+from claimframe.reserving.results._reserve import estimate_of, reserve_of
+from claimframe.triangles.periods._months import day_of, first_days, month_of
+from claimframe.triangles.periods._periods import When, read_one
 
 OUT_OF_SCALE = Code(
     "loss_ratio_out_of_scale",
@@ -47,9 +48,9 @@ CLAIMS_START_LATE = Code(
 )
 _USUAL_LOSS_RATIOS = (0.01, 5.0)
 _CAPTIONS = {
-    "steps": "All but the last four are shares of the premium at today's rates. The book's own "
-    "indication is (loss ratio + fixed expense) / (1 − variable expense − profit) − 1. It has the "
-    "weight of the credibility, and the complement has the rest.",
+    "steps": "All but the last four steps are shares of the premium at today's rates. The book's "
+    "own indication is (loss ratio + fixed expense) / (1 − variable expense − profit) − 1. It has "
+    "the weight of the credibility, and the complement has the rest.",
     "detail": "The earned share of the premium, times the on-level factor and the premium trend, "
     "is the on-level premium. The ultimate of that share, times the trend, is the as-if loss.",
 }
@@ -162,19 +163,15 @@ def rate_indication(
         ['on_level_premium', 'loss_ratio', 'credibility', 'indication']
     """
     notes = Notes()
-    forecast = Forecast.of(reserve, effective, months_in_force, policy_term)
-    past = project(
-        reserve,
-        forecast,
-        notes,
-        rate_changes=rate_changes,
-        trend=trend,
-        future_trend=future_trend,
-        premium_trend=premium_trend,
-        premium=premium,
-        years=years,
-    )
-    history, segments = past.years, past.years.segments
+    calendar = estimate_of(reserve_of(reserve)).developed.grid.calendar
+    day = first_days([calendar.as_of + 1])
+    if effective is not None:
+        day = read_one(effective, "effective", year_end=calendar.year_end).first_day
+    months = check_number("months_in_force", months_in_force, above=0, at_most=120)
+    term = check_number("policy_term", policy_term, above=0, at_most=120)
+    forecast = Forecast(day_of(day[0]), months, term, trend, future_trend, premium_trend)
+    history, fallback, detail = project(reserve, forecast, notes, rate_changes, premium, years)
+    segments = history.segments
     given = {"large": large, "cat": cat, "ulae": ulae, "fixed_expense": fixed_expense}
     given |= {"variable_expense": variable_expense, "profit": profit}
     shares = {name: _shares(value, name, history) for name, value in given.items()}
@@ -190,10 +187,9 @@ def rate_indication(
 
     if claims is not None and credibility is not None:
         raise ClaimframeError("Give claims= or credibility=, not both.")
-    otherwise = past.net_trend
     if isinstance(credibility, str) and credibility == "segments":
         weight, collective = _among_segments(history, notes)
-        otherwise = indicated(collective)
+        fallback = indicated(collective)
     elif claims is not None:
         count = per_segment(claims, "claims", segments, is_money=False, at_least=0)
         standard = check_number("full_credibility", full_credibility, above=0)
@@ -201,15 +197,14 @@ def rate_indication(
     else:
         weight = _shares(1 if credibility is None else credibility, "credibility", history)
     if complement is not None:
-        otherwise = _shares(complement, "complement", history)
-    elif (np.isnan(otherwise) & (weight < 1)).any():
+        fallback = _shares(complement, "complement", history)
+    elif (np.isnan(fallback) & (weight < 1)).any():
         raise ClaimframeError("An index gives no yearly trend to fall back on. Give complement=.")
 
     ratio = history.loss_ratio
     experience = indicated(ratio)
-    blended = np.where(weight > 0, weight * experience, 0) + np.where(
-        weight == 1, 0, (1 - weight) * otherwise
-    )
+    blended = weight * np.where(weight > 0, experience, 0)  # what has no weight may be NaN
+    blended += (1 - weight) * np.where(weight < 1, fallback, 0)
     steps = {
         "as_if_loss_ratio": ratio,
         "large_losses": shares["large"],
@@ -219,10 +214,10 @@ def rate_indication(
         **{name: shares[name] for name in ("fixed_expense", "variable_expense", "profit")},
         "own_indication": experience,
         "credibility": weight,
-        "complement": otherwise,
+        "complement": fallback,
         "indication": blended,
     }
-    _note_doubts(history, shares["large"], weight, forecast.effective, notes)
+    _check_experience(history, shares["large"], weight, forecast.effective, notes)
     note_reading(notes, len(segments))
     notes.report(segments, strict=strict)
 
@@ -235,11 +230,11 @@ def rate_indication(
     ]
     return Indication(
         total=segments.label(numbers, [nullable(*column) for column in totals.items()]),
-        detail=past.detail,
+        detail=detail,
         steps=segments.label(np.repeat(numbers, len(steps)), listed),
         notes=notes.to_frame(segments),
         basis=history.basis,
-        assumptions=past.assumptions,
+        assumptions=forecast.assumptions(history),
     )
 
 
@@ -265,7 +260,7 @@ def _among_segments(history: AsIfYears, notes: Notes) -> tuple[Floats, Floats]:
 
 
 def _note_late_claims(history: AsIfYears, notes: Notes) -> None:
-    """Years without claims are no chance where three or more follow, and none has few claims."""
+    """Warn of first years without claims, if three or more follow and none of those has few."""
     segment, premium = history.grid.rows[0], history.on_level_premium
     seen = np.cumsum(history.as_if != 0)
     before = np.append(0, seen)[history.grid.row_starts[:-1]]
@@ -275,13 +270,14 @@ def _note_late_claims(history: AsIfYears, notes: Notes) -> None:
         later = history.loss_ratio / (1 - share)
         is_low = is_later & (history.as_if < 0.5 * later[segment] * premium)
     is_steady = (np.bincount(segment, is_later) >= 3) & (np.bincount(segment, is_low) == 0)
-    figures = {"share": share, "later": later, "ratio": history.loss_ratio}
-    note_figures(
-        notes, CLAIMS_START_LATE, is_steady & (share > 0.01), np.arange(len(share)), figures
+    figures, numbers = (
+        {"share": share, "later": later, "ratio": history.loss_ratio},
+        range(len(share)),
     )
+    note_figures(notes, CLAIMS_START_LATE, is_steady & (share > 0.01), numbers, figures)
 
 
-def _note_doubts(
+def _check_experience(
     history: AsIfYears, large: Floats, weight: Floats, effective: date, notes: Notes
 ) -> None:
     ratio, numbers = history.loss_ratio, np.arange(len(history.segments))
@@ -305,5 +301,6 @@ def _note_doubts(
             f"A change in rates from {effective} on counts as part of today's rates, so the "
             "indication comes on top of it."
         )
-        code = Code("rate_change_after_effective", finding, True, remedy="Leave it out, if not.")
+        remedy = "If the new rates replace that change, leave it out of rate_changes=."
+        code = Code("rate_change_after_effective", finding, serious=True, remedy=remedy)
         notes.add(code, numbers[np.isin(of_segment, of_row)])

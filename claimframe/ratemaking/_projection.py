@@ -7,30 +7,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from numbers import Number
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Floats, floats, nullable
-from claimframe._core._errors import check_number
 from claimframe._core._notes import Code, Notes
 from claimframe._core._price_level import PriceLevel
 from claimframe._core._segments import Segments
 from claimframe._core._value import percent
-from claimframe._core._words import day_in_words
+from claimframe._core._words import day_in_words, words
 from claimframe.io._per_segment import per_segment
 from claimframe.io._table import open_table
 from claimframe.io.parsing._source import Data
 from claimframe.losses._price_index import yearly_rate
-from claimframe.pricing.proportional._as_if import AsIfYears, _as_one_book, as_if_years
+from claimframe.pricing.proportional._as_if import AsIfYears, as_if_years, as_one_book, days_at
 from claimframe.reserving import Reserve, Review
-from claimframe.reserving.results._reserve import estimate_of, reserve_of
+from claimframe.reserving.results._reserve import estimate_of
+from claimframe.triangles.long._exposure import mismatched_premium
 from claimframe.triangles.periods._months import day_of, first_days, month_of, period_label
-from claimframe.triangles.periods._periods import When, read_one
 from claimframe.triangles.storage._by_origin import read_by_origin
-from claimframe.triangles.storage._grid import Grid
 
 WHOLE_PREMIUM = Code(
     "whole_origin_premium",
@@ -43,128 +41,114 @@ UNFINISHED = Code(
     "The latest origin is left out, since it is not over and its premium may be only that so far.",
     remedy="To use it, take shorter origins, or give the triangle the whole origin's premium.",
 )
+_DETAIL = ["premium", "earned", "on_level", "premium_trend", "on_level_premium", "latest"]
+_DETAIL += ["development", "ultimate", "trend_years", "trend", "as_if", "loss_ratio"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Forecast:
-    """The policies that the new rates will cover, which are written evenly."""
+    """The policies that the new rates will cover, which are written evenly, and the trends."""
 
     effective: date
     months_in_force: float
     policy_term: float
-
-    @classmethod
-    def of(
-        cls, result: Reserve | Review, effective: When | None, months: float, term: float
-    ) -> Forecast:
-        calendar = estimate_of(reserve_of(result)).developed.grid.calendar
-        day = first_days([calendar.as_of + 1])
-        if effective is not None:
-            day = read_one(effective, "effective", year_end=calendar.year_end).first_day
-        months = check_number("months_in_force", months, above=0, at_most=120)
-        return cls(day_of(day[0]), months, check_number("policy_term", term, above=0, at_most=120))
+    trend: Data | float
+    future_trend: Data | float | None
+    premium_trend: Data | float
 
     @property
     def mean_loss(self) -> float:
         return _months(self.effective) + self.months_in_force / 2 + self.policy_term / 2
 
+    @property
+    def mean_loss_date(self) -> date:
+        return day_of(int(days_at(np.array(self.mean_loss))))
 
-@dataclass(frozen=True, eq=False)
-class Projection:
-    """The as-if origins. `net_trend` is a year's growth in the loss ratio, or NaN by an index."""
-
-    years: AsIfYears
-    net_trend: Floats
-    detail: pl.DataFrame
-    assumptions: dict[str, object]
+    def assumptions(self, history: AsIfYears) -> dict[str, object]:
+        is_written = history.basis.origin_kind == "underwriting"
+        kind = "written premium of underwriting" if is_written else "earned premium of accident"
+        rates = {name: getattr(self, name) for name in ("trend", "future_trend", "premium_trend")}
+        return {
+            "new rates": f"from {day_in_words(self.effective)} for {self.months_in_force:g} "
+            f"months, on policies of {self.policy_term:g} months",
+            "mean date of loss": day_in_words(self.mean_loss_date),
+            "experience": f"the {kind} periods",
+            "rate changes": history.rate_changes,
+            **{words(name): _in_words(rate) for name, rate in rates.items() if rate is not None},
+        }
 
 
 def project(
     result: Reserve | Review,
     forecast: Forecast,
     notes: Notes,
-    *,
     rate_changes: Data | None,
-    trend: Data | float,
-    future_trend: Data | float | None,
-    premium_trend: Data | float,
     premium: Data | None,
     years: int | None,
-) -> Projection:
-    """Trend losses between mean dates of loss, and premium between mean dates of writing.
+) -> tuple[AsIfYears, Floats, pl.DataFrame]:
+    """Return the as-if origins, the loss ratio's yearly trend (NaN by an index), and the detail.
 
-    The two spans are equally long, since writing comes half a policy term before the loss.
+    Losses are trended between mean dates of loss, and premium between mean dates of writing. The
+    two spans are equally long, since writing comes half a policy term before the loss.
     """
-    reserve, parts = _as_one_book(result, Notes())
-    developed = estimate_of(reserve).developed
-    grid = developed.grid
-    segments, (segment, start) = grid.segments, grid.rows
-    is_written = reserve.basis.origin_kind == "underwriting"
-    gone = np.minimum((grid.calendar.as_of + 1 - start) / grid.calendar.grain, 1)
-    is_index = _is_index(trend)
-    last_origin = int(start.max())
+    reserve, parts = as_one_book(result, Notes())
+    developed, basis = estimate_of(reserve).developed, reserve.basis
+    grid, calendar, (segment, start) = developed.grid, developed.grid.calendar, developed.grid.rows
+    trend, future_trend, is_index = forecast.trend, forecast.future_trend, _is_index(forecast.trend)
+    elapsed = np.minimum((calendar.as_of + 1 - start) / calendar.grain, 1)
+    amounts, is_other = (None, False) if premium is None else _premium(premium, parts[0], reserve)
+    latest_origin = period_label(int(start.max()), calendar.grain)
     history = as_if_years(
         result,
         notes,
-        to=_day(forecast.mean_loss)
-        if future_trend is None
-        else period_label(last_origin, grid.calendar.grain),
+        to=forecast.mean_loss_date if future_trend is None else latest_origin,
         trend=trend if is_index else None,
         rate_changes=rate_changes,
         policy_term=forecast.policy_term,
         years=years,
-        premium=None if premium is None else _premium(premium, parts[0], grid, is_written) / gone,
+        premium=None if amounts is None else amounts / elapsed,
+        is_other_premium=is_other,
     )
-    if premium is not None:
-        history = replace(history, earned=history.earned * (gone == 1))
-    notes.add(WHOLE_PREMIUM if premium is None else UNFINISHED, segment[gone < 1])
+    notes.add(WHOLE_PREMIUM if premium is None else UNFINISHED, segment[elapsed < 1])
 
-    mean_loss = start + (grid.calendar.grain + forecast.policy_term * is_written) / 2
-    ahead = (forecast.mean_loss - mean_loss) / 12
-    level = reserve.basis.price_level
-    earlier = level if level and level.to else None
-    if earlier and earlier.to:  # the claims have come part of the way
-        mean_loss = np.full(len(start), _months(earlier.to))
-    loss_years = (forecast.mean_loss - mean_loss) / 12
+    lag = forecast.policy_term * (basis.origin_kind == "underwriting")
+    loss_years = premium_years = (forecast.mean_loss - start - (calendar.grain + lag) / 2) / 12
+    earlier = basis.price_level if basis.price_level and basis.price_level.to else None
+    if earlier and earlier.to:  # the claims have been trended part of the way
+        loss_years = np.full(len(start), (forecast.mean_loss - _months(earlier.to)) / 12)
     future_years = 0 if future_trend is None else loss_years[start.argmax()]
-    past = np.full(len(segments), np.nan) if is_index else _rates(trend, "trend", segments)
-    future = past if future_trend is None else _rates(future_trend, "future_trend", segments)
+    past = (
+        np.full(len(grid.segments), np.nan) if is_index else _rates(trend, "trend", grid.segments)
+    )
+    future = past if future_trend is None else _rates(future_trend, "future_trend", grid.segments)
+    growth = _rates(forecast.premium_trend, "premium_trend", grid.segments)
     factor = history.trend if is_index else (1 + past[segment]) ** (loss_years - future_years)
-    growth = _rates(premium_trend, "premium_trend", segments)
+    factor = factor * (1 + future[segment]) ** future_years
+    level = basis.price_level
+    if isinstance(trend, Number) and trend and future_trend is None:
+        level = PriceLevel(forecast.mean_loss_date, float(past[0]), earlier=earlier)
+    elif (factor != 1).any():
+        level = PriceLevel(forecast.mean_loss_date, index="of the indication")
     history = replace(
         history,
-        trend=factor * (1 + future[segment]) ** future_years,
-        premium_trend=(1 + growth[segment]) ** ahead,
+        earned=history.earned * ((elapsed == 1) | (premium is None)),
+        trend=factor,
+        premium_trend=(1 + growth[segment]) ** premium_years,
+        basis=replace(history.basis, price_level=level),
     )
-    if isinstance(trend, Number) and trend and future_trend is None:
-        level = PriceLevel(_day(forecast.mean_loss), float(past[0]), earlier=earlier)
-    elif (history.trend != 1).any():
-        level = PriceLevel(_day(forecast.mean_loss), index="of the indication")
-    history = replace(history, basis=replace(history.basis, price_level=level))
-
-    kind = "written premium of underwriting" if is_written else "earned premium of accident"
-    rates = {"trend": trend, "future trend": future_trend, "premium trend": premium_trend}
-    assumptions: dict[str, object] = {
-        "new rates": f"from {day_in_words(forecast.effective)} for {forecast.months_in_force:g} "
-        f"months, on policies of {forecast.policy_term:g} months",
-        "mean date of loss": day_in_words(_day(forecast.mean_loss)),
-        "experience": f"the {kind} periods",
-        "rate changes": history.rate_changes,
-        **{name: _rate_in_words(rate) for name, rate in rates.items() if rate is not None},
-    }
-    detail = _detail(history, developed.latest, loss_years)
-    return Projection(history, (1 + future) / (1 + growth) - 1, detail, assumptions)
+    return history, (1 + future) / (1 + growth) - 1, _detail(history, developed.latest, loss_years)
 
 
-def _premium(data: Data, result: Reserve | Review, grid: Grid, is_written: bool) -> Floats:
-    """Return each origin's premium in the reserve's currency."""
-    names = ["written" if is_written else "earned"]
+def _premium(data: Data, result: Reserve | Review, reserve: Reserve) -> tuple[Floats, bool]:
+    """Return each origin's premium in the reserve's currency, and if it is of the wrong kind."""
+    grid, kind = estimate_of(reserve).developed.grid, reserve.basis.origin_kind
+    names = ["written" if kind == "underwriting" else "earned"]
     table = read_by_origin(data, "premium", grid.calendar, grid.segments.by, value_names=names)
     table.require_keys(grid.segments)
     premium = table.spread(grid, add_up=True)
     if isinstance(result, Review) and "exchange_rate" in result.by_origin.drop(grid.segments.by):
         premium = premium * floats(result.by_origin["exchange_rate"])
-    return premium
+    return premium, mismatched_premium(table.column, kind) is not None
 
 
 def _is_index(trend: Data | float) -> bool:
@@ -183,39 +167,23 @@ def _rates(given: Data | float, name: str, segments: Segments) -> Floats:
     return rates
 
 
-def _rate_in_words(rate: object) -> object:
+def _in_words(rate: object) -> object:
     if isinstance(rate, int | float):
         return f"{percent(rate)} a year"
     return rate if isinstance(rate, pl.DataFrame | dict) else "from a table"
 
 
 def _detail(history: AsIfYears, latest: Floats, trend_years: Floats) -> pl.DataFrame:
-    used = np.where(history.on_level_premium > 0, 1.0, np.nan)
-    if history.basis.measure == "ratio":
-        latest = latest * history.premium
+    latest = latest * history.premium if history.basis.measure == "ratio" else latest
+    ultimate = np.where(history.on_level_premium > 0, history.ultimate, np.nan)
     with np.errstate(all="ignore"):
-        columns = {
-            "premium": history.premium,
-            "earned": history.earned,
-            "on_level": history.on_level,
-            "premium_trend": history.premium_trend,
-            "on_level_premium": history.on_level_premium * used,
-            "latest": latest,
-            "development": history.ultimate / latest * used,
-            "ultimate": history.ultimate * used,
-            "trend_years": trend_years,
-            "trend": history.trend,
-            "as_if": history.as_if * used,
-            "loss_ratio": history.as_if / history.on_level_premium,
-        }
-    return history.grid.label_rows(slice(None), [nullable(*column) for column in columns.items()])
+        more = {"latest": latest, "development": ultimate / latest, "ultimate": ultimate}
+    more |= {"on_level": history.on_level, "premium_trend": history.premium_trend}
+    more |= {"trend_years": trend_years}
+    table = history.table().with_columns(nullable(*column) for column in more.items())
+    return table.select(pl.exclude(_DETAIL), *_DETAIL)
 
 
 def _months(day: date) -> float:
     first, following = first_days([month_of(day), month_of(day) + 1])
     return month_of(day) + (day.day - 1) / float(following - first)
-
-
-def _day(months: float) -> date:
-    first, following = first_days([int(months), int(months) + 1])
-    return day_of(first) + timedelta(int(months % 1 * (following - first)))

@@ -332,3 +332,29 @@ def test_premium_from_before_the_claims_records_warns():
         rate_indication(reserve)
     assert rate_indication(reserve, years=3).total["loss_ratio"].item() == pytest.approx(0.6)
     assert rate_indication(known(2021, [1000] * 4, [0, 100, 1500, 200])).notes.is_empty()
+
+
+@pytest.mark.parametrize(
+    ("origin_kind", "right", "wrong"),
+    [("accident", "earned", "written"), ("underwriting", "written", "earned")],
+)
+def test_written_and_earned_premium_are_not_swapped_in_silence(origin_kind, right, wrong, tmp_path):
+    premium = pl.DataFrame({"origin": range(2019, 2025), "written": 1e6, "earned": 1e6})
+    rows = {"origin": [date(year, 12, 31) for year in range(2019, 2025)], "paid": [6e5] * 6}
+
+    def triangle(column):
+        roles = {"origin": "origin", "valuation": "booked", "values": "paid"}
+        exposure = premium.select("origin", column)
+        payments = rows | {"booked": rows["origin"]}
+        return cf.Triangle.from_transactions(
+            payments, **roles, exposure=exposure, origin_kind=origin_kind
+        )
+
+    sound = cf.chain_ladder(triangle(right))
+    assert rate_indication(sound, premium=premium).total.equals(rate_indication(sound).total)
+    cf.review(triangle(wrong)).save(tmp_path / "a.review")
+    words = "premium_of_other_periods.* about 8% of all"  # half a year of six
+    with pytest.warns(cf.ClaimframeWarning, match=words):
+        rate_indication(cf.Review.load(tmp_path / "a.review"))
+    with pytest.warns(cf.ClaimframeWarning, match=words):
+        rate_indication(sound, premium=premium.drop(right))
