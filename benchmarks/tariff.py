@@ -132,8 +132,8 @@ def book(size, seed, *, signal=1.0, frequency=0.1, **traits):
     """Return an invented motor book, with each policy's true frequency in `truth`.
 
     Args:
-        traits: The size of an effect: `postcodes`, `map`, `pairs`, `triples`, `steps`, `frailty`.
-            Or `noise` for factors without effect, `tied` for correlated ones, and `whole_years`.
+        traits: The size of an effect: `postcodes`, `map`, `pairs`, `triples`, `steps`, `models`,
+            `frailty`. Or `noise` for idle factors, `tied` for correlated ones, and `whole_years`.
     """
     shape, draw = np.random.default_rng(seed), np.random.default_rng([seed, size])
     normal, tied = draw.standard_normal, traits.get("tied", 0.3)
@@ -169,6 +169,10 @@ def book(size, seed, *, signal=1.0, frequency=0.1, **traits):
             distance = np.hypot(latitude - north, longitude - east) / (0.1 + width)
             logs += traits["map"] * np.exp(-(distance**2) / 2)
         columns |= {"latitude": 49.5 + latitude, "longitude": 2.5 + longitude}
+    if "models" in traits:  # half of them are far worse for the youngest drivers, and half better
+        model = levels(400)
+        logs += traits["models"] * shape.choice([-1, 1], 400)[model] * (age < 23)
+        columns["model"] = model.astype(str)
     for k in range(traits.get("noise", 0)):
         columns[f"noise_{k}"] = normal(size) if k % 2 else levels(8).astype(str)
     truth = frequency * np.exp(signal * logs) / np.exp(signal * logs).mean()
@@ -192,6 +196,7 @@ BOOKS = {
     "whole years": (50_000, {"whole_years": True, "pairs": 0.4}),
     "three-way": (100_000, {"triples": 0.7, "pairs": 0.4}),
     "three-way, large": (500_000, {"triples": 0.7, "pairs": 0.4}),
+    "400 car models by age": (200_000, {"models": 1.8, "frequency": 0.15}),
 }
 
 

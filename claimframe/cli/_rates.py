@@ -128,11 +128,11 @@ def tariff(
     change: float | None = None,
     cap: float | None = None,
     holdout: float = 0.2,
-    together: Names = None,
+    holdout_by: Names = None,
     seed: int = 0,
     save: str | None = None,
     sql: str | None = None,
-    dialect: Literal["standard", "spark"] = "standard",
+    dialect: Literal["standard", "spark", "sqlite"] = "standard",
     table: Annotated[list[_Table] | None, TABLES] = None,
     reading: Reading = Reading(),
     output: Output = Output(),
@@ -161,7 +161,7 @@ def tariff(
         change: Rebalance to this overall change from --current, such as 0.04.
         cap: The most by which any policy's premium may then change, such as 0.15.
         holdout: The share of the rows to judge on. With 0, the fit is not judged.
-        together: A column whose equal rows are held out together, such as the policy's number.
+        holdout_by: Hold out all or none of the rows that share this column, such as the policy.
         seed: Of the draw of the held-out rows.
         save: Write the tariff, to .json or .toml.
         sql: Write its SQL expression.
@@ -206,7 +206,7 @@ def tariff(
     new = fitted(source)
     results: dict[str, Any] = {"Tariff": new}
     if holdout:
-        kept, held = _split(opened, new, holdout, together or [], seed)
+        kept, held = _split(opened, new, holdout, holdout_by or [], seed)
         with quietly():  # what matters of it has been said of the whole
             results["Held-out rows"] = compared(fitted(kept), held)
     if old is not None:
@@ -229,7 +229,7 @@ def tariff(
 
 
 def _split(
-    table: Table, whole: Tariff, share: float, together: list[str], seed: int
+    table: Table, whole: Tariff, share: float, by: list[str], seed: int
 ) -> tuple[Source, Source]:
     """Return the rows to fit and those to judge on, with the factors typed as in the whole fit."""
     from claimframe.ratemaking.tariff._policies import rated_rows
@@ -237,7 +237,7 @@ def _split(
 
     table, rows = table.loaded()
     group = np.arange(rows.height)
-    if keys := [table.column(name, "together") for name in together]:
+    if keys := [table.column(name, "holdout_by") for name in by]:
         group = Segments.of(table.keys(rows, keys), keys)[1]
     is_held = (np.random.default_rng(seed).random(group.max() + 1) < share)[group]
     if is_held.all() or not is_held.any():

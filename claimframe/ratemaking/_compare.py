@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
+from scipy.special import xlogy
 
-from claimframe._core._arrays import Flags, Floats, floats
+from claimframe._core._arrays import Flags, Floats, floats, sums_by
 from claimframe._core._basis import Basis
 from claimframe._core._errors import ClaimframeError, check_whole, counted
 from claimframe._core._exhibit import Exhibit, Result
@@ -19,7 +20,8 @@ from claimframe._core._segments import Segments
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._read_log import note_reading, reads_files
 from claimframe.io.parsing._source import Data
-from claimframe.ratemaking._scores import bands_of, deviance, gini, ranks
+from claimframe.ratemaking.tariff._feed import AMOUNT, CLAIMS, EXPOSURE, check_feed, check_premiums
+from claimframe.ratemaking.tariff._policies import figures_of
 from claimframe.ratemaking.tariff._tariff import Tariff
 
 Rates: TypeAlias = Tariff | str | Mapping[str, Any]
@@ -113,98 +115,67 @@ def compare_tariffs(
         ['tariff', 'deviance', 'explained', 'gini', 'lift', 'balance', 'change']
     """
     bands = check_whole("bands", bands, at_least=2, at_most=100)
-    given = _named(tariffs)
-    fitted = [one for one in given.values() if isinstance(one, Tariff) and one.claims]
-    table, is_named = open_table(policies, "the policies"), bool(claims or amount)
-    units = {} if exposure else _other_units(fitted, table)
-    if fitted:
-        if claims is None and all(one.amount for one in fitted):
-            amount = amount or fitted[0].amount
-        claims, exposure = claims or fitted[0].claims, exposure or fitted[0].exposure
-    elif exposure is None:
-        raise ClaimframeError("Name the columns: exposure=, and for scores claims= or amount=.")
-    outcome, notes = amount or claims, Notes()
-    if outcome is None or not (is_named or table.find(outcome)):
-        outcome = None
-        notes.add(NOT_SCORED, 0)
-
-    roles = {"amount" if amount else "claims": outcome, "exposure": exposure}
-    premiums = {one for one in given.values() if isinstance(one, str)}
-    counts = claims if outcome and amount and claims and table.find(claims) else None
-    others = {"tariffs": premiums | set(units.values()), "counts": counts}
-    table, rows = table.select({**roles, **others}).loaded()
+    given, notes, table = _named(tariffs), Notes(), open_table(policies, "the policies")
+    rated = [one for one in given.values() if isinstance(one, Tariff)]
+    units = {t: t.exposure for t in rated if not exposure and t.exposure and table.find(t.exposure)}
+    roles, measure = _roles(rated, table, claims, exposure, amount)
+    in_money = measure == "pure_premium"
+    others = {one for one in given.values() if isinstance(one, str)} | {*units.values()}
+    table, rows = table.select({**roles, "tariffs": others}).loaded()
     actual, years = _experience(table, rows, roles, notes)
-    if amount and counts:
-        _note_missing_amounts(table.amounts(rows, counts), table.amounts(rows, amount), notes)
-    with gathering(notes, 0), np.errstate(all="ignore"):
-        predictions = {
-            name: one.predict(policies)
-            if isinstance(one, Tariff)
-            else pl.DataFrame({"pure_premium": floats(table.amounts(rows, one)) / years})
-            for name, one in given.items()
-        }
-        for name, one in given.items():
-            if isinstance(one, Tariff) and one in units:
-                scale = pl.Series(floats(table.amounts(rows, units[one])) / years)
-                predictions[name] = predictions[name].select(pl.exclude("severity") * scale)
-        rates = {name: floats(predictions[name][_measure(one)]) for name, one in given.items()}
-        levels = _levels(list(given.values()), policies)
-    is_used = _usable(actual, years, rates.values(), notes)
-    actual, years, levels = actual[is_used], years[is_used], [one.filter(is_used) for one in levels]
-    rates = {name: rate[is_used] for name, rate in rates.items()}
 
-    first, measure = next(iter(given)), "pure_premium" if amount else "frequency"
-    book = pl.DataFrame({"exposure": years, "actual": actual, "current": rates[first] * years})
-    flat = np.full(len(years), actual.sum() / years.sum())
-    flat_deviance = deviance(actual, years, flat, of_amounts=bool(amount))
+    def charges(one: Tariff | str) -> pl.DataFrame:
+        """Return what each policy is charged for its own exposure, by measure."""
+        if isinstance(one, str):
+            check_premiums(one, floats(premium := table.amounts(rows, one)), years)
+            return premium.to_frame("pure_premium")
+        unit = table.amounts(rows, units[one]) if one in units else pl.Series(years)
+        return one.predict(policies).select(pl.exclude("severity") * unit)
+
+    with gathering(notes, 0):
+        charged = {name: charges(one) for name, one in given.items()}
+        levels = _levels(list(given.values()), policies)
+    is_used = _usable(actual, years, (floats(one[:, -1]) for one in charged.values()), notes)
+    first = next(iter(given))
+    book = pl.DataFrame({"exposure": years, "actual": actual, "current": charged[first][:, -1]})
+    book, levels = book.filter(is_used), [one.filter(is_used) for one in levels]
+
     parts: dict[str, list[pl.DataFrame]] = {}
-    for name, rate in rates.items():
-        one = given[name]
-        # Counts judge the frequency of a tariff that has a severity too.
-        column = measure if isinstance(one, Tariff) and one.amount else _measure(one)
-        judged = floats(predictions[name][column])[is_used]
-        balance = actual.sum() / (judged @ years)
-        is_as_fitted = _is_cost(one) and column == measure == "frequency"
-        predicted, charged = (
-            judged * (1 if is_as_fitted or outcome is None else balance),
-            rate * years,
-        )
+    for name, one in given.items():
+        proposed = charged[name][:, -1].filter(is_used)
+        has_both = isinstance(one, Tariff) and one.amount  # counts then judge its frequency
+        predicted = charged[name][measure].filter(is_used) if has_both else proposed
+        balance = floats(book["actual"]).sum() / floats(predicted).sum()
+        is_in_measure = predicted.name == measure
+        if np.isfinite(balance) and not (_is_cost(one) and is_in_measure and not in_money):
+            predicted = predicted * balance
         if not _are_alike(given[first], one):
-            charged *= (rates[first] @ years) / charged.sum()
-            finding = f"{name!r} is on another level than {first!r}, so its changes add up to 0."
+            proposed = proposed * (floats(book["current"]).sum() / floats(proposed).sum())
+            finding = (
+                f"{name!r} is scaled to the total of {first!r}, as they are not both premiums."
+            )
             notes.add(Code("same_total", finding, remedy="Rebalance it for an overall change."), 0)
-        rank = ranks(judged, years)
-        scored = book.with_columns(predicted=predicted * years, proposed=charged)
-        if name == first:
-            book = scored = scored.with_columns(benchmark="predicted")
-        tables = _tables(scored, rank, levels, bands)
-        score = deviance(actual, years, predicted, of_amounts=bool(amount))
-        lowest, highest = tables["lift"]["observed"].gather([0, -1])
-        tables["total"] = pl.DataFrame(
-            {
-                "deviance": score,
-                "explained": 1 - score / flat_deviance if flat_deviance else np.nan,
-                "gini": gini(actual, rank),
-                "lift": highest / lowest if lowest else np.nan,
-                "balance": balance if column == measure else np.nan,
-                "change": charged.sum() / (rates[first] @ years) - 1,
-            }
-        )
-        for kind, part in tables.items():
+        rank = _ranks(predicted / book["exposure"], book["exposure"])
+        book = book.with_columns(predicted=predicted, proposed=proposed, rank=rank)
+        book = book.with_columns(benchmark="predicted") if name == first else book
+        tables = _tables(book, levels, bands)
+        scores = _scores(book, tables["lift"], of_amounts=in_money)
+        scores["balance"] = balance if is_in_measure else np.nan
+        scores["change"] = floats(proposed).sum() / floats(book["current"]).sum() - 1
+        for kind, part in (tables | {"total": pl.DataFrame(scores)}).items():
             is_void = name == first and kind in ("double_lift", "changes")
             named = part.select(pl.lit(name).alias("tariff"), pl.all())
             parts.setdefault(kind, []).append(named.clear() if is_void else named)
 
     whole = Segments(pl.DataFrame())
+    unit = table.unit_of(roles.get("amount", "")) if in_money else None
     note_reading(notes, 1)
     notes.report(whole, strict=strict)
     return TariffComparison(
         **{kind: pl.concat(tables).fill_nan(None) for kind, tables in parts.items()},
         measure=measure,
         notes=notes.to_frame(whole),
-        basis=Basis(measure="money", unit=table.unit_of(amount))
-        if amount
-        else Basis(measure="count"),
+        basis=Basis(measure="money" if in_money else "count", unit=unit),
     )
 
 
@@ -223,64 +194,63 @@ def _named(tariffs: Mapping[str, Rates]) -> dict[str, Tariff | str]:
     return given
 
 
-def _other_units(fitted: list[Tariff], table: Table) -> dict[Tariff, str]:
-    """Return the columns of exposure of the tariffs that rate by another one than the first."""
-    return {
-        one: one.exposure
-        for one in fitted
-        if one.exposure and one.exposure != fitted[0].exposure and table.find(one.exposure)
-    }
-
-
-def _measure(one: Tariff | str) -> str:
-    return one.measure if isinstance(one, Tariff) else "pure_premium"
+def _roles(
+    rated: list[Tariff], table: Table, claims: str | None, exposure: str | None, amount: str | None
+) -> tuple[dict[str, str], str]:
+    """Return the columns to read, by default those of the first fit, and the measure to judge."""
+    is_named = claims or amount
+    if fitted := [one for one in rated if one.claims]:
+        if claims is None and all(one.amount for one in fitted):
+            amount = amount or fitted[0].amount
+        claims, exposure = claims or fitted[0].claims, exposure or fitted[0].exposure
+    elif exposure is None:
+        raise ClaimframeError("Name the columns: exposure=, and for scores claims= or amount=.")
+    roles = {"exposure": exposure}
+    if is_named or table.find(amount or claims or ""):
+        roles["amount"] = amount
+        roles["claims"] = claims if not amount or table.find(claims or "") else None
+    return {k: v for k, v in roles.items() if v}, "pure_premium" if amount else "frequency"
 
 
 def _is_cost(one: Tariff | str) -> bool:
-    """Whether its level is that of the claims that it was fitted to."""
+    """Whether it is the fitted cost of claims, and no premium."""
     return isinstance(one, Tariff) and one.claims is not None and not one._is_rebalanced
 
 
 def _are_alike(first: Tariff | str, other: Tariff | str) -> bool:
     """Whether the overall change between them means something."""
-    if all(isinstance(one, Tariff) and one.claims for one in (first, other)):
-        return _measure(first) == _measure(other)
+    if isinstance(first, Tariff) and isinstance(other, Tariff) and first.claims and other.claims:
+        return first.measure == other.measure
     return not _is_cost(first) and not _is_cost(other)
 
 
 def _experience(
-    table: Table, rows: pl.DataFrame, roles: Mapping[str, str | None], notes: Notes
+    table: Table, rows: pl.DataFrame, roles: Mapping[str, str], notes: Notes
 ) -> tuple[Floats, Floats]:
     """Return each policy's claims, or NaN without their column, and exposure. A blank is 0."""
-    found = {"exposure": np.ones(rows.height)}
-    for role, name in roles.items():
-        if name is not None:
-            found[role] = floats(table.amounts(rows, name))
-        if name is not None and role != "amount" and not (found[role] >= 0).all():
-            is_faulty = (table.number(name).fill_nan(None) < 0).fill_null(True)
-            table.refuse(is_faulty, f"{name!r} is null or negative", "Correct or remove them.")
-    if len(found) == 1:
-        return np.full(rows.height, np.nan), found["exposure"]
-    actual = np.nan_to_num(found["amount" if "amount" in found else "claims"])
+    figures = pl.DataFrame(figures_of(table, rows, roles))
+    years, outcome = floats(figures[EXPOSURE]), AMOUNT if AMOUNT in figures else CLAIMS
+    if outcome not in figures:
+        notes.add(NOT_SCORED, 0)
+        return np.full(rows.height, np.nan), years
+    actual = floats(figures[outcome].fill_null(0))
     if (actual < 0).any():
         share = -actual.clip(max=0).sum() / np.abs(actual).sum()
         finding = f"Amounts below 0 count as 0. They are {share:.1%} of all amounts."
         remedy = "Net each against the row that it corrects."
         notes.add(Code("amounts_below_zero", finding, share > _MATERIAL, remedy=remedy), 0)
-    return actual.clip(0), found["exposure"]
+    if CLAIMS in figures:
+        check_feed(table, rows.hstack(figures))
+        if lacking := floats(figures[CLAIMS])[figures[outcome].is_null().to_numpy()].sum():
+            share = lacking / figures[CLAIMS].sum()
+            finding = f"{share:.1%} of the claims have no amount, and count as costing nothing."
+            remedy = "Fill in their amounts, or judge the counts with claims=."
+            notes.add(Code("amounts_missing", finding, share > _MATERIAL, remedy=remedy), 0)
+    return actual.clip(0), years
 
 
-def _note_missing_amounts(counts: pl.Series, amounts: pl.Series, notes: Notes) -> None:
-    claims = np.nan_to_num(floats(counts))
-    if (lacking := claims[np.isnan(floats(amounts))].sum()) > 0:
-        share = float(lacking / claims.sum())
-        finding = f"{share:.1%} of the claims have no amount, and count as costing nothing."
-        remedy = "Fill in their amounts, or judge the counts with claims=."
-        notes.add(Code("amounts_missing", finding, share > _MATERIAL, remedy=remedy), 0)
-
-
-def _usable(actual: Floats, years: Floats, rates: Iterable[Floats], notes: Notes) -> Flags:
-    is_used = np.logical_and.reduce([years > 0, *(rate > 0 for rate in rates)])
+def _usable(actual: Floats, years: Floats, charges: Iterable[Floats], notes: Notes) -> Flags:
+    is_used = np.logical_and.reduce([years > 0, *(charge > 0 for charge in charges)])
     if actual[is_used].sum() == 0:
         raise ClaimframeError("No policy has exposure, a premium and a claim to judge by.")
     if not is_used.all():
@@ -306,28 +276,50 @@ def _levels(given: list[Tariff | str], policies: Data) -> list[pl.Series]:
     return []
 
 
-def _tables(
-    scored: pl.DataFrame, rank: Floats, levels: list[pl.Series], bands: int
-) -> dict[str, pl.DataFrame]:
-    """Add up one tariff's policies, whose columns are all amounts for the policy's exposure."""
+def _ranks(score: pl.Series, exposure: pl.Series) -> Floats:
+    """Return the share of the exposure that scores below each policy. Ties count by half."""
+    # Single precision, so that rates which differ by rounding alone are tied.
+    _, level = np.unique(floats(score).astype(np.float32), return_inverse=True)
+    shares = sums_by(level, floats(exposure)) / float(exposure.sum())
+    return np.asarray((shares.cumsum() - shares / 2)[level])
+
+
+def _scores(book: pl.DataFrame, lift: pl.DataFrame, *, of_amounts: bool) -> dict[str, float]:
+    """The deviance is Poisson for counts, and Tweedie of power 1.5 for amounts."""
+    years, actual, predicted, rank = (
+        floats(book[n]) for n in ("exposure", "actual", "predicted", "rank")
+    )
+
+    def deviance(mean: Floats) -> float:
+        if of_amounts:
+            return float(np.mean(4 * (actual**0.5 - mean**0.5) ** 2 * (years / mean) ** 0.5))
+        return float(np.mean(2 * (xlogy(actual, actual / mean) - actual + mean)))
+
+    score, flat = deviance(predicted), deviance(years * actual.sum() / years.sum())
+    lowest, highest = lift["observed"].gather([0, -1])
+    return {
+        "deviance": score,
+        "explained": 1 - score / flat if flat else np.nan,
+        "gini": 2 * float(actual @ rank) / actual.sum() - 1,
+        "lift": highest / lowest if lowest else np.nan,
+    }
+
+
+def _tables(book: pl.DataFrame, levels: list[pl.Series], bands: int) -> dict[str, pl.DataFrame]:
+    """Add up one tariff's policies, whose amounts are each for the policy's exposure."""
 
     def summed(key: pl.Series) -> pl.DataFrame:
-        return scored.group_by(key).agg(pl.all().sum(), policies=pl.len()).sort(key.name)
+        return book.group_by(key).agg(pl.all().sum(), policies=pl.len()).sort(key.name)
 
-    exposure, sums = pl.col("exposure"), scored.sum().row(0, named=True)
-    rates = [
-        exposure,
-        (pl.col("actual") / exposure).alias("observed"),
-        pl.col("predicted") / exposure,
-    ]
-    current = (pl.col("benchmark") / exposure).alias("current")
+    def by_band(rank: Floats) -> pl.DataFrame:
+        return summed(pl.Series("band", (rank * bands).astype(np.int64) + 1))
+
+    exposure = pl.col("exposure")
+    rates = exposure, pl.col("actual").alias("observed") / exposure, pl.col("predicted") / exposure
     change = (pl.col("proposed") / pl.col("current") - 1).alias("change")
-    moves = floats(scored.select(change).to_series())
-    by_move = bands_of(
-        ranks(floats(scored["predicted"] / scored["benchmark"]), floats(scored["exposure"])), bands
-    )
+    departure = _ranks(book["predicted"] / book["benchmark"], book["exposure"])
     # A change that is capped at an edge belongs to the band on the side of 0.
-    size = np.searchsorted(_EDGES, moves * (1 - 1e-9))
+    size = np.searchsorted(_EDGES, floats(book.select(change).to_series()) * (1 - 1e-9))
     by_level = [
         summed(column.alias("level")).select(
             pl.lit(column.name).alias("factor"), pl.col("level").cast(pl.String), *rates, change
@@ -335,12 +327,17 @@ def _tables(
         for column in levels
     ]
     return {
-        "lift": summed(pl.Series("band", bands_of(rank, bands))).select("band", *rates),
-        "double_lift": summed(pl.Series("band", by_move)).select("band", *rates, current),
+        "lift": by_band(floats(book["rank"])).select("band", *rates),
+        "double_lift": by_band(departure).select(
+            "band", *rates, current=pl.col("benchmark") / exposure
+        ),
         "changes": summed(pl.Series("band", size)).select(
             pl.lit(pl.Series(_CHANGES)).gather(pl.col("band")).alias("band"),
-            *(pl.col("policies").cast(pl.Int64), exposure),
-            (exposure / sums["exposure"]).alias("share"),
+            *(
+                pl.col("policies").cast(pl.Int64),
+                exposure,
+                (exposure / exposure.sum()).alias("share"),
+            ),
             *("current", "proposed", "actual"),
         ),
         "by_level": pl.concat(by_level) if by_level else pl.DataFrame(schema={"factor": pl.String}),

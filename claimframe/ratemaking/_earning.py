@@ -14,6 +14,7 @@ from claimframe._core._segments import Segments, names_of
 from claimframe._core._sized_notes import warn_of_segments
 from claimframe.io._table import Table, open_table
 from claimframe.io.parsing._source import Data
+from claimframe.ratemaking.tariff._feed import check_copies
 from claimframe.triangles.periods._months import (
     Grain,
     first_days,
@@ -45,7 +46,7 @@ CURRENCIES = Code(
 )
 _POLICY = ("policy", "policy_id", "policy_number")
 _CANCELLED = 0.25  # of the daily premium: a cancellation at short rates leaves less than this
-_CHEAP = 0.25
+_CHEAP = 0.25  # of a whole year's usual daily premium: endorsements cost less
 _MATERIAL = 0.01
 _DAYS = 100_000  # more than lie between any two dates that are read
 
@@ -105,6 +106,7 @@ def earn(
     policy = None if units else policy or next(filter(table.find, _POLICY), None)
     table, rows = table.select({**roles, "policy": policy}, optional=["currency"]).loaded()
     written = _numbers(table, rows, premium)
+    check_copies(table, rows)
     first, stop = _days_of_cover(table, rows, start, end, end_covered, year_end)
     years = _years_between(first, stop)
     stop = np.maximum(stop, first + 1)  # a row without a day of cover is earned at once
@@ -205,7 +207,7 @@ def _risks_added(
     changed = changed.with_columns(on=is_on.cast(pl.Float64), is_opening=is_opening)
     changed = changed.with_columns(
         added=pl.col("on") - pl.col("on").shift(fill_value=0).over(term),
-        # With a return among them, they are a correction.
+        # Opening rows that include a return premium are a correction, and no further risks.
         are_risks=pl.col("is_opening") & (pl.col("daily").min().over(*term, "first") > 0),
     )
     index, added = changed["index"].to_numpy(), floats(changed["added"])
@@ -240,18 +242,16 @@ def _repeated(rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
 def _warn_of_endorsements(segments: Segments, segment: Ints, years: Floats, daily: Floats) -> None:
     """Look for part-year rows that are far cheaper by the day than whole years tend to be."""
     is_whole, size = years > 0.99, np.abs(daily)
+
+    def mean(values: Floats | Flags, weights: Floats | Flags) -> Floats:
+        return np.bincount(segment, values * weights) / np.bincount(segment, weights)
+
     with np.errstate(all="ignore"):
-        logs = np.where(is_whole & (size > 0), np.log(size), 0)
-        usual = np.exp(
-            sums_by(segment, logs) / sums_by(segment, (is_whole & (size > 0)).astype(float))
-        )
+        usual = np.exp(mean(np.log(np.where(size > 0, size, 1)), is_whole & (size > 0)))
         is_cheap = size < _CHEAP * usual[segment]
-        of_parts, of_wholes = (
-            sums_by(segment, (is_cheap & kind).astype(float)) / sums_by(segment, kind.astype(float))
-            for kind in (~is_whole, is_whole)
-        )
-        share = sums_by(segment, years * (is_cheap & ~is_whole)) / sums_by(segment, years)
-        by_chance = np.minimum(0.2, 2 / np.sqrt(sums_by(segment, (~is_whole).astype(float))))
+        of_parts, of_wholes = mean(is_cheap, ~is_whole), mean(is_cheap, is_whole)
+        share = mean(is_cheap & ~is_whole, years)
+        by_chance = np.minimum(0.2, 2 / np.sqrt(np.bincount(segment, ~is_whole)))
     is_likely = (share > _MATERIAL) & (of_parts > 2 * of_wholes + by_chance)
     warn_of_segments(ENDORSEMENTS, segments, is_likely, share=share)
 
@@ -274,11 +274,8 @@ def _days_of_cover(
         end_covered = _anniversaries(first, last) <= _anniversaries(first, last + 1)
     stop = last + bool(end_covered)
     if (stop < first).any():
-        table.refuse(
-            pl.lit(pl.Series(stop < first)),
-            f"{end!r} is before {start!r}",
-            "Correct the dates. A cancellation runs from its own date to the policy's end.",
-        )
+        remedy = "Correct the dates. A cancellation runs from its own date to the policy's end."
+        table.refuse(pl.lit(pl.Series(stop < first)), f"{end!r} is before {start!r}", remedy)
     return first, stop
 
 

@@ -26,14 +26,14 @@ NOT_POSITIVE = Code(
 )
 TOO_FEW = Code(
     "trend_too_few_periods",
-    "A trend needs two periods and its error three, or more with seasons. What lacks them is null.",
+    "A trend needs two periods and its error three, or more with seasons. With fewer, it is null.",
     serious=True,
     remedy="Give more periods, or seasons=False.",
 )
 LEFT_OUT = Code("trend_periods_left_out", "Periods without a value or a weight are left out.")
 _TICKS = 1461 * 24  # in a year, so that both a day and half a month are whole numbers of them
 _SIGNIFICANCE = 0.01
-_ROUNDING = 1e-20  # a mean square below this is no misfit
+_ROUNDING = 1e-20  # a mean square below this is rounding error
 
 
 @reads_files
@@ -91,7 +91,7 @@ def fit_trend(
         table.refuse(table.number(weight) < 0, "The weight is negative", "Use 0 to leave it out.")
         weights = floats(table.amounts(rows, weight))
     is_used = ~np.isnan(values) & (weights > 0)
-    is_unfit = sums_by(segment, (is_used & (values <= 0)).astype(float)) > 0
+    is_unfit = np.bincount(segment, is_used & (values <= 0)) > 0
 
     with np.errstate(all="ignore"):
         points = _Points(segment, time / _TICKS, np.log(values), weights, month % 12, len(segments))
@@ -135,7 +135,7 @@ def _times_and_months(table: Table, rows: pl.DataFrame, name: str) -> tuple[Ints
 
 
 def _times(periods: Periods) -> Ints:
-    """Return the middle of each period. Dates that open or close months are evenly spaced."""
+    """Return the middle of each period. Months' first or last days count as evenly spaced."""
     if (periods.day <= 1).all() or periods.is_month_end.all():
         return (2 * periods.start + periods.length) * (_TICKS // 24)
     return (periods.first_day + periods.last_day) * round(_TICKS / DAYS_A_YEAR / 2)

@@ -37,7 +37,7 @@ def test_one_command_goes_from_policies_to_production(run):
 
 
 def test_the_scores_are_of_a_fit_that_never_saw_the_held_out_rows(run):
-    options = "--holdout 0.3 --seed 5 --together colour --together power --no-interactions"
+    options = "--holdout 0.3 --seed 5 --holdout-by colour --holdout-by power --no-interactions"
     assert (
         run(f"{FIT} {options} --out s.csv --table scores --out r.csv --table relativities")[0] == 0
     )

@@ -159,8 +159,8 @@ def test_a_recovery_counts_as_no_claim():
         ({"a": "olde"}, {}, ROLES, "Did you mean 'old'"),
         ({"a": "old"}, {}, {}, "Name the columns"),
         ({"a": "old"}, {"old": 0}, ROLES, "No policy has"),
-        ({"a": "old"}, {"years": -1}, ROLES, "'years' is null or negative"),
-        ({"a": "old"}, {"claim_count": None}, ROLES, "'claim_count' is null"),
+        ({"a": "old"}, {"years": -1}, ROLES, "'years' is missing or negative"),
+        ({"a": "old"}, {"claim_count": None}, ROLES, "'claim_count' is missing"),
         ({"a": "old"}, {"claim_count": 0}, ROLES, "a claim to judge by"),
     ],
 )
@@ -216,3 +216,11 @@ def test_claims_without_an_amount_are_not_free_in_silence():
     gaps = SMALL.with_columns(pl.col("amount").replace(300, None))
     with pytest.warns(cf.ClaimframeWarning, match="25.0% of the claims have no amount"):
         compare_tariffs({"old": "old"}, gaps, **options)
+
+
+def test_a_typed_tariff_is_charged_on_its_own_exposure_too(fitted):
+    book = TEST.head(500).with_columns(months=pl.col("years") * 12)
+    monthly = cf.Tariff.from_tables(50, {"age": {18: 1}}, exposure="months")
+    yearly = cf.Tariff.from_tables(660, {"age": {18: 1}}, exposure="years")
+    found = compare_tariffs({"monthly": monthly, "yearly": yearly, "fit": fitted}, book)
+    assert found.total["change"][1] == pytest.approx(0.1)

@@ -62,7 +62,7 @@ def edges_of(axis: Axis, given: Iterable[object]) -> tuple[float, ...]:
 def band_starts(weights: Floats, most: int, *, finer_ends: bool = False) -> Ints:
     """Return where each band after the first starts, among values in order with these weights.
 
-    The bands have about equal weights. A heap on one value takes one band, and the other values
+    The bands have about equal weights. A very common value takes one band, and the other values
     share the rest. With `finer_ends` the first and last bands are thin, as rates move most there.
     """
     if len(weights) <= most:
@@ -168,18 +168,12 @@ def typed_table(name: str, given: Mapping[object, float] | pl.DataFrame) -> Rate
             raise ClaimframeError(f"The frame of {name!r} needs each level once, and 'relativity'.")
         keys = given[:, 0].to_list()
         if "band_from" in given:  # one of our own tables, whose first band has no start
-            starts = given["band_from"].fill_null(
-                date.min if given["band_from"].dtype == pl.Date else -math.inf
-            )
-            keys = [
-                key if key == MISSING else start for key, start in zip(keys, starts, strict=True)
-            ]
+            starts = given["band_from"]
+            starts = starts.fill_null(date.min if starts.dtype == pl.Date else -math.inf)
+            keys = [None if key == MISSING else at for key, at in zip(keys, starts, strict=True)]
         given = dict(zip(keys, given["relativity"], strict=True))
-    keys = (
-        [key for key in given if key not in (None, MISSING, UNSEEN)]
-        if isinstance(given, Mapping)
-        else []
-    )
+    keys = list(given) if isinstance(given, Mapping) else []
+    keys = [key for key in keys if key not in (None, MISSING, UNSEEN)]
     axis = Axis(name, "text", levels=tuple(dict.fromkeys(map(level_text, keys))))
     for ordered in (Axis(name, "number"), Axis(name, "date")):
         lows = sorted(as_number(ordered, key) for key in keys if not isinstance(key, bool))

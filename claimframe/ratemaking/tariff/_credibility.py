@@ -12,9 +12,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import bsr_array
 from scipy.special import logsumexp
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, Ints
 from claimframe.ratemaking.tariff._rating import Axis
 
 # The sizes: variances of a table's log relativities, each as likely as any other beforehand.
@@ -79,12 +80,7 @@ def _patterns(axis: Axis, shares: Floats, mix: Shape, missing: float) -> Floats:
     is_band, steps = bands < axis.missing, np.arange(1, axis.missing)
     inner = shares * is_band[:, 0] / max(shares[:-1].sum(), 1e-12)
     line, bends = _scaled(bands, inner), np.maximum(bands - steps + 1, 0)
-    kinds: tuple[Any, ...] = (
-        line,
-        bends - line * (inner @ (line * bends)),
-        (bands >= steps).astype(float),
-        alone,
-    )
+    kinds = line, bends - line * (inner @ (line * bends)), (bands >= steps).astype(float), alone
     parts = [
         _scaled(patterns, inner) * is_band * np.sqrt(share)
         for patterns, share in zip(kinds, mix, strict=False)
@@ -121,8 +117,9 @@ class Prior:
 
     def __init__(self, shapes: Sequence[Floats] = (), chances: Sequence[float] = (1,)) -> None:
         self.shapes, self._log_chances = shapes, np.log(chances)[:, None]
+        self.is_dense = bool(shapes)  # whether its covariance is worth a whole matrix
         self.weight: Floats | None = None
-        self._rotated: list[tuple[Floats, Floats]] = []
+        self._rotated: list[tuple[Floats, Any]] = []
 
     def estimate(self, logs: Floats, slope: Floats, weight: Floats) -> Estimate:
         """Return the estimate, from the log likelihood's slope and information at `logs`."""
@@ -130,8 +127,9 @@ class Prior:
             return _independent(slope + weight * logs, weight)
         # Rotating costs most, and information that is a little out of date leads to the same end.
         if self.weight is None or not np.allclose(weight, self.weight, rtol=0.15, atol=0.02):
-            self.weight, self._rotated = weight, [_rotated(one, weight) for one in self.shapes]
-        score = slope + self.weight * logs
+            self.weight, self._rotated = weight, [self._rotate(one, weight) for one in self.shapes]
+        level = (slope.sum() + self.weight @ logs) / self.weight.sum()
+        score = slope + self.weight * (logs - level)
         means, evidence, freedom = [], [], []
         for information, patterns in self._rotated:
             scores = score @ patterns
@@ -142,13 +140,33 @@ class Prior:
         chances, total = _chances(evidence + self._log_chances)
         parts = zip(self._rotated, chances, means, strict=True)
         fitted = np.sum([patterns @ (chance @ mean) for (_, patterns), chance, mean in parts], 0)
-        fitted += score.sum() / self.weight.sum()
+        fitted += level - self.weight @ fitted / self.weight.sum()
         return Estimate(fitted, total, chances, float((chances * freedom).sum()))
+
+    def _rotate(self, shape: Floats, weight: Floats) -> tuple[Floats, Any]:
+        """Return the same prior in patterns that the data estimate independently, and how well."""
+        centred = shape - weight @ shape / weight.sum()
+        information, rotation = np.linalg.eigh((centred.T * weight) @ centred)
+        return np.maximum(information, 0), centred @ rotation
 
     def covariance(self, chances: Floats) -> Floats:
         """Return the prior's covariance, averaged as the estimate was."""
         parts = zip(self.shapes, typical_variances(chances), strict=True)
         return np.asarray(sum(variance * shape @ shape.T for shape, variance in parts))
+
+
+class CurvePrior(Prior):
+    """A curve of its own for each of many levels. `places` are the positions, `(level, band)`."""
+
+    def __init__(self, patterns: Floats, places: Ints) -> None:
+        super().__init__([patterns])
+        self._places, self.is_dense = places, False
+
+    def _rotate(self, shape: Floats, weight: Floats) -> tuple[Floats, Any]:
+        information, rotation = np.linalg.eigh((shape.T * weight[self._places][:, None]) @ shape)
+        levels = np.arange(len(self._places) + 1)
+        blocks = bsr_array((shape @ rotation, levels[:-1], levels)).tocsr()
+        return np.maximum(information.ravel(), 0), blocks[np.argsort(self._places, axis=None)]
 
 
 def typical_variances(chances: Floats) -> Floats:
@@ -157,23 +175,20 @@ def typical_variances(chances: Floats) -> Floats:
     return np.asarray(of_shapes * np.exp(chances @ np.log(VARIANCES) / of_shapes))
 
 
-def _rotated(shape: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Return patterns for the same prior whose sizes the data tell of separately, and how well."""
-    centred = shape - weight @ shape / weight.sum()
-    information, rotation = np.linalg.eigh((centred.T * weight) @ centred)
-    return np.maximum(information, 0), centred @ rotation
-
-
 def _independent(score: Floats, weight: Floats) -> Estimate:
     """Bühlmann-Straub credibility, around a mean that is itself weighted by credibility."""
-    doubt = 1 / (1 + VARIANCES[:, None] * weight)  # one less the credibility
-    information = doubt @ weight
-    mean = doubt @ score / information
-    fit = VARIANCES * (doubt @ score**2) + mean**2 * information - score.sum() ** 2 / weight.sum()
-    evidence = (fit + np.log(doubt).sum(axis=1) - np.log(information / weight.sum())) / 2
+    complement = 1 / (1 + VARIANCES[:, None] * weight)  # one less the credibility
+    information = complement @ weight
+    mean = complement @ score / information
+    fit = (
+        VARIANCES * (complement @ score**2)
+        + mean**2 * information
+        - score.sum() ** 2 / weight.sum()
+    )
+    evidence = (fit + np.log(complement).sum(axis=1) - np.log(information / weight.sum())) / 2
     chances, total = _chances(evidence[None])
-    means = mean[:, None] + VARIANCES[:, None] * doubt * (score - mean[:, None] * weight)
-    return Estimate(chances[0] @ means, total, chances, chances[0] @ (1 - doubt).sum(axis=1))
+    means = mean[:, None] + VARIANCES[:, None] * complement * (score - mean[:, None] * weight)
+    return Estimate(chances[0] @ means, total, chances, chances[0] @ (1 - complement).sum(axis=1))
 
 
 def _chances(evidence: Floats) -> tuple[Floats, float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,18 +10,18 @@ import numpy as np
 import polars as pl
 
 from claimframe._core._basis import AS_READ, Basis
-from claimframe._core._errors import ClaimframeError, check_choice, check_number, nearest
+from claimframe._core._errors import ClaimframeError, check_choice, nearest
 from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments, names_of
 from claimframe.io._table import open_table
 from claimframe.io.formats._spark import is_spark
-from claimframe.io.parsing._keys import check_twins
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.io.parsing._source import Data, source_of
 from claimframe.ratemaking.tariff import _findings
 from claimframe.ratemaking.tariff._bands import axis_of, typed_relativities
+from claimframe.ratemaking.tariff._large_claims import capped_cells
 from claimframe.ratemaking.tariff._model import sums
-from claimframe.ratemaking.tariff._policies import Policies, Spread
+from claimframe.ratemaking.tariff._policies import Policies
 from claimframe.ratemaking.tariff._rating import Axis
 from claimframe.ratemaking.tariff._search import MOST_PAIR_CELLS, Design, can_pair, fitted_model
 from claimframe.ratemaking.tariff._tables import tabulated
@@ -30,9 +29,6 @@ from claimframe.ratemaking.tariff._tariff import Tariff
 
 if TYPE_CHECKING:
     from claimframe.ratemaking.tariff._in_spark import SparkPolicies
-
-_DIRECTIONS = {"increasing": 1, "decreasing": -1}
-_BELOW_LARGE = 0.995  # the share of claims that the automatic cap leaves whole
 
 
 def fit_tariff(
@@ -69,7 +65,7 @@ def fit_tariff(
         fixed: By factor, relativities that stay as typed. It becomes a factor if it is none, and
             enters no pair.
         large: The size at which a claim is capped. The excess is spread over all policies. "auto"
-            caps one claim in 200, and none if `smooth=False`.
+            caps one claim in 200, at more where claims are dearer, and none if `smooth=False`.
         strict: Raise instead of warning.
 
     Examples:
@@ -80,8 +76,8 @@ def fit_tariff(
     """
     names = names_of(factors, "factors")
     names += [name for name in fixed if name not in names] if isinstance(fixed, Mapping) else []
-    given = {"claims": claims, "exposure": exposure, "amount": amount}
-    roles = {role: name for role, name in given.items() if name is not None or role == "claims"}
+    optional = {"exposure": exposure, "amount": amount}
+    roles = {"claims": claims} | {role: name for role, name in optional.items() if name is not None}
     if not names or {claims, amount} & {*names}:
         raise ClaimframeError("factors= names at least one column, and not the claims or amounts.")
     check_choice("smooth", str(smooth), ["True", "False"])
@@ -94,46 +90,38 @@ def fit_tariff(
     if is_spark(source_of(policies).data):
         from claimframe.ratemaking.tariff import _in_spark
 
-        book = _in_spark.SparkPolicies(table, names, roles)  # type: ignore[arg-type]
+        book = _in_spark.SparkPolicies(table, names, roles)
     else:
-        book = Policies(table, names, roles)  # type: ignore[arg-type]
+        book = Policies(table, names, roles)
     if not book.totals.claims:
         raise ClaimframeError(f"No row of {table.what} has both exposure and a claim to fit.")
     axes = [_axis(book, name, bands.get(name), fixed.get(name), smooth) for name in names]
-    cells = book.frequency_cells(axes)
-    cap, claim_cells = math.inf, None
-    if amount is not None:
-        cap = _claim_cap(large, book.claims_by_size(), smooth=smooth)
-        claim_cells = book.severity_cells(axes, cap)
-        if not (claim_cells.total.sum() > 0 and book.totals.amount > 0):
-            raise ClaimframeError(f"The claims' amounts in {amount!r} add up to 0 or less.")
-    totals = book.totals
+    cells, totals = book.cells(axes), book.totals
+    sizes = None if amount is None else book.claims(axes)
+    if sizes and not (sizes.amount.sum() > 0 and totals.amount > 0):
+        raise ClaimframeError(f"The claims' amounts in {amount!r} add up to 0 or less.")
     del book  # the rows are no longer needed, and may be large
 
     held = {names.index(n): typed_relativities((axes[names.index(n)],), fixed[n]) for n in fixed}
     directions = {names.index(n): _direction(axes[names.index(n)], monotone[n]) for n in monotone}
     pairs = _pairs(interactions, axes, {*held, *directions})
     kept = {*held, *directions, *(k for pair in pairs or () for k in pair)}
-    repeats, found = _findings.overlaps(cells, axes, kept, smooth=smooth)
+    repeats = _findings.repeated_factors(cells, axes, kept, log, smooth=smooth)
     exposures = [sums(p, cells.weight, a.size) for p, a in zip(cells.positions, axes, strict=True)]
     design = Design(axes, exposures, smooth, pairs, directions, held, repeats, totals.claims)
     _check_fixed(design)
     models = [fitted_model(cells, design, is_gamma=False)]
-    if claim_cells is not None:
-        models.append(fitted_model(claim_cells, design, is_gamma=True))
+    if sizes:
+        models.append(fitted_model(capped_cells(sizes, large, design, log), design, is_gamma=True))
     rating, frequency, experience = tabulated(design, models, totals.amount)
 
-    for axis in axes:
-        check_twins(pl.DataFrame({axis.column: axis.levels}, {axis.column: pl.String}), log)
-    found += _findings.of_rows(totals, claim_cells, cap) + _findings.of_fit(design, models)
-    if claim_cells is not None:
-        found += _findings.of_cap(claim_cells, axes, cap)
-        first = experience[names[0]]
-        known = totals.amount * totals.claims / float(claim_cells.weight.sum())
-        found += _findings.of_balance(float((first["fitted"] * first["exposure"]).sum()), known)
+    _findings.note_rows(totals, sizes, log)
+    _findings.note_fit(design, models, log)
+    if sizes:
+        fitted = experience[names[0]].select(pl.col("fitted").dot("exposure")).item()
+        _findings.note_balance(fitted / totals.amount * sizes.number.sum() / totals.claims, log)
     notes, book_as_one = Notes(), Segments(pl.DataFrame())
-    for code in (*log.remarks, *found):
-        notes.add(code, 0)
+    log.add_to(notes, 1)
     notes.report(book_as_one, strict=strict)
     assumptions = {
         "Model": "Smoothed, with credibility" if smooth else "Plain GLM",
@@ -160,9 +148,7 @@ def _by_factor(option: str, given: Mapping[str, Any] | None, names: list[str]) -
         raise ClaimframeError(f"{option}= takes a dict by factor, not {given!r}.")
     for name in given or ():
         if name not in names:
-            raise ClaimframeError(
-                f"{name!r} in {option}= is no factor. {nearest(str(name), names)}"
-            )
+            raise ClaimframeError(f"{option}= has no factor {name!r}. {nearest(str(name), names)}")
     return given or {}
 
 
@@ -171,12 +157,13 @@ def _axis(
 ) -> Axis:
     keys = fixed if isinstance(fixed, Mapping) else ()
     values, weights = book.exposure_by(name)
-    if name not in book.singles:
-        return axis_of(name, book.kinds[name], (values, weights), bands, keys, smooth=smooth)
     # In single precision 0.7 is a little under 0.7. It must start a band, and also fall in it.
-    values = values.cast(pl.Float32).cast(pl.String).cast(pl.Float64)
+    if name in book.in_float32:
+        values = values.cast(pl.Float32).cast(pl.String).cast(pl.Float64)
     axis = axis_of(name, book.kinds[name], (values, weights), bands, keys, smooth=smooth)
-    return replace(axis, edges=tuple(min(edge, float(np.float32(edge))) for edge in axis.edges))
+    if name in book.in_float32:
+        return replace(axis, edges=tuple(min(edge, float(np.float32(edge))) for edge in axis.edges))
+    return axis
 
 
 def _direction(axis: Axis, given: object) -> int:
@@ -185,10 +172,9 @@ def _direction(axis: Axis, given: object) -> int:
             f"monotone= is for numbers and dates, and {axis.column!r} holds text, which has no "
             "order. Number its levels."
         )
-    if given in (1, -1):
-        return 1 if given == 1 else -1
-    check_choice(f"monotone[{axis.column!r}]", given, _DIRECTIONS)
-    return _DIRECTIONS[str(given)]
+    if given not in (1, -1):
+        check_choice(f"monotone[{axis.column!r}]", given, ["increasing", "decreasing"])
+    return 1 if given in (1, "increasing") else -1
 
 
 def _pairs(given: object, axes: list[Axis], held: set[int]) -> list[tuple[int, int]] | None:
@@ -219,15 +205,3 @@ def _check_fixed(design: Design) -> None:
             raise ClaimframeError(f"No policy has a level of {name!r} that fixed= names.")
         if (design.directions.get(k, 0) * np.diff(bands[~np.isnan(bands)]) < 0).any():
             raise ClaimframeError(f"The fixed relativities of {name!r} go against monotone=.")
-
-
-def _claim_cap(large: object, sizes: Spread, *, smooth: bool) -> float:
-    if large is not None and large != "auto":
-        return check_number("large", large, above=0, infinite=True)
-    values, counts = (np.asarray(part)[sizes[0].to_numpy() > 0] for part in sizes)
-    if large is None or not smooth or not len(values):
-        return math.inf
-    below = _BELOW_LARGE * counts.sum() * (1 - 1e-9)
-    size = float(values[np.searchsorted(np.cumsum(counts), below)])
-    step = 10.0 ** (math.floor(math.log10(size)) - 1)
-    return math.ceil(size / step) * step  # up to two digits

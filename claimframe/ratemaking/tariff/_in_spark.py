@@ -1,32 +1,24 @@
-"""Policies that stay in Spark, which adds them up. Only distinct values and cells come back."""
+"""Policies that stay in Spark, which adds them up. Distinct values, cells and claims come back."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 from pyspark.sql import Column, functions
 
+from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, counted
 from claimframe.io._in_spark import WHAT, SparkTable
 from claimframe.io._table import Table
 from claimframe.io.formats._spark import fetched
-from claimframe.ratemaking.tariff._policies import (
-    Cells,
-    Spread,
-    Totals,
-    cell_numbers,
-    kind_of,
-    not_a_count,
-    positions_of,
-)
+from claimframe.ratemaking.tariff import _policies
+from claimframe.ratemaking.tariff._policies import Cells, Claims, Positions, Spread, Totals
 from claimframe.ratemaking.tariff._rating import Axis
 
 _MOST_VALUES = 1_000_000
-_SUMS = ("weight", "total", "weight_squared", "product", "total_squared", "uncapped")
 
 
 def _known(number: Column) -> Column:
@@ -37,21 +29,20 @@ class SparkPolicies:
     """Answers the same questions as `Policies`, by the same rules."""
 
     def __init__(self, whole: Table, factors: Sequence[str], roles: Mapping[str, str]) -> None:
-        self._table = table = SparkTable.of(
-            whole, {"factors": factors, **roles}, (), roles.values()
-        )
-        self.kinds = {name: kind_of(table.table, name) for name in factors}
-        self.singles = {name for name in factors if table.table.schema[name] == pl.Float32}
+        table = SparkTable.of(whole, {"factors": factors, **roles}, (), roles.values())
+        self.kinds = {name: _policies.kind_of(table.table, name) for name in factors}
+        self.in_float32 = {name for name in factors if table.table.schema[name] == pl.Float32}
         figures = {role: _known(table[name]) for role, name in roles.items()}
         self._exposure = figures.get("exposure", functions.lit(1.0))
         self._claims = figures["claims"]
-        self._amount = amount = figures.get("amount", self._claims)
+        self._amount = figures.get("amount", self._claims)
         has_exposure = self._exposure > 0
         faults = {}
         for role, number in figures.items():
             faults[f"{roles[role]!r} is infinite", "Correct it."] = functions.abs(number) == np.inf
             if role != "amount":
-                faults[not_a_count(roles[role])] = number.isNull() | (number < 0)
+                fault = f"{roles[role]!r} is missing or negative", _policies.NOT_A_COUNT
+                faults[fault] = number.isNull() | (number < 0)
         sums = [
             functions.sum(functions.when(part, column).otherwise(0.0))
             for column in (self._claims, figures.get("amount", functions.lit(0.0)))
@@ -62,8 +53,7 @@ class SparkPolicies:
             if count:
                 raise ClaimframeError(f"{problem} in {counted(count, 'row')} of {WHAT}. {remedy}")
         self.totals = Totals(*(total or 0.0 for total in found[: len(sums)]))
-        self._rows = table.frame.filter(has_exposure)
-        self._with_amounts = self._rows.filter((self._claims > 0) & amount.isNotNull())
+        self._table, self._rows = table, table.frame.filter(has_exposure)
 
     def _value(self, name: str) -> Column:
         column, kind = self._table[name], self.kinds[name]
@@ -73,60 +63,51 @@ class SparkPolicies:
         return _known(days.cast("double"))
 
     def exposure_by(self, name: str) -> Spread:
-        return _spread(self._rows, self._value(name), self._exposure, name)
+        """Numbers that are too varied to fetch are rounded to fewer and fewer digits."""
+        rows = self._rows.select(self._value(name).alias("value"), self._exposure.alias("weight"))
+        for digits in (None,) if self.kinds[name] == "text" else (None, 5, 3, 1):
+            key = functions.col("value")
+            if digits is not None:
+                key = functions.format_string(f"%.{digits}e", key).try_cast("double")
+            sums = rows.dropna().groupBy(key.alias("value")).sum("weight")
+            values, weights = fetched(sums.limit(_MOST_VALUES + 1)).sort("value")
+            if len(values) <= _MOST_VALUES:
+                return values, weights.to_numpy()
+        raise ClaimframeError(f"{name!r} of {WHAT} has over {_MOST_VALUES:,} levels. Group them.")
 
-    def claims_by_size(self) -> Spread:
-        return _spread(self._with_amounts, self._amount / self._claims, self._claims, "amount")
+    def cells(self, axes: Sequence[Axis]) -> Cells:
+        years, claims = self._exposure, self._claims
+        terms = (years, claims, years * years, years * claims, claims * claims, self._amount)
+        sums = [functions.sum(term).alias(f"s{k}") for k, term in enumerate(terms)]
+        cells = self._rows.groupBy(*self._keys(axes)).agg(functions.count("*"), *sums)
+        positions, (rows, *figures) = _fetched(cells, axes)
+        return Cells(positions, int(rows.sum()), *figures)
 
-    def frequency_cells(self, axes: Sequence[Axis]) -> Cells:
-        return self._cells(self._rows, axes, self._exposure, self._claims, self._amount)
+    def claims(self, axes: Sequence[Axis]) -> Claims:
+        rows = self._rows.filter((self._claims > 0) & self._amount.isNotNull())
+        figures = self._claims.alias("claims"), self._amount.alias("amount")
+        positions, (number, amount) = _fetched(rows.select(*self._keys(axes), *figures), axes)
+        return Claims(positions, number, amount.clip(0))
 
-    def severity_cells(self, axes: Sequence[Axis], large: float) -> Cells:
-        amounts = functions.greatest(self._amount, functions.lit(0.0))
-        capped = functions.least(amounts, self._claims * large)
-        return self._cells(self._with_amounts, axes, self._claims, capped, amounts)
-
-    def _cells(
-        self, rows: Any, axes: Sequence[Axis], weight: Column, total: Column, amounts: Column
-    ) -> Cells:
-        keys = [self._key(axis).alias(f"k{k}") for k, axis in enumerate(axes)]
-        terms = (weight, total, weight * weight, weight * total, total * total, amounts)
-        sums = [functions.sum(term).alias(name) for term, name in zip(terms, _SUMS, strict=True)]
-        cells = fetched(rows.groupBy(*keys).agg(*sums, functions.count("*").alias("rows")))
-        positions = [
-            cells[:, k].to_numpy().astype(np.min_scalar_type(axis.size))
-            if axis.is_ordered
-            else positions_of(cells[:, k].alias(axis.column).to_frame(), axis)
-            for k, axis in enumerate(axes)
-        ]
-        order = cell_numbers(positions, axes)[1]
-        figures = {name: cells[name].fill_null(0).to_numpy()[order] for name in _SUMS}
-        return Cells(
-            [position[order] for position in positions], int(cells["rows"].sum()), **figures
-        )
-
-    def _key(self, axis: Axis) -> Column:
-        """Return an ordered factor's position, or a level's own text."""
-        value = self._value(axis.column)
-        if not axis.is_ordered:
-            return value
-        first = functions.when(value.isNull(), axis.missing)
-        bands = reduce(
-            lambda c, band: c.when(value < band[1], band[0]), enumerate(axis.edges), first
-        )
-        return bands.otherwise(len(axis.edges))
+    def _keys(self, axes: Sequence[Axis]) -> Iterator[Column]:
+        """Yield each ordered factor's position, and each other factor's own text."""
+        for k, axis in enumerate(axes):
+            key = value = self._value(axis.column)
+            if axis.is_ordered:
+                key = functions.when(value.isNull(), axis.missing)
+                for band, edge in enumerate(axis.edges):
+                    key = key.when(value < edge, band)
+                key = key.otherwise(len(axis.edges))
+            yield key.alias(f"k{k}")
 
 
-def _spread(rows: Any, value: Column, weight: Column, name: str) -> Spread:
-    """Numbers that are too varied to fetch are rounded to fewer and fewer digits."""
-    rows = rows.select(value.alias("value"), weight.alias("weight")).dropna()
-    is_text = dict(rows.dtypes)["value"] == "string"
-    for digits in (None,) if is_text else (None, 5, 3, 1):
-        key = functions.col("value")
-        if digits is not None:
-            key = functions.format_string(f"%.{digits}e", key).try_cast("double")
-        sums = rows.groupBy(key.alias("value")).agg(functions.sum("weight").alias("weight"))
-        found = fetched(sums.limit(_MOST_VALUES + 1)).sort("value")
-        if found.height <= _MOST_VALUES:
-            return found["value"], found["weight"].to_numpy()
-    raise ClaimframeError(f"{name!r} of {WHAT} has over {_MOST_VALUES:,} levels. Group them.")
+def _fetched(frame: Any, axes: Sequence[Axis]) -> tuple[list[Positions], list[Floats]]:
+    """Return the keys as positions, and the other columns, in an order that is not Spark's."""
+    rows = fetched(frame).sort(pl.all())
+    positions = [
+        key.to_numpy().astype(np.min_scalar_type(axis.size))
+        if axis.is_ordered
+        else _policies.positions_of(key.alias(axis.column).to_frame(), axis)
+        for key, axis in zip(rows, axes, strict=False)
+    ]
+    return positions, [column.fill_null(0).to_numpy() for column in rows[:, len(axes) :]]

@@ -52,7 +52,7 @@ class Term:
     """One table of the model, flattened.
 
     Attributes:
-        steady: The sums that no fit changes: claims, for both frequency and severity.
+        claims: Their number by position, for both frequency and severity.
         prior: None in a plain GLM.
         fixed: Relativities that keep their ratios to one another, and NaN elsewhere.
         direction: 1 if the relativities may only rise, and -1 if they may only fall.
@@ -60,7 +60,7 @@ class Term:
 
     axes: tuple[Axis, ...]
     position: Positions
-    steady: Floats
+    claims: Floats
     logs: Floats
     prior: Prior | None = None
     fixed: Floats | None = None
@@ -94,9 +94,9 @@ class Model:
     def derivatives(self, term: Term) -> tuple[Floats, Floats]:
         """Return the log likelihood's slope and information by position, at a dispersion of 1."""
         moving = sums(term.position, self.moving, term.size)
-        return (
-            (moving - term.steady, term.steady) if self.is_gamma else (term.steady - moving, moving)
-        )
+        if self.is_gamma:
+            return moving - term.claims, term.claims
+        return term.claims - moving, moving
 
     def _dispersion_for(self, term: Term) -> float:
         """With few rows to a position, what looks like overdispersion may be the table itself."""
@@ -122,9 +122,8 @@ class Model:
         """Refit one table with the others held. Return the step's size, as a fall in deviance."""
         slope, weight = self.derivatives(term)
         if term.prior is not None:
-            term.estimate = term.prior.estimate(
-                term.logs, *np.divide([slope, weight], self.dispersion)
-            )
+            scaled = np.divide([slope, weight], self.dispersion)
+            term.estimate = term.prior.estimate(term.logs, *scaled)
             target = term.logs + (term.estimate.logs - term.logs).clip(-1, 1)
         else:
             ratio = np.divide(weight + slope, weight, out=np.ones(term.size), where=weight > 0)
@@ -136,14 +135,14 @@ class Model:
         if self.is_gamma:  # the base is free, so the whole table moves to where it balances
             step += np.log((weight + slope) @ np.exp(-step) / weight.sum())
         else:
-            step -= np.log(weight @ np.exp(step) / term.steady.sum())
+            step -= np.log(weight @ np.exp(step) / term.claims.sum())
         self.move(term, step)
         return float(weight @ step**2) / self.dispersion / pace**2
 
     def settle(self, tolerance: float, most: int) -> None:
         """Refit the tables in turn, until a round lowers the deviance by less than `tolerance`."""
         for turn in range(most):
-            # On wild amounts a smoothed table and the dispersion can chase each other for ever.
+            # Damp the steps, or on very skewed amounts a table and the dispersion can oscillate.
             pace = min(1, 8 / (turn + 1)) if self.is_gamma else 1
             change = sum(self.update(term, pace if term.prior else 1) for term in self.terms)
             self.dispersion = self._dispersion()
@@ -182,23 +181,21 @@ class Model:
         Pearson's statistic would be ruled by the few claims on policies of a day or two.
         """
         cells, errors = self.cells, 0.0
-        for part in _chunks(len(self.moving)):
-            moving, product = self.moving[part], cells.product[part]
-            scaled, unscaled = cells.weight_squared[part], cells.total_squared[part]
-            if self.is_gamma:
-                scaled, unscaled = unscaled, scaled
-            ratio = moving / np.maximum(
-                (cells.total if self.is_gamma else cells.weight)[part], 1e-300
-            )
-            errors += float(unscaled.sum() + ratio @ (ratio * scaled - 2 * product))
+        base, other = (cells.total, cells.weight) if self.is_gamma else (cells.weight, cells.total)
+        scaled, unscaled = cells.weight_squared, cells.total_squared
+        if self.is_gamma:
+            scaled, unscaled = unscaled, scaled
+        for at in _chunks(len(base)):
+            ratio = self.moving[at] / np.maximum(base[at], 1e-300)
+            errors += unscaled[at].sum() + ratio.dot(ratio * scaled[at] - 2 * cells.product[at])
         used = sum(
-            term.estimate.freedom if term.estimate else np.count_nonzero(term.steady) - 1
+            term.estimate.freedom if term.estimate else np.count_nonzero(term.claims) - 1
             for term in self.terms
         )
         free = max(cells.rows - 1 - used, 0)
-        variance = errors * cells.rows / (cells.weight if self.is_gamma else cells.total).sum()
+        variance = errors * cells.rows / other.sum()
         dispersion = float((variance + 2) / (free + 2))  # a handful of rows says little
-        if any(term.prior for term in self.terms):  # and may be rating cells that lack only a pair
+        if any(term.prior for term in self.terms):  # few rows may be cells that lack only a pair
             dispersion **= free / (free + 10)
         return dispersion if self.is_gamma else max(dispersion, 1.0)
 
@@ -224,15 +221,15 @@ class Model:
         weight = self.cells.weight if self.is_gamma else self.moving
         found: dict[Term, Floats] = {}
         for group in filter(None, [joint, *([term] for term in self.terms if term not in joint)]):
-            if group is not joint and not (group[0].prior and group[0].prior.shapes):
+            if group is not joint and not (group[0].prior and group[0].prior.is_dense):
                 information = self.derivatives(group[0])[1] / self.dispersion
                 found[group[0]] = 1 / (information + 1 / _prior_variance(group[0]))
                 continue
             matrix = self._two_way(group, weight) / self.dispersion
             margin = matrix.diagonal().copy()
             matrix -= np.outer(margin, margin) / margin[: group[0].size].sum()  # the base is free
-            prior = block_diag(*map(_prior_covariance, group))
-            whole, start = np.linalg.solve(np.eye(len(prior)) + prior @ matrix, prior), 0
+            before = block_diag(*map(_prior_covariance, group))
+            whole, start = np.linalg.solve(np.eye(len(before)) + before @ matrix, before), 0
             for term in group:
                 found[term] = whole[start : start + term.size, start : start + term.size]
                 start += term.size
@@ -244,7 +241,7 @@ def _prior_variance(term: Term) -> float:
 
 
 def _prior_covariance(term: Term) -> Floats:
-    if term.prior and term.prior.shapes and term.estimate:
+    if term.prior and term.prior.is_dense and term.estimate:
         return term.prior.covariance(term.estimate.chances)
     covariance = np.eye(term.size)
     if term.fixed is not None:
@@ -261,8 +258,8 @@ def _parameters(term: Term) -> Floats:
     number = np.arange(term.size)
     if term.fixed is not None:
         number[~np.isnan(term.fixed)] = -1
-    is_nil = (number >= 0) & ((term.steady == 0) | term.is_nil)
-    number[is_nil] = number[np.argmax(term.steady * ~is_nil)]
+    is_nil = (number >= 0) & ((term.claims == 0) | term.is_nil)
+    number[is_nil] = number[np.argmax(term.claims * ~is_nil)]
     return np.asarray(number[:, None] == np.unique(number), dtype=float)
 
 
@@ -270,9 +267,8 @@ def _constrained(term: Term, rates: Floats, volume: Floats) -> Floats:
     """Return the nearest rates that are monotone and keep the fixed ratios, with the same total."""
     bands, sign = slice(term.axes[0].missing), term.direction
     if sign:
-        rates[bands] = isotonic_regression(
-            rates[bands], weights=volume[bands], increasing=sign > 0
-        ).x
+        fit = isotonic_regression(rates[bands], weights=volume[bands], increasing=sign > 0)
+        rates[bands] = fit.x
     if term.fixed is None:
         return rates
     is_fixed = ~np.isnan(term.fixed)

@@ -6,23 +6,25 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from claimframe._core._arrays import Floats
+from claimframe._core._arrays import Floats, sums_by
 from claimframe._core._errors import ClaimframeError
 from claimframe.io._table import Table, open_table
+from claimframe.ratemaking.tariff._feed import AMOUNT, CLAIMS, EXPOSURE, check_feed
 from claimframe.ratemaking.tariff._rating import Axis, Kind
 
 Positions: TypeAlias = NDArray[np.unsignedinteger[Any]]
 Spread: TypeAlias = tuple[pl.Series, Floats]  # distinct values in order, and the weight of each
 
-EXPOSURE, CLAIMS, AMOUNT = "\0exposure", "\0claims", "\0amount"
 _NUMBER = r"^\s*[-+]?\p{Sc}?\s?\d[\d.,'’\s]*([eE][-+]?\d+|\p{Sc})?\s*$|^(?i:nan)$"
 _TEXTS = (pl.String, pl.Categorical, pl.Enum)
+NOT_A_COUNT = "Fill in 0 where there is none, and net each reversal against the row it corrects."
 
 
 class Totals(NamedTuple):
@@ -32,6 +34,14 @@ class Totals(NamedTuple):
     claims_left_out: float
     amount: float
     amount_left_out: float
+
+
+class Claims(NamedTuple):
+    """The rows that have claims of a known amount. A negative amount counts as 0."""
+
+    positions: Sequence[Positions]
+    number: Floats
+    amount: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +58,29 @@ class Cells:
     product: Floats
     total_squared: Floats
     uncapped: Floats
+
+    @classmethod
+    def of(
+        cls,
+        positions: Sequence[Positions],
+        axes: Sequence[Axis],
+        weight: Floats,
+        total: Floats,
+        uncapped: Floats | None = None,
+    ) -> Cells:
+        """Add up single rows."""
+        cell, first = _cell_numbers(positions, axes)
+        totals = sums_by(cell, total)
+        return cls(
+            positions=[position[first] for position in positions],
+            rows=len(cell),
+            weight=sums_by(cell, weight),
+            total=totals,
+            weight_squared=sums_by(cell, weight * weight),
+            product=sums_by(cell, weight * total),
+            total_squared=sums_by(cell, total * total),
+            uncapped=totals if uncapped is None else sums_by(cell, uncapped),
+        )
 
 
 def kind_of(table: Table, name: str) -> Kind:
@@ -103,9 +136,7 @@ def rated_rows(policies: object, axes: Sequence[Axis]) -> pl.DataFrame:
                 f"The tariff takes {axis.column!r} as dates, but {table.what} has {column.dtype}. "
                 "Give dates, or text such as 2026-01-31."
             )
-        columns.setdefault(
-            axis.column, column if column.count() else pl.Series([None] * len(column))
-        )
+        columns.setdefault(axis.column, column if column.count() else pl.Series([None] * len(rows)))
     return pl.DataFrame(columns)
 
 
@@ -117,63 +148,47 @@ class Policies:
         unordered = [n for n in factors if _is_category(whole.source.data, whole.column(n))]
         table = replace(table, frame=table.frame.cast(dict.fromkeys(unordered, pl.String)))
         compact = [n for n in factors if table.schema[n] == pl.String and not table.untyped]
-        rows = table.collect(
-            table.frame.with_columns(pl.col(n).cast(pl.Categorical) for n in compact)
-        )
+        rows = table.collect(table.frame.cast(dict.fromkeys(compact, pl.Categorical)))
         if rows.is_empty():
             table.refuse_empty()
-        figures = {f"\0{role}": table.amounts(rows, name) for role, name in roles.items()}
-        figures.setdefault(EXPOSURE, pl.ones(rows.height, eager=True))
-        for role in ("exposure", "claims"):
-            if figures[f"\0{role}"].has_nulls() or (figures[f"\0{role}"] < 0).any():
-                number = table.number(roles[role]).fill_nan(None)
-                table.refuse(number.is_null() | (number < 0), *not_a_count(roles[role]))
+        figures = figures_of(table, rows, roles)
         columns = [_typed(table, rows, name) if table.untyped else rows[name] for name in factors]
         rows = pl.DataFrame(columns).with_columns(**figures)
         self.kinds = {name: kind_of(table.with_rows(rows), name) for name in factors}
-        self.singles = {name for name in factors if rows[name].dtype == pl.Float32}
+        self.in_float32 = {name for name in factors if rows[name].dtype == pl.Float32}
+        check_feed(table, rows, [name for name in factors if self.kinds[name] == "number"])
         has_exposure = rows[EXPOSURE] > 0
         amounts = figures.get(AMOUNT, pl.zeros(rows.height, eager=True))
-        parts = (has_exposure, ~has_exposure)
-        self.totals = Totals(
-            *(float(c.filter(p).sum()) for c in (rows[CLAIMS], amounts) for p in parts)
-        )
+        parts = product((rows[CLAIMS], amounts), (has_exposure, ~has_exposure))
+        self.totals = Totals(*(float(column.filter(part).sum()) for column, part in parts))
         self._rows = rows if has_exposure.all() else rows.filter(has_exposure)
 
     def exposure_by(self, name: str) -> Spread:
         distinct = self._rows.group_by(name).agg(pl.col(EXPOSURE).sum())  # so as to cast only these
-        return _spread(distinct, Axis(name, self.kinds[name]).value(), EXPOSURE)
+        sums = distinct.group_by(Axis(name, self.kinds[name]).value()).agg(pl.col(EXPOSURE).sum())
+        values, weights = sums.drop_nulls().sort(name)
+        return values, weights.to_numpy()
 
-    def claims_by_size(self) -> Spread:
-        return _spread(self._with_amounts(), pl.col(AMOUNT) / pl.col(CLAIMS), CLAIMS)
+    def cells(self, axes: Sequence[Axis]) -> Cells:
+        names = [name for name in (EXPOSURE, CLAIMS, AMOUNT) if name in self._rows]
+        figures = (self._rows[name].fill_null(0).to_numpy() for name in names)
+        return Cells.of([positions_of(self._rows, axis) for axis in axes], axes, *figures)
 
-    def frequency_cells(self, axes: Sequence[Axis]) -> Cells:
-        claims = self._rows[CLAIMS].to_numpy()
-        amounts = self._rows[AMOUNT].fill_null(0).to_numpy() if AMOUNT in self._rows else None
-        return _cells(self._rows, axes, self._rows[EXPOSURE].to_numpy(), claims, amounts)
-
-    def severity_cells(self, axes: Sequence[Axis], large: float) -> Cells:
-        rows = self._with_amounts()
-        claims = rows[CLAIMS].to_numpy()
-        amounts = rows[AMOUNT].to_numpy().clip(0)
-        return _cells(rows, axes, claims, np.minimum(amounts, large * claims), amounts)
-
-    def _with_amounts(self) -> pl.DataFrame:
-        return self._rows.filter(pl.col(CLAIMS) > 0, pl.col(AMOUNT).is_not_null())
+    def claims(self, axes: Sequence[Axis]) -> Claims:
+        rows = self._rows.filter(pl.col(CLAIMS) > 0, pl.col(AMOUNT).is_not_null())
+        positions = [positions_of(rows, axis) for axis in axes]
+        return Claims(positions, rows[CLAIMS].to_numpy(), rows[AMOUNT].to_numpy().clip(0))
 
 
-def not_a_count(name: str) -> tuple[str, str]:
-    """Return the problem and the remedy, for claims or exposure."""
-    remedy = (
-        "Fill in 0 where there is none, and net each reversal against the row that it corrects."
-    )
-    return f"{name!r} is missing or negative", remedy
-
-
-def _spread(rows: pl.DataFrame, value: pl.Expr, weight: str) -> Spread:
-    sums = rows.lazy().group_by(value.alias("value")).agg(pl.col(weight).sum())
-    ordered = sums.drop_nulls().sort("value").collect()
-    return ordered["value"], ordered[weight].to_numpy()
+def figures_of(table: Table, rows: pl.DataFrame, roles: Mapping[str, str]) -> dict[str, pl.Series]:
+    """Return `EXPOSURE`, and `CLAIMS` and `AMOUNT` if named. Only an amount may be missing."""
+    figures = {EXPOSURE: pl.ones(rows.height, eager=True)}
+    for role, name in roles.items():
+        figures[f"\0{role}"] = column = table.amounts(rows, name)
+        if role != "amount" and (column.has_nulls() or (column < 0).any()):
+            is_faulty = (table.number(name).fill_nan(None) < 0).fill_null(True)
+            table.refuse(is_faulty, f"{name!r} is missing or negative", NOT_A_COUNT)
+    return figures
 
 
 def positions_of(rows: pl.DataFrame, axis: Axis) -> Positions:
@@ -190,7 +205,7 @@ def positions_of(rows: pl.DataFrame, axis: Axis) -> Positions:
     return np.asarray(lookup.take(codes.to_numpy()))
 
 
-def cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[Any, Any]:
+def _cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[Any, Any]:
     """Return each row's cell, and one row of each cell. The cells' order is not the rows'."""
     key, span = np.zeros(len(positions[0]), dtype=np.int64), 1
     for position, axis in zip(positions, axes, strict=True):
@@ -212,25 +227,3 @@ def cell_numbers(positions: Sequence[Positions], axes: Sequence[Axis]) -> tuple[
     is_first = np.concatenate([key[:1] >= 0, key[1:] != key[:-1]])
     key[order] = np.cumsum(is_first) - 1
     return key, order[is_first]
-
-
-def _cells(
-    rows: pl.DataFrame, axes: Sequence[Axis], weight: Floats, total: Floats, amounts: Floats | None
-) -> Cells:
-    positions = [positions_of(rows, axis) for axis in axes]
-    cell, first = cell_numbers(positions, axes)
-
-    def summed(values: Floats) -> Floats:
-        return np.bincount(cell, values).astype(np.float64, copy=False)
-
-    totals = summed(total)
-    return Cells(
-        positions=[position[first] for position in positions],
-        rows=rows.height,
-        weight=summed(weight),
-        total=totals,
-        weight_squared=summed(weight * weight),
-        product=summed(weight * total),
-        total_squared=summed(total * total),
-        uncapped=totals if amounts is None else summed(amounts),
-    )

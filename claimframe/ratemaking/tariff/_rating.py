@@ -136,7 +136,7 @@ class Cap:
     """Holds a policy's rate between `lowest` and `highest` times its current rate.
 
     The current rate is another rating's, or else the column `current` over the column `exposure`,
-    if there is one. A policy whose premium or exposure is missing or not above 0 is not held.
+    if there is one. A policy whose premium or exposure is missing or not above 0 is not capped.
     """
 
     lowest: float
@@ -174,10 +174,8 @@ class Rating:
         elif self.cap:
             names = (self.cap.current, self.cap.exposure)
             axes += [Axis(name, "number") for name in names if isinstance(name, str)]
-        first: dict[str, Axis] = {}
-        for axis in axes:
-            first.setdefault(axis.column, axis)
-        return list(first.values())
+        columns = [axis.column for axis in axes]
+        return [axes[columns.index(column)] for column in dict.fromkeys(columns)]
 
     def expression(self) -> pl.Expr:
         rate = pl.lit(self.base, pl.Float64)
@@ -185,6 +183,6 @@ class Rating:
             rate = rate * table.expression()
         if self.cap is None:
             return rate
-        current = self.cap.current_rate()  # where it is null, these two pass over it
+        current = self.cap.current_rate()  # where it is null, the two bounds are ignored
         floored = pl.max_horizontal(rate, current * self.cap.lowest)
         return pl.min_horizontal(floored, current * self.cap.highest)

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from claimframe._core._errors import ClaimframeError, check_number
 from claimframe.io._table import open_table
+from claimframe.ratemaking.tariff._feed import check_premiums
 from claimframe.ratemaking.tariff._policies import rated_rows
 from claimframe.ratemaking.tariff._rating import Axis, Cap, Rating
 
@@ -33,7 +34,7 @@ def limits_of(cap: object, target: float) -> tuple[float, float]:
     return 1 + down, 1 + up
 
 
-def check_same_exposure(policies: object, ours: str | None, theirs: str | None) -> None:
+def check_exposure(policies: object, ours: str | None, theirs: str | None) -> None:
     """Refuse to compare a rate for a month with one for a year, where the policies show it."""
     if ours is None or theirs is None or ours == theirs:
         return
@@ -49,7 +50,7 @@ def check_same_exposure(policies: object, ours: str | None, theirs: str | None) 
 def balancing_scale(
     rows: pl.DataFrame, free: Rating, cap: Cap, target: float
 ) -> tuple[float, float]:
-    """Return what to multiply the base by, and the share of policies that the cap holds."""
+    """Return what to multiply the base by, and the share of policies at a limit of the cap."""
     exposure = Axis(cap.exposure, "number").value() if cap.exposure else pl.lit(1.0)
     rates = rows.select(new=free.expression(), old=cap.current_rate(), exposure=exposure)
     exposures = rates["exposure"]
@@ -61,6 +62,8 @@ def balancing_scale(
     premium, ratio = old * weight, new / old
     if not 0 < premium.sum() < math.inf:
         raise ClaimframeError("The policies' current premium must add up to a finite sum above 0.")
+    if isinstance(cap.current, str):
+        check_premiums(cap.current, premium, weight)
 
     def excess(log_scale: float) -> float:
         changes = (ratio * math.exp(log_scale)).clip(cap.lowest, cap.highest)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any, get_args
 
 import numpy as np
@@ -16,13 +17,7 @@ from claimframe.ratemaking.tariff._rating import Axis, Cap, Kind, RateTable, Rat
 
 def rating_to(rating: Rating) -> dict[str, Any]:
     tables = [
-        {
-            "axes": [
-                {"column": a.column, "kind": a.kind, "edges": a.edges, "levels": a.levels}
-                for a in table.axes
-            ],
-            "relativities": table.relativities.tolist(),
-        }
+        {"axes": [asdict(axis) for axis in table.axes], "relativities": table.relativities.tolist()}
         for table in rating.tables
     ]
     stored: dict[str, Any] = {"base": rating.base, "tables": tables}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -11,18 +12,24 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe.ratemaking.tariff._bands import coarser, within
-from claimframe.ratemaking.tariff._credibility import Prior, pair_prior, side_patterns, single_prior
+from claimframe.ratemaking.tariff._credibility import (
+    CurvePrior,
+    Prior,
+    pair_prior,
+    side_patterns,
+    single_prior,
+)
 from claimframe.ratemaking.tariff._model import Model, Term, crossed, sums
 from claimframe.ratemaking.tariff._policies import Cells, Positions
 from claimframe.ratemaking.tariff._rating import Axis
 
 _PAIR_BANDS = (8, 24)  # the fewest and the most on each side. More claims can tell more apart.
-_FEW_BANDS = 4  # beside a factor of many levels, where no cell borrows from its neighbours
-MOST_PAIR_CELLS = 20_000
+_FEW_BANDS = 8  # beside a factor of many levels
+MOST_PAIR_CELLS = 50_000
 _MANY_LEVELS = 60
 _MOST_PAIRS = 20
 _LEAST_EVIDENCE = 2.0  # the logarithm of the Bayes factor with which a pair enters
-_EVIDENCE_A_CELL = 0.002  # and a long table must be worth its reading
+_EVIDENCE_A_CELL = 0.002  # a larger table needs more
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +58,11 @@ def fitted_model(cells: Cells, design: Design, *, is_gamma: bool) -> Model:
     Factors with very many levels come last. A postcode would otherwise take up, with much noise,
     what a few bands of density or of latitude and longitude can say.
     """
-    model = Model(cells, is_gamma=is_gamma)
+    model, axes = Model(cells, is_gamma=is_gamma), design.axes
     late: list[Term] = []
-    numbers = [k for k in range(len(design.axes)) if k not in design.repeats]
-    for k in sorted(numbers, key=lambda k: (not design.axes[k].is_ordered, design.axes[k].column)):
-        axis = design.axes[k]
+    numbers = [k for k in range(len(axes)) if k not in design.repeats]
+    for k in sorted(numbers, key=lambda k: (not axes[k].is_ordered, axes[k].column)):
+        axis = axes[k]
         term = model.term((axis,), cells.positions[k])
         term.direction = design.directions.get(k, 0)
         if k in design.fixed:  # what is typed is all in the frequency
@@ -72,11 +79,9 @@ def fitted_model(cells: Cells, design: Design, *, is_gamma: bool) -> Model:
     if not design.smooth:
         model.solve_plain()
     free = [k for k in numbers if k not in design.fixed and k not in design.directions]
-    free = [k for k in free if design.pairs is None and design.axes[k].missing > 1]
-    candidates = [
-        (a, b) for a, b in combinations(free, 2) if can_pair(design.axes[a], design.axes[b])
-    ]
-    many = {k for k in free if len(design.axes[k].levels) > _MANY_LEVELS}
+    free = [k for k in free if design.pairs is None and axes[k].missing > 1]
+    candidates = [(a, b) for a, b in combinations(free, 2) if can_pair(axes[a], axes[b])]
+    many = {k for k in free if len(axes[k].levels) > _MANY_LEVELS}
     pairs.search([pair for pair in candidates if not many & {*pair}])
     if late:
         model.terms += late
@@ -88,10 +93,8 @@ def fitted_model(cells: Cells, design: Design, *, is_gamma: bool) -> Model:
 
 
 def can_pair(one: Axis, other: Axis) -> bool:
-    sides = [
-        min(axis.size, _FEW_BANDS + 1) if axis.is_ordered else axis.size for axis in (one, other)
-    ]
-    return sides[0] * sides[1] <= MOST_PAIR_CELLS
+    sides = (min(a.size, _FEW_BANDS + 1) if a.is_ordered else a.size for a in (one, other))
+    return math.prod(sides) <= MOST_PAIR_CELLS
 
 
 class _Side(NamedTuple):
@@ -125,8 +128,17 @@ class _Pairs:
             bands = _FEW_BANDS
         (one, rows, first), (other, columns, second) = (self._side(k, bands) for k in pair)
         term = self.model.term((one, other), crossed(rows, one.size, columns, other.size))
-        if is_smooth:
-            term.prior = Prior() if first is None or second is None else pair_prior(first, second)
+        places = np.arange(term.size).reshape(one.size, other.size)
+        if not is_smooth:
+            return term
+        if first is not None and second is not None:
+            term.prior = pair_prior(first, second)
+        elif first is not None and one.edges:
+            term.prior = CurvePrior(first, places.T)
+        elif second is not None and other.edges:
+            term.prior = CurvePrior(second, places)
+        else:
+            term.prior = Prior()
         return term
 
     def _merit(self, term: Term) -> float:

@@ -11,10 +11,17 @@ from claimframe.ratemaking.tariff._rating import Axis, Cap, Rating
 
 @dataclass(frozen=True)
 class Dialect:
-    quote: str
-    double: str
-    string: str
-    has_escapes: bool  # whether a backslash in a text starts one
+    """Where an engine differs from standard SQL."""
+
+    quote: str = '"'
+    double: str = "DOUBLE PRECISION"
+    string: str = "VARCHAR"
+    has_escapes: bool = False  # whether a backslash in a text starts one
+    character: str = "CHR"
+    date: str = "CAST({} AS DATE)"
+    day: str = "DATE '{}'"
+    least: str = "LEAST"
+    greatest: str = "GREATEST"
 
     def name(self, name: str) -> str:
         return self.quote + name.replace(self.quote, 2 * self.quote) + self.quote
@@ -22,19 +29,20 @@ class Dialect:
     def text(self, text: str) -> str:
         if self.has_escapes:  # ${...} would be taken for a variable
             return "'" + text.replace("\\", "\\\\").replace("'", "\\'").replace("${", "$\\{") + "'"
-        return "'" + text.replace("'", "''").replace("\0", "' || CHR(0) || '") + "'"
+        return "'" + text.replace("'", "''").replace("\0", f"' || {self.character}(0) || '") + "'"
 
     def value(self, axis: Axis) -> str:
         name = self.name(axis.column)
-        if axis.kind in ("text", "date"):
-            return f"CAST({name} AS {self.string if axis.kind == 'text' else 'DATE'})"
-        return f"CAST({name} AS {self.double})"
+        if axis.kind == "date":
+            return self.date.format(name)
+        return f"CAST({name} AS {self.double if axis.is_ordered else self.string})"
 
     def is_missing(self, axis: Axis) -> str:
-        is_null = f"{self.name(axis.column)} IS NULL"
+        """SQLite has no NaN, and would take that word for 0."""
+        is_null, value = f"{self.name(axis.column)} IS NULL", self.value(axis)
         if axis.kind in ("text", "date"):
             return is_null
-        return f"{is_null} OR {self.value(axis)} = CAST('NaN' AS {self.double})"
+        return f"{is_null} OR ({value} = CAST('NaN' AS {self.double}) AND {value} <> 0)"
 
     def tests(self, axis: Axis) -> list[tuple[str, int]]:
         """Return conditions with their positions. The first that holds counts; the last is ELSE."""
@@ -45,7 +53,7 @@ class Dialect:
                 texts[k].append(self.text(spelling))
             tests = [f"{value} IN ({', '.join(alike)})" for alike in texts]
         elif axis.kind == "date":
-            tests = [f"{value} < DATE '{axis.written(edge)}'" for edge in axis.edges]
+            tests = [f"{value} < {self.day.format(axis.written(edge))}" for edge in axis.edges]
         else:
             tests = [f"{value} < {_number(edge)}" for edge in axis.edges]
         cases = [(self.is_missing(axis), axis.missing), *((t, k) for k, t in enumerate(tests))]
@@ -76,7 +84,7 @@ class Dialect:
             current = f"CASE WHEN {unknown} THEN NULL ELSE {' / '.join(map(self.value, axes))} END"
         lowest = f"COALESCE({_number(cap.lowest)} * {current}, 0e0)"
         highest = f"COALESCE({_number(cap.highest)} * {current}, 1e300)"
-        return f"LEAST(GREATEST({rate},\n{lowest}),\n{highest})"
+        return f"{self.least}({self.greatest}({rate},\n{lowest}),\n{highest})"
 
 
 def _number(number: float) -> str:
@@ -86,6 +94,7 @@ def _number(number: float) -> str:
 
 
 DIALECTS = {
-    "standard": Dialect('"', "DOUBLE PRECISION", "VARCHAR", has_escapes=False),
+    "standard": Dialect(),
     "spark": Dialect("`", "DOUBLE", "STRING", has_escapes=True),
+    "sqlite": Dialect(character="CHAR", date="DATE({})", day="'{}'", least="MIN", greatest="MAX"),
 }

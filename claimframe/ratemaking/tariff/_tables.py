@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from claimframe._core._arrays import Flags, Floats, nullable
 from claimframe.ratemaking.tariff._bands import within
-from claimframe.ratemaking.tariff._model import Model, Term, crossed, multiply, sums
+from claimframe.ratemaking.tariff._model import Model, crossed, multiply, sums
 from claimframe.ratemaking.tariff._policies import Cells, Positions
 from claimframe.ratemaking.tariff._rating import Axis, RateTable, Rating
 from claimframe.ratemaking.tariff._search import Design
 
 _Z = 1.959963984540054  # for a range of 95%
 _NO_RANGE = 25.0  # a logarithm's variance above which the data say nothing
-
-
-class _Part(NamedTuple):
-    """A table of one model: its relativities, and the covariance of their logarithms."""
-
-    relativities: Floats
-    covariance: Floats
 
 
 def tabulated(
@@ -36,32 +28,24 @@ def tabulated(
         amount: The total of all claims, uncapped.
     """
     cells = models[0].cells
-    found = [dict(zip(m.terms, m.covariances(), strict=True)) for m in models]
-    pairs = [term.axes for model in models for term in model.terms if len(term.axes) > 1]
-    positions = {
-        axes: _position(cells, design, axes)
-        for axes in dict.fromkeys([*((axis,) for axis in design.axes), *pairs])
-    }
+    covariance = {t: c for m in models for t, c in zip(m.terms, m.covariances(), strict=True)}
+    every = [(axis,) for axis in design.axes] + [term.axes for term in covariance]
+    positions = {axes: _position(cells, design, axes) for axes in dict.fromkeys(every)}
     frequency_base, base = models[0].base, float(np.prod([model.base for model in models]))
     frequency_tables, tables, columns = [], [], []
     for k, (axes, position) in enumerate(positions.items()):
         shape = [axis.size for axis in axes]
         exposure = sums(position, cells.weight, int(np.prod(shape)))
         typed = design.fixed.get(k, np.full(len(exposure), np.nan))
-        parts = [
-            _Part(_filled(term, model, exposure), covariance)
-            for model, terms in zip(models, found, strict=True)
-            for term, covariance in terms.items()
-            if term.axes == axes
-        ]
-        own = [_filled(t, models[0], exposure) for t in models[0].terms if t.axes == axes]
-        frequency, scale = _scaled(own, exposure, typed, axes)
+        parts = [_relativities(model, axes, exposure) for model in models]
+        frequency, scale = _scaled(parts[0], exposure, typed, axes)
         frequency_tables.append(RateTable(axes, frequency.reshape(shape)))
         frequency_base *= scale
-        relativities, scale = _scaled([part.relativities for part in parts], exposure, typed, axes)
+        relativities, scale = _scaled(np.prod(parts, axis=0), exposure, typed, axes)
         tables.append(RateTable(axes, relativities.reshape(shape)))
         base *= scale
-        columns.append({"exposure": exposure, **_ranges(relativities, parts, exposure, typed)})
+        errors = [matrix for term, matrix in covariance.items() if term.axes == axes]
+        columns.append({"exposure": exposure, **_ranges(relativities, errors, exposure, typed)})
 
     expected = cells.weight.copy()
     for table, position in zip(tables, positions.values(), strict=True):
@@ -82,13 +66,8 @@ def tabulated(
             **column,
         }
         experience[table.name] = pl.DataFrame([nullable(*item) for item in figures.items()])
-    rating = Rating(float(base), tuple(tables))
-    has_severity = len(models) > 1
-    return (
-        rating,
-        Rating(frequency_base, tuple(frequency_tables)) if has_severity else None,
-        experience,
-    )
+    of_frequency = Rating(frequency_base, tuple(frequency_tables)) if len(models) > 1 else None
+    return Rating(float(base), tuple(tables)), of_frequency, experience
 
 
 def _position(cells: Cells, design: Design, axes: tuple[Axis, ...]) -> Positions:
@@ -100,12 +79,13 @@ def _position(cells: Cells, design: Design, axes: tuple[Axis, ...]) -> Positions
     return sides[0] if len(axes) == 1 else crossed(sides[0], axes[0].size, sides[1], axes[1].size)
 
 
-def _filled(term: Term, model: Model, exposure: Floats) -> Floats:
-    """Return the relativities, with a value where a plain GLM has no data to give one."""
-    relativities = np.exp(term.logs)
-    if term.prior is not None:
+def _relativities(model: Model, axes: tuple[Axis, ...], exposure: Floats) -> Floats:
+    """Return a model's table, which is flat if it has none. A plain GLM's gaps are filled."""
+    term = next((term for term in model.terms if term.axes == axes), None)
+    relativities = np.exp(term.logs) if term else np.ones(len(exposure))
+    if term is None or term.prior is not None:
         return relativities
-    is_known = term.steady > 0 if model.is_gamma else exposure > 0
+    is_known = term.claims > 0 if model.is_gamma else exposure > 0
     is_known |= False if term.fixed is None else ~np.isnan(term.fixed)
     average = np.average(relativities[is_known], weights=exposure[is_known])
     filled = np.where(is_known, relativities, average)
@@ -116,10 +96,9 @@ def _filled(term: Term, model: Model, exposure: Floats) -> Floats:
 
 
 def _scaled(
-    parts: Sequence[Floats], exposure: Floats, typed: Floats, axes: tuple[Axis, ...]
+    product: Floats, exposure: Floats, typed: Floats, axes: tuple[Axis, ...]
 ) -> tuple[Floats, float]:
-    """Return the product of the parts as it is shown, and what the base takes over from it."""
-    product = np.prod([np.ones(len(exposure)), *parts], axis=0)
+    """Return a table as it is shown, and the factor that the base takes over from it."""
     average = float(np.average(product, weights=exposure))
     is_fixed = ~np.isnan(typed)
     scale = float((product / typed)[is_fixed][0]) if is_fixed.any() else average
@@ -131,21 +110,21 @@ def never_seen(axes: tuple[Axis, ...], exposure: Floats) -> Flags:
     """Return where a table is for other levels, or for missing values that no policy had."""
     grid = exposure.reshape([axis.size for axis in axes])
     unseen = np.zeros(grid.shape, dtype=bool)
-    for side, axis in enumerate(axes):
-        margin = np.moveaxis(grid, side, 0).reshape(axis.size, -1).sum(axis=1)
-        np.moveaxis(unseen, side, 0)[(np.arange(axis.size) >= axis.missing) & (margin == 0)] = True
+    for side, (axis, at) in enumerate(zip(axes, np.indices(grid.shape), strict=True)):
+        margin = grid if len(axes) == 1 else grid.sum(axis=1 - side)
+        unseen |= (at >= axis.missing) & (margin[at] == 0)
     return unseen.ravel()
 
 
 def _ranges(
-    relativities: Floats, parts: Sequence[_Part], exposure: Floats, typed: Floats
+    relativities: Floats, covariances: Sequence[Floats], exposure: Floats, typed: Floats
 ) -> dict[str, Floats]:
     """Return the range of each relativity against the table's average, or against what is fixed."""
     is_fixed = ~np.isnan(typed)
     shares = exposure * relativities * (is_fixed if is_fixed.any() else 1)
     shares /= shares.sum()
     variance = np.zeros(len(shares))
-    for _, covariance in parts:
+    for covariance in covariances:
         is_full = covariance.ndim == 2
         with_average = covariance @ shares if is_full else covariance * shares
         variance += covariance.diagonal() if is_full else covariance

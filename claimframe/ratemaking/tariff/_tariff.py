@@ -14,20 +14,16 @@ import polars as pl
 from claimframe._core._basis import Basis, basis_from_json, basis_to_json, require_same
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
 from claimframe._core._exhibit import Exhibit, Result
-from claimframe._core._notes import Notes, warn
+from claimframe._core._notes import Notes
 from claimframe._core._segments import Segments
 from claimframe.io.parsing._source import Data, FilePath
 from claimframe.io.saving._documents import load, save
 from claimframe.io.saving._stored import loading, save_table, stored_facts
 from claimframe.ratemaking.tariff._bands import typed_relativities, typed_table
-from claimframe.ratemaking.tariff._findings import unseen_levels
+from claimframe.ratemaking.tariff._findings import check_rated
 from claimframe.ratemaking.tariff._policies import rated_rows
 from claimframe.ratemaking.tariff._rating import Axis, Cap, RateTable, Rating
-from claimframe.ratemaking.tariff._rebalancing import (
-    balancing_scale,
-    check_same_exposure,
-    limits_of,
-)
+from claimframe.ratemaking.tariff._rebalancing import balancing_scale, check_exposure, limits_of
 from claimframe.ratemaking.tariff._saving import frame_from, frame_to, rating_from, rating_to
 from claimframe.ratemaking.tariff._sql import DIALECTS
 from claimframe.ratemaking.tariff._tables import never_seen
@@ -126,13 +122,9 @@ class Tariff(Result):
         for start, axis, at in zip(("", "second_"), table.axes, places, strict=False):
             columns[start + ("band" if axis.is_ordered else "level")] = pl.Series(axis.labels)[at]
         if len(table.axes) == 1 and axis.is_ordered:
-            for name, ends in (
-                ("from", [None, *axis.edges, None]),
-                ("to", [*axis.edges, None, None]),
-            ):
-                edges = pl.Series(ends, dtype=pl.Float64)
-                is_date = axis.kind == "date"
-                columns[f"band_{name}"] = edges.cast(pl.Int32).cast(pl.Date) if is_date else edges
+            edges = pl.Series([None, *axis.edges, None, None], dtype=pl.Float64)
+            edges = edges.cast(pl.Int32).cast(pl.Date) if axis.kind == "date" else edges
+            columns |= {"band_from": edges[:-1], "band_to": edges[1:]}
         unfitted = dict.fromkeys(_EXPERIENCE, pl.Series([None] * places.shape[1], dtype=pl.Float64))
         figures = self._experience[table.name].to_dict() if self._experience else unfitted
         columns |= {name: figures[name] for name in _EXPERIENCE[:4]}
@@ -151,12 +143,10 @@ class Tariff(Result):
             exposure = self._experience[table.name]["exposure"].to_numpy()
         else:
             exposure = 1.0 * (np.arange(len(relativities)) < table.axes[0].missing)
-        given = self.log.filter(pl.col("table") == table.name)["level"].implode()
-        is_given = pl.Series(table.labels).is_in(given).to_numpy()
+        edited = self.log.filter(table=table.name)["level"]
+        is_given = pl.Series(table.labels).is_in(edited.implode()).to_numpy()
         is_average = np.isclose(relativities, np.average(relativities, weights=exposure))
-        is_plain = (
-            (is_average | bool(given.list.len()[0])) if self._experience else relativities == 1
-        )
+        is_plain = is_average | (len(edited) > 0) if self._experience else relativities == 1
         return never_seen(table.axes, exposure) & is_plain & ~is_given
 
     def predict(self, policies: Data, *, strict: bool = False) -> pl.DataFrame:
@@ -175,9 +165,8 @@ class Tariff(Result):
     def _rows(self, policies: Data, *more: Axis, strict: bool = False) -> pl.DataFrame:
         rows = rated_rows(policies, [*self._rating.axes, *more])
         singles = self._rating.singles
-        unseen = [(t.axes[0], np.flatnonzero(self._is_default(t)).tolist()) for t in singles]
-        if code := unseen_levels(rows, unseen):
-            warn(code, strict=strict)
+        unseen = {t.axes[0]: np.flatnonzero(self._is_default(t)).tolist() for t in singles}
+        check_rated(rows, unseen, strict=strict)
         return rows
 
     def bands_of(self, policies: Data) -> pl.DataFrame:
@@ -197,7 +186,7 @@ class Tariff(Result):
 
         Args:
             table: With a table's name, return the query that adds the rate to its columns.
-            dialect: "standard", as DuckDB reads it, or "spark".
+            dialect: "standard", as DuckDB reads it, "spark" or "sqlite".
         """
         check_choice("dialect", dialect, DIALECTS)
         sql = DIALECTS[dialect]
@@ -226,9 +215,7 @@ class Tariff(Result):
             (table, old.labels[k], old.relativities.flat[k], typed.flat[k], reason)
             for k in np.flatnonzero(~np.isnan(typed))
         ]
-        return replace(
-            self, _rating=replace(self._rating, tables=tables), log=self._logged(entries)
-        )
+        return self._changed(replace(self._rating, tables=tables), entries)
 
     def rebalance(
         self,
@@ -258,14 +245,13 @@ class Tariff(Result):
         if (old := self._rating.cap) and current is None:  # all move alike
             moved = replace(old, lowest=old.lowest * target, highest=old.highest * target)
             rating = Rating(self.base * target, self._rating.tables, moved)
-            entry = (None, "base", self.base, rating.base, f"{reason}, and the cap with it.")
-            return replace(self, _rating=rating, log=self._logged([entry]))
+            reason += ", and the cap with it."
+            return self._changed(rating, [(None, "base", self.base, rating.base, reason)])
         current = self if current is None else current
         if isinstance(current, Tariff):
-            require_same(
-                {"this tariff": self.basis, "the current one": current.basis}, ["measure", "unit"]
-            )
-            check_same_exposure(policies, self.exposure, current.exposure)
+            bases = {"this tariff": self.basis, "the current one": current.basis}
+            require_same(bases, ["measure", "unit"])
+            check_exposure(policies, self.exposure, current.exposure)
         elif not isinstance(current, str):
             raise ClaimframeError(f"current= takes a tariff or a column's name, not {current!r}.")
         source = current if isinstance(current, str) else current._rating
@@ -278,29 +264,28 @@ class Tariff(Result):
         if cap is None and old:
             reason += ", without the earlier cap"
         elif cap is not None:
-            reason += f", with each policy's from {limits.lowest - 1:+.1%} to "
-            reason += f"{limits.highest - 1:+.1%}. That holds {held:.1%} of the policies"
-        log = self._logged([(None, "base", self.base, rating.base, f"{reason}.")])
+            reason += f", with each policy's change from {limits.lowest - 1:+.1%} to "
+            reason += f"{limits.highest - 1:+.1%}. {held:.1%} of the policies are at a limit"
+        new = self._changed(rating, [(None, "base", self.base, rating.base, f"{reason}.")])
         if isinstance(current, str) and self.measure == "frequency":  # the rate is now in money
-            basis = replace(self.basis, measure="money")
-            return replace(self, _rating=rating, log=log, _frequency=free, basis=basis)
-        return replace(self, _rating=rating, log=log)
+            return replace(new, _frequency=free, basis=replace(self.basis, measure="money"))
+        return new
 
-    def _logged(self, entries: list[Any]) -> pl.DataFrame:
-        return pl.concat([self.log, pl.DataFrame(entries, _LOG, orient="row")])
+    def _changed(self, rating: Rating, entries: list[Any]) -> Tariff:
+        log = pl.concat([self.log, pl.DataFrame(entries, _LOG, orient="row")])
+        return replace(self, _rating=rating, log=log)
 
     def save(self, path: FilePath) -> None:
         """Save the whole tariff for `cf.load`, as `.json`, as `.toml`, or else as Parquet."""
-        if Path(path).suffix.lower() in (".json", ".toml"):
-            save(self, path)
-            return
-        if Path(path).suffix.lower() in (".csv", ".xlsx"):
+        if (suffix := Path(path).suffix.lower()) in (".json", ".toml"):
+            return save(self, path)
+        if suffix in (".csv", ".xlsx"):
             raise ClaimframeError("Save a tariff as .json or .parquet. cf.report makes a workbook.")
         rows = [
             pl.DataFrame({"table": t.name, "level": t.labels, "relativity": t.relativities.ravel()})
             for t in self._rating.tables
         ]
-        save_table(path, "Tariff", pl.concat(rows), {"tariff": self._stored()})
+        return save_table(path, "Tariff", pl.concat(rows), {"tariff": self._stored()})
 
     @classmethod
     def load(cls, path: FilePath) -> Tariff:
@@ -338,15 +323,9 @@ class Tariff(Result):
         )
 
     def __exhibit__(self) -> Exhibit:
-        shown = [frame["relativity"] for frame in self.tables.values()]
-        summary = pl.DataFrame(
-            {
-                "table": list(self.tables),
-                "levels": [len(column) for column in shown],
-                "lowest": [column.min() for column in shown],
-                "highest": [column.max() for column in shown],
-            }
-        )
+        shown = {name: frame["relativity"] for name, frame in self.tables.items()}
+        rows = [(name, len(column), column.min(), column.max()) for name, column in shown.items()]
+        summary = pl.DataFrame(rows, ["table", "levels", "lowest", "highest"], orient="row")
         tables = {"summary": summary, **{f"table {n}": frame for n, frame in self.tables.items()}}
         figures = {f"Base {self.measure.replace('_', ' ')}": f"{self.base:,.6g}"}
         if cap := self._rating.cap:

@@ -456,9 +456,9 @@ def test_a_factor_that_repeats_another_is_left_flat(options):
 def test_nested_factors_get_a_note_which_warns_in_a_plain_glm():
     rows = POLICIES.with_columns(half=pl.col("region") < "p", born=2026.5 - pl.col("age"))
     tariff = cf.fit_tariff(rows, factors=["half", "region"])
-    assert "'region' settles 'half'" in message(tariff, "factors_overlap")
+    assert "'region' determines 'half'" in message(tariff, "factors_overlap")
     tariff = cf.fit_tariff(rows, factors=["age", "born"], bands={"age": 13, "born": 20})
-    assert "all but settles" in message(tariff, "factors_overlap")
+    assert "nearly determines" in message(tariff, "factors_overlap")
     with pytest.warns(cf.ClaimframeWarning, match="arbitrary"):
         plain = cf.fit_tariff(rows, factors=["half", "region"], **PLAIN)
     assert_frame_equal(
@@ -556,11 +556,53 @@ def test_a_cap_within_reach_of_a_class_s_ordinary_claims_warns():
     rows = pl.DataFrame({"mansion": is_mansion, "claim_count": 1, "amount": amount})
     options = {"factors": "mansion", "amount": "amount", "exposure": None}
     with pytest.warns(cf.ClaimframeWarning, match="'mansion' is 'true', ordinary claims reach"):
-        tariff = cf.fit_tariff(rows, **options)
+        tariff = cf.fit_tariff(rows, large=15_000, **options)
     table = tariff.tables["mansion"]
     said = int(re.search(r"(\d+)% too low", message(tariff, "cap_too_low"))[1]) / 100
     assert said == pytest.approx(1 - table["fitted"][1] / table["observed"][1], abs=0.015)
     cf.fit_tariff(rows, large=None, strict=True, **options)
+
+
+@pytest.mark.parametrize(("mansions", "times"), [(40, 100), (60, 20), (600, 5)])
+@pytest.mark.parametrize("sigma", [0.7, 1.5])
+def test_the_automatic_cap_does_not_undercharge_a_class_with_dear_claims(mansions, times, sigma):
+    """Both classes have the quantiles of one lognormal, and so no claim is large by chance."""
+    sizes = [np.exp(sigma * norm.ppf((np.arange(n) + 0.5) / n)) for n in (6000, mansions)]
+    amount = np.concatenate([sizes[0], times * sizes[1]])
+    rows = pl.DataFrame({"mansion": np.arange(len(amount)) >= 6000, "amount": amount})
+    rows = rows.with_columns(claim_count=1)
+    tariff = cf.fit_tariff(rows, factors="mansion", amount="amount", exposure=None)
+    means = [sizes[0].mean(), times * sizes[1].mean()]
+    np.testing.assert_allclose(tariff.tables["mansion"]["fitted"], means, rtol=0.02)
+    assert "for the dearest risks" in message(tariff, "large_claims_spread")
+
+
+def test_one_huge_claim_does_not_lift_the_cap_of_its_thin_level():
+    amount = np.random.default_rng(0).exponential(1000, 3000)
+    amount[0] = 2e6
+    rows = pl.DataFrame(
+        {"a": (np.arange(3000) // 10).astype(str), "amount": amount, "claim_count": 1}
+    )
+    options = {"factors": "a", "amount": "amount", "exposure": None}
+    assert relativities(cf.fit_tariff(rows, **options), "a")["0"] < 1.1
+    with pytest.warns(cf.ClaimframeWarning, match="One row has 97% of all"):
+        cf.fit_tariff(rows.with_columns(pl.col("amount").replace(2e6, 99_999_999)), **options)
+
+
+@pytest.mark.parametrize("factors", [["model", "age"], ["age", "model"]])
+def test_each_of_many_levels_gets_a_curve_that_borrows_from_neighbouring_bands(factors):
+    draw = np.random.default_rng(0)
+    model, age = draw.integers(0, 80, 8000), draw.integers(0, 8, 8000)
+    truth = np.exp(draw.normal(0, 0.15, 80)[model] * (age - 3.5))
+    rows = pl.DataFrame(
+        {"model": model.astype(str), "age": age, "claim_count": draw.poisson(truth)}
+    )
+
+    def error(rows):
+        rates = cf.fit_tariff(rows, factors=factors, exposure=None).predict(rows)["frequency"]
+        return np.mean(np.log(rates.to_numpy() / truth) ** 2)
+
+    assert error(rows) < 0.65 * error(rows.cast({"age": pl.String}))
 
 
 def test_a_postcode_of_numbers_gets_a_note():

@@ -2,6 +2,8 @@
 
 import json
 import math
+import sqlite3
+from contextlib import closing
 from datetime import date, datetime, timedelta
 
 import duckdb
@@ -101,6 +103,20 @@ def test_a_pair_s_table_names_the_cell_of_each_relativity(tariff):
     np.testing.assert_allclose(premium(edited) / premium(tariff), np.where(is_in, 2, 1))
 
 
+def in_sqlite(query, rows):
+    names = ", ".join('"' + name.replace('"', '""') + '"' for name in rows.columns)
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute(f"CREATE TABLE rows ({names})")
+        insert = f"INSERT INTO rows VALUES ({', '.join('?' * rows.width)})"
+        database.executemany(insert, rows.cast({pl.Date: pl.String}).rows())
+        return [row[-1] for row in database.execute(query)]
+
+
+def test_sqlite_does_not_take_0_for_missing_in_standard_sql():
+    tariff = cf.Tariff.from_tables(1, {"claims": {0: 2, 1: 3, None: 5}})
+    assert in_sqlite(tariff.sql("rows"), pl.DataFrame({"claims": [0, 1, None]})) == [2, 3, 5]
+
+
 VARIANTS = {
     "fitted": lambda t: t,
     "frequency": lambda t: cf.fit_tariff(POLICIES, factors=FACTORS[:2], bands={NAME: 1}),
@@ -125,6 +141,9 @@ def test_all_routes_give_one_premium(variant, tariff, awkward, tmp_path):
         for query in (f"SELECT 1 / {tariff.sql()} FROM rows", tariff.sql("main.rows")):
             rates = np.array([row[-1] for row in database.sql(query).fetchall()])
             np.testing.assert_allclose(1 / rates if "1 /" in query[:11] else rates, expected, 1e-13)
+    np.testing.assert_allclose(
+        in_sqlite(tariff.sql("rows", dialect="sqlite"), awkward), expected, 1e-13
+    )
     for name in ("t.json", "t.toml", "t.parquet"):
         cf.save(tariff, tmp_path / name) if variant == "typed" else tariff.save(tmp_path / name)
         loaded = (cf.Tariff if variant == "fitted" else cf).load(tmp_path / name)
