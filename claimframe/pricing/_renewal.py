@@ -19,14 +19,14 @@ from claimframe.distributions.fitting._fit_severity import Composite
 from claimframe.io.parsing._source import Data, FilePath, Source
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.pricing.base._costing import Renewed
-from claimframe.pricing.base._layer_development import LayerDevelopment
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._payments import Payments
+from claimframe.pricing.base._per_layer import LayerDevelopment
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.experience._burning_cost import Method, burning_cost
-from claimframe.pricing.experience._layer_priors import Prior
+from claimframe.pricing.experience._development import Prior
 from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.exposure._exposure_rating import exposure_rating
 from claimframe.pricing.exposure._limit_factors import LimitFactors

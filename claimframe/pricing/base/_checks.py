@@ -13,9 +13,9 @@ from claimframe._core._notes import Code, Notes
 from claimframe._core._words import amount_in_words
 from claimframe.aggregate.model._counted import basis_of
 from claimframe.distributions import Law
-from claimframe.pricing.base._capital import NO_CAPITAL
 from claimframe.pricing.base._costing import Costing
 from claimframe.pricing.base._layer_notes import note_layers, note_sized
+from claimframe.pricing.base._loading import NO_CAPITAL
 from claimframe.pricing.treaties._programme import first_overlap
 from claimframe.pricing.treaties._treaty import Terms
 

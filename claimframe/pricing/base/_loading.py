@@ -8,12 +8,20 @@ import numpy as np
 
 from claimframe._core._arrays import Floats
 from claimframe._core._errors import ClaimframeError, check_choice, check_number
+from claimframe._core._notes import Code
 from claimframe._core._value import Value, percent
 from claimframe._core._words import listed, words
 from claimframe.aggregate.events._curves import years_show
 from claimframe.distributions import Law
 
 _USUAL_CONFIDENCE = 0.995
+NO_CAPITAL = Code(
+    "no_capital",
+    "The loss's quantile is not above its mean, as in a remote layer, so the cost of capital adds "
+    "nothing.",
+    serious=True,
+    remedy="Use capital='tvar' in the loading, or a higher confidence.",
+)
 
 
 class Loading(Value):

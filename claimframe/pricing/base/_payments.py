@@ -16,7 +16,7 @@ from claimframe._core._value import percent
 from claimframe.distributions.numerics._vectorise import as_floats
 from claimframe.io.parsing._read_log import default_log
 from claimframe.io.parsing._source import Data
-from claimframe.pricing.base._layer_development import development_by_layer, unfinished_at
+from claimframe.pricing.base._per_layer import development_by_layer, unfinished_at
 from claimframe.pricing.treaties._treaty import Layer
 from claimframe.reserving import Pattern
 from claimframe.reserving.analysis._discounting import discount_factors

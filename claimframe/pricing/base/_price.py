@@ -23,10 +23,10 @@ from claimframe.io.saving._types import register_types
 from claimframe.losses._claims import free_name
 from claimframe.pricing.base._checks import check_price
 from claimframe.pricing.base._costing import Costing, Renewed, by_layer, layer_names, shares_of
-from claimframe.pricing.base._layer_amounts import per_layer
 from claimframe.pricing.base._layer_notes import with_layers_named
 from claimframe.pricing.base._loading import Loading
 from claimframe.pricing.base._payments import Payments
+from claimframe.pricing.base._per_layer import per_layer
 from claimframe.pricing.treaties._treaty import Layer
 
 

@@ -28,11 +28,15 @@ from claimframe.pricing.base._costing import (
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._outcomes import LayerYear
 from claimframe.pricing.experience._as_if import AsIfYears
-from claimframe.pricing.experience._layer_priors import Prior, cape_cod_rates
+from claimframe.pricing.experience._development import (
+    Developed,
+    Prior,
+    cape_cod_rates,
+    shares_developed,
+)
 from claimframe.pricing.experience._layer_triangles import LayerTriangles
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.experience._on_level import Premium
-from claimframe.pricing.experience._shares_developed import Developed, shares_developed
 from claimframe.reserving import Development
 from claimframe.triangles.periods._periods import When
 

@@ -10,14 +10,14 @@ from claimframe.io.parsing._source import Data
 from claimframe.losses import ClaimHistory, LossTable
 from claimframe.pricing.base._checks import note_past_volume
 from claimframe.pricing.base._costing import Costing
-from claimframe.pricing.base._layer_development import LayerDevelopment, development_by_layer
 from claimframe.pricing.base._layer_notes import price_notes
 from claimframe.pricing.base._loading import Loading, check_loading
 from claimframe.pricing.base._payments import Payments
+from claimframe.pricing.base._per_layer import LayerDevelopment, development_by_layer
 from claimframe.pricing.base._price import Price, costing_of, reported, require_premium
 from claimframe.pricing.experience._approach import BurningCost
+from claimframe.pricing.experience._development import Prior, prior_rates
 from claimframe.pricing.experience._findings import check_burning_cost
-from claimframe.pricing.experience._layer_priors import Prior, prior_rates
 from claimframe.pricing.experience._loss_record import LossRecord
 from claimframe.pricing.experience._on_level import Premium
 from claimframe.pricing.experience._underwriting_years import underwriting_years

@@ -16,7 +16,6 @@ from claimframe._core._segments import Segments, check_not_reserved
 from claimframe.aggregate.events._curves import rows_by_segment
 from claimframe.io.parsing._source import Data
 from claimframe.losses._claims import free_name
-from claimframe.pricing.base._capital import capital_of
 from claimframe.pricing.base._costing import (
     LARGER_LOSSES,
     MORE_CLAIMS,
@@ -27,10 +26,14 @@ from claimframe.pricing.base._costing import (
     shares_of,
 )
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._modelled_terms import with_terms_scaled
+from claimframe.pricing.base._modelled_terms import (
+    YearlyCosts,
+    capital_of,
+    with_terms_scaled,
+    yearly_costs,
+)
 from claimframe.pricing.base._outcomes import LayerYear
 from claimframe.pricing.base._payments import Payments
-from claimframe.pricing.base._yearly_costs import YearlyCosts, yearly_costs
 from claimframe.pricing.exposure._curves import ExposureCurve
 from claimframe.pricing.exposure._risks import Risks
 from claimframe.pricing.treaties._treaty import Layer

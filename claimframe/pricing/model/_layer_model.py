@@ -21,10 +21,9 @@ from claimframe.distributions.base._truncated import Truncated
 from claimframe.losses import LossTable
 from claimframe.losses._claims import Claims
 from claimframe.losses._price_index import DAYS_A_YEAR
-from claimframe.pricing.base._capital import capital_of
 from claimframe.pricing.base._costing import LARGER_LOSSES, MORE_CLAIMS, MORE_TREND
 from claimframe.pricing.base._loading import Loading
-from claimframe.pricing.base._yearly_costs import yearly_costs
+from claimframe.pricing.base._modelled_terms import capital_of, yearly_costs
 from claimframe.pricing.exposure._profile import Profile
 from claimframe.pricing.model._fit_errors import Estimates
 from claimframe.pricing.treaties._treaty import Layer, layer_of

@@ -22,7 +22,7 @@ from claimframe.io._table import open_table
 from claimframe.io.parsing._read_log import ReadLog
 from claimframe.losses._claims import read_period
 from claimframe.pricing.base._costing import Costing, layer_names
-from claimframe.pricing.base._layer_development import development_by_layer
+from claimframe.pricing.base._per_layer import development_by_layer
 from claimframe.pricing.base._price import costing_of
 from claimframe.pricing.experience._approach import BurningCost
 from claimframe.pricing.treaties._programme import labels_of

@@ -15,8 +15,8 @@ from claimframe._core._errors import ClaimframeError
 from claimframe._core._notes import Code, Notes
 from claimframe._core._words import words
 from claimframe.pricing.base._costing import Costing, Renewed, by_layer
-from claimframe.pricing.base._layer_amounts import per_layer
 from claimframe.pricing.base._layer_notes import note_sized
+from claimframe.pricing.base._per_layer import per_layer
 from claimframe.pricing.base._price import Price, costing_of
 from claimframe.pricing.movement._inputs import (
     Inputs,

@@ -31,8 +31,12 @@ from claimframe.pricing.selection._findings import (
     note_dearer_layers,
     note_differences,
 )
-from claimframe.pricing.selection._quotes import is_quote, quoted_price
-from claimframe.pricing.selection._typed_loss import typed_losses, with_typed_loss
+from claimframe.pricing.selection._quotes import (
+    is_quote,
+    quoted_price,
+    typed_losses,
+    with_typed_loss,
+)
 from claimframe.pricing.selection._weights import (
     Blend,
     Weights,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from claimframe._core._errors import ClaimframeError
 from claimframe._core._words import amount_in_words
 from claimframe.distributions import Law, Poisson
-from claimframe.pricing.base._yearly_costs import yearly_costs
+from claimframe.pricing.base._modelled_terms import yearly_costs
 from claimframe.pricing.treaties._layers import ExcessOfLoss
 from claimframe.pricing.treaties._treaty import Treaty
 
